@@ -1,0 +1,1 @@
+"""From an efficiency to abundance and an opening plan."""

@@ -1,0 +1,1 @@
+"""Survey indices and the stage-structured assessment."""

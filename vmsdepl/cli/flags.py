@@ -1,0 +1,102 @@
+"""Flags made from a group of settings, and settings made from flags and a settings file."""
+
+import argparse
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from types import UnionType
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin
+
+from vmsdepl.errors import InputError
+from vmsdepl.io.config import read_config
+from vmsdepl.options import Options, flag
+
+Chosen = TypeVar("Chosen", bound=Options)
+
+
+def add_config(parser: argparse.ArgumentParser) -> None:
+    """Add ``--config``."""
+    parser.add_argument("--config", type=Path, metavar="FILE", help="TOML settings file; flags override it")
+
+
+def load_config(args: argparse.Namespace, tables: Collection[str] = ()) -> dict[str, Any]:
+    """The ``--config`` file's contents, in which each of ``tables`` is present and is a table."""
+    config = read_config(args.config) if args.config else {}
+    for name in tables:
+        if not isinstance(config.setdefault(name, {}), dict):
+            raise InputError(f"{name} must be a table", f"Put its keys under [{name}]", file=args.config)
+    return config
+
+
+def add_flags(
+    parser: argparse.ArgumentParser,
+    model: type[Options],
+    title: str,
+    *,
+    prefix: str = "",
+    only: Collection[str] | None = None,
+) -> None:
+    """One flag a setting. Mappings take ``KEY=VALUE`` and, like lists, may be repeated."""
+    group = parser.add_argument_group(title)
+    for name, field in model.model_fields.items():
+        if only is not None and name not in only:
+            continue
+        text = (field.description or "").rstrip(".")
+        if not field.is_required() and field.default_factory is None and field.default not in (None, (), ""):
+            text += f" (default: {field.default})"
+        group.add_argument(
+            flag(_prefixed(prefix, name)),
+            dest=_prefixed(prefix, name),
+            default=argparse.SUPPRESS,
+            help=text.replace("%", "%%"),
+            **_flag_shape(field.annotation),
+        )
+
+
+def from_flags(
+    args: argparse.Namespace,
+    model: type[Chosen],
+    stored: Mapping[str, Any] | None = None,
+    *,
+    prefix: str = "",
+) -> Chosen:
+    """Settings from the values ``stored`` in a file, overridden by the flags that were given."""
+    values = dict(stored or {})
+    for name, field in model.model_fields.items():
+        given = getattr(args, _prefixed(prefix, name), None)
+        if given is not None and get_origin(_bare(field.annotation)) is dict:
+            before = values.get(name)
+            values[name] = {**(before if isinstance(before, dict) else {}), **dict(given)}
+        elif given is not None:
+            values[name] = given
+    return model(**values)
+
+
+def _prefixed(prefix: str, name: str) -> str:
+    return f"{prefix}_{name}" if prefix else name
+
+
+def _bare(annotation: Any) -> Any:
+    """An optional type without its None."""
+    return get_args(annotation)[0] if get_origin(annotation) in (Union, UnionType) else annotation
+
+
+def _flag_shape(annotation: Any) -> dict[str, Any]:
+    kind = _bare(annotation)
+    if kind is bool:
+        return {"action": argparse.BooleanOptionalAction}
+    if get_origin(kind) is Literal:
+        return {"choices": get_args(kind)}
+    if get_origin(kind) is dict:
+        return {"action": "append", "type": _key_and_value, "metavar": "KEY=VALUE"}
+    if get_origin(kind) in (list, tuple):
+        return {"action": "append", "metavar": "VALUE"}
+    name = getattr(kind, "__name__", "")
+    names = {"int": "N", "float": "X", "str": "TEXT", "Path": "FILE", "datetime": "DATE"}
+    return {"metavar": names.get(name, name.upper() if isinstance(kind, type) else "VALUE")}
+
+
+def _key_and_value(text: str) -> tuple[str, str]:
+    key, sign, value = text.partition("=")
+    if not sign:
+        raise argparse.ArgumentTypeError(f"write {text!r} as KEY=VALUE")
+    return key.strip(), value.strip()

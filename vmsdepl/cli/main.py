@@ -1,0 +1,68 @@
+"""Chooses the command and turns errors into exit statuses.
+
+Each command is a module with ``add_arguments(parser)`` and ``run(args) -> int``, imported only when chosen.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from vmsdepl import __version__
+from vmsdepl.errors import VmsdeplError
+
+DONE, BAD_INPUT, NO_ESTIMATE, INTERRUPTED = 0, 2, 3, 130
+
+COMMANDS = {
+    "demo": "simulate an opening, analyse it, and print the truth beside the estimate",
+    "simulate": "write a simulated opening with its truth",
+    "check": "say how files would be read, and print settings to start from",
+    "effort": "clean vessel tracks and map fishing effort",
+    "run": "estimate gear efficiency from vessel tracks and a tow log",
+    "sensitivity": "show how the efficiency moves with each assumption",
+    "expand": "expand a survey to absolute abundance",
+    "plan": "find the allowable catch and the cells worth opening",
+    "deplete": "fit one or many depletion series",
+    "removals": "pool removal experiments into one efficiency",
+    "correct": "correct a survey for density-dependent efficiency",
+    "index": "standardise survey counts into a yearly index",
+    "assess": "fit the stage-structured assessment",
+}
+
+
+def build_parser(chosen: str | None) -> argparse.ArgumentParser:
+    """The parser, with the arguments of the chosen command only."""
+    parser = argparse.ArgumentParser(
+        prog="vmsdepl",
+        description="Gear efficiency, abundance and opening plans from vessel tracks and tow logs.",
+        epilog="Exit status: 0 done; 2 bad input or usage; 3 input read but no estimate possible.",
+    )
+    parser.add_argument("--version", action="version", version=f"vmsdepl {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True, title="commands")
+    for name, job in COMMANDS.items():
+        command = commands.add_parser(name, help=job, description=f"{job.capitalize()}.", allow_abbrev=False)
+        if name == chosen:
+            module = import_module(f"vmsdepl.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(handler=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    try:
+        args = build_parser(words[0]).parse_args(words)
+        return int(args.handler(args))
+    except SystemExit as stop:
+        return int(stop.code or DONE)
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return DONE
+    except (VmsdeplError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return INTERRUPTED

@@ -1,0 +1,1 @@
+"""Estimators that turn a falling catch rate into catchability and abundance."""

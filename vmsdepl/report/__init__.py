@@ -1,0 +1,1 @@
+"""Maps, figures and pages. Nothing here estimates."""

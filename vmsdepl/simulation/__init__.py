@@ -1,0 +1,1 @@
+"""Simulated openings and seasons whose truth is known."""

@@ -1,0 +1,1 @@
+"""Where and when the fleet fished: projection, activity, effort and cell screening."""
