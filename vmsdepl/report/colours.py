@@ -1,0 +1,82 @@
+"""Colours that colour-blind readers can tell apart, and the scales that turn values into them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import cycle, pairwise
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from vmsdepl.report.numbers import number
+
+# The palette of Okabe and Ito.
+BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
+SKY, PINK, YELLOW, BLACK = "#56b4e9", "#cc79a7", "#f0e442", "#222222"
+GREY = "#9aa3ab"
+CATEGORIES = (BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW, BLACK)
+
+BLANK = -1  # the class of a value that is not drawn
+_MOST_CLASSES = 7
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A legend: a label with its unit, and a name and a colour for each class."""
+
+    label: str
+    names: tuple[str, ...]
+    colours: tuple[str, ...]
+    breaks: tuple[float, ...] | None = None  # between the classes; None when they are categories
+
+    @classmethod
+    def of(cls, values: ArrayLike, label: str, *, palette: str = "viridis_r") -> Self:
+        """Classes at round numbers that suit ``values``; text gives one class a distinct value.
+
+        >>> Scale.of([3, 14, 25, 38], "Depth (m)").names[:3]
+        ('under 5', '5 to 10', '10 to 15')
+        """
+        array = np.asarray(values).ravel()
+        if array.dtype.kind not in "iuf":
+            names = pd.Series(array).dropna().astype(str).unique()
+            return cls.categories(label, dict(zip(sorted(names), cycle(CATEGORIES))))
+        return cls.between(_round_breaks(array[np.isfinite(array)]), label, palette=palette)
+
+    @classmethod
+    def between(cls, breaks: ArrayLike, label: str, *, palette: str = "viridis_r") -> Self:
+        """Classes split at ``breaks``, open at both ends. A value on a break belongs to the class above."""
+        edges = tuple(float(edge) for edge in np.asarray(breaks))
+        text = [number(edge, 6) for edge in edges]
+        names = (f"under {text[0]}", *(f"{a} to {b}" for a, b in pairwise(text)), f"{text[-1]} or more")
+        colours = tuple(to_hex(colour) for colour in colormaps[palette](np.linspace(0.04, 0.96, len(names))))
+        return cls(label, names, colours, edges)
+
+    @classmethod
+    def categories(cls, label: str, colours: Mapping[str, str]) -> Self:
+        """One class for each key of ``colours``."""
+        return cls(label, tuple(colours), tuple(colours.values()))
+
+    def classify(self, values: ArrayLike) -> np.ndarray:
+        """Each value's class, or ``BLANK``."""
+        if self.breaks is None:
+            return pd.Index(self.names).get_indexer(pd.Series(values).astype(str))
+        array = np.asarray(values, dtype=float)
+        return np.where(np.isnan(array), BLANK, np.searchsorted(self.breaks, array, side="right"))
+
+
+def _round_breaks(values: np.ndarray) -> np.ndarray:
+    """Equal steps, or steps of 1, 2, 5 where most values would otherwise share the lowest class."""
+    if not values.size:
+        return np.array([1.0])
+    low, middle, high = np.quantile(values, [0.01, 0.5, 0.99])
+    if np.isclose(low, high, rtol=1e-4, atol=0):
+        return np.array([float(f"{low:.2g}")])
+    if low >= 0 and 0 < middle < high / 6:
+        ladder = np.outer(10.0 ** np.arange(-12, 16), (1, 2, 5) if high < 40 * middle else (1, 3)).ravel()
+        return ladder[(ladder > low) & (ladder <= high)][1 - _MOST_CLASSES :]
+    ticks = np.asarray(MaxNLocator(_MOST_CLASSES, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+    return np.array([float(f"{tick:.10g}") for tick in ticks if low < tick <= high])

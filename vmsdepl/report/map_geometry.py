@@ -1,0 +1,114 @@
+"""Shapes and rasters as Leaflet needs them: web Mercator, with longitudes that run on across 180°."""
+
+import base64
+import io
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from matplotlib.colors import to_rgb
+from PIL import Image
+from pyproj import Transformer
+
+_MERCATOR_LIMIT = 85.05
+_DECIMALS = 5  # about a metre
+_IMAGE_SIDES = (600, 2400)  # the least and most pixels along an image's longer side
+_OVERSAMPLING = 4
+
+
+def middle_longitude(lon: np.ndarray) -> float:
+    """The circular mean.
+
+    >>> round(middle_longitude(np.array([178.0, -179.0])), 1)
+    179.5
+    """
+    return float(np.angle(np.exp(1j * np.radians(lon)).sum(), deg=True))
+
+
+def near(lon: np.ndarray, centre: float) -> np.ndarray:
+    """The same longitudes, within 180° of ``centre``."""
+    return lon - 360 * np.round((lon - centre) / 360)
+
+
+def to_lon_lat(shapes: gpd.GeoSeries, centre: float) -> np.ndarray:
+    """Geometries in degrees, each part whole and on the side of 180° where ``centre`` is."""
+    if not shapes.crs.is_geographic:  # long straight edges bend in another projection
+        shapes = shapes.segmentize(20_000 / shapes.crs.axis_info[0].unit_conversion_factor)
+    geometries = np.array(shapes.to_crs(4326).force_2d().to_numpy())
+    lon, lat = shapely.get_coordinates(geometries).T
+    sizes = shapely.get_num_coordinates(shapely.get_parts(geometries))
+    part = np.repeat(np.arange(len(sizes)), sizes)
+    lon = np.unwrap(lon, period=360)
+    middle = np.bincount(part, lon, len(sizes)) / np.maximum(sizes, 1)
+    lon += (near(middle, centre) - middle)[part]
+    return shapely.set_coordinates(geometries, np.c_[lon, lat.clip(-_MERCATOR_LIMIT, _MERCATOR_LIMIT)])
+
+
+def leaflet_shapes(geometries: np.ndarray) -> list[Any]:
+    """[lat, lon] for points, and GeoJSON for the rest, with no more detail than a screen can show."""
+    if (shapely.get_type_id(geometries) == shapely.GeometryType.POINT).all():
+        return shapely.get_coordinates(geometries)[:, ::-1].round(_DECIMALS).tolist()
+    west, south, east, north = shapely.total_bounds(geometries)
+    simple = shapely.simplify(geometries, max(east - west, north - south) / 10_000)
+    return [
+        shapely.geometry.mapping(shape) for shape in shapely.transform(simple, lambda xy: xy.round(_DECIMALS))
+    ]
+
+
+def grid_outline(shape: tuple[int, ...], transform: Any, crs: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Longitudes and latitudes of a mesh over a raster, edges included."""
+    column, row = np.meshgrid(np.linspace(0, shape[1], 21), np.linspace(0, shape[0], 21))
+    x, y = _apply(transform, column.ravel(), row.ravel())
+    lon, lat = Transformer.from_crs(crs, 4326, always_xy=True).transform(x, y)
+    known = np.isfinite(lon) & np.isfinite(lat)
+    return lon[known], lat[known].clip(-_MERCATOR_LIMIT, _MERCATOR_LIMIT)
+
+
+@dataclass(frozen=True)
+class Warp:
+    """For each pixel of a web Mercator image, the raster's pixel under its centre (-1 for none)."""
+
+    source: np.ndarray
+    bounds: tuple[float, float, float, float]  # west, south, east, north
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], transform: Any, crs: Any, centre: float) -> "Warp":
+        """Nearest-neighbour sampling, found once for all the frames of a layer."""
+        from rasterio.transform import from_bounds
+        from rasterio.warp import reproject
+
+        lon, lat = grid_outline(shape, transform, crs)
+        lon = near(lon, centre)
+        west, south, east, north = (float(edge) for edge in (lon.min(), lat.min(), lon.max(), lat.max()))
+        mercator = f"+proj=webmerc +datum=WGS84 +lon_0={(west + east) / 2:.9f} +units=m"
+        (left, right), (bottom, top) = Transformer.from_crs(4326, mercator, always_xy=True).transform(
+            [west, east], [south, north]
+        )
+        pixel = max(right - left, top - bottom) / np.clip(_OVERSAMPLING * max(shape), *_IMAGE_SIDES)
+        width, height = (max(1, round(side / pixel)) for side in (right - left, top - bottom))
+        source = np.full((height, width), -1, dtype=np.int32)
+        reproject(
+            np.arange(shape[0] * shape[1], dtype=np.int32).reshape(shape),
+            source,
+            src_transform=transform,
+            src_crs=crs,
+            dst_transform=from_bounds(left, bottom, right, top, width, height),
+            dst_crs=mercator,
+            dst_nodata=-1,
+        )
+        return cls(source, (west, south, east, north))
+
+    def image(self, classes: np.ndarray, colours: tuple[str, ...]) -> str:
+        """A PNG data address; a class of -1 is transparent."""
+        picture = Image.fromarray(np.append(classes.ravel() + 1, 0).astype(np.uint8)[self.source])
+        picture.putpalette([round(255 * part) for colour in ("#ffffff", *colours) for part in to_rgb(colour)])
+        buffer = io.BytesIO()
+        picture.save(buffer, format="PNG", transparency=0)
+        return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _apply(transform: Any, column: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    a, b, c, d, e, f = tuple(transform)[:6]
+    return a * column + b * row + c, d * column + e * row + f

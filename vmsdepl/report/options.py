@@ -1,0 +1,24 @@
+"""The settings of the report."""
+
+from pathlib import Path
+
+from pydantic import Field
+
+from vmsdepl.options import Options
+
+
+class ReportOptions(Options):
+    """What the report and the map show."""
+
+    title: str = Field("", description="The report's title")
+    min_vessels: int = Field(
+        3, ge=1, description="Withhold from the report what rests on fewer vessels; 1 is the analyst's view"
+    )
+    outline: tuple[Path, ...] = Field(
+        (), description="A polygon file, such as a closed area, to draw on the map; it filters nothing"
+    )
+    depth: Path | None = Field(None, description="A raster of depth in metres, to draw under the map")
+    basemap: bool = Field(
+        False,
+        description="Draw OpenStreetMap under the map; opening the report then tells its server the area",
+    )

@@ -1,0 +1,127 @@
+"""One offline HTML page, built from blocks. Plain strings are always shown as typed, never as markup."""
+
+from collections.abc import Iterable, Mapping
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from vmsdepl.report.assets import MAP_TAG, map_assets, template_text
+from vmsdepl.report.numbers import shown
+
+Block = Any  # text (a paragraph), what a function below returns, a LayerMap, or None (left out)
+
+
+def render_page(
+    title: str,
+    answer: str,
+    *sections: Block,
+    subtitle: str = "",
+    key_figures: Mapping[str, str] | None = None,
+    cautions: Iterable[str] = (),
+    banner: str = "",
+) -> str:
+    """The whole file: the answer in a sentence, key figures and cautions, then the sections.
+
+    >>> "R&amp;D" in render_page("R&D", "It works.", section("Evidence", "A paragraph."))
+    True
+    """
+    body = _join(sections)
+    return (
+        _templates()
+        .get_template("page.html")
+        .render(
+            title=title,
+            subtitle=subtitle,
+            answer=answer,
+            key_figures=key_figures or {},
+            cautions=list(dict.fromkeys(cautions)),
+            banner=banner,
+            body=body,
+            style=Markup(template_text("page.css")),
+            map_assets=Markup(map_assets() if MAP_TAG in body else ""),
+            version=version("vmsdepl"),
+        )
+    )
+
+
+def section(title: str, *blocks: Block) -> Markup:
+    """A titled part of the page; nothing when it has no blocks."""
+    body = _join(blocks)
+    return Markup("<section><h2>{}</h2>\n{}</section>").format(title, body) if body else Markup()
+
+
+def subsection(title: str, *blocks: Block) -> Markup:
+    """A titled part of a section; nothing when it has no blocks."""
+    body = _join(blocks)
+    return Markup("<h3>{}</h3>\n{}").format(title, body) if body else Markup()
+
+
+def folded(title: str, *blocks: Block) -> Markup:
+    """Detail that opens on a click, and in print."""
+    body = _join(blocks)
+    return Markup("<details><summary>{}</summary>\n{}</details>").format(title, body) if body else Markup()
+
+
+def note(text: str) -> Markup:
+    """A paragraph in small print."""
+    return Markup('<p class="note">{}</p>').format(text)
+
+
+def bullets(items: Iterable[str]) -> Markup:
+    """A list; nothing when it is empty."""
+    body = Markup().join(Markup("<li>{}</li>").format(item) for item in items)
+    return Markup("<ul>{}</ul>").format(body) if body else Markup()
+
+
+def facts(values: Mapping[str, object]) -> Markup:
+    """Labels beside their values."""
+    rows = (Markup("<dt>{}</dt><dd>{}</dd>").format(label, shown(value)) for label, value in values.items())
+    return Markup('<dl class="facts">{}</dl>').format(Markup().join(rows))
+
+
+def table(
+    frame: pd.DataFrame,
+    columns: Mapping[str, str] | None = None,
+    *,
+    formats: Mapping[str, str] | None = None,
+    caption: str = "",
+    max_rows: int = 200,
+) -> Markup:
+    """A table of ``columns`` ({name: heading with its unit}; by default all, as named).
+
+    ``formats`` maps a column's name to a format such as ``".1%"``. Rows left off are counted.
+    """
+    columns = columns or {name: str(name) for name in frame.columns}
+    formats = formats or {}
+    head = frame.head(max_rows)
+    cells = [[shown(value, formats.get(name)) for value in head[name]] for name in columns]
+    return Markup(
+        _templates()
+        .get_template("table.html")
+        .render(
+            caption=caption,
+            headings=list(columns.values()),
+            numeric=[frame[name].dtype.kind in "iuf" for name in columns],
+            rows=list(zip(*cells, strict=True)),
+            left_off=len(frame) - len(head),
+        )
+    )
+
+
+def _join(blocks: Iterable[Block]) -> Markup:
+    parts = (
+        Markup(block) if hasattr(block, "__html__") else Markup("<p>{}</p>").format(block)
+        for block in blocks
+        if block is not None and block != ""
+    )
+    return Markup("\n").join(parts)
+
+
+@cache
+def _templates() -> Environment:
+    loader = PackageLoader("vmsdepl.report")
+    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
