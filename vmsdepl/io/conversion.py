@@ -1,0 +1,228 @@
+"""From one sheet's raw columns to the values of its fields."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from vmsdepl.errors import InputError
+from vmsdepl.io.cells import read_flags, read_names
+from vmsdepl.io.coordinates import parse_coordinate, to_degrees, unpack, wrap_longitudes
+from vmsdepl.io.date_order import DateOrder
+from vmsdepl.io.fields import Column, Field, by_field, header_key
+from vmsdepl.io.layouts import Layout
+from vmsdepl.io.numbers import COMMA, POINT, NumberReader, mark_shown, parse_quantity
+from vmsdepl.io.read_options import Reading
+from vmsdepl.io.sheet import Batch, Request, Sheet
+from vmsdepl.io.times import AWARE, TimeReader, iso_type
+
+NO_UNIT = "no unit given"
+
+_NAMES = pa.dictionary(pa.int32(), pa.string())
+_NUMERIC = ("number", "integer", "lon", "lat")
+
+
+class Converter:
+    """Knows how each field of a sheet is written. A value that cannot be read comes out missing."""
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        fields: Sequence[Field],
+        columns: Mapping[str, Column],
+        layout: Layout,
+        order: DateOrder,
+        reading: Reading,
+    ) -> None:
+        self.sheet, self.layout, self.reading, self.options = sheet, layout, reading, reading.options
+        self.columns, self.dates = dict(columns), {}
+        for field in fields:
+            date = self.columns.pop(field.date.name, None) if field.date else None
+            if date and field.name in columns:
+                self.dates[field.name] = date
+            elif date and not field.follows:  # the date column holds the time too
+                self.columns[field.name] = date
+        self.fields = [field for field in fields if field.name in self.columns]
+        typed = by_field(self.options.units, fields, "units")
+        self.units = {field.name: self._unit(field, typed) for field in self.fields}
+        self.numbers = self._number_readers()
+        self.times = {
+            field.name: self._time_reader(field, order) for field in self.fields if field.kind == "time"
+        }
+        self.no_value: dict[str, np.ndarray] = {}  # where the last batch held the layout's code for none
+        self._signed = False
+
+    def request(self, others: Sequence[int]) -> Request:
+        """The columns to ask the sheet for: the fields', typed where the sample allows, and ``others``."""
+        marks = [reader.mark for reader in self.numbers.values()]
+        decimal = (
+            COMMA if marks.count(COMMA) > marks.count(POINT) and self.sheet.separator != COMMA else POINT
+        )
+        types = dict.fromkeys([*others, *(date.position for date in self.dates.values())], pa.string())
+        for field in self.fields:
+            kind = _NAMES if field.kind == "text" else None
+            if field.name in self.numbers and self.numbers[field.name].mark == decimal:
+                kind = pa.float64()
+            elif field.kind == "time" and not self.times[field.name].pattern:
+                kind = iso_type(pa.array(self._sample(field), pa.string()))
+            position = self.columns[field.name].position
+            types[position] = pa.string() if position in types else kind or pa.string()
+        return Request(types, decimal)
+
+    def convert(self, batch: Batch) -> dict[str, Any]:
+        """Each field's values."""
+        values = {field.name: self._values(field, batch) for field in self.fields}
+        for lon in [field.name for field in self.fields if field.kind == "lon"]:
+            lat = lon.replace("lon", "lat")
+            if lat != lon and lat in values:
+                crs = (self.sheet.crs if self._is_geometry(lon) else None) or self.options.crs
+                values[lon], values[lat] = to_degrees(values[lon], values[lat], crs)
+            values[lon] = wrap_longitudes(values[lon])
+        return values
+
+    def describe(self, field: Field) -> str:
+        """How a field's values were understood."""
+        if field.kind == "time":
+            return f"time, {self.times[field.name].describe()}".rstrip(", ")
+        words = [{"flag": "yes or no"}.get(field.kind, field.kind)]
+        if field.kind in ("lon", "lat"):
+            words = [
+                "geometry" if self._is_geometry(field.name) else self.options.crs or self.options.coordinates
+            ]
+            words += ["west" if field.kind == "lon" else "south"] * (self._unsigned(field) < 0)
+        words += ["decimal comma"] * (field.name in self.numbers and self.numbers[field.name].mark == COMMA)
+        return ", ".join([*words, *([self.units[field.name] or NO_UNIT] if field.units else [])])
+
+    def _values(self, field: Field, batch: Batch) -> Any:
+        raw = batch.columns[self.columns[field.name].position]
+        if field.kind == "text":
+            return read_names(raw)
+        if field.kind == "flag":
+            return read_flags(raw)
+        if field.kind == "time":
+            date = self.dates.get(field.name)
+            dates = batch.columns[date.position] if date else None
+            return self.times[field.name].read(raw, batch.rows, dates, self.times.get(field.follows or ""))
+        if pa.types.is_duration(raw.type):
+            hours = raw.to_pandas() / pd.Timedelta(hours=1)
+            self.units[field.name] = "h"
+            return hours.to_numpy() * (field.factor("h") or math.nan)
+        if field.kind in ("lon", "lat"):
+            return self._coordinates(field, raw)
+        return self._quantities(field, raw)
+
+    def _quantities(self, field: Field, raw: pa.Array) -> np.ndarray:
+        unit = self.units[field.name]
+        factor = field.factor(unit) or 1.0
+
+        def plain(numbers: np.ndarray) -> np.ndarray:
+            if field.needs_unit and not unit and not np.isnan(numbers).all():
+                raise self._unit_refusal(field, "does not say its unit")
+            numbers = self._without_code(field, numbers)
+            return numbers if factor == 1 else numbers * factor
+
+        return self.numbers[field.name].read(raw, plain, lambda text, mark: parse_quantity(text, mark, field))
+
+    def _coordinates(self, field: Field, raw: pa.Array) -> np.ndarray:
+        shaped = self._is_geometry(field.name)
+        encoding, sign = ("degrees", 1) if shaped else (self.options.coordinates, self._unsigned(field))
+
+        def plain(numbers: np.ndarray) -> np.ndarray:
+            if field.kind == "lon" and encoding != "degrees" and sign > 0 and not self.options.hemisphere:
+                self._require_signs(field, numbers)
+            degrees = unpack(self._without_code(field, numbers), encoding)
+            return degrees if sign > 0 else -np.abs(degrees)
+
+        def odd(text: str, mark: str) -> float:
+            return parse_coordinate(text, mark, field.kind, encoding, sign)
+
+        return self.numbers[field.name].read(raw, plain, odd)
+
+    def _require_signs(self, field: Field, numbers: np.ndarray) -> None:
+        self._signed |= bool((numbers < 0).any()) or header_key(self.columns[field.name].label) == "e"
+        if not self._signed and (numbers > 0).any():
+            remedy = self.reading.remedy("hemisphere", "west", "east", "south-west", "south-east")
+            problem = "longitudes have no sign, so they could be east or west"
+            raise InputError(problem, remedy, file=self.sheet.name, column=self.columns[field.name].header)
+
+    def _without_code(self, field: Field, numbers: np.ndarray) -> np.ndarray:
+        if field.name not in self.layout.no_value:
+            return numbers
+        self.no_value[field.name] = np.abs(numbers - self.layout.no_value[field.name]) < 1e-5
+        return np.where(self.no_value[field.name], np.nan, numbers)
+
+    def _unsigned(self, field: Field) -> int:
+        side = "west" if field.kind == "lon" else "south"
+        labelled = header_key(self.columns[field.name].label) in (
+            side,
+            side[0],
+            f"deg{side[0]}",
+            f"degrees{side}",
+        )
+        return -1 if labelled or side in (self.options.hemisphere or "") else 1
+
+    def _is_geometry(self, name: str) -> bool:
+        return self.columns[name].header in self.sheet.geometry.values()
+
+    def _unit(self, field: Field, typed: Mapping[str, str]) -> str:
+        if field.name in typed and not field.units:
+            raise InputError(f"setting units: {field.name} has no unit to convert from", "Leave it out")
+        unit = typed.get(field.name, self.columns[field.name].label) if field.units else ""
+        if unit and field.factor(unit) is None:
+            raise self._unit_refusal(
+                field, f"{unit!r} is not one of its units ({', '.join(field.units or ())})"
+            )
+        return unit
+
+    def _unit_refusal(self, field: Field, problem: str) -> InputError:
+        units = list({factor: unit for unit, factor in reversed((field.units or {}).items())}.values())
+        units = sorted(units, key=list(field.units or ()).index)[:3]
+        stem = field.name.removesuffix(f"_{units[0]}")
+        rename = f"Name the column {' or '.join(f'{stem}_{unit}' for unit in units)}"
+        remedy = self.reading.remedy("units", *(f"{stem}={unit}" for unit in units), otherwise=rename)
+        return InputError(problem, remedy, file=self.sheet.name, column=self.columns[field.name].header)
+
+    def _number_readers(self) -> dict[str, NumberReader]:
+        """A column's decimal mark is the user's, else what its first rows show, else its neighbours'."""
+        fields = [field for field in self.fields if field.kind in _NUMERIC]
+        thousands = {
+            field.name: field.kind in ("number", "integer") or bool(self.options.crs) for field in fields
+        }
+        shown = {
+            field.name: mark_shown(self._sample(field), has_thousands=thousands[field.name])
+            for field in fields
+        }
+        marks = set(shown.values()) - {None}
+        given = {"point": POINT, "comma": COMMA}.get(self.options.decimal or "")
+        readers = {}
+        for name, mark in shown.items():
+            mark = given or mark or (next(iter(marks)) if len(marks) == 1 else None)
+            readers[name] = NumberReader(
+                mark, self.sheet.separator, self.reading, self.sheet.name, self.columns[name].header
+            )
+            readers[name].has_thousands = thousands[name]
+        return readers
+
+    def _time_reader(self, field: Field, order: DateOrder) -> TimeReader:
+        column = self.dates.get(field.name, self.columns[field.name])
+        headers = f"{column.header} {self.columns[field.name].header}".lower()
+        if (
+            "local" in headers
+            and not self.options.time_zone
+            and iso_type(pa.array(self._sample(field), pa.string())) != AWARE
+        ):
+            remedy = self.reading.remedy("time_zone", "America/New_York", otherwise="Give times in UTC")
+            raise InputError(
+                "holds local times, in a zone that is not known",
+                remedy,
+                file=self.sheet.name,
+                column=column.header,
+            )
+        return TimeReader(order, self.reading, self.sheet.name, column.header)
+
+    def _sample(self, field: Field) -> list[str]:
+        position = self.columns[field.name].position
+        return [row[position] for row in self.sheet.sample[:300] if position < len(row) and row[position]]

@@ -1,0 +1,109 @@
+"""Rows that were read, with an account of those that were not kept."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import union_categoricals
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """A table, or one batch of it. Every row that was read is in ``frame`` or in ``dropped``."""
+
+    frame: pd.DataFrame  # the fields found, then file and row
+    dropped: pd.DataFrame  # file, row, reason
+    notes: tuple[str, ...] = ()  # a batch repeats the notes of those before it
+    files: tuple[Path, ...] = ()  # of the whole data set
+    columns: Mapping[str, str] = field(default_factory=dict)  # the header that each field came from
+    readings: Mapping[str, str] = field(default_factory=dict)  # how each field's values were understood
+    layout: str = ""
+    averaged_speeds: bool = False
+
+    @property
+    def read(self) -> int:
+        """Rows read. Blank rows and those above the header are not rows."""
+        return len(self.frame) + len(self.dropped)
+
+    def counts(self) -> dict[str, Any]:
+        """Rows read, kept, and dropped for each reason."""
+        reasons = self.dropped["reason"].value_counts()
+        dropped = {str(reason): int(count) for reason, count in reasons.items() if count}
+        return {"read": self.read, "kept": len(self.frame), "dropped": dropped}
+
+    def warnings(self) -> tuple[str, ...]:
+        """The notes, and a sentence on the dropped rows if there are any."""
+        if self.dropped.empty:
+            return self.notes
+        reasons = "; ".join(f"{reason}: {count:,}" for reason, count in self.counts()["dropped"].items())
+        first = self.dropped.iloc[0]
+        sentence = (
+            f"{len(self.dropped):,} of {self.read:,} rows were dropped ({reasons}). "
+            f"The first is row {first['row']} of {first['file']}."
+        )
+        return (*self.notes, sentence)
+
+    def drop(self, unwanted: Any, reason: str) -> Self:
+        """These records with the rows where ``unwanted`` is true moved to ``dropped``."""
+        unwanted = np.asarray(unwanted, dtype=bool)
+        if not unwanted.any():
+            return self
+        dropped = concat_frames(
+            [self.dropped, dropped_rows(self.frame.loc[unwanted, ["file", "row"]], reason)]
+        )
+        return replace(self, frame=self.frame[~unwanted].reset_index(drop=True), dropped=dropped)
+
+    def noting(self, *notes: str) -> Self:
+        """These records with more notes."""
+        return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))
+
+
+def repeated(text: str, count: int) -> pd.Categorical:
+    """One text, many times, at a byte each."""
+    return pd.Categorical.from_codes(np.zeros(count, np.int8), pd.Index([text], dtype="str"), validate=False)
+
+
+def dropped_rows(rows: pd.DataFrame, reason: str) -> pd.DataFrame:
+    """The file and row of each of ``rows``, with the reason it was dropped."""
+    file = rows["file"].astype("category").array
+    return pd.DataFrame({"file": file, "row": rows["row"].to_numpy(), "reason": repeated(reason, len(rows))})
+
+
+def dropped_from(file: str, rows: Any = (), reason: str = "") -> pd.DataFrame:
+    """As :func:`dropped_rows`, for numbered rows of one file."""
+    return dropped_rows(
+        pd.DataFrame({"file": repeated(file, len(rows)), "row": np.asarray(rows, np.int64)}), reason
+    )
+
+
+def concat_frames(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Frames end to end. Categories stay categories, in sorted order; a column that one lacks is missing."""
+    frames = [frame for frame in frames if len(frame)] or frames[:1]
+    shared = [
+        name
+        for name in frames[0]
+        if all(name in frame and isinstance(frame[name].dtype, pd.CategoricalDtype) for frame in frames)
+    ]
+    joined = pd.concat([frame.drop(columns=shared) for frame in frames], ignore_index=True)
+    for name in shared:
+        values = union_categoricals([frame[name] for frame in frames], sort_categories=True)
+        joined.insert(frames[0].columns.get_loc(name), name, values)
+    return joined
+
+
+def join_records(batches: Iterable[Records]) -> Records:
+    """All the batches of a data set as one."""
+    parts = list(batches)
+    return Records(
+        frame=concat_frames([part.frame for part in parts]),
+        dropped=concat_frames([part.dropped for part in parts]),
+        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        files=parts[0].files,
+        columns={name: header for part in parts for name, header in part.columns.items()},
+        readings={name: how for part in parts for name, how in part.readings.items()},
+        layout=", ".join(dict.fromkeys(part.layout for part in parts if part.layout)),
+        averaged_speeds=any(part.averaged_speeds for part in parts),
+    )

@@ -1,0 +1,74 @@
+"""What every container is opened as: a header, and batches of values not yet understood."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+BATCH_ROWS = 1_000_000
+SAMPLE_ROWS = 2000
+HEADER_WITHIN_ROWS = 100
+BLANKS = " \t\xa0\x00\x1a"  # the last is the end-of-file mark of DOS
+
+Score = Callable[[Sequence[str]], int]  # how many wanted columns a row names
+
+
+class Request(NamedTuple):
+    """The columns wanted, by position, each with the type that its text will probably convert to."""
+
+    types: Mapping[int, pa.DataType]
+    decimal: str = "."
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some rows of a sheet."""
+
+    columns: Mapping[int, pa.Array]
+    rows: np.ndarray  # as the user's editor numbers them
+    broken: Sequence[tuple[int, str]] = ()  # rows that could not be split into columns, and why
+    line_bytes: bytes | bytearray = b""  # one line a row, where some of the lines may be blank
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One table in a file or frame."""
+
+    name: str
+    header: Sequence[str]
+    batches: Callable[[Request], Iterator[Batch]]
+    sample: Sequence[Sequence[str]] = ()  # the first rows, where they are text
+    separator: str = ""
+    layout: str = ""
+    geometry: Mapping[str, str] = field(default_factory=dict)  # the header of each field that it supplies
+    crs: Any = None  # of the geometry
+
+
+def find_header(rows: Sequence[Sequence[str]], score: Score) -> tuple[tuple[int, bool, int], int]:
+    """The merit and the index of the row that is most like a header, below any titles."""
+
+    def merit(cells: Sequence[str]) -> tuple[int, bool, int]:
+        filled = [cell for cell in cells if cell.strip()]
+        worded = [cell for cell in filled if not re.match(r"\s*[-+]?\d", cell)]
+        named = score(cells) if worded else 0
+        return named, len(worded) == len(filled) > 1, len(worded)
+
+    merits = [merit(cells) for cells in rows[:HEADER_WITHIN_ROWS]]
+    return max(merits), merits.index(max(merits))
+
+
+def text_batch(
+    rows: Sequence[Sequence[str]], numbers: Any, request: Request, broken: Sequence[tuple[int, str]] = ()
+) -> Batch:
+    """A batch from rows of text, less the blank ones. Short rows end in blanks."""
+    filled = [bool("".join(row).strip(BLANKS)) for row in rows]
+    rows = list(compress(rows, filled))
+    columns = {
+        position: pa.array([row[position] if position < len(row) else "" for row in rows], pa.string())
+        for position in request.types
+    }
+    return Batch(columns, np.asarray(numbers, np.int64)[filled], broken)

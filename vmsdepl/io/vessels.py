@@ -1,0 +1,83 @@
+"""A table of vessels and the width of their gear."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from vmsdepl.errors import InputError
+from vmsdepl.io.fields import Field
+from vmsdepl.io.sources import Source
+from vmsdepl.io.table import read_table
+from vmsdepl.units import Length
+
+VESSEL = Field(
+    "vessel_id",
+    "text",
+    (
+        *(
+            "VE_REF",
+            "DOCNUM",
+            "VESSEL_PERMIT",
+            "VR_NUMBER",
+            "mmsi",
+            "vessel",
+            "vid",
+            "vessel_no",
+            "vessel_number",
+        ),
+        *(
+            "vessel_code",
+            "permit",
+            "permit_number",
+            "cfr",
+            "ssvid",
+            "boat_id",
+            "boat",
+            "ship_id",
+            "ship",
+            "imo",
+        ),
+        *("call_sign", "ircs", "Radiokallesignal", "Radiokallesignal (ERS)", "vessel_name"),
+    ),
+)
+GEAR_WIDTH = Field(
+    "gear_width_m",
+    aliases=("gear_width", "dredge_width", "total_dredge_width"),
+    required=False,
+    minimum=0.01,
+    maximum=1000,
+    units={
+        "m": 1.0,
+        "ft": Length.factors["ft"],
+        **Length.factors,
+        "metres": 1.0,
+        "meters": 1.0,
+        "feet": Length.factors["ft"],
+    },
+    needs_unit=True,
+)
+
+
+def read_vessels(source: Source) -> pd.DataFrame:
+    """Each vessel's ``gear_width_m``: the total of all that it tows at once.
+
+    The unit is in the header (``gear_width_ft``) or in each value (``30ft``). A vessel with no width is
+    left out.
+
+    >>> read_vessels(pd.DataFrame({"vessel_id": ["007"], "gear_width": ["30ft"]}))
+      vessel_id  gear_width_m
+    0       007         9.144
+    """
+    width = replace(GEAR_WIDTH, aliases=(*GEAR_WIDTH.aliases, "width"), required=True, on_missing="drop")
+    vessel = replace(VESSEL, aliases=(*VESSEL.aliases, "id"))
+    frame = read_table(source, [vessel, width], prefix=None).frame.drop_duplicates(
+        ["vessel_id", "gear_width_m"]
+    )
+    twice = frame[frame["vessel_id"].duplicated()]
+    if len(twice):
+        second = twice.iloc[0]
+        problem = f"vessel {second['vessel_id']!r} has two gear widths"
+        raise InputError(
+            problem, "Give one row a vessel, with its total width", file=second["file"], row=second["row"]
+        )
+    return frame[["vessel_id", "gear_width_m"]].reset_index(drop=True)
