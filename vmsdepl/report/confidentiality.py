@@ -1,8 +1,122 @@
 """What a page may show of data that comes from vessels."""
 
+import re
+from collections.abc import Iterable
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+
+_QUOTED = re.compile(r"(?<!\w)'[^']+'(?!\w)|\"[^\"]+\"")
+_NUMBER = re.compile(r"-?\d+(?:[-,.:e]+\d+)*")
+
 
 def analyst_banner(min_vessels: int | None) -> str:
     """The mark on a page that withholds nothing; empty for any other."""
     if min_vessels != 1:
         return ""
     return "Analyst's view: confidential. Nothing is withheld, so single vessels' fishing can be seen."
+
+
+def showable_periods(
+    vessels: np.ndarray, season_vessels: np.ndarray, minutes: np.ndarray, least: int
+) -> np.ndarray:
+    """Which pixels of which periods may be shown beside the whole season. Periods are the first axis.
+
+    The season less the periods shown is the sum of those withheld. Where that sum may rest on too few
+    vessels, the pixel's smallest period is withheld with it.
+
+    >>> showable_periods(np.array([[5], [3], [1]]), np.array([5]), np.array([[90], [40], [7]]), 3).ravel()
+    array([ True, False, False])
+    """
+    shown = vessels >= least
+    most_hidden = np.where(shown, 0, vessels).max(axis=0)
+    only_hidden = season_vessels - np.where(shown, vessels, 0).sum(axis=0)
+    exposed = (most_hidden > 0) & (only_hidden < least)
+    smallest = np.where(shown, minutes, np.inf).argmin(axis=0)
+    period = np.arange(len(shown)).reshape(-1, *[1] * exposed.ndim)
+    return shown & ~(exposed & (period == smallest))
+
+
+def pooled_groups(order_by: np.ndarray, vessel: np.ndarray, least: int, most_groups: int = 12) -> np.ndarray:
+    """Number rows, in order of ``order_by``, into runs that each hold ``least`` vessels; -1 if none can.
+
+    >>> pooled_groups(np.arange(8), np.array([*"aabcabca"]), 3)
+    array([0, 0, 0, 0, 1, 1, 1, 1])
+    """
+    order = np.argsort(order_by, kind="stable")
+    fewest_rows = len(order) / most_groups
+    ends, seen, start = [], set(), 0
+    for end, one in enumerate(vessel[order].tolist(), 1):
+        seen.add(one)
+        if len(seen) >= least and end - start >= fewest_rows:
+            ends.append(end)
+            seen, start = set(), end
+    groups = np.full(len(order), -1)
+    if ends:  # a remainder joins the last run
+        groups[order] = np.searchsorted(ends[:-1], np.arange(len(order)), side="right")
+    return groups
+
+
+def rough(values: pd.Series | np.ndarray | float, digits: int = 2) -> np.ndarray:
+    """Rounded to a few figures, so that one total less another does not give what lies between them.
+
+    >>> rough(np.array([12_345.0, 0.0, 0.456]))
+    array([1.2e+04, 0.0e+00, 4.6e-01])
+    """
+    array = np.asarray(values, dtype=float)
+    unit = 10.0 ** (np.floor(np.log10(np.where(array == 0, 1, np.abs(array)))) + 1 - digits)
+    return np.round(array / unit) * unit
+
+
+def rough_share(share: float) -> str:
+    """A band that says how much was withheld without giving the amount.
+
+    >>> [rough_share(share) for share in (0, 0.012, 0.27, 0.97, 1)]
+    ['none', 'under 5%', 'about 30%', 'over 95%', 'all']
+    """
+    if share <= 0 or share >= 1:
+        return "none" if share <= 0 else "all"
+    if 0.05 < share < 0.95:
+        return f"about {round(share, 1):.0%}"
+    return "under 5%" if share <= 0.05 else "over 95%"
+
+
+def without_names(texts: Iterable[str], vessel_ids: Iterable[str], files: Iterable[str]) -> list[str]:
+    """The sentences without file names, which may name a vessel or a person, and without vessel ids.
+
+    An id that could be a word or a count is removed only in quotes or in a list after "vessel".
+
+    >>> without_names(["Vessels 7, AB12 have 7 gaps in ab.csv."], ["7", "AB12"], ["ab.csv"])
+    ['Vessels [withheld], [withheld] have 7 gaps in [a file].']
+    """
+    ids, names = set(vessel_ids), {name for file in files for name in (file, PurePath(file).name)}
+    cleaned = []
+    for text in texts:
+        text = re.sub(_whole(name for name in names if name in text), "[a file]", text)
+        cleaned.append(_without_ids(text, [one for one in ids if one and one in text]))
+    return cleaned
+
+
+def without_figures(text: str) -> str:
+    """A sentence without its numbers and quoted values, for when they rest on too few vessels.
+
+    >>> without_figures("The cells give 41.5%, from 1,200 tows.")
+    'The cells give […]%, from […] tows.'
+    """
+    return _NUMBER.sub("[…]", _QUOTED.sub("[…]", text))
+
+
+def _without_ids(text: str, ids: list[str]) -> str:
+    any_id = _whole(ids)
+    one = rf"['\"]?{any_id}['\"]?(?: \([^)]*\))?"
+    listed = rf"(?i:vessel(?:s|_id| ids?)?)(?: such as| like)?[:,]? \(?{one}(?:(?:,|;|,? and|,? or) {one})*"
+    text = re.sub(rf"{listed}|['\"]{any_id}['\"]", lambda found: re.sub(any_id, "[withheld]", found[0]), text)
+    plain = re.compile(r"[1-9]\d{0,3}|0|[A-Za-z][a-z]{0,3}|[a-z]+")
+    return re.sub(_whole(one for one in ids if not plain.fullmatch(one)), "[withheld]", text)
+
+
+def _whole(words: Iterable[str]) -> str:
+    """A pattern for any of the words, standing alone."""
+    choices = "|".join(re.escape(word) for word in sorted(words, key=len, reverse=True) if word) or "(?!)"
+    return rf"(?<!\w)(?<!\d[.,])(?:{choices})(?!\w|[.,]\d)"

@@ -114,13 +114,14 @@ class LayerMap(folium.Map):
         *,
         transform: Affine,
         crs: Any,
-        scale: Scale | str = "",
+        scale: Scale | str | Mapping[str, Scale] = "",
         note: str = "",
         overlay: bool = False,
     ) -> Self:
         """A raster in any CRS, blank where NaN. A mapping of labels to rasters gets a slider.
 
-        An overlay lies beneath the other layers and does not widen the first view.
+        The rasters share one ``scale`` unless it is a mapping too. An overlay lies beneath the other layers
+        and does not widen the first view.
         """
         frames = dict(values) if isinstance(values, Mapping) else {"": values}
         drawn = np.logical_or.reduce([~np.isnan(frame) for frame in frames.values()])
@@ -132,13 +133,16 @@ class LayerMap(folium.Map):
         stack = np.array([frame[window] for frame in frames.values()], dtype=float)
         transform = windows.transform(windows.Window(columns[0], rows[0], 1, 1), transform)
         centre = self._anchor(grid_outline(stack.shape[1:], transform, crs)[0])
-        warp = Warp.of(stack.shape[1:], transform, crs, centre)
+        warp = Warp.of(stack.shape, transform, crs, centre)
         if not overlay:
             self._extents.append(warp.bounds)
-        scale = scale if isinstance(scale, Scale) else Scale.of(stack, scale or name)
-        classes = scale.classify(stack)
-        images = [[label, warp.image(one, scale.colours)] for label, one in zip(frames, classes, strict=True)]
-        return self._add(name, note, overlay, legend=_legend(scale), frames=images, bounds=warp.bounds)
+        scale = Scale.of(stack, scale or name) if isinstance(scale, str) else scale
+        scales = dict.fromkeys(frames, scale) if isinstance(scale, Scale) else scale
+        images = [
+            [label, warp.image(frame, scales[label]), _legend(scales[label])]
+            for label, frame in zip(frames, stack, strict=True)
+        ]
+        return self._add(name, note, overlay, frames=images, bounds=warp.bounds)
 
     def add_outline(
         self, name: str, shapes: gpd.GeoDataFrame, *, heading: str | None = None, colour: str = BLACK

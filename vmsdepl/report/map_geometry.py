@@ -12,10 +12,13 @@ from matplotlib.colors import to_rgb
 from PIL import Image
 from pyproj import Transformer
 
+from vmsdepl.report.colours import Scale
+
 _MERCATOR_LIMIT = 85.05
 _DECIMALS = 5  # about a metre
-_IMAGE_SIDES = (600, 2400)  # the least and most pixels along an image's longer side
-_OVERSAMPLING = 4
+_IMAGE_SIDES = (800, 2400)  # the least and most pixels along an image's longer side
+_OVERSAMPLING = 6
+_STACK_PIXELS = 12e6  # in all the images of a layer, which bounds the time taken
 
 
 def middle_longitude(lon: np.ndarray) -> float:
@@ -38,11 +41,15 @@ def to_lon_lat(shapes: gpd.GeoSeries, centre: float) -> np.ndarray:
         shapes = shapes.segmentize(20_000 / shapes.crs.axis_info[0].unit_conversion_factor)
     geometries = np.array(shapes.to_crs(4326).force_2d().to_numpy())
     lon, lat = shapely.get_coordinates(geometries).T
-    sizes = shapely.get_num_coordinates(shapely.get_parts(geometries))
-    part = np.repeat(np.arange(len(sizes)), sizes)
-    lon = np.unwrap(lon, period=360)
-    middle = np.bincount(part, lon, len(sizes)) / np.maximum(sizes, 1)
-    lon += (near(middle, centre) - middle)[part]
+    parts = shapely.get_parts(geometries)
+    parts = parts[~shapely.is_empty(parts)]
+    sizes = shapely.get_num_coordinates(parts)
+    part, first = np.repeat(np.arange(len(sizes)), sizes), np.cumsum(sizes) - sizes
+    turns = np.round((np.unwrap(lon, period=360) - lon) / 360)
+    span = np.maximum.reduceat(lon + 360 * turns, first) - np.minimum.reduceat(lon + 360 * turns, first)
+    turns[(span > 359.99)[part]] = 0  # a ring round a pole would not close
+    middle = np.bincount(part, lon + 360 * turns) / sizes
+    lon = lon + 360 * (turns - np.round((middle - centre) / 360)[part])
     return shapely.set_coordinates(geometries, np.c_[lon, lat.clip(-_MERCATOR_LIMIT, _MERCATOR_LIMIT)])
 
 
@@ -75,10 +82,12 @@ class Warp:
 
     @classmethod
     def of(cls, shape: tuple[int, ...], transform: Any, crs: Any, centre: float) -> "Warp":
-        """Nearest-neighbour sampling, found once for all the frames of a layer."""
+        """Nearest-neighbour sampling, found once for a stack whose ``shape`` is frames, rows, columns."""
         from rasterio.transform import from_bounds
         from rasterio.warp import reproject
 
+        frames, shape = shape[0], shape[1:]
+        side = max(min(_OVERSAMPLING * max(shape), np.sqrt(_STACK_PIXELS / frames)), 1.5 * max(shape))
         lon, lat = grid_outline(shape, transform, crs)
         lon = near(lon, centre)
         west, south, east, north = (float(edge) for edge in (lon.min(), lat.min(), lon.max(), lat.max()))
@@ -86,7 +95,7 @@ class Warp:
         (left, right), (bottom, top) = Transformer.from_crs(4326, mercator, always_xy=True).transform(
             [west, east], [south, north]
         )
-        pixel = max(right - left, top - bottom) / np.clip(_OVERSAMPLING * max(shape), *_IMAGE_SIDES)
+        pixel = max(right - left, top - bottom) / np.clip(side, *_IMAGE_SIDES)
         width, height = (max(1, round(side / pixel)) for side in (right - left, top - bottom))
         source = np.full((height, width), -1, dtype=np.int32)
         reproject(
@@ -100,8 +109,9 @@ class Warp:
         )
         return cls(source, (west, south, east, north))
 
-    def image(self, classes: np.ndarray, colours: tuple[str, ...]) -> str:
-        """A PNG data address; a class of -1 is transparent."""
+    def image(self, values: np.ndarray, scale: Scale) -> str:
+        """A PNG data address. It holds each pixel's class, never its value."""
+        classes, colours = scale.classify(values), scale.colours
         picture = Image.fromarray(np.append(classes.ravel() + 1, 0).astype(np.uint8)[self.source])
         picture.putpalette([round(255 * part) for colour in ("#ffffff", *colours) for part in to_rgb(colour)])
         buffer = io.BytesIO()

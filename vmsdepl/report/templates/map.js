@@ -104,23 +104,24 @@ var drawMap = (function () {
   function drawing(map, layer) {
     if (layer.drawn) return layer.drawn;
     if (layer.frames) {
-      const options = { pane: layer.overlay ? "backdrop" : "rasters", opacity: layer.overlay ? 0.55 : 1, alt: layer.name };
+      const options = { pane: layer.overlay ? "backdrop" : "rasters", opacity: layer.overlay ? 0.45 : 1, alt: layer.name };
       return (layer.drawn = L.imageOverlay(layer.frames[0][1], corners(layer.bounds), options));
     }
     return (layer.drawn = layer.shapes ? shapeGroup(map, layer) : L.layerGroup());
   }
 
   function addKey(parent, layer) {
-    if (layer.legend) {
+    const legend = layer.frames ? layer.frames[layer.frame || 0][2] : layer.legend;
+    if (legend) {
       const key = add(parent, "div", "map-key");
       const swatch = (name, colour) => {
         const item = add(key, "span");
         add(item, "i").style.background = colour;
         item.append(name);
       };
-      if (layer.legend.label) add(key, "b", "", layer.legend.label);
-      layer.legend.names.forEach((name, i) => swatch(name, layer.legend.colours[i]));
-      if (layer.legend.blank) swatch("no value", "#ffffff");
+      if (legend.label) add(key, "b", "", legend.label);
+      legend.names.forEach((name, i) => swatch(name, legend.colours[i]));
+      if (legend.blank) swatch("no value", "#ffffff");
     }
     if (layer.note && (layer.overlay || !layer.empty)) add(parent, "p", "", layer.note);
   }
@@ -177,15 +178,18 @@ var drawMap = (function () {
     const group = "layer-" + mapCount++;
     let chosen = choices.find((layer) => !layer.empty) || choices[0] || {};
 
+    const visible = () => [...choices, ...overlays].filter((layer) => layer === chosen || layer.on);
+
+    function showKeys() {
+      parts.legend.replaceChildren();
+      for (const layer of visible()) addKey(parts.legend, layer);
+    }
+
     function refresh() {
       map.closePopup();
-      parts.legend.replaceChildren();
-      for (const layer of [...choices, ...overlays]) {
-        if (layer.drawn) layer.drawn.remove();
-        if (layer !== chosen && !layer.on) continue;
-        drawing(map, layer).addTo(map);
-        addKey(parts.legend, layer);
-      }
+      for (const layer of spec.layers) if (layer.drawn) layer.drawn.remove();
+      for (const layer of visible()) drawing(map, layer).addTo(map);
+      showKeys();
       parts.title.textContent = chosen.name || "";
       parts.message.hidden = !chosen.empty;
       parts.message.textContent = chosen.empty ? chosen.note : "";
@@ -199,6 +203,7 @@ var drawMap = (function () {
       const [label, image] = chosen.frames[(chosen.frame = Number(parts.range.value))];
       parts.period.textContent = parts.range.ariaValueText = label;
       chosen.drawn.setUrl(image);
+      showKeys();
     }
 
     function addSwitch(parent, layer, properties, onChange) {
@@ -208,6 +213,7 @@ var drawMap = (function () {
         refresh();
       });
       label.append(layer.name);
+      if (layer.outline) add(label, "i").style.borderTop = "2px solid " + layer.outline;
     }
 
     for (const layer of choices.length > 1 ? choices : []) {

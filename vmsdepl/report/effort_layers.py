@@ -1,0 +1,128 @@
+"""The map that every VMS page starts from: fleet effort, over the user's depths and under their outlines."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import geopandas as gpd
+import numpy as np
+
+from vmsdepl.report.colours import BLACK, PINK, RED, Scale
+from vmsdepl.report.confidentiality import rough_share, showable_periods
+from vmsdepl.report.context import ReportContext
+from vmsdepl.report.layer_map import LayerMap
+from vmsdepl.report.numbers import number
+from vmsdepl.spatial.effort_grid import EffortGrid
+
+_OPENSTREETMAP = ("https://tile.openstreetmap.org/{z}/{x}/{y}.png", "© OpenStreetMap contributors")
+_MOST_PERIOD_PIXELS = 1_000_000  # drawn in all the periods together; each takes about a byte and a half
+
+
+@dataclass(frozen=True, eq=False)
+class ShownEffort:
+    """Hours on the bottom, NaN where withheld or unfished. Pages take effort from nowhere else."""
+
+    season: np.ndarray
+    periods: dict[str, np.ndarray]
+    withheld: str
+    withheld_by_period: str
+
+    @classmethod
+    def of(cls, grid: EffortGrid, min_vessels: int) -> Self:
+        """Apply the threshold to each pixel of the season and of each period."""
+        total, fished = grid.minutes.sum(axis=0), grid.season_vessels > 0
+        in_season = grid.season_vessels >= min_vessels
+        in_period = showable_periods(grid.vessels, grid.season_vessels, grid.minutes, min_vessels)
+        some = np.flatnonzero(in_period.any(axis=(1, 2)))
+        span = range(some[0], some[-1] + 1) if len(some) else ()
+        return cls(
+            season=np.where(in_season, total / 60, np.nan),
+            periods={grid.periods[i]: np.where(in_period[i], grid.minutes[i] / 60, np.nan) for i in span},
+            withheld=_share_withheld(total, fished, in_season),
+            withheld_by_period=_share_withheld(grid.minutes, grid.vessels > 0, in_period),
+        )
+
+    @property
+    def hours(self) -> float:
+        """The total of what is shown."""
+        return float(np.nansum(self.season))
+
+
+def new_map(context: ReportContext) -> LayerMap:
+    """An empty map with the user's choices."""
+    options = context.options
+    return LayerMap(basemap=_OPENSTREETMAP if options.basemap else None, min_vessels=options.min_vessels)
+
+
+def add_effort(layer_map: LayerMap, grid: EffortGrid | None, min_vessels: int) -> None:
+    """The season's effort, and each period's on a slider."""
+    if grid is None:
+        layer_map.add_empty("Effort", note="No fishing was found, so there is nothing to map.")
+        return
+    shown, area = ShownEffort.of(grid, min_vessels), grid.pixels.area_km2
+    note = f"Squares are {side_of_square(grid)} across. {withheld_effort(shown, min_vessels)}"
+    label = "Bottom time (hours per km²)"
+    frames = {"All periods": shown.season / area}
+    scales = {"All periods": Scale.of(shown.season / area, label)}
+    drawn = sum(np.isfinite(hours).sum() for hours in shown.periods.values())
+    if drawn > _MOST_PERIOD_PIXELS:
+        note += " Periods are left out to keep the file small; a larger --pixel-size brings them back."
+    elif drawn and len(grid.periods) > 1:
+        periods = {name: hours / area for name, hours in shown.periods.items()}
+        frames |= periods
+        scales |= dict.fromkeys(periods, Scale.of(list(periods.values()), f"{label} in the period"))
+    layer_map.add_raster(
+        "Effort",
+        frames if len(frames) > 1 else frames["All periods"],
+        transform=grid.pixels.transform,
+        crs=grid.crs,
+        scale=scales if len(frames) > 1 else scales["All periods"],
+        note=note,
+    )
+
+
+def add_context(layer_map: LayerMap, context: ReportContext) -> None:
+    """The user's outlines and depths. They come last, because they are cut to the layers' extent."""
+    for place, (name, shapes) in enumerate(context.outlines.items()):
+        colour = (BLACK, RED, PINK)[place % 3]
+        layer_map.add_outline(name, shapes, heading=_name_column(shapes), colour=colour)
+    if context.depth and layer_map.extent:
+        depth, transform, crs = context.depth.around(layer_map.extent)
+        layer_map.add_raster(
+            "Depth",
+            depth,
+            transform=transform,
+            crs=crs,
+            scale=Scale.of(depth, "Depth (m)", palette="Greys"),
+            note="" if np.isfinite(depth).any() else "The depth raster holds no sea floor near this map.",
+            overlay=True,
+        )
+
+
+def withheld_effort(shown: ShownEffort, min_vessels: int) -> str:
+    """Roughly how much of the effort map is withheld."""
+    if min_vessels == 1:
+        return "Blank squares are those where no ping showed towing."
+    if shown.withheld == "all":
+        return (
+            f"All of the effort is withheld, because no square was fished by {min_vessels} or more vessels. "
+            "Blank does not mean unfished. A larger --pixel-size pools more vessels, "
+            "and --min-vessels 1 gives the analyst's view."
+        )
+    return (
+        f"Squares fished by fewer than {min_vessels} vessels are withheld: {shown.withheld} of the bottom "
+        f"time, and {shown.withheld_by_period} in the maps of single periods. Blank does not mean unfished."
+    )
+
+
+def side_of_square(grid: EffortGrid) -> str:
+    """The size of a pixel, with its unit."""
+    size = float(grid.pixels.size_m)
+    return f"{number(size / 1000)} km" if size >= 1000 else f"{number(size)} m"
+
+
+def _share_withheld(minutes: np.ndarray, fished: np.ndarray, shown: np.ndarray) -> str:
+    return rough_share(minutes[fished & ~shown].sum() / minutes[fished].sum()) if shown.any() else "all"
+
+
+def _name_column(shapes: gpd.GeoDataFrame) -> str | None:
+    return next((name for name in shapes.columns if str(name).lower() in ("name", "label", "title")), None)

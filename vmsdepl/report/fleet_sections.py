@@ -1,0 +1,120 @@
+"""The parts that the effort page and the study page share: towing time, data quality and settings."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from vmsdepl.options import Options, flag
+from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE
+from vmsdepl.report.confidentiality import without_figures, without_names
+from vmsdepl.report.figures import new_axes, plot
+from vmsdepl.report.numbers import shown
+from vmsdepl.report.page import folded, note, section, table
+from vmsdepl.spatial.activity import Activity
+from vmsdepl.spatial.effort import FleetEffort
+from vmsdepl.spatial.ledger import Ledger
+
+
+def fleet_is_withheld(effort: FleetEffort, min_vessels: int) -> bool:
+    """Whether even figures for the whole fleet rest on too few vessels."""
+    return min_vessels > 1 and (effort.vessels or len(effort.vessel_ids)) < min_vessels
+
+
+def dates_fished(effort: FleetEffort) -> str:
+    """The first and last day; empty when there was no fishing."""
+    if pd.isna(effort.first_time):
+        return ""
+    days = (f"{time.day} {time:%b %Y}" for time in (effort.first_time, effort.last_time))
+    return " to ".join(dict.fromkeys(days))
+
+
+def safe_cautions(
+    warnings: Iterable[str],
+    vessel_ids: Iterable[str],
+    files: Iterable[str],
+    min_vessels: int,
+    *,
+    figures: bool,
+) -> list[str]:
+    """Warnings as the page may show them; ``figures`` is whether their numbers may stay."""
+    if min_vessels == 1:
+        return list(warnings)
+    texts = without_names(warnings, vessel_ids, files)
+    return texts if figures else [without_figures(text) for text in texts]
+
+
+def speed_plot(activity: Activity) -> Markup | None:
+    """The histogram of speeds, with the fit or the rule that picks out towing."""
+    bins = activity.histogram
+    if not bins["share"].sum() > 0:
+        return None
+    speed, share = bins["speed_kn"].to_numpy(), 100 * bins["share"].to_numpy()
+    width = speed[1] - speed[0]
+    axes = new_axes("Speed (kn)", f"Share of time (% in each {width:.1f} kn)")
+    axes.stairs(
+        share,
+        np.r_[speed - width / 2, speed[-1] + width / 2],
+        fill=True,
+        color=GREY,
+        alpha=0.6,
+        label="Pings",
+    )
+    if activity.mixture is None:
+        limit = float(activity.max_fishing_speed_kn)
+        axes.axvline(limit, color=BLACK, linestyle="--", label="Fastest fishing")
+        caption = (
+            f"Bottom time follows a fixed rule: {activity.bottom_minutes_per_hour:g} minutes of each hour "
+            f"spent at up to {limit:g} kn."
+        )
+    else:
+        axes.plot(speed, 100 * bins["towing"], color=BLUE, label="Fit: towing")
+        axes.plot(speed, 100 * bins["other"], color=ORANGE, linestyle="--", label="Fit: not towing")
+        limit = activity.towing_speed_kn
+        caption = (
+            f"Towing is the peak at {limit:.1f} kn. Each ping counts by its chance of belonging to that "
+            "peak, so the blue line should follow the grey there."
+        )
+    fastest = speed[min(np.searchsorted(share.cumsum(), 99.7), len(speed) - 1)]
+    axes.set(xlim=(-width, max(fastest, limit) + 1), ylim=(0, 1.1 * share.max()))
+    axes.legend(loc="upper right")
+    return plot(axes, caption)
+
+
+def rows_table(ledgers: Mapping[str, Ledger]) -> list[Markup]:
+    """What became of the rows of each input, named in the plural."""
+    blocks = []
+    for name, ledger in ledgers.items():
+        counts = {"Read": ledger.read, "Kept": ledger.kept}
+        counts |= {f"Dropped: {reason}": count for reason, count in ledger.dropped.items()}
+        frame = pd.DataFrame({"what": list(counts), "rows": list(counts.values())})
+        frame["share"] = frame["rows"] / max(ledger.read, 1)
+        headings = {"what": name, "rows": "Rows", "share": "Share"}
+        blocks.append(table(frame, headings, formats={"rows": ",", "share": ".1%"}))
+    return [*blocks, note("dropped.csv lists each dropped row with its reason.")] if blocks else []
+
+
+def settings_section(settings: Options, min_vessels: int) -> Markup:
+    """The settings in force. Paths stay out of the page, since they may name a person or a vessel."""
+    rows = []
+    for name, field in type(settings).model_fields.items():
+        value = getattr(settings, name)
+        if value is not None:
+            text = "a file" if isinstance(value, PurePath) else _as_typed(value)
+            rows.append((flag(name), text, field.description, value != field.default))
+    frame = pd.DataFrame(rows, columns=["Setting", "Value", "Meaning", "changed"])
+    changed = frame.pop("changed")
+    return section(
+        "Settings",
+        table(frame[changed], caption="Set for this study")
+        if changed.any()
+        else "All settings are the defaults.",
+        folded("Defaults", table(frame[~changed])),
+        note(f"Made with --min-vessels {min_vessels}. settings.toml reruns the study."),
+    )
+
+
+def _as_typed(value: object) -> str:
+    return f"{value:g}" if type(value) is float else shown(getattr(value, "text", value))
