@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from vmsdepl.io.cells import NO_VALUE, as_text, to_mask
 from vmsdepl.io.fields import Column, Field
-from vmsdepl.io.sheet import BLANKS, Batch, Sheet
+from vmsdepl.io.sheet import BLANKS, HEADER_WITHIN_ROWS, Batch, Sheet
 
 _TOTAL = r"(?i)(?:(?:grand |sub-?)?totals?|sum|summe|totalt|avg|average|mean)[.:]?"
 _NUMERIC = r"[-+(]?\.?\d"
@@ -67,7 +67,8 @@ def summary_rows(batch: Batch, header: Sequence[str]) -> dict[str, np.ndarray]:
         if labelled.any():
             among_numbers = cells[filled[n] & ~labelled & ~remark].str.match(_NUMERIC).mean() > 0.8
             leads = ~filled.loc[:, :n].iloc[:, :-1].any(axis=1)
-            closes = leads & (rows_below <= 3) & (rows_below[labelled].max() <= 3) & (some & ~labelled).any()
+            has_data = (some & ~labelled).any() or batch.rows[0] > HEADER_WITHIN_ROWS
+            closes = leads & (rows_below[labelled].max() <= 3) & has_data
             totals |= labelled & (closes | among_numbers)
     masks = {"repeated header": repeats, "totals row": totals, "remark": remark}
     return {reason: mask.to_numpy() for reason, mask in masks.items()}

@@ -178,8 +178,8 @@ class Converter:
         return unit
 
     def _unit_refusal(self, field: Field, problem: str) -> InputError:
-        units = list({factor: unit for unit, factor in reversed((field.units or {}).items())}.values())
-        units = sorted(units, key=list(field.units or ()).index)[:3]
+        known = list((field.units or {}).items())
+        units = [unit for n, (unit, factor) in enumerate(known) if factor not in dict(known[:n]).values()][:3]
         stem = field.name.removesuffix(f"_{units[0]}")
         rename = f"Name the column {' or '.join(f'{stem}_{unit}' for unit in units)}"
         remedy = self.reading.remedy("units", *(f"{stem}={unit}" for unit in units), otherwise=rename)

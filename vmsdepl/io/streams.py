@@ -57,16 +57,14 @@ class TextFile:
     def blocks(self, size: int | None = None) -> Iterator[bytearray]:
         """Whole lines, many at a time. They are UTF-8 but for stray bytes, which :meth:`decode` mends."""
         rest = bytearray()
-        for chunk in self._recoded(size or BLOCK_BYTES):
+        for chunk, last in self._recoded(size or BLOCK_BYTES):
             block = rest + chunk if rest else chunk
             self._check_lines(block)
-            end = end_of_rows(block, len(block))
+            end = len(block) if last else end_of_rows(block, len(block))
             rest = block[end:]
             del block[end:]
             if block:
                 yield block
-        if rest:
-            yield rest
 
     def decode(self, block: bytes | bytearray) -> str:
         """UTF-8 text, in which a stray byte is taken as Windows-1252."""
@@ -79,20 +77,20 @@ class TextFile:
                 {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
             )
 
-    def _recoded(self, size: int) -> Iterator[bytearray]:
+    def _recoded(self, size: int) -> Iterator[tuple[bytearray, bool]]:
         decoder = None
-        for index, chunk in enumerate(self._chunks(size)):
+        for index, (chunk, last) in enumerate(self._chunks(size)):
             if index == 0:
                 encoding = self._encoding(bytes(chunk[:HEAD_BYTES]))
                 decoder = None if encoding == "utf-8" else codecs.getincrementaldecoder(encoding)()
             try:
-                text = bytearray(decoder.decode(chunk, final=not chunk).encode()) if decoder else chunk
+                text = bytearray(decoder.decode(chunk, final=last).encode()) if decoder else chunk
             except UnicodeError:
                 remedy = self.reading.remedy("encoding", "NAME", otherwise="Save it as UTF-8")
                 raise InputError(f"is cut short, or is not {encoding} text", remedy, file=self.name) from None
             if index == 0:
                 text = self._checked_start(text)
-            yield text
+            yield text, last
 
     def _checked_start(self, text: bytearray) -> bytearray:
         start = bytes(text[:4096])
@@ -106,17 +104,18 @@ class TextFile:
             raise InputError("is a binary file, not a table", remedy, file=self.name)
         return text[3:] if start.startswith(codecs.BOM_UTF8) else text
 
-    def _chunks(self, size: int) -> Iterator[bytearray]:
-        """Decompressed bytes, and an empty chunk at the end."""
+    def _chunks(self, size: int) -> Iterator[tuple[bytearray, bool]]:
+        """Decompressed bytes, and whether they are the last."""
         total = 0
         with self._open() as (read_into, stored_bytes):
             while True:
                 chunk = bytearray(min(size, max(HEAD_BYTES, 8 * total)))  # small files need little
-                del chunk[read_into(chunk) :]
-                total, ended = total + len(chunk), not chunk
+                filled = read_into(chunk)
+                total, ended = total + filled, filled < len(chunk)
+                del chunk[filled:]
                 if stored_bytes:
                     check_expansion(stored_bytes(), total, self.name)
-                yield chunk
+                yield chunk, ended
                 if ended:
                     return
 

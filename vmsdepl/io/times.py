@@ -55,7 +55,7 @@ class TimeReader:
     def read(
         self, values: pa.Array, rows: np.ndarray, dates: pa.Array | None, after: "TimeReader | None"
     ) -> pd.arrays.DatetimeArray:
-        """UTC times. A bare time of day takes its date from ``dates``, or is the next one ``after`` a field."""
+        """UTC times. A bare time of day is on the day in ``dates``, or the next one ``after`` a field."""
         self.unclear, dated = None, dates is not None or after is not None
         if pa.types.is_timestamp(values.type):
             values = values.cast(AWARE if values.type.tz else NAIVE, safe=False)

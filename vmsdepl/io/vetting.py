@@ -75,7 +75,7 @@ class Vetter:
             self._dropped.append(dropped_from(self.sheet.name, self._batch.rows[indices], reason))
 
     def _judge(self, field: Field, faults: np.ndarray) -> None:
-        self.present[field.name] += np.count_nonzero(self._keep)
+        self.present[field.name] += int(np.count_nonzero(self._keep))
         if not len(faults):
             return
         missing = self._missing(field, faults)

@@ -1,0 +1,218 @@
+"""Blunders that no single column shows: tows against tracks, and speeds against positions."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from vmsdepl.errors import InputError
+from vmsdepl.io.read_options import Reading
+from vmsdepl.spatial.projection import chord_m, earth_centred
+from vmsdepl.spatial.tow_ends import ON_TRACK_M, Move, TowEnds, to_hours
+from vmsdepl.units import METRES_PER_NM, Speed
+
+_NEAR_M = 20_000.0  # a tow farther than this from every ping is on other ground
+_OFF_TRACK_M = 10_000.0
+_LEGS_NEEDED = 20
+_TRANSIT_KN = 6.0  # no gear is towed this fast, so the vessel was going somewhere, in a straight line
+_SPEED_UNITS = {"m/s": 1 / Speed.factors["m/s"], "km/h": 1 / Speed.factors["km/h"], "tenths": 10.0}
+
+_TOWS, _PINGS = Reading(prefix="tows"), Reading(prefix="pings")
+_SWAP = "latitude and longitude are swapped in the tow log or in the tracks"
+_BLUNDERS: dict[str, Move] = {
+    "west": lambda lon, lat: (-lon, lat),
+    _SWAP: lambda lon, lat: (lat, lon),
+    "south-east": lambda lon, lat: (lon, -lat),
+    "south-west": lambda lon, lat: (-lon, -lat),
+    f"{_SWAP}, and a sign is lost": lambda lon, lat: (-lat, lon),
+    f"{_SWAP}, and a west sign is lost": lambda lon, lat: (lat, -lon),
+}
+
+
+def cross_check(pings: pd.DataFrame, tows: pd.DataFrame) -> tuple[str, ...]:
+    """Warnings on how a tow log fits the tracks; an :class:`InputError` if no estimate could be right.
+
+    ``pings`` has ``vessel_id``, ``time``, ``lon`` and ``lat``, in any order: all those of the log's vessels,
+    and a sample of the others. ``tows`` is as :func:`vmsdepl.io.tows.load_tows` gives it.
+    """
+    if pings.empty or tows.empty:
+        return ()
+    warnings = _check_place(pings, tows) + _check_vessels(pings, tows)
+    ends = TowEnds.of(pings, tows)
+    if ends:
+        warnings += _check_own_tracks(ends, pings, tows)
+    return (*warnings, *_check_dates(pings, tows))
+
+
+def check_speeds(pings: pd.DataFrame) -> tuple[str, ...]:
+    """Refuse reported speeds that are in another unit than knots, and warn of those that fit no unit.
+
+    A towing vessel turns between pings, and so reports more than it makes good. Only the fastest legs,
+    which are straight, are compared. ``pings`` has ``speed_kn`` and either ``derived_kn`` and
+    ``interval_min``, or ``vessel_id``, ``time``, ``lon`` and ``lat`` of whole tracks.
+    """
+    legs = pings if "derived_kn" in pings else _legs(pings)
+    usable = (
+        legs["interval_min"].between(0.25, 180)
+        & legs["derived_kn"].between(0.5, 40)
+        & (legs["speed_kn"] >= 0)
+    )
+    legs = legs[usable]
+    fast = legs[legs["derived_kn"] >= 0.75 * legs["derived_kn"].quantile(0.99)]
+    if len(fast) < _LEGS_NEEDED:
+        return ()
+    # A vessel that has just arrived reports little after a fast leg, so the fastest reports must agree too.
+    loud = legs[legs["speed_kn"] >= legs["speed_kn"].nlargest(len(fast)).min()]
+    ratio, other = (float((part["speed_kn"] / part["derived_kn"]).median()) for part in (fast, loud))
+    straight = fast["derived_kn"].median() >= _TRANSIT_KN or fast["interval_min"].median() <= 15
+    spread = (fast["speed_kn"] / fast["derived_kn"]).quantile([0.25, 0.75]).diff().iloc[1]
+    found = f"reported speeds are {ratio:.3g} times those that the positions give on the fastest legs"
+    for unit, factor in _SPEED_UNITS.items():
+        if abs(ratio / factor - 1) < 0.12 and 0.85 < other / factor < 1.4:
+            remedy = _PINGS.remedy("units", f"speed={unit}")
+            if straight or factor < 1:
+                derive = "--pings-columns speed= leaves them unread"
+                raise InputError(f"{found}, so they are in {unit} and not knots", f"{remedy}; {derive}")
+            if spread < 0.05 * ratio:
+                return (f"The {found}. Are they in {unit}? {remedy}.",)
+    if max(ratio, other) < 0.7 or (straight and min(ratio, other) > 1.5):
+        return (f"The {found}. Check their unit, and that times and positions belong together.",)
+    return ()
+
+
+def _legs(pings: pd.DataFrame) -> pd.DataFrame:
+    ordered = pings.sort_values(["vessel_id", "time"])
+    vessel = pd.factorize(ordered["vessel_id"])[0]
+    position = earth_centred(ordered["lon"].to_numpy(), ordered["lat"].to_numpy())
+    minutes = pd.Series(np.diff(to_hours(ordered["time"])) * 60).where(vessel[1:] == vessel[:-1])
+    knots = chord_m(position[:, 1:], position[:, :-1]) / METRES_PER_NM / (minutes / 60)
+    return pd.DataFrame(
+        {"interval_min": minutes, "derived_kn": knots, "speed_kn": ordered["speed_kn"].to_numpy()[1:]}
+    )
+
+
+def _check_place(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
+    # One ping for each square kilometre or so: a port's thousands at one spot would slow the search.
+    places = np.unique(np.round(pings["lon"].to_numpy(), 2) + 1j * np.round(pings["lat"].to_numpy(), 2))
+    tree = KDTree(earth_centred(places.real, places.imag).T)
+    lon, lat = tows["start_lon"].to_numpy(), tows["start_lat"].to_numpy()
+
+    def near(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        return np.isfinite(tree.query(earth_centred(lon, lat).T, distance_upper_bound=_NEAR_M)[0])
+
+    found = near(lon, lat)
+    if found.mean() < 0.5:
+        for blunder, move in _BLUNDERS.items():
+            if near(*move(lon, lat)).mean() > 0.5:
+                raise _blunder(blunder, pings, tows)
+    if not found.any():
+        raise InputError(f"the tows and the tracks do not overlap: {_places(pings, tows)}", _SAME_FISHERY)
+    if found.all():
+        return []
+    return [f"{_some(tows, ~found)} more than {_NEAR_M / 1000:g} km from every ping{_first(tows, ~found)}."]
+
+
+_SAME_FISHERY = "Check that both files are of the same fishery, and how they are read (vmsdepl check)"
+
+
+def _places(pings: pd.DataFrame, tows: pd.DataFrame) -> str:
+    def place(lon: pd.Series, lat: pd.Series) -> str:
+        x, y = (values.quantile(0.5, interpolation="lower") for values in (lon, lat))
+        return f"{abs(y):.2f}°{'NS'[int(y < 0)]} {abs(x):.2f}°{'EW'[int(x < 0)]}"
+
+    towed, tracked = place(tows["start_lon"], tows["start_lat"]), place(pings["lon"], pings["lat"])
+    return f"the tows lie near {towed} and the pings near {tracked}"
+
+
+def _blunder(blunder: str, pings: pd.DataFrame, tows: pd.DataFrame) -> InputError:
+    if blunder.startswith(_SWAP):
+        return InputError(
+            f"{blunder}: {_places(pings, tows)}", "Exchange the two headers in the file that is wrong"
+        )
+    axis = "lon" if blunder == "west" else "lat"
+    in_tows = tows[f"start_{axis}"].mean() > pings[axis].mean()
+    right = (pings["lon"], pings["lat"]) if in_tows else (tows["start_lon"], tows["start_lat"])
+    side = ("south-" if right[1].median() < 0 else "") + ("west" if right[0].median() < 0 else "east")
+    problem = (
+        f"the {'tow log has' if in_tows else 'tracks have'} lost the {blunder.removesuffix('-east')} sign"
+    )
+    return InputError(
+        f"{problem}: {_places(pings, tows)}", (_TOWS if in_tows else _PINGS).remedy("hemisphere", side)
+    )
+
+
+def _check_dates(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
+    times, start = np.sort(to_hours(pings["time"])), to_hours(tows["start_time"])
+    outside = np.searchsorted(times, start - 24) == np.searchsorted(times, to_hours(tows["end_time"]) + 24)
+    if outside.all():
+        spans = [
+            f"{when.min():%Y-%m-%d} to {when.max():%Y-%m-%d}" for when in (tows["start_time"], pings["time"])
+        ]
+        problem = f"the tows ({spans[0]}) and the tracks ({spans[1]}) do not overlap in time"
+        raise InputError(problem, f"{_SAME_FISHERY}, above all the order of day and month")
+    if not outside.any():
+        return []
+    return [f"{_some(tows, outside)} more than a day from every ping{_first(tows, outside)}."]
+
+
+def _check_vessels(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
+    tracked, logged = ({str(name) for name in frame["vessel_id"].unique()} for frame in (pings, tows))
+    absent = sorted(logged - tracked)
+    if not absent:
+        return []
+    loose = {name.casefold().lstrip("0"): name for name in tracked}
+    twin = next((name for name in absent if name.casefold().lstrip("0") in loose), None)
+    hint = f" Is {twin!r} the tracks' {loose[twin.casefold().lstrip('0')]!r}?" if twin else ""
+    names = ", ".join(map(repr, absent[:5])) + (" ..." if len(absent) > 5 else "")
+    which = (
+        "No vessel of the tow log has"
+        if len(absent) == len(logged)
+        else "Some vessels of the tow log have no"
+    )
+    track = "a track" if len(absent) == len(logged) else "track"
+    return [f"{which} {track} under the same id ({names}), so tow times could not be checked.{hint}"]
+
+
+def _some(tows: pd.DataFrame, which: np.ndarray) -> str:
+    return f"{which.sum():,} of {len(tows):,} tows {'is' if which.sum() == 1 else 'are'}"
+
+
+def _first(tows: pd.DataFrame, which: np.ndarray) -> str:
+    first = tows[which].iloc[0]
+    return (
+        f" (the first is row {first['row']} of {first['file']})" if "row" in tows and "file" in tows else ""
+    )
+
+
+def _check_own_tracks(ends: TowEnds, pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
+    shift = ends.clock_error()
+    if shift:
+        zone = f"UTC{'-' if shift > 0 else '+'}{int(abs(shift))}{':30' * bool(shift % 1)}"
+        remedy = (
+            f"{_TOWS.remedy('time_zone', zone)} if the log is in local time, or better to the zone's name"
+        )
+        raise InputError(
+            f"the tow log's clock is {_off(shift)} its own vessels' tracks",
+            f"{remedy}, such as America/New_York",
+        )
+    typical_m = math.exp(np.median(ends.misfits()))
+    if typical_m > _OFF_TRACK_M:
+        for blunder, move in _BLUNDERS.items():  # near Greenwich, a lost sign leaves tows among other pings
+            if np.median(ends.misfits(move=move)) < math.log(ON_TRACK_M):
+                raise _blunder(blunder, pings, tows)
+        return [
+            f"Tows lie about {typical_m / 1000:,.0f} km from where their own vessels' tracks are at the time. "
+            "Check the vessel ids, the dates and how the positions are written."
+        ]
+    vessels, counts = np.unique(ends.vessel, return_counts=True)
+    shifts = {str(name): ends.clock_error(ends.vessel == name) for name in vessels[counts >= 30][:100]}
+    return [
+        f"The times of the tows of vessel {name!r} are {_off(shift)} its track. Are they in local time?"
+        for name, shift in shifts.items()
+        if shift
+    ]
+
+
+def _off(shift_h: float) -> str:
+    return f"{abs(shift_h):g} hour{'s' * (abs(shift_h) != 1)} {'behind' if shift_h > 0 else 'ahead of'}"
