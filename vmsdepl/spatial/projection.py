@@ -1,0 +1,66 @@
+"""A local map projection, and distances that hold anywhere on the globe."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Self
+
+import numpy as np
+import pyproj
+from numpy.typing import ArrayLike
+
+_EQUATORIAL_RADIUS_M = 6_378_137.0
+_ECCENTRICITY_SQUARED = 0.00669437999014
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Lambert's azimuthal equal-area projection about a point, in metres.
+
+    Areas are true everywhere, which is what efficiency rests on. Lengths are off by 0.3% at 1,000 km.
+
+    >>> Projection.around([179.8, -179.6, -179.9], [52.0, 52.0, 52.0])
+    Projection(lon=-179.9, lat=52.0)
+    """
+
+    lon: float
+    lat: float
+
+    @classmethod
+    def around(cls, lon: ArrayLike, lat: ArrayLike) -> Self:
+        """Centred on the median position, to a tenth of a degree so that a few rows do not move the grid."""
+        x, y, z = np.median(earth_centred(lon, lat), axis=1)
+        centre = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y) * (1 - _ECCENTRICITY_SQUARED))])
+        return cls(*(round(float(value), 1) for value in centre))
+
+    @property
+    def crs(self) -> pyproj.CRS:
+        """The coordinate reference system of projected frames and rasters."""
+        return _proj(self.lon, self.lat).crs
+
+    def forward(self, lon: ArrayLike, lat: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """Metres east and north of the centre."""
+        return _proj(self.lon, self.lat)(np.asarray(lon, float), np.asarray(lat, float))
+
+    def inverse(self, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """Longitude and latitude."""
+        return _proj(self.lon, self.lat)(np.asarray(x, float), np.asarray(y, float), inverse=True)
+
+
+@cache
+def _proj(lon: float, lat: float) -> pyproj.Proj:
+    return pyproj.Proj(proj="laea", lon_0=lon, lat_0=lat, datum="WGS84", units="m")
+
+
+def earth_centred(lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
+    """Positions on the WGS84 ellipsoid as three rows of metres from the Earth's centre."""
+    lon, lat = np.radians(lon), np.radians(lat)
+    sine = np.sin(lat)
+    radius = _EQUATORIAL_RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * sine**2)
+    ring = radius * np.cos(lat)
+    return np.stack([ring * np.cos(lon), ring * np.sin(lon), radius * (1 - _ECCENTRICITY_SQUARED) * sine])
+
+
+def chord_m(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Distance between earth-centred positions: within 0.01% of the geodesic up to 300 km, and far cheaper."""
+    step = a - b
+    return np.sqrt(np.einsum("ij,ij->j", step, step))
