@@ -1,0 +1,87 @@
+"""Puts each vessel's pings in order, and finds repeats, jumps, gaps and the speed made good.
+
+A batch here holds whole vessels: ``vessel`` (a code), ``time`` (seconds since 1970), ``lon``, ``lat``,
+``speed_kn`` (NaN when missing), ``file`` (a code) and ``row``.
+"""
+
+import numpy as np
+
+from vmsdepl.settings import EffortSettings
+from vmsdepl.spatial import ledger
+from vmsdepl.spatial.batches import Batch, length, select
+from vmsdepl.spatial.ledger import Drops
+from vmsdepl.spatial.projection import chord_m, earth_centred
+from vmsdepl.units import METRES_PER_NM
+
+_POSITION_SLACK_M = 500.0  # rounded or noisy positions seconds apart are not a jump
+_LONGEST_EXCURSION = 3  # pings
+_EXCURSION_PASSES = 3
+
+
+def clean_tracks(pings: Batch, settings: EffortSettings, drops: Drops) -> Batch:
+    """Sorted pings with ``interval_min`` and ``derived_kn``, both since the vessel's previous ping.
+
+    A ping stands for the time since the previous one, so a vessel's first ping stands for none.
+    """
+    pings = _in_order(pings)
+    same_vessel = _follows(pings["vessel"])
+    pings = drops.drop(pings, same_vessel & _follows(pings["time"]), ledger.REPEAT)
+    minutes, metres, jump = _steps(pings, settings.max_speed)
+    for _ in range(_EXCURSION_PASSES):
+        if not jump.any() or not (astray := _excursions(jump, minutes == 0)).any():
+            break
+        pings = drops.drop(pings, astray, ledger.JUMP)
+        minutes, metres, jump = _steps(pings, settings.max_speed)
+    gap = minutes > settings.max_gap_hours * 60
+    with np.errstate(invalid="ignore", divide="ignore"):
+        derived = np.where(minutes > 0, metres / minutes * (60 / METRES_PER_NM), np.nan)
+    pings |= {"interval_min": minutes.astype(np.float32), "derived_kn": derived.astype(np.float32)}
+    pings = drops.drop(pings, gap, ledger.GAP)
+    return drops.drop(pings, jump[~gap], ledger.JUMP)
+
+
+def _follows(values: np.ndarray) -> np.ndarray:
+    """Whether each value equals the one before."""
+    same = np.zeros(len(values), bool)
+    same[1:] = values[1:] == values[:-1]
+    return same
+
+
+def _in_order(pings: Batch) -> Batch:
+    """By vessel and time. Ties go by content, so that the order of the input never matters."""
+    if not length(pings):
+        return pings
+    key = (pings["vessel"].astype(np.int64) << 39) | (pings["time"] - pings["time"].min())
+    if (key[1:] > key[:-1]).all():
+        return pings
+    order = np.argsort(key)
+    tied = _follows(key[order])
+    tied[:-1] |= tied[1:]
+    rows = order[tied]
+    content = [pings[name][rows] for name in ("row", "file", "lat", "lon", "speed_kn")]
+    order[tied] = rows[np.lexsort([*content, key[rows]])]
+    return select(pings, order)
+
+
+def _steps(pings: Batch, max_speed_kn: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Minutes and metres since the previous ping (0 for a vessel's first), and whether that is too fast."""
+    minutes, metres = np.zeros((2, length(pings)))
+    position = earth_centred(pings["lon"], pings["lat"])
+    same_vessel = _follows(pings["vessel"])[1:]
+    minutes[1:] = np.diff(pings["time"]) / 60 * same_vessel
+    metres[1:] = chord_m(position[:, 1:], position[:, :-1]) * same_vessel
+    return minutes, metres, metres > minutes * (max_speed_kn * METRES_PER_NM / 60) + _POSITION_SLACK_M
+
+
+def _excursions(jump: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """Short runs of pings that jumps cut off from longer runs of the same track."""
+    starts = np.flatnonzero(jump | first)
+    size = np.diff(starts, append=len(jump))
+    jump_in, jump_out = jump[starts], np.append(jump[starts[1:]], False)
+    before, after = np.roll(size, 1), np.roll(size, -1)
+    astray = np.where(
+        jump_in & jump_out,
+        size <= np.minimum(before, after),
+        (jump_in & (size < before)) | (jump_out & (size < after)),
+    )
+    return np.repeat(astray & (size <= _LONGEST_EXCURSION), size)
