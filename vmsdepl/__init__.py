@@ -11,6 +11,10 @@ _HOMES = {
     "InputError": "errors",
     "VmsdeplError": "errors",
     "VmsdeplWarning": "errors",
+    "analyse": "study",
+    "fit_multicell": "depletion.multicell",
+    "map_effort": "study",
+    "simulate_opening": "simulation.opening",
     "read_pings": "io.pings",
     "read_tows": "io.tows",
 }

@@ -1,0 +1,89 @@
+"""Everything that decides a study, as ``settings.toml`` holds it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+from vmsdepl.errors import InputError
+from vmsdepl.io.config import config_text, read_config
+from vmsdepl.io.read_options import PingReadOptions, TowReadOptions
+from vmsdepl.report.options import ReportOptions
+from vmsdepl.settings import Settings
+
+_TABLES = ("inputs", "pings", "tows")
+_PATH_SETTINGS = ("area", "land", "ports", "vessels", "regions", "outline", "depth")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """``inputs`` lists the files of ``pings`` and of ``tows``; the fields of those names say how to read them."""
+
+    settings: Settings = field(default_factory=Settings)
+    report: ReportOptions = field(default_factory=ReportOptions)
+    pings: PingReadOptions = field(default_factory=PingReadOptions)
+    tows: TowReadOptions = field(default_factory=TowReadOptions)
+    inputs: Mapping[str, Sequence[Path]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> Self:
+        """From the keys and tables of a settings file."""
+        for name in _TABLES:
+            if not isinstance(values.get(name, {}), Mapping):
+                raise InputError(f"{name} must be a table", f"Put its keys under [{name}]")
+        flat = {name: value for name, value in values.items() if name not in _TABLES}
+        report = {name: flat.pop(name) for name in ReportOptions.model_fields if name in flat}
+        return cls(
+            Settings(**flat),
+            ReportOptions(**report),
+            PingReadOptions(**values.get("pings", {})),
+            TowReadOptions(**values.get("tows", {})),
+            {
+                name: [Path(str(file)) for file in _listed(files)]
+                for name, files in values.get("inputs", {}).items()
+            },
+        )
+
+    @classmethod
+    def read(cls, path: str | Path | None) -> Self:
+        """From a settings file, whose relative paths start at its own folder. With no file, the defaults."""
+        if path is None:
+            return cls()
+        values = read_config(path)
+        try:
+            return cls.of(_anchored(values, Path(path).parent))
+        except InputError as error:
+            raise InputError(error.problem, error.remedy, file=path) from None
+
+    def values(self) -> dict[str, Any]:
+        """What :meth:`of` takes."""
+        tables = {
+            "inputs": {name: [str(file) for file in files] for name, files in self.inputs.items() if files},
+            "pings": self.pings.model_dump(mode="json", exclude_defaults=True),
+            "tows": self.tows.model_dump(mode="json", exclude_defaults=True),
+        }
+        return (
+            self.settings.to_dict()
+            | self.report.to_dict()
+            | {name: keys for name, keys in tables.items() if keys}
+        )
+
+    def text(self) -> str:
+        """A settings file that reruns the study from any folder."""
+        return config_text(_anchored(self.values(), Path.cwd()))
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    def anchor(value: Any) -> Any:
+        if isinstance(value, list):
+            return [anchor(item) for item in value]
+        return str(folder / value) if isinstance(value, str) else value
+
+    anchored = {name: anchor(value) if name in _PATH_SETTINGS else value for name, value in values.items()}
+    if isinstance(values.get("inputs"), Mapping):
+        anchored["inputs"] = {name: anchor(files) for name, files in values["inputs"].items()}
+    return anchored

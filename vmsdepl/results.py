@@ -1,0 +1,135 @@
+"""The results of the main job, which can also draw and store themselves."""
+
+import platform
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import pandas as pd
+
+from vmsdepl import __version__
+from vmsdepl.depletion.findings import Findings
+from vmsdepl.io.geo_output import write_geopackage, write_geotiff
+from vmsdepl.io.output import dropped_writer, result_folder, write_csv, write_json
+from vmsdepl.io.sources import fingerprints
+from vmsdepl.options import FORMAT_VERSION
+from vmsdepl.recipe import Recipe
+from vmsdepl.report.context import ReportContext, load_context
+from vmsdepl.spatial.effort import FleetEffort
+from vmsdepl.spatial.ledger import Ledger
+from vmsdepl.spatial.raster import Raster
+
+if TYPE_CHECKING:
+    import folium
+
+    from vmsdepl.abundance.plan import Plan
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "geopandas", "pyproj", "pyarrow")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class _Stored:
+    """What the two results share. ``report`` stands for the settings ``title``, ``min_vessels`` and the like."""
+
+    recipe: Recipe
+    area: gpd.GeoDataFrame | None
+
+    def _context(self, report: dict[str, Any]) -> ReportContext:
+        return load_context(self.recipe.report.replace(**report), area=self.area)
+
+    def _write_common(
+        self,
+        folder: Path,
+        summary: dict[str, Any],
+        effort: FleetEffort,
+        ledgers: Iterable[Ledger],
+        context: ReportContext,
+    ) -> None:
+        recipe = replace(self.recipe, report=context.options)
+        provenance = {
+            "settings": {name: value for name, value in recipe.values().items() if name != "inputs"},
+            "versions": {
+                "vmsdepl": __version__,
+                "python": platform.python_version(),
+                **{name: version(name) for name in _LIBRARIES},
+            },
+            "inputs": {name: fingerprints(files) for name, files in recipe.inputs.items()},
+        }
+        write_json({"format_version": FORMAT_VERSION, **summary, **provenance}, folder / "summary.json")
+        (folder / "settings.toml").write_text(recipe.text(), encoding="utf-8")
+        with dropped_writer(folder / "dropped.csv") as write:
+            for ledger in ledgers:
+                for rows in ledger.batches():
+                    write(rows)
+        if effort.grid is not None:
+            _write_raster(effort.grid.raster(), folder / "effort.tif")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class EffortStudy(FleetEffort, _Stored):
+    """Where and when the fleet fished."""
+
+    def map(self, **report: Any) -> "folium.Map":
+        """The effort map, withholding what rests on fewer than ``min_vessels`` vessels."""
+        from vmsdepl.report.effort_page import effort_map
+
+        return effort_map(self, self._context(report))
+
+    def save(self, out: str | Path, **report: Any) -> None:
+        """Write the result folder of ``vmsdepl effort``."""
+        from vmsdepl.report.effort_page import effort_page
+
+        context = self._context(report)
+        with result_folder(out) as folder:
+            self._write_common(folder, self.to_dict(), self, [self.pings], context)
+            (folder / "report.html").write_text(effort_page(self, context), encoding="utf-8")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Study(Findings, _Stored):
+    """Gear efficiency by both methods, with the cells, density maps and diagnostics behind it."""
+
+    def map(self, *, plan: "Plan | None" = None, **report: Any) -> "folium.Map":
+        """The report's map, withholding what rests on fewer than ``min_vessels`` vessels."""
+        from vmsdepl.report.study_page import study_map
+
+        return study_map(self, self._context(report), plan=plan)
+
+    def save(self, out: str | Path, *, plan: "Plan | None" = None, **report: Any) -> None:
+        """Write the result folder of ``vmsdepl run``. An earlier one is replaced only once all is written."""
+        with result_folder(out) as folder:
+            self._write(folder, self._context(report), plan)
+
+    def _write(self, folder: Path, context: ReportContext, plan: "Plan | None" = None) -> None:
+        from vmsdepl.report.study_page import study_page
+
+        ledgers = [self.effort.pings, self.tow_log.ledger]
+        with ThreadPoolExecutor(
+            1
+        ) as aside:  # hashing the inputs and listing dropped rows need no interpreter
+            common = aside.submit(self._write_common, folder, self.to_dict(), self.effort, ledgers, context)
+            write_csv(self.cells, folder / "cells.csv")
+            write_geopackage(self.cells, folder / "cells.gpkg")
+            write_csv(self._tow_fits(), folder / "tow_fits.csv")
+            write_csv(self.sensitivity.table(), folder / "sensitivity.csv")
+            write_csv(self.weekly, folder / "weekly.csv")
+            if self.density is not None:
+                _write_raster(self.density, folder / "density.tif")
+            (folder / "report.html").write_text(study_page(self, context, plan=plan), encoding="utf-8")
+            common.result()
+
+    def _tow_fits(self) -> pd.DataFrame:
+        tows = self.tow_log.frame[["file", "row", "tow_id", "vessel_id", "start_time", "catch", "swept_km2"]]
+        residuals = self.track_fit.residuals
+        fits = (pd.DataFrame() if residuals is None else residuals).reindex(
+            columns=["swept_ratio", "expected", "residual"]
+        )
+        return tows.join(fits)
+
+
+def _write_raster(raster: Raster, path: Path) -> None:
+    write_geotiff(raster.bands, path, transform=raster.pixels.transform, crs=raster.crs)

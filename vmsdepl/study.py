@@ -1,0 +1,201 @@
+"""The main job: calls the stages in order."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import pandas as pd
+import pyproj
+
+from vmsdepl.depletion.evidence import Evidence
+from vmsdepl.depletion.findings import find
+from vmsdepl.depletion.opening import coverage_warnings, opening_times
+from vmsdepl.io.pings import iter_pings
+from vmsdepl.io.polygons import read_polygons
+from vmsdepl.io.ports import read_ports
+from vmsdepl.io.records import Records
+from vmsdepl.io.tows import load_tows
+from vmsdepl.io.vessels import read_vessels
+from vmsdepl.recipe import Recipe
+from vmsdepl.results import EffortStudy, Study
+from vmsdepl.spatial.activity import fit_activity
+from vmsdepl.spatial.batches import Workspace, join, length, select
+from vmsdepl.spatial.bounds import Bounds, in_degrees
+from vmsdepl.spatial.crosschecks import check_speeds, cross_check
+from vmsdepl.spatial.effort import FleetEffort, place_effort
+from vmsdepl.spatial.fleet import Fleet, clean_fleet
+from vmsdepl.spatial.projection import Projection
+from vmsdepl.spatial.regions import label_tows
+from vmsdepl.spatial.tow_log import TowLog, place_tows, standard_width_m
+from vmsdepl.units import M2_PER_KM2
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Progress = Callable[[str], None]
+_TABLE_SETTINGS = ("area", "land", "ports", "vessels", "regions")
+_CHECKED_PINGS = 50_000
+
+
+def analyse(
+    pings: Any,
+    tows: Any,
+    *,
+    config: str | Path | None = None,
+    executor: "Executor | Client | None" = None,
+    work_dir: str | Path | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Study:
+    """Estimate gear efficiency from a fleet's pings and a log of some of its tows.
+
+    ``pings`` and ``tows`` are frames or files; files of any size are streamed. ``settings`` are those of
+    ``vmsdepl run`` and override the settings file ``config``; those that name a file also take a frame.
+    ``executor``, such as a Dask client, does the work on pings; large inputs wait under ``work_dir``.
+
+    >>> from vmsdepl import simulate_opening
+    >>> opening = simulate_opening(efficiency=0.4, trips=200, observed_trips=5, days=60)
+    >>> study = analyse(opening.pings, opening.tows, gear_width="30ft")
+    >>> study.method, study.efficiency.covers(0.4)
+    ('track', True)
+    """
+    return Job.of(config, settings, executor, work_dir, progress).analyse(pings, tows)
+
+
+def map_effort(
+    pings: Any,
+    *,
+    config: str | Path | None = None,
+    executor: "Executor | Client | None" = None,
+    work_dir: str | Path | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> EffortStudy:
+    """Clean the tracks and map bottom time. The arguments are those of :func:`analyse`, with no tow log.
+
+    >>> times = ["2024-05-01 00:00", "2024-05-01 01:00", "2024-05-01 02:00"]
+    >>> pings = pd.DataFrame({"vessel_id": "A", "time": times, "lon": [-67, -67.05, -67.1], "lat": 41, "speed": 3})
+    >>> map_effort(pings, activity="rule").bottom_minutes
+    90.0
+    """
+    return Job.of(config, settings, executor, work_dir, progress).map_effort(pings)
+
+
+@dataclass(frozen=True)
+class Job:
+    """A recipe and the means to carry it out. ``frames`` stand in for the files that settings would name."""
+
+    recipe: Recipe
+    workspace: Workspace
+    progress: Progress
+    frames: dict[str, pd.DataFrame]
+
+    @classmethod
+    def of(
+        cls,
+        config: str | Path | Recipe | None,
+        settings: dict[str, Any],
+        executor: Any = None,
+        work_dir: str | Path | None = None,
+        progress: Progress | None = None,
+    ) -> "Job":
+        """From the arguments of :func:`analyse`."""
+        frames = {
+            name: value
+            for name, value in settings.items()
+            if name in _TABLE_SETTINGS and isinstance(value, pd.DataFrame)
+        }
+        recipe = config if isinstance(config, Recipe) else Recipe.read(config)
+        recipe = Recipe.of(recipe.values() | settings | dict.fromkeys(frames))
+        return cls(recipe, Workspace(executor, work_dir), progress or (lambda step: None), frames)
+
+    def map_effort(self, pings: Any) -> EffortStudy:
+        """Tracks alone."""
+        area = self._read("area", read_polygons)
+        fleet = self._clean(pings, self._bounds(area))
+        effort = self._place(fleet, check_speeds(fleet.frame(select(fleet.sample, slice(_CHECKED_PINGS)))))
+        return EffortStudy(
+            **vars(effort), recipe=replace(self.recipe, inputs={"pings": fleet.files}), area=area
+        )
+
+    def analyse(self, pings: Any, tows: Any) -> Study:
+        """Tracks and tows. Small inputs are read first, so that their faults are found at once."""
+        settings = self.recipe.settings
+        area, regions = self._read("area", read_polygons), self._read("regions", read_polygons)
+        vessels, bounds = self._read("vessels", read_vessels), self._bounds(area)
+        widths = None if vessels is None else vessels.set_index("vessel_id")["gear_width_m"]
+        records = load_tows(tows, self.recipe.tows)
+        width = standard_width_m(settings, records.frame, widths)
+        log = place_tows(records, bounds)
+        labels = label_tows(log, regions, settings.by)
+
+        fleet = self._clean(pings, bounds, records)
+        effort = self._place(fleet, _cross_check(fleet, log), log)
+        log = log.with_gear(settings, effort.activity, widths)
+        points, unlisted = effort.points.with_gear(widths, width, effort.vessel_ids)
+        opened, closed = opening_times(fleet, effort, log.frame, bounds)
+        evidence = Evidence(points, log, settings, opened, closed, effort.activity.method, effort.activity.cv)
+        evidence.check_split()
+        findings = find(
+            effort,
+            evidence,
+            area_km2=None if area is None else _area_km2(area),
+            labels=labels,
+            warnings=(
+                *effort.warnings,
+                *log.warnings,
+                *unlisted,
+                *coverage_warnings(log.frame, opened, closed),
+            ),
+            progress=self.progress,
+        )
+        recipe = replace(self.recipe, inputs={"pings": fleet.files, "tows": records.files})
+        return Study(**vars(findings), recipe=recipe, area=area)
+
+    def _read(self, name: str, reader: Callable[[Any], Any]) -> Any:
+        source = self.frames.get(name, getattr(self.recipe.settings, name))
+        return None if source is None else reader(source)
+
+    def _bounds(self, area: gpd.GeoDataFrame | None) -> Bounds:
+        return Bounds.of(
+            self.recipe.settings, area, self._read("land", read_polygons), self._read("ports", read_ports)
+        )
+
+    def _clean(self, pings: Any, bounds: Bounds, tows: Records | None = None) -> Fleet:
+        self.progress("Reading pings")
+        stream = iter_pings(pings, self.recipe.pings)
+        logged = None if tows is None else tows.frame
+        return clean_fleet(stream, self.recipe.settings, bounds, self.workspace, logged, self.progress)
+
+    def _place(self, fleet: Fleet, warnings: tuple[str, ...], log: TowLog | None = None) -> FleetEffort:
+        self.progress("Finding towing time")
+        settings, sample = self.recipe.settings, fleet.sample
+        spells = None if log is None else log.spells(fleet.vessels)
+        activity = fit_activity(
+            sample, settings, averaged=fleet.averaged_speeds, observed=fleet.observed, tows=spells
+        )
+        if log is not None and len(log.frame):
+            projection = log.projection
+        else:
+            projection = (
+                Projection.around(sample["lon"], sample["lat"]) if length(sample) else Projection(0, 0)
+            )
+        effort = place_effort(fleet, activity, projection, settings)
+        return replace(effort, warnings=(*warnings, *effort.warnings))
+
+
+def _cross_check(fleet: Fleet, log: TowLog) -> tuple[str, ...]:
+    if log.frame.empty or not length(fleet.sample):
+        return ()
+    every = -(-length(fleet.sample) // _CHECKED_PINGS)
+    return cross_check(
+        fleet.frame(join([fleet.observed, select(fleet.sample, slice(None, None, every))])), log.frame
+    )
+
+
+def _area_km2(area: gpd.GeoDataFrame) -> float:
+    outline = in_degrees(area).union_all().segmentize(0.05).normalize()
+    return abs(pyproj.Geod(ellps="WGS84").geometry_area_perimeter(outline)[0]) / M2_PER_KM2
