@@ -40,7 +40,7 @@ def effort_page(effort: FleetEffort, context: ReportContext) -> str:
         _answer(effort, shown, least),
         section("Map", effort_map(effort, context)),
         section("Evidence", speed_plot(effort.activity), _period_plot(shown, least)) if public else None,
-        section("Data quality", *rows_table({"Pings": effort.pings})) if public else None,
+        section("Data quality", rows_table({"Pings": effort.pings})) if public else None,
         settings_section(effort.settings, least),
         subtitle=dates_fished(effort) if public else "",
         key_figures=_key_figures(effort, shown, least) if public else None,

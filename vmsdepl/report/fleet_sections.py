@@ -12,7 +12,7 @@ from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE
 from vmsdepl.report.confidentiality import without_figures, without_names
 from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.numbers import shown
-from vmsdepl.report.page import folded, note, section, table
+from vmsdepl.report.page import beside, folded, note, section, table
 from vmsdepl.spatial.activity import Activity
 from vmsdepl.spatial.effort import FleetEffort
 from vmsdepl.spatial.ledger import Ledger
@@ -83,7 +83,7 @@ def speed_plot(activity: Activity) -> Markup | None:
     return plot(axes, caption)
 
 
-def rows_table(ledgers: Mapping[str, Ledger]) -> list[Markup]:
+def rows_table(ledgers: Mapping[str, Ledger]) -> Markup:
     """What became of the rows of each input, named in the plural."""
     blocks = []
     for name, ledger in ledgers.items():
@@ -93,7 +93,7 @@ def rows_table(ledgers: Mapping[str, Ledger]) -> list[Markup]:
         frame["share"] = frame["rows"] / max(ledger.read, 1)
         headings = {"what": name, "rows": "Rows", "share": "Share"}
         blocks.append(table(frame, headings, formats={"rows": ",", "share": ".1%"}))
-    return [*blocks, note("dropped.csv lists each dropped row with its reason.")] if blocks else []
+    return beside(*blocks, note("dropped.csv lists each dropped row with its reason."))
 
 
 def settings_section(settings: Options, min_vessels: int) -> Markup:

@@ -104,7 +104,7 @@ class LayerMap(folium.Map):
                 [label, _texts(shapes[column], (formats or {}).get(column))]
                 for column, label in (details or {}).items()
             ],
-            pictures=shapes[picture].fillna("").tolist() if picture else None,
+            **(_pictures(shapes[picture]) if picture else {}),
         )
 
     def add_raster(
@@ -269,6 +269,12 @@ def _texts(column: pd.Series, spec: str | None = None) -> dict[str, list[Any]]:
     codes, values = pd.factorize(column, use_na_sentinel=False)
     merged, texts = pd.factorize(np.array([shown(value, spec) for value in values], dtype=object))
     return {"texts": texts.tolist(), "rows": merged[codes].tolist()}
+
+
+def _pictures(column: pd.Series) -> dict[str, list[Any]]:
+    """Without the blanks, so that a layer and a subset of it hold the same list once."""
+    rows, pictures = pd.factorize(column.where(column != ""))
+    return {"pictures": pictures.tolist(), "picture_rows": rows.tolist()}
 
 
 def _compact(value: Any) -> str:

@@ -83,6 +83,19 @@ def facts(values: Mapping[str, object]) -> Markup:
     return Markup('<dl class="facts">{}</dl>').format(Markup().join(rows))
 
 
+def gallery(pictures: Iterable[tuple[Markup, str]]) -> Markup:
+    """Small pictures in rows, each with its caption."""
+    item = Markup("<figure><figcaption>{1}</figcaption>{0}</figure>")
+    return Markup('<div class="gallery">{}</div>').format(
+        Markup().join(item.format(*one) for one in pictures)
+    )
+
+
+def beside(*blocks: Block) -> Markup:
+    """Blocks in a column as wide as a plot, to share a row with one."""
+    return Markup('<div class="plot">{}</div>').format(_join(blocks))
+
+
 def table(
     frame: pd.DataFrame,
     columns: Mapping[str, str] | None = None,

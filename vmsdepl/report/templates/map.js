@@ -60,7 +60,8 @@ var drawMap = (function () {
     const box = document.createElement("div");
     box.className = "map-details";
     if (layer.headings) add(box, "b", "", entry(layer.headings, row));
-    if (layer.pictures && layer.pictures[row]) add(box, "div").innerHTML = layer.pictures[row]; // our own SVG
+    const picture = layer.pictures && layer.pictures[layer.picture_rows[row]];
+    if (picture) add(box, "div").innerHTML = picture; // our own SVG
     const list = add(box, "dl");
     for (const [label, column] of layer.details || []) {
       if (entry(column, row) === "–") continue;

@@ -1,0 +1,73 @@
+"""The map of the main job."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vmsdepl.depletion.findings import Findings
+from vmsdepl.errors import InputError
+from vmsdepl.report.cell_layers import ShownCells, add_cells
+from vmsdepl.report.colours import Scale
+from vmsdepl.report.confidentiality import rough_share
+from vmsdepl.report.context import ReportContext
+from vmsdepl.report.effort_layers import add_context, add_effort, new_map
+from vmsdepl.report.layer_map import LayerMap
+from vmsdepl.spatial.raster import Raster
+
+if TYPE_CHECKING:
+    from vmsdepl.abundance.plan_result import Plan
+
+
+def draw_study(
+    findings: Findings, cells: ShownCells, context: ReportContext, plan: "Plan | None"
+) -> LayerMap:
+    """Every layer, from the cells that the rest of a page also uses."""
+    layer_map, least = new_map(context), context.options.min_vessels
+    add_effort(layer_map, findings.effort.grid, least)
+    add_cells(layer_map, cells, findings, exploitation=findings.density is None and not cells.fitted.empty)
+    if findings.density is not None:
+        _add_density(layer_map, findings.density, least)
+    if plan is not None:
+        _add_plan(layer_map, plan, least)
+    add_context(layer_map, context)
+    return layer_map
+
+
+def _add_plan(layer_map: LayerMap, plan: "Plan", least: int) -> None:
+    from vmsdepl.abundance.stock import FROM_RUN
+    from vmsdepl.report.plan_page import add_plan_layers
+
+    if plan.source == FROM_RUN and plan.settings.min_vessels < least:
+        raise InputError(
+            f"the plan was made with min_vessels={plan.settings.min_vessels}, so it shows what this map "
+            "withholds",
+            f"Make the plan with min_vessels={least}",
+        )
+    add_plan_layers(layer_map, plan)
+
+
+def _add_density(layer_map: LayerMap, density: Raster, least: int) -> None:
+    allowed, estimated = density["vessels"] >= least, density["vessels"] > 0
+    initial, remaining, exploitation, error = (
+        np.where(allowed, density[band], np.nan)
+        for band in ("initial_per_km2", "remaining_per_km2", "exploitation", "remaining_se_per_km2")
+    )
+    note = "From the track model, on ground near logged tows."
+    if least > 1:
+        share = rough_share(1 - allowed.sum() / estimated.sum())
+        note += f" Ground towed by fewer than {least} observed vessels is withheld: {share} of it."
+    note += " Blank does not mean empty or unfished."
+    both = Scale.of([initial, remaining], "Density (catch units per km²)", palette="YlGnBu")
+    layers = {
+        "Exploitation": (100 * exploitation, Scale.of(100 * exploitation, "Share of the stock caught (%)")),
+        "Initial density": (initial, both),
+        "Remaining density": (remaining, both),
+        "Density error": (
+            percent := 100 * error / remaining,
+            Scale.of(percent, "Standard error, taking efficiency as known (% of density)", palette="Oranges"),
+        ),
+    }
+    for name, (values, scale) in layers.items():
+        layer_map.add_raster(
+            name, values, transform=density.pixels.transform, crs=density.crs, scale=scale, note=note
+        )
