@@ -8,6 +8,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
+import vmsdepl
 from vmsdepl.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
@@ -33,3 +34,15 @@ def cli(capsys):
         return SimpleNamespace(status=status, out=out, err=err)
 
     return call
+
+
+@pytest.fixture(scope="session")
+def opening():
+    """A simulated opening of the paper's size, with a true efficiency of 0.45."""
+    return vmsdepl.simulate_opening(seed=7)
+
+
+@pytest.fixture(scope="session")
+def study(opening):
+    """Its analysis with the default settings."""
+    return vmsdepl.analyse(opening.pings, opening.tows, gear_width="30ft")
