@@ -1,0 +1,65 @@
+"""Fishing cells down.
+
+A cell of area A holds N animals. Gear of efficiency E sweeps a km² a minute, so the catch rate starts at
+``r = E a N / A`` and after t minutes is ``r exp(-E a t / A)``.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """Cells that do not overlap. ``cleared_km2_per_minute`` is ``E a``.
+
+    >>> ground = Ground(np.array([400.0, 100.0]), np.array([1.0, 1.0]), np.array([0.1, 0.1]))
+    >>> ground.catch_rates, ground.stopping_rate(200), ground.catches(20.0)
+    (array([40., 10.]), 20.0, array([200.,   0.]))
+    """
+
+    abundance: np.ndarray
+    area_km2: np.ndarray
+    cleared_km2_per_minute: np.ndarray
+
+    def only(self, chosen: np.ndarray) -> "Ground":
+        """Some of the cells."""
+        return Ground(*(values[chosen] for values in vars(self).values()))
+
+    @property
+    def catchability(self) -> np.ndarray:
+        """The share of a cell's animals that one minute takes."""
+        return self.cleared_km2_per_minute / self.area_km2
+
+    @property
+    def catch_rates(self) -> np.ndarray:
+        """Catch a minute before any fishing."""
+        return self.catchability * self.abundance
+
+    def catches(self, rate: float) -> np.ndarray:
+        """What each cell yields until its catch rate falls to ``rate``."""
+        return np.maximum(self.abundance - rate / self.catchability, 0)
+
+    def minutes(self, rate: float) -> np.ndarray:
+        """The bottom time that takes; ``rate`` is above zero."""
+        return np.log(np.maximum(self.catch_rates / rate, 1)) / self.catchability
+
+    def stopping_rate(self, quota: float) -> float:
+        """The catch rate to which every better cell is fished to take ``quota`` in the least time.
+
+        Any other split leaves one cell with a higher rate than another that was fished, and moving a
+        minute between them would gain catch. The rate is zero when the cells hold less than the quota.
+        """
+        order = np.argsort(-self.catch_rates)
+        if_best_only = (self.abundance[order].cumsum() - quota) / (1 / self.catchability[order]).cumsum()
+        return float(if_best_only.max(initial=0.0))
+
+    def even_minutes(self, quota: float) -> float:
+        """The bottom time that takes ``quota`` when every km² gets the same; NaN when none can."""
+        if not 0 < quota < self.abundance.sum() * (1 - 1e-9):
+            return math.nan
+        decay = self.cleared_km2_per_minute / self.area_km2.sum()
+        enough = -math.log1p(-quota / self.abundance.sum()) / decay.min()
+        return optimize.brentq(lambda time: quota + self.abundance @ np.expm1(-decay * time), 0, 2 * enough)

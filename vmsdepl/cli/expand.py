@@ -1,0 +1,106 @@
+"""``vmsdepl expand``: a survey, strata and an efficiency give absolute abundance."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from vmsdepl import __version__
+from vmsdepl.abundance.expansion_options import ExpansionOptions
+from vmsdepl.cli.flags import add_config, add_flags, from_flags, load_config
+from vmsdepl.cli.main import DONE, NO_ESTIMATE
+from vmsdepl.io.read_options import ReadOptions
+from vmsdepl.options import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    from vmsdepl.abundance.expansion_result import Expansion, Expansions
+
+
+def add_survey_arguments(parser: argparse.ArgumentParser, *, efficiency_required: bool) -> None:
+    """The files that go with a survey, and the ways to ask for output."""
+    parser.add_argument("--strata", metavar="FILE", help="a table of stratum and area_km2, or polygons")
+    parser.add_argument(
+        "--efficiency",
+        required=efficiency_required,
+        metavar="E",
+        help="of the survey's gear: a fraction, a result folder, or a table of stratum and efficiency",
+    )
+    parser.add_argument("--boundary", metavar="FILE", help="polygons of the management area, to clip to")
+    parser.add_argument("--json", action="store_true", help="print JSON in place of tables")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="write summary.json, tables and report.html")
+    add_config(parser)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    layout = "tows with stratum or lon and lat, and density_per_km2 or catch and swept_area_km2"
+    parser.add_argument("survey", metavar="SURVEY", help=layout)
+    add_survey_arguments(parser, efficiency_required=True)
+    parser.add_argument(
+        "--by", metavar="COLUMN", help="one estimate for each value of a column, such as year"
+    )
+    parser.add_argument("--title", default="Survey abundance", metavar="TEXT", help="title of the report")
+    add_flags(parser, ExpansionOptions, "expansion")
+    add_flags(parser, ReadOptions, "reading the survey")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Expand the survey and print the result."""
+    from vmsdepl.abundance.expansion import expand
+    from vmsdepl.cli.printing import print_json, print_warnings
+    from vmsdepl.estimate import OK
+    from vmsdepl.io.stored import protect_result
+
+    config = load_config(args, ["survey"])
+    reading = from_flags(args, ReadOptions, config.pop("survey"))
+    options = from_flags(args, ExpansionOptions, config)
+    protect_result(args.out, args.efficiency)
+    result = expand(
+        args.survey,
+        args.strata,
+        efficiency=args.efficiency,
+        by=args.by,
+        boundary=args.boundary,
+        read_options=reading,
+        **options.to_dict(),
+    )
+    if args.out:
+        _write(result, args, options.to_dict())
+    print_warnings(result.warnings)
+    if args.json:
+        print_json(result if args.by is None else result.to_dict()["groups"])
+    else:
+        _print(result)
+    return DONE if result.status == OK else NO_ESTIMATE
+
+
+def _print(result: "Expansion | Expansions") -> None:
+    from vmsdepl.abundance.expansion_result import Expansions
+    from vmsdepl.cli.printing import print_table
+
+    if isinstance(result, Expansions):
+        print_table(result.table())
+        return
+    columns = ["stratum", "area_km2", "tows", "density_per_km2", "total", "total_se", "status"]
+    print_table(result.strata[columns])
+    if len(result.tows):
+        print()
+        print_table(result.table())
+    if result.efficiency_cv > 0 and (share := result.variance_share["survey"]) >= 0:
+        print(f"\nVariance: {share:.0%} from the survey, {1 - share:.0%} from the efficiency.")
+
+
+def _write(result: "Expansion | Expansions", args: argparse.Namespace, settings: dict[str, Any]) -> None:
+    from vmsdepl.io.geo_output import write_geopackage
+    from vmsdepl.io.output import result_folder, write_csv, write_json
+    from vmsdepl.report.expansion_page import expansion_page
+
+    with result_folder(args.out) as folder:
+        head = {"format_version": FORMAT_VERSION, "version": __version__}
+        write_json({**head, **result.to_dict(), "settings": settings}, folder / "summary.json")
+        write_csv(result.table(), folder / "totals.csv")
+        write_csv(result.strata, folder / "strata.csv")
+        write_csv(result.dropped, folder / "dropped.csv")
+        if "geometry" in result.strata:
+            write_geopackage(result.strata, folder / "strata.gpkg")
+        page = expansion_page(result, title=args.title, settings=settings)
+        (folder / "report.html").write_text(page, encoding="utf-8")

@@ -1,0 +1,141 @@
+"""Reads a result folder back."""
+
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vmsdepl.errors import InputError
+from vmsdepl.estimate import OK, Estimate
+from vmsdepl.io.config import check_format_version
+from vmsdepl.options import FORMAT_VERSION
+
+SUMMARY = "summary.json"
+DENSITY_BANDS = ("remaining_per_km2", "remaining_se_per_km2", "exploitation", "vessels")
+_MALFORMED = (KeyError, TypeError, ValueError, AttributeError)
+
+
+@dataclass(frozen=True)
+class StoredEfficiency:
+    """The efficiency in a summary, with its status and the warnings that came with it."""
+
+    path: Path
+    efficiency: Estimate
+    status: str
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class StoredDensity:
+    """The named bands of a density raster on square pixels, and their place."""
+
+    bands: dict[str, np.ndarray]
+    west: float
+    north: float
+    size_m: float
+    crs: Any
+
+
+@dataclass(frozen=True, eq=False)
+class StoredRun:
+    """What a plan needs of a run. ``efficiency``, ``status`` and ``range_m`` are the track model's."""
+
+    efficiency: Estimate
+    status: str
+    warnings: tuple[str, ...]
+    gear_width_m: float
+    fleet_speed_kn: float
+    range_m: float
+    density: StoredDensity | None
+
+
+def read_summary(path: str | Path) -> dict[str, Any]:
+    """The summary of a result folder; ``path`` is the folder or the file."""
+    file = _summary_file(path)
+    remedy = "Give a folder that a vmsdepl command wrote with --out"
+    try:
+        summary = json.loads(file.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot be opened ({error.strerror})", remedy, file=file) from None
+    except ValueError as error:
+        raise InputError(f"is not JSON ({error})", remedy, file=file) from None
+    if not isinstance(summary, dict):
+        raise InputError("is not a summary", remedy, file=file)
+    check_format_version(summary.get("format_version", FORMAT_VERSION), file)
+    return summary
+
+
+def read_efficiency(path: str | Path) -> StoredEfficiency:
+    """The efficiency from any command that gives one."""
+    file, summary = _summary_file(path), read_summary(path)
+    try:
+        stored = summary["efficiency"]
+        estimate = _estimate(stored.get("with_stated_uncertainty") or stored)
+        warnings = tuple(map(str, summary.get("warnings", ())))
+    except _MALFORMED:
+        remedy = "Give the folder of a command that estimates one, such as run or removals"
+        raise InputError("holds no efficiency", remedy, file=file) from None
+    return StoredEfficiency(file, estimate, str(stored.get("status", summary.get("status", OK))), warnings)
+
+
+def read_run(folder: str | Path) -> StoredRun:
+    """The folder of ``vmsdepl run``."""
+    summary = read_summary(folder)
+    try:
+        run = run_from_summary(summary)
+    except _MALFORMED:
+        remedy = "Give a folder that vmsdepl run wrote, or a survey file"
+        raise InputError("is not the result of a run", remedy, file=folder) from None
+    return replace(run, density=_read_density(Path(folder) / "density.tif")) if run.status == OK else run
+
+
+def run_from_summary(summary: dict[str, Any]) -> StoredRun:
+    """A run without its density, from its JSON form."""
+    track = summary["methods"]["track"]
+    figures = (summary["gear_width_m"], summary["fleet_speed_kn"], track["scales"].get("range_m"))
+    gear_width_m, fleet_speed_kn, range_m = np.array(figures, float).tolist()
+    status, warnings = str(track["status"]), tuple(summary["warnings"])
+    if status == OK and not all(
+        value > 0 for value in (gear_width_m, fleet_speed_kn, range_m, track["estimate"])
+    ):
+        raise ValueError("a usable run has all its figures")
+    return StoredRun(_estimate(track), status, warnings, gear_width_m, fleet_speed_kn, range_m, None)
+
+
+def is_result_folder(path: str | Path) -> bool:
+    """Whether a command wrote this folder."""
+    return (Path(path) / SUMMARY).is_file()
+
+
+def protect_result(out: Path | None, *inputs: str | None) -> None:
+    """Refuse to write over a result folder that is being read."""
+    if out and (out / SUMMARY).resolve() in [_summary_file(one).resolve() for one in inputs if one]:
+        raise InputError("holds the result that is being read", "Give another folder for --out", file=out)
+
+
+def _estimate(stored: dict[str, Any]) -> Estimate:
+    return Estimate(stored["estimate"], *(stored.get(key) for key in ("se", "lower", "upper")))
+
+
+def _read_density(file: Path) -> StoredDensity:
+    import rasterio
+
+    remedy = "Run the study again, and leave the file as it is written"
+    try:
+        with rasterio.open(file.absolute(), driver="GTiff") as raster:
+            bands = dict(
+                zip(raster.descriptions, raster.read(masked=True).astype(float).filled(np.nan), strict=True)
+            )
+            place, crs = raster.transform, raster.crs
+    except rasterio.errors.RasterioError:
+        raise InputError("is missing or damaged", remedy, file=file) from None
+    square = crs is not None and crs.is_projected and place.a == -place.e and place.b == place.d == 0
+    if not (square and bands.keys() >= set(DENSITY_BANDS)):
+        raise InputError("is not a run's density raster", remedy, file=file)
+    return StoredDensity(bands, place.c, place.f, place.a, crs.to_wkt())
+
+
+def _summary_file(path: str | Path) -> Path:
+    return Path(path) / SUMMARY if Path(path).is_dir() else Path(path)
