@@ -1,0 +1,90 @@
+"""Recovery of the acoustic-trawl model from simulated tows; and, given its folder, the real pollock survey.
+
+python benchmarks/density_dependence.py [--fits 200] [--sampled 20] [--pollock FOLDER]
+"""
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.abundance.density_dependence.acoustic import fit_acoustic_trawl
+from vmsdepl.abundance.density_dependence.correction import correct
+from vmsdepl.abundance.density_dependence.curve import fit_efficiency_curve
+from vmsdepl.simulation.acoustic_tows import simulate_acoustic_tows
+
+TRUTH = {
+    "r": 0.95,
+    "a": 4000,
+    "b_intercept": 0,
+    "b_depth": 0.4,
+    "c_intercept": 2.5,
+    "c_depth": -0.5,
+    "sigma": 0.35,
+}
+
+
+def recovery(fits, *, sample):
+    start, rows, ratios, converged = time.process_time(), [], [], 0
+    for seed in range(fits):
+        tows = simulate_acoustic_tows(seed=seed)
+        fit = fit_acoustic_trawl(tows, covariates=["depth"], sample=sample, draws=100)
+        converged += fit.status == "ok"
+        rows += [
+            (name, TRUTH[name], one.estimate, one.covers(TRUTH[name])) for name, one in fit.parameters.items()
+        ]
+        other = simulate_acoustic_tows(20_000, seed=10_000 + seed)
+        corrected = other["trawl_sa"] / fit_efficiency_curve(fit)(other["trawl_sa"], unit="m2/nmi2")
+        ratios.append(np.array([other["trawl_sa"].sum(), corrected.sum()]) / other["density_sa"].sum())
+    table = pd.DataFrame(rows, columns=["parameter", "truth", "estimate", "covered"]).groupby(
+        "parameter", sort=False
+    )
+    print(f"\n{'Posterior' if sample else 'Maximum likelihood'}: {converged} of {fits} converged", end="")
+    print(f", {(time.process_time() - start) / fits:.2f} s of CPU each")
+    print(table.agg({"truth": "first", "estimate": "median", "covered": "mean"}).round(3).to_string())
+    low, middle, high = np.quantile(ratios, [0.1, 0.5, 0.9], axis=0).round(2)
+    print(
+        f"Fresh tows' total over the truth: {middle[0]} raw, {middle[1]} corrected ({low[1]} to {high[1]} in 80%)"
+    )
+
+
+def pollock(folder):
+    hauls = pd.read_csv(folder / "station_cpue_raw_and_ddc_joined.csv")
+    pairs = pd.DataFrame({"catch": hauls["raw_cpue_kg_ha"], "reference": hauls["ddc_cpue_kg_ha"]})
+    start = time.process_time()
+    curve = fit_efficiency_curve(pairs, unit="kg/ha")
+    fitted = time.process_time()
+    result = correct(
+        hauls.assign(density_kg_per_km2=100 * pairs["catch"]), folder / "strata_areas.csv", curve=curve
+    )
+    print(
+        f"\nCurve and its 1,000 draws: {fitted - start:.1f} s; 1,000 replicates: {time.process_time() - fitted:.1f} s"
+    )
+    agency = pd.read_csv(folder / "agency_totals_kt.csv", thousands=",", index_col="Year")["DDC"]
+    years = result.years.set_index("year")
+    errors = years["total"] / 1e6 / agency[years.index.astype(str)].to_numpy() - 1
+    print(curve, result.hyperstability, sep="\n")
+    print(f"Against the agency in {len(years)} years: {errors.min():+.1%} to {errors.max():+.1%}")
+    print(
+        f"Efficiency {result.efficiency:.3f}; by year {years.efficiency.min():.2f} to {years.efficiency.max():.2f}"
+    )
+    print(f"The CV grows by {(years['cv'] / years['raw_cv']).mean() - 1:.0%} on average")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--fits", type=int, default=200)
+    parser.add_argument("--sampled", type=int, default=20)
+    parser.add_argument("--pollock", type=Path)
+    args = parser.parse_args()
+    for fits, sample in ((args.fits, False), (args.sampled, True)):
+        if fits:
+            recovery(fits, sample=sample)
+    if args.pollock:
+        pollock(args.pollock)
+
+
+if __name__ == "__main__":
+    main()

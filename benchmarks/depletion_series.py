@@ -1,0 +1,58 @@
+"""Bias, interval coverage and false alarms of the series estimators, on simulated closed populations.
+
+python benchmarks/depletion_series.py [--series 1000]
+"""
+
+import argparse
+import math
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.depletion.series import deplete
+from vmsdepl.simulation.limited_seasons import simulate_limited_season
+
+# Animals, chance of capture in a period, periods, and the CV of that chance from period to period.
+CASES = [(60, 0.5, 3, 0), (300, 0.3, 5, 0), (2000, 0.1, 12, 0), (100_000, 0.08, 15, 0.2)]
+METHODS = [("leslie", False), ("delury", True), ("ml", False), ("carle-strub", False)]
+
+
+def simulate(n0, chance, periods, cv, series, rng):
+    present, rows = np.full(series, n0), []
+    for _ in range(periods):
+        catch = rng.binomial(present, chance * (rng.gamma(cv**-2, cv**2, series) if cv else 1))
+        present = present - catch
+        rows.append(pd.DataFrame({"series": range(series), "catch": catch}))
+    return pd.concat(rows)
+
+
+def score(fits, truth):
+    found = [fit for fit in fits if math.isfinite(fit.n0.estimate)]
+    checked = [fit.diagnostics["finding"].ne("").any() for fit in found if len(fit.diagnostics)]
+    return {
+        "estimated": len(found) / len(fits),
+        "median_error": np.median([fit.n0.estimate / truth - 1 for fit in found]),
+        "coverage": np.mean([fit.n0.covers(truth) for fit in found]),
+        "symmetric_coverage": np.mean([fit.n0_symmetric.covers(truth) for fit in found]),
+        "symmetric_below_catch": np.mean([fit.n0_symmetric.lower < fit.total_catch for fit in found]),
+        "false_alarms": np.mean(checked) if checked else math.nan,
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--series", type=int, default=1000)
+    series, rng, rows = parser.parse_args().series, np.random.default_rng(1), []
+    for case in CASES:
+        data = simulate(*case, series, rng)
+        for method, ricker in METHODS:
+            fits = deplete(data, by="series", method=method, ricker=ricker).fits.values()
+            rows.append({"case": case, "method": method, **score(fits, case[0])})
+    seasons = (simulate_limited_season(0.5, records=700, seed=seed) for seed in range(series))
+    fits = [deplete(season, method="censored") for season in seasons]
+    rows.append({"case": "u 0.5, 700 records", "method": "censored", **score(fits, 62_812 / 0.5)})
+    print(pd.DataFrame(rows).to_string(index=False, float_format="{:.3f}".format))
+
+
+if __name__ == "__main__":
+    main()

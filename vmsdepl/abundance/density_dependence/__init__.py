@@ -1,0 +1,1 @@
+"""Trawl efficiency that changes with density (Kotwicki, Ianelli and Punt 2014)."""

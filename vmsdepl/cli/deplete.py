@@ -1,0 +1,89 @@
+"""``vmsdepl deplete``: abundance from one or many depletion series."""
+
+import argparse
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from vmsdepl.cli.flags import add_flags, from_flags, load_config
+from vmsdepl.cli.main import DONE, NO_ESTIMATE
+from vmsdepl.cli.results import add_output, write_results
+from vmsdepl.depletion.series_options import DepleteOptions
+from vmsdepl.io.read_options import ReadOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from vmsdepl.depletion.series_result import Depletion, Depletions
+
+_SHOWN = (
+    "status",
+    "total_catch",
+    "n0",
+    "n0_lower",
+    "n0_upper",
+    "n0_ols",
+    "n0_numbers",
+    "q",
+    "exploitation",
+    "efficiency",
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="catch, effort, [other_removals]; for censored, either cpue, cum_catch, [limit] "
+        "or date, catch, [effort], [gear], [limit]",
+    )
+    add_output(parser)
+    add_flags(parser, DepleteOptions, "the fit")
+    add_flags(parser, ReadOptions, "reading the file")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Fit the series and print the result."""
+    from vmsdepl.cli.printing import print_json, print_table, print_warnings
+    from vmsdepl.depletion.series import deplete
+    from vmsdepl.depletion.series_result import Depletions
+    from vmsdepl.io.catch_series import read_limited_records, read_series
+
+    config = load_config(args, ["read"])
+    reading = from_flags(args, ReadOptions, config.pop("read"))
+    options = from_flags(args, DepleteOptions, config)
+    read = read_limited_records if options.method == "censored" else read_series
+    derived = options.season_start is not None  # the seasons then come from the dates
+    records = read(args.file, by=None if derived else options.by, options=reading)
+    result = deplete(records.frame, **options.to_dict())
+    result = replace(result, warnings=(*records.warnings(), *result.warnings))
+    if args.out:
+        from vmsdepl.report.depletion_page import depletion_page
+
+        write_results(
+            args.out,
+            result.to_dict(),
+            tables={"estimates.csv": result.table(), "points.csv": _points(result)},
+            page=depletion_page(result),
+            inputs={"series": records},
+            settings=options.to_dict(),
+        )
+    print_warnings(result.warnings)
+    if args.json:
+        print_json(result.to_dict()["series"] if isinstance(result, Depletions) else result)
+    elif isinstance(result, Depletions):
+        print_table(result.table().filter([result.by, *_SHOWN]))
+    else:
+        print(f"{result.method}: {result.status}; {result.total_catch:,.10g} removed")
+        print_table(result.table())
+    return DONE if result.estimated else NO_ESTIMATE
+
+
+def _points(result: "Depletion | Depletions") -> "pd.DataFrame":
+    import pandas as pd
+
+    from vmsdepl.depletion.series_result import Depletions
+
+    if not isinstance(result, Depletions):
+        return result.points
+    return pd.concat([fit.points.assign(**{result.by: name}) for name, fit in result.fits.items()])

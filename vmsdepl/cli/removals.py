@@ -1,0 +1,102 @@
+"""``vmsdepl removals``: one efficiency from many removal experiments."""
+
+import argparse
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from vmsdepl.abundance.landings_options import LandingsOptions
+from vmsdepl.cli.flags import add_flags, from_flags, load_config
+from vmsdepl.cli.main import DONE, NO_ESTIMATE
+from vmsdepl.cli.results import add_output, write_results
+from vmsdepl.depletion.series_options import RemovalOptions
+from vmsdepl.io.read_options import ReadOptions
+
+if TYPE_CHECKING:
+    from vmsdepl.abundance.landings import Exploitation
+    from vmsdepl.depletion.removal_checks import Saturation
+    from vmsdepl.depletion.removals import Removals
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="a row a pass (experiment, catch, [pass], [mean_size]), or a row an experiment "
+        "(pass1, pass2...; or its own q and catch)",
+    )
+    parser.add_argument(
+        "--paired-tows", metavar="FILE", help="station, duration_minutes, catch: tests for gear saturation"
+    )
+    add_output(parser)
+    add_flags(parser, RemovalOptions, "pooling")
+    add_flags(parser, LandingsOptions, "exploitation from landings (optional; the first three go together)")
+    add_flags(parser, ReadOptions, "reading the file")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Pool the experiments and print the result."""
+    from vmsdepl.abundance.landings import exploitation_from_landings
+    from vmsdepl.cli.printing import print_json, print_warnings
+    from vmsdepl.depletion.removal_checks import compare_paired_tows
+    from vmsdepl.depletion.removals import pool_removals
+    from vmsdepl.estimate import OK
+    from vmsdepl.io.catch_series import read_experiments, read_paired_tows
+
+    config = load_config(args, ["read"])
+    reading = from_flags(args, ReadOptions, config.pop("read"))
+    stored = {name: config.pop(name) for name in LandingsOptions.model_fields if name in config}
+    wanted = stored or any(name in args for name in LandingsOptions.model_fields)
+    landings = from_flags(args, LandingsOptions, stored).to_dict() if wanted else {}
+    options = from_flags(args, RemovalOptions, config)
+    inputs = {
+        "experiments": read_experiments(args.file, by=options.by, compare=options.compare, options=reading)
+    }
+    if args.paired_tows:
+        inputs["paired_tows"] = read_paired_tows(args.paired_tows)
+    result = pool_removals(inputs["experiments"].frame, **options.to_dict())
+    notes = [text for records in inputs.values() for text in records.warnings()]
+    result = replace(result, warnings=(*notes, *result.warnings))
+    saturation = compare_paired_tows(inputs["paired_tows"].frame) if args.paired_tows else None
+    exploitation = exploitation_from_landings(result, **landings) if landings else None
+    warnings = [text for part in (result, saturation, exploitation) if part for text in part.warnings]
+    summary = {**result.to_dict(), "saturation": saturation, "landings": exploitation, "warnings": warnings}
+    if args.out:
+        from vmsdepl.report.removals_page import removals_page
+
+        write_results(
+            args.out,
+            summary,
+            tables={
+                "methods.csv": result.table(),
+                "experiments.csv": result.experiments,
+                "groups.csv": result.groups,
+            },
+            page=removals_page(result, saturation=saturation, exploitation=exploitation),
+            inputs=inputs,
+            settings=options.to_dict() | landings,
+        )
+    print_warnings(warnings)
+    if args.json:
+        print_json(summary)
+    else:
+        _print(result, saturation, exploitation)
+    return DONE if result.status == OK else NO_ESTIMATE
+
+
+def _print(result: "Removals", saturation: "Saturation | None", exploitation: "Exploitation | None") -> None:
+    from vmsdepl.cli.printing import print_table
+
+    print(f"{result.method}: {result.status}; efficiency {result.efficiency:.1%}")
+    for table in (result.table(), result.groups, result.comparisons):
+        if len(table):
+            print()
+            print_table(table)
+    if trend := result.size_trend:
+        print(f"\nSize change a pass: {trend.change_per_pass:.3g}; Mann-Kendall p = {trend.p_value:.2g}")
+    if saturation:
+        print(
+            f"\nShort less long tows, catch a minute: {saturation.difference:.3g}; p = {saturation.p_value:.2g}"
+        )
+    if exploitation:
+        print(f"\nExploitation from landings: {exploitation.exploitation:.1%}")

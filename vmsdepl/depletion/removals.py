@@ -1,0 +1,223 @@
+"""One gear efficiency from many removal experiments (Vølstad et al. 2000)."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.depletion.line import Floats, fit_line
+from vmsdepl.depletion.pooling import anova, jackknife, leave_one_out
+from vmsdepl.depletion.removal_checks import SizeTrend, size_trend
+from vmsdepl.depletion.series import tidy_series
+from vmsdepl.depletion.series_options import RemovalOptions
+from vmsdepl.depletion.series_regression import series_points
+from vmsdepl.errors import InputError
+from vmsdepl.estimate import ABOVE_ONE, NO_DEPLETION, NOT_ESTIMABLE, OK, Estimate, Result, jsonable
+from vmsdepl.io.frame_checks import amounts, column, labels, refuse
+
+FEW_EXPERIMENTS = 10
+_SOURCE = {"leslie": "q_leslie", "log-linear": "q_log_linear", "pooled-slope": "slope", "given": "q"}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Removals(Result):
+    """The pooled ``efficiency`` by ``method``, with every method's in ``methods``.
+
+    ``experiments`` has a row for each experiment, ``groups`` one for each compared group, and
+    ``comparisons`` the analysis of variance for each compared column.
+    """
+
+    efficiency: Estimate
+    method: str
+    methods: Mapping[str, Estimate]
+    jackknife_mean: float
+    experiments: pd.DataFrame
+    groups: pd.DataFrame
+    comparisons: pd.DataFrame
+    size_trend: SizeTrend | None
+
+    def table(self) -> pd.DataFrame:
+        """One row a method."""
+        used = {name: int(self.experiments[_SOURCE[name]].count()) for name in self.methods}
+        rows = [{"method": name, "experiments": used[name], **asdict(q)} for name, q in self.methods.items()]
+        return pd.DataFrame(rows).rename(columns={"estimate": "efficiency"})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        values = {name: value for name, value in vars(self).items() if name != "method"}
+        values["efficiency"] = {**self.efficiency.to_dict(), "method": self.method, "status": self.status}
+        return jsonable(values)
+
+
+def pool_removals(data: pd.DataFrame, **settings: Any) -> Removals:
+    """The catch-weighted mean efficiency ``Σ c_i q_i / Σ c_i`` of removal experiments, with jackknife errors.
+
+    ``data`` has a row for each pass: ``experiment, catch, [period], [effort], [mean_size]``, where effort
+    is the number of times the pass covered the plot. Or it has a row for each experiment, with its own
+    estimate ``q`` and its total ``catch``. Negative estimates are kept, since dropping them would raise
+    the mean. ``settings`` are those of :class:`RemovalOptions`.
+
+    >>> passes = pd.DataFrame({"experiment": list("aaabbb"), "catch": [80, 40, 20, 16, 12, 9]})
+    >>> round(pool_removals(passes).efficiency.estimate, 3)  # (140 x 0.5 + 37 x 0.25) / 177
+    0.448
+    """
+    options = RemovalOptions(**settings)
+    if column(data, "catch").empty:
+        raise InputError("there are no rows to pool", "Check the file")
+    data = data.reset_index(drop=True)
+    given = "q" in data
+    experiments, passes = (_given(data, options), None) if given else _fit_each(data, options)
+    method = "given" if given else options.method
+    names = ["given"] if given else ["leslie", "log-linear", "pooled-slope"]
+    methods = {name: _pool(experiments, name, options) for name in names}
+    values, weights = _usable(experiments, method)
+    without = (
+        _transform(values, weights, method, options)(leave_one_out(values, weights))
+        if len(values) > 1
+        else None
+    )
+    groups, comparisons = _compare(experiments, method, options)
+    trend = size_trend(passes) if passes is not None and "mean_size" in passes else None
+    status, warnings = _verdict(methods[method], experiments, method)
+    warnings += [
+        f"Efficiency differs by {row.column} (p = {row.p_value:.2g}): consider one for each group."
+        for row in comparisons.itertuples()
+        if row.p_value < 0.05
+    ]
+    return Removals(
+        status=status,
+        warnings=(*warnings, *(trend.warnings if trend else ())),
+        efficiency=methods[method],
+        method=method,
+        methods=methods,
+        jackknife_mean=math.nan if without is None else float(without.mean()),
+        experiments=experiments,
+        groups=groups,
+        comparisons=comparisons,
+        size_trend=trend,
+    )
+
+
+def _given(data: pd.DataFrame, options: RemovalOptions) -> pd.DataFrame:
+    q, catch = amounts(data, "q", default=math.nan, signed=True), amounts(data, "catch")
+    refuse(data, q > 2, "q", "an efficiency is a fraction", "Write 16% as 0.16")
+    key = options.by or "experiment"
+    names = labels(data, key) if options.by or key in data else data.index + 1
+    experiments = pd.DataFrame({"experiment": names, "catch": catch, "q": q.where(catch > 0)})
+    return experiments.assign(**{name: labels(data, name) for name in options.compare})
+
+
+def _fit_each(data: pd.DataFrame, options: RemovalOptions) -> tuple[pd.DataFrame, pd.DataFrame]:
+    key = options.by or "experiment"
+    if key not in data and not options.by:
+        raise InputError("no column names the experiments", "Call it 'experiment', or name it with --by")
+    names = labels(data, key)
+    for name in options.compare:
+        mixed = labels(data, name).groupby(names).transform("nunique") > 1
+        refuse(data, mixed, name, f"one experiment has several values of {name}", "Give each its own name")
+    rows, passes = [], []
+    for name, group in data.groupby(names, sort=False, observed=True):
+        series = tidy_series(group)
+        kinds = {other: group[other].iloc[0] for other in options.compare}
+        rows.append({"experiment": name, **kinds, **_fit_experiment(series, options)})
+        passes.append(series.assign(experiment=name, coverage=np.arange(1, len(series) + 1)))
+    return pd.DataFrame(rows), pd.concat(passes, ignore_index=True)
+
+
+def _fit_experiment(series: pd.DataFrame, options: RemovalOptions) -> dict[str, float]:
+    """The paper's two regressions: catch on catch so far, and log catch on passes so far."""
+    points = series_points(series.assign(cum_effort=series["effort"].cumsum() - series["effort"]))
+    caught = points[points["catch"] > 0]
+    row = {"passes": len(points), "empty_passes": len(points) - len(caught), "catch": points["catch"].sum()}
+    row |= dict.fromkeys(
+        ["q_leslie", "r2_leslie", "slope", "slope_se", "q_log_linear", "r2_log_linear"], math.nan
+    )
+    if points["cum_catch"].nunique() > 1:
+        line = fit_line(points["cum_catch"].to_numpy(), points["cpue"].to_numpy())
+        row |= {"q_leslie": line.q, "r2_leslie": line.r2}
+    if len(caught) >= 3:
+        line = fit_line(caught["cum_effort"].to_numpy(), np.log(caught["cpue"].to_numpy()))
+        variance = line.covariance[1, 1]
+        q = float(_back_transform(np.asarray(-line.q), variance, options))
+        row |= {
+            "slope": -line.q,
+            "slope_se": math.sqrt(variance),
+            "q_log_linear": q,
+            "r2_log_linear": line.r2,
+        }
+    return row
+
+
+def _back_transform(slope: Floats, variance: float, options: RemovalOptions) -> Floats:
+    return -np.expm1(slope + (variance if options.back_transform == "printed" else -variance) / 2)
+
+
+def _usable(experiments: pd.DataFrame, method: str) -> tuple[Floats, Floats]:
+    usable = experiments.dropna(subset=_SOURCE[method])
+    return usable[_SOURCE[method]].to_numpy(float), usable["catch"].to_numpy(float)
+
+
+def _transform(values: Floats, weights: Floats, method: str, options: RemovalOptions) -> Any:
+    """From the weighted mean to an efficiency."""
+    if method != "pooled-slope":
+        return np.asarray
+    variance = float(np.nan_to_num(jackknife(values, weights).se)) ** 2
+    return lambda slope: _back_transform(slope, variance, options)
+
+
+def _pool(experiments: pd.DataFrame, method: str, options: RemovalOptions) -> Estimate:
+    values, weights = _usable(experiments, method)
+    return jackknife(values, weights, _transform(values, weights, method, options))
+
+
+def _compare(
+    experiments: pd.DataFrame, method: str, options: RemovalOptions
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    usable = experiments.dropna(subset=_SOURCE[method])
+    values, weights = _usable(experiments, method)
+    groups, tests = [], []
+    for name in options.compare:
+        for value, group in usable.groupby(name, observed=True):
+            pooled = asdict(_pool(group, method, options)).values()
+            groups.append((name, value, len(group), group["catch"].sum(), *pooled))
+        unweighted = anova(values, usable[name], np.ones(len(values)))
+        tests.append((name, *anova(values, usable[name], weights), *unweighted))
+    return (
+        pd.DataFrame(
+            groups, columns=["column", "group", "experiments", "catch", "efficiency", "se", "lower", "upper"]
+        ),
+        pd.DataFrame(tests, columns=["column", "f", "p_value", "f_unweighted", "p_value_unweighted"]),
+    )
+
+
+def _verdict(efficiency: Estimate, experiments: pd.DataFrame, method: str) -> tuple[str, list[str]]:
+    _, weights = _usable(experiments, method)
+    status, warnings, logged = OK, [], method in ("log-linear", "pooled-slope")
+    if left := len(experiments) - len(weights):
+        need = "three passes with a catch" if logged else "a catch before the last pass"
+        need = "a catch and a value of q" if method == "given" else need
+        warnings.append(f"Left out: {left} of {len(experiments)} experiments, since each needs {need}.")
+    if logged and (empty := int(experiments["empty_passes"].sum())):
+        warnings.append(
+            f"Empty passes ({empty}) have no logarithm and are left out, which lowers the estimate."
+        )
+    if len(weights) < 2:
+        status = NOT_ESTIMABLE
+        warnings.append("Pooling takes at least two experiments: one plot cannot stand for a survey area.")
+    elif efficiency.estimate <= 0:
+        status = NO_DEPLETION
+        warnings.append("On the whole the catches do not fall from pass to pass, so there is no efficiency.")
+    elif efficiency.estimate > 1:
+        status = ABOVE_ONE
+        warnings.append("The efficiency is over 100%. Effort must count complete coverages of the plot.")
+    elif efficiency.lower <= 0:
+        warnings.append("The interval reaches zero, so an abundance from this efficiency has no upper limit.")
+    if len(weights) > 1 and (effective := weights.sum() ** 2 / (weights @ weights)) < FEW_EXPERIMENTS:
+        warnings.append(
+            f"Weighted by catch, the {len(weights)} experiments count as about {effective:.0f}. Efficiency "
+            "varies from plot to plot, and so few may not represent the survey area."
+        )
+    return status, warnings

@@ -1,0 +1,120 @@
+"""Abundance from the fall in catch rate as a closed population is fished."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.depletion.censored import fit_season
+from vmsdepl.depletion.limited_records import prepare
+from vmsdepl.depletion.series_diagnostics import diagnose
+from vmsdepl.depletion.series_likelihood import carle_strub, maximum_likelihood
+from vmsdepl.depletion.series_options import DepleteOptions
+from vmsdepl.depletion.series_regression import delury, leslie
+from vmsdepl.depletion.series_result import Depletion, Depletions, season_total
+from vmsdepl.errors import InputError
+from vmsdepl.estimate import ABOVE_ONE, NOT_ESTIMABLE, OK, Estimate
+from vmsdepl.io.frame_checks import amounts, column, labels, refuse
+
+
+def deplete(data: pd.DataFrame, **settings: Any) -> Any:
+    """Fit one depletion series (a :class:`Depletion`), or with ``by`` many (a :class:`Depletions`).
+
+    With K the catch so far, E the effort so far and f a period's effort, ``method`` is one of
+
+    - ``"leslie"``: ``cpue = q (N0 - K)``;
+    - ``"delury"``: ``log cpue = log(q N0) - q E``;
+    - ``"ml"``: ``catch ~ Binomial(N0 - K, 1 - exp(-q f))``;
+    - ``"carle-strub"``: the same for equal passes, with a uniform prior on the chance of capture;
+    - ``"censored"``: ``cpue = min(q (N0 - K) + e, limit)``.
+
+    ``data`` has ``catch`` and may have ``effort``, ``other_removals``, ``period`` and ``mean_weight``. For
+    ``"censored"`` it has ``cpue, cum_catch, [limit]`` or ``date, catch, [effort], [gear], [limit]``.
+    ``settings`` are those of :class:`DepleteOptions`.
+
+    >>> fit = deplete(pd.DataFrame({"catch": [72, 56, 46, 30, 24]}), method="ml")
+    >>> round(fit.n0.estimate), fit.n0.lower > 228
+    (304, True)
+    """
+    options = DepleteOptions(**settings)
+    column(data, "cpue" if options.method == "censored" and "cpue" in data else "catch")
+    if data.empty:
+        raise InputError("there are no rows to fit", "Check the file")
+    data = data.reset_index(drop=True)
+    if options.method == "censored":
+        data, options = prepare(data, options)
+    if options.by is None:
+        return _fit(data, options)
+    groups = data.groupby(labels(data, options.by), sort=False, observed=True)
+    if options.total_catch is not None and len(groups) > 1:
+        raise InputError("one --total-catch cannot serve several series", "Give a total_catch column instead")
+    fits = {name: _fit(group, options) for name, group in groups}
+    warnings = tuple(f"{options.by} {name}: {text}" for name, fit in fits.items() for text in fit.warnings)
+    status = OK if any(fit.estimated for fit in fits.values()) else NOT_ESTIMABLE
+    return Depletions(by=options.by, fits=fits, status=status, warnings=warnings)
+
+
+def tidy_series(data: pd.DataFrame) -> pd.DataFrame:
+    """Checked ``period, catch, effort, other_removals`` in order of time. Blank effort becomes zero."""
+    series = pd.DataFrame({"catch": amounts(data, "catch")})
+    has_effort = "effort" in data and data["effort"].notna().any()
+    series["effort"] = amounts(data, "effort", default=0) if has_effort else 1.0
+    series["other_removals"] = amounts(data, "other_removals", default=0)
+    for name in {"mean_weight", "mean_size"} & set(data.columns):
+        series[name] = amounts(data, name, default=math.nan).replace(0, math.nan)
+    order = next((name for name in ("period", "date") if name in data), None)
+    if order is None:
+        return series.assign(period=np.arange(1, len(series) + 1)).reset_index(drop=True)
+    remedy = "If the table holds several series, name the column that tells them apart; else add the rows up"
+    refuse(data, labels(data, order).duplicated(), order, f"this {order} occurs twice in one series", remedy)
+    return series.assign(period=data[order]).sort_values("period", ignore_index=True)
+
+
+def _fit(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
+    fit = fit_season(data, options) if options.method == "censored" else _fit_series(data, options)
+    if options.numbers_per_unit:
+        fit = replace(fit, n0_numbers=fit.n0.scaled(options.numbers_per_unit))
+    if options.area and options.swept_area:
+        fit = _with_efficiency(fit, options.area / options.swept_area, options)
+    return fit
+
+
+def _fit_series(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
+    series = tidy_series(data)
+    total = season_total(data, options, float(series["catch"].sum() + series["other_removals"].sum()))
+    series[["catch", "effort", "other_removals"]] /= 1 - options.unreported
+    fished = series[series["effort"] > 0]
+    if len(fished) < 2 or not fished["catch"].any():
+        reason = (
+            "A fall in catch rate takes at least two periods with effort."
+            if len(fished) < 2
+            else "Nothing was caught, so the series says nothing about abundance or catchability."
+        )
+        return Depletion(method=options.method, status=NOT_ESTIMABLE, warnings=(reason,), total_catch=total)
+    if options.method in ("leslie", "delury"):
+        fit = (leslie if options.method == "leslie" else delury)(series, total, ricker=options.ricker)
+    else:
+        fit = (maximum_likelihood if options.method == "ml" else carle_strub)(series, total)
+    diagnostics = diagnose(fit.points)
+    warnings = [*fit.warnings, *filter(None, diagnostics["finding"])]
+    if unrated := int(((series["effort"] == 0) & (series["catch"] > 0)).sum()):
+        warnings.append(f"Periods with catch but no effort ({unrated}) count as removals and give no rate.")
+    return replace(fit, diagnostics=diagnostics, warnings=tuple(warnings))
+
+
+def _with_efficiency(fit: Depletion, coverages: float, options: DepleteOptions) -> Depletion:
+    """``efficiency = q x area / swept area``, when ``coverages`` units of effort sweep the ground once."""
+    if fit.status != OK:
+        return replace(fit, efficiency=Estimate())
+    efficiency, status, warnings = fit.q.scaled(coverages), OK, list(fit.warnings)
+    if efficiency.estimate > 1:
+        status = ABOVE_ONE
+        warnings.append("The efficiency is over 100%: the ground fished is smaller than the area given.")
+    elif options.method in ("delury", "ml") and fit.q.estimate * fit.points["effort"].median() > 0.1:
+        warnings.append(
+            "This efficiency supposes that tows cross at random. If each pass covered the ground in lanes, "
+            "it is too high: use leslie, or pool the passes with removals."
+        )
+    return replace(fit, efficiency=efficiency, status=status, warnings=tuple(warnings))

@@ -1,0 +1,40 @@
+"""Simulated tows with backscatter, from a trawl whose efficiency falls with density."""
+
+import numpy as np
+import pandas as pd
+
+
+def simulate_acoustic_tows(
+    tows: int = 355,
+    *,
+    r: float = 0.95,
+    a: float = 4000.0,
+    b: tuple[float, float] = (0.0, 0.4),
+    c: tuple[float, float] = (2.5, -0.5),
+    sigma: float = 0.35,
+    seed: int = 1,
+) -> pd.DataFrame:
+    """Tows for :func:`vmsdepl.fit_acoustic_trawl`, with their true ``density_sa`` and ``efficiency``.
+
+    ``b`` and ``c`` each hold an intercept and the effect of one standard deviation of ``depth``.
+
+    >>> simulate_acoustic_tows(50).shape
+    (50, 6)
+    """
+    rng = np.random.default_rng(seed)
+    depth = rng.uniform(40, 160, tows)
+    standard = (depth - depth.mean()) / depth.std(ddof=1)
+    above = rng.lognormal(np.log(250), 1.6, tows)
+    near_bottom = above * rng.beta(1.2, 2.5, tows)
+    density = above + np.exp(b[0] + b[1] * standard) * near_bottom + np.exp(c[0] + c[1] * standard)
+    expected = 1 / (1 / (r * density) + 1 / a)
+    return pd.DataFrame(
+        {
+            "trawl_sa": expected * rng.lognormal(0, sigma, tows),
+            "acoustic_sa": above,
+            "bottom_sa": near_bottom,
+            "depth": depth,
+            "density_sa": density,
+            "efficiency": expected / density,
+        }
+    )

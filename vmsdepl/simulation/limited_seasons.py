@@ -1,0 +1,119 @@
+"""Mace and Wilberg's simulation study: censored regression against least squares under a daily limit."""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.depletion.line import Floats, fit_line
+from vmsdepl.depletion.series_regression import taken_before
+from vmsdepl.depletion.tobit import fit_tobit
+from vmsdepl.errors import InputError
+
+# Fishing Bay in 2013, as the paper gives it: bushels, and bushels a licence a day.
+HARVEST, INTERCEPT, SIGMA, LIMIT = 62_812.0, 16.65, 1.387, 12.0
+RATES = (0.1, 0.3, 0.5, 0.7, 0.9)
+# The daily records are unpublished. These stand in: the weekdays from October to March, with as many
+# licence-days as it takes to dredge 95% of the harvest at the season's mean of about 11.3 bushels.
+DAYS, RECORDS = 130, 5300
+_BATCH = 250
+
+
+def _calendar(records: int) -> tuple[np.ndarray, Floats]:
+    """Each record's day, and each day's harvest. The fleet shrinks to a third as the season goes on."""
+    fleet = np.linspace(3, 1, DAYS)
+    day = np.searchsorted(np.cumsum(fleet) / fleet.sum(), (np.arange(records) + 0.5) / records)
+    return day, HARVEST * np.bincount(day, minlength=DAYS) / records
+
+
+def _rates(removed: Floats, exploitation: float, rng: np.random.Generator) -> Floats:
+    return np.minimum(rng.normal(INTERCEPT * (1 - exploitation * removed / HARVEST), SIGMA), LIMIT)
+
+
+def simulate_limited_season(
+    exploitation: float = 0.5, *, records: int = RECORDS, seed: int = 1
+) -> pd.DataFrame:
+    """One season for ``deplete(method="censored")``. The true N0 is ``62812 / exploitation``.
+
+    A catch rate that the normal model would make negative is recorded as zero.
+
+    >>> simulate_limited_season(records=400).columns.tolist()
+    ['day', 'day_harvest', 'cum_catch', 'cpue', 'limit']
+    """
+    _check([exploitation], records)
+    day, harvest = _calendar(records)
+    removed = taken_before(harvest)[day]
+    cpue = np.maximum(_rates(removed, exploitation, np.random.default_rng(seed)), 0)
+    return pd.DataFrame(
+        {"day": day + 1, "day_harvest": harvest[day], "cum_catch": removed, "cpue": cpue, "limit": LIMIT}
+    )
+
+
+def censoring_study(
+    rates: Sequence[float] = RATES,
+    *,
+    seasons: int = 1000,
+    records: int = RECORDS,
+    seed: int = 1,
+    executor: Executor | None = None,
+) -> pd.DataFrame:
+    """Percent errors of both estimators at each exploitation rate. The executor does not change the result.
+
+    ``bias = 100 mean(estimate / truth - 1)`` and ``rmse = 100 sqrt(mean((estimate / truth - 1)²))``, over the
+    seasons that give an estimate; ``failed`` counts the others, and ``coverage`` is that of the N0 interval.
+
+    >>> study = censoring_study([0.5], seasons=20).set_index("estimator")
+    >>> bool(abs(study.n0_bias_pct["censored"]) < 1), bool(study.n0_bias_pct["ols"] > 50)
+    (True, True)
+    """
+    _check(rates, records, seasons)
+    jobs = [
+        (rate, range(first, min(first + _BATCH, seasons)))
+        for rate in rates
+        for first in range(0, seasons, _BATCH)
+    ]
+    fits = (executor.map if executor else map)(partial(_fit_seasons, records=records, seed=seed), jobs)
+    errors = pd.concat(fits, ignore_index=True).groupby(["exploitation", "estimator"], sort=False)
+    return errors.apply(_summary).reset_index().astype({"failed": int})
+
+
+def _check(rates: Sequence[float], records: int, seasons: int = 1) -> None:
+    if not len(rates) or not all(0 < rate < 1 for rate in rates) or records < 10 or seasons < 1:
+        raise InputError(
+            "a simulation needs exploitation between 0 and 1, ten records and a season", "Change them"
+        )
+
+
+def _fit_seasons(job: tuple[float, range], *, records: int, seed: int) -> pd.DataFrame:
+    rate, seasons = job
+    day, harvest = _calendar(records)
+    removed, truth, rows = taken_before(harvest)[day], HARVEST / rate, []
+    for season in seasons:
+        cpue = _rates(removed, rate, np.random.default_rng([seed, round(rate * 1e6), season]))
+        tobit = fit_tobit(removed, cpue, cpue >= LIMIT)
+        for name, line in (("censored", tobit and tobit.line), ("ols", fit_line(removed, cpue))):
+            if line and line.q > 0:
+                lower, upper = line.fieller(HARVEST)  # the limits that the bootstrap's percentiles tend to
+                rows.append((rate, name, line.intercept / line.q / truth, lower <= truth <= upper))
+            else:
+                rows.append((rate, name, math.nan, False))
+    return pd.DataFrame(rows, columns=["exploitation", "estimator", "ratio", "covered"])
+
+
+def _summary(fits: pd.DataFrame) -> pd.Series:
+    n0, exploitation = 100 * (fits["ratio"] - 1), 100 * (1 / fits["ratio"] - 1)
+    return pd.Series(
+        {
+            "failed": n0.isna().sum(),
+            "n0_bias_pct": n0.mean(),
+            "n0_bias_se_pct": n0.sem(),
+            "n0_median_error_pct": n0.median(),
+            "n0_rmse_pct": math.sqrt((n0**2).mean()),
+            "exploitation_bias_pct": exploitation.mean(),
+            "exploitation_rmse_pct": math.sqrt((exploitation**2).mean()),
+            "coverage": fits["covered"][n0.notna()].mean(),
+        }
+    )
