@@ -14,7 +14,7 @@ from vmsdepl.io.sheet import BLANKS, HEADER_WITHIN_ROWS, Batch, Sheet
 
 _TOTAL = r"(?i)(?:(?:grand |sub-?)?totals?|sum|summe|totalt|avg|average|mean)[.:]?"
 _NUMERIC = r"[-+(]?\.?\d"
-_NOTHING = pa.array(["", "nan"])
+_NOTHING = pa.array(["", "nan", "NaN", "NA", "-"])
 
 
 def units_row(sheet: Sheet, fields: Sequence[Field], columns: Mapping[str, Column]) -> dict[str, str] | None:
@@ -65,10 +65,10 @@ def summary_rows(batch: Batch, header: Sequence[str]) -> dict[str, np.ndarray]:
     for n, cells in text.items():
         labelled = cells.str.fullmatch(_TOTAL)
         if labelled.any():
-            among_numbers = cells[filled[n] & ~labelled & ~remark].str.match(_NUMERIC).mean() > 0.8
+            among_numbers = cells[filled[n] & ~(labelled | remark | repeats)].str.match(_NUMERIC).mean() > 0.5
             leads = ~filled.loc[:, :n].iloc[:, :-1].any(axis=1)
             has_data = (some & ~labelled).any() or batch.rows[0] > HEADER_WITHIN_ROWS
-            closes = leads & (rows_below[labelled].max() <= 3) & has_data
+            closes = leads & (rows_below <= 3) & has_data & ~cells.duplicated(keep=False)
             totals |= labelled & (closes | among_numbers)
     masks = {"repeated header": repeats, "totals row": totals, "remark": remark}
     return {reason: mask.to_numpy() for reason, mask in masks.items()}

@@ -28,7 +28,7 @@ def open_sheets(files: Sequence[Path], score: Score, reading: Reading) -> Iterat
             yield parquet_sheet(path, name)
         elif start.startswith(OLD_EXCEL):
             yield workbook_sheet(path, name, score, reading)
-        elif is_geo_file(path, start):
+        elif is_geo_file(start):
             yield frame_sheet(read_geo_file(path, name, reading), name)
         else:
             yield _text_sheet(TextFile(path, name, reading), score)

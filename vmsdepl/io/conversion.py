@@ -19,7 +19,7 @@ from vmsdepl.io.read_options import Reading
 from vmsdepl.io.sheet import Batch, Request, Sheet
 from vmsdepl.io.times import AWARE, TimeReader, iso_type
 
-NO_UNIT = "no unit given"
+ASSUMED = "(assumed)"
 
 _NAMES = pa.dictionary(pa.int32(), pa.string())
 _NUMERIC = ("number", "integer", "lon", "lat")
@@ -83,6 +83,11 @@ class Converter:
             values[lon] = wrap_longitudes(values[lon])
         return values
 
+    def header(self, field: Field) -> str:
+        """The header or headers that a field is read from."""
+        columns = (self.dates.get(field.name), self.columns[field.name])
+        return " + ".join(column.header for column in columns if column)
+
     def describe(self, field: Field) -> str:
         """How a field's values were understood."""
         if field.kind == "time":
@@ -94,7 +99,10 @@ class Converter:
             ]
             words += ["west" if field.kind == "lon" else "south"] * (self._unsigned(field) < 0)
         words += ["decimal comma"] * (field.name in self.numbers and self.numbers[field.name].mark == COMMA)
-        return ", ".join([*words, *([self.units[field.name] or NO_UNIT] if field.units else [])])
+        if field.units and not (field.needs_unit and not self.units[field.name]):
+            usual = next((unit for unit, factor in field.units.items() if factor == 1), "")
+            words.append(self.units[field.name] or f"{usual} {ASSUMED}")
+        return ", ".join(words)
 
     def _values(self, field: Field, batch: Batch) -> Any:
         raw = batch.columns[self.columns[field.name].position]

@@ -30,7 +30,7 @@ from vmsdepl.io.streams import TextFile, end_of_rows
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _LINE_END_BYTES = re.compile(rb"\r\n|\r|\n")
 _SMALL_BLOCK_BYTES = 1 << 17
-_MAX_LINES_A_VALUE = 100
+_MAX_LINES_A_VALUE = 50
 _MAX_COLUMNS = 20_000
 
 
@@ -45,8 +45,9 @@ def delimited_sheet(file: TextFile, head: str, score: Score) -> Sheet:
     lines = split_lines(head)[: HEADER_WITHIN_ROWS + SAMPLE_ROWS]
     declared = re.fullmatch(r'"?sep=([\t!#-~])"?\s*', lines[0], re.IGNORECASE)
     choices = file.reading.options.separator or (declared[1] if declared else ",;\t|")
+    starts = range(min(len(lines), HEADER_WITHIN_ROWS))
     found = {
-        separator: find_header([_cells(line, separator) or [] for line in lines[:HEADER_WITHIN_ROWS]], score)
+        separator: find_header([_record(lines, at, separator, None)[0] or [] for at in starts], score)
         for separator in choices
     }
     separator = max(found, key=lambda choice: found[choice][0])
@@ -57,9 +58,8 @@ def delimited_sheet(file: TextFile, head: str, score: Score) -> Sheet:
         raise InputError(
             f"has more than {_MAX_COLUMNS:,} columns", "Check that it is a table", file=file.name
         )
-    sample = [
-        cells for line in lines[below:] if (cells := _cells(line, separator)) and "".join(cells).strip()
-    ]
+    rows = _records(lines[below:], separator, len(header))
+    sample = [cells for _, cells in rows if cells and "".join(cells).strip()]
     if sample and all(len(cells) == len(header) + 1 and not cells[-1] for cells in sample):
         header.append("")  # rows end with a separator and the header does not
     body = _Body(file, separator, len(header), below, spaced_quotes=f'{separator} "' in head)
@@ -136,10 +136,9 @@ class _Body:
 
     def _by_python(self, block: bytearray, line: int, request: Request) -> tuple[Batch, int]:
         lines = split_lines(self.file.decode(block))
-        rows, numbers, broken, at = [], [], [], 0
-        while at < len(lines):
+        rows, numbers, broken = [], [], []
+        for at, cells in _records(lines, self.separator, self.width):
             number = line + at
-            cells, at = _record(lines, at, self.separator, self.width)
             if cells is None:
                 broken.append((number, "unclosed quote"))
             elif "".join(cells[self.width :]).strip():
@@ -181,6 +180,15 @@ def _cells(line: str, separator: str) -> list[str] | None:
     return rows[0] if len(rows) == 2 else None
 
 
+def _records(lines: Sequence[str], separator: str, width: int) -> Iterator[tuple[int, list[str] | None]]:
+    """The index of each row's first line, and its fields."""
+    at = 0
+    while at < len(lines):
+        cells, after = _record(lines, at, separator, width)
+        yield at, cells
+        at = after
+
+
 def _record(lines: Sequence[str], at: int, separator: str, width: int | None) -> tuple[list[str] | None, int]:
     """The fields of the row that starts at a line, and the index of the line after it."""
     for stop in range(at + 1, min(at + _MAX_LINES_A_VALUE, len(lines)) + 1):
@@ -192,7 +200,7 @@ def _record(lines: Sequence[str], at: int, separator: str, width: int | None) ->
             and last.count(separator) >= max(1, width - 1)
         ):
             break  # a whole row: the quote was a stray one, and must not swallow it
-        cells = _cells("\n".join(lines[at:stop]), separator)
+        cells = _cells("\n".join(lines[at:stop]), separator) if stop == at + 1 or '"' in last else None
         if cells is not None:
             return cells, stop
     return None, at + 1

@@ -89,15 +89,15 @@ def with_dates(fields: Sequence[Field]) -> list[Field]:
 def header_score(cells: Sequence[str], fields: Sequence[Field], named: Mapping[str, str]) -> int:
     """How many of the fields a row would supply if it were the header."""
     wanted = {header_key(header) for header in named.values()} - {""}
-    columns = [Column(position, cell) for position, cell in enumerate(cells) if cell.strip()]
-    spellings = [_spellings(column.header) for column in columns]
-    stems = {stem for options in spellings for stem, _ in options}
-    found = sum(
-        any(_rank(field, options) for options in spellings)
-        for field in with_dates(fields)
-        if stems.intersection(field.keys)
-    )
-    return found + len(wanted & stems)
+    return len(supplied(cells, fields)) + (len(wanted.intersection(map(header_key, cells))) if wanted else 0)
+
+
+def supplied(header: Sequence[str], fields: Sequence[Field]) -> set[str]:
+    """The names of the fields that some header could be."""
+    spellings = [_spellings(cell) for cell in header if re.search(r"[^\W\d]", cell)]
+    stems = {stem for ways in spellings for stem, _ in ways}
+    likely = [field for field in with_dates(fields) if stems.intersection(field.keys)]
+    return {field.name for field in likely if any(_rank(field, ways) for ways in spellings)}
 
 
 def find_columns(
@@ -198,7 +198,7 @@ def _rank(field: Field, spellings: list[tuple[str, str]]) -> tuple[int, int, str
         # An alias in some unknown unit, such as "area (acres)" for area_km2, is not that field.
         harmless = field.kind != "number" or stem == field.keys[0] or field.units is not None
         if label in labels or (label.startswith("(") and harmless):
-            return 1, field.keys.index(stem), label.strip("()")
+            return 1 if label in labels else 2, field.keys.index(stem), label.strip("()")
     return None
 
 

@@ -1,5 +1,7 @@
 """GeoPackage, shapefile and GeoJSON files, as frames."""
 
+import json
+import re
 import warnings
 import zipfile
 from pathlib import Path
@@ -7,20 +9,19 @@ from typing import TYPE_CHECKING
 
 from vmsdepl.errors import InputError
 from vmsdepl.io.read_options import Reading
-from vmsdepl.io.streams import damaged
+from vmsdepl.io.streams import TextFile, damaged
 
 if TYPE_CHECKING:
     import geopandas as gpd
 
 
-def is_geo_file(path: Path, start: bytes) -> bool:
+_BINARY_STARTS = (b"SQLite format 3", b"\x00\x00\x27\x0a")
+
+
+def is_geo_file(start: bytes) -> bool:
     """Whether a file that starts with these bytes is one of the three formats."""
-    is_json = start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{") and b'"' in start
-    return (
-        start.startswith((b"SQLite format 3", b"\x00\x00\x27\x0a"))
-        or is_json
-        or path.suffix.lower() == ".shp"
-    )
+    letters = start.replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n")
+    return start.startswith(_BINARY_STARTS) or re.match(rb'\{\s*"', letters) is not None
 
 
 def zipped_layers(archive: zipfile.ZipFile) -> list[str]:
@@ -35,19 +36,38 @@ def read_geo_file(
     """The one layer of a file, the layer that the user names, or the only one of the wanted ``shape``."""
     import pyogrio
 
-    address = f"/vsizip/{{{path.absolute()}}}/{member}" if member else str(path.absolute())
     if path.suffix.lower() == ".shp" and not any(path.with_suffix(end).exists() for end in (".shx", ".SHX")):
         remedy = "Keep the .shp, .shx, .dbf and .prj files together"
         raise InputError("the other parts of this shapefile are missing", remedy, file=name)
     try:
+        content, features = _content(TextFile(path, name, reading, member))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # GDAL's remarks on files that it reads well
-            layer = _choose_layer(dict(pyogrio.list_layers(address).tolist()), shape, reading, name)
-            return pyogrio.read_dataframe(address, layer=layer, datetime_as_string=True, on_invalid="fix")
+            layers = dict(pyogrio.list_layers(content).tolist())
+            layer = _choose_layer(layers, shape, reading, name) if isinstance(content, str) else None
+            frame = pyogrio.read_dataframe(content, layer=layer, datetime_as_string=True, on_invalid="fix")
     except InputError:
         raise
     except (RuntimeError, ValueError) as error:
         raise damaged(name, error) from None
+    if len(frame) < features:  # GDAL skips what it does not understand
+        raise InputError(
+            f"only {len(frame)} of its {features} features are valid GeoJSON", "Export it again", file=name
+        )
+    return frame
+
+
+def _content(file: TextFile) -> tuple[str | bytes, int]:
+    """What to hand to GDAL, and how many features it must find: a path, or checked GeoJSON as UTF-8."""
+    if file.start().startswith(_BINARY_STARTS):
+        whole = file.path.absolute()
+        return f"/vsizip/{{{whole}}}/{file.member}" if file.member else str(whole), 0
+    text = file.whole()
+    contents = json.loads(text)
+    if not isinstance(contents, dict) or re.search(r"'type': '(link|url)", str(contents.get("crs")).lower()):
+        raise InputError("is not self-contained GeoJSON", "Export it in EPSG:4326", file=file.name)
+    features = contents.get("features")
+    return text.encode(), len(features) if isinstance(features, list) else 0
 
 
 def _choose_layer(layers: dict[str, str | None], shape: str, reading: Reading, name: str) -> str:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from vmsdepl.errors import InputError
@@ -58,7 +59,7 @@ def is_polygon_source(source: Any) -> bool:
             return b"geo" in (pq.read_schema(path).metadata or {})
         except (ValueError, OSError) as error:
             raise damaged(path.name, error) from None
-    return is_geo_file(path, start)
+    return is_geo_file(start)
 
 
 def _layers(path: Path, name: str) -> list[pd.DataFrame]:
@@ -87,14 +88,16 @@ def _checked(frame: Any, name: str) -> "gpd.GeoDataFrame":
     if frame.active_geometry_name != "geometry":
         frame = frame.drop(columns="geometry", errors="ignore").rename_geometry("geometry")
     shapes = frame.geometry.force_2d()
+    if np.isinf(shapes.total_bounds).any():
+        raise InputError("has a coordinate that is not finite", "Correct it", file=name)
     broken = ~shapes.is_valid & ~shapes.isna()
     shapes[broken] = shapes[broken].make_valid(method="structure", keep_collapsed=False)
     flat = ~(shapes.set_crs(None, allow_override=True).area > 0)
     if flat.any():
         row = int(flat.argmax())
-        kind = frame.geom_type.fillna("missing shape")[row]
+        kind = frame.geom_type.fillna("missing or unreadable shape")[row]
         remedy = "Give a layer that holds only polygons"
-        raise InputError(f"a {kind} encloses no area", remedy, file=name, row=row + 1)
+        raise InputError(f"this {kind} encloses no area", remedy, file=name, row=row + 1)
     frame = frame.set_geometry(shapes)
     west, south, east, north = frame.total_bounds
     if (frame.crs is None or frame.crs.is_geographic) and (max(-south, north) > 90 or max(-west, east) > 360):

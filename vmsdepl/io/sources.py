@@ -67,11 +67,10 @@ def is_data_file(path: PurePath) -> bool:
 def short_names(files: Sequence[Path]) -> list[str]:
     """Each file's name, with only as much of its folder as tells it from the others."""
     paths = [file.resolve() if ".." in file.parts else file.absolute() for file in files]
-    try:
-        common = os.path.commonpath([path.parent for path in paths])
-        names = [path.relative_to(common).as_posix() for path in paths]
-    except ValueError:  # no files, or files on several drives
-        names = [path.as_posix() for path in paths]
+    for depth in range(1, max((len(path.parts) for path in paths), default=1) + 1):
+        names = [PurePath(*path.parts[-depth:]).as_posix() for path in paths]
+        if len(set(names)) == len(names):
+            break
     return [os.fsencode(name).decode("utf-8", "replace") for name in names]
 
 

@@ -44,6 +44,14 @@ class TextFile:
     reading: Reading
     member: str | None = None
 
+    def start(self) -> bytes:
+        """The first bytes, decompressed but not decoded."""
+        return bytes(next(self._chunks(256))[0])
+
+    def whole(self) -> str:
+        """All the text."""
+        return self.decode(b"".join(chunk for chunk, _ in self._recoded(BLOCK_BYTES)))
+
     def head(self) -> str:
         """The first whole lines."""
         blocks = self.blocks(HEAD_BYTES)

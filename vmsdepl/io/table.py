@@ -32,7 +32,7 @@ from vmsdepl.io.sources import Source, list_files
 from vmsdepl.io.typed_tables import frame_sheet
 from vmsdepl.io.vetting import Vetter
 
-__all__ = ["Field", "Records", "Schema", "iter_table", "open_source", "read_table", "with_plain_types"]
+__all__ = ["Field", "Records", "Schema", "iter_table", "read_table", "with_plain_types"]
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def iter_table(source: Source, schema: Schema, reading: Reading) -> Iterator[Rec
     """The table in batches, whose text is categories. One that has no usable row is refused."""
     files = tuple(list_files(source))
     sheets = partial(
-        open_source, source if isinstance(source, pd.DataFrame) else files, schema.fields, reading
+        _open_source, source if isinstance(source, pd.DataFrame) else files, schema.fields, reading
     )
     orders: dict[frozenset[str], DateOrder] = {}
     names, kept, first_dropped = [], 0, None
@@ -116,7 +116,7 @@ def iter_table(source: Source, schema: Schema, reading: Reading) -> Iterator[Rec
         )
 
 
-def open_source(source: Source, fields: Sequence[Field], reading: Reading) -> Iterator[Sheet]:
+def _open_source(source: Source, fields: Sequence[Field], reading: Reading) -> Iterator[Sheet]:
     """Each table of a source, with the header that best fits the fields."""
     if isinstance(source, pd.DataFrame):
         return iter([frame_sheet(source)])
@@ -150,10 +150,7 @@ def _read_sheet(
     unused = _unused(sheet, columns) if schema.whole_rows or schema.others else {}
     reserved = {"", "file", "row", *(field.name for field in schema.fields)}
     others = {header: n for n, header in reversed(unused.items()) if schema.others and header not in reserved}
-    headers = {
-        name: " + ".join(column.header for column in (converter.dates.get(name), main) if column)
-        for name, main in converter.columns.items()
-    }
+    headers = {field.name: converter.header(field) for field in converter.fields}
     for batch in _ahead(sheet.batches(converter.request(list(unused)))):
         values, keep, dropped = vetter.vet(batch)
         values |= {header: read_names(batch.columns[n]) for header, n in reversed(others.items())}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.errors import InputError
-from vmsdepl.io.conversion import NO_UNIT
+from vmsdepl.io.conversion import ASSUMED
 from vmsdepl.io.fields import header_key
 from vmsdepl.io.layouts import EFLALO, TOW_LAYOUTS
 from vmsdepl.io.ledger import hand_over, ledger_of, resume
@@ -112,7 +112,7 @@ def _with_end_times(records: Records, reading: Reading) -> Records:
     )
     if "duration_min" in frame and (ends.isna() & frame["duration_min"].notna()).any():
         minutes = frame["duration_min"]
-        if records.readings["duration_min"].endswith(NO_UNIT):
+        if records.readings["duration_min"].endswith(ASSUMED):
             header, typical = records.columns["duration_min"], minutes.median()
             # Tows do not last ten hours, but 5 could be minutes or hours, and 900 is probably seconds.
             if not 10 <= typical <= 400:

@@ -61,14 +61,13 @@ GEAR_WIDTH = Field(
 def read_vessels(source: Source) -> pd.DataFrame:
     """Each vessel's ``gear_width_m``: the total of all that it tows at once.
 
-    The unit is in the header (``gear_width_ft``) or in each value (``30ft``). A vessel with no width is
-    left out.
+    The unit is in the header (``gear_width_ft``) or in each value (``30ft``).
 
     >>> read_vessels(pd.DataFrame({"vessel_id": ["007"], "gear_width": ["30ft"]}))
       vessel_id  gear_width_m
     0       007         9.144
     """
-    width = replace(GEAR_WIDTH, aliases=(*GEAR_WIDTH.aliases, "width"), required=True, on_missing="drop")
+    width = replace(GEAR_WIDTH, aliases=(*GEAR_WIDTH.aliases, "width"), required=True)
     vessel = replace(VESSEL, aliases=(*VESSEL.aliases, "id"))
     frame = read_table(source, [vessel, width], prefix=None).frame.drop_duplicates(
         ["vessel_id", "gear_width_m"]

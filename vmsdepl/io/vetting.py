@@ -144,7 +144,7 @@ class Vetter:
             if options.coordinates != "degrees":
                 problem += f" in {options.coordinates}, whose minutes and seconds are under 60"
                 return problem, remedy("coordinates", "ddmm", "ddmmss", otherwise="Correct it")
-            if abs(value) > 360:
+            if 360 < abs(value) < np.inf:
                 packed = remedy("coordinates", "ddmm", "ddmmss", otherwise="Give decimal degrees")
                 projected = remedy("crs", "EPSG:32619", otherwise="Save it as a GeoPackage")
                 return (

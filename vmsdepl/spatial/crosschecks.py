@@ -165,13 +165,14 @@ def _check_vessels(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
     twin = next((name for name in absent if name.casefold().lstrip("0") in loose), None)
     hint = f" Is {twin!r} the tracks' {loose[twin.casefold().lstrip('0')]!r}?" if twin else ""
     names = ", ".join(map(repr, absent[:5])) + (" ..." if len(absent) > 5 else "")
-    which = (
-        "No vessel of the tow log has"
-        if len(absent) == len(logged)
-        else "Some vessels of the tow log have no"
-    )
-    track = "a track" if len(absent) == len(logged) else "track"
-    return [f"{which} {track} under the same id ({names}), so tow times could not be checked.{hint}"]
+    if len(absent) == len(logged):
+        return [
+            f"No vessel id of the tow log ({names}) is in the tracks, so its clock was not checked.{hint}"
+        ]
+    return [
+        f"Some vessels of the tow log ({names}) have no track.{hint} If the tracks lack part of the fleet, "
+        "efficiency is overstated in proportion."
+    ]
 
 
 def _some(tows: pd.DataFrame, which: np.ndarray) -> str:
@@ -202,7 +203,7 @@ def _check_own_tracks(ends: TowEnds, pings: pd.DataFrame, tows: pd.DataFrame) ->
             if np.median(ends.misfits(move=move)) < math.log(ON_TRACK_M):
                 raise _blunder(blunder, pings, tows)
         return [
-            f"Tows lie about {typical_m / 1000:,.0f} km from where their own vessels' tracks are at the time. "
+            f"Tows lie about {typical_m / 1000:,.0f} km from where their own vessels were at the time. "
             "Check the vessel ids, the dates and how the positions are written."
         ]
     vessels, counts = np.unique(ends.vessel, return_counts=True)
