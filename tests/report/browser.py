@@ -72,6 +72,15 @@ class OpenPage:
         """Switch the map to a layer."""
         self.page.get_by_role("radio", name=layer, exact=True).check()
 
+    def centre_on(self, lon, lat, *, zoom):
+        """Move the map."""
+        script = """([lon, lat, zoom]) => {
+            const map = document.querySelector('.layer-map').map;
+            lon -= 360 * Math.round((lon - map.getCenter().lng) / 360);
+            map.setView([lat, lon], zoom, {animate: false});
+        }"""
+        self.page.evaluate(script, [float(lon), float(lat), zoom])
+
     def click_map(self, lon, lat):
         """Click a place; returns the text of the popup, or None."""
         self.page.evaluate("void document.querySelector('.layer-map').map.closePopup()")

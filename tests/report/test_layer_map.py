@@ -31,9 +31,7 @@ def test_a_stripe_at_39_north_is_drawn_there_and_the_slider_moves_it(open_page):
     frames = {"first": stripe, "second": 1 - stripe}
     grid = {"transform": from_origin(-71, 42, 0.02, 0.02), "crs": "EPSG:4326"}
     view = open_page(page_of(LayerMap().add_raster("Stripe", frames, scale=SCALE, **grid)))
-    view.page.evaluate(
-        "void document.querySelector('.layer-map').map.setView([39, -70], 9, {animate: false})"
-    )
+    view.centre_on(-70, 39, zoom=9)
     places = [(-70.1, lat) for lat in (38.96, 38.99, 39.01, 39.04, 39.06)]
     assert view.colours_at(*places) == [LOW, HIGH, HIGH, LOW, LOW]
     view.page.get_by_role("slider").fill("1")

@@ -15,6 +15,7 @@ from vmsdepl.report.decline_chart import decline_chart
 from vmsdepl.report.layer_map import LayerMap
 from vmsdepl.report.numbers import counted
 from vmsdepl.report.page import Block, folded, gallery, note, table
+from vmsdepl.spatial.projection import Projection
 from vmsdepl.spatial.screening import CRITERIA
 
 _MOST_CELLS = 15_000
@@ -65,6 +66,7 @@ class ShownCells:
         allowed = every[every["vessels"] >= min_vessels] if min_vessels > 1 else _active(every)
         cells = allowed.sort_values(["passed", "effort_minutes"], ascending=False).head(_MOST_CELLS)
         frame = _figures(cells.sort_values("cell"), min_vessels)
+        frame["name"] = _names(frame, findings.effort.projection, min_vessels)
         frame["chart"] = _charts(frame, findings.cell_fit.declines, min_vessels)
         centres = gpd.points_from_xy(frame["x_m"], frame["y_m"], crs=findings.effort.projection.crs)
         return cls(
@@ -99,50 +101,56 @@ def add_cells(layer_map: LayerMap, cells: ShownCells, findings: Findings, *, exp
             note=f"{dots} {why}".strip() if len(frame) else why,
         )
 
-    fitted = cells.fitted
-    label = "Efficiency from the cell's own decline (%)"
-    add(
-        "Cell efficiency",
-        fitted.assign(percent=100 * fitted["efficiency"]),
-        "percent",
-        label,
-        cells.fitted_note,
-    )
+    def add_percent(name: str, column: str, label: str) -> None:
+        frame = cells.frame.head(0) if cells.fitted.empty else cells.frame
+        add(name, frame.assign(percent=100 * frame[column]), "percent", label, cells.fitted_note)
+
+    add_percent("Cell efficiency", "efficiency", "Efficiency from the cell's own decline (%)")
     present = {name: colour for name, colour in _VERDICTS.items() if (cells.frame["verdict"] == name).any()}
     verdicts = Scale.categories("Verdict, or the first criterion failed", present)
     add("Screening", cells.frame, "verdict", verdicts, cells.screening_note)
     if exploitation:
-        label = "Share of the stock caught (%)"
-        add(
-            "Exploitation",
-            fitted.assign(percent=100 * fitted["exploitation"]),
-            "percent",
-            label,
-            cells.fitted_note,
-        )
+        add_percent("Exploitation", "exploitation", "Share of the stock caught (%)")
 
 
-def cell_blocks(cells: ShownCells) -> list[Block]:
+def cell_blocks(cells: ShownCells, radius_m: float) -> list[Block]:
     """The best-observed declines, and the table of every cell's line."""
     fitted = cells.fitted
     if fitted.empty:
         return [cells.fitted_note]
-    best = fitted[fitted["chart"] != ""].nlargest(_GALLERY, "tows").sort_values("cell")
-    captions = [f"{c.name}: {c.efficiency:.0%}, {counted(int(c.tows), 'tow')}" for c in best.itertuples()]
-    dots = (
-        "is a tow" if cells.min_vessels == 1 else f"averages the tows of {cells.min_vessels} or more vessels"
-    )
-    headings = {"cell": "Cell"} | _FIT | _TABLE | {"hours": _EFFORT["hours"]}
+    best = _spread_out(fitted[fitted["chart"] != ""], radius_m)
+    captions = [f"{c.name}: {c.efficiency:.0%}" for c in best.itertuples()]
+    dots = f"averages tows from {cells.min_vessels} or more vessels, with a bar of one standard deviation each way"
+    headings = {"name": "Cell"} | _FIT | _TABLE | {"hours": _EFFORT["hours"]}
     return [
-        f"The declines in the best-observed cells. Each dot {dots}; the line is fitted to every tow in the "
-        "cell.",
+        "The decline and efficiency in well-observed cells. The line is fitted to every tow in the cell. "
+        f"Each dot {'is a tow' if cells.min_vessels == 1 else dots}.",
         gallery(zip(map(Markup, best["chart"]), captions, strict=True)),
         note(cells.fitted_note),
         folded(
             "Each cell's line",
-            table(fitted, headings, formats=_FORMATS | {"cell": "d"}, max_rows=100),
+            table(fitted, headings, formats=_FORMATS, max_rows=100),
             note("Cells overlap, so their stocks must never be added up."),
         ),
+    ]
+
+
+def _spread_out(cells: pd.DataFrame, radius_m: float) -> pd.DataFrame:
+    """The best observed, passing over neighbours, which hold nearly the same tows."""
+    left, chosen = cells.sort_values("tows", ascending=False, kind="stable"), []
+    while len(left) and len(chosen) < _GALLERY:
+        chosen.append(left.index[0])
+        left = left[np.hypot(*(left[axis] - left[axis].iloc[0] for axis in ("x_m", "y_m"))) > 0.6 * radius_m]
+    return cells.loc[chosen]
+
+
+def _names(cells: pd.DataFrame, projection: Projection, least: int) -> list[str]:
+    """Places rather than numbers, whose gaps would say where the withheld cells are."""
+    if least == 1:
+        return [f"Cell {cell}" for cell in cells["cell"]]
+    return [
+        f"{abs(lat):.3f}°{'S' if lat < 0 else 'N'} {abs(lon):.3f}°{'W' if lon < 0 else 'E'}"
+        for lon, lat in zip(*projection.inverse(cells["x_m"], cells["y_m"]), strict=True)
     ]
 
 
@@ -156,7 +164,7 @@ def _figures(cells: pd.DataFrame, least: int) -> pd.DataFrame:
     digits = 2 if least > 1 else 4
     observed = (cells["tow_vessels"] >= least) | (least == 1)
     frame = cells[["cell", "x_m", "y_m", "vessels", *(_CRITERIA if least == 1 else ())]].assign(
-        name="Cell " + cells["cell"].astype(str), hours=rough(cells["effort_minutes"] / 60, digits)
+        hours=rough(cells["effort_minutes"] / 60, digits)
     )
     fit = cells[[*_FIT, "intercept", "q"]].astype(float).where(observed, axis=0)
     frame = frame.join(fit.assign(n0=rough(fit["n0"], digits), slope=-1000 * fit["q"]))
@@ -179,13 +187,13 @@ def _charts(frame: pd.DataFrame, declines: pd.DataFrame, least: int) -> pd.Serie
     log_rate = np.log(declines["catch_per_minute"].to_numpy(float))
     for cell in frame[frame["q"].notna()].sort_values("tows", ascending=False, kind="stable").itertuples():
         x, y = minutes[rows[cell.cell]], log_rate[rows[cell.cell]]
-        end = float(rough(x.max()))
+        end, spread = float(rough(x.max())), np.zeros(len(x))
         if least > 1:
             group = pooled_groups(x, vessel[rows[cell.cell]], least)
-            x, y = (np.bincount(group, values) / np.bincount(group) for values in (x, y))
-        charts[cell.Index] = str(
-            decline_chart(x / 60, y, end / 60, (cell.intercept, cell.intercept - cell.q * end))
-        )
+            x, y, squares = (np.bincount(group, values) / np.bincount(group) for values in (x, y, y**2))
+            spread = np.sqrt(np.maximum(squares - y**2, 0))
+        line = (cell.intercept, cell.intercept - cell.q * end)
+        charts[cell.Index] = str(decline_chart(x / 60, y, spread, end / 60, line))
         if (room := room - len(charts[cell.Index])) < 0:
             break
     return pd.Series(charts, dtype=object).reindex(frame.index, fill_value="")

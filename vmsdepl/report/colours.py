@@ -34,7 +34,7 @@ class Scale:
     breaks: tuple[float, ...] | None = None  # between the classes; None when they are categories
 
     @classmethod
-    def of(cls, values: ArrayLike, label: str, *, palette: str = "viridis_r") -> Self:
+    def of(cls, values: ArrayLike, label: str, *, palette: str = "YlGnBu") -> Self:
         """Classes at round numbers that suit ``values``; text gives one class a distinct value.
 
         >>> Scale.of([3, 14, 25, 38], "Depth (m)").names[:3]
@@ -47,12 +47,12 @@ class Scale:
         return cls.between(_round_breaks(array[np.isfinite(array)]), label, palette=palette)
 
     @classmethod
-    def between(cls, breaks: ArrayLike, label: str, *, palette: str = "viridis_r") -> Self:
+    def between(cls, breaks: ArrayLike, label: str, *, palette: str = "YlGnBu") -> Self:
         """Classes split at ``breaks``, open at both ends. A value on a break belongs to the class above."""
         edges = tuple(float(edge) for edge in np.asarray(breaks))
         text = [number(edge, 6) for edge in edges]
         names = (f"under {text[0]}", *(f"{a} to {b}" for a, b in pairwise(text)), f"{text[-1]} or more")
-        colours = tuple(to_hex(colour) for colour in colormaps[palette](np.linspace(0.04, 0.96, len(names))))
+        colours = tuple(to_hex(colour) for colour in colormaps[palette](np.linspace(0.2, 0.97, len(names))))
         return cls(label, names, colours, edges)
 
     @classmethod
@@ -75,8 +75,8 @@ def _round_breaks(values: np.ndarray) -> np.ndarray:
     low, middle, high = np.quantile(values, [0.01, 0.5, 0.99])
     if np.isclose(low, high, rtol=1e-4, atol=0):
         return np.array([float(f"{low:.2g}")])
-    if low >= 0 and 0 < middle < high / 6:
-        ladder = np.outer(10.0 ** np.arange(-12, 16), (1, 2, 5) if high < 40 * middle else (1, 3)).ravel()
+    if low >= 0 and 0 < middle < high / 5:
+        ladder = np.outer(10.0 ** np.arange(-12, 16), (1, 2, 5) if high < 60 * middle else (1, 3)).ravel()
         return ladder[(ladder > low) & (ladder <= high)][1 - _MOST_CLASSES :]
-    ticks = np.asarray(MaxNLocator(_MOST_CLASSES, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+    ticks = np.asarray(MaxNLocator(_MOST_CLASSES + 1, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
     return np.array([float(f"{tick:.10g}") for tick in ticks if low < tick <= high])

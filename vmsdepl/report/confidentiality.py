@@ -15,7 +15,7 @@ def analyst_banner(min_vessels: int | None) -> str:
     """The mark on a page that withholds nothing; empty for any other."""
     if min_vessels != 1:
         return ""
-    return "Analyst's view: confidential. Nothing is withheld, so single vessels' fishing can be seen."
+    return "Analyst's view: confidential. It shows single vessels' fishing."
 
 
 def showable_periods(
@@ -93,6 +93,8 @@ def without_names(texts: Iterable[str], vessel_ids: Iterable[str], files: Iterab
     ids, names = set(vessel_ids), {name for file in files for name in (file, PurePath(file).name)}
     cleaned = []
     for text in texts:
+        if "vessel" in text.lower():  # also catches ids that are escaped, or were dropped from the data
+            text = _QUOTED.sub("'[withheld]'", text)
         text = re.sub(_whole(name for name in names if name in text), "[a file]", text)
         cleaned.append(_without_ids(text, [one for one in ids if one and one in text]))
     return cleaned

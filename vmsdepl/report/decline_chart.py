@@ -15,16 +15,17 @@ _FRAME = (
     '<path d="{grid}" stroke="#e0e4e8"/>{ticks}'
     '<text x="148" y="158">Fleet bottom time (hours)</text>'
     '<text transform="rotate(-90)" x="-68" y="10">Catch per minute</text>'
+    f'<path d="{{bars}}" stroke="{BLUE}"/>'
     f'<path d="{{dots}}" stroke="{BLUE}" stroke-width="{{size}}" stroke-linecap="round" opacity=".75"/>'
     f'<path d="{{line}}" stroke="{RED}" stroke-width="2"/></svg>'
 )
 
 
 def decline_chart(
-    hours: np.ndarray, log_rate: np.ndarray, line_hours: float, line: tuple[float, float]
+    hours: np.ndarray, log_rate: np.ndarray, spread: np.ndarray, line_hours: float, line: tuple[float, float]
 ) -> Markup:
-    """Points on a logarithmic axis, and a line whose log catch rates at 0 and ``line_hours`` are ``line``."""
-    levels = np.r_[log_rate, line]
+    """Points with bars of ± ``spread``, and a line from ``line[0]`` at 0 to ``line[1]`` at ``line_hours``."""
+    levels = np.r_[log_rate - spread, log_rate + spread, line]
     margin = max(0.08 * np.ptp(levels), (1.0 - np.ptp(levels)) / 2)
     low, high = levels.min() - margin, levels.max() + margin
     longest = max(line_hours, hours.max(initial=0))
@@ -38,6 +39,7 @@ def decline_chart(
     columns = [(across(tick), tick) for tick in _even_ticks(longest)]
     rows = [(down(math.log(tick)), tick) for tick in _log_ticks(low, high)]
     dots = sorted(set(zip(across(hours).tolist(), down(log_rate).tolist(), strict=True)))
+    bars = zip(across(hours), down(log_rate + spread), down(log_rate - spread), strict=True)
     return Markup(
         _FRAME.format(
             grid="".join(
@@ -51,6 +53,7 @@ def decline_chart(
                 f'<text x="46" y="{y + 4}" text-anchor="end">{number(tick)}</text>' for y, tick in rows
             ),
             dots="".join(f"M{x} {y}h0" for x, y in dots),
+            bars="".join(f"M{x} {top}V{bottom}" for x, top, bottom in bars if top != bottom),
             size=8 if len(hours) <= 15 else 4,
             line=f"M{_LEFT} {down(line[0])}L{across(line_hours)} {down(line[1])}",
         )

@@ -59,7 +59,7 @@ def add_effort(layer_map: LayerMap, grid: EffortGrid | None, min_vessels: int) -
         layer_map.add_empty("Effort", note="No fishing was found, so there is nothing to map.")
         return
     shown, area = ShownEffort.of(grid, min_vessels), grid.pixels.area_km2
-    note = f"Squares are {side_of_square(grid)} across. {withheld_effort(shown, min_vessels)}"
+    note = f"{_withheld_note(shown, min_vessels)} Squares are {side_of_square(grid)} across."
     label = "Bottom time (hours per km²)"
     frames = {"All periods": shown.season / area}
     scales = {"All periods": Scale.of(shown.season / area, label)}
@@ -98,7 +98,7 @@ def add_context(layer_map: LayerMap, context: ReportContext) -> None:
         )
 
 
-def withheld_effort(shown: ShownEffort, min_vessels: int) -> str:
+def _withheld_note(shown: ShownEffort, min_vessels: int) -> str:
     """Roughly how much of the effort map is withheld."""
     if min_vessels == 1:
         return "Blank squares are those where no ping showed towing."

@@ -54,14 +54,8 @@ def speed_plot(activity: Activity) -> Markup | None:
     speed, share = bins["speed_kn"].to_numpy(), 100 * bins["share"].to_numpy()
     width = speed[1] - speed[0]
     axes = new_axes("Speed (kn)", f"Share of time (% in each {width:.1f} kn)")
-    axes.stairs(
-        share,
-        np.r_[speed - width / 2, speed[-1] + width / 2],
-        fill=True,
-        color=GREY,
-        alpha=0.6,
-        label="Pings",
-    )
+    heights, edges = _steps(speed, share)
+    axes.stairs(heights, edges, fill=True, color=GREY, alpha=0.6, label="Pings")
     if activity.mixture is None:
         limit = float(activity.max_fishing_speed_kn)
         axes.axvline(limit, color=BLACK, linestyle="--", label="Fastest fishing")
@@ -78,9 +72,21 @@ def speed_plot(activity: Activity) -> Markup | None:
             "peak, so the blue line should follow the grey there."
         )
     fastest = speed[min(np.searchsorted(share.cumsum(), 99.7), len(speed) - 1)]
-    axes.set(xlim=(-width, max(fastest, limit) + 1), ylim=(0, 1.1 * share.max()))
+    axes.set(xlim=(-width, max(fastest, limit) + 1), ylim=(0, None))
     axes.legend(loc="upper right")
     return plot(axes, caption)
+
+
+def _steps(speed: np.ndarray, share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Heights and edges. Coarsely rounded speeds leave bins empty, and are spread over the gaps."""
+    width, used = speed[1] - speed[0], np.flatnonzero(share > 0.05)
+    if len(used) > 3 and 1 < np.median(np.diff(used)) <= 6:
+        middles = (speed[used][1:] + speed[used][:-1]) / 2
+        edges = np.r_[2 * speed[used[0]] - middles[0], middles, 2 * speed[used[-1]] - middles[-1]].clip(
+            -width / 2
+        )
+        return np.histogram(speed, edges, weights=share)[0] * width / np.diff(edges), edges
+    return share, np.r_[speed - width / 2, speed[-1] + width / 2]
 
 
 def rows_table(ledgers: Mapping[str, Ledger]) -> Markup:

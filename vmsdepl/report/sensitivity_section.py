@@ -59,7 +59,7 @@ def _scaling(scaling: pd.DataFrame) -> list[Block]:
     grid.insert(0, "Bottom time", ["as used" if np.isclose(f, 1) else f"{f - 1:+.0%}" for f in grid.index])
     return [
         "Efficiency is inversely proportional to both. The middle of the table is the estimate; "
-        "the rest is what it would be had the fleet towed for longer or faster, or less.",
+        "the rest is what it would be with other bottom times and tow speeds.",
         table(grid, formats=formats),
     ]
 
@@ -70,7 +70,7 @@ def _radius_plot(cases: pd.DataFrame, in_use: float) -> Markup | None:
 
 
 def _criteria_plot(cases: pd.DataFrame, in_use: float) -> Markup | None:
-    labels = [f"{flag(case.setting)} {case.value:,g}" for case in cases.itertuples()]
+    labels = [f"{flag(case.setting)} {case.value:g}" for case in cases.itertuples()]
     return _cases_plot(cases, labels, in_use, "The cell estimate with each criterion loosened and tightened")
 
 

@@ -21,7 +21,7 @@ def decline_plot(findings: Findings, least: int) -> Markup | None:
     if tows.empty:
         return None
     efficiency = findings.headline.efficiency
-    axes = new_axes(x_label, "Catch rate (% of unfished ground's)")
+    axes = new_axes(x_label, "Catch rate (% of unfished)")
     geometric = bool((tows["share_left"] > 0).all())  # as the fit itself averages
     pooled = _pool(tows, "x", np.log(tows["share_left"]) if geometric else tows["share_left"], least)
     means = 100 * (np.exp(pooled["y"]) if geometric else pooled["y"])
@@ -60,10 +60,10 @@ def residual_plots(findings: Findings, least: int) -> list[Markup]:
     ]
     if least == 1 and "time" in tows:
         views.append(("time", "Date", "A step would point to a trip that differs from the rest."))
-    kind = "log of caught / fitted" if (tows["share_left"] > 0).all() else "caught / fitted − 1"
+    kind = "log caught/fitted" if (tows["share_left"] > 0).all() else "caught/fitted − 1"
     plots = []
     for column, label, reading in views:
-        axes = new_axes(label, f"Residual ({kind})", height=2.9)
+        axes = new_axes(label, f"Residual ({kind})", height=3)
         axes.axhline(0, color=BLACK, linewidth=1)
         if least == 1:
             axes.scatter(tows[column], tows["residual"], s=5, color=GREY, alpha=0.5, linewidths=0)

@@ -57,17 +57,14 @@ def _add_density(layer_map: LayerMap, density: Raster, least: int) -> None:
         share = rough_share(1 - allowed.sum() / estimated.sum())
         note += f" Ground towed by fewer than {least} observed vessels is withheld: {share} of it."
     note += " Blank does not mean empty or unfished."
-    both = Scale.of([initial, remaining], "Density (catch units per km²)", palette="YlGnBu")
     layers = {
-        "Exploitation": (100 * exploitation, Scale.of(100 * exploitation, "Share of the stock caught (%)")),
-        "Initial density": (initial, both),
-        "Remaining density": (remaining, both),
-        "Density error": (
-            percent := 100 * error / remaining,
-            Scale.of(percent, "Standard error, taking efficiency as known (% of density)", palette="Oranges"),
-        ),
+        "Exploitation": (100 * exploitation, "Share of the stock caught (%)", "YlOrRd"),
+        "Initial density": (initial, "Density before the fishing (catch units per km²)", "YlGn"),
+        "Remaining density": (remaining, "Density after the fishing (catch units per km²)", "RdPu"),
+        "Density error": (100 * error / remaining, "Standard error, given the efficiency (%)", "Purples"),
     }
-    for name, (values, scale) in layers.items():
+    for name, (values, label, palette) in layers.items():
+        scale = Scale.of(values, label, palette=palette)
         layer_map.add_raster(
             name, values, transform=density.pixels.transform, crs=density.crs, scale=scale, note=note
         )

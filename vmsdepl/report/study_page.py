@@ -26,6 +26,10 @@ from vmsdepl.report.study_layers import draw_study
 if TYPE_CHECKING:
     from vmsdepl.abundance.plan_result import Plan
 
+_ASSUMPTIONS = (
+    "The estimate assumes that the tracks cover the whole fleet, that the gear width is right, and that the "
+    "animals stayed where they were. Missing vessels would make it too high."
+)
 _NO_ESTIMATE = {
     NO_CELLS: "no cell had enough fishing and enough logged tows",
     NO_DEPLETION: "catch rates did not fall as the ground was fished",
@@ -140,10 +144,11 @@ def _cautions(findings: Findings, allowed: _Allowed) -> list[str]:
         about_cells = text in findings.cell_fit.warnings or "cell method" in text
         return allowed.cells if about_cells else allowed.tows
 
-    return [
+    cautions = [
         fleet.safe_cautions([text], ids, files, allowed.least, figures=may_keep_figures(text))[0]
         for text in findings.warnings
     ]
+    return [*cautions, _ASSUMPTIONS] if allowed.headline and findings.status in USABLE else cautions
 
 
 def _plan_sections(plan: "Plan | None") -> list[Block]:
@@ -166,7 +171,9 @@ def _evidence(findings: Findings, cells: ShownCells, allowed: _Allowed) -> Marku
         weekly_plot(findings.weekly, least) if fit else None,
         subsection("The methods compared", *_methods(findings, allowed)) if allowed.tows else None,
         subsection("Efficiency by group", *_groups(findings, least)) if allowed.tows else None,
-        subsection("Cells", *cell_blocks(cells), _screening(findings.cell_fit.screening)),
+        subsection(
+            "Cells", *cell_blocks(cells, findings.settings.radius), _screening(findings.cell_fit.screening)
+        ),
         subsection(
             "Checks on the fit",
             *(residual_plots(findings, least) if fit else ()),
@@ -236,17 +243,11 @@ def _groups(findings: Findings, least: int) -> list[Block]:
 
 
 def _screening(screening: pd.DataFrame) -> Markup:
-    frame = screening.assign(
-        setting=[f"{flag(row.criterion)} {row.value:,g}" for row in screening.itertuples()],
-        failure=screening["failure"].str.capitalize(),
-    )
-    headings = {
-        "failure": "Reason",
-        "failing": "Failing",
-        "removed": "Removed in turn",
-        "left": "Left",
-        "setting": "Setting",
-    }
+    reasons = [
+        f"{row.failure.capitalize()} ({flag(row.criterion)} {row.value:g})" for row in screening.itertuples()
+    ]
+    frame = screening.assign(failure=reasons)
+    headings = {"failure": "Reason", "failing": "Failing", "removed": "Removed in turn", "left": "Left"}
     formats = dict.fromkeys(("failing", "removed", "left"), ",")
     return table(frame, headings, formats=formats, caption="Cells removed by screening")
 
@@ -254,9 +255,11 @@ def _screening(screening: pd.DataFrame) -> Markup:
 def _tests(findings: Findings, allowed: _Allowed) -> list[str]:
     track, multicell, sentences = findings.track_fit, findings.cell_fit.multicell, []
     if math.isfinite(track.density_power.estimate):
+        verdict = "It seems to" if track.density_power_p < 0.05 else "There is no clear sign of it"
         sentences.append(
-            "Does efficiency change with density? It varies as density to the power "
-            f"{track.density_power:.2f}, where 0 means no change ({_p_value(track.density_power_p)})."
+            f"Does efficiency change with density? {verdict} "
+            f"({_p_value(track.density_power_p)}). The power of density by which it varies is "
+            f"{track.density_power:.2f}, where 0 means no change."
         )
     if allowed.cells and multicell and multicell.equal_slopes:
         sentences.append(

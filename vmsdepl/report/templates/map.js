@@ -12,6 +12,7 @@ var drawMap = (function () {
   }
 
   const corners = ([west, south, east, north]) => L.latLngBounds([south, west], [north, east]);
+  const opacity = (layer) => (layer.overlay ? 0.45 : 1);
   const entry = (column, row) => column.texts[column.rows[row]];
 
   function degrees(value, sides) {
@@ -76,8 +77,8 @@ var drawMap = (function () {
     const colour = layer.legend.colours[layer.classes[row]];
     const line = /Line/.test(layer.shapes[row].type);
     return {
-      color: line ? colour : "#39434d", weight: line ? 2 : 0.5,
-      fillColor: colour || "#ffffff", fillOpacity: layer.overlay ? 0.55 : 0.9,
+      color: line ? colour || "#9aa3ab" : colour ? "#39434d" : "#c5ced6", weight: line ? 2 : 0.5,
+      fillColor: colour || "#ffffff", fillOpacity: opacity(layer),
     };
   }
 
@@ -105,7 +106,7 @@ var drawMap = (function () {
   function drawing(map, layer) {
     if (layer.drawn) return layer.drawn;
     if (layer.frames) {
-      const options = { pane: layer.overlay ? "backdrop" : "rasters", opacity: layer.overlay ? 0.45 : 1, alt: layer.name };
+      const options = { pane: layer.overlay ? "backdrop" : "rasters", opacity: opacity(layer), alt: layer.name };
       return (layer.drawn = L.imageOverlay(layer.frames[0][1], corners(layer.bounds), options));
     }
     return (layer.drawn = layer.shapes ? shapeGroup(map, layer) : L.layerGroup());
@@ -117,7 +118,7 @@ var drawMap = (function () {
       const key = add(parent, "div", "map-key");
       const swatch = (name, colour) => {
         const item = add(key, "span");
-        add(item, "i").style.background = colour;
+        Object.assign(add(item, "i").style, { background: colour, opacity: opacity(layer) });
         item.append(name);
       };
       if (legend.label) add(key, "b", "", legend.label);

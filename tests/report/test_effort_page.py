@@ -1,0 +1,83 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from tests.report.browser import PHONE, open_page  # noqa: F401
+from vmsdepl.report.context import ReportContext
+from vmsdepl.report.effort_layers import ShownEffort
+from vmsdepl.report.effort_page import effort_map, effort_page
+from vmsdepl.report.options import ReportOptions
+from vmsdepl.study import map_effort
+
+# ruff: noqa: F811
+PUBLIC, ANALYST = ReportContext(), ReportContext(ReportOptions(min_vessels=1))
+
+
+def visit(vessel, day, *, lon=-67.0, hours=10, speed=3.0):
+    """Hourly pings at one place: 45 minutes on the bottom for each hour, by the rule."""
+    times = pd.date_range(day, periods=hours + 1, freq="h")
+    return pd.DataFrame({"vessel_id": vessel, "time": times, "lon": lon, "lat": 41.02, "speed": speed})
+
+
+def effort_of(*visits):
+    return map_effort(pd.concat(visits), activity="rule", pixel_size="5km")
+
+
+def crowd(day="2024-01-10"):
+    return [visit(f"BOAT{n}", day, hours=40) for n in range(3)]
+
+
+def test_two_vessels_in_each_month_and_a_third_steaming_through_are_withheld(open_page):
+    visits = [visit(vessel, day) for vessel in ("BOAT1", "BOAT2") for day in ("2024-01-10", "2024-04-10")]
+    effort = effort_of(*visits, visit("BOAT3", "2024-01-10", speed=10.0))
+    assert effort_map(effort, PUBLIC).extent is None
+    html = effort_page(effort, PUBLIC)
+    assert "image/png" not in html and "Jan 2024" not in html and "BOAT" not in html
+    view = open_page(html, PHONE)
+    assert "Everything is withheld" in view.text and "Blank does not mean unfished" in view.text
+    assert "Analyst" not in view.text and not view.overflows
+
+    text = open_page(effort_page(effort, ANALYST)).text
+    assert "Analyst's view" in text and "2 vessels had gear on the bottom for about 30 hours" in text
+
+
+def test_the_total_leaves_out_what_is_withheld():
+    html = effort_page(effort_of(*crowd(), visit("LONER", "2024-01-10", lon=-66.5, hours=40)), PUBLIC)
+    assert "about 90 hours" in html and "120 hours" not in html
+
+
+def test_the_bytes_do_not_depend_on_where_or_how_much_a_lone_vessel_fished():
+    effort = effort_of(*crowd(), visit("LONER", "2024-01-10", lon=-66.5, hours=2))
+    grid = effort.grid
+    lone = grid.season_vessels == 1
+
+    def moved(values):
+        return np.where(lone, 0, values) + np.roll(values * lone, -3, axis=-1)
+
+    minutes = moved(np.where(lone, 1.7 * grid.minutes, grid.minutes))
+    other = replace(
+        grid, minutes=minutes, vessels=moved(grid.vessels), season_vessels=moved(grid.season_vessels)
+    )
+    changed = replace(effort, grid=other, bottom_minutes=minutes.sum())
+    assert effort_page(changed, PUBLIC) == effort_page(effort, PUBLIC)
+    assert effort_map(changed, ANALYST).extent != effort_map(effort, ANALYST).extent
+
+
+def test_a_lone_month_cannot_be_had_from_the_season_less_the_other_months():
+    later = [visit(f"BOAT{n}", "2024-02-10", hours=20) for n in range(3)]
+    shown = ShownEffort.of(effort_of(*crowd(), *later, visit("BOAT0", "2024-05-10", hours=4)).grid, 3)
+    assert shown.hours == 90 + 45 + 3
+    assert {name: np.nansum(hours) for name, hours in shown.periods.items()} == {"Jan 2024": 90}
+
+
+def test_tracks_with_no_fishing_say_so(open_page):
+    effort = effort_of(*(visit(f"BOAT{n}", "2024-01-10", speed=10.0) for n in range(3)))
+    text = open_page(effort_page(effort, PUBLIC)).text
+    assert "No fishing was found" in text and "Dropped: steaming" in text
+
+
+def test_the_basemap_is_opt_in():
+    effort = effort_of(*crowd())
+    assert "openstreetmap" not in effort_page(effort, PUBLIC)
+    assert "tile.openstreetmap.org" in effort_page(effort, ReportContext(ReportOptions(basemap=True)))

@@ -1,0 +1,194 @@
+import copy
+import re
+from dataclasses import replace
+
+import folium
+import geopandas as gpd
+import numpy as np
+import pytest
+import shapely
+
+from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
+from tests.report.test_depth import write_raster
+from vmsdepl.estimate import Estimate
+from vmsdepl.report.cell_layers import ShownCells
+from vmsdepl.report.context import ReportContext, load_context
+from vmsdepl.report.options import ReportOptions
+from vmsdepl.report.study_page import study_map, study_page
+from vmsdepl.simulation.opening import simulate_opening
+from vmsdepl.study import analyse
+
+# ruff: noqa: F811
+TITLE = " ".join(AWKWARD_NAMES)
+LOOSE = {
+    "min_half_minutes": 1000,
+    "min_tows": 8,
+    "min_span_minutes": 2000,
+    "min_span_share": 0.3,
+    "min_quadrant_share": 0.05,
+    "max_quadrant_share": 0.5,
+}
+
+
+def context(**options):
+    return ReportContext(ReportOptions(**options))
+
+
+def altered(study, **changes):
+    """The study with other fields, keeping the sensitivity and weekly estimates already worked out."""
+    other = copy.copy(study)
+    vars(other).update(changes)
+    return other
+
+
+@pytest.fixture(scope="module")
+def opening():
+    """A small opening astride 180°."""
+    return simulate_opening(trips=160, observed_trips=5, days=50, efficiency=0.6, lon=179.95, lat=41.0)
+
+
+@pytest.fixture(scope="module")
+def study(opening):
+    pings, tows = (
+        frame.assign(vessel_id="HULL" + frame["vessel_id"].astype(str))
+        for frame in (opening.pings, opening.tows)
+    )
+    return analyse(
+        pings,
+        tows.assign(trip_id="TRIP" + tows["trip_id"].astype(str)),
+        gear_width="30ft",
+        by="trip_id",
+        **LOOSE,
+    )
+
+
+@pytest.fixture(scope="module")
+def html(study, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("private")
+    closed = gpd.GeoDataFrame({"Name": [TITLE]}, geometry=[shapely.box(179.5, 40.7, 179.99, 41.3)], crs=4326)
+    closed.to_crs(3832).to_file(folder / "closure.gpkg")
+    depth = write_raster(folder / "depth.tif", np.full((20, 20), -70.0), west=179)
+    options = ReportOptions(title=TITLE, outline=[folder / "closure.gpkg"], depth=depth)
+    return study_page(study, load_context(options))
+
+
+def test_the_answer_comes_first_and_every_layer_draws(study, html, open_page):
+    view = open_page(html)
+    assert view.page.inner_text("h1") == TITLE
+    answer = view.page.inner_text(".answer")
+    assert all(f"{getattr(study.efficiency, end):.1%}" in answer for end in ("estimate", "lower", "upper"))
+    headings = ["Cautions", "Map", "Evidence", "Sensitivity", "Data quality", "Settings"]
+    assert view.page.locator("h2").all_inner_texts() == headings
+    assert view.page.locator(".map-overlays label").all_inner_texts() == ["closure", "Depth"]
+    legends = {
+        "Cell efficiency": "own decline (%)",
+        "Screening": "too few logged tows",
+        "Exploitation": "caught (%)",
+        "Initial density": "before the fishing",
+        "Remaining density": "after the fishing",
+        "Effort": "hours per km²",
+    }
+    for layer, words in legends.items():
+        view.choose(layer)
+        assert words in view.page.inner_text(".map-legend")
+    season = view.page.get_by_alt_text("Effort").get_attribute("src")
+    view.page.get_by_role("slider").fill("2")
+    assert view.page.inner_text("output") == study.effort.grid.periods[1]
+    assert view.page.get_by_alt_text("Effort").get_attribute("src") != season
+
+
+def test_a_click_shows_a_cells_decline_or_why_it_failed_on_a_phone_too(study, html, open_page):
+    view = open_page(html, PHONE)
+    assert "withheld" in view.text and not view.overflows
+    view.page.get_by_role("checkbox", name="closure").uncheck()
+    cells = study.cells[study.cells["tow_vessels"] >= 3]
+    good, bad = cells[cells["passed"]].iloc[0], cells[~cells["passed"]].iloc[0]
+    for layer, cell, words in (
+        ("Screening", bad, bad.failed),
+        ("Cell efficiency", good, f"{good.efficiency:.1%}"),
+    ):
+        view.choose(layer)
+        view.centre_on(cell.lon, cell.lat, zoom=11)
+        assert words in view.click_map(cell.lon, cell.lat)
+    assert view.page.locator(".map-details svg").count() == 1
+
+
+def test_printing_fits_the_map_to_the_paper_and_opens_folded_parts(html, open_page):
+    page = open_page(html).page
+    state = (
+        "[document.querySelector('.map-view').offsetWidth, !document.querySelector('details:not([open])')]"
+    )
+    on_screen = page.evaluate(state)
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.evaluate(state) == [680, True]
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    assert page.evaluate(state) == on_screen
+
+
+def test_no_vessel_trip_or_path_is_in_the_file(study, html):
+    assert len(study.track_fit.groups) == 5
+    assert not re.search("HULL|TRIP|private", html)
+    assert len(html.encode()) < 5e6
+    name = study.effort.vessel_ids[0]
+    warned = study_page(altered(study, warnings=(f"The clock of {name} is 4 hours off.",)), context())
+    assert "The clock of [withheld] is 4 hours off." in warned
+
+
+def test_the_bytes_do_not_depend_on_withheld_cells_or_densities(study):
+    cells, density = study.cell_fit.cells.copy(), study.density
+    unobserved, unfished = cells["tow_vessels"] < 3, cells["vessels"] < 3
+    assert (unobserved & cells["passed"]).any() and unfished.any() and (density["vessels"] == 2).any()
+    cells.loc[unobserved, ["efficiency", "n0", "q", "r2", "intercept", "exploitation"]] *= 77
+    cells.loc[unobserved, "tows"] *= 2
+    cells.loc[unfished, ["effort_minutes", "x_m"]] *= 77
+    bands = {name: np.where(density["vessels"] < 3, 77 * band, band) for name, band in density.bands.items()}
+    changed = altered(
+        study,
+        cell_fit=replace(study.cell_fit, cells=cells),
+        track_fit=replace(
+            study.track_fit, density=replace(density, bands=bands | {"vessels": density["vessels"]})
+        ),
+    )
+    assert study_page(changed, context()) == study_page(study, context())
+    assert (
+        study_map(changed, context(min_vessels=1)).__html__()
+        != study_map(study, context(min_vessels=1)).__html__()
+    )
+
+
+def test_only_the_analyst_sees_single_tows(study):
+    def dots(least):
+        cells = ShownCells.of(study, least).fitted
+        return cells["chart"].str.count("h0"), cells["tows"]
+
+    pooled, tows = dots(3)
+    assert (pooled <= tows / 3).all() and (pooled > 0).all()
+    single, tows = dots(1)
+    assert single.sum() > 0.9 * tows.sum()  # a few coincide
+    assert "Analyst&#39;s view" in study_page(study, context(min_vessels=1))
+
+
+def test_an_estimate_from_too_few_observed_vessels_is_withheld_everywhere(study):
+    warning = "The two methods disagree: the track model gives 61.37% and the cell method 48.12%."
+    html = study_page(altered(study, warnings=(warning,)), context(min_vessels=6))
+    assert "estimate of gear efficiency is withheld" in html and "The two methods disagree" in html
+    figures = [f"{fit.efficiency.estimate:.1%}" for fit in (study.track_fit, study.cell_fit)]
+    assert not any(figure in html for figure in ("61.37", "48.12", "Catch per minute", *figures))
+
+
+def test_an_efficiency_over_100_percent_is_shown_with_a_warning(study):
+    status = "efficiency over 100%"
+    track = replace(study.track_fit, status=status, efficiency=Estimate.wald(1.3, 0.05))
+    html = study_page(altered(study, status=status, track_fit=track), context())
+    assert re.search(r'"answer">[^<]*130\.0%[^<]*check the inputs', html)
+
+
+def test_without_an_estimate_the_page_says_why_and_still_maps_effort(opening, open_page):
+    study = analyse(opening.pings, opening.tows.iloc[::40], gear_width="30ft")
+    assert isinstance(study_map(study, context()), folium.Map)
+    view = open_page(study_page(study, context()))
+    assert "do not support an estimate" in view.page.inner_text(".answer")
+    assert "--min-tows removed" in view.page.inner_text(".cautions")
+    assert view.page.get_by_alt_text("Effort").is_visible()
+    view.choose("Cell efficiency")
+    assert "No cell passed screening" in view.page.inner_text(".map-message")
