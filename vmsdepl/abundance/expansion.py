@@ -1,7 +1,6 @@
 """Area-based expansion: survey tows, strata and an efficiency give absolute abundance."""
 
 import math
-import re
 from dataclasses import replace
 from typing import Any, overload
 
@@ -25,6 +24,7 @@ from vmsdepl.abundance.stratified import StratifiedDesign
 from vmsdepl.abundance.totals import Totals
 from vmsdepl.errors import InputError
 from vmsdepl.estimate import NOT_ESTIMABLE, OK, Estimate
+from vmsdepl.io.frame_checks import group_names
 from vmsdepl.io.polygons import read_polygons
 from vmsdepl.io.read_options import ReadOptions
 from vmsdepl.io.records import concat_frames
@@ -82,7 +82,7 @@ def expand(
         return replace(alone, warnings=(*shared, *alone.warnings), dropped=dropped)
     groups = {
         name: _expand_group(part, layout.strata, efficiencies, chosen)
-        for name, part in tows.groupby(_group_names(tows[by]))
+        for name, part in tows.groupby(group_names(tows[by]))
     }
     return Expansions(
         status=OK if any(one.status == OK for one in groups.values()) else NOT_ESTIMABLE,
@@ -98,12 +98,6 @@ def _check_options(tows: pd.DataFrame, options: ExpansionOptions) -> None:
         raise InputError("--finite-population needs every tow's swept area", "Add swept_area_km2")
     if options.meat_weight and NUMBERS not in tows:
         raise InputError("the survey is in weight already", "Leave out --meat-weight")
-
-
-def _group_names(labels: pd.Series) -> pd.Series:
-    """Years and the like become numbers; a label such as 007 keeps the whole column text."""
-    whole = all(re.fullmatch(r"0|-?[1-9]\d{0,14}", label) for label in labels.unique())
-    return labels.astype(int) if whole else labels
 
 
 def _gathered(groups: dict[Any, Expansion], by: str) -> list[str]:
@@ -175,7 +169,7 @@ def _sources_of_error(totals: Totals) -> dict[str, Any]:
     pooled = efficiency.inverse().around(overall) if efficiency != LogError() else Estimate(overall)
     return {
         "efficiency": estimates[0] if len(estimates) == 1 else pooled,
-        "survey_cv": survey.cv,
+        "survey_cv": float(survey.cv),
         "efficiency_cv": efficiency.cv,
     }
 
@@ -205,10 +199,11 @@ def _left_out_warnings(left_out: pd.DataFrame, read: int) -> list[str]:
     reasons = "; ".join(f"{reason}: {count:,}" for reason, count in left_out._reason.value_counts().items())
     text = f"{len(left_out):,} of {read:,} tows were left out ({reasons})."
     if (unknown := left_out._reason == UNKNOWN_STRATUM).any():
-        text += f" The strata without an area are {listed(left_out.stratum[unknown].unique())}."
+        text += f" Unknown labels: {listed(map(repr, left_out.stratum[unknown].unique()))}."
     if len(left_out) == read:
         text += (
-            " With no tow in a stratum there is no estimate: check the labels, or the sign of the longitudes."
+            " With no tow in a stratum there is no estimate: check the labels, "
+            "--stratum-column, and the sign of the longitudes."
         )
     return [text]
 

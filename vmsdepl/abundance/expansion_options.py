@@ -18,7 +18,7 @@ class SurveyOptions(Options):
         None, description="Mean weight that one animal yields, meat or whole, such as 25g"
     )
     stratum_column: str | None = Field(
-        None, description="The column of the strata file that names them, if not stratum, name or id"
+        None, description="The column of the strata file that names them, if not stratum or name"
     )
     assign: Literal["auto", "label", "position"] = Field(
         "auto",

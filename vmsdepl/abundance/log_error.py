@@ -18,7 +18,7 @@ class LogError:
     Keeping the two sides apart carries a skewed or small-sample interval through a product.
 
     >>> print(f"{LogError.from_cv(0.3).combined(LogError.from_cv(0.4)).around(100):.0f}")
-    100 (95% interval 38 to 266)
+    100 (95% interval 39 to 258)
     """
 
     cv: float = 0.0
@@ -27,14 +27,15 @@ class LogError:
 
     @classmethod
     def from_cv(cls, cv: float, df: float = math.inf) -> Self:
-        """The error of an estimate whose logarithm follows Student's t."""
-        return cls(cv, critical_value(df) * cv, critical_value(df) * cv)
+        """A lognormal error, with ``cv`` widened by t / z when it rests on few degrees of freedom."""
+        reach = critical_value() * math.sqrt(math.log1p((cv * critical_value(df) / critical_value()) ** 2))
+        return cls(cv, reach, reach)
 
     @classmethod
     def of(cls, value: Estimate) -> Self:
         """The error of a positive estimate: its interval where it has one, else its standard error."""
         cv = value.se / value.estimate
-        below = above = critical_value() * cv if math.isfinite(cv) else 0.0
+        below = above = cls.from_cv(cv).above if math.isfinite(cv) else 0.0
         if value.lower <= value.estimate <= value.upper:
             below = math.log(value.estimate / value.lower) if value.lower > 0 else math.inf
             above = math.log(value.upper / value.estimate)

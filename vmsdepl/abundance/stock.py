@@ -18,6 +18,7 @@ FROM_SURVEY, FROM_RUN = "survey", "run"
 _USUAL_CELLS = (100, 5000)
 _MOST_CELLS = 100_000
 _CRUMB_M2 = 1e-3
+_SLIVER = 1e-3  # of a cell; an edge that runs along a grid line leaves these
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,7 +69,8 @@ def tile(zones: gpd.GeoDataFrame, size_m: float) -> gpd.GeoDataFrame:
         geometry=shapely.box(*(np.array([x, y, x + 1, y + 1]) * size_m)), crs=zones.crs
     )
     parts = [within(squares, zone.pop("geometry")).assign(**zone) for zone in zones.to_dict("records")]
-    return pd.concat(parts, ignore_index=True)
+    cells = pd.concat(parts, ignore_index=True)
+    return cells[cells.area > _SLIVER * cells.area.max()].reset_index(drop=True)
 
 
 def within(cells: gpd.GeoDataFrame, ground: shapely.Geometry) -> gpd.GeoDataFrame:

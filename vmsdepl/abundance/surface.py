@@ -17,28 +17,27 @@ def tow_spacing_m(x: np.ndarray, y: np.ndarray) -> float:
     return max(float(np.sqrt(outline.area / len(stations))), outline.length / 2 / len(stations))
 
 
-def krige(
-    x: np.ndarray, y: np.ndarray, density: np.ndarray, at_x: np.ndarray, at_y: np.ndarray
-) -> np.ndarray:
-    """Expected density at points, in metres like the tows.
+def krige(stations: np.ndarray, density: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Expected density at points. Both sets of places are rows of x and y in metres.
 
     ``log(density + c)`` is a constant, a Matérn field and noise, fitted by restricted likelihood. The
     result is the conditional mean ``exp(m + (v + σ²) / 2) - c``, so a lucky tow is shrunk to its neighbours.
     """
     if np.ptp(density) <= 1e-9 * density.mean():
-        return np.full(len(at_x), density.mean())
+        return np.full(len(points), density.mean())
+    x, y = stations.T
     offset = _OFFSET * density.mean()
     columns = np.column_stack([np.log(density + offset), np.ones(len(x))])
     patches = [
-        Patch(rows, np.column_stack([x[rows], y[rows]]), sparse.eye_array(len(rows), format="csr"))
+        Patch(rows, stations[rows], sparse.eye_array(len(rows), format="csr"))
         for rows in split_into_patches(x, y)
     ]
     noise = np.ones(len(x))
     range_m, ratio = tune(patches, noise, lambda trial: _fit(trial, columns)[0], 4 * tow_spacing_m(x, y))
     covariance = Covariance.of(patches, range_m, ratio, noise)
     _, level, noise_variance = _fit(covariance, columns)
-    mean, variance = covariance.predict(columns[:, 0] - level, at_x, at_y)
-    return np.maximum(np.exp(level + mean + noise_variance * (variance + 1) / 2) - offset, 0)
+    mean, variance = covariance.predict(columns[:, 0] - level, *points.T)
+    return np.clip(np.exp(level + mean + noise_variance * (variance + 1) / 2) - offset, 0, density.max())
 
 
 def _fit(covariance: Covariance, columns: np.ndarray) -> tuple[float, float, float]:

@@ -116,7 +116,7 @@ def protect_result(out: Path | None, *inputs: str | None) -> None:
 
 
 def _estimate(stored: dict[str, Any]) -> Estimate:
-    return Estimate(stored["estimate"], *(stored.get(key) for key in ("se", "lower", "upper")))
+    return Estimate(stored["estimate"], *(stored.get(key, np.nan) for key in ("se", "lower", "upper")))
 
 
 def _read_density(file: Path) -> StoredDensity:

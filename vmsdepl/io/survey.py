@@ -1,6 +1,7 @@
 """Survey tows, their strata, and efficiencies by stratum."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 
 from vmsdepl.errors import InputError
 from vmsdepl.io.fields import header_key
+from vmsdepl.io.frame_checks import refuse
 from vmsdepl.io.polygons import is_polygon_source, read_polygons
 from vmsdepl.io.read_options import ReadOptions
 from vmsdepl.io.table import Field, Records, read_table
@@ -45,10 +47,18 @@ _SURVEY = (
 _RESERVED = {"file", "row", "total", "strata", "status", "warnings", "unit", *(one.name for one in _SURVEY)}
 
 
-def read_survey(source: Any, *, by: str | None = None, options: ReadOptions | None = None) -> Records:
+def read_survey(
+    source: Any,
+    *,
+    by: str | None = None,
+    options: ReadOptions | None = None,
+    extra: Sequence[Field] = (),
+    measure: str | None = None,
+) -> Records:
     """One row a tow, with ``density_per_km2`` (animals), ``density_kg_per_km2``, or both.
 
-    A density is the catch for each km² swept, before any allowance for efficiency.
+    A density is the catch for each km² swept, before any allowance for efficiency. ``extra`` fields are
+    read as well, and the one named ``measure`` may stand in for a density.
 
     >>> tows = pd.DataFrame({"stratum": ["A"], "catch": [20], "swept_area_m2": [4000]})
     >>> read_survey(tows).frame.density_per_km2.tolist()
@@ -57,19 +67,20 @@ def read_survey(source: Any, *, by: str | None = None, options: ReadOptions | No
     if by is not None and header_key(by) in map(header_key, _RESERVED):
         raise InputError(f"a survey cannot be split by {by!r}", "Choose another column, or rename this one")
     grouping = Field(by, "text", on_missing="drop") if by else Field("year", "text", required=False)
-    records = read_table(source, [*_SURVEY, grouping], options)
+    fields = {field.name: field for field in (*_SURVEY, grouping, *extra)}
+    records = read_table(source, list(fields.values()), options)
     frame, file = records.frame.copy(), next(iter(records.frame.file), None)
     for catch, density in (("catch", NUMBERS), ("catch_kg", WEIGHTS)):
         if catch in frame and "swept_area_km2" in frame:
             worked_out = _density(frame, catch)
             frame[density] = frame[density].fillna(worked_out) if density in frame else worked_out
-    _check_columns(frame, records, file)
+    main = next((name for name in (NUMBERS, WEIGHTS, measure) if name in frame), None)
     records = replace(records, frame=frame)
-    main = NUMBERS if NUMBERS in frame else WEIGHTS
-    records = records.drop(frame[main].isna(), "no density, or no catch or swept area")
+    _check_columns(records, main, file)
+    records = records.drop(frame[main].isna(), "blank density, catch or swept area")
     if records.frame.empty:
         raise InputError("has no tow with a catch", "Write 0 where nothing was caught", file=file)
-    if by is None and "year" in frame and (years := records.frame.year.nunique()) > 1:
+    if not (by or extra) and "year" in frame and (years := records.frame.year.nunique()) > 1:
         records = records.noting(
             f"Tows of {years} different years are pooled. Keep one, or expand with --by year."
         )
@@ -89,8 +100,8 @@ def read_strata(source: Any, *, name_column: str | None = None) -> pd.DataFrame:
     ]
     options = ReadOptions(columns={"stratum": name_column} if name_column else {})
     frame = read_table(source, fields, options, prefix=None).frame
-    _refuse(frame, frame.stratum.duplicated(), "stratum", "this stratum is listed twice", "Keep one row")
-    _refuse(frame, frame.area_km2 == 0, "area_km2", "an area must be above zero", "Correct or remove the row")
+    refuse(frame, frame.stratum.duplicated(), "stratum", "this stratum is listed twice", "Keep one row")
+    refuse(frame, frame.area_km2 == 0, "area_km2", "an area must be above zero", "Correct or remove the row")
     return frame[["stratum", "area_km2"]]
 
 
@@ -103,20 +114,21 @@ def read_stratum_efficiencies(source: Any) -> pd.DataFrame:
         Field("group", "text", required=False),
     ]
     frame = read_table(source, fields, prefix=None).frame
-    _refuse(frame, frame.stratum.duplicated(), "stratum", "this stratum is listed twice", "Keep one row")
-    _refuse(frame, frame.efficiency == 0, "efficiency", "an efficiency must be above zero", "Correct it")
+    refuse(frame, frame.stratum.duplicated(), "stratum", "this stratum is listed twice", "Keep one row")
+    refuse(frame, frame.efficiency == 0, "efficiency", "an efficiency must be above zero", "Correct it")
     return frame
 
 
 def _density(frame: pd.DataFrame, catch: str) -> pd.Series:
     column = "swept_area_km2"
-    _refuse(frame, frame[column] == 0, column, "a swept area must be above zero", "Correct or remove the row")
+    refuse(frame, frame[column] == 0, column, "a swept area must be above zero", "Correct or remove the row")
     return frame[catch] / frame[column]
 
 
-def _check_columns(frame: pd.DataFrame, records: Records, file: object) -> None:
+def _check_columns(records: Records, main: str | None, file: object) -> None:
+    frame = records.frame
     remedy = "Name the columns so, or map them as in --columns"
-    if NUMBERS not in frame and WEIGHTS not in frame:
+    if main is None:
         problem = f"needs {NUMBERS}, {WEIGHTS}, or catch with swept_area_km2"
         raise InputError(problem, f"{remedy} {NUMBERS}=HEADER", file=file)
     if ("lon" in frame) != ("lat" in frame):
@@ -132,20 +144,14 @@ def _check_columns(frame: pd.DataFrame, records: Records, file: object) -> None:
 def _named(polygons: pd.DataFrame, name_column: str | None, source: Any) -> pd.DataFrame:
     file = source if isinstance(source, str | Path) else None
     headers = {header_key(str(header)): header for header in polygons.columns if header != "geometry"}
-    wanted = [name_column] if name_column else [*STRATUM_NAMES, "name", "id"]
+    wanted = [name_column] if name_column else [*STRATUM_NAMES, "name"]
     column = next((headers[key] for key in map(header_key, wanted) if key in headers), None)
     if column is None and name_column:
         remedy = f"Its columns are {', '.join(map(str, headers.values()))}"
         raise InputError(f"has no column {name_column!r}", remedy, file=file)
-    names = pd.Series(range(1, len(polygons) + 1)) if column is None else polygons[column]
+    names = polygons.get(column, pd.Series([f"polygon {row + 1}" for row in range(len(polygons))]))
     if names.isna().any():
         row = int(names.isna().argmax()) + 1
         raise InputError("this polygon has no name", "Name or remove it", file=file, row=row, column=column)
     texts = names.astype(str).str.strip().str.replace(r"^(\d+)\.0$", r"\1", regex=True)
     return polygons[["geometry"]].assign(stratum=texts)
-
-
-def _refuse(frame: pd.DataFrame, wrong: pd.Series, column: str, problem: str, remedy: str) -> None:
-    if wrong.any():
-        first = frame[wrong].iloc[0]
-        raise InputError(problem, remedy, file=first["file"], row=int(first["row"]), column=column)

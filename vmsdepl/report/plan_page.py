@@ -8,8 +8,8 @@ import numpy as np
 from vmsdepl.abundance.plan_result import Plan
 from vmsdepl.abundance.stock import FROM_RUN
 from vmsdepl.estimate import OK, Estimate
-from vmsdepl.report.amounts import amount, amount_with_interval
-from vmsdepl.report.colours import BLUE, GREY, ORANGE, RED, Scale
+from vmsdepl.report.amounts import amount, amount_with_interval, readable_unit, rounded
+from vmsdepl.report.colours import BLUE, GREY, ORANGE, Scale
 from vmsdepl.report.confidentiality import analyst_banner
 from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.layer_map import LayerMap
@@ -17,15 +17,18 @@ from vmsdepl.report.numbers import counted, number
 from vmsdepl.report.page import Block, facts, folded, note, render_page, section, table
 
 PLAN_LAYER = "Opening plan"
-_VERDICTS = {"planned": BLUE, "not needed or too poor": "#dde3e8", "excluded": RED, "beyond the data": ORANGE}
+_VERDICTS = {
+    "planned": BLUE,
+    "not needed or too poor": "#dde3e8",
+    "excluded": "#4a525a",
+    "beyond the data": ORANGE,
+}
 _MOST_MAPPED = 12_000
 
 
 def plan_page(plan: Plan, *, title: str = "Opening plan", run_page: str | None = None) -> str:
     """One offline HTML page. With the text of a run's report, its map gains the plan."""
-    settings = section(
-        "Settings", facts({name: _typed(value) for name, value in plan.settings.to_dict().items()})
-    )
+    settings = _settings(plan)
     banner = analyst_banner(_min_vessels(plan))
     if plan.status != OK:
         return render_page(title, "There is no plan.", settings, cautions=plan.warnings, banner=banner)
@@ -44,7 +47,7 @@ def plan_page(plan: Plan, *, title: str = "Opening plan", run_page: str | None =
 def plan_map(plan: Plan, run_page: str | None = None) -> LayerMap:
     """The plan's layers, on the map of the run that it came from if that withholds enough."""
     least = _min_vessels(plan)
-    layers = (LayerMap.from_page(run_page, min_vessels=least) if run_page else None) or LayerMap(
+    layers = (LayerMap.from_page(run_page, min_vessels=least) if run_page and least else None) or LayerMap(
         min_vessels=least
     )
     add_plan_layers(layers, plan)
@@ -53,7 +56,7 @@ def plan_map(plan: Plan, run_page: str | None = None) -> LayerMap:
 
 
 def add_plan_layers(layer_map: LayerMap, plan: Plan) -> None:
-    """Add the cells' verdicts, expected catch rates and planned bottom time."""
+    """Add the cells' verdicts and their expected catch rates."""
     if plan.cells is None:
         layer_map.add_empty(PLAN_LAYER, note="This plan has no cells.")
         return
@@ -100,17 +103,23 @@ def _min_vessels(plan: Plan) -> int | None:
     return plan.settings.min_vessels if plan.source == FROM_RUN else None
 
 
-def _typed(value: object) -> object:
-    return ", ".join(map(str, value)) or None if isinstance(value, list) else value
+def _settings(plan: Plan) -> Block:
+    values = plan.settings.to_dict()
+    del values["assumed_efficiencies"], values["assign" if plan.source == FROM_RUN else "min_vessels"]
+    return section("Settings", facts(values))
 
 
 def _weighed(plan: Plan) -> bool:
     return not math.isnan(plan.quota_kg)
 
 
+def _shown_unit(plan: Plan) -> tuple[float, str]:
+    return (plan.quota_kg / plan.quota, "kg") if _weighed(plan) else (1, plan.unit)
+
+
 def _catch(plan: Plan, value: float | Estimate) -> str:
     """A catch in the stock's unit, as a weight when that is known."""
-    factor, unit = (plan.quota_kg / plan.quota, "kg") if _weighed(plan) else (1, plan.unit)
+    factor, unit = _shown_unit(plan)
     if isinstance(value, Estimate):
         return amount_with_interval(value.scaled(factor), unit)
     return amount(value * factor, unit)
@@ -190,14 +199,14 @@ def _cells(plan: Plan, cells: gpd.GeoDataFrame) -> list[Block]:
     )
     axes = new_axes("Area, best cells first (km²)", f"Catch rate ({plan.unit}/min)")
     usable = cells[~cells.excluded & (cells.planned | ~cells.beyond_data)].dropna(subset="catch_per_minute")
-    usable = usable.assign(area=usable.area_km2.cumsum())
+    usable = usable.assign(so_far=usable.area_km2.cumsum())
     usable = usable.iloc[np.unique(np.linspace(0, len(usable) - 1, 400).astype(int))]
     left = usable.catch_per_minute.clip(upper=plan.stopping_catch_per_minute)
     axes.fill_between(
-        usable.area, left, usable.catch_per_minute, color=BLUE, alpha=0.25, label="planned catch"
+        usable.so_far, left, usable.catch_per_minute, color=BLUE, alpha=0.25, label="planned catch"
     )
-    axes.plot(usable.area, usable.catch_per_minute, color=BLUE, label="before the opening")
-    axes.plot(usable.area, left, color=GREY, linestyle="--", label="after")
+    axes.plot(usable.so_far, usable.catch_per_minute, color=BLUE, label="before the opening")
+    axes.plot(usable.so_far, left, color=GREY, linestyle="--", label="after")
     axes.set(xlim=(0, None), ylim=(0, None))
     axes.legend()
     unit = _catch_column(plan, "")[1]
@@ -220,21 +229,22 @@ def _cells(plan: Plan, cells: gpd.GeoDataFrame) -> list[Block]:
 
 
 def _efficiencies(plan: Plan) -> list[Block]:
-    rows = plan.by_efficiency
+    rows, (factor, unit) = plan.by_efficiency, _shown_unit(plan)
+    size, name = readable_unit(plan.allowable_catch.estimate * factor, unit)
     shown = rows.assign(
         assumed=[
-            f"{one:.1%}" + (" (used here)" if one == plan.efficiency.estimate else "")
+            f"{one:.1%}" + (" (used)" if one == plan.efficiency.estimate else "")
             for one in rows.assumed_efficiency
         ],
-        stock=[_catch(plan, value) for value in rows.abundance],
-        quota=[_catch(plan, value) for value in rows.allowable_catch],
+        stock=[rounded(value * factor / size) for value in rows.abundance],
+        quota=[rounded(value * factor / size) for value in rows.allowable_catch],
         taken=[f"{share:.0%}" if share < 1 else "all" for share in rows.exploitation],
         chance=[_chance(value) for value in rows.chance_over_target],
     )
     columns = {
-        "assumed": "Assumed efficiency",
-        "stock": "Stock",
-        "quota": "Quota",
+        "assumed": "Assumed",
+        "stock": f"Stock ({name})",
+        "quota": f"Quota ({name})",
         "taken": "Share really taken",
         "chance": "Chance over target",
     }

@@ -1,0 +1,125 @@
+import json
+import math
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from rasterio.transform import Affine
+
+from tests.abundance.surveys import PLACE, STRATA, SURVEY, boxes, flat_run, one_bed
+from vmsdepl.io.geo_output import write_geotiff
+
+EFFICIENCY = {"estimate": 0.5, "se": 0.05, "lower": 0.4, "upper": 0.6, "method": "track", "status": "ok"}
+EXPAND = ("expand", "survey.csv", "--strata", "strata.csv")
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    SURVEY.to_csv("survey.csv", index=False)
+    STRATA.to_csv("strata.csv", index=False)
+
+
+@pytest.fixture
+def run(tmp_path):
+    """The parts of a run's folder that these commands read."""
+    folder = tmp_path / "run"
+    folder.mkdir()
+    summary = {
+        "format_version": 1,
+        "efficiency": EFFICIENCY,
+        "methods": {"track": {**EFFICIENCY, "scales": {"range_m": 2000}}},
+        "gear_width_m": 10,
+        "fleet_speed_kn": 5,
+        "warnings": [],
+    }
+    (folder / "summary.json").write_text(json.dumps(summary))
+    bands = flat_run(vessels=np.where(np.arange(10) < 3, 2, 3)).density.bands
+    write_geotiff(
+        bands, folder / "density.tif", transform=Affine(1000, 0, 0, 0, -1000, 10_000), crs=PLACE.crs
+    )
+    return folder
+
+
+def test_expand_with_a_bare_number(cli):
+    done = cli(*EXPAND, "--efficiency", "0.5", "--json")
+    printed = json.loads(done.out)
+    assert done.status == 0 and "error is left out" in done.err
+    assert list(printed["total"]) == ["estimate", "se", "lower", "upper"]
+    assert [(one["stratum"], one["total"]["estimate"]) for one in printed["strata"]] == [
+        ("A", 400),
+        ("B", 3600),
+    ]
+    assert "4,000" in cli(*EXPAND, "--efficiency", "50%").out
+
+
+def test_expand_by_year_prints_a_list_and_writes_a_folder(cli, tmp_path):
+    years = [SURVEY.assign(year=2002), SURVEY.assign(year=2001, density_per_km2=1)]
+    pd.concat(years).to_csv("survey.csv", index=False)
+    printed = json.loads(cli(*EXPAND, "--efficiency", 1, "--by", "year", "--json", "--out", "out").out)
+    assert [(one["year"], one["total"]["estimate"]) for one in printed] == [(2001, 40), (2002, 2000)]
+    assert json.loads((tmp_path / "out/summary.json").read_text())["groups"] == printed
+    assert pd.read_csv("out/strata.csv").total.tolist() == [10, 30, 200, 1800]
+
+
+def test_expand_takes_the_efficiency_of_a_folder_and_will_not_overwrite_it(cli, run):
+    printed = json.loads(cli(*EXPAND, "--efficiency", run, "--json").out)
+    assert printed["total"]["se"] == approx(math.sqrt(4 * 370_000 + 400**2))
+    assert "being read" in cli(*EXPAND, "--efficiency", run, "--out", run).err
+
+
+@pytest.mark.parametrize(
+    ("summary", "message"),
+    [
+        (json.dumps({"efficiency": {**EFFICIENCY, "status": "too uncertain"}}), "too uncertain"),
+        (json.dumps({"efficiency": {"estimate": None}}), "no usable efficiency"),
+        (json.dumps({"efficiency": EFFICIENCY, "format_version": 99}), "Upgrade"),
+        ('{"efficiency": "high"}', "holds no efficiency"),
+        ("[]", "not a summary"),
+        ('{"effic', "not JSON"),
+    ],
+)
+def test_an_unusable_folder_is_refused(cli, run, summary, message):
+    (run / "summary.json").write_text(summary)
+    done = cli(*EXPAND, "--efficiency", run)
+    assert done.status == 2 and message in done.err
+    assert cli("plan", run, "--target-exploitation", 0.2).status == 2
+
+
+def test_no_tow_in_any_stratum_exits_3_with_diagnostics(cli, tmp_path):
+    SURVEY.assign(stratum="Z").to_csv("survey.csv", index=False)
+    assert cli(*EXPAND, "--efficiency", 1, "--out", "out").status == 3
+    assert pd.read_csv("out/dropped.csv").row.tolist() == [2, 3, 4, 5]
+    assert (
+        cli("plan", *EXPAND[1:], "--efficiency", 1, "--target-exploitation", 0.2, "--out", "plan").status == 3
+    )
+    assert "There is no plan" in (tmp_path / "plan/report.html").read_text("utf-8")
+
+
+def test_plan_from_a_survey_writes_its_cells(cli, tmp_path):
+    one_bed().to_csv("survey.csv", index=False)
+    boxes(all=(0, 0, 20, 20)).to_file("strata.gpkg")
+    boxes(coral=(4, 14, 6, 16)).to_crs(4326).to_file("coral.geojson")
+    (tmp_path / "plan.toml").write_text('gear_width = "30ft"\ntow_speed = "5kn"\nmeat_weight = "25g"\n')
+    words = (
+        "--strata strata.gpkg --efficiency 0.5 --target-exploitation 0.25 --quota 20t --exclude coral.geojson"
+    )
+    done = cli("plan", "survey.csv", *words.split(), "--config", "plan.toml", "--out", "out")
+    assert done.status == 0 and "planned cells" in done.out
+    planned = gpd.read_file("out/plan.gpkg", layer="planned")
+    assert planned.planned_catch_kg.sum() == approx(20_000)
+    assert not planned.to_crs(PLACE.crs).intersects(boxes(core=(4.1, 14.1, 5.9, 15.9)).geometry[0]).any()
+
+
+def test_plan_from_a_run_is_confidential_by_default(cli, run):
+    stocks = [
+        json.loads(cli("plan", run, "--target-exploitation", 0.2, "--json", *flags).out)["abundance"][
+            "estimate"
+        ]
+        for flags in ((), ("--min-vessels", 1))
+    ]
+    assert stocks == approx([70_000, 100_000])
+    (run / "density.tif").write_bytes(b"not a raster")
+    assert "missing or damaged" in cli("plan", run, "--target-exploitation", 0.2).err

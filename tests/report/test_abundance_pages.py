@@ -1,0 +1,49 @@
+import numpy as np
+import pandas as pd
+
+from tests.abundance.surveys import GEAR, PLACE, boxes, flat_run, one_bed, tows_at
+from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
+from vmsdepl.abundance.expansion import expand
+from vmsdepl.abundance.plan import plan_opening
+from vmsdepl.report.expansion_page import expansion_page
+from vmsdepl.report.layer_map import LayerMap
+from vmsdepl.report.plan_page import plan_page
+
+
+def test_the_expansion_page_shows_names_as_typed(open_page):  # noqa: F811
+    strata = boxes(**{name: (index, 0, index + 1, 5) for index, name in enumerate(AWKWARD_NAMES)})
+    tows = tows_at(np.arange(16) / 2 + 0.25, [1] * 16, [90, 110] * 8)
+    survey = pd.concat([tows.assign(leg=name) for name in AWKWARD_NAMES[:2]])
+    view = open_page(expansion_page(expand(survey, strata, efficiency=0.5, by="leg")), PHONE)
+    assert all(name in view.text for name in AWKWARD_NAMES)
+    assert "hold 8,000 animals" in view.text and not view.overflows
+    assert AWKWARD_NAMES[2] in view.click_map(*PLACE.inverse(2500, 2500))
+
+
+def test_a_click_on_the_plan_shows_the_cell(open_page):  # noqa: F811
+    given = {"efficiency": 0.5, "target_exploitation": 0.2, "min_catch_rate": "5/min", **GEAR}
+    plan = plan_opening(one_bed(), boxes(all=(0, 0, 20, 20)), exclude=boxes(coral=(12, 2, 18, 8)), **given)
+    view = open_page(plan_page(plan), PHONE)
+    assert "planned" in view.click_map(*PLACE.inverse(5000, 15_500))
+    assert "excluded" in view.click_map(*PLACE.inverse(15_500, 5000))
+    assert not view.overflows
+
+
+def test_the_page_of_a_run_is_the_same_whatever_was_withheld():
+    few = np.arange(10) < 3
+    runs = [
+        flat_run(vessels=np.where(few, 2, 3), remaining_per_km2=np.where(few, secret, 1000))
+        for secret in (5, 7777)
+    ]
+    first, second = (plan_page(plan_opening(run, target_exploitation=0.2)) for run in runs)
+    assert first == second and "confidential" not in first
+    assert "confidential" in plan_page(plan_opening(runs[0], target_exploitation=0.2, min_vessels=1))
+
+
+def test_a_runs_map_is_reused_only_if_it_withholds_enough():
+    plan = plan_opening(flat_run(), target_exploitation=0.2)
+    for least, reused in ((3, True), (1, False)):
+        run_page = (
+            LayerMap(min_vessels=least).add_shapes("Layer of the run", boxes(a=(0, 0, 5, 5))).__html__()
+        )
+        assert ("Layer of the run" in plan_page(plan, run_page=str(run_page))) is reused
