@@ -1,0 +1,110 @@
+"""When a region's data cannot support an estimate, and what to tell the reader when they only just can."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from vmsdepl.assessment.history import History
+from vmsdepl.assessment.objective import Linearised, linearise
+from vmsdepl.assessment.propagation import Uncertain
+from vmsdepl.assessment.results import RegionFit
+from vmsdepl.assessment.search import SAME_MINIMUM, Minimum
+from vmsdepl.estimate import critical_value
+from vmsdepl.io.assessment_tables import STAGES
+
+FEWEST_YEARS = 5
+_NO_SCALE_CV, _WEAK_SCALE_CV = 1.0, 0.5  # of mean adult abundance
+_RIVAL_OBJECTIVE, _RIVAL_DIFFERENCE = 2.0, 0.1
+_LARGE_RESIDUAL, _POOR_SD = 3.5, 1.0
+_SCALE_REMEDY = (
+    "Add an absolute abundance or catch rates at both ends of the season, or borrow catchability "
+    "(reference_region)."
+)
+
+
+def why_not_estimable(history: History, borrows: bool) -> str:
+    """Why no fit should be tried; empty if one should."""
+    surveyed = int(np.isfinite(history.log_index[1:3]).any(axis=0).sum())
+    if surveyed < FEWEST_YEARS:
+        return f"Smalls or markets have an index in {surveyed} years, and the model needs {FEWEST_YEARS}."
+    if not (borrows or history.harvest.any() or np.isfinite(history.log_abundance).any()):
+        return (
+            "With no harvest, the indices show trends but not numbers. "
+            "Add an absolute abundance, or borrow catchability (reference_region)."
+        )
+    return ""
+
+
+def why_no_scale(adults: Uncertain) -> str:
+    """Why a converged fit still says nothing about numbers; empty if it does."""
+    cv = float(adults.mean().log().se)
+    if cv <= _NO_SCALE_CV:
+        return ""
+    return f"The data do not fix the size of the population: mean abundance has a CV of {cv:.3g}. {_SCALE_REMEDY}"
+
+
+def not_converged(faults: Iterable[str]) -> str:
+    return f"The fit did not converge, so no estimate is given: {'; '.join(faults)}. Look at the fits to each index."
+
+
+def about_data(history: History, borrows: bool) -> list[str]:
+    """Gaps that leave part of the model resting on its penalties."""
+    found, seen = [], np.isfinite(history.log_index)
+    both_ends = np.isfinite(history.log_cpue).any(axis=2).all(axis=1).any()
+    if not (borrows or both_ends or np.isfinite(history.log_abundance).any()):
+        found.append(
+            f"Only the harvest sets the size of the population, which is weak evidence. {_SCALE_REMEDY}"
+        )
+    if absent := [stage for stage, years in zip(STAGES, seen, strict=True) if not years.any()]:
+        found.append(f"There is no index of {', '.join(absent)}; the estimates lean more on the penalties.")
+    if not seen[0, -1]:
+        found.append(
+            f"There is no spat index in {history.years[-1]}: that year's recruitment is the prior's."
+        )
+    if not seen[:, -1].any():
+        last = history.years[seen.any(axis=0)][-1]
+        found.append(f"The survey ends in {last}; later years are a forecast from the harvest.")
+    return found
+
+
+def about_fit(fit: RegionFit, minimum: Minimum, linear: Linearised) -> list[str]:
+    """Signs that a converged fit should not be taken at face value."""
+    found, years = [], fit.history.years
+    adults = fit._uncertain["adults"].mean()
+    if (cv := float(adults.log().se)) > _WEAK_SCALE_CV:
+        factor = np.exp(critical_value() * cv)
+        found.append(f"Mean abundance is known only to within a factor of {factor:.1f}. {_SCALE_REMEDY}")
+    if (strained := linear.residuals["harvest"][:, : years.size].any(axis=0)).any():
+        found.append(
+            f"The harvest takes nearly all of a stage in {_listed(years[strained])}, so abundance there is held "
+            "up by a penalty. Check the units of harvest, habitat and abundance."
+        )
+    if fit.parameter("habitat_decay").upper < 0:
+        found.append(
+            "Habitat is estimated to grow unaided. Look for additions or harvest that were left out."
+        )
+    odd = fit.fits[fit.fits["residual"].abs() > _LARGE_RESIDUAL]
+    if len(odd):
+        places = (f"{row.series} {row.gear}".strip() + f" in {row.year}" for row in odd.itertuples())
+        found.append(f"Observations lie over {_LARGE_RESIDUAL} SD from the fit: {_listed(places)}.")
+    if len(loose := fit.fits.loc[fit.fits["sd"] > _POOR_SD, "series"].unique()):
+        found.append(f"The model hardly follows {_listed(loose)}: the log-scale SD is over {_POOR_SD:g}.")
+    if np.abs(linear.residuals["catchability"]).max() > _LARGE_RESIDUAL:
+        found.append("Catchability is far from the reference's. Check that index and habitat units agree.")
+    return found + _rivals(minimum, float(adults.value), years.size)
+
+
+def _rivals(minimum: Minimum, adults: float, years: int) -> list[str]:
+    for objective, vector in minimum.restarts:
+        if SAME_MINIMUM < objective - minimum.objective < _RIVAL_OBJECTIVE:
+            other = linearise(vector, minimum.inputs).outputs["states"][1:3, :years].sum(axis=0).mean()
+            if abs(other / adults - 1) > _RIVAL_DIFFERENCE:
+                return [
+                    f"A restart fits almost as well with {other / adults:.2g} times the abundance; "
+                    "the intervals do not allow for it."
+                ]
+    return []
+
+
+def _listed(items: Iterable[object]) -> str:
+    return ", ".join(map(str, items))

@@ -1,0 +1,123 @@
+"""The assessment of one or several regions."""
+
+import difflib
+import operator
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.assessment.history import History
+from vmsdepl.assessment.options import AssessmentOptions
+from vmsdepl.assessment.prepare import line_up, standardise
+from vmsdepl.assessment.region import fit_region, series_table
+from vmsdepl.assessment.results import INCOMPLETE, SERIES_COLUMNS, Assessment, RegionFit
+from vmsdepl.errors import InputError
+from vmsdepl.estimate import NOT_ESTIMABLE, OK
+from vmsdepl.io.assessment_folder import AssessmentData, read_assessment
+from vmsdepl.io.assessment_tables import STAGES
+
+_SUMMED = ("adults", "recruitment", "habitat_km2", *STAGES)
+
+
+def assess(
+    data: AssessmentData | Mapping[str, pd.DataFrame],
+    *,
+    options: AssessmentOptions | None = None,
+    executor: Executor | None = None,
+    **settings: Any,
+) -> Assessment:
+    """Fit the stage-structured model of Damiano and Wilberg (2019) to each region. Needs the ``assess`` extra.
+
+    ``data`` comes from :func:`read_assessment`, or is a mapping of table names to frames. Keywords override
+    ``options``. With harvest C, growth G, natural mortality M and box decay b, a year is::
+
+        spat'   = recruitment + planted × planted_survival
+        small'  = (small - C_small) (1 - G) exp(-M) + spat exp(-spat_mortality)
+        market' = (market - C_market + (small - C_small) G) exp(-M)
+        box'    = (live - C) (1 - exp(-M)) + box exp(-b) (1 - C_market / market)
+
+    and each index is lognormal about catchability × numbers / habitat.
+
+    >>> from vmsdepl.simulation.oysters import simulate_oysters
+    >>> result = assess(simulate_oysters().only("Mill Creek"), restarts=1)
+    >>> result.status, len(result.regions["Mill Creek"].yearly("adults"))
+    ('ok', 27)
+    """
+    options = (options or AssessmentOptions()).replace(**settings)
+    data = data if isinstance(data, AssessmentData) else read_assessment(data)
+    if options.reference_region is not None:
+        require_region(options.reference_region, data.regions, "reference_region")
+    tables, warnings = standardise(data.tables, options)
+    histories = {}
+    for region in data.regions:
+        histories[region], left_over = line_up(region, tables, options)
+        warnings += left_over
+    fits = fit_regions(histories, options, executor)
+    warnings += [f"{region}: {text}" for region, fit in fits.items() for text in fit.warnings]
+    totals, about_totals = _totals(fits)
+    statuses = [fit.status for fit in fits.values()]
+    return Assessment(
+        status=INCOMPLETE if OK in statuses and len(set(statuses)) > 1 else statuses[0],
+        warnings=(*data.warnings, *warnings, *about_totals),
+        regions=fits,
+        totals=totals,
+        data=data,
+        options=options,
+    )
+
+
+def fit_regions(
+    histories: Mapping[str, History], options: AssessmentOptions, executor: Executor | None = None
+) -> dict[str, RegionFit]:
+    """Fit the reference region, if there is one, and then the others."""
+    name = options.reference_region
+    reference = None if name is None else fit_region(histories[name], options)
+    others = [history for region, history in histories.items() if region != name]
+    fit = partial(_fit_after, reference=reference, options=options)
+    fits = {one.history.region: one for one in (executor.map if executor else map)(fit, others)}
+    if reference is not None:
+        fits[reference.history.region] = reference
+    return {region: fits[region] for region in histories}
+
+
+def require_region(name: str, regions: tuple[str, ...], setting: str) -> None:
+    """Refuse a setting that names no region of the data."""
+    if name not in regions:
+        close = difflib.get_close_matches(name, regions, n=1)
+        remedy = f"Did you mean {close[0]!r}?" if close else f"The regions are {', '.join(regions)}"
+        raise InputError(f"setting {setting}: there is no region {name!r}", remedy)
+
+
+def _fit_after(history: History, reference: RegionFit | None, options: AssessmentOptions) -> RegionFit:
+    if reference is not None and reference.status != OK:
+        reason = f"There is no catchability to borrow, because {reference.history.region} has no estimate."
+        return RegionFit(status=NOT_ESTIMABLE, warnings=(reason,), history=history)
+    return fit_region(history, options, reference)
+
+
+def _totals(fits: Mapping[str, RegionFit]) -> tuple[pd.DataFrame, list[str]]:
+    none = pd.DataFrame(columns=SERIES_COLUMNS)
+    if len(fits) == 1:
+        return none, []
+    if failed := [region for region, fit in fits.items() if fit.status != OK]:
+        return none, [f"There are no totals, because there is no estimate for {', '.join(failed)}."]
+    years = reduce(np.intersect1d, (fit.history.years for fit in fits.values()))
+    if not years.size:
+        return none, ["There are no totals, because the regions share no year."]
+    shared = [(fit, np.isin(fit.history.years, years)) for fit in fits.values()]
+    sums = {
+        name: reduce(operator.add, (fit._uncertain[name][rows] for fit, rows in shared)) for name in _SUMMED
+    }
+    caught = sum(
+        (fit._uncertain["exploitation"].value * fit._uncertain["market"].value)[rows] for fit, rows in shared
+    )
+    markets = sums["market"]
+    sums["exploitation"] = markets.mapped(caught / markets.value, -caught / markets.value**2)
+    whole = all(rows.all() for _, rows in shared)
+    return series_table(years, sums), [] if whole else [
+        f"Totals cover {years[0]} to {years[-1]}, which every region has."
+    ]

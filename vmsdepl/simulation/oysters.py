@@ -1,0 +1,195 @@
+"""A simulated oyster fishery shaped like the Choptank River's, with its truth.
+
+It shares no code with the fitted model. Whole animals are drawn at random, the population has a past
+before the first survey, disease comes in runs of years, and recruitment follows the habitat.
+The places and every number are invented.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from vmsdepl.io.config import config_text
+from vmsdepl.io.output import result_folder, write_csv
+
+FIRST_YEAR, LAST_YEAR, MAP_YEAR = 1989, 2015, 2010
+_UNSEEN_YEARS = 15
+_DISEASE = {1991: 0.8, 1992: 0.7, 2001: 0.7, 2002: 1.3, 2003: 0.9}  # natural mortality; 0.2 otherwise
+_HARD_FISHING = (*range(1989, 1993), *range(1997, 2001), *range(2012, 2016))
+_GROWTH, _SPAT_SURVIVAL, _PLANTED_SURVIVAL = 0.38, float(np.exp(-0.7)), 0.15
+_BOXES_LASTING = {"small": float(np.exp(-1.15)), "market": float(np.exp(-0.9))}
+_MARKETS_A_BUSHEL, _SMALLS_A_BUSHEL = 0.95 * 258, 0.05 * 360
+_SURVEY_CATCHABILITY = {"spat": 5.0, "small": 15.0, "market": 11.0, "small_box": 4.0, "market_box": 4.5}
+_GEARS = {"hand tong": (FIRST_YEAR, 10, 0.25), "power dredge": (2003, 11, 0.5)}  # from, first month, q
+_SITES, _TICKETS_A_MONTH = 15, 10
+
+
+@dataclass(frozen=True)
+class _Place:
+    name: str
+    habitat_km2: float  # in the year of the map
+    habitat_decay: float
+    spat_per_m2: float
+    outline: tuple[tuple[float, float], ...]
+    counted_in: int | None = None
+    closed_from: int = LAST_YEAR + 1
+    unsurveyed: tuple[int, ...] = ()
+
+
+_PLACES = (
+    _Place("Mill Creek", 8.0, 0.015, 9.0, ((0, 4), (4, 4), (5, 11), (2, 12)), counted_in=2013),
+    _Place("Lower River", 5.0, 0.05, 5.0, ((-6, 0), (9, -1), (8, 4), (-5, 4)), unsurveyed=(1996, 2007)),
+    _Place("Heron Sanctuary", 3.0, 0.04, 6.0, ((-5, 4), (-1, 4), (-1, 10), (-4, 9)), 2011, closed_from=2011),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedOysters:
+    """``tables`` is what a user would bring; ``truth`` has one row for each region and year."""
+
+    tables: dict[str, pd.DataFrame]
+    truth: pd.DataFrame
+    reference_region: str
+
+    def only(self, region: str) -> dict[str, pd.DataFrame]:
+        """The tables of one region, less any in which it has no rows."""
+        tables = {name: table[table["region"] == region] for name, table in self.tables.items()}
+        return {name: table for name, table in tables.items() if len(table)}
+
+    def write(self, folder: str | Path) -> None:
+        """Write a folder that ``vmsdepl assess`` reads, with ``settings.toml`` and ``truth.csv``."""
+        with result_folder(folder) as out:
+            for name, table in {**self.tables, "truth": self.truth}.items():
+                if isinstance(table, gpd.GeoDataFrame):
+                    (out / f"{name}.geojson").write_text(table.to_json(drop_id=True), encoding="utf-8")
+                else:
+                    write_csv(table, out / f"{name}.csv")
+            settings = config_text({"reference_region": self.reference_region})
+            (out / "settings.toml").write_text(settings, encoding="utf-8")
+
+
+def simulate_oysters(*, seed: int = 0) -> SimulatedOysters:
+    """Simulate 27 years in two fished regions and a sanctuary that is closed, built up and planted.
+
+    >>> example = simulate_oysters(seed=1)
+    >>> list(example.tables)
+    ['survey', 'tickets', 'harvest', 'planting', 'habitat', 'abundance', 'regions']
+    >>> example.truth.groupby("region").size().tolist()
+    [27, 27, 27]
+    """
+    rng = np.random.default_rng(seed)
+    spatfall = rng.normal(0, 0.7, LAST_YEAR - FIRST_YEAR + 1 + _UNSEEN_YEARS)  # shared by the whole river
+    lives = [(place, _live(place, spatfall, rng)) for place in _PLACES]
+    truth = pd.concat([life for _, life in lives], ignore_index=True)
+    counted = pd.concat([life[life["year"] == place.counted_in] for place, life in lives])
+    reported = np.where(truth["year"] < 2010, 0.76, 0.86) * truth["market_harvest"] / _MARKETS_A_BUSHEL
+    keys = ["region", "year"]
+    tables = {
+        "survey": pd.concat([_dredge(place, life, rng) for place, life in lives]),
+        "tickets": pd.concat([_tickets(life, rng) for _, life in lives]),
+        "harvest": truth[keys].assign(bushels=reported.round().astype(int)),
+        "planting": truth.loc[truth["planted_spat"] > 0, [*keys, "planted_spat", "added_km2"]],
+        "habitat": truth.loc[truth["year"] == MAP_YEAR, [*keys, "habitat_km2"]].round(6),
+        "abundance": counted[keys].assign(
+            adults=(counted["summer_adults"] * rng.lognormal(0, 0.13, len(counted))).round(-4)
+        ),
+        "regions": _outlines(),
+    }
+    tables = {name: table.reset_index(drop=True) for name, table in tables.items()}
+    return SimulatedOysters(tables, truth, _PLACES[0].name)
+
+
+def _live(place: _Place, spatfall: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+    """The population on each 1 October, and what befell it in the year that followed."""
+    start = FIRST_YEAR - _UNSEEN_YEARS
+    area = place.habitat_km2 * np.exp(place.habitat_decay * (MAP_YEAR - start))
+    stock = dict.fromkeys(_SURVEY_CATCHABILITY, 0)
+    rows, planted = [], 0
+    for year, luck in enumerate(spatfall, start):
+        recruits = rng.poisson(place.spat_per_m2 * area * 1e6 * rng.lognormal(luck, 0.5))
+        stock["spat"] = recruits + rng.binomial(planted, _PLANTED_SURVIVAL)
+        closed = year >= place.closed_from
+        planted, added = (400_000_000, 0.11) if closed else (0, 0.0)
+        pressure = (
+            0.0 if closed else min((0.3 if year in _HARD_FISHING else 0.1) * rng.lognormal(0, 0.3), 0.7)
+        )
+        mortality = _DISEASE.get(year, 0.2) * rng.lognormal(0, 0.25)
+        following, events = _one_year(stock, pressure, mortality, rng)
+        rows.append(
+            {"region": place.name, "year": year, **stock, "adults": stock["small"] + stock["market"]}
+            | {"recruitment": recruits, "natural_mortality": mortality, "habitat_km2": area, **events}
+            | {"planted_spat": planted, "added_km2": added}
+        )
+        stock, area = following, area * np.exp(-place.habitat_decay) + added
+    return pd.DataFrame(rows[_UNSEEN_YEARS:])
+
+
+def _one_year(
+    stock: dict[str, int], pressure: float, mortality: float, rng: np.random.Generator
+) -> tuple[dict[str, int], dict[str, float]]:
+    landed = {"market": rng.binomial(stock["market"], pressure)}
+    landed["small"] = min(round(landed["market"] * _SMALLS_A_BUSHEL / _MARKETS_A_BUSHEL), stock["small"])
+    exploitation = landed["market"] / max(stock["market"], 1)
+    following, summer = {}, 0
+    for size in ("small", "market"):
+        at_summer = rng.binomial(stock[size] - landed[size], np.exp(-mortality * 2 / 3))
+        following[size] = rng.binomial(at_summer, np.exp(-mortality / 3))
+        old_boxes = rng.binomial(stock[f"{size}_box"], _BOXES_LASTING[size] * (1 - exploitation))
+        following[f"{size}_box"] = old_boxes + stock[size] - landed[size] - following[size]
+        summer += at_summer
+    grown = rng.binomial(following["small"], _GROWTH)
+    following["market"] += grown
+    following["small"] += rng.binomial(stock["spat"], _SPAT_SURVIVAL) - grown
+    events = {"exploitation": exploitation, "summer_adults": summer}
+    return following, events | {f"{size}_harvest": number for size, number in landed.items()}
+
+
+def _dredge(place: _Place, life: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Counts in half a bushel of cultch, on bars that differ and are not all visited every year."""
+    quality = rng.lognormal(0, 0.5, _SITES)
+    visited = (rng.random((len(life), _SITES)) < 0.85) & ~life["year"].isin(place.unsurveyed).to_numpy()[
+        :, None
+    ]
+    when, where = np.nonzero(visited)
+    samples = pd.DataFrame({"region": place.name, "year": life["year"].to_numpy()[when]})
+    samples["site"] = [f"bar {site + 1:02d}" for site in where]
+    parts = []
+    for stage, catchability in _SURVEY_CATCHABILITY.items():
+        per_bushel = (
+            catchability * life[stage] / (life["habitat_km2"] * 1e6) * rng.lognormal(0, 0.15, len(life))
+        )
+        clumping = 1.5 if stage == "spat" else 3.0
+        mean = 0.5 * per_bushel.to_numpy()[when] * quality[where]
+        parts.append(samples.assign(stage=stage, count=rng.poisson(rng.gamma(clumping, mean / clumping))))
+    return pd.concat(parts).assign(effort=0.5).sort_index(kind="stable")
+
+
+def _tickets(life: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """A sample of the trips in each gear's first and last month; some months have none."""
+    trips: list[dict[str, Any]] = []
+    for row in life[life["market_harvest"] > 0].to_dict("records"):
+        for gear, (since, first_month, catchability) in _GEARS.items():
+            opening = (f"{row['year'] - 1}-{first_month}", row["market"])
+            closing = (f"{row['year']}-03", row["market"] - row["market_harvest"])
+            for month, markets in (opening, closing):
+                if row["year"] < since or rng.random() < 0.15:
+                    continue
+                rate = catchability * markets / (row["habitat_km2"] * 1e6) * rng.lognormal(0, 0.15)
+                for day in np.sort(rng.integers(1, 29, _TICKETS_A_MONTH)):
+                    hours, crew = int(rng.integers(4, 9)), int(rng.integers(1, 3))
+                    bushels = round(rate * hours * crew * rng.lognormal(0, 0.4), 2)
+                    trips.append(
+                        {"region": row["region"], "date": f"{month}-{day:02d}", "gear": gear}
+                        | {"bushels": bushels, "hours": hours, "crew": crew}
+                    )
+    return pd.DataFrame(trips)
+
+
+def _outlines() -> gpd.GeoDataFrame:
+    shapes = [shapely.Polygon(np.array(place.outline) / 100 + (-76.25, 38.63)) for place in _PLACES]
+    return gpd.GeoDataFrame({"region": [place.name for place in _PLACES]}, geometry=shapes, crs=4326)
