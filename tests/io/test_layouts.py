@@ -136,7 +136,8 @@ def test_nordic_positions(tmp_path, header):
 
 def test_nordic_catch_reports_have_a_row_a_species(tmp_path):
     text = (
-        "Radiokallesignal (ERS);Starttidspunkt;Varighet;Startposisjon bredde;Startposisjon lengde;Art FAO (kode);Rundvekt\n"
+        "Radiokallesignal (ERS);Starttidspunkt;Varighet;Startposisjon bredde;"
+        "Startposisjon lengde;Art FAO (kode);Rundvekt\n"
         "LK1;01.02.2023 06:30:00;90;70,1;19,5;COD;1200\nLK1;01.02.2023 06:30:00;90;70,1;19,5;ISC;30,5\n"
         "LK1;01.02.2023 09:30:00;90;70,1;19,5;COD;800\nLK1;01.02.2023 09:30:00;90;70,1;19,5;HAD;10\n"
     )

@@ -63,7 +63,7 @@ def test_a_row_with_only_unread_columns_does_not_vanish(tmp_path):
 
 
 def test_rows_that_are_not_data_are_counted(tmp_path):
-    text = "day,catch,effort\n,(kg),(h)\n1,5,1\nSubtotal,5,1\nday,catch,effort\n2,4,1\nTotal,9,2\nSource: the logbooks\n"
+    text = "day,catch,effort\n,(kg),(h)\n1,5,1\nSubtotal,5,1\nday,catch,effort\n2,4,1\nTotal,9,2\nSource: logbooks\n"
     records = read_table(write(tmp_path, text), SERIES)
     assert records.frame["catch"].tolist() == [5, 4]
     assert reasons(records) == {

@@ -25,7 +25,7 @@ from vmsdepl.io.sheet import (
     find_header,
     text_batch,
 )
-from vmsdepl.io.streams import TextFile, end_of_rows
+from vmsdepl.io.streams import TextFile, count_bytes, end_of_rows
 
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _LINE_END_BYTES = re.compile(rb"\r\n|\r|\n")
@@ -106,7 +106,7 @@ class _Body:
     def _by_arrow(self, block: bytearray, request: Request) -> pa.Table | None:
         """One row a line, or None where the lines are not that regular."""
         quoted = b'"' in block
-        if quoted and (self.spaced_quotes or block.count(b'"') % 2):
+        if quoted and (self.spaced_quotes or count_bytes(block, b'"') % 2):
             return None
         as_text = dict.fromkeys(request.types, pa.string())
         for types in (request.types, as_text):
@@ -207,5 +207,6 @@ def _record(lines: Sequence[str], at: int, separator: str, width: int | None) ->
 
 
 def _count_lines(block: bytearray) -> int:
-    returns = block.count(b"\r") - block.count(b"\r\n") if b"\r" in block else 0
-    return block.count(b"\n") + returns + (block[-1:] not in b"\r\n")
+    feeds, returns = count_bytes(block, b"\n"), count_bytes(block, b"\r")
+    lone_returns = 0 if returns in (0, feeds) else returns - block.count(b"\r\n")
+    return feeds + lone_returns + (block[-1:] not in b"\r\n")

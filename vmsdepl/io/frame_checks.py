@@ -1,10 +1,25 @@
 """Checks on a frame that an estimator is handed, whether a reader or the user made it."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from vmsdepl.errors import InputError
+from vmsdepl.io.read_options import ReadOptions
+from vmsdepl.io.records import Records
+
+
+def frame_or_file(
+    data: Any, read: Callable[..., Records], options: ReadOptions | None, **keywords: Any
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """A frame as it is; a file, or a frame that comes with ``options``, through its reader, with warnings."""
+    if isinstance(data, pd.DataFrame) and options is None:
+        return data, ()
+    records = read(data, options=options, **keywords)
+    return records.frame, records.warnings()
 
 
 def column(frame: pd.DataFrame, name: str) -> pd.Series:
@@ -43,15 +58,17 @@ def amounts(
     if default is not None and name not in frame:
         return pd.Series(float(default), index=frame.index)
     given = column(frame, name)
-    values = pd.to_numeric(given, errors="coerce").astype(float)
-    refuse(frame, given.notna() & ~np.isfinite(values), name, "the value is not a number", "Correct it")
+    numeric = given if given.dtype.kind in "iuf" else pd.to_numeric(given, errors="coerce")
+    values = numeric.to_numpy(float, na_value=np.nan)
+    blank = given.isna().to_numpy()
+    refuse(frame, ~blank & ~np.isfinite(values), name, "the value is not a number", "Correct it")
     if default is None:
-        refuse(frame, values.isna(), name, "the value is missing", "Fill it in, or delete the row")
+        refuse(frame, blank, name, "the value is missing", "Fill it in, or delete the row")
     if positive:
         refuse(frame, values <= 0, name, "the value must be above zero", "Correct it, or delete the row")
     if not signed:
         refuse(frame, values < 0, name, "the value is negative", "Correct it; leave unknown values blank")
-    return values if default is None else values.fillna(default)
+    return pd.Series(values if default is None else np.where(blank, default, values), frame.index, name=name)
 
 
 def labels(frame: pd.DataFrame, name: str) -> pd.Series:

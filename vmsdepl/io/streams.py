@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+import numpy as np
 import pyarrow as pa
 
 from vmsdepl.errors import InputError
@@ -189,13 +190,19 @@ def end_of_rows(block: bytes | bytearray, stop: int) -> int:
     """Where the last whole row before ``stop`` ends: at a line end that is not within quotes."""
     newline = b"\n" if block.rfind(b"\n", 0, stop) >= 0 else b"\r"
     last = end = block.rfind(newline, 0, stop - (newline == b"\r")) + 1  # a last CR may be half of CRLF
-    quotes = block.count(b'"', 0, end) if b'"' in block else 0
+    quotes = count_bytes(memoryview(block)[:end], b'"') if b'"' in block else 0
     for _ in range(100):
         if quotes % 2 == 0:
             return end
         before = block.rfind(newline, 0, end - 1) + 1
         quotes, end = quotes - block.count(b'"', before, end), before
     return last  # the odd quote is a stray one
+
+
+def count_bytes(block: bytes | bytearray | memoryview, byte: bytes) -> int:
+    """As ``block.count(byte)``, several times faster."""
+    values, step = np.frombuffer(block, np.uint8), 1 << 18
+    return sum(int(np.count_nonzero(values[at : at + step] == byte[0])) for at in range(0, len(values), step))
 
 
 def check_expansion(stored: int, expanded: int, name: str, limit: int = MAX_DECOMPRESSED_BYTES) -> None:

@@ -69,6 +69,7 @@ def parquet_sheet(path: Path, name: str) -> Sheet:
                 for part in file.iter_batches(
                     sheet.BATCH_ROWS, columns=[*wanted.values(), *[shapes] * located]
                 ):
+                    part.validate(full=True)
                     values = {n: part[column] for n, column in wanted.items()}
                     if located:
                         values |= _coordinates(_shapes(part[shapes], about, name), len(header), request)

@@ -130,10 +130,10 @@ def _blunder(blunder: str, pings: pd.DataFrame, tows: pd.DataFrame) -> InputErro
         return InputError(
             f"{blunder}: {_places(pings, tows)}", "Exchange the two headers in the file that is wrong"
         )
-    axis = "lon" if blunder == "west" else "lat"
-    in_tows = tows[f"start_{axis}"].mean() > pings[axis].mean()
-    right = (pings["lon"], pings["lat"]) if in_tows else (tows["start_lon"], tows["start_lat"])
-    side = ("south-" if right[1].median() < 0 else "") + ("west" if right[0].median() < 0 else "east")
+    lon, lat = tows["start_lon"].median(), tows["start_lat"].median()
+    in_tows = (lon if blunder == "west" else lat) > 0
+    lon, lat = _BLUNDERS[blunder](lon, lat) if in_tows else (lon, lat)
+    side = ("south-" if lat < 0 else "") + ("west" if lon < 0 else "east")
     problem = (
         f"the {'tow log has' if in_tows else 'tracks have'} lost the {blunder.removesuffix('-east')} sign"
     )
