@@ -88,7 +88,8 @@ def assessment_projection(
         f"{region} has no estimate to project." for region in assessment.regions if region not in fits
     ]
     warnings += [
-        f"{plan['region']}: in {plan['chance_of_shortfall']:.0%} of futures the stock cannot supply the bushels asked."
+        f"{plan['region']}: in {plan['chance_of_shortfall']:.0%} of futures the stock cannot supply the bushels "
+        "asked in every year."
         for plan in plans
         if plan["chance_of_shortfall"] >= _NOTABLE_SHORTFALL
     ]

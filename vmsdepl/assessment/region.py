@@ -122,8 +122,8 @@ def _parameters(history: History, minimum: Minimum, vector: Uncertain, log_q: Un
         "habitat_decay": vector[at.habitat_decay],
         "small_box_decay": vector[at.log_box_decay[0]].exp(),
         "market_box_decay": vector[at.log_box_decay[1]].exp(),
-        "median_recruitment": vector[at.log_recruitment].exp(),
-        "median_natural_mortality": vector[at.log_mortality].exp(),
+        "baseline_recruitment": vector[at.log_recruitment].exp(),
+        "baseline_natural_mortality": vector[at.log_mortality].exp(),
     }
     names = [*STAGES, *(f"cpue_{gear}" for gear in history.gears)]
     observed = [(i, name) for i, name in enumerate(names) if minimum.inputs.observed[i].any()]

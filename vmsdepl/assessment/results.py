@@ -20,10 +20,6 @@ FIT_COLUMNS = ["series", "gear", "year", "observed", "expected", "sd", "residual
 HEADLINE = ("adults", "recruitment", "exploitation", "habitat_km2")
 
 
-def _empty(columns: list[str]) -> Any:
-    return field(default_factory=lambda: pd.DataFrame(columns=columns))
-
-
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class RegionFit(Result):
     """One region. Unless the status is "ok", ``series`` and ``parameters`` are empty.
@@ -33,9 +29,11 @@ class RegionFit(Result):
     """
 
     history: History
-    series: pd.DataFrame = _empty(SERIES_COLUMNS)
-    parameters: pd.DataFrame = _empty(["quantity", *ESTIMATE_COLUMNS])
-    fits: pd.DataFrame = _empty(FIT_COLUMNS)
+    series: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=SERIES_COLUMNS))
+    parameters: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["quantity", *ESTIMATE_COLUMNS])
+    )
+    fits: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=FIT_COLUMNS))
     convergence: Mapping[str, float] = field(default_factory=dict)
     objective: Mapping[str, float] = field(default_factory=dict)
     _uncertain: Mapping[str, Uncertain] = field(default_factory=dict)
@@ -72,7 +70,7 @@ class Assessment(Result):
     """Every region's fit, and totals over the years that they share."""
 
     regions: Mapping[str, RegionFit]
-    totals: pd.DataFrame = _empty(SERIES_COLUMNS)
+    totals: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=SERIES_COLUMNS))
     data: AssessmentData
     options: AssessmentOptions
 

@@ -46,7 +46,12 @@ class Minimum:
 
     @property
     def min_eigenvalue(self) -> float:
-        return float(np.linalg.eigvalsh(self.hessian)[0]) if np.isfinite(self.hessian).all() else np.nan
+        used = np.r_[np.ones(SCALARS), self.inputs.in_use, self.inputs.in_use] > 0
+        return (
+            float(np.linalg.eigvalsh(self.hessian[np.ix_(used, used)])[0])
+            if np.isfinite(self.hessian).all()
+            else np.nan
+        )
 
     def better_restarts(self) -> list[np.ndarray]:
         """End points below this minimum, lowest first."""

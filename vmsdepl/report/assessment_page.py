@@ -32,8 +32,8 @@ _PARAMETERS = {
     "habitat_decay": "Habitat decay, a year",
     "small_box_decay": "Decay of small boxes, a year",
     "market_box_decay": "Decay of market boxes, a year",
-    "median_recruitment": "Median recruitment (millions)",
-    "median_natural_mortality": "Median natural mortality, a year",
+    "baseline_recruitment": "Baseline recruitment (millions)",
+    "baseline_natural_mortality": "Baseline natural mortality, a year",
     "mortality_sd": "Log-scale SD: yearly natural mortality",
 }
 
@@ -199,7 +199,7 @@ def _parameters(assessment: Assessment) -> Block:
             series = stages.get(series, series.removeprefix("cpue_"))
             label = _PARAMETERS.get(name) or f"{'Catchability' if kind == 'q' else 'Log-scale SD'}: {series}"
             texts[label] = _with_interval(
-                fit.parameter(name).scaled(1e-6 if name == "median_recruitment" else 1)
+                fit.parameter(name).scaled(1e-6 if name == "baseline_recruitment" else 1)
             )
         columns[region] = texts
     if not columns:
@@ -242,12 +242,12 @@ def _sensitivity(sensitivity: AssessmentSensitivity, assessment: Assessment) -> 
         table(
             rows,
             {"scenario": "Scenario", **changes},
-            formats=dict.fromkeys(changes, "+.1%"),
+            formats=dict.fromkeys(changes, "+z.1%"),
             caption=str(region),
         )
         for region, rows in shown.groupby("region", sort=False)
     ]
-    lead = "The change from the base fit under each assumption. Where habitat decay is near zero, small shifts look large."
+    lead = "The change from the base fit. Where habitat decay is near zero, small shifts in it look large."
     return section("Sensitivity", lead, *tables) if tables else None
 
 
@@ -260,7 +260,7 @@ def _retrospective(retrospective: AssessmentRetrospective) -> Block:
         "Retrospective analysis",
         "Each coloured line is a fit that stops early, at its dot. Mohn's rho is their mean relative error there, "
         "against the full fit.",
-        table(rho, columns, formats=dict.fromkeys(rho.columns[1:], "+.2f"), caption="Mohn's rho"),
+        table(rho, columns, formats=dict.fromkeys(rho.columns[1:], "+z.2f"), caption="Mohn's rho"),
         *(
             plot(figures.peels(rows), str(region))
             for region, rows in retrospective.series.groupby("region", sort=False)

@@ -1,0 +1,124 @@
+"""Whole fits, against simulated truth."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.assessment.cases import QUICK, STAGES, example, example_fit, true_fit, true_tables
+from vmsdepl.assessment import search
+from vmsdepl.assessment.projection import assessment_projection
+from vmsdepl.assessment.refits import assessment_retrospective, assessment_sensitivity
+from vmsdepl.assessment.stock import assess
+from vmsdepl.errors import InputError
+
+
+def beside_truth(result, quantity):
+    return result.series.query("quantity == @quantity").merge(example().truth[["region", "year", quantity]])
+
+
+def test_exact_indices_give_back_the_truth():
+    for quantity in ("adults", "exploitation", "habitat_km2"):
+        rows = beside_truth(true_fit(), quantity)
+        np.testing.assert_allclose(rows["estimate"], rows[quantity], rtol=0.15)
+    assert true_fit().regions["Mill Creek"].parameter("q_market").covers(10)
+
+
+def test_the_example_is_recovered():
+    result = example_fit()
+    assert result.status == "ok"
+    for quantity in ("adults", "recruitment", "natural_mortality", "habitat_km2"):
+        rows = beside_truth(result, quantity).query("se > 1e-9")
+        assert rows[quantity].between(rows["lower"], rows["upper"]).mean() > 0.75
+    sanctuary = result.regions["Heron Sanctuary"]
+    assert not sanctuary.yearly("exploitation").loc[2011:].any(axis=None)
+    assert sanctuary.yearly("natural_mortality").loc[2015].isna().all()
+    assert sanctuary.convergence["max_gradient"] < 1e-4
+    assert result.regions["Lower River"].yearly("adults").loc[1996, "estimate"] > 0  # a year without a survey
+
+
+def test_totals_add_up_and_allow_for_the_borrowed_error():
+    adults = example_fit().series.query("quantity == 'adults' and year == 2000").set_index("region")
+    parts = adults.drop("total")
+    assert adults.loc["total", "estimate"] == pytest.approx(parts["estimate"].sum())
+    assert 1.001 * np.hypot.reduce(parts["se"]) < adults.loc["total", "se"] < parts["se"].sum()
+
+
+def test_an_unfished_region_needs_a_borrowed_scale():
+    tables = true_tables("Heron Sanctuary", 2011)
+    del tables["cpue"]
+    alone = assess(tables, **QUICK)
+    assert (alone.status, len(alone.series)) == ("not estimable", 0)
+    assert "trends but not numbers" in alone.warnings[0]
+    borrowed = assess(tables, reference_catchability=dict.fromkeys(STAGES, 10), catchability_sd=0.05, **QUICK)
+    rows = beside_truth(borrowed, "adults")
+    np.testing.assert_allclose(rows["estimate"], rows["adults"], rtol=0.2)
+
+
+def test_a_harvest_too_small_to_show_gives_no_number():
+    tables = true_tables()
+    tables["cpue"] = tables["cpue"].query("period == 'start'").assign(period="end")
+    tables["cpue"] = pd.concat([tables["cpue"], tables["cpue"].assign(period="start")])  # no depletion
+    result = assess(tables, **QUICK)
+    assert result.status in ("not estimable", "not converged")
+    assert result.series.empty
+    assert len(result.fits)
+
+
+def test_a_failed_check_is_a_status_that_reaches_those_who_borrow(monkeypatch):
+    monkeypatch.setattr(search, "GRADIENT_TOLERANCE", 0.0)
+    first, second = true_tables(), true_tables("Lower River")
+    result = assess(
+        {name: pd.concat([first[name], second[name]]) for name in first},
+        reference_region="Mill Creek",
+        **QUICK,
+    )
+    assert [fit.status for fit in result.regions.values()] == ["not converged", "not estimable"]
+    assert "largest gradient" in result.warnings[0]
+    assert result.series.empty
+
+
+def test_a_peel_equals_a_fit_to_the_shorter_data_on_any_executor():
+    with ThreadPoolExecutor(1) as executor:
+        retrospective = assessment_retrospective(true_fit(), peels=1, executor=executor)
+    shorter = assess({name: table.query("year < 2015") for name, table in true_tables().items()}, **QUICK)
+    short, full = (fit.regions["Mill Creek"].yearly("adults")["estimate"] for fit in (shorter, true_fit()))
+    np.testing.assert_allclose(
+        retrospective.series.query("last_year == 2014 and quantity == 'adults'")["estimate"], short
+    )
+    assert retrospective.mohns_rho["rho"][0] == pytest.approx(short[2014] / full[2014] - 1)
+
+
+def test_spat_mortality_rescales_recruitment_and_nothing_else():
+    table = assessment_sensitivity(true_fit()).table().set_index("scenario")
+    assert len(table) == 5  # the harvest is in numbers, so the bushel scenarios do not apply
+    assert table.loc["spat_mortality = 0.9", "recruitment_change"] == pytest.approx(np.exp(0.2) - 1, abs=2e-3)
+    assert table.loc["spat_mortality = 0.9", "adults_change"] == pytest.approx(0, abs=2e-3)
+
+
+def test_planted_spat_become_adults_two_years_on():
+    plain, planted = (
+        assessment_projection(true_fit(), exploitation=0, planted_spat=n).table() for n in (0, 1e8)
+    )
+    gain = (planted["estimate"] - plain["estimate"]).tolist()
+    assert gain[:3] == pytest.approx([0, 0, 1e8 * 0.15 * np.exp(-0.7)])
+
+
+def test_projected_bushels_are_taken_while_the_stock_lasts():
+    modest = assessment_projection(true_fit(), bushels=860).series.query("quantity == 'harvest'")
+    np.testing.assert_allclose(modest["estimate"], 1000 * (0.95 * 258 + 0.05 * 360))
+    greedy = assessment_projection(true_fit(), bushels={"Mill Creek": 1e8})
+    assert "cannot supply" in greedy.warnings[0]
+    assert (greedy.series["lower"] >= 0).all()
+    with pytest.raises(InputError, match="Did you mean 'Mill Creek'"):
+        assessment_projection(true_fit(), bushels={"Mill Crek": 1})
+
+
+def test_simulated_books_balance():
+    truth = example().truth
+    assert (truth["market_harvest"] < truth["market"]).all()
+    worst = truth.groupby("year")["natural_mortality"].mean().nlargest(5).index
+    assert sorted(worst) == [1991, 1992, 2001, 2002, 2003]
+    landed = example().tables["harvest"].query("year >= 2010")["bushels"].sum() / 0.86 * 0.95 * 258
+    assert landed == pytest.approx(truth.query("year >= 2010")["market_harvest"].sum(), rel=1e-4)
