@@ -1,6 +1,6 @@
 """Recovery of the acoustic-trawl model from simulated tows; and, given its folder, the real pollock survey.
 
-python benchmarks/density_dependence.py [--fits 200] [--sampled 20] [--pollock FOLDER]
+python benchmarks/density_dependence.py [--fits 100] [--sampled 20] [--pollock FOLDER]
 """
 
 import argparse
@@ -62,11 +62,22 @@ def pollock(folder):
     print(
         f"\nCurve and its 1,000 draws: {fitted - start:.1f} s; 1,000 replicates: {time.process_time() - fitted:.1f} s"
     )
-    agency = pd.read_csv(folder / "agency_totals_kt.csv", thousands=",", index_col="Year")["DDC"]
+    agency = pd.read_csv(folder / "agency_totals_kt.csv", index_col="Year")["DDC"]
+    agency = agency.str.replace(",", "").str.strip()
     years = result.years.set_index("year")
-    errors = years["total"] / 1e6 / agency[years.index.astype(str)].to_numpy() - 1
+    errors = years["total"] / 1e6 / agency[years.index.astype(str)].to_numpy(float) - 1
     print(curve, result.hyperstability, sep="\n")
-    print(f"Against the agency in {len(years)} years: {errors.min():+.1%} to {errors.max():+.1%}")
+    areas = pd.read_csv(folder / "strata_areas.csv", index_col="stratum")["area_km2"]
+    theirs = (
+        hauls.groupby(["year", "stratum"])["ddc_cpue_kg_ha"].mean().unstack().mul(100 * areas).sum(axis=1)
+    )
+    own = years["total"] / theirs - 1
+    print(f"Against the agency's corrected hauls in {len(years)} years: {own.min():+.1%} to {own.max():+.1%}")
+    later = errors.drop(1982)
+    print(f"Against its published totals: {later.min():+.1%} to {later.max():+.1%}; 1982 {errors[1982]:+.1%}")
+    print(
+        f"Its own 1982 hauls against its published total: {theirs[1982] / 1e6 / float(agency['1982']) - 1:+.1%}"
+    )
     print(
         f"Efficiency {result.efficiency:.3f}; by year {years.efficiency.min():.2f} to {years.efficiency.max():.2f}"
     )
@@ -75,7 +86,7 @@ def pollock(folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fits", type=int, default=200)
+    parser.add_argument("--fits", type=int, default=100)
     parser.add_argument("--sampled", type=int, default=20)
     parser.add_argument("--pollock", type=Path)
     args = parser.parse_args()

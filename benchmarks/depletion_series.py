@@ -1,6 +1,6 @@
 """Bias, interval coverage and false alarms of the series estimators, on simulated closed populations.
 
-python benchmarks/depletion_series.py [--series 1000]
+python benchmarks/depletion_series.py [--series 300]
 """
 
 import argparse
@@ -41,7 +41,7 @@ def score(fits, truth):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--series", type=int, default=1000)
+    parser.add_argument("--series", type=int, default=300)
     series, rng, rows = parser.parse_args().series, np.random.default_rng(1), []
     for case in CASES:
         data = simulate(*case, series, rng)

@@ -3,7 +3,7 @@
 Each set has 30 plots and 6 passes. Efficiency varies among plots (beta, SD a third of the mean), and so do
 the numbers in them (log-normal, log SD 0.7).
 
-python benchmarks/removal_experiments.py [--sets 200]
+python benchmarks/removal_experiments.py [--sets 100]
 """
 
 import argparse
@@ -30,7 +30,7 @@ def simulate(efficiency, animals, rng):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", type=int, default=200)
+    parser.add_argument("--sets", type=int, default=100)
     sets, rng, rows = parser.parse_args().sets, np.random.default_rng(1), []
     for truth, animals in CASES:
         for _ in range(sets):

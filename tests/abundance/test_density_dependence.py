@@ -109,6 +109,12 @@ def test_the_tests_choose_the_true_curve_and_least_squares_agrees_with_scipy(mod
     assert curve.draws.std(axis=0)[free] == approx(np.sqrt(np.diag(covariance)), rel=0.3)
 
 
+def test_a_curve_that_cannot_restore_its_own_tows_says_so():
+    forced = fit_efficiency_curve(pairs(0.4, 0.005, 0.7), unit="kg/ha", model="7a", draws=100)
+    assert any("of their total density" in text for text in forced.warnings)
+    assert fit_efficiency_curve(pairs(0.4, 0.005, 0.7), unit="kg/ha", draws=100).warnings == ()
+
+
 def test_a_curve_carries_its_unit():
     assert HALVING([1], unit="number/ha") == approx([0.75])
     with pytest.raises(InputError, match="m2/nmi2"):
@@ -194,9 +200,13 @@ def test_real_pollock_hauls(shared, cli):
     result = json.loads(run.out)
     betas = [result["curve"][name]["estimate"] for name in ("beta0", "beta1", "beta2")]
     assert betas == approx([0.452, 0.00157, 0.652], rel=0.003)
-    agency = pd.read_csv(folder / "agency_totals_kt.csv", thousands=",", index_col="Year")["DDC"]
+    agency = pd.read_csv(folder / "agency_totals_kt.csv", index_col="Year")["DDC"].str.replace(",", "")
     assert len(result["years"]) == 33
-    for row in result["years"]:
-        assert row["total"] / 1e6 == approx(agency[str(row["year"])], rel=0.05), row["year"]
+    areas = pd.read_csv(folder / "strata_areas.csv", index_col="stratum")["area_km2"]
+    means = pd.read_csv(hauls).groupby(["year", "stratum"])["ddc_cpue_kg_ha"].mean().unstack()
+    totals = [row["total"] for row in result["years"]]
+    assert totals == approx(means.mul(100 * areas).sum(axis=1).tolist(), rel=0.05)
+    # The published total of 1982 is not that of the agency's own corrected hauls.
+    assert totals[1:] == approx([1e6 * float(agency[str(year)]) for year in range(1983, 2015)], rel=0.05)
     assert result["years"][-1]["raw_total"] / 1e6 == approx(7426, abs=1)
     assert result["hyperstability"]["hyperstable"]

@@ -45,6 +45,11 @@ def test_an_empty_site_does_not_stop_the_others():
     assert result.table()["site"].tolist() == ["A", "B"]
 
 
+def test_a_file_is_read_as_the_command_reads_it(tmp_path):
+    (tmp_path / "passes.csv").write_text("Site;Pass 1;Pass 2;Pass 3\n007;80;40;20\n")
+    assert deplete(tmp_path / "passes.csv", by="site")["007"].n0.estimate == approx(160)
+
+
 def test_a_zero_catch():
     leslie = fit([4, 2, 0])
     assert (leslie.q.estimate, leslie.n0.estimate) == approx((9 / 14, 58 / 9))
@@ -257,7 +262,8 @@ def test_carle_strub_matches_fsa_on_every_real_row(shared, cli):
             continue
         assert row["n0"]["estimate"] == peer["N0"]
         found = row["n0"]["se"], row["q"]["estimate"], row["q"]["se"]
-        assert found == approx((peer["N0_se"], peer["p"], peer["p_se"]), rel=1e-9)
+        expected_row = np.array([peer["N0_se"], peer["p"], peer["p_se"]], float)
+        np.testing.assert_allclose(np.array(found, float), expected_row, rtol=1e-9)
         assert row["total_catch"] <= row["n0"]["lower"] <= peer["N0"] <= (row["n0"]["upper"] or math.inf)
 
 

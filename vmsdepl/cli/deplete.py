@@ -45,16 +45,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Fit the series and print the result."""
     from vmsdepl.cli.printing import print_json, print_table, print_warnings
-    from vmsdepl.depletion.series import deplete
+    from vmsdepl.depletion.series import deplete, read_for
     from vmsdepl.depletion.series_result import Depletions
-    from vmsdepl.io.catch_series import read_limited_records, read_series
 
     config = load_config(args, ["read"])
     reading = from_flags(args, ReadOptions, config.pop("read"))
     options = from_flags(args, DepleteOptions, config)
-    read = read_limited_records if options.method == "censored" else read_series
-    derived = options.season_start is not None  # the seasons then come from the dates
-    records = read(args.file, by=None if derived else options.by, options=reading)
+    records = read_for(args.file, settings=options, options=reading)
     result = deplete(records.frame, **options.to_dict())
     result = replace(result, warnings=(*records.warnings(), *result.warnings))
     if args.out:

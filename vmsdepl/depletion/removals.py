@@ -16,9 +16,11 @@ from vmsdepl.depletion.series_options import RemovalOptions
 from vmsdepl.depletion.series_regression import series_points
 from vmsdepl.errors import InputError
 from vmsdepl.estimate import ABOVE_ONE, NO_DEPLETION, NOT_ESTIMABLE, OK, Estimate, Result, jsonable
-from vmsdepl.io.frame_checks import amounts, column, labels, refuse
+from vmsdepl.io.catch_series import read_experiments
+from vmsdepl.io.frame_checks import amounts, column, frame_or_file, labels, refuse
+from vmsdepl.io.read_options import ReadOptions
 
-FEW_EXPERIMENTS = 10
+FEW_EXPERIMENTS, FEW_ANIMALS = 10, 50
 _SOURCE = {"leslie": "q_leslie", "log-linear": "q_log_linear", "pooled-slope": "slope", "given": "q"}
 
 
@@ -52,7 +54,7 @@ class Removals(Result):
         return jsonable(values)
 
 
-def pool_removals(data: pd.DataFrame, **settings: Any) -> Removals:
+def pool_removals(data: Any, *, read_options: ReadOptions | None = None, **settings: Any) -> Removals:
     """The catch-weighted mean efficiency ``Σ c_i q_i / Σ c_i`` of removal experiments, with jackknife errors.
 
     ``data`` has a row for each pass: ``experiment, catch, [period], [effort], [mean_size]``, where effort
@@ -65,6 +67,7 @@ def pool_removals(data: pd.DataFrame, **settings: Any) -> Removals:
     0.448
     """
     options = RemovalOptions(**settings)
+    data, notes = frame_or_file(data, read_experiments, read_options, by=options.by, compare=options.compare)
     if column(data, "catch").empty:
         raise InputError("there are no rows to pool", "Check the file")
     data = data.reset_index(drop=True)
@@ -89,7 +92,7 @@ def pool_removals(data: pd.DataFrame, **settings: Any) -> Removals:
     ]
     return Removals(
         status=status,
-        warnings=(*warnings, *(trend.warnings if trend else ())),
+        warnings=(*notes, *warnings, *(trend.warnings if trend else ())),
         efficiency=methods[method],
         method=method,
         methods=methods,
@@ -203,6 +206,11 @@ def _verdict(efficiency: Estimate, experiments: pd.DataFrame, method: str) -> tu
     if logged and (empty := int(experiments["empty_passes"].sum())):
         warnings.append(
             f"Empty passes ({empty}) have no logarithm and are left out, which lowers the estimate."
+        )
+    if method == "leslie" and len(weights) and np.average(weights, weights=weights) < FEW_ANIMALS:
+        warnings.append(
+            f"Most of the catch comes from experiments of under {FEW_ANIMALS} animals, in which Leslie's "
+            "slope runs high. Compare it with the pooled slope."
         )
     if len(weights) < 2:
         status = NOT_ESTIMABLE

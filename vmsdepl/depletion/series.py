@@ -16,10 +16,13 @@ from vmsdepl.depletion.series_regression import delury, leslie
 from vmsdepl.depletion.series_result import Depletion, Depletions, season_total
 from vmsdepl.errors import InputError
 from vmsdepl.estimate import ABOVE_ONE, NOT_ESTIMABLE, OK, Estimate
-from vmsdepl.io.frame_checks import amounts, column, labels, refuse
+from vmsdepl.io.catch_series import read_limited_records, read_series
+from vmsdepl.io.frame_checks import amounts, column, frame_or_file, labels, refuse
+from vmsdepl.io.read_options import ReadOptions
+from vmsdepl.io.records import Records
 
 
-def deplete(data: pd.DataFrame, **settings: Any) -> Any:
+def deplete(data: Any, *, read_options: ReadOptions | None = None, **settings: Any) -> Any:
     """Fit one depletion series (a :class:`Depletion`), or with ``by`` many (a :class:`Depletions`).
 
     With K the catch so far, E the effort so far and f a period's effort, ``method`` is one of
@@ -30,7 +33,8 @@ def deplete(data: pd.DataFrame, **settings: Any) -> Any:
     - ``"carle-strub"``: the same for equal passes, with a uniform prior on the chance of capture;
     - ``"censored"``: ``cpue = min(q (N0 - K) + e, limit)``.
 
-    ``data`` has ``catch`` and may have ``effort``, ``other_removals``, ``period`` and ``mean_weight``. For
+    ``data``, a frame or a file, has ``catch`` and
+    may have ``effort``, ``other_removals``, ``period`` and ``mean_weight``. For
     ``"censored"`` it has ``cpue, cum_catch, [limit]`` or ``date, catch, [effort], [gear], [limit]``.
     ``settings`` are those of :class:`DepleteOptions`.
 
@@ -39,6 +43,18 @@ def deplete(data: pd.DataFrame, **settings: Any) -> Any:
     (304, True)
     """
     options = DepleteOptions(**settings)
+    data, notes = frame_or_file(data, read_for, read_options, settings=options)
+    result = _fit_all(data, options)
+    return replace(result, warnings=(*notes, *result.warnings))
+
+
+def read_for(source: Any, *, settings: DepleteOptions, options: ReadOptions | None) -> Records:
+    """The table in the layout that the chosen method takes."""
+    read = read_limited_records if settings.method == "censored" else read_series
+    return read(source, by=None if settings.season_start else settings.by, options=options)
+
+
+def _fit_all(data: pd.DataFrame, options: DepleteOptions) -> Depletion | Depletions:
     column(data, "cpue" if options.method == "censored" and "cpue" in data else "catch")
     if data.empty:
         raise InputError("there are no rows to fit", "Check the file")
@@ -58,18 +74,22 @@ def deplete(data: pd.DataFrame, **settings: Any) -> Any:
 
 def tidy_series(data: pd.DataFrame) -> pd.DataFrame:
     """Checked ``period, catch, effort, other_removals`` in order of time. Blank effort becomes zero."""
-    series = pd.DataFrame({"catch": amounts(data, "catch")})
     has_effort = "effort" in data and data["effort"].notna().any()
-    series["effort"] = amounts(data, "effort", default=0) if has_effort else 1.0
-    series["other_removals"] = amounts(data, "other_removals", default=0)
-    for name in {"mean_weight", "mean_size"} & set(data.columns):
-        series[name] = amounts(data, name, default=math.nan).replace(0, math.nan)
+    columns = {
+        "period": np.arange(1, len(data) + 1),
+        "catch": amounts(data, "catch").to_numpy(),
+        "effort": amounts(data, "effort", default=0).to_numpy() if has_effort else np.ones(len(data)),
+        "other_removals": amounts(data, "other_removals", default=0).to_numpy(),
+    }
+    for name in ("mean_weight", "mean_size"):
+        if name in data:
+            columns[name] = amounts(data, name, default=0).replace(0, math.nan).to_numpy()
     order = next((name for name in ("period", "date") if name in data), None)
     if order is None:
-        return series.assign(period=np.arange(1, len(series) + 1)).reset_index(drop=True)
-    remedy = "If the table holds several series, name the column that tells them apart; else add the rows up"
+        return pd.DataFrame(columns)
+    remedy = "If the table holds several series, name their column with --by; otherwise add the rows up"
     refuse(data, labels(data, order).duplicated(), order, f"this {order} occurs twice in one series", remedy)
-    return series.assign(period=data[order]).sort_values("period", ignore_index=True)
+    return pd.DataFrame({**columns, "period": data[order].array}).sort_values("period", ignore_index=True)
 
 
 def _fit(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
@@ -84,12 +104,13 @@ def _fit(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
 def _fit_series(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
     series = tidy_series(data)
     total = season_total(data, options, float(series["catch"].sum() + series["other_removals"].sum()))
-    series[["catch", "effort", "other_removals"]] /= 1 - options.unreported
-    fished = series[series["effort"] > 0]
-    if len(fished) < 2 or not fished["catch"].any():
+    if options.unreported:
+        series[["catch", "effort", "other_removals"]] /= 1 - options.unreported
+    catch, rated = series["catch"].to_numpy(), series["effort"].to_numpy() > 0
+    if rated.sum() < 2 or not catch[rated].any():
         reason = (
             "A fall in catch rate takes at least two periods with effort."
-            if len(fished) < 2
+            if rated.sum() < 2
             else "Nothing was caught, so the series says nothing about abundance or catchability."
         )
         return Depletion(method=options.method, status=NOT_ESTIMABLE, warnings=(reason,), total_catch=total)
@@ -99,7 +120,7 @@ def _fit_series(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
         fit = (maximum_likelihood if options.method == "ml" else carle_strub)(series, total)
     diagnostics = diagnose(fit.points)
     warnings = [*fit.warnings, *filter(None, diagnostics["finding"])]
-    if unrated := int(((series["effort"] == 0) & (series["catch"] > 0)).sum()):
+    if unrated := np.count_nonzero(catch[~rated]):
         warnings.append(f"Periods with catch but no effort ({unrated}) count as removals and give no rate.")
     return replace(fit, diagnostics=diagnostics, warnings=tuple(warnings))
 

@@ -22,9 +22,12 @@ def taken_before(amounts: Floats, *, ricker: bool = False) -> Floats:
 
 def series_points(series: pd.DataFrame, *, ricker: bool = False) -> pd.DataFrame:
     """The periods that have effort, each with its catch rate and the removals before it."""
-    removed = (series["catch"] + series["other_removals"]).to_numpy()
-    points = series.assign(cum_catch=taken_before(removed, ricker=ricker))[series["effort"] > 0]
-    return points.assign(cpue=points["catch"] / points["effort"])
+    catch, effort, other = (series[name].to_numpy() for name in ("catch", "effort", "other_removals"))
+    rated = effort > 0
+    before = taken_before(catch + other, ricker=ricker)[rated]
+    return (series if rated.all() else series[rated]).assign(
+        cum_catch=before, cpue=catch[rated] / effort[rated]
+    )
 
 
 def leslie(series: pd.DataFrame, total_catch: float, *, ricker: bool) -> Depletion:

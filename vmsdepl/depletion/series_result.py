@@ -149,7 +149,7 @@ def conclude(
         warnings=tuple(warnings),
         total_catch=total_catch,
         n0=bounded,
-        n0_symmetric=n0,
+        n0_symmetric=Estimate() if status == NO_DEPLETION else n0,
         exploitation=share_removed(total_catch, bounded),
         **fields,
     )

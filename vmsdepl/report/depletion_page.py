@@ -79,6 +79,11 @@ def depletion_page(result: Depletion | Depletions) -> str:
 def _answer(fit: Depletion) -> str:
     if fit.status != OK:
         return f"This series gives no usable estimate: {fit.status}."
+    if len(fit.diagnostics) and (failed := fit.diagnostics["finding"].ne("").sum()):
+        return (
+            f"A closed population does not fit this series: {failed} of {len(fit.diagnostics)} checks fail. "
+            f"Taken at face value, it gives an abundance of {_words(fit.n0)}."
+        )
     return f"Abundance before fishing was {_words(fit.n0)}, and the catch took {fit.exploitation:.0%} of it."
 
 

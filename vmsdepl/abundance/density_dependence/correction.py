@@ -16,8 +16,10 @@ from vmsdepl.abundance.strata import listed, stratify
 from vmsdepl.abundance.stratified import StratifiedDesign
 from vmsdepl.errors import InputError
 from vmsdepl.estimate import NOT_ESTIMABLE, OK, Estimate, Result, jsonable
-from vmsdepl.io.frame_checks import amounts, labels
+from vmsdepl.io.frame_checks import amounts, frame_or_file, labels
+from vmsdepl.io.read_options import ReadOptions
 from vmsdepl.io.survey import read_strata
+from vmsdepl.io.trawl_tables import read_trawl_survey
 
 _TOTAL_UNITS = {"density_per_km2": "number", "density_kg_per_km2": "kg", "trawl_sa": "m2/nmi2 x km2"}
 
@@ -57,12 +59,13 @@ class Correction(Result):
 
 
 def correct(
-    survey: pd.DataFrame,
+    survey: Any,
     strata: Any,
     *,
     curve: EfficiencyCurve,
     lengths: pd.DataFrame | None = None,
     age_length_key: pd.DataFrame | None = None,
+    read_options: ReadOptions | None = None,
     **settings: Any,
 ) -> Correction:
     """Divide each tow's catch rate u by ``curve(u)`` and expand to a total for each ``year``.
@@ -77,6 +80,7 @@ def correct(
     0.53
     """
     options = CorrectionOptions(**settings)
+    survey, notes = frame_or_file(survey, read_trawl_survey, read_options)
     if (lengths is None) != (age_length_key is None):
         raise InputError("numbers at age need both the lengths and an age-length key", "Give both or neither")
     source = survey_column(survey, curve.unit)
@@ -105,7 +109,7 @@ def correct(
     densities = {name: tows[name] / tows["efficiency"] for name in SURVEY_UNITS if name in tows}
     tows = tows.rename(columns={name: f"raw_{name}" for name in densities}).assign(**densities)
     return Correction(
-        warnings=(*curve.warnings, *warnings),
+        warnings=(*notes, *curve.warnings, *warnings),
         curve=curve,
         total_unit=_TOTAL_UNITS[measure],
         efficiency=among_draws(years["raw_total"].sum() / years["total"].sum(), ratios),
@@ -158,7 +162,7 @@ def _expand_years(
         resampled = design.bootstrap_weights(options.replicates, rng)
         weights = resampled / curve(group[source], unit=SURVEY_UNITS[source], draws=draws)
         raw[year], totals[year] = resampled @ density, weights @ density
-        rows.append({"year": year, **_year_row(design, density, efficiency, totals[year])})
+        rows.append({"year": year, **_year_row(design, density, efficiency, raw[year], totals[year])})
         if shares:
             numbers = group["density_per_km2"].to_numpy(float)
             stages = (design.weights, design.weights / efficiency, weights)
@@ -169,7 +173,7 @@ def _expand_years(
 
 
 def _year_row(
-    design: StratifiedDesign, density: Floats, efficiency: Floats, totals: Floats
+    design: StratifiedDesign, density: Floats, efficiency: Floats, raw_totals: Floats, totals: Floats
 ) -> dict[str, float]:
     raw, total = design.weights @ density, among_draws(float(design.weights @ (density / efficiency)), totals)
     with np.errstate(invalid="ignore"):
@@ -177,7 +181,7 @@ def _year_row(
             "tows": len(density),
             "area_km2": design.weights.sum(),
             "raw_total": raw,
-            "raw_cv": np.sqrt(design.variances(density).sum()) / raw,
+            "raw_cv": raw_totals.std(ddof=1) / raw,
             **{"total" if name == "estimate" else name: value for name, value in asdict(total).items()},
             "cv": np.divide(total.se, total.estimate),
             "efficiency": raw / total.estimate,
@@ -190,9 +194,14 @@ def _cautions(tows: pd.DataFrame, years: pd.DataFrame, curve: EfficiencyCurve, s
         warnings.append(
             f"Some strata were not sampled in {listed(short)}, so those totals cover less ground."
         )
-    if single := int((tows.groupby(["year", "place"], observed=True).size() == 1).sum()):
+    sizes = tows.groupby(["year", "place"], observed=True).size()
+    if len(single := sizes[sizes == 1].index.unique("year")):
         warnings.append(
-            f"Strata with one tow in a year ({single}) add no sampling error: intervals are too narrow."
+            f"A stratum with one tow adds no sampling error: too little is shown in {listed(single)}."
+        )
+    if years["raw_total"].sum() > years["total"].sum():
+        warnings.append(
+            "Mean efficiency is over 100%: the trawl herds fish in, or the reference misses some."
         )
     if (beyond := tows[source] > curve.largest_catch * catch_unit(curve.unit).size * (1 + 1e-9)).any():
         warnings.append(

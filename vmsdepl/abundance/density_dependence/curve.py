@@ -107,10 +107,12 @@ def fit_efficiency_curve(data: pd.DataFrame | AcousticFit, **settings: Any) -> E
             return EfficiencyCurve(unit=BACKSCATTER, status=data.status, warnings=data.warnings)
         unit, warnings = BACKSCATTER, list(data.warnings)
         points = pd.DataFrame({"catch": data.tows["trawl_sa"], "efficiency": data.tows["efficiency"]})
+        present = data.tows["density_sa"].sum()
     elif options.unit is None:
         raise InputError("a curve must carry the unit of its catches", "Give it, as --unit kg/ha")
     else:
         unit, (points, warnings) = options.unit, _pairs(data)
+        present = (points["catch"] / points["efficiency"]).sum()
     if len(points) < MIN_PAIRS or points["catch"].nunique() < 4:
         warnings.append(
             f"A curve takes {MIN_PAIRS} pairs with four different catches; there are {len(points)}."
@@ -122,6 +124,11 @@ def fit_efficiency_curve(data: pd.DataFrame | AcousticFit, **settings: Any) -> E
     model = _best(comparison) if options.model == "best" else options.model
     beta = comparison.set_index("model").loc[model, list(BETAS)].to_numpy(float)
     draws = _draws(fitter, model, efficiency, data, options)
+    if abs((restored := np.sum(catch / curve_values(beta, catch)) / present) - 1) > 0.05:
+        warnings.append(
+            f"Applied to the tows it was fitted to, the curve gives {restored:.0%} of their total density. "
+            "Corrected totals will be off by about as much, which their intervals do not include."
+        )
     return EfficiencyCurve(
         warnings=(*warnings, *_cautions(comparison, beta, draws)),
         unit=unit,
