@@ -121,3 +121,9 @@ def test_a_world_coastline_is_cut_to_the_neighbourhood_of_the_map():
         LayerMap().add_shapes("S", boxes((0, 0, 1, 1))).add_outline("Coast", world, heading="name")
     )
     assert "Isle" in html and "Antarctica" not in html
+
+
+def test_a_basemap_is_drawn_with_its_credit(open_page):
+    tile = "data:image/svg+xml,<svg xmlns='http://www.w3.org/2000/svg'><rect width='100%25' height='100%25'/></svg>"
+    view = open_page(page_of(LayerMap(basemap=(tile, "Some credit")).add_shapes("S", boxes((0, 0, 1, 1)))))
+    assert view.colours_at((1.13, 0.55)) == ["#000000"] and "Some credit" in view.text

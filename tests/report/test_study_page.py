@@ -10,6 +10,8 @@ import shapely
 
 from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
 from tests.report.test_depth import write_raster
+from vmsdepl.abundance.plan import plan_opening
+from vmsdepl.errors import InputError
 from vmsdepl.estimate import Estimate
 from vmsdepl.report.cell_layers import ShownCells
 from vmsdepl.report.context import ReportContext, load_context
@@ -69,7 +71,8 @@ def html(study, tmp_path_factory):
     closed.to_crs(3832).to_file(folder / "closure.gpkg")
     depth = write_raster(folder / "depth.tif", np.full((20, 20), -70.0), west=179)
     options = ReportOptions(title=TITLE, outline=[folder / "closure.gpkg"], depth=depth)
-    return study_page(study, load_context(options))
+    warning = f"The clock of {study.effort.vessel_ids[0]} is 4 hours off."
+    return study_page(altered(study, warnings=(warning,)), load_context(options))
 
 
 def test_the_answer_comes_first_and_every_layer_draws(study, html, open_page):
@@ -128,10 +131,8 @@ def test_printing_fits_the_map_to_the_paper_and_opens_folded_parts(html, open_pa
 def test_no_vessel_trip_or_path_is_in_the_file(study, html):
     assert len(study.track_fit.groups) == 5
     assert not re.search("HULL|TRIP|private", html)
+    assert "The clock of [withheld] is 4 hours off." in html
     assert len(html.encode()) < 5e6
-    name = study.effort.vessel_ids[0]
-    warned = study_page(altered(study, warnings=(f"The clock of {name} is 4 hours off.",)), context())
-    assert "The clock of [withheld] is 4 hours off." in warned
 
 
 def test_the_bytes_do_not_depend_on_withheld_cells_or_densities(study):
@@ -165,7 +166,6 @@ def test_only_the_analyst_sees_single_tows(study):
     assert (pooled <= tows / 3).all() and (pooled > 0).all()
     single, tows = dots(1)
     assert single.sum() > 0.9 * tows.sum()  # a few coincide
-    assert "Analyst&#39;s view" in study_page(study, context(min_vessels=1))
 
 
 def test_an_estimate_from_too_few_observed_vessels_is_withheld_everywhere(study):
@@ -176,10 +176,11 @@ def test_an_estimate_from_too_few_observed_vessels_is_withheld_everywhere(study)
     assert not any(figure in html for figure in ("61.37", "48.12", "Catch per minute", *figures))
 
 
-def test_an_efficiency_over_100_percent_is_shown_with_a_warning(study):
+def test_the_analyst_sees_an_efficiency_over_100_percent_with_a_warning(study):
     status = "efficiency over 100%"
     track = replace(study.track_fit, status=status, efficiency=Estimate.wald(1.3, 0.05))
-    html = study_page(altered(study, status=status, track_fit=track), context())
+    html = study_page(altered(study, status=status, track_fit=track), context(min_vessels=1))
+    assert "Analyst&#39;s view" in html
     assert re.search(r'"answer">[^<]*130\.0%[^<]*check the inputs', html)
 
 
@@ -192,3 +193,10 @@ def test_without_an_estimate_the_page_says_why_and_still_maps_effort(opening, op
     assert view.page.get_by_alt_text("Effort").is_visible()
     view.choose("Cell efficiency")
     assert "No cell passed screening" in view.page.inner_text(".map-message")
+
+
+def test_a_plan_is_a_layer_unless_it_shows_more_than_the_map(study):
+    plan = plan_opening(study, target_exploitation=0.2)
+    assert "Opening plan" in study_map(study, context(), plan=plan).__html__()
+    with pytest.raises(InputError, match="min_vessels=5"):
+        study_map(study, context(min_vessels=5), plan=plan)

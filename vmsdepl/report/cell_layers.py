@@ -137,7 +137,8 @@ def cell_blocks(cells: ShownCells, radius_m: float) -> list[Block]:
 
 def _spread_out(cells: pd.DataFrame, radius_m: float) -> pd.DataFrame:
     """The best observed, passing over neighbours, which hold nearly the same tows."""
-    left, chosen = cells.sort_values("tows", ascending=False, kind="stable"), []
+    left = cells.sort_values("tows", ascending=False, kind="stable")
+    chosen: list[int] = []
     while len(left) and len(chosen) < _GALLERY:
         chosen.append(left.index[0])
         left = left[np.hypot(*(left[axis] - left[axis].iloc[0] for axis in ("x_m", "y_m"))) > 0.6 * radius_m]

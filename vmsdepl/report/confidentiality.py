@@ -7,8 +7,9 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
+MASK = "[…]"
 _QUOTED = re.compile(r"(?<!\w)'[^']+'(?!\w)|\"[^\"]+\"")
-_NUMBER = re.compile(r"-?\d+(?:[-,.:e]+\d+)*")
+_NUMBER = re.compile(r"(95% interval|efficiency of 100% allows)|-?\d+(?:[-,.:e]+\d+)*")
 
 
 def analyst_banner(min_vessels: int | None) -> str:
@@ -106,7 +107,7 @@ def without_figures(text: str) -> str:
     >>> without_figures("The cells give 41.5%, from 1,200 tows.")
     'The cells give […]%, from […] tows.'
     """
-    return _NUMBER.sub("[…]", _QUOTED.sub("[…]", text))
+    return _NUMBER.sub(lambda found: found[1] or MASK, _QUOTED.sub(MASK, text))
 
 
 def _without_ids(text: str, ids: list[str]) -> str:

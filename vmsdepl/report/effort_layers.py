@@ -1,5 +1,6 @@
 """The map that every VMS page starts from: fleet effort, over the user's depths and under their outlines."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -14,7 +15,7 @@ from vmsdepl.report.numbers import number
 from vmsdepl.spatial.effort_grid import EffortGrid
 
 _OPENSTREETMAP = ("https://tile.openstreetmap.org/{z}/{x}/{y}.png", "© OpenStreetMap contributors")
-_MOST_PERIOD_PIXELS = 1_000_000  # drawn in all the periods together; each takes about a byte and a half
+_MOST_PERIOD_PIXELS = 300_000  # drawn in all the periods together; each takes up to three bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +65,11 @@ def add_effort(layer_map: LayerMap, grid: EffortGrid | None, min_vessels: int) -
     frames = {"All periods": shown.season / area}
     scales = {"All periods": Scale.of(shown.season / area, label)}
     drawn = sum(np.isfinite(hours).sum() for hours in shown.periods.values())
-    if drawn > _MOST_PERIOD_PIXELS:
-        note += " Periods are left out to keep the file small; a larger --pixel-size brings them back."
-    elif drawn and len(grid.periods) > 1:
-        periods = {name: hours / area for name, hours in shown.periods.items()}
+    if drawn and len(grid.periods) > 1:
+        block = math.ceil(math.sqrt(drawn / _MOST_PERIOD_PIXELS))
+        periods = {name: _averaged(hours, block) / area for name, hours in shown.periods.items()}
+        if block > 1:
+            note += f" To keep the file small, single periods are averaged over {block} by {block} squares."
         frames |= periods
         scales |= dict.fromkeys(periods, Scale.of(list(periods.values()), f"{label} in the period"))
     layer_map.add_raster(
@@ -118,6 +120,21 @@ def side_of_square(grid: EffortGrid) -> str:
     """The size of a pixel, with its unit."""
     size = float(grid.pixels.size_m)
     return f"{number(size / 1000)} km" if size >= 1000 else f"{number(size)} m"
+
+
+def _averaged(hours: np.ndarray, block: int) -> np.ndarray:
+    """Each pixel replaced by the mean of its block, in which blanks count as none.
+
+    >>> _averaged(np.array([[6.0, np.nan, np.nan], [2.0, np.nan, np.nan]]), 2)
+    array([[ 2.,  2., nan],
+           [ 2.,  2., nan]])
+    """
+    sums = np.nan_to_num(hours)
+    for axis, size in enumerate(hours.shape):
+        starts = np.arange(0, size, block)
+        widths = np.diff(starts, append=size)
+        sums = (np.add.reduceat(sums, starts, axis) / np.expand_dims(widths, 1 - axis)).repeat(widths, axis)
+    return np.where(sums > 0, sums, np.nan)
 
 
 def _share_withheld(minutes: np.ndarray, fished: np.ndarray, shown: np.ndarray) -> str:

@@ -44,7 +44,9 @@ def effort_page(effort: FleetEffort, context: ReportContext) -> str:
         settings_section(effort.settings, least),
         subtitle=dates_fished(effort) if public else "",
         key_figures=_key_figures(effort, shown, least) if public else None,
-        cautions=safe_cautions(effort.warnings, effort.vessel_ids, effort.pings.files, least, figures=public),
+        cautions=safe_cautions(
+            effort.warnings, effort.vessel_ids, effort.pings.files, least, keeps_figures=lambda _: public
+        ),
         banner=analyst_banner(least),
     )
 

@@ -9,6 +9,7 @@ import matplotlib as mpl
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, ScalarFormatter
 
@@ -20,7 +21,7 @@ _STYLE: Any = {
     "axes.axisbelow": True,
     "axes.edgecolor": "#69737d",
     "axes.grid": True,
-    "axes.prop_cycle": mpl.cycler(color=CATEGORIES),
+    "axes.prop_cycle": cycler(color=CATEGORIES),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "date.converter": "concise",

@@ -1,6 +1,6 @@
 """The parts that the effort page and the study page share: towing time, data quality and settings."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import PurePath
 
 import numpy as np
@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from vmsdepl.options import Options, flag
 from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE
-from vmsdepl.report.confidentiality import without_figures, without_names
+from vmsdepl.report.confidentiality import MASK, without_figures, without_names
 from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.numbers import shown
 from vmsdepl.report.page import beside, folded, note, section, table
@@ -37,13 +37,22 @@ def safe_cautions(
     files: Iterable[str],
     min_vessels: int,
     *,
-    figures: bool,
+    keeps_figures: Callable[[str], bool],
 ) -> list[str]:
-    """Warnings as the page may show them; ``figures`` is whether their numbers may stay."""
+    """Warnings as the page may show them: without names and, unless ``keeps_figures``, without numbers."""
+    warnings = list(warnings)
     if min_vessels == 1:
-        return list(warnings)
-    texts = without_names(warnings, vessel_ids, files)
-    return texts if figures else [without_figures(text) for text in texts]
+        return warnings
+    texts = [
+        text if keeps_figures(warning) else without_figures(text)
+        for warning, text in zip(warnings, without_names(warnings, vessel_ids, files), strict=True)
+    ]
+    if any(MASK in text for text in texts):
+        texts.append(
+            f"{MASK} stands for a figure that is withheld because it rests on fewer than {min_vessels} "
+            "vessels."
+        )
+    return texts
 
 
 def speed_plot(activity: Activity) -> Markup | None:

@@ -91,7 +91,7 @@ class LayerMap(folium.Map):
             classes = scale.classify(shapes[colour_by])
         geometries = self._place(shapes.geometry)
         self._extents.append(tuple(shapely.total_bounds(geometries)))
-        return self._add(
+        return self._add_layer(
             name,
             note,
             overlay,
@@ -142,7 +142,7 @@ class LayerMap(folium.Map):
             [label, warp.image(frame, scales[label]), _legend(scales[label])]
             for label, frame in zip(frames, stack, strict=True)
         ]
-        return self._add(name, note, overlay, frames=images, bounds=warp.bounds)
+        return self._add_layer(name, note, overlay, frames=images, bounds=warp.bounds)
 
     def add_outline(
         self, name: str, shapes: gpd.GeoDataFrame, *, heading: str | None = None, colour: str = BLACK
@@ -163,13 +163,13 @@ class LayerMap(folium.Map):
         if not inside.any():
             return self.add_empty(name, note=f"{name} lies far outside this map.", overlay=True)
         headings = _texts(shapes[heading][inside]) if heading else None
-        return self._add(
+        return self._add_layer(
             name, "", True, shapes=leaflet_shapes(lines[inside]), outline=colour, headings=headings
         )
 
     def add_empty(self, name: str, *, note: str = "", overlay: bool = False) -> Self:
         """A layer with nothing to draw; ``note`` says why."""
-        return self._add(name, note or "There is nothing to draw in this layer.", overlay, empty=True)
+        return self._add_layer(name, note or "There is nothing to draw in this layer.", overlay, empty=True)
 
     @classmethod
     def from_page(cls, html: str, *, min_vessels: int) -> Self | None:
@@ -200,16 +200,17 @@ class LayerMap(folium.Map):
     def __html__(self) -> Markup:
         return Markup(f"{self._element()}<script>drawMap(document.currentScript.previousSibling);</script>")
 
-    def render(self, **kwargs: Any) -> None:
+    def render(self, **kwargs: Any) -> Any:
         """Write the map into folium's document, past its template engine, which would evaluate data."""
-        root, name = self.get_root(), self.get_name()
+        root: Any = self.get_root()
+        name = self.get_name()
         script = f"<script>var {name} = drawMap(document.currentScript.previousSibling);</script>"
         root.header.add_child(_Verbatim(map_assets() + _STANDALONE), name="vmsdepl")
         root.html.add_child(_Verbatim(self._element() + script), name=name)
         for child in self._children.values():
             child.render(**kwargs)
 
-    def _add(self, name: str, note: str, overlay: bool, **content: Any) -> Self:
+    def _add_layer(self, name: str, note: str, overlay: bool, **content: Any) -> Self:
         self._layers.append({"name": name, "note": note, "overlay": overlay, **content})
         return self
 

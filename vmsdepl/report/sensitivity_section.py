@@ -87,7 +87,7 @@ def _cases_plot(cases: pd.DataFrame, labels: list[str], in_use: float, subject: 
     axes.set_yticks(rows, labels, fontsize=9)
     axes.set_ylim(len(cases) - 0.5, -0.5)
     axes.grid(False, axis="y")
-    for row, case in zip(rows, cases.itertuples(), strict=True):
+    for row, case in enumerate(cases.itertuples()):
         count = "withheld" if case.withheld else f"{case.cells:,.0f} cell{'s' * (case.cells != 1)}"
         axes.text(1.02, row, count, transform=axes.get_yaxis_transform(), va="center", fontsize=9)
     return plot(axes, f"{subject}, with its 95% interval and the cells that pass.{dotted}")

@@ -39,7 +39,7 @@ def decline_plot(findings: Findings, least: int) -> Markup | None:
     axes.plot(pooled["x"], means, "o", color=BLUE, label="Average of tows")
     top = max(curve.max(), means.max(), 100 * tows["share_left"].quantile(0.99) if least == 1 else 0)
     axes.set(xlim=(0, None), ylim=(0, 1.1 * top))
-    axes.legend(loc="upper right")
+    axes.legend(loc="upper right" if efficiency.estimate > 0 else "upper left")
     caption = "The faster catches fall as the fleet works the ground, the more efficient the gear."
     return plot(axes, f"{caption}{_pooling(least)}")
 

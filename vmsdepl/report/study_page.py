@@ -144,10 +144,9 @@ def _cautions(findings: Findings, allowed: _Allowed) -> list[str]:
         about_cells = text in findings.cell_fit.warnings or "cell method" in text
         return allowed.cells if about_cells else allowed.tows
 
-    cautions = [
-        fleet.safe_cautions([text], ids, files, allowed.least, figures=may_keep_figures(text))[0]
-        for text in findings.warnings
-    ]
+    cautions = fleet.safe_cautions(
+        findings.warnings, ids, files, allowed.least, keeps_figures=may_keep_figures
+    )
     return [*cautions, _ASSUMPTIONS] if allowed.headline and findings.status in USABLE else cautions
 
 
