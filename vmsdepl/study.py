@@ -1,5 +1,6 @@
 """The main job: calls the stages in order."""
 
+import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ import pyproj
 from vmsdepl.depletion.evidence import Evidence
 from vmsdepl.depletion.findings import find
 from vmsdepl.depletion.opening import coverage_warnings, opening_times
+from vmsdepl.errors import VmsdeplWarning
 from vmsdepl.io.pings import iter_pings
 from vmsdepl.io.polygons import read_polygons
 from vmsdepl.io.ports import read_ports
@@ -21,12 +23,13 @@ from vmsdepl.io.tows import load_tows
 from vmsdepl.io.vessels import read_vessels
 from vmsdepl.recipe import Recipe
 from vmsdepl.results import EffortStudy, Study
-from vmsdepl.spatial.activity import fit_activity
-from vmsdepl.spatial.batches import Workspace, join, length, select
-from vmsdepl.spatial.bounds import Bounds, in_degrees
+from vmsdepl.spatial.activity import Activity, fit_activity
+from vmsdepl.spatial.batches import Batch, Workspace, join, length, select
+from vmsdepl.spatial.bounds import DAY_S, Bounds, in_degrees
 from vmsdepl.spatial.crosschecks import check_speeds, cross_check
-from vmsdepl.spatial.effort import FleetEffort, place_effort
+from vmsdepl.spatial.effort import place_effort
 from vmsdepl.spatial.fleet import Fleet, clean_fleet
+from vmsdepl.spatial.partitions import seconds
 from vmsdepl.spatial.projection import Projection
 from vmsdepl.spatial.regions import label_tows
 from vmsdepl.spatial.tow_log import TowLog, place_tows, standard_width_m
@@ -84,6 +87,14 @@ def map_effort(
     return Job.of(config, settings, executor, work_dir, progress).map_effort(pings)
 
 
+def find_towing(pings: Any, *, config: str | Path | None = None, **settings: Any) -> gpd.GeoDataFrame:
+    """The cleaned pings, steaming included, each with its ``towing_probability`` and ``bottom_minutes``.
+
+    The arguments are those of :func:`map_effort`. Dropped rows are counted in a warning.
+    """
+    return Job.of(config, settings).find_towing(pings)
+
+
 @dataclass(frozen=True)
 class Job:
     """A recipe and the means to carry it out. ``frames`` stand in for the files that settings would name."""
@@ -116,10 +127,25 @@ class Job:
         """Tracks alone."""
         area = self._read("area", read_polygons)
         fleet = self._clean(pings, self._bounds(area))
-        effort = self._place(fleet, check_speeds(fleet.frame(select(fleet.sample, slice(_CHECKED_PINGS)))))
+        sample = fleet.sample
+        projection = Projection.around(sample["lon"], sample["lat"])
+        effort = place_effort(fleet, self._activity(fleet), projection, self.recipe.settings)
         return EffortStudy(
             **vars(effort), recipe=replace(self.recipe, inputs={"pings": fleet.files}), area=area
         )
+
+    def find_towing(self, pings: Any) -> gpd.GeoDataFrame:
+        """Tracks alone, ping by ping."""
+        fleet = self._clean(pings, self._bounds(self._read("area", read_polygons)))
+        activity = self._activity(fleet)
+        dropped = [f"Pings dropped as {reason}: {count:,}." for reason, count in fleet.ledger.dropped.items()]
+        for text in (*fleet.notes, *dropped, *activity.warnings):
+            warnings.warn(text, VmsdeplWarning, stacklevel=3)
+        tracks = join([part.load() for part in fleet.parts])
+        chance = activity.chance(tracks)
+        tracks |= {"towing_probability": chance, "bottom_minutes": activity.bottom_minutes(tracks, chance)}
+        table = fleet.frame(tracks).drop(columns="steady_kn")
+        return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(table["lon"], table["lat"]), crs=4326)
 
     def analyse(self, pings: Any, tows: Any) -> Study:
         """Tracks and tows. Small inputs are read first, so that their faults are found at once."""
@@ -133,7 +159,11 @@ class Job:
         labels = label_tows(log, regions, settings.by)
 
         fleet = self._clean(pings, bounds, records)
-        effort = self._place(fleet, _cross_check(fleet, log), log)
+        doubts = _cross_check(fleet, log, records.frame, bounds)
+        projection = (
+            log.projection if len(log.frame) else Projection.around(fleet.sample["lon"], fleet.sample["lat"])
+        )
+        effort = place_effort(fleet, self._activity(fleet, log), projection, settings)
         log = log.with_gear(settings, effort.activity, widths)
         points, unlisted = effort.points.with_gear(widths, width, effort.vessel_ids)
         opened, closed = opening_times(fleet, effort, log.frame, bounds)
@@ -145,6 +175,7 @@ class Job:
             area_km2=None if area is None else _area_km2(area),
             labels=labels,
             warnings=(
+                *doubts,
                 *effort.warnings,
                 *log.warnings,
                 *unlisted,
@@ -168,32 +199,29 @@ class Job:
         self.progress("Reading pings")
         stream = iter_pings(pings, self.recipe.pings)
         logged = None if tows is None else tows.frame
-        return clean_fleet(stream, self.recipe.settings, bounds, self.workspace, logged, self.progress)
+        fleet = clean_fleet(stream, self.recipe.settings, bounds, self.workspace, logged, self.progress)
+        return replace(fleet, notes=(*fleet.notes, *check_speeds(fleet.frame(_some(fleet.sample)))))
 
-    def _place(self, fleet: Fleet, warnings: tuple[str, ...], log: TowLog | None = None) -> FleetEffort:
+    def _activity(self, fleet: Fleet, log: TowLog | None = None) -> Activity:
         self.progress("Finding towing time")
-        settings, sample = self.recipe.settings, fleet.sample
-        spells = None if log is None else log.spells(fleet.vessels)
-        activity = fit_activity(
-            sample, settings, averaged=fleet.averaged_speeds, observed=fleet.observed, tows=spells
+        return fit_activity(
+            fleet.sample,
+            self.recipe.settings,
+            averaged=fleet.averaged_speeds,
+            observed=fleet.observed,
+            tows=None if log is None else log.spells(fleet.vessels),
         )
-        if log is not None and len(log.frame):
-            projection = log.projection
-        else:
-            projection = (
-                Projection.around(sample["lon"], sample["lat"]) if length(sample) else Projection(0, 0)
-            )
-        effort = place_effort(fleet, activity, projection, settings)
-        return replace(effort, warnings=(*warnings, *effort.warnings))
 
 
-def _cross_check(fleet: Fleet, log: TowLog) -> tuple[str, ...]:
-    if log.frame.empty or not length(fleet.sample):
-        return ()
-    every = -(-length(fleet.sample) // _CHECKED_PINGS)
-    return cross_check(
-        fleet.frame(join([fleet.observed, select(fleet.sample, slice(None, None, every))])), log.frame
-    )
+def _some(sample: Batch) -> Batch:
+    return select(sample, slice(None, None, length(sample) // _CHECKED_PINGS + 1))
+
+
+def _cross_check(fleet: Fleet, log: TowLog, as_read: pd.DataFrame, bounds: Bounds) -> tuple[str, ...]:
+    """When the study area has removed every tow, a lost sign is the likely cause: check them as they were read."""
+    start = seconds(as_read["start_time"])
+    tows = log.frame if len(log.frame) else as_read[(start >= bounds.start) & (start < bounds.stop - DAY_S)]
+    return cross_check(fleet.frame(join([fleet.observed, _some(fleet.sample)])), tows)
 
 
 def _area_km2(area: gpd.GeoDataFrame) -> float:

@@ -21,7 +21,7 @@ _RIDGE = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class MixedFit:
-    """One row for each pair of SDs: its posterior ``weight``, the coefficients, and the covariance of the fixed ones."""
+    """One row for each pair of SDs: its posterior ``weight``, the coefficients, and the fixed ones' covariance."""
 
     weight: np.ndarray
     sds: np.ndarray

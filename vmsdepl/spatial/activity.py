@@ -103,7 +103,12 @@ def fit_activity(
     labels = label_pings(observed, tows) if observed and tows else None
     in_tows = observed["steady_kn"][labels.towing] if observed and labels else np.zeros(0)
     in_tows = in_tows[np.isfinite(in_tows)]
-    near = float(np.median(in_tows)) if len(in_tows) >= MIN_LABELLED_PINGS else settings.tow_speed
+    logged = tows["made_good_kn"][np.isfinite(tows["made_good_kn"])] if tows else np.zeros(0)
+    near: float | None = settings.tow_speed
+    if len(in_tows) >= MIN_LABELLED_PINGS:
+        near = float(np.median(in_tows))
+    elif near is None and logged.size:
+        near = float(np.quantile(logged, 0.75))  # curved tows make good less than their speed
     mixture = fit_mixture(reported["steady_kn"], _weights(reported), near)
     if mixture is None or (overlap := _overlap(mixture, reported)) > 0.5:
         return _by_rule(rule, sample, "the speeds show no distinct towing peak")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.errors import InputError
-from vmsdepl.estimate import Result, jsonable
+from vmsdepl.estimate import OK, Result, jsonable
 from vmsdepl.settings import EffortSettings
 from vmsdepl.spatial import ledger
 from vmsdepl.spatial.activity import Activity
@@ -58,7 +58,7 @@ class EffortPoints:
             return self, ()
         gear = widths.reindex(ids).to_numpy(float) / standard_m
         unlisted = int(np.isnan(gear).sum())
-        note = f"{unlisted} of {len(ids)} vessels are not in the vessel table and were given gear {standard_m:.1f} m wide."
+        note = f"{unlisted} of {len(ids)} vessels are not in the vessel table; they were given {standard_m:.1f} m."
         return replace(self, gear=np.nan_to_num(gear, nan=1.0)), (note,) if unlisted else ()
 
     def near(self, x: np.ndarray, y: np.ndarray, margin_m: float, most: int) -> Self:
@@ -174,11 +174,10 @@ def place_effort(
     extremes = join([part.extremes for part in placed])
     pings = replace(fleet.ledger, entries=fleet.ledger.entries + entries)
     fished = length(extremes) > 0
-    none = (f"None of the {pings.read:,} pings shows fishing; dropped.csv gives the reason for each row.",)
     times = pd.to_datetime(extremes["time"], unit="s", utc=True)
     return FleetEffort(
-        **({} if fished else {"status": NO_FISHING}),
-        warnings=(*fleet.notes, *activity.warnings, *(() if fished else none)),
+        status=OK if fished else NO_FISHING,
+        warnings=(*fleet.notes, *activity.warnings, *(() if fished else (_why_none(pings),))),
         settings=settings,
         pings=pings,
         activity=activity,
@@ -191,6 +190,15 @@ def place_effort(
         points=points,
         vessel_ids=fleet.vessels,
     )
+
+
+def _why_none(pings: Ledger) -> str:
+    advice = {
+        ledger.OUTSIDE_AREA: "Check --area, and that longitudes have their sign (--pings-hemisphere).",
+        ledger.OUTSIDE_DATES: "Check --start, --end and --as-of.",
+        ledger.GAP: "Pings are further apart than --max-gap-hours.",
+    }.get(next(iter(pings.dropped), ""), "dropped.csv gives the reason for each row.")
+    return f"None of the {pings.read:,} pings shows fishing. {advice}"
 
 
 @dataclass(frozen=True)

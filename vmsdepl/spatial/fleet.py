@@ -40,11 +40,10 @@ class Fleet:
 
     def frame(self, pings: Batch) -> pd.DataFrame:
         """Some of the pings as a table, in order of vessel and time and without repeats."""
-        table = pd.DataFrame(
-            {name: pings[name] for name in ("lon", "lat", "speed_kn", "derived_kn", "interval_min")}
-        )
-        table["vessel_id"] = pd.Categorical.from_codes(pings["vessel"], self.vessels)
+        table = pd.DataFrame(pings).drop(columns="previous_kn", errors="ignore")
+        table.insert(0, "vessel_id", pd.Categorical.from_codes(table.pop("vessel"), self.vessels))
         table["time"] = pd.to_datetime(pings["time"], unit="s", utc=True).as_unit("us")
+        table["file"] = pd.Categorical.from_codes(pings["file"], self.ledger.files)
         return table.drop_duplicates(["vessel_id", "time"]).sort_values(
             ["vessel_id", "time"], ignore_index=True
         )
@@ -98,12 +97,16 @@ def clean_fleet(
     )
 
 
-_NO_PINGS: Batch = {
-    name: np.zeros(0, kind)
-    for name, kind in dict(
-        vessel="i4", time="i8", lon="f8", lat="f8", speed_kn="f4", file="i4", row="i8"
-    ).items()
+_COLUMNS = {
+    "vessel": "i4",
+    "time": "i8",
+    "lon": "f8",
+    "lat": "f8",
+    "speed_kn": "f4",
+    "file": "i4",
+    "row": "i8",
 }
+_NO_PINGS: Batch = {name: np.zeros(0, kind) for name, kind in _COLUMNS.items()}
 
 
 @dataclass(frozen=True)

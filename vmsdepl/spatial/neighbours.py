@@ -1,30 +1,36 @@
 """What the pings just before and after say about a ping. Batches are in order of vessel and time."""
 
 import numpy as np
-from scipy import ndimage
 
 from vmsdepl.spatial.batches import Batch
 
 CLOSE_MINUTES = 20.0  # further apart, a ping says nothing about the next
-_STEADY_PINGS = 9
-_STEADY_SECONDS = 480
+_DENSE_MINUTES = 1.5
+_STEADY_OFFSETS_S = np.arange(-4, 5) * 60
 _SWEEPS = 8  # how many pings each way are heard
 _DOUBT = 1e-3  # no single speed is taken as certain against its neighbours
 
 
 def steady_speeds(pings: Batch) -> np.ndarray:
-    """Reported speeds, as a running median where pings are a minute or less apart and so full of jitter."""
-    speed, span = pings["speed_kn"], _STEADY_PINGS - 1
-    if len(speed) <= span:
-        return speed
-    brief = (pings["time"][span:] - pings["time"][:-span] <= _STEADY_SECONDS) & (
-        pings["vessel"][span:] == pings["vessel"][:-span]
+    """Reported speeds, as a running median where pings are so frequent that they show every turn and surge.
+
+    The median is over time, not over pings, since many loggers report more often while the vessel turns.
+    """
+    speed = pings["speed_kn"]
+    dense = np.flatnonzero(
+        (pings["interval_min"] > 0) & (pings["interval_min"] <= _DENSE_MINUTES) & np.isfinite(speed)
     )
-    dense = np.pad(brief, span // 2) & np.isfinite(speed)
-    if not dense.any():
+    if not dense.size:
         return speed
-    filled = np.where(np.isnan(speed), np.nan_to_num(pings["derived_kn"]), speed)
-    return np.where(dense, ndimage.median_filter(filled, _STEADY_PINGS), speed)
+    clock = (pings["vessel"][dense].astype(np.int64) << 39) + pings["time"][dense]
+    around = np.empty((len(dense), len(_STEADY_OFFSETS_S)), speed.dtype)
+    for column, offset in enumerate(_STEADY_OFFSETS_S):
+        found = np.minimum(np.searchsorted(clock, clock + offset), len(dense) - 1)
+        present = np.abs(clock[found] - clock - offset) <= _DENSE_MINUTES * 60
+        around[:, column] = speed[np.where(present, dense[found], dense)]
+    steady = speed.copy()
+    steady[dense] = np.sort(around, axis=1)[:, len(_STEADY_OFFSETS_S) // 2]
+    return steady
 
 
 def linked(pings: Batch) -> np.ndarray:

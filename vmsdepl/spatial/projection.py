@@ -28,6 +28,8 @@ class Projection:
     @classmethod
     def around(cls, lon: ArrayLike, lat: ArrayLike) -> Self:
         """Centred on the median position, to a tenth of a degree so that a few rows do not move the grid."""
+        if not np.size(lon):
+            return cls(0.0, 0.0)
         x, y, z = np.median(earth_centred(lon, lat), axis=1)
         centre = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y) * (1 - _ECCENTRICITY_SQUARED))])
         return cls(*(round(float(value), 1) for value in centre))

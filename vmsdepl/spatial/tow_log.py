@@ -50,13 +50,10 @@ class TowLog:
         return swept_km2_per_minute(self.gear_width_m, self.fleet_speed_kn)
 
     def spells(self, vessel_ids: pd.Index) -> Batch:
-        """The tows' times, with the vessel coded as in the tracks, or -1."""
+        """The tows' times and speeds, with the vessel coded as in the tracks, or -1."""
         code = vessel_ids.get_indexer(self.frame["vessel_id"].astype(str))
-        return {
-            "vessel": code,
-            "start": self.frame["start"].to_numpy(),
-            "stop": self.frame["stop"].to_numpy(),
-        }
+        times = {name: self.frame[name].to_numpy() for name in ("start", "stop")}
+        return {"vessel": code, **times, "made_good_kn": _made_good_kn(self.frame).to_numpy()}
 
     def where(self, rows: np.ndarray | pd.Series) -> Self:
         """Some of the tows."""
@@ -96,7 +93,7 @@ def place_tows(records: Records, bounds: Bounds) -> TowLog:
     """Choose the projection, and drop the tows that are impossible or whose midpoint is outside the study."""
     frame, files, drops = records.frame, Codes(), Drops()
     reader_drops(records.dropped, files, drops)
-    projection = Projection.around(frame["start_lon"], frame["start_lat"]) if len(frame) else Projection(0, 0)
+    projection = Projection.around(frame["start_lon"], frame["start_lat"])
     if bounds.area is not None:
         projection = Projection.around(*np.array(bounds.area.representative_point().coords).T)
     (x0, y0), (x1, y1) = (
