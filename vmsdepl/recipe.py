@@ -12,7 +12,7 @@ from vmsdepl.report.options import ReportOptions
 from vmsdepl.settings import Settings
 
 _TABLES = ("inputs", "pings", "tows")
-_PATH_SETTINGS = ("area", "land", "ports", "vessels", "regions", "outline", "depth")
+_PATH_SETTINGS = ("boundary", "land", "ports", "vessels", "regions", "outline", "depth")
 
 
 @dataclass(frozen=True)

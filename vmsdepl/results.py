@@ -1,22 +1,18 @@
 """The results of the main job, which can also draw and store themselves."""
 
-import platform
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import pandas as pd
 
-from vmsdepl import __version__
 from vmsdepl.depletion.findings import Findings
 from vmsdepl.io.geo_output import write_geopackage, write_geotiff
-from vmsdepl.io.output import dropped_writer, result_folder, write_csv, write_json
-from vmsdepl.io.sources import fingerprints
-from vmsdepl.options import FORMAT_VERSION
+from vmsdepl.io.output import dropped_writer, result_folder, write_csv
+from vmsdepl.io.summary import write_summary
 from vmsdepl.recipe import Recipe
 from vmsdepl.report.context import ReportContext, load_context
 from vmsdepl.spatial.effort import FleetEffort
@@ -28,18 +24,16 @@ if TYPE_CHECKING:
 
     from vmsdepl.abundance.plan import Plan
 
-_LIBRARIES = ("numpy", "scipy", "pandas", "geopandas", "pyproj", "pyarrow")
-
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class _Stored:
     """What the two results share. ``report`` stands for the settings ``title``, ``min_vessels`` and the like."""
 
     recipe: Recipe
-    area: gpd.GeoDataFrame | None
+    boundary: gpd.GeoDataFrame | None
 
     def _context(self, report: dict[str, Any]) -> ReportContext:
-        return load_context(self.recipe.report.replace(**report), area=self.area)
+        return load_context(self.recipe.report.replace(**report), area=self.boundary)
 
     def _write_common(
         self,
@@ -50,16 +44,8 @@ class _Stored:
         context: ReportContext,
     ) -> None:
         recipe = replace(self.recipe, report=context.options)
-        provenance = {
-            "settings": {name: value for name, value in recipe.values().items() if name != "inputs"},
-            "versions": {
-                "vmsdepl": __version__,
-                "python": platform.python_version(),
-                **{name: version(name) for name in _LIBRARIES},
-            },
-            "inputs": {name: fingerprints(files) for name, files in recipe.inputs.items()},
-        }
-        write_json({"format_version": FORMAT_VERSION, **summary, **provenance}, folder / "summary.json")
+        settings = {name: value for name, value in recipe.values().items() if name != "inputs"}
+        write_summary(folder, summary, settings, recipe.inputs)
         (folder / "settings.toml").write_text(recipe.text(), encoding="utf-8")
         with dropped_writer(folder / "dropped.csv") as write:
             for ledger in ledgers:
@@ -108,9 +94,8 @@ class Study(Findings, _Stored):
         from vmsdepl.report.study_page import study_page
 
         ledgers = [self.effort.pings, self.tow_log.ledger]
-        with ThreadPoolExecutor(
-            1
-        ) as aside:  # hashing the inputs and listing dropped rows need no interpreter
+        # Hashing the inputs and listing dropped rows need no interpreter, so they overlap with the rest.
+        with ThreadPoolExecutor(1) as aside:
             common = aside.submit(self._write_common, folder, self.to_dict(), self.effort, ledgers, context)
             write_csv(self.cells, folder / "cells.csv")
             write_geopackage(self.cells, folder / "cells.gpkg")

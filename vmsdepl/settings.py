@@ -31,7 +31,7 @@ class EffortSettings(Options):
     start: date | None = Field(None, description="First day of the study, in UTC; by default the data's")
     end: date | None = Field(None, description="Last day of the study, in UTC; by default the data's")
     as_of: date | None = Field(None, description="Use only what was recorded by the end of this day")
-    area: Path | None = Field(None, description="Polygons outside which pings and tows are dropped")
+    boundary: Path | None = Field(None, description="Polygons outside which pings and tows are dropped")
     land: Path | None = Field(None, description="Polygons inside which pings are dropped")
     ports: Path | None = Field(None, description="Port positions, near which pings are dropped")
     port_distance: Length = Field(Length("1.5nm"), description="How near a port that is")

@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 Progress = Callable[[str], None]
-_TABLE_SETTINGS = ("area", "land", "ports", "vessels", "regions")
+_TABLE_SETTINGS = ("boundary", "land", "ports", "vessels", "regions")
 _CHECKED_PINGS = 50_000
 
 
@@ -125,18 +125,18 @@ class Job:
 
     def map_effort(self, pings: Any) -> EffortStudy:
         """Tracks alone."""
-        area = self._read("area", read_polygons)
+        area = self._read("boundary", read_polygons)
         fleet = self._clean(pings, self._bounds(area))
         sample = fleet.sample
         projection = Projection.around(sample["lon"], sample["lat"])
         effort = place_effort(fleet, self._activity(fleet), projection, self.recipe.settings)
         return EffortStudy(
-            **vars(effort), recipe=replace(self.recipe, inputs={"pings": fleet.files}), area=area
+            **vars(effort), recipe=replace(self.recipe, inputs={"pings": fleet.files}), boundary=area
         )
 
     def find_towing(self, pings: Any) -> gpd.GeoDataFrame:
         """Tracks alone, ping by ping."""
-        fleet = self._clean(pings, self._bounds(self._read("area", read_polygons)))
+        fleet = self._clean(pings, self._bounds(self._read("boundary", read_polygons)))
         activity = self._activity(fleet)
         dropped = [f"Pings dropped as {reason}: {count:,}." for reason, count in fleet.ledger.dropped.items()]
         for text in (*fleet.notes, *dropped, *activity.warnings):
@@ -150,7 +150,7 @@ class Job:
     def analyse(self, pings: Any, tows: Any) -> Study:
         """Tracks and tows. Small inputs are read first, so that their faults are found at once."""
         settings = self.recipe.settings
-        area, regions = self._read("area", read_polygons), self._read("regions", read_polygons)
+        area, regions = self._read("boundary", read_polygons), self._read("regions", read_polygons)
         vessels, bounds = self._read("vessels", read_vessels), self._bounds(area)
         widths = None if vessels is None else vessels.set_index("vessel_id")["gear_width_m"]
         records = load_tows(tows, self.recipe.tows)
@@ -184,7 +184,7 @@ class Job:
             progress=self.progress,
         )
         recipe = replace(self.recipe, inputs={"pings": fleet.files, "tows": records.files})
-        return Study(**vars(findings), recipe=recipe, area=area)
+        return Study(**vars(findings), recipe=recipe, boundary=area)
 
     def _read(self, name: str, reader: Callable[[Any], Any]) -> Any:
         source = self.frames.get(name, getattr(self.recipe.settings, name))

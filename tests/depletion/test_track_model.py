@@ -65,8 +65,8 @@ def test_zero_catches_are_data(data):
 
 def test_natural_mortality_is_not_taken_for_depletion(data):
     years = (data.tows["time"] - data.swept.cutoffs[0]) / (365.25 * 86_400)
-    dying = catches(data) * np.exp(-1.0 * years)
-    assert fit(data, dying, natural_mortality=1.0).efficiency.estimate == pytest.approx(TRUE, rel=0.02)
+    dying = catches(data) * np.exp(-2.0 * years)
+    assert fit(data, dying, natural_mortality=2.0).efficiency.estimate == pytest.approx(TRUE, rel=0.02)
     assert fit(data, dying).efficiency.estimate > 1.05 * TRUE
 
 

@@ -41,7 +41,7 @@ def test_catch_rates_are_of_the_standard_gear():
 
 def test_trips_end_after_two_idle_days_and_impossible_tows_are_counted():
     log = log_of(
-        [tow(), tow(hour=30), tow(hour=100), tow(hour=101, vessel="B"), tow(hour=120, end=(-67, 42))],
+        [tow(), tow(hour=30), tow(hour=100), tow(hour=101, vessel="B"), tow(hour=120, end=(-67, 41.22))],
         gear_width="4m",
     )
     assert log.frame["trip"].tolist() == [0, 0, 1, 2]

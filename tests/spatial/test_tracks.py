@@ -74,7 +74,7 @@ def test_the_study_days_are_whole_utc_days():
 def test_an_area_across_the_antimeridian(crs):
     area = gpd.GeoDataFrame(geometry=[shapely.box(179.9, 51, -179.9, 53)], crs=4326).to_crs(crs)
     lon = [179.7, 179.8, 179.95, -179.95, -179.8]
-    effort = by_rule(track(range(5), lon=lon, lat=52.0), area=area)
+    effort = by_rule(track(range(5), lon=lon, lat=52.0), boundary=area)
     assert (effort.bottom_minutes, effort.pings.dropped) == (90, {"outside the study area": 3})
     assert effort.grid.pixels.columns * effort.grid.pixels.size_m < 10_000
 

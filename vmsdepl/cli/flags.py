@@ -1,6 +1,7 @@
 """Flags made from a group of settings, and settings made from flags and a settings file."""
 
 import argparse
+import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from types import UnionType
@@ -40,9 +41,11 @@ def add_flags(
     for name, field in model.model_fields.items():
         if only is not None and name not in only:
             continue
-        text = (field.description or "").rstrip(".")
-        if not field.is_required() and field.default_factory is None and field.default not in (None, (), ""):
-            text += f" (default: {field.default})"
+        text = re.sub(r"^[A-Z](?=[a-z ])", lambda first: first[0].lower(), field.description or "").rstrip(
+            "."
+        )
+        if not field.is_required() and field.default_factory is None:
+            text += _default_text(field.default)
         group.add_argument(
             flag(_prefixed(prefix, name)),
             dest=_prefixed(prefix, name),
@@ -69,6 +72,13 @@ def from_flags(
         elif given is not None:
             values[name] = given
     return model(**values)
+
+
+def _default_text(default: Any) -> str:
+    if default is False or default in (None, (), ""):
+        return ""
+    shown = "on" if default is True else f"{default:.6g}" if type(default) is float else default
+    return f" (default: {shown})"
 
 
 def _prefixed(prefix: str, name: str) -> str:

@@ -68,6 +68,7 @@ class CellFit(Result):
                 "cells_passed": int(self.cells["passed"].sum()),
                 "tows": self.declines["tow"].nunique(),
                 "trips": self.declines["trip"].nunique(),
+                "tow_vessels": self.declines["vessel"].nunique(),
                 "screening": self.screening.drop(columns="failure"),
             }
         )

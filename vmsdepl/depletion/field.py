@@ -111,7 +111,7 @@ class Covariance:
 
     def predict(self, residual: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The field's mean at points, and its variance over σ², from the patch that knows each point best."""
-        mean, variance = np.zeros(len(x)), np.full(len(x), self.ratio)
+        mean, variance = np.zeros(len(x)), np.full(len(x), self.ratio, float)
         points = np.column_stack([x, y])
         for patch, factor, loads in zip(self.patches, self.factors, self.node_loads(residual), strict=True):
             reach = self.range_m if len(self.patches) > 1 else np.inf

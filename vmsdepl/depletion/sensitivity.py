@@ -89,7 +89,7 @@ def study_sensitivity(
     radii = [radius for radius in (_RADII * evidence.settings.radius).round(6) if radius <= widest]
     reruns = Workspace(executor).map(_rerun, [evidence.having(radius=f"{radius}m") for radius in radii])
     radius = pd.DataFrame(list(reruns), columns=_COLUMNS)
-    radius.insert(0, "radius_nm", np.array(radii) / METRES_PER_NM)
+    radius.insert(0, "radius_nm", (np.array(radii) / METRES_PER_NM).round(6))
     scaling = pd.DataFrame(
         [
             (bottom, speed * evidence.log.tow_speed_kn, headline.estimate / (bottom * speed))

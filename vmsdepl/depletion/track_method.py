@@ -59,6 +59,7 @@ class TrackFit(Result):
                 "scales": self.scales,
                 "tows": 0 if self.residuals is None else len(self.residuals),
                 "trips": 0 if self.residuals is None else self.residuals["trip"].nunique(),
+                "tow_vessels": 0 if self.residuals is None else self.residuals["vessel"].nunique(),
             }
         )
 

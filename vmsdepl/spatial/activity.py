@@ -143,7 +143,7 @@ def _by_rule(rule: Activity, sample: Batch, why: str = "") -> Activity:
     if still > 0.1 * fishing.sum():
         warnings.append(
             f"{still / fishing.sum():.0%} of what the rule counts as fishing is vessels lying still, "
-            "probably in port. Give --ports, --land or --area."
+            "probably in port. Give --ports, --land or --boundary."
         )
     return replace(rule, warnings=tuple(warnings))
 

@@ -153,7 +153,7 @@ def stray_distance_m(x: np.ndarray, y: np.ndarray) -> float:
     if bulk > _WIDEST_M:
         raise InputError(
             f"the positions lie more than {_WIDEST_M / 1000:,.0f} km from their centre, too wide for one map",
-            "Check the signs of the coordinates, or confine the study with --area",
+            "Check the signs of the coordinates, or confine the study with --boundary",
         )
     return max(_STRAY_M, 3 * float(bulk))
 
@@ -194,7 +194,7 @@ def place_effort(
 
 def _why_none(pings: Ledger) -> str:
     advice = {
-        ledger.OUTSIDE_AREA: "Check --area, and that longitudes have their sign (--pings-hemisphere).",
+        ledger.OUTSIDE_AREA: "Check --boundary, and that longitudes have their sign (--pings-hemisphere).",
         ledger.OUTSIDE_DATES: "Check --start, --end and --as-of.",
         ledger.GAP: "Pings are further apart than --max-gap-hours.",
     }.get(next(iter(pings.dropped), ""), "dropped.csv gives the reason for each row.")
@@ -219,7 +219,7 @@ def _place_part(
     pings |= {
         "chance": chance,
         "minutes": activity.bottom_minutes(pings, chance),
-        "sign": np.resize(np.int8([1, -1]), len(chance)),
+        "sign": _alternate(pings["vessel"]),
     }
     wanted = ("lon", "lat", "time", "minutes", "vessel", "sign", "chance", "file", "row")
     pings = drops.drop({name: pings[name] for name in wanted}, steaming, ledger.STEAMING)
@@ -236,6 +236,13 @@ def _place_part(
         minutes=float(points["minutes"].sum()),
         vessels=len(pd.unique(points["vessel"][points["evident"]])),
     )
+
+
+def _alternate(vessel: np.ndarray) -> np.ndarray:
+    """1 and -1 in turn from each vessel's first ping, so that it does not matter which vessels share a part."""
+    starts = np.flatnonzero(np.diff(vessel, prepend=-1))
+    place = np.arange(len(vessel)) - np.repeat(starts, np.diff(starts, append=len(vessel)))
+    return (1 - 2 * (place & 1)).astype(np.int8)
 
 
 def _grid(

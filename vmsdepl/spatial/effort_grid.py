@@ -43,7 +43,7 @@ class EffortGrid:
             raise InputError(
                 f"{len(labels)} effort maps of {pixels.rows:,} by {pixels.columns:,} pixels are over the limit "
                 f"of {MAX_PIXELS:,} pixels in all",
-                "Give a larger --pixel-size, or confine the study with --area",
+                "Give a larger --pixel-size, or confine the study with --boundary",
             )
         return cls(
             pixels,

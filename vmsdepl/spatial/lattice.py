@@ -170,5 +170,5 @@ def _check_size(cells: int) -> None:
     if cells > MAX_CELLS:
         raise InputError(
             f"the grid would have more than {MAX_CELLS:,} cells",
-            "Raise --grid-size, or confine the study with --area",
+            "Raise --grid-size, or confine the study with --boundary",
         )

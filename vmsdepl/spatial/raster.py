@@ -32,7 +32,7 @@ class Pixels:
         if rows * columns > MAX_PIXELS:
             raise InputError(
                 f"a raster of {rows:,} by {columns:,} pixels of {size_m:g} m is over the limit of {MAX_PIXELS:,}",
-                "Give a larger --pixel-size, or confine the study with --area",
+                "Give a larger --pixel-size, or confine the study with --boundary",
             )
         return cls(float(west * size_m), float(north * size_m), float(size_m), rows, columns)
 

@@ -1,0 +1,28 @@
+"""``summary.json``, which has the same frame in every command's result folder."""
+
+import platform
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from vmsdepl import __version__
+from vmsdepl.io.output import write_json
+from vmsdepl.io.sources import fingerprints
+from vmsdepl.io.stored import SUMMARY
+from vmsdepl.options import FORMAT_VERSION
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "geopandas", "pyproj", "pyarrow")
+
+
+def write_summary(
+    folder: Path, result: Mapping[str, Any], settings: Mapping[str, Any], inputs: Mapping[str, Sequence[Path]]
+) -> None:
+    """The result's own keys, and what made it. ``inputs`` are the files that were read, by their role."""
+    versions = {"vmsdepl": __version__, "python": platform.python_version()}
+    provenance = {
+        "settings": settings,
+        "versions": versions | {name: version(name) for name in _LIBRARIES},
+        "inputs": {name: fingerprints(files) for name, files in inputs.items()},
+    }
+    write_json({"format_version": FORMAT_VERSION, **result, **provenance}, folder / SUMMARY)
