@@ -1,27 +1,44 @@
 """Convergence, bias and interval coverage of the stage model on simulated histories, and its speed.
 
-python benchmarks/assessment.py accuracy [--histories 100] [--workers 1]
+python benchmarks/assessment.py accuracy|unanchored [--histories 100] [--scheduler ADDRESS]
 python benchmarks/assessment.py speed
 """
 
 import argparse
-import multiprocessing
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import Executor
 from dataclasses import replace
 
 import pandas as pd
 
+from vmsdepl import assess, simulate_oysters
 from vmsdepl.assessment.results import stack_regions
-from vmsdepl.assessment.stock import assess, fit_regions
-from vmsdepl.simulation.oysters import simulate_oysters
+from vmsdepl.assessment.stock import fit_regions, map_on
+from vmsdepl.cluster import connect
 
 QUANTITIES = ["adults", "exploitation", "recruitment", "natural_mortality", "habitat_km2"]
 AS_IN_THE_PAPER = {"method": "penalised", "estimate_mortality_sd": False, "restarts": 0}
+
+
+SCORES = {
+    "median_bias": ("error", "median"),
+    "median_abs_error": ("error", lambda error: error.abs().median()),
+    "coverage": ("covered", "mean"),
+}
+WITHHELD = {"catch rates": ["abundance"], "survey and harvest only": ["abundance", "tickets"]}
+
+
+def beside_truth(series: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
+    """Each estimate's error. Years whose answer is known without error are left out."""
+    rows = series[series["se"] > 1e-9].merge(truth.melt(["region", "year"], QUANTITIES, "quantity", "truth"))
+    return rows.assign(
+        error=rows["estimate"] / rows["truth"] - 1,
+        covered=rows["truth"].between(rows["lower"], rows["upper"]),
+    )
 
 
 def one_history(seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -42,31 +59,46 @@ def one_history(seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         stack_regions({region: fit.series for region, fit in fits.items()}).assign(fit=name)
         for name, fits in runs.items()
     )
-    truth = example.truth.melt(["region", "year"], QUANTITIES, "quantity", "truth")
-    return pd.DataFrame(statuses), series.merge(truth).assign(seed=seed)
+    return pd.DataFrame(statuses), beside_truth(series, example.truth)
 
 
 def accuracy_study(histories: int = 100, *, executor: Executor | None = None) -> dict[str, pd.DataFrame]:
-    """Tables over seeds 0 to ``histories`` - 1. Years whose answer is known without error are left out."""
-    parts = list((executor.map if executor else map)(one_history, range(histories)))
+    """Tables over seeds 0 to ``histories`` - 1."""
+    parts = list(map_on(executor)(one_history, range(histories)))
     statuses, rows = (pd.concat(frames, ignore_index=True) for frames in zip(*parts, strict=True))
-    rows = rows[rows["se"] > 1e-9]
-    rows = rows.assign(
-        error=rows["estimate"] / rows["truth"] - 1,
-        covered=rows["truth"].between(rows["lower"], rows["upper"]),
-    )
-    scores = {
-        "median_bias": ("error", "median"),
-        "median_abs_error": ("error", lambda error: error.abs().median()),
-        "coverage": ("covered", "mean"),
-    }
     main = rows[rows["quantity"].isin(QUANTITIES[:2])]
     whole = statuses.groupby(["fit", "seed"])["converged"].all()
     return {
         "histories in which every region converged": whole.groupby("fit").agg(["sum", "size"]),
-        "every region and year": rows.groupby(["fit", "quantity"]).agg(**scores),
-        "by region": main.groupby(["fit", "quantity", "region"]).agg(**scores),
-        "the last year": main[main["year"] == main["year"].max()].groupby(["fit", "quantity"]).agg(**scores),
+        "every region and year": rows.groupby(["fit", "quantity"]).agg(**SCORES),
+        "by region": main.groupby(["fit", "quantity", "region"]).agg(**SCORES),
+        "the last year": main[main["year"] == main["year"].max()].groupby(["fit", "quantity"]).agg(**SCORES),
+    }
+
+
+def one_unanchored(seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The fished regions, each alone and with no absolute abundance."""
+    example = simulate_oysters(seed=seed)
+    statuses, series = [], []
+    for region in ("Mill Creek", "Lower River"):
+        for data, withheld in WITHHELD.items():
+            result = assess(
+                {name: table for name, table in example.only(region).items() if name not in withheld}
+            )
+            statuses.append({"data": data, "status": result.status})
+            series += [result.series.assign(data=data)] if result.fitted else []
+    return pd.DataFrame(statuses), beside_truth(
+        pd.concat(series), example.truth
+    ) if series else pd.DataFrame()
+
+
+def unanchored_study(histories: int = 100, *, executor: Executor | None = None) -> dict[str, pd.DataFrame]:
+    """How often such a region gets an estimate, and how good that is."""
+    parts = list(map_on(executor)(one_unanchored, range(histories)))
+    statuses, rows = (pd.concat(frames, ignore_index=True) for frames in zip(*parts, strict=True))
+    return {
+        "fits": pd.crosstab(statuses["data"], statuses["status"]),
+        "estimates": rows[rows["quantity"].isin(QUANTITIES[:2])].groupby(["data", "quantity"]).agg(**SCORES),
     }
 
 
@@ -75,7 +107,7 @@ def speed() -> None:
     example = simulate_oysters()
     tables = example.only(example.reference_region)
     with tempfile.TemporaryDirectory() as folder:
-        replace(example, tables=tables).write(folder)
+        replace(example, tables=tables).save(folder)
         before, start = os.times(), time.perf_counter()
         subprocess.run([sys.executable, "-m", "vmsdepl", "assess", folder], check=True, capture_output=True)
         cpu = sum(os.times()[2:4]) - sum(before[2:4])
@@ -90,17 +122,16 @@ def speed() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["accuracy", "speed"])
+    parser.add_argument("study", choices=["accuracy", "unanchored", "speed"])
     parser.add_argument("--histories", type=int, default=100)
-    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="Dask scheduler that takes the histories")
     args = parser.parse_args()
     if args.study == "speed":
         speed()
         return
-    with ProcessPoolExecutor(
-        args.workers, multiprocessing.get_context("spawn")
-    ) as pool:  # JAX cannot be forked
-        tables = accuracy_study(args.histories, executor=pool if args.workers > 1 else None)
+    study = accuracy_study if args.study == "accuracy" else unanchored_study
+    with connect(args.scheduler) as executor:
+        tables = study(args.histories, executor=executor)
     for title, table in tables.items():
         print(f"\n{title}\n{table.round(3).to_string()}")
 

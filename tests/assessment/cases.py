@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from vmsdepl.assessment.stock import assess
 from vmsdepl.simulation.oysters import simulate_oysters
+from vmsdepl.stock_assessment import assess
 
 STAGES = ["spat", "small", "market", "small_box", "market_box"]
 QUICK = {"method": "penalised", "restarts": 0}

@@ -25,7 +25,7 @@ def test_matches_glmmtmb(case):
     index, peer = survey_index(pd.read_csv(DATA / case["input"])), case["glmmTMB"]
     assert index.years["year"].tolist() == case["years"]
     np.testing.assert_allclose(index.years["log_index"], peer["year_effects"], atol=1e-4)
-    np.testing.assert_allclose(index.years["se"], peer["year_se"], atol=1e-4)
+    np.testing.assert_allclose(index.years["log_se"], peer["year_se"], atol=1e-4)
     np.testing.assert_allclose(
         [index.site_effects[site] for site in peer["sites"]], peer["site_modes"], atol=1e-4
     )
@@ -64,7 +64,7 @@ def test_even_counts_reach_the_poisson_limit():
     )
     assert (index.status, index.dispersion, index.site_sd) == ("ok", np.inf, 0)
     np.testing.assert_allclose(index.years["index"], [9, 4], rtol=1e-5)
-    np.testing.assert_allclose(index.years["se"], [54**-0.5, 24**-0.5], rtol=1e-3)
+    np.testing.assert_allclose(index.years["log_se"], [54**-0.5, 24**-0.5], rtol=1e-3)
 
 
 @pytest.mark.parametrize(("counts", "reason"), [([0, 0], "Every count is zero"), ([3, 8], "one sample")])
@@ -109,8 +109,8 @@ def test_catch_rates_use_each_gears_first_month_and_count_the_rest():
 
 
 def test_harvest_by_hand_with_other_constants():
-    harvest = pd.DataFrame({"year": [2000, 2020], "bushels": [50, 80], "underreporting": [0.5, None]})
+    harvest = pd.DataFrame({"year": [2000, 2020], "bushels": [50, 80], "unreported": [0.5, None]})
     found = harvest_numbers(
-        harvest, markets_per_bushel=200, smalls_per_bushel=400, small_share=0.1, late_underreporting=0.2
+        harvest, markets_per_bushel=200, smalls_per_bushel=400, small_share=0.1, late_unreported=0.2
     )
     np.testing.assert_allclose(found[["small", "market"]], [[4000, 18000]] * 2)

@@ -10,8 +10,8 @@ from tests.assessment.cases import QUICK, STAGES, example, example_fit, true_fit
 from vmsdepl.assessment import search
 from vmsdepl.assessment.projection import assessment_projection
 from vmsdepl.assessment.refits import assessment_retrospective, assessment_sensitivity
-from vmsdepl.assessment.stock import assess
 from vmsdepl.errors import InputError
+from vmsdepl.stock_assessment import assess
 
 
 def beside_truth(result, quantity):
@@ -19,10 +19,25 @@ def beside_truth(result, quantity):
 
 
 def test_exact_indices_give_back_the_truth():
-    for quantity in ("adults", "exploitation", "habitat_km2"):
-        rows = beside_truth(true_fit(), quantity)
-        np.testing.assert_allclose(rows["estimate"], rows[quantity], rtol=0.15)
-    assert true_fit().regions["Mill Creek"].parameter("q_market").covers(10)
+    result = assess(true_tables(), survey_sd=0.01, cpue_sd=0.01, **QUICK)  # so that data outweigh penalties
+    for quantity in ("adults", "recruitment", "exploitation", "habitat_km2"):
+        rows = beside_truth(result, quantity)
+        np.testing.assert_allclose(rows["estimate"], rows[quantity], rtol=0.01)
+    fit = result.regions["Mill Creek"]
+    found = [
+        fit.parameter(name).estimate for name in ("q_market", "growth", "small_box_decay", "habitat_decay")
+    ]
+    assert found == pytest.approx([10, 0.38, 1.15, 0.015], rel=0.02)
+
+
+def test_a_start_just_after_a_die_off_gets_a_caution_whose_remedy_works():
+    assert "2004 are far from equilibrium" in true_fit().warnings[0]
+    loose = assess(true_tables(), initial_sd=10, **QUICK)
+    assert loose.warnings == ()
+    before, after = (
+        beside_truth(one, "adults").eval("estimate / adults - 1")[0] for one in (true_fit(), loose)
+    )
+    assert abs(after) < abs(before) / 2
 
 
 def test_the_example_is_recovered():
@@ -56,12 +71,14 @@ def test_an_unfished_region_needs_a_borrowed_scale():
     np.testing.assert_allclose(rows["estimate"], rows["adults"], rtol=0.2)
 
 
-def test_a_harvest_too_small_to_show_gives_no_number():
+@pytest.mark.parametrize("method", ["laplace", "penalised"])
+def test_a_harvest_too_small_to_show_gives_no_number(method):
     tables = true_tables()
     tables["cpue"] = tables["cpue"].query("period == 'start'").assign(period="end")
     tables["cpue"] = pd.concat([tables["cpue"], tables["cpue"].assign(period="start")])  # no depletion
-    result = assess(tables, **QUICK)
-    assert result.status in ("not estimable", "not converged")
+    result = assess(tables, method=method, restarts=0)
+    assert result.status == "not estimable"
+    assert "too faint" in result.warnings[0]
     assert result.series.empty
     assert len(result.fits)
 
@@ -113,6 +130,42 @@ def test_projected_bushels_are_taken_while_the_stock_lasts():
     assert (greedy.series["lower"] >= 0).all()
     with pytest.raises(InputError, match="Did you mean 'Mill Creek'"):
         assessment_projection(true_fit(), bushels={"Mill Crek": 1})
+
+
+def test_projected_habitat_decays_and_recruitment_follows_it():
+    fit = true_fit().regions["Mill Creek"]
+    kept, now = np.exp(-fit.parameter("habitat_decay").estimate), fit.yearly("habitat_km2")["estimate"][2015]
+    built, idle, unlinked = (
+        assessment_projection(true_fit(), exploitation=0, **plan).series.pivot_table(
+            "estimate", "year", "quantity"
+        )
+        for plan in ({"added_km2": 5}, {}, {"added_km2": 5, "recruitment_follows_habitat": False})
+    )
+    assert built["habitat_km2"][:2].tolist() == pytest.approx([now * kept, now * kept**2 + 5], rel=0.01)
+    assert built["adults"][2017] == idle["adults"][2017]  # new reef bears spat in 2017, and smalls in 2018
+    assert built["adults"][2020] > 1.3 * unlinked["adults"][2020] > 1.3 * idle["adults"][2020]
+
+
+def test_a_last_survey_ahead_of_its_season_leaves_that_harvest_to_the_projection():
+    tables = true_tables()
+    tables["harvest"] = tables["harvest"].query("year < 2015")
+    with pytest.raises(InputError, match="no harvest for 2015"):  # its closing catch rate says it was fished
+        assess(tables, **QUICK)
+    tables["cpue"] = tables["cpue"].query("year < 2015")
+    result = assess(tables, **QUICK)
+    assert "still to come" in result.warnings[0]
+    exploitation = result.regions["Mill Creek"].yearly("exploitation")
+    assert exploitation.isna().all(axis=1).tolist() == [False] * 11 + [True]
+    closed, fished = (
+        assessment_projection(result, years=1, exploitation=share).table()["estimate"][0]
+        for share in (0, 0.5)
+    )
+    assert fished < 0.9 * closed
+
+
+def test_a_misspelt_quantity_is_refused():
+    with pytest.raises(InputError, match="They are adults"):
+        true_fit().regions["Mill Creek"].yearly("abundance")
 
 
 def test_simulated_books_balance():

@@ -14,6 +14,10 @@ from vmsdepl.io.assessment_tables import STAGES
 
 FEWEST_YEARS = 5
 _NO_SCALE_CV, _WEAK_SCALE_CV = 1.0, 0.5  # of mean adult abundance
+# Numbers are then the harvest over its visible effect. A faint effect leaves the penalties to set that divisor,
+# and in simulation the result is several times too high, with an interval that misses the truth.
+_NO_SCALE_CV_FROM_HARVEST = 1 / 3
+_FAR_FROM_EQUILIBRIUM = 3.0  # SDs
 _RIVAL_OBJECTIVE, _RIVAL_DIFFERENCE = 2.0, 0.1
 _LARGE_RESIDUAL, _POOR_SD = 3.5, 1.0
 _SCALE_REMEDY = (
@@ -27,7 +31,7 @@ def why_not_estimable(history: History, borrows: bool) -> str:
     surveyed = int(np.isfinite(history.log_index[1:3]).any(axis=0).sum())
     if surveyed < FEWEST_YEARS:
         return f"Smalls or markets have an index in {surveyed} years, and the model needs {FEWEST_YEARS}."
-    if not (borrows or history.harvest.any() or np.isfinite(history.log_abundance).any()):
+    if not (_is_anchored(history, borrows) or history.harvest.any()):
         return (
             "With no harvest, the indices show trends but not numbers. "
             "Add an absolute abundance, or borrow catchability (reference_region)."
@@ -35,9 +39,14 @@ def why_not_estimable(history: History, borrows: bool) -> str:
     return ""
 
 
-def why_no_scale(adults: Uncertain) -> str:
+def why_no_scale(adults: Uncertain, history: History, borrows: bool) -> str:
     """Why a converged fit still says nothing about numbers; empty if it does."""
     cv = float(adults.mean().log().se)
+    if not _is_anchored(history, borrows) and cv > _NO_SCALE_CV_FROM_HARVEST:
+        return (
+            "The harvest leaves too faint a mark on the indices to fix the size of the population: "
+            f"mean abundance has a CV of {cv:.2g}. {_SCALE_REMEDY}"
+        )
     if cv <= _NO_SCALE_CV:
         return ""
     return f"The data do not fix the size of the population: mean abundance has a CV of {cv:.3g}. {_SCALE_REMEDY}"
@@ -51,9 +60,15 @@ def about_data(history: History, borrows: bool) -> list[str]:
     """Gaps that leave part of the model resting on its penalties."""
     found, seen = [], np.isfinite(history.log_index)
     both_ends = np.isfinite(history.log_cpue).any(axis=2).all(axis=1).any()
-    if not (borrows or both_ends or np.isfinite(history.log_abundance).any()):
+    if not (_is_anchored(history, borrows) or both_ends):
         found.append(
-            f"Only the harvest sets the size of the population, which is weak evidence. {_SCALE_REMEDY}"
+            "Only the harvest's mark on the survey sets the size of the population. That is weak evidence, and "
+            "tends to give too many animals."
+        )
+    if history.harvest_pending:
+        found.append(
+            f"There is no harvest for {history.years[-1]}, so that season is taken as still to come. "
+            "Give 0 if it was closed."
         )
     if absent := [stage for stage, years in zip(STAGES, seen, strict=True) if not years.any()]:
         found.append(f"There is no index of {', '.join(absent)}; the estimates lean more on the penalties.")
@@ -83,6 +98,11 @@ def about_fit(fit: RegionFit, minimum: Minimum, linear: Linearised) -> list[str]
         found.append(
             "Habitat is estimated to grow unaided. Look for additions or harvest that were left out."
         )
+    if np.abs(linear.residuals["initial"]).max() > _FAR_FROM_EQUILIBRIUM:
+        found.append(
+            f"The stages in {years[0]} are far from equilibrium, and the penalty on that may distort the fit. "
+            "If the survey began after a die-off or a large spatfall, raise initial_sd."
+        )
     odd = fit.fits[fit.fits["residual"].abs() > _LARGE_RESIDUAL]
     if len(odd):
         places = (f"{row.series} {row.gear}".strip() + f" in {row.year}" for row in odd.itertuples())
@@ -92,6 +112,11 @@ def about_fit(fit: RegionFit, minimum: Minimum, linear: Linearised) -> list[str]
     if np.abs(linear.residuals["catchability"]).max() > _LARGE_RESIDUAL:
         found.append("Catchability is far from the reference's. Check that index and habitat units agree.")
     return found + _rivals(minimum, float(adults.value), years.size)
+
+
+def _is_anchored(history: History, borrows: bool) -> bool:
+    """Whether anything besides the harvest says how many animals an index stands for."""
+    return borrows or bool(np.isfinite(history.log_abundance).any())
 
 
 def _rivals(minimum: Minimum, adults: float, years: int) -> list[str]:

@@ -22,6 +22,7 @@ class History:
     added_km2: np.ndarray
     habitat_km2: float
     habitat_year: int
+    harvest_pending: bool = False  # the last year has its survey, but its harvest is not in yet
 
     def until(self, year: int) -> Self:
         """What was known at the end of ``year``, and the habitat map whenever it was made."""
@@ -31,4 +32,4 @@ class History:
             for name, value in vars(self).items()
             if isinstance(value, np.ndarray) and name != "added_km2"
         }
-        return replace(self, **cut)  # type: ignore[arg-type]
+        return replace(self, harvest_pending=self.harvest_pending and bool(kept[-1]), **cut)  # type: ignore[arg-type]

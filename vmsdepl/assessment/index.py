@@ -18,7 +18,7 @@ _FEW_SITES = 5
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SurveyIndex(Result):
-    """``years`` has ``log_index`` with its ``se``, and ``index`` with its 95% interval.
+    """``years`` has ``log_index`` with its standard error ``log_se``, and ``index`` with its 95% interval.
 
     ``group`` names the series, as in ``{"region": "A", "stage": "spat"}``. ``dispersion`` is infinite when
     the counts vary no more than Poisson counts.
@@ -121,12 +121,12 @@ def _years(years: pd.DataFrame, log_index: Any, se: Any) -> pd.DataFrame:
     half = critical_value() * se
     table = years.assign(
         log_index=log_index,
-        se=se,
+        log_se=se,
         index=np.exp(log_index),
         lower=np.exp(log_index - half),
         upper=np.exp(log_index + half),
     )
-    return table.reset_index()[["year", "log_index", "se", "index", "lower", "upper", "samples", "sites"]]
+    return table.reset_index()[["year", "log_index", "log_se", "index", "lower", "upper", "samples", "sites"]]
 
 
 def _is_poisson(fit: MixedFit) -> bool:

@@ -15,6 +15,7 @@ Share = Annotated[float, Field(ge=0, lt=1)]
 Month = Annotated[int, Field(ge=1, le=12)]
 
 EVERY_REGION = "all"
+BY_REGION = ("exploitation", "bushels", "planted_spat", "added_km2")  # the settings of a projection's plan
 
 
 class HarvestOptions(Options):
@@ -23,13 +24,13 @@ class HarvestOptions(Options):
     markets_per_bushel: Positive = Field(258, description="Market-sized animals in a bushel of markets")
     smalls_per_bushel: Positive = Field(360, description="Undersized animals in a bushel of smalls")
     small_share: Share = Field(0.05, description="Share of the harvest, by volume, that is undersized")
-    early_underreporting: Share = Field(
+    early_unreported: Share = Field(
         0.24, description="Share of the true harvest that went unreported before the change year"
     )
-    late_underreporting: Share = Field(
+    late_unreported: Share = Field(
         0.14, description="Share of the true harvest that went unreported from the change year on"
     )
-    reporting_change_year: int = Field(2010, description="First year of the late rate of under-reporting")
+    reporting_change_year: int = Field(2010, description="First year to which late_unreported applies")
 
 
 class SeasonOptions(Options):
@@ -80,7 +81,8 @@ class AssessmentOptions(SeasonOptions, HarvestOptions):
     )
     cpue_sd: Positive = Field(0.3, description="SD of the fishery catch rates; default ours")
     estimate_index_sd: bool = Field(
-        True, description="Estimate each index's SD from its residuals, with the stated SD as a weak prior"
+        True,
+        description="Estimate each index's SD from its residuals, with the stated SD as a weak prior; default ours",
     )
     estimate_mortality_sd: bool = Field(
         True,
@@ -99,7 +101,7 @@ class AssessmentOptions(SeasonOptions, HarvestOptions):
     )
     method: Literal["laplace", "penalised"] = Field(
         "laplace",
-        description="Integrate the yearly deviations out, or fit them as parameters as the paper does",
+        description="Integrate the yearly deviations out (default ours), or fit them as parameters as the paper does",
     )
     restarts: int = Field(4, ge=0, description="Further fits from scattered starting values")
     seed: int = Field(0, ge=0, description="Seed of the restarts, the projection and the example")
@@ -109,6 +111,14 @@ class AssessmentOptions(SeasonOptions, HarvestOptions):
         if self.reference_region is not None and self.reference_catchability:
             raise InputError("reference_region and reference_catchability are both set", "Give one of them")
         return self
+
+
+class ReportedOptions(Options):
+    """What is reported beside the fit."""
+
+    title: str = Field("Stage-structured assessment", description="Title of the report")
+    sensitivity: bool = Field(False, description="Refit under the paper's nine changes of assumption")
+    retrospective_peels: int = Field(0, ge=0, description="Refit with 1 to N of the last years withheld")
 
 
 class ProjectionOptions(Options):
@@ -126,12 +136,18 @@ class ProjectionOptions(Options):
     planted_spat: dict[str, Amount] = Field(
         default_factory=dict, description="Spat planted each year, as REGION=N or all=N, in each region"
     )
+    added_km2: dict[str, Amount] = Field(
+        default_factory=dict, description="Habitat built each year, as REGION=KM2 or all=KM2, in each region"
+    )
+    recruitment_follows_habitat: bool = Field(
+        True, description="Draw past spat per area of habitat; otherwise draw past numbers of spat"
+    )
     recent_years: int | None = Field(
         None, ge=2, description="Draw recruitment and mortality from the last N years only (default: all)"
     )
     draws: int = Field(2000, ge=100, description="Simulated futures")
 
-    @field_validator("exploitation", "bushels", "planted_spat", mode="before")
+    @field_validator(*BY_REGION, mode="before")
     @classmethod
     def _number_is_for_all(cls, value: object) -> object:
         return {EVERY_REGION: value} if isinstance(value, Real) else value

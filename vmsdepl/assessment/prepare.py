@@ -45,7 +45,8 @@ def line_up(
     own = {name: table[table["region"] == region] for name, table in tables.items()}
     surveyed = own["index"]["year"]
     years = np.arange(surveyed.min(), np.r_[surveyed, own["harvest"]["year"]].max() + 1)
-    _require_harvest(region, own["harvest"], years, tables["harvest"])
+    pending = _harvest_is_pending(own, years[-1])
+    _require_harvest(region, own["harvest"], years[:-1] if pending else years, tables["harvest"])
     mapped = own["habitat"].iloc[0]
     if not years[0] - _FARTHEST_MAP <= mapped["year"] <= years[-1] + _FARTHEST_MAP:
         problem = f"{mapped['year']} is far from the survey's years, {years[0]} to {years[-1]}"
@@ -71,6 +72,7 @@ def line_up(
         added_km2=_along(own.get("planting"), "added_km2", to_map, 0.0),
         habitat_km2=float(mapped["habitat_km2"]),
         habitat_year=int(mapped["year"]),
+        harvest_pending=pending,
     )
     if (built := history.added_km2[to_map < history.habitat_year].sum()) >= history.habitat_km2:
         problem = (
@@ -93,6 +95,16 @@ def _along(table: pd.DataFrame | None, column: str, years: np.ndarray, fill: flo
     if table is None or column not in table:
         return np.full(years.size, fill)
     return table.set_index("year")[column].astype(float).reindex(years).fillna(fill).to_numpy()
+
+
+def _harvest_is_pending(own: Mapping[str, pd.DataFrame], last_year: int) -> bool:
+    """Whether nothing is known of the last year beyond its start."""
+    later = [
+        own["harvest"],
+        own.get("abundance"),
+        own["cpue"].query("period == 'end'") if "cpue" in own else None,
+    ]
+    return not any((table["year"] == last_year).any() for table in later if table is not None)
 
 
 def _require_harvest(region: str, harvest: pd.DataFrame, years: np.ndarray, whole: pd.DataFrame) -> None:

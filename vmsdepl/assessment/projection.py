@@ -10,7 +10,7 @@ import pandas as pd
 from vmsdepl.assessment import dynamics
 from vmsdepl.assessment.harvest import in_numbers
 from vmsdepl.assessment.history import History
-from vmsdepl.assessment.options import EVERY_REGION, AssessmentOptions, ProjectionOptions
+from vmsdepl.assessment.options import BY_REGION, EVERY_REGION, AssessmentOptions, ProjectionOptions
 from vmsdepl.assessment.results import SERIES_COLUMNS, Assessment, RegionFit, stack_regions
 from vmsdepl.assessment.stock import require_region
 from vmsdepl.estimate import Result, jsonable
@@ -18,14 +18,8 @@ from vmsdepl.io.assessment_tables import STAGES, TOTAL
 
 _RECENT_HARVEST_YEARS = 3
 _NOTABLE_SHORTFALL = 0.05
-_PLAN_COLUMNS = [
-    "region",
-    "exploitation",
-    "bushels",
-    "planted_spat",
-    "chance_of_decline",
-    "chance_of_shortfall",
-]
+_SUMMED = ("adults", "market", "harvest", "habitat_km2")
+_PLAN_COLUMNS = ["region", *BY_REGION, "chance_of_decline", "chance_of_shortfall"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -53,9 +47,9 @@ def assessment_projection(
 
     Each future draws the present state and the rates from their uncertainty, and takes each year's
     recruitment and natural mortality from a past year chosen at random, the same one in every region.
+    Recruitment is scaled to the habitat that is left, unless ``recruitment_follows_habitat`` is false.
 
-    >>> from vmsdepl.assessment.stock import assess
-    >>> from vmsdepl.simulation.oysters import simulate_oysters
+    >>> from vmsdepl import assess, simulate_oysters
     >>> quick = assess(simulate_oysters().only("Mill Creek"), method="penalised", restarts=0)
     >>> assessment_projection(quick, years=3, exploitation=0.1).table()["year"].tolist()
     [2016, 2017, 2018]
@@ -70,19 +64,15 @@ def assessment_projection(
         for name, part in fit._uncertain["spat"].loadings.items()
     }
     normals = {name: rng.standard_normal((size, options.draws)) for name, size in sources.items()}
-    luck = rng.random((options.years + 1, options.draws))
+    luck = rng.random((options.years, options.draws))
     futures, tables, plans = {}, {}, []
     for region, fit in fits.items():
         plan = _plan(fit, options)
-        futures[region], chances = _futures(
-            fit, plan, normals, luck, assessment.options, options.recent_years
-        )
+        futures[region], chances = _futures(fit, plan, normals, luck, assessment.options, options)
         tables[region] = _summarise(futures[region], fit.history.years[-1])
         plans.append({"region": region, **plan, **chances})
     if len(assessment.totals) and len({fit.history.years[-1] for fit in fits.values()}) == 1:
-        summed = {
-            name: sum(future[name] for future in futures.values()) for name in ("adults", "market", "harvest")
-        }
+        summed = {name: sum(future[name] for future in futures.values()) for name in _SUMMED}
         tables[TOTAL] = _summarise(summed, assessment.totals["year"].max())
     warnings = [
         f"{region} has no estimate to project." for region in assessment.regions if region not in fits
@@ -104,7 +94,7 @@ def assessment_projection(
 
 def check_projection(options: ProjectionOptions, regions: tuple[str, ...]) -> None:
     """Refuse a plan for a region that does not exist."""
-    for setting in ("exploitation", "bushels", "planted_spat"):
+    for setting in BY_REGION:
         for region in sorted(set(getattr(options, setting)) - {EVERY_REGION}):
             require_region(region, regions, f"projection {setting}")
 
@@ -118,13 +108,18 @@ def _plan(fit: RegionFit, options: ProjectionOptions) -> dict[str, float]:
         for rule in ("exploitation", "bushels")
         if key in getattr(options, rule)
     ]
-    recent = {"exploitation": fit.yearly("exploitation")["estimate"].tail(_RECENT_HARVEST_YEARS).mean()}
-    planted = next((options.planted_spat[key] for key in keys if key in options.planted_spat), 0.0)
+    recent = {
+        "exploitation": fit.yearly("exploitation")["estimate"].dropna().tail(_RECENT_HARVEST_YEARS).mean()
+    }
+    planting = {
+        name: next((getattr(options, name)[key] for key in keys if key in getattr(options, name)), 0.0)
+        for name in ("planted_spat", "added_km2")
+    }
     return {
         "exploitation": np.nan,
         "bushels": np.nan,
         **(chosen[0] if chosen else recent),
-        "planted_spat": planted,
+        **planting,
     }
 
 
@@ -134,7 +129,7 @@ def _futures(
     normals: Mapping[str, np.ndarray],
     luck: np.ndarray,
     model: AssessmentOptions,
-    recent_years: int | None,
+    options: ProjectionOptions,
 ) -> tuple[dict[str, np.ndarray], dict[str, float]]:
     """Quantities by year ahead and future, and the chances of decline and of a shortfall."""
     history, futures = fit.history, np.arange(luck.shape[1])
@@ -145,28 +140,43 @@ def _futures(
     growth_odds = draw("growth_odds")
     rates = dynamics.Rates(growth_odds / (1 + growth_odds), draw("box_decay"), model.spat_mortality)
     # Deaths in one year and the recruits that open the next are both seen in that next survey.
-    span = min(recent_years or history.years.size, history.years.size - 1)
+    span = min(options.recent_years or history.years.size, history.years.size - 1)
     past = history.years.size - 2 - (luck * span).astype(int)
     mortality, recruitment = draw("natural_mortality")[past, futures], draw("recruitment")[past + 1, futures]
     if np.isfinite(history.log_abundance[-1]):
         mortality[0] = draw("natural_mortality")[-1]
+    areas = _habitat_ahead(fit, plan, normals, options.years)
+    if options.recruitment_follows_habitat:
+        recruitment *= areas / draw("habitat_km2")[past + 1, futures]
     state = np.array([draw(stage)[-1] for stage in STAGES])
-    adults_now, short = state[1:3].sum(axis=0), np.zeros(futures.size, dtype=bool)
-    escaped = dynamics.escapement(history.harvest[:, -1:], state[1:3], model.max_exploitation)[0]
+    adults_now = state[1:3].sum(axis=0)
+    wanted = _harvest(state, plan, history, model) if history.harvest_pending else history.harvest[:, -1:]
+    escaped, overstep = dynamics.escapement(wanted, state[1:3], model.max_exploitation)
+    short = (overstep[1] > 0) & history.harvest_pending
     planted, rows = history.planted_spat[-1], []
-    for ahead in range(1, len(luck)):
-        new_spat = recruitment[ahead - 1] + model.planted_survival * planted
-        state = dynamics.next_year(state, escaped, mortality[ahead - 1], new_spat, rates)
+    for area, deaths, recruits in zip(areas, mortality, recruitment, strict=True):
+        state = dynamics.next_year(state, escaped, deaths, recruits + model.planted_survival * planted, rates)
         wanted = _harvest(state, plan, history, model)
         escaped, overstep = dynamics.escapement(wanted, state[1:3], model.max_exploitation)
-        short |= (overstep[1] > 0) & np.isfinite(plan["bushels"])
+        short |= overstep[1] > 0
         planted, taken = plan["planted_spat"], 1 - escaped
-        rows.append((state[1:3].sum(axis=0), state[2], (state[1:3] * taken).sum(axis=0), taken[1]))
-    paths = dict(zip(("adults", "market", "harvest", "exploitation"), np.swapaxes(rows, 0, 1), strict=True))
+        rows.append((state[1:3].sum(axis=0), state[2], (state[1:3] * taken).sum(axis=0), area, taken[1]))
+    paths = dict(zip((*_SUMMED, "exploitation"), np.swapaxes(rows, 0, 1), strict=True))
     return paths, {
         "chance_of_decline": (paths["adults"][-1] < adults_now).mean(),
-        "chance_of_shortfall": short.mean(),
+        "chance_of_shortfall": short.mean() if np.isfinite(plan["bushels"]) else 0.0,
     }
+
+
+def _habitat_ahead(
+    fit: RegionFit, plan: Mapping[str, float], normals: Mapping[str, np.ndarray], years: int
+) -> np.ndarray:
+    """Area by year ahead and future. What the last year built comes from the data, and the rest from the plan."""
+    kept = np.exp(-fit._uncertain["habitat_decay"].draws(normals))
+    areas = [np.exp(fit._uncertain["habitat_km2"][-1].log().draws(normals))]
+    for added in [fit.history.added_km2[fit.history.years.size - 1], *[plan["added_km2"]] * (years - 1)]:
+        areas.append(areas[-1] * kept + added)
+    return np.array(areas[1:])
 
 
 def _harvest(

@@ -1,6 +1,5 @@
 """Fitting again: under other assumptions (sensitivity), and with the last years withheld (retrospective)."""
 
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +10,7 @@ from vmsdepl.assessment.harvest import in_numbers
 from vmsdepl.assessment.history import History
 from vmsdepl.assessment.options import AssessmentOptions
 from vmsdepl.assessment.results import INCOMPLETE, Assessment, RegionFit, stack_regions
-from vmsdepl.assessment.stock import fit_regions
+from vmsdepl.assessment.stock import fit_regions, map_on
 from vmsdepl.errors import InputError
 from vmsdepl.estimate import NOT_ESTIMABLE, OK, Result, jsonable
 
@@ -51,6 +50,7 @@ class AssessmentRetrospective(Result):
 
     series: pd.DataFrame
     mohns_rho: pd.DataFrame
+    peels: int
 
     def table(self) -> pd.DataFrame:
         """Mohn's rho."""
@@ -61,16 +61,14 @@ class AssessmentRetrospective(Result):
         return jsonable({**super().to_dict(), "mohns_rho": self.mohns_rho})
 
 
-def assessment_sensitivity(
-    assessment: Assessment, *, executor: Executor | None = None
-) -> AssessmentSensitivity:
+def assessment_sensitivity(assessment: Assessment, *, executor: Any = None) -> AssessmentSensitivity:
     """Refit under the nine scenarios of the paper's Table 3; change = scenario / base - 1.
 
     Mortality, recruitment and adults are means over the years. The four scenarios about bushels are left
     out when the harvest was given in numbers. The doubled ``mortality_sd`` is held fixed.
+    ``executor`` is as in :func:`assess`.
 
-    >>> from vmsdepl.assessment.stock import assess
-    >>> from vmsdepl.simulation.oysters import simulate_oysters
+    >>> from vmsdepl import assess, simulate_oysters
     >>> quick = assess(simulate_oysters().only("Mill Creek"), method="penalised", restarts=0)
     >>> assessment_sensitivity(quick).table()["scenario"].tolist()[:2]
     ['small_share = 0.02', 'small_share = 0.1']
@@ -84,7 +82,7 @@ def assessment_sensitivity(
                 held = {"estimate_mortality_sd": False} if name == "mortality_sd" else {}
                 scenarios[f"{name} = {value:.4g}"] = options.replace(**{name: value}, **held)
     histories = [_with_harvest(assessment, changed) for changed in scenarios.values()]
-    refits = (executor.map if executor else map)(fit_regions, histories, scenarios.values())
+    refits = map_on(executor)(fit_regions, histories, scenarios.values())
     runs = {BASE: assessment.regions, **dict(zip(scenarios, refits, strict=True))}
     rows = [
         {"region": region, "scenario": scenario, "status": fits[region].status, **_summaries(fits[region])}
@@ -108,14 +106,13 @@ def assessment_sensitivity(
 
 
 def assessment_retrospective(
-    assessment: Assessment, *, peels: int = 5, executor: Executor | None = None
+    assessment: Assessment, *, peels: int = 5, executor: Any = None
 ) -> AssessmentRetrospective:
     """Refit with 1 to ``peels`` of the last years withheld, from the reference region too.
 
     Mohn's rho is the mean over peels of (estimate in the peel's last year) / (full estimate of that year) - 1.
 
-    >>> from vmsdepl.assessment.stock import assess
-    >>> from vmsdepl.simulation.oysters import simulate_oysters
+    >>> from vmsdepl import assess, simulate_oysters
     >>> quick = assess(simulate_oysters().only("Mill Creek"), method="penalised", restarts=0)
     >>> assessment_retrospective(quick, peels=2).series["last_year"].unique().tolist()
     [2015, 2014, 2013]
@@ -127,7 +124,7 @@ def assessment_retrospective(
         raise InputError(f"a retrospective cannot withhold {peels} years", f"Give a number from 1 to {most}")
     last_years = range(end - 1, end - peels - 1, -1)
     cut = [{region: history.until(year) for region, history in histories.items()} for year in last_years]
-    refits = (executor.map if executor else map)(fit_regions, cut, [assessment.options] * peels)
+    refits = map_on(executor)(fit_regions, cut, [assessment.options] * peels)
     runs = {end: assessment.regions, **dict(zip(last_years, refits, strict=True))}
     parts = [
         stack_regions({region: fit.series.assign(last_year=year) for region, fit in fits.items()})
@@ -147,7 +144,9 @@ def assessment_retrospective(
         for row in rho[(rho["quantity"] == "adults") & (rho["rho"].abs() > _LARGE_RHO)].itertuples()
     ]
     status = _status([fit.status == OK for year in last_years for fit in runs[year].values()])
-    return AssessmentRetrospective(status=status, warnings=tuple(warnings), series=series, mohns_rho=rho)
+    return AssessmentRetrospective(
+        status=status, warnings=tuple(warnings), series=series, mohns_rho=rho, peels=peels
+    )
 
 
 def _status(fitted: Any) -> str:
@@ -158,7 +157,10 @@ def _with_harvest(assessment: Assessment, options: AssessmentOptions) -> dict[st
     harvest = in_numbers(assessment.data.tables["harvest"], options).set_index(["region", "year"])
     numbers = harvest[["small", "market"]].fillna(0.0)
     return {
-        region: replace(fit.history, harvest=numbers.loc[region].loc[fit.history.years].to_numpy(float).T)
+        region: replace(
+            fit.history,
+            harvest=numbers.loc[region].reindex(fit.history.years, fill_value=0).to_numpy(float).T,
+        )
         for region, fit in assessment.regions.items()
     }
 

@@ -44,8 +44,8 @@ def fit_region(history: History, options: AssessmentOptions, reference: RegionFi
     if faults := minimum.faults():
         return replace(fit, status=NOT_CONVERGED, warnings=(cautions.not_converged(faults), *about_data))
     vector, outputs = _with_errors(history.region, minimum, linear, log_reference)
-    yearly = _yearly(outputs, history.years.size)
-    if reason := cautions.why_no_scale(yearly["adults"]):
+    yearly = _yearly(outputs, history)
+    if reason := cautions.why_no_scale(yearly["adults"], history, borrows):
         return replace(fit, status=NOT_ESTIMABLE, warnings=(reason, *about_data))
     series = series_table(history.years, yearly)
     if np.isnan(history.log_abundance[-1]):  # the last year's deaths show only in the next survey
@@ -55,6 +55,7 @@ def fit_region(history: History, options: AssessmentOptions, reference: RegionFi
         series.loc[unseen, ESTIMATE_COLUMNS] = np.nan
     at = Parameters.of(np.arange(vector.value.size))
     rates = {"growth_odds": vector[at.logit_growth].exp(), "box_decay": vector[at.log_box_decay].exp()}
+    rates["habitat_decay"] = vector[at.habitat_decay]
     fit = replace(
         fit,
         series=series,
@@ -99,19 +100,21 @@ def _with_errors(
     return Uncertain(minimum.vector, loadings), outputs
 
 
-def _yearly(outputs: Mapping[str, Uncertain], years: int) -> dict[str, Uncertain]:
+def _yearly(outputs: Mapping[str, Uncertain], history: History) -> dict[str, Uncertain]:
     stages = {stage: outputs["states"][i] for i, stage in enumerate(STAGES)}
     mortality, escaped = outputs["mortality"], outputs["escaped"][1]
+    known = np.ones_like(escaped.value)
+    known[history.years.size - 1] = np.nan if history.harvest_pending else 1
     quantities = {
         "adults": stages["small"] + stages["market"],
         "recruitment": outputs["recruitment"],
         "natural_mortality": mortality,
         "share_dying": mortality.mapped(-np.expm1(-mortality.value), np.exp(-mortality.value)),
-        "exploitation": escaped.mapped(1 - escaped.value, -1.0),
+        "exploitation": escaped.mapped(known * (1 - escaped.value), -known),
         "habitat_km2": outputs["habitat_km2"],
         **stages,
     }
-    return {name: values[:years] for name, values in quantities.items()}
+    return {name: values[: history.years.size] for name, values in quantities.items()}
 
 
 def _parameters(history: History, minimum: Minimum, vector: Uncertain, log_q: Uncertain) -> pd.DataFrame:
@@ -162,7 +165,9 @@ def _fits(history: History, minimum: Minimum, linear: Linearised) -> pd.DataFram
         for name, gear, seen, fitted, sd in series
         if np.isfinite(seen).any()
     ]
-    return pd.concat(parts, ignore_index=True)
+    fits = pd.concat(parts, ignore_index=True)
+    after_harvest = (fits["year"] == years[-1]) & fits["series"].isin(["cpue_end", "abundance"])
+    return fits[~(after_harvest & history.harvest_pending)].reset_index(drop=True)
 
 
 def _convergence(minimum: Minimum) -> dict[str, float]:

@@ -9,6 +9,7 @@ import pandas as pd
 from vmsdepl.assessment.history import History
 from vmsdepl.assessment.options import AssessmentOptions
 from vmsdepl.assessment.propagation import Uncertain
+from vmsdepl.errors import InputError
 from vmsdepl.estimate import OK, Estimate, Result, jsonable
 from vmsdepl.io.assessment_folder import AssessmentData
 from vmsdepl.io.assessment_tables import TOTAL
@@ -40,11 +41,11 @@ class RegionFit(Result):
 
     def yearly(self, quantity: str) -> pd.DataFrame:
         """One quantity's estimates, indexed by year."""
-        return self.series[self.series["quantity"] == quantity].set_index("year")[ESTIMATE_COLUMNS]
+        return _rows_of(self.series, quantity).set_index("year")[ESTIMATE_COLUMNS]
 
     def parameter(self, quantity: str) -> Estimate:
         """One row of ``parameters``."""
-        return Estimate(*self.parameters.set_index("quantity").loc[quantity])
+        return Estimate(*_rows_of(self.parameters, quantity)[ESTIMATE_COLUMNS].to_numpy().ravel())
 
     def table(self) -> pd.DataFrame:
         """The parameters."""
@@ -117,6 +118,16 @@ def stack_regions(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """Tables of one layout, one above another, under a first column ``region``."""
     named = [table.assign(region=name)[["region", *table]] for name, table in tables.items()]
     return pd.concat([table for table in named if len(table)] or named[:1], ignore_index=True)
+
+
+def _rows_of(table: pd.DataFrame, quantity: str) -> pd.DataFrame:
+    """A quantity's rows; none when the region has no estimate."""
+    rows = table[table["quantity"] == quantity]
+    if rows.empty and len(table):
+        raise InputError(
+            f"there is no quantity {quantity!r}", f"They are {', '.join(table['quantity'].unique())}"
+        )
+    return rows
 
 
 def _by_quantity(table: pd.DataFrame) -> dict[Any, Any]:

@@ -2,8 +2,7 @@
 
 import difflib
 import operator
-from collections.abc import Mapping
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial, reduce
 from typing import Any
 
@@ -15,40 +14,17 @@ from vmsdepl.assessment.options import AssessmentOptions
 from vmsdepl.assessment.prepare import line_up, standardise
 from vmsdepl.assessment.region import fit_region, series_table
 from vmsdepl.assessment.results import INCOMPLETE, SERIES_COLUMNS, Assessment, RegionFit
+from vmsdepl.cluster import as_executor
 from vmsdepl.errors import InputError
 from vmsdepl.estimate import NOT_ESTIMABLE, OK
-from vmsdepl.io.assessment_folder import AssessmentData, read_assessment
+from vmsdepl.io.assessment_folder import AssessmentData
 from vmsdepl.io.assessment_tables import STAGES
 
 _SUMMED = ("adults", "recruitment", "habitat_km2", *STAGES)
 
 
-def assess(
-    data: AssessmentData | Mapping[str, pd.DataFrame],
-    *,
-    options: AssessmentOptions | None = None,
-    executor: Executor | None = None,
-    **settings: Any,
-) -> Assessment:
-    """Fit the stage-structured model of Damiano and Wilberg (2019) to each region. Needs the ``assess`` extra.
-
-    ``data`` comes from :func:`read_assessment`, or is a mapping of table names to frames. Keywords override
-    ``options``. With harvest C, growth G, natural mortality M and box decay b, a year is::
-
-        spat'   = recruitment + planted × planted_survival
-        small'  = (small - C_small) (1 - G) exp(-M) + spat exp(-spat_mortality)
-        market' = (market - C_market + (small - C_small) G) exp(-M)
-        box'    = (live - C) (1 - exp(-M)) + box exp(-b) (1 - C_market / market)
-
-    and each index is lognormal about catchability × numbers / habitat.
-
-    >>> from vmsdepl.simulation.oysters import simulate_oysters
-    >>> result = assess(simulate_oysters().only("Mill Creek"), restarts=1)
-    >>> result.status, len(result.regions["Mill Creek"].yearly("adults"))
-    ('ok', 27)
-    """
-    options = (options or AssessmentOptions()).replace(**settings)
-    data = data if isinstance(data, AssessmentData) else read_assessment(data)
+def fit_stock(data: AssessmentData, options: AssessmentOptions, executor: Any = None) -> Assessment:
+    """Make the indices, fit each region, and add the regions up."""
     if options.reference_region is not None:
         require_region(options.reference_region, data.regions, "reference_region")
     tables, warnings = standardise(data.tables, options)
@@ -71,17 +47,23 @@ def assess(
 
 
 def fit_regions(
-    histories: Mapping[str, History], options: AssessmentOptions, executor: Executor | None = None
+    histories: Mapping[str, History], options: AssessmentOptions, executor: Any = None
 ) -> dict[str, RegionFit]:
     """Fit the reference region, if there is one, and then the others."""
     name = options.reference_region
     reference = None if name is None else fit_region(histories[name], options)
     others = [history for region, history in histories.items() if region != name]
     fit = partial(_fit_after, reference=reference, options=options)
-    fits = {one.history.region: one for one in (executor.map if executor else map)(fit, others)}
+    fits = {one.history.region: one for one in map_on(executor)(fit, others)}
     if reference is not None:
         fits[reference.history.region] = reference
     return {region: fits[region] for region in histories}
+
+
+def map_on(executor: Any) -> Callable[..., Iterator[Any]]:
+    """The ``map`` of an executor or a Dask client, or the built-in one."""
+    pool = as_executor(executor)
+    return map if pool is None else pool.map
 
 
 def require_region(name: str, regions: tuple[str, ...], setting: str) -> None:

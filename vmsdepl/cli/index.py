@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from vmsdepl import __version__
 from vmsdepl.assessment.catch_rates import mean_catch_rates
 from vmsdepl.assessment.harvest import in_numbers
 from vmsdepl.assessment.index import fit_indices
@@ -18,11 +17,12 @@ from vmsdepl.cli.printing import print_json, print_table, print_warnings
 from vmsdepl.errors import InputError
 from vmsdepl.estimate import OK
 from vmsdepl.io.assessment_tables import read_assessment_table
-from vmsdepl.io.output import result_folder, write_csv, write_json
+from vmsdepl.io.config import config_text
+from vmsdepl.io.output import result_folder, write_csv
 from vmsdepl.io.read_options import ReadOptions
 from vmsdepl.io.records import Records
-from vmsdepl.io.sources import fingerprints
-from vmsdepl.options import FORMAT_VERSION, Options, flag
+from vmsdepl.io.summary import write_summary
+from vmsdepl.options import Options, flag
 
 _SETTINGS: dict[str, type[Options]] = {"survey": Options, "tickets": SeasonOptions, "harvest": HarvestOptions}
 
@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
         outcome = _survey(records, args.by)
     print_warnings(outcome.warnings)
     if args.out:
-        _write(args.out, outcome, records, options)
+        _write(args.out, outcome, records, args.kind, {**options.to_dict(), "read": reading.to_dict()})
     if args.json:
         print_json(outcome.json)
     elif args.out:
@@ -133,20 +133,17 @@ def _harvest(records: Records, options: HarvestOptions) -> _Outcome:
     return _Outcome("harvest", table, json, [], lambda pages: pages.harvest_page(table, records.warnings()))
 
 
-def _write(path: Path, outcome: _Outcome, records: Records, options: Options) -> None:
+def _write(path: Path, outcome: _Outcome, records: Records, kind: str, settings: dict[str, Any]) -> None:
     from vmsdepl.report import index_page
 
     summary = {
-        "format_version": FORMAT_VERSION,
-        "version": __version__,
         **(outcome.json if isinstance(outcome.json, dict) else {"series": outcome.json}),
         "warnings": [*records.warnings(), *outcome.warnings],
-        "rows": records.counts(),
-        "settings": options.to_dict(),
-        "inputs": fingerprints(records.files),
+        "rows": {kind: records.counts()},
     }
     with result_folder(path) as folder:
         write_csv(outcome.table, folder / f"{outcome.name}.csv")
         write_csv(records.dropped, folder / "dropped.csv")
-        write_json(summary, folder / "summary.json")
+        write_summary(folder, summary, settings, {kind: records.files})
+        (folder / "settings.toml").write_text(config_text(settings), encoding="utf-8")
         (folder / "report.html").write_text(outcome.page(index_page), encoding="utf-8")

@@ -34,27 +34,32 @@ class AssessmentData:
     outlines: "gpd.GeoDataFrame | None"
     records: Mapping[str, Records]
     warnings: tuple[str, ...]
+    options: ReadOptions
 
     def __repr__(self) -> str:
         rows = ", ".join(f"{name} ({len(table):,} rows)" for name, table in self.tables.items())
         return f"AssessmentData for {', '.join(self.regions)}: {rows}"
 
 
-def read_assessment(
-    source: str | os.PathLike[str] | Mapping[str, Any], *, options: ReadOptions | None = None
-) -> AssessmentData:
+def read_assessment(source: str | os.PathLike[str] | Mapping[str, Any], **options: Any) -> AssessmentData:
     """Read ``survey`` (or ``index``), ``harvest`` and ``habitat``, and whichever there are of ``tickets``
     (or ``cpue``), ``planting``, ``abundance`` and ``regions`` (polygons).
+
+    ``options`` are those of :class:`ReadOptions`, such as ``columns={"site": "BAR_NAME"}``.
 
     >>> from vmsdepl.simulation.oysters import simulate_oysters
     >>> read_assessment(simulate_oysters().tables).regions
     ('Mill Creek', 'Lower River', 'Heron Sanctuary')
     """
+    if not isinstance(source, str | os.PathLike | Mapping):
+        remedy = 'Give a folder, or a mapping such as {"survey": ..., "harvest": ..., "habitat": ...}'
+        raise InputError(f"an assessment cannot be read from a {type(source).__name__}", remedy)
+    reading = ReadOptions(**options)
     sources, warnings = (
         (dict(source), []) if isinstance(source, Mapping) else _files_in(Path(source).expanduser())
     )
     _check_names(sources, None if isinstance(source, Mapping) else source)
-    records = {name: _read(sources[name], name, options) for name in FIELDS if name in sources}
+    records = {name: _read(sources[name], name, reading) for name in FIELDS if name in sources}
     warnings += [f"{name}: {text}" for name, one in records.items() for text in one.warnings()]
     tables, regions = _with_regions({name: _placed(one, name) for name, one in records.items()})
     outlines = None
@@ -62,12 +67,12 @@ def read_assessment(
         outlines = _outlines(sources[_OUTLINES], regions)
         if absent := [region for region in regions if region not in set(outlines["region"])]:
             warnings.append(f"The map leaves out {', '.join(absent)}: no polygon has that name.")
-    return AssessmentData(tables, regions, outlines, records, tuple(warnings))
+    return AssessmentData(tables, regions, outlines, records, tuple(warnings), reading)
 
 
-def _read(source: Any, name: str, options: ReadOptions | None) -> Records:
+def _read(source: Any, name: str, options: ReadOptions) -> Records:
     """One table, under the column and unit settings that concern it."""
-    options, every = options or ReadOptions(), [field for fields in FIELDS.values() for field in fields]
+    every = [field for fields in FIELDS.values() for field in fields]
     own = {field.name for field in FIELDS[name]}
     concerning = {
         setting: {
@@ -123,7 +128,8 @@ def _check_names(sources: Mapping[str, Any], folder: object) -> None:
             )
     for names in (("survey", "index"), ("harvest",), ("habitat",)):
         if not any(name in sources for name in names):
-            remedy = f"Add {names[0]}.csv. To see the layout, run: vmsdepl assess --example DIR"
+            zeros = ", with 0 for each year without fishing" if names[0] == "harvest" else ""
+            remedy = f"Add {names[0]}.csv{zeros}. To see the layout, run: vmsdepl assess --example DIR"
             raise InputError(f"there is no {' or '.join(names)} table", remedy, file=folder)
 
 

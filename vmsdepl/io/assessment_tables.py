@@ -43,7 +43,7 @@ _OWN_FIELDS = {
         Field("stage", "text", required=False, on_missing="refuse"),
         Field("count", "number", ("counts", "number"), required=False, on_missing="drop", minimum=0),
         _if_present("effort", "sample_volume"),
-        *(_optional(stage) for stage in STAGES),
+        *(_optional(stage, stage + ("es" if stage.endswith("box") else "s")) for stage in STAGES),
     ),
     "index": (
         _YEAR,
@@ -62,7 +62,7 @@ _OWN_FIELDS = {
     "harvest": (
         _YEAR,
         _if_present("bushels"),
-        _optional("underreporting"),
+        _optional("unreported", "underreporting"),
         _if_present("small", "smalls"),
         _if_present("market", "markets"),
     ),
@@ -72,7 +72,7 @@ _OWN_FIELDS = {
     ),
     "planting": (
         _YEAR,
-        _optional("planted_spat", "spat"),
+        _optional("planted_spat", "spat", "planted"),
         Field(
             "added_km2", "number", ("added",), required=False, minimum=0, units=Area.factors, needs_unit=True
         ),
@@ -224,9 +224,9 @@ def _cpue(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _harvest(frame: pd.DataFrame) -> pd.DataFrame:
-    if "underreporting" in frame:
-        problem = "under-reporting must be below 1"
-        refuse(frame, frame["underreporting"] >= 1, "underreporting", problem, "Write 24% as 0.24")
+    if "unreported" in frame:
+        problem = "the unreported share must be below 1"
+        refuse(frame, frame["unreported"] >= 1, "unreported", problem, "Write 24% as 0.24")
     # What ``vmsdepl index --kind harvest`` writes has both, and there the numbers are the finished product.
     return frame.drop(columns="bushels", errors="ignore") if "market" in frame else frame
 

@@ -15,7 +15,6 @@ from vmsdepl.report.layer_map import LayerMap
 from vmsdepl.report.numbers import MISSING, counted, number
 from vmsdepl.report.page import Block, facts, folded, note, render_page, section, subsection, table
 
-TITLE = "Stage-structured assessment"
 _TRAJECTORIES = {
     "adults": ("Adult abundance", "Smalls and markets at the start of each year, before the harvest."),
     "recruitment": ("Recruitment", "Spat of natural origin. Planted spat are added to these."),
@@ -41,7 +40,7 @@ _PARAMETERS = {
 def assessment_page(
     assessment: Assessment,
     *,
-    title: str = TITLE,
+    title: str,
     sensitivity: AssessmentSensitivity | None = None,
     retrospective: AssessmentRetrospective | None = None,
     projection: AssessmentProjection | None = None,
@@ -182,7 +181,7 @@ def _fits(fit: RegionFit, assessment: Assessment) -> Block:
     labels = fishery.where(fits["gear"] != "", fits["series"].replace(stages))
     residuals = plot(
         figures.residual_bubbles(fits, labels),
-        f"{fit.history.region}: standardised residuals. Blue is above the fit and red below; area shows size. "
+        f"{fit.history.region}: standardised residuals. Blue is above the fit and orange below; area shows size. "
         "Long runs of one colour mean that the model misses something.",
     )
     return subsection(
@@ -219,6 +218,7 @@ def _projection(projection: AssessmentProjection, regions: Mapping[str, pd.DataF
         "exploitation": "Markets harvested",
         "bushels": "Bushels a year",
         "planted_spat": "Spat planted a year",
+        "added_km2": "km² built a year",
         "chance_of_decline": "Chance of fewer adults at the end",
     }
     plots = [
@@ -227,7 +227,10 @@ def _projection(projection: AssessmentProjection, regions: Mapping[str, pd.DataF
     ]
     return section(
         f"Projection for {counted(projection.options.years, 'year')}",
-        "Recruitment and natural mortality are drawn from past years, and do not respond to the size of the stock.",
+        "Recruitment and natural mortality are drawn from past years, and do not respond to the size of the stock."
+        + (
+            " Recruitment is scaled to the habitat." if projection.options.recruitment_follows_habitat else ""
+        ),
         table(projection.plans, columns, formats={"exploitation": ".1%", "chance_of_decline": ".0%"}),
         *plots,
     )
@@ -236,8 +239,10 @@ def _projection(projection: AssessmentProjection, regions: Mapping[str, pd.DataF
 def _sensitivity(sensitivity: AssessmentSensitivity, assessment: Assessment) -> Block:
     headings = ("Growth", "Mean natural mortality", "Mean recruitment", "Mean adults", "Habitat decay")
     changes = {f"{name}_change": heading for name, heading in zip(SENSITIVE, headings, strict=True)}
-    scenarios = sensitivity.scenarios
-    shown = scenarios[(scenarios["scenario"] != BASE) & scenarios["region"].isin(assessment.fitted)]
+    shown = sensitivity.scenarios.copy()
+    for name, change in zip(SENSITIVE, changes, strict=True):
+        base = (shown[name] * figures.UNITS.get(name, ("", 1))[1]).map(number)
+        shown[change] = shown[change].astype(object).mask(shown["scenario"] == BASE, base)
     tables = [
         table(
             rows,
@@ -245,9 +250,12 @@ def _sensitivity(sensitivity: AssessmentSensitivity, assessment: Assessment) -> 
             formats=dict.fromkeys(changes, "+z.1%"),
             caption=str(region),
         )
-        for region, rows in shown.groupby("region", sort=False)
+        for region, rows in shown[shown["region"].isin(assessment.fitted)].groupby("region", sort=False)
     ]
-    lead = "The change from the base fit. Where habitat decay is near zero, small shifts in it look large."
+    lead = (
+        "The base fit, with animals in millions, and each scenario's change from it. "
+        "Where habitat decay is near zero, small shifts in it look large."
+    )
     return section("Sensitivity", lead, *tables) if tables else None
 
 

@@ -61,16 +61,16 @@ class SimulatedOysters:
         tables = {name: table[table["region"] == region] for name, table in self.tables.items()}
         return {name: table for name, table in tables.items() if len(table)}
 
-    def write(self, folder: str | Path) -> None:
+    def save(self, out: str | Path) -> None:
         """Write a folder that ``vmsdepl assess`` reads, with ``settings.toml`` and ``truth.csv``."""
-        with result_folder(folder) as out:
+        with result_folder(out) as folder:
             for name, table in {**self.tables, "truth": self.truth}.items():
                 if isinstance(table, gpd.GeoDataFrame):
-                    (out / f"{name}.geojson").write_text(table.to_json(drop_id=True), encoding="utf-8")
+                    (folder / f"{name}.geojson").write_text(table.to_json(drop_id=True), encoding="utf-8")
                 else:
-                    write_csv(table, out / f"{name}.csv")
+                    write_csv(table, folder / f"{name}.csv")
             settings = config_text({"reference_region": self.reference_region})
-            (out / "settings.toml").write_text(settings, encoding="utf-8")
+            (folder / "settings.toml").write_text(settings, encoding="utf-8")
 
 
 def simulate_oysters(*, seed: int = 0) -> SimulatedOysters:
