@@ -1,6 +1,6 @@
 """Mace and Wilberg's simulation study, and how its lowest rate depends on the unpublished number of records.
 
-python benchmarks/censored_leslie.py [--seasons 1000] [--records 5300]
+python benchmarks/censored_leslie.py [--seasons 1000] [--records 5300] [--scheduler ADDRESS]
 """
 
 import argparse
@@ -8,22 +8,31 @@ import time
 
 import pandas as pd
 
+from vmsdepl.cluster import connect
 from vmsdepl.simulation.limited_seasons import RECORDS, censoring_study
+
+# The mean percent errors in N0 that the paper's text gives; the others are only drawn.
+PUBLISHED = {(0.1, "censored"): "4", (0.1, "ols"): "343", (0.9, "ols"): "17"}
+PUBLISHED |= {(rate, "censored"): "under 1" for rate in (0.3, 0.5, 0.7, 0.9)}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seasons", type=int, default=1000)
     parser.add_argument("--records", type=int, default=RECORDS)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="Dask scheduler that takes the seasons")
     args = parser.parse_args()
-    start = time.process_time()
-    study = censoring_study(seasons=args.seasons, records=args.records)
+    with connect(args.scheduler) as executor:
+        common = {"seasons": args.seasons, "executor": executor}
+        wall, cpu = time.perf_counter(), time.process_time()
+        study = censoring_study(records=args.records, **common)
+        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+        sizes = (2650, 5300, 10_600, 21_200)
+        lowest = pd.concat(censoring_study([0.1], records=n, **common).assign(records=n) for n in sizes)
+    cases = zip(study["exploitation"], study["estimator"], strict=True)
+    study.insert(4, "paper", [PUBLISHED.get(case, "-") for case in cases])
     print(study.round(2).to_string(index=False))
-    print(f"\n{5 * args.seasons:,} seasons took {time.process_time() - start:.1f} s of CPU\n")
-    sizes = (700, 2650, 5300, 10_600, 21_200)
-    lowest = pd.concat(
-        censoring_study([0.1], seasons=args.seasons, records=n).assign(records=n) for n in sizes
-    )
+    print(f"\n{5 * args.seasons:,} seasons took {wall:.1f} s ({cpu:.1f} s of CPU)\n")
     print(lowest[lowest["estimator"] == "censored"].round(2).to_string(index=False))
 
 

@@ -1,14 +1,16 @@
 """Bias, interval coverage and false alarms of the series estimators, on simulated closed populations.
 
-python benchmarks/depletion_series.py [--series 300]
+python benchmarks/depletion_series.py [--series 500] [--scheduler ADDRESS]
 """
 
 import argparse
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from vmsdepl.cluster import connect
 from vmsdepl.depletion.series import deplete
 from vmsdepl.simulation.limited_seasons import simulate_limited_season
 
@@ -28,7 +30,7 @@ def simulate(n0, chance, periods, cv, series, rng):
 
 def score(fits, truth):
     found = [fit for fit in fits if math.isfinite(fit.n0.estimate)]
-    checked = [fit.diagnostics["finding"].ne("").any() for fit in found if len(fit.diagnostics)]
+    checked = [fit.failed_checks > 0 for fit in found if len(fit.diagnostics)]
     return {
         "estimated": len(found) / len(fits),
         "median_error": np.median([fit.n0.estimate / truth - 1 for fit in found]),
@@ -39,16 +41,24 @@ def score(fits, truth):
     }
 
 
+def study(number, *, series):
+    case = CASES[number]
+    data, rows = simulate(*case, series, np.random.default_rng([1, number])), []
+    for method, ricker in METHODS:
+        fits = deplete(data, by="series", method=method, ricker=ricker).fits.values()
+        rows.append({"case": case, "method": method, **score(fits, case[0])})
+    return rows
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--series", type=int, default=300)
-    series, rng, rows = parser.parse_args().series, np.random.default_rng(1), []
-    for case in CASES:
-        data = simulate(*case, series, rng)
-        for method, ricker in METHODS:
-            fits = deplete(data, by="series", method=method, ricker=ricker).fits.values()
-            rows.append({"case": case, "method": method, **score(fits, case[0])})
-    seasons = (simulate_limited_season(0.5, records=700, seed=seed) for seed in range(series))
+    parser.add_argument("--series", type=int, default=500)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="Dask scheduler that takes the cases")
+    args = parser.parse_args()
+    with connect(args.scheduler) as executor:
+        cases = (executor.map if executor else map)(partial(study, series=args.series), range(len(CASES)))
+        rows = [row for case in cases for row in case]
+    seasons = (simulate_limited_season(0.5, records=700, seed=seed) for seed in range(args.series))
     fits = [deplete(season, method="censored") for season in seasons]
     rows.append({"case": "u 0.5, 700 records", "method": "censored", **score(fits, 62_812 / 0.5)})
     print(pd.DataFrame(rows).to_string(index=False, float_format="{:.3f}".format))

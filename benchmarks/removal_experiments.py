@@ -3,7 +3,7 @@
 Each set has 30 plots and 6 passes. Efficiency varies among plots (beta, SD a third of the mean), and so do
 the numbers in them (log-normal, log SD 0.7).
 
-python benchmarks/removal_experiments.py [--sets 100]
+python benchmarks/removal_experiments.py [--sets 100] [--scheduler ADDRESS]
 """
 
 import argparse
@@ -11,6 +11,7 @@ import argparse
 import numpy as np
 import pandas as pd
 
+from vmsdepl.cluster import connect
 from vmsdepl.depletion.removals import pool_removals
 
 PLOTS, PASSES = 30, 6
@@ -28,18 +29,22 @@ def simulate(efficiency, animals, rng):
     return pd.concat(rows)
 
 
+def one_set(job):
+    truth, animals = CASES[job[0]]
+    data = simulate(truth, animals, np.random.default_rng(job))
+    found = dict(pool_removals(data).methods)
+    found["log-linear, unbiased"] = pool_removals(data, back_transform="unbiased").methods["log-linear"]
+    return [(truth, animals, name, one.estimate, one.covers(truth)) for name, one in found.items()]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=100)
-    sets, rng, rows = parser.parse_args().sets, np.random.default_rng(1), []
-    for truth, animals in CASES:
-        for _ in range(sets):
-            data = simulate(truth, animals, rng)
-            found = dict(pool_removals(data).methods)
-            found["log-linear, unbiased"] = pool_removals(data, back_transform="unbiased").methods[
-                "log-linear"
-            ]
-            rows += [(truth, animals, name, one.estimate, one.covers(truth)) for name, one in found.items()]
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="Dask scheduler that takes the sets")
+    args = parser.parse_args()
+    jobs = [(case, seed) for case in range(len(CASES)) for seed in range(args.sets)]
+    with connect(args.scheduler) as executor:
+        rows = [row for found in (executor.map if executor else map)(one_set, jobs) for row in found]
     table = pd.DataFrame(rows, columns=["truth", "animals", "method", "mean", "coverage"])
     print(table.groupby(["truth", "animals", "method"], sort=False).mean().round(3).to_string())
 

@@ -109,6 +109,43 @@ def test_the_tests_choose_the_true_curve_and_least_squares_agrees_with_scipy(mod
     assert curve.draws.std(axis=0)[free] == approx(np.sqrt(np.diag(covariance)), rel=0.3)
 
 
+def test_acoustic_tows_that_are_shuffled_or_in_another_unit_give_no_efficiency():
+    tows = simulate_acoustic_tows(100)
+    for catch, reason in (
+        (tows["trawl_sa"].to_numpy()[::-1], "does not rise"),
+        (1000 * tows["trawl_sa"], "limit"),
+    ):
+        fit = fit_acoustic_trawl(tows.assign(trawl_sa=catch), sample=False)
+        assert fit.status == fit_efficiency_curve(fit).status == "not estimable"
+        assert reason in fit.warnings[0]
+
+
+def test_one_tow_a_stratum_gives_no_interval():
+    result = correct(survey(tows=2), STRATA, curve=HALVING)
+    assert result.years["total"][0] > 0
+    assert result.years[["total_se", "total_lower", "cv"]].isna().all(axis=None)
+    assert any("no interval" in text for text in result.warnings)
+
+
+def test_every_table_may_be_a_file(tmp_path):
+    tables = {
+        "pairs": pairs(0.4, 0.005, 0.7),
+        "tows": pd.DataFrame({"tow_id": [1, 2], "stratum": "A", "density_per_km2": [100, 200]}),
+        "lengths": pd.DataFrame({"tow_id": [1, 2], "length": [12, 27]}),
+        "key": pd.DataFrame({"length": [10, 20], "age": [1, 2]}),
+    }
+
+    def ages(given):
+        curve = fit_efficiency_curve(given["pairs"], unit="number/km2", draws=100)
+        return correct(
+            given["tows"], STRATA, curve=curve, lengths=given["lengths"], age_length_key=given["key"]
+        ).ages
+
+    for name, table in tables.items():
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+    pd.testing.assert_frame_equal(ages({name: tmp_path / f"{name}.csv" for name in tables}), ages(tables))
+
+
 def test_a_curve_that_cannot_restore_its_own_tows_says_so():
     forced = fit_efficiency_curve(pairs(0.4, 0.005, 0.7), unit="kg/ha", model="7a", draws=100)
     assert any("of their total density" in text for text in forced.warnings)
@@ -204,7 +241,7 @@ def test_real_pollock_hauls(shared, cli):
     assert len(result["years"]) == 33
     areas = pd.read_csv(folder / "strata_areas.csv", index_col="stratum")["area_km2"]
     means = pd.read_csv(hauls).groupby(["year", "stratum"])["ddc_cpue_kg_ha"].mean().unstack()
-    totals = [row["total"] for row in result["years"]]
+    totals = [row["total"]["estimate"] for row in result["years"]]
     assert totals == approx(means.mul(100 * areas).sum(axis=1).tolist(), rel=0.05)
     # The published total of 1982 is not that of the agency's own corrected hauls.
     assert totals[1:] == approx([1e6 * float(agency[str(year)]) for year in range(1983, 2015)], rel=0.05)

@@ -56,6 +56,11 @@ def test_no_estimate_exits_3_and_still_writes(cli, write, tmp_path):
         ("catch,effort\n5,1\n", ["deplete", "--method", "censored"], "cpue and cum_catch"),
         ("catch,effort\n5,1\n", ["deplete", "--by", "catch"], "cannot be grouped"),
         ("pass1,pass2,pass3\n5,,1\n", ["deplete"], "row 2, column 'pass2'"),
+        ("pass1,pass2\n5,1\n7,2\n", ["deplete"], "a series of its own"),
+        ("q,catch\nA,5\nA,1\n", ["deplete", "--by", "q"], "have their own 'q'"),
+        ("catch\n5\n1\n", ["deplete", "--over-limit", "drop"], "--method censored"),
+        ("experiment,q,catch\na,0.1,5\na,0.1,3\n", ["removals"], "occurs twice"),
+        ("q,catch\n0.1,5\n0.2,3\n", ["removals", "--method", "log-linear"], "nothing to fit"),
         ("catch\n5\n3\n", ["removals"], "names the experiments"),
         ("q,catch\n16,5\n", ["removals"], "fraction"),
         ("q,catch\n0.1,5\n", ["removals", "--landings", "5t"], "--mean-weight"),
@@ -74,6 +79,35 @@ def test_rows_out_of_order_are_pointed_out(cli, write):
     assert json.loads(cli("deplete", file, "--columns", "period=day", "--json").out)["n0"][
         "estimate"
     ] == approx(160)
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "message"),
+    [
+        ("catch,hours\n50,1\n60,2\n20,1\n", ["deplete"], "--columns effort=hours"),
+        ("catch,effort\n50,\n30,\n20,\n", ["deplete"], "effort column is blank"),
+        ("site,catch\nA,80\nA,40\nB,30\nB,11\n", ["deplete"], "--by site"),
+        ("period,catch\nI,80\nIII,20\nII,41\n", ["deplete"], "order given"),
+        ("pass,catch\n1,80\n2,41\n4,5\n", ["deplete"], "skip a number"),
+        ("catch\n80\n70\n62\n", ["deplete", "--total-catch", 424], "only 50% of the total"),
+        ("id,pass,catch\na,1,9\na,2,4\na,4,1\nb,1,8\nb,2,3\n", ["removals"], "skip in 1 of"),
+        ("pass1,pass2\n8,4\n6,3\n", ["removals"], "agree exactly"),
+    ],
+)
+def test_likely_mistakes_in_a_file_are_pointed_out(cli, write, text, words, message):
+    assert message in cli(*words, write(text)).err
+
+
+def test_a_series_for_each_stratum_feeds_expand_and_its_settings_rerun_it(cli, write, tmp_path):
+    passes = write("stratum,fish\nA,80\nA,40\nA,20\nB,64\nB,48\nB,36\n", "passes.csv")
+    flags = ("--by", "stratum", "--area", "1ha", "--swept-area", "1ha", "--columns", "catch=fish")
+    assert cli("deplete", passes, *flags, "--out", tmp_path / "q").status == 0
+    again = cli("deplete", passes, "--config", tmp_path / "q/settings.toml", "--json")
+    assert json.loads(again.out) == summary(tmp_path / "q")["series"]
+    survey = write("stratum,density_per_km2\nA,10\nA,30\nB,5\nB,15\n")
+    strata = ("--strata", write("stratum,area_km2\nA,5\nB,2\n", "strata.csv"))
+    run = cli("expand", survey, *strata, "--efficiency", tmp_path / "q/estimates.csv", "--json")
+    assert json.loads(run.out)["total"]["estimate"] == approx(5 * 20 / 0.5 + 2 * 10 / 0.25)
 
 
 def test_censored_from_a_settings_file(cli, write, tmp_path):
@@ -146,19 +180,24 @@ def test_correct_from_acoustics_then_reuse_its_curve_and_its_tows(cli, write, tm
     assert cli("correct", survey, *strata, *fit, "--out", tmp_path / "out").status == 0
     found = summary(tmp_path / "out")
     covariance = pd.read_csv(tmp_path / "out/covariance.csv", index_col="year").to_numpy()
-    assert np.sqrt(np.diag(covariance)) == approx([row["se"] for row in found["years"]])
+    assert np.sqrt(np.diag(covariance)) == approx([row["total"]["se"] for row in found["years"]])
     assert "Trawl efficiency (fraction)" in (tmp_path / "out/report.html").read_text("utf-8")
     again = json.loads(cli("correct", survey, *strata, "--curve", tmp_path / "out", "--json").out)
     assert again["years"] == found["years"]
     run = cli("expand", tmp_path / "out/tows.csv", *strata, "--efficiency", 1, "--by", "year", "--json")
     assert [row["total"]["estimate"] for row in json.loads(run.out)] == approx(
-        [row["total"] for row in found["years"]]
+        [row["total"]["estimate"] for row in found["years"]]
     )
+    twice = cli("correct", tmp_path / "out/tows.csv", *strata, "--curve", tmp_path / "out")
+    assert (twice.status, "corrected already" in twice.err) == (2, True)
 
 
-def test_the_published_curve_is_refused_on_other_units(cli, write):
+def test_the_published_curve_is_refused_on_other_units(cli, write, tmp_path):
     strata = ("--strata", write("stratum,area_km2\nA,5\n", "strata.csv"), "--curve", "published")
     run = cli("correct", write("stratum,density_kg_per_km2\nA,10\nA,30\n"), *strata)
     assert run.status == 2
     assert "m2/nmi2, and the survey is in kg/km2" in run.err
-    assert cli("correct", write("stratum,trawl_sa\nA,10\nA,30\n"), *strata).status == 0
+    survey = write("stratum,trawl_sa\nA,10\nZ,5\nA,30\n")
+    assert cli("correct", survey, *strata, "--out", tmp_path / "out").status == 0
+    assert summary(tmp_path / "out")["rows"]["survey"]["kept"] == 2
+    assert pd.read_csv(tmp_path / "out/dropped.csv")["row"].tolist() == [3]

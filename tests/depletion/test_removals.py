@@ -115,7 +115,9 @@ def test_the_papers_88_experiments(shared, model):
     names += ["chicken_wire_CBL_1994-1995", "nylon_CBL_1994-1995"]
     for name, row in zip(names, pd.concat([whole.groups, liners.groups]).itertuples(), strict=True):
         peer = expected["groups"][name][model]
-        assert (row.efficiency, row.se) == approx((peer["weighted_mean"], peer["jackknife_se"]), rel=1e-9)
+        assert (row.efficiency, row.efficiency_se) == approx(
+            (peer["weighted_mean"], peer["jackknife_se"]), rel=1e-9
+        )
     peer = expected["groups"]["overall"][model]
     assert (whole.jackknife_mean, whole.efficiency.se) == approx(
         (peer["jackknife_mean"], peer["jackknife_se"])

@@ -29,6 +29,7 @@ def test_rising_catches_are_no_depletion_with_no_limit_under_the_catch(method):
     assert result.n0.upper == math.inf
     assert not result.n0.estimate < 415
     assert not result.n0_symmetric.lower < 415
+    assert math.isnan(result.exploitation.estimate)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -167,6 +168,12 @@ def test_unreported_catch_numbers_and_efficiency():
     swept = {"effort": 10}
     assert fit([80, 40, 20], swept, area="1ha", swept_area="2000m2").efficiency.estimate == approx(0.25)
     assert fit([80, 40, 20], swept, area="9ha", swept_area="2000m2").status == "efficiency over 100%"
+
+
+def test_carle_strub_efficiency_allows_for_the_effort_of_a_pass():
+    # Ten tows of 1,000 m² sweep the hectare once, so the efficiency is the chance of capture in a pass.
+    result = fit([80, 40, 20], {"effort": 10}, method="carle-strub", area="1ha", swept_area="1000m2")
+    assert result.efficiency.estimate == approx(result.q.estimate) == approx(0.5, abs=0.02)
 
 
 def test_carle_strub_needs_equal_passes_of_counts():

@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vmsdepl.abundance.density_dependence.options import AcousticOptions, CorrectionOptions, CurveOptions
@@ -53,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fit the curve, correct the survey and print the result."""
-    from vmsdepl.abundance.density_dependence.correction import correct
+    from vmsdepl.abundance.density_dependence.correction import Correction, correct
     from vmsdepl.cli.printing import print_json, print_warnings
     from vmsdepl.estimate import OK
 
@@ -70,18 +71,22 @@ def run(args: argparse.Namespace) -> int:
         result = correct(frames["survey"], args.strata, curve=curve, **ages, **settings["correction"])
     notes = [text for records in inputs.values() for text in records.warnings()]
     result = replace(result, warnings=(*notes, *result.warnings))
+    if isinstance(result, Correction) and len(result.tows):
+        inputs["survey"] = _less_left_out(inputs["survey"], result.tows["left_out"])
     summary = result.to_dict() if args.survey else {"status": curve.status, "curve": curve}
     summary |= {"acoustic": acoustic, "warnings": result.warnings}
     if args.out:
         from vmsdepl.report.correction_page import correction_page
 
+        stages = {name: value for group in settings.values() for name, value in group.items()}
         write_results(
             args.out,
             summary,
             tables=_tables(result, curve, acoustic),
             page=correction_page(result, acoustic=acoustic),
             inputs=inputs,
-            settings={name: value for group in settings.values() for name, value in group.items()},
+            settings={**stages, "survey": reading.to_dict(), "pairs": pairs_reading.to_dict()},
+            other_files=_other_files(args),
         )
     print_warnings(result.warnings)
     if args.json:
@@ -124,6 +129,24 @@ def _read(
         "age_length_key": trawl_tables.read_age_length_key,
     }
     return {name: read(getattr(args, name)) for name, read in readers.items() if getattr(args, name)}
+
+
+def _less_left_out(survey: "Records", reasons: "pd.Series") -> "Records":
+    """Count the tows that lie in no stratum as dropped."""
+    for reason in sorted(set(reasons) - {""}):
+        survey, reasons = survey.drop(reasons == reason, reason), reasons[reasons != reason]
+    return survey
+
+
+def _other_files(args: argparse.Namespace) -> dict[str, list[Path]]:
+    from vmsdepl.io.sources import list_files
+    from vmsdepl.io.stored import SUMMARY
+    from vmsdepl.io.trawl_tables import CURVE_DRAWS
+
+    files = {"strata": list_files(args.strata)} if args.strata else {}
+    if args.curve not in (None, "published"):
+        files["curve"] = [Path(args.curve, name) for name in (SUMMARY, CURVE_DRAWS)]
+    return files
 
 
 def _curve(
@@ -186,8 +209,8 @@ def _print(
     if curve.status == OK:
         print_table(curve.table())
     if isinstance(result, Correction) and result.status == OK:
-        print(f"\ntotals ({result.total_unit})")
-        print_table(result.years.drop(columns=["area_km2", "se"]))
+        print(f"\ntotals ({result.unit})")
+        print_table(result.years.drop(columns=["area_km2", "total_se"]))
         print(f"\nMean efficiency: {result.efficiency:.1%}")
         if (test := result.hyperstability) and test.status == OK:
             print(f"The uncorrected index varies as abundance to the power {test.exponent:.2f}")

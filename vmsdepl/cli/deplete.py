@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _SHOWN = (
     "status",
+    "failed_checks",
     "total_catch",
     "n0",
     "n0_lower",
@@ -63,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
             tables={"estimates.csv": result.table(), "points.csv": _points(result)},
             page=depletion_page(result),
             inputs={"series": records},
-            settings=options.to_dict(),
+            settings={**options.to_dict(), "read": reading.to_dict()},
         )
     print_warnings(result.warnings)
     if args.json:
@@ -71,7 +72,9 @@ def run(args: argparse.Namespace) -> int:
     elif isinstance(result, Depletions):
         print_table(result.table().filter([result.by, *_SHOWN]))
     else:
-        print(f"{result.method}: {result.status}; {result.total_catch:,.10g} removed")
+        failed = result.failed_checks
+        doubt = f", but {failed} of {len(result.diagnostics)} closed-population checks fail" if failed else ""
+        print(f"{result.method}: {result.status}{doubt}; {round(result.total_catch, 2):,.10g} removed")
         print_table(result.table())
     return DONE if result.estimated else NO_ESTIMATE
 

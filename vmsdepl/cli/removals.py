@@ -74,7 +74,7 @@ def run(args: argparse.Namespace) -> int:
             },
             page=removals_page(result, saturation=saturation, exploitation=exploitation),
             inputs=inputs,
-            settings=options.to_dict() | landings,
+            settings={**options.to_dict(), **landings, "read": reading.to_dict()},
         )
     print_warnings(warnings)
     if args.json:
@@ -86,6 +86,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _print(result: "Removals", saturation: "Saturation | None", exploitation: "Exploitation | None") -> None:
     from vmsdepl.cli.printing import print_table
+    from vmsdepl.report.numbers import number
 
     print(f"{result.method}: {result.status}; efficiency {result.efficiency:.1%}")
     for table in (result.table(), result.groups, result.comparisons):
@@ -93,10 +94,11 @@ def _print(result: "Removals", saturation: "Saturation | None", exploitation: "E
             print()
             print_table(table)
     if trend := result.size_trend:
-        print(f"\nSize change a pass: {trend.change_per_pass:.3g}; Mann-Kendall p = {trend.p_value:.2g}")
-    if saturation:
         print(
-            f"\nShort less long tows, catch a minute: {saturation.difference:.3g}; p = {saturation.p_value:.2g}"
+            f"\nSize change a pass: {trend.change_per_pass:.3g}; Mann-Kendall p = {number(trend.p_value, 2)}"
         )
+    if saturation:
+        p_value = number(saturation.p_value, 2)
+        print(f"\nShort less long tows, catch a minute: {saturation.difference:.3g}; p = {p_value}")
     if exploitation:
         print(f"\nExploitation from landings: {exploitation.exploitation:.1%}")

@@ -1,13 +1,11 @@
 """The result folder that deplete, removals and correct share."""
 
 import argparse
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from vmsdepl import __version__
 from vmsdepl.cli.flags import add_config
-from vmsdepl.options import FORMAT_VERSION
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,20 +28,19 @@ def write_results(
     page: str,
     inputs: Mapping[str, "Records"],
     settings: Mapping[str, Any],
+    other_files: Mapping[str, Sequence[Path]] | None = None,
 ) -> None:
-    """Publish summary.json, report.html, dropped.csv and each table that has rows, under its file name."""
-    from vmsdepl.io.output import result_folder, write_csv, write_json
+    """Publish summary.json, settings.toml, report.html, dropped.csv and each table that has rows."""
+    from vmsdepl.io.config import config_text
+    from vmsdepl.io.output import result_folder, write_csv
     from vmsdepl.io.records import concat_frames
-    from vmsdepl.io.sources import fingerprints
+    from vmsdepl.io.summary import write_summary
 
-    origin = {
-        "rows": {name: records.counts() for name, records in inputs.items()},
-        "settings": settings,
-        "inputs": fingerprints([file for records in inputs.values() for file in records.files]),
-    }
+    rows = {name: records.counts() for name, records in inputs.items()}
+    files = {**{name: records.files for name, records in inputs.items()}, **(other_files or {})}
     with result_folder(path) as folder:
-        head = {"format_version": FORMAT_VERSION, "version": __version__}
-        write_json({**head, **summary, **origin}, folder / "summary.json")
+        write_summary(folder, {**summary, "rows": rows}, settings, files)
+        (folder / "settings.toml").write_text(config_text(settings), encoding="utf-8")
         for name, frame in tables.items():
             if len(frame):
                 write_csv(frame, folder / name)

@@ -85,7 +85,8 @@ def season_records(data: pd.DataFrame, options: DepleteOptions) -> tuple[pd.Data
         before, recorded = _daily_removals(data["date"], amounts(data, "catch").mask(dropped, 0), options)
     records = records.assign(cum_catch=before / (1 - options.unreported))
     records = records.join(data.filter(["date", "file", "row"]))
-    return records, season_total(data, options, recorded), [*warnings, *_use_warnings(data, records, options)]
+    total, notes = season_total(data, options, recorded)
+    return records, total, [*warnings, *notes, *_use_warnings(data, records, options)]
 
 
 def _has_rates(data: pd.DataFrame) -> bool:
@@ -157,7 +158,8 @@ def _use_warnings(data: pd.DataFrame, records: pd.DataFrame, options: DepleteOpt
             if _has_rates(data) or options.over_limit == "drop"
             else " Their catch still counts as removed."
         )
-        doubt = " So many suggest that the limit or its unit is wrong." if over > 0.1 * len(records) else ""
+        many = over > 0.1 * np.count_nonzero(~data["other_gear"])
+        doubt = " So many suggest a wrong limit or unit, and without them N0 is too high." if many else ""
         warnings.append(f"Records over their limit ({over:,}) are set aside as mistakes.{fate}{doubt}")
     if blank := counts.get("no catch rate"):
         warnings.append(f"Records with no effort or catch rate ({blank:,}) are left out of the fit.")

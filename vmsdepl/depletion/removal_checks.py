@@ -11,7 +11,9 @@ from scipy import special
 from vmsdepl.depletion.line import fit_line
 from vmsdepl.depletion.pooling import jackknife
 from vmsdepl.estimate import NOT_ESTIMABLE, OK, Estimate, Result, jsonable
-from vmsdepl.io.frame_checks import amounts, labels, refuse
+from vmsdepl.io.catch_series import read_paired_tows
+from vmsdepl.io.frame_checks import amounts, frame_or_file, labels, refuse
+from vmsdepl.io.read_options import ReadOptions
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -88,16 +90,17 @@ class Saturation(Result):
         return jsonable({**vars(self), "pairs": len(self.pairs)})
 
 
-def compare_paired_tows(tows: pd.DataFrame) -> Saturation:
+def compare_paired_tows(tows: Any, *, read_options: ReadOptions | None = None) -> Saturation:
     """Whether long tows catch less a minute than short ones at the same station, as when the gear fills.
 
-    ``tows`` has ``station, duration_minutes, catch``, two rows a station. ``t = mean(d) / se(d)``, where d
-    is the short tow's catch a minute less the long tow's.
+    ``tows``, a frame or a file, has ``station, duration_minutes, catch``, two rows a station.
+    ``t = mean(d) / se(d)``, where d is the short tow's catch a minute less the long tow's.
 
     >>> tows = pd.DataFrame({"station": list("aabbcc"), "duration_minutes": [0.5, 1] * 3})
     >>> compare_paired_tows(tows.assign(catch=[2, 3, 4, 6, 5, 7])).difference.estimate
     2.0
     """
+    tows, notes = frame_or_file(tows, read_paired_tows, read_options)
     minutes, stations = amounts(tows, "duration_minutes", positive=True), labels(tows, "station")
     rates = pd.DataFrame({"station": stations, "minutes": minutes, "rate": amounts(tows, "catch") / minutes})
     by_station = rates.groupby("station")["minutes"]
@@ -109,7 +112,7 @@ def compare_paired_tows(tows: pd.DataFrame) -> Saturation:
     pairs = pd.DataFrame({"short_per_minute": ordered.first(), "long_per_minute": ordered.last()})
     short, long = pairs.to_numpy(float).T
     equal = np.ones(len(pairs))
-    difference, status, p_value, warnings = jackknife(short - long, equal), OK, math.nan, []
+    difference, status, p_value, warnings = jackknife(short - long, equal), OK, math.nan, list(notes)
     if difference.se > 0:
         p_value = float(2 * special.stdtr(len(pairs) - 1, -abs(difference.estimate) / difference.se))
     else:

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from vmsdepl.depletion.estimate_columns import as_columns, as_records
 from vmsdepl.depletion.line import Floats, fit_line
 from vmsdepl.depletion.pooling import anova, jackknife, leave_one_out
 from vmsdepl.depletion.removal_checks import SizeTrend, size_trend
-from vmsdepl.depletion.series import tidy_series
+from vmsdepl.depletion.series import skips_a_pass, tidy_series
 from vmsdepl.depletion.series_options import RemovalOptions
 from vmsdepl.depletion.series_regression import series_points
 from vmsdepl.errors import InputError
@@ -44,23 +45,26 @@ class Removals(Result):
     def table(self) -> pd.DataFrame:
         """One row a method."""
         used = {name: int(self.experiments[_SOURCE[name]].count()) for name in self.methods}
-        rows = [{"method": name, "experiments": used[name], **asdict(q)} for name, q in self.methods.items()]
-        return pd.DataFrame(rows).rename(columns={"estimate": "efficiency"})
+        return pd.DataFrame(
+            {"method": name, "experiments": used[name], **as_columns("efficiency", pooled)}
+            for name, pooled in self.methods.items()
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
         values = {name: value for name, value in vars(self).items() if name != "method"}
         values["efficiency"] = {**self.efficiency.to_dict(), "method": self.method, "status": self.status}
+        values["groups"] = as_records(self.groups, "efficiency")
         return jsonable(values)
 
 
 def pool_removals(data: Any, *, read_options: ReadOptions | None = None, **settings: Any) -> Removals:
     """The catch-weighted mean efficiency ``Σ c_i q_i / Σ c_i`` of removal experiments, with jackknife errors.
 
-    ``data`` has a row for each pass: ``experiment, catch, [period], [effort], [mean_size]``, where effort
-    is the number of times the pass covered the plot. Or it has a row for each experiment, with its own
-    estimate ``q`` and its total ``catch``. Negative estimates are kept, since dropping them would raise
-    the mean. ``settings`` are those of :class:`RemovalOptions`.
+    ``data``, a frame or a file, has a row for each pass: ``experiment, catch, [period], [effort],
+    [mean_size]``, where effort is the number of times the pass covered the plot. Or it has a row for each
+    experiment, with its own estimate ``q`` and its total ``catch``. Negative estimates are kept, since
+    dropping them would raise the mean. ``settings`` are those of :class:`RemovalOptions`.
 
     >>> passes = pd.DataFrame({"experiment": list("aaabbb"), "catch": [80, 40, 20, 16, 12, 9]})
     >>> round(pool_removals(passes).efficiency.estimate, 3)  # (140 x 0.5 + 37 x 0.25) / 177
@@ -71,6 +75,10 @@ def pool_removals(data: Any, *, read_options: ReadOptions | None = None, **setti
     if column(data, "catch").empty:
         raise InputError("there are no rows to pool", "Check the file")
     data = data.reset_index(drop=True)
+    if taken := [
+        name for name in options.compare if name in ("experiment", "catch", "passes", *_SOURCE.values())
+    ]:
+        raise InputError(f"the results have their own {taken[0]!r}", "Rename the column given to --compare")
     given = "q" in data
     experiments, passes = (_given(data, options), None) if given else _fit_each(data, options)
     method = "given" if given else options.method
@@ -85,6 +93,10 @@ def pool_removals(data: Any, *, read_options: ReadOptions | None = None, **setti
     groups, comparisons = _compare(experiments, method, options)
     trend = size_trend(passes) if passes is not None and "mean_size" in passes else None
     status, warnings = _verdict(methods[method], experiments, method)
+    if passes is not None and (gaps := sum(skips_a_pass(one) for _, one in passes.groupby("experiment"))):
+        warnings.append(
+            f"The pass numbers skip in {gaps} of the experiments. Add any pass that caught nothing as a 0."
+        )
     warnings += [
         f"Efficiency differs by {row.column} (p = {row.p_value:.2g}): consider one for each group."
         for row in comparisons.itertuples()
@@ -105,10 +117,16 @@ def pool_removals(data: Any, *, read_options: ReadOptions | None = None, **setti
 
 
 def _given(data: pd.DataFrame, options: RemovalOptions) -> pd.DataFrame:
+    if (options.method, options.back_transform) != ("leslie", "printed"):
+        problem = "the table gives each experiment's q, so there is nothing to fit"
+        raise InputError(problem, "Drop --method and --back-transform, or give the passes without a q column")
     q, catch = amounts(data, "q", default=math.nan, signed=True), amounts(data, "catch")
     refuse(data, q > 2, "q", "an efficiency is a fraction", "Write 16% as 0.16")
     key = options.by or "experiment"
     names = labels(data, key) if options.by or key in data else data.index + 1
+    kinds = [names, *(labels(data, name) for name in options.compare)]  # numbers may start afresh each year
+    remedy = "With a q column, give one row an experiment, each with its own name; for passes, remove q"
+    refuse(data, pd.MultiIndex.from_arrays(kinds).duplicated(), key, "this experiment occurs twice", remedy)
     experiments = pd.DataFrame({"experiment": names, "catch": catch, "q": q.where(catch > 0)})
     return experiments.assign(**{name: labels(data, name) for name in options.compare})
 
@@ -184,13 +202,13 @@ def _compare(
     groups, tests = [], []
     for name in options.compare:
         for value, group in usable.groupby(name, observed=True):
-            pooled = asdict(_pool(group, method, options)).values()
+            pooled = vars(_pool(group, method, options)).values()
             groups.append((name, value, len(group), group["catch"].sum(), *pooled))
         unweighted = anova(values, usable[name], np.ones(len(values)))
         tests.append((name, *anova(values, usable[name], weights), *unweighted))
     return (
         pd.DataFrame(
-            groups, columns=["column", "group", "experiments", "catch", "efficiency", "se", "lower", "upper"]
+            groups, columns=["column", "group", "experiments", "catch", *as_columns("efficiency", Estimate())]
         ),
         pd.DataFrame(tests, columns=["column", "f", "p_value", "f_unweighted", "p_value_unweighted"]),
     )
@@ -221,6 +239,8 @@ def _verdict(efficiency: Estimate, experiments: pd.DataFrame, method: str) -> tu
     elif efficiency.estimate > 1:
         status = ABOVE_ONE
         warnings.append("The efficiency is over 100%. Effort must count complete coverages of the plot.")
+    elif efficiency.se < 1e-9:
+        warnings.append("The experiments agree exactly, so the interval is too narrow to be believed.")
     elif efficiency.lower <= 0:
         warnings.append("The interval reaches zero, so an abundance from this efficiency has no upper limit.")
     if len(weights) > 1 and (effective := weights.sum() ** 2 / (weights @ weights)) < FEW_EXPERIMENTS:

@@ -13,7 +13,7 @@ from vmsdepl.depletion.series_diagnostics import diagnose
 from vmsdepl.depletion.series_likelihood import carle_strub, maximum_likelihood
 from vmsdepl.depletion.series_options import DepleteOptions
 from vmsdepl.depletion.series_regression import delury, leslie
-from vmsdepl.depletion.series_result import Depletion, Depletions, season_total
+from vmsdepl.depletion.series_result import RESULT_NAMES, Depletion, Depletions, season_total
 from vmsdepl.errors import InputError
 from vmsdepl.estimate import ABOVE_ONE, NOT_ESTIMABLE, OK, Estimate
 from vmsdepl.io.catch_series import read_limited_records, read_series
@@ -63,6 +63,8 @@ def _fit_all(data: pd.DataFrame, options: DepleteOptions) -> Depletion | Depleti
         data, options = prepare(data, options)
     if options.by is None:
         return _fit(data, options)
+    if options.by in RESULT_NAMES:
+        raise InputError(f"the results have their own {options.by!r}", "Rename the column given to --by")
     groups = data.groupby(labels(data, options.by), sort=False, observed=True)
     if options.total_catch is not None and len(groups) > 1:
         raise InputError("one --total-catch cannot serve several series", "Give a total_catch column instead")
@@ -92,6 +94,14 @@ def tidy_series(data: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({**columns, "period": data[order].array}).sort_values("period", ignore_index=True)
 
 
+def skips_a_pass(series: pd.DataFrame) -> bool:
+    """Whether numbered periods leave a gap, as when a database holds no row for an empty pass."""
+    if series["period"].dtype.kind not in "iuf":
+        return False
+    steps = np.diff(series["period"])
+    return bool((steps == 1).any() and (steps > 1).any())
+
+
 def _fit(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
     fit = fit_season(data, options) if options.method == "censored" else _fit_series(data, options)
     if options.numbers_per_unit:
@@ -103,7 +113,9 @@ def _fit(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
 
 def _fit_series(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
     series = tidy_series(data)
-    total = season_total(data, options, float(series["catch"].sum() + series["other_removals"].sum()))
+    total, notes = season_total(data, options, float(series["catch"].sum() + series["other_removals"].sum()))
+    if "effort" not in data and skips_a_pass(series):
+        notes.append("The periods skip a number. If that one was fished and caught nothing, add it as a 0.")
     if options.unreported:
         series[["catch", "effort", "other_removals"]] /= 1 - options.unreported
     catch, rated = series["catch"].to_numpy(), series["effort"].to_numpy() > 0
@@ -119,7 +131,7 @@ def _fit_series(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
     else:
         fit = (maximum_likelihood if options.method == "ml" else carle_strub)(series, total)
     diagnostics = diagnose(fit.points)
-    warnings = [*fit.warnings, *filter(None, diagnostics["finding"])]
+    warnings = [*notes, *fit.warnings, *filter(None, diagnostics["finding"])]
     if unrated := np.count_nonzero(catch[~rated]):
         warnings.append(f"Periods with catch but no effort ({unrated}) count as removals and give no rate.")
     return replace(fit, diagnostics=diagnostics, warnings=tuple(warnings))
@@ -127,12 +139,16 @@ def _fit_series(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
 
 def _with_efficiency(fit: Depletion, coverages: float, options: DepleteOptions) -> Depletion:
     """``efficiency = q x area / swept area``, when ``coverages`` units of effort sweep the ground once."""
-    if fit.status != OK:
+    if fit.status != OK or math.isnan(fit.q.estimate):
         return replace(fit, efficiency=Estimate())
+    if options.method == "carle-strub":  # its q is for a whole pass
+        coverages /= fit.points["effort"].iloc[0]
     efficiency, status, warnings = fit.q.scaled(coverages), OK, list(fit.warnings)
     if efficiency.estimate > 1:
         status = ABOVE_ONE
-        warnings.append("The efficiency is over 100%: the ground fished is smaller than the area given.")
+        warnings.append(
+            "The efficiency is over 100%: check --swept-area, or less ground was fished than --area."
+        )
     elif options.method in ("delury", "ml") and fit.q.estimate * fit.points["effort"].median() > 0.1:
         warnings.append(
             "This efficiency supposes that tows cross at random. If each pass covered the ground in lanes, "

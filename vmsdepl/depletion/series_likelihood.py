@@ -71,7 +71,7 @@ class _Counts:
 
     def covariance(self, share: float, q: float) -> Floats:
         """Of (N0, q), from the expected information."""
-        present, odds = self.present(share), np.expm1(q * self.effort)
+        present, odds = self.present(share), np.expm1(np.minimum(q * self.effort, 500))
         information = [
             [np.sum(odds / present), self.effort.sum()],
             [self.effort.sum(), np.sum(present * self.effort**2 / odds)],
@@ -156,7 +156,7 @@ class _Profile:
             return ["Two periods of catches that are not counts cannot show their scatter: no interval."]
         if self.declines and math.isfinite(self.df) and _whole(self.counts.catch):
             return [
-                f"The catches scatter {self.dispersion:,.1f} times as much as counts of independent animals "
+                f"The catches scatter {round(self.dispersion, 1):,.5g} times as much as counts of independent animals "
                 "would; the interval is widened to match."
             ]
         return []

@@ -9,7 +9,7 @@ from vmsdepl.errors import InputError
 from vmsdepl.options import Options, flag
 from vmsdepl.units import Area
 
-_CENSORED_ONLY = ("limit", "gear", "season_start")
+_CENSORED_ONLY = ("limit", "gear", "season_start", "limit_per", "over_limit")
 
 
 class DepleteOptions(Options):
@@ -51,7 +51,7 @@ class DepleteOptions(Options):
         None, description="censored: first day of each season as MM-DD; fits each season alone"
     )
     replicates: int = Field(10_000, ge=100, le=10_000_000, description="censored: bootstrap draws")
-    seed: int = Field(0, ge=0, description="censored: seed of the bootstrap")
+    seed: int = Field(1, ge=0, description="censored: seed of the bootstrap")
 
     @field_validator("season_start")
     @classmethod
@@ -64,7 +64,7 @@ class DepleteOptions(Options):
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
         for name in _CENSORED_ONLY:
-            if self.method != "censored" and getattr(self, name) is not None:
+            if self.method != "censored" and getattr(self, name) != type(self).model_fields[name].default:
                 raise InputError(f"{flag(name)} has no meaning for {self.method}", "Add --method censored")
         if self.ricker and self.method in ("ml", "carle-strub"):
             raise InputError(f"{self.method} already allows for depletion within a period", "Drop --ricker")

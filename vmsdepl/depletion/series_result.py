@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import pandas as pd
 
+from vmsdepl.depletion.estimate_columns import as_columns
 from vmsdepl.depletion.series_options import DepleteOptions
 from vmsdepl.errors import InputError
 from vmsdepl.estimate import NO_DEPLETION, OK, Estimate, Result, jsonable
@@ -44,6 +45,11 @@ class Depletion(Result):
         """Whether the data, and not a prior alone, gave a figure for ``n0``."""
         return self.status != NO_DEPLETION and math.isfinite(self.n0.estimate)
 
+    @property
+    def failed_checks(self) -> int:
+        """How many of the ``diagnostics`` speak against a closed population."""
+        return int(self.diagnostics["finding"].ne("").sum()) if len(self.diagnostics) else 0
+
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
         extra = {"total_catch": self.total_catch, "statistics": self.statistics}
@@ -51,6 +57,9 @@ class Depletion(Result):
         if self.efficiency is not None:
             values["efficiency"] |= {"method": self.method, "status": self.status}
         return jsonable(values)
+
+
+RESULT_NAMES = frozenset(one.name for one in fields(Depletion))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -85,22 +94,28 @@ class Depletions(Result):
 
 
 def _row(fit: Depletion) -> dict[str, Any]:
-    row: dict[str, Any] = {"status": fit.status, "total_catch": fit.total_catch}
+    row = {"status": fit.status, "failed_checks": fit.failed_checks, "total_catch": fit.total_catch}
     for name, value in vars(fit).items():
         if isinstance(value, Estimate):
-            row |= {name if key == "estimate" else f"{name}_{key}": x for key, x in asdict(value).items()}
+            row |= as_columns(name, value)
     return row
 
 
-def season_total(data: pd.DataFrame, options: DepleteOptions, recorded: float) -> float:
-    """The true catch of the season: the stated total, or else the ``recorded`` one, plus the unreported."""
+def season_total(data: pd.DataFrame, options: DepleteOptions, recorded: float) -> tuple[float, list[str]]:
+    """The season's true catch (the stated total, or else the ``recorded``, plus the unreported); warnings."""
     stated = options.total_catch or amounts(data, "total_catch", default=0).max() or recorded
     if stated < recorded * (1 - 1e-6):
         raise InputError(
             f"the total catch of {stated:,.10g} is less than the {recorded:,.10g} in the records",
             "Give it in the records' unit, for all gears",
         )
-    return float(stated) / (1 - options.unreported)
+    warnings = []
+    if recorded < 0.9 * stated and "cum_catch" not in data:
+        warnings.append(
+            f"The records hold only {recorded / stated:.0%} of the total catch, and the rest is taken to have "
+            "come after them. If it came during them, N0 is too low: add it to the records."
+        )
+    return float(stated) / (1 - options.unreported), warnings
 
 
 def share_removed(total_catch: float, n0: Estimate) -> Estimate:
@@ -112,13 +127,13 @@ def share_removed(total_catch: float, n0: Estimate) -> Estimate:
 
 
 def conclude(
-    method: str, total_catch: float, n0: Estimate, limits: tuple[float, float], **fields: Any
+    method: str, total_catch: float, n0: Estimate, limits: tuple[float, float], **parts: Any
 ) -> Depletion:
     """The result of a fit: its status, its exploitation, and warnings about what the numbers can bear.
 
     ``n0`` is the symmetric estimate, undefined when nothing declines; ``limits`` respect the catch.
     """
-    status, warnings = fields.pop("status", OK), list(fields.pop("warnings", ()))
+    status, warnings = parts.pop("status", OK), list(parts.pop("warnings", ()))
     lower, upper = limits
     if math.isnan(n0.estimate):
         status, lower, upper = NO_DEPLETION, total_catch if math.isnan(lower) else lower, math.inf
@@ -150,6 +165,8 @@ def conclude(
         total_catch=total_catch,
         n0=bounded,
         n0_symmetric=Estimate() if status == NO_DEPLETION else n0,
-        exploitation=share_removed(total_catch, bounded),
-        **fields,
+        exploitation=share_removed(
+            total_catch, Estimate(lower=lower, upper=upper) if status == NO_DEPLETION else bounded
+        ),
+        **parts,
     )

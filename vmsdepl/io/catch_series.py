@@ -44,12 +44,40 @@ _LIMITED = (
     _amount("effort", "licences", "licenses"),
     Field("gear", "text", required=False),
 )
+_STEPS = ("day", "week", "month")
 _PASS_HEADER = re.compile(r"(?:pass|catch|removal|run)(\d+)")
 
 
 def read_series(source: Source, *, by: str | None = None, options: ReadOptions | None = None) -> Records:
     """A row a period: ``catch, [effort], [other_removals], [period]``. Columns pass1, pass2... also serve."""
-    return _read_passes(source, _SERIES, [by] if by else [], options)
+    records = _read_passes(source, _SERIES, [by] if by else [], options)
+    frame = records.frame
+    if by is None and frame.duplicated(["file", "row"]).any() and frame["row"].nunique() > 1:
+        remedy = "Give each row a name, and that column to --by; or pool the rows with removals"
+        raise InputError("each row of passes is a series of its own", remedy, file=frame["file"].iloc[0])
+    return records.noting(*_overlooked(frame, by))
+
+
+def _overlooked(frame: pd.DataFrame, by: str | None) -> list[str]:
+    """Unread columns that look like the effort, or like the names of several series."""
+    known = {"file", "row", "experiment", by, *(field.name for field in _SERIES)}
+    series = frame[by] if by else pd.Series(0, index=frame.index)
+    notes = []
+    for name in (name for name in frame.columns if name not in known and header_key(name) not in _STEPS):
+        values = frame[name]
+        kinds = values.groupby(series).nunique().max()
+        numbers = pd.to_numeric(values.str.replace(",", "."), errors="coerce")
+        if numbers.count() == values.count() and kinds > 1 and "effort" not in frame:
+            notes.append(
+                f"There is no effort column, so effort is taken as equal. If {name!r} is the effort, give "
+                f"--columns effort={name}."
+            )
+            break
+        if by is None and 1 < kinds == values.ne(values.shift()).sum() <= len(values) / 2:
+            notes.append(f"The rows are fitted as one series. If {name!r} names several, give --by {name}.")
+    if "effort" in frame and frame["effort"].isna().all():
+        notes.append("The effort column is blank, so effort is taken as equal.")
+    return notes
 
 
 def read_experiments(
@@ -77,12 +105,13 @@ def read_limited_records(
     return replace(records, frame=frame)
 
 
-def read_paired_tows(source: Source) -> Records:
+def read_paired_tows(source: Source, options: ReadOptions | None = None) -> Records:
     """``station, duration_minutes, catch``: a short and a long tow at each station."""
     units = {"minutes": 1.0, "min": 1.0, "seconds": 1 / 60, "s": 1 / 60, "hours": 60.0}
     aliases = ("duration", *(f"duration_{unit}" for unit in units))
     duration = Field("duration_minutes", aliases=aliases, minimum=0, units=units)
-    return read_table(source, [Field("station", "text"), duration, Field("catch", minimum=0)], prefix=None)
+    fields = [Field("station", "text"), duration, Field("catch", minimum=0)]
+    return read_table(source, fields, options, prefix=None)
 
 
 def _read(
@@ -140,13 +169,17 @@ def _in_order(records: Records, groups: Sequence[str]) -> Records:
         numbers = pd.to_numeric(frame["period"], errors="coerce")
         if numbers.notna().sum() == frame["period"].notna().sum() > 0:
             return replace(records, frame=frame.assign(period=numbers))
+        if frame["period"].notna().any() and "date" not in frame:
+            records = records.noting(
+                "The periods are not all numbers, so the rows are taken in the order given."
+            )
         frame = frame.drop(columns="period")
     records = replace(records, frame=frame)
     if "date" in frame:
         return records
     keys = [frame[name] for name in (*groups, "experiment") if name in frame] or [[0] * len(frame)]
     for name in frame.columns:
-        if header_key(name) in ("day", "week", "month") and name not in groups:
+        if header_key(name) in _STEPS and name not in groups:
             steps = (
                 pd.to_numeric(frame[name], errors="coerce").groupby([pd.Series(key) for key in keys]).diff()
             )

@@ -30,6 +30,11 @@ def read_trawl_survey(source: Source, options: ReadOptions | None = None) -> Rec
         _YEAR,
         Field("tow_id", "text", _TOW_NAMES, required=False),
         Field("trawl_sa", required=False, minimum=0),
+        # Read only so that the output of an earlier correction is known for what it is.
+        *(
+            Field(f"raw_{name}", required=False)
+            for name in ("density_per_km2", "density_kg_per_km2", "trawl_sa")
+        ),
     ]
     return _with_years(read_survey(source, options=options, extra=extra, measure="trawl_sa"))
 
@@ -52,17 +57,19 @@ def read_pairs(source: Source, options: ReadOptions | None = None) -> Records:
     )
 
 
-def read_lengths(source: Source) -> Records:
+def read_lengths(source: Source, options: ReadOptions | None = None) -> Records:
     """``tow_id, length, [count], [year]``."""
     return _with_years(
-        read_table(source, [Field("tow_id", "text", _TOW_NAMES), _LENGTH, _COUNT, _YEAR], prefix=None)
+        read_table(
+            source, [Field("tow_id", "text", _TOW_NAMES), _LENGTH, _COUNT, _YEAR], options, prefix=None
+        )
     )
 
 
-def read_age_length_key(source: Source) -> Records:
+def read_age_length_key(source: Source, options: ReadOptions | None = None) -> Records:
     """``length, age, [count], [year]``; an animal that was not aged is dropped and counted."""
     age = Field("age", minimum=0, on_missing="drop")
-    return _with_years(read_table(source, [_LENGTH, age, _COUNT, _YEAR], prefix=None))
+    return _with_years(read_table(source, [_LENGTH, age, _COUNT, _YEAR], options, prefix=None))
 
 
 def read_curve(folder: str | Path) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from vmsdepl.abundance.density_dependence.acoustic import AcousticFit
 from vmsdepl.abundance.density_dependence.catch_unit import SURVEY_UNITS
 from vmsdepl.abundance.density_dependence.correction import Correction
 from vmsdepl.abundance.density_dependence.curve import EfficiencyCurve
+from vmsdepl.errors import InputError
 from vmsdepl.estimate import OK
 from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE, Scale
 from vmsdepl.report.depletion_page import INTERVAL_COLUMNS
@@ -38,7 +39,31 @@ def curve_plot(curve: EfficiencyCurve) -> Axes:
     return axes
 
 
-def efficiency_map(result: Correction, *, years: list[object] | None = None) -> LayerMap | None:
+def totals_plot(result: Correction) -> Axes:
+    """Each year's total before and after correction."""
+    years = result.years
+    x = years["year"] if years["year"].dtype.kind in "iuf" else years["year"].astype(str)
+    axes = new_axes("Year", f"Total ({result.unit})")
+    axes.fill_between(x, years["total_lower"], years["total_upper"], color=BLUE, alpha=0.2, lw=0)
+    axes.plot(x, years["total"], "o-", ms=3, color=BLUE, label="corrected")
+    axes.plot(x, years["raw_total"], "s--", ms=3, color=ORANGE, label="uncorrected")
+    axes.set_ylim(bottom=0)
+    axes.legend()
+    if x.dtype.kind in "iu":
+        axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    return axes
+
+
+def acoustic_plot(fit: AcousticFit) -> Axes:
+    """The catch against the density in the trawl's path, with the fit."""
+    tows = fit.tows.sort_values("density_sa")
+    axes = new_axes("Backscatter in the trawl's path (m²/nmi²)", "Catch (m²/nmi²)")
+    axes.loglog(tows["density_sa"], tows["trawl_sa"], "o", ms=3, alpha=0.5, color=BLUE)
+    axes.plot(tows["density_sa"], tows["trawl_sa"] / np.exp(tows["residual"]), color=BLACK)
+    return axes
+
+
+def map_efficiency(result: Correction, *, years: list[object] | None = None) -> LayerMap | None:
     """Each tow's efficiency, a layer a year, on one colour scale; None when the tows have no positions.
 
     By default it shows up to eight years, evenly spread from the latest back.
@@ -53,6 +78,8 @@ def efficiency_map(result: Correction, *, years: list[object] | None = None) -> 
         years = list(
             dict.fromkeys(known[round(i)] for i in np.linspace(len(known) - 1, 0, _MOST_YEARS_MAPPED))
         )
+    if absent := [year for year in years if not tows["year"].eq(year).any()]:
+        raise InputError(f"no tow with a position is from {absent[0]!r}", "Choose among the survey's years")
     points = gpd.GeoDataFrame(tows, geometry=gpd.points_from_xy(tows["lon"], tows["lat"]), crs=4326)
     details = {"efficiency": "Efficiency", "stratum": "Stratum"}
     for name, unit in SURVEY_UNITS.items():
@@ -80,7 +107,7 @@ def correction_page(result: Correction | EfficiencyCurve, *, acoustic: AcousticF
         }
         sections = [
             section("Corrected totals", *_totals(result)),
-            section("Where the trawl was least efficient", efficiency_map(result)),
+            section("Efficiency of each tow", map_efficiency(result)),
             section("Ages", *_ages(result.ages)),
         ]
     elif result.status == OK:
@@ -100,18 +127,9 @@ def correction_page(result: Correction | EfficiencyCurve, *, acoustic: AcousticF
 
 
 def _totals(result: Correction) -> list[Block]:
-    years, unit, blocks = result.years, result.total_unit, []
+    years, unit, blocks = result.years, result.unit, []
     if len(years) > 1:
-        x = years["year"] if years["year"].dtype.kind in "iuf" else years["year"].astype(str)
-        axes = new_axes("Year", f"Total ({unit})")
-        axes.fill_between(x, years["lower"], years["upper"], color=BLUE, alpha=0.2, lw=0)
-        axes.plot(x, years["total"], "o-", ms=3, color=BLUE, label="corrected")
-        axes.plot(x, years["raw_total"], "s--", ms=3, color=ORANGE, label="uncorrected")
-        axes.set_ylim(bottom=0)
-        axes.legend()
-        if x.dtype.kind in "iu":
-            axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-        blocks.append(plot(axes, "The band is the 95% interval from the two-stage bootstrap."))
+        blocks.append(plot(totals_plot(result), "The band is the 95% interval from the two-stage bootstrap."))
     if (test := result.hyperstability) and test.status == OK:
         axes = new_axes(f"Uncorrected total ({unit})", "Mean efficiency")
         axes.scatter(years["raw_total"], years["efficiency"], s=18, color=BLUE)
@@ -159,20 +177,18 @@ def _curve(curve: EfficiencyCurve) -> list[Block]:
             "log_likelihood": "Log-likelihood",
             "p_value": "p against the curve above",
         }
-        blocks.append(table(curve.comparison, columns, caption="Likelihood-ratio tests"))
+        blocks.append(
+            table(curve.comparison, columns, formats={"p_value": ".4f"}, caption="Likelihood-ratio tests")
+        )
     return blocks
 
 
 def _acoustic(fit: AcousticFit) -> list[Block]:
-    tows = fit.tows.sort_values("density_sa")
-    axes = new_axes("Backscatter in the trawl's path (m²/nmi²)", "Catch (m²/nmi²)")
-    axes.loglog(tows["density_sa"], tows["trawl_sa"], "o", ms=3, alpha=0.5, color=BLUE)
-    axes.plot(tows["density_sa"], tows["trawl_sa"] / np.exp(tows["residual"]), color=BLACK)
     columns = {"parameter": "Parameter", "estimate": "Estimate", **INTERVAL_COLUMNS}
     if fit.posterior:
         columns |= {"r_hat": "R-hat", "effective_size": "Effective draws"}
     return [
-        plot(axes, "The catch levels off towards a as density rises."),
+        plot(acoustic_plot(fit), "The catch levels off towards a as density rises."),
         table(fit.table(), columns, formats={"r_hat": ".3f"}),
         note("Covariates are standardised: b and c are the effects of one standard deviation."),
     ]

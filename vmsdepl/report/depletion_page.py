@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from vmsdepl.depletion.censored import USES
 from vmsdepl.depletion.series_result import Depletion, Depletions
 from vmsdepl.estimate import OK, Estimate
 from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE, RED
@@ -60,11 +61,13 @@ def depletion_page(result: Depletion | Depletions) -> str:
     if isinstance(result, Depletions):
         return _many_page(result)
     key_figures = {"Removed": number(result.total_catch, 4)}
-    if result.status == OK:
+    if result.status == OK and not result.failed_checks:
         key_figures |= {
             "Abundance, N0": number(result.n0.estimate),
             "Exploitation": f"{result.exploitation.estimate:.0%}",
         }
+        if result.efficiency and result.efficiency.estimate > 0:
+            key_figures["Efficiency"] = f"{result.efficiency.estimate:.1%}"
     return render_page(
         "Depletion estimate",
         _answer(result),
@@ -79,12 +82,17 @@ def depletion_page(result: Depletion | Depletions) -> str:
 def _answer(fit: Depletion) -> str:
     if fit.status != OK:
         return f"This series gives no usable estimate: {fit.status}."
-    if len(fit.diagnostics) and (failed := fit.diagnostics["finding"].ne("").sum()):
+    if failed := fit.failed_checks:
         return (
             f"A closed population does not fit this series: {failed} of {len(fit.diagnostics)} checks fail. "
             f"Taken at face value, it gives an abundance of {_words(fit.n0)}."
         )
-    return f"Abundance before fishing was {_words(fit.n0)}, and the catch took {fit.exploitation:.0%} of it."
+    if math.isinf(fit.n0.upper):
+        return (
+            f"Abundance before fishing was at least {number(fit.n0.lower)}. The best estimate is "
+            f"{number(fit.n0.estimate)}, but this series sets no upper limit."
+        )
+    return f"Abundance before fishing was {_words(fit.n0)}. The share caught was {fit.exploitation:.0%}."
 
 
 def _words(value: Estimate) -> str:
@@ -93,7 +101,9 @@ def _words(value: Estimate) -> str:
 
 
 def _draw_records(axes: Axes, fit: Depletion) -> None:
-    points = fit.points
+    points = fit.points.copy()
+    if (top := 1.5 * points["cpue"][points["use"].isin(USES[:2])].max()) > 0:
+        points["cpue"] = points["cpue"].clip(upper=top)  # so that one slip of the pen cannot flatten the rest
     for use, colour, marker in (
         ("below the limit", BLUE, "o"),
         ("at the limit", ORANGE, "^"),
@@ -117,7 +127,10 @@ def _draw_records(axes: Axes, fit: Depletion) -> None:
 def _evidence(fit: Depletion) -> list[Block]:
     if fit.points.empty:
         return []
-    blocks = [plot(depletion_plot(fit), "In a closed population the catch rate falls along the line.")]
+    caption = "In a closed population the catch rate falls along the line."
+    if fit.method == "censored" and fit.statistics["records"]["over the limit"]:
+        caption += " Records far over the limit are drawn at the top."
+    blocks = [plot(depletion_plot(fit), caption)]
     if fit.method != "censored" and "fitted" in fit.points and len(fit.points) > 3:
         axes = new_axes("Period, in order", "Catch rate less the fit")
         axes.axhline(0, color=GREY)
@@ -146,8 +159,9 @@ def _estimates(fit: Depletion) -> list[Block]:
     if rows.empty:
         return []
     columns = {"quantity": "Quantity", "estimate": "Estimate", **INTERVAL_COLUMNS}
+    names = _QUANTITIES | ({"q": "Chance of capture in a pass, q"} if fit.method == "carle-strub" else {})
     return [
-        table(rows.assign(quantity=rows["quantity"].map(_QUANTITIES)), columns),
+        table(rows.assign(quantity=rows["quantity"].map(names)), columns),
         note(
             "The first interval of N0 never falls below the catch. The symmetric one is given for comparison."
         ),
@@ -168,11 +182,18 @@ def _many_page(result: Depletions) -> str:
     columns = {
         result.by: result.by,
         "status": "Status",
+        "failed_checks": "Checks failed",
         "total_catch": "Removed",
         "n0": "N0",
         "n0_lower": "Lower 95%",
     }
     columns |= {"n0_upper": "Upper 95%", "q": "q", "exploitation": "Exploitation"}
+    optional = {"n0_numbers": "N0 (animals)", "n0_ols": "N0 by least squares", "efficiency": "Efficiency"}
+    columns |= {name: heading for name, heading in optional.items() if name in rows}
+    usable = rows["status"] == OK
+    answer = f"{usable.sum()} of {len(rows)} series give an estimate of abundance."
+    if doubtful := (usable & (rows["failed_checks"] > 0)).sum():
+        answer += f" A closed population does not fit {doubtful} of them."
     drawn = list(result.fits.items())[:_MOST_SERIES_DRAWN]
     each = [
         folded(f"{result.by} {name}", _answer(fit), bullets(fit.warnings), *_evidence(fit))
@@ -181,8 +202,10 @@ def _many_page(result: Depletions) -> str:
     more = len(result.warnings) - 8
     return render_page(
         "Depletion estimates",
-        f"{(rows['status'] == OK).sum()} of {len(rows)} series give a usable estimate of abundance.",
-        section("Estimates", table(rows, columns, formats={"exploitation": ".0%"}), overview),
+        answer,
+        section(
+            "Estimates", table(rows, columns, formats={"exploitation": ".0%", "efficiency": ".1%"}), overview
+        ),
         section(
             "Each series",
             *each,

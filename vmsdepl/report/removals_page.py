@@ -13,8 +13,12 @@ from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.numbers import number
 from vmsdepl.report.page import Block, folded, note, render_page, section, table
 
-_POOLED = {"experiments": "Experiments", "efficiency": "Efficiency", **INTERVAL_COLUMNS}
-_PERCENT = dict.fromkeys(("efficiency", *INTERVAL_COLUMNS), ".1%")
+_EFFICIENCY = {
+    "efficiency": "Efficiency",
+    **{f"efficiency_{key}": text for key, text in INTERVAL_COLUMNS.items()},
+}
+_POOLED = {"experiments": "Experiments", **_EFFICIENCY}
+_PERCENT = dict.fromkeys(_EFFICIENCY, ".1%")
 _EXPERIMENTS = {
     "experiment": "Experiment",
     "passes": "Passes",
@@ -85,7 +89,7 @@ def _comparison(test: pd.Series, groups: pd.DataFrame) -> Block:
     if groups.empty:
         return None
     axes = new_axes("Efficiency", test["column"])
-    axes.hlines(range(len(groups)), groups["lower"], groups["upper"], color=BLUE)
+    axes.hlines(range(len(groups)), groups["efficiency_lower"], groups["efficiency_upper"], color=BLUE)
     axes.plot(groups["efficiency"], range(len(groups)), "o", color=BLUE)
     axes.set_yticks(range(len(groups)), [str(name)[:24] for name in groups["group"]])
     axes.set_ylim(len(groups) - 0.5, -0.5)
@@ -116,6 +120,8 @@ def _saturation(test: Saturation | None) -> list[Block]:
         return []
     axes = new_axes("Short tow (catch a minute)", "Long tow (catch a minute)")
     axes.axline((0, 0), slope=1, color=GREY)
+    top = 1.05 * test.pairs[["short_per_minute", "long_per_minute"]].max(axis=None) or 1
+    axes.set(xlim=(-top / 40, top), ylim=(-top / 40, top))
     axes.scatter(test.pairs["short_per_minute"], test.pairs["long_per_minute"], s=18, color=BLUE, zorder=3)
     return [
         f"Short tows catch {test.difference:.2g} more a minute than long ones; "
@@ -128,6 +134,6 @@ def _exploitation(found: Exploitation | None) -> Block:
     if found is None or pd.isna(found.exploitation.estimate):
         return None
     return (
-        f"At this efficiency the survey stands for {found.abundance:,.0f} animals. The "
-        f"{found.catch.estimate:,.0f} caught are {found.exploitation:.0%} of them."
+        f"At this efficiency the number of animals is {found.abundance:,.0f}. The catch of "
+        f"{found.catch.estimate:,.0f} gives an exploitation rate of {found.exploitation:.0%}."
     )

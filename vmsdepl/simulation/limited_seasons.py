@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from vmsdepl.cluster import as_executor
 from vmsdepl.depletion.line import Floats, fit_line
 from vmsdepl.depletion.series_regression import taken_before
 from vmsdepl.depletion.tobit import fit_tobit
@@ -58,10 +59,11 @@ def censoring_study(
     seasons: int = 1000,
     records: int = RECORDS,
     seed: int = 1,
-    executor: Executor | None = None,
+    executor: Any = None,
 ) -> pd.DataFrame:
-    """Percent errors of both estimators at each exploitation rate. The executor does not change the result.
+    """Percent errors of both estimators at each exploitation rate.
 
+    ``executor``, a standard one or a Dask client, shares out the work and does not change the result.
     ``bias = 100 mean(estimate / truth - 1)`` and ``rmse = 100 sqrt(mean((estimate / truth - 1)²))``, over the
     seasons that give an estimate; ``failed`` counts the others, and ``coverage`` is that of the N0 interval.
 
@@ -75,7 +77,9 @@ def censoring_study(
         for rate in rates
         for first in range(0, seasons, _BATCH)
     ]
-    fits = (executor.map if executor else map)(partial(_fit_seasons, records=records, seed=seed), jobs)
+    fits = (pool.map if (pool := as_executor(executor)) else map)(
+        partial(_fit_seasons, records=records, seed=seed), jobs
+    )
     errors = pd.concat(fits, ignore_index=True).groupby(["exploitation", "estimator"], sort=False)
     return errors.apply(_summary).reset_index().astype({"failed": int})
 

@@ -13,8 +13,10 @@ from vmsdepl.abundance.density_dependence.acoustic_model import AcousticModel, F
 from vmsdepl.abundance.density_dependence.options import AcousticOptions
 from vmsdepl.abundance.density_dependence.posterior import MAX_R_HAT, MIN_LENGTH, Posterior, sample_posterior
 from vmsdepl.errors import InputError
-from vmsdepl.estimate import NOT_CONVERGED, NOT_ESTIMABLE, OK, Estimate, Result, jsonable
-from vmsdepl.io.frame_checks import amounts
+from vmsdepl.estimate import NOT_CONVERGED, NOT_ESTIMABLE, OK, Estimate, Result, critical_value, jsonable
+from vmsdepl.io.frame_checks import amounts, frame_or_file
+from vmsdepl.io.read_options import ReadOptions
+from vmsdepl.io.trawl_tables import read_acoustic_tows
 
 TOWS_PER_PARAMETER = 5
 
@@ -52,12 +54,13 @@ class AcousticFit(Result):
         return jsonable({**values, "tows": len(self.tows), "posterior": checks})
 
 
-def fit_acoustic_trawl(tows: pd.DataFrame, **settings: Any) -> AcousticFit:
+def fit_acoustic_trawl(tows: Any, *, read_options: ReadOptions | None = None, **settings: Any) -> AcousticFit:
     """Fit ``S = exp(e) / (1 / (r Z) + 1 / a)``, where ``Z = A + exp(b X) B + exp(c X)`` and e is normal.
 
     ``tows`` has the catch S (``trawl_sa``), the backscatter A from the dead zone up to the trawl's fishing
     height (``acoustic_sa``) and that of the layer B just above the dead zone (``bottom_sa``), all in
     m²/nmi². X holds 1 and the standardised ``covariates``. A tow's efficiency is ``a r / (a + r Z)``.
+    ``tows`` may be a file; ``settings`` are those of :class:`AcousticOptions`.
 
     >>> from vmsdepl.simulation.acoustic_tows import simulate_acoustic_tows
     >>> fit = fit_acoustic_trawl(simulate_acoustic_tows(), covariates=["depth"], sample=False)
@@ -65,12 +68,15 @@ def fit_acoustic_trawl(tows: pd.DataFrame, **settings: Any) -> AcousticFit:
     (True, True)
     """
     options = AcousticOptions(**settings)
+    if taken := [name for name in options.covariates if name in ("trawl_sa", "intercept")]:
+        raise InputError(f"{taken[0]} cannot be a covariate", "Leave it out")
+    tows, notes = frame_or_file(tows, read_acoustic_tows, read_options, covariates=options.covariates)
     columns = {name: amounts(tows, name) for name in ("trawl_sa", "acoustic_sa", "bottom_sa")}
     columns |= {name: amounts(tows, name, signed=True) for name in options.covariates}
     used = pd.DataFrame(columns)[columns["trawl_sa"] > 0].reset_index(drop=True)
     terms = ["intercept", *dict.fromkeys(options.covariates)]
     names = ["r", "a", *(f"{side}_{term}" for side in "bc" for term in terms), "sigma"]
-    warnings = []
+    warnings = list(notes)
     if empty := len(tows) - len(used):
         warnings.append(
             f"Tows with no catch ({empty}) have no logarithm and are left out of the acoustic model."
@@ -83,6 +89,8 @@ def fit_acoustic_trawl(tows: pd.DataFrame, **settings: Any) -> AcousticFit:
     catch, above, near_bottom = used.iloc[:, :3].to_numpy().T.copy()
     model = AcousticModel(catch, above, near_bottom, _design(used[terms[1:]]))
     best, information = model.maximise()
+    if reason := _why_not(model, best):
+        return AcousticFit(status=NOT_ESTIMABLE, warnings=(*warnings, reason), tows=used)
     low, high = model.bounds
     covariance = np.linalg.inv(information + np.diag(12 / (high - low) ** 2 * 1e-6))
     log_likelihood = float(model.log_likelihood(best))
@@ -109,6 +117,23 @@ def fit_acoustic_trawl(tows: pd.DataFrame, **settings: Any) -> AcousticFit:
         efficiency_draws=draws,
         posterior=posterior,
     )
+
+
+def _why_not(model: AcousticModel, best: Floats) -> str:
+    """Why the likeliest parameters say nothing of efficiency, if they do not."""
+    both = pd.DataFrame({"catch": model.catch, "seen": model.above + model.near_bottom})
+    if not both.corr("spearman").iloc[0, 1] * math.sqrt(len(both) - 1) > critical_value():
+        return (
+            "The catch does not rise with the backscatter, so the one cannot measure the other. Check that "
+            "each row holds the figures of one tow."
+        )
+    low, high = model.bounds
+    if min(best[0] - low[0], high[0] - best[0]) < 0.01:
+        return (
+            f"The ratio of catch to backscatter (r) runs to its limit of {math.exp(best[0]):.2g}. Check that "
+            "all three columns are in m²/nmi²; if so, these tows cannot fix the level of efficiency."
+        )
+    return ""
 
 
 def _design(covariates: pd.DataFrame) -> Floats:

@@ -1,6 +1,6 @@
 """A survey series with each tow divided by its own efficiency, and the errors that the years share."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,26 +14,28 @@ from vmsdepl.abundance.density_dependence.hyperstability import Hyperstability, 
 from vmsdepl.abundance.density_dependence.options import CorrectionOptions
 from vmsdepl.abundance.strata import listed, stratify
 from vmsdepl.abundance.stratified import StratifiedDesign
+from vmsdepl.depletion.estimate_columns import as_columns, as_records
 from vmsdepl.errors import InputError
 from vmsdepl.estimate import NOT_ESTIMABLE, OK, Estimate, Result, jsonable
 from vmsdepl.io.frame_checks import amounts, frame_or_file, labels
 from vmsdepl.io.read_options import ReadOptions
 from vmsdepl.io.survey import read_strata
-from vmsdepl.io.trawl_tables import read_trawl_survey
+from vmsdepl.io.trawl_tables import read_age_length_key, read_lengths, read_trawl_survey
 
-_TOTAL_UNITS = {"density_per_km2": "number", "density_kg_per_km2": "kg", "trawl_sa": "m2/nmi2 x km2"}
+_NO_YEAR = "all"
+_TOTAL_UNITS = {"density_per_km2": "animals", "density_kg_per_km2": "kg", "trawl_sa": "m2/nmi2 x km2"}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Correction(Result):
-    """Corrected ``tows``, their totals by year (``years``, in ``total_unit``) and their ``covariance``.
+    """Corrected ``tows``, their totals by year (``years``, in ``unit``) and their ``covariance``.
 
     ``efficiency`` is the uncorrected total over the corrected one, for all years together. ``ages`` is empty
     without lengths. ``replicates`` has a column for each year.
     """
 
     curve: EfficiencyCurve
-    total_unit: str = ""
+    unit: str = ""
     efficiency: Estimate = field(default_factory=Estimate)
     years: pd.DataFrame = field(default_factory=pd.DataFrame)
     covariance: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -48,13 +50,14 @@ class Correction(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form; ``covariance`` is a list of rows in the order of ``years``."""
-        kept = ("status", "curve", "total_unit", "years", "ages", "hyperstability", "warnings")
+        kept = ("status", "curve", "unit", "ages", "hyperstability", "warnings")
         efficiency = {
             **self.efficiency.to_dict(),
             "method": f"curve {self.curve.model}",
             "status": self.status,
         }
-        values = {"efficiency": efficiency, "covariance": self.covariance.to_numpy()}
+        years = as_records(self.years, "total")
+        values = {"efficiency": efficiency, "years": years, "covariance": self.covariance.to_numpy()}
         return jsonable({**{name: getattr(self, name) for name in kept}, **values})
 
 
@@ -63,8 +66,8 @@ def correct(
     strata: Any,
     *,
     curve: EfficiencyCurve,
-    lengths: pd.DataFrame | None = None,
-    age_length_key: pd.DataFrame | None = None,
+    lengths: Any = None,
+    age_length_key: Any = None,
     read_options: ReadOptions | None = None,
     **settings: Any,
 ) -> Correction:
@@ -73,6 +76,7 @@ def correct(
     Each replicate draws one curve for all years, then resamples the tows within each year and stratum.
     The covariance is ``Σ_j (y_j - mean)(y_j - mean)' / (B - 1)`` over the replicates' totals. ``survey``
     needs what the curve's unit measures: ``density_per_km2``, ``density_kg_per_km2`` or ``trawl_sa``.
+    Each table may be a frame or a file; ``settings`` are those of :class:`CorrectionOptions`.
 
     >>> survey = pd.DataFrame({"stratum": "A", "trawl_sa": [100.0, 900.0, 5000.0]})
     >>> strata = pd.DataFrame({"stratum": ["A"], "area_km2": [10.0]})
@@ -83,6 +87,12 @@ def correct(
     survey, notes = frame_or_file(survey, read_trawl_survey, read_options)
     if (lengths is None) != (age_length_key is None):
         raise InputError("numbers at age need both the lengths and an age-length key", "Give both or neither")
+    if not isinstance(curve, EfficiencyCurve):
+        remedy = "Make one with fit_efficiency_curve, EfficiencyCurve.load or EfficiencyCurve.published"
+        raise InputError(f"a {type(curve).__name__} is not a curve", remedy)
+    if done := [f"raw_{name}" for name in SURVEY_UNITS if f"raw_{name}" in survey and name in survey]:
+        problem = f"these tows have been corrected already, since they have a {done[0]} column"
+        raise InputError(problem, "Give the original survey")
     source = survey_column(survey, curve.unit)
     if curve.status != OK:
         return Correction(status=curve.status, warnings=curve.warnings, curve=curve)
@@ -99,6 +109,9 @@ def correct(
     if lengths is not None and age_length_key is not None:
         if "density_per_km2" not in used:
             raise InputError("numbers at age need each tow's density in numbers", "Add density_per_km2")
+        lengths, more = frame_or_file(lengths, read_lengths, None)
+        age_length_key, further = frame_or_file(age_length_key, read_age_length_key, None)
+        warnings += [*more, *further]
         shares = age_shares(
             used.assign(density_per_km2=amounts(used, "density_per_km2")), lengths, age_length_key
         )
@@ -106,13 +119,14 @@ def correct(
     warnings += [*_cautions(used, years, curve, source), *(shares.warnings if shares else ())]
     with np.errstate(invalid="ignore"):
         ratios = (raw.sum(axis=1) / totals.sum(axis=1)).dropna().to_numpy()
+    mean = years["raw_total"].sum() / years["total"].sum()
     densities = {name: tows[name] / tows["efficiency"] for name in SURVEY_UNITS if name in tows}
     tows = tows.rename(columns={name: f"raw_{name}" for name in densities}).assign(**densities)
     return Correction(
         warnings=(*notes, *curve.warnings, *warnings),
         curve=curve,
-        total_unit=_TOTAL_UNITS[measure],
-        efficiency=among_draws(years["raw_total"].sum() / years["total"].sum(), ratios),
+        unit=_TOTAL_UNITS[measure],
+        efficiency=among_draws(mean, ratios) if len(ratios) > 1 else Estimate(mean),
         years=years,
         covariance=totals.cov(),
         replicates=totals,
@@ -128,7 +142,7 @@ def _place(
     """The tows with their ``place`` among the strata, and the strata's areas by name."""
     tows = pd.DataFrame(survey).drop(columns="geometry", errors="ignore").reset_index(drop=True)
     tows = tows.assign(
-        **{source: amounts(tows, source)}, year=labels(tows, "year") if "year" in tows else "all"
+        **{source: amounts(tows, source)}, year=labels(tows, "year") if "year" in tows else _NO_YEAR
     )
     if "stratum" in tows:
         tows["stratum"] = tows["stratum"].astype("str")
@@ -160,6 +174,8 @@ def _expand_years(
         design = StratifiedDesign(group["place"].to_numpy(), area_km2.to_numpy())
         density, efficiency = group[measure].to_numpy(), group["efficiency"].to_numpy()
         resampled = design.bootstrap_weights(options.replicates, rng)
+        if design.df == 0:  # one tow a stratum shows nothing of the sampling error
+            resampled = np.full_like(resampled, np.nan)
         weights = resampled / curve(group[source], unit=SURVEY_UNITS[source], draws=draws)
         raw[year], totals[year] = resampled @ density, weights @ density
         rows.append({"year": year, **_year_row(design, density, efficiency, raw[year], totals[year])})
@@ -182,10 +198,14 @@ def _year_row(
             "area_km2": design.weights.sum(),
             "raw_total": raw,
             "raw_cv": raw_totals.std(ddof=1) / raw,
-            **{"total" if name == "estimate" else name: value for name, value in asdict(total).items()},
+            **as_columns("total", total),
             "cv": np.divide(total.se, total.estimate),
             "efficiency": raw / total.estimate,
         }
+
+
+def _when(years: Any) -> str:
+    return "" if list(years) == [_NO_YEAR] else f" in {listed(years)}"
 
 
 def _cautions(tows: pd.DataFrame, years: pd.DataFrame, curve: EfficiencyCurve, source: str) -> list[str]:
@@ -195,10 +215,13 @@ def _cautions(tows: pd.DataFrame, years: pd.DataFrame, curve: EfficiencyCurve, s
             f"Some strata were not sampled in {listed(short)}, so those totals cover less ground."
         )
     sizes = tows.groupby(["year", "place"], observed=True).size()
-    if len(single := sizes[sizes == 1].index.unique("year")):
+    unknown = years["year"][years["total_se"].isna()]
+    if len(single := sizes[sizes == 1].index.unique("year").difference(unknown)):
         warnings.append(
-            f"A stratum with one tow adds no sampling error: too little is shown in {listed(single)}."
+            f"A stratum with one tow adds no sampling error, so too little is shown{_when(single)}."
         )
+    if len(unknown):
+        warnings.append(f"No stratum has two tows{_when(unknown)}, so that total has no interval.")
     if years["raw_total"].sum() > years["total"].sum():
         warnings.append(
             "Mean efficiency is over 100%: the trawl herds fish in, or the reference misses some."

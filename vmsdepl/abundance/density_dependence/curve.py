@@ -17,8 +17,9 @@ from vmsdepl.abundance.density_dependence.curve_shapes import PARAMETERS, CurveF
 from vmsdepl.abundance.density_dependence.options import CurveOptions
 from vmsdepl.errors import InputError
 from vmsdepl.estimate import NOT_ESTIMABLE, OK, Estimate, Result, estimates_table, jsonable
-from vmsdepl.io.frame_checks import amounts
-from vmsdepl.io.trawl_tables import BETAS, read_curve
+from vmsdepl.io.frame_checks import amounts, frame_or_file
+from vmsdepl.io.read_options import ReadOptions
+from vmsdepl.io.trawl_tables import BETAS, read_curve, read_pairs
 
 MIN_PAIRS = 10
 
@@ -87,11 +88,14 @@ def among_draws(value: float, draws: Floats) -> Estimate:
     return Estimate(value, draws.std(ddof=1), *np.quantile(draws, [0.025, 0.975]))
 
 
-def fit_efficiency_curve(data: pd.DataFrame | AcousticFit, **settings: Any) -> EfficiencyCurve:
+def fit_efficiency_curve(
+    data: Any, *, read_options: ReadOptions | None = None, **settings: Any
+) -> EfficiencyCurve:
     """Fit 7a ``exp(-b1 u)``, 7b ``exp(-(b1 u + b2))`` and 7c ``b0 + exp(-(b1 u + b2))`` by least squares.
 
-    ``data`` is an acoustic fit, whose posterior draws are each refitted. Or it holds pairs, which are
-    resampled: the ``catch`` u in ``unit``, and either its ``efficiency`` or the true density (``reference``).
+    ``data`` is an acoustic fit, whose posterior draws are each refitted. Or it is a frame or file of pairs,
+    which are resampled: the ``catch`` u in ``unit``, and either its ``efficiency`` or the true density
+    (``reference``). ``settings`` are those of :class:`CurveOptions`.
 
     >>> catch = np.linspace(1, 900, 40)
     >>> pairs = pd.DataFrame({"catch": catch, "efficiency": 0.4 + 0.5 * np.exp(-0.004 * catch)})
@@ -111,11 +115,14 @@ def fit_efficiency_curve(data: pd.DataFrame | AcousticFit, **settings: Any) -> E
     elif options.unit is None:
         raise InputError("a curve must carry the unit of its catches", "Give it, as --unit kg/ha")
     else:
+        data, notes = frame_or_file(data, read_pairs, read_options)
         unit, (points, warnings) = options.unit, _pairs(data)
+        warnings = [*notes, *warnings]
         present = (points["catch"] / points["efficiency"]).sum()
     if len(points) < MIN_PAIRS or points["catch"].nunique() < 4:
         warnings.append(
-            f"A curve takes {MIN_PAIRS} pairs with four different catches; there are {len(points)}."
+            f"A curve takes {MIN_PAIRS} pairs with four different catches; there are {len(points)}, "
+            f"with {points['catch'].nunique()}."
         )
         return EfficiencyCurve(unit=unit, status=NOT_ESTIMABLE, warnings=tuple(warnings), points=points)
     catch, efficiency = points["catch"].to_numpy(), points["efficiency"].to_numpy()
