@@ -106,7 +106,7 @@ def inspect_files(
     pings, tows = (
         Finding(kind, [names[path] for path in sorted_files[kind]]) for kind in (kinds.PINGS, kinds.TOWS)
     )
-    area = read_polygons(recipe.settings.area) if recipe.settings.area else None
+    area = read_polygons(recipe.settings.boundary) if recipe.settings.boundary else None
     log = None
     with tows.refusals():
         log = (

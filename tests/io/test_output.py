@@ -175,7 +175,12 @@ def test_json_layers_and_rasters(tmp_path):
     assert gpd.read_file(tmp_path / "cells.gpkg", layer="cells")["n"][0] == 3
     transform = rasterio.Affine(10, 0, 0, 0, -10, 20)
     write_geotiff(
-        {"minutes": np.array([[1, 2], [3, 4]])}, tmp_path / "a.tif", transform=transform, crs="EPSG:32619"
+        {"minutes": np.array([[1, 2], [3, 4]])},
+        tmp_path / "a.tif",
+        transform=transform,
+        crs="EPSG:32619",
+        units={"minutes": "min"},
     )
     with rasterio.open(tmp_path / "a.tif") as raster:
         assert (raster.descriptions, next(raster.sample([(15, 5)]))[0]) == (("minutes",), 4)
+        assert raster.units == ("min",)

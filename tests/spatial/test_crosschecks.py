@@ -1,5 +1,7 @@
 """Blunders are caught, and dredgers that turn between hourly pings raise no alarm."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -104,15 +106,39 @@ def test_a_log_in_local_time(hours, zone):
 
 
 def test_one_observer_in_local_time():
-    (warning,) = cross_check(PINGS, later(TOWS, np.where(TOWS["vessel_id"] == "B", -4, 0)))
-    assert "'B' are 4 hours behind" in warning
+    log = TOWS.assign(file="log.csv", row=TOWS.index + 2)  # 86 tows of the first vessel come before B's
+    (warning,) = cross_check(PINGS, later(log, np.where(log["vessel_id"] == "B", -4, 0)))
+    assert "one vessel's tows (the first is row 88 of log.csv) are 4 hours behind" in warning
 
 
 def test_ids_that_do_not_match_only_warn():
     (warning,) = cross_check(PINGS, TOWS.assign(vessel_id="7"))
-    assert "Is '7' the tracks' '007'?" in warning
+    assert "leading zeros" in warning
     (warning,) = cross_check(PINGS[PINGS["vessel_id"] != "B"], TOWS)
-    assert "overstated" in warning
+    assert "overstates efficiency" in warning
+
+
+def test_missing_tracks_are_said_to_overstate_efficiency():
+    (warning,) = cross_check(PINGS.assign(vessel_id="others"), TOWS)
+    assert "overstates efficiency" in warning
+    silence = (PINGS["vessel_id"] == "B") & (PINGS["time"] > START + pd.Timedelta(days=2))
+    (warning,) = cross_check(PINGS[~silence], TOWS)
+    assert "from every ping of their own vessel" in warning
+    assert "overstates efficiency" in warning
+
+
+def test_a_log_that_is_a_day_out():
+    with pytest.raises(InputError, match="dates are 1 day ahead"):
+        cross_check(PINGS, later(TOWS, 24))
+
+
+def test_minutes_taken_for_decimals():
+    def written(degrees):
+        return np.trunc(degrees) + 0.6 * (degrees - np.trunc(degrees))
+
+    pings, tows = fleet(lon=-67.6)
+    with pytest.raises(InputError, match=r"--tows-coordinates dd\.mm"):
+        cross_check(pings, moved(tows, lambda lon, lat: (written(lon), written(lat))))
 
 
 @pytest.mark.parametrize(("unit", "factor"), [("m/s", 1852 / 3600), ("km/h", 1.852), ("tenths", 10)])
@@ -122,5 +148,8 @@ def test_speeds_in_another_unit(unit, factor):
 
 
 def test_speeds_that_fit_no_unit_and_speeds_that_are_absent():
-    assert "3 times" in check_speeds(PINGS.assign(speed_kn=PINGS["speed_kn"] * 3))[0]
+    (warning,) = check_speeds(PINGS.assign(speed_kn=PINGS["speed_kn"] * 3))
+    # The fixture's mile is a minute of a sphere, 0.3% short of the ellipsoid's along 41 N.
+    assert float(re.search(r"are (\S+) times", warning)[1]) == pytest.approx(3, rel=0.01)
+    assert "speed=mph" in check_speeds(PINGS.assign(speed_kn=PINGS["speed_kn"] * 1.151))[0]
     assert check_speeds(PINGS.assign(speed_kn=np.nan)) == check_speeds(PINGS[:0]) == ()

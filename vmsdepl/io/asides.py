@@ -49,6 +49,16 @@ def empty_rows(batch: Batch, suspects: np.ndarray, separator: str) -> tuple[np.n
     )
 
 
+def header_rows(batch: Batch, suspects: np.ndarray, header: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Of the ``suspects``, those that repeat the header, and those that hold its names in another order."""
+    names, own = pa.array([cell.lower() for cell in header], pa.string()), np.ones(len(suspects), bool)
+    for position, values in batch.columns.items():
+        cells = pc.utf8_ltrim(pc.utf8_lower(as_text(values.take(suspects))), "\ufeff")
+        named = to_mask(pc.is_in(cells, names))
+        suspects, own = suspects[named], (own & to_mask(pc.equal(cells, names[position])))[named]
+    return suspects[own], suspects[~own]
+
+
 def summary_rows(batch: Batch, header: Sequence[str]) -> dict[str, np.ndarray]:
     """Masks of the rows that repeat the header, hold totals, or are remarks. ``batch`` has every column."""
     text = pd.DataFrame({n: as_text(values).to_pandas() for n, values in sorted(batch.columns.items())})

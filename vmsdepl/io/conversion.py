@@ -1,7 +1,9 @@
 """From one sheet's raw columns to the values of its fields."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
+from datetime import UTC
 from typing import Any
 
 import numpy as np
@@ -9,15 +11,17 @@ import pandas as pd
 import pyarrow as pa
 
 from vmsdepl.errors import InputError
-from vmsdepl.io.cells import read_flags, read_names
+from vmsdepl.io import qualifiers
+from vmsdepl.io.cells import as_text, each_distinct, read_flags, read_names
 from vmsdepl.io.coordinates import parse_coordinate, to_degrees, unpack, wrap_longitudes
 from vmsdepl.io.date_order import DateOrder
 from vmsdepl.io.fields import Column, Field, by_field, header_key
 from vmsdepl.io.layouts import Layout
 from vmsdepl.io.numbers import COMMA, POINT, NumberReader, mark_shown, parse_quantity
+from vmsdepl.io.qualifiers import COUNT, HALF, MINUTES, SIDE, UNIT, ZONE, find_qualifiers
 from vmsdepl.io.read_options import Reading
 from vmsdepl.io.sheet import Batch, Request, Sheet
-from vmsdepl.io.times import AWARE, TimeReader, iso_type
+from vmsdepl.io.times import TimeReader, iso_type
 
 ASSUMED = "(assumed)"
 
@@ -48,6 +52,8 @@ class Converter:
         self.fields = [field for field in fields if field.name in self.columns]
         typed = by_field(self.options.units, fields, "units")
         self.units = {field.name: self._unit(field, typed) for field in self.fields}
+        self.qualifiers = self._qualifiers({column.position for column in columns.values()})
+        self.qualifying = [column for found in self.qualifiers.values() for column in found.values()]
         self.numbers = self._number_readers()
         self.times = {
             field.name: self._time_reader(field, order) for field in self.fields if field.kind == "time"
@@ -61,12 +67,15 @@ class Converter:
         decimal = (
             COMMA if marks.count(COMMA) > marks.count(POINT) and self.sheet.separator != COMMA else POINT
         )
-        types = dict.fromkeys([*others, *(date.position for date in self.dates.values())], pa.string())
+        beside = [*self.dates.values(), *self.qualifying]
+        types = dict.fromkeys([*others, *(column.position for column in beside)], pa.string())
         for field in self.fields:
             kind = _NAMES if field.kind == "text" else None
             if field.name in self.numbers and self.numbers[field.name].mark == decimal:
                 kind = pa.float64()
-            elif field.kind == "time" and not self.times[field.name].pattern:
+            elif field.kind == "time" and not (
+                self.times[field.name].pattern or HALF in self.qualifiers[field.name]
+            ):
                 kind = iso_type(pa.array(self._sample(field), pa.string()))
             position = self.columns[field.name].position
             types[position] = pa.string() if position in types else kind or pa.string()
@@ -85,7 +94,11 @@ class Converter:
 
     def header(self, field: Field) -> str:
         """The header or headers that a field is read from."""
-        columns = (self.dates.get(field.name), self.columns[field.name])
+        columns = (
+            self.dates.get(field.name),
+            self.columns[field.name],
+            *self.qualifiers[field.name].values(),
+        )
         return " + ".join(column.header for column in columns if column)
 
     def describe(self, field: Field) -> str:
@@ -99,7 +112,9 @@ class Converter:
             ]
             words += ["west" if field.kind == "lon" else "south"] * (self._unsigned(field) < 0)
         words += ["decimal comma"] * (field.name in self.numbers and self.numbers[field.name].mark == COMMA)
-        if field.units and not (field.needs_unit and not self.units[field.name]):
+        if UNIT in self.qualifiers[field.name]:
+            words.append("in each row's unit")
+        elif field.units and not (field.needs_unit and not self.units[field.name]):
             usual = next((unit for unit, factor in field.units.items() if factor == 1), "")
             words.append(self.units[field.name] or f"{usual} {ASSUMED}")
         return ", ".join(words)
@@ -110,23 +125,48 @@ class Converter:
             return read_names(raw)
         if field.kind == "flag":
             return read_flags(raw)
+        beside = {
+            role: batch.columns[column.position] for role, column in self.qualifiers[field.name].items()
+        }
         if field.kind == "time":
-            date = self.dates.get(field.name)
-            dates = batch.columns[date.position] if date else None
-            return self.times[field.name].read(raw, batch.rows, dates, self.times.get(field.follows or ""))
+            return self._times(field, raw, beside, batch)
         if pa.types.is_duration(raw.type):
             hours = raw.to_pandas() / pd.Timedelta(hours=1)
             self.units[field.name] = "h"
             return hours.to_numpy() * (field.factor("h") or math.nan)
         if field.kind in ("lon", "lat"):
-            return self._coordinates(field, raw)
-        return self._quantities(field, raw)
+            return self._coordinates(field, raw, beside)
+        values = self._quantities(field, raw, beside.get(UNIT))
+        if COUNT not in beside:
+            return values
+        width, count = self.columns[field.name].header, self.qualifiers[field.name][COUNT].header
+        self.reading.note(
+            f"Gear widths are {width!r} times {count!r}. If the first is a total, name it gear_width."
+        )
+        return values * qualifiers.numbers_in(beside[COUNT])
 
-    def _quantities(self, field: Field, raw: pa.Array) -> np.ndarray:
+    def _times(self, field: Field, raw: pa.Array, beside: Mapping[str, pa.Array], batch: Batch) -> Any:
+        reader, date = self.times[field.name], self.dates.get(field.name)
+        if ZONE in beside and (zone := qualifiers.another_zone(beside[ZONE])):
+            reader.doubt = (
+                f"may not be in UTC, since {self.qualifiers[field.name][ZONE].header!r} holds {zone[:40]!r}"
+            )
+        if HALF in beside and not pa.types.is_timestamp(raw.type):
+            raw = qualifiers.with_half_of_day(raw, beside[HALF])
+        dates = batch.columns[date.position] if date else None
+        return reader.read(raw, batch.rows, dates, self.times.get(field.follows or ""))
+
+    def _quantities(self, field: Field, raw: pa.Array, units: pa.Array | None) -> np.ndarray:
         unit = self.units[field.name]
         factor = field.factor(unit) or 1.0
 
         def plain(numbers: np.ndarray) -> np.ndarray:
+            if units is not None:
+                factors = each_distinct(as_text(units), lambda cell: field.factor(cell) or math.nan)
+                if len(unknown := np.flatnonzero(np.isnan(factors) & (numbers > 0))):
+                    cell = as_text(units)[unknown[0]].as_py()
+                    raise self._unit_refusal(field, f"has a value in the unknown unit {cell[:40]!r}")
+                return numbers * np.nan_to_num(factors, nan=1)
             if field.needs_unit and not unit and not np.isnan(numbers).all():
                 raise self._unit_refusal(field, "does not say its unit")
             numbers = self._without_code(field, numbers)
@@ -134,20 +174,33 @@ class Converter:
 
         return self.numbers[field.name].read(raw, plain, lambda text, mark: parse_quantity(text, mark, field))
 
-    def _coordinates(self, field: Field, raw: pa.Array) -> np.ndarray:
+    def _coordinates(self, field: Field, raw: pa.Array, beside: Mapping[str, pa.Array]) -> np.ndarray:
         shaped = self._is_geometry(field.name)
         encoding, sign = ("degrees", 1) if shaped else (self.options.coordinates, self._unsigned(field))
 
         def plain(numbers: np.ndarray) -> np.ndarray:
-            if field.kind == "lon" and encoding != "degrees" and sign > 0 and not self.options.hemisphere:
+            sided = sign < 0 or self.options.hemisphere or SIDE in beside
+            if field.kind == "lon" and encoding != "degrees" and not sided:
                 self._require_signs(field, numbers)
+            if encoding == "degrees" and not self.options.crs:
+                self._require_degrees(field, numbers)
             degrees = unpack(self._without_code(field, numbers), encoding)
+            if MINUTES in beside and not (numbers % 1 > 0).any():  # else they repeat its decimals
+                degrees = qualifiers.with_minutes(degrees, beside)
             return degrees if sign > 0 else -np.abs(degrees)
 
         def odd(text: str, mark: str) -> float:
             return parse_coordinate(text, mark, field.kind, encoding, sign)
 
-        return self.numbers[field.name].read(raw, plain, odd)
+        degrees = self.numbers[field.name].read(raw, plain, odd)
+        return qualifiers.with_side(degrees, beside[SIDE], field.kind) if SIDE in beside else degrees
+
+    def _require_degrees(self, field: Field, numbers: np.ndarray) -> None:
+        header = self.columns[field.name].header
+        if re.search(r"d[.,]mm|(?<![a-z])rad", header.lower()) and not np.isnan(numbers).all():
+            remedy = self.reading.remedy("coordinates", "dd.mm", otherwise="Give decimal degrees")
+            problem = "its header says that these are not decimal degrees"
+            raise InputError(problem, remedy, file=self.sheet.name, column=header)
 
     def _require_signs(self, field: Field, numbers: np.ndarray) -> None:
         self._signed |= bool((numbers < 0).any()) or header_key(self.columns[field.name].label) == "e"
@@ -174,6 +227,23 @@ class Converter:
 
     def _is_geometry(self, name: str) -> bool:
         return self.columns[name].header in self.sheet.geometry.values()
+
+    def _qualifiers(self, used: set[int]) -> dict[str, dict[str, Column]]:
+        found = {}
+        for field in self.fields:
+            column = self.columns[field.name]
+            needless = {
+                UNIT: self.units[field.name],
+                ZONE: self.options.time_zone or re.search("utc|gmt", column.header.lower()),
+                COUNT: "dredge" in self.columns,  # each row is one dredge
+            }
+            beside = (
+                {}
+                if self._is_geometry(field.name)
+                else find_qualifiers(field, column, self.sheet.header, used)
+            )
+            found[field.name] = {role: other for role, other in beside.items() if not needless.get(role)}
+        return found
 
     def _unit(self, field: Field, typed: Mapping[str, str]) -> str:
         if field.name in typed and not field.units:
@@ -216,20 +286,14 @@ class Converter:
 
     def _time_reader(self, field: Field, order: DateOrder) -> TimeReader:
         column = self.dates.get(field.name, self.columns[field.name])
-        headers = f"{column.header} {self.columns[field.name].header}".lower()
-        if (
-            "local" in headers
-            and not self.options.time_zone
-            and iso_type(pa.array(self._sample(field), pa.string())) != AWARE
-        ):
-            remedy = self.reading.remedy("time_zone", "America/New_York", otherwise="Give times in UTC")
-            raise InputError(
-                "holds local times, in a zone that is not known",
-                remedy,
-                file=self.sheet.name,
-                column=column.header,
-            )
-        return TimeReader(order, self.reading, self.sheet.name, column.header)
+        own = self.columns[field.name]
+        reader = TimeReader(order, self.reading, self.sheet.name, column.header)
+        said = f"{column.header} {own.header} {own.label}"
+        if qualifiers.names_another_zone(said):
+            reader.doubt = "holds local times, by its header"
+        elif re.search("utc|gmt", said.lower()) and reader.zone is not UTC:
+            self.reading.note(f"{own.header!r} says UTC, but was read in {reader.zone}, as time_zone says.")
+        return reader
 
     def _sample(self, field: Field) -> list[str]:
         position = self.columns[field.name].position

@@ -17,14 +17,15 @@ _PARTS = re.compile(
 
 
 def unpack(packed: Any, encoding: str) -> Any:
-    """Degrees from DDMM.m or DDMMSS; NaN where the minutes or seconds reach 60.
+    """Degrees from DDMM.m, DDMMSS or DD.MM; NaN where the minutes or seconds reach 60.
 
     >>> round(float(unpack(4404.7, "ddmm")), 6), float(unpack(-633000, "ddmmss")), float(unpack(4475, "ddmm"))
     (44.078333, -63.5, nan)
     """
     if encoding == "degrees":
         return packed
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
+        packed = np.round(packed * 100, 9) if encoding == "dd.mm" else packed
         rest, seconds = np.divmod(np.abs(packed), 100) if encoding == "ddmmss" else (np.abs(packed), 0)
         degrees, minutes = np.divmod(rest, 100)
     value = np.copysign(degrees + minutes / 60 + seconds / 3600, packed)

@@ -51,6 +51,9 @@ def delimited_sheet(file: TextFile, head: str, score: Score) -> Sheet:
         for separator in choices
     }
     separator = max(found, key=lambda choice: found[choice][0])
+    if found[separator][0][2] <= 1 < len(choices):  # a single column, unless spaces separate its names
+        found[" "] = find_header([_record(lines, at, " ", None)[0] or [] for at in starts], score)
+        separator = " " if found[" "][0][0] > max(2, found[separator][0][0]) else separator
     at = found[separator][1]
     header, below = _record(lines, at, separator, None)
     header = [" ".join(cell.split()) for cell in header or []]
@@ -62,8 +65,16 @@ def delimited_sheet(file: TextFile, head: str, score: Score) -> Sheet:
     sample = [cells for _, cells in rows if cells and "".join(cells).strip()]
     if sample and all(len(cells) == len(header) + 1 and not cells[-1] for cells in sample):
         header.append("")  # rows end with a separator and the header does not
+    elif sample and all(len(cells) == len(header) + 1 for cells in sample) and _has_row_names(lines[below:]):
+        header.insert(0, "")
     body = _Body(file, separator, len(header), below, spaced_quotes=f'{separator} "' in head)
     return Sheet(file.name, header, body.batches, sample, separator)
+
+
+def _has_row_names(lines: Sequence[str]) -> bool:
+    """R's write.table starts each row with its own quoted number, under no header."""
+    names = [re.match(r'"\d+"', line) for line in lines if line.strip()]
+    return len({name[0] for name in names if name}) == len(names)
 
 
 @dataclass(frozen=True)

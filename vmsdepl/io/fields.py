@@ -17,7 +17,19 @@ LON_ALIASES = ("longitude", "long", "lng", "londd", "longdd", "decimal_longitude
 LAT_ALIASES = ("latitude", "latdd", "decimal_latitude")
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]\s*")
-_DEGREES = ("dd", "deg", "degrees", "decimaldegrees", "dec", "wgs84", "n", "e", "w", "s")
+_DEGREES = (
+    "dd",
+    "deg",
+    "degrees",
+    "decimaldegrees",
+    "dec",
+    "wgs84",
+    *"news",
+    "north",
+    "east",
+    "west",
+    "south",
+)
 _LABELS = {"time": ("utc", "gmt", "local"), "lon": _DEGREES, "lat": _DEGREES}
 
 
@@ -190,6 +202,8 @@ def _is_label(field: Field, label: str) -> bool:
 def _rank(field: Field, spellings: list[tuple[str, str]]) -> tuple[int, int, str] | None:
     """How well a header fits a field (lower is better), and its label."""
     labels = [label for _, label in spellings if _is_label(field, label)]
+    if field.factor(spellings[0][0]):  # a header such as "hours" is its own unit
+        labels.append(spellings[0][0])
     for stem, label in spellings:
         if stem not in field.keys:
             continue

@@ -28,8 +28,12 @@ def write_geotiff(
     transform: Any,
     crs: Any,
     nodata: float = math.nan,
+    units: Mapping[str, str] | None = None,
 ) -> None:
-    """Write named bands, or one, as compressed 32-bit floats. ``transform`` is rasterio's affine one."""
+    """Write named bands, or one, as compressed 32-bit floats.
+
+    ``transform`` is rasterio's affine one, and ``units`` holds the unit of each band that has one.
+    """
     import rasterio
 
     named = bands if isinstance(bands, Mapping) else {Path(path).stem: bands}
@@ -40,3 +44,5 @@ def write_geotiff(
         for index, (name, values) in enumerate(named.items(), start=1):
             raster.write(np.asarray(values, np.float32), index)
             raster.set_band_description(index, name)
+            if units and name in units:
+                raster.set_band_unit(index, units[name])

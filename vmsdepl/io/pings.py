@@ -138,6 +138,7 @@ def _batches(source: Source, options: PingReadOptions) -> Iterator[Records]:
         source, Schema(PING_FIELDS, PING_LAYOUTS, whole_rows=False, adapt=_prefer_course), reading
     ):
         has_clock = has_clock or _has_clock(records, reading)
+        _check_ids(records, reading)
         frame = records.frame
         if "type_of_mobile" in frame:
             kinds = [
@@ -153,7 +154,9 @@ def _batches(source: Source, options: PingReadOptions) -> Iterator[Records]:
             averaged = header_key(records.columns.get("speed_kn", "")).startswith(
                 tuple(map(header_key, _AVERAGES))
             )
-        yield replace(records, frame=_complete(records.frame), averaged_speeds=averaged)
+        yield replace(records, frame=_complete(records.frame), averaged_speeds=averaged).noting(
+            *reading.notes
+        )
 
 
 def _prefer_course(sheet: Sheet, columns: dict[str, Column], reading: Reading) -> None:
@@ -175,6 +178,20 @@ def _has_clock(records: Records, reading: Reading) -> bool:
         file, column = frame["file"].iloc[0], records.columns["time"]
         raise InputError("holds dates without times of day", remedy, file=file, column=column)
     return False
+
+
+def _check_ids(records: Records, reading: Reading) -> None:
+    """Ids that number the rows, or that a spreadsheet has rounded so that vessels merge."""
+    ids, header = records.frame["vessel_id"], records.columns["vessel_id"]
+    if header_key(header) == "id" and not reading.options.columns and len(ids) >= 20 and ids.is_unique:
+        remedy = reading.remedy("columns", "vessel_id=HEADER")
+        problem = "differs in every row, so it does not name the vessels"
+        raise InputError(problem, remedy, file=records.frame["file"].iloc[0], column=header)
+    if ids.cat.categories.str.fullmatch(r"\d[.,]\d+E\+\d\d").any():
+        reading.note(
+            f"Some ids in {header!r} are written like 3.67E+08. If a spreadsheet rounded them, different vessels "
+            "now share one track: export the ids as text."
+        )
 
 
 def _complete(frame: pd.DataFrame) -> pd.DataFrame:

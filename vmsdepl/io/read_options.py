@@ -30,8 +30,9 @@ class ReadOptions(Options):
     time_zone: str | None = Field(
         None, description="Zone of times without an offset, such as America/New_York or UTC-5; else UTC."
     )
-    coordinates: Literal["degrees", "ddmm", "ddmmss"] = Field(
-        "degrees", description="How positions are written: 44.078, 4404.7 (ddmm) or 440442 (ddmmss)."
+    coordinates: Literal["degrees", "ddmm", "ddmmss", "dd.mm"] = Field(
+        "degrees",
+        description="How positions are written: 44.078, 4404.7 (ddmm), 440442 (ddmmss) or 44.047 (dd.mm).",
     )
     hemisphere: Literal["west", "east", "south-west", "south-east"] | None = Field(
         None, description="Where positions without a sign lie; west and east are north of the equator."

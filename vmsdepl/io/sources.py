@@ -35,6 +35,7 @@ _DATA_SUFFIXES = (
     ),
 )
 _SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg")
+_NOTE_SUFFIXES = (".md", ".pdf", ".doc", ".docx", ".html", ".xml", ".toml", ".png", ".db", ".ini", ".qix")
 _NOT_DATA = re.compile(r"[._]|~\$|read_?me|licen[cs]e", re.IGNORECASE)
 
 # Every file named as input in this process, so that no result written later removes one.
@@ -57,6 +58,25 @@ def list_files(source: Source) -> list[Path]:
         raise InputError("no file was given", "Give a path, a pattern or a folder")
     INPUTS.update(files)
     return list(files.values())
+
+
+def passed_over(source: Source) -> list[str]:
+    """Names of the files in a source's folders that are not read, and are not plainly notes or side files."""
+    names = (
+        []
+        if isinstance(source, pd.DataFrame)
+        else [source]
+        if isinstance(source, str | os.PathLike)
+        else source
+    )
+    return [
+        file.name
+        for folder in map(Path, names)
+        for file in (sorted(folder.rglob("*")) if folder.is_dir() else ())
+        if file.suffix.lower() not in (*_DATA_SUFFIXES, *_SHAPEFILE_PARTS, *_NOTE_SUFFIXES)
+        and not any(_NOT_DATA.match(part) for part in file.relative_to(folder).parts)
+        and file.is_file()
+    ]
 
 
 def is_data_file(path: PurePath) -> bool:

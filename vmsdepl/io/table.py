@@ -1,6 +1,6 @@
 """The one way in for every table: any container, any dialect, named fields out."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -28,7 +28,7 @@ from vmsdepl.io.layouts import Layout, recognise
 from vmsdepl.io.read_options import Reading, ReadOptions
 from vmsdepl.io.records import Records, join_records
 from vmsdepl.io.sheet import Batch, Request, Sheet
-from vmsdepl.io.sources import Source, list_files
+from vmsdepl.io.sources import Source, list_files, passed_over
 from vmsdepl.io.typed_tables import frame_sheet
 from vmsdepl.io.vetting import Vetter
 
@@ -90,6 +90,11 @@ def with_plain_types(frame: pd.DataFrame, fields: Sequence[Field]) -> pd.DataFra
 def iter_table(source: Source, schema: Schema, reading: Reading) -> Iterator[Records]:
     """The table in batches, whose text is categories. One that has no usable row is refused."""
     files = tuple(list_files(source))
+    if unread := passed_over(source):
+        some = ", ".join(map(repr, unread[:3])) + " ..." * (len(unread) > 3)
+        reading.note(
+            f"Files of unknown type in the folder were not read ({some}). To read them, give a pattern."
+        )
     sheets = partial(
         _open_source, source if isinstance(source, pd.DataFrame) else files, schema.fields, reading
     )
@@ -147,7 +152,11 @@ def _read_sheet(
             columns[field.name] = columns[field.name]._replace(label=units[field.name])
     converter = Converter(sheet, schema.fields, columns, layout, order, reading)
     vetter = Vetter(converter, whole_rows=schema.whole_rows, has_units_row=units is not None)
-    unused = _unused(sheet, columns) if schema.whole_rows or schema.others else {}
+    unused = (
+        _unused(sheet, [*columns.values(), *converter.qualifying])
+        if schema.whole_rows or schema.others
+        else {}
+    )
     reserved = {"", "file", "row", *(field.name for field in schema.fields)}
     others = {header: n for n, header in reversed(unused.items()) if schema.others and header not in reserved}
     headers = {field.name: converter.header(field) for field in converter.fields}
@@ -163,8 +172,8 @@ def _read_sheet(
         )
 
 
-def _unused(sheet: Sheet, columns: Mapping[str, Column]) -> dict[int, str]:
-    used = {column.position for column in columns.values()}
+def _unused(sheet: Sheet, columns: Sequence[Column]) -> dict[int, str]:
+    used = {column.position for column in columns}
     return {
         n: cell for n, cell in enumerate(sheet.header) if n not in used and not cell.startswith("geometry (")
     }

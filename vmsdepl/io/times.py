@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from vmsdepl.errors import InputError
 from vmsdepl.io.cells import as_text, each_distinct, has_no_value, to_mask
 from vmsdepl.io.date_order import DateOrder, split_dates
 from vmsdepl.io.dates import DAY, FIRST_YEAR, LAST_YEAR, SECOND, parse_clock
@@ -48,6 +49,7 @@ class TimeReader:
         self.pattern = reading.options.date_format if "%" in (reading.options.date_format or "") else None
         self.clock_only: bool | None = None
         self.clock_digits = 0
+        self.doubt = ""  # why times without an offset cannot be taken for UTC
         self.forms: dict[str, None] = {}
         self.unclear: np.ndarray | None = None
         self.stamps: Stamps | pa.Array | None = None  # of the last batch, for a field that follows this one
@@ -61,7 +63,7 @@ class TimeReader:
             values = values.cast(AWARE if values.type.tz else NAIVE, safe=False)
             low, high = (bound.value for bound in pc.min_max(values).values())
             usual = low is not None and low >= (0 if dated else _EARLIEST) and high < _LATEST
-            if usual and (values.type.tz or self.zone is UTC):
+            if usual and (values.type.tz or (self.zone is UTC and not self.doubt)):
                 self.stamps, self.clock_only = values, False
                 self.forms["with offsets" if values.type.tz else "in UTC"] = None
                 return _utc_array(values.to_numpy(zero_copy_only=False))
@@ -109,7 +111,7 @@ class TimeReader:
         clock, offset = each_distinct(clocks, lambda cell: parse_clock(cell or "00:00")).T
         local = self.order.days(dates, rows, self.file, self.header) + clock
         counts = {
-            "Excel serial dates": (_EXCEL_EPOCH_DAYS, 80_000, DAY, -_EXCEL_EPOCH_DAYS * DAY, math.nan),
+            "Excel serial dates": (_EXCEL_EPOCH_DAYS, 60_000, DAY, -_EXCEL_EPOCH_DAYS * DAY, math.nan),
             "seconds since 1970": (3e8, 1.99e9, SECOND, 0, 0),  # beyond lies YYYYMMDDHH
             "milliseconds since 1970": (3e11, 4e12, SECOND // 1000, 0, 0),
         }
@@ -133,6 +135,7 @@ class TimeReader:
         self, text: pa.Array, rows: np.ndarray, dates: pa.Array | None, after: "TimeReader | None"
     ) -> Stamps:
         """Times of day, on the dates of another column."""
+        self.clock_digits = self.clock_digits or (after.clock_digits if after else 0)
         clock, offset = self._clocks(pc.replace_substring_regex(text, _DATELESS, ""))
         local = np.full(len(text), np.nan)
         if dates is not None:
@@ -176,6 +179,11 @@ class TimeReader:
         moments[~known] = np.datetime64("NaT")
         if (known & ~naive).any():
             self.forms["with offsets"] = None
+        if naive.any() and self.doubt and not self.reading.options.time_zone:
+            remedy = self.reading.remedy(
+                "time_zone", "America/New_York", "UTC-5", otherwise="Give times in UTC"
+            )
+            raise InputError(self.doubt, remedy, file=self.file, column=self.header)
         if naive.any():
             self.forms[f"in {self.zone}"] = None
         if naive.any() and self.zone is not UTC:

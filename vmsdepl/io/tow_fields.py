@@ -1,5 +1,6 @@
 """The columns of a tow log."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -155,6 +156,14 @@ def find_tow_columns(sheet: Sheet, columns: dict[str, Column], reading: Reading)
         raise not_a_tow_log(sheet.name)
     if "catch" not in columns:
         _find_catch(sheet, columns, reading)
+    _refuse_doubtful(sheet, columns, reading)
+    lasting = {"end_time", "duration_min"} & set(columns)
+    if (
+        lasting
+        and "start_date" not in columns
+        and "haul" in columns.get("end_date", Column(0, "")).header.lower()
+    ):
+        columns["start_date"] = columns.pop("end_date")  # the date of the haul, not of hauling back
     timed = "start_time" in columns or "start_date" in columns
     if timed and "end_time" not in columns and "end_date" in columns:
         columns["end_time"] = columns.pop("end_date")
@@ -172,6 +181,27 @@ def not_a_tow_log(file: str) -> InputError:
     """The refusal of a logbook that has only daily catches."""
     problem = "is an EFLALO logbook without times and positions, so it is not a tow log"
     return InputError(problem, "It needs LE_STIME, LE_ETIME, LE_SLAT and LE_SLON for each haul", file=file)
+
+
+def _refuse_doubtful(sheet: Sheet, columns: dict[str, Column], reading: Reading) -> None:
+    """Columns whose names fit, and whose meaning may not. One that the user has named is trusted."""
+    named = {header_key(header) for header in reading.options.columns.values()}
+    headers = {
+        name: column.header for name, column in columns.items() if header_key(column.header) not in named
+    }
+    if re.search(r"(/|\bper\b) ?(h|min|nm|k?m)", headers.get("catch", "").lower()):
+        problem = "is a catch rate, and the whole catch of each tow is needed"
+        raise InputError(
+            problem, reading.remedy("columns", "catch=HEADER"), file=sheet.name, column=headers["catch"]
+        )
+    split = {"hours", "minutes"}
+    if "end_time" not in columns and header_key(headers.get("duration_min", "")) in split <= set(
+        map(header_key, sheet.header)
+    ):
+        remedy = reading.remedy("columns", "duration=HEADER", otherwise="Add them up in one column")
+        raise InputError(
+            "has both hours and minutes, which may be parts of one duration", remedy, file=sheet.name
+        )
 
 
 def _find_catch(sheet: Sheet, columns: dict[str, Column], reading: Reading) -> None:

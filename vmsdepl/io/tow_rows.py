@@ -101,15 +101,16 @@ def _add_dredges(records: Records) -> Records:
         (dredges != usual) & frame["gear_width_m"].isna(), "not the trip's usual number of dredges"
     )
     tows = records.frame.groupby(_TOW)
+    whole = "total" in records.columns.get("gear_width_m", "").lower()  # each row repeats it
     widths = (
         tows["gear_width_m"]
-        .transform("sum")
+        .transform("max" if whole else "sum")
         .where(tows["gear_width_m"].transform("count") == tows["row"].transform("size"), np.nan)
     )
     frame = records.frame.assign(catch=tows["catch"].transform("sum"), gear_width_m=widths).drop(
         columns="dredge"
     )
-    added = "catches and gear widths" if widths.notna().any() else "catches"
+    added = "catches and gear widths" if widths.notna().any() and not whole else "catches"
     records = replace(records, frame=frame).noting(
         f"The tow log has a row for each dredge; their {added} were added up."
     )

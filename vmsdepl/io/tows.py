@@ -92,7 +92,8 @@ def _load(source: Source, options: TowReadOptions) -> Records:
     records = join_records(batches)
     records = replace(records, frame=_with_all_columns(with_plain_types(records.frame, TOW_FIELDS)))
     _require_clock(records, reading)
-    records = one_row_a_tow(_valid_only(records), reading)
+    _require_ends_near_starts(records, reading)
+    records = _without_overruns(one_row_a_tow(_valid_only(records), reading))
     frame = records.frame
     if frame["tow_id"].isna().any():  # by time and not by row, so that the order of rows does not matter
         numbers = frame.groupby(["start_time", "vessel_id"]).ngroup() + 1
@@ -122,6 +123,15 @@ def _with_end_times(records: Records, reading: Reading) -> Records:
             records = records.noting(f"Durations in {header!r} have no unit and were taken as minutes.")
         lasting = pd.to_timedelta((minutes.clip(-1, 1e6) * 60).round(3), unit="s").dt.as_unit("us")
         ends = ends.fillna(frame["start_time"] + lasting)
+    elif "duration_min" in frame:
+        between = (ends - frame["start_time"]) / _MINUTE
+        ratios = (frame["duration_min"] / between)[between > 0].dropna()
+        ratio = ratios.median() if len(ratios) else 1
+        if 0.2 < ratio < 5 and abs(ratio - 1) > 0.05:  # beyond, the durations are in another unit
+            records = records.noting(
+                f"{records.columns['duration_min']!r} is typically {ratio:.0%} of the time from start to end, which "
+                "was used. If it is the time on the bottom, leave the end times unread (--tows-columns end_time=)."
+            )
     return replace(records, frame=frame.assign(end_time=ends))
 
 
@@ -166,6 +176,53 @@ def _require_clock(records: Records, reading: Reading) -> None:
         remedy = reading.remedy("columns", "start_time=HEADER", otherwise="Export the times too")
         file, column = frame["file"].iloc[0], records.columns["start_time"]
         raise InputError("holds dates without times of day", remedy, file=file, column=column)
+
+
+def _require_ends_near_starts(records: Records, reading: Reading) -> None:
+    """A blunder in the end columns alone would otherwise just drop every tow."""
+    frame = records.frame
+    lon, lat = frame["end_lon"], frame["end_lat"]
+    blunders = {
+        "longitudes of the starts and the ends differ in sign": (
+            -lon,
+            lat,
+            reading.remedy("hemisphere", "west"),
+        ),
+        "latitude and longitude are swapped at the starts or the ends": (
+            lat,
+            lon,
+            "Exchange the two headers",
+        ),
+    }
+    for problem, (x, y, remedy) in blunders.items():
+        mended = (np.hypot(x - frame["start_lon"], y - frame["start_lat"]) < 0.5) & (
+            frame["length_m"] > 200_000
+        )
+        if mended.sum() > len(frame) / 2:
+            first = frame[mended].iloc[0]
+            raise InputError(problem, remedy, file=first["file"], row=first["row"])
+
+
+def _without_overruns(records: Records) -> Records:
+    """An end time typed before its start reads as the next day, and so runs over the tows that follow."""
+
+    def overlap_min(frame: pd.DataFrame) -> pd.Series:
+        following = frame.sort_values("start_time").groupby("vessel_id")["start_time"].shift(-1)
+        return (frame["end_time"] - following.reindex(frame.index)) / _MINUTE
+
+    minutes = records.frame["duration_min"]
+    if len(minutes) < 2:
+        return records
+    overruns = (overlap_min(records.frame) > 0) & (minutes > 5 * minutes.quantile(0.5, interpolation="lower"))
+    records = records.drop(overruns, "runs over the vessel's next tow")
+    frame = records.frame
+    overlaps = frame[overlap_min(frame) > frame["duration_min"] / 2]
+    if overlaps.empty:
+        return records
+    return records.noting(
+        f"{len(overlaps):,} of {len(frame):,} tows mostly overlap their vessel's next tow (the first is row "
+        f"{overlaps['row'].iloc[0]} of {overlaps['file'].iloc[0]}). Check the times, and the unit of any durations."
+    )
 
 
 def _valid_only(records: Records) -> Records:

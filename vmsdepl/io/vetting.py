@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.errors import InputError
-from vmsdepl.io.asides import empty_rows, summary_rows
+from vmsdepl.io.asides import empty_rows, header_rows, summary_rows
 from vmsdepl.io.cells import as_text, has_no_value
 from vmsdepl.io.conversion import Converter
+from vmsdepl.io.dates import parse_clock
 from vmsdepl.io.fields import Field
 from vmsdepl.io.records import concat_frames, dropped_from, repeated
 from vmsdepl.io.sheet import Batch
@@ -51,6 +52,7 @@ class Vetter:
         self._values = self.converter.convert(batch)
         faults = {field.name: _faults(field, self._values[field.name]) for field in self.converter.fields}
         self._set_aside(min(faults.values(), key=len, default=np.arange(0)))
+        self._drop_headers([faults[field.name] for field in self.converter.fields if field.kind != "text"])
         for field in self.converter.fields:
             self._judge(field, faults[field.name][self._keep[faults[field.name]]])
         columns = {**self._values, "file": repeated(self.sheet.name, len(batch.rows)), "row": batch.rows}
@@ -67,6 +69,18 @@ class Vetter:
         if self.whole_rows and len(self._keep) and self._batch.columns:
             for reason, mask in summary_rows(self._batch, self.sheet.header).items():
                 self._drop(np.flatnonzero(mask), reason)
+
+    def _drop_headers(self, faults: list[np.ndarray]) -> None:
+        """Files joined end to end. If their columns are in different orders, all below would be misread."""
+        suspects = min(faults, key=len, default=np.arange(0))
+        same, reordered = header_rows(self._batch, suspects[self._keep[suspects]], self.sheet.header)
+        if len(reordered):
+            problem, row = (
+                "a second header starts here, with its columns in another order",
+                self._batch.rows[reordered[0]],
+            )
+            raise InputError(problem, "Give the two tables as two files", file=self.sheet.name, row=int(row))
+        self._drop(same, "repeated header")
 
     def _drop(self, indices: np.ndarray, reason: str) -> None:
         indices = indices[self._keep[indices]]
@@ -135,6 +149,10 @@ class Vetter:
                 return (
                     f"{text} is skipped or repeated at a clock change",
                     "Write its offset from UTC after it",
+                )
+            if field.date and field.name not in self.converter.dates and parse_clock(text.strip("'"))[0] >= 0:
+                return f"{text} has no date", remedy(
+                    "columns", f"{field.date.name}=HEADER", otherwise="Add it"
                 )
             return f"{text} is not a date and time", remedy(
                 "date_format", "%d/%m/%Y %H:%M", otherwise="Write it like 2024-05-31 06:30"

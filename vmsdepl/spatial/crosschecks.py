@@ -1,15 +1,14 @@
 """Blunders that no single column shows: tows against tracks, and speeds against positions."""
 
-import math
-
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
 from vmsdepl.errors import InputError
+from vmsdepl.io.coordinates import unpack
 from vmsdepl.io.read_options import Reading
 from vmsdepl.spatial.projection import chord_m, earth_centred
-from vmsdepl.spatial.tow_ends import ON_TRACK_M, Move, TowEnds, to_hours
+from vmsdepl.spatial.tow_ends import ON_TRACK_M, SILENT_H, Move, TowEnds, to_hours
 from vmsdepl.units import METRES_PER_NM, Speed
 
 _NEAR_M = 20_000.0  # a tow farther than this from every ping is on other ground
@@ -17,6 +16,10 @@ _OFF_TRACK_M = 10_000.0
 _LEGS_NEEDED = 20
 _TRANSIT_KN = 6.0  # no gear is towed this fast, so the vessel was going somewhere, in a straight line
 _SPEED_UNITS = {"m/s": 1 / Speed.factors["m/s"], "km/h": 1 / Speed.factors["km/h"], "tenths": 10.0}
+
+_MPH_PER_KN = METRES_PER_NM / 1609.344
+_DAY_SHIFTS_H = 24.0 * np.arange(-7, 8)
+_MISSING_EFFORT = "Effort that is missing from the tracks overstates efficiency in proportion."
 
 _TOWS, _PINGS = Reading(prefix="tows"), Reading(prefix="pings")
 _SWAP = "latitude and longitude are swapped in the tow log or in the tracks"
@@ -35,6 +38,7 @@ def cross_check(pings: pd.DataFrame, tows: pd.DataFrame) -> tuple[str, ...]:
 
     ``pings`` has ``vessel_id``, ``time``, ``lon`` and ``lat``, in any order: all those of the log's vessels,
     and a sample of the others. ``tows`` is as :func:`vmsdepl.io.tows.load_tows` gives it.
+    Warnings reach pages that are shared, so they point to a row of the log and never name a vessel.
     """
     if pings.empty or tows.empty:
         return ()
@@ -42,7 +46,8 @@ def cross_check(pings: pd.DataFrame, tows: pd.DataFrame) -> tuple[str, ...]:
     ends = TowEnds.of(pings, tows)
     if ends:
         warnings += _check_own_tracks(ends, pings, tows)
-    return (*warnings, *_check_dates(pings, tows))
+    warnings += _check_dates(pings, tows)
+    return (*warnings, *(_check_coverage(ends, tows) if ends else ()))
 
 
 def check_speeds(pings: pd.DataFrame) -> tuple[str, ...]:
@@ -76,6 +81,8 @@ def check_speeds(pings: pd.DataFrame) -> tuple[str, ...]:
                 raise InputError(f"{found}, so they are in {unit} and not knots", f"{remedy}; {derive}")
             if spread < 0.05 * ratio:
                 return (f"The {found}. Are they in {unit}? {remedy}.",)
+    if straight and spread < 0.06 and all(abs(value / _MPH_PER_KN - 1) < 0.03 for value in (ratio, other)):
+        return (f"The {found}. Are they in statute miles an hour? {_PINGS.remedy('units', 'speed=mph')}.",)
     if max(ratio, other) < 0.7 or (straight and min(ratio, other) > 1.5):
         return (f"The {found}. Check their unit, and that times and positions belong together.",)
     return ()
@@ -157,21 +164,31 @@ def _check_dates(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
 
 
 def _check_vessels(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
-    tracked, logged = ({str(name) for name in frame["vessel_id"].unique()} for frame in (pings, tows))
-    absent = sorted(logged - tracked)
-    if not absent:
+    tracked, logged = {str(name) for name in pings["vessel_id"].unique()}, tows["vessel_id"].astype(str)
+    absent = ~logged.isin(tracked).to_numpy()
+    if not absent.any():
         return []
-    loose = {name.casefold().lstrip("0"): name for name in tracked}
-    twin = next((name for name in absent if name.casefold().lstrip("0") in loose), None)
-    hint = f" Is {twin!r} the tracks' {loose[twin.casefold().lstrip('0')]!r}?" if twin else ""
-    names = ", ".join(map(repr, absent[:5])) + (" ..." if len(absent) > 5 else "")
-    if len(absent) == len(logged):
+    loose = {name.casefold().lstrip("0") for name in tracked}
+    twins = logged[absent].str.casefold().str.lstrip("0").isin(loose).any()
+    hint = " Some ids differ from the tracks' only in leading zeros or letter case." * bool(twins)
+    if absent.all():
         return [
-            f"No vessel id of the tow log ({names}) is in the tracks, so its clock was not checked.{hint}"
+            f"No vessel id of the tow log is in the tracks, so its clock was not checked.{hint} Unless the two "
+            f"files just name vessels differently, those vessels' tracks are missing. {_MISSING_EFFORT}"
         ]
     return [
-        f"Some vessels of the tow log ({names}) have no track.{hint} If the tracks lack part of the fleet, "
-        "efficiency is overstated in proportion."
+        f"{_some(tows, absent)} by a vessel that has no track{_first(tows, absent)}.{hint} {_MISSING_EFFORT}"
+    ]
+
+
+def _check_coverage(ends: TowEnds, tows: pd.DataFrame) -> list[str]:
+    """Logged tows are a sample of the fleet's fishing, so those with no pings show how much the tracks lack."""
+    silent = ends.silent(tows)
+    if silent.mean() < 0.02:
+        return []
+    return [
+        f"{_some(tows, silent)} more than {SILENT_H:g} hours from every ping of their own vessel"
+        f"{_first(tows, silent)}. {_MISSING_EFFORT}"
     ]
 
 
@@ -195,25 +212,40 @@ def _check_own_tracks(ends: TowEnds, pings: pd.DataFrame, tows: pd.DataFrame) ->
         )
         raise InputError(
             f"the tow log's clock is {_off(shift)} its own vessels' tracks",
-            f"{remedy}, such as America/New_York",
+            f"{remedy}, such as America/New_York. If it is the pings that are, give --pings-time-zone",
         )
-    typical_m = math.exp(np.median(ends.misfits()))
+    typical_m = ends.typical_m()
+    if typical_m > ON_TRACK_M:
+        _refuse_known_misfits(ends, typical_m, pings, tows)
     if typical_m > _OFF_TRACK_M:
-        for blunder, move in _BLUNDERS.items():  # near Greenwich, a lost sign leaves tows among other pings
-            if np.median(ends.misfits(move=move)) < math.log(ON_TRACK_M):
-                raise _blunder(blunder, pings, tows)
         return [
             f"Tows lie about {typical_m / 1000:,.0f} km from where their own vessels were at the time. "
             "Check the vessel ids, the dates and how the positions are written."
         ]
     vessels, counts = np.unique(ends.vessel, return_counts=True)
     shifts = {str(name): ends.clock_error(ends.vessel == name) for name in vessels[counts >= 30][:100]}
+    logged = tows["vessel_id"].astype(str).to_numpy()
     return [
-        f"The times of the tows of vessel {name!r} are {_off(shift)} its track. Are they in local time?"
+        f"The times of one vessel's tows{_first(tows, logged == name)} are {_off(shift)} its track. Are they in local time?"
         for name, shift in shifts.items()
         if shift
     ]
 
 
+def _refuse_known_misfits(ends: TowEnds, typical_m: float, pings: pd.DataFrame, tows: pd.DataFrame) -> None:
+    """Try the usual mistakes, and name the one that puts the tows on their tracks."""
+    close_m = min(ON_TRACK_M, typical_m / 5)
+    for blunder, move in _BLUNDERS.items():  # near Greenwich, a lost sign leaves tows among other pings
+        if ends.typical_m(move=move) < close_m:
+            raise _blunder(blunder, pings, tows)
+    if ends.typical_m(move=lambda lon, lat: (unpack(lon, "dd.mm"), unpack(lat, "dd.mm"))) < close_m:
+        problem = "the tow log's positions are degrees and minutes (41.30 for 41°30'), not decimal degrees"
+        raise InputError(problem, _TOWS.remedy("coordinates", "dd.mm"))
+    days = ends.clock_error(shifts_h=_DAY_SHIFTS_H)
+    if days and ends.typical_m(days) < close_m:
+        raise InputError(f"the tow log's dates are {_off(days)} its own vessels' tracks", "Correct the dates")
+
+
 def _off(shift_h: float) -> str:
-    return f"{abs(shift_h):g} hour{'s' * (abs(shift_h) != 1)} {'behind' if shift_h > 0 else 'ahead of'}"
+    size, unit = (abs(shift_h), "hour") if shift_h % 24 else (abs(shift_h) / 24, "day")
+    return f"{size:g} {unit}{'s' * (size != 1)} {'behind' if shift_h > 0 else 'ahead of'}"
