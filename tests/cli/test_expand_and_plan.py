@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 from rasterio.transform import Affine
 
+import vmsdepl
 from tests.abundance.surveys import PLACE, STRATA, SURVEY, boxes, flat_run, one_bed
 from vmsdepl.io.geo_output import write_geotiff
 
@@ -111,6 +112,73 @@ def test_plan_from_a_survey_writes_its_cells(cli, tmp_path):
     planned = gpd.read_file("out/plan.gpkg", layer="planned")
     assert planned.planned_catch_kg.sum() == approx(20_000)
     assert not planned.to_crs(PLACE.crs).intersects(boxes(core=(4.1, 14.1, 5.9, 15.9)).geometry[0]).any()
+
+
+def amend(run, *, tow_vessels=5, **settings):
+    summary = json.loads((run / "summary.json").read_text())
+    summary["methods"]["track"]["tow_vessels"] = tow_vessels
+    (run / "summary.json").write_text(json.dumps({**summary, "settings": settings}))
+
+
+@pytest.mark.parametrize(("of_run", "abundance"), [(1, 70_000), (4, None)])
+def test_a_plan_keeps_a_runs_stricter_threshold_but_not_its_analysts_view(cli, run, of_run, abundance):
+    amend(run, min_vessels=of_run)
+    printed = json.loads(cli("plan", run, "--target-exploitation", 0.2, "--json").out)
+    assert printed["abundance"]["estimate"] == abundance and printed["settings"]["min_vessels"] == max(
+        of_run, 3
+    )
+
+
+def test_stated_doubt_in_bottom_time_widens_a_runs_stock(run):
+    before = vmsdepl.plan_opening(run, target_exploitation=0.2).abundance
+    amend(run, bottom_time_cv=0.1, gear_width_cv=0.3)
+    after = vmsdepl.plan_opening(run, target_exploitation=0.2).abundance
+    assert after.se == approx(math.hypot(before.se, 7000))
+
+
+@pytest.mark.parametrize("words", [EXPAND, ("plan", *EXPAND[1:], "--target-exploitation", 0.2)])
+def test_an_efficiency_from_two_vessels_reaches_no_page(cli, run, tmp_path, words):
+    amend(run, tow_vessels=2)
+
+    def page(*flags):
+        done = cli(*words, "--efficiency", run, "--out", "out", *flags)
+        assert done.status == 0 and ("is confidential" in done.err) == (not flags)
+        return (tmp_path / "out/report.html").read_text("utf-8")
+
+    withheld, analysts = page(), page("--min-vessels", 1)
+    assert "is withheld" in withheld and "4,000" not in withheld and "50.0%" not in withheld
+    assert "4,000" in analysts and "50.0%" in analysts and "view: confidential" in analysts
+
+
+def test_a_corrected_survey_is_not_corrected_twice(cli, run):
+    (run / "summary.json").write_text(json.dumps({"efficiency": {**EFFICIENCY, "method": "curve 7c"}}))
+    assert "mean over all years" in cli(*EXPAND, "--efficiency", run).err
+    SURVEY.assign(raw_density_per_km2=5).to_csv("survey.csv", index=False)
+    done = cli(*EXPAND, "--efficiency", run)
+    assert done.status == 2 and "already" in done.err
+    assert (
+        "already" in cli(*EXPAND, "--efficiency", 0.5).err
+        and "already" not in cli(*EXPAND, "--efficiency", 1).err
+    )
+
+
+def test_python_writes_the_commands_folder_and_its_settings_repeat_it(cli, tmp_path):
+    one_bed().to_csv("survey.csv", index=False)
+    boxes(all=(0, 0, 20, 18)).to_file("strata.gpkg")
+    boxes(park=(1, 1, 5, 5)).to_file("park.gpkg")
+    stock = vmsdepl.expand("survey.csv", "strata.gpkg", efficiency=0.5)
+    plan = vmsdepl.plan_opening(stock, target_exploitation=0.2, gear_width="30ft", tow_speed="5kn")
+    plan.save("python", title="North bed", outline=["park.gpkg"])
+    words = (
+        "plan survey.csv --strata strata.gpkg --efficiency 0.5 --config python/settings.toml --out command"
+    )
+    assert cli(*words.split()).status == 0
+    for name in ("report.html", "summary.json", "plan.csv", "dropped.csv"):
+        assert (tmp_path / "python" / name).read_bytes() == (tmp_path / "command" / name).read_bytes()
+    assert '"name":"park"' in (tmp_path / "python/report.html").read_text("utf-8")
+    assert len(pd.read_csv("python/dropped.csv")) == 10  # the row of tows at 19 km north
+    assert set(gpd.read_file("python/plan.gpkg", layer="cells").unit) == {"animals"}
+    assert "Survey tows" in stock.map().get_root().render()
 
 
 def test_plan_from_a_run_is_confidential_by_default(cli, run):

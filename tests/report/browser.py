@@ -77,7 +77,7 @@ class OpenPage:
         script = """([lon, lat, zoom]) => {
             const map = document.querySelector('.layer-map').map;
             lon -= 360 * Math.round((lon - map.getCenter().lng) / 360);
-            map.setView([lat, lon], zoom, {animate: false});
+            map.stop().setView([lat, lon], zoom, {animate: false});
         }"""
         self.page.evaluate(script, [float(lon), float(lat), zoom])
 

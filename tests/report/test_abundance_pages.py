@@ -24,8 +24,9 @@ def test_a_click_on_the_plan_shows_the_cell(open_page):  # noqa: F811
     given = {"efficiency": 0.5, "target_exploitation": 0.2, "min_catch_rate": "5/min", **GEAR}
     plan = plan_opening(one_bed(), boxes(all=(0, 0, 20, 20)), exclude=boxes(coral=(12, 2, 18, 8)), **given)
     view = open_page(plan_page(plan), PHONE)
-    assert "planned" in view.click_map(*PLACE.inverse(5000, 15_500))
-    assert "excluded" in view.click_map(*PLACE.inverse(15_500, 5000))
+    for verdict, place in (("planned", (5000, 15_500)), ("excluded", (15_500, 5000))):
+        view.centre_on(*PLACE.inverse(*place), zoom=10)
+        assert verdict in view.click_map(*PLACE.inverse(*place))
     assert not view.overflows
 
 

@@ -8,12 +8,14 @@ import numpy as np
 import pytest
 import shapely
 
+from tests.abundance.surveys import STRATA, SURVEY
 from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
 from tests.report.test_depth import write_raster
 from vmsdepl.abundance.plan import plan_opening
 from vmsdepl.errors import InputError
 from vmsdepl.estimate import Estimate
 from vmsdepl.report.cell_layers import ShownCells
+from vmsdepl.report.colours import Scale
 from vmsdepl.report.context import ReportContext, load_context
 from vmsdepl.report.options import ReportOptions
 from vmsdepl.report.study_page import study_map, study_page
@@ -116,6 +118,22 @@ def test_a_click_shows_a_cells_decline_or_why_it_failed_on_a_phone_too(study, ht
     assert view.page.locator(".map-details svg").count() == 1
 
 
+def test_a_click_on_a_raster_gives_its_class_and_the_cell_there(study, html, open_page):
+    view = open_page(html)
+    cell = study.cells[study.cells["passed"] & (study.cells["tow_vessels"] >= 3)].iloc[0]
+    view.choose("Exploitation")
+    view.centre_on(cell.lon, cell.lat, zoom=12)
+    text = view.click_map(cell.lon, cell.lat)
+    assert f"{cell.efficiency:.1%}" in text and view.page.locator(".map-details svg").count() == 1
+    density = study.density
+    share = (
+        100
+        * density["exploitation"].ravel()[density.pixels.index(np.array([cell.x_m]), np.array([cell.y_m]))]
+    )
+    scale = Scale.of(100 * density["exploitation"][density["vessels"] >= 3], "")
+    assert f"Share of the stock caught (%): {scale.names[scale.classify(share)[0]]}" in text
+
+
 def test_printing_fits_the_map_to_the_paper_and_opens_folded_parts(html, open_page):
     page = open_page(html).page
     state = (
@@ -195,8 +213,15 @@ def test_without_an_estimate_the_page_says_why_and_still_maps_effort(opening, op
     assert "No cell passed screening" in view.page.inner_text(".map-message")
 
 
+def test_a_surveys_plan_does_not_give_away_the_efficiency_that_the_study_withholds(study):
+    plan = plan_opening(SURVEY, STRATA, efficiency=study, target_exploitation=0.2, min_vessels=6)
+    html = study_page(study, context(min_vessels=6), plan=plan)
+    assert "The plan is withheld" in html and f"{study.efficiency.estimate:.1%}" not in html
+
+
 def test_a_plan_is_a_layer_unless_it_shows_more_than_the_map(study):
     plan = plan_opening(study, target_exploitation=0.2)
-    assert "Opening plan" in study_map(study, context(), plan=plan).__html__()
+    html = study_page(study, context(), plan=plan)
+    assert '"name":"Opening plan"' in html and "allows a catch of" in html and "are not counted" in html
     with pytest.raises(InputError, match="min_vessels=5"):
         study_map(study, context(min_vessels=5), plan=plan)

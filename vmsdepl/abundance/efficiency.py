@@ -3,18 +3,20 @@
 import math
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from vmsdepl.abundance.disclosure import Disclosure
 from vmsdepl.abundance.log_error import LogError
 from vmsdepl.abundance.strata import listed, match_labels
+from vmsdepl.depletion.findings import Findings
 from vmsdepl.errors import InputError
 from vmsdepl.estimate import OK, Estimate
-from vmsdepl.io.stored import read_efficiency
+from vmsdepl.io.stored import StoredEfficiency, efficiency_from_summary, read_efficiency
 from vmsdepl.io.survey import read_stratum_efficiencies
 
 
@@ -25,6 +27,8 @@ class Efficiencies:
     estimates: tuple[Estimate, ...]
     group: np.ndarray
     warnings: tuple[str, ...] = ()
+    disclosure: Disclosure = Disclosure()  # noqa: RUF009
+    from_curve: bool = False  # the mean of efficiencies that change with density
 
     @property
     def values(self) -> np.ndarray:
@@ -53,12 +57,24 @@ def resolve_efficiency(efficiency: Any, names: pd.Series, se: float | None = Non
         raise InputError("--efficiency-se goes only with an efficiency given as a number", "Leave it out")
     if isinstance(efficiency, Path) and (efficiency.is_dir() or efficiency.suffix.lower() == ".json"):
         efficiency = read_efficiency(efficiency)
+    elif isinstance(efficiency, Findings):
+        efficiency = efficiency_from_summary(study_summary(efficiency))
     if isinstance(efficiency, dict):
         efficiency = pd.DataFrame({"stratum": list(efficiency), "efficiency": list(efficiency.values())})
     if isinstance(efficiency, Path | pd.DataFrame):
         return _by_stratum(read_stratum_efficiencies(efficiency), names)
     estimate, cautions = (efficiency, []) if isinstance(efficiency, Estimate) else _from_result(efficiency)
-    return _checked([estimate], np.zeros(len(names), int), *cautions)
+    found = _checked([estimate], np.zeros(len(names), int), *cautions)
+    if isinstance(efficiency, StoredEfficiency) and efficiency.min_vessels:
+        return replace(found, disclosure=Disclosure.of_run(efficiency.min_vessels, efficiency.vessels))
+    stored_curve = isinstance(efficiency, StoredEfficiency) and efficiency.method.startswith("curve")
+    return replace(found, from_curve=stored_curve or hasattr(efficiency, "curve"))
+
+
+def study_summary(study: Findings) -> dict[str, Any]:
+    """A study as the summary in its folder would give it."""
+    recipe = getattr(study, "recipe", None)
+    return {**study.to_dict(), "settings": recipe.values() if recipe else study.settings.to_dict()}
 
 
 def inherited(warnings: Sequence[str]) -> list[str]:
@@ -131,7 +147,11 @@ def _checked(estimates: list[Estimate], group: np.ndarray, *notes: str) -> Effic
         if one.se < 0 or math.isinf(one.se):
             raise InputError(f"the efficiency's standard error cannot be {one.se:g}", "Correct it")
     warnings = list(notes)
-    if any(math.isnan(one.se) and math.isnan(one.lower) for one in estimates):
+    if all(one.estimate == 1 and not one.se > 0 for one in estimates):
+        warnings.append(
+            "An efficiency of 1 counts only what the gear caught, so the true stock may be larger."
+        )
+    elif any(math.isnan(one.se) and math.isnan(one.lower) for one in estimates):
         warnings.append(
             "The efficiency has no standard error, so its error is left out and the intervals are too "
             "narrow. Give --efficiency-se, an efficiency_se column or a result folder."

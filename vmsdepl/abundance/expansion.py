@@ -16,14 +16,15 @@ from vmsdepl.abundance.expansion_result import (
     UNSAMPLED,
     Expansion,
     Expansions,
-    as_columns,
 )
 from vmsdepl.abundance.log_error import LogError
 from vmsdepl.abundance.strata import UNKNOWN_STRATUM, listed, stratify
 from vmsdepl.abundance.stratified import StratifiedDesign
 from vmsdepl.abundance.totals import Totals
+from vmsdepl.depletion.estimate_columns import as_columns
 from vmsdepl.errors import InputError
 from vmsdepl.estimate import NOT_ESTIMABLE, OK, Estimate
+from vmsdepl.io.fields import Field
 from vmsdepl.io.frame_checks import group_names
 from vmsdepl.io.polygons import read_polygons
 from vmsdepl.io.read_options import ReadOptions
@@ -32,6 +33,7 @@ from vmsdepl.io.survey import NUMBERS, WEIGHTS, read_strata, read_survey
 
 _DOMINANT_SHARE = 0.3  # of the total, from one tow among at least _MANY_TOWS
 _MANY_TOWS = 15
+_UNCORRECTED = [Field(f"raw_{name}", "text", required=False) for name in (NUMBERS, WEIGHTS)]  # from correct
 
 
 @overload
@@ -54,9 +56,7 @@ def expand(
 
     ``N = Σ A_h ȳ_h / E`` and ``var(N) = Σ A_h² s_h² / (n_h E²) + N² var(E) / E²``.
 
-    ``survey`` and ``strata`` are files or frames; ``boundary`` clips polygon strata to a management area.
-    ``efficiency`` is a number, an :class:`Estimate`, a table by stratum, a result that has an
-    ``efficiency``, or a result folder. ``options`` are those of ``vmsdepl expand``.
+    The arguments are those of :func:`vmsdepl.expand`.
 
     >>> survey = pd.DataFrame({"stratum": ["A", "A", "B", "B"], "density_per_km2": [10, 30, 40, 80]})
     >>> strata = pd.DataFrame({"stratum": ["A", "B"], "area_km2": [10, 30]})
@@ -65,7 +65,7 @@ def expand(
     (5000, 1601, 0.1)
     """
     chosen = ExpansionOptions(**options)
-    records = read_survey(survey, by=by, options=read_options)
+    records = read_survey(survey, by=by, options=read_options, extra=_UNCORRECTED)
     layout = stratify(
         records.frame,
         None if strata is None else read_strata(strata, name_column=chosen.stratum_column),
@@ -75,11 +75,22 @@ def expand(
     efficiencies = resolve_efficiency(efficiency, layout.strata.stratum, chosen.efficiency_se)
     tows = records.frame.assign(_stratum=layout.stratum, _reason=layout.reason)
     _check_options(tows, chosen)
-    shared = (*records.warnings(), *layout.warnings, *efficiencies.warnings)
+    disclosure = efficiencies.disclosure.asking(chosen.min_vessels)
+    shared = (
+        *records.warnings(),
+        *layout.warnings,
+        *efficiencies.warnings,
+        *_check_correction(tows, efficiencies),
+        *disclosure.warnings,
+    )
+    origin: dict[str, Any] = {
+        "settings": chosen.replace(min_vessels=disclosure.min_vessels),
+        "disclosure": disclosure,
+    }
     if by is None:
         alone = _expand_group(tows, layout.strata, efficiencies, chosen)
         dropped = concat_frames([records.dropped, alone.dropped])
-        return replace(alone, warnings=(*shared, *alone.warnings), dropped=dropped)
+        return replace(alone, warnings=(*shared, *alone.warnings), dropped=dropped, **origin)
     groups = {
         name: _expand_group(part, layout.strata, efficiencies, chosen)
         for name, part in tows.groupby(group_names(tows[by]))
@@ -88,8 +99,12 @@ def expand(
         status=OK if any(one.status == OK for one in groups.values()) else NOT_ESTIMABLE,
         warnings=(*shared, *_gathered(groups, by)),
         by=by,
-        groups={name: replace(one, warnings=(*shared, *one.warnings)) for name, one in groups.items()},
+        unit=ANIMALS if NUMBERS in tows else KG,
+        groups={
+            name: replace(one, warnings=(*shared, *one.warnings), **origin) for name, one in groups.items()
+        },
         dropped=concat_frames([records.dropped, *(one.dropped for one in groups.values())]),
+        **origin,
     )
 
 
@@ -98,6 +113,24 @@ def _check_options(tows: pd.DataFrame, options: ExpansionOptions) -> None:
         raise InputError("--finite-population needs every tow's swept area", "Add swept_area_km2")
     if options.meat_weight and NUMBERS not in tows:
         raise InputError("the survey is in weight already", "Leave out --meat-weight")
+
+
+def _check_correction(tows: pd.DataFrame, efficiencies: Efficiencies) -> list[str]:
+    """The tows that ``vmsdepl correct`` writes are divided by an efficiency already."""
+    corrected = next((field.name for field in _UNCORRECTED if field.name in tows), None)
+    problem = f"has a column {corrected}, so its densities seem to be corrected for efficiency already"
+    if corrected and efficiencies.from_curve:
+        raise InputError(
+            f"the survey {problem}", "Give --efficiency 1, or the survey as it was before correction"
+        )
+    if corrected and any(one.estimate != 1 for one in efficiencies.estimates):
+        return [f"The survey {problem}. Unless this efficiency is a further one, give --efficiency 1."]
+    if efficiencies.from_curve:
+        return [
+            "This efficiency changes with density, and its mean over all years and tows was used. For each "
+            "year's own total, use those of vmsdepl correct."
+        ]
+    return []
 
 
 def _gathered(groups: dict[Any, Expansion], by: str) -> list[str]:
@@ -141,6 +174,7 @@ def _expand_group(
     result = Expansion(
         warnings=(*_left_out_warnings(left_out, len(rows)), *_design_warnings(totals, strata, tows)),
         unit=ANIMALS if totals.counts else KG,
+        settings=options,
         strata=_strata_table(strata, totals, [biomass([index]) for index in range(len(strata))]),
         tows=tows.assign(stratum=strata.stratum.to_numpy()[design.stratum]).drop(
             columns=["_stratum", "_reason"]

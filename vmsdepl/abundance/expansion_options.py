@@ -24,6 +24,11 @@ class SurveyOptions(Options):
         "auto",
         description="How tows find their stratum; auto takes labels that fit the strata, else positions",
     )
+    min_vessels: int | None = Field(
+        None,
+        ge=1,
+        description="Withhold what rests on fewer of a run's vessels; else the run's number, and at least 3",
+    )
 
 
 class ExpansionOptions(SurveyOptions):

@@ -2,26 +2,31 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
+from vmsdepl.abundance.disclosure import Disclosure
+from vmsdepl.abundance.expansion_options import ExpansionOptions
+from vmsdepl.depletion.estimate_columns import as_columns
 from vmsdepl.estimate import OK, Estimate, Result, jsonable
 
 ANIMALS, KG = "animals", "kg"
 SINGLE_TOW, UNSAMPLED = "single tow", "unsampled"
-_PARTS = {"": "estimate", "_se": "se", "_lower": "lower", "_upper": "upper"}
 STRATUM_ESTIMATES = ("density_per_km2", "total", "biomass_kg")
 
 
-def as_columns(name: str, value: Estimate) -> dict[str, float]:
-    """An estimate as the table columns ``name``, ``name_se``, ``name_lower`` and ``name_upper``."""
-    return {name + suffix: asdict(value)[part] for suffix, part in _PARTS.items()}
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class _Surveyed(Result):
+    unit: str
+    dropped: pd.DataFrame
+    settings: ExpansionOptions
+    disclosure: Disclosure = field(default_factory=Disclosure)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Expansion(Result):
+class Expansion(_Surveyed):
     """Absolute abundance on the sampled strata.
 
     ``total``, ``bootstrap`` and ``density_per_km2`` are in ``unit``: animals, or kg for a survey of weights.
@@ -35,10 +40,8 @@ class Expansion(Result):
     efficiency: Estimate = field(default_factory=Estimate)  # over all strata: survey catch over total
     survey_cv: float = math.nan
     efficiency_cv: float = math.nan
-    unit: str
     strata: pd.DataFrame
     tows: pd.DataFrame
-    dropped: pd.DataFrame
 
     @property
     def area_km2(self) -> float:
@@ -73,12 +76,11 @@ class Expansion(Result):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Expansions(Result):
+class Expansions(_Surveyed):
     """One :class:`Expansion` for each value of the column ``by``: ``result[2014].total``."""
 
     by: str
     groups: Mapping[Any, Expansion]
-    dropped: pd.DataFrame
 
     def __getitem__(self, name: Any) -> Expansion:
         return self.groups[name]
@@ -123,5 +125,5 @@ def _row(one: Expansion) -> dict[str, Any]:
 def _nested(row: dict[Any, Any]) -> dict[str, Any]:
     row.pop("geometry", None)
     for name in STRATUM_ESTIMATES:
-        row[name] = Estimate(*(row.pop(name + suffix) for suffix in _PARTS))
+        row[name] = Estimate(*(row.pop(column) for column in as_columns(name, Estimate())))
     return row

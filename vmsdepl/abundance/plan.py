@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from vmsdepl.abundance.allocation import Ground
+from vmsdepl.abundance.disclosure import Disclosure
 from vmsdepl.abundance.expansion import expand
 from vmsdepl.abundance.expansion_options import SurveyOptions
 from vmsdepl.abundance.expansion_result import KG, Expansion, Expansions
@@ -43,52 +44,80 @@ def plan_opening(
     read_options: ReadOptions | None = None,
     **options: Any,
 ) -> Plan:
-    """Plan an opening from a survey, an :class:`Expansion`, a study, or a run's folder.
+    """The allowable catch is ``target_exploitation × N``. The arguments are those of :func:`vmsdepl.plan_opening`.
 
-    The allowable catch is ``target_exploitation × N``. The planned cells are each fished down to one
-    common catch rate, which takes the quota in the least bottom time. ``boundary`` limits the stock,
-    whereas ``exclude`` limits only the fishing. ``options`` are those of ``vmsdepl plan``.
-
-    >>> import shapely
-    >>> survey = pd.DataFrame({"density_per_km2": [9000, 11000, 10000, 10000]})
-    >>> plan = plan_opening(
-    ...     survey, boundary=shapely.box(-67, 41, -66.9, 41.1), efficiency=0.5, target_exploitation=0.25
-    ... )
-    >>> round(plan.allowable_catch.estimate / plan.area_km2)
-    5000
+    The planned cells are each fished down to one common catch rate, which takes the quota in the least
+    bottom time.
     """
     chosen = PlanOptions(**options)
     closed = None if exclude is None else read_polygons(exclude)
-    if isinstance(source, str | Path) and is_result_folder(source):
-        source = read_run(source)
-    elif isinstance(source, Findings):
-        source = as_stored(source)
     if isinstance(source, Expansions):
         raise InputError(
             "a plan is for one survey", f"Choose one {source.by}, as in result[{next(iter(source))!r}]"
         )
+    if isinstance(source, str | Path) and is_result_folder(source):
+        source = read_run(source)
+    elif isinstance(source, Findings):
+        source = as_stored(source)
+    if not isinstance(source, StoredRun):
+        return _from_survey(
+            _expanded(source, strata, efficiency, boundary, read_options, chosen), closed, chosen
+        )
+    _refuse_unused(
+        "a run", chosen, strata=strata, efficiency=efficiency, max_tow_distance=chosen.max_tow_distance
+    )
+    return _from_run(source, None if boundary is None else read_polygons(boundary), closed, chosen)
+
+
+def _expanded(
+    source: Any,
+    strata: Any,
+    efficiency: Any,
+    boundary: Any,
+    reading: ReadOptions | None,
+    options: PlanOptions,
+) -> Expansion:
     if isinstance(source, Expansion):
-        _refuse_unused("an expansion", chosen, strata=strata, efficiency=efficiency, boundary=boundary)
-        stock = survey_stock(source, chosen)
-    elif isinstance(source, StoredRun):
-        _refuse_unused(
-            "a run", chosen, strata=strata, efficiency=efficiency, max_tow_distance=chosen.max_tow_distance
+        _refuse_unused("an expansion", options, strata=strata, efficiency=efficiency, boundary=boundary)
+        return source
+    if efficiency is None:
+        raise InputError(
+            "a plan from a survey needs the efficiency of its gear",
+            "Give --efficiency, or as the source a folder that vmsdepl run wrote",
         )
-        stock = run_stock(source, None if boundary is None else read_polygons(boundary), chosen)
-        if stock.abundance:
-            chosen = chosen.replace(
-                gear_width=chosen.gear_width or f"{source.gear_width_m:.6g}m",
-                tow_speed=chosen.tow_speed or f"{source.fleet_speed_kn:.4g}kn",
-            )
-    elif efficiency is None:
-        raise InputError("a plan from a survey needs the efficiency of its gear", "Give --efficiency")
-    else:
-        shared = {name: getattr(chosen, name) for name in SurveyOptions.model_fields}
-        expansion = expand(
-            source, strata, efficiency=efficiency, boundary=boundary, read_options=read_options, **shared
+    shared = {name: getattr(options, name) for name in SurveyOptions.model_fields}
+    return expand(source, strata, efficiency=efficiency, boundary=boundary, read_options=reading, **shared)
+
+
+def _from_survey(expansion: Expansion, closed: gpd.GeoDataFrame | None, options: PlanOptions) -> Plan:
+    disclosure = expansion.disclosure.asking(options.min_vessels)
+    options = options.replace(min_vessels=disclosure.min_vessels)
+    plan = _plan(survey_stock(expansion, options), closed, options)
+    kept = [text for text in plan.warnings if text not in expansion.disclosure.warnings]
+    return replace(
+        plan,
+        warnings=(*kept, *disclosure.warnings),
+        disclosure=disclosure,
+        dropped=expansion.dropped,
+    )
+
+
+def _from_run(
+    run: StoredRun,
+    boundary: gpd.GeoDataFrame | None,
+    closed: gpd.GeoDataFrame | None,
+    options: PlanOptions,
+) -> Plan:
+    disclosure = Disclosure.of_run(run.min_vessels, run.vessels).asking(options.min_vessels)
+    options = options.replace(min_vessels=disclosure.min_vessels)
+    stock = run_stock(run, boundary, options)
+    if stock.abundance:
+        stock = replace(stock, warnings=(*stock.warnings, *disclosure.warnings))
+        options = options.replace(
+            gear_width=options.gear_width or f"{run.gear_width_m:.6g}m",
+            tow_speed=options.tow_speed or f"{run.fleet_speed_kn:.4g}kn",
         )
-        stock = survey_stock(expansion, chosen)
-    return _plan(stock, closed, chosen)
+    return replace(_plan(stock, closed, options), disclosure=disclosure)
 
 
 def _refuse_unused(source: str, options: PlanOptions, **given: Any) -> None:
@@ -236,20 +265,28 @@ def _place(plan: Plan, cells: gpd.GeoDataFrame, swept: float, lowest: float, kg_
         even_bottom_minutes=ground.only(is_open).even_minutes(catch),
         stopping_catch_per_minute=stop if catch else math.nan,
     )
-    return replace(plan, warnings=(*plan.warnings, *_cautions(plan, cells, lowest)))
+    best_rate = ground.catch_rates[is_open].max(initial=0)
+    return replace(plan, warnings=(*plan.warnings, *_cautions(plan, cells, best_rate, lowest)))
 
 
-def _cautions(plan: Plan, cells: gpd.GeoDataFrame, lowest: float) -> list[str]:
+def _shortfall(plan: Plan, best_rate: float, lowest: float) -> str:
+    if not (lowest and best_rate):
+        return "The open cells hold less than the quota, so none is planned."
+    if not plan.planned_catch:
+        return (
+            f"No open cell is worth fishing: the best gives {best_rate:.3g} {plan.unit} a minute, and "
+            f"--min-catch-rate asks for {lowest:.3g}."
+        )
+    share = min(max(plan.planned_catch / plan.quota, 0.01), 0.99)
+    return f"The open cells yield only {share:.0%} of the quota before they fall to the lowest rate worth fishing."
+
+
+def _cautions(plan: Plan, cells: gpd.GeoDataFrame, best_rate: float, lowest: float) -> list[str]:
     notes = []
     if not lowest:
         notes.append("No --min-catch-rate was given, so the plan does not ask whether a cell pays to fish.")
     if plan.planned_catch < plan.quota * (1 - 1e-9):
-        notes.append(
-            f"The open cells yield only {plan.planned_catch / plan.quota:.0%} of the quota before their catch "
-            "rates fall to the lowest worth fishing."
-            if lowest
-            else "The open cells hold less than the quota, so none is planned."
-        )
+        notes.append(_shortfall(plan, best_rate, lowest))
     if (share := cells.abundance[cells.excluded].sum() / plan.abundance.estimate) >= 0.005:
         notes.append(
             f"{share:.0%} of the stock lies on excluded ground. It counts towards the allowable catch, so the "

@@ -81,9 +81,6 @@ class PlanOptions(SurveyOptions):
     assumed_efficiencies: tuple[Fraction, ...] = Field(
         (), description="An efficiency for the table of quota against efficiency; repeat it for more"
     )
-    min_vessels: int = Field(
-        3, ge=1, description="From a run, withhold ground seen by fewer vessels; 1 gives the analyst's view"
-    )
 
     @field_validator("quota", "min_catch_rate", mode="before")
     @classmethod

@@ -1,17 +1,17 @@
 """What an opening plan returns."""
 
 import math
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import geopandas as gpd
 import pandas as pd
 
+from vmsdepl.abundance.disclosure import Disclosure
 from vmsdepl.abundance.plan_options import PlanOptions
 from vmsdepl.estimate import Estimate, Result, jsonable
 
-if TYPE_CHECKING:
-    from vmsdepl.report.layer_map import LayerMap
+_NOT_IN_JSON = ("cells", "settings", "disclosure", "dropped")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -44,6 +44,8 @@ class Plan(Result):
     by_risk: pd.DataFrame = field(default_factory=pd.DataFrame)
     cells: gpd.GeoDataFrame | None = None
     settings: PlanOptions
+    disclosure: Disclosure = field(default_factory=Disclosure)
+    dropped: pd.DataFrame | None = None  # the survey's tows that were left out
 
     @property
     def planned_cells(self) -> gpd.GeoDataFrame | None:
@@ -58,15 +60,9 @@ class Plan(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form. The cells are counted, not listed."""
-        values = {name: value for name, value in vars(self).items() if name not in ("cells", "settings")}
+        values = {one.name: getattr(self, one.name) for one in fields(Plan) if one.name not in _NOT_IN_JSON}
         cells = None
         if self.cells is not None:
             marked = {name: int(self.cells[name].sum()) for name in ("planned", "excluded", "beyond_data")}
             cells = {"count": len(self.cells), **marked}
         return jsonable({**values, "cells": cells, "settings": self.settings.to_dict()})
-
-    def map(self) -> "LayerMap":
-        """An offline folium map of the plan and of expected catch rates."""
-        from vmsdepl.report.plan_page import plan_map
-
-        return plan_map(self)

@@ -9,7 +9,8 @@ import pandas as pd
 import shapely
 from scipy import signal, special
 
-from vmsdepl.abundance.efficiency import inherited
+from vmsdepl.abundance.disclosure import USUAL_MIN_VESSELS
+from vmsdepl.abundance.efficiency import inherited, study_summary
 from vmsdepl.abundance.expansion_result import ANIMALS
 from vmsdepl.abundance.log_error import LogError
 from vmsdepl.abundance.plan_options import PlanOptions
@@ -26,7 +27,7 @@ _MOST_CV = 0.5  # of a cell's density; a vaguer one is beyond the data
 
 def as_stored(study: Findings) -> StoredRun:
     """A study as its folder would give it."""
-    run, raster = run_from_summary(study.to_dict()), study.density
+    run, raster = run_from_summary(study_summary(study)), study.density
     if raster is None:
         return run
     pixels = raster.pixels
@@ -36,7 +37,12 @@ def as_stored(study: Findings) -> StoredRun:
 
 
 def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOptions) -> Stock:
-    """Withheld pixels are removed before anything is summed, so that no figure of the plan rests on them."""
+    """Withheld pixels are removed before anything is summed, so that no figure of the plan rests on them.
+
+    The stock is proportional to the fleet's bottom time, so stated doubt in that carries over. Gear width and
+    tow speed cancel: they scale the efficiency down as much as they scale a tow's swept area up.
+    """
+    least = options.min_vessels or USUAL_MIN_VESSELS
     nothing = Stock(source=FROM_RUN, unit=ANIMALS, efficiency=Estimate(), warnings=())
     if run.status != OK or run.density is None:
         why = f"The run gives no density to plan on: the status of its track model is {run.status!r}."
@@ -47,8 +53,8 @@ def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOp
         return replace(
             nothing, warnings=("No logged tow of the run came near the ground inside the boundary.",)
         )
-    shown = mapped[mapped.vessels >= options.min_vessels]
-    withheld = _withheld_warning(1 - shown.area_km2.sum() / mapped.area_km2.sum(), options.min_vessels)
+    shown = mapped[mapped.vessels >= least]
+    withheld = _withheld_warning(1 - shown.area_km2.sum() / mapped.area_km2.sum(), least)
     if shown.empty:
         return replace(nothing, warnings=withheld)
     abundance = (shown.remaining_per_km2 * shown.area_km2).to_numpy()
@@ -69,7 +75,7 @@ def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOp
     )
     extent = (
         f"The stock is what the run left on {area_km2:,.0f} km² near its logged tows{share}. Other ground, and "
-        "growth, recruitment or deaths since, are not counted."
+        "growth, recruitment or deaths since, are not counted. The logged catches are taken to be numbers of animals."
     )
     return replace(
         nothing,
@@ -77,7 +83,9 @@ def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOp
         warnings=(extent, *withheld, *inherited(run.warnings)),
         abundance=total,
         area_km2=area_km2,
-        error=surface.combined(LogError.of(run.efficiency).inverse().scaled(elasticity)),
+        error=surface.combined(
+            LogError.of(run.efficiency).inverse().scaled(elasticity), LogError.from_cv(run.bottom_time_cv)
+        ),
         abundance_at=abundance_at,
         cells=_cells(shown, run.density.size_m, limit, options).assign(efficiency=run.efficiency.estimate),
     )

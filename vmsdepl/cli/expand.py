@@ -4,15 +4,16 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from vmsdepl import __version__
 from vmsdepl.abundance.expansion_options import ExpansionOptions
 from vmsdepl.cli.flags import add_config, add_flags, from_flags, load_config
 from vmsdepl.cli.main import DONE, NO_ESTIMATE
 from vmsdepl.io.read_options import ReadOptions
-from vmsdepl.options import FORMAT_VERSION
+from vmsdepl.report.options import ReportOptions
 
 if TYPE_CHECKING:
     from vmsdepl.abundance.expansion_result import Expansion, Expansions
+
+_REPORT = [name for name in ReportOptions.model_fields if name != "min_vessels"]
 
 
 def add_survey_arguments(parser: argparse.ArgumentParser, *, efficiency_required: bool) -> None:
@@ -28,6 +29,14 @@ def add_survey_arguments(parser: argparse.ArgumentParser, *, efficiency_required
     parser.add_argument("--json", action="store_true", help="print JSON in place of tables")
     parser.add_argument("--out", type=Path, metavar="DIR", help="write summary.json, tables and report.html")
     add_config(parser)
+    add_flags(parser, ReportOptions, "report", only=_REPORT)
+
+
+def report_settings(args: argparse.Namespace, config: dict[str, Any]) -> dict[str, Any]:
+    """The report's settings, which are taken out of ``config``."""
+    stored = {name: config.pop(name) for name in _REPORT if name in config}
+    options = from_flags(args, ReportOptions, stored)
+    return {name: getattr(options, name) for name in _REPORT}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,20 +47,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--by", metavar="COLUMN", help="one estimate for each value of a column, such as year"
     )
-    parser.add_argument("--title", default="Survey abundance", metavar="TEXT", help="title of the report")
     add_flags(parser, ExpansionOptions, "expansion")
     add_flags(parser, ReadOptions, "reading the survey")
 
 
 def run(args: argparse.Namespace) -> int:
     """Expand the survey and print the result."""
-    from vmsdepl.abundance.expansion import expand
     from vmsdepl.cli.printing import print_json, print_warnings
+    from vmsdepl.decisions import expand
     from vmsdepl.estimate import OK
     from vmsdepl.io.stored import protect_result
 
     config = load_config(args, ["survey"])
     reading = from_flags(args, ReadOptions, config.pop("survey"))
+    report = report_settings(args, config)
     options = from_flags(args, ExpansionOptions, config)
     protect_result(args.out, args.efficiency)
     result = expand(
@@ -64,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
         **options.to_dict(),
     )
     if args.out:
-        _write(result, args, options.to_dict())
+        result.save(args.out, **report)
     print_warnings(result.warnings)
     if args.json:
         print_json(result if args.by is None else result.to_dict()["groups"])
@@ -87,20 +96,3 @@ def _print(result: "Expansion | Expansions") -> None:
         print_table(result.table())
     if result.efficiency_cv > 0 and (share := result.variance_share["survey"]) >= 0:
         print(f"\nVariance: {share:.0%} from the survey, {1 - share:.0%} from the efficiency.")
-
-
-def _write(result: "Expansion | Expansions", args: argparse.Namespace, settings: dict[str, Any]) -> None:
-    from vmsdepl.io.geo_output import write_geopackage
-    from vmsdepl.io.output import result_folder, write_csv, write_json
-    from vmsdepl.report.expansion_page import expansion_page
-
-    with result_folder(args.out) as folder:
-        head = {"format_version": FORMAT_VERSION, "version": __version__}
-        write_json({**head, **result.to_dict(), "settings": settings}, folder / "summary.json")
-        write_csv(result.table(), folder / "totals.csv")
-        write_csv(result.strata, folder / "strata.csv")
-        write_csv(result.dropped, folder / "dropped.csv")
-        if "geometry" in result.strata:
-            write_geopackage(result.strata, folder / "strata.gpkg")
-        page = expansion_page(result, title=args.title, settings=settings)
-        (folder / "report.html").write_text(page, encoding="utf-8")

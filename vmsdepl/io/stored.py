@@ -12,19 +12,25 @@ from vmsdepl.estimate import OK, Estimate
 from vmsdepl.io.config import check_format_version
 from vmsdepl.options import FORMAT_VERSION
 
-SUMMARY = "summary.json"
+SUMMARY, DENSITY = "summary.json", "density.tif"
 DENSITY_BANDS = ("remaining_per_km2", "remaining_se_per_km2", "exploitation", "vessels")
 _MALFORMED = (KeyError, TypeError, ValueError, AttributeError)
 
 
 @dataclass(frozen=True)
 class StoredEfficiency:
-    """The efficiency in a summary, with its status and the warnings that came with it."""
+    """The efficiency in a summary, with its status and the warnings that came with it.
 
-    path: Path
+    From a run, it has the run's ``min_vessels`` and the number of ``vessels`` that it rests on.
+    """
+
+    path: Path | None
     efficiency: Estimate
     status: str
     warnings: tuple[str, ...]
+    method: str = ""
+    min_vessels: int | None = None
+    vessels: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +46,7 @@ class StoredDensity:
 
 @dataclass(frozen=True, eq=False)
 class StoredRun:
-    """What a plan needs of a run. ``efficiency``, ``status`` and ``range_m`` are the track model's."""
+    """What a plan needs of a run. ``efficiency``, ``status``, ``range_m`` and ``vessels`` are the track model's."""
 
     efficiency: Estimate
     status: str
@@ -49,6 +55,9 @@ class StoredRun:
     fleet_speed_kn: float
     range_m: float
     density: StoredDensity | None
+    min_vessels: int = 1
+    vessels: int | None = None
+    bottom_time_cv: float = 0.0
 
 
 def read_summary(path: str | Path) -> dict[str, Any]:
@@ -69,15 +78,20 @@ def read_summary(path: str | Path) -> dict[str, Any]:
 
 def read_efficiency(path: str | Path) -> StoredEfficiency:
     """The efficiency from any command that gives one."""
-    file, summary = _summary_file(path), read_summary(path)
+    return efficiency_from_summary(read_summary(path), _summary_file(path))
+
+
+def efficiency_from_summary(summary: dict[str, Any], file: Path | None = None) -> StoredEfficiency:
+    """The efficiency in a result's JSON form."""
     try:
         stored = summary["efficiency"]
         estimate = _estimate(stored.get("with_stated_uncertainty") or stored)
-        warnings = tuple(map(str, summary.get("warnings", ())))
+        status, method = str(stored.get("status", summary.get("status", OK))), str(stored.get("method", ""))
+        found = StoredEfficiency(file, estimate, status, tuple(map(str, summary.get("warnings", ()))), method)
+        return replace(found, **_protection(summary, method)) if method in ("track", "cells") else found
     except _MALFORMED:
-        remedy = "Give the folder of a command that estimates one, such as run or removals"
+        remedy = "Give the folder of run or removals, or of deplete with --area and --swept-area"
         raise InputError("holds no efficiency", remedy, file=file) from None
-    return StoredEfficiency(file, estimate, str(stored.get("status", summary.get("status", OK))), warnings)
 
 
 def read_run(folder: str | Path) -> StoredRun:
@@ -88,7 +102,7 @@ def read_run(folder: str | Path) -> StoredRun:
     except _MALFORMED:
         remedy = "Give a folder that vmsdepl run wrote, or a survey file"
         raise InputError("is not the result of a run", remedy, file=folder) from None
-    return replace(run, density=_read_density(Path(folder) / "density.tif")) if run.status == OK else run
+    return replace(run, density=_read_density(Path(folder) / DENSITY)) if run.status == OK else run
 
 
 def run_from_summary(summary: dict[str, Any]) -> StoredRun:
@@ -101,7 +115,9 @@ def run_from_summary(summary: dict[str, Any]) -> StoredRun:
         value > 0 for value in (gear_width_m, fleet_speed_kn, range_m, track["estimate"])
     ):
         raise ValueError("a usable run has all its figures")
-    return StoredRun(_estimate(track), status, warnings, gear_width_m, fleet_speed_kn, range_m, None)
+    run = StoredRun(_estimate(track), status, warnings, gear_width_m, fleet_speed_kn, range_m, None)
+    bottom_time_cv = float(summary.get("settings", {}).get("bottom_time_cv", 0))
+    return replace(run, **_protection(summary, "track"), bottom_time_cv=bottom_time_cv)
 
 
 def is_result_folder(path: str | Path) -> bool:
@@ -113,6 +129,15 @@ def protect_result(out: Path | None, *inputs: str | None) -> None:
     """Refuse to write over a result folder that is being read."""
     if out and (out / SUMMARY).resolve() in [_summary_file(one).resolve() for one in inputs if one]:
         raise InputError("holds the result that is being read", "Give another folder for --out", file=out)
+
+
+def _protection(summary: dict[str, Any], method: str) -> dict[str, Any]:
+    """A run's threshold, and the fewer of its fleet and the observed vessels behind a method's fit."""
+    counts = (summary.get("vessels"), summary.get("methods", {}).get(method, {}).get("tow_vessels"))
+    return {
+        "min_vessels": int(summary.get("settings", {}).get("min_vessels", 1)),
+        "vessels": min((int(count) for count in counts if count is not None), default=None),
+    }
 
 
 def _estimate(stored: dict[str, Any]) -> Estimate:

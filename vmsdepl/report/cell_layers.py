@@ -94,10 +94,11 @@ def add_cells(layer_map: LayerMap, cells: ShownCells, findings: Findings, *, exp
             colour_by=column,
             scale=scale,
             heading="name",
-            details={"failed": "Failed"} | _FIT | _EFFORT | (_CRITERIA if analyst else {}),
+            details={"failed": "Failed screening"} | _FIT | _EFFORT | (_CRITERIA if analyst else {}),
             formats=_FORMATS,
             picture="chart",
             radius_m=0.46 * settings.grid_size,
+            blank="failed screening" if analyst else "failed screening, or withheld",
             note=f"{dots} {why}".strip() if len(frame) else why,
         )
 
@@ -108,7 +109,14 @@ def add_cells(layer_map: LayerMap, cells: ShownCells, findings: Findings, *, exp
     add_percent("Cell efficiency", "efficiency", "Efficiency from the cell's own decline (%)")
     present = {name: colour for name, colour in _VERDICTS.items() if (cells.frame["verdict"] == name).any()}
     verdicts = Scale.categories("Verdict, or the first criterion failed", present)
-    add("Screening", cells.frame, "verdict", verdicts, cells.screening_note)
+    why = "A cell is fitted only if it was fished heavily and evenly, and has enough logged tows."
+    add(
+        "Screening",
+        cells.frame,
+        "verdict",
+        verdicts,
+        f"{why * bool(len(cells.frame))} {cells.screening_note}".strip(),
+    )
     if exploitation:
         add_percent("Exploitation", "exploitation", "Share of the stock caught (%)")
 
@@ -150,7 +158,7 @@ def _names(cells: pd.DataFrame, projection: Projection, least: int) -> list[str]
     if least == 1:
         return [f"Cell {cell}" for cell in cells["cell"]]
     return [
-        f"{abs(lat):.3f}°{'S' if lat < 0 else 'N'} {abs(lon):.3f}°{'W' if lon < 0 else 'E'}"
+        f"{abs(lat):.3f}°{'S' if lat < 0 else 'N'}\u00a0{abs(lon):.3f}°{'W' if lon < 0 else 'E'}"
         for lon, lat in zip(*projection.inverse(cells["x_m"], cells["y_m"]), strict=True)
     ]
 

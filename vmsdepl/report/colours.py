@@ -1,6 +1,6 @@
 """Colours that colour-blind readers can tell apart, and the scales that turn values into them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import cycle, pairwise
 from typing import Self
@@ -56,6 +56,20 @@ class Scale:
         return cls(label, names, colours, edges)
 
     @classmethod
+    def shared(cls, arrays: Iterable[np.ndarray], label: str, *, palette: str = "YlGnBu") -> Self:
+        """One scale of ratios for layers of positive values that a reader will compare.
+
+        >>> Scale.shared([np.array([60.0, 900.0]), np.array([60.0, 120.0])], "Density").breaks
+        (70.0, 100.0, 150.0, 200.0, 300.0, 500.0, 700.0)
+        """
+        values = np.concatenate([array[array > 0] for array in arrays])
+        low, high = np.quantile(values, [0.02, 0.98]) if values.size else (1, 1)
+        for steps in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3)):
+            if 3 <= len(breaks := _ladder(steps, low, high)) <= _MOST_CLASSES + 1:
+                return cls.between(breaks, label, palette=palette)
+        return cls.of(values, label, palette=palette)
+
+    @classmethod
     def categories(cls, label: str, colours: Mapping[str, str]) -> Self:
         """One class for each key of ``colours``."""
         return cls(label, tuple(colours), tuple(colours.values()))
@@ -68,6 +82,11 @@ class Scale:
         return np.where(np.isnan(array), BLANK, np.searchsorted(self.breaks, array, side="right"))
 
 
+def _ladder(steps: tuple[float, ...], low: float, high: float) -> np.ndarray:
+    rungs = np.outer(10.0 ** np.arange(-12, 16), steps).ravel()
+    return rungs[(rungs > low) & (rungs <= high)]
+
+
 def _round_breaks(values: np.ndarray) -> np.ndarray:
     """Equal steps, or steps of 1, 2, 5 where most values would otherwise share the lowest class."""
     if not values.size:
@@ -76,7 +95,6 @@ def _round_breaks(values: np.ndarray) -> np.ndarray:
     if np.isclose(low, high, rtol=1e-4, atol=0):
         return np.array([float(f"{low:.2g}")])
     if low >= 0 and 0 < middle < high / 5:
-        ladder = np.outer(10.0 ** np.arange(-12, 16), (1, 2, 5) if high < 60 * middle else (1, 3)).ravel()
-        return ladder[(ladder > low) & (ladder <= high)][1 - _MOST_CLASSES :]
+        return _ladder((1, 2, 5) if high < 60 * middle else (1, 3), low, high)[1 - _MOST_CLASSES :]
     ticks = np.asarray(MaxNLocator(_MOST_CLASSES + 1, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
     return np.array([float(f"{tick:.10g}") for tick in ticks if low < tick <= high])

@@ -19,6 +19,24 @@ def analyst_banner(min_vessels: int | None) -> str:
     return "Analyst's view: confidential. It shows single vessels' fishing."
 
 
+def sharing_statement(min_vessels: int) -> str:
+    """What a reader who has only the page should know of its withholding."""
+    if min_vessels == 1:
+        return "Nothing is withheld from this page, so it is as confidential as the vessels' own data."
+    return (
+        "Vessel data is protected. This page holds no track and names no vessel, and figures that rest on "
+        f"fewer than {min_vessels} vessels are left out of the file itself."
+    )
+
+
+def withheld_answer(subject: str, min_vessels: int | None) -> str:
+    """The answer of a page that may not give one."""
+    return (
+        f"{subject} is withheld, because it rests on fewer than {min_vessels} vessels. "
+        "The analyst's view (--min-vessels 1) shows it."
+    )
+
+
 def showable_periods(
     vessels: np.ndarray, season_vessels: np.ndarray, minutes: np.ndarray, least: int
 ) -> np.ndarray:
@@ -66,7 +84,9 @@ def rough(values: pd.Series | np.ndarray | float, digits: int = 2) -> np.ndarray
     array([1.2e+04, 0.0e+00, 4.6e-01])
     """
     array = np.asarray(values, dtype=float)
-    unit = 10.0 ** (np.floor(np.log10(np.where(array == 0, 1, np.abs(array)))) + 1 - digits)
+    unit = 10.0 ** (
+        np.floor(np.log10(np.where((array == 0) | np.isinf(array), 1, np.abs(array)))) + 1 - digits
+    )
     return np.round(array / unit) * unit
 
 

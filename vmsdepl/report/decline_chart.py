@@ -8,7 +8,7 @@ from markupsafe import Markup
 from vmsdepl.report.colours import BLUE, RED
 from vmsdepl.report.numbers import number
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 50, 246, 8, 128
+_LEFT, _RIGHT, _TOP, _BOTTOM = 50, 241, 8, 128
 _FRAME = (
     '<svg viewBox="0 0 260 162" font-size="11" fill="#39434d" text-anchor="middle" role="img" '
     'aria-label="Catch rate against fleet bottom time">'

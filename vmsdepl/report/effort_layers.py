@@ -1,20 +1,17 @@
-"""The map that every VMS page starts from: fleet effort, over the user's depths and under their outlines."""
+"""The layer that every VMS page starts from: fleet effort, by square and period."""
 
 import math
 from dataclasses import dataclass
 from typing import Self
 
-import geopandas as gpd
 import numpy as np
 
-from vmsdepl.report.colours import BLACK, PINK, RED, Scale
+from vmsdepl.report.colours import Scale
 from vmsdepl.report.confidentiality import rough_share, showable_periods
-from vmsdepl.report.context import ReportContext
 from vmsdepl.report.layer_map import LayerMap
 from vmsdepl.report.numbers import number
 from vmsdepl.spatial.effort_grid import EffortGrid
 
-_OPENSTREETMAP = ("https://tile.openstreetmap.org/{z}/{x}/{y}.png", "© OpenStreetMap contributors")
 _MOST_PERIOD_PIXELS = 300_000  # drawn in all the periods together; each takes up to three bytes
 
 
@@ -48,12 +45,6 @@ class ShownEffort:
         return float(np.nansum(self.season))
 
 
-def new_map(context: ReportContext) -> LayerMap:
-    """An empty map with the user's choices."""
-    options = context.options
-    return LayerMap(basemap=_OPENSTREETMAP if options.basemap else None, min_vessels=options.min_vessels)
-
-
 def add_effort(layer_map: LayerMap, grid: EffortGrid | None, min_vessels: int) -> None:
     """The season's effort, and each period's on a slider."""
     if grid is None:
@@ -80,24 +71,6 @@ def add_effort(layer_map: LayerMap, grid: EffortGrid | None, min_vessels: int) -
         scale=scales if len(frames) > 1 else scales["All periods"],
         note=note,
     )
-
-
-def add_context(layer_map: LayerMap, context: ReportContext) -> None:
-    """The user's outlines and depths. They come last, because they are cut to the layers' extent."""
-    for place, (name, shapes) in enumerate(context.outlines.items()):
-        colour = (BLACK, RED, PINK)[place % 3]
-        layer_map.add_outline(name, shapes, heading=_name_column(shapes), colour=colour)
-    if context.depth and layer_map.extent:
-        depth, transform, crs = context.depth.around(layer_map.extent)
-        layer_map.add_raster(
-            "Depth",
-            depth,
-            transform=transform,
-            crs=crs,
-            scale=Scale.of(depth, "Depth (m)", palette="Greys"),
-            note="" if np.isfinite(depth).any() else "The depth raster holds no sea floor near this map.",
-            overlay=True,
-        )
 
 
 def _withheld_note(shown: ShownEffort, min_vessels: int) -> str:
@@ -139,7 +112,3 @@ def _averaged(hours: np.ndarray, block: int) -> np.ndarray:
 
 def _share_withheld(minutes: np.ndarray, fished: np.ndarray, shown: np.ndarray) -> str:
     return rough_share(minutes[fished & ~shown].sum() / minutes[fished].sum()) if shown.any() else "all"
-
-
-def _name_column(shapes: gpd.GeoDataFrame) -> str | None:
-    return next((name for name in shapes.columns if str(name).lower() in ("name", "label", "title")), None)

@@ -4,27 +4,28 @@ import numpy as np
 from markupsafe import Markup
 
 from vmsdepl.report.colours import BLUE
-from vmsdepl.report.confidentiality import analyst_banner, rough
+from vmsdepl.report.confidentiality import analyst_banner, rough, sharing_statement
 from vmsdepl.report.context import ReportContext
-from vmsdepl.report.effort_layers import ShownEffort, add_context, add_effort, new_map, side_of_square
+from vmsdepl.report.context_layers import add_context, new_map
+from vmsdepl.report.effort_layers import ShownEffort, add_effort, side_of_square
 from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.fleet_sections import (
     dates_fished,
     fleet_is_withheld,
+    rerun_section,
     rows_table,
     safe_cautions,
-    settings_section,
     speed_plot,
 )
 from vmsdepl.report.layer_map import LayerMap
 from vmsdepl.report.numbers import counted, number
-from vmsdepl.report.page import render_page, section
+from vmsdepl.report.page import note, render_page, section
 from vmsdepl.spatial.effort import FleetEffort
 
 
 def effort_map(effort: FleetEffort, context: ReportContext) -> LayerMap:
     """Bottom time by square and period, less what rests on too few vessels."""
-    layer_map = new_map(context)
+    layer_map = new_map(context, context.options.min_vessels)
     add_effort(layer_map, effort.grid, context.options.min_vessels)
     add_context(layer_map, context)
     return layer_map
@@ -38,10 +39,10 @@ def effort_page(effort: FleetEffort, context: ReportContext) -> str:
     return render_page(
         context.options.title or "Fishing effort",
         _answer(effort, shown, least),
-        section("Map", effort_map(effort, context)),
+        section("Map", effort_map(effort, context), note(sharing_statement(least))),
         section("Evidence", speed_plot(effort.activity), _period_plot(shown, least)) if public else None,
         section("Data quality", rows_table({"Pings": effort.pings})) if public else None,
-        settings_section(effort.settings, least),
+        rerun_section(effort.settings, least),
         subtitle=dates_fished(effort) if public else "",
         key_figures=_key_figures(effort, shown, least) if public else None,
         cautions=safe_cautions(
@@ -68,7 +69,7 @@ def _answer(effort: FleetEffort, shown: ShownEffort | None, least: int) -> str:
 
 
 def _key_figures(effort: FleetEffort, shown: ShownEffort | None, least: int) -> dict[str, str]:
-    figures = {"Vessels fishing": f"{effort.vessels:,}", "Pings read": f"{effort.pings.read:,}"}
+    figures = {"Vessels fishing": f"{effort.vessels:,}", "Positions (pings) read": f"{effort.pings.read:,}"}
     if shown and effort.grid and shown.hours:
         area = np.isfinite(shown.season).sum() * effort.grid.pixels.area_km2
         figures[f"Area of the {side_of_square(effort.grid)} squares shown"] = f"{number(area)} km²"

@@ -7,52 +7,80 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from vmsdepl.abundance.expansion_result import ANIMALS, Expansion, Expansions
+from vmsdepl.abundance.expansion_result import ANIMALS, KG, Expansion, Expansions
 from vmsdepl.estimate import OK
 from vmsdepl.report.amounts import amount, amount_with_interval
 from vmsdepl.report.colours import BLUE
+from vmsdepl.report.confidentiality import analyst_banner, rough, withheld_answer
+from vmsdepl.report.context import ReportContext
+from vmsdepl.report.context_layers import add_context, new_map
 from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.layer_map import LayerMap
 from vmsdepl.report.numbers import counted, number
-from vmsdepl.report.page import Block, facts, folded, render_page, section, table
+from vmsdepl.report.page import Block, bullets, facts, folded, render_page, section, table
+from vmsdepl.report.settings_section import settings_section
 
 _MOST_BARS = 25
 _MOST_DOTS = 5000
 
 
-def expansion_page(
-    result: Expansion | Expansions,
-    *,
-    title: str = "Survey abundance",
-    settings: dict[str, object] | None = None,
-) -> str:
+def expansion_page(result: Expansion | Expansions, context: ReportContext | None = None) -> str:
     """One offline HTML page. Of several groups, the last with an estimate is shown in full."""
-    shown_settings = section("Settings", facts(settings) if settings else None)
+    context = context or ReportContext()
+    title, least = context.options.title or "Survey abundance", result.disclosure.min_vessels
+    settings = settings_section(result.settings)
     if result.status != OK:
         answer = "The survey gives no estimate: none of its tows lies in a stratum."
-        return render_page(title, answer, shown_settings, cautions=result.warnings)
-    if isinstance(result, Expansion):
-        one, label, overview = result, "", None
-    else:
-        name, one = [(name, one) for name, one in result.groups.items() if one.status == OK][-1]
-        label = f" ({result.by} {name})"
-        overview = section(f"Totals by {result.by}", *_groups(result, one.unit))
+        return render_page(title, answer, settings, cautions=result.warnings)
+    if result.disclosure.withheld:
+        return render_page(title, withheld_answer("The result", least), settings)
+    one, label = _latest(result)
+    layers = expansion_map(result, context)
+    others = [text for text in result.warnings if text not in one.warnings]
     return render_page(
         title,
         f"The {number(one.area_km2)} km² surveyed{label} hold {amount_with_interval(one.total, one.unit)}.",
-        overview,
-        section(f"Map{label}", _map(one)),
+        section(f"Totals by {result.by}", *_groups(result, others))
+        if isinstance(result, Expansions)
+        else None,
+        section(f"Map{label}", layers if layers.extent else None),
         section(f"Strata{label}", *_strata(one)),
         section(f"Where the uncertainty comes from{label}", *_uncertainty(one)),
         section("Data quality", *_quality(result.dropped)),
-        shown_settings,
+        settings,
         key_figures=_key_figures(one),
-        cautions=result.warnings,
+        cautions=one.warnings,
+        banner=analyst_banner(least),
     )
 
 
+def expansion_map(result: Expansion | Expansions, context: ReportContext) -> LayerMap:
+    """The strata and the tows, where their places are known."""
+    layers = new_map(context, result.disclosure.min_vessels)
+    if result.disclosure.withheld:
+        return layers.add_empty("Strata", note=withheld_answer("The result", result.disclosure.min_vessels))
+    _add_survey(layers, _latest(result)[0])
+    if layers.extent is None:
+        return layers.add_empty("Strata", note="Neither the strata nor the tows have places to map.")
+    add_context(layers, context)
+    return layers
+
+
+def _latest(result: Expansion | Expansions) -> tuple[Expansion, str]:
+    if isinstance(result, Expansion):
+        return result, ""
+    name = ([name for name in result if result[name].status == OK] or list(result))[-1]
+    return result[name], f" ({result.by} {name})"
+
+
+def _rescaled(totals: pd.DataFrame, unit: str) -> tuple[pd.DataFrame, str]:
+    """Large weights in tonnes, and no more figures than the totals deserve."""
+    size, name = (1000, "t") if unit == KG and totals.total.max() >= 1e5 else (1, unit)
+    return totals.assign(**{column: rough(totals[column] / size, 3) for column in _total_columns(unit)}), name
+
+
 def _key_figures(one: Expansion) -> dict[str, str]:
-    figures = {"Mean density": f"{amount(one.density_per_km2.estimate, one.unit)} a km²"}
+    figures = {"Mean density": f"{amount(one.density_per_km2.estimate, one.unit)} per km²"}
     if one.unit == ANIMALS and not math.isnan(one.biomass_kg.estimate):
         figures["Biomass"] = amount(one.biomass_kg.estimate, "kg")
     if not math.isnan(one.efficiency.estimate):
@@ -64,8 +92,8 @@ def _total_columns(unit: str) -> dict[str, str]:
     return {"total": f"Total ({unit})", "total_lower": "95% from", "total_upper": "95% to"}
 
 
-def _groups(result: Expansions, unit: str) -> list[Block]:
-    totals = result.table()
+def _groups(result: Expansions, cautions: list[str]) -> list[Block]:
+    totals, unit = _rescaled(result.table(), result.unit)
     names = totals[result.by]
     axes = new_axes(result.by, f"Total ({unit})")
     places = names if names.dtype.kind == "i" else np.arange(len(names))
@@ -79,11 +107,16 @@ def _groups(result: Expansions, unit: str) -> list[Block]:
         axes.set_xticks(places[::step], names.str.slice(0, 20)[::step], rotation=45, ha="right")
     columns = {result.by: result.by, "tows": "Tows", "area_km2": "Area (km²)", **_total_columns(unit)}
     caption = "Totals and their 95% intervals. An error in the efficiency moves them all the same way."
-    return [plot(axes, caption), folded("The figures", table(totals, columns))]
+    if totals.area_km2.round().nunique() > 1:
+        caption += " They cover different areas, because not every stratum was sampled each time."
+    return [
+        plot(axes, caption),
+        folded("The figures", table(totals, columns)),
+        folded(f"Cautions by {result.by}", bullets(cautions)),
+    ]
 
 
-def _map(one: Expansion) -> LayerMap | None:
-    layers = LayerMap()
+def _add_survey(layers: LayerMap, one: Expansion) -> None:
     density = f"Density ({one.unit}/km²)"
     if isinstance(one.strata, gpd.GeoDataFrame):
         details = {"density_per_km2": density, "total": f"Total ({one.unit})", "area_km2": "Area (km²)"}
@@ -94,7 +127,8 @@ def _map(one: Expansion) -> LayerMap | None:
             scale=density,
             heading="stratum",
             details={**details, "tows": "Tows"},
-            note="Density allows for the gear's efficiency. A blank stratum had no tow.",
+            blank="no tow",
+            note="Density allows for the gear's efficiency.",
         )
     tows = one.tows.dropna(subset=["lon", "lat"]) if "lon" in one.tows else one.tows.iloc[:0]
     if 0 < len(tows) <= _MOST_DOTS:
@@ -105,12 +139,12 @@ def _map(one: Expansion) -> LayerMap | None:
         layers.add_shapes("Survey tows", dots, colour_by=column, scale=label, details=details)
     if isinstance(one.strata, gpd.GeoDataFrame):
         layers.add_outline("Stratum edges", one.strata)
-    return layers if layers.extent else None
 
 
 def _strata(one: Expansion) -> list[Block]:
-    largest = one.strata.dropna(subset="total").nlargest(_MOST_BARS, "total").iloc[::-1]
-    axes = new_axes(f"Total ({one.unit})", "Stratum", height=1.2 + 0.19 * len(largest))
+    strata, unit = _rescaled(one.strata, one.unit)
+    largest = strata.dropna(subset="total").nlargest(_MOST_BARS, "total").iloc[::-1]
+    axes = new_axes(f"Total ({unit})", "Stratum", height=1.2 + 0.19 * len(largest))
     places = np.arange(len(largest))
     axes.hlines(places, largest.total_lower, largest.total_upper, color=BLUE, alpha=0.5)
     axes.plot(largest.total, places, "o", color=BLUE, markersize=4)
@@ -121,10 +155,13 @@ def _strata(one: Expansion) -> list[Block]:
         "area_km2": "Area (km²)",
         "tows": "Tows",
         "density_per_km2": f"Density ({one.unit}/km²)",
-        **_total_columns(one.unit),
+        **_total_columns(unit),
         "status": "Status",
     }
-    return [plot(axes, "The largest strata, with 95% intervals."), table(one.strata, columns)]
+    return [
+        plot(axes, "The largest strata, with 95% intervals."),
+        table(strata.sort_values("total", ascending=False), columns),
+    ]
 
 
 def _uncertainty(one: Expansion) -> list[Block]:

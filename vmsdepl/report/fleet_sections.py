@@ -1,18 +1,17 @@
 """The parts that the effort page and the study page share: towing time, data quality and settings."""
 
 from collections.abc import Callable, Iterable, Mapping
-from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from vmsdepl.options import Options, flag
+from vmsdepl.options import Options
 from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE
 from vmsdepl.report.confidentiality import MASK, without_figures, without_names
 from vmsdepl.report.figures import new_axes, plot
-from vmsdepl.report.numbers import shown
-from vmsdepl.report.page import beside, folded, note, section, table
+from vmsdepl.report.page import beside, note, table
+from vmsdepl.report.settings_section import settings_section
 from vmsdepl.spatial.activity import Activity
 from vmsdepl.spatial.effort import FleetEffort
 from vmsdepl.spatial.ledger import Ledger
@@ -108,28 +107,14 @@ def rows_table(ledgers: Mapping[str, Ledger]) -> Markup:
         frame["share"] = frame["rows"] / max(ledger.read, 1)
         headings = {"what": name, "rows": "Rows", "share": "Share"}
         blocks.append(table(frame, headings, formats={"rows": ",", "share": ".1%"}))
-    return beside(*blocks, note("dropped.csv lists each dropped row with its reason."))
-
-
-def settings_section(settings: Options, min_vessels: int) -> Markup:
-    """The settings in force. Paths stay out of the page, since they may name a person or a vessel."""
-    rows = []
-    for name, field in type(settings).model_fields.items():
-        value = getattr(settings, name)
-        if value is not None:
-            text = "a file" if isinstance(value, PurePath) else _as_typed(value)
-            rows.append((flag(name), text, field.description, value != field.default))
-    frame = pd.DataFrame(rows, columns=["Setting", "Value", "Meaning", "changed"])
-    changed = frame.pop("changed")
-    return section(
-        "Settings",
-        table(frame[changed], caption="Set for this study")
-        if changed.any()
-        else "All settings are the defaults.",
-        folded("Defaults", table(frame[~changed])),
-        note(f"Made with --min-vessels {min_vessels}. settings.toml reruns the study."),
+    return beside(
+        *blocks,
+        note("A dropped ping adds no bottom time. The analyst's dropped.csv lists each row with its reason."),
     )
 
 
-def _as_typed(value: object) -> str:
-    return f"{value:g}" if type(value) is float else shown(getattr(value, "text", value))
+def rerun_section(settings: Options, min_vessels: int) -> Markup:
+    """The settings, and how to repeat the study."""
+    return settings_section(
+        settings, f"Made with --min-vessels {min_vessels}. settings.toml reruns the study."
+    )

@@ -72,6 +72,7 @@ class LayerMap(folium.Map):
         heading: str | None = None,
         picture: str | None = None,
         radius_m: float | None = None,
+        blank: str = "no value",
         note: str = "",
         overlay: bool = False,
     ) -> Self:
@@ -79,7 +80,8 @@ class LayerMap(folium.Map):
 
         ``scale`` is a :class:`Scale`, or just the legend's label with its unit. A click shows the
         column ``heading``, the ``details`` ({column: label}) in their ``formats``, and the SVG in the
-        column ``picture``. No other column reaches the page. Points are dots, or circles of ``radius_m``.
+        column ``picture``. No other column reaches the page. Points are dots, or circles of ``radius_m``;
+        the first layer of circles also answers clicks on rasters. ``blank`` names the shapes without a value.
         """
         shapes = shapes[~(shapes.geometry.isna() | shapes.geometry.is_empty)]
         if shapes.empty:
@@ -95,7 +97,7 @@ class LayerMap(folium.Map):
             name,
             note,
             overlay,
-            legend=_legend(scale, classes),
+            legend=_legend(scale, blank if (classes == BLANK).any() else ""),
             shapes=leaflet_shapes(geometries),
             classes=classes.tolist(),
             radius=radius_m,
@@ -172,13 +174,13 @@ class LayerMap(folium.Map):
         return self._add_layer(name, note or "There is nothing to draw in this layer.", overlay, empty=True)
 
     @classmethod
-    def from_page(cls, html: str, *, min_vessels: int) -> Self | None:
+    def from_page(cls, html: str, *, min_vessels: int, basemap: tuple[str, str] | None = None) -> Self | None:
         """The map of a page that we wrote, to add layers to; None unless it withholds at least as much."""
         try:
             spec = json.loads(html.partition(MAP_TAG + _DATA_TAG)[2].partition("</script>")[0])
             if spec["format_version"] != FORMAT_VERSION or (spec["min_vessels"] or 0) < min_vessels:
                 return None
-            loaded = cls(min_vessels=spec["min_vessels"])
+            loaded = cls(basemap=basemap, min_vessels=min_vessels)
             loaded._layers = [
                 {
                     key: spec["pool"][value["pooled"]] if _is_pooled(value) else value
@@ -192,9 +194,16 @@ class LayerMap(folium.Map):
             return None
         return loaded
 
-    def start_with(self, name: str) -> Self:
-        """Make a layer the first, which is the one shown at the start."""
-        self._layers.sort(key=lambda layer: layer["name"] != name)
+    def start_with(self, *names: str) -> Self:
+        """Put some layers before the others. The first is the one shown at the start."""
+        self._layers.sort(key=lambda layer: layer["name"] not in names)
+        return self
+
+    def without(self, *names: str, overlay: bool = False) -> Self:
+        """Remove layers, or else overlays."""
+        self._layers = [
+            layer for layer in self._layers if layer["name"] not in names or layer["overlay"] != overlay
+        ]
         return self
 
     def __html__(self) -> Markup:
@@ -260,8 +269,7 @@ class _Verbatim(Element):
         return self.text
 
 
-def _legend(scale: Scale, classes: np.ndarray | None = None) -> dict[str, Any]:
-    blank = classes is not None and bool((classes == BLANK).any())
+def _legend(scale: Scale, blank: str = "") -> dict[str, Any]:
     return {"label": scale.label, "names": scale.names, "colours": scale.colours, "blank": blank}
 
 

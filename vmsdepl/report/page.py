@@ -20,11 +20,12 @@ def render_page(
     answer: str,
     *sections: Block,
     subtitle: str = "",
+    meaning: str = "",
     key_figures: Mapping[str, str] | None = None,
     cautions: Iterable[str] = (),
     banner: str = "",
 ) -> str:
-    """The whole file: the answer in a sentence, key figures and cautions, then the sections.
+    """The whole file: the answer in a sentence, its ``meaning``, key figures and cautions, then the sections.
 
     >>> "R&amp;D" in render_page("R&D", "It works.", section("Evidence", "A paragraph."))
     True
@@ -37,6 +38,7 @@ def render_page(
             title=title,
             subtitle=subtitle,
             answer=answer,
+            meaning=meaning,
             key_figures=key_figures or {},
             cautions=list(dict.fromkeys(cautions)),
             banner=banner,

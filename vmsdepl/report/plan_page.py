@@ -9,56 +9,74 @@ from vmsdepl.abundance.plan_result import Plan
 from vmsdepl.abundance.stock import FROM_RUN
 from vmsdepl.estimate import OK, Estimate
 from vmsdepl.report.amounts import amount, amount_with_interval, readable_unit, rounded
-from vmsdepl.report.colours import BLUE, GREY, ORANGE, Scale
-from vmsdepl.report.confidentiality import analyst_banner
+from vmsdepl.report.colours import BLUE, GREY, ORANGE, SKY, Scale
+from vmsdepl.report.confidentiality import analyst_banner, sharing_statement, withheld_answer
+from vmsdepl.report.context import ReportContext
+from vmsdepl.report.context_layers import add_context, new_map
 from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.layer_map import LayerMap
 from vmsdepl.report.numbers import counted, number
-from vmsdepl.report.page import Block, facts, folded, note, render_page, section, table
+from vmsdepl.report.page import Block, bullets, facts, folded, note, render_page, section, table
+from vmsdepl.report.settings_section import settings_section
 
-PLAN_LAYER = "Opening plan"
+_LAYERS = _PLAN, _RATE = "Opening plan", "Expected catch rate"
 _VERDICTS = {
-    "planned": BLUE,
-    "not needed or too poor": "#dde3e8",
     "excluded": "#4a525a",
+    "planned, though beyond the data": SKY,
+    "planned": BLUE,
     "beyond the data": ORANGE,
+    "too poor to fish": "#ffffff",
+    "not needed": "#c9d1d8",
 }
 _MOST_MAPPED = 12_000
 
 
-def plan_page(plan: Plan, *, title: str = "Opening plan", run_page: str | None = None) -> str:
+def plan_page(plan: Plan, context: ReportContext | None = None, run_page: str = "") -> str:
     """One offline HTML page. With the text of a run's report, its map gains the plan."""
-    settings = _settings(plan)
-    banner = analyst_banner(_min_vessels(plan))
+    context = context or ReportContext()
+    title, least = context.options.title or "Opening plan", plan.disclosure.min_vessels
+    settings = settings_section(plan.settings, without=["assign"] if plan.source == FROM_RUN else [])
+    banner = analyst_banner(least)
     if plan.status != OK:
-        return render_page(title, "There is no plan.", settings, cautions=plan.warnings, banner=banner)
+        return render_page(title, _answer(plan), settings, cautions=plan.warnings, banner=banner)
+    if plan.disclosure.withheld:  # the settings of a plan from a run hold its fleet's tow speed
+        return render_page(title, _answer(plan))
+    sharing = note(sharing_statement(least)) if least and plan.source == FROM_RUN else None
     return render_page(
         title,
         _answer(plan),
-        section("Map", plan_map(plan, run_page) if plan.cells is not None else None),
-        *plan_sections(plan),
+        section("Map", plan_map(plan, context, run_page), sharing) if plan.cells is not None else None,
+        *_sections(plan),
         settings,
+        meaning=_where(plan),
         key_figures=_key_figures(plan),
         cautions=plan.warnings,
         banner=banner,
     )
 
 
-def plan_map(plan: Plan, run_page: str | None = None) -> LayerMap:
+def plan_within_study(plan: Plan) -> list[Block]:
+    """The plan as sections of a study's page."""
+    if plan.disclosure.withheld:
+        return [section("Opening plan", _answer(plan))]
+    head = section("Opening plan", _answer(plan), _where(plan), bullets(plan.warnings))
+    return [head, *_sections(plan)] if plan.status == OK else [head]
+
+
+def plan_map(plan: Plan, context: ReportContext, run_page: str = "") -> LayerMap:
     """The plan's layers, on the map of the run that it came from if that withholds enough."""
-    least = _min_vessels(plan)
-    layers = (LayerMap.from_page(run_page, min_vessels=least) if run_page and least else None) or LayerMap(
-        min_vessels=least
-    )
+    layers = new_map(context, plan.disclosure.min_vessels, run_page).without(*_LAYERS)
     add_plan_layers(layers, plan)
-    layers.start_with(PLAN_LAYER)
-    return layers
+    add_context(layers, context)
+    return layers.start_with(*_LAYERS)
 
 
 def add_plan_layers(layer_map: LayerMap, plan: Plan) -> None:
     """Add the cells' verdicts and their expected catch rates."""
-    if plan.cells is None:
-        layer_map.add_empty(PLAN_LAYER, note="This plan has no cells.")
+    if plan.cells is None or plan.disclosure.withheld:
+        layer_map.add_empty(
+            _PLAN, note=_answer(plan) if plan.disclosure.withheld else "This plan has no cells."
+        )
         return
     cells = _for_reading(plan, plan.cells.head(_MOST_MAPPED))
     rate, catch = f"Expected catch rate ({plan.unit}/min)", "kg" if _weighed(plan) else plan.unit
@@ -75,38 +93,29 @@ def add_plan_layers(layer_map: LayerMap, plan: Plan) -> None:
             "worthwhile_shown": f"Catch until it no longer pays ({catch})",
             "worthwhile_hours": "Bottom time until then (h)",
         }
-    remark = f" Only the best {_MOST_MAPPED:,} cells are drawn." if len(plan.cells) > _MOST_MAPPED else ""
+    remark = "Click a cell for its figures."
+    if cells.beyond_data.any():
+        remark += " A cell beyond the data is too far from any tow to be trusted."
+    remark += f" Only the best {_MOST_MAPPED:,} cells are drawn." if len(plan.cells) > _MOST_MAPPED else ""
     if plan.source == FROM_RUN:
         remark += " Blank ground was not observed or is withheld; it need not be empty or unfished."
-    present = {name: colour for name, colour in _VERDICTS.items() if (cells.verdict == name).any()}
+    names = sorted(set(cells.verdict), key=lambda name: (not name.startswith("planned"), name))
+    present = {name: _VERDICTS[name] for name in names}
     for name, column, scale in (
-        (PLAN_LAYER, "verdict", Scale.categories("Cells", present)),
-        ("Expected catch rate", "catch_per_minute", rate),
+        (_PLAN, "verdict", Scale.categories("Cells", present)),
+        (_RATE, "catch_per_minute", rate),
     ):
         layer_map.add_shapes(
-            name, cells, colour_by=column, scale=scale, heading="name", details=details, note=remark.strip()
+            name, cells, colour_by=column, scale=scale, heading="name", details=details, note=remark
         )
 
 
-def plan_sections(plan: Plan) -> list[Block]:
-    """The quota, the cells, and the quota against efficiency."""
-    if plan.status != OK:
-        return []
+def _sections(plan: Plan) -> list[Block]:
     return [
         section("The quota", *_quota(plan)),
         section("Where to fish", *([] if plan.cells is None else _cells(plan, plan.cells))),
         section("If another efficiency were assumed", *_efficiencies(plan)),
     ]
-
-
-def _min_vessels(plan: Plan) -> int | None:
-    return plan.settings.min_vessels if plan.source == FROM_RUN else None
-
-
-def _settings(plan: Plan) -> Block:
-    values = plan.settings.to_dict()
-    del values["assumed_efficiencies"], values["assign" if plan.source == FROM_RUN else "min_vessels"]
-    return section("Settings", facts(values))
 
 
 def _weighed(plan: Plan) -> bool:
@@ -129,7 +138,24 @@ def _chance(value: float) -> str:
     return "under 1%" if value < 0.01 else "over 99%" if value > 0.99 else f"{value:.0%}"
 
 
+def _where(plan: Plan) -> str:
+    if plan.cells is None:
+        return ""
+    if not plan.planned_catch > 0:
+        return "No cell can be planned. The cautions say why."
+    short = "only " if plan.planned_catch < plan.quota * (1 - 1e-9) else ""
+    return (
+        f"Opening {counted(int(plan.cells.planned.sum()), 'cell')} ({number(plan.planned_area_km2)} km²) yields "
+        f"{short}{_catch(plan, plan.planned_catch)} in about {rounded(plan.planned_bottom_minutes / 60)} hours "
+        "on the bottom."
+    )
+
+
 def _answer(plan: Plan) -> str:
+    if plan.status != OK:
+        return "There is no plan. The cautions say why."
+    if plan.disclosure.withheld:
+        return withheld_answer("The plan", plan.disclosure.min_vessels)
     text = (
         f"Taking {plan.settings.target_exploitation * 100:.3g}% of the stock on {number(plan.area_km2)} km² "
         f"allows a catch of {_catch(plan, plan.allowable_catch)}."
@@ -147,7 +173,7 @@ def _key_figures(plan: Plan) -> dict[str, str]:
     }
     if plan.planned_catch > 0:
         figures["Ground to open"] = f"{number(plan.planned_area_km2)} km²"
-        figures["Bottom time"] = f"{number(plan.planned_bottom_minutes / 60)} h"
+        figures["Bottom time"] = f"{rounded(plan.planned_bottom_minutes / 60)} h"
     return figures
 
 
@@ -164,7 +190,7 @@ def _quota(plan: Plan) -> list[Block]:
         "Chance that it exceeds the target": _chance(plan.chance_over_target),
     }
     risks = plan.by_risk.assign(quota=[_catch(plan, quota) for quota in plan.by_risk.quota])
-    columns = {"chance_over_target": "Chance of exceeding the target", "quota": "Quota"}
+    columns = {"quota": "Quota", "chance_over_target": "Chance of exceeding the target"}
     return [
         facts(figures),
         "The allowable catch is as likely to overshoot the target as to fall short. A smaller quota is safer.",
@@ -173,12 +199,17 @@ def _quota(plan: Plan) -> list[Block]:
 
 
 def _for_reading(plan: Plan, cells: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    planned, spare, excluded, beyond = _VERDICTS
+    tests = [
+        cells.excluded,
+        cells.planned & cells.beyond_data,
+        cells.planned,
+        cells.beyond_data,
+        cells.worthwhile_catch == 0,
+    ]
+    *verdicts, spare = _VERDICTS
     return cells.assign(
         name="Cell ranked " + cells["rank"].astype(str),
-        verdict=np.select(
-            [cells.excluded, cells.beyond_data, cells.planned], [excluded, beyond, planned], spare
-        ),
+        verdict=np.select(tests, verdicts, spare),
         planned_shown=cells[_catch_column(plan, "planned_catch")[0]],
         worthwhile_shown=cells[_catch_column(plan, "worthwhile_catch")[0]],
         planned_hours=cells.planned_bottom_minutes / 60,
@@ -188,14 +219,12 @@ def _for_reading(plan: Plan, cells: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 def _cells(plan: Plan, cells: gpd.GeoDataFrame) -> list[Block]:
     if not plan.planned_catch > 0:
-        return ["No cell is planned. The cautions say why."]
+        return []
     saving = max(1 - plan.planned_bottom_minutes / plan.even_bottom_minutes, 0)
     sentence = (
-        f"Opening {counted(int(cells.planned.sum()), 'cell')} ({number(plan.planned_area_km2)} km²) yields "
-        f"{_catch(plan, plan.planned_catch)} in {number(plan.planned_bottom_minutes / 60)} hours on the bottom, "
-        f"sweeping {number(plan.planned_swept_km2)} km². That is {saving:.0%} less than fishing all the open "
-        f"ground evenly. Each cell is left when it gives {number(plan.stopping_catch_per_minute)} {plan.unit} "
-        "a minute."
+        f"The fleet would sweep {number(plan.planned_swept_km2)} km² of sea floor, counting every pass. That is "
+        f"{saving:.0%} less than taking the same catch evenly from all the open ground. Each planned cell is "
+        f"fished until its catch rate falls to {number(plan.stopping_catch_per_minute)} {plan.unit} a minute."
     )
     axes = new_axes("Area, best cells first (km²)", f"Catch rate ({plan.unit}/min)")
     usable = cells[~cells.excluded & (cells.planned | ~cells.beyond_data)].dropna(subset="catch_per_minute")
@@ -242,7 +271,7 @@ def _efficiencies(plan: Plan) -> list[Block]:
         chance=[_chance(value) for value in rows.chance_over_target],
     )
     columns = {
-        "assumed": "Assumed",
+        "assumed": "Assumed efficiency",
         "stock": f"Stock ({name})",
         "quota": f"Quota ({name})",
         "taken": "Share really taken",

@@ -1,5 +1,6 @@
 """The map of the main job."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +11,8 @@ from vmsdepl.report.cell_layers import ShownCells, add_cells
 from vmsdepl.report.colours import Scale
 from vmsdepl.report.confidentiality import rough_share
 from vmsdepl.report.context import ReportContext
-from vmsdepl.report.effort_layers import add_context, add_effort, new_map
+from vmsdepl.report.context_layers import add_context, new_map
+from vmsdepl.report.effort_layers import add_effort
 from vmsdepl.report.layer_map import LayerMap
 from vmsdepl.spatial.raster import Raster
 
@@ -22,7 +24,8 @@ def draw_study(
     findings: Findings, cells: ShownCells, context: ReportContext, plan: "Plan | None"
 ) -> LayerMap:
     """Every layer, from the cells that the rest of a page also uses."""
-    layer_map, least = new_map(context), context.options.min_vessels
+    least = context.options.min_vessels
+    layer_map = new_map(context, least)
     add_effort(layer_map, findings.effort.grid, least)
     add_cells(layer_map, cells, findings, exploitation=findings.density is None and not cells.fitted.empty)
     if findings.density is not None:
@@ -34,10 +37,9 @@ def draw_study(
 
 
 def _add_plan(layer_map: LayerMap, plan: "Plan", least: int) -> None:
-    from vmsdepl.abundance.stock import FROM_RUN
     from vmsdepl.report.plan_page import add_plan_layers
 
-    if plan.source == FROM_RUN and plan.settings.min_vessels < least:
+    if (plan.disclosure.min_vessels or least) < least:
         raise InputError(
             f"the plan was made with min_vessels={plan.settings.min_vessels}, so it shows what this map "
             "withholds",
@@ -57,14 +59,38 @@ def _add_density(layer_map: LayerMap, density: Raster, least: int) -> None:
         share = rough_share(1 - allowed.sum() / estimated.sum())
         note += f" Ground towed by fewer than {least} observed vessels is withheld: {share} of it."
     note += " Blank does not mean empty or unfished."
+    stock = Scale.shared([initial, remaining], "", palette="YlGn")
+    shared = "The two density layers share one scale. A catch unit is what the tow log counts or weighs."
     layers = {
-        "Exploitation": (100 * exploitation, "Share of the stock caught (%)", "YlOrRd"),
-        "Initial density": (initial, "Density before the fishing (catch units per km²)", "YlGn"),
-        "Remaining density": (remaining, "Density after the fishing (catch units per km²)", "RdPu"),
-        "Density error": (100 * error / remaining, "Standard error, given the efficiency (%)", "Purples"),
+        "Exploitation": (
+            100 * exploitation,
+            Scale.of(100 * exploitation, "Share of the stock caught (%)", palette="YlOrRd"),
+            "",
+        ),
+        "Initial density": (
+            initial,
+            replace(stock, label="Density before the fishing (catch units per km²)"),
+            shared,
+        ),
+        "Remaining density": (
+            remaining,
+            replace(stock, label="Density after the fishing (catch units per km²)"),
+            shared,
+        ),
+        "Density error": (
+            100 * error / remaining,
+            Scale.between(
+                [10, 20, 30, 50, 75], "Standard error of a square's density (%)", palette="Purples"
+            ),
+            "It takes the efficiency as exact.",
+        ),
     }
-    for name, (values, label, palette) in layers.items():
-        scale = Scale.of(values, label, palette=palette)
+    for name, (values, scale, remark) in layers.items():
         layer_map.add_raster(
-            name, values, transform=density.pixels.transform, crs=density.crs, scale=scale, note=note
+            name,
+            values,
+            transform=density.pixels.transform,
+            crs=density.crs,
+            scale=scale,
+            note=f"{remark} {note}".strip() if allowed.any() else note,
         )

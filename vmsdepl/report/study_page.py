@@ -14,11 +14,12 @@ from vmsdepl.estimate import ABOVE_ONE, NO_DEPLETION, NOT_CONVERGED, OK, Estimat
 from vmsdepl.options import flag
 from vmsdepl.report import fleet_sections as fleet
 from vmsdepl.report.cell_layers import ShownCells, cell_blocks
-from vmsdepl.report.confidentiality import analyst_banner
+from vmsdepl.report.confidentiality import analyst_banner, rough, sharing_statement, withheld_answer
 from vmsdepl.report.context import ReportContext
+from vmsdepl.report.effort_layers import ShownEffort
 from vmsdepl.report.layer_map import LayerMap
 from vmsdepl.report.numbers import counted, number
-from vmsdepl.report.page import Block, facts, note, render_page, section, subsection, table
+from vmsdepl.report.page import Block, facts, folded, note, render_page, section, subsection, table
 from vmsdepl.report.sensitivity_section import INTERVAL, METHOD_NAMES, PERCENTS, sensitivity_section
 from vmsdepl.report.study_figures import decline_plot, residual_plots, weekly_plot
 from vmsdepl.report.study_layers import draw_study
@@ -30,6 +31,16 @@ _ASSUMPTIONS = (
     "The estimate assumes that the tracks cover the whole fleet, that the gear width is right, and that the "
     "animals stayed where they were. Missing vessels would make it too high."
 )
+_WORDS = {
+    "Efficiency": "The share of the animals in the gear's path that one pass catches.",
+    "95% interval": "A range made so that it holds the true value in 19 studies out of 20.",
+    "Ping": "One position report from a vessel's monitoring system.",
+    "Logged tow": "A tow whose place, time and catch were recorded. Its vessel is an observed vessel.",
+    "Bottom time": "Time with the gear on the sea floor, worked out from the pings.",
+    "Cell": "A circle of ground, within which catches are followed as the fishing adds up. Cells overlap.",
+    "Exploitation": "The share of the stock that was caught.",
+    "Residual": "How far a catch was from what the model expected.",
+}
 _NO_ESTIMATE = {
     NO_CELLS: "no cell had enough fishing and enough logged tows",
     NO_DEPLETION: "catch rates did not fall as the ground was fished",
@@ -71,15 +82,16 @@ def study_page(findings: Findings, context: ReportContext, *, plan: "Plan | None
     return render_page(
         context.options.title or "Gear efficiency",
         _answer(findings, allowed),
-        section("Map", draw_study(findings, cells, context, plan)),
+        section("Map", draw_study(findings, cells, context, plan), note(sharing_statement(least))),
         *_plan_sections(plan),
         _evidence(findings, cells, allowed) if allowed.fleet else None,
         sensitivity_section(findings, least, headline=allowed.headline, cells=allowed.cells)
         if allowed.tows
         else None,
         _data_quality(findings, allowed) if allowed.fleet else None,
-        fleet.settings_section(findings.settings, least),
+        fleet.rerun_section(findings.settings, least),
         subtitle=fleet.dates_fished(findings.effort) if allowed.fleet else "",
+        meaning=_meaning(findings) if allowed.headline and findings.status == OK else "",
         key_figures=_key_figures(findings, allowed),
         cautions=_cautions(findings, allowed),
         banner=analyst_banner(least),
@@ -91,10 +103,7 @@ def _answer(findings: Findings, allowed: _Allowed) -> str:
         why = _NO_ESTIMATE.get(findings.status, "the cautions below say why")
         return f"These data do not support an estimate of gear efficiency: {why}."
     if not allowed.headline:
-        return (
-            f"The estimate of gear efficiency is withheld, because it rests on fewer than {allowed.least} "
-            "vessels. The analyst's view (--min-vessels 1) shows it."
-        )
+        return withheld_answer("The estimate of gear efficiency", allowed.least)
     if findings.status == ABOVE_ONE:
         return (
             f"The estimate of gear efficiency is {findings.efficiency:.1%}. No gear catches more than lies "
@@ -114,6 +123,15 @@ def _answer(findings: Findings, allowed: _Allowed) -> str:
     return answer
 
 
+def _meaning(findings: Findings) -> str:
+    efficiency = findings.with_stated_uncertainty
+    limits = f" ({1 / efficiency.upper:.2f} to {1 / efficiency.lower:.2f})" if efficiency.lower > 0 else ""
+    return (
+        f"The stock is therefore {1 / efficiency.estimate:.2f} times{limits} what a survey with this gear "
+        "sees. Assuming a lower efficiency would overstate the stock, and any quota set from it."
+    )
+
+
 def _stated(findings: Findings) -> Estimate | None:
     wider = findings.with_stated_uncertainty
     return wider if wider.se > findings.efficiency.se * (1 + 1e-9) else None
@@ -127,9 +145,12 @@ def _key_figures(findings: Findings, allowed: _Allowed) -> dict[str, str]:
         )
     if allowed.fleet:
         figures["Vessels fishing"] = f"{findings.effort.vessels:,}"
+        if findings.effort.grid and (hours := ShownEffort.of(findings.effort.grid, allowed.least).hours):
+            figures["Hours on the bottom, as mapped"] = number(float(rough(hours)))
     if allowed.tows:
         figures[f"Tows logged on {counted(tows['trip'].nunique(), 'trip')}"] = f"{len(tows):,}"
-        figures["Cells that passed screening"] = f"{findings.cell_fit.cells['passed'].sum():,}"
+        if findings.method == "cells":
+            figures["Cells that passed screening"] = f"{findings.cell_fit.cells['passed'].sum():,}"
     return figures
 
 
@@ -153,9 +174,9 @@ def _cautions(findings: Findings, allowed: _Allowed) -> list[str]:
 def _plan_sections(plan: "Plan | None") -> list[Block]:
     if plan is None:
         return []
-    from vmsdepl.report.plan_page import plan_sections
+    from vmsdepl.report.plan_page import plan_within_study
 
-    return plan_sections(plan)
+    return plan_within_study(plan)
 
 
 def _evidence(findings: Findings, cells: ShownCells, allowed: _Allowed) -> Markup:
@@ -166,6 +187,7 @@ def _evidence(findings: Findings, cells: ShownCells, allowed: _Allowed) -> Marku
         "Where a fleet fishes the same ground again and again, catches fall. Vessel tracks say how often "
         "each patch was swept and the logged tows say how far catches fell; together they give the share "
         "that one pass takes.",
+        folded("Words used here", facts(_WORDS)),
         decline_plot(findings, least) if fit else None,
         weekly_plot(findings.weekly, least) if fit else None,
         subsection("The methods compared", *_methods(findings, allowed)) if allowed.tows else None,
@@ -248,7 +270,11 @@ def _screening(screening: pd.DataFrame) -> Markup:
     frame = screening.assign(failure=reasons)
     headings = {"failure": "Reason", "failing": "Failing", "removed": "Removed in turn", "left": "Left"}
     formats = dict.fromkeys(("failing", "removed", "left"), ",")
-    return table(frame, headings, formats=formats, caption="Cells removed by screening")
+    return folded(
+        "Cells removed by screening",
+        table(frame, headings, formats=formats),
+        note("A cell may fail for several reasons. It is removed by the first."),
+    )
 
 
 def _tests(findings: Findings, allowed: _Allowed) -> list[str]:

@@ -2,6 +2,7 @@
 var drawMap = (function () {
   "use strict";
   const GRID_STEPS = [30, 20, 10, 5, 2, 1, 1 / 2, 1 / 3, 1 / 6, 1 / 12, 1 / 30, 1 / 60, 1 / 120, 1 / 300, 1 / 600];
+  const BLANK = "#e6eaee";
   let mapCount = 0;
 
   function add(parent, tag, className, text) {
@@ -72,13 +73,41 @@ var drawMap = (function () {
     return box;
   }
 
+  function popUp(map, content, place) {
+    const size = map.getSize(), width = Math.min(270, size.x - 70);
+    map.openPopup(content, place, { minWidth: content.querySelector("svg") ? width : 150, maxWidth: width, maxHeight: size.y - 80 });
+  }
+
+  // The page holds a raster only as a picture, so a pixel's class is read from its colour.
+  function classUnder(layer, { clientX, clientY }) {
+    const image = layer.drawn.getElement(), box = image.getBoundingClientRect();
+    const x = Math.floor(((clientX - box.left) / box.width) * image.naturalWidth);
+    const y = Math.floor(((clientY - box.top) / box.height) * image.naturalHeight);
+    const pixel = document.createElement("canvas").getContext("2d", { willReadFrequently: true });
+    pixel.drawImage(image, -x, -y);
+    const colour = "#" + Array.from(pixel.getImageData(0, 0, 1, 1).data.slice(0, 3), (part) => part.toString(16).padStart(2, "0")).join("");
+    const legend = layer.frames[layer.frame || 0][2], name = legend.names[legend.colours.indexOf(colour)];
+    return name && `${legend.label}: ${name}`;
+  }
+
+  function probe(map, raster, cells, event) {
+    const value = classUnder(raster, event.originalEvent);
+    if (!value) return;
+    const distances = cells ? cells.shapes.map((centre) => event.latlng.distanceTo(centre)) : [];
+    const row = distances.reduce((best, distance, i) => (distance < distances[best] ? i : best), 0);
+    const near = cells && distances[row] < 1.6 * cells.radius;
+    const box = near ? details(cells, row) : details({});
+    box.prepend(add(box, "p", near ? "above-cell" : "", value));
+    popUp(map, box, event.latlng);
+  }
+
   function shapeStyle(layer, row) {
     if (layer.outline) return { color: layer.outline, weight: 1.6, fill: false, radius: 3 };
     const colour = layer.legend.colours[layer.classes[row]];
     const line = /Line/.test(layer.shapes[row].type);
     return {
       color: line ? colour || "#9aa3ab" : colour ? "#39434d" : "#c5ced6", weight: line ? 2 : 0.5,
-      fillColor: colour || "#ffffff", fillOpacity: opacity(layer),
+      fillColor: colour || BLANK, fillOpacity: opacity(layer),
     };
   }
 
@@ -93,8 +122,8 @@ var drawMap = (function () {
       else drawn = layer.radius ? L.circle(shape, { radius: layer.radius, ...style }) : dot(shape);
       if (layer.headings || (layer.details || []).length) {
         drawn.on("click", (event) => {
-          const size = map.getSize(), width = Math.min(270, size.x - 70);
-          map.openPopup(details(layer, row), event.latlng, { minWidth: layer.pictures ? width : 120, maxWidth: width, maxHeight: size.y - 80 });
+          L.DomEvent.stopPropagation(event);
+          popUp(map, details(layer, row), event.latlng);
         });
       }
       group.addLayer(drawn);
@@ -123,7 +152,7 @@ var drawMap = (function () {
       };
       if (legend.label) add(key, "b", "", legend.label);
       legend.names.forEach((name, i) => swatch(name, legend.colours[i]));
-      if (legend.blank) swatch("no value", "#ffffff");
+      if (legend.blank) swatch(legend.blank, BLANK);
     }
     if (layer.note && (layer.overlay || !layer.empty)) add(parent, "p", "", layer.note);
   }
@@ -132,6 +161,7 @@ var drawMap = (function () {
     if (spec.banner) add(root, "div", "map-banner", spec.banner);
     const parts = {};
     for (const name of ["choices", "title", "view", "slider", "overlays", "legend"]) parts[name] = add(root, "div", "map-" + name);
+    add(parts.slider, "span", "", "Period");
     parts.range = Object.assign(add(parts.slider, "input"), { type: "range", min: 0, ariaLabel: "Period" });
     parts.period = add(parts.slider, "output");
     parts.message = add(parts.view, "div", "map-message");
@@ -225,6 +255,7 @@ var drawMap = (function () {
       layer.on = true;
       addSwitch(parts.overlays, layer, { type: "checkbox", checked: true }, (on) => (layer.on = on));
     }
+    map.on("click", (event) => chosen.frames && probe(map, chosen, choices.find((layer) => layer.radius), event));
     parts.range.addEventListener("input", showFrame);
     refresh();
     return map;
