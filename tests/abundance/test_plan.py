@@ -57,6 +57,12 @@ def test_a_quota_out_of_reach_is_not_pretended():
     assert endless.planned_cells.empty and warned(endless, "less than the quota")
 
 
+def test_a_catch_rate_that_no_cell_reaches_is_said_with_the_best_there_is():
+    plan = plan_opening(flat_run(), target_exploitation=0.2, min_catch_rate="2/min", **GEAR)
+    assert plan.planned_catch == 0
+    assert "the best gives 0.4 animals a minute" in plan.warnings[-1]  # 0.4 × 1,000 × 0.001
+
+
 def test_the_fleets_gear_changes_catch_rates_but_not_the_stock():
     plan = two_beds(fleet_efficiency=0.25)
     assert [plan.abundance.estimate, *plan.cells.catch_per_minute] == approx([100_000, 20, 5], rel=1e-3)

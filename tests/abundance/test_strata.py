@@ -1,10 +1,12 @@
+import re
+
 import geopandas as gpd
 import pandas as pd
 import pytest
 import shapely
 from pytest import approx
 
-from tests.abundance.surveys import STRATA, SURVEY, boxes, tows_at
+from tests.abundance.surveys import STRATA, SURVEY, boxes, one_bed, tows_at
 from vmsdepl import InputError
 from vmsdepl.abundance.expansion import expand
 from vmsdepl.abundance.strata import match_labels, stratify
@@ -105,3 +107,16 @@ def test_areas_of_the_agencys_polygons(shared):
     closures = read_strata(shared / "data/georges_bank/closed_area_II.geojson")
     areas = [stratify(SURVEY, closures[row : row + 1]).strata.area_km2[0] for row in range(2)]
     assert areas == approx([6902.9, 3867.5], rel=0.005)
+
+
+@pytest.mark.parametrize(("north_km", "warned"), [(20, False), (40, True)])
+def test_ground_that_the_tows_never_reached_is_flagged(north_km, warned):
+    # 100 tows on 800 km² are 2.83 km apart, so ground from 19 + 5.66 km north is far: 15.3 km of 40.
+    result = expand(one_bed(), boxes(all=(0, 0, 20, north_km)), efficiency=0.5)
+    shares = re.findall(r"(\d+)% of the area in the total is far", " ".join(result.warnings))
+    assert [int(share) for share in shares] == pytest.approx([38] * warned, abs=1)
+
+
+def test_a_group_may_not_take_a_name_of_the_output():
+    with pytest.raises(InputError, match="Rename"):
+        expand(one_bed().assign(tows=1), boxes(all=(0, 0, 20, 20)), efficiency=0.5, by="tows")

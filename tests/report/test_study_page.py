@@ -109,7 +109,7 @@ def test_a_click_shows_a_cells_decline_or_why_it_failed_on_a_phone_too(study, ht
     cells = study.cells[study.cells["tow_vessels"] >= 3]
     good, bad = cells[cells["passed"]].iloc[0], cells[~cells["passed"]].iloc[0]
     for layer, cell, words in (
-        ("Screening", bad, bad.failed),
+        ("Screening", bad, bad.failed.split(";")[0]),
         ("Cell efficiency", good, f"{good.efficiency:.1%}"),
     ):
         view.choose(layer)
@@ -173,6 +173,16 @@ def test_the_bytes_do_not_depend_on_withheld_cells_or_densities(study):
         study_map(changed, context(min_vessels=1)).__html__()
         != study_map(study, context(min_vessels=1)).__html__()
     )
+
+
+def test_the_map_does_not_show_where_two_observed_vessels_towed(study):
+    cells = study.cell_fit.cells.copy()
+    few = cells["tow_vessels"] < 3
+    assert cells["passes_min_tows"][few].any()
+    cells.loc[few, ["tows", "tow_vessels"]] = 0
+    cells.loc[few, ["passed", "passes_min_tows", "passes_min_span_minutes", "passes_min_span_share"]] = False
+    untowed = altered(study, cell_fit=replace(study.cell_fit, cells=cells))
+    assert ShownCells.of(untowed, 3).frame.equals(ShownCells.of(study, 3).frame)
 
 
 def test_only_the_analyst_sees_single_tows(study):

@@ -106,7 +106,7 @@ def _with_se(value: float, se: float | None) -> Estimate:
 
 def _from_result(result: Any) -> tuple[Estimate, list[str]]:
     estimate, status = getattr(result, "efficiency", None), getattr(result, "status", OK)
-    if not isinstance(estimate, Estimate):
+    if not isinstance(estimate, Estimate) or hasattr(result, "disclosure"):  # a plan only borrows its own
         raise InputError(
             f"a {type(result).__name__} gives no efficiency",
             "Give a number, an Estimate, a table by stratum, a result with an efficiency, or its folder",

@@ -7,6 +7,7 @@ from typing import Any, overload
 import numpy as np
 import pandas as pd
 
+from vmsdepl.abundance.coverage import Coverage
 from vmsdepl.abundance.efficiency import Efficiencies, resolve_efficiency
 from vmsdepl.abundance.expansion_options import ExpansionOptions
 from vmsdepl.abundance.expansion_result import (
@@ -33,6 +34,7 @@ from vmsdepl.io.survey import NUMBERS, WEIGHTS, read_strata, read_survey
 
 _DOMINANT_SHARE = 0.3  # of the total, from one tow among at least _MANY_TOWS
 _MANY_TOWS = 15
+_OUTPUT_NAMES = ("tows", "area_km2", "efficiency", "biomass_kg", "bootstrap")
 _UNCORRECTED = [Field(f"raw_{name}", "text", required=False) for name in (NUMBERS, WEIGHTS)]  # from correct
 
 
@@ -65,6 +67,10 @@ def expand(
     (5000, 1601, 0.1)
     """
     chosen = ExpansionOptions(**options)
+    if by in _OUTPUT_NAMES:
+        raise InputError(
+            f"a survey cannot be split by {by!r}, which is a name in the output", "Rename that column"
+        )
     records = read_survey(survey, by=by, options=read_options, extra=_UNCORRECTED)
     layout = stratify(
         records.frame,
@@ -87,12 +93,13 @@ def expand(
         "settings": chosen.replace(min_vessels=disclosure.min_vessels),
         "disclosure": disclosure,
     }
+    coverage = Coverage.of(layout)
     if by is None:
-        alone = _expand_group(tows, layout.strata, efficiencies, chosen)
+        alone = _expand_group(tows, layout.strata, efficiencies, chosen, coverage)
         dropped = concat_frames([records.dropped, alone.dropped])
         return replace(alone, warnings=(*shared, *alone.warnings), dropped=dropped, **origin)
     groups = {
-        name: _expand_group(part, layout.strata, efficiencies, chosen)
+        name: _expand_group(part, layout.strata, efficiencies, chosen, coverage)
         for name, part in tows.groupby(group_names(tows[by]))
     }
     return Expansions(
@@ -146,7 +153,11 @@ def _gathered(groups: dict[Any, Expansion], by: str) -> list[str]:
 
 
 def _expand_group(
-    rows: pd.DataFrame, strata: pd.DataFrame, efficiencies: Efficiencies, options: ExpansionOptions
+    rows: pd.DataFrame,
+    strata: pd.DataFrame,
+    efficiencies: Efficiencies,
+    options: ExpansionOptions,
+    coverage: Coverage | None,
 ) -> Expansion:
     tows, left_out = rows[rows._stratum >= 0], rows[rows._stratum < 0]
     design = StratifiedDesign(tows._stratum.to_numpy(), strata.area_km2.to_numpy())
@@ -172,7 +183,11 @@ def _expand_group(
         return Estimate() if weighed.counts else weighed.estimate(among)
 
     result = Expansion(
-        warnings=(*_left_out_warnings(left_out, len(rows)), *_design_warnings(totals, strata, tows)),
+        warnings=(
+            *_left_out_warnings(left_out, len(rows)),
+            *_design_warnings(totals, strata, tows),
+            *(coverage.warnings(tows, design.stratum) if coverage else ()),
+        ),
         unit=ANIMALS if totals.counts else KG,
         settings=options,
         strata=_strata_table(strata, totals, [biomass([index]) for index in range(len(strata))]),

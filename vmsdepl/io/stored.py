@@ -84,7 +84,10 @@ def read_efficiency(path: str | Path) -> StoredEfficiency:
 def efficiency_from_summary(summary: dict[str, Any], file: Path | None = None) -> StoredEfficiency:
     """The efficiency in a result's JSON form."""
     try:
-        stored = summary["efficiency"]
+        # An expansion or a plan only repeats an efficiency, without its status or its vessels.
+        stored: Any = (
+            None if summary.keys() & {"allowable_catch", "variance_share"} else summary["efficiency"]
+        )
         estimate = _estimate(stored.get("with_stated_uncertainty") or stored)
         status, method = str(stored.get("status", summary.get("status", OK))), str(stored.get("method", ""))
         found = StoredEfficiency(file, estimate, status, tuple(map(str, summary.get("warnings", ()))), method)

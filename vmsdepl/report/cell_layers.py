@@ -1,6 +1,7 @@
 """The cells as a page may show them: on the map, in a table, and as a gallery of declines."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Self
 
 import geopandas as gpd
@@ -9,7 +10,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from vmsdepl.depletion.findings import Findings
-from vmsdepl.report.colours import BLACK, BLUE, GREEN, ORANGE, PINK, RED, YELLOW, Scale
+from vmsdepl.report.colours import BLUE, GREEN, ORANGE, PINK, RED, YELLOW, Scale
 from vmsdepl.report.confidentiality import pooled_groups, rough, rough_share
 from vmsdepl.report.decline_chart import decline_chart
 from vmsdepl.report.layer_map import LayerMap
@@ -21,11 +22,11 @@ from vmsdepl.spatial.screening import CRITERIA
 _MOST_CELLS = 15_000
 _CHART_BYTES = 1_200_000
 _GALLERY = 8
-_PASSED, _WITHHELD = "passed", "verdict withheld"
+_PASSED, _FEW_OR_WITHHELD = "passed", "too few logged tows, or withheld"
 _VERDICTS = dict(
     zip(
-        (_PASSED, *(criterion.failure for criterion in CRITERIA), _WITHHELD),
-        (BLUE, "#dde2e6", YELLOW, ORANGE, PINK, GREEN, RED, BLACK),
+        (_PASSED, *(criterion.failure for criterion in CRITERIA), _FEW_OR_WITHHELD),
+        (BLUE, "#dde2e6", YELLOW, ORANGE, PINK, GREEN, RED, PINK),
         strict=True,
     )
 )
@@ -90,7 +91,7 @@ def add_cells(layer_map: LayerMap, cells: ShownCells, findings: Findings, *, exp
     def add(name: str, frame: gpd.GeoDataFrame, column: str, scale: Scale | str, why: str) -> None:
         layer_map.add_shapes(
             name,
-            frame,
+            frame if analyst else frame.assign(name="Cell at " + frame["name"].astype(str)),
             colour_by=column,
             scale=scale,
             heading="name",
@@ -178,14 +179,21 @@ def _figures(cells: pd.DataFrame, least: int) -> pd.DataFrame:
     fit = cells[[*_FIT, "intercept", "q"]].astype(float).where(observed, axis=0)
     frame = frame.join(fit.assign(n0=rough(fit["n0"], digits), slope=-1000 * fit["q"]))
 
-    # That a cell has too few tows says nothing of any vessel; the other verdicts on tows do.
-    known = [
-        (~cells[c.verdict] & (observed | (not c.column.startswith("span")))).to_numpy(bool) for c in CRITERIA
-    ]
-    failures = np.array([criterion.failure for criterion in CRITERIA])
-    frame["verdict"] = np.select(known, failures, np.where(observed, _PASSED, _WITHHELD))
+    # A cell with few observed vessels must look like one with no tow, or the map would show where they towed.
+    known, failures = [], []
+    for criterion in CRITERIA:
+        failed, failure = ~cells[criterion.verdict], criterion.failure
+        if criterion.column == "tows" and least > 1:
+            failed, failure = failed | ~observed, _FEW_OR_WITHHELD
+        elif criterion.column.startswith("span"):
+            failed &= observed
+        known.append(failed.to_numpy(bool))
+        failures.append(failure)
+    frame["verdict"] = np.select(known, failures, _PASSED)
     patterns, pattern = np.unique(np.column_stack(known), axis=0, return_inverse=True)
-    frame["failed"] = np.array(["; ".join(failures[row]) or None for row in patterns], object)[pattern]
+    frame["failed"] = np.array(["; ".join(compress(failures, row)) or None for row in patterns], object)[
+        pattern
+    ]
     return frame
 
 

@@ -39,7 +39,9 @@ def expansion_page(result: Expansion | Expansions, context: ReportContext | None
     others = [text for text in result.warnings if text not in one.warnings]
     return render_page(
         title,
-        f"The {number(one.area_km2)} km² surveyed{label} hold {amount_with_interval(one.total, one.unit)}.",
+        f"The {number(one.area_km2)} km² surveyed{label} hold {amount_with_interval(one.total, one.unit)}."
+        if one.total.estimate
+        else f"No tow caught anything on the {number(one.area_km2)} km² surveyed{label}.",
         section(f"Totals by {result.by}", *_groups(result, others))
         if isinstance(result, Expansions)
         else None,

@@ -26,7 +26,7 @@ _VERDICTS = {
     "planned": BLUE,
     "beyond the data": ORANGE,
     "too poor to fish": "#ffffff",
-    "not needed": "#c9d1d8",
+    "not needed": "#c3dcee",
 }
 _MOST_MAPPED = 12_000
 
@@ -162,7 +162,7 @@ def _answer(plan: Plan) -> str:
     )
     if plan.settings.quota:
         chance = _chance(plan.chance_over_target)
-        text += f" The chance that the proposed {_catch(plan, plan.quota)} exceeds that target is {chance}."
+        text += f" The chance that a quota of {_catch(plan, plan.quota)} exceeds that target is {chance}."
     return text
 
 

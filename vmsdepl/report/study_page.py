@@ -127,8 +127,8 @@ def _meaning(findings: Findings) -> str:
     efficiency = findings.with_stated_uncertainty
     limits = f" ({1 / efficiency.upper:.2f} to {1 / efficiency.lower:.2f})" if efficiency.lower > 0 else ""
     return (
-        f"The stock is therefore {1 / efficiency.estimate:.2f} times{limits} what a survey with this gear "
-        "sees. Assuming a lower efficiency would overstate the stock, and any quota set from it."
+        f"So the ground holds {1 / efficiency.estimate:.2f} times{limits} what a survey with this gear catches "
+        "from it. Assuming a lower efficiency would overstate the stock, and any quota set from it."
     )
 
 
@@ -146,7 +146,7 @@ def _key_figures(findings: Findings, allowed: _Allowed) -> dict[str, str]:
     if allowed.fleet:
         figures["Vessels fishing"] = f"{findings.effort.vessels:,}"
         if findings.effort.grid and (hours := ShownEffort.of(findings.effort.grid, allowed.least).hours):
-            figures["Hours on the bottom, as mapped"] = number(float(rough(hours)))
+            figures["Bottom hours mapped"] = number(float(rough(hours)))
     if allowed.tows:
         figures[f"Tows logged on {counted(tows['trip'].nunique(), 'trip')}"] = f"{len(tows):,}"
         if findings.method == "cells":
@@ -160,6 +160,8 @@ def _cautions(findings: Findings, allowed: _Allowed) -> list[str]:
     files = (*findings.effort.pings.files, *findings.tow_log.ledger.files)
 
     def may_keep_figures(text: str) -> bool:
+        if "observed vessels" in text.lower():
+            return allowed.tows
         if text in findings.effort.warnings or (findings.status == NO_CELLS and text == findings.warnings[0]):
             return allowed.fleet
         about_cells = text in findings.cell_fit.warnings or "cell method" in text
