@@ -65,7 +65,8 @@ def _settings(recipe: Recipe) -> str:
     }
     advice = ["# Settings to start from. Save this output as settings.toml, then:"]
     if recipe.inputs.get("tows"):
-        advice.append("#   vmsdepl run --config settings.toml --out results")
+        files = "" if recipe.inputs.get("pings") else "VMS TOWS "
+        advice.append(f"#   vmsdepl run {files}--config settings.toml --out results")
         advice += ['# gear_width = "30ft"  # fill in the width of all the gear towed at once'] * (
             "gear_width" not in values
         )

@@ -18,7 +18,7 @@ _TRANSIT_KN = 6.0  # no gear is towed this fast, so the vessel was going somewhe
 _SPEED_UNITS = {"m/s": 1 / Speed.factors["m/s"], "km/h": 1 / Speed.factors["km/h"], "tenths": 10.0}
 
 _MPH_PER_KN = METRES_PER_NM / 1609.344
-_DAY_SHIFTS_H = 24.0 * np.arange(-7, 8)
+_DAY_SHIFTS_H = 24.0 * np.arange(-31, 32)
 _MISSING_EFFORT = "Effort that is missing from the tracks overstates efficiency in proportion."
 
 _TOWS, _PINGS = Reading(prefix="tows"), Reading(prefix="pings")
@@ -46,8 +46,9 @@ def cross_check(pings: pd.DataFrame, tows: pd.DataFrame) -> tuple[str, ...]:
     ends = TowEnds.of(pings, tows)
     if ends:
         warnings += _check_own_tracks(ends, pings, tows)
-    warnings += _check_dates(pings, tows)
-    return (*warnings, *(_check_coverage(ends, tows) if ends else ()))
+    dates = _check_dates(pings, tows)
+    _refuse_both_swapped(pings, tows)
+    return (*warnings, *((ends and _check_coverage(ends, tows)) or dates))
 
 
 def check_speeds(pings: pd.DataFrame) -> tuple[str, ...]:
@@ -55,9 +56,14 @@ def check_speeds(pings: pd.DataFrame) -> tuple[str, ...]:
 
     A towing vessel turns between pings, and so reports more than it makes good. Only the fastest legs,
     which are straight, are compared. ``pings`` has ``speed_kn`` and either ``derived_kn`` and
-    ``interval_min``, or ``vessel_id``, ``time``, ``lon`` and ``lat`` of whole tracks.
+    ``interval_min`` for a sample of pings, or whole tracks; and ``vessel_id``, ``time``, ``lon`` and ``lat``.
     """
-    legs = pings if "derived_kn" in pings else _legs(pings)
+    warnings = _check_speed_unit(pings if "derived_kn" in pings else _legs(pings))
+    _refuse_swapped_tracks(pings)
+    return warnings
+
+
+def _check_speed_unit(legs: pd.DataFrame) -> tuple[str, ...]:
     usable = (
         legs["interval_min"].between(0.25, 180)
         & legs["derived_kn"].between(0.5, 40)
@@ -89,14 +95,52 @@ def check_speeds(pings: pd.DataFrame) -> tuple[str, ...]:
 
 
 def _legs(pings: pd.DataFrame) -> pd.DataFrame:
+    """From each ping to its vessel's next. ``swapped_kn`` is the speed if latitude and longitude changed places."""
     ordered = pings.sort_values(["vessel_id", "time"])
     vessel = pd.factorize(ordered["vessel_id"])[0]
-    position = earth_centred(ordered["lon"].to_numpy(), ordered["lat"].to_numpy())
     minutes = pd.Series(np.diff(to_hours(ordered["time"])) * 60).where(vessel[1:] == vessel[:-1])
-    knots = chord_m(position[:, 1:], position[:, :-1]) / METRES_PER_NM / (minutes / 60)
-    return pd.DataFrame(
-        {"interval_min": minutes, "derived_kn": knots, "speed_kn": ordered["speed_kn"].to_numpy()[1:]}
+    legs = {"interval_min": minutes, "speed_kn": ordered["speed_kn"].to_numpy()[1:]}
+    for name, axes in (("derived_kn", ["lon", "lat"]), ("swapped_kn", ["lat", "lon"])):
+        position = earth_centred(*ordered[axes].to_numpy().T)
+        legs[name] = chord_m(position[:, 1:], position[:, :-1]) / METRES_PER_NM / (minutes / 60)
+    return pd.DataFrame(legs)
+
+
+def _refuse_swapped_tracks(pings: pd.DataFrame) -> None:
+    """A swap stretches the map one way and shrinks it the other, so that distances no longer fit speeds."""
+    if pings.empty or pings["lon"].abs().median() > 90:
+        return
+    legs = _legs(pings)
+    legs = legs[legs["interval_min"].between(0.25, 130) & (legs["speed_kn"] > 1) & (legs["derived_kn"] > 0)]
+    legs = legs[legs["speed_kn"] >= 0.8 * legs["speed_kn"].quantile(0.99)]
+    if len(legs) < _LEGS_NEEDED:
+        return
+    read, swapped = (
+        ((legs[name] / legs["speed_kn"] - 1).abs() < 0.07).mean() for name in ("derived_kn", "swapped_kn")
     )
+    if swapped > 0.5 and read < 0.2:
+        problem = (
+            "latitude and longitude look swapped in the tracks: only then do the distances fit the speeds"
+        )
+        raise InputError(problem, "Exchange the two headers, in the tow log too if it has the same fault")
+
+
+def _refuse_both_swapped(pings: pd.DataFrame, tows: pd.DataFrame) -> None:
+    """Files with the same swap agree with each other. But a fleet tows at one speed whatever its course."""
+    lined = tows[(tows["start_lon"] != tows["end_lon"]) & (tows["end_time"] > tows["start_time"])]
+    if len(lined) < 30 or lined["start_lon"].abs().median() > 90:
+        return
+    hours = to_hours(lined["end_time"]) - to_hours(lined["start_time"])
+
+    def spread(x: str, y: str) -> float:
+        start, end = (
+            earth_centred(*lined[[f"{side}_{x}", f"{side}_{y}"]].to_numpy().T) for side in ("start", "end")
+        )
+        return float(np.ptp(np.quantile(np.log((chord_m(start, end) + 1) / hours), [0.25, 0.75])))
+
+    if spread("lon", "lat") > max(0.2, 3 * spread("lat", "lon")):
+        problem = "latitude and longitude look swapped in both files, since tow speeds depend on course"
+        raise InputError(f"{problem}: {_places(pings, tows)}", "Exchange the two headers in each")
 
 
 def _check_place(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
@@ -160,7 +204,9 @@ def _check_dates(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
         raise InputError(problem, f"{_SAME_FISHERY}, above all the order of day and month")
     if not outside.any():
         return []
-    return [f"{_some(tows, outside)} more than a day from every ping{_first(tows, outside)}."]
+    return [
+        f"{_some(tows, outside)} more than a day from every ping{_first(tows, outside)}. {_MISSING_EFFORT}"
+    ]
 
 
 def _check_vessels(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
@@ -212,7 +258,7 @@ def _check_own_tracks(ends: TowEnds, pings: pd.DataFrame, tows: pd.DataFrame) ->
         )
         raise InputError(
             f"the tow log's clock is {_off(shift)} its own vessels' tracks",
-            f"{remedy}, such as America/New_York. If it is the pings that are, give --pings-time-zone",
+            f"{remedy}, such as America/New_York. If the pings are in local time, give --pings-time-zone",
         )
     typical_m = ends.typical_m()
     if typical_m > ON_TRACK_M:
@@ -226,7 +272,8 @@ def _check_own_tracks(ends: TowEnds, pings: pd.DataFrame, tows: pd.DataFrame) ->
     shifts = {str(name): ends.clock_error(ends.vessel == name) for name in vessels[counts >= 30][:100]}
     logged = tows["vessel_id"].astype(str).to_numpy()
     return [
-        f"The times of one vessel's tows{_first(tows, logged == name)} are {_off(shift)} its track. Are they in local time?"
+        f"The times of one vessel's tows{_first(tows, logged == name)} are {_off(shift)} its track. "
+        "Are they in local time?"
         for name, shift in shifts.items()
         if shift
     ]
