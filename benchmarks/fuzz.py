@@ -54,7 +54,7 @@ VALUES = {
     "coordinates": (
         [
             lambda text, form=form: parse_coordinate(text, ".", "lon", form)
-            for form in ("degrees", "ddmm", "ddmmss")
+            for form in ("degrees", "ddmm", "ddmmss", "dd.mm")
         ],
         ["63°30'15.5\"W", "W044 11", "12730.5W", "-67 07,4"],
     ),
@@ -81,8 +81,12 @@ PINGS = [
     "VE_REF;SI_DATE;SI_TIME;SI_LONG;SI_LATI\nA;14/05/2024;0630;3,5;51,4\nA;15/05/2024;1745;3,6;51,5\n",
     'id,time,lon,lat\nA,"5/14/24 6:30 PM",6330.0W,4404.7N\nA,45413.5,67 07.4 W,41 14 N\n',
     f"{NAF}\n{NAF}\n",
+    "vessel,date,time,AM/PM,tz,lon_deg,lon_min,E/W,lat_deg,lat_min,speed,speed_unit\n"
+    "A,2024-05-01,6:30,PM,UTC,67,7.4,W,41,14,4.5,kn\nA,2024-05-01,7:30,PM,UTC,67,8,W,41,15,8,km/h\n",
 ]
 TOWS = [
+    "vessel,haul_date,start_time,end_time,hours,lon,lat,catch,dredge_width_ft,dredges\n"
+    "A,2024-05-01,1030,1120,0.8,-67,41,5,15,2\nA,2024-05-01,1130,1220,0.8,-67,41,6,13,2\n",
     "vessel,date,start_time,end_time,lon,lat,catch,dredge,species,valid\n"
     "A,2024-05-01,23:30,00:20,-67,41,5,P,S,1\nA,2024-05-01,23:30,00:20,-67,41,6,S,S,1\n",
     "vessel,time,duration,lon,lat,end_lon,end_lat,catch,gear_width,unit\n"
@@ -102,6 +106,7 @@ SETTINGS = [
     {"date_format": "%Y-%m-%dT%H:%M:%S%z"},
     {"date_format": "day-first", "decimal": "comma"},
     {"coordinates": "ddmm", "hemisphere": "west"},
+    {"coordinates": "dd.mm"},
     {"crs": "EPSG:32619"},
     {"encoding": "cp932"},
 ]

@@ -22,7 +22,7 @@ from vmsdepl.io.records import Records
 from vmsdepl.io.sources import list_files, short_names
 from vmsdepl.io.survey import read_strata, read_survey
 from vmsdepl.io.tows import load_tows
-from vmsdepl.io.vessels import read_vessels
+from vmsdepl.io.vessels import load_vessels
 from vmsdepl.recipe import Recipe
 from vmsdepl.spatial.batches import Workspace, join
 from vmsdepl.spatial.bounds import Bounds, in_degrees
@@ -173,7 +173,7 @@ def _inspect_other(path: Path, kind: str, recipe: Recipe, finding: Finding) -> N
         finding.cover(corners["x"], corners["y"])
     elif kind == kinds.VESSELS:
         finding.kind = kind
-        table = read_vessels(path)
+        table = load_vessels(path)
     else:
         finding.kind, table = _first_that_reads(path, recipe)
     if isinstance(table, Records):

@@ -184,3 +184,9 @@ def test_any_other_layout_through_a_column_map(tmp_path):
 def test_real_tracks_need_no_settings(shared, name, rows, vessels):
     records = pings_in(shared / "data" / "tracks" / f"{name}.csv")
     assert (len(records.frame), records.read, records.frame["vessel_id"].nunique()) == (rows, rows, vessels)
+
+
+def test_naf_that_is_cut_short(tmp_path):
+    message = "//SR//TM/POS//RC/AB12//DA/20240501//TI/0630//LT/+54.120//LG/-003.450//ER//"
+    with pytest.raises(InputError, match="row 2: the file is cut short"):
+        pings_in(write(tmp_path, f"{message}\n{message[:40]}"))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from vmsdepl.errors import InputError
 from vmsdepl.io.delimited import split_lines
 from vmsdepl.io.sheet import Batch, Request, Sheet, text_batch
 from vmsdepl.io.streams import TextFile
@@ -65,7 +66,9 @@ def _degrees_and_minutes(text: str) -> str:
 def _messages(file: TextFile) -> Iterator[tuple[int, str]]:
     """Each message and the line it starts on. A line may hold several, and one may run over several."""
     number, start, open_message = 0, 0, ""
+    ends_with_line = True
     for block in file.blocks(_BLOCK_BYTES):
+        ends_with_line = block[-1:] in b"\r\n"
         for line in split_lines(file.decode(block)):
             number += 1
             for piece in re.split(r"(?=//SR//)", line.strip()):
@@ -77,6 +80,11 @@ def _messages(file: TextFile) -> Iterator[tuple[int, str]]:
                 if re.search(r"//ER(//|$)", piece):
                     yield start, open_message
                     open_message = ""
+    if open_message.startswith("//S") and not ends_with_line:
+        remedy = "Copy or export the file again, or remove that message"
+        raise InputError(
+            "the file is cut short in the middle of this message", remedy, file=file.name, row=start
+        )
     if open_message:
         yield start, open_message
 

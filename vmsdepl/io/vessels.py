@@ -7,7 +7,7 @@ import pandas as pd
 from vmsdepl.errors import InputError
 from vmsdepl.io.fields import Field
 from vmsdepl.io.sources import Source
-from vmsdepl.io.table import read_table
+from vmsdepl.io.table import Records, read_table
 from vmsdepl.units import Length
 
 VESSEL = Field(
@@ -67,11 +67,16 @@ def read_vessels(source: Source) -> pd.DataFrame:
       vessel_id  gear_width_m
     0       007         9.144
     """
+    return load_vessels(source).frame[["vessel_id", "gear_width_m"]]
+
+
+def load_vessels(source: Source) -> Records:
+    """The table of :func:`read_vessels`, with the account of how it was read."""
     width = replace(GEAR_WIDTH, aliases=(*GEAR_WIDTH.aliases, "width"), required=True)
     vessel = replace(VESSEL, aliases=(*VESSEL.aliases, "id"))
-    frame = read_table(source, [vessel, width], prefix=None).frame.drop_duplicates(
-        ["vessel_id", "gear_width_m"]
-    )
+    records = read_table(source, [vessel, width], prefix=None)
+    records = records.drop(records.frame.duplicated(["vessel_id", "gear_width_m"]), "repeated vessel")
+    frame = records.frame
     twice = frame[frame["vessel_id"].duplicated()]
     if len(twice):
         second = twice.iloc[0]
@@ -79,4 +84,4 @@ def read_vessels(source: Source) -> pd.DataFrame:
         raise InputError(
             problem, "Give one row a vessel, with its total width", file=second["file"], row=second["row"]
         )
-    return frame[["vessel_id", "gear_width_m"]].reset_index(drop=True)
+    return records

@@ -28,7 +28,8 @@ def trace_tows(tows: Records, pings: pd.DataFrame) -> Records:
     if not single.any():
         return tows
     tracks = {str(name): track for name, track in pings.groupby("vessel_id", observed=True)}
-    traced, parts = 0, set()
+    traced = 0
+    parts: set[str] = set()
     for name, own in frame[single].groupby(frame["vessel_id"].astype(str)):
         track = tracks.get(str(name))
         part = None if track is None else _logged_part(own, _fixes(track))
@@ -44,7 +45,8 @@ def trace_tows(tows: Records, pings: pd.DataFrame) -> Records:
     if traced:
         notes.append(
             f"{traced:,} of {len(frame):,} tows have one position, which fits the track best as the tow's "
-            f"{' or '.join(part for part in _PARTS if part in parts)}. Their lines were traced from their vessels' pings."
+            f"{' or '.join(part for part in _PARTS if part in parts)}. "
+            "Their lines were traced from their vessels' pings."
         )
     if single.sum() - traced > 0.1 * len(frame):
         notes.append(
