@@ -18,17 +18,7 @@ from vmsdepl.abundance.density_dependence.acoustic import fit_acoustic_trawl
 from vmsdepl.abundance.density_dependence.correction import correct
 from vmsdepl.abundance.density_dependence.curve import fit_efficiency_curve
 from vmsdepl.cluster import connect
-from vmsdepl.simulation.acoustic_tows import simulate_acoustic_tows
-
-TRUTH = {
-    "r": 0.95,
-    "a": 4000,
-    "b_intercept": 0,
-    "b_depth": 0.4,
-    "c_intercept": 2.5,
-    "c_depth": -0.5,
-    "sigma": 0.35,
-}
+from vmsdepl.simulation.acoustic_tows import TRUTH, simulate_acoustic_tows
 
 
 def one_fit(seed, *, sample):

@@ -12,18 +12,9 @@ from vmsdepl.abundance.density_dependence.curve import EfficiencyCurve, fit_effi
 from vmsdepl.abundance.density_dependence.posterior import split_r_hat
 from vmsdepl.abundance.expansion import expand
 from vmsdepl.errors import InputError
-from vmsdepl.simulation.acoustic_tows import simulate_acoustic_tows
+from vmsdepl.simulation.acoustic_tows import TRUTH, simulate_acoustic_tows
 
 STRATA = pd.DataFrame({"stratum": ["A", "B"], "area_km2": [10.0, 30.0]})
-TRUTH = {
-    "r": 0.95,
-    "a": 4000,
-    "b_intercept": 0,
-    "b_depth": 0.4,
-    "c_intercept": 2.5,
-    "c_depth": -0.5,
-    "sigma": 0.35,
-}
 # 0.5 + 0.5 x 2 ** (-catch / 100): 0.75 at 100, 0.625 at 200.
 HALVING = EfficiencyCurve(unit="number/km2", beta=np.array([0.5, np.log(2) / 100, np.log(2)]))
 

@@ -3,15 +3,26 @@
 import numpy as np
 import pandas as pd
 
+# The defaults, under the names that a fit gives them.
+TRUTH = {
+    "r": 0.95,
+    "a": 4000,
+    "b_intercept": 0,
+    "b_depth": 0.4,
+    "c_intercept": 2.5,
+    "c_depth": -0.5,
+    "sigma": 0.35,
+}
+
 
 def simulate_acoustic_tows(
     tows: int = 355,
     *,
-    r: float = 0.95,
-    a: float = 4000.0,
-    b: tuple[float, float] = (0.0, 0.4),
-    c: tuple[float, float] = (2.5, -0.5),
-    sigma: float = 0.35,
+    r: float = TRUTH["r"],
+    a: float = TRUTH["a"],
+    b: tuple[float, float] = (TRUTH["b_intercept"], TRUTH["b_depth"]),
+    c: tuple[float, float] = (TRUTH["c_intercept"], TRUTH["c_depth"]),
+    sigma: float = TRUTH["sigma"],
     seed: int = 1,
 ) -> pd.DataFrame:
     """Tows for :func:`vmsdepl.fit_acoustic_trawl`, with their true ``density_sa`` and ``efficiency``.
