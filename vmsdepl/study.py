@@ -33,6 +33,7 @@ from vmsdepl.spatial.partitions import seconds
 from vmsdepl.spatial.projection import Projection
 from vmsdepl.spatial.regions import label_tows
 from vmsdepl.spatial.tow_log import TowLog, place_tows, standard_width_m
+from vmsdepl.spatial.tow_tracing import trace_tows
 from vmsdepl.units import M2_PER_KM2
 
 if TYPE_CHECKING:
@@ -125,13 +126,13 @@ class Job:
 
     def map_effort(self, pings: Any) -> EffortStudy:
         """Tracks alone."""
-        area = self._read("boundary", read_polygons)
-        fleet = self._clean(pings, self._bounds(area))
+        boundary = self._read("boundary", read_polygons)
+        fleet = self._clean(pings, self._bounds(boundary))
         sample = fleet.sample
         projection = Projection.around(sample["lon"], sample["lat"])
         effort = place_effort(fleet, self._activity(fleet), projection, self.recipe.settings)
         return EffortStudy(
-            **vars(effort), recipe=replace(self.recipe, inputs={"pings": fleet.files}), boundary=area
+            **vars(effort), recipe=replace(self.recipe, inputs={"pings": fleet.files}), boundary=boundary
         )
 
     def find_towing(self, pings: Any) -> gpd.GeoDataFrame:
@@ -150,20 +151,23 @@ class Job:
     def analyse(self, pings: Any, tows: Any) -> Study:
         """Tracks and tows. Small inputs are read first, so that their faults are found at once."""
         settings = self.recipe.settings
-        area, regions = self._read("boundary", read_polygons), self._read("regions", read_polygons)
-        vessels, bounds = self._read("vessels", read_vessels), self._bounds(area)
+        boundary, regions = self._read("boundary", read_polygons), self._read("regions", read_polygons)
+        vessels, bounds = self._read("vessels", read_vessels), self._bounds(boundary)
         widths = None if vessels is None else vessels.set_index("vessel_id")["gear_width_m"]
         records = load_tows(tows, self.recipe.tows)
         width = standard_width_m(settings, records.frame, widths)
         log = place_tows(records, bounds)
-        labels = label_tows(log, regions, settings.by)
+        label_tows(log, regions, settings.by)
 
         fleet = self._clean(pings, bounds, records)
         doubts = _cross_check(fleet, log, records.frame, bounds)
+        observed = fleet.frame(fleet.observed)
+        log = place_tows(trace_tows(records, observed), bounds)
         projection = (
             log.projection if len(log.frame) else Projection.around(fleet.sample["lon"], fleet.sample["lat"])
         )
-        effort = place_effort(fleet, self._activity(fleet, log), projection, settings)
+        activity = self._activity(fleet, log.spells(fleet.vessels, observed))
+        effort = place_effort(fleet, activity, projection, settings)
         log = log.with_gear(settings, effort.activity, widths)
         points, unlisted = effort.points.with_gear(widths, width, effort.vessel_ids)
         opened, closed = opening_times(fleet, effort, log.frame, bounds)
@@ -172,8 +176,8 @@ class Job:
         findings = find(
             effort,
             evidence,
-            area_km2=None if area is None else _area_km2(area),
-            labels=labels,
+            area_km2=None if boundary is None else _area_km2(boundary),
+            labels=label_tows(log, regions, settings.by),
             warnings=(
                 *doubts,
                 *effort.warnings,
@@ -184,15 +188,15 @@ class Job:
             progress=self.progress,
         )
         recipe = replace(self.recipe, inputs={"pings": fleet.files, "tows": records.files})
-        return Study(**vars(findings), recipe=recipe, boundary=area)
+        return Study(**vars(findings), recipe=recipe, boundary=boundary)
 
     def _read(self, name: str, reader: Callable[[Any], Any]) -> Any:
         source = self.frames.get(name, getattr(self.recipe.settings, name))
         return None if source is None else reader(source)
 
-    def _bounds(self, area: gpd.GeoDataFrame | None) -> Bounds:
+    def _bounds(self, boundary: gpd.GeoDataFrame | None) -> Bounds:
         return Bounds.of(
-            self.recipe.settings, area, self._read("land", read_polygons), self._read("ports", read_ports)
+            self.recipe.settings, boundary, self._read("land", read_polygons), self._read("ports", read_ports)
         )
 
     def _clean(self, pings: Any, bounds: Bounds, tows: Records | None = None) -> Fleet:
@@ -200,30 +204,27 @@ class Job:
         stream = iter_pings(pings, self.recipe.pings)
         logged = None if tows is None else tows.frame
         fleet = clean_fleet(stream, self.recipe.settings, bounds, self.workspace, logged, self.progress)
-        return replace(fleet, notes=(*fleet.notes, *check_speeds(fleet.frame(_some(fleet.sample)))))
+        return replace(fleet, notes=(*fleet.notes, *check_speeds(fleet.frame(fleet.sample))))
 
-    def _activity(self, fleet: Fleet, log: TowLog | None = None) -> Activity:
+    def _activity(self, fleet: Fleet, tows: Batch | None = None) -> Activity:
         self.progress("Finding towing time")
         return fit_activity(
             fleet.sample,
             self.recipe.settings,
             averaged=fleet.averaged_speeds,
             observed=fleet.observed,
-            tows=None if log is None else log.spells(fleet.vessels),
+            tows=tows,
         )
-
-
-def _some(sample: Batch) -> Batch:
-    return select(sample, slice(None, None, length(sample) // _CHECKED_PINGS + 1))
 
 
 def _cross_check(fleet: Fleet, log: TowLog, as_read: pd.DataFrame, bounds: Bounds) -> tuple[str, ...]:
     """When the study area has removed every tow, a lost sign is the likely cause: check them as they were read."""
     start = seconds(as_read["start_time"])
     tows = log.frame if len(log.frame) else as_read[(start >= bounds.start) & (start < bounds.stop - DAY_S)]
-    return cross_check(fleet.frame(join([fleet.observed, _some(fleet.sample)])), tows)
+    others = select(fleet.sample, slice(None, None, length(fleet.sample) // _CHECKED_PINGS + 1))
+    return cross_check(fleet.frame(join([fleet.observed, others])), tows)
 
 
-def _area_km2(area: gpd.GeoDataFrame) -> float:
-    outline = in_degrees(area).union_all().segmentize(0.05).normalize()
+def _area_km2(boundary: gpd.GeoDataFrame) -> float:
+    outline = in_degrees(boundary).union_all().segmentize(0.05).normalize()
     return abs(pyproj.Geod(ellps="WGS84").geometry_area_perimeter(outline)[0]) / M2_PER_KM2

@@ -63,3 +63,8 @@ def test_the_swept_ratio_keeps_a_beds_peak_and_counts_only_earlier_fishing():
     ]
     swept = sweep(effort_points(*passes), log, np.array([tows["start"][0], tows["stop"][2] + 9000]))
     assert swept.before == pytest.approx(np.arange(3)[:, None] * ratio(swept.x, swept.y), rel=0.02)
+
+
+def test_one_dredges_width_in_the_log_against_two_in_the_settings_is_questioned():
+    log = log_of([tow() | {"gear_width_m": 4.572}], gear_width="30ft")
+    assert "4.6 m wide, against 9.1 m" in log.warnings[-1]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import vmsdepl
 from tests.tracks import track
-from vmsdepl.spatial.projection import Projection, chord_m, earth_centred
+from vmsdepl.spatial.projection import Projection, chord_m, earth_centred, step_lengths_m
 
 
 def by_rule(pings, **settings):
@@ -122,6 +122,9 @@ def test_distances_are_right_anywhere(lon, lat, bearing, metres):
     x, y = Projection.around([lon, far_lon], [lat, far_lat]).forward([lon, far_lon], [lat, far_lat])
     assert np.hypot(np.diff(x), np.diff(y))[0] == pytest.approx(metres, rel=1e-4)
     assert chord_m(earth_centred([lon], [lat]), earth_centred([far_lon], [far_lat]))[0] == pytest.approx(
+        metres, rel=1e-4
+    )
+    assert step_lengths_m(np.array([lon, far_lon]), np.array([lat, far_lat]))[0] == pytest.approx(
         metres, rel=1e-4
     )
 

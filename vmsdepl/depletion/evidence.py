@@ -25,7 +25,7 @@ from vmsdepl.units import M2_PER_KM2
 
 _WEEK_S = 7 * DAY_S
 _MOST_WEEKS = 30
-_RERUN_PINGS = 300_000
+_RERUN_PINGS = 150_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,5 +120,6 @@ class Evidence:
 
 
 def _minutes_before(effort: Batch, times: np.ndarray) -> np.ndarray:
-    order = np.argsort(effort["time"])
-    return np.append(0, np.cumsum(effort["minutes"][order]))[np.searchsorted(effort["time"][order], times)]
+    moments, which = np.unique(times, return_inverse=True)
+    next_moment = np.searchsorted(moments, effort["time"], side="right")
+    return np.cumsum(np.bincount(next_moment, effort["minutes"], len(moments)))[which]

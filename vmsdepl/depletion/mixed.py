@@ -8,7 +8,7 @@ as known would be too narrow.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import optimize, special
 
 from vmsdepl.depletion.field import Covariance
 from vmsdepl.estimate import Estimate
@@ -17,6 +17,7 @@ from vmsdepl.estimate import Estimate
 VESSEL_SD_PRIOR, TRIP_SD_PRIOR = 0.08, 0.04
 _SD_EDGES = np.array([0, 0.01, 0.025, 0.045, 0.07, 0.1, 0.14, 0.2, 0.3, 0.45, 0.7])
 _RIDGE = 1e-9
+_NUMBERS_AT_ONCE = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,42 +77,50 @@ def fit_mixed(
     """
     white = covariance.whiten(np.column_stack([fixed, groups, response, errors]))
     gram = white.T @ white
-    p, size = fixed.shape[1], fixed.shape[1] + groups.shape[1]
+    p, df = fixed.shape[1], len(white) - fixed.shape[1]
     pairs, log_prior = _sd_grid() if sds is None else (sds[None, :], np.zeros(1))
-    is_vessel = np.arange(groups.shape[1]) < vessels
-    df, noisy = len(white) - p, np.arange(errors.shape[1])
-    fits, scores, variances, shares = [], [], [], []
-    for vessel_sd, trip_sd in pairs:
-        precision = (sigma / np.where(is_vessel, vessel_sd, trip_sd)) ** 2
-        normal = gram[:size, :size] + np.diag(np.append(_RIDGE * (1 + np.diag(gram)[:p]), precision))
-        factor = linalg.cho_factor(normal, check_finite=False)
-        solved = linalg.cho_solve(
-            factor, np.column_stack([gram[:size, size:], np.eye(size, p)]), check_finite=False
-        )
-        plain, inverse = solved[:, 0], solved[:, -p:]
-        left = np.diag(gram[size:, size:] - gram[size:, :size] @ solved[:, :-p])
-        variance = max(left[0] / df, 1e-12)
-        share = left[1:] * inverse[noisy, noisy]
-        # Woodbury's identity gives the solution with the errors' squares removed, up to half the whole.
-        removed = np.diag(left[1:] * np.minimum(1, 0.5 / np.maximum(share, 1e-12)))
-        lift = inverse[:, noisy] @ np.linalg.solve(
-            np.eye(len(noisy)) - removed @ inverse[np.ix_(noisy, noisy)], removed
-        )
-        fits.append((plain + lift @ plain[noisy], variance * (inverse[:p] + lift[:p] @ inverse[noisy])))
-        determinant = 2 * np.log(np.diag(factor[0])).sum() - np.log(precision).sum()
-        scores.append(-0.5 * (df * np.log(variance) + determinant + covariance.log_determinant))
-        variances.append(variance)
-        shares.append(share.max(initial=0))
-    weight = special.softmax(np.array(scores) + log_prior)
+    precisions = (sigma / pairs[:, (np.arange(groups.shape[1]) >= vessels).astype(int)]) ** 2
+    lots = np.array_split(precisions, min(len(pairs) * gram.size // _NUMBERS_AT_ONCE + 1, len(pairs)))
+    coefficients, covariances, variances, determinants, shares = (
+        np.concatenate(part) for part in zip(*(_solve(gram, p, df, lot) for lot in lots), strict=True)
+    )
+    scores = log_prior - 0.5 * (df * np.log(variances) + determinants + covariance.log_determinant)
+    weight = special.softmax(scores)
     return MixedFit(
         weight=weight,
         sds=pairs,
-        coefficients=np.array([fit[0] for fit in fits]),
-        covariances=np.array([fit[1] for fit in fits]),
+        coefficients=coefficients,
+        covariances=covariances,
         sigma=float(np.sqrt(weight @ variances)),
         df=df,
-        log_likelihood=float(special.logsumexp(np.array(scores) + log_prior)),
+        log_likelihood=float(special.logsumexp(scores)),
         noise_share=float(weight @ shares),
+    )
+
+
+def _solve(gram: np.ndarray, p: int, df: int, precisions: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Henderson's equations for each row of ``precisions``. ``gram`` is of fixed, groups, response and errors."""
+    fits, size = len(precisions), p + precisions.shape[1]
+    noisy, diagonal = len(gram) - size - 1, np.arange(size)
+    normal = np.tile(gram[:size, :size], (fits, 1, 1))
+    normal[:, diagonal, diagonal] += np.hstack(
+        [np.tile(_RIDGE * (1 + np.diag(gram)[:p]), (fits, 1)), precisions]
+    )
+    solved = np.linalg.solve(normal, np.column_stack([gram[:size, size:], np.eye(size, p)])[None])
+    plain, inverse = solved[..., :1], solved[..., -p:]
+    left = np.diag(gram)[size:] - np.einsum("ij,fji->fi", gram[size:, :size], solved[..., :-p])
+    variance = np.maximum(left[:, 0] / df, 1e-12)
+    corner = inverse[:, :noisy, :noisy]
+    share = left[:, 1:] * np.einsum("fii->fi", corner)
+    # Woodbury's identity gives the solution with the errors' squares removed, up to half the whole.
+    removed = np.eye(noisy) * (left[:, 1:] * np.minimum(1, 0.5 / np.maximum(share, 1e-12)))[:, None]
+    lift = inverse[..., :noisy] @ np.linalg.solve(np.eye(noisy) - removed @ corner, removed)
+    return (
+        (plain + lift @ plain[:, :noisy])[..., 0],
+        variance[:, None, None] * (inverse[:, :p] + lift[:, :p] @ inverse[:, :noisy]),
+        variance,
+        np.linalg.slogdet(normal)[1] - np.log(precisions).sum(axis=1),
+        share.max(axis=1, initial=0),
     )
 
 

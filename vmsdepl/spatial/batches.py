@@ -24,7 +24,28 @@ def select(batch: Batch, rows: np.ndarray | slice) -> Batch:
         if rows.all():
             return dict(batch)
         rows = np.flatnonzero(rows)
-    return {name: column[rows] for name, column in batch.items()}
+    if isinstance(rows, slice):
+        return {name: column[rows] for name, column in batch.items()}
+    return {name: column.take(rows) for name, column in batch.items()}
+
+
+def in_order(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The stable order of whole numbers from zero up, and those numbers in that order.
+
+    Sorting each with its row number in its low bits is several times faster than ``argsort``.
+
+    >>> in_order(np.array([5, 2, 5, 0]))
+    (array([3, 1, 0, 2]), array([0, 2, 5, 5]))
+    """
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 63:
+        order = np.argsort(keys, kind="stable")
+        return order, keys[order]
+    packed = keys.astype(np.int64)
+    packed <<= bits
+    packed |= np.arange(len(keys))
+    packed.sort()
+    return packed & ((1 << bits) - 1), packed >> bits
 
 
 def join(batches: Sequence[Batch]) -> Batch:

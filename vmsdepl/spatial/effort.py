@@ -221,9 +221,11 @@ def _place_part(
         "minutes": activity.bottom_minutes(pings, chance),
         "sign": _alternate(pings["vessel"]),
     }
+    drops.record(pings, steaming, ledger.STEAMING)
     wanted = ("lon", "lat", "time", "minutes", "vessel", "sign", "chance", "file", "row")
-    pings = drops.drop({name: pings[name] for name in wanted}, steaming, ledger.STEAMING)
-    pings = select(pings, (pings["chance"] > _NEGLIGIBLE) & (pings["minutes"] > 0))
+    pings = select(
+        {name: pings[name] for name in wanted}, ~steaming & (chance > _NEGLIGIBLE) & (pings["minutes"] > 0)
+    )
     pings["x"], pings["y"] = projection.forward(pings["lon"], pings["lat"])
     pings = drops.drop(pings, ~(pings["x"] ** 2 + pings["y"] ** 2 <= reach_m**2), ledger.STRAY)
     points = {name: pings[name] for name in ("x", "y", "time", "minutes", "vessel", "sign")}

@@ -77,11 +77,9 @@ def tally(effort: Batch, pixels: Pixels, period_starts: np.ndarray) -> Batch:
     slot = period * size + pixels.index(effort["x"], effort["y"])
     which, slots = pd.factorize(slot)
     evident = effort["evident"]
-    visits = pd.unique(slot[evident] << 24 | effort["vessel"][evident])
-    vessel_slot, vessels = np.unique(visits >> 24, return_counts=True)
-    pixel, season = np.unique(
-        pd.unique(((visits >> 24) % size) << 24 | visits & 0xFFFFFF) >> 24, return_counts=True
-    )
+    visits, _ = _distinct(slot[evident] << 24 | effort["vessel"][evident])
+    vessel_slot, vessels = _distinct(visits >> 24)
+    pixel, season = _distinct(_distinct(visits % (size << 24))[0] >> 24)
     return {
         "slot": slots,
         "minutes": np.bincount(which, effort["minutes"], len(slots)),
@@ -90,6 +88,11 @@ def tally(effort: Batch, pixels: Pixels, period_starts: np.ndarray) -> Batch:
         "pixel": pixel,
         "season_vessels": season.astype(np.int32),
     }
+
+
+def _distinct(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Asked for counts, numpy sorts, which is faster here than the hashing that it otherwise uses."""
+    return np.unique(values, return_counts=True)
 
 
 def pixel_size_m(extent_m: float, pings: int) -> float:

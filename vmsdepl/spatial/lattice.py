@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.errors import InputError
-from vmsdepl.spatial.batches import Batch
+from vmsdepl.spatial.batches import Batch, in_order
 
 MAX_CELLS = 2_000_000
 QUADRANTS = ("ne", "nw", "se", "sw")
@@ -91,7 +91,10 @@ def cell_effort(
     key, east, north = lattice.locate(effort["x"], effort["y"])
     square, squares = pd.factorize(key)
     shifts = np.array([i * _ROW + j for i, j in lattice.offsets])
-    _check_size(len(squares))
+    if (
+        skip := len(squares) * len(shifts) // (2 * MAX_CELLS)
+    ):  # a sample shows at once that there are too many
+        _check_size(len(pd.unique((squares[:: skip + 1] + shifts[:, None]).ravel())))
     keys, cell_of = np.unique(squares + shifts[:, None], return_inverse=True)
     _check_size(len(keys))
     minutes, before = np.zeros((len(keys), 2, 4)), np.zeros(len(query_cells))
@@ -104,19 +107,22 @@ def cell_effort(
     by_cell_and_time = np.lexsort((query_times, query_cells))  # searches in order stay in the cache
     asked_cells, asked_of = np.unique(query_cells[by_cell_and_time], return_inverse=True)
     asked_times, square_of = query_times[by_cell_and_time], pd.Index(squares)
-    east, north, weight = (column[timeline.order] for column in (east, north, effort["minutes"]))
+    east, north, weight = (column.take(timeline.order) for column in (east, north, effort["minutes"]))
     vessels = (
         _VesselSets(effort["vessel"][timeline.order], stop - first, len(keys)) if "vessel" in effort else None
     )
 
-    running, scratch = np.zeros(len(key) + 1), np.empty(len(key))
+    partial, scratch = np.zeros(len(key) + 1), np.empty(len(key))
     room: dict[int, np.ndarray] = {}
     north_squared = {j: (north - j) ** 2 for j in {j for _, j in lattice.offsets}}
+    whole = np.append(0, np.cumsum(weight))
     for (i, j), shift, cells in zip(lattice.offsets, shifts, cell_of, strict=True):
-        if i not in room:
-            room = {i: lattice._reach_squared - (east - i) ** 2}
-        within = north_squared[j] <= room[i]
-        np.cumsum(np.multiply(weight, within, out=scratch), out=running[1:])
+        within, running = None, whole
+        if max(i, 1 - i) ** 2 + max(j, 1 - j) ** 2 > lattice._reach_squared:  # the edge crosses the square
+            if i not in room:
+                room = {i: lattice._reach_squared - (east - i) ** 2}
+            within, running = north_squared[j] <= room[i], partial
+            np.cumsum(np.multiply(weight, within, out=scratch), out=running[1:])
         quadrant = (i > 0) + 2 * (j > 0)
         minutes[cells, 0, quadrant] += running[middle] - running[first]
         minutes[cells, 1, quadrant] += running[stop] - running[middle]
@@ -137,9 +143,7 @@ class _Timeline:
     def __init__(self, square: np.ndarray, time: np.ndarray) -> None:
         self.origin = int(time.min())
         self.span = int(time.max()) - self.origin + 2
-        stamps = square * self.span + (time - self.origin)
-        self.order = np.argsort(stamps)
-        self.stamps = stamps[self.order]
+        self.order, self.stamps = in_order(square * self.span + (time - self.origin))
 
     def find(self, square: np.ndarray, moment: np.ndarray | float) -> np.ndarray:
         """Where, in that order, each square's pings before ``moment`` end."""
@@ -148,19 +152,27 @@ class _Timeline:
 
 
 class _VesselSets:
-    """The vessels seen in each cell, one bit each."""
+    """The vessels seen in each cell, one bit each, in words of 64."""
 
     def __init__(self, vessel: np.ndarray, pings_per_square: np.ndarray, cells: int) -> None:
         code, distinct = pd.factorize(vessel)
-        self.words = len(distinct) // 64 + 1
-        self.bit = np.where(vessel >= 0, np.uint64(1) << (code % 64).astype(np.uint64), np.uint64(0))
-        self.slot = np.repeat(np.arange(len(pings_per_square)) * self.words, pings_per_square) + code // 64
-        self.seen = np.zeros((cells, self.words), np.uint64)
+        words = len(distinct) // 64 + 1
+        square = np.repeat(np.arange(len(pings_per_square)), pings_per_square)
+        word, used = pd.factorize(square * words + (code >> 6))
+        self.square, self.word = np.divmod(used, words)
+        self.flag = (64 * (word + 1) + (code & 63)) * (vessel >= 0)  # word 0 takes what must not count
+        self.seen = np.zeros((cells, words), np.uint64)
+        self.whole = self._bits(self.flag)
 
-    def add(self, cells: np.ndarray, within: np.ndarray) -> None:
-        by_square = np.zeros(len(cells) * self.words, np.uint64)
-        np.bitwise_or.at(by_square, self.slot, self.bit * within)
-        self.seen[cells] |= by_square.reshape(len(cells), self.words)
+    def add(self, cells: np.ndarray, within: np.ndarray | None) -> None:
+        """``cells`` has one for each square; ``within`` marks the pings inside them, or is None for all."""
+        bits = self.whole if within is None else self._bits(self.flag * within)
+        self.seen[cells[self.square], self.word] |= bits
+
+    def _bits(self, flag: np.ndarray) -> np.ndarray:
+        flags = np.zeros(64 * (len(self.word) + 1), bool)
+        flags[flag] = True
+        return np.packbits(flags[64:]).view(np.uint64)
 
     def counts(self) -> np.ndarray:
         return np.bitwise_count(self.seen).sum(axis=1, dtype=np.int64)

@@ -29,12 +29,15 @@ class Drops:
     folder: Path | None = None
     entries: list[tuple[str, Stored]] = field(default_factory=list)
 
+    def record(self, batch: Batch, rows: np.ndarray, reason: str) -> None:
+        """Record the rows where ``rows`` is true."""
+        if rows.any():
+            where = select({"file": batch["file"], "row": batch["row"]}, rows)
+            self.entries.append((reason, Stored.of(where, self.folder)))
+
     def drop(self, batch: Batch, rows: np.ndarray, reason: str) -> Batch:
-        """Record the rows where ``rows`` is true, and return the others."""
-        if not rows.any():
-            return batch
-        where = select({"file": batch["file"], "row": batch["row"]}, rows)
-        self.entries.append((reason, Stored.of(where, self.folder)))
+        """Record them, and return the others."""
+        self.record(batch, rows, reason)
         return select(batch, ~rows)
 
 

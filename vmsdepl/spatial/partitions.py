@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +29,7 @@ class Codes:
     def of(self, column: pd.Series) -> np.ndarray:
         """The code of each value."""
         values = column.astype("category").cat
-        known = [self.names.setdefault(str(name), len(self.names)) for name in values.categories]
+        known = [self.names.setdefault(str(name), len(self.names)) for name in values.categories.tolist()]
         return np.array(known, np.int32)[values.codes.to_numpy()]
 
 
@@ -42,7 +42,7 @@ def reader_drops(dropped: pd.DataFrame, files: Codes, drops: Drops) -> None:
     """Enter the rows that a reader dropped."""
     for reason, rows in dropped.groupby("reason", observed=True):
         where = {"file": files.of(rows["file"]), "row": rows["row"].to_numpy(np.int64)}
-        drops.drop(where, np.ones(len(rows), bool), str(reason))
+        drops.record(where, np.ones(len(rows), bool), str(reason))
 
 
 @dataclass
@@ -69,6 +69,7 @@ def partition(
     """Read the whole stream. Which vessels share a part depends on their ids and counts, not on their order."""
     dealt = Partitions()
     pieces: list[tuple[Stored, np.ndarray]] = []
+    bucket_of = np.zeros(0, np.int16)
     for records in stream:
         if (dealt.read + records.read) // _ROWS_A_REPORT > dealt.read // _ROWS_A_REPORT:
             progress(f"Reading pings: {dealt.read + records.read:,} so far")
@@ -81,8 +82,10 @@ def partition(
             dealt.drops.folder = workspace.folder
         reader_drops(records.dropped, dealt.files, dealt.drops)
         batch = bounds.drop_distant(_as_batch(records.frame, dealt), settings, dealt.drops)
-        ids = np.array(list(dealt.vessels.names), object)
-        bucket = (pd.util.hash_array(ids, categorize=False) % _BUCKETS).astype(np.int16)[batch["vessel"]]
+        new_ids = np.array(list(islice(dealt.vessels.names, len(bucket_of), None)), object)
+        hashes = pd.util.hash_array(new_ids, categorize=False)
+        bucket_of = np.append(bucket_of, (hashes % _BUCKETS).astype(np.int16))
+        bucket = bucket_of[batch["vessel"]]
         edges = np.append(0, np.cumsum(np.bincount(bucket, minlength=_BUCKETS)))
         pieces.append((Stored.of(select(batch, np.argsort(bucket, kind="stable")), workspace.folder), edges))
     if pieces:

@@ -66,3 +66,18 @@ def chord_m(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Distance between earth-centred positions: within 0.01% of the geodesic up to 300 km, and far cheaper."""
     step = a - b
     return np.sqrt(np.einsum("ij,ij->j", step, step))
+
+
+def step_lengths_m(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """Distance from each position to the next, by the haversine formula with the ellipsoid's local radii.
+
+    It is as good as :func:`chord_m`. Only differences need double precision, which makes it faster still.
+    """
+    east, north = np.diff(lon), np.diff(lat)
+    east -= 360 * np.rint(east / 360)
+    east, north = (np.sin(step.astype(np.float32) * np.float32(np.pi / 360)) for step in (east, north))
+    cosine = np.cos(lat.astype(np.float32) * np.float32(np.pi / 180))
+    cosines = np.abs(cosine[1:] * cosine[:-1])
+    flattening = 1 - _ECCENTRICITY_SQUARED * (1 - cosines)
+    north *= (1 - _ECCENTRICITY_SQUARED) / flattening
+    return 2 * _EQUATORIAL_RADIUS_M * np.sqrt((north**2 + cosines * east**2) / flattening)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 _BIN_KN = 0.05
 TOP_KN = 16.0  # faster pings share the last bin
@@ -70,7 +70,7 @@ def fit_mixture(speed: np.ndarray, minutes: np.ndarray, near_kn: float | None = 
     floor = max(0.08, 0.5 * _resolution(counts))
     smooth = ndimage.gaussian_filter1d(counts, max(_SMOOTHING_KN, 1.2 * floor) / _BIN_KN)
     low, high = _TOWING_RANGE_KN if near_kn is None else (near_kn * 2 / 3, near_kn * 4 / 3)
-    peaks = signal.find_peaks(smooth)[0]
+    peaks = 1 + np.flatnonzero((smooth[1:-1] > smooth[:-2]) & (smooth[1:-1] >= smooth[2:]))
     peaks = peaks[(_GRID[peaks] >= low) & (_GRID[peaks] <= high)]
     if not peaks.size:
         return None

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from vmsdepl.spatial.batches import Batch, select
+from vmsdepl.spatial.batches import Batch, in_order, select
 from vmsdepl.spatial.effort import EffortPoints
 from vmsdepl.spatial.raster import Pixels
 from vmsdepl.spatial.tow_log import TowLog
@@ -105,17 +105,18 @@ def _minutes_before(
     effort: Batch, pixels: Pixels, x: np.ndarray, y: np.ndarray, times: np.ndarray
 ) -> np.ndarray:
     """Smoothed minutes a pixel at each point before its tow's time; the imaginary part is the signed sum."""
-    pings = {"pixel": pixels.index(effort["x"], effort["y"]), "time": effort["time"]}
-    pings["minutes"] = effort["minutes"] * (1 + 1j * effort["sign"])
-    near = np.flatnonzero(pings["pixel"] >= 0)
-    pings = select(pings, near[np.argsort(pings["time"][near])])
-    edges = np.append(0, np.searchsorted(pings["time"], times))
+    pixel = pixels.index(effort["x"], effort["y"])
+    next_tow = np.where(pixel >= 0, np.searchsorted(times, effort["time"], side="right"), len(times))
+    order, next_tow = in_order(next_tow)
+    edges = np.searchsorted(next_tow, np.arange(len(times) + 1))
+    pings = select({"pixel": pixel, "minutes": effort["minutes"], "sign": effort["sign"]}, order[: edges[-1]])
+    pings["minutes"] = pings["minutes"] * (1 + 1j * pings["sign"])
     raster = np.zeros(pixels.shape, complex)
     flat, windows = raster.reshape(-1), sliding_window_view(raster, (2 * _REACH + 1,) * 2)
     row, column = pixels.position(x, y)
     top, left = row.astype(int) - _REACH, column.astype(int) - _REACH
     smoothed = np.zeros(x.shape, complex)
-    for first in range(0, len(times) if near.size else 0, _TOWS_AT_ONCE):
+    for first in range(0, len(times) if edges[-1] else 0, _TOWS_AT_ONCE):
         tows = np.arange(first, min(first + _TOWS_AT_ONCE, len(times)))
         seen = np.empty((len(tows), x.shape[1], *windows.shape[2:]), complex)
         for tow in tows:

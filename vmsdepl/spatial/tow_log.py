@@ -17,6 +17,7 @@ from vmsdepl.spatial.effort import stray_distance_m
 from vmsdepl.spatial.ledger import Drops, Ledger
 from vmsdepl.spatial.partitions import Codes, reader_drops, seconds
 from vmsdepl.spatial.projection import Projection
+from vmsdepl.spatial.tow_ends import TowEnds
 from vmsdepl.units import M2_PER_KM2, METRES_PER_NM, swept_km2_per_minute
 
 TOO_FAST = "impossible tow speed"
@@ -24,6 +25,7 @@ _FASTEST_TOW_KN = 12.0
 _TRIP_BREAK_S = 2 * DAY_S
 _STRAIGHT = 0.25  # a tow within this share of the usual speed made good is taken to be straight
 _SPEEDS_AGREE = 0.05
+_OFF_TRACK_M = 10_000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +51,15 @@ class TowLog:
         """What a minute of the fleet's effort sweeps."""
         return swept_km2_per_minute(self.gear_width_m, self.fleet_speed_kn)
 
-    def spells(self, vessel_ids: pd.Index) -> Batch:
-        """The tows' times and speeds, with the vessel coded as in the tracks, or -1."""
+    def spells(self, vessel_ids: pd.Index, pings: pd.DataFrame) -> Batch:
+        """The tows' times and speeds, with the vessel coded as in the tracks, or -1 when it has none.
+
+        A log that does not lie on its vessels' ``pings`` says nothing of what those vessels were doing.
+        """
         code = vessel_ids.get_indexer(self.frame["vessel_id"].astype(str))
+        ends = TowEnds.of(pings, self.frame)
+        if ends and ends.typical_m() > _OFF_TRACK_M:
+            code[:] = -1
         times = {name: self.frame[name].to_numpy() for name in ("start", "stop")}
         return {"vessel": code, **times, "made_good_kn": _made_good_kn(self.frame).to_numpy()}
 
@@ -82,7 +90,7 @@ class TowLog:
         return replace(
             self,
             frame=frame,
-            warnings=self.warnings + warnings,
+            warnings=self.warnings + warnings + _width_doubts(width, standard),
             gear_width_m=standard,
             tow_speed_kn=speed,
             fleet_speed_kn=speed if settings.tow_speed else speed * activity.speed_ratio,
@@ -136,6 +144,16 @@ def standard_width_m(settings: Settings, tows: pd.DataFrame, widths: pd.Series |
     raise InputError(
         "the gear width is not known",
         "Give --gear-width, the width of all the gear towed at once: 30ft for two 15 ft dredges",
+    )
+
+
+def _width_doubts(widths: pd.Series, standard_m: float) -> tuple[str, ...]:
+    usual = float(widths.median()) if len(widths) else standard_m
+    if 0.6 < usual / standard_m < 1.7:
+        return ()
+    return (
+        f"The logged tows' gear is typically {usual:.1f} m wide, against {standard_m:.1f} m for the fleet. Check "
+        "that both are the width of all the gear towed at once, and not of one dredge.",
     )
 
 

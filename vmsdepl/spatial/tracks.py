@@ -8,9 +8,9 @@ import numpy as np
 
 from vmsdepl.settings import EffortSettings
 from vmsdepl.spatial import ledger
-from vmsdepl.spatial.batches import Batch, length, select
+from vmsdepl.spatial.batches import Batch, in_order, length, select
 from vmsdepl.spatial.ledger import Drops
-from vmsdepl.spatial.projection import chord_m, earth_centred
+from vmsdepl.spatial.projection import step_lengths_m
 from vmsdepl.units import METRES_PER_NM
 
 _POSITION_SLACK_M = 500.0  # rounded or noisy positions seconds apart are not a jump
@@ -23,7 +23,7 @@ def clean_tracks(pings: Batch, settings: EffortSettings, drops: Drops) -> Batch:
 
     A ping stands for the time since the previous one, so a vessel's first ping stands for none.
     """
-    pings = _in_order(pings)
+    pings = _sorted(pings)
     same_vessel = _follows(pings["vessel"])
     pings = drops.drop(pings, same_vessel & _follows(pings["time"]), ledger.REPEAT)
     minutes, metres, jump = _steps(pings, settings.max_speed)
@@ -35,7 +35,7 @@ def clean_tracks(pings: Batch, settings: EffortSettings, drops: Drops) -> Batch:
     gap = minutes > settings.max_gap_hours * 60
     with np.errstate(invalid="ignore", divide="ignore"):
         derived = np.where(minutes > 0, metres / minutes * (60 / METRES_PER_NM), np.nan)
-    pings |= {"interval_min": minutes.astype(np.float32), "derived_kn": derived.astype(np.float32)}
+    pings |= {"interval_min": minutes, "derived_kn": derived}
     pings = drops.drop(pings, gap, ledger.GAP)
     return drops.drop(pings, jump[~gap], ledger.JUMP)
 
@@ -47,15 +47,16 @@ def _follows(values: np.ndarray) -> np.ndarray:
     return same
 
 
-def _in_order(pings: Batch) -> Batch:
+def _sorted(pings: Batch) -> Batch:
     """By vessel and time. Ties go by content, so that the order of the input never matters."""
     if not length(pings):
         return pings
-    key = (pings["vessel"].astype(np.int64) << 39) | (pings["time"] - pings["time"].min())
+    elapsed = pings["time"] - pings["time"].min()
+    key = pings["vessel"] * (elapsed.max() + 1) + elapsed
     if (key[1:] > key[:-1]).all():
         return pings
-    order = np.argsort(key)
-    tied = _follows(key[order])
+    order, ordered = in_order(key)
+    tied = _follows(ordered)
     tied[:-1] |= tied[1:]
     rows = order[tied]
     content = [pings[name][rows] for name in ("row", "file", "lat", "lon", "speed_kn")]
@@ -65,11 +66,10 @@ def _in_order(pings: Batch) -> Batch:
 
 def _steps(pings: Batch, max_speed_kn: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Minutes and metres since the previous ping (0 for a vessel's first), and whether that is too fast."""
-    minutes, metres = np.zeros((2, length(pings)))
-    position = earth_centred(pings["lon"], pings["lat"])
+    minutes, metres = np.zeros((2, length(pings)), np.float32)
     same_vessel = _follows(pings["vessel"])[1:]
     minutes[1:] = np.diff(pings["time"]) / 60 * same_vessel
-    metres[1:] = chord_m(position[:, 1:], position[:, :-1]) * same_vessel
+    metres[1:] = step_lengths_m(pings["lon"], pings["lat"]) * same_vessel
     return minutes, metres, metres > minutes * (max_speed_kn * METRES_PER_NM / 60) + _POSITION_SLACK_M
 
 
