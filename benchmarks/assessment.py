@@ -1,6 +1,6 @@
 """Convergence, bias and interval coverage of the stage model on simulated histories, and its speed.
 
-python benchmarks/assessment.py accuracy|unanchored [--histories 100] [--scheduler ADDRESS]
+python benchmarks/assessment.py accuracy|unanchored [--histories N] [--scheduler ADDRESS]
 python benchmarks/assessment.py speed
 """
 

@@ -59,7 +59,7 @@ class StockAssessment(Assessment):
         records = self.data.records
         tables = {"series": self.series, "parameters": self.parameters, "fits": self.fits}
         tables |= {
-            name: extra.scenarios if extra is sensitivity else extra.series for name, extra in extras.items()
+            name: extra.scenarios if name == "sensitivity" else extra.series for name, extra in extras.items()
         }
         tables["dropped"] = concat_frames([one.dropped for one in records.values()])
         summary = {**self.to_dict(), **extras, "rows": {name: one.counts() for name, one in records.items()}}

@@ -11,6 +11,7 @@ from vmsdepl.assessment import search
 from vmsdepl.assessment.projection import assessment_projection
 from vmsdepl.assessment.refits import assessment_retrospective, assessment_sensitivity
 from vmsdepl.errors import InputError
+from vmsdepl.io.assessment_folder import read_assessment
 from vmsdepl.stock_assessment import assess
 
 
@@ -161,6 +162,27 @@ def test_a_last_survey_ahead_of_its_season_leaves_that_harvest_to_the_projection
         for share in (0, 0.5)
     )
     assert fished < 0.9 * closed
+
+
+def test_a_column_for_each_stage_may_have_other_headings():
+    tables = example().only("Mill Creek")
+    wide = pd.DataFrame({"year": 2015, "site": "a", "seed": [1, 9], "Smalls": [2, 8], "legal": [3, 7]})
+    with pytest.raises(InputError, match="--columns 'market=legal'"):
+        assess({**tables, "survey": wide}, stage_label={"market": "legal"})
+    survey = read_assessment({**tables, "survey": wide}, columns={"spat": "seed", "market": "legal"}).tables[
+        "survey"
+    ]
+    assert survey[["spat", "small", "market"]].to_numpy().tolist() == [[1, 2, 3], [9, 8, 7]]
+
+
+def test_gaps_and_contradictions_in_the_data_get_cautions():
+    tables = true_tables()
+    tables["index"] = tables["index"].query("year % 2 == 0")
+    tables["harvest"].loc[2, ["small", "market"]] = 0
+    said = " ".join(assess(tables, **QUICK).warnings)
+    assert "Only 6 of 12 years have a survey" in said
+    assert "catch rates but no harvest in 2006" in said
+    assert "not of its calendar year" in said
 
 
 def test_a_misspelt_quantity_is_refused():

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from vmsdepl.assessment.history import History
-from vmsdepl.assessment.objective import Linearised, linearise
+from vmsdepl.assessment.objective import Linearised, Parameters, linearise
 from vmsdepl.assessment.propagation import Uncertain
 from vmsdepl.assessment.results import RegionFit
 from vmsdepl.assessment.search import SAME_MINIMUM, Minimum
@@ -18,6 +18,8 @@ _NO_SCALE_CV, _WEAK_SCALE_CV = 1.0, 0.5  # of mean adult abundance
 # and in simulation the result is several times too high, with an interval that misses the truth.
 _NO_SCALE_CV_FROM_HARVEST = 1 / 3
 _FAR_FROM_EQUILIBRIUM = 3.0  # SDs
+_HIGH_MORTALITY = 1.5  # a year; no penalty holds the baseline, so thin data let it run away
+_SPARSE_SURVEY = 2 / 3  # of the years
 _RIVAL_OBJECTIVE, _RIVAL_DIFFERENCE = 2.0, 0.1
 _LARGE_RESIDUAL, _POOR_SD = 3.5, 1.0
 _SCALE_REMEDY = (
@@ -53,7 +55,21 @@ def why_no_scale(adults: Uncertain, history: History, borrows: bool) -> str:
 
 
 def not_converged(faults: Iterable[str]) -> str:
-    return f"The fit did not converge, so no estimate is given: {'; '.join(faults)}. Look at the fits to each index."
+    return (
+        f"The fit did not converge, so no estimate is given: {'; '.join(faults)}. "
+        "Look at the fits to each index, and check the units of harvest and abundance."
+    )
+
+
+def about_mortality(minimum: Minimum) -> list[str]:
+    """A baseline that has run away, which is the usual way for a fit to fail."""
+    log_baseline = Parameters.of(minimum.vector).log_mortality
+    if not log_baseline > np.log(_HIGH_MORTALITY):
+        return []
+    return [
+        f"Baseline natural mortality comes out above {_HIGH_MORTALITY:g} a year, so hardly any adult lives to the "
+        "next survey. The survey may be too short or sparse to follow the stages."
+    ]
 
 
 def about_data(history: History, borrows: bool) -> list[str]:
@@ -72,13 +88,22 @@ def about_data(history: History, borrows: bool) -> list[str]:
         )
     if absent := [stage for stage, years in zip(STAGES, seen, strict=True) if not years.any()]:
         found.append(f"There is no index of {', '.join(absent)}; the estimates lean more on the penalties.")
+    if (surveyed := seen.any(axis=0)).mean() < _SPARSE_SURVEY:
+        found.append(
+            f"Only {surveyed.sum()} of {surveyed.size} years have a survey; mortality and abundance may be too high."
+        )
     if not seen[0, -1]:
         found.append(
             f"There is no spat index in {history.years[-1]}: that year's recruitment is the prior's."
         )
     if not seen[:, -1].any():
         last = history.years[seen.any(axis=0)][-1]
-        found.append(f"The survey ends in {last}; later years are a forecast from the harvest.")
+        found.append(
+            f"The survey ends in {last}; later years are a forecast from the harvest. "
+            "Check that each survey has the number of the season that it opens, not of its calendar year."
+        )
+    if (unfished := np.isfinite(history.log_cpue[:, 1]).any(axis=0) & ~history.harvest.any(axis=0)).any():
+        found.append(f"There are catch rates but no harvest in {_listed(history.years[unfished])}.")
     return found
 
 

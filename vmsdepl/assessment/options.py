@@ -51,7 +51,7 @@ class AssessmentOptions(SeasonOptions, HarvestOptions):
 
     stage_label: dict[Stage, str] = Field(
         default_factory=dict,
-        description=f"Your label for a stage, as STAGE=LABEL; the stages are {', '.join(STAGES)}",
+        description=f"Your label in the stage column, as STAGE=LABEL; the stages are {', '.join(STAGES)}",
     )
     spat_mortality: Amount = Field(0.7, description="Instantaneous natural mortality of spat, a year")
     planted_survival: float = Field(
@@ -89,7 +89,9 @@ class AssessmentOptions(SeasonOptions, HarvestOptions):
         description="Estimate the SD of mortality deviations, with mortality_sd as a weak prior; the paper fixes it",
     )
     reference_region: str | None = Field(
-        None, description="Region whose survey catchabilities the other regions are drawn towards"
+        None,
+        coerce_numbers_to_str=True,
+        description="Region whose survey catchabilities the other regions are drawn towards",
     )
     reference_catchability: dict[Stage, Positive] = Field(
         default_factory=dict,
@@ -150,6 +152,8 @@ class ProjectionOptions(Options):
     @field_validator(*BY_REGION, mode="before")
     @classmethod
     def _number_is_for_all(cls, value: object) -> object:
+        if isinstance(value, dict):  # regions may be known by numbers
+            return {str(region): amount for region, amount in value.items()}
         return {EVERY_REGION: value} if isinstance(value, Real) else value
 
     @model_validator(mode="after")

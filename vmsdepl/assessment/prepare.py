@@ -23,6 +23,7 @@ def standardise(
     """The tables with ``index`` made from counts, ``cpue`` from tickets and harvest in numbers; and warnings."""
     tables, warnings = dict(tables), []
     if "survey" in tables:
+        _require_labelled_columns(tables["survey"], options)
         indices = fit_indices(with_model_stages(long_counts(tables["survey"]), options.stage_label))
         tables["index"] = pd.concat([index.table() for index in indices], ignore_index=True)
         for index in indices:
@@ -89,6 +90,14 @@ def line_up(
         for name, rows in outside.items()
         if rows.any()
     ]
+
+
+def _require_labelled_columns(survey: pd.DataFrame, options: AssessmentOptions) -> None:
+    """A label renames the values in a column of stages. A column for each stage is found when it is read."""
+    for stage, label in options.stage_label.items():
+        if "count" not in survey and stage not in survey:
+            remedy = f"If it is headed {label}, set columns (--columns '{stage}={label}')"
+            raise InputError(f"has no column for {stage}", remedy, file=survey["file"].iloc[0])
 
 
 def _along(table: pd.DataFrame | None, column: str, years: np.ndarray, fill: float = np.nan) -> np.ndarray:

@@ -65,14 +65,15 @@ def assessment_projection(
     }
     normals = {name: rng.standard_normal((size, options.draws)) for name, size in sources.items()}
     luck = rng.random((options.years, options.draws))
-    futures, tables, plans = {}, {}, []
+    futures, tables = {}, {}
+    plans: list[dict[str, Any]] = []
     for region, fit in fits.items():
         plan = _plan(fit, options)
         futures[region], chances = _futures(fit, plan, normals, luck, assessment.options, options)
         tables[region] = _summarise(futures[region], fit.history.years[-1])
         plans.append({"region": region, **plan, **chances})
     if len(assessment.totals) and len({fit.history.years[-1] for fit in fits.values()}) == 1:
-        summed = {name: sum(future[name] for future in futures.values()) for name in _SUMMED}
+        summed = {name: np.sum([future[name] for future in futures.values()], axis=0) for name in _SUMMED}
         tables[TOTAL] = _summarise(summed, assessment.totals["year"].max())
     warnings = [
         f"{region} has no estimate to project." for region in assessment.regions if region not in fits

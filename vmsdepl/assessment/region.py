@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,13 +41,13 @@ def fit_region(history: History, options: AssessmentOptions, reference: RegionFi
             convergence=_convergence(minimum),
             objective=_terms(minimum, linear),
         )
-    about_data = cautions.about_data(history, borrows)
+    doubts = [*cautions.about_data(history, borrows), *cautions.about_mortality(minimum)]
     if faults := minimum.faults():
-        return replace(fit, status=NOT_CONVERGED, warnings=(cautions.not_converged(faults), *about_data))
+        return replace(fit, status=NOT_CONVERGED, warnings=(cautions.not_converged(faults), *doubts))
     vector, outputs = _with_errors(history.region, minimum, linear, log_reference)
     yearly = _yearly(outputs, history)
     if reason := cautions.why_no_scale(yearly["adults"], history, borrows):
-        return replace(fit, status=NOT_ESTIMABLE, warnings=(reason, *about_data))
+        return replace(fit, status=NOT_ESTIMABLE, warnings=(reason, *doubts))
     series = series_table(history.years, yearly)
     if np.isnan(history.log_abundance[-1]):  # the last year's deaths show only in the next survey
         unseen = (series["year"] == history.years[-1]) & series["quantity"].isin(
@@ -62,7 +63,7 @@ def fit_region(history: History, options: AssessmentOptions, reference: RegionFi
         parameters=_parameters(history, minimum, vector, outputs["log_q"]),
         _uncertain={**yearly, **rates, "log_q": outputs["log_q"]},
     )
-    return replace(fit, warnings=(*about_data, *cautions.about_fit(fit, minimum, linear)))
+    return replace(fit, warnings=(*doubts, *cautions.about_fit(fit, minimum, linear)))
 
 
 def series_table(years: np.ndarray, quantities: Mapping[str, Uncertain]) -> pd.DataFrame:
@@ -101,7 +102,7 @@ def _with_errors(
 
 
 def _yearly(outputs: Mapping[str, Uncertain], history: History) -> dict[str, Uncertain]:
-    stages = {stage: outputs["states"][i] for i, stage in enumerate(STAGES)}
+    stages: dict[str, Uncertain] = {stage: outputs["states"][i] for i, stage in enumerate(STAGES)}
     mortality, escaped = outputs["mortality"], outputs["escaped"][1]
     known = np.ones_like(escaped.value)
     known[history.years.size - 1] = np.nan if history.harvest_pending else 1
@@ -141,7 +142,7 @@ def _fits(history: History, minimum: Minimum, linear: Linearised) -> pd.DataFram
     """Every year of every series that has data, observed that year or not, and each absolute abundance."""
     inputs, years = minimum.inputs, history.years
     expected = linear.outputs["log_expected"][..., : years.size]
-    series = [
+    series: list[tuple[str, str, Any, Any, Any]] = [
         (stage, "", history.log_index[i], expected[i, 0], inputs.series_sd[i])
         for i, stage in enumerate(STAGES)
     ]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from vmsdepl.errors import InputError
-from vmsdepl.io.assessment_tables import FIELDS, TOTAL, read_assessment_table
+from vmsdepl.io.assessment_tables import FIELDS, STAGES, TOTAL, read_assessment_table
 from vmsdepl.io.fields import by_field, header_key
 from vmsdepl.io.frame_checks import refuse
 from vmsdepl.io.polygons import read_polygons
@@ -73,7 +73,8 @@ def read_assessment(source: str | os.PathLike[str] | Mapping[str, Any], **option
 def _read(source: Any, name: str, options: ReadOptions) -> Records:
     """One table, under the column and unit settings that concern it."""
     every = [field for fields in FIELDS.values() for field in fields]
-    own = {field.name for field in FIELDS[name]}
+    # A stage's name means the survey's column, although the harvest has a small and a market too.
+    own = {field.name for field in FIELDS[name]} - set(() if name == "survey" else STAGES)
     concerning = {
         setting: {
             key: value
