@@ -80,7 +80,7 @@ def read_survey(
     records = records.drop(frame[main].isna(), "blank density, catch or swept area")
     if records.frame.empty:
         raise InputError("has no tow with a catch", "Write 0 where nothing was caught", file=file)
-    if not (by or extra) and "year" in frame and (years := records.frame.year.nunique()) > 1:
+    if not (by or measure) and "year" in frame and (years := records.frame.year.nunique()) > 1:
         records = records.noting(
             f"Tows of {years} different years are pooled. Keep one, or expand with --by year."
         )

@@ -195,7 +195,9 @@ def _evidence(findings: Findings, cells: ShownCells, allowed: _Allowed) -> Marku
         subsection("The methods compared", *_methods(findings, allowed)) if allowed.tows else None,
         subsection("Efficiency by group", *_groups(findings, least)) if allowed.tows else None,
         subsection(
-            "Cells", *cell_blocks(cells, findings.settings.radius), _screening(findings.cell_fit.screening)
+            "Cells",
+            *cell_blocks(cells, findings.settings.radius),
+            _screening(findings.cell_fit.screening) if allowed.tows else None,
         ),
         subsection(
             "Checks on the fit",
