@@ -49,6 +49,7 @@ def delimited_sheet(file: TextFile, head: str, score: Score) -> Sheet:
     found = {
         separator: find_header([_record(lines, at, separator, None)[0] or [] for at in starts], score)
         for separator in choices
+        if separator in head or separator == choices[0]
     }
     separator = max(found, key=lambda choice: found[choice][0])
     if found[separator][0][2] <= 1 < len(choices):  # a single column, unless spaces separate its names

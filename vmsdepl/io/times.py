@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from datetime import UTC
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ NAIVE, AWARE = pa.timestamp("us"), pa.timestamp("us", "UTC")
 _EXCEL_EPOCH_DAYS = 25_569  # from 30 December 1899 to 1970
 _EARLIEST, _LATEST = (np.datetime64(str(year), "us").astype(np.int64) for year in (FIRST_YEAR, LAST_YEAR + 1))
 _NUMBER = r"^[0-9]+([.,][0-9]*)?([eE][-+]?[0-9]{1,2})?$"
+_PLAIN_CLOCK = r"^(?P<h>[01]?[0-9]|2[0-3]):(?P<m>[0-5][0-9]):(?P<s>[0-5][0-9])$"
 _DATELESS = r"^(1899-12-3[01]|1900-01-01)[ T]"  # the date that spreadsheets give to a bare time of day
 
 
@@ -108,7 +110,7 @@ class TimeReader:
         if packed.any():
             text = pc.replace_substring_regex(text, r"^(\d{8})(\d{4}|\d{6})$", r"\1 \2")
         dates, clocks = split_dates(text)
-        clock, offset = each_distinct(clocks, lambda cell: parse_clock(cell or "00:00")).T
+        clock, offset = _each_clock(clocks, lambda cell: parse_clock(cell or "00:00"))
         local = self.order.days(dates, rows, self.file, self.header) + clock
         counts = {
             "Excel serial dates": (_EXCEL_EPOCH_DAYS, 60_000, DAY, -_EXCEL_EPOCH_DAYS * DAY, math.nan),
@@ -168,7 +170,7 @@ class TimeReader:
                 return round(number * 86_400) * SECOND, math.nan  # a spreadsheet's fraction of a day
             return parse_clock(f"{number:0{self.clock_digits}.0f}" if number % 1 == 0 else "")
 
-        return each_distinct(text, parse).T
+        return _each_clock(text, parse)
 
     def _in_utc(self, stamps: Stamps) -> pd.arrays.DatetimeArray:
         known = (stamps.local >= _EARLIEST) & (stamps.local < _LATEST)
@@ -193,6 +195,18 @@ class TimeReader:
             moments[naive] = zoned.tz_convert(None).to_numpy()
             self.unclear = naive & np.isnat(moments)
         return _utc_array(moments)
+
+
+def _each_clock(text: pa.Array, parse: Callable[[str], tuple[float, float]]) -> np.ndarray:
+    """Times since midnight, and offsets. Plain ones, of which a batch may hold 86,400, skip ``parse``."""
+    coded = text.dictionary_encode()
+    parts = pc.extract_regex(coded.dictionary, _PLAIN_CLOCK).flatten()
+    hours, minutes, seconds = (part.cast(pa.float64()).to_numpy(zero_copy_only=False) for part in parts)
+    clocks = np.full((2, len(hours)), np.nan)
+    clocks[0] = (hours * 3600 + minutes * 60 + seconds) * SECOND
+    others = np.flatnonzero(np.isnan(hours))
+    clocks[:, others] = each_distinct(coded.dictionary.take(others), parse).T
+    return clocks[:, coded.indices.to_numpy()]
 
 
 def _utc_array(moments: np.ndarray) -> pd.arrays.DatetimeArray:
