@@ -179,7 +179,8 @@ def test_gaps_and_contradictions_in_the_data_get_cautions():
     tables = true_tables()
     tables["index"] = tables["index"].query("year % 2 == 0")
     tables["harvest"].loc[2, ["small", "market"]] = 0
-    said = " ".join(assess(tables, **QUICK).warnings)
+    said = " ".join(assess(tables, late_unreported=0.5, **QUICK).warnings)
+    assert "not changed by late_unreported" in said
     assert "Only 6 of 12 years have a survey" in said
     assert "catch rates but no harvest in 2006" in said
     assert "not of its calendar year" in said

@@ -9,7 +9,7 @@ from vmsdepl.assessment.catch_rates import mean_catch_rates
 from vmsdepl.assessment.harvest import in_numbers
 from vmsdepl.assessment.history import History
 from vmsdepl.assessment.index import fit_indices
-from vmsdepl.assessment.options import AssessmentOptions
+from vmsdepl.assessment.options import AssessmentOptions, HarvestOptions
 from vmsdepl.errors import InputError
 from vmsdepl.io.assessment_tables import PERIODS, STAGES, long_counts, with_model_stages
 from vmsdepl.io.frame_checks import refuse
@@ -35,6 +35,9 @@ def standardise(
         rates = mean_catch_rates(tables["tickets"], options)
         tables["cpue"] = rates.rates
         warnings += rates.warnings
+    changed = [name for name, usual in HarvestOptions() if getattr(options, name) != usual]
+    if changed and "bushels" not in tables["harvest"]:
+        warnings.append(f"The harvest is already in numbers, so it is not changed by {', '.join(changed)}.")
     tables["harvest"] = in_numbers(tables["harvest"], options)
     return tables, warnings
 

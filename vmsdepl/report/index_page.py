@@ -58,7 +58,9 @@ def cpue_page(rates: pd.DataFrame, cautions: Sequence[str]) -> str:
             yearly_lines(
                 {
                     f"{period} of season": one.set_index("year")["cpue"]
-                    for period, one in rows.groupby("period")
+                    for period, one in rows.sort_values("period", ascending=False).groupby(
+                        "period", sort=False
+                    )
                 },
                 "Bushels a person-hour",
             ),
