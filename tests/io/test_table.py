@@ -139,3 +139,8 @@ def test_vessel_table(tmp_path):
         read_vessels(write(tmp_path, "vessel_id,gear_width\nA,30\n"))
     with pytest.raises(InputError, match="row 3: vessel 'A' has two gear widths"):
         read_vessels(write(tmp_path, "vessel_id,gear_width_m\nA,9\nA,4\n"))
+
+
+@pytest.mark.parametrize("width", ["9.144", "9,144"])
+def test_a_quantity_that_cannot_reach_thousands_has_no_separator(tmp_path, width):
+    assert read_vessels(write(tmp_path, f"vessel_id;gear_width_m\nA;{width}\n"))["gear_width_m"][0] == 9.144

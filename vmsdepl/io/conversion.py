@@ -267,7 +267,10 @@ class Converter:
         """A column's decimal mark is the user's, else what its first rows show, else its neighbours'."""
         fields = [field for field in self.fields if field.kind in _NUMERIC]
         thousands = {
-            field.name: field.kind in ("number", "integer") or bool(self.options.crs) for field in fields
+            field.name: bool(self.options.crs)
+            if field.kind in ("lon", "lat")
+            else (field.maximum or math.inf) > 1000
+            for field in fields
         }
         shown = {
             field.name: mark_shown(self._sample(field), has_thousands=thousands[field.name])
