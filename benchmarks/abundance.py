@@ -87,7 +87,7 @@ def fleet_rows(seed):
     for preference in (0, TRUTH.preference):
         for name, area in (("planned", plan.planned_cells), ("all", None)):
             truth = simulate_opening(
-                seed=seed, preference=preference, area=area, quota=plan.quota, trips=900
+                seed=seed, preference=preference, boundary=area, quota=plan.quota, trips=900
             ).truth
             assert truth["catch"] >= plan.quota, f"seed {seed}: the fleet went home short of the quota"
             minutes[name, preference > 0] = truth["bottom_minutes"]

@@ -45,7 +45,8 @@ STUDIES = {
         "two observed trips": Case({"observed_trips": 2}),
         "a fifth of the fleet missing": Case(fleet_missing=0.2),
         "slight depletion": Case({"trips": 60}),
-        "unequal vessels": Case({"vessel_sd": 0.1}),
+        "vessels differ by 5%": Case({"vessel_sd": 0.05}),
+        "vessels differ by 10%": Case({"vessel_sd": 0.1}),
     },
     "rule": {"plain": Case(settings={"activity": "rule"})},
 }
@@ -61,6 +62,11 @@ def one_opening(job):
     study = vmsdepl.analyse(pings, opening.tows, gear_width="30ft", **case.settings)
     other = study.cell_fit if study.method == "track" else study.track_fit
     warned = bool(set(study.warnings) - set(other.warnings))
+    fits, floor = study.track_fit.residuals, np.nan
+    if (
+        fits is not None
+    ):  # the SE of the slope if the pattern of initial density and the swept area were known
+        floor = opening.truth["settings"]["catch_noise"] / fits["swept_ratio"].std() / np.sqrt(len(fits))
     estimates = {
         "headline": study.efficiency,
         "cell method": study.cell_fit.efficiency,
@@ -73,6 +79,7 @@ def one_opening(job):
             "true": efficiency,
             "seed": seed,
             "warned": warned,
+            "floor": floor / efficiency,
             **vars(estimate.scaled(1 / efficiency)),
         }
         for method, estimate in estimates.items()
@@ -86,6 +93,7 @@ def summarise(rows):
     shares = {
         "bias": error.mean(),
         "rmse": np.sqrt((error**2).mean()),
+        "floor": np.sqrt((given["floor"] ** 2).mean()),
         "coverage": ((given["lower"] <= 1) & (given["upper"] >= 1)).mean(),
         "half-width": ((given["upper"] - given["lower"]) / 2).median(),
         "warned": rows["warned"].mean(),
@@ -117,7 +125,7 @@ def main():
     if args.study == "scenarios":
         groups += [rows.assign(case="efficiency " + rows["true"].astype(str)), rows.assign(case="all")]
     table = pd.concat(groups).groupby(["method", "case"], sort=False).apply(summarise)
-    print(table.sort_index(level=0, sort_remaining=False, kind="stable").round(1).to_string())
+    print(table.loc[rows["method"].unique()].round(1).to_string())
 
 
 if __name__ == "__main__":

@@ -13,8 +13,9 @@ INTRODUCTION = """\
 A setting has one name. `--gear-width 30ft` on the command line is `gear_width = "30ft"` in a TOML file given
 with `--config`, and `gear_width="30ft"` in Python. Flags override the file, and paths in the file start at its
 own folder. Settings for reading one input carry its name as a prefix: `--pings-time-zone` is `time_zone` under
-`[pings]` in the file, and `pings={"time_zone": ...}` in `analyse`. `vmsdepl check FILE` prints a file to start
-from, and a result folder's `settings.toml` reruns it.
+`[pings]` in the file, and `pings_time_zone` in `analyse`. The other functions take those settings as
+`read_options=vmsdepl.ReadOptions(decimal="comma")`. `vmsdepl check FILE` prints a file to start from, and
+a result folder's `settings.toml` reruns it.
 
 Results go to standard output; progress and warnings go to standard error. The exit status is 0 when done, 2 for
 bad input or usage, and 3 when the input was read but no estimate is possible. Diagnostics are then still written.

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import vmsdepl
+from tests.tracks import START, track
 from vmsdepl.spatial.swept import at_points
 
 TRUE = 0.45
@@ -112,3 +113,10 @@ def test_shuffled_catches_give_no_estimate(opening):
     assert flat.status in ("no depletion", "too uncertain")
     assert flat.to_dict()["efficiency"]["estimate"] is None
     assert flat.density is None
+
+
+def test_reading_settings_are_keywords_named_as_their_flags(tmp_path):
+    pings = track(range(3)).rename(columns={"lon": "X_POS"})
+    pings.assign(time=pings["time"].dt.tz_localize(None)).to_csv(tmp_path / "vms.csv", index=False)
+    effort = vmsdepl.map_effort(tmp_path / "vms.csv", pings_columns={"lon": "X_POS"}, pings_time_zone="UTC-5")
+    assert effort.last_time == START + pd.Timedelta(hours=2 + 5)

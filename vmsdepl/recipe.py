@@ -55,6 +55,17 @@ class Recipe:
         except InputError as error:
             raise InputError(error.problem, error.remedy, file=path) from None
 
+    def changed(self, keywords: Mapping[str, Any]) -> Self:
+        """With settings named as their flags are: ``pings_time_zone`` is ``time_zone`` under ``[pings]``."""
+        values = self.values()
+        for name, value in keywords.items():
+            table, _, key = name.partition("_")
+            if table in ("pings", "tows") and key:
+                values[table] = {**values.get(table, {}), key: value}
+            else:
+                values[name] = value
+        return self.of(values)
+
     def values(self) -> dict[str, Any]:
         """What :meth:`of` takes."""
         tables = {

@@ -117,4 +117,4 @@ class Study(Findings, _Stored):
 
 
 def _write_raster(raster: Raster, path: Path) -> None:
-    write_geotiff(raster.bands, path, transform=raster.pixels.transform, crs=raster.crs)
+    write_geotiff(raster.bands, path, transform=raster.pixels.transform, crs=raster.crs, units=raster.units)

@@ -57,7 +57,8 @@ def analyse(
     """Estimate gear efficiency from a fleet's pings and a log of some of its tows.
 
     ``pings`` and ``tows`` are frames or files; files of any size are streamed. ``settings`` are those of
-    ``vmsdepl run`` and override the settings file ``config``; those that name a file also take a frame.
+    ``vmsdepl run``, such as ``gear_width`` and ``tows_time_zone``, and override the settings file ``config``.
+    ``boundary``, ``land``, ``ports``, ``vessels`` and ``regions`` take a frame as well as a file.
     ``executor``, such as a Dask client, does the work on pings; large inputs wait under ``work_dir``.
 
     >>> from vmsdepl import simulate_opening
@@ -121,7 +122,7 @@ class Job:
             if name in _TABLE_SETTINGS and isinstance(value, pd.DataFrame)
         }
         recipe = config if isinstance(config, Recipe) else Recipe.read(config)
-        recipe = Recipe.of(recipe.values() | settings | dict.fromkeys(frames))
+        recipe = recipe.changed(settings | dict.fromkeys(frames))
         return cls(recipe, Workspace(executor, work_dir), progress or (lambda step: None), frames)
 
     def map_effort(self, pings: Any) -> EffortStudy:

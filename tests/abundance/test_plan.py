@@ -139,7 +139,8 @@ def test_a_planned_fleet_needs_less_bottom_time_than_an_even_one():
     expansion = expand(survey.tows, survey.strata, efficiency=0.45)
     plan = plan_opening(expansion, target_exploitation=0.03, gear_width="30ft", tow_speed="5kn")
     planned, even = (
-        simulate_opening(**small, area=area, quota=plan.quota).truth for area in (plan.planned_cells, None)
+        simulate_opening(**small, boundary=area, quota=plan.quota).truth
+        for area in (plan.planned_cells, None)
     )
     assert min(planned["catch"], even["catch"]) >= plan.quota
     assert planned["bottom_minutes"] < even["bottom_minutes"]

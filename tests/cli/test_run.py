@@ -1,4 +1,5 @@
 import json
+import math
 import subprocess
 import sys
 from pathlib import Path
@@ -60,7 +61,10 @@ def test_the_gis_files_agree_with_the_summary(results):
     )
     with rasterio.open(results / "effort.tif") as effort:
         assert effort.read(1).sum() == pytest.approx(found["bottom_minutes"], rel=1e-5)
-        assert effort.crs == cells.crs
+        assert (effort.crs, effort.units) == (cells.crs, ("minutes", "count"))
+    with rasterio.open(results / "density.tif") as density:
+        assert (density.crs, density.units[0]) == (cells.crs, "catch units per km2")
+        assert math.isnan(density.nodata)
 
 
 def test_the_stored_settings_rerun_the_study_from_anywhere(results, cli, tmp_path, monkeypatch):
@@ -139,7 +143,8 @@ def test_bad_settings_name_their_remedy(cli, flags, message):
 
 @pytest.mark.parametrize("name", ["iceland_pings.csv", "portugal_gps.csv"])
 def test_effort_on_real_tracks(shared, cli, tmp_path, name):
-    assert cli("effort", shared / "data/tracks" / name, "--out", tmp_path).status == 0
+    done = cli("effort", shared / "data/tracks" / name, "--out", tmp_path)
+    assert (done.status, "--min-vessels 1" in done.err) == (0, True)
     assert summary(tmp_path)["pings"]["read"] == len(pd.read_csv(shared / "data/tracks" / name))
 
 

@@ -23,7 +23,7 @@ def run(args: argparse.Namespace) -> int:
         if args.out:
             job.progress("Writing the report")
             effort.save(args.out)
-    report(args, effort, effort_lines)
+    report(args, effort, effort, effort_lines(effort))
     return DONE if effort.status == OK else NO_ESTIMATE
 
 

@@ -1,7 +1,7 @@
 """The arguments and the summary that the commands on vessel tracks share."""
 
 import argparse
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,7 @@ from vmsdepl.settings import EffortSettings, Settings
 
 if TYPE_CHECKING:
     from vmsdepl.results import EffortStudy, Study
+    from vmsdepl.spatial.effort import FleetEffort
     from vmsdepl.spatial.ledger import Ledger
     from vmsdepl.study import Job
 
@@ -76,16 +77,26 @@ def check_out(out: Path | None) -> None:
 
 
 def report(
-    args: argparse.Namespace, result: "Study | EffortStudy", lines: Callable[[Any], list[str]]
+    args: argparse.Namespace, result: "Study | EffortStudy", effort: "FleetEffort", lines: list[str]
 ) -> None:
     """Warnings, and then the summary or the JSON."""
     print_warnings(result.warnings)
     if args.json:
         print_json(result)
     else:
-        print("\n".join(lines(result)))
+        print("\n".join(lines))
         if args.out:
             print(line("Report", args.out / "report.html"))
+    grid, least = effort.grid, result.recipe.report.min_vessels
+    if (
+        args.out
+        and grid is not None
+        and (grid.season_vessels >= least).sum() < (grid.season_vessels > 0).sum() / 10
+    ):
+        withheld = f"The report withholds nearly all of its map, as fished by fewer than {least} vessels."
+        print_warnings(
+            [f"{withheld} --min-vessels 1 gives the analyst's view, and a larger --pixel-size pools vessels."]
+        )
 
 
 def line(label: str, value: object) -> str:

@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
         if args.out:
             job.progress("Testing assumptions and writing the report")
             study.save(args.out)
-    report(args, study, study_lines)
+    report(args, study, study.effort, study_lines(study))
     return exit_status(study)
 
 

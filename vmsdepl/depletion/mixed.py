@@ -13,7 +13,9 @@ from scipy import optimize, special
 from vmsdepl.depletion.field import Covariance
 from vmsdepl.estimate import Estimate
 
-# Exponential priors on the SDs of log catching power; these are their means.
+# Before the data, it is even odds that vessels are alike. If they are not, the SDs of their log catching power
+# are exponential with these means.
+ALIKE_PRIOR = 0.5
 VESSEL_SD_PRIOR, TRIP_SD_PRIOR = 0.08, 0.04
 _SD_EDGES = np.array([0, 0.01, 0.025, 0.045, 0.07, 0.1, 0.14, 0.2, 0.3, 0.45, 0.7])
 _RIDGE = 1e-9
@@ -126,6 +128,7 @@ def _solve(gram: np.ndarray, p: int, df: int, precisions: np.ndarray) -> tuple[n
 
 def _sd_grid() -> tuple[np.ndarray, np.ndarray]:
     middles = (_SD_EDGES[1:] + _SD_EDGES[:-1]) / 2
-    vessel, trip = (np.log(-np.diff(np.exp(-_SD_EDGES / mean))) for mean in (VESSEL_SD_PRIOR, TRIP_SD_PRIOR))
-    pairs = np.stack(np.meshgrid(middles, middles, indexing="ij"), axis=-1).reshape(-1, 2)
-    return pairs, np.add.outer(vessel, trip).ravel()
+    vessel, trip = (-np.diff(np.exp(-_SD_EDGES / mean)) for mean in (VESSEL_SD_PRIOR, TRIP_SD_PRIOR))
+    prior = (1 - ALIKE_PRIOR) * np.outer(vessel, trip).ravel()
+    prior[0] += ALIKE_PRIOR
+    return np.stack(np.meshgrid(middles, middles, indexing="ij"), axis=-1).reshape(-1, 2), np.log(prior)

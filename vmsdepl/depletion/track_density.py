@@ -40,7 +40,8 @@ def density_rasters(model: TrackModel, crs: pyproj.CRS) -> Raster:
     bands = {name: np.full(pixels.shape, np.nan) for name in values}
     for name, band in bands.items():
         band[known] = values[name]
-    return Raster(pixels, crs, bands)
+    units = dict.fromkeys(bands, "catch units per km2") | {"exploitation": "fraction", "vessels": "count"}
+    return Raster(pixels, crs, bands, units)
 
 
 def _vessels_near(model: TrackModel) -> np.ndarray:

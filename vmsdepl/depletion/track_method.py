@@ -173,7 +173,7 @@ def _cautions(found: TrackFit, model: TrackModel) -> list[str]:
     if (trips := tows["trip"].nunique()) < _FEW_TRIPS:
         cautions.append(
             f"The tow log holds only {trips} trip{'s' * (trips > 1)}, too few to tell a difference between vessels "
-            "from depletion. The interval assumes that vessels differ by about a tenth in catching power."
+            "from depletion. The interval is too narrow if vessels differ by more than about a tenth in catching power."
         )
     decline = -math.expm1(
         -model.efficiency * float(np.subtract(*np.quantile(model.path_ratio, [0.95, 0.05])))

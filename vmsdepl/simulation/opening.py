@@ -47,11 +47,11 @@ class Opening:
 
 
 def simulate_opening(
-    *, area: gpd.GeoDataFrame | gpd.GeoSeries | None = None, quota: float = math.inf, **options: Any
+    *, boundary: gpd.GeoDataFrame | gpd.GeoSeries | None = None, quota: float = math.inf, **options: Any
 ) -> Opening:
     """Simulate a fleet that fishes patchy beds down, tow by tow. No depletion equation is used.
 
-    ``options`` are those of ``vmsdepl simulate``. Skippers keep to the polygons of ``area`` as well as a
+    ``options`` are those of ``vmsdepl simulate``. Skippers keep to the polygons of ``boundary`` as well as a
     straight tow allows, and all go home once the fleet has caught ``quota`` animals.
 
     >>> simulate_opening(trips=6, observed_trips=1, days=20, efficiency=0.3).truth["efficiency"]
@@ -63,7 +63,7 @@ def simulate_opening(
     initial = lay_beds(beds, chosen.density_per_km2, chosen.patchiness)
     remaining = initial.copy()
     trips = plan_trips(fishing, chosen)
-    legs = Season(fishing, chosen, trips, remaining, _open_pixels(area, projection)).play(quota)
+    legs = Season(fishing, chosen, trips, remaining, _open_pixels(boundary, projection)).play(quota)
     tows = legs[legs.activity == TOWING]
     truth = {
         "format_version": FORMAT_VERSION,
@@ -82,12 +82,12 @@ def simulate_opening(
     )
 
 
-def _open_pixels(area: gpd.GeoDataFrame | gpd.GeoSeries | None, projection: Projection) -> np.ndarray:
-    if area is None:
+def _open_pixels(boundary: gpd.GeoDataFrame | gpd.GeoSeries | None, projection: Projection) -> np.ndarray:
+    if boundary is None:
         return np.ones(GROUND.shape, bool)
-    is_open = shapely.contains_xy(area.to_crs(projection.crs).union_all(), *GROUND.centres())
+    is_open = shapely.contains_xy(boundary.to_crs(projection.crs).union_all(), *GROUND.centres())
     if not is_open.any():
-        raise InputError("the area lies outside the simulated ground", "Move it, or give lon and lat")
+        raise InputError("the boundary lies outside the simulated ground", "Move it, or give lon and lat")
     return is_open
 
 

@@ -67,7 +67,7 @@ class EffortGrid:
     def raster(self) -> Raster:
         """The whole season, as ``effort.tif`` holds it."""
         bands = {"bottom_minutes": self.minutes.sum(axis=0), "vessels": self.season_vessels.astype(float)}
-        return Raster(self.pixels, self.crs, bands)
+        return Raster(self.pixels, self.crs, bands, {"bottom_minutes": "minutes", "vessels": "count"})
 
 
 def tally(effort: Batch, pixels: Pixels, period_starts: np.ndarray) -> Batch:

@@ -1,6 +1,6 @@
 """Square pixels on a local projection."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -70,11 +70,12 @@ class Pixels:
 
 @dataclass(frozen=True, eq=False)
 class Raster:
-    """Named bands on the same pixels. A band's name ends in its unit, and NaN is no data."""
+    """Named bands on the same pixels. NaN is no data."""
 
     pixels: Pixels
     crs: pyproj.CRS
     bands: dict[str, np.ndarray]
+    units: dict[str, str] = field(default_factory=dict)
 
     def __getitem__(self, band: str) -> np.ndarray:
         return self.bands[band]
