@@ -1,6 +1,6 @@
 """``python -m vmsdepl``."""
 
-from vmsdepl.cli.main import main
+from vmsdepl.cli.main import program
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(program())

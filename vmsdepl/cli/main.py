@@ -4,6 +4,7 @@ Each command is a module with ``add_arguments(parser)`` and ``run(args) -> int``
 """
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -66,3 +67,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return INTERRUPTED
+
+
+def program() -> int:
+    """:func:`main` as a whole process, set up for speed.
+
+    The matrices are small and our own threads fill the cores, and sweeping the libraries' objects for garbage
+    would take a second.
+    """
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    return status

@@ -68,7 +68,11 @@ def read_names(values: pa.Array) -> pd.Categorical:
     if not pa.types.is_dictionary(values.type):
         is_plain = pa.types.is_integer(values.type) or pa.types.is_floating(values.type)
         values = (values if is_plain else as_text(values)).dictionary_encode()
-    names = [clean_name(name) or None for name in as_text(values.dictionary).to_pylist()]
+    names = as_text(values.dictionary)
+    if pc.any(
+        pc.match_substring_regex(names, r"[^ -~]|^$|[.,]0{1,2}$")
+    ).as_py():  # else there is nothing to clean
+        names = [clean_name(name) or None for name in names.to_pylist()]
     codes, distinct = pd.factorize(pd.array(names, dtype="str"))
     lookup = np.append(codes, -1).astype(
         np.int8 if len(names) < 127 else np.int16 if len(names) < 32_767 else np.int32

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from vmsdepl.cluster import as_executor
 
@@ -128,5 +129,6 @@ class Workspace:
         elif len(items) < 2:
             yield from map(work, items)
         else:
-            with ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as threads:
+            # These threads fill the cores, so the linear algebra must start none of its own.
+            with threadpool_limits(1), ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as threads:
                 yield from threads.map(work, items)

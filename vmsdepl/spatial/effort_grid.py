@@ -59,9 +59,9 @@ class EffortGrid:
         """With the sum of what :func:`tally` found in each part."""
         minutes, vessels, season = self.minutes.copy(), self.vessels.copy(), self.season_vessels.copy()
         for part in tallies:
-            minutes.flat[part["slot"]] += part["minutes"]
-            vessels.flat[part["vessel_slot"]] += part["vessels"]
-            season.flat[part["pixel"]] += part["season_vessels"]
+            minutes.reshape(-1)[part["slot"]] += part["minutes"]
+            vessels.reshape(-1)[part["vessel_slot"]] += part["vessels"]
+            season.reshape(-1)[part["pixel"]] += part["season_vessels"]
         return replace(self, minutes=minutes, vessels=vessels, season_vessels=season)
 
     def raster(self) -> Raster:

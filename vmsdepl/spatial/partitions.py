@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from itertools import islice, pairwise
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -24,13 +24,17 @@ class Codes:
     """Numbers names in the order they first appear."""
 
     def __init__(self) -> None:
-        self.names: dict[str, int] = {}
+        self.names = pd.Index([], dtype=str)
 
     def of(self, column: pd.Series) -> np.ndarray:
         """The code of each value."""
         values = column.astype("category").cat
-        known = [self.names.setdefault(str(name), len(self.names)) for name in values.categories.tolist()]
-        return np.array(known, np.int32)[values.codes.to_numpy()]
+        names = values.categories.astype(str)
+        codes = self.names.get_indexer(names)
+        if (new := codes < 0).any():
+            codes[new] = len(self.names) + np.arange(new.sum())
+            self.names = self.names.append(names[new])
+        return codes.astype(np.int32).take(values.codes.to_numpy())
 
 
 def seconds(times: pd.Series) -> np.ndarray:
@@ -82,10 +86,10 @@ def partition(
             dealt.drops.folder = workspace.folder
         reader_drops(records.dropped, dealt.files, dealt.drops)
         batch = bounds.drop_distant(_as_batch(records.frame, dealt), settings, dealt.drops)
-        new_ids = np.array(list(islice(dealt.vessels.names, len(bucket_of), None)), object)
+        new_ids = dealt.vessels.names[len(bucket_of) :].to_numpy(object)
         hashes = pd.util.hash_array(new_ids, categorize=False)
         bucket_of = np.append(bucket_of, (hashes % _BUCKETS).astype(np.int16))
-        bucket = bucket_of[batch["vessel"]]
+        bucket = bucket_of.take(batch["vessel"])
         edges = np.append(0, np.cumsum(np.bincount(bucket, minlength=_BUCKETS)))
         pieces.append((Stored.of(select(batch, np.argsort(bucket, kind="stable")), workspace.folder), edges))
     if pieces:
