@@ -120,3 +120,8 @@ def test_reading_settings_are_keywords_named_as_their_flags(tmp_path):
     pings.assign(time=pings["time"].dt.tz_localize(None)).to_csv(tmp_path / "vms.csv", index=False)
     effort = vmsdepl.map_effort(tmp_path / "vms.csv", pings_columns={"lon": "X_POS"}, pings_time_zone="UTC-5")
     assert effort.last_time == START + pd.Timedelta(hours=2 + 5)
+
+
+def test_tracks_of_the_observed_vessels_alone_are_questioned(opening):
+    pings = opening.pings[opening.pings["vessel_id"].isin(opening.tows["vessel_id"])]
+    assert any("only the vessels of the tow log" in text for text in analyse(pings, opening.tows).warnings)

@@ -184,7 +184,7 @@ class Job:
                 *effort.warnings,
                 *log.warnings,
                 *unlisted,
-                *coverage_warnings(log.frame, opened, closed),
+                *coverage_warnings(log.frame, fleet.vessels, opened, closed),
             ),
             progress=self.progress,
         )

@@ -10,25 +10,7 @@ from vmsdepl.depletion.cell_method import efficiency_per_q
 from vmsdepl.units import Length, swept_km2_per_minute
 
 # Gedamke et al. (2004), Table 2: q × 1e5 and efficiency in percent; the last five are production-corrected.
-SLOPES = [
-    1.00,
-    1.10,
-    0.97,
-    1.09,
-    1.03,
-    1.14,
-    2.30,
-    1.60,
-    1.54,
-    1.51,
-    1.67,
-    2.04,
-    1.68,
-    1.63,
-    1.61,
-    1.74,
-    2.09,
-]
+SLOPES = [1, 1.1, 0.97, 1.09, 1.03, 1.14, 2.3, 1.6, 1.54, 1.51, 1.67, 2.04, 1.68, 1.63, 1.61, 1.74, 2.09]
 PRINTED = [27.7, 30.2, 26.9, 29.9, 28.3, 31.5, 63.5, 44.2, 42.5, 41.7, 46, 56.3, 46.2, 44.9, 44.2, 47.9, 57.5]
 
 

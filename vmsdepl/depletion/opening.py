@@ -29,9 +29,13 @@ def opening_times(
     return float(opened), float(closed)
 
 
-def coverage_warnings(tows: pd.DataFrame, opened: float, closed: float) -> tuple[str, ...]:
-    """Signs that the data hold more than one opening."""
+def coverage_warnings(tows: pd.DataFrame, tracked: pd.Index, opened: float, closed: float) -> tuple[str, ...]:
+    """Signs that the data hold less than the whole fleet, or more than one opening."""
     warnings = []
+    if len(tracked) and tracked.isin(tows["vessel_id"]).all():
+        warnings.append(
+            "The tracks hold only the vessels of the tow log. If others fished, efficiency is overstated in proportion."
+        )
     logged = float(np.ptp(tows["time"])) if len(tows) else 0.0
     if logged > 300 * DAY_S:
         warnings.append(

@@ -14,6 +14,7 @@ from vmsdepl.depletion.track_method import TrackFit, estimate_track
 from vmsdepl.estimate import Estimate, Result, jsonable
 from vmsdepl.settings import MAX_RADIUS_IN_GRID_STEPS
 from vmsdepl.spatial.batches import Workspace
+from vmsdepl.spatial.screening import screen
 from vmsdepl.units import METRES_PER_NM
 
 _RADII = np.array([1.3, 1.6, 1.9, 2.2, 2.5, 2.8]) / 1.9  # the paper's range, about the radius in use
@@ -136,11 +137,14 @@ def _criteria(evidence: Evidence) -> pd.DataFrame:
         "min_span_minutes": (given.min_span_minutes / 2, given.min_span_minutes * 1.5),
         "min_span_share": (max(given.min_span_share - 0.2, 0), min(given.min_span_share + 0.1, 1)),
     }
-    rows = [
-        {"setting": name, "value": round(value, 9), **_row(evidence.having(**{name: value}).fit_cells(cells))}
-        for name, values in cases.items()
-        for value in values
-    ]
+    rows, by_cells_passed = [], {}
+    for name, values in cases.items():
+        for value in values:
+            case = evidence.having(**{name: value})
+            passed = screen(cells.table, case.settings)["passed"].to_numpy().tobytes()
+            if passed not in by_cells_passed:
+                by_cells_passed[passed] = _row(case.fit_cells(cells))
+            rows.append({"setting": name, "value": round(value, 9), **by_cells_passed[passed]})
     return pd.DataFrame(rows, columns=["setting", "value", *_COLUMNS])
 
 

@@ -196,6 +196,7 @@ def _cautions(found: TrackFit, model: TrackModel) -> list[str]:
         scaled = np.abs(found.residuals["residual"].to_numpy()) / np.sqrt(model.noise) / model.sigma
         if odd := int((scaled > _OUTLIER_SDS * (1 + model.admits_zeros)).sum()):
             cautions.append(
-                f"{odd} tows caught far more or less than the model expects; see the residual column of tow_fits.csv."
+                f"{odd} of {len(tows):,} tows caught far more or less than the model expects; see the residual "
+                "column of tow_fits.csv."
             )
     return cautions

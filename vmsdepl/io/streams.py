@@ -22,7 +22,7 @@ MAX_DECOMPRESSED_BYTES = 500 * 10**9
 MAX_EXPANSION = 200  # real tracks shrink 4 to 20 times
 EXPANSION_GRACE_BYTES = 30 * 10**6
 HEAD_BYTES = 1 << 18
-BLOCK_BYTES = 1 << 25
+BLOCK_BYTES = 1 << 24
 
 _COMPRESSIONS = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"BZh9": "bz2"}
 _MARKS = {
@@ -66,8 +66,8 @@ class TextFile:
     def blocks(self, size: int | None = None) -> Iterator[bytearray]:
         """Whole lines, many at a time. They are UTF-8 but for stray bytes, which :meth:`decode` mends."""
         rest = bytearray()
-        for chunk, last in self._recoded(size or BLOCK_BYTES):
-            block = rest + chunk if rest else chunk
+        for block, last in self._recoded(size or BLOCK_BYTES):
+            block[:0] = rest
             self._check_lines(block)
             end = len(block) if last else end_of_rows(block, len(block))
             rest = block[end:]

@@ -15,7 +15,8 @@ from threadpoolctl import threadpool_limits
 from vmsdepl.cluster import as_executor
 
 Batch = dict[str, np.ndarray]
-Item, Outcome = TypeVar("Item"), TypeVar("Outcome")
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 _MAX_THREADS = 8  # each holds one batch, of a few hundred megabytes
 
 

@@ -192,7 +192,8 @@ def _tow_speed(logged: float, settings: Settings, activity: Activity) -> tuple[f
     if pinged > logged * (1 + _SPEEDS_AGREE):
         return pinged, (
             f"Tows make good {logged:.2f} kn from start to end, but the pings show towing at {pinged:.2f} kn, so "
-            "tows probably curve. The pings' speed is used, and tows are still placed on straight lines.",
+            "tows probably curve. The pings' speed is used, and tows are still placed on straight lines. "
+            "Efficiency is inversely proportional to it: if the tows were straight, give --tow-speed.",
         )
     if pinged < logged * (1 - _SPEEDS_AGREE):
         return logged, (
