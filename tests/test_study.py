@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 import vmsdepl
 from tests.tracks import START, track
@@ -125,3 +126,40 @@ def test_reading_settings_are_keywords_named_as_their_flags(tmp_path):
 def test_tracks_of_the_observed_vessels_alone_are_questioned(opening):
     pings = opening.pings[opening.pings["vessel_id"].isin(opening.tows["vessel_id"])]
     assert any("only the vessels of the tow log" in text for text in analyse(pings, opening.tows).warnings)
+
+
+SMALL = {"seed": 3, "efficiency": 0.3, "gear_width": "90m", "days": 40, "trips": 60, "observed_trips": 4}
+
+
+@pytest.fixture(scope="module")
+def small():
+    return vmsdepl.simulate_opening(**SMALL)
+
+
+def test_the_rule_says_when_its_cut_loses_real_towing():
+    fast = vmsdepl.simulate_opening(**SMALL, tow_speed="5.5kn")
+    assert any(
+        "lost as steaming" in text for text in analyse(fast.pings, fast.tows, activity="rule").warnings
+    )
+
+
+def test_a_boundary_keeps_only_whole_tows_and_a_rerun_asks_for_it(small, tmp_path, cli):
+    found = analyse(small.pings, small.tows, boundary=shapely.box(-67.1, 40, -66, 42))
+    assert len(found.tow_log.frame) == (small.tows[["start_lon", "end_lon"]].min(axis=1) >= -67.1).sum()
+    small.save(tmp_path)
+    (tmp_path / "settings.toml").write_text(found.recipe.text())
+    rerun = cli("run", tmp_path / "vms.csv", "--config", tmp_path / "settings.toml", tmp_path / "tows.csv")
+    assert (rerun.status, "given as a frame" in rerun.err) == (2, True)
+
+
+@pytest.mark.parametrize("dates", [{"as_of": "1999-12-31"}, {"start": "0001-01-01", "end": "9999-12-31"}])
+def test_distant_dates_and_a_mistyped_tow_do_not_stretch_the_opening(small, dates):
+    tows = small.tows.copy()
+    tows.loc[400, ["start_time", "end_time"]] -= pd.Timedelta(days=365)
+    opening = analyse(small.pings, tows, **dates).to_dict()["opening"]
+    assert "1999-06-15" < opening["opened"] < opening["closed"] < "1999-07-26"
+
+
+def test_with_every_tow_dropped_that_is_the_first_thing_said(small):
+    found = analyse(small.pings, small.tows.assign(valid=0))
+    assert (found.status, "marked invalid" in found.warnings[0]) == ("not estimable", True)

@@ -35,13 +35,18 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def unknown_setting(name: str, known: list[str]) -> InputError:
+    """The refusal of a name, with the nearest that is ``known``."""
+    close = difflib.get_close_matches(name, known, n=1)
+    remedy = f"Did you mean {close[0]}?" if close else f"The settings are {', '.join(known)}"
+    return InputError(f"there is no setting {name}", remedy)
+
+
 def _explain(error: ValidationError, model: type[Options]) -> InputError:
     fault = error.errors()[0]
     name = str(fault["loc"][0]) if fault["loc"] else ""
     if fault["type"] == "extra_forbidden":
-        close = difflib.get_close_matches(name, model.model_fields, n=1)
-        remedy = f"Did you mean {close[0]}?" if close else f"The settings are {', '.join(model.model_fields)}"
-        return InputError(f"there is no setting {name}", remedy)
+        return unknown_setting(name, list(model.model_fields))
     cause = fault.get("ctx", {}).get("error")
     if not name:
         return cause if isinstance(cause, InputError) else InputError(fault["msg"])

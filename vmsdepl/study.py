@@ -21,7 +21,7 @@ from vmsdepl.io.ports import read_ports
 from vmsdepl.io.records import Records
 from vmsdepl.io.tows import load_tows
 from vmsdepl.io.vessels import read_vessels
-from vmsdepl.recipe import Recipe
+from vmsdepl.recipe import NOT_A_FILE, Recipe
 from vmsdepl.results import EffortStudy, Study
 from vmsdepl.spatial.activity import Activity, fit_activity
 from vmsdepl.spatial.batches import Batch, Workspace, join, length, select
@@ -104,7 +104,7 @@ class Job:
     recipe: Recipe
     workspace: Workspace
     progress: Progress
-    frames: dict[str, pd.DataFrame]
+    frames: dict[str, Any]
 
     @classmethod
     def of(
@@ -119,10 +119,10 @@ class Job:
         frames = {
             name: value
             for name, value in settings.items()
-            if name in _TABLE_SETTINGS and isinstance(value, pd.DataFrame)
+            if name in _TABLE_SETTINGS and not isinstance(value, str | Path | None)
         }
         recipe = config if isinstance(config, Recipe) else Recipe.read(config)
-        recipe = recipe.changed(settings | dict.fromkeys(frames))
+        recipe = recipe.changed(settings | dict.fromkeys(frames, NOT_A_FILE))
         return cls(recipe, Workspace(executor, work_dir), progress or (lambda step: None), frames)
 
     def map_effort(self, pings: Any) -> EffortStudy:
@@ -132,9 +132,8 @@ class Job:
         sample = fleet.sample
         projection = Projection.around(sample["lon"], sample["lat"])
         effort = place_effort(fleet, self._activity(fleet), projection, self.recipe.settings)
-        return EffortStudy(
-            **vars(effort), recipe=replace(self.recipe, inputs={"pings": fleet.files}), boundary=boundary
-        )
+        recipe = self.recipe.having_read(pings=(pings, fleet.files))
+        return EffortStudy(**vars(effort), recipe=recipe, boundary=boundary)
 
     def find_towing(self, pings: Any) -> gpd.GeoDataFrame:
         """Tracks alone, ping by ping."""
@@ -171,7 +170,7 @@ class Job:
         effort = place_effort(fleet, activity, projection, settings)
         log = log.with_gear(settings, effort.activity, widths)
         points, unlisted = effort.points.with_gear(widths, width, effort.vessel_ids)
-        opened, closed = opening_times(fleet, effort, log.frame, bounds)
+        opened, closed = opening_times(fleet, effort, log.frame, settings)
         evidence = Evidence(points, log, settings, opened, closed, effort.activity.method, effort.activity.cv)
         evidence.check_split()
         findings = find(
@@ -188,7 +187,7 @@ class Job:
             ),
             progress=self.progress,
         )
-        recipe = replace(self.recipe, inputs={"pings": fleet.files, "tows": records.files})
+        recipe = self.recipe.having_read(pings=(pings, fleet.files), tows=(tows, records.files))
         return Study(**vars(findings), recipe=recipe, boundary=boundary)
 
     def _read(self, name: str, reader: Callable[[Any], Any]) -> Any:

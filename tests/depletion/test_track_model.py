@@ -66,8 +66,10 @@ def test_zero_catches_are_data(data):
 def test_natural_mortality_is_not_taken_for_depletion(data):
     years = (data.tows["time"] - data.swept.cutoffs[0]) / (365.25 * 86_400)
     dying = catches(data) * np.exp(-2.0 * years)
-    assert fit(data, dying, natural_mortality=2.0).efficiency.estimate == pytest.approx(TRUE, rel=0.02)
-    assert fit(data, dying).efficiency.estimate > 1.05 * TRUE
+    told, untold = fit(data, dying, natural_mortality=2.0).efficiency, fit(data, dying).efficiency
+    assert told.estimate == pytest.approx(TRUE, rel=0.02)
+    # Left out, it passes partly for depletion and partly for differences between trips.
+    assert (untold.estimate > told.estimate, untold.se > 2 * told.se) == (True, True)
 
 
 def test_unequal_vessels_are_found_and_widen_the_interval(data):

@@ -61,6 +61,13 @@ def job_from(args: argparse.Namespace, *, tows: bool) -> Iterator[tuple["Job", l
         raise InputError(
             "an input file is missing from the command", f"Write: vmsdepl {args.command} {example}"
         )
+    if (
+        not tows
+        and "tows" in stored.inputs
+        and args.out
+        and args.config.resolve().parent == args.out.resolve()
+    ):
+        raise InputError("holds the run whose settings are being read", "Give another --out", file=args.out)
     check_out(args.out)
     load_context(recipe.report)  # a bad outline or depth file should stop the run before it starts
     with connect(args.scheduler) as executor, progress() as step:

@@ -50,11 +50,21 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
     return parser
 
 
+def _parse(words: list[str]) -> argparse.Namespace:
+    """Where a command takes several files, flags may come between them."""
+    parser = build_parser(words[0])
+    args, rest = parser.parse_known_args(words)
+    if not hasattr(args, "files") or any(word.startswith("-") for word in rest):
+        return parser.parse_args(words)
+    args.files += rest
+    return args
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
     try:
-        args = build_parser(words[0]).parse_args(words)
+        args = _parse(words)
         return int(args.handler(args))
     except SystemExit as stop:
         return int(stop.code or DONE)

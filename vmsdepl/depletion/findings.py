@@ -151,15 +151,22 @@ def find(
     if method == "auto":
         method = "cells" if track.status in (NOT_ESTIMABLE, NOT_CONVERGED) else "track"
     first, second = (track, cells) if method == "track" else (cells, track)
-    idle = settings.daily_limit and evidence.limit is None
-    unused = (
-        ("The daily limit changed nothing: towing time is measured, so waiting is already left out.",)
-        if idle
-        else ()
+    unused = []
+    if settings.daily_limit and evidence.limit is None:
+        unused.append(
+            "The daily limit changed nothing: towing time is measured, so waiting is already left out."
+        )
+    if labels is not None and track.model is None:
+        unused.append("No group has its own efficiency, since that takes the track model.")
+    status, said = (
+        first.status,
+        (*first.warnings, *warnings, *_disagreement(track, cells), *second.warnings, *unused),
     )
+    if missing := _nothing_to_fit(effort, evidence.log):
+        status, said = NOT_ESTIMABLE, (missing, *warnings)
     return Findings(
-        status=first.status,
-        warnings=(*first.warnings, *warnings, *_disagreement(track, cells), *second.warnings, *unused),
+        status=status,
+        warnings=said,
         method=method,
         effort=effort,
         evidence=evidence,
@@ -169,6 +176,13 @@ def find(
         whole_area_km2=area_km2,
         whole_area_declines=declines,
     )
+
+
+def _nothing_to_fit(effort: FleetEffort, log: TowLog) -> str:
+    if log.frame.empty:
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in log.ledger.dropped.items())
+        return f"There is no estimate, because every tow was dropped ({reasons})."
+    return "There is no estimate, because the tracks show no fishing." if effort.grid is None else ""
 
 
 def _disagreement(track: TrackFit, cells: CellFit) -> tuple[str, ...]:

@@ -1,32 +1,39 @@
 """When the opening ran, and whether the tracks and tows cover it."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
-from vmsdepl.spatial.bounds import DAY_S, Bounds
+from vmsdepl.settings import EffortSettings
+from vmsdepl.spatial.bounds import DAY_S, midnight
 from vmsdepl.spatial.effort import FleetEffort
 from vmsdepl.spatial.fleet import Fleet
 
+_FARTHEST_S = 366 * DAY_S
+
 
 def opening_times(
-    fleet: Fleet, effort: FleetEffort, tows: pd.DataFrame, bounds: Bounds
+    fleet: Fleet, effort: FleetEffort, tows: pd.DataFrame, settings: EffortSettings
 ) -> tuple[float, float]:
     """The study's own dates, or else the whole UTC days that hold the fishing.
 
-    A few pings long before or after the rest are not allowed to move the midpoint.
+    A few pings or tows long before or after the rest are not allowed to move the midpoint, and nor is a date
+    over a year from the data, which only stands for "no limit".
     """
-    times = [*tows["start"].nsmallest(1), *tows["time"].nlargest(1)]
+    times = [*tows["start"], *tows["time"]]
     fishing = fleet.sample["time"][effort.activity.chance(fleet.sample) > 0.5]
     if effort.grid is not None and fishing.size:
         low, high = np.quantile(fishing, [0.001, 0.999])
-        ends = np.array([effort.first_time.timestamp(), effort.last_time.timestamp()])
-        times += [low, high, *ends[np.abs(ends - [low, high]) <= 0.1 * (high - low)]]
-    known = times or [moment for moment in (bounds.start, bounds.stop - 1) if math.isfinite(moment)] or [0]
-    opened = bounds.start if math.isfinite(bounds.start) else min(known) // DAY_S * DAY_S
-    closed = bounds.stop if math.isfinite(bounds.stop) else (max(known) // DAY_S + 1) * DAY_S
-    return float(opened), float(closed)
+        margin = 0.1 * (high - low)
+        others = [*times, effort.first_time.timestamp(), effort.last_time.timestamp()]
+        times = [low, high, *(moment for moment in others if low - margin <= moment <= high + margin)]
+    days = (settings.start, settings.end, settings.as_of)
+    times = times or [midnight(day) for day in days if day][:1] or [0]
+    opened, closed = min(times) // DAY_S * DAY_S, (max(times) // DAY_S + 1) * DAY_S
+    if settings.start and midnight(settings.start) > opened - _FARTHEST_S:
+        opened = midnight(settings.start)
+    if settings.end and midnight(settings.end) < closed + _FARTHEST_S:
+        closed = midnight(settings.last_day or settings.end) + DAY_S
+    return float(opened), float(max(closed, opened + DAY_S))
 
 
 def coverage_warnings(tows: pd.DataFrame, tracked: pd.Index, opened: float, closed: float) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 
-from vmsdepl.depletion.track_checks import density_dependence, efficiency_by_group
+from vmsdepl.depletion.track_checks import MIN_GROUP_TOWS, density_dependence, efficiency_by_group
 from vmsdepl.depletion.track_density import density_rasters
 from vmsdepl.depletion.track_model import TrackData, TrackModel
 from vmsdepl.depletion.verdict import USABLE, judge, with_stated_uncertainty
@@ -187,6 +187,13 @@ def _cautions(found: TrackFit, model: TrackModel) -> list[str]:
         cautions.append(
             f"Efficiency seems to {'rise' if found.density_power.estimate > 0 else 'fall'} with density, as density "
             f"to the power {found.density_power:.2f}. One efficiency is then only an average over the fished ground."
+        )
+    if found.groups is not None and found.groups["estimate"].isna().all():
+        cautions.append(f"No group has its own efficiency, since none holds {MIN_GROUP_TOWS} tows.")
+    elif found.groups is not None and (found.groups.dropna()["tow_vessels"] < 3).any():
+        cautions.append(
+            "Some groups rest on one or two vessels, and so on a small part of the decline. Their efficiencies tend "
+            "to be too high, and the test that groups are equal rejects too often."
         )
     if found.groups_equal_p < _SIGNIFICANT:
         cautions.append(

@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
+from vmsdepl.errors import InputError
 from vmsdepl.options import Options
 
 
@@ -22,3 +23,12 @@ class ReportOptions(Options):
         False,
         description="Draw OpenStreetMap under the map; opening the report then tells its server the area",
     )
+
+    @field_validator("outline", mode="before")
+    @classmethod
+    def _files(cls, given: object) -> object:
+        if not isinstance(given, str | Path | list | tuple):
+            raise InputError(
+                "an outline is a file, or a list of them", "Save a frame with its to_file method"
+            )
+        return [given] if isinstance(given, str | Path) else given

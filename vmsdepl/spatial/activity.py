@@ -7,15 +7,17 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.estimate import jsonable
+from vmsdepl.options import flag
 from vmsdepl.settings import EffortSettings
 from vmsdepl.spatial import neighbours
 from vmsdepl.spatial.batches import Batch, length, select
-from vmsdepl.spatial.calibration import MIN_LABELLED_PINGS, calibrate, label_pings
+from vmsdepl.spatial.calibration import MIN_LABELLED_PINGS, Labels, calibrate, label_pings
 from vmsdepl.spatial.speed_mixture import TOP_KN, SpeedMixture, fit_mixture
 
 # The paper puts a fleet's bottom time between 40 and 50 minutes an hour; read as a 95% interval about 45.
 RULE_CV = 5 / 45 / 1.96
 _MIN_PINGS = 200
+_MOST_LOST = 0.08
 _HISTOGRAM_KN = 0.2
 _DERIVED_EDGES_KN = np.array([0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 5.5, 6, 7, 8, 10])
 
@@ -88,7 +90,40 @@ def fit_activity(
     tows: Batch | None = None,
 ) -> Activity:
     """Fit to a ``sample`` of the fleet's pings, and calibrate on the ``observed`` vessels' whole tracks."""
-    sample = select(sample, sample["interval_min"] > 0)
+    labels = label_pings(observed, tows) if observed and tows else None
+    found = _fit(select(sample, sample["interval_min"] > 0), settings, averaged, observed, labels, tows)
+    if found.method == "auto":
+        return replace(found, warnings=found.warnings + _unused_rule(settings))
+    in_tows = best_speeds(observed)[labels.towing] if observed and labels else np.zeros(0)
+    if len(in_tows) < MIN_LABELLED_PINGS and tows:
+        in_tows = tows["made_good_kn"]
+    return replace(found, warnings=found.warnings + _towing_over_the_cut(found, in_tows))
+
+
+def _unused_rule(settings: EffortSettings) -> tuple[str, ...]:
+    names = ("max_fishing_speed", "bottom_minutes_per_hour")
+    changed = [flag(name) for name in names if getattr(settings, name) != getattr(EffortSettings(), name)]
+    note = f"{' and '.join(changed)} changed nothing, since towing was found from the speeds. Give --activity rule."
+    return (note,) if changed else ()
+
+
+def _towing_over_the_cut(rule: Activity, in_tows_kn: np.ndarray) -> tuple[str, ...]:
+    share = np.mean(in_tows_kn > np.float32(rule.max_fishing_speed_kn)) if len(in_tows_kn) else 0.0
+    note = (
+        f"{share:.0%} of the speeds in logged tows are over the rule's {rule.max_fishing_speed_kn:g} kn. That towing "
+        "is lost as steaming, which overstates efficiency: raise --max-fishing-speed."
+    )
+    return (note,) if share > _MOST_LOST else ()
+
+
+def _fit(
+    sample: Batch,
+    settings: EffortSettings,
+    averaged: bool,
+    observed: Batch | None,
+    labels: Labels | None,
+    tows: Batch | None,
+) -> Activity:
     reported = select(sample, np.isfinite(sample["speed_kn"]))
     rule = Activity("rule", settings.max_fishing_speed, settings.bottom_minutes_per_hour, _histogram(sample))
     if settings.activity == "rule":
@@ -100,7 +135,6 @@ def fit_activity(
     if length(reported) < _MIN_PINGS:
         return _by_rule(rule, sample, f"there are fewer than {_MIN_PINGS} speeds to fit")
 
-    labels = label_pings(observed, tows) if observed and tows else None
     in_tows = observed["steady_kn"][labels.towing] if observed and labels else np.zeros(0)
     in_tows = in_tows[np.isfinite(in_tows)]
     logged = tows["made_good_kn"][np.isfinite(tows["made_good_kn"])] if tows else np.zeros(0)

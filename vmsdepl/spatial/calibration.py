@@ -19,14 +19,13 @@ class Labels:
 
     towing: np.ndarray
     haul: np.ndarray  # -1 outside every haul
-    logged_share: float  # of the hauls' time, the share that the log puts on the bottom
 
 
 def label_pings(pings: Batch, tows: Batch) -> Labels:
     """``tows`` holds ``vessel``, ``start`` and ``stop``; a vessel of -1 has no track."""
     known = tows["vessel"] >= 0
     if not known.any():
-        return Labels(np.zeros(len(pings["time"]), bool), np.full(len(pings["time"]), -1), np.nan)
+        return Labels(np.zeros(len(pings["time"]), bool), np.full(len(pings["time"]), -1))
     apart = 1 << 39
     start, stop = (
         tows["vessel"][known].astype(np.int64) * apart + tows[end][known] for end in ("start", "stop")
@@ -37,11 +36,9 @@ def label_pings(pings: Batch, tows: Batch) -> Labels:
     whole = (pause >= 0) & (pause < np.median(stop - start))
     moment = pings["vessel"].astype(np.int64) * apart + pings["time"]
     tow = np.searchsorted(start, moment, side="right") - 1
-    on_bottom = float((stop - start)[whole].sum())
     return Labels(
         towing=(tow >= 0) & (moment < stop[tow]),
         haul=np.where((tow >= 0) & whole[tow], tow, -1),
-        logged_share=on_bottom / (on_bottom + pause[whole].sum()) if on_bottom else np.nan,
     )
 
 

@@ -32,11 +32,6 @@ class SpeedMixture:
         return float(self.means[2])
 
     @property
-    def towing_sd_kn(self) -> float:
-        """Its standard deviation."""
-        return float(self.sds[2])
-
-    @property
     def towing_share(self) -> float:
         """Its share of all the time."""
         return float(self.weights[2])

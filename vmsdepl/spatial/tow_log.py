@@ -12,7 +12,7 @@ from vmsdepl.settings import Settings
 from vmsdepl.spatial import ledger
 from vmsdepl.spatial.activity import Activity
 from vmsdepl.spatial.batches import Batch
-from vmsdepl.spatial.bounds import DAY_S, Bounds
+from vmsdepl.spatial.bounds import DAY_S, Bounds, inside
 from vmsdepl.spatial.effort import stray_distance_m
 from vmsdepl.spatial.ledger import Drops, Ledger
 from vmsdepl.spatial.partitions import Codes, reader_drops, seconds
@@ -98,16 +98,18 @@ class TowLog:
 
 
 def place_tows(records: Records, bounds: Bounds) -> TowLog:
-    """Choose the projection, and drop the tows that are impossible or whose midpoint is outside the study."""
+    """Choose the projection, and drop the tows that are impossible or outside the study."""
     frame, files, drops = records.frame, Codes(), Drops()
     reader_drops(records.dropped, files, drops)
-    projection = Projection.around(frame["start_lon"], frame["start_lat"])
+    start, stop = seconds(frame["start_time"]), seconds(frame["end_time"])
+    dated = frame[(stop >= bounds.start) & (start < bounds.stop)]
+    central = dated if len(dated) else frame
+    projection = Projection.around(central["start_lon"], central["start_lat"])
     if bounds.area is not None:
         projection = Projection.around(*np.array(bounds.area.representative_point().coords).T)
     (x0, y0), (x1, y1) = (
         projection.forward(frame[f"{end}_lon"], frame[f"{end}_lat"]) for end in ("start", "end")
     )
-    start, stop = seconds(frame["start_time"]), seconds(frame["end_time"])
     placed = {"x0": x0, "y0": y0, "x1": x1, "y1": y1, "x": (x0 + x1) / 2, "y": (y0 + y1) / 2}
     placed |= {"start": start, "stop": stop, "time": (start + stop) // 2}
     rows = {
@@ -119,6 +121,11 @@ def place_tows(records: Records, bounds: Bounds) -> TowLog:
     rows["lon"], rows["lat"] = projection.inverse(placed["x"], placed["y"])
     rows = drops.drop(rows, (_made_good_kn(frame) > _FASTEST_TOW_KN).to_numpy(), TOO_FAST)
     rows = bounds.drop_outside(rows, drops)
+    if (
+        bounds.area is not None
+    ):  # the pings beyond it are dropped, so such a tow's ground would seem less fished
+        within = [inside(bounds.area, *projection.inverse(rows[f"x{end}"], rows[f"y{end}"])) for end in "01"]
+        rows = drops.drop(rows, ~(within[0] & within[1]), ledger.OUTSIDE_AREA)
     rows = drops.drop(
         rows, ~(np.hypot(rows["x"], rows["y"]) <= stray_distance_m(rows["x"], rows["y"])), ledger.STRAY
     )
