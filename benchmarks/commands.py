@@ -38,7 +38,7 @@ def command(*words, repeats=1):
         process = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         while process.poll() is None:
             peak = max(peak, process.memory_info().rss)
-            time.sleep(0.01)
+            time.sleep(min(0.005 + (time.perf_counter() - start) / 200, 0.05))
         assert process.returncode == 0, line
         times.append(time.perf_counter() - start)
     return min(times), peak / 1e9

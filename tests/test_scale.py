@@ -36,7 +36,6 @@ def assert_same(found, study):
 
 def test_shuffled_files_streamed_through_disk(scattered, opening, study, tmp_path):
     work = tmp_path / "work"
-    work.mkdir()
     found = vmsdepl.analyse(scattered, opening.tows, gear_width="30ft", work_dir=work)
     assert len(found.effort.points.parts) > 3
     assert all(part.path.is_relative_to(work) for part in found.effort.points.parts)

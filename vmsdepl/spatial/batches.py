@@ -10,13 +10,16 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+import scipy.linalg  # noqa: F401
+from threadpoolctl import ThreadpoolController
 
 from vmsdepl.cluster import as_executor
 
 Batch = dict[str, np.ndarray]
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+# Found once, here: looking for the libraries while another thread loads one can deadlock.
+_LINEAR_ALGEBRA = ThreadpoolController()
 _MAX_THREADS = 8  # each holds one batch, of a few hundred megabytes
 
 
@@ -120,6 +123,7 @@ class Workspace:
     def spill(self) -> None:
         """Keep batches on disk from now on."""
         if self._folder is None:
+            Path(self._parent or ".").mkdir(parents=True, exist_ok=True)
             self._folder = tempfile.TemporaryDirectory(prefix="vmsdepl-", dir=self._parent)
 
     def map(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
@@ -131,5 +135,8 @@ class Workspace:
             yield from map(work, items)
         else:
             # These threads fill the cores, so the linear algebra must start none of its own.
-            with threadpool_limits(1), ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as threads:
+            with (
+                _LINEAR_ALGEBRA.limit(limits=1),
+                ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as threads,
+            ):
                 yield from threads.map(work, items)
