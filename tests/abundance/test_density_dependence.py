@@ -49,15 +49,15 @@ def test_maximum_likelihood_recovers_the_truth_from_many_tows():
 
 def test_the_posterior_converges_and_passes_its_error_to_the_curve():
     tows = simulate_acoustic_tows(120, b=(0.5, 0), c=(3, 0), sigma=0.15)
-    fit = fit_acoustic_trawl(tows, draws=100)
+    fit = fit_acoustic_trawl(tows, draws=1000)
     assert fit.status == "ok"
     assert fit.posterior.effective_size.min() > 1000
     for name, value in fit.maximum_likelihood.items():
         assert fit.parameters[name].estimate == approx(value.estimate, abs=0.7 * value.se)
         assert fit.parameters[name].se == approx(value.se, rel=0.25)
     curve = fit_efficiency_curve(fit)
-    assert (curve.unit, len(curve.draws)) == ("m2/nmi2", 100)
-    at_zero = curve([0], unit="m2/nmi2", draws=range(100))
+    assert (curve.unit, len(curve.draws)) == ("m2/nmi2", 1000)
+    at_zero = curve([0], unit="m2/nmi2", draws=range(1000))
     assert at_zero.std() == approx(fit.parameters["r"].se, rel=0.2)
 
 

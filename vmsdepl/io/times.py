@@ -178,7 +178,7 @@ class TimeReader:
         moments = (
             np.where(known, stamps.local - np.nan_to_num(stamps.offset), 0).astype(np.int64).view("M8[us]")
         )
-        moments[~known] = np.datetime64("NaT")
+        moments[~known] = np.datetime64("NaT", "us")
         if (known & ~naive).any():
             self.forms["with offsets"] = None
         if naive.any() and self.doubt and not self.reading.options.time_zone:
