@@ -17,8 +17,8 @@ import pandas as pd
 
 from vmsdepl import assess, simulate_oysters
 from vmsdepl.assessment.results import stack_regions
-from vmsdepl.assessment.stock import fit_regions, map_on
-from vmsdepl.cluster import connect
+from vmsdepl.assessment.stock import fit_regions
+from vmsdepl.cluster import connect, map_on
 
 QUANTITIES = ["adults", "exploitation", "recruitment", "natural_mortality", "habitat_km2"]
 AS_IN_THE_PAPER = {"method": "penalised", "estimate_mortality_sd": False, "restarts": 0}

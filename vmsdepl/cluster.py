@@ -1,6 +1,6 @@
 """Work on other machines, through Dask."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from typing import Any
@@ -11,6 +11,12 @@ from vmsdepl.errors import InputError, import_extra
 def as_executor(executor: Any) -> Executor | None:
     """A Dask client as a standard executor; anything else as it is."""
     return executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+
+
+def map_on(executor: Any) -> Callable[..., Iterator[Any]]:
+    """The ``map`` of an executor or a Dask client, or the built-in one."""
+    pool = as_executor(executor)
+    return map if pool is None else pool.map
 
 
 @contextmanager

@@ -10,7 +10,6 @@ from vmsdepl.abundance import expansion, plan
 from vmsdepl.abundance.expansion_result import Expansion, Expansions
 from vmsdepl.abundance.plan_result import Plan
 from vmsdepl.errors import InputError
-from vmsdepl.io.config import config_text
 from vmsdepl.io.geo_output import write_geopackage
 from vmsdepl.io.output import result_folder, write_csv
 from vmsdepl.io.read_options import ReadOptions
@@ -47,7 +46,6 @@ class _Stored:
             settings["survey"] = reading
         with result_folder(out) as folder:
             write_summary(folder, self.to_dict(), settings, self.inputs)
-            (folder / "settings.toml").write_text(config_text(settings), encoding="utf-8")
             if self.dropped is not None:
                 write_csv(self.dropped, folder / "dropped.csv")
             yield folder

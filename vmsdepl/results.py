@@ -45,8 +45,7 @@ class _Stored:
     ) -> None:
         recipe = replace(self.recipe, report=context.options)
         settings = {name: value for name, value in recipe.values().items() if name != "inputs"}
-        write_summary(folder, summary, settings, recipe.sources)
-        (folder / "settings.toml").write_text(recipe.text(), encoding="utf-8")
+        write_summary(folder, summary, settings, recipe.sources, rerun=recipe.text())
         with dropped_writer(folder / "dropped.csv") as write:
             for ledger in ledgers:
                 for rows in ledger.batches():

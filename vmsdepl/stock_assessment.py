@@ -13,7 +13,6 @@ from vmsdepl.assessment.results import Assessment
 from vmsdepl.assessment.stock import fit_stock
 from vmsdepl.errors import InputError
 from vmsdepl.io.assessment_folder import AssessmentData, read_assessment
-from vmsdepl.io.config import config_text
 from vmsdepl.io.output import result_folder, write_csv
 from vmsdepl.io.records import concat_frames
 from vmsdepl.io.summary import write_summary
@@ -67,7 +66,6 @@ class StockAssessment(Assessment):
             for name, table in tables.items():
                 write_csv(table, folder / f"{name}.csv")
             write_summary(folder, summary, settings, {name: one.files for name, one in records.items()})
-            (folder / "settings.toml").write_text(config_text(settings), encoding="utf-8")
             (folder / "report.html").write_text(
                 assessment_page(self, title=title, **extras), encoding="utf-8"
             )

@@ -157,12 +157,14 @@ class Job:
         records = load_tows(tows, self.recipe.tows)
         width = standard_width_m(settings, records.frame, widths)
         log = place_tows(records, bounds)
-        label_tows(log, regions, settings.by)
+        labels = label_tows(log, regions, settings.by)
 
         fleet = self._clean(pings, bounds, records)
         doubts = _cross_check(fleet, log, records.frame, bounds)
         observed = fleet.frame(fleet.observed)
-        log = place_tows(trace_tows(records, observed), bounds)
+        if (traced := trace_tows(records, observed)) is not records:
+            log = place_tows(traced, bounds)
+            labels = label_tows(log, regions, settings.by)
         projection = (
             log.projection if len(log.frame) else Projection.around(fleet.sample["lon"], fleet.sample["lat"])
         )
@@ -177,7 +179,7 @@ class Job:
             effort,
             evidence,
             area_km2=None if boundary is None else _area_km2(boundary),
-            labels=label_tows(log, regions, settings.by),
+            labels=labels,
             warnings=(
                 *doubts,
                 *effort.warnings,

@@ -10,7 +10,8 @@ from vmsdepl.assessment.harvest import in_numbers
 from vmsdepl.assessment.history import History
 from vmsdepl.assessment.options import AssessmentOptions
 from vmsdepl.assessment.results import INCOMPLETE, Assessment, RegionFit, stack_regions
-from vmsdepl.assessment.stock import fit_regions, map_on
+from vmsdepl.assessment.stock import fit_regions
+from vmsdepl.cluster import map_on
 from vmsdepl.errors import InputError
 from vmsdepl.estimate import NOT_ESTIMABLE, OK, Result, jsonable
 

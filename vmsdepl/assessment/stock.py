@@ -2,7 +2,7 @@
 
 import difflib
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from functools import partial, reduce
 from typing import Any
 
@@ -14,7 +14,7 @@ from vmsdepl.assessment.options import AssessmentOptions
 from vmsdepl.assessment.prepare import line_up, standardise
 from vmsdepl.assessment.region import fit_region, series_table
 from vmsdepl.assessment.results import INCOMPLETE, SERIES_COLUMNS, Assessment, RegionFit
-from vmsdepl.cluster import as_executor
+from vmsdepl.cluster import map_on
 from vmsdepl.errors import InputError
 from vmsdepl.estimate import NOT_ESTIMABLE, OK
 from vmsdepl.io.assessment_folder import AssessmentData
@@ -58,12 +58,6 @@ def fit_regions(
     if reference is not None:
         fits[reference.history.region] = reference
     return {region: fits[region] for region in histories}
-
-
-def map_on(executor: Any) -> Callable[..., Iterator[Any]]:
-    """The ``map`` of an executor or a Dask client, or the built-in one."""
-    pool = as_executor(executor)
-    return map if pool is None else pool.map
 
 
 def require_region(name: str, regions: tuple[str, ...], setting: str) -> None:

@@ -17,7 +17,6 @@ from vmsdepl.cli.printing import print_json, print_table, print_warnings
 from vmsdepl.errors import InputError
 from vmsdepl.estimate import OK
 from vmsdepl.io.assessment_tables import read_assessment_table
-from vmsdepl.io.config import config_text
 from vmsdepl.io.output import result_folder, write_csv
 from vmsdepl.io.read_options import ReadOptions
 from vmsdepl.io.records import Records
@@ -145,5 +144,4 @@ def _write(path: Path, outcome: _Outcome, records: Records, kind: str, settings:
         write_csv(outcome.table, folder / f"{outcome.name}.csv")
         write_csv(records.dropped, folder / "dropped.csv")
         write_summary(folder, summary, settings, {kind: records.files})
-        (folder / "settings.toml").write_text(config_text(settings), encoding="utf-8")
         (folder / "report.html").write_text(outcome.page(index_page), encoding="utf-8")

@@ -31,7 +31,6 @@ def write_results(
     other_files: Mapping[str, Sequence[Path]] | None = None,
 ) -> None:
     """Publish summary.json, settings.toml, report.html, dropped.csv and each table that has rows."""
-    from vmsdepl.io.config import config_text
     from vmsdepl.io.output import result_folder, write_csv
     from vmsdepl.io.records import concat_frames
     from vmsdepl.io.summary import write_summary
@@ -40,7 +39,6 @@ def write_results(
     files = {**{name: records.files for name, records in inputs.items()}, **(other_files or {})}
     with result_folder(path) as folder:
         write_summary(folder, {**summary, "rows": rows}, settings, files)
-        (folder / "settings.toml").write_text(config_text(settings), encoding="utf-8")
         for name, frame in tables.items():
             if len(frame):
                 write_csv(frame, folder / name)

@@ -1,4 +1,4 @@
-"""``summary.json``, which has the same frame in every command's result folder."""
+"""``summary.json`` and ``settings.toml``, which have the same frame in every command's result folder."""
 
 import platform
 from collections.abc import Mapping, Sequence
@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from vmsdepl import __version__
+from vmsdepl.io.config import config_text
 from vmsdepl.io.output import write_json
 from vmsdepl.io.sources import fingerprints
 from vmsdepl.io.stored import SUMMARY
@@ -16,9 +17,17 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "geopandas", "pyproj", "pyarrow")
 
 
 def write_summary(
-    folder: Path, result: Mapping[str, Any], settings: Mapping[str, Any], inputs: Mapping[str, Sequence[Path]]
+    folder: Path,
+    result: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    inputs: Mapping[str, Sequence[Path]],
+    *,
+    rerun: str | None = None,
 ) -> None:
-    """The result's own keys, and what made it. ``inputs`` are the files that were read, by their role."""
+    """The result's own keys, and what made it. ``inputs`` are the files that were read, by their role.
+
+    ``rerun`` is the text of the settings file, where that holds more than ``settings``.
+    """
     versions = {"vmsdepl": __version__, "python": platform.python_version()}
     provenance = {
         "settings": settings,
@@ -26,3 +35,4 @@ def write_summary(
         "inputs": {name: fingerprints(files) for name, files in inputs.items()},
     }
     write_json({"format_version": FORMAT_VERSION, **result, **provenance}, folder / SUMMARY)
+    (folder / "settings.toml").write_text(rerun or config_text(settings), encoding="utf-8")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmsdepl.cluster import as_executor
+from vmsdepl.cluster import map_on
 from vmsdepl.depletion.line import Floats, fit_line
 from vmsdepl.depletion.series_regression import taken_before
 from vmsdepl.depletion.tobit import fit_tobit
@@ -77,9 +77,7 @@ def censoring_study(
         for rate in rates
         for first in range(0, seasons, _BATCH)
     ]
-    fits = (pool.map if (pool := as_executor(executor)) else map)(
-        partial(_fit_seasons, records=records, seed=seed), jobs
-    )
+    fits = map_on(executor)(partial(_fit_seasons, records=records, seed=seed), jobs)
     errors = pd.concat(fits, ignore_index=True).groupby(["exploitation", "estimator"], sort=False)
     return errors.apply(_summary).reset_index().astype({"failed": int})
 

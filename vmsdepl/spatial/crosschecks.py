@@ -8,11 +8,10 @@ from vmsdepl.errors import InputError
 from vmsdepl.io.coordinates import unpack
 from vmsdepl.io.read_options import Reading
 from vmsdepl.spatial.projection import chord_m, earth_centred
-from vmsdepl.spatial.tow_ends import ON_TRACK_M, SILENT_H, Move, TowEnds, to_hours
+from vmsdepl.spatial.tow_ends import OFF_TRACK_M, ON_TRACK_M, SILENT_H, Move, TowEnds, to_hours
 from vmsdepl.units import METRES_PER_NM, Speed
 
 _NEAR_M = 20_000.0  # a tow farther than this from every ping is on other ground
-_OFF_TRACK_M = 10_000.0
 _LEGS_NEEDED = 20
 _TRANSIT_KN = 6.0  # no gear is towed this fast, so the vessel was going somewhere, in a straight line
 _SPEED_UNITS = {"m/s": 1 / Speed.factors["m/s"], "km/h": 1 / Speed.factors["km/h"], "tenths": 10.0}
@@ -263,7 +262,7 @@ def _check_own_tracks(ends: TowEnds, pings: pd.DataFrame, tows: pd.DataFrame) ->
     typical_m = ends.typical_m()
     if typical_m > ON_TRACK_M:
         _refuse_known_misfits(ends, typical_m, pings, tows)
-    if typical_m > _OFF_TRACK_M:
+    if typical_m > OFF_TRACK_M:
         return [
             f"Tows lie about {typical_m / 1000:,.0f} km from where their own vessels were at the time. "
             "Check the vessel ids, the dates and how the positions are written."

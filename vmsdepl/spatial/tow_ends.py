@@ -11,6 +11,7 @@ import pandas as pd
 from vmsdepl.spatial.projection import chord_m, earth_centred
 
 ON_TRACK_M = 1_500.0
+OFF_TRACK_M = 10_000.0
 SILENT_H = 6.0
 _STRETCH_H = 1e7
 _SHIFTS_H = np.arange(-28, 29) / 2

@@ -17,7 +17,7 @@ from vmsdepl.spatial.effort import stray_distance_m
 from vmsdepl.spatial.ledger import Drops, Ledger
 from vmsdepl.spatial.partitions import Codes, reader_drops, seconds
 from vmsdepl.spatial.projection import Projection
-from vmsdepl.spatial.tow_ends import TowEnds
+from vmsdepl.spatial.tow_ends import OFF_TRACK_M, TowEnds
 from vmsdepl.units import M2_PER_KM2, METRES_PER_NM, swept_km2_per_minute
 
 TOO_FAST = "impossible tow speed"
@@ -25,7 +25,6 @@ _FASTEST_TOW_KN = 12.0
 _TRIP_BREAK_S = 2 * DAY_S
 _STRAIGHT = 0.25  # a tow within this share of the usual speed made good is taken to be straight
 _SPEEDS_AGREE = 0.05
-_OFF_TRACK_M = 10_000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +57,7 @@ class TowLog:
         """
         code = vessel_ids.get_indexer(self.frame["vessel_id"].astype(str))
         ends = TowEnds.of(pings, self.frame)
-        if ends and ends.typical_m() > _OFF_TRACK_M:
+        if ends and ends.typical_m() > OFF_TRACK_M:
             code[:] = -1
         times = {name: self.frame[name].to_numpy() for name in ("start", "stop")}
         return {"vessel": code, **times, "made_good_kn": _made_good_kn(self.frame).to_numpy()}
