@@ -11,11 +11,11 @@ import pandas as pd
 import shapely
 
 from vmsdepl import analyse, expand, plan_opening, simulate_opening, simulate_survey
-from vmsdepl.cluster import connect
+from vmsdepl.core.parallel import connect
+from vmsdepl.geo.projection import Projection
+from vmsdepl.geo.raster import Raster
 from vmsdepl.simulation.opening_options import OpeningOptions
 from vmsdepl.simulation.seabed import GROUND, lay_beds
-from vmsdepl.spatial.projection import Projection
-from vmsdepl.spatial.raster import Raster
 
 TRUTH = OpeningOptions()
 GEAR = {"gear_width": TRUTH.gear_width, "tow_speed": TRUTH.tow_speed}

@@ -16,9 +16,9 @@ from dataclasses import replace
 import pandas as pd
 
 from vmsdepl import assess, simulate_oysters
-from vmsdepl.assessment.results import stack_regions
-from vmsdepl.assessment.stock import fit_regions
-from vmsdepl.cluster import connect, map_on
+from vmsdepl.companions.assessment.fit import fit_regions
+from vmsdepl.companions.assessment.result import stack_regions
+from vmsdepl.core.parallel import connect, map_on
 
 QUANTITIES = ["adults", "exploitation", "recruitment", "natural_mortality", "habitat_km2"]
 AS_IN_THE_PAPER = {"method": "penalised", "estimate_mortality_sd": False, "restarts": 0}

@@ -8,7 +8,7 @@ import time
 
 import pandas as pd
 
-from vmsdepl.cluster import connect
+from vmsdepl.core.parallel import connect
 from vmsdepl.simulation.limited_seasons import RECORDS, censoring_study
 
 # The mean percent errors in N0 that the paper's text gives; the others are only drawn.

@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from vmsdepl.cluster import connect
-from vmsdepl.depletion.series import deplete
+from vmsdepl.companions.depletion.fit import deplete
+from vmsdepl.core.parallel import connect
 from vmsdepl.simulation.limited_seasons import simulate_limited_season
 
 # Animals, chance of capture in a period, periods, and the CV of that chance from period to period.

@@ -17,17 +17,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from vmsdepl.errors import InputError
-from vmsdepl.io.coordinates import parse_coordinate
-from vmsdepl.io.dates import parse_clock, parse_date
-from vmsdepl.io.naf import parse_message
-from vmsdepl.io.numbers import parse_number, parse_quantity
-from vmsdepl.io.pings import load_pings
-from vmsdepl.io.read_options import PingReadOptions, ReadOptions, TowReadOptions, zone_named
-from vmsdepl.io.table import Field, read_table
-from vmsdepl.io.tows import load_tows
-from vmsdepl.io.vessels import GEAR_WIDTH
-from vmsdepl.units import Area, Length, Speed, Weight
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.units import Area, Length, Speed, Weight
+from vmsdepl.io.formats.naf import parse_message
+from vmsdepl.io.options import PingReadOptions, ReadOptions, TowReadOptions, zone_named
+from vmsdepl.io.parsing.coordinates import parse_coordinate
+from vmsdepl.io.parsing.dates import parse_clock, parse_date
+from vmsdepl.io.parsing.numbers import parse_number, parse_quantity
+from vmsdepl.io.parsing.table import Field, read_table
+from vmsdepl.io.readers.pings import load_pings
+from vmsdepl.io.readers.tows import load_tows
+from vmsdepl.io.readers.vessels import GEAR_WIDTH
 
 PIECES = [
     *"0123456789,,..;;::--++//\t\n\r \"'°′″NSEWTZe%()#|\x00\xa0²٣１−Æ",

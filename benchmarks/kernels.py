@@ -12,16 +12,16 @@ import pandas as pd
 import shapely
 
 import vmsdepl
-from vmsdepl.settings import EffortSettings
-from vmsdepl.spatial.batches import Stored, Workspace
-from vmsdepl.spatial.cells import build_cells
-from vmsdepl.spatial.effort import EffortPoints
-from vmsdepl.spatial.lattice import Lattice
-from vmsdepl.spatial.ledger import Drops
-from vmsdepl.spatial.partitions import ROWS_IN_PART, seconds
-from vmsdepl.spatial.projection import Projection
-from vmsdepl.spatial.tracks import clean_tracks
-from vmsdepl.units import METRES_PER_NM
+from vmsdepl.core.settings import EffortSettings
+from vmsdepl.core.units import METRES_PER_NM
+from vmsdepl.efficiency.cell_method.cells import build_cells
+from vmsdepl.efficiency.cell_method.lattice import Lattice
+from vmsdepl.effort.bottom_time import EffortPoints
+from vmsdepl.geo.projection import Projection
+from vmsdepl.tracks.batches import Stored, Workspace
+from vmsdepl.tracks.cleaning import clean_tracks
+from vmsdepl.tracks.dropped_rows import Drops
+from vmsdepl.tracks.partitions import ROWS_IN_PART, seconds
 
 SIDES = 64  # of a buffer, which is geopandas's default
 

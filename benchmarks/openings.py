@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import vmsdepl
-from vmsdepl.cluster import connect
+from vmsdepl.core.parallel import connect
 
 EFFICIENCIES = (0.25, 0.45, 0.65)
 

@@ -23,7 +23,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
-from vmsdepl.io.pings import iter_pings, load_pings
+from vmsdepl.io.readers.pings import iter_pings, load_pings
 
 READERS = {
     "bare pyarrow.csv.read_csv": pyarrow.csv.read_csv,

@@ -11,8 +11,8 @@ import argparse
 import numpy as np
 import pandas as pd
 
-from vmsdepl.cluster import connect
-from vmsdepl.depletion.removals import pool_removals
+from vmsdepl.companions.removals.pooling import pool_removals
+from vmsdepl.core.parallel import connect
 
 PLOTS, PASSES = 30, 6
 CASES = [(0.16, 200), (0.16, 30), (0.5, 200)]  # mean efficiency, median animals in a plot

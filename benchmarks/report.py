@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from vmsdepl.report.context import ReportContext
-from vmsdepl.report.effort_page import effort_page
-from vmsdepl.report.study_page import study_page
+from vmsdepl.report.study.effort_page import effort_page
+from vmsdepl.report.study.page import study_page
 from vmsdepl.simulation.opening import simulate_opening
-from vmsdepl.study import analyse
+from vmsdepl.workflows.analyse import analyse
 
 CASES = {"paper-sized": {}, "fine grid": {"grid_size": "0.17nm"}}
 

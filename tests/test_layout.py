@@ -1,4 +1,4 @@
-"""Data flows one way, so imports run the other."""
+"""Folders are the steps of the method, and each imports only from those before it."""
 
 import ast
 from pathlib import Path
@@ -6,15 +6,23 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "vmsdepl"
-BASICS = {"errors", "units", "estimate", "options", "settings", "cluster"}
-FOLDERS = ["io", "spatial", "depletion", "abundance", "assessment", "simulation", "report"]
-
-
-def rank(part):
-    """The basics, the folders in order, the modules that call them, and last the command line."""
-    if part in BASICS or part == "__version__":
-        return -1
-    return FOLDERS.index(part) if part in FOLDERS else len(FOLDERS) + (part in ("cli", "__main__"))
+FOLDERS = [
+    "core",
+    "stats",
+    "geo",
+    "io",
+    "tracks",
+    "effort",
+    "catches",
+    "efficiency",
+    "expansion",
+    "planning",
+    "companions",
+    "simulation",
+    "report",
+    "workflows",
+    "cli",
+]
 
 
 def imported_parts(path):
@@ -25,10 +33,15 @@ def imported_parts(path):
             yield from (name[1] for name in names if name[0] == "vmsdepl" and len(name) > 1)
 
 
-@pytest.mark.parametrize("part", [*sorted(BASICS), *FOLDERS, "study", "results"])
-def test_nothing_is_imported_from_further_down_the_flow(part):
-    paths = [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]
-    assert paths
+def test_every_module_is_in_a_folder_of_the_layout():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(FOLDERS)
+    assert {path.name for path in PACKAGE.glob("*.py")} == {"__init__.py", "__main__.py"}
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_nothing_is_imported_from_further_down_the_flow(folder):
+    allowed = {"__version__", *FOLDERS[: FOLDERS.index(folder) + 1]}
+    paths = list(PACKAGE.glob(f"{folder}/**/*.py"))
     assert [
-        (path.name, other) for path in paths for other in imported_parts(path) if rank(other) > rank(part)
+        (path.name, other) for path in paths for other in imported_parts(path) if other not in allowed
     ] == []

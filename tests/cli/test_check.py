@@ -6,7 +6,7 @@ import tomllib
 import pytest
 
 from tests.io.files import TOW_HEADER, write
-from vmsdepl.recipe import Recipe
+from vmsdepl.workflows.run_config import Recipe
 
 # Five pings an hour apart at about 3 kn, then a repeat and a row with no time.
 PINGS = "Boat;Time;X_POS;Lat;Speed\n" + "".join(

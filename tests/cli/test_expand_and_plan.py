@@ -9,8 +9,8 @@ from pytest import approx
 from rasterio.transform import Affine
 
 import vmsdepl
-from tests.abundance.surveys import PLACE, STRATA, SURVEY, boxes, flat_run, one_bed
-from vmsdepl.io.geo_output import write_geotiff
+from tests.surveys import PLACE, STRATA, SURVEY, boxes, flat_run, one_bed
+from vmsdepl.io.results.gis import write_geotiff
 
 EFFICIENCY = {"estimate": 0.5, "se": 0.05, "lower": 0.4, "upper": 0.6, "method": "track", "status": "ok"}
 EXPAND = ("expand", "survey.csv", "--strata", "strata.csv")

@@ -4,9 +4,9 @@ import sys
 import pandas as pd
 import pytest
 
-from tests.assessment.cases import QUICK_FLAGS, true_tables, write_tables
-from tests.assessment.test_index import DATA, EXPECTED
-from vmsdepl.io.assessment_folder import read_assessment
+from tests.companions.assessment.cases import QUICK_FLAGS, true_tables, write_tables
+from tests.companions.assessment.test_index import DATA, EXPECTED
+from vmsdepl.io.readers.assessment_folder import read_assessment
 
 
 def test_index_prints_the_fixed_keys_without_jax(cli, monkeypatch):

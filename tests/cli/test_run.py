@@ -10,7 +10,7 @@ import pytest
 import rasterio
 import shapely
 
-from tests.tracks import tow, track
+from tests.fleets import tow, track
 from vmsdepl.cli.main import main
 
 SAMPLE = Path(__file__).parents[2] / "sample_tracks"

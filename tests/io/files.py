@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from vmsdepl.io.pings import load_pings
-from vmsdepl.io.read_options import PingReadOptions
+from vmsdepl.io.options import PingReadOptions
+from vmsdepl.io.readers.pings import load_pings
 
 HEADER = ["vessel_id", "time", "lon", "lat", "speed", "heading"]
 ROWS = [

@@ -14,10 +14,10 @@ import pytest
 import shapely
 
 from tests.io.files import CLEAN, HEADER, ROWS, TEXT, as_text, pings_in, values, write
-from vmsdepl.errors import InputError
-from vmsdepl.io import streams
-from vmsdepl.io.polygons import is_polygon_source, read_polygons
-from vmsdepl.io.ports import read_ports
+from vmsdepl.core.errors import InputError
+from vmsdepl.io.formats import text_streams as streams
+from vmsdepl.io.readers.polygons import is_polygon_source, read_polygons
+from vmsdepl.io.readers.ports import read_ports
 from vmsdepl.io.sources import fingerprints, list_files
 
 FRAME = pd.DataFrame(CLEAN, columns=HEADER)

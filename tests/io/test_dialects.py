@@ -5,7 +5,7 @@ import unicodedata
 import pytest
 
 from tests.io.files import CLEAN, HEADER, ROWS, TEXT, as_text, pings_in, reasons, values, write
-from vmsdepl.errors import InputError
+from vmsdepl.core.errors import InputError
 
 ALL = [HEADER, *ROWS]
 SAVED = {

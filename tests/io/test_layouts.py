@@ -3,9 +3,9 @@
 import pytest
 
 from tests.io.files import pings_in, reasons, values, write
-from vmsdepl.errors import InputError
-from vmsdepl.io.read_options import TowReadOptions
-from vmsdepl.io.tows import load_tows
+from vmsdepl.core.errors import InputError
+from vmsdepl.io.options import TowReadOptions
+from vmsdepl.io.readers.tows import load_tows
 
 
 def test_tacsat(tmp_path):

@@ -11,9 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.io.files import CLEAN, HEADER, TEXT, pings_in, reasons, values, write
-from vmsdepl.errors import VmsdeplWarning
-from vmsdepl.io import delimited, sheet, streams
-from vmsdepl.io.pings import COLUMNS, iter_pings, read_pings
+from vmsdepl.core.errors import VmsdeplWarning
+from vmsdepl.io.formats import delimited, sheet
+from vmsdepl.io.formats import text_streams as streams
+from vmsdepl.io.readers.pings import COLUMNS, iter_pings, read_pings
 
 REMOVED = "removed from the frame after reading"
 

@@ -5,10 +5,10 @@ import pytest
 
 from tests.io.files import pings_in, reasons, write
 from vmsdepl import VmsdeplWarning, read_tows
-from vmsdepl.errors import InputError
-from vmsdepl.io.read_options import TowReadOptions
-from vmsdepl.io.tows import load_tows
-from vmsdepl.io.vessels import read_vessels
+from vmsdepl.core.errors import InputError
+from vmsdepl.io.options import TowReadOptions
+from vmsdepl.io.readers.tows import load_tows
+from vmsdepl.io.readers.vessels import read_vessels
 
 WHEN = "2024-05-01 06:30"
 TOW_HEADER, TOW = "vessel,start_time,end_time,lon,lat,catch", f"A,{WHEN},2024-05-01 07:20,-67,41,10"

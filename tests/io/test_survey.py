@@ -2,10 +2,10 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.abundance.surveys import boxes
+from tests.surveys import boxes
 from vmsdepl import InputError
-from vmsdepl.io.read_options import ReadOptions
-from vmsdepl.io.survey import read_strata, read_survey
+from vmsdepl.io.options import ReadOptions
+from vmsdepl.io.readers.survey import read_strata, read_survey
 
 
 def written(tmp_path, text):

@@ -3,11 +3,11 @@
 import pytest
 
 from tests.io.files import reasons, write
-from vmsdepl.errors import InputError
-from vmsdepl.io.read_options import ReadOptions
-from vmsdepl.io.table import Field, read_table
-from vmsdepl.io.vessels import read_vessels
-from vmsdepl.units import Area
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.units import Area
+from vmsdepl.io.options import ReadOptions
+from vmsdepl.io.parsing.table import Field, read_table
+from vmsdepl.io.readers.vessels import read_vessels
 
 SERIES = [Field("catch", minimum=0), Field("effort")]
 

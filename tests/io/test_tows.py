@@ -5,9 +5,9 @@ import pytest
 import shapely
 
 from tests.io.files import TOW_HEADER, TOW_PLACE, reasons, write
-from vmsdepl.errors import InputError, VmsdeplWarning
-from vmsdepl.io.read_options import TowReadOptions
-from vmsdepl.io.tows import COLUMNS, load_tows, read_tows
+from vmsdepl.core.errors import InputError, VmsdeplWarning
+from vmsdepl.io.options import TowReadOptions
+from vmsdepl.io.readers.tows import COLUMNS, load_tows, read_tows
 
 
 def tow(hour, *rest, vessel="A"):

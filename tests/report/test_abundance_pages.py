@@ -1,13 +1,13 @@
 import numpy as np
 import pandas as pd
 
-from tests.abundance.surveys import GEAR, PLACE, boxes, flat_run, one_bed, tows_at
 from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
-from vmsdepl.abundance.expansion import expand
-from vmsdepl.abundance.plan import plan_opening
-from vmsdepl.report.expansion_page import expansion_page
-from vmsdepl.report.layer_map import LayerMap
-from vmsdepl.report.plan_page import plan_page
+from tests.surveys import GEAR, PLACE, boxes, flat_run, one_bed, tows_at
+from vmsdepl.expansion.expand import expand
+from vmsdepl.planning.plan import plan_opening
+from vmsdepl.report.maps.layer_map import LayerMap
+from vmsdepl.report.pages.expansion import expansion_page
+from vmsdepl.report.pages.plan import plan_page
 
 
 def test_the_expansion_page_shows_names_as_typed(open_page):  # noqa: F811

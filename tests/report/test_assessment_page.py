@@ -2,10 +2,10 @@ import geopandas as gpd
 import pandas as pd
 import shapely
 
-from tests.assessment.cases import QUICK, true_tables
+from tests.companions.assessment.cases import QUICK, true_tables
 from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
-from vmsdepl.report.assessment_page import assessment_page
-from vmsdepl.stock_assessment import assess
+from vmsdepl.report.pages.assessment import assessment_page
+from vmsdepl.workflows.assess import assess
 
 
 def test_a_page_with_a_map_and_a_failed_region_shows_names_as_typed(open_page):  # noqa: F811

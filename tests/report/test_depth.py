@@ -3,8 +3,8 @@ import pytest
 import rasterio
 from rasterio.transform import from_origin
 
-from vmsdepl.errors import InputError
-from vmsdepl.io.depth import read_depth
+from vmsdepl.core.errors import InputError
+from vmsdepl.io.readers.depth import read_depth
 
 EXTENT = (-67.1, 40.9, -66.9, 41.1)
 

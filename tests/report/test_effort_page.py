@@ -5,10 +5,10 @@ import pandas as pd
 
 from tests.report.browser import PHONE, open_page  # noqa: F401
 from vmsdepl.report.context import ReportContext
-from vmsdepl.report.effort_layers import ShownEffort
-from vmsdepl.report.effort_page import effort_map, effort_page
 from vmsdepl.report.options import ReportOptions
-from vmsdepl.study import map_effort
+from vmsdepl.report.study.effort_layers import ShownEffort
+from vmsdepl.report.study.effort_page import effort_map, effort_page
+from vmsdepl.workflows.analyse import map_effort
 
 # ruff: noqa: F811
 PUBLIC, ANALYST = ReportContext(), ReportContext(ReportOptions(min_vessels=1))

@@ -9,7 +9,7 @@ from rasterio.transform import from_origin
 from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
 from vmsdepl.report.colours import Scale
 from vmsdepl.report.figures import new_axes, plot
-from vmsdepl.report.layer_map import LayerMap
+from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import facts, render_page, section, table
 
 # ruff: noqa: F811

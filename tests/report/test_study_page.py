@@ -8,19 +8,19 @@ import numpy as np
 import pytest
 import shapely
 
-from tests.abundance.surveys import STRATA, SURVEY
 from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
 from tests.report.test_depth import write_raster
-from vmsdepl.abundance.plan import plan_opening
-from vmsdepl.errors import InputError
-from vmsdepl.estimate import Estimate
-from vmsdepl.report.cell_layers import ShownCells
+from tests.surveys import STRATA, SURVEY
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.estimate import Estimate
+from vmsdepl.planning.plan import plan_opening
 from vmsdepl.report.colours import Scale
 from vmsdepl.report.context import ReportContext, load_context
 from vmsdepl.report.options import ReportOptions
-from vmsdepl.report.study_page import study_map, study_page
+from vmsdepl.report.study.cell_layers import ShownCells
+from vmsdepl.report.study.page import study_map, study_page
 from vmsdepl.simulation.opening import simulate_opening
-from vmsdepl.study import analyse
+from vmsdepl.workflows.analyse import analyse
 
 # ruff: noqa: F811
 TITLE = " ".join(AWKWARD_NAMES)

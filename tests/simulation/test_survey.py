@@ -1,10 +1,10 @@
 import numpy as np
 from pytest import approx
 
-from tests.abundance.surveys import PLACE
-from vmsdepl.abundance.expansion import expand
+from tests.surveys import PLACE
+from vmsdepl.expansion.expand import expand
+from vmsdepl.geo.raster import Pixels, Raster
 from vmsdepl.simulation.survey import simulate_survey
-from vmsdepl.spatial.raster import Pixels, Raster
 
 
 def test_a_large_survey_recovers_each_stratum():

@@ -7,9 +7,9 @@ from pathlib import Path
 from types import UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin
 
-from vmsdepl.errors import InputError
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.options import Options, flag
 from vmsdepl.io.config import read_config
-from vmsdepl.options import Options, flag
 
 Chosen = TypeVar("Chosen", bound=Options)
 

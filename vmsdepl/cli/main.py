@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from vmsdepl import __version__
-from vmsdepl.errors import VmsdeplError
+from vmsdepl.core.errors import VmsdeplError
 
 DONE, BAD_INPUT, NO_ESTIMATE, INTERRUPTED = 0, 2, 3, 130
 
@@ -44,7 +44,7 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
     for name, job in COMMANDS.items():
         command = commands.add_parser(name, help=job, description=f"{job.capitalize()}.", allow_abbrev=False)
         if name == chosen:
-            module = import_module(f"vmsdepl.cli.{name}")
+            module = import_module(f"vmsdepl.cli.commands.{name}")
             module.add_arguments(command)
             command.set_defaults(handler=module.run)
     return parser

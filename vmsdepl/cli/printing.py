@@ -10,7 +10,7 @@ import pandas as pd
 from rich.console import Console
 from rich.text import Text
 
-from vmsdepl.estimate import jsonable
+from vmsdepl.core.estimate import jsonable
 
 
 def print_json(value: Any) -> None:

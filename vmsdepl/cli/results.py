@@ -31,9 +31,9 @@ def write_results(
     other_files: Mapping[str, Sequence[Path]] | None = None,
 ) -> None:
     """Publish summary.json, settings.toml, report.html, dropped.csv and each table that has rows."""
-    from vmsdepl.io.output import result_folder, write_csv
     from vmsdepl.io.records import concat_frames
-    from vmsdepl.io.summary import write_summary
+    from vmsdepl.io.results.summary import write_summary
+    from vmsdepl.io.results.tables import result_folder, write_csv
 
     rows = {name: records.counts() for name, records in inputs.items()}
     files = {**{name: records.files for name, records in inputs.items()}, **(other_files or {})}

@@ -7,8 +7,8 @@ from typing import Any
 
 import tomli_w
 
-from vmsdepl.errors import InputError
-from vmsdepl.options import FORMAT_VERSION
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.options import FORMAT_VERSION
 
 
 def read_config(path: str | Path) -> dict[str, Any]:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from vmsdepl.errors import InputError
-from vmsdepl.io.read_options import ReadOptions
+from vmsdepl.core.errors import InputError
+from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.records import Records
 
 

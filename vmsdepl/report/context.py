@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from vmsdepl.io.depth import DepthRaster, read_depth
-from vmsdepl.io.polygons import read_polygons
+from vmsdepl.io.readers.depth import DepthRaster, read_depth
+from vmsdepl.io.readers.polygons import read_polygons
 from vmsdepl.report.options import ReportOptions
 
 if TYPE_CHECKING:

@@ -13,8 +13,8 @@ from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, ScalarFormatter
 
+from vmsdepl.core.formatting import number
 from vmsdepl.report.colours import CATEGORIES
-from vmsdepl.report.numbers import number
 
 _MOST_VECTOR_POINTS = 1500  # more are drawn as an image, to keep the file small
 _STYLE: Any = {

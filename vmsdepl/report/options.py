@@ -4,8 +4,8 @@ from pathlib import Path
 
 from pydantic import Field, field_validator
 
-from vmsdepl.errors import InputError
-from vmsdepl.options import Options
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.options import Options
 
 
 class ReportOptions(Options):

@@ -9,8 +9,8 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from vmsdepl.core.formatting import shown
 from vmsdepl.report.assets import MAP_TAG, map_assets, template_text
-from vmsdepl.report.numbers import shown
 
 Block = Any  # text (a paragraph), what a function below returns, a LayerMap, or None (left out)
 

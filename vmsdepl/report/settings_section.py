@@ -6,8 +6,8 @@ from pathlib import PurePath
 import pandas as pd
 from markupsafe import Markup
 
-from vmsdepl.options import Options, flag
-from vmsdepl.report.numbers import shown
+from vmsdepl.core.formatting import shown
+from vmsdepl.core.options import Options, flag
 from vmsdepl.report.page import folded, note, section, table
 
 

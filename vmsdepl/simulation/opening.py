@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from vmsdepl.errors import InputError
-from vmsdepl.io.output import result_folder, write_csv, write_json
-from vmsdepl.options import FORMAT_VERSION
-from vmsdepl.simulation.fleet import TOWING, Season, Trips, plan_trips
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.options import FORMAT_VERSION
+from vmsdepl.core.units import METRES_PER_NM
+from vmsdepl.geo.projection import Projection
+from vmsdepl.geo.raster import Raster
+from vmsdepl.io.results.tables import result_folder, write_csv, write_json
 from vmsdepl.simulation.opening_options import OpeningOptions
 from vmsdepl.simulation.seabed import GROUND, lay_beds
-from vmsdepl.spatial.projection import Projection
-from vmsdepl.spatial.raster import Raster
-from vmsdepl.units import METRES_PER_NM
+from vmsdepl.simulation.skippers import TOWING, Season, Trips, plan_trips
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,9 +4,9 @@ from datetime import date
 
 from pydantic import Field, model_validator
 
-from vmsdepl.errors import InputError
-from vmsdepl.options import Options
-from vmsdepl.units import Length, Speed
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.options import Options
+from vmsdepl.core.units import Length, Speed
 
 
 class OpeningOptions(Options):

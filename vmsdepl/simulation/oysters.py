@@ -15,7 +15,7 @@ import pandas as pd
 import shapely
 
 from vmsdepl.io.config import config_text
-from vmsdepl.io.output import result_folder, write_csv
+from vmsdepl.io.results.tables import result_folder, write_csv
 
 FIRST_YEAR, LAST_YEAR, MAP_YEAR = 1989, 2015, 2010
 _UNSEEN_YEARS = 15

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from vmsdepl.spatial.raster import Pixels
-from vmsdepl.units import METRES_PER_NM
+from vmsdepl.core.units import METRES_PER_NM
+from vmsdepl.geo.raster import Pixels
 
 PIXEL_M = 0.1 * METRES_PER_NM
 GROUND = Pixels(west=-200 * PIXEL_M, north=150 * PIXEL_M, size_m=PIXEL_M, rows=300, columns=400)

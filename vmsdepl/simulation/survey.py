@@ -9,10 +9,10 @@ import pandas as pd
 import shapely
 from pydantic import Field
 
-from vmsdepl.errors import InputError
-from vmsdepl.options import Options
-from vmsdepl.spatial.raster import Raster
-from vmsdepl.units import Area
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.options import Options
+from vmsdepl.core.units import Area
+from vmsdepl.geo.raster import Raster
 
 
 class SurveyDesign(Options):
@@ -45,8 +45,8 @@ def simulate_survey(density: Raster, *, band: str = "initial_per_km2", **options
 
     ``density`` is a raster such as a simulated opening's, and ``options`` are those of :class:`SurveyDesign`.
 
-    >>> from vmsdepl.spatial.projection import Projection
-    >>> from vmsdepl.spatial.raster import Pixels
+    >>> from vmsdepl.geo.projection import Projection
+    >>> from vmsdepl.geo.raster import Pixels
     >>> bands = {"initial_per_km2": np.full((10, 10), 5000.0)}
     >>> simulate_survey(Raster(Pixels(0, 0, 1000, 10, 10), Projection(-67, 41).crs, bands), efficiency=0.4)
     Simulated survey: 150 tows in 12 strata; true abundance 500,000

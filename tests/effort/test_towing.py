@@ -1,0 +1,112 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import vmsdepl
+from tests.fleets import track
+from vmsdepl.effort.calibration import calibrate, label_pings
+
+pytestmark = pytest.mark.filterwarnings("ignore::vmsdepl.VmsdeplWarning")
+
+
+def mixed_speeds(tow_kn, sd, n=6000):
+    """60% towing, 25% on deck and 15% steaming."""
+    rng = np.random.default_rng(0)
+    state = rng.choice(3, n, p=[0.6, 0.25, 0.15])
+    speed = np.abs(rng.normal(np.array([tow_kn, 0.2 * tow_kn, 9.5])[state], sd))
+    return speed, state == 0
+
+
+def hourly(speed):
+    return track(range(len(speed)), lat=np.full(len(speed), 41.0), speed=speed)
+
+
+@pytest.mark.parametrize(
+    ("tow_kn", "sd", "decimals"), [(5, 0.2, 1), (5, 0.6, 1), (2.5, 0.3, 1), (4.6, 0.4, 0)]
+)
+def test_towing_time_is_found_whatever_the_towing_speed(tow_kn, sd, decimals):
+    speed, towing = mixed_speeds(tow_kn, sd)
+    effort = vmsdepl.map_effort(hourly(speed.round(decimals)))
+    assert effort.activity.method == "auto"
+    assert effort.bottom_minutes == pytest.approx(60 * towing.sum(), rel=0.02)
+
+
+def test_a_fifth_of_the_speeds_may_be_missing(opening):
+    pings = opening.pings.assign(speed=opening.pings["speed"].where(opening.pings.index % 5 > 0))
+    effort = vmsdepl.map_effort(pings)
+    assert effort.activity.method == "auto"
+    assert effort.bottom_minutes == pytest.approx(opening.truth["bottom_minutes"], rel=0.015)
+
+
+def test_close_neighbours_outvote_one_odd_speed():
+    rng = np.random.default_rng(1)
+    towing = np.arange(6000) % 30 < 20
+    speed = np.where(towing, rng.normal(4, 0.3, 6000), rng.uniform(0, 10, 6000))
+    lat = np.full(6000, 41.0)
+    agreement = [
+        (
+            (
+                vmsdepl.find_towing(track(np.arange(6000) * hours, lat=lat, speed=speed))[
+                    "towing_probability"
+                ]
+                > 0.5
+            )
+            == towing
+        ).mean()
+        for hours in (1, 1 / 12)
+    ]
+    assert agreement[1] > 0.97 > 0.96 > agreement[0]
+
+
+def falls_back(pings, why, **settings):
+    effort = vmsdepl.map_effort(pings, **settings)
+    return effort.activity.method == "rule" and any(why in text for text in effort.warnings)
+
+
+def test_derived_averaged_few_or_shapeless_speeds_fall_back_to_the_rule(opening):
+    pings = opening.pings[:5000]
+    made_good = (
+        vmsdepl.find_towing(pings, activity="rule")
+        .drop(columns="speed_kn")
+        .rename(columns={"derived_kn": "speed"})
+    )
+    assert falls_back(pings.drop(columns="speed"), "derived from positions")
+    assert falls_back(pd.DataFrame(made_good[["vessel_id", "time", "lon", "lat", "speed"]]), "averages")
+    assert falls_back(pings[:100], "fewer than 200")
+    assert falls_back(hourly(np.random.default_rng(2).uniform(0, 10, 20_000)), "no distinct towing peak")
+
+
+def test_calibration_uses_only_pauses_too_short_to_hide_a_tow():
+    starts = np.array([*range(0, 3600 * 50, 3600), *range(3600 * 60, 3600 * 110, 3600)])
+    tows = {"vessel": np.zeros(100, int), "start": starts, "stop": starts + 2700}
+    pings = {"vessel": np.zeros(440, int), "time": np.arange(440) * 900 + 1}
+    # The speeds say towing throughout; the log says 45 minutes an hour, and leaves ten hours out.
+    ratio, cv = calibrate(np.ones(440), label_pings(pings, tows))
+    assert (ratio, cv) == pytest.approx((0.75, 0))
+
+
+def test_logged_tows_correct_deck_time_spent_at_towing_speed(opening):
+    rng = np.random.default_rng(3)
+    speed = opening.pings["speed"]
+    pings = opening.pings.assign(speed=speed.where(speed > 3.5, rng.normal(5, 0.3, len(speed))))
+    study = vmsdepl.analyse(pings, opening.tows, gear_width="30ft")
+    assert study.effort.bottom_minutes == pytest.approx(opening.truth["bottom_minutes"], rel=0.04)
+    assert any("scaled to match" in text for text in study.warnings)
+
+
+def test_icelandic_towing_time(shared):
+    pings = pd.read_csv(shared / "data/tracks/iceland_pings.csv").drop(columns="behaviour")
+    effort = vmsdepl.map_effort(pings)
+    assert effort.bottom_minutes / 60 == pytest.approx(592, rel=0.1)
+    assert effort.pings.dropped["repeat"] == 22
+
+
+@pytest.mark.parametrize("gears", [["dredge"], ["dredge", "pots"]])
+def test_portuguese_dredgers_agree_with_their_labels(shared, gears):
+    pings = (
+        pd.read_csv(shared / "data/tracks/portugal_gps.csv").query("gear in @gears").reset_index(drop=True)
+    )
+    found = vmsdepl.find_towing(pings)
+    pings["towing"] = found.set_index(found["row"] - 1)["towing_probability"] > 0.5
+    labelled = pings[(pings["gear"] == "dredge") & pings["fish.val"].notna()]
+    assert (labelled["towing"] == (labelled["fish.val"] == "fish")).mean() >= 0.9

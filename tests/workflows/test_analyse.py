@@ -1,0 +1,165 @@
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+
+import vmsdepl
+from tests.fleets import START, track
+from vmsdepl.efficiency.track_model.swept_area_ratio import at_points
+
+TRUE = 0.45
+
+
+def analyse(pings, tows, **settings):
+    return vmsdepl.analyse(pings, tows, **{"gear_width": "30ft", **settings})
+
+
+def test_both_methods_find_the_truth(opening, study):
+    assert (study.status, study.method) == ("ok", "track")
+    assert study.efficiency.estimate == pytest.approx(TRUE, rel=0.06)
+    assert study.efficiency.covers(TRUE)
+    assert study.cell_fit.efficiency.estimate == pytest.approx(TRUE, rel=0.12)
+    assert study.effort.bottom_minutes == pytest.approx(opening.truth["bottom_minutes"], rel=0.01)
+    assert "track model" in repr(study)
+
+
+@pytest.mark.parametrize("band", ["initial_per_km2", "remaining_per_km2"])
+def test_the_density_maps_match_the_beds(opening, study, band):
+    truth, found = opening.density, study.density
+    mapped = found["vessels"] >= 3
+    lon, lat = study.effort.projection.inverse(*(axis[mapped] for axis in found.pixels.centres()))
+    x, y = vmsdepl.spatial.projection.Projection(-66.95, 41.25).forward(lon, lat)
+    true = at_points(truth[band], truth.pixels, x, y)
+    assert found[band][mapped].mean() == pytest.approx(true.mean(), rel=0.1)
+    assert np.corrcoef(found[band][mapped], true)[0, 1] > (0.85 if band == "initial_per_km2" else 0.2)
+    assert np.isnan(found[band][0]).all()
+
+
+def test_the_answer_holds_across_the_antimeridian_and_from_geodataframes(opening, study):
+    pings, tows = opening.pings.copy(), opening.tows.copy()
+    for frame, columns in ((pings, ["lon"]), (tows, ["start_lon", "end_lon"])):
+        frame[columns] = (frame[columns] + 247 + 180) % 360 - 180
+    moved = analyse(vmsdepl.read_pings(pings).to_crs(3832), vmsdepl.read_tows(tows))
+    assert pings["lon"].min() < -179.9 < 179.9 < pings["lon"].max()
+    assert moved.efficiency.estimate == pytest.approx(study.efficiency.estimate, rel=0.005)
+
+
+def test_half_the_width_doubles_the_efficiency_and_over_100_percent_is_said(opening, study):
+    narrow = analyse(opening.pings, opening.tows, gear_width="10ft")
+    assert narrow.cell_fit.efficiency.estimate == pytest.approx(3 * study.cell_fit.efficiency.estimate)
+    assert narrow.efficiency.estimate == pytest.approx(3 * study.efficiency.estimate, rel=0.03)
+    assert narrow.status == "efficiency over 100%"
+
+
+def test_each_vessels_gear_width_weights_its_effort(opening, study):
+    vessels = pd.DataFrame({"vessel_id": opening.pings["vessel_id"].unique(), "gear_width_m": 9.144})
+    listed = analyse(opening.pings, opening.tows, gear_width="15ft", vessels=vessels)
+    assert listed.efficiency.estimate == pytest.approx(study.efficiency.estimate, rel=1e-3)
+
+
+def test_as_of_sees_nothing_later_and_agrees_with_the_weekly_history(opening, study):
+    week = study.weekly.iloc[len(study.weekly) // 2]
+    stop = pd.Timestamp(week.as_of, tz="UTC") + pd.Timedelta(days=1)
+    midpoint = opening.tows["start_time"] + (opening.tows["end_time"] - opening.tows["start_time"]) / 2
+    early = analyse(opening.pings, opening.tows, as_of=week.as_of)
+    cut = analyse(opening.pings[opening.pings["time"] < stop], opening.tows[midpoint < stop])
+    assert early.efficiency.estimate == pytest.approx(cut.efficiency.estimate, rel=1e-6)
+    assert early.efficiency.estimate == pytest.approx(week.estimate, abs=week.se / 2)
+    assert study.weekly["estimate"].iloc[-1] == study.efficiency.estimate
+    assert week.se > study.efficiency.se
+
+
+def test_sensitivity_has_the_papers_extremes(study):
+    found = study.sensitivity
+    # Bottom time of 40 to 50 minutes an hour, and 4.5 to 5.5 kn.
+    extremes = found.scaling["estimate"].agg(["min", "max"]) / study.efficiency.estimate
+    assert extremes.tolist() == pytest.approx([45 / 50 * 5 / 5.5, 45 / 40 * 5 / 4.5])
+    assert found.radius.set_index("radius_nm").loc[1.9, "estimate"] == pytest.approx(
+        study.cell_fit.efficiency.estimate
+    )
+    by_tows = found.criteria.query("setting == 'min_tows'")["cells"].tolist()
+    assert by_tows[0] > study.cells["passed"].sum() > by_tows[1]
+    assert set(found.table()["analysis"]) == {"radius", "criteria", "scaling", "effort error"}
+
+
+def test_the_production_correction_raises_both_estimates(opening):
+    limited = analyse(opening.pings, opening.tows, activity="rule", daily_limit=25_000)
+    estimates = limited.sensitivity.production.pivot(index="method", columns="corrected", values="estimate")
+    assert (estimates[True] > estimates[False]).tolist() == [True, True]
+
+
+def test_without_speeds_the_interval_widens(opening, study):
+    blind = analyse(opening.pings.drop(columns="speed"), opening.tows)
+    assert blind.efficiency.se > 1.5 * study.efficiency.se
+    assert any("fixed rule" in text for text in blind.warnings)
+
+
+def test_curved_tows_take_their_speed_from_the_pings(opening, study):
+    tows = opening.tows.copy()
+    for axis in ("lon", "lat"):
+        shortening = 0.1 * (tows[f"end_{axis}"] - tows[f"start_{axis}"])
+        tows[f"start_{axis}"] += shortening
+        tows[f"end_{axis}"] -= shortening
+    curved = analyse(opening.pings, tows)
+    assert curved.tow_log.fleet_speed_kn == pytest.approx(5, rel=0.01)
+    assert any("probably curve" in text for text in curved.warnings)
+
+
+def test_shuffled_catches_give_no_estimate(opening):
+    minutes = (opening.tows["end_time"] - opening.tows["start_time"]).dt.total_seconds() / 60
+    flat = analyse(
+        opening.pings,
+        opening.tows.assign(catch=minutes * np.random.default_rng(0).lognormal(3, 0.3, len(minutes))),
+    )
+    assert flat.status in ("no depletion", "too uncertain")
+    assert flat.to_dict()["efficiency"]["estimate"] is None
+    assert flat.density is None
+
+
+def test_reading_settings_are_keywords_named_as_their_flags(tmp_path):
+    pings = track(range(3)).rename(columns={"lon": "X_POS"})
+    pings.assign(time=pings["time"].dt.tz_localize(None)).to_csv(tmp_path / "vms.csv", index=False)
+    effort = vmsdepl.map_effort(tmp_path / "vms.csv", pings_columns={"lon": "X_POS"}, pings_time_zone="UTC-5")
+    assert effort.last_time == START + pd.Timedelta(hours=2 + 5)
+
+
+def test_tracks_of_the_observed_vessels_alone_are_questioned(opening):
+    pings = opening.pings[opening.pings["vessel_id"].isin(opening.tows["vessel_id"])]
+    assert any("only the vessels of the tow log" in text for text in analyse(pings, opening.tows).warnings)
+
+
+SMALL = {"seed": 3, "efficiency": 0.3, "gear_width": "90m", "days": 40, "trips": 60, "observed_trips": 4}
+
+
+@pytest.fixture(scope="module")
+def small():
+    return vmsdepl.simulate_opening(**SMALL)
+
+
+def test_the_rule_says_when_its_cut_loses_real_towing():
+    fast = vmsdepl.simulate_opening(**SMALL, tow_speed="5.5kn")
+    assert any(
+        "lost as steaming" in text for text in analyse(fast.pings, fast.tows, activity="rule").warnings
+    )
+
+
+def test_a_boundary_keeps_only_whole_tows_and_a_rerun_asks_for_it(small, tmp_path, cli):
+    found = analyse(small.pings, small.tows, boundary=shapely.box(-67.1, 40, -66, 42))
+    assert len(found.tow_log.frame) == (small.tows[["start_lon", "end_lon"]].min(axis=1) >= -67.1).sum()
+    small.save(tmp_path)
+    (tmp_path / "settings.toml").write_text(found.recipe.text())
+    rerun = cli("run", tmp_path / "vms.csv", "--config", tmp_path / "settings.toml", tmp_path / "tows.csv")
+    assert (rerun.status, "given as a frame" in rerun.err) == (2, True)
+
+
+@pytest.mark.parametrize("dates", [{"as_of": "1999-12-31"}, {"start": "0001-01-01", "end": "9999-12-31"}])
+def test_distant_dates_and_a_mistyped_tow_do_not_stretch_the_opening(small, dates):
+    tows = small.tows.copy()
+    tows.loc[400, ["start_time", "end_time"]] -= pd.Timedelta(days=365)
+    opening = analyse(small.pings, tows, **dates).to_dict()["opening"]
+    assert "1999-06-15" < opening["opened"] < opening["closed"] < "1999-07-26"
+
+
+def test_with_every_tow_dropped_that_is_the_first_thing_said(small):
+    found = analyse(small.pings, small.tows.assign(valid=0))
+    assert (found.status, "marked invalid" in found.warnings[0]) == ("not estimable", True)

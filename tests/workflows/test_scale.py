@@ -1,0 +1,84 @@
+"""Streaming, disk and Dask must all give the answer that memory gives."""
+
+import os
+import signal
+from concurrent.futures import Executor
+
+import pytest
+
+import vmsdepl
+from vmsdepl.core.parallel import as_executor
+from vmsdepl.tracks import partitions
+
+
+@pytest.fixture
+def scattered(opening, tmp_path, monkeypatch):
+    """The pings shuffled over a CSV and two Parquet files, with limits low enough to split and spill them."""
+    monkeypatch.setattr(partitions, "ROWS_IN_MEMORY", 40_000)
+    monkeypatch.setattr(partitions, "ROWS_IN_PART", 25_000)
+    folder = tmp_path / "vms"
+    folder.mkdir()
+    pings = opening.pings.sample(frac=1, random_state=0)
+    pings[::3].to_csv(folder / "a.csv", index=False)
+    pings[1::3].to_parquet(folder / "b.parquet", index=False)
+    pings[2::3].to_parquet(folder / "c.parquet", index=False)
+    return folder
+
+
+def assert_same(found, study):
+    assert found.effort.pings.to_dict() == study.effort.pings.to_dict()
+    assert found.effort.grid.minutes == pytest.approx(study.effort.grid.minutes)
+    assert (found.effort.grid.vessels == study.effort.grid.vessels).all()
+    assert found.cells["vessels"].equals(study.cells["vessels"])
+    assert found.cell_fit.efficiency.to_dict() == pytest.approx(study.cell_fit.efficiency.to_dict(), rel=1e-9)
+    assert found.efficiency.to_dict() == pytest.approx(study.efficiency.to_dict(), rel=1e-5)
+
+
+def test_shuffled_files_streamed_through_disk(scattered, opening, study, tmp_path):
+    work = tmp_path / "work"
+    found = vmsdepl.analyse(scattered, opening.tows, gear_width="30ft", work_dir=work)
+    assert len(found.effort.points.parts) > 3
+    assert all(part.path.is_relative_to(work) for part in found.effort.points.parts)
+    assert len(found.effort.pings.table()) == found.effort.pings.read - found.effort.pings.kept
+    assert_same(found, study)
+
+
+class Fatal(Executor):
+    """Kills the first worker to finish a piece of the second stage, before it can hand the piece back."""
+
+    def __init__(self, inner, marker):
+        self.inner, self.marker, self.stages = inner, marker, 0
+
+    def map(self, work, items):
+        self.stages += 1
+        marker, doomed, tester = self.marker, self.stages == 2, os.getpid()
+
+        def task(item):
+            outcome = work(item)
+            if doomed and os.getpid() != tester and not marker.exists():
+                marker.touch()
+                os.kill(os.getpid(), signal.SIGKILL)
+            return outcome
+
+        return self.inner.map(task, items)
+
+
+def test_dask_gives_the_same_even_when_a_worker_is_killed(scattered, opening, study, tmp_path, cli):
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        local_directory=tmp_path,
+    )
+    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+        executor = Fatal(as_executor(client), tmp_path / "killed")
+        found = vmsdepl.analyse(scattered, opening.tows, gear_width="30ft", executor=executor)
+        assert executor.marker.exists()
+        assert_same(found, study)
+        assert found.sensitivity.radius.to_numpy() == pytest.approx(
+            study.sensitivity.radius.to_numpy(), nan_ok=True
+        )
+        remote = cli("effort", scattered, "--json", "--scheduler", cluster.scheduler_address)
+    assert (remote.status, remote.out) == (0, cli("effort", scattered, "--json").out)

@@ -1,1 +1,0 @@
-"""From an efficiency to abundance and an opening plan."""

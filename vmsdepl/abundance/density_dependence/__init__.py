@@ -1,1 +1,0 @@
-"""Trawl efficiency that changes with density (Kotwicki, Ianelli and Punt 2014)."""

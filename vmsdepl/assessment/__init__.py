@@ -1,1 +1,0 @@
-"""Survey indices and the stage-structured assessment."""

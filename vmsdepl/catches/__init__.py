@@ -1,0 +1,1 @@
+"""Step 3: tow logs and logbooks, placed on the tracks."""

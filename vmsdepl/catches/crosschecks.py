@@ -1,0 +1,297 @@
+"""Blunders that no single column shows: tows against tracks, and speeds against positions."""
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from vmsdepl.catches.track_offsets import OFF_TRACK_M, ON_TRACK_M, SILENT_H, Move, TowEnds, to_hours
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.units import METRES_PER_NM, Speed
+from vmsdepl.geo.projection import chord_m, earth_centred
+from vmsdepl.io.options import Reading
+from vmsdepl.io.parsing.coordinates import unpack
+
+_NEAR_M = 20_000.0  # a tow farther than this from every ping is on other ground
+_LEGS_NEEDED = 20
+_TRANSIT_KN = 6.0  # no gear is towed this fast, so the vessel was going somewhere, in a straight line
+_SPEED_UNITS = {"m/s": 1 / Speed.factors["m/s"], "km/h": 1 / Speed.factors["km/h"], "tenths": 10.0}
+
+_MPH_PER_KN = METRES_PER_NM / 1609.344
+_DAY_SHIFTS_H = 24.0 * np.arange(-31, 32)
+_MISSING_EFFORT = "Effort that is missing from the tracks overstates efficiency in proportion."
+
+_TOWS, _PINGS = Reading(prefix="tows"), Reading(prefix="pings")
+_SWAP = "latitude and longitude are swapped in the tow log or in the tracks"
+_BLUNDERS: dict[str, Move] = {
+    "west": lambda lon, lat: (-lon, lat),
+    _SWAP: lambda lon, lat: (lat, lon),
+    "south-east": lambda lon, lat: (lon, -lat),
+    "south-west": lambda lon, lat: (-lon, -lat),
+    f"{_SWAP}, and a sign is lost": lambda lon, lat: (-lat, lon),
+    f"{_SWAP}, and a west sign is lost": lambda lon, lat: (lat, -lon),
+}
+
+
+def cross_check(pings: pd.DataFrame, tows: pd.DataFrame) -> tuple[str, ...]:
+    """Warnings on how a tow log fits the tracks; an :class:`InputError` if no estimate could be right.
+
+    ``pings`` has ``vessel_id``, ``time``, ``lon`` and ``lat``, in any order: all those of the log's vessels,
+    and a sample of the others. ``tows`` is as :func:`vmsdepl.io.readers.tows.load_tows` gives it.
+    Warnings reach pages that are shared, so they point to a row of the log and never name a vessel.
+    """
+    if pings.empty or tows.empty:
+        return ()
+    warnings = _check_place(pings, tows) + _check_vessels(pings, tows)
+    ends = TowEnds.of(pings, tows)
+    if ends:
+        warnings += _check_own_tracks(ends, pings, tows)
+    dates = _check_dates(pings, tows)
+    _refuse_both_swapped(pings, tows)
+    return (*warnings, *((ends and _check_coverage(ends, tows)) or dates))
+
+
+def check_speeds(pings: pd.DataFrame) -> tuple[str, ...]:
+    """Refuse reported speeds that are in another unit than knots, and warn of those that fit no unit.
+
+    A towing vessel turns between pings, and so reports more than it makes good. Only the fastest legs,
+    which are straight, are compared. ``pings`` has ``speed_kn`` and either ``derived_kn`` and
+    ``interval_min`` for a sample of pings, or whole tracks; and ``vessel_id``, ``time``, ``lon`` and ``lat``.
+    """
+    warnings = _check_speed_unit(pings if "derived_kn" in pings else _legs(pings))
+    _refuse_swapped_tracks(pings)
+    return warnings
+
+
+def _check_speed_unit(legs: pd.DataFrame) -> tuple[str, ...]:
+    usable = (
+        legs["interval_min"].between(0.25, 180)
+        & legs["derived_kn"].between(0.5, 40)
+        & (legs["speed_kn"] >= 0)
+    )
+    legs = legs[usable]
+    fast = legs[legs["derived_kn"] >= 0.75 * legs["derived_kn"].quantile(0.99)]
+    if len(fast) < _LEGS_NEEDED:
+        return ()
+    # A vessel that has just arrived reports little after a fast leg, so the fastest reports must agree too.
+    loud = legs[legs["speed_kn"] >= legs["speed_kn"].nlargest(len(fast)).min()]
+    ratio, other = (float((part["speed_kn"] / part["derived_kn"]).median()) for part in (fast, loud))
+    straight = fast["derived_kn"].median() >= _TRANSIT_KN or fast["interval_min"].median() <= 15
+    spread = (fast["speed_kn"] / fast["derived_kn"]).quantile([0.25, 0.75]).diff().iloc[1]
+    found = f"reported speeds are {ratio:.3g} times those that the positions give on the fastest legs"
+    for unit, factor in _SPEED_UNITS.items():
+        if abs(ratio / factor - 1) < 0.12 and 0.85 < other / factor < 1.4:
+            remedy = _PINGS.remedy("units", f"speed={unit}")
+            if straight or factor < 1:
+                derive = "--pings-columns speed= leaves them unread"
+                raise InputError(f"{found}, so they are in {unit} and not knots", f"{remedy}; {derive}")
+            if spread < 0.05 * ratio:
+                return (f"The {found}. Are they in {unit}? {remedy}.",)
+    if straight and spread < 0.06 and all(abs(value / _MPH_PER_KN - 1) < 0.03 for value in (ratio, other)):
+        return (f"The {found}. Are they in statute miles an hour? {_PINGS.remedy('units', 'speed=mph')}.",)
+    if max(ratio, other) < 0.7 or (straight and min(ratio, other) > 1.5):
+        return (f"The {found}. Check their unit, and that times and positions belong together.",)
+    return ()
+
+
+def _legs(pings: pd.DataFrame) -> pd.DataFrame:
+    """From each ping to its vessel's next. ``swapped_kn`` is the speed if latitude and longitude changed places."""
+    ordered = pings.sort_values(["vessel_id", "time"])
+    vessel = pd.factorize(ordered["vessel_id"])[0]
+    minutes = pd.Series(np.diff(to_hours(ordered["time"])) * 60).where(vessel[1:] == vessel[:-1])
+    legs = {"interval_min": minutes, "speed_kn": ordered["speed_kn"].to_numpy()[1:]}
+    for name, axes in (("derived_kn", ["lon", "lat"]), ("swapped_kn", ["lat", "lon"])):
+        position = earth_centred(*ordered[axes].to_numpy().T)
+        legs[name] = chord_m(position[:, 1:], position[:, :-1]) / METRES_PER_NM / (minutes / 60)
+    return pd.DataFrame(legs)
+
+
+def _refuse_swapped_tracks(pings: pd.DataFrame) -> None:
+    """A swap stretches the map one way and shrinks it the other, so that distances no longer fit speeds."""
+    if pings.empty or pings["lon"].abs().median() > 90:
+        return
+    legs = _legs(pings)
+    legs = legs[legs["interval_min"].between(0.25, 130) & (legs["speed_kn"] > 1) & (legs["derived_kn"] > 0)]
+    legs = legs[legs["speed_kn"] >= 0.8 * legs["speed_kn"].quantile(0.99)]
+    if len(legs) < _LEGS_NEEDED:
+        return
+    read, swapped = (
+        ((legs[name] / legs["speed_kn"] - 1).abs() < 0.07).mean() for name in ("derived_kn", "swapped_kn")
+    )
+    if swapped > 0.5 and read < 0.2:
+        problem = (
+            "latitude and longitude look swapped in the tracks: only then do the distances fit the speeds"
+        )
+        raise InputError(problem, "Exchange the two headers, in the tow log too if it has the same fault")
+
+
+def _refuse_both_swapped(pings: pd.DataFrame, tows: pd.DataFrame) -> None:
+    """Files with the same swap agree with each other. But a fleet tows at one speed whatever its course."""
+    lined = tows[(tows["start_lon"] != tows["end_lon"]) & (tows["end_time"] > tows["start_time"])]
+    if len(lined) < 30 or lined["start_lon"].abs().median() > 90:
+        return
+    hours = to_hours(lined["end_time"]) - to_hours(lined["start_time"])
+
+    def spread(x: str, y: str) -> float:
+        start, end = (
+            earth_centred(*lined[[f"{side}_{x}", f"{side}_{y}"]].to_numpy().T) for side in ("start", "end")
+        )
+        return float(np.ptp(np.quantile(np.log((chord_m(start, end) + 1) / hours), [0.25, 0.75])))
+
+    if spread("lon", "lat") > max(0.2, 3 * spread("lat", "lon")):
+        problem = "latitude and longitude look swapped in both files, since tow speeds depend on course"
+        raise InputError(f"{problem}: {_places(pings, tows)}", "Exchange the two headers in each")
+
+
+def _check_place(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
+    # One ping for each square kilometre or so: a port's thousands at one spot would slow the search.
+    places = np.unique(np.round(pings["lon"].to_numpy(), 2) + 1j * np.round(pings["lat"].to_numpy(), 2))
+    tree = KDTree(earth_centred(places.real, places.imag).T)
+    lon, lat = tows["start_lon"].to_numpy(), tows["start_lat"].to_numpy()
+
+    def near(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        return np.isfinite(tree.query(earth_centred(lon, lat).T, distance_upper_bound=_NEAR_M)[0])
+
+    found = near(lon, lat)
+    if found.mean() < 0.5:
+        for blunder, move in _BLUNDERS.items():
+            if near(*move(lon, lat)).mean() > 0.5:
+                raise _blunder(blunder, pings, tows)
+    if not found.any():
+        raise InputError(f"the tows and the tracks do not overlap: {_places(pings, tows)}", _SAME_FISHERY)
+    if found.all():
+        return []
+    return [f"{_some(tows, ~found)} more than {_NEAR_M / 1000:g} km from every ping{_first(tows, ~found)}."]
+
+
+_SAME_FISHERY = "Check that both files are of the same fishery, and how they are read (vmsdepl check)"
+
+
+def _places(pings: pd.DataFrame, tows: pd.DataFrame) -> str:
+    def place(lon: pd.Series, lat: pd.Series) -> str:
+        x, y = (values.quantile(0.5, interpolation="lower") for values in (lon, lat))
+        return f"{abs(y):.2f}°{'NS'[int(y < 0)]} {abs(x):.2f}°{'EW'[int(x < 0)]}"
+
+    towed, tracked = place(tows["start_lon"], tows["start_lat"]), place(pings["lon"], pings["lat"])
+    return f"the tows lie near {towed} and the pings near {tracked}"
+
+
+def _blunder(blunder: str, pings: pd.DataFrame, tows: pd.DataFrame) -> InputError:
+    if blunder.startswith(_SWAP):
+        return InputError(
+            f"{blunder}: {_places(pings, tows)}", "Exchange the two headers in the file that is wrong"
+        )
+    lon, lat = tows["start_lon"].median(), tows["start_lat"].median()
+    in_tows = (lon if blunder == "west" else lat) > 0
+    lon, lat = _BLUNDERS[blunder](lon, lat) if in_tows else (lon, lat)
+    side = ("south-" if lat < 0 else "") + ("west" if lon < 0 else "east")
+    problem = (
+        f"the {'tow log has' if in_tows else 'tracks have'} lost the {blunder.removesuffix('-east')} sign"
+    )
+    return InputError(
+        f"{problem}: {_places(pings, tows)}", (_TOWS if in_tows else _PINGS).remedy("hemisphere", side)
+    )
+
+
+def _check_dates(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
+    times, start = np.sort(to_hours(pings["time"])), to_hours(tows["start_time"])
+    outside = np.searchsorted(times, start - 24) == np.searchsorted(times, to_hours(tows["end_time"]) + 24)
+    if outside.all():
+        spans = [
+            f"{when.min():%Y-%m-%d} to {when.max():%Y-%m-%d}" for when in (tows["start_time"], pings["time"])
+        ]
+        problem = f"the tows ({spans[0]}) and the tracks ({spans[1]}) do not overlap in time"
+        raise InputError(problem, f"{_SAME_FISHERY}, above all the order of day and month")
+    if not outside.any():
+        return []
+    return [
+        f"{_some(tows, outside)} more than a day from every ping{_first(tows, outside)}. {_MISSING_EFFORT}"
+    ]
+
+
+def _check_vessels(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
+    tracked, logged = {str(name) for name in pings["vessel_id"].unique()}, tows["vessel_id"].astype(str)
+    absent = ~logged.isin(tracked).to_numpy()
+    if not absent.any():
+        return []
+    loose = {name.casefold().lstrip("0") for name in tracked}
+    twins = logged[absent].str.casefold().str.lstrip("0").isin(loose).any()
+    hint = " Some ids differ from the tracks' only in leading zeros or letter case." * bool(twins)
+    if absent.all():
+        return [
+            f"No vessel id of the tow log is in the tracks, so its clock was not checked.{hint} Unless the two "
+            f"files just name vessels differently, those vessels' tracks are missing. {_MISSING_EFFORT}"
+        ]
+    return [
+        f"{_some(tows, absent)} by a vessel that has no track{_first(tows, absent)}.{hint} {_MISSING_EFFORT}"
+    ]
+
+
+def _check_coverage(ends: TowEnds, tows: pd.DataFrame) -> list[str]:
+    """Logged tows are a sample of the fleet's fishing, so those with no pings show how much the tracks lack."""
+    silent = ends.silent(tows)
+    if silent.mean() < 0.02:
+        return []
+    return [
+        f"{_some(tows, silent)} more than {SILENT_H:g} hours from every ping of their own vessel"
+        f"{_first(tows, silent)}. {_MISSING_EFFORT}"
+    ]
+
+
+def _some(tows: pd.DataFrame, which: np.ndarray) -> str:
+    return f"{which.sum():,} of {len(tows):,} tows {'is' if which.sum() == 1 else 'are'}"
+
+
+def _first(tows: pd.DataFrame, which: np.ndarray) -> str:
+    first = tows[which].iloc[0]
+    return (
+        f" (the first is row {first['row']} of {first['file']})" if "row" in tows and "file" in tows else ""
+    )
+
+
+def _check_own_tracks(ends: TowEnds, pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
+    shift = ends.clock_error()
+    if shift:
+        zone = f"UTC{'-' if shift > 0 else '+'}{int(abs(shift))}{':30' * bool(shift % 1)}"
+        remedy = (
+            f"{_TOWS.remedy('time_zone', zone)} if the log is in local time, or better to the zone's name"
+        )
+        raise InputError(
+            f"the tow log's clock is {_off(shift)} its own vessels' tracks",
+            f"{remedy}, such as America/New_York. If the pings are in local time, give --pings-time-zone",
+        )
+    typical_m = ends.typical_m()
+    if typical_m > ON_TRACK_M:
+        _refuse_known_misfits(ends, typical_m, pings, tows)
+    if typical_m > OFF_TRACK_M:
+        return [
+            f"Tows lie about {typical_m / 1000:,.0f} km from where their own vessels were at the time. "
+            "Check the vessel ids, the dates and how the positions are written."
+        ]
+    vessels, counts = np.unique(ends.vessel, return_counts=True)
+    shifts = {str(name): ends.clock_error(ends.vessel == name) for name in vessels[counts >= 30][:100]}
+    logged = tows["vessel_id"].astype(str).to_numpy()
+    return [
+        f"The times of one vessel's tows{_first(tows, logged == name)} are {_off(shift)} its track. "
+        "Are they in local time?"
+        for name, shift in shifts.items()
+        if shift
+    ]
+
+
+def _refuse_known_misfits(ends: TowEnds, typical_m: float, pings: pd.DataFrame, tows: pd.DataFrame) -> None:
+    """Try the usual mistakes, and name the one that puts the tows on their tracks."""
+    close_m = min(ON_TRACK_M, typical_m / 5)
+    for blunder, move in _BLUNDERS.items():  # near Greenwich, a lost sign leaves tows among other pings
+        if ends.typical_m(move=move) < close_m:
+            raise _blunder(blunder, pings, tows)
+    if ends.typical_m(move=lambda lon, lat: (unpack(lon, "dd.mm"), unpack(lat, "dd.mm"))) < close_m:
+        problem = "the tow log's positions are degrees and minutes (41.30 for 41°30'), not decimal degrees"
+        raise InputError(problem, _TOWS.remedy("coordinates", "dd.mm"))
+    days = ends.clock_error(shifts_h=_DAY_SHIFTS_H)
+    if days and ends.typical_m(days) < close_m:
+        raise InputError(f"the tow log's dates are {_off(days)} its own vessels' tracks", "Correct the dates")
+
+
+def _off(shift_h: float) -> str:
+    size, unit = (abs(shift_h), "hour") if shift_h % 24 else (abs(shift_h) / 24, "day")
+    return f"{size:g} {unit}{'s' * (size != 1)} {'behind' if shift_h > 0 else 'ahead of'}"

@@ -1,0 +1,121 @@
+"""``vmsdepl check``."""
+
+import argparse
+import math
+import sys
+import textwrap
+import tomllib
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING
+
+from vmsdepl.cli.flags import add_config, add_flags, from_flags
+from vmsdepl.cli.main import BAD_INPUT, DONE
+from vmsdepl.cli.printing import print_json, progress
+from vmsdepl.io.config import config_text
+from vmsdepl.io.options import PingReadOptions, TowReadOptions
+from vmsdepl.workflows.run_config import Recipe
+
+if TYPE_CHECKING:
+    from vmsdepl.workflows.check import Finding
+
+_AXES = {("south", "north"): "NS", ("west", "east"): "EW"}
+_EXAMPLE = """
+# A refusal names the setting to give. It goes under [pings] or [tows], like this:
+# [pings]
+# columns = { vessel_id = "BOAT", time = "WHEN", lon = "X_POS", lat = "Y_POS" }
+# date_format = "day-first"
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's arguments."""
+    parser.add_argument("files", nargs="+", metavar="FILE", help="any input files, globs or folders")
+    parser.add_argument("--json", action="store_true", help="print the findings as JSON")
+    add_config(parser)
+    add_flags(parser, PingReadOptions, "reading the pings", prefix="pings")
+    add_flags(parser, TowReadOptions, "reading the tow log", prefix="tows")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Describe the files in comments, so that the whole output is a settings file."""
+    from vmsdepl.workflows.check import inspect_files
+
+    stored = Recipe.read(args.config)
+    pings = from_flags(args, PingReadOptions, stored.pings.to_dict(), prefix="pings")
+    tows = from_flags(args, TowReadOptions, stored.tows.to_dict(), prefix="tows")
+    with progress() as step:
+        findings, recipe = inspect_files(args.files, replace(stored, pings=pings, tows=tows), step)
+    errors = [finding.error for finding in findings if finding.error]
+    if args.json:
+        print_json({"files": [asdict(finding) for finding in findings], "settings": _settings(recipe)})
+    else:
+        for finding in findings:
+            print("\n".join(f"# {_printable(line)}" for line in _lines(finding)), end="\n\n")
+        print(_settings(recipe) + _EXAMPLE * bool(errors), end="")
+    for error in errors:
+        print(f"error: {error}", file=sys.stderr)
+    return BAD_INPUT if errors else DONE
+
+
+def _settings(recipe: Recipe) -> str:
+    """Only what differs from the defaults, so that the few lines that matter stand out."""
+    defaults = tomllib.loads(Recipe().text())
+    values = {
+        name: value for name, value in tomllib.loads(recipe.text()).items() if defaults.get(name) != value
+    }
+    advice = ["# Settings to start from. Save this output as settings.toml, then:"]
+    if recipe.inputs.get("tows"):
+        files = "" if recipe.inputs.get("pings") else "VMS TOWS "
+        advice.append(f"#   vmsdepl run {files}--config settings.toml --out results")
+        advice += ['# gear_width = "30ft"  # fill in the width of all the gear towed at once'] * (
+            "gear_width" not in values
+        )
+    elif recipe.inputs.get("pings"):
+        advice.append("#   vmsdepl effort --config settings.toml --out results")
+    else:
+        advice = ["# No pings or tow log were recognised, so there are no settings to start from."]
+    return "\n".join([*advice, config_text(values)])
+
+
+def _lines(finding: "Finding") -> list[str]:
+    files = ", ".join(finding.files[:3]) + (
+        f" and {len(finding.files) - 3:,} more" if finding.files[3:] else ""
+    )
+    lines = [f"{files}: {finding.kind}" + (f" ({finding.layout})" if finding.layout else "")]
+    width = max((len(column["header"]) for column in finding.columns.values()), default=0)
+    for name, column in finding.columns.items():
+        lines.append(f"  {name:<14} from {column['header']:<{width}}  {column['read_as']}")
+    facts = [*_facts(finding), *(("warning", text) for text in finding.warnings)]
+    for label, text in [*facts, *([("REFUSED", finding.error)] if finding.error else [])]:
+        lines += textwrap.wrap(
+            text, 108, initial_indent=f"  {label:<15}", subsequent_indent=" " * 17, break_on_hyphens=False
+        )
+    return lines
+
+
+def _facts(finding: "Finding") -> list[tuple[str, str]]:
+    facts, extent, rows = [], finding.extent, finding.rows
+    if finding.vessels is not None:
+        facts.append(("vessels", f"{finding.vessels:,}"))
+    if "first" in extent:
+        facts.append(("dates", f"{extent['first']:%Y-%m-%d %H:%M} to {extent['last']:%Y-%m-%d %H:%M} UTC"))
+    if extent:
+        lat, lon = ([_degrees(extent[side], letters) for side in sides] for sides, letters in _AXES.items())
+        facts.append(("extent", f"{' to '.join(lat)}, {' to '.join(lon)}"))
+    if finding.median_minutes is not None and not math.isnan(finding.median_minutes):
+        label = "ping interval" if finding.kind == "pings" else "tow duration"
+        facts.append((label, f"{finding.median_minutes:.3g} minutes (median)"))
+    if rows:
+        facts.append(("rows", f"{rows['read']:,} read, {rows['kept']:,} kept"))
+        facts += [("would drop", f"{count:,} {reason}") for reason, count in rows["dropped"].items()]
+    return facts
+
+
+def _degrees(value: float, letters: str) -> str:
+    value = math.remainder(value, 360)
+    return f"{abs(value):.3f} {letters[int(value < 0)]}"
+
+
+def _printable(line: str) -> str:
+    """A file's own text must not end the comment, or drive the terminal."""
+    return "".join(letter if letter.isprintable() else "?" for letter in line)

@@ -1,0 +1,83 @@
+"""``vmsdepl plan``: the allowable catch, and the cells worth opening."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from vmsdepl.cli.commands.expand import add_survey_arguments, report_settings
+from vmsdepl.cli.flags import add_flags, from_flags, load_config
+from vmsdepl.cli.main import DONE, NO_ESTIMATE
+from vmsdepl.io.options import ReadOptions
+from vmsdepl.planning.options import PlanOptions
+
+if TYPE_CHECKING:
+    from vmsdepl.planning.result import Plan
+
+_CELLS_PRINTED = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument(
+        "source", metavar="SOURCE", help="a survey file, as for expand, or the folder of a run"
+    )
+    add_survey_arguments(parser, efficiency_required=False)
+    parser.add_argument(
+        "--exclude", action="append", metavar="FILE", help="polygons that must not be fished; may be repeated"
+    )
+    add_flags(parser, PlanOptions, "plan")
+    add_flags(parser, ReadOptions, "reading the survey")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Make the plan and print it."""
+    from vmsdepl.cli.printing import print_json, print_warnings
+    from vmsdepl.core.estimate import OK
+    from vmsdepl.io.results.load import protect_result
+    from vmsdepl.workflows.decisions import plan_opening
+
+    config = load_config(args, ["survey"])
+    reading = from_flags(args, ReadOptions, config.pop("survey"))
+    report = report_settings(args, config)
+    options = from_flags(args, PlanOptions, config)
+    protect_result(args.out, args.source, args.efficiency)
+    plan = plan_opening(
+        args.source,
+        args.strata,
+        efficiency=args.efficiency,
+        boundary=args.boundary,
+        exclude=args.exclude,
+        read_options=reading,
+        **options.to_dict(),
+    )
+    if args.out:
+        plan.save(args.out, **report)
+    print_warnings(plan.warnings)
+    if args.json:
+        print_json(plan)
+    elif plan.status == OK:
+        _print(plan)
+    return DONE if plan.status == OK else NO_ESTIMATE
+
+
+def _print(plan: "Plan") -> None:
+    from vmsdepl.cli.printing import print_table
+
+    print(f"Stock and catch are in {plan.unit}, unless named _kg.")
+    figures = plan.table()
+    figures.loc[figures.quantity == "chance_over_target", "estimate"] = round(plan.chance_over_target, 3)
+    print_table(figures)
+    print("\nQuota against assumed efficiency:")
+    print_table(plan.by_efficiency.dropna(axis=1, how="all").round({"chance_over_target": 3}))
+    if plan.planned_cells is not None and len(plan.planned_cells):
+        print(f"\nThe best of {len(plan.planned_cells):,} planned cells:")
+        columns = [
+            "rank",
+            "lon",
+            "lat",
+            "area_km2",
+            "catch_per_minute",
+            "planned_catch",
+            "planned_bottom_minutes",
+        ]
+        best = plan.planned_cells[columns].head(_CELLS_PRINTED)
+        print_table(best.assign(lon=best.lon.map("{:.4f}".format), lat=best.lat.map("{:.4f}".format)))

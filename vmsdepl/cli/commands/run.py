@@ -1,0 +1,65 @@
+"""``vmsdepl run``."""
+
+import argparse
+import math
+from typing import TYPE_CHECKING
+
+from vmsdepl.cli.commands.effort import effort_lines
+from vmsdepl.cli.main import DONE, NO_ESTIMATE
+from vmsdepl.cli.track_arguments import add_job_arguments, job_from, line, report, rows_line
+from vmsdepl.core.estimate import OK, Estimate
+
+if TYPE_CHECKING:
+    from vmsdepl.workflows.study_result import Study
+
+_NAMES = {"track": "track model", "cells": "cell method"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's arguments."""
+    add_job_arguments(parser, tows=True)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Estimate gear efficiency."""
+    with job_from(args, tows=True) as (job, inputs):
+        study = job.analyse(*inputs)
+        if args.out:
+            job.progress("Testing assumptions and writing the report")
+            study.save(args.out)
+    report(args, study, study.effort, study_lines(study))
+    return exit_status(study)
+
+
+def exit_status(study: "Study") -> int:
+    """Whether there is an estimate."""
+    return NO_ESTIMATE if math.isnan(study.efficiency.estimate) else DONE
+
+
+def study_lines(study: "Study") -> list[str]:
+    """The headline, each method, and the data behind them."""
+    passed, log = study.cell_fit.cells["passed"], study.tow_log
+    lines = [
+        line("Gear efficiency", f"{_shown(study.efficiency, study.status)}, by the {_NAMES[study.method]}")
+    ]
+    if study.with_stated_uncertainty.se > study.efficiency.se:
+        lines.append(line("", f"{study.with_stated_uncertainty:.1%} with your stated uncertainty"))
+    lines += [
+        line("  track model", _shown(study.track_fit.efficiency, study.track_fit.status)),
+        line(
+            "  cell method",
+            f"{_shown(study.cell_fit.efficiency, study.cell_fit.status)}, {passed.sum():,} of {len(passed):,} cells",
+        ),
+    ]
+    if (groups := study.track_fit.groups) is not None:
+        for row in groups.itertuples():
+            found = Estimate(row.estimate, row.se, row.lower, row.upper)
+            lines.append(line("  group", f"{row.group}: {_shown(found, row.status)}, {row.tows:,} tows"))
+    lines += [*effort_lines(study.effort), rows_line("Tows", log.ledger)]
+    if len(log.frame):
+        lines.append(line("Gear", f"{log.gear_width_m:.2f} m wide, towed at {log.tow_speed_kn:.2f} kn"))
+    return lines
+
+
+def _shown(efficiency: Estimate, status: str) -> str:
+    return f"{efficiency:.1%}" + ("" if status == OK else f" [{status}]")

@@ -1,0 +1,30 @@
+"""``vmsdepl sensitivity``."""
+
+import argparse
+
+from vmsdepl.cli.commands.run import exit_status, study_lines
+from vmsdepl.cli.printing import print_json, print_table, print_warnings
+from vmsdepl.cli.track_arguments import add_job_arguments, job_from
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The arguments of ``run``; ``--config DIR/settings.toml`` takes up an earlier one."""
+    add_job_arguments(parser, tows=True)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Print the efficiency under each changed assumption."""
+    with job_from(args, tows=True) as (job, inputs):
+        study = job.analyse(*inputs)
+        job.progress("Testing assumptions")
+        sensitivity = study.sensitivity
+        if args.out:
+            study.save(args.out)
+    print_warnings(study.warnings)
+    if args.json:
+        print_json({"efficiency": study.to_dict()["efficiency"], **sensitivity.to_dict()})
+    else:
+        print("\n".join(study_lines(study)), end="\n\n")
+        print_table(sensitivity.table().astype({"cells": float}))
+        print(f"\n{sensitivity.production_note}".rstrip())
+    return exit_status(study)

@@ -1,0 +1,1 @@
+"""The stage-structured assessment of Damiano and Wilberg (2019)."""

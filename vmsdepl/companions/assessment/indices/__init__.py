@@ -1,0 +1,1 @@
+"""Survey indices, CPUE and harvest in numbers."""

@@ -1,0 +1,150 @@
+"""A yearly index of density from survey counts at sites that change from year to year."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE, Result, critical_value, jsonable
+from vmsdepl.io.readers.assessment_tables import checked, long_counts
+from vmsdepl.stats.negative_binomial_glmm import POISSON_DISPERSION, Counts, MixedFit, fit_mixed_model
+
+SERIES_KEYS = ("region", "stage")
+_FEW_SITES = 5
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SurveyIndex(Result):
+    """``years`` has ``log_index`` with its standard error ``log_se``, and ``index`` with its 95% interval.
+
+    ``group`` names the series, as in ``{"region": "A", "stage": "spat"}``. ``dispersion`` is infinite when
+    the counts vary no more than Poisson counts.
+    """
+
+    years: pd.DataFrame
+    group: Mapping[str, Any] = field(default_factory=dict)
+    dispersion: float = np.nan
+    site_sd: float = np.nan
+    log_likelihood: float = np.nan
+    site_effects: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        """What tells this series from the others."""
+        return ", ".join(map(str, self.group.values()))
+
+    def table(self) -> pd.DataFrame:
+        """The index, in the layout that an assessment reads."""
+        return self.years.assign(**self.group)[[*self.group, *self.years]]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        names = ("status", "years", "dispersion", "site_sd", "log_likelihood", "site_effects", "warnings")
+        return jsonable({**self.group, **{name: getattr(self, name) for name in names}})
+
+
+def survey_index(counts: pd.DataFrame) -> SurveyIndex:
+    """Fit one series of ``year, site, count`` and, optionally, ``effort`` (the size of each sample).
+
+    count ~ negative binomial with variance μ + μ²/dispersion, where
+    log μ = log_index[year] + log(effort) + site effect, and site effects are normal with SD ``site_sd``.
+
+    >>> counts = pd.DataFrame({"year": [1, 1, 1, 2, 2, 2], "site": "a", "count": [2, 10, 18, 5, 20, 35]})
+    >>> survey_index(counts).years["index"].round(3).tolist()
+    [10.0, 20.0]
+    """
+    first, *others = survey_indices(counts)
+    if others:
+        raise InputError("the counts hold several regions or stages", "Use survey_indices, which fits each")
+    return first
+
+
+def survey_indices(counts: pd.DataFrame, *, by: str | Sequence[str] = ()) -> list[SurveyIndex]:
+    """One :func:`survey_index` for each ``region`` and ``stage`` present, and each value of ``by``.
+
+    >>> counts = pd.DataFrame({"year": 1, "site": "a", "stage": ["spat", "market"] * 2, "count": [1, 5, 9, 40]})
+    >>> [index.group for index in survey_indices(counts)]
+    [{'stage': 'spat'}, {'stage': 'market'}]
+    """
+    by = [by] if isinstance(by, str) else list(by)
+    return fit_indices(checked(counts, "survey", by=by), by)
+
+
+def fit_indices(counts: pd.DataFrame, by: Sequence[str] = ()) -> list[SurveyIndex]:
+    """:func:`survey_indices` for a table that has been checked."""
+    counts = long_counts(counts)
+    keys = [name for name in dict.fromkeys([*SERIES_KEYS, *by]) if name in counts]
+    if not keys:
+        return [_fit(counts, {})]
+    return [_fit(rows, dict(zip(keys, name, strict=True))) for name, rows in counts.groupby(keys, sort=False)]
+
+
+def _fit(counts: pd.DataFrame, group: dict[str, Any]) -> SurveyIndex:
+    years = counts.groupby("year").agg(
+        samples=("count", "size"), sites=("site", "nunique"), counted=("count", "sum")
+    )
+    found = years.index[years["counted"] > 0]
+    used = counts[counts["year"].isin(found)].sort_values(["year", "site", "count"])
+
+    def unfitted(status: str, reason: str) -> SurveyIndex:
+        return SurveyIndex(
+            status=status, warnings=(reason,), group=group, years=_years(years, np.nan, np.nan)
+        )
+
+    if found.empty:
+        return unfitted(NOT_ESTIMABLE, "Every count is zero.")
+    if len(used) == len(found):
+        return unfitted(NOT_ESTIMABLE, "Each year has one sample, so noise cannot be told from change.")
+    site, sites = pd.factorize(used["site"], sort=True)
+    log_effort = np.log(used["effort"].to_numpy(float)) if "effort" in used else np.zeros(len(used))
+    fit = fit_mixed_model(
+        Counts(used["count"].to_numpy(float), found.get_indexer(used["year"]), site, log_effort)
+    )
+    if not fit.converged:
+        return unfitted(NOT_CONVERGED, "The likelihood has no clear maximum. More samples a year would help.")
+    log_index, se = (pd.Series(x[:-2], found) for x in (fit.parameters, np.sqrt(np.diag(fit.covariance))))
+    return SurveyIndex(
+        warnings=tuple(_cautions(fit, years.index.difference(found), len(sites))),
+        group=group,
+        years=_years(years, log_index, se),
+        dispersion=np.inf if _is_poisson(fit) else float(np.exp(fit.parameters[-2])),
+        site_sd=float(np.sqrt(fit.parameters[-1])) if len(sites) > 1 else np.nan,
+        log_likelihood=fit.log_likelihood,
+        site_effects=dict(zip(sites, fit.site_effects.tolist(), strict=True)),
+    )
+
+
+def _years(years: pd.DataFrame, log_index: Any, se: Any) -> pd.DataFrame:
+    half = critical_value() * se
+    table = years.assign(
+        log_index=log_index,
+        log_se=se,
+        index=np.exp(log_index),
+        lower=np.exp(log_index - half),
+        upper=np.exp(log_index + half),
+    )
+    return table.reset_index()[["year", "log_index", "log_se", "index", "lower", "upper", "samples", "sites"]]
+
+
+def _is_poisson(fit: MixedFit) -> bool:
+    return bool(fit.parameters[-2] >= np.log(POISSON_DISPERSION))
+
+
+def _cautions(fit: MixedFit, empty_years: pd.Index, sites: int) -> list[str]:
+    found = []
+    if len(empty_years):
+        found.append(
+            f"Every count is zero in {', '.join(map(str, empty_years))}, so there is no log index there."
+        )
+    if sites == 1:
+        found.append("There is one site, so the index describes that site alone.")
+    elif fit.parameters[-1] == 0:
+        found.append("Sites differ no more than chance would have them, so site_sd is zero.")
+    elif sites < _FEW_SITES:
+        found.append(f"With {sites} sites, site_sd is rough and the intervals are likely too narrow.")
+    if _is_poisson(fit):
+        found.append("Counts vary no more than Poisson counts, so the dispersion is infinite.")
+    return found

@@ -1,0 +1,1 @@
+"""The stage model and its fitting."""

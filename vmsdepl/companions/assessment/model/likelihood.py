@@ -1,0 +1,253 @@
+"""The penalised likelihood of the stage model, and its exact derivatives from JAX.
+
+With the SDs given, every term is half a squared standardised residual, so the model returns residuals.
+Data and constants are arguments, and are padded to a common size: one compilation serves every region,
+restart and peel. A padded year has no data and no harvest, so it adds nothing at the optimum.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vmsdepl.companions.assessment.model import dynamics
+from vmsdepl.companions.assessment.model.dynamics import Array
+from vmsdepl.companions.assessment.options import AssessmentOptions
+from vmsdepl.companions.assessment.region_data import History
+from vmsdepl.core.errors import import_extra
+from vmsdepl.core.units import M2_PER_KM2
+from vmsdepl.io.readers.assessment_tables import STAGES
+
+_YEAR_BLOCK, _GEAR_BLOCK = 32, 2
+_OVERSTEP_WEIGHT = 10.0  # a harvest equal to the whole stage costs 50 units of log-likelihood
+CONSTANT = 6  # parameters ahead of the first year's numbers
+SCALARS = 10  # parameters ahead of the yearly deviations
+
+
+class Parameters(NamedTuple):
+    """The estimated parameters, each on a scale that has no bounds."""
+
+    log_recruitment: Array
+    log_mortality: Array
+    logit_growth: Array
+    habitat_decay: Array
+    log_box_decay: Array
+    log_initial: Array  # every stage but spat
+    recruitment_deviations: Array
+    mortality_deviations: Array
+
+    @classmethod
+    def of(cls, vector: Array) -> "Parameters":
+        yearly = vector[SCALARS:].reshape(2, -1)
+        return cls(
+            vector[0], vector[1], vector[2], vector[3], vector[4:CONSTANT], vector[CONSTANT:SCALARS], *yearly
+        )
+
+
+class Inputs(NamedTuple):
+    """A history and its constants as arrays. Series are the five stages and then the gears."""
+
+    in_use: Array
+    log_observed: Array  # series, start or end of season, year; zero where not observed
+    observed: Array
+    series_sd: Array
+    log_abundance: Array
+    abundance_weight: Array  # 1 / SD, or zero
+    harvest: Array
+    planted_spat: Array
+    added_km2: Array
+    habitat_km2: Array
+    habitat_at: Array
+    log_reference: Array
+    reference_weight: Array  # 1 / SD, or zero
+    constants: dict[str, Array]
+
+
+class Linearised(NamedTuple):
+    """Named residuals and outputs, each with its Jacobian (parameters along the last axis)."""
+
+    residuals: dict[str, np.ndarray]
+    outputs: dict[str, np.ndarray]
+    residual_slopes: dict[str, np.ndarray]
+    output_slopes: dict[str, np.ndarray]
+
+    def stacked(self) -> tuple[np.ndarray, np.ndarray]:
+        """Every residual in one vector, and its Jacobian."""
+        names = sorted(self.residuals)
+        slopes = [self.residual_slopes[name].reshape(self.residuals[name].size, -1) for name in names]
+        return np.concatenate([self.residuals[name].ravel() for name in names]), np.concatenate(slopes)
+
+
+def pack(history: History, options: AssessmentOptions, log_reference: np.ndarray | None = None) -> Inputs:
+    """The arrays that the objective reads; ``log_reference`` is NaN for a stage that borrows nothing."""
+    size = _YEAR_BLOCK * math.ceil(history.added_km2.size / _YEAR_BLOCK)
+    gears = max(len(history.gears), _GEAR_BLOCK)
+    log_observed = np.full((len(STAGES) + gears, 2, history.years.size), np.nan)
+    log_observed[: len(STAGES), 0] = history.log_index
+    log_observed[len(STAGES) : len(STAGES) + len(history.gears)] = history.log_cpue
+    reference = np.full(len(STAGES), np.nan) if log_reference is None else log_reference
+    borrowed = np.isfinite(reference) & np.isfinite(history.log_index).any(axis=1)
+    stage_sd = [options.stage_sd.get(stage, options.survey_sd) for stage in STAGES]
+
+    def padded(values: np.ndarray) -> np.ndarray:
+        widths = [(0, 0)] * (values.ndim - 1) + [(0, size - values.shape[-1])]
+        return np.pad(np.nan_to_num(values.astype(float)), widths)
+
+    return Inputs(
+        in_use=padded(np.ones(history.years.size)),
+        log_observed=padded(log_observed),
+        observed=padded(np.isfinite(log_observed)),
+        series_sd=np.array(stage_sd + [options.cpue_sd] * gears),
+        log_abundance=padded(history.log_abundance),
+        abundance_weight=padded(np.isfinite(history.log_abundance) / history.abundance_sd),
+        harvest=padded(history.harvest),
+        planted_spat=padded(history.planted_spat),
+        added_km2=padded(history.added_km2),
+        habitat_km2=np.float64(history.habitat_km2),
+        habitat_at=np.float64(history.habitat_year - history.years[0]),
+        log_reference=np.nan_to_num(reference),
+        reference_weight=borrowed / options.catchability_sd,
+        constants={
+            name: np.float64(getattr(options, name))
+            for name, field in AssessmentOptions.model_fields.items()
+            if field.annotation is float
+        },
+    )
+
+
+def linearise(vector: np.ndarray, inputs: Inputs) -> Linearised:
+    """Residuals and outputs at ``vector``, with exact first derivatives."""
+    slopes, values = _compiled("slopes")(vector, inputs)
+    return Linearised(values[0], values[1], slopes[0], slopes[1])
+
+
+def value_and_gradient(vector: np.ndarray, inputs: Inputs) -> tuple[float, np.ndarray]:
+    """The objective, less the terms that depend on the SDs alone, and its exact gradient."""
+    residuals, slopes = linearise(vector, inputs).stacked()
+    return float(residuals @ residuals / 2), residuals @ slopes
+
+
+def hessian(vector: np.ndarray, inputs: Inputs) -> np.ndarray:
+    """Exact second derivatives of the objective."""
+    residuals, slopes = linearise(vector, inputs).stacked()
+    return slopes.T @ slopes + weighted_curvature(vector, inputs, np.tile(residuals, (vector.size, 1)))
+
+
+def weighted_curvature(vector: np.ndarray, inputs: Inputs, weights: np.ndarray) -> np.ndarray:
+    """Exact second derivatives of the residuals r: row k is the sum over i of weights[k, i] d²r[i] / dp[k] dp."""
+    return _compiled("curvature")(vector, inputs, weights)
+
+
+@cache
+def _compiled(which: str) -> Callable[..., Any]:
+    jax = import_extra("jax", "assess")
+
+    def twice(vector: Array, inputs: Inputs) -> tuple[Any, Any]:
+        both = _model(Parameters.of(vector), inputs, jax)
+        return both, both
+
+    def weighted_sum(vector: Array, inputs: Inputs, weights: Array) -> Array:
+        residuals = _model(Parameters.of(vector), inputs, jax)[0]
+        return weights @ jax.numpy.concatenate([residuals[name].ravel() for name in sorted(residuals)])
+
+    def curvature(vector: Array, inputs: Inputs, weights: Array) -> Array:
+        def row(direction: Array, weight: Array) -> Array:
+            return jax.jvp(lambda at: jax.grad(weighted_sum)(at, inputs, weight), (vector,), (direction,))[1]
+
+        return jax.vmap(row)(jax.numpy.eye(vector.size), weights)
+
+    function = jax.jit(
+        jax.jacfwd(twice, has_aux=True) if which == "slopes" else curvature,
+        compiler_options=_quick_compilation(jax),
+    )
+
+    def call(*arguments: Any) -> Any:
+        with _double_precision(jax):
+            return jax.tree.map(np.asarray, function(*arguments))
+
+    return call
+
+
+def _quick_compilation(jax: Any) -> dict[str, bool]:
+    """An option that halves the time to compile, if this release of JAX has it."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda x: x + 1, compiler_options=options)(0)
+    except RuntimeError:
+        return {}
+    return options
+
+
+def _double_precision(jax: Any) -> Any:
+    """A context that leaves the caller's own JAX settings alone; it moved in JAX 0.8."""
+    if hasattr(jax, "enable_x64"):
+        return jax.enable_x64(True)
+    return import_extra("jax.experimental", "assess").enable_x64()
+
+
+def _model(p: Parameters, inputs: Inputs, jax: Any) -> tuple[dict[str, Array], dict[str, Array]]:
+    xp, constants = jax.numpy, inputs.constants
+    rates = dynamics.Rates(
+        jax.nn.sigmoid(p.logit_growth), xp.exp(p.log_box_decay), constants["spat_mortality"]
+    )
+    mortality = xp.exp(p.log_mortality + p.mortality_deviations)
+    recruitment = xp.exp(p.log_recruitment + p.recruitment_deviations)
+    states, escaped, overstep = _run(p, inputs, rates, recruitment, mortality, jax)
+    area = dynamics.habitat(inputs.habitat_km2, inputs.habitat_at, inputs.added_km2, p.habitat_decay, xp)
+    log_expected, log_q = _indices(xp.log(states / (area * M2_PER_KM2)), xp.log(escaped[1]), inputs, xp)
+    log_summer = xp.log((states[1:3] * escaped).sum(0)) - constants["mortality_before_abundance"] * mortality
+    settled = dynamics.equilibrium(
+        xp.exp(p.log_recruitment), escaped[:, 0], xp.exp(p.log_mortality), rates, xp
+    )
+    box_medians = xp.stack([constants["small_box_decay_median"], constants["market_box_decay_median"]])
+    residuals = {
+        "index": inputs.observed * (inputs.log_observed - log_expected) / inputs.series_sd[:, None, None],
+        "abundance": inputs.abundance_weight * (inputs.log_abundance - log_summer),
+        "initial": (p.log_initial - xp.log(settled[1:])) / constants["initial_sd"],
+        "growth": xp.log(rates.growth / constants["growth_median"]) / constants["growth_sd"],
+        "box_decay": (p.log_box_decay - xp.log(box_medians)) / constants["box_decay_sd"],
+        "mortality": p.mortality_deviations / constants["mortality_sd"],
+        "recruitment": p.recruitment_deviations / constants["recruitment_sd"],
+        "catchability": inputs.reference_weight * (log_q[: len(STAGES)] - inputs.log_reference),
+        "harvest": _OVERSTEP_WEIGHT * overstep**2,
+    }
+    outputs = {
+        "states": states,
+        "recruitment": recruitment,
+        "mortality": mortality,
+        "escaped": escaped,
+        "habitat_km2": area,
+        "log_q": log_q,
+        "log_expected": log_expected,
+        "log_summer": log_summer,
+    }
+    return residuals, outputs
+
+
+def _run(
+    p: Parameters, inputs: Inputs, rates: dynamics.Rates, recruitment: Array, mortality: Array, jax: Any
+) -> tuple[Array, Array, Array]:
+    """States, shares escaping harvest and oversteps, with years along the last axis."""
+    xp, constants = jax.numpy, inputs.constants
+
+    def step(state: Array, year: tuple[Array, Array, Array]) -> tuple[Array, tuple[Array, Array, Array]]:
+        harvest, rate, new_spat = year
+        escaped, overstep = dynamics.escapement(harvest, state[1:3], constants["max_exploitation"], xp)
+        return dynamics.next_year(state, escaped, rate, new_spat, rates, xp), (state, escaped, overstep)
+
+    new_spat = xp.roll(recruitment, -1) + constants["planted_survival"] * inputs.planted_spat
+    first = xp.concatenate([recruitment[:1], xp.exp(p.log_initial)])
+    states, escaped, overstep = jax.lax.scan(step, first, (inputs.harvest.T, mortality, new_spat))[1]
+    return states.T, escaped.T, overstep.T
+
+
+def _indices(log_density: Array, log_escaped: Array, inputs: Inputs, xp: Any) -> tuple[Array, Array]:
+    """Expected log indices and the analytic log catchabilities; a gear's two periods share one."""
+    gears = inputs.observed.shape[0] - len(STAGES)
+    at_start = xp.concatenate([log_density, xp.tile(log_density[STAGES.index("market")], (gears, 1))])
+    available = xp.stack([at_start, at_start + log_escaped], axis=1)
+    count = xp.maximum(inputs.observed.sum((1, 2)), 1)
+    log_q = (inputs.observed * (inputs.log_observed - available)).sum((1, 2)) / count
+    return available + log_q[:, None, None], log_q

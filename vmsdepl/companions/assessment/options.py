@@ -1,0 +1,163 @@
+"""Every constant of the assessment. Defaults are Damiano and Wilberg's (2019) unless marked as ours."""
+
+from numbers import Real
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.options import Options
+from vmsdepl.io.readers.assessment_tables import STAGES, Stage
+
+Positive = Annotated[float, Field(gt=0)]
+Amount = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, lt=1)]
+Month = Annotated[int, Field(ge=1, le=12)]
+
+EVERY_REGION = "all"
+BY_REGION = ("exploitation", "bushels", "planted_spat", "added_km2")  # the settings of a projection's plan
+
+
+class HarvestOptions(Options):
+    """How reported bushels become numbers of animals."""
+
+    markets_per_bushel: Positive = Field(258, description="Market-sized animals in a bushel of markets")
+    smalls_per_bushel: Positive = Field(360, description="Undersized animals in a bushel of smalls")
+    small_share: Share = Field(0.05, description="Share of the harvest, by volume, that is undersized")
+    early_unreported: Share = Field(
+        0.24, description="Share of the true harvest that went unreported before the change year"
+    )
+    late_unreported: Share = Field(
+        0.14, description="Share of the true harvest that went unreported from the change year on"
+    )
+    reporting_change_year: int = Field(2010, description="First year to which late_unreported applies")
+
+
+class SeasonOptions(Options):
+    """Which trips give the catch rates at the start and end of a season."""
+
+    start_month: Month = Field(
+        10, description="Month in which the season and the model year start; a year is named for its end"
+    )
+    end_month: Month = Field(3, description="Last month of the season")
+    gear_start_month: dict[str, Month] = Field(
+        default_factory=lambda: {"power dredge": 11},
+        description="First month of a gear that starts late, as GEAR=MONTH (default: power dredge=11)",
+    )
+
+
+class AssessmentOptions(SeasonOptions, HarvestOptions):
+    """Constants, penalties and checks of the stage model. Every ``_sd`` is on the log scale."""
+
+    stage_label: dict[Stage, str] = Field(
+        default_factory=dict,
+        description=f"Your label in the stage column, as STAGE=LABEL; the stages are {', '.join(STAGES)}",
+    )
+    spat_mortality: Amount = Field(0.7, description="Instantaneous natural mortality of spat, a year")
+    planted_survival: float = Field(
+        0.15, ge=0, le=1, description="Share of planted spat alive at the start of the next year"
+    )
+    mortality_before_abundance: float = Field(
+        2 / 3, ge=0, le=1, description="Share of a year's natural mortality that precedes an abundance survey"
+    )
+    abundance_sd: Positive = Field(0.13, description="SD of an absolute abundance that has no log_sd")
+    growth_median: float = Field(
+        0.45, gt=0, lt=1, description="Prior median of the yearly chance that a small becomes a market"
+    )
+    growth_sd: Positive = Field(0.3, description="SD of the penalty on growth")
+    small_box_decay_median: Positive = Field(
+        1.0, description="Prior median of the yearly rate at which small boxes come apart; default ours"
+    )
+    market_box_decay_median: Positive = Field(
+        1.0, description="Prior median of the yearly rate at which market boxes come apart; default ours"
+    )
+    box_decay_sd: Positive = Field(0.7, description="SD of the penalty on each box decay rate")
+    mortality_sd: Positive = Field(0.5, description="SD of yearly deviations in natural mortality")
+    recruitment_sd: Positive = Field(2.0, description="SD of yearly deviations in recruitment")
+    initial_sd: Positive = Field(0.4, description="SD of the first year's numbers about equilibrium")
+    survey_sd: Positive = Field(0.3, description="SD of the survey indices; default ours")
+    stage_sd: dict[Stage, Positive] = Field(
+        default_factory=dict, description="SD of one stage's survey index, as STAGE=SD, in place of survey_sd"
+    )
+    cpue_sd: Positive = Field(0.3, description="SD of the fishery catch rates; default ours")
+    estimate_index_sd: bool = Field(
+        True,
+        description="Estimate each index's SD from its residuals, with the stated SD as a weak prior; default ours",
+    )
+    estimate_mortality_sd: bool = Field(
+        True,
+        description="Estimate the SD of mortality deviations, with mortality_sd as a weak prior; the paper fixes it",
+    )
+    reference_region: str | None = Field(
+        None,
+        coerce_numbers_to_str=True,
+        description="Region whose survey catchabilities the other regions are drawn towards",
+    )
+    reference_catchability: dict[Stage, Positive] = Field(
+        default_factory=dict,
+        description="Survey catchability to draw every region towards, as STAGE=Q (index per animal per m2)",
+    )
+    catchability_sd: Positive = Field(0.5, description="SD of each borrowed catchability; default ours")
+    max_exploitation: float = Field(
+        0.95, ge=0.5, lt=1, description="Share of a stage above which harvest is penalised; default ours"
+    )
+    method: Literal["laplace", "penalised"] = Field(
+        "laplace",
+        description="Integrate the yearly deviations out (default ours), or fit them as parameters as the paper does",
+    )
+    restarts: int = Field(4, ge=0, description="Further fits from scattered starting values")
+    seed: int = Field(0, ge=0, description="Seed of the restarts, the projection and the example")
+
+    @model_validator(mode="after")
+    def _one_reference(self) -> Self:
+        if self.reference_region is not None and self.reference_catchability:
+            raise InputError("reference_region and reference_catchability are both set", "Give one of them")
+        return self
+
+
+class ReportedOptions(Options):
+    """What is reported beside the fit."""
+
+    title: str = Field("Stage-structured assessment", description="Title of the report")
+    sensitivity: bool = Field(False, description="Refit under the paper's nine changes of assumption")
+    retrospective_peels: int = Field(0, ge=0, description="Refit with 1 to N of the last years withheld")
+
+
+class ProjectionOptions(Options):
+    """Harvest and planting in the years ahead. Each mapping is by region; the key ``all`` covers the rest."""
+
+    years: int = Field(5, ge=1, le=30, description="Years to project")
+    exploitation: dict[str, Share] = Field(
+        default_factory=dict,
+        description="Share of markets harvested each year, as REGION=SHARE or all=SHARE "
+        "(default: the mean of the last three years)",
+    )
+    bushels: dict[str, Amount] = Field(
+        default_factory=dict, description="Bushels reported each year, as REGION=N or all=N, in each region"
+    )
+    planted_spat: dict[str, Amount] = Field(
+        default_factory=dict, description="Spat planted each year, as REGION=N or all=N, in each region"
+    )
+    added_km2: dict[str, Amount] = Field(
+        default_factory=dict, description="Habitat built each year, as REGION=KM2 or all=KM2, in each region"
+    )
+    recruitment_follows_habitat: bool = Field(
+        True, description="Draw past spat per area of habitat; otherwise draw past numbers of spat"
+    )
+    recent_years: int | None = Field(
+        None, ge=2, description="Draw recruitment and mortality from the last N years only (default: all)"
+    )
+    draws: int = Field(2000, ge=100, description="Simulated futures")
+
+    @field_validator(*BY_REGION, mode="before")
+    @classmethod
+    def _number_is_for_all(cls, value: object) -> object:
+        if isinstance(value, dict):  # regions may be known by numbers
+            return {str(region): amount for region, amount in value.items()}
+        return {EVERY_REGION: value} if isinstance(value, Real) else value
+
+    @model_validator(mode="after")
+    def _one_harvest_rule(self) -> Self:
+        if both := sorted(set(self.exploitation) & set(self.bushels)):
+            raise InputError(f"{both[0]!r} has both an exploitation rate and bushels", "Give one of them")
+        return self

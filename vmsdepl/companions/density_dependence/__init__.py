@@ -1,0 +1,1 @@
+"""Density-dependent efficiency, after Kotwicki et al. (2014)."""

@@ -1,0 +1,209 @@
+"""Trawl efficiency from catches and the backscatter recorded during the same tows."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from vmsdepl.companions.density_dependence.acoustic_model import AcousticModel, Floats
+from vmsdepl.companions.density_dependence.options import AcousticOptions
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE, OK, Estimate, Result, critical_value, jsonable
+from vmsdepl.io.frame_checks import amounts, frame_or_file
+from vmsdepl.io.options import ReadOptions
+from vmsdepl.io.readers.trawl_tables import read_acoustic_tows
+from vmsdepl.stats.mcmc import MAX_R_HAT, MIN_LENGTH, Posterior, sample_posterior
+
+TOWS_PER_PARAMETER = 5
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class AcousticFit(Result):
+    """The ``parameters`` (posterior medians and 95% intervals, if sampled) and each tow's efficiency.
+
+    ``efficiency_draws`` has a row for each posterior draw. ``p_value`` tests for no density dependence.
+    """
+
+    parameters: Mapping[str, Estimate] = field(default_factory=dict)
+    maximum_likelihood: Mapping[str, Estimate] = field(default_factory=dict)
+    log_likelihood: float = math.nan
+    p_value: float = math.nan
+    tows: pd.DataFrame = field(default_factory=pd.DataFrame)
+    efficiency_draws: Floats | None = None
+    posterior: Posterior | None = None
+
+    def table(self) -> pd.DataFrame:
+        """One row a parameter, with its convergence figures if sampled."""
+        rows = [
+            {"parameter": name, **asdict(value), "maximum_likelihood": self.maximum_likelihood[name].estimate}
+            for name, value in self.parameters.items()
+        ]
+        table = pd.DataFrame(rows)
+        if self.posterior:
+            table = table.assign(r_hat=self.posterior.r_hat, effective_size=self.posterior.effective_size)
+        return table
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        values = {name: value for name, value in vars(self).items() if name != "efficiency_draws"}
+        checks = self.posterior and {name: x for name, x in vars(self.posterior).items() if name != "draws"}
+        return jsonable({**values, "tows": len(self.tows), "posterior": checks})
+
+
+def fit_acoustic_trawl(tows: Any, *, read_options: ReadOptions | None = None, **settings: Any) -> AcousticFit:
+    """Fit ``S = exp(e) / (1 / (r Z) + 1 / a)``, where ``Z = A + exp(b X) B + exp(c X)`` and e is normal.
+
+    ``tows`` has the catch S (``trawl_sa``), the backscatter A from the dead zone up to the trawl's fishing
+    height (``acoustic_sa``) and that of the layer B just above the dead zone (``bottom_sa``), all in
+    m²/nmi². X holds 1 and the standardised ``covariates``. A tow's efficiency is ``a r / (a + r Z)``.
+    ``tows`` may be a file; ``settings`` are those of :class:`AcousticOptions`.
+
+    >>> from vmsdepl.simulation.acoustic_tows import simulate_acoustic_tows
+    >>> fit = fit_acoustic_trawl(simulate_acoustic_tows(), covariates=["depth"], sample=False)
+    >>> fit.parameters["a"].covers(4000), fit.p_value < 0.001
+    (True, True)
+    """
+    options = AcousticOptions(**settings)
+    if taken := [name for name in options.covariates if name in ("trawl_sa", "intercept")]:
+        raise InputError(f"{taken[0]} cannot be a covariate", "Leave it out")
+    tows, notes = frame_or_file(tows, read_acoustic_tows, read_options, covariates=options.covariates)
+    columns = {name: amounts(tows, name) for name in ("trawl_sa", "acoustic_sa", "bottom_sa")}
+    columns |= {name: amounts(tows, name, signed=True) for name in options.covariates}
+    used = pd.DataFrame(columns)[columns["trawl_sa"] > 0].reset_index(drop=True)
+    terms = ["intercept", *dict.fromkeys(options.covariates)]
+    names = ["r", "a", *(f"{side}_{term}" for side in "bc" for term in terms), "sigma"]
+    warnings = list(notes)
+    if empty := len(tows) - len(used):
+        warnings.append(
+            f"Tows with no catch ({empty}) have no logarithm and are left out of the acoustic model."
+        )
+    if len(used) < TOWS_PER_PARAMETER * len(names):
+        warnings.append(
+            f"{len(used)} tows cannot fix {len(names)} parameters; each takes {TOWS_PER_PARAMETER} tows."
+        )
+        return AcousticFit(status=NOT_ESTIMABLE, warnings=tuple(warnings), tows=used)
+    catch, above, near_bottom = used.iloc[:, :3].to_numpy().T.copy()
+    model = AcousticModel(catch, above, near_bottom, _design(used[terms[1:]]))
+    best, information = model.maximise()
+    if reason := _why_not(model, best):
+        return AcousticFit(status=NOT_ESTIMABLE, warnings=(*warnings, reason), tows=used)
+    low, high = model.bounds
+    covariance = np.linalg.inv(information + np.diag(12 / (high - low) ** 2 * 1e-6))
+    log_likelihood = float(model.log_likelihood(best))
+    gain = log_likelihood - float(model.log_likelihood(model.maximise(saturating=False)[0]))
+    p_value = float(special.chdtrc(1, max(2 * gain, 0))) / 2  # halved, since the null is on a boundary
+    likeliest = _wald(names, best, np.sqrt(np.diag(covariance)))
+    posterior = _sample(model, best, information, options) if options.sample else None
+    draws = model.efficiency(posterior.draws) if posterior else None
+    used = used.assign(
+        dead_zone_sa=model.dead_zone(best),
+        density_sa=model.density(best),
+        residual=model.residuals(best),
+        efficiency=model.efficiency(best) if draws is None else draws.mean(axis=0),
+    )
+    parameters = _summaries(names, posterior.draws) if posterior else likeliest
+    return AcousticFit(
+        status=NOT_CONVERGED if posterior and not posterior.converged else OK,
+        warnings=(*warnings, *_cautions(names, parameters, p_value, posterior)),
+        parameters=parameters,
+        maximum_likelihood=likeliest,
+        log_likelihood=log_likelihood,
+        p_value=p_value,
+        tows=used,
+        efficiency_draws=draws,
+        posterior=posterior,
+    )
+
+
+def _why_not(model: AcousticModel, best: Floats) -> str:
+    """Why the likeliest parameters say nothing of efficiency, if they do not."""
+    both = pd.DataFrame({"catch": model.catch, "seen": model.above + model.near_bottom})
+    if not both.corr("spearman").iloc[0, 1] * math.sqrt(len(both) - 1) > critical_value():
+        return (
+            "The catch does not rise with the backscatter, so the one cannot measure the other. Check that "
+            "each row holds the figures of one tow."
+        )
+    low, high = model.bounds
+    if min(best[0] - low[0], high[0] - best[0]) < 0.01:
+        return (
+            f"The ratio of catch to backscatter (r) runs to its limit of {math.exp(best[0]):.2g}. Check that "
+            "all three columns are in m²/nmi²; if so, these tows cannot fix the level of efficiency."
+        )
+    return ""
+
+
+def _design(covariates: pd.DataFrame) -> Floats:
+    spread = covariates.std().replace(0, 1)
+    design = np.column_stack([np.ones(len(covariates)), (covariates - covariates.mean()) / spread])
+    if np.linalg.matrix_rank(design, tol=1e-8) < design.shape[1]:
+        problem = f"of the covariates {', '.join(covariates.columns)}, one is constant or repeats the others"
+        raise InputError(problem, "Leave it out")
+    return design
+
+
+def _sample(model: AcousticModel, best: Floats, information: Floats, options: AcousticOptions) -> Posterior:
+    """Start the walkers twice as widely as the likelihood suggests, so that R-hat has something to test."""
+    low, high = model.bounds
+    spread = 4 * np.linalg.inv(information + np.eye(len(best)) * 16)
+    walkers = np.random.default_rng(options.seed).multivariate_normal(best, spread, max(48, 4 * len(best)))
+    walkers = np.where(
+        walkers < low, 2 * low - walkers, np.where(walkers > high, 2 * high - walkers, walkers)
+    )
+    return sample_posterior(
+        model.log_posterior,
+        walkers.clip(low, high),
+        draws=options.draws,
+        max_steps=options.max_steps,
+        seed=options.seed,
+    )
+
+
+def _is_logged(name: str) -> bool:
+    return name in ("r", "a", "sigma")
+
+
+def _wald(names: list[str], best: Floats, se: Floats) -> dict[str, Estimate]:
+    estimates = {}
+    for name, value, error in zip(names, best, se, strict=True):
+        one = Estimate.wald(value, error)
+        if _is_logged(name):
+            with np.errstate(over="ignore"):
+                one = Estimate(math.exp(value), math.exp(value) * error, *np.exp([one.lower, one.upper]))
+        estimates[name] = one
+    return estimates
+
+
+def _summaries(names: list[str], draws: Floats) -> dict[str, Estimate]:
+    values = {name: np.exp(x) if _is_logged(name) else x for name, x in zip(names, draws.T, strict=True)}
+    return {
+        name: Estimate(np.median(x), x.std(ddof=1), *np.quantile(x, [0.025, 0.975]))
+        for name, x in values.items()
+    }
+
+
+def _cautions(
+    names: list[str], parameters: Mapping[str, Estimate], p_value: float, posterior: Posterior | None
+) -> list[str]:
+    warnings = []
+    if p_value >= 0.05:
+        warnings.append(
+            f"These tows do not show that efficiency falls with density (p = {p_value:.2g}). They give only "
+            "a lower limit for a; the rest of its interval comes from the prior."
+        )
+    if parameters["r"].upper > 4 * parameters["r"].lower:
+        warnings.append(
+            "The level of efficiency (r) is not fixed within a factor of two: these tows cannot tell it from "
+            "the dead zone. Use the corrected totals as an index only."
+        )
+    if posterior and not posterior.converged:
+        worst = names[int(np.argmin(posterior.effective_size))]
+        warnings.append(
+            f"The sampler had not converged after {posterior.steps:,} steps: it needs R-hat at most "
+            f"{MAX_R_HAT} (it is {posterior.r_hat.max():.3f}) and {MIN_LENGTH} autocorrelation times. The "
+            f"slowest parameter is {worst}. Raise --max-steps, or use fewer covariates."
+        )
+    return warnings

@@ -1,0 +1,243 @@
+"""A survey series with each tow divided by its own efficiency, and the errors that the years share."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.companions.density_dependence.acoustic_model import Floats
+from vmsdepl.companions.density_dependence.ages import AgeShares, age_shares, age_table
+from vmsdepl.companions.density_dependence.catch_unit import SURVEY_UNITS, catch_unit, survey_column
+from vmsdepl.companions.density_dependence.curve import EfficiencyCurve, among_draws
+from vmsdepl.companions.density_dependence.hyperstability import Hyperstability, hyperstability
+from vmsdepl.companions.density_dependence.options import CorrectionOptions
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, Result, as_columns, as_records, jsonable
+from vmsdepl.expansion.strata import listed, stratify
+from vmsdepl.io.frame_checks import amounts, frame_or_file, labels
+from vmsdepl.io.options import ReadOptions
+from vmsdepl.io.readers.survey import read_strata
+from vmsdepl.io.readers.trawl_tables import read_age_length_key, read_lengths, read_trawl_survey
+from vmsdepl.stats.stratified_design import StratifiedDesign
+
+_NO_YEAR = "all"
+_TOTAL_UNITS = {"density_per_km2": "animals", "density_kg_per_km2": "kg", "trawl_sa": "m2/nmi2 x km2"}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Correction(Result):
+    """Corrected ``tows``, their totals by year (``years``, in ``unit``) and their ``covariance``.
+
+    ``efficiency`` is the uncorrected total over the corrected one, for all years together. ``ages`` is empty
+    without lengths. ``replicates`` has a column for each year.
+    """
+
+    curve: EfficiencyCurve
+    unit: str = ""
+    efficiency: Estimate = field(default_factory=Estimate)
+    years: pd.DataFrame = field(default_factory=pd.DataFrame)
+    covariance: pd.DataFrame = field(default_factory=pd.DataFrame)
+    replicates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    tows: pd.DataFrame = field(default_factory=pd.DataFrame)
+    ages: pd.DataFrame = field(default_factory=pd.DataFrame)
+    hyperstability: Hyperstability | None = None
+
+    def table(self) -> pd.DataFrame:
+        """One row a year."""
+        return self.years
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form; ``covariance`` is a list of rows in the order of ``years``."""
+        kept = ("status", "curve", "unit", "ages", "hyperstability", "warnings")
+        efficiency = {
+            **self.efficiency.to_dict(),
+            "method": f"curve {self.curve.model}",
+            "status": self.status,
+        }
+        years = as_records(self.years, "total")
+        values = {"efficiency": efficiency, "years": years, "covariance": self.covariance.to_numpy()}
+        return jsonable({**{name: getattr(self, name) for name in kept}, **values})
+
+
+def correct(
+    survey: Any,
+    strata: Any,
+    *,
+    curve: EfficiencyCurve,
+    lengths: Any = None,
+    age_length_key: Any = None,
+    read_options: ReadOptions | None = None,
+    **settings: Any,
+) -> Correction:
+    """Divide each tow's catch rate u by ``curve(u)`` and expand to a total for each ``year``.
+
+    Each replicate draws one curve for all years, then resamples the tows within each year and stratum.
+    The covariance is ``Σ_j (y_j - mean)(y_j - mean)' / (B - 1)`` over the replicates' totals. ``survey``
+    needs what the curve's unit measures: ``density_per_km2``, ``density_kg_per_km2`` or ``trawl_sa``.
+    Each table may be a frame or a file; ``settings`` are those of :class:`CorrectionOptions`.
+
+    >>> survey = pd.DataFrame({"stratum": "A", "trawl_sa": [100.0, 900.0, 5000.0]})
+    >>> strata = pd.DataFrame({"stratum": ["A"], "area_km2": [10.0]})
+    >>> round(correct(survey, strata, curve=EfficiencyCurve.published()).efficiency.estimate, 2)
+    0.53
+    """
+    options = CorrectionOptions(**settings)
+    survey, notes = frame_or_file(survey, read_trawl_survey, read_options)
+    if (lengths is None) != (age_length_key is None):
+        raise InputError("numbers at age need both the lengths and an age-length key", "Give both or neither")
+    if not isinstance(curve, EfficiencyCurve):
+        remedy = "Make one with fit_efficiency_curve, EfficiencyCurve.load or EfficiencyCurve.published"
+        raise InputError(f"a {type(curve).__name__} is not a curve", remedy)
+    if done := [f"raw_{name}" for name in SURVEY_UNITS if f"raw_{name}" in survey and name in survey]:
+        problem = f"these tows have been corrected already, since they have a {done[0]} column"
+        raise InputError(problem, "Give the original survey")
+    source = survey_column(survey, curve.unit)
+    if curve.status != OK:
+        return Correction(status=curve.status, warnings=curve.warnings, curve=curve)
+    tows, area_km2, warnings = _place(survey, strata, source, options)
+    # Backscatter only finds the efficiency when the survey also has numbers or weight to total.
+    measure = next(name for name in SURVEY_UNITS if name in survey) if source == "trawl_sa" else source
+    tows[measure] = amounts(tows, measure)
+    tows["efficiency"] = curve(tows[source], unit=SURVEY_UNITS[source])
+    used = tows[tows["left_out"] == ""].reset_index(drop=True)
+    if not used[measure].any():
+        reason = "No tow in the strata caught anything, so there is nothing to correct."
+        return Correction(status=NOT_ESTIMABLE, warnings=(reason, *warnings), curve=curve)
+    shares = None
+    if lengths is not None and age_length_key is not None:
+        if "density_per_km2" not in used:
+            raise InputError("numbers at age need each tow's density in numbers", "Add density_per_km2")
+        lengths, more = frame_or_file(lengths, read_lengths, None)
+        age_length_key, further = frame_or_file(age_length_key, read_age_length_key, None)
+        warnings += [*more, *further]
+        shares = age_shares(
+            used.assign(density_per_km2=amounts(used, "density_per_km2")), lengths, age_length_key
+        )
+    years, raw, totals, ages = _expand_years(used, area_km2, curve, source, measure, shares, options)
+    warnings += [*_cautions(used, years, curve, source), *(shares.warnings if shares else ())]
+    with np.errstate(invalid="ignore"):
+        ratios = (raw.sum(axis=1) / totals.sum(axis=1)).dropna().to_numpy()
+    mean = years["raw_total"].sum() / years["total"].sum()
+    densities = {name: tows[name] / tows["efficiency"] for name in SURVEY_UNITS if name in tows}
+    tows = tows.rename(columns={name: f"raw_{name}" for name in densities}).assign(**densities)
+    return Correction(
+        warnings=(*notes, *curve.warnings, *warnings),
+        curve=curve,
+        unit=_TOTAL_UNITS[measure],
+        efficiency=among_draws(mean, ratios) if len(ratios) > 1 else Estimate(mean),
+        years=years,
+        covariance=totals.cov(),
+        replicates=totals,
+        tows=tows.drop(columns="place"),
+        ages=ages,
+        hyperstability=hyperstability(years["raw_total"].to_numpy(), years["total"].to_numpy()),
+    )
+
+
+def _place(
+    survey: pd.DataFrame, strata: Any, source: str, options: CorrectionOptions
+) -> tuple[pd.DataFrame, pd.Series, list[str]]:
+    """The tows with their ``place`` among the strata, and the strata's areas by name."""
+    tows = pd.DataFrame(survey).drop(columns="geometry", errors="ignore").reset_index(drop=True)
+    tows = tows.assign(
+        **{source: amounts(tows, source)}, year=labels(tows, "year") if "year" in tows else _NO_YEAR
+    )
+    if "stratum" in tows:
+        tows["stratum"] = tows["stratum"].astype("str")
+    found = stratify(tows, read_strata(strata, name_column=options.stratum_column), assign=options.assign)
+    area_km2 = found.strata["area_km2"].set_axis(found.strata["stratum"])
+    names = pd.Series(area_km2.index[found.stratum]).where(found.stratum >= 0, tows.get("stratum"))
+    tows = tows.assign(stratum=names, place=found.stratum, left_out=found.reason)
+    reasons = tows["left_out"][tows["left_out"] != ""].value_counts()
+    if reasons.sum() == len(tows):
+        raise InputError("no tow lies in any stratum", "Check that the survey and the strata belong together")
+    warnings = [f"Tows left out of the totals ({reason}): {count:,}." for reason, count in reasons.items()]
+    return tows, area_km2, [*found.warnings, *warnings]
+
+
+def _expand_years(
+    tows: pd.DataFrame,
+    area_km2: pd.Series,
+    curve: EfficiencyCurve,
+    source: str,
+    measure: str,
+    shares: AgeShares | None,
+    options: CorrectionOptions,
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The table of years, the replicates' raw and corrected totals, and the table of ages."""
+    rng = np.random.default_rng(options.seed)
+    draws = np.resize(rng.permutation(len(curve.draws)), options.replicates) if len(curve.draws) else None
+    rows, raw, totals, ages = [], {}, {}, []
+    for year, group in tows.groupby("year", observed=True):
+        design = StratifiedDesign(group["place"].to_numpy(), area_km2.to_numpy())
+        density, efficiency = group[measure].to_numpy(), group["efficiency"].to_numpy()
+        resampled = design.bootstrap_weights(options.replicates, rng)
+        if design.df == 0:  # one tow a stratum shows nothing of the sampling error
+            resampled = np.full_like(resampled, np.nan)
+        weights = resampled / curve(group[source], unit=SURVEY_UNITS[source], draws=draws)
+        raw[year], totals[year] = resampled @ density, weights @ density
+        rows.append({"year": year, **_year_row(design, density, efficiency, raw[year], totals[year])})
+        if shares:
+            numbers = group["density_per_km2"].to_numpy(float)
+            stages = (design.weights, design.weights / efficiency, weights)
+            table = age_table(shares.ages, *(shares.numbers(group.index, w * numbers) for w in stages))
+            ages.append(table.assign(year=year)[["year", *table.columns]])
+    by_age = pd.concat(ages, ignore_index=True) if ages else pd.DataFrame()
+    return pd.DataFrame(rows), pd.DataFrame(raw), pd.DataFrame(totals), by_age
+
+
+def _year_row(
+    design: StratifiedDesign, density: Floats, efficiency: Floats, raw_totals: Floats, totals: Floats
+) -> dict[str, float]:
+    raw, total = design.weights @ density, among_draws(float(design.weights @ (density / efficiency)), totals)
+    with np.errstate(invalid="ignore"):
+        return {
+            "tows": len(density),
+            "area_km2": design.weights.sum(),
+            "raw_total": raw,
+            "raw_cv": raw_totals.std(ddof=1) / raw,
+            **as_columns("total", total),
+            "cv": np.divide(total.se, total.estimate),
+            "efficiency": raw / total.estimate,
+        }
+
+
+def _when(years: Any) -> str:
+    return "" if list(years) == [_NO_YEAR] else f" in {listed(years)}"
+
+
+def _cautions(tows: pd.DataFrame, years: pd.DataFrame, curve: EfficiencyCurve, source: str) -> list[str]:
+    warnings = []
+    if len(short := years["year"][years["area_km2"] < years["area_km2"].max() * (1 - 1e-9)]):
+        warnings.append(
+            f"Some strata were not sampled in {listed(short)}, so those totals cover less ground."
+        )
+    sizes = tows.groupby(["year", "place"], observed=True).size()
+    unknown = years["year"][years["total_se"].isna()]
+    if len(single := sizes[sizes == 1].index.unique("year").difference(unknown)):
+        warnings.append(
+            f"A stratum with one tow adds no sampling error, so too little is shown{_when(single)}."
+        )
+    if len(unknown):
+        warnings.append(f"No stratum has two tows{_when(unknown)}, so that total has no interval.")
+    if years["raw_total"].sum() > years["total"].sum():
+        warnings.append(
+            "Mean efficiency is over 100%: the trawl herds fish in, or the reference misses some."
+        )
+    if (beyond := tows[source] > curve.largest_catch * catch_unit(curve.unit).size * (1 + 1e-9)).any():
+        warnings.append(
+            f"Tows above the largest catch behind the curve ({beyond.sum():,}, with "
+            f"{tows[source][beyond].sum() / tows[source].sum():.0%} of the catch) take the efficiency "
+            "at that catch."
+        )
+    if tows["efficiency"].min() < 0.1:
+        warnings.append(
+            f"Some tows are multiplied by {1 / tows['efficiency'].min():,.0f}; check the curve's tail."
+        )
+    if np.ptp(years["efficiency"].dropna()) > 0.02:
+        warnings.append(
+            f"Mean efficiency runs from {years['efficiency'].min():.0%} to {years['efficiency'].max():.0%} "
+            "among years. The single efficiency suits their sum; for a trend, use the corrected totals."
+        )
+    return warnings

@@ -1,0 +1,79 @@
+"""Least squares for the paper's three curves of efficiency against catch.
+
+Each is ``floor + height * exp(-beta1 * catch)``. Given beta1 the rest is linear, so the search is over one
+number, begins on a grid, and needs no starting values.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize
+
+from vmsdepl.companions.density_dependence.acoustic_model import Floats
+
+PARAMETERS = {"7a": 1, "7b": 2, "7c": 3}
+_GRID = np.linspace(-3.1, 11.9, 31)  # asinh of beta1 times the largest catch
+_LEAST_HEIGHT = 1e-9
+
+
+def curve_values(beta: Floats, catch: Floats) -> Floats:
+    """``beta0 + exp(-(beta1 catch + beta2))``; with a row of ``beta`` for each draw, a row of values each."""
+    return beta[..., :1] + np.exp(-(beta[..., 1:2] * catch + beta[..., 2:]))
+
+
+@dataclass(frozen=True, eq=False)
+class CurveFitter:
+    """Fits any number of sets of efficiencies, or of weights, at the same catches."""
+
+    catch: Floats
+
+    @cached_property
+    def _scaled(self) -> Floats:
+        return self.catch / self.catch.max()
+
+    @cached_property
+    def _grid(self) -> tuple[Floats, Floats]:
+        decay = np.exp(-np.sinh(_GRID)[:, None] * self._scaled)
+        return decay, decay**2
+
+    def fit(self, model: str, efficiency: Floats, weights: Floats | None = None) -> tuple[Floats, float]:
+        """(beta0, beta1, beta2) and the residual sum of squares. Betas that a model lacks are zero."""
+        w = np.ones(len(efficiency)) if weights is None else weights
+        wy = w * efficiency
+        sums = float(w.sum()), float(wy.sum()), float(wy @ efficiency)
+
+        def at(position: float) -> tuple[float, float, float]:
+            decay = np.exp(-math.sinh(position) * self._scaled)
+            weighted = w * decay
+            return _linear_part(model, *sums, weighted.sum(), float(weighted @ decay), float(wy @ decay))
+
+        decay, squared = self._grid
+        coarse = [
+            _linear_part(model, *sums, *row)[0]
+            for row in zip(decay @ w, squared @ w, decay @ wy, strict=True)
+        ]
+        near = int(np.argmin(coarse))
+        bounds = _GRID[max(near - 1, 0)], _GRID[min(near + 1, len(_GRID) - 1)]
+        best = optimize.minimize_scalar(lambda x: at(x)[0], bounds=bounds, options={"xatol": 1e-7}).x
+        rss, floor, height = at(best)
+        return np.array([floor, math.sinh(best) / self.catch.max(), -math.log(height)]) + 0.0, max(rss, 0.0)
+
+
+def _linear_part(
+    model: str, n: float, y: float, yy: float, d: float, dd: float, dy: float
+) -> tuple[float, float, float]:
+    """Residual sum of squares, floor and height from the sums of efficiency y and decay d.
+
+    The floor may not be negative, or the curve would reach zero and the correction infinity.
+    """
+    floor, height = 0.0, 1.0
+    if model != "7a" and dd > 1e-200:
+        height = max(dy / dd, _LEAST_HEIGHT)
+    if model == "7c" and (spread := dd - d * d / n) > 1e-12 * max(dd, 1):
+        slope = max((dy - d * y / n) / spread, _LEAST_HEIGHT)
+        if y >= slope * d:
+            floor, height = (y - slope * d) / n, slope
+    rss = yy - 2 * floor * y - 2 * height * dy + n * floor**2 + 2 * floor * height * d + height**2 * dd
+    return rss, floor, height

@@ -1,0 +1,49 @@
+"""Whether the uncorrected index changes less than abundance does."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from vmsdepl.companions.density_dependence.acoustic_model import Floats
+from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate, Result
+from vmsdepl.stats.regression import fit_line
+
+MIN_YEARS = 4
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Hyperstability(Result):
+    """``slope`` of mean efficiency on the uncorrected index, which is scaled to a mean of 1, with its
+    ``p_value``; and the ``exponent`` in ``uncorrected ∝ corrected ** exponent``, below 1 if hyperstable."""
+
+    slope: Estimate = field(default_factory=Estimate)
+    exponent: Estimate = field(default_factory=Estimate)
+    p_value: float = math.nan
+
+    @property
+    def hyperstable(self) -> bool:
+        """Whether efficiency is significantly lower in the years of high abundance."""
+        return self.slope.upper < 0
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        p_value = None if math.isnan(self.p_value) else self.p_value
+        return {**super().to_dict(), "p_value": p_value, "hyperstable": self.hyperstable}
+
+
+def hyperstability(raw: Floats, corrected: Floats) -> Hyperstability:
+    """Regress ``raw / corrected`` on ``raw``, and ``log raw`` on ``log corrected``, over the years.
+
+    >>> corrected = np.array([1.0, 2, 4, 8, 16])
+    >>> round(hyperstability(corrected**0.8, corrected).exponent.estimate, 6)
+    0.8
+    """
+    raw, corrected = raw[raw > 0], corrected[raw > 0]
+    if len(raw) < MIN_YEARS or np.ptp(raw) == 0 or np.ptp(corrected) == 0:
+        return Hyperstability(status=NOT_ESTIMABLE, warnings=(f"It takes {MIN_YEARS} years that differ.",))
+    # A Line's q is its rate of fall, so each response is negated to give the slope.
+    trend = fit_line(raw / raw.mean(), -raw / corrected)
+    power = fit_line(np.log(corrected), -np.log(raw))
+    return Hyperstability(slope=trend.catchability(), exponent=power.catchability(), p_value=trend.p_value())

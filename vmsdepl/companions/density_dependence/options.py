@@ -1,0 +1,48 @@
+"""Settings of the three stages of a correction."""
+
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from vmsdepl.companions.density_dependence.catch_unit import catch_unit
+from vmsdepl.core.options import Options
+
+
+class AcousticOptions(Options):
+    """The keywords of :func:`fit_acoustic_trawl`."""
+
+    covariates: tuple[str, ...] = Field(
+        (), description="column, such as depth, on which the dead zone depends"
+    )
+    sample: bool = Field(True, description="sample the posterior, which needs the mcmc extra")
+    draws: int = Field(1000, ge=100, le=100_000, description="posterior or bootstrap draws of the curve")
+    max_steps: int = Field(60_000, ge=100, description="steps after which the sampler gives up")
+    seed: int = Field(1, ge=0, description="seed of all random draws")
+
+
+class CurveOptions(Options):
+    """The keywords of :func:`fit_efficiency_curve`."""
+
+    unit: str | None = Field(None, description="unit of the paired catches, such as kg/ha or number/km2")
+    model: Literal["best", "7a", "7b", "7c"] = Field(
+        "best", description="the curve; best is chosen by likelihood-ratio tests at 5%"
+    )
+    draws: int = Field(1000, ge=100, le=100_000, description="posterior or bootstrap draws of the curve")
+    seed: int = Field(1, ge=0, description="seed of all random draws")
+
+    @field_validator("unit")
+    @classmethod
+    def _known_unit(cls, text: str | None) -> str | None:
+        return text and catch_unit(text).name
+
+
+class CorrectionOptions(Options):
+    """The keywords of :func:`correct`."""
+
+    assign: Literal["auto", "label", "position"] = Field(
+        "auto",
+        description="how tows find their stratum; auto takes labels that fit the strata, else positions",
+    )
+    stratum_column: str | None = Field(None, description="column of the strata file that holds their names")
+    replicates: int = Field(1000, ge=100, le=20_000, description="replicates of the two-stage bootstrap")
+    seed: int = Field(1, ge=0, description="seed of all random draws")

@@ -1,0 +1,1 @@
+"""Leslie, DeLury, maximum likelihood and censored Leslie."""

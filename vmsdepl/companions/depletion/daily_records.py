@@ -1,0 +1,168 @@
+"""From daily catch records to catch rates, their limits and the catch before each day."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.companions.depletion.leslie_delury import taken_before
+from vmsdepl.companions.depletion.options import DepleteOptions
+from vmsdepl.companions.depletion.result import season_total
+from vmsdepl.core.errors import InputError
+from vmsdepl.io.frame_checks import amounts, labels, refuse
+
+AT_LIMIT = 1e-6  # relative; a rate made by division may miss its limit by rounding
+
+
+def prepare(data: pd.DataFrame, options: DepleteOptions) -> tuple[pd.DataFrame, DepleteOptions]:
+    """Settle what all seasons share: the dates, the seasons themselves and the gear."""
+    if options.limit is None and not ("limit" in data and data["limit"].notna().any()):
+        raise InputError(
+            "no catch limit is given", "Give --limit or a limit column; with no limit, use leslie"
+        )
+    if not _has_rates(data) or options.season_start:
+        data = data.assign(date=_days(data))
+    if options.season_start:
+        if options.by not in (None, "season"):
+            raise InputError(
+                "--season-start groups the records by season", "Drop --by, or drop --season-start"
+            )
+        early = data["date"].dt.strftime("%m-%d") < options.season_start
+        data = data.assign(season=data["date"].dt.year - early).sort_values("season", kind="stable")
+        options = options.replace(by="season")
+    if "gear" in data and data["gear"].notna().any():
+        data = data.assign(gear=data["gear"].astype("string").str.strip().str.casefold())
+        size = amounts(data, "cpue" if _has_rates(data) else "catch", default=0, signed=True)
+        landed = size.groupby(data["gear"]).sum()
+        gear = (options.gear or landed.idxmax()).strip().casefold()
+        if gear not in landed:
+            raise InputError(
+                f"no record has the gear {options.gear!r}", f"The gears are {', '.join(landed.index)}"
+            )
+        return data.assign(other_gear=data["gear"].ne(gear).fillna(True).astype(bool)), options
+    if options.gear:
+        raise InputError("--gear needs a gear column", "Add the column, or drop --gear")
+    return data.assign(other_gear=False), options
+
+
+def season_records(data: pd.DataFrame, options: DepleteOptions) -> tuple[pd.DataFrame, float, list[str]]:
+    """Each record's ``cpue``, ``limit``, ``cum_catch`` and ``use``; the season's true catch; and warnings."""
+    warnings: list[str] = []
+    limit = amounts(data, "limit", default=options.limit or math.inf, positive=True)
+    if _has_rates(data):
+        cpue = amounts(data, "cpue", default=math.nan, signed=True)
+        wild = (cpue < 0) & ((cpue < -limit / 2) | np.isinf(limit))
+        refuse(data, wild, "cpue", "the value is negative", "Correct it; leave unknown values blank")
+        if negative := int((cpue < 0).sum()):  # the paper's own simulation makes some
+            warnings.append(
+                f"Catch rates below zero ({negative:,}) are fitted as given; blank any that are codes."
+            )
+    else:
+        effort = amounts(data, "effort", default=math.nan if "effort" in data else 1).replace(0, math.nan)
+        cpue = amounts(data, "catch") / effort
+        if _limit_is_per_record(data, effort, limit, options):
+            limit = limit / effort
+            if options.limit_per == "auto":
+                warnings.append(
+                    "Catches, not catch rates, pile up at the limit, so it is applied to each record."
+                )
+    over = cpue > limit * (1 + AT_LIMIT)
+    use = np.select(
+        [
+            data["other_gear"],
+            cpue.isna(),
+            over & (options.over_limit != "censor"),
+            cpue >= limit * (1 - AT_LIMIT),
+        ],
+        ["other gear", "no catch rate", "over the limit", "at the limit"],
+        "below the limit",
+    )
+    records = pd.DataFrame({"cpue": cpue, "limit": limit, "use": use})
+    if _has_rates(data):
+        before, recorded = _given_removals(data, options, warnings)
+    else:
+        dropped = (use == "over the limit") & (options.over_limit == "drop")
+        before, recorded = _daily_removals(data["date"], amounts(data, "catch").mask(dropped, 0), options)
+    records = records.assign(cum_catch=before / (1 - options.unreported))
+    records = records.join(data.filter(["date", "file", "row"]))
+    total, notes = season_total(data, options, recorded)
+    return records, total, [*warnings, *notes, *_use_warnings(data, records, options)]
+
+
+def _has_rates(data: pd.DataFrame) -> bool:
+    return "cpue" in data and "cum_catch" in data
+
+
+def _days(data: pd.DataFrame) -> pd.Series:
+    dates = labels(data, "date")
+    if dates.dtype.kind in "iuf":
+        raise InputError("the dates are bare numbers", "Write them like 2013-10-01", column="date")
+    if dates.dtype.kind != "M":
+        dates = pd.to_datetime(dates, format="ISO8601", errors="coerce")
+        refuse(data, dates.isna(), "date", "the value is not a date", "Write it like 2013-10-01")
+    return dates.dt.tz_localize(None).dt.normalize()
+
+
+def _limit_is_per_record(
+    data: pd.DataFrame, effort: pd.Series, limit: pd.Series, options: DepleteOptions
+) -> bool:
+    if options.limit_per != "auto":
+        return options.limit_per == "record"
+    catch, telling = amounts(data, "catch"), effort.ne(1) & effort.notna() & ~data["other_gear"]
+
+    def support(values: pd.Series) -> int:
+        """Records that reach this limit, less those that break it."""
+        ratio = (values / limit)[telling]
+        return int((abs(ratio - 1) <= AT_LIMIT).sum() - (ratio > 1 + AT_LIMIT).sum())
+
+    return support(catch) > max(support(catch / effort), 0)
+
+
+def _daily_removals(dates: pd.Series, catch: pd.Series, options: DepleteOptions) -> tuple[pd.Series, float]:
+    if (dates.max() - dates.min()).days > 366:
+        raise InputError(
+            f"the records run from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}, over several seasons",
+            "Give the first day of a season, as --season-start 10-01, or a column of seasons with --by",
+        )
+    daily = catch.groupby(dates).sum()
+    before = pd.Series(taken_before(daily.to_numpy(), ricker=options.ricker), index=daily.index)
+    return dates.map(before), float(daily.sum())
+
+
+def _given_removals(
+    data: pd.DataFrame, options: DepleteOptions, warnings: list[str]
+) -> tuple[pd.Series, float]:
+    before, that_day = amounts(data, "cum_catch"), amounts(data, "day_harvest", default=0)
+    if "day_harvest" not in data:
+        if options.ricker:
+            raise InputError("--ricker needs each day's catch", "Add a day_harvest column, or drop --ricker")
+        if options.total_catch is None and "total_catch" not in data:
+            warnings.append(
+                "The season's catch is taken as the largest cum_catch, which leaves out the last day and so "
+                "understates exploitation. Give --total-catch."
+            )
+    stated = options.total_catch is not None or "total_catch" in data
+    return before + that_day / 2 * options.ricker, float((before if stated else before + that_day).max())
+
+
+def _use_warnings(data: pd.DataFrame, records: pd.DataFrame, options: DepleteOptions) -> list[str]:
+    counts, warnings = records["use"].value_counts(), []
+    if counts.get("other gear") and options.gear is None and not data["other_gear"].all():
+        gear = data["gear"][~data["other_gear"]].iloc[0]
+        warnings.append(
+            f"The catch rate is that of {gear!r}, which caught most; all gears count as removals."
+        )
+    if over := counts.get("over the limit"):
+        fate = (
+            ""
+            if _has_rates(data) or options.over_limit == "drop"
+            else " Their catch still counts as removed."
+        )
+        many = over > 0.1 * np.count_nonzero(~data["other_gear"])
+        doubt = " So many suggest a wrong limit or unit, and without them N0 is too high." if many else ""
+        warnings.append(f"Records over their limit ({over:,}) are set aside as mistakes.{fate}{doubt}")
+    if blank := counts.get("no catch rate"):
+        warnings.append(f"Records with no effort or catch rate ({blank:,}) are left out of the fit.")
+    if free := int((np.isinf(records["limit"]) & (records["use"] == "below the limit")).sum()):
+        warnings.append(f"Records with a blank limit ({free:,}) are taken to have had none.")
+    return warnings

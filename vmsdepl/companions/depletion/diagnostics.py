@@ -1,0 +1,132 @@
+"""Checks of what a closed population with constant catchability implies."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from vmsdepl.stats.regression import Floats, fit_line
+
+ALPHA = 0.01  # several checks run on every series, so each is strict
+MIN_PERIODS = 6
+
+
+class Check(NamedTuple):
+    """One test, and what its failure means."""
+
+    check: str
+    statistic: float
+    p_value: float
+    finding: str
+
+
+@dataclass(frozen=True, eq=False)
+class _Departures:
+    """Residuals of the catch rate, each scaled to the same error, with any straight trend taken out."""
+
+    x: Floats
+    scale: Floats
+    raw: Floats
+
+    @cached_property
+    def _basis(self) -> Floats:
+        return np.linalg.qr(np.column_stack([self.scale, self.scale * self.x]))[0]
+
+    def _own_part(self, values: Floats) -> Floats:
+        scaled = self.scale * values
+        return scaled - self._basis @ (self._basis.T @ scaled)
+
+    @cached_property
+    def residual(self) -> Floats:
+        return self._own_part(self.raw)
+
+    def added(self, term: Floats) -> tuple[float, float]:
+        """Coefficient and t statistic of one more term in the regression."""
+        own = self._own_part(term)
+        size = float(own @ own)
+        if size < 1e-12:
+            return 0.0, 0.0
+        coefficient = float(own @ self.residual) / size
+        variance = np.sum((self.residual - coefficient * own) ** 2) / (len(own) - 3)
+        return coefficient, coefficient * math.sqrt(size / max(variance, 1e-300))
+
+
+def diagnose(points: pd.DataFrame) -> pd.DataFrame:
+    """One row a check; ``finding`` is empty unless the check fails at the 1% level.
+
+    ``points`` has ``period``, ``cum_catch``, ``cpue`` and ``fitted``, and may have ``mean_weight``. A rate's
+    variance is its ``variance``, up to a factor, or else as for counts: the fitted rate over the ``effort``.
+    """
+    checks: list[Check] = []
+    if len(points) >= MIN_PERIODS and "fitted" in points and np.ptp(points["cum_catch"]) > 0:
+        typical = points["cpue"].abs().mean()
+        variance = points.get("variance")
+        if variance is None:
+            variance = points["fitted"].clip(lower=typical / 5) / points["effort"]
+        departures = _Departures(
+            (points["cum_catch"] / points["cum_catch"].max()).to_numpy(),
+            np.sqrt(variance.median() / variance).to_numpy(),
+            (points["cpue"] - points["fitted"]).to_numpy(),
+        )
+        if departures.residual.std() > 1e-9 * typical:
+            checks += [_curvature(departures), _runs(departures.residual), _arrival(departures, points)]
+    if "mean_weight" in points and points["mean_weight"].count() >= MIN_PERIODS:
+        checks.append(_weight_trend(points["mean_weight"].dropna().to_numpy()))
+    rows = [check if check.p_value < ALPHA else check._replace(finding="") for check in checks]
+    return pd.DataFrame(rows, columns=Check._fields)
+
+
+def _curvature(departures: _Departures) -> Check:
+    _, t = departures.added(departures.x**2)
+    finding = (
+        "The catch rate falls fast and then levels off, as when the easiest animals go first or others "
+        "arrive. N0 is then too low for the whole stock."
+        if t > 0
+        else "The catch rate holds up and then drops, as when the fleet moves between patches, the gear "
+        "saturates, or animals die or leave late in the season. N0 depends on when the series stops."
+    )
+    return Check("curvature", t, float(2 * special.stdtr(len(departures.x) - 3, -abs(t))), finding)
+
+
+def _runs(residual: Floats) -> Check:
+    n = len(residual)
+    r = float(residual[1:] @ residual[:-1] / (residual @ residual))
+    # Fitting a line takes about 2/n from the correlation of independent errors.
+    p_value = float(special.ndtr(-(r + 2 / n) * math.sqrt(n)))
+    finding = (
+        f"Departures from the fit come in runs (correlation {r:.2f} between successive periods): something "
+        "other than removals drives the catch rate, and the interval should be about "
+        f"{math.sqrt((1 + r) / (1 - r)):.1f} times as wide."
+    )
+    return Check("autocorrelation", r, p_value, finding)
+
+
+def _arrival(departures: _Departures, points: pd.DataFrame) -> Check:
+    """The clearest lasting step up, with Bonferroni's allowance for having searched."""
+    n = len(points)
+    starts = np.unique(np.linspace(2, n - 2, 200).astype(int))
+    steps = [departures.added((np.arange(n) >= start).astype(float)) for start in starts]
+    best = int(np.argmax([t for _, t in steps]))
+    rise, t = steps[best]
+    finding = (
+        f"The catch rate steps up by {rise / points['cpue'].mean():.0%} of its mean at period "
+        f"{points['period'].iloc[starts[best]]}. Removals cannot do that: animals arrived or became easier "
+        "to catch. Fit the parts before and after it separately."
+    )
+    return Check("step up", t, min(1.0, len(starts) * float(special.stdtr(n - 3, -t))), finding)
+
+
+def _weight_trend(weight: Floats) -> Check:
+    time = np.linspace(0, 1, len(weight))
+    line = fit_line(time, np.log(weight))
+    change = math.expm1(-line.q)
+    cause = "growth adds weight that" if change > 0 else "small animals arrive or large ones go, which"
+    finding = (
+        f"Mean weight {'rises' if change > 0 else 'falls'} by {abs(change):.0%} over the series: {cause} a "
+        "closed population of like animals does not allow for."
+    )
+    return Check("mean weight", change, line.p_value(), finding)

@@ -1,0 +1,117 @@
+"""Leslie's and DeLury's regressions."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from vmsdepl.companions.depletion.result import Depletion, conclude
+from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate, critical_value
+from vmsdepl.stats.regression import Floats, Line, fit_line
+
+
+def taken_before(amounts: Floats, *, ricker: bool = False) -> Floats:
+    """The running total before each period, or at its middle with Ricker's half step.
+
+    >>> taken_before(np.array([80.0, 40, 20]), ricker=True).tolist()
+    [40.0, 100.0, 130.0]
+    """
+    return np.concatenate([[0.0], np.cumsum(amounts)[:-1]]) + (amounts / 2 if ricker else 0)
+
+
+def series_points(series: pd.DataFrame, *, ricker: bool = False) -> pd.DataFrame:
+    """The periods that have effort, each with its catch rate and the removals before it."""
+    catch, effort, other = (series[name].to_numpy() for name in ("catch", "effort", "other_removals"))
+    rated = effort > 0
+    before = taken_before(catch + other, ricker=ricker)[rated]
+    return (series if rated.all() else series[rated]).assign(
+        cum_catch=before, cpue=catch[rated] / effort[rated]
+    )
+
+
+def leslie(series: pd.DataFrame, total_catch: float, *, ricker: bool) -> Depletion:
+    """``cpue = q (N0 - K)``, where K is the catch of all gears so far."""
+    points = series_points(series, ricker=ricker)
+    removed = points["cum_catch"].to_numpy()
+    if np.ptp(removed) == 0:  # all the catch came last, so the rate rose
+        return conclude("leslie", total_catch, Estimate(), (math.nan, math.nan), points=points)
+    line = fit_line(removed, points["cpue"].to_numpy())
+    n0 = line.root() if line.q > 0 else Estimate()
+    points = points.assign(fitted=line(removed))
+    return _result("leslie", line, n0, line.fieller(total_catch), total_catch, points)
+
+
+def delury(series: pd.DataFrame, total_catch: float, *, ricker: bool) -> Depletion:
+    """``log cpue = log(q N0) - q E``, where E is the effort so far.
+
+    Other removals enter E as the effort that this gear would have needed to take them.
+    """
+    points = series_points(series, ricker=ricker)
+    if zeros := int((points["catch"] == 0).sum()):
+        reason = (
+            f"DeLury's method takes logarithms, and {zeros} of {len(points)} periods caught nothing. "
+            "Leaving them out would hide depletion: use ml or leslie, which accept zeros."
+        )
+        return Depletion(
+            method="delury", status=NOT_ESTIMABLE, warnings=(reason,), total_catch=total_catch, points=points
+        )
+    rate = points["cpue"].reindex(series.index).ffill().bfill()
+    all_effort = ((series["catch"] + series["other_removals"]) / rate).to_numpy()
+    effort = taken_before(all_effort, ricker=ricker)[series["effort"] > 0]
+    line = fit_line(effort, np.log(points["cpue"].to_numpy()))
+    n0 = Estimate()
+    if line.q > 0:
+        size = math.exp(line.intercept) / line.q
+        n0 = Estimate.wald(size, line.delta_se(size, -size / line.q), line.df)
+    points = points.assign(cum_effort=effort, fitted=np.exp(line(effort)))
+    return _result("delury", line, n0, _delury_profile(line, total_catch), total_catch, points)
+
+
+def _delury_profile(line: Line, floor: float) -> tuple[float, float]:
+    """The range of ``exp(intercept) / q`` over the ellipse of lines that a 5% t test accepts."""
+    q = line.catchability()
+    if not q.upper > 0:
+        return math.nan, math.nan
+    (var_a, cov), (_, var_q) = line.covariance
+    lean = cov / var_q if var_q else 0.0
+    half = critical_value(line.df) * math.sqrt(max(var_a - lean * cov, 0))
+
+    def log_n0(angle: Floats) -> Floats:
+        shift = (q.upper - q.estimate) * np.cos(angle)
+        slope = np.maximum(q.estimate + shift, 1e-300)
+        return line.intercept + lean * shift + half * np.sin(angle) - np.log(slope)
+
+    def extreme(sign: int) -> float:
+        angles, step = np.linspace(0, 2 * np.pi, 360, retstep=True)
+        near = angles[np.argmin(sign * log_n0(angles))]
+        best = optimize.minimize_scalar(lambda angle: sign * log_n0(angle), bounds=(near - step, near + step))
+        return math.exp(min(sign * best.fun, 700))
+
+    lower, upper = extreme(1), extreme(-1) if q.lower > 0 else math.inf
+    return (max(lower, floor), upper) if upper >= floor else (math.nan, math.nan)
+
+
+def _result(
+    method: str,
+    line: Line,
+    n0: Estimate,
+    limits: tuple[float, float],
+    total_catch: float,
+    points: pd.DataFrame,
+) -> Depletion:
+    warnings = []
+    if line.df == 0:
+        warnings.append("Two periods leave nothing to measure scatter with, so there is no interval.")
+    elif line.r2 > 1 - 1e-12:
+        warnings.append("The points lie exactly on the line, so the interval is too narrow to be believed.")
+    statistics = {
+        "periods": len(points),
+        "intercept": line.intercept,
+        "sigma": line.sigma,
+        "df": line.df,
+        "r2": line.r2,
+        "p_value": line.p_value(),
+    }
+    fields = {"q": line.catchability(), "statistics": statistics, "points": points, "warnings": warnings}
+    return conclude(method, total_catch, n0, limits, **fields)

@@ -1,0 +1,265 @@
+"""Estimators that treat the catches as counts: maximum likelihood, and Carle and Strub's."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+from vmsdepl.companions.depletion.leslie_delury import series_points
+from vmsdepl.companions.depletion.result import Depletion, conclude
+from vmsdepl.core.estimate import NO_DEPLETION, NOT_ESTIMABLE, OK, Estimate, critical_value
+from vmsdepl.stats.regression import Floats
+
+# The search runs over the share removed, between "next to none" and "all".
+_NONE, _ALL = 1e-7, 1 - 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class _Counts:
+    """Each catch is binomial: of ``N0 - K`` animals, each is caught with chance ``1 - exp(-q f)``.
+
+    Factorials take Stirling's form. The maximum is then Gould and Pollock's conditional estimate, and a
+    change in the unit of catch only rescales the log-likelihood.
+    """
+
+    catch: Floats
+    effort: Floats
+    before: Floats
+    removed: float
+
+    @classmethod
+    def of(cls, points: pd.DataFrame) -> "_Counts":
+        catch, effort, before = (points[name].to_numpy(float) for name in ("catch", "effort", "cum_catch"))
+        return cls(catch, effort, before, float(before[-1] + catch[-1]))
+
+    def present(self, share: float) -> Floats:
+        return self.removed / share - self.before
+
+    def q_score(self, share: float, q: float) -> float:
+        odds = np.expm1(np.minimum(q * self.effort, 700))
+        return float(self.effort @ (self.catch / odds - (self.present(share) - self.catch)))
+
+    def balancing_q(self, share: float) -> float:
+        """The q at which this abundance is the likeliest."""
+        return float(-np.log1p(-self.catch / self.present(share)).sum() / self.effort.sum())
+
+    def best_q(self, share: float) -> float:
+        """The likeliest q at this abundance."""
+        least = self.catch.sum() / (self.effort @ self.present(share))
+        most = 1e3 / self.effort.min()
+        return math.exp(
+            _root(lambda x: self.q_score(share, math.exp(x)), math.log(least / 2), math.log(most))
+        )
+
+    def log_likelihood(self, share: float, q: float) -> float:
+        present = self.present(share)
+        caught = special.xlogy(self.catch, -present * np.expm1(-q * self.effort))
+        escaped = (present - self.catch) * (np.log1p(-self.catch / present) + q * self.effort)
+        return float(np.sum(caught - escaped))
+
+    def profile(self, share: float) -> float:
+        return self.log_likelihood(share, self.best_q(share))
+
+    def q_profile(self, q: float) -> float:
+        return self.log_likelihood(_root(lambda share: q - self.balancing_q(share), _NONE, _ALL), q)
+
+    def best_share(self) -> float:
+        return _root(lambda share: self.q_score(share, self.balancing_q(share)), _NONE, _ALL)
+
+    def covariance(self, share: float, q: float) -> Floats:
+        """Of (N0, q), from the expected information."""
+        present, odds = self.present(share), np.expm1(np.minimum(q * self.effort, 500))
+        information = [
+            [np.sum(odds / present), self.effort.sum()],
+            [self.effort.sum(), np.sum(present * self.effort**2 / odds)],
+        ]
+        return np.linalg.inv(information)
+
+
+def _root(falling: Callable[[float], float], low: float, high: float) -> float:
+    """Where a function passes from positive to negative, or the end at which it comes closest."""
+    if falling(low) <= 0:
+        return low
+    return high if falling(high) >= 0 else optimize.brentq(falling, low, high, xtol=1e-14, rtol=1e-13)
+
+
+@dataclass(frozen=True, eq=False)
+class _Profile:
+    """The maximum of the likelihood, and the level above which a value is inside the 95% interval."""
+
+    counts: _Counts
+    share: float
+    q: float
+    fitted: Floats
+    chi_square: float
+    dispersion: float
+    df: float
+
+    @classmethod
+    def of(cls, points: pd.DataFrame) -> "_Profile":
+        counts = _Counts.of(points)
+        share = counts.best_share()
+        q = counts.best_q(share)
+        fitted = -counts.present(share) * np.expm1(-q * counts.effort)
+        variance = np.maximum(fitted * np.exp(-q * counts.effort), 1e-9 * counts.removed)
+        chi_square, df = float(np.sum((counts.catch - fitted) ** 2 / variance)), len(points) - 2
+        if _whole(counts.catch) and not (df and special.chdtrc(df, chi_square) < 0.05):
+            return cls(counts, share, q, fitted, chi_square, 1.0, math.inf)
+        return cls(counts, share, q, fitted, chi_square, chi_square / df if df else math.nan, df)
+
+    @property
+    def declines(self) -> bool:
+        return self.share > 1e3 * _NONE
+
+    @property
+    def level(self) -> float:
+        drop = self.dispersion * critical_value(self.df) ** 2 / 2
+        return self.counts.log_likelihood(self.share, self.q) - drop
+
+    def n0_limits(self, floor: float) -> tuple[float, float]:
+        level, counts = self.level, self.counts
+        if math.isnan(level):
+            return math.nan, math.nan
+        most = _root(lambda share: counts.profile(share) - level, self.share, _ALL)
+        least = _root(lambda share: level - counts.profile(share), _NONE, self.share)
+        upper = math.inf if least <= 1e3 * _NONE else counts.removed / least
+        return (max(counts.removed / most, floor), upper) if upper >= floor else (math.nan, math.nan)
+
+    def q_limits(self) -> tuple[float, float]:
+        level, counts = self.level, self.counts
+        if math.isnan(level):
+            return math.nan, math.nan
+        least, most = counts.balancing_q(_NONE), 50 / counts.effort.min()
+        lower = _root(lambda q: level - counts.q_profile(q), least, self.q)
+        upper = _root(lambda q: counts.q_profile(q) - level, self.q, most)
+        return 0.0 if lower == least else lower, math.inf if upper >= most or self.emptied else upper
+
+    @property
+    def emptied(self) -> bool:
+        """Whether the first period took everything, which puts q at infinity."""
+        return not self.counts.catch[1:].any()
+
+    def statistics(self) -> dict[str, float]:
+        periods = len(self.fitted)
+        return {
+            "periods": periods,
+            "chi_square": self.chi_square,
+            "df": periods - 2,
+            "dispersion": self.dispersion,
+        }
+
+    def warnings(self) -> list[str]:
+        if math.isnan(self.dispersion):
+            return ["Two periods of catches that are not counts cannot show their scatter: no interval."]
+        if self.declines and math.isfinite(self.df) and _whole(self.counts.catch):
+            return [
+                f"The catches scatter {round(self.dispersion, 1):,.5g} times as much as counts of independent animals "
+                "would; the interval is widened to match."
+            ]
+        return []
+
+
+def _whole(catch: Floats) -> bool:
+    return bool(np.all(catch == np.round(catch)))
+
+
+def maximum_likelihood(series: pd.DataFrame, total_catch: float) -> Depletion:
+    """The catch-effort estimate: ``C_i ~ Binomial(N0 - K_i, 1 - exp(-q f_i))``, with profile intervals."""
+    points = series_points(series)
+    fit = _Profile.of(points)
+    n0, q, warnings = Estimate(), Estimate(), fit.warnings()
+    if fit.emptied:
+        n0, q = Estimate(fit.counts.removed), Estimate(lower=fit.q_limits()[0], upper=math.inf)
+        warnings.append("Nothing was caught after the first period, so q has only a lower limit.")
+    elif fit.declines:
+        se = np.sqrt(np.abs(fit.dispersion * np.diag(fit.counts.covariance(fit.share, fit.q))))
+        n0 = Estimate.wald(fit.counts.removed / fit.share, se[0], fit.df)
+        q = Estimate(fit.q, se[1], *fit.q_limits())
+    points = points.assign(fitted=fit.fitted / points["effort"])
+    fields = {"q": q, "points": points, "statistics": fit.statistics(), "warnings": warnings}
+    return conclude("ml", total_catch, n0, fit.n0_limits(total_catch), **fields)
+
+
+def carle_strub(series: pd.DataFrame, total_catch: float) -> Depletion:
+    """The whole N0 that is likeliest once a uniform prior on the chance of capture is integrated out.
+
+    Here ``q`` is that chance for one pass. Errors are Zippin's; the interval of N0 is the profile one.
+    """
+    points = series_points(series)
+    catch, effort = points["catch"].to_numpy(), points["effort"].to_numpy()
+    if not (_whole(catch) and np.allclose(effort, effort[0], atol=0) and catch.sum() == _removed(series)):
+        reason = "Carle-Strub needs whole counts from passes of equal effort, and no other removals: use ml."
+        return Depletion(
+            method="carle-strub",
+            status=NOT_ESTIMABLE,
+            warnings=(reason,),
+            total_catch=total_catch,
+            points=points,
+        )
+    passes, caught = len(catch), int(catch.sum())
+    earlier = float(points["cum_catch"].sum())
+    size = _carle_strub_size(passes, caught, earlier)
+    chance = caught / (passes * size - earlier)
+    n0_se, chance_se = _zippin_errors(size, chance, passes)
+    fit = _Profile.of(points)
+    lower, upper = fit.n0_limits(total_catch)
+    # Whole animals, and wide enough to hold the estimate, which the prior pulls down.
+    lower = float(np.maximum(np.minimum(np.floor(lower + 1e-6), size), total_catch))
+    upper = float(np.maximum(np.ceil(upper - 1e-6), size))
+    least, most = (-math.expm1(-limit * effort[0]) for limit in fit.q_limits())
+    warnings = fit.warnings()
+    if not fit.declines:
+        upper = math.inf
+        warnings.append(
+            "The catches do not fall from pass to pass. Carle-Strub still gives a figure, but it comes from "
+            f"the prior and not from the data: rely only on there having been at least {total_catch:,.6g}."
+        )
+    return conclude(
+        "carle-strub",
+        total_catch,
+        Estimate.wald(size, n0_se),
+        (lower, upper),
+        status=OK if fit.declines else NO_DEPLETION,
+        q=Estimate(chance, chance_se, min(least, chance), max(most, chance)),
+        points=points.assign(fitted=chance * (size - points["cum_catch"]) / effort),
+        statistics=fit.statistics(),
+        warnings=warnings,
+    )
+
+
+def _removed(series: pd.DataFrame) -> float:
+    return float(series["catch"].sum() + series["other_removals"].sum())
+
+
+def _carle_strub_size(passes: int, caught: int, earlier: float) -> int:
+    """The first N at which one more animal no longer raises the integrated likelihood, by bisection."""
+
+    def rises(size: int) -> bool:
+        exposed = passes * size - earlier + 2 + np.arange(passes)
+        gain = math.log1p(caught / (size - caught + 1)) + np.log1p(-(caught + 1) / exposed).sum()
+        return bool(gain * size > 1e-12)
+
+    low, high = caught - 1, caught
+    while rises(high):
+        low, high = high, 2 * high
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if rises(middle) else (low, middle)
+    return high
+
+
+def _zippin_errors(size: int, chance: float, passes: int) -> tuple[float, float]:
+    miss = 1 - chance
+    if miss == 0:
+        return 0.0, math.nan
+    never = miss**passes
+    scale = (1 - never) ** 2 - (chance * passes) ** 2 * miss ** (passes - 1)
+    if scale <= 0:
+        return math.nan, math.nan
+    return (
+        math.sqrt(size * (1 - never) * never / scale),
+        math.sqrt(miss * chance**2 * (1 - never) / (size * scale)),
+    )

@@ -1,0 +1,90 @@
+"""Settings of a depletion fit, and of the pooling of removal experiments."""
+
+from datetime import date
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.options import Options, flag
+from vmsdepl.core.units import Area
+
+_CENSORED_ONLY = ("limit", "gear", "season_start", "limit_per", "over_limit")
+
+
+class DepleteOptions(Options):
+    """The keywords of :func:`vmsdepl.deplete` and the flags of ``vmsdepl deplete``."""
+
+    method: Literal["leslie", "delury", "ml", "censored", "carle-strub"] = Field(
+        "leslie", description="the estimator"
+    )
+    by: str | None = Field(None, description="column that names the series; each is fitted alone")
+    ricker: bool = Field(
+        False, description="count half of each period's own catch or effort as already taken"
+    )
+    total_catch: float | None = Field(
+        None,
+        gt=0,
+        description="the season's reported catch by all gears, if the file does not hold all of it",
+    )
+    unreported: float = Field(0.0, ge=0, lt=1, description="share of the true catch that was never reported")
+    numbers_per_unit: float | None = Field(
+        None, gt=0, description="animals in one unit of catch, such as 228 oysters a bushel; adds n0_numbers"
+    )
+    area: Area | None = Field(None, description="area of the ground, such as 11km2; gives the efficiency")
+    swept_area: Area | None = Field(None, description="area swept by one unit of effort, such as 4000m2")
+    limit: float | None = Field(
+        None, gt=0, description="censored: the catch limit of records that state none"
+    )
+    limit_per: Literal["auto", "effort", "record"] = Field(
+        "auto", description="censored: whether the limit is for each unit of effort or for the whole record"
+    )
+    over_limit: Literal["set-aside", "drop", "censor"] = Field(
+        "set-aside",
+        description="censored: a record above its limit leaves the fit but still counts as removed "
+        "(set-aside), leaves both (drop), or is read as having reached the limit (censor)",
+    )
+    gear: str | None = Field(
+        None, description="censored: the gear whose catch rate is fitted; by default the one that caught most"
+    )
+    season_start: str | None = Field(
+        None, description="censored: first day of each season as MM-DD; fits each season alone"
+    )
+    replicates: int = Field(10_000, ge=100, le=10_000_000, description="censored: bootstrap draws")
+    seed: int = Field(1, ge=0, description="censored: seed of the bootstrap")
+
+    @field_validator("season_start")
+    @classmethod
+    def _month_and_day(cls, text: str | None) -> str | None:
+        try:
+            return text and f"{date(2001, *map(int, text.split('-'))):%m-%d}"
+        except (TypeError, ValueError):
+            raise InputError(f"{text!r} is not a month and day", "Write 1 October as 10-01") from None
+
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        for name in _CENSORED_ONLY:
+            if self.method != "censored" and getattr(self, name) != type(self).model_fields[name].default:
+                raise InputError(f"{flag(name)} has no meaning for {self.method}", "Add --method censored")
+        if self.ricker and self.method in ("ml", "carle-strub"):
+            raise InputError(f"{self.method} already allows for depletion within a period", "Drop --ricker")
+        if self.unreported and self.method == "carle-strub":
+            raise InputError("carle-strub needs complete counts", "Drop --unreported, or use --method ml")
+        if (self.area is None) != (self.swept_area is None):
+            raise InputError("the efficiency needs both --area and --swept-area", "Give both or neither")
+        return self
+
+
+class RemovalOptions(Options):
+    """The keywords of :func:`vmsdepl.pool_removals` and the flags of ``vmsdepl removals``."""
+
+    method: Literal["leslie", "log-linear", "pooled-slope"] = Field(
+        "leslie", description="the estimate to headline; all three are reported"
+    )
+    back_transform: Literal["printed", "unbiased"] = Field(
+        "printed", description="q = 1 - exp(slope + variance/2) as the paper prints it, or with a minus"
+    )
+    by: str | None = Field(None, description="column that names the experiments, if it is not 'experiment'")
+    compare: tuple[str, ...] = Field(
+        (), description="column, such as year or gear, whose groups are compared"
+    )

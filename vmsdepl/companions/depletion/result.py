@@ -1,0 +1,171 @@
+"""What a depletion fit returns, whichever estimator made it."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import pandas as pd
+
+from vmsdepl.companions.depletion.options import DepleteOptions
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.estimate import NO_DEPLETION, OK, Estimate, Result, as_columns, jsonable
+from vmsdepl.io.frame_checks import amounts
+
+BELOW_CATCH = "below catch"
+ALL_CENSORED = "all censored"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Depletion(Result):
+    """Abundance before fishing (``n0``), catchability (``q``) and the share removed (``exploitation``).
+
+    The interval of ``n0`` never falls below ``total_catch`` and may be unbounded; ``n0_symmetric`` has the
+    textbook one. ``points`` holds what was fitted, ``statistics`` the fit's own figures, and
+    ``diagnostics`` one row for each check of the closed-population model.
+    """
+
+    method: str
+    total_catch: float = math.nan
+    n0: Estimate = field(default_factory=Estimate)
+    q: Estimate = field(default_factory=Estimate)
+    exploitation: Estimate = field(default_factory=Estimate)
+    n0_symmetric: Estimate = field(default_factory=Estimate)
+    n0_numbers: Estimate | None = None
+    n0_ols: Estimate | None = None
+    exploitation_ols: Estimate | None = None
+    efficiency: Estimate | None = None
+    statistics: Mapping[str, Any] = field(default_factory=dict)
+    points: pd.DataFrame = field(default_factory=pd.DataFrame)
+    diagnostics: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def estimated(self) -> bool:
+        """Whether the data, and not a prior alone, gave a figure for ``n0``."""
+        return self.status != NO_DEPLETION and math.isfinite(self.n0.estimate)
+
+    @property
+    def failed_checks(self) -> int:
+        """How many of the ``diagnostics`` speak against a closed population."""
+        return int(self.diagnostics["finding"].ne("").sum()) if len(self.diagnostics) else 0
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        extra = {"total_catch": self.total_catch, "statistics": self.statistics}
+        values = {**super().to_dict(), "method": self.method, **extra, "diagnostics": self.diagnostics}
+        if self.efficiency is not None:
+            values["efficiency"] |= {"method": self.method, "status": self.status}
+        return jsonable(values)
+
+
+RESULT_NAMES = frozenset(one.name for one in fields(Depletion))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Depletions(Result):
+    """One :class:`Depletion` for each value of the column ``by``: ``result["B"].n0``."""
+
+    by: str
+    fits: Mapping[Any, Depletion]
+
+    def __getitem__(self, name: Any) -> Depletion:
+        return self.fits[name]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.fits)
+
+    def __len__(self) -> int:
+        return len(self.fits)
+
+    @property
+    def estimated(self) -> bool:
+        """Whether any series has an estimate."""
+        return any(fit.estimated for fit in self.fits.values())
+
+    def table(self) -> pd.DataFrame:
+        """One row a series."""
+        return pd.DataFrame([{self.by: name, **_row(fit)} for name, fit in self.fits.items()])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form; ``series`` is the list that the command prints."""
+        series = [{self.by: name, **fit.to_dict()} for name, fit in self.fits.items()]
+        return jsonable({**super().to_dict(), "by": self.by, "series": series})
+
+
+def _row(fit: Depletion) -> dict[str, Any]:
+    row = {"status": fit.status, "failed_checks": fit.failed_checks, "total_catch": fit.total_catch}
+    for name, value in vars(fit).items():
+        if isinstance(value, Estimate):
+            row |= as_columns(name, value)
+    return row
+
+
+def season_total(data: pd.DataFrame, options: DepleteOptions, recorded: float) -> tuple[float, list[str]]:
+    """The season's true catch (the stated total, or else the ``recorded``, plus the unreported); warnings."""
+    stated = options.total_catch or amounts(data, "total_catch", default=0).max() or recorded
+    if stated < recorded * (1 - 1e-6):
+        raise InputError(
+            f"the total catch of {stated:,.10g} is less than the {recorded:,.10g} in the records",
+            "Give it in the records' unit, for all gears",
+        )
+    warnings = []
+    if recorded < 0.9 * stated and "cum_catch" not in data:
+        warnings.append(
+            f"The records hold only {recorded / stated:.0%} of the total catch, and the rest is taken to have "
+            "come after them. If it came during them, N0 is too low: add it to the records."
+        )
+    return float(stated) / (1 - options.unreported), warnings
+
+
+def share_removed(total_catch: float, n0: Estimate) -> Estimate:
+    """Exploitation ``total_catch / n0``, with the interval that follows from that of ``n0``."""
+    if n0.estimate < total_catch * (1 - 1e-9):
+        return Estimate()
+    rate = total_catch / n0.estimate
+    return Estimate(rate, rate * n0.se / n0.estimate, total_catch / n0.upper, total_catch / n0.lower)
+
+
+def conclude(
+    method: str, total_catch: float, n0: Estimate, limits: tuple[float, float], **parts: Any
+) -> Depletion:
+    """The result of a fit: its status, its exploitation, and warnings about what the numbers can bear.
+
+    ``n0`` is the symmetric estimate, undefined when nothing declines; ``limits`` respect the catch.
+    """
+    status, warnings = parts.pop("status", OK), list(parts.pop("warnings", ()))
+    lower, upper = limits
+    if math.isnan(n0.estimate):
+        status, lower, upper = NO_DEPLETION, total_catch if math.isnan(lower) else lower, math.inf
+        warnings.append(
+            "The catch rate does not fall as animals are removed, so abundance cannot be estimated; it is at "
+            f"least the {total_catch:,.6g} removed. Too few were taken, others arrived, or catchability rose."
+        )
+    elif n0.estimate < total_catch * (1 - 1e-9):
+        status = BELOW_CATCH
+        remedy = "Try Ricker's half step or ml." if method == "delury" else "Catchability may have changed."
+        warnings.append(
+            f"N0 of {n0.estimate:,.6g} is below the {total_catch:,.6g} caught, which is impossible: "
+            f"do not use it. {remedy}"
+        )
+    elif status == OK and math.isinf(upper):
+        warnings.append(
+            "The fall in catch rate could be chance, so N0 has no upper limit. Rely on its lower limit only."
+        )
+    elif status == OK and total_catch < 0.3 * n0.estimate:
+        warnings.append(
+            f"Only {total_catch / n0.estimate:.0%} was removed. Below about 30%, a small drift in "
+            "catchability moves N0 by more than its interval shows."
+        )
+    bounded = Estimate(n0.estimate, n0.se, lower, upper)
+    return Depletion(
+        method=method,
+        status=status,
+        warnings=tuple(warnings),
+        total_catch=total_catch,
+        n0=bounded,
+        n0_symmetric=Estimate() if status == NO_DEPLETION else n0,
+        exploitation=share_removed(
+            total_catch, Estimate(lower=lower, upper=upper) if status == NO_DEPLETION else bounded
+        ),
+        **parts,
+    )

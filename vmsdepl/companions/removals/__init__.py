@@ -1,0 +1,1 @@
+"""Pooled removal experiments, after Vølstad et al. (2000)."""

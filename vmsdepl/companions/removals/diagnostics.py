@@ -1,0 +1,134 @@
+"""Checks that go with removal experiments: size selection and saturation."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, Result, jsonable
+from vmsdepl.io.frame_checks import amounts, frame_or_file, labels, refuse
+from vmsdepl.io.options import ReadOptions
+from vmsdepl.io.readers.catch_series import read_paired_tows
+from vmsdepl.stats.jackknife import jackknife
+from vmsdepl.stats.regression import fit_line
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SizeTrend(Result):
+    """Mann-Kendall's ``tau`` and ``p_value`` for the mean size in ``passes``, and its rate of change."""
+
+    tau: float = math.nan
+    p_value: float = math.nan
+    change_per_pass: Estimate = field(default_factory=Estimate)
+    passes: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        return jsonable(vars(self))
+
+
+def size_trend(passes: pd.DataFrame) -> SizeTrend:
+    """Whether large or small animals are caught first, from ``experiment, coverage, catch, mean_size``.
+
+    Pass means come from a fit with a level for each experiment, weighted by catch. Plain means would show
+    a trend whenever the plots that got the most passes held larger animals.
+    """
+    from scipy import stats
+
+    sized = passes[passes["mean_size"].notna() & (passes["catch"] > 0)]
+    sized = sized[sized.groupby("experiment")["catch"].transform("size") > 1]
+    if sized["coverage"].nunique() < 3:
+        return SizeTrend(status=NOT_ESTIMABLE, warnings=("A trend in size takes sizes from three passes.",))
+    weight, plots = sized["catch"].astype(float), sized["experiment"]
+    terms = pd.get_dummies(sized["coverage"], dtype=float).assign(size=sized["mean_size"])
+    level = (
+        terms.mul(weight, axis=0)
+        .groupby(plots)
+        .transform("sum")
+        .div(weight.groupby(plots).transform("sum"), axis=0)
+    )
+    within = (terms - level).mul(np.sqrt(weight), axis=0).to_numpy()
+    effect = np.linalg.lstsq(within[:, :-1], within[:, -1], rcond=1e-10)[0]
+    table = weight.groupby(sized["coverage"]).sum().reset_index()
+    shift = np.average(sized["mean_size"], weights=weight) - np.average(effect, weights=table["catch"])
+    table["mean_size"] = effect + shift
+    test = stats.kendalltau(table["coverage"], np.round(table["mean_size"] / sized["mean_size"].max(), 10))
+    slopes = [
+        (-fit_line(plot["coverage"].to_numpy(float), plot["mean_size"].to_numpy()).q, plot["catch"].sum())
+        for _, plot in sized.groupby("experiment")
+    ]
+    change, warnings = jackknife(*np.array(slopes, float).T), []
+    if test.pvalue < 0.05 or change.lower > 0 or change.upper < 0:
+        warnings.append(
+            f"Mean size changes by {change.estimate:+.3g} a pass (Mann-Kendall p = {test.pvalue:.2g}). "
+            "Animals are not equally catchable, which overstates efficiency: pool each size class alone."
+        )
+    return SizeTrend(
+        tau=test.statistic,
+        p_value=test.pvalue,
+        change_per_pass=change,
+        passes=table,
+        warnings=tuple(warnings),
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Saturation(Result):
+    """Mean catch a minute of the short and the long tows, and the paired t test of their ``difference``."""
+
+    short_per_minute: Estimate
+    long_per_minute: Estimate
+    difference: Estimate
+    p_value: float
+    pairs: pd.DataFrame
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        return jsonable({**vars(self), "pairs": len(self.pairs)})
+
+
+def compare_paired_tows(tows: Any, *, read_options: ReadOptions | None = None) -> Saturation:
+    """Whether long tows catch less a minute than short ones at the same station, as when the gear fills.
+
+    ``tows``, a frame or a file, has ``station, duration_minutes, catch``, two rows a station.
+    ``t = mean(d) / se(d)``, where d is the short tow's catch a minute less the long tow's.
+
+    >>> tows = pd.DataFrame({"station": list("aabbcc"), "duration_minutes": [0.5, 1] * 3})
+    >>> compare_paired_tows(tows.assign(catch=[2, 3, 4, 6, 5, 7])).difference.estimate
+    2.0
+    """
+    tows, notes = frame_or_file(tows, read_paired_tows, read_options)
+    minutes, stations = amounts(tows, "duration_minutes", positive=True), labels(tows, "station")
+    rates = pd.DataFrame({"station": stations, "minutes": minutes, "rate": amounts(tows, "catch") / minutes})
+    by_station = rates.groupby("station")["minutes"]
+    unpaired = (by_station.transform("size") != 2) | (by_station.transform("nunique") != 2)
+    refuse(
+        tows, unpaired, "station", "the station lacks one short and one long tow", "Correct it, or delete it"
+    )
+    ordered = rates.sort_values("minutes").groupby("station")["rate"]
+    pairs = pd.DataFrame({"short_per_minute": ordered.first(), "long_per_minute": ordered.last()})
+    short, long = pairs.to_numpy(float).T
+    equal = np.ones(len(pairs))
+    difference, status, p_value, warnings = jackknife(short - long, equal), OK, math.nan, list(notes)
+    if difference.se > 0:
+        p_value = float(2 * special.stdtr(len(pairs) - 1, -abs(difference.estimate) / difference.se))
+    else:
+        status = NOT_ESTIMABLE
+        warnings.append("The paired test takes at least two stations whose differences vary.")
+    if difference.lower > 0 and status == OK:
+        warnings.append(
+            f"Long tows catch {1 - long.sum() / short.sum():.0%} less a minute (p = {p_value:.2g}). The gear "
+            "fills, or goes on fishing during haul-back; an efficiency holds for one length of tow only."
+        )
+    return Saturation(
+        status=status,
+        warnings=tuple(warnings),
+        short_per_minute=jackknife(short, equal),
+        long_per_minute=jackknife(long, equal),
+        difference=difference,
+        p_value=p_value,
+        pairs=pairs.reset_index(),
+    )

@@ -1,0 +1,60 @@
+"""The exploitation rate that landings imply: a test of whether an efficiency is plausible."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from vmsdepl.companions.depletion.result import BELOW_CATCH
+from vmsdepl.companions.removals.landings_options import LandingsOptions
+from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, Result
+from vmsdepl.stats.lognormal_error import LogError
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Exploitation(Result):
+    """The ``catch`` in animals, the ``abundance`` it came from, and their ratio."""
+
+    catch: Estimate
+    abundance: Estimate
+    exploitation: Estimate
+
+
+def exploitation_from_landings(efficiency: Any, **settings: Any) -> Exploitation:
+    """``exploitation = (landings / mean weight) / (survey total / efficiency)``. The catch is taken as exact.
+
+    ``efficiency`` is a number, an :class:`Estimate`, or a result that has one.
+
+    >>> found = exploitation_from_landings(0.16, landings="17820t", mean_weight="150g", survey_total=4.125e7)
+    >>> round(found.exploitation.estimate, 3)
+    0.461
+    """
+    options = LandingsOptions(**settings)
+    known = getattr(efficiency, "efficiency", efficiency)
+    known = known if isinstance(known, Estimate) else Estimate(known)
+    catch = options.landings / options.mean_weight / (1 - options.unreported)
+    if getattr(efficiency, "status", OK) != OK or not 0 < known.estimate <= 1:
+        reason = "Exploitation needs a usable efficiency, above 0 and at most 1."
+        blank = {"abundance": Estimate(), "exploitation": Estimate()}
+        return Exploitation(status=NOT_ESTIMABLE, warnings=(reason,), catch=Estimate(catch), **blank)
+    abundance, warnings = options.survey_total / known.estimate, []
+    error = LogError.from_cv(options.survey_cv)
+    if pd.isna(known.se):
+        warnings.append(
+            "The efficiency has no standard error, so the interval of exploitation is too narrow."
+        )
+    else:
+        error = error.combined(LogError.of(known))
+    if not options.survey_cv:
+        warnings.append("The survey's own error is left out of the exploitation rate; give --survey-cv.")
+    if catch > abundance:
+        warnings.append(
+            "More were landed than the survey finds: the efficiency is too high, or animals arrived."
+        )
+    return Exploitation(
+        status=OK if catch <= abundance else BELOW_CATCH,
+        warnings=tuple(warnings),
+        catch=Estimate(catch),
+        abundance=error.inverse().around(abundance),
+        exploitation=error.around(catch / abundance),
+    )

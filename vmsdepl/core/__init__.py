@@ -1,0 +1,1 @@
+"""What every method shares: errors, units, estimates, settings and formatting."""

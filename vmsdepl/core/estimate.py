@@ -1,0 +1,145 @@
+"""The shape that every result shares."""
+
+import html
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from datetime import date
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+# Statuses that several methods share. A method may add its own, as a short lower-case phrase.
+OK = "ok"
+NO_DEPLETION = "no depletion"
+NOT_ESTIMABLE = "not estimable"
+NOT_CONVERGED = "not converged"
+ABOVE_ONE = "efficiency over 100%"
+
+
+def critical_value(df: float = math.inf) -> float:
+    """Standard errors in half a 95% interval: Student's t, or the normal when ``df`` is infinite."""
+    return float(special.ndtri(0.975) if math.isinf(df) else special.stdtrit(df, 0.975))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value, its standard error and its 95% interval. What is undefined is NaN, and null in JSON.
+
+    >>> print(f"{Estimate.wald(0.4, 0.01):.1%}")
+    40.0% (95% interval 38.0% to 42.0%)
+    """
+
+    estimate: float = math.nan
+    se: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, math.nan if value is None else float(value))
+
+    @classmethod
+    def wald(cls, estimate: float, se: float, df: float = math.inf) -> Self:
+        """The symmetric interval."""
+        half = critical_value(df) * se
+        return cls(estimate, se, estimate - half, estimate + half)
+
+    def scaled(self, factor: float) -> Self:
+        """The same estimate in another unit; ``factor`` is positive."""
+        return type(self)(*(value * factor for value in vars(self).values()))
+
+    def covers(self, value: float) -> bool:
+        """Whether the interval holds ``value``."""
+        return self.lower <= value <= self.upper
+
+    def to_dict(self) -> dict[str, float | None]:
+        """The JSON form."""
+        return jsonable(asdict(self))
+
+    def __format__(self, spec: str) -> str:
+        spec = spec or ".4g"
+        if math.isnan(self.estimate):
+            return "not estimated"
+        if math.isnan(self.lower):
+            return f"{self.estimate:{spec}} (no interval)"
+        upper = f"{self.upper:{spec}}" if math.isfinite(self.upper) else "unbounded"
+        return f"{self.estimate:{spec}} (95% interval {self.lower:{spec}} to {upper})"
+
+    def __str__(self) -> str:
+        return format(self)
+
+
+def estimates_table(estimates: Mapping[str, Estimate]) -> pd.DataFrame:
+    """One row a named quantity."""
+    rows = [{"quantity": name, **asdict(value)} for name, value in estimates.items()]
+    return pd.DataFrame(rows, columns=["quantity", "estimate", "se", "lower", "upper"])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    """Base of every result: immutable, with a status, warnings, a tidy table and a JSON form.
+
+    Subclasses are declared with the same ``dataclass`` arguments. Data that cannot support an
+    estimate gives a status other than ``"ok"`` and a warning that says why, never an exception.
+    """
+
+    status: str = OK
+    warnings: tuple[str, ...] = ()
+
+    def table(self) -> pd.DataFrame:
+        """The main figures. By default, every field that is an :class:`Estimate`."""
+        return estimates_table(self._estimates())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        return jsonable({"status": self.status, **self._estimates(), "warnings": self.warnings})
+
+    def _estimates(self) -> dict[str, Estimate]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, Estimate)}
+
+    def __repr__(self) -> str:
+        table = self.table().to_string(index=False, float_format="{:.4g}".format, na_rep="-", max_rows=40)
+        warnings = [f"warning: {text}" for text in self.warnings]
+        return "\n".join([f"{type(self).__name__}: {self.status}", table, *warnings])
+
+    def _repr_html_(self) -> str:
+        table = self.table().to_html(index=False, float_format="{:.4g}".format, na_rep="-", max_rows=40)
+        warnings = "".join(f"<li>{html.escape(text)}</li>" for text in self.warnings)
+        return f"<p><b>{type(self).__name__}</b>: {html.escape(self.status)}</p>{table}<ul>{warnings}</ul>"
+
+
+def jsonable(value: Any) -> Any:
+    """Plain lists, dicts, text and finite numbers; anything undefined or infinite becomes None."""
+    if isinstance(value, Estimate | Result):
+        return value.to_dict()
+    if isinstance(value, pd.DataFrame):
+        return jsonable(value.to_dict("records"))
+    if isinstance(value, Mapping):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray | pd.Series):
+        return [jsonable(item) for item in value]
+    if isinstance(value, np.generic):
+        return jsonable(value.item())
+    if value is pd.NA or value is pd.NaT or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return value.isoformat() if isinstance(value, date) else value
+
+
+def as_columns(name: str, value: Estimate) -> dict[str, Any]:
+    """``name`` with its error and limits.
+
+    >>> list(as_columns("q", Estimate()))
+    ['q', 'q_se', 'q_lower', 'q_upper']
+    """
+    return {name if key == "estimate" else f"{name}_{key}": part for key, part in vars(value).items()}
+
+
+def as_records(table: pd.DataFrame, name: str) -> list[dict[str, Any]]:
+    """The rows, with the four columns of ``name`` gathered into an estimate."""
+    columns, rows = list(as_columns(name, Estimate())), table.to_dict("records")
+    for row in rows:
+        row[name] = Estimate(*[row.pop(column) for column in columns])
+    return rows

@@ -1,0 +1,100 @@
+"""Numbers as a reader expects to see them."""
+
+import math
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.core.estimate import Estimate
+
+MISSING = "–"
+
+
+def number(value: float, digits: int = 3) -> str:
+    """At least ``digits`` significant figures, with thousands separated and no needless exponent.
+
+    >>> [number(value) for value in (0.040512, 12.345, 1234567.8, 5e-7, float("nan"))]
+    ['0.0405', '12.3', '1,234,568', '5e-07', '–']
+    """
+    if math.isnan(value):
+        return MISSING
+    if math.isinf(value):
+        return "unbounded"
+    if 10**digits - 0.5 <= abs(value) < 1e15:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:,.{digits}g}"
+
+
+def shown(value: object, spec: str | None = None) -> str:
+    """Any table entry as text. ``spec`` is a format such as ``".1%"``.
+
+    >>> shown(0.4051, ".1%"), shown(1999), shown(25000), shown(True), shown(None), shown("007")
+    ('40.5%', '1999', '25,000', 'yes', '–', '007')
+    """
+    if isinstance(value, str):
+        return value
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return MISSING
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float | np.floating) and (spec is None or math.isinf(value)):
+        return number(float(value))
+    if spec is not None:
+        return format(value, spec)
+    if isinstance(value, int | np.integer):
+        return f"{value:,}" if abs(int(value)) >= 10_000 else str(value)  # a year takes no comma
+    if isinstance(value, date):
+        return f"{value:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+    return str(value)
+
+
+def counted(count: int, noun: str) -> str:
+    """A count and its noun.
+
+    >>> counted(1, "vessel"), counted(1200, "tow")
+    ('1 vessel', '1,200 tows')
+    """
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def amount(value: float, unit: str) -> str:
+    """Three significant figures and a unit, which is ``"kg"`` or the name of what is counted.
+
+    >>> amount(586_437_500, "animals"), amount(2_712_345, "kg"), amount(12.34, "kg")
+    ('586 million animals', '2,710 t', '12.3 kg')
+    """
+    size, name = readable_unit(value, unit)
+    return f"{rounded(value / size)} {name}"
+
+
+def amount_with_interval(value: Estimate, unit: str) -> str:
+    """As :func:`amount`, with the interval in the same unit.
+
+    >>> amount_with_interval(Estimate(2e6, 3e5, 1.5e6, 2.7e6), "kg")
+    '2,000 t (95% interval 1,500 to 2,700 t)'
+    """
+    size, name = readable_unit(value.estimate, unit)
+    if math.isnan(value.lower):
+        return f"{amount(value.estimate, unit)} (no interval)"
+    low, high = rounded(value.lower / size), rounded(value.upper / size)
+    name = name.removesuffix(unit).strip() if unit != "kg" else name
+    limits = (
+        f"{low} to {high} {name}" if math.isfinite(value.upper) else f"from {low} {name} up, without limit"
+    )
+    return f"{amount(value.estimate, unit)} (95% interval {' '.join(limits.split())})"
+
+
+def readable_unit(value: float, unit: str) -> tuple[float, str]:
+    """The size and name of the multiple of ``unit`` that suits ``value``."""
+    if unit == "kg":
+        return next(
+            ((size, name) for size, name in ((1e9, "million t"), (1e3, "t")) if value >= size), (1, unit)
+        )
+    words = ((1e9, "billion"), (1e6, "million"))
+    return next(((size, f"{word} {unit}") for size, word in words if value >= size), (1, unit))
+
+
+def rounded(value: float) -> str:
+    """Three significant figures."""
+    return number(float(f"{value:.3g}"))

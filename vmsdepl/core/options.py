@@ -1,0 +1,59 @@
+"""The base of every group of settings: one definition gives the keywords, the TOML keys and the flags."""
+
+import difflib
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from vmsdepl.core.errors import InputError
+
+FORMAT_VERSION = 1  # of settings files and result folders
+
+
+class Options(BaseModel):
+    """Frozen, checked settings. Give every field a ``description``: it is the help text and the docs."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", validate_default=True, allow_inf_nan=False)
+
+    def __init__(self, **values: Any) -> None:
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            raise _explain(error, type(self)) from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some values changed."""
+        return type(self)(**{**{name: getattr(self, name) for name in self.model_fields_set}, **changes})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The values as TOML and JSON hold them; those without one are left out."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+
+def flag(name: str) -> str:
+    """The command-line spelling of a setting."""
+    return "--" + name.replace("_", "-")
+
+
+def unknown_setting(name: str, known: list[str]) -> InputError:
+    """The refusal of a name, with the nearest that is ``known``."""
+    close = difflib.get_close_matches(name, known, n=1)
+    remedy = f"Did you mean {close[0]}?" if close else f"The settings are {', '.join(known)}"
+    return InputError(f"there is no setting {name}", remedy)
+
+
+def _explain(error: ValidationError, model: type[Options]) -> InputError:
+    fault = error.errors()[0]
+    name = str(fault["loc"][0]) if fault["loc"] else ""
+    if fault["type"] == "extra_forbidden":
+        return unknown_setting(name, list(model.model_fields))
+    cause = fault.get("ctx", {}).get("error")
+    if not name:
+        return cause if isinstance(cause, InputError) else InputError(fault["msg"])
+    label = f"setting {name} ({flag(name)})"
+    if isinstance(cause, InputError):
+        return InputError(f"{label}: {cause.problem}", cause.remedy)
+    meaning = model.model_fields[name].description or ""
+    if fault["type"] == "missing":
+        return InputError(f"{label} is required", meaning)
+    return InputError(f"{label} cannot be {fault['input']!r}", fault["msg"].removeprefix("Value error, "))

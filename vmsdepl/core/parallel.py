@@ -1,0 +1,35 @@
+"""Work on other machines, through Dask."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from typing import Any
+
+from vmsdepl.core.errors import InputError, import_extra
+
+
+def as_executor(executor: Any) -> Executor | None:
+    """A Dask client as a standard executor; anything else as it is."""
+    return executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+
+
+def map_on(executor: Any) -> Callable[..., Iterator[Any]]:
+    """The ``map`` of an executor or a Dask client, or the built-in one."""
+    pool = as_executor(executor)
+    return map if pool is None else pool.map
+
+
+@contextmanager
+def connect(scheduler: str | None) -> Iterator[Executor | None]:
+    """An executor on the Dask scheduler at an address, or None when there is no address."""
+    if scheduler is None:
+        yield None
+        return
+    distributed = import_extra("distributed", "dask")
+    try:
+        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        remedy = "Start one with `dask scheduler`, and give the address that it prints"
+        raise InputError(f"no Dask scheduler answers at {scheduler} ({error})", remedy) from None
+    with client:
+        yield as_executor(client)

@@ -1,0 +1,112 @@
+"""Settings of the main job. Defaults in the paper's Table 1 are the paper's."""
+
+from datetime import date
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.options import Options
+from vmsdepl.core.units import Length, Speed
+
+MAX_RADIUS_IN_GRID_STEPS = 12
+
+
+class EffortSettings(Options):
+    """How pings become bottom time."""
+
+    activity: Literal["auto", "rule"] = Field(
+        "auto", description="Find towing from the speeds (auto), or by the paper's fixed rule"
+    )
+    tow_speed: Speed | None = Field(
+        None, description="The fleet's towing speed; by default the tow log's own"
+    )
+    max_fishing_speed: Speed = Field(Speed("5.5kn"), description="Under the rule, faster pings are steaming")
+    bottom_minutes_per_hour: float = Field(
+        45, gt=0, le=60, description="Under the rule, minutes on the bottom in an hour of fishing"
+    )
+    max_gap_hours: float = Field(12, gt=0, description="A longer silence between pings counts as no fishing")
+    max_speed: Speed = Field(Speed("30kn"), description="A faster move between pings is an impossible jump")
+    start: date | None = Field(None, description="First day of the study, in UTC; by default the data's")
+    end: date | None = Field(None, description="Last day of the study, in UTC; by default the data's")
+    as_of: date | None = Field(None, description="Use only what was recorded by the end of this day")
+    boundary: Path | None = Field(None, description="Polygons outside which pings and tows are dropped")
+    land: Path | None = Field(None, description="Polygons inside which pings are dropped")
+    ports: Path | None = Field(None, description="Port positions, near which pings are dropped")
+    port_distance: Length = Field(Length("1.5nm"), description="How near a port that is")
+    pixel_size: Length | None = Field(
+        None, description="Pixel of the effort map; by default chosen from the data"
+    )
+
+    @property
+    def last_day(self) -> date | None:
+        """The earlier of ``end`` and ``as_of``."""
+        return min(filter(None, (self.end, self.as_of)), default=None)
+
+    @model_validator(mode="after")
+    def _check_dates(self) -> Self:
+        if self.start and self.last_day and self.last_day < self.start:
+            problem = f"the study would end on {self.last_day}, before it starts on {self.start}"
+            raise InputError(problem, "Correct --start, --end or --as-of")
+        return self
+
+
+class Settings(EffortSettings):
+    """How bottom time and a tow log become an efficiency."""
+
+    gear_width: Length | None = Field(
+        None, description="Width of all the gear towed at once: 30ft for two 15 ft dredges"
+    )
+    vessels: Path | None = Field(None, description="Table of each vessel's gear width, where they differ")
+    method: Literal["auto", "track", "cells"] = Field(
+        "auto", description="Which estimate is the headline; auto takes the better founded"
+    )
+    grid_size: Length = Field(Length("1nm"), description="Distance between the centres of cells")
+    radius: Length = Field(Length("1.9nm"), description="Radius of a cell")
+    split_date: date | None = Field(None, description="First day of the second half; by default the midpoint")
+    min_quadrant_share: float = Field(
+        0.15, ge=0, le=0.25, description="Least share of a half's effort in each quadrant of a cell"
+    )
+    max_quadrant_share: float = Field(
+        0.35, ge=0.25, le=1, description="Greatest share of a half's effort in any quadrant of a cell"
+    )
+    min_half_minutes: float = Field(10_000, ge=0, description="Least bottom time in a cell in each half")
+    min_tows: int = Field(40, ge=3, description="Least number of logged tows in a cell")
+    min_span_minutes: float = Field(
+        30_000, ge=0, description="Least bottom time between a cell's first and last logged tows"
+    )
+    min_span_share: float = Field(
+        0.7, ge=0, le=1, description="Least share of a cell's bottom time in that span"
+    )
+    daily_limit: float | None = Field(
+        None, gt=0, description="Catch that a crew can process in a day; turns on the production correction"
+    )
+    limited_minutes_per_hour: float = Field(
+        30, gt=0, le=60, description="Minutes on the bottom in an hour while the crew is at that limit"
+    )
+    natural_mortality: float = Field(
+        0, ge=0, le=5, description="Natural mortality a year, for the track model"
+    )
+    bottom_time_cv: float = Field(
+        0, ge=0, le=1, description="Your uncertainty in bottom time, as SD over value"
+    )
+    tow_speed_cv: float = Field(0, ge=0, le=1, description="Your uncertainty in tow speed, as SD over value")
+    gear_width_cv: float = Field(
+        0, ge=0, le=1, description="Your uncertainty in gear width, as SD over value"
+    )
+    regions: Path | None = Field(None, description="Named polygons, each of which gets its own efficiency")
+    by: str | None = Field(
+        None, description="Column of the tow log (or of the regions), such as bottom type, to group tows by"
+    )
+
+    @model_validator(mode="after")
+    def _check_cells(self) -> Self:
+        if self.radius > MAX_RADIUS_IN_GRID_STEPS * self.grid_size:
+            raise InputError(
+                f"a radius of {self.radius} is over the limit of {MAX_RADIUS_IN_GRID_STEPS} times the grid size",
+                "Raise --grid-size or lower --radius",
+            )
+        if self.daily_limit and self.limited_minutes_per_hour > self.bottom_minutes_per_hour:
+            raise InputError("limited_minutes_per_hour is above bottom_minutes_per_hour", "Lower it")
+        return self

@@ -1,1 +1,0 @@
-"""Estimators that turn a falling catch rate into catchability and abundance."""

@@ -1,0 +1,1 @@
+"""Step 4: both estimators of gear efficiency, and the headline."""

@@ -1,0 +1,1 @@
+"""The spatial DeLury analysis of Gedamke, DuPaul and Hoenig (2004)."""

@@ -1,0 +1,99 @@
+"""The table of cells: effort by half and quadrant, and the logged tows in each."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from vmsdepl.efficiency.cell_method.lattice import QUADRANTS, CellEffort, Lattice, cell_effort
+from vmsdepl.effort.bottom_time import EffortPoints
+from vmsdepl.geo.projection import Projection
+from vmsdepl.tracks.batches import Batch
+
+HALVES = ("first", "second")
+SHARE_COLUMNS = [f"{half}_{quadrant}_share" for half in HALVES for quadrant in QUADRANTS]
+_CIRCLE_POINTS = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """``table`` has a row for each cell with effort or a tow, numbered from 1 in its ``cell`` column.
+
+    ``visits`` has a row for each tow in each cell that holds its midpoint: ``cell``, ``tow`` (its row in the
+    log), ``trip``, ``vessel``, ``catch_per_minute``, and ``effort_minutes``, the fleet's effort in the cell
+    before the tow's midpoint in time.
+    """
+
+    table: pd.DataFrame
+    visits: pd.DataFrame
+    lattice: Lattice
+
+
+def build_cells(
+    effort: EffortPoints, tows: pd.DataFrame, lattice: Lattice, split: float, *, count_vessels: bool = True
+) -> Cells:
+    """Sum effort into cells, with halves divided at the time ``split``, and attach it to the tows."""
+    tow, tow_cell = lattice.members(tows["x"].to_numpy(), tows["y"].to_numpy())
+    times = tows["time"].to_numpy()[tow]
+    sums = effort.sum(
+        partial(
+            _sum_part, lattice=lattice, split=split, cells=tow_cell, times=times, count_vessels=count_vessels
+        )
+    )
+    unfished = np.setdiff1d(tow_cell, sums.keys)
+    sums += CellEffort(
+        unfished, np.zeros((len(unfished), 2, 4)), np.zeros(len(unfished), int), np.zeros(len(tow))
+    )
+
+    visits = tows[["trip", "vessel", "catch_per_minute"]].iloc[tow].reset_index(names="tow")
+    visits.insert(0, "cell", np.searchsorted(sums.keys, tow_cell) + 1)
+    visits["effort_minutes"] = sums.before
+    halves = sums.minutes.sum(axis=2)
+    x, y = lattice.centres(sums.keys)
+    table = pd.DataFrame({"cell": np.arange(1, len(x) + 1), "x_m": x, "y_m": y, "vessels": sums.vessels})
+    table["effort_minutes"] = halves.sum(axis=1)
+    table[["first_half_minutes", "second_half_minutes"]] = halves
+    with np.errstate(invalid="ignore"):
+        table[SHARE_COLUMNS] = (sums.minutes / halves[:, :, None]).reshape(-1, 8)
+    return Cells(table.join(_tow_counts(visits, table), on="cell"), visits, lattice)
+
+
+def _sum_part(
+    effort: Batch, lattice: Lattice, split: float, cells: np.ndarray, times: np.ndarray, count_vessels: bool
+) -> CellEffort:
+    points = {name: effort[name] for name in ("x", "y", "time", "minutes")}
+    if count_vessels:
+        points["vessel"] = np.where(effort["evident"], effort["vessel"], -1)
+    return cell_effort(points, lattice, split, cells, times)
+
+
+def _tow_counts(visits: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """Tows that caught nothing have no logarithm, so they are counted apart and span nothing."""
+    caught = visits[visits["catch_per_minute"] > 0].groupby("cell")
+    counts = pd.DataFrame(
+        {
+            "tows": caught.size(),
+            "zero_tows": visits[visits["catch_per_minute"] == 0].groupby("cell").size(),
+            "tow_vessels": caught["vessel"].nunique(),
+            "span_minutes": caught["effort_minutes"].max() - caught["effort_minutes"].min(),
+        },
+        index=table["cell"],
+    ).fillna(0)
+    return counts.astype({"tows": int, "zero_tows": int, "tow_vessels": int})
+
+
+def as_circles(table: pd.DataFrame, radius_m: float, projection: Projection) -> gpd.GeoDataFrame:
+    """The table with each cell's outline on the local projection, and its centre's ``lon`` and ``lat``."""
+    centres = table[["x_m", "y_m"]].to_numpy()
+    angle = np.linspace(0, 2 * np.pi, _CIRCLE_POINTS, endpoint=False)
+    outlines = shapely.polygons(
+        centres[:, None, :] + radius_m * np.column_stack([np.cos(angle), np.sin(angle)])
+    )
+    lon, lat = projection.inverse(*centres.T)
+    table = table.copy()
+    table.insert(1, "lon", lon)
+    table.insert(2, "lat", lat)
+    return gpd.GeoDataFrame(table, geometry=outlines, crs=projection.crs)

@@ -1,0 +1,186 @@
+"""Sums of effort in overlapping circular cells on a square lattice.
+
+The lattice squares that a cell touches lie at fixed offsets from its centre, and each lies in one quadrant.
+So pings are sorted once by square and time, and each offset takes one running sum, from which any cell's
+effort before any time is a difference. Every sum adds over batches that hold whole vessels.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.tracks.batches import Batch, in_order
+
+MAX_CELLS = 2_000_000
+QUADRANTS = ("ne", "nw", "se", "sw")
+_ROW = 1 << 26  # a cell's key is column × _ROW + row, both counted from -_ROW / 2
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Cells of one radius, centred on every multiple of the spacing. A point on a cell's edge is inside it,
+    and a point on an axis is north or east of it."""
+
+    spacing_m: float
+    radius_m: float
+
+    @cached_property
+    def offsets(self) -> list[tuple[int, int]]:
+        """Steps from a square's south-west corner to the centre of each cell that can touch the square."""
+        reach = self.radius_m / self.spacing_m
+        steps = range(-int(reach), int(reach) + 2)
+        return [(i, j) for i in steps for j in steps if max(-i, i - 1) ** 2 + max(-j, j - 1) ** 2 <= reach**2]
+
+    def locate(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The key of each point's square, and the point's place in it as fractions of the spacing."""
+        east, north = x / self.spacing_m, y / self.spacing_m
+        column, row = np.floor(east), np.floor(north)
+        key = (column.astype(np.int64) + _ROW // 2) * _ROW + row.astype(np.int64) + _ROW // 2
+        return key, east - column, north - row
+
+    def centres(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The x and y of cells."""
+        column, row = np.divmod(keys, _ROW)
+        return (column - _ROW // 2) * float(self.spacing_m), (row - _ROW // 2) * float(self.spacing_m)
+
+    def members(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Every pair of a point and a cell that holds it: the point's index and the cell's key."""
+        key, east, north = self.locate(x, y)
+        i, j = np.array(self.offsets).T
+        point, offset = np.nonzero(
+            (east[:, None] - i) ** 2 + (north[:, None] - j) ** 2 <= self._reach_squared
+        )
+        return point, key[point] + (i * _ROW + j)[offset]
+
+    @property
+    def _reach_squared(self) -> float:
+        return (self.radius_m / self.spacing_m) ** 2
+
+
+@dataclass(frozen=True)
+class CellEffort:
+    """``minutes`` is cells by half by quadrant; ``before`` answers the queries; ``vessels`` counts distinct ones."""
+
+    keys: np.ndarray
+    minutes: np.ndarray
+    vessels: np.ndarray
+    before: np.ndarray
+
+    def __add__(self, other: "CellEffort") -> "CellEffort":
+        keys = np.union1d(self.keys, other.keys)
+        _check_size(len(keys))
+        minutes, vessels = np.zeros((len(keys), 2, 4)), np.zeros(len(keys), np.int64)
+        for part in (self, other):
+            rows = np.searchsorted(keys, part.keys)
+            minutes[rows] += part.minutes
+            vessels[rows] += part.vessels
+        return CellEffort(keys, minutes, vessels, self.before + other.before)
+
+
+def cell_effort(
+    effort: Batch, lattice: Lattice, split: float, query_cells: np.ndarray, query_times: np.ndarray
+) -> CellEffort:
+    """Effort by cell, half and quadrant, and the effort in each queried cell before the queried time.
+
+    ``effort`` holds ``x``, ``y``, ``time`` and ``minutes``. Vessels are counted when it also holds
+    ``vessel``, in which -1 marks a ping that shows no vessel's fishing.
+    """
+    key, east, north = lattice.locate(effort["x"], effort["y"])
+    square, squares = pd.factorize(key)
+    shifts = np.array([i * _ROW + j for i, j in lattice.offsets])
+    if (
+        skip := len(squares) * len(shifts) // (2 * MAX_CELLS)
+    ):  # a sample shows at once that there are too many
+        _check_size(len(pd.unique((squares[:: skip + 1] + shifts[:, None]).ravel())))
+    keys, cell_of = np.unique(squares + shifts[:, None], return_inverse=True)
+    _check_size(len(keys))
+    minutes, before = np.zeros((len(keys), 2, 4)), np.zeros(len(query_cells))
+    if not len(key):
+        return CellEffort(keys, minutes, np.zeros(0, np.int64), before)
+
+    timeline = _Timeline(square, effort["time"])
+    every = np.arange(len(squares))
+    first, middle, stop = (timeline.find(every, moment) for moment in (-np.inf, split, np.inf))
+    by_cell_and_time = np.lexsort((query_times, query_cells))  # searches in order stay in the cache
+    asked_cells, asked_of = np.unique(query_cells[by_cell_and_time], return_inverse=True)
+    asked_times, square_of = query_times[by_cell_and_time], pd.Index(squares)
+    east, north, weight = (column.take(timeline.order) for column in (east, north, effort["minutes"]))
+    vessels = (
+        _VesselSets(effort["vessel"][timeline.order], stop - first, len(keys)) if "vessel" in effort else None
+    )
+
+    partial, scratch = np.zeros(len(key) + 1), np.empty(len(key))
+    room: dict[int, np.ndarray] = {}
+    north_squared = {j: (north - j) ** 2 for j in {j for _, j in lattice.offsets}}
+    whole = np.append(0, np.cumsum(weight))
+    for (i, j), shift, cells in zip(lattice.offsets, shifts, cell_of, strict=True):
+        within, running = None, whole
+        if max(i, 1 - i) ** 2 + max(j, 1 - j) ** 2 > lattice._reach_squared:  # the edge crosses the square
+            if i not in room:
+                room = {i: lattice._reach_squared - (east - i) ** 2}
+            within, running = north_squared[j] <= room[i], partial
+            np.cumsum(np.multiply(weight, within, out=scratch), out=running[1:])
+        quadrant = (i > 0) + 2 * (j > 0)
+        minutes[cells, 0, quadrant] += running[middle] - running[first]
+        minutes[cells, 1, quadrant] += running[stop] - running[middle]
+        source = square_of.get_indexer(asked_cells - shift)[asked_of]
+        fished = np.flatnonzero(source >= 0)
+        upto = timeline.find(source[fished], asked_times[fished])
+        before[by_cell_and_time[fished]] += running[upto] - running[first[source[fished]]]
+        if vessels:
+            vessels.add(cells, within)
+    used = minutes.any(axis=(1, 2))
+    counts = vessels.counts() if vessels else np.zeros(len(keys), np.int64)
+    return CellEffort(keys[used], minutes[used], counts[used], before)
+
+
+class _Timeline:
+    """Pings in order of square and then time."""
+
+    def __init__(self, square: np.ndarray, time: np.ndarray) -> None:
+        self.origin = int(time.min())
+        self.span = int(time.max()) - self.origin + 2
+        self.order, self.stamps = in_order(square * self.span + (time - self.origin))
+
+    def find(self, square: np.ndarray, moment: np.ndarray | float) -> np.ndarray:
+        """Where, in that order, each square's pings before ``moment`` end."""
+        elapsed = np.clip(np.ceil(moment - self.origin), 0, self.span - 1).astype(np.int64)
+        return np.searchsorted(self.stamps, square * self.span + elapsed)
+
+
+class _VesselSets:
+    """The vessels seen in each cell, one bit each, in words of 64."""
+
+    def __init__(self, vessel: np.ndarray, pings_per_square: np.ndarray, cells: int) -> None:
+        code, distinct = pd.factorize(vessel)
+        words = len(distinct) // 64 + 1
+        square = np.repeat(np.arange(len(pings_per_square)), pings_per_square)
+        word, used = pd.factorize(square * words + (code >> 6))
+        self.square, self.word = np.divmod(used, words)
+        self.flag = (64 * (word + 1) + (code & 63)) * (vessel >= 0)  # word 0 takes what must not count
+        self.seen = np.zeros((cells, words), np.uint64)
+        self.whole = self._bits(self.flag)
+
+    def add(self, cells: np.ndarray, within: np.ndarray | None) -> None:
+        """``cells`` has one for each square; ``within`` marks the pings inside them, or is None for all."""
+        bits = self.whole if within is None else self._bits(self.flag * within)
+        self.seen[cells[self.square], self.word] |= bits
+
+    def _bits(self, flag: np.ndarray) -> np.ndarray:
+        flags = np.zeros(64 * (len(self.word) + 1), bool)
+        flags[flag] = True
+        return np.packbits(flags[64:]).view(np.uint64)
+
+    def counts(self) -> np.ndarray:
+        return np.bitwise_count(self.seen).sum(axis=1, dtype=np.int64)
+
+
+def _check_size(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(
+            f"the grid would have more than {MAX_CELLS:,} cells",
+            "Raise --grid-size, or confine the study with --boundary",
+        )

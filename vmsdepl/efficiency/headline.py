@@ -1,0 +1,200 @@
+"""Both methods on one body of evidence, and the choice of a headline."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from vmsdepl.catches.log import TowLog
+from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE, Estimate, Result, estimates_table, jsonable
+from vmsdepl.core.settings import Settings
+from vmsdepl.efficiency.cell_method.cells import as_circles
+from vmsdepl.efficiency.cell_method.fit import CellFit
+from vmsdepl.efficiency.inputs import Evidence
+from vmsdepl.efficiency.sensitivity import Sensitivity, study_sensitivity
+from vmsdepl.efficiency.status import USABLE
+from vmsdepl.efficiency.track_model.fit import TrackFit, fit_track, too_few_tows
+from vmsdepl.efficiency.weekly import week_by_week
+from vmsdepl.effort.bottom_time import FleetEffort
+from vmsdepl.geo.raster import Raster
+
+_DISAGREEMENT = 0.1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Findings(Result):
+    """``efficiency`` is the estimate of the headline ``method``, and is undefined when that is not usable.
+
+    ``whole_area`` is the single DeLury line through ``whole_area_declines``, for comparison only.
+    """
+
+    method: str
+    effort: FleetEffort
+    evidence: Evidence
+    cell_fit: CellFit
+    track_fit: TrackFit
+    whole_area: Estimate
+    whole_area_km2: float
+    whole_area_declines: pd.DataFrame
+
+    @property
+    def headline(self) -> CellFit | TrackFit:
+        """The fit behind ``efficiency``."""
+        return self.track_fit if self.method == "track" else self.cell_fit
+
+    @property
+    def efficiency(self) -> Estimate:
+        """The share of the animals in its path that the gear catches."""
+        return self.headline.efficiency if self.status in USABLE else Estimate()
+
+    @property
+    def with_stated_uncertainty(self) -> Estimate:
+        """The same, with the user's doubt in bottom time, tow speed and gear width."""
+        return self.headline.with_stated_uncertainty if self.status in USABLE else Estimate()
+
+    @property
+    def settings(self) -> Settings:
+        """The settings that were given."""
+        return self.evidence.settings
+
+    @property
+    def tow_log(self) -> TowLog:
+        """The tows that were kept, with the gear width and tow speed in use."""
+        return self.evidence.log
+
+    @property
+    def density(self) -> Raster | None:
+        """Initial and remaining density from the track model, where it has an estimate."""
+        return self.track_fit.density
+
+    @cached_property
+    def cells(self) -> gpd.GeoDataFrame:
+        """Every cell: its effort, each criterion's value and verdict, and its own fit if it passed."""
+        return as_circles(self.cell_fit.cells, self.settings.radius, self.effort.projection)
+
+    @cached_property
+    def sensitivity(self) -> Sensitivity:
+        """How the estimate moves with each assumption; worked out when first asked for."""
+        executor = self.effort.points.workspace.executor
+        return study_sensitivity(
+            self._reruns, self.cell_fit, self.track_fit, self.method, self.efficiency, executor
+        )
+
+    @cached_property
+    def weekly(self) -> pd.DataFrame:
+        """The headline method's estimate at the end of each week; worked out when first asked for."""
+        return week_by_week(self._reruns, self.headline)
+
+    @cached_property
+    def _reruns(self) -> Evidence:
+        return self.evidence.for_reruns()
+
+    def table(self) -> pd.DataFrame:
+        """The headline efficiency, and each method's."""
+        return estimates_table(
+            {
+                "efficiency": self.efficiency,
+                "track model": self.track_fit.efficiency,
+                "cell method": self.cell_fit.efficiency,
+            }
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        log, evidence = self.tow_log, self.evidence
+        moments = {"opened": evidence.opened, "split": evidence.split, "closed": evidence.closed}
+        headline = {
+            "method": self.method,
+            "status": self.status,
+            "with_stated_uncertainty": self.with_stated_uncertainty,
+        }
+        return self.effort.to_dict() | jsonable(
+            {
+                "status": self.status,
+                "efficiency": {**self.efficiency.to_dict(), **headline},
+                "methods": {"cells": self.cell_fit, "track": self.track_fit},
+                "whole_area": {"estimate": self.whole_area.estimate, "area_km2": self.whole_area_km2},
+                "tows": log.ledger.to_dict(),
+                "gear_width_m": log.gear_width_m,
+                "tow_speed_kn": log.tow_speed_kn,
+                "fleet_speed_kn": log.fleet_speed_kn,
+                "opening": {
+                    name: pd.Timestamp(moment, unit="s", tz="UTC") for name, moment in moments.items()
+                },
+                "warnings": self.warnings,
+            }
+        )
+
+
+def find(
+    effort: FleetEffort,
+    evidence: Evidence,
+    *,
+    area_km2: float | None,
+    labels: pd.Series | None,
+    warnings: tuple[str, ...],
+    progress: Callable[[str], None],
+) -> Findings:
+    """Fit both methods. ``labels`` groups the tows, and ``warnings`` are those raised on the way here."""
+    settings = evidence.settings
+    progress("Fitting cells")
+    cells = evidence.fit_cells(evidence.cells(count_vessels=True))
+    whole_area, area_km2, declines = evidence.whole_area(cells.cells, area_km2)
+    progress("Fitting the track model")
+    track = too_few_tows(evidence.log.frame) or fit_track(
+        evidence.track_data(), settings, effort.projection.crs, evidence.effort_cv, labels
+    )
+    method = settings.method
+    if method == "auto":
+        method = "cells" if track.status in (NOT_ESTIMABLE, NOT_CONVERGED) else "track"
+    first, second = (track, cells) if method == "track" else (cells, track)
+    unused = []
+    if settings.daily_limit and evidence.limit is None:
+        unused.append(
+            "The daily limit changed nothing: towing time is measured, so waiting is already left out."
+        )
+    if labels is not None and track.model is None:
+        unused.append("No group has its own efficiency, since that takes the track model.")
+    status, said = (
+        first.status,
+        (*first.warnings, *warnings, *_disagreement(track, cells), *second.warnings, *unused),
+    )
+    if missing := _nothing_to_fit(effort, evidence.log):
+        status, said = NOT_ESTIMABLE, (missing, *warnings)
+    return Findings(
+        status=status,
+        warnings=said,
+        method=method,
+        effort=effort,
+        evidence=evidence,
+        cell_fit=cells,
+        track_fit=track,
+        whole_area=whole_area,
+        whole_area_km2=area_km2,
+        whole_area_declines=declines,
+    )
+
+
+def _nothing_to_fit(effort: FleetEffort, log: TowLog) -> str:
+    if log.frame.empty:
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in log.ledger.dropped.items())
+        return f"There is no estimate, because every tow was dropped ({reasons})."
+    return "There is no estimate, because the tracks show no fishing." if effort.grid is None else ""
+
+
+def _disagreement(track: TrackFit, cells: CellFit) -> tuple[str, ...]:
+    """They use the same tows, so each should lie inside the wider of the two intervals, or at least near."""
+    a, b = track.efficiency, cells.efficiency
+    if track.status not in USABLE and cells.status not in USABLE:
+        return ()
+    gap = abs(a.estimate - b.estimate) / max(a.estimate, b.estimate)
+    outside = not (a.covers(b.estimate) or b.covers(a.estimate))
+    if gap > (_DISAGREEMENT if outside else 2.5 * _DISAGREEMENT):
+        return (
+            f"The two methods disagree: the track model gives {a:.1%} and the cell method {b:.1%}. Efficiency may "
+            "differ between the heavily fished cells and the rest of the ground, or an assumption may fail.",
+        )
+    return ()

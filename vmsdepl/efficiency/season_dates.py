@@ -1,0 +1,57 @@
+"""When the opening ran, and whether the tracks and tows cover it."""
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.core.settings import EffortSettings
+from vmsdepl.effort.bottom_time import FleetEffort
+from vmsdepl.tracks.fleet_tracks import Fleet
+from vmsdepl.tracks.study_area import DAY_S, midnight
+
+_FARTHEST_S = 366 * DAY_S
+
+
+def opening_times(
+    fleet: Fleet, effort: FleetEffort, tows: pd.DataFrame, settings: EffortSettings
+) -> tuple[float, float]:
+    """The study's own dates, or else the whole UTC days that hold the fishing.
+
+    A few pings or tows long before or after the rest are not allowed to move the midpoint, and nor is a date
+    over a year from the data, which only stands for "no limit".
+    """
+    times = [*tows["start"], *tows["time"]]
+    fishing = fleet.sample["time"][effort.activity.chance(fleet.sample) > 0.5]
+    if effort.grid is not None and fishing.size:
+        low, high = np.quantile(fishing, [0.001, 0.999])
+        margin = 0.1 * (high - low)
+        others = [*times, effort.first_time.timestamp(), effort.last_time.timestamp()]
+        times = [low, high, *(moment for moment in others if low - margin <= moment <= high + margin)]
+    days = (settings.start, settings.end, settings.as_of)
+    times = times or [midnight(day) for day in days if day][:1] or [0]
+    opened, closed = min(times) // DAY_S * DAY_S, (max(times) // DAY_S + 1) * DAY_S
+    if settings.start and midnight(settings.start) > opened - _FARTHEST_S:
+        opened = midnight(settings.start)
+    if settings.end and midnight(settings.end) < closed + _FARTHEST_S:
+        closed = midnight(settings.last_day or settings.end) + DAY_S
+    return float(opened), float(max(closed, opened + DAY_S))
+
+
+def coverage_warnings(tows: pd.DataFrame, tracked: pd.Index, opened: float, closed: float) -> tuple[str, ...]:
+    """Signs that the data hold less than the whole fleet, or more than one opening."""
+    warnings = []
+    if len(tracked) and tracked.isin(tows["vessel_id"]).all():
+        warnings.append(
+            "The tracks hold only the vessels of the tow log. If others fished, efficiency is overstated in proportion."
+        )
+    logged = float(np.ptp(tows["time"])) if len(tows) else 0.0
+    if logged > 300 * DAY_S:
+        warnings.append(
+            f"The logged tows run over {logged / DAY_S:.0f} days. Both methods assume no growth or recruitment, "
+            "which hide depletion over so long a time; analyse one opening at a time with --start and --end."
+        )
+    elif len(tows) and logged < 0.4 * (closed - opened):
+        warnings.append(
+            f"The logged tows cover {logged / DAY_S:.0f} of the study's {(closed - opened) / DAY_S:.0f} days. "
+            "If the tracks run beyond the opening, give --start and --end."
+        )
+    return tuple(warnings)

@@ -1,0 +1,1 @@
+"""Step 2: towing and bottom time."""

@@ -1,0 +1,1 @@
+"""Step 5: survey to abundance."""

@@ -1,0 +1,63 @@
+"""Whether the tows reach all the ground that they are expanded to."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from vmsdepl.expansion.strata import Stratification, listed
+from vmsdepl.geo.projection import Projection
+
+_GRID_SIDE = 80
+_REACH_IN_SPACINGS = 2  # random tows leave a share of exp(-4π) this far away, and more along edges
+_TOLERATED_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """Evenly spread ``points`` of the strata, in metres, and the ``stratum`` of each."""
+
+    points: np.ndarray
+    stratum: np.ndarray
+    strata: gpd.GeoDataFrame
+    projection: Projection
+
+    @classmethod
+    def of(cls, layout: Stratification) -> Self | None:
+        """None when the strata are a table."""
+        if layout.projection is None or layout.strata.empty:
+            return None
+        west, south, east, north = layout.strata.total_bounds
+        steps = (np.arange(_GRID_SIDE) + 0.5) / _GRID_SIDE
+        x, y = (
+            axis.ravel()
+            for axis in np.meshgrid(west + steps * (east - west), south + steps * (north - south))
+        )
+        stratum = np.full(len(x), -1)
+        for index, shape in enumerate(layout.strata.geometry):
+            stratum[shapely.contains_xy(shape, x, y)] = index
+        return cls(
+            np.column_stack([x, y])[stratum >= 0], stratum[stratum >= 0], layout.strata, layout.projection
+        )
+
+    def warnings(self, tows: pd.DataFrame, stratum: np.ndarray) -> list[str]:
+        """When much of the sampled strata is further from every tow than a random or grid design would leave."""
+        counts = np.bincount(stratum, minlength=len(self.strata))
+        sampled = counts[self.stratum] > 0
+        if "lon" not in tows or tows.lon.isna().any() or tows.lat.isna().any() or not sampled.any():
+            return []
+        spacing = np.sqrt(self.strata.area.to_numpy() / np.maximum(counts, 1))
+        distance = KDTree(np.column_stack(self.projection.forward(tows.lon, tows.lat))).query(self.points)[0]
+        far = sampled & (distance > _REACH_IN_SPACINGS * spacing[self.stratum])
+        if (share := far.sum() / sampled.sum()) < _TOLERATED_SHARE:
+            return []
+        names = listed(self.strata.stratum.iloc[np.unique(self.stratum[far])])
+        return [
+            f"The tows do not cover their strata: {share:.0%} of the area in the total is far from every tow "
+            f"(in {names}), and is taken to be like the ground that was towed. The interval does not allow for "
+            "that. Clip to the surveyed ground with --boundary."
+        ]

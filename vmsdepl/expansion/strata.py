@@ -1,0 +1,198 @@
+"""Strata with true areas, and the stratum that each tow belongs to."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.units import M2_PER_KM2
+from vmsdepl.geo.projection import Projection
+from vmsdepl.tracks.study_area import in_degrees
+
+Assign = Literal["auto", "label", "position"]
+
+WHOLE_AREA = "whole area"
+NO_STRATUM = "no stratum given"
+UNKNOWN_STRATUM = "stratum not among the strata"
+NO_POSITION = "no position"
+OUTSIDE_STRATA = "outside every stratum"
+OUTSIDE_BOUNDARY = "outside the boundary"
+
+_EDGE_STEP_DEGREES = 0.02
+_SLIVER = 1e-3  # of a stratum's area; neighbours digitised apart overlap by less
+
+
+@dataclass(frozen=True, eq=False)
+class Stratification:
+    """``strata`` has ``stratum``, ``area_km2`` and, from polygons, shapes on ``projection``.
+
+    For each tow, ``stratum`` is its row in ``strata``, or -1 with the ``reason`` it is left out.
+    """
+
+    strata: pd.DataFrame
+    stratum: np.ndarray
+    reason: np.ndarray
+    warnings: tuple[str, ...] = ()
+    projection: Projection | None = None
+
+
+def stratify(
+    tows: pd.DataFrame,
+    strata: pd.DataFrame | None,
+    *,
+    boundary: gpd.GeoDataFrame | None = None,
+    assign: Assign = "auto",
+) -> Stratification:
+    """Match tows to strata by label or by position. A ``boundary`` without strata is one stratum.
+
+    >>> strata = pd.DataFrame({"stratum": ["10", "20"], "area_km2": [5.0, 7.0]})
+    >>> stratify(pd.DataFrame({"stratum": ["20.0", "99"]}), strata).stratum
+    array([ 1, -1])
+    """
+    if strata is None:
+        if boundary is None:
+            raise InputError("the survey has no area to stand for", "Give --strata or --boundary")
+        strata = gpd.GeoDataFrame({"stratum": WHOLE_AREA}, boundary.index, geometry=boundary.geometry)
+        boundary, assign = None, "position"
+        if "lon" not in tows:
+            tows, assign = tows.assign(stratum=WHOLE_AREA), "label"
+    if isinstance(strata, gpd.GeoDataFrame):
+        return _in_polygons(tows, strata, boundary, assign)
+    if boundary is not None or assign == "position" or "stratum" not in tows:
+        need = "be clipped to a boundary" if boundary is not None else "place tows by their position"
+        remedy = "Give the strata as polygons" + ("" if "stratum" in tows else ", or add a stratum column")
+        raise InputError(f"a table of stratum areas cannot {need}", remedy)
+    return Stratification(strata.reset_index(drop=True), *_by_label(tows.stratum, strata.stratum))
+
+
+def match_labels(labels: pd.Series, names: pd.Series) -> np.ndarray:
+    """Each label's place among ``names``, or -1. Failing an exact match, ``10.0`` and ``010`` find ``10``."""
+    exact = {name: index for index, name in enumerate(names)}
+    plain = names.map(_plain)
+    loose = {name: index for index, name in enumerate(plain) if (plain == name).sum() == 1}
+    codes, distinct = pd.factorize(labels)
+    places = [exact.get(label, loose.get(_plain(label), -1)) for label in distinct]
+    return np.array([*places, -1])[codes]
+
+
+def projected(polygons: gpd.GeoDataFrame, crs: object) -> gpd.GeoSeries:
+    """Polygons in another CRS, with edges that keep their course."""
+    shapes = in_degrees(polygons).segmentize(_EDGE_STEP_DEGREES).to_crs(crs)
+    return shapes.make_valid(method="structure", keep_collapsed=False)
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """Names for a message, cut short when they are many."""
+    texts = [str(name) for name in names]
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
+
+
+def _plain(label: str) -> str:
+    number = re.fullmatch(r"0*(\d+?)(?:\.0*)?", label.strip())
+    return number[1] if number else label.strip().casefold()
+
+
+def _by_label(labels: pd.Series, names: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    stratum = match_labels(labels, names)
+    return stratum, np.where(stratum >= 0, "", np.where(labels.isna(), NO_STRATUM, UNKNOWN_STRATUM))
+
+
+def _in_polygons(
+    tows: pd.DataFrame, polygons: gpd.GeoDataFrame, boundary: gpd.GeoDataFrame | None, assign: Assign
+) -> Stratification:
+    projection = Projection.around(*in_degrees(polygons).get_coordinates().to_numpy().T)
+    pieces = gpd.GeoDataFrame({"stratum": polygons.stratum}, geometry=projected(polygons, projection.crs))
+    strata, warnings = _without_overlaps(pieces.dissolve("stratum", sort=False, as_index=False))
+    points = shapely.points(*projection.forward(tows.lon, tows.lat)) if "lon" in tows else None
+    stratum, reason = _assign(tows, points, strata, assign, warnings)
+    if boundary is not None:
+        limit = projected(boundary, projection.crs).union_all()
+        strata = strata.set_geometry(strata.intersection(limit).buffer(0))
+        warnings += _boundary_warnings(strata, limit, placed=points is not None)
+        if points is not None:
+            shapely.prepare(limit)
+            beyond = np.where(tows.lon.isna() | tows.lat.isna(), NO_POSITION, OUTSIDE_BOUNDARY)
+            reason = np.where(shapely.intersects(limit, points), reason, beyond)
+    strata["area_km2"] = strata.area / M2_PER_KM2
+    kept = (strata.area_km2 > 1e-9 * strata.area_km2.sum()).to_numpy()
+    emptied = OUTSIDE_STRATA if boundary is None else OUTSIDE_BOUNDARY
+    reason = np.where((reason == "") & ~kept[stratum], emptied, reason)
+    stratum = np.where(reason == "", np.cumsum(kept)[stratum] - 1, -1)
+    return Stratification(strata[kept].reset_index(drop=True), stratum, reason, tuple(warnings), projection)
+
+
+def _without_overlaps(strata: gpd.GeoDataFrame) -> tuple[gpd.GeoDataFrame, list[str]]:
+    """Shared ground goes to the smaller stratum, so that none is counted twice."""
+    shapes, areas = strata.geometry.to_numpy(), strata.area.to_numpy()
+    rank = areas.argsort(kind="stable").argsort()
+    cut = shapes.copy()
+    for larger, smaller in shapely.STRtree(shapes).query(shapes, predicate="intersects").T:
+        if rank[larger] > rank[smaller]:
+            cut[larger] = cut[larger].difference(shapes[smaller])
+    lost = areas - shapely.area(cut)
+    warnings = []
+    if (overlapping := lost > _SLIVER * areas).any():
+        warnings.append(
+            f"The strata overlap on {lost.sum() / M2_PER_KM2:,.1f} km². Shared ground counts once, in the "
+            f"smaller stratum, and was cut from: {listed(strata.stratum[overlapping])}."
+        )
+    return strata.set_geometry(cut, crs=strata.crs), warnings
+
+
+def _assign(
+    tows: pd.DataFrame,
+    points: np.ndarray | None,
+    strata: gpd.GeoDataFrame,
+    assign: Assign,
+    warnings: list[str],
+) -> tuple[np.ndarray, np.ndarray]:
+    labelled = _by_label(tows.stratum, strata.stratum) if "stratum" in tows else None
+    if labelled is None and assign == "label":
+        raise InputError("the survey has no stratum column to assign tows by", "Use --assign position")
+    if points is None:
+        if labelled is None or assign == "position":
+            raise InputError("the survey has no lon and lat to assign tows by", "Use --assign label")
+        return labelled
+    found = np.full(len(tows), len(strata))
+    tow, holder = shapely.STRtree(strata.geometry.to_numpy()).query(points, predicate="intersects")
+    np.minimum.at(found, tow, holder)  # a tow on a shared edge counts once
+    found[found == len(strata)] = -1
+    missing = (tows.lon.isna() | tows.lat.isna()).to_numpy()
+    placed = found, np.where(found >= 0, "", np.where(missing, NO_POSITION, OUTSIDE_STRATA))
+    if labelled is None or assign == "position":
+        return placed
+    astray = int(((labelled[0] != found) & ~missing).sum())
+    if assign == "auto" and astray > (~missing).sum() / 2:
+        warnings.append(
+            "Most of the survey's stratum labels do not fit the polygons, so tows were assigned by position."
+        )
+        return placed
+    if astray:
+        warnings.append(
+            f"For {astray:,} of {len(tows):,} tows the stratum label and the position disagree. The labels "
+            "were used; --assign position uses the positions."
+        )
+    return labelled
+
+
+def _boundary_warnings(clipped: gpd.GeoDataFrame, limit: shapely.Geometry, *, placed: bool) -> list[str]:
+    if not clipped.area.sum() > 0:
+        raise InputError("the boundary overlaps no stratum", "Check the place and the CRS of both")
+    warnings = []
+    if (bare := limit.area - clipped.area.sum()) > 5 * _SLIVER * limit.area:
+        warnings.append(
+            f"{bare / M2_PER_KM2:,.1f} km² ({bare / limit.area:.0%}) of the area inside the boundary "
+            "lies in no stratum and is not in the total."
+        )
+    if not placed:
+        warnings.append(
+            "The tows have no positions, so each stratum's density inside the boundary is taken to be "
+            "that of the whole stratum."
+        )
+    return warnings

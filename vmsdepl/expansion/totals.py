@@ -1,0 +1,98 @@
+"""A survey's total at a given efficiency, with its analytic and its bootstrap error."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vmsdepl.core.estimate import Estimate
+from vmsdepl.expansion.efficiency_input import Efficiencies
+from vmsdepl.stats.lognormal_error import LogError
+from vmsdepl.stats.stratified_design import StratifiedDesign
+
+_WEIGHTS_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """``density`` is each tow's catch a km² swept. ``swept_km2`` turns on the finite-population correction.
+
+    ``counts`` says that the catch is in animals, whose capture is binomial.
+    """
+
+    design: StratifiedDesign
+    density: np.ndarray
+    efficiency: Efficiencies
+    swept_km2: np.ndarray | None = None
+    counts: bool = True
+    symmetric: bool = False
+
+    @cached_property
+    def by_stratum(self) -> np.ndarray:
+        """Each stratum's total; zero where it has no tow."""
+        return self.design.totals(self._absolute)
+
+    @cached_property
+    def survey_variances(self) -> np.ndarray:
+        """The variance of each stratum's total if the efficiency were exact."""
+        variances = self.design.variances(self._absolute)
+        if self.swept_km2 is None:
+            return variances
+        variances *= np.maximum(1 - self.design.sums(self.swept_km2) / self.design.area_km2, 0)
+        # Sweeping all the ground would still leave the chance in which animals the gear takes.
+        return variances + self.counts * self.by_stratum * np.nan_to_num(1 / self.efficiency.values - 1)
+
+    def errors(self, among: np.ndarray | slice = slice(None)) -> tuple[LogError, LogError]:
+        """The survey's and the efficiency's part of the error in the total of some strata."""
+        totals, variances = np.zeros((2, len(self.by_stratum)))
+        totals[among], variances[among] = self.by_stratum[among], self.survey_variances[among]
+        cv = math.sqrt(variances.sum()) / totals.sum()
+        shared = (
+            error.scaled(totals[self.efficiency.group == index].sum() / totals.sum())
+            for index, error in enumerate(self.efficiency.errors)
+        )
+        return LogError.from_cv(cv, self.design.effective_df(variances)), LogError().combined(*shared)
+
+    def estimate(self, among: np.ndarray | slice = slice(None)) -> Estimate:
+        """The total of some strata. Catches of nothing give zero with no interval."""
+        tows, total = self.design.tows[among], float(self.by_stratum[among].sum())
+        if not tows.any():
+            return Estimate()
+        if total == 0:
+            return Estimate(0.0, math.sqrt(self.survey_variances[among].sum()))
+        survey, efficiency = self.errors(among)
+        error = survey.combined(efficiency)
+        if self.symmetric:
+            df = tows.sum() - np.count_nonzero(tows) or self.design.stratum_df[among].max()
+            return Estimate.wald(total, total * error.cv, df)
+        return error.around(total)
+
+    def bootstrap(self, replicates: int, rng: np.random.Generator) -> Estimate:
+        """The percentile interval from resampling tows within strata, and one draw of each efficiency."""
+        total = self.by_stratum.sum()
+        if total == 0 or np.isnan(self.survey_variances).any():
+            return Estimate(total)
+        factors = [error.draw(replicates, rng) for error in self.efficiency.errors]
+        draws = np.zeros(replicates)
+        for index in np.flatnonzero(self.design.tows):
+            draws += self._resampled(int(index), replicates, rng) * factors[self.efficiency.group[index]]
+        lower, upper = np.quantile(draws, [0.025, 0.975])
+        unbounded = math.isinf(self.errors()[1].above)
+        return Estimate(total, draws.std(ddof=1), lower, math.inf if unbounded else upper)
+
+    @cached_property
+    def _absolute(self) -> np.ndarray:
+        return self.density / self.efficiency.values[self.design.stratum]
+
+    def _resampled(self, index: int, replicates: int, rng: np.random.Generator) -> np.ndarray:
+        total, variance = self.by_stratum[index], self.survey_variances[index]
+        density = self._absolute[self.design.stratum == index]
+        if np.ptp(density) == 0:  # nothing to resample, so any borrowed variance is drawn from a gamma
+            if total == 0 or variance == 0:
+                return np.full(replicates, total)
+            return rng.gamma(total**2 / variance, variance / total, replicates)
+        alone = StratifiedDesign(np.zeros(len(density), np.intp), self.design.area_km2[[index]])
+        batches = np.array_split(np.arange(replicates), 1 + replicates * len(density) // _WEIGHTS_AT_ONCE)
+        draws = np.concatenate([alone.bootstrap_weights(len(batch), rng) @ density for batch in batches])
+        return total + (draws - total) * math.sqrt(variance / alone.variances(density)[0])

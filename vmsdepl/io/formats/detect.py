@@ -1,0 +1,85 @@
+"""Opens each file of a data set by what it holds, whatever its name says."""
+
+import zipfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path, PurePosixPath
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.io.formats.delimited import delimited_sheet
+from vmsdepl.io.formats.geo_files import is_geo_file, read_geo_file, zipped_layers
+from vmsdepl.io.formats.naf import is_naf, naf_sheet
+from vmsdepl.io.formats.parquet import frame_sheet, parquet_sheet
+from vmsdepl.io.formats.sheet import Score, Sheet
+from vmsdepl.io.formats.text_streams import TextFile, check_expansion, damaged
+from vmsdepl.io.formats.workbooks import MAX_WORKBOOK_BYTES, check_extent, workbook_sheet
+from vmsdepl.io.options import Reading
+from vmsdepl.io.sources import TEXT_SUFFIXES, is_data_file, short_names
+
+ZIP, PARQUET, OLD_EXCEL = b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
+
+
+def open_sheets(files: Sequence[Path], score: Score, reading: Reading) -> Iterator[Sheet]:
+    """The tables in the files, one at a time."""
+    for path, name in zip(files, short_names(files), strict=True):
+        start = first_bytes(path, name)
+        if start.startswith(ZIP):
+            yield from _zipped_sheets(path, name, score, reading)
+        elif start.startswith(PARQUET):
+            yield parquet_sheet(path, name)
+        elif start.startswith(OLD_EXCEL):
+            yield workbook_sheet(path, name, score, reading)
+        elif is_geo_file(start):
+            yield frame_sheet(read_geo_file(path, name, reading), name)
+        else:
+            yield _text_sheet(TextFile(path, name, reading), score)
+
+
+def first_bytes(path: Path, name: str) -> bytes:
+    """Enough of a file to tell its format."""
+    try:
+        with path.open("rb") as stream:
+            return stream.read(256)
+    except OSError as error:
+        raise damaged(name, error) from None
+
+
+def list_archive(path: Path, name: str) -> tuple[list[str], list[str]] | None:
+    """The text tables and the geometry files in a zip archive of a safe size; None for a workbook."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members, size = archive.namelist(), sum(member.file_size for member in archive.infolist())
+            if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.intersection(members):
+                check_expansion(path.stat().st_size, size, name, MAX_WORKBOOK_BYTES)
+                check_extent(archive, name)
+                return None
+            check_expansion(path.stat().st_size, size, name)
+            layers = zipped_layers(archive)
+    except InputError:
+        raise
+    except Exception as error:  # a damaged archive raises whatever its decompressor does
+        raise damaged(name, error) from None
+    tables = [
+        member for member in sorted(members) if is_data_file(PurePosixPath(member)) and member not in layers
+    ]
+    if not all(member.lower().endswith(TEXT_SUFFIXES) for member in tables) or not (tables or layers):
+        raise InputError("holds something other than text tables or map layers", "Unzip it first", file=name)
+    return tables, layers
+
+
+def _zipped_sheets(path: Path, name: str, score: Score, reading: Reading) -> Iterator[Sheet]:
+    contents = list_archive(path, name)
+    if contents is None:
+        yield workbook_sheet(path, name, score, reading)
+        return
+    tables, layers = contents
+    for member in layers or tables:
+        label = f"{name}/{member}"
+        if layers:
+            yield frame_sheet(read_geo_file(path, label, reading, member=member), label)
+        else:
+            yield _text_sheet(TextFile(path, label, reading, member), score)
+
+
+def _text_sheet(file: TextFile, score: Score) -> Sheet:
+    head = file.head()
+    return naf_sheet(file) if is_naf(head) else delimited_sheet(file, head, score)

@@ -1,0 +1,83 @@
+"""GeoPackage, shapefile and GeoJSON files, as frames."""
+
+import json
+import re
+import warnings
+import zipfile
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.io.formats.text_streams import TextFile, damaged
+from vmsdepl.io.options import Reading
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+
+_BINARY_STARTS = (b"SQLite format 3", b"\x00\x00\x27\x0a")
+
+
+def is_geo_file(start: bytes) -> bool:
+    """Whether a file that starts with these bytes is one of the three formats."""
+    letters = start.replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n")
+    return start.startswith(_BINARY_STARTS) or re.match(rb'\{\s*"', letters) is not None
+
+
+def zipped_layers(archive: zipfile.ZipFile) -> list[str]:
+    """The members of an archive that hold geometry."""
+    names = [name for name in sorted(archive.namelist()) if not name.startswith("__MACOSX")]
+    return [name for name in names if name.lower().endswith((".shp", ".gpkg", ".geojson"))]
+
+
+def read_geo_file(
+    path: Path, name: str, reading: Reading, *, member: str | None = None, shape: str = ""
+) -> "gpd.GeoDataFrame":
+    """The one layer of a file, the layer that the user names, or the only one of the wanted ``shape``."""
+    import pyogrio
+
+    if path.suffix.lower() == ".shp" and not any(path.with_suffix(end).exists() for end in (".shx", ".SHX")):
+        remedy = "Keep the .shp, .shx, .dbf and .prj files together"
+        raise InputError("the other parts of this shapefile are missing", remedy, file=name)
+    try:
+        content, features = _content(TextFile(path, name, reading, member))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # GDAL's remarks on files that it reads well
+            layers = dict(pyogrio.list_layers(content).tolist())
+            layer = _choose_layer(layers, shape, reading, name) if isinstance(content, str) else None
+            frame = pyogrio.read_dataframe(content, layer=layer, datetime_as_string=True, on_invalid="fix")
+    except InputError:
+        raise
+    except (RuntimeError, ValueError) as error:
+        raise damaged(name, error) from None
+    if len(frame) < features:  # GDAL skips what it does not understand
+        raise InputError(
+            f"only {len(frame)} of its {features} features are valid GeoJSON", "Export it again", file=name
+        )
+    return frame
+
+
+def _content(file: TextFile) -> tuple[str | bytes, int]:
+    """What to hand to GDAL, and how many features it must find: a path, or checked GeoJSON as UTF-8."""
+    if file.start().startswith(_BINARY_STARTS):
+        whole = file.path.absolute()
+        return f"/vsizip/{{{whole}}}/{file.member}" if file.member else str(whole), 0
+    text = file.whole()
+    contents = json.loads(text)
+    if not isinstance(contents, dict) or re.search(r"'type': '(link|url)", str(contents.get("crs")).lower()):
+        raise InputError("is not self-contained GeoJSON", "Export it in EPSG:4326", file=file.name)
+    features = contents.get("features")
+    return text.encode(), len(features) if isinstance(features, list) else 0
+
+
+def _choose_layer(layers: dict[str, str | None], shape: str, reading: Reading, name: str) -> str:
+    wanted = reading.options.sheet
+    if wanted is not None and wanted not in layers:
+        raise InputError(f"has no layer {wanted!r}", f"Its layers are {', '.join(layers)}", file=name)
+    fitting = [layer for layer, kind in layers.items() if kind and shape in kind] or list(layers)
+    if not fitting:
+        raise InputError("has no layers", "Export it again", file=name)
+    if wanted is None and len(fitting) > 1:
+        remedy = reading.remedy("sheet", *fitting, otherwise="Save the right layer as a file of its own")
+        raise InputError(f"has several layers: {', '.join(fitting)}", remedy, file=name)
+    return wanted or fitting[0]

@@ -1,0 +1,234 @@
+"""The bytes of a text file as UTF-8: decompressed within limits, and decoded."""
+
+import codecs
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.io.options import Reading
+
+MAX_LINE_BYTES = 1 << 20
+MAX_DECOMPRESSED_BYTES = 500 * 10**9
+MAX_EXPANSION = 200  # real tracks shrink 4 to 20 times
+EXPANSION_GRACE_BYTES = 30 * 10**6
+HEAD_BYTES = 1 << 18
+BLOCK_BYTES = 1 << 24
+
+_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"BZh9": "bz2"}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
+
+
+@dataclass(frozen=True)
+class TextFile:
+    """A text file, or a ``member`` of a zip archive, which can be read again and again."""
+
+    path: Path
+    name: str
+    reading: Reading
+    member: str | None = None
+
+    def start(self) -> bytes:
+        """The first bytes, decompressed but not decoded."""
+        return bytes(next(self._chunks(256))[0])
+
+    def whole(self) -> str:
+        """All the text."""
+        return self.decode(b"".join(chunk for chunk, _ in self._recoded(BLOCK_BYTES)))
+
+    def head(self) -> str:
+        """The first whole lines."""
+        blocks = self.blocks(HEAD_BYTES)
+        text = self.decode(bytes(next(blocks, b"")))
+        if not text.strip():
+            text = next((self.decode(bytes(block)) for block in blocks if block.strip()), "")
+        if not text:
+            raise InputError("is empty", "Export it again", file=self.name)
+        return text
+
+    def blocks(self, size: int | None = None) -> Iterator[bytearray]:
+        """Whole lines, many at a time. They are UTF-8 but for stray bytes, which :meth:`decode` mends."""
+        rest = bytearray()
+        for block, last in self._recoded(size or BLOCK_BYTES):
+            block[:0] = rest
+            self._check_lines(block)
+            end = len(block) if last else end_of_rows(block, len(block))
+            rest = block[end:]
+            del block[end:]
+            if block:
+                yield block
+
+    def decode(self, block: bytes | bytearray) -> str:
+        """UTF-8 text, in which a stray byte is taken as Windows-1252."""
+        try:
+            return block.decode()
+        except UnicodeDecodeError:
+            self._note_encoding("cp1252")
+            text = block.decode(errors="surrogateescape")
+            return text.translate(
+                {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
+            )
+
+    def _recoded(self, size: int) -> Iterator[tuple[bytearray, bool]]:
+        decoder = None
+        for index, (chunk, last) in enumerate(self._chunks(size)):
+            if index == 0:
+                encoding = self._encoding(bytes(chunk[:HEAD_BYTES]))
+                decoder = None if encoding == "utf-8" else codecs.getincrementaldecoder(encoding)()
+            try:
+                text = bytearray(decoder.decode(chunk, final=last).encode()) if decoder else chunk
+            except UnicodeError:
+                remedy = self.reading.remedy("encoding", "NAME", otherwise="Save it as UTF-8")
+                raise InputError(f"is cut short, or is not {encoding} text", remedy, file=self.name) from None
+            if index == 0:
+                text = self._checked_start(text)
+            yield text, last
+
+    def _checked_start(self, text: bytearray) -> bytearray:
+        start = bytes(text[:4096])
+        control = len(
+            re.findall(
+                rb"[\x00-\x08\x0e-\x19\x1c-\x1f]", re.sub(rb"(?<=[ -~])\x00+(?=[,;\t\r\n\"])", b"", start)
+            )
+        )
+        if control > max(2, len(start) // 50):
+            remedy = "Give CSV, Excel, Parquet, GeoPackage, shapefile or GeoJSON"
+            raise InputError("is a binary file, not a table", remedy, file=self.name)
+        return text[3:] if start.startswith(codecs.BOM_UTF8) else text
+
+    def _chunks(self, size: int) -> Iterator[tuple[bytearray, bool]]:
+        """Decompressed bytes, and whether they are the last."""
+        total = 0
+        with self._open() as (read_into, stored_bytes):
+            while True:
+                chunk = bytearray(min(size, max(HEAD_BYTES, 8 * total)))  # small files need little
+                filled = read_into(chunk)
+                total, ended = total + filled, filled < len(chunk)
+                del chunk[filled:]
+                if stored_bytes:
+                    check_expansion(stored_bytes(), total, self.name)
+                yield chunk, ended
+                if ended:
+                    return
+
+    @contextmanager
+    def _open(self) -> Iterator[tuple[Callable[[bytearray], int], Callable[[], int] | None]]:
+        """A function that fills a buffer and, if compressed, one that counts the stored bytes used."""
+        try:
+            with self.path.open("rb") as stored:
+                if self.member:
+                    with (
+                        zipfile.ZipFile(stored) as archive,
+                        open_member(archive, self.member, self.name) as member,
+                    ):
+                        yield member.readinto, None  # type: ignore[attr-defined]
+                    return
+                start = stored.peek(4)
+                codec = next((name for magic, name in _COMPRESSIONS.items() if start.startswith(magic)), None)
+                if codec:
+                    yield pa.CompressedInputStream(stored, codec).readinto, stored.tell
+                else:
+                    yield stored.readinto, None
+        except _DAMAGE as error:
+            raise damaged(self.name, error) from None
+
+    def _encoding(self, start: bytes) -> str:
+        marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+        if marked or self.reading.options.encoding:
+            return marked or str(self.reading.options.encoding)
+        even, odd = start[0:400:2], start[1:400:2]
+        for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+            if high.count(0) > 0.7 * len(high) and not low.count(0):
+                return name
+        # Western text has its accents one or two at a time, which decode() reads. Other scripts have runs.
+        if not re.search(
+            "[\udc80-\udcff]{3}|[\udc80-\udc9f].[\udc80-\udcff]", start[:-3].decode(errors="surrogateescape")
+        ):
+            return "utf-8"
+        from charset_normalizer import from_bytes
+
+        guess = from_bytes(start[: start.rfind(b"\n") + 1] or start, cp_isolation=_OTHER_CODE_PAGES).best()
+        if guess:
+            self._note_encoding(guess.encoding)
+        return guess.encoding if guess else "utf-8"
+
+    def _note_encoding(self, encoding: str) -> None:
+        remedy = self.reading.remedy("encoding", "NAME", otherwise="Save it as UTF-8")
+        self.reading.note(
+            f"{self.name} is not UTF-8 and was read as {encoding}. Do names look wrong? {remedy}."
+        )
+
+    def _check_lines(self, block: bytearray) -> None:
+        start = 0
+        while len(block) - start > MAX_LINE_BYTES:
+            stop = start + MAX_LINE_BYTES + 1
+            start = 1 + max(block.rfind(b"\n", start, stop), block.rfind(b"\r", stop - 4096, stop))
+            start = start or 1 + block.rfind(b"\r", stop - MAX_LINE_BYTES - 1, stop)
+            if not start:
+                problem = f"has a line longer than the limit of {MAX_LINE_BYTES >> 20} MB"
+                raise InputError(problem, "Check that it is a table with one row a line", file=self.name)
+
+
+def end_of_rows(block: bytes | bytearray, stop: int) -> int:
+    """Where the last whole row before ``stop`` ends: at a line end that is not within quotes."""
+    newline = b"\n" if block.rfind(b"\n", 0, stop) >= 0 else b"\r"
+    last = end = block.rfind(newline, 0, stop - (newline == b"\r")) + 1  # a last CR may be half of CRLF
+    quotes = count_bytes(memoryview(block)[:end], b'"') if b'"' in block else 0
+    for _ in range(100):
+        if quotes % 2 == 0:
+            return end
+        before = block.rfind(newline, 0, end - 1) + 1
+        quotes, end = quotes - block.count(b'"', before, end), before
+    return last  # the odd quote is a stray one
+
+
+def count_bytes(block: bytes | bytearray | memoryview, byte: bytes) -> int:
+    """As ``block.count(byte)``, several times faster."""
+    values, step = np.frombuffer(block, np.uint8), 1 << 18
+    return sum(int(np.count_nonzero(values[at : at + step] == byte[0])) for at in range(0, len(values), step))
+
+
+def check_expansion(stored: int, expanded: int, name: str, limit: int = MAX_DECOMPRESSED_BYTES) -> None:
+    """Refuse compressed data that grows as no real table does."""
+    if expanded > limit:
+        problem = f"decompresses to more than the limit of {limit / 1e9:g} GB"
+        raise InputError(problem, "Split it, or convert it to Parquet", file=name)
+    if expanded > max(EXPANSION_GRACE_BYTES, MAX_EXPANSION * stored):
+        problem = f"decompresses to more than the limit of {MAX_EXPANSION} times its size"
+        raise InputError(problem, "If it really is a table, decompress it first", file=name)
+
+
+def open_member(archive: zipfile.ZipFile, member: str, name: str) -> IO[bytes]:
+    """One file of an archive."""
+    try:
+        return archive.open(member)
+    except RuntimeError:  # NotImplementedError is one
+        problem = "is encrypted, or compressed in a way that cannot be read"
+        raise InputError(problem, "Unzip it first", file=name) from None
+
+
+def damaged(name: str, error: BaseException) -> InputError:
+    """The one-line error for a file that its library could not read."""
+    if isinstance(error, PermissionError | FileNotFoundError):
+        return InputError(
+            f"cannot be opened ({error.strerror})", "Check the path and its permissions", file=name
+        )
+    detail = " ".join(str(error).split())[:120].rstrip(".")
+    return InputError(f"is damaged or cut short ({detail})", "Copy or export it again", file=name)

@@ -1,0 +1,91 @@
+"""The account that a frame of pings or tows carries of the files it was read from.
+
+It is one JSON string in ``frame.attrs``, which pandas keeps through filtering, sorting and Parquet. When
+the frame comes back, its rows keep their file and row, and those that are gone are counted as removed.
+"""
+
+import base64
+import json
+import warnings
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.core.errors import VmsdeplWarning
+from vmsdepl.io.records import Records, concat_frames, dropped_from
+from vmsdepl.io.sources import Source
+
+KEY = "vmsdepl"
+REMOVED = "removed from the frame after reading"
+
+
+def hand_over(frame: Any, records: Records) -> Any:
+    """Attach the ledger of ``records`` to the frame that a user gets, and warn of drops and notes."""
+    kept = records.frame.groupby("file", observed=True)["row"]
+    dropped = records.dropped.groupby(["file", "reason"], observed=True)["row"]
+    ledger = {
+        **records.counts(),
+        "notes": records.notes,
+        "files": [str(file.absolute()) for file in records.files],
+        "layout": records.layout,
+        "averaged_speeds": records.averaged_speeds,
+        "kept_rows": {file: _pack(rows) for file, rows in kept},
+        "dropped_rows": [[file, reason, _pack(rows)] for (file, reason), rows in dropped],
+    }
+    frame.attrs[KEY] = json.dumps(ledger)
+    for text in records.warnings():
+        warnings.warn(text, VmsdeplWarning, stacklevel=3)
+    return frame
+
+
+def ledger_of(source: Source) -> dict[str, Any] | None:
+    """The ledger that a source carries, if it is a frame from one of the readers."""
+    text = source.attrs.get(KEY) if isinstance(source, pd.DataFrame) else None
+    return json.loads(text) if isinstance(text, str) else None
+
+
+def resume(frame: pd.DataFrame, ledger: dict[str, Any], batches: Iterable[Records]) -> Iterator[Records]:
+    """Batches read from ``frame``, as if they came from the files that it came from."""
+    traced = (
+        {"file", "row"} <= set(frame.columns)
+        and frame["row"].dtype.kind in "iu"
+        and frame["file"].notna().all()
+    )
+    trace: Callable[[pd.DataFrame], pd.DataFrame] = lambda rows: rows  # noqa: E731
+    earlier = []
+    if traced:
+        files, numbers = frame["file"].astype("category").array, frame["row"].to_numpy(np.int64)
+
+        def trace(rows: pd.DataFrame) -> pd.DataFrame:
+            positions = rows["row"].to_numpy() - 1
+            return rows.assign(file=files[positions], row=numbers[positions])
+
+        earlier = [dropped_from(file, _unpack(rows), reason) for file, reason, rows in ledger["dropped_rows"]]
+        for file, packed in ledger["kept_rows"].items():
+            rows = _unpack(packed)
+            earlier.append(dropped_from(file, rows[~np.isin(rows, numbers[files == file])], REMOVED))
+    for batch in batches:
+        yield replace(
+            batch,
+            frame=trace(batch.frame),
+            dropped=concat_frames([*earlier, trace(batch.dropped)]),
+            notes=tuple(dict.fromkeys((*ledger["notes"], *batch.notes))),
+            files=tuple(map(Path, ledger["files"])),
+            layout=ledger["layout"],
+        )
+        earlier = []
+
+
+def _pack(rows: pd.Series) -> str:
+    """Row numbers in a few bytes: the steps between them are nearly all 1."""
+    steps = np.diff(np.sort(rows.to_numpy(np.int64)), prepend=0)
+    return base64.b64encode(zlib.compress(steps.astype("<u4").tobytes(), 3)).decode()
+
+
+def _unpack(text: str) -> np.ndarray:
+    return np.cumsum(np.frombuffer(zlib.decompress(base64.b64decode(text)), "<u4"), dtype=np.int64)

@@ -1,0 +1,165 @@
+"""Settings that say how to read a file, for what its header and values cannot tell."""
+
+import codecs
+import re
+from datetime import UTC, timedelta, timezone, tzinfo
+from typing import Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.options import Options, flag
+
+DAY_FIRST, MONTH_FIRST, YEAR_FIRST = DATE_ORDERS = ("day-first", "month-first", "year-first")
+
+
+class ReadOptions(Options):
+    """How to read any table. Each setting is needed only when a refusal asks for it."""
+
+    columns: dict[str, str] = Field(
+        default_factory=dict,
+        description="The header that holds a column, as in lon=X_POS; an empty header leaves it unread.",
+    )
+    units: dict[str, str] = Field(
+        default_factory=dict, description="The unit of a column, as in speed=m/s or gear_width=ft."
+    )
+    date_format: str | None = Field(
+        None, description="day-first, month-first, year-first, or a pattern such as '%d/%m/%Y %H:%M'."
+    )
+    time_zone: str | None = Field(
+        None, description="Zone of times without an offset, such as America/New_York or UTC-5; else UTC."
+    )
+    coordinates: Literal["degrees", "ddmm", "ddmmss", "dd.mm"] = Field(
+        "degrees",
+        description="How positions are written: 44.078, 4404.7 (ddmm), 440442 (ddmmss) or 44.047 (dd.mm).",
+    )
+    hemisphere: Literal["west", "east", "south-west", "south-east"] | None = Field(
+        None, description="Where positions without a sign lie; west and east are north of the equator."
+    )
+    crs: str | None = Field(
+        None, description="Reference system of positions that do not carry one, such as EPSG:32619."
+    )
+    decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark.")
+    separator: str | None = Field(None, description="The character between fields, or tab or space.")
+    encoding: str | None = Field(None, description="The text encoding, such as cp1252 or cp932.")
+    sheet: str | None = Field(None, description="The sheet of a workbook, or the layer of a GeoPackage.")
+
+    @classmethod
+    def of(cls, options: "ReadOptions | None") -> Self:
+        """``options`` as this class, with defaults for what it lacks."""
+        return options if isinstance(options, cls) else cls(**(options.to_dict() if options else {}))
+
+    @field_validator("date_format")
+    @classmethod
+    def _known_date_format(cls, text: str | None) -> str | None:
+        if text is None or text in DATE_ORDERS:
+            return text
+        codes = re.findall("%(.?)", text)
+        if not codes or len(set(codes)) < len(codes) or not set(codes) <= set("aAbBdfHIjmMpSyYz"):
+            remedy = f"Give {', '.join(DATE_ORDERS)} or a pattern such as '%d/%m/%Y %H:%M'"
+            raise InputError(f"{text!r} is not a date format", remedy)
+        return text
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, text: str | None) -> str | None:
+        zone_named(text)
+        return text
+
+    @field_validator("crs")
+    @classmethod
+    def _known_crs(cls, text: str | None) -> str | None:
+        if text is not None:
+            import pyproj
+
+            try:
+                pyproj.Transformer.from_crs(text, 4326)
+            except pyproj.exceptions.ProjError:
+                raise InputError(f"{text!r} is not a reference system", "Write it like EPSG:32619") from None
+        return text
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, text: str | None) -> str | None:
+        character = {"tab": "\t", "\\t": "\t", "space": " "}.get(text or "", text)
+        if character is not None and not re.fullmatch(r"[\t !#-~]", character):
+            raise InputError(f"{text!r} cannot separate fields", "Give one character, or tab or space")
+        return character
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, text: str | None) -> str | None:
+        try:
+            "a".encode(text or "utf-8")
+        except (LookupError, ValueError):
+            raise InputError(f"{text!r} is not a text encoding", "Write it like cp1252") from None
+        return text and codecs.lookup(text).name
+
+
+class PingReadOptions(ReadOptions):
+    """How to read vessel positions."""
+
+    averaged_speeds: bool | None = Field(
+        None,
+        description="Speeds are averages since the previous ping, not readings; else as the layout has it.",
+    )
+
+
+class TowReadOptions(ReadOptions):
+    """How to read a tow log."""
+
+    species: str | None = Field(None, description="The species to keep, when the log holds several.")
+    catch_factor: float = Field(
+        1.0, gt=0, description="Multiplies every catch, as from bushels or weight to numbers."
+    )
+    catch_units: dict[str, float] = Field(
+        default_factory=dict,
+        description="The worth of each unit in a catch_unit column that mixes them, as in bushel=8 and lb=1.",
+    )
+
+
+def zone_named(text: str | None) -> tzinfo:
+    """A zone from its IANA name or its offset; UTC by default.
+
+    >>> str(zone_named("UTC-5")), str(zone_named("Europe/Oslo"))
+    ('UTC-05:00', 'Europe/Oslo')
+    """
+    if text is None or text.upper() in ("UTC", "GMT", "Z"):
+        return UTC
+    offset = re.fullmatch(r"(?:UTC|GMT)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", text.upper())
+    if offset:
+        return timezone(int(f"{offset[1]}1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
+    try:
+        return ZoneInfo(text)
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"{text!r} is not a time zone", "Write it like America/New_York or UTC-5") from None
+
+
+class Reading:
+    """One reading of a data set: its settings, how the user would change them, and the notes so far.
+
+    ``prefix`` is that of the command's flags, and None when the command has no settings for this file.
+    """
+
+    def __init__(self, options: ReadOptions | None = None, prefix: str | None = "") -> None:
+        self.options, self.prefix = options or ReadOptions(), prefix
+        self.notes: list[str] = []
+
+    def note(self, text: str) -> None:
+        """Tell the user something, once."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def remedy(self, setting: str, *values: str, otherwise: str = "") -> str:
+        """A sentence that names a setting as a keyword and as a flag, or says what else can be done.
+
+        >>> Reading(prefix="tows").remedy("decimal", "point", "comma", otherwise="Correct the file")
+        'Set decimal to point or comma (--tows-decimal point), or correct the file'
+        """
+        if self.prefix is None:
+            return otherwise or "Correct the file"
+        name = flag(f"{self.prefix}_{setting}" if self.prefix else setting)
+        example = f"'{values[0]}'" if " " in values[0] else values[0]
+        rest = f", or {otherwise[0].lower()}{otherwise[1:]}" if otherwise else ""
+        return f"Set {setting} to {' or '.join(values)} ({name} {example}){rest}"

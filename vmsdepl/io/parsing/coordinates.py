@@ -1,0 +1,77 @@
+"""Longitudes and latitudes: signs and letters, degrees and minutes, and other reference systems."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from vmsdepl.io.parsing.numbers import parse_number, tidy
+
+_LETTERS = {"lon": "EW", "lat": "NS"}
+_PARTS = re.compile(
+    r"(?P<before>[-+NSEW]?) ?(?P<degrees>[\d.,]+)"
+    r"(?:(?:[°D:] ?| °? ?|-)(?P<minutes>[\d.,]+)(?:(?:['’′M:] ?| |-)(?P<seconds>[\d.,]+))?)?"
+    r"[ °'’′\"”]*(?P<after>[NSEW]?)"
+)
+
+
+def unpack(packed: Any, encoding: str) -> Any:
+    """Degrees from DDMM.m, DDMMSS or DD.MM; NaN where the minutes or seconds reach 60.
+
+    >>> round(float(unpack(4404.7, "ddmm")), 6), float(unpack(-633000, "ddmmss")), float(unpack(4475, "ddmm"))
+    (44.078333, -63.5, nan)
+    """
+    if encoding == "degrees":
+        return packed
+    with np.errstate(invalid="ignore", over="ignore"):
+        packed = np.round(packed * 100, 9) if encoding == "dd.mm" else packed
+        rest, seconds = np.divmod(np.abs(packed), 100) if encoding == "ddmmss" else (np.abs(packed), 0)
+        degrees, minutes = np.divmod(rest, 100)
+    value = np.copysign(degrees + minutes / 60 + seconds / 3600, packed)
+    return np.where((minutes < 60) & (seconds < 60), value, np.nan)
+
+
+def parse_coordinate(text: str, mark: str, axis: str, encoding: str = "degrees", unsigned: int = 1) -> float:
+    """Degrees from text with a hemisphere letter or with minutes; NaN if it is no such thing.
+
+    ``unsigned`` is the sign of a value that shows none.
+
+    >>> parse_coordinate("63°30.0'W", ".", "lon"), parse_coordinate("N45 33", ".", "lat")
+    (-63.5, 45.55)
+    """
+    parts = _PARTS.fullmatch(tidy(text).upper())
+    if not parts:
+        return math.nan
+    side = parts["before"] + parts["after"]
+    if side not in ("", "+", "-", *_LETTERS[axis]):
+        return math.nan
+    texts = [part for part in parts.group("degrees", "minutes", "seconds") if part]
+    numbers = [parse_number(part, "," if "," in part else "." if "." in part else mark) for part in texts]
+    if any(not part.isdigit() for part in texts[:-1]) or any(number >= 60 for number in numbers[1:]):
+        return math.nan
+    degrees = sum(number / 60**n for n, number in enumerate(numbers))
+    sign = -1 if side in ("-", "W", "S") else 1 if side else unsigned
+    return sign * (float(unpack(degrees, encoding)) if len(numbers) == 1 else degrees)
+
+
+def to_degrees(x: np.ndarray, y: np.ndarray, crs: Any) -> tuple[np.ndarray, np.ndarray]:
+    """WGS84 longitudes and latitudes from positions in ``crs``; None is WGS84."""
+    if crs is None:
+        return x, y
+    import pyproj
+
+    if pyproj.CRS(crs).equals("EPSG:4326", ignore_axis_order=True):
+        return x, y
+    lon, lat = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True).transform(x, y)
+    return np.asarray(lon), np.asarray(lat)
+
+
+def wrap_longitudes(lon: np.ndarray) -> np.ndarray:
+    """Longitudes of 0 to 360, east or west, as -180 to 180. Those beyond stay, to be found impossible."""
+    if not len(lon) or (lon.min() >= -180 and lon.max() <= 180):
+        return lon
+    beyond = np.flatnonzero((np.abs(lon) > 180) & (np.abs(lon) <= 360))
+    wrapped = lon.copy()
+    wrapped[beyond] = np.round(lon[beyond] - np.copysign(360, lon[beyond]), 12)
+    return wrapped

@@ -1,0 +1,205 @@
+"""The one way in for every table: any container, any dialect, named fields out."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.io.formats.detect import open_sheets
+from vmsdepl.io.formats.parquet import frame_sheet
+from vmsdepl.io.formats.sheet import Batch, Request, Sheet
+from vmsdepl.io.options import Reading, ReadOptions
+from vmsdepl.io.parsing.columns import (
+    Column,
+    Field,
+    find_columns,
+    header_key,
+    header_score,
+    require_columns,
+    with_dates,
+)
+from vmsdepl.io.parsing.conversion import Converter
+from vmsdepl.io.parsing.date_order import DateOrder
+from vmsdepl.io.parsing.layouts import Layout, recognise
+from vmsdepl.io.parsing.non_data_rows import units_row
+from vmsdepl.io.parsing.row_checks import Vetter
+from vmsdepl.io.parsing.text import read_names
+from vmsdepl.io.records import Records, join_records
+from vmsdepl.io.sources import Source, list_files, passed_over
+
+__all__ = ["Field", "Records", "Schema", "iter_table", "read_table", "with_plain_types"]
+
+
+@dataclass(frozen=True)
+class Schema:
+    """What is wanted from a table."""
+
+    fields: Sequence[Field]
+    layouts: Sequence[Layout] = ()
+    # Read every column, to find totals rows, and refuse a row that cannot be split. For small tables.
+    whole_rows: bool = True
+    others: bool = False  # keep the columns that are not fields, as text
+    # May find more columns in a sheet, or refuse it, before the required ones are checked.
+    adapt: Callable[[Sheet, dict[str, Column], Reading], None] | None = None
+
+
+def read_table(
+    source: Source,
+    fields: Sequence[Field],
+    options: ReadOptions | None = None,
+    *,
+    prefix: str | None = "",
+    others: bool = False,
+) -> Records:
+    """Read the ``fields`` of a file, a pattern, a folder, a list of those, or a frame.
+
+    ``prefix`` is that of the flags that set ``options``, for refusals to name; None if there are none.
+    With ``others``, the remaining columns are kept as text.
+
+    >>> frame = pd.DataFrame({"Site": ["007", "NA"], "Catch (kg)": ["1 200,5", "80"]})
+    >>> read_table(frame, [Field("site", "text"), Field("catch")]).frame[["site", "catch"]]
+      site   catch
+    0  007  1200.5
+    1   NA    80.0
+    """
+    records = join_records(iter_table(source, Schema(fields, others=others), Reading(options, prefix)))
+    return replace(records, frame=with_plain_types(records.frame, fields))
+
+
+def with_plain_types(frame: pd.DataFrame, fields: Sequence[Field]) -> pd.DataFrame:
+    """Text as text, whole numbers as integers and flags as booleans, once all batches are joined."""
+    kinds = {field.name: field.kind for field in fields}
+    types = {}
+    for name, values in frame.items():
+        kind = kinds.get(str(name), "text") if name not in ("file", "row") else None
+        gaps = values.isna().any()
+        plain = {
+            "text": "str",
+            "integer": "Int64" if gaps else "int64",
+            "flag": "boolean" if gaps else "bool",
+        }
+        types[name] = plain.get(kind or "", values.dtype)
+    return frame.astype(types)
+
+
+def iter_table(source: Source, schema: Schema, reading: Reading) -> Iterator[Records]:
+    """The table in batches, whose text is categories. One that has no usable row is refused."""
+    files = tuple(list_files(source))
+    if unread := passed_over(source):
+        some = ", ".join(map(repr, unread[:3])) + " ..." * (len(unread) > 3)
+        reading.note(
+            f"Files of unknown type in the folder were not read ({some}). To read them, give a pattern."
+        )
+    sheets = partial(
+        _open_source, source if isinstance(source, pd.DataFrame) else files, schema.fields, reading
+    )
+    orders: dict[frozenset[str], DateOrder] = {}
+    names, kept, first_dropped = [], 0, None
+    for sheet in sheets():
+        names.append(sheet.name)
+        layout = recognise(sheet.header, schema.layouts)
+        scan = partial(_date_columns, sheets, _signature(sheet), schema, reading)
+        order = orders.setdefault(
+            _signature(sheet), DateOrder(reading, layout.date_order, scan, sheet.separator)
+        )
+        for records in _read_sheet(sheet, schema, layout, order, reading):
+            kept += len(records.frame)
+            if first_dropped is None and len(records.dropped):
+                first_dropped = records.dropped.iloc[0]
+            yield replace(records, files=files)
+    if not kept and first_dropped is None:
+        raise InputError("has a header and no rows", "Export it again", file=", ".join(names[:3]))
+    if not kept and first_dropped is not None:
+        problem = f"no row can be used; the first is dropped for: {first_dropped['reason']}"
+        raise InputError(
+            problem, "Correct the file", file=first_dropped["file"], row=int(first_dropped["row"])
+        )
+
+
+def _open_source(source: Source, fields: Sequence[Field], reading: Reading) -> Iterator[Sheet]:
+    """Each table of a source, with the header that best fits the fields."""
+    if isinstance(source, pd.DataFrame):
+        return iter([frame_sheet(source)])
+    score = partial(header_score, fields=fields, named=reading.options.columns)
+    return open_sheets(list_files(source), score, reading)
+
+
+def _columns(sheet: Sheet, schema: Schema, reading: Reading) -> dict[str, Column]:
+    own = [cell if cell not in sheet.geometry.values() else "" for cell in sheet.header]
+    names = {field.name for field in schema.fields}
+    preset = {name: header for name, header in sheet.geometry.items() if name in names}
+    if "start_lon" in preset and "start_lon" in find_columns(own, schema.fields, {}, reading, sheet.name):
+        preset = {}  # a tow's shape may be a midpoint or a buffer; its columns say what they are
+    columns = find_columns(sheet.header if preset else own, schema.fields, preset, reading, sheet.name)
+    if schema.adapt:
+        schema.adapt(sheet, columns, reading)
+    require_columns(columns, own, schema.fields, reading, sheet.name)
+    return columns
+
+
+def _read_sheet(
+    sheet: Sheet, schema: Schema, layout: Layout, order: DateOrder, reading: Reading
+) -> Iterator[Records]:
+    columns = _columns(sheet, schema, reading)
+    units = units_row(sheet, schema.fields, columns)
+    for field in schema.fields:
+        if units and field.name in units and not columns[field.name].label:
+            columns[field.name] = columns[field.name]._replace(label=units[field.name])
+    converter = Converter(sheet, schema.fields, columns, layout, order, reading)
+    vetter = Vetter(converter, whole_rows=schema.whole_rows, has_units_row=units is not None)
+    unused = (
+        _unused(sheet, [*columns.values(), *converter.qualifying])
+        if schema.whole_rows or schema.others
+        else {}
+    )
+    reserved = {"", "file", "row", *(field.name for field in schema.fields)}
+    others = {header: n for n, header in reversed(unused.items()) if schema.others and header not in reserved}
+    headers = {field.name: converter.header(field) for field in converter.fields}
+    for batch in _ahead(sheet.batches(converter.request(list(unused)))):
+        values, keep, dropped = vetter.vet(batch)
+        values |= {header: read_names(batch.columns[n]) for header, n in reversed(others.items())}
+        if not keep.all():
+            values = {name: column[keep] for name, column in values.items()}
+        readings = {field.name: converter.describe(field) for field in converter.fields}
+        frame = pd.DataFrame(values, copy=False)
+        yield Records(
+            frame, dropped, tuple(reading.notes), (), headers, readings, sheet.layout or layout.name
+        )
+
+
+def _unused(sheet: Sheet, columns: Sequence[Column]) -> dict[int, str]:
+    used = {column.position for column in columns}
+    return {
+        n: cell for n, cell in enumerate(sheet.header) if n not in used and not cell.startswith("geometry (")
+    }
+
+
+def _signature(sheet: Sheet) -> frozenset[str]:
+    return frozenset(map(header_key, sheet.header))
+
+
+def _date_columns(
+    sheets: Callable[[], Iterator[Sheet]], signature: frozenset[str], schema: Schema, reading: Reading
+) -> Iterator[pa.Array]:
+    """Every batch of the columns that hold dates, in the sheets with one set of headers."""
+    for sheet in sheets():
+        if _signature(sheet) == signature:
+            columns = _columns(sheet, schema, reading)
+            names = [field.name for field in with_dates(schema.fields) if field.kind == "time"]
+            types = {columns[name].position: pa.string() for name in names if name in columns}
+            for batch in sheet.batches(Request(types)):
+                yield from batch.columns.values()
+
+
+def _ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
+    """The same batches, each one read while the one before it is worked on."""
+    with ThreadPoolExecutor(1) as pool:
+        coming: Any = pool.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = pool.submit(next, batches, None)
+            yield batch

@@ -1,0 +1,117 @@
+"""From the rows of a tow log to one row a tow: species, dredges and repeats."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.io.options import Reading, TowReadOptions
+from vmsdepl.io.records import Records
+
+_TOW = ["vessel_id", "start_time"]  # a vessel starts one tow at a time
+_MEASURED = ["end_time", "start_lon", "start_lat", "end_lon", "end_lat", "catch", "gear_width_m"]
+
+
+def one_row_a_tow(records: Records, reading: Reading) -> Records:
+    """Drop repeats, keep one species, and add up the dredges of each tow."""
+    parts = [name for name in ("dredge", "species") if name in records.frame]
+    records = records.drop(records.frame.duplicated([*_TOW, *parts, *_MEASURED]), "repeated tow")
+    records = _one_species(records, reading)
+    records = records.drop(records.frame["catch"].isna(), "missing catch")
+    records = _without_conflicts(_in_one_unit(records, reading), reading)
+    return _add_dredges(records) if "dredge" in records.frame else records
+
+
+def _part(frame: pd.DataFrame) -> list[str]:
+    return [*_TOW, "dredge"] if "dredge" in frame else _TOW
+
+
+def _one_species(records: Records, reading: Reading) -> Records:
+    """A tow that lists other species only caught none of the wanted one, and stays as a zero."""
+    frame, wanted = records.frame, TowReadOptions.of(reading.options).species
+    if "species" not in frame or frame["species"].isna().all():
+        return records
+    names = frame["species"].str.casefold()
+    common = list(frame["species"].value_counts().index[:12])
+    if wanted is None and names.nunique() == 1:
+        wanted = common[0]
+    if wanted is None or not (names == wanted.casefold()).any():
+        problem = f"has no rows of species {wanted!r}" if wanted else f"holds {names.nunique()} species"
+        file, column = frame["file"].iloc[0], records.columns["species"]
+        raise InputError(problem, reading.remedy("species", *common), file=file, column=column)
+    is_wanted = names == wanted.casefold()
+    unnamed = names.isna() & (frame["catch"] > 0)
+    groups = [frame[name] for name in _part(frame)]
+    caught = (is_wanted | unnamed).groupby(groups, dropna=False).transform("any")
+    zero = ~caught & ~frame.duplicated(_part(frame))
+    if zero.any():
+        records = records.noting(f"{zero.sum():,} tows list no {wanted} and count as zero catches.")
+    records = replace(
+        records, frame=frame.assign(catch=frame["catch"].mask(zero, 0.0).mask(unnamed), species=wanted)
+    )
+    return records.drop(~is_wanted & ~zero & ~unnamed, "another species")
+
+
+def _in_one_unit(records: Records, reading: Reading) -> Records:
+    frame, options = records.frame, TowReadOptions.of(reading.options)
+    factor = pd.Series(options.catch_factor, frame.index)
+    if "catch_unit" in frame:
+        units = frame["catch_unit"].str.casefold().fillna("").where(frame["catch"] > 0)
+        worth = {unit.casefold(): value for unit, value in options.catch_units.items()}
+        unknown = units.notna() & ~units.isin(list(worth))
+        if unknown.any() and (worth or units.nunique() > 1):
+            row = frame[unknown].iloc[0]
+            remedy = (
+                reading.remedy("catch_units", f"{units[unknown].iloc[0]}=NUMBER")
+                + ", and likewise for each unit"
+            )
+            problem = f"catches are in different units ({', '.join(map(repr, units.dropna().unique()[:8]))})"
+            raise InputError(
+                problem, remedy, file=row["file"], row=row["row"], column=records.columns["catch_unit"]
+            )
+        factor *= units.map(worth).astype(float).fillna(1.0)
+    return replace(
+        records, frame=frame.assign(catch=frame["catch"] * factor).drop(columns="catch_unit", errors="ignore")
+    )
+
+
+def _without_conflicts(records: Records, reading: Reading) -> Records:
+    """Rows that tell different stories of one tow. When they are the rule, a column was not recognised."""
+    frame = records.frame
+    clash = frame.duplicated(_part(frame), keep=False)
+    if clash.sum() > max(4, 0.3 * len(frame)) or (len(frame) and clash.all()):
+        row = frame[frame.duplicated(_part(frame))].iloc[0]
+        problem = "many tows have several rows with different values"
+        named = reading.remedy("columns", "dredge=HEADER", "species=HEADER")
+        remedy = f"{named}: rows that differ in dredge are added up, and one species is kept"
+        raise InputError(problem, remedy, file=row["file"], row=row["row"])
+    return records.drop(clash, "conflicting rows for one tow")
+
+
+def _add_dredges(records: Records) -> Records:
+    """Half a tow's catch over the whole gear's width would pass for depletion, so such tows go."""
+    frame = records.frame
+    dredges = frame.groupby(_TOW)["row"].transform("size")
+    if not (dredges > 1).any():
+        return records
+    trip = [frame["vessel_id"], frame["trip_id"].fillna("")]
+    usual = dredges.groupby(trip).transform(lambda counts: counts.mode().max())
+    records = records.drop(
+        (dredges != usual) & frame["gear_width_m"].isna(), "not the trip's usual number of dredges"
+    )
+    tows = records.frame.groupby(_TOW)
+    whole = "total" in records.columns.get("gear_width_m", "").lower()  # each row repeats it
+    widths = (
+        tows["gear_width_m"]
+        .transform("max" if whole else "sum")
+        .where(tows["gear_width_m"].transform("count") == tows["row"].transform("size"), np.nan)
+    )
+    frame = records.frame.assign(catch=tows["catch"].transform("sum"), gear_width_m=widths).drop(
+        columns="dredge"
+    )
+    added = "catches and gear widths" if widths.notna().any() and not whole else "catches"
+    records = replace(records, frame=frame).noting(
+        f"The tow log has a row for each dredge; their {added} were added up."
+    )
+    return records.drop(frame.duplicated(_TOW), "added to another dredge of its tow")

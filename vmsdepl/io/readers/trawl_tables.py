@@ -1,0 +1,97 @@
+"""What a correction for density-dependent efficiency reads."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.io.frame_checks import group_names
+from vmsdepl.io.options import ReadOptions
+from vmsdepl.io.parsing.table import Field, Records, read_table
+from vmsdepl.io.readers.survey import read_survey
+from vmsdepl.io.results.load import read_summary
+from vmsdepl.io.sources import Source
+
+CURVE_DRAWS = "curve_draws.csv"
+BETAS = ("beta0", "beta1", "beta2")
+
+_TOW_NAMES = ("tow", "haul_id", "haul", "hauljoin")
+_YEAR = Field("year", "text", required=False, on_missing="refuse")
+_LENGTH = Field("length", minimum=0)
+_COUNT = Field("count", aliases=("frequency", "number"), required=False, on_missing="refuse", minimum=0)
+
+
+def read_trawl_survey(source: Source, options: ReadOptions | None = None) -> Records:
+    """A survey as ``expand`` reads it, with ``[year], [tow_id]`` and backscatter, ``[trawl_sa]``."""
+    extra = [
+        _YEAR,
+        Field("tow_id", "text", _TOW_NAMES, required=False),
+        Field("trawl_sa", required=False, minimum=0),
+        # Read only so that the output of an earlier correction is known for what it is.
+        *(
+            Field(f"raw_{name}", required=False)
+            for name in ("density_per_km2", "density_kg_per_km2", "trawl_sa")
+        ),
+    ]
+    return _with_years(read_survey(source, options=options, extra=extra, measure="trawl_sa"))
+
+
+def read_acoustic_tows(
+    source: Source, covariates: Sequence[str], options: ReadOptions | None = None
+) -> Records:
+    """``trawl_sa, acoustic_sa, bottom_sa`` and the covariates; a tow that lacks any is dropped."""
+    layers = ("trawl_sa", "acoustic_sa", "bottom_sa")
+    fields = [Field(name, minimum=0, on_missing="drop") for name in layers]
+    fields += [Field(name, on_missing="drop") for name in dict.fromkeys(covariates) if name not in layers]
+    return read_table(source, fields, options, prefix="pairs")
+
+
+def read_pairs(source: Source, options: ReadOptions | None = None) -> Records:
+    """``catch`` with either its ``efficiency`` or the true density, ``reference``."""
+    beside = [Field(name, required=False, minimum=0) for name in ("efficiency", "reference")]
+    return read_table(
+        source, [Field("catch", minimum=0, on_missing="drop"), *beside], options, prefix="pairs"
+    )
+
+
+def read_lengths(source: Source, options: ReadOptions | None = None) -> Records:
+    """``tow_id, length, [count], [year]``."""
+    return _with_years(
+        read_table(
+            source, [Field("tow_id", "text", _TOW_NAMES), _LENGTH, _COUNT, _YEAR], options, prefix=None
+        )
+    )
+
+
+def read_age_length_key(source: Source, options: ReadOptions | None = None) -> Records:
+    """``length, age, [count], [year]``; an animal that was not aged is dropped and counted."""
+    age = Field("age", minimum=0, on_missing="drop")
+    return _with_years(read_table(source, [_LENGTH, age, _COUNT, _YEAR], options, prefix=None))
+
+
+def read_curve(folder: str | Path) -> dict[str, Any]:
+    """The fields of the curve that ``correct --out`` wrote into a folder."""
+    try:
+        stored = read_summary(folder)["curve"]
+        curve = {name: stored[name] for name in ("status", "unit", "model")}
+        curve["beta"] = np.array([stored[name]["estimate"] for name in BETAS], float)
+        curve["largest_catch"] = float(stored["largest_catch"] or np.inf)
+        curve["warnings"] = tuple(map(str, stored["warnings"]))
+        sampled = stored["beta1"]["se"] is not None
+    except (KeyError, TypeError, ValueError):
+        raise InputError(
+            "holds no curve", "Give a folder that correct wrote with --out", file=folder
+        ) from None
+    if sampled:
+        draws = read_table(Path(folder) / CURVE_DRAWS, [Field(name) for name in BETAS], prefix=None)
+        curve["draws"] = draws.frame[list(BETAS)].to_numpy()
+    return curve
+
+
+def _with_years(records: Records) -> Records:
+    if "year" not in records.frame:
+        return records
+    return replace(records, frame=records.frame.assign(year=group_names(records.frame["year"])))

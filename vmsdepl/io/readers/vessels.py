@@ -1,0 +1,87 @@
+"""A table of vessels and the width of their gear."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.units import Length
+from vmsdepl.io.parsing.columns import Field
+from vmsdepl.io.parsing.table import Records, read_table
+from vmsdepl.io.sources import Source
+
+VESSEL = Field(
+    "vessel_id",
+    "text",
+    (
+        *(
+            "VE_REF",
+            "DOCNUM",
+            "VESSEL_PERMIT",
+            "VR_NUMBER",
+            "mmsi",
+            "vessel",
+            "vid",
+            "vessel_no",
+            "vessel_number",
+        ),
+        *(
+            "vessel_code",
+            "permit",
+            "permit_number",
+            "cfr",
+            "ssvid",
+            "boat_id",
+            "boat",
+            "ship_id",
+            "ship",
+            "imo",
+        ),
+        *("call_sign", "ircs", "Radiokallesignal", "Radiokallesignal (ERS)", "vessel_name"),
+    ),
+)
+GEAR_WIDTH = Field(
+    "gear_width_m",
+    aliases=("gear_width", "dredge_width", "total_dredge_width"),
+    required=False,
+    minimum=0.01,
+    maximum=1000,
+    units={
+        "m": 1.0,
+        "ft": Length.factors["ft"],
+        **Length.factors,
+        "metres": 1.0,
+        "meters": 1.0,
+        "feet": Length.factors["ft"],
+    },
+    needs_unit=True,
+)
+
+
+def read_vessels(source: Source) -> pd.DataFrame:
+    """Each vessel's ``gear_width_m``: the total of all that it tows at once.
+
+    The unit is in the header (``gear_width_ft``) or in each value (``30ft``).
+
+    >>> read_vessels(pd.DataFrame({"vessel_id": ["007"], "gear_width": ["30ft"]}))
+      vessel_id  gear_width_m
+    0       007         9.144
+    """
+    return load_vessels(source).frame[["vessel_id", "gear_width_m"]]
+
+
+def load_vessels(source: Source) -> Records:
+    """The table of :func:`read_vessels`, with the account of how it was read."""
+    width = replace(GEAR_WIDTH, aliases=(*GEAR_WIDTH.aliases, "width"), required=True)
+    vessel = replace(VESSEL, aliases=(*VESSEL.aliases, "id"))
+    records = read_table(source, [vessel, width], prefix=None)
+    records = records.drop(records.frame.duplicated(["vessel_id", "gear_width_m"]), "repeated vessel")
+    frame = records.frame
+    twice = frame[frame["vessel_id"].duplicated()]
+    if len(twice):
+        second = twice.iloc[0]
+        problem = f"vessel {second['vessel_id']!r} has two gear widths"
+        raise InputError(
+            problem, "Give one row a vessel, with its total width", file=second["file"], row=second["row"]
+        )
+    return records

@@ -1,0 +1,167 @@
+"""A result folder that changes only when a run has succeeded.
+
+A run writes into a hidden folder beside the result folder, and its files are then renamed into place. A
+hidden list of what was written tells the next run which files are its own to replace or remove.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.io.sources import INPUTS
+
+MANIFEST = ".vmsdepl-files.json"
+_SUMMARY = "summary.json"  # leaves first and arrives last, so a folder that has it is one whole result
+_ABANDONED_AFTER_S = 7 * 86_400
+
+Written = dict[str, str]  # a file's path within the folder, and a digest of its contents
+
+
+@contextmanager
+def result_folder(path: str | Path) -> Iterator[Path]:
+    """Yield an empty folder to write into; its files appear in ``path`` if the block ends without error.
+
+    Files of the result that this one replaces go, unless they were edited since or are inputs of this
+    process. Any other file stays, and one whose name is needed is renamed, as to ``cells.kept-1.csv``.
+    """
+    target = Path(path).expanduser().resolve()
+    if target.exists() and not target.is_dir():
+        raise InputError("is a file, not a folder", "Give another folder for the results", file=path)
+    work = _work_folder(target, path)
+    try:
+        (work / "new").mkdir()
+        yield work / "new"
+        with _signals_held():
+            _publish(work, target)
+    finally:
+        _undo(work, target)
+        shutil.rmtree(work, ignore_errors=True)
+
+
+def _work_folder(target: Path, typed: str | Path) -> Path:
+    """A new hidden folder on the target's file system. Those that killed runs left are cleared up."""
+    prefix = f".{target.name[:100]}.vmsdepl-"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        beside = not target.exists() or (os.access(target.parent, os.W_OK) and not os.path.ismount(target))
+        home = target.parent if beside else target
+        if target.exists() and not os.access(target, os.W_OK):
+            raise PermissionError(13, "Permission denied")
+        for other in home.iterdir():
+            if other.name.startswith(prefix) and _is_abandoned(other, other.name.removeprefix(prefix)):
+                _undo(other, target)
+                shutil.rmtree(other, ignore_errors=True)
+        return Path(tempfile.mkdtemp(prefix=f"{prefix}{_machine()}-{os.getpid()}-", dir=home))
+    except OSError as error:
+        raise InputError(f"cannot be written ({error.strerror})", "Give another folder", file=typed) from None
+
+
+def _machine() -> str:
+    import platform
+
+    return hashlib.sha256(platform.node().encode()).hexdigest()[:6]
+
+
+def _is_abandoned(work: Path, label: str) -> bool:
+    machine, process, *_ = [*label.split("-"), ""]
+    if not process.isdecimal():
+        return False
+    if machine != _machine() or sys.platform == "win32":  # where a process cannot be asked after
+        return time.time() - work.stat().st_mtime > _ABANDONED_AFTER_S
+    try:
+        os.kill(int(process), 0)  # signal 0 only asks whether it exists
+    except OSError as error:
+        return isinstance(error, ProcessLookupError)
+    return False
+
+
+def _publish(work: Path, target: Path) -> None:
+    new = work / "new"
+    written = {
+        file.relative_to(new).as_posix(): _digest(file) for file in sorted(new.rglob("*")) if file.is_file()
+    }
+    earlier = _earlier_results(target)
+    replaced = {
+        name: digest for result in earlier if result.keys() & written for name, digest in result.items()
+    }
+    standing = [result for result in earlier if not result.keys() & written]
+    (new / MANIFEST).write_text(json.dumps([*standing, written], indent=1), encoding="utf-8")
+    if not target.exists():
+        new.rename(target)
+        return
+    moves = []
+    for index, name in enumerate(
+        sorted({*written, *replaced, MANIFEST}, key=lambda name: (name != _SUMMARY, name))
+    ):
+        file = target / name
+        ours = (
+            file.is_file()
+            and file not in INPUTS
+            and (name == MANIFEST or replaced.get(name) == _digest(file))
+        )
+        if ours or (name in written and file.is_file() and _digest(file) == written[name]):
+            moves.append((file, work / f"old-{index}"))
+        elif name in written and os.path.lexists(file):
+            spare = (file.with_name(f"{file.stem}.kept-{n}{file.suffix}") for n in count(1))
+            moves.append((file, next(other for other in spare if not os.path.lexists(other))))
+    moves += [(new / name, target / name) for name in sorted([*written, MANIFEST], key=_SUMMARY.__eq__)]
+    journal = work / "moves.json"
+    journal.write_text(json.dumps([[str(start), str(end)] for start, end in moves]), encoding="utf-8")
+    for start, end in moves:
+        end.parent.mkdir(parents=True, exist_ok=True)
+        start.rename(end)
+    journal.unlink()
+
+
+def _undo(work: Path, target: Path) -> None:
+    """Put back what an unfinished publication moved."""
+    try:
+        moves = [(Path(start), Path(end)) for start, end in json.loads((work / "moves.json").read_bytes())]
+    except (OSError, ValueError):
+        return
+    for start, end in reversed(moves):
+        inside = all(".." not in p.parts and (work in p.parents or target in p.parents) for p in (start, end))
+        if inside and os.path.lexists(end) and not os.path.lexists(start):
+            end.rename(start)
+
+
+def _earlier_results(target: Path) -> list[Written]:
+    with suppress(OSError, ValueError, TypeError, AttributeError):
+        return [
+            {name: digest for name, digest in result.items() if target in (target / name).resolve().parents}
+            for result in json.loads((target / MANIFEST).read_bytes())
+        ]
+    return []
+
+
+def _digest(file: Path) -> str:
+    """Tells an edited file from the one that was written. Of a huge file, the size and the start serve."""
+    with file.open("rb") as stream:
+        return f"{file.stat().st_size}-{hashlib.sha256(stream.read(1 << 25)).hexdigest()[:32]}"
+
+
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    """Put off Ctrl-C and requests to stop until the block ends."""
+    names = ("SIGINT", "SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
+    arrived: list[int] = []
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    handlers = {number: signal.signal(number, lambda number, _: arrived.append(number)) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for number in arrived:
+            signal.raise_signal(number)

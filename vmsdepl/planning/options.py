@@ -1,0 +1,102 @@
+"""Settings of an opening plan."""
+
+import math
+import re
+from typing import Annotated, NamedTuple
+
+from pydantic import Field, field_validator
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.units import Length, Speed, Weight
+from vmsdepl.expansion.options import SurveyOptions
+
+_MINUTES = {"min": 1.0, "minute": 1.0, "h": 60.0, "hr": 60.0, "hour": 60.0}
+Fraction = Annotated[float, Field(gt=0, le=1)]
+
+
+class Catch(NamedTuple):
+    """A number of animals, or of kilograms when ``weighed``."""
+
+    value: float
+    weighed: bool
+
+
+def parse_catch(text: str) -> Catch:
+    """A bare number counts animals.
+
+    >>> parse_catch("2.5t"), parse_catch("3e6")
+    (Catch(value=2500.0, weighed=True), Catch(value=3000000.0, weighed=False))
+    """
+    try:
+        count = float(text)
+    except ValueError:
+        return Catch(float(Weight(text)), True)
+    if not 0 < count < math.inf:
+        raise InputError(f"a catch of {text} must be above zero", "Correct it")
+    return Catch(count, False)
+
+
+def parse_catch_rate(text: str) -> Catch:
+    """The catch in one minute of bottom time.
+
+    >>> parse_catch_rate("90kg/h"), parse_catch_rate("20/min")
+    (Catch(value=1.5, weighed=True), Catch(value=20.0, weighed=False))
+    """
+    parts = re.fullmatch(r"(.+?)\s*/\s*(\w+)", text.strip().lower())
+    if not parts or parts[2] not in _MINUTES:
+        remedy = "Write animals or weight for each minute or hour on the bottom, like 20/min or 45kg/h"
+        raise InputError(f"{text!r} is not a catch rate with its unit", remedy)
+    catch = parse_catch(parts[1])
+    return catch._replace(value=catch.value / _MINUTES[parts[2]])
+
+
+class PlanOptions(SurveyOptions):
+    """Settings of :func:`~vmsdepl.planning.plan.plan_opening`."""
+
+    target_exploitation: float = Field(
+        gt=0, lt=1, description="Share of the stock that may be caught, as a fraction such as 0.25"
+    )
+    quota: str | None = Field(
+        None, description="A proposed quota, as a weight (2700t) or in animals; else the allowable catch"
+    )
+    min_catch_rate: str | None = Field(
+        None,
+        description="Lowest catch rate worth fishing, for time on the bottom: 20/min (animals) or 45kg/h",
+    )
+    gear_width: Length | None = Field(
+        None, description="Width of all the gear a vessel tows; a run knows its own"
+    )
+    tow_speed: Speed | None = Field(None, description="The fleet's towing speed; a run knows its own")
+    fleet_efficiency: Fraction | None = Field(
+        None, description="Efficiency of the fleet's gear, when it is not that of the survey's"
+    )
+    cell_size: Length | None = Field(
+        None, description="Side of a cell; else about 1nm, or what suits the area"
+    )
+    max_tow_distance: Length | None = Field(
+        None,
+        description="A cell further from any survey tow is beyond the data; else 1.25 times the tows' spacing",
+    )
+    open_beyond_data: bool = Field(False, description="Let the plan use cells that lie beyond the data")
+    assumed_efficiencies: tuple[Fraction, ...] = Field(
+        (), description="An efficiency for the table of quota against efficiency; repeat it for more"
+    )
+
+    @field_validator("quota", "min_catch_rate", mode="before")
+    @classmethod
+    def _as_text(cls, value: object) -> str | None:
+        return None if value is None else str(value)
+
+    @field_validator("quota")
+    @classmethod
+    def _readable_quota(cls, text: str | None) -> str | None:
+        if text is not None:
+            parse_catch(text)
+        return text
+
+    @field_validator("min_catch_rate")
+    @classmethod
+    def _readable_rate(cls, text: str | None) -> str | None:
+        if text is not None:
+            parse_catch_rate(text)
+        return text

@@ -1,0 +1,68 @@
+"""What an opening plan returns."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from vmsdepl.core.disclosure import Disclosure
+from vmsdepl.core.estimate import Estimate, Result, jsonable
+from vmsdepl.planning.options import PlanOptions
+
+_NOT_IN_JSON = ("cells", "settings", "disclosure", "dropped")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Plan(Result):
+    """The allowable catch, the risk in a quota, and where to take it.
+
+    Catches are in ``unit`` (animals, or kg for a survey of weights) unless their name ends in ``_kg``.
+    ``cells`` has one row a cell, best first, and is None when there is no map or no gear.
+    """
+
+    abundance: Estimate = field(default_factory=Estimate)
+    biomass_kg: Estimate = field(default_factory=Estimate)
+    allowable_catch: Estimate = field(default_factory=Estimate)
+    allowable_catch_kg: Estimate = field(default_factory=Estimate)
+    quota_exploitation: Estimate = field(default_factory=Estimate)
+    efficiency: Estimate
+    source: str
+    unit: str
+    area_km2: float = math.nan
+    quota: float = math.nan  # as proposed, or else the allowable catch
+    quota_kg: float = math.nan
+    chance_over_target: float = math.nan
+    planned_catch: float = math.nan
+    planned_area_km2: float = math.nan
+    planned_bottom_minutes: float = math.nan
+    planned_swept_km2: float = math.nan
+    even_bottom_minutes: float = math.nan  # for the same catch, spread evenly over the open cells
+    stopping_catch_per_minute: float = math.nan
+    by_efficiency: pd.DataFrame = field(default_factory=pd.DataFrame)
+    by_risk: pd.DataFrame = field(default_factory=pd.DataFrame)
+    cells: gpd.GeoDataFrame | None = None
+    settings: PlanOptions
+    disclosure: Disclosure = field(default_factory=Disclosure)
+    dropped: pd.DataFrame | None = None  # the survey's tows that were left out
+
+    @property
+    def planned_cells(self) -> gpd.GeoDataFrame | None:
+        """The cells to open."""
+        return None if self.cells is None else self.cells[self.cells.planned]
+
+    def table(self) -> pd.DataFrame:
+        """Every figure of the plan, with an interval where it has one."""
+        figures = [(name, value) for name, value in vars(self).items() if isinstance(value, float)]
+        table = pd.concat([super().table(), pd.DataFrame(figures, columns=["quantity", "estimate"])])
+        return table.dropna(subset="estimate").reset_index(drop=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form. The cells are counted, not listed."""
+        values = {one.name: getattr(self, one.name) for one in fields(Plan) if one.name not in _NOT_IN_JSON}
+        cells = None
+        if self.cells is not None:
+            marked = {name: int(self.cells[name].sum()) for name in ("planned", "excluded", "beyond_data")}
+            cells = {"count": len(self.cells), **marked}
+        return jsonable({**values, "cells": cells, "settings": self.settings.to_dict()})

@@ -1,0 +1,149 @@
+"""The stock after an opening: a run's remaining density, on the ground that its logged tows reach."""
+
+import math
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import signal, special
+
+from vmsdepl.core.disclosure import USUAL_MIN_VESSELS
+from vmsdepl.core.estimate import OK, Estimate
+from vmsdepl.core.units import M2_PER_KM2
+from vmsdepl.efficiency.headline import Findings
+from vmsdepl.expansion.efficiency_input import inherited, study_summary
+from vmsdepl.expansion.result import ANIMALS
+from vmsdepl.expansion.strata import projected
+from vmsdepl.io.results.load import DENSITY_BANDS, StoredDensity, StoredRun, run_from_summary
+from vmsdepl.planning.options import PlanOptions
+from vmsdepl.planning.stock_cells import FROM_RUN, Stock, choose_cell_size_m, tile, within
+from vmsdepl.stats.lognormal_error import LogError
+from vmsdepl.stats.matern_field import correlation
+
+_MOST_CV = 0.5  # of a cell's density; a vaguer one is beyond the data
+
+
+def as_stored(study: Findings) -> StoredRun:
+    """A study as its folder would give it."""
+    run, raster = run_from_summary(study_summary(study)), study.density
+    if raster is None:
+        return run
+    pixels = raster.pixels
+    return replace(
+        run, density=StoredDensity(raster.bands, pixels.west, pixels.north, pixels.size_m, raster.crs)
+    )
+
+
+def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOptions) -> Stock:
+    """Withheld pixels are removed before anything is summed, so that no figure of the plan rests on them.
+
+    The stock is proportional to the fleet's bottom time, so stated doubt in that carries over. Gear width and
+    tow speed cancel: they scale the efficiency down as much as they scale a tow's swept area up.
+    """
+    least = options.min_vessels or USUAL_MIN_VESSELS
+    nothing = Stock(source=FROM_RUN, unit=ANIMALS, efficiency=Estimate(), warnings=())
+    if run.status != OK or run.density is None:
+        why = f"The run gives no density to plan on: the status of its track model is {run.status!r}."
+        return replace(nothing, warnings=(why,))
+    limit = None if boundary is None else projected(boundary, run.density.crs).union_all()
+    mapped = _pixels(run.density, limit)
+    if mapped.empty:
+        return replace(
+            nothing, warnings=("No logged tow of the run came near the ground inside the boundary.",)
+        )
+    shown = mapped[mapped.vessels >= least]
+    withheld = _withheld_warning(1 - shown.area_km2.sum() / mapped.area_km2.sum(), least)
+    if shown.empty:
+        return replace(nothing, warnings=withheld)
+    abundance = (shown.remaining_per_km2 * shown.area_km2).to_numpy()
+    removed = -np.log1p(-np.minimum(shown.exploitation.to_numpy(), 1 - 1e-6))
+
+    def abundance_at(efficiency: float) -> float:
+        """The same catch, taken at another efficiency, leaves ``catch / (exp(E f) - 1)``."""
+        ratio = efficiency / run.efficiency.estimate
+        return float(abundance @ (special.exprel(removed) / special.exprel(ratio * removed))) / ratio
+
+    total, area_km2 = float(abundance.sum()), float(shown.area_km2.sum())
+    elasticity = float(abundance @ (1 / special.exprel(-removed))) / total
+    surface = LogError.from_cv(_standard_error(shown, run.density.size_m, run.range_m) / total)
+    share = (
+        ""
+        if limit is None
+        else f" ({area_km2 * M2_PER_KM2 / limit.area:.0%} of the area inside the boundary)"
+    )
+    extent = (
+        f"The stock is what the run left on {area_km2:,.0f} km² near its logged tows{share}. Other ground, and "
+        "growth, recruitment or deaths since, are not counted. The logged catches are taken to be numbers of animals."
+    )
+    return replace(
+        nothing,
+        efficiency=run.efficiency,
+        warnings=(extent, *withheld, *inherited(run.warnings)),
+        abundance=total,
+        area_km2=area_km2,
+        error=surface.combined(
+            LogError.of(run.efficiency).inverse().scaled(elasticity), LogError.from_cv(run.bottom_time_cv)
+        ),
+        abundance_at=abundance_at,
+        cells=_cells(shown, run.density.size_m, limit, options).assign(efficiency=run.efficiency.estimate),
+    )
+
+
+def _pixels(density: StoredDensity, limit: shapely.Geometry | None) -> gpd.GeoDataFrame:
+    """One row for each pixel that has an estimate, cut to the boundary."""
+    known = np.isfinite(density.bands["remaining_per_km2"])
+    row, column = np.nonzero(known)
+    west, east = density.west + density.size_m * np.array([column, column + 1])
+    north, south = density.north - density.size_m * np.array([row, row + 1])
+    values = {name: density.bands[name][known] for name in DENSITY_BANDS}
+    squares = shapely.box(west, south, east, north)
+    pixels = gpd.GeoDataFrame({"row": row, "column": column, **values}, geometry=squares, crs=density.crs)
+    pixels = pixels if limit is None else within(pixels, limit)
+    return pixels.assign(area_km2=pixels.area / M2_PER_KM2)
+
+
+def _standard_error(pixels: pd.DataFrame, size_m: float, range_m: float) -> float:
+    """Of the sum, given the efficiency: ``sqrt(Σᵢ Σⱼ sᵢ sⱼ ρᵢⱼ)``, with the field's correlation ρ."""
+    row, column = (pixels.row - pixels.row.min()).to_numpy(), (pixels.column - pixels.column.min()).to_numpy()
+    errors = np.zeros((row.max() + 1, column.max() + 1))
+    errors[row, column] = pixels.remaining_se_per_km2 * pixels.area_km2
+    down, across = (min(length - 1, math.ceil(4 * range_m / size_m)) for length in errors.shape)
+    kernel = correlation(size_m * np.hypot(*np.ogrid[-down : down + 1, -across : across + 1]), range_m)
+    return math.sqrt((errors * signal.fftconvolve(errors, kernel, mode="same")).sum())
+
+
+def _cells(
+    pixels: gpd.GeoDataFrame, pixel_m: float, limit: shapely.Geometry | None, options: PlanOptions
+) -> gpd.GeoDataFrame:
+    """Blocks of whole pixels. The rest of the boundary's ground is cells without a density."""
+    area_km2 = pixels.area_km2.sum() if limit is None else limit.area / M2_PER_KM2
+    side = max(round(choose_cell_size_m(area_km2, options.cell_size) / pixel_m), 1)
+    amounts = pixels[["area_km2", "geometry"]].assign(
+        abundance=pixels.remaining_per_km2 * pixels.area_km2, se=pixels.remaining_se_per_km2 * pixels.area_km2
+    )
+    blocks = amounts.dissolve([pixels.row // side, pixels.column // side], "sum").reset_index(drop=True)
+    cells = gpd.GeoDataFrame(
+        {
+            "density_per_km2": blocks.abundance / blocks.area_km2,
+            "beyond_data": blocks.se > _MOST_CV * blocks.abundance,
+        },
+        geometry=blocks.simplify(0),
+    )
+    rest = shapely.Polygon() if limit is None else limit.difference(cells.union_all())
+    if rest.area < 1:
+        return cells
+    unknown = gpd.GeoDataFrame({"beyond_data": [True]}, geometry=[rest], crs=cells.crs)
+    return pd.concat([cells, tile(unknown, side * pixel_m)], ignore_index=True)
+
+
+def _withheld_warning(share: float, least: int) -> tuple[str, ...]:
+    """The share is given roughly, so that it does not measure what was withheld."""
+    if share <= 0:
+        return ()
+    rough = "all" if share >= 1 else "under 5%" if share < 0.05 else f"about {min(round(share, 1), 0.9):.0%}"
+    return (
+        f"Ground towed by fewer than {least} observed vessels is withheld: {rough} of the mapped area. It is "
+        "left out of the stock and the allowable catch too. --min-vessels 1 gives the analyst's view.",
+    )

@@ -1,0 +1,294 @@
+"""A folium map that opens offline: one layer at a time, with its legend, a graticule and a scale."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, Self
+
+import folium
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from branca.element import Element
+from markupsafe import Markup
+from rasterio import windows
+from rasterio.transform import Affine
+
+from vmsdepl.core.formatting import shown
+from vmsdepl.core.options import FORMAT_VERSION
+from vmsdepl.report.assets import MAP_TAG, map_assets
+from vmsdepl.report.colours import BLACK, BLANK, BLUE, Scale
+from vmsdepl.report.confidentiality import analyst_banner
+from vmsdepl.report.maps.geometry import (
+    Warp,
+    grid_outline,
+    leaflet_shapes,
+    middle_longitude,
+    near,
+    to_lon_lat,
+)
+
+_DATA_TAG = '<script type="application/json">'
+_STANDALONE = (
+    '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+    "<style>body{margin:0}body>.layer-map{height:100vh;padding:8px;box-sizing:border-box}"
+    "body>.layer-map .map-view{flex:1;height:auto;min-height:200px}</style>"
+)
+
+
+class LayerMap(folium.Map):
+    """A ``folium.Map`` that makes no request, shows text as typed, and can be a block of a page.
+
+    Each ``add_`` method adds a layer that the reader can choose; the first is shown at the start. A layer
+    given ``overlay=True`` is instead switched on and off over the others. ``basemap`` is a tile address
+    and its credit, the only thing that is ever fetched. ``min_vessels`` records the threshold that the
+    caller has applied to data from vessels; 1 marks the map as the analyst's view.
+    """
+
+    def __init__(self, *, basemap: tuple[str, str] | None = None, min_vessels: int | None = None) -> None:
+        super().__init__(tiles=None)
+        self._basemap, self._min_vessels = basemap, min_vessels
+        self._layers: list[dict[str, Any]] = []
+        self._extents: list[tuple[float, ...]] = []
+        self._centre: float | None = None
+
+    @property
+    def extent(self) -> tuple[float, float, float, float] | None:
+        """West, south, east and north of the first view, in degrees that may pass 180."""
+        if not self._extents:
+            return None
+        boxes = np.array(self._extents)
+        return (*boxes[:, :2].min(axis=0).tolist(), *boxes[:, 2:].max(axis=0).tolist())
+
+    def add_shapes(
+        self,
+        name: str,
+        shapes: gpd.GeoDataFrame,
+        *,
+        colour_by: str | None = None,
+        scale: Scale | str = "",
+        details: Mapping[str, str] | None = None,
+        formats: Mapping[str, str] | None = None,
+        heading: str | None = None,
+        picture: str | None = None,
+        radius_m: float | None = None,
+        blank: str = "no value",
+        note: str = "",
+        overlay: bool = False,
+    ) -> Self:
+        """Polygons, lines or points in any CRS, coloured by a column of numbers or of text.
+
+        ``scale`` is a :class:`Scale`, or just the legend's label with its unit. A click shows the
+        column ``heading``, the ``details`` ({column: label}) in their ``formats``, and the SVG in the
+        column ``picture``. No other column reaches the page. Points are dots, or circles of ``radius_m``;
+        the first layer of circles also answers clicks on rasters. ``blank`` names the shapes without a value.
+        """
+        shapes = shapes[~(shapes.geometry.isna() | shapes.geometry.is_empty)]
+        if shapes.empty:
+            return self.add_empty(name, note=note, overlay=overlay)
+        if colour_by is None:
+            scale, classes = Scale.categories("", {name: BLUE}), np.zeros(len(shapes), dtype=int)
+        else:
+            scale = scale if isinstance(scale, Scale) else Scale.of(shapes[colour_by], scale or name)
+            classes = scale.classify(shapes[colour_by])
+        geometries = self._place(shapes.geometry)
+        self._extents.append(tuple(shapely.total_bounds(geometries)))
+        return self._add_layer(
+            name,
+            note,
+            overlay,
+            legend=_legend(scale, blank if (classes == BLANK).any() else ""),
+            shapes=leaflet_shapes(geometries),
+            classes=classes.tolist(),
+            radius=radius_m,
+            headings=_texts(shapes[heading]) if heading else None,
+            details=[
+                [label, _texts(shapes[column], (formats or {}).get(column))]
+                for column, label in (details or {}).items()
+            ],
+            **(_pictures(shapes[picture]) if picture else {}),
+        )
+
+    def add_raster(
+        self,
+        name: str,
+        values: np.ndarray | Mapping[str, np.ndarray],
+        *,
+        transform: Affine,
+        crs: Any,
+        scale: Scale | str | Mapping[str, Scale] = "",
+        note: str = "",
+        overlay: bool = False,
+    ) -> Self:
+        """A raster in any CRS, blank where NaN. A mapping of labels to rasters gets a slider.
+
+        The rasters share one ``scale`` unless it is a mapping too. An overlay lies beneath the other layers
+        and does not widen the first view.
+        """
+        frames = dict(values) if isinstance(values, Mapping) else {"": values}
+        drawn = np.logical_or.reduce([~np.isnan(frame) for frame in frames.values()])
+        if not drawn.any():
+            return self.add_empty(name, note=note, overlay=overlay)
+        # Cropping keeps the extent of what was blanked out of the page.
+        rows, columns = np.flatnonzero(drawn.any(axis=1)), np.flatnonzero(drawn.any(axis=0))
+        window = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        stack = np.array([frame[window] for frame in frames.values()], dtype=float)
+        transform = windows.transform(windows.Window(columns[0], rows[0], 1, 1), transform)
+        centre = self._anchor(grid_outline(stack.shape[1:], transform, crs)[0])
+        warp = Warp.of(stack.shape, transform, crs, centre)
+        if not overlay:
+            self._extents.append(warp.bounds)
+        scale = Scale.of(stack, scale or name) if isinstance(scale, str) else scale
+        scales = dict.fromkeys(frames, scale) if isinstance(scale, Scale) else scale
+        images = [
+            [label, warp.image(frame, scales[label]), _legend(scales[label])]
+            for label, frame in zip(frames, stack, strict=True)
+        ]
+        return self._add_layer(name, note, overlay, frames=images, bounds=warp.bounds)
+
+    def add_outline(
+        self, name: str, shapes: gpd.GeoDataFrame, *, heading: str | None = None, colour: str = BLACK
+    ) -> Self:
+        """Boundaries drawn over every layer, each named by the column ``heading``. Add them last."""
+        shapes = shapes[~(shapes.geometry.isna() | shapes.geometry.is_empty)]
+        if shapes.empty:
+            return self
+        geometries = self._place(shapes.geometry)
+        lines = np.where(shapely.get_dimensions(geometries) == 2, shapely.boundary(geometries), geometries)
+        if self.extent is None:
+            self._extents.append(tuple(shapely.total_bounds(lines)))
+        else:  # a whole coastline would swell the file
+            west, south, east, north = self.extent
+            margin = max(2 * (east - west), 2 * (north - south), 1.0)
+            lines = shapely.clip_by_rect(lines, west - margin, south - margin, east + margin, north + margin)
+        inside = ~shapely.is_empty(lines)
+        if not inside.any():
+            return self.add_empty(name, note=f"{name} lies far outside this map.", overlay=True)
+        headings = _texts(shapes[heading][inside]) if heading else None
+        return self._add_layer(
+            name, "", True, shapes=leaflet_shapes(lines[inside]), outline=colour, headings=headings
+        )
+
+    def add_empty(self, name: str, *, note: str = "", overlay: bool = False) -> Self:
+        """A layer with nothing to draw; ``note`` says why."""
+        return self._add_layer(name, note or "There is nothing to draw in this layer.", overlay, empty=True)
+
+    @classmethod
+    def from_page(cls, html: str, *, min_vessels: int, basemap: tuple[str, str] | None = None) -> Self | None:
+        """The map of a page that we wrote, to add layers to; None unless it withholds at least as much."""
+        try:
+            spec = json.loads(html.partition(MAP_TAG + _DATA_TAG)[2].partition("</script>")[0])
+            if spec["format_version"] != FORMAT_VERSION or (spec["min_vessels"] or 0) < min_vessels:
+                return None
+            loaded = cls(basemap=basemap, min_vessels=min_vessels)
+            loaded._layers = [
+                {
+                    key: spec["pool"][value["pooled"]] if _is_pooled(value) else value
+                    for key, value in layer.items()
+                }
+                for layer in spec["layers"]
+            ]
+            if spec["extent"]:
+                loaded._extents, loaded._centre = [spec["extent"]], sum(spec["extent"][::2]) / 2
+        except (ValueError, LookupError, TypeError):
+            return None
+        return loaded
+
+    def start_with(self, *names: str) -> Self:
+        """Put some layers before the others. The first is the one shown at the start."""
+        self._layers.sort(key=lambda layer: layer["name"] not in names)
+        return self
+
+    def without(self, *names: str, overlay: bool = False) -> Self:
+        """Remove layers, or else overlays."""
+        self._layers = [
+            layer for layer in self._layers if layer["name"] not in names or layer["overlay"] != overlay
+        ]
+        return self
+
+    def __html__(self) -> Markup:
+        return Markup(f"{self._element()}<script>drawMap(document.currentScript.previousSibling);</script>")
+
+    def render(self, **kwargs: Any) -> Any:
+        """Write the map into folium's document, past its template engine, which would evaluate data."""
+        root: Any = self.get_root()
+        name = self.get_name()
+        script = f"<script>var {name} = drawMap(document.currentScript.previousSibling);</script>"
+        root.header.add_child(_Verbatim(map_assets() + _STANDALONE), name="vmsdepl")
+        root.html.add_child(_Verbatim(self._element() + script), name=name)
+        for child in self._children.values():
+            child.render(**kwargs)
+
+    def _add_layer(self, name: str, note: str, overlay: bool, **content: Any) -> Self:
+        self._layers.append({"name": name, "note": note, "overlay": overlay, **content})
+        return self
+
+    def _anchor(self, lon: np.ndarray) -> float:
+        """The middle of these longitudes, on the side of 180° where the first layer is."""
+        middle = middle_longitude(lon)
+        if self._centre is None:
+            self._centre = middle
+        return float(near(np.array(middle), self._centre))
+
+    def _place(self, shapes: gpd.GeoSeries) -> np.ndarray:
+        if self._centre is None:
+            self._centre = middle_longitude(shapely.get_coordinates(shapes.to_crs(4326).to_numpy())[:, 0])
+        return to_lon_lat(shapes, self._centre)
+
+    def _element(self) -> str:
+        """The map's content as inert JSON. Layers that share a long list hold it once."""
+        pool: dict[str, int] = {}
+        layers = [
+            {
+                key: {"pooled": pool.setdefault(_compact(value), len(pool))}
+                if isinstance(value, list)
+                else value
+                for key, value in layer.items()
+            }
+            for layer in self._layers
+        ]
+        head = {
+            "format_version": FORMAT_VERSION,
+            "min_vessels": self._min_vessels,
+            "banner": analyst_banner(self._min_vessels),
+            "basemap": self._basemap,
+            "extent": self.extent,
+            "layers": layers,
+        }
+        text = f'{_compact(head)[:-1]},"pool":[{",".join(pool)}]}}'
+        text = text.replace("</", "<\\/").replace("<!", "\\u003c!")
+        return f"{MAP_TAG}{_DATA_TAG}{text}</script></div>"
+
+
+class _Verbatim(Element):
+    def __init__(self, text: str) -> None:
+        super().__init__()
+        self.text = text
+
+    def render(self, **kwargs: Any) -> str:
+        return self.text
+
+
+def _legend(scale: Scale, blank: str = "") -> dict[str, Any]:
+    return {"label": scale.label, "names": scale.names, "colours": scale.colours, "blank": blank}
+
+
+def _texts(column: pd.Series, spec: str | None = None) -> dict[str, list[Any]]:
+    """A column as its distinct texts and each row's place among them."""
+    codes, values = pd.factorize(column, use_na_sentinel=False)
+    merged, texts = pd.factorize(np.array([shown(value, spec) for value in values], dtype=object))
+    return {"texts": texts.tolist(), "rows": merged[codes].tolist()}
+
+
+def _pictures(column: pd.Series) -> dict[str, list[Any]]:
+    """Without the blanks, so that a layer and a subset of it hold the same list once."""
+    rows, pictures = pd.factorize(column.where(column != ""))
+    return {"pictures": pictures.tolist(), "picture_rows": rows.tolist()}
+
+
+def _compact(value: Any) -> str:
+    return json.dumps(value, separators=(",", ":"), allow_nan=False)
+
+
+def _is_pooled(value: Any) -> bool:
+    return isinstance(value, dict) and "pooled" in value

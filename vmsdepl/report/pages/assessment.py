@@ -1,0 +1,310 @@
+"""The report of a stage-structured assessment."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from vmsdepl.companions.assessment.forecast import AssessmentProjection
+from vmsdepl.companions.assessment.refits import (
+    BASE,
+    SENSITIVE,
+    AssessmentRetrospective,
+    AssessmentSensitivity,
+)
+from vmsdepl.companions.assessment.result import ESTIMATE_COLUMNS, Assessment, RegionFit
+from vmsdepl.core.estimate import Estimate
+from vmsdepl.core.formatting import MISSING, counted, number
+from vmsdepl.io.readers.assessment_tables import STAGES, TOTAL
+from vmsdepl.report.figures import plot
+from vmsdepl.report.maps.layer_map import LayerMap
+from vmsdepl.report.page import Block, facts, folded, note, render_page, section, subsection, table
+from vmsdepl.report.pages import assessment_figures as figures
+
+_TRAJECTORIES = {
+    "adults": ("Adult abundance", "Smalls and markets at the start of each year, before the harvest."),
+    "recruitment": ("Recruitment", "Spat of natural origin. Planted spat are added to these."),
+    "share_dying": (
+        "Natural mortality",
+        "Of adults that escape harvest. The last year's deaths show only in the next survey.",
+    ),
+    "exploitation": ("Exploitation", "The share of market-sized animals harvested."),
+    "habitat_km2": ("Habitat", "The path passes through the mapped area, which is taken as exact."),
+}
+_NOW = ("adults", "recruitment", "exploitation", "habitat_km2")
+_PARAMETERS = {
+    "growth": "Chance that a small becomes a market, a year",
+    "habitat_decay": "Habitat decay, a year",
+    "small_box_decay": "Decay of small boxes, a year",
+    "market_box_decay": "Decay of market boxes, a year",
+    "baseline_recruitment": "Baseline recruitment (millions)",
+    "baseline_natural_mortality": "Baseline natural mortality, a year",
+    "mortality_sd": "Log-scale SD: yearly natural mortality",
+}
+
+
+def assessment_page(
+    assessment: Assessment,
+    *,
+    title: str,
+    sensitivity: AssessmentSensitivity | None = None,
+    retrospective: AssessmentRetrospective | None = None,
+    projection: AssessmentProjection | None = None,
+) -> str:
+    """The report as one offline HTML page."""
+    regions = _series_by_region(assessment)
+    now = _last_year(regions)
+    extras = [extra for extra in (sensitivity, retrospective, projection) if extra is not None]
+    answer, key_figures = _answer(assessment, regions)
+    return render_page(
+        title,
+        answer,
+        section("The last year", _last_year_table(now), assessment_map(assessment)),
+        *(_trajectories(regions, quantity) for quantity in _TRAJECTORIES),
+        None if projection is None else _projection(projection, regions),
+        section("Fits and residuals", *(_fits(fit, assessment) for fit in assessment.regions.values())),
+        section("Parameters", _parameters(assessment)),
+        None if sensitivity is None else _sensitivity(sensitivity, assessment),
+        None if retrospective is None else _retrospective(retrospective),
+        _checks(assessment),
+        subtitle=f"The model of Damiano and Wilberg (2019), fitted to {counted(len(assessment.regions), 'region')}",
+        key_figures=key_figures,
+        cautions=[*assessment.warnings, *(text for extra in extras for text in extra.warnings)],
+    )
+
+
+def assessment_map(assessment: Assessment) -> LayerMap | None:
+    """Each region's last year on a map; None when no polygons were given or nothing was estimated."""
+    outlines = assessment.data.outlines
+    if outlines is None or not assessment.fitted:
+        return None
+    now = _last_year({name: fit.series for name, fit in assessment.fitted.items()})
+    shapes = outlines.merge(now, on="region", how="left").astype({"year": "Int64"})
+    details = {"year": "Year"} | {f"{name}_text": figures.UNITS[name][0] for name in _NOW}
+    layers = LayerMap()
+    for name in _NOW:
+        layers.add_shapes(
+            _TRAJECTORIES[name][0],
+            shapes,
+            colour_by=name,
+            scale=figures.UNITS[name][0],
+            heading="region",
+            details=details,
+        )
+    return layers
+
+
+def _series_by_region(assessment: Assessment) -> dict[str, pd.DataFrame]:
+    regions = {name: fit.series for name, fit in assessment.fitted.items()}
+    return regions | ({TOTAL: assessment.totals} if len(assessment.totals) else {})
+
+
+def _named(region: str) -> str:
+    return "All regions" if region == TOTAL else region
+
+
+def _at(series: pd.DataFrame, quantity: str, year: int) -> Estimate:
+    """One estimate in the unit in which it is shown."""
+    row = series[(series["quantity"] == quantity) & (series["year"] == year)]
+    return Estimate(*row[ESTIMATE_COLUMNS].iloc[0]).scaled(figures.UNITS[quantity][1])
+
+
+def _with_interval(value: Estimate) -> str:
+    interval = f" ({number(value.lower)} to {number(value.upper)})" if value.upper > value.lower else ""
+    return number(value.estimate) + interval
+
+
+def _answer(assessment: Assessment, regions: Mapping[str, pd.DataFrame]) -> tuple[str, dict[str, str]]:
+    if not regions:
+        return "No estimate could be made. The cautions say why.", {}
+    if TOTAL not in regions and len(assessment.regions) > 1:
+        return (
+            f"There are estimates for {len(regions)} of {len(assessment.regions)} regions, but no total.",
+            {},
+        )
+    series = list(regions.values())[-1]
+    first, last = series["year"].min(), series["year"].max()
+    then, now = _at(series, "adults", first), _at(series, "adults", last)
+    answer = (
+        f"There were {number(now.estimate)} million adults at the start of model year {last} (95% interval "
+        f"{number(now.lower)} to {number(now.upper)}), against {number(then.estimate)} million in {first}."
+    )
+    return answer, {
+        f"{figures.UNITS[name][0]}, {last}": number(_at(series, name, last).estimate) for name in _NOW
+    }
+
+
+def _last_year(regions: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    rows = []
+    for region, series in regions.items():
+        year = series["year"].max()
+        values = {name: _at(series, name, year) for name in _NOW}
+        rows.append(
+            {"region": _named(region), "year": year}
+            | {name: value.estimate for name, value in values.items()}
+            | {f"{name}_text": _with_interval(value) for name, value in values.items()}
+        )
+    return pd.DataFrame(rows)
+
+
+def _last_year_table(now: pd.DataFrame) -> Block:
+    columns = {"region": "Region", "year": "Year"} | {f"{name}_text": figures.UNITS[name][0] for name in _NOW}
+    return table(now, columns, caption="Estimates, with 95% intervals") if len(now) else None
+
+
+def _trajectories(regions: Mapping[str, pd.DataFrame], quantity: str) -> Block:
+    title, meaning = _TRAJECTORIES[quantity]
+    plots = [
+        plot(figures.trajectory(series, quantity), _named(region))
+        for region, series in regions.items()
+        if (series["quantity"] == quantity).any()
+    ]
+    return section(title, f"{meaning} Shading is the 95% interval.", *plots) if plots else None
+
+
+def _stage_names(assessment: Assessment) -> dict[str, str]:
+    return {stage: assessment.options.stage_label.get(stage, stage.replace("_", " ")) for stage in STAGES}
+
+
+def _fits(fit: RegionFit, assessment: Assessment) -> Block:
+    fits, stages = fit.fits, _stage_names(assessment)
+    if fits.empty:
+        return None
+    caption = "Points are observed, with their 95% range; the line is fitted."
+    plots = [
+        plot(figures.index_fit(rows, "Survey index"), f"Survey: {stages[str(stage)]}")
+        for stage, rows in fits[fits["series"].isin(STAGES)].groupby("series", sort=False)
+    ]
+    plots += [
+        plot(figures.index_fit(rows, "Catch rate"), f"Fishery: {gear}")
+        for gear, rows in fits[fits["gear"] != ""].groupby("gear")
+    ]
+    if len(counted_adults := fits[fits["series"] == "abundance"]):
+        plots.append(
+            plot(figures.index_fit(counted_adults, "Adults after the harvest"), "Absolute abundance")
+        )
+    fishery = fits["gear"] + ", " + fits["series"].str.removeprefix("cpue_")
+    labels = fishery.where(fits["gear"] != "", fits["series"].replace(stages))
+    residuals = plot(
+        figures.residual_bubbles(fits, labels),
+        f"{fit.history.region}: standardised residuals. Blue is above the fit and orange below; area shows size. "
+        "Long runs of one colour mean that the model misses something.",
+    )
+    return subsection(
+        f"{fit.history.region} ({fit.status})", residuals, folded("The fit to each index", caption, *plots)
+    )
+
+
+def _parameters(assessment: Assessment) -> Block:
+    stages, columns = _stage_names(assessment), {}
+    for region, fit in assessment.fitted.items():
+        texts = {}
+        for name in fit.parameters["quantity"]:
+            kind, _, series = name.partition("_")
+            series = stages.get(series, series.removeprefix("cpue_"))
+            label = _PARAMETERS.get(name) or f"{'Catchability' if kind == 'q' else 'Log-scale SD'}: {series}"
+            texts[label] = _with_interval(
+                fit.parameter(name).scaled(1e-6 if name == "baseline_recruitment" else 1)
+            )
+        columns[region] = texts
+    if not columns:
+        return None
+    frame = pd.DataFrame(columns).fillna(MISSING).rename_axis(" ").reset_index()
+    return table(
+        frame,
+        caption="Estimates, with 95% intervals. Catchability is the index at one animal a square metre.",
+    )
+
+
+def _projection(projection: AssessmentProjection, regions: Mapping[str, pd.DataFrame]) -> Block:
+    if projection.plans.empty:
+        return None
+    columns = {
+        "region": "Region",
+        "exploitation": "Markets harvested",
+        "bushels": "Bushels a year",
+        "planted_spat": "Spat planted a year",
+        "added_km2": "km² built a year",
+        "chance_of_decline": "Chance of fewer adults at the end",
+    }
+    plots = [
+        plot(figures.trajectory(regions[str(region)], "adults", ahead), _named(str(region)))
+        for region, ahead in projection.series.groupby("region", sort=False)
+    ]
+    return section(
+        f"Projection for {counted(projection.options.years, 'year')}",
+        "Recruitment and natural mortality are drawn from past years, and do not respond to the size of the stock."
+        + (
+            " Recruitment is scaled to the habitat." if projection.options.recruitment_follows_habitat else ""
+        ),
+        table(projection.plans, columns, formats={"exploitation": ".1%", "chance_of_decline": ".0%"}),
+        *plots,
+    )
+
+
+def _sensitivity(sensitivity: AssessmentSensitivity, assessment: Assessment) -> Block:
+    headings = ("Growth", "Mean natural mortality", "Mean recruitment", "Mean adults", "Habitat decay")
+    changes = {f"{name}_change": heading for name, heading in zip(SENSITIVE, headings, strict=True)}
+    shown = sensitivity.scenarios.copy()
+    for name, change in zip(SENSITIVE, changes, strict=True):
+        base = (shown[name] * figures.UNITS.get(name, ("", 1))[1]).map(number)
+        shown[change] = shown[change].astype(object).mask(shown["scenario"] == BASE, base)
+    tables = [
+        table(
+            rows,
+            {"scenario": "Scenario", **changes},
+            formats=dict.fromkeys(changes, "+z.1%"),
+            caption=str(region),
+        )
+        for region, rows in shown[shown["region"].isin(assessment.fitted)].groupby("region", sort=False)
+    ]
+    lead = (
+        "The base fit, with animals in millions, and each scenario's change from it. "
+        "Where habitat decay is near zero, small shifts in it look large."
+    )
+    return section("Sensitivity", lead, *tables) if tables else None
+
+
+def _retrospective(retrospective: AssessmentRetrospective) -> Block:
+    if retrospective.mohns_rho.empty:
+        return None
+    rho = retrospective.mohns_rho.pivot_table("rho", "region", "quantity", sort=False).reset_index()
+    columns = {"region": "Region"} | {name: _TRAJECTORIES[name][0] for name in rho.columns[1:]}
+    return section(
+        "Retrospective analysis",
+        "Each coloured line is a fit that stops early, at its dot. Mohn's rho is their mean relative error there, "
+        "against the full fit.",
+        table(rho, columns, formats=dict.fromkeys(rho.columns[1:], "+z.2f"), caption="Mohn's rho"),
+        *(
+            plot(figures.peels(rows), str(region))
+            for region, rows in retrospective.series.groupby("region", sort=False)
+        ),
+    )
+
+
+def _checks(assessment: Assessment) -> Block:
+    checks = {
+        "max_gradient": "Largest gradient",
+        "min_eigenvalue": "Smallest eigenvalue of the Hessian",
+        "restarts": "Restarts",
+        "restarts_agreeing": "Reaching the same minimum",
+    }
+    columns = {"region": "Region", "status": "Status", **checks}
+    rows = [
+        {"region": name, "status": fit.status, **fit.convergence} for name, fit in assessment.regions.items()
+    ]
+    inputs = [
+        {"Table": name, "Rows read": records.read, "Rows dropped": len(records.dropped)}
+        for name, records in assessment.data.records.items()
+    ]
+    settings = {
+        name: ", ".join(f"{key}={item}" for key, item in value.items()) if isinstance(value, dict) else value
+        for name, value in assessment.options.to_dict().items()
+        if value != {}
+    }
+    return section(
+        "Checks and settings",
+        table(pd.DataFrame(rows, columns=list(columns)), columns),
+        note("Intervals take the harvest, the mapped habitat and the settings as exact."),
+        folded("Inputs", table(pd.DataFrame(inputs))),
+        folded("Settings", facts(settings)),
+    )

@@ -1,0 +1,194 @@
+"""The page, plots and map of a correction for density-dependent efficiency."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from vmsdepl.companions.density_dependence.acoustic import AcousticFit
+from vmsdepl.companions.density_dependence.catch_unit import SURVEY_UNITS
+from vmsdepl.companions.density_dependence.correction import Correction
+from vmsdepl.companions.density_dependence.curve import EfficiencyCurve
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.estimate import OK
+from vmsdepl.core.formatting import counted
+from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE, Scale
+from vmsdepl.report.figures import new_axes, plot
+from vmsdepl.report.maps.layer_map import LayerMap
+from vmsdepl.report.page import Block, folded, note, render_page, section, table
+from vmsdepl.report.pages.depletion import INTERVAL_COLUMNS
+
+_MOST_YEARS_MAPPED = 8
+
+
+def curve_plot(curve: EfficiencyCurve) -> Axes:
+    """Efficiency against catch, with the points behind the curve and the middle 95% of its draws."""
+    axes = new_axes(f"Catch ({curve.unit})", "Efficiency")
+    axes.set_xscale("log")
+    least, most = (10.0, 3e4) if curve.points.empty else curve.points["catch"].quantile([0.01, 1])
+    if len(curve.points):
+        axes.scatter(curve.points["catch"], curve.points["efficiency"], s=7, alpha=0.4, color=BLUE, lw=0)
+    catch = np.geomspace(least, most, 120)
+    axes.plot(catch, curve(catch, unit=curve.unit), color=BLACK)
+    if len(curve.draws):
+        band = np.quantile(
+            curve(catch, unit=curve.unit, draws=np.arange(len(curve.draws))), [0.025, 0.975], axis=0
+        )
+        axes.fill_between(catch, *band, color=GREY, alpha=0.4, lw=0)
+    axes.set(xlim=(least / 1.2, most * 1.2), ylim=(0, None))
+    return axes
+
+
+def totals_plot(result: Correction) -> Axes:
+    """Each year's total before and after correction."""
+    years = result.years
+    x = years["year"] if years["year"].dtype.kind in "iuf" else years["year"].astype(str)
+    axes = new_axes("Year", f"Total ({result.unit})")
+    axes.fill_between(x, years["total_lower"], years["total_upper"], color=BLUE, alpha=0.2, lw=0)
+    axes.plot(x, years["total"], "o-", ms=3, color=BLUE, label="corrected")
+    axes.plot(x, years["raw_total"], "s--", ms=3, color=ORANGE, label="uncorrected")
+    axes.set_ylim(bottom=0)
+    axes.legend()
+    if x.dtype.kind in "iu":
+        axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    return axes
+
+
+def acoustic_plot(fit: AcousticFit) -> Axes:
+    """The catch against the density in the trawl's path, with the fit."""
+    tows = fit.tows.sort_values("density_sa")
+    axes = new_axes("Backscatter in the trawl's path (m²/nmi²)", "Catch (m²/nmi²)")
+    axes.loglog(tows["density_sa"], tows["trawl_sa"], "o", ms=3, alpha=0.5, color=BLUE)
+    axes.plot(tows["density_sa"], tows["trawl_sa"] / np.exp(tows["residual"]), color=BLACK)
+    return axes
+
+
+def map_efficiency(result: Correction, *, years: list[object] | None = None) -> LayerMap | None:
+    """Each tow's efficiency, a layer a year, on one colour scale; None when the tows have no positions.
+
+    By default it shows up to eight years, evenly spread from the latest back.
+    """
+    if not {"lon", "lat"} <= set(result.tows.columns):
+        return None
+    tows = result.tows.dropna(subset=["lon", "lat"])
+    if tows.empty:
+        return None
+    if years is None:
+        known = sorted(tows["year"].unique())
+        years = list(
+            dict.fromkeys(known[round(i)] for i in np.linspace(len(known) - 1, 0, _MOST_YEARS_MAPPED))
+        )
+    if absent := [year for year in years if not tows["year"].eq(year).any()]:
+        raise InputError(f"no tow with a position is from {absent[0]!r}", "Choose among the survey's years")
+    points = gpd.GeoDataFrame(tows, geometry=gpd.points_from_xy(tows["lon"], tows["lat"]), crs=4326)
+    details = {"efficiency": "Efficiency", "stratum": "Stratum"}
+    for name, unit in SURVEY_UNITS.items():
+        if name in tows:
+            details |= {f"raw_{name}": f"Caught ({unit})", name: f"Corrected ({unit})"}
+    layer_map, scale = LayerMap(), Scale.of(tows["efficiency"], "Trawl efficiency (fraction)")
+    for year in years:
+        layer_map.add_shapes(
+            str(year), points[points["year"] == year], colour_by="efficiency", scale=scale, details=details
+        )
+    return layer_map
+
+
+def correction_page(result: Correction | EfficiencyCurve, *, acoustic: AcousticFit | None = None) -> str:
+    """One offline HTML page for a corrected survey, or for a curve alone."""
+    curve = result if isinstance(result, EfficiencyCurve) else result.curve
+    answer, key_figures, sections = f"There is no usable correction: {result.status}.", {}, []
+    if result.status == OK and isinstance(result, Correction):
+        answer = f"The trawl caught {result.efficiency:.0%} of what lay in its path."
+        if result.hyperstability and result.hyperstability.hyperstable:
+            answer += " It did worse in years of plenty, so the uncorrected index understates changes."
+        key_figures = {
+            "Mean efficiency": f"{result.efficiency.estimate:.0%}",
+            "Tows": f"{result.years['tows'].sum():,}",
+        }
+        sections = [
+            section("Corrected totals", *_totals(result)),
+            section("Efficiency of each tow", map_efficiency(result)),
+            section("Ages", *_ages(result.ages)),
+        ]
+    elif result.status == OK:
+        low, high = curve([0, curve.largest_catch], unit=curve.unit)
+        answer = f"Efficiency goes from {low:.0%} at the smallest catches to {high:.0%} at the largest."
+    return render_page(
+        "Density-dependent efficiency",
+        answer,
+        *sections,
+        section("The curve", *(_curve(curve) if curve.status == OK else [])),
+        section(
+            "The acoustic-trawl model", *(_acoustic(acoustic) if acoustic and acoustic.parameters else [])
+        ),
+        key_figures=key_figures,
+        cautions=result.warnings,
+    )
+
+
+def _totals(result: Correction) -> list[Block]:
+    years, unit, blocks = result.years, result.unit, []
+    if len(years) > 1:
+        blocks.append(plot(totals_plot(result), "The band is the 95% interval from the two-stage bootstrap."))
+    if (test := result.hyperstability) and test.status == OK:
+        axes = new_axes(f"Uncorrected total ({unit})", "Mean efficiency")
+        axes.scatter(years["raw_total"], years["efficiency"], s=18, color=BLUE)
+        verdict = "is hyperstable" if test.hyperstable else "is not shown to be hyperstable"
+        blocks.append(
+            plot(axes, f"The index {verdict}: it varies as abundance to the power {test.exponent:.2f}.")
+        )
+    columns = {
+        "year": "Year",
+        "tows": "Tows",
+        "raw_total": f"Uncorrected ({unit})",
+        "total": f"Corrected ({unit})",
+    }
+    columns |= {"raw_cv": "CV before", "cv": "CV after", "efficiency": "Efficiency"}
+    listing = table(years, columns, formats=dict.fromkeys(("raw_cv", "cv", "efficiency"), ".0%"))
+    return [*blocks, folded(counted(len(years), "year"), listing) if len(years) > 10 else listing]
+
+
+def _ages(ages: pd.DataFrame) -> list[Block]:
+    if ages.empty:
+        return []
+    axes = new_axes("Age", "Corrected over uncorrected proportion")
+    axes.axhline(1, color=GREY)
+    axes.scatter(ages["age"], ages["proportion"] / ages["raw_proportion"], s=14, alpha=0.6, color=BLUE)
+    columns = {"year": "Year", "age": "Age", "number": "Number", "proportion": "Proportion"}
+    columns |= {"raw_proportion": "Uncorrected", "efficiency": "Efficiency"}
+    return [
+        plot(axes, "Each dot is a year. Ages that school densely gain from the correction."),
+        folded("Numbers at age", table(ages, columns)),
+    ]
+
+
+def _curve(curve: EfficiencyCurve) -> list[Block]:
+    blocks = [plot(curve_plot(curve), f"Curve {curve.model}: beta0 + exp(-(beta1 × catch + beta2)).")]
+    if len(curve.points):
+        axes = new_axes("Fitted efficiency", "Efficiency less the curve")
+        axes.axhline(0, color=GREY)
+        residual = curve.points["residual"]
+        axes.scatter(curve.points["efficiency"] - residual, residual, s=7, alpha=0.4, color=BLUE, lw=0)
+        blocks.append(plot(axes, "A curve of the right shape leaves no trend here."))
+    blocks.append(table(curve.table(), {"quantity": "Parameter", "estimate": "Estimate", **INTERVAL_COLUMNS}))
+    if len(curve.comparison):
+        columns = {
+            "model": "Curve",
+            "log_likelihood": "Log-likelihood",
+            "p_value": "p against the curve above",
+        }
+        blocks.append(
+            table(curve.comparison, columns, formats={"p_value": ".4f"}, caption="Likelihood-ratio tests")
+        )
+    return blocks
+
+
+def _acoustic(fit: AcousticFit) -> list[Block]:
+    columns = {"parameter": "Parameter", "estimate": "Estimate", **INTERVAL_COLUMNS}
+    if fit.posterior:
+        columns |= {"r_hat": "R-hat", "effective_size": "Effective draws"}
+    return [
+        plot(acoustic_plot(fit), "The catch levels off towards a as density rises."),
+        table(fit.table(), columns, formats={"r_hat": ".3f"}),
+        note("Covariates are standardised: b and c are the effects of one standard deviation."),
+    ]

@@ -1,0 +1,192 @@
+"""The page of an area-based expansion."""
+
+import math
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import MaxNLocator
+
+from vmsdepl.core.estimate import OK
+from vmsdepl.core.formatting import amount, amount_with_interval, counted, number
+from vmsdepl.expansion.result import ANIMALS, KG, Expansion, Expansions
+from vmsdepl.report.colours import BLUE
+from vmsdepl.report.confidentiality import analyst_banner, rough, withheld_answer
+from vmsdepl.report.context import ReportContext
+from vmsdepl.report.figures import new_axes, plot
+from vmsdepl.report.maps.context_layers import add_context, new_map
+from vmsdepl.report.maps.layer_map import LayerMap
+from vmsdepl.report.page import Block, bullets, facts, folded, render_page, section, table
+from vmsdepl.report.settings_section import settings_section
+
+_MOST_BARS = 25
+_MOST_DOTS = 5000
+
+
+def expansion_page(result: Expansion | Expansions, context: ReportContext | None = None) -> str:
+    """One offline HTML page. Of several groups, the last with an estimate is shown in full."""
+    context = context or ReportContext()
+    title, least = context.options.title or "Survey abundance", result.disclosure.min_vessels
+    settings = settings_section(result.settings)
+    if result.status != OK:
+        answer = "The survey gives no estimate: none of its tows lies in a stratum."
+        return render_page(title, answer, settings, cautions=result.warnings)
+    if result.disclosure.withheld:
+        return render_page(title, withheld_answer("The result", least), settings)
+    one, label = _latest(result)
+    layers = expansion_map(result, context)
+    others = [text for text in result.warnings if text not in one.warnings]
+    return render_page(
+        title,
+        f"The {number(one.area_km2)} km² surveyed{label} hold {amount_with_interval(one.total, one.unit)}."
+        if one.total.estimate
+        else f"No tow caught anything on the {number(one.area_km2)} km² surveyed{label}.",
+        section(f"Totals by {result.by}", *_groups(result, others))
+        if isinstance(result, Expansions)
+        else None,
+        section(f"Map{label}", layers if layers.extent else None),
+        section(f"Strata{label}", *_strata(one)),
+        section(f"Where the uncertainty comes from{label}", *_uncertainty(one)),
+        section("Data quality", *_quality(result.dropped)),
+        settings,
+        key_figures=_key_figures(one),
+        cautions=one.warnings,
+        banner=analyst_banner(least),
+    )
+
+
+def expansion_map(result: Expansion | Expansions, context: ReportContext) -> LayerMap:
+    """The strata and the tows, where their places are known."""
+    layers = new_map(context, result.disclosure.min_vessels)
+    if result.disclosure.withheld:
+        return layers.add_empty("Strata", note=withheld_answer("The result", result.disclosure.min_vessels))
+    _add_survey(layers, _latest(result)[0])
+    if layers.extent is None:
+        return layers.add_empty("Strata", note="Neither the strata nor the tows have places to map.")
+    add_context(layers, context)
+    return layers
+
+
+def _latest(result: Expansion | Expansions) -> tuple[Expansion, str]:
+    if isinstance(result, Expansion):
+        return result, ""
+    name = ([name for name in result if result[name].status == OK] or list(result))[-1]
+    return result[name], f" ({result.by} {name})"
+
+
+def _rescaled(totals: pd.DataFrame, unit: str) -> tuple[pd.DataFrame, str]:
+    """Large weights in tonnes, and no more figures than the totals deserve."""
+    size, name = (1000, "t") if unit == KG and totals.total.max() >= 1e5 else (1, unit)
+    return totals.assign(**{column: rough(totals[column] / size, 3) for column in _total_columns(unit)}), name
+
+
+def _key_figures(one: Expansion) -> dict[str, str]:
+    figures = {"Mean density": f"{amount(one.density_per_km2.estimate, one.unit)} per km²"}
+    if one.unit == ANIMALS and not math.isnan(one.biomass_kg.estimate):
+        figures["Biomass"] = amount(one.biomass_kg.estimate, "kg")
+    if not math.isnan(one.efficiency.estimate):
+        figures["Gear efficiency"] = f"{one.efficiency.estimate:.1%}"
+    return {**figures, "Tows used": f"{len(one.tows):,}"}
+
+
+def _total_columns(unit: str) -> dict[str, str]:
+    return {"total": f"Total ({unit})", "total_lower": "95% from", "total_upper": "95% to"}
+
+
+def _groups(result: Expansions, cautions: list[str]) -> list[Block]:
+    totals, unit = _rescaled(result.table(), result.unit)
+    names = totals[result.by]
+    axes = new_axes(result.by, f"Total ({unit})")
+    places = names if names.dtype.kind == "i" else np.arange(len(names))
+    axes.vlines(places, totals.total_lower, totals.total_upper, color=BLUE, alpha=0.5)
+    axes.plot(places, totals.total, "o", color=BLUE, markersize=4)
+    axes.set_ylim(bottom=0)
+    if names.dtype.kind == "i":
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    else:
+        step = math.ceil(len(names) / _MOST_BARS)
+        axes.set_xticks(places[::step], names.str.slice(0, 20)[::step], rotation=45, ha="right")
+    columns = {result.by: result.by, "tows": "Tows", "area_km2": "Area (km²)", **_total_columns(unit)}
+    caption = "Totals and their 95% intervals. An error in the efficiency moves them all the same way."
+    if totals.area_km2.round().nunique() > 1:
+        caption += " They cover different areas, because not every stratum was sampled each time."
+    return [
+        plot(axes, caption),
+        folded("The figures", table(totals, columns)),
+        folded(f"Cautions by {result.by}", bullets(cautions)),
+    ]
+
+
+def _add_survey(layers: LayerMap, one: Expansion) -> None:
+    density = f"Density ({one.unit}/km²)"
+    if isinstance(one.strata, gpd.GeoDataFrame):
+        details = {"density_per_km2": density, "total": f"Total ({one.unit})", "area_km2": "Area (km²)"}
+        layers.add_shapes(
+            "Strata",
+            one.strata,
+            colour_by="density_per_km2",
+            scale=density,
+            heading="stratum",
+            details={**details, "tows": "Tows"},
+            blank="no tow",
+            note="Density allows for the gear's efficiency.",
+        )
+    tows = one.tows.dropna(subset=["lon", "lat"]) if "lon" in one.tows else one.tows.iloc[:0]
+    if 0 < len(tows) <= _MOST_DOTS:
+        column = "density_per_km2" if one.unit == ANIMALS else "density_kg_per_km2"
+        label = f"Catch ({one.unit}/km² swept)"
+        dots = gpd.GeoDataFrame(tows, geometry=gpd.points_from_xy(tows.lon, tows.lat), crs=4326)
+        details = {column: label, "stratum": "Stratum", "row": "Row in the file"}
+        layers.add_shapes("Survey tows", dots, colour_by=column, scale=label, details=details)
+    if isinstance(one.strata, gpd.GeoDataFrame):
+        layers.add_outline("Stratum edges", one.strata)
+
+
+def _strata(one: Expansion) -> list[Block]:
+    strata, unit = _rescaled(one.strata, one.unit)
+    largest = strata.dropna(subset="total").nlargest(_MOST_BARS, "total").iloc[::-1]
+    axes = new_axes(f"Total ({unit})", "Stratum", height=1.2 + 0.19 * len(largest))
+    places = np.arange(len(largest))
+    axes.hlines(places, largest.total_lower, largest.total_upper, color=BLUE, alpha=0.5)
+    axes.plot(largest.total, places, "o", color=BLUE, markersize=4)
+    axes.set_yticks(places, largest.stratum.str.slice(0, 20))
+    axes.set_xlim(0, 1.05 * float(np.fmin(largest.total_upper.max(), 4 * largest.total.max())) or 1)
+    columns = {
+        "stratum": "Stratum",
+        "area_km2": "Area (km²)",
+        "tows": "Tows",
+        "density_per_km2": f"Density ({one.unit}/km²)",
+        **_total_columns(unit),
+        "status": "Status",
+    }
+    return [
+        plot(axes, "The largest strata, with 95% intervals."),
+        table(strata.sort_values("total", ascending=False), columns),
+    ]
+
+
+def _uncertainty(one: Expansion) -> list[Block]:
+    share = one.variance_share
+    if math.isnan(share["survey"]):
+        return []
+    sentence = (
+        f"{share['survey']:.0%} of the variance comes from the survey and {share['efficiency']:.0%} from the "
+        "efficiency. More tows shrink only the first part."
+        if one.efficiency_cv
+        else "The interval holds the survey's error only: the efficiency was taken as exact."
+    )
+    figures = {
+        "Analytic": amount_with_interval(one.total, one.unit),
+        "Stratified bootstrap": amount_with_interval(one.bootstrap, one.unit),
+        "Relative error from the survey": f"{one.survey_cv:.1%}",
+        "Relative error from the efficiency": f"{one.efficiency_cv:.1%}",
+    }
+    return [sentence, facts(figures)]
+
+
+def _quality(dropped: pd.DataFrame) -> list[Block]:
+    if dropped.empty:
+        return ["Every tow was used."]
+    counts = dropped.reason.astype(str).value_counts().reset_index()
+    sentence = f"Left out: {counted(len(dropped), 'tow')}, each listed in dropped.csv."
+    return [sentence, table(counts, {"reason": "Reason", "count": "Tows"})]

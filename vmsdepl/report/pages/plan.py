@@ -1,0 +1,283 @@
+"""The page of an opening plan, and its layers for any map."""
+
+import math
+
+import geopandas as gpd
+import numpy as np
+
+from vmsdepl.core.estimate import OK, Estimate
+from vmsdepl.core.formatting import amount, amount_with_interval, counted, number, readable_unit, rounded
+from vmsdepl.planning.result import Plan
+from vmsdepl.planning.stock_cells import FROM_RUN
+from vmsdepl.report.colours import BLUE, GREY, ORANGE, SKY, Scale
+from vmsdepl.report.confidentiality import analyst_banner, sharing_statement, withheld_answer
+from vmsdepl.report.context import ReportContext
+from vmsdepl.report.figures import new_axes, plot
+from vmsdepl.report.maps.context_layers import add_context, new_map
+from vmsdepl.report.maps.layer_map import LayerMap
+from vmsdepl.report.page import Block, bullets, facts, folded, note, render_page, section, table
+from vmsdepl.report.settings_section import settings_section
+
+_LAYERS = _PLAN, _RATE = "Opening plan", "Expected catch rate"
+_VERDICTS = {
+    "excluded": "#4a525a",
+    "planned, though beyond the data": SKY,
+    "planned": BLUE,
+    "beyond the data": ORANGE,
+    "too poor to fish": "#ffffff",
+    "not needed": "#c3dcee",
+}
+_MOST_MAPPED = 12_000
+
+
+def plan_page(plan: Plan, context: ReportContext | None = None, run_page: str = "") -> str:
+    """One offline HTML page. With the text of a run's report, its map gains the plan."""
+    context = context or ReportContext()
+    title, least = context.options.title or "Opening plan", plan.disclosure.min_vessels
+    settings = settings_section(plan.settings, without=["assign"] if plan.source == FROM_RUN else [])
+    banner = analyst_banner(least)
+    if plan.status != OK:
+        return render_page(title, _answer(plan), settings, cautions=plan.warnings, banner=banner)
+    if plan.disclosure.withheld:  # the settings of a plan from a run hold its fleet's tow speed
+        return render_page(title, _answer(plan))
+    sharing = note(sharing_statement(least)) if least and plan.source == FROM_RUN else None
+    return render_page(
+        title,
+        _answer(plan),
+        section("Map", plan_map(plan, context, run_page), sharing) if plan.cells is not None else None,
+        *_sections(plan),
+        settings,
+        meaning=_where(plan),
+        key_figures=_key_figures(plan),
+        cautions=plan.warnings,
+        banner=banner,
+    )
+
+
+def plan_within_study(plan: Plan) -> list[Block]:
+    """The plan as sections of a study's page."""
+    if plan.disclosure.withheld:
+        return [section("Opening plan", _answer(plan))]
+    head = section("Opening plan", _answer(plan), _where(plan), bullets(plan.warnings))
+    return [head, *_sections(plan)] if plan.status == OK else [head]
+
+
+def plan_map(plan: Plan, context: ReportContext, run_page: str = "") -> LayerMap:
+    """The plan's layers, on the map of the run that it came from if that withholds enough."""
+    layers = new_map(context, plan.disclosure.min_vessels, run_page).without(*_LAYERS)
+    add_plan_layers(layers, plan)
+    add_context(layers, context)
+    return layers.start_with(*_LAYERS)
+
+
+def add_plan_layers(layer_map: LayerMap, plan: Plan) -> None:
+    """Add the cells' verdicts and their expected catch rates."""
+    if plan.cells is None or plan.disclosure.withheld:
+        layer_map.add_empty(
+            _PLAN, note=_answer(plan) if plan.disclosure.withheld else "This plan has no cells."
+        )
+        return
+    cells = _for_reading(plan, plan.cells.head(_MOST_MAPPED))
+    rate, catch = f"Expected catch rate ({plan.unit}/min)", "kg" if _weighed(plan) else plan.unit
+    details = {
+        "verdict": "In the plan",
+        "catch_per_minute": rate,
+        "density_per_km2": f"Density ({plan.unit}/km²)",
+        "area_km2": "Area (km²)",
+        "planned_shown": f"Planned catch ({catch})",
+        "planned_hours": "Planned bottom time (h)",
+    }
+    if plan.settings.min_catch_rate:
+        details |= {
+            "worthwhile_shown": f"Catch until it no longer pays ({catch})",
+            "worthwhile_hours": "Bottom time until then (h)",
+        }
+    remark = "Click a cell for its figures."
+    if cells.beyond_data.any():
+        remark += " A cell beyond the data is too far from any tow to be trusted."
+    remark += f" Only the best {_MOST_MAPPED:,} cells are drawn." if len(plan.cells) > _MOST_MAPPED else ""
+    if plan.source == FROM_RUN:
+        remark += " Blank ground was not observed or is withheld; it need not be empty or unfished."
+    names = sorted(set(cells.verdict), key=lambda name: (not name.startswith("planned"), name))
+    present = {name: _VERDICTS[name] for name in names}
+    for name, column, scale in (
+        (_PLAN, "verdict", Scale.categories("Cells", present)),
+        (_RATE, "catch_per_minute", rate),
+    ):
+        layer_map.add_shapes(
+            name, cells, colour_by=column, scale=scale, heading="name", details=details, note=remark
+        )
+
+
+def _sections(plan: Plan) -> list[Block]:
+    return [
+        section("The quota", *_quota(plan)),
+        section("Where to fish", *([] if plan.cells is None else _cells(plan, plan.cells))),
+        section("If another efficiency were assumed", *_efficiencies(plan)),
+    ]
+
+
+def _weighed(plan: Plan) -> bool:
+    return not math.isnan(plan.quota_kg)
+
+
+def _shown_unit(plan: Plan) -> tuple[float, str]:
+    return (plan.quota_kg / plan.quota, "kg") if _weighed(plan) else (1, plan.unit)
+
+
+def _catch(plan: Plan, value: float | Estimate) -> str:
+    """A catch in the stock's unit, as a weight when that is known."""
+    factor, unit = _shown_unit(plan)
+    if isinstance(value, Estimate):
+        return amount_with_interval(value.scaled(factor), unit)
+    return amount(value * factor, unit)
+
+
+def _chance(value: float) -> str:
+    return "under 1%" if value < 0.01 else "over 99%" if value > 0.99 else f"{value:.0%}"
+
+
+def _where(plan: Plan) -> str:
+    if plan.cells is None:
+        return ""
+    if not plan.planned_catch > 0:
+        return "No cell can be planned. The cautions say why."
+    short = "only " if plan.planned_catch < plan.quota * (1 - 1e-9) else ""
+    return (
+        f"Opening {counted(int(plan.cells.planned.sum()), 'cell')} ({number(plan.planned_area_km2)} km²) yields "
+        f"{short}{_catch(plan, plan.planned_catch)} in about {rounded(plan.planned_bottom_minutes / 60)} hours "
+        "on the bottom."
+    )
+
+
+def _answer(plan: Plan) -> str:
+    if plan.status != OK:
+        return "There is no plan. The cautions say why."
+    if plan.disclosure.withheld:
+        return withheld_answer("The plan", plan.disclosure.min_vessels)
+    text = (
+        f"Taking {plan.settings.target_exploitation * 100:.3g}% of the stock on {number(plan.area_km2)} km² "
+        f"allows a catch of {_catch(plan, plan.allowable_catch)}."
+    )
+    if plan.settings.quota:
+        chance = _chance(plan.chance_over_target)
+        text += f" The chance that a quota of {_catch(plan, plan.quota)} exceeds that target is {chance}."
+    return text
+
+
+def _key_figures(plan: Plan) -> dict[str, str]:
+    figures = {
+        "Stock": _catch(plan, plan.abundance.estimate),
+        "Gear efficiency": f"{plan.efficiency.estimate:.1%}",
+    }
+    if plan.planned_catch > 0:
+        figures["Ground to open"] = f"{number(plan.planned_area_km2)} km²"
+        figures["Bottom time"] = f"{rounded(plan.planned_bottom_minutes / 60)} h"
+    return figures
+
+
+def _catch_column(plan: Plan, name: str) -> tuple[str, str]:
+    return (f"{name}_kg", "kg") if _weighed(plan) else (name, plan.unit)
+
+
+def _quota(plan: Plan) -> list[Block]:
+    figures = {
+        "Stock": amount_with_interval(plan.abundance, plan.unit),
+        "Allowable catch": _catch(plan, plan.allowable_catch),
+        "Proposed quota" if plan.settings.quota else "Quota planned for": _catch(plan, plan.quota),
+        "Share of the stock that it takes": f"{plan.quota_exploitation:.1%}",
+        "Chance that it exceeds the target": _chance(plan.chance_over_target),
+    }
+    risks = plan.by_risk.assign(quota=[_catch(plan, quota) for quota in plan.by_risk.quota])
+    columns = {"quota": "Quota", "chance_over_target": "Chance of exceeding the target"}
+    return [
+        facts(figures),
+        "The allowable catch is as likely to overshoot the target as to fall short. A smaller quota is safer.",
+        table(risks, columns, formats={"chance_over_target": ".0%"}),
+    ]
+
+
+def _for_reading(plan: Plan, cells: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    tests = [
+        cells.excluded,
+        cells.planned & cells.beyond_data,
+        cells.planned,
+        cells.beyond_data,
+        cells.worthwhile_catch == 0,
+    ]
+    *verdicts, spare = _VERDICTS
+    return cells.assign(
+        name="Cell ranked " + cells["rank"].astype(str),
+        verdict=np.select(tests, verdicts, spare),
+        planned_shown=cells[_catch_column(plan, "planned_catch")[0]],
+        worthwhile_shown=cells[_catch_column(plan, "worthwhile_catch")[0]],
+        planned_hours=cells.planned_bottom_minutes / 60,
+        worthwhile_hours=cells.worthwhile_bottom_minutes / 60,
+    )
+
+
+def _cells(plan: Plan, cells: gpd.GeoDataFrame) -> list[Block]:
+    if not plan.planned_catch > 0:
+        return []
+    saving = max(1 - plan.planned_bottom_minutes / plan.even_bottom_minutes, 0)
+    sentence = (
+        f"The fleet would sweep {number(plan.planned_swept_km2)} km² of sea floor, counting every pass. That is "
+        f"{saving:.0%} less than taking the same catch evenly from all the open ground. Each planned cell is "
+        f"fished until its catch rate falls to {number(plan.stopping_catch_per_minute)} {plan.unit} a minute."
+    )
+    axes = new_axes("Area, best cells first (km²)", f"Catch rate ({plan.unit}/min)")
+    usable = cells[~cells.excluded & (cells.planned | ~cells.beyond_data)].dropna(subset="catch_per_minute")
+    usable = usable.assign(so_far=usable.area_km2.cumsum())
+    usable = usable.iloc[np.unique(np.linspace(0, len(usable) - 1, 400).astype(int))]
+    left = usable.catch_per_minute.clip(upper=plan.stopping_catch_per_minute)
+    axes.fill_between(
+        usable.so_far, left, usable.catch_per_minute, color=BLUE, alpha=0.25, label="planned catch"
+    )
+    axes.plot(usable.so_far, usable.catch_per_minute, color=BLUE, label="before the opening")
+    axes.plot(usable.so_far, left, color=GREY, linestyle="--", label="after")
+    axes.set(xlim=(0, None), ylim=(0, None))
+    axes.legend()
+    unit = _catch_column(plan, "")[1]
+    columns = {
+        "rank": "Rank",
+        "lat": "Latitude",
+        "lon": "Longitude",
+        "catch_per_minute": f"Catch rate ({plan.unit}/min)",
+        "planned_shown": f"Catch ({unit})",
+        "planned_hours": "Bottom time (h)",
+    }
+    best = table(
+        _for_reading(plan, cells[cells.planned]), columns, formats={"lat": ".3f", "lon": ".3f"}, max_rows=30
+    )
+    return [
+        sentence,
+        plot(axes, "The plan takes the top off the richest ground."),
+        folded("The best cells", best, note("Every cell is in plan.gpkg and plan.csv.")),
+    ]
+
+
+def _efficiencies(plan: Plan) -> list[Block]:
+    rows, (factor, unit) = plan.by_efficiency, _shown_unit(plan)
+    size, name = readable_unit(plan.allowable_catch.estimate * factor, unit)
+    shown = rows.assign(
+        assumed=[
+            f"{one:.1%}" + (" (used)" if one == plan.efficiency.estimate else "")
+            for one in rows.assumed_efficiency
+        ],
+        stock=[rounded(value * factor / size) for value in rows.abundance],
+        quota=[rounded(value * factor / size) for value in rows.allowable_catch],
+        taken=[f"{share:.0%}" if share < 1 else "all" for share in rows.exploitation],
+        chance=[_chance(value) for value in rows.chance_over_target],
+    )
+    columns = {
+        "assumed": "Assumed efficiency",
+        "stock": f"Stock ({name})",
+        "quota": f"Quota ({name})",
+        "taken": "Share really taken",
+        "chance": "Chance over target",
+    }
+    sentence = (
+        "Assuming too low an efficiency makes the stock look larger, and sets too high a quota. The last two "
+        f"columns judge each quota by the efficiency used here, {plan.efficiency:.1%}."
+    )
+    return [sentence, table(shown, columns)]

@@ -1,0 +1,245 @@
+"""The cells as a page may show them: on the map, in a table, and as a gallery of declines."""
+
+from dataclasses import dataclass
+from itertools import compress
+from typing import Self
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from vmsdepl.core.formatting import counted
+from vmsdepl.efficiency.cell_method.screening import CRITERIA
+from vmsdepl.efficiency.headline import Findings
+from vmsdepl.geo.projection import Projection
+from vmsdepl.report.colours import BLUE, GREEN, ORANGE, PINK, RED, YELLOW, Scale
+from vmsdepl.report.confidentiality import pooled_groups, rough, rough_share
+from vmsdepl.report.maps.layer_map import LayerMap
+from vmsdepl.report.page import Block, folded, gallery, note, table
+from vmsdepl.report.study.decline_chart import decline_chart
+
+_MOST_CELLS = 15_000
+_CHART_BYTES = 1_200_000
+_GALLERY = 8
+_PASSED, _FEW_OR_WITHHELD = "passed", "too few logged tows, or withheld"
+_VERDICTS = dict(
+    zip(
+        (_PASSED, *(criterion.failure for criterion in CRITERIA), _FEW_OR_WITHHELD),
+        (BLUE, "#dde2e6", YELLOW, ORANGE, PINK, GREEN, RED, PINK),
+        strict=True,
+    )
+)
+_EFFORT = {"vessels": "Vessels fishing", "hours": "Bottom time (hours)"}
+_FIT = {
+    "tows": "Logged tows",
+    "efficiency": "Efficiency",
+    "exploitation": "Exploitation",
+    "n0": "Initial stock (catch units)",
+    "r2": "R²",
+}
+_TABLE = {"intercept": "Intercept (log catch per minute)", "slope": "Slope (per 1,000 minutes)"}
+_CRITERIA = {  # parts of a cell's effort, which may each be one vessel's: for the analyst only
+    "lowest_half_minutes": "Lesser half (minutes)",
+    "lowest_quadrant_share": "Lowest quadrant share",
+    "highest_quadrant_share": "Highest quadrant share",
+    "span_minutes": "Span of tows (minutes)",
+    "span_share": "Span as a share",
+}
+_FORMATS = {"efficiency": ".1%", "r2": ".2f", "tows": ",.0f"} | dict.fromkeys(
+    ("exploitation", "lowest_quadrant_share", "highest_quadrant_share", "span_share"), ".0%"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class ShownCells:
+    """Cell centres, with NaN for each withheld figure. Pages take cells from nowhere else."""
+
+    frame: gpd.GeoDataFrame
+    min_vessels: int
+    screening_note: str
+    fitted_note: str
+
+    @classmethod
+    def of(cls, findings: Findings, min_vessels: int) -> Self:
+        """Effort needs enough fishing vessels, and anything from catches enough observed vessels too."""
+        every = findings.cell_fit.cells
+        allowed = every[every["vessels"] >= min_vessels] if min_vessels > 1 else _active(every)
+        cells = allowed.sort_values(["passed", "effort_minutes"], ascending=False).head(_MOST_CELLS)
+        frame = _figures(cells.sort_values("cell"), min_vessels)
+        frame["name"] = _names(frame, findings.effort.projection, min_vessels)
+        frame["chart"] = _charts(frame, findings.cell_fit.declines, min_vessels)
+        centres = gpd.points_from_xy(frame["x_m"], frame["y_m"], crs=findings.effort.projection.crs)
+        return cls(
+            gpd.GeoDataFrame(frame, geometry=centres),
+            min_vessels,
+            _screening_note(every, len(allowed), min_vessels),
+            _fitted_note(int(every["passed"].sum()), frame, min_vessels),
+        )
+
+    @property
+    def fitted(self) -> gpd.GeoDataFrame:
+        """The cells whose own line may be shown."""
+        return self.frame[self.frame["efficiency"].notna()]
+
+
+def add_cells(layer_map: LayerMap, cells: ShownCells, findings: Findings, *, exploitation: bool) -> None:
+    """Cell efficiency, screening and, if asked for, exploitation."""
+    settings, analyst = findings.settings, cells.min_vessels == 1
+    dots = f"Each dot is the centre of a cell {settings.radius} in radius; click one for its figures."
+
+    def add(name: str, frame: gpd.GeoDataFrame, column: str, scale: Scale | str, why: str) -> None:
+        layer_map.add_shapes(
+            name,
+            frame if analyst else frame.assign(name="Cell at " + frame["name"].astype(str)),
+            colour_by=column,
+            scale=scale,
+            heading="name",
+            details={"failed": "Failed screening"} | _FIT | _EFFORT | (_CRITERIA if analyst else {}),
+            formats=_FORMATS,
+            picture="chart",
+            radius_m=0.46 * settings.grid_size,
+            blank="failed screening" if analyst else "failed screening, or withheld",
+            note=f"{dots} {why}".strip() if len(frame) else why,
+        )
+
+    def add_percent(name: str, column: str, label: str) -> None:
+        frame = cells.frame.head(0) if cells.fitted.empty else cells.frame
+        add(name, frame.assign(percent=100 * frame[column]), "percent", label, cells.fitted_note)
+
+    add_percent("Cell efficiency", "efficiency", "Efficiency from the cell's own decline (%)")
+    present = {name: colour for name, colour in _VERDICTS.items() if (cells.frame["verdict"] == name).any()}
+    verdicts = Scale.categories("Verdict, or the first criterion failed", present)
+    why = "A cell is fitted only if it was fished heavily and evenly, and has enough logged tows."
+    add(
+        "Screening",
+        cells.frame,
+        "verdict",
+        verdicts,
+        f"{why * bool(len(cells.frame))} {cells.screening_note}".strip(),
+    )
+    if exploitation:
+        add_percent("Exploitation", "exploitation", "Share of the stock caught (%)")
+
+
+def cell_blocks(cells: ShownCells, radius_m: float) -> list[Block]:
+    """The best-observed declines, and the table of every cell's line."""
+    fitted = cells.fitted
+    if fitted.empty:
+        return [cells.fitted_note]
+    best = _spread_out(fitted[fitted["chart"] != ""], radius_m)
+    captions = [f"{c.name}: {c.efficiency:.0%}" for c in best.itertuples()]
+    dots = f"averages tows from {cells.min_vessels} or more vessels, with a bar of one standard deviation each way"
+    headings = {"name": "Cell"} | _FIT | _TABLE | {"hours": _EFFORT["hours"]}
+    return [
+        "The decline and efficiency in well-observed cells. The line is fitted to every tow in the cell. "
+        f"Each dot {'is a tow' if cells.min_vessels == 1 else dots}.",
+        gallery(zip(map(Markup, best["chart"]), captions, strict=True)),
+        note(cells.fitted_note),
+        folded(
+            "Each cell's line",
+            table(fitted, headings, formats=_FORMATS, max_rows=100),
+            note("Cells overlap, so their stocks must never be added up."),
+        ),
+    ]
+
+
+def _spread_out(cells: pd.DataFrame, radius_m: float) -> pd.DataFrame:
+    """The best observed, passing over neighbours, which hold nearly the same tows."""
+    left = cells.sort_values("tows", ascending=False, kind="stable")
+    chosen: list[int] = []
+    while len(left) and len(chosen) < _GALLERY:
+        chosen.append(left.index[0])
+        left = left[np.hypot(*(left[axis] - left[axis].iloc[0] for axis in ("x_m", "y_m"))) > 0.6 * radius_m]
+    return cells.loc[chosen]
+
+
+def _names(cells: pd.DataFrame, projection: Projection, least: int) -> list[str]:
+    """Places rather than numbers, whose gaps would say where the withheld cells are."""
+    if least == 1:
+        return [f"Cell {cell}" for cell in cells["cell"]]
+    return [
+        f"{abs(lat):.3f}°{'S' if lat < 0 else 'N'}\u00a0{abs(lon):.3f}°{'W' if lon < 0 else 'E'}"
+        for lon, lat in zip(*projection.inverse(cells["x_m"], cells["y_m"]), strict=True)
+    ]
+
+
+def _active(cells: pd.DataFrame) -> pd.DataFrame:
+    """Without the cells that only steaming vessels crossed."""
+    return cells[(cells["vessels"] > 0) | (cells["tows"] + cells["zero_tows"] > 0)]
+
+
+def _figures(cells: pd.DataFrame, least: int) -> pd.DataFrame:
+    """Cells overlap, so sums are rounded: the difference between two neighbours is a sliver of ground."""
+    digits = 2 if least > 1 else 4
+    observed = (cells["tow_vessels"] >= least) | (least == 1)
+    frame = cells[["cell", "x_m", "y_m", "vessels", *(_CRITERIA if least == 1 else ())]].assign(
+        hours=rough(cells["effort_minutes"] / 60, digits)
+    )
+    fit = cells[[*_FIT, "intercept", "q"]].astype(float).where(observed, axis=0)
+    frame = frame.join(fit.assign(n0=rough(fit["n0"], digits), slope=-1000 * fit["q"]))
+
+    # A cell with few observed vessels must look like one with no tow, or the map would show where they towed.
+    known, failures = [], []
+    for criterion in CRITERIA:
+        failed, failure = ~cells[criterion.verdict], criterion.failure
+        if criterion.column == "tows" and least > 1:
+            failed, failure = failed | ~observed, _FEW_OR_WITHHELD
+        elif criterion.column.startswith("span"):
+            failed &= observed
+        known.append(failed.to_numpy(bool))
+        failures.append(failure)
+    frame["verdict"] = np.select(known, failures, _PASSED)
+    patterns, pattern = np.unique(np.column_stack(known), axis=0, return_inverse=True)
+    frame["failed"] = np.array(["; ".join(compress(failures, row)) or None for row in patterns], object)[
+        pattern
+    ]
+    return frame
+
+
+def _charts(frame: pd.DataFrame, declines: pd.DataFrame, least: int) -> pd.Series:
+    """Declines for as many cells as the file has room for, the best observed first."""
+    rows, room, charts = declines.groupby("cell").indices, _CHART_BYTES, {}
+    minutes, vessel = declines["effort_minutes"].to_numpy(float), declines["vessel"].to_numpy()
+    log_rate = np.log(declines["catch_per_minute"].to_numpy(float))
+    for cell in frame[frame["q"].notna()].sort_values("tows", ascending=False, kind="stable").itertuples():
+        x, y = minutes[rows[cell.cell]], log_rate[rows[cell.cell]]
+        end, spread = float(rough(x.max())), np.zeros(len(x))
+        if least > 1:
+            group = pooled_groups(x, vessel[rows[cell.cell]], least)
+            x, y, squares = (np.bincount(group, values) / np.bincount(group) for values in (x, y, y**2))
+            spread = np.sqrt(np.maximum(squares - y**2, 0))
+        line = (cell.intercept, cell.intercept - cell.q * end)
+        charts[cell.Index] = str(decline_chart(x / 60, y, spread, end / 60, line))
+        if (room := room - len(charts[cell.Index])) < 0:
+            break
+    return pd.Series(charts, dtype=object).reindex(frame.index, fill_value="")
+
+
+def _screening_note(every: pd.DataFrame, allowed: int, least: int) -> str:
+    fished, parts = len(_active(every)), []
+    if not fished:
+        return "There are no cells, because no fishing was found."
+    if allowed < fished:
+        parts.append(
+            f"Cells fished by fewer than {least} vessels are withheld: {rough_share(1 - allowed / fished)} "
+            "of them. Blank does not mean unfished."
+        )
+    if allowed > _MOST_CELLS:
+        parts.append(f"Only the {_MOST_CELLS:,} most fished cells are drawn; cells.gpkg has them all.")
+    return " ".join(parts)
+
+
+def _fitted_note(passed: int, frame: pd.DataFrame, least: int) -> str:
+    if not passed:
+        return "No cell passed screening, so none has a decline of its own. The screening layer shows why."
+    fitted = frame["efficiency"].notna()
+    parts = [f"{counted(passed, 'cell')} passed screening."]
+    if hidden := passed - int((frame["verdict"] == _PASSED).sum()):
+        share = rough_share(hidden / passed)
+        parts.append(f"Those with tows from fewer than {least} vessels are withheld: {share} of them.")
+    if (fitted & (frame["chart"] == "")).any():
+        parts.append(
+            f"To keep the file small, only the {(frame['chart'] != '').sum():,} best observed have a plot."
+        )
+    return " ".join(parts)

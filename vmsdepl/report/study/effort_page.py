@@ -1,0 +1,97 @@
+"""The page of ``vmsdepl effort``: where and when the fleet fished."""
+
+import numpy as np
+from markupsafe import Markup
+
+from vmsdepl.core.formatting import counted, number
+from vmsdepl.effort.bottom_time import FleetEffort
+from vmsdepl.report.colours import BLUE
+from vmsdepl.report.confidentiality import analyst_banner, rough, sharing_statement
+from vmsdepl.report.context import ReportContext
+from vmsdepl.report.figures import new_axes, plot
+from vmsdepl.report.maps.context_layers import add_context, new_map
+from vmsdepl.report.maps.layer_map import LayerMap
+from vmsdepl.report.page import note, render_page, section
+from vmsdepl.report.study.effort_layers import ShownEffort, add_effort, side_of_square
+from vmsdepl.report.study.fleet_sections import (
+    dates_fished,
+    fleet_is_withheld,
+    rerun_section,
+    rows_table,
+    safe_cautions,
+    speed_plot,
+)
+
+
+def effort_map(effort: FleetEffort, context: ReportContext) -> LayerMap:
+    """Bottom time by square and period, less what rests on too few vessels."""
+    layer_map = new_map(context, context.options.min_vessels)
+    add_effort(layer_map, effort.grid, context.options.min_vessels)
+    add_context(layer_map, context)
+    return layer_map
+
+
+def effort_page(effort: FleetEffort, context: ReportContext) -> str:
+    """The whole report, as one HTML file."""
+    least = context.options.min_vessels
+    public = not fleet_is_withheld(effort, least)
+    shown = ShownEffort.of(effort.grid, least) if effort.grid else None
+    return render_page(
+        context.options.title or "Fishing effort",
+        _answer(effort, shown, least),
+        section("Map", effort_map(effort, context), note(sharing_statement(least))),
+        section("Evidence", speed_plot(effort.activity), _period_plot(shown, least)) if public else None,
+        section("Data quality", rows_table({"Pings": effort.pings})) if public else None,
+        rerun_section(effort.settings, least),
+        subtitle=dates_fished(effort) if public else "",
+        key_figures=_key_figures(effort, shown, least) if public else None,
+        cautions=safe_cautions(
+            effort.warnings, effort.vessel_ids, effort.pings.files, least, keeps_figures=lambda _: public
+        ),
+        banner=analyst_banner(least),
+    )
+
+
+def _answer(effort: FleetEffort, shown: ShownEffort | None, least: int) -> str:
+    if shown is None:
+        return "No fishing was found in these tracks."
+    vessels = counted(effort.vessels, "vessel")
+    if least == 1:
+        return (
+            f"{vessels} had gear on the bottom for about {_hours(effort.bottom_minutes / 60, least)} hours."
+        )
+    if fleet_is_withheld(effort, least):
+        return f"Everything is withheld, because fewer than {least} vessels fished."
+    if shown.withheld == "all":
+        return f"{vessels} fished, but the whole map is withheld: no square had {least} or more of them."
+    rest = "" if shown.withheld == "none" else f"; {shown.withheld} of all their bottom time is withheld"
+    return f"{vessels} fished. The map shows about {_hours(shown.hours, least)} hours on the bottom{rest}."
+
+
+def _key_figures(effort: FleetEffort, shown: ShownEffort | None, least: int) -> dict[str, str]:
+    figures = {"Vessels fishing": f"{effort.vessels:,}", "Positions (pings) read": f"{effort.pings.read:,}"}
+    if shown and effort.grid and shown.hours:
+        area = np.isfinite(shown.season).sum() * effort.grid.pixels.area_km2
+        figures[f"Area of the {side_of_square(effort.grid)} squares shown"] = f"{number(area)} km²"
+    if effort.activity.mixture:
+        figures["Towing speed"] = f"{effort.activity.towing_speed_kn:.1f} kn"
+    return figures
+
+
+def _hours(hours: float, least: int) -> str:
+    return number(float(rough(hours, 3 if least == 1 else 2)))
+
+
+def _period_plot(shown: ShownEffort | None, least: int) -> Markup | None:
+    if shown is None or len(shown.periods) < 2:
+        return None
+    axes = new_axes("Bottom time (hours)", "")
+    hours = rough(np.array([np.nansum(frame) for frame in shown.periods.values()]), 3 if least == 1 else 2)
+    axes.barh(list(shown.periods), hours, color=BLUE)
+    axes.invert_yaxis()
+    axes.grid(False, axis="y")
+    axes.tick_params(axis="y", labelsize=10 if len(hours) <= 14 else 8)
+    withheld = (
+        "" if least == 1 else f" It leaves out what is withheld: {shown.withheld_by_period} of the total."
+    )
+    return plot(axes, f"Bottom time on the map of each period.{withheld}")

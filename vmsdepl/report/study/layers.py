@@ -1,0 +1,96 @@
+"""The map of the main job."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.efficiency.headline import Findings
+from vmsdepl.geo.raster import Raster
+from vmsdepl.report.colours import Scale
+from vmsdepl.report.confidentiality import rough_share
+from vmsdepl.report.context import ReportContext
+from vmsdepl.report.maps.context_layers import add_context, new_map
+from vmsdepl.report.maps.layer_map import LayerMap
+from vmsdepl.report.study.cell_layers import ShownCells, add_cells
+from vmsdepl.report.study.effort_layers import add_effort
+
+if TYPE_CHECKING:
+    from vmsdepl.planning.result import Plan
+
+
+def draw_study(
+    findings: Findings, cells: ShownCells, context: ReportContext, plan: "Plan | None"
+) -> LayerMap:
+    """Every layer, from the cells that the rest of a page also uses."""
+    least = context.options.min_vessels
+    layer_map = new_map(context, least)
+    add_effort(layer_map, findings.effort.grid, least)
+    add_cells(layer_map, cells, findings, exploitation=findings.density is None and not cells.fitted.empty)
+    if findings.density is not None:
+        _add_density(layer_map, findings.density, least)
+    if plan is not None:
+        _add_plan(layer_map, plan, least)
+    add_context(layer_map, context)
+    return layer_map
+
+
+def _add_plan(layer_map: LayerMap, plan: "Plan", least: int) -> None:
+    from vmsdepl.report.pages.plan import add_plan_layers
+
+    if (plan.disclosure.min_vessels or least) < least:
+        raise InputError(
+            f"the plan was made with min_vessels={plan.settings.min_vessels}, so it shows what this map "
+            "withholds",
+            f"Make the plan with min_vessels={least}",
+        )
+    add_plan_layers(layer_map, plan)
+
+
+def _add_density(layer_map: LayerMap, density: Raster, least: int) -> None:
+    allowed, estimated = density["vessels"] >= least, density["vessels"] > 0
+    initial, remaining, exploitation, error = (
+        np.where(allowed, density[band], np.nan)
+        for band in ("initial_per_km2", "remaining_per_km2", "exploitation", "remaining_se_per_km2")
+    )
+    note = "From the track model, on ground near logged tows."
+    if least > 1:
+        share = rough_share(1 - allowed.sum() / estimated.sum())
+        note += f" Ground towed by fewer than {least} observed vessels is withheld: {share} of it."
+    note += " Blank does not mean empty or unfished."
+    stock = Scale.shared([initial, remaining], "", palette="YlGn")
+    shared = "The two density layers share one scale. A catch unit is what the tow log counts or weighs."
+    layers = {
+        "Exploitation": (
+            100 * exploitation,
+            Scale.of(100 * exploitation, "Share of the stock caught (%)", palette="YlOrRd"),
+            "",
+        ),
+        "Initial density": (
+            initial,
+            replace(stock, label="Density before the fishing (catch units per km²)"),
+            shared,
+        ),
+        "Remaining density": (
+            remaining,
+            replace(stock, label="Density after the fishing (catch units per km²)"),
+            shared,
+        ),
+        "Density error": (
+            100 * error / remaining,
+            Scale.between(
+                [10, 20, 30, 50, 75], "Standard error of a square's density (%)", palette="Purples"
+            ),
+            "It takes the efficiency as exact.",
+        ),
+    }
+    for name, (values, scale, remark) in layers.items():
+        layer_map.add_raster(
+            name,
+            values,
+            transform=density.pixels.transform,
+            crs=density.crs,
+            scale=scale,
+            note=f"{remark} {note}".strip() if allowed.any() else note,
+        )

@@ -1,0 +1,100 @@
+"""How far the estimate moves with each assumption."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from vmsdepl.core.options import flag
+from vmsdepl.efficiency.headline import Findings
+from vmsdepl.report.colours import BLACK, BLUE
+from vmsdepl.report.figures import new_axes, plot
+from vmsdepl.report.page import Block, section, subsection, table
+
+METHOD_NAMES = {"track": "Track model", "cells": "Cell method"}
+PERCENTS = dict.fromkeys(("estimate", "lower", "upper"), ".1%")
+INTERVAL = {"estimate": "Efficiency", "lower": "95% from", "upper": "to"}
+
+
+def sensitivity_section(findings: Findings, least: int, *, headline: bool, cells: bool) -> Markup:
+    """``headline`` and ``cells`` say whether those two estimates may be shown."""
+    found = findings.sensitivity
+    in_use = findings.cell_fit.efficiency.estimate if cells else math.nan
+    error = found.effort_error
+    return section(
+        "Sensitivity",
+        subsection("Bottom time and tow speed", *_scaling(found.scaling)) if headline else None,
+        subsection(
+            "The cell method's choices",
+            _radius_plot(_allowed(found.radius, least), in_use),
+            _criteria_plot(_allowed(found.criteria, least), in_use),
+            "If the lengths of the fleet's tows vary at random as the logged ones do, the cell estimate "
+            f"stays between {error.lower:.1%} and {error.upper:.1%} in 95% of trials."
+            if cells and math.isfinite(error.estimate)
+            else None,
+        ),
+        subsection(
+            "Production correction", _production(_allowed(found.production, least)), found.production_note
+        )
+        if headline
+        else None,
+    )
+
+
+def _allowed(cases: pd.DataFrame, least: int) -> pd.DataFrame:
+    """Every case, without the figures of those that rest on too few vessels."""
+    hidden = (cases["tow_vessels"] < least) & cases["estimate"].notna()
+    return cases.assign(
+        **{name: cases[name].astype(float).mask(hidden) for name in PERCENTS}, withheld=hidden
+    )
+
+
+def _scaling(scaling: pd.DataFrame) -> list[Block]:
+    if scaling.empty:
+        return []
+    grid = scaling.pivot(index="bottom_time_factor", columns="tow_speed_kn", values="estimate")
+    grid.columns = [f"{speed:.2f} kn" for speed in grid.columns]
+    formats = dict.fromkeys(grid.columns, ".1%")
+    grid.insert(0, "Bottom time", ["as used" if np.isclose(f, 1) else f"{f - 1:+.0%}" for f in grid.index])
+    return [
+        "Efficiency is inversely proportional to both. The middle of the table is the estimate; "
+        "the rest is what it would be with other bottom times and tow speeds.",
+        table(grid, formats=formats),
+    ]
+
+
+def _radius_plot(cases: pd.DataFrame, in_use: float) -> Markup | None:
+    labels = [f"{radius:.2g} nm" for radius in cases["radius_nm"]]
+    return _cases_plot(cases, labels, in_use, "The cell estimate with other radii")
+
+
+def _criteria_plot(cases: pd.DataFrame, in_use: float) -> Markup | None:
+    labels = [f"{flag(case.setting)} {case.value:g}" for case in cases.itertuples()]
+    return _cases_plot(cases, labels, in_use, "The cell estimate with each criterion loosened and tightened")
+
+
+def _cases_plot(cases: pd.DataFrame, labels: list[str], in_use: float, subject: str) -> Markup | None:
+    if cases["estimate"].isna().all():
+        return None
+    axes, rows = new_axes("Efficiency (%)", ""), np.arange(len(cases))
+    axes.hlines(rows, 100 * cases["lower"], 100 * cases["upper"], color=BLUE, linewidth=1.2)
+    axes.plot(100 * cases["estimate"], rows, "o", color=BLUE, markersize=5)
+    dotted = ""
+    if math.isfinite(in_use):
+        axes.axvline(100 * in_use, color=BLACK, linewidth=1, linestyle=":")
+        dotted = " The dotted line is the estimate with the settings in use."
+    axes.set_yticks(rows, labels, fontsize=9)
+    axes.set_ylim(len(cases) - 0.5, -0.5)
+    axes.grid(False, axis="y")
+    for row, case in enumerate(cases.itertuples()):
+        count = "withheld" if case.withheld else f"{case.cells:,.0f} cell{'s' * (case.cells != 1)}"
+        axes.text(1.02, row, count, transform=axes.get_yaxis_transform(), va="center", fontsize=9)
+    return plot(axes, f"{subject}, with its 95% interval and the cells that pass.{dotted}")
+
+
+def _production(cases: pd.DataFrame) -> Markup | None:
+    if cases.empty:
+        return None
+    cases = cases.assign(method=cases["method"].map(METHOD_NAMES))
+    return table(cases, {"method": "Method", "corrected": "Corrected"} | INTERVAL, formats=PERCENTS)

@@ -1,1 +1,0 @@
-"""Where and when the fleet fished: projection, activity, effort and cell screening."""

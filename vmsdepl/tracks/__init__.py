@@ -1,0 +1,1 @@
+"""Step 1: clean each vessel's track, at any size."""

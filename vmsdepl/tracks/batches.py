@@ -1,0 +1,142 @@
+"""Batches of pings as named arrays, held in memory or on disk, and mapped over by any executor."""
+
+import os
+import tempfile
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+import numpy as np
+import scipy.linalg  # noqa: F401
+from threadpoolctl import ThreadpoolController
+
+from vmsdepl.core.parallel import as_executor
+
+Batch = dict[str, np.ndarray]
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+# Found once, here: looking for the libraries while another thread loads one can deadlock.
+_LINEAR_ALGEBRA = ThreadpoolController()
+_MAX_THREADS = 8  # each holds one batch, of a few hundred megabytes
+
+
+def select(batch: Batch, rows: np.ndarray | slice) -> Batch:
+    """The given rows of every column."""
+    if isinstance(rows, np.ndarray) and rows.dtype == bool:
+        if rows.all():
+            return dict(batch)
+        rows = np.flatnonzero(rows)
+    if isinstance(rows, slice):
+        return {name: column[rows] for name, column in batch.items()}
+    return {name: column.take(rows) for name, column in batch.items()}
+
+
+def in_order(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The stable order of whole numbers from zero up, and those numbers in that order.
+
+    Sorting each with its row number in its low bits is several times faster than ``argsort``.
+
+    >>> in_order(np.array([5, 2, 5, 0]))
+    (array([3, 1, 0, 2]), array([0, 2, 5, 5]))
+    """
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 63:
+        order = np.argsort(keys, kind="stable")
+        return order, keys[order]
+    packed = keys.astype(np.int64)
+    packed <<= bits
+    packed |= np.arange(len(keys))
+    packed.sort()
+    return packed & ((1 << bits) - 1), packed >> bits
+
+
+def join(batches: Sequence[Batch]) -> Batch:
+    """Batches with the same columns, end to end."""
+    if len(batches) == 1:
+        return dict(batches[0])
+    return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+
+
+def length(batch: Batch) -> int:
+    """The number of rows."""
+    return len(next(iter(batch.values())))
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A batch in memory, or where to find it in a file that holds its columns end to end."""
+
+    rows: int
+    batch: Batch | None = None
+    path: Path | None = None
+    layout: tuple[tuple[str, np.dtype, int], ...] = ()  # name, type and byte offset of each column
+
+    @classmethod
+    def of(cls, batch: Batch, folder: Path | None) -> Self:
+        """Keep ``batch`` in memory, or in a new file when a folder is given."""
+        if folder is None:
+            return cls(length(batch), batch)
+        path, layout = folder / uuid.uuid4().hex, []
+        with path.open("wb") as file:
+            for name, column in batch.items():
+                layout.append((name, column.dtype, file.tell()))
+                file.write(np.ascontiguousarray(column).data)
+        return cls(length(batch), path=path, layout=tuple(layout))
+
+    def cut(self, first: int, stop: int) -> Self:
+        """A range of rows, without reading them."""
+        if self.batch is not None:
+            return replace(self, rows=stop - first, batch=select(self.batch, slice(first, stop)))
+        layout = tuple((name, kind, offset + first * kind.itemsize) for name, kind, offset in self.layout)
+        return replace(self, rows=stop - first, layout=layout)
+
+    def load(self) -> Batch:
+        """The rows."""
+        if self.path is None:
+            return dict(self.batch or {})
+        return {
+            name: np.fromfile(self.path, kind, self.rows, offset=offset) for name, kind, offset in self.layout
+        }
+
+    def discard(self) -> None:
+        """Free the disk that it takes."""
+        if self.path is not None:
+            self.path.unlink(missing_ok=True)
+
+
+class Workspace:
+    """Where batches wait and who works on them. Its files go when nothing refers to it any more."""
+
+    def __init__(self, executor: Any = None, work_dir: str | Path | None = None) -> None:
+        self.executor: Executor | None = as_executor(executor)
+        self._parent = work_dir
+        self._folder: tempfile.TemporaryDirectory[str] | None = None
+
+    @property
+    def folder(self) -> Path | None:
+        """The folder for batches, or None while they stay in memory."""
+        return None if self._folder is None else Path(self._folder.name).resolve()
+
+    def spill(self) -> None:
+        """Keep batches on disk from now on."""
+        if self._folder is None:
+            Path(self._parent or ".").mkdir(parents=True, exist_ok=True)
+            self._folder = tempfile.TemporaryDirectory(prefix="vmsdepl-", dir=self._parent)
+
+    def map(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+        """Outcomes in the order of the items, so that sums do not depend on the executor."""
+        items = list(items)
+        if self.executor is not None:
+            yield from self.executor.map(work, items)
+        elif len(items) < 2:
+            yield from map(work, items)
+        else:
+            # These threads fill the cores, so the linear algebra must start none of its own.
+            with (
+                _LINEAR_ALGEBRA.limit(limits=1),
+                ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as threads,
+            ):
+                yield from threads.map(work, items)

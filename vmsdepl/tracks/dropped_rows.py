@@ -1,0 +1,90 @@
+"""The account of rows: each one read is kept, or dropped for a reason."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.tracks.batches import Batch, Stored, Workspace, select
+
+REPEAT = "repeat"
+JUMP = "impossible jump"
+STRAY = "stray position"
+GAP = "gap"
+STEAMING = "steaming"
+OUTSIDE_DATES = "outside the study dates"
+OUTSIDE_AREA = "outside the study area"
+IN_PORT = "in port"
+ON_LAND = "on land"
+
+
+@dataclass
+class Drops:
+    """Rows dropped from batches: for each reason, the ``file`` codes and ``row`` numbers."""
+
+    folder: Path | None = None
+    entries: list[tuple[str, Stored]] = field(default_factory=list)
+
+    def record(self, batch: Batch, rows: np.ndarray, reason: str) -> None:
+        """Record the rows where ``rows`` is true."""
+        if rows.any():
+            where = select({"file": batch["file"], "row": batch["row"]}, rows)
+            self.entries.append((reason, Stored.of(where, self.folder)))
+
+    def drop(self, batch: Batch, rows: np.ndarray, reason: str) -> Batch:
+        """Record them, and return the others."""
+        self.record(batch, rows, reason)
+        return select(batch, ~rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """What became of the rows of one input."""
+
+    read: int
+    files: tuple[str, ...] = ()
+    entries: tuple[tuple[str, Stored], ...] = field(default=(), repr=False)
+    workspace: Workspace | None = field(default=None, repr=False)  # keeps the entries' files alive
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        """Counts by reason, largest first."""
+        counts: Counter[str] = Counter()
+        for reason, stored in self.entries:
+            counts[reason] += stored.rows
+        return dict(sorted(counts.items(), key=lambda item: (-item[1], item[0])))
+
+    @property
+    def kept(self) -> int:
+        """Rows that the analysis used."""
+        return self.read - sum(self.dropped.values())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        return {"read": self.read, "kept": self.kept, "dropped": self.dropped}
+
+    def batches(self) -> Iterator[pd.DataFrame]:
+        """The dropped rows a piece at a time, since an archive has tens of millions."""
+        for reason, stored in self.entries:
+            where = stored.load()
+            order = np.lexsort((where["row"], where["file"])) if stored.path is None else slice(None)
+            yield pd.DataFrame(
+                {
+                    "file": pd.Categorical.from_codes(where["file"][order], self.files),
+                    "row": where["row"][order],
+                    "reason": pd.Categorical.from_codes(np.zeros(stored.rows, np.int8), [reason]),
+                }
+            )
+
+    def table(self) -> pd.DataFrame:
+        """Every dropped row: file, row and reason."""
+        pieces = list(self.batches()) or [pd.DataFrame(columns=["file", "row", "reason"])]
+        return (
+            pd.concat(pieces)
+            .astype({"file": str, "reason": str})
+            .sort_values(["file", "row"], ignore_index=True)
+        )

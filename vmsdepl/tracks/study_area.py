@@ -1,0 +1,120 @@
+"""The dates and ground that a study keeps to."""
+
+import math
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time
+from typing import Self
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from vmsdepl.core.settings import EffortSettings
+from vmsdepl.core.units import METRES_PER_NM
+from vmsdepl.geo.projection import chord_m, earth_centred
+from vmsdepl.tracks import dropped_rows as ledger
+from vmsdepl.tracks.batches import Batch
+from vmsdepl.tracks.dropped_rows import Drops
+
+DAY_S = 86_400
+_EDGE_STEP_M = 2_000.0
+
+
+def midnight(day: date) -> int:
+    """Seconds since 1970 at the start of a UTC day."""
+    return int(datetime.combine(day, time(), UTC).timestamp())
+
+
+def in_degrees(polygons: gpd.GeoDataFrame) -> gpd.GeoSeries:
+    """Polygons in longitude and latitude. One that crosses 180° runs on past it, not round the globe."""
+    shapes = polygons.geometry
+    if not polygons.crs.is_geographic:
+        shapes = shapes.segmentize(_EDGE_STEP_M / polygons.crs.axis_info[0].unit_conversion_factor)
+    return shapes.to_crs(4326).map(_unwrapped).make_valid()
+
+
+def _unwrapped(shape: shapely.Geometry) -> shapely.Geometry:
+    def crosses(part: shapely.Geometry) -> bool:
+        steps = np.abs(np.diff(shapely.get_coordinates(part)[:, 0]))
+        return bool(((steps > 180) & (steps < 360)).any())
+
+    if not any(map(crosses, shapely.get_parts(shape))):
+        return shape
+    return shapely.transform(shape, lambda xy: np.column_stack([xy[:, 0] % 360, xy[:, 1]]))
+
+
+def inside(shape: shapely.Geometry, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """Whether points lie in or on a shape from :func:`in_degrees`."""
+    west, south, east, north = shape.bounds
+    found = np.zeros(len(lon), bool)
+    shape = shapely.from_wkb(shape.wkb)  # a prepared geometry must not be shared between threads
+    shapely.prepare(shape)
+    for turn in (0, *([360] if east >= 180 else []), *([-360] if west <= -180 else [])):
+        near = np.flatnonzero((lat >= south) & (lat <= north) & (lon + turn >= west) & (lon + turn <= east))
+        found[near] |= shapely.intersects_xy(shape, lon[near] + turn, lat[near])
+    return found
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Times run from ``start`` up to but not including ``stop``, in seconds since 1970."""
+
+    start: float = -math.inf
+    stop: float = math.inf
+    area: shapely.Geometry | None = None
+    land: shapely.Geometry | None = None
+    ports: np.ndarray | None = None  # earth-centred
+    port_distance_m: float = 0.0
+
+    @classmethod
+    def of(
+        cls,
+        settings: EffortSettings,
+        area: gpd.GeoDataFrame | None = None,
+        land: gpd.GeoDataFrame | None = None,
+        ports: pd.DataFrame | None = None,
+    ) -> Self:
+        """From the settings' dates, and places in any CRS."""
+        return cls(
+            start=midnight(settings.start) if settings.start else -math.inf,
+            stop=midnight(settings.last_day) + DAY_S if settings.last_day else math.inf,
+            area=None if area is None else in_degrees(area).union_all(),
+            land=None if land is None else in_degrees(land).union_all(),
+            ports=None if ports is None else earth_centred(ports["lon"].to_numpy(), ports["lat"].to_numpy()),
+            port_distance_m=settings.port_distance,
+        )
+
+    def drop_distant(self, pings: Batch, settings: EffortSettings, drops: Drops) -> Batch:
+        """Drop, before sorting, the pings too far off to be the previous ping of any that is kept."""
+        margin_s = settings.max_gap_hours * 3600
+        if math.isfinite(self.start) or math.isfinite(self.stop):
+            early_or_late = (pings["time"] < self.start - margin_s) | (pings["time"] >= self.stop + margin_s)
+            pings = drops.drop(pings, early_or_late, ledger.OUTSIDE_DATES)
+        if self.area is None:
+            return pings
+        outline = earth_centred(*shapely.get_coordinates(self.area.envelope.segmentize(1)).T)
+        centre = outline.mean(axis=1, keepdims=True)
+        reach = chord_m(outline, centre).max() + settings.max_gap_hours * settings.max_speed * METRES_PER_NM
+        far = chord_m(earth_centred(pings["lon"], pings["lat"]), centre) > reach
+        return drops.drop(pings, far, ledger.OUTSIDE_AREA)
+
+    def drop_outside(self, rows: Batch, drops: Drops) -> Batch:
+        """Drop the rows whose ``time`` or whose ``lon`` and ``lat`` lie outside the study."""
+        rows = drops.drop(
+            rows, (rows["time"] < self.start) | (rows["time"] >= self.stop), ledger.OUTSIDE_DATES
+        )
+        if self.area is not None:
+            rows = drops.drop(rows, ~inside(self.area, rows["lon"], rows["lat"]), ledger.OUTSIDE_AREA)
+        return rows
+
+    def drop_ashore(self, pings: Batch, drops: Drops) -> Batch:
+        """Drop the pings near a port or on land."""
+        if self.ports is not None:
+            position = earth_centred(pings["lon"], pings["lat"]).T
+            distance, _ = KDTree(self.ports.T).query(position, distance_upper_bound=self.port_distance_m)
+            pings = drops.drop(pings, np.isfinite(distance), ledger.IN_PORT)
+        if self.land is not None:
+            pings = drops.drop(pings, inside(self.land, pings["lon"], pings["lat"]), ledger.ON_LAND)
+        return pings

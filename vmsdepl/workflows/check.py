@@ -1,0 +1,197 @@
+"""How files would be read, found out without estimating anything."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.catches.crosschecks import check_speeds, cross_check
+from vmsdepl.catches.log import place_tows
+from vmsdepl.core.errors import InputError
+from vmsdepl.io.readers import identify as kinds
+from vmsdepl.io.readers.assessment_tables import read_assessment_table
+from vmsdepl.io.readers.catch_series import read_limited_records, read_series
+from vmsdepl.io.readers.pings import iter_pings
+from vmsdepl.io.readers.polygons import read_polygons
+from vmsdepl.io.readers.ports import read_ports
+from vmsdepl.io.readers.survey import read_strata, read_survey
+from vmsdepl.io.readers.tows import load_tows
+from vmsdepl.io.readers.vessels import load_vessels
+from vmsdepl.io.records import Records
+from vmsdepl.io.sources import list_files, short_names
+from vmsdepl.tracks.batches import Workspace, join
+from vmsdepl.tracks.fleet_tracks import clean_fleet
+from vmsdepl.tracks.study_area import Bounds, in_degrees
+from vmsdepl.workflows.analyse import Job
+from vmsdepl.workflows.run_config import Recipe
+
+_OTHER_READERS: dict[str, Callable[[Path], Any]] = {
+    "survey, for expand": read_survey,
+    "survey counts, for index": partial(read_assessment_table, name="survey"),
+    "strata, for expand": read_strata,
+    "depletion series, for deplete": read_series,
+    "limited catch records, for deplete": read_limited_records,
+    "positions, as for --ports": read_ports,
+}
+
+
+@dataclass
+class Finding:
+    """What some files of one kind hold. ``error`` is the refusal that a command would give."""
+
+    kind: str
+    files: list[str]
+    layout: str = ""
+    columns: dict[str, dict[str, str]] = field(
+        default_factory=dict
+    )  # each field's header, and how it is read
+    rows: dict[str, Any] = field(default_factory=dict)
+    vessels: int | None = None
+    extent: dict[str, Any] = field(default_factory=dict)
+    median_minutes: float | None = None  # between pings, or of a tow
+    warnings: list[str] = field(default_factory=list)
+    error: str | None = None
+
+    def take(self, records: Records) -> Records:
+        """Note how a table, or one more batch of it, was read."""
+        layouts = [*self.layout.split("; "), records.layout]
+        self.layout = "; ".join(dict.fromkeys(filter(None, layouts)))
+        for name, header in records.columns.items():
+            self.columns[name] = {"header": header, "read_as": records.readings.get(name, "")}
+        self.warnings += [note for note in records.notes if note not in self.warnings]
+        return records
+
+    def cover(self, lon: pd.Series, lat: pd.Series, time: pd.Series | None = None) -> None:
+        """Widen the extent. Longitudes are kept within half a turn of the first, so that it can cross 180°."""
+        if lon.empty:
+            return
+        origin = self.extent.get("west", lon.iloc[0])
+        ranges = {("west", "east"): lon - 360 * np.round((lon - origin) / 360), ("south", "north"): lat}
+        for (low, high), values in (ranges if time is None else {**ranges, ("first", "last"): time}).items():
+            self.extent[low] = min(values.min(), self.extent.get(low, values.min()))
+            self.extent[high] = max(values.max(), self.extent.get(high, values.max()))
+
+    @contextmanager
+    def refusals(self) -> Iterator[None]:
+        """Keep a refusal, so that the other files are still looked at."""
+        try:
+            yield
+        except InputError as error:
+            self.error = self.error or str(error)
+
+
+def inspect_files(
+    sources: Sequence[str | Path], recipe: Recipe, progress: Callable[[str], None]
+) -> tuple[list[Finding], Recipe]:
+    """A finding for the pings, the tows and each other file; and the recipe with those files as its inputs."""
+    files, findings = list_files(sources), []
+    names = dict(zip(files, short_names(files), strict=True))
+    sorted_files: dict[str, list[Path]] = defaultdict(list)
+    for path in files:
+        finding = Finding("not recognised", [names[path]])
+        with finding.refusals():
+            kind = kinds.kind_of(path, recipe.pings, recipe.tows)
+            sorted_files[kind].append(path)
+            if kind in (kinds.PINGS, kinds.TOWS):
+                continue
+            _inspect_other(path, kind, recipe, finding)
+        findings.append(finding)
+    inputs = {"pings": sorted_files[kinds.PINGS], "tows": sorted_files[kinds.TOWS]}
+    pings, tows = (
+        Finding(kind, [names[path] for path in sorted_files[kind]]) for kind in (kinds.PINGS, kinds.TOWS)
+    )
+    area = read_polygons(recipe.settings.boundary) if recipe.settings.boundary else None
+    log = None
+    with tows.refusals():
+        log = (
+            _inspect_tows(inputs["tows"], recipe, Bounds.of(recipe.settings, area), tows)
+            if tows.files
+            else None
+        )
+    with pings.refusals():
+        if pings.files:
+            _inspect_pings(inputs["pings"], recipe, log, pings, tows, progress)
+    if len(sorted_files[kinds.VESSELS]) == 1:
+        recipe = replace(recipe, settings=recipe.settings.replace(vessels=sorted_files[kinds.VESSELS][0]))
+    return [finding for finding in (pings, tows, *findings) if finding.files], replace(recipe, inputs=inputs)
+
+
+def _inspect_tows(files: list[Path], recipe: Recipe, bounds: Bounds, finding: Finding) -> pd.DataFrame:
+    records = finding.take(load_tows(files, recipe.tows))
+    log = records.frame
+    for end in ("start", "end"):
+        finding.cover(log[f"{end}_lon"], log[f"{end}_lat"], log[f"{end}_time"])
+    finding.vessels, finding.median_minutes = log["vessel_id"].nunique(), log["duration_min"].median()
+    finding.rows = place_tows(records, bounds).ledger.to_dict()
+    return log
+
+
+def _inspect_pings(
+    files: list[Path],
+    recipe: Recipe,
+    log: pd.DataFrame | None,
+    finding: Finding,
+    tows: Finding,
+    progress: Callable[[str], None],
+) -> None:
+    """Once for the tracks as they are, and once more for what the settings would keep of them."""
+
+    def watched(batches: Iterable[Records]) -> Iterator[Records]:
+        for records in map(finding.take, batches):
+            finding.cover(records.frame["lon"], records.frame["lat"], records.frame["time"])
+            yield records
+
+    stream = watched(iter_pings(files, recipe.pings))
+    fleet = clean_fleet(stream, recipe.settings, Bounds(), Workspace(), log, progress)
+    intervals = pd.Series(fleet.sample["interval_min"])
+    finding.vessels, finding.median_minutes = len(fleet.vessels), float(intervals[intervals > 0].median())
+    finding.rows = fleet.ledger.to_dict()
+    if fleet.averaged_speeds:
+        finding.warnings.append("Speeds are taken as averages since the previous ping, not as readings.")
+    with tows.refusals():
+        if log is not None:
+            tows.warnings += cross_check(fleet.frame(join([fleet.observed, fleet.sample])), log)
+    finding.warnings += check_speeds(fleet.frame(fleet.sample))
+    effort = Job.of(recipe, {}, progress=progress).map_effort(files)
+    finding.rows = effort.pings.to_dict()
+    said = effort.warnings if log is None else fleet.notes  # with a tow log, a run judges towing by it
+    finding.warnings = list(dict.fromkeys([*finding.warnings, *said]))
+
+
+def _inspect_other(path: Path, kind: str, recipe: Recipe, finding: Finding) -> None:
+    table: Any
+    if kind == kinds.POLYGONS:
+        finding.kind, table = kind, read_polygons(path)
+        finding.layout = table.crs.name
+        corners = in_degrees(table).get_coordinates()
+        finding.cover(corners["x"], corners["y"])
+    elif kind == kinds.VESSELS:
+        finding.kind = kind
+        table = load_vessels(path)
+    else:
+        finding.kind, table = _first_that_reads(path, recipe)
+    if isinstance(table, Records):
+        finding.rows = finding.take(table).counts()
+    else:
+        finding.rows = {"read": len(table), "kept": len(table), "dropped": {}}
+
+
+def _first_that_reads(path: Path, recipe: Recipe) -> tuple[str, Any]:
+    for kind, reader in _OTHER_READERS.items():
+        try:
+            return kind, reader(path)
+        except InputError as error:
+            if (
+                error.column is not None and "no column" not in error.problem
+            ):  # its columns fit; a value does not
+                raise
+    next(iter_pings(path, recipe.pings))  # its refusal lists the columns, and says how to name them
+    raise InputError(
+        "is not a table that a command reads", "Compare its header with the manual's", file=path.name
+    )

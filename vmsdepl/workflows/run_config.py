@@ -1,0 +1,125 @@
+"""Everything that decides a study, as ``settings.toml`` holds it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.options import unknown_setting
+from vmsdepl.core.settings import Settings
+from vmsdepl.io.config import config_text, read_config
+from vmsdepl.io.options import PingReadOptions, TowReadOptions
+from vmsdepl.report.options import ReportOptions
+
+NOT_A_FILE = "(given as a frame)"  # stands where a path would, so that a rerun stops and asks for the file
+_TABLES = ("inputs", "pings", "tows")
+_PATH_SETTINGS = ("boundary", "land", "ports", "vessels", "regions", "outline", "depth")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """``inputs`` lists the files of ``pings`` and of ``tows``; the fields of those names say how to read them.
+
+    ``sources`` also has the files that frames were read from. Those may have been edited since, so they are
+    hashed but never rerun. Relative paths start at ``folder``.
+    """
+
+    settings: Settings = field(default_factory=Settings)
+    report: ReportOptions = field(default_factory=ReportOptions)
+    pings: PingReadOptions = field(default_factory=PingReadOptions)
+    tows: TowReadOptions = field(default_factory=TowReadOptions)
+    inputs: Mapping[str, Sequence[Path]] = field(default_factory=dict)
+    sources: Mapping[str, Sequence[Path]] = field(default_factory=dict)
+    folder: Path = field(default_factory=Path.cwd)
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> Self:
+        """From the keys and tables of a settings file."""
+        for name in _TABLES:
+            if not isinstance(values.get(name, {}), Mapping):
+                raise InputError(f"{name} must be a table", f"Put its keys under [{name}]")
+        flat = {name: value for name, value in values.items() if name not in _TABLES}
+        _refuse_unknown(flat)
+        report = {name: flat.pop(name) for name in ReportOptions.model_fields if name in flat}
+        return cls(
+            Settings(**flat),
+            ReportOptions(**report),
+            PingReadOptions(**values.get("pings", {})),
+            TowReadOptions(**values.get("tows", {})),
+            {
+                name: [Path(str(file)) for file in _listed(files)]
+                for name, files in values.get("inputs", {}).items()
+            },
+        )
+
+    @classmethod
+    def read(cls, path: str | Path | None) -> Self:
+        """From a settings file, whose relative paths start at its own folder. With no file, the defaults."""
+        if path is None:
+            return cls()
+        values = read_config(path)
+        try:
+            return cls.of(_anchored(values, Path(path).parent))
+        except InputError as error:
+            raise InputError(error.problem, error.remedy, file=path) from None
+
+    def changed(self, keywords: Mapping[str, Any]) -> Self:
+        """With settings named as their flags are: ``pings_time_zone`` is ``time_zone`` under ``[pings]``."""
+        values = self.values()
+        for name, value in keywords.items():
+            table, _, key = name.partition("_")
+            if table in ("pings", "tows") and key:
+                values[table] = {**values.get(table, {}), key: value}
+            else:
+                values[name] = value
+        return self.of(values)
+
+    def having_read(self, **read: tuple[Any, Sequence[Path]]) -> Self:
+        """With what was given for each input, and the files that it came from."""
+        sources = {name: [file.absolute() for file in files] for name, (_, files) in read.items()}
+        inputs = {name: sources[name] for name, (given, _) in read.items() if not hasattr(given, "columns")}
+        return replace(self, inputs=inputs, sources=sources)
+
+    def values(self) -> dict[str, Any]:
+        """What :meth:`of` takes."""
+        tables = {
+            "inputs": {name: [str(file) for file in files] for name, files in self.inputs.items() if files},
+            "pings": self.pings.model_dump(mode="json", exclude_defaults=True),
+            "tows": self.tows.model_dump(mode="json", exclude_defaults=True),
+        }
+        return (
+            self.settings.to_dict()
+            | self.report.to_dict()
+            | {name: keys for name, keys in tables.items() if keys}
+        )
+
+    def text(self) -> str:
+        """A settings file that reruns the study from any folder."""
+        return config_text(_anchored(self.values(), self.folder))
+
+
+def _refuse_unknown(names: Iterable[str]) -> None:
+    known = [*Settings.model_fields, *ReportOptions.model_fields]
+    for name in names:
+        if name in TowReadOptions.model_fields or name in PingReadOptions.model_fields:
+            remedy = "Put it under [pings] or [tows]; as a keyword, start its name with pings_ or tows_"
+            raise InputError(f"the setting {name} must say which input it is for", remedy)
+        if name not in known:
+            raise unknown_setting(name, known)
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    def anchor(value: Any) -> Any:
+        if isinstance(value, list):
+            return [anchor(item) for item in value]
+        return str(folder / value) if isinstance(value, str) and value != NOT_A_FILE else value
+
+    anchored = {name: anchor(value) if name in _PATH_SETTINGS else value for name, value in values.items()}
+    if isinstance(values.get("inputs"), Mapping):
+        anchored["inputs"] = {name: anchor(files) for name, files in values["inputs"].items()}
+    return anchored
