@@ -6,6 +6,7 @@ import shapely
 import vmsdepl
 from tests.fleets import START, track
 from vmsdepl.efficiency.track_model.swept_area_ratio import at_points
+from vmsdepl.geo.projection import Projection
 
 TRUE = 0.45
 
@@ -28,7 +29,7 @@ def test_the_density_maps_match_the_beds(opening, study, band):
     truth, found = opening.density, study.density
     mapped = found["vessels"] >= 3
     lon, lat = study.effort.projection.inverse(*(axis[mapped] for axis in found.pixels.centres()))
-    x, y = vmsdepl.spatial.projection.Projection(-66.95, 41.25).forward(lon, lat)
+    x, y = Projection(-66.95, 41.25).forward(lon, lat)
     true = at_points(truth[band], truth.pixels, x, y)
     assert found[band][mapped].mean() == pytest.approx(true.mean(), rel=0.1)
     assert np.corrcoef(found[band][mapped], true)[0, 1] > (0.85 if band == "initial_per_km2" else 0.2)
