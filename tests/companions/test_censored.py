@@ -1,6 +1,7 @@
 import json
 import math
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from scipy import optimize, stats
 from vmsdepl.companions.depletion.fit import deplete
 from vmsdepl.core.errors import InputError
 from vmsdepl.simulation.limited_seasons import censoring_study, simulate_limited_season
+
+DATA = Path(__file__).parent / "data"  # simulated inputs, and what R 4.2.2 gives for them (survival 3.5-3)
 
 
 def censored(data, **settings):
@@ -138,9 +141,9 @@ def test_the_study_shows_the_bias_and_does_not_depend_on_the_executor():
     assert (bias["ols"] > 20).all()
 
 
-def test_matches_survreg(shared):
-    for case in json.loads((shared / "reference/tobit_expected.json").read_text()).values():
-        result, peer = censored(pd.read_csv(shared / "reference" / case["input"])), case["survreg"]
+def test_matches_survreg():
+    for case in json.loads((DATA / "tobit_expected.json").read_text()).values():
+        result, peer = censored(pd.read_csv(DATA / case["input"])), case["survreg"]
         known = result.statistics
         found = known["intercept"], result.q.estimate, known["sigma"], known["log_likelihood"]
         assert found == approx([peer[key] for key in ("intercept", "q", "sigma", "logLik")], rel=1e-6)

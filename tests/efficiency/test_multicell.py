@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,8 @@ from scipy import stats
 import vmsdepl
 from vmsdepl.core.units import Length, swept_km2_per_minute
 from vmsdepl.efficiency.cell_method.fit import efficiency_per_q
+
+DATA = Path(__file__).parent / "data"  # simulated inputs, and what R 4.2.2 gives for them (lm, anova)
 
 # Gedamke et al. (2004), Table 2: q × 1e5 and efficiency in percent; the last five are production-corrected.
 SLOPES = [1, 1.1, 0.97, 1.09, 1.03, 1.14, 2.3, 1.6, 1.54, 1.51, 1.67, 2.04, 1.68, 1.63, 1.61, 1.74, 2.09]
@@ -20,9 +23,9 @@ def test_the_papers_seventeen_efficiencies_follow_from_its_slopes():
 
 
 @pytest.mark.parametrize("name", ["small3", "hetero6", "common12"])
-def test_it_matches_r(shared, name):
-    r = json.loads((shared / "reference/multicell_expected.json").read_text())[name]
-    fit = vmsdepl.fit_multicell(pd.read_csv(shared / "reference" / r["input"]))
+def test_it_matches_r(name):
+    r = json.loads((DATA / "multicell_expected.json").read_text())[name]
+    fit = vmsdepl.fit_multicell(pd.read_csv(DATA / r["input"]))
     ols, test = fit.q_least_squares, r["homogeneity"]
     ours = [fit.q.estimate, fit.q.se, ols.se, ols.lower, ols.upper, fit.sigma, fit.log_likelihood]
     theirs = [r["q"], r["q_se_ml"], r["q_se_ols"], *r["q_ci95_t"], r["sigma_ml"], r["logLik"]]
