@@ -76,6 +76,15 @@ def test_the_interval_is_the_jackknife_over_trips():
     )
 
 
+def test_doubt_in_bottom_time_adds_variance_and_degrees_of_freedom():
+    """A known variance as large as the sampling one gives four times its 5 degrees of freedom (Satterthwaite)."""
+    cells = one_cell(4, 1.5e-5, 100_000, noise=0.3)
+    plain = fit_cells(cells, Settings(), SWEPT).efficiency
+    found = fit_cells(cells, Settings(), SWEPT, effort_cv=plain.se / plain.estimate).efficiency
+    assert found.se == pytest.approx(np.sqrt(2) * plain.se)
+    assert found.upper - found.estimate == pytest.approx(stats.t.ppf(0.975, 20) * found.se)
+
+
 def test_one_trip_gives_no_interval():
     fit = fit_cells(one_cell(4, 1.5e-5, 100_000, noise=0.3, trips=1), Settings(), SWEPT)
     assert np.isnan(fit.efficiency.lower)

@@ -94,6 +94,16 @@ def test_logged_tows_correct_deck_time_spent_at_towing_speed(opening):
     assert any("scaled to match" in text for text in study.warnings)
 
 
+def test_a_fleet_that_tows_faster_than_the_observed_vessels_keeps_its_own_speed(opening):
+    observed = opening.pings["vessel_id"].isin(opening.tows["vessel_id"])
+    pings = opening.pings.assign(speed=opening.pings["speed"] * np.where(observed, 1, 1.06))
+    study = vmsdepl.analyse(
+        pings, opening.tows.assign(catch=0), gear_width="30ft"
+    )  # no catch, so no slow fit
+    assert study.to_dict()["tow_speed_kn"] == pytest.approx(5, rel=0.02)
+    assert study.to_dict()["fleet_speed_kn"] == pytest.approx(5 * (1.06 - 0.06 * observed.mean()), rel=0.02)
+
+
 def test_icelandic_towing_time(shared):
     pings = pd.read_csv(shared / "data/tracks/iceland_pings.csv").drop(columns="behaviour")
     effort = vmsdepl.map_effort(pings)
