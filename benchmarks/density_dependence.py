@@ -14,9 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from vmsdepl.companions.density_dependence.acoustic import fit_acoustic_trawl
-from vmsdepl.companions.density_dependence.correction import correct
-from vmsdepl.companions.density_dependence.curve import fit_efficiency_curve
+from vmsdepl import correct, fit_acoustic_trawl, fit_efficiency_curve
 from vmsdepl.core.parallel import connect
 from vmsdepl.simulation.acoustic_tows import TRUTH, simulate_acoustic_tows
 

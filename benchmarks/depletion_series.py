@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from vmsdepl.companions.depletion.fit import deplete
+from vmsdepl import deplete
 from vmsdepl.core.parallel import connect
 from vmsdepl.simulation.limited_seasons import simulate_limited_season
 

@@ -11,7 +11,7 @@ import argparse
 import numpy as np
 import pandas as pd
 
-from vmsdepl.companions.removals.pooling import pool_removals
+from vmsdepl import pool_removals
 from vmsdepl.core.parallel import connect
 
 PLOTS, PASSES = 30, 6

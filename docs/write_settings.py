@@ -1,6 +1,5 @@
 """Writes settings.md from the commands' own flags: python docs/write_settings.py"""
 
-import argparse
 from pathlib import Path
 
 from vmsdepl.cli.main import COMMANDS, build_parser
@@ -13,9 +12,11 @@ INTRODUCTION = """\
 A setting has one name. `--gear-width 30ft` on the command line is `gear_width = "30ft"` in a TOML file given
 with `--config`, and `gear_width="30ft"` in Python. Flags override the file, and paths in the file start at its
 own folder. Settings for reading one input carry its name as a prefix: `--pings-time-zone` is `time_zone` under
-`[pings]` in the file, and `pings_time_zone` in `analyse`. The other functions take those settings as
-`read_options=vmsdepl.ReadOptions(decimal="comma")`. `vmsdepl check FILE` prints a file to start from, and
-a result folder's `settings.toml` reruns it.
+`[pings]` in the file, and `pings_time_zone` in `analyse`. Every function that reads a frame or a file takes
+them so: `deplete("series.csv", decimal="comma")`. `read_options=vmsdepl.ReadOptions(...)` gives several as one
+object. A share may be a fraction or a percentage: `0.25` or `25%`. `vmsdepl check FILE` prints a file to start
+from, and a result folder's `settings.toml` reruns it. `--help` shows a command's common flags and `--help-all`
+every one.
 
 Results go to standard output; progress and warnings go to standard error. The exit status is 0 when done, 2 for
 bad input or usage, and 3 when the input was read but no estimate is possible. Diagnostics are then still written.
@@ -29,7 +30,7 @@ def groups(command):
     for group in parser._action_groups:
         title = "input and output" if group in (parser._positionals, parser._optionals) else group.title
         for action in group._group_actions:
-            if not isinstance(action, argparse._HelpAction):
+            if "--help" not in action.option_strings and "--help-all" not in action.option_strings:
                 rows.setdefault(title, []).append(row(action))
     return rows
 

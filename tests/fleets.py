@@ -32,7 +32,7 @@ def effort_points(*batches):
         n = len(batch["x"])
         defaults = {
             "vessel": np.zeros(n, np.int32),
-            "evident": np.ones(n, bool),
+            "towing": np.ones(n, bool),
             "sign": np.resize([1, -1], n),
         }
         parts.append(Stored.of(defaults | {name: np.asarray(values) for name, values in batch.items()}, None))

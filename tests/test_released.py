@@ -14,8 +14,13 @@ import vmsdepl
 from vmsdepl.cli.main import COMMANDS, build_parser
 
 RELEASED = Path(__file__).parent / "released"
-NAMES = json.loads((RELEASED / "names.json").read_text())
+LISTS = [json.loads(file.read_text()) for file in sorted(RELEASED.glob("names*.json"))]
 FORMATS = sorted(RELEASED.glob("format-*"))
+
+
+def listed(kind):
+    """Each release's entries of one kind."""
+    return [entry for names in LISTS for entry in names.get(kind, {}).items()]
 
 
 def keys(value, path=""):
@@ -28,15 +33,16 @@ def keys(value, path=""):
 
 
 def test_no_public_name_comes_or_goes_unnoticed():
-    assert vmsdepl.__all__ == sorted([*NAMES["functions"], *NAMES["classes"]])
-    assert all(inspect.isclass(getattr(vmsdepl, name)) for name in NAMES["classes"])
-    assert set(COMMANDS) == set(NAMES["commands"])
+    classes = [name for names in LISTS for name in names.get("classes", [])]
+    assert vmsdepl.__all__ == sorted({*dict(listed("functions")), *classes})
+    assert all(inspect.isclass(getattr(vmsdepl, name)) for name in classes)
+    assert set(COMMANDS) == set(dict(listed("commands")))
 
 
-@pytest.mark.parametrize("name", NAMES["functions"])
-def test_released_calls_still_bind(name):
+@pytest.mark.parametrize(("name", "arguments"), listed("functions"))
+def test_released_calls_still_bind(name, arguments):
     """Each is listed as its required arguments, its other positional ones, and its keywords."""
-    required, optional, keywords = (part.split() for part in NAMES["functions"][name].split("|"))
+    required, optional, keywords = (part.split() for part in arguments.split("|"))
     signature = inspect.signature(getattr(vmsdepl, name))
     assert list(signature.bind(**dict.fromkeys(required)).arguments) == required
     positional = [one.name for one in signature.parameters.values() if one.kind is one.POSITIONAL_OR_KEYWORD]
@@ -46,15 +52,15 @@ def test_released_calls_still_bind(name):
     assert set(keywords) <= set(signature.parameters)
 
 
-@pytest.mark.parametrize("command", NAMES["commands"])
-def test_released_flags_remain(command, capsys):
+@pytest.mark.parametrize(("command", "flags"), listed("commands"))
+def test_released_flags_remain(command, flags, capsys):
     with pytest.raises(SystemExit):
-        build_parser(command).parse_args([command, "--help"])
-    assert set(NAMES["commands"][command].split()) <= set(capsys.readouterr().out.replace(",", " ").split())
+        build_parser(command).parse_args([command, "--help-all"])
+    assert set(flags.split()) <= set(capsys.readouterr().out.replace(",", " ").split())
 
 
 def test_a_study_keeps_its_attributes(study):
-    assert set(NAMES["study"].split()) <= set(dir(study))
+    assert {name for names in LISTS for name in names.get("study", "").split()} <= set(dir(study))
 
 
 @pytest.fixture(params=FORMATS, ids=lambda folder: folder.name)

@@ -67,7 +67,7 @@ def test_a_single_position_may_be_the_tows_end():
 @pytest.mark.parametrize(
     ("move", "problem"),
     [
-        (lambda lon, lat: (-lon, lat), "tow log has lost the west sign.*--tows-hemisphere west"),
+        (lambda lon, lat: (-lon, lat), "tow log has lost the west sign.*tows_hemisphere=.west"),
         (lambda lon, lat: (lat, lon), "swapped"),
         (lambda lon, lat: (lat, -lon), "swapped.*sign"),
         (lambda lon, lat: (lon, lat + 5), "do not overlap: the tows lie near 4[56]"),
@@ -79,14 +79,14 @@ def test_tows_in_the_wrong_place(move, problem):
 
 
 def test_the_tracks_may_be_what_lost_the_sign():
-    with pytest.raises(InputError, match="--pings-hemisphere west"):
+    with pytest.raises(InputError, match=r"pings_hemisphere=.west"):
         cross_check(PINGS.assign(lon=-PINGS["lon"]), TOWS)
 
 
 def test_a_lost_sign_near_greenwich_among_other_pings():
     pings, tows = fleet(lon=-0.8)
     pings = pd.concat([pings, pings.assign(lon=-pings["lon"], vessel_id="others")])
-    with pytest.raises(InputError, match=r"west sign.*--tows-hemisphere west"):
+    with pytest.raises(InputError, match=r"west sign.*tows_hemisphere=.west"):
         cross_check(pings, moved(tows, lambda lon, lat: (-lon, lat)))
 
 
@@ -101,7 +101,7 @@ def test_tows_at_another_time():
     ("hours", "zone"), [(-4, "UTC-4"), (1, r"UTC\+1"), (5.5, r"UTC\+5:30"), (-12, "UTC-12")]
 )
 def test_a_log_in_local_time(hours, zone):
-    with pytest.raises(InputError, match=rf"clock is {abs(hours)} hour.*--tows-time-zone {zone}\)"):
+    with pytest.raises(InputError, match=rf"clock is {abs(hours)} hour.*tows_time_zone=.{zone}.\)"):
         cross_check(PINGS, later(TOWS, hours))
 
 
@@ -137,13 +137,13 @@ def test_minutes_taken_for_decimals():
         return np.trunc(degrees) + 0.6 * (degrees - np.trunc(degrees))
 
     pings, tows = fleet(lon=-67.6)
-    with pytest.raises(InputError, match=r"--tows-coordinates dd\.mm"):
+    with pytest.raises(InputError, match=r"tows_coordinates=.dd\.mm"):
         cross_check(pings, moved(tows, lambda lon, lat: (written(lon), written(lat))))
 
 
 @pytest.mark.parametrize(("unit", "factor"), [("m/s", 1852 / 3600), ("km/h", 1.852), ("tenths", 10)])
 def test_speeds_in_another_unit(unit, factor):
-    with pytest.raises(InputError, match=f"--pings-units speed={unit}"):
+    with pytest.raises(InputError, match=f"pings_units=..speed.: .{unit}"):
         check_speeds(PINGS.assign(speed_kn=PINGS["speed_kn"] * factor))
 
 

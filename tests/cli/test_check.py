@@ -6,7 +6,7 @@ import tomllib
 import pytest
 
 from tests.io.files import TOW_HEADER, write
-from vmsdepl.workflows.run_config import Recipe
+from vmsdepl.workflows.run_config import RunConfig
 
 # Five pings an hour apart at about 3 kn, then a repeat and a row with no time.
 PINGS = "Boat;Time;X_POS;Lat;Speed\n" + "".join(
@@ -49,8 +49,8 @@ def test_what_it_says(cli, files):
 
 def test_its_output_is_a_settings_file_that_runs(cli, files, tmp_path):
     settings = write(tmp_path, cli("check", *files, *FLAGS).out, "elsewhere/settings.toml")
-    recipe = Recipe.read(settings)
-    assert (recipe.inputs, recipe.pings.columns) == (
+    run_config = RunConfig.read(settings)
+    assert (run_config.inputs, run_config.pings.columns) == (
         {"pings": [files[1]], "tows": [files[0]]},
         {"lon": "X_POS"},
     )

@@ -174,8 +174,12 @@ def test_python_writes_the_commands_folder_and_its_settings_repeat_it(cli, tmp_p
         "plan survey.csv --strata strata.gpkg --efficiency 0.5 --config python/settings.toml --out command"
     )
     assert cli(*words.split()).status == 0
-    for name in ("report.html", "summary.json", "plan.csv", "dropped.csv"):
+    for name in ("report.html", "plan.csv", "dropped.csv"):
         assert (tmp_path / "python" / name).read_bytes() == (tmp_path / "command" / name).read_bytes()
+    python, command = (vmsdepl.load(folder) for folder in ("python", "command"))
+    in_callers_terms = {"warnings": None, "cautions": None}
+    assert python.to_dict() | in_callers_terms == command.to_dict() | in_callers_terms
+    assert python.warnings == command.warnings
     assert '"name":"park"' in (tmp_path / "python/report.html").read_text("utf-8")
     assert len(pd.read_csv("python/dropped.csv")) == 10  # the row of tows at 19 km north
     assert set(gpd.read_file("python/plan.gpkg", layer="cells").unit) == {"animals"}

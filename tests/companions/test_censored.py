@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 from scipy import optimize, stats
 
-from vmsdepl.companions.depletion.fit import deplete
+from vmsdepl import deplete
 from vmsdepl.core.errors import InputError
 from vmsdepl.simulation.limited_seasons import censoring_study, simulate_limited_season
 
@@ -91,7 +91,7 @@ def test_seasons_that_cross_the_new_year_are_fitted_apart():
     result = censored(both, limit=12, season_start="10-01")
     assert list(result) == [2013, 2014]
     assert result[2014].n0 == censored(second, limit=12).n0
-    with pytest.raises(InputError, match="--season-start"):
+    with pytest.raises(InputError, match="season_start"):
         censored(both, limit=12)
 
 

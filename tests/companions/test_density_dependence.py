@@ -6,11 +6,9 @@ import pytest
 from pytest import approx
 from scipy import optimize, stats
 
-from vmsdepl.companions.density_dependence.acoustic import fit_acoustic_trawl
-from vmsdepl.companions.density_dependence.correction import correct
-from vmsdepl.companions.density_dependence.curve import EfficiencyCurve, fit_efficiency_curve
+from vmsdepl import correct, expand, fit_acoustic_trawl, fit_efficiency_curve
+from vmsdepl.companions.density_dependence.curve import EfficiencyCurve
 from vmsdepl.core.errors import InputError
-from vmsdepl.expansion.expand import expand
 from vmsdepl.simulation.acoustic_tows import TRUTH, simulate_acoustic_tows
 from vmsdepl.stats.mcmc import split_r_hat
 
@@ -149,7 +147,7 @@ def test_a_curve_carries_its_unit():
         EfficiencyCurve.published()([100], unit="kg/ha")
     with pytest.raises(InputError, match="per unit of catch"):
         correct(survey(), STRATA, curve=EfficiencyCurve.published())
-    with pytest.raises(InputError, match="--unit"):
+    with pytest.raises(InputError, match='unit="kg/ha"'):
         fit_efficiency_curve(pairs(0, 0.001, 0))
 
 

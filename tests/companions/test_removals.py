@@ -7,9 +7,8 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from vmsdepl.companions.removals.diagnostics import compare_paired_tows
+from vmsdepl import compare_paired_tows, pool_removals
 from vmsdepl.companions.removals.landings import exploitation_from_landings
-from vmsdepl.companions.removals.pooling import pool_removals
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import Estimate
 

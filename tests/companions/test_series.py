@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy import optimize, stats
 
-from vmsdepl.companions.depletion.fit import deplete
+from vmsdepl import deplete
 from vmsdepl.core.errors import InputError
 
 METHODS = ["leslie", "delury", "ml", "carle-strub"]
@@ -184,15 +184,15 @@ def test_carle_strub_needs_equal_passes_of_counts():
 @pytest.mark.parametrize(
     ("catch", "settings", "message"),
     [
-        ([5, -1, 2], {}, "row 2, column 'catch': the value is negative"),
+        ([5, -1, 2], {}, "row 2, column 'catch': '-1' is below 0"),
         ([5, None, 2], {}, "missing"),
         ([5, "x", 2], {}, "not a number"),
         ([], {}, "no rows"),
         ([5, 3, 2], {"total_catch": 9}, "less than the 10"),
-        ([5, 3, 2], {"limit": 9}, "--method censored"),
-        ([5, 3, 2], {"method": "ml", "ricker": True}, "Drop --ricker"),
-        ([5, 3, 2], {"area": "1ha"}, "--swept-area"),
-        ([5, 3, 2], {"by": "site"}, "no column 'site'"),
+        ([5, 3, 2], {"limit": 9}, "method=.censored"),
+        ([5, 3, 2], {"method": "ml", "ricker": True}, "Drop ricker"),
+        ([5, 3, 2], {"area": "1ha"}, "swept_area"),
+        ([5, 3, 2], {"by": "site"}, "no column for site"),
     ],
 )
 def test_refusals(catch, settings, message):

@@ -24,7 +24,7 @@ def test_cells_equal_a_brute_force_geometric_sum(seed, radius):
     pings |= {
         "minutes": rng.uniform(1, 60, n),
         "vessel": rng.integers(0, 90, n),
-        "evident": rng.random(n) < 0.8,
+        "towing": rng.random(n) < 0.8,
     }
     tows = tows_at(rng.uniform(-5e3, 5e3, 12), rng.uniform(-2e3, 2e3, 12), rng.integers(-5, 105, 12))
     parts = [{name: v[(pings["vessel"] < 10) == side] for name, v in pings.items()} for side in (True, False)]
@@ -51,7 +51,7 @@ def test_cells_equal_a_brute_force_geometric_sum(seed, radius):
         assert np.nan_to_num(row[SHARE_COLUMNS].to_numpy().reshape(2, 4)) * totals[:, None] == pytest.approx(
             sums, abs=1e-8
         )
-        assert row["vessels"] == len(set(pings["vessel"][within & pings["evident"]]))
+        assert row["vessels"] == len(set(pings["vessel"][within & pings["towing"]]))
         for tow in tows_in:
             expected_visits[row["cell"], tow] = pings["minutes"] @ (
                 within & (pings["time"] < tows["time"][tow])

@@ -8,8 +8,7 @@ import pytest
 from pytest import approx
 
 from tests.surveys import STRATA, SURVEY
-from vmsdepl import Estimate, InputError
-from vmsdepl.expansion.expand import expand
+from vmsdepl import Estimate, InputError, expand
 from vmsdepl.io.options import ReadOptions
 
 
@@ -110,7 +109,7 @@ def test_a_result_gives_its_efficiency_only_if_usable():
     result = SimpleNamespace(efficiency=Estimate(0.5, 0.05), status="ok", warnings=("Vessel AB12 is odd.",))
     expansion = expand(SURVEY, STRATA, efficiency=result)
     assert expansion.efficiency_cv == approx(0.1)
-    assert warned(expansion, "warnings of its own") and not warned(expansion, "AB12")
+    assert warned(expansion, "Vessel AB12 is odd.") and "AB12" not in expansion.page()
     result.status = "no depletion"
     with pytest.raises(InputError, match="no depletion"):
         expand(SURVEY, STRATA, efficiency=result)

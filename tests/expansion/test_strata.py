@@ -7,8 +7,7 @@ import shapely
 from pytest import approx
 
 from tests.surveys import STRATA, SURVEY, boxes, one_bed, tows_at
-from vmsdepl import InputError
-from vmsdepl.expansion.expand import expand
+from vmsdepl import InputError, expand
 from vmsdepl.expansion.strata import match_labels, stratify
 from vmsdepl.io.readers.survey import read_strata
 

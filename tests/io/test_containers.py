@@ -87,7 +87,7 @@ def test_excel(tmp_path):
     assert (values(records.frame), records.frame["row"].tolist()) == (CLEAN, [4, 5, 6])
     book.copy_worksheet(sheet)
     book.save(tmp_path / "a.xlsx")
-    with pytest.raises(InputError, match="--pings-sheet May"):
+    with pytest.raises(InputError, match=r"pings_sheet=.May"):
         pings_in(tmp_path / "a.xlsx")
     assert values(pings_in(tmp_path / "a.xlsx", sheet="May").frame) == CLEAN
 

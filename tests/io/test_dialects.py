@@ -98,13 +98,13 @@ def test_local_times_follow_daylight_saving(tmp_path):
     records = one_ping(tmp_path, *times, time_zone="Europe/Oslo")
     assert records.frame["time"].dt.hour.tolist() == [10, 11, 12]
     assert reasons(records) == {4: "local time unclear at a clock change"}
-    with pytest.raises(InputError, match="--pings-time-zone"):
+    with pytest.raises(InputError, match="pings_time_zone"):
         one_ping(tmp_path, times[0], header="Time (local)")
 
 
 @pytest.mark.parametrize("time", ["01/02/2024 06:30", "01.02.2024 06:30", "24-05-14 06:30"])
 def test_ambiguous_dates_are_refused(tmp_path, time):
-    with pytest.raises(InputError, match=r"row 2, column 'time'.*date_format.*--pings-date-format day-first"):
+    with pytest.raises(InputError, match=r"row 2, column 'time'.*date_format.*pings_date_format=.day-first"):
         one_ping(tmp_path, time)
 
 
@@ -143,7 +143,7 @@ def test_ids_stay_as_typed(tmp_path):
 @pytest.mark.parametrize(("name", "encoding"), [("Капитан Морозов", "cp1251"), ("第八ほくよう丸", "cp932")])
 def test_other_code_pages_are_named(tmp_path, name, encoding):
     path = write(tmp_path, TEXT.replace("Ægir", name).encode(encoding))
-    assert "--pings-encoding" in pings_in(path).notes[0]
+    assert "pings_encoding" in pings_in(path).notes[0]
     assert pings_in(path, encoding=encoding).frame["vessel_id"][0] == name
 
 
@@ -184,7 +184,7 @@ def test_a_column_that_is_all_wrong_is_refused(tmp_path):
     with pytest.raises(InputError, match="look swapped"):
         pings_in(write(tmp_path, "vessel_id,time,lon,lat\nA,2024-05-01 06:30,44,-124\n"))
     path = write(tmp_path, "vessel_id,time,x,y\nA,2024-05-01 06:30,500000,0\n")
-    with pytest.raises(InputError, match="--pings-crs"):
+    with pytest.raises(InputError, match="pings_crs"):
         pings_in(path)
     assert values(pings_in(path, crs="EPSG:32619").frame)[0][2:4] == (-69, 0)  # the zone's central meridian
 

@@ -23,7 +23,7 @@ def test_tacsat(tmp_path):
 
 def test_a_layout_resaved_month_first_is_refused(tmp_path):
     text = "VE_REF,SI_LATI,SI_LONG,SI_DATE,SI_TIME\nA,51,3,05/04/2024,10:00\nA,51,3,05/14/2024,10:00\n"
-    with pytest.raises(InputError, match=r"row 3.*'05/14/2024' is not day-first.*--pings-date-format"):
+    with pytest.raises(InputError, match=r"row 3.*'05/14/2024' is not day-first.*pings_date_format"):
         pings_in(write(tmp_path, text))
 
 
@@ -36,7 +36,7 @@ def test_eflalo_infers_midnight_and_keeps_one_species(tmp_path):
         EFLALO
         + "A,T1,L1,01/02/2024,23:30,00:45,51,3,51.02,3,120,5\nA,T1,L2,02/02/2024,01:00,02:00,51,3,51.02,3,NA,7\n",
     )
-    with pytest.raises(InputError, match="--tows-species SCE"):
+    with pytest.raises(InputError, match=r"tows_species=.SCE"):
         load_tows(path)
     tows = load_tows(path, TowReadOptions(species="sce")).frame
     assert str(tows["end_time"][0]) == "2024-02-02 00:45:00+00:00"
@@ -141,7 +141,7 @@ def test_nordic_catch_reports_have_a_row_a_species(tmp_path):
         "LK1;01.02.2023 06:30:00;90;70,1;19,5;COD;1200\nLK1;01.02.2023 06:30:00;90;70,1;19,5;ISC;30,5\n"
         "LK1;01.02.2023 09:30:00;90;70,1;19,5;COD;800\nLK1;01.02.2023 09:30:00;90;70,1;19,5;HAD;10\n"
     )
-    with pytest.raises(InputError, match=r"3 species.*--tows-species"):
+    with pytest.raises(InputError, match=r"3 species.*tows_species"):
         load_tows(write(tmp_path, text))
     records = load_tows(write(tmp_path, text), TowReadOptions(species="ISC"))
     assert records.frame[["catch", "duration_min"]].to_numpy().tolist() == [[30.5, 90], [0, 90]]
@@ -153,9 +153,9 @@ def test_observer_log_needs_its_encoding_and_hemisphere(tmp_path):
         tmp_path,
         "vessel,date,time,duration_min,lat,lon,catch\nA,2024-07-01,630,50,4404.7,6330.0,9\nA,2024-07-01,1430,50,4404.7,12730.5,9\n",
     )
-    with pytest.raises(InputError, match="--tows-coordinates ddmm"):
+    with pytest.raises(InputError, match=r"tows_coordinates=.ddmm"):
         load_tows(path)
-    with pytest.raises(InputError, match="--tows-hemisphere west"):
+    with pytest.raises(InputError, match=r"tows_hemisphere=.west"):
         load_tows(path, TowReadOptions(coordinates="ddmm"))
     options = TowReadOptions(coordinates="ddmm", hemisphere="west", time_zone="America/Halifax")
     tows = load_tows(path, options).frame
@@ -169,7 +169,7 @@ def test_observer_log_needs_its_encoding_and_hemisphere(tmp_path):
 def test_any_other_layout_through_a_column_map(tmp_path):
     path = write(tmp_path, "a,b,c,d,e,f,speed\nA,01 02 24,06h30,440442,633000,2,99\n")
     with pytest.raises(
-        InputError, match=r"no column for vessel_id, time, lon, lat.*--pings-columns vessel_id=HEADER"
+        InputError, match=r"no column for vessel_id, time, lon, lat.*pings_columns=..vessel_id.: .HEADER"
     ):
         pings_in(path)
     columns = {"vessel_id": "a", "date": "b", "time": "c", "lat": "d", "lon": "e", "speed": "f"}

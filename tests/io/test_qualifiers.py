@@ -34,7 +34,7 @@ def test_a_position_in_several_columns(tmp_path, header, cells, place):
 
 def test_minutes_after_the_decimal_point(tmp_path):
     file = write(tmp_path, f"vessel,time,Lon (DD.MM),Lat (DD.MM)\nA,{WHEN},-67.45,41.305\n")
-    with pytest.raises(InputError, match=r"--pings-coordinates dd\.mm"):
+    with pytest.raises(InputError, match=r"pings_coordinates=.dd\.mm"):
         pings_in(file)
     frame = pings_in(file, coordinates="dd.mm").frame
     assert (frame["lon"][0], frame["lat"][0]) == pytest.approx((-67.75, 41 + 30.5 / 60))
@@ -51,7 +51,7 @@ def test_minutes_after_the_decimal_point(tmp_path):
 )
 def test_a_zone_in_or_beside_the_header_must_be_given(tmp_path, header, cells):
     file = write(tmp_path, f"vessel,lon,lat,{header}\nA,-67,41,{cells}\n")
-    with pytest.raises(InputError, match="--pings-time-zone"):
+    with pytest.raises(InputError, match="pings_time_zone"):
         pings_in(file)
     assert pings_in(file, time_zone="America/New_York").frame["time"][0].hour == 10
 
@@ -107,7 +107,7 @@ def test_a_count_of_dredges_applies_once(tmp_path):
     [
         (f"vessel,time,hours,minutes,lon,lat,catch\nA,{WHEN},1,30,-67,41,3", "both hours and minutes"),
         (f"vessel,time,hours,lon,lat,Catch (kg/h)\nA,{WHEN},1,-67,41,3", "is a catch rate"),
-        (f"{TOW_HEADER},end_lon,end_lat\n{TOW},67,41.01", "differ in sign.*--tows-hemisphere west"),
+        (f"{TOW_HEADER},end_lon,end_lat\n{TOW},67,41.01", "differ in sign.*tows_hemisphere=.west"),
         (f"{TOW_HEADER},end_lon,end_lat\n{TOW},41.01,-67", "swapped"),
         ("vessel,day,time,hours,lon,lat,catch\nA,2024-05-01,063000,1,-67,41,3", "no date.*start_date=HEADER"),
     ],

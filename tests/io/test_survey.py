@@ -48,7 +48,7 @@ def test_a_bad_survey_is_refused_with_its_place(tmp_path, text, message):
 
 
 def test_weights_are_not_taken_for_animals():
-    with pytest.raises(InputError, match="density_kg_per_km2=ddc_kg_ha"):
+    with pytest.raises(InputError, match='"density_kg_per_km2": "ddc_kg_ha"'):
         read_survey(
             pd.DataFrame({"ddc_kg_ha": [1]}), options=ReadOptions(columns={"density_per_km2": "ddc_kg_ha"})
         )

@@ -34,7 +34,7 @@ def test_thousands_and_decimal_marks(tmp_path, text):
 @pytest.mark.parametrize(("value", "point", "comma"), [("1.200", 1.2, 1200), ("1,200", 1200, 1.2)])
 def test_a_mark_that_could_be_either_is_refused(tmp_path, value, point, comma):
     text = f"catch;effort\n{value};1\n"
-    with pytest.raises(InputError, match=r"column 'catch'.*\(--decimal point\)"):
+    with pytest.raises(InputError, match=r"column 'catch'.*\(decimal=.point.\)"):
         catches(tmp_path, text)
     assert catches(tmp_path, text, decimal="point") + catches(tmp_path, text, decimal="comma") == [
         point,
@@ -107,7 +107,7 @@ def test_an_alias_in_a_unit_that_cannot_be_converted_is_not_taken(tmp_path):
 
 @pytest.mark.parametrize(
     ("prefix", "remedy"),
-    [("", r"\(--columns catch="), ("tows", "--tows-columns"), (None, "Name a column catch.$")],
+    [("", r"\(columns=..catch"), ("tows", "tows_columns"), (None, "Name a column catch.$")],
 )
 def test_the_remedy_fits_the_command(tmp_path, prefix, remedy):
     with pytest.raises(InputError, match=remedy):

@@ -76,7 +76,7 @@ def test_a_duration_and_one_position(tmp_path, header, value):
 
 def test_a_duration_that_could_be_hours_is_refused(tmp_path):
     path = write(tmp_path, "vessel,time,duration,lon,lat,catch\nA,2024-05-01 23:00,2,-67,41,3\n")
-    with pytest.raises(InputError, match="--tows-units duration=min"):
+    with pytest.raises(InputError, match=r"tows_units=..duration.: .min"):
         load_tows(path)
     assert load_tows(path, TowReadOptions(units={"duration": "h"})).frame["duration_min"][0] == 120
 
@@ -104,14 +104,14 @@ def test_dredges_are_added_up(tmp_path):
 
 def test_unlabelled_rows_of_one_tow_are_refused(tmp_path):
     rows = [tow(hour, hour + side, side) for hour in (1, 2, 3) for side in (1, 2)]
-    with pytest.raises(InputError, match="--tows-columns dredge=HEADER"):
+    with pytest.raises(InputError, match=r"tows_columns=..dredge.: .HEADER"):
         log(tmp_path, ",net", rows)
     assert log(tmp_path, ",net", rows, columns={"dredge": "net"}).frame["catch"].tolist() == [5, 7, 9]
 
 
 def test_catch_conversion(tmp_path):
     rows = [tow(1, 2, "bushel"), tow(2, 12, "lb")]
-    with pytest.raises(InputError, match="--tows-catch-units bushel=NUMBER"):
+    with pytest.raises(InputError, match=r"tows_catch_units=..bushel.: .NUMBER"):
         log(tmp_path, ",catch_unit", rows)
     records = log(tmp_path, ",catch_unit", rows, catch_units={"bushel": 8, "LB": 1}, catch_factor=20)
     assert records.frame["catch"].tolist() == [320, 240]

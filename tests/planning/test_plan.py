@@ -10,10 +10,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from tests.surveys import GEAR, PLACE, STRATA, SURVEY, boxes, flat_run, one_bed, tows_at
-from vmsdepl import Estimate, InputError, simulate_opening
-from vmsdepl.expansion.expand import expand
+from vmsdepl import Estimate, InputError, expand, plan_opening, simulate_opening
 from vmsdepl.planning.allocation import Ground
-from vmsdepl.planning.plan import plan_opening
 from vmsdepl.simulation.survey import simulate_survey
 
 SQUARE = boxes(all=(0, 0, 20, 20))
@@ -60,7 +58,7 @@ def test_a_quota_out_of_reach_is_not_pretended():
 def test_a_catch_rate_that_no_cell_reaches_is_said_with_the_best_there_is():
     plan = plan_opening(flat_run(), target_exploitation=0.2, min_catch_rate="2/min", **GEAR)
     assert plan.planned_catch == 0
-    assert "the best gives 0.4 animals a minute" in plan.warnings[-1]  # 0.4 × 1,000 × 0.001
+    assert "the best gives 0.4 animals per minute" in plan.warnings[-1]  # 0.4 × 1,000 × 0.001
 
 
 def test_the_fleets_gear_changes_catch_rates_but_not_the_stock():
@@ -200,12 +198,12 @@ def test_data_that_cannot_support_a_plan_gives_none():
 @pytest.mark.parametrize(
     ("options", "text"),
     [
-        ({"quota": "5t"}, "--meat-weight"),
+        ({"quota": "5t"}, "meat_weight"),
         ({"quota": -5}, "above zero"),
         ({"min_catch_rate": 20}, "20/min"),
         ({"target_exploitation": 25}, "target_exploitation"),
-        ({"efficiency": None}, "--efficiency"),
-        ({"cell_size": "1m"}, "--cell-size"),
+        ({"efficiency": None}, "efficiency"),
+        ({"cell_size": "1m"}, "cell_size"),
     ],
 )
 def test_doubtful_settings_are_refused(options, text):
@@ -214,7 +212,7 @@ def test_doubtful_settings_are_refused(options, text):
 
 
 def test_a_run_refuses_an_efficiency_that_it_would_ignore():
-    with pytest.raises(InputError, match="--efficiency has no use"):
+    with pytest.raises(InputError, match="efficiency has no use"):
         plan_opening(flat_run(), efficiency=0.3, target_exploitation=0.2)
 
 

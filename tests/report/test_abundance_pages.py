@@ -3,9 +3,7 @@ import pandas as pd
 
 from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
 from tests.surveys import GEAR, PLACE, boxes, flat_run, one_bed, tows_at
-from vmsdepl.expansion.expand import expand
-from vmsdepl.planning.plan import plan_opening
-from vmsdepl.report.maps.layer_map import LayerMap
+from vmsdepl import expand, plan_opening
 from vmsdepl.report.pages.expansion import expansion_page
 from vmsdepl.report.pages.plan import plan_page
 
@@ -39,12 +37,3 @@ def test_the_page_of_a_run_is_the_same_whatever_was_withheld():
     first, second = (plan_page(plan_opening(run, target_exploitation=0.2)) for run in runs)
     assert first == second and "confidential" not in first
     assert "confidential" in plan_page(plan_opening(runs[0], target_exploitation=0.2, min_vessels=1))
-
-
-def test_a_runs_map_is_reused_only_if_it_withholds_enough():
-    plan = plan_opening(flat_run(), target_exploitation=0.2)
-    for least, reused in ((3, True), (1, False)):
-        run_page = (
-            LayerMap(min_vessels=least).add_shapes("Layer of the run", boxes(a=(0, 0, 5, 5))).__html__()
-        )
-        assert ("Layer of the run" in plan_page(plan, run_page=str(run_page))) is reused

@@ -4,7 +4,6 @@ import shapely
 
 from tests.companions.assessment.cases import QUICK, true_tables
 from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
-from vmsdepl.report.pages.assessment import assessment_page
 from vmsdepl.workflows.assess import assess
 
 
@@ -16,7 +15,7 @@ def test_a_page_with_a_map_and_a_failed_region_shows_names_as_typed(open_page): 
     tables["regions"] = gpd.GeoDataFrame({"NAME": [name, "Lower River"]}, geometry=shapes, crs=4326)
     result = assess(tables, **QUICK)
     assert (result.status, len(result.totals)) == ("incomplete", 0)
-    view = open_page(assessment_page(result, title="Oysters"), PHONE)
+    view = open_page(result.page(title="Oysters"), PHONE)
     assert "There are estimates for 1 of 2 regions, but no total." in view.text
     assert name in view.text
     assert not view.overflows

@@ -104,14 +104,6 @@ def test_only_named_columns_and_the_drawn_extent_reach_the_page():
     assert "SECRET" not in page_of(layer_map)
 
 
-def test_a_stored_map_is_reused_only_if_it_withholds_enough():
-    stored = LayerMap(min_vessels=3).add_shapes("a</script>b", boxes((0, 0, 1, 1)))
-    html = page_of(stored)
-    assert page_of(LayerMap.from_page(html, min_vessels=3)) == html
-    assert LayerMap.from_page(html, min_vessels=5) is None
-    assert LayerMap.from_page("<p>another file</p>", min_vessels=1) is None
-
-
 def test_a_world_coastline_is_cut_to_the_neighbourhood_of_the_map():
     antarctica = shapely.Polygon([*((lon, -70) for lon in range(-180, 181, 10)), (180, -90), (-180, -90)])
     world = gpd.GeoDataFrame(

@@ -11,9 +11,9 @@ import shapely
 from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
 from tests.report.test_depth import write_raster
 from tests.surveys import STRATA, SURVEY
+from vmsdepl import plan_opening
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import Estimate
-from vmsdepl.planning.plan import plan_opening
 from vmsdepl.report.colours import Scale
 from vmsdepl.report.context import ReportContext, load_context
 from vmsdepl.report.options import ReportOptions
@@ -149,7 +149,7 @@ def test_printing_fits_the_map_to_the_paper_and_opens_folded_parts(html, open_pa
 def test_no_vessel_trip_or_path_is_in_the_file(study, html):
     assert len(study.track_fit.groups) == 5
     assert not re.search("HULL|TRIP|private", html)
-    assert "The clock of [withheld] is 4 hours off." in html
+    assert "The clock of [withheld] is […] hours off." in html  # it states no basis
     assert len(html.encode()) < 5e6
 
 
@@ -217,7 +217,7 @@ def test_without_an_estimate_the_page_says_why_and_still_maps_effort(opening, op
     assert isinstance(study_map(study, context()), folium.Map)
     view = open_page(study_page(study, context()))
     assert "do not support an estimate" in view.page.inner_text(".answer")
-    assert "--min-tows removed" in view.page.inner_text(".cautions")
+    assert "--min-tows removed" in view.page.text_content(".cautions")
     assert view.page.get_by_alt_text("Effort").is_visible()
     view.choose("Cell efficiency")
     assert "No cell passed screening" in view.page.inner_text(".map-message")

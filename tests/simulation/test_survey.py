@@ -2,7 +2,7 @@ import numpy as np
 from pytest import approx
 
 from tests.surveys import PLACE
-from vmsdepl.expansion.expand import expand
+from vmsdepl import expand
 from vmsdepl.geo.raster import Pixels, Raster
 from vmsdepl.simulation.survey import simulate_survey
 

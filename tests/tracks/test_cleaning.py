@@ -130,5 +130,5 @@ def test_distances_are_right_anywhere(lon, lat, bearing, metres):
 
 
 def test_too_fine_a_map_is_refused():
-    with pytest.raises(vmsdepl.InputError, match="--pixel-size"):
+    with pytest.raises(vmsdepl.InputError, match="pixel_size"):
         by_rule(track(range(3), lon=[-67, -67.1, -67.2], lat=[41, 41.1, 41.2]), pixel_size="10cm")

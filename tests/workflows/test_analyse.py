@@ -7,6 +7,7 @@ import vmsdepl
 from tests.fleets import START, track
 from vmsdepl.efficiency.track_model.swept_area_ratio import at_points
 from vmsdepl.geo.projection import Projection
+from vmsdepl.io.config import config_text
 
 TRUE = 0.45
 
@@ -148,7 +149,7 @@ def test_a_boundary_keeps_only_whole_tows_and_a_rerun_asks_for_it(small, tmp_pat
     found = analyse(small.pings, small.tows, boundary=shapely.box(-67.1, 40, -66, 42))
     assert len(found.tow_log.frame) == (small.tows[["start_lon", "end_lon"]].min(axis=1) >= -67.1).sum()
     small.save(tmp_path)
-    (tmp_path / "settings.toml").write_text(found.recipe.text())
+    (tmp_path / "settings.toml").write_text(config_text(found.provenance.rerun))
     rerun = cli("run", tmp_path / "vms.csv", "--config", tmp_path / "settings.toml", tmp_path / "tows.csv")
     assert (rerun.status, "given as a frame" in rerun.err) == (2, True)
 

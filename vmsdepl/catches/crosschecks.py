@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from vmsdepl.catches.track_offsets import OFF_TRACK_M, ON_TRACK_M, SILENT_H, Move, TowEnds, to_hours
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.units import METRES_PER_NM, Speed
 from vmsdepl.geo.projection import chord_m, earth_centred
@@ -85,11 +86,37 @@ def _check_speed_unit(legs: pd.DataFrame) -> tuple[str, ...]:
                 derive = "--pings-columns speed= leaves them unread"
                 raise InputError(f"{found}, so they are in {unit} and not knots", f"{remedy}; {derive}")
             if spread < 0.05 * ratio:
-                return (f"The {found}. Are they in {unit}? {remedy}.",)
+                return (
+                    Caution(
+                        "speed-unit",
+                        Basis.FLEET,
+                        f"The {found}. Are they in {unit}?",
+                        f"{remedy}.",
+                        plain="The vessels' speeds may be in the wrong unit, which would distort the time spent "
+                        "fishing.",
+                    ),
+                )
     if straight and spread < 0.06 and all(abs(value / _MPH_PER_KN - 1) < 0.03 for value in (ratio, other)):
-        return (f"The {found}. Are they in statute miles an hour? {_PINGS.remedy('units', 'speed=mph')}.",)
+        return (
+            Caution(
+                "speed-unit",
+                Basis.FLEET,
+                f"The {found}. Are they in statute miles an hour?",
+                f"{_PINGS.remedy('units', 'speed=mph')}.",
+                plain="The vessels' speeds may be in the wrong unit, which would distort the time spent "
+                "fishing.",
+            ),
+        )
     if max(ratio, other) < 0.7 or (straight and min(ratio, other) > 1.5):
-        return (f"The {found}. Check their unit, and that times and positions belong together.",)
+        return (
+            Caution(
+                "speed-mismatch",
+                Basis.FLEET,
+                f"The {found}.",
+                "Check their unit, and that times and positions belong together.",
+                plain="The vessels' speeds do not match their movements, so the time spent fishing is in doubt.",
+            ),
+        )
     return ()
 
 
@@ -160,7 +187,14 @@ def _check_place(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
         raise InputError(f"the tows and the tracks do not overlap: {_places(pings, tows)}", _SAME_FISHERY)
     if found.all():
         return []
-    return [f"{_some(tows, ~found)} more than {_NEAR_M / 1000:g} km from every ping{_first(tows, ~found)}."]
+    return [
+        Caution(
+            "tows-far-from-pings",
+            Basis.TOWS,
+            f"{_some(tows, ~found)} more than {_NEAR_M / 1000:g} km from every ping{_first(tows, ~found)}.",
+            plain="Some logged tows lie where no vessel was tracked.",
+        )
+    ]
 
 
 _SAME_FISHERY = "Check that both files are of the same fishery, and how they are read (vmsdepl check)"
@@ -204,7 +238,14 @@ def _check_dates(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
     if not outside.any():
         return []
     return [
-        f"{_some(tows, outside)} more than a day from every ping{_first(tows, outside)}. {_MISSING_EFFORT}"
+        Caution(
+            "tows-outside-track-dates",
+            Basis.TOWS,
+            f"{_some(tows, outside)} more than a day from every ping{_first(tows, outside)}. "
+            f"{_MISSING_EFFORT}",
+            plain="Some tows were logged on days with no tracks. Missing tracks make the gear look more "
+            "efficient than it is.",
+        )
     ]
 
 
@@ -218,11 +259,25 @@ def _check_vessels(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
     hint = " Some ids differ from the tracks' only in leading zeros or letter case." * bool(twins)
     if absent.all():
         return [
-            f"No vessel id of the tow log is in the tracks, so its clock was not checked.{hint} Unless the two "
-            f"files just name vessels differently, those vessels' tracks are missing. {_MISSING_EFFORT}"
+            Caution(
+                "no-shared-vessel-id",
+                Basis.TOWS,
+                f"No vessel id of the tow log is in the tracks, so its clock was not checked.{hint} "
+                "Unless the two files just name vessels differently, those vessels' tracks are missing. "
+                f"{_MISSING_EFFORT}",
+                plain="The tow log and the tracks name different vessels. If tracks are missing, the gear "
+                "looks more efficient than it is.",
+            )
         ]
     return [
-        f"{_some(tows, absent)} by a vessel that has no track{_first(tows, absent)}.{hint} {_MISSING_EFFORT}"
+        Caution(
+            "tows-without-track",
+            Basis.TOWS,
+            f"{_some(tows, absent)} by a vessel that has no track{_first(tows, absent)}.{hint} "
+            f"{_MISSING_EFFORT}",
+            plain="Some logged vessels have no track. Missing tracks make the gear look more efficient "
+            "than it is.",
+        )
     ]
 
 
@@ -232,8 +287,14 @@ def _check_coverage(ends: TowEnds, tows: pd.DataFrame) -> list[str]:
     if silent.mean() < 0.02:
         return []
     return [
-        f"{_some(tows, silent)} more than {SILENT_H:g} hours from every ping of their own vessel"
-        f"{_first(tows, silent)}. {_MISSING_EFFORT}"
+        Caution(
+            "tows-during-silence",
+            Basis.TOWS,
+            f"{_some(tows, silent)} more than {SILENT_H:g} hours from every ping of their own "
+            f"vessel{_first(tows, silent)}. {_MISSING_EFFORT}",
+            plain="Some tows were logged while their vessel was not reporting. Missing tracks make the "
+            "gear look more efficient than it is.",
+        )
     ]
 
 
@@ -264,15 +325,25 @@ def _check_own_tracks(ends: TowEnds, pings: pd.DataFrame, tows: pd.DataFrame) ->
         _refuse_known_misfits(ends, typical_m, pings, tows)
     if typical_m > OFF_TRACK_M:
         return [
-            f"Tows lie about {typical_m / 1000:,.0f} km from where their own vessels were at the time. "
-            "Check the vessel ids, the dates and how the positions are written."
+            Caution(
+                "tows-off-own-track",
+                Basis.TOWS,
+                f"Tows lie about {typical_m / 1000:,.0f} km from where their own vessels were at the time.",
+                "Check the vessel ids, the dates and how the positions are written.",
+                plain="The logged tows are not where their vessels were, so one of the two records is wrong.",
+            )
         ]
     vessels, counts = np.unique(ends.vessel, return_counts=True)
     shifts = {str(name): ends.clock_error(ends.vessel == name) for name in vessels[counts >= 30][:100]}
     logged = tows["vessel_id"].astype(str).to_numpy()
     return [
-        f"The times of one vessel's tows{_first(tows, logged == name)} are {_off(shift)} its track. "
-        "Are they in local time?"
+        Caution(
+            "vessel-clock",
+            Basis.ONE_VESSEL,
+            f"The times of one vessel's tows{_first(tows, logged == name)} are {_off(shift)} its "
+            "track. Are they in local time?",
+            plain="One vessel's tow log and track disagree about the time.",
+        )
         for name, shift in shifts.items()
         if shift
     ]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.catches.track_offsets import OFF_TRACK_M, TowEnds
+from vmsdepl.core.cautions import Basis, Caution, resting_on
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.settings import Settings
 from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM, swept_km2_per_minute
@@ -59,7 +60,7 @@ class TowLog:
         ends = TowEnds.of(pings, self.frame)
         if ends and ends.typical_m() > OFF_TRACK_M:
             code[:] = -1
-        times = {name: self.frame[name].to_numpy() for name in ("start", "stop")}
+        times: Batch = {"start": self.frame["start"].to_numpy(), "stop": self.frame["stop"].to_numpy()}
         return {"vessel": code, **times, "made_good_kn": _made_good_kn(self.frame).to_numpy()}
 
     def where(self, rows: np.ndarray | pd.Series) -> Self:
@@ -89,7 +90,7 @@ class TowLog:
         return replace(
             self,
             frame=frame,
-            warnings=self.warnings + warnings + _width_doubts(width, standard),
+            warnings=self.warnings + warnings + _width_cautions(width, standard),
             gear_width_m=standard,
             tow_speed_kn=speed,
             fleet_speed_kn=speed if settings.tow_speed else speed * activity.speed_ratio,
@@ -109,9 +110,9 @@ def place_tows(records: Records, bounds: Bounds) -> TowLog:
     (x0, y0), (x1, y1) = (
         projection.forward(frame[f"{end}_lon"], frame[f"{end}_lat"]) for end in ("start", "end")
     )
-    placed = {"x0": x0, "y0": y0, "x1": x1, "y1": y1, "x": (x0 + x1) / 2, "y": (y0 + y1) / 2}
+    placed: Batch = {"x0": x0, "y0": y0, "x1": x1, "y1": y1, "x": (x0 + x1) / 2, "y": (y0 + y1) / 2}
     placed |= {"start": start, "stop": stop, "time": (start + stop) // 2}
-    rows = {
+    rows: Batch = {
         "index": np.arange(len(frame)),
         "file": files.of(frame["file"]),
         "row": frame["row"].to_numpy(),
@@ -123,7 +124,8 @@ def place_tows(records: Records, bounds: Bounds) -> TowLog:
     if (
         bounds.area is not None
     ):  # the pings beyond it are dropped, so such a tow's ground would seem less fished
-        within = [inside(bounds.area, *projection.inverse(rows[f"x{end}"], rows[f"y{end}"])) for end in "01"]
+        ends = (rows["x0"], rows["y0"]), (rows["x1"], rows["y1"])
+        within = [inside(bounds.area, *projection.inverse(*end)) for end in ends]
         rows = drops.drop(rows, ~(within[0] & within[1]), ledger.OUTSIDE_AREA)
     rows = drops.drop(
         rows, ~(np.hypot(rows["x"], rows["y"]) <= stray_distance_m(rows["x"], rows["y"])), ledger.STRAY
@@ -136,7 +138,10 @@ def place_tows(records: Records, bounds: Bounds) -> TowLog:
     frame = frame.sort_values(["start", "vessel_id", "x", "catch"], ignore_index=True)
     frame = frame.assign(vessel=pd.factorize(frame["vessel_id"])[0], trip=_trips(frame))
     return TowLog(
-        frame, Ledger(records.read, tuple(files.names), tuple(drops.entries)), projection, records.notes
+        frame,
+        Ledger(records.read, tuple(files.names), tuple(drops.entries)),
+        projection,
+        resting_on(Basis.TOWS, records.notes),
     )
 
 
@@ -153,13 +158,20 @@ def standard_width_m(settings: Settings, tows: pd.DataFrame, widths: pd.Series |
     )
 
 
-def _width_doubts(widths: pd.Series, standard_m: float) -> tuple[str, ...]:
+def _width_cautions(widths: pd.Series, standard_m: float) -> tuple[str, ...]:
     usual = float(widths.median()) if len(widths) else standard_m
     if 0.6 < usual / standard_m < 1.7:
         return ()
     return (
-        f"The logged tows' gear is typically {usual:.1f} m wide, against {standard_m:.1f} m for the fleet. Check "
-        "that both are the width of all the gear towed at once, and not of one dredge.",
+        Caution(
+            "gear-width-mismatch",
+            Basis.TOWS,
+            f"The logged tows' gear is typically {usual:.1f} m wide, against {standard_m:.1f} m for "
+            "the fleet.",
+            "Check that both are the width of all the gear towed at once, and not of one dredge.",
+            plain="The logged gear is not as wide as the fleet's was said to be. A wrong width gives a "
+            "wrong efficiency.",
+        ),
     )
 
 
@@ -184,7 +196,14 @@ def _tow_speed(logged: float, settings: Settings, activity: Activity) -> tuple[f
     if settings.tow_speed:
         seen = pinged if np.isfinite(pinged) else logged
         if abs(seen / settings.tow_speed - 1) > 2 * _SPEEDS_AGREE:
-            note = f"The tow speed given, {settings.tow_speed}, is far from the {seen:.1f} kn that the data show."
+            note = Caution(
+                "tow-speed-mismatch",
+                Basis.TOWS,
+                f"The tow speed given, {settings.tow_speed}, is far from the {seen:.1f} kn that the data "
+                "show.",
+                plain="The towing speed that was given does not match the data. A wrong speed gives a wrong "
+                "efficiency.",
+            )
             return float(settings.tow_speed), (note,)
         return float(settings.tow_speed), ()
     if np.isnan(logged) and np.isnan(pinged):
@@ -193,17 +212,35 @@ def _tow_speed(logged: float, settings: Settings, activity: Activity) -> tuple[f
         )
     if np.isnan(logged):
         return pinged, (
-            f"The tow log gives no tow speed, so the pings' towing speed of {pinged:.2f} kn is used.",
+            Caution(
+                "tow-speed-from-pings",
+                Basis.FLEET,
+                f"The tow log gives no tow speed, so the pings' towing speed of {pinged:.2f} kn is used.",
+                plain="The towing speed comes from the tracks, since the tow log has none.",
+            ),
         )
     if pinged > logged * (1 + _SPEEDS_AGREE):
         return pinged, (
-            f"Tows make good {logged:.2f} kn from start to end, but the pings show towing at {pinged:.2f} kn, so "
-            "tows probably curve. The pings' speed is used, and tows are still placed on straight lines. "
-            "Efficiency is inversely proportional to it: if the tows were straight, give --tow-speed.",
+            Caution(
+                "curved-tows",
+                Basis.TOWS,
+                f"Tows make good {logged:.2f} kn from start to end, but the pings show towing at "
+                f"{pinged:.2f} kn, so tows probably curve. The pings' speed is used, and tows are still "
+                "placed on straight lines. Efficiency is inversely proportional to it.",
+                "If the tows were straight, give --tow-speed.",
+                plain="Tows seem to curve, so the ground that they covered is known only roughly.",
+            ),
         )
     if pinged < logged * (1 - _SPEEDS_AGREE):
         return logged, (
-            f"The tow log's speed of {logged:.2f} kn is used, but the pings show towing at {pinged:.2f} kn. "
-            "Efficiency is inversely proportional to it: check the log's times, or give --tow-speed.",
+            Caution(
+                "tow-speed-mismatch",
+                Basis.TOWS,
+                f"The tow log's speed of {logged:.2f} kn is used, but the pings show towing at "
+                f"{pinged:.2f} kn. Efficiency is inversely proportional to it.",
+                "Check the log's times, or give --tow-speed.",
+                plain="The tow log and the tracks disagree on the towing speed. A wrong speed gives a wrong "
+                "efficiency.",
+            ),
         )
     return logged, ()

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.catches.track_offsets import to_hours
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.geo.projection import chord_m, earth_centred
 from vmsdepl.io.records import Records
 
@@ -44,14 +45,25 @@ def trace_tows(tows: Records, pings: pd.DataFrame) -> Records:
     notes = []
     if traced:
         notes.append(
-            f"{traced:,} of {len(frame):,} tows have one position, which fits the track best as the tow's "
-            f"{' or '.join(part for part in _PARTS if part in parts)}. "
-            "Their lines were traced from their vessels' pings."
+            Caution(
+                "tows-traced",
+                Basis.TOWS,
+                f"{traced:,} of {len(frame):,} tows have one position, which fits the track best as the "
+                f"tow's {' or '.join(part for part in _PARTS if part in parts)}. Their lines were "
+                "traced from their vessels' pings.",
+                plain="Some tows were logged at one position, and their paths were taken from the tracks.",
+            )
         )
     if single.sum() - traced > 0.1 * len(frame):
         notes.append(
-            f"{single.sum() - traced:,} of {len(frame):,} tows have one position and no track to trace them by, so "
-            "they stay points. If tows are long and that position is not the middle, efficiency may be far too low."
+            Caution(
+                "tows-are-points",
+                Basis.TOWS,
+                f"{single.sum() - traced:,} of {len(frame):,} tows have one position and no track to "
+                "trace them by, so they stay points. If tows are long and that position is not the "
+                "middle, efficiency may be far too low.",
+                plain="The paths of some tows are unknown, which may make the efficiency far too low.",
+            )
         )
     return replace(tows, frame=frame).noting(*notes)
 

@@ -7,8 +7,9 @@ from pathlib import Path
 from types import UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin
 
+from vmsdepl.cli.parser import common
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.options import Options, flag
+from vmsdepl.core.options import Options, flag, is_common
 from vmsdepl.io.config import read_config
 
 Chosen = TypeVar("Chosen", bound=Options)
@@ -16,7 +17,11 @@ Chosen = TypeVar("Chosen", bound=Options)
 
 def add_config(parser: argparse.ArgumentParser) -> None:
     """Add ``--config``."""
-    parser.add_argument("--config", type=Path, metavar="FILE", help="TOML settings file; flags override it")
+    common(
+        parser.add_argument(
+            "--config", type=Path, metavar="FILE", help="TOML settings file; flags override it"
+        )
+    )
 
 
 def load_config(args: argparse.Namespace, tables: Collection[str] = ()) -> dict[str, Any]:
@@ -35,24 +40,29 @@ def add_flags(
     *,
     prefix: str = "",
     only: Collection[str] | None = None,
+    also_common: Collection[str] = (),
 ) -> None:
     """One flag a setting. Mappings take ``KEY=VALUE`` and, like lists, may be repeated."""
     group = parser.add_argument_group(title)
     for name, field in model.model_fields.items():
         if only is not None and name not in only:
             continue
+        if flag(_prefixed(prefix, name)) in parser._option_string_actions:  # two groups share it
+            continue
         text = re.sub(r"^[A-Z](?=[a-z ])", lambda first: first[0].lower(), field.description or "").rstrip(
             "."
         )
         if not field.is_required() and field.default_factory is None:
             text += _default_text(field.default)
-        group.add_argument(
+        action = group.add_argument(
             flag(_prefixed(prefix, name)),
             dest=_prefixed(prefix, name),
             default=argparse.SUPPRESS,
             help=text.replace("%", "%%"),
             **_flag_shape(field.annotation),
         )
+        if is_common(field) or name in also_common:
+            common(action)
 
 
 def from_flags(

@@ -1,6 +1,7 @@
 """Chooses the command and turns errors into exit statuses.
 
-Each command is a module with ``add_arguments(parser)`` and ``run(args) -> int``, imported only when chosen.
+Each command is a module with an ``EXAMPLE``, ``add_arguments(parser)`` and ``run(args) -> int``. It is imported
+only when chosen.
 """
 
 import argparse
@@ -11,7 +12,9 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from vmsdepl import __version__
+from vmsdepl.cli.parser import Parser, nearest
 from vmsdepl.core.errors import VmsdeplError
+from vmsdepl.core.terms import at_command_line
 
 DONE, BAD_INPUT, NO_ESTIMATE, INTERRUPTED = 0, 2, 3, 130
 
@@ -32,9 +35,10 @@ COMMANDS = {
 }
 
 
-def build_parser(chosen: str | None) -> argparse.ArgumentParser:
+def build_parser(chosen: str | None) -> Parser:
     """The parser, with the arguments of the chosen command only."""
-    parser = argparse.ArgumentParser(
+    parser = Parser(
+        example="vmsdepl demo",
         prog="vmsdepl",
         description="Gear efficiency, abundance and opening plans from vessel tracks and tow logs.",
         epilog="Exit status: 0 done; 2 bad input or usage; 3 input read but no estimate possible.",
@@ -42,17 +46,24 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"vmsdepl {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True, title="commands")
     for name, job in COMMANDS.items():
-        command = commands.add_parser(name, help=job, description=f"{job.capitalize()}.", allow_abbrev=False)
+        command = commands.add_parser(name, help=job, description=f"{job.capitalize()}.")
         if name == chosen:
             module = import_module(f"vmsdepl.cli.commands.{name}")
             module.add_arguments(command)
+            command.example = module.EXAMPLE
+            command.add_full_help()
             command.set_defaults(handler=module.run)
+            parser.set_defaults(parser=command)
     return parser
 
 
 def _parse(words: list[str]) -> argparse.Namespace:
     """Where a command takes several files, flags may come between them."""
     parser = build_parser(words[0])
+    if words[0] in COMMANDS:
+        parser.get_default("parser").refuse_unknown_flags(words[1:])
+    elif not words[0].startswith("-") and (suggestion := nearest(words[0], COMMANDS)):
+        parser.error(f"there is no command {words[0]}. {suggestion}")
     args, rest = parser.parse_known_args(words)
     if not hasattr(args, "files") or any(word.startswith("-") for word in rest):
         return parser.parse_args(words)
@@ -65,14 +76,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
     try:
         args = _parse(words)
-        return int(args.handler(args))
+        if getattr(args, "out", None):
+            from vmsdepl.io.results.folder import check_writable
+
+            check_writable(args.out)
+        with at_command_line():
+            return int(args.handler(args))
     except SystemExit as stop:
         return int(stop.code or DONE)
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return DONE
     except (VmsdeplError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {error.with_flags if isinstance(error, VmsdeplError) else error}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)

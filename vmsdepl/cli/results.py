@@ -1,47 +1,67 @@
-"""The result folder that deplete, removals and correct share."""
+"""What every command with a result shares: its output and page flags, and how it ends."""
 
 import argparse
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from vmsdepl.cli.flags import add_config
+from vmsdepl.cli.flags import add_config, add_flags, from_flags
+from vmsdepl.cli.parser import common
+from vmsdepl.cli.printing import print_json, print_warnings, progress
+from vmsdepl.report.options import ReportOptions
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from vmsdepl.io.records import Records
+    from vmsdepl.core.result import Result
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:
-    """Add ``--json``, ``--out`` and ``--config``."""
-    parser.add_argument("--json", action="store_true", help="print JSON in place of tables")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="write summary.json, tables and report.html")
+    """Add ``--out``, ``--json``, ``--config`` and the flags of the page."""
+    common(
+        parser.add_argument(
+            "--out", type=Path, metavar="DIR", help="write summary.json, tables and report.html"
+        )
+    )
+    common(parser.add_argument("--json", action="store_true", help="print the result as JSON"))
     add_config(parser)
+    add_flags(parser, ReportOptions, "report")
 
 
-def write_results(
-    path: Path,
-    summary: Mapping[str, Any],
+def page_settings(args: argparse.Namespace, config: dict[str, Any]) -> dict[str, Any]:
+    """The page's settings that were given, which are taken out of ``config``. Their files are checked now."""
+    from vmsdepl.report.context import load_context
+
+    stored = {name: config.pop(name) for name in ReportOptions.model_fields if name in config}
+    options = from_flags(args, ReportOptions, stored)
+    load_context(options)
+    return {name: getattr(options, name) for name in options.model_fields_set}
+
+
+def save(args: argparse.Namespace, result: "Result", page: dict[str, Any]) -> list[str]:
+    """Write the folder, if one was asked for. Returns cautions on page settings that had no use."""
+    if not args.out:
+        return []
+    from vmsdepl.workflows.output import unused_page_settings
+
+    with progress() as step:
+        step("Writing the report")
+        result.save(args.out, **page)
+    return [*unused_page_settings(result, ReportOptions(**page))]
+
+
+def show(
+    args: argparse.Namespace,
+    result: "Result",
+    details: Callable[[], None],
     *,
-    tables: Mapping[str, "pd.DataFrame"],
-    page: str,
-    inputs: Mapping[str, "Records"],
-    settings: Mapping[str, Any],
-    other_files: Mapping[str, Sequence[Path]] | None = None,
+    as_json: Any = None,
+    warnings: Iterable[str] = (),
 ) -> None:
-    """Publish summary.json, settings.toml, report.html, dropped.csv and each table that has rows."""
-    from vmsdepl.io.records import concat_frames
-    from vmsdepl.io.results.summary import write_summary
-    from vmsdepl.io.results.tables import result_folder, write_csv
-
-    rows = {name: records.counts() for name, records in inputs.items()}
-    files = {**{name: records.files for name, records in inputs.items()}, **(other_files or {})}
-    with result_folder(path) as folder:
-        write_summary(folder, {**summary, "rows": rows}, settings, files)
-        for name, frame in tables.items():
-            if len(frame):
-                write_csv(frame, folder / name)
-        if inputs:
-            write_csv(concat_frames([records.dropped for records in inputs.values()]), folder / "dropped.csv")
-        (folder / "report.html").write_text(page, encoding="utf-8")
+    """Print the answer in a sentence and then the ``details``, or else the JSON. Warnings come last."""
+    if getattr(args, "json", False):
+        print_json(result if as_json is None else as_json)
+    else:
+        print(result.answer(), end="\n\n")
+        details()
+        if args.out:
+            print(f"\nReport: {args.out / 'report.html'}")
+    print_warnings([*result.warnings, *warnings])

@@ -6,21 +6,23 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from vmsdepl.cli.flags import add_config, add_flags, from_flags
-from vmsdepl.cli.printing import print_json, print_warnings, progress
+from vmsdepl.cli.flags import add_flags, from_flags
+from vmsdepl.cli.printing import progress
+from vmsdepl.cli.results import add_output, show
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.parallel import connect
 from vmsdepl.core.settings import EffortSettings, Settings
 from vmsdepl.io.options import PingReadOptions, TowReadOptions
 from vmsdepl.report.context import load_context
 from vmsdepl.report.options import ReportOptions
-from vmsdepl.workflows.run_config import Recipe
+from vmsdepl.workflows.run_config import RunConfig
 
 if TYPE_CHECKING:
+    from vmsdepl.core.result import Result
     from vmsdepl.effort.bottom_time import FleetEffort
     from vmsdepl.tracks.dropped_rows import Ledger
     from vmsdepl.workflows.analyse import Job
-    from vmsdepl.workflows.study_result import EffortStudy, Study
 
 
 def add_job_arguments(parser: argparse.ArgumentParser, *, tows: bool) -> None:
@@ -28,15 +30,12 @@ def add_job_arguments(parser: argparse.ArgumentParser, *, tows: bool) -> None:
     names = "VMS... TOWS" if tows else "VMS"
     what = "ping files, globs or folders" + (", and last the tow log" if tows else "")
     parser.add_argument("files", nargs="*", metavar=names, help=f"{what}; by default those named in --config")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="folder for the results")
-    parser.add_argument("--json", action="store_true", help="print the result as JSON")
-    add_config(parser)
+    add_output(parser)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="Dask scheduler whose workers take the pings")
     parser.add_argument(
         "--work-dir", type=Path, metavar="DIR", help="where large inputs wait; workers must see it too"
     )
     add_flags(parser, Settings if tows else EffortSettings, "analysis")
-    add_flags(parser, ReportOptions, "report")
     add_flags(parser, PingReadOptions, "reading the pings", prefix="pings")
     if tows:
         add_flags(parser, TowReadOptions, "reading the tow log", prefix="tows")
@@ -47,8 +46,8 @@ def job_from(args: argparse.Namespace, *, tows: bool) -> Iterator[tuple["Job", l
     """The job that the arguments describe, with progress showing, and its inputs."""
     from vmsdepl.workflows.analyse import Job
 
-    stored = Recipe.read(args.config)
-    recipe = Recipe(
+    stored = RunConfig.read(args.config)
+    config = RunConfig(
         from_flags(args, Settings, stored.settings.to_dict()),
         from_flags(args, ReportOptions, stored.report.to_dict()),
         from_flags(args, PingReadOptions, stored.pings.to_dict(), prefix="pings"),
@@ -68,42 +67,25 @@ def job_from(args: argparse.Namespace, *, tows: bool) -> Iterator[tuple["Job", l
         and args.config.resolve().parent == args.out.resolve()
     ):
         raise InputError("holds the run whose settings are being read", "Give another --out", file=args.out)
-    check_out(args.out)
-    load_context(recipe.report)  # a bad outline or depth file should stop the run before it starts
+    load_context(config.report)  # a bad outline or depth file should stop the run before it starts
     with connect(args.scheduler) as executor, progress() as step:
-        yield Job.of(recipe, {}, executor, args.work_dir, step), inputs
+        yield Job.of(config, {}, executor, args.work_dir, step), inputs
 
 
-def check_out(out: Path | None) -> None:
-    """Refuse, before any work, a place where no folder can be made."""
-    if (
-        out is not None
-        and not next(path for path in (out, *out.absolute().parents) if path.exists()).is_dir()
-    ):
-        raise InputError("cannot be a folder, since a file is in the way", "Give another --out", file=out)
-
-
-def report(
-    args: argparse.Namespace, result: "Study | EffortStudy", effort: "FleetEffort", lines: list[str]
-) -> None:
-    """Warnings, and then the summary or the JSON."""
-    print_warnings(result.warnings)
-    if args.json:
-        print_json(result)
-    else:
-        print("\n".join(lines))
-        if args.out:
-            print(line("Report", args.out / "report.html"))
-    grid, least = effort.grid, result.recipe.report.min_vessels
+def report(args: argparse.Namespace, result: "Result", effort: "FleetEffort", lines: list[str]) -> None:
+    """The answer and its ``lines``, or the JSON; and a caution if the saved map shows next to nothing."""
+    grid, min_vessels, cautions = effort.grid, result.provenance.page["min_vessels"], []
     if (
         args.out
-        and grid is not None
-        and (grid.season_vessels >= least).sum() < (grid.season_vessels > 0).sum() / 10
+        and grid
+        and (grid.season_vessels >= min_vessels).sum() < (grid.season_vessels > 0).sum() / 10
     ):
-        withheld = f"The report withholds nearly all of its map, as fished by fewer than {least} vessels."
-        print_warnings(
-            [f"{withheld} --min-vessels 1 gives the analyst's view, and a larger --pixel-size pools vessels."]
+        finding = (
+            f"The report withholds nearly all of its map, as fished by fewer than {min_vessels} vessels."
         )
+        remedy = "--min-vessels 1 gives the analyst's view, and a larger --pixel-size pools vessels."
+        cautions.append(Caution("map-withheld", Basis.PUBLIC, finding, remedy))
+    show(args, result, lambda: print("\n".join(lines)), warnings=cautions)
 
 
 def line(label: str, value: object) -> str:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+from vmsdepl.core.cautions import Basis, Caution
+
 USUAL_MIN_VESSELS = 3
 
 
@@ -25,14 +27,23 @@ class Disclosure:
     @property
     def withheld(self) -> bool:
         """Whether a page must leave out the efficiency, and so every figure that would give it away."""
-        least = self.min_vessels or 1
-        return least > 1 and self.vessels is not None and self.vessels < least
+        min_vessels = self.min_vessels or 1
+        return min_vessels > 1 and self.vessels is not None and self.vessels < min_vessels
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the analyst is told when it must."""
-        text = (
+        text = Caution(
+            "result-withheld",
+            Basis.PUBLIC,
             f"The efficiency rests on fewer than {self.min_vessels} vessels, so the report withholds the result "
-            "and the other output is confidential. --min-vessels 1 gives the analyst's view."
+            "and the other output is confidential.",
+            "--min-vessels 1 gives the analyst's view.",
+            plain="The result is confidential, because it rests on too few vessels.",
         )
         return (text,) if self.withheld else ()
+
+    @property
+    def publishable(self) -> set[Basis]:
+        """The bases of the cautions whose figures a page may show."""
+        return set() if self.withheld else {Basis.FLEET, Basis.TOWS}

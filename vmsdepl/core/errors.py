@@ -1,15 +1,25 @@
 """What the package raises, and how an optional dependency is asked for."""
 
+from collections.abc import Callable
 from importlib import import_module
 from types import ModuleType
+
+from vmsdepl.core.terms import as_keywords
 
 
 class VmsdeplError(Exception):
     """Base of every error raised on purpose. The command line prints it without a traceback."""
 
+    @property
+    def with_flags(self) -> str:
+        """The message as the command line prints it."""
+        return str(self)
+
 
 class InputError(VmsdeplError, ValueError):
     """A file, frame or setting that cannot be used: where the fault is, and what to do about it.
+
+    ``problem`` and ``remedy`` name settings by their flags. In Python the message has them as keywords.
 
     >>> print(InputError("'x' is not a number", "Correct it", file="tows.csv", row=4, column="catch"))
     tows.csv, row 4, column 'catch': 'x' is not a number. Correct it.
@@ -26,15 +36,22 @@ class InputError(VmsdeplError, ValueError):
     ) -> None:
         self.problem, self.remedy = problem, remedy
         self.file, self.row, self.column = file, row, column
+        super().__init__(self._message(as_keywords))
+
+    @property
+    def with_flags(self) -> str:
+        """The message as the command line prints it."""
+        return self._message(str)
+
+    def _message(self, in_terms: Callable[[str], str]) -> str:
         place = [
-            *([] if file is None else [str(file)]),
-            *([] if row is None else [f"row {row}"]),
-            *([] if column is None else [f"column '{column}'"]),
+            *([] if self.file is None else [str(self.file)]),
+            *([] if self.row is None else [f"row {self.row}"]),
+            *([] if self.column is None else [f"column '{self.column}'"]),
         ]
-        text = " ".join(
-            part if part.endswith((".", "?")) else f"{part}." for part in (problem, remedy) if part
-        )
-        super().__init__(f"{', '.join(place)}: {text}" if place else text)
+        parts = map(in_terms, filter(None, (self.problem, self.remedy)))
+        text = " ".join(part if part.endswith((".", "?")) else f"{part}." for part in parts)
+        return f"{', '.join(place)}: {text}" if place else text
 
     def __reduce__(self) -> tuple[object, ...]:
         return Exception.__new__, (type(self), *self.args), {**self.__dict__, "args": self.args}

@@ -1,6 +1,5 @@
-"""The shape that every result shares."""
+"""An estimate with its interval, the statuses that methods share, and the JSON form of any value."""
 
-import html
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -10,6 +9,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from scipy import special
+
+from vmsdepl.core.cautions import cautions_to_json
 
 # Statuses that several methods share. A method may add its own, as a short lower-case phrase.
 OK = "ok"
@@ -78,46 +79,18 @@ def estimates_table(estimates: Mapping[str, Estimate]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["quantity", "estimate", "se", "lower", "upper"])
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Result:
-    """Base of every result: immutable, with a status, warnings, a tidy table and a JSON form.
-
-    Subclasses are declared with the same ``dataclass`` arguments. Data that cannot support an
-    estimate gives a status other than ``"ok"`` and a warning that says why, never an exception.
-    """
-
-    status: str = OK
-    warnings: tuple[str, ...] = ()
-
-    def table(self) -> pd.DataFrame:
-        """The main figures. By default, every field that is an :class:`Estimate`."""
-        return estimates_table(self._estimates())
-
-    def to_dict(self) -> dict[str, Any]:
-        """The JSON form."""
-        return jsonable({"status": self.status, **self._estimates(), "warnings": self.warnings})
-
-    def _estimates(self) -> dict[str, Estimate]:
-        return {name: value for name, value in vars(self).items() if isinstance(value, Estimate)}
-
-    def __repr__(self) -> str:
-        table = self.table().to_string(index=False, float_format="{:.4g}".format, na_rep="-", max_rows=40)
-        warnings = [f"warning: {text}" for text in self.warnings]
-        return "\n".join([f"{type(self).__name__}: {self.status}", table, *warnings])
-
-    def _repr_html_(self) -> str:
-        table = self.table().to_html(index=False, float_format="{:.4g}".format, na_rep="-", max_rows=40)
-        warnings = "".join(f"<li>{html.escape(text)}</li>" for text in self.warnings)
-        return f"<p><b>{type(self).__name__}</b>: {html.escape(self.status)}</p>{table}<ul>{warnings}</ul>"
-
-
 def jsonable(value: Any) -> Any:
-    """Plain lists, dicts, text and finite numbers; anything undefined or infinite becomes None."""
-    if isinstance(value, Estimate | Result):
-        return value.to_dict()
+    """Plain lists, dicts, text and finite numbers; anything undefined or infinite becomes None.
+
+    Wherever there are ``warnings``, the same go beside them as records, under ``cautions``.
+    """
     if isinstance(value, pd.DataFrame):
         return jsonable(value.to_dict("records"))
+    if hasattr(value, "to_dict") and not isinstance(value, str | pd.Series):
+        return value.to_dict()
     if isinstance(value, Mapping):
+        if isinstance(value.get("warnings"), list | tuple) and "cautions" not in value:
+            value = {**value, **cautions_to_json(value["warnings"])}
         return {str(key): jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray | pd.Series):
         return [jsonable(item) for item in value]

@@ -1,13 +1,19 @@
 """The base of every group of settings: one definition gives the keywords, the TOML keys and the flags."""
 
 import difflib
-from typing import Any, Self
+import re
+from typing import Annotated, Any, Self, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic.fields import FieldInfo
 
 from vmsdepl.core.errors import InputError
 
 FORMAT_VERSION = 1  # of settings files and result folders
+
+_COMMON = "common"
+_Type = TypeVar("_Type")
+Common = Annotated[_Type, _COMMON]  # a setting that --help shows; any other waits for --help-all
 
 
 class Options(BaseModel):
@@ -21,6 +27,13 @@ class Options(BaseModel):
         except ValidationError as error:
             raise _explain(error, type(self)) from None
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _percent_as_fraction(cls, value: Any, info: ValidationInfo) -> Any:
+        name = info.field_name or ""
+        share = name.endswith("_cv") or _at_most_one(cls.model_fields[name])
+        return _without_percent(value) if share else value
+
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some values changed."""
         return type(self)(**{**{name: getattr(self, name) for name in self.model_fields_set}, **changes})
@@ -28,6 +41,11 @@ class Options(BaseModel):
     def to_dict(self) -> dict[str, Any]:
         """The values as TOML and JSON hold them; those without one are left out."""
         return self.model_dump(mode="json", exclude_none=True)
+
+
+def is_common(field: FieldInfo) -> bool:
+    """Whether a setting is declared :data:`Common`."""
+    return _COMMON in field.metadata
 
 
 def flag(name: str) -> str:
@@ -57,3 +75,19 @@ def _explain(error: ValidationError, model: type[Options]) -> InputError:
     if fault["type"] == "missing":
         return InputError(f"{label} is required", meaning)
     return InputError(f"{label} cannot be {fault['input']!r}", fault["msg"].removeprefix("Value error, "))
+
+
+def _at_most_one(part: Any) -> bool:
+    """Whether a field, or a type within it, is bounded as a share is."""
+    bounds = (getattr(part, name, None) for name in ("le", "lt"))
+    within = [part.annotation, *part.metadata] if isinstance(part, FieldInfo) else get_args(part)
+    return any(bound is not None and bound <= 1 for bound in bounds) or any(map(_at_most_one, within))
+
+
+def _without_percent(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_without_percent(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _without_percent(item) for key, item in value.items()}
+    typed = re.fullmatch(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*%\s*", value) if isinstance(value, str) else None
+    return float(f"{typed[1]}e-2") if typed else value

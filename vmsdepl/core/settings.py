@@ -1,4 +1,4 @@
-"""Settings of the main job. Defaults in the paper's Table 1 are the paper's."""
+"""Settings of the main job. The screening criteria default to those of Gedamke et al. (2004)."""
 
 from datetime import date
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.options import Options
+from vmsdepl.core.options import Common, Options
 from vmsdepl.core.units import Length, Speed
 
 MAX_RADIUS_IN_GRID_STEPS = 12
@@ -17,9 +17,10 @@ class EffortSettings(Options):
     """How pings become bottom time."""
 
     activity: Literal["auto", "rule"] = Field(
-        "auto", description="Find towing from the speeds (auto), or by the paper's fixed rule"
+        "auto",
+        description="Find towing from the speeds (auto), or by the fixed rule of Gedamke et al. (2004)",
     )
-    tow_speed: Speed | None = Field(
+    tow_speed: Common[Speed | None] = Field(
         None, description="The fleet's towing speed; by default the tow log's own"
     )
     max_fishing_speed: Speed = Field(Speed("5.5kn"), description="Under the rule, faster pings are steaming")
@@ -28,14 +29,18 @@ class EffortSettings(Options):
     )
     max_gap_hours: float = Field(12, gt=0, description="A longer silence between pings counts as no fishing")
     max_speed: Speed = Field(Speed("30kn"), description="A faster move between pings is an impossible jump")
-    start: date | None = Field(None, description="First day of the study, in UTC; by default the data's")
-    end: date | None = Field(None, description="Last day of the study, in UTC; by default the data's")
+    start: Common[date | None] = Field(
+        None, description="First day of the study, in UTC; by default the data's"
+    )
+    end: Common[date | None] = Field(None, description="Last day of the study, in UTC; by default the data's")
     as_of: date | None = Field(None, description="Use only what was recorded by the end of this day")
-    boundary: Path | None = Field(None, description="Polygons outside which pings and tows are dropped")
+    boundary: Common[Path | None] = Field(
+        None, description="Polygons outside which pings and tows are dropped"
+    )
     land: Path | None = Field(None, description="Polygons inside which pings are dropped")
-    ports: Path | None = Field(None, description="Port positions, near which pings are dropped")
+    ports: Common[Path | None] = Field(None, description="Port positions, near which pings are dropped")
     port_distance: Length = Field(Length("1.5nm"), description="How near a port that is")
-    pixel_size: Length | None = Field(
+    pixel_size: Common[Length | None] = Field(
         None, description="Pixel of the effort map; by default chosen from the data"
     )
 
@@ -55,11 +60,13 @@ class EffortSettings(Options):
 class Settings(EffortSettings):
     """How bottom time and a tow log become an efficiency."""
 
-    gear_width: Length | None = Field(
+    gear_width: Common[Length | None] = Field(
         None, description="Width of all the gear towed at once: 30ft for two 15 ft dredges"
     )
-    vessels: Path | None = Field(None, description="Table of each vessel's gear width, where they differ")
-    method: Literal["auto", "track", "cells"] = Field(
+    vessels: Common[Path | None] = Field(
+        None, description="Table of each vessel's gear width, where they differ"
+    )
+    method: Common[Literal["auto", "track", "cells"]] = Field(
         "auto", description="Which estimate is the headline; auto takes the better founded"
     )
     grid_size: Length = Field(Length("1nm"), description="Distance between the centres of cells")
@@ -95,8 +102,10 @@ class Settings(EffortSettings):
     gear_width_cv: float = Field(
         0, ge=0, le=1, description="Your uncertainty in gear width, as SD over value"
     )
-    regions: Path | None = Field(None, description="Named polygons, each of which gets its own efficiency")
-    by: str | None = Field(
+    regions: Common[Path | None] = Field(
+        None, description="Named polygons, each of which gets its own efficiency"
+    )
+    by: Common[str | None] = Field(
         None, description="Column of the tow log (or of the regions), such as bottom type, to group tows by"
     )
 

@@ -1,19 +1,22 @@
-"""Both methods on one body of evidence, and the choice of a headline."""
+"""Both methods on the same inputs, and the choice of a headline."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import geopandas as gpd
 import pandas as pd
 
 from vmsdepl.catches.log import TowLog
-from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE, Estimate, Result, estimates_table, jsonable
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE, OK, Estimate, estimates_table, jsonable
+from vmsdepl.core.result import Result
 from vmsdepl.core.settings import Settings
 from vmsdepl.efficiency.cell_method.cells import as_circles
 from vmsdepl.efficiency.cell_method.fit import CellFit
-from vmsdepl.efficiency.inputs import Evidence
+from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.sensitivity import Sensitivity, study_sensitivity
 from vmsdepl.efficiency.status import USABLE
 from vmsdepl.efficiency.track_model.fit import TrackFit, fit_track, too_few_tows
@@ -25,20 +28,23 @@ _DISAGREEMENT = 0.1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Findings(Result):
-    """``efficiency`` is the estimate of the headline ``method``, and is undefined when that is not usable.
+class Study(Result):
+    """Gear efficiency by both methods, with the cells, density maps and diagnostics behind it.
 
+    ``efficiency`` is the estimate of the headline ``method``, and is undefined when that is not usable.
     ``whole_area`` is the single DeLury line through ``whole_area_declines``, for comparison only.
     """
 
     method: str
     effort: FleetEffort
-    evidence: Evidence
+    inputs: StudyInputs
     cell_fit: CellFit
     track_fit: TrackFit
     whole_area: Estimate
     whole_area_km2: float
     whole_area_declines: pd.DataFrame
+
+    from_vessels = True
 
     @property
     def headline(self) -> CellFit | TrackFit:
@@ -52,18 +58,18 @@ class Findings(Result):
 
     @property
     def with_stated_uncertainty(self) -> Estimate:
-        """The same, with the user's doubt in bottom time, tow speed and gear width."""
+        """The same, with the user's uncertainty in bottom time, tow speed and gear width."""
         return self.headline.with_stated_uncertainty if self.status in USABLE else Estimate()
 
     @property
     def settings(self) -> Settings:
         """The settings that were given."""
-        return self.evidence.settings
+        return self.inputs.settings
 
     @property
     def tow_log(self) -> TowLog:
         """The tows that were kept, with the gear width and tow speed in use."""
-        return self.evidence.log
+        return self.inputs.log
 
     @property
     def density(self) -> Raster | None:
@@ -72,7 +78,7 @@ class Findings(Result):
 
     @cached_property
     def cells(self) -> gpd.GeoDataFrame:
-        """Every cell: its effort, each criterion's value and verdict, and its own fit if it passed."""
+        """Every cell: its effort, each criterion's value and outcome, and its own fit if it passed."""
         return as_circles(self.cell_fit.cells, self.settings.radius, self.effort.projection)
 
     @cached_property
@@ -89,8 +95,8 @@ class Findings(Result):
         return week_by_week(self._reruns, self.headline)
 
     @cached_property
-    def _reruns(self) -> Evidence:
-        return self.evidence.for_reruns()
+    def _reruns(self) -> StudyInputs:
+        return self.inputs.for_reruns()
 
     def table(self) -> pd.DataFrame:
         """The headline efficiency, and each method's."""
@@ -104,8 +110,8 @@ class Findings(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
-        log, evidence = self.tow_log, self.evidence
-        moments = {"opened": evidence.opened, "split": evidence.split, "closed": evidence.closed}
+        log, inputs = self.tow_log, self.inputs
+        moments = {"opened": inputs.opened, "split": inputs.split, "closed": inputs.closed}
         headline = {
             "method": self.method,
             "status": self.status,
@@ -128,48 +134,83 @@ class Findings(Result):
             }
         )
 
+    def answer(self) -> str:
+        """The headline efficiency."""
+        if self.status != OK:
+            return f"These data give no efficiency to rely on: {self.status}."
+        return f"The gear caught {self.efficiency:.1%} of the animals in its path."
+
+    def outputs(self) -> dict[str, Any]:
+        """The tables, layers and rasters of ``vmsdepl run``."""
+        return self.effort.outputs() | {
+            "dropped.csv": chain(self.effort.pings.batches(), self.tow_log.ledger.batches()),
+            "cells.csv": self.cells,
+            "cells.gpkg": self.cells,
+            "tow_fits.csv": self._tow_fits(),
+            "sensitivity.csv": self.sensitivity.table(),
+            "weekly.csv": self.weekly,
+            "density.tif": self.density,
+        }
+
+    def _tow_fits(self) -> pd.DataFrame:
+        tows = self.tow_log.frame[["file", "row", "tow_id", "vessel_id", "start_time", "catch", "swept_km2"]]
+        fits = pd.DataFrame() if self.track_fit.residuals is None else self.track_fit.residuals
+        return tows.join(fits.reindex(columns=["swept_ratio", "expected", "residual"]))
+
 
 def find(
     effort: FleetEffort,
-    evidence: Evidence,
+    inputs: StudyInputs,
     *,
     area_km2: float | None,
     labels: pd.Series | None,
     warnings: tuple[str, ...],
     progress: Callable[[str], None],
-) -> Findings:
+) -> Study:
     """Fit both methods. ``labels`` groups the tows, and ``warnings`` are those raised on the way here."""
-    settings = evidence.settings
+    settings = inputs.settings
     progress("Fitting cells")
-    cells = evidence.fit_cells(evidence.cells(count_vessels=True))
-    whole_area, area_km2, declines = evidence.whole_area(cells.cells, area_km2)
+    cells = inputs.fit_cells(inputs.cells(count_vessels=True))
+    whole_area, area_km2, declines = inputs.whole_area(cells.cells, area_km2)
     progress("Fitting the track model")
-    track = too_few_tows(evidence.log.frame) or fit_track(
-        evidence.track_data(), settings, effort.projection.crs, evidence.effort_cv, labels
+    track = too_few_tows(inputs.log.frame) or fit_track(
+        inputs.track_data(), settings, effort.projection.crs, inputs.effort_cv, labels
     )
     method = settings.method
     if method == "auto":
         method = "cells" if track.status in (NOT_ESTIMABLE, NOT_CONVERGED) else "track"
     first, second = (track, cells) if method == "track" else (cells, track)
     unused = []
-    if settings.daily_limit and evidence.limit is None:
+    if settings.daily_limit and inputs.limit is None:
         unused.append(
-            "The daily limit changed nothing: towing time is measured, so waiting is already left out."
+            Caution(
+                "daily-limit-unused",
+                Basis.PUBLIC,
+                "The daily limit changed nothing: towing time is measured, so waiting is already left out.",
+                plain="The daily limit was not needed, because time spent waiting is already left out.",
+            )
         )
     if labels is not None and track.model is None:
-        unused.append("No group has its own efficiency, since that takes the track model.")
+        unused.append(
+            Caution(
+                "no-group-efficiency",
+                Basis.PUBLIC,
+                "No group has its own efficiency, since that takes the track model.",
+                plain="Efficiency could not be estimated for each group of tows.",
+            )
+        )
     status, said = (
         first.status,
         (*first.warnings, *warnings, *_disagreement(track, cells), *second.warnings, *unused),
     )
-    if missing := _nothing_to_fit(effort, evidence.log):
+    if missing := _nothing_to_fit(effort, inputs.log):
         status, said = NOT_ESTIMABLE, (missing, *warnings)
-    return Findings(
+    return Study(
         status=status,
         warnings=said,
         method=method,
         effort=effort,
-        evidence=evidence,
+        inputs=inputs,
         cell_fit=cells,
         track_fit=track,
         whole_area=whole_area,
@@ -181,8 +222,22 @@ def find(
 def _nothing_to_fit(effort: FleetEffort, log: TowLog) -> str:
     if log.frame.empty:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in log.ledger.dropped.items())
-        return f"There is no estimate, because every tow was dropped ({reasons})."
-    return "There is no estimate, because the tracks show no fishing." if effort.grid is None else ""
+        return Caution(
+            "all-tows-dropped",
+            Basis.TOWS,
+            f"There is no estimate, because every tow was dropped ({reasons}).",
+            plain="None of the logged tows could be used.",
+        )
+    return (
+        Caution(
+            "no-fishing",
+            Basis.FLEET,
+            "There is no estimate, because the tracks show no fishing.",
+            plain="The tracks show no fishing.",
+        )
+        if effort.grid is None
+        else ""
+    )
 
 
 def _disagreement(track: TrackFit, cells: CellFit) -> tuple[str, ...]:
@@ -194,7 +249,14 @@ def _disagreement(track: TrackFit, cells: CellFit) -> tuple[str, ...]:
     outside = not (a.covers(b.estimate) or b.covers(a.estimate))
     if gap > (_DISAGREEMENT if outside else 2.5 * _DISAGREEMENT):
         return (
-            f"The two methods disagree: the track model gives {a:.1%} and the cell method {b:.1%}. Efficiency may "
-            "differ between the heavily fished cells and the rest of the ground, or an assumption may fail.",
+            Caution(
+                "methods-disagree",
+                Basis.CELLS,
+                f"The two methods disagree: the track model gives {a:.1%} and the cell method {b:.1%}. "
+                "Efficiency may differ between the heavily fished cells and the rest of the ground, or "
+                "an assumption may fail.",
+                plain="The two ways of estimating efficiency disagree, so it is less certain than its interval "
+                "says.",
+            ),
         )
     return ()

@@ -29,7 +29,7 @@ _RERUN_PINGS = 150_000
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class StudyInputs:
     """The opening runs from ``opened`` to ``closed``, in seconds since 1970."""
 
     effort: EffortPoints

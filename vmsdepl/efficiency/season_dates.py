@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.settings import EffortSettings
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.tracks.fleet_tracks import Fleet
@@ -41,17 +42,36 @@ def coverage_warnings(tows: pd.DataFrame, tracked: pd.Index, opened: float, clos
     warnings = []
     if len(tracked) and tracked.isin(tows["vessel_id"]).all():
         warnings.append(
-            "The tracks hold only the vessels of the tow log. If others fished, efficiency is overstated in proportion."
+            Caution(
+                "only-observed-vessels",
+                Basis.PUBLIC,
+                "The tracks hold only the vessels of the tow log. If others fished, efficiency is "
+                "overstated in proportion.",
+                plain="Only the observed vessels were tracked. If others fished, the gear looks more efficient "
+                "than it is.",
+            )
         )
     logged = float(np.ptp(tows["time"])) if len(tows) else 0.0
     if logged > 300 * DAY_S:
         warnings.append(
-            f"The logged tows run over {logged / DAY_S:.0f} days. Both methods assume no growth or recruitment, "
-            "which hide depletion over so long a time; analyse one opening at a time with --start and --end."
+            Caution(
+                "long-season",
+                Basis.TOWS,
+                f"The logged tows run over {logged / DAY_S:.0f} days. Both methods assume no growth or "
+                "recruitment, which hide depletion over so long a time.",
+                "Analyse one opening at a time with --start and --end.",
+                plain="The fishing lasted so long that growth and new animals may hide part of the decline.",
+            )
         )
     elif len(tows) and logged < 0.4 * (closed - opened):
         warnings.append(
-            f"The logged tows cover {logged / DAY_S:.0f} of the study's {(closed - opened) / DAY_S:.0f} days. "
-            "If the tracks run beyond the opening, give --start and --end."
+            Caution(
+                "tows-cover-part-of-season",
+                Basis.TOWS,
+                f"The logged tows cover {logged / DAY_S:.0f} of the study's "
+                f"{(closed - opened) / DAY_S:.0f} days.",
+                "If the tracks run beyond the opening, give --start and --end.",
+                plain="The logged tows cover only part of the time studied.",
+            )
         )
     return tuple(warnings)

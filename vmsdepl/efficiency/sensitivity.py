@@ -1,4 +1,4 @@
-"""How the efficiency moves with each assumption, after the paper's Figures 7 and 8 and its Discussion."""
+"""How the efficiency moves with each assumption, after Figures 7 and 8 of Gedamke et al. (2004)."""
 
 import math
 from concurrent.futures import Executor
@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmsdepl.core.estimate import Estimate, Result, jsonable
+from vmsdepl.core.estimate import Estimate, jsonable
+from vmsdepl.core.result import Result
 from vmsdepl.core.settings import MAX_RADIUS_IN_GRID_STEPS
 from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.cell_method.screening import screen
-from vmsdepl.efficiency.inputs import Evidence
+from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.track_model.fit import TrackFit, estimate_track
 from vmsdepl.tracks.batches import Workspace
 
-_RADII = np.array([1.3, 1.6, 1.9, 2.2, 2.5, 2.8]) / 1.9  # the paper's range, about the radius in use
+_RADII = np.array([1.3, 1.6, 1.9, 2.2, 2.5, 2.8]) / 1.9  # the published range, about the radius in use
 _BOTTOM_TIME = np.array([40, 42.5, 45, 47.5, 50]) / 45
 _TOW_SPEED = np.array([4.5, 4.75, 5, 5.25, 5.5]) / 5
 _REPLICATES = 1500
@@ -40,6 +41,8 @@ class Sensitivity(Result):
     production: pd.DataFrame
     production_note: str
     effort_error: Estimate
+
+    from_vessels = True
 
     def table(self) -> pd.DataFrame:
         """Every case in one table."""
@@ -78,7 +81,7 @@ class Sensitivity(Result):
 
 
 def study_sensitivity(
-    evidence: Evidence,
+    inputs: StudyInputs,
     cells: CellFit,
     track: TrackFit,
     headline_method: str,
@@ -86,33 +89,33 @@ def study_sensitivity(
     executor: Executor | None = None,
 ) -> Sensitivity:
     """Change one assumption at a time."""
-    widest = MAX_RADIUS_IN_GRID_STEPS * evidence.settings.grid_size
-    radii = [radius for radius in (_RADII * evidence.settings.radius).round(6) if radius <= widest]
-    reruns = Workspace(executor).map(_rerun, [evidence.having(radius=f"{radius}m") for radius in radii])
+    widest = MAX_RADIUS_IN_GRID_STEPS * inputs.settings.grid_size
+    radii = [radius for radius in (_RADII * inputs.settings.radius).round(6) if radius <= widest]
+    reruns = Workspace(executor).map(_rerun, [inputs.having(radius=f"{radius}m") for radius in radii])
     radius = pd.DataFrame(list(reruns), columns=_COLUMNS)
     radius.insert(0, "radius_nm", (np.array(radii) / METRES_PER_NM).round(6))
     scaling = pd.DataFrame(
         [
-            (bottom, speed * evidence.log.tow_speed_kn, headline.estimate / (bottom * speed))
+            (bottom, speed * inputs.log.tow_speed_kn, headline.estimate / (bottom * speed))
             for bottom in _BOTTOM_TIME
             for speed in _TOW_SPEED
         ],
         columns=["bottom_time_factor", "tow_speed_kn", "estimate"],
     )
-    production, note = _production(evidence, cells, track)
+    production, note = _production(inputs, cells, track)
     return Sensitivity(
         radius=radius,
-        criteria=_criteria(evidence),
+        criteria=_criteria(inputs),
         scaling=scaling.dropna(),
         headline_method=headline_method,
         production=production,
         production_note=note,
-        effort_error=effort_error(cells, evidence.log.frame["duration_min"]),
+        effort_error=effort_error(cells, inputs.log.frame["duration_min"]),
     )
 
 
-def _rerun(evidence: Evidence) -> dict[str, float]:
-    return _row(evidence.fit_cells())
+def _rerun(inputs: StudyInputs) -> dict[str, float]:
+    return _row(inputs.fit_cells())
 
 
 def _row(fit: CellFit) -> dict[str, float]:
@@ -120,8 +123,8 @@ def _row(fit: CellFit) -> dict[str, float]:
     return {**vars(fit.efficiency), **counts}
 
 
-def _criteria(evidence: Evidence) -> pd.DataFrame:
-    given, cells = evidence.settings, evidence.cells()
+def _criteria(inputs: StudyInputs) -> pd.DataFrame:
+    given, cells = inputs.settings, inputs.cells()
     cells = replace(cells, table=cells.table[cells.table["tows"] > 0])
     cases = {
         "min_half_minutes": (given.min_half_minutes / 2, given.min_half_minutes * 1.5),
@@ -140,7 +143,7 @@ def _criteria(evidence: Evidence) -> pd.DataFrame:
     rows, by_cells_passed = [], {}
     for name, values in cases.items():
         for value in values:
-            case = evidence.having(**{name: value})
+            case = inputs.having(**{name: value})
             passed = screen(cells.table, case.settings)["passed"].to_numpy().tobytes()
             if passed not in by_cells_passed:
                 by_cells_passed[passed] = _row(case.fit_cells(cells))
@@ -148,18 +151,18 @@ def _criteria(evidence: Evidence) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["setting", "value", *_COLUMNS])
 
 
-def _production(evidence: Evidence, cells: CellFit, track: TrackFit) -> tuple[pd.DataFrame, str]:
+def _production(inputs: StudyInputs, cells: CellFit, track: TrackFit) -> tuple[pd.DataFrame, str]:
     rows, note = [], ""
-    if evidence.activity_method != "rule":
+    if inputs.activity_method != "rule":
         note = "No production correction is needed: towing time is measured, so waiting on deck is already left out."
-    elif evidence.limit is None:
+    elif inputs.limit is None:
         note = "No production correction was made, since no daily processing limit (--daily-limit) was given."
     else:
-        for corrected, fit in ((False, evidence.having(daily_limit=None).fit_cells()), (True, cells)):
+        for corrected, fit in ((False, inputs.having(daily_limit=None).fit_cells()), (True, cells)):
             rows.append({"method": "cells", "corrected": corrected, **_row(fit)})
         if track.model is not None:
-            plain = estimate_track(replace(track.model.data, limit=None), evidence.effort_cv, track.model)
-            vessels = evidence.log.frame["vessel"].nunique()
+            plain = estimate_track(replace(track.model.data, limit=None), inputs.effort_cv, track.model)
+            vessels = inputs.log.frame["vessel"].nunique()
             for corrected, found in ((False, plain), (True, track)):
                 rows.append(
                     {
@@ -173,7 +176,7 @@ def _production(evidence: Evidence, cells: CellFit, track: TrackFit) -> tuple[pd
 
 
 def effort_error(fit: CellFit, tow_minutes: pd.Series, seed: int = 0) -> Estimate:
-    """The paper's Monte Carlo: the effort between two logged tows is a sum of tows of varying length."""
+    """Monte Carlo after Gedamke et al. (2004): effort between logged tows is a sum of tows of varying length."""
     if fit.multicell is None or fit.multicell.q.estimate == 0:
         return Estimate()
     declines = fit.declines.sort_values(["cell", "effort_minutes"])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.efficiency.cell_method.fit import CellFit
-from vmsdepl.efficiency.inputs import Evidence
+from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.track_model.fit import TrackFit, estimate_track
 from vmsdepl.efficiency.track_model.model import TrackModel
 from vmsdepl.tracks.batches import Workspace
@@ -17,30 +17,30 @@ _TOWS_REFITTED = 60_000  # long logs are refitted at fewer dates
 _COLUMNS = ["as_of", "estimate", "se", "lower", "upper", "status", "tows", "tow_vessels"]
 
 
-def week_by_week(evidence: Evidence, final: CellFit | TrackFit) -> pd.DataFrame:
+def week_by_week(inputs: StudyInputs, final: CellFit | TrackFit) -> pd.DataFrame:
     """The estimate from what was recorded by the end of each ``as_of`` day.
 
     Each row keeps the whole season's speed mixture and the track model's scales, so it can differ a little
     from a run with that ``as_of``.
     """
-    tows = evidence.log.frame
+    tows = inputs.log.frame
     model = final.model if isinstance(final, TrackFit) else None
     if tows.empty or (isinstance(final, TrackFit) and model is None):
         return pd.DataFrame(columns=_COLUMNS)
-    moments = evidence.weeks[1:-1]
+    moments = inputs.weeks[1:-1]
     moments = moments[moments > tows["time"].min()]
     moments = moments[:: max(-(-len(moments) // max(_TOWS_REFITTED // len(tows), 3)), 1)]
-    rows = list(Workspace().map(partial(_refit, evidence=evidence, model=model), moments))
-    return pd.DataFrame([*rows, _row(evidence.closed, final, tows)], columns=_COLUMNS)
+    rows = list(Workspace().map(partial(_refit, inputs=inputs, model=model), moments))
+    return pd.DataFrame([*rows, _row(inputs.closed, final, tows)], columns=_COLUMNS)
 
 
-def _refit(moment: float, evidence: Evidence, model: TrackModel | None) -> dict[str, Any]:
+def _refit(moment: float, inputs: StudyInputs, model: TrackModel | None) -> dict[str, Any]:
     if model is None:
-        known = evidence.until(moment)
+        known = inputs.until(moment)
         return _row(moment, known.fit_cells(), known.log.frame)
     tows = model.data.tows.iloc[: np.searchsorted(model.data.tows["start"], moment)]
     return _row(
-        moment, estimate_track(replace(model.data, tows=tows, as_of=moment), evidence.effort_cv, model), tows
+        moment, estimate_track(replace(model.data, tows=tows, as_of=moment), inputs.effort_cv, model), tows
     )
 
 

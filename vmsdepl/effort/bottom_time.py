@@ -10,15 +10,18 @@ from typing import Any, Self, TypeVar
 import numpy as np
 import pandas as pd
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import OK, Result, jsonable
+from vmsdepl.core.estimate import OK, jsonable
+from vmsdepl.core.formatting import counted, number
+from vmsdepl.core.result import Result
 from vmsdepl.core.settings import EffortSettings
 from vmsdepl.effort.grid import EffortGrid, pixel_size_m, tally
 from vmsdepl.effort.towing import Activity
 from vmsdepl.geo.projection import Projection
 from vmsdepl.geo.raster import Pixels
 from vmsdepl.tracks import dropped_rows as ledger
-from vmsdepl.tracks.batches import Batch, Stored, Workspace, join, length, select
+from vmsdepl.tracks.batches import Batch, Stored, Workspace, columns, join, length, select
 from vmsdepl.tracks.dropped_rows import Drops, Ledger
 from vmsdepl.tracks.fleet_tracks import Fleet, lottery
 
@@ -33,7 +36,7 @@ Summable = TypeVar("Summable")
 class EffortPoints:
     """Pings that hold bottom time: ``x``, ``y``, ``time``, ``minutes`` and ``vessel``.
 
-    ``evident`` marks those more likely towing than not. ``sign`` is 1 and -1 in turn along a track: the two
+    ``towing`` marks those more likely towing than not. ``sign`` is 1 and -1 in turn along a track: the two
     sets are independent samples of the same towing, so their difference measures the sampling noise.
     ``gear`` is each vessel's gear width over the standard one; kernels see minutes of standard gear.
     """
@@ -58,7 +61,13 @@ class EffortPoints:
             return self, ()
         gear = widths.reindex(ids).to_numpy(float) / standard_m
         unlisted = int(np.isnan(gear).sum())
-        note = f"{unlisted} of {len(ids)} vessels are not in the vessel table; they were given {standard_m:.1f} m."
+        note = Caution(
+            "vessels-without-gear-width",
+            Basis.FLEET,
+            f"{unlisted} of {len(ids)} vessels are not in the vessel table; they were given "
+            f"{standard_m:.1f} m.",
+            plain="Some vessels' gear widths are unknown, and the usual width was assumed.",
+        )
         return replace(self, gear=np.nan_to_num(gear, nan=1.0)), (note,) if unlisted else ()
 
     def near(self, x: np.ndarray, y: np.ndarray, margin_m: float, most: int) -> Self:
@@ -118,6 +127,19 @@ class FleetEffort(Result):
     grid: EffortGrid | None
     points: EffortPoints = field(repr=False)
     vessel_ids: pd.Index = field(repr=False)
+
+    from_vessels = True
+
+    def answer(self) -> str:
+        """How much the fleet fished."""
+        if self.grid is None:
+            return "No fishing was found in these tracks."
+        hours = number(self.bottom_minutes / 60)
+        return f"{counted(self.vessels, 'vessel')} had gear on the bottom for about {hours} hours."
+
+    def outputs(self) -> dict[str, Any]:
+        """The effort raster, and the pings that were dropped."""
+        return {"dropped.csv": iter(self.pings.batches()), "effort.tif": self.grid and self.grid.raster()}
 
     def table(self) -> pd.DataFrame:
         """Bottom time in each period."""
@@ -198,7 +220,13 @@ def _why_none(pings: Ledger) -> str:
         ledger.OUTSIDE_DATES: "Check --start, --end and --as-of.",
         ledger.GAP: "Pings are further apart than --max-gap-hours.",
     }.get(next(iter(pings.dropped), ""), "dropped.csv gives the reason for each row.")
-    return f"None of the {pings.read:,} pings shows fishing. {advice}"
+    return Caution(
+        "no-fishing",
+        Basis.FLEET,
+        f"None of the {pings.read:,} pings shows fishing.",
+        advice,
+        plain="The tracks show no fishing.",
+    )
 
 
 @dataclass(frozen=True)
@@ -222,21 +250,19 @@ def _place_part(
         "sign": _alternate(pings["vessel"]),
     }
     drops.record(pings, steaming, ledger.STEAMING)
-    wanted = ("lon", "lat", "time", "minutes", "vessel", "sign", "chance", "file", "row")
-    pings = select(
-        {name: pings[name] for name in wanted}, ~steaming & (chance > _NEGLIGIBLE) & (pings["minutes"] > 0)
-    )
+    wanted = columns(pings, "lon", "lat", "time", "minutes", "vessel", "sign", "chance", "file", "row")
+    pings = select(wanted, ~steaming & (chance > _NEGLIGIBLE) & (pings["minutes"] > 0))
     pings["x"], pings["y"] = projection.forward(pings["lon"], pings["lat"])
     pings = drops.drop(pings, ~(pings["x"] ** 2 + pings["y"] ** 2 <= reach_m**2), ledger.STRAY)
-    points = {name: pings[name] for name in ("x", "y", "time", "minutes", "vessel", "sign")}
-    points["evident"] = pings["chance"] > 0.5
-    ends = {name: points[name] for name in ("x", "y", "time")}
+    points = columns(pings, "x", "y", "time", "minutes", "vessel", "sign")
+    points["towing"] = pings["chance"] > 0.5
+    ends = columns(points, "x", "y", "time")
     return _Placed(
         points=Stored.of(points, folder),
         drops=drops,
         extremes={name: np.array([v.min(), v.max()]) for name, v in ends.items()} if length(ends) else ends,
         minutes=float(points["minutes"].sum()),
-        vessels=len(pd.unique(points["vessel"][points["evident"]])),
+        vessels=len(pd.unique(points["vessel"][points["towing"]])),
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,17 @@ _PERIODS = (
     ("Q", 16, "quarter from %b %Y"),
     ("Y", 24, "%Y"),
 )
+
+
+class Tally(NamedTuple):
+    """One part's sums, each after the places in the flattened grid that it belongs to."""
+
+    slot: np.ndarray
+    minutes: np.ndarray
+    vessel_slot: np.ndarray
+    vessels: np.ndarray
+    pixel: np.ndarray
+    season_vessels: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +66,19 @@ class EffortGrid:
             np.zeros(shape[1:], np.int32),
         )
 
-    def filled(self, tallies: Iterable[Batch]) -> Self:
+    @classmethod
+    def of_season(cls, raster: Raster) -> Self:
+        """What :meth:`raster` gave, as one period."""
+        minutes, vessels = raster["bottom_minutes"], raster["vessels"].astype(np.int32)
+        return cls(raster.pixels, raster.crs, ("season",), np.zeros(1), minutes[None], vessels[None], vessels)
+
+    def filled(self, tallies: Iterable[Tally]) -> Self:
         """With the sum of what :func:`tally` found in each part."""
         minutes, vessels, season = self.minutes.copy(), self.vessels.copy(), self.season_vessels.copy()
         for part in tallies:
-            minutes.reshape(-1)[part["slot"]] += part["minutes"]
-            vessels.reshape(-1)[part["vessel_slot"]] += part["vessels"]
-            season.reshape(-1)[part["pixel"]] += part["season_vessels"]
+            minutes.reshape(-1)[part.slot] += part.minutes
+            vessels.reshape(-1)[part.vessel_slot] += part.vessels
+            season.reshape(-1)[part.pixel] += part.season_vessels
         return replace(self, minutes=minutes, vessels=vessels, season_vessels=season)
 
     def raster(self) -> Raster:
@@ -70,24 +87,24 @@ class EffortGrid:
         return Raster(self.pixels, self.crs, bands, {"bottom_minutes": "minutes", "vessels": "count"})
 
 
-def tally(effort: Batch, pixels: Pixels, period_starts: np.ndarray) -> Batch:
+def tally(effort: Batch, pixels: Pixels, period_starts: np.ndarray) -> Tally:
     """One part's sums. A vessel counts in a pixel only where it was more likely towing than not."""
     size = pixels.rows * pixels.columns
     period = np.searchsorted(period_starts, effort["time"], side="right") - 1
     slot = period * size + pixels.index(effort["x"], effort["y"])
     which, slots = pd.factorize(slot)
-    evident = effort["evident"]
-    visits, _ = _distinct(slot[evident] << 24 | effort["vessel"][evident])
+    towing = effort["towing"]
+    visits, _ = _distinct(slot[towing] << 24 | effort["vessel"][towing])
     vessel_slot, vessels = _distinct(visits >> 24)
     pixel, season = _distinct(_distinct(visits % (size << 24))[0] >> 24)
-    return {
-        "slot": slots,
-        "minutes": np.bincount(which, effort["minutes"], len(slots)),
-        "vessel_slot": vessel_slot,
-        "vessels": vessels.astype(np.int32),
-        "pixel": pixel,
-        "season_vessels": season.astype(np.int32),
-    }
+    return Tally(
+        slot=slots,
+        minutes=np.bincount(which, effort["minutes"], len(slots)),
+        vessel_slot=vessel_slot,
+        vessels=vessels.astype(np.int32),
+        pixel=pixel,
+        season_vessels=season.astype(np.int32),
+    )
 
 
 def _distinct(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

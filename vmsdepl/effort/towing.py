@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import jsonable
 from vmsdepl.core.options import flag
 from vmsdepl.core.settings import EffortSettings
@@ -103,15 +104,26 @@ def fit_activity(
 def _unused_rule(settings: EffortSettings) -> tuple[str, ...]:
     names = ("max_fishing_speed", "bottom_minutes_per_hour")
     changed = [flag(name) for name in names if getattr(settings, name) != getattr(EffortSettings(), name)]
-    note = f"{' and '.join(changed)} changed nothing, since towing was found from the speeds. Give --activity rule."
+    note = Caution(
+        "rule-settings-unused",
+        Basis.PUBLIC,
+        f"{' and '.join(changed)} changed nothing, since towing was found from the speeds.",
+        "Give --activity rule.",
+        plain="Some settings were not needed, because towing was found from the vessels' speeds.",
+    )
     return (note,) if changed else ()
 
 
 def _towing_over_the_cut(rule: Activity, in_tows_kn: np.ndarray) -> tuple[str, ...]:
     share = np.mean(in_tows_kn > np.float32(rule.max_fishing_speed_kn)) if len(in_tows_kn) else 0.0
-    note = (
-        f"{share:.0%} of the speeds in logged tows are over the rule's {rule.max_fishing_speed_kn:g} kn. That towing "
-        "is lost as steaming, which overstates efficiency: raise --max-fishing-speed."
+    note = Caution(
+        "towing-over-speed-limit",
+        Basis.TOWS,
+        f"{share:.0%} of the speeds in logged tows are over the rule's "
+        f"{rule.max_fishing_speed_kn:g} kn. That towing is lost as steaming, which overstates "
+        "efficiency.",
+        "Raise --max-fishing-speed.",
+        plain="Some towing was too fast to be counted, which makes the gear look more efficient than it is.",
     )
     return (note,) if share > _MOST_LOST else ()
 
@@ -152,9 +164,13 @@ def _fit(
         fitted = replace(fitted, speed_ratio=_speed_ratio(mixture, reported, in_tows))
         if found := calibrate(chance, labels):
             return _calibrated(fitted, *found)
-    note = (
-        f"Towing was taken to be the peak of the speeds at {mixture.towing_kn:.1f} kn, with no run of logged "
-        "tows to check it against. Look at the speed histogram; if that peak is not towing, give --tow-speed."
+    note = Caution(
+        "towing-speed-unchecked",
+        Basis.FLEET,
+        f"Towing was taken to be the peak of the speeds at {mixture.towing_kn:.1f} kn, with no "
+        "run of logged tows to check it against.",
+        "Look at the speed histogram; if that peak is not towing, give --tow-speed.",
+        plain="Towing was recognised from speed alone, with no logged tows to check it against.",
     )
     return replace(fitted, warnings=(note,))
 
@@ -168,16 +184,29 @@ def _by_rule(rule: Activity, sample: Batch, why: str = "") -> Activity:
     warnings = []
     if why:
         warnings.append(
-            f"Bottom time comes from the fixed rule (up to {rule.max_fishing_speed_kn:g} kn, "
-            f"{rule.bottom_minutes_per_hour:g} minutes an hour) because {why}. Efficiency is wrong in proportion "
-            "if that does not fit this fleet: check --max-fishing-speed and --bottom-minutes-per-hour."
+            Caution(
+                "bottom-time-by-rule",
+                Basis.FLEET,
+                f"Bottom time comes from the fixed rule (up to {rule.max_fishing_speed_kn:g} kn, "
+                f"{rule.bottom_minutes_per_hour:g} minutes an hour) because {why}. Efficiency is wrong in "
+                "proportion if that does not fit this fleet.",
+                "Check --max-fishing-speed and --bottom-minutes-per-hour.",
+                plain="Time spent fishing comes from a rule of thumb. If that does not fit this fleet, the "
+                "results are off in proportion.",
+            )
         )
     fishing = sample["interval_min"] * rule.chance(sample)
     still = fishing[(best_speeds(sample) < 0.2) & (sample["derived_kn"] < 0.05)].sum()
     if still > 0.1 * fishing.sum():
         warnings.append(
-            f"{still / fishing.sum():.0%} of what the rule counts as fishing is vessels lying still, "
-            "probably in port. Give --ports, --land or --boundary."
+            Caution(
+                "idle-counted-as-fishing",
+                Basis.FLEET,
+                f"{still / fishing.sum():.0%} of what the rule counts as fishing is vessels lying still, "
+                "probably in port.",
+                "Give --ports, --land or --boundary.",
+                plain="Vessels lying still, probably in port, were counted as fishing.",
+            )
         )
     return replace(rule, warnings=tuple(warnings))
 
@@ -228,8 +257,15 @@ def _calibrated(activity: Activity, ratio: float, cv: float) -> Activity:
     warnings = []
     if abs(ratio - 1) > 0.1:
         warnings.append(
-            f"Observed vessels logged {ratio:.2f} times the towing that their speeds show, and the fleet's bottom "
-            "time was scaled to match. Check that the log's times are those on the bottom, and in UTC."
+            Caution(
+                "bottom-time-rescaled",
+                Basis.TOWS,
+                f"Observed vessels logged {ratio:.2f} times the towing that their speeds show, and the "
+                "fleet's bottom time was scaled to match.",
+                "Check that the log's times are those on the bottom, and in UTC.",
+                plain="The tow log and the tracks disagree on time spent towing, and the fleet's was scaled to "
+                "match the log.",
+            )
         )
     return replace(activity, calibration=ratio, cv=cv, warnings=tuple(warnings))
 

@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.expansion.strata import Stratification, listed
 from vmsdepl.geo.projection import Projection
 
@@ -57,7 +58,13 @@ class Coverage:
             return []
         names = listed(self.strata.stratum.iloc[np.unique(self.stratum[far])])
         return [
-            f"The tows do not cover their strata: {share:.0%} of the area in the total is far from every tow "
-            f"(in {names}), and is taken to be like the ground that was towed. The interval does not allow for "
-            "that. Clip to the surveyed ground with --boundary."
+            Caution(
+                "ground-far-from-tows",
+                Basis.PUBLIC,
+                f"The tows do not cover their strata: {share:.0%} of the area in the total is far from "
+                f"every tow (in {names}), and is taken to be like the ground that was towed. The interval "
+                "does not allow for that.",
+                "Clip to the surveyed ground with --boundary.",
+                plain="Part of the area was never surveyed, and is assumed to be like the rest.",
+            )
         ]

@@ -10,14 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vmsdepl.core.cautions import Basis, Caution, about
 from vmsdepl.core.disclosure import Disclosure
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import OK, Estimate
-from vmsdepl.efficiency.headline import Findings
+from vmsdepl.core.terms import at_command_line
+from vmsdepl.efficiency.headline import Study
 from vmsdepl.expansion.strata import listed, match_labels
 from vmsdepl.io.readers.survey import read_stratum_efficiencies
 from vmsdepl.io.results.load import StoredEfficiency, efficiency_from_summary, read_efficiency
+from vmsdepl.io.results.stored import StoredResult
 from vmsdepl.stats.lognormal_error import LogError
+
+_STUDY = "Efficiency study"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +62,10 @@ def resolve_efficiency(efficiency: Any, names: pd.Series, se: float | None = Non
         raise InputError("--efficiency-se goes only with an efficiency given as a number", "Leave it out")
     if isinstance(efficiency, Path) and (efficiency.is_dir() or efficiency.suffix.lower() == ".json"):
         efficiency = read_efficiency(efficiency)
-    elif isinstance(efficiency, Findings):
+    elif isinstance(efficiency, Study):
         efficiency = efficiency_from_summary(study_summary(efficiency))
+    elif isinstance(efficiency, StoredResult):
+        efficiency = efficiency_from_summary(efficiency.to_dict(), efficiency.folder)
     if isinstance(efficiency, dict):
         efficiency = pd.DataFrame({"stratum": list(efficiency), "efficiency": list(efficiency.values())})
     if isinstance(efficiency, Path | pd.DataFrame):
@@ -71,19 +78,25 @@ def resolve_efficiency(efficiency: Any, names: pd.Series, se: float | None = Non
     return replace(found, from_curve=stored_curve or hasattr(efficiency, "curve"))
 
 
-def study_summary(study: Findings) -> dict[str, Any]:
+def study_summary(study: Study) -> dict[str, Any]:
     """A study as the summary in its folder would give it."""
-    recipe = getattr(study, "recipe", None)
-    return {**study.to_dict(), "settings": recipe.values() if recipe else study.settings.to_dict()}
+    with at_command_line():  # so that its cautions can still be read in either terms
+        return {**study.to_dict(), "settings": study.provenance.settings or study.settings.to_dict()}
 
 
-def inherited(warnings: Sequence[str]) -> list[str]:
-    """Point to a study's warnings without repeating them, since they may name vessels."""
-    return (
-        [f"The efficiency study has warnings of its own ({len(warnings)}), which apply here too."]
-        if warnings
-        else []
-    )
+def inherited(warnings: Sequence[str], *, from_vessels: bool = True) -> list[str]:
+    """The cautions of the study that gave an efficiency, in full, marked as that study's.
+
+    One that does not say what it rests on may name a vessel, and no later page knows the names to look for.
+    """
+    cautions: list[str] = []
+    for one in map(Caution.of, warnings):
+        if from_vessels and one.basis is Basis.UNSTATED:
+            one = one.changed(
+                basis=Basis.ONE_VESSEL, plain="It has cautions that apply here too; see summary.json."
+            )
+        cautions.append(about(_STUDY, one).changed(plain=one.plain and f"{_STUDY}: {one.plain}"))
+    return cautions
 
 
 def _typed(text: str) -> float | Path:
@@ -117,7 +130,9 @@ def _from_result(result: Any) -> tuple[Estimate, list[str]]:
             "Its warnings say why. Give another result, or a number from elsewhere",
             file=getattr(result, "path", None),
         )
-    return getattr(result, "with_stated_uncertainty", estimate), inherited(getattr(result, "warnings", ()))
+    from_vessels = not isinstance(result, StoredEfficiency) or result.min_vessels is not None
+    cautions = inherited(getattr(result, "warnings", ()), from_vessels=from_vessels)
+    return getattr(result, "with_stated_uncertainty", estimate), cautions
 
 
 def _by_stratum(table: pd.DataFrame, names: pd.Series) -> Efficiencies:
@@ -132,8 +147,13 @@ def _by_stratum(table: pd.DataFrame, names: pd.Series) -> Efficiencies:
     notes = []
     if (table.duplicated(keys) & table.group.isna() & (table.efficiency_se > 0)).any():
         notes.append(
-            "Strata with the same efficiency and standard error are taken to share one estimate, and so "
-            "one error. A 'group' column in the table says otherwise."
+            Caution(
+                "shared-efficiency-error",
+                Basis.PUBLIC,
+                "Strata with the same efficiency and standard error are taken to share one estimate, and "
+                "so one error. A 'group' column in the table says otherwise.",
+                plain="Strata with the same efficiency are taken to share its error.",
+            )
         )
     estimates = [_with_se(*row) for row in zip(distinct.efficiency, distinct.efficiency_se, strict=True)]
     return _checked(estimates, np.append(group, -1)[match_labels(names, table.stratum)], *notes)
@@ -149,13 +169,32 @@ def _checked(estimates: list[Estimate], group: np.ndarray, *notes: str) -> Effic
     warnings = list(notes)
     if all(one.estimate == 1 and not one.se > 0 for one in estimates):
         warnings.append(
-            "An efficiency of 1 counts only what the gear caught, so the true stock may be larger."
+            Caution(
+                "efficiency-of-one",
+                Basis.PUBLIC,
+                "An efficiency of 1 counts only what the gear caught, so the true stock may be larger.",
+                plain="Only what the gear caught is counted, so the true stock may be larger.",
+            )
         )
     elif any(math.isnan(one.se) and math.isnan(one.lower) for one in estimates):
         warnings.append(
-            "The efficiency has no standard error, so its error is left out and the intervals are too "
-            "narrow. Give --efficiency-se, an efficiency_se column or a result folder."
+            Caution(
+                "efficiency-without-error",
+                Basis.PUBLIC,
+                "The efficiency has no standard error, so its error is left out and the intervals are "
+                "too narrow.",
+                "Give --efficiency-se, an efficiency_se column or a result folder.",
+                plain="The gear's efficiency was taken as exact, so the result is less certain than its "
+                "interval says.",
+            )
         )
     if any(one.lower <= 0 for one in estimates):
-        warnings.append("The efficiency's interval reaches zero, so abundance has no upper limit.")
+        warnings.append(
+            Caution(
+                "no-upper-limit",
+                Basis.PUBLIC,
+                "The efficiency's interval reaches zero, so abundance has no upper limit.",
+                plain="The gear's efficiency could be near zero, so the stock has no upper limit.",
+            )
+        )
     return Efficiencies(tuple(estimates), group, tuple(warnings))

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import replace
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from vmsdepl.core.cautions import Basis, Caution, about, resting_on
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, as_columns
 from vmsdepl.expansion.coverage import Coverage
@@ -23,82 +24,55 @@ from vmsdepl.expansion.result import (
 from vmsdepl.expansion.strata import UNKNOWN_STRATUM, listed, stratify
 from vmsdepl.expansion.totals import Totals
 from vmsdepl.io.frame_checks import group_names
-from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.parsing.columns import Field
-from vmsdepl.io.readers.polygons import read_polygons
-from vmsdepl.io.readers.survey import NUMBERS, WEIGHTS, read_strata, read_survey
-from vmsdepl.io.records import concat_frames
+from vmsdepl.io.readers.survey import NUMBERS, WEIGHTS
+from vmsdepl.io.records import Records, concat_frames
 from vmsdepl.stats.lognormal_error import LogError
 from vmsdepl.stats.stratified_design import StratifiedDesign
 
 _DOMINANT_SHARE = 0.3  # of the total, from one tow among at least _MANY_TOWS
 _MANY_TOWS = 15
 _OUTPUT_NAMES = ("tows", "area_km2", "efficiency", "biomass_kg", "bootstrap")
-_UNCORRECTED = [Field(f"raw_{name}", "text", required=False) for name in (NUMBERS, WEIGHTS)]  # from correct
+UNCORRECTED = [Field(f"raw_{name}", "text", required=False) for name in (NUMBERS, WEIGHTS)]  # from correct
 
 
-@overload
-def expand(
-    survey: Any, strata: Any = ..., *, efficiency: Any, by: None = ..., **options: Any
-) -> Expansion: ...
-@overload
-def expand(survey: Any, strata: Any = ..., *, efficiency: Any, by: str, **options: Any) -> Expansions: ...
-def expand(
-    survey: Any,
-    strata: Any = None,
-    *,
+def expand_survey(
+    records: Records,
+    strata: pd.DataFrame | None,
     efficiency: Any,
+    options: ExpansionOptions,
+    *,
     by: str | None = None,
     boundary: Any = None,
-    read_options: ReadOptions | None = None,
-    **options: Any,
 ) -> Expansion | Expansions:
-    """Density, abundance and biomass by stratum and in total.
-
-    ``N = Σ A_h ȳ_h / E`` and ``var(N) = Σ A_h² s_h² / (n_h E²) + N² var(E) / E²``.
-
-    The arguments are those of :func:`vmsdepl.expand`.
-
-    >>> survey = pd.DataFrame({"stratum": ["A", "A", "B", "B"], "density_per_km2": [10, 30, 40, 80]})
-    >>> strata = pd.DataFrame({"stratum": ["A", "B"], "area_km2": [10, 30]})
-    >>> result = expand(survey, strata, efficiency=0.4, efficiency_se=0.04)
-    >>> round(result.total.estimate), round(result.total.se), round(result.variance_share["efficiency"], 2)
-    (5000, 1601, 0.1)
-    """
-    chosen = ExpansionOptions(**options)
+    """The estimator behind :func:`vmsdepl.expand`, which gives the formula."""
     if by in _OUTPUT_NAMES:
         raise InputError(
             f"a survey cannot be split by {by!r}, which is a name in the output", "Rename that column"
         )
-    records = read_survey(survey, by=by, options=read_options, extra=_UNCORRECTED)
-    layout = stratify(
-        records.frame,
-        None if strata is None else read_strata(strata, name_column=chosen.stratum_column),
-        boundary=None if boundary is None else read_polygons(boundary),
-        assign=chosen.assign,
-    )
-    efficiencies = resolve_efficiency(efficiency, layout.strata.stratum, chosen.efficiency_se)
+    layout = stratify(records.frame, strata, boundary=boundary, assign=options.assign)
+    efficiencies = resolve_efficiency(efficiency, layout.strata.stratum, options.efficiency_se)
     tows = records.frame.assign(_stratum=layout.stratum, _reason=layout.reason)
-    _check_options(tows, chosen)
-    disclosure = efficiencies.disclosure.asking(chosen.min_vessels)
+    _check_options(tows, options)
+    disclosure = efficiencies.disclosure.asking(options.min_vessels)
     shared = (
-        *records.warnings(),
+        *resting_on(Basis.PUBLIC, records.warnings()),
         *layout.warnings,
         *efficiencies.warnings,
         *_check_correction(tows, efficiencies),
         *disclosure.warnings,
     )
     origin: dict[str, Any] = {
-        "settings": chosen.replace(min_vessels=disclosure.min_vessels),
+        "settings": options.replace(min_vessels=disclosure.min_vessels),
         "disclosure": disclosure,
     }
     coverage = Coverage.of(layout)
     if by is None:
-        alone = _expand_group(tows, layout.strata, efficiencies, chosen, coverage)
+        alone = _expand_group(tows, layout.strata, efficiencies, options, coverage)
         dropped = concat_frames([records.dropped, alone.dropped])
         return replace(alone, warnings=(*shared, *alone.warnings), dropped=dropped, **origin)
     groups = {
-        name: _expand_group(part, layout.strata, efficiencies, chosen, coverage)
+        name: _expand_group(part, layout.strata, efficiencies, options, coverage)
         for name, part in tows.groupby(group_names(tows[by]))
     }
     return Expansions(
@@ -123,31 +97,53 @@ def _check_options(tows: pd.DataFrame, options: ExpansionOptions) -> None:
 
 def _check_correction(tows: pd.DataFrame, efficiencies: Efficiencies) -> list[str]:
     """The tows that ``vmsdepl correct`` writes are divided by an efficiency already."""
-    corrected = next((field.name for field in _UNCORRECTED if field.name in tows), None)
+    corrected = next((field.name for field in UNCORRECTED if field.name in tows), None)
     problem = f"has a column {corrected}, so its densities seem to be corrected for efficiency already"
     if corrected and efficiencies.from_curve:
         raise InputError(
             f"the survey {problem}", "Give --efficiency 1, or the survey as it was before correction"
         )
     if corrected and any(one.estimate != 1 for one in efficiencies.estimates):
-        return [f"The survey {problem}. Unless this efficiency is a further one, give --efficiency 1."]
+        return [
+            Caution(
+                "survey-already-corrected",
+                Basis.PUBLIC,
+                f"The survey {problem}.",
+                "Unless this efficiency is a further one, give --efficiency 1.",
+                plain="The survey may have been corrected for efficiency twice, which would overstate the "
+                "stock.",
+            )
+        ]
     if efficiencies.from_curve:
         return [
-            "This efficiency changes with density, and its mean over all years and tows was used. For each "
-            "year's own total, use those of vmsdepl correct."
+            Caution(
+                "mean-efficiency-used",
+                Basis.PUBLIC,
+                "This efficiency changes with density, and its mean over all years and tows was used. "
+                "For each year's own total, use those of vmsdepl correct.",
+                plain="One average efficiency was used, though it changes with density.",
+            )
         ]
     return []
 
 
-def _gathered(groups: dict[Any, Expansion], by: str) -> list[str]:
+def _gathered(groups: dict[Any, Expansion], by: str) -> list[Caution]:
     """Each distinct warning once, with the groups that it is about."""
-    about: dict[str, list[Any]] = {}
+    concerned: dict[str, list[Any]] = {}
     for name, one in groups.items():
         for text in one.warnings:
-            about.setdefault(text, []).append(name)
-    notes = [f"{by} {listed(names, 12)}: {text}" for text, names in about.items()]
+            concerned.setdefault(text, []).append(name)
+    notes = [about(f"{by} {listed(names, 12)}", text) for text, names in concerned.items()]
     if len({tuple(one.strata.tows > 0) for one in groups.values() if one.status == OK}) > 1:
-        notes.insert(0, f"The sampled strata differ by {by}, so the totals cover different areas.")
+        notes.insert(
+            0,
+            Caution(
+                "areas-differ",
+                Basis.PUBLIC,
+                f"The sampled strata differ by {by}, so the totals cover different areas.",
+                plain="The totals cover different areas, so they cannot be compared directly.",
+            ),
+        )
     return notes
 
 
@@ -248,35 +244,67 @@ def _left_out_warnings(left_out: pd.DataFrame, read: int) -> list[str]:
     text = f"{len(left_out):,} of {read:,} tows were left out ({reasons})."
     if (unknown := left_out._reason == UNKNOWN_STRATUM).any():
         text += f" Unknown labels: {listed(map(repr, left_out.stratum[unknown].unique()))}."
+    remedy = ""
     if len(left_out) == read:
-        text += (
-            " With no tow in a stratum there is no estimate: check the labels, "
-            "--stratum-column, and the sign of the longitudes."
-        )
-    return [text]
+        text += " With no tow in a stratum there is no estimate."
+        remedy = "Check the labels, --stratum-column, and the sign of the longitudes."
+    plain = "Some survey tows lie in no stratum, and were not used."
+    return [Caution("tows-left-out", Basis.PUBLIC, text, remedy, plain)]
 
 
-def _design_warnings(totals: Totals, strata: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
+def _design_warnings(totals: Totals, strata: pd.DataFrame, tows: pd.DataFrame) -> list[Caution]:
     design, notes = totals.design, []
     if tows.empty:
         return []
     if (unsampled := design.tows == 0).any():
         area = design.area_km2[unsampled].sum()
         notes.append(
-            f"The total leaves out {area:,.0f} km² ({area / design.area_km2.sum():.0%} of the area) in "
-            f"strata with no tow: {listed(strata.stratum[unsampled])}."
+            Caution(
+                "unsampled-strata",
+                Basis.PUBLIC,
+                f"The total leaves out {area:,.0f} km² ({area / design.area_km2.sum():.0%} of the area) "
+                f"in strata with no tow: {listed(strata.stratum[unsampled])}.",
+                plain="Ground with no survey tow is left out of the total.",
+            )
         )
     if len(tows) == 1:
-        notes.append("One tow cannot show how density varies, so there is no interval.")
+        notes.append(
+            Caution(
+                "no-interval",
+                Basis.PUBLIC,
+                "One tow cannot show how density varies, so there is no interval.",
+                plain="One tow is too few to say how precise the total is.",
+            )
+        )
     elif (single := design.tows == 1).any():
-        notes.append(f"Strata with a single tow borrow their variance: {listed(strata.stratum[single])}.")
+        notes.append(
+            Caution(
+                "single-tow-strata",
+                Basis.PUBLIC,
+                f"Strata with a single tow borrow their variance: {listed(strata.stratum[single])}.",
+                plain="Some strata have one tow, so their precision is a guess.",
+            )
+        )
     parts = design.weights * totals.density / totals.efficiency.values[design.stratum]
     if parts.sum() == 0:
-        notes.append("Every tow caught nothing. That gives no upper limit, and does not show absence.")
+        notes.append(
+            Caution(
+                "no-catch",
+                Basis.PUBLIC,
+                "Every tow caught nothing. That gives no upper limit, and does not show absence.",
+                plain="The survey caught nothing, which does not show that nothing is there.",
+            )
+        )
     elif len(tows) >= _MANY_TOWS and parts.max() > _DOMINANT_SHARE * parts.sum():
         tow = tows.iloc[int(parts.argmax())]
         notes.append(
-            f"One tow (row {tow['row']} of {tow['file']}) gives {parts.max() / parts.sum():.0%} of the total. "
-            "Check it; with catches this skewed the interval is only a rough guide."
+            Caution(
+                "dominant-tow",
+                Basis.PUBLIC,
+                f"One tow (row {tow['row']} of {tow['file']}) gives {parts.max() / parts.sum():.0%} of "
+                "the total.",
+                "Check it; with catches this skewed the interval is only a rough guide.",
+                plain="One tow gives much of the total, so the total is fragile.",
+            )
         )
     return notes

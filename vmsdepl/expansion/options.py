@@ -4,17 +4,17 @@ from typing import Literal
 
 from pydantic import Field
 
-from vmsdepl.core.options import Options
+from vmsdepl.core.options import Common, Options
 from vmsdepl.core.units import Weight
 
 
 class SurveyOptions(Options):
     """What every use of a survey shares."""
 
-    efficiency_se: float | None = Field(
+    efficiency_se: Common[float | None] = Field(
         None, ge=0, le=1, description="Standard error of an efficiency given as a number, as a fraction"
     )
-    meat_weight: Weight | None = Field(
+    meat_weight: Common[Weight | None] = Field(
         None, description="Mean weight that one animal yields, meat or whole, such as 25g"
     )
     stratum_column: str | None = Field(

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from vmsdepl.core.disclosure import Disclosure
-from vmsdepl.core.estimate import OK, Estimate, Result, as_columns, jsonable
+from vmsdepl.core.estimate import OK, Estimate, as_columns, jsonable
+from vmsdepl.core.formatting import amount_with_interval, number
+from vmsdepl.core.result import Result
 from vmsdepl.expansion.options import ExpansionOptions
 
 ANIMALS, KG = "animals", "kg"
@@ -22,6 +24,20 @@ class _Surveyed(Result):
     dropped: pd.DataFrame
     settings: ExpansionOptions
     disclosure: Disclosure = field(default_factory=Disclosure)
+
+    def summary(self) -> dict[str, Any]:
+        """The JSON form, and what a plan from it must withhold."""
+        return {**self.to_dict(), "disclosure": asdict(self.disclosure)}
+
+    def _outputs(self, strata: pd.DataFrame, tows: pd.DataFrame) -> dict[str, Any]:
+        strata = strata.assign(unit=self.unit)
+        return {
+            "totals.csv": self.table(),
+            "strata.csv": strata,
+            "strata.gpkg": strata if "geometry" in strata else None,
+            "survey_tows.csv": tows,
+            "dropped.csv": self.dropped,
+        }
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -73,6 +89,16 @@ class Expansion(_Surveyed):
         strata = [_nested(row) for row in self.strata.to_dict("records")]
         return jsonable({**super().to_dict(), **figures, "tows": counts, "strata": strata})
 
+    def answer(self) -> str:
+        """The total on the sampled strata."""
+        if self.status != OK:
+            return "The survey gives no estimate: none of its tows lies in a stratum."
+        return f"The {number(self.area_km2)} km2 surveyed hold {amount_with_interval(self.total, self.unit)}."
+
+    def outputs(self) -> dict[str, Any]:
+        """The totals, the strata and the tows."""
+        return self._outputs(self.strata, self.tows)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Expansions(_Surveyed):
@@ -107,6 +133,20 @@ class Expansions(_Surveyed):
         """The JSON form; ``groups`` is the list that the command prints."""
         groups = [{self.by: name, **one.to_dict()} for name, one in self.groups.items()]
         return jsonable({**super().to_dict(), "by": self.by, "groups": groups})
+
+    def answer(self) -> str:
+        """The total of the last group that has one."""
+        names = [name for name in self if self[name].status == OK]
+        if not names:
+            return super().answer()
+        return f"{len(names)} of {len(self)} groups have a total. For {self.by} {names[-1]}: {self[names[-1]].answer()}"
+
+    def outputs(self) -> dict[str, Any]:
+        """The totals, the strata and the tows of every group."""
+        strata = pd.concat({name: one.strata for name, one in self.groups.items()}, names=[self.by])
+        strata = strata.reset_index(level=0, allow_duplicates=True).reset_index(drop=True)
+        tows = [one.tows.assign(**{self.by: name}) for name, one in self.groups.items()]
+        return self._outputs(strata, pd.concat(tows))
 
 
 def _row(one: Expansion) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.geo.projection import Projection
@@ -127,7 +128,7 @@ def _in_polygons(
     return Stratification(strata[kept].reset_index(drop=True), stratum, reason, tuple(warnings), projection)
 
 
-def _without_overlaps(strata: gpd.GeoDataFrame) -> tuple[gpd.GeoDataFrame, list[str]]:
+def _without_overlaps(strata: gpd.GeoDataFrame) -> tuple[gpd.GeoDataFrame, list[Caution]]:
     """Shared ground goes to the smaller stratum, so that none is counted twice."""
     shapes, areas = strata.geometry.to_numpy(), strata.area.to_numpy()
     rank = areas.argsort(kind="stable").argsort()
@@ -139,8 +140,13 @@ def _without_overlaps(strata: gpd.GeoDataFrame) -> tuple[gpd.GeoDataFrame, list[
     warnings = []
     if (overlapping := lost > _SLIVER * areas).any():
         warnings.append(
-            f"The strata overlap on {lost.sum() / M2_PER_KM2:,.1f} km². Shared ground counts once, in the "
-            f"smaller stratum, and was cut from: {listed(strata.stratum[overlapping])}."
+            Caution(
+                "strata-overlap",
+                Basis.PUBLIC,
+                f"The strata overlap on {lost.sum() / M2_PER_KM2:,.1f} km². Shared ground counts once, in "
+                f"the smaller stratum, and was cut from: {listed(strata.stratum[overlapping])}.",
+                plain="Some strata overlap. Shared ground is counted once.",
+            )
         )
     return strata.set_geometry(cut, crs=strata.crs), warnings
 
@@ -150,7 +156,7 @@ def _assign(
     points: np.ndarray | None,
     strata: gpd.GeoDataFrame,
     assign: Assign,
-    warnings: list[str],
+    warnings: list[Caution],
 ) -> tuple[np.ndarray, np.ndarray]:
     labelled = _by_label(tows.stratum, strata.stratum) if "stratum" in tows else None
     if labelled is None and assign == "label":
@@ -170,29 +176,50 @@ def _assign(
     astray = int(((labelled[0] != found) & ~missing).sum())
     if assign == "auto" and astray > (~missing).sum() / 2:
         warnings.append(
-            "Most of the survey's stratum labels do not fit the polygons, so tows were assigned by position."
+            Caution(
+                "assigned-by-position",
+                Basis.PUBLIC,
+                "Most of the survey's stratum labels do not fit the polygons, so tows were assigned by "
+                "position.",
+                plain="Tows were put in strata by position, since their labels do not fit.",
+            )
         )
         return placed
     if astray:
         warnings.append(
-            f"For {astray:,} of {len(tows):,} tows the stratum label and the position disagree. The labels "
-            "were used; --assign position uses the positions."
+            Caution(
+                "labels-disagree-with-positions",
+                Basis.PUBLIC,
+                f"For {astray:,} of {len(tows):,} tows the stratum label and the position disagree. The "
+                "labels were used; --assign position uses the positions.",
+                plain="Some tows lie outside the stratum that they are labelled with.",
+            )
         )
     return labelled
 
 
-def _boundary_warnings(clipped: gpd.GeoDataFrame, limit: shapely.Geometry, *, placed: bool) -> list[str]:
+def _boundary_warnings(clipped: gpd.GeoDataFrame, limit: shapely.Geometry, *, placed: bool) -> list[Caution]:
     if not clipped.area.sum() > 0:
         raise InputError("the boundary overlaps no stratum", "Check the place and the CRS of both")
     warnings = []
     if (bare := limit.area - clipped.area.sum()) > 5 * _SLIVER * limit.area:
         warnings.append(
-            f"{bare / M2_PER_KM2:,.1f} km² ({bare / limit.area:.0%}) of the area inside the boundary "
-            "lies in no stratum and is not in the total."
+            Caution(
+                "ground-outside-strata",
+                Basis.PUBLIC,
+                f"{bare / M2_PER_KM2:,.1f} km² ({bare / limit.area:.0%}) of the area inside the boundary "
+                "lies in no stratum and is not in the total.",
+                plain="Part of the management area was not surveyed, and is not in the total.",
+            )
         )
     if not placed:
         warnings.append(
-            "The tows have no positions, so each stratum's density inside the boundary is taken to be "
-            "that of the whole stratum."
+            Caution(
+                "tows-without-positions",
+                Basis.PUBLIC,
+                "The tows have no positions, so each stratum's density inside the boundary is taken to "
+                "be that of the whole stratum.",
+                plain="The management area is assumed to be like the whole of each stratum that it cuts.",
+            )
         )
     return warnings

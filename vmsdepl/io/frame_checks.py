@@ -1,25 +1,10 @@
 """Checks on a frame that an estimator is handed, whether a reader or the user made it."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from vmsdepl.core.errors import InputError
-from vmsdepl.io.options import ReadOptions
-from vmsdepl.io.records import Records
-
-
-def frame_or_file(
-    data: Any, read: Callable[..., Records], options: ReadOptions | None, **keywords: Any
-) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """A frame as it is; a file, or a frame that comes with ``options``, through its reader, with warnings."""
-    if isinstance(data, pd.DataFrame) and options is None:
-        return data, ()
-    records = read(data, options=options, **keywords)
-    return records.frame, records.warnings()
 
 
 def column(frame: pd.DataFrame, name: str) -> pd.Series:

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vmsdepl.core.cautions import cautions_from_json, cautions_to_json
 from vmsdepl.core.errors import VmsdeplWarning
 from vmsdepl.io.records import Records, concat_frames, dropped_from
 from vmsdepl.io.sources import Source
@@ -31,6 +32,7 @@ def hand_over(frame: Any, records: Records) -> Any:
     ledger = {
         **records.counts(),
         "notes": records.notes,
+        "cautions": cautions_to_json(records.notes),
         "files": [str(file.absolute()) for file in records.files],
         "layout": records.layout,
         "averaged_speeds": records.averaged_speeds,
@@ -69,12 +71,13 @@ def resume(frame: pd.DataFrame, ledger: dict[str, Any], batches: Iterable[Record
         for file, packed in ledger["kept_rows"].items():
             rows = _unpack(packed)
             earlier.append(dropped_from(file, rows[~np.isin(rows, numbers[files == file])], REMOVED))
+    notes = cautions_from_json(ledger.get("cautions", {"warnings": ledger["notes"]}))
     for batch in batches:
         yield replace(
             batch,
             frame=trace(batch.frame),
             dropped=concat_frames([*earlier, trace(batch.dropped)]),
-            notes=tuple(dict.fromkeys((*ledger["notes"], *batch.notes))),
+            notes=tuple(dict.fromkeys((*notes, *batch.notes))),
             files=tuple(map(Path, ledger["files"])),
             layout=ledger["layout"],
         )

@@ -2,14 +2,15 @@
 
 import codecs
 import re
+from collections.abc import Mapping
 from datetime import UTC, timedelta, timezone, tzinfo
-from typing import Literal, Self
+from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.options import Options, flag
+from vmsdepl.core.options import Common, Options, flag
 
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = DATE_ORDERS = ("day-first", "month-first", "year-first")
 
@@ -17,7 +18,7 @@ DAY_FIRST, MONTH_FIRST, YEAR_FIRST = DATE_ORDERS = ("day-first", "month-first", 
 class ReadOptions(Options):
     """How to read any table. Each setting is needed only when a refusal asks for it."""
 
-    columns: dict[str, str] = Field(
+    columns: Common[dict[str, str]] = Field(
         default_factory=dict,
         description="The header that holds a column, as in lon=X_POS; an empty header leaves it unread.",
     )
@@ -49,6 +50,29 @@ class ReadOptions(Options):
     def of(cls, options: "ReadOptions | None") -> Self:
         """``options`` as this class, with defaults for what it lacks."""
         return options if isinstance(options, cls) else cls(**(options.to_dict() if options else {}))
+
+    @classmethod
+    def take(
+        cls,
+        keywords: dict[str, Any],
+        read_options: "ReadOptions | Mapping[str, Any] | None",
+        prefix: str = "",
+    ) -> Self:
+        """Remove the settings for reading from a function's ``keywords``. They override ``read_options``.
+
+        Each goes by its own name, or by its flag's, which starts with ``prefix``.
+
+        >>> keywords = {"pings_decimal": "comma", "sheet": "VMS", "seed": 2}
+        >>> options = ReadOptions.take(keywords, None, "pings")
+        >>> options.decimal, options.sheet, keywords
+        ('comma', 'VMS', {'seed': 2})
+        """
+        if isinstance(read_options, ReadOptions):
+            read_options = read_options.model_dump(exclude_defaults=True)
+        names = {
+            key: name for name in cls.model_fields for key in (name, f"{prefix}_{name}") if key in keywords
+        }
+        return cls(**{**(read_options or {}), **{name: keywords.pop(key) for key, name in names.items()}})
 
     @field_validator("date_format")
     @classmethod

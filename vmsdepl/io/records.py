@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
+from vmsdepl.core.cautions import Basis, Caution
+
 
 @dataclass(frozen=True, eq=False)
 class Records:
@@ -40,9 +42,12 @@ class Records:
             return self.notes
         reasons = "; ".join(f"{reason}: {count:,}" for reason, count in self.counts()["dropped"].items())
         first = self.dropped.iloc[0]
-        sentence = (
-            f"{len(self.dropped):,} of {self.read:,} rows were dropped ({reasons}). "
-            f"The first is row {first['row']} of {first['file']}."
+        sentence = Caution(
+            "rows-dropped",
+            Basis.INPUT,
+            f"{len(self.dropped):,} of {self.read:,} rows were dropped ({reasons}). The first is row "
+            f"{first['row']} of {first['file']}.",
+            plain="Some records could not be used.",
         )
         return (*self.notes, sentence)
 

@@ -1,6 +1,6 @@
 """Fishing cells down.
 
-A cell of area A holds N animals. Gear of efficiency E sweeps a km² a minute, so the catch rate starts at
+A cell of area A holds N animals. Gear of efficiency E sweeps a km² per minute, so the catch rate starts at
 ``r = E a N / A`` and after t minutes is ``r exp(-E a t / A)``.
 """
 
@@ -35,7 +35,7 @@ class Ground:
 
     @property
     def catch_rates(self) -> np.ndarray:
-        """Catch a minute before any fishing."""
+        """Catch per minute before any fishing."""
         return self.catchability * self.abundance
 
     def catches(self, rate: float) -> np.ndarray:

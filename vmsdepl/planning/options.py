@@ -7,6 +7,7 @@ from typing import Annotated, NamedTuple
 from pydantic import Field, field_validator
 
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.options import Common
 from vmsdepl.core.units import Length, Speed, Weight
 from vmsdepl.expansion.options import SurveyOptions
 
@@ -53,24 +54,24 @@ def parse_catch_rate(text: str) -> Catch:
 class PlanOptions(SurveyOptions):
     """Settings of :func:`~vmsdepl.planning.plan.plan_opening`."""
 
-    target_exploitation: float = Field(
+    target_exploitation: Common[float] = Field(
         gt=0, lt=1, description="Share of the stock that may be caught, as a fraction such as 0.25"
     )
-    quota: str | None = Field(
+    quota: Common[str | None] = Field(
         None, description="A proposed quota, as a weight (2700t) or in animals; else the allowable catch"
     )
-    min_catch_rate: str | None = Field(
+    min_catch_rate: Common[str | None] = Field(
         None,
         description="Lowest catch rate worth fishing, for time on the bottom: 20/min (animals) or 45kg/h",
     )
-    gear_width: Length | None = Field(
+    gear_width: Common[Length | None] = Field(
         None, description="Width of all the gear a vessel tows; a run knows its own"
     )
-    tow_speed: Speed | None = Field(None, description="The fleet's towing speed; a run knows its own")
+    tow_speed: Common[Speed | None] = Field(None, description="The fleet's towing speed; a run knows its own")
     fleet_efficiency: Fraction | None = Field(
         None, description="Efficiency of the fleet's gear, when it is not that of the survey's"
     )
-    cell_size: Length | None = Field(
+    cell_size: Common[Length | None] = Field(
         None, description="Side of a cell; else about 1nm, or what suits the area"
     )
     max_tow_distance: Length | None = Field(

@@ -2,98 +2,38 @@
 
 import math
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.disclosure import Disclosure
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, critical_value
 from vmsdepl.core.options import flag
 from vmsdepl.core.units import M2_PER_KM2, swept_km2_per_minute
-from vmsdepl.efficiency.headline import Findings
-from vmsdepl.expansion.expand import expand
-from vmsdepl.expansion.options import SurveyOptions
-from vmsdepl.expansion.result import KG, Expansion, Expansions
+from vmsdepl.expansion.result import KG, Expansion
 from vmsdepl.expansion.strata import projected
-from vmsdepl.io.options import ReadOptions
-from vmsdepl.io.readers.polygons import read_polygons
-from vmsdepl.io.results.load import StoredRun, is_result_folder, read_run
+from vmsdepl.io.results.load import StoredRun
 from vmsdepl.planning.allocation import Ground
 from vmsdepl.planning.options import Catch, PlanOptions, parse_catch, parse_catch_rate
 from vmsdepl.planning.result import Plan
 from vmsdepl.planning.stock_cells import Stock, outside, within
-from vmsdepl.planning.stock_from_run import as_stored, run_stock
+from vmsdepl.planning.stock_from_run import run_stock
 from vmsdepl.planning.stock_from_survey import survey_stock
 
 _USUAL_EFFICIENCIES = (0.1, 0.16, 0.25, 0.4, 0.5, 0.6, 0.8)
 _RISKS = (0.05, 0.1, 0.25, 0.5)
 
 
-def plan_opening(
-    source: Any,
-    strata: Any = None,
-    *,
-    efficiency: Any = None,
-    boundary: Any = None,
-    exclude: Any = None,
-    read_options: ReadOptions | None = None,
-    **options: Any,
-) -> Plan:
-    """The allowable catch is ``target_exploitation × N``. The arguments are those of :func:`vmsdepl.plan_opening`.
-
-    The planned cells are each fished down to one common catch rate, which takes the quota in the least
-    bottom time.
-    """
-    chosen = PlanOptions(**options)
-    closed = None if exclude is None else read_polygons(exclude)
-    if isinstance(source, Expansions):
-        raise InputError(
-            "a plan is for one survey", f"Choose one {source.by}, as in result[{next(iter(source))!r}]"
-        )
-    if isinstance(source, str | Path) and is_result_folder(source):
-        source = read_run(source)
-    elif isinstance(source, Findings):
-        source = as_stored(source)
-    if not isinstance(source, StoredRun):
-        return _from_survey(
-            _expanded(source, strata, efficiency, boundary, read_options, chosen), closed, chosen
-        )
-    _refuse_unused(
-        "a run", chosen, strata=strata, efficiency=efficiency, max_tow_distance=chosen.max_tow_distance
-    )
-    return _from_run(source, None if boundary is None else read_polygons(boundary), closed, chosen)
-
-
-def _expanded(
-    source: Any,
-    strata: Any,
-    efficiency: Any,
-    boundary: Any,
-    reading: ReadOptions | None,
-    options: PlanOptions,
-) -> Expansion:
-    if isinstance(source, Expansion):
-        _refuse_unused("an expansion", options, strata=strata, efficiency=efficiency, boundary=boundary)
-        return source
-    if efficiency is None:
-        raise InputError(
-            "a plan from a survey needs the efficiency of its gear",
-            "Give --efficiency, or as the source a folder that vmsdepl run wrote",
-        )
-    shared = {name: getattr(options, name) for name in SurveyOptions.model_fields}
-    return expand(source, strata, efficiency=efficiency, boundary=boundary, read_options=reading, **shared)
-
-
-def _from_survey(expansion: Expansion, closed: gpd.GeoDataFrame | None, options: PlanOptions) -> Plan:
+def plan_from_survey(expansion: Expansion, closed: gpd.GeoDataFrame | None, options: PlanOptions) -> Plan:
+    """The estimator behind :func:`vmsdepl.plan_opening`, for an expanded survey."""
     disclosure = expansion.disclosure.asking(options.min_vessels)
     options = options.replace(min_vessels=disclosure.min_vessels)
     plan = _plan(survey_stock(expansion, options), closed, options)
-    kept = [text for text in plan.warnings if text not in expansion.disclosure.warnings]
+    kept = [text for text in plan.warnings if Caution.of(text).code != "result-withheld"]
     return replace(
         plan,
         warnings=(*kept, *disclosure.warnings),
@@ -102,12 +42,13 @@ def _from_survey(expansion: Expansion, closed: gpd.GeoDataFrame | None, options:
     )
 
 
-def _from_run(
+def plan_from_run(
     run: StoredRun,
     boundary: gpd.GeoDataFrame | None,
     closed: gpd.GeoDataFrame | None,
     options: PlanOptions,
 ) -> Plan:
+    """The same, for the stock that a run left."""
     disclosure = Disclosure.of_run(run.min_vessels, run.vessels).asking(options.min_vessels)
     options = options.replace(min_vessels=disclosure.min_vessels)
     stock = run_stock(run, boundary, options)
@@ -117,14 +58,7 @@ def _from_run(
             gear_width=options.gear_width or f"{run.gear_width_m:.6g}m",
             tow_speed=options.tow_speed or f"{run.fleet_speed_kn:.4g}kn",
         )
-    return replace(_plan(stock, closed, options), disclosure=disclosure)
-
-
-def _refuse_unused(source: str, options: PlanOptions, **given: Any) -> None:
-    given |= {"efficiency_se": options.efficiency_se, "stratum_column": options.stratum_column}
-    for name, value in given.items():
-        if value is not None:
-            raise InputError(f"{flag(name)} has no use in a plan from {source}", "Leave it out")
+    return replace(_plan(stock, closed, options), disclosure=disclosure, run=run)
 
 
 def _plan(stock: Stock, closed: gpd.GeoDataFrame | None, options: PlanOptions) -> Plan:
@@ -162,7 +96,12 @@ def _plan(stock: Stock, closed: gpd.GeoDataFrame | None, options: PlanOptions) -
     if stock.cells is None:
         return plan
     if options.gear_width is None or options.tow_speed is None:
-        lacking = "The plan has no cells, because catch rates need --gear-width and --tow-speed."
+        lacking = Caution(
+            "no-gear",
+            Basis.PUBLIC,
+            "The plan has no cells, because catch rates need --gear-width and --tow-speed.",
+            plain="No ground is proposed, because the fleet's gear and speed were not given.",
+        )
         return replace(plan, warnings=(*plan.warnings, lacking))
     lowest = 0.0
     if options.min_catch_rate:
@@ -170,7 +109,13 @@ def _plan(stock: Stock, closed: gpd.GeoDataFrame | None, options: PlanOptions) -
     swept = swept_km2_per_minute(options.gear_width, options.tow_speed)
     cells = _ranked(stock.cells, closed, options, swept)
     if closed is not None and not cells.excluded.any():
-        idle = "The excluded polygons touch no cell. Check their place and CRS."
+        idle = Caution(
+            "exclusions-touch-nothing",
+            Basis.PUBLIC,
+            "The excluded polygons touch no cell.",
+            "Check their place and CRS.",
+            plain="The closed areas lie outside the ground of this plan.",
+        )
         plan = replace(plan, warnings=(*plan.warnings, idle))
     return _place(plan, cells, swept, lowest, kg_each)
 
@@ -269,30 +214,64 @@ def _place(plan: Plan, cells: gpd.GeoDataFrame, swept: float, lowest: float, kg_
     return replace(plan, warnings=(*plan.warnings, *_cautions(plan, cells, best_rate, lowest)))
 
 
-def _shortfall(plan: Plan, best_rate: float, lowest: float) -> str:
+def _shortfall(plan: Plan, best_rate: float, lowest: float) -> Caution:
     if not (lowest and best_rate):
-        return "The open cells hold less than the quota, so none is planned."
+        return Caution(
+            "quota-exceeds-open-stock",
+            Basis.PUBLIC,
+            "The open cells hold less than the quota, so none is planned.",
+            plain="The open ground holds less than the quota.",
+        )
     if not plan.planned_catch:
-        return (
-            f"No open cell is worth fishing: the best gives {best_rate:.3g} {plan.unit} a minute, and "
-            f"--min-catch-rate asks for {lowest:.3g}."
+        return Caution(
+            "no-cell-pays",
+            Basis.PUBLIC,
+            f"No open cell is worth fishing: the best gives {best_rate:.3g} {plan.unit} per minute, and "
+            f"--min-catch-rate asks for {lowest:.3g}.",
+            plain="No open ground is rich enough to be worth fishing.",
         )
     share = min(max(plan.planned_catch / plan.quota, 0.01), 0.99)
-    return f"The open cells yield only {share:.0%} of the quota before they fall to the lowest rate worth fishing."
+    return Caution(
+        "quota-not-reached",
+        Basis.TOWS,
+        f"The open cells yield only {share:.0%} of the quota before they fall to the lowest rate "
+        "worth fishing.",
+        plain="The quota cannot be taken before fishing stops paying.",
+    )
 
 
-def _cautions(plan: Plan, cells: gpd.GeoDataFrame, best_rate: float, lowest: float) -> list[str]:
+def _cautions(plan: Plan, cells: gpd.GeoDataFrame, best_rate: float, lowest: float) -> list[Caution]:
     notes = []
     if not lowest:
-        notes.append("No --min-catch-rate was given, so the plan does not ask whether a cell pays to fish.")
+        notes.append(
+            Caution(
+                "no-minimum-catch-rate",
+                Basis.PUBLIC,
+                "No --min-catch-rate was given, so the plan does not ask whether a cell pays to fish.",
+                plain="The plan does not ask whether the ground pays to fish.",
+            )
+        )
     if plan.planned_catch < plan.quota * (1 - 1e-9):
         notes.append(_shortfall(plan, best_rate, lowest))
     if (share := cells.abundance[cells.excluded].sum() / plan.abundance.estimate) >= 0.005:
         notes.append(
-            f"{share:.0%} of the stock lies on excluded ground. It counts towards the allowable catch, so the "
-            "open ground is fished harder than the target."
+            Caution(
+                "stock-on-excluded-ground",
+                Basis.TOWS,
+                f"{share:.0%} of the stock lies on excluded ground. It counts towards the allowable "
+                "catch, so the open ground is fished harder than the target.",
+                plain="Stock on closed ground counts towards the quota, so the open ground is fished harder "
+                "than the target.",
+            )
         )
     if (share := cells.abundance[cells.beyond_data].sum() / plan.abundance.estimate) >= 0.005:
         use = "may be planned" if plan.settings.open_beyond_data else "are not planned"
-        notes.append(f"Cells beyond the data hold {share:.0%} of the stock, and {use}.")
+        notes.append(
+            Caution(
+                "stock-beyond-data",
+                Basis.TOWS,
+                f"Cells beyond the data hold {share:.0%} of the stock, and {use}.",
+                plain="Part of the stock lies on ground that is poorly known.",
+            )
+        )
     return notes

@@ -8,10 +8,13 @@ import geopandas as gpd
 import pandas as pd
 
 from vmsdepl.core.disclosure import Disclosure
-from vmsdepl.core.estimate import Estimate, Result, jsonable
+from vmsdepl.core.estimate import OK, Estimate, jsonable
+from vmsdepl.core.formatting import amount_with_interval
+from vmsdepl.core.result import Result, if_any
+from vmsdepl.io.results.load import StoredRun
 from vmsdepl.planning.options import PlanOptions
 
-_NOT_IN_JSON = ("cells", "settings", "disclosure", "dropped")
+_NOT_IN_JSON = ("cells", "settings", "disclosure", "dropped", "run", "provenance")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -46,6 +49,7 @@ class Plan(Result):
     settings: PlanOptions
     disclosure: Disclosure = field(default_factory=Disclosure)
     dropped: pd.DataFrame | None = None  # the survey's tows that were left out
+    run: StoredRun | None = None  # that the stock came from, whose rasters the map shows too
 
     @property
     def planned_cells(self) -> gpd.GeoDataFrame | None:
@@ -66,3 +70,20 @@ class Plan(Result):
             marked = {name: int(self.cells[name].sum()) for name in ("planned", "excluded", "beyond_data")}
             cells = {"count": len(self.cells), **marked}
         return jsonable({**values, "cells": cells, "settings": self.settings.to_dict()})
+
+    def answer(self) -> str:
+        """The allowable catch."""
+        if self.status != OK:
+            return "There is no plan. The warnings say why."
+        weighed = not math.isnan(self.allowable_catch_kg.estimate)
+        catch = (self.allowable_catch_kg, "kg") if weighed else (self.allowable_catch, self.unit)
+        target = f"{self.settings.target_exploitation * 100:.3g}%"
+        return f"Taking {target} of the stock allows a catch of {amount_with_interval(*catch)}."
+
+    def outputs(self) -> dict[str, Any]:
+        """The quota by assumed efficiency, and the cells."""
+        files = {"dropped.csv": self.dropped, "by_efficiency.csv": if_any(self.by_efficiency)}
+        if self.cells is None:
+            return files
+        cells = self.cells.assign(unit=self.unit)
+        return files | {"plan.csv": cells, "plan.gpkg": {"planned": cells[cells.planned], "cells": cells}}

@@ -9,10 +9,11 @@ import pandas as pd
 import shapely
 from scipy import signal, special
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.disclosure import USUAL_MIN_VESSELS
 from vmsdepl.core.estimate import OK, Estimate
 from vmsdepl.core.units import M2_PER_KM2
-from vmsdepl.efficiency.headline import Findings
+from vmsdepl.efficiency.headline import Study
 from vmsdepl.expansion.efficiency_input import inherited, study_summary
 from vmsdepl.expansion.result import ANIMALS
 from vmsdepl.expansion.strata import projected
@@ -25,36 +26,47 @@ from vmsdepl.stats.matern_field import correlation
 _MOST_CV = 0.5  # of a cell's density; a vaguer one is beyond the data
 
 
-def as_stored(study: Findings) -> StoredRun:
+def as_stored(study: Study) -> StoredRun:
     """A study as its folder would give it."""
-    run, raster = run_from_summary(study_summary(study)), study.density
-    if raster is None:
-        return run
-    pixels = raster.pixels
+    grid = study.effort.grid
+    density = None if study.density is None else StoredDensity.of(study.density)
     return replace(
-        run, density=StoredDensity(raster.bands, pixels.west, pixels.north, pixels.size_m, raster.crs)
+        run_from_summary(study_summary(study)), density=density, effort=grid.raster() if grid else None
     )
 
 
 def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOptions) -> Stock:
     """Withheld pixels are removed before anything is summed, so that no figure of the plan rests on them.
 
-    The stock is proportional to the fleet's bottom time, so stated doubt in that carries over. Gear width and
+    The stock is proportional to the fleet's bottom time, so stated uncertainty in that carries over. Gear width and
     tow speed cancel: they scale the efficiency down as much as they scale a tow's swept area up.
     """
-    least = options.min_vessels or USUAL_MIN_VESSELS
+    min_vessels = options.min_vessels or USUAL_MIN_VESSELS
     nothing = Stock(source=FROM_RUN, unit=ANIMALS, efficiency=Estimate(), warnings=())
     if run.status != OK or run.density is None:
-        why = f"The run gives no density to plan on: the status of its track model is {run.status!r}."
-        return replace(nothing, warnings=(why,))
+        why = Caution(
+            "run-without-density",
+            Basis.PUBLIC,
+            f"The run gives no density to plan on: the status of its track model is {run.status!r}.",
+            plain="The efficiency study gave no map of the stock to plan on.",
+        )
+        return replace(nothing, warnings=(*inherited(run.warnings), why))
     limit = None if boundary is None else projected(boundary, run.density.crs).union_all()
     mapped = _pixels(run.density, limit)
     if mapped.empty:
         return replace(
-            nothing, warnings=("No logged tow of the run came near the ground inside the boundary.",)
+            nothing,
+            warnings=(
+                Caution(
+                    "no-tows-inside-boundary",
+                    Basis.PUBLIC,
+                    "No logged tow of the run came near the ground inside the boundary.",
+                    plain="No logged tow came near the area of this plan.",
+                ),
+            ),
         )
-    shown = mapped[mapped.vessels >= least]
-    withheld = _withheld_warning(1 - shown.area_km2.sum() / mapped.area_km2.sum(), least)
+    shown = mapped[mapped.vessels >= min_vessels]
+    withheld = _withheld_warning(1 - shown.area_km2.sum() / mapped.area_km2.sum(), min_vessels)
     if shown.empty:
         return replace(nothing, warnings=withheld)
     abundance = (shown.remaining_per_km2 * shown.area_km2).to_numpy()
@@ -73,9 +85,14 @@ def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOp
         if limit is None
         else f" ({area_km2 * M2_PER_KM2 / limit.area:.0%} of the area inside the boundary)"
     )
-    extent = (
-        f"The stock is what the run left on {area_km2:,.0f} km² near its logged tows{share}. Other ground, and "
-        "growth, recruitment or deaths since, are not counted. The logged catches are taken to be numbers of animals."
+    extent = Caution(
+        "stock-near-tows-only",
+        Basis.TOWS,
+        f"The stock is what the run left on {area_km2:,.0f} km² near its logged tows{share}. "
+        "Other ground, and growth, recruitment or deaths since, are not counted. The logged "
+        "catches are taken to be numbers of animals.",
+        plain="The stock is what the fleet left near its logged tows. Other ground, and changes since, "
+        "are not counted.",
     )
     return replace(
         nothing,
@@ -138,12 +155,19 @@ def _cells(
     return pd.concat([cells, tile(unknown, side * pixel_m)], ignore_index=True)
 
 
-def _withheld_warning(share: float, least: int) -> tuple[str, ...]:
+def _withheld_warning(share: float, min_vessels: int) -> tuple[str, ...]:
     """The share is given roughly, so that it does not measure what was withheld."""
     if share <= 0:
         return ()
     rough = "all" if share >= 1 else "under 5%" if share < 0.05 else f"about {min(round(share, 1), 0.9):.0%}"
     return (
-        f"Ground towed by fewer than {least} observed vessels is withheld: {rough} of the mapped area. It is "
-        "left out of the stock and the allowable catch too. --min-vessels 1 gives the analyst's view.",
+        Caution(
+            "ground-withheld",
+            Basis.PUBLIC,
+            f"Ground towed by fewer than {min_vessels} observed vessels is withheld: {rough} of the mapped "
+            "area. It is left out of the stock and the allowable catch too.",
+            "--min-vessels 1 gives the analyst's view.",
+            plain="Ground fished by too few vessels is withheld, and is left out of the stock and the "
+            "allowable catch.",
+        ),
     )

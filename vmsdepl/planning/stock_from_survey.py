@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.expansion.result import ANIMALS, Expansion
 from vmsdepl.io.readers.survey import NUMBERS, WEIGHTS
@@ -27,13 +28,30 @@ def survey_stock(expansion: Expansion, options: PlanOptions) -> Stock:
     nothing = Stock(source=FROM_SURVEY, unit=expansion.unit, efficiency=expansion.efficiency, warnings=())
     if not total > 0 or math.isnan(expansion.total.se):
         return replace(
-            nothing, warnings=(*warnings, "The survey gives no stock with an interval to plan on.")
+            nothing,
+            warnings=(
+                *warnings,
+                Caution(
+                    "no-stock",
+                    Basis.PUBLIC,
+                    "The survey gives no stock with an interval to plan on.",
+                    plain="The survey gives no stock to plan on.",
+                ),
+            ),
         )
     if isinstance(expansion.strata, gpd.GeoDataFrame):
         cells = _cells(expansion, options, warnings)
     else:
         cells = None
-        warnings.append("The plan has no cells, because the strata are a table. Give them as polygons.")
+        warnings.append(
+            Caution(
+                "strata-without-polygons",
+                Basis.PUBLIC,
+                "The plan has no cells, because the strata are a table.",
+                "Give them as polygons.",
+                plain="No ground is proposed, because the strata have no map.",
+            )
+        )
     kg_each = expansion.biomass_kg.estimate / total
     return replace(
         nothing,
@@ -54,7 +72,13 @@ def _cells(expansion: Expansion, options: PlanOptions, warnings: list[str]) -> g
     zones = strata[["density_per_km2", "efficiency", "geometry"]].assign(beyond_data=strata.tows == 0)
     if placed.empty or len(placed.drop_duplicates(["lon", "lat"])) < MIN_TOWS:
         warnings.append(
-            f"Fewer than {MIN_TOWS} stations have a position, so every cell takes its stratum's mean density."
+            Caution(
+                "stratum-means-used",
+                Basis.PUBLIC,
+                f"Fewer than {MIN_TOWS} stations have a position, so every cell takes its stratum's mean "
+                "density.",
+                plain="Too few tows have positions to show where in a stratum the animals are.",
+            )
         )
         return tile(zones, size_m)
     sampled, unsampled = zones[~zones.beyond_data], zones[zones.beyond_data]
@@ -74,8 +98,13 @@ def _cells(expansion: Expansion, options: PlanOptions, warnings: list[str]) -> g
         density[near] = surface * surveyed / mapped
         if not 1 / _TOLERATED_MISMATCH < mapped / surveyed < _TOLERATED_MISMATCH:
             warnings.append(
-                f"The density surface adds up to {mapped / surveyed:.0%} of the survey's total, and was scaled "
-                "to it. The ranking stands, but catch rates and bottom times are rough."
+                Caution(
+                    "surface-rescaled",
+                    Basis.PUBLIC,
+                    f"The density surface adds up to {mapped / surveyed:.0%} of the survey's total, and was "
+                    "scaled to it. The ranking stands, but catch rates and bottom times are rough.",
+                    plain="The map shows which ground is best, but its catch rates and fishing times are rough.",
+                )
             )
     cells["density_per_km2"] = density * expansion.total.estimate / (density @ area_km2)
     cells["beyond_data"] = ~near

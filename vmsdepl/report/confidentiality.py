@@ -38,7 +38,7 @@ def withheld_answer(subject: str, min_vessels: int | None) -> str:
 
 
 def showable_periods(
-    vessels: np.ndarray, season_vessels: np.ndarray, minutes: np.ndarray, least: int
+    vessels: np.ndarray, season_vessels: np.ndarray, minutes: np.ndarray, min_vessels: int
 ) -> np.ndarray:
     """Which pixels of which periods may be shown beside the whole season. Periods are the first axis.
 
@@ -48,17 +48,19 @@ def showable_periods(
     >>> showable_periods(np.array([[5], [3], [1]]), np.array([5]), np.array([[90], [40], [7]]), 3).ravel()
     array([ True, False, False])
     """
-    shown = vessels >= least
+    shown = vessels >= min_vessels
     most_hidden = np.where(shown, 0, vessels).max(axis=0)
     only_hidden = season_vessels - np.where(shown, vessels, 0).sum(axis=0)
-    exposed = (most_hidden > 0) & (only_hidden < least)
+    exposed = (most_hidden > 0) & (only_hidden < min_vessels)
     smallest = np.where(shown, minutes, np.inf).argmin(axis=0)
     period = np.arange(len(shown)).reshape(-1, *[1] * exposed.ndim)
     return shown & ~(exposed & (period == smallest))
 
 
-def pooled_groups(order_by: np.ndarray, vessel: np.ndarray, least: int, most_groups: int = 12) -> np.ndarray:
-    """Number rows, in order of ``order_by``, into runs that each hold ``least`` vessels; -1 if none can.
+def pooled_groups(
+    order_by: np.ndarray, vessel: np.ndarray, min_vessels: int, most_groups: int = 12
+) -> np.ndarray:
+    """Number rows, in order of ``order_by``, into runs that each hold ``min_vessels`` vessels; -1 if none can.
 
     >>> pooled_groups(np.arange(8), np.array([*"aabcabca"]), 3)
     array([0, 0, 0, 0, 1, 1, 1, 1])
@@ -68,7 +70,7 @@ def pooled_groups(order_by: np.ndarray, vessel: np.ndarray, least: int, most_gro
     ends, seen, start = [], set(), 0
     for end, one in enumerate(vessel[order].tolist(), 1):
         seen.add(one)
-        if len(seen) >= least and end - start >= fewest_rows:
+        if len(seen) >= min_vessels and end - start >= fewest_rows:
             ends.append(end)
             seen, start = set(), end
     groups = np.full(len(order), -1)

@@ -1,18 +1,19 @@
 """The settings of the report."""
 
 from pathlib import Path
+from typing import Any
 
 from pydantic import Field, field_validator
 
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.options import Options
+from vmsdepl.core.options import Common, Options
 
 
 class ReportOptions(Options):
     """What the report and the map show."""
 
-    title: str = Field("", description="The report's title")
-    min_vessels: int = Field(
+    title: Common[str] = Field("", description="The report's title")
+    min_vessels: Common[int] = Field(
         3, ge=1, description="Withhold from the report what rests on fewer vessels; 1 is the analyst's view"
     )
     outline: tuple[Path, ...] = Field(
@@ -32,3 +33,9 @@ class ReportOptions(Options):
                 "an outline is a file, or a list of them", "Save a frame with its to_file method"
             )
         return [given] if isinstance(given, str | Path) else given
+
+    def chosen(self) -> dict[str, Any]:
+        """The settings that were given, with paths that hold from any folder."""
+        outline, depth = [path.absolute() for path in self.outline], self.depth and self.depth.absolute()
+        anchored = self.replace(outline=outline, depth=depth)
+        return anchored.model_dump(mode="json", include=self.model_fields_set)

@@ -11,6 +11,7 @@ from markupsafe import Markup
 
 from vmsdepl.core.formatting import shown
 from vmsdepl.report.assets import MAP_TAG, map_assets, template_text
+from vmsdepl.report.cautions import caution_list
 
 Block = Any  # text (a paragraph), what a function below returns, a LayerMap, or None (left out)
 
@@ -40,7 +41,7 @@ def render_page(
             answer=answer,
             meaning=meaning,
             key_figures=key_figures or {},
-            cautions=list(dict.fromkeys(cautions)),
+            cautions=caution_list(cautions, analyst=bool(banner)),
             banner=banner,
             body=body,
             style=Markup(template_text("page.css")),

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 import scipy.linalg  # noqa: F401
@@ -15,12 +15,50 @@ from threadpoolctl import ThreadpoolController
 
 from vmsdepl.core.parallel import as_executor
 
-Batch = dict[str, np.ndarray]
+# Every column that a batch may have. A stage that adds one declares it here, and mypy then checks its spelling.
+Column = Literal[
+    # A ping, as read
+    "vessel",  # int32 code, in the order of Fleet.vessels
+    "time",  # int64 seconds since 1970
+    "lon",  # float64 degrees
+    "lat",
+    "speed_kn",  # float32, as reported; NaN when missing
+    "file",  # int32 code, in the order of Ledger.files
+    "row",  # int64, in that file
+    # Once its track is cleaned; all float32
+    "interval_min",  # since the vessel's previous ping
+    "derived_kn",  # made good over that interval
+    "steady_kn",  # the reported speed, smoothed where pings are dense
+    "previous_kn",  # steady_kn of a ping close before, else NaN
+    # Once towing is found
+    "chance",  # that the vessel was towing
+    "towing",  # bool: more likely than not
+    "minutes",  # of bottom time
+    "sign",  # 1 and -1 in turn along a track
+    "x",  # metres, on the study's projection
+    "y",
+    "pixel",  # place in a flattened raster
+    # A logged tow, beside its vessel
+    "start",  # seconds since 1970
+    "stop",
+    "made_good_kn",
+    "index",  # its place in the log
+    "x0",  # its ends, in metres
+    "y0",
+    "x1",
+    "y1",
+]
+Batch = dict[Column, np.ndarray]
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 # Found once, here: looking for the libraries while another thread loads one can deadlock.
 _LINEAR_ALGEBRA = ThreadpoolController()
 _MAX_THREADS = 8  # each holds one batch, of a few hundred megabytes
+
+
+def columns(batch: Batch, *names: Column) -> Batch:
+    """Some of the columns."""
+    return {name: batch[name] for name in names}
 
 
 def select(batch: Batch, rows: np.ndarray | slice) -> Batch:
@@ -72,7 +110,7 @@ class Stored:
     rows: int
     batch: Batch | None = None
     path: Path | None = None
-    layout: tuple[tuple[str, np.dtype, int], ...] = ()  # name, type and byte offset of each column
+    layout: tuple[tuple[Column, np.dtype, int], ...] = ()  # name, type and byte offset of each column
 
     @classmethod
     def of(cls, batch: Batch, folder: Path | None) -> Self:

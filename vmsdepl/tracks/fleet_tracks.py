@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from vmsdepl.core.cautions import Basis, Caution, resting_on
 from vmsdepl.core.settings import EffortSettings
 from vmsdepl.io.records import Records
 from vmsdepl.tracks import neighbours
-from vmsdepl.tracks.batches import Batch, Stored, Workspace, join, length, select
+from vmsdepl.tracks.batches import Batch, Column, Stored, Workspace, join, length, select
 from vmsdepl.tracks.cleaning import clean_tracks
 from vmsdepl.tracks.dropped_rows import Drops, Ledger
 from vmsdepl.tracks.partitions import partition, seconds
@@ -83,21 +84,32 @@ def clean_fleet(
         piece.discard()
     entries = [*dealt.drops.entries, *(entry for part in cleaned for entry in part.drops.entries)]
     derived = sum(part.derived for part in cleaned)
-    notes = [f"Speed was derived from positions for {derived:,} pings that have none."] if derived else []
+    notes = (
+        [
+            Caution(
+                "speeds-derived",
+                Basis.FLEET,
+                f"Speed was derived from positions for {derived:,} pings that have none.",
+                plain="Some speeds were missing, and were worked out from the positions.",
+            )
+        ]
+        if derived
+        else []
+    )
     return Fleet(
         parts=[part.pings for part in cleaned],
         vessels=vessels,
         sample=join([part.sample for part in cleaned]),
         observed=join([part.observed for part in cleaned]),
         ledger=Ledger(dealt.read, tuple(dealt.files.names), tuple(entries), workspace),
-        notes=(*dealt.notes, *notes),
+        notes=(*resting_on(Basis.FLEET, dealt.notes), *notes),
         averaged_speeds=dealt.averaged_speeds,
         files=dealt.paths,
         workspace=workspace,
     )
 
 
-_COLUMNS = {
+_COLUMNS: dict[Column, str] = {
     "vessel": "i4",
     "time": "i8",
     "lon": "f8",

@@ -8,7 +8,7 @@ CLOSE_MINUTES = 20.0  # further apart, a ping says nothing about the next
 _DENSE_MINUTES = 1.5
 _STEADY_OFFSETS_S = np.arange(-4, 5) * 60
 _SWEEPS = 8  # how many pings each way are heard
-_DOUBT = 1e-3  # no single speed is taken as certain against its neighbours
+_MIN_CHANCE = 1e-3  # no single speed is taken as certain against its neighbours
 
 
 def steady_speeds(pings: Batch) -> np.ndarray:
@@ -55,8 +55,8 @@ def with_neighbours(chance: np.ndarray, pings: Batch, prior: float, persistence_
         return chance
     memory = np.where(close[1:], np.exp(-np.maximum(np.diff(pings["time"]), 0) / 60 / persistence_min), 0)
     odds = prior / (1 - prior)
-    doubted = np.clip(chance, _DOUBT, 1 - _DOUBT)
-    own = doubted / (1 - doubted)
+    clipped = np.clip(chance, _MIN_CHANCE, 1 - _MIN_CHANCE)
+    own = clipped / (1 - clipped)
     forward, backward = np.ones((2, len(chance)))
 
     def passed_on(sender_odds: np.ndarray) -> np.ndarray:

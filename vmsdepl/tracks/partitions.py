@@ -45,7 +45,7 @@ def seconds(times: pd.Series) -> np.ndarray:
 def reader_drops(dropped: pd.DataFrame, files: Codes, drops: Drops) -> None:
     """Enter the rows that a reader dropped."""
     for reason, rows in dropped.groupby("reason", observed=True):
-        where = {"file": files.of(rows["file"]), "row": rows["row"].to_numpy(np.int64)}
+        where: Batch = {"file": files.of(rows["file"]), "row": rows["row"].to_numpy(np.int64)}
         drops.record(where, np.ones(len(rows), bool), str(reason))
 
 

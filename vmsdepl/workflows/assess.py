@@ -1,89 +1,64 @@
-"""The stage-structured assessment as one job: read the tables, fit them, and give a map and a result folder."""
+"""The stage-structured assessment: read the tables, fit them, then refit and project as asked."""
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 from vmsdepl.companions.assessment.fit import fit_stock
-from vmsdepl.companions.assessment.forecast import AssessmentProjection
-from vmsdepl.companions.assessment.options import AssessmentOptions, ReportedOptions
-from vmsdepl.companions.assessment.refits import AssessmentRetrospective, AssessmentSensitivity
+from vmsdepl.companions.assessment.forecast import assessment_projection, check_projection
+from vmsdepl.companions.assessment.options import AssessmentOptions, ProjectionOptions, ReportedOptions
+from vmsdepl.companions.assessment.refits import assessment_retrospective, assessment_sensitivity
 from vmsdepl.companions.assessment.result import Assessment
 from vmsdepl.core.errors import InputError
+from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.readers.assessment_folder import AssessmentData, read_assessment
-from vmsdepl.io.records import concat_frames
-from vmsdepl.io.results.summary import write_summary
-from vmsdepl.io.results.tables import result_folder, write_csv
-
-if TYPE_CHECKING:
-    import folium
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class StockAssessment(Assessment):
-    """Every region's fit and the totals, with their map and report."""
-
-    def map(self) -> "folium.Map":
-        """An offline map of each region's last year."""
-        from vmsdepl.report.pages.assessment import assessment_map
-
-        if (layers := assessment_map(self)) is None:
-            raise InputError(
-                "there is nothing to map", "A map needs a regions table of polygons, and an estimate"
-            )
-        return layers
-
-    def save(
-        self,
-        out: str | Path,
-        *,
-        title: str = ReportedOptions().title,
-        sensitivity: AssessmentSensitivity | None = None,
-        retrospective: AssessmentRetrospective | None = None,
-        projection: AssessmentProjection | None = None,
-    ) -> None:
-        """Write the result folder of ``vmsdepl assess``, with whichever further results are given."""
-        from vmsdepl.report.pages.assessment import assessment_page
-
-        given = {"sensitivity": sensitivity, "retrospective": retrospective, "projection": projection}
-        extras: dict[str, Any] = {name: extra for name, extra in given.items() if extra is not None}
-        peels = retrospective.peels if retrospective else 0
-        reported = ReportedOptions(
-            title=title, sensitivity=sensitivity is not None, retrospective_peels=peels
-        )
-        settings = {**reported.to_dict(), **self.options.to_dict(), "read": self.data.options.to_dict()}
-        settings |= {"projection": projection.options.to_dict()} if projection else {}
-        records = self.data.records
-        tables = {"series": self.series, "parameters": self.parameters, "fits": self.fits}
-        tables |= {
-            name: extra.scenarios if name == "sensitivity" else extra.series for name, extra in extras.items()
-        }
-        tables["dropped"] = concat_frames([one.dropped for one in records.values()])
-        summary = {**self.to_dict(), **extras, "rows": {name: one.counts() for name, one in records.items()}}
-        with result_folder(out) as folder:
-            for name, table in tables.items():
-                write_csv(table, folder / f"{name}.csv")
-            write_summary(folder, summary, settings, {name: one.files for name, one in records.items()})
-            (folder / "report.html").write_text(
-                assessment_page(self, title=title, **extras), encoding="utf-8"
-            )
+from vmsdepl.workflows.inputs import DEFAULT, Progress, given, recorded
 
 
 def assess(
     data: AssessmentData | str | os.PathLike[str] | Mapping[str, Any],
     *,
+    method: str = DEFAULT,
+    restarts: int = DEFAULT,
+    sensitivity: bool = False,
+    retrospective_peels: int = 0,
     options: AssessmentOptions | None = None,
     executor: Any = None,
+    progress: Progress | None = None,
     **settings: Any,
-) -> StockAssessment:
+) -> Assessment:
     """Fit the stage-structured model of Damiano and Wilberg (2019) to each region. Needs the ``assess`` extra.
 
-    ``data`` is a folder, a mapping of table names to frames, or what :func:`read_assessment` made of either.
-    Keywords are those of ``AssessmentOptions``, and override ``options``. ``executor``, a Dask client or a
-    standard executor, shares out the regions.
+    Parameters
+    ----------
+    data : path, mapping or AssessmentData
+        A folder, a mapping of table names to frames, or what :func:`read_assessment` made of either.
+    method : str, optional
+        Integrate the yearly deviations out, or fit them as parameters (``"penalised"``).
+    restarts : int, optional
+        Fits from other starting values, to look for a better optimum.
+    sensitivity : bool, default False
+        Refit under nine changes of assumption.
+    retrospective_peels : int, default 0
+        Refit with up to this many of the last years withheld.
+    options : AssessmentOptions, optional
+        The model's settings as one object. Keywords override it.
+    executor : Executor or distributed.Client, optional
+        Shares out the regions and refits.
+    progress : callable, optional
+        Is told each step as it starts.
+    **settings
+        The other flags of ``vmsdepl assess`` (:class:`AssessmentOptions`), and those for reading, such as
+        ``decimal``. Any that starts with ``projection_`` asks for a projection.
 
+    Returns
+    -------
+    Assessment
+        Each region's fit, and the totals.
+
+    Notes
+    -----
     With harvest C, growth G, natural mortality M and box decay b, a year is::
 
         spat'   = recruitment + planted × planted_survival
@@ -93,11 +68,47 @@ def assess(
 
     and each index is lognormal about catchability × numbers / habitat.
 
+    References
+    ----------
+    Damiano and Wilberg (2019). Population dynamics of eastern oysters in the Choptank River Complex, Maryland
+    during 1989–2015.
+
+    Examples
+    --------
     >>> from vmsdepl.simulation.oysters import simulate_oysters
     >>> result = assess(simulate_oysters().only("Mill Creek"), restarts=1)
     >>> result.status, len(result.regions["Mill Creek"].yearly("adults"))
     ('ok', 27)
     """
+    settings |= given(method=method, restarts=restarts)
+    step = progress or (lambda name: None)
+    reading = ReadOptions.take(settings, settings.pop("read_options", None))
+    projected = [name for name in settings if name.startswith("projection_")]
+    ahead = ProjectionOptions(**{name.removeprefix("projection_"): settings.pop(name) for name in projected})
+    reported = ReportedOptions(sensitivity=sensitivity, retrospective_peels=retrospective_peels)
     options = (options or AssessmentOptions()).replace(**settings)
-    data = data if isinstance(data, AssessmentData) else read_assessment(data)
-    return StockAssessment(**vars(fit_stock(data, options, executor)))
+    if not isinstance(data, AssessmentData):
+        data = read_assessment(data, read_options=reading)
+    elif reading.model_fields_set:
+        raise InputError(
+            "these tables have been read already", "Give the settings for reading to read_assessment"
+        )
+    check_projection(ahead, data.regions)
+
+    step("Fitting")
+    fit = fit_stock(data, options, executor)
+    stored = {**options.to_dict(), "read": data.options.to_dict()}
+    # The fit has the readers' cautions already, each under its table's name.
+    fit = replace(fit, provenance=recorded(fit, "assess", stored, data.records).provenance)
+    extras: dict[str, Any] = {}
+    if fit.fitted and reported.retrospective_peels:
+        step("Withholding the last years")
+        extras["retrospective"] = assessment_retrospective(
+            fit, peels=reported.retrospective_peels, executor=executor
+        )
+    if fit.fitted and reported.sensitivity:
+        step("Changing each assumption")
+        extras["sensitivity"] = assessment_sensitivity(fit, executor=executor)
+    if fit.fitted and projected:
+        extras["projection"] = assessment_projection(fit, options=ahead)
+    return fit.including(**extras)

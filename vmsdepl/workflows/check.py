@@ -13,6 +13,7 @@ import pandas as pd
 
 from vmsdepl.catches.crosschecks import check_speeds, cross_check
 from vmsdepl.catches.log import place_tows
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.readers import identify as kinds
 from vmsdepl.io.readers.assessment_tables import read_assessment_table
@@ -29,7 +30,7 @@ from vmsdepl.tracks.batches import Workspace, join
 from vmsdepl.tracks.fleet_tracks import clean_fleet
 from vmsdepl.tracks.study_area import Bounds, in_degrees
 from vmsdepl.workflows.analyse import Job
-from vmsdepl.workflows.run_config import Recipe
+from vmsdepl.workflows.run_config import RunConfig
 
 _OTHER_READERS: dict[str, Callable[[Path], Any]] = {
     "survey, for expand": read_survey,
@@ -83,47 +84,47 @@ class Finding:
         try:
             yield
         except InputError as error:
-            self.error = self.error or str(error)
+            self.error = self.error or error.with_flags
 
 
 def inspect_files(
-    sources: Sequence[str | Path], recipe: Recipe, progress: Callable[[str], None]
-) -> tuple[list[Finding], Recipe]:
-    """A finding for the pings, the tows and each other file; and the recipe with those files as its inputs."""
+    sources: Sequence[str | Path], config: RunConfig, progress: Callable[[str], None]
+) -> tuple[list[Finding], RunConfig]:
+    """A finding for the pings, the tows and each other file; and the config with those files as its inputs."""
     files, findings = list_files(sources), []
     names = dict(zip(files, short_names(files), strict=True))
     sorted_files: dict[str, list[Path]] = defaultdict(list)
     for path in files:
         finding = Finding("not recognised", [names[path]])
         with finding.refusals():
-            kind = kinds.kind_of(path, recipe.pings, recipe.tows)
+            kind = kinds.kind_of(path, config.pings, config.tows)
             sorted_files[kind].append(path)
             if kind in (kinds.PINGS, kinds.TOWS):
                 continue
-            _inspect_other(path, kind, recipe, finding)
+            _inspect_other(path, kind, config, finding)
         findings.append(finding)
     inputs = {"pings": sorted_files[kinds.PINGS], "tows": sorted_files[kinds.TOWS]}
     pings, tows = (
         Finding(kind, [names[path] for path in sorted_files[kind]]) for kind in (kinds.PINGS, kinds.TOWS)
     )
-    area = read_polygons(recipe.settings.boundary) if recipe.settings.boundary else None
+    area = read_polygons(config.settings.boundary) if config.settings.boundary else None
     log = None
     with tows.refusals():
         log = (
-            _inspect_tows(inputs["tows"], recipe, Bounds.of(recipe.settings, area), tows)
+            _inspect_tows(inputs["tows"], config, Bounds.of(config.settings, area), tows)
             if tows.files
             else None
         )
     with pings.refusals():
         if pings.files:
-            _inspect_pings(inputs["pings"], recipe, log, pings, tows, progress)
+            _inspect_pings(inputs["pings"], config, log, pings, tows, progress)
     if len(sorted_files[kinds.VESSELS]) == 1:
-        recipe = replace(recipe, settings=recipe.settings.replace(vessels=sorted_files[kinds.VESSELS][0]))
-    return [finding for finding in (pings, tows, *findings) if finding.files], replace(recipe, inputs=inputs)
+        config = replace(config, settings=config.settings.replace(vessels=sorted_files[kinds.VESSELS][0]))
+    return [finding for finding in (pings, tows, *findings) if finding.files], replace(config, inputs=inputs)
 
 
-def _inspect_tows(files: list[Path], recipe: Recipe, bounds: Bounds, finding: Finding) -> pd.DataFrame:
-    records = finding.take(load_tows(files, recipe.tows))
+def _inspect_tows(files: list[Path], config: RunConfig, bounds: Bounds, finding: Finding) -> pd.DataFrame:
+    records = finding.take(load_tows(files, config.tows))
     log = records.frame
     for end in ("start", "end"):
         finding.cover(log[f"{end}_lon"], log[f"{end}_lat"], log[f"{end}_time"])
@@ -134,7 +135,7 @@ def _inspect_tows(files: list[Path], recipe: Recipe, bounds: Bounds, finding: Fi
 
 def _inspect_pings(
     files: list[Path],
-    recipe: Recipe,
+    config: RunConfig,
     log: pd.DataFrame | None,
     finding: Finding,
     tows: Finding,
@@ -147,24 +148,31 @@ def _inspect_pings(
             finding.cover(records.frame["lon"], records.frame["lat"], records.frame["time"])
             yield records
 
-    stream = watched(iter_pings(files, recipe.pings))
-    fleet = clean_fleet(stream, recipe.settings, Bounds(), Workspace(), log, progress)
+    stream = watched(iter_pings(files, config.pings))
+    fleet = clean_fleet(stream, config.settings, Bounds(), Workspace(), log, progress)
     intervals = pd.Series(fleet.sample["interval_min"])
     finding.vessels, finding.median_minutes = len(fleet.vessels), float(intervals[intervals > 0].median())
     finding.rows = fleet.ledger.to_dict()
     if fleet.averaged_speeds:
-        finding.warnings.append("Speeds are taken as averages since the previous ping, not as readings.")
+        finding.warnings.append(
+            Caution(
+                "averaged-speeds",
+                Basis.PUBLIC,
+                "Speeds are taken as averages since the previous ping, not as readings.",
+                plain="The vessels report average speeds, not readings.",
+            )
+        )
     with tows.refusals():
         if log is not None:
             tows.warnings += cross_check(fleet.frame(join([fleet.observed, fleet.sample])), log)
     finding.warnings += check_speeds(fleet.frame(fleet.sample))
-    effort = Job.of(recipe, {}, progress=progress).map_effort(files)
+    effort = Job.of(config, {}, progress=progress).map_effort(files)
     finding.rows = effort.pings.to_dict()
     said = effort.warnings if log is None else fleet.notes  # with a tow log, a run judges towing by it
     finding.warnings = list(dict.fromkeys([*finding.warnings, *said]))
 
 
-def _inspect_other(path: Path, kind: str, recipe: Recipe, finding: Finding) -> None:
+def _inspect_other(path: Path, kind: str, config: RunConfig, finding: Finding) -> None:
     table: Any
     if kind == kinds.POLYGONS:
         finding.kind, table = kind, read_polygons(path)
@@ -175,14 +183,14 @@ def _inspect_other(path: Path, kind: str, recipe: Recipe, finding: Finding) -> N
         finding.kind = kind
         table = load_vessels(path)
     else:
-        finding.kind, table = _first_that_reads(path, recipe)
+        finding.kind, table = _first_that_reads(path, config)
     if isinstance(table, Records):
         finding.rows = finding.take(table).counts()
     else:
         finding.rows = {"read": len(table), "kept": len(table), "dropped": {}}
 
 
-def _first_that_reads(path: Path, recipe: Recipe) -> tuple[str, Any]:
+def _first_that_reads(path: Path, config: RunConfig) -> tuple[str, Any]:
     for kind, reader in _OTHER_READERS.items():
         try:
             return kind, reader(path)
@@ -191,7 +199,7 @@ def _first_that_reads(path: Path, recipe: Recipe) -> tuple[str, Any]:
                 error.column is not None and "no column" not in error.problem
             ):  # its columns fit; a value does not
                 raise
-    next(iter_pings(path, recipe.pings))  # its refusal lists the columns, and says how to name them
+    next(iter_pings(path, config.pings))  # its refusal lists the columns, and says how to name them
     raise InputError(
         "is not a table that a command reads", "Compare its header with the manual's", file=path.name
     )

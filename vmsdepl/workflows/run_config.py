@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import unknown_setting
+from vmsdepl.core.result import Provenance
 from vmsdepl.core.settings import Settings
 from vmsdepl.io.config import config_text, read_config
 from vmsdepl.io.options import PingReadOptions, TowReadOptions
@@ -18,7 +19,7 @@ _PATH_SETTINGS = ("boundary", "land", "ports", "vessels", "regions", "outline", 
 
 
 @dataclass(frozen=True)
-class Recipe:
+class RunConfig:
     """``inputs`` lists the files of ``pings`` and of ``tows``; the fields of those names say how to read them.
 
     ``sources`` also has the files that frames were read from. Those may have been edited since, so they are
@@ -97,6 +98,18 @@ class Recipe:
     def text(self) -> str:
         """A settings file that reruns the study from any folder."""
         return config_text(_anchored(self.values(), self.folder))
+
+    def provenance(self, command: str, area: Any) -> Provenance:
+        """What a result folder records of this study, whose boundary is ``area``."""
+        rerun = _anchored(self.values(), self.folder)
+        return Provenance(
+            command=command,
+            settings={name: value for name, value in self.values().items() if name != "inputs"},
+            rerun=rerun,
+            page={name: rerun[name] for name in ReportOptions.model_fields if name in rerun},
+            files=self.sources,
+            area=area,
+        )
 
 
 def _refuse_unknown(names: Iterable[str]) -> None:

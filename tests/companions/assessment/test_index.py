@@ -6,9 +6,7 @@ import pandas as pd
 import pytest
 from scipy import optimize
 
-from vmsdepl.companions.assessment.indices.cpue import catch_rate_index
-from vmsdepl.companions.assessment.indices.harvest import harvest_numbers
-from vmsdepl.companions.assessment.indices.survey_index import survey_index, survey_indices
+from vmsdepl import catch_rate_index, harvest_numbers, survey_index, survey_indices
 from vmsdepl.core.errors import InputError
 from vmsdepl.stats.negative_binomial_glmm import Counts, negative_log_likelihood
 

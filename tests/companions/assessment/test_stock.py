@@ -167,7 +167,7 @@ def test_a_last_survey_ahead_of_its_season_leaves_that_harvest_to_the_projection
 def test_a_column_for_each_stage_may_have_other_headings():
     tables = example().only("Mill Creek")
     wide = pd.DataFrame({"year": 2015, "site": "a", "seed": [1, 9], "Smalls": [2, 8], "legal": [3, 7]})
-    with pytest.raises(InputError, match="--columns 'market=legal'"):
+    with pytest.raises(InputError, match=r'columns={"market": "legal"}'):
         assess({**tables, "survey": wide}, stage_label={"market": "legal"})
     survey = read_assessment({**tables, "survey": wide}, columns={"spat": "seed", "market": "legal"}).tables[
         "survey"

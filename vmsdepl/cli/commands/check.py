@@ -5,15 +5,17 @@ import math
 import sys
 import textwrap
 import tomllib
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from vmsdepl.cli.flags import add_config, add_flags, from_flags
 from vmsdepl.cli.main import BAD_INPUT, DONE
+from vmsdepl.cli.parser import common
 from vmsdepl.cli.printing import print_json, progress
+from vmsdepl.core.cautions import Caution
 from vmsdepl.io.config import config_text
 from vmsdepl.io.options import PingReadOptions, TowReadOptions
-from vmsdepl.workflows.run_config import Recipe
+from vmsdepl.workflows.run_config import RunConfig
 
 if TYPE_CHECKING:
     from vmsdepl.workflows.check import Finding
@@ -26,11 +28,13 @@ _EXAMPLE = """
 # date_format = "day-first"
 """
 
+EXAMPLE = "vmsdepl check vms.csv tows.csv > settings.toml"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's arguments."""
     parser.add_argument("files", nargs="+", metavar="FILE", help="any input files, globs or folders")
-    parser.add_argument("--json", action="store_true", help="print the findings as JSON")
+    common(parser.add_argument("--json", action="store_true", help="print the findings as JSON"))
     add_config(parser)
     add_flags(parser, PingReadOptions, "reading the pings", prefix="pings")
     add_flags(parser, TowReadOptions, "reading the tow log", prefix="tows")
@@ -40,37 +44,37 @@ def run(args: argparse.Namespace) -> int:
     """Describe the files in comments, so that the whole output is a settings file."""
     from vmsdepl.workflows.check import inspect_files
 
-    stored = Recipe.read(args.config)
+    stored = RunConfig.read(args.config)
     pings = from_flags(args, PingReadOptions, stored.pings.to_dict(), prefix="pings")
     tows = from_flags(args, TowReadOptions, stored.tows.to_dict(), prefix="tows")
     with progress() as step:
-        findings, recipe = inspect_files(args.files, replace(stored, pings=pings, tows=tows), step)
+        findings, config = inspect_files(args.files, replace(stored, pings=pings, tows=tows), step)
     errors = [finding.error for finding in findings if finding.error]
     if args.json:
-        print_json({"files": [asdict(finding) for finding in findings], "settings": _settings(recipe)})
+        print_json({"files": [vars(finding) for finding in findings], "settings": _settings(config)})
     else:
         for finding in findings:
             print("\n".join(f"# {_printable(line)}" for line in _lines(finding)), end="\n\n")
-        print(_settings(recipe) + _EXAMPLE * bool(errors), end="")
+        print(_settings(config) + _EXAMPLE * bool(errors), end="")
     for error in errors:
         print(f"error: {error}", file=sys.stderr)
     return BAD_INPUT if errors else DONE
 
 
-def _settings(recipe: Recipe) -> str:
+def _settings(config: RunConfig) -> str:
     """Only what differs from the defaults, so that the few lines that matter stand out."""
-    defaults = tomllib.loads(Recipe().text())
+    defaults = tomllib.loads(RunConfig().text())
     values = {
-        name: value for name, value in tomllib.loads(recipe.text()).items() if defaults.get(name) != value
+        name: value for name, value in tomllib.loads(config.text()).items() if defaults.get(name) != value
     }
     advice = ["# Settings to start from. Save this output as settings.toml, then:"]
-    if recipe.inputs.get("tows"):
-        files = "" if recipe.inputs.get("pings") else "VMS TOWS "
+    if config.inputs.get("tows"):
+        files = "" if config.inputs.get("pings") else "VMS TOWS "
         advice.append(f"#   vmsdepl run {files}--config settings.toml --out results")
         advice += ['# gear_width = "30ft"  # fill in the width of all the gear towed at once'] * (
             "gear_width" not in values
         )
-    elif recipe.inputs.get("pings"):
+    elif config.inputs.get("pings"):
         advice.append("#   vmsdepl effort --config settings.toml --out results")
     else:
         advice = ["# No pings or tow log were recognised, so there are no settings to start from."]
@@ -85,7 +89,7 @@ def _lines(finding: "Finding") -> list[str]:
     width = max((len(column["header"]) for column in finding.columns.values()), default=0)
     for name, column in finding.columns.items():
         lines.append(f"  {name:<14} from {column['header']:<{width}}  {column['read_as']}")
-    facts = [*_facts(finding), *(("warning", text) for text in finding.warnings)]
+    facts = [*_facts(finding), *(("warning", Caution.of(text).with_flags) for text in finding.warnings)]
     for label, text in [*facts, *([("REFUSED", finding.error)] if finding.error else [])]:
         lines += textwrap.wrap(
             text, 108, initial_indent=f"  {label:<15}", subsequent_indent=" " * 17, break_on_hyphens=False

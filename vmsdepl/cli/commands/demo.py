@@ -5,16 +5,24 @@ from pathlib import Path
 
 from vmsdepl.cli.commands.run import exit_status, study_lines
 from vmsdepl.cli.flags import add_flags, from_flags
-from vmsdepl.cli.printing import print_warnings, progress
-from vmsdepl.cli.track_arguments import check_out, line
+from vmsdepl.cli.parser import common
+from vmsdepl.cli.printing import progress
+from vmsdepl.cli.results import page_settings, show
+from vmsdepl.cli.track_arguments import line
+from vmsdepl.io.results.folder import check_writable
+from vmsdepl.report.options import ReportOptions
 from vmsdepl.simulation.opening_options import OpeningOptions
+
+_SETTINGS = ("seed", "efficiency")
+EXAMPLE = "vmsdepl demo --out vmsdepl-demo"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's arguments."""
     text = "folder for the results, with the simulated data in its data/ (default: %(default)s)"
-    parser.add_argument("--out", type=Path, metavar="DIR", default=Path("vmsdepl-demo"), help=text)
-    add_flags(parser, OpeningOptions, "the opening", only=("seed", "efficiency"))
+    common(parser.add_argument("--out", type=Path, metavar="DIR", default=Path("vmsdepl-demo"), help=text))
+    add_flags(parser, OpeningOptions, "the opening", only=_SETTINGS, also_common=_SETTINGS)
+    add_flags(parser, ReportOptions, "report")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -23,14 +31,16 @@ def run(args: argparse.Namespace) -> int:
     from vmsdepl.workflows.analyse import analyse
 
     options, data = from_flags(args, OpeningOptions), args.out / "data"
-    check_out(data)
+    check_writable(data)
+    page = {"title": "A simulated scallop opening", **page_settings(args, {})}
     with progress() as step:
         step("Simulating an opening")
         simulate_opening(**options.to_dict()).save(data)
-        study = analyse(data / "vms.csv", data / "tows.csv", gear_width=options.gear_width, progress=step)
+        study = analyse(
+            data / "vms.csv", data / "tows.csv", gear_width=str(options.gear_width), progress=step
+        )
         step("Testing assumptions and writing the report")
-        study.save(args.out, title="A simulated scallop opening")
-    print_warnings(study.warnings)
+        study.save(args.out, **page)
     truth = line("True efficiency", f"{options.efficiency:.1%} (simulated)")
-    print("\n".join([truth, *study_lines(study), line("Report", args.out / "report.html")]))
+    show(args, study, lambda: print("\n".join([truth, *study_lines(study)])))
     return exit_status(study)

@@ -1,18 +1,16 @@
 """``vmsdepl deplete``: abundance from one or many depletion series."""
 
 import argparse
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from vmsdepl.cli.flags import add_flags, from_flags, load_config
 from vmsdepl.cli.main import DONE, NO_ESTIMATE
-from vmsdepl.cli.results import add_output, write_results
+from vmsdepl.cli.printing import print_table, progress
+from vmsdepl.cli.results import add_output, page_settings, save, show
 from vmsdepl.companions.depletion.options import DepleteOptions
 from vmsdepl.io.options import ReadOptions
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from vmsdepl.companions.depletion.result import Depletion, Depletions
 
 _SHOWN = (
@@ -28,6 +26,8 @@ _SHOWN = (
     "exploitation",
     "efficiency",
 )
+
+EXAMPLE = "vmsdepl deplete series.csv --method leslie --out depletion"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,45 +45,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fit the series and print the result."""
-    from vmsdepl.cli.printing import print_json, print_table, print_warnings
-    from vmsdepl.companions.depletion.fit import deplete, read_for
-    from vmsdepl.companions.depletion.result import Depletions
+    from vmsdepl.workflows.deplete import deplete
 
     config = load_config(args, ["read"])
     reading = from_flags(args, ReadOptions, config.pop("read"))
+    page = page_settings(args, config)
     options = from_flags(args, DepleteOptions, config)
-    records = read_for(args.file, settings=options, options=reading)
-    result = deplete(records.frame, **options.to_dict())
-    result = replace(result, warnings=(*records.warnings(), *result.warnings))
-    if args.out:
-        from vmsdepl.report.pages.depletion import depletion_page
-
-        write_results(
-            args.out,
-            result.to_dict(),
-            tables={"estimates.csv": result.table(), "points.csv": _points(result)},
-            page=depletion_page(result),
-            inputs={"series": records},
-            settings={**options.to_dict(), "read": reading.to_dict()},
-        )
-    print_warnings(result.warnings)
-    if args.json:
-        print_json(result.to_dict()["series"] if isinstance(result, Depletions) else result)
-    elif isinstance(result, Depletions):
-        print_table(result.table().filter([result.by, *_SHOWN]))
-    else:
-        failed = result.failed_checks
-        doubt = f", but {failed} of {len(result.diagnostics)} closed-population checks fail" if failed else ""
-        print(f"{result.method}: {result.status}{doubt}; {round(result.total_catch, 2):,.10g} removed")
-        print_table(result.table())
+    with progress() as step:
+        step("Fitting")
+        result = deplete(args.file, read_options=reading, **options.to_dict())
+    series = result.to_dict().get("series")
+    show(args, result, lambda: _print(result), as_json=series, warnings=save(args, result, page))
     return DONE if result.estimated else NO_ESTIMATE
 
 
-def _points(result: "Depletion | Depletions") -> "pd.DataFrame":
-    import pandas as pd
-
+def _print(result: "Depletion | Depletions") -> None:
     from vmsdepl.companions.depletion.result import Depletions
 
-    if not isinstance(result, Depletions):
-        return result.points
-    return pd.concat([fit.points.assign(**{result.by: name}) for name, fit in result.fits.items()])
+    if isinstance(result, Depletions):
+        print_table(result.table().filter([result.by, *_SHOWN]))
+        return
+    failed = result.failed_checks
+    checks = f", but {failed} of {len(result.diagnostics)} closed-population checks fail" if failed else ""
+    print(f"{result.method}: {result.status}{checks}; {round(result.total_catch, 2):,.10g} removed")
+    print_table(result.table())

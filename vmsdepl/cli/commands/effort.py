@@ -10,6 +10,8 @@ from vmsdepl.core.estimate import OK
 if TYPE_CHECKING:
     from vmsdepl.effort.bottom_time import FleetEffort
 
+EXAMPLE = "vmsdepl effort vms.csv --out effort"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's arguments."""

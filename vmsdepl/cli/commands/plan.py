@@ -3,9 +3,12 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from vmsdepl.cli.commands.expand import add_survey_arguments, report_settings
+from vmsdepl.cli.commands.expand import add_survey_arguments, survey_page_settings
 from vmsdepl.cli.flags import add_flags, from_flags, load_config
 from vmsdepl.cli.main import DONE, NO_ESTIMATE
+from vmsdepl.cli.parser import common
+from vmsdepl.cli.printing import print_table, progress
+from vmsdepl.cli.results import save, show
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.planning.options import PlanOptions
 
@@ -14,15 +17,22 @@ if TYPE_CHECKING:
 
 _CELLS_PRINTED = 10
 
+EXAMPLE = "vmsdepl plan results --target-exploitation 25% --out plan"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument(
-        "source", metavar="SOURCE", help="a survey file, as for expand, or the folder of a run"
+        "source", metavar="SOURCE", help="a survey file, as for expand, or the folder of run or expand"
     )
     add_survey_arguments(parser, efficiency_required=False)
-    parser.add_argument(
-        "--exclude", action="append", metavar="FILE", help="polygons that must not be fished; may be repeated"
+    common(
+        parser.add_argument(
+            "--exclude",
+            action="append",
+            metavar="FILE",
+            help="polygons that must not be fished; may be repeated",
+        )
     )
     add_flags(parser, PlanOptions, "plan")
     add_flags(parser, ReadOptions, "reading the survey")
@@ -30,37 +40,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Make the plan and print it."""
-    from vmsdepl.cli.printing import print_json, print_warnings
     from vmsdepl.core.estimate import OK
     from vmsdepl.io.results.load import protect_result
-    from vmsdepl.workflows.decisions import plan_opening
+    from vmsdepl.workflows.plan import plan_opening
 
     config = load_config(args, ["survey"])
     reading = from_flags(args, ReadOptions, config.pop("survey"))
-    report = report_settings(args, config)
+    page = survey_page_settings(args, config)
     options = from_flags(args, PlanOptions, config)
     protect_result(args.out, args.source, args.efficiency)
-    plan = plan_opening(
-        args.source,
-        args.strata,
-        efficiency=args.efficiency,
-        boundary=args.boundary,
-        exclude=args.exclude,
-        read_options=reading,
-        **options.to_dict(),
-    )
-    if args.out:
-        plan.save(args.out, **report)
-    print_warnings(plan.warnings)
-    if args.json:
-        print_json(plan)
-    elif plan.status == OK:
-        _print(plan)
+    with progress() as step:
+        step("Planning")
+        plan = plan_opening(
+            args.source,
+            args.strata,
+            efficiency=args.efficiency,
+            boundary=args.boundary,
+            exclude=args.exclude,
+            read_options=reading,
+            **options.to_dict(),
+        )
+    show(args, plan, lambda: _print(plan) if plan.status == OK else None, warnings=save(args, plan, page))
     return DONE if plan.status == OK else NO_ESTIMATE
 
 
 def _print(plan: "Plan") -> None:
-    from vmsdepl.cli.printing import print_table
 
     print(f"Stock and catch are in {plan.unit}, unless named _kg.")
     figures = plan.table()

@@ -10,9 +10,11 @@ from vmsdepl.cli.track_arguments import add_job_arguments, job_from, line, repor
 from vmsdepl.core.estimate import OK, Estimate
 
 if TYPE_CHECKING:
-    from vmsdepl.workflows.study_result import Study
+    from vmsdepl.efficiency.headline import Study
 
 _NAMES = {"track": "track model", "cells": "cell method"}
+
+EXAMPLE = "vmsdepl run vms.csv tows.csv --gear-width 30ft --out results"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

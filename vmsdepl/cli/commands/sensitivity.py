@@ -3,8 +3,11 @@
 import argparse
 
 from vmsdepl.cli.commands.run import exit_status, study_lines
-from vmsdepl.cli.printing import print_json, print_table, print_warnings
+from vmsdepl.cli.printing import print_table
+from vmsdepl.cli.results import show
 from vmsdepl.cli.track_arguments import add_job_arguments, job_from
+
+EXAMPLE = "vmsdepl sensitivity --config results/settings.toml"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,11 +23,11 @@ def run(args: argparse.Namespace) -> int:
         sensitivity = study.sensitivity
         if args.out:
             study.save(args.out)
-    print_warnings(study.warnings)
-    if args.json:
-        print_json({"efficiency": study.to_dict()["efficiency"], **sensitivity.to_dict()})
-    else:
+
+    def details() -> None:
         print("\n".join(study_lines(study)), end="\n\n")
         print_table(sensitivity.table().astype({"cells": float}))
         print(f"\n{sensitivity.production_note}".rstrip())
+
+    show(args, study, details, as_json={"efficiency": study.to_dict()["efficiency"], **sensitivity.to_dict()})
     return exit_status(study)

@@ -8,6 +8,8 @@ from vmsdepl.cli.main import DONE
 from vmsdepl.cli.printing import progress
 from vmsdepl.simulation.opening_options import OpeningOptions
 
+EXAMPLE = "vmsdepl simulate --out opening --efficiency 45%"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's arguments."""
@@ -16,7 +18,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--compress", action="store_true", help="write the pings as vms.csv.gz")
     add_config(parser)
-    add_flags(parser, OpeningOptions, "the opening")
+    add_flags(
+        parser,
+        OpeningOptions,
+        "the opening",
+        also_common=("seed", "efficiency", "days", "trips", "observed_trips"),
+    )
 
 
 def run(args: argparse.Namespace) -> int:

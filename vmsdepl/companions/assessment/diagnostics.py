@@ -9,6 +9,7 @@ from vmsdepl.companions.assessment.model.likelihood import Linearised, Parameter
 from vmsdepl.companions.assessment.model.optimiser import SAME_MINIMUM, Minimum
 from vmsdepl.companions.assessment.region_data import History
 from vmsdepl.companions.assessment.result import RegionFit
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import critical_value
 from vmsdepl.io.readers.assessment_tables import STAGES
 
@@ -24,7 +25,7 @@ _RIVAL_OBJECTIVE, _RIVAL_DIFFERENCE = 2.0, 0.1
 _LARGE_RESIDUAL, _POOR_SD = 3.5, 1.0
 _SCALE_REMEDY = (
     "Add an absolute abundance or catch rates at both ends of the season, or borrow catchability "
-    "(reference_region)."
+    "(--reference-region)."
 )
 
 
@@ -32,11 +33,17 @@ def why_not_estimable(history: History, borrows: bool) -> str:
     """Why no fit should be tried; empty if one should."""
     surveyed = int(np.isfinite(history.log_index[1:3]).any(axis=0).sum())
     if surveyed < FEWEST_YEARS:
-        return f"Smalls or markets have an index in {surveyed} years, and the model needs {FEWEST_YEARS}."
+        return Caution(
+            "short-survey",
+            Basis.PUBLIC,
+            f"Smalls or markets have an index in {surveyed} years, and the model needs {FEWEST_YEARS}.",
+        )
     if not (_is_anchored(history, borrows) or history.harvest.any()):
-        return (
-            "With no harvest, the indices show trends but not numbers. "
-            "Add an absolute abundance, or borrow catchability (reference_region)."
+        return Caution(
+            "no-harvest",
+            Basis.PUBLIC,
+            "With no harvest, the indices show trends but not numbers.",
+            "Add an absolute abundance, or borrow catchability (--reference-region).",
         )
     return ""
 
@@ -45,19 +52,29 @@ def why_no_scale(adults: Uncertain, history: History, borrows: bool) -> str:
     """Why a converged fit still says nothing about numbers; empty if it does."""
     cv = float(adults.mean().log().se)
     if not _is_anchored(history, borrows) and cv > _NO_SCALE_CV_FROM_HARVEST:
-        return (
+        return Caution(
+            "scale-not-identified",
+            Basis.PUBLIC,
             "The harvest leaves too faint a mark on the indices to fix the size of the population: "
-            f"mean abundance has a CV of {cv:.2g}. {_SCALE_REMEDY}"
+            f"mean abundance has a CV of {cv:.2g}.",
+            _SCALE_REMEDY,
         )
     if cv <= _NO_SCALE_CV:
         return ""
-    return f"The data do not fix the size of the population: mean abundance has a CV of {cv:.3g}. {_SCALE_REMEDY}"
+    return Caution(
+        "scale-not-identified",
+        Basis.PUBLIC,
+        f"The data do not fix the size of the population: mean abundance has a CV of {cv:.3g}.",
+        _SCALE_REMEDY,
+    )
 
 
 def not_converged(faults: Iterable[str]) -> str:
-    return (
-        f"The fit did not converge, so no estimate is given: {'; '.join(faults)}. "
-        "Look at the fits to each index, and check the units of harvest and abundance."
+    return Caution(
+        "not-converged",
+        Basis.PUBLIC,
+        f"The fit did not converge, so no estimate is given: {'; '.join(faults)}.",
+        "Look at the fits to each index, and check the units of harvest and abundance.",
     )
 
 
@@ -67,43 +84,82 @@ def about_mortality(minimum: Minimum) -> list[str]:
     if not log_baseline > np.log(_HIGH_MORTALITY):
         return []
     return [
-        f"Baseline natural mortality comes out above {_HIGH_MORTALITY:g} a year, so hardly any adult lives to the "
-        "next survey. The survey may be too short or sparse to follow the stages."
+        Caution(
+            "high-mortality",
+            Basis.PUBLIC,
+            f"Baseline natural mortality comes out above {_HIGH_MORTALITY:g} a year, so hardly any "
+            "adult lives to the next survey. The survey may be too short or sparse to follow the "
+            "stages.",
+        )
     ]
 
 
-def about_data(history: History, borrows: bool) -> list[str]:
+def about_data(history: History, borrows: bool) -> list[Caution]:
     """Gaps that leave part of the model resting on its penalties."""
     found, seen = [], np.isfinite(history.log_index)
     both_ends = np.isfinite(history.log_cpue).any(axis=2).all(axis=1).any()
     if not (_is_anchored(history, borrows) or both_ends):
         found.append(
-            "Only the harvest's mark on the survey sets the size of the population. That is weak evidence, and "
-            "tends to give too many animals."
+            Caution(
+                "scale-from-harvest-alone",
+                Basis.PUBLIC,
+                "Only the harvest's mark on the survey sets the size of the population. That is weak "
+                "inputs, and tends to give too many animals.",
+            )
         )
     if history.harvest_pending:
         found.append(
-            f"There is no harvest for {history.years[-1]}, so that season is taken as still to come. "
-            "Give 0 if it was closed."
+            Caution(
+                "last-harvest-missing",
+                Basis.PUBLIC,
+                f"There is no harvest for {history.years[-1]}, so that season is taken as still to come.",
+                "Give 0 if it was closed.",
+            )
         )
     if absent := [stage for stage, years in zip(STAGES, seen, strict=True) if not years.any()]:
-        found.append(f"There is no index of {', '.join(absent)}; the estimates lean more on the penalties.")
+        found.append(
+            Caution(
+                "stage-without-index",
+                Basis.PUBLIC,
+                f"There is no index of {', '.join(absent)}; the estimates lean more on the penalties.",
+            )
+        )
     if (surveyed := seen.any(axis=0)).mean() < _SPARSE_SURVEY:
         found.append(
-            f"Only {surveyed.sum()} of {surveyed.size} years have a survey; mortality and abundance may be too high."
+            Caution(
+                "sparse-survey",
+                Basis.PUBLIC,
+                f"Only {surveyed.sum()} of {surveyed.size} years have a survey; mortality and abundance "
+                "may be too high.",
+            )
         )
     if not seen[0, -1]:
         found.append(
-            f"There is no spat index in {history.years[-1]}: that year's recruitment is the prior's."
+            Caution(
+                "last-spat-index-missing",
+                Basis.PUBLIC,
+                f"There is no spat index in {history.years[-1]}: that year's recruitment is the prior's.",
+            )
         )
     if not seen[:, -1].any():
         last = history.years[seen.any(axis=0)][-1]
         found.append(
-            f"The survey ends in {last}; later years are a forecast from the harvest. "
-            "Check that each survey has the number of the season that it opens, not of its calendar year."
+            Caution(
+                "survey-ends-early",
+                Basis.PUBLIC,
+                f"The survey ends in {last}; later years are a forecast from the harvest.",
+                "Check that each survey has the number of the season that it opens, not of its calendar "
+                "year.",
+            )
         )
     if (unfished := np.isfinite(history.log_cpue[:, 1]).any(axis=0) & ~history.harvest.any(axis=0)).any():
-        found.append(f"There are catch rates but no harvest in {_listed(history.years[unfished])}.")
+        found.append(
+            Caution(
+                "cpue-without-harvest",
+                Basis.PUBLIC,
+                f"There are catch rates but no harvest in {_listed(history.years[unfished])}.",
+            )
+        )
     return found
 
 
@@ -113,29 +169,70 @@ def about_fit(fit: RegionFit, minimum: Minimum, linear: Linearised) -> list[str]
     adults = fit._uncertain["adults"].mean()
     if (cv := float(adults.log().se)) > _WEAK_SCALE_CV:
         factor = np.exp(critical_value() * cv)
-        found.append(f"Mean abundance is known only to within a factor of {factor:.1f}. {_SCALE_REMEDY}")
+        found.append(
+            Caution(
+                "scale-uncertain",
+                Basis.PUBLIC,
+                f"Mean abundance is known only to within a factor of {factor:.1f}.",
+                _SCALE_REMEDY,
+            )
+        )
     if (strained := linear.residuals["harvest"][:, : years.size].any(axis=0)).any():
         found.append(
-            f"The harvest takes nearly all of a stage in {_listed(years[strained])}, so abundance there is held "
-            "up by a penalty. Check the units of harvest, habitat and abundance."
+            Caution(
+                "harvest-exhausts-stage",
+                Basis.PUBLIC,
+                f"The harvest takes nearly all of a stage in {_listed(years[strained])}, so abundance "
+                "there is held up by a penalty.",
+                "Check the units of harvest, habitat and abundance.",
+            )
         )
     if fit.parameter("habitat_decay").upper < 0:
         found.append(
-            "Habitat is estimated to grow unaided. Look for additions or harvest that were left out."
+            Caution(
+                "habitat-grows",
+                Basis.PUBLIC,
+                "Habitat is estimated to grow unaided.",
+                "Look for additions or harvest that were left out.",
+            )
         )
     if np.abs(linear.residuals["initial"]).max() > _FAR_FROM_EQUILIBRIUM:
         found.append(
-            f"The stages in {years[0]} are far from equilibrium, and the penalty on that may distort the fit. "
-            "If the survey began after a die-off or a large spatfall, raise initial_sd."
+            Caution(
+                "initial-stages-unbalanced",
+                Basis.PUBLIC,
+                f"The stages in {years[0]} are far from equilibrium, and the penalty on that may distort "
+                "the fit.",
+                "If the survey began after a die-off or a large spatfall, raise --initial-sd.",
+            )
         )
     odd = fit.fits[fit.fits["residual"].abs() > _LARGE_RESIDUAL]
     if len(odd):
         places = (f"{row.series} {row.gear}".strip() + f" in {row.year}" for row in odd.itertuples())
-        found.append(f"Observations lie over {_LARGE_RESIDUAL} SD from the fit: {_listed(places)}.")
+        found.append(
+            Caution(
+                "large-residuals",
+                Basis.PUBLIC,
+                f"Observations lie over {_LARGE_RESIDUAL} SD from the fit: {_listed(places)}.",
+            )
+        )
     if len(loose := fit.fits.loc[fit.fits["sd"] > _POOR_SD, "series"].unique()):
-        found.append(f"The model hardly follows {_listed(loose)}: the log-scale SD is over {_POOR_SD:g}.")
+        found.append(
+            Caution(
+                "poor-index-fit",
+                Basis.PUBLIC,
+                f"The model hardly follows {_listed(loose)}: the log-scale SD is over {_POOR_SD:g}.",
+            )
+        )
     if np.abs(linear.residuals["catchability"]).max() > _LARGE_RESIDUAL:
-        found.append("Catchability is far from the reference's. Check that index and habitat units agree.")
+        found.append(
+            Caution(
+                "catchability-far-from-reference",
+                Basis.PUBLIC,
+                "Catchability is far from the reference's.",
+                "Check that index and habitat units agree.",
+            )
+        )
     return found + _rivals(minimum, float(adults.value), years.size)
 
 
@@ -150,8 +247,12 @@ def _rivals(minimum: Minimum, adults: float, years: int) -> list[str]:
             other = linearise(vector, minimum.inputs).outputs["states"][1:3, :years].sum(axis=0).mean()
             if abs(other / adults - 1) > _RIVAL_DIFFERENCE:
                 return [
-                    f"A restart fits almost as well with {other / adults:.2g} times the abundance; "
-                    "the intervals do not allow for it."
+                    Caution(
+                        "rival-optimum",
+                        Basis.PUBLIC,
+                        f"A restart fits almost as well with {other / adults:.2g} times the abundance; the "
+                        "intervals do not allow for it.",
+                    )
                 ]
     return []
 

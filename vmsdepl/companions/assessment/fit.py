@@ -14,6 +14,7 @@ from vmsdepl.companions.assessment.options import AssessmentOptions
 from vmsdepl.companions.assessment.prepare import line_up, standardise
 from vmsdepl.companions.assessment.region_data import History
 from vmsdepl.companions.assessment.result import INCOMPLETE, SERIES_COLUMNS, Assessment, RegionFit
+from vmsdepl.core.cautions import Basis, Caution, about
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK
 from vmsdepl.core.parallel import map_on
@@ -33,7 +34,7 @@ def fit_stock(data: AssessmentData, options: AssessmentOptions, executor: Any = 
         histories[region], left_over = line_up(region, tables, options)
         warnings += left_over
     fits = fit_regions(histories, options, executor)
-    warnings += [f"{region}: {text}" for region, fit in fits.items() for text in fit.warnings]
+    warnings += [about(region, text) for region, fit in fits.items() for text in fit.warnings]
     totals, about_totals = _totals(fits)
     statuses = [fit.status for fit in fits.values()]
     return Assessment(
@@ -70,7 +71,11 @@ def require_region(name: str, regions: tuple[str, ...], setting: str) -> None:
 
 def _fit_after(history: History, reference: RegionFit | None, options: AssessmentOptions) -> RegionFit:
     if reference is not None and reference.status != OK:
-        reason = f"There is no catchability to borrow, because {reference.history.region} has no estimate."
+        reason = Caution(
+            "no-reference-catchability",
+            Basis.PUBLIC,
+            f"There is no catchability to borrow, because {reference.history.region} has no estimate.",
+        )
         return RegionFit(status=NOT_ESTIMABLE, warnings=(reason,), history=history)
     return fit_region(history, options, reference)
 
@@ -80,10 +85,18 @@ def _totals(fits: Mapping[str, RegionFit]) -> tuple[pd.DataFrame, list[str]]:
     if len(fits) == 1:
         return none, []
     if failed := [region for region, fit in fits.items() if fit.status != OK]:
-        return none, [f"There are no totals, because there is no estimate for {', '.join(failed)}."]
+        return none, [
+            Caution(
+                "no-totals",
+                Basis.PUBLIC,
+                f"There are no totals, because there is no estimate for {', '.join(failed)}.",
+            )
+        ]
     years = reduce(np.intersect1d, (fit.history.years for fit in fits.values()))
     if not years.size:
-        return none, ["There are no totals, because the regions share no year."]
+        return none, [
+            Caution("no-totals", Basis.PUBLIC, "There are no totals, because the regions share no year.")
+        ]
     shared = [(fit, np.isin(fit.history.years, years)) for fit in fits.values()]
     sums = {
         name: reduce(operator.add, (fit._uncertain[name][rows] for fit, rows in shared)) for name in _SUMMED
@@ -95,5 +108,9 @@ def _totals(fits: Mapping[str, RegionFit]) -> tuple[pd.DataFrame, list[str]]:
     sums["exploitation"] = markets.mapped(caught / markets.value, -caught / markets.value**2)
     whole = all(rows.all() for _, rows in shared)
     return series_table(years, sums), [] if whole else [
-        f"Totals cover {years[0]} to {years[-1]}, which every region has."
+        Caution(
+            "totals-cover-shared-years",
+            Basis.PUBLIC,
+            f"Totals cover {years[0]} to {years[-1]}, which every region has.",
+        )
     ]

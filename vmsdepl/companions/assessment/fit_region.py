@@ -41,13 +41,13 @@ def fit_region(history: History, options: AssessmentOptions, reference: RegionFi
             convergence=_convergence(minimum),
             objective=_terms(minimum, linear),
         )
-    doubts = [*cautions.about_data(history, borrows), *cautions.about_mortality(minimum)]
+    warnings = [*cautions.about_data(history, borrows), *cautions.about_mortality(minimum)]
     if faults := minimum.faults():
-        return replace(fit, status=NOT_CONVERGED, warnings=(cautions.not_converged(faults), *doubts))
+        return replace(fit, status=NOT_CONVERGED, warnings=(cautions.not_converged(faults), *warnings))
     vector, outputs = _with_errors(history.region, minimum, linear, log_reference)
     yearly = _yearly(outputs, history)
     if reason := cautions.why_no_scale(yearly["adults"], history, borrows):
-        return replace(fit, status=NOT_ESTIMABLE, warnings=(reason, *doubts))
+        return replace(fit, status=NOT_ESTIMABLE, warnings=(reason, *warnings))
     series = series_table(history.years, yearly)
     if np.isnan(history.log_abundance[-1]):  # the last year's deaths show only in the next survey
         unseen = (series["year"] == history.years[-1]) & series["quantity"].isin(
@@ -63,7 +63,7 @@ def fit_region(history: History, options: AssessmentOptions, reference: RegionFi
         parameters=_parameters(history, minimum, vector, outputs["log_q"]),
         _uncertain={**yearly, **rates, "log_q": outputs["log_q"]},
     )
-    return replace(fit, warnings=(*doubts, *cautions.about_fit(fit, minimum, linear)))
+    return replace(fit, warnings=(*warnings, *cautions.about_fit(fit, minimum, linear)))
 
 
 def series_table(years: np.ndarray, quantities: Mapping[str, Uncertain]) -> pd.DataFrame:

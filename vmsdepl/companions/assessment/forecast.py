@@ -18,7 +18,9 @@ from vmsdepl.companions.assessment.options import (
 )
 from vmsdepl.companions.assessment.region_data import History
 from vmsdepl.companions.assessment.result import SERIES_COLUMNS, Assessment, RegionFit, stack_regions
-from vmsdepl.core.estimate import Result, jsonable
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.estimate import jsonable
+from vmsdepl.core.result import Result
 from vmsdepl.io.readers.assessment_tables import STAGES, TOTAL
 
 _RECENT_HARVEST_YEARS = 3
@@ -50,10 +52,33 @@ def assessment_projection(
 ) -> AssessmentProjection:
     """Run the model on; settings are those of ``ProjectionOptions``, and a bare number is for every region.
 
+    Parameters
+    ----------
+    assessment : Assessment
+        What :func:`assess` returned.
+    options : ProjectionOptions, optional
+        The settings as one object. Keywords override it.
+    **settings
+        Such as ``years``, ``exploitation``, ``bushels`` and ``planted_spat``.
+
+    Returns
+    -------
+    AssessmentProjection
+        The median and central 95% of the futures.
+
+    Notes
+    -----
     Each future draws the present state and the rates from their uncertainty, and takes each year's
     recruitment and natural mortality from a past year chosen at random, the same one in every region.
     Recruitment is scaled to the habitat that is left, unless ``recruitment_follows_habitat`` is false.
 
+    References
+    ----------
+    Damiano and Wilberg (2019). Population dynamics of eastern oysters in the Choptank River Complex, Maryland
+    during 1989–2015.
+
+    Examples
+    --------
     >>> from vmsdepl import assess, simulate_oysters
     >>> quick = assess(simulate_oysters().only("Mill Creek"), method="penalised", restarts=0)
     >>> assessment_projection(quick, years=3, exploitation=0.1).table()["year"].tolist()
@@ -81,11 +106,17 @@ def assessment_projection(
         summed = {name: np.sum([future[name] for future in futures.values()], axis=0) for name in _SUMMED}
         tables[TOTAL] = _summarise(summed, assessment.totals["year"].max())
     warnings = [
-        f"{region} has no estimate to project." for region in assessment.regions if region not in fits
+        Caution("nothing-to-project", Basis.PUBLIC, f"{region} has no estimate to project.")
+        for region in assessment.regions
+        if region not in fits
     ]
     warnings += [
-        f"{plan['region']}: in {plan['chance_of_shortfall']:.0%} of futures the stock cannot supply the bushels "
-        "asked in every year."
+        Caution(
+            "projected-shortfall",
+            Basis.PUBLIC,
+            f"{plan['region']}: in {plan['chance_of_shortfall']:.0%} of futures the stock cannot "
+            "supply the bushels asked in every year.",
+        )
         for plan in plans
         if plan["chance_of_shortfall"] >= _NOTABLE_SHORTFALL
     ]

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.options import Options
+from vmsdepl.core.options import Common, Options
 from vmsdepl.io.readers.assessment_tables import STAGES, Stage
 
 Positive = Annotated[float, Field(gt=0)]
@@ -21,7 +21,9 @@ BY_REGION = ("exploitation", "bushels", "planted_spat", "added_km2")  # the sett
 class HarvestOptions(Options):
     """How reported bushels become numbers of animals."""
 
-    markets_per_bushel: Positive = Field(258, description="Market-sized animals in a bushel of markets")
+    markets_per_bushel: Common[Positive] = Field(
+        258, description="Market-sized animals in a bushel of markets"
+    )
     smalls_per_bushel: Positive = Field(360, description="Undersized animals in a bushel of smalls")
     small_share: Share = Field(0.05, description="Share of the harvest, by volume, that is undersized")
     early_unreported: Share = Field(
@@ -36,10 +38,10 @@ class HarvestOptions(Options):
 class SeasonOptions(Options):
     """Which trips give the catch rates at the start and end of a season."""
 
-    start_month: Month = Field(
+    start_month: Common[Month] = Field(
         10, description="Month in which the season and the model year start; a year is named for its end"
     )
-    end_month: Month = Field(3, description="Last month of the season")
+    end_month: Common[Month] = Field(3, description="Last month of the season")
     gear_start_month: dict[str, Month] = Field(
         default_factory=lambda: {"power dredge": 11},
         description="First month of a gear that starts late, as GEAR=MONTH (default: power dredge=11)",
@@ -86,7 +88,7 @@ class AssessmentOptions(SeasonOptions, HarvestOptions):
     )
     estimate_mortality_sd: bool = Field(
         True,
-        description="Estimate the SD of mortality deviations, with mortality_sd as a weak prior; the paper fixes it",
+        description="Estimate the SD of mortality deviations, with mortality_sd as a weak prior, or else fix it",
     )
     reference_region: str | None = Field(
         None,
@@ -101,9 +103,9 @@ class AssessmentOptions(SeasonOptions, HarvestOptions):
     max_exploitation: float = Field(
         0.95, ge=0.5, lt=1, description="Share of a stage above which harvest is penalised; default ours"
     )
-    method: Literal["laplace", "penalised"] = Field(
+    method: Common[Literal["laplace", "penalised"]] = Field(
         "laplace",
-        description="Integrate the yearly deviations out (default ours), or fit them as parameters as the paper does",
+        description="Integrate the yearly deviations out (default ours), or fit them as parameters, as published",
     )
     restarts: int = Field(4, ge=0, description="Further fits from scattered starting values")
     seed: int = Field(0, ge=0, description="Seed of the restarts, the projection and the example")
@@ -118,16 +120,19 @@ class AssessmentOptions(SeasonOptions, HarvestOptions):
 class ReportedOptions(Options):
     """What is reported beside the fit."""
 
-    title: str = Field("Stage-structured assessment", description="Title of the report")
-    sensitivity: bool = Field(False, description="Refit under the paper's nine changes of assumption")
-    retrospective_peels: int = Field(0, ge=0, description="Refit with 1 to N of the last years withheld")
+    sensitivity: Common[bool] = Field(
+        False, description="Refit under the nine changes of assumption of Damiano and Wilberg (2019)"
+    )
+    retrospective_peels: Common[int] = Field(
+        0, ge=0, description="Refit with 1 to N of the last years withheld"
+    )
 
 
 class ProjectionOptions(Options):
     """Harvest and planting in the years ahead. Each mapping is by region; the key ``all`` covers the rest."""
 
-    years: int = Field(5, ge=1, le=30, description="Years to project")
-    exploitation: dict[str, Share] = Field(
+    years: Common[int] = Field(5, ge=1, le=30, description="Years to project")
+    exploitation: Common[dict[str, Share]] = Field(
         default_factory=dict,
         description="Share of markets harvested each year, as REGION=SHARE or all=SHARE "
         "(default: the mean of the last three years)",

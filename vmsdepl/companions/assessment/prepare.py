@@ -10,6 +10,7 @@ from vmsdepl.companions.assessment.indices.harvest import in_numbers
 from vmsdepl.companions.assessment.indices.survey_index import fit_indices
 from vmsdepl.companions.assessment.options import AssessmentOptions, HarvestOptions
 from vmsdepl.companions.assessment.region_data import History
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import refuse
 from vmsdepl.io.readers.assessment_tables import PERIODS, STAGES, long_counts, with_model_stages
@@ -19,7 +20,7 @@ _FARTHEST_MAP = 20  # years outside the survey's
 
 def standardise(
     tables: Mapping[str, pd.DataFrame], options: AssessmentOptions
-) -> tuple[dict[str, pd.DataFrame], list[str]]:
+) -> tuple[dict[str, pd.DataFrame], list[Caution]]:
     """The tables with ``index`` made from counts, ``cpue`` from tickets and harvest in numbers; and warnings."""
     tables, warnings = dict(tables), []
     if "survey" in tables:
@@ -28,23 +29,35 @@ def standardise(
         tables["index"] = pd.concat([index.table() for index in indices], ignore_index=True)
         for index in indices:
             if index.years["log_index"].isna().any():
-                warnings.append(f"{index.label}: {index.warnings[0]} The model treats the index as missing.")
+                warnings.append(
+                    Caution(
+                        "index-missing",
+                        Basis.PUBLIC,
+                        f"{index.label}: {index.warnings[0]} The model treats the index as missing.",
+                    )
+                )
     else:
         tables["index"] = with_model_stages(tables["index"], options.stage_label, one_a_year=True)
     if "tickets" in tables:
         rates = mean_catch_rates(tables["tickets"], options)
         tables["cpue"] = rates.rates
-        warnings += rates.warnings
+        warnings += rates.cautions
     changed = [name for name, usual in HarvestOptions() if getattr(options, name) != usual]
     if changed and "bushels" not in tables["harvest"]:
-        warnings.append(f"The harvest is already in numbers, so it is not changed by {', '.join(changed)}.")
+        warnings.append(
+            Caution(
+                "harvest-settings-unused",
+                Basis.PUBLIC,
+                f"The harvest is already in numbers, so it is not changed by {', '.join(changed)}.",
+            )
+        )
     tables["harvest"] = in_numbers(tables["harvest"], options)
     return tables, warnings
 
 
 def line_up(
     region: str, tables: Mapping[str, pd.DataFrame], options: AssessmentOptions
-) -> tuple[History, list[str]]:
+) -> tuple[History, list[Caution]]:
     """One region's history, from its first survey to its last survey or harvest; and the rows left over."""
     own = {name: table[table["region"] == region] for name, table in tables.items()}
     surveyed = own["index"]["year"]
@@ -89,7 +102,12 @@ def line_up(
         if name in own
     }
     return history, [
-        f"{region}: the model runs from {years[0]} to {years[-1]}, which leaves out {rows.sum()} of the {name} rows."
+        Caution(
+            "rows-outside-model-years",
+            Basis.PUBLIC,
+            f"{region}: the model runs from {years[0]} to {years[-1]}, which leaves out {rows.sum()} "
+            f"of the {name} rows.",
+        )
         for name, rows in outside.items()
         if rows.any()
     ]

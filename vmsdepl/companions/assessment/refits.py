@@ -11,14 +11,16 @@ from vmsdepl.companions.assessment.indices.harvest import in_numbers
 from vmsdepl.companions.assessment.options import AssessmentOptions
 from vmsdepl.companions.assessment.region_data import History
 from vmsdepl.companions.assessment.result import INCOMPLETE, Assessment, RegionFit, stack_regions
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Result, jsonable
+from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, jsonable
 from vmsdepl.core.parallel import map_on
+from vmsdepl.core.result import Result
 
 BASE = "base"
 SENSITIVE = ("growth", "natural_mortality", "recruitment", "adults", "habitat_decay")
 PEELED = ("adults", "recruitment", "exploitation")
-# Multiples of the settings in use. At the defaults they give the values of the paper's Table 3.
+# Multiples of the settings in use. At the defaults they give Table 3 of Damiano and Wilberg (2019).
 _HARVEST_FACTORS = {"small_share": (2 / 5, 2), "smalls_per_bushel": (410 / 360, 313 / 360)}
 _MODEL_FACTORS = {
     "spat_mortality": (5 / 7, 9 / 7),
@@ -63,12 +65,32 @@ class AssessmentRetrospective(Result):
 
 
 def assessment_sensitivity(assessment: Assessment, *, executor: Any = None) -> AssessmentSensitivity:
-    """Refit under the nine scenarios of the paper's Table 3; change = scenario / base - 1.
+    """Refit under the nine published scenarios; change = scenario / base - 1.
 
+    Parameters
+    ----------
+    assessment : Assessment
+        What :func:`assess` returned.
+    executor : Executor or distributed.Client, optional
+        Shares out the refits.
+
+    Returns
+    -------
+    AssessmentSensitivity
+        A row per scenario and region.
+
+    Notes
+    -----
     Mortality, recruitment and adults are means over the years. The four scenarios about bushels are left
     out when the harvest was given in numbers. The doubled ``mortality_sd`` is held fixed.
-    ``executor`` is as in :func:`assess`.
 
+    References
+    ----------
+    Damiano and Wilberg (2019). Population dynamics of eastern oysters in the Choptank River Complex, Maryland
+    during 1989–2015.
+
+    Examples
+    --------
     >>> from vmsdepl import assess, simulate_oysters
     >>> quick = assess(simulate_oysters().only("Mill Creek"), method="penalised", restarts=0)
     >>> assessment_sensitivity(quick).table()["scenario"].tolist()[:2]
@@ -94,12 +116,19 @@ def assessment_sensitivity(assessment: Assessment, *, executor: Any = None) -> A
     base = table[table["scenario"] == BASE].set_index("region").loc[table["region"], list(SENSITIVE)]
     table = table.join((table[list(SENSITIVE)] / base.to_numpy() - 1).add_suffix("_change"))
     warnings = [
-        f"{row.region}: with {row.scenario}, mean adult abundance changes by {row.adults_change:+.0%}."
+        Caution(
+            "sensitive-to-assumption",
+            Basis.PUBLIC,
+            f"{row.region}: with {row.scenario}, mean adult abundance changes by {row.adults_change:+.0%}.",
+        )
         for row in table[table["adults_change"].abs() > _LARGE_CHANGE].itertuples()
     ]
     failed = table[(table["status"] != OK) & table["region"].isin(assessment.fitted)]
     warnings += [
-        f"{row.region}: with {row.scenario}, the fit is {row.status}." for row in failed.itertuples()
+        Caution(
+            "scenario-failed", Basis.PUBLIC, f"{row.region}: with {row.scenario}, the fit is {row.status}."
+        )
+        for row in failed.itertuples()
     ]
     return AssessmentSensitivity(
         status=_status(table["status"] == OK), warnings=tuple(warnings), scenarios=table
@@ -111,8 +140,31 @@ def assessment_retrospective(
 ) -> AssessmentRetrospective:
     """Refit with 1 to ``peels`` of the last years withheld, from the reference region too.
 
+    Parameters
+    ----------
+    assessment : Assessment
+        What :func:`assess` returned.
+    peels : int, default 5
+        The most years to withhold.
+    executor : Executor or distributed.Client, optional
+        Shares out the refits.
+
+    Returns
+    -------
+    AssessmentRetrospective
+        Each peel's series, and Mohn's rho.
+
+    Notes
+    -----
     Mohn's rho is the mean over peels of (estimate in the peel's last year) / (full estimate of that year) - 1.
 
+    References
+    ----------
+    Damiano and Wilberg (2019). Population dynamics of eastern oysters in the Choptank River Complex, Maryland
+    during 1989–2015.
+
+    Examples
+    --------
     >>> from vmsdepl import assess, simulate_oysters
     >>> quick = assess(simulate_oysters().only("Mill Creek"), method="penalised", restarts=0)
     >>> assessment_retrospective(quick, peels=2).series["last_year"].unique().tolist()
@@ -135,13 +187,22 @@ def assessment_retrospective(
     series = series[series["quantity"].isin(PEELED)].reset_index(drop=True)
     rho = _mohns_rho(series, end)
     warnings = [
-        f"{region}: the peel that ends in {year} is {fits[region].status}, and is left out."
+        Caution(
+            "peel-failed",
+            Basis.PUBLIC,
+            f"{region}: the peel that ends in {year} is {fits[region].status}, and is left out.",
+        )
         for region in assessment.fitted
         for year, fits in runs.items()
         if fits[region].status != OK
     ]
     warnings += [
-        f"{row.region}: the last year's adult abundance tends to be revised as data arrive (Mohn's rho {row.rho:+.2f})."
+        Caution(
+            "retrospective-pattern",
+            Basis.PUBLIC,
+            f"{row.region}: the last year's adult abundance tends to be revised as data arrive "
+            f"(Mohn's rho {row.rho:+.2f}).",
+        )
         for row in rho[(rho["quantity"] == "adults") & (rho["rho"].abs() > _LARGE_RHO)].itertuples()
     ]
     status = _status([fit.status == OK for year in last_years for fit in runs[year].values()])

@@ -1,8 +1,9 @@
 """What an assessment returns, for one region and for all."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
@@ -10,10 +11,17 @@ from vmsdepl.companions.assessment.model.delta_method import Uncertain
 from vmsdepl.companions.assessment.options import AssessmentOptions
 from vmsdepl.companions.assessment.region_data import History
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import OK, Estimate, Result, jsonable
+from vmsdepl.core.estimate import OK, Estimate, jsonable
+from vmsdepl.core.formatting import amount_with_interval
+from vmsdepl.core.result import Result
 from vmsdepl.io.readers.assessment_folder import AssessmentData
 from vmsdepl.io.readers.assessment_tables import TOTAL
 
+if TYPE_CHECKING:
+    from vmsdepl.companions.assessment.forecast import AssessmentProjection
+    from vmsdepl.companions.assessment.refits import AssessmentRetrospective, AssessmentSensitivity
+
+_EXTRAS = ("retrospective", "sensitivity", "projection")
 INCOMPLETE = "incomplete"  # some regions have estimates and some do not
 ESTIMATE_COLUMNS = ["estimate", "se", "lower", "upper"]
 SERIES_COLUMNS = ["year", "quantity", *ESTIMATE_COLUMNS]
@@ -74,6 +82,15 @@ class Assessment(Result):
     totals: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=SERIES_COLUMNS))
     data: AssessmentData
     options: AssessmentOptions
+    sensitivity: "AssessmentSensitivity | None" = None
+    retrospective: "AssessmentRetrospective | None" = None
+    projection: "AssessmentProjection | None" = None
+
+    @property
+    def extras(self) -> dict[str, Any]:
+        """Whichever of the ``retrospective``, the ``sensitivity`` and the ``projection`` it has."""
+        found = {name: getattr(self, name) for name in _EXTRAS}
+        return {name: extra for name, extra in found.items() if extra is not None}
 
     @property
     def fitted(self) -> dict[str, RegionFit]:
@@ -110,8 +127,45 @@ class Assessment(Result):
                 "totals": _by_year(self.totals),
                 "warnings": self.warnings,
                 "settings": self.options.to_dict(),
+                **self.extras,
             }
         )
+
+    def answer(self) -> str:
+        """The adults in the last year."""
+        parts = [fit.series for fit in self.fitted.values()]
+        if not parts:
+            return f"No estimate could be made: {self.status}."
+        if len(parts) > 1 and not len(self.totals):
+            return f"{len(parts)} of {len(self.regions)} regions have an estimate, and there is no total."
+        series, place = (
+            (self.totals, "all regions") if len(parts) > 1 else (parts[0], next(iter(self.fitted)))
+        )
+        last = _rows_of(series, "adults").sort_values("year").iloc[-1]
+        adults = amount_with_interval(Estimate(*last[ESTIMATE_COLUMNS]), "adults")
+        return f"In {last['year']}, {place} held {adults}."
+
+    def outputs(self) -> dict[str, Any]:
+        """The series, parameters and fits, and a table for each of the ``extras``."""
+        tables = {"series": self.series, "parameters": self.parameters, "fits": self.fits}
+        for name, extra in self.extras.items():
+            tables[name] = extra.scenarios if name == "sensitivity" else extra.series
+        return {f"{name}.csv": table for name, table in tables.items()}
+
+    def including(self, **extras: Any) -> Self:
+        """With a ``sensitivity``, ``retrospective`` or ``projection``, and the settings that make each again."""
+        whole = replace(self, **{name: extra for name, extra in extras.items() if extra is not None})
+        settings = {
+            **self.provenance.settings,
+            "sensitivity": whole.sensitivity is not None,
+            "retrospective_peels": whole.retrospective.peels if whole.retrospective else 0,
+            **({"projection": whole.projection.options.to_dict()} if whole.projection else {}),
+        }
+        return replace(whole, provenance=replace(self.provenance, settings=settings))
+
+    def save(self, out: str | Path, **page: Any) -> None:
+        """As :meth:`Result.save`. It also takes the keywords of :meth:`including`."""
+        Result.save(self.including(**{name: page.pop(name, None) for name in _EXTRAS}), out, **page)
 
 
 def stack_regions(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

@@ -11,11 +11,11 @@ from scipy import special
 
 from vmsdepl.companions.density_dependence.acoustic_model import AcousticModel, Floats
 from vmsdepl.companions.density_dependence.options import AcousticOptions
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE, OK, Estimate, Result, critical_value, jsonable
-from vmsdepl.io.frame_checks import amounts, frame_or_file
-from vmsdepl.io.options import ReadOptions
-from vmsdepl.io.readers.trawl_tables import read_acoustic_tows
+from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE, OK, Estimate, critical_value, jsonable
+from vmsdepl.core.result import Result, if_any
+from vmsdepl.io.frame_checks import amounts
 from vmsdepl.stats.mcmc import MAX_R_HAT, MIN_LENGTH, Posterior, sample_posterior
 
 TOWS_PER_PARAMETER = 5
@@ -49,41 +49,38 @@ class AcousticFit(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
-        values = {name: value for name, value in vars(self).items() if name != "efficiency_draws"}
+        values = self._fields(without=["efficiency_draws"])
         checks = self.posterior and {name: x for name, x in vars(self.posterior).items() if name != "draws"}
         return jsonable({**values, "tows": len(self.tows), "posterior": checks})
 
+    def outputs(self) -> dict[str, Any]:
+        """The parameters, and each tow's efficiency."""
+        return {"acoustic_parameters.csv": if_any(self.table()), "acoustic_tows.csv": if_any(self.tows)}
 
-def fit_acoustic_trawl(tows: Any, *, read_options: ReadOptions | None = None, **settings: Any) -> AcousticFit:
-    """Fit ``S = exp(e) / (1 / (r Z) + 1 / a)``, where ``Z = A + exp(b X) B + exp(c X)`` and e is normal.
 
-    ``tows`` has the catch S (``trawl_sa``), the backscatter A from the dead zone up to the trawl's fishing
-    height (``acoustic_sa``) and that of the layer B just above the dead zone (``bottom_sa``), all in
-    m²/nmi². X holds 1 and the standardised ``covariates``. A tow's efficiency is ``a r / (a + r Z)``.
-    ``tows`` may be a file; ``settings`` are those of :class:`AcousticOptions`.
-
-    >>> from vmsdepl.simulation.acoustic_tows import simulate_acoustic_tows
-    >>> fit = fit_acoustic_trawl(simulate_acoustic_tows(), covariates=["depth"], sample=False)
-    >>> fit.parameters["a"].covers(4000), fit.p_value < 0.001
-    (True, True)
-    """
-    options = AcousticOptions(**settings)
-    if taken := [name for name in options.covariates if name in ("trawl_sa", "intercept")]:
-        raise InputError(f"{taken[0]} cannot be a covariate", "Leave it out")
-    tows, notes = frame_or_file(tows, read_acoustic_tows, read_options, covariates=options.covariates)
+def fit_acoustic_model(tows: pd.DataFrame, options: AcousticOptions) -> AcousticFit:
+    """The estimator behind :func:`vmsdepl.fit_acoustic_trawl`, which gives the model."""
     columns = {name: amounts(tows, name) for name in ("trawl_sa", "acoustic_sa", "bottom_sa")}
     columns |= {name: amounts(tows, name, signed=True) for name in options.covariates}
     used = pd.DataFrame(columns)[columns["trawl_sa"] > 0].reset_index(drop=True)
     terms = ["intercept", *dict.fromkeys(options.covariates)]
     names = ["r", "a", *(f"{side}_{term}" for side in "bc" for term in terms), "sigma"]
-    warnings = list(notes)
+    warnings = []
     if empty := len(tows) - len(used):
         warnings.append(
-            f"Tows with no catch ({empty}) have no logarithm and are left out of the acoustic model."
+            Caution(
+                "zero-catches-left-out",
+                Basis.PUBLIC,
+                f"Tows with no catch ({empty}) have no logarithm and are left out of the acoustic model.",
+            )
         )
     if len(used) < TOWS_PER_PARAMETER * len(names):
         warnings.append(
-            f"{len(used)} tows cannot fix {len(names)} parameters; each takes {TOWS_PER_PARAMETER} tows."
+            Caution(
+                "too-few-tows",
+                Basis.PUBLIC,
+                f"{len(used)} tows cannot fix {len(names)} parameters; each takes {TOWS_PER_PARAMETER} tows.",
+            )
         )
         return AcousticFit(status=NOT_ESTIMABLE, warnings=tuple(warnings), tows=used)
     catch, above, near_bottom = used.iloc[:, :3].to_numpy().T.copy()
@@ -123,15 +120,20 @@ def _why_not(model: AcousticModel, best: Floats) -> str:
     """Why the likeliest parameters say nothing of efficiency, if they do not."""
     both = pd.DataFrame({"catch": model.catch, "seen": model.above + model.near_bottom})
     if not both.corr("spearman").iloc[0, 1] * math.sqrt(len(both) - 1) > critical_value():
-        return (
-            "The catch does not rise with the backscatter, so the one cannot measure the other. Check that "
-            "each row holds the figures of one tow."
+        return Caution(
+            "catch-unrelated-to-backscatter",
+            Basis.PUBLIC,
+            "The catch does not rise with the backscatter, so the one cannot measure the other.",
+            "Check that each row holds the figures of one tow.",
         )
     low, high = model.bounds
     if min(best[0] - low[0], high[0] - best[0]) < 0.01:
-        return (
-            f"The ratio of catch to backscatter (r) runs to its limit of {math.exp(best[0]):.2g}. Check that "
-            "all three columns are in m²/nmi²; if so, these tows cannot fix the level of efficiency."
+        return Caution(
+            "ratio-at-limit",
+            Basis.PUBLIC,
+            f"The ratio of catch to backscatter (r) runs to its limit of {math.exp(best[0]):.2g}.",
+            "Check that all three columns are in m²/nmi²; if so, these tows cannot fix the level of "
+            "efficiency.",
         )
     return ""
 
@@ -187,23 +189,37 @@ def _summaries(names: list[str], draws: Floats) -> dict[str, Estimate]:
 
 def _cautions(
     names: list[str], parameters: Mapping[str, Estimate], p_value: float, posterior: Posterior | None
-) -> list[str]:
+) -> list[Caution]:
     warnings = []
     if p_value >= 0.05:
         warnings.append(
-            f"These tows do not show that efficiency falls with density (p = {p_value:.2g}). They give only "
-            "a lower limit for a; the rest of its interval comes from the prior."
+            Caution(
+                "no-density-dependence",
+                Basis.PUBLIC,
+                f"These tows do not show that efficiency falls with density (p = {p_value:.2g}). They "
+                "give only a lower limit for a; the rest of its interval comes from the prior.",
+            )
         )
     if parameters["r"].upper > 4 * parameters["r"].lower:
         warnings.append(
-            "The level of efficiency (r) is not fixed within a factor of two: these tows cannot tell it from "
-            "the dead zone. Use the corrected totals as an index only."
+            Caution(
+                "level-not-identified",
+                Basis.PUBLIC,
+                "The level of efficiency (r) is not fixed within a factor of two: these tows cannot tell "
+                "it from the dead zone.",
+                "Use the corrected totals as an index only.",
+            )
         )
     if posterior and not posterior.converged:
         worst = names[int(np.argmin(posterior.effective_size))]
         warnings.append(
-            f"The sampler had not converged after {posterior.steps:,} steps: it needs R-hat at most "
-            f"{MAX_R_HAT} (it is {posterior.r_hat.max():.3f}) and {MIN_LENGTH} autocorrelation times. The "
-            f"slowest parameter is {worst}. Raise --max-steps, or use fewer covariates."
+            Caution(
+                "sampler-not-converged",
+                Basis.PUBLIC,
+                f"The sampler had not converged after {posterior.steps:,} steps: it needs R-hat at most "
+                f"{MAX_R_HAT} (it is {posterior.r_hat.max():.3f}) and {MIN_LENGTH} autocorrelation times. "
+                f"The slowest parameter is {worst}.",
+                "Raise --max-steps, or use fewer covariates.",
+            )
         )
     return warnings

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.companions.density_dependence.acoustic_model import Floats
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import amounts, labels, refuse
 
@@ -45,7 +46,13 @@ def age_shares(tows: pd.DataFrame, lengths: pd.DataFrame, key: pd.DataFrame) -> 
     aged["year"] = labels(key, "year").astype(str) if yearly else ""
     aged, warnings = aged[aged["count"] > 0], []
     if strays := int((measured["tow"] < 0).sum()):
-        warnings.append(f"Rows of lengths whose tow is not in the totals ({strays:,}) are left out.")
+        warnings.append(
+            Caution(
+                "lengths-without-tow",
+                Basis.PUBLIC,
+                f"Rows of lengths whose tow is not in the totals ({strays:,}) are left out.",
+            )
+        )
     measured = measured[(measured["tow"] >= 0) & (measured["count"] > 0)]
     if measured.empty or aged.empty:
         raise InputError(
@@ -71,10 +78,20 @@ def age_shares(tows: pd.DataFrame, lengths: pd.DataFrame, key: pd.DataFrame) -> 
             "over a fifth of the lengths lie outside the age-length key", "Give both in one unit"
         )
     if uncovered:
-        warnings.append(f"Animals of a length that the key lacks ({uncovered:,.0f}) take its nearest class.")
+        warnings.append(
+            Caution(
+                "lengths-outside-key",
+                Basis.PUBLIC,
+                f"Animals of a length that the key lacks ({uncovered:,.0f}) take its nearest class.",
+            )
+        )
     if bare := int(((shares.sum(axis=1) == 0) & (tows["density_per_km2"] > 0)).sum()):
         warnings.append(
-            f"Tows with a catch but no lengths ({bare:,}) take the ages of their year's other tows."
+            Caution(
+                "tows-without-lengths",
+                Basis.PUBLIC,
+                f"Tows with a catch but no lengths ({bare:,}) take the ages of their year's other tows.",
+            )
         )
     return AgeShares(ages, shares, tuple(warnings))
 

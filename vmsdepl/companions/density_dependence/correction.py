@@ -12,13 +12,12 @@ from vmsdepl.companions.density_dependence.catch_unit import SURVEY_UNITS, catch
 from vmsdepl.companions.density_dependence.curve import EfficiencyCurve, among_draws
 from vmsdepl.companions.density_dependence.hyperstability import Hyperstability, hyperstability
 from vmsdepl.companions.density_dependence.options import CorrectionOptions
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, Result, as_columns, as_records, jsonable
+from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, as_columns, as_records, jsonable
+from vmsdepl.core.result import Result, if_any
 from vmsdepl.expansion.strata import listed, stratify
-from vmsdepl.io.frame_checks import amounts, frame_or_file, labels
-from vmsdepl.io.options import ReadOptions
-from vmsdepl.io.readers.survey import read_strata
-from vmsdepl.io.readers.trawl_tables import read_age_length_key, read_lengths, read_trawl_survey
+from vmsdepl.io.frame_checks import amounts, labels
 from vmsdepl.stats.stratified_design import StratifiedDesign
 
 _NO_YEAR = "all"
@@ -59,36 +58,34 @@ class Correction(Result):
         values = {"efficiency": efficiency, "years": years, "covariance": self.covariance.to_numpy()}
         return jsonable({**{name: getattr(self, name) for name in kept}, **values})
 
+    def answer(self) -> str:
+        """The mean efficiency."""
+        if self.status != OK:
+            return f"There is no usable correction: {self.status}."
+        return f"The trawl caught {self.efficiency:.0%} of what lay in its path."
 
-def correct(
-    survey: Any,
-    strata: Any,
-    *,
+    def summary(self) -> dict[str, Any]:
+        """The JSON form, with any acoustic fit."""
+        return {**self.to_dict(), "acoustic": jsonable(self.curve.acoustic)}
+
+    def outputs(self) -> dict[str, Any]:
+        """The curve's files, the corrected tows and their totals."""
+        tables = {"totals": self.years, "tows": self.tows, "ages": self.ages, "replicates": self.replicates}
+        tables["covariance"] = self.covariance.reset_index(names="year")
+        return self.curve.outputs() | {f"{name}.csv": if_any(table) for name, table in tables.items()}
+
+
+def correct_survey(
+    survey: pd.DataFrame,
+    strata: pd.DataFrame,
     curve: EfficiencyCurve,
-    lengths: Any = None,
-    age_length_key: Any = None,
-    read_options: ReadOptions | None = None,
-    **settings: Any,
+    options: CorrectionOptions,
+    lengths: pd.DataFrame | None = None,
+    age_length_key: pd.DataFrame | None = None,
 ) -> Correction:
-    """Divide each tow's catch rate u by ``curve(u)`` and expand to a total for each ``year``.
-
-    Each replicate draws one curve for all years, then resamples the tows within each year and stratum.
-    The covariance is ``Σ_j (y_j - mean)(y_j - mean)' / (B - 1)`` over the replicates' totals. ``survey``
-    needs what the curve's unit measures: ``density_per_km2``, ``density_kg_per_km2`` or ``trawl_sa``.
-    Each table may be a frame or a file; ``settings`` are those of :class:`CorrectionOptions`.
-
-    >>> survey = pd.DataFrame({"stratum": "A", "trawl_sa": [100.0, 900.0, 5000.0]})
-    >>> strata = pd.DataFrame({"stratum": ["A"], "area_km2": [10.0]})
-    >>> round(correct(survey, strata, curve=EfficiencyCurve.published()).efficiency.estimate, 2)
-    0.53
-    """
-    options = CorrectionOptions(**settings)
-    survey, notes = frame_or_file(survey, read_trawl_survey, read_options)
+    """The estimator behind :func:`vmsdepl.correct`."""
     if (lengths is None) != (age_length_key is None):
         raise InputError("numbers at age need both the lengths and an age-length key", "Give both or neither")
-    if not isinstance(curve, EfficiencyCurve):
-        remedy = "Make one with fit_efficiency_curve, EfficiencyCurve.load or EfficiencyCurve.published"
-        raise InputError(f"a {type(curve).__name__} is not a curve", remedy)
     if done := [f"raw_{name}" for name in SURVEY_UNITS if f"raw_{name}" in survey and name in survey]:
         problem = f"these tows have been corrected already, since they have a {done[0]} column"
         raise InputError(problem, "Give the original survey")
@@ -102,15 +99,14 @@ def correct(
     tows["efficiency"] = curve(tows[source], unit=SURVEY_UNITS[source])
     used = tows[tows["left_out"] == ""].reset_index(drop=True)
     if not used[measure].any():
-        reason = "No tow in the strata caught anything, so there is nothing to correct."
+        reason = Caution(
+            "no-catch", Basis.PUBLIC, "No tow in the strata caught anything, so there is nothing to correct."
+        )
         return Correction(status=NOT_ESTIMABLE, warnings=(reason, *warnings), curve=curve)
     shares = None
     if lengths is not None and age_length_key is not None:
         if "density_per_km2" not in used:
             raise InputError("numbers at age need each tow's density in numbers", "Add density_per_km2")
-        lengths, more = frame_or_file(lengths, read_lengths, None)
-        age_length_key, further = frame_or_file(age_length_key, read_age_length_key, None)
-        warnings += [*more, *further]
         shares = age_shares(
             used.assign(density_per_km2=amounts(used, "density_per_km2")), lengths, age_length_key
         )
@@ -122,7 +118,7 @@ def correct(
     densities = {name: tows[name] / tows["efficiency"] for name in SURVEY_UNITS if name in tows}
     tows = tows.rename(columns={name: f"raw_{name}" for name in densities}).assign(**densities)
     return Correction(
-        warnings=(*notes, *curve.warnings, *warnings),
+        warnings=(*curve.warnings, *warnings),
         curve=curve,
         unit=_TOTAL_UNITS[measure],
         efficiency=among_draws(mean, ratios) if len(ratios) > 1 else Estimate(mean),
@@ -136,7 +132,7 @@ def correct(
 
 
 def _place(
-    survey: pd.DataFrame, strata: Any, source: str, options: CorrectionOptions
+    survey: pd.DataFrame, strata: pd.DataFrame, source: str, options: CorrectionOptions
 ) -> tuple[pd.DataFrame, pd.Series, list[str]]:
     """The tows with their ``place`` among the strata, and the strata's areas by name."""
     tows = pd.DataFrame(survey).drop(columns="geometry", errors="ignore").reset_index(drop=True)
@@ -145,14 +141,17 @@ def _place(
     )
     if "stratum" in tows:
         tows["stratum"] = tows["stratum"].astype("str")
-    found = stratify(tows, read_strata(strata, name_column=options.stratum_column), assign=options.assign)
+    found = stratify(tows, strata, assign=options.assign)
     area_km2 = found.strata["area_km2"].set_axis(found.strata["stratum"])
     names = pd.Series(area_km2.index[found.stratum]).where(found.stratum >= 0, tows.get("stratum"))
     tows = tows.assign(stratum=names, place=found.stratum, left_out=found.reason)
     reasons = tows["left_out"][tows["left_out"] != ""].value_counts()
     if reasons.sum() == len(tows):
         raise InputError("no tow lies in any stratum", "Check that the survey and the strata belong together")
-    warnings = [f"Tows left out of the totals ({reason}): {count:,}." for reason, count in reasons.items()]
+    warnings = [
+        Caution("tows-left-out", Basis.PUBLIC, f"Tows left out of the totals ({reason}): {count:,}.")
+        for reason, count in reasons.items()
+    ]
     return tows, area_km2, [*found.warnings, *warnings]
 
 
@@ -207,37 +206,69 @@ def _when(years: Any) -> str:
     return "" if list(years) == [_NO_YEAR] else f" in {listed(years)}"
 
 
-def _cautions(tows: pd.DataFrame, years: pd.DataFrame, curve: EfficiencyCurve, source: str) -> list[str]:
+def _cautions(tows: pd.DataFrame, years: pd.DataFrame, curve: EfficiencyCurve, source: str) -> list[Caution]:
     warnings = []
     if len(short := years["year"][years["area_km2"] < years["area_km2"].max() * (1 - 1e-9)]):
         warnings.append(
-            f"Some strata were not sampled in {listed(short)}, so those totals cover less ground."
+            Caution(
+                "unsampled-strata",
+                Basis.PUBLIC,
+                f"Some strata were not sampled in {listed(short)}, so those totals cover less ground.",
+            )
         )
     sizes = tows.groupby(["year", "place"], observed=True).size()
     unknown = years["year"][years["total_se"].isna()]
     if len(single := sizes[sizes == 1].index.unique("year").difference(unknown)):
         warnings.append(
-            f"A stratum with one tow adds no sampling error, so too little is shown{_when(single)}."
+            Caution(
+                "single-tow-strata",
+                Basis.PUBLIC,
+                f"A stratum with one tow adds no sampling error, so too little is shown{_when(single)}.",
+            )
         )
     if len(unknown):
-        warnings.append(f"No stratum has two tows{_when(unknown)}, so that total has no interval.")
+        warnings.append(
+            Caution(
+                "no-interval",
+                Basis.PUBLIC,
+                f"No stratum has two tows{_when(unknown)}, so that total has no interval.",
+            )
+        )
     if years["raw_total"].sum() > years["total"].sum():
         warnings.append(
-            "Mean efficiency is over 100%: the trawl herds fish in, or the reference misses some."
+            Caution(
+                "efficiency-above-one",
+                Basis.PUBLIC,
+                "Mean efficiency is over 100%: the trawl herds fish in, or the reference misses some.",
+            )
         )
     if (beyond := tows[source] > curve.largest_catch * catch_unit(curve.unit).size * (1 + 1e-9)).any():
         warnings.append(
-            f"Tows above the largest catch behind the curve ({beyond.sum():,}, with "
-            f"{tows[source][beyond].sum() / tows[source].sum():.0%} of the catch) take the efficiency "
-            "at that catch."
+            Caution(
+                "catches-beyond-curve",
+                Basis.PUBLIC,
+                f"Tows above the largest catch behind the curve ({beyond.sum():,}, with "
+                f"{tows[source][beyond].sum() / tows[source].sum():.0%} of the catch) take the efficiency "
+                "at that catch.",
+            )
         )
     if tows["efficiency"].min() < 0.1:
         warnings.append(
-            f"Some tows are multiplied by {1 / tows['efficiency'].min():,.0f}; check the curve's tail."
+            Caution(
+                "large-correction",
+                Basis.PUBLIC,
+                f"Some tows are multiplied by {1 / tows['efficiency'].min():,.0f}.",
+                "Check the curve's tail.",
+            )
         )
     if np.ptp(years["efficiency"].dropna()) > 0.02:
         warnings.append(
-            f"Mean efficiency runs from {years['efficiency'].min():.0%} to {years['efficiency'].max():.0%} "
-            "among years. The single efficiency suits their sum; for a trend, use the corrected totals."
+            Caution(
+                "efficiency-varies-by-year",
+                Basis.PUBLIC,
+                f"Mean efficiency runs from {years['efficiency'].min():.0%} to "
+                f"{years['efficiency'].max():.0%} among years. The single efficiency suits their sum; for "
+                "a trend, use the corrected totals.",
+            )
         )
     return warnings

@@ -15,11 +15,13 @@ from vmsdepl.companions.density_dependence.acoustic_model import Floats
 from vmsdepl.companions.density_dependence.catch_unit import BACKSCATTER, catch_unit, survey_column
 from vmsdepl.companions.density_dependence.curve_shapes import PARAMETERS, CurveFitter, curve_values
 from vmsdepl.companions.density_dependence.options import CurveOptions
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, Result, estimates_table, jsonable
-from vmsdepl.io.frame_checks import amounts, frame_or_file
-from vmsdepl.io.options import ReadOptions
-from vmsdepl.io.readers.trawl_tables import BETAS, read_curve, read_pairs
+from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, estimates_table, jsonable
+from vmsdepl.core.result import Provenance, Result, if_any
+from vmsdepl.io.frame_checks import amounts
+from vmsdepl.io.readers.trawl_tables import BETAS, CURVE_DRAWS, read_curve
+from vmsdepl.io.results.load import SUMMARY
 
 MIN_PAIRS = 10
 
@@ -41,6 +43,7 @@ class EfficiencyCurve(Result):
     largest_catch: float = math.inf
     comparison: pd.DataFrame = field(default_factory=pd.DataFrame)
     points: pd.DataFrame = field(default_factory=pd.DataFrame)
+    acoustic: AcousticFit | None = None  # the fit that it was made from
 
     @classmethod
     def published(cls, *, draws: int = 1000, seed: int = 1) -> Self:
@@ -48,16 +51,20 @@ class EfficiencyCurve(Result):
         mean, sd = np.array([0.447, 0.00046, 0.645]), np.array([0.035, 0.00014, 0.059])
         # Gamma draws have the printed means and standard deviations, and keep every beta positive.
         sample = np.random.default_rng(seed).gamma((mean / sd) ** 2, sd**2 / mean, (draws, 3))
-        warning = (
-            "The published curve is for pollock in one survey trawl. Its betas are drawn independently, "
-            "since the paper gives no correlations, so the intervals are rough."
+        warning = Caution(
+            "published-curve",
+            Basis.PUBLIC,
+            "The published curve is for pollock in one survey trawl. Its betas are drawn "
+            "independently, since no correlations are published, so the intervals are rough.",
         )
-        return cls(unit=BACKSCATTER, beta=mean, draws=sample, warnings=(warning,))
+        made_by = Provenance(command="correct", settings={"draws": draws, "seed": seed})
+        return cls(unit=BACKSCATTER, beta=mean, draws=sample, warnings=(warning,), provenance=made_by)
 
     @classmethod
     def load(cls, folder: str | Path) -> Self:
         """The curve that ``vmsdepl correct --out`` wrote into a folder."""
-        return cls(**read_curve(folder))
+        files = {"curve": [Path(folder, name).absolute() for name in (SUMMARY, CURVE_DRAWS)]}
+        return cls(**read_curve(folder), provenance=Provenance(command="correct", files=files))
 
     def __call__(self, catch: ArrayLike, *, unit: str, draws: ArrayLike | None = None) -> Floats:
         """The efficiency at catches in ``unit``; given the numbers of some ``draws``, a row for each."""
@@ -82,47 +89,56 @@ class EfficiencyCurve(Result):
         kept = ("status", "model", "unit", "largest_catch", "comparison", "warnings")
         return jsonable({**self.parameters, **{name: getattr(self, name) for name in kept}})
 
+    def answer(self) -> str:
+        """The efficiency at both ends of the curve."""
+        if self.status != OK:
+            return f"There is no usable curve: {self.status}."
+        small, large = self([0, self.largest_catch], unit=self.unit)
+        return f"Efficiency goes from {small:.0%} at the smallest catches to {large:.0%} at the largest."
+
+    def summary(self) -> dict[str, Any]:
+        """Under the keys that a correction has for its curve."""
+        return jsonable(
+            {"status": self.status, "curve": self, "acoustic": self.acoustic, "warnings": self.warnings}
+        )
+
+    def outputs(self) -> dict[str, Any]:
+        """The draws, the curves compared, and any acoustic fit."""
+        files = {
+            CURVE_DRAWS: if_any(pd.DataFrame(self.draws, columns=BETAS)),
+            "curves.csv": if_any(self.comparison),
+        }
+        return files | (self.acoustic.outputs() if self.acoustic else {})
+
 
 def among_draws(value: float, draws: Floats) -> Estimate:
     """``value``, with the standard deviation and the middle 95% of its draws."""
     return Estimate(value, draws.std(ddof=1), *np.quantile(draws, [0.025, 0.975]))
 
 
-def fit_efficiency_curve(
-    data: Any, *, read_options: ReadOptions | None = None, **settings: Any
-) -> EfficiencyCurve:
-    """Fit 7a ``exp(-b1 u)``, 7b ``exp(-(b1 u + b2))`` and 7c ``b0 + exp(-(b1 u + b2))`` by least squares.
-
-    ``data`` is an acoustic fit, whose posterior draws are each refitted. Or it is a frame or file of pairs,
-    which are resampled: the ``catch`` u in ``unit``, and either its ``efficiency`` or the true density
-    (``reference``). ``settings`` are those of :class:`CurveOptions`.
-
-    >>> catch = np.linspace(1, 900, 40)
-    >>> pairs = pd.DataFrame({"catch": catch, "efficiency": 0.4 + 0.5 * np.exp(-0.004 * catch)})
-    >>> curve = fit_efficiency_curve(pairs, unit="kg/ha", draws=100)
-    >>> curve.model, curve.beta.round(3).tolist()
-    ('7c', [0.4, 0.004, 0.693])
-    """
-    options = CurveOptions(**settings)
+def fit_curve(data: AcousticFit | pd.DataFrame, options: CurveOptions) -> EfficiencyCurve:
+    """The estimator behind :func:`vmsdepl.fit_efficiency_curve`."""
     if isinstance(data, AcousticFit):
         if options.unit not in (None, BACKSCATTER):
             raise InputError(f"an acoustic fit is in {BACKSCATTER}, not {options.unit}", "Drop --unit")
         if data.status != OK:
             return EfficiencyCurve(unit=BACKSCATTER, status=data.status, warnings=data.warnings)
-        unit, warnings = BACKSCATTER, list(data.warnings)
+        unit, warnings = BACKSCATTER, list(data.cautions)
         points = pd.DataFrame({"catch": data.tows["trawl_sa"], "efficiency": data.tows["efficiency"]})
         present = data.tows["density_sa"].sum()
     elif options.unit is None:
         raise InputError("a curve must carry the unit of its catches", "Give it, as --unit kg/ha")
     else:
-        data, notes = frame_or_file(data, read_pairs, read_options)
         unit, (points, warnings) = options.unit, _pairs(data)
-        warnings = [*notes, *warnings]
         present = (points["catch"] / points["efficiency"]).sum()
     if len(points) < MIN_PAIRS or points["catch"].nunique() < 4:
         warnings.append(
-            f"A curve takes {MIN_PAIRS} pairs with four different catches; there are {len(points)}, "
-            f"with {points['catch'].nunique()}."
+            Caution(
+                "too-few-pairs",
+                Basis.PUBLIC,
+                f"A curve takes {MIN_PAIRS} pairs with four different catches; there are {len(points)}, "
+                f"with {points['catch'].nunique()}.",
+            )
         )
         return EfficiencyCurve(unit=unit, status=NOT_ESTIMABLE, warnings=tuple(warnings), points=points)
     catch, efficiency = points["catch"].to_numpy(), points["efficiency"].to_numpy()
@@ -133,8 +149,13 @@ def fit_efficiency_curve(
     draws = _draws(fitter, model, efficiency, data, options)
     if abs((restored := np.sum(catch / curve_values(beta, catch)) / present) - 1) > 0.05:
         warnings.append(
-            f"Applied to the tows it was fitted to, the curve gives {restored:.0%} of their total density. "
-            "Corrected totals will be off by about as much, which their intervals do not include."
+            Caution(
+                "curve-biased",
+                Basis.PUBLIC,
+                f"Applied to the tows it was fitted to, the curve gives {restored:.0%} of their total "
+                "density. Corrected totals will be off by about as much, which their intervals do not "
+                "include.",
+            )
         )
     return EfficiencyCurve(
         warnings=(*warnings, *_cautions(comparison, beta, draws)),
@@ -148,7 +169,7 @@ def fit_efficiency_curve(
     )
 
 
-def _pairs(data: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def _pairs(data: pd.DataFrame) -> tuple[pd.DataFrame, list[Caution]]:
     catch = amounts(data, "catch", default=math.nan if "catch" in data else None)
     if "efficiency" in data:
         efficiency = amounts(data, "efficiency", default=math.nan)
@@ -162,7 +183,17 @@ def _pairs(data: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     if efficiency[usable].median() > 5:
         raise InputError("the efficiencies are far above 1", "Give fractions, or both densities in one unit")
     left = int((~usable).sum())
-    warnings = [f"Pairs with a zero or a blank ({left:,}) are left out of the curve."] if left else []
+    warnings = (
+        [
+            Caution(
+                "pairs-left-out",
+                Basis.PUBLIC,
+                f"Pairs with a zero or a blank ({left:,}) are left out of the curve.",
+            )
+        ]
+        if left
+        else []
+    )
     return pd.DataFrame({"catch": catch, "efficiency": efficiency})[usable].reset_index(drop=True), warnings
 
 
@@ -203,15 +234,31 @@ def _draws(
     return np.array([fitter.fit(model, efficiency, one)[0] for one in weights])
 
 
-def _cautions(comparison: pd.DataFrame, beta: Floats, draws: Floats) -> list[str]:
+def _cautions(comparison: pd.DataFrame, beta: Floats, draws: Floats) -> list[Caution]:
     warnings = []
     if (p_value := comparison["p_value_constant"].min()) >= 0.05:
-        warnings.append(f"The curve fits no better than one efficiency for all catches (p = {p_value:.2g}).")
+        warnings.append(
+            Caution(
+                "no-density-dependence",
+                Basis.PUBLIC,
+                f"The curve fits no better than one efficiency for all catches (p = {p_value:.2g}).",
+            )
+        )
     elif beta[1] < 0:
         warnings.append(
-            "Efficiency rises with catch. Error in the catch alone does that to a ratio of catch to "
-            "reference, so check before correcting with this curve."
+            Caution(
+                "efficiency-rises-with-catch",
+                Basis.PUBLIC,
+                "Efficiency rises with catch. Error in the catch alone does that to a ratio of catch to "
+                "reference, so check before correcting with this curve.",
+            )
         )
     if not len(draws):
-        warnings.append("The posterior was not sampled, so the curve's error is left out of every interval.")
+        warnings.append(
+            Caution(
+                "posterior-not-sampled",
+                Basis.PUBLIC,
+                "The posterior was not sampled, so the curve's error is left out of every interval.",
+            )
+        )
     return warnings

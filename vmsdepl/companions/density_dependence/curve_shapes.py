@@ -1,4 +1,4 @@
-"""Least squares for the paper's three curves of efficiency against catch.
+"""Least squares for the three curves of Kotwicki et al. (2014) of efficiency against catch.
 
 Each is ``floor + height * exp(-beta1 * catch)``. Given beta1 the rest is linear, so the search is over one
 number, begins on a grid, and needs no starting values.

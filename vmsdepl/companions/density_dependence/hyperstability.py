@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from vmsdepl.companions.density_dependence.acoustic_model import Floats
-from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate, Result
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate
+from vmsdepl.core.result import Result
 from vmsdepl.stats.regression import fit_line
 
 MIN_YEARS = 4
@@ -42,7 +44,10 @@ def hyperstability(raw: Floats, corrected: Floats) -> Hyperstability:
     """
     raw, corrected = raw[raw > 0], corrected[raw > 0]
     if len(raw) < MIN_YEARS or np.ptp(raw) == 0 or np.ptp(corrected) == 0:
-        return Hyperstability(status=NOT_ESTIMABLE, warnings=(f"It takes {MIN_YEARS} years that differ.",))
+        return Hyperstability(
+            status=NOT_ESTIMABLE,
+            warnings=(Caution("too-few-years", Basis.PUBLIC, f"It takes {MIN_YEARS} years that differ."),),
+        )
     # A Line's q is its rate of fall, so each response is negated to give the slope.
     trend = fit_line(raw / raw.mean(), -raw / corrected)
     power = fit_line(np.log(corrected), -np.log(raw))

@@ -5,16 +5,16 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from vmsdepl.companions.density_dependence.catch_unit import catch_unit
-from vmsdepl.core.options import Options
+from vmsdepl.core.options import Common, Options
 
 
 class AcousticOptions(Options):
     """The keywords of :func:`fit_acoustic_trawl`."""
 
-    covariates: tuple[str, ...] = Field(
+    covariates: Common[tuple[str, ...]] = Field(
         (), description="column, such as depth, on which the dead zone depends"
     )
-    sample: bool = Field(True, description="sample the posterior, which needs the mcmc extra")
+    sample: Common[bool] = Field(True, description="sample the posterior, which needs the mcmc extra")
     draws: int = Field(1000, ge=100, le=100_000, description="posterior or bootstrap draws of the curve")
     max_steps: int = Field(60_000, ge=100, description="steps after which the sampler gives up")
     seed: int = Field(1, ge=0, description="seed of all random draws")
@@ -23,8 +23,10 @@ class AcousticOptions(Options):
 class CurveOptions(Options):
     """The keywords of :func:`fit_efficiency_curve`."""
 
-    unit: str | None = Field(None, description="unit of the paired catches, such as kg/ha or number/km2")
-    model: Literal["best", "7a", "7b", "7c"] = Field(
+    unit: Common[str | None] = Field(
+        None, description="unit of the paired catches, such as kg/ha or number/km2"
+    )
+    model: Common[Literal["best", "7a", "7b", "7c"]] = Field(
         "best", description="the curve; best is chosen by likelihood-ratio tests at 5%"
     )
     draws: int = Field(1000, ge=100, le=100_000, description="posterior or bootstrap draws of the curve")

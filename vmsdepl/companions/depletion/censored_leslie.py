@@ -10,6 +10,7 @@ from vmsdepl.companions.depletion.daily_records import season_records
 from vmsdepl.companions.depletion.diagnostics import diagnose
 from vmsdepl.companions.depletion.options import DepleteOptions
 from vmsdepl.companions.depletion.result import ALL_CENSORED, Depletion, conclude, share_removed
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate
 from vmsdepl.stats.regression import Line, fit_line
 from vmsdepl.stats.tobit import capped_moments, fit_tobit
@@ -57,7 +58,7 @@ def fit_season(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
         statistics=statistics,
         points=records.assign(fitted=line(records["cum_catch"].to_numpy())),
         diagnostics=diagnostics,
-        warnings=[*warnings, *_thin_evidence(counts), *filter(None, diagnostics["finding"])],
+        warnings=[*warnings, *_censoring_cautions(counts), *filter(None, diagnostics["finding"])],
     )
 
 
@@ -89,24 +90,41 @@ def _why_not(counts: dict[str, int]) -> tuple[str, str]:
     below, at = counts["below the limit"], counts["at the limit"]
     if at and not below:
         return ALL_CENSORED, (
-            f"All {at:,} records are at the limit, so the catch rate shows no fall and abundance cannot be "
-            "estimated. A finer unit of effort, such as hours, might show one."
+            Caution(
+                "all-censored",
+                Basis.PUBLIC,
+                f"All {at:,} records are at the limit, so the catch rate shows no fall and abundance "
+                "cannot be estimated. A finer unit of effort, such as hours, might show one.",
+            )
         )
     return NOT_ESTIMABLE, (
-        f"The records below the limit ({below:,}) cannot fix a line and its scatter. That takes at least "
-        "three, on two or more days, that do not lie exactly on a line."
+        Caution(
+            "too-few-uncensored",
+            Basis.PUBLIC,
+            f"The records below the limit ({below:,}) cannot fix a line and its scatter. That takes "
+            "at least three, on two or more days, that do not lie exactly on a line.",
+        )
     )
 
 
-def _thin_evidence(counts: dict[str, int]) -> list[str]:
+def _censoring_cautions(counts: dict[str, int]) -> list[str]:
     below, at = counts["below the limit"], counts["at the limit"]
     if not at:
         return [
-            "No record is at the limit, so this is the ordinary Leslie fit. Check the limit and its unit."
+            Caution(
+                "none-censored",
+                Basis.PUBLIC,
+                "No record is at the limit, so this is the ordinary Leslie fit.",
+                "Check the limit and its unit.",
+            )
         ]
     if below < FEW_UNCENSORED or below < 0.05 * at:
         return [
-            f"Only {below:,} of {below + at:,} records are below the limit. The estimate rests on the tail "
-            "of the normal distribution and is fragile."
+            Caution(
+                "mostly-censored",
+                Basis.PUBLIC,
+                f"Only {below:,} of {below + at:,} records are below the limit. The estimate rests on the "
+                "tail of the normal distribution and is fragile.",
+            )
         ]
     return []

@@ -8,6 +8,7 @@ import pandas as pd
 from vmsdepl.companions.depletion.leslie_delury import taken_before
 from vmsdepl.companions.depletion.options import DepleteOptions
 from vmsdepl.companions.depletion.result import season_total
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import amounts, labels, refuse
 
@@ -53,9 +54,14 @@ def season_records(data: pd.DataFrame, options: DepleteOptions) -> tuple[pd.Data
         cpue = amounts(data, "cpue", default=math.nan, signed=True)
         wild = (cpue < 0) & ((cpue < -limit / 2) | np.isinf(limit))
         refuse(data, wild, "cpue", "the value is negative", "Correct it; leave unknown values blank")
-        if negative := int((cpue < 0).sum()):  # the paper's own simulation makes some
+        if negative := int((cpue < 0).sum()):  # as in the simulations of Mace and Wilberg (2020)
             warnings.append(
-                f"Catch rates below zero ({negative:,}) are fitted as given; blank any that are codes."
+                Caution(
+                    "negative-cpue",
+                    Basis.PUBLIC,
+                    f"Catch rates below zero ({negative:,}) are fitted as given.",
+                    "Blank any that are codes.",
+                )
             )
     else:
         effort = amounts(data, "effort", default=math.nan if "effort" in data else 1).replace(0, math.nan)
@@ -64,7 +70,11 @@ def season_records(data: pd.DataFrame, options: DepleteOptions) -> tuple[pd.Data
             limit = limit / effort
             if options.limit_per == "auto":
                 warnings.append(
-                    "Catches, not catch rates, pile up at the limit, so it is applied to each record."
+                    Caution(
+                        "limit-per-record",
+                        Basis.PUBLIC,
+                        "Catches, not catch rates, pile up at the limit, so it is applied to each record.",
+                    )
                 )
     over = cpue > limit * (1 + AT_LIMIT)
     use = np.select(
@@ -138,19 +148,28 @@ def _given_removals(
             raise InputError("--ricker needs each day's catch", "Add a day_harvest column, or drop --ricker")
         if options.total_catch is None and "total_catch" not in data:
             warnings.append(
-                "The season's catch is taken as the largest cum_catch, which leaves out the last day and so "
-                "understates exploitation. Give --total-catch."
+                Caution(
+                    "total-catch-assumed",
+                    Basis.PUBLIC,
+                    "The season's catch is taken as the largest cum_catch, which leaves out the last day and "
+                    "so understates exploitation.",
+                    "Give --total-catch.",
+                )
             )
     stated = options.total_catch is not None or "total_catch" in data
     return before + that_day / 2 * options.ricker, float((before if stated else before + that_day).max())
 
 
-def _use_warnings(data: pd.DataFrame, records: pd.DataFrame, options: DepleteOptions) -> list[str]:
+def _use_warnings(data: pd.DataFrame, records: pd.DataFrame, options: DepleteOptions) -> list[Caution]:
     counts, warnings = records["use"].value_counts(), []
     if counts.get("other gear") and options.gear is None and not data["other_gear"].all():
         gear = data["gear"][~data["other_gear"]].iloc[0]
         warnings.append(
-            f"The catch rate is that of {gear!r}, which caught most; all gears count as removals."
+            Caution(
+                "main-gear-chosen",
+                Basis.PUBLIC,
+                f"The catch rate is that of {gear!r}, which caught most; all gears count as removals.",
+            )
         )
     if over := counts.get("over the limit"):
         fate = (
@@ -160,9 +179,27 @@ def _use_warnings(data: pd.DataFrame, records: pd.DataFrame, options: DepleteOpt
         )
         many = over > 0.1 * np.count_nonzero(~data["other_gear"])
         doubt = " So many suggest a wrong limit or unit, and without them N0 is too high." if many else ""
-        warnings.append(f"Records over their limit ({over:,}) are set aside as mistakes.{fate}{doubt}")
+        warnings.append(
+            Caution(
+                "records-over-limit",
+                Basis.PUBLIC,
+                f"Records over their limit ({over:,}) are set aside as mistakes.{fate}{doubt}",
+            )
+        )
     if blank := counts.get("no catch rate"):
-        warnings.append(f"Records with no effort or catch rate ({blank:,}) are left out of the fit.")
+        warnings.append(
+            Caution(
+                "records-without-effort",
+                Basis.PUBLIC,
+                f"Records with no effort or catch rate ({blank:,}) are left out of the fit.",
+            )
+        )
     if free := int((np.isinf(records["limit"]) & (records["use"] == "below the limit")).sum()):
-        warnings.append(f"Records with a blank limit ({free:,}) are taken to have had none.")
+        warnings.append(
+            Caution(
+                "records-without-limit",
+                Basis.PUBLIC,
+                f"Records with a blank limit ({free:,}) are taken to have had none.",
+            )
+        )
     return warnings

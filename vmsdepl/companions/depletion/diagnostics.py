@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.stats.regression import Floats, fit_line
 
 ALPHA = 0.01  # several checks run on every series, so each is strict
@@ -77,17 +78,27 @@ def diagnose(points: pd.DataFrame) -> pd.DataFrame:
     if "mean_weight" in points and points["mean_weight"].count() >= MIN_PERIODS:
         checks.append(_weight_trend(points["mean_weight"].dropna().to_numpy()))
     rows = [check if check.p_value < ALPHA else check._replace(finding="") for check in checks]
-    return pd.DataFrame(rows, columns=Check._fields)
+    findings = pd.Series([row.finding for row in rows], dtype=object)  # a text column would not keep cautions
+    return pd.DataFrame(rows, columns=Check._fields).assign(finding=findings)
 
 
 def _curvature(departures: _Departures) -> Check:
     _, t = departures.added(departures.x**2)
     finding = (
-        "The catch rate falls fast and then levels off, as when the easiest animals go first or others "
-        "arrive. N0 is then too low for the whole stock."
+        Caution(
+            "cpue-levels-off",
+            Basis.PUBLIC,
+            "The catch rate falls fast and then levels off, as when the easiest animals go first or "
+            "others arrive. N0 is then too low for the whole stock.",
+        )
         if t > 0
-        else "The catch rate holds up and then drops, as when the fleet moves between patches, the gear "
-        "saturates, or animals die or leave late in the season. N0 depends on when the series stops."
+        else Caution(
+            "cpue-holds-then-drops",
+            Basis.PUBLIC,
+            "The catch rate holds up and then drops, as when the fleet moves between patches, the "
+            "gear saturates, or animals die or leave late in the season. N0 depends on when the "
+            "series stops.",
+        )
     )
     return Check("curvature", t, float(2 * special.stdtr(len(departures.x) - 3, -abs(t))), finding)
 
@@ -97,10 +108,12 @@ def _runs(residual: Floats) -> Check:
     r = float(residual[1:] @ residual[:-1] / (residual @ residual))
     # Fitting a line takes about 2/n from the correlation of independent errors.
     p_value = float(special.ndtr(-(r + 2 / n) * math.sqrt(n)))
-    finding = (
-        f"Departures from the fit come in runs (correlation {r:.2f} between successive periods): something "
-        "other than removals drives the catch rate, and the interval should be about "
-        f"{math.sqrt((1 + r) / (1 - r)):.1f} times as wide."
+    finding = Caution(
+        "autocorrelated-residuals",
+        Basis.PUBLIC,
+        f"Departures from the fit come in runs (correlation {r:.2f} between successive periods): "
+        "something other than removals drives the catch rate, and the interval should be about "
+        f"{math.sqrt((1 + r) / (1 - r)):.1f} times as wide.",
     )
     return Check("autocorrelation", r, p_value, finding)
 
@@ -112,10 +125,13 @@ def _arrival(departures: _Departures, points: pd.DataFrame) -> Check:
     steps = [departures.added((np.arange(n) >= start).astype(float)) for start in starts]
     best = int(np.argmax([t for _, t in steps]))
     rise, t = steps[best]
-    finding = (
+    finding = Caution(
+        "cpue-steps-up",
+        Basis.PUBLIC,
         f"The catch rate steps up by {rise / points['cpue'].mean():.0%} of its mean at period "
-        f"{points['period'].iloc[starts[best]]}. Removals cannot do that: animals arrived or became easier "
-        "to catch. Fit the parts before and after it separately."
+        f"{points['period'].iloc[starts[best]]}. Removals cannot do that: animals arrived or "
+        "became easier to catch.",
+        "Fit the parts before and after it separately.",
     )
     return Check("step up", t, min(1.0, len(starts) * float(special.stdtr(n - 3, -t))), finding)
 
@@ -125,8 +141,10 @@ def _weight_trend(weight: Floats) -> Check:
     line = fit_line(time, np.log(weight))
     change = math.expm1(-line.q)
     cause = "growth adds weight that" if change > 0 else "small animals arrive or large ones go, which"
-    finding = (
-        f"Mean weight {'rises' if change > 0 else 'falls'} by {abs(change):.0%} over the series: {cause} a "
-        "closed population of like animals does not allow for."
+    finding = Caution(
+        "mean-weight-trend",
+        Basis.PUBLIC,
+        f"Mean weight {'rises' if change > 0 else 'falls'} by {abs(change):.0%} over the series: "
+        f"{cause} a closed population of like animals does not allow for.",
     )
     return Check("mean weight", change, line.p_value(), finding)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,47 +13,14 @@ from vmsdepl.companions.depletion.leslie_delury import delury, leslie
 from vmsdepl.companions.depletion.likelihood import carle_strub, maximum_likelihood
 from vmsdepl.companions.depletion.options import DepleteOptions
 from vmsdepl.companions.depletion.result import RESULT_NAMES, Depletion, Depletions, season_total
+from vmsdepl.core.cautions import Basis, Caution, about
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import ABOVE_ONE, NOT_ESTIMABLE, OK, Estimate
-from vmsdepl.io.frame_checks import amounts, column, frame_or_file, labels, refuse
-from vmsdepl.io.options import ReadOptions
-from vmsdepl.io.readers.catch_series import read_limited_records, read_series
-from vmsdepl.io.records import Records
+from vmsdepl.io.frame_checks import amounts, column, labels, refuse
 
 
-def deplete(data: Any, *, read_options: ReadOptions | None = None, **settings: Any) -> Any:
-    """Fit one depletion series (a :class:`Depletion`), or with ``by`` many (a :class:`Depletions`).
-
-    With K the catch so far, E the effort so far and f a period's effort, ``method`` is one of
-
-    - ``"leslie"``: ``cpue = q (N0 - K)``;
-    - ``"delury"``: ``log cpue = log(q N0) - q E``;
-    - ``"ml"``: ``catch ~ Binomial(N0 - K, 1 - exp(-q f))``;
-    - ``"carle-strub"``: the same for equal passes, with a uniform prior on the chance of capture;
-    - ``"censored"``: ``cpue = min(q (N0 - K) + e, limit)``.
-
-    ``data``, a frame or a file, has ``catch`` and
-    may have ``effort``, ``other_removals``, ``period`` and ``mean_weight``. For
-    ``"censored"`` it has ``cpue, cum_catch, [limit]`` or ``date, catch, [effort], [gear], [limit]``.
-    ``settings`` are those of :class:`DepleteOptions`.
-
-    >>> fit = deplete(pd.DataFrame({"catch": [72, 56, 46, 30, 24]}), method="ml")
-    >>> round(fit.n0.estimate), fit.n0.lower > 228
-    (304, True)
-    """
-    options = DepleteOptions(**settings)
-    data, notes = frame_or_file(data, read_for, read_options, settings=options)
-    result = _fit_all(data, options)
-    return replace(result, warnings=(*notes, *result.warnings))
-
-
-def read_for(source: Any, *, settings: DepleteOptions, options: ReadOptions | None) -> Records:
-    """The table in the layout that the chosen method takes."""
-    read = read_limited_records if settings.method == "censored" else read_series
-    return read(source, by=None if settings.season_start else settings.by, options=options)
-
-
-def _fit_all(data: pd.DataFrame, options: DepleteOptions) -> Depletion | Depletions:
+def fit_depletion(data: pd.DataFrame, options: DepleteOptions) -> Depletion | Depletions:
+    """The estimator behind :func:`vmsdepl.deplete`, which gives the equations."""
     column(data, "cpue" if options.method == "censored" and "cpue" in data else "catch")
     if data.empty:
         raise InputError("there are no rows to fit", "Check the file")
@@ -69,7 +35,9 @@ def _fit_all(data: pd.DataFrame, options: DepleteOptions) -> Depletion | Depleti
     if options.total_catch is not None and len(groups) > 1:
         raise InputError("one --total-catch cannot serve several series", "Give a total_catch column instead")
     fits = {name: _fit(group, options) for name, group in groups}
-    warnings = tuple(f"{options.by} {name}: {text}" for name, fit in fits.items() for text in fit.warnings)
+    warnings = tuple(
+        about(f"{options.by} {name}", text) for name, fit in fits.items() for text in fit.warnings
+    )
     status = OK if any(fit.estimated for fit in fits.values()) else NOT_ESTIMABLE
     return Depletions(by=options.by, fits=fits, status=status, warnings=warnings)
 
@@ -115,15 +83,30 @@ def _fit_series(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
     series = tidy_series(data)
     total, notes = season_total(data, options, float(series["catch"].sum() + series["other_removals"].sum()))
     if "effort" not in data and skips_a_pass(series):
-        notes.append("The periods skip a number. If that one was fished and caught nothing, add it as a 0.")
+        notes.append(
+            Caution(
+                "skipped-period",
+                Basis.PUBLIC,
+                "The periods skip a number.",
+                "If that one was fished and caught nothing, add it as a 0.",
+            )
+        )
     if options.unreported:
         series[["catch", "effort", "other_removals"]] /= 1 - options.unreported
     catch, rated = series["catch"].to_numpy(), series["effort"].to_numpy() > 0
     if rated.sum() < 2 or not catch[rated].any():
         reason = (
-            "A fall in catch rate takes at least two periods with effort."
+            Caution(
+                "too-few-periods",
+                Basis.PUBLIC,
+                "A fall in catch rate takes at least two periods with effort.",
+            )
             if rated.sum() < 2
-            else "Nothing was caught, so the series says nothing about abundance or catchability."
+            else Caution(
+                "no-catch",
+                Basis.PUBLIC,
+                "Nothing was caught, so the series says nothing about abundance or catchability.",
+            )
         )
         return Depletion(method=options.method, status=NOT_ESTIMABLE, warnings=(reason,), total_catch=total)
     if options.method in ("leslie", "delury"):
@@ -133,7 +116,13 @@ def _fit_series(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
     diagnostics = diagnose(fit.points)
     warnings = [*notes, *fit.warnings, *filter(None, diagnostics["finding"])]
     if unrated := np.count_nonzero(catch[~rated]):
-        warnings.append(f"Periods with catch but no effort ({unrated}) count as removals and give no rate.")
+        warnings.append(
+            Caution(
+                "periods-without-effort",
+                Basis.PUBLIC,
+                f"Periods with catch but no effort ({unrated}) count as removals and give no rate.",
+            )
+        )
     return replace(fit, diagnostics=diagnostics, warnings=tuple(warnings))
 
 
@@ -147,11 +136,21 @@ def _with_efficiency(fit: Depletion, coverages: float, options: DepleteOptions) 
     if efficiency.estimate > 1:
         status = ABOVE_ONE
         warnings.append(
-            "The efficiency is over 100%: check --swept-area, or less ground was fished than --area."
+            Caution(
+                "efficiency-above-one",
+                Basis.PUBLIC,
+                "The efficiency is over 100%.",
+                "Check --swept-area, or less ground was fished than --area.",
+            )
         )
     elif options.method in ("delury", "ml") and fit.q.estimate * fit.points["effort"].median() > 0.1:
         warnings.append(
-            "This efficiency supposes that tows cross at random. If each pass covered the ground in lanes, "
-            "it is too high: use leslie, or pool the passes with removals."
+            Caution(
+                "random-tows-assumed",
+                Basis.PUBLIC,
+                "This efficiency supposes that tows cross at random. If each pass covered the ground in "
+                "lanes, it is too high.",
+                "Use leslie, or pool the passes with removals.",
+            )
         )
     return replace(fit, efficiency=efficiency, status=status, warnings=tuple(warnings))

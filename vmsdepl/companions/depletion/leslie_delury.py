@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import optimize
 
 from vmsdepl.companions.depletion.result import Depletion, conclude
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate, critical_value
 from vmsdepl.stats.regression import Floats, Line, fit_line
 
@@ -49,9 +50,12 @@ def delury(series: pd.DataFrame, total_catch: float, *, ricker: bool) -> Depleti
     """
     points = series_points(series, ricker=ricker)
     if zeros := int((points["catch"] == 0).sum()):
-        reason = (
+        reason = Caution(
+            "zero-catches",
+            Basis.PUBLIC,
             f"DeLury's method takes logarithms, and {zeros} of {len(points)} periods caught nothing. "
-            "Leaving them out would hide depletion: use ml or leslie, which accept zeros."
+            "Leaving them out would hide depletion.",
+            "Use ml or leslie, which accept zeros.",
         )
         return Depletion(
             method="delury", status=NOT_ESTIMABLE, warnings=(reason,), total_catch=total_catch, points=points
@@ -102,9 +106,21 @@ def _result(
 ) -> Depletion:
     warnings = []
     if line.df == 0:
-        warnings.append("Two periods leave nothing to measure scatter with, so there is no interval.")
+        warnings.append(
+            Caution(
+                "no-interval",
+                Basis.PUBLIC,
+                "Two periods leave nothing to measure scatter with, so there is no interval.",
+            )
+        )
     elif line.r2 > 1 - 1e-12:
-        warnings.append("The points lie exactly on the line, so the interval is too narrow to be believed.")
+        warnings.append(
+            Caution(
+                "exact-fit",
+                Basis.PUBLIC,
+                "The points lie exactly on the line, so the interval is too narrow to be believed.",
+            )
+        )
     statistics = {
         "periods": len(points),
         "intercept": line.intercept,

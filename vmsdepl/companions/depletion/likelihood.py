@@ -10,6 +10,7 @@ from scipy import optimize, special
 
 from vmsdepl.companions.depletion.leslie_delury import series_points
 from vmsdepl.companions.depletion.result import Depletion, conclude
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NO_DEPLETION, NOT_ESTIMABLE, OK, Estimate, critical_value
 from vmsdepl.stats.regression import Floats
 
@@ -48,10 +49,10 @@ class _Counts:
 
     def best_q(self, share: float) -> float:
         """The likeliest q at this abundance."""
-        least = self.catch.sum() / (self.effort @ self.present(share))
+        lowest = self.catch.sum() / (self.effort @ self.present(share))
         most = 1e3 / self.effort.min()
         return math.exp(
-            _root(lambda x: self.q_score(share, math.exp(x)), math.log(least / 2), math.log(most))
+            _root(lambda x: self.q_score(share, math.exp(x)), math.log(lowest / 2), math.log(most))
         )
 
     def log_likelihood(self, share: float, q: float) -> float:
@@ -124,18 +125,18 @@ class _Profile:
         if math.isnan(level):
             return math.nan, math.nan
         most = _root(lambda share: counts.profile(share) - level, self.share, _ALL)
-        least = _root(lambda share: level - counts.profile(share), _NONE, self.share)
-        upper = math.inf if least <= 1e3 * _NONE else counts.removed / least
+        lowest = _root(lambda share: level - counts.profile(share), _NONE, self.share)
+        upper = math.inf if lowest <= 1e3 * _NONE else counts.removed / lowest
         return (max(counts.removed / most, floor), upper) if upper >= floor else (math.nan, math.nan)
 
     def q_limits(self) -> tuple[float, float]:
         level, counts = self.level, self.counts
         if math.isnan(level):
             return math.nan, math.nan
-        least, most = counts.balancing_q(_NONE), 50 / counts.effort.min()
-        lower = _root(lambda q: level - counts.q_profile(q), least, self.q)
+        lowest, most = counts.balancing_q(_NONE), 50 / counts.effort.min()
+        lower = _root(lambda q: level - counts.q_profile(q), lowest, self.q)
         upper = _root(lambda q: counts.q_profile(q) - level, self.q, most)
-        return 0.0 if lower == least else lower, math.inf if upper >= most or self.emptied else upper
+        return 0.0 if lower == lowest else lower, math.inf if upper >= most or self.emptied else upper
 
     @property
     def emptied(self) -> bool:
@@ -153,11 +154,21 @@ class _Profile:
 
     def warnings(self) -> list[str]:
         if math.isnan(self.dispersion):
-            return ["Two periods of catches that are not counts cannot show their scatter: no interval."]
+            return [
+                Caution(
+                    "no-interval",
+                    Basis.PUBLIC,
+                    "Two periods of catches that are not counts cannot show their scatter: no interval.",
+                )
+            ]
         if self.declines and math.isfinite(self.df) and _whole(self.counts.catch):
             return [
-                f"The catches scatter {round(self.dispersion, 1):,.5g} times as much as counts of independent animals "
-                "would; the interval is widened to match."
+                Caution(
+                    "overdispersion",
+                    Basis.PUBLIC,
+                    f"The catches scatter {round(self.dispersion, 1):,.5g} times as much as counts of "
+                    "independent animals would; the interval is widened to match.",
+                )
             ]
         return []
 
@@ -173,7 +184,13 @@ def maximum_likelihood(series: pd.DataFrame, total_catch: float) -> Depletion:
     n0, q, warnings = Estimate(), Estimate(), fit.warnings()
     if fit.emptied:
         n0, q = Estimate(fit.counts.removed), Estimate(lower=fit.q_limits()[0], upper=math.inf)
-        warnings.append("Nothing was caught after the first period, so q has only a lower limit.")
+        warnings.append(
+            Caution(
+                "emptied-in-first-period",
+                Basis.PUBLIC,
+                "Nothing was caught after the first period, so q has only a lower limit.",
+            )
+        )
     elif fit.declines:
         se = np.sqrt(np.abs(fit.dispersion * np.diag(fit.counts.covariance(fit.share, fit.q))))
         n0 = Estimate.wald(fit.counts.removed / fit.share, se[0], fit.df)
@@ -191,7 +208,12 @@ def carle_strub(series: pd.DataFrame, total_catch: float) -> Depletion:
     points = series_points(series)
     catch, effort = points["catch"].to_numpy(), points["effort"].to_numpy()
     if not (_whole(catch) and np.allclose(effort, effort[0], atol=0) and catch.sum() == _removed(series)):
-        reason = "Carle-Strub needs whole counts from passes of equal effort, and no other removals: use ml."
+        reason = Caution(
+            "needs-equal-passes",
+            Basis.PUBLIC,
+            "Carle-Strub needs whole counts from passes of equal effort, and no other removals.",
+            "Use ml.",
+        )
         return Depletion(
             method="carle-strub",
             status=NOT_ESTIMABLE,
@@ -209,13 +231,18 @@ def carle_strub(series: pd.DataFrame, total_catch: float) -> Depletion:
     # Whole animals, and wide enough to hold the estimate, which the prior pulls down.
     lower = float(np.maximum(np.minimum(np.floor(lower + 1e-6), size), total_catch))
     upper = float(np.maximum(np.ceil(upper - 1e-6), size))
-    least, most = (-math.expm1(-limit * effort[0]) for limit in fit.q_limits())
+    lowest, most = (-math.expm1(-limit * effort[0]) for limit in fit.q_limits())
     warnings = fit.warnings()
     if not fit.declines:
         upper = math.inf
         warnings.append(
-            "The catches do not fall from pass to pass. Carle-Strub still gives a figure, but it comes from "
-            f"the prior and not from the data: rely only on there having been at least {total_catch:,.6g}."
+            Caution(
+                "estimate-from-prior",
+                Basis.PUBLIC,
+                "The catches do not fall from pass to pass. Carle-Strub still gives a figure, but it "
+                "comes from the prior and not from the data: rely only on there having been at least "
+                f"{total_catch:,.6g}.",
+            )
         )
     return conclude(
         "carle-strub",
@@ -223,7 +250,7 @@ def carle_strub(series: pd.DataFrame, total_catch: float) -> Depletion:
         Estimate.wald(size, n0_se),
         (lower, upper),
         status=OK if fit.declines else NO_DEPLETION,
-        q=Estimate(chance, chance_se, min(least, chance), max(most, chance)),
+        q=Estimate(chance, chance_se, min(lowest, chance), max(most, chance)),
         points=points.assign(fitted=chance * (size - points["cum_catch"]) / effort),
         statistics=fit.statistics(),
         warnings=warnings,

@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.options import Options, flag
+from vmsdepl.core.options import Common, Options, flag
 from vmsdepl.core.units import Area
 
 _CENSORED_ONLY = ("limit", "gear", "season_start", "limit_per", "over_limit")
@@ -15,14 +15,14 @@ _CENSORED_ONLY = ("limit", "gear", "season_start", "limit_per", "over_limit")
 class DepleteOptions(Options):
     """The keywords of :func:`vmsdepl.deplete` and the flags of ``vmsdepl deplete``."""
 
-    method: Literal["leslie", "delury", "ml", "censored", "carle-strub"] = Field(
+    method: Common[Literal["leslie", "delury", "ml", "censored", "carle-strub"]] = Field(
         "leslie", description="the estimator"
     )
-    by: str | None = Field(None, description="column that names the series; each is fitted alone")
+    by: Common[str | None] = Field(None, description="column that names the series; each is fitted alone")
     ricker: bool = Field(
         False, description="count half of each period's own catch or effort as already taken"
     )
-    total_catch: float | None = Field(
+    total_catch: Common[float | None] = Field(
         None,
         gt=0,
         description="the season's reported catch by all gears, if the file does not hold all of it",
@@ -31,9 +31,13 @@ class DepleteOptions(Options):
     numbers_per_unit: float | None = Field(
         None, gt=0, description="animals in one unit of catch, such as 228 oysters a bushel; adds n0_numbers"
     )
-    area: Area | None = Field(None, description="area of the ground, such as 11km2; gives the efficiency")
-    swept_area: Area | None = Field(None, description="area swept by one unit of effort, such as 4000m2")
-    limit: float | None = Field(
+    area: Common[Area | None] = Field(
+        None, description="area of the ground, such as 11km2; gives the efficiency"
+    )
+    swept_area: Common[Area | None] = Field(
+        None, description="area swept by one unit of effort, such as 4000m2"
+    )
+    limit: Common[float | None] = Field(
         None, gt=0, description="censored: the catch limit of records that state none"
     )
     limit_per: Literal["auto", "effort", "record"] = Field(
@@ -78,13 +82,15 @@ class DepleteOptions(Options):
 class RemovalOptions(Options):
     """The keywords of :func:`vmsdepl.pool_removals` and the flags of ``vmsdepl removals``."""
 
-    method: Literal["leslie", "log-linear", "pooled-slope"] = Field(
+    method: Common[Literal["leslie", "log-linear", "pooled-slope"]] = Field(
         "leslie", description="the estimate to headline; all three are reported"
     )
     back_transform: Literal["printed", "unbiased"] = Field(
-        "printed", description="q = 1 - exp(slope + variance/2) as the paper prints it, or with a minus"
+        "printed", description="q = 1 - exp(slope + variance/2) as published, or with a minus"
     )
-    by: str | None = Field(None, description="column that names the experiments, if it is not 'experiment'")
-    compare: tuple[str, ...] = Field(
+    by: Common[str | None] = Field(
+        None, description="column that names the experiments, if it is not 'experiment'"
+    )
+    compare: Common[tuple[str, ...]] = Field(
         (), description="column, such as year or gear, whose groups are compared"
     )

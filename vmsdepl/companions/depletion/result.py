@@ -8,8 +8,11 @@ from typing import Any
 import pandas as pd
 
 from vmsdepl.companions.depletion.options import DepleteOptions
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import NO_DEPLETION, OK, Estimate, Result, as_columns, jsonable
+from vmsdepl.core.estimate import NO_DEPLETION, OK, Estimate, as_columns, jsonable
+from vmsdepl.core.formatting import counted
+from vmsdepl.core.result import Result, if_any
 from vmsdepl.io.frame_checks import amounts
 
 BELOW_CATCH = "below catch"
@@ -57,8 +60,23 @@ class Depletion(Result):
             values["efficiency"] |= {"method": self.method, "status": self.status}
         return jsonable(values)
 
+    def answer(self) -> str:
+        """The abundance before fishing."""
+        if self.status != OK:
+            return f"This series gives no abundance to rely on: {self.status}."
+        failed = (
+            f", but {counted(self.failed_checks, 'check')} of the model failed" if self.failed_checks else ""
+        )
+        return (
+            f"Abundance before fishing was {self.n0:{',.0f' if self.n0.estimate >= 100 else '.3g'}}{failed}."
+        )
 
-RESULT_NAMES = frozenset(one.name for one in fields(Depletion))
+    def outputs(self) -> dict[str, Any]:
+        """The estimates, and what was fitted."""
+        return {"estimates.csv": self.table(), "points.csv": if_any(self.points)}
+
+
+RESULT_NAMES = frozenset(one.name for one in fields(Depletion)) - {"provenance"}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -91,6 +109,16 @@ class Depletions(Result):
         series = [{self.by: name, **fit.to_dict()} for name, fit in self.fits.items()]
         return jsonable({**super().to_dict(), "by": self.by, "series": series})
 
+    def answer(self) -> str:
+        """How many series have an estimate."""
+        found = sum(fit.status == OK for fit in self.fits.values())
+        return f"{found} of {len(self)} series give an abundance."
+
+    def outputs(self) -> dict[str, Any]:
+        """The estimates, and what was fitted."""
+        points = pd.concat([fit.points.assign(**{self.by: name}) for name, fit in self.fits.items()])
+        return {"estimates.csv": self.table(), "points.csv": if_any(points)}
+
 
 def _row(fit: Depletion) -> dict[str, Any]:
     row = {"status": fit.status, "failed_checks": fit.failed_checks, "total_catch": fit.total_catch}
@@ -100,7 +128,7 @@ def _row(fit: Depletion) -> dict[str, Any]:
     return row
 
 
-def season_total(data: pd.DataFrame, options: DepleteOptions, recorded: float) -> tuple[float, list[str]]:
+def season_total(data: pd.DataFrame, options: DepleteOptions, recorded: float) -> tuple[float, list[Caution]]:
     """The season's true catch (the stated total, or else the ``recorded``, plus the unreported); warnings."""
     stated = options.total_catch or amounts(data, "total_catch", default=0).max() or recorded
     if stated < recorded * (1 - 1e-6):
@@ -111,8 +139,12 @@ def season_total(data: pd.DataFrame, options: DepleteOptions, recorded: float) -
     warnings = []
     if recorded < 0.9 * stated and "cum_catch" not in data:
         warnings.append(
-            f"The records hold only {recorded / stated:.0%} of the total catch, and the rest is taken to have "
-            "come after them. If it came during them, N0 is too low: add it to the records."
+            Caution(
+                "records-incomplete",
+                Basis.PUBLIC,
+                f"The records hold only {recorded / stated:.0%} of the total catch, and the rest is taken "
+                "to have come after them. If it came during them, N0 is too low: add it to the records.",
+            )
         )
     return float(stated) / (1 - options.unreported), warnings
 
@@ -137,24 +169,43 @@ def conclude(
     if math.isnan(n0.estimate):
         status, lower, upper = NO_DEPLETION, total_catch if math.isnan(lower) else lower, math.inf
         warnings.append(
-            "The catch rate does not fall as animals are removed, so abundance cannot be estimated; it is at "
-            f"least the {total_catch:,.6g} removed. Too few were taken, others arrived, or catchability rose."
+            Caution(
+                "no-depletion",
+                Basis.PUBLIC,
+                "The catch rate does not fall as animals are removed, so abundance cannot be estimated; "
+                f"it is at least the {total_catch:,.6g} removed. Too few were taken, others arrived, or "
+                "catchability rose.",
+            )
         )
     elif n0.estimate < total_catch * (1 - 1e-9):
         status = BELOW_CATCH
         remedy = "Try Ricker's half step or ml." if method == "delury" else "Catchability may have changed."
         warnings.append(
-            f"N0 of {n0.estimate:,.6g} is below the {total_catch:,.6g} caught, which is impossible: "
-            f"do not use it. {remedy}"
+            Caution(
+                "abundance-below-catch",
+                Basis.PUBLIC,
+                f"N0 of {n0.estimate:,.6g} is below the {total_catch:,.6g} caught, which is impossible: "
+                "do not use it.",
+                remedy,
+            )
         )
     elif status == OK and math.isinf(upper):
         warnings.append(
-            "The fall in catch rate could be chance, so N0 has no upper limit. Rely on its lower limit only."
+            Caution(
+                "no-upper-limit",
+                Basis.PUBLIC,
+                "The fall in catch rate could be chance, so N0 has no upper limit.",
+                "Rely on its lower limit only.",
+            )
         )
     elif status == OK and total_catch < 0.3 * n0.estimate:
         warnings.append(
-            f"Only {total_catch / n0.estimate:.0%} was removed. Below about 30%, a small drift in "
-            "catchability moves N0 by more than its interval shows."
+            Caution(
+                "slight-depletion",
+                Basis.PUBLIC,
+                f"Only {total_catch / n0.estimate:.0%} was removed. Below about 30%, a small drift in "
+                "catchability moves N0 by more than its interval shows.",
+            )
         )
     bounded = Estimate(n0.estimate, n0.se, lower, upper)
     return Depletion(

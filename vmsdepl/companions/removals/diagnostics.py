@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, Result, jsonable
-from vmsdepl.io.frame_checks import amounts, frame_or_file, labels, refuse
-from vmsdepl.io.options import ReadOptions
-from vmsdepl.io.readers.catch_series import read_paired_tows
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, jsonable
+from vmsdepl.core.result import Result
+from vmsdepl.io.frame_checks import amounts, labels, refuse
 from vmsdepl.stats.jackknife import jackknife
 from vmsdepl.stats.regression import fit_line
 
@@ -27,7 +27,7 @@ class SizeTrend(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
-        return jsonable(vars(self))
+        return jsonable(self._fields())
 
 
 def size_trend(passes: pd.DataFrame) -> SizeTrend:
@@ -41,7 +41,12 @@ def size_trend(passes: pd.DataFrame) -> SizeTrend:
     sized = passes[passes["mean_size"].notna() & (passes["catch"] > 0)]
     sized = sized[sized.groupby("experiment")["catch"].transform("size") > 1]
     if sized["coverage"].nunique() < 3:
-        return SizeTrend(status=NOT_ESTIMABLE, warnings=("A trend in size takes sizes from three passes.",))
+        return SizeTrend(
+            status=NOT_ESTIMABLE,
+            warnings=(
+                Caution("too-few-passes", Basis.PUBLIC, "A trend in size takes sizes from three passes."),
+            ),
+        )
     weight, plots = sized["catch"].astype(float), sized["experiment"]
     terms = pd.get_dummies(sized["coverage"], dtype=float).assign(size=sized["mean_size"])
     level = (
@@ -63,8 +68,13 @@ def size_trend(passes: pd.DataFrame) -> SizeTrend:
     change, warnings = jackknife(*np.array(slopes, float).T), []
     if test.pvalue < 0.05 or change.lower > 0 or change.upper < 0:
         warnings.append(
-            f"Mean size changes by {change.estimate:+.3g} a pass (Mann-Kendall p = {test.pvalue:.2g}). "
-            "Animals are not equally catchable, which overstates efficiency: pool each size class alone."
+            Caution(
+                "size-trend",
+                Basis.PUBLIC,
+                f"Mean size changes by {change.estimate:+.3g} a pass (Mann-Kendall p = "
+                f"{test.pvalue:.2g}). Animals are not equally catchable, which overstates efficiency.",
+                "Pool each size class alone.",
+            )
         )
     return SizeTrend(
         tau=test.statistic,
@@ -77,7 +87,7 @@ def size_trend(passes: pd.DataFrame) -> SizeTrend:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Saturation(Result):
-    """Mean catch a minute of the short and the long tows, and the paired t test of their ``difference``."""
+    """Mean catch per minute of the short and the long tows, and the paired t test of their ``difference``."""
 
     short_per_minute: Estimate
     long_per_minute: Estimate
@@ -87,20 +97,11 @@ class Saturation(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
-        return jsonable({**vars(self), "pairs": len(self.pairs)})
+        return jsonable({**self._fields(), "pairs": len(self.pairs)})
 
 
-def compare_paired_tows(tows: Any, *, read_options: ReadOptions | None = None) -> Saturation:
-    """Whether long tows catch less a minute than short ones at the same station, as when the gear fills.
-
-    ``tows``, a frame or a file, has ``station, duration_minutes, catch``, two rows a station.
-    ``t = mean(d) / se(d)``, where d is the short tow's catch a minute less the long tow's.
-
-    >>> tows = pd.DataFrame({"station": list("aabbcc"), "duration_minutes": [0.5, 1] * 3})
-    >>> compare_paired_tows(tows.assign(catch=[2, 3, 4, 6, 5, 7])).difference.estimate
-    2.0
-    """
-    tows, notes = frame_or_file(tows, read_paired_tows, read_options)
+def paired_tow_test(tows: pd.DataFrame) -> Saturation:
+    """The paired t test behind :func:`vmsdepl.compare_paired_tows`."""
     minutes, stations = amounts(tows, "duration_minutes", positive=True), labels(tows, "station")
     rates = pd.DataFrame({"station": stations, "minutes": minutes, "rate": amounts(tows, "catch") / minutes})
     by_station = rates.groupby("station")["minutes"]
@@ -112,16 +113,27 @@ def compare_paired_tows(tows: Any, *, read_options: ReadOptions | None = None) -
     pairs = pd.DataFrame({"short_per_minute": ordered.first(), "long_per_minute": ordered.last()})
     short, long = pairs.to_numpy(float).T
     equal = np.ones(len(pairs))
-    difference, status, p_value, warnings = jackknife(short - long, equal), OK, math.nan, list(notes)
+    difference, status, p_value, warnings = jackknife(short - long, equal), OK, math.nan, []
     if difference.se > 0:
         p_value = float(2 * special.stdtr(len(pairs) - 1, -abs(difference.estimate) / difference.se))
     else:
         status = NOT_ESTIMABLE
-        warnings.append("The paired test takes at least two stations whose differences vary.")
+        warnings.append(
+            Caution(
+                "too-few-stations",
+                Basis.PUBLIC,
+                "The paired test takes at least two stations whose differences vary.",
+            )
+        )
     if difference.lower > 0 and status == OK:
         warnings.append(
-            f"Long tows catch {1 - long.sum() / short.sum():.0%} less a minute (p = {p_value:.2g}). The gear "
-            "fills, or goes on fishing during haul-back; an efficiency holds for one length of tow only."
+            Caution(
+                "gear-saturation",
+                Basis.PUBLIC,
+                f"Long tows catch {1 - long.sum() / short.sum():.0%} less per minute (p = {p_value:.2g}). "
+                "The gear fills, or goes on fishing during haul-back; an efficiency holds for one length "
+                "of tow only.",
+            )
         )
     return Saturation(
         status=status,

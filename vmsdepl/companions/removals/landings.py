@@ -7,7 +7,9 @@ import pandas as pd
 
 from vmsdepl.companions.depletion.result import BELOW_CATCH
 from vmsdepl.companions.removals.landings_options import LandingsOptions
-from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, Result
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate
+from vmsdepl.core.result import Provenance, Result
 from vmsdepl.stats.lognormal_error import LogError
 
 
@@ -23,37 +25,77 @@ class Exploitation(Result):
 def exploitation_from_landings(efficiency: Any, **settings: Any) -> Exploitation:
     """``exploitation = (landings / mean weight) / (survey total / efficiency)``. The catch is taken as exact.
 
-    ``efficiency`` is a number, an :class:`Estimate`, or a result that has one.
+    Parameters
+    ----------
+    efficiency : float, Estimate or Result
+        Of the survey's gear.
+    **settings
+        ``landings``, ``mean_weight`` and ``survey_total``, and perhaps ``survey_cv`` and ``unreported``.
 
+    Returns
+    -------
+    Exploitation
+        The ``catch``, the ``abundance`` and their ratio.
+
+    References
+    ----------
+    Vølstad et al. (2000), on the efficiency of the blue crab dredge in Chesapeake Bay, from removal
+    experiments.
+
+    Examples
+    --------
     >>> found = exploitation_from_landings(0.16, landings="17820t", mean_weight="150g", survey_total=4.125e7)
     >>> round(found.exploitation.estimate, 3)
     0.461
     """
     options = LandingsOptions(**settings)
+    made_by = Provenance(settings=options.to_dict())
     known = getattr(efficiency, "efficiency", efficiency)
     known = known if isinstance(known, Estimate) else Estimate(known)
     catch = options.landings / options.mean_weight / (1 - options.unreported)
     if getattr(efficiency, "status", OK) != OK or not 0 < known.estimate <= 1:
-        reason = "Exploitation needs a usable efficiency, above 0 and at most 1."
+        reason = Caution(
+            "no-usable-efficiency",
+            Basis.PUBLIC,
+            "Exploitation needs a usable efficiency, above 0 and at most 1.",
+        )
         blank = {"abundance": Estimate(), "exploitation": Estimate()}
-        return Exploitation(status=NOT_ESTIMABLE, warnings=(reason,), catch=Estimate(catch), **blank)
+        return Exploitation(
+            status=NOT_ESTIMABLE, warnings=(reason,), catch=Estimate(catch), provenance=made_by, **blank
+        )
     abundance, warnings = options.survey_total / known.estimate, []
     error = LogError.from_cv(options.survey_cv)
     if pd.isna(known.se):
         warnings.append(
-            "The efficiency has no standard error, so the interval of exploitation is too narrow."
+            Caution(
+                "efficiency-without-error",
+                Basis.PUBLIC,
+                "The efficiency has no standard error, so the interval of exploitation is too narrow.",
+            )
         )
     else:
         error = error.combined(LogError.of(known))
     if not options.survey_cv:
-        warnings.append("The survey's own error is left out of the exploitation rate; give --survey-cv.")
+        warnings.append(
+            Caution(
+                "survey-without-error",
+                Basis.PUBLIC,
+                "The survey's own error is left out of the exploitation rate.",
+                "Give --survey-cv.",
+            )
+        )
     if catch > abundance:
         warnings.append(
-            "More were landed than the survey finds: the efficiency is too high, or animals arrived."
+            Caution(
+                "landings-exceed-stock",
+                Basis.PUBLIC,
+                "More were landed than the survey finds: the efficiency is too high, or animals arrived.",
+            )
         )
     return Exploitation(
         status=OK if catch <= abundance else BELOW_CATCH,
         warnings=tuple(warnings),
+        provenance=made_by,
         catch=Estimate(catch),
         abundance=error.inverse().around(abundance),
         exploitation=error.around(catch / abundance),

@@ -2,16 +2,18 @@
 
 from pydantic import Field
 
-from vmsdepl.core.options import Options
+from vmsdepl.core.options import Common, Options
 from vmsdepl.core.units import Weight
 
 
 class LandingsOptions(Options):
     """The keywords of :func:`exploitation_from_landings`."""
 
-    landings: Weight = Field(description="reported landings of the season after the survey, such as 17820t")
-    mean_weight: Weight = Field(description="mean landed weight of one animal, such as 150g")
-    survey_total: float = Field(
+    landings: Common[Weight] = Field(
+        description="reported landings of the season after the survey, such as 17820t"
+    )
+    mean_weight: Common[Weight] = Field(description="mean landed weight of one animal, such as 150g")
+    survey_total: Common[float] = Field(
         gt=0, description="harvestable animals by the survey, before any allowance for efficiency"
     )
     survey_cv: float = Field(0.0, ge=0, le=5, description="standard error of the survey total over the total")

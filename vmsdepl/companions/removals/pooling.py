@@ -11,7 +11,9 @@ import pandas as pd
 from vmsdepl.companions.depletion.fit import skips_a_pass, tidy_series
 from vmsdepl.companions.depletion.leslie_delury import series_points
 from vmsdepl.companions.depletion.options import RemovalOptions
-from vmsdepl.companions.removals.diagnostics import SizeTrend, size_trend
+from vmsdepl.companions.removals.diagnostics import Saturation, SizeTrend, size_trend
+from vmsdepl.companions.removals.landings import Exploitation
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import (
     ABOVE_ONE,
@@ -19,14 +21,12 @@ from vmsdepl.core.estimate import (
     NOT_ESTIMABLE,
     OK,
     Estimate,
-    Result,
     as_columns,
     as_records,
     jsonable,
 )
-from vmsdepl.io.frame_checks import amounts, column, frame_or_file, labels, refuse
-from vmsdepl.io.options import ReadOptions
-from vmsdepl.io.readers.catch_series import read_experiments
+from vmsdepl.core.result import Result, if_any
+from vmsdepl.io.frame_checks import amounts, column, labels, refuse
 from vmsdepl.stats.jackknife import anova, jackknife, leave_one_out
 from vmsdepl.stats.regression import Floats, fit_line
 
@@ -50,6 +50,8 @@ class Removals(Result):
     groups: pd.DataFrame
     comparisons: pd.DataFrame
     size_trend: SizeTrend | None
+    saturation: Saturation | None = None  # from paired tows
+    landings: Exploitation | None = None
 
     def table(self) -> pd.DataFrame:
         """One row a method."""
@@ -61,26 +63,28 @@ class Removals(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
-        values = {name: value for name, value in vars(self).items() if name != "method"}
+        values = self._fields(without=["method"])
         values["efficiency"] = {**self.efficiency.to_dict(), "method": self.method, "status": self.status}
         values["groups"] = as_records(self.groups, "efficiency")
         return jsonable(values)
 
+    def answer(self) -> str:
+        """The pooled efficiency."""
+        if self.status != OK:
+            return f"These experiments give no usable efficiency: {self.status}."
+        return f"The gear catches {self.efficiency:.1%} of the animals in its path."
 
-def pool_removals(data: Any, *, read_options: ReadOptions | None = None, **settings: Any) -> Removals:
-    """The catch-weighted mean efficiency ``Σ c_i q_i / Σ c_i`` of removal experiments, with jackknife errors.
+    def outputs(self) -> dict[str, Any]:
+        """Each method, experiment and group."""
+        return {
+            "methods.csv": self.table(),
+            "experiments.csv": self.experiments,
+            "groups.csv": if_any(self.groups),
+        }
 
-    ``data``, a frame or a file, has a row for each pass: ``experiment, catch, [period], [effort],
-    [mean_size]``, where effort is the number of times the pass covered the plot. Or it has a row for each
-    experiment, with its own estimate ``q`` and its total ``catch``. Negative estimates are kept, since
-    dropping them would raise the mean. ``settings`` are those of :class:`RemovalOptions`.
 
-    >>> passes = pd.DataFrame({"experiment": list("aaabbb"), "catch": [80, 40, 20, 16, 12, 9]})
-    >>> round(pool_removals(passes).efficiency.estimate, 3)  # (140 x 0.5 + 37 x 0.25) / 177
-    0.448
-    """
-    options = RemovalOptions(**settings)
-    data, notes = frame_or_file(data, read_experiments, read_options, by=options.by, compare=options.compare)
+def pool_experiments(data: pd.DataFrame, options: RemovalOptions) -> Removals:
+    """The estimator behind :func:`vmsdepl.pool_removals`."""
     if column(data, "catch").empty:
         raise InputError("there are no rows to pool", "Check the file")
     data = data.reset_index(drop=True)
@@ -101,19 +105,29 @@ def pool_removals(data: Any, *, read_options: ReadOptions | None = None, **setti
     )
     groups, comparisons = _compare(experiments, method, options)
     trend = size_trend(passes) if passes is not None and "mean_size" in passes else None
-    status, warnings = _verdict(methods[method], experiments, method)
+    status, warnings = _status_and_cautions(methods[method], experiments, method)
     if passes is not None and (gaps := sum(skips_a_pass(one) for _, one in passes.groupby("experiment"))):
         warnings.append(
-            f"The pass numbers skip in {gaps} of the experiments. Add any pass that caught nothing as a 0."
+            Caution(
+                "skipped-pass",
+                Basis.PUBLIC,
+                f"The pass numbers skip in {gaps} of the experiments.",
+                "Add any pass that caught nothing as a 0.",
+            )
         )
     warnings += [
-        f"Efficiency differs by {row.column} (p = {row.p_value:.2g}): consider one for each group."
+        Caution(
+            "efficiency-differs-by-group",
+            Basis.PUBLIC,
+            f"Efficiency differs by {row.column} (p = {row.p_value:.2g}).",
+            "Consider one for each group.",
+        )
         for row in comparisons.itertuples()
         if row.p_value < 0.05
     ]
     return Removals(
         status=status,
-        warnings=(*notes, *warnings, *(trend.warnings if trend else ())),
+        warnings=(*warnings, *(trend.warnings if trend else ())),
         efficiency=methods[method],
         method=method,
         methods=methods,
@@ -158,7 +172,7 @@ def _fit_each(data: pd.DataFrame, options: RemovalOptions) -> tuple[pd.DataFrame
 
 
 def _fit_experiment(series: pd.DataFrame, options: RemovalOptions) -> dict[str, float]:
-    """The paper's two regressions: catch on catch so far, and log catch on passes so far."""
+    """The two regressions of Vølstad et al. (2000): catch on catch so far, and log catch on passes so far."""
     points = series_points(series.assign(cum_effort=series["effort"].cumsum() - series["effort"]))
     caught = points[points["catch"] > 0]
     row = {"passes": len(points), "empty_passes": len(points) - len(caught), "catch": points["catch"].sum()}
@@ -223,38 +237,89 @@ def _compare(
     )
 
 
-def _verdict(efficiency: Estimate, experiments: pd.DataFrame, method: str) -> tuple[str, list[str]]:
+def _status_and_cautions(
+    efficiency: Estimate, experiments: pd.DataFrame, method: str
+) -> tuple[str, list[Caution]]:
     _, weights = _usable(experiments, method)
     status, warnings, logged = OK, [], method in ("log-linear", "pooled-slope")
     if left := len(experiments) - len(weights):
         need = "three passes with a catch" if logged else "a catch before the last pass"
         need = "a catch and a value of q" if method == "given" else need
-        warnings.append(f"Left out: {left} of {len(experiments)} experiments, since each needs {need}.")
+        warnings.append(
+            Caution(
+                "experiments-left-out",
+                Basis.PUBLIC,
+                f"Left out: {left} of {len(experiments)} experiments, since each needs {need}.",
+            )
+        )
     if logged and (empty := int(experiments["empty_passes"].sum())):
         warnings.append(
-            f"Empty passes ({empty}) have no logarithm and are left out, which lowers the estimate."
+            Caution(
+                "zero-catches-left-out",
+                Basis.PUBLIC,
+                f"Empty passes ({empty}) have no logarithm and are left out, which lowers the estimate.",
+            )
         )
     if method == "leslie" and len(weights) and np.average(weights, weights=weights) < FEW_ANIMALS:
         warnings.append(
-            f"Most of the catch comes from experiments of under {FEW_ANIMALS} animals, in which Leslie's "
-            "slope runs high. Compare it with the pooled slope."
+            Caution(
+                "small-experiments",
+                Basis.PUBLIC,
+                f"Most of the catch comes from experiments of under {FEW_ANIMALS} animals, in which "
+                "Leslie's slope runs high.",
+                "Compare it with the pooled slope.",
+            )
         )
     if len(weights) < 2:
         status = NOT_ESTIMABLE
-        warnings.append("Pooling takes at least two experiments: one plot cannot stand for a survey area.")
+        warnings.append(
+            Caution(
+                "too-few-experiments",
+                Basis.PUBLIC,
+                "Pooling takes at least two experiments: one plot cannot stand for a survey area.",
+            )
+        )
     elif efficiency.estimate <= 0:
         status = NO_DEPLETION
-        warnings.append("On the whole the catches do not fall from pass to pass, so there is no efficiency.")
+        warnings.append(
+            Caution(
+                "no-depletion",
+                Basis.PUBLIC,
+                "On the whole the catches do not fall from pass to pass, so there is no efficiency.",
+            )
+        )
     elif efficiency.estimate > 1:
         status = ABOVE_ONE
-        warnings.append("The efficiency is over 100%. Effort must count complete coverages of the plot.")
+        warnings.append(
+            Caution(
+                "efficiency-above-one",
+                Basis.PUBLIC,
+                "The efficiency is over 100%. Effort must count complete coverages of the plot.",
+            )
+        )
     elif efficiency.se < 1e-9:
-        warnings.append("The experiments agree exactly, so the interval is too narrow to be believed.")
+        warnings.append(
+            Caution(
+                "exact-fit",
+                Basis.PUBLIC,
+                "The experiments agree exactly, so the interval is too narrow to be believed.",
+            )
+        )
     elif efficiency.lower <= 0:
-        warnings.append("The interval reaches zero, so an abundance from this efficiency has no upper limit.")
+        warnings.append(
+            Caution(
+                "no-upper-limit",
+                Basis.PUBLIC,
+                "The interval reaches zero, so an abundance from this efficiency has no upper limit.",
+            )
+        )
     if len(weights) > 1 and (effective := weights.sum() ** 2 / (weights @ weights)) < FEW_EXPERIMENTS:
         warnings.append(
-            f"Weighted by catch, the {len(weights)} experiments count as about {effective:.0f}. Efficiency "
-            "varies from plot to plot, and so few may not represent the survey area."
+            Caution(
+                "few-effective-experiments",
+                Basis.PUBLIC,
+                f"Weighted by catch, the {len(weights)} experiments count as about {effective:.0f}. "
+                "Efficiency varies from plot to plot, and so few may not represent the survey area.",
+            )
         )
     return status, warnings

@@ -11,7 +11,7 @@ import shapely
 from vmsdepl.efficiency.cell_method.lattice import QUADRANTS, CellEffort, Lattice, cell_effort
 from vmsdepl.effort.bottom_time import EffortPoints
 from vmsdepl.geo.projection import Projection
-from vmsdepl.tracks.batches import Batch
+from vmsdepl.tracks.batches import Batch, columns
 
 HALVES = ("first", "second")
 SHARE_COLUMNS = [f"{half}_{quadrant}_share" for half in HALVES for quadrant in QUADRANTS]
@@ -64,9 +64,9 @@ def build_cells(
 def _sum_part(
     effort: Batch, lattice: Lattice, split: float, cells: np.ndarray, times: np.ndarray, count_vessels: bool
 ) -> CellEffort:
-    points = {name: effort[name] for name in ("x", "y", "time", "minutes")}
+    points = columns(effort, "x", "y", "time", "minutes")
     if count_vessels:
-        points["vessel"] = np.where(effort["evident"], effort["vessel"], -1)
+        points["vessel"] = np.where(effort["towing"], effort["vessel"], -1)
     return cell_effort(points, lattice, split, cells, times)
 
 

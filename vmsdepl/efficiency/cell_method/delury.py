@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import NO_DEPLETION, NOT_ESTIMABLE, OK, Estimate, Result, critical_value, jsonable
+from vmsdepl.core.estimate import NO_DEPLETION, NOT_ESTIMABLE, OK, Estimate, critical_value, jsonable
+from vmsdepl.core.result import Result
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -46,7 +48,18 @@ def fit_multicell(data: pd.DataFrame) -> MulticellFit:
     """
     _check(data)
     zeros = int((data["cpue"] == 0).sum())
-    warnings = [f"{zeros} zero catch rates have no logarithm and were left out."] if zeros else []
+    warnings = (
+        [
+            Caution(
+                "zero-catches-left-out",
+                Basis.CELLS,
+                f"{zeros} zero catch rates have no logarithm and were left out.",
+                plain="Tows that caught nothing were left out of the cell method.",
+            )
+        ]
+        if zeros
+        else []
+    )
     data = data[data["cpue"] > 0]
     code, names = pd.factorize(data["cell"], sort=True)
     x, y = data["effort"].to_numpy(float), np.log(data["cpue"].to_numpy(float))
@@ -58,7 +71,12 @@ def fit_multicell(data: pd.DataFrame) -> MulticellFit:
     cells = _own_lines(pd.DataFrame({"cell": names}), n, mean_x, mean_y, sxx, sxy, syy)
     rows, df = len(x), len(x) - len(n) - 1
     if df < 1 or not sxx.any():
-        why = "A slope needs tows at different efforts within a cell, and more tows than parameters."
+        why = Caution(
+            "too-few-tows",
+            Basis.CELLS,
+            "A slope needs tows at different efforts within a cell, and more tows than parameters.",
+            plain="There are too few tows for the cell method.",
+        )
         return MulticellFit(status=NOT_ESTIMABLE, warnings=(*warnings, why), cells=cells, equal_slopes={})
 
     q = -sxy.sum() / sxx.sum()
@@ -73,7 +91,18 @@ def fit_multicell(data: pd.DataFrame) -> MulticellFit:
         status=OK if q > 0 else NO_DEPLETION,
         warnings=(
             *warnings,
-            *([] if q > 0 else ["The catch rate rose with effort, so there is no abundance."]),
+            *(
+                []
+                if q > 0
+                else [
+                    Caution(
+                        "no-depletion",
+                        Basis.CELLS,
+                        "The catch rate rose with effort, so there is no abundance.",
+                        plain="Catch rates rose as the ground was fished, so the stock cannot be worked out from them.",
+                    )
+                ]
+            ),
         ),
         q=wald,
         q_likelihood_ratio=Estimate(q, wald.se, q - half, q + half),

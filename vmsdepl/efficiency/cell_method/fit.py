@@ -1,4 +1,4 @@
-"""The paper's method: a DeLury line in each cell that passes screening, and one slope for them all."""
+"""Gedamke et al. (2004): a DeLury line in each cell that passes screening, and one slope for them all."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate, Result, jsonable
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate, jsonable
+from vmsdepl.core.result import Result
 from vmsdepl.core.settings import Settings
 from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.efficiency.cell_method.cells import Cells
@@ -34,10 +36,11 @@ LOCAL_COLUMNS = [
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CellFit(Result):
-    """``efficiency`` has the interval from leaving out whole trips; the paper's two intervals are too narrow.
+    """``efficiency`` has the interval from leaving out whole trips; the two published ones are too narrow.
 
-    ``cells`` has every cell's criteria and verdicts and, where it passed, its own line as in the paper's
-    Table 2 (``q`` is minus the slope, per minute). ``declines`` has the tows of those cells, with
+    ``cells`` has every cell's criteria and outcomes and, where it passed, its own line as in
+    Table 2 of Gedamke et al. (2004)
+    (``q`` is minus the slope, per minute). ``declines`` has the tows of those cells, with
     ``effort_minutes`` after any production correction and the ``residual`` from the common slope.
     ``screening`` counts the cells that each criterion removed.
     """
@@ -50,6 +53,8 @@ class CellFit(Result):
     cells: pd.DataFrame
     declines: pd.DataFrame
     screening: pd.DataFrame
+
+    from_vessels = True
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
@@ -106,7 +111,7 @@ def fit_cells(
         return replace(blank, status=NOT_ESTIMABLE, warnings=fit.warnings)
     scale = efficiency_per_q(math.pi * cells.lattice.radius_m**2 / M2_PER_KM2, swept_km2_per_minute)
     efficiency = _leaving_out_trips(declines, fit.q.estimate, effort_cv).scaled(scale)
-    status, why = judge(efficiency, "The cell method")
+    status, why = judge(efficiency, "The cell method", Basis.CELLS)
     local = _local_lines(fit, real_total, scale).assign(production_limited=real_total < total)
     line = (
         declines["cell"].map(fit.cells.set_index("cell")["intercept"])
@@ -128,7 +133,7 @@ def fit_cells(
 
 
 def fit_whole_area(declines: pd.DataFrame, area_km2: float, swept_km2_per_minute: float) -> Estimate:
-    """One line through every tow, as in the paper's Figure 4. It ignores that the fleet moves to fresh ground."""
+    """One line through every tow, which ignores moves to fresh ground (Gedamke et al. 2004, Figure 4)."""
     return _fit(declines.assign(cell=0)).q.scaled(efficiency_per_q(area_km2, swept_km2_per_minute))
 
 
@@ -139,7 +144,7 @@ def _fit(declines: pd.DataFrame) -> MulticellFit:
 def _corrected(
     declines: pd.DataFrame, total: pd.Series, limit: ProductionLimit
 ) -> tuple[pd.DataFrame, pd.Series]:
-    """As in the paper, each cell's change-over comes from a first line that takes all its effort as limited."""
+    """As published, each cell's change-over comes from a first line that takes all its effort as limited."""
     first = _fit(declines).cells.set_index("cell")
     intercept, q = first["own_intercept"].to_numpy(), first["own_q"].to_numpy() / limit.share
     row = first.index.get_indexer(declines["cell"])
@@ -185,12 +190,17 @@ def _leaving_out_trips(declines: pd.DataFrame, q: float, effort_cv: float) -> Es
     return Estimate.wald(q, math.sqrt(variance), df)
 
 
-def _cautions(local: pd.DataFrame, passed: pd.DataFrame, efficiency: Estimate) -> list[str]:
+def _cautions(local: pd.DataFrame, passed: pd.DataFrame, efficiency: Estimate) -> list[Caution]:
     cautions = []
     if zeros := passed.loc[passed["catch_per_minute"] == 0, "tow"].nunique():
         cautions.append(
-            f"{zeros} tows in the fitted cells caught nothing. The cell method takes logarithms and leaves them "
-            "out, which lowers its estimate; the track model keeps them."
+            Caution(
+                "zero-catches-left-out",
+                Basis.CELLS,
+                f"{zeros} tows in the fitted cells caught nothing. The cell method takes logarithms and "
+                "leaves them out, which lowers its estimate; the track model keeps them.",
+                plain="The cell method leaves out tows that caught nothing, so its estimate is on the low side.",
+            )
         )
     for count, what in (
         ((local["q"] <= 0).sum(), "rose with effort"),
@@ -198,8 +208,20 @@ def _cautions(local: pd.DataFrame, passed: pd.DataFrame, efficiency: Estimate) -
     ):
         if count:
             cautions.append(
-                f"In {count} of the {len(local)} fitted cells the catch rate {what}; they stay in the fit."
+                Caution(
+                    "odd-cells",
+                    Basis.CELLS,
+                    f"In {count} of the {len(local)} fitted cells the catch rate {what}; they stay in the fit.",
+                    plain="In some cells the catches did not fall as expected.",
+                )
             )
     if math.isnan(efficiency.se):
-        cautions.append("The cell method rests on a single trip, so it has no interval that can be trusted.")
+        cautions.append(
+            Caution(
+                "one-trip",
+                Basis.CELLS,
+                "The cell method rests on a single trip, so it has no interval that can be trusted.",
+                plain="The cell method rests on one trip, so its precision is unknown.",
+            )
+        )
     return cautions

@@ -140,6 +140,11 @@ def cell_effort(
 class _Timeline:
     """Pings in order of square and then time."""
 
+    origin: int  # the first time
+    span: int  # of the times, and so the step between squares in ``stamps``
+    order: np.ndarray
+    stamps: np.ndarray
+
     def __init__(self, square: np.ndarray, time: np.ndarray) -> None:
         self.origin = int(time.min())
         self.span = int(time.max()) - self.origin + 2
@@ -153,6 +158,12 @@ class _Timeline:
 
 class _VesselSets:
     """The vessels seen in each cell, one bit each, in words of 64."""
+
+    square: np.ndarray  # of each word in use
+    word: np.ndarray
+    flag: np.ndarray  # each ping's bit among those words
+    seen: np.ndarray  # cells by words
+    whole: np.ndarray  # the bits that all of a square's pings set
 
     def __init__(self, vessel: np.ndarray, pings_per_square: np.ndarray, cells: int) -> None:
         code, distinct = pd.factorize(vessel)

@@ -1,4 +1,4 @@
-"""The criteria of the paper's Table 1, which admit cells where a DeLury line can be believed."""
+"""The criteria of Table 1 of Gedamke et al. (2004), which admit cells where a DeLury line can be believed."""
 
 import math
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.options import flag
 from vmsdepl.core.settings import Settings
 from vmsdepl.efficiency.cell_method.cells import SHARE_COLUMNS
@@ -23,7 +24,7 @@ class Criterion:
     failure: str
 
     @property
-    def verdict(self) -> str:
+    def pass_column(self) -> str:
         """The column that says whether each cell meets it."""
         return f"passes_{self.setting}"
 
@@ -44,7 +45,7 @@ CRITERIA = (
 
 
 def screen(cells: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """Add each criterion's value and verdict, ``passed``, and ``failed``, which names the failures in words."""
+    """Add each criterion's value and outcome, ``passed``, and ``failed``, which names the failures in words."""
     shares = cells[SHARE_COLUMNS].fillna(0).to_numpy()
     cells = cells.assign(
         lowest_half_minutes=np.minimum(cells["first_half_minutes"], cells["second_half_minutes"]),
@@ -58,7 +59,7 @@ def screen(cells: pd.DataFrame, settings: Settings) -> pd.DataFrame:
         meets = value <= bound if criterion.is_ceiling else value >= bound
         if criterion.column == "span_minutes":
             meets &= value > 0
-        cells[criterion.verdict] = meets
+        cells[criterion.pass_column] = meets
         pattern |= ~meets.to_numpy() << bit
     words = [
         "; ".join(criterion.failure for bit, criterion in enumerate(CRITERIA) if code >> bit & 1)
@@ -71,7 +72,7 @@ def tally_criteria(cells: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """For each criterion: the cells that fail it, and those that it removes when they are applied in turn."""
     rows, left = [], np.ones(len(cells), bool)
     for criterion in CRITERIA:
-        meets = cells[criterion.verdict].to_numpy()
+        meets = cells[criterion.pass_column].to_numpy()
         rows.append(
             {
                 "criterion": criterion.setting,
@@ -96,7 +97,7 @@ def admitting_settings(cells: pd.DataFrame, settings: Settings) -> dict[str, flo
     return {
         criterion.setting: _rounded(nearest[criterion.column], up=criterion.is_ceiling)
         for criterion in CRITERIA
-        if not nearest[criterion.verdict].all()
+        if not nearest[criterion.pass_column].all()
     }
 
 
@@ -110,12 +111,18 @@ def explain_no_cells(cells: pd.DataFrame, settings: Settings) -> str:
         f"{flag(name)} {value:g}" for name, value in admitting_settings(cells, settings).items()
     )
     advice = (
-        f"{looser} would admit some, on weaker evidence"
+        f"{looser} would admit some, with less data behind each"
         if looser
         else f"No looser criteria would help, since no cell has {_FEWEST_TOWS} tows with fishing between them: "
         "try a larger --radius, or log more tows"
     )
-    return f"None of the {len(cells):,} cells passed screening. Applied in turn, {removed}. {advice}."
+    return Caution(
+        "no-cell-passed",
+        Basis.TOWS,
+        f"None of the {len(cells):,} cells passed screening. Applied in turn, {removed}.",
+        f"{advice}.",
+        plain="No patch of ground had enough fishing and enough logged tows for the cell method.",
+    )
 
 
 def _rounded(values: pd.Series, *, up: bool) -> float:

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 import pyproj
 
-from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE, Estimate, Result, jsonable
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE, Estimate, jsonable
+from vmsdepl.core.result import Result
 from vmsdepl.core.settings import Settings
 from vmsdepl.efficiency.status import USABLE, judge, with_stated_uncertainty
 from vmsdepl.efficiency.track_model.density_maps import density_rasters
@@ -46,6 +48,8 @@ class TrackFit(Result):
     density: Raster | None = None
     model: TrackModel | None = None
 
+    from_vessels = True
+
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
         return jsonable(
@@ -66,7 +70,17 @@ class TrackFit(Result):
 
 def not_estimable(why: str) -> TrackFit:
     """The result when the model cannot be tried."""
-    return TrackFit(status=NOT_ESTIMABLE, warnings=(f"The track model has no estimate: {why}.",))
+    return TrackFit(
+        status=NOT_ESTIMABLE,
+        warnings=(
+            Caution(
+                "track-model-not-estimable",
+                Basis.TOWS,
+                f"The track model has no estimate: {why}.",
+                plain="The data are not enough for the track model.",
+            ),
+        ),
+    )
 
 
 def too_few_tows(tows: pd.DataFrame) -> TrackFit | None:
@@ -99,8 +113,12 @@ def estimate_track(data: TrackData, effort_cv: float, start: TrackModel | None =
     except (np.linalg.LinAlgError, FloatingPointError):
         model.converged = False
     if not model.converged:
-        why = (
-            "The track model did not settle on an estimate. Look for catches or tow times far from the rest."
+        why = Caution(
+            "not-converged",
+            Basis.TOWS,
+            "The track model did not settle on an estimate.",
+            "Look for catches or tow times far from the rest.",
+            plain="The track model did not settle on a value.",
         )
         return TrackFit(status=NOT_CONVERGED, warnings=(why,))
     if model.fit.noise_share > _MOST_NOISE:
@@ -163,47 +181,95 @@ def _residuals(model: TrackModel) -> pd.DataFrame:
     )
 
 
-def _cautions(found: TrackFit, model: TrackModel) -> list[str]:
+def _cautions(found: TrackFit, model: TrackModel) -> list[Caution]:
     cautions = []
     tows = model.data.tows
     if zeros := int((model.catch == 0).sum()):
         cautions.append(
-            f"{zeros} of {len(tows):,} tows caught nothing; the track model counts them as real zeros."
+            Caution(
+                "zero-catches",
+                Basis.TOWS,
+                f"{zeros} of {len(tows):,} tows caught nothing; the track model counts them as real zeros.",
+                plain="Some tows caught nothing, and are counted as such.",
+            )
         )
     if (trips := tows["trip"].nunique()) < _FEW_TRIPS:
         cautions.append(
-            f"The tow log holds only {trips} trip{'s' * (trips > 1)}, too few to tell a difference between vessels "
-            "from depletion. The interval is too narrow if vessels differ by more than about a tenth in catching power."
+            Caution(
+                "few-trips",
+                Basis.TOWS,
+                f"The tow log holds only {trips} trip{'s' * (trips > 1)}, too few to tell a difference "
+                "between vessels from depletion. The interval is too narrow if vessels differ by more "
+                "than about a tenth in catching power.",
+                plain="Few trips were observed, so the estimate may be less certain than its interval says.",
+            )
         )
     decline = -math.expm1(
         -model.efficiency * float(np.subtract(*np.quantile(model.path_ratio, [0.95, 0.05])))
     )
     if found.status in USABLE and decline < _SLIGHT_DECLINE:
         cautions.append(
-            f"Depletion is slight: fishing lowered catch rates by about {decline:.0%} over the logged tows. Growth, "
-            "natural mortality or weather could move them as much, and the interval does not allow for that."
+            Caution(
+                "slight-depletion",
+                Basis.TOWS,
+                f"Depletion is slight: fishing lowered catch rates by about {decline:.0%} over the logged "
+                "tows. Growth, natural mortality or weather could move them as much, and the interval "
+                "does not allow for that.",
+                plain="Fishing lowered the catch rates only a little. Growth, deaths or weather could do as "
+                "much.",
+            )
         )
     if found.density_power_p < _SIGNIFICANT and abs(found.density_power.estimate) > 0.05:
         cautions.append(
-            f"Efficiency seems to {'rise' if found.density_power.estimate > 0 else 'fall'} with density, as density "
-            f"to the power {found.density_power:.2f}. One efficiency is then only an average over the fished ground."
+            Caution(
+                "density-dependence",
+                Basis.TOWS,
+                f"Efficiency seems to {'rise' if found.density_power.estimate > 0 else 'fall'} with "
+                f"density, as density to the power {found.density_power:.2f}. One efficiency is then only "
+                "an average over the fished ground.",
+                plain="The gear seems to work differently on rich and on poor ground, so the efficiency is an "
+                "average.",
+            )
         )
     if found.groups is not None and found.groups["estimate"].isna().all():
-        cautions.append(f"No group has its own efficiency, since none holds {MIN_GROUP_TOWS} tows.")
+        cautions.append(
+            Caution(
+                "no-group-efficiency",
+                Basis.TOWS,
+                f"No group has its own efficiency, since none holds {MIN_GROUP_TOWS} tows.",
+                plain="No group of tows is large enough to have its own efficiency.",
+            )
+        )
     elif found.groups is not None and (found.groups.dropna()["tow_vessels"] < 3).any():
         cautions.append(
-            "Some groups rest on one or two vessels, and so on a small part of the decline. Their efficiencies tend "
-            "to be too high, and the test that groups are equal rejects too often."
+            Caution(
+                "groups-on-few-vessels",
+                Basis.TOWS,
+                "Some groups rest on one or two vessels, and so on a small part of the decline. Their "
+                "efficiencies tend to be too high, and the test that groups are equal rejects too often.",
+                plain="Some groups rest on very few vessels, and their efficiencies tend to be too high.",
+            )
         )
     if found.groups_equal_p < _SIGNIFICANT:
         cautions.append(
-            "Efficiency differs between the groups of tows; the headline is an average over them."
+            Caution(
+                "efficiency-differs-by-group",
+                Basis.TOWS,
+                "Efficiency differs between the groups of tows; the headline is an average over them.",
+                plain="The gear works better for some groups of tows than for others, so the efficiency is an "
+                "average.",
+            )
         )
     if found.residuals is not None:
         scaled = np.abs(found.residuals["residual"].to_numpy()) / np.sqrt(model.noise) / model.sigma
         if odd := int((scaled > _OUTLIER_SDS * (1 + model.admits_zeros)).sum()):
             cautions.append(
-                f"{odd} of {len(tows):,} tows caught far more or less than the model expects; see the residual "
-                "column of tow_fits.csv."
+                Caution(
+                    "outlying-tows",
+                    Basis.TOWS,
+                    f"{odd} of {len(tows):,} tows caught far more or less than the model expects.",
+                    "See the residual column of tow_fits.csv.",
+                    plain="Some logged catches are far from what was expected, and may be mistakes.",
+                )
             )
     return cautions

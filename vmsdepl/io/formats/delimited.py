@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.formats.sheet import (
     BLANKS,
@@ -172,7 +173,12 @@ class _Body:
             )
         if short:
             self.file.reading.note(
-                f"Some rows of {self.file.name} have too few fields; their last columns were left blank."
+                Caution(
+                    "short-rows",
+                    Basis.INPUT,
+                    f"Some rows of {self.file.name} have too few fields; their last columns were left blank.",
+                    plain="Some rows of a file were incomplete.",
+                )
             )
         return text_batch(rows, numbers, request, broken), len(lines)
 

@@ -14,6 +14,7 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.options import Reading
 
@@ -172,7 +173,13 @@ class TextFile:
     def _note_encoding(self, encoding: str) -> None:
         remedy = self.reading.remedy("encoding", "NAME", otherwise="Save it as UTF-8")
         self.reading.note(
-            f"{self.name} is not UTF-8 and was read as {encoding}. Do names look wrong? {remedy}."
+            Caution(
+                "encoding-guessed",
+                Basis.INPUT,
+                f"{self.name} is not UTF-8 and was read as {encoding}. Do names look wrong?",
+                f"{remedy}.",
+                plain="A file's alphabet had to be guessed, so names may be misspelt.",
+            )
         )
 
     def _check_lines(self, block: bytearray) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.formats.sheet import Batch, Request, Sheet
 from vmsdepl.io.options import Reading
@@ -141,7 +142,13 @@ class Converter:
             return values
         width, count = self.columns[field.name].header, self.qualifiers[field.name][COUNT].header
         self.reading.note(
-            f"Gear widths are {width!r} times {count!r}. If the first is a total, name it gear_width."
+            Caution(
+                "gear-width-multiplied",
+                Basis.INPUT,
+                f"Gear widths are {width!r} times {count!r}.",
+                "If the first is a total, name it gear_width.",
+                plain="The gear's width was worked out from the number of dredges.",
+            )
         )
         return values * qualifiers.numbers_in(beside[COUNT])
 
@@ -295,7 +302,14 @@ class Converter:
         if qualifiers.names_another_zone(said):
             reader.doubt = "holds local times, by its header"
         elif re.search("utc|gmt", said.lower()) and reader.zone is not UTC:
-            self.reading.note(f"{own.header!r} says UTC, but was read in {reader.zone}, as time_zone says.")
+            self.reading.note(
+                Caution(
+                    "time-zone-overridden",
+                    Basis.INPUT,
+                    f"{own.header!r} says UTC, but was read in {reader.zone}, as time_zone says.",
+                    plain="A file's times were read in another time zone than its heading says.",
+                )
+            )
         return reader
 
     def _sample(self, field: Field) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.options import Reading
 from vmsdepl.io.parsing.columns import Field
@@ -125,7 +126,12 @@ class NumberReader:
         if with_comma:
             example = f"{with_comma[0]} is {parse_number(with_comma[0]):.0f}"
             self.reading.note(
-                f"In {self.file}, commas in {self.header!r} were taken for thousands: {example}."
+                Caution(
+                    "commas-as-thousands",
+                    Basis.INPUT,
+                    f"In {self.file}, commas in {self.header!r} were taken for thousands: {example}.",
+                    plain="Commas in a file's numbers were read as marking thousands.",
+                )
             )
         self.mark = POINT
         return POINT

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.formats.sheet import Batch
 from vmsdepl.io.parsing.columns import Field
@@ -125,7 +126,14 @@ class Vetter:
             return
         if count == len(wrong):
             example = self._refusal(field, wrong[0], self._diagnose(field, wrong[0])[0], "")
-            self.reading.note(f"{example} Such values were taken as missing.")
+            self.reading.note(
+                Caution(
+                    "bad-values-as-missing",
+                    Basis.INPUT,
+                    f"{example} Such values were taken as missing.",
+                    plain="Some values in a file could not be right, and were ignored.",
+                )
+            )
         if not unread.all():
             self._values[field.name] = values.copy()
             self._values[field.name][wrong] = np.nan

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.formats.detect import open_sheets
 from vmsdepl.io.formats.parquet import frame_sheet
@@ -93,7 +94,13 @@ def iter_table(source: Source, schema: Schema, reading: Reading) -> Iterator[Rec
     if unread := passed_over(source):
         some = ", ".join(map(repr, unread[:3])) + " ..." * (len(unread) > 3)
         reading.note(
-            f"Files of unknown type in the folder were not read ({some}). To read them, give a pattern."
+            Caution(
+                "files-not-read",
+                Basis.INPUT,
+                f"Files of unknown type in the folder were not read ({some}).",
+                "To read them, give a pattern.",
+                plain="Some files in a folder were not read.",
+            )
         )
     sheets = partial(
         _open_source, source if isinstance(source, pd.DataFrame) else files, schema.fields, reading

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from vmsdepl.core.cautions import Basis, Caution, about
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import refuse
 from vmsdepl.io.options import ReadOptions
@@ -41,12 +42,31 @@ class AssessmentData:
         return f"AssessmentData for {', '.join(self.regions)}: {rows}"
 
 
-def read_assessment(source: str | os.PathLike[str] | Mapping[str, Any], **options: Any) -> AssessmentData:
-    """Read ``survey`` (or ``index``), ``harvest`` and ``habitat``, and whichever there are of ``tickets``
-    (or ``cpue``), ``planting``, ``abundance`` and ``regions`` (polygons).
+def read_assessment(
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    read_options: ReadOptions | None = None,
+    **options: Any,
+) -> AssessmentData:
+    """Read and check the tables of an assessment.
 
-    ``options`` are those of :class:`ReadOptions`, such as ``columns={"site": "BAR_NAME"}``.
+    Parameters
+    ----------
+    source : path or mapping
+        A folder, or frames by name: ``survey`` (or ``index``), ``harvest`` and ``habitat``, and any of
+        ``tickets`` (or ``cpue``), ``planting``, ``abundance`` and ``regions`` (polygons).
+    read_options : ReadOptions, optional
+        Settings for reading, as one object. Keywords override it.
+    **options
+        Those of :class:`ReadOptions`, such as ``columns={"site": "BAR_NAME"}``.
 
+    Returns
+    -------
+    AssessmentData
+        For :func:`assess`.
+
+    Examples
+    --------
     >>> from vmsdepl.simulation.oysters import simulate_oysters
     >>> read_assessment(simulate_oysters().tables).regions
     ('Mill Creek', 'Lower River', 'Heron Sanctuary')
@@ -54,19 +74,25 @@ def read_assessment(source: str | os.PathLike[str] | Mapping[str, Any], **option
     if not isinstance(source, str | os.PathLike | Mapping):
         remedy = 'Give a folder, or a mapping such as {"survey": ..., "harvest": ..., "habitat": ...}'
         raise InputError(f"an assessment cannot be read from a {type(source).__name__}", remedy)
-    reading = ReadOptions(**options)
+    reading = ReadOptions.take(options, read_options).replace(**options)
     sources, warnings = (
         (dict(source), []) if isinstance(source, Mapping) else _files_in(Path(source).expanduser())
     )
     _check_names(sources, None if isinstance(source, Mapping) else source)
     records = {name: _read(sources[name], name, reading) for name in FIELDS if name in sources}
-    warnings += [f"{name}: {text}" for name, one in records.items() for text in one.warnings()]
+    warnings += [about(name, text) for name, one in records.items() for text in one.warnings()]
     tables, regions = _with_regions({name: _placed(one, name) for name, one in records.items()})
     outlines = None
     if _OUTLINES in sources:
         outlines = _outlines(sources[_OUTLINES], regions)
         if absent := [region for region in regions if region not in set(outlines["region"])]:
-            warnings.append(f"The map leaves out {', '.join(absent)}: no polygon has that name.")
+            warnings.append(
+                Caution(
+                    "regions-without-polygon",
+                    Basis.PUBLIC,
+                    f"The map leaves out {', '.join(absent)}: no polygon has that name.",
+                )
+            )
     return AssessmentData(tables, regions, outlines, records, tuple(warnings), reading)
 
 
@@ -115,7 +141,11 @@ def _files_in(folder: Path) -> tuple[dict[str, Any], list[str]]:
         elif name != "truth":
             unread.append(file.name)
     return found, [
-        f"Not read: {', '.join(unread)}. The tables are named {', '.join(_NAMES)}."
+        Caution(
+            "files-not-read",
+            Basis.PUBLIC,
+            f"Not read: {', '.join(unread)}. The tables are named {', '.join(_NAMES)}.",
+        )
     ] if unread else []
 
 

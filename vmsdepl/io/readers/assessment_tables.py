@@ -1,6 +1,5 @@
 """The tables of a stage-structured assessment: their columns, and what is refused in each."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Literal, get_args
@@ -8,7 +7,7 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from vmsdepl.core.errors import InputError, VmsdeplWarning
+from vmsdepl.core.errors import InputError
 from vmsdepl.core.units import Area
 from vmsdepl.io.frame_checks import refuse
 from vmsdepl.io.options import ReadOptions
@@ -135,14 +134,6 @@ def read_assessment_table(
         frame = _PREPARE[name](frame)
     _refuse_repeats(frame, _ONE_ROW_FOR.get(name, ()))
     return replace(records, frame=frame)
-
-
-def checked(frame: pd.DataFrame, name: str, *, by: Sequence[str] = ()) -> pd.DataFrame:
-    """A user's frame as :func:`read_assessment_table` leaves it, with a Python warning for dropped rows."""
-    records = read_assessment_table(frame, name, by=by, prefix=None)
-    for text in records.warnings():
-        warnings.warn(text, VmsdeplWarning, stacklevel=3)
-    return records.frame
 
 
 def long_counts(survey: pd.DataFrame) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import group_names, refuse
 from vmsdepl.io.options import ReadOptions, zone_named
@@ -58,7 +59,7 @@ def read_series(source: Source, *, by: str | None = None, options: ReadOptions |
     return records.noting(*_overlooked(frame, by))
 
 
-def _overlooked(frame: pd.DataFrame, by: str | None) -> list[str]:
+def _overlooked(frame: pd.DataFrame, by: str | None) -> list[Caution]:
     """Unread columns that look like the effort, or like the names of several series."""
     known = {"file", "row", "experiment", by, *(field.name for field in _SERIES)}
     series = frame[by] if by else pd.Series(0, index=frame.index)
@@ -69,14 +70,31 @@ def _overlooked(frame: pd.DataFrame, by: str | None) -> list[str]:
         numbers = pd.to_numeric(values.str.replace(",", "."), errors="coerce")
         if numbers.count() == values.count() and kinds > 1 and "effort" not in frame:
             notes.append(
-                f"There is no effort column, so effort is taken as equal. If {name!r} is the effort, give "
-                f"--columns effort={name}."
+                Caution(
+                    "equal-effort-assumed",
+                    Basis.PUBLIC,
+                    "There is no effort column, so effort is taken as equal.",
+                    f"If {name!r} is the effort, give --columns effort={name}.",
+                )
             )
             break
         if by is None and 1 < kinds == values.ne(values.shift()).sum() <= len(values) / 2:
-            notes.append(f"The rows are fitted as one series. If {name!r} names several, give --by {name}.")
+            notes.append(
+                Caution(
+                    "one-series-assumed",
+                    Basis.PUBLIC,
+                    "The rows are fitted as one series.",
+                    f"If {name!r} names several, give --by {name}.",
+                )
+            )
     if "effort" in frame and frame["effort"].isna().all():
-        notes.append("The effort column is blank, so effort is taken as equal.")
+        notes.append(
+            Caution(
+                "equal-effort-assumed",
+                Basis.PUBLIC,
+                "The effort column is blank, so effort is taken as equal.",
+            )
+        )
     return notes
 
 
@@ -136,6 +154,14 @@ def _read_passes(
     source: Source, fields: Sequence[Field], groups: Sequence[str], options: ReadOptions | None
 ) -> Records:
     records = _read(source, fields, groups, options)
+    if isinstance(source, pd.DataFrame):  # a blank line in a file is no row, but in a frame it is a lost pass
+        refuse(
+            source,
+            source.isna().all(axis=1),
+            "catch",
+            "the value is missing",
+            "Fill it in, or delete the row",
+        )
     frame = records.frame
     found = {name: _PASS_HEADER.fullmatch(header_key(name)) for name in frame.columns}
     passes = {name: int(match[1]) for name, match in found.items() if match}
@@ -171,7 +197,11 @@ def _in_order(records: Records, groups: Sequence[str]) -> Records:
             return replace(records, frame=frame.assign(period=numbers))
         if frame["period"].notna().any() and "date" not in frame:
             records = records.noting(
-                "The periods are not all numbers, so the rows are taken in the order given."
+                Caution(
+                    "rows-in-given-order",
+                    Basis.PUBLIC,
+                    "The periods are not all numbers, so the rows are taken in the order given.",
+                )
             )
         frame = frame.drop(columns="period")
     records = replace(records, frame=frame)
@@ -185,7 +215,19 @@ def _in_order(records: Records, groups: Sequence[str]) -> Records:
             )
             if (steps <= 0).any():
                 return records.noting(
-                    f"The rows are taken as one sequence in the order given, although {name} does not always "
-                    f"rise. To sort by it, give --columns period={name}."
+                    Caution(
+                        "rows-in-given-order",
+                        Basis.PUBLIC,
+                        f"The rows are taken as one sequence in the order given, although {name} does not always "
+                        "rise.",
+                        f"To sort by it, give --columns period={name}.",
+                    )
                 )
     return records
+
+
+def read_cell_catch_rates(source: Source, options: ReadOptions | None = None) -> Records:
+    """``cell, effort, cpue``: a row per tow, with the effort in its cell before it."""
+    return read_table(
+        source, [Field("cell", "text"), Field("effort", minimum=0), Field("cpue", minimum=0)], options
+    )

@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import pandas as pd
+
 from vmsdepl.io.formats.detect import open_sheets
+from vmsdepl.io.formats.parquet import frame_sheet
 from vmsdepl.io.options import Reading, ReadOptions
 from vmsdepl.io.parsing.columns import Field, header_key, header_score, supplied
 from vmsdepl.io.parsing.layouts import EFLALO, recognise
@@ -14,7 +17,7 @@ from vmsdepl.io.readers.tow_fields import TOW_FIELDS
 PINGS, TOWS, VESSELS, POLYGONS, OTHER = "pings", "tow log", "vessel table", "polygons", "other table"
 
 
-def kind_of(path: Path, pings: ReadOptions, tows: ReadOptions) -> str:
+def kind_of(path: Path | pd.DataFrame, pings: ReadOptions, tows: ReadOptions) -> str:
     """One of the kinds above. A file that cannot be opened with the settings for either kind is refused."""
     try:
         return _kind(path, pings, tows, Reading(pings, "pings"))
@@ -24,13 +27,13 @@ def kind_of(path: Path, pings: ReadOptions, tows: ReadOptions) -> str:
         raise
 
 
-def _kind(path: Path, pings: ReadOptions, tows: ReadOptions, reading: Reading) -> str:
+def _kind(path: Path | pd.DataFrame, pings: ReadOptions, tows: ReadOptions, reading: Reading) -> str:
     def score(cells: Sequence[str]) -> int:
         return max(
             header_score(cells, PING_FIELDS, pings.columns), header_score(cells, TOW_FIELDS, tows.columns)
         )
 
-    sheet = next(open_sheets([path], score, reading))
+    sheet = frame_sheet(path) if isinstance(path, pd.DataFrame) else next(open_sheets([path], score, reading))
     if not sheet.geometry and is_polygon_source(path):
         return POLYGONS
     as_pings = _found(sheet.header, PING_FIELDS, pings) | set(sheet.geometry)

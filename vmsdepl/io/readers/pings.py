@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.units import Speed
 from vmsdepl.io.formats.sheet import Sheet
@@ -110,14 +111,34 @@ def load_pings(source: Source, options: ReadOptions | None = None) -> Records:
     return join_records(iter_pings(source, options))
 
 
-def read_pings(source: Source, **options: Any) -> "gpd.GeoDataFrame":
+def read_pings(
+    source: Source, *, read_options: ReadOptions | None = None, **options: Any
+) -> "gpd.GeoDataFrame":
     """Read vessel positions as points in WGS84, with times in UTC and speeds in knots.
 
-    ``source`` is a file, a pattern, a folder, a list of those, or a (Geo)DataFrame in any CRS.
-    ``options`` are those of :class:`PingReadOptions`, such as ``columns={"lon": "X_POS"}`` or
-    ``date_format="day-first"``. Unreadable rows are dropped with a :class:`VmsdeplWarning`; the frame
-    remembers them, and a study made from it lists them. Repeats, jumps and steaming are left for the study.
+    Parameters
+    ----------
+    source : path, list of paths or DataFrame
+        Files, patterns, folders, or a (Geo)DataFrame in any CRS.
+    read_options : ReadOptions, optional
+        Settings for reading, as one object. Keywords override it.
+    **options
+        Those of :class:`PingReadOptions`, such as ``columns={"lon": "X_POS"}`` or
+        ``date_format="day-first"``.
 
+    Returns
+    -------
+    GeoDataFrame
+        A row per ping.
+
+    Notes
+    -----
+    Unreadable rows are dropped with a :class:`VmsdeplWarning`; the frame remembers them, and a study made
+    from it lists them. Repeats, jumps and steaming are left for the study.
+
+    Examples
+    --------
+    >>> import pandas as pd
     >>> frame = pd.DataFrame(
     ...     {"MMSI": ["007"], "Timestamp": ["2024-05-01T08:30+02:00"], "Lon": [293.0], "Lat": [41.0]}
     ... )
@@ -127,7 +148,8 @@ def read_pings(source: Source, **options: Any) -> "gpd.GeoDataFrame":
     """
     import geopandas as gpd
 
-    records = load_pings(source, PingReadOptions(**options))
+    reading = PingReadOptions.take(options, read_options, "pings")
+    records = load_pings(source, reading.replace(**options))
     points = gpd.points_from_xy(records.frame["lon"], records.frame["lat"], crs="EPSG:4326")
     return hand_over(gpd.GeoDataFrame(records.frame, geometry=points), records)
 
@@ -189,8 +211,14 @@ def _check_ids(records: Records, reading: Reading) -> None:
         raise InputError(problem, remedy, file=records.frame["file"].iloc[0], column=header)
     if ids.cat.categories.str.fullmatch(r"\d[.,]\d+E\+\d\d").any():
         reading.note(
-            f"Some ids in {header!r} are written like 3.67E+08. If a spreadsheet rounded them, different vessels "
-            "now share one track: export the ids as text."
+            Caution(
+                "rounded-vessel-ids",
+                Basis.INPUT,
+                f"Some ids in {header!r} are written like 3.67E+08. If a spreadsheet rounded them, "
+                "different vessels now share one track.",
+                "Export the ids as text.",
+                plain="A spreadsheet may have damaged the vessels' ids, merging their tracks.",
+            )
         )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.units import Area, Weight
 from vmsdepl.io.frame_checks import refuse
@@ -82,10 +83,21 @@ def read_survey(
         raise InputError("has no tow with a catch", "Write 0 where nothing was caught", file=file)
     if not (by or measure) and "year" in frame and (years := records.frame.year.nunique()) > 1:
         records = records.noting(
-            f"Tows of {years} different years are pooled. Keep one, or expand with --by year."
+            Caution(
+                "years-pooled",
+                Basis.PUBLIC,
+                f"Tows of {years} different years are pooled.",
+                "Keep one, or expand with --by year.",
+                plain="Surveys of several years were treated as one.",
+            )
         )
     if WEIGHTS in records.frame and (blank := int(records.frame[WEIGHTS].isna().sum())):
-        note = f"The weights were not used, because they are blank for {blank:,} of the tows."
+        note = Caution(
+            "weights-unused",
+            Basis.PUBLIC,
+            f"The weights were not used, because they are blank for {blank:,} of the tows.",
+            plain="The survey's weights were not used, because some are missing.",
+        )
         records = replace(records, frame=records.frame.drop(columns=WEIGHTS)).noting(note)
     return records
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.options import Reading, TowReadOptions
 from vmsdepl.io.records import Records
@@ -46,7 +47,14 @@ def _one_species(records: Records, reading: Reading) -> Records:
     caught = (is_wanted | unnamed).groupby(groups, dropna=False).transform("any")
     zero = ~caught & ~frame.duplicated(_part(frame))
     if zero.any():
-        records = records.noting(f"{zero.sum():,} tows list no {wanted} and count as zero catches.")
+        records = records.noting(
+            Caution(
+                "absent-species-as-zero",
+                Basis.INPUT,
+                f"{zero.sum():,} tows list no {wanted} and count as zero catches.",
+                plain="Tows that do not list the species count as having caught none.",
+            )
+        )
     records = replace(
         records, frame=frame.assign(catch=frame["catch"].mask(zero, 0.0).mask(unnamed), species=wanted)
     )
@@ -112,6 +120,11 @@ def _add_dredges(records: Records) -> Records:
     )
     added = "catches and gear widths" if widths.notna().any() and not whole else "catches"
     records = replace(records, frame=frame).noting(
-        f"The tow log has a row for each dredge; their {added} were added up."
+        Caution(
+            "dredges-added",
+            Basis.INPUT,
+            f"The tow log has a row for each dredge; their {added} were added up.",
+            plain="The catches of each tow's dredges were added together.",
+        )
     )
     return records.drop(frame.duplicated(_TOW), "added to another dredge of its tow")

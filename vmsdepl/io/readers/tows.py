@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.io.frame_provenance import hand_over, ledger_of, resume
@@ -50,14 +51,33 @@ def load_tows(source: Source, options: ReadOptions | None = None) -> Records:
     return _load(source, TowReadOptions.of(options))
 
 
-def read_tows(source: Source, **options: Any) -> "gpd.GeoDataFrame":
+def read_tows(
+    source: Source, *, read_options: ReadOptions | None = None, **options: Any
+) -> "gpd.GeoDataFrame":
     """Read a tow log as lines in WGS84, with times in UTC.
 
-    ``source`` is a file, a pattern, a folder, a list of those, or a (Geo)DataFrame in any reference system.
-    ``options`` are those of :class:`TowReadOptions`, such as ``time_zone="America/New_York"``. Invalid and
-    repeated tows are dropped with a :class:`VmsdeplWarning`; zero catches are kept. ``length_m`` is geodesic,
-    and a line that crosses 180° runs on past it and not round the globe.
+    Parameters
+    ----------
+    source : path, list of paths or DataFrame
+        Files, patterns, folders, or a (Geo)DataFrame in any CRS.
+    read_options : ReadOptions, optional
+        Settings for reading, as one object. Keywords override it.
+    **options
+        Those of :class:`TowReadOptions`, such as ``time_zone="America/New_York"``.
 
+    Returns
+    -------
+    GeoDataFrame
+        A row per tow.
+
+    Notes
+    -----
+    Invalid and repeated tows are dropped with a :class:`VmsdeplWarning`; zero catches are kept.
+    ``length_m`` is geodesic, and a line that crosses 180° runs on past it and not round the globe.
+
+    Examples
+    --------
+    >>> import pandas as pd
     >>> log = pd.DataFrame(
     ...     {"vessel_id": ["A"], "start_time": ["2024-05-01 06:30"], "duration_min": [10], "catch": [12]}
     ... ).assign(start_lon=179.99, start_lat=52, end_lon=-179.99, end_lat=52)
@@ -67,7 +87,8 @@ def read_tows(source: Source, **options: Any) -> "gpd.GeoDataFrame":
     import geopandas as gpd
     import shapely
 
-    records = load_tows(source, TowReadOptions(**options))
+    reading = TowReadOptions.take(options, read_options, "tows")
+    records = load_tows(source, reading.replace(**options))
     ends = (
         records.frame[["start_lon", "start_lat", "end_lon", "end_lat"]].to_numpy(copy=True).reshape(-1, 2, 2)
     )
@@ -120,7 +141,14 @@ def _with_end_times(records: Records, reading: Reading) -> Records:
                 remedy = reading.remedy("units", "duration=min", "duration=h", "duration=s")
                 problem = f"a typical duration of {typical:g} does not tell its unit"
                 raise InputError(problem, remedy, file=frame["file"].iloc[0], column=header)
-            records = records.noting(f"Durations in {header!r} have no unit and were taken as minutes.")
+            records = records.noting(
+                Caution(
+                    "durations-as-minutes",
+                    Basis.INPUT,
+                    f"Durations in {header!r} have no unit and were taken as minutes.",
+                    plain="The tows' durations were assumed to be in minutes.",
+                )
+            )
         lasting = pd.to_timedelta((minutes.clip(-1, 1e6) * 60).round(3), unit="s").dt.as_unit("us")
         ends = ends.fillna(frame["start_time"] + lasting)
     elif "duration_min" in frame:
@@ -129,8 +157,14 @@ def _with_end_times(records: Records, reading: Reading) -> Records:
         ratio = ratios.median() if len(ratios) else 1
         if 0.2 < ratio < 5 and abs(ratio - 1) > 0.05:  # beyond, the durations are in another unit
             records = records.noting(
-                f"{records.columns['duration_min']!r} is typically {ratio:.0%} of the time from start to end, which "
-                "was used. If it is the time on the bottom, leave the end times unread (--tows-columns end_time=)."
+                Caution(
+                    "durations-disagree",
+                    Basis.INPUT,
+                    f"{records.columns['duration_min']!r} is typically {ratio:.0%} of the time from start to "
+                    "end, which was used.",
+                    "If it is the time on the bottom, leave the end times unread (--tows-columns end_time=).",
+                    plain="The tows' durations do not match their start and end times.",
+                )
             )
     return replace(records, frame=frame.assign(end_time=ends))
 
@@ -140,7 +174,14 @@ def _blank_as_zero(records: Records) -> Records:
     catch = records.frame["catch"]
     if not header_key(records.columns["catch"]).startswith(EFLALO_CATCH) or not catch.isna().any():
         return records
-    records = records.noting(f"Blanks in {records.columns['catch']!r} count as zero catches.")
+    records = records.noting(
+        Caution(
+            "blank-catch-as-zero",
+            Basis.INPUT,
+            f"Blanks in {records.columns['catch']!r} count as zero catches.",
+            plain="Blank catches were counted as nothing caught.",
+        )
+    )
     return replace(records, frame=records.frame.assign(catch=catch.fillna(0.0)))
 
 
@@ -220,8 +261,14 @@ def _without_overruns(records: Records) -> Records:
     if overlaps.empty:
         return records
     return records.noting(
-        f"{len(overlaps):,} of {len(frame):,} tows mostly overlap their vessel's next tow (the first is row "
-        f"{overlaps['row'].iloc[0]} of {overlaps['file'].iloc[0]}). Check the times, and the unit of any durations."
+        Caution(
+            "overlapping-tows",
+            Basis.INPUT,
+            f"{len(overlaps):,} of {len(frame):,} tows mostly overlap their vessel's next tow (the "
+            f"first is row {overlaps['row'].iloc[0]} of {overlaps['file'].iloc[0]}).",
+            "Check the times, and the unit of any durations.",
+            plain="Some logged tows overlap in time, so their times may be wrong.",
+        )
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from vmsdepl.core.cautions import cautions_from_json
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import group_names
 from vmsdepl.io.options import ReadOptions
@@ -79,7 +80,7 @@ def read_curve(folder: str | Path) -> dict[str, Any]:
         curve = {name: stored[name] for name in ("status", "unit", "model")}
         curve["beta"] = np.array([stored[name]["estimate"] for name in BETAS], float)
         curve["largest_catch"] = float(stored["largest_catch"] or np.inf)
-        curve["warnings"] = tuple(map(str, stored["warnings"]))
+        curve["warnings"] = cautions_from_json(stored)
         sampled = stored["beta1"]["se"] is not None
     except (KeyError, TypeError, ValueError):
         raise InputError(

@@ -49,6 +49,26 @@ def result_folder(path: str | Path) -> Iterator[Path]:
         shutil.rmtree(work, ignore_errors=True)
 
 
+def check_writable(path: str | Path) -> None:
+    """Refuse, before any work, a place where no result folder can be made. Nothing is left there."""
+    target = Path(path).expanduser().absolute()
+    try:
+        nearest = next(place for place in (target, *target.parents) if place.exists())
+        if not nearest.is_dir():
+            raise InputError(
+                "cannot be a folder, since a file is in the way", "Give another --out", file=path
+            )
+        Path(tempfile.mkdtemp(prefix=".vmsdepl-", dir=nearest)).rmdir()
+    except OSError as error:
+        raise InputError(f"cannot be written ({error.strerror})", "Give another --out", file=path) from None
+
+
+def files_of_result(folder: Path) -> list[Path]:
+    """The files that were written with a folder's summary; all of its files, if it keeps no list."""
+    written = next((one for one in _earlier_results(folder.resolve()) if _SUMMARY in one), None)
+    return [folder / name for name in written] if written else sorted(folder.iterdir())
+
+
 def _work_folder(target: Path, typed: str | Path) -> Path:
     """A new hidden folder on the target's file system. Those that killed runs left are cleared up."""
     prefix = f".{target.name[:100]}.vmsdepl-"

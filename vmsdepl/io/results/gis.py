@@ -7,8 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from vmsdepl.core.errors import InputError
+from vmsdepl.geo.raster import Pixels, Raster
+
 if TYPE_CHECKING:
     import geopandas as gpd
+
+AS_WRITTEN = "Run the command again, and leave the file as it is written"
 
 
 def write_geopackage(layers: "gpd.GeoDataFrame | Mapping[str, gpd.GeoDataFrame]", path: str | Path) -> None:
@@ -46,3 +51,31 @@ def write_geotiff(
             raster.set_band_description(index, name)
             if units and name in units:
                 raster.set_band_unit(index, units[name])
+
+
+def read_geopackage(path: Path) -> dict[str, "gpd.GeoDataFrame"]:
+    """The layers that :func:`write_geopackage` wrote."""
+    import pyogrio
+
+    try:
+        return {name: pyogrio.read_dataframe(path, layer=name) for name, _ in pyogrio.list_layers(path)}
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError):
+        raise InputError("is missing or damaged", AS_WRITTEN, file=path) from None
+
+
+def read_geotiff(path: Path) -> Raster:
+    """The named bands that :func:`write_geotiff` wrote, on square pixels."""
+    import pyproj
+    import rasterio
+
+    try:
+        with rasterio.open(path.absolute(), driver="GTiff") as stored:
+            values = stored.read(masked=True).astype(float).filled(np.nan)
+            bands = dict(zip(stored.descriptions, values, strict=True))
+            units = {name: unit for name, unit in zip(stored.descriptions, stored.units, strict=True) if unit}
+            place, crs, shape = stored.transform, stored.crs, stored.shape
+    except rasterio.errors.RasterioError:
+        raise InputError("is missing or damaged", AS_WRITTEN, file=path) from None
+    if not (crs is not None and crs.is_projected and place.a == -place.e and place.b == place.d == 0):
+        raise InputError(f"is not a run's {path.stem} raster", AS_WRITTEN, file=path)
+    return Raster(Pixels(place.c, place.f, place.a, *shape), pyproj.CRS(crs.to_wkt()), bands, units)

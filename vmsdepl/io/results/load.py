@@ -1,18 +1,23 @@
-"""Reads a result folder back."""
+"""Reads from a result folder what a later step needs of it."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from vmsdepl.core.cautions import Caution, cautions_from_json, keeping_private
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import OK, Estimate
 from vmsdepl.core.options import FORMAT_VERSION
+from vmsdepl.geo.raster import Pixels, Raster
 from vmsdepl.io.config import check_format_version
+from vmsdepl.io.results.gis import AS_WRITTEN, read_geotiff
 
-SUMMARY, DENSITY = "summary.json", "density.tif"
+SUMMARY, SETTINGS, PAGE = "summary.json", "settings.toml", "report.html"
+DENSITY, EFFORT = "density.tif", "effort.tif"
 DENSITY_BANDS = ("remaining_per_km2", "remaining_se_per_km2", "exploitation", "vessels")
 _MALFORMED = (KeyError, TypeError, ValueError, AttributeError)
 
@@ -43,6 +48,16 @@ class StoredDensity:
     size_m: float
     crs: Any
 
+    @classmethod
+    def of(cls, raster: Raster) -> Self:
+        """From a raster."""
+        return cls(raster.bands, raster.pixels.west, raster.pixels.north, raster.pixels.size_m, raster.crs)
+
+    def raster(self) -> Raster:
+        """As a raster."""
+        shape = next(iter(self.bands.values())).shape
+        return Raster(Pixels(self.west, self.north, self.size_m, *shape), self.crs, self.bands)
+
 
 @dataclass(frozen=True, eq=False)
 class StoredRun:
@@ -58,6 +73,7 @@ class StoredRun:
     min_vessels: int = 1
     vessels: int | None = None
     bottom_time_cv: float = 0.0
+    effort: Raster | None = None
 
 
 def read_summary(path: str | Path) -> dict[str, Any]:
@@ -90,7 +106,7 @@ def efficiency_from_summary(summary: dict[str, Any], file: Path | None = None) -
         )
         estimate = _estimate(stored.get("with_stated_uncertainty") or stored)
         status, method = str(stored.get("status", summary.get("status", OK))), str(stored.get("method", ""))
-        found = StoredEfficiency(file, estimate, status, tuple(map(str, summary.get("warnings", ()))), method)
+        found = StoredEfficiency(file, estimate, status, stored_cautions(summary), method)
         return replace(found, **_protection(summary, method)) if method in ("track", "cells") else found
     except _MALFORMED:
         remedy = "Give the folder of run or removals, or of deplete with --area and --swept-area"
@@ -100,12 +116,34 @@ def efficiency_from_summary(summary: dict[str, Any], file: Path | None = None) -
 def read_run(folder: str | Path) -> StoredRun:
     """The folder of ``vmsdepl run``."""
     summary = read_summary(folder)
+    if stored_run(summary, {}, folder, needs_density=False).status != OK:
+        return stored_run(summary, {}, folder)
+    rasters = {"density": read_geotiff(Path(folder, DENSITY))}
+    if Path(folder, EFFORT).is_file():
+        rasters["effort"] = read_geotiff(Path(folder, EFFORT))
+    return stored_run(summary, rasters, folder)
+
+
+def stored_run(
+    summary: dict[str, Any], rasters: Mapping[str, Raster], folder: str | Path, *, needs_density: bool = True
+) -> StoredRun:
+    """A run from the summary and the ``density`` and ``effort`` rasters in its folder."""
     try:
         run = run_from_summary(summary)
     except _MALFORMED:
-        remedy = "Give a folder that vmsdepl run wrote, or a survey file"
+        remedy = "Give a folder that vmsdepl run or expand wrote, or a survey file"
         raise InputError("is not the result of a run", remedy, file=folder) from None
-    return replace(run, density=_read_density(Path(folder) / DENSITY)) if run.status == OK else run
+    if run.status != OK or not needs_density:
+        return run
+    if "density" not in rasters or not rasters["density"].bands.keys() >= set(DENSITY_BANDS):
+        raise InputError("is not a run's density raster", AS_WRITTEN, file=Path(folder, DENSITY))
+    return replace(run, density=StoredDensity.of(rasters["density"]), effort=rasters.get("effort"))
+
+
+def stored_cautions(summary: Mapping[str, Any]) -> tuple[Caution, ...]:
+    """A summary's cautions, which keep the names of its input files off any page."""
+    names = [file["name"] for files in summary.get("inputs", {}).values() for file in files]
+    return keeping_private([*names, *(Path(name).name for name in names)], cautions_from_json(summary))
 
 
 def run_from_summary(summary: dict[str, Any]) -> StoredRun:
@@ -113,7 +151,7 @@ def run_from_summary(summary: dict[str, Any]) -> StoredRun:
     track = summary["methods"]["track"]
     figures = (summary["gear_width_m"], summary["fleet_speed_kn"], track["scales"].get("range_m"))
     gear_width_m, fleet_speed_kn, range_m = np.array(figures, float).tolist()
-    status, warnings = str(track["status"]), tuple(summary["warnings"])
+    status, warnings = str(track["status"]), stored_cautions(summary)
     if status == OK and not all(
         value > 0 for value in (gear_width_m, fleet_speed_kn, range_m, track["estimate"])
     ):
@@ -145,24 +183,6 @@ def _protection(summary: dict[str, Any], method: str) -> dict[str, Any]:
 
 def _estimate(stored: dict[str, Any]) -> Estimate:
     return Estimate(stored["estimate"], *(stored.get(key, np.nan) for key in ("se", "lower", "upper")))
-
-
-def _read_density(file: Path) -> StoredDensity:
-    import rasterio
-
-    remedy = "Run the study again, and leave the file as it is written"
-    try:
-        with rasterio.open(file.absolute(), driver="GTiff") as raster:
-            bands = dict(
-                zip(raster.descriptions, raster.read(masked=True).astype(float).filled(np.nan), strict=True)
-            )
-            place, crs = raster.transform, raster.crs
-    except rasterio.errors.RasterioError:
-        raise InputError("is missing or damaged", remedy, file=file) from None
-    square = crs is not None and crs.is_projected and place.a == -place.e and place.b == place.d == 0
-    if not (square and bands.keys() >= set(DENSITY_BANDS)):
-        raise InputError("is not a run's density raster", remedy, file=file)
-    return StoredDensity(bands, place.c, place.f, place.a, crs.to_wkt())
 
 
 def _summary_file(path: str | Path) -> Path:

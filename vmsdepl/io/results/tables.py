@@ -11,14 +11,19 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import jsonable
 from vmsdepl.io.results.folder import result_folder
+from vmsdepl.io.results.gis import AS_WRITTEN
 
-__all__ = ["dropped_writer", "result_folder", "write_csv", "write_json"]
+__all__ = ["dropped_writer", "read_csv", "result_folder", "write_csv", "write_json"]
 
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+\.?\d*")
 # A spreadsheet set to semicolons starts a new cell at each one, whatever the quotes.
 _FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[ \"]*[=+\-@＝＋－＠])|^(?=[\t\r])")
+_APOSTROPHE = r"(^|[;\t\r\n])'(?=[ \"]*[=+\-@＝＋－＠]|[\t\r])"
+_NUMBER = r"-?(?:(?:0|[1-9]\d*)(?:\.\d+)?(?:e[-+]?\d+)?|inf)"
+_NAMES = re.compile(r".*_id|file|stratum|region|site|station")  # text, even when they look like numbers
 
 
 def as_plain_text(value: Any) -> Any:
@@ -38,6 +43,17 @@ def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
     table = pd.DataFrame({n: _for_csv(values.reset_index(drop=True)) for n, (_, values) in enumerate(kept)})
     header = [as_plain_text(str(name)) for name, _ in kept]
     table.to_csv(path, header=header, index=False, lineterminator="\n", encoding="utf-8")
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    """A table that :func:`write_csv` wrote, with its numbers to the last digit and its text as it was."""
+    try:
+        table = pd.read_csv(path, dtype=str, keep_default_na=False, na_values=[""], skip_blank_lines=False)
+    except pd.errors.EmptyDataError:
+        return pd.DataFrame()
+    except ValueError:
+        raise InputError("is damaged", AS_WRITTEN, file=path) from None
+    return pd.DataFrame({name: _from_csv(str(name), values) for name, values in table.items()})
 
 
 def write_json(value: Any, path: str | Path) -> None:
@@ -79,3 +95,16 @@ def _for_csv(values: pd.Series) -> pd.Series:
     if values.dtype.kind in "biufmM":
         return values
     return values.astype(object).map(as_plain_text)
+
+
+def _from_csv(name: str, texts: pd.Series) -> pd.Series:
+    found, whole = pd.Series(texts.dropna().unique(), dtype=str), not texts.isna().any()
+    if not _NAMES.fullmatch(name):
+        if found.str.fullmatch(_NUMBER).all():
+            return texts.astype("int64" if whole and found.str.fullmatch(r"-?\d{1,18}").all() else float)
+        if found.isin(["True", "False"]).all():
+            return texts.map({"True": True, "False": False}).astype(bool if whole else "boolean")
+        if found.str.fullmatch(r"\d{4}-\d\d-\d\dT[\d:.]+Z").all():
+            return pd.to_datetime(texts, format="ISO8601", utc=True)
+    escaped = found[found.str.contains("'", regex=False)]
+    return texts.replace({text: re.sub(_APOSTROPHE, r"\1", text) for text in escaped})

@@ -10,25 +10,19 @@ from vmsdepl.report.maps.layer_map import LayerMap
 _OPENSTREETMAP = ("https://tile.openstreetmap.org/{z}/{x}/{y}.png", "© OpenStreetMap contributors")
 
 
-def new_map(context: ReportContext, min_vessels: int | None, page: str = "") -> LayerMap:
-    """A map with the user's basemap. It starts with the layers of a ``page`` that withholds enough."""
-    basemap = _OPENSTREETMAP if context.options.basemap else None
-    stored = (
-        LayerMap.from_page(page, min_vessels=min_vessels, basemap=basemap) if page and min_vessels else None
-    )
-    return stored or LayerMap(basemap=basemap, min_vessels=min_vessels)
+def new_map(context: ReportContext, min_vessels: int | None = None) -> LayerMap:
+    """A map with the user's basemap."""
+    return LayerMap(basemap=_OPENSTREETMAP if context.options.basemap else None, min_vessels=min_vessels)
 
 
 def add_context(layer_map: LayerMap, context: ReportContext) -> None:
     """The user's outlines and depths. They come last, because they are cut to the layers' extent."""
     for place, (name, shapes) in enumerate(context.outlines.items()):
         colour = (BLACK, RED, PINK)[place % 3]
-        layer_map.without(name, overlay=True).add_outline(
-            name, shapes, heading=_name_column(shapes), colour=colour
-        )
+        layer_map.add_outline(name, shapes, heading=_name_column(shapes), colour=colour)
     if context.depth and layer_map.extent:
         depth, transform, crs = context.depth.around(layer_map.extent)
-        layer_map.without("Depth", overlay=True).add_raster(
+        layer_map.add_raster(
             "Depth",
             depth,
             transform=transform,

@@ -173,39 +173,6 @@ class LayerMap(folium.Map):
         """A layer with nothing to draw; ``note`` says why."""
         return self._add_layer(name, note or "There is nothing to draw in this layer.", overlay, empty=True)
 
-    @classmethod
-    def from_page(cls, html: str, *, min_vessels: int, basemap: tuple[str, str] | None = None) -> Self | None:
-        """The map of a page that we wrote, to add layers to; None unless it withholds at least as much."""
-        try:
-            spec = json.loads(html.partition(MAP_TAG + _DATA_TAG)[2].partition("</script>")[0])
-            if spec["format_version"] != FORMAT_VERSION or (spec["min_vessels"] or 0) < min_vessels:
-                return None
-            loaded = cls(basemap=basemap, min_vessels=min_vessels)
-            loaded._layers = [
-                {
-                    key: spec["pool"][value["pooled"]] if _is_pooled(value) else value
-                    for key, value in layer.items()
-                }
-                for layer in spec["layers"]
-            ]
-            if spec["extent"]:
-                loaded._extents, loaded._centre = [spec["extent"]], sum(spec["extent"][::2]) / 2
-        except (ValueError, LookupError, TypeError):
-            return None
-        return loaded
-
-    def start_with(self, *names: str) -> Self:
-        """Put some layers before the others. The first is the one shown at the start."""
-        self._layers.sort(key=lambda layer: layer["name"] not in names)
-        return self
-
-    def without(self, *names: str, overlay: bool = False) -> Self:
-        """Remove layers, or else overlays."""
-        self._layers = [
-            layer for layer in self._layers if layer["name"] not in names or layer["overlay"] != overlay
-        ]
-        return self
-
     def __html__(self) -> Markup:
         return Markup(f"{self._element()}<script>drawMap(document.currentScript.previousSibling);</script>")
 
@@ -288,7 +255,3 @@ def _pictures(column: pd.Series) -> dict[str, list[Any]]:
 
 def _compact(value: Any) -> str:
     return json.dumps(value, separators=(",", ":"), allow_nan=False)
-
-
-def _is_pooled(value: Any) -> bool:
-    return isinstance(value, dict) and "pooled" in value

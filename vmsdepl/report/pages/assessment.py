@@ -15,7 +15,9 @@ from vmsdepl.companions.assessment.result import ESTIMATE_COLUMNS, Assessment, R
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.core.formatting import MISSING, counted, number
 from vmsdepl.io.readers.assessment_tables import STAGES, TOTAL
+from vmsdepl.report.context import ReportContext
 from vmsdepl.report.figures import plot
+from vmsdepl.report.maps.context_layers import add_context, new_map
 from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import Block, facts, folded, note, render_page, section, subsection, table
 from vmsdepl.report.pages import assessment_figures as figures
@@ -42,23 +44,21 @@ _PARAMETERS = {
 }
 
 
-def assessment_page(
-    assessment: Assessment,
-    *,
-    title: str,
-    sensitivity: AssessmentSensitivity | None = None,
-    retrospective: AssessmentRetrospective | None = None,
-    projection: AssessmentProjection | None = None,
-) -> str:
+def assessment_page(assessment: Assessment, context: ReportContext) -> str:
     """The report as one offline HTML page."""
     regions = _series_by_region(assessment)
     now = _last_year(regions)
-    extras = [extra for extra in (sensitivity, retrospective, projection) if extra is not None]
+    sensitivity, retrospective, projection = (
+        assessment.sensitivity,
+        assessment.retrospective,
+        assessment.projection,
+    )
+    extras = assessment.extras.values()
     answer, key_figures = _answer(assessment, regions)
     return render_page(
-        title,
+        context.options.title or "Stage-structured assessment",
         answer,
-        section("The last year", _last_year_table(now), assessment_map(assessment)),
+        section("The last year", _last_year_table(now), assessment_map(assessment, context)),
         *(_trajectories(regions, quantity) for quantity in _TRAJECTORIES),
         None if projection is None else _projection(projection, regions),
         section("Fits and residuals", *(_fits(fit, assessment) for fit in assessment.regions.values())),
@@ -72,7 +72,7 @@ def assessment_page(
     )
 
 
-def assessment_map(assessment: Assessment) -> LayerMap | None:
+def assessment_map(assessment: Assessment, context: ReportContext) -> LayerMap | None:
     """Each region's last year on a map; None when no polygons were given or nothing was estimated."""
     outlines = assessment.data.outlines
     if outlines is None or not assessment.fitted:
@@ -80,7 +80,7 @@ def assessment_map(assessment: Assessment) -> LayerMap | None:
     now = _last_year({name: fit.series for name, fit in assessment.fitted.items()})
     shapes = outlines.merge(now, on="region", how="left").astype({"year": "Int64"})
     details = {"year": "Year"} | {f"{name}_text": figures.UNITS[name][0] for name in _NOW}
-    layers = LayerMap()
+    layers = new_map(context)
     for name in _NOW:
         layers.add_shapes(
             _TRAJECTORIES[name][0],
@@ -90,6 +90,7 @@ def assessment_map(assessment: Assessment) -> LayerMap | None:
             heading="region",
             details=details,
         )
+    add_context(layers, context)
     return layers
 
 

@@ -13,7 +13,9 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import OK
 from vmsdepl.core.formatting import counted
 from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE, Scale
+from vmsdepl.report.context import ReportContext
 from vmsdepl.report.figures import new_axes, plot
+from vmsdepl.report.maps.context_layers import add_context, new_map
 from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import Block, folded, note, render_page, section, table
 from vmsdepl.report.pages.depletion import INTERVAL_COLUMNS
@@ -25,17 +27,17 @@ def curve_plot(curve: EfficiencyCurve) -> Axes:
     """Efficiency against catch, with the points behind the curve and the middle 95% of its draws."""
     axes = new_axes(f"Catch ({curve.unit})", "Efficiency")
     axes.set_xscale("log")
-    least, most = (10.0, 3e4) if curve.points.empty else curve.points["catch"].quantile([0.01, 1])
+    min_vessels, most = (10.0, 3e4) if curve.points.empty else curve.points["catch"].quantile([0.01, 1])
     if len(curve.points):
         axes.scatter(curve.points["catch"], curve.points["efficiency"], s=7, alpha=0.4, color=BLUE, lw=0)
-    catch = np.geomspace(least, most, 120)
+    catch = np.geomspace(min_vessels, most, 120)
     axes.plot(catch, curve(catch, unit=curve.unit), color=BLACK)
     if len(curve.draws):
         band = np.quantile(
             curve(catch, unit=curve.unit, draws=np.arange(len(curve.draws))), [0.025, 0.975], axis=0
         )
         axes.fill_between(catch, *band, color=GREY, alpha=0.4, lw=0)
-    axes.set(xlim=(least / 1.2, most * 1.2), ylim=(0, None))
+    axes.set(xlim=(min_vessels / 1.2, most * 1.2), ylim=(0, None))
     return axes
 
 
@@ -66,8 +68,30 @@ def acoustic_plot(fit: AcousticFit) -> Axes:
 def map_efficiency(result: Correction, *, years: list[object] | None = None) -> LayerMap | None:
     """Each tow's efficiency, a layer a year, on one colour scale; None when the tows have no positions.
 
-    By default it shows up to eight years, evenly spread from the latest back.
+    Parameters
+    ----------
+    result : Correction
+        What :func:`correct` returned.
+    years : list, optional
+        By default up to eight, evenly spread from the latest back.
+
+    Returns
+    -------
+    folium.Map or None
+        It opens offline.
+
+    References
+    ----------
+    Kotwicki, Ianelli and Punt (2014). Correcting density-dependent effects in abundance estimates from
+    bottom-trawl surveys.
     """
+    return correction_map(result, ReportContext(), years)
+
+
+def correction_map(
+    result: Correction, context: ReportContext, years: list[object] | None = None
+) -> LayerMap | None:
+    """:func:`map_efficiency`, with the user's outlines, depths and basemap."""
     if not {"lon", "lat"} <= set(result.tows.columns):
         return None
     tows = result.tows.dropna(subset=["lon", "lat"])
@@ -85,20 +109,21 @@ def map_efficiency(result: Correction, *, years: list[object] | None = None) -> 
     for name, unit in SURVEY_UNITS.items():
         if name in tows:
             details |= {f"raw_{name}": f"Caught ({unit})", name: f"Corrected ({unit})"}
-    layer_map, scale = LayerMap(), Scale.of(tows["efficiency"], "Trawl efficiency (fraction)")
+    layer_map, scale = new_map(context), Scale.of(tows["efficiency"], "Trawl efficiency (fraction)")
     for year in years:
         layer_map.add_shapes(
             str(year), points[points["year"] == year], colour_by="efficiency", scale=scale, details=details
         )
+    add_context(layer_map, context)
     return layer_map
 
 
-def correction_page(result: Correction | EfficiencyCurve, *, acoustic: AcousticFit | None = None) -> str:
+def correction_page(result: Correction | EfficiencyCurve, context: ReportContext) -> str:
     """One offline HTML page for a corrected survey, or for a curve alone."""
     curve = result if isinstance(result, EfficiencyCurve) else result.curve
-    answer, key_figures, sections = f"There is no usable correction: {result.status}.", {}, []
+    acoustic = curve.acoustic
+    answer, key_figures, sections = result.answer(), {}, []
     if result.status == OK and isinstance(result, Correction):
-        answer = f"The trawl caught {result.efficiency:.0%} of what lay in its path."
         if result.hyperstability and result.hyperstability.hyperstable:
             answer += " It did worse in years of plenty, so the uncorrected index understates changes."
         key_figures = {
@@ -107,14 +132,11 @@ def correction_page(result: Correction | EfficiencyCurve, *, acoustic: AcousticF
         }
         sections = [
             section("Corrected totals", *_totals(result)),
-            section("Efficiency of each tow", map_efficiency(result)),
+            section("Efficiency of each tow", correction_map(result, context)),
             section("Ages", *_ages(result.ages)),
         ]
-    elif result.status == OK:
-        low, high = curve([0, curve.largest_catch], unit=curve.unit)
-        answer = f"Efficiency goes from {low:.0%} at the smallest catches to {high:.0%} at the largest."
     return render_page(
-        "Density-dependent efficiency",
+        context.options.title or "Density-dependent efficiency",
         answer,
         *sections,
         section("The curve", *(_curve(curve) if curve.status == OK else [])),
@@ -133,9 +155,9 @@ def _totals(result: Correction) -> list[Block]:
     if (test := result.hyperstability) and test.status == OK:
         axes = new_axes(f"Uncorrected total ({unit})", "Mean efficiency")
         axes.scatter(years["raw_total"], years["efficiency"], s=18, color=BLUE)
-        verdict = "is hyperstable" if test.hyperstable else "is not shown to be hyperstable"
+        outcome = "is hyperstable" if test.hyperstable else "is not shown to be hyperstable"
         blocks.append(
-            plot(axes, f"The index {verdict}: it varies as abundance to the power {test.exponent:.2f}.")
+            plot(axes, f"The index {outcome}: it varies as abundance to the power {test.exponent:.2f}.")
         )
     columns = {
         "year": "Year",

@@ -10,9 +10,11 @@ from vmsdepl.companions.depletion.censored_leslie import USES
 from vmsdepl.companions.depletion.result import Depletion, Depletions
 from vmsdepl.core.estimate import OK, Estimate
 from vmsdepl.core.formatting import number
+from vmsdepl.report.cautions import caution_list
 from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE, RED
+from vmsdepl.report.context import ReportContext
 from vmsdepl.report.figures import new_axes, plot
-from vmsdepl.report.page import Block, bullets, facts, folded, note, render_page, section, table
+from vmsdepl.report.page import Block, facts, folded, note, render_page, section, table
 
 _METHODS = {
     "leslie": "Leslie's regression",
@@ -56,10 +58,10 @@ def depletion_plot(fit: Depletion) -> Axes:
     return axes
 
 
-def depletion_page(result: Depletion | Depletions) -> str:
+def depletion_page(result: Depletion | Depletions, context: ReportContext) -> str:
     """One offline HTML page for one series or many."""
     if isinstance(result, Depletions):
-        return _many_page(result)
+        return _many_page(result, context)
     key_figures = {"Removed": number(result.total_catch, 4)}
     if result.status == OK and not result.failed_checks:
         key_figures |= {
@@ -69,9 +71,9 @@ def depletion_page(result: Depletion | Depletions) -> str:
         if result.efficiency and result.efficiency.estimate > 0:
             key_figures["Efficiency"] = f"{result.efficiency.estimate:.1%}"
     return render_page(
-        "Depletion estimate",
+        context.options.title or "Depletion estimate",
         _answer(result),
-        section("Evidence", *_evidence(result)),
+        section("Evidence", *_fit_blocks(result)),
         section("Estimates", *_estimates(result)),
         subtitle=_METHODS[result.method],
         key_figures=key_figures,
@@ -124,7 +126,7 @@ def _draw_records(axes: Axes, fit: Depletion) -> None:
         axes.legend(fontsize=8, ncols=2, loc="lower left")
 
 
-def _evidence(fit: Depletion) -> list[Block]:
+def _fit_blocks(fit: Depletion) -> list[Block]:
     if fit.points.empty:
         return []
     caption = "In a closed population the catch rate falls along the line."
@@ -139,12 +141,12 @@ def _evidence(fit: Depletion) -> list[Block]:
         )
         blocks.append(plot(axes, "Departures should look like noise. Runs and steps point to other causes."))
     if len(fit.diagnostics):
-        checks = fit.diagnostics.assign(verdict=np.where(fit.diagnostics["finding"] == "", "passes", "fails"))
+        checks = fit.diagnostics.assign(outcome=np.where(fit.diagnostics["finding"] == "", "passes", "fails"))
         columns = {
             "check": "Check",
             "statistic": "Statistic",
             "p_value": "p-value",
-            "verdict": "At the 1% level",
+            "outcome": "At the 1% level",
         }
         blocks.append(table(checks, columns, caption="Checks of the closed-population model"))
     if "records" in fit.statistics:
@@ -168,7 +170,7 @@ def _estimates(fit: Depletion) -> list[Block]:
     ]
 
 
-def _many_page(result: Depletions) -> str:
+def _many_page(result: Depletions, context: ReportContext) -> str:
     rows: pd.DataFrame = result.table()
     good = rows[rows["status"] == OK].head(60)
     overview = None
@@ -196,12 +198,12 @@ def _many_page(result: Depletions) -> str:
         answer += f" A closed population does not fit {doubtful} of them."
     drawn = list(result.fits.items())[:_MOST_SERIES_DRAWN]
     each = [
-        folded(f"{result.by} {name}", _answer(fit), bullets(fit.warnings), *_evidence(fit))
+        folded(f"{result.by} {name}", _answer(fit), caution_list(fit.warnings), *_fit_blocks(fit))
         for name, fit in drawn
     ]
     more = len(result.warnings) - 8
     return render_page(
-        "Depletion estimates",
+        context.options.title or "Depletion estimates",
         answer,
         section(
             "Estimates", table(rows, columns, formats={"exploitation": ".0%", "efficiency": ".1%"}), overview

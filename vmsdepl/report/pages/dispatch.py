@@ -1,11 +1,15 @@
-"""The main plot and the page of each companion method, for scripts and notebooks."""
+"""Which page, map and plot each kind of result has."""
 
+from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
+from vmsdepl.companions.assessment.indices.cpue import CatchRateIndex
+from vmsdepl.companions.assessment.indices.harvest import Harvest
+from vmsdepl.companions.assessment.indices.survey_index import SurveyIndex, SurveyIndices
+from vmsdepl.companions.assessment.result import Assessment
 from vmsdepl.companions.density_dependence.acoustic import AcousticFit
 from vmsdepl.companions.density_dependence.correction import Correction
 from vmsdepl.companions.density_dependence.curve import EfficiencyCurve
@@ -13,10 +17,32 @@ from vmsdepl.companions.depletion.result import Depletion, Depletions
 from vmsdepl.companions.removals.pooling import Removals
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK
+from vmsdepl.core.result import Result
+from vmsdepl.efficiency.headline import Study
+from vmsdepl.effort.bottom_time import FleetEffort
+from vmsdepl.expansion.result import Expansion, Expansions
+from vmsdepl.io.results.stored import StoredResult
+from vmsdepl.planning.result import Plan
+from vmsdepl.report.confidentiality import analyst_banner
+from vmsdepl.report.context import ReportContext
 from vmsdepl.report.figures import plot
-from vmsdepl.report.pages.correction import acoustic_plot, correction_page, curve_plot, totals_plot
+from vmsdepl.report.maps.layer_map import LayerMap
+from vmsdepl.report.page import render_page, section, table
+from vmsdepl.report.pages.assessment import assessment_map, assessment_page
+from vmsdepl.report.pages.correction import (
+    acoustic_plot,
+    correction_map,
+    correction_page,
+    curve_plot,
+    totals_plot,
+)
 from vmsdepl.report.pages.depletion import depletion_page, depletion_plot
+from vmsdepl.report.pages.expansion import expansion_map, expansion_page
+from vmsdepl.report.pages.index import cpue_page, harvest_page, index_page
+from vmsdepl.report.pages.plan import plan_map, plan_page
 from vmsdepl.report.pages.removals import removals_page, removals_plot
+from vmsdepl.report.study.effort_page import effort_map, effort_page
+from vmsdepl.report.study.page import study_map, study_page
 
 _PLOTS: dict[type, Any] = {
     Depletion: depletion_plot,
@@ -25,17 +51,63 @@ _PLOTS: dict[type, Any] = {
     EfficiencyCurve: curve_plot,
     Correction: totals_plot,
 }
-_PAGES: dict[type, Any] = {
+# Each takes the result and a ReportContext. A result that is not here gets a page with its table.
+PAGES: dict[type, Callable[..., str]] = {
+    FleetEffort: effort_page,
+    Study: study_page,
+    Expansion: expansion_page,
+    Expansions: expansion_page,
+    Plan: plan_page,
     Depletion: depletion_page,
     Depletions: depletion_page,
     Removals: removals_page,
     EfficiencyCurve: correction_page,
     Correction: correction_page,
+    SurveyIndex: index_page,
+    SurveyIndices: index_page,
+    CatchRateIndex: cpue_page,
+    Harvest: harvest_page,
+    Assessment: assessment_page,
+}
+MAPS: dict[type, Callable[..., LayerMap | None]] = {
+    FleetEffort: effort_map,
+    Study: study_map,
+    Expansion: expansion_map,
+    Expansions: expansion_map,
+    Plan: plan_map,
+    Correction: correction_map,
+    Assessment: assessment_map,
 }
 
 
+def page_of(result: Result, context: ReportContext, **extras: Any) -> str:
+    """The result's own page, or else its table. Nothing screens that table, so vessels' data stay out of it."""
+    if type(result) in PAGES:
+        return PAGES[type(result)](result, context, **extras)
+    if isinstance(result, StoredResult) and result.stored_page:
+        return result.stored_page
+    title, analyst = context.options.title or "Estimates", context.options.min_vessels == 1
+    if result.from_vessels and not analyst:
+        answer = "These figures may rest on few vessels. The analyst's view (--min-vessels 1) shows them."
+        return render_page(title, answer)
+    figures = section("Figures", table(result.table()))
+    banner = analyst_banner(1) if result.from_vessels else ""
+    return render_page(title, result.answer(), figures, cautions=result.warnings, banner=banner)
+
+
 def plot_fit(result: Depletion | Removals | AcousticFit | EfficiencyCurve | Correction) -> Figure:
-    """The data with the fit, as a matplotlib figure. It shows in a notebook; ``.savefig(path)`` writes it."""
+    """The data with the fit, as a matplotlib figure. It shows in a notebook; ``.savefig(path)`` writes it.
+
+    Parameters
+    ----------
+    result : Depletion, Removals, AcousticFit, EfficiencyCurve or Correction
+        One that has a fit.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The main plot of its page.
+    """
     if type(result) not in _PLOTS:
         raise InputError(
             f"there is no plot of a {type(result).__name__}",
@@ -48,13 +120,3 @@ def plot_fit(result: Depletion | Removals | AcousticFit | EfficiencyCurve | Corr
     figure = _PLOTS[type(result)](result).figure
     figure._repr_html_ = partial(plot, figure, "")  # without pyplot, a notebook would not draw it
     return figure
-
-
-def report_fit(
-    result: Depletion | Depletions | Removals | EfficiencyCurve | Correction, path: str | Path
-) -> None:
-    """Write the result's offline HTML page, as its command does."""
-    if type(result) not in _PAGES:
-        remedy = "Give the result of deplete, pool_removals, fit_efficiency_curve or correct"
-        raise InputError(f"there is no page for a {type(result).__name__}", remedy)
-    Path(path).write_text(_PAGES[type(result)](result), encoding="utf-8")

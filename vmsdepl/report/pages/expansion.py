@@ -1,15 +1,18 @@
 """The page of an area-based expansion."""
 
 import math
+from collections.abc import Iterable
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
+from vmsdepl.core.cautions import Caution
 from vmsdepl.core.estimate import OK
 from vmsdepl.core.formatting import amount, amount_with_interval, counted, number
 from vmsdepl.expansion.result import ANIMALS, KG, Expansion, Expansions
+from vmsdepl.report.cautions import publishable
 from vmsdepl.report.colours import BLUE
 from vmsdepl.report.confidentiality import analyst_banner, rough, withheld_answer
 from vmsdepl.report.context import ReportContext
@@ -26,16 +29,16 @@ _MOST_DOTS = 5000
 def expansion_page(result: Expansion | Expansions, context: ReportContext | None = None) -> str:
     """One offline HTML page. Of several groups, the last with an estimate is shown in full."""
     context = context or ReportContext()
-    title, least = context.options.title or "Survey abundance", result.disclosure.min_vessels
+    title, min_vessels = context.options.title or "Survey abundance", result.disclosure.min_vessels
     settings = settings_section(result.settings)
     if result.status != OK:
         answer = "The survey gives no estimate: none of its tows lies in a stratum."
-        return render_page(title, answer, settings, cautions=result.warnings)
+        return render_page(title, answer, settings, cautions=_cautions(result, result.warnings))
     if result.disclosure.withheld:
-        return render_page(title, withheld_answer("The result", least), settings)
+        return render_page(title, withheld_answer("The result", min_vessels), settings)
     one, label = _latest(result)
     layers = expansion_map(result, context)
-    others = [text for text in result.warnings if text not in one.warnings]
+    others = _cautions(result, [text for text in result.warnings if text not in one.warnings])
     return render_page(
         title,
         f"The {number(one.area_km2)} km² surveyed{label} hold {amount_with_interval(one.total, one.unit)}."
@@ -50,8 +53,8 @@ def expansion_page(result: Expansion | Expansions, context: ReportContext | None
         section("Data quality", *_quality(result.dropped)),
         settings,
         key_figures=_key_figures(one),
-        cautions=one.warnings,
-        banner=analyst_banner(least),
+        cautions=_cautions(result, one.warnings),
+        banner=analyst_banner(min_vessels),
     )
 
 
@@ -65,6 +68,10 @@ def expansion_map(result: Expansion | Expansions, context: ReportContext) -> Lay
         return layers.add_empty("Strata", note="Neither the strata nor the tows have places to map.")
     add_context(layers, context)
     return layers
+
+
+def _cautions(result: Expansion | Expansions, warnings: Iterable[str]) -> list[Caution]:
+    return publishable(warnings, result.disclosure.min_vessels, result.disclosure.publishable)
 
 
 def _latest(result: Expansion | Expansions) -> tuple[Expansion, str]:
@@ -93,7 +100,7 @@ def _total_columns(unit: str) -> dict[str, str]:
     return {"total": f"Total ({unit})", "total_lower": "95% from", "total_upper": "95% to"}
 
 
-def _groups(result: Expansions, cautions: list[str]) -> list[Block]:
+def _groups(result: Expansions, cautions: list[Caution]) -> list[Block]:
     totals, unit = _rescaled(result.table(), result.unit)
     names = totals[result.by]
     axes = new_axes(result.by, f"Total ({unit})")
@@ -113,7 +120,7 @@ def _groups(result: Expansions, cautions: list[str]) -> list[Block]:
     return [
         plot(axes, caption),
         folded("The figures", table(totals, columns)),
-        folded(f"Cautions by {result.by}", bullets(cautions)),
+        folded(f"Cautions by {result.by}", bullets(one.with_flags for one in cautions)),
     ]
 
 

@@ -1,19 +1,23 @@
 """The reports of ``vmsdepl index``: survey indices, catch rates and harvest in numbers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import pandas as pd
 
-from vmsdepl.companions.assessment.indices.survey_index import SurveyIndex
+from vmsdepl.companions.assessment.indices.cpue import CatchRateIndex
+from vmsdepl.companions.assessment.indices.harvest import Harvest
+from vmsdepl.companions.assessment.indices.survey_index import SurveyIndex, SurveyIndices
 from vmsdepl.core.estimate import OK
-from vmsdepl.core.formatting import counted, number
+from vmsdepl.core.formatting import number
+from vmsdepl.report.context import ReportContext
 from vmsdepl.report.figures import plot
 from vmsdepl.report.page import folded, render_page, section, table
 from vmsdepl.report.pages.assessment_figures import yearly_index, yearly_lines
 
 
-def index_page(indices: Sequence[SurveyIndex], cautions: Sequence[str]) -> str:
+def index_page(result: SurveyIndex | SurveyIndices, context: ReportContext) -> str:
     """Each index with its intervals, and the fitted variances."""
+    indices = result.series if isinstance(result, SurveyIndices) else [result]
     fitted = [index for index in indices if index.status == OK]
     if len(indices) == 1 and fitted:
         first, last = fitted[0].years.dropna().iloc[[0, -1]].to_dict("records")
@@ -34,7 +38,7 @@ def index_page(indices: Sequence[SurveyIndex], cautions: Sequence[str]) -> str:
     ]
     years = pd.concat([index.table() for index in indices])
     return render_page(
-        "Survey index",
+        context.options.title or "Survey index",
         answer,
         section(
             "The index",
@@ -47,12 +51,13 @@ def index_page(indices: Sequence[SurveyIndex], cautions: Sequence[str]) -> str:
             "Negative binomial counts, with fixed years and random sites.",
             table(pd.DataFrame(models)),
         ),
-        cautions=cautions,
+        cautions=result.warnings,
     )
 
 
-def cpue_page(rates: pd.DataFrame, cautions: Sequence[str]) -> str:
+def cpue_page(result: CatchRateIndex, context: ReportContext) -> str:
     """Catch rates at both ends of the season, for each region and gear."""
+    rates = result.rates
     plots = [
         plot(
             yearly_lines(
@@ -69,15 +74,16 @@ def cpue_page(rates: pd.DataFrame, cautions: Sequence[str]) -> str:
         for name, rows in _named_groups(rates, ["region", "gear"])
     ]
     return render_page(
-        "Fishery catch rates",
-        f"{counted(int(rates['tickets'].sum()), 'ticket')} give {counted(len(rates), 'catch rate')}.",
+        context.options.title or "Fishery catch rates",
+        result.answer(),
         section("Geometric means", *plots, folded("Every year", table(rates, max_rows=2000))),
-        cautions=cautions,
+        cautions=result.warnings,
     )
 
 
-def harvest_page(harvest: pd.DataFrame, cautions: Sequence[str]) -> str:
+def harvest_page(result: Harvest, context: ReportContext) -> str:
     """Numbers harvested in each region."""
+    harvest = result.years
     plots = [
         plot(
             yearly_lines(
@@ -87,12 +93,11 @@ def harvest_page(harvest: pd.DataFrame, cautions: Sequence[str]) -> str:
         )
         for name, rows in _named_groups(harvest, ["region"])
     ]
-    markets, smalls = (number(harvest[stage].sum()) for stage in ("market", "small"))
     return render_page(
-        "Harvest in numbers",
-        f"From {harvest['year'].min()} to {harvest['year'].max()}, {markets} markets and {smalls} smalls were taken.",
+        context.options.title or "Harvest in numbers",
+        result.answer(),
         section("Harvest", *plots, folded("Every year", table(harvest, max_rows=2000))),
-        cautions=cautions,
+        cautions=result.warnings,
     )
 
 

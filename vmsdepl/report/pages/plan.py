@@ -5,21 +5,26 @@ import math
 import geopandas as gpd
 import numpy as np
 
+from vmsdepl.core.cautions import Caution
 from vmsdepl.core.estimate import OK, Estimate
 from vmsdepl.core.formatting import amount, amount_with_interval, counted, number, readable_unit, rounded
+from vmsdepl.effort.grid import EffortGrid
 from vmsdepl.planning.result import Plan
 from vmsdepl.planning.stock_cells import FROM_RUN
+from vmsdepl.report.cautions import caution_list, publishable
 from vmsdepl.report.colours import BLUE, GREY, ORANGE, SKY, Scale
 from vmsdepl.report.confidentiality import analyst_banner, sharing_statement, withheld_answer
 from vmsdepl.report.context import ReportContext
 from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.maps.context_layers import add_context, new_map
 from vmsdepl.report.maps.layer_map import LayerMap
-from vmsdepl.report.page import Block, bullets, facts, folded, note, render_page, section, table
+from vmsdepl.report.page import Block, facts, folded, note, render_page, section, table
 from vmsdepl.report.settings_section import settings_section
+from vmsdepl.report.study.effort_layers import add_effort
+from vmsdepl.report.study.layers import add_density
 
-_LAYERS = _PLAN, _RATE = "Opening plan", "Expected catch rate"
-_VERDICTS = {
+_PLAN, _RATE = "Opening plan", "Expected catch rate"
+_OUTCOMES = {
     "excluded": "#4a525a",
     "planned, though beyond the data": SKY,
     "planned": BLUE,
@@ -30,26 +35,26 @@ _VERDICTS = {
 _MOST_MAPPED = 12_000
 
 
-def plan_page(plan: Plan, context: ReportContext | None = None, run_page: str = "") -> str:
-    """One offline HTML page. With the text of a run's report, its map gains the plan."""
+def plan_page(plan: Plan, context: ReportContext | None = None) -> str:
+    """One offline HTML page."""
     context = context or ReportContext()
-    title, least = context.options.title or "Opening plan", plan.disclosure.min_vessels
+    title, min_vessels = context.options.title or "Opening plan", plan.disclosure.min_vessels
     settings = settings_section(plan.settings, without=["assign"] if plan.source == FROM_RUN else [])
-    banner = analyst_banner(least)
+    banner = analyst_banner(min_vessels)
     if plan.status != OK:
-        return render_page(title, _answer(plan), settings, cautions=plan.warnings, banner=banner)
+        return render_page(title, _answer(plan), settings, cautions=_cautions(plan), banner=banner)
     if plan.disclosure.withheld:  # the settings of a plan from a run hold its fleet's tow speed
         return render_page(title, _answer(plan))
-    sharing = note(sharing_statement(least)) if least and plan.source == FROM_RUN else None
+    sharing = note(sharing_statement(min_vessels)) if min_vessels and plan.source == FROM_RUN else None
     return render_page(
         title,
         _answer(plan),
-        section("Map", plan_map(plan, context, run_page), sharing) if plan.cells is not None else None,
+        section("Map", plan_map(plan, context), sharing) if plan.cells is not None else None,
         *_sections(plan),
         settings,
         meaning=_where(plan),
         key_figures=_key_figures(plan),
-        cautions=plan.warnings,
+        cautions=_cautions(plan),
         banner=banner,
     )
 
@@ -58,20 +63,26 @@ def plan_within_study(plan: Plan) -> list[Block]:
     """The plan as sections of a study's page."""
     if plan.disclosure.withheld:
         return [section("Opening plan", _answer(plan))]
-    head = section("Opening plan", _answer(plan), _where(plan), bullets(plan.warnings))
+    head = section("Opening plan", _answer(plan), _where(plan), caution_list(_cautions(plan)))
     return [head, *_sections(plan)] if plan.status == OK else [head]
 
 
-def plan_map(plan: Plan, context: ReportContext, run_page: str = "") -> LayerMap:
-    """The plan's layers, on the map of the run that it came from if that withholds enough."""
-    layers = new_map(context, plan.disclosure.min_vessels, run_page).without(*_LAYERS)
+def plan_map(plan: Plan, context: ReportContext) -> LayerMap:
+    """The plan's layers, and the effort and density of the run that it came from."""
+    layers = new_map(context, plan.disclosure.min_vessels)
     add_plan_layers(layers, plan)
+    run, min_vessels = plan.run, plan.disclosure.min_vessels
+    if run and run.density and min_vessels and not plan.disclosure.withheld:
+        if run.effort:
+            add_effort(layers, EffortGrid.of_season(run.effort), min_vessels)
+        if "initial_per_km2" in run.density.bands:
+            add_density(layers, run.density.raster(), min_vessels)
     add_context(layers, context)
-    return layers.start_with(*_LAYERS)
+    return layers
 
 
 def add_plan_layers(layer_map: LayerMap, plan: Plan) -> None:
-    """Add the cells' verdicts and their expected catch rates."""
+    """Add the cells' outcomes and their expected catch rates."""
     if plan.cells is None or plan.disclosure.withheld:
         layer_map.add_empty(
             _PLAN, note=_answer(plan) if plan.disclosure.withheld else "This plan has no cells."
@@ -80,7 +91,7 @@ def add_plan_layers(layer_map: LayerMap, plan: Plan) -> None:
     cells = _for_reading(plan, plan.cells.head(_MOST_MAPPED))
     rate, catch = f"Expected catch rate ({plan.unit}/min)", "kg" if _weighed(plan) else plan.unit
     details = {
-        "verdict": "In the plan",
+        "outcome": "In the plan",
         "catch_per_minute": rate,
         "density_per_km2": f"Density ({plan.unit}/km²)",
         "area_km2": "Area (km²)",
@@ -98,15 +109,19 @@ def add_plan_layers(layer_map: LayerMap, plan: Plan) -> None:
     remark += f" Only the best {_MOST_MAPPED:,} cells are drawn." if len(plan.cells) > _MOST_MAPPED else ""
     if plan.source == FROM_RUN:
         remark += " Blank ground was not observed or is withheld; it need not be empty or unfished."
-    names = sorted(set(cells.verdict), key=lambda name: (not name.startswith("planned"), name))
-    present = {name: _VERDICTS[name] for name in names}
+    names = sorted(set(cells.outcome), key=lambda name: (not name.startswith("planned"), name))
+    present = {name: _OUTCOMES[name] for name in names}
     for name, column, scale in (
-        (_PLAN, "verdict", Scale.categories("Cells", present)),
+        (_PLAN, "outcome", Scale.categories("Cells", present)),
         (_RATE, "catch_per_minute", rate),
     ):
         layer_map.add_shapes(
             name, cells, colour_by=column, scale=scale, heading="name", details=details, note=remark
         )
+
+
+def _cautions(plan: Plan) -> list[Caution]:
+    return publishable(plan.warnings, plan.disclosure.min_vessels, plan.disclosure.publishable)
 
 
 def _sections(plan: Plan) -> list[Block]:
@@ -205,10 +220,10 @@ def _for_reading(plan: Plan, cells: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
         cells.beyond_data,
         cells.worthwhile_catch == 0,
     ]
-    *verdicts, spare = _VERDICTS
+    *outcomes, spare = _OUTCOMES
     return cells.assign(
         name="Cell ranked " + cells["rank"].astype(str),
-        verdict=np.select(tests, verdicts, spare),
+        outcome=np.select(tests, outcomes, spare),
         planned_shown=cells[_catch_column(plan, "planned_catch")[0]],
         worthwhile_shown=cells[_catch_column(plan, "worthwhile_catch")[0]],
         planned_hours=cells.planned_bottom_minutes / 60,
@@ -223,7 +238,7 @@ def _cells(plan: Plan, cells: gpd.GeoDataFrame) -> list[Block]:
     sentence = (
         f"The fleet would sweep {number(plan.planned_swept_km2)} km² of sea floor, counting every pass. That is "
         f"{saving:.0%} less than taking the same catch evenly from all the open ground. Each planned cell is "
-        f"fished until its catch rate falls to {number(plan.stopping_catch_per_minute)} {plan.unit} a minute."
+        f"fished until its catch rate falls to {number(plan.stopping_catch_per_minute)} {plan.unit} per minute."
     )
     axes = new_axes("Area, best cells first (km²)", f"Catch rate ({plan.unit}/min)")
     usable = cells[~cells.excluded & (cells.planned | ~cells.beyond_data)].dropna(subset="catch_per_minute")

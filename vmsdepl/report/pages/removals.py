@@ -9,6 +9,7 @@ from vmsdepl.companions.removals.pooling import Removals
 from vmsdepl.core.estimate import OK
 from vmsdepl.core.formatting import number
 from vmsdepl.report.colours import BLACK, BLUE, GREY
+from vmsdepl.report.context import ReportContext
 from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.page import Block, folded, note, render_page, section, table
 from vmsdepl.report.pages.depletion import INTERVAL_COLUMNS
@@ -43,22 +44,18 @@ def removals_plot(result: Removals) -> Axes:
     return axes
 
 
-def removals_page(
-    result: Removals, *, saturation: Saturation | None = None, exploitation: Exploitation | None = None
-) -> str:
+def removals_page(result: Removals, context: ReportContext) -> str:
     """One offline HTML page."""
-    experiments = result.experiments
-    answer = f"These experiments give no usable efficiency: {result.status}."
+    experiments, saturation, exploitation = result.experiments, result.saturation, result.landings
     key_figures = {
         "Experiments": f"{len(experiments):,}",
         "Animals caught": number(experiments["catch"].sum(), 4),
     }
     if result.status == OK:
-        answer = f"The gear catches {result.efficiency:.1%} of the animals in its path."
         key_figures = {"Efficiency": f"{result.efficiency.estimate:.1%}", **key_figures}
     return render_page(
-        "Removal experiments",
-        answer,
+        context.options.title or "Removal experiments",
+        result.answer(),
         section(
             "Pooled efficiency",
             plot(
@@ -80,7 +77,7 @@ def removals_page(
         section("Exploitation", _exploitation(exploitation)),
         subtitle=f"Method: {result.method}",
         key_figures=key_figures,
-        cautions=[text for part in (result, saturation, exploitation) if part for text in part.warnings],
+        cautions=result.warnings,
     )
 
 
@@ -118,13 +115,13 @@ def _sizes(trend: SizeTrend | None) -> list[Block]:
 def _saturation(test: Saturation | None) -> list[Block]:
     if test is None:
         return []
-    axes = new_axes("Short tow (catch a minute)", "Long tow (catch a minute)")
+    axes = new_axes("Short tow (catch per minute)", "Long tow (catch per minute)")
     axes.axline((0, 0), slope=1, color=GREY)
     top = 1.05 * test.pairs[["short_per_minute", "long_per_minute"]].max(axis=None) or 1
     axes.set(xlim=(-top / 40, top), ylim=(-top / 40, top))
     axes.scatter(test.pairs["short_per_minute"], test.pairs["long_per_minute"], s=18, color=BLUE, zorder=3)
     return [
-        f"Short tows catch {test.difference:.2g} more a minute than long ones; "
+        f"Short tows catch {test.difference:.2g} more per minute than long ones; "
         f"p = {number(test.p_value, 2)}.",
         plot(axes, "Each dot is a station. A gear that fills puts the dots below the line."),
     ]

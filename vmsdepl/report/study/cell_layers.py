@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from vmsdepl.core.formatting import counted
 from vmsdepl.efficiency.cell_method.screening import CRITERIA
-from vmsdepl.efficiency.headline import Findings
+from vmsdepl.efficiency.headline import Study
 from vmsdepl.geo.projection import Projection
 from vmsdepl.report.colours import BLUE, GREEN, ORANGE, PINK, RED, YELLOW, Scale
 from vmsdepl.report.confidentiality import pooled_groups, rough, rough_share
@@ -23,7 +23,7 @@ _MOST_CELLS = 15_000
 _CHART_BYTES = 1_200_000
 _GALLERY = 8
 _PASSED, _FEW_OR_WITHHELD = "passed", "too few logged tows, or withheld"
-_VERDICTS = dict(
+_OUTCOMES = dict(
     zip(
         (_PASSED, *(criterion.failure for criterion in CRITERIA), _FEW_OR_WITHHELD),
         (BLUE, "#dde2e6", YELLOW, ORANGE, PINK, GREEN, RED, PINK),
@@ -61,15 +61,15 @@ class ShownCells:
     fitted_note: str
 
     @classmethod
-    def of(cls, findings: Findings, min_vessels: int) -> Self:
+    def of(cls, study: Study, min_vessels: int) -> Self:
         """Effort needs enough fishing vessels, and anything from catches enough observed vessels too."""
-        every = findings.cell_fit.cells
+        every = study.cell_fit.cells
         allowed = every[every["vessels"] >= min_vessels] if min_vessels > 1 else _active(every)
         cells = allowed.sort_values(["passed", "effort_minutes"], ascending=False).head(_MOST_CELLS)
         frame = _figures(cells.sort_values("cell"), min_vessels)
-        frame["name"] = _names(frame, findings.effort.projection, min_vessels)
-        frame["chart"] = _charts(frame, findings.cell_fit.declines, min_vessels)
-        centres = gpd.points_from_xy(frame["x_m"], frame["y_m"], crs=findings.effort.projection.crs)
+        frame["name"] = _names(frame, study.effort.projection, min_vessels)
+        frame["chart"] = _charts(frame, study.cell_fit.declines, min_vessels)
+        centres = gpd.points_from_xy(frame["x_m"], frame["y_m"], crs=study.effort.projection.crs)
         return cls(
             gpd.GeoDataFrame(frame, geometry=centres),
             min_vessels,
@@ -83,9 +83,9 @@ class ShownCells:
         return self.frame[self.frame["efficiency"].notna()]
 
 
-def add_cells(layer_map: LayerMap, cells: ShownCells, findings: Findings, *, exploitation: bool) -> None:
+def add_cells(layer_map: LayerMap, cells: ShownCells, study: Study, *, exploitation: bool) -> None:
     """Cell efficiency, screening and, if asked for, exploitation."""
-    settings, analyst = findings.settings, cells.min_vessels == 1
+    settings, analyst = study.settings, cells.min_vessels == 1
     dots = f"Each dot is the centre of a cell {settings.radius} in radius; click one for its figures."
 
     def add(name: str, frame: gpd.GeoDataFrame, column: str, scale: Scale | str, why: str) -> None:
@@ -108,14 +108,14 @@ def add_cells(layer_map: LayerMap, cells: ShownCells, findings: Findings, *, exp
         add(name, frame.assign(percent=100 * frame[column]), "percent", label, cells.fitted_note)
 
     add_percent("Cell efficiency", "efficiency", "Efficiency from the cell's own decline (%)")
-    present = {name: colour for name, colour in _VERDICTS.items() if (cells.frame["verdict"] == name).any()}
-    verdicts = Scale.categories("Verdict, or the first criterion failed", present)
+    present = {name: colour for name, colour in _OUTCOMES.items() if (cells.frame["outcome"] == name).any()}
+    outcomes = Scale.categories("Passed, or the first criterion failed", present)
     why = "A cell is fitted only if it was fished heavily and evenly, and has enough logged tows."
     add(
         "Screening",
         cells.frame,
-        "verdict",
-        verdicts,
+        "outcome",
+        outcomes,
         f"{why * bool(len(cells.frame))} {cells.screening_note}".strip(),
     )
     if exploitation:
@@ -154,9 +154,9 @@ def _spread_out(cells: pd.DataFrame, radius_m: float) -> pd.DataFrame:
     return cells.loc[chosen]
 
 
-def _names(cells: pd.DataFrame, projection: Projection, least: int) -> list[str]:
+def _names(cells: pd.DataFrame, projection: Projection, min_vessels: int) -> list[str]:
     """Places rather than numbers, whose gaps would say where the withheld cells are."""
-    if least == 1:
+    if min_vessels == 1:
         return [f"Cell {cell}" for cell in cells["cell"]]
     return [
         f"{abs(lat):.3f}°{'S' if lat < 0 else 'N'}\u00a0{abs(lon):.3f}°{'W' if lon < 0 else 'E'}"
@@ -169,11 +169,11 @@ def _active(cells: pd.DataFrame) -> pd.DataFrame:
     return cells[(cells["vessels"] > 0) | (cells["tows"] + cells["zero_tows"] > 0)]
 
 
-def _figures(cells: pd.DataFrame, least: int) -> pd.DataFrame:
+def _figures(cells: pd.DataFrame, min_vessels: int) -> pd.DataFrame:
     """Cells overlap, so sums are rounded: the difference between two neighbours is a sliver of ground."""
-    digits = 2 if least > 1 else 4
-    observed = (cells["tow_vessels"] >= least) | (least == 1)
-    frame = cells[["cell", "x_m", "y_m", "vessels", *(_CRITERIA if least == 1 else ())]].assign(
+    digits = 2 if min_vessels > 1 else 4
+    observed = (cells["tow_vessels"] >= min_vessels) | (min_vessels == 1)
+    frame = cells[["cell", "x_m", "y_m", "vessels", *(_CRITERIA if min_vessels == 1 else ())]].assign(
         hours=rough(cells["effort_minutes"] / 60, digits)
     )
     fit = cells[[*_FIT, "intercept", "q"]].astype(float).where(observed, axis=0)
@@ -182,14 +182,14 @@ def _figures(cells: pd.DataFrame, least: int) -> pd.DataFrame:
     # A cell with few observed vessels must look like one with no tow, or the map would show where they towed.
     known, failures = [], []
     for criterion in CRITERIA:
-        failed, failure = ~cells[criterion.verdict], criterion.failure
-        if criterion.column == "tows" and least > 1:
+        failed, failure = ~cells[criterion.pass_column], criterion.failure
+        if criterion.column == "tows" and min_vessels > 1:
             failed, failure = failed | ~observed, _FEW_OR_WITHHELD
         elif criterion.column.startswith("span"):
             failed &= observed
         known.append(failed.to_numpy(bool))
         failures.append(failure)
-    frame["verdict"] = np.select(known, failures, _PASSED)
+    frame["outcome"] = np.select(known, failures, _PASSED)
     patterns, pattern = np.unique(np.column_stack(known), axis=0, return_inverse=True)
     frame["failed"] = np.array(["; ".join(compress(failures, row)) or None for row in patterns], object)[
         pattern
@@ -197,7 +197,7 @@ def _figures(cells: pd.DataFrame, least: int) -> pd.DataFrame:
     return frame
 
 
-def _charts(frame: pd.DataFrame, declines: pd.DataFrame, least: int) -> pd.Series:
+def _charts(frame: pd.DataFrame, declines: pd.DataFrame, min_vessels: int) -> pd.Series:
     """Declines for as many cells as the file has room for, the best observed first."""
     rows, room, charts = declines.groupby("cell").indices, _CHART_BYTES, {}
     minutes, vessel = declines["effort_minutes"].to_numpy(float), declines["vessel"].to_numpy()
@@ -205,8 +205,8 @@ def _charts(frame: pd.DataFrame, declines: pd.DataFrame, least: int) -> pd.Serie
     for cell in frame[frame["q"].notna()].sort_values("tows", ascending=False, kind="stable").itertuples():
         x, y = minutes[rows[cell.cell]], log_rate[rows[cell.cell]]
         end, spread = float(rough(x.max())), np.zeros(len(x))
-        if least > 1:
-            group = pooled_groups(x, vessel[rows[cell.cell]], least)
+        if min_vessels > 1:
+            group = pooled_groups(x, vessel[rows[cell.cell]], min_vessels)
             x, y, squares = (np.bincount(group, values) / np.bincount(group) for values in (x, y, y**2))
             spread = np.sqrt(np.maximum(squares - y**2, 0))
         line = (cell.intercept, cell.intercept - cell.q * end)
@@ -216,13 +216,13 @@ def _charts(frame: pd.DataFrame, declines: pd.DataFrame, least: int) -> pd.Serie
     return pd.Series(charts, dtype=object).reindex(frame.index, fill_value="")
 
 
-def _screening_note(every: pd.DataFrame, allowed: int, least: int) -> str:
+def _screening_note(every: pd.DataFrame, allowed: int, min_vessels: int) -> str:
     fished, parts = len(_active(every)), []
     if not fished:
         return "There are no cells, because no fishing was found."
     if allowed < fished:
         parts.append(
-            f"Cells fished by fewer than {least} vessels are withheld: {rough_share(1 - allowed / fished)} "
+            f"Cells fished by fewer than {min_vessels} vessels are withheld: {rough_share(1 - allowed / fished)} "
             "of them. Blank does not mean unfished."
         )
     if allowed > _MOST_CELLS:
@@ -230,14 +230,14 @@ def _screening_note(every: pd.DataFrame, allowed: int, least: int) -> str:
     return " ".join(parts)
 
 
-def _fitted_note(passed: int, frame: pd.DataFrame, least: int) -> str:
+def _fitted_note(passed: int, frame: pd.DataFrame, min_vessels: int) -> str:
     if not passed:
         return "No cell passed screening, so none has a decline of its own. The screening layer shows why."
     fitted = frame["efficiency"].notna()
     parts = [f"{counted(passed, 'cell')} passed screening."]
-    if hidden := passed - int((frame["verdict"] == _PASSED).sum()):
+    if hidden := passed - int((frame["outcome"] == _PASSED).sum()):
         share = rough_share(hidden / passed)
-        parts.append(f"Those with tows from fewer than {least} vessels are withheld: {share} of them.")
+        parts.append(f"Those with tows from fewer than {min_vessels} vessels are withheld: {share} of them.")
     if (fitted & (frame["chart"] == "")).any():
         parts.append(
             f"To keep the file small, only the {(frame['chart'] != '').sum():,} best observed have a plot."

@@ -3,8 +3,10 @@
 import numpy as np
 from markupsafe import Markup
 
+from vmsdepl.core.cautions import Basis
 from vmsdepl.core.formatting import counted, number
 from vmsdepl.effort.bottom_time import FleetEffort
+from vmsdepl.report.cautions import publishable
 from vmsdepl.report.colours import BLUE
 from vmsdepl.report.confidentiality import analyst_banner, rough, sharing_statement
 from vmsdepl.report.context import ReportContext
@@ -18,7 +20,6 @@ from vmsdepl.report.study.fleet_sections import (
     fleet_is_withheld,
     rerun_section,
     rows_table,
-    safe_cautions,
     speed_plot,
 )
 
@@ -33,42 +34,50 @@ def effort_map(effort: FleetEffort, context: ReportContext) -> LayerMap:
 
 def effort_page(effort: FleetEffort, context: ReportContext) -> str:
     """The whole report, as one HTML file."""
-    least = context.options.min_vessels
-    public = not fleet_is_withheld(effort, least)
-    shown = ShownEffort.of(effort.grid, least) if effort.grid else None
+    min_vessels = context.options.min_vessels
+    public = not fleet_is_withheld(effort, min_vessels)
+    shown = ShownEffort.of(effort.grid, min_vessels) if effort.grid else None
     return render_page(
         context.options.title or "Fishing effort",
-        _answer(effort, shown, least),
-        section("Map", effort_map(effort, context), note(sharing_statement(least))),
-        section("Evidence", speed_plot(effort.activity), _period_plot(shown, least)) if public else None,
+        _answer(effort, shown, min_vessels),
+        section("Map", effort_map(effort, context), note(sharing_statement(min_vessels))),
+        section("Evidence", speed_plot(effort.activity), _period_plot(shown, min_vessels))
+        if public
+        else None,
         section("Data quality", rows_table({"Pings": effort.pings})) if public else None,
-        rerun_section(effort.settings, least),
+        rerun_section(effort.settings, min_vessels),
         subtitle=dates_fished(effort) if public else "",
-        key_figures=_key_figures(effort, shown, least) if public else None,
-        cautions=safe_cautions(
-            effort.warnings, effort.vessel_ids, effort.pings.files, least, keeps_figures=lambda _: public
+        key_figures=_key_figures(effort, shown, min_vessels) if public else None,
+        cautions=publishable(
+            effort.warnings,
+            min_vessels,
+            [Basis.FLEET] if public else [],
+            effort.vessel_ids,
+            effort.pings.files,
         ),
-        banner=analyst_banner(least),
+        banner=analyst_banner(min_vessels),
     )
 
 
-def _answer(effort: FleetEffort, shown: ShownEffort | None, least: int) -> str:
+def _answer(effort: FleetEffort, shown: ShownEffort | None, min_vessels: int) -> str:
     if shown is None:
         return "No fishing was found in these tracks."
     vessels = counted(effort.vessels, "vessel")
-    if least == 1:
-        return (
-            f"{vessels} had gear on the bottom for about {_hours(effort.bottom_minutes / 60, least)} hours."
-        )
-    if fleet_is_withheld(effort, least):
-        return f"Everything is withheld, because fewer than {least} vessels fished."
+    if min_vessels == 1:
+        return f"{vessels} had gear on the bottom for about {_hours(effort.bottom_minutes / 60, min_vessels)} hours."
+    if fleet_is_withheld(effort, min_vessels):
+        return f"Everything is withheld, because fewer than {min_vessels} vessels fished."
     if shown.withheld == "all":
-        return f"{vessels} fished, but the whole map is withheld: no square had {least} or more of them."
+        return (
+            f"{vessels} fished, but the whole map is withheld: no square had {min_vessels} or more of them."
+        )
     rest = "" if shown.withheld == "none" else f"; {shown.withheld} of all their bottom time is withheld"
-    return f"{vessels} fished. The map shows about {_hours(shown.hours, least)} hours on the bottom{rest}."
+    return (
+        f"{vessels} fished. The map shows about {_hours(shown.hours, min_vessels)} hours on the bottom{rest}."
+    )
 
 
-def _key_figures(effort: FleetEffort, shown: ShownEffort | None, least: int) -> dict[str, str]:
+def _key_figures(effort: FleetEffort, shown: ShownEffort | None, min_vessels: int) -> dict[str, str]:
     figures = {"Vessels fishing": f"{effort.vessels:,}", "Positions (pings) read": f"{effort.pings.read:,}"}
     if shown and effort.grid and shown.hours:
         area = np.isfinite(shown.season).sum() * effort.grid.pixels.area_km2
@@ -78,20 +87,24 @@ def _key_figures(effort: FleetEffort, shown: ShownEffort | None, least: int) -> 
     return figures
 
 
-def _hours(hours: float, least: int) -> str:
-    return number(float(rough(hours, 3 if least == 1 else 2)))
+def _hours(hours: float, min_vessels: int) -> str:
+    return number(float(rough(hours, 3 if min_vessels == 1 else 2)))
 
 
-def _period_plot(shown: ShownEffort | None, least: int) -> Markup | None:
+def _period_plot(shown: ShownEffort | None, min_vessels: int) -> Markup | None:
     if shown is None or len(shown.periods) < 2:
         return None
     axes = new_axes("Bottom time (hours)", "")
-    hours = rough(np.array([np.nansum(frame) for frame in shown.periods.values()]), 3 if least == 1 else 2)
+    hours = rough(
+        np.array([np.nansum(frame) for frame in shown.periods.values()]), 3 if min_vessels == 1 else 2
+    )
     axes.barh(list(shown.periods), hours, color=BLUE)
     axes.invert_yaxis()
     axes.grid(False, axis="y")
     axes.tick_params(axis="y", labelsize=10 if len(hours) <= 14 else 8)
     withheld = (
-        "" if least == 1 else f" It leaves out what is withheld: {shown.withheld_by_period} of the total."
+        ""
+        if min_vessels == 1
+        else f" It leaves out what is withheld: {shown.withheld_by_period} of the total."
     )
     return plot(axes, f"Bottom time on the map of each period.{withheld}")

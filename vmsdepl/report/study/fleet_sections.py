@@ -1,6 +1,6 @@
 """The parts that the effort page and the study page share: towing time, data quality and settings."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,6 @@ from vmsdepl.core.options import Options
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.effort.towing import Activity
 from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE
-from vmsdepl.report.confidentiality import MASK, without_figures, without_names
 from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.page import beside, note, table
 from vmsdepl.report.settings_section import settings_section
@@ -28,30 +27,6 @@ def dates_fished(effort: FleetEffort) -> str:
         return ""
     days = (f"{time.day} {time:%b %Y}" for time in (effort.first_time, effort.last_time))
     return " to ".join(dict.fromkeys(days))
-
-
-def safe_cautions(
-    warnings: Iterable[str],
-    vessel_ids: Iterable[str],
-    files: Iterable[str],
-    min_vessels: int,
-    *,
-    keeps_figures: Callable[[str], bool],
-) -> list[str]:
-    """Warnings as the page may show them: without names and, unless ``keeps_figures``, without numbers."""
-    warnings = list(warnings)
-    if min_vessels == 1:
-        return warnings
-    texts = [
-        text if keeps_figures(warning) else without_figures(text)
-        for warning, text in zip(warnings, without_names(warnings, vessel_ids, files), strict=True)
-    ]
-    if any(MASK in text for text in texts):
-        texts.append(
-            f"{MASK} stands for a figure that is withheld because it rests on fewer than {min_vessels} "
-            "vessels."
-        )
-    return texts
 
 
 def speed_plot(activity: Activity) -> Markup | None:

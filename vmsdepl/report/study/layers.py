@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vmsdepl.core.errors import InputError
-from vmsdepl.efficiency.headline import Findings
+from vmsdepl.efficiency.headline import Study
 from vmsdepl.geo.raster import Raster
 from vmsdepl.report.colours import Scale
 from vmsdepl.report.confidentiality import rough_share
@@ -20,44 +20,43 @@ if TYPE_CHECKING:
     from vmsdepl.planning.result import Plan
 
 
-def draw_study(
-    findings: Findings, cells: ShownCells, context: ReportContext, plan: "Plan | None"
-) -> LayerMap:
+def draw_study(study: Study, cells: ShownCells, context: ReportContext, plan: "Plan | None") -> LayerMap:
     """Every layer, from the cells that the rest of a page also uses."""
-    least = context.options.min_vessels
-    layer_map = new_map(context, least)
-    add_effort(layer_map, findings.effort.grid, least)
-    add_cells(layer_map, cells, findings, exploitation=findings.density is None and not cells.fitted.empty)
-    if findings.density is not None:
-        _add_density(layer_map, findings.density, least)
+    min_vessels = context.options.min_vessels
+    layer_map = new_map(context, min_vessels)
+    add_effort(layer_map, study.effort.grid, min_vessels)
+    add_cells(layer_map, cells, study, exploitation=study.density is None and not cells.fitted.empty)
+    if study.density is not None:
+        add_density(layer_map, study.density, min_vessels)
     if plan is not None:
-        _add_plan(layer_map, plan, least)
+        _add_plan(layer_map, plan, min_vessels)
     add_context(layer_map, context)
     return layer_map
 
 
-def _add_plan(layer_map: LayerMap, plan: "Plan", least: int) -> None:
+def _add_plan(layer_map: LayerMap, plan: "Plan", min_vessels: int) -> None:
     from vmsdepl.report.pages.plan import add_plan_layers
 
-    if (plan.disclosure.min_vessels or least) < least:
+    if (plan.disclosure.min_vessels or min_vessels) < min_vessels:
         raise InputError(
             f"the plan was made with min_vessels={plan.settings.min_vessels}, so it shows what this map "
             "withholds",
-            f"Make the plan with min_vessels={least}",
+            f"Make the plan with min_vessels={min_vessels}",
         )
     add_plan_layers(layer_map, plan)
 
 
-def _add_density(layer_map: LayerMap, density: Raster, least: int) -> None:
-    allowed, estimated = density["vessels"] >= least, density["vessels"] > 0
+def add_density(layer_map: LayerMap, density: Raster, min_vessels: int) -> None:
+    """The track model's rasters, on ground that enough observed vessels towed."""
+    allowed, estimated = density["vessels"] >= min_vessels, density["vessels"] > 0
     initial, remaining, exploitation, error = (
         np.where(allowed, density[band], np.nan)
         for band in ("initial_per_km2", "remaining_per_km2", "exploitation", "remaining_se_per_km2")
     )
     note = "From the track model, on ground near logged tows."
-    if least > 1:
+    if min_vessels > 1:
         share = rough_share(1 - allowed.sum() / estimated.sum())
-        note += f" Ground towed by fewer than {least} observed vessels is withheld: {share} of it."
+        note += f" Ground towed by fewer than {min_vessels} observed vessels is withheld: {share} of it."
     note += " Blank does not mean empty or unfished."
     stock = Scale.shared([initial, remaining], "", palette="YlGn")
     shared = "The two density layers share one scale. A catch unit is what the tow log counts or weighs."

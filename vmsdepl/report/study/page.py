@@ -1,4 +1,4 @@
-"""The page of ``vmsdepl run``: the answer, the map, the evidence, data quality and settings."""
+"""The page of ``vmsdepl run``: the answer, the map, the fit, data quality and settings."""
 
 import math
 from dataclasses import dataclass
@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Self
 import pandas as pd
 from markupsafe import Markup
 
+from vmsdepl.core.cautions import Basis
 from vmsdepl.core.estimate import ABOVE_ONE, NO_DEPLETION, NOT_CONVERGED, OK, Estimate
 from vmsdepl.core.formatting import counted, number
 from vmsdepl.core.options import flag
 from vmsdepl.efficiency.cell_method.fit import NO_CELLS
-from vmsdepl.efficiency.headline import Findings
+from vmsdepl.efficiency.headline import Study
 from vmsdepl.efficiency.status import TOO_UNCERTAIN, USABLE
+from vmsdepl.report.cautions import publishable
 from vmsdepl.report.confidentiality import analyst_banner, rough, sharing_statement, withheld_answer
 from vmsdepl.report.context import ReportContext
 from vmsdepl.report.maps.layer_map import LayerMap
@@ -53,78 +55,78 @@ _NO_ESTIMATE = {
 class _Allowed:
     """Which figures for the whole study rest on enough vessels."""
 
-    least: int
+    min_vessels: int
     fleet: bool
     tows: bool
     cells: bool
     headline: bool
 
     @classmethod
-    def of(cls, findings: Findings, least: int) -> Self:
-        effort = not fleet.fleet_is_withheld(findings.effort, least)
+    def of(cls, study: Study, min_vessels: int) -> Self:
+        effort = not fleet.fleet_is_withheld(study.effort, min_vessels)
         tows, cells = (
-            effort and (least == 1 or not 0 < frame["vessel"].nunique() < least)
-            for frame in (findings.tow_log.frame, findings.cell_fit.declines)
+            effort and (min_vessels == 1 or not 0 < frame["vessel"].nunique() < min_vessels)
+            for frame in (study.tow_log.frame, study.cell_fit.declines)
         )
         cells = cells and tows
-        return cls(least, effort, tows, cells, headline=tows if findings.method == "track" else cells)
+        return cls(min_vessels, effort, tows, cells, headline=tows if study.method == "track" else cells)
 
 
-def study_map(findings: Findings, context: ReportContext, *, plan: "Plan | None" = None) -> LayerMap:
+def study_map(study: Study, context: ReportContext, *, plan: "Plan | None" = None) -> LayerMap:
     """Effort, cells, density and any plan, less what rests on too few vessels."""
-    return draw_study(findings, ShownCells.of(findings, context.options.min_vessels), context, plan)
+    return draw_study(study, ShownCells.of(study, context.options.min_vessels), context, plan)
 
 
-def study_page(findings: Findings, context: ReportContext, *, plan: "Plan | None" = None) -> str:
+def study_page(study: Study, context: ReportContext, *, plan: "Plan | None" = None) -> str:
     """The whole report, as one HTML file."""
-    least = context.options.min_vessels
-    allowed, cells = _Allowed.of(findings, least), ShownCells.of(findings, least)
+    min_vessels = context.options.min_vessels
+    allowed, cells = _Allowed.of(study, min_vessels), ShownCells.of(study, min_vessels)
     return render_page(
         context.options.title or "Gear efficiency",
-        _answer(findings, allowed),
-        section("Map", draw_study(findings, cells, context, plan), note(sharing_statement(least))),
+        _answer(study, allowed),
+        section("Map", draw_study(study, cells, context, plan), note(sharing_statement(min_vessels))),
         *_plan_sections(plan),
-        _evidence(findings, cells, allowed) if allowed.fleet else None,
-        sensitivity_section(findings, least, headline=allowed.headline, cells=allowed.cells)
+        _fit_section(study, cells, allowed) if allowed.fleet else None,
+        sensitivity_section(study, min_vessels, headline=allowed.headline, cells=allowed.cells)
         if allowed.tows
         else None,
-        _data_quality(findings, allowed) if allowed.fleet else None,
-        fleet.rerun_section(findings.settings, least),
-        subtitle=fleet.dates_fished(findings.effort) if allowed.fleet else "",
-        meaning=_meaning(findings) if allowed.headline and findings.status == OK else "",
-        key_figures=_key_figures(findings, allowed),
-        cautions=_cautions(findings, allowed),
-        banner=analyst_banner(least),
+        _data_quality(study, allowed) if allowed.fleet else None,
+        fleet.rerun_section(study.settings, min_vessels),
+        subtitle=fleet.dates_fished(study.effort) if allowed.fleet else "",
+        meaning=_meaning(study) if allowed.headline and study.status == OK else "",
+        key_figures=_key_figures(study, allowed),
+        cautions=_cautions(study, allowed),
+        banner=analyst_banner(min_vessels),
     )
 
 
-def _answer(findings: Findings, allowed: _Allowed) -> str:
-    if findings.status not in USABLE:
-        why = _NO_ESTIMATE.get(findings.status, "the cautions below say why")
+def _answer(study: Study, allowed: _Allowed) -> str:
+    if study.status not in USABLE:
+        why = _NO_ESTIMATE.get(study.status, "the cautions below say why")
         return f"These data do not support an estimate of gear efficiency: {why}."
     if not allowed.headline:
-        return withheld_answer("The estimate of gear efficiency", allowed.least)
-    if findings.status == ABOVE_ONE:
+        return withheld_answer("The estimate of gear efficiency", allowed.min_vessels)
+    if study.status == ABOVE_ONE:
         return (
-            f"The estimate of gear efficiency is {findings.efficiency:.1%}. No gear catches more than lies "
+            f"The estimate of gear efficiency is {study.efficiency:.1%}. No gear catches more than lies "
             "in its path, so check the inputs before using it."
         )
-    efficiency = findings.efficiency
+    efficiency = study.efficiency
     interval = f"95% interval {efficiency.lower:.1%} to {efficiency.upper:.1%}"
     answer = (
         f"The gear caught an estimated {efficiency.estimate:.1%} of the animals in its path "
         f"({interval if math.isfinite(efficiency.lower) else 'with no interval'})."
     )
-    if stated := _stated(findings):
+    if stated := _stated(study):
         answer += (
-            " With the stated doubt in bottom time, tow speed and gear width, the interval is "
+            " With the stated uncertainty in bottom time, tow speed and gear width, the interval is "
             f"{stated.lower:.1%} to {stated.upper:.1%}."
         )
     return answer
 
 
-def _meaning(findings: Findings) -> str:
-    efficiency = findings.with_stated_uncertainty
+def _meaning(study: Study) -> str:
+    efficiency = study.with_stated_uncertainty
     limits = f" ({1 / efficiency.upper:.2f} to {1 / efficiency.lower:.2f})" if efficiency.lower > 0 else ""
     return (
         f"So the ground holds {1 / efficiency.estimate:.2f} times{limits} what a survey with this gear catches "
@@ -132,45 +134,36 @@ def _meaning(findings: Findings) -> str:
     )
 
 
-def _stated(findings: Findings) -> Estimate | None:
-    wider = findings.with_stated_uncertainty
-    return wider if wider.se > findings.efficiency.se * (1 + 1e-9) else None
+def _stated(study: Study) -> Estimate | None:
+    wider = study.with_stated_uncertainty
+    return wider if wider.se > study.efficiency.se * (1 + 1e-9) else None
 
 
-def _key_figures(findings: Findings, allowed: _Allowed) -> dict[str, str]:
-    figures, tows = {}, findings.tow_log.frame
-    if allowed.headline and findings.status in USABLE:
-        figures[f"Efficiency, by the {METHOD_NAMES[findings.method].lower()}"] = (
-            f"{findings.efficiency.estimate:.1%}"
+def _key_figures(study: Study, allowed: _Allowed) -> dict[str, str]:
+    figures, tows = {}, study.tow_log.frame
+    if allowed.headline and study.status in USABLE:
+        figures[f"Efficiency, by the {METHOD_NAMES[study.method].lower()}"] = (
+            f"{study.efficiency.estimate:.1%}"
         )
     if allowed.fleet:
-        figures["Vessels fishing"] = f"{findings.effort.vessels:,}"
-        if findings.effort.grid and (hours := ShownEffort.of(findings.effort.grid, allowed.least).hours):
+        figures["Vessels fishing"] = f"{study.effort.vessels:,}"
+        if study.effort.grid and (hours := ShownEffort.of(study.effort.grid, allowed.min_vessels).hours):
             figures["Bottom hours mapped"] = number(float(rough(hours)))
     if allowed.tows:
         figures[f"Tows logged on {counted(tows['trip'].nunique(), 'trip')}"] = f"{len(tows):,}"
-        if findings.method == "cells":
-            figures["Cells that passed screening"] = f"{findings.cell_fit.cells['passed'].sum():,}"
+        if study.method == "cells":
+            figures["Cells that passed screening"] = f"{study.cell_fit.cells['passed'].sum():,}"
     return figures
 
 
-def _cautions(findings: Findings, allowed: _Allowed) -> list[str]:
-    """A warning that may quote a withheld figure loses its numbers."""
-    ids = {*findings.effort.vessel_ids, *findings.tow_log.frame["vessel_id"].unique()}
-    files = (*findings.effort.pings.files, *findings.tow_log.ledger.files)
-
-    def may_keep_figures(text: str) -> bool:
-        if "observed vessels" in text.lower():
-            return allowed.tows
-        if text in findings.effort.warnings or (findings.status == NO_CELLS and text == findings.warnings[0]):
-            return allowed.fleet
-        about_cells = text in findings.cell_fit.warnings or "cell method" in text
-        return allowed.cells if about_cells else allowed.tows
-
-    cautions = fleet.safe_cautions(
-        findings.warnings, ids, files, allowed.least, keeps_figures=may_keep_figures
-    )
-    return [*cautions, _ASSUMPTIONS] if allowed.headline and findings.status in USABLE else cautions
+def _cautions(study: Study, allowed: _Allowed) -> list[str]:
+    """A caution that rests on too few vessels loses its figures."""
+    ids = {*study.effort.vessel_ids, *study.tow_log.frame["vessel_id"].unique()}
+    files = (*study.effort.pings.files, *study.tow_log.ledger.files)
+    bases = {Basis.FLEET: allowed.fleet, Basis.TOWS: allowed.tows, Basis.CELLS: allowed.cells}
+    shown = [basis for basis, enough in bases.items() if enough]
+    cautions: list[str] = [*publishable(study.warnings, allowed.min_vessels, shown, ids, files)]
+    return [*cautions, _ASSUMPTIONS] if allowed.headline and study.status in USABLE else cautions
 
 
 def _plan_sections(plan: "Plan | None") -> list[Block]:
@@ -181,8 +174,8 @@ def _plan_sections(plan: "Plan | None") -> list[Block]:
     return plan_within_study(plan)
 
 
-def _evidence(findings: Findings, cells: ShownCells, allowed: _Allowed) -> Markup:
-    least = allowed.least
+def _fit_section(study: Study, cells: ShownCells, allowed: _Allowed) -> Markup:
+    min_vessels = allowed.min_vessels
     fit = allowed.headline
     return section(
         "Evidence",
@@ -190,32 +183,28 @@ def _evidence(findings: Findings, cells: ShownCells, allowed: _Allowed) -> Marku
         "each patch was swept and the logged tows say how far catches fell; together they give the share "
         "that one pass takes.",
         folded("Words used here", facts(_WORDS)),
-        decline_plot(findings, least) if fit else None,
-        weekly_plot(findings.weekly, least) if fit else None,
-        subsection("The methods compared", *_methods(findings, allowed)) if allowed.tows else None,
-        subsection("Efficiency by group", *_groups(findings, least)) if allowed.tows else None,
+        decline_plot(study, min_vessels) if fit else None,
+        weekly_plot(study.weekly, min_vessels) if fit else None,
+        subsection("The methods compared", *_methods(study, allowed)) if allowed.tows else None,
+        subsection("Efficiency by group", *_groups(study, min_vessels)) if allowed.tows else None,
         subsection(
             "Cells",
-            *cell_blocks(cells, findings.settings.radius),
-            _screening(findings.cell_fit.screening) if allowed.tows else None,
+            *cell_blocks(cells, study.settings.radius),
+            _screening(study.cell_fit.screening) if allowed.tows else None,
         ),
         subsection(
             "Checks on the fit",
-            *(residual_plots(findings, least) if fit else ()),
-            *(_tests(findings, allowed) if allowed.tows else ()),
+            *(residual_plots(study, min_vessels) if fit else ()),
+            *(_tests(study, allowed) if allowed.tows else ()),
         ),
     )
 
 
-def _methods(findings: Findings, allowed: _Allowed) -> list[Block]:
+def _methods(study: Study, allowed: _Allowed) -> list[Block]:
     rows = []
-    for key, fit, may in (("track", findings.track_fit, True), ("cells", findings.cell_fit, allowed.cells)):
+    for key, fit, may in (("track", study.track_fit, True), ("cells", study.cell_fit, allowed.cells)):
         remark = (
-            "headline"
-            if key == findings.method and fit.status == OK
-            else ""
-            if fit.status == OK
-            else fit.status
+            "headline" if key == study.method and fit.status == OK else "" if fit.status == OK else fit.status
         )
         rows.append(
             {
@@ -232,35 +221,35 @@ def _methods(findings: Findings, allowed: _Allowed) -> list[Block]:
             "whole trips."
         ),
     ]
-    wald, ratio = findings.cell_fit.wald, findings.cell_fit.likelihood_ratio
+    wald, ratio = study.cell_fit.wald, study.cell_fit.likelihood_ratio
     if allowed.cells and math.isfinite(wald.lower):
         blocks.append(
             note(
-                f"The paper's intervals are too narrow, because cells share tows: Wald {wald.lower:.1%} to "
+                f"Its published intervals are too narrow, because cells share tows: Wald {wald.lower:.1%} to "
                 f"{wald.upper:.1%}, likelihood ratio {ratio.lower:.1%} to {ratio.upper:.1%}."
             )
         )
-    if math.isfinite(findings.whole_area.estimate):
+    if math.isfinite(study.whole_area.estimate):
         blocks.append(
             note(
                 "For comparison only, one line through the whole area gives "
-                f"{findings.whole_area.estimate:.0%}. It ignores that the fleet moves on to fresh ground."
+                f"{study.whole_area.estimate:.0%}. It ignores that the fleet moves on to fresh ground."
             )
         )
     return blocks
 
 
-def _groups(findings: Findings, least: int) -> list[Block]:
+def _groups(study: Study, min_vessels: int) -> list[Block]:
     """A withheld group loses its name too, which may be a vessel's or a trip's."""
-    groups, p = findings.track_fit.groups, findings.track_fit.groups_equal_p
+    groups, p = study.track_fit.groups, study.track_fit.groups_equal_p
     if groups is None:
         return []
-    shown = groups[groups["tow_vessels"] >= least]
+    shown = groups[groups["tow_vessels"] >= min_vessels]
     headings = {"group": "Group"} | INTERVAL | {"tows": "Tows", "status": "Status"}
     hidden = len(groups) - len(shown)
     return [
         table(shown, headings, formats=PERCENTS) if len(shown) else None,
-        note(f"Withheld: {counted(hidden, 'group')} with tows from fewer than {least} vessels.")
+        note(f"Withheld: {counted(hidden, 'group')} with tows from fewer than {min_vessels} vessels.")
         if hidden
         else None,
         f"Test that the groups share one efficiency: {_p_value(p)}." if math.isfinite(p) else None,
@@ -281,12 +270,12 @@ def _screening(screening: pd.DataFrame) -> Markup:
     )
 
 
-def _tests(findings: Findings, allowed: _Allowed) -> list[str]:
-    track, multicell, sentences = findings.track_fit, findings.cell_fit.multicell, []
+def _tests(study: Study, allowed: _Allowed) -> list[str]:
+    track, multicell, sentences = study.track_fit, study.cell_fit.multicell, []
     if math.isfinite(track.density_power.estimate):
-        verdict = "It seems to" if track.density_power_p < 0.05 else "There is no clear sign of it"
+        outcome = "It seems to" if track.density_power_p < 0.05 else "There is no clear sign of it"
         sentences.append(
-            f"Does efficiency change with density? {verdict} "
+            f"Does efficiency change with density? {outcome} "
             f"({_p_value(track.density_power_p)}). The power of density by which it varies is "
             f"{track.density_power:.2f}, where 0 means no change."
         )
@@ -302,14 +291,14 @@ def _p_value(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {number(p, 2)}"
 
 
-def _data_quality(findings: Findings, allowed: _Allowed) -> Markup:
-    effort, log = findings.effort, findings.tow_log
+def _data_quality(study: Study, allowed: _Allowed) -> Markup:
+    effort, log = study.effort, study.tow_log
     used = {"Gear width": f"{log.gear_width_m:.2f} m"}
     if allowed.tows and math.isfinite(log.tow_speed_kn):
         used["Tow speed"] = (
             f"{log.tow_speed_kn:.2f} kn on logged tows, {log.fleet_speed_kn:.2f} kn for the fleet"
         )
-    if allowed.least == 1:
+    if allowed.min_vessels == 1:
         used["Bottom time"] = f"{effort.bottom_minutes / 60:,.0f} hours"
     ledgers = {"Pings": effort.pings} | ({"Tows": log.ledger} if allowed.tows else {})
     return section("Data quality", fleet.speed_plot(effort.activity), fleet.rows_table(ledgers), facts(used))

@@ -7,7 +7,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from vmsdepl.core.options import flag
-from vmsdepl.efficiency.headline import Findings
+from vmsdepl.efficiency.headline import Study
 from vmsdepl.report.colours import BLACK, BLUE
 from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.page import Block, section, subsection, table
@@ -17,34 +17,36 @@ PERCENTS = dict.fromkeys(("estimate", "lower", "upper"), ".1%")
 INTERVAL = {"estimate": "Efficiency", "lower": "95% from", "upper": "to"}
 
 
-def sensitivity_section(findings: Findings, least: int, *, headline: bool, cells: bool) -> Markup:
+def sensitivity_section(study: Study, min_vessels: int, *, headline: bool, cells: bool) -> Markup:
     """``headline`` and ``cells`` say whether those two estimates may be shown."""
-    found = findings.sensitivity
-    in_use = findings.cell_fit.efficiency.estimate if cells else math.nan
+    found = study.sensitivity
+    in_use = study.cell_fit.efficiency.estimate if cells else math.nan
     error = found.effort_error
     return section(
         "Sensitivity",
         subsection("Bottom time and tow speed", *_scaling(found.scaling)) if headline else None,
         subsection(
             "The cell method's choices",
-            _radius_plot(_allowed(found.radius, least), in_use),
-            _criteria_plot(_allowed(found.criteria, least), in_use),
+            _radius_plot(_allowed(found.radius, min_vessels), in_use),
+            _criteria_plot(_allowed(found.criteria, min_vessels), in_use),
             "If the lengths of the fleet's tows vary at random as the logged ones do, the cell estimate "
             f"stays between {error.lower:.1%} and {error.upper:.1%} in 95% of trials."
             if cells and math.isfinite(error.estimate)
             else None,
         ),
         subsection(
-            "Production correction", _production(_allowed(found.production, least)), found.production_note
+            "Production correction",
+            _production(_allowed(found.production, min_vessels)),
+            found.production_note,
         )
         if headline
         else None,
     )
 
 
-def _allowed(cases: pd.DataFrame, least: int) -> pd.DataFrame:
+def _allowed(cases: pd.DataFrame, min_vessels: int) -> pd.DataFrame:
     """Every case, without the figures of those that rest on too few vessels."""
-    hidden = (cases["tow_vessels"] < least) & cases["estimate"].notna()
+    hidden = (cases["tow_vessels"] < min_vessels) & cases["estimate"].notna()
     return cases.assign(
         **{name: cases[name].astype(float).mask(hidden) for name in PERCENTS}, withheld=hidden
     )

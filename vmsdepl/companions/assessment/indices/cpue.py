@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.companions.assessment.options import SeasonOptions
-from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Result, jsonable
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, jsonable
+from vmsdepl.core.formatting import counted
+from vmsdepl.core.result import Result
 from vmsdepl.io.parsing.columns import header_key
-from vmsdepl.io.readers.assessment_tables import PERIODS, checked
+from vmsdepl.io.readers.assessment_tables import PERIODS
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -27,25 +30,17 @@ class CatchRateIndex(Result):
         """The JSON form."""
         return jsonable({**super().to_dict(), "rates": self.rates, "unused": self.unused})
 
+    def answer(self) -> str:
+        """How many catch rates there are."""
+        return f"{counted(int(self.rates['tickets'].sum()), 'ticket')} give {counted(len(self.rates), 'catch rate')}."
 
-def catch_rate_index(tickets: pd.DataFrame, **settings: Any) -> CatchRateIndex:
-    """Geometric-mean bushels a person-hour, by gear, in the first and last month of each season.
-
-    ``cpue`` = exp(mean(log(bushels / (hours × crew)))). Tickets have ``date, gear, bushels, hours`` and
-    optionally ``crew`` and ``region``; settings are those of ``SeasonOptions``.
-
-    >>> dates = ["2000-10-02", "2000-10-09", "2001-03-05"]
-    >>> tickets = pd.DataFrame({"date": dates, "gear": "tong", "bushels": [8, 32, 4], "hours": 4})
-    >>> catch_rate_index(tickets).rates[["year", "period", "cpue", "tickets"]]
-       year period  cpue  tickets
-    0  2001  start   4.0        2
-    1  2001    end   1.0        1
-    """
-    return mean_catch_rates(checked(tickets, "tickets"), SeasonOptions(**settings))
+    def outputs(self) -> dict[str, Any]:
+        """The table that an assessment reads."""
+        return {"cpue.csv": self.rates}
 
 
 def mean_catch_rates(tickets: pd.DataFrame, options: SeasonOptions) -> CatchRateIndex:
-    """:func:`catch_rate_index` for a table that has been checked."""
+    """:func:`vmsdepl.catch_rate_index` for a table that has been checked."""
     month = tickets["date"].dt.month
     late = {header_key(gear): start for gear, start in options.gear_start_month.items()}
     first_month = tickets["gear"].map(header_key).map(late).fillna(options.start_month)
@@ -71,12 +66,20 @@ def mean_catch_rates(tickets: pd.DataFrame, options: SeasonOptions) -> CatchRate
     rates = rates.assign(cpue=np.exp(rates["cpue"])).reset_index().astype({"period": str})
     unused = {str(name): int(count) for name, count in reason[reason != ""].value_counts().items()}
     warnings = [
-        f"{count:,} of {len(tickets):,} tickets are not used: {name}." for name, count in unused.items()
+        Caution(
+            "tickets-unused", Basis.PUBLIC, f"{count:,} of {len(tickets):,} tickets are not used: {name}."
+        )
+        for name, count in unused.items()
     ]
     if lacking := [gear for gear, rows in rates.groupby("gear") if rows["period"].nunique() == 1]:
         warnings.append(
-            f"Only one end of the season has catch rates for {', '.join(map(str, lacking))}, so they cannot "
-            "show depletion. Check start_month, end_month and gear_start_month."
+            Caution(
+                "one-end-of-season",
+                Basis.PUBLIC,
+                f"Only one end of the season has catch rates for {', '.join(map(str, lacking))}, so they "
+                "cannot show depletion.",
+                "Check --start-month, --end-month and --gear-start-month.",
+            )
         )
     status = OK if len(rates) else NOT_ESTIMABLE
     return CatchRateIndex(status=status, warnings=tuple(warnings), rates=rates, unused=unused)

@@ -1,29 +1,40 @@
 """Harvest from reported bushels to numbers of smalls and markets."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vmsdepl.companions.assessment.options import HarvestOptions
-from vmsdepl.io.readers.assessment_tables import checked
+from vmsdepl.core.estimate import jsonable
+from vmsdepl.core.formatting import number
+from vmsdepl.core.result import Result
 
 
-def harvest_numbers(harvest: pd.DataFrame, **settings: Any) -> pd.DataFrame:
-    """Numbers harvested, from ``year`` and reported ``bushels``; settings are those of ``HarvestOptions``.
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Harvest(Result):
+    """``years`` has the numbers of smalls and markets taken, as ``vmsdepl index`` stores them."""
 
-    With V = bushels / (1 - unreported) and the undersized share p of that volume,
-    ``small`` = V p smalls_per_bushel and ``market`` = V (1 - p) markets_per_bushel.
-    A column ``unreported`` overrides the settings where it is filled in.
+    years: pd.DataFrame
 
-    >>> harvest_numbers(pd.DataFrame({"year": [2009, 2010], "bushels": [760, 860]}))
-       year  bushels  unreported    small    market
-    0  2009    760.0        0.24  18000.0  245100.0
-    1  2010    860.0        0.14  18000.0  245100.0
-    """
-    table = in_numbers(checked(harvest, "harvest"), HarvestOptions(**settings))
-    columns = ["region", "year", "bushels", "unreported", "small", "market"]
-    return table[[name for name in columns if name in table]]
+    def answer(self) -> str:
+        """The whole harvest."""
+        first, last = self.years["year"].agg(["min", "max"])
+        markets, smalls = (number(self.years[stage].sum()) for stage in ("market", "small"))
+        return f"From {first} to {last}, {markets} markets and {smalls} smalls were taken."
+
+    def table(self) -> pd.DataFrame:
+        """One row per year and region."""
+        return self.years
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        return {**super().to_dict(), "years": jsonable(self.years)}
+
+    def outputs(self) -> dict[str, Any]:
+        """The table that an assessment reads."""
+        return {"harvest.csv": self.years}
 
 
 def in_numbers(harvest: pd.DataFrame, options: HarvestOptions) -> pd.DataFrame:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE, Result, critical_value, jsonable
-from vmsdepl.io.readers.assessment_tables import checked, long_counts
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE, OK, Estimate, critical_value, jsonable
+from vmsdepl.core.result import Result
+from vmsdepl.io.readers.assessment_tables import long_counts
 from vmsdepl.stats.negative_binomial_glmm import POISSON_DISPERSION, Counts, MixedFit, fit_mixed_model
 
 SERIES_KEYS = ("region", "stage")
@@ -45,36 +46,43 @@ class SurveyIndex(Result):
         names = ("status", "years", "dispersion", "site_sd", "log_likelihood", "site_effects", "warnings")
         return jsonable({**self.group, **{name: getattr(self, name) for name in names}})
 
+    def answer(self) -> str:
+        """The index in the last year that has one."""
+        if self.status != OK:
+            return f"There is no index: {self.status}."
+        last = self.years.dropna().to_dict("records")[-1]
+        return f"The index for {last['year']} is {Estimate(last['index'], np.nan, last['lower'], last['upper']):.3g}."
 
-def survey_index(counts: pd.DataFrame) -> SurveyIndex:
-    """Fit one series of ``year, site, count`` and, optionally, ``effort`` (the size of each sample).
-
-    count ~ negative binomial with variance μ + μ²/dispersion, where
-    log μ = log_index[year] + log(effort) + site effect, and site effects are normal with SD ``site_sd``.
-
-    >>> counts = pd.DataFrame({"year": [1, 1, 1, 2, 2, 2], "site": "a", "count": [2, 10, 18, 5, 20, 35]})
-    >>> survey_index(counts).years["index"].round(3).tolist()
-    [10.0, 20.0]
-    """
-    first, *others = survey_indices(counts)
-    if others:
-        raise InputError("the counts hold several regions or stages", "Use survey_indices, which fits each")
-    return first
+    def outputs(self) -> dict[str, Any]:
+        """The table that an assessment reads."""
+        return {"index.csv": self.table()}
 
 
-def survey_indices(counts: pd.DataFrame, *, by: str | Sequence[str] = ()) -> list[SurveyIndex]:
-    """One :func:`survey_index` for each ``region`` and ``stage`` present, and each value of ``by``.
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SurveyIndices(Result):
+    """Several series from one file, as ``vmsdepl index`` stores them."""
 
-    >>> counts = pd.DataFrame({"year": 1, "site": "a", "stage": ["spat", "market"] * 2, "count": [1, 5, 9, 40]})
-    >>> [index.group for index in survey_indices(counts)]
-    [{'stage': 'spat'}, {'stage': 'market'}]
-    """
-    by = [by] if isinstance(by, str) else list(by)
-    return fit_indices(checked(counts, "survey", by=by), by)
+    series: tuple[SurveyIndex, ...]
+
+    def answer(self) -> str:
+        """How many series have an index."""
+        return f"{sum(one.status == OK for one in self.series)} of {len(self.series)} series have an index."
+
+    def table(self) -> pd.DataFrame:
+        """The indices, in the layout that an assessment reads."""
+        return pd.concat([one.table() for one in self.series])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form; ``series`` is the list that the command prints."""
+        return {**super().to_dict(), "series": jsonable(self.series)}
+
+    def outputs(self) -> dict[str, Any]:
+        """The table that an assessment reads."""
+        return {"index.csv": self.table()}
 
 
 def fit_indices(counts: pd.DataFrame, by: Sequence[str] = ()) -> list[SurveyIndex]:
-    """:func:`survey_indices` for a table that has been checked."""
+    """:func:`vmsdepl.survey_indices` for a table that has been checked."""
     counts = long_counts(counts)
     keys = [name for name in dict.fromkeys([*SERIES_KEYS, *by]) if name in counts]
     if not keys:
@@ -95,16 +103,31 @@ def _fit(counts: pd.DataFrame, group: dict[str, Any]) -> SurveyIndex:
         )
 
     if found.empty:
-        return unfitted(NOT_ESTIMABLE, "Every count is zero.")
+        return unfitted(NOT_ESTIMABLE, Caution("all-counts-zero", Basis.PUBLIC, "Every count is zero."))
     if len(used) == len(found):
-        return unfitted(NOT_ESTIMABLE, "Each year has one sample, so noise cannot be told from change.")
+        return unfitted(
+            NOT_ESTIMABLE,
+            Caution(
+                "one-sample-per-year",
+                Basis.PUBLIC,
+                "Each year has one sample, so noise cannot be told from change.",
+            ),
+        )
     site, sites = pd.factorize(used["site"], sort=True)
     log_effort = np.log(used["effort"].to_numpy(float)) if "effort" in used else np.zeros(len(used))
     fit = fit_mixed_model(
         Counts(used["count"].to_numpy(float), found.get_indexer(used["year"]), site, log_effort)
     )
     if not fit.converged:
-        return unfitted(NOT_CONVERGED, "The likelihood has no clear maximum. More samples a year would help.")
+        return unfitted(
+            NOT_CONVERGED,
+            Caution(
+                "not-converged",
+                Basis.PUBLIC,
+                "The likelihood has no clear maximum.",
+                "More samples a year would help.",
+            ),
+        )
     log_index, se = (pd.Series(x[:-2], found) for x in (fit.parameters, np.sqrt(np.diag(fit.covariance))))
     return SurveyIndex(
         warnings=tuple(_cautions(fit, years.index.difference(found), len(sites))),
@@ -133,18 +156,42 @@ def _is_poisson(fit: MixedFit) -> bool:
     return bool(fit.parameters[-2] >= np.log(POISSON_DISPERSION))
 
 
-def _cautions(fit: MixedFit, empty_years: pd.Index, sites: int) -> list[str]:
+def _cautions(fit: MixedFit, empty_years: pd.Index, sites: int) -> list[Caution]:
     found = []
     if len(empty_years):
         found.append(
-            f"Every count is zero in {', '.join(map(str, empty_years))}, so there is no log index there."
+            Caution(
+                "zero-count-years",
+                Basis.PUBLIC,
+                f"Every count is zero in {', '.join(map(str, empty_years))}, so there is no log index there.",
+            )
         )
     if sites == 1:
-        found.append("There is one site, so the index describes that site alone.")
+        found.append(
+            Caution("one-site", Basis.PUBLIC, "There is one site, so the index describes that site alone.")
+        )
     elif fit.parameters[-1] == 0:
-        found.append("Sites differ no more than chance would have them, so site_sd is zero.")
+        found.append(
+            Caution(
+                "no-site-variance",
+                Basis.PUBLIC,
+                "Sites differ no more than chance would have them, so site_sd is zero.",
+            )
+        )
     elif sites < _FEW_SITES:
-        found.append(f"With {sites} sites, site_sd is rough and the intervals are likely too narrow.")
+        found.append(
+            Caution(
+                "few-sites",
+                Basis.PUBLIC,
+                f"With {sites} sites, site_sd is rough and the intervals are likely too narrow.",
+            )
+        )
     if _is_poisson(fit):
-        found.append("Counts vary no more than Poisson counts, so the dispersion is infinite.")
+        found.append(
+            Caution(
+                "no-overdispersion",
+                Basis.PUBLIC,
+                "Counts vary no more than Poisson counts, so the dispersion is infinite.",
+            )
+        )
     return found

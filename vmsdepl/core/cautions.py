@@ -1,0 +1,138 @@
+"""Cautions as data: what was found, what it rests on, what to do, and how to say it to a manager."""
+
+from collections.abc import Iterable, Mapping
+from enum import StrEnum
+from typing import Any, Self
+
+from vmsdepl.core.terms import as_keywords, for_caller
+
+
+class Basis(StrEnum):
+    """What a caution's figures rest on, which decides what a published page may show of it."""
+
+    PUBLIC = "no vessel data"  # settings, surveys and the method itself
+    FLEET = "fleet"  # the tracks of all the vessels
+    TOWS = "logged tows"  # the observed vessels
+    CELLS = "fitted cells"  # the observed vessels in the cells that passed screening
+    ONE_VESSEL = "single vessels"  # only its plain words are ever published
+    INPUT = "an input file"  # a reader's; masked until :func:`resting_on` says whose data the file holds
+    UNSTATED = "unstated"  # masked
+
+
+class Caution(str):
+    """A warning that is both its text and a record. As text it is the finding and then the remedy.
+
+    Parameters
+    ----------
+    code : str
+        A short name that stays the same when the wording changes, such as ``"few-trips"``.
+    basis : Basis
+        What its figures rest on.
+    finding : str
+        What was found, for an analyst.
+    remedy : str, optional
+        What to do, written with flags. In Python it reads as keywords.
+    plain : str, optional
+        What it means for a manager, with no figure, name or flag, since any page may show it.
+    vessels : iterable of str, optional
+        The vessels that it names. A published page then shows only ``plain``.
+    private : iterable of str, optional
+        Other words that a published page must not show, such as the names of files.
+
+    Examples
+    --------
+    >>> caution = Caution("no-speed", Basis.TOWS, "No tow has a speed.", "Give --tow-speed.")
+    >>> caution, caution.code, caution.with_flags
+    ('No tow has a speed. Give tow_speed.', 'no-speed', 'No tow has a speed. Give --tow-speed.')
+    """
+
+    code: str
+    basis: Basis
+    finding: str
+    remedy: str
+    plain: str
+    vessels: tuple[str, ...]
+    private: tuple[str, ...]
+
+    def __new__(
+        cls,
+        code: str,
+        basis: Basis,
+        finding: str,
+        remedy: str = "",
+        plain: str = "",
+        vessels: Iterable[str] = (),
+        private: Iterable[str] = (),
+    ) -> Self:
+        caution = super().__new__(cls, as_keywords(f"{finding} {remedy}".strip()))
+        caution.code, caution.basis, caution.finding, caution.remedy = code, basis, finding, remedy
+        caution.plain, caution.vessels = plain, tuple(map(str, vessels))
+        caution.private = tuple(map(str, private))
+        return caution
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.code, self.basis, self.finding, self.remedy
+
+    @classmethod
+    def of(cls, text: str) -> "Caution":
+        """Any warning as a caution. Bare text has no stated basis, and so is masked."""
+        return text if isinstance(text, Caution) else cls("unclassified", Basis.UNSTATED, text)
+
+    @property
+    def with_flags(self) -> str:
+        """The text as the command line prints it."""
+        return f"{self.finding} {self.remedy}".strip()
+
+    def changed(self, **changes: Any) -> "Caution":
+        """A copy with some parts changed."""
+        return Caution(**(vars(self) | changes))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form, in the caller's terms."""
+        texts = {"finding": for_caller(self.finding), "remedy": for_caller(self.remedy)}
+        lists = {"vessels": list(self.vessels), "private": list(self.private)}
+        return vars(self) | {"basis": self.basis.value} | texts | lists
+
+
+def about(subject: object, text: str) -> Caution:
+    """A caution from one part of a result, such as a region, as the whole result gives it."""
+    caution = Caution.of(text)
+    return caution.changed(finding=f"{subject}: {caution.finding}")
+
+
+def resting_on(basis: Basis, texts: Iterable[str]) -> tuple[Caution, ...]:
+    """The cautions, with a reader's given the ``basis`` of the data that it read."""
+    cautions = map(Caution.of, texts)
+    return tuple(one.changed(basis=basis) if one.basis is Basis.INPUT else one for one in cautions)
+
+
+def keeping_private(words: Iterable[str], texts: Iterable[str]) -> tuple[Caution, ...]:
+    """The cautions, each knowing which of the ``words`` it holds, so that any page can leave them out."""
+    words = set(words)
+    return tuple(
+        one.changed(private=sorted({*one.private, *(word for word in words if word and word in one)}))
+        for one in map(Caution.of, texts)
+    )
+
+
+def cautions_to_json(texts: Iterable[str]) -> dict[str, list[Any]]:
+    """``warnings``, a list of strings, and the same as records under ``cautions``."""
+    cautions = list(map(Caution.of, texts))
+    return {
+        "warnings": [for_caller(one.with_flags) for one in cautions],
+        "cautions": [one.to_dict() for one in cautions],
+    }
+
+
+def cautions_from_json(stored: Mapping[str, Any]) -> tuple[Caution, ...]:
+    """What :func:`cautions_to_json` wrote. A warning with no record, as from 0.1.0, has no stated basis."""
+    records = {f"{one['finding']} {one['remedy']}".strip(): one for one in stored.get("cautions", ())}
+    cautions = []
+    for text in map(str, stored.get("warnings", ())):
+        if record := records.get(text):
+            basis = Basis(record["basis"]) if record["basis"] in set(Basis) else Basis.UNSTATED
+            parts = (record[name] for name in ("finding", "remedy", "plain", "vessels", "private"))
+            cautions.append(Caution(record["code"], basis, *parts))
+        else:
+            cautions.append(Caution.of(text))
+    return tuple(cautions)

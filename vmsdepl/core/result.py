@@ -1,0 +1,151 @@
+"""The base of every result, and the record of what made it."""
+
+import html
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import pandas as pd
+
+from vmsdepl.core.cautions import Caution
+from vmsdepl.core.estimate import OK, Estimate, estimates_table, jsonable
+
+if TYPE_CHECKING:
+    import folium
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Provenance:
+    """What a workflow knows of a result's inputs, and its folder records. Inputs go by their role."""
+
+    command: str = ""
+    settings: Mapping[str, Any] = field(default_factory=dict)  # as summary.json holds them
+    rerun: Mapping[str, Any] = field(default_factory=dict)  # what settings.toml adds to those, or changes
+    page: Mapping[str, Any] = field(default_factory=dict)  # settings of the page, unless others are given
+    files: Mapping[str, Sequence[Path]] = field(default_factory=dict)
+    rows: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # read, kept and dropped
+    dropped: pd.DataFrame | None = None
+    area: Any = None  # polygons to outline on the map
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    """Base of every result: immutable, with a status, cautions, a table, a page and a folder.
+
+    Subclasses are declared with the same ``dataclass`` arguments. Data that cannot support an
+    estimate gives a status other than ``"ok"`` and a warning that says why, never an exception.
+
+    Attributes
+    ----------
+    status : str
+        ``"ok"``, or a short phrase for what went wrong.
+    warnings : tuple of str
+        What the user should know. ``cautions`` gives the same as records.
+    """
+
+    status: str = OK
+    warnings: tuple[str, ...] = ()
+    provenance: Provenance = field(default_factory=Provenance)
+
+    from_vessels: ClassVar[bool] = False  # if so, and it has no page of its own, only an analyst sees it
+
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        """The warnings, each with its code, basis, remedy and plain words."""
+        return tuple(map(Caution.of, self.warnings))
+
+    def answer(self) -> str:
+        """The result in one plain sentence, for the analyst: nothing is withheld from it."""
+        if self.status != OK:
+            return f"There is no estimate to rely on: {self.status}."
+        found = [f"{name.replace('_', ' ')} is {value}" for name, value in self._estimates().items()]
+        return f"The {found[0]}." if found else f"The table has {len(self.table()):,} rows."
+
+    def table(self) -> pd.DataFrame:
+        """The main figures. By default, every field that is an :class:`Estimate`."""
+        return estimates_table(self._estimates())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        return jsonable({"status": self.status, **self._estimates(), "warnings": self.warnings})
+
+    def summary(self) -> dict[str, Any]:
+        """What ``summary.json`` holds of the result itself; by default its JSON form."""
+        return self.to_dict()
+
+    def outputs(self) -> dict[str, Any]:
+        """The other files of its folder, by name. One that is None is not written.
+
+        A ``.csv`` is a frame, a ``.gpkg`` a GeoDataFrame or several by name, and a ``.tif`` a ``Raster``.
+        """
+        return {"table.csv": self.table()}
+
+    def save(self, out: str | Path, **page: Any) -> None:
+        """Write the result's folder. An earlier one is replaced only once all is written.
+
+        Parameters
+        ----------
+        out : str or Path
+            The folder, which :func:`vmsdepl.load` reads back.
+        **page
+            As for :meth:`page`.
+        """
+        _output().save(self, out, **page)
+
+    def page(self, **page: Any) -> str:
+        """The report, which withholds what rests on too few vessels.
+
+        Parameters
+        ----------
+        **page
+            ``title``, ``min_vessels``, ``outline``, ``depth`` and ``basemap``. A study also takes a ``plan``.
+
+        Returns
+        -------
+        str
+            One offline HTML page.
+        """
+        return _output().page(self, **page)
+
+    def map(self, **page: Any) -> "folium.Map":
+        """The report's map, for a result that has places.
+
+        Parameters
+        ----------
+        **page
+            As for :meth:`page`.
+
+        Returns
+        -------
+        folium.Map
+            It shows in a notebook, and ``.save(path)`` writes it.
+        """
+        return _output().draw_map(self, **page)
+
+    def _fields(self, without: Iterable[str] = ()) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("provenance", *without)}
+
+    def _estimates(self) -> dict[str, Estimate]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, Estimate)}
+
+    def __repr__(self) -> str:
+        table = self.table().to_string(index=False, float_format="{:.4g}".format, na_rep="-", max_rows=40)
+        warnings = [f"warning: {text}" for text in self.warnings]
+        return "\n".join([f"{type(self).__name__}: {self.status}", table, *warnings])
+
+    def _repr_html_(self) -> str:
+        table = self.table().to_html(index=False, float_format="{:.4g}".format, na_rep="-", max_rows=40)
+        warnings = "".join(f"<li>{html.escape(text)}</li>" for text in self.warnings)
+        return f"<p><b>{type(self).__name__}</b>: {html.escape(self.status)}</p>{table}<ul>{warnings}</ul>"
+
+
+def if_any(table: pd.DataFrame) -> pd.DataFrame | None:
+    """For :meth:`Result.outputs`: a table that is written only if it has rows."""
+    return table if len(table) else None
+
+
+def _output() -> Any:
+    """The one import against the order of the folders: a result is drawn and stored by those after it."""
+    return import_module("vmsdepl.workflows.output")

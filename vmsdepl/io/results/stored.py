@@ -1,0 +1,178 @@
+"""A result folder in memory, whole."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.estimate import OK, Estimate, estimates_table
+from vmsdepl.core.result import Provenance, Result
+from vmsdepl.geo.raster import Raster
+from vmsdepl.io.results.folder import files_of_result
+from vmsdepl.io.results.gis import read_geopackage, read_geotiff
+from vmsdepl.io.results.load import PAGE, SETTINGS, read_summary, stored_cautions
+from vmsdepl.io.results.tables import read_csv
+
+_LIMITS = ("estimate", "se", "lower", "upper")
+# A summary of 0.1.0 does not name its command. The first of these keys that it has tells.
+_COMMAND_BY_KEY = {
+    "whole_area": "run",
+    "pings": "effort",
+    "allowable_catch": "plan",
+    "variance_share": "expand",
+    "experiments": "removals",
+    "groups": "expand",
+    "curve": "correct",
+    "regions": "assess",
+    "n0": "deplete",
+    "by": "deplete",
+    "rows": "index",
+}
+_MAIN_TABLES = ("totals", "estimates", "methods", "index", "cpue", "harvest", "series", "table")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class StoredResult(Result):
+    """A result as its folder holds it. It feeds :func:`expand` and :func:`plan_opening` as a live one does.
+
+    Each layer, raster, table and key of the summary is an attribute too, and is looked for in that order:
+    ``run.efficiency``, ``run.cells``, ``run.density``. One of several groups is ``result[2014]``.
+
+    Attributes
+    ----------
+    command : str
+        The command that writes such a folder.
+    folder : Path
+        Where it was read from.
+    tables : dict of str to DataFrame
+        Each CSV file, by its name without the suffix.
+    layers : dict of str to GeoDataFrame
+        Each layer of each GeoPackage.
+    rasters : dict of str to Raster
+        Each GeoTIFF, whose bands go by name.
+    """
+
+    command: str
+    folder: Path
+    stored_summary: Mapping[str, Any]
+    stored_page: str = ""
+    stored_settings: str = ""
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    geopackages: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    rasters: Mapping[str, Raster] = field(default_factory=dict)
+
+    from_vessels = True  # it may be, and what a new page could show of it is not known
+
+    @classmethod
+    def read(cls, path: str | Path) -> Self:
+        """From a result folder, or its ``summary.json``."""
+        summary = read_summary(path)
+        folder = (Path(path) if Path(path).is_dir() else Path(path).parent).absolute()
+        guessed = next((command for key, command in _COMMAND_BY_KEY.items() if key in summary), "")
+        if not guessed and "format_version" not in summary:
+            raise InputError("is not a result", "Give a folder that a vmsdepl command wrote", file=path)
+        listed = files_of_result(folder)
+        files = [file for file in listed if file.is_file()]
+        lost = [
+            Caution("file-missing", Basis.PUBLIC, f"{file.name} is gone from the result's folder.")
+            for file in listed
+            if file not in files and file.name != PAGE
+        ]
+        texts = {file.name: file.read_text("utf-8") for file in files if file.name in (PAGE, SETTINGS)}
+        return cls(
+            status=str(summary.get("status", OK)),
+            warnings=(*stored_cautions(summary), *lost),
+            provenance=Provenance(settings=summary.get("settings", {})),
+            command=str(summary.get("command") or guessed),
+            folder=folder,
+            stored_summary=summary,
+            stored_page=texts.get(PAGE, ""),
+            stored_settings=texts.get(SETTINGS, ""),
+            tables={file.stem: read_csv(file) for file in files if file.suffix == ".csv"},
+            geopackages={file.stem: read_geopackage(file) for file in files if file.suffix == ".gpkg"},
+            rasters={file.stem: read_geotiff(file) for file in files if file.suffix == ".tif"},
+        )
+
+    @property
+    def layers(self) -> dict[str, Any]:
+        """Each layer of each GeoPackage."""
+        return {name: layer for layers in self.geopackages.values() for name, layer in layers.items()}
+
+    def table(self) -> pd.DataFrame:
+        """The folder's main table, or else the estimates in its summary."""
+        if main := next((name for name in _MAIN_TABLES if name in self.tables), None):
+            return self.tables[main]
+        if self.command == "effort":
+            return pd.DataFrame([{name: self.stored_summary[name] for name in ("bottom_minutes", "vessels")}])
+        return estimates_table(self._estimates())
+
+    def to_dict(self) -> dict[str, Any]:
+        """All of ``summary.json``."""
+        return copy.deepcopy(dict(self.stored_summary))
+
+    def outputs(self) -> dict[str, Any]:
+        """The files that were read."""
+        kinds: dict[str, Mapping[str, Any]] = {
+            "csv": self.tables,
+            "gpkg": self.geopackages,
+            "tif": self.rasters,
+        }
+        files = {f"{name}.{suffix}": one for suffix, found in kinds.items() for name, one in found.items()}
+        return {**files, SETTINGS: self.stored_settings or None}
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or "stored_summary" not in vars(self) or name == "disclosure":
+            raise AttributeError(name)
+        for found in (self.layers, self.rasters, self.tables):
+            if name in found:
+                return found[name]
+        for values in (self.stored_summary, self.stored_summary.get("efficiency") or {}):
+            if name in values and name not in _LIMITS:
+                return _with_estimates(values[name])
+        raise AttributeError(f"this stored result of {self.command} has no {name!r}")
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *self.layers, *self.rasters, *self.tables, *self.stored_summary})
+
+    def __getitem__(self, name: Any) -> Self:
+        """One group of a result that was made with ``by``."""
+        summary, by = self.stored_summary, self.stored_summary.get("by")
+        groups = summary.get("groups") or summary.get("series") or () if by else ()
+        if (group := next((one for one in groups if str(one[by]) == str(name)), None)) is None:
+            raise KeyError(name)
+
+        def own(tables: Mapping[str, Any]) -> dict[str, Any]:
+            parts = {key: one[one[by].astype(str) == str(name)] for key, one in tables.items() if by in one}
+            return {key: part.reset_index(drop=True) for key, part in parts.items()}
+
+        shared = {
+            key: summary[key]
+            for key in ("format_version", "settings", "disclosure", "inputs")
+            if key in summary
+        }
+        return replace(
+            self,
+            status=group["status"],
+            warnings=stored_cautions(group),
+            stored_summary={**shared, **group},
+            stored_page="",
+            tables=own(self.tables),
+            geopackages={key: own(layers) for key, layers in self.geopackages.items()},
+        )
+
+    def _estimates(self) -> dict[str, Estimate]:
+        values = {name: _with_estimates(value) for name, value in self.stored_summary.items()}
+        return {name: value for name, value in values.items() if isinstance(value, Estimate)}
+
+
+def _with_estimates(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    if all(key in value for key in _LIMITS):
+        return Estimate(*(value[key] for key in _LIMITS))
+    return {key: _with_estimates(item) for key, item in value.items()}

@@ -1,0 +1,207 @@
+"""Survey counts, trip tickets and bushels become the tables that an assessment reads."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from vmsdepl.companions.assessment.indices.cpue import CatchRateIndex, mean_catch_rates
+from vmsdepl.companions.assessment.indices.harvest import Harvest, in_numbers
+from vmsdepl.companions.assessment.indices.survey_index import SurveyIndex, SurveyIndices, fit_indices
+from vmsdepl.companions.assessment.options import HarvestOptions, SeasonOptions
+from vmsdepl.core.cautions import about
+from vmsdepl.core.errors import InputError, VmsdeplWarning
+from vmsdepl.core.estimate import NOT_ESTIMABLE, OK
+from vmsdepl.io.options import ReadOptions
+from vmsdepl.io.readers.assessment_tables import read_assessment_table
+from vmsdepl.io.records import Records
+from vmsdepl.io.sources import Source
+from vmsdepl.workflows.inputs import recorded
+
+
+def survey_index(counts: Source, **settings: Any) -> SurveyIndex:
+    """Fit one series of ``year, site, count`` and, optionally, ``effort`` (the size of each sample).
+
+    Parameters
+    ----------
+    counts : DataFrame or path
+        A row per sample.
+    **settings
+        Those for reading, such as ``columns``.
+
+    Returns
+    -------
+    SurveyIndex
+        The index by year, with its interval.
+
+    Notes
+    -----
+    count ~ negative binomial with variance μ + μ²/dispersion, where
+    log μ = log_index[year] + log(effort) + site effect, and site effects are normal with SD ``site_sd``.
+
+    References
+    ----------
+    Damiano and Wilberg (2019). Population dynamics of eastern oysters in the Choptank River Complex, Maryland
+    during 1989–2015.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> counts = pd.DataFrame({"year": [1, 1, 1, 2, 2, 2], "site": "a", "count": [2, 10, 18, 5, 20, 35]})
+    >>> survey_index(counts).years["index"].round(3).tolist()
+    [10.0, 20.0]
+    """
+    found = index_survey(counts, (), **settings)
+    if isinstance(found, SurveyIndices):
+        raise InputError("the counts hold several regions or stages", "Use survey_indices, which fits each")
+    return found
+
+
+def survey_indices(counts: Source, *, by: str | Sequence[str] = (), **settings: Any) -> list[SurveyIndex]:
+    """One :func:`survey_index` for each ``region`` and ``stage`` present, and each value of ``by``.
+
+    Parameters
+    ----------
+    counts : DataFrame or path
+        As for :func:`survey_index`.
+    by : str or sequence of str, optional
+        More columns whose values are fitted apart.
+    **settings
+        Those for reading, such as ``columns``.
+
+    Returns
+    -------
+    list of SurveyIndex
+        Each has its ``group``.
+
+    References
+    ----------
+    Damiano and Wilberg (2019). Population dynamics of eastern oysters in the Choptank River Complex, Maryland
+    during 1989–2015.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> counts = pd.DataFrame({"year": 1, "site": "a", "stage": ["spat", "market"] * 2, "count": [1, 5, 9, 40]})
+    >>> [index.group for index in survey_indices(counts)]
+    [{'stage': 'spat'}, {'stage': 'market'}]
+    """
+    by = [by] if isinstance(by, str) else list(by)
+    records, stored = _read_counts(counts, by, settings)
+    return [recorded(one, "index", stored, {"survey": records}) for one in fit_indices(records.frame, by)]
+
+
+def index_survey(counts: Source, by: Sequence[str], **settings: Any) -> SurveyIndex | SurveyIndices:
+    """Every series of the counts, as one result."""
+    records, stored = _read_counts(counts, by, settings)
+    series = fit_indices(records.frame, by)
+    if len(series) == 1 and not by:
+        return recorded(series[0], "index", stored, {"survey": records})
+    result = SurveyIndices(
+        status=OK if any(one.status == OK for one in series) else NOT_ESTIMABLE,
+        warnings=tuple(about(one.label, text) for one in series for text in one.warnings),
+        series=tuple(series),
+    )
+    return recorded(result, "index", stored, {"survey": records})
+
+
+def catch_rate_index(tickets: Source, **settings: Any) -> CatchRateIndex:
+    """Geometric-mean bushels a person-hour, by gear, in the first and last month of each season.
+
+    Parameters
+    ----------
+    tickets : DataFrame or path
+        ``date, gear, bushels, hours``, and perhaps ``crew`` and ``region``.
+    **settings
+        The other flags of ``vmsdepl index --kind tickets`` (:class:`SeasonOptions`), and those for reading,
+        such as ``decimal``.
+
+    Returns
+    -------
+    CatchRateIndex
+        The ``rates`` by year, gear and period.
+
+    Notes
+    -----
+    ``cpue`` = exp(mean(log(bushels / (hours × crew)))).
+
+    References
+    ----------
+    Damiano and Wilberg (2019). Population dynamics of eastern oysters in the Choptank River Complex, Maryland
+    during 1989–2015.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> dates = ["2000-10-02", "2000-10-09", "2001-03-05"]
+    >>> tickets = pd.DataFrame({"date": dates, "gear": "tong", "bushels": [8, 32, 4], "hours": 4})
+    >>> catch_rate_index(tickets).rates[["year", "period", "cpue", "tickets"]]
+       year period  cpue  tickets
+    0  2001  start   4.0        2
+    1  2001    end   1.0        1
+    """
+    reading = _reading(settings)
+    options, records = SeasonOptions(**settings), read_assessment_table(tickets, "tickets", reading)
+    stored = {**options.to_dict(), "read": reading.to_dict()}
+    return recorded(mean_catch_rates(records.frame, options), "index", stored, {"tickets": records})
+
+
+def harvest_numbers(harvest: Source, **settings: Any) -> pd.DataFrame:
+    """Numbers harvested, from ``year`` and reported ``bushels``; settings are those of ``HarvestOptions``.
+
+    Parameters
+    ----------
+    harvest : DataFrame or path
+        A row per year, and perhaps per ``region``.
+    **settings
+        The other flags of ``vmsdepl index --kind harvest`` (:class:`HarvestOptions`), and those for reading,
+        such as ``decimal``.
+
+    Returns
+    -------
+    DataFrame
+        With ``small`` and ``market``.
+
+    Notes
+    -----
+    With V = bushels / (1 - unreported) and the undersized share p of that volume,
+    ``small`` = V p smalls_per_bushel and ``market`` = V (1 - p) markets_per_bushel.
+    A column ``unreported`` overrides the settings where it is filled in.
+
+    References
+    ----------
+    Damiano and Wilberg (2019). Population dynamics of eastern oysters in the Choptank River Complex, Maryland
+    during 1989–2015.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> harvest_numbers(pd.DataFrame({"year": [2009, 2010], "bushels": [760, 860]}))
+       year  bushels  unreported    small    market
+    0  2009    760.0        0.24  18000.0  245100.0
+    1  2010    860.0        0.14  18000.0  245100.0
+    """
+    found = index_harvest(harvest, **settings)
+    for text in found.warnings:
+        warnings.warn(text, VmsdeplWarning, stacklevel=2)
+    return found.years.filter(["region", "year", "bushels", "unreported", "small", "market"])
+
+
+def index_harvest(harvest: Source, **settings: Any) -> Harvest:
+    """:func:`harvest_numbers` as a result."""
+    reading = _reading(settings)
+    options, records = HarvestOptions(**settings), read_assessment_table(harvest, "harvest", reading)
+    result = Harvest(years=in_numbers(records.frame, options).drop(columns=["file", "row"]))
+    return recorded(result, "index", {**options.to_dict(), "read": reading.to_dict()}, {"harvest": records})
+
+
+def _reading(settings: dict[str, Any]) -> ReadOptions:
+    return ReadOptions.take(settings, settings.pop("read_options", None))
+
+
+def _read_counts(
+    counts: Source, by: Sequence[str], settings: dict[str, Any]
+) -> tuple[Records, dict[str, Any]]:
+    reading = _reading(settings).replace(**settings)
+    return read_assessment_table(counts, "survey", reading, by=by), {"read": reading.to_dict()}

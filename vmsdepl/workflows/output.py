@@ -1,0 +1,122 @@
+"""The one writer: any result to its folder, its page or its map."""
+
+import json
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.options import flag
+from vmsdepl.core.result import Result
+from vmsdepl.efficiency.headline import Study
+from vmsdepl.geo.raster import Raster
+from vmsdepl.io.results.gis import write_geopackage, write_geotiff
+from vmsdepl.io.results.load import PAGE, SUMMARY, protect_result
+from vmsdepl.io.results.stored import StoredResult
+from vmsdepl.io.results.summary import write_summary
+from vmsdepl.io.results.tables import dropped_writer, result_folder, write_csv
+from vmsdepl.report.context import ReportContext, load_context
+from vmsdepl.report.maps.layer_map import LayerMap
+from vmsdepl.report.options import ReportOptions
+from vmsdepl.report.pages.dispatch import MAPS, page_of
+
+
+def save(result: Result, out: str | Path, **settings: Any) -> None:
+    """Write ``summary.json``, ``settings.toml``, ``report.html``, ``dropped.csv`` and the result's outputs."""
+    made_by = result.provenance
+    protect_result(Path(out), *(str(file) for files in made_by.files.values() for file in files))
+    context, extras = _context(result, settings)
+    # Hashing the inputs and listing dropped rows need no interpreter, so they overlap with the rest.
+    with result_folder(out) as folder, ThreadPoolExecutor(1) as aside:
+        if isinstance(result, StoredResult):
+            tasks = [aside.submit(_write, json.dumps(result.summary(), indent=2) + "\n", folder / SUMMARY)]
+        else:
+            tasks = [aside.submit(write_summary, folder, result.summary(), made_by, context.options.chosen())]
+        for name, content in {"dropped.csv": made_by.dropped, **result.outputs()}.items():
+            if isinstance(content, Iterator):
+                tasks.append(aside.submit(_write, content, folder / name))
+            elif content is not None:
+                _write(content, folder / name)
+        _write(page_of(result, context, **extras), folder / PAGE)
+        for task in tasks:
+            task.result()
+
+
+def page(result: Result, **settings: Any) -> str:
+    """The result's offline HTML page."""
+    context, extras = _context(result, settings)
+    return page_of(result, context, **extras)
+
+
+def draw_map(result: Result, **settings: Any) -> LayerMap:
+    """The map on that page."""
+    context, extras = _context(result, settings)
+    layers = MAPS[type(result)](result, context, **extras) if type(result) in MAPS else None
+    if layers is None:
+        raise InputError("there is nothing to map", "A map needs polygons or positions, and an estimate")
+    return layers
+
+
+def report_fit(result: Result, path: str | Path) -> None:
+    """Write a result's offline HTML page, as its command does.
+
+    Parameters
+    ----------
+    result : Result
+        Any result.
+    path : str or Path
+        The file to write.
+
+    Returns
+    -------
+    None
+    """
+    if not isinstance(result, Result):
+        raise InputError(f"there is no page for a {type(result).__name__}", "Give the result of a fit")
+    _write(page(result), Path(path))
+
+
+def unused_page_settings(result: Result, options: ReportOptions) -> list[Caution]:
+    """Every command takes the same page settings, so say which of them this page had no use for."""
+    reasons = dict.fromkeys(() if type(result) in MAPS else ("outline", "depth", "basemap"), "has no map")
+    if not result.from_vessels and not hasattr(result, "disclosure"):
+        reasons["min_vessels"] = "knows of no vessels, and withholds nothing"
+    return [
+        Caution("page-setting-unused", Basis.PUBLIC, f"{flag(name)} changed nothing: this page {reason}.")
+        for name, reason in reasons.items()
+        if options.chosen().get(name)
+    ]
+
+
+def _context(result: Result, settings: dict[str, Any]) -> tuple[ReportContext, dict[str, Any]]:
+    """The page's settings with the files that they name, and any other result to show with this one."""
+    extras = {"plan": settings.pop("plan", None)} if isinstance(result, Study) else {}
+    if "min_vessels" in settings and hasattr(result, "disclosure"):
+        remedy = "Give it to expand or plan_opening"
+        raise InputError("min_vessels cannot change once this result is made", remedy)
+    if settings and isinstance(result, StoredResult) and result.stored_page:
+        remedy = "To change it, rerun its command on the folder's settings.toml"
+        raise InputError("a loaded result keeps the page that it was saved with", remedy)
+    options = ReportOptions(**{**result.provenance.page, **settings})
+    return load_context(options, area=result.provenance.area), extras
+
+
+def _write(content: Any, path: Path) -> None:
+    if isinstance(content, str):
+        path.write_text(content, encoding="utf-8")
+    elif isinstance(content, Raster):
+        write_geotiff(
+            content.bands, path, units=content.units, transform=content.pixels.transform, crs=content.crs
+        )
+    elif path.suffix == ".gpkg":
+        write_geopackage(content, path)
+    elif isinstance(content, pd.DataFrame):
+        write_csv(content, path)
+    else:  # batches of dropped rows, too many to hold at once
+        with dropped_writer(path) as write:
+            for rows in content:
+                write(rows)

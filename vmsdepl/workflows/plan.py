@@ -1,0 +1,166 @@
+"""An opening plan, from a survey, an expansion or a run."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.options import flag
+from vmsdepl.core.result import Provenance
+from vmsdepl.efficiency.headline import Study
+from vmsdepl.expansion.options import SurveyOptions
+from vmsdepl.expansion.result import Expansion, Expansions
+from vmsdepl.io.options import ReadOptions
+from vmsdepl.io.readers.polygons import read_polygons
+from vmsdepl.io.results.load import (
+    DENSITY,
+    SUMMARY,
+    StoredRun,
+    is_result_folder,
+    read_run,
+    read_summary,
+    stored_run,
+)
+from vmsdepl.io.results.stored import StoredResult
+from vmsdepl.planning.options import PlanOptions
+from vmsdepl.planning.plan import plan_from_run, plan_from_survey
+from vmsdepl.planning.result import Plan
+from vmsdepl.planning.stock_from_run import as_stored
+from vmsdepl.workflows.expand import expand
+from vmsdepl.workflows.inputs import DEFAULT, files_among, given
+from vmsdepl.workflows.load import as_expansion, load
+
+
+def plan_opening(
+    source: Any,
+    strata: Any = None,
+    *,
+    efficiency: Any = None,
+    boundary: Any = None,
+    exclude: Any = None,
+    target_exploitation: float | str = DEFAULT,
+    quota: str | float | None = DEFAULT,
+    meat_weight: str | None = DEFAULT,
+    gear_width: str | None = DEFAULT,
+    tow_speed: str | None = DEFAULT,
+    read_options: ReadOptions | None = None,
+    **settings: Any,
+) -> Plan:
+    """Plan an opening from a survey, the result of :func:`expand`, a study, or a run's folder.
+
+    Parameters
+    ----------
+    source : DataFrame, path, Expansion, Study or StoredResult
+        A survey, or the result of :func:`expand` or :func:`analyse`: live, loaded or as its folder.
+    strata, efficiency : optional
+        For a survey, as in :func:`expand`.
+    boundary : GeoDataFrame, geometry or path, optional
+        Limits the stock.
+    exclude : GeoDataFrame, geometry or path, optional
+        Limits only the fishing.
+    target_exploitation : float or str
+        The share of the stock that may be caught, as ``0.25`` or ``"25%"``. Required.
+    quota : str or float, optional
+        A proposed quota, as a weight (``"2700t"``) or in animals.
+    meat_weight, gear_width, tow_speed : str, optional
+        Each with its unit. A run knows its own gear width and tow speed.
+    read_options : ReadOptions, optional
+        Settings for reading, as one object. Keywords override it.
+    **settings
+        The other flags of ``vmsdepl plan`` (:class:`PlanOptions`), and those for reading, such as
+        ``decimal``.
+
+    Returns
+    -------
+    Plan
+        The ``allowable_catch``, the risk in the quota, and the ``cells``.
+
+    Notes
+    -----
+    The allowable catch is ``target_exploitation × N``. The planned cells are each fished down to one common
+    catch rate, which takes the quota in the shortest bottom time.
+
+    References
+    ----------
+    Gedamke, DuPaul and Hoenig (2004). A spatially explicit open-ocean DeLury analysis to estimate gear
+    efficiency in the dredge fishery for sea scallop *Placopecten magellanicus*.
+
+    Examples
+    --------
+    >>> import pandas as pd, shapely
+    >>> survey = pd.DataFrame({"density_per_km2": [9000, 11000, 10000, 10000]})
+    >>> ground = shapely.box(-67, 41, -66.9, 41.1)
+    >>> made = plan_opening(survey, boundary=ground, efficiency=0.5, target_exploitation=0.25)
+    >>> round(made.allowable_catch.estimate / made.area_km2)
+    5000
+    """
+    settings |= given(
+        target_exploitation=target_exploitation,
+        quota=quota,
+        meat_weight=meat_weight,
+        gear_width=gear_width,
+        tow_speed=tow_speed,
+    )
+    reading = ReadOptions.take(settings, read_options)
+    options = PlanOptions(**settings)
+    closed = None if exclude is None else read_polygons(exclude)
+    stock, before = _earlier_result(source)
+    if isinstance(stock, StoredRun):
+        _refuse_unused(
+            "a run", options, strata=strata, efficiency=efficiency, max_tow_distance=options.max_tow_distance
+        )
+        plan = plan_from_run(stock, None if boundary is None else read_polygons(boundary), closed, options)
+    elif stock is not None:
+        _refuse_unused("an expansion", options, strata=strata, efficiency=efficiency, boundary=boundary)
+        plan = plan_from_survey(stock, closed, options)
+    elif efficiency is None:
+        raise InputError(
+            "a plan from a survey needs the efficiency of its gear",
+            "Give --efficiency, or as the source a folder that vmsdepl run wrote",
+        )
+    else:
+        shared = {name: getattr(options, name) for name in SurveyOptions.model_fields}
+        expansion = expand(
+            source, strata, efficiency=efficiency, boundary=boundary, read_options=reading, **shared
+        )
+        plan, before = plan_from_survey(expansion, closed, options), expansion.provenance
+    made_by = Provenance(
+        command="plan",
+        settings=plan.settings.to_dict()
+        | {name: keys for name, keys in before.settings.items() if name == "survey"},
+        files={**before.files, **files_among(boundary=boundary, exclude=exclude)},
+        area=before.area,
+    )
+    return replace(plan, provenance=made_by)
+
+
+def _earlier_result(source: Any) -> tuple[StoredRun | Expansion | None, Provenance]:
+    """The run or the expansion that the source is, if it is not a survey, and the files behind it."""
+    if isinstance(source, str | Path) and is_result_folder(source):
+        if not read_summary(source).keys() & {"variance_share", "groups"}:
+            return read_run(source), _run_files(Path(source))
+        source = load(source)
+    if isinstance(source, Expansions):
+        raise InputError(
+            "a plan is for one survey", f"Choose one {source.by}, as in result[{next(iter(source))!r}]"
+        )
+    if isinstance(source, StoredResult) and source.command != "expand":
+        return stored_run(source.to_dict(), source.rasters, source.folder), _run_files(source.folder)
+    if isinstance(source, StoredResult):
+        return as_expansion(source), Provenance(files={"expansion": [source.folder / SUMMARY]})
+    if isinstance(source, Study):
+        return as_stored(source), Provenance(area=source.provenance.area)
+    if isinstance(source, Expansion):
+        return source, source.provenance
+    return source if isinstance(source, StoredRun) else None, Provenance()
+
+
+def _run_files(folder: Path) -> Provenance:
+    return Provenance(files={"run": [folder.absolute() / name for name in (SUMMARY, DENSITY)]})
+
+
+def _refuse_unused(source: str, options: PlanOptions, **others: Any) -> None:
+    others |= {"efficiency_se": options.efficiency_se, "stratum_column": options.stratum_column}
+    for name, value in others.items():
+        if value is not None:
+            raise InputError(f"{flag(name)} has no use in a plan from {source}", "Leave it out")

@@ -1,0 +1,125 @@
+"""Removal experiments: read, pool, and check against paired tows and landings."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+from vmsdepl.companions.depletion.options import RemovalOptions
+from vmsdepl.companions.removals.diagnostics import Saturation, paired_tow_test
+from vmsdepl.companions.removals.landings import exploitation_from_landings
+from vmsdepl.companions.removals.landings_options import LandingsOptions
+from vmsdepl.companions.removals.pooling import Removals, pool_experiments
+from vmsdepl.io.options import ReadOptions
+from vmsdepl.io.readers.catch_series import read_experiments, read_paired_tows
+from vmsdepl.io.sources import Source
+from vmsdepl.workflows.inputs import DEFAULT, given, recorded, with_own_columns
+
+
+def pool_removals(
+    data: Source,
+    *,
+    method: Literal["leslie", "log-linear", "pooled-slope"] = DEFAULT,
+    by: str | None = DEFAULT,
+    compare: Sequence[str] = DEFAULT,
+    paired_tows: Source | None = None,
+    read_options: ReadOptions | None = None,
+    **settings: Any,
+) -> Removals:
+    """The catch-weighted mean efficiency ``Σ c_i q_i / Σ c_i`` of removal experiments, with jackknife errors.
+
+    Parameters
+    ----------
+    data : DataFrame or path
+        A row per pass: ``experiment, catch, [period], [effort], [mean_size]``, where effort is the number of
+        times the pass covered the plot. Or a row per experiment, with its own estimate ``q`` and its total
+        ``catch``.
+    method : str, default "leslie"
+        The estimate to headline; all three are reported.
+    by : str, optional
+        The column that names the experiments, if it is not ``experiment``.
+    compare : sequence of str, optional
+        Columns, such as year or gear, whose groups are compared.
+    paired_tows : DataFrame or path, optional
+        As for :func:`compare_paired_tows`; gives ``saturation``.
+    read_options : ReadOptions, optional
+        Settings for reading, as one object. Keywords override it.
+    **settings
+        The other flags of ``vmsdepl removals`` (:class:`RemovalOptions`), and those for reading, such as
+        ``decimal``. Those of :func:`exploitation_from_landings` give ``landings``.
+
+    Returns
+    -------
+    Removals
+        The pooled ``efficiency``, and each experiment's.
+
+    Notes
+    -----
+    Negative estimates are kept, since dropping them would raise the mean.
+
+    References
+    ----------
+    Vølstad et al. (2000), on the efficiency of the blue crab dredge in Chesapeake Bay, from removal
+    experiments.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> passes = pd.DataFrame({"experiment": list("aaabbb"), "catch": [80, 40, 20, 16, 12, 9]})
+    >>> round(pool_removals(passes).efficiency.estimate, 3)  # (140 x 0.5 + 37 x 0.25) / 177
+    0.448
+    """
+    settings |= given(method=method, by=by, compare=compare)
+    reading = ReadOptions.take(settings, read_options)
+    landed = {name: settings.pop(name) for name in LandingsOptions.model_fields if name in settings}
+    landed = LandingsOptions(**landed).to_dict() if landed else {}
+    options = RemovalOptions(**settings)
+    records = read_experiments(data, by=options.by, compare=options.compare, options=reading)
+    inputs = {"experiments": with_own_columns(records, data, [options.by or "experiment", *options.compare])}
+    if paired_tows is not None:
+        inputs["paired_tows"] = read_paired_tows(paired_tows)
+    result = pool_experiments(inputs["experiments"].frame, options)
+    saturation = None if paired_tows is None else paired_tow_test(inputs["paired_tows"].frame)
+    landings = exploitation_from_landings(result, **landed) if landed else None
+    cautions = tuple(text for part in (result, saturation, landings) if part for text in part.warnings)
+    result = replace(result, saturation=saturation, landings=landings, warnings=cautions)
+    return recorded(result, "removals", {**options.to_dict(), **landed, "read": reading.to_dict()}, inputs)
+
+
+def compare_paired_tows(
+    tows: Source, *, read_options: ReadOptions | None = None, **settings: Any
+) -> Saturation:
+    """Whether long tows catch less per minute than short ones at the same station, as when the gear fills.
+
+    Parameters
+    ----------
+    tows : DataFrame or path
+        ``station, duration_minutes, catch``, two rows per station.
+    read_options : ReadOptions, optional
+        Settings for reading, as one object. Keywords override it.
+    **settings
+        Those for reading, such as ``columns``.
+
+    Returns
+    -------
+    Saturation
+        Both catch rates, their ``difference`` and its ``p_value``.
+
+    Notes
+    -----
+    ``t = mean(d) / se(d)``, where d is the short tow's catch per minute less the long tow's.
+
+    References
+    ----------
+    Vølstad et al. (2000), on the efficiency of the blue crab dredge in Chesapeake Bay, from removal
+    experiments.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> tows = pd.DataFrame({"station": list("aabbcc"), "duration_minutes": [0.5, 1] * 3})
+    >>> compare_paired_tows(tows.assign(catch=[2, 3, 4, 6, 5, 7])).difference.estimate
+    2.0
+    """
+    reading = ReadOptions.take(settings, read_options).replace(**settings)
+    records = with_own_columns(read_paired_tows(tows, reading), tows, ["station"])
+    return recorded(paired_tow_test(records.frame), "", {"read": reading.to_dict()}, {"paired_tows": records})
