@@ -1,6 +1,7 @@
 """Settings of a simulated opening."""
 
 from datetime import date
+from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
@@ -8,10 +9,34 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import Options
 from vmsdepl.core.units import Length, Speed
 
+# Each habit of a dredge fleet, as strong as when it is studied alone.
+HABITS: dict[str, dict[str, Any]] = {
+    "tows bend": {"bend_sd": 1.0},
+    "tows double back": {"double_back": 0.6},
+    "good lines are towed again": {"tow_again": 0.8},
+    "animals lie in lanes": {"lanes": 0.4, "tow_again": 0.8},
+    "crews wait on big catches": {"waiting": 4.5},
+    "deck speeds overlap towing": {"deck_speed": "5.5kn", "tow_speed_sd": 0.08},
+    "weather": {"weather_sd": 0.15},
+    "a rough log": {"watch_hours": 6, "position_step_minutes": 1, "basket": 100},
+    "vessels differ": {"vessel_sd": 0.08},
+}
+REALISTIC = {name: value for habit in HABITS.values() for name, value in habit.items()} | {
+    "bend_sd": 0.7,
+    "double_back": 0.4,
+    "tow_again": 0.6,
+    "lanes": 0.3,
+    "waiting": 3.5,
+    "weather_sd": 0.1,
+}
+
 
 class OpeningOptions(Options):
-    """The defaults are sized like the 1999 opening of Georges Bank Closed Area II."""
+    """The defaults are a tidy fleet, sized like the 1999 opening of Georges Bank Closed Area II."""
 
+    fleet: Literal["tidy", "realistic"] = Field(
+        "tidy", description="A realistic fleet has every habit, apart from missing tracks and missing speeds"
+    )
     seed: int = Field(1, ge=0, description="Seed of the random numbers; it alone fixes the beds")
     efficiency: float = Field(0.45, gt=0, le=1, description="True gear efficiency, as a fraction")
     gear_width: Length = Field(Length("30ft"), description="Width of all the gear towed at once")
@@ -31,6 +56,40 @@ class OpeningOptions(Options):
     daily_limit: float | None = Field(None, gt=0, description="Catch that a crew can process in a day")
     ping_minutes: float = Field(60, ge=1, le=720, description="Time between pings")
     speed_noise_kn: float = Field(0.15, ge=0, le=3, description="SD of the error in reported speeds")
+
+    bend_sd: float = Field(0, ge=0, le=3, description="SD of a tow's whole turn, in radians")
+    double_back: float = Field(0, ge=0, le=1, description="Share of tows that turn about halfway")
+    tow_again: float = Field(0, ge=0, le=1, description="Chance that a good line is towed again, within 50 m")
+    lanes: float = Field(
+        0, ge=0, le=0.9, description="Share of the animals in ribbons 0.1 by 1.5 nm, which skippers find"
+    )
+    waiting: float = Field(
+        0, ge=0, le=10, description="Opening catch rate over what a crew can process; above 1, crews wait"
+    )
+    deck_speed: Speed | None = Field(None, description="Between tows, vessels make from 0.5 kn up to this")
+    tow_speed_sd: float = Field(
+        0.04, ge=0, le=0.2, description="SD of towing speed among vessels, over its mean"
+    )
+    weather_sd: float = Field(
+        0, ge=0, le=1, description="Log SD of a daily effect on the whole fleet's efficiency"
+    )
+    watch_hours: float | None = Field(
+        None, ge=1, description="Tows are logged in every other watch of this length"
+    )
+    position_step_minutes: float = Field(
+        0, ge=0, le=10, description="Minutes of arc to which tows are logged"
+    )
+    basket: float = Field(1, ge=1, description="Logged catches are whole baskets of this many animals")
+    missing_vessels: float = Field(0, ge=0, le=0.9, description="Share of the vessels that have no tracks")
+    speeds: bool = Field(True, description="Whether pings report speed and heading")
+    logbook_error: float = Field(
+        0.15, ge=0, le=2, description="Log SD of a skipper's guess of the day's catch"
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_preset(cls, values: dict[str, Any]) -> dict[str, Any]:
+        return REALISTIC | values if values.get("fleet") == "realistic" else values
 
     @model_validator(mode="after")
     def _check(self) -> "OpeningOptions":

@@ -1,5 +1,7 @@
 """Patchy beds on a fine raster, from which tows remove animals."""
 
+from dataclasses import dataclass, field, replace
+
 import numpy as np
 from scipy import ndimage
 
@@ -10,6 +12,9 @@ PIXEL_M = 0.1 * METRES_PER_NM
 GROUND = Pixels(west=-200 * PIXEL_M, north=150 * PIXEL_M, size_m=PIXEL_M, rows=300, columns=400)
 _BED_SITES_NM = [(x, y) for x in (-8, 8) for y in (-6, 6)]
 _PATCH_SCALES_NM = (0.3, 0.8, 2.0)
+_FINE = 3  # pixels a side within each of GROUND's, where 50 m matters
+_LANE_NM = (1.5, 0.1)
+_LANES = 900  # which cover a tenth of the ground
 
 
 def lay_beds(rng: np.random.Generator, mean_per_km2: float, patchiness: float) -> np.ndarray:
@@ -32,21 +37,76 @@ def lay_beds(rng: np.random.Generator, mean_per_km2: float, patchiness: float) -
     return density * mean_per_km2 / density.mean()
 
 
-def dredge(density: np.ndarray, paths: np.ndarray, taken_km2: np.ndarray) -> np.ndarray:
+@dataclass(frozen=True, eq=False)
+class Seabed:
+    """Animals a km² on ``pixels``. Each lane is its centre and the unit vector along it, as x + iy."""
+
+    density: np.ndarray
+    pixels: Pixels = GROUND
+    lane_centres: np.ndarray = field(default_factory=lambda: np.zeros(0, complex))
+    lane_axes: np.ndarray = field(default_factory=lambda: np.zeros(0, complex))
+
+    @property
+    def fineness(self) -> int:
+        """Pixels along each side of one of :data:`GROUND`."""
+        return self.pixels.rows // GROUND.rows
+
+    def on_ground(self) -> np.ndarray:
+        """A copy of the density, averaged to the pixels of :data:`GROUND`."""
+        return self.density.reshape(GROUND.rows, self.fineness, GROUND.columns, self.fineness).mean(
+            axis=(1, 3)
+        )
+
+    def refined(self) -> "Seabed":
+        """The same animals on pixels of about 60 m."""
+        pixels = Pixels(
+            GROUND.west, GROUND.north, PIXEL_M / _FINE, GROUND.rows * _FINE, GROUND.columns * _FINE
+        )
+        return Seabed(np.kron(self.density, np.ones((_FINE, _FINE))), pixels)
+
+    def with_lanes(self, rng: np.random.Generator, share: float) -> "Seabed":
+        """With a ``share`` of the animals gathered into ribbons, which lie roughly along the tide."""
+        flat, (east, south) = self.density.ravel(), rng.uniform(size=(2, _LANES))
+        corner = self.pixels.west + 1j * self.pixels.north
+        centres = corner + self.pixels.size_m * (east * self.pixels.columns - 1j * south * self.pixels.rows)
+        axes = np.exp(1j * (rng.uniform(0, np.pi) + 0.4 * rng.normal(size=_LANES)))
+        ribbon = _LANE_NM[0] * np.linspace(-0.5, 0.5, 150)[:, None] + 1j * _LANE_NM[1] * np.linspace(
+            -0.5, 0.5, 11
+        )
+        points = centres[:, None] + axes[:, None] * METRES_PER_NM * ribbon.ravel()
+        pixel = self.pixels.index(points.real, points.imag)
+        gathered = flat * np.bincount(pixel[pixel >= 0], minlength=flat.size)
+        density = (1 - share) * flat + share * flat.sum() * gathered / gathered.sum()
+        return replace(self, density=density.reshape(self.pixels.shape), lane_centres=centres, lane_axes=axes)
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """The density at points given as x + iy; none off the ground."""
+        pixel = self.pixels.index(points.real, points.imag)
+        return np.where(pixel >= 0, self.density.reshape(-1)[pixel], 0.0)
+
+    def lane_density(self) -> np.ndarray:
+        """The present density along the middle of each lane."""
+        along = 0.45 * _LANE_NM[0] * METRES_PER_NM * np.linspace(-1, 1, 9)
+        return self.at(self.lane_centres[:, None] + self.lane_axes[:, None] * along).mean(axis=1)
+
+
+def dredge(
+    density: np.ndarray, paths: np.ndarray, taken_km2: np.ndarray, pixels: Pixels = GROUND
+) -> np.ndarray:
     """Tow along ``paths`` (tows by points, as x + iy), lower ``density`` in place, and return the catches.
 
     ``taken_km2`` is efficiency times the area that each tow sweeps. Each point takes its share of the
     animals then in its pixel, so a tow finds only what earlier tows have left.
     """
-    pixel = GROUND.index(paths.real, paths.imag)
+    pixel = pixels.index(paths.real, paths.imag)
     on_ground = pixel >= 0
-    share = np.where(on_ground, taken_km2[:, None] / paths.shape[1] / GROUND.area_km2, 0.0).ravel()
+    share = np.where(on_ground, taken_km2[:, None] / paths.shape[1] / pixels.area_km2, 0.0).ravel()
     flat = density.reshape(-1)
     touched, which = np.unique(pixel, return_inverse=True)
     which = which.ravel()
     left = np.ones(len(touched))
     np.multiply.at(left, which, 1 - share)
-    removed = flat[touched] * (1 - left) * GROUND.area_km2
+    removed = flat[touched] * (1 - left) * pixels.area_km2
     flat[touched] *= left
     per_share = removed / np.maximum(np.bincount(which, share), 1e-300)
     return (per_share[which] * share).reshape(paths.shape).sum(axis=1)

@@ -8,17 +8,21 @@ from scipy import ndimage
 
 from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM
 from vmsdepl.simulation.opening_options import OpeningOptions
-from vmsdepl.simulation.seabed import GROUND, dredge
+from vmsdepl.simulation.seabed import GROUND, Seabed, dredge
+from vmsdepl.simulation.tow_shapes import along_tow
 
 STEAMING, TOWING, ON_DECK = range(3)
 _PORT = (-65 + 10j) * METRES_PER_NM
 _FISHING_HOURS = (100, 180)
-_TOW_POINTS = (np.arange(48) + 0.5) / 48
+_TOW_POINTS = 48  # to a tow, on the coarsest pixels
 _LOOK_AHEAD = np.array([0.2, 0.5, 0.8])
 _HEADINGS_WEIGHED = 6
 _KNOWLEDGE_PIXELS = 7  # skippers know the density smoothed over 0.7 nm, as of the last few days
 _KNOWLEDGE_HOURS = 72
 _ROUND_HOURS = 1.5
+_SAME_LINE_M = 50
+_FULL_DREDGE_HOURS = 1.3  # of the crew's work
+_CREW_SD = 0.1
 
 
 @dataclass(frozen=True)
@@ -46,39 +50,52 @@ def plan_trips(rng: np.random.Generator, options: OpeningOptions) -> Trips:
         vessel=vessel,
         departure_h=departure,
         fishing_h=rng.uniform(*_FISHING_HOURS, size=n),
-        tow_kn=(options.tow_speed * (1 + 0.04 * rng.normal(size=fleet)))[vessel],
+        tow_kn=(options.tow_speed * (1 + options.tow_speed_sd * rng.normal(size=fleet)))[vessel],
         steam_kn=rng.normal(9, 0.6, size=fleet)[vessel],
         efficiency=np.minimum(options.efficiency * power, 1)[vessel],
     )
 
 
 class Season:
-    """Plays the trips out on ``density``, which it lowers. All vessels at sea act together, a tow a round."""
+    """Plays the trips out on the ``seabed``, which it depletes. All vessels at sea act together, a tow a round.
+
+    Habits draw from their own random numbers, so that a tidy fleet does not depend on which habits exist.
+    """
 
     def __init__(
         self,
         rng: np.random.Generator,
+        habits: np.random.Generator,
         options: OpeningOptions,
         trips: Trips,
-        density: np.ndarray,
+        seabed: Seabed,
         is_open: np.ndarray,
     ) -> None:
-        self.rng, self.options, self.trips = rng, options, trips
-        self.density, self.is_open = density, is_open
+        self.rng, self.habits, self.options, self.trips = rng, habits, options, trips
+        self.seabed, self.is_open = seabed, is_open
         self.clock = trips.departure_h.copy()
         self.position = np.full(options.trips, _PORT)
         self.restless = np.ones(options.trips, bool)
+        self.line = np.full(
+            (3, options.trips), np.nan, complex
+        )  # the step, bend and turn of a tow decided on
+        self.usual_rate = np.zeros(options.trips)  # catch an hour, over the trip's last few tows
         self.legs: list[tuple[np.ndarray, ...]] = []
         self.landed = 0.0
         self.centres = (GROUND.centres()[0] + 1j * GROUND.centres()[1]).ravel()
+        self.weather = habits.lognormal(-(options.weather_sd**2) / 2, options.weather_sd, options.days + 2)
+        self.crew = habits.lognormal(0, _CREW_SD, trips.vessel.max() + 1)[trips.vessel]
+        self._learn()
+        km2_per_hour = options.tow_speed * METRES_PER_NM * options.gear_width / M2_PER_KM2
+        self.opening_rate = options.efficiency * km2_per_hour * self.par_per_km2
 
     def play(self, quota: float) -> pd.DataFrame:
-        """Every leg of every trip, in order: its times, ends, activity and catch."""
+        """Every leg of every trip, in order: its times, start, shape (see ``along_tow``), activity and catch."""
         home_at = self.trips.departure_h + 7 + self.trips.fishing_h
         survival = np.exp(-self.options.natural_mortality * _KNOWLEDGE_HOURS / (365.25 * 24))
         for now in np.arange(0, self.options.days * 24, _ROUND_HOURS):
-            if now % _KNOWLEDGE_HOURS == 0:
-                self.density *= survival if now else 1
+            if now and now % _KNOWLEDGE_HOURS == 0:
+                self.seabed.density[:] *= survival
                 self._learn()
             while (
                 self.landed < quota and (ready := np.flatnonzero(self.clock < np.minimum(now, home_at))).size
@@ -86,7 +103,7 @@ class Season:
                 self._fish(ready)
         sailed = np.flatnonzero(self.position != _PORT)
         self._steam(sailed, np.full(len(sailed), _PORT))
-        names = ("trip", "start_h", "end_h", "start", "end", "activity", "catch")
+        names = ("trip", "start_h", "end_h", "start", "end", "step", "bend", "turn", "activity", "catch")
         legs = pd.DataFrame(
             {
                 name: np.concatenate(column)
@@ -96,33 +113,102 @@ class Season:
         return legs.sort_values(["trip", "start_h"], kind="stable", ignore_index=True)
 
     def _learn(self) -> None:
-        known = ndimage.gaussian_filter(self.density, _KNOWLEDGE_PIXELS, truncate=3)
+        known = ndimage.gaussian_filter(self.seabed.on_ground(), _KNOWLEDGE_PIXELS, truncate=3)
         # The extra last entry is what a position off the ground (index -1) looks up.
         self.known = np.append((known / known.max() * self.is_open).ravel(), 0.0)
         appeal = np.where(self.known > 0, self.known**self.options.preference, 0.0)[:-1]
         self.cumulative_appeal = np.cumsum(appeal) / appeal.sum()
         self.par = float(appeal @ self.known[:-1] / appeal.sum())
+        self.par_per_km2 = self.par * known.max()
+        centres = self.seabed.lane_centres
+        is_open = self.known[GROUND.index(centres.real, centres.imag)] > 0
+        self.lane_worth = self.seabed.lane_density() * is_open / self.par_per_km2
 
     def _fish(self, trip: np.ndarray) -> None:
         rng, n = self.rng, len(trip)
         movers = trip[self.restless[trip]]
         if movers.size:
-            self._steam(movers, self._choose_ground(movers))
+            self._steam(movers, self._or_a_lane(movers, self._choose_ground(movers)))
         hours = np.clip(rng.normal(57, 12, n), 20, 100) / 60
+        if self.options.waiting:
+            full = _FULL_DREDGE_HOURS * self._capacity(trip) / np.maximum(self.usual_rate[trip], 1e-9)
+            hours *= np.clip(full, 0.3, 1)
         length = hours * self.trips.tow_kn[trip] * (1 + 0.03 * rng.normal(size=n)) * METRES_PER_NM
         step, promise = self._choose_course(self.position[trip], length)
-        taken_km2 = self.trips.efficiency[trip] * length * self.options.gear_width / M2_PER_KM2
-        catch = dredge(self.density, self.position[trip, None] + step[:, None] * _TOW_POINTS, taken_km2)
+        step, bend, turn = self._shape(trip, step)
+        share = (np.arange(_TOW_POINTS * self.seabed.fineness) + 0.5) / (_TOW_POINTS * self.seabed.fineness)
+        paths = self.position[trip, None] + along_tow(step[:, None], bend[:, None], turn[:, None], share)
+        efficiency = np.minimum(
+            self.trips.efficiency[trip] * self.weather[(self.clock[trip] // 24).astype(int)], 1
+        )
+        taken_km2 = efficiency * length * self.options.gear_width / M2_PER_KM2
+        catch = dredge(self.seabed.density, paths, taken_km2, self.seabed.pixels)
         self.landed += catch.sum()
-        self._move(trip, step, hours, TOWING, catch)
+        self._move(trip, step, hours, TOWING, catch, bend, turn)
 
-        deck_hours = (5 + rng.gamma(3, 4, n)) / 60
-        if self.options.daily_limit:
-            deck_hours = np.maximum(deck_hours, 24 * catch / self.options.daily_limit - hours)
+        deck_hours = self._deck_hours(trip, catch, hours)
         drift = np.minimum(rng.gamma(3, 0.4, n) * deck_hours, 1) * METRES_PER_NM
-        self._move(trip, drift * np.exp(2j * np.pi * rng.uniform(size=n)), deck_hours, ON_DECK)
+        drift = drift * np.exp(2j * np.pi * rng.uniform(size=n))
+        again = self._tow_again(trip, catch / hours, step, bend, turn)
+        back_to_line = _SAME_LINE_M * self.habits.uniform(-1, 1, n) * 1j * step / length
+        self._move(trip, np.where(again, back_to_line, drift), deck_hours, ON_DECK)
         disappointed = promise < (0.6 * self.par if self.options.preference else 1e-12)
-        self.restless[trip] = rng.uniform(size=n) < np.where(disappointed, 0.5, 0.03)
+        self.restless[trip] = ~again & (
+            rng.uniform(size=n) < np.where(disappointed, 0.5, 0.03 + self.options.lanes / 3)
+        )
+
+    def _capacity(self, trip: np.ndarray) -> np.ndarray:
+        """What each crew processes in an hour."""
+        return self.opening_rate / self.options.waiting * self.crew[trip]
+
+    def _deck_hours(self, trip: np.ndarray, catch: np.ndarray, tow_hours: np.ndarray) -> np.ndarray:
+        """Crews process one tow's catch during the next tow, and wait when that is not time enough."""
+        hours = (5 + self.rng.gamma(3, 4, len(trip))) / 60
+        if self.options.daily_limit:
+            hours = np.maximum(hours, 24 * catch / self.options.daily_limit - tow_hours)
+        if self.options.waiting:
+            work = catch / self._capacity(trip) * self.habits.lognormal(0, 0.15, len(trip))
+            hours = np.maximum(hours, work - tow_hours)
+        return hours
+
+    def _shape(self, trip: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The line already decided on, or else the chosen course with its own bend and turn."""
+        n, (line, bend, turn) = len(trip), self.line[:, trip]
+        new = np.isnan(line)
+        doubled = self.habits.uniform(size=n) < self.options.double_back
+        return (
+            np.where(new, step, np.abs(step) * np.exp(1j * np.angle(line))),
+            np.where(new, self.options.bend_sd * self.habits.normal(size=n), bend.real),
+            np.where(np.isnan(turn), np.where(doubled, self.habits.uniform(0.42, 0.58, n), 1.0), turn.real),
+        )
+
+    def _tow_again(
+        self, trip: np.ndarray, rate: np.ndarray, step: np.ndarray, bend: np.ndarray, turn: np.ndarray
+    ) -> np.ndarray:
+        """Who goes back over the last tow's line, because it did better than the trip's last few."""
+        usual = np.where(self.usual_rate[trip] > 0, self.usual_rate[trip], rate)
+        again = (rate >= usual) & (self.habits.uniform(size=len(trip)) < self.options.tow_again)
+        self.usual_rate[trip] = 0.8 * usual + 0.2 * rate
+        line = np.where(turn < 1, [step, bend, turn], [-step, -bend, turn])
+        self.line[:, trip] = np.where(again, line, np.nan)
+        return again
+
+    def _or_a_lane(self, trip: np.ndarray, spot: np.ndarray) -> np.ndarray:
+        """Word of the lanes gets round: a skipper takes the one near his spot, if it is still worth towing."""
+        if not self.options.lanes:
+            return spot
+        near = np.exp(-0.5 * (np.abs(self.seabed.lane_centres - spot[:, None]) / (1.5 * METRES_PER_NM)) ** 2)
+        appeal = np.column_stack([near * self.lane_worth**3, np.full(len(trip), 3.0)])
+        lane = np.argmax(np.log(appeal + 1e-300) + self.habits.gumbel(size=appeal.shape), axis=1)
+        found = lane < len(self.lane_worth)
+        lane, n = lane[found], int(found.sum())
+        axis = self.seabed.lane_axes[lane] * self.habits.choice([-1, 1], n)
+        run_in = self.habits.uniform(0.7, 1.5, n) * METRES_PER_NM + 1j * _SAME_LINE_M * self.habits.uniform(
+            -1, 1, n
+        )
+        spot[found] = self.seabed.lane_centres[lane] - axis * run_in
+        self.line[:, trip[found]] = [axis, np.zeros(n), np.full(n, np.nan)]
+        return spot
 
     def _choose_ground(self, trip: np.ndarray) -> np.ndarray:
         """The nearer of two spots, each drawn by its appeal."""
@@ -151,12 +237,15 @@ class Season:
         step: np.ndarray,
         hours: np.ndarray,
         activity: int,
-        catch: np.ndarray | None = None,
+        catch: np.ndarray | float = 0.0,
+        bend: np.ndarray | float = 0.0,
+        turn: np.ndarray | float = 1.0,
     ) -> None:
-        clock, position = self.clock[trip], self.position[trip]
-        catch = np.zeros(len(trip)) if catch is None else catch
+        clock, start, ones = self.clock[trip], self.position[trip], np.ones(len(trip), int)
+        bend, turn = bend * ones, turn * ones
+        end = start + along_tow(step, bend, turn, ones)
         self.legs.append(
-            (trip, clock, clock + hours, position, position + step, np.full(len(trip), activity), catch)
+            (trip, clock, clock + hours, start, end, step, bend, turn, activity * ones, catch * ones)
         )
         self.clock[trip] += hours
-        self.position[trip] += step
+        self.position[trip] = end

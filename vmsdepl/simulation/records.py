@@ -1,0 +1,118 @@
+"""What a fishery records of simulated fishing: pings, a tow log, logbooks and landings."""
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.core.units import METRES_PER_NM
+from vmsdepl.geo.projection import Projection
+from vmsdepl.simulation.opening_options import OpeningOptions
+from vmsdepl.simulation.skippers import ON_DECK, TOWING, Trips
+from vmsdepl.simulation.tow_shapes import along_tow
+
+_SLOWEST_ON_DECK_KN = 0.5
+_WEIGHING_ERROR = 0.02
+
+
+def ping_table(
+    rng: np.random.Generator,
+    habits: np.random.Generator,
+    options: OpeningOptions,
+    trips: Trips,
+    legs: pd.DataFrame,
+    projection: Projection,
+) -> pd.DataFrame:
+    """Where each vessel was, and its speed at that instant, at a fixed interval from a random start.
+
+    The column ``towing`` is the truth, which no fishery records.
+    """
+    interval = options.ping_minutes / 60
+    spans = legs.groupby("trip").agg(start=("start_h", "min"), end=("end_h", "max"))
+    first = spans.start.to_numpy() + rng.uniform(0, interval, len(spans))
+    counts = np.ceil((spans.end.to_numpy() - first) / interval).astype(int)
+    trip = np.repeat(spans.index.to_numpy(), counts)
+    hours = np.repeat(first, counts) + interval * (
+        np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+    )
+    apart = 2 * legs.end_h.max()
+    rows = np.searchsorted(legs.trip * apart + legs.start_h, trip * apart + hours, side="right") - 1
+    leg = {name: column.to_numpy()[rows] for name, column in legs.items()}
+    lasting = leg["end_h"] - leg["start_h"]
+    position, ahead = (
+        leg["start"]
+        + along_tow(leg["step"], leg["bend"], leg["turn"], (hours - leg["start_h"]) / lasting + lead)
+        for lead in (0, 0.001)
+    )
+    speed = np.abs(leg["step"]) / lasting / METRES_PER_NM
+    if options.deck_speed:  # jogging in circles, which goes nowhere
+        jogging = habits.uniform(_SLOWEST_ON_DECK_KN, options.deck_speed, len(rows))
+        speed = np.where(leg["activity"] == ON_DECK, jogging, speed)
+    lon, lat = projection.inverse(position.real, position.imag)
+    pings = pd.DataFrame(
+        {
+            "vessel_id": labels("V", trips.vessel[trip]),
+            "time": clock_times(options, hours),
+            "lon": lon.round(4),
+            "lat": lat.round(4),
+            "speed": np.abs(speed + options.speed_noise_kn * rng.normal(size=len(rows))).round(1),
+            "heading": np.round(90 - np.angle(ahead - position, deg=True)).astype(int) % 360,
+            "towing": leg["activity"] == TOWING,
+        }
+    )
+    return pings.sort_values(["vessel_id", "time"], ignore_index=True)
+
+
+def as_received(rng: np.random.Generator, options: OpeningOptions, pings: pd.DataFrame) -> pd.DataFrame:
+    """Without the vessels and the speeds that the monitoring system lacks."""
+    vessels = pings["vessel_id"].unique()
+    missing = rng.permutation(vessels)[: round(options.missing_vessels * len(vessels))]
+    pings = pings[~pings["vessel_id"].isin(missing)].reset_index(drop=True)
+    return pings if options.speeds else pings.drop(columns=["speed", "heading"], errors="ignore")
+
+
+def tow_log(rng: np.random.Generator, options: OpeningOptions, tows: pd.DataFrame) -> pd.DataFrame:
+    """The ``tows``, which have their true positions and catches, as an observer writes them down."""
+    if options.watch_hours:
+        elapsed = tows["start_time"] - tows.groupby("trip_id")["start_time"].transform("min")
+        tows = tows[elapsed // pd.Timedelta(hours=options.watch_hours) % 2 == 0]
+    noise = np.exp(options.catch_noise * rng.normal(size=len(tows)) - options.catch_noise**2 / 2)
+    catch = rng.poisson(tows["catch"].to_numpy() * noise)
+    places = tows[["start_lon", "start_lat", "end_lon", "end_lat"]]
+    if step := options.position_step_minutes / 60:
+        places = (places / step).round() * step
+    log = tows.assign(
+        **places.round(4), catch=(np.round(catch / options.basket) * options.basket).astype(int)
+    )
+    log.insert(0, "tow_id", np.arange(1, len(log) + 1))
+    return log.reset_index(drop=True)
+
+
+def logbook(rng: np.random.Generator, options: OpeningOptions, tows: pd.DataFrame) -> pd.DataFrame:
+    """Each skipper's guess of what he hauled on each UTC day."""
+    days = tows.assign(date=tows["end_time"].dt.date).groupby(
+        ["vessel_id", "trip_id", "date"], as_index=False
+    )
+    return _with_error(rng, days["catch"].sum(), options.logbook_error)
+
+
+def landings(rng: np.random.Generator, tows: pd.DataFrame, trips: pd.DataFrame) -> pd.DataFrame:
+    """Each trip's catch, as weighed ashore. ``trips`` has their ids, ``departure_time`` and ``landing_time``."""
+    landed = trips.join(tows.groupby("trip_id")["catch"].sum(), on="trip_id", how="inner")
+    return _with_error(rng, landed.reset_index(drop=True), _WEIGHING_ERROR)
+
+
+def _with_error(rng: np.random.Generator, reports: pd.DataFrame, sd: float) -> pd.DataFrame:
+    return reports.assign(
+        catch=(reports["catch"] * rng.lognormal(-(sd**2) / 2, sd, len(reports))).round().astype(int)
+    )
+
+
+def labels(letter: str, numbers: np.ndarray) -> np.ndarray:
+    """Ids such as V001, for numbers from zero."""
+    return np.array([f"{letter}{number + 1:03d}" for number in range(numbers.max() + 1)])[numbers]
+
+
+def clock_times(options: OpeningOptions, hours: np.ndarray) -> pd.DatetimeIndex:
+    """UTC times, to the second, of hours since the opening's start."""
+    return pd.Timestamp(options.start, tz="UTC") + pd.to_timedelta(
+        np.round(hours * 3600).astype(np.int64), unit="s"
+    )
