@@ -3,8 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from vmsdepl.core.settings import EffortSettings
 from vmsdepl.effort.bottom_time import EffortPoints
+from vmsdepl.io.readers.pings import iter_pings
 from vmsdepl.tracks.batches import Stored, Workspace
+from vmsdepl.tracks.fleet_tracks import clean_fleet
+from vmsdepl.tracks.study_area import Bounds
 
 START = pd.Timestamp("2024-05-01", tz="UTC")
 
@@ -15,6 +19,13 @@ def track(hours, *, vessel="A", lon=-67.0, lat=41.0, speed=3.0):
     lat = lat + 0.001 * np.arange(len(hours)) if np.ndim(lat) == 0 else lat
     times = START + pd.to_timedelta(hours, unit="h")
     return pd.DataFrame({"vessel_id": vessel, "time": times, "lon": lon, "lat": lat, "speed": speed})
+
+
+def cleaned(pings, **settings):
+    """The fleet as cleaning leaves it."""
+    settings = EffortSettings(**settings)
+    stream = iter_pings(pings)
+    return clean_fleet(stream, settings, Bounds.of(settings), Workspace(), None, lambda step: None)
 
 
 def tow(start=(-67.0, 41.0), end=(-67.0, 41.08), *, hour=0.0, minutes=60, catch=100, vessel="A"):

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import vmsdepl
-from tests.fleets import track
+from tests.fleets import START, cleaned, track
 from vmsdepl.geo.projection import Projection, chord_m, earth_centred, step_lengths_m
 
 
@@ -20,6 +20,17 @@ def test_a_gap_holds_no_fishing():
     effort = by_rule(track([0, 1, 2, 32, 33]))
     assert effort.bottom_minutes == 3 * 45
     assert effort.pings.to_dict() == {"read": 5, "kept": 4, "dropped": {"gap": 1}}
+
+
+def test_each_vessel_has_a_row_of_what_it_sent():
+    pings = pd.concat([track([0, 1, 1, 1, 2, 32, 200], vessel="B"), track([5, 5.5, 6])])
+    table = cleaned(pings, end="2024-05-03").vessel_table.set_index("vessel_id")
+    assert table.index.tolist() == ["A", "B"]
+    assert table["pings"].tolist() == [3, 7]
+    assert table["ping_interval_minutes"].tolist() == [30, 60]
+    assert table["pings_dropped"].tolist() == [0, 4]
+    assert table["dropped_as"].tolist() == ["", "repeat: 2; gap: 1; outside the study dates: 1"]
+    assert table.loc["B", "last_time"] == START + pd.Timedelta(hours=200)
 
 
 def test_the_rule_counts_up_to_its_speed():

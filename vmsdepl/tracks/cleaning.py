@@ -12,6 +12,7 @@ from vmsdepl.geo.projection import step_lengths_m
 from vmsdepl.tracks import dropped_rows as ledger
 from vmsdepl.tracks.batches import Batch, in_order, length, select
 from vmsdepl.tracks.dropped_rows import Drops
+from vmsdepl.tracks.per_vessel import follows
 
 _POSITION_SLACK_M = 500.0  # rounded or noisy positions seconds apart are not a jump
 _LONGEST_EXCURSION = 3  # pings
@@ -24,8 +25,8 @@ def clean_tracks(pings: Batch, settings: EffortSettings, drops: Drops) -> Batch:
     A ping stands for the time since the previous one, so a vessel's first ping stands for none.
     """
     pings = _sorted(pings)
-    same_vessel = _follows(pings["vessel"])
-    pings = drops.drop(pings, same_vessel & _follows(pings["time"]), ledger.REPEAT)
+    same_vessel = follows(pings["vessel"])
+    pings = drops.drop(pings, same_vessel & follows(pings["time"]), ledger.REPEAT)
     minutes, metres, jump = _steps(pings, settings.max_speed)
     for _ in range(_EXCURSION_PASSES):
         if not jump.any() or not (astray := _excursions(jump, minutes == 0)).any():
@@ -40,13 +41,6 @@ def clean_tracks(pings: Batch, settings: EffortSettings, drops: Drops) -> Batch:
     return drops.drop(pings, jump[~gap], ledger.JUMP)
 
 
-def _follows(values: np.ndarray) -> np.ndarray:
-    """Whether each value equals the one before."""
-    same = np.zeros(len(values), bool)
-    same[1:] = values[1:] == values[:-1]
-    return same
-
-
 def _sorted(pings: Batch) -> Batch:
     """By vessel and time. Ties go by content, so that the order of the input never matters."""
     if not length(pings):
@@ -56,7 +50,7 @@ def _sorted(pings: Batch) -> Batch:
     if (key[1:] > key[:-1]).all():
         return pings
     order, ordered = in_order(key)
-    tied = _follows(ordered)
+    tied = follows(ordered)
     tied[:-1] |= tied[1:]
     rows = order[tied]
     content = [pings[name][rows] for name in ("row", "file", "lat", "lon", "speed_kn")]
@@ -67,7 +61,7 @@ def _sorted(pings: Batch) -> Batch:
 def _steps(pings: Batch, max_speed_kn: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Minutes and metres since the previous ping (0 for a vessel's first), and whether that is too fast."""
     minutes, metres = np.zeros((2, length(pings)), np.float32)
-    same_vessel = _follows(pings["vessel"])[1:]
+    same_vessel = follows(pings["vessel"])[1:]
     minutes[1:] = np.diff(pings["time"]) / 60 * same_vessel
     metres[1:] = step_lengths_m(pings["lon"], pings["lat"]) * same_vessel
     return minutes, metres, metres > minutes * (max_speed_kn * METRES_PER_NM / 60) + _POSITION_SLACK_M

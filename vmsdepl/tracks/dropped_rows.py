@@ -24,16 +24,23 @@ ON_LAND = "on land"
 
 @dataclass
 class Drops:
-    """Rows dropped from batches: for each reason, the ``file`` codes and ``row`` numbers."""
+    """Rows dropped from batches: for each reason, the ``file`` codes and ``row`` numbers.
+
+    ``by_vessel`` counts them by vessel code and reason, where the batches had a ``vessel``.
+    """
 
     folder: Path | None = None
     entries: list[tuple[str, Stored]] = field(default_factory=list)
+    by_vessel: Counter[tuple[int, str]] = field(default_factory=Counter)
 
     def record(self, batch: Batch, rows: np.ndarray, reason: str) -> None:
         """Record the rows where ``rows`` is true."""
         if rows.any():
             where = select({"file": batch["file"], "row": batch["row"]}, rows)
             self.entries.append((reason, Stored.of(where, self.folder)))
+            if "vessel" in batch:
+                counts = np.bincount(batch["vessel"][rows])
+                self.by_vessel.update({(int(v), reason): int(counts[v]) for v in np.flatnonzero(counts)})
 
     def drop(self, batch: Batch, rows: np.ndarray, reason: str) -> Batch:
         """Record them, and return the others."""

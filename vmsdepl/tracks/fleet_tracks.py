@@ -16,7 +16,9 @@ from vmsdepl.tracks.batches import Batch, Column, Stored, Workspace, join, lengt
 from vmsdepl.tracks.cleaning import clean_tracks
 from vmsdepl.tracks.dropped_rows import Drops, Ledger
 from vmsdepl.tracks.partitions import partition, seconds
+from vmsdepl.tracks.per_vessel import quantiles
 from vmsdepl.tracks.study_area import DAY_S, Bounds
+from vmsdepl.tracks.vessel_table import vessel_table
 
 SAMPLE_PINGS = 250_000
 
@@ -26,11 +28,14 @@ class Fleet:
     """``vessels`` are the ids in order, which the ``vessel`` codes follow.
 
     ``sample`` is a share of all pings. ``observed`` is every ping of the vessels in the tow log, from a
-    day before a vessel's first logged tow to a day after its last.
+    day before a vessel's first logged tow to a day after its last. ``vessel_table`` has a row for each
+    of ``vessels``: ``vessel_id``, ``pings``, ``first_time``, ``last_time``, ``ping_interval_minutes``,
+    ``pings_dropped``, ``dropped_as`` and ``faults``.
     """
 
     parts: list[Stored]
     vessels: pd.Index
+    vessel_table: pd.DataFrame
     sample: Batch
     observed: Batch
     ledger: Ledger
@@ -70,11 +75,12 @@ def clean_fleet(
     as_read = list(dealt.vessels.names)
     vessels = pd.Index(sorted(as_read), dtype=str)
     rows = sum(piece.rows for part in dealt.parts for piece in part)
+    recode = vessels.get_indexer(as_read).astype(np.int32)
     work = partial(
         _clean_part,
         settings=settings,
         bounds=bounds,
-        recode=vessels.get_indexer(as_read).astype(np.int32),
+        recode=recode,
         windows=_windows(vessels, tows),
         sample_share=SAMPLE_PINGS / max(rows, 1),
         folder=workspace.folder,
@@ -96,9 +102,16 @@ def clean_fleet(
         if derived
         else []
     )
+    distant = {(int(recode[code]), reason): n for (code, reason), n in dealt.drops.by_vessel.items()}
     return Fleet(
         parts=[part.pings for part in cleaned],
         vessels=vessels,
+        vessel_table=vessel_table(
+            vessels,
+            dealt.received,
+            np.fmax.reduce([part.usual_min for part in cleaned]),
+            [distant, *(part.drops.by_vessel for part in cleaned)],
+        ),
         sample=join([part.sample for part in cleaned]),
         observed=join([part.observed for part in cleaned]),
         ledger=Ledger(dealt.read, tuple(dealt.files.names), tuple(entries), workspace),
@@ -128,6 +141,7 @@ class _Cleaned:
     observed: Batch
     drops: Drops
     derived: int
+    usual_min: np.ndarray
 
 
 def _windows(vessels: pd.Index, tows: pd.DataFrame | None) -> np.ndarray:
@@ -156,6 +170,8 @@ def _clean_part(
     pings = join([piece.load() for piece in pieces])
     pings["vessel"] = recode[pings["vessel"]]
     pings = clean_tracks(pings, settings, drops)
+    timed = pings["interval_min"] > 0
+    usual_min = quantiles(pings["vessel"][timed], pings["interval_min"][timed], len(recode), 0.5)[0]
     pings["steady_kn"] = neighbours.steady_speeds(pings)
     pings = bounds.drop_ashore(bounds.drop_outside(pings, drops), drops)
     previous = np.where(neighbours.linked(pings), np.roll(pings["steady_kn"], 1), np.nan)
@@ -165,6 +181,7 @@ def _clean_part(
         sample=select(pings | {"previous_kn": previous}, lottery(pings) < sample_share),
         observed=select(pings, watched),
         drops=drops,
+        usual_min=usual_min,
         derived=int((np.isnan(pings["speed_kn"]) & (pings["interval_min"] > 0)).sum())
         if length(pings)
         else 0,

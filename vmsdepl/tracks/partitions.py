@@ -61,6 +61,15 @@ class Partitions:
     paths: tuple[Path, ...] = ()
     read: int = 0
     averaged_speeds: bool = False
+    tallies: list[pd.DataFrame] = field(default_factory=list)
+
+    @property
+    def received(self) -> pd.DataFrame:
+        """By vessel id, the number of ``pings`` and the ``first`` and ``last`` of their times."""
+        if not self.tallies:
+            return pd.DataFrame(columns=["pings", "first", "last"], dtype=np.int64)
+        totals = pd.concat(self.tallies).groupby(level=0).agg({"pings": "sum", "first": "min", "last": "max"})
+        return totals.set_axis(self.vessels.names[totals.index])
 
 
 def partition(
@@ -85,7 +94,9 @@ def partition(
             workspace.spill()
             dealt.drops.folder = workspace.folder
         reader_drops(records.dropped, dealt.files, dealt.drops)
-        batch = bounds.drop_distant(_as_batch(records.frame, dealt), settings, dealt.drops)
+        batch = _as_batch(records.frame, dealt)
+        dealt.tallies.append(_tally(batch, len(dealt.vessels.names)))
+        batch = bounds.drop_distant(batch, settings, dealt.drops)
         new_ids = dealt.vessels.names[len(bucket_of) :].to_numpy(object)
         hashes = pd.util.hash_array(new_ids, categorize=False)
         bucket_of = np.append(bucket_of, (hashes % _BUCKETS).astype(np.int16))
@@ -101,6 +112,14 @@ def partition(
             if total[b] > total[a]
         ]
     return dealt
+
+
+def _tally(pings: Batch, vessels: int) -> pd.DataFrame:
+    first, last = np.full((2, vessels), [[np.iinfo(np.int64).max], [np.iinfo(np.int64).min]])
+    np.minimum.at(first, pings["vessel"], pings["time"])
+    np.maximum.at(last, pings["vessel"], pings["time"])
+    counts = np.bincount(pings["vessel"], minlength=vessels)
+    return pd.DataFrame({"pings": counts, "first": first, "last": last})[counts > 0]
 
 
 def _as_batch(frame: pd.DataFrame, dealt: Partitions) -> Batch:
