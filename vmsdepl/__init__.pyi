@@ -31,6 +31,7 @@ from vmsdepl.expansion.result import Expansion as Expansion
 from vmsdepl.expansion.result import Expansions as Expansions
 from vmsdepl.io.options import ReadOptions as ReadOptions
 from vmsdepl.io.readers.assessment_folder import read_assessment as read_assessment
+from vmsdepl.io.readers.logbook import read_logbook as read_logbook
 from vmsdepl.io.readers.pings import read_pings as read_pings
 from vmsdepl.io.readers.tows import read_tows as read_tows
 from vmsdepl.io.results.stored import StoredResult as StoredResult

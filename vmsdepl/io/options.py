@@ -130,10 +130,13 @@ class PingReadOptions(ReadOptions):
     )
 
 
-class TowReadOptions(ReadOptions):
-    """How to read a tow log."""
+class CatchReadOptions(ReadOptions):
+    """How to read a table of catches."""
 
     species: str | None = Field(None, description="The species to keep, when the log holds several.")
+    gear: str | None = Field(
+        None, description="The gear to keep, when the log holds several; DRB,HMD takes two codes as one gear."
+    )
     catch_factor: float = Field(
         1.0, gt=0, description="Multiplies every catch, as from bushels or weight to numbers."
     )
@@ -141,6 +144,14 @@ class TowReadOptions(ReadOptions):
         default_factory=dict,
         description="The worth of each unit in a catch_unit column that mixes them, as in bushel=8 and lb=1.",
     )
+
+
+class TowReadOptions(CatchReadOptions):
+    """How to read a tow log."""
+
+
+class LogbookReadOptions(CatchReadOptions):
+    """How to read a logbook, or landings. ``time_zone`` also says when its days begin."""
 
 
 def zone_named(text: str | None) -> tzinfo:

@@ -51,11 +51,16 @@ class Records:
         )
         return (*self.notes, sentence)
 
-    def drop(self, unwanted: Any, reason: str) -> Self:
-        """These records with the rows where ``unwanted`` is true moved to ``dropped``."""
+    def drop(self, unwanted: Any, reason: str, *, along: str | None = None) -> Self:
+        """These records with the rows where ``unwanted`` is true moved to ``dropped``.
+
+        The rows that share a value of the column ``along`` with one of them go too.
+        """
         unwanted = np.asarray(unwanted, dtype=bool)
         if not unwanted.any():
             return self
+        if along:
+            unwanted = self.frame[along].isin(self.frame.loc[unwanted, along]).to_numpy()
         dropped = concat_frames(
             [self.dropped, dropped_rows(self.frame.loc[unwanted, ["file", "row"]], reason)]
         )

@@ -41,7 +41,8 @@ class Field:
     and else to keep the row. ``on_bad`` is for a value that is unreadable or outside ``minimum`` to
     ``maximum``. ``units`` holds the factor to the package's unit from each that a header or setting may
     name; ``needs_unit`` refuses a column that has none. A time may have its date in a column of its own,
-    named by ``date_aliases``, or share the date of the field that it ``follows``.
+    named by ``date_aliases``, or share the date of the field that it ``follows``. With ``bare_date``, a date
+    that has no time of day is the start or the end of that day, in the zone of the settings.
     """
 
     name: str
@@ -57,6 +58,7 @@ class Field:
     needs_unit: bool = False
     date_aliases: Sequence[str] = ()
     follows: str | None = None
+    bare_date: Literal["start", "end"] | None = None
 
     @cached_property
     def keys(self) -> tuple[str, ...]:
@@ -82,6 +84,7 @@ class Column(NamedTuple):
     position: int
     header: str
     label: str = ""
+    blank_is_zero: bool = False
 
 
 def header_key(text: str) -> str:

@@ -21,7 +21,7 @@ from vmsdepl.io.parsing.coordinates import parse_coordinate, to_degrees, unpack,
 from vmsdepl.io.parsing.date_order import DateOrder
 from vmsdepl.io.parsing.layouts import Layout
 from vmsdepl.io.parsing.numbers import COMMA, POINT, NumberReader, mark_shown, parse_quantity
-from vmsdepl.io.parsing.text import as_text, each_distinct, read_flags, read_names
+from vmsdepl.io.parsing.text import as_text, each_distinct, has_no_value, read_flags, read_names
 from vmsdepl.io.parsing.times import TimeReader, iso_type
 
 ASSUMED = "(assumed)"
@@ -75,7 +75,7 @@ class Converter:
             if field.name in self.numbers and self.numbers[field.name].mark == decimal:
                 kind = pa.float64()
             elif field.kind == "time" and not (
-                self.times[field.name].pattern or HALF in self.qualifiers[field.name]
+                self.times[field.name].pattern or field.bare_date or HALF in self.qualifiers[field.name]
             ):
                 kind = iso_type(pa.array(self._sample(field), pa.string()))
             position = self.columns[field.name].position
@@ -138,6 +138,8 @@ class Converter:
         if field.kind in ("lon", "lat"):
             return self._coordinates(field, raw, beside)
         values = self._quantities(field, raw, beside.get(UNIT))
+        if self.columns[field.name].blank_is_zero:
+            values = np.where(has_no_value(raw), 0.0, values)
         if COUNT not in beside:
             return values
         width, count = self.columns[field.name].header, self.qualifiers[field.name][COUNT].header
@@ -161,6 +163,8 @@ class Converter:
         if HALF in beside and not pa.types.is_timestamp(raw.type):
             raw = qualifiers.with_half_of_day(raw, beside[HALF])
         dates = batch.columns[date.position] if date else None
+        if field.bare_date:
+            return reader.read_days(raw, batch.rows, dates, at_end=field.bare_date == "end")
         return reader.read(raw, batch.rows, dates, self.times.get(field.follows or ""))
 
     def _quantities(self, field: Field, raw: pa.Array, units: pa.Array | None) -> np.ndarray:

@@ -36,6 +36,12 @@ TOW_LAYOUTS = (
     Layout("Nordic catch report", ("Starttidspunkt", "Rundvekt"), DAY_FIRST),
     Layout("plain tows", ("vessel_id", "start_time", "end_time", "start_lon", "start_lat", "catch")),
 )
+LOGBOOK_LAYOUTS = (
+    EFLALO,
+    Layout("EFLALO2", ("VE_REF", "FT_REF", "FT_DDAT", "FT_LDAT"), DAY_FIRST),
+    Layout("plain logbook", ("vessel_id", "date", "catch")),
+    Layout("plain landings", ("vessel_id", "departure_time", "landing_time", "catch")),
+)
 
 
 def recognise(header: Sequence[str], layouts: Sequence[Layout]) -> Layout:

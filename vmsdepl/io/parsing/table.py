@@ -33,7 +33,7 @@ from vmsdepl.io.parsing.text import read_names
 from vmsdepl.io.records import Records, join_records
 from vmsdepl.io.sources import Source, list_files, passed_over
 
-__all__ = ["Field", "Records", "Schema", "iter_table", "read_table", "with_plain_types"]
+__all__ = ["Field", "Records", "Schema", "first_header", "iter_table", "read_table", "with_plain_types"]
 
 
 @dataclass(frozen=True)
@@ -126,6 +126,11 @@ def iter_table(source: Source, schema: Schema, reading: Reading) -> Iterator[Rec
         raise InputError(
             problem, "Correct the file", file=first_dropped["file"], row=int(first_dropped["row"])
         )
+
+
+def first_header(source: Source, fields: Sequence[Field], reading: Reading) -> Sequence[str]:
+    """The header of a source's first table."""
+    return next(_open_source(source, fields, reading)).header
 
 
 def _open_source(source: Source, fields: Sequence[Field], reading: Reading) -> Iterator[Sheet]:

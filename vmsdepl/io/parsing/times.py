@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable
-from datetime import UTC
+from datetime import UTC, tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -75,6 +75,35 @@ class TimeReader:
             self.stamps = self._whole(values, rows)
         return self._in_utc(self.stamps)
 
+    def read_days(
+        self, values: pa.Array, rows: np.ndarray, dates: pa.Array | None, *, at_end: bool
+    ) -> pd.arrays.DatetimeArray:
+        """As :meth:`read`, where a date with no time of day stands for the start or the end of that day.
+
+        Spreadsheets and R write a date as its midnight, so a column of nothing but midnights holds dates.
+        """
+        self.unclear, text = None, as_text(values)
+        blank = has_no_value(text)
+        if dates is not None and (blank.all() or self._is_clock_column(values)):
+            local, offset = self._joined(text, rows, dates, None)
+            local = np.where(blank, _midnight(self._whole(_as_written(dates), rows).local), local)
+            written, clocked = local, ~blank
+        else:
+            local, offset = self._whole(values, rows)
+            written = (
+                _stamps(_as_written(values).cast(NAIVE, safe=False)).local if _is_zoned(values) else local
+            )
+            clocked = to_mask(pc.match_substring(text, ":"))
+        midnight = written % DAY == 0
+        bare = midnight & (~clocked | (midnight | np.isnan(written)).all())
+        times = self._in_utc(Stamps(np.where(bare, np.nan, local), offset)).copy()
+        bare &= (written >= _EARLIEST) & (written < _LATEST)
+        if bare.any():
+            days = (written[bare] + DAY * at_end).astype(np.int64).view("M8[us]")
+            times[bare] = day_starts(pd.DatetimeIndex(days), self.zone)
+            self.forms[f"days in {self.zone}"] = None
+        return times
+
     def describe(self) -> str:
         """How the times were understood."""
         return ", ".join([*([str(self.order.order or "day and month alike")] * self.order.used), *self.forms])
@@ -141,8 +170,7 @@ class TimeReader:
         clock, offset = self._clocks(pc.replace_substring_regex(text, _DATELESS, ""))
         local = np.full(len(text), np.nan)
         if dates is not None:
-            written = pc.local_timestamp(dates) if getattr(dates.type, "tz", None) else dates
-            local = _midnight(self._whole(written, rows).local) + clock
+            local = _midnight(self._whole(_as_written(dates), rows).local) + clock
             if self.pattern:
                 fitted = self._by_pattern(pc.binary_join_element_wise(as_text(dates), text, " ")).local
                 local = np.where(np.isnan(fitted), local, fitted)
@@ -195,6 +223,20 @@ class TimeReader:
             moments[naive] = zoned.tz_convert(None).to_numpy()
             self.unclear = naive & np.isnat(moments)
         return _utc_array(moments)
+
+
+def day_starts(days: pd.DatetimeIndex, zone: tzinfo) -> pd.DatetimeIndex:
+    """When each date begins in a zone, in UTC, even where the clocks change at midnight."""
+    first = np.ones(len(days), bool)
+    return days.tz_localize(zone, ambiguous=first, nonexistent="shift_forward").tz_convert(UTC).as_unit("us")
+
+
+def _is_zoned(values: pa.Array) -> bool:
+    return bool(getattr(values.type, "tz", None))
+
+
+def _as_written(values: pa.Array) -> pa.Array:
+    return pc.local_timestamp(values) if _is_zoned(values) else values
 
 
 def _each_clock(text: pa.Array, parse: Callable[[str], tuple[float, float]]) -> np.ndarray:

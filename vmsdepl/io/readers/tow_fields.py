@@ -6,12 +6,11 @@ from typing import Any
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.formats.sheet import Sheet
-from vmsdepl.io.options import Reading, TowReadOptions
+from vmsdepl.io.options import Reading
 from vmsdepl.io.parsing.columns import Column, Field, header_key
 from vmsdepl.io.parsing.layouts import EFLALO, recognise
+from vmsdepl.io.readers.catch_rows import CATCH_KEYS, CATCH_UNIT, GEAR, SPECIES, TRIP, find_catch
 from vmsdepl.io.readers.vessels import GEAR_WIDTH, VESSEL
-
-EFLALO_CATCH = "lekg"
 
 _STARTS = ("start", "begin", "beg", "set", "shoot", "tow_start", "haul_start", "haul_begin", "from")
 _ENDS = ("end", "stop", "finish", "haul", "tow_end", "haul_end", "to")
@@ -20,7 +19,6 @@ _MINUTES = {
     **dict.fromkeys(("h", "hr", "hrs", "hours"), 60.0),
     **dict.fromkeys(("s", "sec", "seconds"), 1 / 60),
 }
-_CATCH_UNITS = ("kg", "lb", "lbs", "t", "bu", "bushels", "baskets", "n", "number", "count", "weight")
 _DROP: dict[str, Any] = {"on_missing": "drop", "on_bad": "drop"}
 
 
@@ -36,7 +34,7 @@ TOW_FIELDS = (
         False,
     ),
     replace(VESSEL, **_DROP),
-    Field("trip_id", "text", ("FT_REF", "trip", "trip_no", "trip_number", "cruise_id", "cruise"), False),
+    TRIP,
     Field(
         "start_time",
         "time",
@@ -135,17 +133,10 @@ TOW_FIELDS = (
     Field("valid", "flag", ("is_valid", "valid_tow", "tow_valid"), False, on_bad="refuse"),
     replace(GEAR_WIDTH, on_bad="drop"),
     Field("dredge", "text", ("dredge_id", "dredge_side", "dredge_no", "side"), False),
-    Field(
-        "species",
-        "text",
-        ("species_code", "species_name", "spp", "common_name", "Art FAO (kode)", "Art FAO", "Art"),
-        False,
-    ),
-    Field("catch_unit", "text", ("catch_units", "unit", "units"), False),
+    SPECIES,
+    GEAR,
+    CATCH_UNIT,
 )
-_CATCH_KEYS = {
-    header_key(name) for name in (*_both_ways(("catch",), *_CATCH_UNITS), "bushels", "baskets", "Rundvekt")
-}
 
 
 def find_tow_columns(sheet: Sheet, columns: dict[str, Column], reading: Reading) -> None:
@@ -155,7 +146,7 @@ def find_tow_columns(sheet: Sheet, columns: dict[str, Column], reading: Reading)
     ):
         raise not_a_tow_log(sheet.name)
     if "catch" not in columns:
-        _find_catch(sheet, columns, reading)
+        find_catch(sheet, columns, reading, CATCH_KEYS)
     _refuse_doubtful(sheet, columns, reading)
     lasting = {"end_time", "duration_min"} & set(columns)
     if (
@@ -180,7 +171,8 @@ def find_tow_columns(sheet: Sheet, columns: dict[str, Column], reading: Reading)
 def not_a_tow_log(file: str) -> InputError:
     """The refusal of a logbook that has only daily catches."""
     problem = "is an EFLALO logbook without times and positions, so it is not a tow log"
-    return InputError(problem, "It needs LE_STIME, LE_ETIME, LE_SLAT and LE_SLON for each haul", file=file)
+    remedy = "Give it as --logbook instead. A tow log needs LE_STIME, LE_ETIME, LE_SLAT and LE_SLON"
+    return InputError(problem, remedy, file=file)
 
 
 def _refuse_doubtful(sheet: Sheet, columns: dict[str, Column], reading: Reading) -> None:
@@ -202,26 +194,3 @@ def _refuse_doubtful(sheet: Sheet, columns: dict[str, Column], reading: Reading)
         raise InputError(
             "has both hours and minutes, which may be parts of one duration", remedy, file=sheet.name
         )
-
-
-def _find_catch(sheet: Sheet, columns: dict[str, Column], reading: Reading) -> None:
-    """The one column that names a catch by its unit or, in EFLALO, by its species."""
-    keys, species = [header_key(cell) for cell in sheet.header], TowReadOptions.of(reading.options).species
-    by_species = {
-        key.removeprefix(EFLALO_CATCH).upper(): n
-        for n, key in enumerate(keys)
-        if key.startswith(EFLALO_CATCH)
-    }
-    if by_species:
-        chosen = species.upper() if species else next(iter(by_species)) if len(by_species) == 1 else None
-        if chosen not in by_species:
-            problem = f"has no catch of {species}" if species else f"has catches of {len(by_species)} species"
-            raise InputError(problem, reading.remedy("species", *list(by_species)[:12]), file=sheet.name)
-        found = [by_species[str(chosen)]]
-    else:
-        found = [n for n, key in enumerate(keys) if key in _CATCH_KEYS]
-    if len(found) > 1:
-        remedy = reading.remedy("columns", *(f"catch={sheet.header[n]}" for n in found))
-        raise InputError("has several columns that could be the catch", remedy, file=sheet.name)
-    if found:
-        columns["catch"] = Column(found[0], sheet.header[found[0]])

@@ -8,6 +8,7 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.options import Reading, TowReadOptions
+from vmsdepl.io.readers.catch_rows import chosen_rows, in_one_unit
 from vmsdepl.io.records import Records
 
 _TOW = ["vessel_id", "start_time"]  # a vessel starts one tow at a time
@@ -15,12 +16,14 @@ _MEASURED = ["end_time", "start_lon", "start_lat", "end_lon", "end_lat", "catch"
 
 
 def one_row_a_tow(records: Records, reading: Reading) -> Records:
-    """Drop repeats, keep one species, and add up the dredges of each tow."""
+    """Drop repeats, keep one gear and one species, and add up the dredges of each tow."""
+    gear = chosen_rows(records, "gear", TowReadOptions.of(reading.options).gear, reading)
+    records = records.drop(gear.isna(), "missing gear").drop(~gear.dropna(), "another gear")
     parts = [name for name in ("dredge", "species") if name in records.frame]
     records = records.drop(records.frame.duplicated([*_TOW, *parts, *_MEASURED]), "repeated tow")
     records = _one_species(records, reading)
     records = records.drop(records.frame["catch"].isna(), "missing catch")
-    records = _without_conflicts(_in_one_unit(records, reading), reading)
+    records = _without_conflicts(in_one_unit(records, reading), reading)
     return _add_dredges(records) if "dredge" in records.frame else records
 
 
@@ -31,18 +34,12 @@ def _part(frame: pd.DataFrame) -> list[str]:
 def _one_species(records: Records, reading: Reading) -> Records:
     """A tow that lists other species only caught none of the wanted one, and stays as a zero."""
     frame, wanted = records.frame, TowReadOptions.of(reading.options).species
+    chosen = chosen_rows(records, "species", wanted, reading)
     if "species" not in frame or frame["species"].isna().all():
         return records
-    names = frame["species"].str.casefold()
-    common = list(frame["species"].value_counts().index[:12])
-    if wanted is None and names.nunique() == 1:
-        wanted = common[0]
-    if wanted is None or not (names == wanted.casefold()).any():
-        problem = f"has no rows of species {wanted!r}" if wanted else f"holds {names.nunique()} species"
-        file, column = frame["file"].iloc[0], records.columns["species"]
-        raise InputError(problem, reading.remedy("species", *common), file=file, column=column)
-    is_wanted = names == wanted.casefold()
-    unnamed = names.isna() & (frame["catch"] > 0)
+    wanted = wanted or frame["species"].mode().iloc[0]
+    is_wanted = chosen.fillna(False).astype(bool)
+    unnamed = chosen.isna() & (frame["catch"] > 0)
     groups = [frame[name] for name in _part(frame)]
     caught = (is_wanted | unnamed).groupby(groups, dropna=False).transform("any")
     zero = ~caught & ~frame.duplicated(_part(frame))
@@ -59,29 +56,6 @@ def _one_species(records: Records, reading: Reading) -> Records:
         records, frame=frame.assign(catch=frame["catch"].mask(zero, 0.0).mask(unnamed), species=wanted)
     )
     return records.drop(~is_wanted & ~zero & ~unnamed, "another species")
-
-
-def _in_one_unit(records: Records, reading: Reading) -> Records:
-    frame, options = records.frame, TowReadOptions.of(reading.options)
-    factor = pd.Series(options.catch_factor, frame.index)
-    if "catch_unit" in frame:
-        units = frame["catch_unit"].str.casefold().fillna("").where(frame["catch"] > 0)
-        worth = {unit.casefold(): value for unit, value in options.catch_units.items()}
-        unknown = units.notna() & ~units.isin(list(worth))
-        if unknown.any() and (worth or units.nunique() > 1):
-            row = frame[unknown].iloc[0]
-            remedy = (
-                reading.remedy("catch_units", f"{units[unknown].iloc[0]}=NUMBER")
-                + ", and likewise for each unit"
-            )
-            problem = f"catches are in different units ({', '.join(map(repr, units.dropna().unique()[:8]))})"
-            raise InputError(
-                problem, remedy, file=row["file"], row=row["row"], column=records.columns["catch_unit"]
-            )
-        factor *= units.map(worth).astype(float).fillna(1.0)
-    return replace(
-        records, frame=frame.assign(catch=frame["catch"] * factor).drop(columns="catch_unit", errors="ignore")
-    )
 
 
 def _without_conflicts(records: Records, reading: Reading) -> Records:

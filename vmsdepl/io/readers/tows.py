@@ -11,11 +11,11 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.io.frame_provenance import hand_over, ledger_of, resume
 from vmsdepl.io.options import Reading, ReadOptions, TowReadOptions, zone_named
-from vmsdepl.io.parsing.columns import header_key
 from vmsdepl.io.parsing.conversion import ASSUMED
 from vmsdepl.io.parsing.layouts import EFLALO, TOW_LAYOUTS
 from vmsdepl.io.parsing.table import Schema, iter_table, with_plain_types
-from vmsdepl.io.readers.tow_fields import EFLALO_CATCH, TOW_FIELDS, find_tow_columns, not_a_tow_log
+from vmsdepl.io.readers.catch_rows import is_by_species
+from vmsdepl.io.readers.tow_fields import TOW_FIELDS, find_tow_columns, not_a_tow_log
 from vmsdepl.io.readers.tow_rows import one_row_a_tow
 from vmsdepl.io.records import Records, join_records
 from vmsdepl.io.sources import Source
@@ -172,7 +172,7 @@ def _with_end_times(records: Records, reading: Reading) -> Records:
 def _blank_as_zero(records: Records) -> Records:
     """EFLALO leaves a species blank in the hauls that caught none."""
     catch = records.frame["catch"]
-    if not header_key(records.columns["catch"]).startswith(EFLALO_CATCH) or not catch.isna().any():
+    if not is_by_species(records) or not catch.isna().any():
         return records
     records = records.noting(
         Caution(

@@ -1,0 +1,149 @@
+"""Logbooks and landings. Every expected value is worked out by hand from the rows above it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from vmsdepl import InputError, read_logbook, read_tows
+from vmsdepl.io.options import LogbookReadOptions
+from vmsdepl.io.readers.logbook import load_logbook
+
+pytestmark = pytest.mark.filterwarnings("ignore::vmsdepl.VmsdeplWarning")
+
+EFLALO = """VE_REF,FT_REF,FT_DDAT,FT_DTIME,FT_LDAT,FT_LTIME,LE_ID,LE_CDAT,LE_GEAR,LE_RECT,LE_KG_SCE,LE_KG_COD
+007,1,30/12/2023,06:00,01/01/2024,09:30,a,30/12/2023,DRB,37F4,100,
+007,1,30/12/2023,06:00,01/01/2024,09:30,b,30/12/2023,DRB,37E5,250,
+007,1,30/12/2023,06:00,01/01/2024,09:30,c,31/12/2023,DRB,37E5,,5
+007,1,30/12/2023,06:00,01/01/2024,09:30,d,01/01/2024,DRB,37F4,40,
+007,2,01/01/2024,15:00,02/01/2024,,e,01/01/2024,DRB,37F4,60,
+007,2,01/01/2024,15:00,02/01/2024,,f,01/01/2024,GNS,37F4,7,90
+007,2,01/01/2024,15:00,02/01/2024,,g,02/01/2024,GNS,37F4,3,80
+B,3,02/01/2024,05:00,04/01/2024,20:00,h,,DRB,,500,
+B,3,02/01/2024,05:00,04/01/2024,20:00,i,03/01/2024,DRB,,20,
+"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    def loaded(text, **options):
+        (tmp_path / "log.csv").write_text(text)
+        records = load_logbook(tmp_path / "log.csv", LogbookReadOptions(**options))
+        rows = sorted([*records.frame["row"], *records.dropped["row"]])
+        assert rows == list(range(2, text.count("\n") + 1))
+        return records
+
+    return loaded
+
+
+def spans(records):
+    return [f"{row.start_time:%m-%d %H:%M} {row.end_time:%m-%d %H:%M}" for row in records.frame.itertuples()]
+
+
+def test_eflalo_by_day_and_by_trip(load):
+    records = load(EFLALO, species="sce", gear="DRB")
+    assert spans(records) == [
+        "12-30 06:00 12-31 00:00",
+        "12-31 00:00 01-01 00:00",
+        "01-01 00:00 01-01 09:30",
+        "01-01 15:00 01-02 00:00",
+        "01-02 00:00 01-03 00:00",
+        "01-02 05:00 01-04 20:00",
+    ]
+    frame = records.frame
+    assert list(frame["catch"]) == [350, 0, 40, 60, 0, 520]
+    assert list(frame["gear_use"]) == ["only", "only", "only", "mixed", "other", "only"]
+    assert list(frame["period"]) == ["day"] * 5 + ["trip"]
+    assert list(frame["vessel_id"]) == ["007"] * 5 + ["B"]
+    np.testing.assert_array_equal(frame["rectangle_lon"], [-4.5, -4.5, 4.5, 4.5, np.nan, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({}, "SCE or COD"),
+        ({"species": "SCE"}, "2 gears.*DRB or GNS"),
+        ({"species": "SCE", "gear": "OTB"}, "no rows of gear 'otb'"),
+    ],
+)
+def test_nothing_is_pooled_unasked(load, options, said):
+    with pytest.raises(InputError, match=said):
+        load(EFLALO, **options)
+
+
+@pytest.mark.parametrize("setting", ["species", "gear"])
+def test_a_choice_with_no_column_is_refused(load, setting):
+    with pytest.raises(InputError, match=f"no column of {setting}"):
+        load("vessel_id,date,catch\nA,2024-05-01,3\n", **{setting: "X"})
+
+
+def test_local_days_follow_daylight_saving(load):
+    text = "vessel_id,date,catch\nA,2024-03-10,1\nA,2024-11-03,2\n"
+    assert spans(load(text, time_zone="America/New_York")) == [
+        "03-10 05:00 03-11 04:00",
+        "11-03 04:00 11-04 05:00",
+    ]
+    assert spans(load(text, time_zone="America/Havana"))[0] == "03-10 05:00 03-11 04:00"  # it has no midnight
+
+
+def test_a_day_without_the_species_is_a_zero_and_one_with_a_gap_is_dropped(load):
+    rows = ["01,SCE,5", "01,SCE,6", "01,COD,9", "02,COD,9", "03,SCE,5", "03,SCE,lots", "04,SCE,2", "04,SCE,2"]
+    text = "vessel_id,date,species,catch\n" + "".join(f"A,2024-05-{row}\n" for row in rows)
+    records = load(text.replace("lots", ""), species="SCE", catch_factor=10)
+    assert list(records.frame["catch"])[:2] == [110, 0]
+    assert load(text, species="SCE").counts()["dropped"]["missing catch, species or gear"] == 2
+
+
+def test_repeated_rows_count_once(load):
+    records = load("vessel_id,date,catch\nA,2024-05-01,3\nA,2024-05-01,3\n")
+    assert (list(records.frame["catch"]), records.counts()["dropped"]) == ([3], {"repeated row": 1})
+
+
+def test_landings_with_bare_dates_do_not_overlap(load):
+    text = """vessel_id,departure_time,landing_time,catch
+A,2024-05-01 04:00,2024-05-03,10
+A,2024-05-03 18:00,2024-05-05 00:00,20
+B,2024-05-01,2024-05-03,30
+B,2024-05-03,2024-05-06,40
+C,2024-05-01,2024-05-01,1
+C,2024-05-01,2024-05-02,2
+D,2024-05-04 10:00,2024-05-02 10:00,9
+"""
+    records = load(text)
+    assert spans(records) == [
+        "05-01 04:00 05-03 18:00",
+        "05-03 18:00 05-05 00:00",
+        "05-01 00:00 05-03 12:00",
+        "05-03 12:00 05-07 00:00",
+        "05-01 00:00 05-03 00:00",
+    ]
+    assert list(records.frame["catch"]) == [10, 20, 30, 40, 3]
+    assert records.counts()["dropped"]["lands before it departs"] == 1
+
+
+def test_sales_slips_run_from_the_previous_landing(load):
+    records = load("boat,landing_date,landed_kg\nA,2024-05-01,1\nA,2024-05-04,2\nA,2024-05-04,5\n")
+    assert (spans(records), list(records.frame["catch"])) == (["05-02 00:00 05-05 00:00"], [7])
+
+
+def test_catch_dates_that_repeat_the_landing_date_are_not_days(load):
+    text = (
+        "vessel_id,date,departure_time,landing_time,catch\nA,2024-05-06,2024-05-01 04:00,2024-05-06 08:00,9\n"
+    )
+    assert spans(load(text)) == ["05-01 04:00 05-06 08:00"]
+
+
+def test_the_frame_is_a_source_again(tmp_path):
+    (tmp_path / "log.csv").write_text(EFLALO)
+    settings = {"species": "SCE", "gear": "DRB", "catch_factor": 2, "time_zone": "Europe/Oslo"}
+    frame = read_logbook(tmp_path / "log.csv", **settings)
+    pd.testing.assert_frame_equal(read_logbook(frame, **settings), frame)
+    assert load_logbook(frame[1:]).read == 9
+    frame.to_csv(tmp_path / "again.csv", index=False)
+    pd.testing.assert_frame_equal(read_logbook(tmp_path / "again.csv").iloc[:, :-2], frame.iloc[:, :-2])
+
+
+def test_the_tow_reader_points_to_the_logbook(tmp_path):
+    (tmp_path / "log.csv").write_text(EFLALO)
+    with pytest.raises(InputError) as refusal:
+        read_tows(tmp_path / "log.csv")
+    assert "--logbook" in refusal.value.with_flags

@@ -1,0 +1,123 @@
+"""What tow logs and logbooks share: finding the catch, choosing a species and a gear, and one unit."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.io.formats.sheet import Sheet
+from vmsdepl.io.options import CatchReadOptions, Reading
+from vmsdepl.io.parsing.columns import Column, Field, header_key
+from vmsdepl.io.records import Records
+
+EFLALO_CATCH = "lekg"
+
+TRIP = Field("trip_id", "text", ("FT_REF", "trip", "trip_no", "trip_number", "cruise_id", "cruise"), False)
+SPECIES = Field(
+    "species",
+    "text",
+    ("species_code", "species_name", "spp", "common_name", "Art FAO (kode)", "Art FAO", "Art"),
+    False,
+)
+GEAR = Field(
+    "gear",
+    "text",
+    (
+        *("LE_GEAR", "gear_code", "gear_type", "gear_name", "fishing_gear", "negear"),
+        *("Redskap FAO (kode)", "Redskap FAO", "Redskap"),
+    ),
+    False,
+)
+CATCH_UNIT = Field("catch_unit", "text", ("catch_units", "unit", "units"), False)
+
+_UNITS = ("kg", "lb", "lbs", "t", "bu", "bushels", "baskets", "n", "number", "count", "weight")
+CATCH_KEYS = frozenset(
+    map(
+        header_key,
+        (
+            *(name for unit in _UNITS for name in (f"catch_{unit}", f"{unit}_catch")),
+            "bushels",
+            "baskets",
+            "Rundvekt",
+        ),
+    )
+)
+
+
+def find_catch(sheet: Sheet, columns: dict[str, Column], reading: Reading, known: frozenset[str]) -> None:
+    """The one column that names a catch by its unit (as in ``known``) or, in EFLALO, by its species."""
+    keys, species = [header_key(cell) for cell in sheet.header], CatchReadOptions.of(reading.options).species
+    by_species = {
+        key.removeprefix(EFLALO_CATCH).upper(): n
+        for n, key in enumerate(keys)
+        if key.startswith(EFLALO_CATCH) and key != f"{EFLALO_CATCH}tot"
+    }
+    if by_species:
+        chosen = species.upper() if species else next(iter(by_species)) if len(by_species) == 1 else None
+        if chosen not in by_species:
+            problem = f"has no catch of {species}" if species else f"has catches of {len(by_species)} species"
+            raise InputError(problem, reading.remedy("species", *list(by_species)[:12]), file=sheet.name)
+        found = [by_species[str(chosen)]]
+    else:
+        found = [n for n, key in enumerate(keys) if key in known]
+    if len(found) > 1:
+        remedy = reading.remedy("columns", *(f"catch={sheet.header[n]}" for n in found))
+        raise InputError("has several columns that could be the catch", remedy, file=sheet.name)
+    if found:
+        columns["catch"] = Column(found[0], sheet.header[found[0]])
+
+
+def is_by_species(records: Records) -> bool:
+    """Whether the catch is from EFLALO's column for one species, which is blank where none was caught."""
+    return header_key(records.columns["catch"]).startswith(EFLALO_CATCH)
+
+
+def chosen_rows(records: Records, name: str, wanted: str | None, reading: Reading) -> pd.Series:
+    """Whether each row is of the ``wanted`` species or gear; NA where it is blank among several.
+
+    ``wanted`` may list several names for one thing, between commas. With none, the rows must all agree.
+    """
+    frame = records.frame
+    if name not in frame or frame[name].isna().all():
+        if wanted and len(frame) and not (name == "species" and is_by_species(records)):
+            remedy = reading.remedy("columns", f"{name}=HEADER", otherwise=f"Leave {name} out")
+            problem = f"has no column of {name}, so {wanted!r} cannot be chosen"
+            raise InputError(problem, remedy, file=frame["file"].iloc[0])
+        return pd.Series(True, frame.index, "boolean")
+    written = frame[name].astype("str").where(frame[name].notna())
+    names = written.str.casefold()
+    present, common = set(names.dropna()), list(written.value_counts().index[:12])
+    whole = (wanted or common[0]).strip().casefold()
+    choices = {whole} if whole in present else {part.strip() for part in whole.split(",")}
+    if not choices <= present or (wanted is None and len(present) > 1):
+        several = f"holds {len(present)} {name.removesuffix('s')}s"
+        problem = f"has no rows of {name} {min(choices - present)!r}" if choices - present else several
+        file, column = frame["file"].iloc[0], records.columns[name]
+        raise InputError(problem, reading.remedy(name, *common), file=file, column=column)
+    if choices == present and name != "species":
+        return pd.Series(True, frame.index, "boolean")
+    return names.isin(choices).astype("boolean").mask(names.isna())
+
+
+def in_one_unit(records: Records, reading: Reading) -> Records:
+    """Catches times the factors that the settings give. Mixed units with no factors are refused."""
+    frame, options = records.frame, CatchReadOptions.of(reading.options)
+    factor = pd.Series(options.catch_factor, frame.index)
+    if "catch_unit" in frame:
+        units = frame["catch_unit"].str.casefold().fillna("").where(frame["catch"] > 0)
+        worth = {unit.casefold(): value for unit, value in options.catch_units.items()}
+        unknown = units.notna() & ~units.isin(list(worth))
+        if unknown.any() and (worth or units.nunique() > 1):
+            row = frame[unknown].iloc[0]
+            remedy = (
+                reading.remedy("catch_units", f"{units[unknown].iloc[0]}=NUMBER")
+                + ", and likewise for each unit"
+            )
+            problem = f"catches are in different units ({', '.join(map(repr, units.dropna().unique()[:8]))})"
+            raise InputError(
+                problem, remedy, file=row["file"], row=row["row"], column=records.columns["catch_unit"]
+            )
+        factor *= units.map(worth).astype(float).fillna(1.0)
+    return replace(
+        records, frame=frame.assign(catch=frame["catch"] * factor).drop(columns="catch_unit", errors="ignore")
+    )

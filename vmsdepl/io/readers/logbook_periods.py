@@ -1,0 +1,131 @@
+"""The span of time that each row of a logbook reports on. One vessel's spans never overlap."""
+
+from dataclasses import replace
+from datetime import tzinfo
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.io.parsing.times import day_starts
+from vmsdepl.io.records import Records
+
+_DAY = pd.Timedelta(days=1)
+_LONGEST_DAY = pd.Timedelta(hours=25)
+_LONG_TRIP = pd.Timedelta(days=3)
+
+
+def with_periods(records: Records, zone: tzinfo) -> Records:
+    """With ``start_time``, ``end_time``, ``period``, and a number for each ``report``."""
+    records = _with_trips(records, zone)
+    frame = records.frame
+    days = pd.DatetimeIndex(frame["date"]).tz_convert(zone).tz_localize(None).normalize()
+    dawn, dusk = (pd.Series(day_starts(day, zone), frame.index) for day in (days, days + _DAY))
+    left, landed = frame["departure_time"], frame["landing_time"]
+    start, end = dawn.mask(left > dawn, left), dusk.mask(landed < dusk, landed)
+    whole = left.notna() & landed.notna()
+    undated = ~(start < end) | _dated_at_one_end(frame, whole)
+    by_trip = whole & undated.groupby(frame["trip"]).transform("any")
+    if by_trip.any() and days.notna().any():
+        records = records.noting(
+            Caution(
+                "logbook-by-trip",
+                Basis.INPUT,
+                f"{frame.loc[by_trip, 'trip'].nunique():,} trips count as one report each, because their catch "
+                "dates are missing, lie outside the trip, or only repeat its first or last day.",
+                plain="Some catches could be dated only to their trip.",
+            )
+        )
+    frame = frame.assign(
+        start_time=start.mask(by_trip, left),
+        end_time=end.mask(by_trip, landed),
+        period=np.where(by_trip, "trip", "day"),
+    )
+    records = replace(records, frame=frame)
+    records = records.drop(frame["end_time"].isna() & landed.notna(), "missing departure time")
+    records = records.drop(records.frame["end_time"].isna(), "missing date")
+    records = records.drop(records.frame["start_time"] >= records.frame["end_time"], "date outside its trip")
+    return _numbered(records)
+
+
+def _with_trips(records: Records, zone: tzinfo) -> Records:
+    """A number for each trip, and on each of its rows the trip's departure and landing."""
+    frame = records.frame
+    ends = ["departure_time", "landing_time"]
+    # An id may come round again, as trip 1 of each year, so the times tell trips apart too.
+    for end in ends:
+        named = frame.groupby(["vessel_id", "trip_id"], dropna=False)[end]
+        shared = frame["trip_id"].notna() & (named.transform("nunique") == 1)
+        frame = frame.assign(**{end: frame[end].mask(shared, named.transform("first"))})
+    frame["trip"] = frame.groupby(["vessel_id", "trip_id", *ends], dropna=False).ngroup()
+    backwards = frame["landing_time"] <= frame["departure_time"]
+    frame.loc[backwards, ends] = pd.NaT
+    records = replace(records, frame=frame).drop(backwards & frame["date"].isna(), "lands before it departs")
+    frame = records.frame
+    trips = frame.groupby("trip")[["vessel_id", "date", *ends]].first()
+    unopened = trips["departure_time"].isna() & trips["date"].isna() & trips["landing_time"].notna()
+    if unopened.any():
+        landings = trips.dropna(subset="landing_time").drop_duplicates(["vessel_id", "landing_time"])
+        landings = landings.sort_values("landing_time").set_index(["vessel_id", "landing_time"], drop=False)
+        before = landings["landing_time"].groupby(level=0).shift().rename("before")
+        before = trips.join(before, on=["vessel_id", "landing_time"])["before"]
+        trips["departure_time"] = trips["departure_time"].mask(unopened, before)
+        records = records.noting(
+            Caution(
+                "landings-without-departures",
+                Basis.INPUT,
+                f"{unopened.sum():,} landings have no departure time, and are taken to hold all that the vessel "
+                "caught since its previous landing. A vessel's first landing cannot be used in this way.",
+                plain="Some trips were taken to begin at the vessel's previous landing.",
+            )
+        )
+    trips = _sharing_days(trips.sort_values(["vessel_id", *ends]), zone)
+    return replace(records, frame=frame.drop(columns=ends).join(trips[ends], on="trip"))
+
+
+def _sharing_days(trips: pd.DataFrame, zone: tzinfo) -> pd.DataFrame:
+    """Where a vessel lands and leaves on one day, a bare date yields to a time, and two meet at noon."""
+
+    def bare(times: pd.Series) -> pd.Series:
+        local = times.dt.tz_convert(zone).dt.tz_localize(None)
+        return local == local.dt.normalize()
+
+    left, landed = trips["departure_time"], trips["landing_time"]
+    following = trips.groupby("vessel_id")[["departure_time", "landing_time"]].shift(-1)
+    leaves, overlap = following["departure_time"], landed - following["departure_time"]
+    shared = (leaves < landed) & (overlap <= _LONGEST_DAY) & (bare(landed) | bare(leaves))
+    turn = (leaves + overlap / 2).where(bare(leaves), leaves).where(bare(landed), landed)
+    outlasts = (turn < following["landing_time"]) & ~(
+        bare(landed) & bare(leaves) & ((left == leaves) | (landed == following["landing_time"]))
+    )
+    turn = turn.where(shared & (left < turn) & outlasts)
+    return trips.assign(landing_time=turn.fillna(landed), departure_time=turn.shift().fillna(left))
+
+
+def _dated_at_one_end(frame: pd.DataFrame, whole: pd.Series) -> pd.Series:
+    """Some agencies fill in the catch date with the landing date. Then nearly every long trip has just that."""
+    date, left, landed = frame["date"], frame["departure_time"], frame["landing_time"]
+    at_an_end = (date <= left) | (date + _LONGEST_DAY >= landed)
+    filled_in = whole & at_an_end & (date.groupby(frame["trip"]).transform("nunique") == 1)
+    of_long_trips = filled_in[landed - left >= _LONG_TRIP].groupby(frame["trip"]).all()
+    return filled_in & (of_long_trips.mean() > 0.5) & (landed - left > _LONGEST_DAY)
+
+
+def _numbered(records: Records) -> Records:
+    """Rows whose spans overlap form one report, since no ping could be given to just one of them."""
+    frame = records.frame.sort_values(["vessel_id", "start_time", "end_time"])
+    reached = frame.groupby("vessel_id")["end_time"].cummax().groupby(frame["vessel_id"]).shift()
+    report = (~(frame["start_time"] < reached)).cumsum()
+    joined = frame.groupby(report)["trip"].nunique() > 1
+    if joined.any():
+        first = frame[report.map(joined)].iloc[0]
+        records = records.noting(
+            Caution(
+                "logbook-trips-joined",
+                Basis.INPUT,
+                f"{joined.sum():,} reports each add up trips of one vessel that share a day or overlap (the "
+                f"first is row {first['row']} of {first['file']}).",
+                plain="Trips of one vessel that could not be told apart in time were added together.",
+            )
+        )
+    return replace(records, frame=records.frame.assign(report=report))
