@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.options import Reading
+from vmsdepl.io.parsing.unit_words import is_unit, unit_in, usual_spelling, words_of
 
 Kind = Literal["number", "integer", "text", "time", "lon", "lat", "flag"]
 Action = Literal["refuse", "drop", "keep"]
@@ -75,7 +76,12 @@ class Field:
 
     def factor(self, unit: str) -> float | None:
         """What a value in ``unit`` is multiplied by; None for a unit that this field does not have."""
-        return {header_key(name): factor for name, factor in (self.units or {}).items()}.get(header_key(unit))
+        key = header_key(unit)
+        return self._factors.get(key, self._factors.get(re.sub(r"sq(?:uare)?([a-z]+)$", r"\g<1>2", key)))
+
+    @cached_property
+    def _factors(self) -> dict[str, float]:
+        return {header_key(name): factor for name, factor in (self.units or {}).items()}
 
 
 class Column(NamedTuple):
@@ -123,8 +129,14 @@ def find_columns(
     named = by_field(reading.options.columns, fields, "columns")
     found: dict[str, Column] = {}
     for name, wanted in {**preset, **named}.items():
-        column = _column_headed(wanted, header, next(field for field in fields if field.name == name))
-        if column:
+        field = next(field for field in fields if field.name == name)
+        column = _column_headed(wanted, header, field)
+        if column and name in named:
+            key = next(
+                key for key in reversed(reading.options.columns) if name in by_field({key: ""}, fields, "")
+            )
+            found[name] = _with_unit(column, field, key, fields, reading, file)
+        elif column:
             found[name] = column
         elif wanted and name in named:
             problem = f"has no column {wanted!r}, which the columns setting gives for {name}"
@@ -171,6 +183,9 @@ def by_field(setting: Mapping[str, str], fields: Sequence[Field], name: str) -> 
     known = {key: field.name for field in reversed(fields) for key in field.keys}
     known |= {field.keys[0]: field.name for field in fields}
     for key in setting:
+        with_unit = [field for field in fields if field.units and _rank(field, _spellings(key))]
+        if header_key(key) not in known and with_unit:
+            known[header_key(key)] = with_unit[0].name
         if header_key(key) not in known:
             remedy = f"Write FIELD=VALUE; the fields are {', '.join(field.name for field in fields)}"
             raise InputError(f"setting {name}: {key!r} is not a field of this table", remedy)
@@ -185,6 +200,36 @@ def _column_headed(wanted: str, header: Sequence[str], field: Field) -> Column |
     position = (exact or alike)[0]
     labels = [label.strip("()") for _, label in _spellings(header[position]) if _is_label(field, label)]
     return Column(position, header[position], labels[-1] if labels else "")
+
+
+def _with_unit(
+    column: Column, field: Field, key: str, fields: Sequence[Field], reading: Reading, file: str
+) -> Column:
+    """A column that the user has mapped, in the unit that its header names, or else the ``key`` of the map."""
+    if field.kind not in ("number", "integer"):
+        return column
+    own = unit_in(column.header, field.factor)
+    if not field.units:
+        fixed = unit_in(field.name, field.factor)
+        if fixed and own and (usual_spelling(own) or own) != (usual_spelling(fixed) or fixed):
+            problem = f"is in {own}, and {field.name} must be in {fixed}"
+            raise InputError(problem, f"Convert it to {fixed}", file=file, column=column.header)
+        return column
+    fitting = [other.name for other in fields if own and other.factor(own)]
+    if fitting and not field.factor(own) and not reading.options.units:
+        remedy = reading.remedy("columns", f"{fitting[0]}={column.header}", otherwise="Rename it")
+        raise InputError(f"is in {own}, and {field.name} is not", remedy, file=file, column=column.header)
+    said = unit_in(key, field.factor)
+    # The field's own name has the unit that it is converted to, so a header may differ from that.
+    if (
+        own
+        and said
+        and header_key(key) != field.keys[0]
+        and field.factor(own) not in (None, field.factor(said))
+    ):
+        problem = f"is in {own} by its header, and in {said} by the columns setting"
+        raise InputError(problem, f"Map it as {field.name}", file=file, column=column.header)
+    return column._replace(label=own or said)
 
 
 def _spellings(header: str) -> list[tuple[str, str]]:
@@ -214,7 +259,8 @@ def _rank(field: Field, spellings: list[tuple[str, str]]) -> tuple[int, int, str
             return 0, field.keys.index(stem), labels[-1].strip("()") if labels else ""
         # An alias in some unknown unit, such as "area (acres)" for area_km2, is not that field.
         harmless = field.kind != "number" or stem == field.keys[0] or field.units is not None
-        if label in labels or (label.startswith("(") and harmless):
+        foreign = field.units is not None and is_unit("".join(words_of(label)))  # to be refused, not missed
+        if label in labels or foreign or (label.startswith("(") and harmless):
             return 1 if label in labels else 2, field.keys.index(stem), label.strip("()")
     return None
 

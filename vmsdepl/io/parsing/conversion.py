@@ -51,8 +51,8 @@ class Converter:
             elif date and not field.follows:  # the date column holds the time too
                 self.columns[field.name] = date
         self.fields = [field for field in fields if field.name in self.columns]
-        typed = by_field(self.options.units, fields, "units")
-        self.units = {field.name: self._unit(field, typed) for field in self.fields}
+        self._typed = by_field(self.options.units, fields, "units")
+        self.units = {field.name: self._unit(field, self._typed) for field in self.fields}
         self.qualifiers = self._qualifiers({column.position for column in columns.values()})
         self.qualifying = [column for found in self.qualifiers.values() for column in found.values()]
         self.numbers = self._number_readers()
@@ -173,10 +173,15 @@ class Converter:
 
         def plain(numbers: np.ndarray) -> np.ndarray:
             if units is not None:
-                factors = each_distinct(as_text(units), lambda cell: field.factor(cell) or math.nan)
+                factors = each_distinct(as_text(units), lambda cell: field.factor(cell or unit) or math.nan)
                 if len(unknown := np.flatnonzero(np.isnan(factors) & (numbers > 0))):
                     cell = as_text(units)[unknown[0]].as_py()
                     raise self._unit_refusal(field, f"has a value in the unknown unit {cell[:40]!r}")
+                if unit and len(other := np.flatnonzero((factors != factor) & (numbers > 0))):
+                    cell = as_text(units)[other[0]].as_py()
+                    raise self._unit_refusal(
+                        field, f"is in {unit} by its header, and {cell!r} stands beside it"
+                    )
                 return numbers * np.nan_to_num(factors, nan=1)
             if field.needs_unit and not unit and not np.isnan(numbers).all():
                 raise self._unit_refusal(field, "does not say its unit")
@@ -244,7 +249,7 @@ class Converter:
         for field in self.fields:
             column = self.columns[field.name]
             needless = {
-                UNIT: self.units[field.name],
+                UNIT: field.name in self._typed,
                 ZONE: self.options.time_zone or re.search("utc|gmt", column.header.lower()),
                 COUNT: "dredge" in self.columns,  # each row is one dredge
             }

@@ -18,6 +18,7 @@ from vmsdepl.io.options import Reading, ReadOptions
 from vmsdepl.io.parsing.columns import (
     Column,
     Field,
+    by_field,
     find_columns,
     header_key,
     header_score,
@@ -107,6 +108,7 @@ def iter_table(source: Source, schema: Schema, reading: Reading) -> Iterator[Rec
     )
     orders: dict[frozenset[str], DateOrder] = {}
     names, kept, first_dropped = [], 0, None
+    unused_units = by_field(reading.options.units, schema.fields, "units")
     for sheet in sheets():
         names.append(sheet.name)
         layout = recognise(sheet.header, schema.layouts)
@@ -116,6 +118,7 @@ def iter_table(source: Source, schema: Schema, reading: Reading) -> Iterator[Rec
         )
         for records in _read_sheet(sheet, schema, layout, order, reading):
             kept += len(records.frame)
+            unused_units = {name: unit for name, unit in unused_units.items() if name not in records.columns}
             if first_dropped is None and len(records.dropped):
                 first_dropped = records.dropped.iloc[0]
             yield replace(records, files=files)
@@ -126,6 +129,10 @@ def iter_table(source: Source, schema: Schema, reading: Reading) -> Iterator[Rec
         raise InputError(
             problem, "Correct the file", file=first_dropped["file"], row=int(first_dropped["row"])
         )
+    for name, unit in unused_units.items():
+        remedy = reading.remedy("columns", f"{name}=HEADER", otherwise="Leave that unit out")
+        problem = f"has no column for {name}, which the units setting says is in {unit}"
+        raise InputError(problem, remedy, file=names[0])
 
 
 def first_header(source: Source, fields: Sequence[Field], reading: Reading) -> Sequence[str]:
@@ -160,8 +167,10 @@ def _read_sheet(
     columns = _columns(sheet, schema, reading)
     units = units_row(sheet, schema.fields, columns)
     for field in schema.fields:
-        if units and field.name in units and not columns[field.name].label:
-            columns[field.name] = columns[field.name]._replace(label=units[field.name])
+        if units and field.name in units:
+            columns[field.name] = _in_unit_below(
+                columns[field.name], field, units[field.name], sheet, reading
+            )
     converter = Converter(sheet, schema.fields, columns, layout, order, reading)
     vetter = Vetter(converter, whole_rows=schema.whole_rows, has_units_row=units is not None)
     unused = (
@@ -182,6 +191,16 @@ def _read_sheet(
         yield Records(
             frame, dropped, tuple(reading.notes), (), headers, readings, sheet.layout or layout.name
         )
+
+
+def _in_unit_below(column: Column, field: Field, unit: str, sheet: Sheet, reading: Reading) -> Column:
+    """A column in the unit that the row of units gives it. Its header may not say otherwise."""
+    factors = {field.factor(unit), field.factor(column.label)}
+    if None not in factors and len(factors) > 1 and not reading.options.units:
+        problem = f"is in {column.label} by its header, and in {unit} by the row below"
+        remedy = reading.remedy("units", f"{field.name}={unit}", otherwise="Correct one of them")
+        raise InputError(problem, remedy, file=sheet.name, column=column.header)
+    return column if column.label else column._replace(label=unit)
 
 
 def _unused(sheet: Sheet, columns: Sequence[Column]) -> dict[int, str]:

@@ -8,7 +8,8 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.io.formats.sheet import Sheet
 from vmsdepl.io.options import CatchReadOptions, Reading
 from vmsdepl.io.parsing.columns import Column, Field, header_key
-from vmsdepl.io.records import Records
+from vmsdepl.io.parsing.unit_words import unit_in, usual_spelling
+from vmsdepl.io.records import Records, repeated
 
 EFLALO_CATCH = "lekg"
 
@@ -30,7 +31,8 @@ GEAR = Field(
 )
 CATCH_UNIT = Field("catch_unit", "text", ("catch_units", "unit", "units"), False)
 
-_UNITS = ("kg", "lb", "lbs", "t", "bu", "bushels", "baskets", "n", "number", "count", "weight")
+_COUNTS = ("n", "number", "count")
+_UNITS = ("kg", "lb", "lbs", "t", "bu", "bushels", "baskets", *_COUNTS, "weight")
 CATCH_KEYS = frozenset(
     map(
         header_key,
@@ -99,12 +101,31 @@ def chosen_rows(records: Records, name: str, wanted: str | None, reading: Readin
     return names.isin(choices).astype("boolean").mask(names.isna())
 
 
+def with_catch_unit(batch: Records) -> Records:
+    """With the unit that the catch's header names on each row, so that files in different units are seen."""
+    header = batch.columns["catch"]
+    unit = "kg" if is_by_species(batch) else unit_in(header, {"t", *_COUNTS}.__contains__)
+    unit = usual_spelling(unit) or ("number" if unit in _COUNTS else unit)
+    if "catch_unit" in batch.frame or not unit:
+        return batch
+    return replace(batch, frame=batch.frame.assign(catch_unit=repeated(unit, len(batch.frame))))
+
+
 def in_one_unit(records: Records, reading: Reading) -> Records:
     """Catches times the factors that the settings give. Mixed units with no factors are refused."""
     frame, options = records.frame, CatchReadOptions.of(reading.options)
     factor = pd.Series(options.catch_factor, frame.index)
+    if options.catch_units and "catch_unit" not in frame and len(frame):
+        remedy = reading.remedy(
+            "columns", "catch_unit=HEADER", otherwise="Use catch_factor for a single unit"
+        )
+        raise InputError(
+            "names no unit of catch for catch_units to convert", remedy, file=frame["file"].iloc[0]
+        )
     if "catch_unit" in frame:
         units = frame["catch_unit"].str.casefold().fillna("").where(frame["catch"] > 0)
+        if "catch_unit" not in records.columns and not options.catch_units:
+            units = units.where(units != "")  # a header that names no unit contradicts none
         worth = {unit.casefold(): value for unit, value in options.catch_units.items()}
         unknown = units.notna() & ~units.isin(list(worth))
         if unknown.any() and (worth or units.nunique() > 1):
@@ -115,7 +136,7 @@ def in_one_unit(records: Records, reading: Reading) -> Records:
             )
             problem = f"catches are in different units ({', '.join(map(repr, units.dropna().unique()[:8]))})"
             raise InputError(
-                problem, remedy, file=row["file"], row=row["row"], column=records.columns["catch_unit"]
+                problem, remedy, file=row["file"], row=row["row"], column=records.columns.get("catch_unit")
             )
         factor *= units.map(worth).astype(float).fillna(1.0)
     return replace(

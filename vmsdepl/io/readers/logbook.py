@@ -12,7 +12,7 @@ from vmsdepl.io.frame_provenance import hand_over, ledger_of, resume
 from vmsdepl.io.options import LogbookReadOptions, Reading, ReadOptions, zone_named
 from vmsdepl.io.parsing.layouts import LOGBOOK_LAYOUTS
 from vmsdepl.io.parsing.table import Schema, first_header, iter_table, read_table, with_plain_types
-from vmsdepl.io.readers.catch_rows import chosen_rows, in_one_unit
+from vmsdepl.io.readers.catch_rows import chosen_rows, in_one_unit, with_catch_unit
 from vmsdepl.io.readers.logbook_fields import (
     LOGBOOK_FIELDS,
     REPORT_FIELDS,
@@ -81,12 +81,14 @@ def read_logbook(source: Source, *, read_options: ReadOptions | None = None, **o
 def _from_rows(source: Source, reading: Reading) -> Records:
     options = LogbookReadOptions.of(reading.options)
     schema = Schema(LOGBOOK_FIELDS, LOGBOOK_LAYOUTS, others=True, adapt=find_logbook_columns)
-    records = join_records(iter_table(source, schema, reading))
+    records = join_records(map(with_catch_unit, iter_table(source, schema, reading)))
     records = _without_repeats(replace(records, frame=with_plain_types(records.frame, LOGBOOK_FIELDS)))
     species, gear = (
         chosen_rows(records, name, getattr(options, name), reading) for name in ("species", "gear")
     )
-    frame = records.frame[[name for name in records.frame if name in (*records.columns, "file", "row")]]
+    frame = records.frame[
+        [name for name in records.frame if name in (*records.columns, "catch_unit", "file", "row")]
+    ]
     catch = frame["catch"]
     unnamed = (species.isna() | gear.isna()) & species.fillna(True) & gear.fillna(True) & (catch > 0)
     counted = (species & gear).fillna(False).astype(bool)

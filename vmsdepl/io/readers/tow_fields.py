@@ -18,6 +18,7 @@ _MINUTES = {
     **dict.fromkeys(("min", "mins", "minutes"), 1.0),
     **dict.fromkeys(("h", "hr", "hrs", "hours"), 60.0),
     **dict.fromkeys(("s", "sec", "seconds"), 1 / 60),
+    "days": 1440.0,
 }
 _DROP: dict[str, Any] = {"on_missing": "drop", "on_bad": "drop"}
 

@@ -14,7 +14,7 @@ from vmsdepl.io.options import Reading, ReadOptions, TowReadOptions, zone_named
 from vmsdepl.io.parsing.conversion import ASSUMED
 from vmsdepl.io.parsing.layouts import EFLALO, TOW_LAYOUTS
 from vmsdepl.io.parsing.table import Schema, iter_table, with_plain_types
-from vmsdepl.io.readers.catch_rows import is_by_species
+from vmsdepl.io.readers.catch_rows import is_by_species, with_catch_unit
 from vmsdepl.io.readers.tow_fields import TOW_FIELDS, find_tow_columns, not_a_tow_log
 from vmsdepl.io.readers.tow_rows import one_row_a_tow
 from vmsdepl.io.records import Records, join_records
@@ -105,7 +105,7 @@ def _load(source: Source, options: TowReadOptions) -> Records:
     try:
         for batch in iter_table(source, schema, reading):
             batches.append(batch)
-            batches[-1] = _blank_as_zero(_with_end_times(batch, reading))
+            batches[-1] = with_catch_unit(_blank_as_zero(_with_end_times(batch, reading)))
     except InputError:
         if batches and batches[-1].layout == EFLALO.name and not any(len(batch.frame) for batch in batches):
             raise not_a_tow_log(batches[-1].dropped["file"].iloc[0]) from None

@@ -1,0 +1,90 @@
+"""Finding the unit that a header names, even one that its column cannot be converted from."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+
+_WEIGHTS = {
+    "g": "grams?",
+    "kg": "kgs|kilos?|kilograms?",
+    "lb": "lbs|pounds?",
+    "t": "mt|tonnes?",
+    **dict.fromkeys(("mg", "oz", "kt", "tons"), ""),
+}
+_LENGTHS = {
+    "mm": "millimet(?:re|er)s?",
+    "cm": "centimet(?:re|er)s?",
+    "m": "met(?:re|er)s?",
+    "km": "kilomet(?:re|er)s?",
+    "nm": "nmi",
+    "mi": "miles?",
+    "ft": "feet|foot",
+    "in": "inch|inches",
+    "yd": "yds|yards?",
+    "fm": "fathoms?",
+}
+# The other spellings of each unit.
+_UNITS = {
+    **_WEIGHTS,
+    **_LENGTHS,
+    **{f"{unit}2": f"sq(?:{unit}|{others})" for unit, others in _LENGTHS.items()},
+    **{"ha": "hectares?", "acres": "acre", "bushels": "bu|bushel", "baskets": "basket", "bags": "bag"},
+    **{"sec": "secs|seconds", "min": "mins|minutes", "h": "hrs?|hours?", "days": ""},
+    **{"kn": "kts|knots?", "kph": "kmh", "mph": "", "mps": "", "fps": "", "rad": "radians"},
+}
+_MODIFIER = re.compile(r"x?10+s?|000s?|thousands?|millions?|sq|square|per")
+
+
+def words_of(text: str) -> list[str]:
+    """The words of a header, in lower case.
+
+    >>> words_of("SweptArea (m²)")
+    ['swept', 'area', 'm2']
+    """
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text[:200]))
+    return re.findall(r"[^\W_]+", spaced.casefold())
+
+
+def usual_spelling(word: str) -> str:
+    """One spelling for each unit that fisheries measure in; blank for any other word.
+
+    >>> usual_spelling("hrs"), usual_spelling("pounds"), usual_spelling("depth")
+    ('h', 'lb', '')
+    """
+    fits = (unit for unit, others in _UNITS.items() if word == unit or (word and re.fullmatch(others, word)))
+    return next(fits, "")
+
+
+def is_unit(word: str) -> bool:
+    """Whether a word can only be a unit; t is as often a time."""
+    return word != "t" and bool(usual_spelling(word))
+
+
+def unit_in(header: str, known: Callable[[str], object]) -> str:
+    """The unit in a header: its longest ``known`` one, else any other that it ends in; blank if none.
+
+    >>> [unit_in(text, {"m2", "kg"}.__contains__) for text in ("M2_swept", "area_ft2", "wt (1000 kg)", "area")]
+    ['m2', 'ft2', '1000 kg', '']
+    """
+    words = words_of(header)
+    runs = [(at, at + size) for size in (4, 3, 2, 1) for at in range(len(words) - size, -1, -1)]
+    bracketed = re.search(r"[(\[]([^()\[\]]*)[)\]]\s*$", header)
+    inner = words_of(bracketed[1]) if bracketed else []
+    if inner and (
+        known(" ".join(inner)) or any(is_unit(word) or _MODIFIER.fullmatch(word) for word in inner)
+    ):
+        return " ".join(inner)
+    ends_in_unit = bool(words) and is_unit(words[-1])
+    # One letter within a header is seldom a unit, nor is a word that another unit follows.
+    found = [
+        (start, stop)
+        for start, stop in runs
+        if known(" ".join(words[start:stop]))
+        and (stop == len(words) or (len("".join(words[start:stop])) > 1 and not ends_in_unit))
+    ]
+    if not found and not ends_in_unit:
+        return ""
+    start, stop = found[0] if found else (len(words) - 1, len(words))
+    while start and (_MODIFIER.fullmatch(words[start - 1]) or usual_spelling(words[start - 1]) in _WEIGHTS):
+        start -= 1
+    return " ".join(words[start:stop])
