@@ -5,12 +5,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from scipy import stats
+from scipy import optimize, stats
 
-from vmsdepl import compare_paired_tows, pool_removals
+from vmsdepl import compare_paired_tows, expand, pool_removals
 from vmsdepl.companions.removals.landings import exploitation_from_landings
+from vmsdepl.companions.removals.zippin import Plots
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import Estimate
+from vmsdepl.simulation.removal_plots import simulate_removal_plots
 
 
 def passes(*experiments, **columns):
@@ -37,6 +39,65 @@ def test_the_log_linear_model_and_pooled_slopes(back_transform, sign):
     slope = np.average([line.slope for line in lines], weights=[128, 66])
     variance = (lines[0].slope - lines[1].slope) ** 2 / 4
     assert result.methods["pooled-slope"].estimate == approx(1 - math.exp(slope + sign * variance / 2))
+
+
+def test_each_plots_estimate_solves_the_equation_of_zippin():
+    catches = np.array([50, 30, 33, 15])
+    ratio = catches @ np.arange(4) / catches.sum()  # his R = (1 - p) / p - k (1 - p)^k / (1 - (1 - p)^k)
+    expected = optimize.brentq(
+        lambda p: (1 - p) / p - 4 * (1 - p) ** 4 / (1 - (1 - p) ** 4) - ratio, 0.01, 0.9
+    )
+    found = pool_removals(passes(catches, [40, 10], [10, 12], [7, 7, 7], [9, 0, 0], [0, 0], [5])).experiments
+    assert found["q_zippin"].tolist() == approx(
+        [expected, 0.75, -0.2, 0, 1, math.nan, math.nan], abs=1e-6, nan_ok=True
+    )
+
+
+def test_zippin_allows_for_uneven_effort_and_other_removals():
+    # Of 1,000 at q = 0.2: two coverages take 360, others take 140, half a coverage 50, and a whole one 90.
+    data = passes([360, 50, 90], [360, 50, 90], effort=[2, 0.5, 1] * 2, other_removals=[140, 0, 0] * 2)
+    assert pool_removals(data).efficiency.estimate == approx(0.2)
+
+
+@pytest.mark.parametrize(("efficiency", "animals"), [(0.16, 170), (0.5, 30)])
+def test_the_default_is_unbiased_when_plots_and_coverage_vary(efficiency, animals):
+    data = simulate_removal_plots(20_000, efficiency=efficiency, animals=animals)
+    catch = data["catch"].to_numpy(float).reshape(-1, 6)
+    plots = Plots(catch, np.ones_like(catch), np.zeros_like(catch))
+    assert plots[plots.usable].values().mean() == approx(efficiency, rel=0.025)
+
+
+def test_strata_get_their_own_efficiencies_which_expand_reads(tmp_path):
+    mud, sand = [[80 * n, 40 * n, 20 * n] for n in (1, 2, 3)], [[16 * n, 12 * n, 9 * n] for n in (1, 2, 3)]
+    data = passes(*mud, *sand, [9, 5, 1], stratum=["mud"] * 9 + ["sand"] * 9 + ["rock"] * 3)
+    result = pool_removals(data)
+    assert result.strata.set_index("stratum")["efficiency"].to_dict() == approx({"mud": 0.5, "sand": 0.25})
+    assert any(one.code == "strata-without-efficiency" and "rock" in one for one in result.cautions)
+    result.save(tmp_path / "q")
+    survey = pd.DataFrame({"stratum": ["mud", "sand", "rock"] * 2, "density_per_km2": 10})
+    strata = pd.DataFrame({"stratum": ["mud", "sand", "rock"], "area_km2": [1, 2, 3]})
+    for table in (result.strata, tmp_path / "q/stratum_efficiencies.csv"):
+        found = expand(survey[survey["stratum"] != "rock"], strata[:2], efficiency=table)
+        assert found.total.estimate == approx(10 / 0.5 + 20 / 0.25)
+        with pytest.raises(InputError, match="rock"):
+            expand(survey, strata, efficiency=table)
+
+
+def test_sizes_are_raised_to_each_pass_and_sites_are_mapped():
+    data = passes([30, 10], [10, 5], lon=[-76.3] * 2 + [-76.1] * 2, lat=38.2)
+    sizes = pd.DataFrame(
+        {"experiment": [0, 0, 1, 0, 7], "pass": [1, 1, 1, 2, 1], "width_cm": [4, 6, 6, 4, 5]}
+    ).assign(count=[2, 1, 4, 3, 1])
+    result = pool_removals(data, sizes=sizes)
+    # The first pass caught 30 x 2/3 of 40 mm, and 30 x 1/3 + 10 of 60 mm.
+    assert result.size_frequencies.to_numpy().tolist() == [
+        [1, 40, 2, 20, 0.5],
+        [1, 60, 5, 20, 0.5],
+        [2, 40, 3, 10, 1],
+    ]
+    assert "sizes-without-pass" in [one.code for one in result.cautions]
+    page = result.page()
+    assert "Where the experiments were made" in page and "Sizes in each pass" in page
 
 
 def test_what_cannot_be_fitted_is_counted():

@@ -23,11 +23,13 @@ def simulate_acoustic_tows(
     b: tuple[float, float] = (TRUTH["b_intercept"], TRUTH["b_depth"]),
     c: tuple[float, float] = (TRUTH["c_intercept"], TRUTH["c_depth"]),
     sigma: float = TRUTH["sigma"],
+    abundance: float = 1.0,
     seed: int = 1,
 ) -> pd.DataFrame:
     """Tows for :func:`vmsdepl.fit_acoustic_trawl`, with their true ``density_sa`` and ``efficiency``.
 
-    ``b`` and ``c`` each hold an intercept and the effect of one standard deviation of ``depth``.
+    ``b`` and ``c`` each hold an intercept and the effect of one standard deviation of ``depth``. ``abundance``
+    multiplies the fish in the water, to make a poor or a rich year.
 
     >>> simulate_acoustic_tows(50).shape
     (50, 6)
@@ -35,7 +37,7 @@ def simulate_acoustic_tows(
     rng = np.random.default_rng(seed)
     depth = rng.uniform(40, 160, tows)
     standard = (depth - depth.mean()) / depth.std(ddof=1)
-    above = rng.lognormal(np.log(250), 1.6, tows)
+    above = abundance * rng.lognormal(np.log(250), 1.6, tows)
     near_bottom = above * rng.beta(1.2, 2.5, tows)
     density = above + np.exp(b[0] + b[1] * standard) * near_bottom + np.exp(c[0] + c[1] * standard)
     expected = 1 / (1 / (r * density) + 1 / a)
@@ -49,3 +51,27 @@ def simulate_acoustic_tows(
             "efficiency": expected / density,
         }
     )
+
+
+def simulate_paired_catches(
+    pairs: int = 200,
+    *,
+    efficiency: float = 0.4,
+    animals: float = 50,
+    sigma: float = 0.4,
+    reference_sd: float = 0.0,
+    seed: int = 1,
+) -> pd.DataFrame:
+    """Whole animals caught by a gear of constant efficiency, beside a ``reference`` and the true ``density``.
+
+    ``animals`` is the median number in a tow's path. ``sigma`` is the log SD of the gear's luck from tow to
+    tow, and ``reference_sd`` that of the reference's error; both average out.
+
+    >>> list(simulate_paired_catches())
+    ['catch', 'reference', 'density']
+    """
+    rng = np.random.default_rng(seed)
+    density = rng.lognormal(np.log(animals), 1.0, pairs)
+    luck, error = (rng.lognormal(-(sd**2) / 2, sd, pairs) for sd in (sigma, reference_sd))
+    catch = rng.poisson(efficiency * density * luck)
+    return pd.DataFrame({"catch": catch, "reference": density * error, "density": density})

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
-from vmsdepl.companions.depletion.options import RemovalOptions
 from vmsdepl.companions.removals.diagnostics import Saturation, paired_tow_test
 from vmsdepl.companions.removals.landings import exploitation_from_landings
 from vmsdepl.companions.removals.landings_options import LandingsOptions
+from vmsdepl.companions.removals.options import Method, RemovalOptions
 from vmsdepl.companions.removals.pooling import Removals, pool_experiments
 from vmsdepl.io.options import ReadOptions
-from vmsdepl.io.readers.catch_series import read_experiments, read_paired_tows
+from vmsdepl.io.readers.catch_series import read_experiments, read_paired_tows, read_pass_sizes
 from vmsdepl.io.sources import Source
 from vmsdepl.workflows.inputs import DEFAULT, given, recorded, with_own_columns
 
@@ -18,29 +18,33 @@ from vmsdepl.workflows.inputs import DEFAULT, given, recorded, with_own_columns
 def pool_removals(
     data: Source,
     *,
-    method: Literal["leslie", "log-linear", "pooled-slope"] = DEFAULT,
+    method: Method = DEFAULT,
     by: str | None = DEFAULT,
     compare: Sequence[str] = DEFAULT,
     paired_tows: Source | None = None,
+    sizes: Source | None = None,
     read_options: ReadOptions | None = None,
     **settings: Any,
 ) -> Removals:
-    """The catch-weighted mean efficiency ``Σ c_i q_i / Σ c_i`` of removal experiments, with jackknife errors.
+    """The mean efficiency of the gear in many removal experiments, with jackknife errors.
 
     Parameters
     ----------
     data : DataFrame or path
         A row per pass: ``experiment, catch, [period], [effort], [mean_size]``, where effort is the number of
         times the pass covered the plot. Or a row per experiment, with its own estimate ``q`` and its total
-        ``catch``.
-    method : str, default "leslie"
-        The estimate to headline; all three are reported.
+        ``catch``. A column ``stratum`` gives ``strata``, and ``lon`` and ``lat`` give a map.
+    method : str, default "zippin"
+        The estimate to headline; all are reported. ``"leslie"``, ``"log-linear"`` and ``"pooled-slope"`` are
+        the catch-weighted means ``Σ c_i q_i / Σ c_i`` of Vølstad et al. (2000), which run high.
     by : str, optional
         The column that names the experiments, if it is not ``experiment``.
     compare : sequence of str, optional
         Columns, such as year or gear, whose groups are compared.
     paired_tows : DataFrame or path, optional
         As for :func:`compare_paired_tows`; gives ``saturation``.
+    sizes : DataFrame or path, optional
+        ``experiment, pass, size_mm, [count]``; gives ``size_frequencies`` and ``size_trend``.
     read_options : ReadOptions, optional
         Settings for reading, as one object. Keywords override it.
     **settings
@@ -65,7 +69,7 @@ def pool_removals(
     --------
     >>> import pandas as pd
     >>> passes = pd.DataFrame({"experiment": list("aaabbb"), "catch": [80, 40, 20, 16, 12, 9]})
-    >>> round(pool_removals(passes).efficiency.estimate, 3)  # (140 x 0.5 + 37 x 0.25) / 177
+    >>> round(pool_removals(passes, method="leslie").efficiency.estimate, 3)  # (140 x 0.5 + 37 x 0.25) / 177
     0.448
     """
     settings |= given(method=method, by=by, compare=compare)
@@ -74,10 +78,14 @@ def pool_removals(
     landed = LandingsOptions(**landed).to_dict() if landed else {}
     options = RemovalOptions(**settings)
     records = read_experiments(data, by=options.by, compare=options.compare, options=reading)
-    inputs = {"experiments": with_own_columns(records, data, [options.by or "experiment", *options.compare])}
+    own = [options.by or "experiment", *options.compare]
+    inputs = {"experiments": with_own_columns(records, data, own)}
     if paired_tows is not None:
         inputs["paired_tows"] = read_paired_tows(paired_tows)
-    result = pool_experiments(inputs["experiments"].frame, options)
+    if sizes is not None:
+        inputs["sizes"] = read_pass_sizes(sizes, by=options.by)
+    measured = None if sizes is None else inputs["sizes"].frame
+    result = pool_experiments(inputs["experiments"].frame, options, measured)
     saturation = None if paired_tows is None else paired_tow_test(inputs["paired_tows"].frame)
     landings = exploitation_from_landings(result, **landed) if landed else None
     cautions = tuple(text for part in (result, saturation, landings) if part for text in part.warnings)

@@ -8,8 +8,8 @@ from vmsdepl.cli.main import DONE, NO_ESTIMATE
 from vmsdepl.cli.parser import common
 from vmsdepl.cli.printing import print_table, progress
 from vmsdepl.cli.results import add_output, page_settings, save, show
-from vmsdepl.companions.depletion.options import RemovalOptions
 from vmsdepl.companions.removals.landings_options import LandingsOptions
+from vmsdepl.companions.removals.options import RemovalOptions
 from vmsdepl.io.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="a row a pass (experiment, catch, [pass], [mean_size]), or a row an experiment "
+        help="a row a pass (experiment, catch, [pass], [mean_size], [stratum]), or a row an experiment "
         "(pass1, pass2...; or its own q and catch)",
     )
     common(
@@ -32,6 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             metavar="FILE",
             help="station, duration_minutes, catch: tests for gear saturation",
         )
+    )
+    parser.add_argument(
+        "--sizes", metavar="FILE", help="experiment, pass, size_mm, [count]: gives size frequencies by pass"
     )
     add_output(parser)
     add_flags(parser, RemovalOptions, "pooling")
@@ -53,7 +56,9 @@ def run(args: argparse.Namespace) -> int:
     settings |= from_flags(args, RemovalOptions, config).to_dict()
     with progress() as step:
         step("Pooling the experiments")
-        result = pool_removals(args.file, paired_tows=args.paired_tows, read_options=reading, **settings)
+        result = pool_removals(
+            args.file, paired_tows=args.paired_tows, sizes=args.sizes, read_options=reading, **settings
+        )
     show(args, result, lambda: _print(result), warnings=save(args, result, page))
     return DONE if result.status == OK else NO_ESTIMATE
 
@@ -62,7 +67,7 @@ def _print(result: "Removals") -> None:
     from vmsdepl.core.formatting import number
 
     print(f"{result.method}: {result.status}; efficiency {result.efficiency:.1%}")
-    for table in (result.table(), result.groups, result.comparisons):
+    for table in (result.table(), result.groups, result.comparisons, result.strata):
         if len(table):
             print()
             print_table(table)

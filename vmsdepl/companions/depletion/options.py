@@ -1,4 +1,4 @@
-"""Settings of a depletion fit, and of the pooling of removal experiments."""
+"""Settings of a depletion fit."""
 
 from datetime import date
 from typing import Literal, Self
@@ -77,20 +77,3 @@ class DepleteOptions(Options):
         if (self.area is None) != (self.swept_area is None):
             raise InputError("the efficiency needs both --area and --swept-area", "Give both or neither")
         return self
-
-
-class RemovalOptions(Options):
-    """The keywords of :func:`vmsdepl.pool_removals` and the flags of ``vmsdepl removals``."""
-
-    method: Common[Literal["leslie", "log-linear", "pooled-slope"]] = Field(
-        "leslie", description="the estimate to headline; all three are reported"
-    )
-    back_transform: Literal["printed", "unbiased"] = Field(
-        "printed", description="q = 1 - exp(slope + variance/2) as published, or with a minus"
-    )
-    by: Common[str | None] = Field(
-        None, description="column that names the experiments, if it is not 'experiment'"
-    )
-    compare: Common[tuple[str, ...]] = Field(
-        (), description="column, such as year or gear, whose groups are compared"
-    )

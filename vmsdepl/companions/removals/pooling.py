@@ -2,36 +2,29 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vmsdepl.companions.depletion.fit import skips_a_pass, tidy_series
-from vmsdepl.companions.depletion.leslie_delury import series_points
-from vmsdepl.companions.depletion.options import RemovalOptions
+from vmsdepl.companions.depletion.fit import skips_a_pass
 from vmsdepl.companions.removals.diagnostics import Saturation, SizeTrend, size_trend
+from vmsdepl.companions.removals.experiments import POOLED, as_given, back_transform, fit_each
 from vmsdepl.companions.removals.landings import Exploitation
+from vmsdepl.companions.removals.options import RemovalOptions
+from vmsdepl.companions.removals.sizes import sizes_by_pass
+from vmsdepl.companions.removals.status import FEWEST_IN_STRATUM, about_strata, status_and_cautions
+from vmsdepl.companions.removals.zippin import Plots
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import (
-    ABOVE_ONE,
-    NO_DEPLETION,
-    NOT_ESTIMABLE,
-    OK,
-    Estimate,
-    as_columns,
-    as_records,
-    jsonable,
-)
+from vmsdepl.core.estimate import OK, Estimate, as_columns, as_records, jsonable
 from vmsdepl.core.result import Result, if_any
-from vmsdepl.io.frame_checks import amounts, column, labels, refuse
+from vmsdepl.io.frame_checks import column
 from vmsdepl.stats.jackknife import anova, jackknife, leave_one_out
-from vmsdepl.stats.regression import Floats, fit_line
+from vmsdepl.stats.regression import Floats
 
-FEW_EXPERIMENTS, FEW_ANIMALS = 10, 50
-_SOURCE = {"leslie": "q_leslie", "log-linear": "q_log_linear", "pooled-slope": "slope", "given": "q"}
+_POOLED_COLUMNS = ["experiments", "catch", *as_columns("efficiency", Estimate())]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -39,7 +32,8 @@ class Removals(Result):
     """The pooled ``efficiency`` by ``method``, with every method's in ``methods``.
 
     ``experiments`` has a row for each experiment, ``groups`` one for each compared group, and
-    ``comparisons`` the analysis of variance for each compared column.
+    ``comparisons`` the analysis of variance for each compared column. ``strata`` is a table of efficiencies
+    for :func:`expand`, and ``size_frequencies`` has a row for each pass and size class.
     """
 
     efficiency: Estimate
@@ -52,10 +46,12 @@ class Removals(Result):
     size_trend: SizeTrend | None
     saturation: Saturation | None = None  # from paired tows
     landings: Exploitation | None = None
+    strata: pd.DataFrame = field(default_factory=pd.DataFrame)
+    size_frequencies: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def table(self) -> pd.DataFrame:
         """One row a method."""
-        used = {name: int(self.experiments[_SOURCE[name]].count()) for name in self.methods}
+        used = {name: int(self.experiments[POOLED[name]].count()) for name in self.methods}
         return pd.DataFrame(
             {"method": name, "experiments": used[name], **as_columns("efficiency", pooled)}
             for name, pooled in self.methods.items()
@@ -66,6 +62,7 @@ class Removals(Result):
         values = self._fields(without=["method"])
         values["efficiency"] = {**self.efficiency.to_dict(), "method": self.method, "status": self.status}
         values["groups"] = as_records(self.groups, "efficiency")
+        values["strata"] = as_records(self.strata, "efficiency")
         return jsonable(values)
 
     def answer(self) -> str:
@@ -75,37 +72,72 @@ class Removals(Result):
         return f"The gear catches {self.efficiency:.1%} of the animals in its path."
 
     def outputs(self) -> dict[str, Any]:
-        """Each method, experiment and group."""
+        """Each method, experiment, group and stratum, and the sizes."""
         return {
             "methods.csv": self.table(),
             "experiments.csv": self.experiments,
             "groups.csv": if_any(self.groups),
+            "stratum_efficiencies.csv": if_any(self.strata),
+            "size_frequencies.csv": if_any(self.size_frequencies),
         }
 
 
-def pool_experiments(data: pd.DataFrame, options: RemovalOptions) -> Removals:
+@dataclass(frozen=True, eq=False)
+class _Pool:
+    """Pools any rows of the experiments by one method."""
+
+    method: str
+    plots: Plots | None
+    options: RemovalOptions
+
+    def usable(self, experiments: pd.DataFrame) -> pd.DataFrame:
+        return experiments.dropna(subset=POOLED[self.method])
+
+    def values_and_weights(self, experiments: pd.DataFrame) -> tuple[Floats, Floats]:
+        """Zippin's plots count equally: a weight of catch would favour those where the gear did well."""
+        usable = self.usable(experiments)
+        if self.method == "zippin" and self.plots and len(usable):
+            return self.plots[usable.index.to_numpy()].values(), np.ones(len(usable))
+        return usable[POOLED[self.method]].to_numpy(float), usable["catch"].to_numpy(float)
+
+    def transform(self, values: Floats, weights: Floats) -> Any:
+        """From the weighted mean to an efficiency."""
+        if self.method != "pooled-slope":
+            return np.asarray
+        variance = float(np.nan_to_num(jackknife(values, weights).se)) ** 2
+        return lambda slope: back_transform(slope, variance, self.options)
+
+    def __call__(self, experiments: pd.DataFrame) -> Estimate:
+        values, weights = self.values_and_weights(experiments)
+        return jackknife(values, weights, self.transform(values, weights))
+
+    def by(self, experiments: pd.DataFrame, name: str) -> list[tuple[Any, ...]]:
+        """Each value of a column, followed by its figures in ``_POOLED_COLUMNS``."""
+        groups = self.usable(experiments).groupby(name, observed=True)
+        return [(value, len(rows), rows["catch"].sum(), *vars(self(rows)).values()) for value, rows in groups]
+
+
+def pool_experiments(
+    data: pd.DataFrame, options: RemovalOptions, sizes: pd.DataFrame | None = None
+) -> Removals:
     """The estimator behind :func:`vmsdepl.pool_removals`."""
     if column(data, "catch").empty:
         raise InputError("there are no rows to pool", "Check the file")
     data = data.reset_index(drop=True)
     if taken := [
-        name for name in options.compare if name in ("experiment", "catch", "passes", *_SOURCE.values())
+        name for name in options.compare if name in ("experiment", "catch", "passes", *POOLED.values())
     ]:
         raise InputError(f"the results have their own {taken[0]!r}", "Rename the column given to --compare")
     given = "q" in data
-    experiments, passes = (_given(data, options), None) if given else _fit_each(data, options)
-    method = "given" if given else options.method
-    names = ["given"] if given else ["leslie", "log-linear", "pooled-slope"]
-    methods = {name: _pool(experiments, name, options) for name in names}
-    values, weights = _usable(experiments, method)
-    without = (
-        _transform(values, weights, method, options)(leave_one_out(values, weights))
-        if len(values) > 1
-        else None
-    )
-    groups, comparisons = _compare(experiments, method, options)
-    trend = size_trend(passes) if passes is not None and "mean_size" in passes else None
-    status, warnings = _status_and_cautions(methods[method], experiments, method)
+    if given and sizes is not None:
+        raise InputError("sizes by pass need the catches by pass", "Give the passes, or drop --sizes")
+    experiments, passes, plots = (as_given(data, options), None, None) if given else fit_each(data, options)
+    names = ["given"] if given else [name for name in POOLED if name != "given"]
+    methods = {name: _Pool(name, plots, options)(experiments) for name in names}
+    pool = _Pool("given" if given else options.method, plots, options)
+    values, weights = pool.values_and_weights(experiments)
+    without = pool.transform(values, weights)(leave_one_out(values, weights)) if len(values) > 1 else None
+    status, warnings = status_and_cautions(methods[pool.method], experiments, weights, pool.method)
     if passes is not None and (gaps := sum(skips_a_pass(one) for _, one in passes.groupby("experiment"))):
         warnings.append(
             Caution(
@@ -115,211 +147,58 @@ def pool_experiments(data: pd.DataFrame, options: RemovalOptions) -> Removals:
                 "Add any pass that caught nothing as a 0.",
             )
         )
-    warnings += [
-        Caution(
-            "efficiency-differs-by-group",
-            Basis.PUBLIC,
-            f"Efficiency differs by {row.column} (p = {row.p_value:.2g}).",
-            "Consider one for each group.",
-        )
-        for row in comparisons.itertuples()
-        if row.p_value < 0.05
-    ]
+    groups, comparisons, differences = _compare(experiments, pool, values, weights)
+    warnings += differences
+    strata, frequencies = pd.DataFrame(), pd.DataFrame()
+    if "stratum" in experiments:
+        strata = _by_stratum(experiments, pool)
+        warnings += about_strata(strata, experiments)
+    if passes is not None and sizes is not None:
+        passes, frequencies, unmatched = sizes_by_pass(passes, sizes)
+        warnings += unmatched
+    trend = size_trend(passes) if passes is not None and "mean_size" in passes else None
     return Removals(
         status=status,
         warnings=(*warnings, *(trend.warnings if trend else ())),
-        efficiency=methods[method],
-        method=method,
+        efficiency=methods[pool.method],
+        method=pool.method,
         methods=methods,
         jackknife_mean=math.nan if without is None else float(without.mean()),
         experiments=experiments,
         groups=groups,
         comparisons=comparisons,
         size_trend=trend,
+        strata=strata,
+        size_frequencies=frequencies,
     )
-
-
-def _given(data: pd.DataFrame, options: RemovalOptions) -> pd.DataFrame:
-    if (options.method, options.back_transform) != ("leslie", "printed"):
-        problem = "the table gives each experiment's q, so there is nothing to fit"
-        raise InputError(problem, "Drop --method and --back-transform, or give the passes without a q column")
-    q, catch = amounts(data, "q", default=math.nan, signed=True), amounts(data, "catch")
-    refuse(data, q > 2, "q", "an efficiency is a fraction", "Write 16% as 0.16")
-    key = options.by or "experiment"
-    names = labels(data, key) if options.by or key in data else data.index + 1
-    kinds = [names, *(labels(data, name) for name in options.compare)]  # numbers may start afresh each year
-    remedy = "With a q column, give one row an experiment, each with its own name; for passes, remove q"
-    refuse(data, pd.MultiIndex.from_arrays(kinds).duplicated(), key, "this experiment occurs twice", remedy)
-    experiments = pd.DataFrame({"experiment": names, "catch": catch, "q": q.where(catch > 0)})
-    return experiments.assign(**{name: labels(data, name) for name in options.compare})
-
-
-def _fit_each(data: pd.DataFrame, options: RemovalOptions) -> tuple[pd.DataFrame, pd.DataFrame]:
-    key = options.by or "experiment"
-    if key not in data and not options.by:
-        raise InputError("no column names the experiments", "Call it 'experiment', or name it with --by")
-    names = labels(data, key)
-    for name in options.compare:
-        mixed = labels(data, name).groupby(names).transform("nunique") > 1
-        refuse(data, mixed, name, f"one experiment has several values of {name}", "Give each its own name")
-    rows, passes = [], []
-    for name, group in data.groupby(names, sort=False, observed=True):
-        series = tidy_series(group)
-        kinds = {other: group[other].iloc[0] for other in options.compare}
-        rows.append({"experiment": name, **kinds, **_fit_experiment(series, options)})
-        passes.append(series.assign(experiment=name, coverage=np.arange(1, len(series) + 1)))
-    return pd.DataFrame(rows), pd.concat(passes, ignore_index=True)
-
-
-def _fit_experiment(series: pd.DataFrame, options: RemovalOptions) -> dict[str, float]:
-    """The two regressions of Vølstad et al. (2000): catch on catch so far, and log catch on passes so far."""
-    points = series_points(series.assign(cum_effort=series["effort"].cumsum() - series["effort"]))
-    caught = points[points["catch"] > 0]
-    row = {"passes": len(points), "empty_passes": len(points) - len(caught), "catch": points["catch"].sum()}
-    row |= dict.fromkeys(
-        ["q_leslie", "r2_leslie", "slope", "slope_se", "q_log_linear", "r2_log_linear"], math.nan
-    )
-    if points["cum_catch"].nunique() > 1:
-        line = fit_line(points["cum_catch"].to_numpy(), points["cpue"].to_numpy())
-        row |= {"q_leslie": line.q, "r2_leslie": line.r2}
-    if len(caught) >= 3:
-        line = fit_line(caught["cum_effort"].to_numpy(), np.log(caught["cpue"].to_numpy()))
-        variance = line.covariance[1, 1]
-        q = float(_back_transform(np.asarray(-line.q), variance, options))
-        row |= {
-            "slope": -line.q,
-            "slope_se": math.sqrt(variance),
-            "q_log_linear": q,
-            "r2_log_linear": line.r2,
-        }
-    return row
-
-
-def _back_transform(slope: Floats, variance: float, options: RemovalOptions) -> Floats:
-    return -np.expm1(slope + (variance if options.back_transform == "printed" else -variance) / 2)
-
-
-def _usable(experiments: pd.DataFrame, method: str) -> tuple[Floats, Floats]:
-    usable = experiments.dropna(subset=_SOURCE[method])
-    return usable[_SOURCE[method]].to_numpy(float), usable["catch"].to_numpy(float)
-
-
-def _transform(values: Floats, weights: Floats, method: str, options: RemovalOptions) -> Any:
-    """From the weighted mean to an efficiency."""
-    if method != "pooled-slope":
-        return np.asarray
-    variance = float(np.nan_to_num(jackknife(values, weights).se)) ** 2
-    return lambda slope: _back_transform(slope, variance, options)
-
-
-def _pool(experiments: pd.DataFrame, method: str, options: RemovalOptions) -> Estimate:
-    values, weights = _usable(experiments, method)
-    return jackknife(values, weights, _transform(values, weights, method, options))
 
 
 def _compare(
-    experiments: pd.DataFrame, method: str, options: RemovalOptions
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    usable = experiments.dropna(subset=_SOURCE[method])
-    values, weights = _usable(experiments, method)
-    groups, tests = [], []
-    for name in options.compare:
-        for value, group in usable.groupby(name, observed=True):
-            pooled = vars(_pool(group, method, options)).values()
-            groups.append((name, value, len(group), group["catch"].sum(), *pooled))
+    experiments: pd.DataFrame, pool: _Pool, values: Floats, weights: Floats
+) -> tuple[pd.DataFrame, pd.DataFrame, list[Caution]]:
+    usable, groups, tests = pool.usable(experiments), [], []
+    for name in pool.options.compare:
+        groups += [(name, *row) for row in pool.by(experiments, name)]
         unweighted = anova(values, usable[name], np.ones(len(values)))
         tests.append((name, *anova(values, usable[name], weights), *unweighted))
     return (
-        pd.DataFrame(
-            groups, columns=["column", "group", "experiments", "catch", *as_columns("efficiency", Estimate())]
-        ),
+        pd.DataFrame(groups, columns=["column", "group", *_POOLED_COLUMNS]),
         pd.DataFrame(tests, columns=["column", "f", "p_value", "f_unweighted", "p_value_unweighted"]),
+        [
+            Caution(
+                "efficiency-differs-by-group",
+                Basis.PUBLIC,
+                f"Efficiency differs by {name} (p = {p_value:.2g}).",
+                "Consider one for each group.",
+            )
+            for name, _, p_value, *_ in tests
+            if p_value < 0.05
+        ],
     )
 
 
-def _status_and_cautions(
-    efficiency: Estimate, experiments: pd.DataFrame, method: str
-) -> tuple[str, list[Caution]]:
-    _, weights = _usable(experiments, method)
-    status, warnings, logged = OK, [], method in ("log-linear", "pooled-slope")
-    if left := len(experiments) - len(weights):
-        need = "three passes with a catch" if logged else "a catch before the last pass"
-        need = "a catch and a value of q" if method == "given" else need
-        warnings.append(
-            Caution(
-                "experiments-left-out",
-                Basis.PUBLIC,
-                f"Left out: {left} of {len(experiments)} experiments, since each needs {need}.",
-            )
-        )
-    if logged and (empty := int(experiments["empty_passes"].sum())):
-        warnings.append(
-            Caution(
-                "zero-catches-left-out",
-                Basis.PUBLIC,
-                f"Empty passes ({empty}) have no logarithm and are left out, which lowers the estimate.",
-            )
-        )
-    if method == "leslie" and len(weights) and np.average(weights, weights=weights) < FEW_ANIMALS:
-        warnings.append(
-            Caution(
-                "small-experiments",
-                Basis.PUBLIC,
-                f"Most of the catch comes from experiments of under {FEW_ANIMALS} animals, in which "
-                "Leslie's slope runs high.",
-                "Compare it with the pooled slope.",
-            )
-        )
-    if len(weights) < 2:
-        status = NOT_ESTIMABLE
-        warnings.append(
-            Caution(
-                "too-few-experiments",
-                Basis.PUBLIC,
-                "Pooling takes at least two experiments: one plot cannot stand for a survey area.",
-            )
-        )
-    elif efficiency.estimate <= 0:
-        status = NO_DEPLETION
-        warnings.append(
-            Caution(
-                "no-depletion",
-                Basis.PUBLIC,
-                "On the whole the catches do not fall from pass to pass, so there is no efficiency.",
-            )
-        )
-    elif efficiency.estimate > 1:
-        status = ABOVE_ONE
-        warnings.append(
-            Caution(
-                "efficiency-above-one",
-                Basis.PUBLIC,
-                "The efficiency is over 100%. Effort must count complete coverages of the plot.",
-            )
-        )
-    elif efficiency.se < 1e-9:
-        warnings.append(
-            Caution(
-                "exact-fit",
-                Basis.PUBLIC,
-                "The experiments agree exactly, so the interval is too narrow to be believed.",
-            )
-        )
-    elif efficiency.lower <= 0:
-        warnings.append(
-            Caution(
-                "no-upper-limit",
-                Basis.PUBLIC,
-                "The interval reaches zero, so an abundance from this efficiency has no upper limit.",
-            )
-        )
-    if len(weights) > 1 and (effective := weights.sum() ** 2 / (weights @ weights)) < FEW_EXPERIMENTS:
-        warnings.append(
-            Caution(
-                "few-effective-experiments",
-                Basis.PUBLIC,
-                f"Weighted by catch, the {len(weights)} experiments count as about {effective:.0f}. "
-                "Efficiency varies from plot to plot, and so few may not represent the survey area.",
-            )
-        )
-    return status, warnings
+def _by_stratum(experiments: pd.DataFrame, pool: _Pool) -> pd.DataFrame:
+    """A stratum without a usable efficiency has no row, so that an expansion stops and asks for one."""
+    strata = pd.DataFrame(pool.by(experiments, "stratum"), columns=["stratum", *_POOLED_COLUMNS])
+    usable = (strata["experiments"] >= FEWEST_IN_STRATUM) & strata["efficiency"].between(0, 1, "right")
+    return strata[usable].reset_index(drop=True)

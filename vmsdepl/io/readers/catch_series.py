@@ -34,6 +34,11 @@ _EXPERIMENTS = (
     _amount("mean_size", "mean_length", "mean_width"),
     Field("q", aliases=("efficiency",), required=False),
 )
+_PLACES = (
+    Field("stratum", "text", required=False),
+    Field("lon", "lon", required=False, on_bad="keep"),
+    Field("lat", "lat", required=False, on_bad="keep"),
+)
 _LIMITED = (
     Field("cpue", required=False),
     _amount("cum_catch", "cumulative_catch"),
@@ -103,8 +108,25 @@ def read_experiments(
 ) -> Records:
     """A row a pass, or a row an experiment with its own ``q`` or with columns pass1, pass2..."""
     named = [] if by else [Field("experiment", "text", ("experiment_id", "id", "plot"), required=False)]
-    fields = [*_EXPERIMENTS, *(field for field in named if field.name not in compare)]
+    grouping = {header_key(name) for name in (by or "", *compare)}
+    places = [field for field in _PLACES if grouping.isdisjoint((field.name, *field.aliases))]
+    fields = [*_EXPERIMENTS, *places, *(field for field in named if field.name not in compare)]
     return _read_passes(source, fields, [*([by] if by else []), *compare], options)
+
+
+def read_pass_sizes(source: Source, *, by: str | None = None) -> Records:
+    """``experiment, pass, size_mm, [count]``: the animals measured in each pass of a removal experiment."""
+    units = {"mm": 1.0, "cm": 10.0, "in": 25.4}
+    names = [f"{name}_{unit}" for name in ("size", "length", "width", "height") for unit in units]
+    fields = [
+        Field("experiment", "text", (*filter(None, [by]), "experiment_id", "plot")),
+        Field("period", aliases=("pass", "coverage", "sweep"), minimum=0),
+        Field(
+            "size_mm", aliases=(*names, "size"), minimum=0, on_missing="drop", units=units, needs_unit=True
+        ),
+        replace(_amount("count", "frequency", "number"), on_missing="refuse"),
+    ]
+    return read_table(source, fields, prefix=None)
 
 
 def read_limited_records(

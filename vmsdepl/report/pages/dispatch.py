@@ -40,7 +40,7 @@ from vmsdepl.report.pages.depletion import depletion_page, depletion_plot
 from vmsdepl.report.pages.expansion import expansion_map, expansion_page
 from vmsdepl.report.pages.index import cpue_page, harvest_page, index_page
 from vmsdepl.report.pages.plan import plan_map, plan_page
-from vmsdepl.report.pages.removals import removals_page, removals_plot
+from vmsdepl.report.pages.removals import removals_map, removals_page, removals_plot
 from vmsdepl.report.study.effort_page import effort_map, effort_page
 from vmsdepl.report.study.page import study_map, study_page
 
@@ -75,6 +75,7 @@ MAPS: dict[type, Callable[..., LayerMap | None]] = {
     Expansion: expansion_map,
     Expansions: expansion_map,
     Plan: plan_map,
+    Removals: removals_map,
     Correction: correction_map,
     Assessment: assessment_map,
 }

@@ -1,6 +1,9 @@
 """The page and the plots of pooled removal experiments."""
 
+import geopandas as gpd
+import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from vmsdepl.companions.removals.diagnostics import Saturation, SizeTrend
@@ -11,6 +14,8 @@ from vmsdepl.core.formatting import number
 from vmsdepl.report.colours import BLACK, BLUE, GREY
 from vmsdepl.report.context import ReportContext
 from vmsdepl.report.figures import new_axes, plot
+from vmsdepl.report.maps.context_layers import add_context, new_map
+from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import Block, folded, note, render_page, section, table
 from vmsdepl.report.pages.depletion import INTERVAL_COLUMNS
 
@@ -22,9 +27,11 @@ _POOLED = {"experiments": "Experiments", **_EFFICIENCY}
 _PERCENT = dict.fromkeys(_EFFICIENCY, ".1%")
 _EXPERIMENTS = {
     "experiment": "Experiment",
+    "stratum": "Stratum",
     "passes": "Passes",
     "catch": "Catch",
     "q": "Efficiency as given",
+    "q_zippin": "Zippin",
     "q_leslie": "Leslie",
     "r2_leslie": "r²",
     "q_log_linear": "Log-linear",
@@ -33,15 +40,39 @@ _EXPERIMENTS = {
 
 
 def removals_plot(result: Removals) -> Axes:
-    """Each experiment's estimate against its catch, which is its weight, with the pooled efficiency."""
-    column = {"given": "q", "leslie": "q_leslie"}.get(result.method, "q_log_linear")
+    """Each experiment's estimate against its catch, with the pooled efficiency."""
     axes = new_axes("Animals caught in the experiment", "Efficiency")
     axes.axhline(0, color=GREY)
-    axes.scatter(result.experiments["catch"], result.experiments[column], s=18, color=BLUE, zorder=3)
+    axes.scatter(
+        result.experiments["catch"], result.experiments[_own_estimate(result)], s=18, color=BLUE, zorder=3
+    )
     if result.efficiency.se >= 0:
         axes.axhspan(result.efficiency.lower, result.efficiency.upper, color=GREY, alpha=0.35, lw=0)
         axes.axhline(result.efficiency.estimate, color=BLACK)
     return axes
+
+
+def removals_map(result: Removals, context: ReportContext) -> LayerMap | None:
+    """Where the experiments were made, and each one's efficiency; None when they have no positions."""
+    sites = result.experiments.reindex(columns=["lon", "lat"]).dropna()
+    if sites.empty:
+        return None
+    points = gpd.GeoDataFrame(
+        result.experiments.loc[sites.index], geometry=gpd.points_from_xy(*sites.to_numpy().T), crs=4326
+    )
+    column = _own_estimate(result)
+    details = {name: _EXPERIMENTS[name] for name in ("stratum", "passes", "catch") if name in points}
+    layer_map = new_map(context).add_shapes(
+        "Experiments",
+        points,
+        colour_by=column,
+        scale="Efficiency (fraction)",
+        details={column: "Efficiency", **details},
+        heading="experiment",
+        blank="no estimate",
+    )
+    add_context(layer_map, context)
+    return layer_map
 
 
 def removals_page(result: Removals, context: ReportContext) -> str:
@@ -64,15 +95,18 @@ def removals_page(result: Removals, context: ReportContext) -> str:
             ),
             table(result.table(), {"method": "Method", **_POOLED}, formats=_PERCENT),
             note(
-                "Means are weighted by catch, errors are from the jackknife, and negative estimates are kept."
+                "Under zippin each experiment counts once. The other means are weighted by catch, which "
+                "favours plots where the gear did well. Errors are from the jackknife."
             ),
             folded(
                 "Each experiment",
                 table(experiments, {k: v for k, v in _EXPERIMENTS.items() if k in experiments}),
             ),
         ),
-        *(_comparison(test, result.groups) for _, test in result.comparisons.iterrows()),
-        section("Size selection", *_sizes(result.size_trend)),
+        section("Where the experiments were made", removals_map(result, context)),
+        section("By stratum", _strata(result)),
+        *(_comparison(test, result) for _, test in result.comparisons.iterrows()),
+        section("Size selection", *_sizes(result.size_trend), _size_frequencies(result.size_frequencies)),
         section("Gear saturation", *_saturation(saturation)),
         section("Exploitation", _exploitation(exploitation)),
         subtitle=f"Method: {result.method}",
@@ -81,8 +115,18 @@ def removals_page(result: Removals, context: ReportContext) -> str:
     )
 
 
-def _comparison(test: pd.Series, groups: pd.DataFrame) -> Block:
-    groups = groups[groups["column"] == test["column"]]
+def _own_estimate(result: Removals) -> str:
+    return {"given": "q", "zippin": "q_zippin", "leslie": "q_leslie"}.get(result.method, "q_log_linear")
+
+
+def _strata(result: Removals) -> Block:
+    if result.strata.empty or result.comparisons["column"].eq("stratum").any():
+        return None
+    return table(result.strata, {"stratum": "Stratum", **_POOLED}, formats=_PERCENT)
+
+
+def _comparison(test: pd.Series, result: Removals) -> Block:
+    groups = result.groups[result.groups["column"] == test["column"]]
     if groups.empty:
         return None
     axes = new_axes("Efficiency", test["column"])
@@ -90,10 +134,11 @@ def _comparison(test: pd.Series, groups: pd.DataFrame) -> Block:
     axes.plot(groups["efficiency"], range(len(groups)), "o", color=BLUE)
     axes.set_yticks(range(len(groups)), [str(name)[:24] for name in groups["group"]])
     axes.set_ylim(len(groups) - 0.5, -0.5)
+    unweighted = f" weighted by catch, and p = {number(test['p_value_unweighted'], 2)} unweighted"
     return section(
         f"By {test['column']}",
-        f"Analysis of variance gives p = {number(test['p_value'], 2)} weighted by catch, "
-        f"and p = {number(test['p_value_unweighted'], 2)} unweighted.",
+        f"Analysis of variance gives p = {number(test['p_value'], 2)}"
+        f"{'' if result.method == 'zippin' else unweighted}.",
         plot(axes, "Each group's efficiency with its 95% interval."),
         table(groups, {"group": test["column"], **_POOLED}, formats=_PERCENT),
     )
@@ -110,6 +155,19 @@ def _sizes(trend: SizeTrend | None) -> list[Block]:
         f"Mann-Kendall p = {number(trend.p_value, 2)}.",
         plot(axes, "A gear that takes large animals first leaves smaller ones for later passes."),
     ]
+
+
+def _size_frequencies(frequencies: pd.DataFrame) -> Block:
+    """Figure 5 of Vølstad et al. (2000), with the passes on one pair of axes."""
+    if frequencies.empty:
+        return None
+    shares = frequencies.pivot_table("proportion", "size_mm", "pass", fill_value=0)
+    axes = new_axes("Size class, lower edge (mm)", "Share of the pass's catch")
+    for number_of_pass, shade in zip(shares, np.linspace(0, 0.9, shares.shape[1]), strict=True):
+        axes.plot(shares[number_of_pass], ".-", color=colormaps["viridis"](shade), label=str(number_of_pass))
+    axes.set_ylim(bottom=0)
+    axes.legend(title="Pass", loc="center left", bbox_to_anchor=(1, 0.5), ncols=1 + shares.shape[1] // 11)
+    return plot(axes, "Sizes in each pass, over all experiments. They match if all are equally catchable.")
 
 
 def _saturation(test: Saturation | None) -> list[Block]:

@@ -1,0 +1,110 @@
+"""Curves of efficiency against catch, fitted so that the corrected catch predicts density.
+
+The mean of density z at catch u is ``u / efficiency(u)``, with a variance proportional to that mean. The
+level of the curve then makes the corrected catches add up to the densities, whatever the noise in them.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize, special
+
+from vmsdepl.companions.density_dependence.acoustic_model import Floats
+from vmsdepl.companions.density_dependence.curve_shapes import curve_values
+
+CONSTANT = "constant"
+# Of asinh(beta1 x the largest catch), and for 7c of the log of the last efficiency over the first.
+_BOUNDS = {"7b": [(-2.0, 2.0)], "7c": [(0.02, 9.0), (-4.0, -1e-6)]}
+_STARTS = {"7b": [[0.0]], "7c": [[bend, -0.5] for bend in (0.5, 2.5, 5.0)]}
+
+
+@dataclass(frozen=True, eq=False)
+class QuasiPoissonFitter:
+    """Fits any number of sets of densities, or of weights, at the same catches.
+
+    A catch of zero cannot be corrected, so its density counts in the curve's level but not in its shape.
+    """
+
+    catch: Floats
+
+    def fit(
+        self, model: str, density: Floats, weights: Floats | None = None, near: Floats | None = None
+    ) -> Floats:
+        """(beta0, beta1, beta2), searching from the betas ``near`` if they are given."""
+        weights = np.ones(len(density)) if weights is None else weights
+        total, largest = weights @ density, self.catch.max()
+        if model == CONSTANT:
+            return np.array([0, 0, math.log(total / (weights @ self.catch))])
+        caught, present = ((weights * values)[self.catch > 0] for values in (self.catch, density))
+        fits = [
+            optimize.minimize(
+                self._objective,
+                start,
+                (caught, present / present.sum()),
+                "L-BFGS-B",
+                jac=True,
+                bounds=_BOUNDS[model],
+                options={"ftol": 1e-13, "gtol": 1e-9 if near is None else 1e-6},
+            )
+            for start in (_STARTS[model] if near is None else [self._position(model, near)])
+        ]
+        best = min(fits, key=lambda fit: fit.fun).x
+        level, rate = np.sum(caught / self._shape(best)[0]) / total, math.sinh(best[0])
+        if model == "7b":
+            return np.array([0, rate / largest, -math.log(level)])
+        height = level * math.expm1(best[1]) / math.expm1(-rate)
+        return np.array([level - height, rate / largest, -math.log(height)])
+
+    def deviance(self, beta: Floats, density: Floats) -> tuple[float, float]:
+        """The Poisson deviance of the curve's shape, and Pearson's sum of squares."""
+        catch, density = self.catch[self.catch > 0], density[self.catch > 0]
+        mean = catch / curve_values(beta, catch)
+        mean *= density.sum() / mean.sum()
+        return 2 * special.kl_div(density, mean).sum(), np.sum((density - mean) ** 2 / mean)
+
+    @cached_property
+    def _scaled(self) -> Floats:
+        return self.catch[self.catch > 0] / self.catch.max()
+
+    def _position(self, model: str, beta: Floats) -> Floats:
+        first, last = curve_values(beta, np.array([0, self.catch.max()]))
+        position = [math.asinh(beta[1] * self.catch.max()), math.log(last / first)]
+        return np.clip(position[: len(_BOUNDS[model])], *np.array(_BOUNDS[model]).T)
+
+    def _shape(self, position: Floats) -> tuple[Floats, Floats]:
+        """Efficiency over that of the smallest catch, and its derivatives."""
+        x, rate, stretch = self._scaled, math.sinh(position[0]), math.cosh(position[0])
+        decay = np.exp(-rate * x)
+        if len(position) == 1:
+            return decay, -stretch * (x * decay)[None]
+        whole, drop = -math.expm1(-rate), -math.expm1(position[1])
+        fallen = (1 - decay) / whole
+        by_rate = -drop * stretch * (x * decay - fallen * (1 - whole)) / whole
+        return 1 - drop * fallen, np.array([by_rate, (1 - drop) * fallen])
+
+    def _objective(self, position: Floats, caught: Floats, share: Floats) -> tuple[float, Floats]:
+        """The negative quasi-likelihood at the best level, and its gradient."""
+        shape, slopes = self._shape(position)
+        corrected = caught / shape
+        value = share @ np.log(shape) + math.log(corrected.sum() / caught.sum())
+        return float(value), slopes @ ((share - corrected / corrected.sum()) / shape)
+
+
+def trend_with_density(catch: Floats, density: Floats) -> tuple[float, float]:
+    """The slope of ``catch / density`` on log density, and its p-value from a robust (HC3) standard error.
+
+    Noise in the catch leaves this slope alone, whereas it makes efficiency seem to rise with the catch.
+    """
+    catch, density = catch[density > 0], density[density > 0]
+    if len(np.unique(density)) < 4:
+        return 0.0, 1.0
+    weight = np.sqrt(density) / np.sqrt(density).sum()
+    x, y = (values - weight @ values for values in (np.log(density), catch / density))
+    if np.ptp(y) <= 1e-9 * np.max(catch / density):
+        return 0.0, 1.0
+    pull = weight * x / (weight @ x**2)
+    slope = float(pull @ y)
+    se = np.linalg.norm(pull * (y - slope * x) / (1 - weight - pull * x))
+    return slope, float(2 * special.stdtr(len(x) - 2, -abs(slope) / max(se, 1e-300)))

@@ -1,0 +1,151 @@
+"""When removal experiments cannot support an efficiency, and what to say when they only just can."""
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.estimate import ABOVE_ONE, NO_DEPLETION, NOT_ESTIMABLE, OK, Estimate
+from vmsdepl.stats.regression import Floats
+
+FEW_EXPERIMENTS, FEW_ANIMALS = 10, 50
+FEWEST_IN_STRATUM = 3
+_NEEDS = {
+    "zippin": "two passes and a catch",
+    "leslie": "a catch before the last pass",
+    "given": "a catch and a value of q",
+}
+
+
+def status_and_cautions(
+    efficiency: Estimate, experiments: pd.DataFrame, weights: Floats, method: str
+) -> tuple[str, list[Caution]]:
+    """Whether the pooled efficiency is usable. ``weights`` are those of the experiments that count."""
+    status, warnings, logged = OK, [], method in ("log-linear", "pooled-slope")
+    if left := len(experiments) - len(weights):
+        need = _NEEDS.get(method, "three passes with a catch")
+        warnings.append(
+            Caution(
+                "experiments-left-out",
+                Basis.PUBLIC,
+                f"Left out: {left} of {len(experiments)} experiments, since each needs {need}.",
+            )
+        )
+    if logged and (empty := int(experiments["empty_passes"].sum())):
+        warnings.append(
+            Caution(
+                "zero-catches-left-out",
+                Basis.PUBLIC,
+                f"Empty passes ({empty}) have no logarithm and are left out, which lowers the estimate.",
+            )
+        )
+    if method == "leslie" and len(weights) and np.average(weights, weights=weights) < FEW_ANIMALS:
+        warnings.append(
+            Caution(
+                "small-experiments",
+                Basis.PUBLIC,
+                f"Most of the catch comes from experiments of under {FEW_ANIMALS} animals, in which "
+                "Leslie's slope runs high.",
+                "Use --method zippin.",
+            )
+        )
+    if method == "zippin" and (experiments["passes"] == 2).mean() > 0.5:
+        warnings.append(
+            Caution(
+                "two-passes",
+                Basis.PUBLIC,
+                "Most experiments have two passes, which cannot tell uneven coverage from a change in "
+                "efficiency. The estimate may be low by a tenth.",
+                "Make three or more.",
+            )
+        )
+    if len(weights) < 2:
+        status = NOT_ESTIMABLE
+        warnings.append(
+            Caution(
+                "too-few-experiments",
+                Basis.PUBLIC,
+                "Pooling takes at least two experiments: one plot cannot stand for a survey area.",
+            )
+        )
+    elif efficiency.estimate <= 0:
+        status = NO_DEPLETION
+        warnings.append(
+            Caution(
+                "no-depletion",
+                Basis.PUBLIC,
+                "On the whole the catches do not fall from pass to pass, so there is no efficiency.",
+            )
+        )
+    elif efficiency.estimate > 1:
+        status = ABOVE_ONE
+        warnings.append(
+            Caution(
+                "efficiency-above-one",
+                Basis.PUBLIC,
+                "The efficiency is over 100%. Effort must count complete coverages of the plot.",
+            )
+        )
+    elif efficiency.se < 1e-9:
+        warnings.append(
+            Caution(
+                "exact-fit",
+                Basis.PUBLIC,
+                "The experiments agree exactly, so the interval is too narrow to be believed.",
+            )
+        )
+    elif efficiency.lower <= 0:
+        warnings.append(
+            Caution(
+                "no-upper-limit",
+                Basis.PUBLIC,
+                "The interval reaches zero, so an abundance from this efficiency has no upper limit.",
+            )
+        )
+    if len(weights) > 1 and (effective := weights.sum() ** 2 / (weights @ weights)) < FEW_EXPERIMENTS:
+        few = f"Weighted by catch, the {len(weights)} experiments count as about {effective:.0f}."
+        few = f"There are only {len(weights)} experiments." if method == "zippin" else few
+        warnings.append(
+            Caution(
+                "few-effective-experiments",
+                Basis.PUBLIC,
+                f"{few} Efficiency varies from plot to plot, and so few may not represent the survey area.",
+            )
+        )
+    return status, warnings
+
+
+def about_strata(strata: pd.DataFrame, experiments: pd.DataFrame) -> list[Caution]:
+    """Strata that have no efficiency of their own, or one that rests on few experiments."""
+    warnings, usable = [], set(strata["stratum"])
+    if lacking := [str(name) for name in experiments["stratum"].dropna().unique() if name not in usable]:
+        warnings.append(
+            Caution(
+                "strata-without-efficiency",
+                Basis.PUBLIC,
+                f"These strata have no efficiency of their own, which takes {FEWEST_IN_STRATUM} experiments "
+                f"and an estimate between 0 and 1: {', '.join(lacking)}.",
+                "To expand by stratum, add a row for each to stratum_efficiencies.csv.",
+                plain="Some areas have too little evidence for an efficiency of their own.",
+            )
+        )
+    if len(few := strata["stratum"][strata["experiments"] < FEW_EXPERIMENTS]):
+        warnings.append(
+            Caution(
+                "few-experiments-in-stratum",
+                Basis.PUBLIC,
+                f"These strata have under {FEW_EXPERIMENTS} experiments, so their standard errors are rough: "
+                f"{', '.join(map(str, few))}.",
+                "Unless the strata clearly differ, expand with the pooled efficiency.",
+                plain="The efficiencies of some areas rest on few experiments.",
+            )
+        )
+    if blank := int(experiments["stratum"].isna().sum()):
+        warnings.append(
+            Caution(
+                "experiments-without-stratum",
+                Basis.PUBLIC,
+                f"Experiments with no stratum ({blank}) count only in the pooled efficiency.",
+                plain="Some experiments belong to no area.",
+            )
+        )
+    return warnings
