@@ -33,6 +33,8 @@ def crowded(effort, side=500, periods=12):
         minutes=rng.lognormal(5, 1, fished.shape) * fished,
         vessels=5 * fished,
         season_vessels=5 * fished[0],
+        largest_share=0.3 * fished,
+        season_largest_share=0.3 * fished[0],
     )
     return replace(effort, grid=grid)
 

@@ -61,7 +61,7 @@ def test_the_gis_files_agree_with_the_summary(results):
     )
     with rasterio.open(results / "effort.tif") as effort:
         assert effort.read(1).sum() == pytest.approx(found["bottom_minutes"], rel=1e-5)
-        assert (effort.crs, effort.units) == (cells.crs, ("minutes", "count"))
+        assert (effort.crs, effort.units) == (cells.crs, ("minutes", "count", "fraction"))
     with rasterio.open(results / "density.tif") as density:
         assert (density.crs, density.units[0]) == (cells.crs, "catch units per km2")
         assert math.isnan(density.nodata)

@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from hypothesis import strategies as st
 
 from tests.fleets import effort_points
 from vmsdepl.core.settings import Settings
+from vmsdepl.efficiency.cell_method import lattice
 from vmsdepl.efficiency.cell_method.cells import SHARE_COLUMNS, build_cells
 from vmsdepl.efficiency.cell_method.lattice import Lattice
 from vmsdepl.efficiency.cell_method.screening import CRITERIA, admitting_settings, screen, tally_criteria
@@ -19,16 +22,21 @@ def tows_at(x, y, time):
 @given(st.integers(0, 10_000), st.sampled_from([0.4, 0.75, 1, 1.9, 2, 2.8]))
 def test_cells_equal_a_brute_force_geometric_sum(seed, radius):
     rng = np.random.default_rng(seed)
-    n, split = 300, 50
+    n, split = 300, 30_000
     pings = {"x": rng.uniform(-3e3, 3e3, n), "y": rng.uniform(-2e3, 2e3, n), "time": rng.integers(0, 100, n)}
+    pings["time"] *= 600
     pings |= {
         "minutes": rng.uniform(1, 60, n),
-        "vessel": rng.integers(0, 90, n),
+        "vessel": rng.integers(0, 40, n),
         "towing": rng.random(n) < 0.8,
     }
-    tows = tows_at(rng.uniform(-5e3, 5e3, 12), rng.uniform(-2e3, 2e3, 12), rng.integers(-5, 105, 12))
+    tows = tows_at(rng.uniform(-5e3, 5e3, 12), rng.uniform(-2e3, 2e3, 12), 600 * rng.integers(-5, 105, 12))
     parts = [{name: v[(pings["vessel"] < 10) == side] for name, v in pings.items()} for side in (True, False)]
-    cells = build_cells(effort_points(*parts), tows, Lattice(1000, radius * 1000), split)
+    with patch.object(lattice, "_MOST_SUMS", 500 if seed % 2 else 10**6):  # a few vessels at a time, or all
+        cells = build_cells(effort_points(*parts), tows, Lattice(1000, radius * 1000), split)
+    towing = pd.DataFrame(pings).query("towing").eval("column = x // 5000").eval("row = y // 5000")
+    stay = towing.groupby(["vessel", "column", "row"])["time"].transform(np.ptp)
+    stayed = stay.reindex(range(n)).to_numpy() >= 3 * 3600
 
     points, towed = shapely.points(pings["x"], pings["y"]), shapely.points(tows["x"], tows["y"])
     found, expected_visits = cells.table.set_index(["x_m", "y_m"]), {}
@@ -51,7 +59,11 @@ def test_cells_equal_a_brute_force_geometric_sum(seed, radius):
         assert np.nan_to_num(row[SHARE_COLUMNS].to_numpy().reshape(2, 4)) * totals[:, None] == pytest.approx(
             sums, abs=1e-8
         )
-        assert row["vessels"] == len(set(pings["vessel"][within & pings["towing"]]))
+        by_vessel = (
+            pd.Series(pings["minutes"])[within & stayed].groupby(pings["vessel"][within & stayed]).sum()
+        )
+        assert row["vessels"] == len(by_vessel)
+        assert row["largest_share"] == pytest.approx((by_vessel / by_vessel.sum()).max(), nan_ok=True)
         for tow in tows_in:
             expected_visits[row["cell"], tow] = pings["minutes"] @ (
                 within & (pings["time"] < tows["time"][tow])

@@ -14,7 +14,7 @@ import pytest
 from PIL import Image
 
 AWKWARD_NAMES = ("a`b", "a${1+1}b", "a</script>b", "a{{7*7}}b", "a{#b", "C:\\users\\1", "=1+1", "$5 or $6")
-DESKTOP, PHONE = (1280, 900), (375, 740)
+DESKTOP, PHONE = (1400, 900), (375, 740)
 _FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -70,6 +70,7 @@ class OpenPage:
 
     def choose(self, layer):
         """Switch the map to a layer."""
+        self.page.evaluate("document.querySelectorAll('.map-more').forEach(part => part.open = true)")
         self.page.get_by_role("radio", name=layer, exact=True).check()
 
     def centre_on(self, lon, lat, *, zoom):

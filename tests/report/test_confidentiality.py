@@ -1,35 +1,59 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.report.browser import AWKWARD_NAMES
-from vmsdepl.report.confidentiality import pooled_groups, showable_periods, without_figures, without_names
+from vmsdepl.core.disclosure import showable_parts
+from vmsdepl.report.cautions import caution_list
+from vmsdepl.report.confidentiality import pooled_groups, showable_steps, without_figures, without_names
 
-fleets = st.lists(st.sets(st.integers(0, 7)), min_size=1, max_size=6)
+fleets = st.lists(
+    st.lists(st.sampled_from([0, 0, 1, 2, 3, 40]), min_size=6, max_size=6), min_size=1, max_size=6
+)
 
 
-@given(fleets, st.integers(1, 5))
-def test_neither_a_period_nor_the_season_less_the_periods_rests_on_too_few(periods, least):
-    vessels = np.array([[len(fleet)] for fleet in periods])
-    season = set().union(*periods)
-    shown = showable_periods(vessels, np.array([len(season)]), 10.0 * vessels, least).ravel()
-    assert all(len(fleet) >= least for fleet, show in zip(periods, shown, strict=True) if show)
-    remainder = set().union(*(fleet for fleet, show in zip(periods, shown, strict=True) if not show))
-    assert not remainder or len(remainder) >= least or len(season) < least
+def passes(by_vessel, least):
+    return np.count_nonzero(by_vessel) >= least and (least == 1 or max(by_vessel) <= 0.8 * sum(by_vessel))
+
+
+@settings(max_examples=200)
+@given(fleets, st.integers(1, 4))
+def test_neither_a_part_nor_the_total_less_the_parts_rests_on_too_few_or_mostly_on_one(parts, least):
+    hours = np.array(parts, float)[:, :, None]  # parts by vessels by one place
+    total, sums = hours.sum(axis=0), hours.sum(axis=1)
+    shares = hours.max(axis=1) / np.maximum(sums, 1), total.max() / max(total.sum(), 1)
+    shown = showable_parts((hours > 0).sum(axis=1), (total > 0).sum(axis=0), sums, least, *shares).ravel()
+    assert all(passes(part.ravel(), least) for part in hours[shown])
+    remainder = hours[~shown].sum(axis=0).ravel()
+    assert not shown.any() or not remainder.any() or passes(remainder, least)
+
+
+@given(st.lists(st.integers(0, 4), min_size=1, max_size=60))
+def test_no_step_between_running_estimates_rests_on_too_few(vessel):
+    vessel, cutoffs = np.array(vessel), np.arange(5, 65, 5)
+    ends = cutoffs[showable_steps(np.arange(len(vessel)), vessel, cutoffs, 3)]
+    assert all(passes(np.bincount(vessel[start:end]), 3) for start, end in pairwise([0, *ends]))
+
+
+def test_a_flag_is_for_the_analyst_only():
+    plain, folded = caution_list(["Some tows are late. Give --end."]).split("<details>")
+    assert "Some tows are late." in plain and "--end" not in plain and "--end" in folded
 
 
 def test_nothing_extra_is_withheld_when_the_remainder_is_safe():
     vessels = np.array([[3], [2], [2]])  # seven distinct vessels, so four are only in the withheld periods
-    assert showable_periods(vessels, np.array([7]), vessels, 3).ravel().tolist() == [True, False, False]
+    assert showable_parts(vessels, np.array([7]), vessels, 3).ravel().tolist() == [True, False, False]
 
 
 @given(st.lists(st.integers(0, 6), max_size=80), st.integers(1, 5))
 def test_every_pooled_group_holds_enough_vessels(vessel, least):
     vessel = np.array(vessel, int)
     groups = pooled_groups(-np.arange(len(vessel)), vessel, least)
-    assert (groups >= 0).all() if len(set(vessel)) >= least else (groups == -1).all()
-    assert all(len(set(vessel[groups == group])) >= least for group in set(groups) - {-1})
+    assert (groups >= 0).all() or not passes(np.bincount(vessel), least)
+    assert all(passes(np.bincount(vessel[groups == group]), least) for group in set(groups) - {-1})
     assert (np.diff(groups) <= 0).all()
 
 

@@ -2,6 +2,7 @@ import folium
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pytest
 import shapely
 from pyproj import Transformer
 from rasterio.transform import from_origin
@@ -9,6 +10,7 @@ from rasterio.transform import from_origin
 from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
 from vmsdepl.report.colours import Scale
 from vmsdepl.report.figures import new_axes, plot
+from vmsdepl.report.maps.coast import land_around
 from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import facts, render_page, section, table
 
@@ -93,6 +95,49 @@ def test_awkward_names_show_as_typed_on_a_page_and_on_a_saved_map(open_page, tmp
     assert saved.click_map(0.5, 0.5).count(every) == 2
     saved.click_map(0.2, 0.2)
     assert "the user's own" in saved.text
+
+
+def test_a_users_markers_and_popups_work_offline(open_page, tmp_path):
+    layer_map = LayerMap().add_shapes("S", boxes((0, 0, 1, 1), name=["ours"]), heading="name")
+    folium.Marker([0.3, 0.3], popup="Harbour").add_to(layer_map)
+    folium.Marker([0.6, 0.6], popup=folium.Popup("<b>Wreck</b>"), icon=folium.Icon("red")).add_to(layer_map)
+    folium.Circle([0.2, 0.8], 9000, fill=True, popup="Cable").add_to(layer_map)
+    folium.LayerControl().add_to(layer_map)
+    layer_map.save(tmp_path / "map.html")
+    view = open_page(tmp_path / "map.html")
+    for pin, words in zip(view.page.locator(".map-pin").all(), ("Harbour", "Wreck"), strict=True):
+        pin.click()
+        assert view.page.inner_text(".leaflet-popup-content") == words
+    view.click_map(0.8, 0.2)
+    assert view.page.inner_text(".leaflet-popup-content") == "Cable" and view.problems == []
+
+
+def test_the_coast_names_and_positions_say_where_the_map_is(open_page):
+    areas = boxes((-70.5, 41.8, -70.2, 42.0), (-69.8, 41.2, -69.3, 41.6), name=["Bay", "Shoals"], n=[1, 2])
+    unknown = boxes((-60, 41, -59, 42), name=["Far"], n=[np.nan])
+    layer_map = (
+        LayerMap().add_shapes("S", pd.concat([areas, unknown]), colour_by="n").add_outline("Edges", areas)
+    )
+    assert layer_map.view == (-70.5, 41.2, -69.3, 42.0)
+    view = open_page(page_of(layer_map))
+    assert view.colours_at((-70.42, 41.69), (-69.62, 41.86)) == [
+        "#e4dcc5",
+        "#f4f8fb",
+    ]  # Cape Cod, and the sea
+    assert sorted(view.page.locator(".map-name").all_text_contents()) == ["Bay", "Shoals"]
+    assert view.page.locator(".map-locator path").get_attribute("d")
+    view.centre_on(-69.5, 41.75, zoom=17)
+    view.click_map(-69.5, 41.75)
+    assert view.page.inner_text(".map-position") == "41°45.00′N 69°30.00′W"
+
+
+@pytest.mark.parametrize(
+    ("place", "is_land"), [((178, -17.8), True), ((-182, -17.8), True), ((183, 67), True), ((-87, 43), False)]
+)
+def test_land_is_found_on_either_side_of_180_and_lakes_are_not_land(place, is_land):
+    lon, lat = place
+    rings = land_around((lon - 1, lat - 1, lon + 1, lat + 1))
+    assert sum(shapely.Polygon(ring).contains(shapely.Point(lat, lon)) for ring in rings) % 2 == is_land
 
 
 def test_only_named_columns_and_the_drawn_extent_reach_the_page():

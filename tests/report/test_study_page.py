@@ -1,12 +1,18 @@
+import base64
 import copy
+import io
+import json
 import re
 from dataclasses import replace
+from datetime import date
+from itertools import pairwise
 
 import folium
 import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
+from PIL import Image
 
 from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
 from tests.report.test_depth import write_raster
@@ -16,8 +22,11 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.report.colours import Scale
 from vmsdepl.report.context import ReportContext, load_context
+from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.options import ReportOptions
 from vmsdepl.report.study.cell_layers import ShownCells
+from vmsdepl.report.study.figures import weeks_shown
+from vmsdepl.report.study.layers import add_density
 from vmsdepl.report.study.page import study_map, study_page
 from vmsdepl.simulation.opening import simulate_opening
 from vmsdepl.workflows.analyse import analyse
@@ -85,6 +94,11 @@ def test_the_answer_comes_first_and_every_layer_draws(study, html, open_page):
     headings = ["Cautions", "Map", "Evidence", "Sensitivity", "Data quality", "Settings"]
     assert view.page.locator("h2").all_inner_texts() == headings
     assert view.page.locator(".map-overlays label").all_inner_texts() == ["closure", "Depth"]
+    legend = view.page.locator(".map-key").first.bounding_box()
+    assert legend["y"] + legend["height"] < 900
+    assert view.page.locator(".map-choices label:visible").count() == 3
+    assert "--" not in view.page.inner_text(".lead") and "Cell method" in view.page.text_content(".glossary")
+    assert "whole area gives" in html and "screened afresh" in html
     legends = {
         "Cell efficiency": "own decline (%)",
         "Screening": "too few logged tows",
@@ -130,7 +144,8 @@ def test_a_click_on_a_raster_gives_its_class_and_the_cell_there(study, html, ope
         100
         * density["exploitation"].ravel()[density.pixels.index(np.array([cell.x_m]), np.array([cell.y_m]))]
     )
-    scale = Scale.of(100 * density["exploitation"][density["vessels"] >= 3], "")
+    allowed = (density["vessels"] >= 3) & (density.bands.get("largest_share", 0) <= 0.8)
+    scale = Scale.of(100 * density["exploitation"][allowed], "")
     assert f"Share of the stock caught (%): {scale.names[scale.classify(share)[0]]}" in text
 
 
@@ -183,6 +198,35 @@ def test_the_map_does_not_show_where_two_observed_vessels_towed(study):
     cells.loc[few, ["passed", "passes_min_tows", "passes_min_span_minutes", "passes_min_span_share"]] = False
     untowed = altered(study, cell_fit=replace(study.cell_fit, cells=cells))
     assert ShownCells.of(untowed, 3).frame.equals(ShownCells.of(study, 3).frame)
+
+
+def test_cells_and_densities_that_one_vessel_dominates_are_withheld(study):
+    cells = study.cell_fit.cells
+    for column, left in (("largest_share", "frame"), ("tow_largest_share", "fitted")):
+        dominated = altered(study, cell_fit=replace(study.cell_fit, cells=cells.assign(**{column: 0.95})))
+        assert getattr(ShownCells.of(dominated, 3), left).empty and len(
+            getattr(ShownCells.of(study, 3), left)
+        )
+    bands = study.density.bands | {"largest_share": np.full(study.density.pixels.shape, 0.95)}
+    layer_map = LayerMap()
+    add_density(layer_map, replace(study.density, bands=bands), 3)
+    assert layer_map.extent is None
+
+
+def test_each_weekly_point_adds_three_vessels_tows(opening, study):
+    days = opening.tows["start_time"].dt.date
+    ends = list(weeks_shown(study, 3)["as_of"])
+    assert 0 < len(ends) < len(weeks_shown(study, 1))
+    for start, end in pairwise([date.min, *ends]):
+        assert opening.tows["vessel_id"][(days > start) & (days <= end)].nunique() >= 3
+
+
+def test_remaining_density_uses_its_whole_scale(study):
+    spec = json.loads(re.search(r'json">(.*?)</script>', study_map(study, context()).__html__())[1])
+    layer = next(layer for layer in spec["layers"] if layer["name"] == "Remaining density")
+    _, address, legend = spec["pool"][layer["frames"]["pooled"]][0]
+    classes = np.unique(Image.open(io.BytesIO(base64.b64decode(address.split(",")[1]))))
+    assert len(classes) - 1 == len(legend["colours"]) >= 5
 
 
 def test_only_the_analyst_sees_single_tows(study):

@@ -1,11 +1,77 @@
-"""What a result inherits from a run, whose figures rest on protected vessel data."""
+"""The rule for publishing figures that rest on vessels' data, and what a result inherits of it from a run."""
 
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from vmsdepl.core.cautions import Basis, Caution
 
 USUAL_MIN_VESSELS = 3
+MAX_SHARE = 0.8  # of a published figure that may be one vessel's
+
+
+def may_show(vessels: ArrayLike, largest_share: ArrayLike | None, min_vessels: int) -> np.ndarray:
+    """Whether each figure rests on enough vessels, none of which dominates it.
+
+    A threshold of 1 is the analyst's view, in which one vessel may. ``largest_share`` is None where only counts
+    are known, as in a raster stored without that band.
+
+    >>> may_show([2, 3, 3], [0.5, 0.5, 0.95], 3), may_show([0, 1], [np.nan, 1], 1)
+    (array([False,  True, False]), array([False,  True]))
+    """
+    enough = np.asarray(vessels) >= min_vessels
+    if min_vessels == 1 or largest_share is None:
+        return enough
+    return enough & (np.asarray(largest_share) <= MAX_SHARE + 1e-9)
+
+
+def may_pool(vessel: ArrayLike, min_vessels: int, amounts: ArrayLike | None = None) -> bool:
+    """The same for one figure made from rows, each with its ``vessel``. Rows weigh alike without ``amounts``.
+
+    >>> may_pool([*"abc"], 3), may_pool([*"abc"], 3, [95, 3, 2])
+    (True, False)
+    """
+    weights = None if amounts is None else np.asarray(amounts, float)
+    sums = np.bincount(np.unique(vessel, return_inverse=True)[1], weights)
+    return bool(sums.any() and may_show(np.count_nonzero(sums), sums.max() / sums.sum(), min_vessels))
+
+
+def showable_parts(
+    vessels: np.ndarray,
+    total_vessels: np.ndarray,
+    amounts: np.ndarray,
+    min_vessels: int,
+    largest_share: np.ndarray | None = None,
+    total_largest_share: np.ndarray | float = 1.0,
+) -> np.ndarray:
+    """Which parts, such as periods or areas, may be shown beside their total. Parts are the first axis.
+
+    The total less the parts shown is the sum of those withheld. Until that sum is sure to pass
+    :func:`may_show`, the smallest part still shown is withheld with it. The sum has at least the vessels of its
+    busiest part, and those of the total that no shown part can account for. One vessel has no more of it than the
+    parts' largest shares together, nor than the largest share of the total.
+
+    >>> showable_parts(np.array([[5], [3], [1]]), np.array([5]), np.array([[90], [40], [7]]), 3).ravel()
+    array([ True, False, False])
+    """
+    shown = may_show(vessels, largest_share, min_vessels)
+    ceiling = np.broadcast_to(total_largest_share * amounts.sum(axis=0), shown.shape[1:])
+    open_ = np.nonzero(shown.any(axis=0) & (~shown & (vessels > 0)).any(axis=0))  # totals with both kinds
+    at = (slice(None), *open_)
+    kept, counts, sizes = shown[at], vessels[at], amounts[at]
+    largest = 0 * sizes if largest_share is None else np.nan_to_num(largest_share[at]) * sizes
+    for _ in shown:
+        fewest = np.maximum((counts * ~kept).max(axis=0), total_vessels[open_] - (counts * kept).sum(axis=0))
+        most = np.minimum((largest * ~kept).sum(axis=0), ceiling[open_])
+        share = most / np.maximum((sizes * ~kept).sum(axis=0), 1e-300)
+        exposed = np.flatnonzero(~may_show(fewest, share, min_vessels) & kept.any(axis=0))
+        if not len(exposed):
+            break
+        kept[np.where(kept, sizes, np.inf).argmin(axis=0)[exposed], exposed] = False
+    shown[at] = kept
+    return shown
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from vmsdepl.core.estimate import Estimate, jsonable
 from vmsdepl.core.result import Result
 from vmsdepl.core.settings import MAX_RADIUS_IN_GRID_STEPS
 from vmsdepl.core.units import METRES_PER_NM
+from vmsdepl.efficiency.cell_method.cells import Cells
 from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.cell_method.screening import screen
 from vmsdepl.efficiency.inputs import StudyInputs
@@ -20,6 +21,7 @@ from vmsdepl.tracks.batches import Workspace
 
 _RADII = np.array([1.3, 1.6, 1.9, 2.2, 2.5, 2.8]) / 1.9  # the published range, about the radius in use
 _BOTTOM_TIME = np.array([40, 42.5, 45, 47.5, 50]) / 45
+_RESCREENED = np.array([35, 40, 42.5, 45, 47.5, 50, 55]) / 45
 _TOW_SPEED = np.array([4.5, 4.75, 5, 5.25, 5.5]) / 5
 _REPLICATES = 1500
 _COLUMNS = ["estimate", "lower", "upper", "cells", "tow_vessels"]
@@ -29,6 +31,7 @@ _COLUMNS = ["estimate", "lower", "upper", "cells", "tow_vessels"]
 class Sensitivity(Result):
     """``radius`` (by ``radius_nm``) and ``criteria`` (by ``setting`` and ``value``) rerun the cell method.
 
+    So does ``bottom_time`` (by ``bottom_time_factor``), screening included: more bottom time admits more cells.
     ``scaling`` moves the headline by ``bottom_time_factor`` and ``tow_speed_kn``. ``production`` has each
     ``method`` with and without the correction (by ``corrected``); ``production_note`` says why, when it is empty.
     ``effort_error`` is the mean, SD and 95% range of the cell estimate when tow times vary at random.
@@ -36,6 +39,7 @@ class Sensitivity(Result):
 
     radius: pd.DataFrame
     criteria: pd.DataFrame
+    bottom_time: pd.DataFrame
     scaling: pd.DataFrame
     headline_method: str
     production: pd.DataFrame
@@ -52,6 +56,9 @@ class Sensitivity(Result):
             radius.assign(analysis="radius", case=[f"{r:.3g}nm" for r in radius["radius_nm"]]),
             criteria.assign(
                 analysis="criteria", case=[f"{c.setting} {c.value:g}" for c in criteria.itertuples()]
+            ),
+            self.bottom_time.assign(
+                analysis="bottom time", case=[f"x{f:.2f}" for f in self.bottom_time["bottom_time_factor"]]
             ),
             scaling.assign(
                 analysis="scaling",
@@ -76,7 +83,15 @@ class Sensitivity(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
-        names = ("radius", "criteria", "scaling", "production", "production_note", "effort_error")
+        names = (
+            "radius",
+            "criteria",
+            "bottom_time",
+            "scaling",
+            "production",
+            "production_note",
+            "effort_error",
+        )
         return jsonable({name: getattr(self, name) for name in names})
 
 
@@ -103,9 +118,12 @@ def study_sensitivity(
         columns=["bottom_time_factor", "tow_speed_kn", "estimate"],
     )
     production, note = _production(inputs, cells, track)
+    towed = inputs.cells()
+    towed = replace(towed, table=towed.table[towed.table["tows"] > 0])
     return Sensitivity(
         radius=radius,
-        criteria=_criteria(inputs),
+        criteria=_criteria(inputs, towed),
+        bottom_time=_bottom_time(inputs, towed),
         scaling=scaling.dropna(),
         headline_method=headline_method,
         production=production,
@@ -123,9 +141,28 @@ def _row(fit: CellFit) -> dict[str, float]:
     return {**vars(fit.efficiency), **counts}
 
 
-def _criteria(inputs: StudyInputs) -> pd.DataFrame:
-    given, cells = inputs.settings, inputs.cells()
-    cells = replace(cells, table=cells.table[cells.table["tows"] > 0])
+def _bottom_time(inputs: StudyInputs, cells: Cells) -> pd.DataFrame:
+    """Figure 8a. Every sum of effort is in proportion to bottom time, so the cells need not be built again."""
+    sums = ["effort_minutes", "first_half_minutes", "second_half_minutes", "span_minutes"]
+    rows = []
+    for factor in _RESCREENED:
+        case = inputs
+        if inputs.limit is not None:  # a vessel at its limit tows for as long as ever
+            per_hour = inputs.settings.bottom_minutes_per_hour * factor
+            if not inputs.settings.limited_minutes_per_hour <= per_hour <= 60:
+                continue
+            case = inputs.having(bottom_minutes_per_hour=per_hour)
+        scaled = replace(
+            cells,
+            table=cells.table.assign(**{name: cells.table[name] * factor for name in sums}),
+            visits=cells.visits.assign(effort_minutes=cells.visits["effort_minutes"] * factor),
+        )
+        rows.append({"bottom_time_factor": factor, **_row(case.fit_cells(scaled))})
+    return pd.DataFrame(rows, columns=["bottom_time_factor", *_COLUMNS])
+
+
+def _criteria(inputs: StudyInputs, cells: Cells) -> pd.DataFrame:
+    given = inputs.settings
     cases = {
         "min_half_minutes": (given.min_half_minutes / 2, given.min_half_minutes * 1.5),
         "min_quadrant_share": (

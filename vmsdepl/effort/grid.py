@@ -1,7 +1,8 @@
-"""Bottom time by pixel and period, with the number of vessels behind each figure."""
+"""Bottom time by pixel and period, with the vessels behind each figure and the largest one's share."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,8 +10,10 @@ import pandas as pd
 import pyproj
 
 from vmsdepl.core.errors import InputError
+from vmsdepl.effort.passing import working
 from vmsdepl.geo.raster import MAX_PIXELS, Pixels, Raster
 from vmsdepl.tracks.batches import Batch
+from vmsdepl.tracks.study_area import DAY_S
 
 # A pandas frequency, the most periods that it may make, and how a period is labelled.
 _PERIODS = (
@@ -20,22 +23,41 @@ _PERIODS = (
     ("Q", 16, "quarter from %b %Y"),
     ("Y", 24, "%Y"),
 )
+_DOUBLINGS = 5  # of the pixels' side, in the coarser grids
+_VESSEL_BITS = 24
+
+
+class Sums(NamedTuple):
+    """One part's sums at places in a flattened grid.
+
+    ``towed`` is the minutes of towing, ``worked`` those of the ``vessels`` that were not just passing, and
+    ``largest`` those of the one that worked most.
+    """
+
+    place: np.ndarray
+    minutes: np.ndarray
+    towed: np.ndarray
+    worked: np.ndarray
+    largest: np.ndarray
+    vessels: np.ndarray
 
 
 class Tally(NamedTuple):
-    """One part's sums, each after the places in the flattened grid that it belongs to."""
+    """One part's sums by period and pixel, for the season at each size of pixel, and by vessel and day."""
 
-    slot: np.ndarray
-    minutes: np.ndarray
-    vessel_slot: np.ndarray
-    vessels: np.ndarray
-    pixel: np.ndarray
-    season_vessels: np.ndarray
+    periods: Sums
+    seasons: list[Sums]
+    days: pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)
 class EffortGrid:
-    """``minutes`` and ``vessels`` are periods by rows by columns; ``season_vessels`` is over all periods."""
+    """``minutes``, ``vessels`` and ``largest_share`` are periods by rows by columns; the season's are over all.
+
+    Boats that only passed add to no count or share, but a pixel with any towing has at least one vessel.
+    ``coarser`` has the season on pixels of twice the side, four times, and so on. ``days`` has the ``minutes``
+    that each ``vessel`` worked on each ``day`` since 1970. A grid from a raster has only what that held.
+    """
 
     pixels: Pixels
     crs: pyproj.CRS
@@ -44,6 +66,10 @@ class EffortGrid:
     minutes: np.ndarray
     vessels: np.ndarray
     season_vessels: np.ndarray
+    largest_share: np.ndarray | None = None
+    season_largest_share: np.ndarray | None = None
+    coarser: tuple[Raster, ...] = ()
+    days: pd.DataFrame | None = None
 
     @classmethod
     def blank(cls, pixels: Pixels, crs: pyproj.CRS, first: int, last: int) -> Self:
@@ -70,46 +96,108 @@ class EffortGrid:
     def of_season(cls, raster: Raster) -> Self:
         """What :meth:`raster` gave, as one period."""
         minutes, vessels = raster["bottom_minutes"], raster["vessels"].astype(np.int32)
-        return cls(raster.pixels, raster.crs, ("season",), np.zeros(1), minutes[None], vessels[None], vessels)
+        share = raster.bands.get("largest_share")
+        counts = (vessels[None], vessels, None if share is None else share[None], share)
+        return cls(raster.pixels, raster.crs, ("season",), np.zeros(1), minutes[None], *counts)
 
     def filled(self, tallies: Iterable[Tally]) -> Self:
         """With the sum of what :func:`tally` found in each part."""
-        minutes, vessels, season = self.minutes.copy(), self.vessels.copy(), self.season_vessels.copy()
+        sizes = _sizes(self.pixels)
+        periods, seasons, days = _Totals(self.minutes.shape), [_Totals(size.shape) for size in sizes], []
         for part in tallies:
-            minutes.reshape(-1)[part.slot] += part.minutes
-            vessels.reshape(-1)[part.vessel_slot] += part.vessels
-            season.reshape(-1)[part.pixel] += part.season_vessels
-        return replace(self, minutes=minutes, vessels=vessels, season_vessels=season)
+            periods.add(part.periods)
+            for season, sums in zip(seasons, part.seasons, strict=True):
+                season.add(sums)
+            days.append(part.days)
+        (minutes, vessels, share), (_, season_vessels, season_share) = periods.bands(), seasons[0].bands()
+        return replace(
+            self,
+            minutes=minutes,
+            vessels=vessels,
+            largest_share=share,
+            season_vessels=season_vessels,
+            season_largest_share=season_share,
+            coarser=tuple(
+                _raster(size, self.crs, *season.bands())
+                for size, season in zip(sizes[1:], seasons[1:], strict=True)
+            ),
+            days=pd.concat(days).sort_values(["day", "vessel"], ignore_index=True),
+        )
 
     def raster(self) -> Raster:
         """The whole season, as ``effort.tif`` holds it."""
-        bands = {"bottom_minutes": self.minutes.sum(axis=0), "vessels": self.season_vessels.astype(float)}
-        return Raster(self.pixels, self.crs, bands, {"bottom_minutes": "minutes", "vessels": "count"})
+        bands = (self.minutes.sum(axis=0), self.season_vessels, self.season_largest_share)
+        return _raster(self.pixels, self.crs, *bands)
+
+
+class _Totals:
+    """The parts' sums, added up. Each vessel is in one part, so counts add and the largest is the parts' largest."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.minutes, self.worked, self.largest = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+        self.vessels, self.towed = np.zeros(shape, np.int32), np.zeros(shape, bool)
+
+    def add(self, part: Sums) -> None:
+        for name in ("minutes", "worked", "vessels"):
+            getattr(self, name).reshape(-1)[part.place] += getattr(part, name)
+        self.towed.reshape(-1)[part.place] |= part.towed > 0
+        np.maximum.at(self.largest.reshape(-1), part.place, part.largest)
+
+    def bands(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Minutes, vessels and the largest share, which is 1 where boats only passed and 0 where none towed."""
+        share = np.divide(self.largest, self.worked, out=self.towed.astype(float), where=self.worked > 0)
+        return self.minutes, np.maximum(self.vessels, self.towed), share
+
+
+def _raster(
+    pixels: Pixels, crs: pyproj.CRS, minutes: np.ndarray, vessels: np.ndarray, share: np.ndarray | None
+) -> Raster:
+    bands = {"bottom_minutes": minutes, "vessels": vessels.astype(float)}
+    bands |= {} if share is None else {"largest_share": share}
+    units = {"bottom_minutes": "minutes", "vessels": "count", "largest_share": "fraction"}
+    return Raster(pixels, crs, bands, {name: units[name] for name in bands})
 
 
 def tally(effort: Batch, pixels: Pixels, period_starts: np.ndarray) -> Tally:
-    """One part's sums. A vessel counts in a pixel only where it was more likely towing than not."""
+    """One part's sums. A vessel counts in a pixel only where it was likely towing, and not just passing."""
     size = pixels.rows * pixels.columns
     period = np.searchsorted(period_starts, effort["time"], side="right") - 1
+    minutes, vessel = effort["minutes"], effort["vessel"]
+    worked = minutes * working(effort)
     slot = period * size + pixels.index(effort["x"], effort["y"])
-    which, slots = pd.factorize(slot)
-    towing = effort["towing"]
-    visits, _ = _distinct(slot[towing] << 24 | effort["vessel"][towing])
-    vessel_slot, vessels = _distinct(visits >> 24)
-    pixel, season = _distinct(_distinct(visits % (size << 24))[0] >> 24)
-    return Tally(
-        slot=slots,
-        minutes=np.bincount(which, effort["minutes"], len(slots)),
-        vessel_slot=vessel_slot,
-        vessels=vessels.astype(np.int32),
-        pixel=pixel,
-        season_vessels=season.astype(np.int32),
-    )
+    visits = _by_vessel(slot, vessel, minutes, minutes * effort["towing"], worked)
+    periods = _by_place(*visits)
+    visits = _by_vessel(visits[0] % size, *visits[1:])
+    seasons = [_by_place(*visits)]
+    for fine, coarse in pairwise(_sizes(pixels)):
+        holder = coarse.index(*fine.centres()).ravel()
+        visits = _by_vessel(holder[visits[0]], *visits[1:])
+        seasons.append(_by_place(*visits))
+    days = _by_vessel(effort["time"].astype(np.int64) // int(DAY_S), vessel, worked)
+    return Tally(periods, seasons, pd.DataFrame(dict(zip(("day", "vessel", "minutes"), days, strict=True))))
 
 
-def _distinct(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Asked for counts, numpy sorts, which is faster here than the hashing that it otherwise uses."""
-    return np.unique(values, return_counts=True)
+def _by_vessel(place: np.ndarray, vessel: np.ndarray, *amounts: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each distinct place and vessel, with its sums of the amounts."""
+    row, keys = pd.factorize(place << _VESSEL_BITS | vessel)
+    sums = (np.bincount(row, amount, len(keys)) for amount in amounts)
+    return keys >> _VESSEL_BITS, keys & ((1 << _VESSEL_BITS) - 1), *sums
+
+
+def _by_place(place: np.ndarray, _: np.ndarray, *amounts: np.ndarray) -> Sums:
+    row, places = pd.factorize(place)
+    minutes, towed, worked = (np.bincount(row, amount, len(places)) for amount in amounts)
+    largest = np.zeros(len(places))
+    np.maximum.at(largest, row, amounts[-1])
+    vessels = np.bincount(row[amounts[-1] > 0], minlength=len(places))
+    return Sums(places, minutes, towed, worked, largest, vessels)
+
+
+def _sizes(pixels: Pixels) -> list[Pixels]:
+    """The pixels and the coarser ones, whose edges are multiples of their size and so follow no vessel."""
+    across = pixels.west + pixels.size_m * np.array([0.5, pixels.columns - 0.5])
+    down = pixels.north - pixels.size_m * np.array([0.5, pixels.rows - 0.5])
+    return [pixels, *(Pixels.covering(across, down, pixels.size_m * 2**n) for n in range(1, _DOUBLINGS + 1))]
 
 
 def pixel_size_m(extent_m: float, pings: int) -> float:

@@ -1,8 +1,10 @@
 """The styles and scripts that are copied into a page, so that it opens offline."""
 
+import base64
 import re
 from functools import cache
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 
 MAP_TAG = '<div class="layer-map">'
 
@@ -18,8 +20,24 @@ def map_assets() -> str:
     """Leaflet and our map code, without their references to other files."""
     leaflet = files("xstatic.pkg.leaflet") / "data"
     style = re.sub(r"url\([^)]*\)", "none", (leaflet / "leaflet.css").read_text(encoding="utf-8"))
-    script = re.sub(r"//# sourceMappingURL=.*", "", (leaflet / "leaflet.js").read_text(encoding="utf-8"))
-    return (
-        f"<style>{style}\n{template_text('map.css')}</style>\n"
-        f"<script>{script}</script>\n<script>{template_text('map.js')}</script>"
+    scripts = (_script(leaflet / "leaflet.js"), template_text("bearings.js"), template_text("map.js"))
+    return f"<style>{style}\n{template_text('map.css')}</style>\n" + _tags(scripts)
+
+
+@cache
+def folium_assets() -> str:
+    """What the markers and popups that a user adds to a map would otherwise fetch."""
+    jquery = _script(files("xstatic.pkg.jquery") / "data" / "jquery.min.js")
+    icon = base64.b64encode((files("xstatic.pkg.leaflet") / "data" / "images" / "layers-2x.png").read_bytes())
+    style = f"background: url(data:image/png;base64,{icon.decode()}) center / 26px no-repeat"
+    return f"<style>.map-view .leaflet-control-layers-toggle {{ {style} }}</style>" + _tags(
+        (jquery, template_text("folium.js"))
     )
+
+
+def _script(file: Traversable) -> str:
+    return re.sub(r"//# sourceMappingURL=.*", "", file.read_text(encoding="utf-8"))
+
+
+def _tags(scripts: tuple[str, ...]) -> str:
+    return "\n".join(f"<script>{script}</script>" for script in scripts)

@@ -1,5 +1,6 @@
 """What a page shows of each caution. That goes by what the caution rests on, never by its wording."""
 
+import re
 from collections.abc import Collection, Iterable
 
 from markupsafe import Markup
@@ -33,17 +34,24 @@ def publishable(
             texts = list(map(without_figures, texts))
         shown[place] = caution.changed(finding=texts[0], remedy=texts[1])
     if any(MASK in caution for caution in shown):
-        text = f"{MASK} stands for a figure that is withheld because it may rest on fewer than {min_vessels} vessels."
+        text = f"{MASK} stands for a figure that is withheld because it may rest on too few vessels."
         shown.append(Caution("figures-withheld", Basis.PUBLIC, text, plain="Some figures are withheld."))
     return shown
 
 
 def caution_list(warnings: Iterable[str], *, analyst: bool = False) -> Markup:
-    """Each caution in plain words where it has them, with the technical text folded away beneath."""
+    """Each caution in plain words and without flags, with the technical text folded away beneath."""
     cautions = [one if analyst else _unless_it_names_vessels(one) for one in map(Caution.of, warnings)]
-    details = _items(one.with_flags for one in cautions if one.plain)
+    details = _items(one.with_flags for one in cautions if one.with_flags != _plain(one))
     folded = Markup("<details><summary>For the analyst</summary>{}</details>").format(details)
-    return _items(one.plain or one.with_flags for one in cautions) + (folded if details else "")
+    return _items(map(_plain, cautions)) + (folded if details else "")
+
+
+def _plain(caution: Caution) -> str:
+    """Its plain words, or else those of its sentences that hold no flag."""
+    sentences = re.split(r"(?<=[.?]) ", caution.with_flags)
+    flagless = " ".join(sentence for sentence in sentences if not re.search(r"(?<![\w!<-])--[a-z]", sentence))
+    return caution.plain or flagless or "There is a note on the settings, for the analyst."
 
 
 def _unless_it_names_vessels(caution: Caution) -> Caution:

@@ -19,6 +19,7 @@ BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 SKY, PINK, YELLOW, BLACK = "#56b4e9", "#cc79a7", "#f0e442", "#222222"
 GREY = "#9aa3ab"
 CATEGORIES = (BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW, BLACK)
+WITHHELD, WITHHELD_LINE = "#eceaf0", "#b3adc0"  # a class of the first colour is hatched with the second
 
 BLANK = -1  # the class of a value that is not drawn
 _MOST_CLASSES = 7
@@ -57,15 +58,15 @@ class Scale:
 
     @classmethod
     def shared(cls, arrays: Iterable[np.ndarray], label: str, *, palette: str = "YlGnBu") -> Self:
-        """One scale of ratios for layers of positive values that a reader will compare.
+        """One scale of ratios, as fine as their range allows, for one or more layers of positive values.
 
         >>> Scale.shared([np.array([60.0, 900.0]), np.array([60.0, 120.0])], "Density").breaks
         (70.0, 100.0, 150.0, 200.0, 300.0, 500.0, 700.0)
         """
         values = np.concatenate([array[array > 0] for array in arrays])
         low, high = np.quantile(values, [0.02, 0.98]) if values.size else (1, 1)
-        for steps in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3)):
-            if 3 <= len(breaks := _ladder(steps, low, high)) <= _MOST_CLASSES + 1:
+        for steps in ((1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3)):
+            if 5 <= len(breaks := _ladder(steps, low, high)) <= _MOST_CLASSES + 1:
                 return cls.between(breaks, label, palette=palette)
         return cls.of(values, label, palette=palette)
 

@@ -1,11 +1,14 @@
 """What a page may show of data that comes from vessels."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
+
+from vmsdepl.core.disclosure import MAX_SHARE, may_pool
 
 MASK = "[…]"
 _QUOTED = re.compile(r"(?<!\w)'[^']+'(?!\w)|\"[^\"]+\"")
@@ -25,54 +28,67 @@ def sharing_statement(min_vessels: int) -> str:
         return "Nothing is withheld from this page, so it is as confidential as the vessels' own data."
     return (
         "Vessel data is protected. This page holds no track and names no vessel, and figures that rest on "
-        f"fewer than {min_vessels} vessels are left out of the file itself."
+        f"fewer than {min_vessels} vessels, or over {MAX_SHARE:.0%} on one, are left out of the file itself."
     )
+
+
+def too_few(min_vessels: int) -> str:
+    """The rule in a few words.
+
+    >>> too_few(3)
+    'fewer than 3 vessels, or mostly one'
+    """
+    return f"fewer than {min_vessels} vessels, or mostly one"
 
 
 def withheld_answer(subject: str, min_vessels: int | None) -> str:
     """The answer of a page that may not give one."""
     return (
         f"{subject} is withheld, because it rests on fewer than {min_vessels} vessels. "
-        "The analyst's view (--min-vessels 1) shows it."
+        "The analyst's view shows it."
     )
 
 
-def showable_periods(
-    vessels: np.ndarray, season_vessels: np.ndarray, minutes: np.ndarray, min_vessels: int
-) -> np.ndarray:
-    """Which pixels of which periods may be shown beside the whole season. Periods are the first axis.
+def showable_steps(time: np.ndarray, vessel: np.ndarray, cutoffs: np.ndarray, min_vessels: int) -> np.ndarray:
+    """Which of a series of running figures may be shown, each made from the rows before its cutoff.
 
-    The season less the periods shown is the sum of those withheld. Where that sum may rest on too few
-    vessels, the pixel's smallest period is withheld with it.
+    One point less another is the rows between them, so those must pass the rule. The last point is the whole.
 
-    >>> showable_periods(np.array([[5], [3], [1]]), np.array([5]), np.array([[90], [40], [7]]), 3).ravel()
-    array([ True, False, False])
+    >>> showable_steps(np.arange(7), np.array([*"abcaabc"]), np.array([3, 4, 7]), 3)
+    array([ True, False,  True])
     """
-    shown = vessels >= min_vessels
-    most_hidden = np.where(shown, 0, vessels).max(axis=0)
-    only_hidden = season_vessels - np.where(shown, vessels, 0).sum(axis=0)
-    exposed = (most_hidden > 0) & (only_hidden < min_vessels)
-    smallest = np.where(shown, minutes, np.inf).argmin(axis=0)
-    period = np.arange(len(shown)).reshape(-1, *[1] * exposed.ndim)
-    return shown & ~(exposed & (period == smallest))
+    shown, since = np.zeros(len(cutoffs), bool), np.ones(len(time), bool)
+    for step, cutoff in enumerate(cutoffs[:-1]):
+        later = time >= cutoff
+        if may_pool(vessel[since & ~later], min_vessels) and may_pool(vessel[later], min_vessels):
+            shown[step], since = True, later
+    shown[-1:] = may_pool(vessel, min_vessels)
+    return shown
 
 
 def pooled_groups(
     order_by: np.ndarray, vessel: np.ndarray, min_vessels: int, most_groups: int = 12
 ) -> np.ndarray:
-    """Number rows, in order of ``order_by``, into runs that each hold ``min_vessels`` vessels; -1 if none can.
+    """Number rows, in order of ``order_by``, into runs that each pass the rule; -1 if they cannot.
 
     >>> pooled_groups(np.arange(8), np.array([*"aabcabca"]), 3)
     array([0, 0, 0, 0, 1, 1, 1, 1])
     """
     order = np.argsort(order_by, kind="stable")
     fewest_rows = len(order) / most_groups
-    ends, seen, start = [], set(), 0
+    ends, seen, start, most = [], Counter[object](), 0, 0
     for end, one in enumerate(vessel[order].tolist(), 1):
-        seen.add(one)
-        if len(seen) >= min_vessels and end - start >= fewest_rows:
+        seen[one] += 1
+        most, rows = max(most, seen[one]), end - start
+        if (
+            len(seen) >= min_vessels
+            and rows >= fewest_rows
+            and (min_vessels == 1 or most <= MAX_SHARE * rows)
+        ):
             ends.append(end)
-            seen, start = set(), end
+            seen, start, most = Counter(), end, 0
+    while ends and not may_pool(vessel[order[[0, *ends][-2] :]], min_vessels):
+        ends.pop()  # the remainder would dominate the last run
     groups = np.full(len(order), -1)
     if ends:  # a remainder joins the last run
         groups[order] = np.searchsorted(ends[:-1], np.arange(len(order)), side="right")

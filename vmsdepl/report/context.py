@@ -11,6 +11,8 @@ from vmsdepl.report.options import ReportOptions
 if TYPE_CHECKING:
     import geopandas as gpd
 
+STUDY_AREA = "Study area"
+
 
 @dataclass(frozen=True, eq=False)
 class ReportContext:
@@ -23,7 +25,7 @@ class ReportContext:
 
 def load_context(options: ReportOptions, *, area: Any = None) -> ReportContext:
     """Read the files that ``options`` names, and the study's ``area`` if it has one."""
-    outlines = {} if area is None else {"Study area": read_polygons(area)}
+    outlines = {} if area is None else {STUDY_AREA: read_polygons(area)}
     for path in options.outline:
         name = path.stem if path.stem not in outlines else f"{path.stem} ({len(outlines) + 1})"
         outlines[name] = read_polygons(path)

@@ -12,6 +12,7 @@ from markupsafe import Markup
 from vmsdepl.core.formatting import shown
 from vmsdepl.report.assets import MAP_TAG, map_assets, template_text
 from vmsdepl.report.cautions import caution_list
+from vmsdepl.report.glossary import words_in
 
 Block = Any  # text (a paragraph), what a function below returns, a LayerMap, or None (left out)
 
@@ -28,10 +29,16 @@ def render_page(
 ) -> str:
     """The whole file: the answer in a sentence, its ``meaning``, key figures and cautions, then the sections.
 
+    A section with a map that comes first or second stands beside the answer, and brings a glossary.
+
     >>> "R&amp;D" in render_page("R&D", "It works.", section("Evidence", "A paragraph."))
     True
     """
-    body = _join(sections)
+    parts = [part for block in sections if (part := _join([block]))]
+    place = next((place for place, part in enumerate(parts[:2]) if MAP_TAG in part), None)
+    lead = Markup() if place is None else parts.pop(place)
+    body, advice = _join(parts), caution_list(cautions, analyst=bool(banner))
+    words = words_in(" ".join([answer, meaning, *(key_figures or {}), advice, lead, body])) if lead else {}
     return (
         _templates()
         .get_template("page.html")
@@ -41,11 +48,15 @@ def render_page(
             answer=answer,
             meaning=meaning,
             key_figures=key_figures or {},
-            cautions=caution_list(cautions, analyst=bool(banner)),
+            cautions=advice,
+            glossary=Markup('<div class="glossary">{}</div>').format(folded("Words used here", facts(words)))
+            if words
+            else "",
+            lead=lead,
             banner=banner,
             body=body,
             style=Markup(template_text("page.css")),
-            map_assets=Markup(map_assets() if MAP_TAG in body else ""),
+            map_assets=Markup(map_assets() if MAP_TAG in lead + body else ""),
             version=version("vmsdepl"),
         )
     )

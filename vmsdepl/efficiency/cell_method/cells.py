@@ -10,6 +10,7 @@ import shapely
 
 from vmsdepl.efficiency.cell_method.lattice import QUADRANTS, CellEffort, Lattice, cell_effort
 from vmsdepl.effort.bottom_time import EffortPoints
+from vmsdepl.effort.passing import working
 from vmsdepl.geo.projection import Projection
 from vmsdepl.tracks.batches import Batch, columns
 
@@ -21,6 +22,9 @@ _CIRCLE_POINTS = 48
 @dataclass(frozen=True, eq=False)
 class Cells:
     """``table`` has a row for each cell with effort or a tow, numbered from 1 in its ``cell`` column.
+
+    ``vessels`` leaves out boats that only passed. ``largest_share`` is one vessel's greatest share of the
+    bottom time, and ``tow_largest_share`` the same of the logged tows.
 
     ``visits`` has a row for each tow in each cell that holds its midpoint: ``cell``, ``tow`` (its row in the
     log), ``trip``, ``vessel``, ``catch_per_minute``, and ``effort_minutes``, the fleet's effort in the cell
@@ -43,10 +47,7 @@ def build_cells(
             _sum_part, lattice=lattice, split=split, cells=tow_cell, times=times, count_vessels=count_vessels
         )
     )
-    unfished = np.setdiff1d(tow_cell, sums.keys)
-    sums += CellEffort(
-        unfished, np.zeros((len(unfished), 2, 4)), np.zeros(len(unfished), int), np.zeros(len(tow))
-    )
+    sums += CellEffort.blank(np.setdiff1d(tow_cell, sums.keys), np.zeros(len(tow)))
 
     visits = tows[["trip", "vessel", "catch_per_minute"]].iloc[tow].reset_index(names="tow")
     visits.insert(0, "cell", np.searchsorted(sums.keys, tow_cell) + 1)
@@ -58,6 +59,7 @@ def build_cells(
     table[["first_half_minutes", "second_half_minutes"]] = halves
     with np.errstate(invalid="ignore"):
         table[SHARE_COLUMNS] = (sums.minutes / halves[:, :, None]).reshape(-1, 8)
+        table["largest_share"] = sums.largest / sums.worked
     return Cells(table.join(_tow_counts(visits, table), on="cell"), visits, lattice)
 
 
@@ -66,18 +68,20 @@ def _sum_part(
 ) -> CellEffort:
     points = columns(effort, "x", "y", "time", "minutes")
     if count_vessels:
-        points["vessel"] = np.where(effort["towing"], effort["vessel"], -1)
+        points["vessel"] = np.where(working(effort), effort["vessel"], -1)
     return cell_effort(points, lattice, split, cells, times)
 
 
 def _tow_counts(visits: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     """Tows that caught nothing have no logarithm, so they are counted apart and span nothing."""
     caught = visits[visits["catch_per_minute"] > 0].groupby("cell")
+    by_vessel = visits[visits["catch_per_minute"] > 0].groupby(["cell", "vessel"]).size()
     counts = pd.DataFrame(
         {
             "tows": caught.size(),
             "zero_tows": visits[visits["catch_per_minute"] == 0].groupby("cell").size(),
             "tow_vessels": caught["vessel"].nunique(),
+            "tow_largest_share": by_vessel.groupby("cell").max() / caught.size(),
             "span_minutes": caught["effort_minutes"].max() - caught["effort_minutes"].min(),
         },
         index=table["cell"],

@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.errors import InputError
-from vmsdepl.tracks.batches import Batch, in_order
+from vmsdepl.tracks.batches import Batch, columns, in_order, select
 
 MAX_CELLS = 2_000_000
+_MOST_SUMS = 8_000_000  # by cell and vessel, held at once
 QUADRANTS = ("ne", "nw", "se", "sw")
 _ROW = 1 << 26  # a cell's key is column × _ROW + row, both counted from -_ROW / 2
 
@@ -55,6 +56,10 @@ class Lattice:
         )
         return point, key[point] + (i * _ROW + j)[offset]
 
+    def edge_crosses(self, i: int, j: int) -> bool:
+        """Whether the cell at an offset holds only part of the square."""
+        return max(i, 1 - i) ** 2 + max(j, 1 - j) ** 2 > self._reach_squared
+
     @property
     def _reach_squared(self) -> float:
         return (self.radius_m / self.spacing_m) ** 2
@@ -62,22 +67,37 @@ class Lattice:
 
 @dataclass(frozen=True)
 class CellEffort:
-    """``minutes`` is cells by half by quadrant; ``before`` answers the queries; ``vessels`` counts distinct ones."""
+    """``minutes`` is cells by half by quadrant; ``before`` answers the queries.
+
+    ``vessels`` counts those that worked each cell, ``worked`` is their minutes, and ``largest`` the most by one.
+    """
 
     keys: np.ndarray
     minutes: np.ndarray
     vessels: np.ndarray
+    worked: np.ndarray
+    largest: np.ndarray
     before: np.ndarray
+
+    @classmethod
+    def blank(cls, keys: np.ndarray, before: np.ndarray) -> "CellEffort":
+        """Cells with no effort."""
+        size = len(keys)
+        return cls(
+            keys, np.zeros((size, 2, 4)), np.zeros(size, np.int64), np.zeros(size), np.zeros(size), before
+        )
 
     def __add__(self, other: "CellEffort") -> "CellEffort":
         keys = np.union1d(self.keys, other.keys)
         _check_size(len(keys))
-        minutes, vessels = np.zeros((len(keys), 2, 4)), np.zeros(len(keys), np.int64)
+        total = CellEffort.blank(keys, self.before + other.before)
         for part in (self, other):
             rows = np.searchsorted(keys, part.keys)
-            minutes[rows] += part.minutes
-            vessels[rows] += part.vessels
-        return CellEffort(keys, minutes, vessels, self.before + other.before)
+            total.minutes[rows] += part.minutes
+            total.vessels[rows] += part.vessels
+            total.worked[rows] += part.worked
+            total.largest[rows] = np.maximum(total.largest[rows], part.largest)
+        return total
 
 
 def cell_effort(
@@ -97,10 +117,14 @@ def cell_effort(
         _check_size(len(pd.unique((squares[:: skip + 1] + shifts[:, None]).ravel())))
     keys, cell_of = np.unique(squares + shifts[:, None], return_inverse=True)
     _check_size(len(keys))
-    minutes, before = np.zeros((len(keys), 2, 4)), np.zeros(len(query_cells))
+    sums = CellEffort.blank(keys, np.zeros(len(query_cells)))
     if not len(key):
-        return CellEffort(keys, minutes, np.zeros(0, np.int64), before)
+        return sums
+    if "vessel" in effort:
+        pings = {"square": square, "east": east, "north": north} | columns(effort, "vessel", "minutes")
+        _add_vessels(sums, select(pings, effort["vessel"] >= 0), lattice, cell_of)
 
+    minutes, before = sums.minutes, sums.before
     timeline = _Timeline(square, effort["time"])
     every = np.arange(len(squares))
     first, middle, stop = (timeline.find(every, moment) for moment in (-np.inf, split, np.inf))
@@ -108,17 +132,14 @@ def cell_effort(
     asked_cells, asked_of = np.unique(query_cells[by_cell_and_time], return_inverse=True)
     asked_times, square_of = query_times[by_cell_and_time], pd.Index(squares)
     east, north, weight = (column.take(timeline.order) for column in (east, north, effort["minutes"]))
-    vessels = (
-        _VesselSets(effort["vessel"][timeline.order], stop - first, len(keys)) if "vessel" in effort else None
-    )
 
     partial, scratch = np.zeros(len(key) + 1), np.empty(len(key))
     room: dict[int, np.ndarray] = {}
     north_squared = {j: (north - j) ** 2 for j in {j for _, j in lattice.offsets}}
     whole = np.append(0, np.cumsum(weight))
     for (i, j), shift, cells in zip(lattice.offsets, shifts, cell_of, strict=True):
-        within, running = None, whole
-        if max(i, 1 - i) ** 2 + max(j, 1 - j) ** 2 > lattice._reach_squared:  # the edge crosses the square
+        running = whole
+        if lattice.edge_crosses(i, j):
             if i not in room:
                 room = {i: lattice._reach_squared - (east - i) ** 2}
             within, running = north_squared[j] <= room[i], partial
@@ -130,11 +151,37 @@ def cell_effort(
         fished = np.flatnonzero(source >= 0)
         upto = timeline.find(source[fished], asked_times[fished])
         before[by_cell_and_time[fished]] += running[upto] - running[first[source[fished]]]
-        if vessels:
-            vessels.add(cells, within)
     used = minutes.any(axis=(1, 2))
-    counts = vessels.counts() if vessels else np.zeros(len(keys), np.int64)
-    return CellEffort(keys[used], minutes[used], counts[used], before)
+    return CellEffort(
+        keys[used], minutes[used], sums.vessels[used], sums.worked[used], sums.largest[used], before
+    )
+
+
+def _add_vessels(sums: CellEffort, pings: Batch, lattice: Lattice, cell_of: np.ndarray) -> None:
+    """Fill in the vessels of each cell from a table of minutes by vessel and cell, a few vessels at a time."""
+    cells, squares = len(sums.keys), cell_of.shape[1]
+    at_once = max(_MOST_SUMS // cells, 1)
+    code, distinct = pd.factorize(pings["vessel"])
+    for first in range(0, len(distinct), at_once):
+        some = pings | {"vessel": code - first}
+        if len(distinct) > at_once:
+            some = select(some, (code >= first) & (code < first + at_once))
+        visit, visits = pd.factorize(some["vessel"] * squares + some["square"])
+        vessel, square = np.divmod(visits, squares)
+        table, start = np.zeros((vessel.max() + 1, cells)), vessel * cells
+        whole = np.bincount(visit, some["minutes"])
+        north_squared = {j: (some["north"] - j) ** 2 for j in {j for _, j in lattice.offsets}}
+        room: dict[int, np.ndarray] = {}
+        for (i, j), cell in zip(lattice.offsets, cell_of, strict=True):
+            minutes = whole
+            if lattice.edge_crosses(i, j):
+                if i not in room:
+                    room = {i: lattice._reach_squared - (some["east"] - i) ** 2}
+                minutes = np.bincount(visit, some["minutes"] * (north_squared[j] <= room[i]))
+            np.add.at(table.reshape(-1), start + cell[square], minutes)
+        sums.vessels[:] += np.count_nonzero(table, axis=0)
+        sums.worked[:] += table.sum(axis=0)
+        np.maximum(sums.largest, table.max(axis=0), out=sums.largest)
 
 
 class _Timeline:
@@ -154,39 +201,6 @@ class _Timeline:
         """Where, in that order, each square's pings before ``moment`` end."""
         elapsed = np.clip(np.ceil(moment - self.origin), 0, self.span - 1).astype(np.int64)
         return np.searchsorted(self.stamps, square * self.span + elapsed)
-
-
-class _VesselSets:
-    """The vessels seen in each cell, one bit each, in words of 64."""
-
-    square: np.ndarray  # of each word in use
-    word: np.ndarray
-    flag: np.ndarray  # each ping's bit among those words
-    seen: np.ndarray  # cells by words
-    whole: np.ndarray  # the bits that all of a square's pings set
-
-    def __init__(self, vessel: np.ndarray, pings_per_square: np.ndarray, cells: int) -> None:
-        code, distinct = pd.factorize(vessel)
-        words = len(distinct) // 64 + 1
-        square = np.repeat(np.arange(len(pings_per_square)), pings_per_square)
-        word, used = pd.factorize(square * words + (code >> 6))
-        self.square, self.word = np.divmod(used, words)
-        self.flag = (64 * (word + 1) + (code & 63)) * (vessel >= 0)  # word 0 takes what must not count
-        self.seen = np.zeros((cells, words), np.uint64)
-        self.whole = self._bits(self.flag)
-
-    def add(self, cells: np.ndarray, within: np.ndarray | None) -> None:
-        """``cells`` has one for each square; ``within`` marks the pings inside them, or is None for all."""
-        bits = self.whole if within is None else self._bits(self.flag * within)
-        self.seen[cells[self.square], self.word] |= bits
-
-    def _bits(self, flag: np.ndarray) -> np.ndarray:
-        flags = np.zeros(64 * (len(self.word) + 1), bool)
-        flags[flag] = True
-        return np.packbits(flags[64:]).view(np.uint64)
-
-    def counts(self) -> np.ndarray:
-        return np.bitwise_count(self.seen).sum(axis=1, dtype=np.int64)
 
 
 def _check_size(cells: int) -> None:

@@ -1,6 +1,5 @@
 """The user's basemap, depths and outlines, on any map."""
 
-import geopandas as gpd
 import numpy as np
 
 from vmsdepl.report.colours import BLACK, PINK, RED, Scale
@@ -19,7 +18,7 @@ def add_context(layer_map: LayerMap, context: ReportContext) -> None:
     """The user's outlines and depths. They come last, because they are cut to the layers' extent."""
     for place, (name, shapes) in enumerate(context.outlines.items()):
         colour = (BLACK, RED, PINK)[place % 3]
-        layer_map.add_outline(name, shapes, heading=_name_column(shapes), colour=colour)
+        layer_map.add_outline(name, shapes, colour=colour)
     if context.depth and layer_map.extent:
         depth, transform, crs = context.depth.around(layer_map.extent)
         layer_map.add_raster(
@@ -31,7 +30,3 @@ def add_context(layer_map: LayerMap, context: ReportContext) -> None:
             note="" if np.isfinite(depth).any() else "The depth raster holds no sea floor near this map.",
             overlay=True,
         )
-
-
-def _name_column(shapes: gpd.GeoDataFrame) -> str | None:
-    return next((name for name in shapes.columns if str(name).lower() in ("name", "label", "title")), None)

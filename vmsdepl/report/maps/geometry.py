@@ -11,13 +11,19 @@ import shapely
 from matplotlib.colors import to_rgb
 from PIL import Image
 from pyproj import Transformer
+from rasterio import windows
+from rasterio.transform import Affine
+from scipy import ndimage
 
-from vmsdepl.report.colours import Scale
+from vmsdepl.core.formatting import MISSING
+from vmsdepl.report.colours import WITHHELD, WITHHELD_LINE, Scale
 
 _MERCATOR_LIMIT = 85.05
 _DECIMALS = 5  # about a metre
 _IMAGE_SIDES = (800, 2400)  # the least and most pixels along an image's longer side
 _OVERSAMPLING = 6
+_MARGIN = 0.05  # of a raster's longer side
+_MOST_NAMES = 300
 _STACK_PIXELS = 12e6  # in all the images of a layer, which bounds the time taken
 
 
@@ -111,12 +117,56 @@ class Warp:
 
     def image(self, values: np.ndarray, scale: Scale) -> str:
         """A PNG data address. It holds each pixel's class, never its value."""
-        classes, colours = scale.classify(values), scale.colours
-        picture = Image.fromarray(np.append(classes.ravel() + 1, 0).astype(np.uint8)[self.source])
-        picture.putpalette([round(255 * part) for colour in ("#ffffff", *colours) for part in to_rgb(colour)])
-        buffer = io.BytesIO()
-        picture.save(buffer, format="PNG", transparency=0)
-        return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+        return _png(
+            np.append(scale.classify(values).ravel() + 1, 0).astype(np.uint8)[self.source], scale.colours
+        )
+
+    def hatching(self, ground: np.ndarray) -> str:
+        """A PNG data address, hatched where ``ground`` is true."""
+        rows, columns = np.ogrid[: self.source.shape[0], : self.source.shape[1]]
+        step = max(self.source.shape) // 100
+        lines = (rows + columns) % step < step / 5
+        return _png(np.append(ground.ravel(), False)[self.source] * (1 + lines), (WITHHELD, WITHHELD_LINE))
+
+
+def surroundings(drawn: np.ndarray, transform: Affine) -> tuple[np.ndarray, Affine]:
+    """The drawn pixels with the gaps between them and a margin, on a raster grown to hold it."""
+    reach = max(round(_MARGIN * max(drawn.shape)), 1)
+    within = ndimage.distance_transform_edt(~np.pad(drawn, reach)) <= reach + 0.5
+    return ndimage.binary_fill_holes(within), windows.transform(
+        windows.Window(-reach, -reach, 1, 1), transform
+    )
+
+
+def name_places(names: list[str], geometries: np.ndarray, view: tuple[float, ...]) -> list[list[Any]]:
+    """Each area's name, the latitude and longitude at which to write it, and its width; the smallest first.
+
+    A name stands near the top of the part that is in view, clear of the areas that lie within it.
+    """
+    places, taken = [], shapely.Polygon()
+    areas = shapely.make_valid(geometries)
+    for row in np.argsort(shapely.area(areas), kind="stable")[:_MOST_NAMES]:
+        west, south, east, north = shapely.bounds(areas[row])
+        seen = shapely.intersection(areas[row], shapely.box(*view))
+        room = next(part for part in (seen.difference(taken), seen, areas[row]) if not part.is_empty)
+        taken = taken.union(seen) if seen.area else taken
+        left, bottom, right, top = room.bounds
+        upper = room.intersection(shapely.box(left, top - 0.1 * (top - bottom), right, top))
+        point = (upper if upper.area > 0.06 * room.area and len(names) <= 5 else room).representative_point()
+        if names[row].strip() not in ("", MISSING):
+            places.append(
+                [names[row], *np.round([point.y, point.x, max(east - west, north - south)], 4).tolist()]
+            )
+    return places
+
+
+def _png(classes: np.ndarray, colours: tuple[str, ...]) -> str:
+    """Class 0 is clear, and the others take the colours in turn."""
+    picture = Image.fromarray(classes.astype(np.uint8))
+    picture.putpalette([round(255 * part) for colour in ("#ffffff", *colours) for part in to_rgb(colour)])
+    buffer = io.BytesIO()
+    picture.save(buffer, format="PNG", transparency=0)
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
 def _apply(transform: Any, column: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

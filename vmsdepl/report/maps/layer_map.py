@@ -1,4 +1,4 @@
-"""A folium map that opens offline: one layer at a time, with its legend, a graticule and a scale."""
+"""A folium map that opens offline: one layer at a time, with its legend, the coast and a locator."""
 
 import json
 from collections.abc import Mapping
@@ -16,19 +16,24 @@ from rasterio.transform import Affine
 
 from vmsdepl.core.formatting import shown
 from vmsdepl.core.options import FORMAT_VERSION
-from vmsdepl.report.assets import MAP_TAG, map_assets
-from vmsdepl.report.colours import BLACK, BLANK, BLUE, Scale
+from vmsdepl.report.assets import MAP_TAG, folium_assets, map_assets
+from vmsdepl.report.colours import BLACK, BLANK, BLUE, WITHHELD, WITHHELD_LINE, Scale
 from vmsdepl.report.confidentiality import analyst_banner
+from vmsdepl.report.maps import coast
 from vmsdepl.report.maps.geometry import (
     Warp,
     grid_outline,
     leaflet_shapes,
     middle_longitude,
+    name_places,
     near,
+    surroundings,
     to_lon_lat,
 )
 
 _DATA_TAG = '<script type="application/json">'
+_FEW_PIXELS = 5
+_NAME_COLUMNS = ("name", "area_name", "areaname", "label", "title", "stratum")
 _STANDALONE = (
     '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
     "<style>body{margin:0}body>.layer-map{height:100vh;padding:8px;box-sizing:border-box}"
@@ -39,7 +44,8 @@ _STANDALONE = (
 class LayerMap(folium.Map):
     """A ``folium.Map`` that makes no request, shows text as typed, and can be a block of a page.
 
-    Each ``add_`` method adds a layer that the reader can choose; the first is shown at the start. A layer
+    Each ``add_`` method adds a layer that the reader can choose; the first is shown at the start, and all
+    after the third are folded away. The view opens on the first layer of numbers, where it has any. A layer
     given ``overlay=True`` is instead switched on and off over the others. ``basemap`` is a tile address
     and its credit, the only thing that is ever fetched. ``min_vessels`` records the threshold that the
     caller has applied to data from vessels; 1 marks the map as the analyst's view.
@@ -50,15 +56,23 @@ class LayerMap(folium.Map):
         self._basemap, self._min_vessels = basemap, min_vessels
         self._layers: list[dict[str, Any]] = []
         self._extents: list[tuple[float, ...]] = []
+        self._measured: list[
+            tuple[float, ...]
+        ] = []  # the extents of the layers of numbers, less their blanks
         self._centre: float | None = None
 
     @property
     def extent(self) -> tuple[float, float, float, float] | None:
-        """West, south, east and north of the first view, in degrees that may pass 180."""
+        """West, south, east and north of all the layers, in degrees that may pass 180."""
         if not self._extents:
             return None
         boxes = np.array(self._extents)
         return (*boxes[:, :2].min(axis=0).tolist(), *boxes[:, 2:].max(axis=0).tolist())
+
+    @property
+    def view(self) -> tuple[float, ...] | None:
+        """The same of the first view."""
+        return self._measured[0] if self._measured else self.extent
 
     def add_shapes(
         self,
@@ -82,6 +96,7 @@ class LayerMap(folium.Map):
         column ``heading``, the ``details`` ({column: label}) in their ``formats``, and the SVG in the
         column ``picture``. No other column reaches the page. Points are dots, or circles of ``radius_m``;
         the first layer of circles also answers clicks on rasters. ``blank`` names the shapes without a value.
+        A class coloured ``WITHHELD`` is hatched.
         """
         shapes = shapes[~(shapes.geometry.isna() | shapes.geometry.is_empty)]
         if shapes.empty:
@@ -93,6 +108,8 @@ class LayerMap(folium.Map):
             classes = scale.classify(shapes[colour_by])
         geometries = self._place(shapes.geometry)
         self._extents.append(tuple(shapely.total_bounds(geometries)))
+        if scale.breaks is not None and not overlay and (classes != BLANK).any():
+            self._measured.append(tuple(shapely.total_bounds(geometries[classes != BLANK])))
         return self._add_layer(
             name,
             note,
@@ -119,11 +136,13 @@ class LayerMap(folium.Map):
         scale: Scale | str | Mapping[str, Scale] = "",
         note: str = "",
         overlay: bool = False,
+        withheld: str = "",
     ) -> Self:
         """A raster in any CRS, blank where NaN. A mapping of labels to rasters gets a slider.
 
         The rasters share one ``scale`` unless it is a mapping too. An overlay lies beneath the other layers
-        and does not widen the first view.
+        and does not widen the first view. With ``withheld``, the blanks in and around what is drawn are hatched under
+        that label. The hatching follows the drawn pixels alone, so it cannot trace the ground of a lone vessel.
         """
         frames = dict(values) if isinstance(values, Mapping) else {"": values}
         drawn = np.logical_or.reduce([~np.isnan(frame) for frame in frames.values()])
@@ -138,18 +157,27 @@ class LayerMap(folium.Map):
         warp = Warp.of(stack.shape, transform, crs, centre)
         if not overlay:
             self._extents.append(warp.bounds)
+            self._measured.append(warp.bounds)
+        hatched = None
+        if withheld:
+            ground, grown = surroundings(drawn[window], transform)
+            around = Warp.of((1, *ground.shape), grown, crs, centre)
+            hatched = {"label": withheld, "image": around.hatching(ground), "bounds": around.bounds}
+            if max(stack.shape[1:]) <= _FEW_PIXELS and not overlay:  # they would fill the view
+                self._measured[-1] = around.bounds
         scale = Scale.of(stack, scale or name) if isinstance(scale, str) else scale
         scales = dict.fromkeys(frames, scale) if isinstance(scale, Scale) else scale
         images = [
             [label, warp.image(frame, scales[label]), _legend(scales[label])]
             for label, frame in zip(frames, stack, strict=True)
         ]
-        return self._add_layer(name, note, overlay, frames=images, bounds=warp.bounds)
+        return self._add_layer(name, note, overlay, frames=images, bounds=warp.bounds, withheld=hatched)
 
     def add_outline(
         self, name: str, shapes: gpd.GeoDataFrame, *, heading: str | None = None, colour: str = BLACK
     ) -> Self:
-        """Boundaries drawn over every layer, each named by the column ``heading``. Add them last."""
+        """Boundaries drawn over every layer, named by the column ``heading`` or one like "name". Add them last."""
+        heading = heading or name_column(shapes)
         shapes = shapes[~(shapes.geometry.isna() | shapes.geometry.is_empty)]
         if shapes.empty:
             return self
@@ -165,9 +193,12 @@ class LayerMap(folium.Map):
         if not inside.any():
             return self.add_empty(name, note=f"{name} lies far outside this map.", overlay=True)
         headings = _texts(shapes[heading][inside]) if heading else None
-        return self._add_layer(
-            name, "", True, shapes=leaflet_shapes(lines[inside]), outline=colour, headings=headings
-        )
+        names = None
+        if headings and self.view:
+            texts = [headings["texts"][row] for row in headings["rows"]]
+            names = name_places(texts, geometries[inside], self.view)
+        drawn = leaflet_shapes(lines[inside])
+        return self._add_layer(name, "", True, shapes=drawn, outline=colour, headings=headings, names=names)
 
     def add_empty(self, name: str, *, note: str = "", overlay: bool = False) -> Self:
         """A layer with nothing to draw; ``note`` says why."""
@@ -181,7 +212,7 @@ class LayerMap(folium.Map):
         root: Any = self.get_root()
         name = self.get_name()
         script = f"<script>var {name} = drawMap(document.currentScript.previousSibling);</script>"
-        root.header.add_child(_Verbatim(map_assets() + _STANDALONE), name="vmsdepl")
+        root.header.add_child(_Verbatim(map_assets() + folium_assets() + _STANDALONE), name="vmsdepl")
         root.html.add_child(_Verbatim(self._element() + script), name=name)
         for child in self._children.values():
             child.render(**kwargs)
@@ -202,6 +233,12 @@ class LayerMap(folium.Map):
             self._centre = middle_longitude(shapely.get_coordinates(shapes.to_crs(4326).to_numpy())[:, 0])
         return to_lon_lat(shapes, self._centre)
 
+    def _bearings(self) -> dict[str, Any]:
+        if self.extent is None:
+            return {}
+        land = [] if self._basemap else coast.land_around(self.extent)
+        return {"land": land, "locator": coast.locator(self.extent), "credit": coast.CREDIT}
+
     def _element(self) -> str:
         """The map's content as inert JSON. Layers that share a long list hold it once."""
         pool: dict[str, int] = {}
@@ -220,6 +257,9 @@ class LayerMap(folium.Map):
             "banner": analyst_banner(self._min_vessels),
             "basemap": self._basemap,
             "extent": self.extent,
+            "view": self.view,
+            "hatch": (WITHHELD, WITHHELD_LINE),
+            **self._bearings(),
             "layers": layers,
         }
         text = f'{_compact(head)[:-1]},"pool":[{",".join(pool)}]}}'
@@ -234,6 +274,12 @@ class _Verbatim(Element):
 
     def render(self, **kwargs: Any) -> str:
         return self.text
+
+
+def name_column(shapes: gpd.GeoDataFrame) -> str | None:
+    """The column that names the shapes, if one seems to."""
+    columns = {str(column).lower(): column for column in shapes.columns}
+    return next((columns[name] for name in _NAME_COLUMNS if name in columns), None)
 
 
 def _legend(scale: Scale, blank: str = "") -> dict[str, Any]:

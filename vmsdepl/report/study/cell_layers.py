@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from vmsdepl.core.formatting import counted
+from vmsdepl.core.disclosure import may_show
+from vmsdepl.core.formatting import counted, number
 from vmsdepl.efficiency.cell_method.screening import CRITERIA
 from vmsdepl.efficiency.headline import Study
 from vmsdepl.geo.projection import Projection
 from vmsdepl.report.colours import BLUE, GREEN, ORANGE, PINK, RED, YELLOW, Scale
-from vmsdepl.report.confidentiality import pooled_groups, rough, rough_share
+from vmsdepl.report.confidentiality import pooled_groups, rough, rough_share, too_few
 from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import Block, folded, gallery, note, table
 from vmsdepl.report.study.decline_chart import decline_chart
@@ -38,12 +39,12 @@ _FIT = {
     "n0": "Initial stock (catch units)",
     "r2": "R²",
 }
-_TABLE = {"intercept": "Intercept (log catch per minute)", "slope": "Slope (per 1,000 minutes)"}
+_TABLE = {"intercept": "Intercept (log catch per minute)", "slope": "Slope (per 100 hours)"}
 _CRITERIA = {  # parts of a cell's effort, which may each be one vessel's: for the analyst only
-    "lowest_half_minutes": "Lesser half (minutes)",
+    "lowest_half_hours": "Lesser half (hours)",
     "lowest_quadrant_share": "Lowest quadrant share",
     "highest_quadrant_share": "Highest quadrant share",
-    "span_minutes": "Span of tows (minutes)",
+    "span_hours": "Span of tows (hours)",
     "span_share": "Span as a share",
 }
 _FORMATS = {"efficiency": ".1%", "r2": ".2f", "tows": ",.0f"} | dict.fromkeys(
@@ -64,7 +65,8 @@ class ShownCells:
     def of(cls, study: Study, min_vessels: int) -> Self:
         """Effort needs enough fishing vessels, and anything from catches enough observed vessels too."""
         every = study.cell_fit.cells
-        allowed = every[every["vessels"] >= min_vessels] if min_vessels > 1 else _active(every)
+        fished = may_show(every["vessels"], every["largest_share"], min_vessels)
+        allowed = every[fished] if min_vessels > 1 else _active(every)
         cells = allowed.sort_values(["passed", "effort_minutes"], ascending=False).head(_MOST_CELLS)
         frame = _figures(cells.sort_values("cell"), min_vessels)
         frame["name"] = _names(frame, study.effort.projection, min_vessels)
@@ -86,7 +88,8 @@ class ShownCells:
 def add_cells(layer_map: LayerMap, cells: ShownCells, study: Study, *, exploitation: bool) -> None:
     """Cell efficiency, screening and, if asked for, exploitation."""
     settings, analyst = study.settings, cells.min_vessels == 1
-    dots = f"Each dot is the centre of a cell {settings.radius} in radius; click one for its figures."
+    radius = number(settings.radius / 1000, 2)
+    dots = f"Each dot is the centre of a cell, a circle of radius {radius} km; click one for its figures."
 
     def add(name: str, frame: gpd.GeoDataFrame, column: str, scale: Scale | str, why: str) -> None:
         layer_map.add_shapes(
@@ -172,12 +175,18 @@ def _active(cells: pd.DataFrame) -> pd.DataFrame:
 def _figures(cells: pd.DataFrame, min_vessels: int) -> pd.DataFrame:
     """Cells overlap, so sums are rounded: the difference between two neighbours is a sliver of ground."""
     digits = 2 if min_vessels > 1 else 4
-    observed = (cells["tow_vessels"] >= min_vessels) | (min_vessels == 1)
+    observed = pd.Series(
+        may_show(cells["tow_vessels"], cells["tow_largest_share"], min_vessels) | (min_vessels == 1),
+        cells.index,
+    )
+    cells = cells.assign(
+        **{f"{name}_hours": cells[f"{name}_minutes"] / 60 for name in ("lowest_half", "span")}
+    )
     frame = cells[["cell", "x_m", "y_m", "vessels", *(_CRITERIA if min_vessels == 1 else ())]].assign(
         hours=rough(cells["effort_minutes"] / 60, digits)
     )
     fit = cells[[*_FIT, "intercept", "q"]].astype(float).where(observed, axis=0)
-    frame = frame.join(fit.assign(n0=rough(fit["n0"], digits), slope=-1000 * fit["q"]))
+    frame = frame.join(fit.assign(n0=rough(fit["n0"], digits), slope=-6000 * fit["q"]))
 
     # A cell with few observed vessels must look like one with no tow, or the map would show where they towed.
     known, failures = [], []
@@ -222,7 +231,7 @@ def _screening_note(every: pd.DataFrame, allowed: int, min_vessels: int) -> str:
         return "There are no cells, because no fishing was found."
     if allowed < fished:
         parts.append(
-            f"Cells fished by fewer than {min_vessels} vessels are withheld: {rough_share(1 - allowed / fished)} "
+            f"Cells fished by {too_few(min_vessels)}, are withheld: {rough_share(1 - allowed / fished)} "
             "of them. Blank does not mean unfished."
         )
     if allowed > _MOST_CELLS:
@@ -237,7 +246,7 @@ def _fitted_note(passed: int, frame: pd.DataFrame, min_vessels: int) -> str:
     parts = [f"{counted(passed, 'cell')} passed screening."]
     if hidden := passed - int((frame["outcome"] == _PASSED).sum()):
         share = rough_share(hidden / passed)
-        parts.append(f"Those with tows from fewer than {min_vessels} vessels are withheld: {share} of them.")
+        parts.append(f"Those with tows from {too_few(min_vessels)}, are withheld: {share} of them.")
     if (fitted & (frame["chart"] == "")).any():
         parts.append(
             f"To keep the file small, only the {(frame['chart'] != '').sum():,} best observed have a plot."

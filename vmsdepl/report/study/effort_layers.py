@@ -6,19 +6,23 @@ from typing import Self
 
 import numpy as np
 
+from vmsdepl.core.disclosure import may_show, showable_parts
 from vmsdepl.core.formatting import number
 from vmsdepl.effort.grid import EffortGrid
+from vmsdepl.geo.raster import Pixels
 from vmsdepl.report.colours import Scale
-from vmsdepl.report.confidentiality import rough_share, showable_periods
+from vmsdepl.report.confidentiality import rough_share, too_few
 from vmsdepl.report.maps.layer_map import LayerMap
 
 _MOST_PERIOD_PIXELS = 300_000  # drawn in all the periods together; each takes up to three bytes
+_NEXT_TO_NOTHING, _WORTH_A_MAP = 0.1, 0.5  # shares of the bottom time that a map shows
 
 
 @dataclass(frozen=True, eq=False)
 class ShownEffort:
     """Hours on the bottom, NaN where withheld or unfished. Pages take effort from nowhere else."""
 
+    pixels: Pixels
     season: np.ndarray
     periods: dict[str, np.ndarray]
     withheld: str
@@ -26,13 +30,18 @@ class ShownEffort:
 
     @classmethod
     def of(cls, grid: EffortGrid, min_vessels: int) -> Self:
-        """Apply the threshold to each pixel of the season and of each period."""
+        """Apply the rule to each pixel of the season and of each period, on larger pixels if need be."""
+        grid = _coarse_enough(grid, min_vessels)
         total, fished = grid.minutes.sum(axis=0), grid.season_vessels > 0
-        in_season = grid.season_vessels >= min_vessels
-        in_period = showable_periods(grid.vessels, grid.season_vessels, grid.minutes, min_vessels)
+        in_season = may_show(grid.season_vessels, grid.season_largest_share, min_vessels)
+        shares = (grid.largest_share, 1.0 if grid.season_largest_share is None else grid.season_largest_share)
+        in_period = in_season & showable_parts(
+            grid.vessels, grid.season_vessels, grid.minutes, min_vessels, *shares
+        )
         some = np.flatnonzero(in_period.any(axis=(1, 2)))
         span = range(some[0], some[-1] + 1) if len(some) else ()
         return cls(
+            pixels=grid.pixels,
             season=np.where(in_season, total / 60, np.nan),
             periods={grid.periods[i]: np.where(in_period[i], grid.minutes[i] / 60, np.nan) for i in span},
             withheld=_share_withheld(total, fished, in_season),
@@ -50,13 +59,16 @@ def add_effort(layer_map: LayerMap, grid: EffortGrid | None, min_vessels: int) -
     if grid is None:
         layer_map.add_empty("Effort", note="No fishing was found, so there is nothing to map.")
         return
-    shown, area = ShownEffort.of(grid, min_vessels), grid.pixels.area_km2
-    note = f"{_withheld_note(shown, min_vessels)} Squares are {side_of_square(grid)} across."
+    shown = ShownEffort.of(grid, min_vessels)
+    area, note = shown.pixels.area_km2, _withheld_note(shown, min_vessels)
+    if shown.withheld != "all":
+        note += f" Squares are {side_of_square(shown.pixels)} across"
+        note += "." if shown.pixels == grid.pixels else ": smaller ones would hold too few vessels."
     label = "Bottom time (hours per km²)"
     frames = {"All periods": shown.season / area}
     scales = {"All periods": Scale.of(shown.season / area, label)}
     drawn = sum(np.isfinite(hours).sum() for hours in shown.periods.values())
-    if drawn and len(grid.periods) > 1:
+    if drawn and len(grid.periods) > 1 and shown.pixels == grid.pixels:
         block = math.ceil(math.sqrt(drawn / _MOST_PERIOD_PIXELS))
         periods = {name: _averaged(hours, block) / area for name, hours in shown.periods.items()}
         if block > 1:
@@ -66,11 +78,30 @@ def add_effort(layer_map: LayerMap, grid: EffortGrid | None, min_vessels: int) -
     layer_map.add_raster(
         "Effort",
         frames if len(frames) > 1 else frames["All periods"],
-        transform=grid.pixels.transform,
+        transform=shown.pixels.transform,
         crs=grid.crs,
         scale=scales if len(frames) > 1 else scales["All periods"],
         note=note,
+        withheld=""
+        if min_vessels == 1 or shown.withheld == shown.withheld_by_period == "none"
+        else f"Withheld: {too_few(min_vessels)}",
     )
+
+
+def _coarse_enough(grid: EffortGrid, min_vessels: int) -> EffortGrid:
+    """The grid itself, unless it would show next to nothing and a coarser one shows more."""
+
+    def share_shown(one: EffortGrid) -> float:
+        minutes = one.minutes.sum(axis=0) * (one.season_vessels > 0)
+        allowed = may_show(one.season_vessels, one.season_largest_share, min_vessels)
+        return float(minutes[allowed].sum() / (minutes.sum() or 1))
+
+    if share_shown(grid) >= _NEXT_TO_NOTHING:
+        return grid
+    choices = [grid, *map(EffortGrid.of_season, grid.coarser)]
+    return max(
+        choices, key=lambda one: min(round(share_shown(one), 1), _WORTH_A_MAP)
+    )  # the finest of the best
 
 
 def _withheld_note(shown: ShownEffort, min_vessels: int) -> str:
@@ -79,20 +110,20 @@ def _withheld_note(shown: ShownEffort, min_vessels: int) -> str:
         return "Blank squares are those where no ping showed towing."
     if shown.withheld == "all":
         return (
-            f"All of the effort is withheld, because no square was fished by {min_vessels} or more vessels. "
-            "Blank does not mean unfished. A larger --pixel-size pools more vessels, "
-            "and --min-vessels 1 gives the analyst's view."
+            f"All of the effort is withheld, because every square was fished by {too_few(min_vessels)}. "
+            "Blank does not mean unfished."
         )
-    return (
-        f"Squares fished by fewer than {min_vessels} vessels are withheld: {shown.withheld} of the bottom "
-        f"time, and {shown.withheld_by_period} in the maps of single periods. Blank does not mean unfished."
+    if shown.withheld == shown.withheld_by_period == "none":
+        return "No square is withheld."
+    periods = f", and {shown.withheld_by_period} in single periods" * (
+        shown.withheld_by_period != shown.withheld
     )
+    return f"Withheld: {shown.withheld} of the bottom time{periods}. Blank does not mean unfished."
 
 
-def side_of_square(grid: EffortGrid) -> str:
+def side_of_square(pixels: Pixels) -> str:
     """The size of a pixel, with its unit."""
-    size = float(grid.pixels.size_m)
-    return f"{number(size / 1000)} km" if size >= 1000 else f"{number(size)} m"
+    return f"{number(pixels.size_m / 1000)} km"
 
 
 def _averaged(hours: np.ndarray, block: int) -> np.ndarray:

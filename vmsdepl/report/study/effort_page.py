@@ -8,7 +8,7 @@ from vmsdepl.core.formatting import counted, number
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.report.cautions import publishable
 from vmsdepl.report.colours import BLUE
-from vmsdepl.report.confidentiality import analyst_banner, rough, sharing_statement
+from vmsdepl.report.confidentiality import analyst_banner, rough, sharing_statement, too_few
 from vmsdepl.report.context import ReportContext
 from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.maps.context_layers import add_context, new_map
@@ -16,11 +16,12 @@ from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import note, render_page, section
 from vmsdepl.report.study.effort_layers import ShownEffort, add_effort, side_of_square
 from vmsdepl.report.study.fleet_sections import (
-    dates_fished,
     fleet_is_withheld,
     rerun_section,
     rows_table,
     speed_plot,
+    subtitle,
+    vessels_fishing,
 )
 
 
@@ -37,16 +38,17 @@ def effort_page(effort: FleetEffort, context: ReportContext) -> str:
     min_vessels = context.options.min_vessels
     public = not fleet_is_withheld(effort, min_vessels)
     shown = ShownEffort.of(effort.grid, min_vessels) if effort.grid else None
+    layer_map = effort_map(effort, context)
     return render_page(
         context.options.title or "Fishing effort",
         _answer(effort, shown, min_vessels),
-        section("Map", effort_map(effort, context), note(sharing_statement(min_vessels))),
+        section("Map", layer_map, note(sharing_statement(min_vessels))),
         section("Evidence", speed_plot(effort.activity), _period_plot(shown, min_vessels))
         if public
         else None,
         section("Data quality", rows_table({"Pings": effort.pings})) if public else None,
         rerun_section(effort.settings, min_vessels),
-        subtitle=dates_fished(effort) if public else "",
+        subtitle=subtitle(effort, layer_map, context),
         key_figures=_key_figures(effort, shown, min_vessels) if public else None,
         cautions=publishable(
             effort.warnings,
@@ -62,15 +64,13 @@ def effort_page(effort: FleetEffort, context: ReportContext) -> str:
 def _answer(effort: FleetEffort, shown: ShownEffort | None, min_vessels: int) -> str:
     if shown is None:
         return "No fishing was found in these tracks."
-    vessels = counted(effort.vessels, "vessel")
+    vessels = counted(vessels_fishing(effort, min_vessels), "vessel")
     if min_vessels == 1:
         return f"{vessels} had gear on the bottom for about {_hours(effort.bottom_minutes / 60, min_vessels)} hours."
-    if fleet_is_withheld(effort, min_vessels):
-        return f"Everything is withheld, because fewer than {min_vessels} vessels fished."
     if shown.withheld == "all":
-        return (
-            f"{vessels} fished, but the whole map is withheld: no square had {min_vessels} or more of them."
-        )
+        if fleet_is_withheld(effort, min_vessels):
+            return f"Everything is withheld, because the fishing was done by {too_few(min_vessels)}."
+        return f"{vessels} fished, but the whole map is withheld: each square had {too_few(min_vessels)}."
     rest = "" if shown.withheld == "none" else f"; {shown.withheld} of all their bottom time is withheld"
     return (
         f"{vessels} fished. The map shows about {_hours(shown.hours, min_vessels)} hours on the bottom{rest}."
@@ -78,10 +78,13 @@ def _answer(effort: FleetEffort, shown: ShownEffort | None, min_vessels: int) ->
 
 
 def _key_figures(effort: FleetEffort, shown: ShownEffort | None, min_vessels: int) -> dict[str, str]:
-    figures = {"Vessels fishing": f"{effort.vessels:,}", "Positions (pings) read": f"{effort.pings.read:,}"}
-    if shown and effort.grid and shown.hours:
-        area = np.isfinite(shown.season).sum() * effort.grid.pixels.area_km2
-        figures[f"Area of the {side_of_square(effort.grid)} squares shown"] = f"{number(area)} km²"
+    figures = {
+        "Vessels fishing": f"{vessels_fishing(effort, min_vessels):,}",
+        "Positions (pings) read": f"{effort.pings.read:,}",
+    }
+    if shown and shown.hours:
+        area = np.isfinite(shown.season).sum() * shown.pixels.area_km2
+        figures[f"Area of the {side_of_square(shown.pixels)} squares shown"] = f"{number(area)} km²"
     if effort.activity.mixture:
         figures["Towing speed"] = f"{effort.activity.towing_speed_kn:.1f} kn"
     return figures

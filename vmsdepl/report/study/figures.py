@@ -6,10 +6,12 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
+from vmsdepl.core.disclosure import may_pool
 from vmsdepl.efficiency.headline import Study
 from vmsdepl.report.colours import BLACK, BLUE, GREY, RED
-from vmsdepl.report.confidentiality import pooled_groups
+from vmsdepl.report.confidentiality import pooled_groups, showable_steps
 from vmsdepl.report.figures import new_axes, plot
+from vmsdepl.report.study.fleet_sections import dates_shown
 
 _SWEPT = "Times the ground had been swept before the tow"
 _HOURS = "Fleet bottom time in the cell before the tow (hours)"
@@ -18,7 +20,7 @@ _HOURS = "Fleet bottom time in the cell before the tow (hours)"
 def decline_plot(study: Study, min_vessels: int) -> Markup | None:
     """Every tow's catch as a share of what unfished ground would have given, with the fitted decline."""
     tows, x_label, per_efficiency = _headline_tows(study)
-    if tows.empty:
+    if tows.empty or not may_pool(tows["vessel"], min_vessels):
         return None
     efficiency = study.headline.efficiency
     axes = new_axes(x_label, "Catch rate (% of unfished)")
@@ -47,7 +49,7 @@ def decline_plot(study: Study, min_vessels: int) -> Markup | None:
 def residual_plots(study: Study, min_vessels: int) -> list[Markup]:
     """Residuals against effort and against fitted catch; for the analyst, against date too."""
     tows, x_label, _ = _headline_tows(study)
-    if tows.empty:
+    if tows.empty or not may_pool(tows["vessel"], min_vessels):
         return []
     fitted = "Fitted catch of the tow" if study.method == "track" else "Fitted catch per minute"
     views = [
@@ -79,14 +81,62 @@ def residual_plots(study: Study, min_vessels: int) -> list[Markup]:
     return plots
 
 
-def weekly_plot(weekly: pd.DataFrame, min_vessels: int) -> Markup | None:
+def whole_area_plot(study: Study, min_vessels: int) -> Markup | None:
+    """Figure 4 of Gedamke et al. (2004): every tow's catch rate against the whole fleet's bottom time."""
+    tows, efficiency = study.whole_area_declines, study.whole_area.estimate
+    if not np.isfinite(efficiency):
+        return None
+    tows = tows[tows["catch_per_minute"] > 0]
+    if not may_pool(tows["vessel"], min_vessels):
+        return None
+    tows, log_rate = tows.assign(x=tows["effort_minutes"] / 60), np.log(tows["catch_per_minute"])
+    pooled = _pool(tows, "x", log_rate, min_vessels)
+    axes = new_axes("Fleet bottom time in the whole area (hours)", "Catch per minute")
+    if min_vessels == 1:
+        axes.scatter(
+            tows["x"], tows["catch_per_minute"], s=5, color=GREY, alpha=0.5, linewidths=0, label="Tows"
+        )
+    per_hour = 60 * efficiency * study.tow_log.fleet_km2_per_minute / study.whole_area_km2
+    x = np.array([0, tows["x"].max() if min_vessels == 1 else 1.15 * pooled["x"].max()])
+    line = log_rate.mean() - per_hour * (x - tows["x"].mean())  # least squares passes through the means
+    axes.plot(x, np.exp(line), color=RED, label="One line for the whole area")
+    middle, spread = np.exp(pooled["y"]), np.exp(pooled["sd"].fillna(0))
+    bars = [middle - middle / spread, middle * spread - middle]
+    axes.errorbar(pooled["x"], middle, bars, fmt="o", color=BLUE, linewidth=1, label="Average of tows")
+    axes.set(yscale="log", xlim=(0, None))
+    axes.legend(loc="lower left")
+    return plot(
+        axes,
+        f"For comparison only: one line through the whole area gives an efficiency of {efficiency:.0%}. It "
+        f"ignores that the fleet moves on to fresh ground. Bars span one standard deviation.{_pooling(min_vessels)}",
+    )
+
+
+def weeks_shown(study: Study, min_vessels: int) -> pd.DataFrame:
+    """The weekly estimates whose steps, and whose ``day``, are no lone vessel's."""
+    weeks = study.weekly[study.weekly["estimate"].notna()]
+    day = pd.to_datetime(weeks["as_of"])
+    rows = study.track_fit.residuals if study.method == "track" else study.tow_log.frame
+    if min_vessels == 1 or weeks.empty or rows is None:
+        return weeks.assign(day=day)
+    time = rows["time"] if rows["time"].dtype.kind == "M" else pd.to_datetime(rows["time"], unit="s")
+    cutoffs = (day + pd.Timedelta(days=1)).to_numpy()
+    shown = showable_steps(
+        time.dt.tz_localize(None).to_numpy(), rows["vessel"].to_numpy(), cutoffs, min_vessels
+    )
+    # Weeks are counted from the first vessel's first day, so each is moved on to its Sunday.
+    sunday = day.dt.to_period("W-SUN").dt.end_time.dt.floor("D")
+    return weeks.assign(day=sunday.clip(upper=dates_shown(study.effort, min_vessels)[1]))[shown]
+
+
+def weekly_plot(study: Study, min_vessels: int) -> Markup | None:
     """The estimate and its interval as the opening went on."""
-    weeks = weekly[(weekly["tow_vessels"] >= min_vessels) & weekly["estimate"].notna()]
+    weeks = weeks_shown(study, min_vessels)
     if len(weeks) < 2:
         return None
-    day = pd.to_datetime(weeks["as_of"])
+    day = weeks["day"]
     estimate, lower, upper = (100 * weeks[name].to_numpy(float) for name in ("estimate", "lower", "upper"))
-    axes = new_axes("Data up to this date", "Efficiency (%)")
+    axes = new_axes("Data up to this week", "Efficiency (%)")
     axes.fill_between(day, lower, upper, color=BLUE, alpha=0.18, linewidth=0, label="95% interval")
     axes.plot(day, estimate, "o-", color=BLUE, markersize=4, label="Estimate")
     axes.axhline(estimate[-1], color=BLACK, linewidth=1, linestyle=":")
@@ -95,8 +145,10 @@ def weekly_plot(weekly: pd.DataFrame, min_vessels: int) -> Markup | None:
     axes.set_ylim(max(bottom, min(-20, estimate[-1] - 50)), min(top, max(120, estimate[-1] + 50)))
     if axes.get_ylim() != (bottom, top):
         caption += " Early values run off the scale."
-    if (weekly["tow_vessels"] < min_vessels).any() and min_vessels > 1:
-        caption += f" Weeks before {min_vessels} vessels had logged tows are withheld."
+    if min_vessels > 1:
+        caption += (
+            f" Each dot adds catches from {min_vessels} or more vessels; the weeks between are withheld."
+        )
     _label_dates(axes)
     axes.legend(loc="upper right")
     return plot(axes, caption)

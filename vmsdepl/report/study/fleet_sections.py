@@ -6,27 +6,75 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
+from vmsdepl.core.disclosure import may_pool
 from vmsdepl.core.options import Options
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.effort.towing import Activity
 from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE
+from vmsdepl.report.context import STUDY_AREA, ReportContext
 from vmsdepl.report.figures import new_axes, plot
+from vmsdepl.report.maps.layer_map import LayerMap, name_column
 from vmsdepl.report.page import beside, note, table
 from vmsdepl.report.settings_section import settings_section
 from vmsdepl.tracks.dropped_rows import Ledger
 
+_MOST_NAMES = 3
+_CALENDAR = (("D", "{0.day} {0:%b %Y}"), ("M", "{0:%b %Y}"), ("Y", "{0:%Y}"))
+
+
+def vessels_fishing(effort: FleetEffort, min_vessels: int) -> int:
+    """Without the boats that only passed, except in the analyst's view."""
+    days = _days_worked(effort)
+    return effort.vessels if days is None or min_vessels == 1 else days["vessel"].nunique()
+
 
 def fleet_is_withheld(effort: FleetEffort, min_vessels: int) -> bool:
-    """Whether even figures for the whole fleet rest on too few vessels."""
-    return min_vessels > 1 and (effort.vessels or len(effort.vessel_ids)) < min_vessels
+    """Whether even figures for the whole fleet rest on too few vessels, or mostly on one."""
+    if min_vessels == 1:
+        return False
+    days = _days_worked(effort)
+    if days is None or not effort.vessels:
+        return (effort.vessels or len(effort.vessel_ids)) < min_vessels
+    return not may_pool(days["vessel"], min_vessels, days["minutes"])
 
 
-def dates_fished(effort: FleetEffort) -> str:
-    """The first and last day; empty when there was no fishing."""
-    if pd.isna(effort.first_time):
-        return ""
-    days = (f"{time.day} {time:%b %Y}" for time in (effort.first_time, effort.last_time))
-    return " to ".join(dict.fromkeys(days))
+def dates_shown(effort: FleetEffort, min_vessels: int) -> tuple[str, pd.Timestamp | None]:
+    """The first and last day on which enough vessels fished, or else month or year; and when that ends.
+
+    The data's own first and last day would usually be one vessel's.
+    """
+    days = _days_worked(effort)
+    if days is None or min_vessels == 1:
+        ends = pd.Series([effort.first_time, effort.last_time], dtype="datetime64[s, UTC]").dropna()
+        dates, vessel = ends.dt.tz_localize(None), pd.Series(0, ends.index)
+    else:
+        dates, vessel = pd.to_datetime(days["day"], unit="D"), days["vessel"]
+    for frequency, label in _CALENDAR:
+        counts = vessel.groupby(dates.dt.to_period(frequency)).nunique()
+        busy = counts.index[counts >= min_vessels]
+        # A few busy days in a small fleet's long season would misstate it.
+        if len(busy) and (frequency == "Y" or len(busy) >= len(counts) / 4):
+            text = " to ".join(dict.fromkeys(label.format(one.start_time) for one in busy[[0, -1]]))
+            return text, busy[-1].end_time.floor("D")
+    return "", None
+
+
+def subtitle(effort: FleetEffort, layer_map: LayerMap, context: ReportContext) -> str:
+    """Where and when: the study area's names, or else the middle of the map, and the dates."""
+    place, area, min_vessels = "", context.outlines.get(STUDY_AREA), context.options.min_vessels
+    if area is not None and (column := name_column(area)) and area[column].nunique() <= _MOST_NAMES:
+        place = ", ".join(map(str, area[column].dropna().unique()))
+    if not place and layer_map.view:
+        west, south, east, north = layer_map.view
+        lon, lat = ((west + east) / 2 + 180) % 360 - 180, (south + north) / 2
+        place = f"Near {abs(lat):.1f}°{'S' if lat < 0 else 'N'} {abs(lon):.1f}°{'W' if lon < 0 else 'E'}"
+    dates = "" if fleet_is_withheld(effort, min_vessels) else dates_shown(effort, min_vessels)[0]
+    return " · ".join(filter(None, (place, dates)))
+
+
+def _days_worked(effort: FleetEffort) -> pd.DataFrame | None:
+    days = effort.grid and effort.grid.days
+    return None if days is None else days[days["minutes"] > 0]
 
 
 def speed_plot(activity: Activity) -> Markup | None:
@@ -90,6 +138,7 @@ def rows_table(ledgers: Mapping[str, Ledger]) -> Markup:
 
 def rerun_section(settings: Options, min_vessels: int) -> Markup:
     """The settings, and how to repeat the study."""
+    analyst = "" if min_vessels == 1 else "; 1 gives the analyst's view"
     return settings_section(
-        settings, f"Made with --min-vessels {min_vessels}. settings.toml reruns the study."
+        settings, f"Made with --min-vessels {min_vessels}{analyst}. settings.toml reruns the study."
     )

@@ -1,15 +1,15 @@
 """The map of the main job."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from vmsdepl.core.disclosure import may_show
 from vmsdepl.core.errors import InputError
 from vmsdepl.efficiency.headline import Study
 from vmsdepl.geo.raster import Raster
 from vmsdepl.report.colours import Scale
-from vmsdepl.report.confidentiality import rough_share
+from vmsdepl.report.confidentiality import rough_share, too_few
 from vmsdepl.report.context import ReportContext
 from vmsdepl.report.maps.context_layers import add_context, new_map
 from vmsdepl.report.maps.layer_map import LayerMap
@@ -25,11 +25,11 @@ def draw_study(study: Study, cells: ShownCells, context: ReportContext, plan: "P
     min_vessels = context.options.min_vessels
     layer_map = new_map(context, min_vessels)
     add_effort(layer_map, study.effort.grid, min_vessels)
-    add_cells(layer_map, cells, study, exploitation=study.density is None and not cells.fitted.empty)
-    if study.density is not None:
-        add_density(layer_map, study.density, min_vessels)
     if plan is not None:
         _add_plan(layer_map, plan, min_vessels)
+    if study.density is not None:
+        add_density(layer_map, study.density, min_vessels)
+    add_cells(layer_map, cells, study, exploitation=study.density is None and not cells.fitted.empty)
     add_context(layer_map, context)
     return layer_map
 
@@ -47,20 +47,25 @@ def _add_plan(layer_map: LayerMap, plan: "Plan", min_vessels: int) -> None:
 
 
 def add_density(layer_map: LayerMap, density: Raster, min_vessels: int) -> None:
-    """The track model's rasters, on ground that enough observed vessels towed."""
-    allowed, estimated = density["vessels"] >= min_vessels, density["vessels"] > 0
+    """The track model's rasters, on ground where enough vessels' catches are known."""
+    allowed = may_show(density["vessels"], density.bands.get("largest_share"), min_vessels)
+    estimated = density["vessels"] > 0
     initial, remaining, exploitation, error = (
         np.where(allowed, density[band], np.nan)
         for band in ("initial_per_km2", "remaining_per_km2", "exploitation", "remaining_se_per_km2")
     )
-    note = "From the track model, on ground near logged tows."
-    if min_vessels > 1:
-        share = rough_share(1 - allowed.sum() / estimated.sum())
-        note += f" Ground towed by fewer than {min_vessels} observed vessels is withheld: {share} of it."
+    note, withheld = "From the track model, on ground near recorded catches.", ""
+    if (estimated & ~allowed).any():
+        note += f" Withheld: {rough_share(1 - allowed.sum() / estimated.sum())} of that ground."
+        withheld = f"Withheld: catches from {too_few(min_vessels)}"
     note += " Blank does not mean empty or unfished."
-    stock = Scale.shared([initial, remaining], "", palette="YlGn")
-    shared = "The two density layers share one scale. A catch unit is what the tow log counts or weighs."
+    own_scale = "The two density layers each have their own scale."
     layers = {
+        "Remaining density": (
+            remaining,
+            Scale.shared([remaining], "Density after the fishing (catch units per km²)", palette="YlGn"),
+            own_scale,
+        ),
         "Exploitation": (
             100 * exploitation,
             Scale.of(100 * exploitation, "Share of the stock caught (%)", palette="YlOrRd"),
@@ -68,19 +73,12 @@ def add_density(layer_map: LayerMap, density: Raster, min_vessels: int) -> None:
         ),
         "Initial density": (
             initial,
-            replace(stock, label="Density before the fishing (catch units per km²)"),
-            shared,
-        ),
-        "Remaining density": (
-            remaining,
-            replace(stock, label="Density after the fishing (catch units per km²)"),
-            shared,
+            Scale.shared([initial], "Density before the fishing (catch units per km²)", palette="YlGn"),
+            own_scale,
         ),
         "Density error": (
             100 * error / remaining,
-            Scale.between(
-                [10, 20, 30, 50, 75], "Standard error of a square's density (%)", palette="Purples"
-            ),
+            Scale.of(100 * error / remaining, "Standard error of a square's density (%)", palette="Purples"),
             "It takes the efficiency as exact.",
         ),
     }
@@ -92,4 +90,5 @@ def add_density(layer_map: LayerMap, density: Raster, min_vessels: int) -> None:
             crs=density.crs,
             scale=scale,
             note=f"{remark} {note}".strip() if allowed.any() else note,
+            withheld=withheld,
         )

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Self
 import pandas as pd
 from markupsafe import Markup
 
-from vmsdepl.core.cautions import Basis
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.disclosure import may_pool
 from vmsdepl.core.estimate import ABOVE_ONE, NO_DEPLETION, NOT_CONVERGED, OK, Estimate
 from vmsdepl.core.formatting import counted, number
-from vmsdepl.core.options import flag
 from vmsdepl.efficiency.cell_method.fit import NO_CELLS
 from vmsdepl.efficiency.headline import Study
 from vmsdepl.efficiency.status import TOO_UNCERTAIN, USABLE
@@ -18,13 +18,19 @@ from vmsdepl.report.cautions import publishable
 from vmsdepl.report.confidentiality import analyst_banner, rough, sharing_statement, withheld_answer
 from vmsdepl.report.context import ReportContext
 from vmsdepl.report.maps.layer_map import LayerMap
-from vmsdepl.report.page import Block, facts, folded, note, render_page, section, subsection, table
+from vmsdepl.report.page import Block, beside, facts, folded, note, render_page, section, subsection, table
 from vmsdepl.report.study import fleet_sections as fleet
 from vmsdepl.report.study.cell_layers import ShownCells, cell_blocks
 from vmsdepl.report.study.effort_layers import ShownEffort
-from vmsdepl.report.study.figures import decline_plot, residual_plots, weekly_plot
+from vmsdepl.report.study.figures import decline_plot, residual_plots, weekly_plot, whole_area_plot
 from vmsdepl.report.study.layers import draw_study
-from vmsdepl.report.study.sensitivity_section import INTERVAL, METHOD_NAMES, PERCENTS, sensitivity_section
+from vmsdepl.report.study.sensitivity_section import (
+    INTERVAL,
+    METHOD_NAMES,
+    PERCENTS,
+    criterion_in_words,
+    sensitivity_section,
+)
 
 if TYPE_CHECKING:
     from vmsdepl.planning.result import Plan
@@ -33,16 +39,7 @@ _ASSUMPTIONS = (
     "The estimate assumes that the tracks cover the whole fleet, that the gear width is right, and that the "
     "animals stayed where they were. Missing vessels would make it too high."
 )
-_WORDS = {
-    "Efficiency": "The share of the animals in the gear's path that one pass catches.",
-    "95% interval": "A range made so that it holds the true value in 19 studies out of 20.",
-    "Ping": "One position report from a vessel's monitoring system.",
-    "Logged tow": "A tow whose place, time and catch were recorded. Its vessel is an observed vessel.",
-    "Bottom time": "Time with the gear on the sea floor, worked out from the pings.",
-    "Cell": "A circle of ground, within which catches are followed as the fishing adds up. Cells overlap.",
-    "Exploitation": "The share of the stock that was caught.",
-    "Residual": "How far a catch was from what the model expected.",
-}
+_ABOUT_THE_CHECK = "A second method, run only as a check, had difficulties. The answer does not rest on it."
 _NO_ESTIMATE = {
     NO_CELLS: "no cell had enough fishing and enough logged tows",
     NO_DEPLETION: "catch rates did not fall as the ground was fished",
@@ -63,13 +60,26 @@ class _Allowed:
 
     @classmethod
     def of(cls, study: Study, min_vessels: int) -> Self:
-        effort = not fleet.fleet_is_withheld(study.effort, min_vessels)
+        """An efficiency is a ratio that gives no vessel's catch or effort, so it only needs enough vessels."""
+        whole = not fleet.fleet_is_withheld(study.effort, min_vessels)
+        enough = whole or fleet.vessels_fishing(study.effort, min_vessels) >= min_vessels
         tows, cells = (
-            effort and (min_vessels == 1 or not 0 < frame["vessel"].nunique() < min_vessels)
-            for frame in (study.tow_log.frame, study.cell_fit.declines)
+            enough and (min_vessels == 1 or not 0 < frame["vessel"].nunique() < min_vessels)
+            for frame in (_catches(study), study.cell_fit.declines)
         )
         cells = cells and tows
-        return cls(min_vessels, effort, tows, cells, headline=tows if study.method == "track" else cells)
+        return cls(min_vessels, whole, tows, cells, headline=tows if study.method == "track" else cells)
+
+    def log(self, study: Study) -> bool:
+        """Whether the tow log's own figures may be shown. Beside logbooks, it may hold fewer vessels."""
+        vessel = study.tow_log.frame["vessel"]
+        return self.tows and (vessel.empty or may_pool(vessel, self.min_vessels))
+
+
+def _catches(study: Study) -> pd.DataFrame:
+    """The records of catches behind the estimate: logged tows, or logbook reports too."""
+    residuals = study.track_fit.residuals
+    return study.tow_log.frame if residuals is None or residuals.empty else residuals
 
 
 def study_map(study: Study, context: ReportContext, *, plan: "Plan | None" = None) -> LayerMap:
@@ -81,10 +91,11 @@ def study_page(study: Study, context: ReportContext, *, plan: "Plan | None" = No
     """The whole report, as one HTML file."""
     min_vessels = context.options.min_vessels
     allowed, cells = _Allowed.of(study, min_vessels), ShownCells.of(study, min_vessels)
+    layer_map = draw_study(study, cells, context, plan)
     return render_page(
         context.options.title or "Gear efficiency",
         _answer(study, allowed),
-        section("Map", draw_study(study, cells, context, plan), note(sharing_statement(min_vessels))),
+        section("Map", layer_map, note(sharing_statement(min_vessels))),
         *_plan_sections(plan),
         _fit_section(study, cells, allowed) if allowed.fleet else None,
         sensitivity_section(study, min_vessels, headline=allowed.headline, cells=allowed.cells)
@@ -92,7 +103,7 @@ def study_page(study: Study, context: ReportContext, *, plan: "Plan | None" = No
         else None,
         _data_quality(study, allowed) if allowed.fleet else None,
         fleet.rerun_section(study.settings, min_vessels),
-        subtitle=fleet.dates_fished(study.effort) if allowed.fleet else "",
+        subtitle=fleet.subtitle(study.effort, layer_map, context),
         meaning=_meaning(study) if allowed.headline and study.status == OK else "",
         key_figures=_key_figures(study, allowed),
         cautions=_cautions(study, allowed),
@@ -142,17 +153,17 @@ def _stated(study: Study) -> Estimate | None:
 def _key_figures(study: Study, allowed: _Allowed) -> dict[str, str]:
     figures, tows = {}, study.tow_log.frame
     if allowed.headline and study.status in USABLE:
-        figures[f"Efficiency, by the {METHOD_NAMES[study.method].lower()}"] = (
-            f"{study.efficiency.estimate:.1%}"
-        )
+        figures["Gear efficiency"] = f"{study.efficiency.estimate:.1%}"
     if allowed.fleet:
-        figures["Vessels fishing"] = f"{study.effort.vessels:,}"
+        figures["Vessels fishing"] = f"{fleet.vessels_fishing(study.effort, allowed.min_vessels):,}"
         if study.effort.grid and (hours := ShownEffort.of(study.effort.grid, allowed.min_vessels).hours):
-            figures["Bottom hours mapped"] = number(float(rough(hours)))
-    if allowed.tows:
+            figures["Bottom time on the map"] = f"{number(float(rough(hours)))} hours"
+    if allowed.log(study) and len(tows):
         figures[f"Tows logged on {counted(tows['trip'].nunique(), 'trip')}"] = f"{len(tows):,}"
-        if study.method == "cells":
-            figures["Cells that passed screening"] = f"{study.cell_fit.cells['passed'].sum():,}"
+    if allowed.tows and (reports := len(_catches(study)) - len(tows)) > 0:
+        figures["Logbook reports used"] = f"{reports:,}"
+    if allowed.tows and study.method == "cells":
+        figures["Cells that passed screening"] = f"{study.cell_fit.cells['passed'].sum():,}"
     return figures
 
 
@@ -162,7 +173,12 @@ def _cautions(study: Study, allowed: _Allowed) -> list[str]:
     files = (*study.effort.pings.files, *study.tow_log.ledger.files)
     bases = {Basis.FLEET: allowed.fleet, Basis.TOWS: allowed.tows, Basis.CELLS: allowed.cells}
     shown = [basis for basis, enough in bases.items() if enough]
-    cautions: list[str] = [*publishable(study.warnings, allowed.min_vessels, shown, ids, files)]
+    check = study.cell_fit if study.method == "track" else study.track_fit
+    aside = set(check.warnings) - set(study.headline.warnings) if study.status in USABLE else set()
+    warnings = [
+        Caution.of(one).changed(plain=_ABOUT_THE_CHECK) if one in aside else one for one in study.warnings
+    ]
+    cautions: list[str] = [*publishable(warnings, allowed.min_vessels, shown, ids, files)]
     return [*cautions, _ASSUMPTIONS] if allowed.headline and study.status in USABLE else cautions
 
 
@@ -182,16 +198,17 @@ def _fit_section(study: Study, cells: ShownCells, allowed: _Allowed) -> Markup:
         "Where a fleet fishes the same ground again and again, catches fall. Vessel tracks say how often "
         "each patch was swept and the logged tows say how far catches fell; together they give the share "
         "that one pass takes.",
-        folded("Words used here", facts(_WORDS)),
         decline_plot(study, min_vessels) if fit else None,
-        weekly_plot(study.weekly, min_vessels) if fit else None,
+        weekly_plot(study, min_vessels) if fit else None,
         subsection("The methods compared", *_methods(study, allowed)) if allowed.tows else None,
         subsection("Efficiency by group", *_groups(study, min_vessels)) if allowed.tows else None,
         subsection(
-            "Cells",
+            "The cell method",
             *cell_blocks(cells, study.settings.radius),
             _screening(study.cell_fit.screening) if allowed.tows else None,
-        ),
+        )
+        if len(study.tow_log.frame)
+        else None,
         subsection(
             "Checks on the fit",
             *(residual_plots(study, min_vessels) if fit else ()),
@@ -229,14 +246,8 @@ def _methods(study: Study, allowed: _Allowed) -> list[Block]:
                 f"{wald.upper:.1%}, likelihood ratio {ratio.lower:.1%} to {ratio.upper:.1%}."
             )
         )
-    if math.isfinite(study.whole_area.estimate):
-        blocks.append(
-            note(
-                "For comparison only, one line through the whole area gives "
-                f"{study.whole_area.estimate:.0%}. It ignores that the fleet moves on to fresh ground."
-            )
-        )
-    return blocks
+    figure = whole_area_plot(study, allowed.min_vessels)
+    return [figure, beside(*blocks)] if figure else blocks
 
 
 def _groups(study: Study, min_vessels: int) -> list[Block]:
@@ -258,7 +269,8 @@ def _groups(study: Study, min_vessels: int) -> list[Block]:
 
 def _screening(screening: pd.DataFrame) -> Markup:
     reasons = [
-        f"{row.failure.capitalize()} ({flag(row.criterion)} {row.value:g})" for row in screening.itertuples()
+        f"{row.failure.capitalize()} (needs: {criterion_in_words(row.criterion, row.value)})"
+        for row in screening.itertuples()
     ]
     frame = screening.assign(failure=reasons)
     headings = {"failure": "Reason", "failing": "Failing", "removed": "Removed in turn", "left": "Left"}
@@ -294,11 +306,13 @@ def _p_value(p: float) -> str:
 def _data_quality(study: Study, allowed: _Allowed) -> Markup:
     effort, log = study.effort, study.tow_log
     used = {"Gear width": f"{log.gear_width_m:.2f} m"}
-    if allowed.tows and math.isfinite(log.tow_speed_kn):
+    if allowed.log(study) and len(log.frame) and math.isfinite(log.tow_speed_kn):
         used["Tow speed"] = (
             f"{log.tow_speed_kn:.2f} kn on logged tows, {log.fleet_speed_kn:.2f} kn for the fleet"
         )
     if allowed.min_vessels == 1:
         used["Bottom time"] = f"{effort.bottom_minutes / 60:,.0f} hours"
-    ledgers = {"Pings": effort.pings} | ({"Tows": log.ledger} if allowed.tows else {})
+    ledgers = {"Pings": effort.pings} | (
+        {"Tows": log.ledger} if allowed.log(study) and log.ledger.read else {}
+    )
     return section("Data quality", fleet.speed_plot(effort.activity), fleet.rows_table(ledgers), facts(used))

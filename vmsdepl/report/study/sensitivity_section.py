@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from vmsdepl.core.options import flag
+from vmsdepl.core.formatting import number
+from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.efficiency.headline import Study
 from vmsdepl.report.colours import BLACK, BLUE
 from vmsdepl.report.figures import new_axes, plot
@@ -15,6 +16,24 @@ from vmsdepl.report.page import Block, section, subsection, table
 METHOD_NAMES = {"track": "Track model", "cells": "Cell method"}
 PERCENTS = dict.fromkeys(("estimate", "lower", "upper"), ".1%")
 INTERVAL = {"estimate": "Efficiency", "lower": "95% from", "upper": "to"}
+_CRITERIA = {  # each setting in words, and what to multiply its value by
+    "min_half_minutes": ("{} hours in each half", 1 / 60),
+    "min_quadrant_share": ("quadrants over {}%", 100),
+    "max_quadrant_share": ("quadrants under {}%", 100),
+    "min_tows": ("{} logged tows", 1),
+    "min_span_minutes": ("tows span {} hours", 1 / 60),
+    "min_span_share": ("tows span {}% of effort", 100),
+}
+
+
+def criterion_in_words(setting: str, value: float) -> str:
+    """What a cell must have.
+
+    >>> criterion_in_words("min_span_minutes", 30_000)
+    'tows span 500 hours'
+    """
+    words, factor = _CRITERIA[setting]
+    return words.format(number(value * factor))
 
 
 def sensitivity_section(study: Study, min_vessels: int, *, headline: bool, cells: bool) -> Markup:
@@ -27,6 +46,7 @@ def sensitivity_section(study: Study, min_vessels: int, *, headline: bool, cells
         subsection("Bottom time and tow speed", *_scaling(found.scaling)) if headline else None,
         subsection(
             "The cell method's choices",
+            _bottom_time_plot(_allowed(found.bottom_time, min_vessels), in_use),
             _radius_plot(_allowed(found.radius, min_vessels), in_use),
             _criteria_plot(_allowed(found.criteria, min_vessels), in_use),
             "If the lengths of the fleet's tows vary at random as the logged ones do, the cell estimate "
@@ -58,7 +78,7 @@ def _scaling(scaling: pd.DataFrame) -> list[Block]:
     grid = scaling.pivot(index="bottom_time_factor", columns="tow_speed_kn", values="estimate")
     grid.columns = [f"{speed:.2f} kn" for speed in grid.columns]
     formats = dict.fromkeys(grid.columns, ".1%")
-    grid.insert(0, "Bottom time", ["as used" if np.isclose(f, 1) else f"{f - 1:+.0%}" for f in grid.index])
+    grid.insert(0, "Bottom time", list(map(_change, grid.index)))
     return [
         "Efficiency is inversely proportional to both. The middle of the table is the estimate; "
         "the rest is what it would be with other bottom times and tow speeds.",
@@ -66,13 +86,23 @@ def _scaling(scaling: pd.DataFrame) -> list[Block]:
     ]
 
 
+def _change(factor: float) -> str:
+    return "as used" if np.isclose(factor, 1) else f"{factor - 1:+.0%}"
+
+
+def _bottom_time_plot(cases: pd.DataFrame, in_use: float) -> Markup | None:
+    labels = list(map(_change, cases["bottom_time_factor"]))
+    subject = "The cell estimate with less or more bottom time and the cells screened afresh"
+    return _cases_plot(cases, labels, in_use, subject)
+
+
 def _radius_plot(cases: pd.DataFrame, in_use: float) -> Markup | None:
-    labels = [f"{radius:.2g} nm" for radius in cases["radius_nm"]]
+    labels = [f"{number(radius * METRES_PER_NM / 1000, 2)} km" for radius in cases["radius_nm"]]
     return _cases_plot(cases, labels, in_use, "The cell estimate with other radii")
 
 
 def _criteria_plot(cases: pd.DataFrame, in_use: float) -> Markup | None:
-    labels = [f"{flag(case.setting)} {case.value:g}" for case in cases.itertuples()]
+    labels = [criterion_in_words(case.setting, case.value) for case in cases.itertuples()]
     return _cases_plot(cases, labels, in_use, "The cell estimate with each criterion loosened and tightened")
 
 

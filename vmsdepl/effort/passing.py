@@ -1,0 +1,34 @@
+"""Which pings show a vessel working the ground, and which only a boat that passed at towing speed."""
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.tracks.batches import Batch
+
+BLOCK_M = 5000.0
+STAY_S = 3 * 3600  # a boat at 1.3 kn crosses a block, corner to corner, in this time
+_SIDE = 1 << 16  # blocks along a side of the projection
+
+
+def working(effort: Batch) -> np.ndarray:
+    """The towing pings of vessels that stayed in their block of ground, or came back to it.
+
+    It goes by the time from a vessel's first towing there to its last, so the rate of pings does not matter.
+
+    >>> hour, x = np.array([0, 1, 2, 0, 4]), np.array([100.0, 7000, 14_000, 100, 900])
+    >>> pings = {"x": x, "y": 0 * x, "time": 3600 * hour, "vessel": np.array([0, 0, 0, 1, 1]), "towing": x > 0}
+    >>> working(pings)
+    array([False, False, False,  True,  True])
+    """
+    found = effort["towing"].copy()
+    rows = np.flatnonzero(found)
+    key = effort["vessel"][rows].astype(np.int64)
+    for axis in (effort["x"], effort["y"]):
+        key = key * _SIDE + np.floor(axis[rows] / BLOCK_M).astype(np.int64) % _SIDE
+    visit, visits = pd.factorize(key)
+    time = effort["time"][rows].astype(float)
+    first, last = np.full(len(visits), np.inf), np.full(len(visits), -np.inf)
+    np.minimum.at(first, visit, time)
+    np.maximum.at(last, visit, time)
+    found[rows] = (last - first >= STAY_S)[visit]
+    return found
