@@ -35,7 +35,8 @@ def test_cells_equal_a_brute_force_geometric_sum(seed, radius):
     with patch.object(lattice, "_MOST_SUMS", 500 if seed % 2 else 10**6):  # a few vessels at a time, or all
         cells = build_cells(effort_points(*parts), tows, Lattice(1000, radius * 1000), split)
     towing = pd.DataFrame(pings).query("towing").eval("column = x // 5000").eval("row = y // 5000")
-    stay = towing.groupby(["vessel", "column", "row"])["time"].transform(np.ptp)
+    times = towing.groupby(["vessel", "column", "row"])["time"]
+    stay = times.transform("max") - times.transform("min")
     stayed = stay.reindex(range(n)).to_numpy() >= 3 * 3600
 
     points, towed = shapely.points(pings["x"], pings["y"]), shapely.points(tows["x"], tows["y"])
@@ -59,11 +60,9 @@ def test_cells_equal_a_brute_force_geometric_sum(seed, radius):
         assert np.nan_to_num(row[SHARE_COLUMNS].to_numpy().reshape(2, 4)) * totals[:, None] == pytest.approx(
             sums, abs=1e-8
         )
-        by_vessel = (
-            pd.Series(pings["minutes"])[within & stayed].groupby(pings["vessel"][within & stayed]).sum()
-        )
-        assert row["vessels"] == len(by_vessel)
-        assert row["largest_share"] == pytest.approx((by_vessel / by_vessel.sum()).max(), nan_ok=True)
+        by_vessel = np.bincount(pings["vessel"], pings["minutes"] * (within & stayed))
+        assert row["vessels"] == np.count_nonzero(by_vessel)
+        assert not by_vessel.any() or row["largest_share"] == pytest.approx(by_vessel.max() / by_vessel.sum())
         for tow in tows_in:
             expected_visits[row["cell"], tow] = pings["minutes"] @ (
                 within & (pings["time"] < tows["time"][tow])

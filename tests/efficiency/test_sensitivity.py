@@ -5,7 +5,7 @@ from vmsdepl import analyse, simulate_opening
 
 def test_another_bottom_time_gives_what_a_run_with_it_gives_screening_included():
     opening = simulate_opening(trips=160, observed_trips=5, days=50, efficiency=0.6)
-    screening = {"min_half_minutes": 2500, "min_tows": 8, "min_span_minutes": 4000, "min_span_share": 0.3}
+    screening = {"min_half_minutes": 12_000, "min_tows": 8, "min_span_minutes": 20_000, "min_span_share": 0.3}
     given = {
         "gear_width": "30ft",
         "activity": "rule",

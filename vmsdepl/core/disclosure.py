@@ -1,7 +1,7 @@
 """The rule for publishing figures that rest on vessels' data, and what a result inherits of it from a run."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,7 +59,7 @@ def showable_parts(
     shown = may_show(vessels, largest_share, min_vessels)
     ceiling = np.broadcast_to(total_largest_share * amounts.sum(axis=0), shown.shape[1:])
     open_ = np.nonzero(shown.any(axis=0) & (~shown & (vessels > 0)).any(axis=0))  # totals with both kinds
-    at = (slice(None), *open_)
+    at: tuple[Any, ...] = (slice(None), *open_)
     kept, counts, sizes = shown[at], vessels[at], amounts[at]
     largest = 0 * sizes if largest_share is None else np.nan_to_num(largest_share[at]) * sizes
     for _ in shown:

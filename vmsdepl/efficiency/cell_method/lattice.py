@@ -121,7 +121,7 @@ def cell_effort(
     if not len(key):
         return sums
     if "vessel" in effort:
-        pings = {"square": square, "east": east, "north": north} | columns(effort, "vessel", "minutes")
+        pings: Batch = {"pixel": square, "x": east, "y": north, **columns(effort, "vessel", "minutes")}
         _add_vessels(sums, select(pings, effort["vessel"] >= 0), lattice, cell_of)
 
     minutes, before = sums.minutes, sums.before
@@ -158,25 +158,28 @@ def cell_effort(
 
 
 def _add_vessels(sums: CellEffort, pings: Batch, lattice: Lattice, cell_of: np.ndarray) -> None:
-    """Fill in the vessels of each cell from a table of minutes by vessel and cell, a few vessels at a time."""
+    """Fill in the vessels of each cell from a table of minutes by vessel and cell, a few vessels at a time.
+
+    A ping's ``pixel`` is its lattice square, and ``x`` and ``y`` are its place in that.
+    """
     cells, squares = len(sums.keys), cell_of.shape[1]
     at_once = max(_MOST_SUMS // cells, 1)
     code, distinct = pd.factorize(pings["vessel"])
     for first in range(0, len(distinct), at_once):
-        some = pings | {"vessel": code - first}
+        some: Batch = {**pings, "vessel": code - first}
         if len(distinct) > at_once:
             some = select(some, (code >= first) & (code < first + at_once))
-        visit, visits = pd.factorize(some["vessel"] * squares + some["square"])
+        visit, visits = pd.factorize(some["vessel"] * squares + some["pixel"])
         vessel, square = np.divmod(visits, squares)
         table, start = np.zeros((vessel.max() + 1, cells)), vessel * cells
         whole = np.bincount(visit, some["minutes"])
-        north_squared = {j: (some["north"] - j) ** 2 for j in {j for _, j in lattice.offsets}}
+        north_squared = {j: (some["y"] - j) ** 2 for j in {j for _, j in lattice.offsets}}
         room: dict[int, np.ndarray] = {}
         for (i, j), cell in zip(lattice.offsets, cell_of, strict=True):
             minutes = whole
             if lattice.edge_crosses(i, j):
                 if i not in room:
-                    room = {i: lattice._reach_squared - (some["east"] - i) ** 2}
+                    room = {i: lattice._reach_squared - (some["x"] - i) ** 2}
                 minutes = np.bincount(visit, some["minutes"] * (north_squared[j] <= room[i]))
             np.add.at(table.reshape(-1), start + cell[square], minutes)
         sums.vessels[:] += np.count_nonzero(table, axis=0)

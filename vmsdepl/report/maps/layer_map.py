@@ -33,6 +33,7 @@ from vmsdepl.report.maps.geometry import (
 
 _DATA_TAG = '<script type="application/json">'
 _FEW_PIXELS = 5
+_MOSTLY_BLANK = 0.45  # the share of a map that has data
 _NAME_COLUMNS = ("name", "area_name", "areaname", "label", "title", "stratum")
 _STANDALONE = (
     '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
@@ -71,8 +72,11 @@ class LayerMap(folium.Map):
 
     @property
     def view(self) -> tuple[float, ...] | None:
-        """The same of the first view."""
-        return self._measured[0] if self._measured else self.extent
+        """The same of the first view, which leaves out blank ground when most of the map would be that."""
+        if self.extent and self._measured:
+            data, whole = (shapely.box(*bounds).area for bounds in (self._measured[0], self.extent))
+            return self._measured[0] if data < _MOSTLY_BLANK * whole else self.extent
+        return self.extent
 
     def add_shapes(
         self,
@@ -164,7 +168,7 @@ class LayerMap(folium.Map):
             around = Warp.of((1, *ground.shape), grown, crs, centre)
             hatched = {"label": withheld, "image": around.hatching(ground), "bounds": around.bounds}
             if max(stack.shape[1:]) <= _FEW_PIXELS and not overlay:  # they would fill the view
-                self._measured[-1] = around.bounds
+                self._measured[-1] = self._extents[-1] = around.bounds
         scale = Scale.of(stack, scale or name) if isinstance(scale, str) else scale
         scales = dict.fromkeys(frames, scale) if isinstance(scale, Scale) else scale
         images = [

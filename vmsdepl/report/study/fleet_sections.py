@@ -73,7 +73,7 @@ def subtitle(effort: FleetEffort, layer_map: LayerMap, context: ReportContext) -
 
 
 def _days_worked(effort: FleetEffort) -> pd.DataFrame | None:
-    days = effort.grid and effort.grid.days
+    days = effort.grid.days if effort.grid else None
     return None if days is None else days[days["minutes"] > 0]
 
 

@@ -59,7 +59,8 @@ var drawMap = (function () {
 
   function probe(map, raster, cells, event) {
     const value = raster.frames && classUnder(raster, event.originalEvent);
-    if (!value) return popUp(map, null, event.latlng);
+    const onUsersShape = event.originalEvent.target.closest(".leaflet-overlay-pane");
+    if (!value) return onUsersShape || popUp(map, null, event.latlng);
     const distances = cells ? cells.shapes.map((centre) => event.latlng.distanceTo(centre)) : [];
     const row = distances.reduce((best, distance, i) => (distance < distances[best] ? i : best), 0);
     const near = cells && distances[row] < 1.6 * cells.radius;
