@@ -119,6 +119,7 @@ def test_the_coast_names_and_positions_say_where_the_map_is(open_page):
         LayerMap().add_shapes("S", pd.concat([areas, unknown]), colour_by="n").add_outline("Edges", areas)
     )
     assert layer_map.view == (-70.5, 41.2, -69.3, 42.0)
+    assert LayerMap().add_shapes("S", areas.assign(near=[True, False]), focus="near").view[2] == -70.2
     view = open_page(page_of(layer_map))
     assert view.colours_at((-70.42, 41.69), (-69.62, 41.86)) == [
         "#e4dcc5",

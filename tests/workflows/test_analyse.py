@@ -81,7 +81,7 @@ def test_sensitivity_has_the_papers_extremes(study):
     )
     by_tows = found.criteria.query("setting == 'min_tows'")["cells"].tolist()
     assert by_tows[0] > study.cells["passed"].sum() > by_tows[1]
-    assert set(found.table()["analysis"]) == {"radius", "criteria", "scaling", "effort error"}
+    assert set(found.table()["analysis"]) == {"radius", "criteria", "bottom time", "scaling", "effort error"}
 
 
 def test_the_production_correction_raises_both_estimates(opening):

@@ -146,7 +146,6 @@ def name_places(names: list[str], geometries: np.ndarray, view: tuple[float, ...
     places, taken = [], shapely.Polygon()
     areas = shapely.make_valid(geometries)
     for row in np.argsort(shapely.area(areas), kind="stable")[:_MOST_NAMES]:
-        west, south, east, north = shapely.bounds(areas[row])
         seen = shapely.intersection(areas[row], shapely.box(*view))
         room = next(part for part in (seen.difference(taken), seen, areas[row]) if not part.is_empty)
         taken = taken.union(seen) if seen.area else taken
@@ -155,7 +154,7 @@ def name_places(names: list[str], geometries: np.ndarray, view: tuple[float, ...
         point = (upper if upper.area > 0.06 * room.area and len(names) <= 5 else room).representative_point()
         if names[row].strip() not in ("", MISSING):
             places.append(
-                [names[row], *np.round([point.y, point.x, max(east - west, north - south)], 4).tolist()]
+                [names[row], *np.round([point.y, point.x, 1.5 * areas[row].area ** 0.5], 4).tolist()]
             )
     return places
 

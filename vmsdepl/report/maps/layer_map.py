@@ -91,6 +91,7 @@ class LayerMap(folium.Map):
         picture: str | None = None,
         radius_m: float | None = None,
         blank: str = "no value",
+        focus: str | None = None,
         note: str = "",
         overlay: bool = False,
     ) -> Self:
@@ -100,7 +101,7 @@ class LayerMap(folium.Map):
         column ``heading``, the ``details`` ({column: label}) in their ``formats``, and the SVG in the
         column ``picture``. No other column reaches the page. Points are dots, or circles of ``radius_m``;
         the first layer of circles also answers clicks on rasters. ``blank`` names the shapes without a value.
-        A class coloured ``WITHHELD`` is hatched.
+        A class coloured ``WITHHELD`` is hatched. ``focus`` is a column that marks the shapes to open the view on.
         """
         shapes = shapes[~(shapes.geometry.isna() | shapes.geometry.is_empty)]
         if shapes.empty:
@@ -112,8 +113,9 @@ class LayerMap(folium.Map):
             classes = scale.classify(shapes[colour_by])
         geometries = self._place(shapes.geometry)
         self._extents.append(tuple(shapely.total_bounds(geometries)))
-        if scale.breaks is not None and not overlay and (classes != BLANK).any():
-            self._measured.append(tuple(shapely.total_bounds(geometries[classes != BLANK])))
+        data = shapes[focus].to_numpy(bool) if focus else (classes != BLANK) & (scale.breaks is not None)
+        if data.any() and not overlay:
+            self._measured.append(tuple(shapely.total_bounds(geometries[data])))
         return self._add_layer(
             name,
             note,

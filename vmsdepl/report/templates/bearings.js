@@ -108,20 +108,21 @@ var mapBearings = (function () {
   function areaNames(map, areas, colour) {
     const group = L.layerGroup();
     function redraw() {
-      const taken = [], perDegree = (256 * 2 ** map.getZoom()) / 360;
+      const taken = [], across = map.getSize().x, perDegree = (256 * 2 ** map.getZoom()) / 360;
       group.clearLayers();
       for (const [whole, lat, lon, width] of areas) {
         const name = whole.length > 30 ? whole.replace(/ \(.*\)$/, "") : whole; // a click on the edge gives it all
-        const half = L.point(3.6 * name.length + 4, 10), middle = map.latLngToContainerPoint([lat, lon]);
+        const half = L.point(3.8 * name.length + 4, 10), middle = map.latLngToContainerPoint([lat, lon]);
+        if (middle.x > 0 && middle.x < across) middle.x = Math.max(half.x, Math.min(middle.x, across - half.x));
         const room = L.bounds(middle.subtract(half), middle.add(half));
         if ((areas.length > 5 && width * perDegree < 2 * half.x + 12) || taken.some((other) => other.intersects(room))) continue;
         taken.push(room);
         const html = document.createElement("div");
         add(html, "span", "", name).style.color = colour;
-        L.marker([lat, lon], { icon: L.divIcon({ html, className: "map-name", iconSize: [0, 0] }), interactive: false, keyboard: false }).addTo(group);
+        L.marker(map.containerPointToLatLng(middle), { icon: L.divIcon({ html, className: "map-name", iconSize: [0, 0] }), interactive: false, keyboard: false }).addTo(group);
       }
     }
-    map.on("zoomend", redraw);
+    map.on("moveend", redraw);
     redraw();
     return group;
   }

@@ -70,11 +70,11 @@ var drawMap = (function () {
   }
 
   function shapeStyle(map, layer, row) {
-    if (layer.outline) return { color: layer.outline, weight: 1.6, fill: false, radius: 3, renderer: map.outlineRenderer };
+    if (layer.outline) return { color: layer.outline, weight: layer.shapes.length > 10 ? 0.7 : 1.6, fill: false, radius: 3, renderer: map.outlineRenderer };
     const colour = layer.legend.colours[layer.classes[row]];
     const line = /Line/.test(layer.shapes[row].type);
     return {
-      color: line ? colour || "#9aa3ab" : colour ? "#39434d" : "#c5ced6", weight: line ? 2 : 0.5,
+      color: line ? colour || "#9aa3ab" : colour ? "#39434d" : "#c5ced6", weight: line ? 2 : layer.shapes.length > 500 ? 0.2 : 0.5,
       fillColor: colour === map.hatch[0] ? map.hatching : colour || BLANK, fillOpacity: opacity(layer), renderer: map.shapeRenderer,
     };
   }
