@@ -167,7 +167,7 @@ def test_a_stray_far_cell_in_a_workbook_is_refused(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"], book.active["XFD1000000"] = "time", "x"
     book.save(tmp_path / "a.xlsx")
-    with pytest.raises(InputError, match="200,000,000 cells"):
+    with pytest.raises(InputError, match="cell XFD1000000"):
         pings_in(tmp_path / "a.xlsx")
 
 

@@ -62,7 +62,7 @@ def test_eflalo_by_day_and_by_trip(load):
     [
         ({}, "SCE or COD"),
         ({"species": "SCE"}, "2 gears.*DRB or GNS"),
-        ({"species": "SCE", "gear": "OTB"}, "no rows of gear 'otb'"),
+        ({"species": "SCE", "gear": "OTB"}, "no rows of gear 'OTB'"),
     ],
 )
 def test_nothing_is_pooled_unasked(load, options, said):
@@ -147,3 +147,12 @@ def test_the_tow_reader_points_to_the_logbook(tmp_path):
     with pytest.raises(InputError) as refusal:
         read_tows(tmp_path / "log.csv")
     assert "--logbook" in refusal.value.with_flags
+
+
+def test_a_logbook_and_its_landings_are_not_added_up(tmp_path):
+    (tmp_path / "a.csv").write_text("vessel_id,date,catch\nA,2024-05-02,3\n")
+    (tmp_path / "b.csv").write_text(
+        "vessel_id,departure_time,landing_time,catch\nA,2024-05-01,2024-05-03,3\n"
+    )
+    with pytest.raises(InputError, match="report the same trips"):
+        load_logbook(tmp_path)

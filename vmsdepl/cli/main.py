@@ -13,6 +13,7 @@ from importlib import import_module
 
 from vmsdepl import __version__
 from vmsdepl.cli.parser import Parser, nearest
+from vmsdepl.cli.process import for_shell, never_fail_to_print, plain_warnings, stop_in_good_order
 from vmsdepl.core.errors import VmsdeplError
 from vmsdepl.core.terms import at_command_line
 
@@ -74,13 +75,14 @@ def _parse(words: list[str]) -> argparse.Namespace:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    never_fail_to_print()
     try:
         args = _parse(words)
         if getattr(args, "out", None):
             from vmsdepl.io.results.folder import check_writable
 
             check_writable(args.out)
-        with at_command_line():
+        with at_command_line(), plain_warnings():
             return int(args.handler(args))
     except SystemExit as stop:
         return int(stop.code or DONE)
@@ -88,7 +90,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return DONE
     except (VmsdeplError, OSError) as error:
-        print(f"error: {error.with_flags if isinstance(error, VmsdeplError) else error}", file=sys.stderr)
+        print(
+            f"error: {for_shell(error.with_flags) if isinstance(error, VmsdeplError) else error}",
+            file=sys.stderr,
+        )
         return BAD_INPUT
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
@@ -103,6 +108,7 @@ def program() -> int:
     """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)
+    stop_in_good_order()
     status = main()
     gc.freeze()
     return status

@@ -12,6 +12,7 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
+from vmsdepl.cli.process import for_shell
 from vmsdepl.core.cautions import Caution
 from vmsdepl.core.estimate import jsonable
 
@@ -32,7 +33,7 @@ def print_warnings(warnings: Iterable[str]) -> None:
     """One line a warning."""
     sys.stdout.flush()
     for text in warnings:
-        print(f"warning: {Caution.of(text).with_flags}", file=sys.stderr)
+        print(f"warning: {for_shell(Caution.of(text).with_flags)}", file=sys.stderr)
 
 
 @contextmanager

@@ -1,16 +1,24 @@
 """Work on other machines, through Dask."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from typing import Any
 
-from vmsdepl.core.errors import InputError, import_extra
+from vmsdepl.core.errors import InputError, VmsdeplWarning, import_extra
+
+WORKER_PATIENCE_S = 30
 
 
 def as_executor(executor: Any) -> Executor | None:
     """A Dask client as a standard executor; anything else as it is."""
-    return executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+    if not hasattr(executor, "get_executor"):
+        return executor
+    if not executor.nthreads():
+        text = "The Dask cluster has no workers, so nothing will happen until one joins."
+        warnings.warn(text, VmsdeplWarning, stacklevel=2)
+    return executor.get_executor(pure=False)
 
 
 def map_on(executor: Any) -> Callable[..., Iterator[Any]]:
@@ -32,4 +40,12 @@ def connect(scheduler: str | None) -> Iterator[Executor | None]:
         remedy = "Start one with `dask scheduler`, and give the address that it prints"
         raise InputError(f"no Dask scheduler answers at {scheduler} ({error})", remedy) from None
     with client:
-        yield as_executor(client)
+        executor = as_executor(client)
+        try:
+            if not client.nthreads():
+                client.submit(int).result(WORKER_PATIENCE_S)  # a task is what makes an adaptive cluster grow
+        except TimeoutError:
+            problem = f"no worker joined the Dask scheduler at {scheduler} within {WORKER_PATIENCE_S} s"
+            remedy = f"Start one with `dask worker {scheduler}`, or leave out --scheduler"
+            raise InputError(problem, remedy) from None
+        yield executor

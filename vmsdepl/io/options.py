@@ -4,10 +4,11 @@ import codecs
 import re
 from collections.abc import Mapping
 from datetime import UTC, timedelta, timezone, tzinfo
+from pathlib import Path
 from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import Common, Options, flag
@@ -74,6 +75,16 @@ class ReadOptions(Options):
         }
         return cls(**{**(read_options or {}), **{name: keywords.pop(key) for key, name in names.items()}})
 
+    @field_validator(
+        "sheet", "species", "gear", "ship_type", "vessel", "towing_labels", mode="before", check_fields=False
+    )
+    @classmethod
+    def _code_as_text(cls, value: Any) -> Any:
+        """A settings file may hold a code as a number, and several as a list."""
+        if isinstance(value, list | tuple):
+            return ",".join(map(str, value))
+        return str(value) if isinstance(value, int) else value
+
     @field_validator("date_format")
     @classmethod
     def _known_date_format(cls, text: str | None) -> str | None:
@@ -128,6 +139,26 @@ class PingReadOptions(ReadOptions):
         None,
         description="Speeds are averages since the previous ping, not readings; else as the layout has it.",
     )
+    vessel: str | None = Field(
+        None, description="The vessel of files that name none, as from one boat's plotter."
+    )
+    ship_type: str | None = Field(
+        None, description="The ship types to keep, such as 30,33,unknown, or all; else fishing vessels."
+    )
+    gear: str | None = Field(None, description="The gear to keep, when the pings name several; or all.")
+    towing_labels: str | None = Field(
+        None,
+        description="Take towing from the activity column, in which these values mean it: 1, or haul,tow.",
+    )
+    haul_times: Path | None = Field(
+        None, description="Take towing from a table of each haul's vessel_id, start_time and end_time."
+    )
+
+    @model_validator(mode="after")
+    def _one_source_of_labels(self) -> Self:
+        if self.towing_labels and self.haul_times:
+            raise InputError("towing_labels and haul_times both say when vessels tow", "Give one of them")
+        return self
 
 
 class CatchReadOptions(ReadOptions):
@@ -180,6 +211,8 @@ class Reading:
     def __init__(self, options: ReadOptions | None = None, prefix: str | None = "") -> None:
         self.options, self.prefix = options or ReadOptions(), prefix
         self.notes: list[str] = []
+        self.code_pages: list[str] = []  # the one that was guessed for an earlier file, if any
+        self.vessels_by_file: set[str] = set()  # of the files that name no vessel
 
     def note(self, text: str) -> None:
         """Tell the user something, once."""
@@ -195,6 +228,6 @@ class Reading:
         if self.prefix is None:
             return otherwise or "Correct the file"
         name = flag(f"{self.prefix}_{setting}" if self.prefix else setting)
-        example = f"'{values[0]}'" if " " in values[0] else values[0]
+        example = f"'{values[0]}'" if re.search(r"[^\w=/.,:+-]", values[0]) else values[0]
         rest = f", or {otherwise[0].lower()}{otherwise[1:]}" if otherwise else ""
         return f"Set {setting} to {' or '.join(values)} ({name} {example}){rest}"

@@ -14,7 +14,7 @@ from vmsdepl.core.errors import InputError
 
 Source: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | pd.DataFrame
 
-TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".naf")
+TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".psv", ".naf", ".gpx", ".kml", ".nmea", ".nma")
 GEO_SUFFIXES = (".gpkg", ".shp", ".geojson")
 _DATA_SUFFIXES = (
     *TEXT_SUFFIXES,
@@ -23,6 +23,11 @@ _DATA_SUFFIXES = (
         ".gz",
         ".zst",
         ".bz2",
+        ".xz",
+        ".kmz",
+        ".rdata",
+        ".rda",
+        ".rds",
         ".zip",
         ".parquet",
         ".geoparquet",

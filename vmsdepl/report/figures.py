@@ -3,6 +3,8 @@
 import io
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
@@ -32,12 +34,22 @@ _STYLE: Any = {
     "svg.hashsalt": "vmsdepl",
     "text.parse_math": False,
     "text.usetex": False,
+    "timezone": "UTC",
 }
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Within this block, nothing of the user's matplotlibrc or style sheet applies."""
+    with mpl.rc_context():
+        mpl.rcdefaults()
+        mpl.rcParams.update(_STYLE)
+        yield
 
 
 def new_axes(x_label: str, y_label: str, *, height: float = 3.3) -> Axes:
     """Axes in the house style, on a figure that stays legible at phone width. ``height`` is in inches."""
-    with mpl.rc_context(_STYLE):
+    with house_style():
         axes = Figure(figsize=(5, height), layout="constrained").add_subplot()
         axes.set(xlabel=x_label, ylabel=y_label)
     return axes
@@ -47,7 +59,7 @@ def plot(drawing: Axes | Figure, caption: str) -> Markup:
     """A captioned figure. Neighbouring plots share a row on a wide screen. ``$`` is never mathematics."""
     figure: Any = drawing if isinstance(drawing, Figure) else drawing.figure
     buffer = io.StringIO()
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+    with house_style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         for axes in figure.axes:
             _tidy(axes)

@@ -20,6 +20,7 @@ from vmsdepl.io.results.stored import StoredResult
 from vmsdepl.io.results.summary import write_summary
 from vmsdepl.io.results.tables import dropped_writer, result_folder, write_csv
 from vmsdepl.report.context import ReportContext, load_context
+from vmsdepl.report.figures import house_style
 from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.options import ReportOptions
 from vmsdepl.report.pages.dispatch import MAPS, page_of
@@ -41,7 +42,8 @@ def save(result: Result, out: str | Path, **settings: Any) -> None:
                 tasks.append(aside.submit(_write, content, folder / name))
             elif content is not None:
                 _write(content, folder / name)
-        _write(page_of(result, context, **extras), folder / PAGE)
+        with house_style():
+            _write(page_of(result, context, **extras), folder / PAGE)
         for task in tasks:
             task.result()
 
@@ -49,7 +51,8 @@ def save(result: Result, out: str | Path, **settings: Any) -> None:
 def page(result: Result, **settings: Any) -> str:
     """The result's offline HTML page."""
     context, extras = _context(result, settings)
-    return page_of(result, context, **extras)
+    with house_style():
+        return page_of(result, context, **extras)
 
 
 def draw_map(result: Result, **settings: Any) -> LayerMap:

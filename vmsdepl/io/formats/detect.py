@@ -1,17 +1,22 @@
 """Opens each file of a data set by what it holds, whatever its name says."""
 
+import re
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache
 from pathlib import Path, PurePosixPath
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.formats.delimited import delimited_sheet
-from vmsdepl.io.formats.geo_files import is_geo_file, read_geo_file, zipped_layers
-from vmsdepl.io.formats.naf import is_naf, naf_sheet
+from vmsdepl.io.formats.geo_files import first_letters, is_geo_file, read_geo_file, zipped_layers
+from vmsdepl.io.formats.naf import Aliases, is_naf, naf_sheet, vessel_aliases
 from vmsdepl.io.formats.parquet import frame_sheet, parquet_sheet
+from vmsdepl.io.formats.plotter_tracks import is_nmea, nmea_sheet, xml_sheet
+from vmsdepl.io.formats.r_files import is_r_file, r_sheet
 from vmsdepl.io.formats.sheet import Score, Sheet
 from vmsdepl.io.formats.text_streams import TextFile, check_expansion, damaged
-from vmsdepl.io.formats.workbooks import MAX_WORKBOOK_BYTES, check_extent, workbook_sheet
+from vmsdepl.io.formats.workbooks import MAX_WORKBOOK_BYTES, workbook_sheet
 from vmsdepl.io.options import Reading
 from vmsdepl.io.sources import TEXT_SUFFIXES, is_data_file, short_names
 
@@ -20,18 +25,19 @@ ZIP, PARQUET, OLD_EXCEL = b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
 
 def open_sheets(files: Sequence[Path], score: Score, reading: Reading) -> Iterator[Sheet]:
     """The tables in the files, one at a time."""
+    known_as = cache(lambda: vessel_aliases(_naf_files(files, reading)))
     for path, name in zip(files, short_names(files), strict=True):
         start = first_bytes(path, name)
         if start.startswith(ZIP):
-            yield from _zipped_sheets(path, name, score, reading)
+            yield from _zipped_sheets(path, name, score, reading, known_as)
         elif start.startswith(PARQUET):
             yield parquet_sheet(path, name)
         elif start.startswith(OLD_EXCEL):
             yield workbook_sheet(path, name, score, reading)
         elif is_geo_file(start):
-            yield frame_sheet(read_geo_file(path, name, reading), name)
+            yield _layer_sheet(path, name, reading)
         else:
-            yield _text_sheet(TextFile(path, name, reading), score)
+            yield _stream_sheet(TextFile(path, name, reading), score, known_as)
 
 
 def first_bytes(path: Path, name: str) -> bytes:
@@ -50,7 +56,6 @@ def list_archive(path: Path, name: str) -> tuple[list[str], list[str]] | None:
             members, size = archive.namelist(), sum(member.file_size for member in archive.infolist())
             if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.intersection(members):
                 check_expansion(path.stat().st_size, size, name, MAX_WORKBOOK_BYTES)
-                check_extent(archive, name)
                 return None
             check_expansion(path.stat().st_size, size, name)
             layers = zipped_layers(archive)
@@ -66,7 +71,9 @@ def list_archive(path: Path, name: str) -> tuple[list[str], list[str]] | None:
     return tables, layers
 
 
-def _zipped_sheets(path: Path, name: str, score: Score, reading: Reading) -> Iterator[Sheet]:
+def _zipped_sheets(
+    path: Path, name: str, score: Score, reading: Reading, known_as: Callable[[], Aliases]
+) -> Iterator[Sheet]:
     contents = list_archive(path, name)
     if contents is None:
         yield workbook_sheet(path, name, score, reading)
@@ -75,11 +82,39 @@ def _zipped_sheets(path: Path, name: str, score: Score, reading: Reading) -> Ite
     for member in layers or tables:
         label = f"{name}/{member}"
         if layers:
-            yield frame_sheet(read_geo_file(path, label, reading, member=member), label)
+            yield _layer_sheet(path, label, reading, member)
         else:
-            yield _text_sheet(TextFile(path, label, reading, member), score)
+            yield _stream_sheet(TextFile(path, label, reading, member), score, known_as)
 
 
-def _text_sheet(file: TextFile, score: Score) -> Sheet:
+def _layer_sheet(path: Path, name: str, reading: Reading, member: str | None = None) -> Sheet:
+    frame = read_geo_file(path, name, reading, member=member)
+    return replace(frame_sheet(frame, name), part=frame.attrs.get("layer"))
+
+
+def _stream_sheet(file: TextFile, score: Score, known_as: Callable[[], Aliases]) -> Sheet:
+    """A file that may be compressed: text of some kind, or R's."""
+    start = file.start()
+    if is_r_file(start):
+        return r_sheet(file, score)
+    letters = first_letters(start)
+    if re.match(rb"(?i)<(\?xml|!--|!doctype|gpx|kml|html|table)", letters):
+        return xml_sheet(file)
+    if re.match(rb'\[\s*\{\s*"', letters):
+        raise InputError("is JSON, but not GeoJSON", "Save the table as CSV", file=file.name)
     head = file.head()
-    return naf_sheet(file) if is_naf(head) else delimited_sheet(file, head, score)
+    if is_naf(head):
+        return naf_sheet(file, known_as)
+    return nmea_sheet(file, head) if is_nmea(head) else delimited_sheet(file, head, score)
+
+
+def _naf_files(files: Sequence[Path], reading: Reading) -> Iterator[TextFile]:
+    for path, name in zip(files, short_names(files), strict=True):
+        zipped = first_bytes(path, name).startswith(ZIP)
+        members: Sequence[str | None] = (list_archive(path, name) or [[]])[0] if zipped else [None]
+        for file in (TextFile(path, name, reading, member) for member in members):
+            try:
+                if is_naf(file.head()):
+                    yield file
+            except InputError:  # not text; it is read, or refused, in its turn
+                continue

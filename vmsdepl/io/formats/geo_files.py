@@ -20,8 +20,20 @@ _BINARY_STARTS = (b"SQLite format 3", b"\x00\x00\x27\x0a")
 
 def is_geo_file(start: bytes) -> bool:
     """Whether a file that starts with these bytes is one of the three formats."""
-    letters = start.replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n")
-    return start.startswith(_BINARY_STARTS) or re.match(rb'\{\s*"', letters) is not None
+    return start.startswith(_BINARY_STARTS) or re.match(rb'\{\s*"', first_letters(start)) is not None
+
+
+def first_letters(start: bytes) -> bytes:
+    """The start of a text, in any Unicode encoding, as ASCII."""
+    return start.replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n")
+
+
+def for_gdal(path: Path) -> str:
+    """A name under which GDAL reads a file. pyogrio takes a path for a URL, and cuts it at a ``!`` or ``;``."""
+    from pyogrio.util import vsi_path
+
+    whole = str(path.absolute())
+    return whole if vsi_path(whole) == whole else f"/vsisubfile/0_0,{whole}"
 
 
 def zipped_layers(archive: zipfile.ZipFile) -> list[str]:
@@ -45,7 +57,11 @@ def read_geo_file(
             warnings.simplefilter("ignore", RuntimeWarning)  # GDAL's remarks on files that it reads well
             layers = dict(pyogrio.list_layers(content).tolist())
             layer = _choose_layer(layers, shape, reading, name) if isinstance(content, str) else None
-            frame = pyogrio.read_dataframe(content, layer=layer, datetime_as_string=True, on_invalid="fix")
+            # GDAL would take 25/04/19 in GeoJSON for a date of 2025.
+            as_typed = {} if isinstance(content, str) else {"DATE_AS_STRING": "YES"}
+            frame = pyogrio.read_dataframe(
+                content, layer=layer, datetime_as_string=True, on_invalid="fix", **as_typed
+            )
     except InputError:
         raise
     except (RuntimeError, ValueError) as error:
@@ -54,6 +70,7 @@ def read_geo_file(
         raise InputError(
             f"only {len(frame)} of its {features} features are valid GeoJSON", "Export it again", file=name
         )
+    frame.attrs["layer"] = layer
     return frame
 
 
@@ -61,7 +78,7 @@ def _content(file: TextFile) -> tuple[str | bytes, int]:
     """What to hand to GDAL, and how many features it must find: a path, or checked GeoJSON as UTF-8."""
     if file.start().startswith(_BINARY_STARTS):
         whole = file.path.absolute()
-        return f"/vsizip/{{{whole}}}/{file.member}" if file.member else str(whole), 0
+        return f"/vsizip/{{{whole}}}/{file.member}" if file.member else for_gdal(whole), 0
     text = file.whole()
     contents = json.loads(text)
     if not isinstance(contents, dict) or re.search(r"'type': '(link|url)", str(contents.get("crs")).lower()):

@@ -1,11 +1,12 @@
 """North Atlantic Format position messages: ``//SR//TM/POS//RC/AB12//DA/20240501//TI/0630//...//ER//``."""
 
 import re
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.formats.delimited import split_lines
-from vmsdepl.io.formats.sheet import Batch, Request, Sheet, text_batch
+from vmsdepl.io.formats.sheet import Batch, Request, Sheet, parsed_batches
 from vmsdepl.io.formats.text_streams import TextFile
 
 _HEADER = ("vessel_id", "time", "lon", "lat", "speed", "heading")
@@ -13,49 +14,69 @@ _VESSEL_CODES = ("RC", "IR", "XR", "NA")  # call sign, register number, side num
 _POSITION_TYPES = ("POS", "ENT", "EXI", "MAN")
 _BLOCK_BYTES = 1 << 22
 
+Aliases = dict[tuple[str, str], tuple[str, str]]  # each id is a code and its value
+
 
 def is_naf(head: str) -> bool:
     """Whether the first lines of a file are messages."""
     return re.search(r"^\s*//SR//", head[:10_000], re.MULTILINE) is not None
 
 
-def naf_sheet(file: TextFile) -> Sheet:
-    """The messages as a table in the plain layout."""
+def naf_sheet(file: TextFile, known_as: Callable[[], Aliases]) -> Sheet:
+    """The messages as a table in the plain layout. ``known_as`` is asked when one has no call sign."""
 
     def batches(request: Request) -> Iterator[Batch]:
-        parsed: list[tuple[int, list[str] | str]] = []
-        for number, message in _messages(file):
-            parsed.append((number, parse_message(message)))
-            if len(parsed) == 100_000:
-                yield _batch(parsed, request)
-                parsed = []
-        yield _batch(parsed, request)
+        parsed = ((number, parse_message(message, known_as)) for number, message in _messages(file))
+        return parsed_batches(parsed, request)
 
     return Sheet(file.name, _HEADER, batches, layout="NAF messages")
 
 
-def parse_message(message: str) -> list[str] | str:
+def vessel_aliases(files: Iterable[TextFile]) -> Aliases:
+    """For each id of a vessel, the better one that other messages give beside it, if they agree."""
+    better = defaultdict(set)
+    for file in files:
+        for ids in {_ids(_values(message)) for _, message in _messages(file)}:
+            for lesser in ids[1:]:
+                better[lesser].add(ids[0])
+    aliases: Aliases = {}
+    for lesser in sorted(better, key=lambda one: _VESSEL_CODES.index(one[0])):
+        if len(best := {aliases.get(one, one) for one in better[lesser]}) == 1:
+            aliases[lesser] = best.pop()
+    return aliases
+
+
+def parse_message(message: str, known_as: Callable[[], Aliases] = dict) -> list[str] | str:
     """Vessel, time, longitude, latitude, knots and course as text, or the reason that there are none.
 
     >>> parse_message("//SR//RC/AB12//DA/240501//TI/0630//LA/N4533//LO/W04411//SP/35//ER//")
     ['AB12', '20240501T0630', 'W044 11', 'N45 33', '35e-1', '']
     """
-    parts = [part.strip() for part in message.split("//")]
-    if "SR" not in parts or "ER" not in parts:
+    values = _values(message)
+    if "SR" not in values or "ER" not in values:
         return "incomplete message"
-    values = {code.upper(): value.strip() for code, _, value in (part.partition("/") for part in parts)}
     if values.get("TM", "POS").upper() not in _POSITION_TYPES:
         return "not a position message"
     date, clock = values.get("DA", ""), values.get("TI", "")
     century = "" if len(date) != 6 else "19" if date >= "70" else "20"
+    vessel = next(iter(_ids(values)), ("RC", ""))
     return [
-        next((values[code] for code in _VESSEL_CODES if values.get(code)), ""),
+        (vessel if vessel[0] == "RC" else known_as().get(vessel, vessel))[1],
         f"{century}{date}T{clock.zfill(4)}" if date and clock else "",
         values.get("LG") or _degrees_and_minutes(values.get("LO", "")),
         values.get("LT") or _degrees_and_minutes(values.get("LA", "")),
         f"{values['SP']}e-1" if values.get("SP") else "",  # tenths of a knot
         values.get("CO", ""),
     ]
+
+
+def _values(message: str) -> dict[str, str]:
+    pairs = (part.strip().partition("/") for part in message.split("//"))
+    return {code.upper(): value.strip() for code, _, value in pairs}
+
+
+def _ids(values: dict[str, str]) -> tuple[tuple[str, str], ...]:
+    return tuple((code, values[code]) for code in _VESSEL_CODES if values.get(code))
 
 
 def _degrees_and_minutes(text: str) -> str:
@@ -87,9 +108,3 @@ def _messages(file: TextFile) -> Iterator[tuple[int, str]]:
         )
     if open_message:
         yield start, open_message
-
-
-def _batch(parsed: list[tuple[int, list[str] | str]], request: Request) -> Batch:
-    whole = [(number, cells) for number, cells in parsed if isinstance(cells, list)]
-    broken = [(number, reason) for number, reason in parsed if isinstance(reason, str)]
-    return text_batch([cells for _, cells in whole], [number for number, _ in whole], request, broken)

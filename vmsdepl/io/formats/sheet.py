@@ -1,13 +1,16 @@
 """What every container is opened as: a header, and batches of values not yet understood."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import compress
+from itertools import compress, islice
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.io.options import Reading
 
 BATCH_ROWS = 1_000_000
 SAMPLE_ROWS = 2000
@@ -15,6 +18,7 @@ HEADER_WITHIN_ROWS = 100
 BLANKS = " \t\xa0\x00\x1a"  # the last is the end-of-file mark of DOS
 
 Score = Callable[[Sequence[str]], int]  # how many wanted columns a row names
+Parsed = tuple[int, list[str] | str]  # a message's row, and its cells or the reason that it has none
 
 
 class Request(NamedTuple):
@@ -46,6 +50,9 @@ class Sheet:
     layout: str = ""
     geometry: Mapping[str, str] = field(default_factory=dict)  # the header of each field that it supplies
     crs: Any = None  # of the geometry
+    part: str | None = None  # its name, in a file that may hold several tables
+    parts: Sequence[str] = ()  # the names of them all, where each may be another input
+    from_1904: bool = False  # as some workbooks count their days
 
 
 def find_header(rows: Sequence[Sequence[str]], score: Score) -> tuple[tuple[int, bool, int], int]:
@@ -59,6 +66,24 @@ def find_header(rows: Sequence[Sequence[str]], score: Score) -> tuple[tuple[int,
 
     merits = [merit(cells) for cells in rows[:HEADER_WITHIN_ROWS]]
     return max(merits), merits.index(max(merits))
+
+
+def best_part(scores: Mapping[str, int], noun: str, reading: Reading, file: str) -> str:
+    """Of a file's tables, the one that names most of the wanted columns. A tie is refused."""
+    best = [title for title, score in scores.items() if score == max(scores.values())]
+    if len(best) > 1 and scores[best[0]]:
+        remedy = reading.remedy("sheet", *best, otherwise="Save the right one as a file of its own")
+        raise InputError(f"{noun} {', '.join(map(repr, best))} could each be the table", remedy, file=file)
+    return best[0]
+
+
+def parsed_batches(messages: Iterable[Parsed], request: Request) -> Iterator[Batch]:
+    """Batches from the messages of a format that is read one message at a time."""
+    messages = iter(messages)
+    while some := list(islice(messages, 100_000)):
+        whole = [(number, cells) for number, cells in some if isinstance(cells, list)]
+        broken = [(number, reason) for number, reason in some if isinstance(reason, str)]
+        yield text_batch([cells for _, cells in whole], [number for number, _ in whole], request, broken)
 
 
 def text_batch(

@@ -25,7 +25,7 @@ EXPANSION_GRACE_BYTES = 30 * 10**6
 HEAD_BYTES = 1 << 18
 BLOCK_BYTES = 1 << 24
 
-_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"BZh9": "bz2"}
+_COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"\x28\xb5\x2f\xfd": "zstd", rb"BZh[1-9]": "bz2", rb"\xfd7zXZ": "xz"}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -53,6 +53,10 @@ class TextFile:
     def whole(self) -> str:
         """All the text."""
         return self.decode(b"".join(chunk for chunk, _ in self._recoded(BLOCK_BYTES)))
+
+    def whole_bytes(self) -> bytes:
+        """All the bytes, decompressed but not decoded."""
+        return b"".join(chunk for chunk, _ in self._chunks(BLOCK_BYTES))
 
     def head(self) -> str:
         """The first whole lines."""
@@ -110,7 +114,7 @@ class TextFile:
             )
         )
         if control > max(2, len(start) // 50):
-            remedy = "Give CSV, Excel, Parquet, GeoPackage, shapefile or GeoJSON"
+            remedy = "Give CSV, Excel, Parquet, RData, GeoPackage, shapefile, GeoJSON or GPX"
             raise InputError("is a binary file, not a table", remedy, file=self.name)
         return text[3:] if start.startswith(codecs.BOM_UTF8) else text
 
@@ -141,9 +145,12 @@ class TextFile:
                     ):
                         yield member.readinto, None  # type: ignore[attr-defined]
                     return
-                start = stored.peek(4)
-                codec = next((name for magic, name in _COMPRESSIONS.items() if start.startswith(magic)), None)
-                if codec:
+                start = stored.peek(8)
+                codec = next((name for magic, name in _COMPRESSIONS.items() if re.match(magic, start)), None)
+                if codec == "xz":
+                    with lzma.LZMAFile(stored) as unpacked:
+                        yield unpacked.readinto, stored.tell
+                elif codec:
                     yield pa.CompressedInputStream(stored, codec).readinto, stored.tell
                 else:
                     yield stored.readinto, None
@@ -158,17 +165,18 @@ class TextFile:
         for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
             if high.count(0) > 0.7 * len(high) and not low.count(0):
                 return name
-        # Western text has its accents one or two at a time, which decode() reads. Other scripts have runs.
-        if not re.search(
-            "[\udc80-\udcff]{3}|[\udc80-\udc9f].[\udc80-\udcff]", start[:-3].decode(errors="surrogateescape")
-        ):
+        if _is_western(start):
             return "utf-8"
         from charset_normalizer import from_bytes
 
-        guess = from_bytes(start[: start.rfind(b"\n") + 1] or start, cp_isolation=_OTHER_CODE_PAGES).best()
-        if guess:
-            self._note_encoding(guess.encoding)
-        return guess.encoding if guess else "utf-8"
+        lines = start[: start.rfind(b"\n") + 1] or start
+        # The files of a data set share a code page, and two guesses would spell one vessel in two ways.
+        for pages in filter(None, (self.reading.code_pages, _OTHER_CODE_PAGES)):
+            if guess := from_bytes(lines, cp_isolation=pages, threshold=1 if len(pages) == 1 else 0.2).best():
+                self.reading.code_pages = self.reading.code_pages or [guess.encoding]
+                self._note_encoding(guess.encoding)
+                return guess.encoding
+        return "utf-8"
 
     def _note_encoding(self, encoding: str) -> None:
         remedy = self.reading.remedy("encoding", "NAME", otherwise="Save it as UTF-8")
@@ -191,6 +199,20 @@ class TextFile:
             if not start:
                 problem = f"has a line longer than the limit of {MAX_LINE_BYTES >> 20} MB"
                 raise InputError(problem, "Check that it is a table with one row a line", file=self.name)
+
+
+def _is_western(start: bytes) -> bool:
+    """Whether text is UTF-8 or Windows-1252, whose accents stand among plain letters. Other scripts have runs.
+
+    >>> _is_western("Sæþór;Blíðá\\n...".encode("cp1252")), _is_western("Волна;Заря\\n...".encode("cp1251"))
+    (True, False)
+    """
+    stray = start[:-3].decode(errors="surrogateescape")
+    if not re.search("[\udc80-\udcff]{3}|[\udc80-\udc9f].[\udc80-\udcff]", stray):
+        return True
+    words = [word for word in set(re.findall(rb"[A-Za-z\x80-\xff]{3,}", start)) if not word.isascii()]
+    letters = rb"(?=.*[a-zA-Z])(?!.*[\x80-\xff]{5})[A-Za-z\x8a\x8c\x8e\x9a\x9c\x9e\xc0-\xff]+"
+    return bool(words) and sum(re.fullmatch(letters, word) is not None for word in words) >= 0.75 * len(words)
 
 
 def end_of_rows(block: bytes | bytearray, stop: int) -> int:

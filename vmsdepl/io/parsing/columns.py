@@ -140,7 +140,7 @@ def find_columns(
             found[name] = column
         elif wanted and name in named:
             problem = f"has no column {wanted!r}, which the columns setting gives for {name}"
-            raise InputError(problem, f"Its columns are {_listed(header)}", file=file)
+            raise InputError(problem, f"Its columns are {listed(header)}", file=file)
     taken = {found[name].position for name in named if name in found}
     found = {name: column for name, column in found.items() if name in named or column.position not in taken}
     spellings = [_spellings(cell) for cell in header]
@@ -158,7 +158,7 @@ def find_columns(
         if len(twins) > 1:
             choose = reading.remedy("columns", f"{name}={twins[0]}", otherwise="Rename one of them")
             remedy = choose if len(set(twins)) > 1 else "Rename one of them"
-            raise InputError(f"columns {_listed(twins)} could each be {name}", remedy, file=file)
+            raise InputError(f"columns {listed(twins)} could each be {name}", remedy, file=file)
         found[name] = Column(position, header[position], rank[2])
     return found
 
@@ -172,8 +172,17 @@ def require_columns(
         for field in fields
         if field.required and field.name not in found and not (field.date and field.date.name in found)
     ]
+    if (
+        absent
+        and not found
+        and sum(bool(re.match(r"\s*[-+]?\d.*[\d]", cell)) for cell in header) > len(header) / 2
+    ):
+        names = ", ".join(field.name for field in fields if field.required)
+        raise InputError(
+            "has no header", f"Add a first row that names its columns, among them {names}", file=file
+        )
     if absent:
-        problem = f"has no column for {', '.join(absent)}; its columns are {_listed(header)}"
+        problem = f"has no column for {', '.join(absent)}; its columns are {listed(header)}"
         remedy = reading.remedy("columns", f"{absent[0]}=HEADER", otherwise=f"Name a column {absent[0]}")
         raise InputError(problem, remedy, file=file)
 
@@ -265,6 +274,7 @@ def _rank(field: Field, spellings: list[tuple[str, str]]) -> tuple[int, int, str
     return None
 
 
-def _listed(header: Sequence[str]) -> str:
+def listed(header: Sequence[str]) -> str:
+    """Headers, for a refusal."""
     names = [repr(cell[:40]) for cell in header if cell]
     return ", ".join(names[:30]) + (" ..." if len(names) > 30 else "")

@@ -307,6 +307,7 @@ class Converter:
         column = self.dates.get(field.name, self.columns[field.name])
         own = self.columns[field.name]
         reader = TimeReader(order, self.reading, self.sheet.name, column.header)
+        reader.from_1904 = self.sheet.from_1904
         said = f"{column.header} {own.header} {own.label}"
         if qualifiers.names_another_zone(said):
             reader.doubt = "holds local times, by its header"

@@ -34,7 +34,9 @@ _CLOCK = re.compile(
     r"|(?P<dh>\d\d?)\.(?P<dm>\d\d)\.(?P<ds>\d\d)(?P<df>[.,]\d+)?"
     r"|(?P<ph>\d\d)(?P<pm>\d\d)(?:(?P<ps>\d\d)(?P<pf>[.,]\d+)?)?)"
     r" ?(?P<half>[AP]\.?M\.?)? ?(?P<zone>[A-Z]{1,4})?"
-    r" ?(?:(?P<sign>[-+])(?P<oh>\d\d?)(?::?(?P<om>[0-5]\d))?)?",
+    r" ?(?:(?P<sign>[-+])(?P<oh>\d\d?)(?::?(?P<om>[0-5]\d))?"
+    # Go, JavaScript and Java name the zone after its offset, and Go may add its own clock's reading.
+    r"(?: [A-Z]{3,5}| [-+]\d{2,4}| ?\([A-Z ]+\)|\[[\w/+-]+\])?(?: M=[-+][\d.]+)?)?",
     re.ASCII,
 )
 
@@ -71,7 +73,7 @@ def parse_clock(text: str) -> tuple[float, float]:
     >>> [value / HOUR for value in parse_clock("6:30 PM -05:00")]
     [18.5, -5.0]
     """
-    found = _CLOCK.fullmatch(text.upper()) if len(text) < 50 else None
+    found = _CLOCK.fullmatch(text.upper()) if len(text) < 80 else None
     if not found or (found["zone"] and found["zone"] not in _ZONE_HOURS):
         return math.nan, math.nan
     hour, minute, second, fraction = (

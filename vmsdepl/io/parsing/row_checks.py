@@ -10,7 +10,7 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.formats.sheet import Batch
-from vmsdepl.io.parsing.columns import Field
+from vmsdepl.io.parsing.columns import Field, supplied
 from vmsdepl.io.parsing.conversion import Converter
 from vmsdepl.io.parsing.dates import parse_clock
 from vmsdepl.io.parsing.non_data_rows import empty_rows, header_rows, summary_rows
@@ -101,6 +101,8 @@ class Vetter:
             raise self._refusal(field, faults[missing][0], "has no value", "Fill it in, or remove the row")
         if action == "drop":
             self._drop(faults[missing], f"missing {subject}")
+            if missing.any() and field.kind == "text":
+                self._mention_other_columns(field)
         wrong = faults[~missing]
         unclear = self.converter.times[field.name].unclear if field.kind == "time" else None
         if unclear is not None and field.on_bad == "drop":
@@ -108,6 +110,21 @@ class Vetter:
             wrong = wrong[~unclear[wrong]]
         if len(wrong):
             self._judge_wrong(field, wrong, subject)
+
+    def _mention_other_columns(self, field: Field) -> None:
+        """Where an id is blank, another column of ids may be whole."""
+        own = self.converter.columns[field.name].header
+        others = [cell for cell in self.sheet.header if cell != own and supplied([cell], [field])]
+        if others:
+            self.reading.note(
+                Caution(
+                    "id-partly-blank",
+                    Basis.INPUT,
+                    f"Rows where {own!r} is blank were dropped, and {others[0]!r} could also be {field.name}.",
+                    f"{self.reading.remedy('columns', f'{field.name}={others[0]}')} if that is complete.",
+                    plain="Records that do not name their vessel were left out.",
+                )
+            )
 
     def _judge_wrong(self, field: Field, wrong: np.ndarray, subject: str) -> None:
         self.wrong[field.name] += len(wrong)

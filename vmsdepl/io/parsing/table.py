@@ -23,6 +23,7 @@ from vmsdepl.io.parsing.columns import (
     header_key,
     header_score,
     require_columns,
+    supplied,
     with_dates,
 )
 from vmsdepl.io.parsing.conversion import Converter
@@ -107,10 +108,11 @@ def iter_table(source: Source, schema: Schema, reading: Reading) -> Iterator[Rec
         _open_source, source if isinstance(source, pd.DataFrame) else files, schema.fields, reading
     )
     orders: dict[frozenset[str], DateOrder] = {}
-    names, kept, first_dropped = [], 0, None
+    names, kept, first_dropped, has_parts = [], 0, None, False
     unused_units = by_field(reading.options.units, schema.fields, "units")
     for sheet in sheets():
         names.append(sheet.name)
+        has_parts |= sheet.part is not None
         layout = recognise(sheet.header, schema.layouts)
         scan = partial(_date_columns, sheets, _signature(sheet), schema, reading)
         order = orders.setdefault(
@@ -129,6 +131,9 @@ def iter_table(source: Source, schema: Schema, reading: Reading) -> Iterator[Rec
         raise InputError(
             problem, "Correct the file", file=first_dropped["file"], row=int(first_dropped["row"])
         )
+    if reading.options.sheet is not None and not has_parts:
+        problem = f"has no sheets or layers, so {reading.options.sheet!r} cannot be chosen"
+        raise InputError(problem, "Leave the sheet setting out", file=names[0])
     for name, unit in unused_units.items():
         remedy = reading.remedy("columns", f"{name}=HEADER", otherwise="Leave that unit out")
         problem = f"has no column for {name}, which the units setting says is in {unit}"
@@ -155,10 +160,30 @@ def _columns(sheet: Sheet, schema: Schema, reading: Reading) -> dict[str, Column
     if "start_lon" in preset and "start_lon" in find_columns(own, schema.fields, {}, reading, sheet.name):
         preset = {}  # a tow's shape may be a midpoint or a buffer; its columns say what they are
     columns = find_columns(sheet.header if preset else own, schema.fields, preset, reading, sheet.name)
+    _prefer_whole_ids(sheet, columns, schema.fields, reading)
     if schema.adapt:
         schema.adapt(sheet, columns, reading)
     require_columns(columns, own, schema.fields, reading, sheet.name)
     return columns
+
+
+def _prefer_whole_ids(
+    sheet: Sheet, columns: dict[str, Column], fields: Sequence[Field], reading: Reading
+) -> None:
+    """Of two columns that agree on the vessel wherever both name it, take the one without blanks."""
+    vessel = [field for field in fields if field.name == "vessel_id" and field.name in columns]
+    if not vessel or "vessel_id" in by_field(reading.options.columns, with_dates(fields), "columns"):
+        return
+
+    def cells(position: int) -> list[str]:
+        return ["".join(row[position : position + 1]).strip() for row in sheet.sample]
+
+    own = cells(columns["vessel_id"].position)
+    for position, header in enumerate(sheet.header if any(own) and not all(own) else ()):
+        pairs = zip(own, cells(position), strict=True) if supplied([header], vessel) else [("", "")]
+        if all(other and one in ("", other) for one, other in pairs):
+            columns["vessel_id"] = Column(position, header)
+            return
 
 
 def _read_sheet(

@@ -51,6 +51,7 @@ class TimeReader:
         self.pattern = reading.options.date_format if "%" in (reading.options.date_format or "") else None
         self.clock_only: bool | None = None
         self.clock_digits = 0
+        self.from_1904 = False
         self.doubt = ""  # why times without an offset cannot be taken for UTC
         self.forms: dict[str, None] = {}
         self.unclear: np.ndarray | None = None
@@ -141,8 +142,9 @@ class TimeReader:
         dates, clocks = split_dates(text)
         clock, offset = _each_clock(clocks, lambda cell: parse_clock(cell or "00:00"))
         local = self.order.days(dates, rows, self.file, self.header) + clock
+        epoch = _EXCEL_EPOCH_DAYS - 1462 * self.from_1904
         counts = {
-            "Excel serial dates": (_EXCEL_EPOCH_DAYS, 60_000, DAY, -_EXCEL_EPOCH_DAYS * DAY, math.nan),
+            "Excel serial dates": (epoch, 60_000, DAY, -epoch * DAY, math.nan),
             "seconds since 1970": (3e8, 1.99e9, SECOND, 0, 0),  # beyond lies YYYYMMDDHH
             "milliseconds since 1970": (3e11, 4e12, SECOND // 1000, 0, 0),
         }

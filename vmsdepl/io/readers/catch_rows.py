@@ -1,5 +1,6 @@
 """What tow logs and logbooks share: finding the catch, choosing a species and a gear, and one unit."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -17,7 +18,16 @@ TRIP = Field("trip_id", "text", ("FT_REF", "trip", "trip_no", "trip_number", "cr
 SPECIES = Field(
     "species",
     "text",
-    ("species_code", "species_name", "spp", "common_name", "Art FAO (kode)", "Art FAO", "Art"),
+    (
+        "species_code",
+        "species_name",
+        "spp",
+        "common_name",
+        "Art FAO (kode)",
+        "Art FAO",
+        "FANGSTART_FAO",
+        "Art",
+    ),
     False,
 )
 GEAR = Field(
@@ -82,23 +92,40 @@ def chosen_rows(records: Records, name: str, wanted: str | None, reading: Readin
     frame = records.frame
     if name not in frame or frame[name].isna().all():
         if wanted and len(frame) and not (name == "species" and is_by_species(records)):
-            remedy = reading.remedy("columns", f"{name}=HEADER", otherwise=f"Leave {name} out")
-            problem = f"has no column of {name}, so {wanted!r} cannot be chosen"
-            raise InputError(problem, remedy, file=frame["file"].iloc[0])
+            raise no_column_to_choose(name, wanted, reading, frame["file"].iloc[0])
         return pd.Series(True, frame.index, "boolean")
     written = frame[name].astype("str").where(frame[name].notna())
     names = written.str.casefold()
-    present, common = set(names.dropna()), list(written.value_counts().index[:12])
-    whole = (wanted or common[0]).strip().casefold()
-    choices = {whole} if whole in present else {part.strip() for part in whole.split(",")}
-    if not choices <= present or (wanted is None and len(present) > 1):
-        several = f"holds {len(present)} {name.removesuffix('s')}s"
-        problem = f"has no rows of {name} {min(choices - present)!r}" if choices - present else several
-        file, column = frame["file"].iloc[0], records.columns[name]
-        raise InputError(problem, reading.remedy(name, *common), file=file, column=column)
-    if choices == present and name != "species":
+    common, place = (
+        list(written.value_counts().index),
+        {"file": frame["file"].iloc[0], "column": records.columns[name]},
+    )
+    if wanted is None and names.nunique() > 1:
+        several = f"holds {names.nunique()} {name.removesuffix('s')}s"
+        raise InputError(several, reading.remedy(name, *common[:12]), **place)
+    choices = names_chosen(name, wanted or common[0], common, reading, **place)
+    if len(choices) == names.nunique() and name != "species":
         return pd.Series(True, frame.index, "boolean")
     return names.isin(choices).astype("boolean").mask(names.isna())
+
+
+def names_chosen(
+    setting: str, wanted: str, present: Sequence[str], reading: Reading, *, file: str, column: str
+) -> set[str]:
+    """The names that a setting lists, in lower case. One that is not ``present`` is refused."""
+    known, whole = {name.casefold() for name in present}, wanted.strip()
+    choices = [whole] if whole.casefold() in known else [part.strip() for part in whole.split(",")]
+    for choice in choices:
+        if choice.casefold() not in known:
+            problem = f"has no rows of {setting.replace('_', ' ')} {choice!r}"
+            raise InputError(problem, reading.remedy(setting, *present[:12]), file=file, column=column)
+    return {choice.casefold() for choice in choices}
+
+
+def no_column_to_choose(name: str, wanted: str, reading: Reading, file: str, setting: str = "") -> InputError:
+    """The refusal of a setting that selects by a column which the table lacks."""
+    remedy = reading.remedy("columns", f"{name}=HEADER", otherwise=f"Leave {setting or name} out")
+    return InputError(f"has no column of {name}, so {wanted!r} cannot be chosen", remedy, file=file)
 
 
 def with_catch_unit(batch: Records) -> Records:

@@ -101,6 +101,7 @@ def _from_rows(source: Source, reading: Reading) -> Records:
         with_gear=gear.fillna(False).astype(bool),
     )
     records = with_periods(in_one_unit(replace(records, frame=frame), reading), zone_named(options.time_zone))
+    _refuse_catch_told_twice(records.frame)
     # Part of a day's catch would pass for all of it, so one row that cannot be used takes its report along.
     records = records.drop(records.frame["catch"].isna(), "missing catch, species or gear", along="report")
     if records.frame.empty:
@@ -108,6 +109,17 @@ def _from_rows(source: Source, reading: Reading) -> Records:
         problem = f"no report can be used; this row is dropped for: {first['reason']}"
         raise InputError(problem, "Correct the file", file=first["file"], row=int(first["row"]))
     return _one_row_a_report(records)
+
+
+def _refuse_catch_told_twice(frame: pd.DataFrame) -> None:
+    """A logbook by day and the landings of the same trips would add up to twice the catch."""
+    dated = frame["date"].notna().groupby(frame["file"], observed=True).transform("any")
+    both = frame[dated.groupby(frame["report"]).transform("nunique") > 1]
+    if len(both):
+        files = " and ".join(both["file"].unique()[:2])
+        raise InputError(
+            "a logbook by day and landings report the same trips", "Give one of them", file=files
+        )
 
 
 def _with_absent(frame: pd.DataFrame, **kinds: Any) -> pd.DataFrame:

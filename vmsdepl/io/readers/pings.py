@@ -7,17 +7,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.cautions import Basis, Caution, cautions_from_json
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.units import Speed
 from vmsdepl.io.formats.sheet import Sheet
 from vmsdepl.io.frame_provenance import hand_over, ledger_of, resume
 from vmsdepl.io.options import PingReadOptions, Reading, ReadOptions, zone_named
-from vmsdepl.io.parsing.columns import Column, Field, header_key
+from vmsdepl.io.parsing.columns import Column, Field, header_key, listed
 from vmsdepl.io.parsing.layouts import PING_LAYOUTS
 from vmsdepl.io.parsing.table import Schema, iter_table
+from vmsdepl.io.readers.catch_rows import GEAR
+from vmsdepl.io.readers.ping_choice import GEARS_POOLED, SHIP_TYPE, PingChoice
+from vmsdepl.io.readers.towing_labels import LABEL, LABEL_FIELDS, Labeller
 from vmsdepl.io.readers.vessels import VESSEL
-from vmsdepl.io.records import Records, join_records
+from vmsdepl.io.records import Records, join_records, repeated
 from vmsdepl.io.sources import Source
 
 if TYPE_CHECKING:
@@ -91,19 +94,32 @@ PING_FIELDS = (
         units={"deg": 1.0, "degrees": 1.0, "°": 1.0, "true": 1.0},
     ),
     Field("type_of_mobile", "text", required=False),
+    SHIP_TYPE,
+    GEAR,
+    *LABEL_FIELDS,
 )
 
 
-def iter_pings(source: Source, options: ReadOptions | None = None) -> Iterator[Records]:
+def iter_pings(
+    source: Source, options: ReadOptions | None = None, *, one_gear: bool = False
+) -> Iterator[Records]:
     """Pings in file order, in batches of up to a million rows, so that a file of any size passes.
 
-    A frame has the :data:`COLUMNS`: times in UTC, positions in WGS84, and NaN for an unknown speed.
+    A frame has the :data:`COLUMNS`: times in UTC, positions in WGS84, and NaN for an unknown speed. It also
+    has ``towing_label`` (1, 0, or NaN for unknown) if the settings ask for labels or the source has that column.
+    Pings of several gears are pooled with a caution, or with ``one_gear`` refused until one is chosen.
     """
     ledger, stated = ledger_of(source), PingReadOptions.of(options)
-    if ledger and isinstance(source, pd.DataFrame):  # already converted, so only this setting still applies
+    if ledger and isinstance(source, pd.DataFrame):  # already converted, so few settings still apply
         averaged = ledger["averaged_speeds"] if stated.averaged_speeds is None else stated.averaged_speeds
-        return resume(source, ledger, _batches(source, PingReadOptions(averaged_speeds=averaged)))
-    return _batches(source, stated)
+        for note in map(Caution.of, cautions_from_json(ledger.get("cautions", {"warnings": []}))):
+            if one_gear and note.code == GEARS_POOLED:
+                raise InputError("the pings are of several gears", "Choose one as read_pings(..., gear=...)")
+        if stated.towing_labels and LABEL not in source:
+            raise InputError("these pings were read without labels", "Give towing_labels to read_pings")
+        options = PingReadOptions(averaged_speeds=averaged)
+        return resume(source, ledger, _batches(source, options, stated.replace(towing_labels=None), one_gear))
+    return _batches(source, stated, stated, one_gear)
 
 
 def load_pings(source: Source, options: ReadOptions | None = None) -> Records:
@@ -154,11 +170,17 @@ def read_pings(
     return hand_over(gpd.GeoDataFrame(records.frame, geometry=points), records)
 
 
-def _batches(source: Source, options: PingReadOptions) -> Iterator[Records]:
+def _batches(
+    source: Source, options: PingReadOptions, labels: PingReadOptions, one_gear: bool
+) -> Iterator[Records]:
     reading, has_clock = Reading(options, "pings"), False
-    for records in iter_table(
-        source, Schema(PING_FIELDS, PING_LAYOUTS, whole_rows=False, adapt=_prefer_course), reading
-    ):
+    fields = [replace(PING_FIELDS[0], required=not options.vessel), *PING_FIELDS[1:]]
+    schema = Schema(fields, PING_LAYOUTS, whole_rows=False, adapt=_adapt)
+    choice, labeller = PingChoice(source, schema, reading, one_gear), Labeller(labels, reading)
+    file, found = "", set[str]()
+    for records in iter_table(source, schema, reading):
+        file, found = file or records.frame["file"].cat.categories[0], {*found, *records.columns}
+        records = _of_stated_vessel(records, options)
         has_clock = has_clock or _has_clock(records, reading)
         _check_ids(records, reading)
         frame = records.frame
@@ -171,6 +193,7 @@ def _batches(source: Source, options: PingReadOptions) -> Iterator[Records]:
             records = records.drop(frame["type_of_mobile"].isin(kinds), "base station or other non-vessel")
         lon, lat = (records.frame[axis].to_numpy() for axis in ("lon", "lat"))
         records = records.drop((lon == 0) & (lat == 0), "impossible position")  # a receiver with no fix
+        records = labeller.apply(choice.apply(records))
         averaged = options.averaged_speeds
         if averaged is None:
             averaged = header_key(records.columns.get("speed_kn", "")).startswith(
@@ -179,10 +202,36 @@ def _batches(source: Source, options: PingReadOptions) -> Iterator[Records]:
         yield replace(records, frame=_complete(records.frame), averaged_speeds=averaged).noting(
             *reading.notes
         )
+    choice.require_columns(file, found)
+    labeller.require_use(file)
 
 
-def _prefer_course(sheet: Sheet, columns: dict[str, Column], reading: Reading) -> None:
-    """AIS has both; the course over ground is the one that a track follows."""
+def _of_stated_vessel(records: Records, options: PingReadOptions) -> Records:
+    """The setting names the vessel of a file that names none, and never picks one out of a fleet."""
+    frame = records.frame
+    if not options.vessel:
+        return records
+    if "vessel_id" not in frame:
+        frame = frame.assign(vessel_id=repeated(options.vessel, len(frame)))
+        return replace(records, frame=frame, columns={"vessel_id": "(the setting)", **records.columns})
+    if (frame["vessel_id"] != options.vessel).any():
+        remedy, column = "Leave the vessel setting out", records.columns["vessel_id"]
+        raise InputError("already names its vessels", remedy, file=frame["file"].iloc[0], column=column)
+    return records
+
+
+def _adapt(sheet: Sheet, columns: dict[str, Column], reading: Reading) -> None:
+    """Say how a lone boat's track gets its id. Of AIS's heading and course, a track follows the course."""
+    if (
+        "vessel_id" not in columns
+        and {"lon", "lat"} <= set(columns)
+        and not getattr(reading.options, "vessel", None)
+    ):
+        one_boat = reading.remedy("vessel", "NAME")
+        remedy = f"{reading.remedy('columns', 'vessel_id=HEADER')}. Is it one boat's track? {one_boat}"
+        raise InputError(
+            f"has no column for vessel_id; its columns are {listed(sheet.header)}", remedy, file=sheet.name
+        )
     keys = [header_key(cell) for cell in sheet.header]
     if "cog" in keys and "heading" in columns and "heading" not in reading.options.columns:
         columns["heading"] = Column(keys.index("cog"), sheet.header[keys.index("cog")])
@@ -228,4 +277,4 @@ def _complete(frame: pd.DataFrame) -> pd.DataFrame:
     unknown = (heading < 0) | (heading > 360)  # such as the 511 of AIS
     if unknown.any():
         columns["heading"] = np.where(unknown, np.nan, heading)
-    return pd.DataFrame(columns, copy=False)
+    return pd.DataFrame({**columns, **({LABEL: frame[LABEL]} if LABEL in frame else {})}, copy=False)

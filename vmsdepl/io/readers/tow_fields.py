@@ -12,6 +12,8 @@ from vmsdepl.io.parsing.layouts import EFLALO, recognise
 from vmsdepl.io.readers.catch_rows import CATCH_KEYS, CATCH_UNIT, GEAR, SPECIES, TRIP, find_catch
 from vmsdepl.io.readers.vessels import GEAR_WIDTH, VESSEL
 
+MAX_TOW_HOURS = 24
+
 _STARTS = ("start", "begin", "beg", "set", "shoot", "tow_start", "haul_start", "haul_begin", "from")
 _ENDS = ("end", "stop", "finish", "haul", "tow_end", "haul_end", "to")
 _MINUTES = {
@@ -96,6 +98,7 @@ TOW_FIELDS = (
             "slon",
             "lon1",
             "Startposisjon lengde",
+            "START_LG",
             "lon",
             "longitude",
             "long",
@@ -111,6 +114,7 @@ TOW_FIELDS = (
             "slat",
             "lat1",
             "Startposisjon bredde",
+            "START_LT",
             "lat",
             "latitude",
         ),
@@ -119,14 +123,21 @@ TOW_FIELDS = (
     Field(
         "end_lon",
         "lon",
-        (*_both_ways(_ENDS, "lon", "long", "longitude"), "LE_ELON", "elon", "lon2", "Stopposisjon lengde"),
+        (
+            *_both_ways(_ENDS, "lon", "long", "longitude"),
+            "LE_ELON",
+            "elon",
+            "lon2",
+            "Stopposisjon lengde",
+            "STOPP_LG",
+        ),
         False,
         on_bad="drop",
     ),
     Field(
         "end_lat",
         "lat",
-        (*_both_ways(_ENDS, "lat", "latitude"), "LE_ELAT", "elat", "lat2", "Stopposisjon bredde"),
+        (*_both_ways(_ENDS, "lat", "latitude"), "LE_ELAT", "elat", "lat2", "Stopposisjon bredde", "STOPP_LT"),
         False,
         on_bad="drop",
     ),
@@ -136,6 +147,7 @@ TOW_FIELDS = (
     Field("dredge", "text", ("dredge_id", "dredge_side", "dredge_no", "side"), False),
     SPECIES,
     GEAR,
+    Field("activity", "text", ("activity_code", "Aktivitet (kode)", "AKTIVITET_KODE", "Aktivitet"), False),
     CATCH_UNIT,
 )
 

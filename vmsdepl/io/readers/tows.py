@@ -15,7 +15,7 @@ from vmsdepl.io.parsing.conversion import ASSUMED
 from vmsdepl.io.parsing.layouts import EFLALO, TOW_LAYOUTS
 from vmsdepl.io.parsing.table import Schema, iter_table, with_plain_types
 from vmsdepl.io.readers.catch_rows import is_by_species, with_catch_unit
-from vmsdepl.io.readers.tow_fields import TOW_FIELDS, find_tow_columns, not_a_tow_log
+from vmsdepl.io.readers.tow_fields import MAX_TOW_HOURS, TOW_FIELDS, find_tow_columns, not_a_tow_log
 from vmsdepl.io.readers.tow_rows import one_row_a_tow
 from vmsdepl.io.records import Records, join_records
 from vmsdepl.io.sources import Source
@@ -37,9 +37,13 @@ COLUMNS = [
     ),
     *("catch", "duration_min", "length_m", "gear_width_m", "file", "row"),
 ]
-MAX_TOW_HOURS = 24
 MAX_TOW_SPEED_KN = 15
 _ROUNDING_M = 2600  # between two positions logged to the whole minute
+# In words, and in the codes of electronic logbooks.
+_NOT_FISHING = (
+    *("steaming", "transit", "searching", "anchored", "anchoring", "drifting", "in port"),
+    *("ste", "anc", "dri", "gud", "pro", "trx"),
+)
 _MINUTE = pd.Timedelta(minutes=1)
 
 
@@ -276,6 +280,9 @@ def _valid_only(records: Records) -> Records:
     reach_m = MAX_TOW_SPEED_KN * METRES_PER_NM / 60
     faults = {
         "marked invalid": lambda tows: ~tows["valid"].fillna(True).astype(bool) if "valid" in tows else False,
+        "not a fishing activity": lambda tows: (
+            tows["activity"].str.casefold().isin(_NOT_FISHING) if "activity" in tows else False
+        ),
         "impossible position": lambda tows: (tows["start_lon"] == 0) & (tows["start_lat"] == 0),
         "missing end time": lambda tows: tows["end_time"].isna(),
         "does not end after it starts": lambda tows: tows["duration_min"] <= 0,

@@ -37,7 +37,7 @@ VESSEL = Field(
             "ship",
             "imo",
         ),
-        *("call_sign", "ircs", "Radiokallesignal", "Radiokallesignal (ERS)", "vessel_name"),
+        *("call_sign", "ircs", "Radiokallesignal (ERS)", "Radiokallesignal", "RC", "vessel_name"),
     ),
 )
 GEAR_WIDTH = Field(

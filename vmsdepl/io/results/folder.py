@@ -7,6 +7,7 @@ hidden list of what was written tells the next run which files are its own to re
 import hashlib
 import json
 import os
+import secrets
 import shutil
 import signal
 import sys
@@ -14,15 +15,21 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
 from vmsdepl.core.errors import InputError
+from vmsdepl.io.results.folder_lock import locked
 from vmsdepl.io.sources import INPUTS
 
 MANIFEST = ".vmsdepl-files.json"
 _SUMMARY = "summary.json"  # leaves first and arrives last, so a folder that has it is one whole result
+_JOURNALS = (
+    "-wal",
+    "-shm",
+    "-journal",
+)  # of a GeoPackage that a GIS has open; they may hold its latest edits
 _ABANDONED_AFTER_S = 7 * 86_400
 
 Written = dict[str, str]  # a file's path within the folder, and a digest of its contents
@@ -34,19 +41,26 @@ def result_folder(path: str | Path) -> Iterator[Path]:
 
     Files of the result that this one replaces go, unless they were edited since or are inputs of this
     process. Any other file stays, and one whose name is needed is renamed, as to ``cells.kept-1.csv``.
+    A second run into the folder waits for the first.
     """
     target = Path(path).expanduser().resolve()
     if target.exists() and not target.is_dir():
         raise InputError("is a file, not a folder", "Give another folder for the results", file=path)
-    work = _work_folder(target, path)
-    try:
+    with ExitStack() as stack:
+        try:
+            prefix = _hidden_prefix(target)
+            stack.enter_context(locked(prefix.with_name(f"{prefix.name}lock"), path))
+            work = _work_folder(prefix, target)
+        except OSError as error:
+            raise InputError(
+                f"cannot be written ({error.strerror})", "Give another folder", file=path
+            ) from None
+        stack.callback(shutil.rmtree, work, ignore_errors=True)
+        stack.callback(_undo, work, target)
         (work / "new").mkdir()
         yield work / "new"
         with _signals_held():
             _publish(work, target)
-    finally:
-        _undo(work, target)
-        shutil.rmtree(work, ignore_errors=True)
 
 
 def check_writable(path: str | Path) -> None:
@@ -61,6 +75,9 @@ def check_writable(path: str | Path) -> None:
         Path(tempfile.mkdtemp(prefix=".vmsdepl-", dir=nearest)).rmdir()
     except OSError as error:
         raise InputError(f"cannot be written ({error.strerror})", "Give another --out", file=path) from None
+    for name in (name for result in _earlier_results(target.resolve()) for name in result):
+        with suppress(FileNotFoundError):
+            _move(target / name, target / name)  # changes nothing, but Windows refuses it for an open file
 
 
 def files_of_result(folder: Path) -> list[Path]:
@@ -69,22 +86,25 @@ def files_of_result(folder: Path) -> list[Path]:
     return [folder / name for name in written] if written else sorted(folder.iterdir())
 
 
-def _work_folder(target: Path, typed: str | Path) -> Path:
-    """A new hidden folder on the target's file system. Those that killed runs left are cleared up."""
-    prefix = f".{target.name[:100]}.vmsdepl-"
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        beside = not target.exists() or (os.access(target.parent, os.W_OK) and not os.path.ismount(target))
-        home = target.parent if beside else target
-        if target.exists() and not os.access(target, os.W_OK):
-            raise PermissionError(13, "Permission denied")
-        for other in home.iterdir():
-            if other.name.startswith(prefix) and _is_abandoned(other, other.name.removeprefix(prefix)):
-                _undo(other, target)
-                shutil.rmtree(other, ignore_errors=True)
-        return Path(tempfile.mkdtemp(prefix=f"{prefix}{_machine()}-{os.getpid()}-", dir=home))
-    except OSError as error:
-        raise InputError(f"cannot be written ({error.strerror})", "Give another folder", file=typed) from None
+def _hidden_prefix(target: Path) -> Path:
+    """How the paths of a run's hidden files start. They are on the target's file system."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    if target.exists() and not os.access(target, os.W_OK):
+        raise PermissionError(13, "Permission denied")
+    beside = not target.exists() or (os.access(target.parent, os.W_OK) and not os.path.ismount(target))
+    return (target.parent if beside else target) / f".{target.name[:100]}.vmsdepl-"
+
+
+def _work_folder(prefix: Path, target: Path) -> Path:
+    """A new hidden folder. Those that killed runs left are cleared up."""
+    for other in prefix.parent.iterdir():
+        if other.name.startswith(prefix.name) and _is_abandoned(other, other.name.removeprefix(prefix.name)):
+            _undo(other, target)
+            shutil.rmtree(other, ignore_errors=True)
+    # Not mkdtemp: on Windows, what is made in such a folder stays closed to colleagues wherever it is moved.
+    work = prefix.with_name(f"{prefix.name}{_machine()}-{os.getpid()}-{secrets.token_hex(4)}")
+    work.mkdir()
+    return work
 
 
 def _machine() -> str:
@@ -125,23 +145,39 @@ def _publish(work: Path, target: Path) -> None:
         sorted({*written, *replaced, MANIFEST}, key=lambda name: (name != _SUMMARY, name))
     ):
         file = target / name
+        journals = [end for end in _JOURNALS if os.path.lexists(f"{file}{end}")]
         ours = (
             file.is_file()
             and file not in INPUTS
             and (name == MANIFEST or replaced.get(name) == _digest(file))
         )
-        if ours or (name in written and file.is_file() and _digest(file) == written[name]):
+        same = name in written and file.is_file() and _digest(file) == written[name]
+        if (ours or same) and not journals:
             moves.append((file, work / f"old-{index}"))
-        elif name in written and os.path.lexists(file):
+        elif name in written and (journals or os.path.lexists(file)):
             spare = (file.with_name(f"{file.stem}.kept-{n}{file.suffix}") for n in count(1))
-            moves.append((file, next(other for other in spare if not os.path.lexists(other))))
+            kept = next(
+                one for one in spare if not any(os.path.lexists(f"{one}{end}") for end in ("", *_JOURNALS))
+            )
+            ends = [""] * os.path.lexists(file) + journals
+            moves += [(Path(f"{file}{end}"), Path(f"{kept}{end}")) for end in ends]
     moves += [(new / name, target / name) for name in sorted([*written, MANIFEST], key=_SUMMARY.__eq__)]
     journal = work / "moves.json"
     journal.write_text(json.dumps([[str(start), str(end)] for start, end in moves]), encoding="utf-8")
     for start, end in moves:
         end.parent.mkdir(parents=True, exist_ok=True)
-        start.rename(end)
+        _move(start, end)
     journal.unlink()
+
+
+def _move(start: Path, end: Path) -> None:
+    try:
+        start.rename(end)
+    except PermissionError:
+        remedy = "Close it in QGIS, Excel or whatever has it open, or give another folder"
+        raise PermissionError(
+            f"{start}: is in use or protected, so it cannot be replaced. {remedy}."
+        ) from None
 
 
 def _undo(work: Path, target: Path) -> None:

@@ -1,6 +1,8 @@
 """Layers and rasters for a GIS."""
 
 import math
+import shutil
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,6 +11,7 @@ import numpy as np
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.geo.raster import Pixels, Raster
+from vmsdepl.io.formats.geo_files import for_gdal
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -21,6 +24,15 @@ def write_geopackage(layers: "gpd.GeoDataFrame | Mapping[str, gpd.GeoDataFrame]"
     import pyogrio
 
     named = layers if isinstance(layers, Mapping) else {Path(path).stem: layers}
+    if named and for_gdal(Path(path)) != str(Path(path).absolute()):  # GDAL cannot write under that name
+        with tempfile.TemporaryDirectory(prefix="vmsdepl-") as folder:
+            plain = Path(folder, "layers.gpkg")
+            if for_gdal(plain) != str(plain):
+                remedy = "Give an --out, or a TMPDIR, that has none"
+                raise InputError("a GeoPackage cannot be written under a path with a !", remedy, file=path)
+            write_geopackage(named, plain)
+            shutil.copyfile(plain, path)
+        return
     for name, frame in named.items():
         # Version 1.2 opens without a warning in the older GDAL of long-term QGIS releases.
         pyogrio.write_dataframe(frame, path, layer=name, driver="GPKG", dataset_options={"VERSION": "1.2"})
@@ -58,7 +70,8 @@ def read_geopackage(path: Path) -> dict[str, "gpd.GeoDataFrame"]:
     import pyogrio
 
     try:
-        return {name: pyogrio.read_dataframe(path, layer=name) for name, _ in pyogrio.list_layers(path)}
+        file = for_gdal(path)
+        return {name: pyogrio.read_dataframe(file, layer=name) for name, _ in pyogrio.list_layers(file)}
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError):
         raise InputError("is missing or damaged", AS_WRITTEN, file=path) from None
 

@@ -1,0 +1,143 @@
+"""Data frames that R saved with ``save`` or ``saveRDS``. Nothing in the file is run."""
+
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.core.errors import InputError, import_extra
+from vmsdepl.io.formats.parquet import frame_sheet
+from vmsdepl.io.formats.sheet import Score, Sheet, best_part
+from vmsdepl.io.formats.text_streams import TextFile, damaged
+
+_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+
+
+def is_r_file(start: bytes) -> bool:
+    """Whether these are the first bytes of such a file, once decompressed."""
+    return re.match(rb"RD[XA][23]\n|X\n\x00\x00\x00[\x02\x03]|A\r?\n[23]\r?\n\d{6}", start) is not None
+
+
+def r_sheet(file: TextFile, score: Score) -> Sheet:
+    """The data frame that the user names, or the one that has the wanted columns."""
+    frames, wanted = _frames(file), file.reading.options.sheet
+    if not frames:
+        raise InputError("holds no data frame", "In R, save as.data.frame() of the table", file=file.name)
+    if wanted is not None and wanted not in frames:
+        remedy = file.reading.remedy("sheet", *frames) if any(frames) else "Leave sheet out"
+        raise InputError(f"has no data frame {wanted!r}", remedy, file=file.name)
+    scores = {name: score(list(frame.columns)) for name, frame in frames.items()}
+    name = wanted or best_part(scores, "data frames", file.reading, file.name)
+    return replace(frame_sheet(frames[name], file.name), part=name, parts=tuple(frames))
+
+
+def _frames(file: TextFile) -> dict[str, pd.DataFrame]:
+    rdata = import_extra("rdata", "r")
+    content = file.whole_bytes()
+    classes = {
+        "data.frame": _frame,
+        "factor": _factor,
+        "POSIXct": _times,
+        "POSIXlt": _listed_times,
+        "Date": lambda days, _: _stamps(_floats(days) * 86_400),
+        "difftime": lambda values, about: pd.to_timedelta(_floats(values) * _SECONDS[about["units"][0]], "s"),
+        "integer64": _long_integers,
+        "sfc": _points,
+    }
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of each class that it has no constructor for
+            parsed = rdata.parser.parse_data(content)
+            saved = rdata.conversion.convert(parsed, classes, default_encoding=file.reading.options.encoding)
+    except Exception as error:  # the library raises whatever the damage leads to
+        raise damaged(file.name, error) from None
+    named = saved if isinstance(saved, Mapping) else {"": saved}
+    return {str(name): value for name, value in named.items() if isinstance(value, pd.DataFrame)}
+
+
+def _frame(columns: Any, _: Mapping[str, Any]) -> pd.DataFrame:
+    """Lists and matrices within a data frame are left out. Points become its geometry."""
+    table = {}
+    for name, values in columns.items() if isinstance(columns, Mapping) else ():
+        if getattr(values, "ndim", None) != 1:
+            continue
+        if isinstance(values, np.ma.MaskedArray):
+            values = pd.Series(values.data).convert_dtypes().mask(np.ma.getmaskarray(values))
+        elif isinstance(values, np.ndarray) and values.dtype.kind in "OSU":
+            values = pd.array([_text(cell) for cell in values.tolist()], "str")
+        table[str(name)] = values
+    shapes = [name for name, values in table.items() if str(values.dtype) == "geometry"]
+    if not shapes:
+        return pd.DataFrame(table)
+    import geopandas as gpd
+
+    return gpd.GeoDataFrame(table, geometry=shapes[0])
+
+
+def _text(cell: Any) -> str | None:
+    """Older R on Windows saved text with no word of its encoding."""
+    if not isinstance(cell, bytes):
+        return cell
+    try:
+        return cell.decode()
+    except UnicodeDecodeError:
+        return cell.decode("cp1252", "replace")
+
+
+def _floats(values: Any) -> np.ndarray:
+    return np.ma.filled(np.ma.asarray(values, float), np.nan)
+
+
+def _factor(codes: Any, about: Mapping[str, Any]) -> Any:
+    levels = np.array([None, *map(_text, about["levels"].tolist())], object)
+    return pd.array(levels[np.ma.filled(codes, 0)], "str")
+
+
+def _stamps(seconds: np.ndarray) -> pd.DatetimeIndex:
+    known = np.abs(seconds) < 1e11
+    moments = np.where(known, np.round(seconds * 1e6), 0).astype(np.int64).view("M8[us]")
+    return pd.DatetimeIndex(moments).where(known)
+
+
+def _times(seconds: Any, about: Mapping[str, Any]) -> pd.DatetimeIndex:
+    """R holds the moment in UTC. Its zone matters only for telling the date."""
+    times = _stamps(_floats(seconds)).tz_localize("UTC")
+    try:
+        return times.tz_convert(str(about["tzone"][0]) or "UTC")
+    except (KeyError, ValueError):
+        return times
+
+
+def _listed_times(parts: Mapping[str, Any], about: Mapping[str, Any]) -> pd.DatetimeIndex:
+    """What ``strptime`` gives: the clock's reading, in a zone if it names one."""
+    year, month, day, hour, minute, second = (
+        _floats(parts[key]) for key in ("year", "mon", "mday", "hour", "min", "sec")
+    )
+    days = pd.to_datetime(
+        pd.DataFrame({"year": year + 1900, "month": month + 1, "day": day}), errors="coerce"
+    )
+    times = pd.DatetimeIndex(days + pd.to_timedelta(hour * 3600 + minute * 60 + second, "s"))
+    zone = str(about.get("tzone", [""])[0])
+    return (
+        times.tz_localize(zone, ambiguous=_floats(parts["isdst"]) > 0, nonexistent="NaT") if zone else times
+    )
+
+
+def _long_integers(values: Any, _: Mapping[str, Any]) -> Any:
+    numbers = np.asarray(values, np.float64).view(np.int64)
+    return pd.arrays.IntegerArray(numbers, numbers == np.iinfo(np.int64).min)
+
+
+def _points(shapes: Any, about: Mapping[str, Any]) -> Any:
+    """The geometry of an sf table, if it is points."""
+    if "sfc_POINT" not in about["class"]:
+        return None
+    import geopandas as gpd
+
+    x, y = np.array([np.asarray(point)[:2] for point in shapes]).reshape(-1, 2).T
+    crs = next((about["crs"][key][0] for key in ("wkt", "proj4string") if key in about["crs"]), None)
+    return gpd.points_from_xy(x, y, crs=None if crs is None else str(crs))
