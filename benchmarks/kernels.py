@@ -19,8 +19,9 @@ from vmsdepl.efficiency.cell_method.lattice import Lattice
 from vmsdepl.effort.bottom_time import EffortPoints
 from vmsdepl.geo.projection import Projection
 from vmsdepl.tracks.batches import Stored, Workspace
-from vmsdepl.tracks.cleaning import clean_tracks
+from vmsdepl.tracks.cleaning import clean_tracks, in_track_order
 from vmsdepl.tracks.dropped_rows import Drops
+from vmsdepl.tracks.legs import Legs
 from vmsdepl.tracks.partitions import ROWS_IN_PART, seconds
 
 SIDES = 64  # of a buffer, which is geopandas's default
@@ -99,7 +100,12 @@ def gaps_and_speeds(opening, rows=1_000_000):
     with warnings.catch_warnings(action="ignore"):
         import movingpandas
     pings = fleet(opening, rows)
-    ours, our_s = timed(lambda: clean_tracks(pings, EffortSettings(), Drops()), repeats=5)
+
+    def clean():
+        ordered = in_track_order(pings)
+        return clean_tracks(ordered, Legs.of(ordered), EffortSettings(), Drops())[0]
+
+    ours, our_s = timed(clean, repeats=5)
     frame = gpd.GeoDataFrame(
         {"vessel": pings["vessel"], "row": pings["row"], "time": pd.to_datetime(pings["time"], unit="s")},
         geometry=shapely.points(pings["lon"], pings["lat"]),
@@ -113,7 +119,7 @@ def gaps_and_speeds(opening, rows=1_000_000):
 
     trips, their_s = timed(peer)
     theirs = pd.concat([trip.df.iloc[1:] for trip in trips]).set_index("row")["speed"]
-    moved = ours["interval_min"] > 0
+    moved = (ours["interval_min"] > 0) & (ours["interval_min"] <= 12 * 60)
     assert set(theirs.index) == set(ours["row"][moved])
     np.testing.assert_allclose(ours["derived_kn"][moved], theirs[ours["row"][moved]], rtol=1e-4, atol=1e-4)
     show(f"gaps and speeds, {rows:,} pings", our_s, "movingpandas", their_s)

@@ -7,17 +7,14 @@ from scipy.spatial import KDTree
 from vmsdepl.catches.track_offsets import OFF_TRACK_M, ON_TRACK_M, SILENT_H, Move, TowEnds, to_hours
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.units import METRES_PER_NM, Speed
+from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.geo.projection import chord_m, earth_centred
 from vmsdepl.io.options import Reading
 from vmsdepl.io.parsing.coordinates import unpack
+from vmsdepl.tracks.speed_faults import MPH_PER_KN, SPEED_UNITS, STRAIGHT_MINUTES, TRANSIT_KN
 
 _NEAR_M = 20_000.0  # a tow farther than this from every ping is on other ground
 _LEGS_NEEDED = 20
-_TRANSIT_KN = 6.0  # no gear is towed this fast, so the vessel was going somewhere, in a straight line
-_SPEED_UNITS = {"m/s": 1 / Speed.factors["m/s"], "km/h": 1 / Speed.factors["km/h"], "tenths": 10.0}
-
-_MPH_PER_KN = METRES_PER_NM / 1609.344
 _DAY_SHIFTS_H = 24.0 * np.arange(-31, 32)
 _MISSING_EFFORT = "Effort that is missing from the tracks overstates efficiency in proportion."
 
@@ -38,7 +35,7 @@ def cross_check(pings: pd.DataFrame, tows: pd.DataFrame) -> tuple[str, ...]:
 
     ``pings`` has ``vessel_id``, ``time``, ``lon`` and ``lat``, in any order: all those of the log's vessels,
     and a sample of the others. ``tows`` is as :func:`vmsdepl.io.readers.tows.load_tows` gives it.
-    Warnings reach pages that are shared, so they point to a row of the log and never name a vessel.
+    Warnings reach pages that are shared, so their text points to a row of the log and never names a vessel.
     """
     if pings.empty or tows.empty:
         return ()
@@ -76,10 +73,10 @@ def _check_speed_unit(legs: pd.DataFrame) -> tuple[str, ...]:
     # A vessel that has just arrived reports little after a fast leg, so the fastest reports must agree too.
     loud = legs[legs["speed_kn"] >= legs["speed_kn"].nlargest(len(fast)).min()]
     ratio, other = (float((part["speed_kn"] / part["derived_kn"]).median()) for part in (fast, loud))
-    straight = fast["derived_kn"].median() >= _TRANSIT_KN or fast["interval_min"].median() <= 15
+    straight = fast["derived_kn"].median() >= TRANSIT_KN or fast["interval_min"].median() <= STRAIGHT_MINUTES
     spread = (fast["speed_kn"] / fast["derived_kn"]).quantile([0.25, 0.75]).diff().iloc[1]
     found = f"reported speeds are {ratio:.3g} times those that the positions give on the fastest legs"
-    for unit, factor in _SPEED_UNITS.items():
+    for unit, factor in SPEED_UNITS.items():
         if abs(ratio / factor - 1) < 0.12 and 0.85 < other / factor < 1.4:
             remedy = _PINGS.remedy("units", f"speed={unit}")
             if straight or factor < 1:
@@ -96,7 +93,7 @@ def _check_speed_unit(legs: pd.DataFrame) -> tuple[str, ...]:
                         "fishing.",
                     ),
                 )
-    if straight and spread < 0.06 and all(abs(value / _MPH_PER_KN - 1) < 0.03 for value in (ratio, other)):
+    if straight and spread < 0.06 and all(abs(value / MPH_PER_KN - 1) < 0.03 for value in (ratio, other)):
         return (
             Caution(
                 "speed-unit",
@@ -333,8 +330,6 @@ def _check_own_tracks(ends: TowEnds, pings: pd.DataFrame, tows: pd.DataFrame) ->
                 plain="The logged tows are not where their vessels were, so one of the two records is wrong.",
             )
         ]
-    vessels, counts = np.unique(ends.vessel, return_counts=True)
-    shifts = {str(name): ends.clock_error(ends.vessel == name) for name in vessels[counts >= 30][:100]}
     logged = tows["vessel_id"].astype(str).to_numpy()
     return [
         Caution(
@@ -343,9 +338,9 @@ def _check_own_tracks(ends: TowEnds, pings: pd.DataFrame, tows: pd.DataFrame) ->
             f"The times of one vessel's tows{_first(tows, logged == name)} are {_off(shift)} its "
             "track. Are they in local time?",
             plain="One vessel's tow log and track disagree about the time.",
+            vessels=[name],
         )
-        for name, shift in shifts.items()
-        if shift
+        for name, shift in ends.vessel_clock_errors().items()
     ]
 
 

@@ -8,12 +8,15 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.geo.projection import chord_m, earth_centred
 
 ON_TRACK_M = 1_500.0
 OFF_TRACK_M = 10_000.0
 SILENT_H = 6.0
 _STRETCH_H = 1e7
+_FASTEST_TOWING_KN = 8.0
+_FASTEST_STEAMING_KN = 13.0
 _SHIFTS_H = np.arange(-28, 29) / 2
 
 Move = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -99,6 +102,28 @@ class TowEnds:
             np.searchsorted(self.times, start - SILENT_H) == np.searchsorted(self.times, end + SILENT_H)
         )
 
+    def beyond_reach_m(self, tows: pd.DataFrame) -> np.ndarray:
+        """How much further each tow's worse end is from the nearest ping than its vessel could have gone.
+
+        It is minus infinity for a tow whose vessel has no track.
+        """
+        owner = self.names.get_indexer(tows["vessel_id"].astype(str))
+        start, end = (to_hours(tows[f"{side}_time"]) + _STRETCH_H * owner for side in ("start", "end"))
+        point = ((tows["start_lon"] == tows["end_lon"]) & (tows["start_lat"] == tows["end_lat"])).to_numpy()
+        beyond = []
+        for side, hours in (("start", start), ("end", end)):
+            after = np.searchsorted(self.times, hours).clip(max=len(self.times) - 1)
+            before = (after - 1).clip(min=0)
+            nearest = np.where(hours - self.times[before] < self.times[after] - hours, before, after)
+            in_tow = self.times[nearest].clip(start, end)
+            towing_h = np.where(point, end - start, np.abs(in_tow - hours))
+            reach_nm = (
+                towing_h * _FASTEST_TOWING_KN + np.abs(self.times[nearest] - in_tow) * _FASTEST_STEAMING_KN
+            )
+            logged = earth_centred(tows[f"{side}_lon"].to_numpy(), tows[f"{side}_lat"].to_numpy())
+            beyond.append(chord_m(logged, self.track[:, nearest]) - reach_nm * METRES_PER_NM)
+        return np.where(owner >= 0, np.fmax(*beyond), -np.inf)
+
     def typical_m(self, shift_h: float = 0.0, move: Move | None = None) -> float:
         """The median distance of the logged positions from their tracks."""
         return math.exp(np.median(np.nan_to_num(self.misfits(shift_h, move=move), nan=20)))
@@ -112,3 +137,9 @@ class TowEnds:
         noise = math.sqrt((best.var() + 0.1) / len(best) + (now.var() + 0.1) / len(now))
         clear = len(best) >= 4 and gain > max(math.log(1.5), 5 * noise) and best.mean() < math.log(ON_TRACK_M)
         return shift if clear and not -0.75 < shift < self.slack_h + 0.75 else 0.0
+
+    def vessel_clock_errors(self) -> dict[str, float]:
+        """The same for each vessel that has one, and enough tows to tell."""
+        vessels, counts = np.unique(self.vessel, return_counts=True)
+        shifts = {str(name): self.clock_error(self.vessel == name) for name in vessels[counts >= 30][:100]}
+        return {name: shift for name, shift in shifts.items() if shift}

@@ -29,6 +29,12 @@ class EffortSettings(Options):
     )
     max_gap_hours: float = Field(12, gt=0, description="A longer silence between pings counts as no fishing")
     max_speed: Speed = Field(Speed("30kn"), description="A faster move between pings is an impossible jump")
+    filtered_tracks: Literal["auto", "yes", "no"] = Field(
+        "auto", description="Whether only the pings at fishing speeds were kept in the tracks"
+    )
+    count_pairs_once: bool = Field(
+        False, description="Vessels found moving side by side tow one gear between them"
+    )
     start: Common[date | None] = Field(
         None, description="First day of the study, in UTC; by default the data's"
     )

@@ -25,9 +25,10 @@ Column = Literal[
     "speed_kn",  # float32, as reported; NaN when missing
     "file",  # int32 code, in the order of Ledger.files
     "row",  # int64, in that file
+    "craft",  # bool: which of two that send under one id
     # Once its track is cleaned; all float32
-    "interval_min",  # since the vessel's previous ping
-    "derived_kn",  # made good over that interval
+    "interval_min",  # that it stands for: since the vessel's previous ping, but see silences.py
+    "derived_kn",  # made good since the previous ping
     "steady_kn",  # the reported speed, smoothed where pings are dense
     "previous_kn",  # steady_kn of a ping close before, else NaN
     # Once towing is found

@@ -1,4 +1,4 @@
-"""Puts each vessel's pings in order, and finds repeats, jumps, gaps and the speed made good.
+"""Puts each vessel's pings in order, and mends what its own track shows to be wrong.
 
 A batch here holds whole vessels: ``vessel`` (a code), ``time`` (seconds since 1970), ``lon``, ``lat``,
 ``speed_kn`` (NaN when missing), ``file`` (a code) and ``row``.
@@ -7,41 +7,46 @@ A batch here holds whole vessels: ``vessel`` (a code), ``time`` (seconds since 1
 import numpy as np
 
 from vmsdepl.core.settings import EffortSettings
-from vmsdepl.core.units import METRES_PER_NM
-from vmsdepl.geo.projection import step_lengths_m
 from vmsdepl.tracks import dropped_rows as ledger
 from vmsdepl.tracks.batches import Batch, in_order, length, select
 from vmsdepl.tracks.dropped_rows import Drops
+from vmsdepl.tracks.faults import Fault
+from vmsdepl.tracks.frozen_fixes import thaw
+from vmsdepl.tracks.legs import Legs
 from vmsdepl.tracks.per_vessel import follows
+from vmsdepl.tracks.speed_faults import forget_stuck
 
-_POSITION_SLACK_M = 500.0  # rounded or noisy positions seconds apart are not a jump
 _LONGEST_EXCURSION = 3  # pings
 _EXCURSION_PASSES = 3
 
 
-def clean_tracks(pings: Batch, settings: EffortSettings, drops: Drops) -> Batch:
-    """Sorted pings with ``interval_min`` and ``derived_kn``, both since the vessel's previous ping.
+def clean_tracks(
+    pings: Batch, legs: Legs, settings: EffortSettings, drops: Drops
+) -> tuple[Batch, list[Fault]]:
+    """Pings in order, without repeats, frozen fixes, jumps and stuck speeds.
 
-    A ping stands for the time since the previous one, so a vessel's first ping stands for none.
+    They gain ``interval_min`` and ``derived_kn``, both since the previous ping; a first ping has 0 and NaN.
     """
-    pings = _sorted(pings)
-    same_vessel = follows(pings["vessel"])
-    pings = drops.drop(pings, same_vessel & follows(pings["time"]), ledger.REPEAT)
-    minutes, metres, jump = _steps(pings, settings.max_speed)
+    max_gap_min = settings.max_gap_hours * 60
+    if (repeat := (legs.minutes == 0) & ~legs.first).any():
+        pings = drops.drop(pings, repeat, ledger.REPEAT)
+        legs = Legs.of(pings)
+    pings, frozen = thaw(pings, legs, max_gap_min, drops)
+    if frozen:
+        legs = Legs.of(pings)
+    jump = legs.faster_than(settings.max_speed)
     for _ in range(_EXCURSION_PASSES):
-        if not jump.any() or not (astray := _excursions(jump, minutes == 0)).any():
+        if not jump.any() or not (astray := _excursions(jump, legs.first)).any():
             break
         pings = drops.drop(pings, astray, ledger.JUMP)
-        minutes, metres, jump = _steps(pings, settings.max_speed)
-    gap = minutes > settings.max_gap_hours * 60
-    with np.errstate(invalid="ignore", divide="ignore"):
-        derived = np.where(minutes > 0, metres / minutes * (60 / METRES_PER_NM), np.nan)
-    pings |= {"interval_min": minutes, "derived_kn": derived}
-    pings = drops.drop(pings, gap, ledger.GAP)
-    return drops.drop(pings, jump[~gap], ledger.JUMP)
+        legs = Legs.of(pings)
+        jump = legs.faster_than(settings.max_speed)
+    pings, stuck = forget_stuck(pings, legs)
+    pings = pings | {"interval_min": legs.minutes, "derived_kn": legs.made_good_kn()}
+    return drops.drop(pings, jump & (legs.minutes <= max_gap_min), ledger.JUMP), frozen + stuck
 
 
-def _sorted(pings: Batch) -> Batch:
+def in_track_order(pings: Batch) -> Batch:
     """By vessel and time. Ties go by content, so that the order of the input never matters."""
     if not length(pings):
         return pings
@@ -56,15 +61,6 @@ def _sorted(pings: Batch) -> Batch:
     content = [pings[name][rows] for name in ("row", "file", "lat", "lon", "speed_kn")]
     order[tied] = rows[np.lexsort([*content, key[rows]])]
     return select(pings, order)
-
-
-def _steps(pings: Batch, max_speed_kn: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Minutes and metres since the previous ping (0 for a vessel's first), and whether that is too fast."""
-    minutes, metres = np.zeros((2, length(pings)), np.float32)
-    same_vessel = follows(pings["vessel"])[1:]
-    minutes[1:] = np.diff(pings["time"]) / 60 * same_vessel
-    metres[1:] = step_lengths_m(pings["lon"], pings["lat"]) * same_vessel
-    return minutes, metres, metres > minutes * (max_speed_kn * METRES_PER_NM / 60) + _POSITION_SLACK_M
 
 
 def _excursions(jump: np.ndarray, first: np.ndarray) -> np.ndarray:

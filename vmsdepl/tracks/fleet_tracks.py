@@ -11,12 +11,16 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, Caution, resting_on
 from vmsdepl.core.settings import EffortSettings
 from vmsdepl.io.records import Records
-from vmsdepl.tracks import neighbours
-from vmsdepl.tracks.batches import Batch, Column, Stored, Workspace, join, length, select
-from vmsdepl.tracks.cleaning import clean_tracks
-from vmsdepl.tracks.dropped_rows import Drops, Ledger
+from vmsdepl.tracks import faults, neighbours
+from vmsdepl.tracks.batches import Batch, Column, Stored, Workspace, join, select
+from vmsdepl.tracks.clocks import Calendar
+from vmsdepl.tracks.dropped_rows import FROZEN, SECOND_ID, Drops, Ledger
+from vmsdepl.tracks.inspection import Inspector
+from vmsdepl.tracks.mending import Mending
 from vmsdepl.tracks.partitions import partition, seconds
-from vmsdepl.tracks.per_vessel import quantiles
+from vmsdepl.tracks.per_vessel import follows
+from vmsdepl.tracks.side_by_side import mark_stride_s, time_shares
+from vmsdepl.tracks.silences import filtered_caution
 from vmsdepl.tracks.study_area import DAY_S, Bounds
 from vmsdepl.tracks.vessel_table import vessel_table
 
@@ -72,54 +76,67 @@ def clean_fleet(
     """Clean every track. ``tows``, as read, says whose pings to keep at hand."""
     dealt = partition(stream, bounds, settings, workspace, progress)
     progress(f"Cleaning the tracks of {len(dealt.vessels.names):,} vessels")
-    as_read = list(dealt.vessels.names)
-    vessels = pd.Index(sorted(as_read), dtype=str)
-    rows = sum(piece.rows for part in dealt.parts for piece in part)
-    recode = vessels.get_indexer(as_read).astype(np.int32)
+    vessels = pd.Index(sorted(dealt.vessels.names), dtype=str)
+    recode = vessels.get_indexer(dealt.vessels.names).astype(np.int32)
+    received, calendar = dealt.received.reindex(vessels, fill_value=0), Calendar.of(dealt.pings_by_day)
+    inspector = Inspector(settings, recode, calendar, mark_stride_s(received), workspace.folder)
+    inspected = inspector.inspect(dealt.parts or [[Stored.of(_NO_PINGS, None)]], workspace)
+    pieces = [piece for part in dealt.parts for piece in part]
+    sample_share = SAMPLE_PINGS / max(sum(piece.rows for piece in pieces), 1)
+    for piece in pieces:
+        piece.discard()
+
+    windows = _windows(vessels, tows)
+    mending, found = Mending.decide(inspected, vessels, np.isfinite(windows[0, :-1]), settings)
+    windows[0, faults.tangled(found)] = np.inf  # no tow can be laid on such a track
     work = partial(
-        _clean_part,
-        settings=settings,
+        _finish_part,
+        mending=mending,
         bounds=bounds,
-        recode=recode,
-        windows=_windows(vessels, tows),
-        sample_share=SAMPLE_PINGS / max(rows, 1),
+        windows=windows,
+        sample_share=sample_share,
         folder=workspace.folder,
     )
-    cleaned = list(workspace.map(work, dealt.parts or [[Stored.of(_NO_PINGS, None)]]))
-    for piece in (piece for part in dealt.parts for piece in part):
-        piece.discard()
-    entries = [*dealt.drops.entries, *(entry for part in cleaned for entry in part.drops.entries)]
-    derived = sum(part.derived for part in cleaned)
-    notes = (
-        [
-            Caution(
-                "speeds-derived",
-                Basis.FLEET,
-                f"Speed was derived from positions for {derived:,} pings that have none.",
-                plain="Some speeds were missing, and were worked out from the positions.",
-            )
-        ]
-        if derived
-        else []
-    )
+    cleaned = list(workspace.map(work, [part.pings for part in inspected]))
+    for part in inspected:
+        part.pings.discard()
+
+    found += calendar.misdated(received, bounds)
+    in_study = {int(code) for part in cleaned for code in part.vessels}
+    concerning = [fault for fault in found if fault.vessel in in_study or fault.kind is faults.FAR_DATES]
+    drops = [*(part.drops for part in inspected), *(part.drops for part in cleaned)]
+    entries = tuple(entry for some in (dealt.drops, *drops) for entry in some.entries)
     distant = {(int(recode[code]), reason): n for (code, reason), n in dealt.drops.by_vessel.items()}
+    dropped = [distant, *(some.by_vessel for some in drops)]
     return Fleet(
         parts=[part.pings for part in cleaned],
         vessels=vessels,
         vessel_table=vessel_table(
-            vessels,
-            dealt.received,
-            np.fmax.reduce([part.usual_min for part in cleaned]),
-            [distant, *(part.drops.by_vessel for part in cleaned)],
+            vessels, received, mending.usual_min, dropped, faults.as_text(found, vessels)
         ),
         sample=join([part.sample for part in cleaned]),
         observed=join([part.observed for part in cleaned]),
-        ledger=Ledger(dealt.read, tuple(dealt.files.names), tuple(entries), workspace),
-        notes=(*resting_on(Basis.FLEET, dealt.notes), *notes),
+        ledger=Ledger(dealt.read, tuple(dealt.files.names), entries, workspace),
+        notes=(
+            *resting_on(Basis.FLEET, dealt.notes),
+            *faults.cautions(concerning, vessels),
+            *([filtered_caution(settings.filtered_tracks == "yes")] if mending.filtered else []),
+            *_derived_caution(sum(part.derived for part in cleaned)),
+        ),
         averaged_speeds=dealt.averaged_speeds,
         files=dealt.paths,
         workspace=workspace,
     )
+
+
+def _derived_caution(pings: int) -> tuple[Caution, ...]:
+    caution = Caution(
+        "speeds-derived",
+        Basis.FLEET,
+        f"Speed was derived from positions for {pings:,} pings that have none.",
+        plain="Some speeds were missing, and were worked out from the positions.",
+    )
+    return (caution,) if pings else ()
 
 
 _COLUMNS: dict[Column, str] = {
@@ -141,7 +158,7 @@ class _Cleaned:
     observed: Batch
     drops: Drops
     derived: int
-    usual_min: np.ndarray
+    vessels: np.ndarray  # with pings in the study
 
 
 def _windows(vessels: pd.Index, tows: pd.DataFrame | None) -> np.ndarray:
@@ -156,33 +173,33 @@ def _windows(vessels: pd.Index, tows: pd.DataFrame | None) -> np.ndarray:
     return windows
 
 
-def _clean_part(
-    pieces: list[Stored],
+def _finish_part(
+    part: Stored,
     *,
-    settings: EffortSettings,
+    mending: Mending,
     bounds: Bounds,
-    recode: np.ndarray,
     windows: np.ndarray,
     sample_share: float,
     folder: Path | None,
 ) -> _Cleaned:
     drops = Drops(folder)
-    pings = join([piece.load() for piece in pieces])
-    pings["vessel"] = recode[pings["vessel"]]
-    pings = clean_tracks(pings, settings, drops)
-    timed = pings["interval_min"] > 0
-    usual_min = quantiles(pings["vessel"][timed], pings["interval_min"][timed], len(recode), 0.5)[0]
+    pings = mending.apply(part.load(), drops)
     pings["steady_kn"] = neighbours.steady_speeds(pings)
     pings = bounds.drop_ashore(bounds.drop_outside(pings, drops), drops)
-    previous = np.where(neighbours.linked(pings), np.roll(pings["steady_kn"], 1), np.nan)
+    vessels = pings["vessel"][~follows(pings["vessel"])]
+    if mending.frozen:
+        pings = drops.drop(pings, np.isin(pings["vessel"], mending.frozen), FROZEN)
     watched = (pings["time"] >= windows[0][pings["vessel"]]) & (pings["time"] <= windows[1][pings["vessel"]])
+    observed = select(pings, watched)  # a logged tow is held against the whole of its vessel's time
+    if mending.spells:
+        shares = time_shares(pings, mending.spells)
+        pings = drops.drop(pings | {"interval_min": pings["interval_min"] * shares}, shares == 0, SECOND_ID)
+    previous = np.where(neighbours.linked(pings), np.roll(pings["steady_kn"], 1), np.nan)
     return _Cleaned(
         pings=Stored.of(pings, folder),
         sample=select(pings | {"previous_kn": previous}, lottery(pings) < sample_share),
-        observed=select(pings, watched),
+        observed=observed,
         drops=drops,
-        usual_min=usual_min,
-        derived=int((np.isnan(pings["speed_kn"]) & (pings["interval_min"] > 0)).sum())
-        if length(pings)
-        else 0,
+        derived=int((np.isnan(pings["speed_kn"]) & (pings["interval_min"] > 0)).sum()),
+        vessels=vessels,
     )

@@ -54,6 +54,7 @@ def with_neighbours(chance: np.ndarray, pings: Batch, prior: float, persistence_
     if persistence_min <= 0 or not close.any():
         return chance
     memory = np.where(close[1:], np.exp(-np.maximum(np.diff(pings["time"]), 0) / 60 / persistence_min), 0)
+    prior = min(max(prior, _MIN_CHANCE), 1 - _MIN_CHANCE)  # filtered tracks may hold nothing but towing
     odds = prior / (1 - prior)
     clipped = np.clip(chance, _MIN_CHANCE, 1 - _MIN_CHANCE)
     own = clipped / (1 - clipped)

@@ -1,5 +1,6 @@
 """Deals a stream of pings, in any order, into parts that each hold whole vessels."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -12,7 +13,7 @@ from vmsdepl.core.settings import EffortSettings
 from vmsdepl.io.records import Records
 from vmsdepl.tracks.batches import Batch, Stored, Workspace, select
 from vmsdepl.tracks.dropped_rows import Drops
-from vmsdepl.tracks.study_area import Bounds
+from vmsdepl.tracks.study_area import DAY_S, Bounds
 
 ROWS_IN_MEMORY = 2_000_000  # larger inputs wait on disk
 ROWS_IN_PART = 700_000
@@ -61,6 +62,7 @@ class Partitions:
     paths: tuple[Path, ...] = ()
     read: int = 0
     averaged_speeds: bool = False
+    pings_by_day: Counter[int] = field(default_factory=Counter)
     tallies: list[pd.DataFrame] = field(default_factory=list)
 
     @property
@@ -96,6 +98,7 @@ def partition(
         reader_drops(records.dropped, dealt.files, dealt.drops)
         batch = _as_batch(records.frame, dealt)
         dealt.tallies.append(_tally(batch, len(dealt.vessels.names)))
+        dealt.pings_by_day.update(_by_day(batch["time"]))
         batch = bounds.drop_distant(batch, settings, dealt.drops)
         new_ids = dealt.vessels.names[len(bucket_of) :].to_numpy(object)
         hashes = pd.util.hash_array(new_ids, categorize=False)
@@ -120,6 +123,13 @@ def _tally(pings: Batch, vessels: int) -> pd.DataFrame:
     np.maximum.at(last, pings["vessel"], pings["time"])
     counts = np.bincount(pings["vessel"], minlength=vessels)
     return pd.DataFrame({"pings": counts, "first": first, "last": last})[counts > 0]
+
+
+def _by_day(time: np.ndarray) -> dict[int, int]:
+    day = time // DAY_S
+    first = int(day.min(initial=0))
+    counts = np.bincount(day - first)
+    return {first + int(n): int(counts[n]) for n in np.flatnonzero(counts)}
 
 
 def _as_batch(frame: pd.DataFrame, dealt: Partitions) -> Batch:

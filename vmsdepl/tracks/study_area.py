@@ -19,6 +19,7 @@ from vmsdepl.tracks.batches import Batch
 from vmsdepl.tracks.dropped_rows import Drops
 
 DAY_S = 86_400
+ROLLOVER_S = 1024 * 7 * DAY_S  # after which the week number of GPS starts again
 _EDGE_STEP_M = 2_000.0
 
 
@@ -87,10 +88,17 @@ class Bounds:
         )
 
     def drop_distant(self, pings: Batch, settings: EffortSettings, drops: Drops) -> Batch:
-        """Drop, before sorting, the pings too far off to be the previous ping of any that is kept."""
+        """Drop, before sorting, the pings too far off to be the previous ping of any that is kept.
+
+        Those that a GPS week rollover may have put out of the study stay, until the fleet's dates are known.
+        """
         margin_s = settings.max_gap_hours * 3600
         if math.isfinite(self.start) or math.isfinite(self.stop):
             early_or_late = (pings["time"] < self.start - margin_s) | (pings["time"] >= self.stop + margin_s)
+            if math.isfinite(self.start):
+                unrolled = pings["time"] + ROLLOVER_S
+                stop = min(self.stop, self.start + ROLLOVER_S / 2)
+                early_or_late &= (unrolled < self.start - margin_s) | (unrolled >= stop)
             pings = drops.drop(pings, early_or_late, ledger.OUTSIDE_DATES)
         if self.area is None:
             return pings

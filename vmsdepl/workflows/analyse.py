@@ -15,6 +15,7 @@ import pyproj
 from vmsdepl.catches.crosschecks import check_speeds, cross_check
 from vmsdepl.catches.groups import label_tows
 from vmsdepl.catches.log import TowLog, place_tows, standard_width_m
+from vmsdepl.catches.misplaced_tows import mend_tows
 from vmsdepl.catches.tracing import trace_tows
 from vmsdepl.core.cautions import Basis, Caution, keeping_private
 from vmsdepl.core.errors import VmsdeplWarning
@@ -281,14 +282,15 @@ class Job:
             records = load_tows(tows, self.run_config.tows)
         width = standard_width_m(settings, records.frame, widths)
         log = place_tows(records, bounds)
-        labels = label_tows(log, regions, settings.by)
+        label_tows(log, regions, settings.by)
 
         fleet = self._clean(pings, bounds, records)
         crosschecks = _cross_check(fleet, log, records.frame, bounds)
         observed = fleet.frame(fleet.observed)
         if (traced := trace_tows(records, observed)) is not records:
             log = place_tows(traced, bounds)
-            labels = label_tows(log, regions, settings.by)
+        log = mend_tows(log, observed)
+        labels = label_tows(log, regions, settings.by)
         projection = (
             log.projection if len(log.frame) else Projection.around(fleet.sample["lon"], fleet.sample["lat"])
         )
