@@ -92,7 +92,7 @@ def test_no_other_split_of_the_same_time_catches_more(seed, share):
     rng = np.random.default_rng(seed)
     ground = Ground(rng.lognormal(8, 1, 6), rng.uniform(0.1, 3, 6), rng.uniform(1e-4, 1e-3, 6))
     quota = share * ground.abundance.sum()
-    minutes = ground.minutes(ground.stopping_rate(quota))
+    minutes = ground.minutes_for(ground.catches(ground.stopping_rate(quota)))
     assert ground.abundance @ -np.expm1(-ground.catchability * minutes) == approx(quota)
     others = 0.9 * minutes + 0.1 * minutes.sum() * rng.dirichlet(np.ones(6), 50)
     assert (-np.expm1(-ground.catchability * others) @ ground.abundance).max() <= quota

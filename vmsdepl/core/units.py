@@ -1,6 +1,7 @@
 """Quantities that users type with their unit.
 
-Inside the package lengths are metres, areas km², speeds knots, weights kilograms and effort minutes.
+Inside the package lengths are metres, animals' sizes millimetres, areas km², speeds knots, weights kilograms
+and effort minutes.
 """
 
 import math
@@ -75,6 +76,17 @@ class Length(Quantity):
         "nmi": METRES_PER_NM,
     }
     example = "30ft, 9.1m or 1.9nm"
+
+
+class Size(Quantity):
+    """Millimetres of shell height, or of whatever length an animal is measured by.
+
+    >>> float(Size("10cm")), float(Size("4in"))
+    (100.0, 101.6)
+    """
+
+    factors: ClassVar = {"mm": 1.0, "cm": 10.0, "in": 25.4}
+    example = "100mm or 4in"
 
 
 class Area(Quantity):

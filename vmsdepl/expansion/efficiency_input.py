@@ -4,7 +4,6 @@ import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,12 +13,8 @@ from vmsdepl.core.cautions import Basis, Caution, about
 from vmsdepl.core.disclosure import Disclosure
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import OK, Estimate
-from vmsdepl.core.terms import at_command_line
-from vmsdepl.efficiency.headline import Study
 from vmsdepl.expansion.strata import listed, match_labels
-from vmsdepl.io.readers.survey import read_stratum_efficiencies
-from vmsdepl.io.results.load import StoredEfficiency, efficiency_from_summary, read_efficiency
-from vmsdepl.io.results.stored import StoredResult
+from vmsdepl.io.results.load import StoredEfficiency
 from vmsdepl.stats.lognormal_error import LogError
 
 _STUDY = "Efficiency study"
@@ -53,35 +48,19 @@ class Efficiencies:
 
 
 def resolve_efficiency(efficiency: Any, names: pd.Series, se: float | None = None) -> Efficiencies:
-    """From a number, an Estimate, a table by stratum, a result with ``.efficiency``, or a result folder."""
-    if isinstance(efficiency, str):
-        efficiency = _typed(efficiency)
+    """From a number, an Estimate, a checked table by stratum, or a result with ``.efficiency``."""
     if isinstance(efficiency, numbers.Real):
         return _checked([_with_se(float(efficiency), se)], np.zeros(len(names), int))
     if se is not None:
         raise InputError("--efficiency-se goes only with an efficiency given as a number", "Leave it out")
-    if isinstance(efficiency, Path) and (efficiency.is_dir() or efficiency.suffix.lower() == ".json"):
-        efficiency = read_efficiency(efficiency)
-    elif isinstance(efficiency, Study):
-        efficiency = efficiency_from_summary(study_summary(efficiency))
-    elif isinstance(efficiency, StoredResult):
-        efficiency = efficiency_from_summary(efficiency.to_dict(), efficiency.folder)
-    if isinstance(efficiency, dict):
-        efficiency = pd.DataFrame({"stratum": list(efficiency), "efficiency": list(efficiency.values())})
-    if isinstance(efficiency, Path | pd.DataFrame):
-        return _by_stratum(read_stratum_efficiencies(efficiency), names)
+    if isinstance(efficiency, pd.DataFrame):
+        return _by_stratum(efficiency, names)
     estimate, cautions = (efficiency, []) if isinstance(efficiency, Estimate) else _from_result(efficiency)
     found = _checked([estimate], np.zeros(len(names), int), *cautions)
     if isinstance(efficiency, StoredEfficiency) and efficiency.min_vessels:
         return replace(found, disclosure=Disclosure.of_run(efficiency.min_vessels, efficiency.vessels))
     stored_curve = isinstance(efficiency, StoredEfficiency) and efficiency.method.startswith("curve")
     return replace(found, from_curve=stored_curve or hasattr(efficiency, "curve"))
-
-
-def study_summary(study: Study) -> dict[str, Any]:
-    """A study as the summary in its folder would give it."""
-    with at_command_line():  # so that its cautions can still be read in either terms
-        return {**study.to_dict(), "settings": study.provenance.settings or study.settings.to_dict()}
 
 
 def inherited(warnings: Sequence[str], *, from_vessels: bool = True) -> list[str]:
@@ -97,18 +76,6 @@ def inherited(warnings: Sequence[str], *, from_vessels: bool = True) -> list[str
             )
         cautions.append(about(_STUDY, one).changed(plain=one.plain and f"{_STUDY}: {one.plain}"))
     return cautions
-
-
-def _typed(text: str) -> float | Path:
-    try:
-        return float(text.strip().removesuffix("%")) / (100 if text.strip().endswith("%") else 1)
-    except ValueError:
-        if text and Path(text).exists():
-            return Path(text)
-    raise InputError(
-        f"the efficiency {text!r} is neither a number nor a file or folder that exists",
-        "Give a fraction such as 0.4, a table with one row a stratum, or a result folder",
-    )
 
 
 def _with_se(value: float, se: float | None) -> Estimate:

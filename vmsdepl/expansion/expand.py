@@ -1,43 +1,49 @@
 """Area-based expansion: survey tows, strata and an efficiency give absolute abundance."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vmsdepl.core.cautions import Basis, Caution, about, resting_on
+from vmsdepl.core.cautions import Basis, resting_on
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, as_columns
+from vmsdepl.expansion import diagnostics
+from vmsdepl.expansion.catch_at_size import catch_at_size
 from vmsdepl.expansion.coverage import Coverage
 from vmsdepl.expansion.efficiency_input import Efficiencies, resolve_efficiency
+from vmsdepl.expansion.exploitable import Exploitable, Sample
 from vmsdepl.expansion.options import ExpansionOptions
-from vmsdepl.expansion.result import (
-    ANIMALS,
-    KG,
-    SINGLE_TOW,
-    UNSAMPLED,
-    Expansion,
-    Expansions,
-)
-from vmsdepl.expansion.strata import UNKNOWN_STRATUM, listed, stratify
+from vmsdepl.expansion.result import ANIMALS, KG, SINGLE_TOW, UNSAMPLED, Expansion, Expansions
+from vmsdepl.expansion.size_tables import size_classes, size_frequency
+from vmsdepl.expansion.strata import Stratification, listed, stratify
 from vmsdepl.expansion.totals import Totals
-from vmsdepl.io.frame_checks import group_names
-from vmsdepl.io.parsing.columns import Field
-from vmsdepl.io.readers.survey import NUMBERS, WEIGHTS
-from vmsdepl.io.records import Records, concat_frames
+from vmsdepl.expansion.weight_at_size import fit_curves
+from vmsdepl.io.readers.selection import holds
+from vmsdepl.io.readers.survey import NUMBERS
+from vmsdepl.io.readers.survey_keys import KEY
+from vmsdepl.io.readers.survey_tables import Survey, other_dropped_rows
+from vmsdepl.io.records import concat_frames
 from vmsdepl.stats.lognormal_error import LogError
 from vmsdepl.stats.stratified_design import StratifiedDesign
 
-_DOMINANT_SHARE = 0.3  # of the total, from one tow among at least _MANY_TOWS
-_MANY_TOWS = 15
 _OUTPUT_NAMES = ("tows", "area_km2", "efficiency", "biomass_kg", "bootstrap")
-UNCORRECTED = [Field(f"raw_{name}", "text", required=False) for name in (NUMBERS, WEIGHTS)]  # from correct
+
+
+@dataclass(frozen=True, eq=False)
+class _Ground:
+    """The strata of some tows, whose ``_stratum`` and ``_reason`` are in ``placed`` by their key."""
+
+    layout: Stratification
+    placed: pd.DataFrame
+    efficiencies: Efficiencies
+    coverage: Coverage | None
 
 
 def expand_survey(
-    records: Records,
+    survey: Survey,
     strata: pd.DataFrame | None,
     efficiency: Any,
     options: ExpansionOptions,
@@ -50,158 +56,128 @@ def expand_survey(
         raise InputError(
             f"a survey cannot be split by {by!r}, which is a name in the output", "Rename that column"
         )
-    layout = stratify(records.frame, strata, boundary=boundary, assign=options.assign)
-    efficiencies = resolve_efficiency(efficiency, layout.strata.stratum, options.efficiency_se)
-    tows = records.frame.assign(_stratum=layout.stratum, _reason=layout.reason)
-    _check_options(tows, options)
+    records, tows = survey.tows, survey.tows.frame
+    if options.finite_population and ("swept_area_km2" not in tows or tows.swept_area_km2.isna().any()):
+        raise InputError("--finite-population needs every tow's swept area", "Add swept_area_km2")
+
+    def ground_of(tows: pd.DataFrame) -> _Ground:
+        layout = stratify(tows, _of_their_year(strata, tows), boundary=boundary, assign=options.assign)
+        placed = pd.DataFrame({"_stratum": layout.stratum, "_reason": layout.reason}, tows[KEY].to_numpy())
+        efficiencies = resolve_efficiency(efficiency, layout.strata.stratum, options.efficiency_se)
+        return _Ground(layout, placed, efficiencies, Coverage.of(layout))
+
+    parts = {None: survey} if by is None else dict(survey.groups())
+    if strata is not None and "year" in strata:
+        grounds = {name: ground_of(part.tows.frame) for name, part in parts.items()}
+    else:
+        grounds = dict.fromkeys(parts, ground_of(tows))
+    efficiencies = next(iter(grounds.values())).efficiencies
     disclosure = efficiencies.disclosure.asking(options.min_vessels)
     shared = (
         *resting_on(Basis.PUBLIC, records.warnings()),
-        *layout.warnings,
+        *dict.fromkeys(text for ground in grounds.values() for text in ground.layout.warnings),
         *efficiencies.warnings,
-        *_check_correction(tows, efficiencies),
+        *diagnostics.correction_warnings(tows, efficiencies),
         *disclosure.warnings,
     )
     origin: dict[str, Any] = {
         "settings": options.replace(min_vessels=disclosure.min_vessels),
         "disclosure": disclosure,
     }
-    coverage = Coverage.of(layout)
-    if by is None:
-        alone = _expand_group(tows, layout.strata, efficiencies, options, coverage)
-        dropped = concat_frames([records.dropped, alone.dropped])
-        return replace(alone, warnings=(*shared, *alone.warnings), dropped=dropped, **origin)
-    groups = {
-        name: _expand_group(part, layout.strata, efficiencies, options, coverage)
-        for name, part in tows.groupby(group_names(tows[by]))
+    groups = {name: _expand_group(part, grounds[name], options) for name, part in parts.items()}
+    left_out = concat_frames([records.dropped, *(one.dropped for one in groups.values())])
+    whole: dict[str, Any] = {
+        "dropped": left_out if by is None else left_out.drop_duplicates(),
+        "dropped_rows": other_dropped_rows(survey),
     }
+    if by is None:
+        return replace(groups[None], warnings=(*shared, *groups[None].warnings), **whole, **origin)
     return Expansions(
         status=OK if any(one.status == OK for one in groups.values()) else NOT_ESTIMABLE,
-        warnings=(*shared, *_gathered(groups, by)),
+        warnings=(*shared, *diagnostics.gathered(groups, by)),
         by=by,
         unit=ANIMALS if NUMBERS in tows else KG,
         groups={
             name: replace(one, warnings=(*shared, *one.warnings), **origin) for name, one in groups.items()
         },
-        dropped=concat_frames([records.dropped, *(one.dropped for one in groups.values())]),
+        **whole,
         **origin,
     )
 
 
-def _check_options(tows: pd.DataFrame, options: ExpansionOptions) -> None:
-    if options.finite_population and ("swept_area_km2" not in tows or tows.swept_area_km2.isna().any()):
-        raise InputError("--finite-population needs every tow's swept area", "Add swept_area_km2")
-    if options.meat_weight and NUMBERS not in tows:
-        raise InputError("the survey is in weight already", "Leave out --meat-weight")
+def _of_their_year(strata: pd.DataFrame | None, tows: pd.DataFrame) -> pd.DataFrame | None:
+    """Of strata that change by year, those of the tows' year. One with a blank year serves every year."""
+    if strata is None or "year" not in strata:
+        return strata
+    if "year" not in tows or tows.year.nunique(dropna=False) != 1 or tows.year.isna().any():
+        remedy = "Give every tow a year or a date, and use --by year or --year"
+        raise InputError("the strata change by year, and these tows are not of one known year", remedy)
+    year = str(tows.year.iloc[0])
+    if not (own := holds(strata.year, year)).any():
+        remedy = f"Add them, or choose with --year among {listed(strata.year.dropna().unique())}"
+        raise InputError(f"the strata change by year, and there are none for {year}", remedy)
+    lasting = strata.year.isna() & ~strata.stratum.isin(strata.stratum[own])
+    return strata[own | lasting].drop(columns="year")
 
 
-def _check_correction(tows: pd.DataFrame, efficiencies: Efficiencies) -> list[str]:
-    """The tows that ``vmsdepl correct`` writes are divided by an efficiency already."""
-    corrected = next((field.name for field in UNCORRECTED if field.name in tows), None)
-    problem = f"has a column {corrected}, so its densities seem to be corrected for efficiency already"
-    if corrected and efficiencies.from_curve:
-        raise InputError(
-            f"the survey {problem}", "Give --efficiency 1, or the survey as it was before correction"
-        )
-    if corrected and any(one.estimate != 1 for one in efficiencies.estimates):
-        return [
-            Caution(
-                "survey-already-corrected",
-                Basis.PUBLIC,
-                f"The survey {problem}.",
-                "Unless this efficiency is a further one, give --efficiency 1.",
-                plain="The survey may have been corrected for efficiency twice, which would overstate the "
-                "stock.",
-            )
-        ]
-    if efficiencies.from_curve:
-        return [
-            Caution(
-                "mean-efficiency-used",
-                Basis.PUBLIC,
-                "This efficiency changes with density, and its mean over all years and tows was used. "
-                "For each year's own total, use those of vmsdepl correct.",
-                plain="One average efficiency was used, though it changes with density.",
-            )
-        ]
-    return []
-
-
-def _gathered(groups: dict[Any, Expansion], by: str) -> list[Caution]:
-    """Each distinct warning once, with the groups that it is about."""
-    concerned: dict[str, list[Any]] = {}
-    for name, one in groups.items():
-        for text in one.warnings:
-            concerned.setdefault(text, []).append(name)
-    notes = [about(f"{by} {listed(names, 12)}", text) for text, names in concerned.items()]
-    if len({tuple(one.strata.tows > 0) for one in groups.values() if one.status == OK}) > 1:
-        notes.insert(
-            0,
-            Caution(
-                "areas-differ",
-                Basis.PUBLIC,
-                f"The sampled strata differ by {by}, so the totals cover different areas.",
-                plain="The totals cover different areas, so they cannot be compared directly.",
-            ),
-        )
-    return notes
-
-
-def _expand_group(
-    rows: pd.DataFrame,
-    strata: pd.DataFrame,
-    efficiencies: Efficiencies,
-    options: ExpansionOptions,
-    coverage: Coverage | None,
-) -> Expansion:
+def _expand_group(survey: Survey, ground: _Ground, options: ExpansionOptions) -> Expansion:
+    rows, strata = survey.tows.frame.join(ground.placed, on=KEY), ground.layout.strata
     tows, left_out = rows[rows._stratum >= 0], rows[rows._stratum < 0]
     design = StratifiedDesign(tows._stratum.to_numpy(), strata.area_km2.to_numpy())
-    efficiencies.require(strata.stratum, design.tows > 0)
-    swept = tows.swept_area_km2.to_numpy() if options.finite_population else None
-    measures = [
-        Totals(
-            design,
-            tows[name].to_numpy(),
-            efficiencies,
-            swept,
-            name == NUMBERS,
-            options.interval == "symmetric",
-        )
-        for name in (NUMBERS, WEIGHTS)
-        if name in tows
-    ]
-    totals, weighed = measures[0], measures[-1]
-
-    def biomass(among: Any = slice(None)) -> Estimate:
-        if options.meat_weight:
-            return totals.estimate(among).scaled(options.meat_weight)
-        return Estimate() if weighed.counts else weighed.estimate(among)
-
+    ground.efficiencies.require(strata.stratum, design.tows > 0)
+    sizes, size_warnings = catch_at_size(tows, survey.parts, survey.measured)
+    curves = fit_curves(tows, survey.measured, strata.stratum, options.size_class_width)
+    symmetric = options.interval == "symmetric"
+    sample = Sample(
+        design, tows, ground.efficiencies, options, sizes, curves, options.finite_population, symmetric
+    )
+    stock = sample.exploitable()
+    totals = stock.total
+    if stock.small and options.selects:
+        tows = tows.assign(exploitable_per_km2=totals.density, small_per_km2=stock.small.density)
     result = Expansion(
         warnings=(
-            *_left_out_warnings(left_out, len(rows)),
-            *_design_warnings(totals, strata, tows),
-            *(coverage.warnings(tows, design.stratum) if coverage else ()),
+            *diagnostics.left_out_warnings(left_out, len(rows)),
+            *diagnostics.design_warnings(totals, strata, tows),
+            *(ground.coverage.warnings(tows, design.stratum) if ground.coverage else ()),
+            *size_warnings,
+            *stock.warnings,
         ),
         unit=ANIMALS if totals.counts else KG,
         settings=options,
-        strata=_strata_table(strata, totals, [biomass([index]) for index in range(len(strata))]),
+        strata=_strata_table(strata, stock, options),
         tows=tows.assign(stratum=strata.stratum.to_numpy()[design.stratum]).drop(
-            columns=["_stratum", "_reason"]
+            columns=["_stratum", "_reason", KEY]
         ),
         dropped=left_out[["file", "row"]].assign(reason=left_out._reason.astype("category")),
     )
     if tows.empty:
         return replace(result, status=NOT_ESTIMABLE)
     total = totals.estimate()
+    figures: dict[str, Any] = {name: one.estimate() for name, one in _further(stock, options).items()}
     return replace(
         result,
         total=total,
         bootstrap=totals.bootstrap(options.replicates, np.random.default_rng(options.seed)),
         density_per_km2=total.scaled(1 / result.area_km2),
-        biomass_kg=biomass(),
+        weight_basis=stock.basis,
+        size_frequency=size_frequency(sample, strata.stratum),
+        size_classes=size_classes(sample, survey.parts, strata.stratum),
+        catch_at_size=sizes,
+        weight_curves=curves,
+        **figures,
         **_sources_of_error(totals),
     )
+
+
+def _further(stock: Exploitable, options: ExpansionOptions) -> dict[str, Totals]:
+    """The totals beside the main one, by their names in a result."""
+    found = {f"{basis}_kg": totals for basis, totals in stock.weights.items()}
+    if stock.basis:
+        found = {"biomass_kg": stock.weights[stock.basis], **found}
+    if options.selects and stock.all_sizes and stock.small:
+        found |= {"all_sizes": stock.all_sizes, "small": stock.small}
+    return found
 
 
 def _sources_of_error(totals: Totals) -> dict[str, Any]:
@@ -218,93 +194,22 @@ def _sources_of_error(totals: Totals) -> dict[str, Any]:
     }
 
 
-def _strata_table(strata: pd.DataFrame, totals: Totals, biomass: list[Estimate]) -> pd.DataFrame:
+def _strata_table(strata: pd.DataFrame, stock: Exploitable, options: ExpansionOptions) -> pd.DataFrame:
+    totals, further = stock.total, _further(stock, options)
     design, rows = totals.design, []
     caught = design.totals(totals.density) / design.area_km2
     for index, (area, tows) in enumerate(zip(design.area_km2, design.tows, strict=True)):
-        total = totals.estimate(np.array([index]))
-        rows.append(
-            {
-                "tows": tows,
-                "status": {0: UNSAMPLED, 1: SINGLE_TOW}.get(tows, OK),
-                "catch_per_km2": caught[index] if tows else math.nan,
-                "efficiency": totals.efficiency.values[index],
-                **as_columns("density_per_km2", total.scaled(1 / area)),
-                **as_columns("total", total),
-                **as_columns("biomass_kg", biomass[index]),
-            }
-        )
+        total = totals.estimate([index])
+        row = {
+            "tows": tows,
+            "status": {0: UNSAMPLED, 1: SINGLE_TOW}.get(tows, OK),
+            "catch_per_km2": caught[index] if tows else math.nan,
+            "efficiency": totals.efficiency.values[index],
+            **as_columns("density_per_km2", total.scaled(1 / area)),
+            **as_columns("total", total),
+            **as_columns("biomass_kg", Estimate()),
+        }
+        for name, other in further.items():
+            row |= as_columns(name, other.estimate([index]))
+        rows.append(row)
     return strata.join(pd.DataFrame(rows))
-
-
-def _left_out_warnings(left_out: pd.DataFrame, read: int) -> list[str]:
-    if left_out.empty:
-        return []
-    reasons = "; ".join(f"{reason}: {count:,}" for reason, count in left_out._reason.value_counts().items())
-    text = f"{len(left_out):,} of {read:,} tows were left out ({reasons})."
-    if (unknown := left_out._reason == UNKNOWN_STRATUM).any():
-        text += f" Unknown labels: {listed(map(repr, left_out.stratum[unknown].unique()))}."
-    remedy = ""
-    if len(left_out) == read:
-        text += " With no tow in a stratum there is no estimate."
-        remedy = "Check the labels, --stratum-column, and the sign of the longitudes."
-    plain = "Some survey tows lie in no stratum, and were not used."
-    return [Caution("tows-left-out", Basis.PUBLIC, text, remedy, plain)]
-
-
-def _design_warnings(totals: Totals, strata: pd.DataFrame, tows: pd.DataFrame) -> list[Caution]:
-    design, notes = totals.design, []
-    if tows.empty:
-        return []
-    if (unsampled := design.tows == 0).any():
-        area = design.area_km2[unsampled].sum()
-        notes.append(
-            Caution(
-                "unsampled-strata",
-                Basis.PUBLIC,
-                f"The total leaves out {area:,.0f} km² ({area / design.area_km2.sum():.0%} of the area) "
-                f"in strata with no tow: {listed(strata.stratum[unsampled])}.",
-                plain="Ground with no survey tow is left out of the total.",
-            )
-        )
-    if len(tows) == 1:
-        notes.append(
-            Caution(
-                "no-interval",
-                Basis.PUBLIC,
-                "One tow cannot show how density varies, so there is no interval.",
-                plain="One tow is too few to say how precise the total is.",
-            )
-        )
-    elif (single := design.tows == 1).any():
-        notes.append(
-            Caution(
-                "single-tow-strata",
-                Basis.PUBLIC,
-                f"Strata with a single tow borrow their variance: {listed(strata.stratum[single])}.",
-                plain="Some strata have one tow, so their precision is a guess.",
-            )
-        )
-    parts = design.weights * totals.density / totals.efficiency.values[design.stratum]
-    if parts.sum() == 0:
-        notes.append(
-            Caution(
-                "no-catch",
-                Basis.PUBLIC,
-                "Every tow caught nothing. That gives no upper limit, and does not show absence.",
-                plain="The survey caught nothing, which does not show that nothing is there.",
-            )
-        )
-    elif len(tows) >= _MANY_TOWS and parts.max() > _DOMINANT_SHARE * parts.sum():
-        tow = tows.iloc[int(parts.argmax())]
-        notes.append(
-            Caution(
-                "dominant-tow",
-                Basis.PUBLIC,
-                f"One tow (row {tow['row']} of {tow['file']}) gives {parts.max() / parts.sum():.0%} of "
-                "the total.",
-                "Check it; with catches this skewed the interval is only a rough guide.",
-                plain="One tow gives much of the total, so the total is fragile.",
-            )
-        )
-    return notes

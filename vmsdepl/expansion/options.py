@@ -1,11 +1,16 @@
 """Settings of an area-based expansion."""
 
-from typing import Literal
+import math
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from vmsdepl.core.options import Common, Options
-from vmsdepl.core.units import Weight
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.options import Common, Options, flag
+from vmsdepl.core.units import Size, Weight
+
+MEAT_SETTINGS = ("meat_weight", "meat_yield", "meat_intercept", "meat_slope", "meat_cv")
+_PLAUSIBLE_GRAMS_AT_100_MM = (0.01, 10_000)
 
 
 class SurveyOptions(Options):
@@ -15,8 +20,33 @@ class SurveyOptions(Options):
         None, ge=0, le=1, description="Standard error of an efficiency given as a number, as a fraction"
     )
     meat_weight: Common[Weight | None] = Field(
-        None, description="Mean weight that one animal yields, meat or whole, such as 25g"
+        None, description="Mean weight of the meat of one animal, such as 25g"
     )
+    min_size: Common[Size | None] = Field(None, description="Smallest size that may be landed, such as 100mm")
+    meat_yield: float | None = Field(None, gt=0, le=1, description="Meat as a share of whole weight")
+    meat_intercept: float | None = Field(
+        None,
+        gt=-100,
+        lt=100,
+        description="a in ln(meat in g) = a + b ln(size in mm); else fitted to the measurements",
+    )
+    meat_slope: float | None = Field(None, gt=1, lt=5, description="b in that equation")
+    meat_cv: float | None = Field(
+        None, ge=0, description="Relative error of a meat weight, yield or equation that is given"
+    )
+    whole_weight: Weight | None = Field(None, description="Mean whole weight of one animal")
+    catch_weights: Literal["whole", "meat"] = Field(
+        "whole", description="What the survey's catch weights are of"
+    )
+    size_class_width: Size | None = Field(
+        None, description="Sizes are the lower edges of classes this wide; else each is taken as it stands"
+    )
+    survey_l50: Size | None = Field(None, description="Size of which the survey's gear keeps half")
+    survey_selection_range: Size | None = Field(
+        None, description="From the size of which it keeps 25% to that of which it keeps 75%"
+    )
+    fleet_l50: Size | None = Field(None, description="Size of which the fleet's gear keeps half")
+    fleet_selection_range: Size | None = Field(None, description="The same range for the fleet's gear")
     stratum_column: str | None = Field(
         None, description="The column of the strata file that names them, if not stratum or name"
     )
@@ -29,6 +59,37 @@ class SurveyOptions(Options):
         ge=1,
         description="Withhold what rests on fewer of a run's vessels; else the run's number, and at least 3",
     )
+
+    @property
+    def selects(self) -> bool:
+        """Whether only some sizes are exploitable."""
+        return bool(self.min_size or self.fleet_l50)
+
+    @property
+    def by_size(self) -> bool:
+        """Whether the total depends on the animals' sizes."""
+        return self.selects or bool(self.survey_l50)
+
+    def require_together(self, *names: str) -> None:
+        """Refuse some of these settings without the others."""
+        given = [name for name in names if getattr(self, name) is not None]
+        if given and (absent := [name for name in names if name not in given]):
+            raise InputError(f"{flag(given[0])} needs {flag(absent[0])} too", "It has no default")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.require_together("survey_l50", "survey_selection_range")
+        self.require_together("fleet_l50", "fleet_selection_range")
+        self.require_together("meat_intercept", "meat_slope")
+        ways = [flag(name) for name in ("meat_weight", "meat_yield", "meat_slope") if getattr(self, name)]
+        if len(ways) > 1:
+            raise InputError(f"{ways[0]} and {ways[1]} each give the meat weight", "Keep one")
+        if self.meat_intercept is not None and self.meat_slope:
+            grams = math.exp(self.meat_intercept) * 100**self.meat_slope
+            if not _PLAUSIBLE_GRAMS_AT_100_MM[0] < grams < _PLAUSIBLE_GRAMS_AT_100_MM[1]:
+                remedy = "The intercept is a natural logarithm, for grams and millimetres, such as -11"
+                raise InputError(f"these coefficients give {grams:.3g} g of meat at 100 mm", remedy)
+        return self
 
 
 class ExpansionOptions(SurveyOptions):

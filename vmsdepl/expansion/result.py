@@ -10,18 +10,30 @@ import pandas as pd
 from vmsdepl.core.disclosure import Disclosure
 from vmsdepl.core.estimate import OK, Estimate, as_columns, jsonable
 from vmsdepl.core.formatting import amount_with_interval, number
-from vmsdepl.core.result import Result
-from vmsdepl.expansion.options import ExpansionOptions
+from vmsdepl.core.result import Result, if_any
+from vmsdepl.expansion.options import ExpansionOptions, SurveyOptions
+from vmsdepl.io.records import concat_frames
 
 ANIMALS, KG = "animals", "kg"
 SINGLE_TOW, UNSAMPLED = "single tow", "unsampled"
-STRATUM_ESTIMATES = ("density_per_km2", "total", "biomass_kg")
+STRATUM_ESTIMATES = ("density_per_km2", "total", "biomass_kg", "meat_kg", "whole_kg", "all_sizes", "small")
+_TABLES = ("size_frequency", "size_classes", "weight_curves")
+
+
+def which_animals(settings: SurveyOptions) -> str:
+    """Words that follow a total, when it is not of all sizes."""
+    if settings.min_size:
+        return f" from {settings.min_size:g} mm" + (
+            " that the fleet's gear keeps" if settings.fleet_l50 else ""
+        )
+    return " of the sizes that the fleet's gear keeps" if settings.fleet_l50 else ""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class _Surveyed(Result):
     unit: str
     dropped: pd.DataFrame
+    dropped_rows: pd.DataFrame | None = None  # those that are not whole tows, as of other species
     settings: ExpansionOptions
     disclosure: Disclosure = field(default_factory=Disclosure)
 
@@ -29,14 +41,17 @@ class _Surveyed(Result):
         """The JSON form, and what a plan from it must withhold."""
         return {**self.to_dict(), "disclosure": asdict(self.disclosure)}
 
-    def _outputs(self, strata: pd.DataFrame, tows: pd.DataFrame) -> dict[str, Any]:
+    def _outputs(self, strata: pd.DataFrame, tows: pd.DataFrame, others: dict[str, Any]) -> dict[str, Any]:
         strata = strata.assign(unit=self.unit)
         return {
+            **{f"{name}.csv": None if table is None else if_any(table) for name, table in others.items()},
             "totals.csv": self.table(),
             "strata.csv": strata,
             "strata.gpkg": strata if "geometry" in strata else None,
             "survey_tows.csv": tows,
-            "dropped.csv": self.dropped,
+            "dropped.csv": concat_frames(
+                [one for one in (self.dropped, self.dropped_rows) if one is not None]
+            ),
         }
 
 
@@ -45,6 +60,9 @@ class Expansion(_Surveyed):
     """Absolute abundance on the sampled strata.
 
     ``total``, ``bootstrap`` and ``density_per_km2`` are in ``unit``: animals, or kg for a survey of weights.
+    With a minimum size or the fleet's selectivity they are of the exploitable animals; ``small`` is then the
+    rest, and ``all_sizes`` both. ``biomass_kg`` is ``meat_kg`` if that is known, else ``whole_kg``, and
+    ``weight_basis`` says which. ``size_frequency`` and ``size_classes`` give abundance by size.
     ``strata`` has one row a stratum, with its polygon if it has one. ``dropped`` lists the tows left out.
     """
 
@@ -52,11 +70,20 @@ class Expansion(_Surveyed):
     bootstrap: Estimate = field(default_factory=Estimate)
     density_per_km2: Estimate = field(default_factory=Estimate)
     biomass_kg: Estimate = field(default_factory=Estimate)
+    meat_kg: Estimate = field(default_factory=Estimate)
+    whole_kg: Estimate = field(default_factory=Estimate)
+    all_sizes: Estimate = field(default_factory=Estimate)
+    small: Estimate = field(default_factory=Estimate)
+    weight_basis: str | None = None
     efficiency: Estimate = field(default_factory=Estimate)  # over all strata: survey catch over total
     survey_cv: float = math.nan
     efficiency_cv: float = math.nan
     strata: pd.DataFrame
     tows: pd.DataFrame
+    size_frequency: pd.DataFrame = field(default_factory=pd.DataFrame)
+    size_classes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    weight_curves: pd.DataFrame = field(default_factory=pd.DataFrame)
+    catch_at_size: pd.DataFrame | None = None
 
     @property
     def area_km2(self) -> float:
@@ -78,7 +105,17 @@ class Expansion(_Surveyed):
         """The main figures, each named with its unit."""
         table = super().table().dropna(subset="estimate")
         units = {"density_per_km2": f"{self.unit}/km2", "biomass_kg": KG, "efficiency": "fraction"}
-        return table.assign(unit=[units.get(name, self.unit) for name in table.quantity])
+        units |= {"meat_kg": KG, "whole_kg": KG}
+        bases = {"biomass_kg": self.weight_basis, "meat_kg": "meat", "whole_kg": "whole"}
+        table = table.assign(unit=[units.get(name, self.unit) for name in table.quantity])
+        if self.weight_basis is None:
+            return table
+        of_catch = self.settings.catch_weights
+        weighed = [
+            bases.get(name, of_catch * unit.startswith(KG))
+            for name, unit in zip(table.quantity, table.unit, strict=True)
+        ]
+        return table.assign(weight_basis=weighed)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
@@ -86,6 +123,11 @@ class Expansion(_Surveyed):
         counts = {"read": len(self.tows) + len(self.dropped), "kept": len(self.tows), "dropped": dropped}
         names = ("unit", "area_km2", "unsampled_area_km2", "survey_cv", "efficiency_cv", "variance_share")
         figures = {name: getattr(self, name) for name in names}
+        figures["weight_basis"] = self.weight_basis
+        for name in ("size_frequency", "size_classes"):
+            if len(table := getattr(self, name)):
+                overall = table[table.stratum.isna()].drop(columns="stratum")
+                figures[name] = [_nested(row) for row in overall.to_dict("records")]
         strata = [_nested(row) for row in self.strata.to_dict("records")]
         return jsonable({**super().to_dict(), **figures, "tows": counts, "strata": strata})
 
@@ -93,11 +135,20 @@ class Expansion(_Surveyed):
         """The total on the sampled strata."""
         if self.status != OK:
             return "The survey gives no estimate: none of its tows lies in a stratum."
-        return f"The {number(self.area_km2)} km2 surveyed hold {amount_with_interval(self.total, self.unit)}."
+        return f"The {number(self.area_km2)} km2 surveyed hold {self.in_words()}."
+
+    def in_words(self) -> str:
+        """The total and the biomass, saying which sizes, and whether weights are whole or meat."""
+        text = amount_with_interval(self.total, self.unit)
+        text += f" {self.settings.catch_weights} weight" * (self.unit == KG) + which_animals(self.settings)
+        if self.weight_basis and (self.unit == ANIMALS or self.weight_basis != self.settings.catch_weights):
+            text += f", with a {self.weight_basis} weight of {amount_with_interval(self.biomass_kg, KG)}"
+        return text
 
     def outputs(self) -> dict[str, Any]:
         """The totals, the strata and the tows."""
-        return self._outputs(self.strata, self.tows)
+        tables = {name: getattr(self, name) for name in (*_TABLES, "catch_at_size")}
+        return self._outputs(self.strata.assign(**_basis(self)), self.tows, tables)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -143,14 +194,31 @@ class Expansions(_Surveyed):
 
     def outputs(self) -> dict[str, Any]:
         """The totals, the strata and the tows of every group."""
-        strata = pd.concat({name: one.strata for name, one in self.groups.items()}, names=[self.by])
+        strata = pd.concat(
+            {name: one.strata.assign(**_basis(one)) for name, one in self.groups.items()}, names=[self.by]
+        )
         strata = strata.reset_index(level=0, allow_duplicates=True).reset_index(drop=True)
         tows = [one.tows.assign(**{self.by: name}) for name, one in self.groups.items()]
-        return self._outputs(strata, pd.concat(tows))
+        tables = {}
+        for key in (*_TABLES, "catch_at_size"):
+            found = {name: getattr(one, key) for name, one in self.groups.items()}
+            parts = [
+                one.assign(**{self.by: name}) for name, one in found.items() if one is not None and len(one)
+            ]
+            tables[key] = pd.concat(parts) if parts else None
+        return self._outputs(strata, pd.concat(tows), tables)
+
+
+def _basis(one: Expansion) -> dict[str, str]:
+    return {"weight_basis": one.weight_basis} if one.weight_basis else {}
 
 
 def _row(one: Expansion) -> dict[str, Any]:
-    biomass = one.unit == ANIMALS and one.status == OK and not math.isnan(one.biomass_kg.estimate)
+    biomass = (
+        (one.unit == ANIMALS or one.settings.meat_yield)
+        and one.status == OK
+        and not math.isnan(one.biomass_kg.estimate)
+    )
     return {
         "status": one.status,
         "tows": len(one.tows),
@@ -158,11 +226,14 @@ def _row(one: Expansion) -> dict[str, Any]:
         **as_columns("total", one.total),
         "unit": one.unit,
         **(as_columns("biomass_kg", one.biomass_kg) if biomass else {}),
+        **_basis(one),
+        **{name: kg for name in ("meat_kg", "whole_kg") if (kg := getattr(one, name).estimate) >= 0},
     }
 
 
 def _nested(row: dict[Any, Any]) -> dict[str, Any]:
     row.pop("geometry", None)
     for name in STRATUM_ESTIMATES:
-        row[name] = Estimate(*(row.pop(column) for column in as_columns(name, Estimate())))
+        if name in row:
+            row[name] = Estimate(*(row.pop(column) for column in as_columns(name, Estimate())))
     return row

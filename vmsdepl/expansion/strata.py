@@ -1,6 +1,5 @@
 """Strata with true areas, and the stratum that each tow belongs to."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
@@ -14,6 +13,7 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.geo.projection import Projection
+from vmsdepl.io.readers.selection import plain_label
 from vmsdepl.tracks.study_area import in_degrees
 
 Assign = Literal["auto", "label", "position"]
@@ -75,10 +75,10 @@ def stratify(
 def match_labels(labels: pd.Series, names: pd.Series) -> np.ndarray:
     """Each label's place among ``names``, or -1. Failing an exact match, ``10.0`` and ``010`` find ``10``."""
     exact = {name: index for index, name in enumerate(names)}
-    plain = names.map(_plain)
+    plain = names.map(plain_label)
     loose = {name: index for index, name in enumerate(plain) if (plain == name).sum() == 1}
     codes, distinct = pd.factorize(labels)
-    places = [exact.get(label, loose.get(_plain(label), -1)) for label in distinct]
+    places = [exact.get(label, loose.get(plain_label(label), -1)) for label in distinct]
     return np.array([*places, -1])[codes]
 
 
@@ -92,11 +92,6 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     """Names for a message, cut short when they are many."""
     texts = [str(name) for name in names]
     return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
-
-
-def _plain(label: str) -> str:
-    number = re.fullmatch(r"0*(\d+?)(?:\.0*)?", label.strip())
-    return number[1] if number else label.strip().casefold()
 
 
 def _by_label(labels: pd.Series, names: pd.Series) -> tuple[np.ndarray, np.ndarray]:

@@ -1,8 +1,10 @@
 """A survey's total at a given efficiency, with its analytic and its bootstrap error."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -11,14 +13,18 @@ from vmsdepl.expansion.efficiency_input import Efficiencies
 from vmsdepl.stats.lognormal_error import LogError
 from vmsdepl.stats.stratified_design import StratifiedDesign
 
+Among = np.ndarray | list[int] | slice  # some of the strata
 _WEIGHTS_AT_ONCE = 2_000_000
+LONG_TAIL = 1.4  # log SD from which a sample's own variance is usually far too low
+_LONGEST_TAIL = 2.5
 
 
 @dataclass(frozen=True, eq=False)
 class Totals:
     """``density`` is each tow's catch a km² swept. ``swept_km2`` turns on the finite-population correction.
 
-    ``counts`` says that the catch is in animals, whose capture is binomial.
+    ``counts`` says that the catch is in animals, whose capture is binomial. ``spread`` stands for ``density``
+    in variances, where they differ. ``weight_error`` is that of turning some strata's animals into weight.
     """
 
     design: StratifiedDesign
@@ -27,6 +33,24 @@ class Totals:
     swept_km2: np.ndarray | None = None
     counts: bool = True
     symmetric: bool = False
+    spread: np.ndarray | None = None
+    weight_error: Callable[[Among], LogError] | None = None
+    factor: float = 1.0  # from the unit of the density to that of the total
+
+    def scaled(self, factor: float, error: LogError) -> Self:
+        """The same total times a factor that has its own error."""
+        return replace(
+            self, factor=self.factor * factor, weight_error=lambda among: self.weighing(among).combined(error)
+        )
+
+    def weighing(self, among: Among = slice(None)) -> LogError:
+        """The error that comes from weights at size."""
+        return self.weight_error(among) if self.weight_error else LogError()
+
+    @cached_property
+    def tail(self) -> float:
+        """The log SD of the larger catches within strata."""
+        return self.design.upper_log_sd(self.density)
 
     @cached_property
     def by_stratum(self) -> np.ndarray:
@@ -36,14 +60,16 @@ class Totals:
     @cached_property
     def survey_variances(self) -> np.ndarray:
         """The variance of each stratum's total if the efficiency were exact."""
-        variances = self.design.variances(self._absolute)
+        variances = self.design.variances(self._varying)
         if self.swept_km2 is None:
             return variances
         variances *= np.maximum(1 - self.design.sums(self.swept_km2) / self.design.area_km2, 0)
         # Sweeping all the ground would still leave the chance in which animals the gear takes.
-        return variances + self.counts * self.by_stratum * np.nan_to_num(1 / self.efficiency.values - 1)
+        return variances + self.counts * self.factor * self.by_stratum * np.nan_to_num(
+            1 / self.efficiency.values - 1
+        )
 
-    def errors(self, among: np.ndarray | slice = slice(None)) -> tuple[LogError, LogError]:
+    def errors(self, among: Among = slice(None)) -> tuple[LogError, LogError]:
         """The survey's and the efficiency's part of the error in the total of some strata."""
         totals, variances = np.zeros((2, len(self.by_stratum)))
         totals[among], variances[among] = self.by_stratum[among], self.survey_variances[among]
@@ -52,9 +78,17 @@ class Totals:
             error.scaled(totals[self.efficiency.group == index].sum() / totals.sum())
             for index, error in enumerate(self.efficiency.errors)
         )
-        return LogError.from_cv(cv, self.design.effective_df(variances)), LogError().combined(*shared)
+        survey = LogError.from_cv(cv, self.design.effective_df(variances))
+        if self.tail > LONG_TAIL and not self.symmetric:
+            # Most samples miss the rare large catches, and then look precise. A lognormal says how much is unseen.
+            unseen = (
+                math.expm1(min(self.tail, _LONGEST_TAIL) ** 2) * totals**2 / np.maximum(self.design.tows, 1)
+            )
+            reach = LogError.from_cv(math.sqrt(unseen.sum()) / totals.sum()).above
+            survey = replace(survey, above=max(survey.above, reach))
+        return survey, LogError().combined(*shared)
 
-    def estimate(self, among: np.ndarray | slice = slice(None)) -> Estimate:
+    def estimate(self, among: Among = slice(None)) -> Estimate:
         """The total of some strata. Catches of nothing give zero with no interval."""
         tows, total = self.design.tows[among], float(self.by_stratum[among].sum())
         if not tows.any():
@@ -62,7 +96,7 @@ class Totals:
         if total == 0:
             return Estimate(0.0, math.sqrt(self.survey_variances[among].sum()))
         survey, efficiency = self.errors(among)
-        error = survey.combined(efficiency)
+        error = survey.combined(efficiency, self.weighing(among))
         if self.symmetric:
             df = tows.sum() - np.count_nonzero(tows) or self.design.stratum_df[among].max()
             return Estimate.wald(total, total * error.cv, df)
@@ -83,11 +117,17 @@ class Totals:
 
     @cached_property
     def _absolute(self) -> np.ndarray:
-        return self.density / self.efficiency.values[self.design.stratum]
+        return self.factor * self.density / self.efficiency.values[self.design.stratum]
+
+    @cached_property
+    def _varying(self) -> np.ndarray:
+        if self.spread is None:
+            return self._absolute
+        return self.factor * self.spread / self.efficiency.values[self.design.stratum]
 
     def _resampled(self, index: int, replicates: int, rng: np.random.Generator) -> np.ndarray:
         total, variance = self.by_stratum[index], self.survey_variances[index]
-        density = self._absolute[self.design.stratum == index]
+        density = self._varying[self.design.stratum == index]
         if np.ptp(density) == 0:  # nothing to resample, so any borrowed variance is drawn from a gamma
             if total == 0 or variance == 0:
                 return np.full(replicates, total)
@@ -96,3 +136,8 @@ class Totals:
         batches = np.array_split(np.arange(replicates), 1 + replicates * len(density) // _WEIGHTS_AT_ONCE)
         draws = np.concatenate([alone.bootstrap_weights(len(batch), rng) @ density for batch in batches])
         return total + (draws - total) * math.sqrt(variance / alone.variances(density)[0])
+
+
+def share_of(part: Totals, whole: Totals) -> float:
+    """One total over another; zero if that is."""
+    return float(part.by_stratum.sum() / (whole.by_stratum.sum() or math.inf))

@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import Field, field_validator
 
 from vmsdepl.core.options import Common
+from vmsdepl.core.units import Length
 from vmsdepl.io.options import ReadOptions
 
 ALL = "all"
@@ -28,3 +29,22 @@ class SelectionOptions(ReadOptions):
         if isinstance(value, list | tuple):
             return ",".join(map(str, value))
         return None if value is None else str(value)
+
+
+class SurveyReadOptions(SelectionOptions):
+    """How to read a survey's tows."""
+
+    survey_gear_width: Length | None = Field(
+        None, description="Width of the survey's gear, when the tows have a length but no swept area"
+    )
+
+
+class SideReadOptions(ReadOptions):
+    """How to read a table that goes with a survey."""
+
+    columns: dict[str, str] = Field(
+        default_factory=dict, description="The header that holds a column, as in tow_id=HAUL"
+    )
+
+
+SIDE_TABLES = ("catches", "measurements", "strata")

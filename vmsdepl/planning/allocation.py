@@ -38,13 +38,9 @@ class Ground:
         """Catch per minute before any fishing."""
         return self.catchability * self.abundance
 
-    def catches(self, rate: float) -> np.ndarray:
+    def catches(self, rate: float | np.ndarray) -> np.ndarray:
         """What each cell yields until its catch rate falls to ``rate``."""
         return np.maximum(self.abundance - rate / self.catchability, 0)
-
-    def minutes(self, rate: float) -> np.ndarray:
-        """The bottom time that takes; ``rate`` is above zero."""
-        return np.log(np.maximum(self.catch_rates / rate, 1)) / self.catchability
 
     def stopping_rate(self, quota: float) -> float:
         """The catch rate to which every better cell is fished to take ``quota`` in the least time.
@@ -55,6 +51,31 @@ class Ground:
         order = np.argsort(-self.catch_rates)
         if_best_only = (self.abundance[order].cumsum() - quota) / (1 / self.catchability[order]).cumsum()
         return float(if_best_only.max(initial=0.0))
+
+    def minutes_for(self, catches: np.ndarray) -> np.ndarray:
+        """The bottom time that takes these catches."""
+        share = np.divide(catches, self.abundance, out=np.zeros(len(catches)), where=catches > 0)
+        return -np.log1p(-share) / self.catchability
+
+    def take(self, quota: float, limits: np.ndarray) -> np.ndarray:
+        """The catches that make up ``quota`` in the least time with none over its limit; or else the limits.
+
+        >>> ground = Ground(np.array([400.0, 100.0]), np.array([1.0, 1.0]), np.array([0.1, 0.1]))
+        >>> ground.take(200, np.array([160.0, 100.0])).round(6)
+        array([160.,  40.])
+        """
+        if limits.sum() <= quota:
+            return limits
+        free = self.catches(self.stopping_rate(quota))
+        if (free <= limits).all():
+            return free
+
+        def capped(share: float) -> np.ndarray:
+            return np.minimum(self.catches(share * self.catch_rates.max()), limits)
+
+        return capped(
+            optimize.brentq(lambda share: capped(share).sum() - quota, 0, 1, xtol=1e-18, maxiter=300)
+        )
 
     def even_minutes(self, quota: float) -> float:
         """The bottom time that takes ``quota`` when every km² gets the same; NaN when none can."""

@@ -7,7 +7,8 @@ from scipy import sparse
 from vmsdepl.stats.matern_field import Covariance, Patch, split_into_patches, tune
 
 MIN_TOWS = 10
-_OFFSET = 0.1  # of the mean density: lets zeros in, and keeps near-empty ground from steering the fit
+_FEWEST_DF = 5
+_OFFSET = 0.1  # of a stratum's mean: lets zeros in, and keeps near-empty ground from steering the fit
 
 
 def tow_spacing_m(x: np.ndarray, y: np.ndarray) -> float:
@@ -17,34 +18,56 @@ def tow_spacing_m(x: np.ndarray, y: np.ndarray) -> float:
     return max(float(np.sqrt(outline.area / len(stations))), outline.length / 2 / len(stations))
 
 
-def krige(stations: np.ndarray, density: np.ndarray, points: np.ndarray) -> np.ndarray:
+def krige(
+    stations: np.ndarray,
+    density: np.ndarray,
+    points: np.ndarray,
+    stratum: np.ndarray | None = None,
+    stratum_of_points: np.ndarray | None = None,
+) -> np.ndarray:
     """Expected density at points. Both sets of places are rows of x and y in metres.
 
-    ``log(density + c)`` is a constant, a Matérn field and noise, fitted by restricted likelihood. The
-    result is the conditional mean ``exp(m + (v + σ²) / 2) - c``, so a lucky tow is shrunk to its neighbours.
+    ``log(density + c)`` is a level for each stratum, a Matérn field and noise, fitted by restricted likelihood.
+    The result is the conditional mean ``exp(m + (v + σ²) / 2) - c``, so a lucky tow is shrunk to its neighbours,
+    and a dense bed does not spill into a poor stratum.
     """
-    if np.ptp(density) <= 1e-9 * density.mean():
-        return np.full(len(points), density.mean())
+    if stratum is None or stratum_of_points is None:
+        stratum, stratum_of_points = np.zeros(len(stations), int), np.zeros(len(points), int)
+    count = max(stratum.max(), stratum_of_points.max(initial=0)) + 1
+    means = np.bincount(stratum, density, count) / np.maximum(np.bincount(stratum, minlength=count), 1)
+    used = means[stratum] > 0
+    stations, stratum, relative = stations[used], stratum[used], density[used] / means[stratum[used]]
+    present = np.unique(stratum)
+    if (
+        len(relative) - len(present) < _FEWEST_DF
+        or np.ptp(relative) <= 1e-9
+        or not np.ptp(stations, axis=0).any()
+    ):
+        return means[stratum_of_points]
     x, y = stations.T
-    offset = _OFFSET * density.mean()
-    columns = np.column_stack([np.log(density + offset), np.ones(len(x))])
+    columns = np.column_stack([np.log(relative + _OFFSET), stratum[:, None] == present])
     patches = [
         Patch(rows, stations[rows], sparse.eye_array(len(rows), format="csr"))
         for rows in split_into_patches(x, y)
     ]
-    noise = np.ones(len(x))
+    noise, levels = np.ones(len(x)), np.zeros(count)
     range_m, ratio = tune(patches, noise, lambda trial: _fit(trial, columns)[0], 4 * tow_spacing_m(x, y))
     covariance = Covariance.of(patches, range_m, ratio, noise)
-    _, level, noise_variance = _fit(covariance, columns)
-    mean, variance = covariance.predict(columns[:, 0] - level, *points.T)
-    return np.clip(np.exp(level + mean + noise_variance * (variance + 1) / 2) - offset, 0, density.max())
+    _, levels[present], noise_variance = _fit(covariance, columns)
+    mean, variance = covariance.predict(columns[:, 0] - levels[stratum], *points.T)
+    surface = np.exp(levels[stratum_of_points] + mean + noise_variance * (variance + 1) / 2) - _OFFSET
+    return np.clip(surface * means[stratum_of_points], 0, density.max())
 
 
-def _fit(covariance: Covariance, columns: np.ndarray) -> tuple[float, float, float]:
-    """The restricted log likelihood, the constant, and σ²."""
-    values, ones = covariance.whiten(columns).T
-    level = values @ ones / (ones @ ones)
-    df = len(values) - 1
-    noise_variance = ((values - level * ones) ** 2).sum() / df
-    score = -(df * np.log(noise_variance) + covariance.log_determinant + np.log(ones @ ones)) / 2
-    return float(score), float(level), float(noise_variance)
+def _fit(covariance: Covariance, columns: np.ndarray) -> tuple[float, np.ndarray, float]:
+    """The restricted log likelihood, the strata's levels, and σ²."""
+    whitened = covariance.whiten(columns)
+    values, design = whitened[:, 0], whitened[:, 1:]
+    information = design.T @ design
+    levels = np.linalg.solve(information, design.T @ values)
+    df = len(values) - len(levels)
+    noise_variance = ((values - design @ levels) ** 2).sum() / df
+    score = (
+        -(df * np.log(noise_variance) + covariance.log_determinant + np.linalg.slogdet(information)[1]) / 2
+    )
+    return float(score), levels, float(noise_variance)

@@ -2,13 +2,14 @@
 
 import math
 import re
-from typing import Annotated, NamedTuple
+from datetime import date
+from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.options import Common
-from vmsdepl.core.units import Length, Speed, Weight
+from vmsdepl.core.options import Common, flag
+from vmsdepl.core.units import Length, Size, Speed, Weight
 from vmsdepl.expansion.options import SurveyOptions
 
 _MINUTES = {"min": 1.0, "minute": 1.0, "h": 60.0, "hr": 60.0, "hour": 60.0}
@@ -82,6 +83,62 @@ class PlanOptions(SurveyOptions):
     assumed_efficiencies: tuple[Fraction, ...] = Field(
         (), description="An efficiency for the table of quota against efficiency; repeat it for more"
     )
+    opening_date: Common[date | None] = Field(
+        None, description="Carry the stock forward to this day, as 2025-06-01"
+    )
+    survey_date: date | None = Field(None, description="The day of the survey, if its tows have no dates")
+    natural_mortality: float | None = Field(None, ge=0, lt=10, description="Instantaneous rate M, for a year")
+    growth_linf: Size | None = Field(None, description="Von Bertalanffy's asymptotic size, such as 150mm")
+    growth_k: float | None = Field(None, ge=0, lt=10, description="Von Bertalanffy's K, for a year")
+    mean_size: Size | None = Field(
+        None,
+        description="Size of the animals, for their meat weight and growth, when a run or survey has no sizes",
+    )
+    discard_mortality: float | None = Field(
+        None, ge=0, le=1, description="Share of the undersized animals brought on deck that die"
+    )
+    incidental_mortality: float | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="Share of the exploitable animals that the gear passes over and misses that die",
+    )
+    max_cell_exploitation: float | None = Field(
+        None, gt=0, lt=1, description="Most that may be taken of any cell's stock"
+    )
+    max_stratum_exploitation: float | None = Field(
+        None, gt=0, lt=1, description="Most that may be taken of any stratum's stock"
+    )
+    max_small_share: float | None = Field(
+        None,
+        gt=0,
+        lt=1,
+        description="Keep a cell closed if more than this share of its animals are too small",
+    )
+    max_small_per_m2: float | None = Field(
+        None, gt=0, description="Keep a cell closed if it has more small animals than this on each m2"
+    )
+
+    def counts_weight(self, kg: float) -> bool:
+        """Whether the plan is in weight: ``kg`` is known, and the quota is not a number of animals."""
+        return not math.isnan(kg) and (self.quota is None or parse_catch(self.quota).weighed)
+
+    def incidental_deaths(self, efficiency: Any) -> Any:
+        """Exploitable animals killed on the bottom for each one caught: ``i (1 − E) / E``."""
+        return (self.incidental_mortality or 0.0) * (1 - efficiency) / efficiency
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        self.require_together("opening_date", "natural_mortality")
+        self.require_together("growth_linf", "growth_k")
+        for name in ("growth_linf", "survey_date"):
+            if getattr(self, name) and not self.opening_date:
+                raise InputError(
+                    f"{flag(name)} has no use without --opening-date", "Give one, or leave it out"
+                )
+        if self.mean_size:
+            self.require_together("mean_size", "meat_slope")
+        return self
 
     @field_validator("quota", "min_catch_rate", mode="before")
     @classmethod

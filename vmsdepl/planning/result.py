@@ -11,6 +11,7 @@ from vmsdepl.core.disclosure import Disclosure
 from vmsdepl.core.estimate import OK, Estimate, jsonable
 from vmsdepl.core.formatting import amount_with_interval
 from vmsdepl.core.result import Result, if_any
+from vmsdepl.expansion.result import which_animals
 from vmsdepl.io.results.load import StoredRun
 from vmsdepl.planning.options import PlanOptions
 
@@ -23,6 +24,10 @@ class Plan(Result):
 
     Catches are in ``unit`` (animals, or kg for a survey of weights) unless their name ends in ``_kg``.
     ``cells`` has one row a cell, best first, and is None when there is no map or no gear.
+    Weights are whole or meat, as ``weight_basis`` says. The stock is the exploitable one, at the opening date
+    if there is one. ``strata`` has each stratum's stock and planned catch, and ``by_opening_date`` the yield of
+    other dates. For cells that hold a share s of the stock, the variance of their sum over the squared stock is
+    ``Σ relative_variance + (s × shared_cv)²``.
     """
 
     abundance: Estimate = field(default_factory=Estimate)
@@ -33,11 +38,16 @@ class Plan(Result):
     efficiency: Estimate
     source: str
     unit: str
+    weight_basis: str | None = None
     area_km2: float = math.nan
+    deaths_per_catch: float = math.nan  # with discard and incidental deaths; undefined if neither is given
+    shared_cv: float = math.nan  # the part of the stock's error that all cells share
     quota: float = math.nan  # as proposed, or else the allowable catch
     quota_kg: float = math.nan
     chance_over_target: float = math.nan
     planned_catch: float = math.nan
+    planned_catch_kg: float = math.nan
+    planned_share_of_quota: float = math.nan
     planned_area_km2: float = math.nan
     planned_bottom_minutes: float = math.nan
     planned_swept_km2: float = math.nan
@@ -45,6 +55,8 @@ class Plan(Result):
     stopping_catch_per_minute: float = math.nan
     by_efficiency: pd.DataFrame = field(default_factory=pd.DataFrame)
     by_risk: pd.DataFrame = field(default_factory=pd.DataFrame)
+    by_opening_date: pd.DataFrame = field(default_factory=pd.DataFrame)
+    strata: pd.DataFrame = field(default_factory=pd.DataFrame)
     cells: gpd.GeoDataFrame | None = None
     settings: PlanOptions
     disclosure: Disclosure = field(default_factory=Disclosure)
@@ -67,7 +79,10 @@ class Plan(Result):
         values = {one.name: getattr(self, one.name) for one in fields(Plan) if one.name not in _NOT_IN_JSON}
         cells = None
         if self.cells is not None:
-            marked = {name: int(self.cells[name].sum()) for name in ("planned", "excluded", "beyond_data")}
+            marked = {
+                name: int(self.cells[name].sum())
+                for name in ("planned", "excluded", "beyond_data", "rich_in_small")
+            }
             cells = {"count": len(self.cells), **marked}
         return jsonable({**values, "cells": cells, "settings": self.settings.to_dict()})
 
@@ -78,12 +93,28 @@ class Plan(Result):
         weighed = not math.isnan(self.allowable_catch_kg.estimate)
         catch = (self.allowable_catch_kg, "kg") if weighed else (self.allowable_catch, self.unit)
         target = f"{self.settings.target_exploitation * 100:.3g}%"
-        return f"Taking {target} of the stock allows a catch of {amount_with_interval(*catch)}."
+        return f"Taking {target} of the stock{self.scope} allows a catch of {amount_with_interval(*catch)}{self.basis}."
+
+    @property
+    def scope(self) -> str:
+        """Words that follow "the stock": which sizes, and on what day."""
+        day = self.settings.opening_date
+        return which_animals(self.settings) + (f" on {day}" if day else "")
+
+    @property
+    def basis(self) -> str:
+        """Words that follow a weight."""
+        return f", in {self.weight_basis} weight" if self.weight_basis else ""
 
     def outputs(self) -> dict[str, Any]:
         """The quota by assumed efficiency, and the cells."""
         files = {"dropped.csv": self.dropped, "by_efficiency.csv": if_any(self.by_efficiency)}
+        basis = {"weight_basis": self.weight_basis} if self.weight_basis else {}
+        files |= {
+            f"{name}.csv": if_any(getattr(self, name).assign(**basis))
+            for name in ("by_opening_date", "strata")
+        }
         if self.cells is None:
             return files
-        cells = self.cells.assign(unit=self.unit)
+        cells = self.cells.assign(unit=self.unit, **basis)
         return files | {"plan.csv": cells, "plan.gpkg": {"planned": cells[cells.planned], "cells": cells}}

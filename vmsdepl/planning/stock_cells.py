@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
@@ -12,6 +12,9 @@ import shapely
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM
+from vmsdepl.expansion.result import KG
+from vmsdepl.expansion.weight_at_size import MEAT, WHOLE
+from vmsdepl.planning.options import PlanOptions
 from vmsdepl.stats.lognormal_error import LogError
 
 FROM_SURVEY, FROM_RUN = "survey", "run"
@@ -25,8 +28,9 @@ _SLIVER = 1e-3  # of a cell; an edge that runs along a grid line leaves these
 class Stock:
     """``abundance`` is zero when there is nothing to plan, and the last warning then says why.
 
-    ``cells`` do not overlap, lie on a projection in metres, and have ``density_per_km2``, ``efficiency``
-    and ``beyond_data``. They are None when the stock cannot be mapped.
+    ``cells`` do not overlap, lie on a projection in metres, and have ``density_per_km2``, ``efficiency``,
+    ``relative_variance`` and ``beyond_data``; from a survey, also ``stratum``, ``kg_each`` and perhaps
+    ``small_per_km2``. They are None when the stock cannot be mapped.
     """
 
     source: str
@@ -38,7 +42,39 @@ class Stock:
     error: LogError = LogError()  # noqa: RUF009
     abundance_at: Callable[[float], float] = lambda efficiency: math.nan
     cells: gpd.GeoDataFrame | None = None
-    kg_each: float | None = None  # when the survey weighed its catch as well
+    kg_each: float | None = None  # the mean weight of an exploitable animal
+    kg_error: LogError | None = None  # of the biomass, if not that of the abundance
+    weight_basis: str | None = None
+    discards: float = 0.0  # undersized catch for each unit landed; by weight, if that is known
+    strata: pd.DataFrame | None = None
+    outlook: pd.DataFrame | None = None  # abundance, biomass_kg and discards at each opening_date
+
+
+def weighed_as_given(stock: Stock, options: PlanOptions) -> Stock:
+    """A stock without sizes, at the one weight that the settings give for all its animals."""
+    if stock.unit == KG and (options.meat_weight or options.whole_weight or options.meat_slope):
+        raise InputError("the survey is in weight already", "Leave out --meat-weight, or give --meat-yield")
+    whole = options.whole_weight or (stock.kg_each if stock.weight_basis == WHOLE else None)
+    if options.meat_slope and options.meat_intercept is not None:
+        if not options.mean_size:
+            raise InputError(
+                "there are no sizes for --meat-slope to weigh", "Give --mean-size or --meat-weight"
+            )
+        meat: float | None = math.exp(options.meat_intercept) * options.mean_size**options.meat_slope / 1000
+    elif options.meat_yield and not whole:
+        raise InputError("--meat-yield needs whole weights", "Give --whole-weight")
+    else:
+        meat = whole * options.meat_yield if whole and options.meat_yield else options.meat_weight
+    if not (kg_each := meat or whole):
+        return stock
+    return replace(
+        stock,
+        kg_each=float(kg_each),
+        kg_error=stock.error.combined(LogError.from_cv(options.meat_cv or 0.0)),
+        weight_basis=MEAT if meat else WHOLE,
+        cells=None if stock.cells is None else stock.cells.assign(kg_each=float(kg_each)),
+        strata=None if stock.strata is None else stock.strata.assign(kg_each=float(kg_each)),
+    )
 
 
 def choose_cell_size_m(area_km2: float, asked_m: float | None) -> float:
@@ -69,8 +105,7 @@ def tile(zones: gpd.GeoDataFrame, size_m: float) -> gpd.GeoDataFrame:
         geometry=shapely.box(*(np.array([x, y, x + 1, y + 1]) * size_m)), crs=zones.crs
     )
     parts = [within(squares, zone.pop("geometry")).assign(**zone) for zone in zones.to_dict("records")]
-    cells = pd.concat(parts, ignore_index=True)
-    return cells[cells.area > _SLIVER * cells.area.max()].reset_index(drop=True)
+    return pd.concat([cells[cells.area > _SLIVER * cells.area.max()] for cells in parts], ignore_index=True)
 
 
 def within(cells: gpd.GeoDataFrame, ground: shapely.Geometry) -> gpd.GeoDataFrame:

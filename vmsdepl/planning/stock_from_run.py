@@ -13,26 +13,16 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.disclosure import USUAL_MIN_VESSELS
 from vmsdepl.core.estimate import OK, Estimate
 from vmsdepl.core.units import M2_PER_KM2
-from vmsdepl.efficiency.headline import Study
-from vmsdepl.expansion.efficiency_input import inherited, study_summary
+from vmsdepl.expansion.efficiency_input import inherited
 from vmsdepl.expansion.result import ANIMALS
 from vmsdepl.expansion.strata import projected
-from vmsdepl.io.results.load import DENSITY_BANDS, StoredDensity, StoredRun, run_from_summary
+from vmsdepl.io.results.load import DENSITY_BANDS, StoredDensity, StoredRun
 from vmsdepl.planning.options import PlanOptions
 from vmsdepl.planning.stock_cells import FROM_RUN, Stock, choose_cell_size_m, tile, within
 from vmsdepl.stats.lognormal_error import LogError
 from vmsdepl.stats.matern_field import correlation
 
 _MOST_CV = 0.5  # of a cell's density; a vaguer one is beyond the data
-
-
-def as_stored(study: Study) -> StoredRun:
-    """A study as its folder would give it."""
-    grid = study.effort.grid
-    density = None if study.density is None else StoredDensity.of(study.density)
-    return replace(
-        run_from_summary(study_summary(study)), density=density, effort=grid.raster() if grid else None
-    )
 
 
 def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOptions) -> Stock:
@@ -85,14 +75,20 @@ def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOp
         if limit is None
         else f" ({area_km2 * M2_PER_KM2 / limit.area:.0%} of the area inside the boundary)"
     )
+    since = " is" if options.opening_date else ", and growth, recruitment or deaths since, are"
+    cells = _cells(shown, run.density.size_m, limit, options)
+    cells["relative_variance"] *= surface.cv**2
     extent = Caution(
         "stock-near-tows-only",
         Basis.TOWS,
         f"The stock is what the run left on {area_km2:,.0f} km² near its logged tows{share}. "
-        "Other ground, and growth, recruitment or deaths since, are not counted. The logged "
-        "catches are taken to be numbers of animals.",
-        plain="The stock is what the fleet left near its logged tows. Other ground, and changes since, "
-        "are not counted.",
+        f"Other ground{since} not counted. The logged catches are taken to be numbers of animals.",
+        plain="The stock is what the fleet left near its logged tows. "
+        + (
+            "Other ground is not counted."
+            if options.opening_date
+            else "Other ground, and changes since, are not counted."
+        ),
     )
     return replace(
         nothing,
@@ -104,7 +100,7 @@ def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOp
             LogError.of(run.efficiency).inverse().scaled(elasticity), LogError.from_cv(run.bottom_time_cv)
         ),
         abundance_at=abundance_at,
-        cells=_cells(shown, run.density.size_m, limit, options).assign(efficiency=run.efficiency.estimate),
+        cells=cells.assign(efficiency=run.efficiency.estimate),
     )
 
 
@@ -144,6 +140,7 @@ def _cells(
     cells = gpd.GeoDataFrame(
         {
             "density_per_km2": blocks.abundance / blocks.area_km2,
+            "relative_variance": blocks.se / (blocks.se.sum() or 1),  # as a share, until it is scaled
             "beyond_data": blocks.se > _MOST_CV * blocks.abundance,
         },
         geometry=blocks.simplify(0),

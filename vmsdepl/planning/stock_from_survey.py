@@ -1,4 +1,4 @@
-"""The stock before an opening: a survey's total, spread over cells by a density surface."""
+"""The stock before an opening: each stratum's total from a survey, spread over its cells."""
 
 import math
 from dataclasses import replace
@@ -6,44 +6,71 @@ from dataclasses import replace
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
-from scipy.spatial import KDTree
 
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.core.units import M2_PER_KM2
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.estimate import OK, Estimate
+from vmsdepl.expansion.efficiency_input import Efficiencies
+from vmsdepl.expansion.exploitable import Exploitable, Sample
+from vmsdepl.expansion.options import MEAT_SETTINGS, SurveyOptions
 from vmsdepl.expansion.result import ANIMALS, Expansion
-from vmsdepl.io.readers.survey import NUMBERS, WEIGHTS
-from vmsdepl.planning.kriging import MIN_TOWS, krige, tow_spacing_m
+from vmsdepl.expansion.strata import match_labels
+from vmsdepl.expansion.totals import Totals
+from vmsdepl.planning.opening_date import (
+    ageing_until,
+    assumptions,
+    carried_without_sizes,
+    dates_compared,
+    survey_dates,
+)
 from vmsdepl.planning.options import PlanOptions
-from vmsdepl.planning.stock_cells import FROM_SURVEY, Stock, choose_cell_size_m, tile, within
+from vmsdepl.planning.stock_cells import FROM_SURVEY, Stock, weighed_as_given
+from vmsdepl.planning.survey_cells import survey_cells
 from vmsdepl.stats.lognormal_error import LogError
+from vmsdepl.stats.stratified_design import StratifiedDesign
 
-_REACH_IN_SPACINGS = 1.25  # under 1% of the ground inside a random survey is this far from a tow
-_TOLERATED_MISMATCH = 1.3
+_NOT_INHERITED = ("efficiency_se", "stratum_column", "assign", "min_vessels")
+# Cautions on sizes and weights, which the plan works out afresh with its own settings.
+_REDONE = {
+    "no-weight-at-size",
+    "meat-weight-without-error",
+    "weights-extrapolated",
+    "sizes-in-classes",
+    "none-large-enough",
+}
+
+
+def with_the_expansions_settings(options: PlanOptions, expansion: Expansion) -> PlanOptions:
+    """A plan keeps the sizes and weights of its expansion, unless it has its own."""
+    usual = SurveyOptions()
+    own = {name for name in SurveyOptions.model_fields if getattr(options, name) != getattr(usual, name)}
+    own |= {*_NOT_INHERITED, *(MEAT_SETTINGS if own & {*MEAT_SETTINGS} - {"meat_cv"} else ())}
+    return options.replace(
+        **{name: getattr(expansion.settings, name) for name in SurveyOptions.model_fields.keys() - own}
+    )
 
 
 def survey_stock(expansion: Expansion, options: PlanOptions) -> Stock:
-    """The total and its error are the design's. The surface only says where that total lies."""
-    total, warnings = expansion.total.estimate, list(expansion.warnings)
-    nothing = Stock(source=FROM_SURVEY, unit=expansion.unit, efficiency=expansion.efficiency, warnings=())
-    if not total > 0 or math.isnan(expansion.total.se):
-        return replace(
-            nothing,
-            warnings=(
-                *warnings,
-                Caution(
-                    "no-stock",
-                    Basis.PUBLIC,
-                    "The survey gives no stock with an interval to plan on.",
-                    plain="The survey gives no stock to plan on.",
-                ),
-            ),
-        )
+    """Totals and their errors are the design's. A surface only says where in a stratum its total lies."""
+    stock = Stock(
+        source=FROM_SURVEY, unit=expansion.unit, efficiency=expansion.efficiency, warnings=expansion.warnings
+    )
+    if expansion.status != OK:
+        return _without_stock(stock)
+    sized = expansion.catch_at_size is not None and expansion.unit == ANIMALS
+    if sized and options.mean_size:
+        raise InputError("--mean-size has no use, since the survey has sizes", "Leave it out")
+    if expansion.tows.empty:
+        stock, tows = _as_stored(stock, expansion, options), expansion.tows
+    else:
+        stock, tows = _from_tows(stock, expansion, options, sized)
+    if not stock.abundance > 0 or math.isnan(stock.error.cv) or stock.strata is None:
+        return _without_stock(stock)
     if isinstance(expansion.strata, gpd.GeoDataFrame):
-        cells = _cells(expansion, options, warnings)
+        cells, notes = survey_cells(expansion.strata, stock.strata, tows, options)
     else:
         cells = None
-        warnings.append(
+        notes = [
             Caution(
                 "strata-without-polygons",
                 Basis.PUBLIC,
@@ -51,70 +78,146 @@ def survey_stock(expansion: Expansion, options: PlanOptions) -> Stock:
                 "Give them as polygons.",
                 plain="No ground is proposed, because the strata have no map.",
             )
-        )
-    kg_each = expansion.biomass_kg.estimate / total
-    return replace(
-        nothing,
-        warnings=tuple(warnings),
-        abundance=total,
+        ]
+    at_one = stock.abundance * expansion.efficiency.estimate
+    stock = replace(
+        stock,
+        warnings=(*stock.warnings, *notes),
         area_km2=expansion.area_km2,
-        error=LogError.of(expansion.total),
-        abundance_at=lambda efficiency: total * expansion.efficiency.estimate / efficiency,
+        abundance_at=lambda efficiency: at_one / efficiency,
         cells=cells,
+    )
+    if options.mean_size or expansion.tows.empty:
+        stock = weighed_as_given(stock, options)
+    if options.opening_date and not sized:
+        stock = carried_without_sizes(stock, survey_dates(expansion.tows, options), options)
+    return stock
+
+
+def _without_stock(stock: Stock) -> Stock:
+    why = Caution(
+        "no-stock",
+        Basis.PUBLIC,
+        "The survey gives no stock with an interval to plan on.",
+        plain="The survey gives no stock to plan on.",
+    )
+    return replace(stock, abundance=0.0, warnings=(*stock.warnings, why))
+
+
+def _from_tows(
+    stock: Stock, expansion: Expansion, options: PlanOptions, sized: bool
+) -> tuple[Stock, pd.DataFrame]:
+    sample, outlook = _sample(expansion, options), None
+    notes = [text for text in stock.warnings if Caution.of(text).code not in _REDONE]
+    if options.opening_date and sized:
+        if options.growth_k is None:
+            remedy = "Give --growth-linf and --growth-k; they have no default"
+            raise InputError("--opening-date needs the animals' growth", remedy)
+        starts = survey_dates(expansion.tows, options)
+        found = sample.exploitable(ageing_until(options.opening_date, starts, options))
+        days = dates_compared(options.opening_date, starts)
+        outlook = pd.DataFrame(
+            [
+                {"opening_date": day, **_sums(sample.exploitable(ageing_until(day, starts, options)))}
+                for day in days
+            ]
+        )
+        notes.append(assumptions(options.opening_date, starts, grown=True, source="survey"))
+    else:
+        found = sample.exploitable()
+    weights, sums = found.weights.get(found.basis or ""), _sums(found)
+    stock = replace(stock, warnings=tuple(dict.fromkeys((*notes, *found.warnings))))
+    if not sums["abundance"] > 0:
+        return stock, expansion.tows
+    main = weights if weights and sums["biomass_kg"] > 0 else found.total
+    sampled = np.where(sample.design.tows > 0, 1, np.nan)
+    kg_each = sums["biomass_kg"] / sums["abundance"]
+    strata = expansion.strata[["stratum", "area_km2"]].assign(
+        abundance=sampled * found.total.by_stratum,
+        kg_each=pd.Series(main.by_stratum)
+        .div(found.total.by_stratum)
+        .where(lambda each: (each > 0) & (main is weights), kg_each)
+        .to_numpy(),
+        relative_variance=sampled * main.survey_variances / main.by_stratum.sum() ** 2,
+    )
+    tows = expansion.tows.assign(zone=sample.design.stratum, exploitable=main.density).filter(
+        ["lon", "lat", "zone", "exploitable"]
+    )
+    if found.small and options.selects:
+        strata["small"], tows["small"] = sampled * found.small.by_stratum, found.small.density
+    unchanged = not (options.by_size or options.opening_date or expansion.settings.by_size)
+    stock = replace(
+        stock,
+        abundance=sums["abundance"],
+        error=LogError.of(expansion.total) if unchanged else _error(found.total, expansion),
         kg_each=kg_each if kg_each > 0 else None,
+        kg_error=_error(main, expansion),
+        weight_basis=found.basis,
+        discards=sums["discards"],
+        strata=strata,
+        outlook=outlook,
+    )
+    return stock, tows
+
+
+def _sample(expansion: Expansion, options: PlanOptions) -> Sample:
+    """The expansion's tows, at efficiencies that are exact: their error is added to each total afterwards."""
+    strata, tows, settings = expansion.strata, expansion.tows, expansion.settings
+    design = StratifiedDesign(
+        match_labels(tows.stratum.astype("str"), strata.stratum.astype("str")), strata.area_km2.to_numpy()
+    )
+    exact = Efficiencies(
+        tuple(map(Estimate, strata.efficiency)),
+        np.where(strata.efficiency.isna(), -1, np.arange(len(strata))),
+    )
+    if options.mean_size:
+        options = options.replace(meat_intercept=None, meat_slope=None, mean_size=None)
+    sizes, curves = expansion.catch_at_size, expansion.weight_curves
+    return Sample(
+        design,
+        tows,
+        exact,
+        options,
+        sizes,
+        curves,
+        settings.finite_population,
+        settings.interval == "symmetric",
     )
 
 
-def _cells(expansion: Expansion, options: PlanOptions, warnings: list[str]) -> gpd.GeoDataFrame:
-    strata, tows = expansion.strata, expansion.tows
-    size_m = choose_cell_size_m(strata.area_km2.sum(), options.cell_size)
-    placed = tows.dropna(subset=["lon", "lat"]) if "lon" in tows else tows.iloc[:0]
-    zones = strata[["density_per_km2", "efficiency", "geometry"]].assign(beyond_data=strata.tows == 0)
-    if placed.empty or len(placed.drop_duplicates(["lon", "lat"])) < MIN_TOWS:
-        warnings.append(
-            Caution(
-                "stratum-means-used",
-                Basis.PUBLIC,
-                f"Fewer than {MIN_TOWS} stations have a position, so every cell takes its stratum's mean "
-                "density.",
-                plain="Too few tows have positions to show where in a stratum the animals are.",
-            )
-        )
-        return tile(zones, size_m)
-    sampled, unsampled = zones[~zones.beyond_data], zones[zones.beyond_data]
-    cells = tile(sampled[["efficiency", "geometry"]].dissolve("efficiency", as_index=False), size_m)
-    points = gpd.points_from_xy(placed.lon, placed.lat, crs=4326).to_crs(strata.crs)
-    stations = np.column_stack([points.x, points.y])
-    caught = placed[NUMBERS if expansion.unit == ANIMALS else WEIGHTS]
-    at_stations = (caught / placed.stratum.map(strata.set_index("stratum").efficiency)).to_numpy()
-    reach_m = options.max_tow_distance or max(_REACH_IN_SPACINGS * tow_spacing_m(*stations.T), size_m)
-    centres, area_km2 = shapely.get_coordinates(cells.centroid), cells.area.to_numpy() / M2_PER_KM2
-    near = KDTree(stations).query(centres)[0] <= reach_m
-    # Far from every tow a surface is guesswork, so those cells keep their stratum's mean.
-    density = _stratum_means(cells, sampled)
-    surface = krige(stations, at_stations, centres[near])
-    mapped, surveyed = surface @ area_km2[near], density[near] @ area_km2[near]
-    if mapped > 0 and surveyed > 0:
-        density[near] = surface * surveyed / mapped
-        if not 1 / _TOLERATED_MISMATCH < mapped / surveyed < _TOLERATED_MISMATCH:
-            warnings.append(
-                Caution(
-                    "surface-rescaled",
-                    Basis.PUBLIC,
-                    f"The density surface adds up to {mapped / surveyed:.0%} of the survey's total, and was "
-                    "scaled to it. The ranking stands, but catch rates and bottom times are rough.",
-                    plain="The map shows which ground is best, but its catch rates and fishing times are rough.",
-                )
-            )
-    cells["density_per_km2"] = density * expansion.total.estimate / (density @ area_km2)
-    cells["beyond_data"] = ~near
-    return cells if unsampled.empty else pd.concat([cells, tile(unsampled, size_m)], ignore_index=True)
+def _error(totals: Totals, expansion: Expansion) -> LogError:
+    survey = totals.estimate()
+    if math.isnan(survey.se):
+        return LogError(math.nan)
+    return LogError.of(survey).combined(LogError.of(expansion.efficiency).inverse())
 
 
-def _stratum_means(cells: gpd.GeoDataFrame, strata: gpd.GeoDataFrame) -> np.ndarray:
-    """The strata's densities, averaged over each cell by area."""
-    amounts = np.zeros(len(cells))
-    for shape, density in zip(strata.geometry, strata.density_per_km2, strict=True):
-        parts = within(cells, shape)
-        amounts[parts.index] += density * parts.area.to_numpy()
-    return amounts / cells.area.to_numpy()
+def _sums(found: Exploitable) -> dict[str, float]:
+    weights = found.weights.get(found.basis or "")
+    return {
+        "abundance": float(found.total.by_stratum.sum()),
+        "biomass_kg": float(weights.by_stratum.sum()) if weights else math.nan,
+        "discards": found.discards_kg if weights else found.discards,
+    }
+
+
+def _as_stored(stock: Stock, expansion: Expansion, options: PlanOptions) -> Stock:
+    """From a folder that has the strata's totals, but not the tows."""
+    if options.by_size:
+        raise InputError("the stored expansion has no sizes", "Plan from the survey itself")
+    strata, total = expansion.strata, expansion.total.estimate
+    if not total > 0 or math.isnan(expansion.total.se):
+        return stock
+    kg_each = expansion.biomass_kg.estimate / total
+    variances = (strata.total_se**2 - (strata.total * expansion.efficiency_cv) ** 2).clip(lower=0)
+    table = strata[["stratum", "area_km2"]].assign(
+        abundance=strata.total, kg_each=kg_each, relative_variance=variances / total**2
+    )
+    return replace(
+        stock,
+        abundance=total,
+        error=LogError.of(expansion.total),
+        kg_each=kg_each if kg_each > 0 else None,
+        weight_basis=options.catch_weights if kg_each > 0 else None,
+        strata=table,
+    )

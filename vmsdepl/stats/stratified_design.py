@@ -6,8 +6,10 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 Floats = NDArray[np.float64]
+_FEWEST_FOR_A_TAIL = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +79,21 @@ class StratifiedDesign:
             return math.inf
         shares = variances / variances.sum()
         return min(float(1 / (shares**2 / self.stratum_df).sum()), float(self.df or self.stratum_df.max()))
+
+    def upper_log_sd(self, density: Floats) -> float:
+        """The SD of a lognormal with the upper tail of these densities, within strata; 0 if too few show it.
+
+        It is the slope of the upper half of a normal quantile plot of the logs, less their strata's means.
+        Small catches are left out because they spread the logs without making a total any less sure.
+        """
+        stratum, logs = self.stratum[density > 0], np.log(density[density > 0])
+        counts = np.bincount(stratum)[stratum]
+        residuals = (logs - np.bincount(stratum, logs)[stratum] / counts)[counts > 1]
+        if len(residuals) < _FEWEST_FOR_A_TAIL:
+            return 0.0
+        ordered = np.sort(residuals * np.sqrt(counts[counts > 1] / (counts[counts > 1] - 1)))
+        scores = special.ndtri((np.arange(len(ordered)) + 0.625) / (len(ordered) + 0.25))
+        return float(np.polyfit(scores[scores >= 0], ordered[scores >= 0], 1)[0])
 
     def bootstrap_weights(self, replicates: int, rng: np.random.Generator) -> Floats:
         """One row of weights a replicate, so that the replicate totals are ``weights @ density``.

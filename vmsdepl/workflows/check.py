@@ -30,6 +30,7 @@ from vmsdepl.tracks.batches import Workspace, join
 from vmsdepl.tracks.fleet_tracks import clean_fleet
 from vmsdepl.tracks.study_area import Bounds, in_degrees
 from vmsdepl.workflows.analyse import Job
+from vmsdepl.workflows.check_survey import survey_table
 from vmsdepl.workflows.run_config import RunConfig
 
 _OTHER_READERS: dict[str, Callable[[Path], Any]] = {
@@ -98,6 +99,10 @@ def inspect_files(
         finding = Finding("not recognised", [names[path]])
         with finding.refusals():
             kind = kinds.kind_of(path, config.pings, config.tows)
+            if survey := survey_table(path, kind):
+                finding.kind, finding.rows = survey[0], finding.take(survey[1]).counts()
+                findings.append(finding)
+                continue
             sorted_files[kind].append(path)
             if kind in (kinds.PINGS, kinds.TOWS):
                 continue

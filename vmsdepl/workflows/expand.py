@@ -4,13 +4,17 @@ from dataclasses import replace
 from typing import Any, overload
 
 from vmsdepl.core.result import Provenance
-from vmsdepl.expansion.expand import UNCORRECTED, expand_survey
+from vmsdepl.expansion.diagnostics import UNCORRECTED
+from vmsdepl.expansion.expand import expand_survey
 from vmsdepl.expansion.options import ExpansionOptions
 from vmsdepl.expansion.result import Expansion, Expansions
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.readers.polygons import read_polygons
-from vmsdepl.io.readers.survey import read_strata, read_survey
+from vmsdepl.io.readers.survey import read_strata
+from vmsdepl.io.readers.survey_tables import read_survey_tables
+from vmsdepl.io.selection_options import SIDE_TABLES, SideReadOptions, SurveyReadOptions
 from vmsdepl.io.sources import Source
+from vmsdepl.workflows.earlier_results import load_efficiency
 from vmsdepl.workflows.inputs import DEFAULT, files_among, given
 from vmsdepl.workflows.swapped_files import survey_and_strata
 
@@ -46,6 +50,11 @@ def expand(
     efficiency: Any,
     by: str | None = None,
     boundary: Any = None,
+    catches: Source | None = None,
+    measurements: Source | None = None,
+    species: str | int | None = DEFAULT,
+    min_size: str | None = DEFAULT,
+    meat_yield: float | str | None = DEFAULT,
     efficiency_se: float | str | None = DEFAULT,
     meat_weight: str | None = DEFAULT,
     read_options: ReadOptions | None = None,
@@ -57,7 +66,7 @@ def expand(
     ----------
     survey : DataFrame or path
         Tows with ``stratum`` or ``lon`` and ``lat``, and ``density_per_km2`` or ``catch`` and
-        ``swept_area_km2``.
+        ``swept_area_km2``. Rows with one ``tow_id`` are added up.
     strata : DataFrame, GeoDataFrame or path, optional
         A table of ``stratum`` and ``area_km2``, or polygons.
     efficiency : float, Estimate, DataFrame, Result or path
@@ -66,15 +75,25 @@ def expand(
         A column, such as year, each of whose values gets its own estimate.
     boundary : GeoDataFrame, geometry or path, optional
         The management area, to clip polygon strata to.
+    catches : DataFrame or path, optional
+        ``tow_id, catch, [species], [size_mm], [catch_kg]``, when the catches are not in the tow table.
+    measurements : DataFrame, path or list of paths, optional
+        ``tow_id, size_mm, [meat_weight_g], [whole_weight_g]``, a row for each animal of a subsample.
+    species : str, optional
+        The species to keep. A tow without it is a zero.
+    min_size : str, optional
+        The smallest size that may be landed, such as ``"100mm"``. The total is then of those animals.
+    meat_yield : float, optional
+        Meat as a share of whole weight.
     efficiency_se : float, optional
         The standard error of an efficiency given as a number.
     meat_weight : str, optional
-        The mean weight that one animal yields, such as ``"25g"``.
+        The mean weight of the meat of one animal, such as ``"25g"``.
     read_options : ReadOptions, optional
         Settings for reading, as one object. Keywords override it.
     **settings
         The other flags of ``vmsdepl expand`` (:class:`ExpansionOptions`), and those for reading, such as
-        ``decimal``.
+        ``decimal``, ``where`` and ``catches_columns``.
 
     Returns
     -------
@@ -102,26 +121,67 @@ def expand(
     >>> round(result.total.estimate), round(result.total.se), round(result.variance_share["efficiency"], 2)
     (5000, 1601, 0.1)
     """
-    settings |= given(efficiency_se=efficiency_se, meat_weight=meat_weight)
-    reading = ReadOptions.take(settings, read_options)
+    settings |= given(
+        efficiency_se=efficiency_se,
+        meat_weight=meat_weight,
+        species=species,
+        min_size=min_size,
+        meat_yield=meat_yield,
+    )
+    readings = take_readings(settings, read_options)
     options = ExpansionOptions(**settings)
     with survey_and_strata(survey, strata):
-        records = read_survey(survey, by=by, options=reading, extra=UNCORRECTED)
+        tables = read_survey_tables(
+            survey,
+            catches=catches,
+            measurements=measurements,
+            options=readings["survey"],
+            side_options=readings,
+            by=by,
+            extra=UNCORRECTED,
+        )
+    if strata is not None:
+        areas = read_strata(
+            strata, name_column=options.stratum_column, options=readings["strata"], yearly=True
+        )
     result = expand_survey(
-        records,
-        None if strata is None else read_strata(strata, name_column=options.stratum_column),
-        efficiency,
+        tables,
+        None if strata is None else areas,
+        load_efficiency(efficiency),
         options,
         by=by,
         boundary=None if boundary is None else read_polygons(boundary),
     )
-    changed = reading.model_dump(mode="json", exclude_defaults=True)
+    changed = {name: one.model_dump(mode="json", exclude_defaults=True) for name, one in readings.items()}
     made_by = Provenance(
         command="expand",
-        settings=result.settings.to_dict() | ({"survey": changed} if changed else {}),
-        files=files_among(survey=survey, strata=strata, efficiency=efficiency, boundary=boundary),
+        settings=result.settings.to_dict() | {name: keys for name, keys in changed.items() if keys},
+        files=files_among(
+            survey=survey,
+            catches=catches,
+            measurements=measurements,
+            strata=strata,
+            efficiency=efficiency,
+            boundary=boundary,
+        ),
+        rows={name: table.counts() for name, table in tables.tables.items()},
     )
     if isinstance(result, Expansions):
         groups = {name: replace(one, provenance=made_by) for name, one in result.groups.items()}
         result = replace(result, groups=groups)
     return replace(result, provenance=made_by)
+
+
+def take_readings(settings: dict[str, Any], read_options: ReadOptions | None) -> dict[str, ReadOptions]:
+    """Remove from ``settings`` those for reading the survey and each table that goes with it."""
+    readings: dict[str, ReadOptions] = {"survey": SurveyReadOptions.take(settings, read_options)}
+    return readings | {name: SideReadOptions.take(settings, None, name) for name in SIDE_TABLES}
+
+
+def reading_keywords(readings: dict[str, ReadOptions]) -> dict[str, Any]:
+    """The keywords from which :func:`take_readings` would give these."""
+    keywords: dict[str, Any] = {"read_options": readings["survey"]}
+    for name in SIDE_TABLES:
+        changed = readings[name].model_dump(exclude_defaults=True)
+        keywords |= {f"{name}_{key}": value for key, value in changed.items()}
+    return keywords

@@ -67,7 +67,7 @@ def as_expansion(stored: StoredResult) -> Expansion:
         "min_vessels": settings.get("min_vessels"),
         "vessels": 0 if withheld else None,
     }
-    tows = stored.tables.get("survey_tows")
+    tows, sizes = stored.tables.get("survey_tows"), stored.tables.get("catch_at_size")
     return Expansion(
         status=stored.status,
         warnings=(*stored.warnings, *([_NO_TOWS] if tows is None else [])),
@@ -79,5 +79,8 @@ def as_expansion(stored: StoredResult) -> Expansion:
         dropped=stored.tables.get("dropped", dropped_from("")),
         survey_cv=math.nan if summary["survey_cv"] is None else summary["survey_cv"],
         efficiency_cv=math.nan if summary["efficiency_cv"] is None else summary["efficiency_cv"],
+        weight_basis=summary.get("weight_basis"),
+        catch_at_size=sizes if sizes is not None and len(sizes) else None,
+        weight_curves=stored.tables.get("weight_curves", pd.DataFrame()),
         **{name: getattr(stored, name) for name in _ESTIMATES},
     )

@@ -1,6 +1,7 @@
 """An opening plan, from a survey, an expansion or a run."""
 
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +23,23 @@ from vmsdepl.io.results.load import (
     stored_run,
 )
 from vmsdepl.io.results.stored import StoredResult
+from vmsdepl.io.selection_options import SIDE_TABLES
 from vmsdepl.planning.options import PlanOptions
 from vmsdepl.planning.plan import plan_from_run, plan_from_survey
 from vmsdepl.planning.result import Plan
-from vmsdepl.planning.stock_from_run import as_stored
-from vmsdepl.workflows.expand import expand
+from vmsdepl.workflows.earlier_results import as_stored
+from vmsdepl.workflows.expand import expand, reading_keywords, take_readings
 from vmsdepl.workflows.inputs import DEFAULT, files_among, given
 from vmsdepl.workflows.load import as_expansion, load
+
+_NEEDS_A_SURVEY = (
+    "max_tow_distance",
+    "min_size",
+    "size_class_width",
+    "survey_l50",
+    "fleet_l50",
+    "max_stratum_exploitation",
+)
 
 
 def plan_opening(
@@ -38,6 +49,12 @@ def plan_opening(
     efficiency: Any = None,
     boundary: Any = None,
     exclude: Any = None,
+    catches: Any = None,
+    measurements: Any = None,
+    species: str | int | None = DEFAULT,
+    min_size: str | None = DEFAULT,
+    meat_yield: float | str | None = DEFAULT,
+    opening_date: str | date | None = DEFAULT,
     target_exploitation: float | str = DEFAULT,
     quota: str | float | None = DEFAULT,
     meat_weight: str | None = DEFAULT,
@@ -52,12 +69,15 @@ def plan_opening(
     ----------
     source : DataFrame, path, Expansion, Study or StoredResult
         A survey, or the result of :func:`expand` or :func:`analyse`: live, loaded or as its folder.
-    strata, efficiency : optional
+    strata, efficiency, catches, measurements, species, min_size, meat_yield : optional
         For a survey, as in :func:`expand`.
     boundary : GeoDataFrame, geometry or path, optional
         Limits the stock.
     exclude : GeoDataFrame, geometry or path, optional
         Limits only the fishing.
+    opening_date : str or date, optional
+        Carries the stock forward to that day. It needs ``natural_mortality`` and, for a survey with sizes,
+        ``growth_linf`` and ``growth_k``.
     target_exploitation : float or str
         The share of the stock that may be caught, as ``0.25`` or ``"25%"``. Required.
     quota : str or float, optional
@@ -100,18 +120,28 @@ def plan_opening(
         meat_weight=meat_weight,
         gear_width=gear_width,
         tow_speed=tow_speed,
+        species=species,
+        min_size=min_size,
+        meat_yield=meat_yield,
+        opening_date=opening_date,
     )
-    reading = ReadOptions.take(settings, read_options)
+    readings = take_readings(settings, read_options)
+    of_survey = {"strata": strata, "efficiency": efficiency, "catches": catches, "measurements": measurements}
+    choices = {
+        name: getattr(readings["survey"], name) or None for name in ("species", "gear", "year", "where")
+    }
     options = PlanOptions(**settings)
     closed = None if exclude is None else read_polygons(exclude)
     stock, before = _earlier_result(source)
     if isinstance(stock, StoredRun):
-        _refuse_unused(
-            "a run", options, strata=strata, efficiency=efficiency, max_tow_distance=options.max_tow_distance
+        needs_survey = {name: getattr(options, name) for name in _NEEDS_A_SURVEY}
+        _refuse_unused("a run", options, **of_survey, **choices, **needs_survey)
+        limit = None if boundary is None else read_polygons(boundary)
+        plan = plan_from_run(
+            stock, limit, closed, options, _end_of_run(source) if options.opening_date else None
         )
-        plan = plan_from_run(stock, None if boundary is None else read_polygons(boundary), closed, options)
     elif stock is not None:
-        _refuse_unused("an expansion", options, strata=strata, efficiency=efficiency, boundary=boundary)
+        _refuse_unused("an expansion", options, **of_survey, **choices, boundary=boundary)
         plan = plan_from_survey(stock, closed, options)
     elif efficiency is None:
         raise InputError(
@@ -120,15 +150,15 @@ def plan_opening(
         )
     else:
         shared = {name: getattr(options, name) for name in SurveyOptions.model_fields}
-        expansion = expand(
-            source, strata, efficiency=efficiency, boundary=boundary, read_options=reading, **shared
-        )
+        shared |= {"meat_intercept": None, "meat_slope": None} if options.mean_size else {}
+        expansion = expand(source, boundary=boundary, **of_survey, **reading_keywords(readings), **shared)
         plan, before = plan_from_survey(expansion, closed, options), expansion.provenance
     made_by = Provenance(
         command="plan",
         settings=plan.settings.to_dict()
-        | {name: keys for name, keys in before.settings.items() if name == "survey"},
+        | {name: keys for name, keys in before.settings.items() if name in ("survey", *SIDE_TABLES)},
         files={**before.files, **files_among(boundary=boundary, exclude=exclude)},
+        rows=before.rows,
         area=before.area,
     )
     return replace(plan, provenance=made_by)
@@ -153,6 +183,14 @@ def _earlier_result(source: Any) -> tuple[StoredRun | Expansion | None, Provenan
     if isinstance(source, Expansion):
         return source, source.provenance
     return source if isinstance(source, StoredRun) else None, Provenance()
+
+
+def _end_of_run(source: Any) -> date | None:
+    if isinstance(source, StoredRun):
+        return None
+    summary = read_summary(source) if isinstance(source, str | Path) else source.to_dict()
+    end = (summary.get("opening") or {}).get("closed") or summary.get("last_time")
+    return date.fromisoformat(end[:10]) if end else None
 
 
 def _run_files(folder: Path) -> Provenance:

@@ -9,11 +9,13 @@ from vmsdepl.cli.parser import common
 from vmsdepl.cli.printing import print_table, progress
 from vmsdepl.cli.results import add_output, page_settings, save, show
 from vmsdepl.expansion.options import ExpansionOptions
-from vmsdepl.io.options import ReadOptions
+from vmsdepl.io.selection_options import SIDE_TABLES, SideReadOptions, SurveyReadOptions
 
 if TYPE_CHECKING:
     from vmsdepl.expansion.result import Expansion, Expansions
 
+
+_MOST_CLASS_ROWS = 30
 
 EXAMPLE = "vmsdepl expand survey.csv --strata strata.gpkg --efficiency results"
 
@@ -34,7 +36,38 @@ def add_survey_arguments(parser: argparse.ArgumentParser, *, efficiency_required
     common(
         parser.add_argument("--boundary", metavar="FILE", help="polygons of the management area, to clip to")
     )
+    common(
+        parser.add_argument("--catches", metavar="FILE", help="tow_id and catch, if kept apart from the tows")
+    )
+    common(
+        parser.add_argument(
+            "--measurements",
+            action="append",
+            metavar="FILE",
+            help="tow_id, size_mm and weights; may be repeated",
+        )
+    )
     add_output(parser)
+
+
+def add_reading_flags(parser: argparse.ArgumentParser) -> None:
+    """How to read the survey, and each table that goes with it."""
+    add_flags(parser, SurveyReadOptions, "reading the survey")
+    for name in SIDE_TABLES:
+        add_flags(parser, SideReadOptions, f"reading the {name}", prefix=name)
+
+
+def survey_keywords(args: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The keywords for reading the survey's files, and the rest of the settings file."""
+    from vmsdepl.workflows.expand import reading_keywords
+
+    config = load_config(args, ["survey", *SIDE_TABLES])
+    outside = {name: config.pop(name) for name in SurveyReadOptions.model_fields if name in config}
+    readings: dict[str, Any] = {"survey": from_flags(args, SurveyReadOptions, outside | config.pop("survey"))}
+    readings |= {
+        name: from_flags(args, SideReadOptions, config.pop(name), prefix=name) for name in SIDE_TABLES
+    }
+    return {**reading_keywords(readings), "catches": args.catches, "measurements": args.measurements}, config
 
 
 def survey_page_settings(args: argparse.Namespace, config: dict[str, Any]) -> dict[str, Any]:
@@ -56,7 +89,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
     )
     add_flags(parser, ExpansionOptions, "expansion")
-    add_flags(parser, ReadOptions, "reading the survey")
+    add_reading_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -65,8 +98,7 @@ def run(args: argparse.Namespace) -> int:
     from vmsdepl.io.results.load import protect_result
     from vmsdepl.workflows.expand import expand
 
-    config = load_config(args, ["survey"])
-    reading = from_flags(args, ReadOptions, config.pop("survey"))
+    reading, config = survey_keywords(args)
     page = survey_page_settings(args, config)
     options = from_flags(args, ExpansionOptions, config)
     protect_result(args.out, args.efficiency)
@@ -78,7 +110,7 @@ def run(args: argparse.Namespace) -> int:
             efficiency=args.efficiency,
             by=args.by,
             boundary=args.boundary,
-            read_options=reading,
+            **reading,
             **options.to_dict(),
         )
     groups = None if args.by is None else result.to_dict()["groups"]
@@ -93,7 +125,15 @@ def _print(result: "Expansion | Expansions") -> None:
         print_table(result.table())
         return
     columns = ["stratum", "area_km2", "tows", "density_per_km2", "total", "total_se", "status"]
-    print_table(result.strata[columns])
+    print_table(result.strata[[*columns, *result.strata.filter(["small", "meat_kg", "whole_kg"])]])
+    if len(classes := result.size_classes):
+        classes = classes if len(classes) <= _MOST_CLASS_ROWS else classes[classes.stratum.isna()]
+        print()
+        print_table(
+            classes.fillna({"stratum": "all"}).filter(
+                ["stratum", "size_class", "total", "total_se", "meat_kg", "whole_kg"]
+            )
+        )
     if len(result.tows):
         print()
         print_table(result.table())

@@ -3,13 +3,17 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from vmsdepl.cli.commands.expand import add_survey_arguments, survey_page_settings
-from vmsdepl.cli.flags import add_flags, from_flags, load_config
+from vmsdepl.cli.commands.expand import (
+    add_reading_flags,
+    add_survey_arguments,
+    survey_keywords,
+    survey_page_settings,
+)
+from vmsdepl.cli.flags import add_flags, from_flags
 from vmsdepl.cli.main import DONE, NO_ESTIMATE
 from vmsdepl.cli.parser import common
 from vmsdepl.cli.printing import print_table, progress
 from vmsdepl.cli.results import save, show
-from vmsdepl.io.options import ReadOptions
 from vmsdepl.planning.options import PlanOptions
 
 if TYPE_CHECKING:
@@ -35,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
     )
     add_flags(parser, PlanOptions, "plan")
-    add_flags(parser, ReadOptions, "reading the survey")
+    add_reading_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -44,8 +48,7 @@ def run(args: argparse.Namespace) -> int:
     from vmsdepl.io.results.load import protect_result
     from vmsdepl.workflows.plan import plan_opening
 
-    config = load_config(args, ["survey"])
-    reading = from_flags(args, ReadOptions, config.pop("survey"))
+    reading, config = survey_keywords(args)
     page = survey_page_settings(args, config)
     options = from_flags(args, PlanOptions, config)
     protect_result(args.out, args.source, args.efficiency)
@@ -57,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
             efficiency=args.efficiency,
             boundary=args.boundary,
             exclude=args.exclude,
-            read_options=reading,
+            **reading,
             **options.to_dict(),
         )
     show(args, plan, lambda: _print(plan) if plan.status == OK else None, warnings=save(args, plan, page))
@@ -65,13 +68,19 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _print(plan: "Plan") -> None:
-
-    print(f"Stock and catch are in {plan.unit}, unless named _kg.")
+    basis = f" Weights are {plan.weight_basis} weights." if plan.weight_basis else ""
+    print(f"Stock and catch are in {plan.unit}, unless named _kg.{basis}")
     figures = plan.table()
     figures.loc[figures.quantity == "chance_over_target", "estimate"] = round(plan.chance_over_target, 3)
     print_table(figures)
     print("\nQuota against assumed efficiency:")
     print_table(plan.by_efficiency.dropna(axis=1, how="all").round({"chance_over_target": 3}))
+    if len(plan.by_opening_date):
+        print("\nYield against opening date:")
+        print_table(plan.by_opening_date.dropna(axis=1, how="all").astype({"opening_date": str}))
+    if len(plan.strata) > 1:
+        print("\nBy stratum:")
+        print_table(plan.strata.dropna(axis=1, how="all").round({"exploitation": 3}))
     if plan.planned_cells is not None and len(plan.planned_cells):
         print(f"\nThe best of {len(plan.planned_cells):,} planned cells:")
         columns = [

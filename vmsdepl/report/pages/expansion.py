@@ -10,10 +10,10 @@ from matplotlib.ticker import MaxNLocator
 
 from vmsdepl.core.cautions import Caution
 from vmsdepl.core.estimate import OK
-from vmsdepl.core.formatting import amount, amount_with_interval, counted, number
-from vmsdepl.expansion.result import ANIMALS, KG, Expansion, Expansions
+from vmsdepl.core.formatting import amount, amount_with_interval, counted, number, readable_unit
+from vmsdepl.expansion.result import ANIMALS, KG, Expansion, Expansions, which_animals
 from vmsdepl.report.cautions import publishable
-from vmsdepl.report.colours import BLUE
+from vmsdepl.report.colours import BLUE, GREY
 from vmsdepl.report.confidentiality import analyst_banner, rough, withheld_answer
 from vmsdepl.report.context import ReportContext
 from vmsdepl.report.figures import new_axes, plot
@@ -23,6 +23,7 @@ from vmsdepl.report.page import Block, bullets, facts, folded, render_page, sect
 from vmsdepl.report.settings_section import settings_section
 
 _MOST_BARS = 25
+_MOST_LINES = 6
 _MOST_DOTS = 5000
 
 
@@ -41,16 +42,18 @@ def expansion_page(result: Expansion | Expansions, context: ReportContext | None
     others = _cautions(result, [text for text in result.warnings if text not in one.warnings])
     return render_page(
         title,
-        f"The {number(one.area_km2)} km² surveyed{label} hold {amount_with_interval(one.total, one.unit)}."
+        f"The {number(one.area_km2)} km² surveyed{label} hold {one.in_words()}."
         if one.total.estimate
-        else f"No tow caught anything on the {number(one.area_km2)} km² surveyed{label}.",
+        else f"No tow caught anything{which_animals(one.settings)} on the {number(one.area_km2)} km² surveyed{label}.",
         section(f"Totals by {result.by}", *_groups(result, others))
         if isinstance(result, Expansions)
         else None,
         section(f"Map{label}", layers if layers.extent else None),
         section(f"Strata{label}", *_strata(one)),
+        section(f"Sizes{label}", *_sizes(one)),
+        section(f"Weight at size{label}", *_weights(one)),
         section(f"Where the uncertainty comes from{label}", *_uncertainty(one)),
-        section("Data quality", *_quality(result.dropped)),
+        section("Data quality", *_quality(result.dropped), *_other_rows(result.dropped_rows)),
         settings,
         key_figures=_key_figures(one),
         cautions=_cautions(result, one.warnings),
@@ -89,8 +92,11 @@ def _rescaled(totals: pd.DataFrame, unit: str) -> tuple[pd.DataFrame, str]:
 
 def _key_figures(one: Expansion) -> dict[str, str]:
     figures = {"Mean density": f"{amount(one.density_per_km2.estimate, one.unit)} per km²"}
-    if one.unit == ANIMALS and not math.isnan(one.biomass_kg.estimate):
-        figures["Biomass"] = amount(one.biomass_kg.estimate, "kg")
+    for name, weight in (("meat", one.meat_kg), ("whole", one.whole_kg)):
+        if not math.isnan(weight.estimate) and (one.unit == ANIMALS or name != one.settings.catch_weights):
+            figures[f"Biomass, {name} weight"] = amount(weight.estimate, "kg")
+    if not math.isnan(one.small.estimate):
+        figures["Too small to land"] = amount(one.small.estimate, one.unit)
     if not math.isnan(one.efficiency.estimate):
         figures["Gear efficiency"] = f"{one.efficiency.estimate:.1%}"
     return {**figures, "Tows used": f"{len(one.tows):,}"}
@@ -125,7 +131,7 @@ def _groups(result: Expansions, cautions: list[Caution]) -> list[Block]:
 
 
 def _add_survey(layers: LayerMap, one: Expansion) -> None:
-    density = f"Density ({one.unit}/km²)"
+    density = f"Density{which_animals(one.settings)} ({one.unit}/km²)"
     if isinstance(one.strata, gpd.GeoDataFrame):
         details = {"density_per_km2": density, "total": f"Total ({one.unit})", "area_km2": "Area (km²)"}
         layers.add_shapes(
@@ -138,13 +144,30 @@ def _add_survey(layers: LayerMap, one: Expansion) -> None:
             blank="no tow",
             note="Density allows for the gear's efficiency.",
         )
+        if "small" in one.strata:
+            small = f"Small animals ({one.unit}/km²)"
+            strata = one.strata.assign(small=one.strata.small / one.strata.area_km2)
+            layers.add_shapes(
+                "Strata: small animals",
+                strata,
+                colour_by="small",
+                scale=small,
+                heading="stratum",
+                details={"small": small},
+                blank="no tow",
+            )
     tows = one.tows.dropna(subset=["lon", "lat"]) if "lon" in one.tows else one.tows.iloc[:0]
     if 0 < len(tows) <= _MOST_DOTS:
         column = "density_per_km2" if one.unit == ANIMALS else "density_kg_per_km2"
         label = f"Catch ({one.unit}/km² swept)"
         dots = gpd.GeoDataFrame(tows, geometry=gpd.points_from_xy(tows.lon, tows.lat), crs=4326)
         details = {column: label, "stratum": "Stratum", "row": "Row in the file"}
-        layers.add_shapes("Survey tows", dots, colour_by=column, scale=label, details=details)
+        shown = {"Survey tows": column}
+        if "small_per_km2" in tows:
+            shown = {"Tows: large animals": "exploitable_per_km2", "Tows: small animals": "small_per_km2"}
+            details |= {"exploitable_per_km2": "of which large", "small_per_km2": "of which small"}
+        for name, values in shown.items():
+            layers.add_shapes(name, dots, colour_by=values, scale=label, details=details)
     if isinstance(one.strata, gpd.GeoDataFrame):
         layers.add_outline("Stratum edges", one.strata)
 
@@ -164,12 +187,76 @@ def _strata(one: Expansion) -> list[Block]:
         "tows": "Tows",
         "density_per_km2": f"Density ({one.unit}/km²)",
         **_total_columns(unit),
-        "status": "Status",
     }
+    for name, weight in (("meat_kg", "Meat"), ("whole_kg", "Whole")):
+        if name in strata:
+            size, unit = readable_unit(strata[name].max(), KG)
+            strata[name], columns[name] = rough(strata[name] / size, 3), f"{weight} weight ({unit})"
+    columns["status"] = "Status"
     return [
         plot(axes, "The largest strata, with 95% intervals."),
         table(strata.sort_values("total", ascending=False), columns),
     ]
+
+
+def _sizes(one: Expansion) -> list[Block]:
+    blocks: list[Block] = []
+    if len(sizes := one.size_frequency):
+        overall, settings = sizes[sizes.stratum.isna()], one.settings
+        overall = overall[overall.total.iloc[::-1].cumsum().iloc[::-1] > 0]
+        width = np.diff(overall.size_mm).min() if len(overall) > 1 else 5
+        axes = new_axes("Size (mm)", f"Total ({one.unit})")
+        small = overall.size_mm < (settings.min_size or settings.fleet_l50 or 0)
+        axes.bar(
+            overall.size_mm,
+            overall.total,
+            width,
+            align="edge",
+            color=np.where(small, GREY, BLUE),
+            edgecolor="white",
+        )
+        axes.vlines(
+            overall.size_mm + width / 2,
+            overall.total_lower,
+            overall.total_upper,
+            color="black",
+            linewidth=0.7,
+        )
+        axes.set_ylim(0, 1.6 * overall.total.max() or 1)
+        grey = " Grey sizes are too small to land." * bool(small.any())
+        blocks.append(plot(axes, f"All sizes on the ground surveyed, with 95% intervals.{grey}"))
+        by_stratum = sizes.dropna(subset="stratum").pivot(index="size_mm", columns="stratum", values="total")
+        if by_stratum.shape[1] > 1:
+            axes = new_axes("Size (mm)", f"Total ({one.unit})")
+            for name in by_stratum.sum().nlargest(_MOST_LINES).index:
+                axes.plot(
+                    overall.size_mm + width / 2, by_stratum[name].loc[overall.size_mm], label=f" {name[:20]}"
+                )
+            axes.set_ylim(bottom=0)
+            axes.legend(fontsize=8)
+            blocks.append(plot(axes, "Sizes in the strata that hold the most."))
+    if len(classes := one.size_classes):
+        classes, unit = _rescaled(classes[classes.stratum.isna()], one.unit)
+        blocks.append(table(classes, {"size_class": "Size class", **_total_columns(unit)}))
+    return blocks
+
+
+def _weights(one: Expansion) -> list[Block]:
+    if one.weight_curves.empty:
+        return []
+    curves = one.weight_curves.replace({"source": {"own": "its own tows", "pooled": "all the tows"}})
+    columns = {
+        "stratum": "Stratum",
+        "basis": "Weight",
+        "source": "Fitted to",
+        "animals": "Animals",
+        "intercept": "a",
+        "slope": "b",
+        "smallest_mm": "From (mm)",
+        "largest_mm": "To (mm)",
+    }
+    sentence = "The animals weighed give ln(grams) = a + b ln(mm). Where a curve is used, its error is in the interval."
+    return [sentence, folded("The curves", table(curves, columns))]
 
 
 def _uncertainty(one: Expansion) -> list[Block]:
@@ -189,6 +276,18 @@ def _uncertainty(one: Expansion) -> list[Block]:
         "Relative error from the efficiency": f"{one.efficiency_cv:.1%}",
     }
     return [sentence, facts(figures)]
+
+
+def _other_rows(dropped: pd.DataFrame | None) -> list[Block]:
+    if dropped is None or dropped.empty:
+        return []
+    counts = dropped.reason.astype(str).value_counts().reset_index()
+    return [
+        folded(
+            f"{counted(len(dropped), 'other row')} not used",
+            table(counts, {"reason": "Reason", "count": "Rows"}),
+        )
+    ]
 
 
 def _quality(dropped: pd.DataFrame) -> list[Block]:

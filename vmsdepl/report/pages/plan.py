@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 
 from vmsdepl.core.cautions import Caution
-from vmsdepl.core.estimate import OK, Estimate
+from vmsdepl.core.estimate import OK
 from vmsdepl.core.formatting import amount, amount_with_interval, counted, number, readable_unit, rounded
 from vmsdepl.effort.grid import EffortGrid
 from vmsdepl.planning.result import Plan
@@ -19,6 +19,7 @@ from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.maps.context_layers import add_context, new_map
 from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import Block, facts, folded, note, render_page, section, table
+from vmsdepl.report.pages.plan_tables import by_stratum, when_to_open
 from vmsdepl.report.settings_section import settings_section
 from vmsdepl.report.study.effort_layers import add_effort
 from vmsdepl.report.study.layers import add_density
@@ -26,6 +27,7 @@ from vmsdepl.report.study.layers import add_density
 _PLAN, _RATE = "Opening plan", "Expected catch rate"
 _OUTCOMES = {
     "excluded": "#4a525a",
+    "closed for its small animals": "#cc79a7",
     "planned, though beyond the data": SKY,
     "planned": BLUE,
     "beyond the data": ORANGE,
@@ -89,10 +91,12 @@ def add_plan_layers(layer_map: LayerMap, plan: Plan) -> None:
         )
         return
     cells = _for_reading(plan, plan.cells.head(_MOST_MAPPED))
-    rate, catch = f"Expected catch rate ({plan.unit}/min)", "kg" if _weighed(plan) else plan.unit
+    catch = _catch_column(plan, "")[1]
+    rate = f"Expected catch rate ({catch}/min)"
     details = {
         "outcome": "In the plan",
-        "catch_per_minute": rate,
+        **({"stratum": "Stratum"} if "stratum" in cells else {}),
+        "rate_shown": rate,
         "density_per_km2": f"Density ({plan.unit}/km²)",
         "area_km2": "Area (km²)",
         "planned_shown": f"Planned catch ({catch})",
@@ -111,10 +115,15 @@ def add_plan_layers(layer_map: LayerMap, plan: Plan) -> None:
         remark += " Blank ground was not observed or is withheld; it need not be empty or unfished."
     names = sorted(set(cells.outcome), key=lambda name: (not name.startswith("planned"), name))
     present = {name: _OUTCOMES[name] for name in names}
-    for name, column, scale in (
+    shown: list[tuple[str, str, Scale | str]] = [
         (_PLAN, "outcome", Scale.categories("Cells", present)),
-        (_RATE, "catch_per_minute", rate),
-    ):
+        (_RATE, "rate_shown", rate),
+    ]
+    if "small" in cells:
+        cells["small"] /= cells.area_km2
+        details["small"] = f"Small animals ({plan.unit}/km²)"
+        shown.append(("Small animals", "small", details["small"]))
+    for name, column, scale in shown:
         layer_map.add_shapes(
             name, cells, colour_by=column, scale=scale, heading="name", details=details, note=remark
         )
@@ -127,7 +136,9 @@ def _cautions(plan: Plan) -> list[Caution]:
 def _sections(plan: Plan) -> list[Block]:
     return [
         section("The quota", *_quota(plan)),
+        section("When to open", *when_to_open(plan)),
         section("Where to fish", *([] if plan.cells is None else _cells(plan, plan.cells))),
+        section("By stratum", *by_stratum(plan)),
         section("If another efficiency were assumed", *_efficiencies(plan)),
     ]
 
@@ -140,11 +151,15 @@ def _shown_unit(plan: Plan) -> tuple[float, str]:
     return (plan.quota_kg / plan.quota, "kg") if _weighed(plan) else (1, plan.unit)
 
 
-def _catch(plan: Plan, value: float | Estimate) -> str:
+def _allowable(plan: Plan) -> str:
+    return amount_with_interval(
+        *((plan.allowable_catch_kg, "kg") if _weighed(plan) else (plan.allowable_catch, plan.unit))
+    )
+
+
+def _catch(plan: Plan, value: float) -> str:
     """A catch in the stock's unit, as a weight when that is known."""
     factor, unit = _shown_unit(plan)
-    if isinstance(value, Estimate):
-        return amount_with_interval(value.scaled(factor), unit)
     return amount(value * factor, unit)
 
 
@@ -157,10 +172,11 @@ def _where(plan: Plan) -> str:
         return ""
     if not plan.planned_catch > 0:
         return "No cell can be planned. The cautions say why."
-    short = "only " if plan.planned_catch < plan.quota * (1 - 1e-9) else ""
+    short = "only " if plan.planned_share_of_quota < 1 else ""
+    catch = amount(plan.planned_catch_kg, "kg") if _weighed(plan) else amount(plan.planned_catch, plan.unit)
     return (
         f"Opening {counted(int(plan.cells.planned.sum()), 'cell')} ({number(plan.planned_area_km2)} km²) yields "
-        f"{short}{_catch(plan, plan.planned_catch)} in about {rounded(plan.planned_bottom_minutes / 60)} hours "
+        f"{short}{catch} in about {rounded(plan.planned_bottom_minutes / 60)} hours "
         "on the bottom."
     )
 
@@ -171,8 +187,9 @@ def _answer(plan: Plan) -> str:
     if plan.disclosure.withheld:
         return withheld_answer("The plan", plan.disclosure.min_vessels)
     text = (
-        f"Taking {plan.settings.target_exploitation * 100:.3g}% of the stock on {number(plan.area_km2)} km² "
-        f"allows a catch of {_catch(plan, plan.allowable_catch)}."
+        f"Taking {plan.settings.target_exploitation * 100:.3g}% of the stock{plan.scope} "
+        f"{'across' if plan.scope else 'on'} {number(plan.area_km2)} km² "
+        f"allows a catch of {_allowable(plan)}{plan.basis}."
     )
     if plan.settings.quota:
         chance = _chance(plan.chance_over_target)
@@ -182,7 +199,7 @@ def _answer(plan: Plan) -> str:
 
 def _key_figures(plan: Plan) -> dict[str, str]:
     figures = {
-        "Stock": _catch(plan, plan.abundance.estimate),
+        f"Stock{plan.basis}": _catch(plan, plan.abundance.estimate),
         "Gear efficiency": f"{plan.efficiency.estimate:.1%}",
     }
     if plan.planned_catch > 0:
@@ -198,11 +215,15 @@ def _catch_column(plan: Plan, name: str) -> tuple[str, str]:
 def _quota(plan: Plan) -> list[Block]:
     figures = {
         "Stock": amount_with_interval(plan.abundance, plan.unit),
-        "Allowable catch": _catch(plan, plan.allowable_catch),
+        f"Allowable catch{plan.basis}": _allowable(plan),
         "Proposed quota" if plan.settings.quota else "Quota planned for": _catch(plan, plan.quota),
         "Share of the stock that it takes": f"{plan.quota_exploitation:.1%}",
         "Chance that it exceeds the target": _chance(plan.chance_over_target),
     }
+    if plan.deaths_per_catch > 1:
+        figures["Killed but not landed, counted in that share"] = _catch(
+            plan, plan.quota * (plan.deaths_per_catch - 1)
+        )
     risks = plan.by_risk.assign(quota=[_catch(plan, quota) for quota in plan.by_risk.quota])
     columns = {"quota": "Quota", "chance_over_target": "Chance of exceeding the target"}
     return [
@@ -215,6 +236,7 @@ def _quota(plan: Plan) -> list[Block]:
 def _for_reading(plan: Plan, cells: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     tests = [
         cells.excluded,
+        cells.rich_in_small,
         cells.planned & cells.beyond_data,
         cells.planned,
         cells.beyond_data,
@@ -226,6 +248,7 @@ def _for_reading(plan: Plan, cells: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
         outcome=np.select(tests, outcomes, spare),
         planned_shown=cells[_catch_column(plan, "planned_catch")[0]],
         worthwhile_shown=cells[_catch_column(plan, "worthwhile_catch")[0]],
+        rate_shown=cells.catch_kg_per_minute if _weighed(plan) else cells.catch_per_minute,
         planned_hours=cells.planned_bottom_minutes / 60,
         worthwhile_hours=cells.worthwhile_bottom_minutes / 60,
     )
@@ -235,29 +258,30 @@ def _cells(plan: Plan, cells: gpd.GeoDataFrame) -> list[Block]:
     if not plan.planned_catch > 0:
         return []
     saving = max(1 - plan.planned_bottom_minutes / plan.even_bottom_minutes, 0)
+    factor, unit = _shown_unit(plan)
+    capped = plan.settings.max_cell_exploitation or plan.settings.max_stratum_exploitation
     sentence = (
         f"The fleet would sweep {number(plan.planned_swept_km2)} km² of sea floor, counting every pass. That is "
         f"{saving:.0%} less than taking the same catch evenly from all the open ground. Each planned cell is "
-        f"fished until its catch rate falls to {number(plan.stopping_catch_per_minute)} {plan.unit} per minute."
+        f"fished until its catch rate falls to {number(plan.stopping_catch_per_minute * factor)} {unit} per minute"
+        + (", or until a cap is reached." if capped else ".")
     )
-    axes = new_axes("Area, best cells first (km²)", f"Catch rate ({plan.unit}/min)")
-    usable = cells[~cells.excluded & (cells.planned | ~cells.beyond_data)].dropna(subset="catch_per_minute")
+    axes = new_axes("Area, best cells first (km²)", f"Catch rate ({unit}/min)")
+    is_open = ~cells.excluded & ~cells.rich_in_small & (cells.planned | ~cells.beyond_data)
+    usable = _for_reading(plan, cells[is_open]).dropna(subset="rate_shown")
     usable = usable.assign(so_far=usable.area_km2.cumsum())
     usable = usable.iloc[np.unique(np.linspace(0, len(usable) - 1, 400).astype(int))]
-    left = usable.catch_per_minute.clip(upper=plan.stopping_catch_per_minute)
-    axes.fill_between(
-        usable.so_far, left, usable.catch_per_minute, color=BLUE, alpha=0.25, label="planned catch"
-    )
-    axes.plot(usable.so_far, usable.catch_per_minute, color=BLUE, label="before the opening")
+    left = usable.rate_shown * (1 - usable.planned_exploitation)
+    axes.fill_between(usable.so_far, left, usable.rate_shown, color=BLUE, alpha=0.25, label="planned catch")
+    axes.plot(usable.so_far, usable.rate_shown, color=BLUE, label="before the opening")
     axes.plot(usable.so_far, left, color=GREY, linestyle="--", label="after")
     axes.set(xlim=(0, None), ylim=(0, None))
     axes.legend()
-    unit = _catch_column(plan, "")[1]
     columns = {
         "rank": "Rank",
         "lat": "Latitude",
         "lon": "Longitude",
-        "catch_per_minute": f"Catch rate ({plan.unit}/min)",
+        "rate_shown": f"Catch rate ({unit}/min)",
         "planned_shown": f"Catch ({unit})",
         "planned_hours": "Bottom time (h)",
     }

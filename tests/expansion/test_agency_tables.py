@@ -1,0 +1,192 @@
+"""Surveys as agencies keep them. Every expected total is hand arithmetic or the agency's own."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+from tests.surveys import STRATA
+from vmsdepl import InputError, expand
+
+CASES = Path(__file__).parent / "data/cases"
+TOWS = pd.DataFrame({"tow_id": [1, 2, 3], "stratum": "A", "swept_area_km2": 1.0})
+CATCHES = pd.DataFrame({"tow_id": [1, 1, 2], "species": ["cod", "dab", "cod"], "catch": [6, 90, 3]})
+
+
+def case(name, strata="strata.csv", **settings):
+    return expand(CASES / name / "survey.csv", CASES / name / strata, efficiency=0.5, **settings)
+
+
+def of(survey, **settings):
+    """On 10 km² at an efficiency of 1."""
+    return expand(survey, STRATA[:1], efficiency=1, replicates=100, **settings)
+
+
+def codes(result):
+    return {caution.code for caution in result.cautions}
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "total"),
+    [
+        ("rows-per-size-class", {}, 200_000),
+        ("rows-per-size-class", {"where": {"size_class": "small"}}, 83_333.3),
+        ("rows-per-species", {"species": "scallop"}, 50_000),
+        ("invalid-tows-kept", {}, 250_000),
+        ("zero-count-with-weight", {}, 1_000_000),  # at 10 to the kg, the zeros are 300 and 200
+        ("years-in-date-column", {"year": 2024}, 2200),
+        ("strata-areas-by-year", {"year": 2021}, 240),
+        ("tow-length-and-width", {"strata": "strata2.csv"}, 100_000),
+        ("unit-in-columns-key", {"columns": {"catch": "n", "swept_area_nm2": "ground_a"}}, 116_621),
+        ("unit-in-columns-key", {"columns": {"catch": "n", "swept_area_m2": "ground_b"}}, 100_000),
+        ("unit-in-columns-key", {"columns": {"density_per_m2": "dens"}}, 20e6),
+    ],
+)
+def test_totals_of_the_cases(name, settings, total):
+    assert case(name, **settings).total.estimate == approx(total, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "by", "totals"),
+    [
+        ("rows-per-size-class", "size_class", {"large": 116_666.7, "small": 83_333.3}),
+        ("rows-per-species", "species", {"scallop": 50_000, "starfish": 1_000_000}),
+        ("years-in-date-column", "year", {2015: 22_000, 2024: 2200}),
+        ("strata-areas-by-year", "year", {2020: 300, 2021: 240}),
+    ],
+)
+def test_groups_of_the_cases(name, by, totals):
+    result = case(name, by=by)
+    assert {group: result[group].total.estimate for group in result} == approx(totals, rel=1e-5)
+
+
+def test_nothing_is_pooled_or_guessed_in_silence():
+    with pytest.raises(InputError, match="2 species"):
+        case("rows-per-species")
+    with pytest.raises(InputError, match="change by year"):
+        case("strata-areas-by-year")
+    with pytest.raises(InputError, match="2 gears"):
+        of(TOWS.assign(catch=1, gear=["a", "a", "b"]))
+    with pytest.raises(InputError, match="no tow_id"):
+        of(TOWS.drop(columns="tow_id").assign(catch=1, size_class=["a", "a", "b"]))
+    assert "years-pooled" in codes(case("years-in-date-column"))
+    assert "rows 3, 5 of survey.csv" in case("zero-count-with-weight").warnings[0]
+    assert "years-pooled" not in codes(
+        of(TOWS.assign(catch=1, date=["2023-12-20", "2024-01-05", "2024-02-01"]))
+    )
+    assert "rows-share-a-place" in codes(of(TOWS.drop(columns="tow_id").assign(catch=[1, 2, 3], station=7)))
+
+
+def test_a_catch_table_gives_zeros_and_every_row_is_accounted_for():
+    strays = pd.DataFrame({"tow_id": [1, 9], "species": "cod", "catch": [6, 50]})
+    result = of(TOWS, catches=pd.concat([CATCHES, strays]), species="cod")
+    assert (result.total.estimate, len(result.tows)) == (30, 3)
+    dropped = {"exact repeat": 1, "its tow is not in the tow table": 1, "another species": 1}
+    assert result.provenance.rows["catches"] == {"read": 5, "kept": 2, "dropped": dropped}
+    assert len(result.outputs()["dropped.csv"]) == 3 and "2 of 5 rows" in result.warnings[0]
+
+
+def test_a_tow_with_a_blank_catch_or_area_is_no_zero():
+    blank = CATCHES.assign(catch=[6, 90, None])
+    assert of(TOWS, catches=blank, species="cod").total.estimate == 30  # tows 1 and 3
+    assert of(TOWS.assign(swept_area_km2=[1, 1, None]), catches=CATCHES, species="cod").total.estimate == 45
+
+
+def test_tow_numbers_may_start_afresh_each_year():
+    tows = pd.concat([TOWS.assign(year=2020), TOWS.assign(year=2021)])
+    result = of(tows, catches=CATCHES.assign(year=[2020, 2020, 2021]), species="cod", by="year")
+    assert [result[year].total.estimate for year in result] == approx([20, 10])
+    with pytest.raises(InputError, match="two different tows have this id"):
+        of(tows, catches=CATCHES, species="cod", year=2020)
+
+
+def test_tow_numbers_may_start_afresh_in_each_stratum_or_group():
+    survey = pd.DataFrame({"tow": [1, 2, 1, 2], "stratum": [*"AABB"], "density_per_km2": [10, 30, 10, 30]})
+    assert expand(survey, STRATA, efficiency=1).total.estimate == 800
+    seasons = of(survey.assign(stratum="A", season=["spring", "spring", "fall", "fall"]), by="season")
+    assert seasons.table().total.tolist() == [200, 200]
+
+
+def test_a_tows_facts_may_stand_on_its_first_row_only():
+    rows = {"tow": [1, 1, 2], "stratum": ["A", None, "A"], "swept_area_km2": [2, None, 1], "size": [*"SLL"]}
+    assert of(pd.DataFrame(rows).assign(catch=[4, 8, 2])).total.estimate == 40
+
+
+def test_subsamples_are_raised_and_lengths_need_a_width():
+    tows = TOWS.drop(columns="swept_area_km2").assign(
+        tow_length_km=2, catch=3, subsample_fraction=[0.25, 0.5, None]
+    )
+    assert of(tows, survey_gear_width="5m").total.estimate == approx(10 * 7 / 0.01)
+    with pytest.raises(InputError, match="survey_gear_width"):
+        of(tows)
+
+
+def test_a_place_names_a_tow_only_where_it_was_sampled_once():
+    once = pd.DataFrame({"stratum": "A", "lon": [1, 2, 3, 3], "lat": 50, "density_per_km2": [3, 6, 0, 0]})
+    assert of(once).total.estimate == 30
+    assert len(of(once.assign(lon=[1, 1, 3, 3])).tows) == 4
+    with pytest.raises(InputError, match="second row at one station"):
+        of(once.assign(lon=1, size_class=[*"SLSL"]))
+
+
+def test_columns_that_are_not_needed_are_not_refused():
+    assert of(TOWS.assign(catch=3, distance="far", date="spring")).total.estimate == 30
+
+
+def test_check_explains_the_three_tables(cli, tmp_path):
+    animals = pd.DataFrame({"tow_id": [1, 1], "size_mm": [80, 120], "meat_weight_g": [8, 30]})
+    long = CASES / "rows-per-species/survey.csv"
+    for name, table in {"tows": TOWS, "catches": CATCHES, "animals": animals}.items():
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+    files = json.loads(cli("check", tmp_path, long, "--json").out)["files"]
+    kinds = sorted(one["kind"].split(",")[0] for one in files)
+    assert kinds == ["survey", "survey catches", "survey measurements", "survey tows"]
+    assert "4 tows" in files[-1]["layout"] and "--species" in files[-1]["warnings"][0]
+
+
+def test_alaskas_raw_tables_give_the_agencys_totals(shared, cli, tmp_path):
+    folder = shared / "data/alaska_2019"
+    haul, catch, shell, meat = (
+        folder / f"{name}TableData_Cruise1901.csv" for name in ("Haul", "Catch", "ScalShell", "ScalMeat")
+    )
+    files = (
+        "--catches",
+        catch,
+        "--measurements",
+        shell,
+        "--measurements",
+        meat,
+        "--strata",
+        folder / "beds.csv",
+    )
+    settings = ("--efficiency", 0.83, "--config", Path(__file__).parents[2] / "docs/alaska-scallops.toml")
+    groups = json.loads(cli("expand", haul, *files, *settings, "--by", "size_class", "--json").out)
+    found = {
+        (one["stratum"], size): one
+        for size, group in zip(("large", "small"), groups, strict=True)
+        for one in group["strata"]
+    }
+    for file, key, kg in (
+        ("scal_abund_estimates", "total", 1),
+        ("scal_biom_estimates", "whole_kg", 0.45359237),
+    ):
+        for row in pd.read_csv(folder / f"{file}.csv").itertuples():
+            assert found[row.Bed, row.Size][key]["estimate"] == approx(row.est * kg, rel=1e-4, abs=0.5 * kg)
+    for row in pd.read_csv(folder / "mwt_biom_est.csv").itertuples():
+        assert row.l95 < found[row.Bed, "large"]["meat_kg"]["estimate"] / 0.45359237 < row.u95
+
+
+def test_noaas_camera_survey_as_it_is(shared):
+    folder = shared / "data/georges_bank"
+    result = expand(
+        folder / "habcam_2022.csv.gz",
+        folder / "estimation_areas_2024.shp",
+        efficiency=1,
+        stratum_column="Zone",
+        columns={"catch": "surv_n", "swept_area_m2": "SQM", "size_cm": "sizegrp"},
+        min_size="100mm",
+    )
+    assert (result.all_sizes.estimate, result.total.estimate) == approx((8556e6, 1505e6), abs=1e6)
+    assert len(result.tows) == 1322 and "size-zero" in codes(result)

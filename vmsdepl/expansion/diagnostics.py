@@ -1,0 +1,155 @@
+"""Cautions on a survey's design, and on what it is divided by."""
+
+from typing import Any
+
+import pandas as pd
+
+from vmsdepl.core.cautions import Basis, Caution, about
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.estimate import OK
+from vmsdepl.expansion.efficiency_input import Efficiencies
+from vmsdepl.expansion.result import Expansion
+from vmsdepl.expansion.strata import UNKNOWN_STRATUM, listed
+from vmsdepl.expansion.totals import LONG_TAIL, Totals
+from vmsdepl.io.parsing.columns import Field
+from vmsdepl.io.readers.survey import NUMBERS, WEIGHTS
+
+_DOMINANT_SHARE = 0.3  # of the total, from one tow among at least _MANY_TOWS
+_MANY_TOWS = 15
+UNCORRECTED = [Field(f"raw_{name}", "text", required=False) for name in (NUMBERS, WEIGHTS)]  # from correct
+
+
+def correction_warnings(tows: pd.DataFrame, efficiencies: Efficiencies) -> list[str]:
+    """The tows that ``vmsdepl correct`` writes are divided by an efficiency already."""
+    corrected = next((field.name for field in UNCORRECTED if field.name in tows), None)
+    problem = f"has a column {corrected}, so its densities seem to be corrected for efficiency already"
+    if corrected and efficiencies.from_curve:
+        raise InputError(
+            f"the survey {problem}", "Give --efficiency 1, or the survey as it was before correction"
+        )
+    if corrected and any(one.estimate != 1 for one in efficiencies.estimates):
+        return [
+            Caution(
+                "survey-already-corrected",
+                Basis.PUBLIC,
+                f"The survey {problem}.",
+                "Unless this efficiency is a further one, give --efficiency 1.",
+                plain="The survey may have been corrected for efficiency twice, which would overstate the "
+                "stock.",
+            )
+        ]
+    if efficiencies.from_curve:
+        return [
+            Caution(
+                "mean-efficiency-used",
+                Basis.PUBLIC,
+                "This efficiency changes with density, and its mean over all years and tows was used. "
+                "For each year's own total, use those of vmsdepl correct.",
+                plain="One average efficiency was used, though it changes with density.",
+            )
+        ]
+    return []
+
+
+def gathered(groups: dict[Any, Expansion], by: str) -> list[Caution]:
+    """Each distinct warning once, with the groups that it is about."""
+    concerned: dict[str, list[Any]] = {}
+    for name, one in groups.items():
+        for text in one.warnings:
+            concerned.setdefault(text, []).append(name)
+    notes = [about(f"{by} {listed(names, 12)}", text) for text, names in concerned.items()]
+    if len({tuple(one.strata.tows > 0) for one in groups.values() if one.status == OK}) > 1:
+        notes.insert(
+            0,
+            Caution(
+                "areas-differ",
+                Basis.PUBLIC,
+                f"The sampled strata differ by {by}, so the totals cover different areas.",
+                plain="The totals cover different areas, so they cannot be compared directly.",
+            ),
+        )
+    return notes
+
+
+def left_out_warnings(left_out: pd.DataFrame, read: int) -> list[str]:
+    if left_out.empty:
+        return []
+    reasons = "; ".join(f"{reason}: {count:,}" for reason, count in left_out._reason.value_counts().items())
+    text = f"{len(left_out):,} of {read:,} tows were left out ({reasons})."
+    if (unknown := left_out._reason == UNKNOWN_STRATUM).any():
+        text += f" Unknown labels: {listed(map(repr, left_out.stratum[unknown].unique()))}."
+    remedy = ""
+    if len(left_out) == read:
+        text += " With no tow in a stratum there is no estimate."
+        remedy = "Check the labels, --stratum-column, and the sign of the longitudes."
+    plain = "Some survey tows lie in no stratum, and were not used."
+    return [Caution("tows-left-out", Basis.PUBLIC, text, remedy, plain)]
+
+
+def design_warnings(totals: Totals, strata: pd.DataFrame, tows: pd.DataFrame) -> list[Caution]:
+    design, notes = totals.design, []
+    if tows.empty:
+        return []
+    if (unsampled := design.tows == 0).any():
+        area = design.area_km2[unsampled].sum()
+        notes.append(
+            Caution(
+                "unsampled-strata",
+                Basis.PUBLIC,
+                f"The total leaves out {area:,.0f} km² ({area / design.area_km2.sum():.0%} of the area) "
+                f"in strata with no tow: {listed(strata.stratum[unsampled])}.",
+                plain="Ground with no survey tow is left out of the total.",
+            )
+        )
+    if len(tows) == 1:
+        notes.append(
+            Caution(
+                "no-interval",
+                Basis.PUBLIC,
+                "One tow cannot show how density varies, so there is no interval.",
+                plain="One tow is too few to say how precise the total is.",
+            )
+        )
+    elif (single := design.tows == 1).any():
+        notes.append(
+            Caution(
+                "single-tow-strata",
+                Basis.PUBLIC,
+                f"Strata with a single tow borrow their variance: {listed(strata.stratum[single])}.",
+                plain="Some strata have one tow, so their precision is a guess.",
+            )
+        )
+    parts = design.weights * totals.density / totals.efficiency.values[design.stratum]
+    if parts.sum() == 0 and not tows.filter([NUMBERS, WEIGHTS]).to_numpy().any():
+        notes.append(
+            Caution(
+                "no-catch",
+                Basis.PUBLIC,
+                "Every tow caught nothing. That gives no upper limit, and does not show absence.",
+                plain="The survey caught nothing, which does not show that nothing is there.",
+            )
+        )
+    elif len(tows) >= _MANY_TOWS and parts.max() > _DOMINANT_SHARE * parts.sum():
+        tow = tows.iloc[int(parts.argmax())]
+        notes.append(
+            Caution(
+                "dominant-tow",
+                Basis.PUBLIC,
+                f"One tow (row {tow['row']} of {tow['file']}) gives {parts.max() / parts.sum():.0%} of "
+                "the total.",
+                "Check it; with catches this skewed the interval is only a rough guide.",
+                plain="One tow gives much of the total, so the total is fragile.",
+            )
+        )
+    if totals.tail > LONG_TAIL:
+        notes.append(
+            Caution(
+                "skewed-catches",
+                Basis.PUBLIC,
+                f"Catches are very skewed (log SD {totals.tail:.1f} within strata). Most such surveys miss the "
+                "densest patches and come out low, and a few come out far too high. The log interval's upper "
+                "limit allows for that; the standard error, the bootstrap and the symmetric interval do not.",
+                plain="The animals are very patchy, so the total is rough.",
+            )
+        )
+    return notes

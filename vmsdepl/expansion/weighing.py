@@ -1,0 +1,122 @@
+"""Meat and whole weight of some of a survey's animals, from the best source that there is."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.errors import InputError
+from vmsdepl.expansion.catch_at_size import class_step_mm
+from vmsdepl.expansion.totals import Among, Totals, share_of
+from vmsdepl.expansion.weight_at_size import MEAT, WHOLE, curve_error, kg_at
+from vmsdepl.io.readers.survey import WEIGHTS
+from vmsdepl.stats.lognormal_error import LogError
+
+if TYPE_CHECKING:
+    from vmsdepl.expansion.exploitable import Sample
+
+_NOTICED_SHARE = 0.1
+
+
+class Weighing:
+    """Weighs the ``share`` of each row of the catch at size that makes up ``total``."""
+
+    def __init__(
+        self, sample: "Sample", size: np.ndarray | None, share: np.ndarray | float, total: Totals, aged: bool
+    ) -> None:
+        self.sample, self.options = sample, sample.options
+        self.size, self.share, self.total, self.aged = size, share, total, aged
+        self.stated = LogError.from_cv(self.options.meat_cv or 0.0)
+        self.warnings: list[Caution] = []
+
+    def weights(self) -> dict[str, Totals]:
+        """Meat, then whole weight. What the user gives comes before what the survey weighed."""
+        options = self.options
+        whole = (
+            self.total.scaled(options.whole_weight, LogError())
+            if options.whole_weight
+            else self._weighed(WHOLE)
+        )
+        meat: Totals | None
+        if options.meat_weight:
+            meat = self.total.scaled(options.meat_weight, self.stated)
+        elif options.meat_yield:
+            if whole is None:
+                raise InputError(
+                    "--meat-yield needs whole weights",
+                    "Add catch_kg or weighed animals, or give --whole-weight",
+                )
+            meat = whole.scaled(options.meat_yield, self.stated)
+        elif options.meat_slope and options.meat_intercept is not None:
+            if self.size is None:
+                raise InputError(
+                    "some of the catch has no sizes", "Leave it out with --where, or add measurements"
+                )
+            each = math.exp(options.meat_intercept) * self.size**options.meat_slope / 1000
+            meat = self.sample.at_size(self.share * each, weight_error=lambda _: self.stated)
+            self._note_classes()
+        else:
+            meat = self._weighed(MEAT)
+        if (options.meat_yield or options.meat_slope) and options.meat_cv is None:
+            self._note(
+                "meat-weight-without-error",
+                "The meat yield or coefficients were taken as exact, so the interval of the meat weight is too narrow.",
+                "Give --meat-cv.",
+                "The meat weight is less certain than its interval says.",
+            )
+        if not (meat or whole) and (WEIGHTS in self.sample.tows or len(self.sample.curves)):
+            self._note(
+                "no-weight-at-size",
+                "There is no biomass, because the survey's weights do not say what these sizes weigh.",
+                "Give --meat-intercept and --meat-slope, or --measurements with weights for every class.",
+                "The weight of the animals is not known.",
+            )
+        return {basis: one for basis, one in ((MEAT, meat), (WHOLE, whole)) if one is not None}
+
+    def _weighed(self, basis: str) -> Totals | None:
+        """The catch as it was weighed, if that is the weight wanted; else by the fitted curve."""
+        sample = self.sample
+        if WEIGHTS in sample.tows and self.options.catch_weights == basis and not self.aged:
+            if not self.options.by_size:
+                return sample.totals(sample.tows[WEIGHTS].to_numpy())
+            if sample.rows.kg_each.notna().all():
+                return sample.at_size(self.share * sample.rows.kg_each.to_numpy())
+        curves = sample.curves[sample.curves.basis == basis] if len(sample.curves) else sample.curves
+        if curves.empty or self.size is None:
+            return None
+        stratum = sample.design.stratum[sample.rows.tow.to_numpy()]
+        each = self.share * kg_at(curves, stratum, self.size)
+        plain = sample.at_size(each)
+        by_log_size = sample.at_size(each * np.log(np.maximum(self.size, 1e-3))).by_stratum
+
+        def error(among: Among) -> LogError:
+            chosen = np.zeros(len(curves))
+            chosen[among] = 1
+            return curve_error(curves, chosen * plain.by_stratum, chosen * by_log_size)
+
+        beyond = (self.size < 0.9 * curves.smallest_mm.min()) | (self.size > 1.1 * curves.largest_mm.max())
+        if (share := share_of(sample.at_size(each * beyond), plain)) > _NOTICED_SHARE:
+            self._note(
+                "weights-extrapolated",
+                f"{share:.0%} of the {basis} weight is of sizes well outside those that were weighed "
+                f"({curves.smallest_mm.min():g} to {curves.largest_mm.max():g} mm).",
+                "",
+                "Part of the weight is of sizes that were never weighed.",
+            )
+        self._note_classes()
+        return sample.at_size(each, weight_error=error)
+
+    def _note_classes(self) -> None:
+        sizes = self.sample.sizes
+        if sizes is not None and not self.options.size_class_width and (step := class_step_mm(sizes.size_mm)):
+            self._note(
+                "sizes-in-classes",
+                f"Sizes come in steps of {step:g} mm, and each was taken as the middle of its class.",
+                f"If they are lower edges, weights are too low: give --size-class-width {step:g}mm.",
+                "Sizes were recorded in classes, and taken as the middle of each.",
+            )
+
+    def _note(self, code: str, finding: str, remedy: str, plain: str) -> None:
+        if (caution := Caution(code, Basis.PUBLIC, finding, remedy, plain)) not in self.warnings:
+            self.warnings.append(caution)

@@ -1,0 +1,155 @@
+"""Choosing among a survey's rows, so that a tow is either dropped whole or kept with its zeros."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.errors import InputError
+from vmsdepl.io.frame_checks import refuse
+from vmsdepl.io.parsing.columns import header_key
+from vmsdepl.io.readers import selection
+from vmsdepl.io.readers.selection import column_named, matching
+from vmsdepl.io.readers.survey_catches import with_swept_area
+from vmsdepl.io.readers.survey_keys import CLASSES, KEY, dividing, identifier, linked, numbered
+from vmsdepl.io.records import Records
+from vmsdepl.io.selection_options import SurveyReadOptions
+
+_OF_ANIMALS = {*CLASSES, "sex", "stage", "maturity", "age"}  # columns that never describe a whole tow
+NOT_USED, _UNKNOWN_TOW = "its tow is not used", "its tow is not in the tow table"
+
+
+class SurveyRows:
+    """The tables while their rows are chosen. In a long table, the tows' rows are the catches' rows too."""
+
+    def __init__(self, tables: dict[str, Records], choice: SurveyReadOptions) -> None:
+        self.tables, self.choice = tables, choice
+        self.catches = "catches" if "catches" in tables else "survey"
+        self.tows = tables["survey"]  # becomes a row a tow
+        self.notes: list[Caution] = []
+
+    def number_tows(self, by: str | None) -> str | None:
+        """Give every row its tow. Returns the column that ``by`` names."""
+        rows, split = self.tables["survey"], None
+        if by is not None:
+            holders = (self.tables[name] for name in ("survey", self.catches))
+            split = next(filter(None, (column_named(one, by) for one in holders)), None)
+            if split is None:
+                raise InputError(f"has no column for {by}", "Correct --by", file=rows.frame.file.iloc[0])
+        vague = not dividing(rows.frame) and "lon" not in rows.frame  # its ids may start afresh in each group
+        rows = numbered(rows, [split] if split and vague and header_key(split) not in _OF_ANIMALS else [])
+        rows = replace(rows, frame=with_swept_area(rows.frame, self.choice.survey_gear_width))
+        self.tables["survey"] = rows
+        for name in self.tables.keys() - {"survey"}:
+            found = linked(self.tables[name], rows.frame)
+            self.tables[name] = found.drop(found.frame[KEY] < 0, _UNKNOWN_TOW)
+        self.tows = replace(rows, frame=rows.frame.drop_duplicates(KEY))
+        return split
+
+    def of_catch(self, column: str | None) -> bool:
+        """Whether a column describes parts of a catch, so that a tow without some value of it is a zero."""
+        rows = self.tables["survey"].frame
+        if self.catches != "survey" or column not in rows:
+            return column not in rows
+        animals = header_key(str(column)) in map(header_key, _OF_ANIMALS)
+        return bool(identifier(rows)) and (animals or rows.groupby(KEY)[column].nunique().max() > 1)
+
+    def choose(self, split: str | None) -> None:
+        """Void tows, the row filters, and the year, gear and species."""
+        rows = self.tables["survey"].frame
+        for name, bad in (("valid", False), ("void", True)):
+            if name in rows:
+                self.drop_tows(rows[KEY][rows[name].eq(bad).fillna(False)], "void tow")
+        for name, wanted in self.choice.where.items():
+            holder = next((key for key, one in self.tables.items() if column_named(one, name)), "survey")
+            keep = matching(self.tables[holder], name, wanted)
+            column = str(column_named(self.tables[holder], name))
+            self._keep(holder, column, keep, f"{name} is not {wanted}")
+        for kind in ("year", "gear", "species"):
+            holder = "survey" if kind in self.tables["survey"].frame else self.catches
+            keep = selection.chosen(self.tables[holder], kind, self.choice, [split])
+            if not keep.all() or (kind in self.tables[holder].frame and getattr(self.choice, kind)):
+                self._keep(holder, kind, keep, f"another {kind}")
+        if "measurements" in self.tables and "species" not in self.tables[self.catches].frame:
+            selection.chosen(self.tables["measurements"], "species", self.choice, [])
+        if split:
+            holder = "survey" if split in rows else self.catches
+            self._keep(holder, split, self.tables[holder].frame[split].notna().to_numpy(), f"missing {split}")
+        self._check_parts(split)
+
+    def _keep(self, holder: str, column: str, keep: np.ndarray, reason: str) -> None:
+        frame = self.tables[holder].frame
+        if holder == "survey" and not self.of_catch(column):
+            if header_key(column) in map(header_key, _OF_ANIMALS) and not keep.all():
+                self._no_zeros(column)
+            return self.drop_tows(frame[KEY][~keep], reason)
+        header = self.tables[holder].columns.get(column, column)
+        self.tables[holder] = self.tables[holder].drop(~keep, reason)
+        if holder == "measurements" or (animals := self.tables.get("measurements")) is None:
+            return None
+        if same := column_named(animals, header) or column_named(animals, column):
+            wanted = set(frame[column][keep].dropna().astype("str").map(selection.plain_label))
+            labels = animals.frame[same].astype("str").map(selection.plain_label, na_action="ignore")
+            self.tables["measurements"] = animals.drop(labels.notna() & ~labels.isin(wanted), reason)
+        elif not keep.all() and column != "species":
+            self.notes.append(
+                Caution(
+                    "measurements-not-filtered",
+                    Basis.PUBLIC,
+                    f"The measurements have no column {header!r}, so all of them stand for the catch chosen.",
+                    plain="The animals measured may not be like those that were counted.",
+                )
+            )
+        return None
+
+    def drop_tows(self, keys: pd.Series, reason: str) -> None:
+        self.tows = self.tows.drop(self.tows.frame[KEY].isin(keys), reason)
+        for name, table in self.tables.items():
+            self.tables[name] = table.drop(
+                table.frame[KEY].isin(keys), reason if name == "survey" else NOT_USED
+            )
+
+    def _no_zeros(self, column: str) -> None:
+        self.notes.append(
+            Caution(
+                "zeros-unknown",
+                Basis.PUBLIC,
+                f"The rows have no tow_id, so a tow with no row for a {column} cannot be counted as a zero.",
+                "Unless every tow has such a row, map it as --columns tow_id=HEADER.",
+                plain="Tows that caught none may be missing, which would overstate the stock.",
+            )
+        )
+
+    def _check_parts(self, split: str | None) -> None:
+        rows = self.tables["survey"]
+        frame, divided = rows.frame, dividing(rows.frame)
+        if split in divided and not self.of_catch(split):
+            self._no_zeros(str(split))
+        if not identifier(frame) and not frame[KEY].duplicated().any() and (rest := set(divided) - {split}):
+            name = rest.pop()
+            raise InputError(
+                f"has rows by {name}, and no tow_id to say which of them make up a tow",
+                f"Map it as --columns tow_id=HEADER; or, if each row is a whole tow, give --columns {name}=",
+                file=frame.file.iloc[0],
+            )
+        if (names := identifier(frame)) and "tow_id" not in frame and self.catches == "survey":
+            twice = frame.duplicated(
+                [KEY, *(name for name in frame if name in CLASSES or header_key(str(name)) in _OF_ANIMALS)]
+            )
+            problem = (
+                "this class has a second row at one station, which may be a second tow or more of the first"
+            )
+            refuse(frame, twice, names[0], problem, "Name the tows' own column, as --columns tow_id=HEADER")
+        unexplained = not set(CLASSES) & set(frame) and not self.of_catch(split or KEY)
+        if self.catches == "survey" and unexplained and frame[KEY].duplicated().any():
+            self.notes.append(
+                Caution(
+                    "rows-added-up",
+                    Basis.PUBLIC,
+                    f"{len(frame):,} rows were added up into {frame[KEY].nunique():,} tows, by the column "
+                    f"{rows.columns.get('tow_id')!r}.",
+                    "If each row is a tow, leave that column unread with --columns tow_id=",
+                    plain="Records with the same tow number were added up.",
+                )
+            )

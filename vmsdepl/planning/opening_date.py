@@ -1,0 +1,115 @@
+"""Carrying a stock from the day that it was measured to the day that it is fished."""
+
+import math
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.errors import InputError
+from vmsdepl.expansion.growth import Ageing
+from vmsdepl.planning.options import PlanOptions
+from vmsdepl.planning.stock_cells import FROM_RUN, Stock
+
+_YEAR = pd.Timedelta(days=365.25)
+_MONTHS_COMPARED = range(-24, 37, 3)  # around the opening date
+
+
+def survey_dates(tows: pd.DataFrame, options: PlanOptions) -> pd.Series:
+    """The day of each tow; ``--survey-date`` overrides the file."""
+    if options.survey_date:
+        return pd.Series(pd.Timestamp(options.survey_date), range(max(len(tows), 1)))
+    dates = pd.to_datetime(tows["date"]) if "date" in tows else None
+    if dates is None or dates.isna().any():
+        remedy = (
+            "Give --survey-date, or a date for every tow, with --date-format if day and month are unclear"
+        )
+        raise InputError("--opening-date needs the date of the survey", remedy)
+    return dates
+
+
+def ageing_until(day: date, starts: pd.Series, options: PlanOptions) -> Ageing:
+    """From each of the ``starts`` to a later day."""
+    if pd.Timestamp(day) < starts.max():
+        problem = f"the opening on {day} comes before the stock was measured, on {starts.max():%Y-%m-%d}"
+        raise InputError(problem, "Give a later --opening-date")
+    years = ((pd.Timestamp(day) - starts) / _YEAR).to_numpy(float)
+    return Ageing(years, options.natural_mortality or 0.0, options.growth_linf, options.growth_k)
+
+
+def dates_compared(opening: date, starts: pd.Series) -> list[date]:
+    """The first possible day, and every third month around the opening."""
+    days = [pd.Timestamp(opening) + pd.DateOffset(months=months) for months in _MONTHS_COMPARED]
+    return sorted({day.date() for day in (starts.max(), *days) if day >= starts.max()})
+
+
+def assumptions(opening: date, starts: pd.Series, *, grown: bool, source: str) -> Caution:
+    """What the stock at the opening does and does not allow for."""
+    months = 12 * (pd.Timestamp(opening) - starts.mean()) / _YEAR
+    text = f"The stock is carried {months:.0f} months forward to {opening}, by "
+    if grown:
+        text += "growth and natural mortality."
+    else:
+        text += f"natural mortality alone. The {source} has no sizes, so growth is not counted, and waiting "
+        text += "shows no gain."
+    return Caution(
+        "carried-to-opening" if grown else "carried-without-growth",
+        Basis.PUBLIC,
+        f"{text} Those rates are taken as exact. Recruits that the {source} did not see, and any fishing "
+        "meanwhile, are left out.",
+        ""
+        if grown
+        else "For growth, give --mean-size, --growth-linf, --growth-k, --meat-intercept and --meat-slope.",
+        plain="The stock at the opening is a forecast, which assumes no fishing before then"
+        + ("." if grown else " and leaves out growth."),
+    )
+
+
+def carried_without_sizes(stock: Stock, starts: pd.Series, options: PlanOptions) -> Stock:
+    """All the animals die at one rate. They grow only if ``--mean-size`` says how large they are."""
+    opening, middle = options.opening_date, pd.Series([starts.mean()])
+    if opening is None:
+        return stock
+    ageing_until(opening, starts, options)  # refuses a day that is too early
+
+    def at(day: date) -> tuple[float, float]:
+        ageing = ageing_until(day, middle, options)
+        size = ageing.grown(np.array([options.mean_size or math.nan]), np.array([0]))[0]
+        gain = (
+            (size / options.mean_size) ** options.meat_slope
+            if options.mean_size and options.meat_slope
+            else 1.0
+        )
+        return float(ageing.survival[0]), float(gain)
+
+    days, kg_each = dates_compared(opening, starts), stock.kg_each or math.nan
+    alive, gains = np.array([at(day) for day in days]).T
+    outlook = {"opening_date": days, "abundance": stock.abundance * alive, "discards": stock.discards}
+    survival, gain = at(opening)
+
+    def carried(table: pd.DataFrame | None) -> pd.DataFrame | None:
+        factors = dict.fromkeys(("density_per_km2", "small_per_km2", "abundance"), survival) | {
+            "kg_each": gain
+        }
+        return (
+            None
+            if table is None
+            else table.assign(**{name: table[name] * factors[name] for name in table.filter(factors)})
+        )
+
+    source = "run" if stock.source == FROM_RUN else "survey"
+    return replace(
+        stock,
+        abundance=stock.abundance * survival,
+        abundance_at=lambda efficiency: stock.abundance_at(efficiency) * survival,
+        kg_each=stock.kg_each and stock.kg_each * gain,
+        cells=carried(stock.cells),
+        strata=carried(stock.strata),
+        outlook=pd.DataFrame(outlook).assign(biomass_kg=stock.abundance * alive * kg_each * gains),
+        warnings=(
+            *stock.warnings,
+            assumptions(opening, starts, grown=bool(options.mean_size and options.growth_k), source=source),
+        ),
+    )

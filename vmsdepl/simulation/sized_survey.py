@@ -1,0 +1,76 @@
+"""A simulated survey with catch and measurement tables, of a stock whose exploitable meat weight is known.
+
+It breaks what the estimator might take for granted. Cohorts settle in different places. Meats are thinner in
+crowded patches, differ from patch to patch, and do not follow one power of shell height. Some catches go unmeasured.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+EFFICIENCY, L50_MM, SELECTION_RANGE_MM, MIN_SIZE_MM = 0.4, 60.0, 20.0, 100.0
+_SIZES_MM = np.arange(20.0, 181.0)
+_COHORTS = ((55, 9, 3.0), (95, 10, 1.0), (125, 12, 0.6))  # mean size, its SD, and relative abundance
+_PATCHES, _SWEPT_KM2 = 1000, 0.0045
+_MEASURED, _WEIGHED = 30, 8  # animals from each tow
+
+
+@dataclass(frozen=True, eq=False)
+class SizedSurvey:
+    """The tables that ``expand`` reads, and the true meat weight of the animals from ``MIN_SIZE_MM``."""
+
+    tows: pd.DataFrame
+    catches: pd.DataFrame
+    measurements: pd.DataFrame
+    strata: pd.DataFrame
+    exploitable_meat_kg: float
+
+
+def simulate_sized_survey(
+    seed: int, *, strata: int = 4, tows_each: int = 20, patchiness: float = 0.8, unmeasured: float = 0.3
+) -> SizedSurvey:
+    """Tow in random patches of each stratum. ``patchiness`` is the log SD of a cohort's density among them.
+
+    >>> survey = simulate_sized_survey(1, strata=2, tows_each=5)
+    >>> len(survey.tows), list(survey.measurements)
+    (10, ['tow_id', 'size_mm', 'meat_weight_g'])
+    """
+    rng = np.random.default_rng(seed)
+    area_km2, truth = rng.uniform(50, 400, strata), 0.0
+    kept = 1 / (1 + 9 ** ((L50_MM - _SIZES_MM) / SELECTION_RANGE_MM))
+    catches, animals = [], []
+    for stratum in range(strata):
+        per_km2, grams = _patches(rng, patchiness)
+        truth += area_km2[stratum] * (per_km2 * grams)[:, _SIZES_MM >= MIN_SIZE_MM].sum(axis=1).mean() / 1000
+        for patch in rng.integers(_PATCHES, size=tows_each):
+            caught = np.repeat(
+                np.arange(len(kept)), rng.poisson(EFFICIENCY * _SWEPT_KM2 * kept * per_km2[patch])
+            )
+            catches.append(len(caught))
+            sample = rng.permutation(caught)[: _MEASURED * (rng.random() >= unmeasured)]
+            meats = (grams[patch, sample] * rng.lognormal(-0.02, 0.2, len(sample))).round(1)
+            meats[_WEIGHED:] = np.nan
+            animals.append(np.column_stack([np.full(len(sample), len(catches)), _SIZES_MM[sample], meats]))
+    ids = np.arange(len(catches)) + 1
+    return SizedSurvey(
+        pd.DataFrame({"tow_id": ids, "stratum": (ids - 1) // tows_each + 1, "swept_area_km2": _SWEPT_KM2}),
+        pd.DataFrame({"tow_id": ids, "catch": catches}).query("catch > 0"),
+        pd.DataFrame(np.concatenate(animals), columns=["tow_id", "size_mm", "meat_weight_g"]),
+        pd.DataFrame({"stratum": np.arange(strata) + 1, "area_km2": area_km2}),
+        float(truth),
+    )
+
+
+def _patches(rng: np.random.Generator, patchiness: float) -> tuple[np.ndarray, np.ndarray]:
+    """Animals for each km², and their mean meat in grams, by patch and size."""
+    per_km2, habitat = np.zeros((_PATCHES, len(_SIZES_MM))), rng.normal(size=(_PATCHES, 1))
+    for mean, sd, share in _COHORTS:
+        level = 40_000 * share * rng.lognormal(0, 0.6)
+        density = level * np.exp(patchiness * (0.8 * habitat + 0.6 * rng.normal(size=habitat.shape)))
+        offset = _SIZES_MM - rng.normal(mean, 4, habitat.shape)
+        per_km2 += density * (special.ndtr((offset + 0.5) / sd) - special.ndtr((offset - 0.5) / sd))
+    log_size = np.log(_SIZES_MM / 100)
+    condition = rng.normal(0, 0.15) - 0.08 * habitat + rng.normal(0, 0.12, habitat.shape)
+    return per_km2, 17 * np.exp(condition + 2.9 * log_size - 0.15 * log_size**2)
