@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-CREDIT = "Coast: GSHHG (Wessel and Smith), good to about 1 km. Not for navigation."
+CREDIT = "Coast: GSHHG (Wessel and Smith). Not for navigation."
 Box = tuple[float, float, float, float]  # west, south, east, north; longitudes may pass 180
 
 _FARTHEST_LAT = 85.0
@@ -18,10 +18,11 @@ _LOCATOR_LAND = 0.12  # the share of a locator that must be land for a reader to
 _MOST_POINTS = 12_000
 
 
-def land_around(extent: Box) -> list[Any]:
-    """Rings of [lat, lon] for the land in and well beyond a view. Those inside others are lakes."""
-    west, south, east, north = extent
-    box = _box_around(extent, max(2 * (east - west), 2 * (north - south), 2.0))
+def land_around(view: Box, extent: Box | None = None) -> list[Any]:
+    """Rings of [lat, lon] for the land in and well beyond a view, and in ``extent``. Inner ones are lakes."""
+    west, south, east, north = view
+    around = _box_around(view, max(1.5 * (east - west), 1.5 * (north - south), 2.0))
+    box = shapely.total_bounds([shapely.box(*around), shapely.box(*(extent or view))])
     return _rings(_land(box, "i" if box[3] - box[1] < _FINE_DEGREES else "l"), 0.002, 3)
 
 

@@ -1,25 +1,23 @@
 """A folium map that opens offline: one layer at a time, with its legend, the coast and a locator."""
 
-import json
 from collections.abc import Mapping
 from typing import Any, Self
 
 import folium
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import shapely
 from branca.element import Element
 from markupsafe import Markup
 from rasterio import windows
 from rasterio.transform import Affine
 
-from vmsdepl.core.formatting import shown
 from vmsdepl.core.options import FORMAT_VERSION
 from vmsdepl.report.assets import MAP_TAG, folium_assets, map_assets
 from vmsdepl.report.colours import BLACK, BLANK, BLUE, WITHHELD, WITHHELD_LINE, Scale
 from vmsdepl.report.confidentiality import analyst_banner
 from vmsdepl.report.maps import coast
+from vmsdepl.report.maps.content import compact, legend_of, name_column, pictures_of, texts_of
 from vmsdepl.report.maps.geometry import (
     Warp,
     grid_outline,
@@ -34,7 +32,6 @@ from vmsdepl.report.maps.geometry import (
 _DATA_TAG = '<script type="application/json">'
 _FEW_PIXELS = 5
 _MOSTLY_BLANK = 0.45  # the share of a map that has data
-_NAME_COLUMNS = ("name", "area_name", "areaname", "label", "title", "stratum")
 _STANDALONE = (
     '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
     "<style>body{margin:0}body>.layer-map{height:100vh;padding:8px;box-sizing:border-box}"
@@ -57,9 +54,7 @@ class LayerMap(folium.Map):
         self._basemap, self._min_vessels = basemap, min_vessels
         self._layers: list[dict[str, Any]] = []
         self._extents: list[tuple[float, ...]] = []
-        self._measured: list[
-            tuple[float, ...]
-        ] = []  # the extents of the layers of numbers, less their blanks
+        self._measured: list[coast.Box] = []  # where each layer of numbers has any
         self._centre: float | None = None
 
     @property
@@ -71,7 +66,7 @@ class LayerMap(folium.Map):
         return (*boxes[:, :2].min(axis=0).tolist(), *boxes[:, 2:].max(axis=0).tolist())
 
     @property
-    def view(self) -> tuple[float, ...] | None:
+    def view(self) -> coast.Box | None:
         """The same of the first view, which leaves out blank ground when most of the map would be that."""
         if self.extent and self._measured:
             data, whole = (shapely.box(*bounds).area for bounds in (self._measured[0], self.extent))
@@ -120,16 +115,16 @@ class LayerMap(folium.Map):
             name,
             note,
             overlay,
-            legend=_legend(scale, blank if (classes == BLANK).any() else ""),
+            legend=legend_of(scale, blank if (classes == BLANK).any() else ""),
             shapes=leaflet_shapes(geometries),
             classes=classes.tolist(),
             radius=radius_m,
-            headings=_texts(shapes[heading]) if heading else None,
+            headings=texts_of(shapes[heading]) if heading else None,
             details=[
-                [label, _texts(shapes[column], (formats or {}).get(column))]
+                [label, texts_of(shapes[column], (formats or {}).get(column))]
                 for column, label in (details or {}).items()
             ],
-            **(_pictures(shapes[picture]) if picture else {}),
+            **(pictures_of(shapes[picture]) if picture else {}),
         )
 
     def add_raster(
@@ -174,7 +169,7 @@ class LayerMap(folium.Map):
         scale = Scale.of(stack, scale or name) if isinstance(scale, str) else scale
         scales = dict.fromkeys(frames, scale) if isinstance(scale, Scale) else scale
         images = [
-            [label, warp.image(frame, scales[label]), _legend(scales[label])]
+            [label, warp.image(frame, scales[label]), legend_of(scales[label])]
             for label, frame in zip(frames, stack, strict=True)
         ]
         return self._add_layer(name, note, overlay, frames=images, bounds=warp.bounds, withheld=hatched)
@@ -198,7 +193,7 @@ class LayerMap(folium.Map):
         inside = ~shapely.is_empty(lines)
         if not inside.any():
             return self.add_empty(name, note=f"{name} lies far outside this map.", overlay=True)
-        headings = _texts(shapes[heading][inside]) if heading else None
+        headings = texts_of(shapes[heading][inside]) if heading else None
         names = None
         if headings and self.view:
             texts = [headings["texts"][row] for row in headings["rows"]]
@@ -240,17 +235,17 @@ class LayerMap(folium.Map):
         return to_lon_lat(shapes, self._centre)
 
     def _bearings(self) -> dict[str, Any]:
-        if self.extent is None:
+        if self.view is None:
             return {}
-        land = [] if self._basemap else coast.land_around(self.extent)
-        return {"land": land, "locator": coast.locator(self.extent), "credit": coast.CREDIT}
+        land = [] if self._basemap else coast.land_around(self.view, self.extent)
+        return {"land": land, "locator": coast.locator(self.view), "credit": coast.CREDIT}
 
     def _element(self) -> str:
         """The map's content as inert JSON. Layers that share a long list hold it once."""
         pool: dict[str, int] = {}
         layers = [
             {
-                key: {"pooled": pool.setdefault(_compact(value), len(pool))}
+                key: {"pooled": pool.setdefault(compact(value), len(pool))}
                 if isinstance(value, list)
                 else value
                 for key, value in layer.items()
@@ -268,7 +263,7 @@ class LayerMap(folium.Map):
             **self._bearings(),
             "layers": layers,
         }
-        text = f'{_compact(head)[:-1]},"pool":[{",".join(pool)}]}}'
+        text = f'{compact(head)[:-1]},"pool":[{",".join(pool)}]}}'
         text = text.replace("</", "<\\/").replace("<!", "\\u003c!")
         return f"{MAP_TAG}{_DATA_TAG}{text}</script></div>"
 
@@ -280,30 +275,3 @@ class _Verbatim(Element):
 
     def render(self, **kwargs: Any) -> str:
         return self.text
-
-
-def name_column(shapes: gpd.GeoDataFrame) -> str | None:
-    """The column that names the shapes, if one seems to."""
-    columns = {str(column).lower(): column for column in shapes.columns}
-    return next((columns[name] for name in _NAME_COLUMNS if name in columns), None)
-
-
-def _legend(scale: Scale, blank: str = "") -> dict[str, Any]:
-    return {"label": scale.label, "names": scale.names, "colours": scale.colours, "blank": blank}
-
-
-def _texts(column: pd.Series, spec: str | None = None) -> dict[str, list[Any]]:
-    """A column as its distinct texts and each row's place among them."""
-    codes, values = pd.factorize(column, use_na_sentinel=False)
-    merged, texts = pd.factorize(np.array([shown(value, spec) for value in values], dtype=object))
-    return {"texts": texts.tolist(), "rows": merged[codes].tolist()}
-
-
-def _pictures(column: pd.Series) -> dict[str, list[Any]]:
-    """Without the blanks, so that a layer and a subset of it hold the same list once."""
-    rows, pictures = pd.factorize(column.where(column != ""))
-    return {"pictures": pictures.tolist(), "picture_rows": rows.tolist()}
-
-
-def _compact(value: Any) -> str:
-    return json.dumps(value, separators=(",", ":"), allow_nan=False)

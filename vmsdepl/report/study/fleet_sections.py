@@ -13,7 +13,8 @@ from vmsdepl.effort.towing import Activity
 from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE
 from vmsdepl.report.context import STUDY_AREA, ReportContext
 from vmsdepl.report.figures import new_axes, plot
-from vmsdepl.report.maps.layer_map import LayerMap, name_column
+from vmsdepl.report.maps.content import name_column
+from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import beside, note, table
 from vmsdepl.report.settings_section import settings_section
 from vmsdepl.tracks.dropped_rows import Ledger
