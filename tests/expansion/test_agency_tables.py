@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.surveys import STRATA
-from vmsdepl import InputError, expand
+from tests.surveys import STRATA, boxes
+from vmsdepl import InputError, expand, pool_removals
 
 CASES = Path(__file__).parent / "data/cases"
 TOWS = pd.DataFrame({"tow_id": [1, 2, 3], "stratum": "A", "swept_area_km2": 1.0})
@@ -129,6 +129,35 @@ def test_a_place_names_a_tow_only_where_it_was_sampled_once():
     assert len(of(once.assign(lon=[1, 1, 3, 3])).tows) == 4
     with pytest.raises(InputError, match="second row at one station"):
         of(once.assign(lon=1, size_class=[*"SLSL"]))
+
+
+def test_dates_whose_year_is_unclear_are_questioned():
+    tows = TOWS.assign(catch=1, date=["01/06/15", "02/06/15", "01/06/24"])
+    assert "years-unknown" in codes(of(tows)) and "years-pooled" in codes(of(tows, date_format="day-first"))
+
+
+def test_polygons_that_change_by_year():
+    strata = pd.concat([boxes(A=(0, 0, 10, 1)).assign(year=2001), boxes(A=(60, 0, 65, 1)).assign(year=2002)])
+    result = expand(TOWS.assign(catch=3, year=[2001, 2001, 2002]), strata, efficiency=1, by="year")
+    assert result.table().total.tolist() == approx([30, 15], rel=1e-3)
+    assert len(result.outputs()["strata.gpkg"]) == 2
+
+
+def test_removals_give_each_stratum_its_efficiency(tmp_path):
+    rows = [
+        (site, "AB"[site % 2], n + 1, 4096 * q * (1 - q) ** n)
+        for site, q in enumerate([0.25, 0.5] * 3)
+        for n in range(4)
+    ]
+    pool_removals(pd.DataFrame(rows, columns=["experiment", "stratum", "pass", "catch"])).save(tmp_path / "r")
+    survey = pd.DataFrame({"stratum": [*"AABB"], "density_per_km2": 10})
+    total = expand(survey, STRATA, efficiency=tmp_path / "r/stratum_efficiencies.csv").total
+    assert total.estimate == approx(100 / 0.25 + 300 / 0.5, rel=1e-3)
+    assert "pooled-efficiency-used" in codes(expand(survey, STRATA, efficiency=tmp_path / "r"))
+
+
+def test_sizes_outside_every_stratum_give_no_estimate():
+    assert of(TOWS.assign(catch=1, size_mm=90, stratum="Z"), min_size="80mm").status == "not estimable"
 
 
 def test_columns_that_are_not_needed_are_not_refused():

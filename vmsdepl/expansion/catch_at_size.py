@@ -22,8 +22,9 @@ def catch_at_size(
     """
     main = NUMBERS if NUMBERS in parts else WEIGHTS
     place = pd.Series(np.arange(len(tows)), tows[KEY].to_numpy())
+    sized = "size_mm" in parts and parts.size_mm.notna().any()
     parts = parts.assign(tow=parts[KEY].map(place), density=parts[main]).dropna(subset="tow")
-    if "size_mm" in parts and parts.size_mm.notna().any():
+    if sized:
         classes = list(parts.filter(["species", "size_class"]))
         parts = parts[parts.density > 0].assign(kg_each=lambda rows: rows.get(WEIGHTS, np.nan) / rows.density)
         known, unknown = parts[parts.size_mm.notna()], parts[parts.size_mm.isna()]

@@ -146,7 +146,7 @@ def design_warnings(totals: Totals, strata: pd.DataFrame, tows: pd.DataFrame) ->
             Caution(
                 "skewed-catches",
                 Basis.PUBLIC,
-                f"Catches are very skewed (log SD {totals.tail:.1f} within strata). Most such surveys miss the "
+                f"Catches are very skewed (log SD over {LONG_TAIL} within strata). Most such surveys miss the "
                 "densest patches and come out low, and a few come out far too high. The log interval's upper "
                 "limit allows for that; the standard error, the bootstrap and the symmetric interval do not.",
                 plain="The animals are very patchy, so the total is rough.",

@@ -194,8 +194,10 @@ class Expansions(_Surveyed):
 
     def outputs(self) -> dict[str, Any]:
         """The totals, the strata and the tows of every group."""
+        crs = getattr(next(iter(self.groups.values())).strata, "crs", None)  # each year's may have its own
+        own = {name: one.strata.to_crs(crs) if crs else one.strata for name, one in self.groups.items()}
         strata = pd.concat(
-            {name: one.strata.assign(**_basis(one)) for name, one in self.groups.items()}, names=[self.by]
+            {name: own[name].assign(**_basis(one)) for name, one in self.groups.items()}, names=[self.by]
         )
         strata = strata.reset_index(level=0, allow_duplicates=True).reset_index(drop=True)
         tows = [one.tows.assign(**{self.by: name}) for name, one in self.groups.items()]

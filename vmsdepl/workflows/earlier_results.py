@@ -6,7 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.result import Result
 from vmsdepl.core.terms import at_command_line
 from vmsdepl.efficiency.headline import Study
 from vmsdepl.io.readers.survey import read_stratum_efficiencies
@@ -18,6 +20,8 @@ from vmsdepl.io.results.load import (
     run_from_summary,
 )
 from vmsdepl.io.results.stored import StoredResult
+
+_BY_STRATUM = "stratum_efficiencies.csv"
 
 
 def load_efficiency(efficiency: Any) -> Any:
@@ -35,6 +39,26 @@ def load_efficiency(efficiency: Any) -> Any:
     return (
         read_stratum_efficiencies(efficiency) if isinstance(efficiency, Path | pd.DataFrame) else efficiency
     )
+
+
+def unused_stratum_efficiencies(efficiency: Any) -> list[Caution]:
+    """Removal experiments by stratum give their pooled efficiency, unless their table is what is given."""
+    if isinstance(efficiency, str | Path):
+        by_stratum = Path(efficiency, _BY_STRATUM).is_file()
+    else:
+        by_stratum = (
+            isinstance(efficiency, Result)
+            and not isinstance(efficiency, Study)
+            and efficiency.outputs().get(_BY_STRATUM) is not None
+        )
+    caution = Caution(
+        "pooled-efficiency-used",
+        Basis.PUBLIC,
+        "The experiments give an efficiency for each stratum, but their pooled efficiency was used.",
+        f"To use each stratum's, give their {_BY_STRATUM} as the efficiency.",
+        plain="One average efficiency was used, though it was measured in each stratum.",
+    )
+    return [caution] * by_stratum
 
 
 def as_stored(study: Study) -> StoredRun:

@@ -14,7 +14,7 @@ from vmsdepl.io.readers.survey import read_strata
 from vmsdepl.io.readers.survey_tables import read_survey_tables
 from vmsdepl.io.selection_options import SIDE_TABLES, SideReadOptions, SurveyReadOptions
 from vmsdepl.io.sources import Source
-from vmsdepl.workflows.earlier_results import load_efficiency
+from vmsdepl.workflows.earlier_results import load_efficiency, unused_stratum_efficiencies
 from vmsdepl.workflows.inputs import DEFAULT, files_among, given
 from vmsdepl.workflows.swapped_files import survey_and_strata
 
@@ -169,7 +169,8 @@ def expand(
     if isinstance(result, Expansions):
         groups = {name: replace(one, provenance=made_by) for name, one in result.groups.items()}
         result = replace(result, groups=groups)
-    return replace(result, provenance=made_by)
+    warnings = (*result.warnings, *unused_stratum_efficiencies(efficiency))
+    return replace(result, warnings=warnings, provenance=made_by)
 
 
 def take_readings(settings: dict[str, Any], read_options: ReadOptions | None) -> dict[str, ReadOptions]:

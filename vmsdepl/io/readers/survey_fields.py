@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.units import Area, Length, Size, Weight
 from vmsdepl.io.formats.sheet import Sheet
@@ -107,7 +108,20 @@ def read_rows(
     reading = Reading(options, prefix)
     records = join_records(iter_table(source, Schema(fields, others=True, adapt=_only_needed), reading))
     frame = with_plain_types(records.frame, fields)
-    return replace(records, frame=_dated(frame, reading.options) if not prefix else frame)
+    if prefix:
+        return replace(records, frame=frame)
+    records = replace(records, frame=_dated(frame, reading.options))
+    if "date" not in frame or "year" in records.frame or frame.date.str.count(r"[-/.]").max() != 2:
+        return records
+    return records.noting(
+        Caution(
+            "years-unknown",
+            Basis.PUBLIC,
+            f"The dates in {records.columns['date']!r} are unclear, so tows of several years may be pooled.",
+            "Give --date-format day-first, or whichever order they are in.",
+            plain="The survey's dates could not be read, so it may mix several years.",
+        )
+    )
 
 
 def _only_needed(sheet: Sheet, columns: dict[str, Column], reading: Reading) -> None:
