@@ -82,3 +82,13 @@ def test_zeros_a_rise_and_no_contrast_are_reported():
     )
     with pytest.raises(vmsdepl.InputError, match="row 2, column 'cpue'"):
         vmsdepl.fit_multicell(pd.DataFrame({"cell": 1, "effort": 0, "cpue": [1, -2]}))
+
+
+def test_slopes_that_differ_are_reported():
+    data = noisy()
+    assert vmsdepl.fit_multicell(data).warnings == ()
+    steeper = data.assign(cpue=data["cpue"] * np.exp(-0.02 * data["effort"] * data["cell"]))
+    exact = pd.DataFrame({"cell": [*"aaabbb"], "effort": [0, 1, 2] * 2, "cpue": [80, 40, 20, 16, 12, 9]})
+    for differing in (steeper, exact):
+        assert [one.code for one in vmsdepl.fit_multicell(differing).cautions] == ["slopes-differ"]
+    assert vmsdepl.fit_multicell(exact.assign(cpue=[80, 40, 20, 8, 4, 2])).warnings == ()

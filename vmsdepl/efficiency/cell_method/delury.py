@@ -20,7 +20,7 @@ class MulticellFit(Result):
 
     ``sigma`` is the maximum likelihood SD. ``cells`` has each cell's ``intercept`` and ``n0`` under the common
     ``q``, and its own line: ``own_intercept``, ``own_q``, ``own_q_se``, ``own_r2`` and ``own_df``.
-    ``equal_slopes`` is the F test that the cells share one ``q``.
+    ``equal_slopes`` is the F test that the cells share one ``q``; a warning says if it fails at 1%.
     """
 
     q: Estimate = Estimate()  # noqa: RUF009
@@ -87,6 +87,20 @@ def fit_multicell(data: pd.DataFrame) -> MulticellFit:
     wald = Estimate.wald(q, se_ols * math.sqrt(df / rows))
     n0 = np.exp(intercept) / q if q > 0 else np.full(len(n), np.nan)
     n0_se = n0 * np.sqrt(rss / df / n + ((mean_x - 1 / (q or np.nan)) * se_ols) ** 2)
+    equal_slopes = _equal_slopes(rss, df, sxx, sxy)
+    if _slopes_differ(equal_slopes, df, cells["own_q"]):
+        test = f" (F test, p = {equal_slopes['p']:.2g})" if equal_slopes else ""
+        warnings.append(
+            Caution(
+                "slopes-differ",
+                Basis.CELLS,
+                f"The cells do not share one slope{test}: their own q runs from {cells['own_q'].min():.3g} to "
+                f"{cells['own_q'].max():.3g}. The common q is an average, its intervals are too narrow, and each "
+                "cell's n0 is off by as much as its slope is.",
+                "Use each cell's own line, or fit like cells together.",
+                plain="Catches fell faster in some places than in others, so one figure does not describe them all.",
+            )
+        )
     return MulticellFit(
         status=OK if q > 0 else NO_DEPLETION,
         warnings=(
@@ -110,7 +124,7 @@ def fit_multicell(data: pd.DataFrame) -> MulticellFit:
         sigma=math.sqrt(rss / rows),
         log_likelihood=-rows / 2 * (math.log(2 * math.pi * rss / rows) + 1),
         cells=cells.assign(intercept=intercept, n0=n0, n0_se=n0_se),
-        equal_slopes=_equal_slopes(rss, df, sxx, sxy),
+        equal_slopes=equal_slopes,
     )
 
 
@@ -143,6 +157,12 @@ def _own_lines(
             own_r2=-q * sxy / syy,
             own_df=n - 2,
         )
+
+
+def _slopes_differ(test: dict[str, float], df: int, own_q: pd.Series) -> bool:
+    """By the F test, or plainly where the cells' own lines leave no scatter to test with."""
+    apart = own_q.max() - own_q.min() > 1e-6 * own_q.abs().max()
+    return bool(apart and (test["p"] < 0.01 if test else df >= own_q.count()))
 
 
 def _equal_slopes(rss: float, df: int, sxx: np.ndarray, sxy: np.ndarray) -> dict[str, float]:
