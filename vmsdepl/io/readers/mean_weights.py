@@ -1,0 +1,66 @@
+"""The weight of one animal in the unit of the catch, which turns a catch by weight into numbers."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.errors import InputError
+from vmsdepl.io.records import Records
+
+_POUND = 0.45359237
+_KG = {
+    "g": 1e-3,
+    "grams": 1e-3,
+    "kg": 1.0,
+    "t": 1e3,
+    "mt": 1e3,
+    "tonnes": 1e3,
+    "lb": _POUND,
+    "lbs": _POUND,
+    "oz": _POUND / 16,
+}
+_COUNTED = ("n", "no", "number", "numbers", "count", "animals")
+
+
+def with_unit_weight(records: Records, units: Mapping[str, str]) -> Records:
+    """With ``unit_weight``, unless the catch is in numbers. Units are those of the setting, or else the headers."""
+    frame = records.frame
+    if "mean_weight" not in frame or frame["mean_weight"].isna().all():
+        return records
+    catch, weight = (_unit(name, records, units) for name in ("catch", "mean_weight"))
+    if catch in _COUNTED:
+        return records
+    if bool(catch) != bool(weight) and (catch or weight) != "kg":
+        lacking = "mean_weight" if catch else "catch"
+        problem = f"the {'catch' if catch else 'mean weight'} is in {catch or weight}, but this column names no unit"
+        remedy = f"Give it, as in --units {lacking}=kg{'' if catch else ', or --units catch=numbers'}"
+        raise InputError(
+            problem, remedy, file=frame["file"].iloc[0], column=records.columns.get(lacking, lacking)
+        )
+    factor = _KG[weight] / _KG[catch] if catch and weight else 1.0
+    records = replace(records, frame=frame.assign(unit_weight=frame["mean_weight"] * factor))
+    if catch and weight:
+        return records
+    note = Caution(
+        "catch-taken-as-weight",
+        Basis.PUBLIC,
+        "The catch is taken as a weight, in the unit of the mean weights, and abundance is given in animals.",
+        "If it is a count, give --units catch=numbers.",
+        plain="The catch was taken to be a weight, and was turned into numbers of animals.",
+    )
+    return records.noting(note)
+
+
+def _unit(name: str, records: Records, units: Mapping[str, str]) -> str:
+    known = [*_KG, *(_COUNTED if name == "catch" else ())]
+    header = records.columns.get(name, "")
+    bracketed = re.search(r"[(\[](.+)[)\]]", header)
+    last = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower())[-1:]
+    unit = (units.get(name) or (bracketed[1] if bracketed else "")).strip().lower()
+    if unit and unit not in known:
+        remedy = f"Give one of {', '.join(known)}, as in --units {name}=kg"
+        raise InputError(
+            f"{unit!r} is not a unit that mean weights can be used with", remedy, column=header or name
+        )
+    return unit or next((word for word in last if word in known), "")
