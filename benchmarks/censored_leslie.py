@@ -1,6 +1,6 @@
 """Mace and Wilberg's simulation study, and how its lowest rate depends on the unpublished number of records.
 
-python benchmarks/censored_leslie.py [--seasons 1000] [--records 5300] [--scheduler ADDRESS]
+python benchmarks/censored_leslie.py [--seasons 1000] [--records 5300] [--plot FILE] [--scheduler ADDRESS]
 """
 
 import argparse
@@ -8,6 +8,7 @@ import time
 
 import pandas as pd
 
+from vmsdepl import plot_censoring_study
 from vmsdepl.core.parallel import connect
 from vmsdepl.simulation.limited_seasons import RECORDS, censoring_study
 
@@ -21,6 +22,7 @@ def main():
     parser.add_argument("--seasons", type=int, default=1000)
     parser.add_argument("--records", type=int, default=RECORDS)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="Dask scheduler that takes the seasons")
+    parser.add_argument("--plot", metavar="FILE", help="draw the paper's Figure 3")
     args = parser.parse_args()
     with connect(args.scheduler) as executor:
         common = {"seasons": args.seasons, "executor": executor}
@@ -29,6 +31,11 @@ def main():
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
         sizes = (2650, 5300, 10_600, 21_200)
         lowest = pd.concat(censoring_study([0.1], records=n, **common).assign(records=n) for n in sizes)
+    if args.plot:
+        plot_censoring_study(study).savefig(args.plot)
+    study, lowest = (
+        table.loc[:, ~table.columns.str.contains("_(?:min|q1|q3|max)_")] for table in (study, lowest)
+    )
     cases = zip(study["exploitation"], study["estimator"], strict=True)
     study.insert(4, "paper", [PUBLISHED.get(case, "-") for case in cases])
     print(study.round(2).to_string(index=False))

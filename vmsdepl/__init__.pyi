@@ -37,10 +37,13 @@ from vmsdepl.io.readers.tows import read_tows as read_tows
 from vmsdepl.io.results.stored import StoredResult as StoredResult
 from vmsdepl.planning.result import Plan as Plan
 from vmsdepl.report.pages.correction import map_efficiency as map_efficiency
+from vmsdepl.report.pages.depletion_figures import plot_censoring_study as plot_censoring_study
+from vmsdepl.report.pages.depletion_figures import plot_seasons as plot_seasons
 from vmsdepl.report.pages.dispatch import plot_fit as plot_fit
 from vmsdepl.simulation.acoustic_tows import simulate_acoustic_tows as simulate_acoustic_tows
 from vmsdepl.simulation.limited_seasons import censoring_study as censoring_study
 from vmsdepl.simulation.limited_seasons import simulate_limited_season as simulate_limited_season
+from vmsdepl.simulation.open_seasons import simulate_open_season as simulate_open_season
 from vmsdepl.simulation.opening import simulate_opening as simulate_opening
 from vmsdepl.simulation.oysters import simulate_oysters as simulate_oysters
 from vmsdepl.simulation.survey import simulate_survey as simulate_survey

@@ -143,7 +143,9 @@ def test_the_study_shows_the_bias_and_does_not_depend_on_the_executor():
 
 def test_matches_survreg():
     for case in json.loads((DATA / "tobit_expected.json").read_text()).values():
-        result, peer = censored(pd.read_csv(DATA / case["input"])), case["survreg"]
+        result, peer = deplete(DATA / case["input"], method="mace-wilberg"), case["survreg"]
+        sound = censored(DATA / case["input"])  # these seasons are as the paper assumes
+        assert sound.n0.estimate == approx(peer["N0"], rel=1e-6)
         known = result.statistics
         found = known["intercept"], result.q.estimate, known["sigma"], known["log_likelihood"]
         assert found == approx([peer[key] for key in ("intercept", "q", "sigma", "logLik")], rel=1e-6)

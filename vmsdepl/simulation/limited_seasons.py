@@ -66,6 +66,7 @@ def censoring_study(
     ``executor``, a standard one or a Dask client, shares out the work and does not change the result.
     ``bias = 100 mean(estimate / truth - 1)`` and ``rmse = 100 sqrt(mean((estimate / truth - 1)²))``, over the
     seasons that give an estimate; ``failed`` counts the others, and ``coverage`` is that of the N0 interval.
+    The extremes and quartiles of the errors are for :func:`plot_censoring_study`.
 
     >>> study = censoring_study([0.5], seasons=20).set_index("estimator")
     >>> bool(abs(study.n0_bias_pct["censored"]) < 1), bool(study.n0_bias_pct["ols"] > 50)
@@ -107,6 +108,12 @@ def _fit_seasons(job: tuple[float, range], *, records: int, seed: int) -> pd.Dat
 
 def _summary(fits: pd.DataFrame) -> pd.Series:
     n0, exploitation = 100 * (fits["ratio"] - 1), 100 * (1 / fits["ratio"] - 1)
+    points = {"min": 0, "q1": 0.25, "q3": 0.75, "max": 1}
+    spread = {
+        f"{name}_{point}_pct": errors.quantile(share)
+        for name, errors in (("n0", n0), ("exploitation", exploitation))
+        for point, share in points.items()
+    }
     return pd.Series(
         {
             "failed": n0.isna().sum(),
@@ -117,5 +124,6 @@ def _summary(fits: pd.DataFrame) -> pd.Series:
             "exploitation_bias_pct": exploitation.mean(),
             "exploitation_rmse_pct": math.sqrt((exploitation**2).mean()),
             "coverage": fits["covered"][n0.notna()].mean(),
+            **spread,
         }
     )

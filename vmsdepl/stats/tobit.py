@@ -81,12 +81,3 @@ def _maximise(
             step /= 2
         theta, best = theta + step, trial
     return None
-
-
-def capped_moments(line: Line, x: Floats, limit: Floats) -> tuple[Floats, Floats]:
-    """The mean and variance of ``min(line + e, limit)``: what records should show once the limit bites."""
-    z = np.clip((limit - line(x)) / line.sigma, -40, 40)
-    density, above = np.exp(-z * z / 2 - _LOG_ROOT_2PI), special.ndtr(-z)
-    mean = z * above - density
-    variance = special.ndtr(z) - z * density + z * z * above - mean**2
-    return line(x) + line.sigma * mean, line.sigma**2 * variance

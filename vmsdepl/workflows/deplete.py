@@ -1,17 +1,20 @@
 """Depletion series: read, then fit."""
 
-from typing import Any, Literal, overload
+from typing import Any, overload
 
 from vmsdepl.companions.depletion.fit import fit_depletion
-from vmsdepl.companions.depletion.options import DepleteOptions
+from vmsdepl.companions.depletion.options import UNDER_A_LIMIT, DepleteOptions, Method
 from vmsdepl.companions.depletion.result import Depletion, Depletions
 from vmsdepl.efficiency.cell_method import delury
 from vmsdepl.io.options import ReadOptions
-from vmsdepl.io.readers.catch_series import read_cell_catch_rates, read_limited_records, read_series
+from vmsdepl.io.readers.catch_series import (
+    read_cell_catch_rates,
+    read_limited_records,
+    read_open_series,
+    read_series,
+)
 from vmsdepl.io.sources import Source
 from vmsdepl.workflows.inputs import DEFAULT, given, recorded, with_own_columns
-
-Method = Literal["leslie", "delury", "ml", "censored", "carle-strub"]
 
 
 @overload
@@ -64,12 +67,17 @@ def deplete(
     - ``"delury"``: ``log cpue = log(q N0) - q E``;
     - ``"ml"``: ``catch ~ Binomial(N0 - K, 1 - exp(-q f))``;
     - ``"carle-strub"``: the same for equal passes, with a uniform prior on the chance of capture;
-    - ``"censored"``: ``cpue = min(q (N0 - K) + e, limit)``.
+    - ``"censored"``: ``cpue = min(q (N0 - K) + e, limit)``, allowing for rounding, uneven errors and day effects;
+    - ``"mace-wilberg"``: the same with independent normal errors, as published;
+    - ``"generalised"``: ``catch = k f^alpha N^beta exp(-M / 2)``, where N loses catch and natural deaths and
+      gains recruits. It takes ``natural_mortality``, ``pulses``, ``effort_power`` and ``abundance_power``.
 
     References
     ----------
     Mace and Wilberg (2020). Using censored regression when estimating abundance with CPUE data to account for
     daily catch limits.
+
+    Roa-Ureta (2012), as implemented in the R package CatDyn.
 
     Examples
     --------
@@ -81,7 +89,8 @@ def deplete(
     settings |= given(method=method, by=by, total_catch=total_catch, limit=limit)
     reading = ReadOptions.take(settings, read_options)
     options = DepleteOptions(**settings)
-    read = read_limited_records if options.method == "censored" else read_series
+    readers = {"generalised": read_open_series, **dict.fromkeys(UNDER_A_LIMIT, read_limited_records)}
+    read = readers.get(options.method, read_series)
     group = None if options.season_start else options.by
     records = with_own_columns(read(data, by=group, options=reading), data, [group])
     stored = {**options.to_dict(), "read": reading.to_dict()}

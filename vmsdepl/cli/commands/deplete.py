@@ -22,6 +22,7 @@ _SHOWN = (
     "n0_upper",
     "n0_ols",
     "n0_numbers",
+    "recruits",
     "q",
     "exploitation",
     "efficiency",
@@ -35,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="catch, effort, [other_removals]; for censored, either cpue, cum_catch, [limit] "
+        help="catch, effort, [other_removals], [mean_weight]; for censored, either cpue, cum_catch, [limit] "
         "or date, catch, [effort], [gear], [limit]",
     )
     add_output(parser)
@@ -63,9 +64,22 @@ def _print(result: "Depletion | Depletions") -> None:
     from vmsdepl.companions.depletion.result import Depletions
 
     if isinstance(result, Depletions):
-        print_table(result.table().filter([result.by, *_SHOWN]))
+        table = result.table()
+        print_table(table.drop(columns=["n0_numbers"] * ("n0_weight" in table)).filter([result.by, *_SHOWN]))
         return
     failed = result.failed_checks
-    checks = f", but {failed} of {len(result.diagnostics)} closed-population checks fail" if failed else ""
+    checks = f", but {failed} of {len(result.diagnostics)} checks of the model fail" if failed else ""
     print(f"{result.method}: {result.status}{checks}; {round(result.total_catch, 2):,.10g} removed")
-    print_table(result.table())
+    if result.models.empty:
+        print_table(result.table())
+        return
+    print_table(result.table().dropna(subset="lower"))
+    if len(result.pulses):
+        print("\nPulses in the best model:")
+        print_table(result.pulses.drop(columns=["elapsed", "recruits_se"]))
+    print("\nThe best models:")
+    print_table(
+        result.models.head(5).drop(
+            columns=["recruits", "parameters", "log_likelihood", *["n0"] * (not result.estimated)]
+        )
+    )

@@ -1,58 +1,78 @@
 """Leslie's method for catch rates that stop at a daily limit (Mace and Wilberg 2020)."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from vmsdepl.companions.depletion.daily_records import season_records
+from vmsdepl.companions.depletion.daily_records import AT_THE_LIMIT, USES, season_records
 from vmsdepl.companions.depletion.diagnostics import diagnose
 from vmsdepl.companions.depletion.options import DepleteOptions
+from vmsdepl.companions.depletion.record_errors import RecordFit, day_numbers, fit_records
 from vmsdepl.companions.depletion.result import ALL_CENSORED, Depletion, conclude, share_removed
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate
 from vmsdepl.stats.regression import Line, fit_line
-from vmsdepl.stats.tobit import capped_moments, fit_tobit
+from vmsdepl.stats.tobit import fit_tobit
 
-USES = ("below the limit", "at the limit", "over the limit", "no catch rate", "other gear")
 FEW_UNCENSORED = 30
+_SCORES = special.ndtri((np.arange(40) + 0.5) / 40)  # equally likely errors
 
 
 def fit_season(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
-    """``cpue = min(q (N0 - K) + e, limit)`` with normal ``e``, for one season's prepared records."""
-    records, total, warnings = season_records(data, options)
+    """``cpue = min(q (N0 - K) + e, limit)``, for one season's prepared records.
+
+    Mace and Wilberg take ``e`` as independent, normal and of one size; ``record_errors.py`` does not.
+    """
+    records, total, step, warnings = season_records(data, options)
     counts = {use: int((records["use"] == use).sum()) for use in USES}
     used = records[records["use"].isin(USES[:2])]
-    x, censored = used["cum_catch"].to_numpy(), (used["use"] == "at the limit").to_numpy()
+    x, censored = used["cum_catch"].to_numpy(), (used["use"] == AT_THE_LIMIT).to_numpy()
     y = np.where(censored, used["limit"], used["cpue"])
     statistics: dict[str, object] = {"records": counts}
-    blank = {"n0_ols": Estimate(), "exploitation_ols": Estimate()}
     tobit = fit_tobit(x, y, censored)
-    if tobit is None:
+    found = fit_records(used, tobit.line) if tobit and options.method == "censored" else None
+    if tobit is None or (found is None and options.method == "censored"):
         status, reason = _why_not(counts)
-        common = Depletion(method="censored", total_catch=total, statistics=statistics, points=records)
-        return replace(common, status=status, warnings=(reason, *warnings), **blank)  # type: ignore[arg-type]
-    line, ols = tobit.line, fit_line(x, y)
+        return Depletion(
+            method=options.method,
+            status=status,
+            warnings=(reason, *warnings),
+            total_catch=total,
+            n0_ols=Estimate(),
+            exploitation_ols=Estimate(),
+            statistics=statistics,
+            points=records,
+        )
+    fit, ols = found.chosen if found else tobit, fit_line(x, y)
+    line = fit.line
     statistics |= {
         "intercept": line.intercept,
         "sigma": line.sigma,
-        "log_likelihood": tobit.log_likelihood,
+        "log_likelihood": fit.log_likelihood,
         "p_value": line.p_value(),
-        "covariance": tobit.covariance,
+        "covariance": fit.covariance,
         "ols_intercept": ols.intercept,
         "ols_q": ols.q,
     }
+    if found:
+        n0, limits, q = found.n0(), found.n0_limits(total), found.q()
+        statistics |= {"catch_step": step, **found.statistics()}
+        warnings += found.cautions()
+    else:
+        n0, q = line.root() if line.q > 0 else Estimate(), line.catchability()
+        limits = _bootstrap_limits(line, total, options)
     n0_ols = ols.root() if ols.q > 0 else Estimate()
     if ols.q > 0:
         n0_ols = Estimate(n0_ols.estimate, n0_ols.se, *ols.fieller(total))
-    diagnostics = diagnose(_daily(used.assign(cpue=y), line))
+    diagnostics = diagnose(_daily(used.assign(cpue=y), line, found), allows_for_runs=found is not None)
     return conclude(
-        "censored",
+        options.method,
         total,
-        line.root() if line.q > 0 else Estimate(),
-        _bootstrap_limits(line, total, options),
-        q=line.catchability(),
+        n0,
+        limits,
+        q=q,
         n0_ols=n0_ols,
         exploitation_ols=share_removed(total, n0_ols),
         statistics=statistics,
@@ -74,16 +94,22 @@ def _bootstrap_limits(line: Line, floor: float, options: DepleteOptions) -> tupl
     return (max(lower, floor), upper) if floor <= upper and lower < math.inf else (math.nan, math.nan)
 
 
-def _daily(used: pd.DataFrame, line: Line) -> pd.DataFrame:
+def _daily(used: pd.DataFrame, line: Line, found: RecordFit | None) -> pd.DataFrame:
     """Observed and expected mean rates, on the days when the limit hides little, for the diagnostics."""
-    mean, variance = capped_moments(line, used["cum_catch"].to_numpy(), used["limit"].to_numpy())
-    groups = used.assign(fitted=mean, variance=variance).groupby("cum_catch")
-    days = groups[["cpue", "fitted", "variance"]].mean()
+    x, limit = used["cum_catch"].to_numpy()[:, None], used["limit"].to_numpy()[:, None]
+    free = found.chosen.quantile(x, _SCORES) if found else line(x) + line.sigma * _SCORES
+    capped = np.minimum(np.maximum(free, 0 if used["cpue"].min() >= 0 else -math.inf), limit)
+    moments = {"fitted": capped.mean(axis=1), "variance": capped.var(axis=1), "free": free.var(axis=1)}
+    groups = used.assign(**moments).groupby(day_numbers(used))
+    days = groups[["cum_catch", "cpue", *moments]].mean()
     days["period"] = np.arange(1, len(days) + 1)
-    if "date" in used and used["date"].dtype.kind == "M":
-        days["period"] = groups["date"].min().dt.strftime("%Y-%m-%d")
-    telling = days["variance"] > line.sigma**2 / 3  # the line is at or below the limit
-    return days.assign(variance=days["variance"] / groups.size())[telling].reset_index()
+    if "date" in used:
+        first = groups["date"].first()
+        days["period"] = first.dt.strftime("%Y-%m-%d") if first.dtype.kind == "M" else first
+    days = days.assign(size=groups.size())[days["variance"] > days["free"] / 3]  # the line is below the limit
+    # The share of a record's variance that the whole day has in common does not average out.
+    excess = ((days["cpue"] - days["fitted"]) ** 2 / days["variance"] - 1 / days["size"]).mean()
+    return days.assign(variance=days["variance"] * (1 / days["size"] + max(excess, 0))).reset_index(drop=True)
 
 
 def _why_not(counts: dict[str, int]) -> tuple[str, str]:
@@ -95,6 +121,8 @@ def _why_not(counts: dict[str, int]) -> tuple[str, str]:
                 Basis.PUBLIC,
                 f"All {at:,} records are at the limit, so the catch rate shows no fall and abundance "
                 "cannot be estimated. A finer unit of effort, such as hours, might show one.",
+                plain="Every boat reached its limit all season, so the catches say nothing of the size "
+                "of the stock.",
             )
         )
     return NOT_ESTIMABLE, (
@@ -103,6 +131,7 @@ def _why_not(counts: dict[str, int]) -> tuple[str, str]:
             Basis.PUBLIC,
             f"The records below the limit ({below:,}) cannot fix a line and its scatter. That takes "
             "at least three, on two or more days, that do not lie exactly on a line.",
+            plain="Too few trips fell short of the limit to show how fast the stock went down.",
         )
     )
 
@@ -116,6 +145,7 @@ def _censoring_cautions(counts: dict[str, int]) -> list[str]:
                 Basis.PUBLIC,
                 "No record is at the limit, so this is the ordinary Leslie fit.",
                 "Check the limit and its unit.",
+                plain="No trip reached the catch limit, so the limit that was given may be wrong.",
             )
         ]
     if below < FEW_UNCENSORED or below < 0.05 * at:
@@ -125,6 +155,7 @@ def _censoring_cautions(counts: dict[str, int]) -> list[str]:
                 Basis.PUBLIC,
                 f"Only {below:,} of {below + at:,} records are below the limit. The estimate rests on the "
                 "tail of the normal distribution and is fragile.",
+                plain="Nearly every trip reached the limit, so the estimate rests on very few of them.",
             )
         ]
     return []

@@ -11,7 +11,10 @@ from vmsdepl.companions.depletion.result import season_total
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import amounts, labels, refuse
+from vmsdepl.stats.rounding import rounding_step
 
+AT_THE_LIMIT = "at the limit"
+USES = ("below the limit", AT_THE_LIMIT, "over the limit", "no catch rate", "other gear")
 AT_LIMIT = 1e-6  # relative; a rate made by division may miss its limit by rounding
 
 
@@ -21,7 +24,11 @@ def prepare(data: pd.DataFrame, options: DepleteOptions) -> tuple[pd.DataFrame, 
         raise InputError(
             "no catch limit is given", "Give --limit or a limit column; with no limit, use leslie"
         )
-    if not _has_rates(data) or options.season_start:
+    if "elapsed" in data and options.season_start:
+        raise InputError(
+            "--season-start needs dates with their years", "Add the years, or name the seasons with --by"
+        )
+    if "elapsed" not in data and (not _has_rates(data) or options.season_start):
         data = data.assign(date=_days(data))
     if options.season_start:
         if options.by not in (None, "season"):
@@ -46,12 +53,18 @@ def prepare(data: pd.DataFrame, options: DepleteOptions) -> tuple[pd.DataFrame, 
     return data.assign(other_gear=False), options
 
 
-def season_records(data: pd.DataFrame, options: DepleteOptions) -> tuple[pd.DataFrame, float, list[str]]:
-    """Each record's ``cpue``, ``limit``, ``cum_catch`` and ``use``; the season's true catch; and warnings."""
+def season_records(
+    data: pd.DataFrame, options: DepleteOptions
+) -> tuple[pd.DataFrame, float, float, list[str]]:
+    """The records, the season's true catch, the step that catches were rounded to, and warnings.
+
+    Each record has its ``cpue``, that rate's own ``step``, its ``limit``, ``cum_catch`` and ``use``.
+    """
     warnings: list[str] = []
     limit = amounts(data, "limit", default=options.limit or math.inf, positive=True)
     if _has_rates(data):
         cpue = amounts(data, "cpue", default=math.nan, signed=True)
+        effort = pd.Series(1.0, data.index)
         wild = (cpue < 0) & ((cpue < -limit / 2) | np.isinf(limit))
         refuse(data, wild, "cpue", "the value is negative", "Correct it; leave unknown values blank")
         if negative := int((cpue < 0).sum()):  # as in the simulations of Mace and Wilberg (2020)
@@ -61,6 +74,7 @@ def season_records(data: pd.DataFrame, options: DepleteOptions) -> tuple[pd.Data
                     Basis.PUBLIC,
                     f"Catch rates below zero ({negative:,}) are fitted as given.",
                     "Blank any that are codes.",
+                    plain="Some catch rates in the file are below zero, and may be mistakes.",
                 )
             )
     else:
@@ -74,9 +88,12 @@ def season_records(data: pd.DataFrame, options: DepleteOptions) -> tuple[pd.Data
                         "limit-per-record",
                         Basis.PUBLIC,
                         "Catches, not catch rates, pile up at the limit, so it is applied to each record.",
+                        plain="The limit was taken to apply to each trip as a whole.",
                     )
                 )
-    over = cpue > limit * (1 + AT_LIMIT)
+    below = ~data["other_gear"] & (cpue < limit * (1 - AT_LIMIT))
+    catch_step, step = _steps(cpue, effort, below, options, warnings)
+    over = cpue > np.maximum(limit * (1 + AT_LIMIT), limit + step / 2 * (1 - AT_LIMIT))
     use = np.select(
         [
             data["other_gear"],
@@ -87,16 +104,41 @@ def season_records(data: pd.DataFrame, options: DepleteOptions) -> tuple[pd.Data
         ["other gear", "no catch rate", "over the limit", "at the limit"],
         "below the limit",
     )
-    records = pd.DataFrame({"cpue": cpue, "limit": limit, "use": use})
+    records = pd.DataFrame({"cpue": cpue, "limit": limit, "use": use, "step": step})
     if _has_rates(data):
         before, recorded = _given_removals(data, options, warnings)
     else:
         dropped = (use == "over the limit") & (options.over_limit == "drop")
-        before, recorded = _daily_removals(data["date"], amounts(data, "catch").mask(dropped, 0), options)
+        days = data["elapsed" if "elapsed" in data else "date"]
+        before, recorded = _daily_removals(days, amounts(data, "catch").mask(dropped, 0), options)
     records = records.assign(cum_catch=before / (1 - options.unreported))
-    records = records.join(data.filter(["date", "file", "row"]))
+    records = records.join(data.filter(["date", "elapsed", "file", "row"]))
     total, notes = season_total(data, options, recorded)
-    return records, total, [*warnings, *notes, *_use_warnings(data, records, options)]
+    return records, total, catch_step, [*warnings, *notes, *_use_warnings(data, records, options)]
+
+
+def _steps(
+    cpue: pd.Series, effort: pd.Series, below: pd.Series, options: DepleteOptions, warnings: list[str]
+) -> tuple[float, pd.Series]:
+    """The step that catches were rounded to, and what it makes of each rate."""
+    if options.method != "censored" or options.catch_step is not None:
+        return options.catch_step or 0.0, (options.catch_step or 0.0) / effort
+    of_catch = rounding_step((cpue * effort)[below].to_numpy())
+    of_rate = rounding_step(cpue[below & (effort != 1)].to_numpy())
+    by_licence = of_rate >= of_catch  # each licence's share was rounded, and not the boat's catch
+    step = max(of_rate, of_catch)
+    if step:
+        warnings.append(
+            Caution(
+                "catches-rounded",
+                Basis.PUBLIC,
+                f"The records look rounded to steps of {step:.3g}, so one at the limit is read as at least half a "
+                "step below it.",
+                "If they are exact, give --catch-step 0.",
+                plain="Catches were written down in round numbers. The estimate allows for that.",
+            )
+        )
+    return step, pd.Series(step, cpue.index) if by_licence else step / effort
 
 
 def _has_rates(data: pd.DataFrame) -> bool:
@@ -129,7 +171,7 @@ def _limit_is_per_record(
 
 
 def _daily_removals(dates: pd.Series, catch: pd.Series, options: DepleteOptions) -> tuple[pd.Series, float]:
-    if (dates.max() - dates.min()).days > 366:
+    if dates.dtype.kind == "M" and (dates.max() - dates.min()).days > 366:
         raise InputError(
             f"the records run from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}, over several seasons",
             "Give the first day of a season, as --season-start 10-01, or a column of seasons with --by",
@@ -154,6 +196,7 @@ def _given_removals(
                     "The season's catch is taken as the largest cum_catch, which leaves out the last day and "
                     "so understates exploitation.",
                     "Give --total-catch.",
+                    plain="The last day's catch is missing from the total, so the share caught is a little low.",
                 )
             )
     stated = options.total_catch is not None or "total_catch" in data
@@ -169,6 +212,7 @@ def _use_warnings(data: pd.DataFrame, records: pd.DataFrame, options: DepleteOpt
                 "main-gear-chosen",
                 Basis.PUBLIC,
                 f"The catch rate is that of {gear!r}, which caught most; all gears count as removals.",
+                plain="The estimate follows the catches of the main gear, and counts what all gears took.",
             )
         )
     if over := counts.get("over the limit"):
@@ -184,6 +228,7 @@ def _use_warnings(data: pd.DataFrame, records: pd.DataFrame, options: DepleteOpt
                 "records-over-limit",
                 Basis.PUBLIC,
                 f"Records over their limit ({over:,}) are set aside as mistakes.{fate}{doubt}",
+                plain="Some trips report more than the limit, and were treated as mistakes.",
             )
         )
     if blank := counts.get("no catch rate"):
@@ -192,6 +237,7 @@ def _use_warnings(data: pd.DataFrame, records: pd.DataFrame, options: DepleteOpt
                 "records-without-effort",
                 Basis.PUBLIC,
                 f"Records with no effort or catch rate ({blank:,}) are left out of the fit.",
+                plain="Some trips do not say how much fishing was done, and give no catch rate.",
             )
         )
     if free := int((np.isinf(records["limit"]) & (records["use"] == "below the limit")).sum()):
@@ -200,6 +246,7 @@ def _use_warnings(data: pd.DataFrame, records: pd.DataFrame, options: DepleteOpt
                 "records-without-limit",
                 Basis.PUBLIC,
                 f"Records with a blank limit ({free:,}) are taken to have had none.",
+                plain="Some trips have no limit on record, and were taken to have had none.",
             )
         )
     return warnings

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.stats.censored_line import MOST_SERIAL
 from vmsdepl.stats.regression import Floats, fit_line
 
 ALPHA = 0.01  # several checks run on every series, so each is strict
@@ -56,11 +57,12 @@ class _Departures:
         return coefficient, coefficient * math.sqrt(size / max(variance, 1e-300))
 
 
-def diagnose(points: pd.DataFrame) -> pd.DataFrame:
+def diagnose(points: pd.DataFrame, *, allows_for_runs: bool = False) -> pd.DataFrame:
     """One row a check; ``finding`` is empty unless the check fails at the 1% level.
 
     ``points`` has ``period``, ``cum_catch``, ``cpue`` and ``fitted``, and may have ``mean_weight``. A rate's
     variance is its ``variance``, up to a factor, or else as for counts: the fitted rate over the ``effort``.
+    With ``allows_for_runs``, the fit's interval already takes account of all but the longest runs.
     """
     checks: list[Check] = []
     if len(points) >= MIN_PERIODS and "fitted" in points and np.ptp(points["cum_catch"]) > 0:
@@ -75,8 +77,15 @@ def diagnose(points: pd.DataFrame) -> pd.DataFrame:
         )
         if departures.residual.std() > 1e-9 * typical:
             checks += [_curvature(departures), _runs(departures.residual), _arrival(departures, points)]
+            if allows_for_runs and checks[1].statistic < MOST_SERIAL:
+                del checks[1]
     if "mean_weight" in points and points["mean_weight"].count() >= MIN_PERIODS:
         checks.append(_weight_trend(points["mean_weight"].dropna().to_numpy()))
+    return check_table(checks)
+
+
+def check_table(checks: list[Check]) -> pd.DataFrame:
+    """One row a check, whose ``finding`` is kept only if it fails."""
     rows = [check if check.p_value < ALPHA else check._replace(finding="") for check in checks]
     findings = pd.Series([row.finding for row in rows], dtype=object)  # a text column would not keep cautions
     return pd.DataFrame(rows, columns=Check._fields).assign(finding=findings)
@@ -90,6 +99,7 @@ def _curvature(departures: _Departures) -> Check:
             Basis.PUBLIC,
             "The catch rate falls fast and then levels off, as when the easiest animals go first or "
             "others arrive. N0 is then too low for the whole stock.",
+            plain="Catches fell fast and then levelled off. The stock is probably larger than estimated.",
         )
         if t > 0
         else Caution(
@@ -98,6 +108,8 @@ def _curvature(departures: _Departures) -> Check:
             "The catch rate holds up and then drops, as when the fleet moves between patches, the "
             "gear saturates, or animals die or leave late in the season. N0 depends on when the "
             "series stops.",
+            plain="Catches held up and then dropped, which fishing alone does not explain. The "
+            "estimate is doubtful.",
         )
     )
     return Check("curvature", t, float(2 * special.stdtr(len(departures.x) - 3, -abs(t))), finding)
@@ -114,6 +126,8 @@ def _runs(residual: Floats) -> Check:
         f"Departures from the fit come in runs (correlation {r:.2f} between successive periods): "
         "something other than removals drives the catch rate, and the interval should be about "
         f"{math.sqrt((1 + r) / (1 - r)):.1f} times as wide.",
+        plain="Something besides fishing moved the catches, so the stock is less well known "
+        "than the range suggests.",
     )
     return Check("autocorrelation", r, p_value, finding)
 
@@ -131,7 +145,9 @@ def _arrival(departures: _Departures, points: pd.DataFrame) -> Check:
         f"The catch rate steps up by {rise / points['cpue'].mean():.0%} of its mean at period "
         f"{points['period'].iloc[starts[best]]}. Removals cannot do that: animals arrived or "
         "became easier to catch.",
-        "Fit the parts before and after it separately.",
+        "Fit the parts before and after it separately, or a series with --method generalised.",
+        plain="Catches jumped during the season, as when new animals arrive. The estimate does "
+        "not allow for that.",
     )
     return Check("step up", t, min(1.0, len(starts) * float(special.stdtr(n - 3, -t))), finding)
 
@@ -146,5 +162,6 @@ def _weight_trend(weight: Floats) -> Check:
         Basis.PUBLIC,
         f"Mean weight {'rises' if change > 0 else 'falls'} by {abs(change):.0%} over the series: "
         f"{cause} a closed population of like animals does not allow for.",
+        plain="The animals' size changed during the season, which the estimate does not allow for.",
     )
     return Check("mean weight", change, line.p_value(), finding)

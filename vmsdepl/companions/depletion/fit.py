@@ -1,4 +1,4 @@
-"""Abundance from the fall in catch rate as a closed population is fished."""
+"""Abundance from the fall in catch rate as a population is fished."""
 
 import math
 from dataclasses import replace
@@ -9,9 +9,10 @@ import pandas as pd
 from vmsdepl.companions.depletion.censored_leslie import fit_season
 from vmsdepl.companions.depletion.daily_records import prepare
 from vmsdepl.companions.depletion.diagnostics import diagnose
+from vmsdepl.companions.depletion.generalised.fit import fit_open_season
 from vmsdepl.companions.depletion.leslie_delury import delury, leslie
 from vmsdepl.companions.depletion.likelihood import carle_strub, maximum_likelihood
-from vmsdepl.companions.depletion.options import DepleteOptions
+from vmsdepl.companions.depletion.options import UNDER_A_LIMIT, DepleteOptions
 from vmsdepl.companions.depletion.result import RESULT_NAMES, Depletion, Depletions, season_total
 from vmsdepl.core.cautions import Basis, Caution, about
 from vmsdepl.core.errors import InputError
@@ -21,11 +22,11 @@ from vmsdepl.io.frame_checks import amounts, column, labels, refuse
 
 def fit_depletion(data: pd.DataFrame, options: DepleteOptions) -> Depletion | Depletions:
     """The estimator behind :func:`vmsdepl.deplete`, which gives the equations."""
-    column(data, "cpue" if options.method == "censored" and "cpue" in data else "catch")
+    column(data, "cpue" if options.method in UNDER_A_LIMIT and "cpue" in data else "catch")
     if data.empty:
         raise InputError("there are no rows to fit", "Check the file")
     data = data.reset_index(drop=True)
-    if options.method == "censored":
+    if options.method in UNDER_A_LIMIT:
         data, options = prepare(data, options)
     if options.by is None:
         return _fit(data, options)
@@ -51,27 +52,31 @@ def tidy_series(data: pd.DataFrame) -> pd.DataFrame:
         "effort": amounts(data, "effort", default=0).to_numpy() if has_effort else np.ones(len(data)),
         "other_removals": amounts(data, "other_removals", default=0).to_numpy(),
     }
-    for name in ("mean_weight", "mean_size"):
+    for name in ("mean_weight", "mean_size", "unit_weight"):
         if name in data:
             columns[name] = amounts(data, name, default=0).replace(0, math.nan).to_numpy()
     order = next((name for name in ("period", "date") if name in data), None)
     if order is None:
         return pd.DataFrame(columns)
     remedy = "If the table holds several series, name their column with --by; otherwise add the rows up"
-    refuse(data, labels(data, order).duplicated(), order, f"this {order} occurs twice in one series", remedy)
-    return pd.DataFrame({**columns, "period": data[order].array}).sort_values("period", ignore_index=True)
+    clock = "elapsed" if "elapsed" in data else order  # the reader's, where the labels do not sort
+    refuse(data, labels(data, clock).duplicated(), order, f"this {order} occurs twice in one series", remedy)
+    if clock != order:
+        columns[clock] = data[clock].to_numpy()
+    series = pd.DataFrame({**columns, "period": data[order].array})
+    return series.sort_values("period" if clock == order else clock, ignore_index=True)
 
 
 def skips_a_pass(series: pd.DataFrame) -> bool:
     """Whether numbered periods leave a gap, as when a database holds no row for an empty pass."""
     if series["period"].dtype.kind not in "iuf":
         return False
-    steps = np.diff(series["period"])
+    steps = np.diff(series.get("elapsed", series["period"]))
     return bool((steps == 1).any() and (steps > 1).any())
 
 
 def _fit(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
-    fit = fit_season(data, options) if options.method == "censored" else _fit_series(data, options)
+    fit = fit_season(data, options) if options.method in UNDER_A_LIMIT else _fit_series(data, options)
     if options.numbers_per_unit:
         fit = replace(fit, n0_numbers=fit.n0.scaled(options.numbers_per_unit))
     if options.area and options.swept_area:
@@ -89,6 +94,7 @@ def _fit_series(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
                 Basis.PUBLIC,
                 "The periods skip a number.",
                 "If that one was fished and caught nothing, add it as a 0.",
+                plain="A period seems to be missing from the records.",
             )
         )
     if options.unreported:
@@ -100,27 +106,36 @@ def _fit_series(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
                 "too-few-periods",
                 Basis.PUBLIC,
                 "A fall in catch rate takes at least two periods with effort.",
+                plain="There are too few periods of fishing to see catches fall.",
             )
             if rated.sum() < 2
             else Caution(
                 "no-catch",
                 Basis.PUBLIC,
                 "Nothing was caught, so the series says nothing about abundance or catchability.",
+                plain="Nothing was caught, so the stock cannot be estimated.",
             )
         )
         return Depletion(method=options.method, status=NOT_ESTIMABLE, warnings=(reason,), total_catch=total)
-    if options.method in ("leslie", "delury"):
+    if options.method == "generalised":
+        if total > 1.001 * (catch.sum() + series["other_removals"].sum()):
+            raise InputError(
+                "total_catch exceeds the rows' catch", "Give the rest by period, as other_removals"
+            )
+        fit = fit_open_season(series, options)
+    elif options.method in ("leslie", "delury"):
         fit = (leslie if options.method == "leslie" else delury)(series, total, ricker=options.ricker)
     else:
         fit = (maximum_likelihood if options.method == "ml" else carle_strub)(series, total)
-    diagnostics = diagnose(fit.points)
-    warnings = [*notes, *fit.warnings, *filter(None, diagnostics["finding"])]
+    diagnostics = fit.diagnostics if options.method == "generalised" else diagnose(fit.points)
+    warnings = [*notes, *fit.warnings, *filter(None, diagnostics.get("finding", ()))]
     if unrated := np.count_nonzero(catch[~rated]):
         warnings.append(
             Caution(
                 "periods-without-effort",
                 Basis.PUBLIC,
                 f"Periods with catch but no effort ({unrated}) count as removals and give no rate.",
+                plain="Some periods do not say how much fishing was done. Their catch still counts as removed.",
             )
         )
     return replace(fit, diagnostics=diagnostics, warnings=tuple(warnings))
@@ -141,6 +156,8 @@ def _with_efficiency(fit: Depletion, coverages: float, options: DepleteOptions) 
                 Basis.PUBLIC,
                 "The efficiency is over 100%.",
                 "Check --swept-area, or less ground was fished than --area.",
+                plain="The gear seems to catch more than lies in its path, so an area that was given "
+                "is probably wrong.",
             )
         )
     elif options.method in ("delury", "ml") and fit.q.estimate * fit.points["effort"].median() > 0.1:
@@ -151,6 +168,7 @@ def _with_efficiency(fit: Depletion, coverages: float, options: DepleteOptions) 
                 "This efficiency supposes that tows cross at random. If each pass covered the ground in "
                 "lanes, it is too high.",
                 "Use leslie, or pool the passes with removals.",
+                plain="If the ground was fished in tidy lanes, the gear is less efficient than shown.",
             )
         )
     return replace(fit, efficiency=efficiency, status=status, warnings=tuple(warnings))

@@ -56,6 +56,7 @@ def delury(series: pd.DataFrame, total_catch: float, *, ricker: bool) -> Depleti
             f"DeLury's method takes logarithms, and {zeros} of {len(points)} periods caught nothing. "
             "Leaving them out would hide depletion.",
             "Use ml or leslie, which accept zeros.",
+            plain="Some periods caught nothing, which the chosen method cannot handle.",
         )
         return Depletion(
             method="delury", status=NOT_ESTIMABLE, warnings=(reason,), total_catch=total_catch, points=points
@@ -111,6 +112,7 @@ def _result(
                 "no-interval",
                 Basis.PUBLIC,
                 "Two periods leave nothing to measure scatter with, so there is no interval.",
+                plain="There are too few periods to say how precise the estimate is.",
             )
         )
     elif line.r2 > 1 - 1e-12:
@@ -119,6 +121,7 @@ def _result(
                 "exact-fit",
                 Basis.PUBLIC,
                 "The points lie exactly on the line, so the interval is too narrow to be believed.",
+                plain="The catches fall more neatly than real ones do, so the range given is too narrow.",
             )
         )
     statistics = {

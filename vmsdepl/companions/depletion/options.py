@@ -1,7 +1,7 @@
 """Settings of a depletion fit."""
 
 from datetime import date
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -9,14 +9,25 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import Common, Options, flag
 from vmsdepl.core.units import Area
 
-_CENSORED_ONLY = ("limit", "gear", "season_start", "limit_per", "over_limit")
+Method = Literal["leslie", "delury", "ml", "censored", "carle-strub", "mace-wilberg", "generalised"]
+Power = Annotated[float, Field(ge=0.1, le=4)] | Literal["fit", "auto"]
+
+UNDER_A_LIMIT = ("censored", "mace-wilberg")
+_ONLY_FOR: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("limit", "gear", "season_start", "limit_per", "over_limit"), UNDER_A_LIMIT),
+    "catch_step": ("censored",),
+    **dict.fromkeys(
+        ("natural_mortality", "pulses", "max_pulses", "effort_power", "abundance_power", "errors"),
+        ("generalised",),
+    ),
+}
 
 
 class DepleteOptions(Options):
     """The keywords of :func:`vmsdepl.deplete` and the flags of ``vmsdepl deplete``."""
 
-    method: Common[Literal["leslie", "delury", "ml", "censored", "carle-strub"]] = Field(
-        "leslie", description="the estimator"
+    method: Common[Method] = Field(
+        "leslie", description="the estimator; censored is for catch limits, generalised for open populations"
     )
     by: Common[str | None] = Field(None, description="column that names the series; each is fitted alone")
     ricker: bool = Field(
@@ -54,8 +65,42 @@ class DepleteOptions(Options):
     season_start: str | None = Field(
         None, description="censored: first day of each season as MM-DD; fits each season alone"
     )
-    replicates: int = Field(10_000, ge=100, le=10_000_000, description="censored: bootstrap draws")
-    seed: int = Field(1, ge=0, description="censored: seed of the bootstrap")
+    catch_step: float | None = Field(
+        None,
+        ge=0,
+        description="censored: the step that catches were rounded to, or 0; by default found from them",
+    )
+    replicates: int = Field(10_000, ge=100, le=10_000_000, description="mace-wilberg: bootstrap draws")
+    seed: int = Field(1, ge=0, description="mace-wilberg: seed of the bootstrap")
+    natural_mortality: Common[float | None] = Field(
+        None, ge=0, description="generalised: instantaneous rate per period, not per year; by default fitted"
+    )
+    pulses: Common[tuple[str, ...]] = Field(
+        (), description="generalised: a period or date at whose start recruits arrive; may be repeated"
+    )
+    max_pulses: int | None = Field(
+        None,
+        ge=0,
+        le=12,
+        description="generalised: the most pulses to search for; by default 3, or 0 if any is given",
+    )
+    effort_power: Power = Field(
+        "auto",
+        description="generalised: the power of effort in the catch: a number, fit, or auto to let AIC choose",
+    )
+    abundance_power: Power = Field(
+        1.0,
+        description="generalised: the power of abundance in the catch, likewise; below 1 is hyperstability",
+    )
+    errors: Literal["auto", "lognormal", "square-root", "normal"] = Field(
+        "auto", description="generalised: how catches scatter; auto lets AIC choose"
+    )
+
+    @field_validator("pulses", mode="before")
+    @classmethod
+    def _as_labels(cls, given: Any) -> tuple[str, ...]:
+        several = hasattr(given, "__iter__") and not isinstance(given, str)
+        return tuple(part.strip() for one in (given if several else [given]) for part in str(one).split(","))
 
     @field_validator("season_start")
     @classmethod
@@ -67,11 +112,17 @@ class DepleteOptions(Options):
 
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
-        for name in _CENSORED_ONLY:
-            if self.method != "censored" and getattr(self, name) != type(self).model_fields[name].default:
-                raise InputError(f"{flag(name)} has no meaning for {self.method}", "Add --method censored")
+        for name, methods in _ONLY_FOR.items():
+            if self.method not in methods and getattr(self, name) != type(self).model_fields[name].default:
+                raise InputError(
+                    f"{flag(name)} has no meaning for {self.method}", f"Add --method {methods[0]}"
+                )
         if self.ricker and self.method in ("ml", "carle-strub"):
             raise InputError(f"{self.method} already allows for depletion within a period", "Drop --ricker")
+        if self.method == "generalised" and (self.ricker or self.total_catch):
+            name = "--ricker" if self.ricker else "--total-catch"
+            remedy = "Drop it" if self.ricker else "Give the rest of the catch by period, as other_removals"
+            raise InputError(f"{name} has no meaning for generalised", remedy)
         if self.unreported and self.method == "carle-strub":
             raise InputError("carle-strub needs complete counts", "Drop --unreported, or use --method ml")
         if (self.area is None) != (self.swept_area is None):

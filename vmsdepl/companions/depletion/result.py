@@ -10,13 +10,15 @@ import pandas as pd
 from vmsdepl.companions.depletion.options import DepleteOptions
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import NO_DEPLETION, OK, Estimate, as_columns, jsonable
+from vmsdepl.core.estimate import NO_DEPLETION, OK, Estimate, as_columns, as_records, jsonable
 from vmsdepl.core.formatting import counted
 from vmsdepl.core.result import Result, if_any
 from vmsdepl.io.frame_checks import amounts
 
 BELOW_CATCH = "below catch"
 ALL_CENSORED = "all censored"
+NOT_IDENTIFIED = "not identified"
+_TABLES = ("points", "pulses", "models")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -25,7 +27,10 @@ class Depletion(Result):
 
     The interval of ``n0`` never falls below ``total_catch`` and may be unbounded; ``n0_symmetric`` has the
     textbook one. ``points`` holds what was fitted, ``statistics`` the fit's own figures, and
-    ``diagnostics`` one row for each check of the closed-population model.
+    ``diagnostics`` one row for each check of the model.
+
+    An open population also has its ``recruits``, ``n_total`` (N0 and those), the survivors ``n_end``, a row for
+    each of its ``pulses``, and the ``models`` that were compared. A rate or power that was held fixed is None.
     """
 
     method: str
@@ -38,6 +43,15 @@ class Depletion(Result):
     n0_ols: Estimate | None = None
     exploitation_ols: Estimate | None = None
     efficiency: Estimate | None = None
+    n0_weight: Estimate | None = None
+    recruits: Estimate | None = None
+    n_total: Estimate | None = None
+    n_end: Estimate | None = None
+    natural_mortality: Estimate | None = None
+    effort_power: Estimate | None = None
+    abundance_power: Estimate | None = None
+    pulses: pd.DataFrame = field(default_factory=pd.DataFrame)
+    models: pd.DataFrame = field(default_factory=pd.DataFrame)
     statistics: Mapping[str, Any] = field(default_factory=dict)
     points: pd.DataFrame = field(default_factory=pd.DataFrame)
     diagnostics: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -49,13 +63,15 @@ class Depletion(Result):
 
     @property
     def failed_checks(self) -> int:
-        """How many of the ``diagnostics`` speak against a closed population."""
+        """How many of the ``diagnostics`` speak against the model."""
         return int(self.diagnostics["finding"].ne("").sum()) if len(self.diagnostics) else 0
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
         extra = {"total_catch": self.total_catch, "statistics": self.statistics}
         values = {**super().to_dict(), "method": self.method, **extra, "diagnostics": self.diagnostics}
+        if len(self.models):
+            values |= {"pulses": as_records(self.pulses, "recruits"), "models": self.models}
         if self.efficiency is not None:
             values["efficiency"] |= {"method": self.method, "status": self.status}
         return jsonable(values)
@@ -67,13 +83,17 @@ class Depletion(Result):
         failed = (
             f", but {counted(self.failed_checks, 'check')} of the model failed" if self.failed_checks else ""
         )
-        return (
-            f"Abundance before fishing was {self.n0:{',.0f' if self.n0.estimate >= 100 else '.3g'}}{failed}."
+        spec = ",.0f" if self.n0.estimate >= 100 else ".3g"
+        joined = (
+            f", and {self.recruits:{spec}} arrived later" if self.recruits and self.recruits.estimate else ""
         )
+        return f"Abundance before fishing was {self.n0:{spec}}{joined}{failed}."
 
     def outputs(self) -> dict[str, Any]:
         """The estimates, and what was fitted."""
-        return {"estimates.csv": self.table(), "points.csv": if_any(self.points)}
+        return {"estimates.csv": self.table()} | {
+            f"{name}.csv": if_any(getattr(self, name)) for name in _TABLES
+        }
 
 
 RESULT_NAMES = frozenset(one.name for one in fields(Depletion)) - {"provenance"}
@@ -116,8 +136,11 @@ class Depletions(Result):
 
     def outputs(self) -> dict[str, Any]:
         """The estimates, and what was fitted."""
-        points = pd.concat([fit.points.assign(**{self.by: name}) for name, fit in self.fits.items()])
-        return {"estimates.csv": self.table(), "points.csv": if_any(points)}
+        files = {"estimates.csv": self.table()}
+        for kind in _TABLES:
+            parts = [getattr(fit, kind).assign(**{self.by: name}) for name, fit in self.fits.items()]
+            files[f"{kind}.csv"] = if_any(pd.concat([part for part in parts if len(part)] or parts))
+        return files
 
 
 def _row(fit: Depletion) -> dict[str, Any]:
@@ -144,6 +167,8 @@ def season_total(data: pd.DataFrame, options: DepleteOptions, recorded: float) -
                 Basis.PUBLIC,
                 f"The records hold only {recorded / stated:.0%} of the total catch, and the rest is taken "
                 "to have come after them. If it came during them, N0 is too low: add it to the records.",
+                plain="Part of the catch is missing from the records. If it was taken during them, the "
+                "stock was larger.",
             )
         )
     return float(stated) / (1 - options.unreported), warnings
@@ -155,6 +180,17 @@ def share_removed(total_catch: float, n0: Estimate) -> Estimate:
         return Estimate()
     rate = total_catch / n0.estimate
     return Estimate(rate, rate * n0.se / n0.estimate, total_catch / n0.upper, total_catch / n0.lower)
+
+
+def slight_depletion(share: float) -> Caution:
+    """The caution for a season that removed under 30% of the stock."""
+    return Caution(
+        "slight-depletion",
+        Basis.PUBLIC,
+        f"Only {share:.0%} was removed. Below about 30%, a small drift in catchability moves N0 by more than "
+        "its interval shows.",
+        plain="Only a small share of the stock was caught, which makes this kind of estimate fragile.",
+    )
 
 
 def conclude(
@@ -175,6 +211,8 @@ def conclude(
                 "The catch rate does not fall as animals are removed, so abundance cannot be estimated; "
                 f"it is at least the {total_catch:,.6g} removed. Too few were taken, others arrived, or "
                 "catchability rose.",
+                plain="Catches did not fall as the season went on, so the size of the stock cannot be "
+                "worked out.",
             )
         )
     elif n0.estimate < total_catch * (1 - 1e-9):
@@ -187,6 +225,7 @@ def conclude(
                 f"N0 of {n0.estimate:,.6g} is below the {total_catch:,.6g} caught, which is impossible: "
                 "do not use it.",
                 remedy,
+                plain="The estimate is smaller than what was caught, so it must not be used.",
             )
         )
     elif status == OK and math.isinf(upper):
@@ -196,17 +235,11 @@ def conclude(
                 Basis.PUBLIC,
                 "The fall in catch rate could be chance, so N0 has no upper limit.",
                 "Rely on its lower limit only.",
+                plain="The fall in catches could be chance, so the stock may be far larger than estimated.",
             )
         )
     elif status == OK and total_catch < 0.3 * n0.estimate:
-        warnings.append(
-            Caution(
-                "slight-depletion",
-                Basis.PUBLIC,
-                f"Only {total_catch / n0.estimate:.0%} was removed. Below about 30%, a small drift in "
-                "catchability moves N0 by more than its interval shows.",
-            )
-        )
+        warnings.append(slight_depletion(total_catch / n0.estimate))
     bounded = Estimate(n0.estimate, n0.se, lower, upper)
     return Depletion(
         method=method,

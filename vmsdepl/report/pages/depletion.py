@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from vmsdepl.companions.depletion.censored_leslie import USES
-from vmsdepl.companions.depletion.result import Depletion, Depletions
+from vmsdepl.companions.depletion.daily_records import USES
+from vmsdepl.companions.depletion.options import UNDER_A_LIMIT
+from vmsdepl.companions.depletion.result import NOT_IDENTIFIED, Depletion, Depletions
+from vmsdepl.core.cautions import Caution, about
 from vmsdepl.core.estimate import OK, Estimate
 from vmsdepl.core.formatting import number
 from vmsdepl.report.cautions import caution_list
@@ -15,6 +17,12 @@ from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE, RED
 from vmsdepl.report.context import ReportContext
 from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.page import Block, facts, folded, note, render_page, section, table
+from vmsdepl.report.pages.depletion_figures import (
+    MOST_SEASONS,
+    abundance_plot,
+    open_season_plot,
+    plot_seasons,
+)
 
 _METHODS = {
     "leslie": "Leslie's regression",
@@ -22,6 +30,8 @@ _METHODS = {
     "ml": "Catch-effort maximum likelihood",
     "carle-strub": "Carle and Strub's estimator",
     "censored": "Censored Leslie regression",
+    "mace-wilberg": "Censored Leslie regression, as in Mace and Wilberg (2020)",
+    "generalised": "Generalised depletion model of an open population",
 }
 _QUANTITIES = {
     "n0": "Abundance before fishing, N0 (unit of catch)",
@@ -32,14 +42,34 @@ _QUANTITIES = {
     "exploitation": "Exploitation (share removed)",
     "exploitation_ols": "Exploitation by least squares",
     "efficiency": "Gear efficiency (fraction)",
+    "n0_weight": "N0 as a weight (unit of catch)",
+    "recruits": "Recruits during the season",
+    "n_total": "N0 and recruits",
+    "n_end": "Survivors at the end",
+    "natural_mortality": "Natural mortality, M (per period)",
+    "effort_power": "Power of effort",
+    "abundance_power": "Power of abundance",
+}
+_MODEL_COLUMNS = {
+    "pulses": "Pulses at",
+    "steady_recruits": "Steady recruits",
+    "errors": "Errors",
+    "natural_mortality": "M",
+    "effort_power": "Effort power",
+    "abundance_power": "Abundance power",
+    "serial_correlation": "Serial correlation",
+    "n0": "N0",
+    "delta_aic": "AIC above the best",
 }
 INTERVAL_COLUMNS = {"se": "Standard error", "lower": "Lower 95%", "upper": "Upper 95%"}
 _MOST_SERIES_DRAWN = 24
 
 
 def depletion_plot(fit: Depletion) -> Axes:
-    """The catch rate against the catch, or for DeLury the effort, so far, with the fit."""
+    """The catch rate against the catch, or for DeLury the effort, so far, with the fit. For an open season, in time."""
     points = fit.points
+    if fit.method == "generalised" and len(points):
+        return open_season_plot(fit)
     if "cum_effort" in points:
         axes, x = new_axes("Effort so far", "Catch per unit of effort"), points["cum_effort"]
         axes.set_yscale("log")
@@ -47,7 +77,7 @@ def depletion_plot(fit: Depletion) -> Axes:
         axes, x = new_axes("Catch so far", "Catch per unit of effort"), points.get("cum_catch")
     if points.empty:
         return axes
-    if fit.method == "censored":
+    if fit.method in UNDER_A_LIMIT:
         _draw_records(axes, fit)
     else:
         axes.scatter(x, points["cpue"], s=18, color=BLUE, zorder=3)
@@ -68,6 +98,11 @@ def depletion_page(result: Depletion | Depletions, context: ReportContext) -> st
             "Abundance, N0": number(result.n0.estimate),
             "Exploitation": f"{result.exploitation.estimate:.0%}",
         }
+        if result.recruits and result.n_end:
+            key_figures |= {
+                "Recruits": number(result.recruits.estimate),
+                "Survivors": number(result.n_end.estimate),
+            }
         if result.efficiency and result.efficiency.estimate > 0:
             key_figures["Efficiency"] = f"{result.efficiency.estimate:.1%}"
     return render_page(
@@ -75,6 +110,7 @@ def depletion_page(result: Depletion | Depletions, context: ReportContext) -> st
         _answer(result),
         section("Evidence", *_fit_blocks(result)),
         section("Estimates", *_estimates(result)),
+        section("Models compared", *_model_blocks(result)),
         subtitle=_METHODS[result.method],
         key_figures=key_figures,
         cautions=result.warnings,
@@ -82,11 +118,16 @@ def depletion_page(result: Depletion | Depletions, context: ReportContext) -> st
 
 
 def _answer(fit: Depletion) -> str:
+    if fit.status == NOT_IDENTIFIED:
+        most = f"to {number(fit.n0.upper)}" if math.isfinite(fit.n0.upper) else "upward"
+        return (
+            f"Abundance is not identified: any stock from {number(fit.n0.lower)} {most} fits these catches."
+        )
     if fit.status != OK:
         return f"This series gives no usable estimate: {fit.status}."
     if failed := fit.failed_checks:
         return (
-            f"A closed population does not fit this series: {failed} of {len(fit.diagnostics)} checks fail. "
+            f"{_model_name(fit)} does not fit this series: {failed} of {len(fit.diagnostics)} checks fail. "
             f"Taken at face value, it gives an abundance of {_words(fit.n0)}."
         )
     if math.isinf(fit.n0.upper):
@@ -94,7 +135,16 @@ def _answer(fit: Depletion) -> str:
             f"Abundance before fishing was at least {number(fit.n0.lower)}. The best estimate is "
             f"{number(fit.n0.estimate)}, but this series sets no upper limit."
         )
-    return f"Abundance before fishing was {_words(fit.n0)}. The share caught was {fit.exploitation:.0%}."
+    joined = (
+        f" Another {_words(fit.recruits)} arrived later." if fit.recruits and fit.recruits.estimate else ""
+    )
+    return (
+        f"Abundance before fishing was {_words(fit.n0)}.{joined} The share caught was {fit.exploitation:.0%}."
+    )
+
+
+def _model_name(fit: Depletion) -> str:
+    return "The model" if fit.method == "generalised" else "A closed population"
 
 
 def _words(value: Estimate) -> str:
@@ -130,10 +180,18 @@ def _fit_blocks(fit: Depletion) -> list[Block]:
     if fit.points.empty:
         return []
     caption = "In a closed population the catch rate falls along the line."
-    if fit.method == "censored" and fit.statistics["records"]["over the limit"]:
+    if fit.method == "generalised":
+        caption = (
+            "The catch rate and the best-fitting model."
+            + " Dashed lines mark pulses of recruits." * bool(len(fit.pulses))
+        )
+        caption += " The catch is in animals." * bool(fit.statistics.get("in_animals"))
+    if fit.method in UNDER_A_LIMIT and fit.statistics["records"]["over the limit"]:
         caption += " Records far over the limit are drawn at the top."
     blocks = [plot(depletion_plot(fit), caption)]
-    if fit.method != "censored" and "fitted" in fit.points and len(fit.points) > 3:
+    if "abundance" in fit.points:
+        blocks.append(plot(abundance_plot(fit), "The estimated stock at the start of each period."))
+    if fit.method not in UNDER_A_LIMIT and "fitted" in fit.points and len(fit.points) > 3:
         axes = new_axes("Period, in order", "Catch rate less the fit")
         axes.axhline(0, color=GREY)
         axes.plot(
@@ -148,7 +206,7 @@ def _fit_blocks(fit: Depletion) -> list[Block]:
             "p_value": "p-value",
             "outcome": "At the 1% level",
         }
-        blocks.append(table(checks, columns, caption="Checks of the closed-population model"))
+        blocks.append(table(checks, columns, caption="Checks of the model"))
     if "records" in fit.statistics:
         blocks.append(
             facts({f"Records: {use}": count for use, count in fit.statistics["records"].items() if count})
@@ -162,6 +220,20 @@ def _estimates(fit: Depletion) -> list[Block]:
         return []
     columns = {"quantity": "Quantity", "estimate": "Estimate", **INTERVAL_COLUMNS}
     names = _QUANTITIES | ({"q": "Chance of capture in a pass, q"} if fit.method == "carle-strub" else {})
+    if fit.method == "generalised":
+        names["n0"] = (
+            f"Abundance before fishing, N0 ({'animals' if fit.statistics['in_animals'] else 'unit of catch'})"
+        )
+        rows = rows[(rows["quantity"] != "n0_numbers") | (not fit.statistics["in_animals"])]
+        pulses = {"period": "Period", "searched": "Date searched for", "recruits": "Recruits"}
+        pulses |= {f"recruits_{end}": INTERVAL_COLUMNS[end] for end in ("lower", "upper")}
+        return [
+            table(rows.assign(quantity=rows["quantity"].map(names)), columns),
+            note(
+                "Intervals span the models that fit nearly as well. Exploitation is the catch over N0 and recruits."
+            ),
+            table(fit.pulses, pulses, caption="Pulses in the best model") if len(fit.pulses) else None,
+        ]
     return [
         table(rows.assign(quantity=rows["quantity"].map(names)), columns),
         note(
@@ -170,17 +242,30 @@ def _estimates(fit: Depletion) -> list[Block]:
     ]
 
 
+def _model_blocks(fit: Depletion) -> list[Block]:
+    if fit.models.empty:
+        return []
+    formats = dict.fromkeys(("effort_power", "abundance_power", "serial_correlation"), ".2f") | {
+        "delta_aic": ".1f"
+    }
+    columns = {name: heading for name, heading in _MODEL_COLUMNS.items() if name != "n0" or fit.status == OK}
+    blocks = [
+        table(
+            fit.models, columns, formats=formats, caption="Best first; within about 4 of it is a close rival"
+        )
+    ]
+    if len(changed := fit.statistics.get("sensitivity", ())):
+        changed = changed.assign(setting=changed["setting"].map(_QUANTITIES))
+        columns = {"setting": "Held fixed", "value": "If it were", "n0": "N0 would be"}
+        blocks.append(table(changed, columns, caption="What N0 rests on"))
+    return blocks
+
+
 def _many_page(result: Depletions, context: ReportContext) -> str:
     rows: pd.DataFrame = result.table()
-    good = rows[rows["status"] == OK].head(60)
-    overview = None
-    if len(good) > 1:
-        axes = new_axes("Exploitation (share removed)", result.by, height=max(3.3, 0.2 * len(good) + 1))
-        axes.hlines(range(len(good)), good["exploitation_lower"], good["exploitation_upper"], color=BLUE)
-        axes.plot(good["exploitation"], range(len(good)), "o", color=BLUE, clip_on=False)
-        axes.set_yticks(range(len(good)), [str(name)[:24] for name in good[result.by]])
-        axes.set(xlim=(0, 1), ylim=(len(good) - 0.5, -0.5))
-        overview = plot(axes, f"Exploitation with its 95% interval, in {len(good)} series with an estimate.")
+    caption = "Bars are 95% intervals; an arrow marks one that runs off the scale. A gap is a series with no estimate."
+    caption += f" The first {MOST_SEASONS} are drawn." * (len(rows) > MOST_SEASONS)
+    overview = plot(plot_seasons(result), caption) if len(rows) > 1 and result.estimated else None
     columns = {
         result.by: result.by,
         "status": "Status",
@@ -191,17 +276,19 @@ def _many_page(result: Depletions, context: ReportContext) -> str:
     }
     columns |= {"n0_upper": "Upper 95%", "q": "q", "exploitation": "Exploitation"}
     optional = {"n0_numbers": "N0 (animals)", "n0_ols": "N0 by least squares", "efficiency": "Efficiency"}
+    optional["recruits"] = "Recruits"
+    if "n0_weight" in rows:  # N0 is in animals already
+        columns["n0"] = optional.pop("n0_numbers")
     columns |= {name: heading for name, heading in optional.items() if name in rows}
     usable = rows["status"] == OK
     answer = f"{usable.sum()} of {len(rows)} series give an estimate of abundance."
     if doubtful := (usable & (rows["failed_checks"] > 0)).sum():
-        answer += f" A closed population does not fit {doubtful} of them."
+        answer += f" {_model_name(next(iter(result.fits.values())))} does not fit {doubtful} of them."
     drawn = list(result.fits.items())[:_MOST_SERIES_DRAWN]
     each = [
         folded(f"{result.by} {name}", _answer(fit), caution_list(fit.warnings), *_fit_blocks(fit))
         for name, fit in drawn
     ]
-    more = len(result.warnings) - 8
     return render_page(
         context.options.title or "Depletion estimates",
         answer,
@@ -214,5 +301,21 @@ def _many_page(result: Depletions, context: ReportContext) -> str:
             note(f"The first {len(drawn)} are drawn.") if len(drawn) < len(rows) else None,
         ),
         subtitle=_METHODS[drawn[0][1].method],
-        cautions=[*result.warnings[:8], *([f"There are {more} more in summary.json."] if more > 0 else [])],
+        cautions=_by_kind(result),
     )
+
+
+def _by_kind(result: Depletions) -> list[Caution]:
+    """The readers' cautions, and the first of each kind among the series', with the series that have one."""
+    kinds: dict[str, dict[object, Caution]] = {}
+    for name, fit in result.fits.items():
+        for caution in fit.cautions:
+            kinds.setdefault(caution.plain or caution, {})[name] = caution
+    shown = list(
+        result.cautions[: len(result.cautions) - sum(len(fit.cautions) for fit in result.fits.values())]
+    )
+    for found in kinds.values():
+        name, first = next(iter(found.items()))
+        where = f"{len(found)} series" if len(found) > 4 else f"{result.by} {', '.join(map(str, found))}"
+        shown.append(about(f"{result.by} {name}", first).changed(plain=f"{where}: {first.plain or first}"))
+    return shown

@@ -1,0 +1,101 @@
+"""Checks of what the chosen model holds fixed, and how far N0 rests on it."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from vmsdepl.companions.depletion.diagnostics import Check, check_table
+from vmsdepl.companions.depletion.generalised.model import ABUNDANCE_POWER, MORTALITY, PULSES, SHARE, Models
+from vmsdepl.companions.depletion.generalised.search import SPARE_PERIODS, Search
+from vmsdepl.core.cautions import Basis, Caution
+
+
+def check_model(search: Search, best: Models, periods: list[str]) -> pd.DataFrame:
+    """F tests of one more step in abundance, and of freeing the abundance power and natural mortality."""
+    spare = int(search.spare(best)[0]) - 1
+    checks: list[Check] = []
+    if spare < SPARE_PERIODS:
+        return check_table(checks)
+
+    def test(wider: Models) -> tuple[float, float]:
+        gain = (search.season.deviance(best.squares) - search.season.deviance(wider.squares))[0]
+        f = spare * math.expm1(max(gain, 0) / len(search.season.rated))
+        return f, float(special.fdtrc(1, spare, f))
+
+    slot = int(np.argmin(best.starts[0]))
+    stepped = search.try_dates(best, slot, losses=True)[[0]]
+    f, p_value = test(stepped)
+    finding = _step(periods[stepped.starts[0, slot]], up=stepped.theta[0, PULSES + slot] > 0)
+    checks.append(Check("another step", f, min(1.0, p_value * len(search.dates)), finding))
+    for name, place in (("abundance power", ABUNDANCE_POWER), ("natural mortality", MORTALITY)):
+        if not best.free[0, place]:
+            freed = best[[0]]
+            freed.free[0, place] = True
+            freed = search.season.fit(freed)
+            value = freed.theta[0, place]
+            finding = _mortality(value / search.season.periods) if place == MORTALITY else _power(value)
+            checks.append(Check(name, *test(freed), finding))
+    return check_table(checks)
+
+
+def sensitivity(search: Search, best: Models) -> pd.DataFrame:
+    """N0 with each value that was held fixed set lower and higher."""
+    changes = [
+        (name, place, best.theta[0, place] * factor)
+        for name, place, factors in (
+            ("natural_mortality", MORTALITY, (0.5, 1.5)),
+            ("abundance_power", ABUNDANCE_POWER, (0.75, 1.25)),
+        )
+        if not best.free[0, place] and best.theta[0, place] > 0
+        for factor in factors
+    ]
+    if not changes:
+        return pd.DataFrame(columns=["setting", "value", "n0"])
+    names, places, values = map(np.array, zip(*changes, strict=True))
+    trials = best[np.zeros(len(changes), np.intp)]
+    trials.theta[np.arange(len(changes)), places] = values
+    with np.errstate(divide="ignore"):
+        n0 = search.season.total / search.season.fit(trials).theta[:, SHARE]
+    values = values / np.where(places == MORTALITY, search.season.periods, 1)
+    return pd.DataFrame({"setting": names, "value": values, "n0": n0})
+
+
+def _step(period: str, *, up: bool) -> Caution:
+    if up:
+        return Caution(
+            "pulse-missed",
+            Basis.PUBLIC,
+            f"The catch rate steps up at period {period}, where the model has no pulse. N0 is then too high.",
+            "Add it to --pulses, or raise --max-pulses.",
+            plain="More animals seem to have arrived than the model allows for, so its figures are doubtful.",
+        )
+    return Caution(
+        "cpue-steps-down",
+        Basis.PUBLIC,
+        f"The catch rate steps down at period {period}, as when animals leave or the fleet moves. The model takes "
+        "that for depletion, so N0 is too low.",
+        "Fit the periods before it alone.",
+        plain="Catches dropped suddenly, perhaps because animals left. The stock may be larger than estimated.",
+    )
+
+
+def _power(value: float) -> Caution:
+    return Caution(
+        "abundance-power-differs",
+        Basis.PUBLIC,
+        f"The catch rate follows abundance to the power {value:.2g} better than to the power assumed.",
+        "Give --abundance-power fit.",
+        plain="Catches do not rise and fall in step with the stock as assumed, so the estimate is doubtful.",
+    )
+
+
+def _mortality(value: float) -> Caution:
+    return Caution(
+        "mortality-differs",
+        Basis.PUBLIC,
+        f"The catches point to a natural mortality of {value:.2g} a period, not the one given.",
+        "Check that --natural-mortality is for one period, and not for a year.",
+        plain="The catches disagree with the natural death rate that was assumed, so the estimate is doubtful.",
+    )

@@ -1,0 +1,180 @@
+"""Which pulses, powers and errors a season supports, by AIC."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vmsdepl.companions.depletion.generalised.model import (
+    ABUNDANCE_POWER,
+    EFFORT_POWER,
+    ERRORS,
+    MORTALITY,
+    PULSES,
+    SERIAL,
+    STEADY,
+    Models,
+    Season,
+)
+from vmsdepl.companions.depletion.options import DepleteOptions, Power
+from vmsdepl.stats.least_squares import Rows
+from vmsdepl.stats.regression import Floats
+
+MAX_PULSES = 3
+SPARE_PERIODS = 4  # beyond the parameters, to measure the scatter with
+_KEPT = 3  # sets of dates for each number of pulses
+_MOST_DATES = 120  # a longer series is searched coarsely, and then near the best
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The variants that the ``options`` allow for a season with pulses at the ``given`` periods."""
+
+    season: Season
+    options: DepleteOptions
+    given: tuple[int, ...]
+
+    @cached_property
+    def most_pulses(self) -> int:
+        """How many may be searched for."""
+        default = 0 if self.given else MAX_PULSES
+        return default if self.options.max_pulses is None else self.options.max_pulses
+
+    @cached_property
+    def dates(self) -> Rows:
+        """Where a pulse may be sought: it takes two rates on each side to tell one from a lucky period."""
+        return self.season.rated[2:-1]
+
+    @cached_property
+    def simplest(self) -> Models:
+        """With the given pulses, and only what must be fitted left free. It has room for one pulse too many."""
+        options, slots = self.options, len(self.given) + self.most_pulses + 1
+        theta = np.append([0, 0.5, 0.3, 1, 1, 0, 0], np.where(np.arange(slots) < len(self.given), 0.3, 0))
+        free = np.append(
+            [True, True, options.natural_mortality is None, False, False, False, False], theta[PULSES:] > 0
+        )
+        if options.natural_mortality is not None:
+            theta[MORTALITY] = options.natural_mortality * self.season.periods
+        for place, power in self._powers.items():
+            theta[place], free[place] = 1 if isinstance(power, str) else power, power == "fit"
+        starts = np.append(np.array(self.given, np.intp), np.zeros(slots - len(self.given), np.intp))
+        return Models(theta[None], free[None], starts[None], np.array(self._errors[:1]), np.zeros(1))
+
+    def spare(self, models: Models) -> Rows:
+        """Periods with a rate, less the parameters. A date that was searched for counts as one."""
+        return len(self.season.rated) - models.free.sum(axis=1) - self.searched(models)
+
+    def searched(self, models: Models) -> Rows:
+        """How many of each variant's pulses were searched for."""
+        return np.count_nonzero(models.starts, axis=1) - len(self.given)
+
+    def aic(self, models: Models) -> Floats:
+        """AIC with the small-sample correction; the scatter is one more parameter.
+
+        Steady recruitment is charged double. It can mimic any slowing of the decline, so it needs real evidence.
+        """
+        count, spare = len(self.season.rated), self.spare(models)
+        penalty = 2 * (count - spare + 1) * count / np.maximum(spare - 2, 1) + 2 * models.free[:, STEADY]
+        return np.where(spare < SPARE_PERIODS, np.inf, self.season.deviance(models.squares) + penalty)
+
+    def criterion(self, models: Models) -> Floats:
+        """AIC, with a searched date charged ``2 log(dates)`` and not 2: the best of many dates always looks good."""
+        return self.aic(models) + self.searched(models) * max(2 * np.log(max(len(self.dates), 1)) - 2, 0)
+
+    def run(self) -> Models:
+        """All the variants that were fitted in full, best first."""
+        first = self.simplest[[0]]
+        first.free[:, EFFORT_POWER] |= self.options.effort_power == "auto" and self._effort_varies
+        found = self.rank(self._variants(self._with_pulses(first)))
+        best = found[[0]]
+        if self.most_pulses and (
+            best.errors[0] != first.errors[0] or best.free[0, ABUNDANCE_POWER:STEADY].any()
+        ):
+            # Other errors may favour other dates.
+            first.errors[:], first.free[:, :STEADY] = best.errors, best.free[:, :STEADY]
+            found = self.rank(Models.join([found, self._variants(self._with_pulses(first))]))
+        return found
+
+    def try_dates(self, model: Models, slot: int, *, losses: bool = False) -> Models:
+        """One variant with its pulse in ``slot`` at each date that is open, best first."""
+        dates = np.setdiff1d(self.dates, np.delete(model.starts[0], slot))
+        stride = -(-len(dates) // _MOST_DATES)
+        found = self._at(model, slot, dates[:: max(stride, 1)], losses)
+        if stride > 1:
+            near = np.abs(np.arange(len(dates)) - np.searchsorted(dates, found.starts[0, slot])) <= stride
+            found = self._at(model, slot, dates[near], losses)
+        return found
+
+    def _at(self, model: Models, slot: int, dates: Rows, losses: bool) -> Models:
+        trials = model[np.zeros(len(dates), np.intp)]
+        trials.starts[:, slot], trials.free[:, PULSES + slot] = dates, True
+        trials.theta[:, PULSES + slot] = np.maximum(trials.theta[:, PULSES + slot], 0 if losses else 0.1)
+        trials = self.season.fit(trials, roughly=True, losses=losses)
+        return trials[np.argsort(trials.squares)]
+
+    def _with_pulses(self, first: Models) -> Models:
+        """The best dates for each number of pulses: add one, then move each earlier one in turn."""
+        best = self.season.fit(first)
+        kept, fixed = [best], len(self.given)
+        for slot in range(fixed, fixed + self.most_pulses):
+            if self.spare(best)[0] < SPARE_PERIODS + 2:
+                break
+            tried = []
+            for moved in (slot, *range(fixed, slot)):
+                tried.append(self.try_dates(best, moved))
+                best = tried[-1][[0]]
+            level = _distinct(Models.join(tried))
+            kept.append(level[np.argsort(level.squares)[:_KEPT]])
+        return Models.join(kept)
+
+    def _variants(self, dated: Models) -> Models:
+        """Each set of dates with every choice of errors, powers, serial correlation and steady recruitment."""
+        optional = [SERIAL, *(place for place, power in self._powers.items() if power == "auto")]
+        optional += [STEADY] * bool(self.most_pulses)
+        choices = itertools.product(self._errors, *[(False, True)] * len(optional))
+        variants = []
+        for errors, *frees in choices:
+            one = dated[np.arange(len(dated))]
+            one.errors[:], one.free[:, optional] = errors, frees
+            one.theta[:, optional] = np.where(frees, one.theta[:, optional], self.simplest.theta[:, optional])
+            variants.append(one)
+            if one.free[0, ABUNDANCE_POWER]:  # its ridge with N0 may have several summits
+                for power in (0.5, 2):
+                    variants.append(one[np.arange(len(one))])
+                    variants[-1].theta[:, ABUNDANCE_POWER] = power
+        rough = self.season.fit(Models.join(variants), roughly=True)
+        criterion = self.criterion(rough)
+        worth = criterion < criterion.min() + 15
+        for pulses in np.unique(self.searched(rough)):  # and the best with each number of pulses, to show
+            worth[np.argmin(np.where(self.searched(rough) == pulses, criterion, np.inf))] = True
+        return self.season.fit(rough[np.flatnonzero(worth)])
+
+    def rank(self, models: Models) -> Models:
+        """Each variant once, best first."""
+        models = _distinct(models)
+        criterion = self.criterion(models)
+        return models[np.argsort(criterion)[: np.isfinite(criterion).sum()]]
+
+    @property
+    def _effort_varies(self) -> bool:
+        return bool(np.ptp(self.season.log_effort) > 1e-9)
+
+    @property
+    def _powers(self) -> dict[int, Power]:
+        effort = self.options.effort_power if self._effort_varies else 1.0
+        return {EFFORT_POWER: effort, ABUNDANCE_POWER: self.options.abundance_power}
+
+    @property
+    def _errors(self) -> list[float]:
+        if self.options.errors != "auto":
+            return [ERRORS[self.options.errors]]
+        # A zero has no logarithm, and no density on the square-root scale that AIC could compare.
+        return list(ERRORS.values()) if self.season.catch.all() else [ERRORS["square-root"]]
+
+
+def _distinct(models: Models) -> Models:
+    """The best fit of each variant."""
+    models = models[np.argsort(models.squares)]
+    kinds = np.column_stack([np.sort(models.starts, axis=1), models.free[:, :PULSES], models.errors])
+    return models[np.unique(kinds, axis=0, return_index=True)[1]]

@@ -1,0 +1,116 @@
+"""A series as the open model needs it: in animals, on a clock, with its pulses placed."""
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.companions.depletion.options import DepleteOptions
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.errors import InputError
+from vmsdepl.stats.regression import Floats
+
+
+def period_names(series: pd.DataFrame) -> list[str]:
+    """Each period as a user would type it."""
+    period = series["period"]
+    if period.dtype.kind == "M":
+        return period.dt.strftime("%Y-%m-%d").tolist()
+    return [f"{one:.10g}" if period.dtype.kind in "iuf" else str(one) for one in period]
+
+
+def elapsed_periods(series: pd.DataFrame) -> tuple[Floats, list[Caution]]:
+    """Time since the first row, in the usual step between rows. Animals die in a gap, but none is caught."""
+    clock = series["elapsed" if "elapsed" in series else "period"]
+    dated = clock.dtype.kind == "M"
+    steps = np.diff(((clock - clock.iloc[0]) / pd.Timedelta(days=1) if dated else clock).to_numpy(float))
+    usual = round(float(np.quantile(steps, 0.25, method="lower")), 6)
+    steps = np.maximum(np.round(steps / usual), 1)  # months differ in length
+    elapsed, notes = np.append(0, steps.cumsum()), []
+    if usual not in ((1, 7, 28, 29, 30, 31) if dated else (1,)):
+        notes.append(
+            Caution(
+                "period-length",
+                Basis.PUBLIC,
+                f"The rows are mostly {usual:.3g}{' days' * dated} apart, so natural mortality is for "
+                "a step of that length.",
+                plain="The length of a period was worked out from the records.",
+            )
+        )
+    if steps.max() > max(elapsed[-1] / 3, 3):
+        notes.append(
+            Caution(
+                "long-gap",
+                Basis.PUBLIC,
+                f"There is a gap of {steps.max():.0f} periods before "
+                f"{period_names(series)[steps.argmax() + 1]}, "
+                "through which animals are taken to die.",
+                "If the rows hold several seasons, name their column with --by.",
+                plain="The records have a long gap, which may join seasons that should be kept apart.",
+            )
+        )
+    return elapsed, notes
+
+
+def animal_weights(
+    series: pd.DataFrame, elapsed: Floats, options: DepleteOptions
+) -> tuple[Floats | None, list[Caution]]:
+    """What one animal adds to each period's catch; None if the catch is not to be turned into numbers."""
+    if "unit_weight" not in series or series["unit_weight"].isna().all():
+        return None, []
+    if options.numbers_per_unit:
+        raise InputError("the mean weights already turn the catch into animals", "Drop --numbers-per-unit")
+    known, notes = series["unit_weight"].notna().to_numpy(), []
+    weight = np.interp(elapsed, elapsed[known], series["unit_weight"][known])
+    fished = (series["catch"] + series["other_removals"] > 0).to_numpy()
+    if blank := np.count_nonzero(~known & fished):
+        notes.append(
+            Caution(
+                "weights-interpolated",
+                Basis.PUBLIC,
+                f"Periods without a mean weight ({blank}) take one from those before and after.",
+                plain="The animals' weight was not measured in every period, and was filled in.",
+            )
+        )
+    if (odd := fished & (np.abs(np.log(weight / np.median(weight[fished]))) > np.log(8))).any():
+        notes.append(
+            Caution(
+                "odd-mean-weight",
+                Basis.PUBLIC,
+                f"The mean weight of period {period_names(series)[odd.argmax()]} is far from the others.",
+                "Check its unit.",
+                plain="One period's animals have an unlikely weight, which may be a mistake in the records.",
+            )
+        )
+    return weight, notes
+
+
+def pulse_periods(series: pd.DataFrame, labels: tuple[str, ...]) -> tuple[int, ...]:
+    """The row at whose start each pulse arrives: the one so named, or that holds the date, or the next one."""
+    names, rated = period_names(series), np.flatnonzero(series["effort"] > 0)
+    rows = [_row_of(label, names, series["period"]) for label in labels]
+    for label, row in zip(labels, rows, strict=True):
+        if not rated[0] < row <= rated[-1]:
+            remedy = f"Give a period after {names[rated[0]]}, up to {names[rated[-1]]}"
+            raise InputError(f"a pulse at {label!r} would not come between two periods with effort", remedy)
+    if len(set(np.searchsorted(rated, rows))) < len(rows):
+        raise InputError("two pulses have no period with effort between them", "Drop one from --pulses")
+    return tuple(sorted(rows))
+
+
+def _row_of(label: str, names: list[str], period: pd.Series) -> int:
+    if names.count(label) > 1:
+        raise InputError(
+            f"several periods are named {label!r}", "Give the rows dates, or number them throughout"
+        )
+    if label in names:
+        return names.index(label)
+    if period.dtype.kind == "M":
+        days = period.dt.tz_localize(None).dt.normalize()
+        day = pd.to_datetime(label[:10], format="%Y-%m-%d", errors="coerce")
+        if pd.isna(day):
+            return -1
+        row = int(days.searchsorted(day, side="right")) - 1
+        return row + int(row >= 0 and day - days.iloc[row] >= days.diff().median())
+    number = pd.to_numeric(label, errors="coerce")
+    if period.dtype.kind not in "iuf":
+        return -1
+    return int(np.argmax((period.shift() < number) & (number <= period)))

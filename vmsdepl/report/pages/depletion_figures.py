@@ -1,0 +1,171 @@
+"""Plots of several seasons, of an open season, and of the simulation study of Mace and Wilberg (2020)."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from vmsdepl.companions.depletion.result import Depletion, Depletions
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.estimate import OK
+from vmsdepl.core.formatting import number
+from vmsdepl.report.colours import BLACK, BLUE, GREEN, GREY, ORANGE
+from vmsdepl.report.figures import house_style, new_axes, plot
+
+MOST_SEASONS = 60
+_ESTIMATORS = {"censored": ("censored", BLUE, "o"), "ols": ("least squares", ORANGE, "s")}
+_BOX = {"whislo": "min", "q1": "q1", "med": "bias", "q3": "q3", "whishi": "max"}
+
+
+def plot_seasons(result: Depletions) -> Figure:
+    """Harvest, abundance and exploitation of each season, as in Figure 4 of Mace and Wilberg (2020).
+
+    Parameters
+    ----------
+    result : Depletions
+        From :func:`deplete` with ``by`` or ``season_start``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Three panels with 95% intervals. A season without an estimate has its harvest alone.
+    """
+    if not isinstance(result, Depletions):
+        raise InputError(f"a {type(result).__name__} has no seasons", "Give the result of deplete with --by")
+    rows = result.table()
+    if rows[result.by].dtype.kind in "iufM":
+        rows = rows.sort_values(result.by)
+    rows = rows.head(MOST_SEASONS).reset_index(drop=True)
+    harvest, stock, share = _panels(3, 1, (5, 6))
+    harvest.bar(rows.index, rows["total_catch"], color=GREY, width=0.6)
+    good = rows[rows["status"] == OK]
+    firm = good["n0_upper"][good["n0_upper"] < 3 * good["n0"]]  # a vague season must not flatten the rest
+    top = (
+        1.2 * max(firm.max() if len(firm) else good["n0"].max(), good["n0_lower"].fillna(good["n0"]).max())
+        if len(good)
+        else 1
+    )
+    for axes, name, most in ((stock, "n0", top), (share, "exploitation", 1)):
+        axes.vlines(good.index, good[f"{name}_lower"], good[f"{name}_upper"].clip(upper=most), color=BLUE)
+        axes.plot(
+            good.index,
+            good[name].where(good[name] <= most * (1 + 1e-9)),
+            "o",
+            color=BLUE,
+            ms=5,
+            clip_on=False,
+        )
+        cut = good.index[good[f"{name}_upper"] > most * (1 + 1e-9)]
+        axes.plot(cut, [most] * len(cut), "^", color=BLUE, ms=5, clip_on=False)
+        axes.set_ylim(0, most)
+    names = [str(name).removesuffix(" 00:00:00")[:16] for name in rows[result.by]]
+    ticks = rows.index[:: -(-len(rows) // 24)]
+    for axes, label in zip(
+        (harvest, stock, share), ("Harvest", "Abundance, N0", "Exploitation"), strict=True
+    ):
+        axes.set(ylabel=label, xlim=(-0.6, len(rows) - 0.4))
+        axes.set_xticks(ticks, [names[n] if axes is share else "" for n in ticks], parse_math=False)
+    share.tick_params("x", labelrotation=90 * (len(ticks) * (max(map(len, names)) + 1) > 45))
+    share.set_xlabel(result.by, parse_math=False)
+    return _for_notebooks(share)
+
+
+def plot_censoring_study(study: pd.DataFrame) -> Figure:
+    """Errors of censored regression and least squares, as in Figure 3 of Mace and Wilberg (2020).
+
+    Parameters
+    ----------
+    study : DataFrame
+        From :func:`censoring_study`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Percent errors and their root mean square, for abundance and exploitation. A box has the mean, the
+        quartiles and the extremes. Scales are logarithmic beyond 1%.
+    """
+    if not isinstance(study, pd.DataFrame) or "n0_q1_pct" not in study:
+        raise InputError("this is not a censoring study", "Give the table that censoring_study returns")
+    panels, rates = _panels(2, 2, (7.5, 6)), sorted(study["exploitation"].unique())
+    for column, (name, title) in enumerate({"n0": "Abundance", "exploitation": "Exploitation"}.items()):
+        errors, rmse = panels[column], panels[2 + column]
+        errors.axhline(0, color=GREY)
+        for shift, (estimator, (_, colour, marker)) in zip((-0.18, 0.18), _ESTIMATORS.items(), strict=True):
+            rows = (
+                study[study["estimator"] == estimator]
+                .dropna(subset="n0_bias_pct")
+                .sort_values("exploitation")
+            )
+            places = np.searchsorted(rates, rows["exploitation"])
+            boxes = [
+                {key: row[f"{name}_{part}_pct"] for key, part in _BOX.items()} for _, row in rows.iterrows()
+            ]
+            if boxes:
+                style: dict[str, Any] = {
+                    f"{part}props": {"color": colour, "linewidth": 1.5}
+                    for part in ("median", "whisker", "cap")
+                }
+                style["boxprops"] = {"facecolor": "white", "edgecolor": colour}
+                errors.bxp(boxes, places + shift, widths=0.3, patch_artist=True, showfliers=False, **style)
+            rmse.plot(places, rows[f"{name}_rmse_pct"], marker=marker, color=colour)
+        errors.set_yscale("symlog", linthresh=1)
+        errors.set(title=title, ylabel="Relative error (%)")
+        rmse.set(yscale="log", xlabel="True exploitation", ylabel="RMSE (%)")
+        for axes in (errors, rmse):
+            axes.set_xticks(range(len(rates)), [f"{rate:g}" for rate in rates])
+            axes.set_xlim(-0.5, len(rates) - 0.5)
+            axes.yaxis.set_major_formatter(lambda value, _: number(value))
+            axes.yaxis.set_minor_formatter("")
+    panels[0].legend(
+        handles=[Patch(color=colour, label=label) for label, colour, _ in _ESTIMATORS.values()], fontsize=8
+    )
+    return _for_notebooks(panels[0])
+
+
+def open_season_plot(fit: Depletion) -> Axes:
+    """The catch rate through the season, with the fit and its pulses."""
+    axes = season_axes(fit, "Catch per unit of effort")
+    axes.scatter(fit.points["elapsed"], fit.points["cpue"], s=18, color=BLUE, zorder=3)
+    if "fitted" in fit.points:
+        axes.plot(fit.points["elapsed"], fit.points["fitted"], color=BLACK)
+    axes.set_ylim(bottom=0)
+    return axes
+
+
+def abundance_plot(fit: Depletion) -> Axes:
+    """The fitted stock at the start of each period."""
+    axes = season_axes(fit, "Abundance")
+    axes.plot(fit.points["elapsed"], fit.points["abundance"], color=BLACK)
+    axes.set_ylim(bottom=0)
+    return axes
+
+
+def season_axes(fit: Depletion, label: str) -> Axes:
+    """Axes in time, labelled as the periods are, with a line at each pulse."""
+    axes, shown = new_axes("Period", label), fit.points.iloc[:: -(-len(fit.points) // 6)]
+    period = shown["period"]
+    names = (
+        period.dt.strftime("%d %b\n%Y")
+        if period.dtype.kind == "M"
+        else period.astype(str).str.removesuffix(".0")
+    )
+    axes.set_xticks(shown["elapsed"], names.str[:12], parse_math=False)
+    for elapsed in fit.pulses.get("elapsed", ()):
+        axes.axvline(elapsed, color=GREEN, ls="--", lw=1)
+    return axes
+
+
+def _panels(rows: int, columns: int, size: tuple[float, float]) -> list[Axes]:
+    """A grid of axes in the house style."""
+    with house_style():
+        return list(Figure(figsize=size, layout="constrained").subplots(rows, columns).flat)
+
+
+def _for_notebooks(axes: Axes) -> Figure:
+    figure: Figure = axes.figure  # type: ignore[assignment]
+    figure._repr_html_ = partial(plot, figure, "")  # type: ignore[method-assign]
+    return figure
