@@ -16,7 +16,7 @@ from vmsdepl.core.settings import EffortSettings
 from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.efficiency.cell_method.cells import build_cells
 from vmsdepl.efficiency.cell_method.lattice import Lattice
-from vmsdepl.effort.bottom_time import EffortPoints
+from vmsdepl.effort.points import EffortPoints
 from vmsdepl.geo.projection import Projection
 from vmsdepl.tracks.batches import Stored, Workspace
 from vmsdepl.tracks.cleaning import clean_tracks, in_track_order

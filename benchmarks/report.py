@@ -8,8 +8,8 @@ import numpy as np
 from vmsdepl.report.context import ReportContext
 from vmsdepl.report.study.effort_page import effort_page
 from vmsdepl.report.study.page import study_page
-from vmsdepl.simulation.opening import simulate_opening
 from vmsdepl.workflows.analyse import analyse
+from vmsdepl.workflows.simulate import simulate_opening
 
 CASES = {"paper-sized": {}, "fine grid": {"grid_size": "0.17nm"}}
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.settings import EffortSettings
-from vmsdepl.effort.bottom_time import EffortPoints
+from vmsdepl.effort.points import EffortPoints
 from vmsdepl.io.readers.pings import iter_pings
 from vmsdepl.tracks.batches import Stored, Workspace
 from vmsdepl.tracks.fleet_tracks import clean_fleet

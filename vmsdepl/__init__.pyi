@@ -25,7 +25,7 @@ from vmsdepl.core.errors import VmsdeplWarning as VmsdeplWarning
 from vmsdepl.core.estimate import Estimate as Estimate
 from vmsdepl.core.result import Result as Result
 from vmsdepl.efficiency.cell_method.delury import MulticellFit as MulticellFit
-from vmsdepl.efficiency.headline import Study as Study
+from vmsdepl.efficiency.study import Study as Study
 from vmsdepl.effort.bottom_time import FleetEffort as FleetEffort
 from vmsdepl.expansion.result import Expansion as Expansion
 from vmsdepl.expansion.result import Expansions as Expansions
@@ -44,7 +44,6 @@ from vmsdepl.simulation.acoustic_tows import simulate_acoustic_tows as simulate_
 from vmsdepl.simulation.limited_seasons import censoring_study as censoring_study
 from vmsdepl.simulation.limited_seasons import simulate_limited_season as simulate_limited_season
 from vmsdepl.simulation.open_seasons import simulate_open_season as simulate_open_season
-from vmsdepl.simulation.opening import simulate_opening as simulate_opening
 from vmsdepl.simulation.oysters import simulate_oysters as simulate_oysters
 from vmsdepl.simulation.survey import simulate_survey as simulate_survey
 from vmsdepl.workflows.analyse import analyse as analyse
@@ -66,5 +65,6 @@ from vmsdepl.workflows.output import report_fit as report_fit
 from vmsdepl.workflows.plan import plan_opening as plan_opening
 from vmsdepl.workflows.removals import compare_paired_tows as compare_paired_tows
 from vmsdepl.workflows.removals import pool_removals as pool_removals
+from vmsdepl.workflows.simulate import simulate_opening as simulate_opening
 
 __version__: str

@@ -2,11 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.fleets import effort_points, tow
+from tests.fleets import tow
 from vmsdepl.catches.log import place_tows
 from vmsdepl.core.settings import Settings
-from vmsdepl.efficiency.track_model.swept_area_ratio import sweep
-from vmsdepl.effort.towing import Activity
+from vmsdepl.effort.activity import Activity
 from vmsdepl.io.readers.tows import load_tows
 from vmsdepl.tracks.study_area import Bounds
 
@@ -46,23 +45,6 @@ def test_trips_end_after_two_idle_days_and_impossible_tows_are_counted():
     )
     assert log.frame["trip"].tolist() == [0, 0, 1, 2]
     assert log.ledger.to_dict() == {"read": 5, "kept": 4, "dropped": {"impossible tow speed": 1}}
-
-
-def test_the_swept_ratio_keeps_a_beds_peak_and_counts_only_earlier_fishing():
-    log = log_of([tow((-67, 40.96), (-67, 41.04), hour=hour) for hour in (0, 10, 20)], gear_width="10m")
-    tows, sd = log.frame, 3000.0
-    x, y = (axis.ravel() + 0.5 for axis in np.mgrid[-12_000:12_000:53, -12_000:12_000:53])
-    x, y = x + tows["x"][0], y + tows["y"][0]
-
-    def ratio(x, y):
-        return np.exp(-((x - tows["x"][0]) ** 2 + (y - tows["y"][0]) ** 2) / (2 * sd**2))
-
-    minutes = ratio(x, y) * 53**2 / 1e6 / log.fleet_km2_per_minute
-    passes = [
-        {"x": x, "y": y, "time": np.full(len(x), start + 7200), "minutes": minutes} for start in tows["start"]
-    ]
-    swept = sweep(effort_points(*passes), log, np.array([tows["start"][0], tows["stop"][2] + 9000]))
-    assert swept.before == pytest.approx(np.arange(3)[:, None] * ratio(swept.x, swept.y), rel=0.02)
 
 
 def test_one_dredges_width_in_the_log_against_two_in_the_settings_is_questioned():

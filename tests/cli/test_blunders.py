@@ -1,16 +1,15 @@
-"""The simulated sample opening, spoiled in the usual ways, through the whole of ``vmsdepl run``."""
+"""A simulated opening, spoiled in the usual ways, through the whole of ``vmsdepl run``."""
 
 import json
 import re
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
-SAMPLE = Path(__file__).parents[2] / "sample_tracks"
-TRUTH = json.loads((SAMPLE / "truth.json").read_text())["efficiency"]
-PINGS = pd.read_csv(SAMPLE / "vms.csv.gz", parse_dates=["time"])
-TOWS = pd.read_csv(SAMPLE / "tows.csv", parse_dates=["start_time", "end_time"])
+import vmsdepl
+
+TIDY = vmsdepl.simulate_opening(seed=1)
+TRUTH, PINGS, TOWS = TIDY.truth["efficiency"], TIDY.pings, TIDY.tows
 
 
 def swapped(frame):

@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse
 
 from vmsdepl.efficiency.production_limit import ProductionLimit
+from vmsdepl.efficiency.track_model.data import Catches
 from vmsdepl.efficiency.track_model.diagnostics import density_dependence, efficiency_by_group
 from vmsdepl.efficiency.track_model.fit import estimate_track
-from vmsdepl.efficiency.track_model.swept_area_ratio import at_points
-from vmsdepl.stats import matern_field as field
+from vmsdepl.efficiency.track_model.prediction import effect_sds
 
 TRUE = 0.4
 
@@ -22,22 +21,29 @@ def data(study):
 
 
 def initial(data):
-    swept = data.swept
-    return 20_000 * np.exp(
-        0.3 * at_points(swept.history[-1], swept.pixels, swept.x, swept.y) + 0.3 * np.sin(swept.x / 4000)
-    )
+    x, y = data.catches.points["x"], data.catches.points["y"]
+    return 20_000 * np.exp(0.3 * data.swept.at(x, y, np.inf).value + 0.3 * np.sin(x / 4000))
 
 
-def catches(data, *, efficiency=TRUE, ratio=None, noise=0.1):
-    rate = efficiency * initial(data) * np.exp(-efficiency * (data.swept.before if ratio is None else ratio))
-    return (
-        data.tows["swept_km2"] * rate.mean(axis=1) * np.random.default_rng(0).lognormal(0, noise, len(rate))
-    )
+def along_tows(data, per_km2, noise=0.1, seed=0):
+    catch = np.bincount(data.catches.points["index"], data.catches.points["km2"] * per_km2)
+    return catch * np.random.default_rng(seed).lognormal(0, noise, len(catch))
+
+
+def catches(data, *, efficiency=TRUE, ratio=None):
+    ratio = data.catches.points["ratio"] if ratio is None else ratio
+    return along_tows(data, efficiency * initial(data) * np.exp(-efficiency * ratio))
 
 
 def fit(data, catch, **changes):
-    exact = replace(data.swept, noise=0 * data.swept.noise)
-    return estimate_track(replace(data, tows=data.tows.assign(catch=catch), swept=exact, **changes), 0)
+    points = data.catches.points | {"noise": 0 * data.catches.points["noise"]}
+    exact = replace(data.swept, pings=data.swept.pings | {"sign": 0 * data.swept.pings["sign"]})
+    return estimate_track(
+        replace(
+            data, catches=Catches(data.catches.table.assign(catch=catch), points), swept=exact, **changes
+        ),
+        0,
+    )
 
 
 def test_it_recovers_the_efficiency_and_finds_no_density_dependence(data):
@@ -47,11 +53,24 @@ def test_it_recovers_the_efficiency_and_finds_no_density_dependence(data):
     assert density_dependence(found.model)[0].covers(0)
 
 
-def test_patches_give_the_same_answer(data, monkeypatch):
-    monkeypatch.setattr(field, "PATCH_ROWS", 300)
-    found = fit(data, catches(data))
-    assert len(found.model.patches) == 4
+def test_good_and_bad_days_are_found(data):
+    day = pd.factorize(data.catches.points["time"] // 86_400)[0]
+    weather = np.random.default_rng(4).lognormal(0, 0.2, day.max() + 1)[day]
+    found = fit(
+        data, along_tows(data, TRUE * initial(data) * np.exp(-TRUE * data.catches.points["ratio"]) * weather)
+    )
+    assert found.efficiency.covers(TRUE)
+    assert effect_sds(found.model)["day_sd"] == pytest.approx(0.2, rel=0.45)  # the steps are factors of two
+    assert found.model.sigma == pytest.approx(0.1, rel=0.1)
+
+
+def test_fine_patches_that_skippers_find_are_not_taken_for_weak_vessels(data):
+    """Density follows the fleet's effort at the kernel's own scale, as if skippers saw it."""
+    points = data.catches.points
+    final = data.swept.at(points["x"], points["y"], np.inf).value
+    found = fit(data, along_tows(data, 1e4 * np.exp(TRUE * (final - points["ratio"]))))
     assert found.efficiency.estimate == pytest.approx(TRUE, rel=0.02)
+    assert effect_sds(found.model)["vessel_sd"] < 0.02
 
 
 def test_zero_catches_are_data(data):
@@ -64,7 +83,7 @@ def test_zero_catches_are_data(data):
 
 
 def test_natural_mortality_is_not_taken_for_depletion(data):
-    years = (data.tows["time"] - data.swept.cutoffs[0]) / (365.25 * 86_400)
+    years = (data.catches.table["time"] - data.opened) / (365.25 * 86_400)
     dying = catches(data) * np.exp(-2.0 * years)
     told, untold = fit(data, dying, natural_mortality=2.0).efficiency, fit(data, dying).efficiency
     assert told.estimate == pytest.approx(TRUE, rel=0.02)
@@ -73,26 +92,32 @@ def test_natural_mortality_is_not_taken_for_depletion(data):
 
 
 def test_unequal_vessels_are_found_and_widen_the_interval(data):
-    power = np.exp(np.array([0.2, -0.2, 0.25, -0.1, 0.0, 0.15, -0.3, -0.1]))[data.tows["vessel"]]
+    power = np.exp(np.array([0.2, -0.2, 0.25, -0.1, 0.0, 0.15, -0.3, -0.1]))[data.catches.table["vessel"]]
     found, equal = fit(data, catches(data) * power), fit(data, catches(data))
     assert found.efficiency.covers(TRUE)
     assert found.efficiency.se > 1.3 * equal.efficiency.se
-    assert np.corrcoef(found.model.power, np.log(power))[0, 1] > 0.95
+    assert (
+        np.corrcoef(found.model.design.groups @ found.model.coefficients.groups, np.log(power))[0, 1] > 0.95
+    )
 
 
 def test_a_production_limit_is_allowed_for(data):
     limit = ProductionLimit(
         catch_per_minute=np.median(TRUE * initial(data)) * data.km2_per_minute / 2, share=0.5
     )
-    real = limit.correct(data.swept.before, np.log(TRUE * initial(data) * data.km2_per_minute), TRUE)
+    real = limit.correct(
+        data.catches.points["ratio"], np.log(TRUE * initial(data) * data.km2_per_minute), TRUE
+    )
     catch = catches(data, ratio=real)
     assert fit(data, catch, limit=limit).efficiency.estimate == pytest.approx(TRUE, rel=0.05)
     assert fit(data, catch).efficiency.estimate < 0.85 * TRUE
 
 
 def test_groups_get_their_own_efficiency(data):
-    east = (data.tows["x"] > data.tows["x"].median()).to_numpy()
-    found = fit(data, catches(data, efficiency=np.where(east, 0.5, 0.3)[:, None]))
+    row = data.catches.points["index"]
+    x = np.bincount(row, data.catches.points["x"]) / np.bincount(row)
+    east = x > np.median(x)
+    found = fit(data, catches(data, efficiency=np.where(east, 0.5, 0.3)[row]))
     labels = pd.Series(np.where(east, "sand", "gravel"))
     labels[:3] = "mud"
     groups, p = efficiency_by_group(found.model, labels, 0)
@@ -103,32 +128,24 @@ def test_groups_get_their_own_efficiency(data):
 def test_efficiency_that_rises_with_density_is_detected(data):
     # dD/dF = -E D (D / D̄)^γ has a closed solution.
     power, start = 0.3, initial(data) / 40_000
-    density = (start**-power + power * TRUE * data.swept.before) ** (-1 / power)
-    catch = 1e4 * data.tows["swept_km2"] * (density ** (1 + power)).mean(axis=1)
-    found, p = density_dependence(
-        fit(data, catch * np.random.default_rng(2).lognormal(0, 0.1, len(catch))).model
-    )
+    density = (start**-power + power * TRUE * data.catches.points["ratio"]) ** (-1 / power)
+    found, p = density_dependence(fit(data, along_tows(data, 1e4 * density ** (1 + power), seed=2)).model)
     assert found.estimate == pytest.approx(power, abs=0.12)
     assert p < 0.01
 
 
 def test_data_that_cannot_bear_an_estimate_say_so(data):
-    assert fit(data, catches(data, ratio=-0.3 * data.swept.before)).status == "no depletion"
-    assert estimate_track(replace(data, tows=data.tows[:29]), 0).status == "not estimable"
-    unfished = replace(data, swept=replace(data.swept, before=0 * data.swept.before))
+    assert fit(data, catches(data, ratio=-0.3 * data.catches.points["ratio"])).status == "no depletion"
+    assert (
+        estimate_track(
+            replace(data, catches=data.catches.where(np.arange(len(data.catches.table)) < 29)), 0
+        ).status
+        == "not estimable"
+    )
+    unfished = replace(
+        data,
+        catches=Catches(
+            data.catches.table, data.catches.points | {"ratio": 0 * data.catches.points["ratio"]}
+        ),
+    )
     assert "next to no fishing" in estimate_track(unfished, 0).warnings[0]
-
-
-def test_the_field_predicts_as_dense_kriging_does():
-    rng = np.random.default_rng(0)
-    nodes, new, values = rng.uniform(0, 1000, (40, 2)), rng.uniform(0, 1000, (5, 2)), rng.normal(size=40)
-
-    def matern(a, b):
-        distance = np.sqrt(12) * np.linalg.norm(a[:, None] - b, axis=2) / 400
-        return 2 * (1 + distance) * np.exp(-distance)
-
-    weights = np.linalg.solve(matern(nodes, nodes) + np.eye(40), matern(nodes, new))
-    patch = field.Patch(np.arange(40), nodes, sparse.eye_array(40, format="csr"))
-    mean, variance = field.Covariance.of([patch], 400, 2, np.ones(40)).predict(values, *new.T)
-    assert mean == pytest.approx(values @ weights, abs=1e-4)
-    assert variance == pytest.approx(2 - (matern(nodes, new) * weights).sum(axis=0), abs=1e-4)

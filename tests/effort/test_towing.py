@@ -4,9 +4,11 @@ import pytest
 
 import vmsdepl
 from tests.fleets import track
-from vmsdepl.effort.calibration import calibrate, label_pings
+from vmsdepl.effort.calibration import Hauls, calibrate
 
 pytestmark = pytest.mark.filterwarnings("ignore::vmsdepl.VmsdeplWarning")
+
+LOGGED = ("vessel", "trip", "catch", "x0", "y0", "x1", "y1")
 
 
 def mixed_speeds(tow_kn, sd, n=6000):
@@ -78,11 +80,42 @@ def test_derived_averaged_few_or_shapeless_speeds_fall_back_to_the_rule(opening)
 
 def test_calibration_uses_only_pauses_too_short_to_hide_a_tow():
     starts = np.array([*range(0, 3600 * 50, 3600), *range(3600 * 60, 3600 * 110, 3600)])
-    tows = {"vessel": np.zeros(100, int), "start": starts, "stop": starts + 2700}
-    pings = {"vessel": np.zeros(440, int), "time": np.arange(440) * 900 + 1}
+    tows = {"start": starts, "stop": starts + 2700} | dict.fromkeys(LOGGED, np.zeros(100, int))
+    pings = {"time": np.arange(440) * 900 + 1} | dict.fromkeys(("vessel", "lon", "lat"), np.zeros(440, int))
     # The speeds say towing throughout; the log says 45 minutes an hour, and leaves ten hours out.
-    ratio, cv = calibrate(np.ones(440), label_pings(pings, tows))
-    assert (ratio, cv) == pytest.approx((0.75, 0))
+    assert calibrate(Hauls.of(tows).at_pings(pings, np.ones(440))) == pytest.approx((0.75, 0))
+
+
+def test_long_pauses_are_known_when_they_follow_big_catches_but_a_break_in_the_log_is_not():
+    catch = np.linspace(300, 10, 80)
+    pause = 20 * catch + 600 + 3 * 3600 * (np.arange(80) == 70)
+    starts = np.cumsum(np.append(0, pause + 2400))[:-1].astype(int)
+    tows = dict.fromkeys(LOGGED, np.zeros(80, int)) | {"start": starts, "stop": starts + 2400, "catch": catch}
+    assert np.flatnonzero(~Hauls.of(tows).known).tolist() == [70, 79]
+    unrelated = Hauls.of(tows | {"catch": np.resize([1, 2], 80)})
+    assert unrelated.known.tolist() == [*(pause < 2400)[:-1], False]
+
+
+def test_each_vessel_has_its_own_towing_speed_and_a_brief_one_borrows_the_fleets():
+    speeds = {
+        name: mixed_speeds(kn, 0.15, n)
+        for name, kn, n in (("A", 2, 900), ("B", 3.3, 600), ("C", 7, 600), ("D", 2.1, 8))
+    }
+    effort = vmsdepl.map_effort(
+        pd.concat(hourly(speed.round(1)).assign(vessel_id=name) for name, (speed, _) in speeds.items())
+    )
+    assert effort.vessel_table["towing_speed_kn"].tolist() == pytest.approx([2, 3.3, 7, 2.1], abs=0.15)
+    hours = [towing[1:].sum() for _, towing in speeds.values()]
+    assert effort.vessel_table["bottom_hours"].tolist() == pytest.approx(hours, rel=0.02, abs=0.5)
+
+
+def test_deck_work_at_towing_speed_is_not_counted_on_the_days_when_crews_wait():
+    """A fifth of the deck speeds look like towing. One prior for all days would add a quarter to the slow ones."""
+    rng, n = np.random.default_rng(5), 20_000
+    towing = rng.uniform(size=n) < np.where(np.arange(n) < n / 2, 0.25, 0.8)
+    speed = np.where(towing, rng.normal(4.5, 0.2, n), rng.uniform(0.5, 5.5, n))
+    found = vmsdepl.find_towing(hourly(speed.round(1)))["towing_probability"].to_numpy()
+    assert found.reshape(2, -1).sum(axis=1) == pytest.approx(towing.reshape(2, -1).sum(axis=1), rel=0.08)
 
 
 def test_logged_tows_correct_deck_time_spent_at_towing_speed(opening):
@@ -104,10 +137,18 @@ def test_a_fleet_that_tows_faster_than_the_observed_vessels_keeps_its_own_speed(
     assert study.to_dict()["fleet_speed_kn"] == pytest.approx(5 * (1.06 - 0.06 * observed.mean()), rel=0.02)
 
 
+def test_a_files_own_labels_take_the_place_of_speeds():
+    pings = hourly(np.full(11, 3.0)).assign(
+        activity=["towing", "towing", "towing", "other", *["towing", "other"] * 3, "other"]
+    )
+    effort = vmsdepl.map_effort(pings, pings_towing_labels="towing")
+    assert (effort.activity.method, effort.bottom_minutes) == ("labels", 5 * 60)
+
+
 def test_icelandic_towing_time(shared):
     pings = pd.read_csv(shared / "data/tracks/iceland_pings.csv").drop(columns="behaviour")
     effort = vmsdepl.map_effort(pings)
-    assert effort.bottom_minutes / 60 == pytest.approx(592, rel=0.1)
+    assert effort.bottom_minutes / 60 == pytest.approx(592, rel=0.08)
     assert effort.pings.dropped["repeat"] == 22
 
 
@@ -119,4 +160,4 @@ def test_portuguese_dredgers_agree_with_their_labels(shared, gears):
     found = vmsdepl.find_towing(pings)
     pings["towing"] = found.set_index(found["row"] - 1)["towing_probability"] > 0.5
     labelled = pings[(pings["gear"] == "dredge") & pings["fish.val"].notna()]
-    assert (labelled["towing"] == (labelled["fish.val"] == "fish")).mean() >= 0.9
+    assert (labelled["towing"] == (labelled["fish.val"] == "fish")).mean() >= 0.97

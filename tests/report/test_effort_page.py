@@ -19,7 +19,8 @@ PUBLIC, ANALYST = ReportContext(), ReportContext(ReportOptions(min_vessels=1))
 def visit(vessel, day, *, lon=-67.0, hours=10, speed=3.0):
     """Hourly pings at one place: 45 minutes on the bottom for each hour, by the rule."""
     times = pd.date_range(day, periods=hours + 1, freq="h")
-    return pd.DataFrame({"vessel_id": vessel, "time": times, "lon": lon, "lat": 41.02, "speed": speed})
+    lat = 41.02 + np.arange(hours + 1) / 1e4  # a fix that never changes would be a frozen one
+    return pd.DataFrame({"vessel_id": vessel, "time": times, "lon": lon, "lat": lat, "speed": speed})
 
 
 def effort_of(*visits):

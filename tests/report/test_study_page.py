@@ -28,8 +28,8 @@ from vmsdepl.report.study.cell_layers import ShownCells
 from vmsdepl.report.study.figures import weeks_shown
 from vmsdepl.report.study.layers import add_density
 from vmsdepl.report.study.page import study_map, study_page
-from vmsdepl.simulation.opening import simulate_opening
 from vmsdepl.workflows.analyse import analyse
+from vmsdepl.workflows.simulate import simulate_opening
 
 # ruff: noqa: F811
 TITLE = " ".join(AWKWARD_NAMES)

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 from scipy import sparse, stats
 
-from vmsdepl.stats.linear_mixed import MixedFit, fit_mixed
-from vmsdepl.stats.matern_field import Covariance, Patch
+from vmsdepl.stats.linear_mixed import MixedFit, Regression, fit_mixed
+from vmsdepl.stats.random_effects import RandomEffects, WeightedDesign
 
 TOWS, SIGMA, SDS = 24, 0.2, np.array([0.1, 0.05])
 _rng = np.random.default_rng(0)
@@ -17,17 +17,24 @@ Y = X @ [0.4, 5] + VESSELS @ [0.1, -0.1, 0] + _rng.normal(0, SIGMA, TOWS)
 NO_ERRORS = np.zeros((TOWS, 1))
 
 
-def fitted(errors=NO_ERRORS, sds=SDS):
-    patch = Patch(np.arange(TOWS), PLACES, sparse.eye_array(TOWS, format="csr"))
-    field = Covariance.of([patch], 400, 2, np.ones(TOWS))
-    return fit_mixed(field, Y, X, np.hstack([VESSELS, TRIPS]), 3, sigma=SIGMA, errors=errors, sds=sds)
+def correlations():
+    distance = np.sqrt(12) * np.linalg.norm(PLACES[:, None] - PLACES, axis=2) / 400
+    return (1 + distance) * np.exp(-distance)
+
+
+def fitted(errors=NO_ERRORS, sds=SDS, **more):
+    precision = np.linalg.inv(2 * correlations())
+    design = WeightedDesign(sparse.eye_array(TOWS, format="csr"), np.ones(TOWS))
+    field = RandomEffects.of(design, precision, np.linalg.slogdet(precision)[1], np.zeros(0))
+    return fit_mixed(
+        field, Regression(Y, X, errors, np.hstack([VESSELS, TRIPS]), 3, **more), sigma=SIGMA, sds=sds
+    )
 
 
 def dense(sds=SDS):
     """V⁻¹, X'V⁻¹X, and the matrix P for which y'Py is the residual sum of squares."""
-    distance = np.sqrt(12) * np.linalg.norm(PLACES[:, None] - PLACES, axis=2) / 400
     vessel, trip = (sds / SIGMA) ** 2
-    field = 2 * (1 + distance) * np.exp(-distance)
+    field = 2 * correlations()
     weights = np.linalg.inv(field + np.eye(TOWS) + vessel * VESSELS @ VESSELS.T + trip * TRIPS @ TRIPS.T)
     normal = X.T @ weights @ X
     return weights, normal, weights - weights @ X @ np.linalg.solve(normal, X.T @ weights)
@@ -58,13 +65,45 @@ def test_a_slope_flattened_by_measurement_error_is_restored():
     """An error with a quarter of the variance of the true values flattens a slope of 0.4 to 0.32."""
     rng, n = np.random.default_rng(2), 1000
     true, error, like_it = rng.normal(0, [[1], [0.5], [0.5]], (3, n))
-    independent = Covariance([Patch(np.arange(n), np.zeros((n, 2)), sparse.eye_array(n))], 1, 0, [np.eye(n)])
+    independent = RandomEffects.of(
+        WeightedDesign(sparse.csr_array((n, 1)), np.ones(n)), np.eye(1), 0, np.zeros(0)
+    )
     fixed, groups = np.column_stack([true + error, np.ones(n)]), np.zeros((n, 0))
     slopes = [
-        fit_mixed(independent, 0.4 * true, fixed, groups, 0, sigma=SIGMA, errors=errors[:, None]).mean[0]
+        fit_mixed(independent, Regression(0.4 * true, fixed, errors[:, None], groups), sigma=SIGMA).mean[0]
         for errors in (np.zeros(n), like_it)
     ]
     assert slopes == approx([0.32, 0.4], abs=0.025)
+
+
+def test_errors_shared_by_two_columns_leave_the_normal_equations_together():
+    errors = np.random.default_rng(1).normal(0, 0.1, (TOWS, 1)) * [1, 0.5]
+    weights, normal, residual = dense()
+    assert fitted(errors).mean[:2] == approx(
+        np.linalg.solve(normal - errors.T @ residual @ errors, X.T @ weights @ Y), rel=1e-5
+    )
+
+
+def test_a_prior_on_a_slope_counts_as_one_more_observation():
+    weights, normal, _ = dense()
+    precision = np.array([(SIGMA / 0.05) ** 2, 0])
+    expected = np.linalg.solve(normal + np.diag(precision), X.T @ weights @ Y + precision * 0.9)
+    assert fitted(priors={0: (0.9, 0.05)}).mean[:2] == approx(expected, rel=1e-5)
+
+
+def test_random_effects_give_the_dense_covariance():
+    rng = np.random.default_rng(3)
+    matrix, weights = sparse.csr_array(rng.uniform(size=(TOWS, 5))), rng.uniform(0.5, 2, TOWS)
+    prior = np.diag([1, 1, 0.3, 0.5, 2.0])
+    prior[0, 1] = prior[1, 0] = 0.6
+    first = np.linalg.inv(prior[:2, :2])
+    effects = RandomEffects.of(
+        WeightedDesign(matrix, weights), first, np.log(np.linalg.det(first)), np.diag(prior)[2:]
+    )
+    covariance = np.diag(1 / weights) + matrix @ prior @ matrix.T
+    assert effects.gram(X) == approx(X.T @ np.linalg.solve(covariance, X))
+    assert effects.effects(Y) == approx(prior @ matrix.T @ np.linalg.solve(covariance, Y))
+    assert effects.log_determinant - np.log(weights).sum() == approx(np.linalg.slogdet(covariance)[1])
 
 
 def test_variances_are_compared_by_restricted_likelihood():

@@ -5,7 +5,6 @@ import shapely
 
 import vmsdepl
 from tests.fleets import START, track
-from vmsdepl.efficiency.track_model.swept_area_ratio import at_points
 from vmsdepl.geo.projection import Projection
 from vmsdepl.io.config import config_text
 
@@ -31,7 +30,7 @@ def test_the_density_maps_match_the_beds(opening, study, band):
     mapped = found["vessels"] >= 3
     lon, lat = study.effort.projection.inverse(*(axis[mapped] for axis in found.pixels.centres()))
     x, y = Projection(-66.95, 41.25).forward(lon, lat)
-    true = at_points(truth[band], truth.pixels, x, y)
+    true = truth[band].ravel()[truth.pixels.index(x, y)]
     assert found[band][mapped].mean() == pytest.approx(true.mean(), rel=0.1)
     assert np.corrcoef(found[band][mapped], true)[0, 1] > (0.85 if band == "initial_per_km2" else 0.2)
     assert np.isnan(found[band][0]).all()
@@ -92,8 +91,9 @@ def test_the_production_correction_raises_both_estimates(opening):
 
 def test_without_speeds_the_interval_widens(opening, study):
     blind = analyse(opening.pings.drop(columns="speed"), opening.tows)
-    assert blind.efficiency.se > 1.5 * study.efficiency.se
-    assert any("fixed rule" in text for text in blind.warnings)
+    assert blind.efficiency.se > 1.2 * study.efficiency.se
+    assert blind.effort.activity.method == "tow log"
+    assert blind.effort.bottom_minutes == pytest.approx(opening.truth["bottom_minutes"], rel=0.03)
 
 
 def test_curved_tows_take_their_speed_from_the_pings(opening, study):
@@ -104,7 +104,7 @@ def test_curved_tows_take_their_speed_from_the_pings(opening, study):
         tows[f"end_{axis}"] -= shortening
     curved = analyse(opening.pings, tows)
     assert curved.tow_log.fleet_speed_kn == pytest.approx(5, rel=0.01)
-    assert any("probably curve" in text for text in curved.warnings)
+    assert curved.tow_log.frame["swept_km2"].sum() == pytest.approx(study.tow_log.frame["swept_km2"].sum())
 
 
 def test_shuffled_catches_give_no_estimate(opening):

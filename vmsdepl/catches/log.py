@@ -1,31 +1,41 @@
 """Logged tows on the study's projection, with the area that each swept."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from vmsdepl.catches.paths import plausible_paths
+from vmsdepl.catches.tow_speed import made_good_kn, tow_speed
 from vmsdepl.catches.track_offsets import OFF_TRACK_M, TowEnds
 from vmsdepl.core.cautions import Basis, Caution, resting_on
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.settings import Settings
+from vmsdepl.core.settings import EffortSettings
 from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM, swept_km2_per_minute
+from vmsdepl.effort.activity import Activity
 from vmsdepl.effort.bottom_time import stray_distance_m
-from vmsdepl.effort.towing import Activity
+from vmsdepl.effort.spells import spell_of
 from vmsdepl.geo.projection import Projection
 from vmsdepl.io.records import Records
 from vmsdepl.tracks import dropped_rows as ledger
-from vmsdepl.tracks.batches import Batch
+from vmsdepl.tracks.batches import Batch, Column, columns, select
 from vmsdepl.tracks.dropped_rows import Drops, Ledger
+from vmsdepl.tracks.fleet_tracks import Fleet
 from vmsdepl.tracks.partitions import Codes, reader_drops, seconds
 from vmsdepl.tracks.study_area import DAY_S, Bounds, inside
 
 TOO_FAST = "impossible tow speed"
 _FASTEST_TOW_KN = 12.0
 _TRIP_BREAK_S = 2 * DAY_S
-_STRAIGHT = 0.25  # a tow within this share of the usual speed made good is taken to be straight
-_SPEEDS_AGREE = 0.05
+_EMPTY = {
+    **dict.fromkeys(("file", "tow_id", "vessel_id", "trip_id"), "str"),
+    **dict.fromkeys(("row", "start", "stop", "time", "vessel", "trip"), "int64"),
+    **dict.fromkeys(
+        ("x", "y", "x0", "y0", "x1", "y1", "catch", "duration_min", "length_m", "gear_width_m"), "float64"
+    ),
+    "start_time": "datetime64[us, UTC]",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +44,9 @@ class TowLog:
 
     ``start``, ``stop`` and their midpoint ``time`` are seconds since 1970; ``x0``, ``y0``, ``x1``, ``y1`` and
     their midpoint ``x``, ``y`` are metres; ``trip`` and ``vessel`` are codes from 0. :meth:`with_gear` adds
-    ``swept_km2`` and ``catch_per_minute`` (of the standard gear). ``tow_speed_kn`` is the observed vessels'
-    and ``fleet_speed_kn`` the whole fleet's.
+    ``towed_m``, ``swept_km2`` and ``catch_per_minute`` (of the standard gear). ``tow_speed_kn`` is the observed
+    vessels' and ``fleet_speed_kn`` the whole fleet's. ``tracked`` are the ids of the vessels whose ``pings`` lie on
+    the log.
     """
 
     frame: pd.DataFrame
@@ -45,47 +56,96 @@ class TowLog:
     gear_width_m: float = np.nan
     tow_speed_kn: float = np.nan
     fleet_speed_kn: float = np.nan
+    tracked: pd.Index = field(default_factory=lambda: pd.Index([], dtype=str))
+    pings: Batch | None = field(default=None, repr=False)
+
+    @classmethod
+    def empty(cls, projection: Projection) -> Self:
+        """For a study that has no tow log."""
+        return cls(pd.DataFrame(columns=list(_EMPTY)).astype(_EMPTY), Ledger(0), projection, ())
+
+    @property
+    def tow_length_m(self) -> float:
+        """That of the usual tow."""
+        return float(self.frame["towed_m"].median())
 
     @property
     def fleet_km2_per_minute(self) -> float:
         """What a minute of the fleet's effort sweeps."""
         return swept_km2_per_minute(self.gear_width_m, self.fleet_speed_kn)
 
-    def spells(self, vessel_ids: pd.Index, pings: pd.DataFrame) -> Batch:
-        """The tows' times and speeds, with the vessel coded as in the tracks, or -1 when it has none.
-
-        A log that does not lie on its vessels' ``pings`` says nothing of what those vessels were doing.
+    def on_tracks(self, fleet: Fleet) -> Self:
+        """With its vessels' own pings. A log that does not lie on them says nothing of what those vessels were
+        doing.
         """
-        code = vessel_ids.get_indexer(self.frame["vessel_id"].astype(str))
-        ends = TowEnds.of(pings, self.frame)
-        if ends and ends.typical_m() > OFF_TRACK_M:
-            code[:] = -1
-        times: Batch = {"start": self.frame["start"].to_numpy(), "stop": self.frame["stop"].to_numpy()}
-        return {"vessel": code, **times, "made_good_kn": _made_good_kn(self.frame).to_numpy()}
+        ends = TowEnds.of(fleet.frame(fleet.observed), self.frame) if len(self.frame) else None
+        if ends is None or ends.typical_m() > OFF_TRACK_M:
+            return self
+        x, y = self.projection.forward(fleet.observed["lon"], fleet.observed["lat"])
+        return replace(
+            self, tracked=fleet.vessels, pings=columns(fleet.observed, "vessel", "time") | {"x": x, "y": y}
+        )
+
+    def spells(self) -> Batch:
+        """The tows as a batch, with the vessel coded as in the tracks, or -1 when it has none."""
+        frame = self.frame.assign(
+            vessel=self.tracked.get_indexer(self.frame["vessel_id"]), made_good_kn=made_good_kn(self.frame)
+        )
+        names: tuple[Column, ...] = (
+            "vessel",
+            "trip",
+            "start",
+            "stop",
+            "catch",
+            "made_good_kn",
+            "x0",
+            "y0",
+            "x1",
+            "y1",
+        )
+        return {name: frame[name].to_numpy() for name in names}
+
+    def points(self) -> Batch:
+        """Points along each tow's plausible paths, with their share of the area that it swept."""
+        none = np.zeros(0, int)
+        fixes = self.pings or {"vessel": none, "time": none, "x": none, "y": none}
+        fixes = fixes | {"index": spell_of(self.spells(), fixes)}
+        paths = plausible_paths(self.frame, select(fixes, fixes["index"] >= 0))
+        path = np.repeat(np.arange(len(paths.tow)), paths.points.shape[1])
+        km2 = paths.probability * self.frame["swept_km2"].to_numpy()[paths.tow] / paths.points.shape[1]
+        return {
+            "index": paths.tow[path],
+            "path": path,
+            "x": paths.points.real.ravel(),
+            "y": paths.points.imag.ravel(),
+            "time": self.frame["start"].to_numpy()[paths.tow[path]],
+            "km2": km2[path],
+        }
 
     def where(self, rows: np.ndarray | pd.Series) -> Self:
         """Some of the tows."""
         return replace(self, frame=self.frame[rows].reset_index(drop=True))
 
-    def with_gear(self, settings: Settings, activity: Activity, widths: pd.Series | None = None) -> Self:
+    def with_gear(
+        self, settings: EffortSettings, activity: Activity, widths: pd.Series | None = None
+    ) -> Self:
         """Settle gear width and tow speed. ``widths`` are metres by vessel id."""
         frame = self.frame
         standard = standard_width_m(settings, frame, widths)
         own = frame["vessel_id"].astype(str).map(widths if widths is not None else {}).astype(float)
         width = frame["gear_width_m"].fillna(own).fillna(standard)
-        made_good = _made_good_kn(frame)
-        straight = (made_good / made_good.median() - 1).abs() <= _STRAIGHT
-        logged = (
-            float(np.average(made_good[straight], weights=frame["duration_min"][straight]))
-            if straight.any()
-            else np.nan
-        )
-        speed, warnings = _tow_speed(logged, settings, activity) if len(frame) else (np.nan, ())
-        trusted = straight & (abs(logged / speed - 1) <= _SPEEDS_AGREE)
-        length_m = frame["length_m"].where(trusted, frame["duration_min"] / 60 * speed * METRES_PER_NM)
+        dropped = frame.empty and self.ledger.read
+        speed, warnings = (np.nan, ()) if dropped else tow_speed(frame, settings, activity)
+        # The last entry is what a vessel with no track (code -1) looks up.
+        relative = np.append(activity.relative_speeds(len(self.tracked)), 1 / activity.speed_ratio)[
+            self.spells()["vessel"]
+        ]
+        fleet_speed = speed if settings.tow_speed else speed * activity.speed_ratio
+        towed_m = frame["duration_min"] / 60 * fleet_speed * relative * METRES_PER_NM
         frame = frame.assign(
-            swept_km2=length_m * width / M2_PER_KM2,
-            catch_per_minute=frame["catch"] / frame["duration_min"] * standard / width,
+            towed_m=towed_m,
+            swept_km2=towed_m * width / M2_PER_KM2,
+            catch_per_minute=frame["catch"] / frame["duration_min"] * standard / width / relative,
         )
         return replace(
             self,
@@ -93,7 +153,7 @@ class TowLog:
             warnings=self.warnings + warnings + _width_cautions(width, standard),
             gear_width_m=standard,
             tow_speed_kn=speed,
-            fleet_speed_kn=speed if settings.tow_speed else speed * activity.speed_ratio,
+            fleet_speed_kn=fleet_speed,
         )
 
 
@@ -119,7 +179,7 @@ def place_tows(records: Records, bounds: Bounds) -> TowLog:
         **placed,
     }
     rows["lon"], rows["lat"] = projection.inverse(placed["x"], placed["y"])
-    rows = drops.drop(rows, (_made_good_kn(frame) > _FASTEST_TOW_KN).to_numpy(), TOO_FAST)
+    rows = drops.drop(rows, (made_good_kn(frame) > _FASTEST_TOW_KN).to_numpy(), TOO_FAST)
     rows = bounds.drop_outside(rows, drops)
     if (
         bounds.area is not None
@@ -132,7 +192,10 @@ def place_tows(records: Records, bounds: Bounds) -> TowLog:
     )
 
     # The user's own columns may bear any name, so those that these would hide are kept under another.
-    hidden = {name: f"{name} (log)" for name in (*placed, "trip", "vessel", "swept_km2", "catch_per_minute")}
+    hidden = {
+        name: f"{name} (log)"
+        for name in (*placed, "trip", "vessel", "towed_m", "swept_km2", "catch_per_minute")
+    }
     frame = frame.rename(columns=hidden).assign(**placed).iloc[rows["index"]]
     frame = frame.assign(vessel_id=frame["vessel_id"].astype(str))
     frame = frame.sort_values(["start", "vessel_id", "x", "catch"], ignore_index=True)
@@ -145,11 +208,11 @@ def place_tows(records: Records, bounds: Bounds) -> TowLog:
     )
 
 
-def standard_width_m(settings: Settings, tows: pd.DataFrame, widths: pd.Series | None) -> float:
+def standard_width_m(settings: EffortSettings, tows: pd.DataFrame | None, widths: pd.Series | None) -> float:
     """The gear width in which effort is counted."""
     if settings.gear_width:
         return float(settings.gear_width)
-    for given in (widths, tows["gear_width_m"]):
+    for given in (widths, None if tows is None else tows["gear_width_m"]):
         if given is not None and given.notna().any():
             return float(given.median())
     raise InputError(
@@ -175,10 +238,6 @@ def _width_cautions(widths: pd.Series, standard_m: float) -> tuple[str, ...]:
     )
 
 
-def _made_good_kn(frame: pd.DataFrame) -> pd.Series:
-    return frame["length_m"] / frame["duration_min"] * 60 / METRES_PER_NM
-
-
 def _trips(frame: pd.DataFrame) -> np.ndarray:
     """Logged trips; where the log names none, a vessel's trip ends with two days free of tows."""
     pause = frame["start"] - frame.groupby("vessel_id")["stop"].shift()
@@ -188,59 +247,3 @@ def _trips(frame: pd.DataFrame) -> np.ndarray:
         .ngroup()
         .to_numpy()
     )
-
-
-def _tow_speed(logged: float, settings: Settings, activity: Activity) -> tuple[float, tuple[str, ...]]:
-    """The user's speed, else the log's own, unless the pings show that the tows were not straight."""
-    pinged = activity.towing_speed_kn / activity.speed_ratio
-    if settings.tow_speed:
-        seen = pinged if np.isfinite(pinged) else logged
-        if abs(seen / settings.tow_speed - 1) > 2 * _SPEEDS_AGREE:
-            note = Caution(
-                "tow-speed-mismatch",
-                Basis.TOWS,
-                f"The tow speed given, {settings.tow_speed}, is far from the {seen:.1f} kn that the data "
-                "show.",
-                plain="The towing speed that was given does not match the data. A wrong speed gives a wrong "
-                "efficiency.",
-            )
-            return float(settings.tow_speed), (note,)
-        return float(settings.tow_speed), ()
-    if np.isnan(logged) and np.isnan(pinged):
-        raise InputError(
-            "the tow log has no end positions to give a tow speed", "Give --tow-speed, such as 5kn"
-        )
-    if np.isnan(logged):
-        return pinged, (
-            Caution(
-                "tow-speed-from-pings",
-                Basis.FLEET,
-                f"The tow log gives no tow speed, so the pings' towing speed of {pinged:.2f} kn is used.",
-                plain="The towing speed comes from the tracks, since the tow log has none.",
-            ),
-        )
-    if pinged > logged * (1 + _SPEEDS_AGREE):
-        return pinged, (
-            Caution(
-                "curved-tows",
-                Basis.TOWS,
-                f"Tows make good {logged:.2f} kn from start to end, but the pings show towing at "
-                f"{pinged:.2f} kn, so tows probably curve. The pings' speed is used, and tows are still "
-                "placed on straight lines. Efficiency is inversely proportional to it.",
-                "If the tows were straight, give --tow-speed.",
-                plain="Tows seem to curve, so the ground that they covered is known only roughly.",
-            ),
-        )
-    if pinged < logged * (1 - _SPEEDS_AGREE):
-        return logged, (
-            Caution(
-                "tow-speed-mismatch",
-                Basis.TOWS,
-                f"The tow log's speed of {logged:.2f} kn is used, but the pings show towing at "
-                f"{pinged:.2f} kn. Efficiency is inversely proportional to it.",
-                "Check the log's times, or give --tow-speed.",
-                plain="The tow log and the tracks disagree on the towing speed. A wrong speed gives a wrong "
-                "efficiency.",
-            ),
-        )
-    return logged, ()

@@ -11,7 +11,7 @@ import pandas as pd
 
 from vmsdepl.catches.track_offsets import to_hours
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.geo.projection import chord_m, earth_centred
+from vmsdepl.geo.projection import chord_m, earth_centred, position_step_m
 from vmsdepl.io.records import Records
 
 _PARTS = {"start": 0.0, "middle": 0.5, "end": 1.0}  # of its tow that a position may be
@@ -26,7 +26,8 @@ def trace_tows(tows: Records, pings: pd.DataFrame) -> Records:
     """
     frame = tows.frame.copy()
     single = frame["length_m"].isna().to_numpy()
-    if not single.any():
+    # Where positions are rounded, a tow that came back near its start has both ends logged alike.
+    if not single.any() or (single.mean() < 0.5 and position_step_m(frame["start_lon"], frame["start_lat"])):
         return tows
     tracks = {str(name): track for name, track in pings.groupby("vessel_id", observed=True)}
     traced = 0

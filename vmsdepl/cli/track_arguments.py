@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vmsdepl.cli.flags import add_flags, from_flags
+from vmsdepl.cli.parser import common
 from vmsdepl.cli.printing import progress
 from vmsdepl.cli.results import add_output, show
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.parallel import connect
 from vmsdepl.core.settings import EffortSettings, Settings
-from vmsdepl.io.options import PingReadOptions, TowReadOptions
+from vmsdepl.io.options import LogbookReadOptions, PingReadOptions, TowReadOptions
 from vmsdepl.report.context import load_context
 from vmsdepl.report.options import ReportOptions
 from vmsdepl.workflows.run_config import RunConfig
@@ -22,14 +23,19 @@ if TYPE_CHECKING:
     from vmsdepl.core.result import Result
     from vmsdepl.effort.bottom_time import FleetEffort
     from vmsdepl.tracks.dropped_rows import Ledger
-    from vmsdepl.workflows.analyse import Job
+    from vmsdepl.workflows.job import Job
 
 
 def add_job_arguments(parser: argparse.ArgumentParser, *, tows: bool) -> None:
     """Inputs, outputs and settings; those of the tow log only if the command takes one."""
-    names = "VMS... TOWS" if tows else "VMS"
-    what = "ping files, globs or folders" + (", and last the tow log" if tows else "")
+    names = "VMS... [TOWS]" if tows else "VMS"
+    what = "ping files, globs or folders" + (", and last any tow log" if tows else "")
     parser.add_argument("files", nargs="*", metavar=names, help=f"{what}; by default those named in --config")
+    text = "the fleet's catches by day or by trip" + ("" if tows else ", for a map of catch")
+    common(parser.add_argument("--logbook", action="append", metavar="FILE", help=text))
+    if tows:
+        text = "every haul of the fleet, in place of tracks and tows"
+        common(parser.add_argument("--hauls", action="append", metavar="FILE", help=text))
     add_output(parser)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="Dask scheduler whose workers take the pings")
     parser.add_argument(
@@ -38,13 +44,14 @@ def add_job_arguments(parser: argparse.ArgumentParser, *, tows: bool) -> None:
     add_flags(parser, Settings if tows else EffortSettings, "analysis")
     add_flags(parser, PingReadOptions, "reading the pings", prefix="pings")
     if tows:
-        add_flags(parser, TowReadOptions, "reading the tow log", prefix="tows")
+        add_flags(parser, TowReadOptions, "reading the tow log or the hauls", prefix="tows")
+    add_flags(parser, LogbookReadOptions, "reading the logbook", prefix="logbook")
 
 
 @contextmanager
-def job_from(args: argparse.Namespace, *, tows: bool) -> Iterator[tuple["Job", list[Any]]]:
-    """The job that the arguments describe, with progress showing, and its inputs."""
-    from vmsdepl.workflows.analyse import Job
+def job_from(args: argparse.Namespace, *, tows: bool) -> Iterator[tuple["Job", dict[str, Any]]]:
+    """The job that the arguments describe, with progress showing, and its inputs by their role."""
+    from vmsdepl.workflows.job import Job
 
     stored = RunConfig.read(args.config)
     config = RunConfig(
@@ -52,14 +59,9 @@ def job_from(args: argparse.Namespace, *, tows: bool) -> Iterator[tuple["Job", l
         from_flags(args, ReportOptions, stored.report.to_dict()),
         from_flags(args, PingReadOptions, stored.pings.to_dict(), prefix="pings"),
         from_flags(args, TowReadOptions, stored.tows.to_dict(), prefix="tows"),
+        from_flags(args, LogbookReadOptions, stored.logbook.to_dict(), prefix="logbook"),
     )
-    given = [args.files[:-1], args.files[-1:]] if tows else [args.files]
-    inputs = given if args.files else [stored.inputs.get(name) for name in ("pings", "tows")[: len(given)]]
-    if not all(inputs):
-        example = "vms.csv tows.csv --gear-width 30ft" if tows else "vms.csv"
-        raise InputError(
-            "an input file is missing from the command", f"Write: vmsdepl {args.command} {example}"
-        )
+    inputs = _inputs(args, stored, config, tows=tows)
     if (
         not tows
         and "tows" in stored.inputs
@@ -72,18 +74,50 @@ def job_from(args: argparse.Namespace, *, tows: bool) -> Iterator[tuple["Job", l
         yield Job.of(config, {}, executor, args.work_dir, step), inputs
 
 
+def _inputs(args: argparse.Namespace, stored: RunConfig, config: RunConfig, *, tows: bool) -> dict[str, Any]:
+    """Files on the command line take the place of all those in the settings file; a logbook alone, of its logbook."""
+    roles = ("pings", "tows", "logbook", "hauls") if tows else ("pings", "logbook")
+    flagged = {role: files for role in ("logbook", "hauls") if (files := getattr(args, role, None))}
+    inputs = {} if args.files or "hauls" in flagged else {role: stored.inputs.get(role) for role in roles}
+    inputs |= flagged
+    if args.files:
+        last_is_log = (
+            tows and len(args.files) > 1 and not (args.logbook and _holds_pings(args.files[-1], config))
+        )
+        inputs |= (
+            {"pings": args.files[:-1], "tows": args.files[-1:]} if last_is_log else {"pings": args.files}
+        )
+    inputs = {role: files for role, files in inputs.items() if files}
+    if "hauls" not in inputs and ("pings" not in inputs or (tows and len(inputs) == 1)):
+        example = (
+            "vms.csv tows.csv --gear-width 30ft, or give --logbook in place of the tow log"
+            if tows
+            else "vms.csv"
+        )
+        raise InputError(
+            "an input file is missing from the command", f"Write: vmsdepl {args.command} {example}"
+        )
+    return inputs
+
+
+def _holds_pings(name: str, config: RunConfig) -> bool:
+    """With a logbook, the last file may be a tow log or more pings."""
+    from vmsdepl.io.readers import identify
+    from vmsdepl.io.sources import list_files
+
+    return identify.kind_of(list_files(name)[0], config.pings, config.tows) == identify.PINGS
+
+
 def report(args: argparse.Namespace, result: "Result", effort: "FleetEffort", lines: list[str]) -> None:
     """The answer and its ``lines``, or the JSON; and a caution if the saved map shows next to nothing."""
+    from vmsdepl.report.study.effort_layers import ShownEffort
+
     grid, min_vessels, cautions = effort.grid, result.provenance.page["min_vessels"], []
-    if (
-        args.out
-        and grid
-        and (grid.season_vessels >= min_vessels).sum() < (grid.season_vessels > 0).sum() / 10
-    ):
+    if args.out and grid and ShownEffort.of(grid, min_vessels).hours < effort.bottom_minutes / 60 / 10:
         finding = (
             f"The report withholds nearly all of its map, as fished by fewer than {min_vessels} vessels."
         )
-        remedy = "--min-vessels 1 gives the analyst's view, and a larger --pixel-size pools vessels."
+        remedy = "--min-vessels 1 gives the analyst's view."
         cautions.append(Caution("map-withheld", Basis.PUBLIC, finding, remedy))
     show(args, result, lambda: print("\n".join(lines)), warnings=cautions)
 

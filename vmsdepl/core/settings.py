@@ -21,7 +21,13 @@ class EffortSettings(Options):
         description="Find towing from the speeds (auto), or by the fixed rule of Gedamke et al. (2004)",
     )
     tow_speed: Common[Speed | None] = Field(
-        None, description="The fleet's towing speed; by default the tow log's own"
+        None, description="The fleet's towing speed; by default found from the data"
+    )
+    gear_width: Common[Length | None] = Field(
+        None, description="Width of all the gear towed at once: 30ft for two 15 ft dredges"
+    )
+    vessels: Common[Path | None] = Field(
+        None, description="Table of each vessel's gear width, where they differ"
     )
     max_fishing_speed: Speed = Field(Speed("5.5kn"), description="Under the rule, faster pings are steaming")
     bottom_minutes_per_hour: float = Field(
@@ -66,12 +72,6 @@ class EffortSettings(Options):
 class Settings(EffortSettings):
     """How bottom time and a tow log become an efficiency."""
 
-    gear_width: Common[Length | None] = Field(
-        None, description="Width of all the gear towed at once: 30ft for two 15 ft dredges"
-    )
-    vessels: Common[Path | None] = Field(
-        None, description="Table of each vessel's gear width, where they differ"
-    )
     method: Common[Literal["auto", "track", "cells"]] = Field(
         "auto", description="Which estimate is the headline; auto takes the better founded"
     )
@@ -108,12 +108,30 @@ class Settings(EffortSettings):
     gear_width_cv: float = Field(
         0, ge=0, le=1, description="Your uncertainty in gear width, as SD over value"
     )
+    total_catch: Common[float | None] = Field(
+        None, gt=0, description="The fleet's whole catch, in the tow log's unit or else the logbook's"
+    )
+    untracked_catch: Literal["auto", "here", "elsewhere"] = Field(
+        "auto",
+        description="Where reported catch with no pings was taken; auto is here, unless it is most of the catch",
+    )
+    unreported: float = Field(
+        0, ge=0, lt=1, description="Share of the kept catch that logbooks and landings leave out"
+    )
+    discards: float = Field(
+        0, ge=0, lt=1, description="Share of the animals killed by capture that were discarded"
+    )
     regions: Common[Path | None] = Field(
         None, description="Named polygons, each of which gets its own efficiency"
     )
     by: Common[str | None] = Field(
         None, description="Column of the tow log (or of the regions), such as bottom type, to group tows by"
     )
+
+    @property
+    def removed_per_reported(self) -> float:
+        """How many animals the fleet removed for each one that it reported."""
+        return 1 / (1 - self.unreported) / (1 - self.discards)
 
     @model_validator(mode="after")
     def _check_cells(self) -> Self:

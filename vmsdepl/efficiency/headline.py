@@ -1,184 +1,79 @@
 """Both methods on the same inputs, and the choice of a headline."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import chain
-from typing import Any
+from dataclasses import replace
+from typing import TypeVar
 
-import geopandas as gpd
+import numpy as np
 import pandas as pd
 
-from vmsdepl.catches.log import TowLog
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE, OK, Estimate, estimates_table, jsonable
-from vmsdepl.core.result import Result
-from vmsdepl.core.settings import Settings
-from vmsdepl.efficiency.cell_method.cells import as_circles
+from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE, Estimate
+from vmsdepl.efficiency.catch_balance import CatchBalance, Untracked, untracked_effort
 from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.inputs import StudyInputs
-from vmsdepl.efficiency.sensitivity import Sensitivity, study_sensitivity
 from vmsdepl.efficiency.status import USABLE
-from vmsdepl.efficiency.track_model.fit import TrackFit, fit_track, too_few_tows
-from vmsdepl.efficiency.weekly import week_by_week
+from vmsdepl.efficiency.study import Study
+from vmsdepl.efficiency.track_model.data import REPORT
+from vmsdepl.efficiency.track_model.fit import TrackFit, describe, estimate_track, too_few
+from vmsdepl.efficiency.track_model.model import TrackModel
+from vmsdepl.efficiency.track_model.prediction import fleet_catch_rate, report_unit
+from vmsdepl.effort.activity import BY_HAULS
 from vmsdepl.effort.bottom_time import FleetEffort
-from vmsdepl.geo.raster import Raster
+from vmsdepl.effort.points import Factor
+from vmsdepl.tracks.batches import Batch
 
+Fit = TypeVar("Fit", CellFit, TrackFit)
 _DISAGREEMENT = 0.1
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Study(Result):
-    """Gear efficiency by both methods, with the cells, density maps and diagnostics behind it.
-
-    ``efficiency`` is the estimate of the headline ``method``, and is undefined when that is not usable.
-    ``whole_area`` is the single DeLury line through ``whole_area_declines``, for comparison only.
-    """
-
-    method: str
-    effort: FleetEffort
-    inputs: StudyInputs
-    cell_fit: CellFit
-    track_fit: TrackFit
-    whole_area: Estimate
-    whole_area_km2: float
-    whole_area_declines: pd.DataFrame
-
-    from_vessels = True
-
-    @property
-    def headline(self) -> CellFit | TrackFit:
-        """The fit behind ``efficiency``."""
-        return self.track_fit if self.method == "track" else self.cell_fit
-
-    @property
-    def efficiency(self) -> Estimate:
-        """The share of the animals in its path that the gear catches."""
-        return self.headline.efficiency if self.status in USABLE else Estimate()
-
-    @property
-    def with_stated_uncertainty(self) -> Estimate:
-        """The same, with the user's uncertainty in bottom time, tow speed and gear width."""
-        return self.headline.with_stated_uncertainty if self.status in USABLE else Estimate()
-
-    @property
-    def settings(self) -> Settings:
-        """The settings that were given."""
-        return self.inputs.settings
-
-    @property
-    def tow_log(self) -> TowLog:
-        """The tows that were kept, with the gear width and tow speed in use."""
-        return self.inputs.log
-
-    @property
-    def density(self) -> Raster | None:
-        """Initial and remaining density from the track model, where it has an estimate."""
-        return self.track_fit.density
-
-    @cached_property
-    def cells(self) -> gpd.GeoDataFrame:
-        """Every cell: its effort, each criterion's value and outcome, and its own fit if it passed."""
-        return as_circles(self.cell_fit.cells, self.settings.radius, self.effort.projection)
-
-    @cached_property
-    def sensitivity(self) -> Sensitivity:
-        """How the estimate moves with each assumption; worked out when first asked for."""
-        executor = self.effort.points.workspace.executor
-        return study_sensitivity(
-            self._reruns, self.cell_fit, self.track_fit, self.method, self.efficiency, executor
-        )
-
-    @cached_property
-    def weekly(self) -> pd.DataFrame:
-        """The headline method's estimate at the end of each week; worked out when first asked for."""
-        return week_by_week(self._reruns, self.headline)
-
-    @cached_property
-    def _reruns(self) -> StudyInputs:
-        return self.inputs.for_reruns()
-
-    def table(self) -> pd.DataFrame:
-        """The headline efficiency, and each method's."""
-        return estimates_table(
-            {
-                "efficiency": self.efficiency,
-                "track model": self.track_fit.efficiency,
-                "cell method": self.cell_fit.efficiency,
-            }
-        )
-
-    def to_dict(self) -> dict[str, Any]:
-        """The JSON form."""
-        log, inputs = self.tow_log, self.inputs
-        moments = {"opened": inputs.opened, "split": inputs.split, "closed": inputs.closed}
-        headline = {
-            "method": self.method,
-            "status": self.status,
-            "with_stated_uncertainty": self.with_stated_uncertainty,
-        }
-        return self.effort.to_dict() | jsonable(
-            {
-                "status": self.status,
-                "efficiency": {**self.efficiency.to_dict(), **headline},
-                "methods": {"cells": self.cell_fit, "track": self.track_fit},
-                "whole_area": {"estimate": self.whole_area.estimate, "area_km2": self.whole_area_km2},
-                "tows": log.ledger.to_dict(),
-                "gear_width_m": log.gear_width_m,
-                "tow_speed_kn": log.tow_speed_kn,
-                "fleet_speed_kn": log.fleet_speed_kn,
-                "opening": {
-                    name: pd.Timestamp(moment, unit="s", tz="UTC") for name, moment in moments.items()
-                },
-                "warnings": self.warnings,
-            }
-        )
-
-    def answer(self) -> str:
-        """The headline efficiency."""
-        if self.status != OK:
-            return f"These data give no efficiency to rely on: {self.status}."
-        return f"The gear caught {self.efficiency:.1%} of the animals in its path."
-
-    def outputs(self) -> dict[str, Any]:
-        """The tables, layers and rasters of ``vmsdepl run``."""
-        return self.effort.outputs() | {
-            "dropped.csv": chain(self.effort.pings.batches(), self.tow_log.ledger.batches()),
-            "cells.csv": self.cells,
-            "cells.gpkg": self.cells,
-            "tow_fits.csv": self._tow_fits(),
-            "sensitivity.csv": self.sensitivity.table(),
-            "weekly.csv": self.weekly,
-            "density.tif": self.density,
-        }
-
-    def _tow_fits(self) -> pd.DataFrame:
-        tows = self.tow_log.frame[["file", "row", "tow_id", "vessel_id", "start_time", "catch", "swept_km2"]]
-        fits = pd.DataFrame() if self.track_fit.residuals is None else self.track_fit.residuals
-        return tows.join(fits.reindex(columns=["swept_ratio", "expected", "residual"]))
+_NEEDS_TOWS = Caution(
+    "cell-method-needs-tows",
+    Basis.PUBLIC,
+    "The cell method needs a log of single tows, so only the track model is fitted.",
+    plain="There is no tow log, so the estimate could not be checked by the second method.",
+)
 
 
 def find(
     effort: FleetEffort,
     inputs: StudyInputs,
     *,
-    area_km2: float | None,
     labels: pd.Series | None,
     warnings: tuple[str, ...],
     progress: Callable[[str], None],
 ) -> Study:
     """Fit both methods. ``labels`` groups the tows, and ``warnings`` are those raised on the way here."""
-    settings = inputs.settings
+    settings, tracked_km2 = inputs.settings, _swept_km2(inputs)
+    untracked = untracked_effort(inputs.logbook, settings) if inputs.logbook else Untracked()
+    if untracked.factor:
+        inputs = inputs.with_more_effort(untracked.factor, math.hypot(inputs.effort_cv, untracked.cv))
+    progress("Fitting the track model")
+    track = TrackFit(status=NOT_ESTIMABLE) if untracked.refusal else estimate_from(inputs)
+    balance, corrected = _balance(inputs, track, tracked_km2, effort.activity.method == BY_HAULS)
+    if corrected:
+        inputs, track = corrected, estimate_from(corrected, track.model)
+    balance = replace(balance, effort_factor=_swept_km2(inputs) / tracked_km2 if tracked_km2 else 1.0)
+    track = describe(track, inputs, labels)
+    if inputs.logbook and track.residuals is not None and (track.residuals["source"] == REPORT).any():
+        fits = track.residuals.loc[
+            track.residuals["source"] == REPORT, ["swept_ratio", "expected", "residual"]
+        ]
+        fits = fits.assign(expected=fits["expected"] / settings.removed_per_reported)
+        effort = replace(effort, logbook=inputs.logbook.with_fits(fits))
     progress("Fitting cells")
     cells = inputs.fit_cells(inputs.cells(count_vessels=True))
-    whole_area, area_km2, declines = inputs.whole_area(cells.cells, area_km2)
-    progress("Fitting the track model")
-    track = too_few_tows(inputs.log.frame) or fit_track(
-        inputs.track_data(), settings, effort.projection.crs, inputs.effort_cv, labels
-    )
+    if inputs.logbook and not inputs.log.ledger.read:
+        cells = replace(cells, status=NOT_ESTIMABLE, warnings=(_NEEDS_TOWS,))
+    whole_area, area_km2, declines = inputs.whole_area(cells.cells)
     method = settings.method
     if method == "auto":
-        method = "cells" if track.status in (NOT_ESTIMABLE, NOT_CONVERGED) else "track"
+        method = (
+            "cells" if track.status in (NOT_ESTIMABLE, NOT_CONVERGED) and len(inputs.log.frame) else "track"
+        )
+    if (disagreement := _disagreement(track, cells)) and method == "track":
+        track = _covering(track, cells)
+    elif disagreement:
+        cells = _covering(cells, track)
     first, second = (track, cells) if method == "track" else (cells, track)
     unused = []
     if settings.daily_limit and inputs.limit is None:
@@ -201,9 +96,9 @@ def find(
         )
     status, said = (
         first.status,
-        (*first.warnings, *warnings, *_disagreement(track, cells), *second.warnings, *unused),
+        (*first.warnings, *warnings, *balance.cautions(), *disagreement, *second.warnings, *unused),
     )
-    if missing := _nothing_to_fit(effort, inputs.log):
+    if missing := untracked.refusal or _nothing_to_fit(effort, inputs):
         status, said = NOT_ESTIMABLE, (missing, *warnings)
     return Study(
         status=status,
@@ -216,11 +111,59 @@ def find(
         whole_area=whole_area,
         whole_area_km2=area_km2,
         whole_area_declines=declines,
+        catch_balance=balance,
     )
 
 
-def _nothing_to_fit(effort: FleetEffort, log: TowLog) -> str:
-    if log.frame.empty:
+def estimate_from(inputs: StudyInputs, like: TrackModel | None = None) -> TrackFit:
+    """The track model's efficiency alone."""
+    refusal = too_few(pd.concat([inputs.log.frame["catch"], inputs.reports["catch"]]))
+    return refusal or estimate_track(inputs.track_data(), inputs.effort_cv, like)
+
+
+def _swept_km2(inputs: StudyInputs) -> float:
+    return inputs.effort.sum(_minutes) * inputs.log.fleet_km2_per_minute
+
+
+def _minutes(effort: Batch) -> float:
+    return float(effort["minutes"].sum())
+
+
+def _balance(
+    inputs: StudyInputs, track: TrackFit, tracked_km2: float, every_haul: bool
+) -> tuple[CatchBalance, StudyInputs | None]:
+    """The balance, in the unit of what was reported, and the inputs as a total catch corrects them."""
+    settings, logbook, model = inputs.settings, inputs.logbook, track.model
+    reported = settings.total_catch or math.nan
+    if logbook and not settings.total_catch:
+        counted = logbook.frame["catch_here"] - logbook.frame["untracked"] * (
+            settings.untracked_catch == "elsewhere"
+        )
+        reported = float(counted.sum())
+    elif every_haul and not settings.total_catch:
+        reported = float(inputs.log.frame["catch"].sum())
+    if model is None:
+        return CatchBalance(reported), None
+    rate, cv = fleet_catch_rate(model)
+    rate /= 1 if every_haul and not settings.total_catch else settings.removed_per_reported
+    if not settings.total_catch:
+        if logbook and not model.data.catches.is_report.any():
+            return CatchBalance(reported), None  # nothing says what a unit of the logbook is in the tow log's
+        return CatchBalance(reported, rate * report_unit(model) * tracked_km2, cv), None
+    balance = CatchBalance(reported, rate * tracked_km2, cv)
+    if not balance.plausible:
+        return balance, None
+    factor = Factor(np.zeros(1), np.array([reported / (rate * _swept_km2(inputs))]))
+    if model.data.catches.is_report.all():  # the reports' own towing stays as uncertain as it was
+        cv = math.hypot(inputs.effort_cv, cv / 2)
+    else:
+        cv = math.hypot(cv, math.log(settings.removed_per_reported) / 2)
+    return balance, inputs.with_more_effort(factor, cv)
+
+
+def _nothing_to_fit(effort: FleetEffort, inputs: StudyInputs) -> str:
+    log = inputs.log
+    if log.frame.empty and not inputs.logbook:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in log.ledger.dropped.items())
         return Caution(
             "all-tows-dropped",
@@ -254,9 +197,30 @@ def _disagreement(track: TrackFit, cells: CellFit) -> tuple[str, ...]:
                 Basis.CELLS,
                 f"The two methods disagree: the track model gives {a:.1%} and the cell method {b:.1%}. "
                 "Efficiency may differ between the heavily fished cells and the rest of the ground, or "
-                "an assumption may fail.",
-                plain="The two ways of estimating efficiency disagree, so it is less certain than its interval "
-                "says.",
+                "an assumption may fail."
+                + " The headline's interval is widened to cover both."
+                * _both_usable(track, cells),
+                plain="The two ways of estimating efficiency disagree, which makes it less certain.",
             ),
         )
     return ()
+
+
+def _both_usable(one: CellFit | TrackFit, other: CellFit | TrackFit) -> bool:
+    return one.status in USABLE and other.status in USABLE
+
+
+def _covering(headline: Fit, other: CellFit | TrackFit) -> Fit:
+    """With intervals that reach the other method's estimate, since nothing tells which of the two is right."""
+
+    def widened(own: Estimate) -> Estimate:
+        lower, upper = min(own.lower, other.efficiency.estimate), max(own.upper, other.efficiency.estimate)
+        return Estimate(own.estimate, own.se * (upper - lower) / (own.upper - own.lower), lower, upper)
+
+    if not _both_usable(headline, other):
+        return headline
+    return replace(
+        headline,
+        efficiency=widened(headline.efficiency),
+        with_stated_uncertainty=widened(headline.with_stated_uncertainty),
+    )

@@ -1,4 +1,4 @@
-"""Effort and tows brought together: what both methods, and every rerun of them, start from."""
+"""Effort and catches brought together: what both methods, and every rerun of them, start from."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,30 +7,38 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+import pyproj
+import shapely
 
 from vmsdepl.catches.log import TowLog
+from vmsdepl.catches.logbook import Logbook
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.core.settings import Settings
-from vmsdepl.core.units import M2_PER_KM2
+from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM
 from vmsdepl.efficiency.cell_method.cells import Cells, build_cells
 from vmsdepl.efficiency.cell_method.fit import CellFit, fit_cells, fit_whole_area
 from vmsdepl.efficiency.cell_method.lattice import Lattice
 from vmsdepl.efficiency.production_limit import ProductionLimit
-from vmsdepl.efficiency.track_model.model import TrackData
-from vmsdepl.efficiency.track_model.swept_area_ratio import sweep
-from vmsdepl.effort.bottom_time import EffortPoints
-from vmsdepl.tracks.batches import Batch
+from vmsdepl.efficiency.track_model.data import REPORT, TOW, Catches, TrackData
+from vmsdepl.effort.points import EffortPoints, Factor
+from vmsdepl.effort.spells import clock
+from vmsdepl.tracks.batches import Batch, columns, length
 from vmsdepl.tracks.study_area import DAY_S, midnight
 
 _WEEK_S = 7 * DAY_S
 _MOST_WEEKS = 30
 _RERUN_PINGS = 150_000
+_REPORTING_DRIFT = 0.02  # log SD of a change through a season that no record would show
+_TOW_PER_HOURLY_STEP = 1.6
 
 
 @dataclass(frozen=True, eq=False)
 class StudyInputs:
-    """The opening runs from ``opened`` to ``closed``, in seconds since 1970."""
+    """The opening runs from ``opened`` to ``closed``, in seconds since 1970.
+
+    ``beyond`` is the towing outside the study's ``area``, which the ``logbook``'s reports may include.
+    """
 
     effort: EffortPoints
     log: TowLog
@@ -39,6 +47,9 @@ class StudyInputs:
     closed: float
     activity_method: str
     effort_cv: float
+    logbook: Logbook | None = None
+    beyond: EffortPoints | None = None
+    area: shapely.Geometry | None = None
 
     @property
     def limit(self) -> ProductionLimit | None:
@@ -77,20 +88,53 @@ class StudyInputs:
             cells or self.cells(), self.settings, swept, limit=self.limit, effort_cv=self.effort_cv
         )
 
+    @property
+    def reports(self) -> pd.DataFrame:
+        """Those of the logbook that can be fitted."""
+        return self.logbook.linked if self.logbook else pd.DataFrame({"catch": []})
+
     def track_data(self) -> TrackData:
-        """What the track model is fitted to."""
-        swept = sweep(self.effort, self.log, self.weeks)
-        mortality = self.settings.natural_mortality
-        return TrackData(
-            self.log.frame, swept, self.closed, mortality, self.limit, self.log.fleet_km2_per_minute
+        """What the track model is fitted to: the tows and then the reports."""
+        log, settings, sources = self.log, self.settings, []
+        kept = ["vessel_id", "trip", "time", "stop", "catch", "swept_km2"]
+        if (log.frame["catch"] > 0).any():
+            sources.append(Catches(log.frame[kept].assign(source=TOW), log.points()))
+        if self.logbook and (self.reports["catch"] > 0).any():
+            reports, points = self.reports, self.logbook.points
+            table = reports.assign(
+                time=(reports["start"] + reports["stop"]) // 2,
+                catch=reports["catch"] * settings.removed_per_reported,
+                swept_km2=reports["minutes"] * log.fleet_km2_per_minute,
+            )
+            swept: Batch = {"path": points["index"], "km2": points["minutes"] * log.fleet_km2_per_minute}
+            sources.append(
+                Catches(table[kept].assign(source=REPORT), columns(points, "index", "x", "y", "time") | swept)
+            )
+        catches = Catches.joined(sources)
+        tow_length = log.tow_length_m if len(log.frame) else _tow_length_m(catches.points, log.fleet_speed_kn)
+        effort = self.effort.joined(self.beyond)
+        return replace(
+            TrackData.of(catches, effort, log.fleet_km2_per_minute, tow_length, self.opened, self.closed),
+            natural_mortality=settings.natural_mortality,
+            limit=self.limit,
+            # A share that is only stated cannot be known to have been steady.
+            drift_sd=math.hypot(_REPORTING_DRIFT, math.log(settings.removed_per_reported) / 2),
         )
 
-    def whole_area(self, cells: pd.DataFrame, area_km2: float | None) -> tuple[Estimate, float, pd.DataFrame]:
+    def with_more_effort(self, factor: Factor, cv: float) -> Self:
+        """With fishing that the tracks lack. Reports keep their own towing."""
+        beyond = self.beyond and self.beyond.scaled(factor)
+        return replace(self, effort=self.effort.scaled(factor), beyond=beyond, effort_cv=cv)
+
+    def whole_area(self, cells: pd.DataFrame) -> tuple[Estimate, float, pd.DataFrame]:
         """The whole-area fit, its area, and its points.
 
         With no study area, the area is the smallest that holds 99% of the effort.
         """
-        if area_km2 is None:
+        if self.area is not None:
+            outline = self.area.segmentize(0.05).normalize()
+            area_km2 = abs(pyproj.Geod(ellps="WGS84").geometry_area_perimeter(outline)[0]) / M2_PER_KM2
+        else:
             ranked = np.cumsum(np.sort(cells["effort_minutes"].to_numpy())[::-1])
             area_km2 = (
                 (np.searchsorted(ranked, 0.99 * ranked.max(initial=0)) + 1)
@@ -108,9 +152,7 @@ class StudyInputs:
 
     def for_reruns(self) -> Self:
         """With only the pings near the tows, thinned if they are very many, so that reruns are quick."""
-        if self.log.frame.empty:
-            return self
-        x, y = (self.log.frame[axis].to_numpy() for axis in "xy")
+        x, y = (self.log.frame[axis].to_numpy() if len(self.log.frame) else np.zeros(1) for axis in "xy")
         return replace(self, effort=self.effort.near(x, y, 4 * self.settings.radius, _RERUN_PINGS))
 
     def until(self, moment: float) -> Self:
@@ -123,3 +165,15 @@ def _minutes_before(effort: Batch, times: np.ndarray) -> np.ndarray:
     moments, which = np.unique(times, return_inverse=True)
     next_moment = np.searchsorted(moments, effort["time"], side="right")
     return np.cumsum(np.bincount(next_moment, effort["minutes"], len(moments)))[which]
+
+
+def _tow_length_m(pings: Batch, speed_kn: float) -> float:
+    """With no tow log, the scale on which vessels work: from how far they move in an hour of fishing."""
+    moment = clock(pings["index"], pings["time"])
+    later = np.minimum(np.searchsorted(moment, moment + 3500), length(pings) - 1)
+    paired = (moment[later] - moment < 3 * 3600) & (later > np.arange(length(pings)))
+    steps = np.hypot(pings["x"][later] - pings["x"], pings["y"][later] - pings["y"])[paired]
+    hour_m = speed_kn * METRES_PER_NM
+    return (
+        float(np.clip(_TOW_PER_HOURLY_STEP * np.median(steps), hour_m / 10, hour_m)) if len(steps) else hour_m
+    )

@@ -6,22 +6,20 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.settings import EffortSettings
 from vmsdepl.effort.bottom_time import FleetEffort
-from vmsdepl.tracks.fleet_tracks import Fleet
 from vmsdepl.tracks.study_area import DAY_S, midnight
 
 _FARTHEST_S = 366 * DAY_S
 
 
 def opening_times(
-    fleet: Fleet, effort: FleetEffort, tows: pd.DataFrame, settings: EffortSettings
+    fishing: np.ndarray, effort: FleetEffort, tows: pd.DataFrame, settings: EffortSettings
 ) -> tuple[float, float]:
-    """The study's own dates, or else the whole UTC days that hold the fishing.
+    """The study's own dates, or else the whole UTC days that hold the ``fishing``, a sample of its times.
 
     A few pings or tows long before or after the rest are not allowed to move the midpoint, and nor is a date
     over a year from the data, which only stands for "no limit".
     """
     times = [*tows["start"], *tows["time"]]
-    fishing = fleet.sample["time"][effort.activity.chance(fleet.sample) > 0.5]
     if effort.grid is not None and fishing.size:
         low, high = np.quantile(fishing, [0.001, 0.999])
         margin = 0.1 * (high - low)
@@ -37,7 +35,9 @@ def opening_times(
     return float(opened), float(max(closed, opened + DAY_S))
 
 
-def coverage_warnings(tows: pd.DataFrame, tracked: pd.Index, opened: float, closed: float) -> tuple[str, ...]:
+def coverage_warnings(
+    tows: pd.DataFrame, reports: pd.DataFrame, tracked: pd.Index, opened: float, closed: float
+) -> tuple[str, ...]:
     """Signs that the data hold less than the whole fleet, or more than one opening."""
     warnings = []
     if len(tracked) and tracked.isin(tows["vessel_id"]).all():
@@ -51,27 +51,28 @@ def coverage_warnings(tows: pd.DataFrame, tracked: pd.Index, opened: float, clos
                 "than it is.",
             )
         )
-    logged = float(np.ptp(tows["time"])) if len(tows) else 0.0
+    times = np.concatenate([tows["time"], reports.get("start", [])])
+    logged = float(np.ptp(times)) if len(times) else 0.0
     if logged > 300 * DAY_S:
         warnings.append(
             Caution(
                 "long-season",
                 Basis.TOWS,
-                f"The logged tows run over {logged / DAY_S:.0f} days. Both methods assume no growth or "
+                f"The catches run over {logged / DAY_S:.0f} days. Both methods assume no growth or "
                 "recruitment, which hide depletion over so long a time.",
                 "Analyse one opening at a time with --start and --end.",
                 plain="The fishing lasted so long that growth and new animals may hide part of the decline.",
             )
         )
-    elif len(tows) and logged < 0.4 * (closed - opened):
+    elif len(times) and logged < 0.4 * (closed - opened):
         warnings.append(
             Caution(
                 "tows-cover-part-of-season",
                 Basis.TOWS,
-                f"The logged tows cover {logged / DAY_S:.0f} of the study's "
+                f"The catches cover {logged / DAY_S:.0f} of the study's "
                 f"{(closed - opened) / DAY_S:.0f} days.",
                 "If the tracks run beyond the opening, give --start and --end.",
-                plain="The logged tows cover only part of the time studied.",
+                plain="The catches cover only part of the time studied.",
             )
         )
     return tuple(warnings)

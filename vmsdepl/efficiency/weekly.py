@@ -1,19 +1,17 @@
 """How the headline estimate settled as the opening went on."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.track_model.fit import TrackFit, estimate_track
 from vmsdepl.efficiency.track_model.model import TrackModel
-from vmsdepl.tracks.batches import Workspace
+from vmsdepl.tracks.batches import Workspace, length
 
-_TOWS_REFITTED = 60_000  # long logs are refitted at fewer dates
+_POINTS_REFITTED = 500_000  # long logs are refitted at fewer dates
 _COLUMNS = ["as_of", "estimate", "se", "lower", "upper", "status", "tows", "tow_vessels"]
 
 
@@ -23,25 +21,24 @@ def week_by_week(inputs: StudyInputs, final: CellFit | TrackFit) -> pd.DataFrame
     Each row keeps the whole season's speed mixture and the track model's scales, so it can differ a little
     from a run with that ``as_of``.
     """
-    tows = inputs.log.frame
     model = final.model if isinstance(final, TrackFit) else None
-    if tows.empty or (isinstance(final, TrackFit) and model is None):
+    catches = inputs.log.frame if model is None else model.data.catches.table
+    if catches.empty or (isinstance(final, TrackFit) and model is None):
         return pd.DataFrame(columns=_COLUMNS)
+    size = 10 * len(catches) if model is None else length(model.data.catches.points)
     moments = inputs.weeks[1:-1]
-    moments = moments[moments > tows["time"].min()]
-    moments = moments[:: max(-(-len(moments) // max(_TOWS_REFITTED // len(tows), 3)), 1)]
+    moments = moments[moments > catches["time"].min()]
+    moments = moments[:: max(-(-len(moments) // max(_POINTS_REFITTED // size, 3)), 1)]
     rows = list(Workspace().map(partial(_refit, inputs=inputs, model=model), moments))
-    return pd.DataFrame([*rows, _row(inputs.closed, final, tows)], columns=_COLUMNS)
+    return pd.DataFrame([*rows, _row(inputs.closed, final, catches)], columns=_COLUMNS)
 
 
 def _refit(moment: float, inputs: StudyInputs, model: TrackModel | None) -> dict[str, Any]:
     if model is None:
         known = inputs.until(moment)
         return _row(moment, known.fit_cells(), known.log.frame)
-    tows = model.data.tows.iloc[: np.searchsorted(model.data.tows["start"], moment)]
-    return _row(
-        moment, estimate_track(replace(model.data, tows=tows, as_of=moment), inputs.effort_cv, model), tows
-    )
+    data = model.data.until(moment)
+    return _row(moment, estimate_track(data, inputs.effort_cv, model), data.catches.table)
 
 
 def _row(moment: float, fit: CellFit | TrackFit, tows: pd.DataFrame) -> dict[str, Any]:

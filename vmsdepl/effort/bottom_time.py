@@ -1,14 +1,14 @@
 """The fleet's bottom time, placed on a local projection."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial, reduce
-from operator import add
+from functools import partial
+from itertools import chain
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
@@ -16,97 +16,35 @@ from vmsdepl.core.estimate import OK, jsonable
 from vmsdepl.core.formatting import counted, number
 from vmsdepl.core.result import Result
 from vmsdepl.core.settings import EffortSettings
+from vmsdepl.effort.activity import Activity
 from vmsdepl.effort.grid import EffortGrid, pixel_size_m, tally
-from vmsdepl.effort.towing import Activity
-from vmsdepl.geo.projection import Projection
-from vmsdepl.geo.raster import Pixels
+from vmsdepl.effort.points import EffortPoints, Factor
+from vmsdepl.geo.projection import Projection, position_step_m
+from vmsdepl.geo.raster import Pixels, Raster
 from vmsdepl.tracks import dropped_rows as ledger
-from vmsdepl.tracks.batches import Batch, Stored, Workspace, columns, join, length, select
+from vmsdepl.tracks.batches import Batch, Stored, columns, join, length, select
 from vmsdepl.tracks.dropped_rows import Drops, Ledger
-from vmsdepl.tracks.fleet_tracks import Fleet, lottery
+from vmsdepl.tracks.fleet_tracks import Fleet
+from vmsdepl.tracks.study_area import inside
 
 NO_FISHING = "no fishing"
 _STRAY_M = 500_000.0
 _WIDEST_M = 4_000_000.0
 _NEGLIGIBLE = 1e-4  # a chance of towing that is not worth carrying
-Summable = TypeVar("Summable")
 
 
-@dataclass(frozen=True, eq=False)
-class EffortPoints:
-    """Pings that hold bottom time: ``x``, ``y``, ``time``, ``minutes`` and ``vessel``.
+class Reports(Protocol):
+    """A logbook that was linked to the effort."""
 
-    ``towing`` marks those more likely towing than not. ``sign`` is 1 and -1 in turn along a track: the two
-    sets are independent samples of the same towing, so their difference measures the sampling noise.
-    ``gear`` is each vessel's gear width over the standard one; kernels see minutes of standard gear.
-    """
+    @property
+    def ledger(self) -> Ledger:
+        """What became of its rows."""
 
-    parts: list[Stored]
-    workspace: Workspace
-    gear: np.ndarray | None = None
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
 
-    def map(self, kernel: Callable[[Batch], Summable]) -> Iterator[Summable]:
-        """The kernel's outcome on each part."""
-        return self.workspace.map(partial(_on_part, kernel=kernel, gear=self.gear), self.parts)
-
-    def sum(self, kernel: Callable[[Batch], Summable]) -> Summable:
-        """The sum of those outcomes."""
-        return reduce(add, self.map(kernel))
-
-    def with_gear(
-        self, widths: pd.Series | None, standard_m: float, ids: pd.Index
-    ) -> tuple[Self, tuple[str, ...]]:
-        """Weighted by each vessel's gear width, and a warning if some vessels have none."""
-        if widths is None:
-            return self, ()
-        gear = widths.reindex(ids).to_numpy(float) / standard_m
-        unlisted = int(np.isnan(gear).sum())
-        note = Caution(
-            "vessels-without-gear-width",
-            Basis.FLEET,
-            f"{unlisted} of {len(ids)} vessels are not in the vessel table; they were given "
-            f"{standard_m:.1f} m.",
-            plain="Some vessels' gear widths are unknown, and the usual width was assumed.",
-        )
-        return replace(self, gear=np.nan_to_num(gear, nan=1.0)), (note,) if unlisted else ()
-
-    def near(self, x: np.ndarray, y: np.ndarray, margin_m: float, most: int) -> Self:
-        """The pings in a box round the points, in memory, thinned to about ``most`` and weighted to match."""
-        box = (x.min() - margin_m, y.min() - margin_m, x.max() + margin_m, y.max() + margin_m)
-        found = sum(part.rows for part in self.parts)
-        if found > most:
-            found = self.sum(partial(_count_in_box, box=box))
-        thinned = join(list(self.map(partial(_thin, box=box, share=min(1, most / max(found, 1))))))
-        return type(self)([Stored.of(thinned, None)], Workspace())
-
-    def before(self, moment: float) -> Self:
-        """The earlier pings, in memory."""
-        batches = (part.load() for part in self.parts)
-        return replace(
-            self, parts=[Stored.of(select(batch, batch["time"] < moment), None) for batch in batches]
-        )
-
-
-def _on_part(part: Stored, kernel: Callable[[Batch], Summable], gear: np.ndarray | None) -> Summable:
-    effort = part.load()
-    if gear is not None:
-        effort["minutes"] = effort["minutes"] * gear[effort["vessel"]]
-    return kernel(effort)
-
-
-def _in_box(effort: Batch, box: tuple[float, ...]) -> np.ndarray:
-    return (
-        (effort["x"] >= box[0]) & (effort["y"] >= box[1]) & (effort["x"] <= box[2]) & (effort["y"] <= box[3])
-    )
-
-
-def _count_in_box(effort: Batch, box: tuple[float, ...]) -> int:
-    return int(_in_box(effort, box).sum())
-
-
-def _thin(effort: Batch, box: tuple[float, ...], share: float) -> Batch:
-    kept = select(effort, _in_box(effort, box) & (lottery(effort) < share))
-    return kept | {"minutes": kept["minutes"] / share}
+    def outputs(self) -> dict[str, Any]:
+        """Its tables."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -114,6 +52,9 @@ class FleetEffort(Result):
     """Where and when the fleet fished. ``grid`` is None, and the times are NaT, when it did not.
 
     ``vessels`` counts those seen fishing, and ``vessel_ids`` names the ``vessel`` codes of ``points``.
+    ``vessel_table`` has a row for each of those. ``beyond`` is the towing outside the boundary, where a logbook needs
+    it. ``swept_area_ratio`` is on the grid's pixels if the gear width is known, and ``catch`` if there is a
+    ``logbook``.
     """
 
     settings: EffortSettings
@@ -127,6 +68,11 @@ class FleetEffort(Result):
     grid: EffortGrid | None
     points: EffortPoints = field(repr=False)
     vessel_ids: pd.Index = field(repr=False)
+    vessel_table: pd.DataFrame = field(repr=False)
+    beyond: EffortPoints | None = field(default=None, repr=False)
+    logbook: Reports | None = field(default=None, repr=False)
+    swept_area_ratio: Raster | None = None
+    catch: Raster | None = None
 
     from_vessels = True
 
@@ -138,8 +84,39 @@ class FleetEffort(Result):
         return f"{counted(self.vessels, 'vessel')} had gear on the bottom for about {hours} hours."
 
     def outputs(self) -> dict[str, Any]:
-        """The effort raster, and the pings that were dropped."""
-        return {"dropped.csv": iter(self.pings.batches()), "effort.tif": self.grid and self.grid.raster()}
+        """The rasters, the vessels, the logbook's links, and the rows that were dropped."""
+        ledgers = [self.pings, *([self.logbook.ledger] if self.logbook else [])]
+        return {
+            "dropped.csv": chain.from_iterable(one.batches() for one in ledgers),
+            "vessels.csv": self.vessel_table,
+            "effort.tif": self.grid and self.grid.raster(),
+            "swept_area_ratio.tif": self.swept_area_ratio,
+            "catch.tif": self.catch,
+            **(self.logbook.outputs() if self.logbook else {}),
+        }
+
+    def with_swept_area_ratio(self, gear: np.ndarray | None, km2_per_minute: float) -> Self:
+        """With that map, if the gear is known. ``gear`` is by vessel, as in :class:`EffortPoints`."""
+        if self.grid is None or np.isnan(km2_per_minute):
+            return self
+        pixels = self.grid.pixels
+        ratio = (
+            replace(self.points, gear=gear).sum(partial(_minutes_on, pixels=pixels))
+            * km2_per_minute
+            / pixels.area_km2
+        )
+        return replace(
+            self,
+            swept_area_ratio=Raster(
+                pixels, self.grid.crs, {"swept_area_ratio": ratio}, {"swept_area_ratio": "times swept"}
+            ),
+        )
+
+    def scaled(self, factor: Factor) -> Self:
+        """With each ping's bottom time corrected."""
+        points = self.points.scaled(factor)
+        totals = _totals(points, self.vessel_table, self.projection, self.settings)
+        return replace(self, points=points, beyond=self.beyond and self.beyond.scaled(factor), **totals)
 
     def table(self) -> pd.DataFrame:
         """Bottom time in each period."""
@@ -163,6 +140,7 @@ class FleetEffort(Result):
                 "first_time": self.first_time,
                 "last_time": self.last_time,
                 "activity": self.activity.to_dict(),
+                **({"logbook": self.logbook.to_dict()} if self.logbook else {}),
                 "crs": self.projection.crs.srs,
                 "warnings": self.warnings,
             }
@@ -181,37 +159,97 @@ def stray_distance_m(x: np.ndarray, y: np.ndarray) -> float:
 
 
 def place_effort(
-    fleet: Fleet, activity: Activity, projection: Projection, settings: EffortSettings
+    fleet: Fleet,
+    activity: Activity,
+    projection: Projection,
+    settings: EffortSettings,
+    area: shapely.Geometry | None = None,
 ) -> FleetEffort:
-    """Turn cleaned tracks into bottom time. The fleet's parts are used up."""
-    reach = stray_distance_m(*projection.forward(fleet.sample["lon"][::5], fleet.sample["lat"][::5]))
+    """Turn cleaned tracks into bottom time. The fleet's parts are used up.
+
+    Tracks that were not yet cut to the study's ``area`` are cut here, and their towing outside it is kept apart.
+    """
+    lon, lat = fleet.sample["lon"][::5], fleet.sample["lat"][::5]
+    reach = stray_distance_m(*projection.forward(lon, lat))
     work = partial(
-        _place_part, activity=activity, projection=projection, reach_m=reach, folder=fleet.workspace.folder
+        _place_part,
+        activity=activity,
+        projection=projection,
+        reach_m=reach,
+        area=area,
+        folder=fleet.workspace.folder,
     )
     placed = list(fleet.workspace.map(work, fleet.parts))
     for part in fleet.parts:
         part.discard()
-    points = EffortPoints([part.points for part in placed], fleet.workspace)
+    points = EffortPoints([part.points for part in placed], fleet.workspace, step_m=position_step_m(lon, lat))
     entries = tuple(entry for part in placed for entry in part.drops.entries)
-    extremes = join([part.extremes for part in placed])
     pings = replace(fleet.ledger, entries=fleet.ledger.entries + entries)
-    fished = length(extremes) > 0
-    times = pd.to_datetime(extremes["time"], unit="s", utc=True)
+    speeds = np.nan if activity.mixture is None else activity.mixture.vessel_kn.round(2)
+    effort = effort_of(
+        points, fleet.vessel_table.assign(towing_speed_kn=speeds), pings, activity, projection, settings
+    )
+    return replace(
+        effort,
+        warnings=(*fleet.notes, *effort.warnings),
+        beyond=None if area is None else replace(points, parts=[part.beyond for part in placed]),
+    )
+
+
+def effort_of(
+    points: EffortPoints,
+    vessels: pd.DataFrame,
+    pings: Ledger,
+    activity: Activity,
+    projection: Projection,
+    settings: EffortSettings,
+) -> FleetEffort:
+    """The totals and the map of some points. ``vessels`` has a ``vessel_id`` for each of their codes."""
+    totals = _totals(points, vessels, projection, settings)
     return FleetEffort(
-        status=OK if fished else NO_FISHING,
-        warnings=(*fleet.notes, *activity.warnings, *(() if fished else (_why_none(pings),))),
+        status=OK if totals["grid"] else NO_FISHING,
+        warnings=(*activity.warnings, *(() if totals["grid"] else (_why_none(pings),))),
         settings=settings,
         pings=pings,
         activity=activity,
-        bottom_minutes=sum(part.minutes for part in placed),
-        vessels=sum(part.vessels for part in placed),
-        first_time=times.min(),
-        last_time=times.max(),
         projection=projection,
-        grid=_grid(points, extremes, projection, settings) if fished else None,
         points=points,
-        vessel_ids=fleet.vessels,
+        vessel_ids=pd.Index(vessels["vessel_id"], dtype=str).rename(None),
+        **totals,
     )
+
+
+def _totals(
+    points: EffortPoints, vessels: pd.DataFrame, projection: Projection, settings: EffortSettings
+) -> dict[str, Any]:
+    """Those fields of :class:`FleetEffort` that follow from its points."""
+    ends, minutes, towing = zip(*points.map(partial(_part_totals, vessels=len(vessels))), strict=True)
+    extremes, hours = join(ends), np.sum(minutes, axis=0) / 60
+    times = pd.to_datetime(extremes["time"], unit="s", utc=True)
+    table = vessels.assign(bottom_hours=hours.round(2))
+    return {
+        "bottom_minutes": float(np.sum(minutes)),
+        "vessels": int(np.any(towing, axis=0).sum()),
+        "first_time": times.min(),
+        "last_time": times.max(),
+        "grid": _grid(points, extremes, projection, settings) if length(extremes) else None,
+        "vessel_table": table[
+            sorted(table, key=lambda name: name in ("pings_dropped", "dropped_as", "faults"))
+        ],
+    }
+
+
+def _part_totals(points: Batch, vessels: int) -> tuple[Batch, np.ndarray, np.ndarray]:
+    ends = columns(points, "x", "y", "time")
+    return (
+        {name: np.array([v.min(), v.max()]) for name, v in ends.items()} if length(ends) else ends,
+        np.bincount(points["vessel"], points["minutes"], vessels),
+        np.bincount(points["vessel"][points["towing"]], minlength=vessels) > 0,
+    )
+
+
+def _minutes_on(points: Batch, pixels: Pixels) -> np.ndarray:
+    return pixels.sums(points["x"], points["y"], points["minutes"])
 
 
 def _why_none(pings: Ledger) -> str:
@@ -232,14 +270,17 @@ def _why_none(pings: Ledger) -> str:
 @dataclass(frozen=True)
 class _Placed:
     points: Stored
+    beyond: Stored
     drops: Drops
-    extremes: Batch
-    minutes: float
-    vessels: int
 
 
 def _place_part(
-    part: Stored, activity: Activity, projection: Projection, reach_m: float, folder: Path | None
+    part: Stored,
+    activity: Activity,
+    projection: Projection,
+    reach_m: float,
+    area: shapely.Geometry | None,
+    folder: Path | None,
 ) -> _Placed:
     drops, pings = Drops(folder), part.load()
     chance = activity.chance(pings)
@@ -249,20 +290,25 @@ def _place_part(
         "minutes": activity.bottom_minutes(pings, chance),
         "sign": _alternate(pings["vessel"]),
     }
-    drops.record(pings, steaming, ledger.STEAMING)
-    wanted = columns(pings, "lon", "lat", "time", "minutes", "vessel", "sign", "chance", "file", "row")
+    pings["outside"] = (
+        np.zeros(length(pings), bool) if area is None else ~inside(area, pings["lon"], pings["lat"])
+    )
+    drops.record(pings, pings["outside"], ledger.OUTSIDE_AREA)
+    drops.record(pings, steaming & ~pings["outside"], ledger.STEAMING)
+    wanted = columns(
+        pings, "lon", "lat", "time", "minutes", "vessel", "sign", "chance", "outside", "file", "row"
+    )
     pings = select(wanted, ~steaming & (chance > _NEGLIGIBLE) & (pings["minutes"] > 0))
     pings["x"], pings["y"] = projection.forward(pings["lon"], pings["lat"])
-    pings = drops.drop(pings, ~(pings["x"] ** 2 + pings["y"] ** 2 <= reach_m**2), ledger.STRAY)
+    pings = drops.drop(
+        pings, ~(pings["x"] ** 2 + pings["y"] ** 2 <= reach_m**2) & ~pings["outside"], ledger.STRAY
+    )
     points = columns(pings, "x", "y", "time", "minutes", "vessel", "sign")
     points["towing"] = pings["chance"] > 0.5
-    ends = columns(points, "x", "y", "time")
     return _Placed(
-        points=Stored.of(points, folder),
-        drops=drops,
-        extremes={name: np.array([v.min(), v.max()]) for name, v in ends.items()} if length(ends) else ends,
-        minutes=float(points["minutes"].sum()),
-        vessels=len(pd.unique(points["vessel"][points["towing"]])),
+        Stored.of(select(points, ~pings["outside"]), folder),
+        Stored.of(select(points, pings["outside"]), None if area is None else folder),
+        drops,
     )
 
 

@@ -1,53 +1,157 @@
-"""Holds the towing found from speeds against the tows that observed vessels logged."""
+"""Holds the towing found in the tracks against the tows that observed vessels logged.
+
+A haul is a logged tow and the pause after it, when that pause cannot hide an unlogged tow. Only within hauls is it
+known what a vessel did, since a log may hold only some of a trip's tows.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
+from scipy import optimize
 
-from vmsdepl.tracks.batches import Batch
+from vmsdepl.effort.spells import VESSEL_STRETCH_S, clock, spell_of
+from vmsdepl.tracks.batches import Batch, columns, join, length, select
 
 MIN_LABELLED_PINGS = 30
+_WATCH_S = 6 * 3600  # a longer pause is a break in the log
+_WAITING_CORRELATION = 0.25
+_NEIGHBOURS = 9
 
 
-@dataclass(frozen=True)
-class Labels:
-    """For each ping of the observed vessels: is it inside a logged tow, and which haul is it part of?
+@dataclass(frozen=True, eq=False)
+class Hauls:
+    """The logged ``tows`` of vessels with tracks, in order of vessel and time, and the seconds of ``pause`` after each.
 
-    A haul is a logged tow and the pause after it, when that pause is too short to hide an unlogged tow.
-    Only within hauls is it known what a vessel did, since a log may hold only some of a trip's tows.
+    ``known`` marks the pauses that hide no tow. ``waiting`` is whether they lengthen with the catch.
     """
 
-    towing: np.ndarray
-    haul: np.ndarray  # -1 outside every haul
+    tows: Batch
+    pause: np.ndarray
+    known: np.ndarray
+    waiting: bool
+
+    @classmethod
+    def of(cls, tows: Batch) -> "Hauls":
+        """From ``vessel`` (-1 if it has no track), ``trip``, ``start``, ``stop``, ``catch`` and the tows' ends."""
+        tows = select(tows, tows["vessel"] >= 0)
+        tows = select(tows, np.argsort(clock(tows["vessel"], tows["start"]), kind="stable"))
+        start, stop = clock(tows["vessel"], tows["start"]), clock(tows["vessel"], tows["stop"])
+        pause = np.append(start[1:] - stop[:-1], VESSEL_STRETCH_S)[: len(start)]
+        watched = (pause >= 0) & (pause < _WATCH_S)
+        short = (pause >= 0) & (pause < (np.median(stop - start) if len(start) else 0))
+        table = pd.DataFrame(
+            {"pause": pause, "towed": stop - start, "catch": tows["catch"], "trip": tows["trip"]}
+        )[watched]
+        if len(table) < MIN_LABELLED_PINGS or not _crews_wait(table, _gaps_m(tows)[watched], tows):
+            return cls(tows, pause, short, False)
+        # A hidden tow would add a second pause and a tow's length to the pause that is usual at that time.
+        around = table.groupby("trip")[["pause", "towed"]].rolling(_NEIGHBOURS, center=True, min_periods=1)
+        usual = around.quantile(0.4).droplevel(0).reindex(range(len(pause)))
+        return cls(
+            tows, pause, watched & (short | (pause < 2 * usual["pause"] + usual["towed"]).to_numpy()), True
+        )
+
+    def towing(self, pings: Batch) -> np.ndarray:
+        """Whether each ping is inside a logged tow."""
+        return spell_of(self.tows, pings) >= 0
+
+    def spells(self) -> Batch:
+        """The hauls; a tow whose pause is not known takes no time."""
+        stop = np.where(self.known, self.tows["stop"] + self.pause, self.tows["start"])
+        return columns(self.tows, "vessel", "start") | {"stop": stop}
+
+    def at_pings(self, pings: Batch, chance: np.ndarray) -> Batch:
+        """The pings within hauls, with the ``minutes`` that ``chance`` and that the log give to each of theirs."""
+        haul = spell_of(self.spells(), pings)
+        found: Batch = columns(pings, "time", "lon", "lat") | {"index": haul, "minutes": chance}
+        found = select(found | {"logged_minutes": self.towing(pings).astype(float)}, haul >= 0)
+        return found | {"trip": self.tows["trip"][found["index"]]}
+
+    def along_paths(self, pings: Batch, working: np.ndarray) -> Batch:
+        """As :meth:`at_pings`, at points of the tows and of the pauses, which have no sampling error.
+
+        ``working`` is the share of each ping's interval that was not steaming.
+        """
+        haul = np.flatnonzero(self.known)
+        tows, following, pause = select(self.tows, haul), select(self.tows, haul + 1), self.pause[haul]
+        towed, points = tows["stop"] - tows["start"], []
+        for share in (1 / 6, 1 / 2, 5 / 6):
+            x, y = (
+                tows["x0"] + share * (tows["x1"] - tows["x0"]),
+                tows["y0"] + share * (tows["y1"] - tows["y0"]),
+            )
+            points.append((x, y, tows["start"] + share * towed, towed / 180, towed / 180))
+            x, y = (
+                tows["x1"] + share * (following["x0"] - tows["x1"]),
+                tows["y1"] + share * (following["y0"] - tows["y1"]),
+            )
+            points.append((x, y, tows["stop"] + share * pause, pause / 180, 0 * pause))
+        same: Batch = columns(tows, "vessel", "trip") | {"index": haul}
+        found = join(
+            [
+                same | {"x": x, "y": y, "time": t, "minutes": m, "logged_minutes": n}
+                for x, y, t, m, n in points
+            ]
+        )
+        moments = clock(pings["vessel"], pings["time"])
+        order, wanted = np.argsort(moments), clock(found["vessel"], found["time"])
+        after = order[np.minimum(np.searchsorted(moments[order], wanted), len(order) - 1)]
+        tracked = np.abs(moments[after] - wanted) <= 60 * pings["interval_min"][after]
+        return select(found | {"minutes": found["minutes"] * working[after]}, tracked)
+
+    def towing_by_derived_speed(self, pings: Batch, edges_kn: np.ndarray) -> np.ndarray | None:
+        """The share of an interval spent towing, for each class of speed made good; None on too few intervals.
+
+        It is made to fall with speed, so that it tells steaming from work and leaves waiting to the catch rate.
+        """
+        until, seconds = clock(pings["vessel"], pings["time"]), 60 * pings["interval_min"].astype(float)
+
+        def share_within(spells: Batch) -> np.ndarray:
+            ends = np.column_stack(
+                [clock(spells["vessel"], spells["start"]), clock(spells["vessel"], spells["stop"])]
+            )
+            ends = np.maximum.accumulate(ends.ravel())
+            passed = np.cumsum(np.diff(ends, prepend=ends[0]) * (np.arange(len(ends)) % 2))
+            return (np.interp(until, ends, passed) - np.interp(until - seconds, ends, passed)) / np.maximum(
+                seconds, 1
+            )
+
+        whole = (
+            (share_within(self.spells()) > 0.999) & np.isfinite(pings["derived_kn"])
+            if length(self.tows)
+            else until < 0
+        )
+        if whole.sum() < MIN_LABELLED_PINGS:
+            return None
+        group = np.digitize(pings["derived_kn"][whole], edges_kn)
+        counts = np.bincount(group, None, len(edges_kn) + 1)
+        shares = np.bincount(group, share_within(self.tows)[whole], len(counts)) / np.maximum(counts, 1)
+        return optimize.isotonic_regression(shares, weights=counts + 1e-3, increasing=False).x
 
 
-def label_pings(pings: Batch, tows: Batch) -> Labels:
-    """``tows`` holds ``vessel``, ``start`` and ``stop``; a vessel of -1 has no track."""
-    known = tows["vessel"] >= 0
-    if not known.any():
-        return Labels(np.zeros(len(pings["time"]), bool), np.full(len(pings["time"]), -1))
-    apart = 1 << 39
-    start, stop = (
-        tows["vessel"][known].astype(np.int64) * apart + tows[end][known] for end in ("start", "stop")
+def _gaps_m(tows: Batch) -> np.ndarray:
+    """From each tow's end to the next one's start."""
+    return np.hypot(np.roll(tows["x0"], -1) - tows["x1"], np.roll(tows["y0"], -1) - tows["y1"])
+
+
+def _crews_wait(pauses: pd.DataFrame, gaps_m: np.ndarray, tows: Batch) -> bool:
+    """Whether pauses lengthen with the catch, in a log that does not merely skip most tows."""
+    if (pauses[["pause", "catch"]].nunique() < 2).any():
+        return False
+    poor = pauses[pauses["catch"] <= pauses["catch"].quantile(1 / 3)]
+    stays = np.median(gaps_m) < 0.5 * np.quantile(
+        np.hypot(tows["x1"] - tows["x0"], tows["y1"] - tows["y0"]), 0.75
     )
-    order = np.argsort(start)
-    start, stop = start[order], stop[order]
-    pause = np.append(start[1:] - stop[:-1], apart)
-    whole = (pause >= 0) & (pause < np.median(stop - start))
-    moment = pings["vessel"].astype(np.int64) * apart + pings["time"]
-    tow = np.searchsorted(start, moment, side="right") - 1
-    return Labels(
-        towing=(tow >= 0) & (moment < stop[tow]),
-        haul=np.where((tow >= 0) & whole[tow], tow, -1),
-    )
+    lengthens = pauses["pause"].corr(pauses["catch"] / pauses["towed"], "spearman") > _WAITING_CORRELATION
+    return bool(lengthens and (stays or poor["pause"].median() < poor["towed"].median()))
 
 
-def calibrate(chance: np.ndarray, labels: Labels) -> tuple[float, float] | None:
-    """Logged towing over towing found from speeds, and the relative SE of that ratio; None on too few pings."""
-    rows = labels.haul >= 0
-    if rows.sum() < MIN_LABELLED_PINGS or chance[rows].sum() == 0:
+def calibrate(labelled: Batch) -> tuple[float, float] | None:
+    """Logged towing over towing found, and the relative SE of that ratio; None on too few pings."""
+    logged, found = labelled["logged_minutes"], labelled["minutes"]
+    if len(found) < MIN_LABELLED_PINGS or found.sum() == 0 or logged.sum() == 0:
         return None
-    logged, found = labels.towing[rows], chance[rows]
     ratio = logged.sum() / found.sum()
-    by_haul = np.bincount(labels.haul[rows], logged - ratio * found)
-    return float(ratio), float(np.sqrt(by_haul @ by_haul) / max(logged.sum(), 1))
+    by_haul = np.bincount(labelled["index"], logged - ratio * found)
+    return float(ratio), float(np.sqrt(by_haul @ by_haul) / logged.sum())

@@ -1,104 +1,173 @@
-"""A mixture fitted to the fleet's speeds, one part of which is towing."""
+"""A mixture fitted to the fleet's speeds, in which each vessel tows and steams at speeds of its own.
 
-from dataclasses import dataclass
+The parts are normal (stopped, on deck, towing and two of steaming) or flat (jogging, from slow up to about towing
+speed, and manoeuvres, which pass through every speed). The flat parts keep the towing part from claiming all that
+happens at towing speed. The fit is by expectation-maximisation, with each vessel's values shrunk to the fleet's.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+from scipy import special
 
-_BIN_KN = 0.05
-TOP_KN = 16.0  # faster pings share the last bin
-_TOWING_RANGE_KN = (1.0, 6.5)  # where the towing peak is sought when nothing says where it is
-_SMOOTHING_KN = 0.25
+from vmsdepl.effort.towing_speed import GRID, bins, resolution_kn, towing_peaks
+
+STOPPED, ON_DECK, TOWING, STEAMING, RUNNING, JOGGING, MANOEUVRES = range(7)
+_BETWEEN_TOWS = [STOPPED, ON_DECK, JOGGING, MANOEUVRES]
 _APART_SDS = 3.0
-_ITERATIONS = 150
+_ITERATIONS = 80
+_BORROWED_PINGS = 10  # the weight of the fleet's values in a vessel's shares of time
+_BORROWED_FOR_SD = 200
+_JOGGING_TOPS = np.arange(0.7, 1.5, 0.025)  # over the towing speed
+_MOST_VESSELS = 400  # with values of their own in every step of the fit
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SpeedMixture:
-    """Five normal parts (stopped, on deck, towing, and two of steaming) and a flat one, which comes last.
-
-    The flat part holds shooting, hauling and manoeuvres, which pass through every speed; it is what keeps
-    the towing part from claiming all that happens at towing speed.
-    """
+    """``means``, ``sds`` and ``weights`` are parts by vessels. ``pings`` is how many each vessel had in the fit."""
 
     means: np.ndarray
     sds: np.ndarray
     weights: np.ndarray
+    jogging_from_kn: float
+    jogging_to_kn: float
     flat_to_kn: float
+    pings: np.ndarray
+
+    @property
+    def vessel_kn(self) -> np.ndarray:
+        """Each vessel's towing speed."""
+        return self.means[TOWING]
 
     @property
     def towing_kn(self) -> float:
-        """Mean of the towing part."""
-        return float(self.means[2])
+        """The fleet's, over all its towing time."""
+        return float(np.average(self.vessel_kn, weights=self.weights[TOWING] * self.pings))
 
     @property
     def towing_share(self) -> float:
         """Its share of all the time."""
-        return float(self.weights[2])
+        return float(np.average(self.weights[TOWING], weights=self.pings))
 
-    def parts(self, speed: np.ndarray) -> np.ndarray:
-        """Each part's weighted density at each speed."""
-        z = (speed - self.means[:, None]) / self.sds[:, None]
-        normal = np.exp(-0.5 * z**2) / (self.sds[:, None] * np.sqrt(2 * np.pi))
-        flat = np.where(speed <= self.flat_to_kn, 1 / self.flat_to_kn, 1e-3 / self.flat_to_kn)
-        return self.weights[:, None] * np.vstack([normal, flat])
+    def parts(self, speed: np.ndarray, vessel: np.ndarray) -> np.ndarray:
+        """Each part's weighted density at pairs of speed and vessel."""
+        sds = self.sds[:, vessel]
+        normal = np.exp(-0.5 * ((speed - self.means[:, vessel]) / sds) ** 2) / (sds * np.sqrt(2 * np.pi))
+        normal[:TOWING] += np.exp(-0.5 * ((speed + self.means[:TOWING, vessel]) / sds[:TOWING]) ** 2) / (
+            sds[:TOWING] * np.sqrt(2 * np.pi)
+        )
+        flat = np.where(speed <= self.flat_to_kn, 1, 1e-3) / self.flat_to_kn
+        return self.weights[:, vessel] * np.vstack(
+            [normal, _jogging(speed, self.jogging_from_kn, self.jogging_to_kn), flat]
+        )
 
-    def probability(self, speed: np.ndarray) -> np.ndarray:
-        """The chance that a ping at each speed is towing."""
-        parts = self.parts(_GRID)
-        return (parts[2] / parts.sum(axis=0))[_bins(speed)]
+    def classes(self, vessels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The weighted densities of towing, of time between tows and of steaming: ``vessels`` by :data:`GRID`."""
+        parts = self.parts(np.tile(GRID, len(vessels)), np.repeat(vessels, len(GRID))).reshape(
+            7, -1, len(GRID)
+        )
+        return parts[TOWING], parts[_BETWEEN_TOWS].sum(axis=0), parts[STEAMING] + parts[RUNNING]
 
 
-_GRID = np.arange(0, TOP_KN + _BIN_KN / 2, _BIN_KN)
-
-
-def _bins(speed: np.ndarray) -> np.ndarray:
-    return np.rint(np.clip(speed, 0, TOP_KN) / _BIN_KN).astype(np.intp)
-
-
-def fit_mixture(speed: np.ndarray, minutes: np.ndarray, near_kn: float | None = None) -> SpeedMixture | None:
-    """Fit by expectation-maximisation, weighting pings by time. None when the speeds have no towing peak.
-
-    The towing part starts from the tallest peak within a third of ``near_kn``, or else from 1 to 6.5 kn.
-    """
-    counts = np.bincount(_bins(speed), minutes, len(_GRID)) / minutes.sum()
-    floor = max(0.08, 0.5 * _resolution(counts))
-    smooth = ndimage.gaussian_filter1d(counts, max(_SMOOTHING_KN, 1.2 * floor) / _BIN_KN)
-    low, high = _TOWING_RANGE_KN if near_kn is None else (near_kn * 2 / 3, near_kn * 4 / 3)
-    peaks = 1 + np.flatnonzero((smooth[1:-1] > smooth[:-2]) & (smooth[1:-1] >= smooth[2:]))
-    peaks = peaks[(_GRID[peaks] >= low) & (_GRID[peaks] <= high)]
-    if not peaks.size:
+def fit_mixture(
+    speed: np.ndarray,
+    vessel: np.ndarray,
+    minutes: np.ndarray,
+    vessels: int,
+    near_kn: float | None = None,
+    *,
+    binding: bool = False,
+) -> SpeedMixture | None:
+    """Fit to pings weighted by time. None when the speeds have no towing peak (see ``towing_peaks``)."""
+    counts = np.bincount(vessel * len(GRID) + bins(speed), minutes / minutes.mean(), vessels * len(GRID))
+    counts = counts.reshape(vessels, len(GRID))
+    peak = towing_peaks(counts, near_kn, binding=binding)
+    if peak is None:
         return None
-    peak = _GRID[peaks[np.argmax(smooth[peaks])]]
-    top = max(float(_GRID[np.searchsorted(np.cumsum(counts), 0.99)]), 1.5 * peak)
+    fleet, usual = counts.sum(axis=0), float(np.average(peak, weights=counts.sum(axis=1)))
+    floor = max(0.08, 0.6 * resolution_kn(fleet))
+    top = max(float(GRID[np.searchsorted(np.cumsum(fleet), 0.99 * fleet.sum())]), 1.5 * usual)
     mixture = SpeedMixture(
-        means=np.array([0, 0.3 * peak, peak, max(0.7 * top, 1.5 * peak), max(0.9 * top, 1.8 * peak)]),
-        sds=np.maximum([0.1, 0.12 * peak, 0.08 * peak, 0.7, 0.7], floor),
-        weights=np.array([0.05, 0.15, 0.5, 0.1, 0.1, 0.1]),
+        means=np.array(
+            [
+                0 * peak,
+                0.25 * peak,
+                peak,
+                np.maximum(0.7 * top, 1.4 * peak),
+                np.maximum(0.9 * top, 1.6 * peak),
+            ]
+        ),
+        sds=np.maximum(np.array([[0.1], [0.12 * usual], [0.06 * usual], [0.7], [0.7]]) + 0 * peak, floor),
+        weights=np.array([[0.03], [0.07], [0.5], [0.1], [0.1], [0.15], [0.05]]) + 0 * peak,
+        jogging_from_kn=0.3 * usual,
+        jogging_to_kn=1.1 * usual,
         flat_to_kn=top,
+        pings=counts.sum(axis=1),
     )
-    for _ in range(_ITERATIONS):
-        mixture = _improve(mixture, counts, floor, peak)
+    vessel, place = np.nonzero(counts)
+    for step in range(_ITERATIONS if vessels <= _MOST_VESSELS else _ITERATIONS // 2):
+        parts = mixture.parts(GRID[place], vessel)
+        if step % 4 == 3:
+            mixture = _move_jogging_top(mixture, parts, GRID[place], vessel, counts[vessel, place])
+            parts = mixture.parts(GRID[place], vessel)
+        claimed = counts[vessel, place] * parts / parts.sum(axis=0)
+        mixture = _improve(mixture, claimed, GRID[place], vessel, floor, peak)
     return mixture
 
 
-def _resolution(counts: np.ndarray) -> float:
-    """The step in which speeds are reported: some systems give whole knots."""
-    common = _GRID[counts > 1e-3]
-    return float(np.clip(np.median(np.diff(common)), _BIN_KN, 1)) if len(common) > 2 else _BIN_KN
+def _jogging(speed: np.ndarray, from_kn: float, top_kn: float) -> np.ndarray:
+    edges = special.ndtr((top_kn - speed) / (0.04 * top_kn)) - special.ndtr(
+        (from_kn - speed) / (0.2 * from_kn)
+    )
+    return np.maximum(edges, 0) / (top_kn - from_kn)
 
 
-def _improve(mixture: SpeedMixture, counts: np.ndarray, floor: float, peak: float) -> SpeedMixture:
-    parts = mixture.parts(_GRID)
-    claimed = counts * parts / parts.sum(axis=0) + 1e-14
-    weights = claimed.sum(axis=1)
-    means = claimed[:5] @ _GRID / weights[:5]
-    means[2] = np.clip(means[2], 0.8 * peak, 1.2 * peak)
-    sds = np.sqrt((claimed[:5] * (_GRID - means[:, None]) ** 2).sum(axis=1) / weights[:5])
-    sds = np.maximum(sds, floor)
+def _move_jogging_top(
+    mixture: SpeedMixture, parts: np.ndarray, speed: np.ndarray, vessel: np.ndarray, counts: np.ndarray
+) -> SpeedMixture:
+    """One step up or down, if that raises the likelihood, with the density of jogging held as it is."""
+    low, now, usual = mixture.jogging_from_kn, mixture.jogging_to_kn, mixture.towing_kn
+    others, density = parts.sum(axis=0) - parts[JOGGING], mixture.weights[JOGGING] / (now - low)
+
+    def likelihood(top_kn: float) -> float:
+        total = others + density[vessel] * (top_kn - low) * _jogging(speed, low, top_kn)
+        return float(counts @ np.log(total) - mixture.pings @ np.log1p(density * (top_kn - now)))
+
+    tops = np.clip(
+        now + usual * np.array([0, -0.025, 0.025]), _JOGGING_TOPS[0] * usual, _JOGGING_TOPS[-1] * usual
+    )
+    return replace(mixture, jogging_to_kn=float(max(tops, key=likelihood)))
+
+
+def _improve(
+    mixture: SpeedMixture,
+    claimed: np.ndarray,
+    speed: np.ndarray,
+    vessel: np.ndarray,
+    floor: float,
+    peak: np.ndarray,
+) -> SpeedMixture:
+    def by_vessel(values: np.ndarray) -> np.ndarray:
+        return np.array([np.bincount(vessel, row, len(peak)) for row in values])
+
+    def shrunk(sums: np.ndarray, counts: np.ndarray, borrowed: np.ndarray | float) -> np.ndarray:
+        pooled = sums.sum(axis=1, keepdims=True) / counts.sum(axis=1, keepdims=True)
+        return (sums + borrowed * pooled) / (counts + borrowed)
+
+    counts = by_vessel(claimed) + 1e-12
+    # What vessels do between tows has one shape for the fleet: a vessel's own would follow its noise.
+    borrowed = np.array([[1e9], [1e9], [0], [_BORROWED_PINGS], [_BORROWED_PINGS]])
+    sums = by_vessel(claimed[:5] * speed)
+    means = shrunk(sums, counts[:5], borrowed)
+    means[TOWING] = np.clip((sums[TOWING] + peak) / (counts[TOWING] + 1), 0.8 * peak, 1.2 * peak)
+    squares = by_vessel(claimed[:5] * (speed - means[:, vessel]) ** 2)
+    sds = np.maximum(np.sqrt(shrunk(squares, counts[:5], np.maximum(borrowed, _BORROWED_FOR_SD))), floor)
     # The other parts are held off the towing peak, so that they cannot share it out among themselves.
-    means[:2] = np.minimum(means[:2], max(means[2] - _APART_SDS * sds[2], 0))
-    means[3:] = np.maximum(means[3:], means[2] + _APART_SDS * sds[2])
-    others = [0, 1, 3, 4]
-    sds[others] = np.maximum(np.minimum(sds[others], np.abs(means[others] - means[2]) / 2), floor)
-    return SpeedMixture(means, sds, weights / weights.sum(), mixture.flat_to_kn)
+    slow, fast, others = slice(0, TOWING), slice(TOWING + 1, 5), [STOPPED, ON_DECK, STEAMING, RUNNING]
+    means[slow] = np.minimum(means[slow], np.maximum(means[TOWING] - _APART_SDS * sds[TOWING], 0))
+    means[fast] = np.maximum(means[fast], means[TOWING] + _APART_SDS * sds[TOWING])
+    sds[others] = np.maximum(np.minimum(sds[others], np.abs(means[others] - means[TOWING]) / 2), floor)
+    weights = shrunk(counts, np.broadcast_to(counts.sum(axis=0), counts.shape), _BORROWED_PINGS)
+    between = counts[_BETWEEN_TOWS].sum(axis=1, keepdims=True)
+    weights[_BETWEEN_TOWS] = weights[_BETWEEN_TOWS].sum(axis=0) * between / between.sum()
+    return replace(mixture, means=means, sds=sds, weights=weights)

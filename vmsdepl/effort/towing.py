@@ -1,104 +1,179 @@
-"""How much of the time that a ping stands for the gear was on the bottom."""
+"""Chooses how towing is told from the rest, and fits that to the fleet's pings and the logged tows."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.core.estimate import jsonable
 from vmsdepl.core.options import flag
 from vmsdepl.core.settings import EffortSettings
-from vmsdepl.effort.calibration import MIN_LABELLED_PINGS, Labels, calibrate, label_pings
-from vmsdepl.effort.speed_mixture import TOP_KN, SpeedMixture, fit_mixture
+from vmsdepl.effort.activity import (
+    BY_LABELS,
+    BY_RULE,
+    BY_SPEEDS,
+    BY_TOW_LOG,
+    DERIVED_EDGES_KN,
+    Activity,
+    best_speeds,
+)
+from vmsdepl.effort.calibration import MIN_LABELLED_PINGS, Hauls, calibrate
+from vmsdepl.effort.speed_mixture import SpeedMixture, fit_mixture
+from vmsdepl.effort.towing_speed import GRID, TOP_KN, bins
 from vmsdepl.tracks import neighbours
 from vmsdepl.tracks.batches import Batch, length, select
+from vmsdepl.tracks.fleet_tracks import Fleet
 
-# The paper puts a fleet's bottom time between 40 and 50 minutes an hour; read as a 95% interval about 45.
-RULE_CV = 5 / 45 / 1.96
 _MIN_PINGS = 200
 _MOST_LOST = 0.08
 _HISTOGRAM_KN = 0.2
-_DERIVED_EDGES_KN = np.array([0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 5.5, 6, 7, 8, 10])
+_MOSTLY_LABELLED, _LABELS_CV = 0.9, 0.01
+_UNCHECKED_CV = (
+    0.025  # of what a tow log teaches without speeds: tow speed, and steaming between unlogged tows
+)
+_SPEEDS_SUFFICE = 0.07  # a smaller calibration leaves nothing for the catch rate to explain
 
 
-@dataclass(frozen=True, eq=False)
-class Activity:
-    """The rule, or the fitted mixture, that turns speeds into bottom time.
-
-    ``cv`` is the relative SE of the fleet's bottom time. ``calibration`` is the factor that the logged tows
-    called for. ``speed_ratio`` is the fleet's towing speed over the observed vessels'. ``histogram`` has
-    ``speed_kn`` (the middle of a bin), the ``share`` of time there, and the fit's ``towing`` and ``other``.
-    """
-
-    method: str
-    max_fishing_speed_kn: float
-    bottom_minutes_per_hour: float
-    histogram: pd.DataFrame = field(repr=False)
-    cv: float = RULE_CV
-    mixture: SpeedMixture | None = field(default=None, repr=False)
-    chance_by_derived_speed: np.ndarray = field(default_factory=lambda: np.zeros(0), repr=False)
-    persistence_min: float = 0.0
-    calibration: float = 1.0
-    speed_ratio: float = 1.0
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def towing_speed_kn(self) -> float:
-        """Where the speeds put towing; NaN under the rule."""
-        return self.mixture.towing_kn if self.mixture else np.nan
-
-    def chance(self, pings: Batch) -> np.ndarray:
-        """Each ping's probability of towing; under the rule, 1 for every ping slow enough to be fishing."""
-        if self.mixture is None:
-            return (best_speeds(pings) <= np.float32(self.max_fishing_speed_kn)).astype(float)
-        speed = pings["steady_kn"]
-        chance = self.mixture.probability(np.nan_to_num(speed))
-        missing = np.flatnonzero(np.isnan(speed))
-        chance[missing] = self.chance_by_derived_speed[
-            np.digitize(pings["derived_kn"][missing], _DERIVED_EDGES_KN)
-        ]
-        return neighbours.with_neighbours(chance, pings, self.mixture.towing_share, self.persistence_min)
-
-    def bottom_minutes(self, pings: Batch, chance: np.ndarray) -> np.ndarray:
-        """Each ping's expected time on the bottom."""
-        share = self.calibration if self.mixture else self.bottom_minutes_per_hour / 60
-        return chance * share * pings["interval_min"]
-
-    def steaming(self, pings: Batch, chance: np.ndarray) -> np.ndarray:
-        """Pings too fast to hold any towing."""
-        limit = self.towing_speed_kn if self.mixture else self.max_fishing_speed_kn
-        return (chance < 0.005) & (best_speeds(pings) > limit)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The JSON form."""
-        names = ("method", "towing_speed_kn", "calibration", "speed_ratio", "cv")
-        return jsonable({name: getattr(self, name) for name in names})
+def fit_activity(fleet: Fleet, settings: EffortSettings, tows: Batch | None = None) -> Activity:
+    """Fit to the fleet's sample of pings, and calibrate on the whole tracks of the vessels that logged ``tows``."""
+    found = _fit(fleet, settings, tows)
+    labels = fleet.sample.get("label", np.zeros(0))
+    if len(labels) and np.isfinite(labels).mean() >= _MOSTLY_LABELLED:
+        return (
+            replace(found, method=BY_LABELS, cv=_LABELS_CV, labelled=None, warnings=())
+            if found.method != BY_TOW_LOG
+            else found
+        )
+    return found
 
 
-def best_speeds(pings: Batch) -> np.ndarray:
-    """Reported speeds, or those derived from positions where they are missing."""
-    return np.where(np.isnan(pings["speed_kn"]), pings["derived_kn"], pings["speed_kn"])
+def _fit(fleet: Fleet, settings: EffortSettings, tows: Batch | None) -> Activity:
+    sample = select(fleet.sample, fleet.sample["interval_min"] > 0)
+    hauls = Hauls.of(tows) if tows else None
+    in_tows = select(fleet.observed, hauls.towing(fleet.observed) if hauls else slice(0))
+    rule = Activity(BY_RULE, settings.max_fishing_speed, settings.bottom_minutes_per_hour, _histogram(sample))
+    why = ""
+    if settings.activity != "rule":
+        reported = select(sample, np.isfinite(sample["speed_kn"]))
+        why = _why_no_mixture(fleet, sample, reported)
+        near = _speed_in_tows(in_tows["steady_kn"], tows, settings)
+        found = None if why else _by_speeds(rule, reported, len(fleet.vessels), near, settings)
+        why = why or "the speeds show no distinct towing peak"
+        if found:
+            found = _checked(found, fleet.observed, hauls)
+        elif hauls:
+            found = _by_tow_log(rule, fleet, hauls, why)
+        if found:
+            return replace(found, warnings=found.warnings + _unused_rule(settings))
+    found = _by_rule(rule, sample, why)
+    speeds = (
+        best_speeds(in_tows) if length(in_tows) >= MIN_LABELLED_PINGS or not tows else tows["made_good_kn"]
+    )
+    return replace(found, warnings=found.warnings + _towing_over_the_cut(found, speeds))
 
 
-def fit_activity(
-    sample: Batch,
-    settings: EffortSettings,
-    *,
-    averaged: bool = False,
-    observed: Batch | None = None,
-    tows: Batch | None = None,
-) -> Activity:
-    """Fit to a ``sample`` of the fleet's pings, and calibrate on the ``observed`` vessels' whole tracks."""
-    labels = label_pings(observed, tows) if observed and tows else None
-    found = _fit(select(sample, sample["interval_min"] > 0), settings, averaged, observed, labels, tows)
-    if found.method == "auto":
-        return replace(found, warnings=found.warnings + _unused_rule(settings))
-    in_tows = best_speeds(observed)[labels.towing] if observed and labels else np.zeros(0)
-    if len(in_tows) < MIN_LABELLED_PINGS and tows:
-        in_tows = tows["made_good_kn"]
-    return replace(found, warnings=found.warnings + _towing_over_the_cut(found, in_tows))
+def _why_no_mixture(fleet: Fleet, sample: Batch, reported: Batch) -> str:
+    if length(reported) < 0.5 * length(sample):
+        return "most speeds are derived from positions, not read at the ping"
+    if fleet.averaged_speeds or _look_averaged(reported):
+        return "the speeds are averages between pings, not readings"
+    return f"there are fewer than {_MIN_PINGS} speeds to fit" if length(reported) < _MIN_PINGS else ""
+
+
+def _speed_in_tows(pinged: np.ndarray, tows: Batch | None, settings: EffortSettings) -> float | None:
+    if np.isfinite(pinged).sum() >= MIN_LABELLED_PINGS:
+        return float(np.nanmedian(pinged))
+    if settings.tow_speed is None and tows and np.isfinite(tows["made_good_kn"]).any():
+        return float(np.nanquantile(tows["made_good_kn"], 0.8))  # curved tows make good less than their speed
+    return settings.tow_speed
+
+
+def _by_speeds(
+    rule: Activity, pings: Batch, vessels: int, near_kn: float | None, settings: EffortSettings
+) -> Activity | None:
+    vessel, weights = pings["vessel"].astype(np.int64), _weights(pings)
+    mixture = fit_mixture(
+        pings["steady_kn"], vessel, weights, vessels, near_kn, binding=bool(settings.tow_speed)
+    )
+    if mixture is None:
+        return None
+    towing, between, steaming = mixture.classes(np.arange(vessels))
+    table = towing / (towing + between + steaming)
+    chance = table[vessel, bins(pings["steady_kn"])]
+    overlap = (
+        chance @ (1 - chance) / chance.sum()
+    )  # the share of towing that speeds cannot tell from other time
+    if chance.mean() < 0.01 or overlap > 0.5:
+        return None
+    group, groups = np.digitize(pings["derived_kn"], DERIVED_EDGES_KN), len(DERIVED_EDGES_KN) + 1
+    pairs = np.isfinite(pings["previous_kn"])
+    previous = table[vessel[pairs], bins(pings["previous_kn"][pairs])]
+    return replace(
+        rule,
+        method=BY_SPEEDS,
+        mixture=mixture,
+        cv=float(overlap / 2),
+        histogram=_with_fit(
+            _histogram(pings | {"speed_kn": pings["steady_kn"]}), mixture, towing, between + steaming
+        ),
+        chance_by_derived_speed=np.bincount(group, chance, groups)
+        / np.maximum(np.bincount(group, None, groups), 1),
+        persistence_min=neighbours.persistence_minutes(chance[pairs], previous, pings["interval_min"][pairs]),
+    )
+
+
+def _with_fit(
+    histogram: pd.DataFrame, mixture: SpeedMixture, towing: np.ndarray, other: np.ndarray
+) -> pd.DataFrame:
+    share = mixture.pings / mixture.pings.sum() * _HISTOGRAM_KN
+    fitted = {"towing": share @ towing, "other": share @ other}
+    return histogram.assign(
+        **{name: np.interp(histogram["speed_kn"], GRID, part) for name, part in fitted.items()}
+    )
+
+
+def _checked(found: Activity, observed: Batch, hauls: Hauls | None) -> Activity:
+    """Scaled so that observed vessels tow for as long as they logged."""
+    if hauls and length(hauls.tows):
+        own = found.relative_speeds(0)[hauls.tows["vessel"]]
+        found = replace(
+            found, speed_ratio=1 / np.average(own, weights=hauls.tows["stop"] - hauls.tows["start"])
+        )
+        read = np.isfinite(observed["speed_kn"])
+        labelled = hauls.at_pings(select(observed, read), found.chance(observed)[read])
+        if scale := calibrate(labelled):
+            unexplained = hauls.waiting and abs(scale[0] - 1) > _SPEEDS_SUFFICE
+            return _calibrated(replace(found, labelled=labelled if unexplained else None), *scale)
+    note = Caution(
+        "towing-speed-unchecked",
+        Basis.FLEET,
+        f"Towing was taken to be the peak of the speeds at {found.towing_speed_kn:.1f} kn, with no "
+        "run of logged tows to check it against.",
+        "Look at the speed histogram; if that peak is not towing, give --tow-speed.",
+        plain="Towing was recognised from speed alone, with no logged tows to check it against.",
+    )
+    return replace(found, warnings=(note,))
+
+
+def _by_tow_log(rule: Activity, fleet: Fleet, hauls: Hauls, why: str) -> Activity | None:
+    """Without usable speeds: the observed vessels' share of towing at each speed made good."""
+    shares = hauls.towing_by_derived_speed(fleet.observed, DERIVED_EDGES_KN)
+    if shares is None or not shares[0]:
+        return None
+    shares = np.concatenate([[0], shares[1:] / shares[0]])  # a vessel that lies still is not fishing
+    found = replace(rule, method=BY_TOW_LOG, chance_by_derived_speed=shares)
+    labelled = hauls.along_paths(fleet.observed, found.by_derived_speed(fleet.observed))
+    if not (scale := calibrate(labelled)):
+        return None
+    note = Caution(
+        "bottom-time-from-tow-log",
+        Basis.TOWS,
+        f"Bottom time is learnt from the tow log because {why}. It holds only if the rest of the fleet works as "
+        "the observed vessels do.",
+        plain="Time spent fishing is inferred from the observed vessels, and assumes that the others work alike.",
+    )
+    cv = float(np.hypot(scale[1], _UNCHECKED_CV))
+    return replace(found, calibration=scale[0], cv=cv, labelled=labelled, warnings=(note,))
 
 
 def _unused_rule(settings: EffortSettings) -> tuple[str, ...]:
@@ -107,9 +182,9 @@ def _unused_rule(settings: EffortSettings) -> tuple[str, ...]:
     note = Caution(
         "rule-settings-unused",
         Basis.PUBLIC,
-        f"{' and '.join(changed)} changed nothing, since towing was found from the speeds.",
+        f"{' and '.join(changed)} changed nothing, since towing was found from the data.",
         "Give --activity rule.",
-        plain="Some settings were not needed, because towing was found from the vessels' speeds.",
+        plain="Some settings were not needed, because towing was found from the data.",
     )
     return (note,) if changed else ()
 
@@ -126,53 +201,6 @@ def _towing_over_the_cut(rule: Activity, in_tows_kn: np.ndarray) -> tuple[str, .
         plain="Some towing was too fast to be counted, which makes the gear look more efficient than it is.",
     )
     return (note,) if share > _MOST_LOST else ()
-
-
-def _fit(
-    sample: Batch,
-    settings: EffortSettings,
-    averaged: bool,
-    observed: Batch | None,
-    labels: Labels | None,
-    tows: Batch | None,
-) -> Activity:
-    reported = select(sample, np.isfinite(sample["speed_kn"]))
-    rule = Activity("rule", settings.max_fishing_speed, settings.bottom_minutes_per_hour, _histogram(sample))
-    if settings.activity == "rule":
-        return _by_rule(rule, sample)
-    if length(reported) < 0.5 * length(sample):
-        return _by_rule(rule, sample, "most speeds are derived from positions, not read at the ping")
-    if averaged or _look_averaged(reported):
-        return _by_rule(rule, sample, "the speeds are averages between pings, not readings")
-    if length(reported) < _MIN_PINGS:
-        return _by_rule(rule, sample, f"there are fewer than {_MIN_PINGS} speeds to fit")
-
-    in_tows = observed["steady_kn"][labels.towing] if observed and labels else np.zeros(0)
-    in_tows = in_tows[np.isfinite(in_tows)]
-    logged = tows["made_good_kn"][np.isfinite(tows["made_good_kn"])] if tows else np.zeros(0)
-    near: float | None = settings.tow_speed
-    if len(in_tows) >= MIN_LABELLED_PINGS:
-        near = float(np.median(in_tows))
-    elif near is None and logged.size:
-        near = float(np.quantile(logged, 0.75))  # curved tows make good less than their speed
-    mixture = fit_mixture(reported["steady_kn"], _weights(reported), near)
-    if mixture is None or (overlap := _overlap(mixture, reported)) > 0.5:
-        return _by_rule(rule, sample, "the speeds show no distinct towing peak")
-    fitted = _from_mixture(rule, mixture, reported, overlap)
-    if observed and labels and len(in_tows) >= MIN_LABELLED_PINGS:
-        chance = fitted.chance(observed)
-        fitted = replace(fitted, speed_ratio=_speed_ratio(mixture, reported, in_tows))
-        if found := calibrate(chance, labels):
-            return _calibrated(fitted, *found)
-    note = Caution(
-        "towing-speed-unchecked",
-        Basis.FLEET,
-        f"Towing was taken to be the peak of the speeds at {mixture.towing_kn:.1f} kn, with no "
-        "run of logged tows to check it against.",
-        "Look at the speed histogram; if that peak is not towing, give --tow-speed.",
-        plain="Towing was recognised from speed alone, with no logged tows to check it against.",
-    )
-    return replace(fitted, warnings=(note,))
 
 
 def _weights(pings: Batch) -> np.ndarray:
@@ -218,39 +246,6 @@ def _look_averaged(pings: Batch) -> bool:
         return False
     speed, derived = pings["speed_kn"][slow], pings["derived_kn"][slow]
     return bool(np.mean(np.abs(speed - derived) < 0.06 + 0.02 * derived) > 0.9)
-
-
-def _overlap(mixture: SpeedMixture, pings: Batch) -> float:
-    """The share of towing time that the speeds cannot tell from other time."""
-    chance = mixture.probability(pings["steady_kn"])
-    return float(chance @ (1 - chance) / chance.sum()) if chance.mean() > 0.01 else 1.0
-
-
-def _from_mixture(rule: Activity, mixture: SpeedMixture, pings: Batch, overlap: float) -> Activity:
-    chance = mixture.probability(pings["steady_kn"])
-    group, groups = np.digitize(pings["derived_kn"], _DERIVED_EDGES_KN), len(_DERIVED_EDGES_KN) + 1
-    pairs = np.isfinite(pings["previous_kn"])
-    previous = mixture.probability(pings["previous_kn"][pairs])
-    parts = mixture.parts(rule.histogram.speed_kn.to_numpy()) * _HISTOGRAM_KN
-    return replace(
-        rule,
-        method="auto",
-        mixture=mixture,
-        cv=overlap / 2,
-        histogram=_histogram(pings | {"speed_kn": pings["steady_kn"]}).assign(
-            towing=parts[2], other=parts.sum(axis=0) - parts[2]
-        ),
-        chance_by_derived_speed=np.bincount(group, chance, groups)
-        / np.maximum(np.bincount(group, None, groups), 1),
-        persistence_min=neighbours.persistence_minutes(chance[pairs], previous, pings["interval_min"][pairs]),
-    )
-
-
-def _speed_ratio(mixture: SpeedMixture, fleet: Batch, in_tows: np.ndarray) -> float:
-    fleet_kn = np.average(
-        fleet["steady_kn"], weights=mixture.probability(fleet["steady_kn"]) * _weights(fleet)
-    )
-    return float(fleet_kn / np.average(in_tows, weights=mixture.probability(in_tows) + 1e-9))
 
 
 def _calibrated(activity: Activity, ratio: float, cv: float) -> Activity:

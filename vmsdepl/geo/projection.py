@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 _EQUATORIAL_RADIUS_M = 6_378_137.0
 _ECCENTRICITY_SQUARED = 0.00669437999014
+_RECORDED_STEPS_DEGREES = (1 / 10, 1 / 60, 1 / 100, 1 / 600, 1 / 1000)
 
 
 @dataclass(frozen=True)
@@ -81,3 +82,20 @@ def step_lengths_m(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     flattening = 1 - _ECCENTRICITY_SQUARED * (1 - cosines)
     north *= (1 - _ECCENTRICITY_SQUARED) / flattening
     return 2 * _EQUATORIAL_RADIUS_M * np.sqrt((north**2 + cosines * east**2) / flattening)
+
+
+def position_step_m(lon: ArrayLike, lat: ArrayLike) -> complex:
+    """The steps, as east + i north, to which positions were rounded; zero if they are finer than 100 m.
+
+    >>> np.round(position_step_m(5 + np.arange(30) / 60, np.full(30, 60.0)))
+    np.complex128(928+1855j)
+    """
+    degrees = np.array([lon, lat], float)
+    for step in _RECORDED_STEPS_DEGREES if len(np.unique(degrees)) > 8 else ():
+        if np.mean(np.abs(degrees / step - np.round(degrees / step)) < 0.04) > 0.9:
+            return (
+                np.radians(step)
+                * _EQUATORIAL_RADIUS_M
+                * complex(np.cos(np.radians(np.median(degrees[1]))), 1)
+            )
+    return 0j

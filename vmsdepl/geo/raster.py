@@ -67,6 +67,12 @@ class Pixels:
         inside = (row >= 0) & (row < self.rows) & (column >= 0) & (column < self.columns)
         return np.where(inside, row * self.columns + column, -1)
 
+    def sums(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The raster of the weights of the points in each pixel."""
+        return np.bincount(self.index(x, y) + 1, weights, self.rows * self.columns + 1)[1:].reshape(
+            self.shape
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Raster:

@@ -1,6 +1,5 @@
 """A simulated opening: what the fishery would record, and the truth behind it."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -105,18 +104,10 @@ class Opening:
             self.write(folder, compress=compress, hauls=hauls)
 
 
-def simulate_opening(
-    *, boundary: gpd.GeoDataFrame | gpd.GeoSeries | None = None, quota: float = math.inf, **options: Any
+def simulate_fleet(
+    chosen: OpeningOptions, boundary: gpd.GeoDataFrame | gpd.GeoSeries | None, quota: float
 ) -> Opening:
-    """Simulate a fleet that fishes patchy beds down, tow by tow. No depletion equation is used.
-
-    ``options`` are those of ``vmsdepl simulate``. Skippers keep to the polygons of ``boundary`` as well as a
-    straight tow allows, and all go home once the fleet has caught ``quota`` animals.
-
-    >>> simulate_opening(trips=6, observed_trips=1, days=20, efficiency=0.3).truth["efficiency"]
-    0.3
-    """
-    chosen = OpeningOptions(**options)
+    """A fleet that fishes patchy beds down, tow by tow, within the ``boundary`` and until it has the ``quota``."""
     beds, fishing, recording, habits, reporting = map(
         np.random.default_rng, np.random.SeedSequence(chosen.seed).spawn(5)
     )

@@ -31,6 +31,23 @@ REALISTIC = {name: value for habit in HABITS.values() for name, value in habit.i
 }
 
 
+# What real tracks settle for themselves.
+OF_THE_FLEET = (
+    *("fleet", "start", "days", "lon", "lat", "trips", "preference", "natural_mortality", "daily_limit"),
+    *(
+        "speed_noise_kn",
+        "bend_sd",
+        "double_back",
+        "tow_again",
+        "lanes",
+        "waiting",
+        "deck_speed",
+        "tow_speed_sd",
+        "trip_limit",
+    ),
+)
+
+
 class OpeningOptions(Options):
     """The defaults are a tidy fleet, sized like the 1999 opening of Georges Bank Closed Area II."""
 
@@ -54,6 +71,7 @@ class OpeningOptions(Options):
     vessel_sd: float = Field(0, ge=0, le=1, description="Log SD of efficiency among vessels")
     natural_mortality: float = Field(0, ge=0, le=5, description="Natural mortality a year")
     daily_limit: float | None = Field(None, gt=0, description="Catch that a crew can process in a day")
+    trip_limit: float | None = Field(None, gt=0, description="Catch at which a vessel goes home")
     ping_minutes: float = Field(60, ge=1, le=720, description="Time between pings")
     speed_noise_kn: float = Field(0.15, ge=0, le=3, description="SD of the error in reported speeds")
 

@@ -27,14 +27,16 @@ def lay_beds(rng: np.random.Generator, mean_per_km2: float, patchiness: float) -
         along = (dx * np.cos(angle) + dy * np.sin(angle)) / rng.uniform(2.5, 5)
         across = (dy * np.cos(angle) - dx * np.sin(angle)) / rng.uniform(1.5, 3)
         beds += rng.uniform(0.4, 1.6) * np.exp(-(along**2 + across**2) / 2)
-    patches = np.zeros(GROUND.shape)
-    for scale in _PATCH_SCALES_NM:
-        layer = ndimage.gaussian_filter(
-            rng.normal(size=GROUND.shape), scale * METRES_PER_NM / PIXEL_M, mode="wrap"
-        )
-        patches += layer / layer.std()
-    density = beds * np.exp(patchiness * patches / patches.std())
+    scales = [scale * METRES_PER_NM / PIXEL_M for scale in _PATCH_SCALES_NM]
+    density = beds * np.exp(patchiness * patches(rng, GROUND.shape, scales))
     return density * mean_per_km2 / density.mean()
+
+
+def patches(rng: np.random.Generator, shape: tuple[int, int], scales: list[float]) -> np.ndarray:
+    """A field of SD 1 that varies equally on each of several scales, in pixels."""
+    layers = [ndimage.gaussian_filter(rng.normal(size=shape), scale, mode="wrap") for scale in scales]
+    field = np.sum([layer / layer.std() for layer in layers], axis=0)
+    return field / field.std()
 
 
 @dataclass(frozen=True, eq=False)

@@ -81,7 +81,7 @@ class Season:
         )  # the step, bend and turn of a tow decided on
         self.usual_rate = np.zeros(options.trips)  # catch an hour, over the trip's last few tows
         self.legs: list[tuple[np.ndarray, ...]] = []
-        self.landed = 0.0
+        self.landed, self.aboard = 0.0, np.zeros(options.trips)
         self.centres = (GROUND.centres()[0] + 1j * GROUND.centres()[1]).ravel()
         self.weather = habits.lognormal(-(options.weather_sd**2) / 2, options.weather_sd, options.days + 2)
         self.crew = habits.lognormal(0, _CREW_SD, trips.vessel.max() + 1)[trips.vessel]
@@ -91,14 +91,17 @@ class Season:
 
     def play(self, quota: float) -> pd.DataFrame:
         """Every leg of every trip, in order: its times, start, shape (see ``along_tow``), activity and catch."""
-        home_at = self.trips.departure_h + 7 + self.trips.fishing_h
+        home_at, full = self.trips.departure_h + 7 + self.trips.fishing_h, self.options.trip_limit or np.inf
         survival = np.exp(-self.options.natural_mortality * _KNOWLEDGE_HOURS / (365.25 * 24))
         for now in np.arange(0, self.options.days * 24, _ROUND_HOURS):
             if now and now % _KNOWLEDGE_HOURS == 0:
                 self.seabed.density[:] *= survival
                 self._learn()
             while (
-                self.landed < quota and (ready := np.flatnonzero(self.clock < np.minimum(now, home_at))).size
+                self.landed < quota
+                and (
+                    ready := np.flatnonzero((self.clock < np.minimum(now, home_at)) & (self.aboard < full))
+                ).size
             ):
                 self._fish(ready)
         sailed = np.flatnonzero(self.position != _PORT)
@@ -144,6 +147,7 @@ class Season:
         taken_km2 = efficiency * length * self.options.gear_width / M2_PER_KM2
         catch = dredge(self.seabed.density, paths, taken_km2, self.seabed.pixels)
         self.landed += catch.sum()
+        self.aboard[trip] += catch
         self._move(trip, step, hours, TOWING, catch, bend, turn)
 
         deck_hours = self._deck_hours(trip, catch, hours)

@@ -145,16 +145,17 @@ def tune(
         def at_ratio(power: int) -> float:
             return score(Covariance.of(patches, range_m * 2.0**step, 2.0**power, noise, correlations))
 
-        best_ratio[step] = _climb(
+        best_ratio[step] = climb(
             at_ratio, best_ratio[min(best_ratio, key=lambda seen: abs(seen - step))], -8, 10
         )
         return at_ratio(best_ratio[step])
 
-    step = _climb(at_range, 0, -2, 4)
+    step = climb(at_range, 0, -2, 4)
     return range_m * 2.0**step, 2.0 ** best_ratio[step]
 
 
-def _climb(height: Callable[[int], float], start: int, lowest: int, highest: int) -> int:
+def climb(height: Callable[[int], float], start: int, lowest: int, highest: int) -> int:
+    """The whole number at which ``height`` stops rising, going up or else down from ``start``."""
     at = start
     for direction in (1, -1):
         while lowest <= at + direction <= highest and height(at) < height(at + direction):

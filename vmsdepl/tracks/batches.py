@@ -23,6 +23,7 @@ Column = Literal[
     "lon",  # float64 degrees
     "lat",
     "speed_kn",  # float32, as reported; NaN when missing
+    "label",  # float32, only if asked for: 1 towing, 0 not, NaN unknown
     "file",  # int32 code, in the order of Ledger.files
     "row",  # int64, in that file
     "craft",  # bool: which of two that send under one id
@@ -38,6 +39,7 @@ Column = Literal[
     "sign",  # 1 and -1 in turn along a track
     "x",  # metres, on the study's projection
     "y",
+    "outside",  # bool: beyond the boundary
     "pixel",  # place in a flattened raster
     # A logged tow, beside its vessel
     "start",  # seconds since 1970
@@ -48,6 +50,14 @@ Column = Literal[
     "y0",
     "x1",
     "y1",
+    "catch",
+    "trip",  # code
+    # A point of a tow, or a ping of a logbook report, whose row is ``index``
+    "km2",  # swept
+    "path",  # which of the tow's plausible paths
+    "ratio",  # the swept-area ratio there, just before
+    "noise",  # a draw of that ratio's sampling error
+    "logged_minutes",  # of towing by the tow log, beside the ``minutes`` found in the tracks
 ]
 Batch = dict[Column, np.ndarray]
 Item = TypeVar("Item")

@@ -62,6 +62,7 @@ class Partitions:
     paths: tuple[Path, ...] = ()
     read: int = 0
     averaged_speeds: bool = False
+    labelled: bool | None = None  # whether the first pings came with towing labels
     pings_by_day: Counter[int] = field(default_factory=Counter)
     tallies: list[pd.DataFrame] = field(default_factory=list)
 
@@ -133,7 +134,14 @@ def _by_day(time: np.ndarray) -> dict[int, int]:
 
 
 def _as_batch(frame: pd.DataFrame, dealt: Partitions) -> Batch:
-    return {
+    if dealt.labelled is None:
+        dealt.labelled = "towing_label" in frame
+    labels: Batch = (
+        {"label": frame.reindex(columns=["towing_label"]).to_numpy(np.float32)[:, 0]}
+        if dealt.labelled
+        else {}
+    )
+    return labels | {
         "vessel": dealt.vessels.of(frame["vessel_id"]),
         "time": seconds(frame["time"]),
         "lon": frame["lon"].to_numpy(np.float64),

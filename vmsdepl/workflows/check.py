@@ -29,8 +29,8 @@ from vmsdepl.io.sources import list_files, short_names
 from vmsdepl.tracks.batches import Workspace, join
 from vmsdepl.tracks.fleet_tracks import clean_fleet
 from vmsdepl.tracks.study_area import Bounds, in_degrees
-from vmsdepl.workflows.analyse import Job
 from vmsdepl.workflows.check_survey import survey_table
+from vmsdepl.workflows.job import Job
 from vmsdepl.workflows.run_config import RunConfig
 
 _OTHER_READERS: dict[str, Callable[[Path], Any]] = {

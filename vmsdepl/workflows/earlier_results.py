@@ -10,7 +10,7 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.result import Result
 from vmsdepl.core.terms import at_command_line
-from vmsdepl.efficiency.headline import Study
+from vmsdepl.efficiency.study import Study
 from vmsdepl.io.readers.survey import read_stratum_efficiencies
 from vmsdepl.io.results.load import (
     StoredDensity,

@@ -12,7 +12,7 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import flag
 from vmsdepl.core.result import Result
-from vmsdepl.efficiency.headline import Study
+from vmsdepl.efficiency.study import Study
 from vmsdepl.geo.raster import Raster
 from vmsdepl.io.results.gis import write_geopackage, write_geotiff
 from vmsdepl.io.results.load import PAGE, SUMMARY, protect_result

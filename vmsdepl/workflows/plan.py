@@ -8,7 +8,7 @@ from typing import Any
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import flag
 from vmsdepl.core.result import Provenance
-from vmsdepl.efficiency.headline import Study
+from vmsdepl.efficiency.study import Study
 from vmsdepl.expansion.options import SurveyOptions
 from vmsdepl.expansion.result import Expansion, Expansions
 from vmsdepl.io.options import ReadOptions

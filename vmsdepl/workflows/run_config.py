@@ -10,17 +10,18 @@ from vmsdepl.core.options import unknown_setting
 from vmsdepl.core.result import Provenance
 from vmsdepl.core.settings import Settings
 from vmsdepl.io.config import config_text, read_config
-from vmsdepl.io.options import PingReadOptions, TowReadOptions
+from vmsdepl.io.options import LogbookReadOptions, PingReadOptions, TowReadOptions
 from vmsdepl.report.options import ReportOptions
 
 NOT_A_FILE = "(given as a frame)"  # stands where a path would, so that a rerun stops and asks for the file
-_TABLES = ("inputs", "pings", "tows")
+_TABLES = ("inputs", "pings", "tows", "logbook")
 _PATH_SETTINGS = ("boundary", "land", "ports", "vessels", "regions", "outline", "depth")
 
 
 @dataclass(frozen=True)
 class RunConfig:
-    """``inputs`` lists the files of ``pings`` and of ``tows``; the fields of those names say how to read them.
+    """``inputs`` lists the files of ``pings``, ``tows`` and ``logbook``, whose fields say how to read them, or of
+    ``hauls``, which are read as tows are.
 
     ``sources`` also has the files that frames were read from. Those may have been edited since, so they are
     hashed but never rerun. Relative paths start at ``folder``.
@@ -30,6 +31,7 @@ class RunConfig:
     report: ReportOptions = field(default_factory=ReportOptions)
     pings: PingReadOptions = field(default_factory=PingReadOptions)
     tows: TowReadOptions = field(default_factory=TowReadOptions)
+    logbook: LogbookReadOptions = field(default_factory=LogbookReadOptions)
     inputs: Mapping[str, Sequence[Path]] = field(default_factory=dict)
     sources: Mapping[str, Sequence[Path]] = field(default_factory=dict)
     folder: Path = field(default_factory=Path.cwd)
@@ -48,6 +50,7 @@ class RunConfig:
             ReportOptions(**report),
             PingReadOptions(**values.get("pings", {})),
             TowReadOptions(**values.get("tows", {})),
+            LogbookReadOptions(**values.get("logbook", {})),
             {
                 name: [Path(str(file)) for file in _listed(files)]
                 for name, files in values.get("inputs", {}).items()
@@ -70,7 +73,7 @@ class RunConfig:
         values = self.values()
         for name, value in keywords.items():
             table, _, key = name.partition("_")
-            if table in ("pings", "tows") and key:
+            if table in _TABLES[1:] and key:
                 values[table] = {**values.get(table, {}), key: value}
             else:
                 values[name] = value
@@ -88,6 +91,7 @@ class RunConfig:
             "inputs": {name: [str(file) for file in files] for name, files in self.inputs.items() if files},
             "pings": self.pings.model_dump(mode="json", exclude_defaults=True),
             "tows": self.tows.model_dump(mode="json", exclude_defaults=True),
+            "logbook": self.logbook.model_dump(mode="json", exclude_defaults=True),
         }
         return (
             self.settings.to_dict()
@@ -116,7 +120,10 @@ def _refuse_unknown(names: Iterable[str]) -> None:
     known = [*Settings.model_fields, *ReportOptions.model_fields]
     for name in names:
         if name in TowReadOptions.model_fields or name in PingReadOptions.model_fields:
-            remedy = "Put it under [pings] or [tows]; as a keyword, start its name with pings_ or tows_"
+            remedy = (
+                "Put it under [pings], [tows] or [logbook]; as a keyword, start its name with pings_, tows_ "
+                "or logbook_"
+            )
             raise InputError(f"the setting {name} must say which input it is for", remedy)
         if name not in known:
             raise unknown_setting(name, known)

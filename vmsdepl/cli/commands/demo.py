@@ -13,7 +13,8 @@ from vmsdepl.io.results.folder import check_writable
 from vmsdepl.report.options import ReportOptions
 from vmsdepl.simulation.opening_options import OpeningOptions
 
-_SETTINGS = ("seed", "efficiency")
+_SETTINGS = ("seed", "efficiency", "fleet")
+_OPENING = {"fleet": "realistic", "observed_trips": 16}  # who log one watch in two, and so about 1,000 tows
 EXAMPLE = "vmsdepl demo --out vmsdepl-demo"
 
 
@@ -27,10 +28,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Simulate an opening, write it out, and analyse those files as ``run`` would."""
-    from vmsdepl.simulation.opening import simulate_opening
     from vmsdepl.workflows.analyse import analyse
+    from vmsdepl.workflows.simulate import simulate_opening
 
-    options, data = from_flags(args, OpeningOptions), args.out / "data"
+    options, data = from_flags(args, OpeningOptions, _OPENING), args.out / "data"
     check_writable(data)
     page = {"title": "A simulated scallop opening", **page_settings(args, {})}
     with progress() as step:

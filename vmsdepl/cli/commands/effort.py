@@ -8,7 +8,14 @@ from vmsdepl.cli.track_arguments import add_job_arguments, job_from, line, repor
 from vmsdepl.core.estimate import OK
 
 if TYPE_CHECKING:
-    from vmsdepl.effort.bottom_time import FleetEffort
+    from vmsdepl.effort.bottom_time import FleetEffort, Reports
+
+_HOW = {
+    "rule": "the fixed rule",
+    "tow log": "learnt from the tow log",
+    "labels": "as the file marks towing",
+    "hauls": "as logged",
+}
 
 EXAMPLE = "vmsdepl effort vms.csv --out effort"
 
@@ -21,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Clean the tracks and map effort."""
     with job_from(args, tows=False) as (job, inputs):
-        effort = job.map_effort(*inputs)
+        effort = job.map_effort(**inputs)
         if args.out:
             job.progress("Writing the report")
             effort.save(args.out)
@@ -32,13 +39,15 @@ def run(args: argparse.Namespace) -> int:
 def effort_lines(effort: "FleetEffort") -> list[str]:
     """The pings and the bottom time that they hold."""
     activity = effort.activity
-    how = (
-        "the fixed rule"
-        if activity.method == "rule"
-        else f"towing found near {activity.towing_speed_kn:.1f} kn"
-    )
+    how = _HOW.get(activity.method, f"towing found near {activity.towing_speed_kn:.1f} kn")
     vessels = f"{effort.vessels:,} vessel{'s' * (effort.vessels != 1)}"
     return [
-        rows_line("Pings", effort.pings),
+        *([] if activity.method == "hauls" else [rows_line("Pings", effort.pings)]),
         line("Bottom time", f"{effort.bottom_minutes / 60:,.1f} hours by {vessels} ({how})"),
+        *(_logbook_lines(effort.logbook) if effort.logbook else []),
     ]
+
+
+def _logbook_lines(logbook: "Reports") -> list[str]:
+    links = ", ".join(f"{found['reports']:,} {name}" for name, found in logbook.to_dict()["links"].items())
+    return [rows_line("Logbook", logbook.ledger), line("  reports", links)]

@@ -8,9 +8,11 @@ from vmsdepl.cli.commands.effort import effort_lines
 from vmsdepl.cli.main import DONE, NO_ESTIMATE
 from vmsdepl.cli.track_arguments import add_job_arguments, job_from, line, report, rows_line
 from vmsdepl.core.estimate import OK, Estimate
+from vmsdepl.core.formatting import rounded
 
 if TYPE_CHECKING:
-    from vmsdepl.efficiency.headline import Study
+    from vmsdepl.efficiency.catch_balance import CatchBalance
+    from vmsdepl.efficiency.study import Study
 
 _NAMES = {"track": "track model", "cells": "cell method"}
 
@@ -25,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Estimate gear efficiency."""
     with job_from(args, tows=True) as (job, inputs):
-        study = job.analyse(*inputs)
+        study = job.analyse(**inputs)
         if args.out:
             job.progress("Testing assumptions and writing the report")
             study.save(args.out)
@@ -50,17 +52,31 @@ def study_lines(study: "Study") -> list[str]:
         line("  track model", _shown(study.track_fit.efficiency, study.track_fit.status)),
         line(
             "  cell method",
-            f"{_shown(study.cell_fit.efficiency, study.cell_fit.status)}, {passed.sum():,} of {len(passed):,} cells",
+            f"{_shown(study.cell_fit.efficiency, study.cell_fit.status)}, {passed.sum():,} of {len(passed):,} cells"
+            if log.ledger.read
+            else "needs a tow log",
         ),
     ]
     if (groups := study.track_fit.groups) is not None:
         for row in groups.itertuples():
             found = Estimate(row.estimate, row.se, row.lower, row.upper)
             lines.append(line("  group", f"{row.group}: {_shown(found, row.status)}, {row.tows:,} tows"))
-    lines += [*effort_lines(study.effort), rows_line("Tows", log.ledger)]
-    if len(log.frame):
+    lines += [*effort_lines(study.effort), *([rows_line("Tows", log.ledger)] if log.ledger.read else [])]
+    lines += _balance_lines(study.catch_balance)
+    if not math.isnan(log.tow_speed_kn):
         lines.append(line("Gear", f"{log.gear_width_m:.2f} m wide, towed at {log.tow_speed_kn:.2f} kn"))
     return lines
+
+
+def _balance_lines(balance: "CatchBalance") -> list[str]:
+    if math.isnan(balance.predicted):
+        return []
+    predicted = f"{rounded(balance.predicted)} predicted from the tracks"
+    if math.isnan(balance.reported):
+        advice = "Compare that with the landings; if they differ, give them as --total-catch or --logbook."
+        return [line("Fleet's catch", f"{predicted}, in the tow log's unit"), line("", advice)]
+    corrected = f"; effort multiplied by {balance.effort_factor:.2f}" * (round(balance.effort_factor, 2) != 1)
+    return [line("Catch balance", f"{rounded(balance.reported)} reported, {predicted}{corrected}")]
 
 
 def _shown(efficiency: Estimate, status: str) -> str:

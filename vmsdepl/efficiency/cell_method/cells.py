@@ -9,8 +9,8 @@ import pandas as pd
 import shapely
 
 from vmsdepl.efficiency.cell_method.lattice import QUADRANTS, CellEffort, Lattice, cell_effort
-from vmsdepl.effort.bottom_time import EffortPoints
 from vmsdepl.effort.passing import working
+from vmsdepl.effort.points import EffortPoints
 from vmsdepl.geo.projection import Projection
 from vmsdepl.tracks.batches import Batch, columns
 

@@ -1,57 +1,77 @@
 """Maps of density before and after the fishing, from a fitted track model."""
 
 import numpy as np
-import pyproj
-from scipy import ndimage
+import shapely
+from scipy import sparse
 
-from vmsdepl.efficiency.track_model.model import YEAR_S, TrackModel
-from vmsdepl.geo.raster import Raster
+from vmsdepl.efficiency.track_model.model import TrackModel
+from vmsdepl.efficiency.track_model.prediction import log_initial_rate, log_initial_variance
+from vmsdepl.geo.projection import Projection
+from vmsdepl.geo.raster import Pixels, Raster
+from vmsdepl.tracks.study_area import inside
 
 _REACH_IN_TOW_LENGTHS = 0.25
+_MOST_PIXELS = 1000  # along a side
+_LIKELY_PATH = 0.5  # of an even share of its tow
 
 
-def density_rasters(model: TrackModel, crs: pyproj.CRS) -> Raster:
-    """Initial and remaining density in the catch's unit, and the observed vessels that towed near each pixel.
+def density_rasters(
+    model: TrackModel, efficiency: float, projection: Projection, area: shapely.Geometry | None
+) -> Raster:
+    """Initial and remaining density in the catch's unit, and the vessels whose catches were taken near each pixel.
 
-    Pixels further than a quarter of a tow's length from every logged tow are masked. Standard errors take the
-    efficiency as known: its error is one factor shared by all pixels, and must not be averaged away.
+    Pixels further than a quarter of a tow's length from every catch, or outside the ``area``, are masked. Standard
+    errors take the efficiency as known: its error is one factor shared by all pixels, and must not be averaged
+    away.
     """
-    data, pixels = model.data, model.data.swept.pixels
-    vessels = _vessels_near(model)
-    known = vessels > 0
-    x, y = (axis[known] for axis in pixels.centres())
-    trend = data.trend(x, y)
-    field, variance = model.covariance.predict(model.field_residual, x, y)
-    log_initial = trend @ model.fit.mean[1 : 1 + trend.shape[1]] + field
-    cv = np.sqrt(np.expm1(variance * model.fit.sigma**2))
-    # The mean catch is above the median that a fit on logarithms gives.
-    initial = np.exp(log_initial) * np.mean(model.catch / model.expected()) / model.efficiency
-    ratio = data.real_ratio(data.swept.ratio_by(data.as_of)[known], log_initial, model.efficiency)
-    years = (data.as_of - data.swept.cutoffs[0]) / YEAR_S
-    remaining = initial * np.exp(-model.efficiency * ratio - data.natural_mortality * years)
+    data = model.data
+    x, y = data.catches.points["x"], data.catches.points["y"]
+    size = max(data.tow_length_m / 10, max(np.ptp(x), np.ptp(y)) / _MOST_PIXELS)
+    pixels = Pixels.covering(x, y, size, margin_m=8 * size)
+    nearby = _swept_near(model, pixels)
+    known = np.flatnonzero(np.diff(nearby.indptr))
+    if area is not None:
+        known = known[inside(area, *projection.inverse(*(axis.ravel()[known] for axis in pixels.centres())))]
+    nearby = nearby[known]
+    x, y = (axis.ravel()[known] for axis in pixels.centres())
+    log_initial = log_initial_rate(model, x, y)
+    cv = np.sqrt(np.expm1(np.minimum(log_initial_variance(model, x, y), 20)))
+    initial = np.exp(log_initial) / efficiency
+    ratio = data.real_ratio(
+        np.maximum(data.swept.at(x, y, data.as_of).value, 0), log_initial, model.efficiency
+    )
+    remaining = initial * np.exp(-model.efficiency * ratio + data.log_survival(data.as_of))
     values = {
         "initial_per_km2": initial,
         "initial_se_per_km2": initial * cv,
         "remaining_per_km2": remaining,
         "remaining_se_per_km2": remaining * cv,
         "exploitation": -np.expm1(-model.efficiency * ratio),
-        "vessels": vessels[known],
+        "vessels": np.diff(nearby.indptr),
+        "largest_share": nearby.max(axis=1).toarray().ravel() / nearby.sum(axis=1),
     }
     bands = {name: np.full(pixels.shape, np.nan) for name in values}
     for name, band in bands.items():
-        band[known] = values[name]
-    units = dict.fromkeys(bands, "catch units per km2") | {"exploitation": "fraction", "vessels": "count"}
-    return Raster(pixels, crs, bands, units)
+        band.flat[known] = values[name]
+    units = dict.fromkeys(bands, "catch units per km2")
+    return Raster(
+        pixels,
+        projection.crs,
+        bands,
+        units | {"exploitation": "fraction", "vessels": "count", "largest_share": "fraction"},
+    )
 
 
-def _vessels_near(model: TrackModel) -> np.ndarray:
-    swept = model.data.swept
-    reach = max(_REACH_IN_TOW_LENGTHS * swept.tow_length_m / swept.pixels.size_m, 1)
-    disc = np.hypot(*np.ogrid[-int(reach) : int(reach) + 1, -int(reach) : int(reach) + 1]) <= reach
-    pixel, vessel = swept.pixels.index(model.x, model.y), model.data.tows["vessel"].to_numpy()
-    count = np.zeros(swept.pixels.shape, int)
-    for code in np.unique(vessel):
-        towed = np.zeros(swept.pixels.shape, bool)
-        towed.flat[pixel[vessel == code]] = True
-        count += ndimage.binary_dilation(towed, disc)
-    return count
+def _swept_near(model: TrackModel, pixels: Pixels) -> sparse.csr_array:
+    """Pixels by vessels: the area that each swept within reach, in the catches that were fitted."""
+    points, table = model.data.catches.points, model.data.catches.table
+    row, size = points["index"], pixels.rows * pixels.columns
+    likely = points["km2"] >= _LIKELY_PATH * (np.bincount(row, points["km2"]) / np.bincount(row))[row]
+    where = (pixels.index(points["x"], points["y"])[likely], table["vessel"].to_numpy()[row][likely])
+    swept = sparse.csr_array((points["km2"][likely], where), shape=(size, table["vessel"].max() + 1))
+    reach = max(_REACH_IN_TOW_LENGTHS * model.data.tow_length_m / pixels.size_m, 1)
+    down, across = np.mgrid[-int(reach) : int(reach) + 1, -int(reach) : int(reach) + 1]
+    offsets = (down * pixels.columns + across)[np.hypot(down, across) <= reach]
+    return (
+        sparse.diags_array(np.ones(len(offsets)), offsets=offsets, shape=(size, size), format="csr") @ swept
+    )

@@ -1,195 +1,224 @@
-"""The track model, which uses every tow once.
+"""The track model, which uses every catch once, whether of a tow, a day or a trip.
 
-    catch = area swept × mean over the path of E D0(s) exp(-E F(s, t)) × exp(-M t) × vessel × trip × error
+    catch = Σ over its points of km² × E D0(s) exp(-E F(s, t) - M t) × targeting × day × vessel × trip, with error
 
-F is the fleet's swept-area ratio before the tow. log(E D0) is a Matérn field about a trend in the ratios
-that the ground went on to receive: skippers go where density is high, and without that trend the fit would
-read their choice of ground as a slower decline. The mean is taken before the logarithm, as a dredge takes
-it, so the model is fitted by Gauss-Newton steps, each a linear mixed model.
+F is the fleet's swept-area ratio just before. log(E D0) is a Matérn field about a trend in the ratios that the ground
+went on to receive. The sum is taken before the logarithm, as a dredge takes it, so the model is fitted by
+Gauss-Newton steps, each a linear mixed model. docs/track-model.md gives the likelihood, priors and algorithm.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
-import pandas as pd
-from scipy import optimize, sparse, special
+from scipy import optimize, sparse
 
-from vmsdepl.efficiency.production_limit import ProductionLimit
-from vmsdepl.efficiency.track_model.swept_area_ratio import Swept, at_points
-from vmsdepl.stats.linear_mixed import MixedFit, fit_mixed
-from vmsdepl.stats.matern_field import Covariance, Patch, split_into_patches, tune
-from vmsdepl.tracks.study_area import DAY_S
+from vmsdepl.efficiency.track_model.data import TrackData
+from vmsdepl.efficiency.track_model.design import REPORT_UNIT, SLOPE, TARGETING, TREND, Design, Scales
+from vmsdepl.stats.linear_mixed import MixedFit, Regression, fit_mixed
+from vmsdepl.stats.matern_field import climb
+from vmsdepl.stats.random_effects import RandomEffects, WeightedDesign
+from vmsdepl.tracks.batches import Batch
 
-YEAR_S = 365.25 * DAY_S
-_NODES_PER_TOW_LENGTH = 5
-_MOST_NODES = 2200
-_MOST_GROUPS = 300
-_TUNING_PATCHES = 3
-_STEPS_BEFORE_TUNING, _MOST_STEPS = 2, 30
+# Where skippers work known lines, the decline on fresh ground is steeper than E by this share: its mean and SD.
+TARGETING_PRIOR = (0.15, 0.45)
+ALIKE_PRIOR = 0.5  # that vessels do not differ at all; skippers who hunt for lines surely do
+_ROUGH_STEPS, _MOST_STEPS = 2, 30
 _TOLERANCE = 0.05  # of a standard error
-_EARLY = 0.3  # the share of the season whose effort shows what skippers thought best
+_WORKING_SDS = np.array([0.05, 0.03])  # of vessels and trips, until the other scales are chosen
+_WILDEST_SDS = 6  # a report's residual is cut here, so that one mistyped catch cannot steer the fit
 
 
 @dataclass(frozen=True, eq=False)
-class TrackData:
-    """The first tows of the log that ``swept`` was made for, as known at the time ``as_of``."""
+class Coefficients:
+    """The fixed effects, the random effects, and those of the design's ``groups``."""
 
-    tows: pd.DataFrame
-    swept: Swept
-    as_of: float
-    natural_mortality: float = 0.0
-    limit: ProductionLimit | None = None
-    km2_per_minute: float = np.nan
+    fixed: np.ndarray
+    effects: np.ndarray
+    groups: np.ndarray
 
-    def trend(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """The terms of the trend in log density at points, along a last axis."""
-        opened = self.swept.cutoffs[0]
-        early, final = (
-            at_points(self.swept.ratio_by(opened + share * (self.as_of - opened)), self.swept.pixels, x, y)
-            for share in (_EARLY, 1)
-        )
-        return np.stack([np.ones(x.shape), final, np.sqrt(final), early, np.sqrt(early)], axis=-1).astype(
-            float
+    def towards(self, other: "Coefficients", share: float) -> "Coefficients":
+        """Part of the way to others."""
+        return Coefficients(
+            *(a + share * (b - a) for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
         )
 
-    def real_ratio(self, ratio: np.ndarray, log_initial: np.ndarray, efficiency: float) -> np.ndarray:
-        """The swept-area ratio less the time that crews at their limit spent waiting."""
-        if self.limit is None:
-            return ratio
-        return self.limit.correct(ratio, log_initial + np.log(self.km2_per_minute), efficiency)
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """The model about some coefficients. ``share`` is rows by points: each point's part of its row's expected catch.
+
+    ``terms`` are the fixed terms at the points.
+    """
+
+    regression: Regression
+    weighted: WeightedDesign
+    expected: np.ndarray
+    residual: np.ndarray
+    share: sparse.csr_array
+    terms: np.ndarray
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class TrackModel:
-    """The state of a fit. ``log_initial`` is log(E D0) at each point of each tow."""
+    """A fit. ``linear``, ``effects`` and ``fit`` are those of its last step; ``sigma`` is the SD of a catch's error."""
 
     data: TrackData
-    scales: tuple[float, float] | None = None  # the field's range and variance ratio; tuned when None
-    efficiency: float = 0.0
-    log_initial: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    converged: bool = False
+    design: Design
+    scales: Scales
+    report_weight: float
+    coefficients: Coefficients
+    linear: Linearised
+    effects: RandomEffects
+    fit: MixedFit
+    converged: bool
 
-    def __post_init__(self) -> None:
-        tows, swept = self.data.tows, self.data.swept
-        n = len(tows)
-        self.x, self.y, self.ratio, self.ratio_noise = (
-            swept.x[:n],
-            swept.y[:n],
-            swept.before[:n],
-            swept.noise[:n],
+    @property
+    def efficiency(self) -> float:
+        """E."""
+        return float(self.coefficients.fixed[SLOPE])
+
+    @property
+    def sigma(self) -> float:
+        """For a catch of weight 1."""
+        return self.fit.sigma
+
+    @property
+    def path_ratio(self) -> np.ndarray:
+        """Each catch's mean swept-area ratio."""
+        return -self.linear.regression.fixed[:, SLOPE]
+
+    def refit(
+        self, terms: np.ndarray, errors: np.ndarray | None = None, *, without_slope: bool = False
+    ) -> MixedFit:
+        """The last step with more fixed ``terms``, which come last."""
+        old, first = self.linear.regression, int(without_slope)
+        regression = replace(
+            old,
+            fixed=np.column_stack([old.fixed[:, first:], terms]),
+            errors=np.column_stack([old.errors[:, first:], 0 * terms if errors is None else errors]),
+            priors={column - first: prior for column, prior in old.priors.items()},
         )
-        self.catch = tows["catch"].to_numpy(float)
-        years = (tows["time"].to_numpy() - swept.cutoffs[0]) / YEAR_S
-        self.offset = np.log(tows["swept_km2"].to_numpy()) - self.data.natural_mortality * years
-        self.trend = self.data.trend(self.x, self.y)
-        vessel, trip = (_indicators(tows[name]) for name in ("vessel", "trip"))
-        self.groups, self.vessels = np.hstack([vessel, trip]), vessel.shape[1]
-        self.admits_zeros = bool((self.catch == 0).any())
-        self.patches, self._at_points = _lay_nodes(self.x, self.y, swept.tow_length_m / _NODES_PER_TOW_LENGTH)
-        self.noise, self.power, self.sigma = np.ones(n), np.zeros(n), 0.3
-        self._warm = self.log_initial.shape == self.x.shape
-        if not self._warm:
-            self.log_initial = np.zeros(self.x.shape)
-
-    def run(self) -> "TrackModel":
-        """Step until the efficiency settles."""
-        scales = self.scales or (self.data.swept.tow_length_m, 1.0)
-        settled_from = 0 if self._warm else _STEPS_BEFORE_TUNING
-        for step in range(_MOST_STEPS):
-            self._linearise(rough=step < settled_from)
-            if self.scales is None and step == _STEPS_BEFORE_TUNING:
-                scales = self.scales = self._tune(scales[0])
-            self.covariance = Covariance.of(self.patches, *scales, self.noise)
-            self.fit = self.refit(self.fixed, self.errors)
-            moved = abs(self.fit.mean[0] - self.efficiency)
-            self._update(0.5 if step > 8 else 1.0)
-            if step > settled_from and moved < _TOLERANCE * np.sqrt(self.fit.covariance[0, 0]) + 1e-6:
-                self.converged = True
-                break
-        return self
-
-    def refit(self, fixed: np.ndarray, errors: np.ndarray) -> MixedFit:
-        """The current linear step, with other fixed effects."""
-        return fit_mixed(
-            self.covariance, self.response, fixed, self.groups, self.vessels, sigma=self.sigma, errors=errors
-        )
-
-    def expected(self) -> np.ndarray:
-        """Each tow's fitted catch."""
-        return np.exp(
-            self.offset + self.power + special.logsumexp(self._log_rates()[0], axis=1, b=1 / self.x.shape[1])
-        )
-
-    def _log_rates(self) -> tuple[np.ndarray, np.ndarray]:
-        """Log catch a km² at each point, and the ratio behind it."""
-        ratio = self.data.real_ratio(self.ratio, self.log_initial, self.efficiency)
-        # Noise in the ratio would raise the mean of its exponential; its variance is in proportion to it.
-        variance = ratio * (self.ratio_noise**2).sum() / max(self.ratio.sum(), 1e-9)
-        bounded = np.clip(self.efficiency, 0, 1)
-        return self.log_initial - self.efficiency * ratio - bounded**2 * variance / 2, ratio
-
-    def _linearise(self, *, rough: bool) -> None:
-        log_rates, ratio = self._log_rates()
-        weights = special.softmax(log_rates, axis=1)
-        expected = self.expected()
-        if not self.admits_zeros:
-            residual = np.log(self.catch / expected)
-        elif rough:
-            residual = np.log((self.catch + 0.1 * self.catch.mean()) / expected)
-        else:
-            residual = self.catch / expected - 1
-            self.noise = _relative_variance(residual, expected)
-        self.path_ratio = (weights * ratio).sum(axis=1)
-        self.fixed = np.column_stack([-self.path_ratio, np.einsum("ik,ikj->ij", weights, self.trend)])
-        self.errors = (weights * self.ratio_noise).sum(axis=1, keepdims=True)
-        self.response = (
-            residual
-            + self.power
-            + (weights * self.log_initial).sum(axis=1)
-            - self.efficiency * self.path_ratio
-        )
-        for patch, at_points_ in zip(self.patches, self._at_points, strict=True):
-            patch.support = _row_averages(weights[patch.rows]) @ at_points_
-
-    def _tune(self, range_m: float) -> tuple[float, float]:
-        sds = self.fit.weight @ self.fit.sds
-
-        def score(covariance: Covariance) -> float:
-            fit = fit_mixed(
-                covariance,
-                self.response,
-                self.fixed,
-                self.groups,
-                self.vessels,
-                sigma=self.sigma,
-                errors=self.errors,
-                sds=sds,
-            )
-            return fit.log_likelihood
-
-        return tune(self.patches[:: -(-len(self.patches) // _TUNING_PATCHES)], self.noise, score, range_m)
-
-    def _update(self, damping: float) -> None:
-        fixed, effects = np.split(self.fit.mean, [self.fixed.shape[1]])
-        self.power = self.groups @ effects
-        self.field_residual = self.response - self.fixed @ fixed - self.power
-        log_initial = self.trend @ fixed[1:]
-        loads = self.covariance.node_loads(self.field_residual)
-        for patch, at_points_, load in zip(self.patches, self._at_points, loads, strict=True):
-            nodes = patch.node_correlation(self.covariance.range_m) @ load.astype(np.float32)
-            log_initial[patch.rows] += (at_points_ @ nodes).reshape(len(patch.rows), -1)
-        self.log_initial = self.log_initial + damping * (np.clip(log_initial, -50, 50) - self.log_initial)
-        self.efficiency += damping * (float(fixed[0]) - self.efficiency)
-        self.sigma = max(self.fit.sigma, 0.01)
+        return fit_mixed(self.effects, regression, sigma=self.sigma)
 
 
-def _indicators(labels: pd.Series) -> np.ndarray:
-    """A column a group. Hundreds of groups average out as noise does, and get none."""
-    return (
-        pd.get_dummies(labels).to_numpy(float)
-        if labels.nunique() <= _MOST_GROUPS
-        else np.zeros((len(labels), 0))
+def fit_model(data: TrackData, like: TrackModel | None = None) -> TrackModel:
+    """Step until the efficiency settles. A fit ``like`` this one lends its scales."""
+    design, is_report = Design.of(data), data.catches.is_report
+    both = 0 < is_report.sum() < len(is_report)
+    now, sigma, report_weight = _start(data, design), 0.3, like.report_weight if like else 1 + 3 * both
+    scales = like.scales if like else Scales(data.tow_length_m, 1, 2**-4, 2**-4, 2**-6)
+    for step in range(_MOST_STEPS):
+        rough = step < _ROUGH_STEPS
+        linear = _linearise(data, design, now, sigma, report_weight, rough=rough)
+        if step == _ROUGH_STEPS and like is None:
+            if both:
+                report_weight *= _variance_ratio(linear, is_report)
+                linear = _linearise(data, design, now, sigma, report_weight, rough=False)
+            scales = _tune(design, linear, scales, sigma)
+        effects = design.random_effects(linear.weighted, scales, sigma)
+        fit = fit_mixed(effects, linear.regression, sigma=sigma, sds=_WORKING_SDS if rough else None)
+        fixed, groups = np.split(fit.mean, [len(now.fixed)])
+        left = linear.regression.response - linear.regression.fixed @ fixed - design.groups @ groups
+        moved = abs(fixed[SLOPE] - now.fixed[SLOPE])
+        now = now.towards(Coefficients(fixed, effects.effects(left), groups), 0.5 if step > 8 else 1.0)
+        sigma = max(fit.sigma, 0.01)
+        tolerance = max(_TOLERANCE * np.sqrt(fit.covariance[SLOPE, SLOPE]), 0.002 * abs(fixed[SLOPE]), 1e-6)
+        if converged := bool(step > _ROUGH_STEPS and moved < tolerance):
+            break
+    linear = replace(
+        _linearise(data, design, now, sigma, report_weight, rough=False), regression=linear.regression
     )
+    return TrackModel(data, design, scales, report_weight, now, linear, effects, fit, converged)
+
+
+def _start(data: TrackData, design: Design) -> Coefficients:
+    """Even density, and no decline."""
+    sums = data.catches.table.groupby("source", sort=False)[["catch", "swept_km2"]].sum()
+    levels = np.log(sums["catch"] / sums["swept_km2"]).to_numpy()
+    fixed = np.concatenate([[0, levels[0]], np.zeros(TARGETING - 1), levels[1:] - levels[0]])
+    return Coefficients(fixed, np.zeros(design.effects.shape[1]), np.zeros(design.groups.shape[1]))
+
+
+def _linearise(
+    data: TrackData, design: Design, now: Coefficients, sigma: float, report_weight: float, *, rough: bool
+) -> Linearised:
+    table, points, is_report = data.catches.table, data.catches.points, data.catches.is_report
+    row, efficiency, catch = points["index"], now.fixed[SLOPE], table["catch"].to_numpy(float)
+    ratio = points["ratio"]
+    if data.limit:
+        ground = design.effects[:, : design.of_ground] @ now.effects[: design.of_ground]
+        ratio = data.real_ratio(ratio, design.trend @ now.fixed[TREND] + ground, efficiency)
+    targeting = design.targeting(ratio) * data.clumping.targeted
+    unit = [is_report[row]] * (len(now.fixed) > REPORT_UNIT)
+    terms = np.column_stack([-ratio, design.trend, targeting, *unit])
+    errors = np.column_stack(
+        [
+            -points["noise"],
+            design.trend_errors,
+            -targeting / design.fading * points["noise"],
+            *(0 * one for one in unit),
+        ]
+    )
+    log_rate = np.clip(terms @ now.fixed + design.effects @ now.effects, -80, 80)
+    # Noise in the ratio would raise the mean of its exponential; its variance is in proportion to it.
+    spread = (
+        np.clip(efficiency, 0, 1) ** 2
+        * ratio
+        * (points["noise"] ** 2).sum()
+        / max(points["ratio"].sum(), 1e-9)
+    )
+    parts = points["km2"] * np.exp(log_rate - spread / 2 + data.log_survival(points["time"]))
+    power, sums = design.groups @ now.groups, np.bincount(row, parts)
+    expected = sums * np.exp(power)
+    starts = np.searchsorted(row, np.arange(len(table) + 1))
+    share = sparse.csr_array((parts / sums[row], np.arange(len(row)), starts))
+
+    residual, weights = _residuals(catch, expected, is_report, rough=rough)
+    km2 = table["swept_km2"].to_numpy()
+    if is_report.any():  # in proportion to the area, so that error in that area does not bias the fit
+        weights[is_report] = report_weight * km2[is_report] / km2[is_report].mean()
+    weights = 1 / (1 / weights + _path_variance(points, parts) / sigma**2)
+    wildest = np.where(
+        is_report & (not rough), _WILDEST_SDS * np.maximum(sigma / np.sqrt(weights), 0.25), np.inf
+    )
+    mean, sd = np.array(TARGETING_PRIOR) * max(efficiency, 0.02)
+    regression = Regression(
+        response=np.minimum(residual, wildest) + power + share @ log_rate,
+        fixed=share @ terms,
+        errors=share @ errors,
+        groups=design.groups,
+        vessels=design.vessels,
+        alike_prior=0 if data.clumping.targeted else ALIKE_PRIOR,
+        priors={TARGETING: (mean * data.clumping.targeted, sd)},
+    )
+    return Linearised(
+        regression, WeightedDesign(share @ design.effects, weights), expected, residual, share, terms
+    )
+
+
+def _residuals(
+    catch: np.ndarray, expected: np.ndarray, is_report: np.ndarray, *, rough: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Working residuals, and the tows' weights.
+
+    Tows are lognormal unless some caught nothing. They are then fitted as reports are, by quasi-likelihood.
+    """
+    logs = ~is_report & (catch[~is_report] > 0).all()
+    weights = np.ones(len(catch))
+    if rough:  # far from the answer, a ratio would overshoot
+        usual = np.where(
+            is_report,
+            catch[is_report].sum() / max(is_report.sum(), 1),
+            catch[~is_report].sum() / max((~is_report).sum(), 1),
+        )
+        return np.log(
+            np.where(logs, catch, np.maximum(catch, 0.1 * np.minimum(usual, expected))) / expected
+        ), weights
+    residual = np.where(logs, np.log(np.where(logs, catch, 1) / expected), catch / expected - 1)
+    if (counts := ~is_report & ~logs).any():
+        weights[counts] = 1 / _relative_variance(residual[counts], expected[counts])
+    return residual, weights
 
 
 def _relative_variance(residual: np.ndarray, expected: np.ndarray) -> np.ndarray:
@@ -200,26 +229,44 @@ def _relative_variance(residual: np.ndarray, expected: np.ndarray) -> np.ndarray
     return variance / np.median(variance)
 
 
-def _row_averages(weights: np.ndarray) -> sparse.csr_array:
-    rows, points = weights.shape
-    return sparse.csr_array((weights.ravel(), np.arange(weights.size), np.arange(rows + 1) * points))
+def _path_variance(points: Batch, parts: np.ndarray) -> np.ndarray:
+    """Of each tow's log expected catch, among its plausible paths."""
+    first = np.diff(points["path"], prepend=-1) != 0
+    path, row = np.cumsum(first) - 1, points["index"][first]
+    km2 = np.bincount(path, points["km2"])
+    log_rate, probability = np.log(np.bincount(path, parts) / km2), km2 / np.bincount(row, km2)[row]
+    return np.bincount(row, probability * (log_rate - np.bincount(row, probability * log_rate)[row]) ** 2)
 
 
-def _lay_nodes(x: np.ndarray, y: np.ndarray, spacing_m: float) -> tuple[list[Patch], list[sparse.csr_array]]:
-    """For each patch of tows, the lattice nodes round their paths, and the interpolation to the points."""
-    patches, interpolations = [], []
-    for rows in split_into_patches(x.mean(axis=1), y.mean(axis=1)):
-        spacing = spacing_m
-        while True:
-            east, north = x[rows].ravel() / spacing, y[rows].ravel() / spacing
-            corners = (np.floor(east) + 1j * np.floor(north))[:, None] + np.array([0, 1, 1j, 1 + 1j])
-            node, nodes = pd.factorize(corners.ravel())
-            if len(nodes) <= _MOST_NODES:
-                break
-            spacing *= 1.2
-        weights = (1 - np.abs(east[:, None] - corners.real)) * (1 - np.abs(north[:, None] - corners.imag))
-        interpolation = sparse.csr_array((weights.ravel(), node, np.arange(len(east) + 1) * 4))
-        support = _row_averages(np.full(x[rows].shape, 1 / x.shape[1])) @ interpolation
-        patches.append(Patch(rows, spacing * np.column_stack([nodes.real, nodes.imag]), support))
-        interpolations.append(interpolation)
-    return patches, interpolations
+def _variance_ratio(linear: Linearised, is_report: np.ndarray) -> float:
+    """Of the tows' weighted residuals over the reports'."""
+    squares = linear.weighted.weights * np.minimum(linear.residual**2, 4)
+    return float(np.clip(squares[~is_report].mean() / squares[is_report].mean(), 1e-2, 1e2))
+
+
+def _tune(design: Design, linear: Linearised, start: Scales, sigma: float) -> Scales:
+    """The scales with the highest restricted likelihood, climbing one at a time by factors of two.
+
+    The likelihood is flat enough near its top that finer steps change no estimate noticeably.
+    """
+    variance = 2.0 ** np.round(np.log2((0.3 / sigma) ** 2))
+    start = Scales(start.range_m, *(variance * np.array(start[1:])))
+
+    def scaled(steps: tuple[int, ...]) -> Scales:
+        return Scales(*(np.array(start) * np.array([2, 2, 4, 4, 4]) ** np.array(steps, float)))
+
+    @cache
+    def likelihood(steps: tuple[int, ...]) -> float:
+        effects = design.random_effects(linear.weighted, scaled(steps), sigma)
+        return fit_mixed(effects, linear.regression, sigma=sigma, sds=_WORKING_SDS).log_likelihood
+
+    best: tuple[int, ...] = (0, 0, 0, 0, 0)
+    present = [place for place, name in enumerate(Scales._fields) if design.sizes.get(name)]
+    for place in (*present, 1, 0, 1):
+
+        def along(step: int, at: tuple[int, ...] = best, place: int = place) -> float:
+            return likelihood((*at[:place], step, *at[place + 1 :]))
+
+        limits = {0: (-2, 3), 1: (-8, 8)}.get(place, (-3, 4))
+        best = (*best[:place], climb(along, best[place], *limits), *best[place + 1 :])
+    return scaled(best)

@@ -1,137 +1,132 @@
-"""The fleet's swept-area ratio: how many times over the ground was swept, along each tow and by each date.
+"""The fleet's swept-area ratio: how many times over the ground was swept, at any place and by any time.
 
 Pings are point samples of tows, so they are smoothed. A plain Gaussian kernel would flatten the heavily
-fished centres of beds, where most logged tows lie, and so overstate efficiency. The kernel used along tows
+fished centres of beds, where most catches are taken, and so overstate efficiency. The kernel here
 is 2 G(h) - G(√2 h), whose second moment is zero: it keeps peaks at their height.
 """
 
 from dataclasses import dataclass
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from vmsdepl.catches.log import TowLog
-from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM
-from vmsdepl.effort.bottom_time import EffortPoints
 from vmsdepl.geo.raster import Pixels
 from vmsdepl.tracks.batches import Batch, in_order, select
 
-_REACH = 10  # pixels of half a bandwidth on each side of a point
+_PIXELS_PER_BANDWIDTH = 1.5
+_REACH = 7  # pixels on each side of a point
+_KERNEL = (
+    (2, _PIXELS_PER_BANDWIDTH**2),
+    (-1, 2 * _PIXELS_PER_BANDWIDTH**2),
+)  # weight and variance, in pixels
 _NOISE_SHARE = 0.005
-_PATH_POINTS = 9
-_FINE_PIXELS, _COARSE_PIXELS = 2500, 400  # most along a side
-_TOWS_AT_ONCE = 256
+_MOST_PIXELS = 2000  # along a side
+_MOST_MOMENTS = 3000
+_POINTS_AT_ONCE = 20_000
+
+
+class Ratio(NamedTuple):
+    """``noise`` is the difference between what alternate pings give, and has the size of the error in ``value``."""
+
+    value: np.ndarray
+    noise: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
-class Swept:
-    """``x``, ``y``, ``before`` and ``noise`` are tows by points along the tow.
+class SweptArea:
+    """``pings`` have ``x``, ``y``, ``time``, ``vessel``, ``sign`` and the ``km2`` that each stands for.
 
-    ``before`` is the ratio when the tow began. ``noise`` is the difference between what alternate pings
-    give, which has the size of the sampling error in ``before``. ``history`` is the ratio on ``pixels`` at
-    each of the times ``cutoffs``.
+    Every ratio is multiplied by ``clumping``, the excess of sweeping that tows meet below the kernel's width.
     """
 
-    x: np.ndarray
-    y: np.ndarray
-    before: np.ndarray
-    noise: np.ndarray
-    tow_length_m: float
-    bandwidth_m: float
+    pings: Batch
     pixels: Pixels
-    cutoffs: np.ndarray
-    history: np.ndarray
+    clumping: float = 1.0
 
-    def ratio_by(self, moment: float) -> np.ndarray:
-        """The raster of the ratio at a time, interpolated between cutoffs."""
-        at = float(np.interp(moment, self.cutoffs, np.arange(len(self.cutoffs))))
-        low = int(at)
-        return self.history[low] + (at - low) * (
-            self.history[min(low + 1, len(self.cutoffs) - 1)] - self.history[low]
+    @classmethod
+    def around(cls, pings: Batch, x: np.ndarray, y: np.ndarray, tow_length_m: float) -> "SweptArea":
+        """Over the pings and some points, with the narrowest kernel that the pings at those points can bear.
+
+        Averaged along a tow of length L, a ratio F has a variance near a F / (5 L h), where a is a ping's area.
+        Rising steadily to its final value, F itself has a variance of a twelfth of that value squared.
+        """
+        east, north = np.append(pings["x"], x), np.append(pings["y"], y)
+        finest = _PIXELS_PER_BANDWIDTH * max(np.ptp(east), np.ptp(north)) / _MOST_PIXELS
+
+        def with_bandwidth(metres: float) -> "SweptArea":
+            size = max(metres, finest) / _PIXELS_PER_BANDWIDTH
+            return cls(pings, Pixels.covering(east, north, size, margin_m=(_REACH + 1) * size))
+
+        final = with_bandwidth(tow_length_m / 5).at(x, y, np.inf).value.mean()
+        ping_m2 = 1e6 * (pings["km2"] ** 2).sum() / max(pings["km2"].sum(), 1e-12)
+        wanted = 0.6 * ping_m2 / (tow_length_m * max(final, 1e-9) * _NOISE_SHARE)
+        return with_bandwidth(float(np.clip(wanted, tow_length_m / 12, tow_length_m / 5)))
+
+    @property
+    def bandwidth_m(self) -> float:
+        """The kernel's h."""
+        return self.pixels.size_m * _PIXELS_PER_BANDWIDTH
+
+    def at(self, x: np.ndarray, y: np.ndarray, moment: float) -> Ratio:
+        """The ratio at points, from all the fishing before one moment."""
+        pings = select(self.pings, self.pings["time"] < moment)
+        place, found = np.array(self.pixels.position(x, y)) - 0.5, []
+        for weights in (pings["km2"], pings["km2"] * pings["sign"]):
+            sums = self.pixels.sums(pings["x"], pings["y"], weights).astype(np.float32)
+            # Binning and interpolation add a quarter to the variance.
+            smooth = sum(
+                weight * ndimage.gaussian_filter(sums, np.sqrt(variance - 1 / 4), truncate=3.5)
+                for weight, variance in _KERNEL
+            )
+            found.append(
+                ndimage.map_coordinates(smooth, place, float, order=1) * self.clumping / self.pixels.area_km2
+            )
+        return Ratio(*found)
+
+    def before(self, x: np.ndarray, y: np.ndarray, time: np.ndarray) -> Ratio:
+        """The ratio at points, each from the fishing before its own time."""
+        moments = np.unique(time)
+        if len(moments) > _MOST_MOMENTS:
+            moments = np.unique(np.sort(time)[:: -(-len(time) // _MOST_MOMENTS)])
+        order, turn = in_order(np.searchsorted(moments, self.pings["time"], side="right"))
+        added = np.searchsorted(turn, np.arange(len(moments) + 1))
+        pixel = self.pixels.index(self.pings["x"], self.pings["y"])[order]
+        km2 = np.column_stack([self.pings["km2"], self.pings["km2"] * self.pings["sign"]])[order].astype(
+            np.float32
         )
+        raster = np.zeros((*self.pixels.shape, 2), np.float32)
+        # Each pair of sums is moved as one eight-byte item, which is several times faster.
+        pairs, km2 = raster.view(np.complex64)[..., 0], km2.view(np.complex64)[:, 0]
+        windows = sliding_window_view(pairs, (2 * _REACH + 1,) * 2)
+
+        points, moment = in_order(np.searchsorted(moments, time, side="right") - 1)
+        found, done = np.empty((len(x), 2)), 0
+        for lot in np.array_split(np.arange(len(x)), len(x) // _POINTS_AT_ONCE + 1):
+            row, column = self.pixels.position(x[points[lot]], y[points[lot]])
+            top, left = row.astype(int) - _REACH, column.astype(int) - _REACH
+            seen = np.empty((len(lot), *windows.shape[2:]), np.complex64)
+            firsts = np.flatnonzero(np.diff(moment[lot], prepend=-1))
+            for first, stop in zip(firsts, np.append(firsts[1:], len(lot)), strict=True):
+                new = slice(done, done := added[moment[lot[first]] + 1])
+                np.add.at(pairs.reshape(-1), pixel[new], km2[new])
+                seen[first:stop] = windows[top[first:stop], left[first:stop]]
+            found[points[lot]] = _smoothed(seen.view(np.float32), row % 1, column % 1)
+        return Ratio(*(found.T * self.clumping / self.pixels.area_km2))
 
 
-def at_points(raster: np.ndarray, pixels: Pixels, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """A raster's values, interpolated."""
-    return ndimage.map_coordinates(raster, np.array(pixels.position(x, y)) - 0.5, order=1, mode="nearest")
-
-
-def sweep(effort: EffortPoints, log: TowLog, cutoffs: np.ndarray) -> Swept:
-    """The ratio along the logged tows, which are in order of time, and everywhere near them by each cutoff."""
-    tows = log.frame
-    along = (np.arange(_PATH_POINTS) + 0.5) / _PATH_POINTS
-    x, y = (np.outer(tows[f"{axis}0"], 1 - along) + np.outer(tows[f"{axis}1"], along) for axis in "xy")
-    length = float(tows["duration_min"].median()) / 60 * log.tow_speed_kn * METRES_PER_NM
-    extent = max(np.ptp(x), np.ptp(y))
-
-    size = max(length / 10, extent / _COARSE_PIXELS)
-    coarse = Pixels.covering(x, y, size, margin_m=8 * size)
-    sums = effort.sum(partial(_minutes_by_period, pixels=coarse, cutoffs=cutoffs))
-    history = ndimage.gaussian_filter(np.cumsum(sums[:-1], axis=0), 1, axes=(1, 2), output=np.float32)
-    history *= log.fleet_km2_per_minute / coarse.area_km2
-
-    ping_m2 = sums[-1].sum() / max(sums[:-1].sum(), 1e-9) * log.fleet_km2_per_minute * M2_PER_KM2
-    final = float(at_points(history[-1], coarse, x, y).mean())
-    bandwidth = max(_bandwidth_m(ping_m2, length, final), 2 * extent / _FINE_PIXELS)
-    fine = Pixels.covering(x, y, bandwidth / 2, margin_m=(_REACH + 1) * bandwidth / 2)
-    kernel = partial(_minutes_before, pixels=fine, x=x, y=y, times=tows["start"].to_numpy())
-    ratio = effort.sum(kernel) * (log.fleet_km2_per_minute / fine.area_km2)
-    return Swept(x, y, ratio.real, ratio.imag, length, bandwidth, coarse, cutoffs, history)
-
-
-def _bandwidth_m(ping_m2: float, length_m: float, final_ratio: float) -> float:
-    """The narrowest kernel whose sampling noise is a small share of the variation that the fit rests on.
-
-    Averaged along a tow, a ratio F has a variance near ``ping_m2`` F / (5 L h). Rising steadily to its final
-    value, F itself has a variance of a twelfth of that value squared.
-    """
-    wanted = 0.6 * ping_m2 / (length_m * max(final_ratio, 1e-9) * _NOISE_SHARE)
-    return float(np.clip(wanted, length_m / 16, length_m / 5))
-
-
-def _minutes_by_period(effort: Batch, pixels: Pixels, cutoffs: np.ndarray) -> np.ndarray:
-    """A raster of minutes before each cutoff and since the one before; then one of squared minutes."""
-    pixel, size = pixels.index(effort["x"], effort["y"]), pixels.rows * pixels.columns
-    rows = np.flatnonzero((pixel >= 0) & (effort["time"] < cutoffs[-1]))
-    period, minutes = np.searchsorted(cutoffs, effort["time"][rows], side="right"), effort["minutes"][rows]
-    sums = np.bincount(period * size + pixel[rows], minutes, (len(cutoffs) + 1) * size).astype(float)
-    sums[-size:] = np.bincount(pixel[rows], minutes**2, size)
-    return sums.reshape(-1, *pixels.shape)
-
-
-def _minutes_before(
-    effort: Batch, pixels: Pixels, x: np.ndarray, y: np.ndarray, times: np.ndarray
-) -> np.ndarray:
-    """Smoothed minutes a pixel at each point before its tow's time; the imaginary part is the signed sum."""
-    pixel = pixels.index(effort["x"], effort["y"])
-    next_tow = np.where(pixel >= 0, np.searchsorted(times, effort["time"], side="right"), len(times))
-    order, next_tow = in_order(next_tow)
-    edges = np.searchsorted(next_tow, np.arange(len(times) + 1))
-    pings = select({"pixel": pixel, "minutes": effort["minutes"], "sign": effort["sign"]}, order[: edges[-1]])
-    pings["minutes"] = pings["minutes"] * (1 + 1j * pings["sign"])
-    raster = np.zeros(pixels.shape, complex)
-    flat, windows = raster.reshape(-1), sliding_window_view(raster, (2 * _REACH + 1,) * 2)
-    row, column = pixels.position(x, y)
-    top, left = row.astype(int) - _REACH, column.astype(int) - _REACH
-    smoothed = np.zeros(x.shape, complex)
-    for first in range(0, len(times) if edges[-1] else 0, _TOWS_AT_ONCE):
-        tows = np.arange(first, min(first + _TOWS_AT_ONCE, len(times)))
-        seen = np.empty((len(tows), x.shape[1], *windows.shape[2:]), complex)
-        for tow in tows:
-            new = slice(edges[tow], edges[tow + 1])
-            np.add.at(flat, pings["pixel"][new], pings["minutes"][new])
-            seen[tow - first] = windows[top[tow], left[tow]]
-        for weight, variance in ((2, 4), (-1, 8)):
-            down, across = _gaussian(row[tows] % 1, variance), _gaussian(column[tows] % 1, variance)
-            rows = (down[..., None, :] @ seen.view(float)).view(complex)[..., 0, :]
-            smoothed[tows] += weight * (rows * across).sum(axis=-1)
-    return smoothed
+def _smoothed(windows: np.ndarray, down: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """The kernel's two sums over each window, for points at those fractions of its central pixel."""
+    total = np.zeros((len(windows), 2))
+    for weight, variance in _KERNEL:
+        rows = (_gaussian(down, variance)[:, None] @ windows).reshape(len(windows), -1, 2)
+        total += weight * (_gaussian(across, variance)[:, None] @ rows)[:, 0]
+    return total
 
 
 def _gaussian(fraction: np.ndarray, variance: float) -> np.ndarray:
     """Weights on a window's pixels. Binning has already added a twelfth to the variance."""
-    distance = np.arange(-_REACH, _REACH + 1) + 0.5 - fraction[..., None]
-    weights = np.exp(-0.5 * distance**2 / (variance - 1 / 12))
-    return weights / weights.sum(axis=-1, keepdims=True)
+    distance = (np.arange(-_REACH, _REACH + 1) + 0.5 - fraction[:, None]).astype(np.float32)
+    weights = np.exp(distance**2 * np.float32(-0.5 / (variance - 1 / 12)))
+    return weights / weights.sum(axis=1, keepdims=True)

@@ -18,7 +18,7 @@ from vmsdepl.companions.removals.pooling import Removals
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK
 from vmsdepl.core.result import Result
-from vmsdepl.efficiency.headline import Study
+from vmsdepl.efficiency.study import Study
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.expansion.result import Expansion, Expansions
 from vmsdepl.io.results.stored import StoredResult

@@ -12,7 +12,7 @@ from markupsafe import Markup
 from vmsdepl.core.disclosure import may_show
 from vmsdepl.core.formatting import counted, number
 from vmsdepl.efficiency.cell_method.screening import CRITERIA
-from vmsdepl.efficiency.headline import Study
+from vmsdepl.efficiency.study import Study
 from vmsdepl.geo.projection import Projection
 from vmsdepl.report.colours import BLUE, GREEN, ORANGE, PINK, RED, YELLOW, Scale
 from vmsdepl.report.confidentiality import pooled_groups, rough, rough_share, too_few

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from vmsdepl.core.disclosure import may_pool
-from vmsdepl.efficiency.headline import Study
+from vmsdepl.efficiency.study import Study
 from vmsdepl.report.colours import BLACK, BLUE, GREY, RED
 from vmsdepl.report.confidentiality import pooled_groups, showable_steps
 from vmsdepl.report.figures import new_axes, plot

@@ -8,8 +8,8 @@ from markupsafe import Markup
 
 from vmsdepl.core.disclosure import may_pool
 from vmsdepl.core.options import Options
+from vmsdepl.effort.activity import Activity
 from vmsdepl.effort.bottom_time import FleetEffort
-from vmsdepl.effort.towing import Activity
 from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE
 from vmsdepl.report.context import STUDY_AREA, ReportContext
 from vmsdepl.report.figures import new_axes, plot

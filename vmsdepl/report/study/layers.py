@@ -6,7 +6,7 @@ import numpy as np
 
 from vmsdepl.core.disclosure import may_show
 from vmsdepl.core.errors import InputError
-from vmsdepl.efficiency.headline import Study
+from vmsdepl.efficiency.study import Study
 from vmsdepl.geo.raster import Raster
 from vmsdepl.report.colours import Scale
 from vmsdepl.report.confidentiality import rough_share, too_few

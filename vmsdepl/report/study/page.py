@@ -12,8 +12,8 @@ from vmsdepl.core.disclosure import may_pool
 from vmsdepl.core.estimate import ABOVE_ONE, NO_DEPLETION, NOT_CONVERGED, OK, Estimate
 from vmsdepl.core.formatting import counted, number
 from vmsdepl.efficiency.cell_method.fit import NO_CELLS
-from vmsdepl.efficiency.headline import Study
 from vmsdepl.efficiency.status import TOO_UNCERTAIN, USABLE
+from vmsdepl.efficiency.study import Study
 from vmsdepl.report.cautions import publishable
 from vmsdepl.report.confidentiality import analyst_banner, rough, sharing_statement, withheld_answer
 from vmsdepl.report.context import ReportContext

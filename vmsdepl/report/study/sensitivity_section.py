@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from vmsdepl.core.formatting import number
 from vmsdepl.core.units import METRES_PER_NM
-from vmsdepl.efficiency.headline import Study
+from vmsdepl.efficiency.study import Study
 from vmsdepl.report.colours import BLACK, BLUE
 from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.page import Block, section, subsection, table

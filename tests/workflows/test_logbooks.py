@@ -1,0 +1,178 @@
+"""The main job from logbooks, landings and hauls, on a small simulated fleet whose efficiency is 0.4."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from pytest import approx
+
+import vmsdepl
+
+TRUE = 0.4
+FLEET = {"seed": 5, "efficiency": TRUE, "gear_width": "30m", "trips": 150, "days": 50}
+
+
+@pytest.fixture(scope="module")
+def fleet():
+    return vmsdepl.simulate_opening(**FLEET)
+
+
+def analyse(*inputs, **settings):
+    return vmsdepl.analyse(*inputs, gear_width="30m", **settings)
+
+
+def codes(result):
+    return {caution.code for caution in result.cautions}
+
+
+def links(effort):
+    return {name: found["reports"] for name, found in effort.to_dict()["logbook"]["links"].items()}
+
+
+@pytest.fixture(scope="module")
+def daily(fleet):
+    return analyse(fleet.pings, logbook=fleet.logbook)
+
+
+@pytest.fixture(scope="module")
+def without_a_fifth(fleet):
+    ids = np.sort(fleet.pings["vessel_id"].unique())
+    return fleet.pings[
+        ~fleet.pings["vessel_id"].isin(np.setdiff1d(ids, fleet.tows["vessel_id"])[: len(ids) // 5])
+    ]
+
+
+def test_a_logbook_alone_gives_the_efficiency_and_the_stock(fleet, daily):
+    assert (daily.status, daily.method, daily.cell_fit.status) == ("ok", "track", "not estimable")
+    assert daily.efficiency.estimate == approx(TRUE, rel=0.07)
+    assert daily.efficiency.covers(TRUE)
+    assert "cell-method-needs-tows" in codes(daily)
+    assert daily.catch_balance.reported == fleet.logbook["catch"].sum()
+    assert daily.catch_balance.predicted == approx(fleet.truth["catch"], rel=0.04)
+    taken = np.nansum(daily.density["initial_per_km2"] - daily.density["remaining_per_km2"])
+    assert taken * daily.density.pixels.area_km2 == approx(fleet.truth["catch"], rel=0.08)
+
+
+def test_its_maps_hold_all_the_catch_and_all_the_area_swept(fleet, daily):
+    area = daily.effort.catch.pixels.area_km2
+    assert daily.effort.catch["catch_per_km2"].sum() * area == approx(fleet.logbook["catch"].sum(), rel=0.005)
+    swept = fleet.truth["bottom_minutes"] / 60 * 5 * 1.852 * 0.03
+    assert daily.effort.swept_area_ratio["swept_area_ratio"].sum() * area == approx(swept, rel=0.025)
+
+
+def test_landings_from_the_command_line_rerun_and_feed_a_plan(fleet, cli, tmp_path):
+    fleet.save(tmp_path / "data")
+    words = (tmp_path / "data/vms.csv", "--logbook", tmp_path / "data/landings.csv", "--gear-width", "30m")
+    done = cli("run", *words, "--out", tmp_path / "run")
+    found = json.loads((tmp_path / "run/summary.json").read_text())
+    assert (done.status, "needs a tow log" in done.out) == (0, True)
+    assert found["efficiency"]["lower"] < TRUE < found["efficiency"]["upper"]
+    assert pd.read_csv(tmp_path / "run/logbook_fits.csv")["expected"].sum() == approx(
+        fleet.truth["catch"], rel=0.03
+    )
+    assert pd.read_csv(tmp_path / "run/weekly.csv")["estimate"].notna().sum() >= 3
+    assert cli("plan", tmp_path / "run", "--target-exploitation", 0.2).status == 0
+    again = json.loads(cli("effort", "--config", tmp_path / "run/settings.toml", "--json").out)
+    assert again["logbook"] == found["logbook"]
+
+
+def test_hauls_alone_need_no_tracks(fleet):
+    study = analyse(hauls=fleet.hauls)
+    assert study.efficiency.estimate == approx(TRUE, rel=0.04)
+    assert study.effort.bottom_minutes == approx(fleet.truth["bottom_minutes"], rel=1e-3)
+    with pytest.raises(vmsdepl.InputError, match="takes no other input"):
+        analyse(fleet.pings, hauls=fleet.hauls)
+
+
+def test_landings_in_another_unit_make_up_for_missing_tracks(fleet, without_a_fifth):
+    meats = fleet.landings.assign(catch=fleet.landings["catch"] * 0.025)
+    study = analyse(without_a_fifth, fleet.tows, logbook=meats)
+    assert study.efficiency.estimate == approx(TRUE, rel=0.07)
+    missing = ~meats["vessel_id"].isin(without_a_fifth["vessel_id"])
+    assert links(study.effort)["no pings"] == missing.sum()
+    assert study.catch_balance.predicted == approx(meats["catch"][~missing].sum(), rel=0.04)
+    assert {"catch-without-pings", "catch-balance-corrected"} <= codes(study)
+
+
+def test_so_does_one_total_unless_it_is_in_another_unit(fleet, without_a_fifth):
+    study = analyse(without_a_fifth, fleet.tows, total_catch=0.8 * fleet.truth["catch"], unreported=0.2)
+    assert study.efficiency.estimate == approx(TRUE, rel=0.1)
+    assert study.efficiency.se > 0.1 * study.efficiency.estimate  # half of log(1 / 0.8) is 0.11
+    wrong = analyse(without_a_fifth, fleet.tows, total_catch=0.025 * fleet.truth["catch"])
+    assert (wrong.catch_balance.effort_factor, "catch-balance-fails" in codes(wrong)) == (1, True)
+
+
+def test_when_most_catch_has_no_pings_the_user_must_say_where_it_was_taken(fleet, daily):
+    others = pd.concat([fleet.logbook.assign(vessel_id=fleet.logbook["vessel_id"] + name) for name in "ab"])
+    logbook = pd.concat([fleet.logbook, others])
+    refused = analyse(fleet.pings, logbook=logbook)
+    assert (refused.status, refused.cautions[0].code) == ("not estimable", "most-catch-untracked")
+    told = analyse(fleet.pings, logbook=logbook, untracked_catch="elsewhere")
+    assert told.efficiency.estimate == approx(daily.efficiency.estimate, rel=0.005)
+
+
+def test_trips_that_cross_the_boundary_are_fitted_whole_and_mapped_inside_it(fleet):
+    study = analyse(fleet.pings, logbook=fleet.landings, boundary=shapely.box(-66.95, 40, -66, 42))
+    assert study.efficiency.covers(TRUE)
+    inside = fleet.hauls[["start_lon", "end_lon"]].mean(axis=1) > -66.95
+    assert study.catch_balance.reported == approx(fleet.hauls["catch"][inside].sum(), rel=0.06)
+    lon, _ = study.effort.projection.inverse(*study.density.pixels.centres())
+    assert lon[np.isfinite(study.density["remaining_per_km2"])].min() > -66.96
+
+
+def test_days_on_other_gears_are_left_out_and_towing_with_no_report_is_listed(fleet):
+    logbook = fleet.logbook.assign(gear=np.where(fleet.logbook["vessel_id"] == "V001", "OTB", "DRB"))
+    effort = vmsdepl.map_effort(
+        fleet.pings, logbook=logbook[logbook["vessel_id"] != "V002"], logbook_gear="DRB"
+    )
+    hours = (
+        ((fleet.hauls["end_time"] - fleet.hauls["start_time"]).dt.total_seconds() / 3600)
+        .groupby(fleet.hauls["vessel_id"])
+        .sum()
+    )
+    assert effort.vessel_table.set_index("vessel_id").loc["V001", "bottom_hours"] < 2
+    assert effort.pings.dropped["other gear"] > hours["V001"]
+    unreported = effort.outputs()["unreported_towing.csv"].groupby("vessel_id")["bottom_hours"].sum()
+    assert unreported["V002"] == approx(hours["V002"], rel=0.1)
+
+
+def test_local_days_are_matched_to_their_own_pings(fleet):
+    local = fleet.hauls.assign(date=fleet.hauls["end_time"].dt.tz_convert("Pacific/Auckland").dt.date)
+    logbook = local.groupby(["vessel_id", "date"], as_index=False)["catch"].sum()
+    told, untold = (
+        vmsdepl.map_effort(fleet.pings, logbook=logbook, logbook_time_zone=zone)
+        for zone in ("Pacific/Auckland", "UTC")
+    )
+    hours = [effort.to_dict()["logbook"]["unreported_bottom_hours"] for effort in (told, untold)]
+    assert hours[0] < 10 < 100 < hours[1]
+
+
+def test_a_trip_that_lost_half_its_pings_counts_as_half_untracked(fleet):
+    trip = fleet.landings.iloc[40]
+    middle = trip["departure_time"] + (trip["landing_time"] - trip["departure_time"]) / 2
+    lost = (fleet.pings["vessel_id"] == trip["vessel_id"]) & fleet.pings["time"].between(
+        middle, trip["landing_time"]
+    )
+    effort = vmsdepl.map_effort(fleet.pings[~lost], logbook=fleet.landings)
+    assert links(effort) == {"linked": 149, "partly tracked": 1}
+    assert effort.to_dict()["logbook"]["untracked_catch"] == approx(trip["catch"] / 2, rel=0.05)
+
+
+def test_a_trip_limit_is_read_from_the_time_taken_but_a_cap_on_landings_is_refused(fleet):
+    limit = fleet.landings["catch"].quantile(0.2)
+    limited = vmsdepl.simulate_opening(**FLEET, trip_limit=limit)
+    study = analyse(
+        limited.pings, logbook=limited.landings.assign(catch=limited.landings["catch"].clip(upper=limit))
+    )
+    assert (study.efficiency.covers(TRUE), "trip-limit" in codes(study)) == (True, True)
+    capped = analyse(
+        fleet.pings, logbook=fleet.landings.assign(catch=fleet.landings["catch"].clip(upper=limit))
+    )
+    assert (capped.status, "catch-capped" in codes(capped)) == ("not estimable", True)
+
+
+def test_ids_that_match_nothing_are_refused(fleet):
+    with pytest.raises(vmsdepl.InputError, match="no vessel of the logbook"):
+        analyse(fleet.pings[:2000], logbook=fleet.logbook.assign(vessel_id="x" + fleet.logbook["vessel_id"]))

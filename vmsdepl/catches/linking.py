@@ -1,0 +1,239 @@
+"""Matches logbook reports to pings, by vessel and time."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from vmsdepl.catches import logbook as links
+from vmsdepl.catches.link_cautions import link_cautions
+from vmsdepl.catches.logbook import Logbook
+from vmsdepl.core.errors import InputError
+from vmsdepl.effort.bottom_time import FleetEffort
+from vmsdepl.effort.points import EffortPoints
+from vmsdepl.effort.spells import clock, spell_of
+from vmsdepl.geo.raster import Pixels, Raster
+from vmsdepl.tracks.batches import Batch, Stored, columns, join, length, select
+from vmsdepl.tracks.dropped_rows import Drops
+from vmsdepl.tracks.fleet_tracks import Fleet
+from vmsdepl.tracks.study_area import DAY_S
+
+_POINTS, _FEWEST_A_REPORT = 120_000, 12
+_FAINT = 0.15  # of a report's usual ping: too unlikely to be towing to say where the catch was taken
+_LEAST_INSIDE = 0.2
+_WELL_TRACKED = 0.8
+_FARTHEST_M = 300_000  # from the study's towing, of a report's other ground
+_RECTANGLE_M = 50_000  # from an ICES rectangle's middle to its corners
+_ALIKE = 0.02
+_MOST_AT_LIMIT = 0.2
+
+
+def read_against_tracks(logbook: Logbook, fleet: Fleet) -> tuple[Logbook, Fleet]:
+    """The logbook with each report's ``tracked`` minutes, and the fleet without the days spent on other gears."""
+    spells = logbook.spells(fleet.vessels)
+    if len(fleet.vessels) and len(logbook.frame) and (spells["vessel"] < 0).all():
+        problem = (
+            f"no vessel of the logbook (such as {logbook.frame['vessel_id'].iloc[0]!r}) is in the tracks "
+            f"(such as {fleet.vessels[0]!r})"
+        )
+        raise InputError(
+            problem, "Name the columns that hold the same ids, with --logbook-columns or --pings-columns"
+        )
+    other = np.append(logbook.frame["gear_use"] == "other", False)
+    work = partial(_read_part, spells=spells, other=other, folder=fleet.workspace.folder)
+    parts, drops, minutes, pings = zip(*fleet.workspace.map(work, fleet.parts), strict=True)
+    entries = (*fleet.ledger.entries, *(entry for one in drops for entry in one.entries))
+    sample = select(fleet.sample, ~other[spell_of(spells, fleet.sample)])
+    return (
+        replace(
+            logbook, frame=logbook.frame.assign(tracked=np.sum(minutes, axis=0), pings=np.sum(pings, axis=0))
+        ),
+        replace(fleet, parts=list(parts), sample=sample, ledger=replace(fleet.ledger, entries=entries)),
+    )
+
+
+def _read_part(
+    part: Stored, spells: Batch, other: np.ndarray, folder: Path | None
+) -> tuple[Stored, Drops, np.ndarray, np.ndarray]:
+    pings, drops = part.load(), Drops(folder)
+    report = spell_of(spells, pings)
+    minutes, count = (
+        np.bincount(report + 1, weights, len(other))[1:] for weights in (pings["interval_min"], None)
+    )
+    if other[report].any():
+        part = Stored.of(drops.drop(pings, other[report], links.OTHER_GEAR), folder)
+    return part, drops, minutes, count
+
+
+def link(logbook: Logbook, effort: FleetEffort, gear: np.ndarray | None) -> Logbook:
+    """Give each report its towing, and say why those that cannot be fitted cannot. ``gear`` is by vessel."""
+    frame, spells = logbook.frame, logbook.spells(effort.vessel_ids)
+    most = max(_POINTS // max(len(frame), 1), _FEWEST_A_REPORT)
+    kernel = partial(_on_reports, spells=spells, most=most)
+    here, points, unreported = _summed(effort.points, kernel)
+    beyond, far = np.zeros(len(frame)), np.zeros(len(frame), bool)
+    ground = KDTree(np.column_stack([points["x"], points["y"]])[:: length(points) // 5000 + 1])
+    if effort.beyond is not None:
+        beyond, outer, _ = _summed(effort.beyond, kernel)
+        distance = ground.query(
+            np.nan_to_num(np.column_stack([outer["x"], outer["y"]]), posinf=1e8, neginf=1e8)
+        )[0]
+        far[outer["index"][distance > _FARTHEST_M]] = True
+        points = join([points, outer])
+    minutes = here + beyond
+    inside = np.divide(here, minutes, out=np.ones(len(frame)), where=minutes > 0)
+    silent, tracked = _silent_share(frame), frame["pings"] > 0
+    has_rectangle = frame["rectangle_lon"].notna().to_numpy()
+    elsewhere = np.zeros(len(frame), bool)
+    middles = effort.projection.forward(
+        *frame.loc[has_rectangle, ["rectangle_lon", "rectangle_lat"]].to_numpy().T
+    )
+    elsewhere[has_rectangle] = (
+        ground.query(np.nan_to_num(np.column_stack(middles), posinf=1e8))[0] > _RECTANGLE_M
+    )
+    elsewhere &= minutes == 0
+
+    # Catch with no pings is shared between the study area and the rest as the catch with pings is.
+    seen = frame["catch"] * ((minutes > 0) & ~(has_rectangle & (inside == 0)))
+    inside = np.where(elsewhere, 0, np.where(minutes > 0, inside, seen @ inside / max(seen.sum(), 1e-300)))
+    reasons = {
+        links.OTHER_GEAR: frame["gear_use"] == "other",
+        links.OUTSIDE: elsewhere | far | ((minutes > 0) & (inside < _LEAST_INSIDE)),
+        links.PARTLY_DATED: frame["dated"] < 1,
+        links.NO_PINGS: ~tracked,
+        links.PARTLY_TRACKED: silent > 0,
+        links.MIXED_GEARS: frame["gear_use"] == "mixed",
+        links.NO_TOWING: np.bincount(points["index"], minlength=len(frame)) == 0,
+    }
+    frame = frame.assign(
+        link=np.select(list(reasons.values()), list(reasons), links.LINKED),
+        bottom_hours=(minutes / 60).round(2),
+        minutes=minutes * (1 if gear is None else np.append(gear, 1)[spells["vessel"]]),
+        catch_here=frame["catch"] * inside * frame["dated"],
+    )
+    frame["untracked"] = frame["catch_here"] * np.where(tracked, silent, 1)
+    limit = _trip_limit(frame)
+    if limit and _fishing_goes_on(frame, limit):
+        frame["link"] = frame["link"].replace(links.LINKED, links.CAPPED)
+    linked = (frame["link"] == links.LINKED).to_numpy()
+    points = select(points, linked[points["index"]])
+    points = select(points, np.lexsort([points["time"], points["index"]]))
+    points["minutes"] = (
+        points["minutes"]
+        * (
+            frame["minutes"] / np.maximum(np.bincount(points["index"], points["minutes"], len(frame)), 1e-300)
+        ).to_numpy()[points["index"]]
+    )
+    points["index"] = (np.cumsum(linked) - 1)[points["index"]]
+    found = replace(logbook, frame=frame, points=points, unreported=_by_day(unreported, effort.vessel_ids))
+    return replace(
+        found, warnings=(*logbook.warnings, *link_cautions(found, effort.bottom_minutes / 60, limit))
+    )
+
+
+def _summed(
+    effort: EffortPoints, kernel: "partial[tuple[np.ndarray, Batch, Batch]]"
+) -> tuple[np.ndarray, Batch, Batch]:
+    minutes, points, unreported = zip(*effort.map(kernel), strict=True)
+    return np.sum(minutes, axis=0), join(points), join(unreported)
+
+
+def _on_reports(effort: Batch, spells: Batch, most: int) -> tuple[np.ndarray, Batch, Batch]:
+    """Each report's minutes, at most ``most`` of its pings at even steps, and the minutes by day that have no
+    report.
+    """
+    report, reports = spell_of(spells, effort), length(spells)
+    alone = select(effort, report < 0)
+    day, days = pd.factorize(clock(alone["vessel"], alone["time"] // DAY_S * DAY_S))
+    first = np.unique(day, return_index=True)[1]
+    unreported: Batch = select(columns(alone, "vessel", "time"), first) | {
+        "minutes": np.bincount(day, alone["minutes"], len(days))
+    }
+
+    pings = select(columns(effort, "x", "y", "time", "minutes") | {"index": report}, report >= 0)
+    minutes = np.bincount(pings["index"], pings["minutes"], reports)
+    usual = np.bincount(pings["index"], pings["minutes"] ** 2, reports) / np.maximum(minutes, 1e-300)
+    towed = np.bincount(pings["index"], effort["towing"][report >= 0], reports) > 0
+    pings = select(pings, (pings["minutes"] >= _FAINT * usual[pings["index"]]) & towed[pings["index"]])
+    stride = -(-np.bincount(pings["index"], minlength=reports) // most)[pings["index"]]
+    starts = np.flatnonzero(np.diff(pings["index"], prepend=-1))
+    place = np.arange(length(pings)) - np.repeat(starts, np.diff(starts, append=length(pings)))
+    return (
+        minutes,
+        select(pings | {"minutes": pings["minutes"] * stride}, place % stride == stride // 2),
+        unreported,
+    )
+
+
+def _silent_share(frame: pd.DataFrame) -> np.ndarray:
+    """How much of each report's time at sea has no pings, where the fleet's other reports show what to expect.
+
+    A trip's first and last days, and fleets whose pings stop in port, are partly silent as a matter of course.
+    """
+    tracked = frame["tracked"] * 60 / (frame["stop"] - frame["start"])
+    days = frame.groupby("trip")["start"]
+    at_sea = (frame["period"] == "trip") | (
+        (frame["start"] > days.transform("min")) & (frame["start"] < days.transform("max"))
+    )
+    usual = tracked[at_sea & (frame["pings"] > 0)].median()
+    return np.where(
+        at_sea & (usual > _WELL_TRACKED) & (tracked < _WELL_TRACKED * usual), 1 - tracked / usual, 0.0
+    )
+
+
+def _trip_limit(frame: pd.DataFrame) -> float | None:
+    """The catch at which many reports stop, if there is one."""
+    catch = frame.loc[frame["link"] == links.LINKED, "catch"]
+    top = catch.quantile(0.95)
+    at_top = catch >= (1 - 2 * _ALIKE) * top
+    return (
+        float(catch[at_top].median())
+        if len(catch) >= 30 and top > 0 and at_top.mean() > _MOST_AT_LIMIT
+        else None
+    )
+
+
+def _fishing_goes_on(frame: pd.DataFrame, limit: float) -> bool:
+    """Whether reports at the limit tow as long as those below it, so that the limit hides what they caught."""
+    linked = frame[frame["link"] == links.LINKED]
+    at_limit = linked["catch"] >= (1 - 2 * _ALIKE) * limit
+    if (~at_limit).sum() < 0.1 * len(linked):
+        return (
+            False  # with nothing to compare, the time that it took to reach the limit must speak for itself
+        )
+    return bool(linked["minutes"][at_limit].median() >= linked["minutes"][~at_limit].median())
+
+
+def _by_day(unreported: Batch, vessel_ids: pd.Index) -> pd.DataFrame:
+    days = pd.DataFrame(
+        {
+            "vessel_id": vessel_ids[unreported["vessel"]],
+            "date": pd.to_datetime(unreported["time"], unit="s").date,
+            "bottom_hours": (unreported["minutes"] / 60).round(2),
+        }
+    )
+    return days[days["bottom_hours"] > 0].sort_values(["vessel_id", "date"], ignore_index=True)
+
+
+def catch_raster(logbook: Logbook, effort: FleetEffort) -> Raster | None:
+    """Each report's catch, shared among its pings by bottom time. Catch with no towing in the tracks is not on it."""
+    if effort.grid is None:
+        return None
+    frame, pixels = logbook.frame, effort.grid.pixels
+    per_minute = np.append(frame["catch"] / np.maximum(frame["bottom_hours"] * 60, 1), 0)
+    catch = effort.points.sum(
+        partial(_catch_on, pixels=pixels, spells=logbook.spells(effort.vessel_ids), per_minute=per_minute)
+    )
+    return Raster(
+        pixels,
+        effort.grid.crs,
+        {"catch_per_km2": catch / pixels.area_km2},
+        {"catch_per_km2": "catch units per km2"},
+    )
+
+
+def _catch_on(effort: Batch, pixels: Pixels, spells: Batch, per_minute: np.ndarray) -> np.ndarray:
+    return pixels.sums(effort["x"], effort["y"], effort["minutes"] * per_minute[spell_of(spells, effort)])

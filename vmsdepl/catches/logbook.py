@@ -1,0 +1,104 @@
+"""Logbook reports or landings, and what the tracks show of each."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.core.cautions import Basis, resting_on
+from vmsdepl.core.estimate import jsonable
+from vmsdepl.io.records import Records
+from vmsdepl.tracks import dropped_rows as ledger
+from vmsdepl.tracks.batches import Batch
+from vmsdepl.tracks.dropped_rows import Drops, Ledger
+from vmsdepl.tracks.partitions import Codes, reader_drops, seconds
+from vmsdepl.tracks.study_area import DAY_S, Bounds
+
+# How a report is linked to the tracks. Only the first kind is fitted.
+LINKED = "linked"
+NO_PINGS = "no pings"
+PARTLY_TRACKED = "partly tracked"
+NO_TOWING = "no towing found"
+OUTSIDE = "mostly outside the study area"
+PARTLY_DATED = "partly outside the study dates"
+MIXED_GEARS = "several gears"
+OTHER_GEAR = "other gear"
+CAPPED = "capped at a limit"
+_LISTED = ["file", "row", "vessel_id", "trip_id", "start_time", "end_time", "catch", "link", "bottom_hours"]
+
+
+@dataclass(frozen=True, eq=False)
+class Logbook:
+    """``frame`` has a row a report, as read and in order of time, plus ``start`` and ``stop`` in seconds and ``trip``.
+
+    Linking adds its ``link``, ``bottom_hours`` and the ``minutes`` of standard gear in them, the ``catch_here``
+    that was taken in the study's area and dates, and the part of that which is ``untracked``. ``points`` are pings
+    that stand for each linked report's towing, and ``unreported`` lists the days of towing that no report covers.
+    """
+
+    frame: pd.DataFrame
+    ledger: Ledger
+    warnings: tuple[str, ...] = ()
+    points: Batch = field(default_factory=dict, repr=False)
+    unreported: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+
+    @classmethod
+    def of(cls, records: Records, bounds: Bounds) -> Self:
+        """The reports that fall in the study's dates, at least in part."""
+        frame, files, drops = records.frame, Codes(), Drops()
+        reader_drops(records.dropped, files, drops)
+        start, stop = seconds(frame["start_time"]), seconds(frame["end_time"])
+        dated = (np.minimum(stop, bounds.stop) - np.maximum(start, bounds.start)) / np.maximum(
+            stop - start, 1
+        )
+        drops.record(
+            {"file": files.of(frame["file"]), "row": frame["row"].to_numpy()},
+            dated <= 0,
+            ledger.OUTSIDE_DATES,
+        )
+        frame = frame.assign(vessel_id=frame["vessel_id"].astype(str), start=start, stop=stop, dated=dated)[
+            dated > 0
+        ]
+        frame = frame.sort_values(["start", "vessel_id"], ignore_index=True)
+        counts = Ledger(records.read, tuple(files.names), tuple(drops.entries))
+        return cls(frame.assign(trip=_trips(frame)), counts, resting_on(Basis.FLEET, records.notes))
+
+    def spells(self, vessel_ids: pd.Index) -> Batch:
+        """Each report's time, with its vessel coded as in the tracks, or -1 when it has none."""
+        times: Batch = {"start": self.frame["start"].to_numpy(), "stop": self.frame["stop"].to_numpy()}
+        return times | {"vessel": vessel_ids.get_indexer(self.frame["vessel_id"])}
+
+    @property
+    def linked(self) -> pd.DataFrame:
+        """The reports that can be fitted, which ``points`` number in their order."""
+        return self.frame[self.frame["link"] == LINKED]
+
+    def with_fits(self, fits: pd.DataFrame) -> Self:
+        """With columns for the linked reports."""
+        return replace(self, frame=self.frame.join(fits.set_axis(self.linked.index)))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        links = self.frame.groupby("link")["catch"].agg(reports="size", catch="sum")
+        return jsonable(
+            {
+                **self.ledger.to_dict(),
+                "links": links.to_dict("index"),
+                "untracked_catch": self.frame["untracked"].sum(),
+                "unreported_bottom_hours": self.unreported["bottom_hours"].sum(),
+            }
+        )
+
+    def outputs(self) -> dict[str, Any]:
+        """Every report with its link and fit, and the towing that has no report."""
+        fits = [name for name in ("swept_ratio", "expected", "residual") if name in self.frame]
+        return {"logbook_fits.csv": self.frame[_LISTED + fits], "unreported_towing.csv": self.unreported}
+
+
+def _trips(frame: pd.DataFrame) -> np.ndarray:
+    """Where the logbook names no trip, one ends with a day that has no report."""
+    pause = frame["start"] - frame.groupby("vessel_id")["stop"].shift()
+    spell = ((pause >= DAY_S / 2) | (frame["period"] == "trip")).groupby(frame["vessel_id"]).cumsum()
+    keys = [frame["vessel_id"], frame["trip_id"], spell.where(frame["trip_id"].isna(), -1)]
+    return frame.groupby(keys, sort=False, dropna=False, observed=True).ngroup().to_numpy()

@@ -1,0 +1,90 @@
+"""Where each logged tow may have run, from its ends, its own vessel's pings and its length.
+
+The path passes through every known position. Between two of them that lie closer together than the gear travelled,
+it turned somewhere on the ellipse that has them as foci. Several such paths are kept, each with its probability.
+Positions are complex: x + iy, in metres.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.geo.projection import position_step_m
+from vmsdepl.tracks.batches import Batch, select
+
+_POINTS, _FEWEST_POINTS = 9, 5  # along a path
+_MOST_PATHS = 12
+_MOST_POINTS = 300_000
+_STRAIGHT = 0.9  # of the distance travelled: speeds vary too much to read a turn into a smaller shortfall
+_STEADY_COURSE = 4.0  # concentration of the von Mises change of course at a ping
+_NEGLIGIBLE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """A row a path: its ``tow`` (in order), its ``probability``, and its ``points`` at even steps of time."""
+
+    tow: np.ndarray
+    probability: np.ndarray
+    points: np.ndarray
+
+
+def plausible_paths(tows: pd.DataFrame, fixes: Batch) -> Paths:
+    """``tows`` have ``towed_m``. ``fixes`` are own pings: their tow's ``index``, and ``time``, ``x`` and ``y``."""
+    n, rng = len(tows), np.random.default_rng(0)
+    along = int(np.clip(_MOST_POINTS // n, _FEWEST_POINTS, _POINTS))
+    draws = int(np.clip(_MOST_POINTS // (along * n), 1, _MOST_PATHS))
+    draws = draws if draws >= 4 else 1  # fewer would add more error than they take away
+    start, stop = (tows[end].to_numpy() for end in ("start", "stop"))
+    step = position_step_m(tows["start_lon"], tows["start_lat"]) * (draws > 1)
+    ends = [tows[f"x{end}"].to_numpy() + 1j * tows[f"y{end}"].to_numpy() for end in "01"]
+    # A ping out of reach of its tow's ends tells of a wrong clock or position, not of the path.
+    way = sum(np.abs(fixes["x"] + 1j * fixes["y"] - end[fixes["index"]]) for end in ends)
+    reach = 1.3 * tows["towed_m"].to_numpy()[fixes["index"]] + 2 * abs(step) + 200
+    fixes = select(fixes, (way < reach) & (fixes["time"] > start[fixes["index"]]))
+    elapsed = (fixes["time"] - start[fixes["index"]]) / (stop - start)[fixes["index"]]
+    # One axis for all tows: twice the tow's row, plus the share of it that has passed.
+    clock = np.concatenate([2 * np.arange(n), 2 * np.arange(n) + 1, 2 * fixes["index"] + elapsed])
+    known = np.concatenate([*ends, fixes["x"] + 1j * fixes["y"]])
+    order = np.argsort(clock, kind="stable")
+    clock, known, logged = clock[order], known[order], order < 2 * n
+    tow = (clock // 2).astype(int)
+    east, north = (rng.permuted(np.tile(np.arange(draws), (len(clock), 1)), axis=1).T for _ in "xy")
+    known = known + logged * (
+        ((east + 0.5) / draws - 0.5) * step.real + 1j * ((north + 0.5) / draws - 0.5) * step.imag
+    )
+
+    within = tow[1:] == tow[:-1]
+    travelled = np.diff(clock) * tows["towed_m"].to_numpy()[tow[:-1]] * within
+    chord = np.diff(known, axis=1) * within
+    turned = (np.abs(chord) < _STRAIGHT * travelled - abs(step) / 4) & (draws > 1)
+    angle = 2 * np.pi * (np.arange(draws)[:, None] + rng.integers(draws, size=len(within))) / draws
+    across = np.sqrt(np.maximum(travelled**2 - np.abs(chord) ** 2, 0))
+    to_turn = (
+        chord / 2 + turned * _unit(chord) * (travelled * np.cos(angle) + 1j * across * np.sin(angle)) / 2
+    )
+    at_turn = np.where(turned, np.abs(to_turn) / np.maximum(travelled, 1e-9), 0.5).clip(1e-6, 1 - 1e-6)
+
+    too_far = np.maximum(np.abs(chord) - travelled, 0) / (0.05 * travelled + 100)
+    score = -np.log1p(too_far**2) * 2
+    course = (_unit(to_turn[:, 1:]) / _unit((chord - to_turn)[:, :-1])).real
+    score[:, 1:] += _STEADY_COURSE * course * (within[1:] & within[:-1] & (turned[:, 1:] | turned[:, :-1]))
+    by_tow = np.add.reduceat(score, np.searchsorted(tow, np.arange(n)), axis=1)
+    probability = np.exp(by_tow - by_tow.max(axis=0))
+    if not step:
+        probability[1:] *= np.bincount(tow[:-1], turned[0], n) > 0
+
+    wanted = (2 * np.arange(n)[:, None] + (np.arange(along) + 0.5) / along).ravel()
+    leg = np.searchsorted(clock, wanted, side="right") - 1
+    share = (wanted - clock[leg]) / np.diff(clock)[leg]
+    first, turn = to_turn[:, leg], at_turn[:, leg]
+    points = known[:, leg] + first * np.minimum(share / turn, 1)
+    points += (chord[:, leg] - first) * np.maximum(share - turn, 0) / (1 - turn)
+    tow, draw = np.nonzero((probability > _NEGLIGIBLE).T)
+    kept = probability[draw, tow]
+    return Paths(tow, kept / np.bincount(tow, kept)[tow], points.reshape(draws, n, along)[draw, tow])
+
+
+def _unit(step: np.ndarray) -> np.ndarray:
+    return np.exp(1j * np.angle(step))

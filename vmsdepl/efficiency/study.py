@@ -1,0 +1,161 @@
+"""The result of the main job."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from vmsdepl.catches.log import TowLog
+from vmsdepl.core.estimate import OK, Estimate, estimates_table, jsonable
+from vmsdepl.core.result import Result
+from vmsdepl.core.settings import Settings
+from vmsdepl.efficiency.catch_balance import CatchBalance
+from vmsdepl.efficiency.cell_method.cells import as_circles
+from vmsdepl.efficiency.cell_method.fit import CellFit
+from vmsdepl.efficiency.inputs import StudyInputs
+from vmsdepl.efficiency.sensitivity import Sensitivity, study_sensitivity
+from vmsdepl.efficiency.status import USABLE
+from vmsdepl.efficiency.track_model.data import TOW
+from vmsdepl.efficiency.track_model.fit import TrackFit
+from vmsdepl.efficiency.weekly import week_by_week
+from vmsdepl.effort.bottom_time import FleetEffort
+from vmsdepl.geo.raster import Raster
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Study(Result):
+    """Gear efficiency by both methods, with the cells, density maps and diagnostics behind it.
+
+    ``efficiency`` is the estimate of the headline ``method``, and is undefined when that is not usable.
+    ``whole_area`` is the single DeLury line through ``whole_area_declines``, for comparison only.
+    ``catch_balance`` has the fleet's ``reported`` and ``predicted`` catch.
+    """
+
+    method: str
+    effort: FleetEffort
+    inputs: StudyInputs
+    cell_fit: CellFit
+    track_fit: TrackFit
+    whole_area: Estimate
+    whole_area_km2: float
+    whole_area_declines: pd.DataFrame
+    catch_balance: CatchBalance
+
+    from_vessels = True
+
+    @property
+    def headline(self) -> CellFit | TrackFit:
+        """The fit behind ``efficiency``."""
+        return self.track_fit if self.method == "track" else self.cell_fit
+
+    @property
+    def efficiency(self) -> Estimate:
+        """The share of the animals in its path that the gear catches."""
+        return self.headline.efficiency if self.status in USABLE else Estimate()
+
+    @property
+    def with_stated_uncertainty(self) -> Estimate:
+        """The same, with the user's uncertainty in bottom time, tow speed and gear width."""
+        return self.headline.with_stated_uncertainty if self.status in USABLE else Estimate()
+
+    @property
+    def settings(self) -> Settings:
+        """The settings that were given."""
+        return self.inputs.settings
+
+    @property
+    def tow_log(self) -> TowLog:
+        """The tows that were kept, with the gear width and tow speed in use."""
+        return self.inputs.log
+
+    @property
+    def density(self) -> Raster | None:
+        """Initial and remaining density from the track model, where it has an estimate."""
+        return self.track_fit.density
+
+    @cached_property
+    def cells(self) -> gpd.GeoDataFrame:
+        """Every cell: its effort, each criterion's value and outcome, and its own fit if it passed."""
+        return as_circles(self.cell_fit.cells, self.settings.radius, self.effort.projection)
+
+    @cached_property
+    def sensitivity(self) -> Sensitivity:
+        """How the estimate moves with each assumption; worked out when first asked for."""
+        executor = self.effort.points.workspace.executor
+        return study_sensitivity(
+            self._reruns, self.cell_fit, self.track_fit, self.method, self.efficiency, executor
+        )
+
+    @cached_property
+    def weekly(self) -> pd.DataFrame:
+        """The headline method's estimate at the end of each week; worked out when first asked for."""
+        return week_by_week(self._reruns, self.headline)
+
+    @cached_property
+    def _reruns(self) -> StudyInputs:
+        return self.inputs.for_reruns()
+
+    def table(self) -> pd.DataFrame:
+        """The headline efficiency, and each method's."""
+        return estimates_table(
+            {
+                "efficiency": self.efficiency,
+                "track model": self.track_fit.efficiency,
+                "cell method": self.cell_fit.efficiency,
+            }
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        log, inputs = self.tow_log, self.inputs
+        moments = {"opened": inputs.opened, "split": inputs.split, "closed": inputs.closed}
+        headline = {
+            "method": self.method,
+            "status": self.status,
+            "with_stated_uncertainty": self.with_stated_uncertainty,
+        }
+        return self.effort.to_dict() | jsonable(
+            {
+                "status": self.status,
+                "efficiency": {**self.efficiency.to_dict(), **headline},
+                "methods": {"cells": self.cell_fit, "track": self.track_fit},
+                "whole_area": {"estimate": self.whole_area.estimate, "area_km2": self.whole_area_km2},
+                "catch_balance": self.catch_balance.to_dict(),
+                "tows": log.ledger.to_dict(),
+                "gear_width_m": log.gear_width_m,
+                "tow_speed_kn": log.tow_speed_kn,
+                "fleet_speed_kn": log.fleet_speed_kn,
+                "opening": {
+                    name: pd.Timestamp(moment, unit="s", tz="UTC") for name, moment in moments.items()
+                },
+                "warnings": self.warnings,
+            }
+        )
+
+    def answer(self) -> str:
+        """The headline efficiency."""
+        if self.status != OK:
+            return f"These data give no efficiency to rely on: {self.status}."
+        return f"The gear caught {self.efficiency:.1%} of the animals in its path."
+
+    def outputs(self) -> dict[str, Any]:
+        """The tables, layers and rasters of ``vmsdepl run``."""
+        outputs = self.effort.outputs()
+        return outputs | {
+            "dropped.csv": chain(outputs["dropped.csv"], self.tow_log.ledger.batches()),
+            "cells.csv": self.cells,
+            "cells.gpkg": self.cells,
+            "tow_fits.csv": self._tow_fits(),
+            "sensitivity.csv": self.sensitivity.table(),
+            "weekly.csv": self.weekly,
+            "density.tif": self.density,
+        }
+
+    def _tow_fits(self) -> pd.DataFrame:
+        tows = self.tow_log.frame[["file", "row", "tow_id", "vessel_id", "start_time", "catch", "swept_km2"]]
+        fits = self.track_fit.residuals
+        fits = pd.DataFrame() if fits is None else fits[fits["source"] == TOW]
+        return tows.join(fits.reindex(columns=["swept_ratio", "expected", "residual"]))

@@ -1,0 +1,135 @@
+"""What the track model is fitted to: catches, each with the points at which it was taken.
+
+A logged tow and a logbook report differ only in those points: places along the tow, or the pings of the day or trip.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.efficiency.production_limit import ProductionLimit
+from vmsdepl.efficiency.track_model.clumping import Clumping, measure_clumping
+from vmsdepl.efficiency.track_model.swept_area_ratio import SweptArea
+from vmsdepl.effort.points import EffortPoints
+from vmsdepl.effort.spells import clock
+from vmsdepl.tracks.batches import Batch, columns, join, select
+from vmsdepl.tracks.study_area import DAY_S
+
+YEAR_S = 365.25 * DAY_S
+TOW, REPORT = "tow", "report"
+_MOST_PINGS = 500_000
+_MARGIN_IN_TOW_LENGTHS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Catches:
+    """``table`` has ``source`` (tow or report), ``vessel_id``, ``trip``, ``time``, ``stop``, ``catch`` and
+    ``swept_km2``.
+
+    ``points`` are in the order of their row, ``index``, and have ``x``, ``y``, ``time``, ``km2`` and ``path``.
+    """
+
+    table: pd.DataFrame
+    points: Batch
+
+    @classmethod
+    def joined(cls, sources: list[Self]) -> Self:
+        """One after another, each with its own trips."""
+        points: list[Batch] = []
+        tables, rows, trips, paths = [], 0, 0, 0
+        for one in sources:
+            tables.append(one.table.assign(trip=one.table["trip"] + trips))
+            points.append(
+                one.points | {"index": one.points["index"] + rows, "path": one.points["path"] + paths}
+            )
+            rows, trips, paths = (
+                rows + len(one.table),
+                tables[-1]["trip"].max() + 1,
+                points[-1]["path"].max() + 1,
+            )
+        table = pd.concat(tables, ignore_index=True)
+        return cls(table.assign(vessel=pd.factorize(table["vessel_id"])[0]), join(points))
+
+    def where(self, rows: np.ndarray) -> Self:
+        """Those that are marked."""
+        points = select(self.points, rows[self.points["index"]])
+        index = (np.cumsum(rows) - 1)[points["index"]]
+        return type(self)(self.table[rows].reset_index(drop=True), points | {"index": index})
+
+    @property
+    def is_report(self) -> np.ndarray:
+        """For each row."""
+        return (self.table["source"] == REPORT).to_numpy()
+
+
+@dataclass(frozen=True, eq=False)
+class TrackData:
+    """The catches and the fishing as known at the time ``as_of``. The catches' points have ``ratio`` and ``noise``.
+
+    ``drift_sd`` is the log SD of any change through the season in how fully catches are reported.
+    """
+
+    catches: Catches
+    swept: SweptArea
+    tow_length_m: float
+    opened: float
+    as_of: float
+    clumping: Clumping
+    natural_mortality: float = 0.0
+    limit: ProductionLimit | None = None
+    km2_per_minute: float = np.nan
+    drift_sd: float = 0.0
+
+    @classmethod
+    def of(
+        cls,
+        catches: Catches,
+        effort: EffortPoints,
+        km2_per_minute: float,
+        tow_length_m: float,
+        opened: float,
+        as_of: float,
+    ) -> Self:
+        """With the fishing round the catches, thinned if the pings are very many."""
+        points = catches.points
+        x, y = points["x"], points["y"]
+        pings = effort.near(x, y, _MARGIN_IN_TOW_LENGTHS * tow_length_m, _MOST_PINGS).gathered()
+        pings = select(pings, np.argsort(clock(pings["vessel"], pings["time"])))  # whichever part held them
+        pings = columns(pings, "x", "y", "time", "vessel", "sign") | {
+            "km2": pings["minutes"] * km2_per_minute
+        }
+        swept = SweptArea.around(pings, x, y, tow_length_m)
+        clumping = measure_clumping(swept, x, y, tow_length_m, effort.step_m)
+        swept = replace(swept, clumping=clumping.factor)
+        points = _where_others_tow(points, swept)
+        ratio, noise = swept.before(x, y, points["time"])
+        catches = replace(catches, points=points | {"ratio": ratio, "noise": noise})
+        return cls(catches, swept, tow_length_m, opened, as_of, clumping, km2_per_minute=km2_per_minute)
+
+    def until(self, moment: float) -> Self:
+        """What was known at an earlier time."""
+        return replace(
+            self, catches=self.catches.where((self.catches.table["stop"] <= moment).to_numpy()), as_of=moment
+        )
+
+    def real_ratio(self, ratio: np.ndarray, log_initial: np.ndarray, efficiency: float) -> np.ndarray:
+        """The swept-area ratio less the time that crews at their limit spent waiting."""
+        if self.limit is None:
+            return ratio
+        return self.limit.correct(ratio, log_initial + np.log(self.km2_per_minute), efficiency)
+
+    def log_survival(self, time: np.ndarray | float) -> np.ndarray:
+        """From natural mortality, since the opening."""
+        return -self.natural_mortality * (np.asarray(time) - self.opened) / YEAR_S
+
+
+def _where_others_tow(points: Batch, swept: SweptArea) -> Batch:
+    """Among a tow's plausible paths, favour each in proportion to the fleet's fishing along it."""
+    row, path = points["index"], points["path"]
+    if path.max() == row.max():
+        return points
+    final = np.maximum(swept.at(points["x"], points["y"], np.inf).value, 0)
+    km2 = points["km2"] * np.bincount(path, final + 0.01 * final.mean() + 1e-9)[path]
+    return points | {"km2": km2 * (np.bincount(row, points["km2"]) / np.bincount(row, km2))[row]}

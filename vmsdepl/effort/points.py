@@ -1,0 +1,113 @@
+"""Bottom time as weighted points, in parts that kernels are mapped over."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from operator import add
+from pathlib import Path
+from typing import Self, TypeVar
+
+import numpy as np
+from scipy import ndimage
+
+from vmsdepl.geo.raster import Pixels
+from vmsdepl.tracks.batches import Batch, Stored, Workspace, join, select
+from vmsdepl.tracks.fleet_tracks import lottery
+
+Summable = TypeVar("Summable")
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A multiplier of bottom time: ``values`` at each of ``times``, and on each of ``pixels`` if there are any."""
+
+    times: np.ndarray
+    values: np.ndarray
+    pixels: Pixels | None = None
+
+    def __call__(self, pings: Batch) -> np.ndarray:
+        if self.pixels is None:
+            return np.interp(pings["time"], self.times, self.values)
+        moment = np.interp(pings["time"], self.times, np.arange(len(self.times)))
+        place = np.array(self.pixels.position(pings["x"], pings["y"])) - 0.5
+        return ndimage.map_coordinates(self.values, [moment, *place], order=1, mode="nearest")
+
+
+@dataclass(frozen=True, eq=False)
+class EffortPoints:
+    """Pings that hold bottom time: ``x``, ``y``, ``time``, ``minutes`` and ``vessel``.
+
+    ``towing`` marks those more likely towing than not. ``sign`` is 1 and -1 in turn along a track: the two
+    sets are independent samples of the same towing, so their difference measures the sampling noise.
+    ``gear`` is each vessel's gear width and towing speed over the standard ones; kernels see minutes of standard gear.
+    ``step_m`` is the rounding of the positions, as east + i north.
+    """
+
+    parts: list[Stored]
+    workspace: Workspace
+    gear: np.ndarray | None = None
+    step_m: complex = 0j
+
+    def map(self, kernel: Callable[[Batch], Summable]) -> Iterator[Summable]:
+        """The kernel's outcome on each part."""
+        return self.workspace.map(partial(_on_part, kernel=kernel, gear=self.gear), self.parts)
+
+    def sum(self, kernel: Callable[[Batch], Summable]) -> Summable:
+        """The sum of those outcomes."""
+        return reduce(add, self.map(kernel))
+
+    def gathered(self) -> Batch:
+        """All of them, in memory."""
+        return join(list(self.map(dict)))
+
+    def joined(self, other: Self | None) -> Self:
+        """With the parts of more points of the same fleet."""
+        return self if other is None else replace(self, parts=[*self.parts, *other.parts])
+
+    def scaled(self, factor: Callable[[Batch], np.ndarray | float]) -> Self:
+        """With each ping's minutes multiplied."""
+        work = partial(_scaled, factor=factor, folder=self.workspace.folder)
+        return replace(self, parts=list(self.workspace.map(work, self.parts)))
+
+    def near(self, x: np.ndarray, y: np.ndarray, margin_m: float, most: int) -> Self:
+        """The pings in a box round the points, in memory, thinned to about ``most`` and weighted to match."""
+        box = (x.min() - margin_m, y.min() - margin_m, x.max() + margin_m, y.max() + margin_m)
+        found = sum(part.rows for part in self.parts)
+        if found > most:
+            found = self.sum(partial(_count_in_box, box=box))
+        thinned = join(list(self.map(partial(_thin, box=box, share=min(1, most / max(found, 1))))))
+        return type(self)([Stored.of(thinned, None)], Workspace(), step_m=self.step_m)
+
+    def before(self, moment: float) -> Self:
+        """The earlier pings, in memory."""
+        batches = (part.load() for part in self.parts)
+        return replace(
+            self, parts=[Stored.of(select(batch, batch["time"] < moment), None) for batch in batches]
+        )
+
+
+def _on_part(part: Stored, kernel: Callable[[Batch], Summable], gear: np.ndarray | None) -> Summable:
+    effort = part.load()
+    if gear is not None:
+        effort["minutes"] = effort["minutes"] * gear[effort["vessel"]]
+    return kernel(effort)
+
+
+def _in_box(effort: Batch, box: tuple[float, ...]) -> np.ndarray:
+    return (
+        (effort["x"] >= box[0]) & (effort["y"] >= box[1]) & (effort["x"] <= box[2]) & (effort["y"] <= box[3])
+    )
+
+
+def _count_in_box(effort: Batch, box: tuple[float, ...]) -> int:
+    return int(_in_box(effort, box).sum())
+
+
+def _thin(effort: Batch, box: tuple[float, ...], share: float) -> Batch:
+    kept = select(effort, _in_box(effort, box) & (lottery(effort) < share))
+    return kept | {"minutes": kept["minutes"] / share}
+
+
+def _scaled(part: Stored, factor: Callable[[Batch], np.ndarray | float], folder: Path | None) -> Stored:
+    effort = part.load()
+    return Stored.of(effort | {"minutes": effort["minutes"] * factor(effort)}, folder)

@@ -1,0 +1,178 @@
+"""Simulated animals under a real fleet's tracks. Positions are complex: x + iy, in metres."""
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM
+from vmsdepl.geo.projection import Projection
+from vmsdepl.geo.raster import Pixels, Raster
+from vmsdepl.simulation import records
+from vmsdepl.simulation.opening import Opening
+from vmsdepl.simulation.opening_options import OpeningOptions
+from vmsdepl.simulation.seabed import patches
+from vmsdepl.tracks.partitions import seconds
+
+_TRIP_BREAK_S = 6 * 3600
+_LONGEST_TOW_S = 3600
+_LOGGED_TOWS = 1000  # unless a number of observed trips is given
+_MOST_POINTS, _MOST_PIXELS = 8_000_000, 1200
+_FINEST_M = 20.0
+_PATCH_SCALES = (0.25, 0.8, 2.0)  # in tow lengths
+_FOLLOWS_EFFORT = 0.25  # the power of fishing intensity in density: skippers go where the animals are
+
+
+def simulate_under_tracks(towing: pd.DataFrame, options: OpeningOptions) -> Opening:
+    """Let the tows of real tracks take simulated animals. ``towing`` is as :func:`vmsdepl.find_towing` gives it.
+
+    A run of pings that are more likely towing than not is a tow, which follows the line through them.
+    """
+    beds, fishing, recording = map(np.random.default_rng, np.random.SeedSequence(options.seed).spawn(3))
+    pings = _with_tows(towing)
+    if not pings["towing"].any():
+        raise InputError("the tracks show no towing to lay animals under", "Look at them with vmsdepl effort")
+    projection = Projection.around(*pings.loc[pings["towing"], ["lon", "lat"]].to_numpy().T)
+    x, y = projection.forward(pings["lon"], pings["lat"])
+    track = x + 1j * y
+    towed = pings[pings["towing"]]
+    tows = towed.groupby("tow").agg(
+        vessel=("vessel", "first"),
+        trip=("trip", "first"),
+        start=("start", "min"),
+        stop=("stop", "max"),
+        metres=("metres", "sum"),
+    )
+    vessel_power, weather = (
+        fishing.lognormal(-(sd**2) / 2, sd, n)
+        for sd, n in ((options.vessel_sd, pings["vessel"].max() + 1), (options.weather_sd, 1000))
+    )
+    efficiency = np.minimum(
+        options.efficiency
+        * vessel_power[tows["vessel"]]
+        * weather[tows["start"].astype(int) // 86_400 % 1000],
+        1,
+    )
+
+    def place(trip: np.ndarray, time: np.ndarray) -> np.ndarray:
+        spans = pings.groupby("trip")["seconds"].agg(["min", "max"]).to_numpy()[trip]
+        return np.interp(
+            (trip << 32) + time.clip(*spans.T), (pings["trip"].to_numpy() << 32) + pings["seconds"], track
+        )
+
+    cell_m = max(_FINEST_M, 2 * options.gear_width, 2 * tows["metres"].sum() / _MOST_POINTS)
+    counts = np.ceil(2 * tows["metres"].to_numpy() / cell_m).astype(int).clip(1)
+    tow = np.repeat(np.arange(len(tows)), counts)
+    share = (np.arange(len(tow)) - np.repeat(counts.cumsum() - counts, counts) + 0.5) / counts[tow]
+    time = tows["start"].to_numpy()[tow] + share * (tows["stop"] - tows["start"]).to_numpy()[tow]
+    points = place(tows["trip"].to_numpy()[tow], time)
+    pixels, initial = _lay_animals(beds, points, float(tows["metres"].median()), options)
+    taken = (efficiency * tows["metres"].to_numpy() / counts * options.gear_width / cell_m**2)[tow]
+    animals = initial.ravel()[pixels.index(points.real, points.imag)] * cell_m**2 / M2_PER_KM2
+    catch = animals * _left_before(points, time, taken, cell_m) * taken
+    remaining = initial - pixels.sums(points.real, points.imag, catch) / pixels.area_km2
+
+    names = pings.groupby("vessel")["vessel_id"].first().to_numpy()
+    log = {"vessel_id": names[tows["vessel"]], "trip_id": records.labels("T", tows["trip"].to_numpy())}
+    log |= {"start_time": _times(tows["start"]), "end_time": _times(tows["stop"])}
+    for end, when in (("start", "start"), ("end", "stop")):
+        ends = place(tows["trip"].to_numpy(), tows[when].to_numpy())
+        log[f"{end}_lon"], log[f"{end}_lat"] = projection.inverse(ends.real, ends.imag)
+    every_tow = pd.DataFrame({**log, "catch": np.bincount(tow, catch)})
+    seen = every_tow["trip_id"].isin(_observed(recording, every_tow, options))
+    density = Raster(
+        pixels, projection.crs, {"initial_per_km2": initial, "remaining_per_km2": remaining.clip(0)}
+    )
+    tow_log = records.tow_log(recording, options, every_tow[seen])
+    return Opening.recorded(
+        options, _as_sent(recording, pings, options), every_tow, _trips(pings), tow_log, density, recording
+    )
+
+
+def _with_tows(towing: pd.DataFrame) -> pd.DataFrame:
+    """Each ping with its ``trip``, its ``tow``, and the time from ``start`` to ``stop`` that is nearest to it."""
+    pings = pd.DataFrame(towing[["vessel_id", "time", "lon", "lat", "speed_kn", "derived_kn"]])
+    time, vessel = seconds(pings["time"]), pd.factorize(pings["vessel_id"])[0]
+    step = np.diff(time, prepend=time[:1])
+    new_trip = (np.diff(vessel, prepend=-1) != 0) | (step > _TRIP_BREAK_S)
+    usual = float(np.median(step[~new_trip])) if (~new_trip).any() else 0.0
+    broken = new_trip | (step > 2.5 * usual)
+    half = np.where(broken, usual, step) / 2
+    start, stop = time - half, time + np.append(half[1:], usual / 2)
+    is_towing = (towing["towing_probability"] > 0.5).to_numpy()
+    run = np.cumsum(broken | ~np.roll(is_towing, 1) | ~is_towing)
+    part = (start - pd.Series(start).groupby(run).transform("min").to_numpy()) // _LONGEST_TOW_S
+    speed = pings["speed_kn"].fillna(pings["derived_kn"]).fillna(0).to_numpy()
+    return pings.assign(
+        vessel_id=pings["vessel_id"].astype(str),
+        vessel=vessel,
+        trip=np.cumsum(new_trip) - 1,
+        seconds=time,
+        start=start,
+        stop=stop,
+        towing=is_towing & (speed > 0),
+        tow=np.cumsum((np.diff(run, prepend=-1) != 0) | (np.diff(part, prepend=0) != 0)),
+        metres=speed * METRES_PER_NM * (stop - start) / 3600,
+    )
+
+
+def _lay_animals(
+    rng: np.random.Generator, towed: np.ndarray, tow_length_m: float, options: OpeningOptions
+) -> tuple[Pixels, np.ndarray]:
+    """Lognormal patches, richer where the fleet chose to fish, and nothing far from there."""
+    size = max(tow_length_m / 8, max(np.ptp(towed.real), np.ptp(towed.imag)) / _MOST_PIXELS)
+    pixels = Pixels.covering(towed.real, towed.imag, size, margin_m=tow_length_m + size)
+    fished = ndimage.gaussian_filter(
+        pixels.sums(towed.real, towed.imag, np.ones(len(towed))), tow_length_m / size / 2, truncate=2
+    )
+    scales = [scale * tow_length_m / size for scale in _PATCH_SCALES]
+    density = fished**_FOLLOWS_EFFORT * np.exp(options.patchiness * patches(rng, pixels.shape, scales))
+    return pixels, density * options.density_per_km2 / density[fished > 0].mean()
+
+
+def _left_before(points: np.ndarray, time: np.ndarray, taken: np.ndarray, cell_m: float) -> np.ndarray:
+    """The share of its cell's animals that each point finds, after every earlier point has ``taken`` its share."""
+    order = np.argsort(time, kind="stable")
+    cell = pd.factorize(np.floor(points.real / cell_m) + 1j * np.floor(points.imag / cell_m))[0]
+    log_left = np.log1p(-taken[order])
+    left = np.empty(len(points))
+    left[order] = np.exp(pd.Series(log_left).groupby(cell[order]).cumsum() - log_left)
+    return left
+
+
+def _observed(rng: np.random.Generator, tows: pd.DataFrame, options: OpeningOptions) -> list[str]:
+    """One trip from each equal share of the departures."""
+    trips = tows.sort_values("start_time")["trip_id"].unique()
+    count = options.observed_trips
+    if "observed_trips" not in options.model_fields_set:
+        count = max(count, round(_LOGGED_TOWS * len(trips) / len(tows)))
+    return [rng.choice(share) for share in np.array_split(np.array(trips), min(count, len(trips)))]
+
+
+def _as_sent(rng: np.random.Generator, pings: pd.DataFrame, options: OpeningOptions) -> pd.DataFrame:
+    """The real pings; if an interval is given, only the nearest to each tick of a clock that each trip starts
+    at random.
+    """
+    if "ping_minutes" in options.model_fields_set:
+        interval = 60 * options.ping_minutes
+        phase = rng.uniform(0, interval, pings["trip"].max() + 1)[pings["trip"]]
+        pings = pings[(pings["stop"] + phase) // interval > (pings["start"] + phase) // interval]
+    return pings.rename(columns={"speed_kn": "speed"})[["vessel_id", "time", "lon", "lat", "speed", "towing"]]
+
+
+def _trips(pings: pd.DataFrame) -> pd.DataFrame:
+    trips = pings.groupby("trip").agg(
+        vessel_id=("vessel_id", "first"), start=("start", "min"), stop=("stop", "max")
+    )
+    times = {"departure_time": _times(trips["start"]), "landing_time": _times(trips["stop"])}
+    return pd.DataFrame(
+        {
+            "vessel_id": trips["vessel_id"].to_numpy(),
+            "trip_id": records.labels("T", trips.index.to_numpy()),
+            **times,
+        }
+    )
+
+
+def _times(time: pd.Series) -> pd.DatetimeIndex:
+    return pd.to_datetime(time.to_numpy().round().astype(np.int64), unit="s", utc=True)

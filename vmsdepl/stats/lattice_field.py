@@ -1,0 +1,73 @@
+"""A Matérn field held as its values on the nodes of a square lattice, and interpolated between them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
+
+from vmsdepl.stats.matern_field import correlation
+
+_NUGGET = 1e-3  # keeps the correlations invertible at long ranges
+_WEIGHT_LEFT_OUT = 0.002
+
+
+def corners(x: np.ndarray, y: np.ndarray, spacing: float) -> tuple[np.ndarray, sparse.csr_array]:
+    """The lattice nodes round some points, as rows of x and y, and the bilinear interpolation from them.
+
+    >>> nodes, weights = corners(np.array([2.5]), np.array([0.0]), 10)
+    >>> weights @ nodes
+    array([[2.5, 0. ]])
+    """
+    east, north = np.floor(x / spacing), np.floor(y / spacing)
+    square, squares = pd.factorize(east + 1j * north)
+    node, nodes = pd.factorize((squares[:, None] + np.array([0, 1, 1j, 1 + 1j])).ravel())
+    right, up = x / spacing - east, y / spacing - north
+    weights = np.column_stack([(1 - right) * (1 - up), right * (1 - up), (1 - right) * up, right * up])
+    matrix = (weights.ravel(), node.reshape(-1, 4)[square].ravel(), np.arange(len(x) + 1) * 4)
+    return spacing * np.column_stack([nodes.real, nodes.imag]), sparse.csr_array(
+        matrix, shape=(len(x), len(nodes))
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class LatticeField:
+    """Only nodes near the data are held, so that empty ground between distant places costs nothing."""
+
+    nodes: np.ndarray
+    spacing: float
+    _precisions: dict[float, tuple[np.ndarray, float]] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def around(
+        cls, x: np.ndarray, y: np.ndarray, weight: np.ndarray, spacing: float, most: int
+    ) -> tuple["LatticeField", sparse.csr_array]:
+        """The field under weighted points, coarsened to at ``most`` nodes, and the interpolation to the points."""
+        while True:
+            nodes, interpolation = corners(x, y, spacing)
+            load = interpolation.T @ weight
+            order = np.argsort(load, kind="stable")
+            kept = np.sort(order[np.cumsum(load[order]) > _WEIGHT_LEFT_OUT * load.sum()])
+            if len(kept) <= most:
+                return cls(nodes[kept], spacing), interpolation[:, kept]
+            spacing *= max(np.sqrt(len(kept) / most), 1.1)
+
+    def clusters(self, apart: float) -> np.ndarray:
+        """A number for each node, shared by those that no gap wider than ``apart`` separates."""
+        near = cdist(self.nodes, self.nodes) <= max(apart, 1.5 * self.spacing)
+        return connected_components(sparse.csr_array(near), directed=False)[1]
+
+    def precision(self, range_m: float) -> tuple[np.ndarray, float]:
+        """The inverse of the nodes' correlations, and its log determinant."""
+        if range_m not in self._precisions:
+            between = correlation(cdist(self.nodes, self.nodes), range_m) + _NUGGET * np.eye(len(self.nodes))
+            factor = linalg.cholesky(between.T, lower=True, overwrite_a=True, check_finite=False)
+            half = linalg.lapack.dpotri(factor, lower=True)[0]
+            self._precisions[range_m] = half + np.tril(half, -1).T, -2 * np.log(np.diag(factor)).sum()
+        return self._precisions[range_m]
+
+    def correlations(self, places: np.ndarray, range_m: float) -> np.ndarray:
+        """Nodes by places."""
+        return correlation(cdist(self.nodes, places), range_m)

@@ -1,0 +1,74 @@
+"""A simulated opening, by a simulated fleet or under a real one's tracks."""
+
+import math
+from typing import Any, Literal
+
+import geopandas as gpd
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.options import flag
+from vmsdepl.simulation.opening import Opening, simulate_fleet
+from vmsdepl.simulation.opening_options import OF_THE_FLEET, OpeningOptions
+from vmsdepl.workflows.inputs import DEFAULT, given
+
+
+def simulate_opening(
+    *,
+    fleet: Literal["tidy", "realistic"] = DEFAULT,
+    efficiency: float = DEFAULT,
+    seed: int = DEFAULT,
+    tracks: Any = None,
+    boundary: gpd.GeoDataFrame | gpd.GeoSeries | None = None,
+    quota: float = math.inf,
+    **options: Any,
+) -> Opening:
+    """Simulate a fleet that fishes patchy beds down, tow by tow. No depletion equation is used.
+
+    Parameters
+    ----------
+    fleet : {"tidy", "realistic"}, default "tidy"
+        A realistic fleet has every habit of a dredge fleet; each is also a setting of its own.
+    efficiency : float, default 0.45
+        The true gear efficiency.
+    seed : int, default 1
+        Of the random numbers.
+    tracks : DataFrame, path or list of paths, optional
+        A real fleet's pings, under which simulated animals are laid. ``pings_`` settings say how to read them.
+    boundary : GeoDataFrame or GeoSeries, optional
+        Simulated skippers keep to it, as well as a straight tow allows.
+    quota : float, optional
+        They all go home once the fleet has caught this many animals.
+    **options
+        The other flags of ``vmsdepl simulate``.
+
+    Returns
+    -------
+    Opening
+        The records, and the truth behind them.
+
+    References
+    ----------
+    Gedamke, DuPaul and Hoenig (2004). A spatially explicit open-ocean DeLury analysis to estimate gear
+    efficiency in the dredge fishery for sea scallop *Placopecten magellanicus*.
+
+    Examples
+    --------
+    >>> simulate_opening(trips=6, observed_trips=1, days=20, efficiency=0.3).truth["efficiency"]
+    0.3
+    """
+    options |= given(fleet=fleet, efficiency=efficiency, seed=seed)
+    if tracks is None:
+        return simulate_fleet(OpeningOptions(**options), boundary, quota)
+    from vmsdepl.simulation.under_tracks import simulate_under_tracks
+    from vmsdepl.workflows.analyse import find_towing
+
+    reading = {
+        name: options.pop(name) for name in list(options) if name.startswith("pings_") or name == "tow_speed"
+    }
+    unused = [flag(name) for name in options if name in OF_THE_FLEET]
+    unused += ["a boundary"] * (boundary is not None) + ["a quota"] * math.isfinite(quota)
+    if unused:
+        raise InputError(
+            f"real tracks fix what the fleet did, so {' and '.join(unused)} cannot apply", "Leave that out"
+        )
+    return simulate_under_tracks(find_towing(tracks, **reading), OpeningOptions(**options))
