@@ -2,20 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from vmsdepl.companions.density_dependence.acoustic import AcousticFit, fit_acoustic_model
 from vmsdepl.companions.density_dependence.catch_unit import BACKSCATTER, SURVEY_UNITS, survey_column
 from vmsdepl.companions.density_dependence.correction import Correction, correct_survey
-from vmsdepl.companions.density_dependence.curve import EfficiencyCurve, fit_curve
-from vmsdepl.companions.density_dependence.options import AcousticOptions, CorrectionOptions, CurveOptions
+from vmsdepl.companions.density_dependence.curve import EfficiencyCurve
+from vmsdepl.companions.density_dependence.curve_fit import fit_curve
+from vmsdepl.companions.density_dependence.options import (
+    AcousticOptions,
+    CorrectionOptions,
+    CurveOptions,
+    Model,
+)
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.result import Provenance
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.readers import trawl_tables
 from vmsdepl.io.readers.survey import read_strata
 from vmsdepl.io.records import Records
+from vmsdepl.io.results.load import SUMMARY
 from vmsdepl.io.results.stored import StoredResult
 from vmsdepl.io.sources import Source
 from vmsdepl.workflows.inputs import DEFAULT, given, recorded, with_own_columns
@@ -83,11 +92,11 @@ def fit_efficiency_curve(
     data: AcousticFit | Source,
     *,
     unit: str | None = DEFAULT,
-    model: Literal["best", "7a", "7b", "7c"] = DEFAULT,
+    model: Model = DEFAULT,
     read_options: ReadOptions | None = None,
     **settings: Any,
 ) -> EfficiencyCurve:
-    """Fit 7a ``exp(-b1 u)``, 7b ``exp(-(b1 u + b2))`` and 7c ``b0 + exp(-(b1 u + b2))`` by least squares.
+    """Fit efficiency at catch u as ``b0 + exp(-(b1 u + b2))``, or as a special case of that.
 
     Parameters
     ----------
@@ -96,8 +105,10 @@ def fit_efficiency_curve(
         u, and either its ``efficiency`` or the true density (``reference``).
     unit : str, optional
         Of the paired catches, such as ``"kg/ha"``.
-    model : str, default "best"
-        The curve; the best is chosen by likelihood-ratio tests.
+    model : str, default "auto"
+        ``"auto"`` and ``"constant"`` are fitted by quasi-Poisson, so that the corrected catch predicts
+        density. ``"7a"``, ``"7b"``, ``"7c"`` and the ``"best"`` of them are fitted by least squares, as in
+        Kotwicki et al. (2014).
     read_options : ReadOptions, optional
         Settings for reading, as one object. Keywords override it.
     **settings
@@ -157,7 +168,7 @@ def correct(
     curve : EfficiencyCurve or StoredResult
         From :func:`fit_efficiency_curve`, :meth:`EfficiencyCurve.published` or :func:`load`.
     lengths, age_length_key : DataFrame or path, optional
-        Together they give numbers at age.
+        The lengths give numbers at length, and with the key numbers at age.
     read_options : ReadOptions, optional
         Settings for reading, as one object. Keywords override it.
     **settings
@@ -210,6 +221,12 @@ def correct(
         counted = recorded(result, "correct", stored, inputs, after=curve.provenance, strata=strata)
         return replace(found, provenance=counted.provenance)
     return found
+
+
+def stored_curve(folder: str | Path) -> dict[str, Any]:
+    """The fields of the curve in a result folder, for :meth:`EfficiencyCurve.load`."""
+    files = {"curve": [Path(folder, name).absolute() for name in (SUMMARY, trawl_tables.CURVE_DRAWS)]}
+    return {**trawl_tables.read_curve(folder), "provenance": Provenance(command="correct", files=files)}
 
 
 def check_backscatter(survey: Source, reading: ReadOptions) -> None:

@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from vmsdepl.cli.earlier_settings import as_first_released
 from vmsdepl.cli.flags import add_flags, from_flags, load_config
 from vmsdepl.cli.main import DONE, NO_ESTIMATE
 from vmsdepl.cli.parser import common
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 _NEEDS = {
     **dict.fromkeys(("covariates", "sample", "max_steps"), ("acoustic",)),
     **dict.fromkeys(("unit", "model"), ("acoustic", "pairs")),
-    **dict.fromkeys(("strata", "lengths", "age_length_key", "replicates"), ("survey",)),
+    **dict.fromkeys(("strata", "lengths", "age_length_key", "replicates", "interval"), ("survey",)),
     "survey": ("strata",),
 }
 
@@ -54,7 +55,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, CurveOptions, "fitting the curve")
     add_flags(parser, AcousticOptions, "the acoustic-trawl model", only=("covariates", "sample", "max_steps"))
     add_flags(
-        parser, CorrectionOptions, "correcting the survey", only=("assign", "stratum_column", "replicates")
+        parser,
+        CorrectionOptions,
+        "correcting the survey",
+        only=("assign", "stratum_column", "interval", "replicates"),
     )
     add_flags(parser, ReadOptions, "reading the survey")
     only = ("columns", "decimal", "separator", "encoding", "sheet")
@@ -67,6 +71,7 @@ def run(args: argparse.Namespace) -> int:
     from vmsdepl.workflows.correct import check_backscatter, correct
 
     config = load_config(args, ["survey", "pairs"])
+    config = as_first_released(config, ("assign", "replicates", "seed"), interval="percentile")
     reading = from_flags(args, ReadOptions, config.pop("survey"))
     pairs_reading = from_flags(args, ReadOptions, config.pop("pairs"), prefix="pairs")
     page = page_settings(args, config)
@@ -147,6 +152,7 @@ def _print(result: "Correction | EfficiencyCurve", curve: "EfficiencyCurve") -> 
     )
     if curve.status == OK:
         print_table(curve.table())
+        print(curve.answer())
     if isinstance(result, Correction) and result.status == OK:
         print(f"\ntotals ({result.unit})")
         print_table(result.years.drop(columns=["area_km2", "total_se"]))

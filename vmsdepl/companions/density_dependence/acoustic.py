@@ -25,7 +25,8 @@ TOWS_PER_PARAMETER = 5
 class AcousticFit(Result):
     """The ``parameters`` (posterior medians and 95% intervals, if sampled) and each tow's efficiency.
 
-    ``efficiency_draws`` has a row for each posterior draw. ``p_value`` tests for no density dependence.
+    ``efficiency_draws`` and ``density_draws`` have a row for each posterior draw.
+    ``p_value`` tests for no density dependence.
     """
 
     parameters: Mapping[str, Estimate] = field(default_factory=dict)
@@ -34,6 +35,8 @@ class AcousticFit(Result):
     p_value: float = math.nan
     tows: pd.DataFrame = field(default_factory=pd.DataFrame)
     efficiency_draws: Floats | None = None
+    density_draws: Floats | None = None
+    density_at_empty_tows: Floats = field(default_factory=lambda: np.empty(0))
     posterior: Posterior | None = None
 
     def table(self) -> pd.DataFrame:
@@ -49,7 +52,7 @@ class AcousticFit(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
-        values = self._fields(without=["efficiency_draws"])
+        values = self._fields(without=["efficiency_draws", "density_draws", "density_at_empty_tows"])
         checks = self.posterior and {name: x for name, x in vars(self.posterior).items() if name != "draws"}
         return jsonable({**values, "tows": len(self.tows), "posterior": checks})
 
@@ -62,7 +65,8 @@ def fit_acoustic_model(tows: pd.DataFrame, options: AcousticOptions) -> Acoustic
     """The estimator behind :func:`vmsdepl.fit_acoustic_trawl`, which gives the model."""
     columns = {name: amounts(tows, name) for name in ("trawl_sa", "acoustic_sa", "bottom_sa")}
     columns |= {name: amounts(tows, name, signed=True) for name in options.covariates}
-    used = pd.DataFrame(columns)[columns["trawl_sa"] > 0].reset_index(drop=True)
+    every, caught = pd.DataFrame(columns), (columns["trawl_sa"] > 0).to_numpy()
+    used = every[caught].reset_index(drop=True)
     terms = ["intercept", *dict.fromkeys(options.covariates)]
     names = ["r", "a", *(f"{side}_{term}" for side in "bc" for term in terms), "sigma"]
     warnings = []
@@ -83,8 +87,11 @@ def fit_acoustic_model(tows: pd.DataFrame, options: AcousticOptions) -> Acoustic
             )
         )
         return AcousticFit(status=NOT_ESTIMABLE, warnings=tuple(warnings), tows=used)
-    catch, above, near_bottom = used.iloc[:, :3].to_numpy().T.copy()
-    model = AcousticModel(catch, above, near_bottom, _design(used[terms[1:]]))
+    catch, above, near_bottom = every.iloc[:, :3].to_numpy().T
+    design = _design(every[terms[1:]], caught)
+    model, at_empty_tows = (
+        AcousticModel(catch[rows], above[rows], near_bottom[rows], design[rows]) for rows in (caught, ~caught)
+    )
     best, information = model.maximise()
     if reason := _why_not(model, best):
         return AcousticFit(status=NOT_ESTIMABLE, warnings=(*warnings, reason), tows=used)
@@ -112,6 +119,8 @@ def fit_acoustic_model(tows: pd.DataFrame, options: AcousticOptions) -> Acoustic
         p_value=p_value,
         tows=used,
         efficiency_draws=draws,
+        density_draws=model.density(posterior.draws) if posterior else None,
+        density_at_empty_tows=at_empty_tows.density(best),
         posterior=posterior,
     )
 
@@ -138,10 +147,10 @@ def _why_not(model: AcousticModel, best: Floats) -> str:
     return ""
 
 
-def _design(covariates: pd.DataFrame) -> Floats:
-    spread = covariates.std().replace(0, 1)
-    design = np.column_stack([np.ones(len(covariates)), (covariates - covariates.mean()) / spread])
-    if np.linalg.matrix_rank(design, tol=1e-8) < design.shape[1]:
+def _design(covariates: pd.DataFrame, fitted: np.ndarray) -> Floats:
+    centre, spread = covariates[fitted].mean(), covariates[fitted].std().replace(0, 1)
+    design = np.column_stack([np.ones(len(covariates)), (covariates - centre) / spread])
+    if np.linalg.matrix_rank(design[fitted], tol=1e-8) < design.shape[1]:
         problem = f"of the covariates {', '.join(covariates.columns)}, one is constant or repeats the others"
         raise InputError(problem, "Leave it out")
     return design

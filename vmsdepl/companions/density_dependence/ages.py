@@ -1,4 +1,4 @@
-"""From each tow's lengths, through an age-length key, to numbers at age."""
+"""From each tow's lengths to numbers at length, and through an age-length key to numbers at age."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,41 +10,56 @@ from vmsdepl.companions.density_dependence.acoustic_model import Floats
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import amounts, labels, refuse
+from vmsdepl.stats.size_classes import size_classes
+
+_MOST_LENGTH_CLASSES = 200
 
 
 @dataclass(frozen=True, eq=False)
-class AgeShares:
-    """``shares[i, j]`` is the part of tow i that has ``ages[j]``; a tow with no lengths has zeros."""
+class Shares:
+    """``shares[i, j]`` is the part of tow i that has the length or age ``classes[j]``; zeros if unmeasured."""
 
-    ages: Floats
+    name: str
+    classes: Floats
     shares: Floats
-    warnings: tuple[str, ...]
 
     def numbers(self, tows: Any, stands_for: Floats) -> Floats:
-        """Numbers at age, from the animals that each of ``tows`` stands for (a row for each replicate).
+        """Numbers by class, from the animals that each of ``tows`` stands for (a row for each replicate).
 
         Animals in tows without lengths are shared out as those of the measured tows are.
         """
-        aged = stands_for @ self.shares[tows]
+        measured = stands_for @ self.shares[tows]
         with np.errstate(invalid="ignore", divide="ignore"):
-            return aged * stands_for.sum(axis=-1, keepdims=True) / aged.sum(axis=-1, keepdims=True)
+            return measured * stands_for.sum(axis=-1, keepdims=True) / measured.sum(axis=-1, keepdims=True)
+
+    def table(self, tows: Any, *stand_for: Floats) -> pd.DataFrame:
+        """One year's numbers and proportions, from what its tows stand for raw, corrected and in replicates."""
+        raw, corrected, replicates = (self.numbers(tows, animals) for animals in stand_for)
+        whole = (self.classes == self.classes.round()).all()
+        with np.errstate(invalid="ignore", divide="ignore"):
+            proportions = pd.DataFrame(replicates / replicates.sum(axis=1, keepdims=True))
+            return pd.DataFrame(
+                {
+                    self.name: self.classes.astype(int) if whole else self.classes,
+                    "raw_number": raw,
+                    "number": corrected,
+                    "number_se": pd.DataFrame(replicates).std(),
+                    "raw_proportion": raw / raw.sum(),
+                    "proportion": corrected / corrected.sum(),
+                    "proportion_se": proportions.std(),
+                    "efficiency": raw / corrected,
+                }
+            )
 
 
-def age_shares(tows: pd.DataFrame, lengths: pd.DataFrame, key: pd.DataFrame) -> AgeShares:
-    """``P(age | tow) = Σ P(length | tow) P(age | length)``.
-
-    ``lengths`` has ``tow_id, length, [count], [year]`` and ``key`` has ``length, age, [count], [year]``. Each
-    length in the key is the lower edge of a class. A key with years serves each year with its own rows.
-    """
+def compositions(
+    tows: pd.DataFrame, lengths: pd.DataFrame, key: pd.DataFrame | None
+) -> tuple[list[Shares], list[Caution]]:
+    """Each tow's shares by length, and by age if there is a key. ``lengths`` has ``tow_id, length, [count]``."""
     measured = pd.DataFrame(
         {"length": amounts(lengths, "length"), "count": amounts(lengths, "count", default=1)}
     )
-    measured["tow"] = _tow_positions(tows, lengths)
-    aged = pd.DataFrame({name: amounts(key, name) for name in ("length", "age")})
-    aged["count"] = amounts(key, "count", default=1)
-    yearly = "year" in key and "year" in tows
-    aged["year"] = labels(key, "year").astype(str) if yearly else ""
-    aged, warnings = aged[aged["count"] > 0], []
+    measured["tow"], warnings = _tow_positions(tows, lengths), []
     if strays := int((measured["tow"] < 0).sum()):
         warnings.append(
             Caution(
@@ -54,12 +69,42 @@ def age_shares(tows: pd.DataFrame, lengths: pd.DataFrame, key: pd.DataFrame) -> 
             )
         )
     measured = measured[(measured["tow"] >= 0) & (measured["count"] > 0)]
-    if measured.empty or aged.empty:
-        raise InputError(
-            "no length belongs to a survey tow, or the key is empty", "Check tow_id in both tables"
-        )
+    if measured.empty:
+        raise InputError("no length belongs to a survey tow", "Check tow_id in both tables")
     measured["share"] = measured["count"] / measured.groupby("tow")["count"].transform("sum")
-    measured["year"] = tows["year"].astype(str).to_numpy()[measured["tow"]] if yearly else ""
+    classes, place = np.unique(size_classes(measured["length"], _MOST_LENGTH_CLASSES), return_inverse=True)
+    shares = np.zeros((len(tows), len(classes)))
+    np.add.at(shares, (measured["tow"].to_numpy(), place), measured["share"].to_numpy())
+    if bare := int(((shares.sum(axis=1) == 0) & (tows["density_per_km2"] > 0)).sum()):
+        warnings.append(
+            Caution(
+                "tows-without-lengths",
+                Basis.PUBLIC,
+                f"Tows with a catch but no lengths ({bare:,}) take those of their year's other tows.",
+            )
+        )
+    if key is None:
+        return [Shares("length", classes, shares)], warnings
+    by_age, about_key = _age_shares(tows, measured, key)
+    return [Shares("length", classes, shares), by_age], warnings + about_key
+
+
+def _age_shares(
+    tows: pd.DataFrame, measured: pd.DataFrame, key: pd.DataFrame
+) -> tuple[Shares, list[Caution]]:
+    """``P(age | tow) = Σ P(length | tow) P(age | length)``.
+
+    ``key`` has ``length, age, [count], [year]``, and each length is the lower edge of a class. A key with
+    years serves each year with its own rows.
+    """
+    aged = pd.DataFrame({name: amounts(key, name) for name in ("length", "age")})
+    aged["count"] = amounts(key, "count", default=1)
+    yearly = "year" in key and "year" in tows
+    aged["year"] = labels(key, "year").astype(str) if yearly else ""
+    aged, warnings = aged[aged["count"] > 0], []
+    if aged.empty:
+        raise InputError("the age-length key is empty", "Fill it in")
+    measured = measured.assign(year=tows["year"].astype(str).to_numpy()[measured["tow"]] if yearly else "")
     ages = np.unique(aged["age"])
     shares, uncovered = np.zeros((len(tows), len(ages))), 0.0
     for year, sample in measured.groupby("year"):
@@ -85,15 +130,7 @@ def age_shares(tows: pd.DataFrame, lengths: pd.DataFrame, key: pd.DataFrame) -> 
                 f"Animals of a length that the key lacks ({uncovered:,.0f}) take its nearest class.",
             )
         )
-    if bare := int(((shares.sum(axis=1) == 0) & (tows["density_per_km2"] > 0)).sum()):
-        warnings.append(
-            Caution(
-                "tows-without-lengths",
-                Basis.PUBLIC,
-                f"Tows with a catch but no lengths ({bare:,}) take the ages of their year's other tows.",
-            )
-        )
-    return AgeShares(ages, shares, tuple(warnings))
+    return Shares("age", ages, shares), warnings
 
 
 def _tow_positions(tows: pd.DataFrame, lengths: pd.DataFrame) -> np.ndarray:
@@ -119,21 +156,3 @@ def _classes(length: Floats, edges: Floats) -> tuple[np.ndarray, np.ndarray]:
     beyond = length - edges[below] - width
     covered = (length >= edges[0]) & (beyond < 0)
     return np.where(~covered & (edges[above] - length <= beyond), above, below), covered
-
-
-def age_table(ages: Floats, raw: Floats, corrected: Floats, replicates: Floats) -> pd.DataFrame:
-    """One year's numbers and proportions at age, before and after correction."""
-    with np.errstate(invalid="ignore", divide="ignore"):
-        proportions = pd.DataFrame(replicates / replicates.sum(axis=1, keepdims=True))
-        return pd.DataFrame(
-            {
-                "age": ages.astype(int) if (ages == ages.round()).all() else ages,
-                "raw_number": raw,
-                "number": corrected,
-                "number_se": pd.DataFrame(replicates).std(),
-                "raw_proportion": raw / raw.sum(),
-                "proportion": corrected / corrected.sum(),
-                "proportion_se": proportions.std(),
-                "efficiency": raw / corrected,
-            }
-        )

@@ -1,26 +1,27 @@
 """A survey series with each tow divided by its own efficiency, and the errors that the years share."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vmsdepl.companions.density_dependence.acoustic_model import Floats
-from vmsdepl.companions.density_dependence.ages import AgeShares, age_shares, age_table
-from vmsdepl.companions.density_dependence.catch_unit import SURVEY_UNITS, catch_unit, survey_column
+from vmsdepl.companions.density_dependence.ages import Shares, compositions
+from vmsdepl.companions.density_dependence.catch_unit import SURVEY_UNITS, survey_column
 from vmsdepl.companions.density_dependence.curve import EfficiencyCurve, among_draws
 from vmsdepl.companions.density_dependence.hyperstability import Hyperstability, hyperstability
 from vmsdepl.companions.density_dependence.options import CorrectionOptions
+from vmsdepl.companions.density_dependence.totals_cautions import NO_YEAR, about_totals
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, as_columns, as_records, jsonable
 from vmsdepl.core.result import Result, if_any
-from vmsdepl.expansion.strata import listed, stratify
+from vmsdepl.expansion.strata import stratify
 from vmsdepl.io.frame_checks import amounts, labels
+from vmsdepl.stats.lognormal_error import LogError
 from vmsdepl.stats.stratified_design import StratifiedDesign
 
-_NO_YEAR = "all"
 _TOTAL_UNITS = {"density_per_km2": "animals", "density_kg_per_km2": "kg", "trawl_sa": "m2/nmi2 x km2"}
 
 
@@ -28,8 +29,8 @@ _TOTAL_UNITS = {"density_per_km2": "animals", "density_kg_per_km2": "kg", "trawl
 class Correction(Result):
     """Corrected ``tows``, their totals by year (``years``, in ``unit``) and their ``covariance``.
 
-    ``efficiency`` is the uncorrected total over the corrected one, for all years together. ``ages`` is empty
-    without lengths. ``replicates`` has a column for each year.
+    ``efficiency`` is the uncorrected total over the corrected one, for all years together. ``lengths`` and
+    ``ages`` are empty without their inputs. ``replicates`` has a column for each year.
     """
 
     curve: EfficiencyCurve
@@ -39,6 +40,7 @@ class Correction(Result):
     covariance: pd.DataFrame = field(default_factory=pd.DataFrame)
     replicates: pd.DataFrame = field(default_factory=pd.DataFrame)
     tows: pd.DataFrame = field(default_factory=pd.DataFrame)
+    lengths: pd.DataFrame = field(default_factory=pd.DataFrame)
     ages: pd.DataFrame = field(default_factory=pd.DataFrame)
     hyperstability: Hyperstability | None = None
 
@@ -48,7 +50,7 @@ class Correction(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form; ``covariance`` is a list of rows in the order of ``years``."""
-        kept = ("status", "curve", "unit", "ages", "hyperstability", "warnings")
+        kept = ("status", "curve", "unit", "lengths", "ages", "hyperstability", "warnings")
         efficiency = {
             **self.efficiency.to_dict(),
             "method": f"curve {self.curve.model}",
@@ -70,8 +72,8 @@ class Correction(Result):
 
     def outputs(self) -> dict[str, Any]:
         """The curve's files, the corrected tows and their totals."""
-        tables = {"totals": self.years, "tows": self.tows, "ages": self.ages, "replicates": self.replicates}
-        tables["covariance"] = self.covariance.reset_index(names="year")
+        tables = {"totals": self.years, "tows": self.tows, "lengths": self.lengths, "ages": self.ages}
+        tables |= {"replicates": self.replicates, "covariance": self.covariance.reset_index(names="year")}
         return self.curve.outputs() | {f"{name}.csv": if_any(table) for name, table in tables.items()}
 
 
@@ -84,8 +86,8 @@ def correct_survey(
     age_length_key: pd.DataFrame | None = None,
 ) -> Correction:
     """The estimator behind :func:`vmsdepl.correct`."""
-    if (lengths is None) != (age_length_key is None):
-        raise InputError("numbers at age need both the lengths and an age-length key", "Give both or neither")
+    if lengths is None and age_length_key is not None:
+        raise InputError("numbers at age need both the lengths and an age-length key", "Give --lengths")
     if done := [f"raw_{name}" for name in SURVEY_UNITS if f"raw_{name}" in survey and name in survey]:
         problem = f"these tows have been corrected already, since they have a {done[0]} column"
         raise InputError(problem, "Give the original survey")
@@ -103,15 +105,16 @@ def correct_survey(
             "no-catch", Basis.PUBLIC, "No tow in the strata caught anything, so there is nothing to correct."
         )
         return Correction(status=NOT_ESTIMABLE, warnings=(reason, *warnings), curve=curve)
-    shares = None
-    if lengths is not None and age_length_key is not None:
+    shares: list[Shares] = []
+    if lengths is not None:
         if "density_per_km2" not in used:
-            raise InputError("numbers at age need each tow's density in numbers", "Add density_per_km2")
-        shares = age_shares(
+            raise InputError("numbers at length need each tow's density in numbers", "Add density_per_km2")
+        shares, about_lengths = compositions(
             used.assign(density_per_km2=amounts(used, "density_per_km2")), lengths, age_length_key
         )
-    years, raw, totals, ages = _expand_years(used, area_km2, curve, source, measure, shares, options)
-    warnings += [*_cautions(used, years, curve, source), *(shares.warnings if shares else ())]
+        warnings += about_lengths
+    years, raw, totals, by_class = _expand_years(used, area_km2, curve, source, measure, shares, options)
+    warnings += about_totals(used, years, curve, source)
     with np.errstate(invalid="ignore"):
         ratios = (raw.sum(axis=1) / totals.sum(axis=1)).dropna().to_numpy()
     mean = years["raw_total"].sum() / years["total"].sum()
@@ -126,7 +129,8 @@ def correct_survey(
         covariance=totals.cov(),
         replicates=totals,
         tows=tows.drop(columns="place"),
-        ages=ages,
+        lengths=by_class.get("length", pd.DataFrame()),
+        ages=by_class.get("age", pd.DataFrame()),
         hyperstability=hyperstability(years["raw_total"].to_numpy(), years["total"].to_numpy()),
     )
 
@@ -137,7 +141,7 @@ def _place(
     """The tows with their ``place`` among the strata, and the strata's areas by name."""
     tows = pd.DataFrame(survey).drop(columns="geometry", errors="ignore").reset_index(drop=True)
     tows = tows.assign(
-        **{source: amounts(tows, source)}, year=labels(tows, "year") if "year" in tows else _NO_YEAR
+        **{source: amounts(tows, source)}, year=labels(tows, "year") if "year" in tows else NO_YEAR
     )
     if "stratum" in tows:
         tows["stratum"] = tows["stratum"].astype("str")
@@ -161,35 +165,51 @@ def _expand_years(
     curve: EfficiencyCurve,
     source: str,
     measure: str,
-    shares: AgeShares | None,
+    shares: list[Shares],
     options: CorrectionOptions,
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """The table of years, the replicates' raw and corrected totals, and the table of ages."""
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, dict[str, pd.DataFrame]]:
+    """The table of years, the replicates' raw and corrected totals, and the tables by length and age."""
     rng = np.random.default_rng(options.seed)
     draws = np.resize(rng.permutation(len(curve.draws)), options.replicates) if len(curve.draws) else None
-    rows, raw, totals, ages = [], {}, {}, []
+    rows, raw, totals = [], {}, {}
+    tables: dict[str, list[pd.DataFrame]] = {one.name: [] for one in shares}
     for year, group in tows.groupby("year", observed=True):
         design = StratifiedDesign(group["place"].to_numpy(), area_km2.to_numpy())
         density, efficiency = group[measure].to_numpy(), group["efficiency"].to_numpy()
         resampled = design.bootstrap_weights(options.replicates, rng)
         if design.df == 0:  # one tow a stratum shows nothing of the sampling error
             resampled = np.full_like(resampled, np.nan)
-        weights = resampled / curve(group[source], unit=SURVEY_UNITS[source], draws=draws)
+        drawn = curve(group[source], unit=SURVEY_UNITS[source], draws=draws)
+        weights = resampled / drawn
         raw[year], totals[year] = resampled @ density, weights @ density
-        rows.append({"year": year, **_year_row(design, density, efficiency, raw[year], totals[year])})
-        if shares:
+        total = among_draws(float(design.weights @ (density / efficiency)), totals[year])
+        if options.interval == "log" and total.se > 0:
+            total = _with_log_interval(total, design, density / efficiency, design.weights / drawn @ density)
+        rows.append({"year": year, **_year_row(design, density, total, raw[year])})
+        for one in shares:
             numbers = group["density_per_km2"].to_numpy(float)
             stages = (design.weights, design.weights / efficiency, weights)
-            table = age_table(shares.ages, *(shares.numbers(group.index, w * numbers) for w in stages))
-            ages.append(table.assign(year=year)[["year", *table.columns]])
-    by_age = pd.concat(ages, ignore_index=True) if ages else pd.DataFrame()
-    return pd.DataFrame(rows), pd.DataFrame(raw), pd.DataFrame(totals), by_age
+            table = one.table(group.index, *(stage * numbers for stage in stages))
+            tables[one.name].append(table.assign(year=year)[["year", *table.columns]])
+    by_class = {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
+    return pd.DataFrame(rows), pd.DataFrame(raw), pd.DataFrame(totals), by_class
+
+
+def _with_log_interval(
+    total: Estimate, design: StratifiedDesign, corrected: Floats, under_each_curve: Floats
+) -> Estimate:
+    """The survey's error as ``expand`` has it, times the curve's. Percentiles are too short for skewed catches."""
+    variances = design.variances(corrected)
+    error = LogError.from_cv(np.sqrt(variances.sum()) / total.estimate, design.effective_df(variances))
+    if np.ndim(under_each_curve):
+        error = error.combined(LogError.of(among_draws(total.estimate, under_each_curve)))
+    return replace(error.around(total.estimate), se=total.se)
 
 
 def _year_row(
-    design: StratifiedDesign, density: Floats, efficiency: Floats, raw_totals: Floats, totals: Floats
+    design: StratifiedDesign, density: Floats, total: Estimate, raw_totals: Floats
 ) -> dict[str, float]:
-    raw, total = design.weights @ density, among_draws(float(design.weights @ (density / efficiency)), totals)
+    raw = design.weights @ density
     with np.errstate(invalid="ignore"):
         return {
             "tows": len(density),
@@ -200,75 +220,3 @@ def _year_row(
             "cv": np.divide(total.se, total.estimate),
             "efficiency": raw / total.estimate,
         }
-
-
-def _when(years: Any) -> str:
-    return "" if list(years) == [_NO_YEAR] else f" in {listed(years)}"
-
-
-def _cautions(tows: pd.DataFrame, years: pd.DataFrame, curve: EfficiencyCurve, source: str) -> list[Caution]:
-    warnings = []
-    if len(short := years["year"][years["area_km2"] < years["area_km2"].max() * (1 - 1e-9)]):
-        warnings.append(
-            Caution(
-                "unsampled-strata",
-                Basis.PUBLIC,
-                f"Some strata were not sampled in {listed(short)}, so those totals cover less ground.",
-            )
-        )
-    sizes = tows.groupby(["year", "place"], observed=True).size()
-    unknown = years["year"][years["total_se"].isna()]
-    if len(single := sizes[sizes == 1].index.unique("year").difference(unknown)):
-        warnings.append(
-            Caution(
-                "single-tow-strata",
-                Basis.PUBLIC,
-                f"A stratum with one tow adds no sampling error, so too little is shown{_when(single)}.",
-            )
-        )
-    if len(unknown):
-        warnings.append(
-            Caution(
-                "no-interval",
-                Basis.PUBLIC,
-                f"No stratum has two tows{_when(unknown)}, so that total has no interval.",
-            )
-        )
-    if years["raw_total"].sum() > years["total"].sum():
-        warnings.append(
-            Caution(
-                "efficiency-above-one",
-                Basis.PUBLIC,
-                "Mean efficiency is over 100%: the trawl herds fish in, or the reference misses some.",
-            )
-        )
-    if (beyond := tows[source] > curve.largest_catch * catch_unit(curve.unit).size * (1 + 1e-9)).any():
-        warnings.append(
-            Caution(
-                "catches-beyond-curve",
-                Basis.PUBLIC,
-                f"Tows above the largest catch behind the curve ({beyond.sum():,}, with "
-                f"{tows[source][beyond].sum() / tows[source].sum():.0%} of the catch) take the efficiency "
-                "at that catch.",
-            )
-        )
-    if tows["efficiency"].min() < 0.1:
-        warnings.append(
-            Caution(
-                "large-correction",
-                Basis.PUBLIC,
-                f"Some tows are multiplied by {1 / tows['efficiency'].min():,.0f}.",
-                "Check the curve's tail.",
-            )
-        )
-    if np.ptp(years["efficiency"].dropna()) > 0.02:
-        warnings.append(
-            Caution(
-                "efficiency-varies-by-year",
-                Basis.PUBLIC,
-                f"Mean efficiency runs from {years['efficiency'].min():.0%} to "
-                f"{years['efficiency'].max():.0%} among years. The single efficiency suits their sum; for "
-                "a trend, use the corrected totals.",
-            )
-        )
-    return warnings

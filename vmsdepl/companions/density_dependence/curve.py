@@ -2,28 +2,24 @@
 
 import math
 from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
 from vmsdepl.companions.density_dependence.acoustic import AcousticFit
 from vmsdepl.companions.density_dependence.acoustic_model import Floats
 from vmsdepl.companions.density_dependence.catch_unit import BACKSCATTER, catch_unit, survey_column
-from vmsdepl.companions.density_dependence.curve_shapes import PARAMETERS, CurveFitter, curve_values
-from vmsdepl.companions.density_dependence.options import CurveOptions
+from vmsdepl.companions.density_dependence.curve_shapes import CONSTANT, curve_values
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, estimates_table, jsonable
+from vmsdepl.core.estimate import OK, Estimate, estimates_table, jsonable
 from vmsdepl.core.result import Provenance, Result, if_any
-from vmsdepl.io.frame_checks import amounts
-from vmsdepl.io.readers.trawl_tables import BETAS, CURVE_DRAWS, read_curve
-from vmsdepl.io.results.load import SUMMARY
+from vmsdepl.io.readers.trawl_tables import BETAS, CURVE_DRAWS
 
-MIN_PAIRS = 10
+LEAST_SQUARES, QUASI_POISSON = "least-squares", "quasi-poisson"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -38,11 +34,13 @@ class EfficiencyCurve(Result):
 
     unit: str
     model: str = "7c"
+    fitted_by: str = LEAST_SQUARES
     beta: Floats = field(default_factory=lambda: np.full(3, np.nan))
     draws: Floats = field(default_factory=lambda: np.empty((0, 3)))
     largest_catch: float = math.inf
     comparison: pd.DataFrame = field(default_factory=pd.DataFrame)
     points: pd.DataFrame = field(default_factory=pd.DataFrame)
+    trend_p_value: float = math.nan  # of efficiency against true density
     acoustic: AcousticFit | None = None  # the fit that it was made from
 
     @classmethod
@@ -63,8 +61,7 @@ class EfficiencyCurve(Result):
     @classmethod
     def load(cls, folder: str | Path) -> Self:
         """The curve that ``vmsdepl correct --out`` wrote into a folder."""
-        files = {"curve": [Path(folder, name).absolute() for name in (SUMMARY, CURVE_DRAWS)]}
-        return cls(**read_curve(folder), provenance=Provenance(command="correct", files=files))
+        return cls(**import_module("vmsdepl.workflows.correct").stored_curve(folder))
 
     def __call__(self, catch: ArrayLike, *, unit: str, draws: ArrayLike | None = None) -> Floats:
         """The efficiency at catches in ``unit``; given the numbers of some ``draws``, a row for each."""
@@ -80,19 +77,37 @@ class EfficiencyCurve(Result):
             return {name: Estimate(value) for name, value in zip(BETAS, self.beta, strict=True)}
         return {name: among_draws(self.beta[i], self.draws[:, i]) for i, name in enumerate(BETAS)}
 
+    def at_smallest_catch(self) -> Estimate:
+        """The efficiency as the catch goes to zero, with the spread of its draws."""
+        value = float(curve_values(self.beta, np.zeros(1))[0])
+        return (
+            among_draws(value, curve_values(self.draws, np.zeros(1))) if len(self.draws) else Estimate(value)
+        )
+
     def table(self) -> pd.DataFrame:
         """One row a beta."""
         return estimates_table(self.parameters)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
-        kept = ("status", "model", "unit", "largest_catch", "comparison", "warnings")
+        kept = (
+            "status",
+            "model",
+            "fitted_by",
+            "unit",
+            "largest_catch",
+            "comparison",
+            "trend_p_value",
+            "warnings",
+        )
         return jsonable({**self.parameters, **{name: getattr(self, name) for name in kept}})
 
     def answer(self) -> str:
         """The efficiency at both ends of the curve."""
         if self.status != OK:
             return f"There is no usable curve: {self.status}."
+        if self.model == CONSTANT:
+            return f"Efficiency is {self.at_smallest_catch():.0%} at every catch."
         small, large = self([0, self.largest_catch], unit=self.unit)
         return f"Efficiency goes from {small:.0%} at the smallest catches to {large:.0%} at the largest."
 
@@ -114,151 +129,3 @@ class EfficiencyCurve(Result):
 def among_draws(value: float, draws: Floats) -> Estimate:
     """``value``, with the standard deviation and the middle 95% of its draws."""
     return Estimate(value, draws.std(ddof=1), *np.quantile(draws, [0.025, 0.975]))
-
-
-def fit_curve(data: AcousticFit | pd.DataFrame, options: CurveOptions) -> EfficiencyCurve:
-    """The estimator behind :func:`vmsdepl.fit_efficiency_curve`."""
-    if isinstance(data, AcousticFit):
-        if options.unit not in (None, BACKSCATTER):
-            raise InputError(f"an acoustic fit is in {BACKSCATTER}, not {options.unit}", "Drop --unit")
-        if data.status != OK:
-            return EfficiencyCurve(unit=BACKSCATTER, status=data.status, warnings=data.warnings)
-        unit, warnings = BACKSCATTER, list(data.cautions)
-        points = pd.DataFrame({"catch": data.tows["trawl_sa"], "efficiency": data.tows["efficiency"]})
-        present = data.tows["density_sa"].sum()
-    elif options.unit is None:
-        raise InputError("a curve must carry the unit of its catches", "Give it, as --unit kg/ha")
-    else:
-        unit, (points, warnings) = options.unit, _pairs(data)
-        present = (points["catch"] / points["efficiency"]).sum()
-    if len(points) < MIN_PAIRS or points["catch"].nunique() < 4:
-        warnings.append(
-            Caution(
-                "too-few-pairs",
-                Basis.PUBLIC,
-                f"A curve takes {MIN_PAIRS} pairs with four different catches; there are {len(points)}, "
-                f"with {points['catch'].nunique()}.",
-            )
-        )
-        return EfficiencyCurve(unit=unit, status=NOT_ESTIMABLE, warnings=tuple(warnings), points=points)
-    catch, efficiency = points["catch"].to_numpy(), points["efficiency"].to_numpy()
-    fitter = CurveFitter(catch)
-    comparison = _compare(fitter, efficiency)
-    model = _best(comparison) if options.model == "best" else options.model
-    beta = comparison.set_index("model").loc[model, list(BETAS)].to_numpy(float)
-    draws = _draws(fitter, model, efficiency, data, options)
-    if abs((restored := np.sum(catch / curve_values(beta, catch)) / present) - 1) > 0.05:
-        warnings.append(
-            Caution(
-                "curve-biased",
-                Basis.PUBLIC,
-                f"Applied to the tows it was fitted to, the curve gives {restored:.0%} of their total "
-                "density. Corrected totals will be off by about as much, which their intervals do not "
-                "include.",
-            )
-        )
-    return EfficiencyCurve(
-        warnings=(*warnings, *_cautions(comparison, beta, draws)),
-        unit=unit,
-        model=model,
-        beta=beta,
-        draws=draws,
-        largest_catch=float(catch.max()),
-        comparison=comparison,
-        points=points.assign(residual=efficiency - curve_values(beta, catch)),
-    )
-
-
-def _pairs(data: pd.DataFrame) -> tuple[pd.DataFrame, list[Caution]]:
-    catch = amounts(data, "catch", default=math.nan if "catch" in data else None)
-    if "efficiency" in data:
-        efficiency = amounts(data, "efficiency", default=math.nan)
-    elif "reference" in data:
-        efficiency = catch / amounts(data, "reference", default=math.nan)
-    else:
-        raise InputError(
-            "the pairs need a column beside catch", "Add efficiency, or the true density as reference"
-        )
-    usable = (catch > 0) & (efficiency > 0) & np.isfinite(efficiency)
-    if efficiency[usable].median() > 5:
-        raise InputError("the efficiencies are far above 1", "Give fractions, or both densities in one unit")
-    left = int((~usable).sum())
-    warnings = (
-        [
-            Caution(
-                "pairs-left-out",
-                Basis.PUBLIC,
-                f"Pairs with a zero or a blank ({left:,}) are left out of the curve.",
-            )
-        ]
-        if left
-        else []
-    )
-    return pd.DataFrame({"catch": catch, "efficiency": efficiency})[usable].reset_index(drop=True), warnings
-
-
-def _compare(fitter: CurveFitter, efficiency: Floats) -> pd.DataFrame:
-    """Likelihood ratios, with normal errors, of each curve to the one before it and to a constant."""
-    n, noise = len(efficiency), 1e-13 * float(efficiency @ efficiency)
-    constant, rows, before = max(n * float(efficiency.var()), noise), [], math.nan
-    for model, size in PARAMETERS.items():
-        beta, rss = fitter.fit(model, efficiency)
-        rss = max(rss, noise)
-        statistic = float(np.maximum(n * math.log(before / rss), 0))
-        flat = special.chdtrc(size - 1, max(n * math.log(constant / rss), 0)) if size > 1 else math.nan
-        log_likelihood = -n / 2 * (math.log(2 * math.pi * rss / n) + 1)
-        rows.append((model, *beta, log_likelihood, statistic, special.chdtrc(1, statistic), flat))
-        before = rss
-    return pd.DataFrame(
-        rows, columns=["model", *BETAS, "log_likelihood", "statistic", "p_value", "p_value_constant"]
-    )
-
-
-def _best(comparison: pd.DataFrame) -> str:
-    better = comparison["model"][comparison["p_value"] < 0.05]
-    return str(better.iloc[-1]) if len(better) else "7a"
-
-
-def _draws(
-    fitter: CurveFitter,
-    model: str,
-    efficiency: Floats,
-    data: pd.DataFrame | AcousticFit,
-    options: CurveOptions,
-) -> Floats:
-    if isinstance(data, AcousticFit):
-        sets = () if data.efficiency_draws is None else data.efficiency_draws
-        return np.array([fitter.fit(model, one)[0] for one in sets]).reshape(-1, 3)
-    rng, n = np.random.default_rng(options.seed), len(efficiency)
-    weights = (np.bincount(rng.integers(n, size=n), minlength=n).astype(float) for _ in range(options.draws))
-    return np.array([fitter.fit(model, efficiency, one)[0] for one in weights])
-
-
-def _cautions(comparison: pd.DataFrame, beta: Floats, draws: Floats) -> list[Caution]:
-    warnings = []
-    if (p_value := comparison["p_value_constant"].min()) >= 0.05:
-        warnings.append(
-            Caution(
-                "no-density-dependence",
-                Basis.PUBLIC,
-                f"The curve fits no better than one efficiency for all catches (p = {p_value:.2g}).",
-            )
-        )
-    elif beta[1] < 0:
-        warnings.append(
-            Caution(
-                "efficiency-rises-with-catch",
-                Basis.PUBLIC,
-                "Efficiency rises with catch. Error in the catch alone does that to a ratio of catch to "
-                "reference, so check before correcting with this curve.",
-            )
-        )
-    if not len(draws):
-        warnings.append(
-            Caution(
-                "posterior-not-sampled",
-                Basis.PUBLIC,
-                "The posterior was not sampled, so the curve's error is left out of every interval.",
-            )
-        )
-    return warnings

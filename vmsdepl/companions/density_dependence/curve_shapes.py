@@ -9,10 +9,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
+import pandas as pd
+from scipy import optimize, special
 
 from vmsdepl.companions.density_dependence.acoustic_model import Floats
+from vmsdepl.io.readers.trawl_tables import BETAS
 
+CONSTANT = "constant"
+COMPARISON_COLUMNS = ["model", *BETAS, "log_likelihood", "statistic", "p_value", "p_value_constant"]
 PARAMETERS = {"7a": 1, "7b": 2, "7c": 3}
 _GRID = np.linspace(-3.1, 11.9, 31)  # asinh of beta1 times the largest catch
 _LEAST_HEIGHT = 1e-9
@@ -59,6 +63,20 @@ class CurveFitter:
         best = optimize.minimize_scalar(lambda x: at(x)[0], bounds=bounds, options={"xatol": 1e-7}).x
         rss, floor, height = at(best)
         return np.array([floor, math.sinh(best) / self.catch.max(), -math.log(height)]) + 0.0, max(rss, 0.0)
+
+    def compare(self, efficiency: Floats) -> pd.DataFrame:
+        """Likelihood ratios, with normal errors, of each curve to the one before it and to a constant."""
+        n, noise = len(efficiency), 1e-13 * float(efficiency @ efficiency)
+        constant, rows, before = max(n * float(efficiency.var()), noise), [], math.nan
+        for model, size in PARAMETERS.items():
+            beta, rss = self.fit(model, efficiency)
+            rss = max(rss, noise)
+            statistic = float(np.maximum(n * math.log(before / rss), 0))
+            flat = special.chdtrc(size - 1, max(n * math.log(constant / rss), 0)) if size > 1 else math.nan
+            log_likelihood = -n / 2 * (math.log(2 * math.pi * rss / n) + 1)
+            rows.append((model, *beta, log_likelihood, statistic, special.chdtrc(1, statistic), flat))
+            before = rss
+        return pd.DataFrame(rows, columns=COMPARISON_COLUMNS)
 
 
 def _linear_part(

@@ -7,6 +7,8 @@ from pydantic import Field, field_validator
 from vmsdepl.companions.density_dependence.catch_unit import catch_unit
 from vmsdepl.core.options import Common, Options
 
+Model = Literal["auto", "constant", "best", "7a", "7b", "7c"]
+
 
 class AcousticOptions(Options):
     """The keywords of :func:`fit_acoustic_trawl`."""
@@ -26,8 +28,10 @@ class CurveOptions(Options):
     unit: Common[str | None] = Field(
         None, description="unit of the paired catches, such as kg/ha or number/km2"
     )
-    model: Common[Literal["best", "7a", "7b", "7c"]] = Field(
-        "best", description="the curve; best is chosen by likelihood-ratio tests at 5%"
+    model: Common[Model] = Field(
+        "auto",
+        description="auto fits by quasi-Poisson a curve, or a constant if none is supported; 7a, 7b, 7c and "
+        "the best of them are the least-squares curves of Kotwicki et al. (2014)",
     )
     draws: int = Field(1000, ge=100, le=100_000, description="posterior or bootstrap draws of the curve")
     seed: int = Field(1, ge=0, description="seed of all random draws")
@@ -46,5 +50,8 @@ class CorrectionOptions(Options):
         description="how tows find their stratum; auto takes labels that fit the strata, else positions",
     )
     stratum_column: str | None = Field(None, description="column of the strata file that holds their names")
+    interval: Literal["log", "percentile"] = Field(
+        "log", description="of each total: on the log scale as in expand, or the bootstrap's middle 95%"
+    )
     replicates: int = Field(1000, ge=100, le=20_000, description="replicates of the two-stage bootstrap")
     seed: int = Field(1, ge=0, description="seed of all random draws")

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import optimize, special
 
 from vmsdepl.companions.density_dependence.acoustic_model import Floats
-from vmsdepl.companions.density_dependence.curve_shapes import curve_values
+from vmsdepl.companions.density_dependence.curve_shapes import COMPARISON_COLUMNS, CONSTANT, curve_values
 
-CONSTANT = "constant"
 # Of asinh(beta1 x the largest catch), and for 7c of the log of the last efficiency over the first.
-_BOUNDS = {"7b": [(-2.0, 2.0)], "7c": [(0.02, 9.0), (-4.0, -1e-6)]}
+_BOUNDS = {"7b": [(-2.0, 3.0)], "7c": [(0.02, 9.0), (-4.0, -1e-6)]}
 _STARTS = {"7b": [[0.0]], "7c": [[bend, -0.5] for bend in (0.5, 2.5, 5.0)]}
 
 
@@ -57,7 +57,21 @@ class QuasiPoissonFitter:
         height = level * math.expm1(best[1]) / math.expm1(-rate)
         return np.array([level - height, rate / largest, -math.log(height)])
 
-    def deviance(self, beta: Floats, density: Floats) -> tuple[float, float]:
+    def compare(self, density: Floats) -> pd.DataFrame:
+        """Quasi-likelihood ratios of each curve to the one before it and to a constant."""
+        caught = self.catch[self.catch > 0]
+        models = [CONSTANT, *_BOUNDS] if len(np.unique(caught)) >= 4 else [CONSTANT]
+        betas = [self.fit(model, density) for model in models]
+        deviance, pearson = np.array([self._deviance(beta, density) for beta in betas]).T
+        scaled = deviance / max(pearson[-1] / (len(caught) - len(models)), 1e-9 * density.mean())
+        gain = np.maximum(-np.diff(scaled, prepend=math.nan), 0)
+        flat = special.chdtrc(np.arange(len(models)), np.maximum(scaled[0] - scaled, 0))
+        figures = (-scaled / 2, gain, special.chdtrc(1, gain), [math.nan, *flat[1:]])
+        return pd.DataFrame(
+            zip(models, *np.transpose(betas), *figures, strict=True), columns=COMPARISON_COLUMNS
+        )
+
+    def _deviance(self, beta: Floats, density: Floats) -> tuple[float, float]:
         """The Poisson deviance of the curve's shape, and Pearson's sum of squares."""
         catch, density = self.catch[self.catch > 0], density[self.catch > 0]
         mean = catch / curve_values(beta, catch)

@@ -78,6 +78,9 @@ def read_curve(folder: str | Path) -> dict[str, Any]:
     try:
         stored = read_summary(folder)["curve"]
         curve = {name: stored[name] for name in ("status", "unit", "model")}
+        curve |= {
+            name: stored[name] for name in ("fitted_by", "trend_p_value") if stored.get(name) is not None
+        }
         curve["beta"] = np.array([stored[name]["estimate"] for name in BETAS], float)
         curve["largest_catch"] = float(stored["largest_catch"] or np.inf)
         curve["warnings"] = cautions_from_json(stored)

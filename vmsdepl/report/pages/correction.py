@@ -3,12 +3,14 @@
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from vmsdepl.companions.density_dependence.acoustic import AcousticFit
 from vmsdepl.companions.density_dependence.catch_unit import SURVEY_UNITS
 from vmsdepl.companions.density_dependence.correction import Correction
-from vmsdepl.companions.density_dependence.curve import EfficiencyCurve
+from vmsdepl.companions.density_dependence.curve import LEAST_SQUARES, EfficiencyCurve
+from vmsdepl.companions.density_dependence.curve_shapes import CONSTANT
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import OK
 from vmsdepl.core.formatting import counted
@@ -27,29 +29,40 @@ def curve_plot(curve: EfficiencyCurve) -> Axes:
     """Efficiency against catch, with the points behind the curve and the middle 95% of its draws."""
     axes = new_axes(f"Catch ({curve.unit})", "Efficiency")
     axes.set_xscale("log")
-    min_vessels, most = (10.0, 3e4) if curve.points.empty else curve.points["catch"].quantile([0.01, 1])
-    if len(curve.points):
-        axes.scatter(curve.points["catch"], curve.points["efficiency"], s=7, alpha=0.4, color=BLUE, lw=0)
-    catch = np.geomspace(min_vessels, most, 120)
+    points = curve.points.query("catch > 0") if len(curve.points) else curve.points
+    least, most = (10.0, 3e4) if points.empty else points["catch"].quantile([0.01, 1])
+    if len(points):
+        axes.scatter(points["catch"], points["efficiency"], s=7, alpha=0.4, color=BLUE, lw=0)
+    catch = np.geomspace(least, most, 120)
     axes.plot(catch, curve(catch, unit=curve.unit), color=BLACK)
     if len(curve.draws):
         band = np.quantile(
             curve(catch, unit=curve.unit, draws=np.arange(len(curve.draws))), [0.025, 0.975], axis=0
         )
         axes.fill_between(catch, *band, color=GREY, alpha=0.4, lw=0)
-    axes.set(xlim=(min_vessels / 1.2, most * 1.2), ylim=(0, None))
+    axes.set(xlim=(least / 1.2, most * 1.2), ylim=(0, None))
     return axes
 
 
 def totals_plot(result: Correction) -> Axes:
     """Each year's total before and after correction."""
     years = result.years
-    x = years["year"] if years["year"].dtype.kind in "iuf" else years["year"].astype(str)
-    axes = new_axes("Year", f"Total ({result.unit})")
-    axes.fill_between(x, years["total_lower"], years["total_upper"], color=BLUE, alpha=0.2, lw=0)
-    axes.plot(x, years["total"], "o-", ms=3, color=BLUE, label="corrected")
-    axes.plot(x, years["raw_total"], "s--", ms=3, color=ORANGE, label="uncorrected")
-    axes.set_ylim(bottom=0)
+    axes = _by_year(years, years["raw_total"], years["total"], f"Total ({result.unit})")
+    axes.fill_between(
+        _year_axis(years), years["total_lower"], years["total_upper"], color=BLUE, alpha=0.2, lw=0
+    )
+    axes.set_ylim(0, 1.05 * years[["raw_total", "total", "total_upper"]].max(axis=None))
+    return axes
+
+
+def _year_axis(years: pd.DataFrame) -> pd.Series:
+    return years["year"] if years["year"].dtype.kind in "iuf" else years["year"].astype(str)
+
+
+def _by_year(years: pd.DataFrame, raw: pd.Series, corrected: pd.Series, label: str) -> Axes:
+    axes, x = new_axes("Year", label), _year_axis(years)
+    axes.plot(x, corrected, "o-", ms=3, color=BLUE, label="corrected")
+    axes.plot(x, raw, "s--", ms=3, color=ORANGE, label="uncorrected")
     axes.legend()
     if x.dtype.kind in "iu":
         axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
@@ -133,6 +146,7 @@ def correction_page(result: Correction | EfficiencyCurve, context: ReportContext
         sections = [
             section("Corrected totals", *_totals(result)),
             section("Efficiency of each tow", correction_map(result, context)),
+            section("Lengths", *_lengths(result.lengths)),
             section("Ages", *_ages(result.ages)),
         ]
     return render_page(
@@ -151,7 +165,16 @@ def correction_page(result: Correction | EfficiencyCurve, context: ReportContext
 def _totals(result: Correction) -> list[Block]:
     years, unit, blocks = result.years, result.unit, []
     if len(years) > 1:
-        blocks.append(plot(totals_plot(result), "The band is the 95% interval from the two-stage bootstrap."))
+        raw, corrected = (100 * (years[name] / years[name].mean() - 1) for name in ("raw_total", "total"))
+        change = _by_year(years, raw, corrected, "Difference from the mean of all years (%)")
+        change.axhline(0, color=GREY, zorder=1)
+        error = _by_year(years, 100 * years["raw_cv"], 100 * years["cv"], "CV of the total (%)")
+        error.set_ylim(bottom=0)
+        blocks += [
+            plot(totals_plot(result), "The band is the 95% interval of the corrected total."),
+            plot(change, "A hyperstable index swings less than the corrected one."),
+            plot(error, "The correction adds the curve's error, and gives large catches more weight."),
+        ]
     if (test := result.hyperstability) and test.status == OK:
         axes = new_axes(f"Uncorrected total ({unit})", "Mean efficiency")
         axes.scatter(years["raw_total"], years["efficiency"], s=18, color=BLUE)
@@ -170,6 +193,34 @@ def _totals(result: Correction) -> list[Block]:
     return [*blocks, folded(counted(len(years), "year"), listing) if len(years) > 10 else listing]
 
 
+def _lengths(lengths: pd.DataFrame) -> list[Block]:
+    if lengths.empty:
+        return []
+    mean = lengths.groupby("length")[["raw_number", "number"]].mean()
+    axes = new_axes("Length", "Animals, mean of the years")
+    axes.plot(mean["number"], ".-", color=BLUE, label="corrected")
+    axes.plot(mean["raw_number"], ".--", color=ORANGE, label="uncorrected")
+    axes.set_ylim(bottom=0)
+    axes.legend()
+    return [plot(axes, "Numbers at length. Each year's are in lengths.csv.")]
+
+
+def _efficiency_at_age(ages: pd.DataFrame) -> Block:
+    """Figure 5 of Kotwicki et al. (2014)."""
+    years = ages.groupby("year", sort=False)
+    named = set(np.linspace(0, years.ngroups - 1, _MOST_YEARS_MAPPED).round())
+    axes = new_axes("Age", "Efficiency")
+    for place, (year, rows) in enumerate(years):
+        colour, label = (
+            colormaps["viridis"](0.9 * place / years.ngroups),
+            str(year) if place in named else None,
+        )
+        axes.plot(rows["age"], rows["efficiency"], ".-", lw=1, color=colour, label=label)
+    axes.legend(title="Year", loc="center left", bbox_to_anchor=(1, 0.5))
+    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    return plot(axes, "Each line is a year. The trawl does worst on the ages that school most densely.")
+
+
 def _ages(ages: pd.DataFrame) -> list[Block]:
     if ages.empty:
         return []
@@ -179,14 +230,18 @@ def _ages(ages: pd.DataFrame) -> list[Block]:
     columns = {"year": "Year", "age": "Age", "number": "Number", "proportion": "Proportion"}
     columns |= {"raw_proportion": "Uncorrected", "efficiency": "Efficiency"}
     return [
+        _efficiency_at_age(ages),
         plot(axes, "Each dot is a year. Ages that school densely gain from the correction."),
         folded("Numbers at age", table(ages, columns)),
     ]
 
 
 def _curve(curve: EfficiencyCurve) -> list[Block]:
-    blocks = [plot(curve_plot(curve), f"Curve {curve.model}: beta0 + exp(-(beta1 × catch + beta2)).")]
-    if len(curve.points):
+    caption = f"Curve {curve.model}, by {curve.fitted_by}: beta0 + exp(-(beta1 × catch + beta2))."
+    if curve.model == CONSTANT:
+        caption = "One efficiency for all catches. Luck alone makes the dots rise with the catch."
+    blocks = [plot(curve_plot(curve), caption)]
+    if len(curve.points) and curve.model != CONSTANT:
         axes = new_axes("Fitted efficiency", "Efficiency less the curve")
         axes.axhline(0, color=GREY)
         residual = curve.points["residual"]
@@ -196,7 +251,7 @@ def _curve(curve: EfficiencyCurve) -> list[Block]:
     if len(curve.comparison):
         columns = {
             "model": "Curve",
-            "log_likelihood": "Log-likelihood",
+            "log_likelihood": "Log-likelihood" if curve.fitted_by == LEAST_SQUARES else "Quasi-likelihood",
             "p_value": "p against the curve above",
         }
         blocks.append(

@@ -1,0 +1,136 @@
+"""What a fitted curve leaves uncorrected."""
+
+import numpy as np
+from scipy import optimize, special
+
+from vmsdepl.companions.density_dependence.acoustic_model import Floats
+from vmsdepl.companions.density_dependence.curve import LEAST_SQUARES, EfficiencyCurve
+from vmsdepl.companions.density_dependence.curve_shapes import CONSTANT
+from vmsdepl.core.cautions import Basis, Caution
+
+_TOLERANCE = 0.05
+
+
+def about_curve(curve: EfficiencyCurve, asked: str, *, unsampled: bool) -> list[Caution]:
+    """Cautions for a curve with its points. ``asked`` is the model that the user chose."""
+    known = curve.points.dropna(subset="density")
+    density = known["density"].to_numpy()
+    corrected = known["catch"].to_numpy() / curve(known["catch"], unit=curve.unit)
+    published = curve.fitted_by == LEAST_SQUARES
+    warnings = (
+        _about_least_squares(curve, corrected.sum() / density.sum())
+        if published
+        else _about_quasi_poisson(curve, asked)
+    )
+    if not published and (curve.model != CONSTANT or curve.trend_p_value < 0.05):
+        poor, rich = (_recovered(corrected, density, factor) for factor in (0.5, 2))
+        if max(abs(poor - 1), abs(rich - 1)) > _TOLERANCE:
+            warnings.append(
+                Caution(
+                    "poor-and-rich-years-biased",
+                    Basis.PUBLIC,
+                    "The correction suits years like that of the paired tows. Judged by those tows, a "
+                    f"corrected total is about {poor:.0%} of the truth at half their mean density, and "
+                    f"{rich:.0%} at twice it. The intervals leave this out.",
+                    plain="Even after correction, totals are less accurate in very poor and very rich years.",
+                )
+            )
+    if unsampled:
+        warnings.append(
+            Caution(
+                "posterior-not-sampled",
+                Basis.PUBLIC,
+                f"The posterior was not sampled, so the {'curve' if published else 'acoustic model'}'s "
+                "error is left out of every interval.",
+                plain="The totals are less certain than their intervals say.",
+            )
+        )
+    return warnings
+
+
+def _recovered(corrected: Floats, density: Floats, factor: float) -> float:
+    """Corrected over true total, with the tows weighted by a power of density to move its mean by ``factor``."""
+    present = density > 0
+    log_density, wanted = np.log(density[present]), factor * density[present].mean()
+
+    def excess(power: float) -> float:
+        return float(special.softmax(power * log_density) @ density[present] - wanted)
+
+    if excess(-3) * excess(3) > 0:  # the tows are too alike to stand for such a year
+        return 1.0
+    weights = special.softmax(optimize.brentq(excess, -3, 3) * log_density)
+    return float((weights @ corrected[present] + corrected[~present].sum() / present.sum()) / wanted)
+
+
+def _about_quasi_poisson(curve: EfficiencyCurve, asked: str) -> list[Caution]:
+    warnings = []
+    if curve.model == CONSTANT and curve.trend_p_value < 0.05:
+        cause = "The catches are too noisy for a curve to undo that, or the reference is itself noisy."
+        warnings.append(
+            Caution(
+                "density-dependence-not-corrected",
+                Basis.PUBLIC,
+                f"One efficiency is used, although it seems to change with density (p = "
+                f"{curve.trend_p_value:.2g}).",
+                "Try --model auto." if asked == CONSTANT else cause,
+                plain="The trawl's efficiency may change with the density of fish, and that is not corrected.",
+            )
+        )
+    elif curve.model == CONSTANT and asked != CONSTANT:
+        warnings.append(
+            Caution(
+                "no-density-dependence",
+                Basis.PUBLIC,
+                f"Efficiency is not shown to change with density (p = {curve.trend_p_value:.2g}), so one "
+                "value serves all catches.",
+                plain="The trawl seems to do as well in dense schools as among scattered fish.",
+            )
+        )
+    if curve.model != CONSTANT and (unknown := int(curve.points["density"].isna().sum())):
+        warnings.append(
+            Caution(
+                "zero-catches-left-out",
+                Basis.PUBLIC,
+                f"Pairs with no catch ({unknown:,}) have no known density and are left out, which lowers "
+                "the totals.",
+                "Give each pair's reference in place of its efficiency.",
+                plain="Paired tows that caught nothing could not be used, so the totals may be too low.",
+            )
+        )
+    return warnings
+
+
+def _about_least_squares(curve: EfficiencyCurve, recovered: float) -> list[Caution]:
+    warnings = []
+    if abs(recovered - 1) > _TOLERANCE:
+        warnings.append(
+            Caution(
+                "curve-biased",
+                Basis.PUBLIC,
+                f"Applied to the tows it was fitted to, the curve gives {recovered:.0%} of their total "
+                "density. Corrected totals will be off by about as much, which their intervals do not "
+                "include.",
+                "Use --model auto.",
+                plain="The correction misses even for the tows that it was made from, so the totals are off.",
+            )
+        )
+    if (p_value := curve.comparison["p_value_constant"].min()) >= 0.05:
+        warnings.append(
+            Caution(
+                "no-density-dependence",
+                Basis.PUBLIC,
+                f"The curve fits no better than one efficiency for all catches (p = {p_value:.2g}).",
+                plain="The trawl seems to do as well in dense schools as among scattered fish.",
+            )
+        )
+    elif curve.beta[1] < 0:
+        warnings.append(
+            Caution(
+                "efficiency-rises-with-catch",
+                Basis.PUBLIC,
+                "Efficiency rises with catch. Error in the catch alone does that to a ratio of catch to "
+                "reference, so check before correcting with this curve.",
+                plain="The trawl seems to do better in dense schools, which may only be chance in the catches.",
+            )
+        )
+    return warnings

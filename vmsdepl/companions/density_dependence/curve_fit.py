@@ -1,0 +1,180 @@
+"""From acoustic tows or paired catches to a curve of efficiency against catch."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.companions.density_dependence.acoustic import AcousticFit
+from vmsdepl.companions.density_dependence.acoustic_model import Floats
+from vmsdepl.companions.density_dependence.catch_unit import BACKSCATTER
+from vmsdepl.companions.density_dependence.curve import LEAST_SQUARES, QUASI_POISSON, EfficiencyCurve
+from vmsdepl.companions.density_dependence.curve_cautions import about_curve
+from vmsdepl.companions.density_dependence.curve_shapes import CONSTANT, PARAMETERS, CurveFitter, curve_values
+from vmsdepl.companions.density_dependence.options import CurveOptions
+from vmsdepl.companions.density_dependence.quasi_poisson import QuasiPoissonFitter, trend_with_density
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.estimate import NOT_ESTIMABLE, OK
+from vmsdepl.io.frame_checks import amounts
+from vmsdepl.io.readers.trawl_tables import BETAS
+
+MIN_PAIRS = 10
+
+
+def fit_curve(data: AcousticFit | pd.DataFrame, options: CurveOptions) -> EfficiencyCurve:
+    """The estimator behind :func:`vmsdepl.fit_efficiency_curve`."""
+    published = options.model in ("best", *PARAMETERS)
+    acoustic = data if isinstance(data, AcousticFit) else None
+    if isinstance(data, AcousticFit):
+        if options.unit not in (None, BACKSCATTER):
+            raise InputError(f"an acoustic fit is in {BACKSCATTER}, not {options.unit}", "Drop --unit")
+        if data.status != OK:
+            return EfficiencyCurve(unit=BACKSCATTER, status=data.status, warnings=data.warnings)
+        unit, points, warnings = BACKSCATTER, _acoustic_points(data, published), list(data.cautions)
+    elif options.unit is None:
+        raise InputError("a curve must carry the unit of its catches", "Give it, as --unit kg/ha")
+    else:
+        unit, (points, warnings) = options.unit, _pairs(data, published)
+    if reason := _why_not(points, published):
+        return EfficiencyCurve(unit=unit, status=NOT_ESTIMABLE, warnings=(*warnings, reason), points=points)
+    fit = _least_squares if published else _quasi_poisson
+    curve = fit(EfficiencyCurve(unit=unit, points=points), acoustic, options)
+    residual = points["efficiency"] - curve_values(curve.beta, points["catch"].to_numpy())
+    largest = math.inf if curve.model == CONSTANT else float(points["catch"].max())
+    curve = replace(curve, largest_catch=largest, points=points.assign(residual=residual))
+    unsampled = acoustic is not None and acoustic.posterior is None
+    return replace(curve, warnings=(*warnings, *about_curve(curve, options.model, unsampled=unsampled)))
+
+
+def _acoustic_points(fit: AcousticFit, published: bool) -> pd.DataFrame:
+    """Kotwicki et al. (2014) take each tow's expected efficiency, which leaves out the luck in its catch."""
+    points = pd.DataFrame({"catch": fit.tows["trawl_sa"], "density": fit.tows["density_sa"]})
+    if published:
+        return points.assign(efficiency=fit.tows["efficiency"])
+    empty = pd.DataFrame({"catch": 0.0, "density": fit.density_at_empty_tows})
+    points = pd.concat([points, empty], ignore_index=True)
+    return points.assign(efficiency=points["catch"] / points["density"])
+
+
+def _pairs(data: pd.DataFrame, published: bool) -> tuple[pd.DataFrame, list[Caution]]:
+    """``catch, density, efficiency``. A catch of zero with an efficiency of zero has no known density."""
+    catch = amounts(data, "catch", default=math.nan if "catch" in data else None)
+    if "reference" in data and not (published and "efficiency" in data):
+        density = amounts(data, "reference", default=math.nan)
+        density = density.fillna(catch / amounts(data, "efficiency", default=math.nan))
+        efficiency = catch / density
+    elif "efficiency" in data:
+        efficiency = amounts(data, "efficiency", default=math.nan)
+        density = catch / efficiency
+    else:
+        raise InputError(
+            "the pairs need a column beside catch", "Add efficiency, or the true density as reference"
+        )
+    positive = (catch > 0) & (efficiency > 0) & np.isfinite(efficiency)
+    if efficiency[positive].median() > 5:
+        raise InputError("the efficiencies are far above 1", "Give fractions, or both densities in one unit")
+    known = catch.notna() & (np.isfinite(density) | ((catch == 0) & (efficiency == 0)))
+    usable, warnings = positive if published else known, []
+    if left := int((~usable).sum()):
+        warnings.append(
+            Caution(
+                "pairs-left-out",
+                Basis.PUBLIC,
+                f"Pairs with {'a zero or a blank' if published else 'no density'} ({left:,}) are left out of "
+                "the curve.",
+                plain="Some of the paired tows could not be used.",
+            )
+        )
+    efficiency = efficiency.where(np.isfinite(efficiency))
+    points = pd.DataFrame({"catch": catch, "density": density, "efficiency": efficiency})
+    return points[usable].reset_index(drop=True), warnings
+
+
+def _why_not(points: pd.DataFrame, published: bool) -> Caution | None:
+    both = int(((points["catch"] > 0) & (points["density"] > 0)).sum())
+    if both >= MIN_PAIRS and (points["catch"].nunique() >= 4 or not published):
+        return None
+    return Caution(
+        "too-few-pairs",
+        Basis.PUBLIC,
+        f"A curve takes {MIN_PAIRS} pairs above zero{', with four different catches' * published}; there "
+        f"are {both}, with {points['catch'].nunique()} different catches.",
+        plain="There are too few paired tows to measure the trawl's efficiency.",
+    )
+
+
+def _least_squares(
+    curve: EfficiencyCurve, acoustic: AcousticFit | None, options: CurveOptions
+) -> EfficiencyCurve:
+    """Each curve is refitted to every posterior draw of the efficiencies, or to every resample of the pairs."""
+    fitter, efficiency = CurveFitter(curve.points["catch"].to_numpy()), curve.points["efficiency"].to_numpy()
+    comparison = fitter.compare(efficiency)
+    better = ["7a", *comparison["model"][comparison["p_value"] < 0.05]]
+    model = better[-1] if options.model == "best" else options.model
+    if acoustic:
+        sets = () if acoustic.efficiency_draws is None else acoustic.efficiency_draws
+        draws = [fitter.fit(model, one)[0] for one in sets]
+    else:
+        rng, n = np.random.default_rng(options.seed), len(efficiency)
+        counts = (np.bincount(rng.integers(n, size=n), minlength=n) for _ in range(options.draws))
+        draws = [fitter.fit(model, efficiency, one.astype(float))[0] for one in counts]
+    return replace(
+        curve,
+        fitted_by=LEAST_SQUARES,
+        model=model,
+        beta=_beta(comparison, model),
+        draws=np.array(draws).reshape(-1, 3),
+        comparison=comparison,
+    )
+
+
+def _quasi_poisson(
+    curve: EfficiencyCurve, acoustic: AcousticFit | None, options: CurveOptions
+) -> EfficiencyCurve:
+    """Each draw reweights the tows (the Bayesian bootstrap), and takes a posterior draw of their densities."""
+    known = curve.points.dropna(subset="density")
+    catch, density = known["catch"].to_numpy(), known["density"].to_numpy()
+    fitter, rng = QuasiPoissonFitter(catch), np.random.default_rng(options.seed)
+    comparison, trend = fitter.compare(density), trend_with_density(catch, density)
+    model = CONSTANT if options.model == CONSTANT else _supported(comparison, *trend)
+    beta = _beta(comparison, model)
+    sets: Iterable[Floats] = [density] * options.draws
+    if acoustic and acoustic.density_draws is not None:
+        sets = (np.append(one, acoustic.density_at_empty_tows) for one in acoustic.density_draws)
+    if model == CONSTANT and len(known) < len(curve.points):  # only their plain mean can count the zeros
+        efficiency = curve.points["efficiency"].dropna().to_numpy()
+        means = [np.average(efficiency, weights=rng.exponential(size=len(efficiency))) for _ in sets]
+        beta, *draws = (np.array([0, 0, -math.log(mean)]) for mean in (efficiency.mean(), *means))
+    else:
+        draws = [fitter.fit(model, one, rng.exponential(size=len(one)), beta) for one in sets]
+    return replace(
+        curve,
+        fitted_by=QUASI_POISSON,
+        model=model,
+        beta=beta,
+        draws=np.array(draws),
+        comparison=comparison,
+        trend_p_value=trend[1],
+    )
+
+
+def _supported(comparison: pd.DataFrame, slope: float, p_value: float) -> str:
+    """A curve only if efficiency changes the same way with density as it does with catch.
+
+    With one efficiency for all tows, noise in the catch makes it seem to rise with catch, and noise in the
+    reference makes it seem to fall with density. Neither passes both tests.
+    """
+    rows = comparison.set_index("model")
+    better = rows.index[rows["p_value_constant"] < 0.05]
+    if slope < 0 and p_value < 0.05 and "7c" in better:
+        return "7c"
+    if slope > 0 and p_value < 0.01 and "7b" in better and rows["beta1"]["7b"] < 0:
+        return "7b"
+    return CONSTANT
+
+
+def _beta(comparison: pd.DataFrame, model: str) -> Floats:
+    return comparison.set_index("model").loc[model, list(BETAS)].to_numpy(float)
