@@ -1,6 +1,6 @@
 """Convergence, bias and interval coverage of the stage model on simulated histories, and its speed.
 
-python benchmarks/assessment.py accuracy|unanchored [--histories N] [--scheduler ADDRESS]
+python benchmarks/assessment.py accuracy|unanchored|timing|slip [--histories N] [--scheduler ADDRESS]
 python benchmarks/assessment.py speed
 """
 
@@ -13,12 +13,15 @@ import time
 from concurrent.futures import Executor
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
-from vmsdepl import assess, simulate_oysters
+from vmsdepl import assess, catch_rate_index, simulate_oysters, survey_indices
 from vmsdepl.companions.assessment.fit import fit_regions
 from vmsdepl.companions.assessment.result import stack_regions
+from vmsdepl.companions.assessment.year_slip import year_slip
 from vmsdepl.core.parallel import connect, map_on
+from vmsdepl.simulation.oysters import error_free_tables
 
 QUANTITIES = ["adults", "exploitation", "recruitment", "natural_mortality", "habitat_km2"]
 AS_IN_THE_PAPER = {"method": "penalised", "estimate_mortality_sd": False, "restarts": 0}
@@ -102,6 +105,59 @@ def unanchored_study(histories: int = 100, *, executor: Executor | None = None) 
     }
 
 
+def one_timing(seed: int) -> pd.DataFrame:
+    """Error-free records of one region whose size rests on the fall in catch rates."""
+    truth = simulate_oysters(seed=seed).truth.query("region == 'Mill Creek'")
+    tables = error_free_tables(truth)
+    two_months = tables | {"tickets": tables["tickets"][tables["tickets"]["date"].dt.month.isin([10, 3])]}
+    fits = {
+        "dated, every month's tickets": assess(tables, restarts=0),
+        "dated, October's and March's only": assess(two_months, restarts=0),
+        "ends": assess(tables, restarts=0, cpue_timing="ends"),
+    }
+    return beside_truth(pd.concat(fit.series.assign(fit=name) for name, fit in fits.items()), truth)
+
+
+def timing_study(histories: int = 100, *, executor: Executor | None = None) -> dict[str, pd.DataFrame]:
+    """The bias left by each way of timing the catch rates."""
+    rows = pd.concat(map_on(executor)(one_timing, range(histories)))
+    return {"adults": rows[rows["quantity"] == "adults"].groupby("fit").agg(**SCORES)}
+
+
+def one_slip(seed: int) -> list[tuple[str, str, bool]]:
+    """Whether the warning comes, from raw counts and tickets. It needs no fit of the model."""
+    tables = simulate_oysters(seed=seed).tables
+    index = pd.concat(one.table() for one in survey_indices(tables["survey"].query("stage == 'market'")))
+    rates = catch_rate_index(tables["tickets"]).rates
+    noisy = index.assign(
+        log_index=index["log_index"] + np.random.default_rng(seed).normal(0, 0.4, len(index))
+    )
+    parts = [("three regions", index, rates)]
+    for _, own in rates[rates["region"] != "Heron Sanctuary"].groupby("region"):
+        parts += [("one region", index, own), ("one region, 12 years", index, own[own["year"] > 2003])]
+        parts += [("one region, noisier survey", noisy, own)]
+    return [
+        (data, labels, bool(year_slip(survey.assign(year=survey["year"] - slip), part)))
+        for data, survey, part in parts
+        for labels, slip in (("right", 0), ("a year early", 1))
+    ]
+
+
+def slip_study(histories: int = 100, *, executor: Executor | None = None) -> dict[str, pd.DataFrame]:
+    """How often a survey is said to be labelled a year early."""
+    rows = [row for found in map_on(executor)(one_slip, range(histories)) for row in found]
+    warned = pd.DataFrame(rows, columns=["data", "labels", "warned"]).groupby(["data", "labels"])["warned"]
+    return {"warnings": warned.agg(["sum", "size"])}
+
+
+STUDIES = {
+    "accuracy": accuracy_study,
+    "unanchored": unanchored_study,
+    "timing": timing_study,
+    "slip": slip_study,
+}
+
+
 def speed() -> None:
     """The whole command on one region in a new process, and then a second fit in this one."""
     example = simulate_oysters()
@@ -122,16 +178,15 @@ def speed() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["accuracy", "unanchored", "speed"])
+    parser.add_argument("study", choices=[*STUDIES, "speed"])
     parser.add_argument("--histories", type=int, default=100)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="Dask scheduler that takes the histories")
     args = parser.parse_args()
     if args.study == "speed":
         speed()
         return
-    study = accuracy_study if args.study == "accuracy" else unanchored_study
     with connect(args.scheduler) as executor:
-        tables = study(args.histories, executor=executor)
+        tables = STUDIES[args.study](args.histories, executor=executor)
     for title, table in tables.items():
         print(f"\n{title}\n{table.round(3).to_string()}")
 

@@ -1,13 +1,13 @@
 """A simulated oyster fishery shaped like the Choptank River's, with its truth.
 
 It shares no code with the fitted model. Whole animals are drawn at random, the population has a past
-before the first survey, disease comes in runs of years, and recruitment follows the habitat.
+before the first survey, disease comes in runs of years, recruitment follows the habitat, and catch rates
+fall day by day as the harvest is taken.
 The places and every number are invented.
 """
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -26,7 +26,8 @@ _BOXES_LASTING = {"small": float(np.exp(-1.15)), "market": float(np.exp(-0.9))}
 _MARKETS_A_BUSHEL, _SMALLS_A_BUSHEL = 0.95 * 258, 0.05 * 360
 _SURVEY_CATCHABILITY = {"spat": 5.0, "small": 15.0, "market": 11.0, "small_box": 4.0, "market_box": 4.5}
 _GEARS = {"hand tong": (FIRST_YEAR, 10, 0.25), "power dredge": (2003, 11, 0.5)}  # from, first month, q
-_SITES, _TICKETS_A_MONTH = 15, 10
+_HARVEST_BY_MONTH = {10: 0.25, 11: 0.22, 12: 0.18, 1: 0.14, 2: 0.12, 3: 0.09}
+_SITES, _TICKETS_A_SEASON = 15, 90
 
 
 @dataclass(frozen=True)
@@ -169,25 +170,52 @@ def _dredge(place: _Place, life: pd.DataFrame, rng: np.random.Generator) -> pd.D
     return pd.concat(parts).assign(effort=0.5).sort_index(kind="stable")
 
 
+def error_free_tables(truth: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Exact indices, harvest and habitat for rows of ``truth``, and one ticket for all of each day's fishing."""
+    keys, days = ["region", "year"], _season_days(truth)
+    bushels = days["share"] * days["market_harvest"] / _MARKETS_A_BUSHEL
+    density = truth[list(_SURVEY_CATCHABILITY)].div(truth["habitat_km2"] * 1e6, axis=0)
+    return {
+        "index": truth[keys]
+        .join(density * _SURVEY_CATCHABILITY)
+        .melt(keys, var_name="stage", value_name="index"),
+        "tickets": days[["region", "date"]].assign(
+            gear="hand tong", bushels=bushels, hours=bushels / (_GEARS["hand tong"][2] * days["density"])
+        ),
+        "harvest": truth[keys].assign(small=truth["small_harvest"], market=truth["market_harvest"]),
+        "planting": truth[[*keys, "planted_spat", "added_km2"]],
+        "habitat": truth.drop_duplicates("region")[[*keys, "habitat_km2"]],
+    }
+
+
+def _season_days(life: pd.DataFrame) -> pd.DataFrame:
+    """Each day of fishing, with its ``share`` of the season's harvest and the markets a m² left at noon."""
+    dates = pd.date_range(f"{life['year'].min() - 1}-10-01", f"{life['year'].max()}-03-31").to_series()
+    share = dates.dt.month.map(_HARVEST_BY_MONTH) / dates.dt.days_in_month
+    days = pd.DataFrame({"date": dates, "year": dates.dt.year + (dates.dt.month >= 10), "share": share})
+    days = life[life["market_harvest"] > 0].merge(days.dropna())
+    taken = days.groupby(["region", "year"])["share"].cumsum() - days["share"] / 2
+    return days.assign(density=(days["market"] - taken * days["market_harvest"]) / days["habitat_km2"] / 1e6)
+
+
 def _tickets(life: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-    """A sample of the trips in each gear's first and last month; some months have none."""
-    trips: list[dict[str, Any]] = []
-    for row in life[life["market_harvest"] > 0].to_dict("records"):
-        for gear, (since, first_month, catchability) in _GEARS.items():
-            opening = (f"{row['year'] - 1}-{first_month}", row["market"])
-            closing = (f"{row['year']}-03", row["market"] - row["market_harvest"])
-            for month, markets in (opening, closing):
-                if row["year"] < since or rng.random() < 0.15:
-                    continue
-                rate = catchability * markets / (row["habitat_km2"] * 1e6) * rng.lognormal(0, 0.15)
-                for day in np.sort(rng.integers(1, 29, _TICKETS_A_MONTH)):
-                    hours, crew = int(rng.integers(4, 9)), int(rng.integers(1, 3))
-                    bushels = round(rate * hours * crew * rng.lognormal(0, 0.4), 2)
-                    trips.append(
-                        {"region": row["region"], "date": f"{month}-{day:02d}", "gear": gear}
-                        | {"bushels": bushels, "hours": hours, "crew": crew}
-                    )
-    return pd.DataFrame(trips)
+    """A random sample of each season's trips. The weather makes whole months better or worse."""
+    days = _season_days(life)
+    month = days["date"].dt.month
+    by_gear = []
+    for gear, (since, first_month, catchability) in _GEARS.items():
+        weather = rng.lognormal(0, 0.15, (LAST_YEAR + 1 - FIRST_YEAR, 13))[days["year"] - FIRST_YEAR, month]
+        in_use = (days["year"] >= since) & ~month.between(10, first_month - 1)
+        by_gear.append(days.assign(gear=gear, rate=catchability * days["density"] * weather)[in_use])
+    fished = pd.concat(by_gear, ignore_index=True).sort_values("date", kind="stable")
+    effort = fished["share"] / fished.groupby("date")["rate"].transform("sum")
+    expected = _TICKETS_A_SEASON * effort / effort.groupby(fished["year"]).transform("sum")
+    trips = fished.loc[fished.index.repeat(rng.poisson(expected))]
+    hours, crew = rng.integers(4, 9, len(trips)), rng.integers(1, 3, len(trips))
+    bushels = (trips["rate"].to_numpy() * hours * crew * rng.lognormal(0, 0.4, len(trips))).round(2)
+    return trips[["region", "date", "gear"]].assign(
+        date=trips["date"].dt.strftime("%Y-%m-%d").array, bushels=bushels, hours=hours, crew=crew
+    )
 
 
 def _outlines() -> gpd.GeoDataFrame:

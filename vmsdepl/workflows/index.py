@@ -124,7 +124,8 @@ def catch_rate_index(tickets: Source, **settings: Any) -> CatchRateIndex:
 
     Notes
     -----
-    ``cpue`` = exp(mean(log(bushels / (hours × crew)))).
+    ``cpue`` = exp(mean(log(bushels / (hours × crew)))). ``harvest_taken`` is the mean share of the season's
+    harvest that had been landed by the dates of those trips.
 
     References
     ----------

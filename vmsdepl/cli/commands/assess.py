@@ -4,6 +4,7 @@ import argparse
 import shlex
 from pathlib import Path
 
+from vmsdepl.cli.earlier_settings import as_first_released
 from vmsdepl.cli.flags import add_flags, from_flags, load_config
 from vmsdepl.cli.main import DONE, NO_ESTIMATE
 from vmsdepl.cli.parser import common
@@ -48,6 +49,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     config = load_config(args, ["read", "projection"])
+    config = as_first_released(
+        config, ("method", "max_exploitation", "initial_sd", "seed"), cpue_timing="ends"
+    )
     reading = from_flags(args, ReadOptions, config.pop("read"))
     ahead = from_flags(args, ProjectionOptions, config.pop("projection"), prefix="projection")
     page = page_settings(args, config)

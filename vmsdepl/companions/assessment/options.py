@@ -46,6 +46,24 @@ class SeasonOptions(Options):
         default_factory=lambda: {"power dredge": 11},
         description="First month of a gear that starts late, as GEAR=MONTH (default: power dredge=11)",
     )
+    cpue_timing: Literal["dated", "ends"] = Field(
+        "dated",
+        description="Allow for the harvest taken by each ticket's date (default ours), or take the first and "
+        "last months as before and after all of it, as published",
+    )
+    harvest_by_month: dict[Month, Annotated[float, Field(ge=0, le=1)]] = Field(
+        default_factory=dict,
+        description="Share of a season's harvest in each month, as MONTH=SHARE (default: from the tickets)",
+    )
+
+    @model_validator(mode="after")
+    def _whole_harvest(self) -> Self:
+        if self.harvest_by_month and abs((total := sum(self.harvest_by_month.values())) - 1) > 0.05:
+            problem = f"the shares of --harvest-by-month add up to {total:.0%}"
+            raise InputError(problem, "Give one for every month with a harvest")
+        if self.harvest_by_month and self.cpue_timing == "ends":
+            raise InputError("--harvest-by-month does nothing with --cpue-timing ends", "Drop one of them")
+        return self
 
 
 class AssessmentOptions(SeasonOptions, HarvestOptions):

@@ -10,6 +10,7 @@ from vmsdepl.companions.assessment.indices.harvest import in_numbers
 from vmsdepl.companions.assessment.indices.survey_index import fit_indices
 from vmsdepl.companions.assessment.options import AssessmentOptions, HarvestOptions
 from vmsdepl.companions.assessment.region_data import History
+from vmsdepl.companions.assessment.year_slip import year_slip
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import refuse
@@ -42,6 +43,8 @@ def standardise(
         rates = mean_catch_rates(tables["tickets"], options)
         tables["cpue"] = rates.rates
         warnings += rates.cautions
+    if "cpue" in tables:
+        warnings += year_slip(tables["index"], tables["cpue"])
     changed = [name for name, usual in HarvestOptions() if getattr(options, name) != usual]
     if changed and "bushels" not in tables["harvest"]:
         warnings.append(
@@ -73,6 +76,7 @@ def line_up(
     rates = [
         cpue[(cpue["gear"] == gear) & (cpue["period"] == period)] for gear in gears for period in PERIODS
     ]
+    taken = [_along(rows, "harvest_taken", years, float(place % 2)) for place, rows in enumerate(rates)]
     to_map = np.arange(years[0], max(years[-1] + 1, mapped["year"]))  # what is built before a late map counts
     history = History(
         region=region,
@@ -90,6 +94,9 @@ def line_up(
         habitat_km2=float(mapped["habitat_km2"]),
         habitat_year=int(mapped["year"]),
         harvest_pending=pending,
+        harvest_taken=np.reshape(taken, (len(gears), 2, years.size))
+        if options.cpue_timing == "dated"
+        else None,
     )
     if (built := history.added_km2[to_map < history.habitat_year].sum()) >= history.habitat_km2:
         problem = (
@@ -142,8 +149,10 @@ def _require_harvest(region: str, harvest: pd.DataFrame, years: np.ndarray, whol
         listed = ", ".join(map(str, missing[:6])) + (
             f" and {missing.size - 6} more years" if missing.size > 6 else ""
         )
+        slip = ". If the survey is labelled with its calendar year, add 1 to its years instead"
         raise InputError(
             f"{region} has no harvest for {listed}",
-            f"Give every year from {years[0]} to {years[-1]}, with 0 where there was no fishing",
+            f"Give every year from {years[0]} to {years[-1]}, with 0 where there was no fishing"
+            + slip * (missing.tolist() == [years[0]]),
             file=whole["file"].iloc[0],
         )

@@ -23,6 +23,7 @@ class History:
     habitat_km2: float
     habitat_year: int
     harvest_pending: bool = False  # the last year has its survey, but its harvest is not in yet
+    harvest_taken: np.ndarray | None = None  # the share by the time of each catch rate; else none and all
 
     def until(self, year: int) -> Self:
         """What was known at the end of ``year``, and the habitat map whenever it was made."""

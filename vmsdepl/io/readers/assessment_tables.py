@@ -57,7 +57,13 @@ _OWN_FIELDS = {
         Field("hours", on_missing="keep", minimum=0),
         _optional("crew"),
     ),
-    "cpue": (_YEAR, _GEAR, Field("period", "text"), Field("cpue", on_missing="drop", minimum=0)),
+    "cpue": (
+        _YEAR,
+        _GEAR,
+        Field("period", "text"),
+        Field("cpue", on_missing="drop", minimum=0),
+        Field("harvest_taken", required=False, minimum=0, maximum=1),
+    ),
     "harvest": (
         _YEAR,
         _if_present("bushels"),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vmsdepl.companions.assessment.indices.harvest_timing import harvest_taken
 from vmsdepl.companions.assessment.options import SeasonOptions
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, jsonable
@@ -50,24 +51,30 @@ def mean_catch_rates(tickets: pd.DataFrame, options: SeasonOptions) -> CatchRate
         period=pd.Categorical.from_codes(np.where(month == first_month, 0, 1), pd.Index(PERIODS)),
         rate=tickets["bushels"] / effort,
     )
+    taken, warnings = (month != first_month).astype(float), list[Caution]()
+    if options.cpue_timing == "dated":
+        taken, warnings = harvest_taken(trips, options)
     reasons = {
         "not in the first or last month": (month != first_month) & (month != options.end_month),
         "no effort recorded": ~(effort > 0),
         "no catch recorded": ~(tickets["bushels"] > 0),
     }
     reason = pd.Series(np.select(list(reasons.values()), list(reasons), ""), tickets.index)
-    used = trips[reason == ""]
+    used = trips.assign(taken=taken)[reason == ""]
     keys = [name for name in ("region", "year", "gear", "period") if name in used]
     rates = (
         np.log(used["rate"])
         .groupby([used[key] for key in keys])
         .agg(cpue="mean", log_se="sem", tickets="size")
     )
+    rates["harvest_taken"] = used.groupby(keys)["taken"].mean()
     rates = rates.assign(cpue=np.exp(rates["cpue"])).reset_index().astype({"period": str})
     unused = {str(name): int(count) for name, count in reason[reason != ""].value_counts().items()}
-    warnings = [
+    warnings += [
         Caution(
-            "tickets-unused", Basis.PUBLIC, f"{count:,} of {len(tickets):,} tickets are not used: {name}."
+            "tickets-unused",
+            Basis.PUBLIC,
+            f"{count:,} of {len(tickets):,} tickets give no catch rate: {name}.",
         )
         for name, count in unused.items()
     ]

@@ -52,6 +52,7 @@ class Inputs(NamedTuple):
     in_use: Array
     log_observed: Array  # series, start or end of season, year; zero where not observed
     observed: Array
+    harvest_taken: Array  # the share of the season's, by the time of each observation
     series_sd: Array
     log_abundance: Array
     abundance_weight: Array  # 1 / SD, or zero
@@ -87,6 +88,10 @@ def pack(history: History, options: AssessmentOptions, log_reference: np.ndarray
     log_observed = np.full((len(STAGES) + gears, 2, history.years.size), np.nan)
     log_observed[: len(STAGES), 0] = history.log_index
     log_observed[len(STAGES) : len(STAGES) + len(history.gears)] = history.log_cpue
+    taken = np.zeros_like(log_observed)
+    taken[:, 1] = 1
+    if history.harvest_taken is not None:
+        taken[len(STAGES) : len(STAGES) + len(history.gears)] = history.harvest_taken
     reference = np.full(len(STAGES), np.nan) if log_reference is None else log_reference
     borrowed = np.isfinite(reference) & np.isfinite(history.log_index).any(axis=1)
     stage_sd = [options.stage_sd.get(stage, options.survey_sd) for stage in STAGES]
@@ -99,6 +104,7 @@ def pack(history: History, options: AssessmentOptions, log_reference: np.ndarray
         in_use=padded(np.ones(history.years.size)),
         log_observed=padded(log_observed),
         observed=padded(np.isfinite(log_observed)),
+        harvest_taken=padded(taken),
         series_sd=np.array(stage_sd + [options.cpue_sd] * gears),
         log_abundance=padded(history.log_abundance),
         abundance_weight=padded(np.isfinite(history.log_abundance) / history.abundance_sd),
@@ -196,7 +202,7 @@ def _model(p: Parameters, inputs: Inputs, jax: Any) -> tuple[dict[str, Array], d
     recruitment = xp.exp(p.log_recruitment + p.recruitment_deviations)
     states, escaped, overstep = _run(p, inputs, rates, recruitment, mortality, jax)
     area = dynamics.habitat(inputs.habitat_km2, inputs.habitat_at, inputs.added_km2, p.habitat_decay, xp)
-    log_expected, log_q = _indices(xp.log(states / (area * M2_PER_KM2)), xp.log(escaped[1]), inputs, xp)
+    log_expected, log_q = _indices(xp.log(states / (area * M2_PER_KM2)), escaped[1], inputs, xp)
     log_summer = xp.log((states[1:3] * escaped).sum(0)) - constants["mortality_before_abundance"] * mortality
     settled = dynamics.equilibrium(
         xp.exp(p.log_recruitment), escaped[:, 0], xp.exp(p.log_mortality), rates, xp
@@ -243,11 +249,11 @@ def _run(
     return states.T, escaped.T, overstep.T
 
 
-def _indices(log_density: Array, log_escaped: Array, inputs: Inputs, xp: Any) -> tuple[Array, Array]:
+def _indices(log_density: Array, escaped: Array, inputs: Inputs, xp: Any) -> tuple[Array, Array]:
     """Expected log indices and the analytic log catchabilities; a gear's two periods share one."""
     gears = inputs.observed.shape[0] - len(STAGES)
     at_start = xp.concatenate([log_density, xp.tile(log_density[STAGES.index("market")], (gears, 1))])
-    available = xp.stack([at_start, at_start + log_escaped], axis=1)
+    available = at_start[:, None] + xp.log(1 - inputs.harvest_taken + inputs.harvest_taken * escaped)
     count = xp.maximum(inputs.observed.sum((1, 2)), 1)
     log_q = (inputs.observed * (inputs.log_observed - available)).sum((1, 2)) / count
     return available + log_q[:, None, None], log_q

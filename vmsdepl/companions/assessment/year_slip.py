@@ -1,0 +1,65 @@
+"""Whether an autumn survey was labelled with its calendar year, one before the season that it opens."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from vmsdepl.core.cautions import Basis, Caution
+
+_FEWEST_YEARS = 6
+# The test's null is that both years fit equally. Right labels fit better than that unless the stock never
+# changes, so false alarms are far rarer than these levels.
+_LEVEL, _LEVEL_FOR_ONE_REGION = 0.1, 0.01
+
+
+def year_slip(index: pd.DataFrame, cpue: pd.DataFrame) -> list[Caution]:
+    """Compare opening catch rates with the market index of the same year, and of the year before.
+
+    Both measure the markets on the ground in one autumn. With log rate c and log indices a (same year) and b
+    (year before), c - b varies less than c - a exactly when c - (a + b) / 2 rises with b - a (Pitman's test).
+    Regions are tested together, since they usually share one survey, and then each alone.
+    """
+    markets = index[index["stage"] == "market"].set_index(["region", "year"])["log_index"]
+    rates = cpue[cpue["period"] == "start"]
+    same, before = (
+        markets.reindex(pd.MultiIndex.from_arrays([rates["region"], rates["year"] - lag])).to_numpy(float)
+        for lag in (0, 1)
+    )
+    pairs = rates[["region", "gear", "year"]].assign(
+        change=before - same, excess=np.log(rates["cpue"]) - (same + before) / 2
+    )
+    pairs = pairs.dropna().set_index(["region", "gear", "year"])
+    series = pairs.groupby(["region", "gear"])  # each has its own catchability
+    centred = (pairs - series.transform("mean"))[series["change"].transform("size") > 1]
+    yearly = centred.groupby(["region", "year"]).mean()
+    regions = {region: _p_value(rows) for region, rows in yearly.groupby("region")}
+    slipped = {name: p for name, p in regions.items() if p < _LEVEL_FOR_ONE_REGION / len(regions)}
+    together = _p_value(yearly)
+    if together >= _LEVEL and not slipped:
+        return []
+    where, p_value = "", together
+    if together >= _LEVEL:
+        where, p_value = f" in {', '.join(map(str, slipped))}", min(slipped.values())
+    return [
+        Caution(
+            "survey-year-slipped",
+            Basis.PUBLIC,
+            f"Opening catch rates{where} follow the market index of the year before better than that of their "
+            f"own year (p = {p_value:.2g}). The survey seems to be labelled with its calendar year, which "
+            "inflates abundance.",
+            "If so, add 1 to its years: an autumn survey takes the year in which the next season ends.",
+            plain="The survey's years seem to be one behind the fishery's. Until that is checked, do not "
+            "rely on these numbers.",
+        )
+    ]
+
+
+def _p_value(yearly: pd.DataFrame) -> float:
+    """One-sided, for a positive correlation of the two columns, which are centred within regions."""
+    change, excess = yearly["change"].to_numpy(), yearly["excess"].to_numpy()
+    spread = np.linalg.norm(change) * np.linalg.norm(excess)
+    df = len(yearly) - len(yearly.index.unique("region")) - 1
+    if df < _FEWEST_YEARS - 2 or spread < 1e-12:
+        return 1.0
+    r = change @ excess / spread
+    return float(special.stdtr(df, -r * np.sqrt(df / max(1 - r**2, 1e-12))))
