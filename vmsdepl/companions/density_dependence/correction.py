@@ -102,7 +102,10 @@ def correct_survey(
     used = tows[tows["left_out"] == ""].reset_index(drop=True)
     if not used[measure].any():
         reason = Caution(
-            "no-catch", Basis.PUBLIC, "No tow in the strata caught anything, so there is nothing to correct."
+            "no-catch",
+            Basis.PUBLIC,
+            "No tow in the strata caught anything, so there is nothing to correct.",
+            plain="The survey caught nothing, so there is nothing to correct.",
         )
         return Correction(status=NOT_ESTIMABLE, warnings=(reason, *warnings), curve=curve)
     shares: list[Shares] = []
@@ -153,7 +156,12 @@ def _place(
     if reasons.sum() == len(tows):
         raise InputError("no tow lies in any stratum", "Check that the survey and the strata belong together")
     warnings = [
-        Caution("tows-left-out", Basis.PUBLIC, f"Tows left out of the totals ({reason}): {count:,}.")
+        Caution(
+            "tows-left-out",
+            Basis.PUBLIC,
+            f"Tows left out of the totals ({reason}): {count:,}.",
+            plain="Some tows lie in no survey area and were not counted.",
+        )
         for reason, count in reasons.items()
     ]
     return tows, area_km2, [*found.warnings, *warnings]

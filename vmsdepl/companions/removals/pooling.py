@@ -145,6 +145,7 @@ def pool_experiments(
                 Basis.PUBLIC,
                 f"The pass numbers skip in {gaps} of the experiments.",
                 "Add any pass that caught nothing as a 0.",
+                plain="Some passes seem to be missing from the records.",
             )
         )
     groups, comparisons, differences = _compare(experiments, pool, values, weights)
@@ -190,6 +191,7 @@ def _compare(
                 Basis.PUBLIC,
                 f"Efficiency differs by {name} (p = {p_value:.2g}).",
                 "Consider one for each group.",
+                plain="The gear did better in some groups of experiments, so one efficiency may not suit all.",
             )
             for name, _, p_value, *_ in tests
             if p_value < 0.05

@@ -28,6 +28,7 @@ def status_and_cautions(
                 "experiments-left-out",
                 Basis.PUBLIC,
                 f"Left out: {left} of {len(experiments)} experiments, since each needs {need}.",
+                plain="Some experiments caught too little to be used.",
             )
         )
     if logged and (empty := int(experiments["empty_passes"].sum())):
@@ -36,6 +37,7 @@ def status_and_cautions(
                 "zero-catches-left-out",
                 Basis.PUBLIC,
                 f"Empty passes ({empty}) have no logarithm and are left out, which lowers the estimate.",
+                plain="Passes that caught nothing could not be used, so the efficiency may be too low.",
             )
         )
     if method == "leslie" and len(weights) and np.average(weights, weights=weights) < FEW_ANIMALS:
@@ -46,6 +48,7 @@ def status_and_cautions(
                 f"Most of the catch comes from experiments of under {FEW_ANIMALS} animals, in which "
                 "Leslie's slope runs high.",
                 "Use --method zippin.",
+                plain="The experiments caught few animals, so this method's efficiency may be too high.",
             )
         )
     if method == "zippin" and (experiments["passes"] == 2).mean() > 0.5:
@@ -56,6 +59,7 @@ def status_and_cautions(
                 "Most experiments have two passes, which cannot tell uneven coverage from a change in "
                 "efficiency. The estimate may be low by a tenth.",
                 "Make three or more.",
+                plain="The experiments were short, so the efficiency may be somewhat low.",
             )
         )
     if len(weights) < 2:
@@ -65,6 +69,7 @@ def status_and_cautions(
                 "too-few-experiments",
                 Basis.PUBLIC,
                 "Pooling takes at least two experiments: one plot cannot stand for a survey area.",
+                plain="One experiment cannot stand for a whole survey area.",
             )
         )
     elif efficiency.estimate <= 0:
@@ -74,6 +79,7 @@ def status_and_cautions(
                 "no-depletion",
                 Basis.PUBLIC,
                 "On the whole the catches do not fall from pass to pass, so there is no efficiency.",
+                plain="Catches did not fall as the plots were fished, so efficiency cannot be measured.",
             )
         )
     elif efficiency.estimate > 1:
@@ -83,6 +89,7 @@ def status_and_cautions(
                 "efficiency-above-one",
                 Basis.PUBLIC,
                 "The efficiency is over 100%. Effort must count complete coverages of the plot.",
+                plain="The gear seems to catch more than was there, so the effort is probably misrecorded.",
             )
         )
     elif efficiency.se < 1e-9:
@@ -91,6 +98,7 @@ def status_and_cautions(
                 "exact-fit",
                 Basis.PUBLIC,
                 "The experiments agree exactly, so the interval is too narrow to be believed.",
+                plain="The experiments agree too exactly for their interval to be believed.",
             )
         )
     elif efficiency.lower <= 0:
@@ -99,6 +107,7 @@ def status_and_cautions(
                 "no-upper-limit",
                 Basis.PUBLIC,
                 "The interval reaches zero, so an abundance from this efficiency has no upper limit.",
+                plain="The gear's efficiency could be near zero, so the stock has no upper limit.",
             )
         )
     if len(weights) > 1 and (effective := weights.sum() ** 2 / (weights @ weights)) < FEW_EXPERIMENTS:
@@ -109,6 +118,7 @@ def status_and_cautions(
                 "few-effective-experiments",
                 Basis.PUBLIC,
                 f"{few} Efficiency varies from plot to plot, and so few may not represent the survey area.",
+                plain="The efficiency rests on few plots, which may not be typical.",
             )
         )
     return status, warnings

@@ -91,6 +91,7 @@ def read_assessment(
                     "regions-without-polygon",
                     Basis.PUBLIC,
                     f"The map leaves out {', '.join(absent)}: no polygon has that name.",
+                    plain="Some regions are missing from the map.",
                 )
             )
     return AssessmentData(tables, regions, outlines, records, tuple(warnings), reading)
@@ -145,6 +146,7 @@ def _files_in(folder: Path) -> tuple[dict[str, Any], list[str]]:
             "files-not-read",
             Basis.PUBLIC,
             f"Not read: {', '.join(unread)}. The tables are named {', '.join(_NAMES)}.",
+            plain="Some files in the folder were not used.",
         )
     ] if unread else []
 

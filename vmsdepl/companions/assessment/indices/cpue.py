@@ -75,6 +75,7 @@ def mean_catch_rates(tickets: pd.DataFrame, options: SeasonOptions) -> CatchRate
             "tickets-unused",
             Basis.PUBLIC,
             f"{count:,} of {len(tickets):,} tickets give no catch rate: {name}.",
+            plain="Catch rates use only complete tickets from the season's first and last months.",
         )
         for name, count in unused.items()
     ]
@@ -86,6 +87,7 @@ def mean_catch_rates(tickets: pd.DataFrame, options: SeasonOptions) -> CatchRate
                 f"Only one end of the season has catch rates for {', '.join(map(str, lacking))}, so they "
                 "cannot show depletion.",
                 "Check --start-month, --end-month and --gear-start-month.",
+                plain="For some gears the fall in catch rate over a season cannot be seen.",
             )
         )
     status = OK if len(rates) else NOT_ESTIMABLE
