@@ -11,8 +11,8 @@ from vmsdepl.companions.assessment.options import AssessmentOptions, ProjectionO
 from vmsdepl.companions.assessment.refits import assessment_retrospective, assessment_sensitivity
 from vmsdepl.companions.assessment.result import Assessment
 from vmsdepl.core.errors import InputError
-from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.readers.assessment_folder import AssessmentData, read_assessment
+from vmsdepl.io.selection_options import SelectionOptions
 from vmsdepl.workflows.inputs import DEFAULT, Progress, given, recorded
 
 
@@ -82,7 +82,7 @@ def assess(
     """
     settings |= given(method=method, restarts=restarts)
     step = progress or (lambda name: None)
-    reading = ReadOptions.take(settings, settings.pop("read_options", None))
+    reading = SelectionOptions.take(settings, settings.pop("read_options", None))
     projected = [name for name in settings if name.startswith("projection_")]
     ahead = ProjectionOptions(**{name.removeprefix("projection_"): settings.pop(name) for name in projected})
     reported = ReportedOptions(sensitivity=sensitivity, retrospective_peels=retrospective_peels)

@@ -26,6 +26,7 @@ from vmsdepl.io.readers.survey import read_strata
 from vmsdepl.io.records import Records
 from vmsdepl.io.results.load import SUMMARY
 from vmsdepl.io.results.stored import StoredResult
+from vmsdepl.io.selection_options import SelectionOptions
 from vmsdepl.io.sources import Source
 from vmsdepl.workflows.inputs import DEFAULT, given, recorded, with_own_columns
 from vmsdepl.workflows.swapped_files import survey_and_strata
@@ -198,7 +199,7 @@ def correct(
     >>> round(correct(survey, strata, curve=EfficiencyCurve.published()).efficiency.estimate, 2)
     0.53
     """
-    reading = ReadOptions.take(settings, read_options)
+    reading = SelectionOptions.take(settings, read_options)
     options = CorrectionOptions(**settings)
     curve = EfficiencyCurve.load(curve.folder) if isinstance(curve, StoredResult) else curve
     if not isinstance(curve, EfficiencyCurve):

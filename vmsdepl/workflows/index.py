@@ -13,9 +13,9 @@ from vmsdepl.companions.assessment.options import HarvestOptions, SeasonOptions
 from vmsdepl.core.cautions import about
 from vmsdepl.core.errors import InputError, VmsdeplWarning
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK
-from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.readers.assessment_tables import read_assessment_table
 from vmsdepl.io.records import Records
+from vmsdepl.io.selection_options import SelectionOptions
 from vmsdepl.io.sources import Source
 from vmsdepl.workflows.inputs import recorded
 
@@ -197,8 +197,8 @@ def index_harvest(harvest: Source, **settings: Any) -> Harvest:
     return recorded(result, "index", {**options.to_dict(), "read": reading.to_dict()}, {"harvest": records})
 
 
-def _reading(settings: dict[str, Any]) -> ReadOptions:
-    return ReadOptions.take(settings, settings.pop("read_options", None))
+def _reading(settings: dict[str, Any]) -> SelectionOptions:
+    return SelectionOptions.take(settings, settings.pop("read_options", None))
 
 
 def _read_counts(

@@ -15,10 +15,11 @@ from vmsdepl.companions.assessment.result import Assessment
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError, import_extra
 from vmsdepl.core.parallel import connect
-from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.readers.assessment_folder import read_assessment
+from vmsdepl.io.selection_options import SelectionOptions
 from vmsdepl.workflows.assess import assess
 
+_CHOOSING = ("species", "gear", "where")
 _READING = ("columns", "units", "date_format", "decimal", "separator", "encoding", "sheet")
 
 EXAMPLE = "vmsdepl assess oysters --out assessment"
@@ -44,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, ReportedOptions, "what to report")
     add_flags(parser, ProjectionOptions, "projection (made when any of these is given)", prefix="projection")
     add_flags(parser, AssessmentOptions, "the model (every SD is on the log scale)")
-    add_flags(parser, ReadOptions, "reading the tables", only=_READING)
+    add_flags(parser, SelectionOptions, "reading the tables", only=(*_CHOOSING, *_READING))
 
 
 def run(args: argparse.Namespace) -> int:
@@ -52,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
     config = as_first_released(
         config, ("method", "max_exploitation", "initial_sd", "seed"), cpue_timing="ends"
     )
-    reading = from_flags(args, ReadOptions, config.pop("read"))
+    reading = from_flags(args, SelectionOptions, config.pop("read"))
     ahead = from_flags(args, ProjectionOptions, config.pop("projection"), prefix="projection")
     page = page_settings(args, config)
     stored = {name: config.pop(name) for name in ReportedOptions.model_fields if name in config}

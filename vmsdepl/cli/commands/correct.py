@@ -14,6 +14,7 @@ from vmsdepl.companions.density_dependence.options import AcousticOptions, Corre
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import Options, flag
 from vmsdepl.io.options import ReadOptions
+from vmsdepl.io.selection_options import SelectionOptions
 
 if TYPE_CHECKING:
     from vmsdepl.companions.density_dependence.correction import Correction
@@ -60,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "correcting the survey",
         only=("assign", "stratum_column", "interval", "replicates"),
     )
-    add_flags(parser, ReadOptions, "reading the survey")
+    add_flags(parser, SelectionOptions, "reading the survey")
     only = ("columns", "decimal", "separator", "encoding", "sheet")
     add_flags(parser, ReadOptions, "reading the pairs or acoustic tows", prefix="pairs", only=only)
 
@@ -72,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
 
     config = load_config(args, ["survey", "pairs"])
     config = as_first_released(config, ("assign", "replicates", "seed"), interval="percentile")
-    reading = from_flags(args, ReadOptions, config.pop("survey"))
+    reading = from_flags(args, SelectionOptions, config.pop("survey"))
     pairs_reading = from_flags(args, ReadOptions, config.pop("pairs"), prefix="pairs")
     page = page_settings(args, config)
     settings = _settings(args, config)

@@ -13,7 +13,7 @@ from vmsdepl.companions.assessment.options import HarvestOptions, SeasonOptions
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import OK
 from vmsdepl.core.options import Options, flag
-from vmsdepl.io.options import ReadOptions
+from vmsdepl.io.selection_options import SelectionOptions
 
 _SETTINGS: dict[str, type[Options]] = {"survey": Options, "tickets": SeasonOptions, "harvest": HarvestOptions}
 
@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_output(parser)
     add_flags(parser, SeasonOptions, "catch rates (--kind tickets)")
     add_flags(parser, HarvestOptions, "harvest (--kind harvest)")
-    add_flags(parser, ReadOptions, "reading the file")
+    add_flags(parser, SelectionOptions, "reading the file")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
 
     _refuse_idle_flags(args)
     config = load_config(args, ["read"])
-    reading = from_flags(args, ReadOptions, config.pop("read"))
+    reading = from_flags(args, SelectionOptions, config.pop("read"))
     page = page_settings(args, config)
     options = from_flags(args, _SETTINGS[args.kind], config)
     kinds: dict[str, Any] = {

@@ -16,6 +16,7 @@ from vmsdepl.io.parsing.columns import by_field, header_key
 from vmsdepl.io.readers.assessment_tables import FIELDS, STAGES, TOTAL, read_assessment_table
 from vmsdepl.io.readers.polygons import read_polygons
 from vmsdepl.io.records import Records
+from vmsdepl.io.selection_options import SelectionOptions
 from vmsdepl.io.sources import is_data_file
 
 if TYPE_CHECKING:
@@ -58,7 +59,8 @@ def read_assessment(
     read_options : ReadOptions, optional
         Settings for reading, as one object. Keywords override it.
     **options
-        Those of :class:`ReadOptions`, such as ``columns={"site": "BAR_NAME"}``.
+        Those of :class:`ReadOptions`, such as ``columns={"site": "BAR_NAME"}``; ``species``; and for the
+        survey ``gear``, ``year`` and ``where``.
 
     Returns
     -------
@@ -74,7 +76,7 @@ def read_assessment(
     if not isinstance(source, str | os.PathLike | Mapping):
         remedy = 'Give a folder, or a mapping such as {"survey": ..., "harvest": ..., "habitat": ...}'
         raise InputError(f"an assessment cannot be read from a {type(source).__name__}", remedy)
-    reading = ReadOptions.take(options, read_options).replace(**options)
+    reading = SelectionOptions.take(options, read_options).replace(**options)
     sources, warnings = (
         (dict(source), []) if isinstance(source, Mapping) else _files_in(Path(source).expanduser())
     )
@@ -110,8 +112,11 @@ def _read(source: Any, name: str, options: ReadOptions) -> Records:
         }
         for setting in ("columns", "units")
     }
+    of_survey = {} if name == "survey" else {"gear": None, "year": None, "where": {}}
     try:
-        return read_assessment_table(source, name, options.replace(**concerning))
+        return read_assessment_table(
+            source, name, options.replace(**concerning, **of_survey), species_optional=True
+        )
     except InputError as error:
         if not isinstance(source, pd.DataFrame):
             raise

@@ -13,7 +13,9 @@ from vmsdepl.io.frame_checks import refuse
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.parsing.columns import Field, header_key
 from vmsdepl.io.parsing.table import read_table
+from vmsdepl.io.readers.index_rows import CHOOSING_FIELDS, chosen_rows, chosen_samples
 from vmsdepl.io.records import Records
+from vmsdepl.io.selection_options import SelectionOptions
 from vmsdepl.io.sources import Source
 
 Stage = Literal["spat", "small", "market", "small_box", "market_box"]
@@ -84,7 +86,7 @@ _OWN_FIELDS = {
     ),
     "abundance": (_YEAR, Field("adults", "number", ("abundance",)), _optional("log_sd")),
 }
-FIELDS = {name: (_REGION, *fields) for name, fields in _OWN_FIELDS.items()}
+FIELDS = {name: (_REGION, *fields, *CHOOSING_FIELDS.get(name, ())) for name, fields in _OWN_FIELDS.items()}
 _ONE_OF = {
     "survey": ("count", *STAGES),
     "index": ("log_index", "index"),
@@ -108,17 +110,25 @@ def read_assessment_table(
     *,
     by: Sequence[str] = (),
     prefix: str | None = "",
+    species_optional: bool = False,
 ) -> Records:
-    """One checked table; ``name`` is a key of ``FIELDS``."""
+    """One checked table; ``name`` is a key of ``FIELDS``.
+
+    With ``species_optional``, a table that has no column of species is taken to hold the chosen one.
+    """
     fields = list(FIELDS[name])
     if taken := [
-        column for column in by if column not in ("region", "stage") and column in {f.name for f in fields}
+        column
+        for column in by
+        if column not in ("region", "stage", "species", "gear") and column in {f.name for f in fields}
     ]:
         raise InputError(
             f"the series cannot be split by {taken[0]}", "Name a column of labels, such as region"
         )
-    fields = [field for field in fields if field.name not in by] + [Field(column, "text") for column in by]
-    records = read_table(source, fields, options, prefix=prefix)
+    aliases = {field.name: field.aliases for field in fields}
+    fields = [field for field in fields if field.name not in by]
+    fields += [Field(column, "text", aliases.get(column, ())) for column in by]
+    records = read_table(source, fields, options, prefix=prefix, others=name in CHOOSING_FIELDS)
     frame = records.frame.copy()
     if frame.empty:
         raise InputError(
@@ -135,11 +145,24 @@ def read_assessment_table(
             frame, frame[column] <= 0, column, "the value must be above zero", "Correct it, or delete the row"
         )
     if "gear" in frame:  # "Hand Tong" and "hand tong" are one gear
-        frame["gear"] = frame["gear"].groupby(frame["gear"].map(header_key)).transform("first")
+        frame["gear"] = (
+            frame["gear"].groupby(frame["gear"].map(header_key, na_action="ignore")).transform("first")
+        )
     if name in _PREPARE:
         frame = _PREPARE[name](frame)
-    _refuse_repeats(frame, _ONE_ROW_FOR.get(name, ()))
-    return replace(records, frame=frame)
+    records = replace(records, frame=frame)
+    if name in CHOOSING_FIELDS:
+        choice = SelectionOptions.of(options)
+        choice = choice.replace(species=None) if species_optional and "species" not in frame else choice
+        if name == "survey":
+            records = chosen_samples(records, choice, by, [one for one in _ONE_OF[name] if one in frame])
+        else:
+            records = chosen_rows(records, name, choice)
+        choosing = {field.name for field in CHOOSING_FIELDS[name]} - set(by)
+        kept = {"file", "row", *(field.name for field in fields)} - choosing
+        records = replace(records, frame=records.frame[[one for one in records.frame if one in kept]])
+    _refuse_repeats(records.frame, _ONE_ROW_FOR.get(name, ()))
+    return records
 
 
 def long_counts(survey: pd.DataFrame) -> pd.DataFrame:
