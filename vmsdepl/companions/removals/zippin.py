@@ -67,7 +67,10 @@ class Plots:
         before, at, after = (self._expected_pass(centre + shift) for shift in (-step, 0, step))
         slope, curvature = (after - before) / (2 * step), (after - 2 * at + before) / step**2
         gap = (self._mean_pass - at) / slope
-        return centre + gap - curvature / (2 * slope) * (gap**2 - self._variance_of_mean_pass() / slope**2)
+        noise = self._variance_of_mean_pass() / slope**2
+        if noise.sum() > gap @ gap:  # the variance among plots cannot be negative
+            noise *= gap @ gap / noise.sum()
+        return centre + gap - curvature / (2 * slope) * (gap**2 - noise)
 
     @cached_property
     def _range(self) -> tuple[Floats, Floats]:
