@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 from scipy import optimize
 
-from vmsdepl import EfficiencyCurve, correct, expand, fit_acoustic_trawl, fit_efficiency_curve
+from vmsdepl import EfficiencyCurve, InputError, correct, expand, fit_acoustic_trawl, fit_efficiency_curve
 from vmsdepl.simulation.acoustic_tows import simulate_acoustic_tows, simulate_paired_catches
 
 STRATA = pd.DataFrame({"stratum": ["A"], "area_km2": [10.0]})
@@ -71,6 +71,30 @@ def test_with_an_exact_curve_the_interval_is_that_of_expand():
     result = correct(tows, STRATA, curve=HALVING)
     same = expand(result.tows[["stratum", "density_per_km2"]], STRATA, efficiency=1).total
     assert result.years[["total_lower", "total_upper"]].iloc[0].tolist() == approx([same.lower, same.upper])
+
+
+def test_species_need_a_choice_and_repeats_are_dropped():
+    rows = {
+        "tow_id": [1, 1, 2, 2],
+        "species": ["cod", "dab", "dab", "dab"],
+        "density_per_km2": [100, 7, 9, 9],
+    }
+    tows = pd.DataFrame(rows).assign(stratum="A")
+    with pytest.raises(InputError, match="2 species"):
+        correct(tows, STRATA, curve=HALVING)
+    lengths = pd.DataFrame({"tow_id": 1, "species": ["cod", "dab"], "length": [60, 20]})
+    result = correct(tows, STRATA, curve=HALVING, species="cod", lengths=lengths)
+    assert result.lengths["length"].tolist() == [60]
+    with pytest.raises(InputError, match="2 species"):
+        fit(simulate_paired_catches().assign(species=["cod", "dab"] * 100))
+    assert result.years["total"].tolist() == approx([10 * (100 / 0.75 + 0) / 2])
+    assert result.provenance.rows["survey"]["dropped"]["exact repeat"] == 1
+
+
+def test_years_in_a_date_column_are_kept_apart():
+    tows = pd.DataFrame({"date": ["2020-06-01", "2021-06-01"] * 2, "density_per_km2": [100, 200] * 2})
+    years = correct(tows.assign(stratum="A"), STRATA, curve=HALVING).years
+    assert dict(zip(years["year"], years["raw_total"], strict=True)) == approx({2020: 1000, 2021: 2000})
 
 
 def test_numbers_at_length_by_hand():

@@ -80,7 +80,7 @@ def fit_acoustic_trawl(
     (True, True)
     """
     settings |= given(covariates=covariates, sample=sample)
-    reading = ReadOptions.take(settings, read_options, "pairs")
+    reading = _pairs_reading(settings, read_options)
     options = AcousticOptions(**settings)
     if taken := [name for name in options.covariates if name in ("trawl_sa", "intercept")]:
         raise InputError(f"{taken[0]} cannot be a covariate", "Leave it out")
@@ -137,7 +137,7 @@ def fit_efficiency_curve(
     ('7c', [0.4, 0.004, 0.693])
     """
     settings |= given(unit=unit, model=model)
-    reading = ReadOptions.take(settings, read_options, "pairs")
+    reading = _pairs_reading(settings, read_options)
     options = CurveOptions(**settings)
     if isinstance(data, AcousticFit):
         curve = replace(fit_curve(data, options), acoustic=data)
@@ -207,10 +207,13 @@ def correct(
         raise InputError(f"a {type(curve).__name__} is not a curve", remedy)
     with survey_and_strata(survey, strata):
         inputs = {"survey": _read_survey(survey, reading)}
+    species = SelectionOptions(species=reading.species)
     if lengths is not None:
-        inputs["lengths"] = with_own_columns(trawl_tables.read_lengths(lengths), lengths, ["year", "tow_id"])
+        inputs["lengths"] = with_own_columns(
+            trawl_tables.read_lengths(lengths, species), lengths, ["year", "tow_id"]
+        )
     if age_length_key is not None:
-        key = trawl_tables.read_age_length_key(age_length_key)
+        key = trawl_tables.read_age_length_key(age_length_key, species)
         inputs["age_length_key"] = with_own_columns(key, age_length_key, ["year"])
     frames = {name: records.frame for name, records in inputs.items()}
     areas = read_strata(strata, name_column=options.stratum_column)
@@ -233,6 +236,13 @@ def stored_curve(folder: str | Path) -> dict[str, Any]:
 def check_backscatter(survey: Source, reading: ReadOptions) -> None:
     """Refuse a survey that an acoustic curve cannot correct, before the sampler has run."""
     survey_column(_read_survey(survey, reading).frame, BACKSCATTER)
+
+
+def _pairs_reading(settings: dict[str, Any], read_options: ReadOptions | None) -> SelectionOptions:
+    reading = SelectionOptions.take(settings, read_options, "pairs")
+    if reading.gear or reading.year or reading.where:
+        raise InputError("paired tows are chosen by species only", "Filter the table before giving it")
+    return reading
 
 
 def _read_survey(survey: Source, reading: ReadOptions) -> Records:

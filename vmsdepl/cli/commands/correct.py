@@ -74,7 +74,8 @@ def run(args: argparse.Namespace) -> int:
     config = load_config(args, ["survey", "pairs"])
     config = as_first_released(config, ("assign", "replicates", "seed"), interval="percentile")
     reading = from_flags(args, SelectionOptions, config.pop("survey"))
-    pairs_reading = from_flags(args, ReadOptions, config.pop("pairs"), prefix="pairs")
+    pairs_reading = from_flags(args, SelectionOptions, config.pop("pairs"), prefix="pairs")
+    pairs_reading = pairs_reading.replace(species=reading.species or pairs_reading.species)
     page = page_settings(args, config)
     settings = _settings(args, config)
     if args.survey and args.acoustic:

@@ -17,7 +17,9 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, as_columns, as_records, jsonable
 from vmsdepl.core.result import Result, if_any
+from vmsdepl.expansion.efficiency_input import Efficiencies
 from vmsdepl.expansion.strata import stratify
+from vmsdepl.expansion.totals import Totals
 from vmsdepl.io.frame_checks import amounts, labels
 from vmsdepl.stats.lognormal_error import LogError
 from vmsdepl.stats.stratified_design import StratifiedDesign
@@ -207,8 +209,8 @@ def _with_log_interval(
     total: Estimate, design: StratifiedDesign, corrected: Floats, under_each_curve: Floats
 ) -> Estimate:
     """The survey's error as ``expand`` has it, times the curve's. Percentiles are too short for skewed catches."""
-    variances = design.variances(corrected)
-    error = LogError.from_cv(np.sqrt(variances.sum()) / total.estimate, design.effective_df(variances))
+    exact = Efficiencies((Estimate(1.0),), np.zeros(len(design.area_km2), int))
+    error = Totals(design, corrected, exact).errors()[0]
     if np.ndim(under_each_curve):
         error = error.combined(LogError.of(among_draws(total.estimate, under_each_curve)))
     return replace(error.around(total.estimate), se=total.se)

@@ -31,7 +31,7 @@ def about_curve(curve: EfficiencyCurve, asked: str, *, unsampled: bool) -> list[
                     Basis.PUBLIC,
                     "The correction suits years like that of the paired tows. Judged by those tows, a "
                     f"corrected total is about {poor:.0%} of the truth at half their mean density, and "
-                    f"{rich:.0%} at twice it. The intervals leave this out.",
+                    f"{rich:.0%} at twice it. The real gaps are often wider, and the intervals leave them out.",
                     plain="Even after correction, totals are less accurate in very poor and very rich years.",
                 )
             )

@@ -27,7 +27,7 @@ class Hyperstability(Result):
     @property
     def hyperstable(self) -> bool:
         """Whether efficiency is significantly lower in the years of high abundance."""
-        return self.slope.upper < 0
+        return self.slope.upper < -1e-9  # rounding gives a constant efficiency some slope
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""

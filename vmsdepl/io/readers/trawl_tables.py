@@ -12,8 +12,10 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import group_names
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.parsing.table import Field, Records, read_table
+from vmsdepl.io.readers.selection import SPECIES, chosen
 from vmsdepl.io.readers.survey import read_survey
 from vmsdepl.io.results.load import read_summary
+from vmsdepl.io.selection_options import SelectionOptions
 from vmsdepl.io.sources import Source
 
 CURVE_DRAWS = "curve_draws.csv"
@@ -47,30 +49,25 @@ def read_acoustic_tows(
     layers = ("trawl_sa", "acoustic_sa", "bottom_sa")
     fields = [Field(name, minimum=0, on_missing="drop") for name in layers]
     fields += [Field(name, on_missing="drop") for name in dict.fromkeys(covariates) if name not in layers]
-    return read_table(source, fields, options, prefix="pairs")
+    return _of_one_species(source, fields, options, "pairs")
 
 
 def read_pairs(source: Source, options: ReadOptions | None = None) -> Records:
     """``catch`` with either its ``efficiency`` or the true density, ``reference``."""
     beside = [Field(name, required=False, minimum=0) for name in ("efficiency", "reference")]
-    return read_table(
-        source, [Field("catch", minimum=0, on_missing="drop"), *beside], options, prefix="pairs"
-    )
+    return _of_one_species(source, [Field("catch", minimum=0, on_missing="drop"), *beside], options, "pairs")
 
 
 def read_lengths(source: Source, options: ReadOptions | None = None) -> Records:
     """``tow_id, length, [count], [year]``."""
-    return _with_years(
-        read_table(
-            source, [Field("tow_id", "text", _TOW_NAMES), _LENGTH, _COUNT, _YEAR], options, prefix=None
-        )
-    )
+    fields = [Field("tow_id", "text", _TOW_NAMES), _LENGTH, _COUNT, _YEAR]
+    return _with_years(_of_one_species(source, fields, options, None))
 
 
 def read_age_length_key(source: Source, options: ReadOptions | None = None) -> Records:
     """``length, age, [count], [year]``; an animal that was not aged is dropped and counted."""
     age = Field("age", minimum=0, on_missing="drop")
-    return _with_years(read_table(source, [_LENGTH, age, _COUNT, _YEAR], options, prefix=None))
+    return _with_years(_of_one_species(source, [_LENGTH, age, _COUNT, _YEAR], options, None))
 
 
 def read_curve(folder: str | Path) -> dict[str, Any]:
@@ -93,6 +90,16 @@ def read_curve(folder: str | Path) -> dict[str, Any]:
         draws = read_table(Path(folder) / CURVE_DRAWS, [Field(name) for name in BETAS], prefix=None)
         curve["draws"] = draws.frame[list(BETAS)].to_numpy()
     return curve
+
+
+def _of_one_species(
+    source: Source, fields: list[Field], options: ReadOptions | None, prefix: str | None
+) -> Records:
+    """A table without a column of species is taken to hold the chosen one."""
+    records = read_table(source, [*fields, SPECIES], options, prefix=prefix)
+    if "species" not in records.frame:
+        return records
+    return records.drop(~chosen(records, "species", SelectionOptions.of(options), ()), "another species")
 
 
 def _with_years(records: Records) -> Records:
