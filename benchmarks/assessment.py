@@ -110,10 +110,13 @@ def one_timing(seed: int) -> pd.DataFrame:
     truth = simulate_oysters(seed=seed).truth.query("region == 'Mill Creek'")
     tables = error_free_tables(truth)
     two_months = tables | {"tickets": tables["tickets"][tables["tickets"]["date"].dt.month.isin([10, 3])]}
+    loose = {"restarts": 0, "estimate_index_sd": False, "cpue_sd": 0.02}
     fits = {
         "dated, every month's tickets": assess(tables, restarts=0),
         "dated, October's and March's only": assess(two_months, restarts=0),
         "ends": assess(tables, restarts=0, cpue_timing="ends"),
+        "dated, survey given little weight": assess(tables, **loose),
+        "ends, survey given little weight": assess(tables, **loose, cpue_timing="ends"),
     }
     return beside_truth(pd.concat(fit.series.assign(fit=name) for name, fit in fits.items()), truth)
 

@@ -1,5 +1,7 @@
 """When in the season the catch rates were seen, and which year the survey belongs to."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -54,3 +56,13 @@ def test_a_survey_labelled_a_year_early_is_found_without_a_fit():
     one = index.assign(year=index["year"] - (index["region"] == "Lower River"))
     assert "in Lower River" in year_slip(one, rates)[0]
     assert year_slip(index, rates[:0]) == year_slip(index[:0], rates) == []
+
+
+def test_settings_of_the_first_release_keep_the_timing_of_the_paper(cli, tmp_path):
+    released = Path(__file__).parents[2] / "released/commands-1"
+    done = cli(
+        "assess", released / "data/oysters", "--config", released / "assess/settings.toml", "--out", tmp_path
+    )
+    assert done.status == 0 and 'cpue_timing = "ends"' in (tmp_path / "settings.toml").read_text()
+    before, after = (pd.read_csv(folder / "series.csv") for folder in (released / "assess", tmp_path))
+    pd.testing.assert_frame_equal(after, before, rtol=1e-4, atol=1e-6)
