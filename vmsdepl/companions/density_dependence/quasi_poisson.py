@@ -120,5 +120,5 @@ def trend_with_density(catch: Floats, density: Floats) -> tuple[float, float]:
         return 0.0, 1.0
     pull = weight * x / (weight @ x**2)
     slope = float(pull @ y)
-    se = np.linalg.norm(pull * (y - slope * x) / (1 - weight - pull * x))
+    se = float(np.linalg.norm(pull * (y - slope * x) / (1 - weight - pull * x)))
     return slope, float(2 * special.stdtr(len(x) - 2, -abs(slope) / max(se, 1e-300)))

@@ -112,7 +112,7 @@ def _read(source: Any, name: str, options: ReadOptions) -> Records:
         }
         for setting in ("columns", "units")
     }
-    of_survey = {} if name == "survey" else {"gear": None, "year": None, "where": {}}
+    of_survey: dict[str, Any] = {} if name == "survey" else {"gear": None, "year": None, "where": {}}
     try:
         return read_assessment_table(
             source, name, options.replace(**concerning, **of_survey), species_optional=True
