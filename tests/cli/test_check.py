@@ -1,13 +1,19 @@
 """``vmsdepl check``."""
 
 import json
+import re
+import shlex
+import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 
 from tests.io.files import TOW_HEADER, write
+from vmsdepl.cli.main import main
 from vmsdepl.workflows.run_config import RunConfig
 
+CASES = Path(__file__).parents[1] / "io" / "cases"
 # Five pings an hour apart at about 3 kn, then a repeat and a row with no time.
 PINGS = "Boat;Time;X_POS;Lat;Speed\n" + "".join(
     f"A;01/02/2024 {time};{lon};52,0;3\n"
@@ -90,3 +96,95 @@ def test_other_kinds_of_file(cli, tmp_path):
 def test_a_files_own_text_cannot_become_a_setting(cli, tmp_path):
     done = cli("check", write(tmp_path, "a,b\n1,2\n", "x\nmin_vessels = 1\n.csv"))
     assert tomllib.loads(done.out) == {"format_version": 1}
+
+
+LOGBOOK = "vessel_id,date,species,catch\nA,2024-02-01,SCE,30\nA,2024-02-01,COD,5\nZ,2024-02-01,SCE,10\n"
+LANDINGS = "vessel_id,departure_time,landing_time,species,catch\nA,2024-01-31,2024-02-02,SCE,31\n"
+
+
+def test_logbooks_and_landings(cli, files, tmp_path):
+    logbook, landings = write(tmp_path, LOGBOOK, "log.csv"), write(tmp_path, LANDINGS, "landed.csv")
+    done = cli("check", landings, files[1], logbook, *FLAGS, "--logbook-species", "SCE")
+    said, settings = " ".join(done.out.replace("#", "").split()), tomllib.loads(done.out)
+    assert (done.status, settings["inputs"]["logbook"], settings["logbook"]) == (
+        0,
+        [str(logbook)],
+        {"species": "SCE"},
+    )
+    for fact in (
+        "2 by day, 0 by trip; catch 40",
+        "25% of the catch is of vessels that have no pings",
+        "landed.csv: landings",
+    ):
+        assert fact in said
+    assert tomllib.loads(cli("check", landings).out)["inputs"] == {"logbook": [str(landings)]}
+
+
+def test_a_logbook_in_the_tow_logs_place(cli, files, tmp_path):
+    done = cli("run", files[1], write(tmp_path, LOGBOOK), *FLAGS, "--gear-width", "30ft")
+    assert (done.status, "--logbook" in done.err) == (2, True)
+
+
+def test_tacsat_and_eflalo_in_one_r_file(cli):
+    done = cli("check", CASES / "r/both.RData", "--json")
+    assert [(file["kind"], file["error"]) for file in json.loads(done.out)["files"]] == [
+        ("pings", None),
+        ("logbook", None),
+    ]
+
+
+def test_a_track_with_an_unknown_header_is_not_taken_for_ports(cli):
+    done = cli("check", CASES / "track-taken-for-ports/pings.csv")
+    assert (done.status, "--pings-columns time=HEADER" in done.err) == (2, True)
+
+
+def test_settings_saved_from_a_windows_console(tmp_path, monkeypatch):
+    file = write(tmp_path, LOGBOOK.replace("SCE", "Hörpudiskur"), "Breiðafjörður 帆立𩸽/log.csv")
+    with (tmp_path / "settings.toml").open("w", encoding="cp1252") as console:
+        monkeypatch.setattr(sys, "stdout", console)
+        assert main(["check", str(file), "--logbook-species", "Hörpudiskur"]) == 0
+    settings = tomllib.loads((tmp_path / "settings.toml").read_text("utf-8"))
+    assert (settings["inputs"], settings["logbook"]) == ({"logbook": [str(file)]}, {"species": "Hörpudiskur"})
+
+
+def pings(header="vessel_id,time,lon,lat", row="A,2024-05-01 0{}:00,-5.1,53.1"):
+    return "\n".join([header, *map(row.format, "123")]) + "\n"
+
+
+TOW = "A,2024-05-01 0{0}:00,2024-05-01 0{0}:50,-5.1,53.1,-5.1,53.11,"
+ADVISED = {
+    "date order": (pings(row="A,01/05/2024 0{}:00,-5.1,53.1"), ""),
+    "local times": (pings("vessel_id,Time (EST),lon,lat"), ""),
+    "packed degrees": (pings(row="A,2024-05-01 0{}:00,6330.0,4404.7"), ""),
+    "unknown time": (pings("vessel_id,when,lon,lat"), "when"),
+    "unknown vessel": (pings("hull,time,lon,lat"), "hull"),
+    "unknown unit": (pings("vessel_id,time,lon,lat,speed (fps)", "A,2024-05-01 0{}:00,-5.1,53.1,0"), ""),
+    "no fishing type": (
+        pings("mmsi,time,lon,lat,ship type", "A,2024-05-01 0{}:00,-5.1,53.1,Towing (long)"),
+        "",
+    ),
+    "gears": (pings(f"{TOW_HEADER},gear", TOW + "5,Dredge {0}"), ""),
+    "species": (pings(f"{TOW_HEADER},species", TOW + '5,"Scallop, no. {0}"'), ""),
+    "two catches": (pings(TOW_HEADER.replace("catch", "kg catch,bushels"), TOW + "5,1"), ""),
+    "catch units": (pings(f"{TOW_HEADER},unit", TOW + "5,bag {0}"), "2"),
+    "width": (pings(f"{TOW_HEADER},gear_width", TOW + "5,9"), ""),
+    "duration": (
+        pings("vessel_id,start_time,duration,lon,lat,catch", "A,2024-05-01 0{}:00,5,-5.1,53.1,5"),
+        "",
+    ),
+    "eflalo": (pings("VE_REF,FT_REF,LE_CDAT,LE_GEAR,LE_KG_SCE,LE_KG_COD", "A,1,0{0}/05/2024,G{0},5,1"), ""),
+    "logbook dates": (pings("vessel_id,date,catch", "A,0{}/05/2024,5"), ""),
+}
+
+
+@pytest.mark.parametrize(("text", "blank"), ADVISED.values(), ids=ADVISED)
+def test_advice_works_when_followed(cli, tmp_path, text, blank):
+    """The first flag that each refusal offers is pasted into the command, with its blank filled in."""
+    words = ["check", write(tmp_path, text)]
+    for _ in range(4):
+        done = cli(*words)
+        if done.status == 0:
+            break
+        advice = re.search(r"\((--\S+ (?:'.*?'|\S+?))\)", done.err)
+        words += shlex.split(re.sub("HEADER|NUMBER", blank, advice[1]))
+    assert (done.status, len(words) > 2) == (0, True)

@@ -156,3 +156,24 @@ def test_a_logbook_and_its_landings_are_not_added_up(tmp_path):
     )
     with pytest.raises(InputError, match="report the same trips"):
         load_logbook(tmp_path)
+
+
+def test_one_species_typed_in_two_ways(load):
+    text = (
+        "vessel_id,date,species,catch\nA,2024-05-01,Scallop,3\nA,2024-05-02,SCALLOP.,4\nA,2024-05-02,Cod,9\n"
+    )
+    assert list(load(text, species="scallop").frame["catch"]) == [3, 4]
+
+
+@pytest.mark.parametrize(
+    ("row", "said"),
+    [
+        ("2024-05-04,2024-05-01,3", "lands before it departs"),
+        ("2024-05-01,soon,3", "'soon' is not a date"),
+        ("2024-05-01,2024-05-04,lots", "'lots' is not a number"),
+        (",2024-05-04,3", "missing departure time"),
+    ],
+)
+def test_landings_with_no_usable_row(load, row, said):
+    with pytest.raises(InputError, match=said):
+        load(f"vessel_id,departure_time,landing_time,catch\nA,{row}\n")

@@ -17,6 +17,7 @@ import shapely
 
 import vmsdepl
 from tests.io.files import CLEAN, TEXT, pings_in, values, write
+from vmsdepl.core import parallel
 from vmsdepl.io.config import read_config
 from vmsdepl.io.readers.polygons import read_polygons
 from vmsdepl.io.results import folder_lock
@@ -135,3 +136,17 @@ def test_what_a_settings_file_may_hold(tmp_path, monkeypatch):
         "separator": "\t",
         "land": "C:\\temp\\new.shp",
     }
+
+
+def test_a_cluster_with_no_workers(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(parallel, "WORKER_PATIENCE_S", 0.1)
+    with (
+        distributed.LocalCluster(
+            n_workers=0, host="127.0.0.1", protocol="tcp", dashboard_address=None
+        ) as cluster,
+        pytest.warns(vmsdepl.VmsdeplWarning, match="has no workers"),
+        pytest.raises(vmsdepl.InputError, match="no worker joined"),
+        parallel.connect(cluster.scheduler_address),
+    ):
+        pass

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -18,6 +18,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.io.readers import identify as kinds
 from vmsdepl.io.readers.assessment_tables import read_assessment_table
 from vmsdepl.io.readers.catch_series import read_limited_records, read_series
+from vmsdepl.io.readers.logbook import load_logbook
 from vmsdepl.io.readers.pings import iter_pings
 from vmsdepl.io.readers.polygons import read_polygons
 from vmsdepl.io.readers.ports import read_ports
@@ -33,11 +34,12 @@ from vmsdepl.workflows.check_survey import survey_table
 from vmsdepl.workflows.job import Job
 from vmsdepl.workflows.run_config import RunConfig
 
+_SERIES = "depletion series, for deplete"
 _OTHER_READERS: dict[str, Callable[[Path], Any]] = {
     "survey, for expand": read_survey,
     "survey counts, for index": partial(read_assessment_table, name="survey"),
     "strata, for expand": read_strata,
-    "depletion series, for deplete": read_series,
+    _SERIES: read_series,
     "limited catch records, for deplete": read_limited_records,
     "positions, as for --ports": read_ports,
 }
@@ -57,6 +59,7 @@ class Finding:
     vessels: int | None = None
     extent: dict[str, Any] = field(default_factory=dict)
     median_minutes: float | None = None  # between pings, or of a tow
+    reports: dict[str, float] = field(default_factory=dict)  # of a logbook: by day, by trip, and their catch
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
 
@@ -91,26 +94,34 @@ class Finding:
 def inspect_files(
     sources: Sequence[str | Path], config: RunConfig, progress: Callable[[str], None]
 ) -> tuple[list[Finding], RunConfig]:
-    """A finding for the pings, the tows and each other file; and the config with those files as its inputs."""
+    """A finding for each input of a run, and each other file; and the config with those inputs."""
     files, findings = list_files(sources), []
     names = dict(zip(files, short_names(files), strict=True))
     sorted_files: dict[str, list[Path]] = defaultdict(list)
     for path in files:
         finding = Finding("not recognised", [names[path]])
         with finding.refusals():
-            kind = kinds.kind_of(path, config.pings, config.tows)
+            kind, *more = kinds.kinds_of(path, pings=config.pings, tows=config.tows, logbook=config.logbook)
             if survey := survey_table(path, kind):
                 finding.kind, finding.rows = survey[0], finding.take(survey[1]).counts()
                 findings.append(finding)
                 continue
             sorted_files[kind].append(path)
-            if kind in (kinds.PINGS, kinds.TOWS):
+            for other in more:
+                sorted_files[other].append(path)
+            if kind in kinds.OF_A_RUN:
                 continue
             _inspect_other(path, kind, config, finding)
         findings.append(finding)
-    inputs = {"pings": sorted_files[kinds.PINGS], "tows": sorted_files[kinds.TOWS]}
-    pings, tows = (
-        Finding(kind, [names[path] for path in sorted_files[kind]]) for kind in (kinds.PINGS, kinds.TOWS)
+    if not sorted_files[kinds.PINGS]:
+        findings += _series_among(sorted_files[kinds.LOGBOOK], names)
+    inputs = {
+        "pings": sorted_files[kinds.PINGS],
+        "tows": sorted_files[kinds.TOWS],
+        "logbook": sorted_files[kinds.LOGBOOK] or sorted_files[kinds.LANDINGS],
+    }
+    pings, tows, logbook, landings = (
+        Finding(kind, [names[path] for path in sorted_files[kind]]) for kind in kinds.OF_A_RUN
     )
     area = read_polygons(config.settings.boundary) if config.settings.boundary else None
     log = None
@@ -120,12 +131,24 @@ def inspect_files(
             if tows.files
             else None
         )
+    tracked = None
     with pings.refusals():
         if pings.files:
-            _inspect_pings(inputs["pings"], config, log, pings, tows, progress)
+            tracked = _inspect_pings(inputs["pings"], config, log, pings, tows, progress)
+    for finding in (logbook, landings):
+        with finding.refusals():
+            if finding.files:
+                _inspect_logbook(sorted_files[finding.kind], config, tracked, finding)
+    if logbook.files and landings.files:
+        text = (
+            "The logbook holds the same catch by day, so the settings name it and leave these landings out."
+        )
+        landings.warnings.append(Caution("landings-left-out", Basis.PUBLIC, text))
     if len(sorted_files[kinds.VESSELS]) == 1:
         config = replace(config, settings=config.settings.replace(vessels=sorted_files[kinds.VESSELS][0]))
-    return [finding for finding in (pings, tows, *findings) if finding.files], replace(config, inputs=inputs)
+    return [finding for finding in (pings, tows, logbook, landings, *findings) if finding.files], replace(
+        config, inputs=inputs
+    )
 
 
 def _inspect_tows(files: list[Path], config: RunConfig, bounds: Bounds, finding: Finding) -> pd.DataFrame:
@@ -138,6 +161,42 @@ def _inspect_tows(files: list[Path], config: RunConfig, bounds: Bounds, finding:
     return log
 
 
+def _series_among(logbooks: list[Path], names: dict[Path, str]) -> list[Finding]:
+    """With no tracks, a table of daily catch and effort is for deplete. Those leave ``logbooks``."""
+    findings = []
+    for path in list(logbooks):
+        with suppress(InputError):
+            records = read_series(path)
+            if "effort" in records.columns:
+                findings.append(finding := Finding(_SERIES, [names[path]], rows=records.counts()))
+                finding.take(records)
+                logbooks.remove(path)
+    return findings
+
+
+def _inspect_logbook(
+    files: list[Path], config: RunConfig, tracked: set[str] | None, finding: Finding
+) -> None:
+    records = finding.take(load_logbook(files, config.logbook))
+    reports = records.frame
+    finding.vessels, finding.rows = reports["vessel_id"].nunique(), records.counts()
+    finding.extent = {"first": reports["start_time"].min(), "last": reports["end_time"].max()}
+    finding.reports = {**reports["period"].value_counts().to_dict(), "catch": reports["catch"].sum()}
+    untracked = reports[~reports["vessel_id"].isin(tracked or ()) & (reports["catch"] > 0)]
+    if tracked is not None and len(untracked):
+        vessels = untracked["vessel_id"].unique()
+        finding.warnings.append(
+            Caution(
+                "reports-without-pings",
+                Basis.ONE_VESSEL,
+                f"{untracked['catch'].sum() / reports['catch'].sum():.0%} of the catch is of vessels that have no "
+                f"pings, such as {vessels[0]!r}.",
+                "Check that both files have the same kind of vessel id.",
+                plain="Some vessels that report catch have no track.",
+            )
+        )
+
+
 def _inspect_pings(
     files: list[Path],
     config: RunConfig,
@@ -145,12 +204,14 @@ def _inspect_pings(
     finding: Finding,
     tows: Finding,
     progress: Callable[[str], None],
-) -> None:
-    """Once for the tracks as they are, and once more for what the settings would keep of them."""
+) -> set[str]:
+    """Once for the tracks as they are, and once more for what the settings would keep. Gives the vessels."""
+    vessels: set[str] = set()
 
     def watched(batches: Iterable[Records]) -> Iterator[Records]:
         for records in map(finding.take, batches):
             finding.cover(records.frame["lon"], records.frame["lat"], records.frame["time"])
+            vessels.update(records.frame["vessel_id"].unique())
             yield records
 
     stream = watched(iter_pings(files, config.pings))
@@ -175,6 +236,7 @@ def _inspect_pings(
     finding.rows = effort.pings.to_dict()
     said = effort.warnings if log is None else fleet.notes  # with a tow log, a run judges towing by it
     finding.warnings = list(dict.fromkeys([*finding.warnings, *said]))
+    return vessels
 
 
 def _inspect_other(path: Path, kind: str, config: RunConfig, finding: Finding) -> None:
@@ -197,6 +259,8 @@ def _inspect_other(path: Path, kind: str, config: RunConfig, finding: Finding) -
 
 def _first_that_reads(path: Path, config: RunConfig) -> tuple[str, Any]:
     for kind, reader in _OTHER_READERS.items():
+        if reader is read_ports and kinds.holds_times(path):
+            continue  # a track whose headers are unknown
         try:
             return kind, reader(path)
         except InputError as error:

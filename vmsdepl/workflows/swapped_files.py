@@ -23,13 +23,27 @@ def pings_and_tows(
 
     def kinds(source: Any) -> set[str]:
         sources = [source] if isinstance(source, pd.DataFrame) else list_files(source)[:_MOST_FILES_LOOKED_AT]
-        return {identify.kind_of(one, ping_options, tow_options) for one in sources}
+        return {
+            kind for one in sources for kind in identify.kinds_of(one, pings=ping_options, tows=tow_options)
+        }
 
     def swapped() -> bool:
         return kinds(tows) == {identify.PINGS} and identify.TOWS in kinds(pings)
 
     with _unless(swapped, "the pings and the tow log", "Give the pings first and the tow log last"):
-        yield
+        try:
+            yield
+        except InputError as error:
+            by_day = False
+            with suppress(InputError):
+                by_day = error.problem.startswith("has no column") and kinds(tows) <= {
+                    identify.LOGBOOK,
+                    identify.LANDINGS,
+                }
+            if not by_day:
+                raise
+            remedy = f"{error.remedy}. Does it hold whole days or trips? Give it as --logbook instead"
+            raise InputError(error.problem, remedy, file=error.file) from None
 
 
 @contextmanager

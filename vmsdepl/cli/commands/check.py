@@ -12,9 +12,10 @@ from vmsdepl.cli.flags import add_config, add_flags, from_flags
 from vmsdepl.cli.main import BAD_INPUT, DONE
 from vmsdepl.cli.parser import common
 from vmsdepl.cli.printing import print_json, progress
+from vmsdepl.cli.process import as_portable_toml, for_shell
 from vmsdepl.core.cautions import Caution
 from vmsdepl.io.config import config_text
-from vmsdepl.io.options import PingReadOptions, TowReadOptions
+from vmsdepl.io.options import LogbookReadOptions, PingReadOptions, TowReadOptions
 from vmsdepl.workflows.run_config import RunConfig
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 _AXES = {("south", "north"): "NS", ("west", "east"): "EW"}
 _EXAMPLE = """
-# A refusal names the setting to give. It goes under [pings] or [tows], like this:
+# A refusal names the setting to give. It goes under [pings], [tows] or [logbook], like this:
 # [pings]
 # columns = { vessel_id = "BOAT", time = "WHEN", lon = "X_POS", lat = "Y_POS" }
 # date_format = "day-first"
@@ -38,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
     add_flags(parser, PingReadOptions, "reading the pings", prefix="pings")
     add_flags(parser, TowReadOptions, "reading the tow log", prefix="tows")
+    add_flags(parser, LogbookReadOptions, "reading the logbook or landings", prefix="logbook")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -47,17 +49,19 @@ def run(args: argparse.Namespace) -> int:
     stored = RunConfig.read(args.config)
     pings = from_flags(args, PingReadOptions, stored.pings.to_dict(), prefix="pings")
     tows = from_flags(args, TowReadOptions, stored.tows.to_dict(), prefix="tows")
+    logbook = from_flags(args, LogbookReadOptions, stored.logbook.to_dict(), prefix="logbook")
     with progress() as step:
-        findings, config = inspect_files(args.files, replace(stored, pings=pings, tows=tows), step)
+        findings, config = inspect_files(
+            args.files, replace(stored, pings=pings, tows=tows, logbook=logbook), step
+        )
     errors = [finding.error for finding in findings if finding.error]
     if args.json:
         print_json({"files": [vars(finding) for finding in findings], "settings": _settings(config)})
     else:
-        for finding in findings:
-            print("\n".join(f"# {_printable(line)}" for line in _lines(finding)), end="\n\n")
-        print(_settings(config) + _EXAMPLE * bool(errors), end="")
+        comments = ["".join(f"# {_printable(line)}\n" for line in _lines(finding)) for finding in findings]
+        print(as_portable_toml("\n".join([*comments, _settings(config) + _EXAMPLE * bool(errors)])), end="")
     for error in errors:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {for_shell(error)}", file=sys.stderr)
     return BAD_INPUT if errors else DONE
 
 
@@ -68,16 +72,20 @@ def _settings(config: RunConfig) -> str:
         name: value for name, value in tomllib.loads(config.text()).items() if defaults.get(name) != value
     }
     advice = ["# Settings to start from. Save this output as settings.toml, then:"]
-    if config.inputs.get("tows"):
-        files = "" if config.inputs.get("pings") else "VMS TOWS "
+    if config.inputs.get("tows") or config.inputs.get("logbook"):
+        files = "" if config.inputs.get("pings") else "VMS TOWS " if config.inputs.get("tows") else "VMS "
         advice.append(f"#   vmsdepl run {files}--config settings.toml --out results")
+        if files and not config.inputs.get("logbook"):
+            advice.append(
+                "# With no VMS, a log of every haul of the fleet will do: rename tows to hauls below."
+            )
         advice += ['# gear_width = "30ft"  # fill in the width of all the gear towed at once'] * (
             "gear_width" not in values
         )
     elif config.inputs.get("pings"):
         advice.append("#   vmsdepl effort --config settings.toml --out results")
     else:
-        advice = ["# No pings or tow log were recognised, so there are no settings to start from."]
+        advice = ["# No pings, tow log or logbook were recognised, so there are no settings to start from."]
     return "\n".join([*advice, config_text(values)])
 
 
@@ -103,12 +111,15 @@ def _facts(finding: "Finding") -> list[tuple[str, str]]:
         facts.append(("vessels", f"{finding.vessels:,}"))
     if "first" in extent:
         facts.append(("dates", f"{extent['first']:%Y-%m-%d %H:%M} to {extent['last']:%Y-%m-%d %H:%M} UTC"))
-    if extent:
+    if "south" in extent:
         lat, lon = ([_degrees(extent[side], letters) for side in sides] for sides, letters in _AXES.items())
         facts.append(("extent", f"{' to '.join(lat)}, {' to '.join(lon)}"))
     if finding.median_minutes is not None and not math.isnan(finding.median_minutes):
         label = "ping interval" if finding.kind == "pings" else "tow duration"
         facts.append((label, f"{finding.median_minutes:.3g} minutes (median)"))
+    if reports := finding.reports:
+        counts = f"{reports.get('day', 0):,} by day, {reports.get('trip', 0):,} by trip"
+        facts.append(("reports", f"{counts}; catch {reports['catch']:,.0f} in all"))
     if rows:
         facts.append(("rows", f"{rows['read']:,} read, {rows['kept']:,} kept"))
         facts += [("would drop", f"{count:,} {reason}") for reason, count in rows["dropped"].items()]

@@ -1,5 +1,6 @@
 """Data frames that R saved with ``save`` or ``saveRDS``. Nothing in the file is run."""
 
+import hashlib
 import re
 import warnings
 from collections.abc import Mapping
@@ -15,6 +16,7 @@ from vmsdepl.io.formats.sheet import Score, Sheet, best_part
 from vmsdepl.io.formats.text_streams import TextFile, damaged
 
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+_LAST_PARSED: dict[tuple[str, str | None], dict[str, pd.DataFrame]] = {}
 
 
 def is_r_file(start: bytes) -> bool:
@@ -32,12 +34,22 @@ def r_sheet(file: TextFile, score: Score) -> Sheet:
         raise InputError(f"has no data frame {wanted!r}", remedy, file=file.name)
     scores = {name: score(list(frame.columns)) for name, frame in frames.items()}
     name = wanted or best_part(scores, "data frames", file.reading, file.name)
-    return replace(frame_sheet(frames[name], file.name), part=name, parts=tuple(frames))
+    sheets = {title: frame_sheet(frame, file.name) for title, frame in frames.items()}
+    return replace(sheets[name], part=name, siblings=tuple(sheets.values()))
 
 
 def _frames(file: TextFile) -> dict[str, pd.DataFrame]:
-    rdata = import_extra("rdata", "r")
+    """Parsing is slow, and one file is often opened for several inputs, so the last one is remembered."""
     content = file.whole_bytes()
+    key = (hashlib.sha256(content).hexdigest(), file.reading.options.encoding)
+    if (frames := _LAST_PARSED.get(key)) is None:
+        _LAST_PARSED.clear()
+        frames = _LAST_PARSED[key] = _parse(content, file)
+    return frames
+
+
+def _parse(content: bytes, file: TextFile) -> dict[str, pd.DataFrame]:
+    rdata = import_extra("rdata", "r")
     classes = {
         "data.frame": _frame,
         "factor": _factor,

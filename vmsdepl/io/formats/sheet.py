@@ -51,7 +51,7 @@ class Sheet:
     geometry: Mapping[str, str] = field(default_factory=dict)  # the header of each field that it supplies
     crs: Any = None  # of the geometry
     part: str | None = None  # its name, in a file that may hold several tables
-    parts: Sequence[str] = ()  # the names of them all, where each may be another input
+    siblings: Sequence["Sheet"] = ()  # all the tables of a file in which each may be another input
     from_1904: bool = False  # as some workbooks count their days
 
 

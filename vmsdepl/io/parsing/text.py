@@ -59,8 +59,20 @@ def clean_name(text: str) -> str:
     >>> [clean_name(text) for text in (" 007 ", "37E5", "NA", "1131.0")]
     ['007', '37E5', 'NA', '1131']
     """
+    if grouped := re.fullmatch(r"[1-9]\d{0,2}([,.\xa0])\d{3}(\1\d{3})+", text.strip()):  # as 367,000,001
+        return text.strip().replace(grouped[1], "")
     whole = re.fullmatch(r"(-?\d+)[.,]0{1,2}", text.strip())
     return whole[1] if whole else unicodedata.normalize("NFC", text).strip()
+
+
+def choice_key(name: str) -> str:
+    """A species, gear or activity, less what typing varies.
+
+    >>> choice_key("Sea  Scallop."), choice_key("ＤＲＢ")
+    ('sea scallop', 'drb')
+    """
+    plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return plain.rstrip(".") or plain
 
 
 def read_names(values: pa.Array) -> pd.Categorical:
@@ -70,7 +82,7 @@ def read_names(values: pa.Array) -> pd.Categorical:
         values = (values if is_plain else as_text(values)).dictionary_encode()
     names = as_text(values.dictionary)
     if pc.any(
-        pc.match_substring_regex(names, r"[^ -~]|^$|[.,]0{1,2}$")
+        pc.match_substring_regex(names, r"[^ -~]|^$|[.,]0{1,2}$|[.,]\d{3}$")
     ).as_py():  # else there is nothing to clean
         names = [clean_name(name) or None for name in names.to_pylist()]
     codes, distinct = pd.factorize(pd.array(names, dtype="str"))

@@ -9,6 +9,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.io.formats.sheet import Sheet
 from vmsdepl.io.options import CatchReadOptions, Reading
 from vmsdepl.io.parsing.columns import Column, Field, header_key
+from vmsdepl.io.parsing.text import choice_key
 from vmsdepl.io.parsing.unit_words import unit_in, usual_spelling
 from vmsdepl.io.records import Records, repeated
 
@@ -95,7 +96,7 @@ def chosen_rows(records: Records, name: str, wanted: str | None, reading: Readin
             raise no_column_to_choose(name, wanted, reading, frame["file"].iloc[0])
         return pd.Series(True, frame.index, "boolean")
     written = frame[name].astype("str").where(frame[name].notna())
-    names = written.str.casefold()
+    names = written.map({name: choice_key(name) for name in written.dropna().unique()})
     common, place = (
         list(written.value_counts().index),
         {"file": frame["file"].iloc[0], "column": records.columns[name]},
@@ -113,13 +114,13 @@ def names_chosen(
     setting: str, wanted: str, present: Sequence[str], reading: Reading, *, file: str, column: str
 ) -> set[str]:
     """The names that a setting lists, in lower case. One that is not ``present`` is refused."""
-    known, whole = {name.casefold() for name in present}, wanted.strip()
-    choices = [whole] if whole.casefold() in known else [part.strip() for part in whole.split(",")]
+    known, whole = {choice_key(name) for name in present}, wanted.strip()
+    choices = [whole] if choice_key(whole) in known else [part.strip() for part in whole.split(",")]
     for choice in choices:
-        if choice.casefold() not in known:
+        if choice_key(choice) not in known:
             problem = f"has no rows of {setting.replace('_', ' ')} {choice!r}"
             raise InputError(problem, reading.remedy(setting, *present[:12]), file=file, column=column)
-    return {choice.casefold() for choice in choices}
+    return {choice_key(choice) for choice in choices}
 
 
 def no_column_to_choose(name: str, wanted: str, reading: Reading, file: str, setting: str = "") -> InputError:

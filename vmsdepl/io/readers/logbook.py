@@ -107,7 +107,11 @@ def _from_rows(source: Source, reading: Reading) -> Records:
     if records.frame.empty:
         first = records.dropped.iloc[-1]
         problem = f"no report can be used; this row is dropped for: {first['reason']}"
-        raise InputError(problem, "Correct the file", file=first["file"], row=int(first["row"]))
+        remedy = next(
+            (note for note in map(Caution.of, records.notes) if note.code == "bad-values-as-missing"),
+            "Correct the file",
+        )
+        raise InputError(problem, remedy, file=first["file"], row=int(first["row"]))
     return _one_row_a_report(records)
 
 

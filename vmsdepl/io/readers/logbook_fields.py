@@ -45,7 +45,7 @@ def _moment(name: str, sides: tuple[str, ...], eflalo: str, bare_date: Literal["
         "time",
         (f"FT_{eflalo}TIME", *spelt("time", "date_time"), sides[0]),
         required=False,
-        on_bad="drop",
+        on_bad="keep",  # the trip's other rows may have it
         date_aliases=(f"FT_{eflalo}DAT", *spelt("date")),
         bare_date=bare_date,
     )

@@ -12,7 +12,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.io.options import PingReadOptions, Reading
 from vmsdepl.io.parsing.columns import Field, by_field
 from vmsdepl.io.parsing.table import Schema, iter_table
-from vmsdepl.io.parsing.text import NO_VALUE
+from vmsdepl.io.parsing.text import NO_VALUE, choice_key
 from vmsdepl.io.readers.catch_rows import names_chosen, no_column_to_choose
 from vmsdepl.io.records import Records
 from vmsdepl.io.sources import Source
@@ -159,7 +159,7 @@ class PingChoice:
 
 def _stated(values: pd.Series) -> pd.Series:
     """Categories in lower case, with one word for all the ways of saying nothing."""
-    names = [name.casefold() for name in values.cat.categories]
+    names = [choice_key(name) for name in values.cat.categories]
     codes, distinct = pd.factorize(
         pd.Index([*(_UNKNOWN if n in _NOT_STATED else n for n in names), _UNKNOWN])
     )

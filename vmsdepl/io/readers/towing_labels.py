@@ -11,7 +11,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.io.options import PingReadOptions, Reading, ReadOptions
 from vmsdepl.io.parsing.columns import Field
 from vmsdepl.io.parsing.table import read_table
-from vmsdepl.io.parsing.text import NO_VALUE
+from vmsdepl.io.parsing.text import NO_VALUE, choice_key
 from vmsdepl.io.readers.catch_rows import names_chosen, no_column_to_choose
 from vmsdepl.io.readers.tow_fields import MAX_TOW_HOURS, TOW_FIELDS
 from vmsdepl.io.records import Records
@@ -96,9 +96,9 @@ class Labeller:
         if "activity" not in records.frame:
             return np.full(len(records.frame), np.nan)
         activity, self._header = records.frame["activity"].cat, records.columns["activity"]
-        towing = {part.strip() for part in (wanted.casefold(), *wanted.casefold().split(","))}
+        towing = set(map(choice_key, (wanted, *wanted.split(","))))
         meanings = {
-            name: np.nan if name.casefold() in _NOT_LABELLED - towing else float(name.casefold() in towing)
+            name: np.nan if choice_key(name) in _NOT_LABELLED - towing else float(choice_key(name) in towing)
             for name in activity.categories
         }
         self._activities |= {name: None for name, label in meanings.items() if not np.isnan(label)}
@@ -129,7 +129,7 @@ class Labeller:
         if "activity" not in records.frame or LABEL in records.frame or self._header:
             return
         names = [
-            name for name in records.frame["activity"].cat.categories if name.casefold() not in _NOT_LABELLED
+            name for name in records.frame["activity"].cat.categories if choice_key(name) not in _NOT_LABELLED
         ]
         if names:
             self._header = records.columns["activity"]

@@ -1,10 +1,12 @@
 """A table of vessels and the width of their gear."""
 
+import warnings
 from dataclasses import replace
 
 import pandas as pd
 
-from vmsdepl.core.errors import InputError
+from vmsdepl.core.cautions import Caution
+from vmsdepl.core.errors import InputError, VmsdeplWarning
 from vmsdepl.core.units import Length
 from vmsdepl.io.parsing.columns import Field
 from vmsdepl.io.parsing.table import Records, read_table
@@ -67,7 +69,11 @@ def read_vessels(source: Source) -> pd.DataFrame:
       vessel_id  gear_width_m
     0       007         9.144
     """
-    return load_vessels(source).frame[["vessel_id", "gear_width_m"]]
+    records = load_vessels(source)
+    for note in map(Caution.of, records.notes):
+        if note.code == "encoding-guessed":  # a garbled id would match no track
+            warnings.warn(note, VmsdeplWarning, stacklevel=2)
+    return records.frame[["vessel_id", "gear_width_m"]]
 
 
 def load_vessels(source: Source) -> Records:
