@@ -143,7 +143,7 @@ def _crews_wait(pauses: pd.DataFrame, gaps_m: np.ndarray, tows: Batch) -> bool:
     stays = np.median(gaps_m) < 0.5 * np.quantile(
         np.hypot(tows["x1"] - tows["x0"], tows["y1"] - tows["y0"]), 0.75
     )
-    lengthens = pauses["pause"].corr(pauses["catch"] / pauses["towed"], "spearman") > _WAITING_CORRELATION
+    lengthens = pauses["pause"].rank().corr((pauses["catch"] / pauses["towed"]).rank()) > _WAITING_CORRELATION
     return bool(lengthens and (stays or poor["pause"].median() < poor["towed"].median()))
 
 

@@ -10,6 +10,7 @@ from vmsdepl.simulation.skippers import ON_DECK, TOWING, Trips
 from vmsdepl.simulation.tow_shapes import along_tow
 
 _SLOWEST_ON_DECK_KN = 0.5
+_JOGGING_CIRCLE_M = 200
 _WEIGHING_ERROR = 0.02
 
 
@@ -45,7 +46,9 @@ def ping_table(
     speed = np.abs(leg["step"]) / lasting / METRES_PER_NM
     if options.deck_speed:  # jogging in circles, which goes nowhere
         jogging = habits.uniform(_SLOWEST_ON_DECK_KN, options.deck_speed, len(rows))
+        circle = _JOGGING_CIRCLE_M * np.exp(2j * np.pi * habits.uniform(size=len(rows)))
         speed = np.where(leg["activity"] == ON_DECK, jogging, speed)
+        position, ahead = (place + circle * (leg["activity"] == ON_DECK) for place in (position, ahead))
     lon, lat = projection.inverse(position.real, position.imag)
     pings = pd.DataFrame(
         {

@@ -223,7 +223,9 @@ class Job:
         log = place_tows(tows, bounds) if tows else None
         logbook = Logbook.of(reports, bounds) if reports else None
         area = bounds.area if logbook else None  # a report may hold catch from beyond it
-        fleet = self._clean(pings, replace(bounds, area=None) if logbook else bounds, tows)
+        fleet = self._clean(
+            pings, replace(bounds, area=None) if logbook else bounds, tows, one_gear=bool(tows or reports)
+        )
         if logbook:
             logbook, fleet = read_against_tracks(logbook, fleet)
         if area is not None:
@@ -260,9 +262,11 @@ class Job:
             self._read("ports", read_ports),
         )
 
-    def _clean(self, pings: Any, bounds: Bounds, tows: Records | None = None) -> Fleet:
+    def _clean(
+        self, pings: Any, bounds: Bounds, tows: Records | None = None, *, one_gear: bool = False
+    ) -> Fleet:
         self.progress("Reading pings")
-        stream = iter_pings(pings, self.run_config.pings)
+        stream = iter_pings(pings, self.run_config.pings, one_gear=one_gear)
         logged = None if tows is None else tows.frame
         fleet = clean_fleet(stream, self.run_config.settings, bounds, self.workspace, logged, self.progress)
         return replace(fleet, notes=(*fleet.notes, *check_speeds(fleet.frame(fleet.sample))))

@@ -142,4 +142,6 @@ def _anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     anchored = {name: anchor(value) if name in _PATH_SETTINGS else value for name, value in values.items()}
     if isinstance(values.get("inputs"), Mapping):
         anchored["inputs"] = {name: anchor(files) for name, files in values["inputs"].items()}
+    if isinstance(values.get("pings"), Mapping) and "haul_times" in values["pings"]:
+        anchored["pings"] = {**values["pings"], "haul_times": anchor(values["pings"]["haul_times"])}
     return anchored

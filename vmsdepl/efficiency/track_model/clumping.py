@@ -19,7 +19,7 @@ _CLOSE_M = (25, 60)  # the least and the most; between them, a share of a tow's 
 _CLOSE_PER_TOW_LENGTH = 1 / 150
 _MOST_PAIRS, _MOST_PINGS, _FOCAL_PINGS = 500_000, 120_000, 20_000
 _CLEAR_SES = 3.0
-_FEWEST_PAIRS = 10
+_FEWEST_PAIRS, _WANTED_PAIRS = 10, 500
 _PRIOR_CHANCE, _PRIOR_SD, _SURE = 0.3, 0.3, 0.8
 _SAME_PASS_S = 900
 _WIDER = 3
@@ -48,19 +48,26 @@ def measure_clumping(
     near = np.isin(
         _squares(pings["x"], pings["y"], 2 * swept.bandwidth_m), _squares(x, y, 2 * swept.bandwidth_m)
     )
+    if near.sum() < _FEWEST_PAIRS:
+        return Clumping()
+    focal = select(pings, np.flatnonzero(near)[:: near.sum() // _FOCAL_PINGS + 1])
+    smoothed = (
+        SweptArea(pings, swept.pixels).before(focal["x"], focal["y"], focal["time"] - _SAME_PASS_S).value
+    )
+    expected = np.average(smoothed, weights=focal["km2"]) * pings["km2"][near].sum()
+    # Few pings need a wider circle to make enough pairs.
+    pairs_per_m2 = (
+        max(expected, 1e-300) * (pings["km2"].sum() / (pings["km2"] @ pings["km2"])) ** 2 / M2_PER_KM2
+    )
+    radius = max(radius, min(math.sqrt(_WANTED_PAIRS / np.pi / pairs_per_m2), swept.bandwidth_m / 3))
     own_lines = _tow_again(select(pings, near), radius)
 
     pairs = KDTree(np.column_stack([pings["x"], pings["y"]])).query_pairs(radius, output_type="ndarray")
     pairs = np.take_along_axis(pairs, np.argsort(pings["time"][pairs], axis=1), axis=1)
     pairs = pairs[near[pairs[:, 1]] & (np.diff(pings["time"][pairs], axis=1)[:, 0] > _SAME_PASS_S)]
     met = pings["km2"][pairs].prod(axis=1) / (np.pi * radius**2 / M2_PER_KM2)
-    if len(met) < _FEWEST_PAIRS:
+    if len(met) < _FEWEST_PAIRS or expected <= 0:
         return Clumping(targeted=own_lines)
-    focal = select(pings, np.flatnonzero(near)[:: near.sum() // _FOCAL_PINGS + 1])
-    smoothed = (
-        SweptArea(pings, swept.pixels).before(focal["x"], focal["y"], focal["time"] - _SAME_PASS_S).value
-    )
-    expected = np.average(smoothed, weights=focal["km2"]) * pings["km2"][near].sum()
     unseen = 1 - length(focal) / near.sum()
     se = np.sqrt(met @ met / met.sum() ** 2 + unseen * smoothed.var() / smoothed.mean() ** 2 / length(focal))
     mean, sd, clumped = _posterior(np.log(met.sum() / expected), se)

@@ -115,10 +115,15 @@ class TrackData:
         )
 
     def real_ratio(self, ratio: np.ndarray, log_initial: np.ndarray, efficiency: float) -> np.ndarray:
-        """The swept-area ratio less the time that crews at their limit spent waiting."""
-        if self.limit is None:
-            return ratio
-        return self.limit.correct(ratio, log_initial + np.log(self.km2_per_minute), efficiency)
+        """The swept-area ratio that depletion follows: less the time that crews at their limit spent waiting.
+
+        Clumping κ counts for less as favoured lines are fished out. On fixed lines of gamma-distributed intensity the
+        ratio F becomes log(1 + c F) / c, with c = E (1 - 1 / κ); on ever new lines it stays F. Half that c is used.
+        """
+        if self.limit:
+            ratio = self.limit.correct(ratio, log_initial + np.log(self.km2_per_minute), efficiency)
+        fading = np.clip(efficiency, 0, 1) * (1 - 1 / self.clumping.factor) / 2
+        return np.log1p(fading * np.maximum(ratio, -1)) / fading if fading > 1e-9 else ratio
 
     def log_survival(self, time: np.ndarray | float) -> np.ndarray:
         """From natural mortality, since the opening."""

@@ -24,6 +24,7 @@ from vmsdepl.geo.raster import Raster
 
 MIN_CATCHES = 30
 _LEAST_SWEPT = 0.01
+_TARGETED_CV = 0.04  # for whatever skippers' choice of lines does beyond the targeting term
 _MOST_NOISE = 0.4  # of the variation in swept area; the correction for it is then larger than can be trusted
 
 
@@ -135,7 +136,9 @@ def _outside_cv(model: TrackModel, effort_cv: float) -> float:
     early, *_, late = (part.mean() for part in np.array_split(model.path_ratio[order], 6))
     decline = max(abs(model.efficiency), 1e-9) * max(abs(late - early), float(model.path_ratio.std()))
     drift = data.drift_sd / decline if data.catches.is_report.any() else 0.0
-    return math.hypot(effort_cv, model.fit.noise_share / 2, data.clumping.cv, drift)
+    return math.hypot(
+        effort_cv, model.fit.noise_share / 2, data.clumping.cv, _TARGETED_CV * data.clumping.targeted, drift
+    )
 
 
 def describe(found: TrackFit, inputs: StudyInputs, labels: pd.Series | None = None) -> TrackFit:
@@ -152,7 +155,7 @@ def describe(found: TrackFit, inputs: StudyInputs, labels: pd.Series | None = No
     found = replace(
         found,
         with_stated_uncertainty=with_stated_uncertainty(found.efficiency, inputs.settings),
-        scales=scales,
+        scales={name: float(value) for name, value in scales.items()},
         residuals=_residuals(model),
     )
     if labels is not None:

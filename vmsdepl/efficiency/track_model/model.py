@@ -21,7 +21,7 @@ from vmsdepl.stats.random_effects import RandomEffects, WeightedDesign
 from vmsdepl.tracks.batches import Batch
 
 # Where skippers work known lines, the decline on fresh ground is steeper than E by this share: its mean and SD.
-TARGETING_PRIOR = (0.15, 0.45)
+TARGETING_PRIOR = (0.2, 0.45)
 ALIKE_PRIOR = 0.5  # that vessels do not differ at all; skippers who hunt for lines surely do
 _ROUGH_STEPS, _MOST_STEPS = 2, 30
 _TOLERANCE = 0.05  # of a standard error
@@ -145,10 +145,8 @@ def _linearise(
 ) -> Linearised:
     table, points, is_report = data.catches.table, data.catches.points, data.catches.is_report
     row, efficiency, catch = points["index"], now.fixed[SLOPE], table["catch"].to_numpy(float)
-    ratio = points["ratio"]
-    if data.limit:
-        ground = design.effects[:, : design.of_ground] @ now.effects[: design.of_ground]
-        ratio = data.real_ratio(ratio, design.trend @ now.fixed[TREND] + ground, efficiency)
+    ground = design.effects @ (now.effects * (np.arange(len(now.effects)) < design.of_ground))
+    ratio = data.real_ratio(points["ratio"], design.trend @ now.fixed[TREND] + ground, efficiency)
     targeting = design.targeting(ratio) * data.clumping.targeted
     unit = [is_report[row]] * (len(now.fixed) > REPORT_UNIT)
     terms = np.column_stack([-ratio, design.trend, targeting, *unit])
