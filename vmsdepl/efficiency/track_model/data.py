@@ -19,6 +19,7 @@ from vmsdepl.tracks.study_area import DAY_S
 
 YEAR_S = 365.25 * DAY_S
 TOW, REPORT = "tow", "report"
+_STRETCHES = 2  # of a path that are free to fall, each in proportion to the fleet's fishing
 _MOST_PINGS = 500_000
 _MARGIN_IN_TOW_LENGTHS = 2
 
@@ -131,10 +132,11 @@ class TrackData:
 
 
 def _where_others_tow(points: Batch, swept: SweptArea) -> Batch:
-    """Among a tow's plausible paths, favour each in proportion to the fleet's fishing along it."""
+    """Among a tow's plausible paths, favour those that keep to the ground which the fleet fished."""
     row, path = points["index"], points["path"]
     if path.max() == row.max():
         return points
     final = np.maximum(swept.at(points["x"], points["y"], np.inf).value, 0)
-    km2 = points["km2"] * np.bincount(path, final + 0.01 * final.mean() + 1e-9)[path]
+    fished = np.bincount(path, np.log(final + 0.02 * final.mean() + 1e-9)) / np.bincount(path)
+    km2 = points["km2"] * np.exp(_STRETCHES * fished)[path]
     return points | {"km2": km2 * (np.bincount(row, points["km2"]) / np.bincount(row, km2))[row]}
