@@ -15,7 +15,6 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.effort.points import EffortPoints
 from vmsdepl.effort.spells import clock, spell_of
-from vmsdepl.geo.raster import Pixels, Raster
 from vmsdepl.tracks.batches import Batch, Stored, columns, join, length, select
 from vmsdepl.tracks.dropped_rows import Drops
 from vmsdepl.tracks.fleet_tracks import Fleet
@@ -216,24 +215,3 @@ def _by_day(unreported: Batch, vessel_ids: pd.Index) -> pd.DataFrame:
         }
     )
     return days[days["bottom_hours"] > 0].sort_values(["vessel_id", "date"], ignore_index=True)
-
-
-def catch_raster(logbook: Logbook, effort: FleetEffort) -> Raster | None:
-    """Each report's catch, shared among its pings by bottom time. Catch with no towing in the tracks is not on it."""
-    if effort.grid is None:
-        return None
-    frame, pixels = logbook.frame, effort.grid.pixels
-    per_minute = np.append(frame["catch"] / np.maximum(frame["bottom_hours"] * 60, 1), 0)
-    catch = effort.points.sum(
-        partial(_catch_on, pixels=pixels, spells=logbook.spells(effort.vessel_ids), per_minute=per_minute)
-    )
-    return Raster(
-        pixels,
-        effort.grid.crs,
-        {"catch_per_km2": catch / pixels.area_km2},
-        {"catch_per_km2": "catch units per km2"},
-    )
-
-
-def _catch_on(effort: Batch, pixels: Pixels, spells: Batch, per_minute: np.ndarray) -> np.ndarray:
-    return pixels.sums(effort["x"], effort["y"], effort["minutes"] * per_minute[spell_of(spells, effort)])

@@ -49,7 +49,7 @@ class CatchBalance:
         return jsonable(vars(self))
 
     def cautions(self) -> list[Caution]:
-        """One, if the balance fails."""
+        """One, if the balance fails. The difference may be a single vessel's catch."""
         if not self.fails:
             return []
         found = (
@@ -61,13 +61,15 @@ class CatchBalance:
                 f"{found} The fleet's effort was multiplied by {self.effort_factor:.2f} to allow for it."
             )
             plain = "The tracks do not account for the reported catch, so fishing effort was corrected to match it."
-            return [Caution("catch-balance-corrected", Basis.FLEET, finding, plain=plain)]
+            return [Caution("catch-balance-corrected", Basis.ONE_VESSEL, finding, plain=plain)]
         remedy = "Check that both are in one unit, of the same ground and dates, and see --unreported."
         plain = (
             "The reported catch does not match what the tracks account for, so the efficiency may be wrong."
         )
         return [
-            Caution("catch-balance-fails", Basis.FLEET, f"{found} Effort was not corrected.", remedy, plain)
+            Caution(
+                "catch-balance-fails", Basis.ONE_VESSEL, f"{found} Effort was not corrected.", remedy, plain
+            )
         ]
 
 

@@ -10,10 +10,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from vmsdepl.catches.catch_map import catch_raster
 from vmsdepl.catches.crosschecks import check_speeds, cross_check
 from vmsdepl.catches.groups import label_tows
 from vmsdepl.catches.hauls import effort_of_hauls
-from vmsdepl.catches.linking import catch_raster, link, read_against_tracks
+from vmsdepl.catches.linking import link, read_against_tracks
 from vmsdepl.catches.log import TowLog, place_tows, standard_width_m
 from vmsdepl.catches.logbook import Logbook
 from vmsdepl.catches.misplaced_tows import mend_tows

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 ONLY_REGION = "stock"  # the name of a region that no table names
 _OUTLINES = "regions"
 _NAMES = (*FIELDS, _OUTLINES)
+_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +114,8 @@ def _read(source: Any, name: str, options: ReadOptions) -> Records:
         for setting in ("columns", "units")
     }
     of_survey: dict[str, Any] = {} if name == "survey" else {"gear": None, "year": None, "where": {}}
+    if not (isinstance(source, str | Path) and Path(source).suffix.lower() in _WORKBOOKS):
+        of_survey["sheet"] = None  # a folder may mix workbooks with other files
     try:
         return read_assessment_table(
             source, name, options.replace(**concerning, **of_survey), species_optional=True

@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from vmsdepl.core.disclosure import may_show, showable_parts
 from vmsdepl.core.formatting import number
+from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.effort.grid import EffortGrid
 from vmsdepl.geo.raster import Pixels
 from vmsdepl.report.colours import Scale
@@ -86,6 +88,38 @@ def add_effort(layer_map: LayerMap, grid: EffortGrid | None, min_vessels: int) -
         if min_vessels == 1 or shown.withheld == shown.withheld_by_period == "none"
         else f"Withheld: {too_few(min_vessels)}",
     )
+
+
+def add_catch_and_swept_area(layer_map: LayerMap, effort: FleetEffort, min_vessels: int) -> None:
+    """Not beside a coarser effort layer, from whose squares these could be subtracted."""
+    if (
+        effort.grid is None
+        or (shown := ShownEffort.of(effort.grid, min_vessels)).pixels != effort.grid.pixels
+    ):
+        return
+    allowed, withheld = (
+        np.isfinite(shown.season),
+        f"Withheld: {too_few(min_vessels)}" * (shown.withheld != "none"),
+    )
+    add = partial(
+        layer_map.add_raster, transform=shown.pixels.transform, crs=effort.grid.crs, withheld=withheld
+    )
+    if effort.catch:
+        allowed_catch = allowed & may_show(
+            effort.catch["vessels"], effort.catch["largest_share"], min_vessels
+        )
+        catch = np.where(allowed_catch, effort.catch["catch_per_km2"], np.nan)
+        note = "Each logbook report's catch is shared among its positions by time spent towing."
+        add(
+            "Catch",
+            catch,
+            scale=Scale.of(catch, "Reported catch (logbook units per km²)", palette="YlOrRd"),
+            note=note,
+        )
+    if effort.swept_area_ratio:
+        ratio = np.where(allowed, effort.swept_area_ratio["swept_area_ratio"], np.nan)
+        note = "The area that gear swept in each square, over the square's own."
+        add("Swept-area ratio", ratio, scale=Scale.of(ratio, "Times swept", palette="Purples"), note=note)
 
 
 def _coarse_enough(grid: EffortGrid, min_vessels: int) -> EffortGrid:

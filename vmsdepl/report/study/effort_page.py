@@ -14,7 +14,12 @@ from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.maps.context_layers import add_context, new_map
 from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import note, render_page, section
-from vmsdepl.report.study.effort_layers import ShownEffort, add_effort, side_of_square
+from vmsdepl.report.study.effort_layers import (
+    ShownEffort,
+    add_catch_and_swept_area,
+    add_effort,
+    side_of_square,
+)
 from vmsdepl.report.study.fleet_sections import (
     fleet_is_withheld,
     rerun_section,
@@ -29,6 +34,7 @@ def effort_map(effort: FleetEffort, context: ReportContext) -> LayerMap:
     """Bottom time by square and period, less what rests on too few vessels."""
     layer_map = new_map(context, context.options.min_vessels)
     add_effort(layer_map, effort.grid, context.options.min_vessels)
+    add_catch_and_swept_area(layer_map, effort, context.options.min_vessels)
     add_context(layer_map, context)
     return layer_map
 

@@ -13,7 +13,7 @@ from vmsdepl.report.confidentiality import pooled_groups, showable_steps
 from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.study.fleet_sections import dates_shown
 
-_SWEPT = "Times the ground had been swept before the tow"
+_SWEPT = "Times the ground had been swept before the catch"
 _HOURS = "Fleet bottom time in the cell before the tow (hours)"
 
 
@@ -34,11 +34,11 @@ def decline_plot(study: Study, min_vessels: int) -> Markup | None:
     )
     if min_vessels == 1:
         axes.scatter(
-            tows["x"], 100 * tows["share_left"], s=5, color=GREY, alpha=0.5, linewidths=0, label="Tows"
+            tows["x"], 100 * tows["share_left"], s=5, color=GREY, alpha=0.5, linewidths=0, label="Catches"
         )
     axes.fill_between(x, low, high, color=RED, alpha=0.18, linewidth=0)
     axes.plot(x, curve, color=RED, label="Fit, with 95% interval")
-    axes.plot(pooled["x"], means, "o", color=BLUE, label="Average of tows")
+    axes.plot(pooled["x"], means, "o", color=BLUE, label="Average of catches")
     top = max(curve.max(), means.max(), 100 * tows["share_left"].quantile(0.99) if min_vessels == 1 else 0)
     axes.set(xlim=(0, None), ylim=(0, 1.1 * top))
     axes.legend(loc="upper right" if efficiency.estimate > 0 else "upper left")
@@ -51,7 +51,7 @@ def residual_plots(study: Study, min_vessels: int) -> list[Markup]:
     tows, x_label, _ = _headline_tows(study)
     if tows.empty or not may_pool(tows["vessel"], min_vessels):
         return []
-    fitted = "Fitted catch of the tow" if study.method == "track" else "Fitted catch per minute"
+    fitted = "Fitted catch" if study.method == "track" else "Fitted catch per minute"
     views = [
         ("x", x_label, "A curve would mean that the decline is not exponential."),
         (
@@ -94,7 +94,7 @@ def whole_area_plot(study: Study, min_vessels: int) -> Markup | None:
     axes = new_axes("Fleet bottom time in the whole area (hours)", "Catch per minute")
     if min_vessels == 1:
         axes.scatter(
-            tows["x"], tows["catch_per_minute"], s=5, color=GREY, alpha=0.5, linewidths=0, label="Tows"
+            tows["x"], tows["catch_per_minute"], s=5, color=GREY, alpha=0.5, linewidths=0, label="Catches"
         )
     per_hour = 60 * efficiency * study.tow_log.fleet_km2_per_minute / study.whole_area_km2
     x = np.array([0, tows["x"].max() if min_vessels == 1 else 1.15 * pooled["x"].max()])
@@ -102,7 +102,7 @@ def whole_area_plot(study: Study, min_vessels: int) -> Markup | None:
     axes.plot(x, np.exp(line), color=RED, label="One line for the whole area")
     middle, spread = np.exp(pooled["y"]), np.exp(pooled["sd"].fillna(0))
     bars = [middle - middle / spread, middle * spread - middle]
-    axes.errorbar(pooled["x"], middle, bars, fmt="o", color=BLUE, linewidth=1, label="Average of tows")
+    axes.errorbar(pooled["x"], middle, bars, fmt="o", color=BLUE, linewidth=1, label="Average of catches")
     axes.set(yscale="log", xlim=(0, None))
     axes.legend(loc="lower left")
     return plot(

@@ -88,7 +88,13 @@ def speed_plot(activity: Activity) -> Markup | None:
     axes = new_axes("Speed (kn)", f"Share of time (% in each {width:.1f} kn)")
     heights, edges = _steps(speed, share)
     axes.stairs(heights, edges, fill=True, color=GREY, alpha=0.6, label="Pings")
-    if activity.mixture is None:
+    if activity.method in ("tow log", "labels"):
+        limit = 0.0
+        source = (
+            "is learnt from the logged tows" if activity.method == "tow log" else "is as the file marks it"
+        )
+        caption = f"Time spent towing {source}, and not read from these speeds."
+    elif activity.mixture is None:
         limit = float(activity.max_fishing_speed_kn)
         axes.axvline(limit, color=BLACK, linestyle="--", label="Fastest fishing")
         caption = (
@@ -100,8 +106,8 @@ def speed_plot(activity: Activity) -> Markup | None:
         axes.plot(speed, 100 * bins["other"], color=ORANGE, linestyle="--", label="Fit: not towing")
         limit = activity.towing_speed_kn
         caption = (
-            f"Towing is the peak at {limit:.1f} kn. Each ping counts by its chance of belonging to that "
-            "peak, so the blue line should follow the grey there."
+            f"Vessels tow near {limit:.1f} kn. Each ping counts by its chance of belonging to its own vessel's "
+            "peak; the two lines together should follow the grey."
         )
     fastest = speed[min(np.searchsorted(share.cumsum(), 99.7), len(speed) - 1)]
     axes.set(xlim=(-width, max(fastest, limit) + 1), ylim=(0, None))

@@ -14,7 +14,7 @@ from vmsdepl.report.context import ReportContext
 from vmsdepl.report.maps.context_layers import add_context, new_map
 from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.study.cell_layers import ShownCells, add_cells
-from vmsdepl.report.study.effort_layers import add_effort
+from vmsdepl.report.study.effort_layers import add_catch_and_swept_area, add_effort
 
 if TYPE_CHECKING:
     from vmsdepl.planning.result import Plan
@@ -30,6 +30,7 @@ def draw_study(study: Study, cells: ShownCells, context: ReportContext, plan: "P
     if study.density is not None:
         add_density(layer_map, study.density, min_vessels)
     add_cells(layer_map, cells, study, exploitation=study.density is None and not cells.fitted.empty)
+    add_catch_and_swept_area(layer_map, study.effort, min_vessels)
     add_context(layer_map, context)
     return layer_map
 

@@ -196,7 +196,7 @@ def _fit_section(study: Study, cells: ShownCells, allowed: _Allowed) -> Markup:
     return section(
         "Evidence",
         "Where a fleet fishes the same ground again and again, catches fall. Vessel tracks say how often "
-        "each patch was swept and the logged tows say how far catches fell; together they give the share "
+        "each patch was swept and the recorded catches say how far catches fell; together they give the share "
         "that one pass takes.",
         decline_plot(study, min_vessels) if fit else None,
         weekly_plot(study, min_vessels) if fit else None,
@@ -233,7 +233,8 @@ def _methods(study: Study, allowed: _Allowed) -> list[Block]:
     blocks: list[Block] = [
         table(pd.DataFrame(rows), {"method": "Method"} | INTERVAL | {"remark": ""}, formats=PERCENTS),
         note(
-            "The track model uses every tow once, along its own path. The cell method is that of Gedamke, "
+            "The track model uses every tow or report once, on the ground where it was taken. The cell "
+            "method is that of Gedamke, "
             "DuPaul and Hoenig (2004), on the cells that pass screening, with an interval from leaving out "
             "whole trips."
         ),
@@ -285,7 +286,7 @@ def _screening(screening: pd.DataFrame) -> Markup:
 def _tests(study: Study, allowed: _Allowed) -> list[str]:
     track, multicell, sentences = study.track_fit, study.cell_fit.multicell, []
     if math.isfinite(track.density_power.estimate):
-        outcome = "It seems to" if track.density_power_p < 0.05 else "There is no clear sign of it"
+        outcome = "It seems to" if track.density_power_p < 0.01 else "There is no clear sign of it"
         sentences.append(
             f"Does efficiency change with density? {outcome} "
             f"({_p_value(track.density_power_p)}). The power of density by which it varies is "
@@ -312,7 +313,15 @@ def _data_quality(study: Study, allowed: _Allowed) -> Markup:
         )
     if allowed.min_vessels == 1:
         used["Bottom time"] = f"{effort.bottom_minutes / 60:,.0f} hours"
-    ledgers = {"Pings": effort.pings} | (
-        {"Tows": log.ledger} if allowed.log(study) and log.ledger.read else {}
+    balance, catches = study.catch_balance, _catches(study)
+    if allowed.tows and may_pool(catches["vessel"], allowed.min_vessels) and math.isfinite(balance.predicted):
+        used["Fleet's catch, as predicted"] = number(float(rough(balance.predicted)))
+        if math.isfinite(balance.reported):
+            used["As reported"] = number(float(rough(balance.reported)))
+    reports = {"Logbook": effort.logbook.ledger} if effort.logbook and allowed.tows else {}
+    ledgers = (
+        ({"Pings": effort.pings} if effort.pings.read else {})
+        | reports
+        | ({"Tows": log.ledger} if allowed.log(study) and log.ledger.read else {})
     )
     return section("Data quality", fleet.speed_plot(effort.activity), fleet.rows_table(ledgers), facts(used))
