@@ -113,7 +113,7 @@ def one_opening(job):
 
 
 def stock_ratio(study, opening):
-    """The remaining stock on the mapped ground, over the truth there."""
+    """The remaining stock on the mapped part of an opening's ground, over the truth there."""
     if study.density is None:
         return np.nan
     mapped = study.density["vessels"] >= 3
@@ -124,8 +124,8 @@ def stock_ratio(study, opening):
         place.x, place.y
     )
     pixel = opening.density.pixels.index(np.asarray(x), np.asarray(y))
-    true = np.where(pixel >= 0, opening.density["remaining_per_km2"].ravel()[pixel], 0)
-    return study.density["remaining_per_km2"][mapped].sum() / true.sum() if mapped.any() else np.nan
+    found, pixel = study.density["remaining_per_km2"][mapped][pixel >= 0], pixel[pixel >= 0]
+    return found.sum() / opening.density["remaining_per_km2"].ravel()[pixel].sum() if len(pixel) else np.nan
 
 
 def summarise(rows):

@@ -103,9 +103,7 @@ def fit_cautions(found: "TrackFit", model: TrackModel) -> list[Caution]:
         )
     if found.residuals is not None:
         scaled = (
-            np.abs(found.residuals["residual"].to_numpy())
-            * np.sqrt(model.linear.weighted.weights)
-            / max(model.sigma, 0.05)
+            np.abs(model.linear.residual) * np.sqrt(model.linear.weighted.weights) / max(model.sigma, 0.05)
         )
         if odd := int((scaled > _OUTLIER_SDS * (1 + (model.data.catches.is_report | (zeros > 0)))).sum()):
             cautions.append(

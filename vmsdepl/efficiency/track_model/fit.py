@@ -31,8 +31,8 @@ _MOST_NOISE = 0.4  # of the variation in swept area; the correction for it is th
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class TrackFit(Result):
     """``residuals`` has a row for each tow and then each report: its ``source``, ``vessel``, ``trip``, ``time``,
-    ``swept_ratio`` before it, ``expected`` catch, ``residual`` (log of caught over expected; for reports, and
-    when some tows caught nothing, that ratio less one) and
+    ``swept_ratio`` before it, ``expected`` catch, ``residual`` (log of caught over expected, or, when some
+    caught nothing, that ratio less one) and
     ``share_left``, the catch over what unfished ground would have given, which falls as exp(-E × swept_ratio).
 
     ``density_power`` is γ in efficiency ∝ density^γ. ``groups`` is the efficiency by region or bottom type.
@@ -174,10 +174,11 @@ def describe(found: TrackFit, inputs: StudyInputs, labels: pd.Series | None = No
 
 def _residuals(model: TrackModel) -> pd.DataFrame:
     catches, expected = model.data.catches.table, model.linear.expected
+    ratio = catches["catch"] / expected
     return catches[["source", "vessel", "trip"]].assign(
         time=pd.to_datetime(catches["time"], unit="s", utc=True),
         swept_ratio=model.path_ratio,
         expected=expected,
-        residual=model.linear.residual,
-        share_left=catches["catch"] / expected * np.exp(-model.efficiency * model.path_ratio),
+        residual=np.log(ratio) if (ratio > 0).all() else ratio - 1,
+        share_left=ratio * np.exp(-model.efficiency * model.path_ratio),
     )

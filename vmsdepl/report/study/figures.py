@@ -181,7 +181,7 @@ def _pool(tows: pd.DataFrame, column: str, values: pd.Series, min_vessels: int) 
 
 
 def _pooling(min_vessels: int) -> str:
-    return "" if min_vessels == 1 else f" Each dot averages tows from {min_vessels} or more vessels."
+    return "" if min_vessels == 1 else f" Each dot averages catches from {min_vessels} or more vessels."
 
 
 def _label_dates(axes: Axes) -> None:

@@ -175,6 +175,7 @@ def _cautions(study: Study, allowed: _Allowed) -> list[str]:
     shown = [basis for basis, enough in bases.items() if enough]
     check = study.cell_fit if study.method == "track" else study.track_fit
     aside = set(check.warnings) - set(study.headline.warnings) if study.status in USABLE else set()
+    aside = aside if study.tow_log.ledger.read else set()  # with no tow log there was no check to run
     warnings = [
         Caution.of(one).changed(plain=_ABOUT_THE_CHECK) if one in aside else one for one in study.warnings
     ]
