@@ -8,15 +8,12 @@ one is given, and used again. The cluster case needs about 15 GB of disk.
 
 import argparse
 import math
-import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 from commands import BARE_READ, run, show
@@ -41,7 +38,9 @@ def csv(folder, repeats):
     path = folder / "pings.csv"
     bare = min(float(subprocess.check_output([sys.executable, "-c", BARE_READ, path])) for _ in range(3))
     seconds, gigabytes, note = run(path, folder / "tows.csv", 30, folder, repeats)
-    show("run, 10 million pings, CSV", seconds, gigabytes, f"{seconds / bare:.1f} x {bare:.2f} s bare; {note}")
+    show(
+        "run, 10 million pings, CSV", seconds, gigabytes, f"{seconds / bare:.1f} x {bare:.2f} s bare; {note}"
+    )
 
 
 def main():

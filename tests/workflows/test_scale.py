@@ -82,3 +82,21 @@ def test_dask_gives_the_same_even_when_a_worker_is_killed(scattered, opening, st
         )
         remote = cli("effort", scattered, "--json", "--scheduler", cluster.scheduler_address)
     assert (remote.status, remote.out) == (0, cli("effort", scattered, "--json").out)
+
+
+def test_brief_dropped_changes_only_the_list(opening, tmp_path):
+    pings = opening.pings.sort_values("time")[:6000]
+    pings.iloc[[*range(6000), 5999]].to_parquet(tmp_path / "a.parquet", row_group_size=500)
+    start = pings["time"].iloc[3000].date()
+    said, listed = [], []
+    for brief in (False, True):
+        effort = vmsdepl.map_effort(tmp_path / "a.parquet", start=start, brief_dropped=brief)
+        said.append(effort.to_dict())
+        listed.append(effort.pings.table()["reason"].value_counts().to_dict())
+    assert said[1].pop("bottom_minutes") == pytest.approx(said[0].pop("bottom_minutes"))
+    assert said[1]["pings"] == said[0]["pings"]
+    assert listed[0] == said[0]["pings"]["dropped"]
+    assert {"steaming", "outside the study dates", "repeat"} <= set(listed[0])
+    assert listed[1] == {
+        why: n for why, n in listed[0].items() if why not in ("steaming", "outside the study dates")
+    }

@@ -55,6 +55,10 @@ class EffortSettings(Options):
     pixel_size: Common[Length | None] = Field(
         None, description="Pixel of the effort map; by default chosen from the data"
     )
+    brief_dropped: bool = Field(
+        False,
+        description="Count steaming and distant pings without listing them, and skip distant Parquet row groups",
+    )
 
     @property
     def last_day(self) -> date | None:

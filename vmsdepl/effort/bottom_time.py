@@ -178,10 +178,9 @@ def place_effort(
         reach_m=reach,
         area=area,
         folder=fleet.workspace.folder,
+        brief=settings.brief_dropped,
     )
-    placed = list(fleet.workspace.map(work, fleet.parts))
-    for part in fleet.parts:
-        part.discard()
+    placed = fleet.workspace.use_up(work, fleet.parts)
     points = EffortPoints([part.points for part in placed], fleet.workspace, step_m=position_step_m(lon, lat))
     entries = tuple(entry for part in placed for entry in part.drops.entries)
     pings = replace(fleet.ledger, entries=fleet.ledger.entries + entries)
@@ -281,8 +280,9 @@ def _place_part(
     reach_m: float,
     area: shapely.Geometry | None,
     folder: Path | None,
+    brief: bool,
 ) -> _Placed:
-    drops, pings = Drops(folder), part.load()
+    drops, pings = Drops(folder, brief), part.load()
     chance = activity.chance(pings)
     steaming = activity.steaming(pings, chance)
     pings |= {

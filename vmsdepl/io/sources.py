@@ -13,6 +13,8 @@ import pandas as pd
 from vmsdepl.core.errors import InputError
 
 Source: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | pd.DataFrame
+# Part of a data set: files by their place in it, each whole or with a range of its Parquet row groups.
+Share: TypeAlias = Sequence[tuple[int, range | None]]
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".psv", ".naf", ".gpx", ".kml", ".nmea", ".nma")
 GEO_SUFFIXES = (".gpkg", ".shp", ".geojson")

@@ -116,7 +116,10 @@ def length(batch: Batch) -> int:
 
 @dataclass(frozen=True)
 class Stored:
-    """A batch in memory, or where to find it in a file that holds its columns end to end."""
+    """A batch in memory, or where to find it in a file that holds its columns end to end.
+
+    With neither, it is only a count of rows.
+    """
 
     rows: int
     batch: Batch | None = None
@@ -146,9 +149,13 @@ class Stored:
         """The rows."""
         if self.path is None:
             return dict(self.batch or {})
-        return {
-            name: np.fromfile(self.path, kind, self.rows, offset=offset) for name, kind, offset in self.layout
-        }
+        batch: Batch = {name: np.empty(self.rows, kind) for name, kind, _ in self.layout}
+        with self.path.open("rb") as file:
+            for name, _, offset in self.layout:
+                file.seek(offset)
+                if file.readinto(batch[name].data) < batch[name].nbytes:
+                    raise OSError(f"{self.path} is cut short")
+        return batch
 
     def discard(self) -> None:
         """Free the disk that it takes."""
@@ -174,6 +181,14 @@ class Workspace:
         if self._folder is None:
             Path(self._parent or ".").mkdir(parents=True, exist_ok=True)
             self._folder = tempfile.TemporaryDirectory(prefix="vmsdepl-", dir=self._parent)
+
+    def use_up(self, work: Callable[[Stored], Outcome], parts: Sequence[Stored]) -> list[Outcome]:
+        """As :meth:`map`, freeing each part once its outcome is here; until then a lost task may need it."""
+        outcomes = []
+        for outcome, part in zip(self.map(work, parts), parts, strict=True):
+            outcomes.append(outcome)
+            part.discard()
+        return outcomes
 
     def map(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
         """Outcomes in the order of the items, so that sums do not depend on the executor."""

@@ -23,27 +23,37 @@ OUTSIDE_DATES = "outside the study dates"
 OUTSIDE_AREA = "outside the study area"
 IN_PORT = "in port"
 ON_LAND = "on land"
+ROUTINE = (STEAMING, OUTSIDE_DATES, OUTSIDE_AREA)
 
 
 @dataclass
 class Drops:
     """Rows dropped from batches: for each reason, the ``file`` codes and ``row`` numbers.
 
-    ``by_vessel`` counts them by vessel code and reason, where the batches had a ``vessel``.
+    ``by_vessel`` counts them by vessel code and reason, where the batches had a ``vessel``. If ``brief``,
+    rows dropped for a :data:`ROUTINE` reason are only counted.
     """
 
     folder: Path | None = None
+    brief: bool = False
     entries: list[tuple[str, Stored]] = field(default_factory=list)
     by_vessel: Counter[tuple[int, str]] = field(default_factory=Counter)
 
     def record(self, batch: Batch, rows: np.ndarray, reason: str) -> None:
         """Record the rows where ``rows`` is true."""
         if rows.any():
-            where = select({"file": batch["file"], "row": batch["row"]}, rows)
-            self.entries.append((reason, Stored.of(where, self.folder)))
+            if self.brief and reason in ROUTINE:
+                self.count(int(np.count_nonzero(rows)), reason)
+            else:
+                where = select({"file": batch["file"], "row": batch["row"]}, rows)
+                self.entries.append((reason, Stored.of(where, self.folder)))
             if "vessel" in batch:
                 counts = np.bincount(batch["vessel"][rows])
                 self.by_vessel.update({(int(v), reason): int(counts[v]) for v in np.flatnonzero(counts)})
+
+    def count(self, rows: int, reason: str) -> None:
+        """Count rows without listing them."""
+        self.entries.append((reason, Stored(rows)))
 
     def drop(self, batch: Batch, rows: np.ndarray, reason: str) -> Batch:
         """Record them, and return the others."""
@@ -80,7 +90,8 @@ class Ledger:
     def batches(self) -> Iterator[pd.DataFrame]:
         """The dropped rows a piece at a time, since an archive has tens of millions."""
         for reason, stored in self.entries:
-            where = stored.load()
+            if not (where := stored.load()):
+                continue
             order = np.lexsort((where["row"], where["file"])) if stored.path is None else slice(None)
             yield pd.DataFrame(
                 {
@@ -91,7 +102,7 @@ class Ledger:
             )
 
     def table(self) -> pd.DataFrame:
-        """Every dropped row: file, row and reason."""
+        """Every dropped row that was not just counted: file, row and reason."""
         pieces = list(self.batches()) or [pd.DataFrame(columns=["file", "row", "reason"])]
         return (
             pd.concat(pieces)

@@ -10,15 +10,18 @@ import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution, resting_on
 from vmsdepl.core.settings import EffortSettings
+from vmsdepl.io.readers.ping_shares import PingFiles
 from vmsdepl.io.records import Records
 from vmsdepl.tracks import faults, neighbours
-from vmsdepl.tracks.batches import Batch, Column, Stored, Workspace, join, select
+from vmsdepl.tracks.batches import Batch, Stored, Workspace, join, select
 from vmsdepl.tracks.clocks import Calendar
 from vmsdepl.tracks.dropped_rows import FROZEN, SECOND_ID, Drops, Ledger
 from vmsdepl.tracks.inspection import Inspector
 from vmsdepl.tracks.mending import Mending
-from vmsdepl.tracks.partitions import partition, seconds
+from vmsdepl.tracks.partitions import deal_stream, seconds
+from vmsdepl.tracks.parts import Parts
 from vmsdepl.tracks.per_vessel import follows
+from vmsdepl.tracks.shared_reading import deal_files
 from vmsdepl.tracks.side_by_side import mark_stride_s, time_shares
 from vmsdepl.tracks.silences import filtered_caution
 from vmsdepl.tracks.study_area import DAY_S, Bounds
@@ -72,19 +75,21 @@ def clean_fleet(
     workspace: Workspace,
     tows: pd.DataFrame | None,
     progress: Callable[[str], None],
+    files: PingFiles | None = None,
 ) -> Fleet:
-    """Clean every track. ``tows``, as read, says whose pings to keep at hand."""
-    dealt = partition(stream, bounds, settings, workspace, progress)
-    progress(f"Cleaning the tracks of {len(dealt.vessels.names):,} vessels")
-    vessels = pd.Index(sorted(dealt.vessels.names), dtype=str)
-    recode = vessels.get_indexer(dealt.vessels.names).astype(np.int32)
-    received, calendar = dealt.received.reindex(vessels, fill_value=0), Calendar.of(dealt.pings_by_day)
-    inspector = Inspector(settings, recode, calendar, mark_stride_s(received), workspace.folder)
-    inspected = inspector.inspect(dealt.parts or [[Stored.of(_NO_PINGS, None)]], workspace)
-    pieces = [piece for part in dealt.parts for piece in part]
-    sample_share = SAMPLE_PINGS / max(sum(piece.rows for piece in pieces), 1)
-    for piece in pieces:
-        piece.discard()
+    """Clean every track. ``tows``, as read, says whose pings to keep at hand.
+
+    Given the ``files`` that the stream would read, the workers read those instead where they can.
+    """
+    hands = files and deal_files(files, bounds, settings, workspace, progress)
+    dealt = Parts.of(hands or [deal_stream(stream, bounds, settings, workspace, progress)], workspace.folder)
+    received, vessels, calendar = dealt.received, dealt.received.index, Calendar.of(dealt.pings_by_day)
+    progress(f"Cleaning the tracks of {len(vessels):,} vessels")
+    inspector = Inspector(settings, len(vessels), calendar, mark_stride_s(received), workspace.folder)
+    inspected = inspector.inspect(dealt.parts, workspace)
+    sample_share = SAMPLE_PINGS / max(sum(batch.rows for batch in dealt.batches), 1)
+    for batch in dealt.batches:
+        batch.discard()
 
     windows = _windows(vessels, tows)
     mending, found = Mending.decide(inspected, vessels, np.isfinite(windows[0, :-1]), settings)
@@ -97,17 +102,14 @@ def clean_fleet(
         sample_share=sample_share,
         folder=workspace.folder,
     )
-    cleaned = list(workspace.map(work, [part.pings for part in inspected]))
-    for part in inspected:
-        part.pings.discard()
+    cleaned = workspace.use_up(work, [part.pings for part in inspected])
 
     found += calendar.misdated(received, bounds)
     in_study = {int(code) for part in cleaned for code in part.vessels}
     concerning = [fault for fault in found if fault.vessel in in_study or fault.kind is faults.FAR_DATES]
-    drops = [*(part.drops for part in inspected), *(part.drops for part in cleaned)]
-    entries = tuple(entry for some in (dealt.drops, *drops) for entry in some.entries)
-    distant = {(int(recode[code]), reason): n for (code, reason), n in dealt.drops.by_vessel.items()}
-    dropped = [distant, *(some.by_vessel for some in drops)]
+    drops = [dealt.drops, *(part.drops for part in inspected), *(part.drops for part in cleaned)]
+    entries = tuple(entry for some in drops for entry in some.entries)
+    dropped = [some.by_vessel for some in drops]
     return Fleet(
         parts=[part.pings for part in cleaned],
         vessels=vessels,
@@ -116,7 +118,7 @@ def clean_fleet(
         ),
         sample=join([part.sample for part in cleaned]),
         observed=join([part.observed for part in cleaned]),
-        ledger=Ledger(dealt.read, tuple(dealt.files.names), entries, workspace),
+        ledger=Ledger(dealt.read, dealt.files, entries, workspace),
         notes=(
             *resting_on(Basis.FLEET, dealt.notes),
             *faults.cautions(concerning, vessels),
@@ -137,18 +139,6 @@ def _derived_caution(pings: int) -> tuple[Caution, ...]:
         plain="Some speeds were missing, and were worked out from the positions.",
     )
     return (caution,) if pings else ()
-
-
-_COLUMNS: dict[Column, str] = {
-    "vessel": "i4",
-    "time": "i8",
-    "lon": "f8",
-    "lat": "f8",
-    "speed_kn": "f4",
-    "file": "i4",
-    "row": "i8",
-}
-_NO_PINGS: Batch = {name: np.zeros(0, kind) for name, kind in _COLUMNS.items()}
 
 
 @dataclass(frozen=True)
@@ -182,7 +172,7 @@ def _finish_part(
     sample_share: float,
     folder: Path | None,
 ) -> _Cleaned:
-    drops = Drops(folder)
+    drops = Drops(folder, mending.settings.brief_dropped)
     pings = mending.apply(part.load(), drops)
     pings["steady_kn"] = neighbours.steady_speeds(pings)
     pings = bounds.drop_ashore(bounds.drop_outside(pings, drops), drops)

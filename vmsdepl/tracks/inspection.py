@@ -19,6 +19,7 @@ from vmsdepl.tracks.clocks import Calendar, on_half_day_clock, time_folded_track
 from vmsdepl.tracks.dropped_rows import Drops
 from vmsdepl.tracks.faults import Fault
 from vmsdepl.tracks.legs import Legs
+from vmsdepl.tracks.parts import Part
 from vmsdepl.tracks.side_by_side import marks
 from vmsdepl.tracks.silences import interval_profile
 from vmsdepl.tracks.speed_faults import speed_profile
@@ -37,15 +38,15 @@ class Inspected:
 
 @dataclass(frozen=True)
 class Inspector:
-    """``recode`` turns the codes of vessels as they were read into those of their sorted ids."""
+    """``vessels`` is the size of the whole fleet."""
 
     settings: EffortSettings
-    recode: np.ndarray
+    vessels: int
     calendar: Calendar
     mark_stride_s: int
     folder: Path | None
 
-    def inspect(self, parts: list[list[Stored]], workspace: Workspace) -> list[Inspected]:
+    def inspect(self, parts: list[Part], workspace: Workspace) -> list[Inspected]:
         """Ids that hold two tracks wait until the others have shown where the fleet works."""
         outcomes = list(workspace.map(self._single_tracks, parts))
         inspected, waiting = [one for one, _ in outcomes], [held for _, held in outcomes if held]
@@ -58,16 +59,14 @@ class Inspector:
                 stored.discard()
         return inspected
 
-    def _single_tracks(self, pieces: list[Stored]) -> tuple[Inspected, tuple[Stored, np.ndarray] | None]:
-        pings = join([piece.load() for piece in pieces])
-        pings |= {"vessel": self.recode[pings["vessel"]], "time": self.calendar.corrected(pings["time"])}
+    def _single_tracks(self, part: Part) -> tuple[Inspected, tuple[Stored, np.ndarray] | None]:
+        pings = part.load()
+        pings["time"] = self.calendar.corrected(pings["time"])
         pings = in_track_order(pings)
         legs, held = Legs.of(pings), None
         if (leaps := shared_ids.leaps(pings, legs)).size:
-            folded = on_half_day_clock(pings, np.bincount(pings["vessel"][leaps], minlength=len(self.recode)))
-            double = np.isin(
-                pings["vessel"], [*folded, *shared_ids.shared(pings, legs, leaps, len(self.recode))]
-            )
+            folded = on_half_day_clock(pings, np.bincount(pings["vessel"][leaps], minlength=self.vessels))
+            double = np.isin(pings["vessel"], [*folded, *shared_ids.shared(pings, legs, leaps, self.vessels)])
             if double.any():
                 held, pings = (Stored.of(select(pings, double), self.folder), folded), select(pings, ~double)
                 legs = Legs.of(pings)

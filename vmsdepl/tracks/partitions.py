@@ -1,15 +1,15 @@
-"""Deals a stream of pings, in any order, into parts that each hold whole vessels."""
+"""Deals a stream of pings into buckets by vessel, less those that are far from the study."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from vmsdepl.core.settings import EffortSettings
+from vmsdepl.io.readers.towing_labels import LABEL
 from vmsdepl.io.records import Records
 from vmsdepl.tracks.batches import Batch, Stored, Workspace, select
 from vmsdepl.tracks.dropped_rows import Drops
@@ -17,25 +17,28 @@ from vmsdepl.tracks.study_area import DAY_S, Bounds
 
 ROWS_IN_MEMORY = 2_000_000  # larger inputs wait on disk
 ROWS_IN_PART = 700_000
-_BUCKETS = 1024
 _ROWS_A_REPORT = 5_000_000
+BUCKETS = 1024
 
 
 class Codes:
     """Numbers names in the order they first appear."""
 
-    def __init__(self) -> None:
-        self.names = pd.Index([], dtype=str)
+    def __init__(self, names: Iterable[str] = ()) -> None:
+        self.names = pd.Index(list(names), dtype=str)
 
     def of(self, column: pd.Series) -> np.ndarray:
         """The code of each value."""
         values = column.astype("category").cat
-        names = values.categories.astype(str)
+        return self.of_distinct(values.categories.astype(str)).take(values.codes.to_numpy())
+
+    def of_distinct(self, names: pd.Index) -> np.ndarray:
+        """The code of each of some names that all differ."""
         codes = self.names.get_indexer(names)
         if (new := codes < 0).any():
             codes[new] = len(self.names) + np.arange(new.sum())
             self.names = self.names.append(names[new])
-        return codes.astype(np.int32).take(values.codes.to_numpy())
+        return codes.astype(np.int32)
 
 
 def seconds(times: pd.Series) -> np.ndarray:
@@ -50,80 +53,104 @@ def reader_drops(dropped: pd.DataFrame, files: Codes, drops: Drops) -> None:
         drops.record(where, np.ones(len(rows), bool), str(reason))
 
 
-@dataclass
-class Partitions:
-    """``parts`` lists each part's pieces. Vessel codes in them follow ``vessels.names``."""
+class Received:
+    """By vessel code, the number of ``pings`` and the ``first`` and ``last`` of their times."""
 
-    parts: list[list[Stored]] = field(default_factory=list)
+    def __init__(self) -> None:
+        self.pings, self.first, self.last = np.zeros((3, 0), np.int64)
+
+    def add(
+        self, vessels: int, vessel: np.ndarray, pings: np.ndarray | int, first: np.ndarray, last: np.ndarray
+    ) -> None:
+        """Enter more pings, of a fleet that has grown to so many ``vessels``."""
+        more, limits = vessels - len(self.pings), np.iinfo(np.int64)
+        self.pings = np.append(self.pings, np.zeros(more, np.int64))
+        self.first = np.append(self.first, np.full(more, limits.max))
+        self.last = np.append(self.last, np.full(more, limits.min))
+        np.add.at(self.pings, vessel, pings)
+        np.minimum.at(self.first, vessel, first)
+        np.maximum.at(self.last, vessel, last)
+
+    def table(self, ids: pd.Index) -> pd.DataFrame:
+        """By id, with zeros for a vessel none of whose rows could be used."""
+        return pd.DataFrame({name: np.where(self.pings, one, 0) for name, one in vars(self).items()}, ids)
+
+
+@dataclass
+class Dealt:
+    """One stream's pings. Each of ``batches`` is in order of bucket, and comes with the rows where buckets start.
+
+    Vessel codes follow ``vessels.names``.
+    """
+
+    files: Codes
+    drops: Drops
     vessels: Codes = field(default_factory=Codes)
-    files: Codes = field(default_factory=Codes)
-    drops: Drops = field(default_factory=Drops)
+    batches: list[tuple[Stored, np.ndarray]] = field(default_factory=list)
+    received: Received = field(default_factory=Received)
+    pings_by_day: Counter[int] = field(default_factory=Counter)
     notes: dict[str, None] = field(default_factory=dict)
     paths: tuple[Path, ...] = ()
     read: int = 0
     averaged_speeds: bool = False
-    labelled: bool | None = None  # whether the first pings came with towing labels
-    pings_by_day: Counter[int] = field(default_factory=Counter)
-    tallies: list[pd.DataFrame] = field(default_factory=list)
-
-    @property
-    def received(self) -> pd.DataFrame:
-        """By vessel id, the number of ``pings`` and the ``first`` and ``last`` of their times."""
-        if not self.tallies:
-            return pd.DataFrame(columns=["pings", "first", "last"], dtype=np.int64)
-        totals = pd.concat(self.tallies).groupby(level=0).agg({"pings": "sum", "first": "min", "last": "max"})
-        return totals.set_axis(self.vessels.names[totals.index])
+    labelled: bool = False
 
 
-def partition(
+def deal(
+    stream: Iterable[Records],
+    bounds: Bounds,
+    settings: EffortSettings,
+    folder_after: Callable[[int], Path | None],
+    files: Iterable[str] = (),
+) -> Dealt:
+    """``folder_after`` says where batches wait once so many rows are read. ``files`` have the first codes."""
+    dealt = Dealt(Codes(files), Drops(brief=settings.brief_dropped))
+    bucket_of = np.zeros(0, np.int16)
+    for records in stream:
+        dealt.read += records.read
+        dealt.paths = records.files
+        dealt.notes |= dict.fromkeys(records.notes)
+        dealt.averaged_speeds |= records.averaged_speeds
+        dealt.labelled |= LABEL in records.frame
+        dealt.drops.folder = folder = folder_after(dealt.read)
+        reader_drops(records.dropped, dealt.files, dealt.drops)
+        batch = _as_batch(records.frame, dealt)
+        dealt.received.add(len(dealt.vessels.names), batch["vessel"], 1, batch["time"], batch["time"])
+        dealt.pings_by_day.update(_by_day(batch["time"]))
+        batch = bounds.drop_distant(batch, settings, dealt.drops)
+        new_ids = dealt.vessels.names[len(bucket_of) :].to_numpy(object)
+        hashes = pd.util.hash_array(new_ids, categorize=False)
+        bucket_of = np.append(bucket_of, (hashes % BUCKETS).astype(np.int16))
+        bucket = bucket_of.take(batch["vessel"])
+        edges = np.append(0, np.cumsum(np.bincount(bucket, minlength=BUCKETS)))
+        dealt.batches.append((Stored.of(select(batch, np.argsort(bucket, kind="stable")), folder), edges))
+    return dealt
+
+
+def deal_stream(
     stream: Iterable[Records],
     bounds: Bounds,
     settings: EffortSettings,
     workspace: Workspace,
     progress: Callable[[str], None],
-) -> Partitions:
-    """Read the whole stream. Which vessels share a part depends on their ids and counts, not on their order."""
-    dealt = Partitions()
-    pieces: list[tuple[Stored, np.ndarray]] = []
-    bucket_of = np.zeros(0, np.int16)
-    for records in stream:
-        if (dealt.read + records.read) // _ROWS_A_REPORT > dealt.read // _ROWS_A_REPORT:
-            progress(f"Reading pings: {dealt.read + records.read:,} so far")
-        dealt.read += records.read
-        dealt.paths = records.files
-        dealt.notes |= dict.fromkeys(records.notes)
-        dealt.averaged_speeds |= records.averaged_speeds
-        if dealt.read > ROWS_IN_MEMORY:
+) -> Dealt:
+    """Read the whole stream here, and turn to the disk once it proves long."""
+    counts = [0]
+
+    def folder_after(read: int) -> Path | None:
+        report_reading(counts[-1], read, progress)
+        counts.append(read)
+        if read > ROWS_IN_MEMORY:
             workspace.spill()
-            dealt.drops.folder = workspace.folder
-        reader_drops(records.dropped, dealt.files, dealt.drops)
-        batch = _as_batch(records.frame, dealt)
-        dealt.tallies.append(_tally(batch, len(dealt.vessels.names)))
-        dealt.pings_by_day.update(_by_day(batch["time"]))
-        batch = bounds.drop_distant(batch, settings, dealt.drops)
-        new_ids = dealt.vessels.names[len(bucket_of) :].to_numpy(object)
-        hashes = pd.util.hash_array(new_ids, categorize=False)
-        bucket_of = np.append(bucket_of, (hashes % _BUCKETS).astype(np.int16))
-        bucket = bucket_of.take(batch["vessel"])
-        edges = np.append(0, np.cumsum(np.bincount(bucket, minlength=_BUCKETS)))
-        pieces.append((Stored.of(select(batch, np.argsort(bucket, kind="stable")), workspace.folder), edges))
-    if pieces:
-        total = np.sum([edges for _, edges in pieces], axis=0)
-        cuts = np.unique([0, *np.searchsorted(total, range(0, total[-1], ROWS_IN_PART)), _BUCKETS])
-        dealt.parts = [
-            [stored.cut(edges[a], edges[b]) for stored, edges in pieces if edges[b] > edges[a]]
-            for a, b in pairwise(cuts)
-            if total[b] > total[a]
-        ]
-    return dealt
+        return workspace.folder
+
+    return deal(stream, bounds, settings, folder_after)
 
 
-def _tally(pings: Batch, vessels: int) -> pd.DataFrame:
-    first, last = np.full((2, vessels), [[np.iinfo(np.int64).max], [np.iinfo(np.int64).min]])
-    np.minimum.at(first, pings["vessel"], pings["time"])
-    np.maximum.at(last, pings["vessel"], pings["time"])
-    counts = np.bincount(pings["vessel"], minlength=vessels)
-    return pd.DataFrame({"pings": counts, "first": first, "last": last})[counts > 0]
+def report_reading(before: int, after: int, progress: Callable[[str], None]) -> None:
+    """Say how many rows have been read, every few million."""
+    if after // _ROWS_A_REPORT > before // _ROWS_A_REPORT:
+        progress(f"Reading pings: {after:,} so far")
 
 
 def _by_day(time: np.ndarray) -> dict[int, int]:
@@ -133,15 +160,8 @@ def _by_day(time: np.ndarray) -> dict[int, int]:
     return {first + int(n): int(counts[n]) for n in np.flatnonzero(counts)}
 
 
-def _as_batch(frame: pd.DataFrame, dealt: Partitions) -> Batch:
-    if dealt.labelled is None:
-        dealt.labelled = "towing_label" in frame
-    labels: Batch = (
-        {"label": frame.reindex(columns=["towing_label"]).to_numpy(np.float32)[:, 0]}
-        if dealt.labelled
-        else {}
-    )
-    return labels | {
+def _as_batch(frame: pd.DataFrame, dealt: Dealt) -> Batch:
+    batch: Batch = {
         "vessel": dealt.vessels.of(frame["vessel_id"]),
         "time": seconds(frame["time"]),
         "lon": frame["lon"].to_numpy(np.float64),
@@ -150,3 +170,6 @@ def _as_batch(frame: pd.DataFrame, dealt: Partitions) -> Batch:
         "file": dealt.files.of(frame["file"]),
         "row": frame["row"].to_numpy(np.int64),
     }
+    if LABEL in frame:
+        batch["label"] = frame[LABEL].to_numpy(np.float32)
+    return batch

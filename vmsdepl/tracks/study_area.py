@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
+from functools import cached_property
 from typing import Self
 
 import geopandas as gpd
@@ -14,6 +15,7 @@ from scipy.spatial import KDTree
 from vmsdepl.core.settings import EffortSettings
 from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.geo.projection import chord_m, earth_centred
+from vmsdepl.io.readers.ping_shares import Span
 from vmsdepl.tracks import dropped_rows as ledger
 from vmsdepl.tracks.batches import Batch
 from vmsdepl.tracks.dropped_rows import Drops
@@ -21,6 +23,7 @@ from vmsdepl.tracks.dropped_rows import Drops
 DAY_S = 86_400
 ROLLOVER_S = 1024 * 7 * DAY_S  # after which the week number of GPS starts again
 _EDGE_STEP_M = 2_000.0
+_LATITUDES = 200
 
 
 def midnight(day: date) -> int:
@@ -92,21 +95,58 @@ class Bounds:
 
         Those that a GPS week rollover may have put out of the study stay, until the fleet's dates are known.
         """
-        margin_s = settings.max_gap_hours * 3600
         if math.isfinite(self.start) or math.isfinite(self.stop):
-            early_or_late = (pings["time"] < self.start - margin_s) | (pings["time"] >= self.stop + margin_s)
-            if math.isfinite(self.start):
-                unrolled = pings["time"] + ROLLOVER_S
-                stop = min(self.stop, self.start + ROLLOVER_S / 2)
-                early_or_late &= (unrolled < self.start - margin_s) | (unrolled >= stop)
+            early_or_late = self._early_or_late(pings["time"], pings["time"], settings)
             pings = drops.drop(pings, early_or_late, ledger.OUTSIDE_DATES)
         if self.area is None:
             return pings
-        outline = earth_centred(*shapely.get_coordinates(self.area.envelope.segmentize(1)).T)
+        return drops.drop(
+            pings, self._beyond_m(pings["lon"], pings["lat"], settings) > 0, ledger.OUTSIDE_AREA
+        )
+
+    def why_distant(self, times: Span, lon: Span, lat: Span, settings: EffortSettings) -> str | None:
+        """Why :meth:`drop_distant` would drop every ping within some ranges, if it would.
+
+        A range of decades may be that of wrong dates, which only the pings can show.
+        """
+        if not times[1] - times[0] < ROLLOVER_S / 2:
+            return None
+        if self._early_or_late(np.array(times[0]), np.array(times[1]), settings):
+            return ledger.OUTSIDE_DATES
+        if self.area is None or not np.isfinite([*lon, *lat]).all():
+            return None
+        x, y, _ = self._circle[0][:, 0]
+        meridian = lon[0] + (math.degrees(math.atan2(y, x)) - lon[0]) % 360
+        along = np.linspace(max(lat[0], -90), min(lat[1], 90), _LATITUDES)
+        # On every parallel the nearest point is on the centre's own meridian, or else on an edge.
+        beyond = min(
+            self._beyond_m(np.full(_LATITUDES, nearest), along, settings).min()
+            for nearest in ([meridian] if meridian <= lon[1] else lon)
+        )
+        return ledger.OUTSIDE_AREA if beyond > abs(along[1] - along[0]) * 60 * METRES_PER_NM else None
+
+    def _early_or_late(self, first: np.ndarray, last: np.ndarray, settings: EffortSettings) -> np.ndarray:
+        margin_s = settings.max_gap_hours * 3600
+        outside = (last < self.start - margin_s) | (first >= self.stop + margin_s)
+        if math.isfinite(self.start):
+            stop = min(self.stop, self.start + ROLLOVER_S / 2)
+            outside &= (last + ROLLOVER_S < self.start - margin_s) | (first + ROLLOVER_S >= stop)
+        return outside
+
+    @cached_property
+    def _circle(self) -> tuple[np.ndarray, float]:
+        """The earth-centred middle of the area, and the radius that holds it."""
+        outline = earth_centred(
+            *shapely.get_coordinates(shapely.segmentize(shapely.envelope(self.area), 1)).T
+        )
         centre = outline.mean(axis=1, keepdims=True)
-        reach = chord_m(outline, centre).max() + settings.max_gap_hours * settings.max_speed * METRES_PER_NM
-        far = chord_m(earth_centred(pings["lon"], pings["lat"]), centre) > reach
-        return drops.drop(pings, far, ledger.OUTSIDE_AREA)
+        return centre, chord_m(outline, centre).max()
+
+    def _beyond_m(self, lon: np.ndarray, lat: np.ndarray, settings: EffortSettings) -> np.ndarray:
+        """How much further from the area than a vessel can go between two pings."""
+        centre, radius_m = self._circle
+        reach_m = radius_m + settings.max_gap_hours * settings.max_speed * METRES_PER_NM
+        return chord_m(earth_centred(lon, lat), centre) - reach_m
 
     def drop_outside(self, rows: Batch, drops: Drops) -> Batch:
         """Drop the rows whose ``time`` or whose ``lon`` and ``lat`` lie outside the study."""

@@ -31,6 +31,7 @@ from vmsdepl.effort.bottom_time import FleetEffort, place_effort
 from vmsdepl.effort.towing import fit_activity
 from vmsdepl.geo.projection import Projection
 from vmsdepl.io.readers.logbook import load_logbook
+from vmsdepl.io.readers.ping_shares import PingFiles
 from vmsdepl.io.readers.pings import iter_pings
 from vmsdepl.io.readers.polygons import read_polygons
 from vmsdepl.io.readers.ports import read_ports
@@ -269,7 +270,10 @@ class Job:
         self.progress("Reading pings")
         stream = iter_pings(pings, self.run_config.pings, one_gear=one_gear)
         logged = None if tows is None else tows.frame
-        fleet = clean_fleet(stream, self.run_config.settings, bounds, self.workspace, logged, self.progress)
+        files = None if isinstance(pings, pd.DataFrame) else PingFiles.of(pings, self.run_config.pings)
+        fleet = clean_fleet(
+            stream, self.run_config.settings, bounds, self.workspace, logged, self.progress, files
+        )
         return replace(fleet, notes=(*fleet.notes, *check_speeds(fleet.frame(fleet.sample))))
 
     def _activity(self, fleet: Fleet, tows: Batch | None = None) -> Activity:

@@ -18,26 +18,36 @@ from vmsdepl.io.formats.sheet import Score, Sheet
 from vmsdepl.io.formats.text_streams import TextFile, check_expansion, damaged
 from vmsdepl.io.formats.workbooks import MAX_WORKBOOK_BYTES, workbook_sheet
 from vmsdepl.io.options import Reading
-from vmsdepl.io.sources import TEXT_SUFFIXES, is_data_file, short_names
+from vmsdepl.io.sources import TEXT_SUFFIXES, Share, is_data_file, short_names
 
 ZIP, PARQUET, OLD_EXCEL = b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
 
 
-def open_sheets(files: Sequence[Path], score: Score, reading: Reading) -> Iterator[Sheet]:
-    """The tables in the files, one at a time."""
+def open_sheets(
+    files: Sequence[Path], score: Score, reading: Reading, share: Share | None = None
+) -> Iterator[Sheet]:
+    """The tables in the files, or in a share of them, one at a time."""
     known_as = cache(lambda: vessel_aliases(_naf_files(files, reading)))
-    for path, name in zip(files, short_names(files), strict=True):
+    names = short_names(files)
+    for file, groups in [(file, None) for file in range(len(files))] if share is None else share:
+        path, name = files[file], names[file]
         start = first_bytes(path, name)
         if start.startswith(ZIP):
             yield from _zipped_sheets(path, name, score, reading, known_as)
         elif start.startswith(PARQUET):
-            yield parquet_sheet(path, name)
+            yield parquet_sheet(path, name, groups)
         elif start.startswith(OLD_EXCEL):
             yield workbook_sheet(path, name, score, reading)
         elif is_geo_file(start):
             yield _layer_sheet(path, name, reading)
         else:
             yield _stream_sheet(TextFile(path, name, reading), score, known_as)
+
+
+def table_names(path: Path, name: str) -> list[str]:
+    """The names that :func:`open_sheets` gives to the tables of one file."""
+    contents = list_archive(path, name) if first_bytes(path, name).startswith(ZIP) else None
+    return [f"{name}/{member}" for member in contents[1] or contents[0]] if contents else [name]
 
 
 def first_bytes(path: Path, name: str) -> bytes:

@@ -18,6 +18,7 @@ FRAME_NAME = "<frame>"
 
 _ENDS = ("start_lon", "start_lat", "end_lon", "end_lat")
 _POINT_FIELDS = ("lon", "lat", "start_lon", "start_lat")
+_PER_SECOND = {"milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 _LINE_TYPES, _POINT_TYPES = (1, 5), (0, 4)  # shapely's numbers for the single and the multiple forms
 
 
@@ -44,8 +45,8 @@ def frame_sheet(frame: pd.DataFrame, name: str = FRAME_NAME) -> Sheet:
     return _sheet(name, [label for label, _ in named], batches, supplied, crs)
 
 
-def parquet_sheet(path: Path, name: str) -> Sheet:
-    """A Parquet file, read a batch at a time. Its rows are numbered from 1."""
+def parquet_sheet(path: Path, name: str, groups: range | None = None) -> Sheet:
+    """A Parquet file, or some of its row groups, read a batch at a time. The file's rows are numbered from 1."""
     import pyarrow.parquet as pq
 
     try:
@@ -63,12 +64,12 @@ def parquet_sheet(path: Path, name: str) -> Sheet:
     def batches(request: Request) -> Iterator[Batch]:
         wanted = {n: header[n] for n in request.types if n < len(header)}
         texts = [wanted[n] for n in wanted if pa.types.is_dictionary(request.types[n])]
-        located, done = len(wanted) < len(request.types), 0
+        located = len(wanted) < len(request.types)
         try:
             with pq.ParquetFile(path, read_dictionary=texts, pre_buffer=False, buffer_size=1 << 20) as file:
-                for part in file.iter_batches(
-                    sheet.BATCH_ROWS, columns=[*wanted.values(), *[shapes] * located]
-                ):
+                done = sum(file.metadata.row_group(n).num_rows for n in range(groups.start if groups else 0))
+                columns = [*wanted.values(), *[shapes] * located]
+                for part in file.iter_batches(sheet.BATCH_ROWS, groups, columns):
                     part.validate(full=True)
                     values = {n: part[column] for n, column in wanted.items()}
                     if located:
@@ -80,6 +81,41 @@ def parquet_sheet(path: Path, name: str) -> Sheet:
 
     crs = about.get("crs", "OGC:CRS84") if supplied else None
     return _sheet(name, header, batches, supplied, json.dumps(crs) if isinstance(crs, dict) else crs)
+
+
+def row_groups(
+    path: Path, name: str, headers: Mapping[str, str]
+) -> tuple[dict[str, pa.DataType], list[tuple[int, dict[str, tuple[float, float]]]]]:
+    """The types of some columns, and each row group's number of rows and its range in those columns.
+
+    Both are under the keys of ``headers``. Only floats and times have a range; times are in seconds since 1970.
+    """
+    import pyarrow.parquet as pq
+
+    try:
+        footer = pq.read_metadata(path)
+        schema = footer.schema.to_arrow_schema()
+    except (pa.ArrowException, OSError) as error:
+        raise damaged(name, error) from None
+    leaves = [footer.schema.column(n).path for n in range(footer.num_columns)]
+    types = {
+        key: schema.field(header).type for key, header in headers.items() if schema.names.count(header) == 1
+    }
+    places = {key: leaves.index(headers[key]) for key in types if headers[key] in leaves}
+    groups = []
+    for group in map(footer.row_group, range(footer.num_row_groups)):
+        spans = {}
+        for key, place in places.items():
+            stats = group.column(place).statistics
+            if stats is None or not stats.has_min_max:
+                continue
+            if stats.logical_type.type == "TIMESTAMP":
+                per_second = _PER_SECOND[json.loads(stats.logical_type.to_json())["timeUnit"]]
+                spans[key] = (stats.min_raw / per_second, stats.max_raw / per_second)
+            elif stats.physical_type in ("FLOAT", "DOUBLE"):
+                spans[key] = (stats.min_raw, stats.max_raw)
+        groups.append((group.num_rows, spans))
+    return types, groups
 
 
 def _sheet(name: str, header: list[str], batches: Any, supplied: tuple[str, ...], crs: Any) -> Sheet:

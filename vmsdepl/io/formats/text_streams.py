@@ -201,6 +201,11 @@ class TextFile:
                 raise InputError(problem, "Check that it is a table with one row a line", file=self.name)
 
 
+def is_compressed(start: bytes) -> bool:
+    """Whether a file's first bytes are those of a compressed stream."""
+    return any(re.match(magic, start) for magic in _COMPRESSIONS)
+
+
 def _is_western(start: bytes) -> bool:
     """Whether text is UTF-8 or Windows-1252, whose accents stand among plain letters. Other scripts have runs.
 

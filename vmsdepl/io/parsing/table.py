@@ -33,7 +33,7 @@ from vmsdepl.io.parsing.non_data_rows import units_row
 from vmsdepl.io.parsing.row_checks import Vetter
 from vmsdepl.io.parsing.text import read_names
 from vmsdepl.io.records import Records, join_records
-from vmsdepl.io.sources import Source, list_files, passed_over
+from vmsdepl.io.sources import Share, Source, list_files, passed_over
 
 __all__ = ["Field", "Records", "Schema", "first_header", "iter_table", "read_table", "with_plain_types"]
 
@@ -90,27 +90,19 @@ def with_plain_types(frame: pd.DataFrame, fields: Sequence[Field]) -> pd.DataFra
     return frame.astype(types)
 
 
-def iter_table(source: Source, schema: Schema, reading: Reading) -> Iterator[Records]:
-    """The table in batches, whose text is categories. One that has no usable row is refused."""
+def iter_table(
+    source: Source, schema: Schema, reading: Reading, share: Share | None = None
+) -> Iterator[Records]:
+    """The table, or a share of it, in batches whose text is categories. One that has no usable row is refused."""
     files = tuple(list_files(source))
-    if unread := passed_over(source):
-        some = ", ".join(map(repr, unread[:3])) + " ..." * (len(unread) > 3)
-        reading.note(
-            Caution(
-                "files-not-read",
-                Basis.INPUT,
-                f"Files of unknown type in the folder were not read ({some}).",
-                "To read them, give a pattern.",
-                plain="Some files in a folder were not read.",
-            )
-        )
+    note_unread(source, reading)
     sheets = partial(
         _open_source, source if isinstance(source, pd.DataFrame) else files, schema.fields, reading
     )
     orders: dict[frozenset[str], DateOrder] = {}
     names, kept, first_dropped, has_parts = [], 0, None, False
     unused_units = by_field(reading.options.units, schema.fields, "units")
-    for sheet in sheets():
+    for sheet in sheets(share):
         names.append(sheet.name)
         has_parts |= sheet.part is not None
         layout = recognise(sheet.header, schema.layouts)
@@ -140,17 +132,42 @@ def iter_table(source: Source, schema: Schema, reading: Reading) -> Iterator[Rec
         raise InputError(problem, remedy, file=names[0])
 
 
+def note_unread(source: Source, reading: Reading) -> None:
+    """Name the files in a source's folders that are passed over."""
+    if unread := passed_over(source):
+        some = ", ".join(map(repr, unread[:3])) + " ..." * (len(unread) > 3)
+        reading.note(
+            Caution(
+                "files-not-read",
+                Basis.INPUT,
+                f"Files of unknown type in the folder were not read ({some}).",
+                "To read them, give a pattern.",
+                plain="Some files in a folder were not read.",
+            )
+        )
+
+
+def converters(source: Source, schema: Schema, reading: Reading, share: Share) -> Iterator[Converter]:
+    """How each table of a share would be read, from its header and first rows."""
+    for sheet in _open_source(source, schema.fields, reading, share):
+        layout = recognise(sheet.header, schema.layouts)
+        order = DateOrder(reading, layout.date_order, lambda: iter(()))
+        yield Converter(sheet, schema.fields, _columns(sheet, schema, reading), layout, order, reading)
+
+
 def first_header(source: Source, fields: Sequence[Field], reading: Reading) -> Sequence[str]:
     """The header of a source's first table."""
     return next(_open_source(source, fields, reading)).header
 
 
-def _open_source(source: Source, fields: Sequence[Field], reading: Reading) -> Iterator[Sheet]:
+def _open_source(
+    source: Source, fields: Sequence[Field], reading: Reading, share: Share | None = None
+) -> Iterator[Sheet]:
     """Each table of a source, with the header that best fits the fields."""
     if isinstance(source, pd.DataFrame):
         return iter([frame_sheet(source)])
     score = partial(header_score, fields=fields, named=reading.options.columns)
-    return open_sheets(list_files(source), score, reading)
+    return open_sheets(list_files(source), score, reading, share)
 
 
 def _columns(sheet: Sheet, schema: Schema, reading: Reading) -> dict[str, Column]:

@@ -1,7 +1,7 @@
 """Which pings belong to the fishery, by a file's columns of ship type and gear."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,7 +15,7 @@ from vmsdepl.io.parsing.table import Schema, iter_table
 from vmsdepl.io.parsing.text import NO_VALUE, choice_key
 from vmsdepl.io.readers.catch_rows import names_chosen, no_column_to_choose
 from vmsdepl.io.records import Records
-from vmsdepl.io.sources import Source
+from vmsdepl.io.sources import Share, Source
 
 SHIP_TYPE = Field(
     "ship_type",
@@ -24,6 +24,8 @@ SHIP_TYPE = Field(
     False,
 )
 GEARS_POOLED = "gears-pooled"
+CHOOSING = ("ship_type", "gear")
+Census = dict[str, pd.DataFrame]  # for each of those columns, the distinct pairs of vessel_id and value
 
 _ALL, _UNKNOWN = "all", "unknown"
 _NOT_STATED = NO_VALUE | {"0", _UNKNOWN, "undefined", "not available", "unspecified"}
@@ -43,6 +45,7 @@ class PingChoice:
     schema: Schema
     reading: Reading
     one_gear: bool
+    census: Census | None = None  # if it is already taken
 
     def apply(self, records: Records) -> Records:
         """One batch, less the pings that do not belong."""
@@ -63,27 +66,14 @@ class PingChoice:
     def require_columns(self, file: str, found: Collection[str]) -> None:
         """Refuse a choice that no file had a column for."""
         options = PingReadOptions.of(self.reading.options)
-        for name in ("ship_type", "gear"):
+        for name in CHOOSING:
             wanted = getattr(options, name)
             if wanted and wanted.casefold() != _ALL and name not in found:
                 raise no_column_to_choose(name, wanted, self.reading, file)
 
     @cached_property
-    def _census(self) -> dict[str, pd.DataFrame]:
-        """For each of the two columns, the distinct pairs of ``vessel_id`` and ``value``."""
-        names, options = ("vessel_id", "ship_type", "gear"), self.reading.options
-        mapped = by_field(options.columns, self.schema.fields, "columns")
-        narrow = options.replace(columns={name: mapped[name] for name in names if name in mapped}, units={})
-        fields = [field for field in self.schema.fields if field.name in names]
-        schema = replace(self.schema, fields=fields, adapt=None)
-        pairs: dict[str, list[pd.DataFrame]] = {}
-        for batch in iter_table(self.source, schema, Reading(narrow, self.reading.prefix)):
-            for name in {"ship_type", "gear"}.intersection(batch.frame):
-                some = batch.frame.filter(["vessel_id", name]).drop_duplicates()
-                some = some.assign(vessel_id=some.get("vessel_id", getattr(options, "vessel", None)))
-                some = some.assign(value=_stated(some[name])).astype("str")
-                pairs.setdefault(name, []).append(some.rename(columns={name: "written"}))
-        return {name: pd.concat(parts).drop_duplicates() for name, parts in pairs.items()}
+    def _census(self) -> Census:
+        return take_census(self.source, self.schema, self.reading) if self.census is None else self.census
 
     def _chosen(self, name: str, records: Records) -> set[str] | None:
         wanted, present = getattr(self.reading.options, name), set(self._census[name]["value"])
@@ -155,6 +145,31 @@ class PingChoice:
                 )
             )
         return present
+
+
+def take_census(source: Source, schema: Schema, reading: Reading, share: Share | None = None) -> Census:
+    """What each vessel states of its type and gear."""
+    names, options = ("vessel_id", *CHOOSING), reading.options
+    mapped = by_field(options.columns, schema.fields, "columns")
+    narrow = options.replace(columns={name: mapped[name] for name in names if name in mapped}, units={})
+    schema = replace(schema, fields=[field for field in schema.fields if field.name in names], adapt=None)
+
+    def pairs() -> Iterator[Census]:
+        for batch in iter_table(source, schema, Reading(narrow, reading.prefix), share):
+            for name in set(CHOOSING).intersection(batch.frame):
+                some = batch.frame.filter(["vessel_id", name]).drop_duplicates()
+                some = some.assign(vessel_id=some.get("vessel_id", getattr(options, "vessel", None)))
+                some = some.assign(value=_stated(some[name])).astype("str")
+                yield {name: some.rename(columns={name: "written"})}
+
+    return joined_census(pairs())
+
+
+def joined_census(parts: Iterable[Census]) -> Census:
+    """That of several batches or shares."""
+    found = list(parts)
+    tables = {name: [part[name] for part in found if name in part] for name in CHOOSING}
+    return {name: pd.concat(some).drop_duplicates() for name, some in tables.items() if some}
 
 
 def _stated(values: pd.Series) -> pd.Series:

@@ -17,11 +17,11 @@ from vmsdepl.io.parsing.columns import Column, Field, header_key, listed
 from vmsdepl.io.parsing.layouts import PING_LAYOUTS
 from vmsdepl.io.parsing.table import Schema, iter_table
 from vmsdepl.io.readers.catch_rows import GEAR
-from vmsdepl.io.readers.ping_choice import GEARS_POOLED, SHIP_TYPE, PingChoice
+from vmsdepl.io.readers.ping_choice import GEARS_POOLED, SHIP_TYPE, Census, PingChoice
 from vmsdepl.io.readers.towing_labels import LABEL, LABEL_FIELDS, Labeller
 from vmsdepl.io.readers.vessels import VESSEL
 from vmsdepl.io.records import Records, join_records, repeated
-from vmsdepl.io.sources import Source
+from vmsdepl.io.sources import Share, Source
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -117,9 +117,10 @@ def iter_pings(
                 raise InputError("the pings are of several gears", "Choose one as read_pings(..., gear=...)")
         if stated.towing_labels and LABEL not in source:
             raise InputError("these pings were read without labels", "Give towing_labels to read_pings")
-        options = PingReadOptions(averaged_speeds=averaged)
-        return resume(source, ledger, _batches(source, options, stated.replace(towing_labels=None), one_gear))
-    return _batches(source, stated, stated, one_gear)
+        reading = Reading(PingReadOptions(averaged_speeds=averaged), "pings")
+        batches = ping_batches(source, reading, stated.replace(towing_labels=None), one_gear)
+        return resume(source, ledger, batches)
+    return ping_batches(source, Reading(stated, "pings"), stated, one_gear)
 
 
 def load_pings(source: Source, options: ReadOptions | None = None) -> Records:
@@ -170,15 +171,27 @@ def read_pings(
     return hand_over(gpd.GeoDataFrame(records.frame, geometry=points), records)
 
 
-def _batches(
-    source: Source, options: PingReadOptions, labels: PingReadOptions, one_gear: bool
-) -> Iterator[Records]:
-    reading, has_clock = Reading(options, "pings"), False
+def ping_schema(options: PingReadOptions) -> Schema:
+    """What is wanted from a table of pings."""
     fields = [replace(PING_FIELDS[0], required=not options.vessel), *PING_FIELDS[1:]]
-    schema = Schema(fields, PING_LAYOUTS, whole_rows=False, adapt=_adapt)
-    choice, labeller = PingChoice(source, schema, reading, one_gear), Labeller(labels, reading)
+    return Schema(fields, PING_LAYOUTS, whole_rows=False, adapt=_adapt)
+
+
+def ping_batches(
+    source: Source,
+    reading: Reading,
+    labels: PingReadOptions,
+    one_gear: bool = False,
+    *,
+    share: Share | None = None,
+    census: Census | None = None,
+) -> Iterator[Records]:
+    """The batches of a source that was not read before, or of a ``share`` of it given the ``census`` of all."""
+    options, has_clock = PingReadOptions.of(reading.options), False
+    schema = ping_schema(options)
+    choice, labeller = PingChoice(source, schema, reading, one_gear, census), Labeller(labels, reading)
     file, found = "", set[str]()
-    for records in iter_table(source, schema, reading):
+    for records in iter_table(source, schema, reading, share):
         file, found = file or records.frame["file"].cat.categories[0], {*found, *records.columns}
         records = _of_stated_vessel(records, options)
         has_clock = has_clock or _has_clock(records, reading)
