@@ -18,6 +18,7 @@ from vmsdepl.core.result import Result
 from vmsdepl.core.settings import EffortSettings
 from vmsdepl.effort.activity import Activity
 from vmsdepl.effort.grid import EffortGrid, pixel_size_m, tally
+from vmsdepl.effort.passing import working
 from vmsdepl.effort.points import EffortPoints, Factor
 from vmsdepl.geo.projection import Projection, position_step_m
 from vmsdepl.geo.raster import Pixels, Raster
@@ -305,9 +306,10 @@ def _place_part(
     )
     points = columns(pings, "x", "y", "time", "minutes", "vessel", "sign")
     points["towing"] = pings["chance"] > 0.5
+    here, beyond = (select(points, which) for which in (~pings["outside"], pings["outside"]))
     return _Placed(
-        Stored.of(select(points, ~pings["outside"]), folder),
-        Stored.of(select(points, pings["outside"]), None if area is None else folder),
+        Stored.of(here | {"working": working(here)}, folder),
+        Stored.of(beyond | {"working": working(beyond)}, None if area is None else folder),
         drops,
     )
 

@@ -14,12 +14,15 @@ def working(effort: Batch) -> np.ndarray:
     """The towing pings of vessels that stayed in their block of ground, or came back to it.
 
     It goes by the time from a vessel's first towing there to its last, so the rate of pings does not matter.
+    A batch may carry the answer as its column ``working``.
 
     >>> hour, x = np.array([0, 1, 2, 0, 4]), np.array([100.0, 7000, 14_000, 100, 900])
     >>> pings = {"x": x, "y": 0 * x, "time": 3600 * hour, "vessel": np.array([0, 0, 0, 1, 1]), "towing": x > 0}
     >>> working(pings)
     array([False, False, False,  True,  True])
     """
+    if "working" in effort:
+        return effort["working"]
     found = effort["towing"].copy()
     rows = np.flatnonzero(found)
     key = effort["vessel"][rows].astype(np.int64)

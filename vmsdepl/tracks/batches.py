@@ -35,6 +35,7 @@ Column = Literal[
     # Once towing is found
     "chance",  # that the vessel was towing
     "towing",  # bool: more likely than not
+    "working",  # bool: towing, and not just passing
     "minutes",  # of bottom time
     "sign",  # 1 and -1 in turn along a track
     "x",  # metres, on the study's projection
@@ -86,13 +87,13 @@ def select(batch: Batch, rows: np.ndarray | slice) -> Batch:
 def in_order(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The stable order of whole numbers from zero up, and those numbers in that order.
 
-    Sorting each with its row number in its low bits is several times faster than ``argsort``.
+    Sorting each with its row number in its low bits is faster than ``argsort``, unless they come in long runs.
 
     >>> in_order(np.array([5, 2, 5, 0]))
     (array([3, 1, 0, 2]), array([0, 2, 5, 5]))
     """
     bits = len(keys).bit_length()
-    if int(keys.max(initial=0)).bit_length() + bits > 63:
+    if int(keys.max(initial=0)).bit_length() + bits > 63 or 8 * np.count_nonzero(keys[1:] < keys[:-1]) < len(keys):
         order = np.argsort(keys, kind="stable")
         return order, keys[order]
     packed = keys.astype(np.int64)

@@ -1,12 +1,19 @@
 """What the pings just before and after say about a ping. Batches are in order of vessel and time."""
 
+from collections.abc import Callable, Iterator
+from functools import partial, reduce
+
 import numpy as np
 
 from vmsdepl.tracks.batches import Batch
 
 CLOSE_MINUTES = 20.0  # further apart, a ping says nothing about the next
 _DENSE_MINUTES = 1.5
-_STEADY_OFFSETS_S = np.arange(-4, 5) * 60
+_STEADY_OFFSETS_S = np.arange(-4, 5, dtype=np.int32) * 60
+_OUT_OF_REACH_S = 400
+_MOST_IN_REACH = 1_000  # pings
+_MOST_COUNTED = 60
+_BLOCK_ROWS = 1 << 15
 _SWEEPS = 8  # how many pings each way are heard
 _MIN_CHANCE = 1e-3  # no single speed is taken as certain against its neighbours
 
@@ -23,14 +30,54 @@ def steady_speeds(pings: Batch) -> np.ndarray:
     if not dense.size:
         return speed
     clock = (pings["vessel"][dense].astype(np.int64) << 39) + pings["time"][dense]
-    around = np.empty((len(dense), len(_STEADY_OFFSETS_S)), speed.dtype)
-    for column, offset in enumerate(_STEADY_OFFSETS_S):
-        found = np.minimum(np.searchsorted(clock, clock + offset), len(dense) - 1)
-        present = np.abs(clock[found] - clock - offset) <= _DENSE_MINUTES * 60
-        around[:, column] = speed[np.where(present, dense[found], dense)]
     steady = speed.copy()
-    steady[dense] = np.sort(around, axis=1)[:, len(_STEADY_OFFSETS_S) // 2]
+    steady[dense] = _in_blocks(_running_median, _MOST_IN_REACH, clock, speed[dense])
     return steady
+
+
+def _running_median(clock: np.ndarray, speed: np.ndarray) -> np.ndarray:
+    """Of the first speed from each whole minute, up to four each way. The ping's own stands in for a missing one."""
+    step = np.minimum(np.diff(clock, prepend=clock[0], append=clock[-1] + _OUT_OF_REACH_S), _OUT_OF_REACH_S)
+    elapsed, around = np.cumsum(step, dtype=np.int32), []
+    for offset, found in zip(_STEADY_OFFSETS_S, _first_rows(elapsed[:-1]), strict=True):
+        present = elapsed.take(found) - elapsed[:-1] <= int(offset + _DENSE_MINUTES * 60)
+        around.append(np.where(present, speed.take(found, mode="clip"), speed))
+    # In three sorted threes, the median of nine is that of the greatest low, the middle middle and the least high.
+    lows, middles, highs = zip(*(_sorted_three(*around[n : n + 3]) for n in (0, 3, 6)), strict=True)
+    return _sorted_three(reduce(np.maximum, lows), _sorted_three(*middles)[1], reduce(np.minimum, highs))[1]
+
+
+def _first_rows(elapsed: np.ndarray) -> Iterator[np.ndarray]:
+    """For each offset, the first row from that long after each ping. If few are in reach, counting beats searching."""
+    reach_s = _STEADY_OFFSETS_S[-1]
+    if (elapsed[_MOST_COUNTED:] - elapsed[:-_MOST_COUNTED] <= reach_s).any():
+        return (np.searchsorted(elapsed, elapsed + offset) for offset in _STEADY_OFFSETS_S)
+    shifts = np.zeros((len(_STEADY_OFFSETS_S), len(elapsed)), np.int8)
+    (earlier, later), (back_s, on_s) = np.split(shifts, [5]), np.split(_STEADY_OFFSETS_S[:, None], [5])
+    later += 1
+    for lag in range(1, _MOST_COUNTED):
+        gap = elapsed[lag:] - elapsed[:-lag]
+        if not (gap <= reach_s).any():
+            break
+        earlier[:, lag:] -= (gap <= -back_s).view(np.int8)
+        later[:, :-lag] += (gap < on_s).view(np.int8)
+    rows = np.arange(len(elapsed))
+    return (rows + shift for shift in shifts)
+
+
+def _sorted_three(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    low, high = np.minimum(a, b), np.maximum(a, b)
+    return np.minimum(low, c), np.maximum(low, np.minimum(high, c)), np.maximum(high, c)
+
+
+def _in_blocks(kernel: Callable[..., np.ndarray], reach: int, *arrays: np.ndarray) -> np.ndarray:
+    """A kernel that looks no more than ``reach`` rows each way, on blocks that stay in the processor's cache."""
+    blocks = []
+    for first in range(0, len(arrays[0]), _BLOCK_ROWS):
+        start = max(first - reach, 0)
+        found = kernel(*(array[start : first + _BLOCK_ROWS + reach] for array in arrays))
+        blocks.append(found[first - start :][:_BLOCK_ROWS])
+    return np.concatenate(blocks)
 
 
 def linked(pings: Batch) -> np.ndarray:
@@ -53,19 +100,26 @@ def with_neighbours(chance: np.ndarray, pings: Batch, prior: float, persistence_
     close = linked(pings)
     if persistence_min <= 0 or not close.any():
         return chance
-    memory = np.where(close[1:], np.exp(-np.maximum(np.diff(pings["time"]), 0) / 60 / persistence_min), 0)
     prior = min(max(prior, _MIN_CHANCE), 1 - _MIN_CHANCE)  # filtered tracks may hold nothing but towing
-    odds = prior / (1 - prior)
+    sweep = partial(_sweep, prior=prior, persistence_min=persistence_min)
+    return _in_blocks(sweep, _SWEEPS, chance, pings["time"], close)
+
+
+def _sweep(
+    chance: np.ndarray, time: np.ndarray, close: np.ndarray, *, prior: float, persistence_min: float
+) -> np.ndarray:
+    memory = close[1:] * np.exp(np.maximum(np.diff(time), 0) / (-60 * persistence_min))
+    starts, stops = prior * (1 - memory), (1 - prior) * (1 - memory)
     clipped = np.clip(chance, _MIN_CHANCE, 1 - _MIN_CHANCE)
     own = clipped / (1 - clipped)
-    forward, backward = np.ones((2, len(chance)))
-
-    def passed_on(sender_odds: np.ndarray) -> np.ndarray:
-        towing = prior + memory * (sender_odds / (1 + sender_odds) - prior)
-        return towing / (1 - towing) / odds
-
-    for _ in range(_SWEEPS):
-        forward[1:] = passed_on((own * forward)[:-1])
-        backward[:-1] = passed_on((own * backward)[1:])
-    together = own * forward * backward
+    together = own.copy()
+    for sender, receiver in ((slice(-1), slice(1, None)), (slice(1, None), slice(-1))):
+        # A message is the odds of towing that the sender's side implies, over the prior odds.
+        goes_on, ends, idles = (1 - stops) * own[sender], stops * own[sender], 1 - starts
+        goes_on, begins = goes_on * (1 / prior - 1), starts * (1 / prior - 1)
+        message = np.ones(len(chance))
+        for _ in range(_SWEEPS):
+            heard = message[sender]
+            np.divide(goes_on * heard + begins, ends * heard + idles, out=message[receiver])
+        together *= message
     return np.where(close | np.append(close[1:], False), together / (1 + together), chance)
