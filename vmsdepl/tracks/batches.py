@@ -65,6 +65,7 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 # Found once, here: looking for the libraries while another thread loads one can deadlock.
 _LINEAR_ALGEBRA = ThreadpoolController()
+_LONG_RUN = 32  # rows; a mask of longer runs is copied faster than its indices
 _MAX_THREADS = 8  # each holds one batch, of a few hundred megabytes
 
 
@@ -78,8 +79,9 @@ def select(batch: Batch, rows: np.ndarray | slice) -> Batch:
     if isinstance(rows, np.ndarray) and rows.dtype == bool:
         if rows.all():
             return dict(batch)
-        rows = np.flatnonzero(rows)
-    if isinstance(rows, slice):
+        if _LONG_RUN * np.count_nonzero(rows[1:] != rows[:-1]) > len(rows):
+            rows = np.flatnonzero(rows)
+    if isinstance(rows, slice) or rows.dtype == bool:
         return {name: column[rows] for name, column in batch.items()}
     return {name: column.take(rows) for name, column in batch.items()}
 

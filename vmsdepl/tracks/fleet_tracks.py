@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from vmsdepl.core.cautions import Basis, Caution, resting_on
 from vmsdepl.core.settings import EffortSettings
@@ -83,6 +84,7 @@ def clean_fleet(
     """
     hands = files and deal_files(files, bounds, settings, workspace, progress)
     dealt = Parts.of(hands or [deal_stream(stream, bounds, settings, workspace, progress)], workspace.folder)
+    pa.default_memory_pool().release_unused()  # nothing later uses the readers' buffers
     received, vessels, calendar = dealt.received, dealt.received.index, Calendar.of(dealt.pings_by_day)
     progress(f"Cleaning the tracks of {len(vessels):,} vessels")
     inspector = Inspector(settings, len(vessels), calendar, mark_stride_s(received), workspace.folder)
