@@ -7,13 +7,16 @@ one is given, and used again. The cluster case needs about 15 GB of disk.
 """
 
 import argparse
+import json
 import math
+import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 from commands import BARE_READ, run, show
@@ -43,8 +46,62 @@ def csv(folder, repeats):
     )
 
 
+def write_copies(folder, archive, copies):
+    """Each copy of the fleet fishes five hours after the one before, so that no two vessels move as one."""
+    table = pyarrow.csv.read_csv(folder / "pings.csv")
+    ids = table["vessel_id"].combine_chunks().dictionary_encode()
+    for copy in range(copies):
+        names = pc.binary_join_element_wise(ids.dictionary, f"-{copy}" * (copy > 0), "")
+        moved = table.set_column(0, "vessel_id", pa.DictionaryArray.from_arrays(ids.indices, names))
+        moved = moved.set_column(
+            1, "time", pc.add(table["time"], pa.scalar(copy * 5 * 3600, pa.duration("s")))
+        )
+        pyarrow.parquet.write_table(moved, archive / f"{copy}.parquet", row_group_size=1_000_000)
+
+
+def client_seconds(pings, folder, scratch, copies, *more):
+    """The CPU time of the command's own process, and its summary. The gear is narrower as the fleet is larger."""
+    words = ["run", pings, folder / "tows.csv", "--gear-width", f"{30 / copies}ft", "--out", scratch / "out"]
+    line = [sys.executable, "-m", "vmsdepl", *map(str, words), "--work-dir", str(scratch), *more]
+    _, status, used = os.wait4(subprocess.Popen(line, stdout=subprocess.DEVNULL).pid, 0)
+    assert status == 0, line
+    summary = json.loads((scratch / "out/summary.json").read_text())
+    return used.ru_utime + used.ru_stime, summary
+
+
+def cluster(folder, _):
+    import distributed
+
+    workers = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with tempfile.TemporaryDirectory(dir=folder) as name, distributed.LocalCluster(**workers) as local:
+        scratch, archive, on_cluster = (
+            Path(name),
+            Path(name, "archive"),
+            ("--scheduler", local.scheduler_address),
+        )
+        archive.mkdir()
+        write_copies(folder, archive, 10)
+        _, alone = client_seconds(archive / "0.parquet", folder, scratch, 1)
+        few, shared = client_seconds(archive / "0.parquet", folder, scratch, 1, *on_cluster)
+        equal = all(shared[key] == alone[key] for key in ("pings", "bottom_minutes", "methods"))
+        print(
+            f"client, 10 million pings   {few:6.1f} s of CPU  equal to a run with no cluster: {equal}",
+            flush=True,
+        )
+        many, summary = client_seconds(archive, folder, scratch, 10, *on_cluster)
+        efficiency = summary["efficiency"]["estimate"]
+        print(
+            f"client, 100 million pings  {many:6.1f} s of CPU  {many / few - 1:+.0%}; efficiency {efficiency:.3f}"
+        )
+
+
 def main():
-    cases = {case.__name__: case for case in (csv,)}
+    cases = {case.__name__: case for case in (csv, cluster)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=list(cases))
     parser.add_argument("--folder", type=Path, help="where the input is kept")

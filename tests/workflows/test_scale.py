@@ -4,11 +4,12 @@ import os
 import signal
 from concurrent.futures import Executor
 
+import numpy as np
 import pytest
 
 import vmsdepl
 from vmsdepl.core.parallel import as_executor
-from vmsdepl.tracks import partitions
+from vmsdepl.tracks import batches, partitions, shared_reading
 
 
 @pytest.fixture
@@ -16,11 +17,13 @@ def scattered(opening, tmp_path, monkeypatch):
     """The pings shuffled over a CSV and two Parquet files, with limits low enough to split and spill them."""
     monkeypatch.setattr(partitions, "ROWS_IN_MEMORY", 40_000)
     monkeypatch.setattr(partitions, "ROWS_IN_PART", 25_000)
+    monkeypatch.setattr(shared_reading, "ROWS_IN_SHARE", 20_000)
+    monkeypatch.setattr(batches, "_TASKS", 2)
     folder = tmp_path / "vms"
     folder.mkdir()
     pings = opening.pings.sample(frac=1, random_state=0)
     pings[::3].to_csv(folder / "a.csv", index=False)
-    pings[1::3].to_parquet(folder / "b.parquet", index=False)
+    pings[1::3].to_parquet(folder / "b.parquet", index=False, row_group_size=7_000)
     pings[2::3].to_parquet(folder / "c.parquet", index=False)
     return folder
 
@@ -29,6 +32,7 @@ def assert_same(found, study):
     assert found.effort.pings.to_dict() == study.effort.pings.to_dict()
     assert found.effort.grid.minutes == pytest.approx(study.effort.grid.minutes)
     assert (found.effort.grid.vessels == study.effort.grid.vessels).all()
+    np.testing.assert_allclose(found.effort.grid.largest_share, study.effort.grid.largest_share, rtol=1e-6)
     assert found.cells["vessels"].equals(study.cells["vessels"])
     assert found.cell_fit.efficiency.to_dict() == pytest.approx(study.cell_fit.efficiency.to_dict(), rel=1e-9)
     assert found.efficiency.to_dict() == pytest.approx(study.efficiency.to_dict(), rel=1e-5)
@@ -44,7 +48,7 @@ def test_shuffled_files_streamed_through_disk(scattered, opening, study, tmp_pat
 
 
 class Fatal(Executor):
-    """Kills the first worker to finish a piece of the second stage, before it can hand the piece back."""
+    """Kills the first worker to finish reading its files, which is the second stage, before it can say so."""
 
     def __init__(self, inner, marker):
         self.inner, self.marker, self.stages = inner, marker, 0
@@ -73,9 +77,12 @@ def test_dask_gives_the_same_even_when_a_worker_is_killed(scattered, opening, st
         local_directory=tmp_path,
     )
     with cluster, distributed.Client(cluster, set_as_default=False) as client:
-        executor = Fatal(as_executor(client), tmp_path / "killed")
-        found = vmsdepl.analyse(scattered, opening.tows, gear_width="30ft", executor=executor)
+        executor, steps = Fatal(as_executor(client), tmp_path / "killed"), []
+        found = vmsdepl.analyse(
+            scattered, opening.tows, gear_width="30ft", executor=executor, progress=steps.append
+        )
         assert executor.marker.exists()
+        assert not [step for step in steps if "again" in step]
         assert_same(found, study)
         assert found.sensitivity.radius.to_numpy() == pytest.approx(
             study.sensitivity.radius.to_numpy(), nan_ok=True

@@ -1,5 +1,7 @@
-"""Work on other machines, through Dask."""
+"""Work on threads, and on other machines through Dask."""
 
+import ctypes
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
@@ -9,6 +11,18 @@ from typing import Any
 from vmsdepl.core.errors import InputError, VmsdeplWarning, import_extra
 
 WORKER_PATIENCE_S = 30
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # of glibc's malloc.h
+
+
+def share_heap() -> None:
+    """Have this process's threads use again the memory that others have freed.
+
+    glibc gives each thread a heap of its own, and returns large arrays to the system only to fault them in again.
+    """
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_ARENA_MAX, 1)
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
 
 
 def as_executor(executor: Any) -> Executor | None:

@@ -330,4 +330,4 @@ def _grid(
     )
     pixels = Pixels.covering(x, y, size, margin_m=size / 2)
     blank = EffortGrid.blank(pixels, projection.crs, extremes["time"].min(), extremes["time"].max())
-    return blank.filled(points.map(partial(tally, pixels=pixels, period_starts=blank.period_starts)))
+    return blank.filled(points.subtotals(partial(tally, pixels=pixels, period_starts=blank.period_starts)))

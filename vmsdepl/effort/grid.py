@@ -42,12 +42,17 @@ class Sums(NamedTuple):
     vessels: np.ndarray
 
 
-class Tally(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Tally:
     """One part's sums by period and pixel, for the season at each size of pixel, and by vessel and day."""
 
     periods: Sums
     seasons: list[Sums]
     days: pd.DataFrame
+
+    def __add__(self, other: "Tally") -> "Tally":
+        seasons = list(map(_merged, self.seasons, other.seasons))
+        return Tally(_merged(self.periods, other.periods), seasons, pd.concat([self.days, other.days]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,6 +196,19 @@ def _by_place(place: np.ndarray, _: np.ndarray, *amounts: np.ndarray) -> Sums:
     np.maximum.at(largest, row, amounts[-1])
     vessels = np.bincount(row[amounts[-1] > 0], minlength=len(places))
     return Sums(places, minutes, towed, worked, largest, vessels)
+
+
+def _merged(one: Sums, other: Sums) -> Sums:
+    """The sums of two parts, which share no vessel."""
+    both = Sums(*map(np.append, one, other))
+    row, places = pd.factorize(both.place)
+    minutes, towed, worked, vessels = (
+        np.bincount(row, amount, len(places))
+        for amount in (both.minutes, both.towed, both.worked, both.vessels)
+    )
+    largest = np.zeros(len(places))
+    np.maximum.at(largest, row, both.largest)
+    return Sums(places, minutes, towed, worked, largest, vessels.astype(int))
 
 
 def _sizes(pixels: Pixels) -> list[Pixels]:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from vmsdepl.geo.raster import Pixels
-from vmsdepl.tracks.batches import Batch, Stored, Workspace, join, select
+from vmsdepl.tracks.batches import Batch, Stored, Workspace, in_groups, join, select
 from vmsdepl.tracks.fleet_tracks import lottery
 
 Summable = TypeVar("Summable")
@@ -54,7 +54,11 @@ class EffortPoints:
 
     def sum(self, kernel: Callable[[Batch], Summable]) -> Summable:
         """The sum of those outcomes."""
-        return reduce(add, self.map(kernel))
+        return reduce(add, self.subtotals(kernel))
+
+    def subtotals(self, kernel: Callable[[Batch], Summable]) -> Iterator[Summable]:
+        """Sums over a few parts each, made where the work is done."""
+        return self.workspace.map(partial(_on_parts, kernel=kernel, gear=self.gear), in_groups(self.parts))
 
     def gathered(self) -> Batch:
         """All of them, in memory."""
@@ -91,6 +95,10 @@ def _on_part(part: Stored, kernel: Callable[[Batch], Summable], gear: np.ndarray
     if gear is not None:
         effort["minutes"] = effort["minutes"] * gear[effort["vessel"]]
     return kernel(effort)
+
+
+def _on_parts(parts: list[Stored], kernel: Callable[[Batch], Summable], gear: np.ndarray | None) -> Summable:
+    return reduce(add, (_on_part(part, kernel, gear) for part in parts))
 
 
 def _in_box(effort: Batch, box: tuple[float, ...]) -> np.ndarray:

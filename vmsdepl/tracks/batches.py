@@ -6,6 +6,8 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
 
@@ -65,6 +67,7 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 # Found once, here: looking for the libraries while another thread loads one can deadlock.
 _LINEAR_ALGEBRA = ThreadpoolController()
+_TASKS, _LARGEST_TASK = 32, 8
 _LONG_RUN = 32  # rows; a mask of longer runs is copied faster than its indices
 _MAX_THREADS = 8  # each holds one batch, of a few hundred megabytes
 
@@ -95,7 +98,9 @@ def in_order(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     (array([3, 1, 0, 2]), array([0, 2, 5, 5]))
     """
     bits = len(keys).bit_length()
-    if int(keys.max(initial=0)).bit_length() + bits > 63 or 8 * np.count_nonzero(keys[1:] < keys[:-1]) < len(keys):
+    if int(keys.max(initial=0)).bit_length() + bits > 63 or 8 * np.count_nonzero(keys[1:] < keys[:-1]) < len(
+        keys
+    ):
         order = np.argsort(keys, kind="stable")
         return order, keys[order]
     packed = keys.astype(np.int64)
@@ -185,19 +190,23 @@ class Workspace:
             Path(self._parent or ".").mkdir(parents=True, exist_ok=True)
             self._folder = tempfile.TemporaryDirectory(prefix="vmsdepl-", dir=self._parent)
 
+    def discard(self, parts: Sequence[Stored]) -> None:
+        """Free the disk that they take."""
+        list(self.map(Stored.discard, [part for part in parts if part.path]))
+
     def use_up(self, work: Callable[[Stored], Outcome], parts: Sequence[Stored]) -> list[Outcome]:
-        """As :meth:`map`, freeing each part once its outcome is here; until then a lost task may need it."""
-        outcomes = []
-        for outcome, part in zip(self.map(work, parts), parts, strict=True):
-            outcomes.append(outcome)
-            part.discard()
+        """As :meth:`map`, and the parts are discarded: on a cluster only at the end, since a task may run twice."""
+        if self.executor is None:
+            return list(self.map(partial(_then_discard, work), parts))
+        outcomes = list(self.map(work, parts))
+        self.discard(parts)
         return outcomes
 
     def map(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
         """Outcomes in the order of the items, so that sums do not depend on the executor."""
         items = list(items)
         if self.executor is not None:
-            yield from self.executor.map(work, items)
+            yield from chain.from_iterable(self.executor.map(partial(_each, work), in_groups(items)))
         elif len(items) < 2:
             yield from map(work, items)
         else:
@@ -207,3 +216,23 @@ class Workspace:
                 ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as threads,
             ):
                 yield from threads.map(work, items)
+
+
+def in_groups(items: list[Item]) -> list[list[Item]]:
+    """Items for one task each. Every task and its outcome cost the client time, so many items go in few tasks.
+
+    >>> [len(in_groups(list(range(items)))) for items in (0, 15, 150, 1500)]
+    [0, 15, 30, 188]
+    """
+    size = min(len(items) // (_TASKS + 1) + 1, _LARGEST_TASK)
+    return [items[first : first + size] for first in range(0, len(items), size)]
+
+
+def _each(work: Callable[[Item], Outcome], items: list[Item]) -> list[Outcome]:
+    return [work(item) for item in items]
+
+
+def _then_discard(work: Callable[[Stored], Outcome], part: Stored) -> Outcome:
+    outcome = work(part)
+    part.discard()
+    return outcome

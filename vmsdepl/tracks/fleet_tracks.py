@@ -90,8 +90,7 @@ def clean_fleet(
     inspector = Inspector(settings, len(vessels), calendar, mark_stride_s(received), workspace.folder)
     inspected = inspector.inspect(dealt.parts, workspace)
     sample_share = SAMPLE_PINGS / max(sum(batch.rows for batch in dealt.batches), 1)
-    for batch in dealt.batches:
-        batch.discard()
+    workspace.discard(dealt.batches)
 
     windows = _windows(vessels, tows)
     mending, found = Mending.decide(inspected, vessels, np.isfinite(windows[0, :-1]), settings)
