@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
+from datetime import date
 from typing import Any
 
 import pandas as pd
@@ -91,6 +92,12 @@ class Expansion(_Surveyed):
         return float(self.strata.area_km2[self.strata.tows > 0].sum())
 
     @property
+    def dates(self) -> tuple[date, date] | None:
+        """The days of the first and last tow, if the tows have dates."""
+        days = pd.to_datetime(self.tows.get("date", pd.Series([], dtype=str))).dropna()
+        return (days.min().date(), days.max().date()) if len(days) else None
+
+    @property
     def unsampled_area_km2(self) -> float:
         """The area of the strata without a tow, which the total leaves out."""
         return float(self.strata.area_km2[self.strata.tows == 0].sum())
@@ -127,8 +134,8 @@ class Expansion(_Surveyed):
         for name in ("size_frequency", "size_classes"):
             if len(table := getattr(self, name)):
                 overall = table[table.stratum.isna()].drop(columns="stratum")
-                figures[name] = [_nested(row) for row in overall.to_dict("records")]
-        strata = [_nested(row) for row in self.strata.to_dict("records")]
+                figures[name] = [nested(row) for row in overall.to_dict("records")]
+        strata = [nested(row) for row in self.strata.to_dict("records")]
         return jsonable({**super().to_dict(), **figures, "tows": counts, "strata": strata})
 
     def answer(self) -> str:
@@ -233,9 +240,10 @@ def _row(one: Expansion) -> dict[str, Any]:
     }
 
 
-def _nested(row: dict[Any, Any]) -> dict[str, Any]:
+def nested(row: dict[Any, Any], estimates: tuple[str, ...] = STRATUM_ESTIMATES) -> dict[str, Any]:
+    """A table's row for JSON, with the columns of each estimate as one."""
     row.pop("geometry", None)
-    for name in STRATUM_ESTIMATES:
+    for name in estimates:
         if name in row:
             row[name] = Estimate(*(row.pop(column) for column in as_columns(name, Estimate())))
     return row

@@ -28,6 +28,11 @@ class Ground:
         """Some of the cells."""
         return Ground(*(values[chosen] for values in vars(self).values()))
 
+    def part(self, shares: np.ndarray) -> "Ground":
+        """A share of each cell. One with no share is left its area, but no animals."""
+        area_km2 = self.area_km2 * np.where(shares > 0, shares, 1)
+        return Ground(self.abundance * shares, area_km2, self.cleared_km2_per_minute)
+
     @property
     def catchability(self) -> np.ndarray:
         """The share of a cell's animals that one minute takes."""
@@ -76,6 +81,21 @@ class Ground:
         return capped(
             optimize.brentq(lambda share: capped(share).sum() - quota, 0, 1, xtol=1e-18, maxiter=300)
         )
+
+    def quota_at(self, rates: np.ndarray, limits: np.ndarray) -> np.ndarray:
+        """The quota that :meth:`take` would take by fishing down to each of the ``rates``.
+
+        It is linear in the rate, between the rates at which a cell is first fished or reaches its limit.
+
+        >>> ground = Ground(np.array([400.0, 100.0]), np.array([1.0, 1.0]), np.array([0.1, 0.1]))
+        >>> ground.quota_at(np.array([30.0, 10.0, 6.0]), np.array([160.0, 100.0]))
+        array([100., 160., 200.])
+        """
+        knots = np.concatenate([self.catch_rates, self.catchability * (self.abundance - limits)])
+        order = np.argsort(-knots, kind="stable")
+        slopes = np.concatenate([1 / self.catchability, -1 / self.catchability])[order].cumsum()
+        quotas = np.append(0, (slopes[:-1] * -np.diff(knots[order])).cumsum())
+        return np.interp(-rates, -knots[order], quotas)
 
     def even_minutes(self, quota: float) -> float:
         """The bottom time that takes ``quota`` when every km² gets the same; NaN when none can."""

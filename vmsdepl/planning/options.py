@@ -65,6 +65,12 @@ class PlanOptions(SurveyOptions):
         None,
         description="Lowest catch rate worth fishing, for time on the bottom: 20/min (animals) or 45kg/h",
     )
+    trip_limit: str | None = Field(
+        None, description="Most that one trip may land, as a weight (18000lb) or in animals; counts the trips"
+    )
+    max_corners: int = Field(8, ge=3, le=40, description="Most corners of each proposed area")
+    max_areas: int = Field(3, ge=1, le=12, description="Most areas to propose")
+    area_column: str | None = Field(None, description="The column that names the polygons of --areas")
     gear_width: Common[Length | None] = Field(
         None, description="Width of all the gear a vessel tows; a run knows its own"
     )
@@ -73,13 +79,13 @@ class PlanOptions(SurveyOptions):
         None, description="Efficiency of the fleet's gear, when it is not that of the survey's"
     )
     cell_size: Common[Length | None] = Field(
-        None, description="Side of a cell; else about 1nm, or what suits the area"
+        None, description="Side of a square; else about 1nm, or what suits the area"
     )
     max_tow_distance: Length | None = Field(
         None,
-        description="A cell further from any survey tow is beyond the data; else 1.25 times the tows' spacing",
+        description="A square further from any survey tow is beyond the data; else 1.25 times the tows' spacing",
     )
-    open_beyond_data: bool = Field(False, description="Let the plan use cells that lie beyond the data")
+    open_beyond_data: bool = Field(False, description="Let the plan use squares that lie beyond the data")
     assumed_efficiencies: tuple[Fraction, ...] = Field(
         (), description="An efficiency for the table of quota against efficiency; repeat it for more"
     )
@@ -104,7 +110,7 @@ class PlanOptions(SurveyOptions):
         description="Share of the exploitable animals that the gear passes over and misses that die",
     )
     max_cell_exploitation: float | None = Field(
-        None, gt=0, lt=1, description="Most that may be taken of any cell's stock"
+        None, gt=0, lt=1, description="Most that may be taken of any square's stock"
     )
     max_stratum_exploitation: float | None = Field(
         None, gt=0, lt=1, description="Most that may be taken of any stratum's stock"
@@ -113,10 +119,10 @@ class PlanOptions(SurveyOptions):
         None,
         gt=0,
         lt=1,
-        description="Keep a cell closed if more than this share of its animals are too small",
+        description="Keep a square closed if more than this share of its animals are too small",
     )
     max_small_per_m2: float | None = Field(
-        None, gt=0, description="Keep a cell closed if it has more small animals than this on each m2"
+        None, gt=0, description="Keep a square closed if it has more small animals than this on each m2"
     )
 
     def counts_weight(self, kg: float) -> bool:
@@ -140,12 +146,12 @@ class PlanOptions(SurveyOptions):
             self.require_together("mean_size", "meat_slope")
         return self
 
-    @field_validator("quota", "min_catch_rate", mode="before")
+    @field_validator("quota", "trip_limit", "min_catch_rate", mode="before")
     @classmethod
     def _as_text(cls, value: object) -> str | None:
         return None if value is None else str(value)
 
-    @field_validator("quota")
+    @field_validator("quota", "trip_limit")
     @classmethod
     def _readable_quota(cls, text: str | None) -> str | None:
         if text is not None:

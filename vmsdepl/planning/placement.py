@@ -18,14 +18,18 @@ from vmsdepl.planning.stock_cells import outside, within
 _COLUMNS = (
     *("rank", "lon", "lat", "stratum", "area_km2", "density_per_km2", "abundance", "biomass_kg", "small"),
     *("relative_variance", "efficiency", "catch_per_minute", "catch_kg_per_minute", "kg_each"),
-    *("beyond_data", "excluded", "rich_in_small", "geometry"),
+    *("beyond_data", "excluded", "rich_in_small", "withheld", "earlier_exploitation", "geometry"),
 )
+_HEAVILY_FISHED = 0.5  # the share of a cell's stock that a run's fleet took
+_MUCH_OF_THE_CATCH = 0.1
+_RUNGS = 240
 
 
 def ranked(
     cells: gpd.GeoDataFrame, closed: gpd.GeoDataFrame | None, options: PlanOptions, swept: float
 ) -> gpd.GeoDataFrame:
     """Best first, by weight where that is known. A cell that an exclusion crosses becomes two."""
+    cells = cells.assign(withheld=cells.get("withheld", False))
     cells = cells.assign(excluded=False, kg_each=cells.get("kg_each", math.nan), whole_m2=cells.area)
     if closed is not None:
         ground = projected(closed, cells.crs).union_all()
@@ -38,7 +42,7 @@ def ranked(
     cells["relative_variance"] *= cells.area / cells.whole_m2
     cells["abundance"] = cells.density_per_km2 * cells.area_km2
     cells["biomass_kg"] = cells.abundance * cells.kg_each
-    cells["catch_per_minute"] = cells.efficiency * cells.density_per_km2 * swept
+    cells["catch_per_minute"] = (cells.efficiency * cells.density_per_km2 * swept).mask(cells.withheld)
     cells["catch_kg_per_minute"] = cells.catch_per_minute * cells.kg_each
     cells["rich_in_small"] = False
     if "small_per_km2" in cells:
@@ -54,7 +58,7 @@ def ranked(
 
 def worth(cells: pd.DataFrame, plan: Plan) -> np.ndarray:
     """What each cell's animal counts for against the quota: 1, or for a quota in weight its relative weight."""
-    if not plan.settings.counts_weight(plan.quota_kg):
+    if not plan.in_weight:
         return np.ones(len(cells))
     return cells.kg_each.to_numpy() * plan.quota / plan.quota_kg
 
@@ -66,37 +70,70 @@ def ground_of(cells: pd.DataFrame, plan: Plan, swept: float) -> Ground:
     return Ground(landable, cells.area_km2.to_numpy(), cells.efficiency.to_numpy() * swept * deaths)
 
 
-def catch_limits(cells: pd.DataFrame, ground: Ground, limits: np.ndarray, options: PlanOptions) -> np.ndarray:
-    """``limits`` on each cell's catch, lowered so that no use of them can break a cap.
+def is_open(cells: pd.DataFrame, options: PlanOptions) -> np.ndarray:
+    """The cells that a plan may use."""
+    trusted = (~cells.beyond_data | options.open_beyond_data) & ~cells.withheld & cells.abundance.notna()
+    return (trusted & ~cells.excluded & ~cells.rich_in_small).to_numpy()
 
-    A stratum's cap goes to its best cells, so it must be shared out again whenever other cells are open.
+
+def _paying(cells: pd.DataFrame, plan: Plan, ground: Ground) -> np.ndarray:
+    """What each cell yields until it falls to the lowest rate worth fishing."""
+    if not plan.settings.min_catch_rate:
+        return ground.abundance
+    rate = parse_catch_rate(plan.settings.min_catch_rate)
+    return ground.catches(rate.value * worth(cells, plan) / (cells.kg_each.to_numpy() if rate.weighed else 1))
+
+
+def fish(
+    cells: pd.DataFrame, plan: Plan, swept: float, quota: float, inside: np.ndarray
+) -> tuple[Ground, np.ndarray, np.ndarray]:
+    """The share ``inside`` of each cell as ground, its limits, and the catches that take a quota soonest.
+
+    No use of the limits can break a cap: a stratum's cap, which is on all its stock, goes to its best open cells.
     """
-    limits = np.minimum(limits, np.nan_to_num(ground.abundance) * (options.max_cell_exploitation or 1))
+    options, whole = plan.settings, ground_of(cells, plan, swept)
+    ground, catches = whole.part(inside), np.zeros(len(cells))
+    if math.isnan(swept):
+        return ground, catches, catches
+    limits = np.minimum(_paying(cells, plan, ground), ground.abundance * (options.max_cell_exploitation or 1))
+    limits = np.where(is_open(cells, options), limits, 0.0)
     if options.max_stratum_exploitation:
         for rows in cells.groupby("stratum").indices.values():
-            cap, usable = (
-                options.max_stratum_exploitation * np.nansum(ground.abundance[rows]),
-                rows[limits[rows] > 0],
-            )
+            cap = options.max_stratum_exploitation * np.nansum(whole.abundance[rows])
+            usable = rows[limits[rows] > 0]
             limits[usable] = ground.only(usable).take(cap, limits[usable])
-    return limits
+    catches[limits > 0] = ground.only(limits > 0).take(quota, limits[limits > 0])
+    if (catches >= ground.abundance)[catches > 0].any():  # to take the last animal would have no end
+        catches[:] = 0
+    return ground, limits, catches
+
+
+def _by_quota(ground: Ground, limits: np.ndarray) -> pd.DataFrame:
+    """The least bottom time for quotas up to all that the limits allow, closer together near both ends."""
+    if not len(limits):
+        return pd.DataFrame()
+    knots = np.sort(np.append(ground.catch_rates, ground.catchability * (ground.abundance - limits)))[::-1]
+    quotas = limits.sum() * np.sin(np.linspace(0, np.pi / 2, _RUNGS + 1)[1:]) ** 2
+    if (limits >= ground.abundance).any():  # the last animal is never caught
+        quotas = quotas[:-1]
+    rates = np.interp(quotas, ground.quota_at(knots, limits), knots)
+    minutes = [ground.minutes_for(np.minimum(ground.catches(rate), limits)).sum() for rate in rates]
+    return pd.DataFrame({"quota": quotas, "bottom_minutes": minutes})
 
 
 def place(plan: Plan, cells: gpd.GeoDataFrame, swept: float) -> Plan:
     """The plan with its cells. Each is fished to one common catch rate, or to its limit if that comes first."""
-    options, ground, each = plan.settings, ground_of(cells, plan, swept), worth(cells, plan)
-    trusted = ~cells.beyond_data | options.open_beyond_data
-    is_open = (trusted & ~cells.excluded & ~cells.rich_in_small & cells.abundance.notna()).to_numpy()
-    lowest, paying = 0.0, ground.abundance
+    options, each, usable = plan.settings, worth(cells, plan), is_open(cells, plan.settings)
+    ground, limits, catches = fish(cells, plan, swept, plan.quota, np.ones(len(cells)))
+    lowest, paying = 0.0, np.where(cells.withheld, math.nan, _paying(cells, plan, ground))
     if options.min_catch_rate:
         rate = parse_catch_rate(options.min_catch_rate)
         lowest = rate.value * (plan.quota / plan.quota_kg if rate.weighed else 1)
-        paying = ground.catches(rate.value * each / (cells.kg_each.to_numpy() if rate.weighed else 1))
-    limits = catch_limits(cells, ground, np.where(is_open, paying, 0.0), options)
-    catches = np.zeros(len(cells))
-    catches[is_open] = ground.only(is_open).take(plan.quota, limits[is_open])
-    if (catches >= ground.abundance)[catches > 0].any():  # to take the last animal would have no end
-        catches[:] = 0
+    yielding, cells["planned_from_quota"] = ground.only(limits > 0), math.nan
+    if limits.any():
+        cells.loc[limits > 0, "planned_from_quota"] = yielding.quota_at(
+            yielding.catch_rates, limits[limits > 0]
+        )
     cells["worthwhile_catch"] = paying / each if lowest else math.nan
     cells["worthwhile_catch_kg"] = cells.worthwhile_catch * cells.kg_each
     cells["worthwhile_bottom_minutes"] = ground.minutes_for(paying) + 0 * paying if lowest else math.nan
@@ -113,6 +150,7 @@ def place(plan: Plan, cells: gpd.GeoDataFrame, swept: float) -> Plan:
     plan = replace(
         plan,
         cells=cells,
+        by_quota=_by_quota(yielding, limits[limits > 0]),
         strata=_with_catches(plan.strata, cells),
         planned_catch=float(cells.planned_catch.sum()),
         planned_catch_kg=float(cells.planned_catch_kg.sum(min_count=1)),
@@ -120,10 +158,10 @@ def place(plan: Plan, cells: gpd.GeoDataFrame, swept: float) -> Plan:
         planned_area_km2=float(cells.area_km2[cells.planned].sum()),
         planned_bottom_minutes=minutes,
         planned_swept_km2=minutes * swept,
-        even_bottom_minutes=ground.only(is_open).even_minutes(catches.sum()),
+        even_bottom_minutes=ground.only(usable).even_minutes(catches.sum()),
         stopping_catch_per_minute=float(last_rates.min()),
     )
-    best_rate = ground.catch_rates[is_open].max(initial=0)
+    best_rate = ground.catch_rates[usable].max(initial=0)
     return replace(plan, warnings=(*plan.warnings, *_cautions(plan, cells, best_rate, lowest)))
 
 
@@ -145,28 +183,28 @@ def _shortfall(plan: Plan, best_rate: float, lowest: float) -> Caution:
         return Caution(
             "caps-hold-quota-back",
             Basis.TOWS,
-            f"The open cells yield only {share:.0%} of the quota within the caps on exploitation{pays}.",
+            f"The open squares yield only {share:.0%} of the quota within the caps on exploitation{pays}.",
             plain="The quota cannot be taken without fishing some ground harder than is allowed.",
         )
     if not (lowest and best_rate):
         return Caution(
             "quota-exceeds-open-stock",
             Basis.PUBLIC,
-            "The open cells hold less than the quota, so none is planned.",
+            "The open squares hold less than the quota, so none is planned.",
             plain="The open ground holds less than the quota.",
         )
     if not plan.planned_catch:
         return Caution(
             "no-cell-pays",
             Basis.PUBLIC,
-            f"No open cell is worth fishing: the best gives {best_rate:.3g} {plan.unit} per minute, and "
+            f"No open square is worth fishing: the best gives {best_rate:.3g} {plan.unit} per minute, and "
             f"--min-catch-rate asks for {lowest:.3g}.",
             plain="No open ground is rich enough to be worth fishing.",
         )
     return Caution(
         "quota-not-reached",
         Basis.TOWS,
-        f"The open cells yield only {share:.0%} of the quota before they fall to the lowest rate "
+        f"The open squares yield only {share:.0%} of the quota before they fall to the lowest rate "
         "worth fishing.",
         plain="The quota cannot be taken before fishing stops paying.",
     )
@@ -179,7 +217,7 @@ def _cautions(plan: Plan, cells: gpd.GeoDataFrame, best_rate: float, lowest: flo
             Caution(
                 "no-minimum-catch-rate",
                 Basis.PUBLIC,
-                "No --min-catch-rate was given, so the plan does not ask whether a cell pays to fish.",
+                "No --min-catch-rate was given, so the plan does not ask whether a square pays to fish.",
                 plain="The plan does not ask whether the ground pays to fish.",
             )
         )
@@ -196,6 +234,18 @@ def _cautions(plan: Plan, cells: gpd.GeoDataFrame, best_rate: float, lowest: flo
                 "than the target.",
             )
         )
+    if "earlier_exploitation" in cells and plan.planned_catch:
+        share = cells.planned_catch[cells.earlier_exploitation >= _HEAVILY_FISHED].sum() / plan.planned_catch
+        if share >= _MUCH_OF_THE_CATCH:
+            notes.append(
+                Caution(
+                    "already-heavily-fished",
+                    Basis.TOWS,
+                    f"{share:.0%} of the planned catch is from ground where the run's fleet had already taken "
+                    f"{_HEAVILY_FISHED:.0%} of the stock or more. The target applies to what is left.",
+                    plain="The plan opens ground that is already heavily fished: half its stock or more is gone.",
+                )
+            )
     if cells.rich_in_small.any():
         closed = cells[cells.rich_in_small]
         notes.append(
@@ -215,7 +265,7 @@ def _cautions(plan: Plan, cells: gpd.GeoDataFrame, best_rate: float, lowest: flo
             Caution(
                 "stock-beyond-data",
                 Basis.TOWS,
-                f"Cells beyond the data hold {share:.0%} of the stock, and {use}.",
+                f"Squares beyond the data hold {share:.0%} of the stock, and {use}.",
                 plain="Part of the stock lies on ground that is poorly known.",
             )
         )

@@ -1,7 +1,7 @@
 """An opening plan: the allowable catch, the risk in a quota, and the cells that take it most cheaply."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 
 import geopandas as gpd
@@ -13,16 +13,19 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.disclosure import Disclosure
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, critical_value
+from vmsdepl.core.formatting import amount
 from vmsdepl.core.options import flag
 from vmsdepl.core.units import swept_km2_per_minute
 from vmsdepl.expansion.result import KG, Expansion
 from vmsdepl.expansion.weight_at_size import WHOLE
 from vmsdepl.io.results.load import StoredRun
+from vmsdepl.planning.areas import area_cautions, each_alone
 from vmsdepl.planning.opening_date import carried_without_sizes
 from vmsdepl.planning.options import Catch, PlanOptions, parse_catch, parse_catch_rate
 from vmsdepl.planning.placement import place, ranked
+from vmsdepl.planning.proposal import with_proposal
 from vmsdepl.planning.result import Plan
-from vmsdepl.planning.stock_cells import Stock, weighed_as_given
+from vmsdepl.planning.stock_cells import FROM_SURVEY, Stock, weighed_as_given
 from vmsdepl.planning.stock_from_run import run_stock
 from vmsdepl.planning.stock_from_survey import survey_stock, with_the_expansions_settings
 from vmsdepl.stats.lognormal_error import LogError
@@ -31,35 +34,41 @@ _USUAL_EFFICIENCIES = (0.1, 0.16, 0.25, 0.4, 0.5, 0.6, 0.8)
 _RISKS = (0.05, 0.1, 0.25, 0.5)
 
 
-def plan_from_survey(expansion: Expansion, closed: gpd.GeoDataFrame | None, options: PlanOptions) -> Plan:
+@dataclass(frozen=True, eq=False)
+class Polygons:
+    """What limits the stock, what limits the fishing, and the areas to compare, each with its ``name``."""
+
+    boundary: gpd.GeoDataFrame | None = None
+    closed: gpd.GeoDataFrame | None = None
+    areas: gpd.GeoDataFrame | None = None
+
+
+def plan_from_survey(expansion: Expansion, polygons: Polygons, options: PlanOptions) -> Plan:
     """The estimator behind :func:`vmsdepl.plan_opening`, for an expanded survey."""
     disclosure = expansion.disclosure.asking(options.min_vessels)
     options = with_the_expansions_settings(options, expansion).replace(min_vessels=disclosure.min_vessels)
-    plan = _plan(survey_stock(expansion, options), closed, options)
+    plan = _plan(survey_stock(expansion, options), polygons, options)
     kept = [text for text in plan.warnings if Caution.of(text).code != "result-withheld"]
     return replace(
         plan,
         warnings=(*kept, *disclosure.warnings),
         disclosure=disclosure,
+        dates=expansion.dates,
         dropped=expansion.outputs()["dropped.csv"],
     )
 
 
 def plan_from_run(
-    run: StoredRun,
-    boundary: gpd.GeoDataFrame | None,
-    closed: gpd.GeoDataFrame | None,
-    options: PlanOptions,
-    ended: date | None = None,
+    run: StoredRun, polygons: Polygons, options: PlanOptions, dates: tuple[date, date] | None = None
 ) -> Plan:
-    """The same, for the stock that a run left when it ``ended``."""
+    """The same, for the stock that a run left on the second of its ``dates``."""
     disclosure = Disclosure.of_run(run.min_vessels, run.vessels).asking(options.min_vessels)
     options = options.replace(min_vessels=disclosure.min_vessels)
-    stock = run_stock(run, boundary, options)
+    stock = run_stock(run, polygons.boundary, options)
     if stock.abundance:
         stock = weighed_as_given(stock, options)
         if options.opening_date:
-            if not (start := options.survey_date or ended):
+            if not (start := options.survey_date or (dates and dates[1])):
                 raise InputError("the run does not say when it ended", "Give that day as --survey-date")
             stock = carried_without_sizes(stock, pd.Series([pd.Timestamp(start)]), options)
         stock = replace(stock, warnings=(*stock.warnings, *disclosure.warnings))
@@ -67,10 +76,11 @@ def plan_from_run(
             gear_width=options.gear_width or f"{run.gear_width_m:.6g}m",
             tow_speed=options.tow_speed or f"{run.fleet_speed_kn:.4g}kn",
         )
-    return replace(_plan(stock, closed, options), disclosure=disclosure, run=run)
+    run = replace(run, density=stock.shown_density)
+    return replace(_plan(stock, polygons, options), disclosure=disclosure, run=run, dates=dates)
 
 
-def _plan(stock: Stock, closed: gpd.GeoDataFrame | None, options: PlanOptions) -> Plan:
+def _plan(stock: Stock, polygons: Polygons, options: PlanOptions) -> Plan:
     _refuse_idle(options)
     plan = Plan(
         warnings=stock.warnings,
@@ -85,28 +95,39 @@ def _plan(stock: Stock, closed: gpd.GeoDataFrame | None, options: PlanOptions) -
     plan = _with_quota(plan, stock)
     if options.min_catch_rate:
         _in_stock_unit(parse_catch_rate(options.min_catch_rate), "min_catch_rate", stock)
+    if options.trip_limit:
+        _in_stock_unit(parse_catch(options.trip_limit), "trip_limit", stock)
     if stock.cells is None:
+        if polygons.areas is not None and stock.source == FROM_SURVEY:
+            raise InputError(
+                "--areas needs a map of the stock", "Give the strata as polygons, or a --boundary"
+            )
         return plan
-    if options.gear_width is None or options.tow_speed is None:
+    closed, swept = polygons.closed, math.nan
+    if options.gear_width and options.tow_speed:
+        swept = swept_km2_per_minute(options.gear_width, options.tow_speed)
+    cells = ranked(stock.cells, closed, options, swept)
+    if polygons.areas is not None:
+        areas = each_alone(polygons.areas, cells, plan, swept)
+        plan = replace(plan, compared_areas=areas, warnings=(*plan.warnings, *area_cautions(areas)))
+    if math.isnan(swept):
         lacking = Caution(
             "no-gear",
             Basis.PUBLIC,
-            "The plan has no cells, because catch rates need --gear-width and --tow-speed.",
+            "The plan has no squares, because catch rates need --gear-width and --tow-speed.",
             plain="No ground is proposed, because the fleet's gear and speed were not given.",
         )
         return replace(plan, warnings=(*plan.warnings, lacking))
-    swept = swept_km2_per_minute(options.gear_width, options.tow_speed)
-    cells = ranked(stock.cells, closed, options, swept)
     if closed is not None and not cells.excluded.any():
         idle = Caution(
             "exclusions-touch-nothing",
             Basis.PUBLIC,
-            "The excluded polygons touch no cell.",
+            "The excluded polygons touch no square.",
             "Check their place and CRS.",
             plain="The closed areas lie outside the ground of this plan.",
         )
         plan = replace(plan, warnings=(*plan.warnings, idle))
-    return place(plan, cells, swept)
+    return with_proposal(place(plan, cells, swept), swept, closed, polygons.boundary)
 
 
 def _refuse_idle(options: PlanOptions) -> None:
@@ -161,7 +182,11 @@ def _with_quota(plan: Plan, stock: Stock) -> Plan:
 
 
 def _cautions(stock: Stock, options: PlanOptions, deaths_counted: bool) -> list[Caution]:
-    notes = []
+    notes = [
+        _without_unit(catch.value, name, stock.kg_each)
+        for name in ("quota", "trip_limit")
+        if getattr(options, name) and not (catch := parse_catch(getattr(options, name))).weighed
+    ]
     if stock.weight_basis == WHOLE:
         notes.append(
             Caution(
@@ -184,6 +209,13 @@ def _cautions(stock: Stock, options: PlanOptions, deaths_counted: bool) -> list[
             )
         )
     return notes
+
+
+def _without_unit(count: float, setting: str, kg_each: float | None) -> Caution:
+    text = f"The {setting.replace('_', ' ')} has no unit, so it was read as {count:,.0f} animals"
+    text += f", which weigh {amount(count * kg_each, KG)}. Was a weight meant?" if kg_each else "."
+    remedy = f"For a weight, add its unit, as in {flag(setting)} {count:.10g}kg."
+    return Caution(f"{setting.replace('_', '-')}-read-as-animals", Basis.PUBLIC, text, remedy, plain=text)
 
 
 def _in_stock_unit(catch: Catch, setting: str, stock: Stock) -> float:

@@ -2,20 +2,25 @@
 
 import math
 from dataclasses import dataclass, field, fields
+from datetime import date
 from typing import Any
 
 import geopandas as gpd
 import pandas as pd
+import shapely
 
 from vmsdepl.core.disclosure import Disclosure
 from vmsdepl.core.estimate import OK, Estimate, jsonable
 from vmsdepl.core.formatting import amount_with_interval
 from vmsdepl.core.result import Result, if_any
-from vmsdepl.expansion.result import which_animals
+from vmsdepl.expansion.result import nested, which_animals
+from vmsdepl.io.results.gpx import gpx_routes
 from vmsdepl.io.results.load import StoredRun
 from vmsdepl.planning.options import PlanOptions
 
-_NOT_IN_JSON = ("cells", "settings", "disclosure", "dropped", "run", "provenance")
+_NOT_IN_JSON = ("cells", "settings", "disclosure", "dropped", "run", "provenance", "by_quota", "dates")
+_AREA_ESTIMATES = ("abundance", "biomass_kg", "allowable_catch", "allowable_catch_kg")
+MOST_WITHHELD = 0.5  # an area with more of its stock on withheld ground gets no figures
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -28,6 +33,10 @@ class Plan(Result):
     if there is one. ``strata`` has each stratum's stock and planned catch, and ``by_opening_date`` the yield of
     other dates. For cells that hold a share s of the stock, the variance of their sum over the squared stock is
     ``Σ relative_variance + (s × shared_cv)²``.
+
+    ``proposed_areas`` are polygons with few corners that take the quota together, and ``boundary`` lists those
+    corners. ``compared_areas`` are the user's own, each judged alone. ``areas`` is these if any were given, and
+    else the proposed ones.
     """
 
     abundance: Estimate = field(default_factory=Estimate)
@@ -53,6 +62,11 @@ class Plan(Result):
     planned_swept_km2: float = math.nan
     even_bottom_minutes: float = math.nan  # for the same catch, spread evenly over the open cells
     stopping_catch_per_minute: float = math.nan
+    proposed_bottom_minutes: float = math.nan  # the least that takes the catch inside the proposed areas
+    proposed_extra_time: float = math.nan  # as a share of the planned cells' bottom time
+    proposed_areas: gpd.GeoDataFrame | None = None
+    compared_areas: gpd.GeoDataFrame | None = None
+    by_quota: pd.DataFrame = field(default_factory=pd.DataFrame)  # the least bottom time for other quotas
     by_efficiency: pd.DataFrame = field(default_factory=pd.DataFrame)
     by_risk: pd.DataFrame = field(default_factory=pd.DataFrame)
     by_opening_date: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -61,12 +75,38 @@ class Plan(Result):
     settings: PlanOptions
     disclosure: Disclosure = field(default_factory=Disclosure)
     dropped: pd.DataFrame | None = None  # the survey's tows that were left out
+    dates: tuple[date, date] | None = None  # the first and last of the data
     run: StoredRun | None = None  # that the stock came from, whose rasters the map shows too
 
     @property
     def planned_cells(self) -> gpd.GeoDataFrame | None:
         """The cells to open."""
         return None if self.cells is None else self.cells[self.cells.planned]
+
+    @property
+    def areas(self) -> gpd.GeoDataFrame | None:
+        """The areas that were compared, or else those proposed."""
+        return self.proposed_areas if self.compared_areas is None else self.compared_areas
+
+    @property
+    def boundary(self) -> pd.DataFrame:
+        """Each corner of the proposed areas once, clockwise: ``area, corner, lon, lat``."""
+        rows = [
+            (area.name, corner, round((lon + 180) % 360 - 180, 10), round(lat, 10))
+            for area in (() if self.proposed_areas is None else self.proposed_areas.itertuples())
+            for corner, (lon, lat) in enumerate(shapely.get_coordinates(area.geometry)[:-1], 1)
+        ]
+        return pd.DataFrame(rows, columns=["area", "corner", "lon", "lat"])
+
+    @property
+    def in_weight(self) -> bool:
+        """Whether the quota is taken, and its risk judged, by weight."""
+        return self.settings.counts_weight(self.quota_kg)
+
+    @property
+    def allowed_share(self) -> float:
+        """The share of a stock that may be landed: the target, less the deaths that are not landed."""
+        return self.settings.target_exploitation / (self.deaths_per_catch if self.deaths_per_catch > 1 else 1)
 
     def table(self) -> pd.DataFrame:
         """Every figure of the plan, with an interval where it has one."""
@@ -81,9 +121,14 @@ class Plan(Result):
         if self.cells is not None:
             marked = {
                 name: int(self.cells[name].sum())
-                for name in ("planned", "excluded", "beyond_data", "rich_in_small")
+                for name in ("planned", "excluded", "beyond_data", "rich_in_small", "withheld")
             }
             cells = {"count": len(self.cells), **marked}
+        del values["compared_areas"]
+        for name, areas in (("areas", self.areas), ("proposed_areas", self.proposed_areas)):
+            values[name] = (
+                [] if areas is None else [nested(row, _AREA_ESTIMATES) for row in areas.to_dict("records")]
+            )
         return jsonable({**values, "cells": cells, "settings": self.settings.to_dict()})
 
     def answer(self) -> str:
@@ -107,14 +152,20 @@ class Plan(Result):
         return f", in {self.weight_basis} weight" if self.weight_basis else ""
 
     def outputs(self) -> dict[str, Any]:
-        """The quota by assumed efficiency, and the cells."""
+        """The quota by assumed efficiency, the areas and the cells."""
         files = {"dropped.csv": self.dropped, "by_efficiency.csv": if_any(self.by_efficiency)}
         basis = {"weight_basis": self.weight_basis} if self.weight_basis else {}
         files |= {
             f"{name}.csv": if_any(getattr(self, name).assign(**basis))
             for name in ("by_opening_date", "strata")
         }
+        for name, areas in (("areas", self.areas), ("proposed_areas", self.proposed_areas)):
+            files[f"{name}.csv"] = None if areas is None else areas.assign(unit=self.unit, **basis)
         if self.cells is None:
             return files
         cells = self.cells.assign(unit=self.unit, **basis)
-        return files | {"plan.csv": cells, "plan.gpkg": {"planned": cells[cells.planned], "cells": cells}}
+        layers = {"planned": cells[cells.planned], "cells": cells}
+        if self.proposed_areas is not None:
+            layers["boundary"] = files["proposed_areas.csv"]
+            files |= {"boundary.csv": self.boundary, "boundary.gpx": gpx_routes(self.boundary)}
+        return files | {"plan.csv": cells, "plan.gpkg": layers}

@@ -14,6 +14,7 @@ from vmsdepl.core.estimate import Estimate
 from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM
 from vmsdepl.expansion.result import KG
 from vmsdepl.expansion.weight_at_size import MEAT, WHOLE
+from vmsdepl.io.results.load import StoredDensity
 from vmsdepl.planning.options import PlanOptions
 from vmsdepl.stats.lognormal_error import LogError
 
@@ -30,7 +31,8 @@ class Stock:
 
     ``cells`` do not overlap, lie on a projection in metres, and have ``density_per_km2``, ``efficiency``,
     ``relative_variance`` and ``beyond_data``; from a survey, also ``stratum``, ``kg_each`` and perhaps
-    ``small_per_km2``. They are None when the stock cannot be mapped.
+    ``small_per_km2``; from a run, ``withheld`` and ``earlier_exploitation``.
+    They are None when the stock cannot be mapped.
     """
 
     source: str
@@ -42,6 +44,7 @@ class Stock:
     error: LogError = LogError()  # noqa: RUF009
     abundance_at: Callable[[float], float] = lambda efficiency: math.nan
     cells: gpd.GeoDataFrame | None = None
+    shown_density: StoredDensity | None = None  # a run's rasters, withheld wherever the cells are
     kg_each: float | None = None  # the mean weight of an exploitable animal
     kg_error: LogError | None = None  # of the biomass, if not that of the abundance
     weight_basis: str | None = None

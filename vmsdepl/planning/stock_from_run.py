@@ -19,6 +19,7 @@ from vmsdepl.expansion.strata import projected
 from vmsdepl.io.results.load import DENSITY_BANDS, StoredDensity, StoredRun
 from vmsdepl.planning.options import PlanOptions
 from vmsdepl.planning.stock_cells import FROM_RUN, Stock, choose_cell_size_m, tile, within
+from vmsdepl.planning.withheld_ground import nearest_pixels, shown_pixels, spread_over
 from vmsdepl.stats.lognormal_error import LogError
 from vmsdepl.stats.matern_field import correlation
 
@@ -26,7 +27,7 @@ _MOST_CV = 0.5  # of a cell's density; a vaguer one is beyond the data
 
 
 def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOptions) -> Stock:
-    """Withheld pixels are removed before anything is summed, so that no figure of the plan rests on them.
+    """Totals are of all the ground. The cells give withheld ground only as one sum.
 
     The stock is proportional to the fleet's bottom time, so stated uncertainty in that carries over. Gear width and
     tow speed cancel: they scale the efficiency down as much as they scale a tow's swept area up.
@@ -55,29 +56,32 @@ def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOp
                 ),
             ),
         )
-    shown = mapped[mapped.vessels >= min_vessels]
-    withheld = _withheld_warning(1 - shown.area_km2.sum() / mapped.area_km2.sum(), min_vessels)
-    if shown.empty:
-        return replace(nothing, warnings=withheld)
-    abundance = (shown.remaining_per_km2 * shown.area_km2).to_numpy()
-    removed = -np.log1p(-np.minimum(shown.exploitation.to_numpy(), 1 - 1e-6))
+    visible = shown_pixels(mapped, min_vessels)
+    whole_run = limit is None or len(mapped) == np.isfinite(run.density.bands["remaining_per_km2"]).sum()
+    if not visible.any() and not (whole_run and run.vessels):  # even the total may be a few vessels'
+        return replace(nothing, warnings=(_too_few_vessels(min_vessels),))
+    abundance = (mapped.remaining_per_km2 * mapped.area_km2).to_numpy()
+    removed = -np.log1p(-np.minimum(mapped.exploitation.to_numpy(), 1 - 1e-6))
 
     def abundance_at(efficiency: float) -> float:
         """The same catch, taken at another efficiency, leaves ``catch / (exp(E f) - 1)``."""
         ratio = efficiency / run.efficiency.estimate
         return float(abundance @ (special.exprel(removed) / special.exprel(ratio * removed))) / ratio
 
-    total, area_km2 = float(abundance.sum()), float(shown.area_km2.sum())
+    total, area_km2 = float(abundance.sum()), float(mapped.area_km2.sum())
     elasticity = float(abundance @ (1 / special.exprel(-removed))) / total
-    surface = LogError.from_cv(_standard_error(shown, run.density.size_m, run.range_m) / total)
+    surface = LogError.from_cv(_standard_error(mapped, run.density.size_m, run.range_m) / total)
     share = (
         ""
         if limit is None
         else f" ({area_km2 * M2_PER_KM2 / limit.area:.0%} of the area inside the boundary)"
     )
     since = " is" if options.opening_date else ", and growth, recruitment or deaths since, are"
-    cells = _cells(shown, run.density.size_m, limit, options)
-    cells["relative_variance"] *= surface.cv**2
+    cells = _cells(mapped, visible, run.density, limit, options) if visible.any() else None
+    if cells is not None:
+        cells["relative_variance"] *= surface.cv**2
+        cells["efficiency"] = run.efficiency.estimate
+    withheld = _withheld_warning(abundance[~visible].sum() / total, visible, min_vessels)
     extent = Caution(
         "stock-near-tows-only",
         Basis.TOWS,
@@ -100,7 +104,8 @@ def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOp
             LogError.of(run.efficiency).inverse().scaled(elasticity), LogError.from_cv(run.bottom_time_cv)
         ),
         abundance_at=abundance_at,
-        cells=cells.assign(efficiency=run.efficiency.estimate),
+        cells=cells,
+        shown_density=_blanked(run.density, mapped[~visible], min_vessels),
     )
 
 
@@ -108,13 +113,30 @@ def _pixels(density: StoredDensity, limit: shapely.Geometry | None) -> gpd.GeoDa
     """One row for each pixel that has an estimate, cut to the boundary."""
     known = np.isfinite(density.bands["remaining_per_km2"])
     row, column = np.nonzero(known)
+    bands = [*DENSITY_BANDS, *density.bands.keys() & {"largest_share"}]
+    return _squares(density, row, column, limit, **{name: density.bands[name][known] for name in bands})
+
+
+def _squares(
+    density: StoredDensity,
+    row: np.ndarray,
+    column: np.ndarray,
+    limit: shapely.Geometry | None,
+    **values: np.ndarray,
+) -> gpd.GeoDataFrame:
     west, east = density.west + density.size_m * np.array([column, column + 1])
     north, south = density.north - density.size_m * np.array([row, row + 1])
-    values = {name: density.bands[name][known] for name in DENSITY_BANDS}
     squares = shapely.box(west, south, east, north)
     pixels = gpd.GeoDataFrame({"row": row, "column": column, **values}, geometry=squares, crs=density.crs)
     pixels = pixels if limit is None else within(pixels, limit)
     return pixels.assign(area_km2=pixels.area / M2_PER_KM2)
+
+
+def _blanked(density: StoredDensity, withheld: pd.DataFrame, min_vessels: int) -> StoredDensity:
+    """The rasters, with too few vessels in every withheld pixel for a map to draw it."""
+    vessels = density.bands["vessels"].copy()
+    vessels[withheld.row, withheld.column] = np.minimum(withheld.vessels, min_vessels - 1)
+    return replace(density, bands=density.bands | {"vessels": vessels})
 
 
 def _standard_error(pixels: pd.DataFrame, size_m: float, range_m: float) -> float:
@@ -128,43 +150,73 @@ def _standard_error(pixels: pd.DataFrame, size_m: float, range_m: float) -> floa
 
 
 def _cells(
-    pixels: gpd.GeoDataFrame, pixel_m: float, limit: shapely.Geometry | None, options: PlanOptions
+    mapped: gpd.GeoDataFrame,
+    visible: np.ndarray,
+    density: StoredDensity,
+    limit: shapely.Geometry | None,
+    options: PlanOptions,
 ) -> gpd.GeoDataFrame:
-    """Blocks of whole pixels. The rest of the boundary's ground is cells without a density."""
-    area_km2 = pixels.area_km2.sum() if limit is None else limit.area / M2_PER_KM2
-    side = max(round(choose_cell_size_m(area_km2, options.cell_size) / pixel_m), 1)
+    """Blocks of whole pixels, shown or withheld. The rest of the boundary's ground is cells without a density."""
+    area_km2 = mapped.area_km2.sum() if limit is None else limit.area / M2_PER_KM2
+    side = max(round(choose_cell_size_m(area_km2, options.cell_size) / density.size_m), 1)
+    pixels = mapped[visible].assign(withheld=False)
+    if not visible.all():
+        # A boundary cuts some pixels short and others away, so more are offered than can be needed.
+        count = 4 * np.count_nonzero(~visible) + (0 if limit is None else len(mapped))
+        around = _squares(density, *nearest_pixels(pixels, density, limit, count), limit)
+        pixels = pd.concat(
+            [pixels, spread_over(around, mapped[~visible]).assign(withheld=True)], ignore_index=True
+        )
+    abundance = pixels.remaining_per_km2 * pixels.area_km2
     amounts = pixels[["area_km2", "geometry"]].assign(
-        abundance=pixels.remaining_per_km2 * pixels.area_km2, se=pixels.remaining_se_per_km2 * pixels.area_km2
+        abundance=abundance,
+        se=pixels.remaining_se_per_km2 * pixels.area_km2,
+        before=abundance / (1 - pixels.exploitation.clip(upper=1 - 1e-6)),
     )
-    blocks = amounts.dissolve([pixels.row // side, pixels.column // side], "sum").reset_index(drop=True)
+    blocks = amounts.dissolve([pixels.withheld, pixels.row // side, pixels.column // side], "sum")
+    withheld, blocks = blocks.index.get_level_values(0).to_numpy(bool), blocks.reset_index(drop=True)
     cells = gpd.GeoDataFrame(
         {
             "density_per_km2": blocks.abundance / blocks.area_km2,
             "relative_variance": blocks.se / (blocks.se.sum() or 1),  # as a share, until it is scaled
-            "beyond_data": blocks.se > _MOST_CV * blocks.abundance,
+            "beyond_data": (blocks.se > _MOST_CV * blocks.abundance) & ~withheld,
+            "withheld": withheld,
+            "earlier_exploitation": 1 - blocks.abundance / blocks.before.mask(withheld),
         },
         geometry=blocks.simplify(0),
     )
     rest = shapely.Polygon() if limit is None else limit.difference(cells.union_all())
     if rest.area < 1:
         return cells
-    unknown = gpd.GeoDataFrame({"beyond_data": [True]}, geometry=[rest], crs=cells.crs)
-    return pd.concat([cells, tile(unknown, side * pixel_m)], ignore_index=True)
+    unknown = gpd.GeoDataFrame({"beyond_data": [True], "withheld": [False]}, geometry=[rest], crs=cells.crs)
+    return pd.concat([cells, tile(unknown, side * density.size_m)], ignore_index=True)
 
 
-def _withheld_warning(share: float, min_vessels: int) -> tuple[str, ...]:
-    """The share is given roughly, so that it does not measure what was withheld."""
-    if share <= 0:
+def _too_few_vessels(min_vessels: int) -> Caution:
+    return Caution(
+        "ground-withheld",
+        Basis.PUBLIC,
+        f"All the ground is withheld: its stock may rest on fewer than {min_vessels} observed vessels, or mostly "
+        "on one.",
+        "--min-vessels 1 gives the analyst's view.",
+        plain="The stock is withheld, because too few vessels fished this ground.",
+    )
+
+
+def _withheld_warning(share: float, visible: np.ndarray, min_vessels: int) -> tuple[str, ...]:
+    if visible.all():
         return ()
-    rough = "all" if share >= 1 else "under 5%" if share < 0.05 else f"about {min(round(share, 1), 0.9):.0%}"
+    rough = "under 5%" if share < 0.05 else f"about {min(round(share, 1), 0.9):.0%}"
+    rough, so = (rough, "the open ground is fished harder") if visible.any() else ("all", "there is no map")
     return (
         Caution(
             "ground-withheld",
             Basis.PUBLIC,
-            f"Ground towed by fewer than {min_vessels} observed vessels is withheld: {rough} of the mapped "
-            "area. It is left out of the stock and the allowable catch too.",
+            f"Ground towed by fewer than {min_vessels} observed vessels, or mostly by one, is withheld, with enough "
+            f"beside it to hide its sum. It holds {rough} of the stock. It counts in the stock and the allowable "
+            "catch, but is not planned.",
             "--min-vessels 1 gives the analyst's view.",
-            plain="Ground fished by too few vessels is withheld, and is left out of the stock and the "
-            "allowable catch.",
+            plain=f"Withheld ground holds {rough} of the stock. It counts towards the allowable catch but is not "
+            f"planned, so {so}.",
         ),
     )

@@ -74,7 +74,7 @@ def survey_stock(expansion: Expansion, options: PlanOptions) -> Stock:
             Caution(
                 "strata-without-polygons",
                 Basis.PUBLIC,
-                "The plan has no cells, because the strata are a table.",
+                "The plan has no squares, because the strata are a table.",
                 "Give them as polygons.",
                 plain="No ground is proposed, because the strata have no map.",
             )

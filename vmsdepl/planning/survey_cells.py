@@ -36,7 +36,7 @@ def survey_cells(
             Caution(
                 "stratum-means-used",
                 Basis.PUBLIC,
-                f"Fewer than {MIN_TOWS} stations have a position, so every cell takes its stratum's mean "
+                f"Fewer than {MIN_TOWS} stations have a position, so every square takes its stratum's mean "
                 "density.",
                 plain="Too few tows have positions to show where in a stratum the animals are.",
             )

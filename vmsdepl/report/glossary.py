@@ -7,6 +7,8 @@ _WORDS = (
     ("Efficiency", "efficiency", "The share of the animals in the gear's path that one pass catches."),
     ("95% interval", "95% interval", "A range made so that it holds the true value in 19 studies out of 20."),
     ("Allowable catch", "allowable catch", "The catch that takes the target share of the estimated stock."),
+    ("Target", r"\btarget\b", "The share of the stock that may be caught."),
+    ("Square", r"\bsquares?\b", "The smallest piece of ground that a layer of the map gives a figure for."),
     ("Bottom time", "bottom time", "Time with the gear on the sea floor."),
     ("Ping", r"\bpings?\b", "One position report from a vessel's monitoring system."),
     (
@@ -39,5 +41,5 @@ def words_in(html: str) -> dict[str, str]:
     >>> list(words_in("<p>Two strata hold the mapping's allowable catch.</p>"))
     ['Allowable catch', 'Stratum']
     """
-    text = re.sub(r'data:image/[^"]*|<path[^>]*>', "", html).lower()
+    text = re.sub(r'(?s)data:image/[^"]*|<path[^>]*>|<script>.*?</script>|"\w+":', "", html).lower()
     return {word: meaning for word, pattern, meaning in _WORDS if re.search(pattern, text)}

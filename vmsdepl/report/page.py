@@ -115,15 +115,17 @@ def table(
     columns: Mapping[str, str] | None = None,
     *,
     formats: Mapping[str, str] | None = None,
+    figures: Iterable[str] = (),
     caption: str = "",
     max_rows: int = 200,
 ) -> Markup:
     """A table of ``columns`` ({name: heading with its unit}; by default all, as named).
 
-    ``formats`` maps a column's name to a format such as ``".1%"``. Rows left off are counted.
+    ``formats`` maps a column's name to a format such as ``".1%"``. Rows left off are counted. ``figures``
+    names columns of text that are aligned as numbers are.
     """
     columns = columns or {name: str(name) for name in frame.columns}
-    formats = formats or {}
+    formats, figures = formats or {}, set(figures)
     head = frame.head(max_rows)
     cells = [[shown(value, formats.get(name)) for value in head[name]] for name in columns]
     return Markup(
@@ -132,7 +134,7 @@ def table(
         .render(
             caption=caption,
             headings=list(columns.values()),
-            numeric=[frame[name].dtype.kind in "iuf" for name in columns],
+            numeric=[frame[name].dtype.kind in "iuf" or name in figures for name in columns],
             rows=list(zip(*cells, strict=True)),
             left_off=len(frame) - len(head),
         )

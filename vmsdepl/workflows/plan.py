@@ -12,6 +12,7 @@ from vmsdepl.efficiency.study import Study
 from vmsdepl.expansion.options import SurveyOptions
 from vmsdepl.expansion.result import Expansion, Expansions
 from vmsdepl.io.options import ReadOptions
+from vmsdepl.io.readers.areas import read_areas
 from vmsdepl.io.readers.polygons import read_polygons
 from vmsdepl.io.results.load import (
     DENSITY,
@@ -25,7 +26,7 @@ from vmsdepl.io.results.load import (
 from vmsdepl.io.results.stored import StoredResult
 from vmsdepl.io.selection_options import SIDE_TABLES
 from vmsdepl.planning.options import PlanOptions
-from vmsdepl.planning.plan import plan_from_run, plan_from_survey
+from vmsdepl.planning.plan import Polygons, plan_from_run, plan_from_survey
 from vmsdepl.planning.result import Plan
 from vmsdepl.workflows.earlier_results import as_stored
 from vmsdepl.workflows.expand import expand, reading_keywords, take_readings
@@ -49,6 +50,8 @@ def plan_opening(
     efficiency: Any = None,
     boundary: Any = None,
     exclude: Any = None,
+    areas: Any = None,
+    max_corners: int = DEFAULT,
     catches: Any = None,
     measurements: Any = None,
     species: str | int | None = DEFAULT,
@@ -75,6 +78,10 @@ def plan_opening(
         Limits the stock.
     exclude : GeoDataFrame, geometry or path, optional
         Limits only the fishing.
+    areas : GeoDataFrame, geometry, path or list of paths, optional
+        Named polygons to compare, each as if it alone were opened.
+    max_corners : int, optional
+        The most corners of each proposed area; 8 by default.
     opening_date : str or date, optional
         Carries the stock forward to that day. It needs ``natural_mortality`` and, for a survey with sizes,
         ``growth_linf`` and ``growth_k``.
@@ -93,7 +100,7 @@ def plan_opening(
     Returns
     -------
     Plan
-        The ``allowable_catch``, the risk in the quota, and the ``cells``.
+        The ``allowable_catch``, the risk in the quota, the ``areas`` and the ``cells``.
 
     Notes
     -----
@@ -117,6 +124,7 @@ def plan_opening(
     settings |= given(
         target_exploitation=target_exploitation,
         quota=quota,
+        max_corners=max_corners,
         meat_weight=meat_weight,
         gear_width=gear_width,
         tow_speed=tow_speed,
@@ -131,18 +139,21 @@ def plan_opening(
         name: getattr(readings["survey"], name) or None for name in ("species", "gear", "year", "where")
     }
     options = PlanOptions(**settings)
-    closed = None if exclude is None else read_polygons(exclude)
+    if options.area_column and areas is None:
+        raise InputError("--area-column has no use without --areas", "Leave it out")
+    polygons = Polygons(
+        boundary=None if boundary is None else read_polygons(boundary),
+        closed=None if exclude is None else read_polygons(exclude),
+        areas=None if areas is None else read_areas(areas, options.area_column),
+    )
     stock, before = _earlier_result(source)
     if isinstance(stock, StoredRun):
         needs_survey = {name: getattr(options, name) for name in _NEEDS_A_SURVEY}
         _refuse_unused("a run", options, **of_survey, **choices, **needs_survey)
-        limit = None if boundary is None else read_polygons(boundary)
-        plan = plan_from_run(
-            stock, limit, closed, options, _end_of_run(source) if options.opening_date else None
-        )
+        plan = plan_from_run(stock, polygons, options, _dates_of_run(source))
     elif stock is not None:
         _refuse_unused("an expansion", options, **of_survey, **choices, boundary=boundary)
-        plan = plan_from_survey(stock, closed, options)
+        plan = plan_from_survey(stock, polygons, options)
     elif efficiency is None:
         raise InputError(
             "a plan from a survey needs the efficiency of its gear",
@@ -152,14 +163,14 @@ def plan_opening(
         shared = {name: getattr(options, name) for name in SurveyOptions.model_fields}
         shared |= {"meat_intercept": None, "meat_slope": None} if options.mean_size else {}
         expansion = expand(source, boundary=boundary, **of_survey, **reading_keywords(readings), **shared)
-        plan, before = plan_from_survey(expansion, closed, options), expansion.provenance
+        plan, before = plan_from_survey(expansion, polygons, options), expansion.provenance
     made_by = Provenance(
         command="plan",
         settings=plan.settings.to_dict()
         | {name: keys for name, keys in before.settings.items() if name in ("survey", *SIDE_TABLES)},
-        files={**before.files, **files_among(boundary=boundary, exclude=exclude)},
+        files={**before.files, **files_among(boundary=boundary, exclude=exclude, areas=areas)},
         rows=before.rows,
-        area=before.area,
+        area=before.area if boundary is None else polygons.boundary,
     )
     return replace(plan, provenance=made_by)
 
@@ -185,12 +196,14 @@ def _earlier_result(source: Any) -> tuple[StoredRun | Expansion | None, Provenan
     return source if isinstance(source, StoredRun) else None, Provenance()
 
 
-def _end_of_run(source: Any) -> date | None:
+def _dates_of_run(source: Any) -> tuple[date, date] | None:
     if isinstance(source, StoredRun):
         return None
     summary = read_summary(source) if isinstance(source, str | Path) else source.to_dict()
-    end = (summary.get("opening") or {}).get("closed") or summary.get("last_time")
-    return date.fromisoformat(end[:10]) if end else None
+    opening = summary.get("opening") or {}
+    end = opening.get("closed") or summary.get("last_time")
+    start = opening.get("opened") or summary.get("first_time") or end
+    return (date.fromisoformat(start[:10]), date.fromisoformat(end[:10])) if end else None
 
 
 def _run_files(folder: Path) -> Provenance:

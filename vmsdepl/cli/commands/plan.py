@@ -1,4 +1,4 @@
-"""``vmsdepl plan``: the allowable catch, and the cells worth opening."""
+"""``vmsdepl plan``: the allowable catch, and the areas worth opening."""
 
 import argparse
 from typing import TYPE_CHECKING
@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from vmsdepl.planning.result import Plan
 
 _CELLS_PRINTED = 10
+_AREA_COLUMNS = (
+    *("name", "area_km2", "abundance", "allowable_catch", "allowable_catch_kg", "quota", "quota_kg"),
+    *("chance_over_target", "catch_per_minute", "bottom_minutes", "trips"),
+)
 
 EXAMPLE = "vmsdepl plan results --target-exploitation 25% --out plan"
 
@@ -36,6 +40,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             action="append",
             metavar="FILE",
             help="polygons that must not be fished; may be repeated",
+        )
+    )
+    common(
+        parser.add_argument(
+            "--areas", action="append", metavar="FILE", help="named polygons to compare; may be repeated"
         )
     )
     add_flags(parser, PlanOptions, "plan")
@@ -60,6 +69,7 @@ def run(args: argparse.Namespace) -> int:
             efficiency=args.efficiency,
             boundary=args.boundary,
             exclude=args.exclude,
+            areas=args.areas,
             **reading,
             **options.to_dict(),
         )
@@ -68,6 +78,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _print(plan: "Plan") -> None:
+    from vmsdepl.geo.minutes import latitude, longitude
+
     basis = f" Weights are {plan.weight_basis} weights." if plan.weight_basis else ""
     print(f"Stock and catch are in {plan.unit}, unless named _kg.{basis}")
     figures = plan.table()
@@ -81,6 +93,15 @@ def _print(plan: "Plan") -> None:
     if len(plan.strata) > 1:
         print("\nBy stratum:")
         print_table(plan.strata.dropna(axis=1, how="all").round({"exploitation": 3}))
+    for title, areas in (("Areas compared", plan.compared_areas), ("Proposed areas", plan.proposed_areas)):
+        if areas is not None:
+            print(f"\n{title}:")
+            hidden = ["allowable_catch", "quota"] if plan.in_weight else ["allowable_catch_kg", "quota_kg"]
+            shown = areas[list(_AREA_COLUMNS)].drop(columns=hidden).dropna(axis=1, how="all")
+            print_table(shown.round({"chance_over_target": 3}))
+    if len(corners := plan.boundary):
+        print("\nTheir corners:")
+        print_table(corners.assign(lon=corners.lon.map(longitude), lat=corners.lat.map(latitude)))
     if plan.planned_cells is not None and len(plan.planned_cells):
         print(f"\nThe best of {len(plan.planned_cells):,} planned cells:")
         columns = [

@@ -3,20 +3,14 @@
 import json
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from vmsdepl.core.formatting import shown
+from vmsdepl.io.readers.areas import name_column
 from vmsdepl.report.colours import Scale
 
-_NAME_COLUMNS = ("name", "area_name", "areaname", "label", "title", "stratum")
-
-
-def name_column(shapes: gpd.GeoDataFrame) -> str | None:
-    """The column that names the shapes, if one seems to."""
-    columns = {str(column).lower(): column for column in shapes.columns}
-    return next((columns[name] for name in _NAME_COLUMNS if name in columns), None)
+__all__ = ["compact", "legend_of", "name_column", "pictures_of", "texts_of"]
 
 
 def legend_of(scale: Scale, blank: str = "") -> dict[str, Any]:

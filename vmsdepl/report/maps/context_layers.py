@@ -1,17 +1,50 @@
 """The user's basemap, depths and outlines, on any map."""
 
+from datetime import date
+
 import numpy as np
 
+from vmsdepl.io.readers.areas import name_column
 from vmsdepl.report.colours import BLACK, PINK, RED, Scale
-from vmsdepl.report.context import ReportContext
+from vmsdepl.report.context import STUDY_AREA, ReportContext
 from vmsdepl.report.maps.layer_map import LayerMap
 
 _OPENSTREETMAP = ("https://tile.openstreetmap.org/{z}/{x}/{y}.png", "© OpenStreetMap contributors")
+_MOST_NAMES = 3
 
 
 def new_map(context: ReportContext, min_vessels: int | None = None) -> LayerMap:
     """A map with the user's basemap."""
     return LayerMap(basemap=_OPENSTREETMAP if context.options.basemap else None, min_vessels=min_vessels)
+
+
+def place_name(layer_map: LayerMap | None, context: ReportContext) -> str:
+    """The study area's names, or else the middle of the map."""
+    area = context.outlines.get(STUDY_AREA)
+    if area is not None and (column := name_column(area)) and 0 < area[column].nunique() <= _MOST_NAMES:
+        return ", ".join(map(str, area[column].dropna().unique()))
+    if layer_map is None or layer_map.view is None:
+        return ""
+    west, south, east, north = layer_map.view
+    lon, lat = ((west + east) / 2 + 180) % 360 - 180, (south + north) / 2
+    return f"Near {abs(lat):.1f}°{'S' if lat < 0 else 'N'} {abs(lon):.1f}°{'W' if lon < 0 else 'E'}"
+
+
+def where_and_when(
+    layer_map: LayerMap | None,
+    context: ReportContext,
+    verb: str,
+    dates: tuple[date, date] | None,
+    *,
+    years: bool = False,
+) -> str:
+    """A page's subtitle: the place, and the first and last of its ``dates``, or only their ``years``."""
+    days = dict.fromkeys(f"{day:%Y}" if years else f"{day.day} {day:%b %Y}" for day in dates or ())
+    if dates and len(days) > 1 and dates[0].year == dates[1].year:
+        days = dict.fromkeys([f"{dates[0].day} {dates[0]:%b}", list(days)[1]])
+    return " · ".join(
+        filter(None, (place_name(layer_map, context), f"{verb} {' to '.join(days)}" * bool(days)))
+    )
 
 
 def add_context(layer_map: LayerMap, context: ReportContext) -> None:

@@ -175,7 +175,13 @@ class LayerMap(folium.Map):
         return self._add_layer(name, note, overlay, frames=images, bounds=warp.bounds, withheld=hatched)
 
     def add_outline(
-        self, name: str, shapes: gpd.GeoDataFrame, *, heading: str | None = None, colour: str = BLACK
+        self,
+        name: str,
+        shapes: gpd.GeoDataFrame,
+        *,
+        heading: str | None = None,
+        colour: str = BLACK,
+        bold: bool = False,
     ) -> Self:
         """Boundaries drawn over every layer, named by the column ``heading`` or one like "name". Add them last."""
         heading = heading or name_column(shapes)
@@ -199,7 +205,9 @@ class LayerMap(folium.Map):
             texts = [headings["texts"][row] for row in headings["rows"]]
             names = name_places(texts, geometries[inside], self.view)
         drawn = leaflet_shapes(lines[inside])
-        return self._add_layer(name, "", True, shapes=drawn, outline=colour, headings=headings, names=names)
+        return self._add_layer(
+            name, "", True, shapes=drawn, outline=colour, bold=bold, headings=headings, names=names
+        )
 
     def add_empty(self, name: str, *, note: str = "", overlay: bool = False) -> Self:
         """A layer with nothing to draw; ``note`` says why."""

@@ -39,7 +39,8 @@ from vmsdepl.report.pages.correction import (
 from vmsdepl.report.pages.depletion import depletion_page, depletion_plot
 from vmsdepl.report.pages.expansion import expansion_map, expansion_page
 from vmsdepl.report.pages.index import cpue_page, harvest_page, index_page
-from vmsdepl.report.pages.plan import plan_map, plan_page
+from vmsdepl.report.pages.plan import plan_page
+from vmsdepl.report.pages.plan_layers import plan_map
 from vmsdepl.report.pages.removals import removals_map, removals_page, removals_plot
 from vmsdepl.report.study.effort_page import effort_map, effort_page
 from vmsdepl.report.study.page import study_map, study_page
@@ -89,7 +90,7 @@ def page_of(result: Result, context: ReportContext, **extras: Any) -> str:
         return result.stored_page
     title, analyst = context.options.title or "Estimates", context.options.min_vessels == 1
     if result.from_vessels and not analyst:
-        answer = "These figures may rest on few vessels. The analyst's view (--min-vessels 1) shows them."
+        answer = "These figures may rest on few vessels. The analyst's view shows them."
         return render_page(title, answer)
     figures = section("Figures", table(result.table()))
     banner = analyst_banner(1) if result.from_vessels else ""

@@ -17,7 +17,7 @@ from vmsdepl.report.colours import BLUE, GREY
 from vmsdepl.report.confidentiality import analyst_banner, rough, withheld_answer
 from vmsdepl.report.context import ReportContext
 from vmsdepl.report.figures import new_axes, plot
-from vmsdepl.report.maps.context_layers import add_context, new_map
+from vmsdepl.report.maps.context_layers import add_context, new_map, where_and_when
 from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import Block, bullets, facts, folded, render_page, section, table
 from vmsdepl.report.settings_section import settings_section
@@ -55,6 +55,7 @@ def expansion_page(result: Expansion | Expansions, context: ReportContext | None
         section(f"Where the uncertainty comes from{label}", *_uncertainty(one)),
         section("Data quality", *_quality(result.dropped), *_other_rows(result.dropped_rows)),
         settings,
+        subtitle=where_and_when(layers, context, "Surveyed", one.dates),
         key_figures=_key_figures(one),
         cautions=_cautions(result, one.warnings),
         banner=analyst_banner(min_vessels),
@@ -85,8 +86,10 @@ def _latest(result: Expansion | Expansions) -> tuple[Expansion, str]:
 
 
 def _rescaled(totals: pd.DataFrame, unit: str) -> tuple[pd.DataFrame, str]:
-    """Large weights in tonnes, and no more figures than the totals deserve."""
+    """Large totals in tonnes or millions, and no more figures than the totals deserve."""
     size, name = (1000, "t") if unit == KG and totals.total.max() >= 1e5 else (1, unit)
+    if unit == ANIMALS and totals.total.max() >= 1e7:
+        size, name = 1_000_000, f"million {unit}"
     return totals.assign(**{column: rough(totals[column] / size, 3) for column in _total_columns(unit)}), name
 
 

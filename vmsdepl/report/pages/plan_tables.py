@@ -5,6 +5,7 @@ from matplotlib.dates import DateFormatter, YearLocator
 
 from vmsdepl.core.formatting import amount, readable_unit
 from vmsdepl.planning.result import Plan
+from vmsdepl.planning.stock_cells import FROM_RUN
 from vmsdepl.report.colours import BLUE, ORANGE
 from vmsdepl.report.confidentiality import rough
 from vmsdepl.report.figures import new_axes, plot
@@ -16,6 +17,8 @@ def when_to_open(plan: Plan) -> list[Block]:
     dates, opening = plan.by_opening_date, plan.settings.opening_date
     if dates.empty or opening is None:
         return []
+    if plan.source == FROM_RUN and plan.disclosure.min_vessels != 1 and dates.opening_date.iloc[0] != opening:
+        dates = dates.iloc[1:]  # the run's last day may be a lone vessel's
     catch, unit = (
         (dates.allowable_catch_kg, "kg") if plan.weight_basis else (dates.allowable_catch, plan.unit)
     )

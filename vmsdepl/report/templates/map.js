@@ -70,7 +70,7 @@ var drawMap = (function () {
   }
 
   function shapeStyle(map, layer, row) {
-    if (layer.outline) return { color: layer.outline, weight: layer.shapes.length > 10 ? 0.7 : 1.6, fill: false, radius: 3, renderer: map.outlineRenderer };
+    if (layer.outline) return { color: layer.outline, weight: layer.bold ? 3 : layer.shapes.length > 10 ? 0.7 : 1.6, fill: false, radius: 3, renderer: map.outlineRenderer };
     const colour = layer.legend.colours[layer.classes[row]];
     const line = /Line/.test(layer.shapes[row].type);
     return {
@@ -81,6 +81,7 @@ var drawMap = (function () {
 
   function shapeGroup(map, layer) {
     const group = L.featureGroup();
+    layer.paths = [];
     layer.shapes.forEach((shape, row) => {
       const style = shapeStyle(map, layer, row);
       const dot = (place) => L.circleMarker(place, { radius: 4.5, ...style });
@@ -93,7 +94,7 @@ var drawMap = (function () {
           popUp(map, details(layer, row), event.latlng);
         });
       }
-      group.addLayer(drawn);
+      group.addLayer((layer.paths[row] = drawn));
     });
     if (layer.names) group.addLayer(mapBearings.areaNames(map, layer.names, layer.outline));
     return group;
@@ -212,7 +213,7 @@ var drawMap = (function () {
 
     function addSwitch(parent, layer, properties, onChange) {
       const label = add(parent, "label");
-      Object.assign(add(label, "input"), properties).addEventListener("change", (event) => {
+      (layer.input = Object.assign(add(label, "input"), properties)).addEventListener("change", (event) => {
         onChange(event.target.checked);
         refresh();
       });
@@ -233,8 +234,18 @@ var drawMap = (function () {
       layer.on = true;
       addSwitch(parts.overlays, layer, { type: "checkbox", checked: true }, (on) => (layer.on = on));
     }
-    map.on("click", (event) => spec.extent && probe(map, chosen, choices.find((layer) => layer.radius), event));
+    map.on("click", (event) => spec.extent && !map.drawing && probe(map, chosen, choices.find((layer) => layer.radius), event));
     parts.range.addEventListener("input", showFrame);
+    root.layerNamed = (name) => spec.layers.find((layer) => layer.name === name);
+    // For a page's own controls: choose a layer of shapes, and give them new classes.
+    root.show = (layer, classes) => {
+      const before = layer.classes;
+      layer.classes = classes;
+      (layer.paths || []).forEach((path, row) => before[row] !== classes[row] && path.setStyle(shapeStyle(map, layer, row)));
+      if (chosen === layer) return;
+      (chosen = layer).input.checked = true;
+      refresh();
+    };
     refresh();
     return map;
   };

@@ -1,0 +1,45 @@
+"""The tables from which a page answers "what if" by summing and looking up."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.core.estimate import critical_value
+from vmsdepl.planning.placement import worth
+from vmsdepl.planning.result import MOST_WITHHELD, Plan
+from vmsdepl.stats.lognormal_error import LogError
+
+_SCORES = np.linspace(-4, 4, 161)
+
+
+def what_if_tables(plan: Plan, cells: pd.DataFrame) -> dict[str, Any]:
+    """Amounts are in kg if the plan is in weight, and else in its unit. Lists go by the rows of ``cells``."""
+    stock = plan.biomass_kg if plan.in_weight else plan.abundance
+    factor, error = plan.quota_kg / plan.quota if plan.in_weight else 1.0, LogError.of(stock)
+    sides = np.clip(np.where(_SCORES < 0, error.below, error.above), 1e-9, 3)
+    log_ratios = _SCORES / critical_value() * sides
+    ladder = plan.by_quota.reindex(columns=["quota", "bottom_minutes"])
+    return {
+        "stock": stock.estimate,
+        "target": plan.settings.target_exploitation,
+        "landed_share": plan.allowed_share / plan.settings.target_exploitation,
+        "quota": plan.quota * factor,
+        "error": {
+            "below": error.below,
+            "above": error.above,
+            "shared_cv": plan.shared_cv,
+            "z": critical_value(),
+        },
+        "most_withheld": MOST_WITHHELD,
+        "by_log_ratio": [log_ratios, np.nan_to_num(error.chance_below(np.exp(log_ratios)), nan=0.5)],
+        "by_quota": [ladder.quota * factor, ladder.bottom_minutes / (ladder.quota * factor)],
+        "cells": {
+            "planned_from": cells.planned_from_quota * factor,
+            "area_km2": cells.area_km2,
+            "stock": cells.abundance * worth(cells, plan) * factor,
+            "variance": cells.relative_variance,
+            "withheld": cells.withheld.astype(int),
+            "closed": (cells.excluded | cells.rich_in_small).astype(int),
+        },
+    }

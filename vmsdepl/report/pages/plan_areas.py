@@ -1,0 +1,128 @@
+"""The parts of a plan's page on the areas proposed and compared."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from vmsdepl.core.estimate import OK
+from vmsdepl.core.formatting import MISSING, counted, number, readable_unit, rounded
+from vmsdepl.geo.minutes import latitude, longitude
+from vmsdepl.planning.result import Plan
+from vmsdepl.report.page import Block, gallery, note, table
+from vmsdepl.report.pages.plan_units import basis, catch, chance, column_of, shown_unit
+
+_MOST_SIDE_BY_SIDE = 4
+
+
+def proposal_in_words(plan: Plan) -> str:
+    """What to open, and what it takes."""
+    areas = plan.proposed_areas
+    if areas is None or not areas.quota.sum() > 0:
+        return ""
+    short = "only " * bool(areas.quota.sum() < 0.995 * plan.quota)
+    return (
+        f"Opening {counted(len(areas), 'area')} of {rounded(areas.area_km2.sum())} km², with {len(plan.boundary)} "
+        f"corners{' in all' * (len(areas) > 1)}, yields {short}{catch(plan, areas.quota.sum())} in about "
+        f"{rounded(plan.proposed_bottom_minutes / 60)} hours on the bottom."
+    )
+
+
+def proposed_areas(plan: Plan) -> list[Block]:
+    """Their figures, their cost and their corners."""
+    areas = plan.proposed_areas
+    if areas is None or plan.cells is None:
+        return []
+    free = f"a free choice of {counted(int(plan.cells.planned.sum()), 'square')}"
+    cost = (
+        f"These areas cannot yield as much as {free}."
+        if math.isnan(plan.proposed_extra_time)
+        else f"The simple boundaries cost {_percent(plan.proposed_extra_time)} more bottom time than {free}."
+    )
+    corners = plan.boundary.assign(lat=plan.boundary.lat.map(latitude), lon=plan.boundary.lon.map(longitude))
+    columns = {"corner": "Corner", "lat": "Latitude", "lon": "Longitude"}
+    return [
+        f"{cost} The quota is set on the whole stock and taken from part of it, so each area may lose more than "
+        "the target share of its own.",
+        *_figures(plan, areas, "Its part of the quota"),
+        gallery((table(rows, columns), str(name)) for name, rows in corners.groupby("area", sort=False)),
+        note(
+            "Corners are in WGS 84, clockwise, and joined by straight lines in latitude and longitude. They are in "
+            "boundary.csv, plan.gpkg and, for plotters, boundary.gpx."
+        ),
+    ]
+
+
+def compared_areas(plan: Plan) -> list[Block]:
+    """The user's alternatives."""
+    if plan.compared_areas is None:
+        return []
+    takes = (
+        f"the whole quota of {catch(plan, plan.quota)}" if plan.settings.quota else "its own allowable catch"
+    )
+    return [
+        f"Each area is judged as if it alone were opened, and took {takes}.",
+        *_figures(plan, plan.compared_areas, "Catch asked of it"),
+    ]
+
+
+def _percent(share: float) -> str:
+    return "under 1%" if 0 < share < 0.005 else f"{share:.0%}"
+
+
+def _figures(plan: Plan, areas: pd.DataFrame, quota_label: str) -> list[Block]:
+    """A few areas stand side by side, and many one under another."""
+    factor, unit = shown_unit(plan)
+    size, name = readable_unit(plan.allowable_catch.estimate * factor, unit)
+    stock, allowable = column_of(plan, "abundance"), column_of(plan, "allowable_catch")
+
+    def written(values: pd.Series, form: Callable[[float], Any] = rounded) -> list[str]:
+        return [MISSING if pd.isna(value) else form(value) for value in values]
+
+    def interval(column: str) -> list[str]:
+        lower, upper = (written(areas[f"{column}_{end}"] / size) for end in ("lower", "upper"))
+        return [MISSING if low == MISSING else f"{low} to {up}" for low, up in zip(lower, upper, strict=True)]
+
+    target = f"{plan.settings.target_exploitation * 100:.3g}%"
+    rows = {
+        "Area (km²)": written(areas.area_km2),
+        "Part whose stock is known": written(
+            areas.mapped_share * (1 if areas.mapped_share.min() < 0.95 else math.nan), _percent
+        ),
+        f"Stock ({name})": [
+            text if status == OK else status
+            for text, status in zip(written(areas[stock] / size), areas.status, strict=True)
+        ],
+        f"Allowable catch ({name})": written(areas[allowable] / size),
+        "Its 95% interval": interval(allowable),
+        f"{quota_label} ({name})": written(areas.quota * factor / size),
+        "Share of its stock taken": written(
+            areas.exploitation, lambda share: _percent(share) if share < 1 else "all"
+        ),
+        f"Chance that this is over {target}": written(areas.chance_over_target, chance),
+        "Share of that catch within reach": written(
+            areas.planned_share_of_quota * (1 if (areas.planned_share_of_quota < 1).any() else math.nan),
+            _percent,
+        ),
+        f"Catch rate at the start ({unit}/min)": written(
+            areas.catch_kg_per_minute if plan.in_weight else areas.catch_per_minute
+        ),
+        "Bottom time (h)": written(areas.bottom_minutes / 60),
+        "The same, if spread evenly (h)": written(areas.even_bottom_minutes / 60),
+        f"Trips of {plan.settings.trip_limit}": written(areas.trips, number),
+        "Stock on withheld ground": written(areas.withheld_share.where(areas.withheld_share > 0), _percent),
+    }
+    shown = pd.DataFrame({label: texts for label, texts in rows.items() if set(texts) != {MISSING}})
+    remark = "Bottom time is the least that takes the catch, with the best ground fished hardest."
+    remark = remark * bool(
+        areas.bottom_minutes.notna().any()
+    ) + f" Weights are {plan.weight_basis} weights." * bool(basis(plan))
+    if areas.withheld_share.any():
+        remark += " Withheld ground is counted at the mean of all such ground."
+    if len(areas) > _MOST_SIDE_BY_SIDE:
+        shown.insert(0, "Name", areas.name.to_numpy())
+        return [table(shown, figures=shown.columns[1:]), note(remark)]
+    shown = shown.T.rename(columns=str).reset_index()
+    headings = {"index": "", **dict(zip(shown.columns[1:], areas.name, strict=True))}
+    return [table(shown, headings, figures=shown.columns[1:]), note(remark)]

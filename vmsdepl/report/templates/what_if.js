@@ -1,0 +1,147 @@
+// The controls under a plan's map. They sum and look up the tables of planning/what_if.py.
+function whatIf(panel) {
+  "use strict";
+  const data = JSON.parse(panel.querySelector("script").textContent), { cells, unit } = data;
+  const root = panel.parentNode.querySelector(".layer-map"), layer = root.layerNamed(data.layer);
+  const part = (name) => panel.querySelector(`[name="${name}"]`), one = (selector) => panel.querySelector(selector);
+  const rough = (value) => (Number.isFinite(value) ? value.toLocaleString("en-US", { maximumSignificantDigits: 3 }) : "no limit");
+  const amount = (value) => `${rough(value / unit.size)} ${unit.name}`;
+  const percent = (value) => (value < 0.01 ? "under 1%" : value > 0.99 ? "over 99%" : Math.round(100 * value) + "%");
+  const sum = (values, weights) => values.reduce((total, value, row) => total + value * (weights ? weights[row] : 1), 0);
+  let target, quota, area = null, corners = null, squares = null;
+
+  function lookUp([keys, values], key) {
+    const above = keys.findIndex((other) => other >= key);
+    if (above <= 0) return values.at(above);
+    const t = (key - keys[above - 1]) / (keys[above] - keys[above - 1]);
+    return values[above - 1] + t * (values[above] - values[above - 1]);
+  }
+
+  function put(name, value, text, interval) {
+    const output = part(name);
+    output.textContent = Number.isFinite(value) ? text : "–";
+    Object.assign(output.dataset, { value, lower: interval ? interval[0] : "", upper: interval ? interval[1] : "" });
+    if (interval && Number.isFinite(value)) mapBearings.add(output, "small", "", `95% interval ${rough(interval[0] / unit.size)} to ${rough(interval[1] / unit.size)}`);
+  }
+
+  // An unbounded side of an interval is null.
+  const whole = [data.error.below ?? Infinity, data.error.above ?? Infinity];
+  const putAmount = (name, value, [below, above]) => put(name, value, amount(value), [value * Math.exp(-below), value * Math.exp(above)]);
+  const allowable = (stock) => stock * target * data.landed_share;
+
+  // An error that is k times as wide as the whole stock's has the same chances at k times the log ratio.
+  function putChance(name, stock, reach) {
+    const gap = Math.log(quota / allowable(stock)), side = gap < 0 ? 0 : 1;
+    const value = stock > 0 ? lookUp(data.by_log_ratio, gap * (whole[side] / reach[side] || 1)) : NaN;
+    put(name, value, percent(value));
+  }
+
+  function showQuota(typed) {
+    if (part("follows").checked) quota = allowable(data.stock);
+    const exact = { target: 100 * target, quota: quota / unit.size };
+    for (const name of ["target", "quota"]) {
+      if (typed !== part(name)) part(name).value = Number(exact[name].toPrecision(4));
+      const slider = part(name + "-slider");
+      if (exact[name] > slider.max) slider.max = exact[name];
+      slider.value = exact[name];
+    }
+    const most = data.by_quota[0].at(-1) || 0, short = quota > most * (1 + 1e-9);
+    const planned = cells.planned_from.map((from) => from !== null && from < quota);
+    const hours = short ? NaN : (quota * lookUp(data.by_quota, quota)) / 60, km2 = sum(cells.area_km2, planned);
+    putAmount("allowable", allowable(data.stock), whole);
+    putChance("chance", data.stock, whole);
+    put("hours", hours, rough(hours) + " h");
+    put("ground", km2, rough(km2) + " km²");
+    Object.assign(one(".shortfall"), { hidden: !short, textContent: `This quota is out of reach: the open ground yields at most ${amount(most)}.` });
+    showArea();
+    return planned;
+  }
+
+  function update(typed) {
+    const planned = showQuota(typed);
+    panel.classList.add("used"); // and so printed
+    root.show(layer, layer.classes.map((old, row) => (cells.planned_from[row] === null ? old : planned[row] ? 0 : 1)));
+  }
+
+  // As planning/areas.py does it.
+  function measure() {
+    if (corners.length < 3) return { verdict: "An area needs three corners." };
+    if (!areaDrawing.isSimple(corners)) return { verdict: "The edges cross, or enclose nothing. Move or remove a corner." };
+    const inside = areaDrawing.sharesInside((squares ||= areaDrawing.prepared(layer.shapes)), corners);
+    const km2 = areaDrawing.areaKm2(corners), stock = sum(cells.stock, inside);
+    const mapped = sum(cells.area_km2.map((size, row) => (cells.stock[row] === null ? 0 : size)), inside);
+    if (!mapped) return { km2, verdict: "The stock here is not known." };
+    const hidden = cells.stock.map((value, row) => value * cells.withheld[row]), withheld = sum(hidden, inside);
+    if (withheld > data.most_withheld * stock) return { km2, verdict: "This is mostly withheld ground, so it has no figures." };
+    const spread = (variance) => Math.log1p(variance + data.error.shared_cv ** 2), all = spread(sum(cells.variance));
+    const wider = all ? Math.sqrt(spread(sum(cells.variance, inside) * (data.stock / stock) ** 2) / all) : 1;
+    const misplaced = data.error.z * Math.sqrt(Math.log1p(((withheld * (1 - withheld / (sum(hidden) || 1))) / stock) ** 2));
+    const notes = [
+      mapped < 0.95 * km2 && `The stock is known on only ${percent(mapped / km2)} of this area, and the rest is not counted.`,
+      withheld > 0.005 * stock && `${percent(withheld / stock)} of its stock is on withheld ground, counted at the mean of all such ground.`,
+      sum(cells.area_km2, inside.map((share, row) => share * cells.closed[row])) > 1e-4 * km2 && "It takes in ground that must stay closed.",
+    ];
+    return { km2, stock, reach: whole.map((side) => Math.hypot(side * wider, misplaced) || 0), verdict: notes.filter(Boolean).join(" ") };
+  }
+
+  function showArea() {
+    one(".drawn").hidden = !area;
+    if (!area) return;
+    const { km2, stock, reach = whole, verdict } = area;
+    one(".verdict").textContent = verdict;
+    one(".corners").textContent = corners.map(([lng, lat], i) => `${i + 1}: ${mapBearings.position({ lat, lng }).replace(" ", "\u00a0")}`.replace(" ", "\u00a0")).join(" · ");
+    put("area-size", km2, rough(km2) + " km²");
+    putAmount("area-stock", stock, reach);
+    putAmount("area-allowable", allowable(stock), reach);
+    putChance("area-chance", stock, reach);
+    part("download").disabled = !km2;
+  }
+
+  const edit = areaDrawing.editor(root.map, () => part("snap").checked, (drawn) => {
+    area = (corners = drawn) && measure();
+    showArea();
+  });
+
+  function begin(name, given) {
+    part("name").value = name;
+    part("edit").value = "";
+    panel.classList.add("used");
+    edit(given);
+    root.querySelector(".map-view").scrollIntoView({ block: "nearest" });
+  }
+
+  function reset() {
+    ({ target, quota } = data);
+    part("follows").checked = data.quota_follows;
+    part("quota-slider").max = Math.max(1.5 * quota, 2.5 * allowable(data.stock)) / unit.size;
+  }
+
+  for (const input of panel.querySelectorAll(".dial input")) {
+    input.addEventListener("input", () => {
+      const value = input.valueAsNumber, ofTarget = input.name.startsWith("target");
+      if (!(value >= 0) || (ofTarget && !(value > 0 && value < 100))) return;
+      if (ofTarget) target = value / 100;
+      else [quota, part("follows").checked] = [value * unit.size, false];
+      update(input);
+    });
+    input.addEventListener("change", () => showQuota()); // puts back what could not be used
+  }
+  part("follows").addEventListener("change", () => update());
+  part("reset").addEventListener("click", () => (reset(), edit(null), update()));
+  part("draw").addEventListener("click", () => begin("Drawn area", []));
+  part("close").addEventListener("click", () => edit(null));
+  data.areas.forEach(({ name }, place) => part("edit").add(new Option(name, place)));
+  part("edit").addEventListener("change", () => {
+    const chosen = data.areas[part("edit").value];
+    begin(chosen.name + ", edited", chosen.corners);
+  });
+  part("download").addEventListener("click", () => {
+    const file = new Blob([areaDrawing.geoJson(part("name").value, corners)], { type: "application/geo+json" });
+    Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download: "area.geojson" }).click();
+  });
+  part("draw").hidden = !cells.stock; // the map does not hold every square
+  part("edit").hidden = !cells.stock || !data.areas.length;
+  one(".unit").textContent = unit.name;
+  reset();
+  showQuota();
+}
