@@ -57,11 +57,10 @@ def opening_rows(seed):
     study = analyse(opening.pings, opening.tows, gear_width=TRUTH.gear_width)
     survey = simulate_survey(opening.density, efficiency=TRUTH.efficiency, seed=1000 + seed)
     rows = [_row("survey", expand(survey.tows, survey.strata, efficiency=study).total, survey.abundance)]
-    for least in (1, 3):
-        plan = plan_opening(study, target_exploitation=TARGET, min_vessels=least)
-        ground = plan.cells.to_crs(opening.density.crs).buffer(0.01).union_all()
-        density = opening.density["remaining_per_km2"][shapely.contains_xy(ground, *GROUND.centres())]
-        rows.append(_row(f"remaining, min_vessels {least}", plan.abundance, density.mean() * plan.area_km2))
+    plan = plan_opening(study, target_exploitation=TARGET, min_vessels=1)  # whose cells are the ground itself
+    ground = plan.cells.to_crs(opening.density.crs).buffer(0.01).union_all()
+    density = opening.density["remaining_per_km2"][shapely.contains_xy(ground, *GROUND.centres())]
+    rows.append(_row("remaining", plan.abundance, density.mean() * plan.area_km2))
     return rows
 
 

@@ -113,6 +113,11 @@ def test_plan_from_a_survey_writes_its_cells(cli, tmp_path):
     planned = gpd.read_file("out/plan.gpkg", layer="planned")
     assert planned.planned_catch_kg.sum() == approx(20_000)
     assert not planned.to_crs(PLACE.crs).intersects(boxes(core=(4.1, 14.1, 5.9, 15.9)).geometry[0]).any()
+    corners, layer = pd.read_csv("out/boundary.csv"), gpd.read_file("out/plan.gpkg", layer="boundary")
+    assert list(corners) == ["area", "corner", "lon", "lat"] and "°" in done.out
+    rings = layer.get_coordinates().to_numpy()
+    assert len(rings) == len(corners) + len(layer) and rings[0] == approx(corners[["lon", "lat"]].iloc[0])
+    assert gpd.read_file("out/boundary.gpx", layer="routes").get_coordinates().to_numpy() == approx(rings)
 
 
 def amend(run, *, tow_vessels=5, **settings):
@@ -121,20 +126,21 @@ def amend(run, *, tow_vessels=5, **settings):
     (run / "summary.json").write_text(json.dumps({**summary, "settings": settings}))
 
 
-@pytest.mark.parametrize(("of_run", "abundance"), [(1, 70_000), (4, None)])
-def test_a_plan_keeps_a_runs_stricter_threshold_but_not_its_analysts_view(cli, run, of_run, abundance):
+@pytest.mark.parametrize(("of_run", "mapped"), [(1, True), (4, False)])
+def test_a_plan_keeps_a_runs_stricter_threshold_but_not_its_analysts_view(cli, run, of_run, mapped):
     amend(run, min_vessels=of_run)
     printed = json.loads(cli("plan", run, "--target-exploitation", 0.2, "--json").out)
-    assert printed["abundance"]["estimate"] == abundance and printed["settings"]["min_vessels"] == max(
+    assert printed["abundance"]["estimate"] == 100_000 and printed["settings"]["min_vessels"] == max(
         of_run, 3
     )
+    assert (printed["cells"] is not None) == mapped
 
 
 def test_stated_doubt_in_bottom_time_widens_a_runs_stock(run):
     before = vmsdepl.plan_opening(run, target_exploitation=0.2).abundance
     amend(run, bottom_time_cv=0.1, gear_width_cv=0.3)
     after = vmsdepl.plan_opening(run, target_exploitation=0.2).abundance
-    assert after.se == approx(math.hypot(before.se, 7000))
+    assert after.se == approx(math.hypot(before.se, 10_000))
 
 
 @pytest.mark.parametrize("words", [EXPAND, ("plan", *EXPAND[1:], "--target-exploitation", 0.2)])
@@ -186,13 +192,13 @@ def test_python_writes_the_commands_folder_and_its_settings_repeat_it(cli, tmp_p
     assert "Survey tows" in stock.map().get_root().render()
 
 
-def test_plan_from_a_run_is_confidential_by_default(cli, run):
+def test_plan_from_a_run_has_the_analysts_total(cli, run):
     stocks = [
         json.loads(cli("plan", run, "--target-exploitation", 0.2, "--json", *flags).out)["abundance"][
             "estimate"
         ]
         for flags in ((), ("--min-vessels", 1))
     ]
-    assert stocks == approx([70_000, 100_000])
+    assert stocks == approx([100_000, 100_000])
     (run / "density.tif").write_bytes(b"not a raster")
     assert "missing or damaged" in cli("plan", run, "--target-exploitation", 0.2).err

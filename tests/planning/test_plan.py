@@ -158,20 +158,6 @@ def test_a_runs_efficiency_is_one_error_that_depletion_magnifies():
     assert plan.abundance.se == approx(100_000 * 0.1 * 2 * math.log(2))
 
 
-def test_withheld_ground_changes_no_figure():
-    few = np.arange(10) < 3
-    runs = [
-        flat_run(vessels=np.where(few, 2, 3), remaining_per_km2=np.where(few, secret, 1000))
-        for secret in (5, 7777)
-    ]
-    first, second = (plan_opening(run, target_exploitation=0.2) for run in runs)
-    assert first.to_dict() == second.to_dict() and first.cells.equals(second.cells)
-    assert first.abundance.estimate == approx(70_000) and warned(first, "about 30%")
-    assert plan_opening(runs[0], target_exploitation=0.2, min_vessels=1).abundance.estimate == approx(70_150)
-    nothing = plan_opening(runs[0], target_exploitation=0.2, min_vessels=4)
-    assert nothing.status == "not estimable" and math.isnan(nothing.efficiency.estimate)
-
-
 def test_a_boundary_clips_a_run_and_marks_what_it_did_not_see():
     plan = plan_opening(flat_run(), boundary=boxes(area=(7.5, 0, 12.5, 10)), target_exploitation=0.2)
     assert plan.abundance.estimate == approx(25_000, rel=1e-3)

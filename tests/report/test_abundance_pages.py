@@ -1,9 +1,13 @@
+from datetime import date
+
 import numpy as np
 import pandas as pd
 
 from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
 from tests.surveys import GEAR, PLACE, boxes, flat_run, one_bed, tows_at
 from vmsdepl import expand, plan_opening
+from vmsdepl.planning.options import PlanOptions
+from vmsdepl.planning.plan import Polygons, plan_from_run
 from vmsdepl.report.pages.expansion import expansion_page
 from vmsdepl.report.pages.plan import plan_page
 
@@ -28,12 +32,24 @@ def test_a_click_on_the_plan_shows_the_cell(open_page):  # noqa: F811
     assert not view.overflows
 
 
-def test_the_page_of_a_run_is_the_same_whatever_was_withheld():
-    few = np.arange(10) < 3
+def test_the_page_of_a_run_is_the_same_however_the_withheld_stock_lies():
+    vessels = np.where(np.arange(10) < 3, 2, 3)
     runs = [
-        flat_run(vessels=np.where(few, 2, 3), remaining_per_km2=np.where(few, secret, 1000))
-        for secret in (5, 7777)
+        flat_run(vessels=vessels, remaining_per_km2=[*secret, *[1000] * 7])
+        for secret in ((5, 7777, 100), (2000, 2882, 3000))
     ]
     first, second = (plan_page(plan_opening(run, target_exploitation=0.2)) for run in runs)
-    assert first == second and "confidential" not in first
+    assert first == second and "confidential" not in first and '"withheld"]' in first
     assert "confidential" in plan_page(plan_opening(runs[0], target_exploitation=0.2, min_vessels=1))
+
+
+def test_pages_give_a_surveys_dates_but_only_the_year_of_a_fleets():
+    survey = one_bed().assign(date=["2022-05-21", "2022-06-25"] * 50)
+    stock = expand(survey, boxes(all=(0, 0, 20, 20)), efficiency=0.5)
+    for html in (expansion_page(stock), plan_page(plan_opening(stock, target_exploitation=0.2))):
+        assert "Surveyed 21 May to 25 Jun 2022" in html
+    options = PlanOptions(
+        target_exploitation=0.2, opening_date="2000-06-01", natural_mortality=0.1, max_areas=1
+    )
+    html = plan_page(plan_from_run(flat_run(), Polygons(), options, (date(1999, 6, 15), date(1999, 11, 11))))
+    assert "Fished 1999" in html and "1999-12-01" in html and "1999-11-11" not in html

@@ -15,9 +15,13 @@ import shapely
 TOUCHING = 1e-4  # minutes by which a polygon may overlap what it borders: 20 cm
 
 # What simplicity is worth, as shares of the bottom time.
-_AREA_COST, _CORNER_COST = 0.02, 0.002
-_EDGE_COST = 0.02  # of an edge as long as the side of a square of the ideal area; it keeps shapes compact
+_AREA_COST, _CORNER_COST = 0.02, 0.001
+_EDGE_COST = 0.01  # of an edge as long as the side of a square of the ideal area; it keeps shapes compact
 _SHORTFALL_COST = 30
+# The ground that looks best on a map is partly just lucky, and an area that is too small costs far more time than
+# one that is too large. So areas are sized for this many times the catch.
+_ROOM = 1.4
+_NEARLY_ALL = 0.9
 _SPARE = 1.03  # the raster is not exact, so ask for a little more than the catch
 _SMALL_AREA = 0.2  # of the stock in all the polygons; one with less is tried for removal
 _NARROWEST = 0.5  # minutes between a corner and any other edge
@@ -100,8 +104,8 @@ class _Search:
         sums = np.column_stack([amounts[order].cumsum(axis=0), np.zeros(len(order))])
         last = int(self.cost(sums).argmin())  # the ideal ground, were any shape allowed
         area, stock = sums[last, :2]
-        taken = min(catch / stock, 1 / _SPARE)
-        worth_adding = stock / area * (1 - taken) * -np.log1p(-taken) / taken
+        elasticity = np.log(self._passes(stock / 1.01) / self._passes(stock)) / np.log(1.01)
+        worth_adding = stock / area / elasticity
         self.poorest = min(worth_adding, 0.999 * density[order[last]])
         self.ideal = np.unravel_index(order[: last + 1], chart.amounts.shape[:2])
         side = np.sqrt((last + 1) * chart.pixel.prod() * chart.aspect)
@@ -109,10 +113,15 @@ class _Search:
         lengths = np.unique(np.geomspace(1, max(side / 2 / chart.aspect, 2), 6).round()).astype(int)
         self.steps = (lengths[:, None, None] * _DIRECTIONS).reshape(-1, 2)
 
+    def _passes(self, stock: np.ndarray) -> np.ndarray:
+        """``−ln(1 − Q / N)``, which rises on as a power where the stock would run out."""
+        taken = _ROOM * self.catch / stock
+        return -np.log1p(-np.minimum(taken, _NEARLY_ALL)) * np.maximum(taken / _NEARLY_ALL, 1) ** 4
+
     def cost(self, sums: np.ndarray) -> np.ndarray:
         """The log of the bottom time, with the penalties on edges and on falling short of the catch."""
         area, stock, allowed = np.maximum(sums[..., :3], 1e-12).T
-        time = area * -np.log1p(-np.minimum(self.catch / stock, 1 / _SPARE))
+        time = area * self._passes(stock)
         short = np.maximum(np.log(_SPARE * self.catch / allowed), 0)
         return np.log(time) + _SHORTFALL_COST * short + self.edge_cost * sums[..., 3]
 
@@ -158,7 +167,7 @@ class _Search:
             for place in range(len(rings)):
                 rings[place] = self._swept(rings[place], rings[:place] + rings[place + 1 :])
             before, cost = cost, self.cost_of(rings)
-            if before - cost < _CORNER_COST / 2:
+            if before - cost < _CORNER_COST:
                 break
         return rings
 
