@@ -120,6 +120,8 @@ def test_cells_add_up_to_their_strata_and_keep_within_the_caps(seed):
         (stock.biomass_kg.se / stock.biomass_kg.estimate) ** 2
     )
     assert plan.shared_cv == approx(0.1)
+    park = boxes(park=(1.3, 1.3, 9.1, 3.3)).geometry[0]
+    assert plan.areas.segmentize(0.01).to_crs(strata.crs).intersection(park).area.sum() < 1000
 
 
 def test_a_quota_says_whether_it_is_whole_or_meat():

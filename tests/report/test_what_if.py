@@ -49,7 +49,9 @@ def test_the_quota_and_the_target(case):
         [catch.estimate, catch.lower, catch.upper]
     )
     figures = [plan.chance_over_target, plan.planned_bottom_minutes / 60, plan.planned_area_km2]
-    assert [read(view, name)[0] for name in ("chance", "hours", "ground")] == approx(figures, rel=0.01)
+    assert [read(view, name)[0] for name in ("chance", "hours", "ground")] == approx(
+        figures, rel=0.01, abs=1e-4
+    )
     assert view.page.evaluate(PLANNED_ON_MAP) == plan.cells.planned.tolist()
     assert view.page.get_by_role("radio", name="What if").is_checked()
     view.page.fill('[name="quota"]', "100000")

@@ -162,7 +162,7 @@ def _cells(
     pixels = mapped[visible].assign(withheld=False)
     if not visible.all():
         # A boundary cuts some pixels short and others away, so more are offered than can be needed.
-        count = 4 * np.count_nonzero(~visible) + (0 if limit is None else len(mapped))
+        count = 4 * int((~visible).sum()) + (0 if limit is None else len(mapped))
         around = _squares(density, *nearest_pixels(pixels, density, limit, count), limit)
         pixels = pd.concat(
             [pixels, spread_over(around, mapped[~visible]).assign(withheld=True)], ignore_index=True

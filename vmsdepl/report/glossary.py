@@ -41,5 +41,5 @@ def words_in(html: str) -> dict[str, str]:
     >>> list(words_in("<p>Two strata hold the mapping's allowable catch.</p>"))
     ['Allowable catch', 'Stratum']
     """
-    text = re.sub(r'(?s)data:image/[^"]*|<path[^>]*>|<script>.*?</script>|"\w+":', "", html).lower()
+    text = re.sub(r'(?s)data:image/[^"]*|<path[^>]*>|<(script|style)>.*?</\1>|"\w+":', "", html).lower()
     return {word: meaning for word, pattern, meaning in _WORDS if re.search(pattern, text)}

@@ -202,8 +202,8 @@ def _dates_of_run(source: Any) -> tuple[date, date] | None:
     summary = read_summary(source) if isinstance(source, str | Path) else source.to_dict()
     opening = summary.get("opening") or {}
     end = opening.get("closed") or summary.get("last_time")
-    start = opening.get("opened") or summary.get("first_time") or end
-    return (date.fromisoformat(start[:10]), date.fromisoformat(end[:10])) if end else None
+    start = opening.get("opened") or summary.get("first_time")
+    return (date.fromisoformat((start or end)[:10]), date.fromisoformat(end[:10])) if end else None
 
 
 def _run_files(folder: Path) -> Provenance:

@@ -26,7 +26,7 @@ def read_areas(source: Any, column: str | None = None) -> "gpd.GeoDataFrame":
     Names come from ``column``, or one like "name", or the only column of text. A polygon without one is named
     after its file and row.
     """
-    frames = []
+    frames: list[gpd.GeoDataFrame] = []
     for one in source if isinstance(source, list | tuple) else [source]:
         shapes, file = read_polygons(one), Path(one) if isinstance(one, str | Path) else None
         others = shapes.drop(columns="geometry")

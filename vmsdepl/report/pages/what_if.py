@@ -34,6 +34,7 @@ def what_if_panel(plan: Plan) -> Markup:
     text = compact(jsonable(data)).replace("<", "\\u003c")
     scripts = template_text("area_drawing.js") + template_text("what_if.js")
     return Markup(
+        f"<style>{template_text('what_if.css')}</style>"
         f'<div class="what-if">{template_text("what_if.html")}<script type="application/json">{text}</script></div>'
         f"<script>{scripts}whatIf(document.currentScript.previousSibling);</script>"
     )
