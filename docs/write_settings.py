@@ -1,5 +1,7 @@
 """Writes settings.md from the commands' own flags: python docs/write_settings.py"""
 
+import re
+from collections import defaultdict
 from pathlib import Path
 
 from vmsdepl.cli.main import COMMANDS, build_parser
@@ -20,48 +22,117 @@ every one.
 
 Results go to standard output; progress and warnings go to standard error. The exit status is 0 when done, 2 for
 bad input or usage, and 3 when the input was read but no estimate is possible. Diagnostics are then still written.
+
+A flag that several commands share stands once, under [shared flags](#shared-flags) or
+[reading files](#reading-files).
+"""
+
+READING = """\
+## Reading files
+
+Each input takes these flags under its own prefix: `--time-zone` is `--pings-time-zone` for the pings. Each is needed
+only when a refusal asks for it. [Your data](your-data.md#any-other-layout) says when.
 """
 
 
-def groups(command):
-    """The command's arguments as table rows, under the titles that its help gives them."""
-    parser = build_parser(command)._subparsers._group_actions[0].choices[command]
-    rows = {}
+def _parser(command):
+    return build_parser(command)._subparsers._group_actions[0].choices[command]
+
+
+def flags_of(command):
+    """Every flag that the command takes."""
+    return set(_parser(command)._option_string_actions)
+
+
+def arguments(command):
+    """Each argument's group in the help, the prefix of the input that it reads (or None), and its row."""
+    parser = _parser(command)
     for group in parser._action_groups:
         title = "input and output" if group in (parser._positionals, parser._optionals) else group.title
-        for action in group._group_actions:
-            if "--help" not in action.option_strings and "--help-all" not in action.option_strings:
-                rows.setdefault(title, []).append(row(action))
-    return rows
+        actions = [
+            one for one in group._group_actions if not {"--help", "--help-all"} & {*one.option_strings}
+        ]
+        prefix = None
+        if title.startswith("reading "):
+            prefix = next(one.dest for one in actions if one.dest.endswith("columns")).removesuffix("columns")
+            prefix = prefix.replace("_", "-")
+        for action in actions:
+            yield title, prefix, row(action, prefix or "")
 
 
-def row(action):
+def row(action, prefix):
     value = "\\|".join(map(str, action.choices)) if action.choices else action.metavar or action.dest.upper()
-    words = [", ".join(action.option_strings), "" if action.nargs == 0 else value]
+    flags = re.sub(rf"(--(?:no-)?){prefix}", r"\1", ", ".join(action.option_strings))
+    words = [flags, "" if action.nargs == 0 else value]
     meaning = ((action.help or "") % vars(action)).replace("|", "\\|")
-    return f"| `{' '.join(words).strip()}` | {meaning} |"
+    return f"`{' '.join(words).strip()}` | {meaning}"
+
+
+def table(title, rows):
+    return ["", f"| {title} | meaning |", "|---|---|", *(f"| {one} |" for one in rows)]
+
+
+def names(words):
+    return ", ".join(f"`{word}`" for word in words)
+
+
+def by_owners(owners):
+    """The rows of each set of owners, the most widely shared first."""
+    rows = defaultdict(list)
+    for one, its_owners in owners.items():
+        rows[tuple(its_owners)].append(one)
+    return sorted(rows.items(), key=lambda item: -len(item[0]))
+
+
+def heading(users):
+    others = [command for command in COMMANDS if command not in users]
+    return f"For all but {', '.join(others)}" if 0 < len(others) < len(users) else f"For {', '.join(users)}"
+
+
+def own_flags(command, found, shared):
+    lines, rows = ["", f"## {command}"], defaultdict(list)
+    for title, prefix, one in found:
+        if prefix is None and one not in shared:
+            rows[title].append(one)
+    for title, its_rows in rows.items():
+        lines += table(title, its_rows)
+    lines += ["", "It also takes these, which it shares:", ""]
+    for users, its_rows in by_owners(shared):
+        if command in users:
+            anchor = re.sub(r"[^\w ]", "", heading(users).lower()).replace(" ", "-")
+            lines += [
+                f"- [{heading(users)}](#{anchor}): {names(one.split()[0].strip('`,') for one in its_rows)}"
+            ]
+    if inputs := {f"`--{prefix}…` for {title[8:]}": 0 for title, prefix, _ in found if prefix is not None}:
+        lines += [f"- [Reading files](#reading-files): {'; '.join(inputs)}".replace("`--…`", "no prefix")]
+    return lines
 
 
 def page():
-    lines, listed = [INTRODUCTION, "| command | job |", "|---|---|"], []
+    found = {command: list(arguments(command)) for command in COMMANDS}
+    commands, inputs = defaultdict(dict), defaultdict(dict)  # of each row, in order
+    wordings = {}
+    for command, its_arguments in found.items():
+        for _, prefix, one in its_arguments:
+            if prefix is None:
+                commands[one][command] = None
+            else:
+                first = wordings.setdefault(one.split(", as in")[0], one)  # they may differ in their example
+                inputs[first][f"--{prefix}…" if prefix else command] = None
+    shared = {one: users for one, users in commands.items() if len(users) > 1 and one.startswith("`--")}
+    lines = [INTRODUCTION, "| command | job |", "|---|---|"]
     lines += [f"| [`{command}`](#{command}) | {job} |" for command, job in COMMANDS.items()]
     for command in COMMANDS:
-        lines += ["", f"## {command}"]
-        for title, rows in groups(command).items():
-            new = rows
-            for other, its_title, its_rows in reversed(listed):
-                if len(its_rows) > 3 and (
-                    its_rows == rows or (its_title == title and set(its_rows) < set(rows))
-                ):
-                    new = [one for one in rows if one not in its_rows]
-                    lines += [
-                        "",
-                        f"Flags for {title}: as in [`{other}`](#{other}){', and these.' if new else '.'}",
-                    ]
-                    break
-            if new:
-                lines += ["", f"| {title} | meaning |", "|---|---|", *new]
-                listed.append((command, title, rows))
+        lines += own_flags(command, found[command], shared)
+    lines += ["", "## Shared flags"]
+    for users, rows in by_owners(shared):
+        lines += ["", f"### {heading(users)}", *table("flag", rows)]
+    lines += ["", READING.strip()]
+    for users, rows in by_owners(inputs):
+        prefixes = [user for user in users if user.startswith("--")]
+        bare = [user for user in users if user not in prefixes]
+        ways = [f"as {names(prefixes)}"] * bool(prefixes) + [f"with no prefix in {names(bare)}"] * bool(bare)
+        lines += ["", f"Taken {', and '.join(ways)}:", *table("flag", rows)]
     return "\n".join(lines) + "\n"
 
 
