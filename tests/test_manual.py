@@ -1,76 +1,163 @@
 """The manual must be true: its examples run, its links lead somewhere, and its reference is current."""
 
+import json
 import re
 import runpy
-import shutil
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
+import vmsdepl
+from tests.manual_examples import ROOT, examples, failures, lay_out, misnamed
+
 README, DOCS = ROOT / "README.md", sorted((ROOT / "docs").glob("*.md"))
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+LINK = r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)"
+NUMBER = r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?"
 
 
 def name(path):
     return path.name
 
 
-def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+def read(path):
+    return path.read_text(encoding="utf-8")
+
+
+def prose(path):
+    if path.suffix == ".md":
+        return read(path)
+    cells = json.loads(read(path))["cells"]
+    return "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown")
 
 
 @pytest.fixture
-def beside_the_sample(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "sample_tracks", tmp_path / "sample_tracks")
+def in_a_clone(tmp_path, monkeypatch):
+    lay_out(tmp_path)
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.usefixtures("beside_the_sample")
-@pytest.mark.parametrize(
-    "page",
-    [README, *(pytest.param(page, marks=pytest.mark.manual) for page in DOCS if examples(page))],
-    ids=name,
-)
-def test_the_examples_run(page):
-    names = {}
-    for code in examples(page):
-        exec(compile(code, page.name, "exec"), names)
-    assert "vmsdepl" in names
+@pytest.mark.usefixtures("in_a_clone")
+def test_the_readmes_python_runs():
+    assert examples(README, ["python"])
+    assert failures(README, ["python"]) == []
 
 
 @pytest.mark.manual
-@pytest.mark.usefixtures("beside_the_sample")
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=name)
-def test_the_notebooks_run_and_are_stored_without_outputs(path):
-    import nbclient
+@pytest.mark.usefixtures("in_a_clone")
+def test_the_readmes_commands_run(tmp_path):
+    """Those that install the package are run by .ci/run."""
+    commands = [code for _, _, code in examples(README, ["sh"]) if code.startswith("vmsdepl ")]
+    page = tmp_path / "README.md"
+    page.write_text("\n".join(["```sh", *commands, "```"]), encoding="utf-8")
+    assert commands
+    assert not (failed := failures(page)), "\n\n".join(failed)
+
+
+@pytest.mark.manual
+@pytest.mark.usefixtures("in_a_clone")
+@pytest.mark.parametrize("page", [page for page in DOCS if examples(page)], ids=name)
+def test_the_examples_run(page):
+    assert not (failed := failures(page)), "\n\n".join(failed)
+
+
+@pytest.mark.usefixtures("in_a_clone")
+def test_every_broken_example_of_a_page_is_named(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(
+        "```sh\nvmsdepl deplete \\\n  absent.csv\nvmsdepl --version > v.txt\n```\n\n```python\nprint(1 / 0)\n```\n"
+    )
+    assert [failure.split()[0] for failure in failures(page)] == ["page.md:2:", "page.md:8:"]
+    assert vmsdepl.__version__ in read(tmp_path / "v.txt")
+
+
+@pytest.mark.manual
+def test_commands_in_the_text_name_files_and_flags_that_exist():
+    flags = runpy.run_path(str(ROOT / "docs/write_settings.py"))["flags_of"]
+    wrong = []
+    for page in (README, *DOCS, *NOTEBOOKS):
+        for command in re.findall(r"`((?:pytest|python) [^`]*)`", prose(page)):
+            wrong += [f"{page.name}: {word} in {command}" for word in misnamed(command)]
+        for command, rest in re.findall(r"`vmsdepl ([a-z]+)\s([^`]*)`", prose(page)):
+            unknown = set(re.findall(r"--[\w-]+", rest)) - flags(command)
+            wrong += [f"{page.name}: {flag} in vmsdepl {command}" for flag in unknown]
+    assert not wrong, "\n".join(wrong)
+
+
+@pytest.mark.manual
+def test_studies_are_reported_in_the_validation_pages_only():
+    section = re.search(r"^## Validation\n(.*?)^## ", read(ROOT / "docs/index.md"), re.DOTALL | re.MULTILINE)[
+        1
+    ]
+    others = [page for page in DOCS if f"({page.name})" not in section]
+    assert [page.name for page in others if "python benchmarks/" in read(page)] == []
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=name)
+def test_the_notebooks_keep_small_clean_outputs(path):
+    cells = [cell for cell in json.loads(read(path))["cells"] if cell["cell_type"] == "code"]
+    outputs = [output for cell in cells for output in cell["outputs"]]
+    assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
+    assert outputs and not any(output["output_type"] == "error" for output in outputs)
+    assert not re.findall(
+        r"""[\s"'(](?:/(?:home|Users|tmp|var|work|root)/|[A-Z]:\\\\)|site-packages""", read(path)
+    )
+    assert path.stat().st_size < 1_200_000
+
+
+def printed_numbers(cell):
+    text = "".join(output["text"] for output in cell.get("outputs", []) if output.get("name") == "stdout")
+    return re.findall(NUMBER, text)
+
+
+def agree(stored, fresh):
+    """To 5%, or to the last digit that is printed."""
+    last_digit = 10.0 ** -len(stored.partition(".")[2])
+    stored, fresh = (float(number.replace(",", "")) for number in (stored, fresh))
+    return fresh == pytest.approx(stored, rel=0.05, abs=1.01 * last_digit)
+
+
+@pytest.mark.manual
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=name)
+def test_the_notebooks_run_and_print_what_they_store(path):
     import nbformat
 
-    notebook = nbformat.read(path, 4)
-    assert not any(cell.get("outputs") for cell in notebook.cells)
-    nbclient.execute(notebook, timeout=300)
-    assert any(cell.get("outputs") for cell in notebook.cells)
+    rerun = runpy.run_path(str(ROOT / "docs/write_notebooks.py"))["executed"](path)
+    cells = zip(nbformat.read(path, 4).cells, rerun.cells, strict=True)
+    stale = [
+        (stored, fresh)
+        for stored, fresh in (map(printed_numbers, pair) for pair in cells)
+        if len(stored) != len(fresh) or not all(map(agree, stored, fresh))
+    ]
+    assert not stale, f"run python docs/write_notebooks.py notebooks/{path.name}, and read its text again"
 
 
-@pytest.mark.parametrize("page", [README, *DOCS], ids=name)
+@pytest.mark.parametrize("page", [README, *DOCS, *NOTEBOOKS], ids=name)
 def test_links_lead_to_files_and_headings(page):
-    for target, anchor in re.findall(
-        r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")
-    ):
+    for target, anchor in re.findall(LINK, prose(page)):
         linked = page.parent / target if target else page
         assert linked.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", prose(linked), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
 
 
-def test_the_readme_lists_every_page_and_gives_the_test_command_of_ci():
-    text = README.read_text(encoding="utf-8")
-    assert [page.name for page in DOCS if f"(docs/{page.name})" not in text] == []
-    assert re.search(r"^python3 .*pytest.*", text, re.MULTILINE)[0] in (ROOT / ".ci/run").read_text()
+def test_the_readme_leads_to_the_manual_and_gives_the_test_command_of_ci():
+    assert "(docs/index.md" in read(README)
+    assert re.search(r"^python3 .*pytest.*", read(README), re.MULTILINE)[0] in read(ROOT / ".ci/run")
 
 
-def test_the_settings_page_is_current():
-    page = runpy.run_path(str(ROOT / "docs/write_settings.py"))["page"]()
-    assert (ROOT / "docs/settings.md").read_text(encoding="utf-8") == page, (
-        "run python docs/write_settings.py"
+@pytest.mark.manual
+def test_the_contents_list_every_page_and_the_reference_every_public_name():
+    listed = {target.split("/")[-1] for target, _ in re.findall(LINK, read(ROOT / "docs/index.md"))}
+    unlisted = {page.name for page in (*DOCS, *NOTEBOOKS)} - listed - {"index.md"}
+    undocumented = set(vmsdepl.__all__) - set(
+        re.findall(r"^   (\w+)$", read(ROOT / "docs/api.md"), re.MULTILINE)
     )
+    assert not unlisted | undocumented, "add a row to docs/index.md, or a line to docs/api.md"
+
+
+def test_the_settings_page_is_current_and_lists_a_shared_flag_once():
+    page = runpy.run_path(str(ROOT / "docs/write_settings.py"))["page"]()
+    assert read(ROOT / "docs/settings.md") == page, "run python docs/write_settings.py"
+    rows = re.findall(r"^\| (`--.*?`) \| (.*?) \|", page, re.MULTILINE)
+    assert len(rows) == len(set(rows)) > 200
