@@ -29,6 +29,7 @@ napoleon_use_rtype = False
 
 html_theme = "furo"
 html_title = f"vmsdepl {release}"
+html_static_path, html_css_files = ["_static"], ["site.css"]
 html_show_copyright = html_copy_source = False
 
 
@@ -43,6 +44,12 @@ def add_navigation(app, name, source):
         placed |= {page for _, page in links}
         trees += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{entries}```\n"
     source[0] += trees
+
+
+def keep_first_line(app, kind, name, member, options, lines):
+    """Napoleon would read what stands before a colon as the property's type."""
+    if kind == "property" and lines:
+        lines[0] = lines[0].replace(": ", " — ")
 
 
 def finish(app, error):
@@ -62,4 +69,5 @@ def finish(app, error):
 
 def setup(app):
     app.connect("source-read", add_navigation)
+    app.connect("autodoc-process-docstring", keep_first_line, priority=100)
     app.connect("build-finished", finish)

@@ -55,7 +55,11 @@ def agency_tables(rng):
 
 def context():
     """Invented outlines and depths around those beds."""
-    areas = {"closed_area": (-67.5, 40.8, -66.4, 41.7), "coral": (-66.95, 41.2, -66.87, 41.28)}
+    layers = {
+        "closed_area": {"Closed area": (-67.5, 40.8, -66.4, 41.7)},
+        "coral": {"Coral": (-66.95, 41.2, -66.87, 41.28)},
+        "alternatives": {"West": (-67.35, 41.05, -67.0, 41.45), "East": (-66.9, 41.05, -66.55, 41.45)},
+    }
     depth = np.add.outer(np.linspace(40, 90, 20), np.linspace(0, 30, 24)).astype("float32")
     grid = {
         "height": 20,
@@ -66,10 +70,10 @@ def context():
     with rasterio.open(FOLDER / "depth.tif", "w", count=1, dtype="float32", **grid) as raster:
         raster.write(depth, 1)
     return {
-        f"{name}.geojson": gpd.GeoDataFrame(
-            {"name": [name.replace("_", " ").capitalize()]}, geometry=[shapely.box(*box)], crs=4326
+        f"{layer}.geojson": gpd.GeoDataFrame(
+            {"name": list(areas)}, geometry=[shapely.box(*box) for box in areas.values()], crs=4326
         )
-        for name, box in areas.items()
+        for layer, areas in layers.items()
     }
 
 
