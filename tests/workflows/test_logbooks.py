@@ -86,6 +86,45 @@ def test_hauls_alone_need_no_tracks(fleet):
         analyse(fleet.pings, hauls=fleet.hauls)
 
 
+def test_hauls_from_the_command_line_with_lost_rows_and_their_own_widths(fleet, cli, tmp_path):
+    """A third of the vessels tow twice the width for half the time, and a fifth of the catches are blank."""
+    hauls, wide = (
+        fleet.hauls[::2].reset_index(drop=True),
+        lambda rows: rows["vessel_id"].str[-1].isin(list("147")),
+    )
+    halved = hauls["start_time"] + (hauls["end_time"] - hauls["start_time"]) / 2
+    hauls = hauls.assign(
+        gear_width_m=np.where(wide(hauls), 120, 60),  # every other haul, at twice the width
+        end_time=hauls["end_time"].mask(wide(hauls), halved).dt.floor("s"),
+        catch=hauls["catch"].where(hauls.index % 5 > 0),
+    )
+    hauls.to_csv(tmp_path / "hauls.csv", index=False)
+    done = cli(
+        "run", "--hauls", tmp_path / "hauls.csv", "--tow-speed", "5kn", "--out", tmp_path / "out", "--json"
+    )
+    assert json.loads(done.out)["efficiency"]["estimate"] == approx(TRUE, rel=0.1)
+    assert "multiplied by 1.25" in done.err
+    with pytest.raises(vmsdepl.InputError, match="have one position"):
+        analyse(hauls=fleet.hauls[:200].drop(columns=["end_lon", "end_lat"]), tow_speed="5kn")
+
+
+def test_vessels_spelt_another_way_in_the_logbook_are_not_counted_twice(fleet):
+    ids = fleet.landings["vessel_id"]
+    study = analyse(
+        fleet.pings,
+        logbook=fleet.landings.assign(vessel_id=ids.mask(ids.str[-1].isin(list("14")), "x" + ids)),
+    )
+    assert study.catch_balance.effort_factor == approx(1, abs=0.03)
+    assert {"catch-without-pings", "towing-without-report"} <= codes(study)
+
+
+def test_with_no_speeds_a_logbook_cannot_rule_out_waiting():
+    waiting = vmsdepl.simulate_opening(**FLEET, waiting=2, speeds=False)
+    study = analyse(waiting.pings, logbook=waiting.landings, tow_speed="5kn")
+    assert study.status != "ok" or study.efficiency.upper == approx(2.5 * study.efficiency.estimate)
+    assert "bottom-time-by-rule" in codes(study)
+
+
 def test_landings_in_another_unit_make_up_for_missing_tracks(fleet, without_a_fifth):
     meats = fleet.landings.assign(catch=fleet.landings["catch"] * 0.025)
     study = analyse(without_a_fifth, fleet.tows, logbook=meats)

@@ -46,8 +46,8 @@ def test_a_distant_bed_eight_times_as_rich_leaves_this_beds_stock_alone():
 
 
 def test_an_interval_is_widened_to_an_estimate_that_disagrees():
-    one, other = (TrackFit(efficiency=Estimate(e, 0.01, e - 0.02, e + 0.02)) for e in (0.4, 0.5))
-    assert tuple(vars(_covering(one, other).efficiency).values()) == approx((0.4, 0.03, 0.38, 0.5))
+    one = TrackFit(efficiency=Estimate(0.4, 0.01, 0.38, 0.42))
+    assert tuple(vars(_covering(one, 0.5).efficiency).values()) == approx((0.4, 0.03, 0.38, 0.5))
 
 
 def test_simulated_clams_under_the_real_cadiz_tracks(shared):

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from vmsdepl.catches import logbook as links
+from vmsdepl.catches.catch_limits import Limit
 from vmsdepl.catches.logbook import Logbook
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.formatting import counted, number
@@ -12,7 +13,7 @@ _NOTABLE = 0.03
 _SEE = "logbook_fits.csv lists them."
 
 
-def link_cautions(logbook: Logbook, bottom_hours: float, limit: float | None) -> list[Caution]:
+def link_cautions(logbook: Logbook, bottom_hours: float, limit: Limit | None) -> list[Caution]:
     """``limit`` is the catch at which many reports stop, if there is one."""
     frame = logbook.frame
 
@@ -52,7 +53,7 @@ def link_cautions(logbook: Logbook, bottom_hours: float, limit: float | None) ->
             "Some vessels used several gears in a day, and the tracks cannot tell them apart.",
         ),
         *_unreported(logbook.unreported, bottom_hours),
-        *([_limited(limit, capped=bool((frame["link"] == links.CAPPED).any()))] if limit else []),
+        *([_limited(limit)] if limit else []),
     ]
 
 
@@ -75,12 +76,12 @@ def _unreported(days: pd.DataFrame, bottom_hours: float) -> list[Caution]:
     ]
 
 
-def _limited(limit: float, *, capped: bool) -> Caution:
-    if capped:
+def _limited(limit: Limit) -> Caution:
+    if limit.hides_catch:
         return Caution(
             "catch-capped",
             Basis.TOWS,
-            f"Many reports stop at about {number(limit)} although those vessels towed no less than the rest, so "
+            f"Many reports stop at about {number(limit.catch)} although those vessels fished no less than the rest, so "
             "the reports hide what was caught and cannot be fitted.",
             "Give a tow log, or daily catches before discarding.",
             "A catch limit hides how catch rates fell, so the logbook cannot give an efficiency.",
@@ -88,7 +89,9 @@ def _limited(limit: float, *, capped: bool) -> Caution:
     return Caution(
         "trip-limit",
         Basis.TOWS,
-        f"Many reports stop at about {number(limit)}, like a trip limit. The decline is read from the time that it "
-        "took to catch that, which holds only if crews stop at the limit and do not discard.",
+        f"Many reports stop at about {number(limit.catch)}, like a trip limit. The decline is read from the time "
+        "that it took to catch that, which holds only if crews stop at the limit and do not discard."
+        + " The reports do not show that they stop, so the interval is widened."
+        * (not limit.stop),
         plain="Landings are held at a limit, so the estimate rests on how long vessels took to reach it.",
     )

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from vmsdepl.catches import logbook as links
+from vmsdepl.catches.catch_limits import find_limit
 from vmsdepl.catches.link_cautions import link_cautions
 from vmsdepl.catches.logbook import Logbook
 from vmsdepl.core.errors import InputError
@@ -26,8 +27,6 @@ _LEAST_INSIDE = 0.2
 _WELL_TRACKED = 0.8
 _FARTHEST_M = 300_000  # from the study's towing, of a report's other ground
 _RECTANGLE_M = 50_000  # from an ICES rectangle's middle to its corners
-_ALIKE = 0.02
-_MOST_AT_LIMIT = 0.2
 
 
 def read_against_tracks(logbook: Logbook, fleet: Fleet) -> tuple[Logbook, Fleet]:
@@ -114,8 +113,8 @@ def link(logbook: Logbook, effort: FleetEffort, gear: np.ndarray | None) -> Logb
         catch_here=frame["catch"] * inside * frame["dated"],
     )
     frame["untracked"] = frame["catch_here"] * np.where(tracked, silent, 1)
-    limit = _trip_limit(frame)
-    if limit and _fishing_goes_on(frame, limit):
+    limit = find_limit(frame[frame["link"] == links.LINKED])
+    if limit and limit.hides_catch:
         frame["link"] = frame["link"].replace(links.LINKED, links.CAPPED)
     linked = (frame["link"] == links.LINKED).to_numpy()
     points = select(points, linked[points["index"]])
@@ -127,7 +126,13 @@ def link(logbook: Logbook, effort: FleetEffort, gear: np.ndarray | None) -> Logb
         ).to_numpy()[points["index"]]
     )
     points["index"] = (np.cumsum(linked) - 1)[points["index"]]
-    found = replace(logbook, frame=frame, points=points, unreported=_by_day(unreported, effort.vessel_ids))
+    found = replace(
+        logbook,
+        frame=frame,
+        points=points,
+        maybe_capped=limit.doubtful_share if limit else 0.0,
+        unreported=_by_day(unreported, effort.vessel_ids),
+    )
     return replace(
         found, warnings=(*logbook.warnings, *link_cautions(found, effort.bottom_minutes / 60, limit))
     )
@@ -177,33 +182,11 @@ def _silent_share(frame: pd.DataFrame) -> np.ndarray:
     at_sea = (frame["period"] == "trip") | (
         (frame["start"] > days.transform("min")) & (frame["start"] < days.transform("max"))
     )
+    at_sea &= frame["dated"] == 1
     usual = tracked[at_sea & (frame["pings"] > 0)].median()
     return np.where(
         at_sea & (usual > _WELL_TRACKED) & (tracked < _WELL_TRACKED * usual), 1 - tracked / usual, 0.0
     )
-
-
-def _trip_limit(frame: pd.DataFrame) -> float | None:
-    """The catch at which many reports stop, if there is one."""
-    catch = frame.loc[frame["link"] == links.LINKED, "catch"]
-    top = catch.quantile(0.95)
-    at_top = catch >= (1 - 2 * _ALIKE) * top
-    return (
-        float(catch[at_top].median())
-        if len(catch) >= 30 and top > 0 and at_top.mean() > _MOST_AT_LIMIT
-        else None
-    )
-
-
-def _fishing_goes_on(frame: pd.DataFrame, limit: float) -> bool:
-    """Whether reports at the limit tow as long as those below it, so that the limit hides what they caught."""
-    linked = frame[frame["link"] == links.LINKED]
-    at_limit = linked["catch"] >= (1 - 2 * _ALIKE) * limit
-    if (~at_limit).sum() < 0.1 * len(linked):
-        return (
-            False  # with nothing to compare, the time that it took to reach the limit must speak for itself
-        )
-    return bool(linked["minutes"][at_limit].median() >= linked["minutes"][~at_limit].median())
 
 
 def _by_day(unreported: Batch, vessel_ids: pd.Index) -> pd.DataFrame:

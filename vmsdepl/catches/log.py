@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from vmsdepl.catches.gear import standard_width_m, width_cautions
 from vmsdepl.catches.paths import plausible_paths
 from vmsdepl.catches.tow_speed import made_good_kn, tow_speed
 from vmsdepl.catches.track_offsets import OFF_TRACK_M, TowEnds
-from vmsdepl.core.cautions import Basis, Caution, resting_on
-from vmsdepl.core.errors import InputError
+from vmsdepl.core.cautions import Basis, resting_on
 from vmsdepl.core.settings import EffortSettings
 from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM, swept_km2_per_minute
 from vmsdepl.effort.activity import Activity
@@ -127,15 +127,23 @@ class TowLog:
         return replace(self, frame=self.frame[rows].reset_index(drop=True))
 
     def with_gear(
-        self, settings: EffortSettings, activity: Activity, widths: pd.Series | None = None
+        self,
+        settings: EffortSettings,
+        activity: Activity,
+        widths: pd.Series | None = None,
+        *,
+        needed: bool = False,
     ) -> Self:
-        """Settle gear width and tow speed. ``widths`` are metres by vessel id."""
+        """Settle gear width and tow speed. ``widths`` are metres by vessel id.
+
+        With no tows, a speed that cannot be found is an error only if it is ``needed``.
+        """
         frame = self.frame
         standard = standard_width_m(settings, frame, widths)
         own = frame["vessel_id"].astype(str).map(widths if widths is not None else {}).astype(float)
         width = frame["gear_width_m"].fillna(own).fillna(standard)
-        dropped = frame.empty and self.ledger.read
-        speed, warnings = (np.nan, ()) if dropped else tow_speed(frame, settings, activity)
+        unknown = frame.empty and activity.mixture is None and not (settings.tow_speed or needed)
+        speed, warnings = (np.nan, ()) if unknown else tow_speed(frame, settings, activity)
         # The last entry is what a vessel with no track (code -1) looks up.
         relative = np.append(activity.relative_speeds(len(self.tracked)), 1 / activity.speed_ratio)[
             self.spells()["vessel"]
@@ -150,7 +158,7 @@ class TowLog:
         return replace(
             self,
             frame=frame,
-            warnings=self.warnings + warnings + _width_cautions(width, standard),
+            warnings=self.warnings + warnings + width_cautions(width, standard),
             gear_width_m=standard,
             tow_speed_kn=speed,
             fleet_speed_kn=fleet_speed,
@@ -205,36 +213,6 @@ def place_tows(records: Records, bounds: Bounds) -> TowLog:
         Ledger(records.read, tuple(files.names), tuple(drops.entries)),
         projection,
         resting_on(Basis.TOWS, records.notes),
-    )
-
-
-def standard_width_m(settings: EffortSettings, tows: pd.DataFrame | None, widths: pd.Series | None) -> float:
-    """The gear width in which effort is counted."""
-    if settings.gear_width:
-        return float(settings.gear_width)
-    for given in (widths, None if tows is None else tows["gear_width_m"]):
-        if given is not None and given.notna().any():
-            return float(given.median())
-    raise InputError(
-        "the gear width is not known",
-        "Give --gear-width, the width of all the gear towed at once: 30ft for two 15 ft dredges",
-    )
-
-
-def _width_cautions(widths: pd.Series, standard_m: float) -> tuple[str, ...]:
-    usual = float(widths.median()) if len(widths) else standard_m
-    if 0.6 < usual / standard_m < 1.7:
-        return ()
-    return (
-        Caution(
-            "gear-width-mismatch",
-            Basis.TOWS,
-            f"The logged tows' gear is typically {usual:.1f} m wide, against {standard_m:.1f} m for "
-            "the fleet.",
-            "Check that both are the width of all the gear towed at once, and not of one dredge.",
-            plain="The logged gear is not as wide as the fleet's was said to be. A wrong width gives a "
-            "wrong efficiency.",
-        ),
     )
 
 

@@ -40,6 +40,7 @@ class Logbook:
     frame: pd.DataFrame
     ledger: Ledger
     warnings: tuple[str, ...] = ()
+    maybe_capped: float = 0.0  # the share of the linked reports that a limit may have cut
     points: Batch = field(default_factory=dict, repr=False)
     unreported: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 

@@ -25,7 +25,7 @@ def tow_speed(
 
     A log of straight tows that are faster than the pings is believed instead.
     """
-    logged, straight = _logged_speed(tows)
+    logged, straight = logged_speed(tows)
     pinged = activity.towing_speed_kn / activity.speed_ratio
     if settings.tow_speed:
         seen = pinged if np.isfinite(pinged) else logged
@@ -80,7 +80,7 @@ def tow_speed(
     return logged if np.isnan(pinged) else pinged, ()
 
 
-def _logged_speed(tows: pd.DataFrame) -> tuple[float, bool]:
+def logged_speed(tows: pd.DataFrame) -> tuple[float, bool]:
     """The mean speed of the straight tows, and whether nearly all are straight."""
     made_good = made_good_kn(tows).dropna()
     if made_good.empty:

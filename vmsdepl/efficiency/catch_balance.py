@@ -12,7 +12,11 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import jsonable
 from vmsdepl.core.formatting import rounded
 from vmsdepl.core.settings import Settings
+from vmsdepl.efficiency.inputs import StudyInputs
+from vmsdepl.efficiency.track_model.fit import TrackFit
+from vmsdepl.efficiency.track_model.prediction import fleet_catch_rate, report_unit
 from vmsdepl.effort.points import Factor
+from vmsdepl.tracks.batches import Batch
 
 _PERIODS = 8
 _MOST_UNTRACKED = 0.5
@@ -87,10 +91,10 @@ class Untracked:
 
 def untracked_effort(logbook: Logbook, settings: Settings) -> Untracked:
     """Vessels without pings are taken to fish where and as well as the others did at the time."""
-    frame = logbook.frame
+    frame, twice = _less_counted_twice(logbook)
     share = frame["untracked"].sum() / max(frame["catch_here"].sum(), 1e-300)
     if settings.untracked_catch == "elsewhere" or not 0 < share < 1:
-        return Untracked()
+        return Untracked(cv=twice / 2)
     if share > _MOST_UNTRACKED and settings.untracked_catch == "auto":
         refusal = Caution(
             "most-catch-untracked",
@@ -115,10 +119,67 @@ def untracked_effort(logbook: Logbook, settings: Settings) -> Untracked:
     # A vessel that has pings at other times may have been on ground that the tracks were cut to leave out.
     away = (
         frame["vessel_id"].isin(frame.loc[frame["pings"] > 0, "vessel_id"])
-        & (frame["pings"] == 0)
+        & (frame["untracked"] > 0)
         & frame["rectangle_lon"].isna()
     )
     doubtful = (
         frame["untracked"][away].sum() / frame["catch_here"].sum() * (settings.untracked_catch == "auto")
     )
-    return Untracked(factor, math.hypot(_WHEREABOUTS_CV * share, doubtful / 2))
+    return Untracked(factor, math.hypot(_WHEREABOUTS_CV * share, doubtful / 2, twice / 2))
+
+
+def _less_counted_twice(logbook: Logbook) -> tuple[pd.DataFrame, float]:
+    """The reports, without the catch that vessels with tracks but no reports may have taken under another id.
+
+    Their towing is effort already. Also, the share of the catch that was taken out.
+    """
+    frame, days = logbook.frame, logbook.unreported
+    hours = days.loc[~days["vessel_id"].isin(frame["vessel_id"]), "bottom_hours"].sum()
+    trackless = frame.groupby("vessel_id")["pings"].transform("sum") == 0
+    rate = logbook.linked["catch"].sum() / max(logbook.linked["bottom_hours"].sum(), 1e-9)
+    share = min(hours * rate / max(frame["untracked"][trackless].sum(), 1e-300), 1)
+    twice = frame["untracked"] * trackless * share
+    return frame.assign(untracked=frame["untracked"] - twice), float(
+        twice.sum() / max(frame["catch_here"].sum(), 1e-300)
+    )
+
+
+def swept_km2(inputs: StudyInputs) -> float:
+    """By the whole fleet, in the study's area."""
+    return inputs.effort.sum(_minutes) * inputs.log.fleet_km2_per_minute
+
+
+def _minutes(effort: Batch) -> float:
+    return float(effort["minutes"].sum())
+
+
+def balance_of(
+    inputs: StudyInputs, track: TrackFit, tracked_km2: float, every_haul: bool
+) -> tuple[CatchBalance, StudyInputs | None]:
+    """The balance, in the unit of what was reported, and the inputs as a total catch corrects them."""
+    settings, logbook, model = inputs.settings, inputs.logbook, track.model
+    reported = settings.total_catch or math.nan
+    if logbook and not settings.total_catch:
+        counted = logbook.frame["catch_here"] - logbook.frame["untracked"] * (
+            settings.untracked_catch == "elsewhere"
+        )
+        reported = float(counted.sum())
+    elif every_haul and not settings.total_catch:
+        reported = float(inputs.log.frame["catch"].sum())
+    if model is None:
+        return CatchBalance(reported), None
+    rate, cv = fleet_catch_rate(model, inputs.within)
+    rate /= 1 if every_haul and not settings.total_catch else settings.removed_per_reported
+    if not settings.total_catch:
+        if logbook and not model.data.catches.is_report.any():
+            return CatchBalance(reported), None  # nothing says what a unit of the logbook is in the tow log's
+        return CatchBalance(reported, rate * report_unit(model) * tracked_km2, cv), None
+    balance = CatchBalance(reported, rate * tracked_km2, cv)
+    if not balance.plausible or settings.as_of:  # the season's total says nothing of its first part
+        return balance, None
+    factor = Factor(np.zeros(1), np.array([reported / (rate * swept_km2(inputs))]))
+    if model.data.catches.is_report.all():  # the reports' own towing stays as uncertain as it was
+        cv = math.hypot(inputs.effort_cv, cv / 2)
+    else:
+        cv = math.hypot(cv, math.log(settings.removed_per_reported) / 2)
+    return balance, inputs.with_more_effort(factor, cv)

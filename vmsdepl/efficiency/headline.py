@@ -5,12 +5,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
-import numpy as np
 import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE, Estimate
-from vmsdepl.efficiency.catch_balance import CatchBalance, Untracked, untracked_effort
+from vmsdepl.efficiency.catch_balance import Untracked, balance_of, swept_km2, untracked_effort
 from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.status import USABLE
@@ -18,14 +17,14 @@ from vmsdepl.efficiency.study import Study
 from vmsdepl.efficiency.track_model.data import REPORT
 from vmsdepl.efficiency.track_model.fit import TrackFit, describe, estimate_track, too_few
 from vmsdepl.efficiency.track_model.model import TrackModel
-from vmsdepl.efficiency.track_model.prediction import fleet_catch_rate, report_unit
-from vmsdepl.effort.activity import BY_HAULS
+from vmsdepl.effort.activity import BY_HAULS, BY_RULE
 from vmsdepl.effort.bottom_time import FleetEffort
-from vmsdepl.effort.points import Factor
-from vmsdepl.tracks.batches import Batch
 
 Fit = TypeVar("Fit", CellFit, TrackFit)
 _DISAGREEMENT = 0.1
+_IF_CREWS_WAIT = (
+    2.5  # the rule may count so many times the real towing, and nothing in the data would show it
+)
 _NEEDS_TOWS = Caution(
     "cell-method-needs-tows",
     Basis.PUBLIC,
@@ -43,16 +42,17 @@ def find(
     progress: Callable[[str], None],
 ) -> Study:
     """Fit both methods. ``labels`` groups the tows, and ``warnings`` are those raised on the way here."""
-    settings, tracked_km2 = inputs.settings, _swept_km2(inputs)
+    settings, tracked_km2 = inputs.settings, swept_km2(inputs)
     untracked = untracked_effort(inputs.logbook, settings) if inputs.logbook else Untracked()
+    inputs = replace(inputs, effort_cv=math.hypot(inputs.effort_cv, untracked.cv))
     if untracked.factor:
-        inputs = inputs.with_more_effort(untracked.factor, math.hypot(inputs.effort_cv, untracked.cv))
+        inputs = inputs.with_more_effort(untracked.factor, inputs.effort_cv)
     progress("Fitting the track model")
     track = TrackFit(status=NOT_ESTIMABLE) if untracked.refusal else estimate_from(inputs)
-    balance, corrected = _balance(inputs, track, tracked_km2, effort.activity.method == BY_HAULS)
+    balance, corrected = balance_of(inputs, track, tracked_km2, effort.activity.method == BY_HAULS)
     if corrected:
         inputs, track = corrected, estimate_from(corrected, track.model)
-    balance = replace(balance, effort_factor=_swept_km2(inputs) / tracked_km2 if tracked_km2 else 1.0)
+    balance = replace(balance, effort_factor=swept_km2(inputs) / tracked_km2 if tracked_km2 else 1.0)
     track = describe(track, inputs, labels)
     if inputs.logbook and track.residuals is not None and (track.residuals["source"] == REPORT).any():
         fits = track.residuals.loc[
@@ -71,9 +71,12 @@ def find(
             "cells" if track.status in (NOT_ESTIMABLE, NOT_CONVERGED) and len(inputs.log.frame) else "track"
         )
     if (disagreement := _disagreement(track, cells)) and method == "track":
-        track = _covering(track, cells)
+        track = _covering(track, cells.efficiency.estimate) if _both_usable(track, cells) else track
     elif disagreement:
-        cells = _covering(cells, track)
+        cells = _covering(cells, track.efficiency.estimate) if _both_usable(track, cells) else cells
+    if effort.activity.method == BY_RULE and settings.activity != "rule" and not settings.daily_limit:
+        track = _covering(track, _IF_CREWS_WAIT * track.efficiency.estimate)
+        cells = _covering(cells, _IF_CREWS_WAIT * cells.efficiency.estimate)
     first, second = (track, cells) if method == "track" else (cells, track)
     unused = []
     if settings.daily_limit and inputs.limit is None:
@@ -119,46 +122,6 @@ def estimate_from(inputs: StudyInputs, like: TrackModel | None = None) -> TrackF
     """The track model's efficiency alone."""
     refusal = too_few(pd.concat([inputs.log.frame["catch"], inputs.reports["catch"]]))
     return refusal or estimate_track(inputs.track_data(), inputs.effort_cv, like)
-
-
-def _swept_km2(inputs: StudyInputs) -> float:
-    return inputs.effort.sum(_minutes) * inputs.log.fleet_km2_per_minute
-
-
-def _minutes(effort: Batch) -> float:
-    return float(effort["minutes"].sum())
-
-
-def _balance(
-    inputs: StudyInputs, track: TrackFit, tracked_km2: float, every_haul: bool
-) -> tuple[CatchBalance, StudyInputs | None]:
-    """The balance, in the unit of what was reported, and the inputs as a total catch corrects them."""
-    settings, logbook, model = inputs.settings, inputs.logbook, track.model
-    reported = settings.total_catch or math.nan
-    if logbook and not settings.total_catch:
-        counted = logbook.frame["catch_here"] - logbook.frame["untracked"] * (
-            settings.untracked_catch == "elsewhere"
-        )
-        reported = float(counted.sum())
-    elif every_haul and not settings.total_catch:
-        reported = float(inputs.log.frame["catch"].sum())
-    if model is None:
-        return CatchBalance(reported), None
-    rate, cv = fleet_catch_rate(model)
-    rate /= 1 if every_haul and not settings.total_catch else settings.removed_per_reported
-    if not settings.total_catch:
-        if logbook and not model.data.catches.is_report.any():
-            return CatchBalance(reported), None  # nothing says what a unit of the logbook is in the tow log's
-        return CatchBalance(reported, rate * report_unit(model) * tracked_km2, cv), None
-    balance = CatchBalance(reported, rate * tracked_km2, cv)
-    if not balance.plausible:
-        return balance, None
-    factor = Factor(np.zeros(1), np.array([reported / (rate * _swept_km2(inputs))]))
-    if model.data.catches.is_report.all():  # the reports' own towing stays as uncertain as it was
-        cv = math.hypot(inputs.effort_cv, cv / 2)
-    else:
-        cv = math.hypot(cv, math.log(settings.removed_per_reported) / 2)
-    return balance, inputs.with_more_effort(factor, cv)
 
 
 def _nothing_to_fit(effort: FleetEffort, inputs: StudyInputs) -> str:
@@ -210,17 +173,15 @@ def _both_usable(one: CellFit | TrackFit, other: CellFit | TrackFit) -> bool:
     return one.status in USABLE and other.status in USABLE
 
 
-def _covering(headline: Fit, other: CellFit | TrackFit) -> Fit:
-    """With intervals that reach the other method's estimate, since nothing tells which of the two is right."""
+def _covering(fit: Fit, value: float) -> Fit:
+    """With intervals that reach another value, which nothing tells to be wrong."""
 
     def widened(own: Estimate) -> Estimate:
-        lower, upper = min(own.lower, other.efficiency.estimate), max(own.upper, other.efficiency.estimate)
+        lower, upper = min(own.lower, value), max(own.upper, value)
         return Estimate(own.estimate, own.se * (upper - lower) / (own.upper - own.lower), lower, upper)
 
-    if not _both_usable(headline, other):
-        return headline
+    if fit.status not in USABLE or not fit.efficiency.upper > fit.efficiency.lower:
+        return fit
     return replace(
-        headline,
-        efficiency=widened(headline.efficiency),
-        with_stated_uncertainty=widened(headline.with_stated_uncertainty),
+        fit, efficiency=widened(fit.efficiency), with_stated_uncertainty=widened(fit.with_stated_uncertainty)
     )

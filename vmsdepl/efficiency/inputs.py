@@ -24,12 +24,13 @@ from vmsdepl.efficiency.track_model.data import REPORT, TOW, Catches, TrackData
 from vmsdepl.effort.points import EffortPoints, Factor
 from vmsdepl.effort.spells import clock
 from vmsdepl.tracks.batches import Batch, columns, length
-from vmsdepl.tracks.study_area import DAY_S, midnight
+from vmsdepl.tracks.study_area import DAY_S, inside, midnight
 
 _WEEK_S = 7 * DAY_S
 _MOST_WEEKS = 30
 _RERUN_PINGS = 150_000
 _REPORTING_DRIFT = 0.02  # log SD of a change through a season that no record would show
+_CAPPED_DRIFT = 0.5  # for each share of the reports that a cap may have cut
 _TOW_PER_HOURLY_STEP = 1.6
 
 
@@ -112,13 +113,24 @@ class StudyInputs:
             )
         catches = Catches.joined(sources)
         tow_length = log.tow_length_m if len(log.frame) else _tow_length_m(catches.points, log.fleet_speed_kn)
+        hidden = self.logbook.maybe_capped if self.logbook else 0.0
         effort = self.effort.joined(self.beyond)
         return replace(
             TrackData.of(catches, effort, log.fleet_km2_per_minute, tow_length, self.opened, self.closed),
             natural_mortality=settings.natural_mortality,
             limit=self.limit,
             # A share that is only stated cannot be known to have been steady.
-            drift_sd=math.hypot(_REPORTING_DRIFT, math.log(settings.removed_per_reported) / 2),
+            drift_sd=math.hypot(
+                _REPORTING_DRIFT, math.log(settings.removed_per_reported) / 2, _CAPPED_DRIFT * hidden
+            ),
+        )
+
+    def within(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Whether places are in the study's area."""
+        return (
+            np.ones(len(x), bool)
+            if self.area is None
+            else inside(self.area, *self.log.projection.inverse(x, y))
         )
 
     def with_more_effort(self, factor: Factor, cv: float) -> Self:

@@ -20,6 +20,7 @@ from vmsdepl.geo.raster import Pixels
 from vmsdepl.tracks.batches import Batch
 
 _MOMENTS = 12
+_SHAPE_TERMS = 3
 _SHAPE_CV = 0.1  # of the correction's own spread
 _MOST_PIXELS = 100  # along a side
 
@@ -41,11 +42,7 @@ def _learn(model: TrackModel, labelled: Batch, effort: FleetEffort) -> tuple[Fac
     Catch rates are the model's, not each tow's own, since only those are known for the rest of the fleet.
     """
     data, pings = model.data, model.data.swept.pings
-    x, y = (
-        (labelled["x"], labelled["y"])
-        if "x" in labelled
-        else effort.projection.forward(labelled["lon"], labelled["lat"])
-    )
+    x, y = effort.projection.forward(labelled["lon"], labelled["lat"])
     floor = 0.05 * data.catches.points["ratio"].mean()
 
     def fished(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -76,7 +73,12 @@ def _learn(model: TrackModel, labelled: Batch, effort: FleetEffort) -> tuple[Fac
     limits = [(-3, 3), (-0.5, 0.5), (rate.min() - 2, rate.max() + 3), (1, 6)]
     best = optimize.minimize(deviance, [0, 0, np.quantile(rate, 0.7), 2], bounds=limits, tol=1e-10).x
     fitted = found * np.exp(log_share(best, rate, ground))
+    # A curve that fits little better than none is mostly noise, and is shrunk by James and Stein's rule.
+    gain = 2 * (np.log(found.sum() / logged.sum()) + 1 - deviance(best)) * logged.sum()
+    kept = np.clip(1 - _SHAPE_TERMS * ((logged - fitted) ** 2).sum() / fitted.sum() / max(gain, 1e-9), 0, 1)
     by_trip = np.bincount(np.unique(labelled["trip"], return_inverse=True)[1], logged - fitted)
     cv = np.sqrt(by_trip @ by_trip * len(by_trip) / max(len(by_trip) - 3, 1)) / logged.sum()
-    shares = np.minimum(np.exp(log_share(best, rates, fished(east, north))), 1 / effort.activity.calibration)
+    shares = np.minimum(
+        1 + kept * np.expm1(log_share(best, rates, fished(east, north))), 1 / effort.activity.calibration
+    )
     return Factor(times, shares.reshape(-1, *pixels.shape), pixels), float(cv)

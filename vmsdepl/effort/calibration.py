@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import optimize
 
 from vmsdepl.effort.spells import VESSEL_STRETCH_S, clock, spell_of
-from vmsdepl.tracks.batches import Batch, columns, join, length, select
+from vmsdepl.tracks.batches import Batch, columns, length, select
 
 MIN_LABELLED_PINGS = 30
 _WATCH_S = 6 * 3600  # a longer pause is a break in the log
@@ -68,37 +68,13 @@ class Hauls:
         found = select(found | {"logged_minutes": self.towing(pings).astype(float)}, haul >= 0)
         return found | {"trip": self.tows["trip"][found["index"]]}
 
-    def along_paths(self, pings: Batch, working: np.ndarray) -> Batch:
-        """As :meth:`at_pings`, at points of the tows and of the pauses, which have no sampling error.
-
-        ``working`` is the share of each ping's interval that was not steaming.
-        """
-        haul = np.flatnonzero(self.known)
-        tows, following, pause = select(self.tows, haul), select(self.tows, haul + 1), self.pause[haul]
-        towed, points = tows["stop"] - tows["start"], []
-        for share in (1 / 6, 1 / 2, 5 / 6):
-            x, y = (
-                tows["x0"] + share * (tows["x1"] - tows["x0"]),
-                tows["y0"] + share * (tows["y1"] - tows["y0"]),
-            )
-            points.append((x, y, tows["start"] + share * towed, towed / 180, towed / 180))
-            x, y = (
-                tows["x1"] + share * (following["x0"] - tows["x1"]),
-                tows["y1"] + share * (following["y0"] - tows["y1"]),
-            )
-            points.append((x, y, tows["stop"] + share * pause, pause / 180, 0 * pause))
-        same: Batch = columns(tows, "vessel", "trip") | {"index": haul}
-        found = join(
-            [
-                same | {"x": x, "y": y, "time": t, "minutes": m, "logged_minutes": n}
-                for x, y, t, m, n in points
-            ]
-        )
-        moments = clock(pings["vessel"], pings["time"])
-        order, wanted = np.argsort(moments), clock(found["vessel"], found["time"])
-        after = order[np.minimum(np.searchsorted(moments[order], wanted), len(order) - 1)]
-        tracked = np.abs(moments[after] - wanted) <= 60 * pings["interval_min"][after]
-        return select(found | {"minutes": found["minutes"] * working[after]}, tracked)
+    def with_exact_share(self, labelled: Batch) -> Batch:
+        """Pings from :meth:`at_pings`, scaled to the hauls' own share of towing, which has no sampling error."""
+        hauls = self.known & np.isin(self.tows["trip"], labelled["trip"])
+        towed = (self.tows["stop"] - self.tows["start"])[hauls].sum()
+        logged = labelled["logged_minutes"]
+        share = towed / max(towed + self.pause[hauls].sum(), 1)
+        return labelled | {"logged_minutes": logged * share * len(logged) / max(logged.sum(), 1)}
 
     def towing_by_derived_speed(self, pings: Batch, edges_kn: np.ndarray) -> np.ndarray | None:
         """The share of an interval spent towing, for each class of speed made good; None on too few intervals.
@@ -144,7 +120,8 @@ def _crews_wait(pauses: pd.DataFrame, gaps_m: np.ndarray, tows: Batch) -> bool:
         np.hypot(tows["x1"] - tows["x0"], tows["y1"] - tows["y0"]), 0.75
     )
     lengthens = pauses["pause"].rank().corr((pauses["catch"] / pauses["towed"]).rank()) > _WAITING_CORRELATION
-    return bool(lengthens and (stays or poor["pause"].median() < poor["towed"].median()))
+    some_short = pauses["pause"].quantile(0.05) < pauses["towed"].median()  # too short to hide a tow
+    return bool(lengthens and (stays or some_short or poor["pause"].median() < poor["towed"].median()))
 
 
 def calibrate(labelled: Batch) -> tuple[float, float] | None:

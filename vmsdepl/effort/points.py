@@ -40,13 +40,15 @@ class EffortPoints:
     ``towing`` marks those more likely towing than not. ``sign`` is 1 and -1 in turn along a track: the two
     sets are independent samples of the same towing, so their difference measures the sampling noise.
     ``gear`` is each vessel's gear width and towing speed over the standard ones; kernels see minutes of standard gear.
-    ``step_m`` is the rounding of the positions, as east + i north.
+    ``step_m`` is the rounding of the positions, as east + i north. Points that are not ``on_paths`` lie only
+    roughly where the gear was.
     """
 
     parts: list[Stored]
     workspace: Workspace
     gear: np.ndarray | None = None
     step_m: complex = 0j
+    on_paths: bool = True
 
     def map(self, kernel: Callable[[Batch], Summable]) -> Iterator[Summable]:
         """The kernel's outcome on each part."""
@@ -80,7 +82,7 @@ class EffortPoints:
         if found > most:
             found = self.sum(partial(_count_in_box, box=box))
         thinned = join(list(self.map(partial(_thin, box=box, share=min(1, most / max(found, 1))))))
-        return type(self)([Stored.of(thinned, None)], Workspace(), step_m=self.step_m)
+        return type(self)([Stored.of(thinned, None)], Workspace(), step_m=self.step_m, on_paths=self.on_paths)
 
     def before(self, moment: float) -> Self:
         """The earlier pings, in memory."""

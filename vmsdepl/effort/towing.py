@@ -29,9 +29,8 @@ _MOST_LOST = 0.08
 _HISTOGRAM_KN = 0.2
 _MOSTLY_LABELLED, _LABELS_CV = 0.9, 0.01
 _UNCHECKED_CV = (
-    0.025  # of what a tow log teaches without speeds: tow speed, and steaming between unlogged tows
+    0.03  # of what a tow log teaches without speeds: tow speed, and steaming between unlogged tows
 )
-_SPEEDS_SUFFICE = 0.07  # a smaller calibration leaves nothing for the catch rate to explain
 
 
 def fit_activity(fleet: Fleet, settings: EffortSettings, tows: Batch | None = None) -> Activity:
@@ -142,8 +141,7 @@ def _checked(found: Activity, observed: Batch, hauls: Hauls | None) -> Activity:
         read = np.isfinite(observed["speed_kn"])
         labelled = hauls.at_pings(select(observed, read), found.chance(observed)[read])
         if scale := calibrate(labelled):
-            unexplained = hauls.waiting and abs(scale[0] - 1) > _SPEEDS_SUFFICE
-            return _calibrated(replace(found, labelled=labelled if unexplained else None), *scale)
+            return _calibrated(replace(found, labelled=labelled if hauls.waiting else None), *scale)
     note = Caution(
         "towing-speed-unchecked",
         Basis.FLEET,
@@ -162,7 +160,7 @@ def _by_tow_log(rule: Activity, fleet: Fleet, hauls: Hauls, why: str) -> Activit
         return None
     shares = np.concatenate([[0], shares[1:] / shares[0]])  # a vessel that lies still is not fishing
     found = replace(rule, method=BY_TOW_LOG, chance_by_derived_speed=shares)
-    labelled = hauls.along_paths(fleet.observed, found.by_derived_speed(fleet.observed))
+    labelled = hauls.with_exact_share(hauls.at_pings(fleet.observed, found.chance(fleet.observed)))
     if not (scale := calibrate(labelled)):
         return None
     note = Caution(
@@ -218,7 +216,7 @@ def _by_rule(rule: Activity, sample: Batch, why: str = "") -> Activity:
                 f"Bottom time comes from the fixed rule (up to {rule.max_fishing_speed_kn:g} kn, "
                 f"{rule.bottom_minutes_per_hour:g} minutes an hour) because {why}. Efficiency is wrong in "
                 "proportion if that does not fit this fleet.",
-                "Check --max-fishing-speed and --bottom-minutes-per-hour.",
+                "Check --max-fishing-speed and --bottom-minutes-per-hour; --activity rule says that they fit.",
                 plain="Time spent fishing comes from a rule of thumb. If that does not fit this fleet, the "
                 "results are off in proportion.",
             )

@@ -12,10 +12,11 @@ import pandas as pd
 
 from vmsdepl.catches.catch_map import catch_raster
 from vmsdepl.catches.crosschecks import check_speeds, cross_check
+from vmsdepl.catches.gear import relative_gear, standard_width_m
 from vmsdepl.catches.groups import label_tows
 from vmsdepl.catches.hauls import effort_of_hauls
 from vmsdepl.catches.linking import link, read_against_tracks
-from vmsdepl.catches.log import TowLog, place_tows, standard_width_m
+from vmsdepl.catches.log import TowLog, place_tows
 from vmsdepl.catches.logbook import Logbook
 from vmsdepl.catches.misplaced_tows import mend_tows
 from vmsdepl.catches.tracing import trace_tows
@@ -102,7 +103,10 @@ class Job:
         effort, gear, km2_per_minute = fished.effort, None, np.nan
         if settings.gear_width or widths is not None:
             log = fished.log.with_gear(settings, effort.activity, widths)
-            gear, km2_per_minute = _gear(effort, widths, log.gear_width_m)[0], log.fleet_km2_per_minute
+            gear, km2_per_minute = (
+                relative_gear(effort, widths, log.gear_width_m)[0],
+                log.fleet_km2_per_minute,
+            )
         linked = fished.logbook and link(fished.logbook, effort, gear)
         effort = _with_maps(effort, linked, gear, km2_per_minute)
         effort = replace(effort, warnings=(*effort.warnings, *(linked.warnings if linked else ())))
@@ -131,7 +135,7 @@ class Job:
         table = fleet.frame(tracks).drop(columns="steady_kn").rename(columns=names)
         return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(table["lon"], table["lat"]), crs=4326)
 
-    def analyse(self, pings: Any, tows: Any = None, logbook: Any = None, hauls: Any = None) -> Study:
+    def analyse(self, pings: Any = None, tows: Any = None, logbook: Any = None, hauls: Any = None) -> Study:
         """Tracks and catches, or hauls alone. Small inputs are read first, so that their faults are found at once."""
         _check_given(pings, tows, logbook, hauls)
         config, settings = self.run_config, self.run_config.settings
@@ -152,18 +156,15 @@ class Job:
 
         if hauls is not None and records:
             log = place_tows(records, bounds)
-            fished = _Fished(
-                effort_of_hauls(log, settings, self.workspace),
-                log,
-                None,
-                log.frame["time"].to_numpy(),
-                (),
-                (),
-            )
+            effort = effort_of_hauls(records, bounds, log.projection, settings, self.workspace)
+            fished = _Fished(effort, log, None, log.frame["time"].to_numpy(), (), ())
+            own_widths = log.frame.groupby("vessel_id")["gear_width_m"].mean().dropna()
+            widths = own_widths if widths is None and len(own_widths) else widths
         else:
             fished = self._from_tracks(pings, records, reports, bounds)
-        effort, log = fished.effort, fished.log.with_gear(settings, fished.effort.activity, widths)
-        gear, unlisted = _gear(effort, widths, log.gear_width_m)
+        effort = fished.effort
+        log = fished.log.with_gear(settings, effort.activity, widths, needed=bool(reports and effort.grid))
+        gear, unlisted = relative_gear(effort, widths, log.gear_width_m)
         opened, closed = opening_times(fished.towing_times, effort, log.frame, settings)
 
         def inputs_of(effort: FleetEffort) -> StudyInputs:
@@ -291,24 +292,6 @@ def _check_given(pings: Any, tows: Any, logbook: Any, hauls: Any) -> None:
         raise InputError(
             "an input is missing", "Give tracks with a tow log or --logbook, or else --hauls alone"
         )
-
-
-def _gear(
-    effort: FleetEffort, widths: pd.Series | None, standard_m: float
-) -> tuple[np.ndarray, tuple[str, ...]]:
-    """What each vessel sweeps in a minute over the standard, and a warning if some have no gear width."""
-    ids = effort.vessel_ids
-    relative = np.ones(len(ids)) if widths is None else widths.reindex(ids).to_numpy(float) / standard_m
-    note = Caution(
-        "vessels-without-gear-width",
-        Basis.FLEET,
-        f"{np.isnan(relative).sum()} of {len(ids)} vessels are not in the vessel table; they were given "
-        f"{standard_m:.1f} m.",
-        plain="Some vessels' gear widths are unknown, and the usual width was assumed.",
-    )
-    return np.nan_to_num(relative, nan=1.0) * effort.activity.relative_speeds(len(ids)), (note,) * bool(
-        np.isnan(relative).any()
-    )
 
 
 def _with_maps(

@@ -37,6 +37,9 @@ class Clumping:
     targeted: bool = False
 
 
+UNSEEN = Clumping(cv=0.05, targeted=True)  # what must be allowed for where paths are too rough to show it
+
+
 def measure_clumping(
     swept: SweptArea, x: np.ndarray, y: np.ndarray, tow_length_m: float, step_m: complex
 ) -> Clumping:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.efficiency.production_limit import ProductionLimit
-from vmsdepl.efficiency.track_model.clumping import Clumping, measure_clumping
+from vmsdepl.efficiency.track_model.clumping import UNSEEN, Clumping, measure_clumping
 from vmsdepl.efficiency.track_model.swept_area_ratio import SweptArea
 from vmsdepl.effort.points import EffortPoints
 from vmsdepl.effort.spells import clock
@@ -102,7 +102,7 @@ class TrackData:
             "km2": pings["minutes"] * km2_per_minute
         }
         swept = SweptArea.around(pings, x, y, tow_length_m)
-        clumping = measure_clumping(swept, x, y, tow_length_m, effort.step_m)
+        clumping = measure_clumping(swept, x, y, tow_length_m, effort.step_m) if effort.on_paths else UNSEEN
         swept = replace(swept, clumping=clumping.factor)
         points = _where_others_tow(points, swept)
         ratio, noise = swept.before(x, y, points["time"])

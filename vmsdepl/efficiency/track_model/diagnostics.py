@@ -12,8 +12,9 @@ from vmsdepl.efficiency.track_model.model import TrackModel
 
 MIN_GROUP_TOWS = 20
 _MOST_GROUPS = 30
-# Errors in bottom time and smoothing bend the decline as much as a power of this size; targeting, far more.
-_SHAPE_SD, _TARGETED_SHAPE_SD = 0.08, 0.25
+# Errors in bottom time and smoothing bend the decline as much as a power of this size. Targeting, and
+# error in the towing of each report, bend it far more.
+_SHAPE_SD, _ROUGH_SHAPE_SD = 0.08, 0.3
 
 
 def density_dependence(model: TrackModel) -> tuple[Estimate, float]:
@@ -27,9 +28,8 @@ def density_dependence(model: TrackModel) -> tuple[Estimate, float]:
     centred = log_initial - np.mean(log_initial - efficiency * ratio)
     term = -efficiency * (ratio * centred - efficiency * ratio**2 / 2)
     power = model.refit(term[:, None]).estimate(len(model.coefficients.fixed))
-    power = Estimate.wald(
-        power.estimate, np.hypot(power.se, _TARGETED_SHAPE_SD if model.data.clumping.targeted else _SHAPE_SD)
-    )
+    rough = model.data.clumping.targeted or model.data.catches.is_report.any()
+    power = Estimate.wald(power.estimate, np.hypot(power.se, _ROUGH_SHAPE_SD if rough else _SHAPE_SD))
     return power, float(2 * special.ndtr(-abs(power.estimate / power.se)))
 
 

@@ -1,5 +1,7 @@
 """What a fitted track model expects away from the catches that it was fitted to."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -52,10 +54,13 @@ def log_rate(
     return log_initial - model.efficiency * ratio + targeting + model.data.log_survival(time)
 
 
-def fleet_catch_rate(model: TrackModel) -> tuple[float, float]:
-    """The mean catch per km² that the whole fleet swept, and its relative SE."""
+def fleet_catch_rate(
+    model: TrackModel, within: Callable[[np.ndarray, np.ndarray], np.ndarray]
+) -> tuple[float, float]:
+    """The mean catch per km² that the whole fleet swept at places ``within`` the study, and its relative SE."""
     swept = model.data.swept
     pings = select(swept.pings, slice(None, None, length(swept.pings) // _PINGS_SUMMED + 1))
+    pings = select(pings, within(pings["x"], pings["y"]))
     x, y, time = pings["x"], pings["y"], pings["time"]
     rate = np.exp(log_rate(model, log_initial_rate(model, x, y), swept.before(x, y, time).value, time))
     table, sds = model.data.catches.table, effect_sds(model)

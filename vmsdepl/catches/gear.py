@@ -1,0 +1,58 @@
+"""The width of the gear, for the fleet and for each vessel."""
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.settings import EffortSettings
+from vmsdepl.effort.bottom_time import FleetEffort
+
+
+def standard_width_m(settings: EffortSettings, tows: pd.DataFrame | None, widths: pd.Series | None) -> float:
+    """The gear width in which effort is counted."""
+    if settings.gear_width:
+        return float(settings.gear_width)
+    for given in (widths, None if tows is None else tows["gear_width_m"]):
+        if given is not None and given.notna().any():
+            return float(given.median())
+    raise InputError(
+        "the gear width is not known",
+        "Give --gear-width, the width of all the gear towed at once: 30ft for two 15 ft dredges",
+    )
+
+
+def width_cautions(widths: pd.Series, standard_m: float) -> tuple[str, ...]:
+    """One, if the logged tows' ``widths`` look like those of one dredge in two."""
+    usual = float(widths.median()) if len(widths) else standard_m
+    if 0.6 < usual / standard_m < 1.7:
+        return ()
+    return (
+        Caution(
+            "gear-width-mismatch",
+            Basis.TOWS,
+            f"The logged tows' gear is typically {usual:.1f} m wide, against {standard_m:.1f} m for "
+            "the fleet.",
+            "Check that both are the width of all the gear towed at once, and not of one dredge.",
+            plain="The logged gear is not as wide as the fleet's was said to be. A wrong width gives a "
+            "wrong efficiency.",
+        ),
+    )
+
+
+def relative_gear(
+    effort: FleetEffort, widths: pd.Series | None, standard_m: float
+) -> tuple[np.ndarray, tuple[str, ...]]:
+    """What each vessel sweeps in a minute over the standard, and a warning if some have no gear width."""
+    ids = effort.vessel_ids
+    relative = np.ones(len(ids)) if widths is None else widths.reindex(ids).to_numpy(float) / standard_m
+    note = Caution(
+        "vessels-without-gear-width",
+        Basis.FLEET,
+        f"{np.isnan(relative).sum()} of {len(ids)} vessels are not in the vessel table; they were given "
+        f"{standard_m:.1f} m.",
+        plain="Some vessels' gear widths are unknown, and the usual width was assumed.",
+    )
+    return np.nan_to_num(relative, nan=1.0) * effort.activity.relative_speeds(len(ids)), (note,) * bool(
+        np.isnan(relative).any()
+    )
