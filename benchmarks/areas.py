@@ -121,7 +121,19 @@ def page(folder):
         path = Path(out, "report.html")
         path.write_text(plan_opening(folder, target_exploitation=TARGET).page(), encoding="utf-8")
         view = OpenPage(browser, path)
-        first, *later = [view.page.evaluate(SLIDE, share) for share in np.random.default_rng(1).random(31)]
+        tools = view.page.context.new_cdp_session(view.page)
+        tools.send("Performance.enable")
+
+        def cpu_ms():
+            metrics = tools.send("Performance.getMetrics")["metrics"]
+            return 1000 * next(one["value"] for one in metrics if one["name"] == "ThreadTime")
+
+        view.page.screenshot()  # waits for the first drawing
+        moves = []
+        for share in np.random.default_rng(1).random(31):
+            before = cpu_ms()
+            moves.append((view.page.evaluate(SLIDE, share), cpu_ms() - before))
+        wall, cpu = np.transpose(moves)
         figures = {
             "allowable catch, default/analyst's": plan.allowable_catch.estimate
             / analyst.allowable_catch.estimate,
@@ -129,9 +141,10 @@ def page(folder):
             / plan.abundance.estimate,
             "squares": len(plan.cells),
             "page, MB": path.stat().st_size / 1e6,
-            "slider, first move, ms": first,
-            "slider, median, ms": np.median(later),
-            "slider, slowest, ms": max(later),
+            "slider, median, ms": np.median(wall),
+            "slider, slowest, ms": wall.max(),
+            "slider, median, ms of CPU": np.median(cpu),
+            "slider, slowest, ms of CPU": cpu.max(),
         }
     return pd.Series(figures)
 

@@ -7,6 +7,7 @@ from pytest import approx
 from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
 from tests.surveys import GEAR, PLACE, boxes, flat_run, one_bed
 from vmsdepl import expand, plan_opening
+from vmsdepl.report.colours import BLUE
 from vmsdepl.report.pages.plan import plan_page
 
 PLANNED_ON_MAP = "document.querySelector('.layer-map').layerNamed('What if').classes.map(one => one === 0)"
@@ -54,13 +55,17 @@ def test_the_quota_and_the_target(case):
     )
     assert view.page.evaluate(PLANNED_ON_MAP) == plan.cells.planned.tolist()
     assert view.page.get_by_role("radio", name="What if").is_checked()
+    cell = plan.planned_cells.iloc[-1]  # planned at this quota, but not in the plan itself
+    assert view.colours_at((cell.lon, cell.lat)) == [BLUE]
+    view.choose("Opening plan")
+    assert "not needed" in view.click_map(cell.lon, cell.lat)
     view.page.fill('[name="quota"]', "100000")
     assert "out of reach" in view.page.inner_text(".shortfall")
 
 
 def test_a_drawn_area_comes_back_through_areas(case, tmp_path):
     make, view = case
-    view.page.click('[name="reset"]')
+    view.page.reload()
     view.page.fill('[name="quota"]', "1.5")
     view.page.click('[name="draw"]')
     view.page.uncheck('[name="snap"]')

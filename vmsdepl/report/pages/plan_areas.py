@@ -114,7 +114,7 @@ def _figures(plan: Plan, areas: pd.DataFrame, quota_label: str) -> list[Block]:
         "Stock on withheld ground": written(areas.withheld_share.where(areas.withheld_share > 0), _percent),
     }
     shown = pd.DataFrame({label: texts for label, texts in rows.items() if set(texts) != {MISSING}})
-    remark = "Bottom time is the least that takes the catch, with the best ground fished hardest."
+    remark = "Bottom time is the least that takes the catch within reach. A real fleet usually needs more."
     remark = remark * bool(
         areas.bottom_minutes.notna().any()
     ) + f" Weights are {plan.weight_basis} weights." * bool(basis(plan))

@@ -113,7 +113,7 @@ var mapBearings = (function () {
       for (const [whole, lat, lon, width] of areas) {
         const name = whole.length > 30 ? whole.replace(/ \(.*\)$/, "") : whole; // a click on the edge gives it all
         const half = L.point(3.8 * name.length + 4, 10), middle = map.latLngToContainerPoint([lat, lon]);
-        if (areas.length <= 5 && width * perDegree < 2 * half.x) middle.y -= (width * perDegree) / 2 + half.y; // or it would hide the area
+        if (areas.length <= 5 && width * perDegree < Math.min(2 * half.x, 70)) middle.y -= (width * perDegree) / 2 + half.y; // or it would hide the area
         if (middle.x > 0 && middle.x < across) middle.x = Math.max(half.x, Math.min(middle.x, across - half.x));
         const room = L.bounds(middle.subtract(half), middle.add(half));
         if ((areas.length > 5 && width * perDegree < 2 * half.x + 12) || taken.some((other) => other.intersects(room))) continue;

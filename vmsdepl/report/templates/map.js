@@ -80,8 +80,7 @@ var drawMap = (function () {
   }
 
   function shapeGroup(map, layer) {
-    const group = L.featureGroup();
-    layer.paths = [];
+    const group = Object.assign(L.featureGroup(), { layer, paths: [] });
     layer.shapes.forEach((shape, row) => {
       const style = shapeStyle(map, layer, row);
       const dot = (place) => L.circleMarker(place, { radius: 4.5, ...style });
@@ -91,10 +90,10 @@ var drawMap = (function () {
       if (layer.headings || (layer.details || []).length) {
         drawn.on("click", (event) => {
           L.DomEvent.stopPropagation(event);
-          popUp(map, details(layer, row), event.latlng);
+          popUp(map, details(group.layer, row), event.latlng);
         });
       }
-      group.addLayer((layer.paths[row] = drawn));
+      group.addLayer((group.paths[row] = drawn));
     });
     if (layer.names) group.addLayer(mapBearings.areaNames(map, layer.names, layer.outline));
     return group;
@@ -191,9 +190,13 @@ var drawMap = (function () {
     }
 
     function refresh() {
-      map.closePopup();
       for (const layer of spec.layers) if (layer.drawn) layer.drawn.remove();
       for (const layer of visible()) drawing(map, layer).addTo(map);
+      describe();
+    }
+
+    function describe() {
+      map.closePopup();
       showKeys();
       parts.title.textContent = chosen.name || "";
       parts.message.hidden = !chosen.empty;
@@ -239,12 +242,16 @@ var drawMap = (function () {
     root.layerNamed = (name) => spec.layers.find((layer) => layer.name === name);
     // For a page's own controls: choose a layer of shapes, and give them new classes.
     root.show = (layer, classes) => {
-      const before = layer.classes;
-      layer.classes = classes;
-      (layer.paths || []).forEach((path, row) => before[row] !== classes[row] && path.setStyle(shapeStyle(map, layer, row)));
-      if (chosen === layer) return;
-      (chosen = layer).input.checked = true;
-      refresh();
+      const before = chosen, colours = before.shapes === layer.shapes && before.classes.map((one) => before.legend.colours[one]);
+      (chosen = layer).classes = classes;
+      layer.input.checked = true;
+      if (!colours) return (layer.drawn?.remove(), (layer.drawn = null), refresh());
+      // The same shapes are on the map already, and recolouring them is far quicker than drawing them again.
+      const group = Object.assign(before.drawn, { layer });
+      before.drawn = null;
+      layer.drawn = group;
+      group.paths.forEach((path, row) => colours[row] !== layer.legend.colours[classes[row]] && path.setStyle(shapeStyle(map, layer, row)));
+      if (before !== layer) describe();
     };
     refresh();
     return map;
