@@ -9,6 +9,8 @@ import shapely
 from pytest import approx
 
 import vmsdepl
+from vmsdepl.cli.main import build_parser
+from vmsdepl.cli.track_arguments import job_from
 
 TRUE = 0.4
 FLEET = {"seed": 5, "efficiency": TRUE, "gear_width": "30m", "trips": 150, "days": 50}
@@ -76,6 +78,17 @@ def test_landings_from_the_command_line_rerun_and_feed_a_plan(fleet, cli, tmp_pa
     assert cli("plan", tmp_path / "run", "--target-exploitation", 0.2).status == 0
     again = json.loads(cli("effort", "--config", tmp_path / "run/settings.toml", "--json").out)
     assert again["logbook"] == found["logbook"]
+
+
+@pytest.mark.parametrize(
+    ("last", "roles"), [("tows.csv", {"pings", "tows", "logbook"}), ("vms.csv", {"pings", "logbook"})]
+)
+def test_beside_a_logbook_the_last_file_may_be_a_tow_log_or_more_pings(fleet, tmp_path, last, roles):
+    fleet.pings[:50].to_csv(tmp_path / "vms.csv", index=False)
+    fleet.tows[:5].to_csv(tmp_path / "tows.csv", index=False)
+    args = build_parser("run").parse_args(["run", "first.csv", str(tmp_path / last), "--logbook", "book.csv"])
+    with job_from(args, tows=True) as (_, inputs):
+        assert set(inputs) == roles
 
 
 def test_hauls_alone_need_no_tracks(fleet):

@@ -105,7 +105,7 @@ def _holds_pings(name: str, config: RunConfig) -> bool:
     from vmsdepl.io.readers import identify
     from vmsdepl.io.sources import list_files
 
-    return identify.kind_of(list_files(name)[0], config.pings, config.tows) == identify.PINGS
+    return identify.PINGS in identify.kinds_of(list_files(name)[0], pings=config.pings, tows=config.tows)
 
 
 def report(args: argparse.Namespace, result: "Result", effort: "FleetEffort", lines: list[str]) -> None:

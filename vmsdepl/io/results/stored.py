@@ -65,6 +65,7 @@ class StoredResult(Result):
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     geopackages: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     rasters: Mapping[str, Raster] = field(default_factory=dict)
+    routes: Mapping[str, str] = field(default_factory=dict)
 
     from_vessels = True  # it may be, and what a new page could show of it is not known
 
@@ -96,6 +97,7 @@ class StoredResult(Result):
             tables={file.stem: read_csv(file) for file in files if file.suffix == ".csv"},
             geopackages={file.stem: read_geopackage(file) for file in files if file.suffix == ".gpkg"},
             rasters={file.stem: read_geotiff(file) for file in files if file.suffix == ".tif"},
+            routes={file.stem: file.read_text("utf-8") for file in files if file.suffix == ".gpx"},
         )
 
     @property
@@ -121,6 +123,7 @@ class StoredResult(Result):
             "csv": self.tables,
             "gpkg": self.geopackages,
             "tif": self.rasters,
+            "gpx": self.routes,
         }
         files = {f"{name}.{suffix}": one for suffix, found in kinds.items() for name, one in found.items()}
         return {**files, SETTINGS: self.stored_settings or None}

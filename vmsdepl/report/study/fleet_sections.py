@@ -11,15 +11,14 @@ from vmsdepl.core.options import Options
 from vmsdepl.effort.activity import Activity
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE
-from vmsdepl.report.context import STUDY_AREA, ReportContext
+from vmsdepl.report.context import ReportContext
 from vmsdepl.report.figures import new_axes, plot
-from vmsdepl.report.maps.content import name_column
+from vmsdepl.report.maps.context_layers import place_name
 from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import beside, note, table
 from vmsdepl.report.settings_section import settings_section
 from vmsdepl.tracks.dropped_rows import Ledger
 
-_MOST_NAMES = 3
 _CALENDAR = (("D", "{0.day} {0:%b %Y}"), ("M", "{0:%b %Y}"), ("Y", "{0:%Y}"))
 
 
@@ -62,13 +61,7 @@ def dates_shown(effort: FleetEffort, min_vessels: int) -> tuple[str, pd.Timestam
 
 def subtitle(effort: FleetEffort, layer_map: LayerMap, context: ReportContext) -> str:
     """Where and when: the study area's names, or else the middle of the map, and the dates."""
-    place, area, min_vessels = "", context.outlines.get(STUDY_AREA), context.options.min_vessels
-    if area is not None and (column := name_column(area)) and area[column].nunique() <= _MOST_NAMES:
-        place = ", ".join(map(str, area[column].dropna().unique()))
-    if not place and layer_map.view:
-        west, south, east, north = layer_map.view
-        lon, lat = ((west + east) / 2 + 180) % 360 - 180, (south + north) / 2
-        place = f"Near {abs(lat):.1f}°{'S' if lat < 0 else 'N'} {abs(lon):.1f}°{'W' if lon < 0 else 'E'}"
+    place, min_vessels = place_name(layer_map, context), context.options.min_vessels
     dates = "" if fleet_is_withheld(effort, min_vessels) else dates_shown(effort, min_vessels)[0]
     return " · ".join(filter(None, (place, dates)))
 
