@@ -219,3 +219,25 @@ def test_noaas_camera_survey_as_it_is(shared):
     )
     assert (result.all_sizes.estimate, result.total.estimate) == approx((8556e6, 1505e6), abs=1e6)
     assert len(result.tows) == 1322 and "size-zero" in codes(result)
+
+
+def test_a_year_that_only_the_catches_state_is_the_tows_own():
+    tows = pd.DataFrame({"tow_id": [1, 2, 3, 4], "stratum": "A", "swept_area_km2": 1})
+    catches = pd.DataFrame(
+        {"tow_id": [1, 2, 3, 4], "year": [2021, 2021, 2022, 2022], "catch": [10, 20, 30, 50]}
+    )
+
+    def of(catches, **choice):
+        strata = pd.DataFrame({"stratum": ["A"], "area_km2": [1]})
+        return expand(tows, strata, catches=catches, efficiency=1, replicates=100, **choice)
+
+    assert of(catches, year=2022).total.estimate == 40
+    assert of(catches, by="year").table().total.tolist() == [15, 40]
+    assert "years-pooled" in [one.code for one in of(catches).cautions]
+    assert of(catches.rename(columns={"year": "cruise_id"}), where={"cruise_id": 2021}).total.estimate == 15
+    with pytest.raises(InputError, match="Add a year column"):
+        of(catches[:3], year=2022)
+    side_by_side = pd.DataFrame(
+        {"tow_id": [1, 1, 2], "gear": ["lined", "unlined", "lined"], "catch": [8, 4, 4]}
+    )
+    assert of(side_by_side, gear="unlined").total.estimate == 1

@@ -14,9 +14,10 @@ from vmsdepl.io.readers.selection import column_named, matching
 from vmsdepl.io.readers.survey_catches import with_swept_area
 from vmsdepl.io.readers.survey_keys import CLASSES, KEY, dividing, identifier, linked, numbered
 from vmsdepl.io.records import Records
-from vmsdepl.io.selection_options import SurveyReadOptions
+from vmsdepl.io.selection_options import ALL, SurveyReadOptions
 
 _OF_ANIMALS = {*CLASSES, "sex", "stage", "maturity", "age"}  # columns that never describe a whole tow
+_OF_TOWS = ("year", "cruise", "vessel_id", "gear")
 NOT_USED, _UNKNOWN_TOW = "its tow is not used", "its tow is not in the tow table"
 
 
@@ -44,8 +45,29 @@ class SurveyRows:
         for name in self.tables.keys() - {"survey"}:
             found = linked(self.tables[name], rows.frame)
             self.tables[name] = found.drop(found.frame[KEY] < 0, _UNKNOWN_TOW)
+        if self.catches != "survey":
+            rows = self.tables["survey"] = self._with_facts_from_catches(rows, split)
         self.tows = replace(rows, frame=rows.frame.drop_duplicates(KEY))
         return split
+
+    def _with_facts_from_catches(self, tows: Records, split: str | None) -> Records:
+        """A year or gear that only the catches state is still the tow's: it is no zero for the others."""
+        catches = self.tables[self.catches]
+        asked = {split, *(column_named(catches, name) for name in self.choice.where)}
+        asked |= {kind for kind in ("year", "gear") if (getattr(self.choice, kind) or ALL).casefold() != ALL}
+        for name in _OF_TOWS:
+            if name in tows.frame or name not in catches.frame or catches.frame[name].nunique() < 2:
+                continue
+            stated, header = catches.frame.groupby(KEY)[name], catches.columns.get(name, name)
+            if stated.nunique().max() > 1:  # as when two gears are towed side by side
+                continue
+            values = tows.frame[KEY].map(stated.first())
+            if name in asked:
+                problem = f"only the catches have a {name}, and they give none for this tow"
+                refuse(tows.frame, values.isna(), name, problem, f"Add a {name} column to the tow table")
+            frame = tows.frame.assign(**{name: values})
+            tows = replace(tows, frame=frame, columns={**tows.columns, name: header})
+        return tows
 
     def of_catch(self, column: str | None) -> bool:
         """Whether a column describes parts of a catch, so that a tow without some value of it is a zero."""
