@@ -107,3 +107,15 @@ def test_very_skewed_catches_stretch_the_upper_limit_and_say_so():
 def test_what_cannot_be_honoured_is_refused(survey, settings, message):
     with pytest.raises(InputError, match=message):
         of(survey, **settings)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "to_middle"), [(np.arange(84, 116.0), 0), (np.arange(85, 115.0) // 5 * 5, 2.5)]
+)
+def test_a_catch_in_classes_is_weighed_by_animals_measured_exactly_or_in_classes(sizes, to_middle):
+    catches = TOWS[["tow_id"]].merge(pd.DataFrame({"size_mm": [90, 95, 100, 105], "catch": 5}), how="cross")
+    animals = pd.DataFrame({"tow_id": np.arange(len(sizes)) % 2 + 1, "size_mm": sizes})
+    animals["meat_weight_g"] = 20e-6 * (sizes + to_middle) ** 3
+    result = of(TOWS, catches=catches, measurements=animals, size_class_width="5mm")
+    mean_kg = 20e-9 * (110**4 - 90**4) / 4 / 20
+    assert result.meat_kg.estimate / result.total.estimate == approx(mean_kg, rel=1e-4)

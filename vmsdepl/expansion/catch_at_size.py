@@ -22,7 +22,7 @@ def catch_at_size(
     """
     main = NUMBERS if NUMBERS in parts else WEIGHTS
     place = pd.Series(np.arange(len(tows)), tows[KEY].to_numpy())
-    sized = "size_mm" in parts and parts.size_mm.notna().any()
+    sized = _has_sizes(parts)
     parts = parts.assign(tow=parts[KEY].map(place), density=parts[main]).dropna(subset="tow")
     if sized:
         classes = list(parts.filter(["species", "size_class"]))
@@ -102,6 +102,20 @@ def class_step_mm(sizes: pd.Series) -> float | None:
         and np.allclose(steps / steps.min(), (steps / steps.min()).round())
     )
     return float(steps.min()) if regular else None
+
+
+def measured_class_width(
+    parts: pd.DataFrame, measured: pd.DataFrame | None, width_mm: float | None
+) -> float | None:
+    """The width of the measured animals' classes. A catch in classes may go with animals measured exactly."""
+    if not width_mm or measured is None or not _has_sizes(parts):
+        return width_mm
+    steps = (measured.size_mm.dropna() - parts.size_mm.max()) / width_mm
+    return width_mm if np.allclose(steps, steps.round(), atol=0.01) else None
+
+
+def _has_sizes(parts: pd.DataFrame) -> bool:
+    return "size_mm" in parts and bool(parts.size_mm.notna().any())
 
 
 def _raised(

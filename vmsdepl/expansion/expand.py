@@ -11,7 +11,7 @@ from vmsdepl.core.cautions import Basis, resting_on
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, as_columns
 from vmsdepl.expansion import diagnostics
-from vmsdepl.expansion.catch_at_size import catch_at_size
+from vmsdepl.expansion.catch_at_size import catch_at_size, measured_class_width
 from vmsdepl.expansion.coverage import Coverage
 from vmsdepl.expansion.efficiency_input import Efficiencies, resolve_efficiency
 from vmsdepl.expansion.exploitable import Exploitable, Sample
@@ -126,7 +126,8 @@ def _expand_group(survey: Survey, ground: _Ground, options: ExpansionOptions) ->
     design = StratifiedDesign(tows._stratum.to_numpy(), strata.area_km2.to_numpy())
     ground.efficiencies.require(strata.stratum, design.tows > 0)
     sizes, size_warnings = catch_at_size(tows, survey.parts, survey.measured)
-    curves = fit_curves(tows, survey.measured, strata.stratum, options.size_class_width)
+    width_mm = measured_class_width(survey.parts, survey.measured, options.size_class_width)
+    curves = fit_curves(tows, survey.measured, strata.stratum, width_mm)
     symmetric = options.interval == "symmetric"
     sample = Sample(
         design, tows, ground.efficiencies, options, sizes, curves, options.finite_population, symmetric
