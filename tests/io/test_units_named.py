@@ -6,6 +6,7 @@ import pytest
 from vmsdepl import InputError, read_logbook
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.parsing.table import Field, read_table
+from vmsdepl.io.readers.catch_series import read_open_series
 from vmsdepl.io.readers.survey import read_survey
 
 AREA = Field("area_km2", aliases=("area",), required=False, units={"km2": 1, "m2": 1e-6, "ha": 0.01})
@@ -79,3 +80,17 @@ def test_files_whose_catches_are_in_different_units(tmp_path):
     with pytest.raises(InputError, match="different units"):
         read_logbook(tmp_path)
     assert list(read_logbook(tmp_path, catch_units={"kg": 1, "lb": 0.45})["catch"]) == [10, 4.5]
+
+
+def test_a_catch_is_turned_into_animals_in_the_unit_that_its_header_names():
+    def unit_weight(catch, weight):
+        options = ReadOptions(columns={"catch": catch, "mean_weight": weight})
+        return read_open_series(pd.DataFrame({catch: [5, 4], weight: 2}), options=options).frame.unit_weight[
+            0
+        ]
+
+    assert unit_weight("landed_pounds", "each_kg") == pytest.approx(4.409245)
+    assert unit_weight("kg_landed", "each_grams") == pytest.approx(0.002)
+    for headers in (("landed_tons", "each_kg"), ("landed_1000_kg", "each_kg"), ("landed_kg", "each_mg")):
+        with pytest.raises(InputError, match="is not a unit that mean weights"):
+            unit_weight(*headers)

@@ -6,20 +6,11 @@ from dataclasses import replace
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.units import Weight
+from vmsdepl.io.parsing.unit_words import unit_in, usual_spelling, words_of
 from vmsdepl.io.records import Records
 
-_POUND = 0.45359237
-_KG = {
-    "g": 1e-3,
-    "grams": 1e-3,
-    "kg": 1.0,
-    "t": 1e3,
-    "mt": 1e3,
-    "tonnes": 1e3,
-    "lb": _POUND,
-    "lbs": _POUND,
-    "oz": _POUND / 16,
-}
+_KG = Weight.factors
 _COUNTED = ("n", "no", "number", "numbers", "count", "animals")
 
 
@@ -56,11 +47,12 @@ def _unit(name: str, records: Records, units: Mapping[str, str]) -> str:
     known = [*_KG, *(_COUNTED if name == "catch" else ())]
     header = records.columns.get(name, "")
     bracketed = re.search(r"[(\[](.+)[)\]]", header)
-    last = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower())[-1:]
-    unit = (units.get(name) or (bracketed[1] if bracketed else "")).strip().lower()
+    unit = units.get(name) or (bracketed[1] if bracketed else unit_in(header, _KG.__contains__))
+    unit = unit.strip().lower()
+    unit = usual_spelling(unit) or unit
     if unit and unit not in known:
         remedy = f"Give one of {', '.join(known)}, as in --units {name}=kg"
         raise InputError(
             f"{unit!r} is not a unit that mean weights can be used with", remedy, column=header or name
         )
-    return unit or next((word for word in last if word in known), "")
+    return unit or next((word for word in words_of(header)[-1:] if word in known), "")
