@@ -83,7 +83,7 @@ def test_the_answer_comes_first_and_an_idle_page_flag_is_named(cli, tmp_path):
 
 def test_public_functions_document_their_parameters():
     functions = [getattr(vmsdepl, name) for name in vmsdepl.__all__ if name.islower()]
-    for function in (one for one in functions if ".simulation." not in one.__module__):
+    for function in functions:
         parameters, returns, _ = inspect.getdoc(function).partition("Returns\n-------")
         assert returns and all(name in parameters for name in inspect.signature(function).parameters), (
             function

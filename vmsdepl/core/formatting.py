@@ -1,6 +1,7 @@
 """Numbers as a reader expects to see them."""
 
 import math
+from collections.abc import Iterable
 from datetime import date
 
 import numpy as np
@@ -56,6 +57,16 @@ def counted(count: int, noun: str) -> str:
     ('1 vessel', '1,200 tows')
     """
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """Names for a message, cut short when they are many.
+
+    >>> listed("ABCD", 2)
+    'A, B and 2 more'
+    """
+    texts = [str(name) for name in names]
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
 
 
 def amount(value: float, unit: str) -> str:

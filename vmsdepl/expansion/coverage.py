@@ -10,7 +10,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.expansion.strata import Stratification, listed
+from vmsdepl.core.formatting import listed
+from vmsdepl.expansion.strata import Stratification
 from vmsdepl.geo.projection import Projection
 
 _GRID_SIDE = 80

@@ -7,9 +7,10 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, Caution, about
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import OK
+from vmsdepl.core.formatting import listed
 from vmsdepl.expansion.efficiency_input import Efficiencies
 from vmsdepl.expansion.result import Expansion
-from vmsdepl.expansion.strata import UNKNOWN_STRATUM, listed
+from vmsdepl.expansion.strata import UNKNOWN_STRATUM
 from vmsdepl.expansion.totals import LONG_TAIL, Totals
 from vmsdepl.io.parsing.columns import Field
 from vmsdepl.io.readers.survey import NUMBERS, WEIGHTS

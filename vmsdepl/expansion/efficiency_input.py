@@ -13,7 +13,8 @@ from vmsdepl.core.cautions import Basis, Caution, about
 from vmsdepl.core.disclosure import Disclosure
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import OK, Estimate
-from vmsdepl.expansion.strata import listed, match_labels
+from vmsdepl.core.formatting import listed
+from vmsdepl.expansion.strata import match_labels
 from vmsdepl.io.results.load import StoredEfficiency
 from vmsdepl.stats.lognormal_error import LogError
 

@@ -10,6 +10,7 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, resting_on
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, as_columns
+from vmsdepl.core.formatting import listed
 from vmsdepl.expansion import diagnostics
 from vmsdepl.expansion.catch_at_size import catch_at_size, measured_class_width
 from vmsdepl.expansion.coverage import Coverage
@@ -18,7 +19,7 @@ from vmsdepl.expansion.exploitable import Exploitable, Sample
 from vmsdepl.expansion.options import ExpansionOptions
 from vmsdepl.expansion.result import ANIMALS, KG, SINGLE_TOW, UNSAMPLED, Expansion, Expansions
 from vmsdepl.expansion.size_tables import size_classes, size_frequency
-from vmsdepl.expansion.strata import Stratification, listed, stratify
+from vmsdepl.expansion.strata import Stratification, stratify
 from vmsdepl.expansion.totals import Totals
 from vmsdepl.expansion.weight_at_size import fit_curves
 from vmsdepl.io.readers.selection import holds

@@ -93,7 +93,7 @@ class SurveyOptions(Options):
 
 
 class ExpansionOptions(SurveyOptions):
-    """Settings of :func:`~vmsdepl.expansion.expand.expand`."""
+    """Settings of :func:`vmsdepl.expand`."""
 
     interval: Literal["log", "symmetric"] = Field(
         "log", description="Analytic interval: on the log scale, or the textbook estimate ± t × SE"

@@ -13,7 +13,7 @@ from vmsdepl.io.readers.survey import NUMBERS, WEIGHTS
 from vmsdepl.io.readers.survey_catches import added_up
 
 _USUAL_CLASS_MM = 5.0
-_MOST_CLASSES = 60
+_MAX_CLASSES = 60
 
 
 def size_frequency(sample: Sample, names: pd.Series) -> pd.DataFrame:
@@ -24,7 +24,7 @@ def size_frequency(sample: Sample, names: pd.Series) -> pd.DataFrame:
     if sample.options.size_class_width or class_step_mm(recorded):
         classes = np.repeat(recorded.to_numpy(), len(size) // len(recorded))
     else:
-        width = _USUAL_CLASS_MM * np.ceil(np.nanmax(size) / _USUAL_CLASS_MM / _MOST_CLASSES or 1)
+        width = _USUAL_CLASS_MM * np.ceil(np.nanmax(size) / _USUAL_CLASS_MM / _MAX_CLASSES or 1)
         classes = size // width * width
     return _table(
         "size_mm",
@@ -35,7 +35,7 @@ def size_frequency(sample: Sample, names: pd.Series) -> pd.DataFrame:
 
 def size_classes(sample: Sample, parts: pd.DataFrame, names: pd.Series) -> pd.DataFrame:
     """The same for the survey's own named classes, as they were caught and weighed."""
-    if "size_class" not in parts or sample.options.survey_l50 or parts.size_class.nunique() > _MOST_CLASSES:
+    if "size_class" not in parts or sample.options.survey_l50 or parts.size_class.nunique() > _MAX_CLASSES:
         return pd.DataFrame()
     columns = {"total": NUMBERS if sample.counts else WEIGHTS, f"{sample.options.catch_weights}_kg": WEIGHTS}
     found = {}

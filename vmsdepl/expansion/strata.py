@@ -1,6 +1,5 @@
 """Strata with true areas, and the stratum that each tow belongs to."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,6 +10,7 @@ import shapely
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.formatting import listed
 from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.geo.projection import Projection
 from vmsdepl.io.readers.selection import plain_label
@@ -86,12 +86,6 @@ def projected(polygons: gpd.GeoDataFrame, crs: object) -> gpd.GeoSeries:
     """Polygons in another CRS, with edges that keep their course."""
     shapes = in_degrees(polygons).segmentize(_EDGE_STEP_DEGREES).to_crs(crs)
     return shapes.make_valid(method="structure", keep_collapsed=False)
-
-
-def listed(names: Iterable[object], most: int = 8) -> str:
-    """Names for a message, cut short when they are many."""
-    texts = [str(name) for name in names]
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
 
 
 def _by_label(labels: pd.Series, names: pd.Series) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,7 @@ Among = np.ndarray | list[int] | slice  # some of the strata
 _WEIGHTS_AT_ONCE = 2_000_000
 LONG_TAIL = 1.4  # log SD from which a sample's own variance is usually far too low
 _LONGEST_TAIL = 2.5
-_MOST_STRETCH = 3  # times the sample's own CV; real catches are only roughly lognormal
+_MAX_STRETCH = 3  # times the sample's own CV; real catches are only roughly lognormal
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ class Totals:
             unseen = (
                 math.expm1(min(self.tail, _LONGEST_TAIL) ** 2) * totals**2 / np.maximum(self.design.tows, 1)
             )
-            reach = LogError.from_cv(min(math.sqrt(unseen.sum()) / totals.sum(), _MOST_STRETCH * cv)).above
+            reach = LogError.from_cv(min(math.sqrt(unseen.sum()) / totals.sum(), _MAX_STRETCH * cv)).above
             survey = replace(survey, above=max(survey.above, reach))
         return survey, LogError().combined(*shared)
 

@@ -15,8 +15,8 @@ from vmsdepl.io.readers.survey_keys import KEY
 from vmsdepl.stats.lognormal_error import LogError
 
 MEAT, WHOLE = "meat", "whole"
-OWN, POOLED, GIVEN = "own", "pooled", "given"
-_FEWEST_ANIMALS, _FEWEST_TOWS, _FEWEST_SIZES = 10, 2, 3
+OWN, POOLED = "own", "pooled"
+_MIN_ANIMALS, _MIN_TOWS, _MIN_SIZES = 10, 2, 3
 _PLAUSIBLE_SLOPES = (1.0, 5.0)
 
 
@@ -41,7 +41,7 @@ def fit_curves(
         animals = animals.assign(
             weight=animals[NUMBERS] * share, size_mm=animals.size_mm + (width_mm or 0) / 2
         )
-        if animals.size_mm.nunique() < _FEWEST_SIZES or len(animals) < 4:
+        if animals.size_mm.nunique() < _MIN_SIZES or len(animals) < 4:
             continue
         pooled = _curve(animals)
         own = {index: _curve(part) for index, part in animals.groupby("_stratum") if _enough(part)}
@@ -92,9 +92,9 @@ def curve_error(curves: pd.DataFrame, biomass: np.ndarray, by_log_size: np.ndarr
 
 def _enough(animals: pd.DataFrame) -> bool:
     return (
-        len(animals) >= _FEWEST_ANIMALS
-        and animals[KEY].nunique() >= _FEWEST_TOWS
-        and animals.size_mm.nunique() >= _FEWEST_SIZES
+        len(animals) >= _MIN_ANIMALS
+        and animals[KEY].nunique() >= _MIN_TOWS
+        and animals.size_mm.nunique() >= _MIN_SIZES
     )
 
 

@@ -28,9 +28,33 @@ def simulate_acoustic_tows(
 ) -> pd.DataFrame:
     """Tows for :func:`vmsdepl.fit_acoustic_trawl`, with their true ``density_sa`` and ``efficiency``.
 
-    ``b`` and ``c`` each hold an intercept and the effect of one standard deviation of ``depth``. ``abundance``
-    multiplies the fish in the water, to make a poor or a rich year.
+    Parameters
+    ----------
+    tows : int
+        How many.
+    r, a : float
+        The ratio of catch to density where fish are few, and the catch at which the trawl saturates (m²/nmi²).
+    b, c : tuple of float
+        The dead zone's terms. Each holds an intercept and the effect of one standard deviation of ``depth``.
+    sigma : float
+        The log SD of a catch.
+    abundance : float
+        Multiplies the fish in the water, to make a poor or a rich year.
+    seed : int
+        Of the random numbers.
 
+    Returns
+    -------
+    DataFrame
+        ``trawl_sa, acoustic_sa, bottom_sa, depth, density_sa, efficiency``, a row a tow.
+
+    References
+    ----------
+    Kotwicki, Ianelli and Punt (2014). Correcting density-dependent effects in abundance estimates from
+    bottom-trawl surveys.
+
+    Examples
+    --------
     >>> simulate_acoustic_tows(50).shape
     (50, 6)
     """

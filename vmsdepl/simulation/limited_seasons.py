@@ -14,7 +14,7 @@ from vmsdepl.core.parallel import map_on
 from vmsdepl.stats.regression import Floats, fit_line
 from vmsdepl.stats.tobit import fit_tobit
 
-# Fishing Bay in 2013, as the paper gives it: bushels, and bushels a licence a day.
+# Fishing Bay in 2013, as Mace and Wilberg (2020) give it: bushels, and bushels a licence a day.
 HARVEST, INTERCEPT, SIGMA, LIMIT = 62_812.0, 16.65, 1.387, 12.0
 RATES = (0.1, 0.3, 0.5, 0.7, 0.9)
 # The daily records are unpublished. These stand in: the weekdays from October to March, with as many
@@ -39,8 +39,27 @@ def simulate_limited_season(
 ) -> pd.DataFrame:
     """One season for ``deplete(method="censored")``. The true N0 is ``62812 / exploitation``.
 
-    A catch rate that the normal model would make negative is recorded as zero.
+    Parameters
+    ----------
+    exploitation : float
+        The share of the stock that the season removes.
+    records : int
+        Licence-days, over 130 days of fishing.
+    seed : int
+        Of the random numbers.
 
+    Returns
+    -------
+    DataFrame
+        A row a licence-day. A catch rate that the normal model would make negative is recorded as zero.
+
+    References
+    ----------
+    Mace and Wilberg (2020). Using censored regression when estimating abundance with CPUE data to account for
+    daily catch limits.
+
+    Examples
+    --------
     >>> simulate_limited_season(records=400).columns.tolist()
     ['day', 'day_harvest', 'cum_catch', 'cpue', 'limit']
     """
@@ -63,11 +82,37 @@ def censoring_study(
 ) -> pd.DataFrame:
     """Percent errors of both estimators at each exploitation rate.
 
-    ``executor``, a standard one or a Dask client, shares out the work and does not change the result.
+    Parameters
+    ----------
+    rates : sequence of float
+        The true exploitation rates.
+    seasons : int
+        Simulated at each rate.
+    records : int
+        Licence-days in a season.
+    seed : int
+        Of the random numbers.
+    executor : Executor or Dask client, optional
+        Shares out the work, and does not change the result.
+
+    Returns
+    -------
+    DataFrame
+        A row for each rate and estimator (``"censored"``, ``"ols"``). The extremes and quartiles of the errors
+        are for :func:`plot_censoring_study`.
+
+    Notes
+    -----
     ``bias = 100 mean(estimate / truth - 1)`` and ``rmse = 100 sqrt(mean((estimate / truth - 1)²))``, over the
     seasons that give an estimate; ``failed`` counts the others, and ``coverage`` is that of the N0 interval.
-    The extremes and quartiles of the errors are for :func:`plot_censoring_study`.
 
+    References
+    ----------
+    Mace and Wilberg (2020). Using censored regression when estimating abundance with CPUE data to account for
+    daily catch limits.
+
+    Examples
+    --------
     >>> study = censoring_study([0.5], seasons=20).set_index("estimator")
     >>> bool(abs(study.n0_bias_pct["censored"]) < 1), bool(study.n0_bias_pct["ols"] > 50)
     (True, True)

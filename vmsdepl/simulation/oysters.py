@@ -77,6 +77,18 @@ class SimulatedOysters:
 def simulate_oysters(*, seed: int = 0) -> SimulatedOysters:
     """Simulate 27 years in two fished regions and a sanctuary that is closed, built up and planted.
 
+    Parameters
+    ----------
+    seed : int
+        Of the random numbers.
+
+    Returns
+    -------
+    SimulatedOysters
+        The ``tables`` for :func:`assess`, and the ``truth`` of each region and year. ``save`` writes a folder.
+
+    Examples
+    --------
     >>> example = simulate_oysters(seed=1)
     >>> list(example.tables)
     ['survey', 'tickets', 'harvest', 'planting', 'habitat', 'abundance', 'regions']

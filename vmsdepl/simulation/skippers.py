@@ -76,9 +76,8 @@ class Season:
         self.clock = trips.departure_h.copy()
         self.position = np.full(options.trips, _PORT)
         self.restless = np.ones(options.trips, bool)
-        self.line = np.full(
-            (3, options.trips), np.nan, complex
-        )  # the step, bend and turn of a tow decided on
+        # The step, bend and turn of a tow decided on.
+        self.line = np.full((3, options.trips), np.nan, complex)
         self.usual_rate = np.zeros(options.trips)  # catch an hour, over the trip's last few tows
         self.legs: list[tuple[np.ndarray, ...]] = []
         self.landed, self.aboard = 0.0, np.zeros(options.trips)

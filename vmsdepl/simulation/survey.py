@@ -43,8 +43,23 @@ class SimulatedSurvey:
 def simulate_survey(density: Raster, *, band: str = "initial_per_km2", **options: object) -> SimulatedSurvey:
     """Tow at random places in rectangular strata: ``catch ~ Poisson(E × density × swept area × noise)``.
 
-    ``density`` is a raster such as a simulated opening's, and ``options`` are those of :class:`SurveyDesign`.
+    Parameters
+    ----------
+    density : Raster
+        Animals per km², such as a simulated opening's.
+    band : str
+        The band of ``density`` that is surveyed.
+    **options
+        The gear's true ``efficiency``, and any of ``tows``, ``strata_rows``, ``strata_columns``, ``swept_area``,
+        ``catch_noise`` and ``seed``.
 
+    Returns
+    -------
+    SimulatedSurvey
+        The ``tows`` and ``strata`` for :func:`expand`, and the true ``abundance``.
+
+    Examples
+    --------
     >>> from vmsdepl.geo.projection import Projection
     >>> from vmsdepl.geo.raster import Pixels
     >>> bands = {"initial_per_km2": np.full((10, 10), 5000.0)}

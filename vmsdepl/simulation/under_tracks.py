@@ -17,7 +17,7 @@ from vmsdepl.tracks.partitions import seconds
 _TRIP_BREAK_S = 6 * 3600
 _LONGEST_TOW_S = 3600
 _LOGGED_TOWS = 1000  # unless a number of observed trips is given
-_MOST_POINTS, _MOST_PIXELS = 8_000_000, 1200
+_MAX_POINTS, _MAX_PIXELS = 8_000_000, 1200
 _FINEST_M = 20.0
 _PATCH_SCALES = (0.25, 0.8, 2.0)  # in tow lengths
 _FOLLOWS_EFFORT = 0.25  # the power of fishing intensity in density: skippers go where the animals are
@@ -60,7 +60,7 @@ def simulate_under_tracks(towing: pd.DataFrame, options: OpeningOptions) -> Open
             (trip << 32) + time.clip(*spans.T), (pings["trip"].to_numpy() << 32) + pings["seconds"], track
         )
 
-    cell_m = max(_FINEST_M, 2 * options.gear_width, 2 * tows["metres"].sum() / _MOST_POINTS)
+    cell_m = max(_FINEST_M, 2 * options.gear_width, 2 * tows["metres"].sum() / _MAX_POINTS)
     counts = np.ceil(2 * tows["metres"].to_numpy() / cell_m).astype(int).clip(1)
     tow = np.repeat(np.arange(len(tows)), counts)
     share = (np.arange(len(tow)) - np.repeat(counts.cumsum() - counts, counts) + 0.5) / counts[tow]
@@ -120,7 +120,7 @@ def _lay_animals(
     rng: np.random.Generator, towed: np.ndarray, tow_length_m: float, options: OpeningOptions
 ) -> tuple[Pixels, np.ndarray]:
     """Lognormal patches, richer where the fleet chose to fish, and nothing far from there."""
-    size = max(tow_length_m / 8, max(np.ptp(towed.real), np.ptp(towed.imag)) / _MOST_PIXELS)
+    size = max(tow_length_m / 8, max(np.ptp(towed.real), np.ptp(towed.imag)) / _MAX_PIXELS)
     pixels = Pixels.covering(towed.real, towed.imag, size, margin_m=tow_length_m + size)
     fished = ndimage.gaussian_filter(
         pixels.sums(towed.real, towed.imag, np.ones(len(towed))), tow_length_m / size / 2, truncate=2

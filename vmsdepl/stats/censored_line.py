@@ -23,7 +23,7 @@ _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _FAR = 1e4  # stands for an infinite standard score
 # A weak normal prior on power and shape, of SD 1 about the middle of their usual range, gives every fit a maximum.
 _PRIOR_MEAN, _PRIOR_PRECISION = 0.5, np.array([0, 0, 0, 1.0, 1.0])
-MOST_SERIAL = 0.8
+MAX_SERIAL = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +138,7 @@ def _clustered(
     moves = shifts @ root
     weights = np.abs(curvatures @ (inverse @ root) @ (inverse @ root))
     telling = weights.sum() ** 2 / (weights @ weights)  # Satterthwaite's count of the clusters that matter
-    serial = float(np.clip(moves[1:] @ moves[:-1] / (moves @ moves) + 2 / count, 0, MOST_SERIAL))
+    serial = float(np.clip(moves[1:] @ moves[:-1] / (moves @ moves) + 2 / count, 0, MAX_SERIAL))
     runs = (1 + serial) / (1 - serial)
     covariance = runs * (count - 1) / count * shifts.T @ shifts + inverse @ prior @ inverse
     return covariance, float(np.clip(telling / runs, 2, count - 2)), serial

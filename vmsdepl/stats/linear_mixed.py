@@ -27,7 +27,7 @@ from vmsdepl.stats.random_effects import RandomEffects
 VESSEL_SD_PRIOR, TRIP_SD_PRIOR = 0.08, 0.04
 _SD_EDGES = np.array([0, 0.01, 0.025, 0.045, 0.07, 0.1, 0.14, 0.2, 0.3, 0.45, 0.7])
 _RIDGE = 1e-9
-_MOST_CORRECTED = 0.5  # of the variation in any direction of X
+_MAX_CORRECTED = 0.5  # of the variation in any direction of X
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +158,7 @@ def _woodbury(inverse: np.ndarray, squares: np.ndarray) -> np.ndarray:
     sizes, axes = np.linalg.eigh(inverse)
     root = np.sqrt(np.maximum(sizes, 1e-15 * sizes.max(axis=1, keepdims=True)))[:, None]
     shares, directions = np.linalg.eigh((axes * root).mT @ squares @ (axes * root))
-    shares, back = np.clip(shares, 0, _MOST_CORRECTED), axes / root @ directions
+    shares, back = np.clip(shares, 0, _MAX_CORRECTED), axes / root @ directions
     return back * (shares / (1 - shares))[:, None] @ back.mT
 
 

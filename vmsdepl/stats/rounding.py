@@ -7,7 +7,7 @@ import numpy as np
 from vmsdepl.stats.regression import Floats
 
 _NEARLY_ALL, _SOME = 0.95, 0.1
-_FEWEST = 8
+_MIN_VALUES = 8
 _NEGLIGIBLE = 0.02  # of the values' standard deviation
 _ROUND = (1000, 500, 100, 50, 10, 5, 1, 0.5, 0.25, 0.1)
 
@@ -20,7 +20,7 @@ def rounding_step(values: Floats) -> float:
     """
     values = values[values > 0]
     distinct, counts = np.unique(values.round(9), return_counts=True)
-    if len(values) < _FEWEST or len(distinct) < 2:
+    if len(values) < _MIN_VALUES or len(distinct) < 2:
         return 0.0
     spread = values.std()
     gaps = np.diff(np.sort(distinct[np.argsort(-counts, kind="stable")[:30]])).round(9)

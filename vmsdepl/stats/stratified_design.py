@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-Floats = NDArray[np.float64]
-_FEWEST_FOR_A_TAIL = 12
+from vmsdepl.stats.regression import Floats
+
+_MIN_FOR_A_TAIL = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +90,7 @@ class StratifiedDesign:
         stratum, logs = self.stratum[density > 0], np.log(density[density > 0])
         counts = np.bincount(stratum)[stratum]
         residuals = (logs - np.bincount(stratum, logs)[stratum] / counts)[counts > 1]
-        if len(residuals) < _FEWEST_FOR_A_TAIL:
+        if len(residuals) < _MIN_FOR_A_TAIL:
             return 0.0
         ordered = np.sort(residuals * np.sqrt(counts[counts > 1] / (counts[counts > 1] - 1)))
         scores = special.ndtri((np.arange(len(ordered)) + 0.625) / (len(ordered) + 0.25))

@@ -10,7 +10,7 @@ from vmsdepl.companions.removals.landings_options import LandingsOptions
 from vmsdepl.companions.removals.options import Method, RemovalOptions
 from vmsdepl.companions.removals.pooling import Removals, pool_experiments
 from vmsdepl.io.options import ReadOptions
-from vmsdepl.io.readers.catch_series import read_experiments, read_paired_tows, read_pass_sizes
+from vmsdepl.io.readers.removal_tables import read_experiments, read_paired_tows, read_pass_sizes
 from vmsdepl.io.sources import Source
 from vmsdepl.workflows.inputs import DEFAULT, given, recorded, with_own_columns
 

@@ -13,7 +13,7 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import critical_value
 from vmsdepl.io.readers.assessment_tables import STAGES
 
-FEWEST_YEARS = 5
+MIN_YEARS = 5
 _NO_SCALE_CV, _WEAK_SCALE_CV = 1.0, 0.5  # of mean adult abundance
 # Numbers are then the harvest over its visible effect. A faint effect leaves the penalties to set that divisor,
 # and in simulation the result is several times too high, with an interval that misses the truth.
@@ -32,11 +32,11 @@ _SCALE_REMEDY = (
 def why_not_estimable(history: History, borrows: bool) -> str:
     """Why no fit should be tried; empty if one should."""
     surveyed = int(np.isfinite(history.log_index[1:3]).any(axis=0).sum())
-    if surveyed < FEWEST_YEARS:
+    if surveyed < MIN_YEARS:
         return Caution(
             "short-survey",
             Basis.PUBLIC,
-            f"Smalls or markets have an index in {surveyed} years, and the model needs {FEWEST_YEARS}.",
+            f"Smalls or markets have an index in {surveyed} years, and the model needs {MIN_YEARS}.",
             plain="The survey has too few years for an assessment.",
         )
     if not (_is_anchored(history, borrows) or history.harvest.any()):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from vmsdepl.companions.density_dependence.acoustic_model import AcousticModel, Floats
+from vmsdepl.companions.density_dependence.acoustic_model import AcousticModel
 from vmsdepl.companions.density_dependence.options import AcousticOptions
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
@@ -17,6 +17,7 @@ from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE, OK, Estimate, cr
 from vmsdepl.core.result import Result, if_any
 from vmsdepl.io.frame_checks import amounts
 from vmsdepl.stats.mcmc import MAX_R_HAT, MIN_LENGTH, Posterior, sample_posterior
+from vmsdepl.stats.regression import Floats
 
 TOWS_PER_PARAMETER = 5
 

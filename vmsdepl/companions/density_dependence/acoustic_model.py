@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import optimize
 
-Floats = NDArray[np.float64]
+from vmsdepl.stats.regression import Floats
 
 
 @dataclass(frozen=True, eq=False)

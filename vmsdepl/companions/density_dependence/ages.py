@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmsdepl.companions.density_dependence.acoustic_model import Floats
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import amounts, labels, refuse
+from vmsdepl.stats.regression import Floats
 from vmsdepl.stats.size_classes import size_classes
 
-_MOST_LENGTH_CLASSES = 200
+_MAX_LENGTH_CLASSES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ def compositions(
     if measured.empty:
         raise InputError("no length belongs to a survey tow", "Check tow_id in both tables")
     measured["share"] = measured["count"] / measured.groupby("tow")["count"].transform("sum")
-    classes, place = np.unique(size_classes(measured["length"], _MOST_LENGTH_CLASSES), return_inverse=True)
+    classes, place = np.unique(size_classes(measured["length"], _MAX_LENGTH_CLASSES), return_inverse=True)
     shares = np.zeros((len(tows), len(classes)))
     np.add.at(shares, (measured["tow"].to_numpy(), place), measured["share"].to_numpy())
     if bare := int(((shares.sum(axis=1) == 0) & (tows["density_per_km2"] > 0)).sum()):

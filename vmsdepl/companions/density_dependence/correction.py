@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmsdepl.companions.density_dependence.acoustic_model import Floats
 from vmsdepl.companions.density_dependence.ages import Shares, compositions
 from vmsdepl.companions.density_dependence.catch_unit import SURVEY_UNITS, survey_column
 from vmsdepl.companions.density_dependence.curve import EfficiencyCurve, among_draws
@@ -22,6 +21,7 @@ from vmsdepl.expansion.strata import stratify
 from vmsdepl.expansion.totals import Totals
 from vmsdepl.io.frame_checks import amounts, labels
 from vmsdepl.stats.lognormal_error import LogError
+from vmsdepl.stats.regression import Floats
 from vmsdepl.stats.stratified_design import StratifiedDesign
 
 _TOTAL_UNITS = {"density_per_km2": "animals", "density_kg_per_km2": "kg", "trawl_sa": "m2/nmi2 x km2"}

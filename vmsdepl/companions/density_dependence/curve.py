@@ -11,13 +11,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from vmsdepl.companions.density_dependence.acoustic import AcousticFit
-from vmsdepl.companions.density_dependence.acoustic_model import Floats
 from vmsdepl.companions.density_dependence.catch_unit import BACKSCATTER, catch_unit, survey_column
 from vmsdepl.companions.density_dependence.curve_shapes import CONSTANT, curve_values
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import OK, Estimate, estimates_table, jsonable
 from vmsdepl.core.result import Provenance, Result, if_any
 from vmsdepl.io.readers.trawl_tables import BETAS, CURVE_DRAWS
+from vmsdepl.stats.regression import Floats
 
 LEAST_SQUARES, QUASI_POISSON = "least-squares", "quasi-poisson"
 

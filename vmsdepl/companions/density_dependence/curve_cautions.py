@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import optimize, special
 
-from vmsdepl.companions.density_dependence.acoustic_model import Floats
 from vmsdepl.companions.density_dependence.curve import LEAST_SQUARES, EfficiencyCurve
 from vmsdepl.companions.density_dependence.curve_shapes import CONSTANT
 from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.stats.regression import Floats
 
 _TOLERANCE = 0.05
 

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.companions.density_dependence.acoustic import AcousticFit
-from vmsdepl.companions.density_dependence.acoustic_model import Floats
 from vmsdepl.companions.density_dependence.catch_unit import BACKSCATTER
 from vmsdepl.companions.density_dependence.curve import LEAST_SQUARES, QUASI_POISSON, EfficiencyCurve
 from vmsdepl.companions.density_dependence.curve_cautions import about_curve
@@ -20,6 +19,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK
 from vmsdepl.io.frame_checks import amounts
 from vmsdepl.io.readers.trawl_tables import BETAS
+from vmsdepl.stats.regression import Floats
 
 MIN_PAIRS = 10
 

@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from vmsdepl.companions.density_dependence.acoustic_model import Floats
 from vmsdepl.io.readers.trawl_tables import BETAS
+from vmsdepl.stats.regression import Floats
 
 CONSTANT = "constant"
 COMPARISON_COLUMNS = ["model", *BETAS, "log_likelihood", "statistic", "p_value", "p_value_constant"]
 PARAMETERS = {"7a": 1, "7b": 2, "7c": 3}
 _GRID = np.linspace(-3.1, 11.9, 31)  # asinh of beta1 times the largest catch
-_LEAST_HEIGHT = 1e-9
+_MIN_HEIGHT = 1e-9
 
 
 def curve_values(beta: Floats, catch: Floats) -> Floats:
@@ -88,9 +88,9 @@ def _linear_part(
     """
     floor, height = 0.0, 1.0
     if model != "7a" and dd > 1e-200:
-        height = max(dy / dd, _LEAST_HEIGHT)
+        height = max(dy / dd, _MIN_HEIGHT)
     if model == "7c" and (spread := dd - d * d / n) > 1e-12 * max(dd, 1):
-        slope = max((dy - d * y / n) / spread, _LEAST_HEIGHT)
+        slope = max((dy - d * y / n) / spread, _MIN_HEIGHT)
         if y >= slope * d:
             floor, height = (y - slope * d) / n, slope
     rss = yy - 2 * floor * y - 2 * height * dy + n * floor**2 + 2 * floor * height * d + height**2 * dd

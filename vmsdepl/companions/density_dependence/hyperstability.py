@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from vmsdepl.companions.density_dependence.acoustic_model import Floats
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate
 from vmsdepl.core.result import Result
-from vmsdepl.stats.regression import fit_line
+from vmsdepl.stats.regression import Floats, fit_line
 
 MIN_YEARS = 4
 

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from vmsdepl.companions.density_dependence.acoustic_model import Floats
 from vmsdepl.companions.density_dependence.curve_shapes import COMPARISON_COLUMNS, CONSTANT, curve_values
+from vmsdepl.stats.regression import Floats
 
 # Of asinh(beta1 x the largest catch), and for 7c of the log of the last efficiency over the first.
 _BOUNDS = {"7b": [(-2.0, 3.0)], "7c": [(0.02, 9.0), (-4.0, -1e-6)]}

@@ -8,7 +8,7 @@ import pandas as pd
 from vmsdepl.companions.density_dependence.catch_unit import catch_unit
 from vmsdepl.companions.density_dependence.curve import EfficiencyCurve
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.expansion.strata import listed
+from vmsdepl.core.formatting import listed
 
 NO_YEAR = "all"
 

@@ -15,7 +15,7 @@ from vmsdepl.stats.rounding import rounding_step
 
 AT_THE_LIMIT = "at the limit"
 USES = ("below the limit", AT_THE_LIMIT, "over the limit", "no catch rate", "other gear")
-AT_LIMIT = 1e-6  # relative; a rate made by division may miss its limit by rounding
+_TOLERANCE = 1e-6  # relative; a rate made by division may miss its limit by rounding
 
 
 def prepare(data: pd.DataFrame, options: DepleteOptions) -> tuple[pd.DataFrame, DepleteOptions]:
@@ -91,15 +91,15 @@ def season_records(
                         plain="The limit was taken to apply to each trip as a whole.",
                     )
                 )
-    below = ~data["other_gear"] & (cpue < limit * (1 - AT_LIMIT))
+    below = ~data["other_gear"] & (cpue < limit * (1 - _TOLERANCE))
     catch_step, step = _steps(cpue, effort, below, options, warnings)
-    over = cpue > np.maximum(limit * (1 + AT_LIMIT), limit + step / 2 * (1 - AT_LIMIT))
+    over = cpue > np.maximum(limit * (1 + _TOLERANCE), limit + step / 2 * (1 - _TOLERANCE))
     use = np.select(
         [
             data["other_gear"],
             cpue.isna(),
             over & (options.over_limit != "censor"),
-            cpue >= limit * (1 - AT_LIMIT),
+            cpue >= limit * (1 - _TOLERANCE),
         ],
         ["other gear", "no catch rate", "over the limit", "at the limit"],
         "below the limit",
@@ -165,7 +165,7 @@ def _limit_is_per_record(
     def support(values: pd.Series) -> int:
         """Records that reach this limit, less those that break it."""
         ratio = (values / limit)[telling]
-        return int((abs(ratio - 1) <= AT_LIMIT).sum() - (ratio > 1 + AT_LIMIT).sum())
+        return int((abs(ratio - 1) <= _TOLERANCE).sum() - (ratio > 1 + _TOLERANCE).sum())
 
     return support(catch) > max(support(catch / effort), 0)
 
@@ -222,12 +222,12 @@ def _use_warnings(data: pd.DataFrame, records: pd.DataFrame, options: DepleteOpt
             else " Their catch still counts as removed."
         )
         many = over > 0.1 * np.count_nonzero(~data["other_gear"])
-        doubt = " So many suggest a wrong limit or unit, and without them N0 is too high." if many else ""
+        hint = " So many suggest a wrong limit or unit, and without them N0 is too high." if many else ""
         warnings.append(
             Caution(
                 "records-over-limit",
                 Basis.PUBLIC,
-                f"Records over their limit ({over:,}) are set aside as mistakes.{fate}{doubt}",
+                f"Records over their limit ({over:,}) are set aside as mistakes.{fate}{hint}",
                 plain="Some trips report more than the limit, and were treated as mistakes.",
             )
         )

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.stats.censored_line import MOST_SERIAL
+from vmsdepl.stats.censored_line import MAX_SERIAL
 from vmsdepl.stats.regression import Floats, fit_line
 
 ALPHA = 0.01  # several checks run on every series, so each is strict
@@ -77,7 +77,7 @@ def diagnose(points: pd.DataFrame, *, allows_for_runs: bool = False) -> pd.DataF
         )
         if departures.residual.std() > 1e-9 * typical:
             checks += [_curvature(departures), _runs(departures.residual), _arrival(departures, points)]
-            if allows_for_runs and checks[1].statistic < MOST_SERIAL:
+            if allows_for_runs and checks[1].statistic < MAX_SERIAL:
                 del checks[1]
     if "mean_weight" in points and points["mean_weight"].count() >= MIN_PERIODS:
         checks.append(_weight_trend(points["mean_weight"].dropna().to_numpy()))

@@ -17,7 +17,7 @@ from vmsdepl.stats.regression import Line
 _LEVEL = 0.05  # of the test of normal errors of one size
 _SHARED = 2.0  # a design effect above this shows a day effect
 _TIE = 1e-6
-_MOST_DAYS = 366
+_MAX_DAYS = 366
 _LEFT_SKEWED = 1.5  # a shape above this has a long tail of poor days
 
 
@@ -120,9 +120,8 @@ def fit_records(used: pd.DataFrame, start: Line) -> RecordFit | None:
     chosen, lines, p_value = constant, [constant.line], math.nan
     if flexible:
         gain = 2 * max(flexible.log_likelihood - constant.log_likelihood, 0)
-        p_value = float(
-            special.chdtrc(2, gain / flexible.form_effect)
-        )  # Rao and Scott's allowance for clusters
+        # Rao and Scott's allowance for clusters.
+        p_value = float(special.chdtrc(2, gain / flexible.form_effect))
         lines.append(flexible.line)
         if p_value < _LEVEL or constant.design_effect > _SHARED:  # a day effect leaves the test little power
             chosen, lines = flexible, [flexible.line]
@@ -136,7 +135,7 @@ def day_numbers(used: pd.DataFrame) -> np.ndarray:
     values = used[known or "cum_catch"]
     day = pd.factorize(values.dt.date if values.dtype.kind == "M" else values, sort=True)[0]
     # More values than a season has days: a total that runs from ticket to ticket. Runs of them stand for days.
-    return day if day.max() < _MOST_DAYS else day * 50 // (day.max() + 1)
+    return day if day.max() < _MAX_DAYS else day * 50 // (day.max() + 1)
 
 
 def _ranges(used: pd.DataFrame) -> Ranges:

@@ -14,7 +14,7 @@ from vmsdepl.companions.removals.experiments import POOLED, as_given, back_trans
 from vmsdepl.companions.removals.landings import Exploitation
 from vmsdepl.companions.removals.options import RemovalOptions
 from vmsdepl.companions.removals.sizes import sizes_by_pass
-from vmsdepl.companions.removals.status import FEWEST_IN_STRATUM, about_strata, status_and_cautions
+from vmsdepl.companions.removals.status import MIN_IN_STRATUM, about_strata, status_and_cautions
 from vmsdepl.companions.removals.zippin import Plots
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
@@ -202,5 +202,5 @@ def _compare(
 def _by_stratum(experiments: pd.DataFrame, pool: _Pool) -> pd.DataFrame:
     """A stratum without a usable efficiency has no row, so that an expansion stops and asks for one."""
     strata = pd.DataFrame(pool.by(experiments, "stratum"), columns=["stratum", *_POOLED_COLUMNS])
-    usable = (strata["experiments"] >= FEWEST_IN_STRATUM) & strata["efficiency"].between(0, 1, "right")
+    usable = (strata["experiments"] >= MIN_IN_STRATUM) & strata["efficiency"].between(0, 1, "right")
     return strata[usable].reset_index(drop=True)

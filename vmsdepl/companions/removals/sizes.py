@@ -7,7 +7,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import amounts, labels
 from vmsdepl.stats.size_classes import size_classes
 
-_MOST_CLASSES = 25
+_MAX_CLASSES = 25
 
 
 def sizes_by_pass(
@@ -43,7 +43,7 @@ def sizes_by_pass(
     classes = pd.DataFrame(
         {
             "pass": of_pass["coverage"],
-            "size_mm": size_classes(measured["size_mm"], _MOST_CLASSES),
+            "size_mm": size_classes(measured["size_mm"], _MAX_CLASSES),
             "measured": measured["count"],
             "catch": share * of_pass["catch"],
         }

@@ -8,7 +8,7 @@ from vmsdepl.core.estimate import ABOVE_ONE, NO_DEPLETION, NOT_ESTIMABLE, OK, Es
 from vmsdepl.stats.regression import Floats
 
 FEW_EXPERIMENTS, FEW_ANIMALS = 10, 50
-FEWEST_IN_STRATUM = 3
+MIN_IN_STRATUM = 3
 _NEEDS = {
     "zippin": "two passes and a catch",
     "leslie": "a catch before the last pass",
@@ -132,7 +132,7 @@ def about_strata(strata: pd.DataFrame, experiments: pd.DataFrame) -> list[Cautio
             Caution(
                 "strata-without-efficiency",
                 Basis.PUBLIC,
-                f"These strata have no efficiency of their own, which takes {FEWEST_IN_STRATUM} experiments "
+                f"These strata have no efficiency of their own, which takes {MIN_IN_STRATUM} experiments "
                 f"and an estimate between 0 and 1: {', '.join(lacking)}.",
                 "To expand by stratum, add a row for each to stratum_efficiencies.csv.",
                 plain="Some areas have too little evidence for an efficiency of their own.",

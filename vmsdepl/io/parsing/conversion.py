@@ -157,7 +157,7 @@ class Converter:
     def _times(self, field: Field, raw: pa.Array, beside: Mapping[str, pa.Array], batch: Batch) -> Any:
         reader, date = self.times[field.name], self.dates.get(field.name)
         if ZONE in beside and (zone := qualifiers.another_zone(beside[ZONE])):
-            reader.doubt = (
+            reader.why_not_utc = (
                 f"may not be in UTC, since {self.qualifiers[field.name][ZONE].header!r} holds {zone[:40]!r}"
             )
         if HALF in beside and not pa.types.is_timestamp(raw.type):
@@ -310,7 +310,7 @@ class Converter:
         reader.from_1904 = self.sheet.from_1904
         said = f"{column.header} {own.header} {own.label}"
         if qualifiers.names_another_zone(said):
-            reader.doubt = "holds local times, by its header"
+            reader.why_not_utc = "holds local times, by its header"
         elif re.search("utc|gmt", said.lower()) and reader.zone is not UTC:
             self.reading.note(
                 Caution(

@@ -52,7 +52,7 @@ class TimeReader:
         self.clock_only: bool | None = None
         self.clock_digits = 0
         self.from_1904 = False
-        self.doubt = ""  # why times without an offset cannot be taken for UTC
+        self.why_not_utc = ""  # of times without an offset
         self.forms: dict[str, None] = {}
         self.unclear: np.ndarray | None = None
         self.stamps: Stamps | pa.Array | None = None  # of the last batch, for a field that follows this one
@@ -66,7 +66,7 @@ class TimeReader:
             values = values.cast(AWARE if values.type.tz else NAIVE, safe=False)
             low, high = (bound.value for bound in pc.min_max(values).values())
             usual = low is not None and low >= (0 if dated else _EARLIEST) and high < _LATEST
-            if usual and (values.type.tz or (self.zone is UTC and not self.doubt)):
+            if usual and (values.type.tz or (self.zone is UTC and not self.why_not_utc)):
                 self.stamps, self.clock_only = values, False
                 self.forms["with offsets" if values.type.tz else "in UTC"] = None
                 return _utc_array(values.to_numpy(zero_copy_only=False))
@@ -211,11 +211,11 @@ class TimeReader:
         moments[~known] = np.datetime64("NaT", "us")
         if (known & ~naive).any():
             self.forms["with offsets"] = None
-        if naive.any() and self.doubt and not self.reading.options.time_zone:
+        if naive.any() and self.why_not_utc and not self.reading.options.time_zone:
             remedy = self.reading.remedy(
                 "time_zone", "America/New_York", "UTC-5", otherwise="Give times in UTC"
             )
-            raise InputError(self.doubt, remedy, file=self.file, column=self.header)
+            raise InputError(self.why_not_utc, remedy, file=self.file, column=self.header)
         if naive.any():
             self.forms[f"in {self.zone}"] = None
         if naive.any() and self.zone is not UTC:

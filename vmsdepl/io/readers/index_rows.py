@@ -19,7 +19,7 @@ _TICKET = Field(
     "ticket_id", "text", ("ticket", "trip_id", "vessel_id", "vessel", "licence", "license"), required=False
 )
 CHOOSING_FIELDS = {"survey": (*KINDS, _SAMPLE), "tickets": (SPECIES, _TICKET), "harvest": (SPECIES,)}
-_FEWEST_TO_BE_DOUBLED = 20
+_MIN_TO_BE_DOUBLED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ def chosen_samples(
 def _noting_doubled(records: Records) -> Records:
     """Chance makes some rows agree, but not every one."""
     rows = records.frame.drop(columns=["file", "row"])
-    if not rows.duplicated(keep=False).all() or len(rows.drop_duplicates()) < _FEWEST_TO_BE_DOUBLED:
+    if not rows.duplicated(keep=False).all() or len(rows.drop_duplicates()) < _MIN_TO_BE_DOUBLED:
         return records
     return records.noting(
         Caution(

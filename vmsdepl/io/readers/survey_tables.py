@@ -49,7 +49,7 @@ _RESERVED = (
     "lat",
     *AMOUNTS,
 )
-_FEWEST_PLACES = 3
+_MIN_PLACES = 3
 _BLANK = "blank density, catch or swept area"
 
 
@@ -134,7 +134,7 @@ def less_repeats(records: Records) -> Records:
         return without_repeats(records, identifier(frame))
     once = without_repeats(records, ["lon"])  # a position names a tow, unless stations are sampled repeatedly
     places = once.frame.filter(["lon", "lat", "year", "date"]).dropna(subset="lon")
-    return records if places.duplicated().any() or len(once.frame) < _FEWEST_PLACES else once
+    return records if places.duplicated().any() or len(once.frame) < _MIN_PLACES else once
 
 
 def _assembled(joined: SurveyRows, split: str | None, measure: str | None, kept: Sequence[str]) -> Survey:

@@ -25,11 +25,8 @@ from vmsdepl.io.sources import INPUTS
 
 MANIFEST = ".vmsdepl-files.json"
 _SUMMARY = "summary.json"  # leaves first and arrives last, so a folder that has it is one whole result
-_JOURNALS = (
-    "-wal",
-    "-shm",
-    "-journal",
-)  # of a GeoPackage that a GIS has open; they may hold its latest edits
+# Of a GeoPackage that a GIS has open; they may hold its latest edits.
+_JOURNALS = ("-wal", "-shm", "-journal")
 _ABANDONED_AFTER_S = 7 * 86_400
 
 Written = dict[str, str]  # a file's path within the folder, and a digest of its contents

@@ -22,7 +22,7 @@ from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import Block, folded, note, render_page, section, table
 from vmsdepl.report.pages.depletion import INTERVAL_COLUMNS
 
-_MOST_YEARS_MAPPED = 8
+_MAX_YEARS_MAPPED = 8
 
 
 def curve_plot(curve: EfficiencyCurve) -> Axes:
@@ -113,7 +113,7 @@ def correction_map(
     if years is None:
         known = sorted(tows["year"].unique())
         years = list(
-            dict.fromkeys(known[round(i)] for i in np.linspace(len(known) - 1, 0, _MOST_YEARS_MAPPED))
+            dict.fromkeys(known[round(i)] for i in np.linspace(len(known) - 1, 0, _MAX_YEARS_MAPPED))
         )
     if absent := [year for year in years if not tows["year"].eq(year).any()]:
         raise InputError(f"no tow with a position is from {absent[0]!r}", "Choose among the survey's years")
@@ -208,7 +208,7 @@ def _lengths(lengths: pd.DataFrame) -> list[Block]:
 def _efficiency_at_age(ages: pd.DataFrame) -> Block:
     """Figure 5 of Kotwicki et al. (2014)."""
     years = ages.groupby("year", sort=False)
-    named = set(np.linspace(0, years.ngroups - 1, _MOST_YEARS_MAPPED).round())
+    named = set(np.linspace(0, years.ngroups - 1, _MAX_YEARS_MAPPED).round())
     axes = new_axes("Age", "Efficiency")
     for place, (year, rows) in enumerate(years):
         colour, label = (

@@ -1,26 +1,24 @@
-"""The page and the plots of a depletion fit."""
+"""The page of a depletion fit."""
 
 import math
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
-from vmsdepl.companions.depletion.daily_records import USES
 from vmsdepl.companions.depletion.options import UNDER_A_LIMIT
 from vmsdepl.companions.depletion.result import NOT_IDENTIFIED, Depletion, Depletions
 from vmsdepl.core.cautions import Caution, about
 from vmsdepl.core.estimate import OK, Estimate
 from vmsdepl.core.formatting import number
 from vmsdepl.report.cautions import caution_list
-from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE, RED
+from vmsdepl.report.colours import BLUE, GREY
 from vmsdepl.report.context import ReportContext
 from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.page import Block, facts, folded, note, render_page, section, table
 from vmsdepl.report.pages.depletion_figures import (
-    MOST_SEASONS,
+    MAX_SEASONS,
     abundance_plot,
-    open_season_plot,
+    depletion_plot,
     plot_seasons,
 )
 
@@ -62,30 +60,7 @@ _MODEL_COLUMNS = {
     "delta_aic": "AIC above the best",
 }
 INTERVAL_COLUMNS = {"se": "Standard error", "lower": "Lower 95%", "upper": "Upper 95%"}
-_MOST_SERIES_DRAWN = 24
-
-
-def depletion_plot(fit: Depletion) -> Axes:
-    """The catch rate against the catch, or for DeLury the effort, so far, with the fit. For an open season, in time."""
-    points = fit.points
-    if fit.method == "generalised" and len(points):
-        return open_season_plot(fit)
-    if "cum_effort" in points:
-        axes, x = new_axes("Effort so far", "Catch per unit of effort"), points["cum_effort"]
-        axes.set_yscale("log")
-    else:
-        axes, x = new_axes("Catch so far", "Catch per unit of effort"), points.get("cum_catch")
-    if points.empty:
-        return axes
-    if fit.method in UNDER_A_LIMIT:
-        _draw_records(axes, fit)
-    else:
-        axes.scatter(x, points["cpue"], s=18, color=BLUE, zorder=3)
-        if "fitted" in points:
-            axes.plot(x, points["fitted"], color=BLACK)
-    if axes.get_yscale() == "linear":
-        axes.set_ylim(bottom=0)
-    return axes
+_MAX_SERIES_DRAWN = 24
 
 
 def depletion_page(result: Depletion | Depletions, context: ReportContext) -> str:
@@ -150,30 +125,6 @@ def _model_name(fit: Depletion) -> str:
 def _words(value: Estimate) -> str:
     interval = f"95% interval {number(value.lower)} to {number(value.upper)}"
     return f"{number(value.estimate)} ({'no interval' if math.isnan(value.lower) else interval})"
-
-
-def _draw_records(axes: Axes, fit: Depletion) -> None:
-    points = fit.points.copy()
-    if (top := 1.5 * points["cpue"][points["use"].isin(USES[:2])].max()) > 0:
-        points["cpue"] = points["cpue"].clip(upper=top)  # so that one slip of the pen cannot flatten the rest
-    for use, colour, marker in (
-        ("below the limit", BLUE, "o"),
-        ("at the limit", ORANGE, "^"),
-        ("over the limit", RED, "x"),
-    ):
-        chosen = points[points["use"] == use]
-        if len(chosen):
-            axes.scatter(
-                chosen["cum_catch"], chosen["cpue"], s=9, alpha=0.5, color=colour, marker=marker, label=use
-            )
-    if "intercept" in fit.statistics:
-        ends, known = np.array([0, points["cum_catch"].max()]), fit.statistics
-        axes.plot(ends, known["intercept"] - fit.q.estimate * ends, color=BLACK, label="censored fit")
-        axes.plot(
-            ends, known["ols_intercept"] - known["ols_q"] * ends, "--", color=BLACK, label="least squares"
-        )
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(fontsize=8, ncols=2, loc="lower left")
 
 
 def _fit_blocks(fit: Depletion) -> list[Block]:
@@ -264,7 +215,7 @@ def _model_blocks(fit: Depletion) -> list[Block]:
 def _many_page(result: Depletions, context: ReportContext) -> str:
     rows: pd.DataFrame = result.table()
     caption = "Bars are 95% intervals; an arrow marks one that runs off the scale. A gap is a series with no estimate."
-    caption += f" The first {MOST_SEASONS} are drawn." * (len(rows) > MOST_SEASONS)
+    caption += f" The first {MAX_SEASONS} are drawn." * (len(rows) > MAX_SEASONS)
     overview = plot(plot_seasons(result), caption) if len(rows) > 1 and result.estimated else None
     columns = {
         result.by: result.by,
@@ -284,7 +235,7 @@ def _many_page(result: Depletions, context: ReportContext) -> str:
     answer = f"{usable.sum()} of {len(rows)} series give an estimate of abundance."
     if doubtful := (usable & (rows["failed_checks"] > 0)).sum():
         answer += f" {_model_name(next(iter(result.fits.values())))} does not fit {doubtful} of them."
-    drawn = list(result.fits.items())[:_MOST_SERIES_DRAWN]
+    drawn = list(result.fits.items())[:_MAX_SERIES_DRAWN]
     each = [
         folded(f"{result.by} {name}", _answer(fit), caution_list(fit.warnings), *_fit_blocks(fit))
         for name, fit in drawn

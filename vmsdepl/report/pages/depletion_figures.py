@@ -1,4 +1,4 @@
-"""Plots of several seasons, of an open season, and of the simulation study of Mace and Wilberg (2020)."""
+"""Plots of a depletion fit, of several seasons, and of the simulation study of Mace and Wilberg (2020)."""
 
 from functools import partial
 from typing import Any
@@ -9,14 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from vmsdepl.companions.depletion.daily_records import USES
+from vmsdepl.companions.depletion.options import UNDER_A_LIMIT
 from vmsdepl.companions.depletion.result import Depletion, Depletions
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import OK
 from vmsdepl.core.formatting import number
-from vmsdepl.report.colours import BLACK, BLUE, GREEN, GREY, ORANGE
+from vmsdepl.report.colours import BLACK, BLUE, GREEN, GREY, ORANGE, RED
 from vmsdepl.report.figures import house_style, new_axes, plot
 
-MOST_SEASONS = 60
+MAX_SEASONS = 60
 _ESTIMATORS = {"censored": ("censored", BLUE, "o"), "ols": ("least squares", ORANGE, "s")}
 _BOX = {"whislo": "min", "q1": "q1", "med": "bias", "q3": "q3", "whishi": "max"}
 
@@ -39,7 +41,7 @@ def plot_seasons(result: Depletions) -> Figure:
     rows = result.table()
     if rows[result.by].dtype.kind in "iufM":
         rows = rows.sort_values(result.by)
-    rows = rows.head(MOST_SEASONS).reset_index(drop=True)
+    rows = rows.head(MAX_SEASONS).reset_index(drop=True)
     harvest, stock, share = _panels(3, 1, (5, 6))
     harvest.bar(rows.index, rows["total_catch"], color=GREY, width=0.6)
     good = rows[rows["status"] == OK]
@@ -126,9 +128,56 @@ def plot_censoring_study(study: pd.DataFrame) -> Figure:
     return _for_notebooks(panels[0])
 
 
-def open_season_plot(fit: Depletion) -> Axes:
+def depletion_plot(fit: Depletion) -> Axes:
+    """The catch rate against the catch, or for DeLury the effort, so far, with the fit. For an open season, in time."""
+    points = fit.points
+    if fit.method == "generalised" and len(points):
+        return _open_season_plot(fit)
+    if "cum_effort" in points:
+        axes, x = new_axes("Effort so far", "Catch per unit of effort"), points["cum_effort"]
+        axes.set_yscale("log")
+    else:
+        axes, x = new_axes("Catch so far", "Catch per unit of effort"), points.get("cum_catch")
+    if points.empty:
+        return axes
+    if fit.method in UNDER_A_LIMIT:
+        _draw_records(axes, fit)
+    else:
+        axes.scatter(x, points["cpue"], s=18, color=BLUE, zorder=3)
+        if "fitted" in points:
+            axes.plot(x, points["fitted"], color=BLACK)
+    if axes.get_yscale() == "linear":
+        axes.set_ylim(bottom=0)
+    return axes
+
+
+def _draw_records(axes: Axes, fit: Depletion) -> None:
+    points = fit.points.copy()
+    if (top := 1.5 * points["cpue"][points["use"].isin(USES[:2])].max()) > 0:
+        points["cpue"] = points["cpue"].clip(upper=top)  # so that one slip of the pen cannot flatten the rest
+    for use, colour, marker in (
+        ("below the limit", BLUE, "o"),
+        ("at the limit", ORANGE, "^"),
+        ("over the limit", RED, "x"),
+    ):
+        chosen = points[points["use"] == use]
+        if len(chosen):
+            axes.scatter(
+                chosen["cum_catch"], chosen["cpue"], s=9, alpha=0.5, color=colour, marker=marker, label=use
+            )
+    if "intercept" in fit.statistics:
+        ends, known = np.array([0, points["cum_catch"].max()]), fit.statistics
+        axes.plot(ends, known["intercept"] - fit.q.estimate * ends, color=BLACK, label="censored fit")
+        axes.plot(
+            ends, known["ols_intercept"] - known["ols_q"] * ends, "--", color=BLACK, label="least squares"
+        )
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(fontsize=8, ncols=2, loc="lower left")
+
+
+def _open_season_plot(fit: Depletion) -> Axes:
     """The catch rate through the season, with the fit and its pulses."""
-    axes = season_axes(fit, "Catch per unit of effort")
+    axes = _season_axes(fit, "Catch per unit of effort")
     axes.scatter(fit.points["elapsed"], fit.points["cpue"], s=18, color=BLUE, zorder=3)
     if "fitted" in fit.points:
         axes.plot(fit.points["elapsed"], fit.points["fitted"], color=BLACK)
@@ -138,13 +187,13 @@ def open_season_plot(fit: Depletion) -> Axes:
 
 def abundance_plot(fit: Depletion) -> Axes:
     """The fitted stock at the start of each period."""
-    axes = season_axes(fit, "Abundance")
+    axes = _season_axes(fit, "Abundance")
     axes.plot(fit.points["elapsed"], fit.points["abundance"], color=BLACK)
     axes.set_ylim(bottom=0)
     return axes
 
 
-def season_axes(fit: Depletion, label: str) -> Axes:
+def _season_axes(fit: Depletion, label: str) -> Axes:
     """Axes in time, labelled as the periods are, with a line at each pulse."""
     axes, shown = new_axes("Period", label), fit.points.iloc[:: -(-len(fit.points) // 6)]
     period = shown["period"]

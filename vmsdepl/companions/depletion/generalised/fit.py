@@ -60,7 +60,7 @@ def fit_open_season(series: pd.DataFrame, options: DepleteOptions) -> Depletion:
     ranked, names = search.run(), period_names(series)
     best, profiles = ranked[[0]], profile(search, ranked)
     found = _estimates(season, profiles)
-    status, reasons = _judged(search, best, found)
+    status, reasons = _status(search, best, found)
     present, slopes = season.abundance(best.theta, best.starts)
     fitted = season.typical_catch * np.exp(season.log_catch(best.theta, present, slopes)[0][0])
     points = points.assign(fitted=fitted / points["effort"])
@@ -157,7 +157,7 @@ def _why_not(search: Search) -> Caution | None:
             "Give --errors square-root.",
             plain="Some periods caught nothing, which the chosen method cannot handle.",
         )
-    if (options.natural_mortality or 0) * season.periods > m.MOST_MORTALITY:
+    if (options.natural_mortality or 0) * season.periods > m.MAX_MORTALITY:
         return Caution(
             "mortality-too-high",
             Basis.PUBLIC,
@@ -168,7 +168,7 @@ def _why_not(search: Search) -> Caution | None:
     return None
 
 
-def _judged(search: Search, best: m.Models, found: dict[str, Estimate]) -> tuple[str, list[Caution]]:
+def _status(search: Search, best: m.Models, found: dict[str, Estimate]) -> tuple[str, list[Caution]]:
     n0, theta = found["n0"], best.theta[0]
     if all(one.upper <= WIDEST * one.lower and one.upper < math.inf for one in (n0, found["n_total"])):
         return OK, []
@@ -263,9 +263,8 @@ def _statistics(search: Search, best: m.Models) -> dict[str, Any]:
 def _models(search: Search, ranked: m.Models, names: list[str]) -> pd.DataFrame:
     """The best variants, and the best with each number of pulses."""
     optional = [m.SERIAL, m.STEADY]
-    idle = (ranked.free[:, optional] & (ranked.theta[:, optional] < _NONE)).any(
-        axis=1
-    )  # copies of simpler ones
+    # Copies of simpler ones.
+    idle = (ranked.free[:, optional] & (ranked.theta[:, optional] < _NONE)).any(axis=1)
     rows = np.union1d(
         np.flatnonzero(~idle)[:_SHOWN], np.unique(search.searched(ranked), return_index=True)[1]
     )

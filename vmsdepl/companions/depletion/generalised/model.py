@@ -24,8 +24,8 @@ from vmsdepl.stats.regression import Floats
 # The parameters, in order. MORTALITY is over the whole season. STEADY is the recruits that arrive evenly through
 # it, and from PULSES on each is a pulse; both are over N0.
 LEVEL, SHARE, MORTALITY, EFFORT_POWER, ABUNDANCE_POWER, SERIAL, STEADY, PULSES = range(8)
-MOST_MORTALITY = 10.0
-_LOWER, _UPPER = (-30, 0, 0, 0.1, 0.1, 0, 0), (30, 1e3, MOST_MORTALITY, 4, 4, 0.9, 1e3)
+MAX_MORTALITY = 10.0
+_LOWER, _UPPER = (-30, 0, 0, 0.1, 0.1, 0, 0), (30, 1e3, MAX_MORTALITY, 4, 4, 0.9, 1e3)
 # Catch and prediction are compared after raising both to this power; 0 stands for the logarithm.
 ERRORS = {"lognormal": 0.0, "square-root": 0.5, "normal": 1.0}
 _OVERDRAWN = 100.0  # the residual for each N0 that is caught without being there

@@ -26,7 +26,7 @@ from vmsdepl.stats.regression import Floats
 # 0 when X is unbounded. Catchability is the share of N0 that typical effort takes, relative to its typical catch.
 RATES = ("q", "natural_mortality", "effort_power", "abundance_power")
 QUANTITIES = (*RATES, "n0", "recruits", "n_total", "n_end")
-_MOST_RIVALS = 8
+_MAX_RIVALS = 8
 _STIFFNESS = 5.0  # of the spring that holds a quantity near its target, in standard errors of a step
 
 
@@ -61,11 +61,11 @@ def quantities(theta: Floats, present: Floats, slopes: Floats) -> tuple[Floats, 
 def profile(search: Search, ranked: Models) -> Profiles:
     """Limits where the deviance has risen by as much as an F test at 5% allows, over all the rival variants."""
     season = search.season
-    models, left = _rivals(search, ranked, _MOST_RIVALS)
+    models, left = _rivals(search, ranked, _MAX_RIVALS)
     if (serial := _serial_correlation(season, ranked[[0]])) > ranked.theta[0, SERIAL] + 0.1:
         held = ranked[np.arange(min(len(ranked), 30))]
         held.theta[:, SERIAL], held.free[:, SERIAL] = serial, False
-        more, their_left = _rivals(search, search.rank(season.fit(held)), _MOST_RIVALS // 2)
+        more, their_left = _rivals(search, search.rank(season.fit(held)), _MAX_RIVALS // 2)
         models, left = Models.join([models, more]), np.append(left, their_left)
     value, se = _delta_method(season, models, np.maximum(search.spare(models), 1))
     wanted = se > 0

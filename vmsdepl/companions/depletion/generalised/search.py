@@ -24,7 +24,7 @@ from vmsdepl.stats.regression import Floats
 MAX_PULSES = 3
 SPARE_PERIODS = 4  # beyond the parameters, to measure the scatter with
 _KEPT = 3  # sets of dates for each number of pulses
-_MOST_DATES = 120  # a longer series is searched coarsely, and then near the best
+_MAX_DATES = 120  # a longer series is searched coarsely, and then near the best
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ class Search:
     def try_dates(self, model: Models, slot: int, *, losses: bool = False) -> Models:
         """One variant with its pulse in ``slot`` at each date that is open, best first."""
         dates = np.setdiff1d(self.dates, np.delete(model.starts[0], slot))
-        stride = -(-len(dates) // _MOST_DATES)
+        stride = -(-len(dates) // _MAX_DATES)
         found = self._at(model, slot, dates[:: max(stride, 1)], losses)
         if stride > 1:
             near = np.abs(np.arange(len(dates)) - np.searchsorted(dates, found.starts[0, slot])) <= stride
