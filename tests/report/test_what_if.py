@@ -90,7 +90,7 @@ def test_a_drawn_area_comes_back_through_areas(case, tmp_path):
     assert read(view, "area-size") == approx([area.area_km2], rel=0.001)
     assert read(view, "area-chance") == approx([area.chance_over_target], rel=0.01, abs=1e-3)
     view.click_map(*PLACE.inverse(9500, 5000))
-    assert "edges cross" in view.page.inner_text(".verdict") and view.page.is_disabled('[name="download"]')
+    assert "edges cross" in view.page.inner_text(".outcome") and view.page.is_disabled('[name="download"]')
     view.page.select_option('[name="edit"]', label="Area A")
     assert read(view, "area-stock") == approx([make().areas.biomass_kg[0]], rel=0.01)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-_FEWEST_REPORTS = 30
+_MIN_REPORTS = 30
 _NEAR, _MANY = 0.04, 0.2  # of the top catch; of the reports
 _TIED, _A_SPIKE = 0.002, 0.03
 
@@ -23,7 +23,7 @@ class Limit:
         return self.stop is False and self.share > _MANY
 
     @property
-    def doubtful_share(self) -> float:
+    def maybe_capped(self) -> float:
         """Of the reports, those that may have been cut."""
         return 0.0 if self.stop else self.share
 
@@ -31,7 +31,7 @@ class Limit:
 def find_limit(reports: pd.DataFrame) -> Limit | None:
     """From the reports' ``catch``, ``period``, ``start``, ``stop`` and ``minutes`` of towing."""
     catch = reports["catch"]
-    if len(catch) < _FEWEST_REPORTS or not catch.quantile(0.95) > 0:
+    if len(catch) < _MIN_REPORTS or not catch.quantile(0.95) > 0:
         return None
     at_limit = catch >= (1 - _NEAR) * catch.quantile(0.95)
     if at_limit.mean() <= _MANY:

@@ -22,7 +22,7 @@ from vmsdepl.tracks.study_area import Bounds, inside
 
 _POINTS = 5  # along a haul
 _SPEED_CV = 0.01  # even hauls that look straight are a little longer than their chords
-_MOST_WITHOUT_ENDS = 0.5
+_MAX_WITHOUT_ENDS = 0.5
 _FISHED_BUT_UNUSABLE = ("missing", "unreadable", "impossible", "negative", "conflicting", TOO_FAST, STRAY)
 
 
@@ -32,7 +32,7 @@ def effort_of_hauls(
     """Each haul's minutes, spread along the line between its ends. Those that cross the boundary count in part."""
     log = place_tows(records, replace(bounds, area=None))
     hauls = log.frame.sort_values(["vessel_id", "start"])
-    if (single := hauls["length_m"].isna().mean()) > _MOST_WITHOUT_ENDS:
+    if (single := hauls["length_m"].isna().mean()) > _MAX_WITHOUT_ENDS:
         problem = f"{single:.0%} of the hauls have one position, which does not say what ground they swept"
         raise InputError(problem, "Give their end positions, or give tracks with the hauls as the tow log")
     vessel, ids = pd.factorize(hauls["vessel_id"])

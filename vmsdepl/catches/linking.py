@@ -21,9 +21,9 @@ from vmsdepl.tracks.dropped_rows import Drops
 from vmsdepl.tracks.fleet_tracks import Fleet
 from vmsdepl.tracks.study_area import DAY_S
 
-_POINTS, _FEWEST_A_REPORT = 120_000, 12
+_POINTS, _MIN_A_REPORT = 120_000, 12
 _FAINT = 0.15  # of a report's usual ping: too unlikely to be towing to say where the catch was taken
-_LEAST_INSIDE = 0.2
+_MIN_INSIDE = 0.2
 _WELL_TRACKED = 0.8
 _FARTHEST_M = 300_000  # from the study's towing, of a report's other ground
 _RECTANGLE_M = 50_000  # from an ICES rectangle's middle to its corners
@@ -69,7 +69,7 @@ def _read_part(
 def link(logbook: Logbook, effort: FleetEffort, gear: np.ndarray | None) -> Logbook:
     """Give each report its towing, and say why those that cannot be fitted cannot. ``gear`` is by vessel."""
     frame, spells = logbook.frame, logbook.spells(effort.vessel_ids)
-    most = max(_POINTS // max(len(frame), 1), _FEWEST_A_REPORT)
+    most = max(_POINTS // max(len(frame), 1), _MIN_A_REPORT)
     kernel = partial(_on_reports, spells=spells, most=most)
     here, points, unreported = _summed(effort.points, kernel)
     beyond, far = np.zeros(len(frame)), np.zeros(len(frame), bool)
@@ -99,7 +99,7 @@ def link(logbook: Logbook, effort: FleetEffort, gear: np.ndarray | None) -> Logb
     inside = np.where(elsewhere, 0, np.where(minutes > 0, inside, seen @ inside / max(seen.sum(), 1e-300)))
     reasons = {
         links.OTHER_GEAR: frame["gear_use"] == "other",
-        links.OUTSIDE: elsewhere | far | ((minutes > 0) & (inside < _LEAST_INSIDE)),
+        links.OUTSIDE: elsewhere | far | ((minutes > 0) & (inside < _MIN_INSIDE)),
         links.PARTLY_DATED: frame["dated"] < 1,
         links.NO_PINGS: ~tracked,
         links.PARTLY_TRACKED: silent > 0,
@@ -130,7 +130,7 @@ def link(logbook: Logbook, effort: FleetEffort, gear: np.ndarray | None) -> Logb
         logbook,
         frame=frame,
         points=points,
-        maybe_capped=limit.doubtful_share if limit else 0.0,
+        maybe_capped=limit.maybe_capped if limit else 0.0,
         unreported=_by_day(unreported, effort.vessel_ids),
     )
     return replace(

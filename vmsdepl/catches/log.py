@@ -189,9 +189,8 @@ def place_tows(records: Records, bounds: Bounds) -> TowLog:
     rows["lon"], rows["lat"] = projection.inverse(placed["x"], placed["y"])
     rows = drops.drop(rows, (made_good_kn(frame) > _FASTEST_TOW_KN).to_numpy(), TOO_FAST)
     rows = bounds.drop_outside(rows, drops)
-    if (
-        bounds.area is not None
-    ):  # the pings beyond it are dropped, so such a tow's ground would seem less fished
+    # The pings beyond it are dropped, so such a tow's ground would seem less fished.
+    if bounds.area is not None:
         ends = (rows["x0"], rows["y0"]), (rows["x1"], rows["y1"])
         within = [inside(bounds.area, *projection.inverse(*end)) for end in ends]
         rows = drops.drop(rows, ~(within[0] & within[1]), ledger.OUTSIDE_AREA)

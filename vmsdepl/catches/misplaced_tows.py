@@ -13,7 +13,7 @@ from vmsdepl.tracks.faults import listing
 
 OFF_OWN_TRACK = "off its vessel's track"
 _SLACK_M = 3_000.0  # for positions logged to whole minutes of arc, and times to five minutes
-_MOST_LISTED = 50
+_MAX_LISTED = 50
 
 
 def mend_tows(log: TowLog, pings: pd.DataFrame) -> TowLog:
@@ -63,7 +63,7 @@ def _drop_off_track(log: TowLog, pings: pd.DataFrame) -> TowLog:
         "row": tows["row"].to_numpy(np.int64),
     }
     rows = "; ".join(
-        f"row{'s' * (len(some) > 1)} {listing(list(map(str, some)), _MOST_LISTED)} of {file}"
+        f"row{'s' * (len(some) > 1)} {listing(list(map(str, some)), _MAX_LISTED)} of {file}"
         for file, some in tows.groupby("file")["row"]
     )
     caution = Caution(

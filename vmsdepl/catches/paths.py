@@ -13,9 +13,9 @@ import pandas as pd
 from vmsdepl.geo.projection import position_step_m
 from vmsdepl.tracks.batches import Batch, select
 
-_POINTS, _FEWEST_POINTS = 9, 5  # along a path
-_MOST_PATHS = 12
-_MOST_POINTS = 300_000
+_POINTS, _MIN_POINTS = 9, 5  # along a path
+_MAX_PATHS = 12
+_MAX_POINTS = 300_000
 _STRAIGHT = 0.9  # of the distance travelled: speeds vary too much to read a turn into a smaller shortfall
 _STEADY_COURSE = 4.0  # concentration of the von Mises change of course at a ping
 _NEGLIGIBLE = 0.01
@@ -33,8 +33,8 @@ class Paths:
 def plausible_paths(tows: pd.DataFrame, fixes: Batch) -> Paths:
     """``tows`` have ``towed_m``. ``fixes`` are own pings: their tow's ``index``, and ``time``, ``x`` and ``y``."""
     n, rng = len(tows), np.random.default_rng(0)
-    along = int(np.clip(_MOST_POINTS // n, _FEWEST_POINTS, _POINTS))
-    draws = int(np.clip(_MOST_POINTS // (along * n), 1, _MOST_PATHS))
+    along = int(np.clip(_MAX_POINTS // n, _MIN_POINTS, _POINTS))
+    draws = int(np.clip(_MAX_POINTS // (along * n), 1, _MAX_PATHS))
     draws = draws if draws >= 4 else 1  # fewer would add more error than they take away
     start, stop = (tows[end].to_numpy() for end in ("start", "stop"))
     step = position_step_m(tows["start_lon"], tows["start_lat"]) * (draws > 1)

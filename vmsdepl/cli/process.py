@@ -58,9 +58,8 @@ def stop_in_good_order() -> None:
         raise SystemExit(128 + number)
 
     for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
-        if (
-            hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL
-        ):  # not under nohup
+        # Not under nohup.
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
             signal.signal(getattr(signal, name), stop)
 
 

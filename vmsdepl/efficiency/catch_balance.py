@@ -19,10 +19,10 @@ from vmsdepl.effort.points import Factor
 from vmsdepl.tracks.batches import Batch
 
 _PERIODS = 8
-_MOST_UNTRACKED = 0.5
+_MAX_UNTRACKED = 0.5
 _WHEREABOUTS_CV = 0.1  # of the untracked share: those vessels need not have fished just where the others did
 _PLAUSIBLE = (0.55, 2.0)  # a correction beyond these is more likely a difference of units
-_LEAST_FAILURE = 0.1
+_MIN_FAILURE = 0.1
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class CatchBalance:
     @property
     def fails(self) -> bool:
         """Whether the two differ by more than the model's error explains."""
-        return bool(abs(np.log(self.reported / self.predicted)) > max(_LEAST_FAILURE, 2.5 * self.cv))
+        return bool(abs(np.log(self.reported / self.predicted)) > max(_MIN_FAILURE, 2.5 * self.cv))
 
     @property
     def plausible(self) -> bool:
@@ -95,7 +95,7 @@ def untracked_effort(logbook: Logbook, settings: Settings) -> Untracked:
     share = frame["untracked"].sum() / max(frame["catch_here"].sum(), 1e-300)
     if settings.untracked_catch == "elsewhere" or not 0 < share < 1:
         return Untracked(cv=twice / 2)
-    if share > _MOST_UNTRACKED and settings.untracked_catch == "auto":
+    if share > _MAX_UNTRACKED and settings.untracked_catch == "auto":
         refusal = Caution(
             "most-catch-untracked",
             Basis.FLEET,

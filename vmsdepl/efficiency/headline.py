@@ -22,9 +22,8 @@ from vmsdepl.effort.bottom_time import FleetEffort
 
 Fit = TypeVar("Fit", CellFit, TrackFit)
 _DISAGREEMENT = 0.1
-_IF_CREWS_WAIT = (
-    2.5  # the rule may count so many times the real towing, and nothing in the data would show it
-)
+# The rule may count so many times the real towing, and nothing in the data would show it.
+_IF_CREWS_WAIT = 2.5
 _NEEDS_TOWS = Caution(
     "cell-method-needs-tows",
     Basis.PUBLIC,

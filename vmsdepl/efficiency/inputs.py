@@ -27,7 +27,7 @@ from vmsdepl.tracks.batches import Batch, columns, length
 from vmsdepl.tracks.study_area import DAY_S, inside, midnight
 
 _WEEK_S = 7 * DAY_S
-_MOST_WEEKS = 30
+_MAX_WEEKS = 30
 _RERUN_PINGS = 150_000
 _REPORTING_DRIFT = 0.02  # log SD of a change through a season that no record would show
 _CAPPED_DRIFT = 0.5  # for each share of the reports that a cap may have cut
@@ -74,7 +74,7 @@ class StudyInputs:
     @cached_property
     def weeks(self) -> np.ndarray:
         """The opening's start, the end of each week (or of every few, in a long one), and its close."""
-        step = _WEEK_S * math.ceil((self.closed - self.opened) / _WEEK_S / _MOST_WEEKS)
+        step = _WEEK_S * math.ceil((self.closed - self.opened) / _WEEK_S / _MAX_WEEKS)
         return np.append(np.arange(self.opened, self.closed, step), self.closed)
 
     def cells(self, *, count_vessels: bool = False) -> Cells:

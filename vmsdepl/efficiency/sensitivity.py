@@ -24,7 +24,7 @@ _BOTTOM_TIME = np.array([40, 42.5, 45, 47.5, 50]) / 45
 _RESCREENED = np.array([35, 40, 42.5, 45, 47.5, 50, 55]) / 45
 _TOW_SPEED = np.array([4.5, 4.75, 5, 5.25, 5.5]) / 5
 _REPLICATES = 1500
-_MOST_DECLINES = 100_000  # so long a log is the whole fleet's, and leaves no unknown tows between its own
+_MAX_DECLINES = 100_000  # so long a log is the whole fleet's, and leaves no unknown tows between its own
 _COLUMNS = ["estimate", "lower", "upper", "cells", "tow_vessels"]
 
 
@@ -215,7 +215,7 @@ def _production(inputs: StudyInputs, cells: CellFit, track: TrackFit) -> tuple[p
 
 def effort_error(fit: CellFit, tow_minutes: pd.Series, seed: int = 0) -> Estimate:
     """Monte Carlo after Gedamke et al. (2004): effort between logged tows is a sum of tows of varying length."""
-    if fit.multicell is None or fit.multicell.q.estimate == 0 or len(fit.declines) > _MOST_DECLINES:
+    if fit.multicell is None or fit.multicell.q.estimate == 0 or len(fit.declines) > _MAX_DECLINES:
         return Estimate()
     declines = fit.declines.sort_values(["cell", "effort_minutes"])
     by_cell = declines.groupby("cell")

@@ -22,7 +22,7 @@ from vmsdepl.tracks.batches import Batch
 _MOMENTS = 12
 _SHAPE_TERMS = 3
 _SHAPE_CV = 0.1  # of the correction's own spread
-_MOST_PIXELS = 100  # along a side
+_MAX_PIXELS = 100  # along a side
 
 
 def with_waiting(effort: FleetEffort, model: TrackModel | None) -> FleetEffort:
@@ -48,7 +48,7 @@ def _learn(model: TrackModel, labelled: Batch, effort: FleetEffort) -> tuple[Fac
     def fished(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return np.log(np.maximum(data.swept.at(x, y, data.as_of).value, 0) + floor)
 
-    size = max(data.tow_length_m / 6, max(np.ptp(pings["x"]), np.ptp(pings["y"])) / _MOST_PIXELS)
+    size = max(data.tow_length_m / 6, max(np.ptp(pings["x"]), np.ptp(pings["y"])) / _MAX_PIXELS)
     pixels = Pixels.covering(pings["x"], pings["y"], size)
     east, north = (axis.ravel() for axis in pixels.centres())
     times = np.unique(np.quantile(pings["time"], np.linspace(0, 1, _MOMENTS) ** 1.5))

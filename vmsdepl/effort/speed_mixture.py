@@ -19,7 +19,7 @@ _ITERATIONS = 80
 _BORROWED_PINGS = 10  # the weight of the fleet's values in a vessel's shares of time
 _BORROWED_FOR_SD = 200
 _JOGGING_TOPS = np.arange(0.7, 1.5, 0.025)  # over the towing speed
-_MOST_VESSELS = 400  # with values of their own in every step of the fit
+_MAX_VESSELS = 400  # with values of their own in every step of the fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +105,7 @@ def fit_mixture(
         pings=counts.sum(axis=1),
     )
     vessel, place = np.nonzero(counts)
-    for step in range(_ITERATIONS if vessels <= _MOST_VESSELS else _ITERATIONS // 2):
+    for step in range(_ITERATIONS if vessels <= _MAX_VESSELS else _ITERATIONS // 2):
         parts = mixture.parts(GRID[place], vessel)
         if step % 4 == 3:
             mixture = _move_jogging_top(mixture, parts, GRID[place], vessel, counts[vessel, place])

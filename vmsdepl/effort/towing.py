@@ -25,12 +25,11 @@ from vmsdepl.tracks.batches import Batch, length, select
 from vmsdepl.tracks.fleet_tracks import Fleet
 
 _MIN_PINGS = 200
-_MOST_LOST = 0.08
+_MAX_LOST = 0.08
 _HISTOGRAM_KN = 0.2
 _MOSTLY_LABELLED, _LABELS_CV = 0.9, 0.01
-_UNCHECKED_CV = (
-    0.03  # of what a tow log teaches without speeds: tow speed, and steaming between unlogged tows
-)
+# Of what a tow log teaches without speeds: tow speed, and steaming between unlogged tows.
+_UNCHECKED_CV = 0.03
 
 
 def fit_activity(fleet: Fleet, settings: EffortSettings, tows: Batch | None = None) -> Activity:
@@ -99,9 +98,8 @@ def _by_speeds(
     towing, between, steaming = mixture.classes(np.arange(vessels))
     table = towing / (towing + between + steaming)
     chance = table[vessel, bins(pings["steady_kn"])]
-    overlap = (
-        chance @ (1 - chance) / chance.sum()
-    )  # the share of towing that speeds cannot tell from other time
+    # The share of towing that speeds cannot tell from other time.
+    overlap = chance @ (1 - chance) / chance.sum()
     if chance.mean() < 0.01 or overlap > 0.5:
         return None
     group, groups = np.digitize(pings["derived_kn"], DERIVED_EDGES_KN), len(DERIVED_EDGES_KN) + 1
@@ -198,7 +196,7 @@ def _towing_over_the_cut(rule: Activity, in_tows_kn: np.ndarray) -> tuple[str, .
         "Raise --max-fishing-speed.",
         plain="Some towing was too fast to be counted, which makes the gear look more efficient than it is.",
     )
-    return (note,) if share > _MOST_LOST else ()
+    return (note,) if share > _MAX_LOST else ()
 
 
 def _weights(pings: Batch) -> np.ndarray:

@@ -12,8 +12,9 @@ import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import OK, Estimate, as_columns
+from vmsdepl.core.formatting import listed
 from vmsdepl.core.units import M2_PER_KM2
-from vmsdepl.expansion.strata import listed, projected
+from vmsdepl.expansion.strata import projected
 from vmsdepl.planning.allocation import Ground
 from vmsdepl.planning.options import parse_catch
 from vmsdepl.planning.placement import fish, is_open, worth

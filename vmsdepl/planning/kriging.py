@@ -7,7 +7,7 @@ from scipy import sparse
 from vmsdepl.stats.matern_field import Covariance, Patch, split_into_patches, tune
 
 MIN_TOWS = 10
-_FEWEST_DF = 5
+_MIN_DF = 5
 _OFFSET = 0.1  # of a stratum's mean: lets zeros in, and keeps near-empty ground from steering the fit
 
 
@@ -39,7 +39,7 @@ def krige(
     stations, stratum, relative = stations[used], stratum[used], density[used] / means[stratum[used]]
     present = np.unique(stratum)
     if (
-        len(relative) - len(present) < _FEWEST_DF
+        len(relative) - len(present) < _MIN_DF
         or np.ptp(relative) <= 1e-9
         or not np.ptp(stations, axis=0).any()
     ):

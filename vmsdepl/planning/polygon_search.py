@@ -27,7 +27,7 @@ _SMALL_AREA = 0.2  # of the stock in all the polygons; one with less is tried fo
 _NARROWEST = 0.5  # minutes between a corner and any other edge
 _LINES = 24  # quantiles of the best ground, each way, at which a starting rectangle may end
 _TRIED = 16  # of the moves that would help, the best are checked against the rules
-_MOST_SWEEPS = 25
+_MAX_SWEEPS = 25
 _DIRECTIONS = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y])
 
 
@@ -160,7 +160,7 @@ class _Search:
             rings.append(corners[: self.max_corners])
         return rings
 
-    def improved(self, rings: list[np.ndarray], sweeps: int = _MOST_SWEEPS) -> list[np.ndarray]:
+    def improved(self, rings: list[np.ndarray], sweeps: int = _MAX_SWEEPS) -> list[np.ndarray]:
         """The rings after each corner and edge has been tried in turn, until nothing more is gained."""
         rings, cost = list(rings), self.cost_of(rings)
         for _ in range(sweeps):

@@ -20,7 +20,7 @@ from vmsdepl.stats.lognormal_error import LogError
 
 FROM_SURVEY, FROM_RUN = "survey", "run"
 _USUAL_CELLS = (100, 5000)
-_MOST_CELLS = 100_000
+_MAX_CELLS = 100_000
 _CRUMB_M2 = 1e-3
 _SLIVER = 1e-3  # of a cell; an edge that runs along a grid line leaves these
 
@@ -84,8 +84,8 @@ def choose_cell_size_m(area_km2: float, asked_m: float | None) -> float:
     """One nautical mile, doubled or halved until the cells are neither few nor very many."""
     area_m2 = area_km2 * M2_PER_KM2
     if asked_m is not None:
-        if (count := area_m2 / asked_m**2) > _MOST_CELLS:
-            problem = f"cells of {asked_m:g} m would number {count:,.0f}, and the limit is {_MOST_CELLS:,}"
+        if (count := area_m2 / asked_m**2) > _MAX_CELLS:
+            problem = f"cells of {asked_m:g} m would number {count:,.0f}, and the limit is {_MAX_CELLS:,}"
             raise InputError(problem, "Give a larger --cell-size")
         return float(asked_m)
     size = METRES_PER_NM

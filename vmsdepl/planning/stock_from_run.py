@@ -23,7 +23,7 @@ from vmsdepl.planning.withheld_ground import nearest_pixels, shown_pixels, sprea
 from vmsdepl.stats.lognormal_error import LogError
 from vmsdepl.stats.matern_field import correlation
 
-_MOST_CV = 0.5  # of a cell's density; a vaguer one is beyond the data
+_MAX_CV = 0.5  # of a cell's density; a vaguer one is beyond the data
 
 
 def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOptions) -> Stock:
@@ -179,7 +179,7 @@ def _cells(
         {
             "density_per_km2": blocks.abundance / blocks.area_km2,
             "relative_variance": blocks.se / (blocks.se.sum() or 1),  # as a share, until it is scaled
-            "beyond_data": (blocks.se > _MOST_CV * blocks.abundance) & ~withheld,
+            "beyond_data": (blocks.se > _MAX_CV * blocks.abundance) & ~withheld,
             "withheld": withheld,
             "earlier_exploitation": 1 - blocks.abundance / blocks.before.mask(withheld),
         },

@@ -22,7 +22,7 @@ CATEGORIES = (BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW, BLACK)
 WITHHELD, WITHHELD_LINE = "#eceaf0", "#b3adc0"  # a class of the first colour is hatched with the second
 
 BLANK = -1  # the class of a value that is not drawn
-_MOST_CLASSES = 7
+_MAX_CLASSES = 7
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Scale:
         values = np.concatenate([array[array > 0] for array in arrays])
         low, high = np.quantile(values, [0.02, 0.98]) if values.size else (1, 1)
         for steps in ((1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3)):
-            if 5 <= len(breaks := _ladder(steps, low, high)) <= _MOST_CLASSES + 1:
+            if 5 <= len(breaks := _ladder(steps, low, high)) <= _MAX_CLASSES + 1:
                 return cls.between(breaks, label, palette=palette)
         return cls.of(values, label, palette=palette)
 
@@ -96,6 +96,6 @@ def _round_breaks(values: np.ndarray) -> np.ndarray:
     if np.isclose(low, high, rtol=1e-4, atol=0):
         return np.array([float(f"{low:.2g}")])
     if low >= 0 and 0 < middle < high / 5:
-        return _ladder((1, 2, 5) if high < 60 * middle else (1, 3), low, high)[1 - _MOST_CLASSES :]
-    ticks = np.asarray(MaxNLocator(_MOST_CLASSES + 1, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+        return _ladder((1, 2, 5) if high < 60 * middle else (1, 3), low, high)[1 - _MAX_CLASSES :]
+    ticks = np.asarray(MaxNLocator(_MAX_CLASSES + 1, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
     return np.array([float(f"{tick:.10g}") for tick in ticks if low < tick <= high])

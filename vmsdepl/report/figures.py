@@ -18,7 +18,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, ScalarFo
 from vmsdepl.core.formatting import number
 from vmsdepl.report.colours import CATEGORIES
 
-_MOST_VECTOR_POINTS = 1500  # more are drawn as an image, to keep the file small
+_MAX_VECTOR_POINTS = 1500  # more are drawn as an image, to keep the file small
 _STYLE: Any = {
     "axes.axisbelow": True,
     "axes.edgecolor": "#69737d",
@@ -87,9 +87,9 @@ def _tidy(axes: Axes) -> None:
     if legend := axes.get_legend():
         legend.get_frame().set_linewidth(0)
     for points in axes.collections:
-        points.set_rasterized(len(points.get_offsets()) > _MOST_VECTOR_POINTS)  # type: ignore[arg-type]
+        points.set_rasterized(len(points.get_offsets()) > _MAX_VECTOR_POINTS)  # type: ignore[arg-type]
     for line in axes.lines:
-        line.set_rasterized(len(line.get_xydata()) > _MOST_VECTOR_POINTS)  # type: ignore[arg-type]
+        line.set_rasterized(len(line.get_xydata()) > _MAX_VECTOR_POINTS)  # type: ignore[arg-type]
 
 
 def _short(value: float) -> str:

@@ -52,9 +52,8 @@ class Finding:
     kind: str
     files: list[str]
     layout: str = ""
-    columns: dict[str, dict[str, str]] = field(
-        default_factory=dict
-    )  # each field's header, and how it is read
+    # Each field's header, and how it is read.
+    columns: dict[str, dict[str, str]] = field(default_factory=dict)
     rows: dict[str, Any] = field(default_factory=dict)
     vessels: int | None = None
     extent: dict[str, Any] = field(default_factory=dict)
@@ -264,9 +263,8 @@ def _first_that_reads(path: Path, config: RunConfig) -> tuple[str, Any]:
         try:
             return kind, reader(path)
         except InputError as error:
-            if (
-                error.column is not None and "no column" not in error.problem
-            ):  # its columns fit; a value does not
+            # Its columns fit; a value does not.
+            if error.column is not None and "no column" not in error.problem:
                 raise
     next(iter_pings(path, config.pings))  # its refusal lists the columns, and says how to name them
     raise InputError(

@@ -155,10 +155,8 @@ class Job:
             label_tows(place_tows(records, bounds), regions, settings.by)
 
         if hauls is not None and records:
-            log = place_tows(records, bounds)
-            effort = effort_of_hauls(records, bounds, log.projection, settings, self.workspace)
-            fished = _Fished(effort, log, None, log.frame["time"].to_numpy(), (), ())
-            own_widths = log.frame.groupby("vessel_id")["gear_width_m"].mean().dropna()
+            fished = self._from_hauls(records, bounds)
+            own_widths = fished.log.frame.groupby("vessel_id")["gear_width_m"].mean().dropna()
             widths = own_widths if widths is None and len(own_widths) else widths
         else:
             fished = self._from_tracks(pings, records, reports, bounds)
@@ -218,6 +216,12 @@ class Job:
         return replace(
             study, warnings=cautions, provenance=config.having_read(**read).provenance("run", boundary)
         )
+
+    def _from_hauls(self, hauls: Records, bounds: Bounds) -> _Fished:
+        """Every haul is both effort and catch."""
+        log = place_tows(hauls, bounds)
+        effort = effort_of_hauls(hauls, bounds, log.projection, self.run_config.settings, self.workspace)
+        return _Fished(effort, log, None, log.frame["time"].to_numpy(), (), ())
 
     def _from_tracks(
         self, pings: Any, tows: Records | None, reports: Records | None, bounds: Bounds

@@ -136,7 +136,8 @@ def plan_opening(
     readings = take_readings(settings, read_options)
     of_survey = {"strata": strata, "efficiency": efficiency, "catches": catches, "measurements": measurements}
     choices = {
-        name: getattr(readings["survey"], name) or None for name in ("species", "gear", "year", "where")
+        name: getattr(readings["survey"], name) or None
+        for name in ("species", "gear", "year", "where", "survey_gear_width")
     }
     options = PlanOptions(**settings)
     if options.area_column and areas is None:
@@ -153,6 +154,9 @@ def plan_opening(
         plan = plan_from_run(stock, polygons, options, _dates_of_run(source))
     elif stock is not None:
         _refuse_unused("an expansion", options, **of_survey, **choices, boundary=boundary)
+        if options.size_class_width not in (None, stock.settings.size_class_width):
+            remedy = "Give it to expand, whose weights at size rest on it"
+            raise InputError("--size-class-width cannot change once a survey is expanded", remedy)
         plan = plan_from_survey(stock, polygons, options)
     elif efficiency is None:
         raise InputError(

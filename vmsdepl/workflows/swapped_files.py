@@ -12,7 +12,7 @@ from vmsdepl.io.readers import identify
 from vmsdepl.io.readers.survey import read_strata, read_survey
 from vmsdepl.io.sources import list_files
 
-_MOST_FILES_LOOKED_AT = 20
+_MAX_FILES_LOOKED_AT = 20
 
 
 @contextmanager
@@ -22,7 +22,7 @@ def pings_and_tows(
     """Around the reading of the tow log."""
 
     def kinds(source: Any) -> set[str]:
-        sources = [source] if isinstance(source, pd.DataFrame) else list_files(source)[:_MOST_FILES_LOOKED_AT]
+        sources = [source] if isinstance(source, pd.DataFrame) else list_files(source)[:_MAX_FILES_LOOKED_AT]
         return {
             kind for one in sources for kind in identify.kinds_of(one, pings=ping_options, tows=tow_options)
         }

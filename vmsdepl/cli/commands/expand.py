@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from vmsdepl.expansion.result import Expansion, Expansions
 
 
-_MOST_CLASS_ROWS = 30
+_MAX_CLASS_ROWS = 30
 
 EXAMPLE = "vmsdepl expand survey.csv --strata strata.gpkg --efficiency results"
 
@@ -127,7 +127,7 @@ def _print(result: "Expansion | Expansions") -> None:
     columns = ["stratum", "area_km2", "tows", "density_per_km2", "total", "total_se", "status"]
     print_table(result.strata[[*columns, *result.strata.filter(["small", "meat_kg", "whole_kg"])]])
     if len(classes := result.size_classes):
-        classes = classes if len(classes) <= _MOST_CLASS_ROWS else classes[classes.stratum.isna()]
+        classes = classes if len(classes) <= _MAX_CLASS_ROWS else classes[classes.stratum.isna()]
         print()
         print_table(
             classes.fillna({"stratum": "all"}).filter(

@@ -111,9 +111,8 @@ def cell_effort(
     key, east, north = lattice.locate(effort["x"], effort["y"])
     square, squares = pd.factorize(key)
     shifts = np.array([i * _ROW + j for i, j in lattice.offsets])
-    if (
-        skip := len(squares) * len(shifts) // (2 * MAX_CELLS)
-    ):  # a sample shows at once that there are too many
+    # A sample shows at once that there are too many.
+    if skip := len(squares) * len(shifts) // (2 * MAX_CELLS):
         _check_size(len(pd.unique((squares[:: skip + 1] + shifts[:, None]).ravel())))
     keys, cell_of = np.unique(squares + shifts[:, None], return_inverse=True)
     _check_size(len(keys))

@@ -11,7 +11,7 @@ from vmsdepl.core.options import flag
 from vmsdepl.core.settings import Settings
 from vmsdepl.efficiency.cell_method.cells import SHARE_COLUMNS
 
-_FEWEST_TOWS = 3  # for a line with an error
+_MIN_TOWS = 3  # for a line with an error
 _CELLS_TO_ADMIT = 3
 
 
@@ -88,7 +88,7 @@ def tally_criteria(cells: pd.DataFrame, settings: Settings) -> pd.DataFrame:
 
 def admitting_settings(cells: pd.DataFrame, settings: Settings) -> dict[str, float]:
     """The settings to loosen, and how far, to admit the few cells that come nearest. Empty if none could."""
-    usable = cells[(cells["tows"] >= _FEWEST_TOWS) & (cells["span_minutes"] > 0)]
+    usable = cells[(cells["tows"] >= _MIN_TOWS) & (cells["span_minutes"] > 0)]
     shortfall = pd.Series(0.0, usable.index)
     for criterion in CRITERIA:
         ratio = usable[criterion.column] / max(getattr(settings, criterion.setting), 1e-12)
@@ -113,7 +113,7 @@ def explain_no_cells(cells: pd.DataFrame, settings: Settings) -> str:
     advice = (
         f"{looser} would admit some, with less data behind each"
         if looser
-        else f"No looser criteria would help, since no cell has {_FEWEST_TOWS} tows with fishing between them: "
+        else f"No looser criteria would help, since no cell has {_MIN_TOWS} tows with fishing between them: "
         "try a larger --radius, or log more tows"
     )
     return Caution(

@@ -17,9 +17,9 @@ from vmsdepl.tracks.batches import Batch, length, select
 
 _CLOSE_M = (25, 60)  # the least and the most; between them, a share of a tow's length
 _CLOSE_PER_TOW_LENGTH = 1 / 150
-_MOST_PAIRS, _MOST_PINGS, _FOCAL_PINGS = 500_000, 120_000, 20_000
+_MAX_PAIRS, _MAX_PINGS, _FOCAL_PINGS = 500_000, 120_000, 20_000
 _CLEAR_SES = 3.0
-_FEWEST_PAIRS, _WANTED_PAIRS = 10, 500
+_MIN_PAIRS, _WANTED_PAIRS = 10, 500
 _PRIOR_CHANCE, _PRIOR_SD, _SURE = 0.3, 0.3, 0.8
 _SAME_PASS_S = 900
 _WIDER = 3
@@ -51,7 +51,7 @@ def measure_clumping(
     near = np.isin(
         _squares(pings["x"], pings["y"], 2 * swept.bandwidth_m), _squares(x, y, 2 * swept.bandwidth_m)
     )
-    if near.sum() < _FEWEST_PAIRS:
+    if near.sum() < _MIN_PAIRS:
         return Clumping()
     focal = select(pings, np.flatnonzero(near)[:: near.sum() // _FOCAL_PINGS + 1])
     smoothed = (
@@ -69,7 +69,7 @@ def measure_clumping(
     pairs = np.take_along_axis(pairs, np.argsort(pings["time"][pairs], axis=1), axis=1)
     pairs = pairs[near[pairs[:, 1]] & (np.diff(pings["time"][pairs], axis=1)[:, 0] > _SAME_PASS_S)]
     met = pings["km2"][pairs].prod(axis=1) / (np.pi * radius**2 / M2_PER_KM2)
-    if len(met) < _FEWEST_PAIRS or expected <= 0:
+    if len(met) < _MIN_PAIRS or expected <= 0:
         return Clumping(targeted=own_lines)
     unseen = 1 - length(focal) / near.sum()
     se = np.sqrt(met @ met / met.sum() ** 2 + unseen * smoothed.var() / smoothed.mean() ** 2 / length(focal))
@@ -101,7 +101,7 @@ def _spread_out(pings: Batch, step_m: complex, radius_m: float) -> Batch:
     east, north = rng.uniform(-0.5, 0.5, (2, length(pings)))
     pings = pings | {"x": pings["x"] + east * step_m.real, "y": pings["y"] + north * step_m.imag}
     crowds = np.unique(_squares(pings["x"], pings["y"], 2 * radius_m), return_counts=True)[1]
-    share = min(_MOST_PINGS / (length(pings) + 1), math.sqrt(_MOST_PAIRS / (float(crowds @ crowds) + 1)))
+    share = min(_MAX_PINGS / (length(pings) + 1), math.sqrt(_MAX_PAIRS / (float(crowds @ crowds) + 1)))
     return select(pings, rng.uniform(size=length(pings)) < share)
 
 

@@ -20,7 +20,7 @@ from vmsdepl.tracks.study_area import DAY_S
 YEAR_S = 365.25 * DAY_S
 TOW, REPORT = "tow", "report"
 _STRETCHES = 2  # of a path that are free to fall, each in proportion to the fleet's fishing
-_MOST_PINGS = 500_000
+_MAX_PINGS = 500_000
 _MARGIN_IN_TOW_LENGTHS = 2
 
 
@@ -96,7 +96,7 @@ class TrackData:
         """With the fishing round the catches, thinned if the pings are very many."""
         points = catches.points
         x, y = points["x"], points["y"]
-        pings = effort.near(x, y, _MARGIN_IN_TOW_LENGTHS * tow_length_m, _MOST_PINGS).gathered()
+        pings = effort.near(x, y, _MARGIN_IN_TOW_LENGTHS * tow_length_m, _MAX_PINGS).gathered()
         pings = select(pings, np.argsort(clock(pings["vessel"], pings["time"])))  # whichever part held them
         pings = columns(pings, "x", "y", "time", "vessel", "sign") | {
             "km2": pings["minutes"] * km2_per_minute

@@ -11,7 +11,7 @@ from vmsdepl.geo.raster import Pixels, Raster
 from vmsdepl.tracks.study_area import inside
 
 _REACH_IN_TOW_LENGTHS = 0.25
-_MOST_PIXELS = 1000  # along a side
+_MAX_PIXELS = 1000  # along a side
 _LIKELY_PATH = 0.5  # of an even share of its tow
 
 
@@ -26,7 +26,7 @@ def density_rasters(
     """
     data = model.data
     x, y = data.catches.points["x"], data.catches.points["y"]
-    size = max(data.tow_length_m / 10, max(np.ptp(x), np.ptp(y)) / _MOST_PIXELS)
+    size = max(data.tow_length_m / 10, max(np.ptp(x), np.ptp(y)) / _MAX_PIXELS)
     pixels = Pixels.covering(x, y, size, margin_m=8 * size)
     nearby = _swept_near(model, pixels)
     known = np.flatnonzero(np.diff(nearby.indptr))

@@ -16,9 +16,9 @@ from vmsdepl.tracks.study_area import DAY_S
 SLOPE, TREND, TARGETING, REPORT_UNIT = 0, slice(1, 6), 6, 7  # columns of the fixed effects
 _EARLY = 0.3  # the share of the season whose effort shows what skippers thought best
 _NODES_PER_TOW_LENGTH = 5
-_MOST_NODES, _MOST_NODES_OF_REPORTS = 2000, 1000  # reports average over much ground, and cannot show detail
+_MOST_NODES, _MAX_NODES_OF_REPORTS = 2000, 1000  # reports average over much ground, and cannot show detail
 _FEW_GROUPS = 60  # vessels and trips, whose SDs are then integrated over
-_MOST_LEVELS = {"days": 200, "vessels": 600, "trips": 300}  # more average out as noise does
+_MAX_LEVELS = {"days": 200, "vessels": 600, "trips": 300}  # more average out as noise does
 _BED_SD = 2.0
 
 
@@ -76,19 +76,19 @@ class Design:
             points["y"],
             points["km2"],
             data.tow_length_m / _NODES_PER_TOW_LENGTH,
-            _MOST_NODES_OF_REPORTS if is_report.any() else _MOST_NODES,
+            _MAX_NODES_OF_REPORTS if is_report.any() else _MOST_NODES,
         )
         beds = field.clusters(data.tow_length_m)
         days = points["time"] // DAY_S
         days = (
             pd.factorize(days)[0]
-            if len(pd.unique(days)) <= _MOST_LEVELS["days"]
-            else (days - days.min()) * _MOST_LEVELS["days"] // (np.ptp(days) + 1)
+            if len(pd.unique(days)) <= _MAX_LEVELS["days"]
+            else (days - days.min()) * _MAX_LEVELS["days"] // (np.ptp(days) + 1)
         )
         trips = table["trip"].where(
-            table.groupby("source")["trip"].transform("nunique") <= _MOST_LEVELS["trips"]
+            table.groupby("source")["trip"].transform("nunique") <= _MAX_LEVELS["trips"]
         )
-        vessel, trip = _indicators(table["vessel"], _MOST_LEVELS["vessels"]), _indicators(trips)
+        vessel, trip = _indicators(table["vessel"], _MAX_LEVELS["vessels"]), _indicators(trips)
         few = vessel.shape[1] + trip.shape[1] <= _FEW_GROUPS
         blocks = {
             "beds": _on_beds(field, beds, points["x"], points["y"]),

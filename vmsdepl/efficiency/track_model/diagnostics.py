@@ -11,7 +11,7 @@ from vmsdepl.efficiency.track_model.design import SLOPE, TREND
 from vmsdepl.efficiency.track_model.model import TrackModel
 
 MIN_GROUP_TOWS = 20
-_MOST_GROUPS = 30
+_MAX_GROUPS = 30
 # Errors in bottom time and smoothing bend the decline as much as a power of this size. Targeting, and
 # error in the towing of each report, bend it far more.
 _SHAPE_SD, _ROUGH_SHAPE_SD = 0.08, 0.3
@@ -42,9 +42,9 @@ def efficiency_by_group(model: TrackModel, labels: pd.Series, effort_cv: float) 
     labels = labels.reindex(catches.index)
     counts = labels.value_counts().sort_index()
     names = list(counts.index[counts >= MIN_GROUP_TOWS])
-    if len(names) > _MOST_GROUPS:
+    if len(names) > _MAX_GROUPS:
         raise InputError(
-            f"there are {len(names)} groups, over the limit of {_MOST_GROUPS}", "Group by a coarser column"
+            f"there are {len(names)} groups, over the limit of {_MAX_GROUPS}", "Group by a coarser column"
         )
     member = np.column_stack([*((labels == name).to_numpy(bool) for name in names), ~labels.isin(names)])
     member = member[:, member.any(axis=0)]

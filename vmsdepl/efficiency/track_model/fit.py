@@ -23,9 +23,9 @@ from vmsdepl.efficiency.track_model.prediction import effect_sds
 from vmsdepl.geo.raster import Raster
 
 MIN_CATCHES = 30
-_LEAST_SWEPT = 0.01
+_MIN_SWEPT = 0.01
 _TARGETED_CV = 0.04  # for whatever skippers' choice of lines does beyond the targeting term
-_MOST_NOISE = 0.4  # of the variation in swept area; the correction for it is then larger than can be trusted
+_MAX_NOISE = 0.4  # of the variation in swept area; the correction for it is then larger than can be trusted
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -98,7 +98,7 @@ def estimate_track(data: TrackData, effort_cv: float, like: TrackModel | None = 
     table, points = data.catches.table, data.catches.points
     if refusal := too_few(table["catch"]):
         return refusal
-    if np.ptp(np.bincount(points["index"], points["ratio"]) / np.bincount(points["index"])) < _LEAST_SWEPT:
+    if np.ptp(np.bincount(points["index"], points["ratio"]) / np.bincount(points["index"])) < _MIN_SWEPT:
         return not_estimable(
             "the fleet's tracks show next to no fishing on the catches' ground between those catches"
         )
@@ -116,7 +116,7 @@ def estimate_track(data: TrackData, effort_cv: float, like: TrackModel | None = 
             plain="The track model did not settle on a value.",
         )
         return TrackFit(status=NOT_CONVERGED, warnings=(why,))
-    if model.fit.noise_share > _MOST_NOISE:
+    if model.fit.noise_share > _MAX_NOISE:
         return not_estimable("there are too few pings to measure how hard the catches' ground was fished")
     bias, bias_se = sampling_bias(model)
     fitted = model.fit.estimate(

@@ -23,7 +23,7 @@ from vmsdepl.tracks.batches import Batch
 # Where skippers work known lines, the decline on fresh ground is steeper than E by this share: its mean and SD.
 TARGETING_PRIOR = (0.2, 0.45)
 ALIKE_PRIOR = 0.5  # that vessels do not differ at all; skippers who hunt for lines surely do
-_ROUGH_STEPS, _MOST_STEPS = 2, 30
+_ROUGH_STEPS, _MAX_STEPS = 2, 30
 _TOLERANCE = 0.05  # of a standard error
 _WORKING_SDS = np.array([0.05, 0.03])  # of vessels and trips, until the other scales are chosen
 _WILDEST_SDS = 6  # a report's residual is cut here, so that one mistyped catch cannot steer the fit
@@ -108,7 +108,7 @@ def fit_model(data: TrackData, like: TrackModel | None = None) -> TrackModel:
     both = 0 < is_report.sum() < len(is_report)
     now, sigma, report_weight = _start(data, design), 0.3, like.report_weight if like else 1 + 3 * both
     scales = like.scales if like else Scales(data.tow_length_m, 1, 2**-4, 2**-4, 2**-6)
-    for step in range(_MOST_STEPS):
+    for step in range(_MAX_STEPS):
         rough = step < _ROUGH_STEPS
         linear = _linearise(data, design, now, sigma, report_weight, rough=rough)
         if step == _ROUGH_STEPS and like is None:

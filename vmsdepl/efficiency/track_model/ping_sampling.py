@@ -25,9 +25,8 @@ def sampling_bias(model: TrackModel) -> tuple[float, float]:
         return 0.0, 0.0
     linear, effects, at_points = model.linear, model.effects, model.design.effects
     share, fixed = linear.share, linear.regression.fixed
-    sign = np.where(
-        is_report[row], 1 - 2 * (np.arange(len(row)) % 2), 0
-    )  # alternate pings give a draw of the error
+    # Alternate pings give a draw of the error.
+    sign = np.where(is_report[row], 1 - 2 * (np.arange(len(row)) % 2), 0)
     halves = sparse.csr_array((share.data * (sign - (share @ sign)[row]), share.indices, share.indptr))
     normal = effects.gram(fixed)
     for column, (_, sd) in linear.regression.priors.items():
@@ -45,6 +44,5 @@ def sampling_bias(model: TrackModel) -> tuple[float, float]:
         steps.append(step[SLOPE])
     if abs(steps[-1]) < abs(steps[0]):
         return -float(np.sum(steps)), abs(float(np.sum(steps))) / 2
-    return 0.0, float(
-        np.abs(steps).sum()
-    )  # the series does not settle, so it shows only how much is in doubt
+    # The series does not settle, so it shows only how much is in doubt.
+    return 0.0, float(np.abs(steps).sum())

@@ -17,13 +17,14 @@ from vmsdepl.tracks.batches import Batch, in_order, select
 
 _PIXELS_PER_BANDWIDTH = 1.5
 _REACH = 7  # pixels on each side of a point
+# Weight and variance, in pixels.
 _KERNEL = (
     (2, _PIXELS_PER_BANDWIDTH**2),
     (-1, 2 * _PIXELS_PER_BANDWIDTH**2),
-)  # weight and variance, in pixels
+)
 _NOISE_SHARE = 0.005
-_MOST_PIXELS = 2000  # along a side
-_MOST_MOMENTS = 3000
+_MAX_PIXELS = 2000  # along a side
+_MAX_MOMENTS = 3000
 _POINTS_AT_ONCE = 20_000
 
 
@@ -53,7 +54,7 @@ class SweptArea:
         Rising steadily to its final value, F itself has a variance of a twelfth of that value squared.
         """
         east, north = np.append(pings["x"], x), np.append(pings["y"], y)
-        finest = _PIXELS_PER_BANDWIDTH * max(np.ptp(east), np.ptp(north)) / _MOST_PIXELS
+        finest = _PIXELS_PER_BANDWIDTH * max(np.ptp(east), np.ptp(north)) / _MAX_PIXELS
 
         def with_bandwidth(metres: float) -> "SweptArea":
             size = max(metres, finest) / _PIXELS_PER_BANDWIDTH
@@ -88,8 +89,8 @@ class SweptArea:
     def before(self, x: np.ndarray, y: np.ndarray, time: np.ndarray) -> Ratio:
         """The ratio at points, each from the fishing before its own time."""
         moments = np.unique(time)
-        if len(moments) > _MOST_MOMENTS:
-            moments = np.unique(np.sort(time)[:: -(-len(time) // _MOST_MOMENTS)])
+        if len(moments) > _MAX_MOMENTS:
+            moments = np.unique(np.sort(time)[:: -(-len(time) // _MAX_MOMENTS)])
         order, turn = in_order(np.searchsorted(moments, self.pings["time"], side="right"))
         added = np.searchsorted(turn, np.arange(len(moments) + 1))
         pixel = self.pixels.index(self.pings["x"], self.pings["y"])[order]

@@ -15,7 +15,7 @@ _FARTHEST_LAT = 85.0
 _FINE_DEGREES = 30  # a wider box takes the coarse shoreline
 _LOCATOR_REACH = (4, 8, 16, 32)  # degrees of latitude each way
 _LOCATOR_LAND = 0.12  # the share of a locator that must be land for a reader to know the place
-_MOST_POINTS = 12_000
+_MAX_POINTS = 12_000
 
 
 def land_around(view: Box, extent: Box | None = None) -> list[Any]:
@@ -62,7 +62,7 @@ def _rings(land: np.ndarray, tolerance: float, decimals: int) -> list[Any]:
     while True:
         simple = shapely.simplify(land[shapely.area(land) > tolerance**2], tolerance, preserve_topology=False)
         rings = shapely.get_rings(shapely.get_parts(simple))
-        if shapely.get_num_coordinates(rings).sum() <= _MOST_POINTS:
+        if shapely.get_num_coordinates(rings).sum() <= _MAX_POINTS:
             return [shapely.get_coordinates(ring)[:-1, ::-1].round(decimals).tolist() for ring in rings]
         tolerance *= 1.5
 

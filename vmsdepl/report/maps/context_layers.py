@@ -10,7 +10,7 @@ from vmsdepl.report.context import STUDY_AREA, ReportContext
 from vmsdepl.report.maps.layer_map import LayerMap
 
 _OPENSTREETMAP = ("https://tile.openstreetmap.org/{z}/{x}/{y}.png", "© OpenStreetMap contributors")
-_MOST_NAMES = 3
+_MAX_NAMES = 3
 
 
 def new_map(context: ReportContext, min_vessels: int | None = None) -> LayerMap:
@@ -21,7 +21,7 @@ def new_map(context: ReportContext, min_vessels: int | None = None) -> LayerMap:
 def place_name(layer_map: LayerMap | None, context: ReportContext) -> str:
     """The study area's names, or else the middle of the map."""
     area = context.outlines.get(STUDY_AREA)
-    if area is not None and (column := name_column(area)) and 0 < area[column].nunique() <= _MOST_NAMES:
+    if area is not None and (column := name_column(area)) and 0 < area[column].nunique() <= _MAX_NAMES:
         return ", ".join(map(str, area[column].dropna().unique()))
     if layer_map is None or layer_map.view is None:
         return ""

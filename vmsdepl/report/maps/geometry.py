@@ -23,7 +23,7 @@ _DECIMALS = 5  # about a metre
 _IMAGE_SIDES = (800, 2400)  # the least and most pixels along an image's longer side
 _OVERSAMPLING = 6
 _MARGIN = 0.05  # of a raster's longer side
-_MOST_NAMES = 300
+_MAX_NAMES = 300
 _STACK_PIXELS = 12e6  # in all the images of a layer, which bounds the time taken
 
 
@@ -145,7 +145,7 @@ def name_places(names: list[str], geometries: np.ndarray, view: tuple[float, ...
     """
     places, taken = [], shapely.Polygon()
     areas = shapely.make_valid(geometries)
-    for row in np.argsort(shapely.area(areas), kind="stable")[:_MOST_NAMES]:
+    for row in np.argsort(shapely.area(areas), kind="stable")[:_MAX_NAMES]:
         seen = shapely.intersection(areas[row], shapely.box(*view))
         room = next(part for part in (seen.difference(taken), seen, areas[row]) if not part.is_empty)
         taken = taken.union(seen) if seen.area else taken

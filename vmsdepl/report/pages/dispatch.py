@@ -36,7 +36,8 @@ from vmsdepl.report.pages.correction import (
     curve_plot,
     totals_plot,
 )
-from vmsdepl.report.pages.depletion import depletion_page, depletion_plot
+from vmsdepl.report.pages.depletion import depletion_page
+from vmsdepl.report.pages.depletion_figures import depletion_plot
 from vmsdepl.report.pages.expansion import expansion_map, expansion_page
 from vmsdepl.report.pages.index import cpue_page, harvest_page, index_page
 from vmsdepl.report.pages.plan import plan_page

@@ -22,9 +22,9 @@ from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import Block, bullets, facts, folded, render_page, section, table
 from vmsdepl.report.settings_section import settings_section
 
-_MOST_BARS = 25
-_MOST_LINES = 6
-_MOST_DOTS = 5000
+_MAX_BARS = 25
+_MAX_LINES = 6
+_MAX_DOTS = 5000
 
 
 def expansion_page(result: Expansion | Expansions, context: ReportContext | None = None) -> str:
@@ -120,7 +120,7 @@ def _groups(result: Expansions, cautions: list[Caution]) -> list[Block]:
     if names.dtype.kind == "i":
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     else:
-        step = math.ceil(len(names) / _MOST_BARS)
+        step = math.ceil(len(names) / _MAX_BARS)
         axes.set_xticks(places[::step], names.str.slice(0, 20)[::step], rotation=45, ha="right")
     columns = {result.by: result.by, "tows": "Tows", "area_km2": "Area (km²)", **_total_columns(unit)}
     caption = "Totals and their 95% intervals. An error in the efficiency moves them all the same way."
@@ -160,7 +160,7 @@ def _add_survey(layers: LayerMap, one: Expansion) -> None:
                 blank="no tow",
             )
     tows = one.tows.dropna(subset=["lon", "lat"]) if "lon" in one.tows else one.tows.iloc[:0]
-    if 0 < len(tows) <= _MOST_DOTS:
+    if 0 < len(tows) <= _MAX_DOTS:
         column = "density_per_km2" if one.unit == ANIMALS else "density_kg_per_km2"
         label = f"Catch ({one.unit}/km² swept)"
         dots = gpd.GeoDataFrame(tows, geometry=gpd.points_from_xy(tows.lon, tows.lat), crs=4326)
@@ -177,7 +177,7 @@ def _add_survey(layers: LayerMap, one: Expansion) -> None:
 
 def _strata(one: Expansion) -> list[Block]:
     strata, unit = _rescaled(one.strata, one.unit)
-    largest = strata.dropna(subset="total").nlargest(_MOST_BARS, "total").iloc[::-1]
+    largest = strata.dropna(subset="total").nlargest(_MAX_BARS, "total").iloc[::-1]
     axes = new_axes(f"Total ({unit})", "Stratum", height=1.2 + 0.19 * len(largest))
     places = np.arange(len(largest))
     axes.hlines(places, largest.total_lower, largest.total_upper, color=BLUE, alpha=0.5)
@@ -231,7 +231,7 @@ def _sizes(one: Expansion) -> list[Block]:
         by_stratum = sizes.dropna(subset="stratum").pivot(index="size_mm", columns="stratum", values="total")
         if by_stratum.shape[1] > 1:
             axes = new_axes("Size (mm)", f"Total ({one.unit})")
-            for name in by_stratum.sum().nlargest(_MOST_LINES).index:
+            for name in by_stratum.sum().nlargest(_MAX_LINES).index:
                 axes.plot(
                     overall.size_mm + width / 2, by_stratum[name].loc[overall.size_mm], label=f" {name[:20]}"
                 )

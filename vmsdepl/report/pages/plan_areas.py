@@ -13,7 +13,7 @@ from vmsdepl.planning.result import Plan
 from vmsdepl.report.page import Block, gallery, note, table
 from vmsdepl.report.pages.plan_units import basis, catch, chance, column_of, shown_unit
 
-_MOST_SIDE_BY_SIDE = 4
+_MAX_SIDE_BY_SIDE = 4
 
 
 def proposal_in_words(plan: Plan) -> str:
@@ -120,7 +120,7 @@ def _figures(plan: Plan, areas: pd.DataFrame, quota_label: str) -> list[Block]:
     ) + f" Weights are {plan.weight_basis} weights." * bool(basis(plan))
     if areas.withheld_share.any():
         remark += " Withheld ground is counted at the mean of all such ground."
-    if len(areas) > _MOST_SIDE_BY_SIDE:
+    if len(areas) > _MAX_SIDE_BY_SIDE:
         shown.insert(0, "Name", areas.name.to_numpy())
         return [table(shown, figures=shown.columns[1:]), note(remark)]
     shown = shown.T.rename(columns=str).reset_index()

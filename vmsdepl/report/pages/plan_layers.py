@@ -116,9 +116,8 @@ def _add_squares(layer_map: LayerMap, plan: Plan, what_if: bool) -> None:
     cells["what_if"] = np.select(
         [cells.planned, cells.planned_from_quota.notna()], [_PLANNED, _SPARE], cells.outcome
     )
-    changing = dict.fromkeys(
-        [_PLANNED, _SPARE, *sorted(set(cells.what_if))]
-    )  # the page's script sets the first two
+    # The page's script sets the first two.
+    changing = dict.fromkeys([_PLANNED, _SPARE, *sorted(set(cells.what_if))])
     shown: list[tuple[str, str, Scale | str]] = [
         (_PLAN, "outcome", Scale.categories("Squares", {name: _OUTCOMES[name] for name in names})),
         (

@@ -20,7 +20,7 @@ from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import Block, folded, gallery, note, table
 from vmsdepl.report.study.decline_chart import decline_chart
 
-_MOST_CELLS = 15_000
+_MAX_CELLS = 15_000
 _CHART_BYTES = 1_200_000
 _GALLERY = 8
 _PASSED, _FEW_OR_WITHHELD = "passed", "too few logged tows, or withheld"
@@ -67,7 +67,7 @@ class ShownCells:
         every = study.cell_fit.cells
         fished = may_show(every["vessels"], every["largest_share"], min_vessels)
         allowed = every[fished] if min_vessels > 1 else _active(every)
-        cells = allowed.sort_values(["passed", "effort_minutes"], ascending=False).head(_MOST_CELLS)
+        cells = allowed.sort_values(["passed", "effort_minutes"], ascending=False).head(_MAX_CELLS)
         frame = _figures(cells.sort_values("cell"), min_vessels)
         frame["name"] = _names(frame, study.effort.projection, min_vessels)
         frame["chart"] = _charts(frame, study.cell_fit.declines, min_vessels)
@@ -234,8 +234,8 @@ def _screening_note(every: pd.DataFrame, allowed: int, min_vessels: int) -> str:
             f"Cells fished by {too_few(min_vessels)}, are withheld: {rough_share(1 - allowed / fished)} "
             "of them. Blank does not mean unfished."
         )
-    if allowed > _MOST_CELLS:
-        parts.append(f"Only the {_MOST_CELLS:,} most fished cells are drawn; cells.gpkg has them all.")
+    if allowed > _MAX_CELLS:
+        parts.append(f"Only the {_MAX_CELLS:,} most fished cells are drawn; cells.gpkg has them all.")
     return " ".join(parts)
 
 

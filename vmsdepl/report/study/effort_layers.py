@@ -16,7 +16,7 @@ from vmsdepl.report.colours import Scale
 from vmsdepl.report.confidentiality import rough_share, too_few
 from vmsdepl.report.maps.layer_map import LayerMap
 
-_MOST_PERIOD_PIXELS = 300_000  # drawn in all the periods together; each takes up to three bytes
+_MAX_PERIOD_PIXELS = 300_000  # drawn in all the periods together; each takes up to three bytes
 _NEXT_TO_NOTHING, _WORTH_A_MAP = 0.1, 0.5  # shares of the bottom time that a map shows
 
 
@@ -71,7 +71,7 @@ def add_effort(layer_map: LayerMap, grid: EffortGrid | None, min_vessels: int) -
     scales = {"All periods": Scale.of(shown.season / area, label)}
     drawn = sum(np.isfinite(hours).sum() for hours in shown.periods.values())
     if drawn and len(grid.periods) > 1 and shown.pixels == grid.pixels:
-        block = math.ceil(math.sqrt(drawn / _MOST_PERIOD_PIXELS))
+        block = math.ceil(math.sqrt(drawn / _MAX_PERIOD_PIXELS))
         periods = {name: _averaged(hours, block) / area for name, hours in shown.periods.items()}
         if block > 1:
             note += f" To keep the file small, single periods are averaged over {block} by {block} squares."
@@ -133,9 +133,8 @@ def _coarse_enough(grid: EffortGrid, min_vessels: int) -> EffortGrid:
     if share_shown(grid) >= _NEXT_TO_NOTHING:
         return grid
     choices = [grid, *map(EffortGrid.of_season, grid.coarser)]
-    return max(
-        choices, key=lambda one: min(round(share_shown(one), 1), _WORTH_A_MAP)
-    )  # the finest of the best
+    # The finest of the best.
+    return max(choices, key=lambda one: min(round(share_shown(one), 1), _WORTH_A_MAP))
 
 
 def _withheld_note(shown: ShownEffort, min_vessels: int) -> str:

@@ -65,14 +65,14 @@ function whatIf(panel) {
 
   // As planning/areas.py does it.
   function measure() {
-    if (corners.length < 3) return { verdict: "An area needs three corners." };
-    if (!areaDrawing.isSimple(corners)) return { verdict: "The edges cross, or enclose nothing. Move or remove a corner." };
+    if (corners.length < 3) return { outcome: "An area needs three corners." };
+    if (!areaDrawing.isSimple(corners)) return { outcome: "The edges cross, or enclose nothing. Move or remove a corner." };
     const inside = areaDrawing.sharesInside((squares ||= areaDrawing.prepared(layer.shapes)), corners);
     const km2 = areaDrawing.areaKm2(corners), stock = sum(cells.stock, inside);
     const mapped = sum(cells.area_km2.map((size, row) => (cells.stock[row] === null ? 0 : size)), inside);
-    if (!mapped) return { km2, verdict: "The stock here is not known." };
+    if (!mapped) return { km2, outcome: "The stock here is not known." };
     const hidden = cells.stock.map((value, row) => value * cells.withheld[row]), withheld = sum(hidden, inside);
-    if (withheld > data.most_withheld * stock) return { km2, verdict: "This is mostly withheld ground, so it has no figures." };
+    if (withheld > data.most_withheld * stock) return { km2, outcome: "This is mostly withheld ground, so it has no figures." };
     const spread = (variance) => Math.log1p(variance + data.error.shared_cv ** 2), all = spread(sum(cells.variance));
     const wider = all ? Math.sqrt(spread(sum(cells.variance, inside) * (data.stock / stock) ** 2) / all) : 1;
     const misplaced = data.error.z * Math.sqrt(Math.log1p(((withheld * (1 - withheld / (sum(hidden) || 1))) / stock) ** 2));
@@ -81,14 +81,14 @@ function whatIf(panel) {
       withheld > 0.005 * stock && `${percent(withheld / stock)} of its stock is on withheld ground, counted at the mean of all such ground.`,
       sum(cells.area_km2, inside.map((share, row) => share * cells.closed[row])) > 1e-4 * km2 && "It takes in ground that must stay closed.",
     ];
-    return { km2, stock, reach: whole.map((side) => Math.hypot(side * wider, misplaced) || 0), verdict: notes.filter(Boolean).join(" ") };
+    return { km2, stock, reach: whole.map((side) => Math.hypot(side * wider, misplaced) || 0), outcome: notes.filter(Boolean).join(" ") };
   }
 
   function showArea() {
     one(".drawn").hidden = !area;
     if (!area) return;
-    const { km2, stock, reach = whole, verdict } = area;
-    one(".verdict").textContent = verdict;
+    const { km2, stock, reach = whole, outcome } = area;
+    one(".outcome").textContent = outcome;
     one(".corners").textContent = corners.map(([lng, lat], i) => `${i + 1}: ${mapBearings.position({ lat, lng }).replace(" ", "\u00a0")}`.replace(" ", "\u00a0")).join(" · ");
     put("area-size", km2, rough(km2) + " km²");
     putAmount("area-stock", stock, reach);
