@@ -40,7 +40,9 @@ def write_fleet(folder):
 def csv(folder, repeats):
     path = folder / "pings.csv"
     bare = min(float(subprocess.check_output([sys.executable, "-c", BARE_READ, path])) for _ in range(3))
+    before = sum(os.times()[2:4])
     seconds, gigabytes, note = run(path, folder / "tows.csv", 30, folder, repeats)
+    note = f"{(sum(os.times()[2:4]) - before) / repeats:.0f} s of CPU; {note}"
     show(
         "run, 10 million pings, CSV", seconds, gigabytes, f"{seconds / bare:.1f} x {bare:.2f} s bare; {note}"
     )

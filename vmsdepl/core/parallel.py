@@ -53,7 +53,8 @@ def connect(scheduler: str | None) -> Iterator[Executor | None]:
     except (OSError, ValueError) as error:
         remedy = "Start one with `dask scheduler`, and give the address that it prints"
         raise InputError(f"no Dask scheduler answers at {scheduler} ({error})", remedy) from None
-    with client:
+    with client, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")  # the reruns' sample, whose size is bounded
         executor = as_executor(client)
         try:
             if not client.nthreads():
