@@ -109,6 +109,16 @@ def test_each_vessel_has_its_own_towing_speed_and_a_brief_one_borrows_the_fleets
     assert effort.vessel_table["bottom_hours"].tolist() == pytest.approx(hours, rel=0.02, abs=0.5)
 
 
+def test_in_a_very_large_fleet_the_briefest_vessels_share_one_speed(monkeypatch):
+    monkeypatch.setattr("vmsdepl.effort.speed_mixture._MAX_COLUMNS", 2)
+    fleet = [
+        hourly(mixed_speeds(kn, 0.15, n)[0].round(1)).assign(vessel_id=f"V{n}")
+        for kn, n in ((3, 200), (3.2, 201), (5, 900))
+    ]
+    speeds = vmsdepl.map_effort(pd.concat(fleet)).vessel_table["towing_speed_kn"]
+    assert speeds.tolist() == pytest.approx([3.1, 3.1, 5], abs=0.04)
+
+
 def test_deck_work_at_towing_speed_is_not_counted_on_the_days_when_crews_wait():
     """A fifth of the deck speeds look like towing. One prior for all days would add a quarter to the slow ones."""
     rng, n = np.random.default_rng(5), 20_000

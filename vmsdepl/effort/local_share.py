@@ -11,7 +11,7 @@ from vmsdepl.tracks.batches import Batch
 
 _SLOT_S, _SLOTS_EACH_WAY = 6 * 3600, 2
 _BORROWED_PINGS = 0.5
-_LEAST_CONTRAST = 0.3  # below this, the speeds say too little to tell one day from another
+_MIN_CONTRAST = 0.3  # below this, the speeds say too little to tell one day from another
 
 
 def towing_probability(mixture: SpeedMixture, pings: Batch) -> np.ndarray:
@@ -21,8 +21,9 @@ def towing_probability(mixture: SpeedMixture, pings: Batch) -> np.ndarray:
     over 30 hours are linear in the true numbers of each, which are solved for and become the prior.
     """
     speed, new_vessel = pings["steady_kn"], np.diff(pings["vessel"], prepend=-1) != 0
-    own, known = np.cumsum(new_vessel) - 1, np.isfinite(speed)
-    towing, between, steaming = mixture.classes(pings["vessel"][new_vessel])
+    columns, which = np.unique(mixture.column[pings["vessel"][new_vessel]], return_inverse=True)
+    own, known = which.take(np.cumsum(new_vessel) - 1), np.isfinite(speed)
+    towing, between, steaming = mixture.classes(columns)
     total = towing + between + steaming
     chances = np.stack([towing / total, between / total], axis=1)
     overall = towing.sum(axis=1) / (towing + between).sum(axis=1)
@@ -45,9 +46,9 @@ def towing_probability(mixture: SpeedMixture, pings: Batch) -> np.ndarray:
     (a, b), (c, d) = expected[vessel].transpose(1, 2, 0)
     contrast, usual = a * d - b * c, overall[vessel]
     tows, pauses = d * sums[0] - b * sums[1], a * sums[1] - c * sums[0]
-    borrowed = _BORROWED_PINGS * np.maximum(contrast, _LEAST_CONTRAST)
+    borrowed = _BORROWED_PINGS * np.maximum(contrast, _MIN_CONTRAST)
     share = ((tows + borrowed * usual) / (np.maximum(tows + pauses, 0) + borrowed)).clip(0.03, 0.97)
-    share = np.where(contrast > _LEAST_CONTRAST, share, usual)
+    share = np.where(contrast > _MIN_CONTRAST, share, usual)
 
     more, less = (
         (part.astype(np.float32).take(slot))

@@ -19,12 +19,16 @@ _ITERATIONS = 80
 _BORROWED_PINGS = 10  # the weight of the fleet's values in a vessel's shares of time
 _BORROWED_FOR_SD = 200
 _JOGGING_TOPS = np.arange(0.7, 1.5, 0.025)  # over the towing speed
+_MAX_COLUMNS = 3000
 _MAX_VESSELS = 400  # with values of their own in every step of the fit
 
 
 @dataclass(frozen=True, eq=False)
 class SpeedMixture:
-    """``means``, ``sds`` and ``weights`` are parts by vessels. ``pings`` is how many each vessel had in the fit."""
+    """``means``, ``sds`` and ``weights`` are parts by columns, and ``pings`` is how many each column had in the fit.
+
+    ``column`` is each vessel's. In a very large fleet, those with the fewest pings share one.
+    """
 
     means: np.ndarray
     sds: np.ndarray
@@ -33,16 +37,17 @@ class SpeedMixture:
     jogging_to_kn: float
     flat_to_kn: float
     pings: np.ndarray
+    column: np.ndarray
 
     @property
     def vessel_kn(self) -> np.ndarray:
         """Each vessel's towing speed."""
-        return self.means[TOWING]
+        return self.means[TOWING][self.column]
 
     @property
     def towing_kn(self) -> float:
         """The fleet's, over all its towing time."""
-        return float(np.average(self.vessel_kn, weights=self.weights[TOWING] * self.pings))
+        return float(np.average(self.means[TOWING], weights=self.weights[TOWING] * self.pings))
 
     @property
     def towing_share(self) -> float:
@@ -50,7 +55,7 @@ class SpeedMixture:
         return float(np.average(self.weights[TOWING], weights=self.pings))
 
     def parts(self, speed: np.ndarray, vessel: np.ndarray) -> np.ndarray:
-        """Each part's weighted density at pairs of speed and vessel."""
+        """Each part's weighted density at pairs of speed and ``vessel``, as a column."""
         sds = self.sds[:, vessel]
         normal = np.exp(-0.5 * ((speed - self.means[:, vessel]) / sds) ** 2) / (sds * np.sqrt(2 * np.pi))
         normal[:TOWING] += np.exp(-0.5 * ((speed + self.means[:TOWING, vessel]) / sds[:TOWING]) ** 2) / (
@@ -62,7 +67,7 @@ class SpeedMixture:
         )
 
     def classes(self, vessels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The weighted densities of towing, of time between tows and of steaming: ``vessels`` by :data:`GRID`."""
+        """The weighted densities of towing, of time between tows and of steaming: ``vessels`` (as columns) by :data:`GRID`."""
         parts = self.parts(np.tile(GRID, len(vessels)), np.repeat(vessels, len(GRID))).reshape(
             7, -1, len(GRID)
         )
@@ -79,6 +84,10 @@ def fit_mixture(
     binding: bool = False,
 ) -> SpeedMixture | None:
     """Fit to pings weighted by time. None when the speeds have no towing peak (see ``towing_peaks``)."""
+    column = np.argsort(np.argsort(-np.bincount(vessel, minlength=vessels), kind="stable")).clip(
+        max=_MAX_COLUMNS - 1
+    )
+    vessel, vessels = column[vessel], min(vessels, _MAX_COLUMNS)
     counts = np.bincount(vessel * len(GRID) + bins(speed), minutes / minutes.mean(), vessels * len(GRID))
     counts = counts.reshape(vessels, len(GRID))
     peak = towing_peaks(counts, near_kn, binding=binding)
@@ -103,6 +112,7 @@ def fit_mixture(
         jogging_to_kn=1.1 * usual,
         flat_to_kn=top,
         pings=counts.sum(axis=1),
+        column=column,
     )
     vessel, place = np.nonzero(counts)
     for step in range(_ITERATIONS if vessels <= _MAX_VESSELS else _ITERATIONS // 2):

@@ -95,7 +95,8 @@ def _by_speeds(
     )
     if mixture is None:
         return None
-    towing, between, steaming = mixture.classes(np.arange(vessels))
+    towing, between, steaming = mixture.classes(np.arange(len(mixture.pings)))
+    vessel = mixture.column[vessel]
     table = towing / (towing + between + steaming)
     chance = table[vessel, bins(pings["steady_kn"])]
     # The share of towing that speeds cannot tell from other time.

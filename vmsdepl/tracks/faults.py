@@ -9,7 +9,7 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.formatting import counted
 
-_MOST_NAMED = 10
+_MAX_NAMED = 10
 _LOST_FISHING = "Any fishing then is missing, which overstates efficiency in proportion."
 
 
@@ -146,7 +146,7 @@ def tangled(faults: Iterable[Fault]) -> list[int]:
     return [fault.vessel for fault in faults if fault.kind in (TWO_BOATS, HALF_DAY_CLOCK)]
 
 
-def listing(entries: Sequence[str], most: int = _MOST_NAMED) -> str:
+def listing(entries: Sequence[str], most: int = _MAX_NAMED) -> str:
     """The first entries, and how many more there are.
 
     >>> listing(["A", "B", "C"], 2)

@@ -154,9 +154,8 @@ class _Cleaned:
 
 def _windows(vessels: pd.Index, tows: pd.DataFrame | None) -> np.ndarray:
     """For each vessel, the first and last time at which it counts as observed."""
-    windows = np.full(
-        (2, len(vessels) + 1), [[np.inf], [-np.inf]]
-    )  # the last column takes vessels with no track
+    # The last column takes vessels with no track.
+    windows = np.full((2, len(vessels) + 1), [[np.inf], [-np.inf]])
     if tows is not None:
         code = vessels.get_indexer(tows["vessel_id"].astype(str))
         np.minimum.at(windows[0], code, seconds(tows["start_time"]) - DAY_S)

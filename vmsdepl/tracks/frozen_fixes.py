@@ -19,9 +19,8 @@ _MIN_CLAIMED_M = 1_000.0
 _MIN_CLAIMED_ROUNDINGS = 20  # a boat can work for hours within one cell of a coarse grid
 _STEADY_RANGE_KN = 1.2
 _LIVE_RANGE_KN = 2.0
-_LONGEST_JOG_H = (
-    10.0  # a boat may hold its place for hours, at changing speeds, while the crew clears the deck
-)
+# A boat may hold its place for hours, at changing speeds, while the crew clears the deck.
+_LONGEST_JOG_H = 10.0
 _LONGEST_FILLED_S = 3 * 86_400
 
 

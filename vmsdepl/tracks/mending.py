@@ -79,8 +79,7 @@ class Mending:
         max_gap_min, minutes = self.settings.max_gap_hours * 60, pings["interval_min"]
         if self.filtered:
             minutes = silences.in_filtered_tracks(pings, self.usual_min, self.silence_min, self.low_kn)
-        elif (
-            self.settings.activity != "rule"
-        ):  # the rule of Gedamke et al. (2004) counts every interval in full
+        # The rule of Gedamke et al. (2004) counts every interval in full.
+        elif self.settings.activity != "rule":
             minutes = silences.in_whole_tracks(pings, self.usual_min, self.middle_kn, max_gap_min)
         return drops.drop(pings | {"interval_min": minutes}, minutes > max_gap_min, ledger.GAP)

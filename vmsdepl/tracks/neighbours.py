@@ -11,8 +11,8 @@ CLOSE_MINUTES = 20.0  # further apart, a ping says nothing about the next
 _DENSE_MINUTES = 1.5
 _STEADY_OFFSETS_S = np.arange(-4, 5, dtype=np.int32) * 60
 _OUT_OF_REACH_S = 400
-_MOST_IN_REACH = 1_000  # pings
-_MOST_COUNTED = 60
+_MAX_IN_REACH = 1_000  # pings
+_MAX_COUNTED = 60
 _BLOCK_ROWS = 1 << 15
 _SWEEPS = 8  # how many pings each way are heard
 _MIN_CHANCE = 1e-3  # no single speed is taken as certain against its neighbours
@@ -31,7 +31,7 @@ def steady_speeds(pings: Batch) -> np.ndarray:
         return speed
     clock = (pings["vessel"][dense].astype(np.int64) << 39) + pings["time"][dense]
     steady = speed.copy()
-    steady[dense] = _in_blocks(_running_median, _MOST_IN_REACH, clock, speed[dense])
+    steady[dense] = _in_blocks(_running_median, _MAX_IN_REACH, clock, speed[dense])
     return steady
 
 
@@ -50,12 +50,12 @@ def _running_median(clock: np.ndarray, speed: np.ndarray) -> np.ndarray:
 def _first_rows(elapsed: np.ndarray) -> Iterator[np.ndarray]:
     """For each offset, the first row from that long after each ping. If few are in reach, counting beats searching."""
     reach_s = _STEADY_OFFSETS_S[-1]
-    if (elapsed[_MOST_COUNTED:] - elapsed[:-_MOST_COUNTED] <= reach_s).any():
+    if (elapsed[_MAX_COUNTED:] - elapsed[:-_MAX_COUNTED] <= reach_s).any():
         return (np.searchsorted(elapsed, elapsed + offset) for offset in _STEADY_OFFSETS_S)
     shifts = np.zeros((len(_STEADY_OFFSETS_S), len(elapsed)), np.int8)
     (earlier, later), (back_s, on_s) = np.split(shifts, [5]), np.split(_STEADY_OFFSETS_S[:, None], [5])
     later += 1
-    for lag in range(1, _MOST_COUNTED):
+    for lag in range(1, _MAX_COUNTED):
         gap = elapsed[lag:] - elapsed[:-lag]
         if not (gap <= reach_s).any():
             break

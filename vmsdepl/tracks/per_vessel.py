@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_MOST_SORTED = 127
+_MAX_SORTED = 127
 
 
 def follows(values: np.ndarray) -> np.ndarray:
@@ -23,7 +23,7 @@ def quantiles(vessel: np.ndarray, values: np.ndarray, vessels: int, *shares: flo
     """
     edges = np.searchsorted(vessel, np.arange(vessels + 1, dtype=vessel.dtype))
     sizes = np.diff(edges)
-    counts = np.minimum(sizes, _MOST_SORTED)
+    counts = np.minimum(sizes, _MAX_SORTED)
     place, owner = rows_of(np.zeros_like(counts), counts)
     spread = edges[owner] + place * sizes[owner] // counts[owner]
     packed = (owner << 32) | np.abs(values[spread], dtype=np.float32).view(np.int32)

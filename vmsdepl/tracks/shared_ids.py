@@ -18,7 +18,7 @@ _MIN_LEAPS = 12
 _MIN_LEAP_SHARE = 0.05  # of a track's pings, or of its hours if those are fewer
 _MIN_ALIKE = 0.6
 _BERTH_M = 500.0
-_MOST_BERTHS = 3
+_MAX_BERTHS = 3
 _NEAREST_OTHER_GROUND_M = 30_000.0
 
 
@@ -51,7 +51,7 @@ def shared(pings: Batch, legs: Legs, rows: np.ndarray, vessels: int) -> np.ndarr
 def separate(track: Batch, ground: KDTree | None, drops: Drops) -> tuple[Batch, list[Fault]]:
     """One id's pings without a craft that is moored or off the fleet's ``ground``; else with each ping's ``craft``."""
     vessel, size = int(track["vessel"][0]), length(track)
-    for _ in range(_MOST_BERTHS):
+    for _ in range(_MAX_BERTHS):
         if not (foreign := _foreign(track, ground)).any():
             break
         track = drops.drop(track, foreign, ledger.OTHER_CRAFT)

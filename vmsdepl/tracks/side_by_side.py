@@ -21,15 +21,15 @@ from vmsdepl.tracks.legs import M_PER_KNOT_MINUTE, rounding_m
 from vmsdepl.tracks.per_vessel import runs
 from vmsdepl.tracks.study_area import DAY_S
 
-_MOST_MARKS = 200_000
+_MAX_MARKS = 200_000
 _STRIDES_H = np.array([1, 5, 7, 11, 17, 23, 35, 53])  # each comes round to every hour of the day
 _LONGEST_LEG_MIN = 250.0
 _WORKING_KN = (0.3, 7.5)
 _NEIGHBOUR_M = 5_000.0
 _MIN_MEETINGS = 6
 _MIN_MEETING_SHARE = 0.15
-_MOST_COMPARED = 1_000
-_MOST_PROBES = 300
+_MAX_COMPARED = 1_000
+_MAX_PROBES = 300
 _MIN_PROBES = 12
 _MAX_MISMATCH = 0.4  # boats that move independently have about 1.4
 _SAME_BOAT_M = 50.0
@@ -40,7 +40,7 @@ _TOGETHER_M = 2_000.0
 def mark_stride_s(received: pd.DataFrame) -> int:
     """The time between marks, from each vessel's number of ``pings`` and ``first`` and ``last`` time."""
     hours = np.minimum((received["last"] - received["first"]) / 3600, received["pings"]).sum()
-    return 3600 * int(_STRIDES_H[np.searchsorted(_STRIDES_H[:-1], hours / _MOST_MARKS)])
+    return 3600 * int(_STRIDES_H[np.searchsorted(_STRIDES_H[:-1], hours / _MAX_MARKS)])
 
 
 def marks(pings: Batch, stride_s: int) -> Batch:
@@ -129,7 +129,7 @@ def _neighbours(marked: Batch) -> list[tuple[tuple[int, int], np.ndarray]]:
     met["share"] = met["n"] / np.minimum(counts[met["one"]], counts[met["other"]])
     met = met[(met["n"] >= _MIN_MEETINGS) & (met["share"] >= _MIN_MEETING_SHARE)]
     pairs = met.sort_values(["share", "one", "other"], ascending=False).groupby(["one", "other"], sort=False)
-    return [(codes, days.to_numpy()) for codes, days in islice(pairs["day"], _MOST_COMPARED)]
+    return [(codes, days.to_numpy()) for codes, days in islice(pairs["day"], _MAX_COMPARED)]
 
 
 class _Track:
@@ -181,7 +181,7 @@ def _abreast_m(one: _Track, two: _Track, days: np.ndarray) -> float | None:
         derived = track.pings["derived_kn"]
         working = (derived > _WORKING_KN[0]) & (derived < _WORKING_KN[1]) & np.isin(track.time // DAY_S, days)
         rows = np.flatnonzero(working & other.covers(track.time, _LONGEST_LEG_MIN))
-        return rows[:: len(rows) // _MOST_PROBES + 1]
+        return rows[:: len(rows) // _MAX_PROBES + 1]
 
     rows = probes(sparse, dense)
     earlier = sparse.after(sparse.time[rows] - max(1800, 2.5 * sparse.interval_s)) - 1

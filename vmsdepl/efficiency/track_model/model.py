@@ -22,6 +22,7 @@ from vmsdepl.tracks.batches import Batch
 
 # Where skippers work known lines, the decline on fresh ground is steeper than E by this share: its mean and SD.
 TARGETING_PRIOR = (0.2, 0.45)
+_CLEAR_CLUMPING = 0.05  # with less, vessels do not seek out the same lines, and that mean falls to zero
 ALIKE_PRIOR = 0.5  # that vessels do not differ at all; skippers who hunt for lines surely do
 _ROUGH_STEPS, _MAX_STEPS = 2, 30
 _TOLERANCE = 0.05  # of a standard error
@@ -188,7 +189,12 @@ def _linearise(
         groups=design.groups,
         vessels=design.vessels,
         alike_prior=0 if data.clumping.targeted else ALIKE_PRIOR,
-        priors={TARGETING: (mean * data.clumping.targeted, sd)},
+        priors={
+            TARGETING: (
+                mean * min((data.clumping.factor - 1) / _CLEAR_CLUMPING, 1) * data.clumping.targeted,
+                sd,
+            )
+        },
     )
     return Linearised(
         regression, WeightedDesign(share @ design.effects, weights), expected, residual, share, terms

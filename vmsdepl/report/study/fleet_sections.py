@@ -132,7 +132,7 @@ def rows_table(ledgers: Mapping[str, Ledger]) -> Markup:
         blocks.append(table(frame, headings, formats={"rows": ",", "share": ".1%"}))
     return beside(
         *blocks,
-        note("A dropped ping adds no bottom time. The analyst's dropped.csv lists each row with its reason."),
+        note("A dropped ping adds no bottom time. The analyst's dropped.csv lists rows with their reasons."),
     )
 
 
