@@ -53,6 +53,11 @@ def test_small_cases(name, settings, right, vessels):
     assert effort.pings.table()["row"].is_unique
 
 
+def test_a_vessel_taken_out_of_a_frame_is_not_misdated(small):
+    pings = vmsdepl.read_pings(small.pings)
+    assert named(cleaned(pings[pings["vessel_id"] != "V001"]).notes) == set()
+
+
 def test_a_12_hour_clock_is_refused_in_any_order_of_rows():
     with pytest.raises(vmsdepl.InputError, match="12-hour clock with no AM or PM"):
         vmsdepl.map_effort(case("clock12").sample(frac=1, random_state=0))

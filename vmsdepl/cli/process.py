@@ -39,7 +39,8 @@ def plain_warnings() -> Iterator[None]:
 
     def show(message: Warning | str, category: type[Warning], *where: Any) -> None:
         if issubclass(category, VmsdeplWarning):
-            print(f"warning: {message}", file=sys.stderr, flush=True)
+            text = message.args[0] if isinstance(message, Warning) else message
+            print(f"warning: {getattr(text, 'with_flags', text)}", file=sys.stderr, flush=True)
         else:
             usual(message, category, *where)
 

@@ -66,9 +66,9 @@ class SpeedMixture:
             [normal, _jogging(speed, self.jogging_from_kn, self.jogging_to_kn), flat]
         )
 
-    def classes(self, vessels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The weighted densities of towing, of time between tows and of steaming: ``vessels`` (as columns) by :data:`GRID`."""
-        parts = self.parts(np.tile(GRID, len(vessels)), np.repeat(vessels, len(GRID))).reshape(
+    def classes(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For some columns, the weighted densities on :data:`GRID` of towing, time between tows and steaming."""
+        parts = self.parts(np.tile(GRID, len(columns)), np.repeat(columns, len(GRID))).reshape(
             7, -1, len(GRID)
         )
         return parts[TOWING], parts[_BETWEEN_TOWS].sum(axis=0), parts[STEAMING] + parts[RUNNING]

@@ -1,4 +1,4 @@
-"""The stock after an opening: a run's remaining density, on the ground that its logged tows reach."""
+"""The stock after an opening: a run's remaining density, on the ground that its recorded catches reach."""
 
 import math
 from dataclasses import replace
@@ -51,8 +51,8 @@ def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOp
                 Caution(
                     "no-tows-inside-boundary",
                     Basis.PUBLIC,
-                    "No logged tow of the run came near the ground inside the boundary.",
-                    plain="No logged tow came near the area of this plan.",
+                    "No recorded catch of the run came near the ground inside the boundary.",
+                    plain="No recorded catch came near the area of this plan.",
                 ),
             ),
         )
@@ -85,9 +85,9 @@ def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOp
     extent = Caution(
         "stock-near-tows-only",
         Basis.TOWS,
-        f"The stock is what the run left on {area_km2:,.0f} km² near its logged tows{share}. "
+        f"The stock is what the run left on {area_km2:,.0f} km² near its recorded catches{share}. "
         f"Other ground{since} not counted. The logged catches are taken to be numbers of animals.",
-        plain="The stock is what the fleet left near its logged tows. "
+        plain="The stock is what the fleet left near its recorded catches. "
         + (
             "Other ground is not counted."
             if options.opening_date
@@ -196,7 +196,7 @@ def _too_few_vessels(min_vessels: int) -> Caution:
     return Caution(
         "ground-withheld",
         Basis.PUBLIC,
-        f"All the ground is withheld: its stock may rest on fewer than {min_vessels} observed vessels, or mostly "
+        f"All the ground is withheld: its stock may rest on fewer than {min_vessels} vessels, or mostly "
         "on one.",
         "--min-vessels 1 gives the analyst's view.",
         plain="The stock is withheld, because too few vessels fished this ground.",
@@ -212,7 +212,7 @@ def _withheld_warning(share: float, visible: np.ndarray, min_vessels: int) -> tu
         Caution(
             "ground-withheld",
             Basis.PUBLIC,
-            f"Ground towed by fewer than {min_vessels} observed vessels, or mostly by one, is withheld, with enough "
+            f"Ground towed by fewer than {min_vessels} vessels, or mostly by one, is withheld, with enough "
             f"beside it to hide its sum. It holds {rough} of the stock. It counts in the stock and the allowable "
             "catch, but is not planned.",
             "--min-vessels 1 gives the analyst's view.",

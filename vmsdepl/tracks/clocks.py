@@ -66,7 +66,7 @@ class Calendar:
         margin = _ERA_BREAK_DAYS * DAY_S
         early, late = self.main[0] - margin, self.main[1] + margin
         far = ((start < early) & (start >= bounds.start)) | ((end > late) & (end < bounds.stop))
-        far |= (end < early) | (start > late)
+        far = (far | (end < early) | (start > late)) & (received["pings"].to_numpy() > 0)
         if far.sum() > _MINORITY * len(far) or self.main_share < 1 - _MINORITY:  # more than one season
             far[:] = False
         return [

@@ -26,12 +26,15 @@ def vessel_table(
     by_vessel = [
         sorted(counts[code].items(), key=lambda item: (-item[1], item[0])) for code in range(len(vessels))
     ]
+    seen = received["pings"].to_numpy() > 0  # a frame may keep the ids of rows that were taken out of it
     return pd.DataFrame(
         {
             "vessel_id": vessels,
             "pings": received["pings"].to_numpy(np.int64),
-            "first_time": pd.to_datetime(received["first"].to_numpy(np.int64), unit="s", utc=True),
-            "last_time": pd.to_datetime(received["last"].to_numpy(np.int64), unit="s", utc=True),
+            "first_time": pd.to_datetime(received["first"].to_numpy(np.int64), unit="s", utc=True).where(
+                seen
+            ),
+            "last_time": pd.to_datetime(received["last"].to_numpy(np.int64), unit="s", utc=True).where(seen),
             "ping_interval_minutes": interval_min.astype(float).round(2),
             "pings_dropped": np.array([sum(n for _, n in own) for own in by_vessel], np.int64),
             "dropped_as": pd.array(
