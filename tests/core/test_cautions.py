@@ -90,6 +90,7 @@ def test_a_runs_cautions_reach_later_steps_in_full_and_no_page_names_a_vessel(st
 
 
 def test_plain_words_hold_no_figure_or_flag():
+    """They are published in place of a masked caution. The share of the stock withheld is public, and rounded."""
     trees = (ast.parse(file.read_text("utf-8")) for file in Path(vmsdepl.__file__).parent.rglob("*.py"))
     calls = [
         node
@@ -97,6 +98,7 @@ def test_plain_words_hold_no_figure_or_flag():
         for node in ast.walk(tree)
         if getattr(getattr(node, "func", 0), "id", "") == "Caution"
     ]
+    calls = [call for call in calls if "ground-withheld" not in ast.unparse(call)]
     plain = [ast.unparse(word.value) for call in calls for word in call.keywords if word.arg == "plain"]
     assert len(plain) > 50
     assert [text for text in plain if re.search(r"\d|--|\{", text)] == []

@@ -27,7 +27,8 @@ def analysed(*, mortality=0.0, catch_sd=0.01, **settings):
     x, y = rng.uniform(-10_000, 10_000, (2, len(hour)))
     lon, lat = PLACE.inverse(x, y)
     time = START + pd.to_timedelta(hour + 0.5, unit="h")
-    pings = pd.DataFrame({"vessel_id": vessel, "time": time, "lon": lon, "lat": lat, "speed": 6 / 1.852})
+    speed = 6 / 1.852 + 0.01 * (-1) ** hour  # one that never changed would be a stuck log
+    pings = pd.DataFrame({"vessel_id": vessel, "time": time, "lon": lon, "lat": lat, "speed": speed})
 
     logged = np.sort(rng.choice(np.flatnonzero(np.maximum(abs(x), abs(y)) < 5000), 300, replace=False))
     heading = rng.uniform(0, 2 * np.pi, 300)

@@ -24,7 +24,8 @@ from vmsdepl.geo.raster import Raster
 
 MIN_CATCHES = 30
 _MIN_SWEPT = 0.01
-_TARGETED_CV = 0.04  # for whatever skippers' choice of lines does beyond the targeting term
+# Skippers' choice of lines steepens the decline, beyond the targeting term, by about as much whatever the gear catches.
+_TARGETED_SE, _TARGETED_CV_LIMITS = 0.03, (0.04, 0.12)
 _MAX_NOISE = 0.4  # of the variation in swept area; the correction for it is then larger than can be trusted
 
 
@@ -134,11 +135,11 @@ def _outside_cv(model: TrackModel, effort_cv: float) -> float:
     """
     data, order = model.data, np.argsort(model.data.catches.table["time"].to_numpy())
     early, *_, late = (part.mean() for part in np.array_split(model.path_ratio[order], 6))
-    decline = max(abs(model.efficiency), 1e-9) * max(abs(late - early), float(model.path_ratio.std()))
+    efficiency = max(abs(model.efficiency), 1e-9)
+    decline = efficiency * max(abs(late - early), float(model.path_ratio.std()))
     drift = data.drift_sd / decline if data.catches.is_report.any() else 0.0
-    return math.hypot(
-        effort_cv, model.fit.noise_share / 2, data.clumping.cv, _TARGETED_CV * data.clumping.targeted, drift
-    )
+    targeted = np.clip(_TARGETED_SE / efficiency, *_TARGETED_CV_LIMITS) * data.clumping.targeted
+    return math.hypot(effort_cv, model.fit.noise_share / 2, data.clumping.cv, targeted, drift)
 
 
 def describe(found: TrackFit, inputs: StudyInputs, labels: pd.Series | None = None) -> TrackFit:
