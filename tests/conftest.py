@@ -1,9 +1,11 @@
+import gc
 import os
 from pathlib import Path
 from types import SimpleNamespace
 
 # The matrices are small, and test workers already use every core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")  # compiling takes longer than the small fits do
 
 import pytest
 from hypothesis import settings
@@ -11,6 +13,7 @@ from hypothesis import settings
 import vmsdepl
 from vmsdepl.cli.main import main
 
+gc.set_threshold(200_000)  # as the command line does
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cache
-from importlib.metadata import version
 from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from vmsdepl import __version__
 from vmsdepl.core.formatting import shown
 from vmsdepl.report.assets import MAP_TAG, map_assets, template_text
 from vmsdepl.report.cautions import caution_list
@@ -57,7 +57,7 @@ def render_page(
             body=body,
             style=Markup(template_text("page.css")),
             map_assets=Markup(map_assets() if MAP_TAG in lead + body else ""),
-            version=version("vmsdepl"),
+            version=__version__,
         )
     )
 

@@ -17,7 +17,7 @@ _FEW_TRIPS = 4
 _SLIGHT_DECLINE = 0.3
 _OUTLIER_SDS = 5
 _SIGNIFICANT = 0.01
-_NOTABLE_CLUMPING = 1.08
+_NOTABLE_CLUMPING, _NOTABLE_IF_TARGETED = 1.08, 1.02
 
 
 def fit_cautions(found: "TrackFit", model: TrackModel) -> list[Caution]:
@@ -117,15 +117,17 @@ def fit_cautions(found: "TrackFit", model: TrackModel) -> list[Caution]:
                     plain="Some logged catches are far from what was expected, and may be mistakes.",
                 )
             )
-    if model.data.clumping.factor > _NOTABLE_CLUMPING:
+    clumping = model.data.clumping
+    if clumping.factor > (_NOTABLE_IF_TARGETED if clumping.targeted else _NOTABLE_CLUMPING):
         cautions.append(
             Caution(
                 "clumped-effort",
                 Basis.FLEET,
-                f"Vessels tow on each other's lines: a tow meets {model.data.clumping.factor:.2f} times the sweeping "
+                f"Vessels tow on each other's lines: a tow meets {clumping.factor:.2f} times the sweeping "
                 "that the smoothed pings show. That is allowed for, but if those lines also hold more animals than "
-                "the ground beside them, the efficiency is still somewhat high.",
-                plain="The fleet works narrow lines. That is allowed for, but makes the estimate less certain.",
+                "the ground beside them, the efficiency may still be a tenth too high.",
+                plain="The fleet works narrow lines. That is allowed for, but the efficiency may still be "
+                "somewhat too high.",
             )
         )
     return cautions

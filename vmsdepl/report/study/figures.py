@@ -131,7 +131,7 @@ def weeks_shown(study: Study, min_vessels: int) -> pd.DataFrame:
 
 def weekly_plot(study: Study, min_vessels: int) -> Markup | None:
     """The estimate and its interval as the opening went on."""
-    weeks = weeks_shown(study, min_vessels)
+    weeks = weeks_shown(study, min_vessels).drop_duplicates("day", keep="last")
     if len(weeks) < 2:
         return None
     day = weeks["day"]
