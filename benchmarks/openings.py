@@ -75,7 +75,7 @@ STUDIES = {
 def first_seed(study, case):
     """The realistic study and the logbooks' share their openings."""
     if case == "all habits":
-        return 410_000
+        return 420_000
     return 100_000 * (1 + list(STUDIES).index(study)) + 1000 * list(STUDIES[study]).index(case)
 
 

@@ -41,3 +41,15 @@ def test_clumping_is_the_mean_square_of_fine_intensity_over_its_mean_squared(on_
     area = swept(x, y, np.arange(n) * 200, np.full(n, 0.01), rng.integers(100, size=n))
     found = measure_clumping(area, 4000 + 0.6 * x, 4000 + 0.6 * y, 8000, complex(step, step))
     assert (found.factor, found.targeted) == (pytest.approx(factor, abs=0.05), factor > 1)
+
+
+@pytest.mark.parametrize("again", [0, 0.1])
+def test_a_vessel_that_returns_roughly_to_its_own_lines_is_targeting(again):
+    """Each vessel keeps to a patch for a day. Some of its pings fall about 80 m from the one an hour before."""
+    rng, n = np.random.default_rng(0), 60_000
+    place = np.repeat(rng.uniform(0, 20_000, (2, n // 20)), 20, axis=1) + rng.normal(0, 1000, (2, n))
+    back = np.flatnonzero(rng.uniform(size=n) < again)
+    place[:, back] = place[:, back - 1] + rng.normal(0, 80, (2, len(back)))
+    vessel, hour = np.divmod(np.arange(n), 600)
+    area = swept(*place, hour * 3600, np.full(n, 0.01), vessel)
+    assert measure_clumping(area, *(4000 + 0.6 * place), 8000, 0j).targeted == (again > 0)

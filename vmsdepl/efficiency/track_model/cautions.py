@@ -7,6 +7,7 @@ import numpy as np
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.efficiency.status import USABLE
+from vmsdepl.efficiency.track_model.clumping import UNSEEN
 from vmsdepl.efficiency.track_model.diagnostics import MIN_GROUP_TOWS
 from vmsdepl.efficiency.track_model.model import TrackModel
 
@@ -17,7 +18,7 @@ _FEW_TRIPS = 4
 _SLIGHT_DECLINE = 0.3
 _OUTLIER_SDS = 5
 _SIGNIFICANT = 0.01
-_NOTABLE_CLUMPING, _NOTABLE_IF_TARGETED = 1.08, 1.02
+_NOTABLE_CLUMPING = 1.08
 
 
 def fit_cautions(found: "TrackFit", model: TrackModel) -> list[Caution]:
@@ -118,14 +119,17 @@ def fit_cautions(found: "TrackFit", model: TrackModel) -> list[Caution]:
                 )
             )
     clumping = model.data.clumping
-    if clumping.factor > (_NOTABLE_IF_TARGETED if clumping.targeted else _NOTABLE_CLUMPING):
+    shared = clumping.factor > _NOTABLE_CLUMPING
+    if shared or (clumping.targeted and clumping != UNSEEN):
+        meets = (
+            f": a tow meets {clumping.factor:.2f} times the sweeping that the smoothed pings show" * shared
+        )
         cautions.append(
             Caution(
                 "clumped-effort",
                 Basis.FLEET,
-                f"Vessels tow on each other's lines: a tow meets {clumping.factor:.2f} times the sweeping "
-                "that the smoothed pings show. That is allowed for, but if those lines also hold more animals than "
-                "the ground beside them, the efficiency may still be a tenth too high.",
+                f"Vessels tow the same lines again{meets}. That is allowed for, but if those lines also hold "
+                "more animals than the ground beside them, the efficiency may still be a tenth too high.",
                 plain="The fleet works narrow lines. That is allowed for, but the efficiency may still be "
                 "somewhat too high.",
             )

@@ -22,7 +22,8 @@ _CLEAR_SES = 3.0
 _MIN_PAIRS, _WANTED_PAIRS = 10, 500
 _PRIOR_CHANCE, _PRIOR_SD, _SURE = 0.3, 0.3, 0.8
 _SAME_PASS_S = 900
-_WIDER = 3
+_RING = (4, 6)  # radii: far enough off that a line towed again adds few pairs there
+_WANDERING_EXCESS = 1.15  # of close pairs over those in the ring, for a vessel that only keeps to one patch
 
 
 @dataclass(frozen=True)
@@ -107,11 +108,12 @@ def _spread_out(pings: Batch, step_m: complex, radius_m: float) -> Batch:
 
 def _tow_again(pings: Batch, radius_m: float) -> bool:
     """Whether a vessel's pings of separate passes fall on top of each other more often than a little way off."""
-    apart = 10 * _WIDER * radius_m
+    inner, outer = _RING
+    apart = 10 * outer * radius_m
     places = np.column_stack([pings["x"], pings["y"], pings["vessel"] * apart])
-    pairs = KDTree(places).query_pairs(_WIDER * radius_m, output_type="ndarray")
+    pairs = KDTree(places).query_pairs(outer * radius_m, output_type="ndarray")
     hours = np.abs(np.diff(pings["time"][pairs], axis=1)[:, 0])
     pairs = pairs[(hours > _SAME_PASS_S) & (hours < 86_400)]
-    close = (np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1) < radius_m).sum()
-    expected = 1.3 * (len(pairs) - close) / (_WIDER**2 - 1)
-    return bool(close > expected + _CLEAR_SES * np.sqrt(expected + 1))
+    radii = np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1) / radius_m
+    expected = _WANDERING_EXCESS * (radii > inner).sum() / (outer**2 - inner**2)
+    return bool((radii < 1).sum() > expected + _CLEAR_SES * np.sqrt(expected + 1))
