@@ -59,7 +59,7 @@ _MODEL_COLUMNS = {
     "n0": "N0",
     "delta_aic": "AIC above the best",
 }
-INTERVAL_COLUMNS = {"se": "Standard error", "lower": "Lower 95%", "upper": "Upper 95%"}
+INTERVAL_COLUMNS: dict[str, str] = {"se": "Standard error", "lower": "Lower 95%", "upper": "Upper 95%"}
 _MAX_SERIES_DRAWN = 24
 
 
