@@ -53,6 +53,7 @@ STUDIES = {
         "slight depletion": Case({"trips": 60}),
         "a trip limit": Case({"trip_limit": 65_000}, ("landings",)),
         "the fixed rule": Case(settings={"activity": "rule"}),
+        "hauls that double back": Case(HABITS["tows double back"], ("hauls",)),
     },
     "habits": {name: Case(habit) for name, habit in HABITS.items()}
     | {

@@ -9,6 +9,7 @@ import shapely
 from pytest import approx
 
 import vmsdepl
+from vmsdepl.catches import linking
 from vmsdepl.cli.main import build_parser
 from vmsdepl.cli.track_arguments import job_from
 
@@ -55,6 +56,16 @@ def test_a_logbook_alone_gives_the_efficiency_and_the_stock(fleet, daily):
     assert daily.catch_balance.predicted == approx(fleet.truth["catch"], rel=0.04)
     taken = np.nansum(daily.density["initial_per_km2"] - daily.density["remaining_per_km2"])
     assert taken * daily.density.pixels.area_km2 == approx(fleet.truth["catch"], rel=0.08)
+
+
+def test_a_very_long_logbook_is_fitted_on_a_sample_of_its_trips(fleet, monkeypatch):
+    monkeypatch.setattr(linking, "_MOST_REPORTS", len(fleet.logbook) // 2)
+    study = analyse(fleet.pings, logbook=fleet.logbook)
+    counts = links(study.effort)
+    assert sum(counts.values()) == len(fleet.logbook)
+    assert counts["linked"] == approx(counts["linked, not sampled"], rel=0.3)
+    assert study.efficiency.covers(TRUE)
+    assert study.catch_balance.predicted == approx(fleet.truth["catch"], rel=0.05)
 
 
 def test_its_maps_hold_all_the_catch_and_all_the_area_swept(fleet, daily):

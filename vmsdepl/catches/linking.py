@@ -22,6 +22,9 @@ from vmsdepl.tracks.fleet_tracks import Fleet
 from vmsdepl.tracks.study_area import DAY_S
 
 _POINTS, _MIN_A_REPORT = 120_000, 12
+# More would not narrow the interval. They would let comparisons between places, which a sample of pings biases,
+# outweigh the decline through the season.
+_MOST_REPORTS, _MOST_HOURS = 6_000, 130_000
 _FAINT = 0.15  # of a report's usual ping: too unlikely to be towing to say where the catch was taken
 _MIN_INSIDE = 0.2
 _WELL_TRACKED = 0.8
@@ -69,7 +72,7 @@ def _read_part(
 def link(logbook: Logbook, effort: FleetEffort, gear: np.ndarray | None) -> Logbook:
     """Give each report its towing, and say why those that cannot be fitted cannot. ``gear`` is by vessel."""
     frame, spells = logbook.frame, logbook.spells(effort.vessel_ids)
-    most = max(_POINTS // max(len(frame), 1), _MIN_A_REPORT)
+    most = max(int(_POINTS / max(len(frame) * _share_to_fit(frame[frame["pings"] > 0]), 1)), _MIN_A_REPORT)
     kernel = partial(_on_reports, spells=spells, most=most)
     here, points, unreported = _summed(effort.points, kernel)
     beyond, far = np.zeros(len(frame)), np.zeros(len(frame), bool)
@@ -116,6 +119,9 @@ def link(logbook: Logbook, effort: FleetEffort, gear: np.ndarray | None) -> Logb
     limit = find_limit(frame[frame["link"] == links.LINKED])
     if limit and limit.hides_catch:
         frame["link"] = frame["link"].replace(links.LINKED, links.CAPPED)
+    draw = np.random.default_rng(1999).uniform(size=len(frame))[frame["trip"]]
+    can_fit = frame["link"] == links.LINKED
+    frame.loc[can_fit & (draw > _share_to_fit(frame[can_fit])), "link"] = links.NOT_SAMPLED
     linked = (frame["link"] == links.LINKED).to_numpy()
     points = select(points, linked[points["index"]])
     points = select(points, np.lexsort([points["time"], points["index"]]))
@@ -136,6 +142,10 @@ def link(logbook: Logbook, effort: FleetEffort, gear: np.ndarray | None) -> Logb
     return replace(
         found, warnings=(*logbook.warnings, *link_cautions(found, effort.bottom_minutes / 60, limit))
     )
+
+
+def _share_to_fit(reports: pd.DataFrame) -> float:
+    return min(1, _MOST_REPORTS / max(len(reports), 1), _MOST_HOURS * 60 / max(reports["tracked"].sum(), 1))
 
 
 def _summed(

@@ -17,6 +17,7 @@ from vmsdepl.tracks.study_area import DAY_S, Bounds
 
 # How a report is linked to the tracks. Only the first kind is fitted.
 LINKED = "linked"
+NOT_SAMPLED = "linked, not sampled"
 NO_PINGS = "no pings"
 PARTLY_TRACKED = "partly tracked"
 NO_TOWING = "no towing found"
