@@ -14,6 +14,8 @@ from vmsdepl.report.assets import MAP_TAG, map_assets, template_text
 from vmsdepl.report.cautions import caution_list
 from vmsdepl.report.glossary import words_in
 
+INTERVAL_COLUMNS = {"se": "Standard error", "lower": "Lower 95%", "upper": "Upper 95%"}
+
 Block = Any  # text (a paragraph), what a function below returns, a LayerMap, or None (left out)
 
 

@@ -19,8 +19,7 @@ from vmsdepl.report.context import ReportContext
 from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.maps.context_layers import add_context, new_map
 from vmsdepl.report.maps.layer_map import LayerMap
-from vmsdepl.report.page import Block, folded, note, render_page, section, table
-from vmsdepl.report.pages.depletion import INTERVAL_COLUMNS
+from vmsdepl.report.page import INTERVAL_COLUMNS, Block, folded, note, render_page, section, table
 
 _MAX_YEARS_MAPPED = 8
 

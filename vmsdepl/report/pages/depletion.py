@@ -14,7 +14,7 @@ from vmsdepl.report.cautions import caution_list
 from vmsdepl.report.colours import BLUE, GREY
 from vmsdepl.report.context import ReportContext
 from vmsdepl.report.figures import new_axes, plot
-from vmsdepl.report.page import Block, facts, folded, note, render_page, section, table
+from vmsdepl.report.page import INTERVAL_COLUMNS, Block, facts, folded, note, render_page, section, table
 from vmsdepl.report.pages.depletion_figures import (
     MAX_SEASONS,
     abundance_plot,
@@ -59,7 +59,6 @@ _MODEL_COLUMNS = {
     "n0": "N0",
     "delta_aic": "AIC above the best",
 }
-INTERVAL_COLUMNS: dict[str, str] = {"se": "Standard error", "lower": "Lower 95%", "upper": "Upper 95%"}
 _MAX_SERIES_DRAWN = 24
 
 
