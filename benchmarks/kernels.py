@@ -18,11 +18,12 @@ from vmsdepl.efficiency.cell_method.cells import build_cells
 from vmsdepl.efficiency.cell_method.lattice import Lattice
 from vmsdepl.effort.points import EffortPoints
 from vmsdepl.geo.projection import Projection
-from vmsdepl.tracks.batches import Stored, Workspace
+from vmsdepl.tracks.batches import Stored
 from vmsdepl.tracks.cleaning import clean_tracks, in_track_order
 from vmsdepl.tracks.dropped_rows import Drops
 from vmsdepl.tracks.legs import Legs
 from vmsdepl.tracks.partitions import ROWS_IN_PART, seconds
+from vmsdepl.tracks.workspace import Workspace
 
 SIDES = 64  # of a buffer, which is geopandas's default
 

@@ -6,9 +6,10 @@ import pandas as pd
 from vmsdepl.core.settings import EffortSettings
 from vmsdepl.effort.points import EffortPoints
 from vmsdepl.io.readers.pings import iter_pings
-from vmsdepl.tracks.batches import Stored, Workspace
+from vmsdepl.tracks.batches import Stored
 from vmsdepl.tracks.fleet_tracks import clean_fleet
 from vmsdepl.tracks.study_area import Bounds
+from vmsdepl.tracks.workspace import Workspace
 
 START = pd.Timestamp("2024-05-01", tz="UTC")
 

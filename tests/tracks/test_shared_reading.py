@@ -18,9 +18,10 @@ from vmsdepl.io.options import PingReadOptions
 from vmsdepl.io.readers.ping_shares import PingFiles
 from vmsdepl.io.readers.pings import iter_pings
 from vmsdepl.tracks import partitions, shared_reading
-from vmsdepl.tracks.batches import Workspace, join
+from vmsdepl.tracks.batches import join
 from vmsdepl.tracks.fleet_tracks import clean_fleet
 from vmsdepl.tracks.study_area import Bounds
+from vmsdepl.tracks.workspace import Workspace
 
 JUNE = {"start": date(2024, 6, 1), "end": date(2024, 6, 30), "brief_dropped": True}
 AREA = gpd.GeoDataFrame(geometry=[shapely.box(-68, 40, -66, 42)], crs=4326)

@@ -16,9 +16,10 @@ from vmsdepl.effort.bottom_time import FleetEffort, effort_of
 from vmsdepl.effort.points import EffortPoints
 from vmsdepl.geo.projection import Projection, position_step_m
 from vmsdepl.io.records import Records
-from vmsdepl.tracks.batches import Batch, Stored, Workspace, select
+from vmsdepl.tracks.batches import Batch, Stored, select
 from vmsdepl.tracks.dropped_rows import STRAY, Ledger
 from vmsdepl.tracks.study_area import Bounds, inside
+from vmsdepl.tracks.workspace import Workspace
 
 _POINTS = 5  # along a haul
 _SPEED_CV = 0.01  # even hauls that look straight are a little longer than their chords

@@ -87,4 +87,4 @@ def plausible_paths(tows: pd.DataFrame, fixes: Batch) -> Paths:
 
 
 def _unit(step: np.ndarray) -> np.ndarray:
-    return np.exp(1j * np.angle(step))
+    return np.divide(step, np.abs(step), out=np.ones_like(step), where=step != 0)

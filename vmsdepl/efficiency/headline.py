@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import pandas as pd
@@ -19,6 +20,7 @@ from vmsdepl.efficiency.track_model.fit import TrackFit, describe, estimate_trac
 from vmsdepl.efficiency.track_model.model import TrackModel
 from vmsdepl.effort.activity import BY_HAULS, BY_RULE
 from vmsdepl.effort.bottom_time import FleetEffort
+from vmsdepl.tracks.workspace import meanwhile
 
 Fit = TypeVar("Fit", CellFit, TrackFit)
 _DISAGREEMENT = 0.1
@@ -47,8 +49,9 @@ def find(
     if untracked.factor:
         inputs = inputs.with_more_effort(untracked.factor, inputs.effort_cv)
     progress("Fitting the track model")
-    track = TrackFit(status=NOT_ESTIMABLE) if untracked.refusal else estimate_from(inputs)
-    balance, corrected = balance_of(inputs, track, tracked_km2, effort.activity.method == BY_HAULS)
+    with meanwhile(partial(_by_cells, inputs)) as by_cells:
+        track = TrackFit(status=NOT_ESTIMABLE) if untracked.refusal else estimate_from(inputs)
+        balance, corrected = balance_of(inputs, track, tracked_km2, effort.activity.method == BY_HAULS)
     if corrected:
         inputs, track = corrected, estimate_from(corrected, track.model)
     balance = replace(balance, effort_factor=swept_km2(inputs) / tracked_km2 if tracked_km2 else 1.0)
@@ -60,10 +63,9 @@ def find(
         fits = fits.assign(expected=fits["expected"] / settings.removed_per_reported)
         effort = replace(effort, logbook=inputs.logbook.with_fits(fits))
     progress("Fitting cells")
-    cells = inputs.fit_cells(inputs.cells(count_vessels=True))
+    cells, (whole_area, area_km2, declines) = _by_cells(inputs) if corrected else by_cells()
     if inputs.logbook and not inputs.log.ledger.read:
         cells = replace(cells, status=NOT_ESTIMABLE, warnings=(_NEEDS_TOWS,))
-    whole_area, area_km2, declines = inputs.whole_area(cells.cells)
     method = settings.method
     if method == "auto":
         method = (
@@ -121,6 +123,11 @@ def estimate_from(inputs: StudyInputs, like: TrackModel | None = None) -> TrackF
     """The track model's efficiency alone."""
     refusal = too_few(pd.concat([inputs.log.frame["catch"], inputs.reports["catch"]]))
     return refusal or estimate_track(inputs.track_data(), inputs.effort_cv, like)
+
+
+def _by_cells(inputs: StudyInputs) -> tuple[CellFit, tuple[Estimate, float, pd.DataFrame]]:
+    cells = inputs.fit_cells(inputs.cells(count_vessels=True))
+    return cells, inputs.whole_area(cells.cells)
 
 
 def _nothing_to_fit(effort: FleetEffort, inputs: StudyInputs) -> str:

@@ -17,7 +17,7 @@ from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.cell_method.screening import screen
 from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.track_model.fit import TrackFit, estimate_track
-from vmsdepl.tracks.batches import Workspace
+from vmsdepl.tracks.workspace import Workspace
 
 _RADII = np.array([1.3, 1.6, 1.9, 2.2, 2.5, 2.8]) / 1.9  # the published range, about the radius in use
 _BOTTOM_TIME = np.array([40, 42.5, 45, 47.5, 50]) / 45

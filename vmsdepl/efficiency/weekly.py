@@ -9,7 +9,8 @@ from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.track_model.fit import TrackFit, estimate_track
 from vmsdepl.efficiency.track_model.model import TrackModel
-from vmsdepl.tracks.batches import Workspace, length
+from vmsdepl.tracks.batches import length
+from vmsdepl.tracks.workspace import Workspace
 
 _POINTS_REFITTED = 500_000  # long logs are refitted at fewer dates
 _COLUMNS = ["as_of", "estimate", "se", "lower", "upper", "status", "tows", "tow_vessels"]

@@ -8,11 +8,13 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 import pyproj
+from scipy import sparse
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.effort.passing import working
 from vmsdepl.geo.raster import MAX_PIXELS, Pixels, Raster
 from vmsdepl.tracks.batches import Batch
+from vmsdepl.tracks.per_vessel import follows
 from vmsdepl.tracks.study_area import DAY_S
 
 # A pandas frequency, the most periods that it may make, and how a period is labelled.
@@ -24,7 +26,6 @@ _PERIODS = (
     ("Y", 24, "%Y"),
 )
 _DOUBLINGS = 5  # of the pixels' side, in the coarser grids
-_VESSEL_BITS = 24
 
 
 class Sums(NamedTuple):
@@ -168,34 +169,53 @@ def tally(effort: Batch, pixels: Pixels, period_starts: np.ndarray) -> Tally:
     size = pixels.rows * pixels.columns
     period = np.searchsorted(period_starts, effort["time"], side="right") - 1
     minutes, vessel = effort["minutes"], effort["vessel"]
-    worked = minutes * working(effort)
-    slot = period * size + pixels.index(effort["x"], effort["y"])
-    visits = _by_vessel(slot, vessel, minutes, minutes * effort["towing"], worked)
-    periods = _by_place(*visits)
-    visits = _by_vessel(visits[0] % size, *visits[1:])
-    seasons = [_by_place(*visits)]
+    rows, worked = np.arange(len(minutes) + 1, dtype=np.int32), minutes * working(effort)
+    by_vessel = sparse.csc_array((worked, vessel, rows), shape=(vessel.max(initial=0) + 1, len(minutes)))
+    pings = _Visits(rows[:-1], minutes, minutes * effort["towing"], by_vessel.tocsr())
+    periods = pings.gathered(period * size + pixels.index(effort["x"], effort["y"]))
+    seasons = [periods.gathered(periods.place % size)]
     for fine, coarse in pairwise(_sizes(pixels)):
         holder = coarse.index(*fine.centres()).ravel()
-        visits = _by_vessel(holder[visits[0]], *visits[1:])
-        seasons.append(_by_place(*visits))
-    days = _by_vessel(effort["time"].astype(np.int64) // int(DAY_S), vessel, worked)
-    return Tally(periods, seasons, pd.DataFrame(dict(zip(("day", "vessel", "minutes"), days, strict=True))))
+        seasons.append(seasons[-1].gathered(holder[seasons[-1].place]))
+    return Tally(periods.sums(), [season.sums() for season in seasons], _by_day(effort, worked))
 
 
-def _by_vessel(place: np.ndarray, vessel: np.ndarray, *amounts: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Each distinct place and vessel, with its sums of the amounts."""
-    row, keys = pd.factorize(place << _VESSEL_BITS | vessel)
-    sums = (np.bincount(row, amount, len(keys)) for amount in amounts)
-    return keys >> _VESSEL_BITS, keys & ((1 << _VESSEL_BITS) - 1), *sums
+class _Visits(NamedTuple):
+    """The minutes at some places. ``worked`` is vessels by places."""
+
+    place: np.ndarray
+    minutes: np.ndarray
+    towed: np.ndarray
+    worked: sparse.csr_array
+
+    def gathered(self, into: np.ndarray) -> "_Visits":
+        """With each place moved into a larger one."""
+        held = np.zeros(into.max(initial=0) + 1, bool)
+        held[into] = True
+        place, rank = np.flatnonzero(held), np.empty(len(held), np.int32)
+        rank[place] = np.arange(len(place))
+        ones = (np.ones(len(into)), rank.take(into), np.arange(len(into) + 1, dtype=np.int32))
+        adding = sparse.csr_array(ones, shape=(len(into), len(place)))
+        return _Visits(place, self.minutes @ adding, self.towed @ adding, self.worked @ adding)
+
+    def sums(self) -> Sums:
+        """Over the vessels. A product of sparse matrices stores no zeros, so its entries count those that worked."""
+        row, minutes, largest = (
+            self.worked.indices.astype(np.intp),
+            self.worked.data,
+            np.zeros(len(self.place)),
+        )
+        np.maximum.at(largest, row, minutes)
+        worked, vessels = (np.bincount(row, weights, len(largest)) for weights in (minutes, None))
+        return Sums(self.place, self.minutes, self.towed, worked, largest, vessels)
 
 
-def _by_place(place: np.ndarray, _: np.ndarray, *amounts: np.ndarray) -> Sums:
-    row, places = pd.factorize(place)
-    minutes, towed, worked = (np.bincount(row, amount, len(places)) for amount in amounts)
-    largest = np.zeros(len(places))
-    np.maximum.at(largest, row, amounts[-1])
-    vessels = np.bincount(row[amounts[-1] > 0], minlength=len(places))
-    return Sums(places, minutes, towed, worked, largest, vessels)
+def _by_day(effort: Batch, minutes: np.ndarray) -> pd.DataFrame:
+    day = effort["time"].astype(np.int64) // int(DAY_S)
+    first = np.flatnonzero(~(follows(day) & follows(effort["vessel"])))
+    columns = {"day": day[first], "vessel": effort["vessel"][first].astype(np.int64)}
+    table = pd.DataFrame(columns | {"minutes": np.add.reduceat(minutes, first, dtype=float)})
+    return table.groupby(list(columns), as_index=False, sort=False).sum()
 
 
 def _merged(one: Sums, other: Sums) -> Sums:

@@ -27,7 +27,7 @@ def working(effort: Batch) -> np.ndarray:
     rows = np.flatnonzero(found)
     key = effort["vessel"][rows].astype(np.int64)
     for axis in (effort["x"], effort["y"]):
-        key = key * _SIDE + np.floor(axis[rows] / BLOCK_M).astype(np.int64) % _SIDE
+        key = key * _SIDE + (np.floor(axis[rows] / BLOCK_M).astype(np.int64) & (_SIDE - 1))
     visit, visits = pd.factorize(key)
     time = effort["time"][rows].astype(float)
     first, last = np.full(len(visits), np.inf), np.full(len(visits), -np.inf)

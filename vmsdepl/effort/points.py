@@ -11,8 +11,9 @@ import numpy as np
 from scipy import ndimage
 
 from vmsdepl.geo.raster import Pixels
-from vmsdepl.tracks.batches import Batch, Stored, Workspace, in_groups, join, select
+from vmsdepl.tracks.batches import Batch, Stored, join, select
 from vmsdepl.tracks.fleet_tracks import lottery
+from vmsdepl.tracks.workspace import Workspace, in_groups
 
 Summable = TypeVar("Summable")
 

@@ -64,8 +64,8 @@ class LatticeField:
         if range_m not in self._precisions:
             between = correlation(cdist(self.nodes, self.nodes), range_m) + _NUGGET * np.eye(len(self.nodes))
             factor = linalg.cholesky(between.T, lower=True, overwrite_a=True, check_finite=False)
-            half = linalg.lapack.dpotri(factor, lower=True)[0]
-            self._precisions[range_m] = half + np.tril(half, -1).T, -2 * np.log(np.diag(factor)).sum()
+            half = linalg.lapack.dpotri(factor, lower=True)[0].T  # by rows, as are the sums that it joins
+            self._precisions[range_m] = half + np.triu(half, 1).T, -2 * np.log(np.diag(factor)).sum()
         return self._precisions[range_m]
 
     def correlations(self, places: np.ndarray, range_m: float) -> np.ndarray:

@@ -1,21 +1,12 @@
-"""Batches of pings as named arrays, held in memory or on disk, and mapped over by any executor."""
+"""Batches of pings as named arrays, held in memory or on disk."""
 
-import os
-import tempfile
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import chain
 from pathlib import Path
-from typing import Any, Literal, Self, TypeVar
+from typing import Literal, Self
 
 import numpy as np
-import scipy.linalg  # noqa: F401
-from threadpoolctl import ThreadpoolController
-
-from vmsdepl.core.parallel import as_executor
 
 # Every column that a batch may have. A stage that adds one declares it here, and mypy then checks its spelling.
 Column = Literal[
@@ -26,8 +17,8 @@ Column = Literal[
     "lat",
     "speed_kn",  # float32, as reported; NaN when missing
     "label",  # float32, only if asked for: 1 towing, 0 not, NaN unknown
-    "file",  # int32 code, in the order of Ledger.files
-    "row",  # int64, in that file
+    "file",  # code, in the order of Ledger.files; int16 unless they are very many
+    "row",  # in that file; int32 unless it is very long
     "craft",  # bool: which of two that send under one id
     # Once its track is cleaned; all float32
     "interval_min",  # that it stands for: since the vessel's previous ping, but see silences.py
@@ -63,13 +54,7 @@ Column = Literal[
     "logged_minutes",  # of towing by the tow log, beside the ``minutes`` found in the tracks
 ]
 Batch = dict[Column, np.ndarray]
-Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
-# Found once, here: looking for the libraries while another thread loads one can deadlock.
-_LINEAR_ALGEBRA = ThreadpoolController()
-_TASKS, _LARGEST_TASK = 32, 8
 _LONG_RUN = 32  # rows; a mask of longer runs is copied faster than its indices
-_MAX_THREADS = 8  # each holds one batch, of a few hundred megabytes
 
 
 def columns(batch: Batch, *names: Column) -> Batch:
@@ -169,70 +154,3 @@ class Stored:
         """Free the disk that it takes."""
         if self.path is not None:
             self.path.unlink(missing_ok=True)
-
-
-class Workspace:
-    """Where batches wait and who works on them. Its files go when nothing refers to it any more."""
-
-    def __init__(self, executor: Any = None, work_dir: str | Path | None = None) -> None:
-        self.executor: Executor | None = as_executor(executor)
-        self._parent = work_dir
-        self._folder: tempfile.TemporaryDirectory[str] | None = None
-
-    @property
-    def folder(self) -> Path | None:
-        """The folder for batches, or None while they stay in memory."""
-        return None if self._folder is None else Path(self._folder.name).resolve()
-
-    def spill(self) -> None:
-        """Keep batches on disk from now on."""
-        if self._folder is None:
-            Path(self._parent or ".").mkdir(parents=True, exist_ok=True)
-            self._folder = tempfile.TemporaryDirectory(prefix="vmsdepl-", dir=self._parent)
-
-    def discard(self, parts: Sequence[Stored]) -> None:
-        """Free the disk that they take."""
-        list(self.map(Stored.discard, [part for part in parts if part.path]))
-
-    def use_up(self, work: Callable[[Stored], Outcome], parts: Sequence[Stored]) -> list[Outcome]:
-        """As :meth:`map`, and the parts are discarded: on a cluster only at the end, since a task may run twice."""
-        if self.executor is None:
-            return list(self.map(partial(_then_discard, work), parts))
-        outcomes = list(self.map(work, parts))
-        self.discard(parts)
-        return outcomes
-
-    def map(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
-        """Outcomes in the order of the items, so that sums do not depend on the executor."""
-        items = list(items)
-        if self.executor is not None:
-            yield from chain.from_iterable(self.executor.map(partial(_each, work), in_groups(items)))
-        elif len(items) < 2:
-            yield from map(work, items)
-        else:
-            # These threads fill the cores, so the linear algebra must start none of its own.
-            with (
-                _LINEAR_ALGEBRA.limit(limits=1),
-                ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as threads,
-            ):
-                yield from threads.map(work, items)
-
-
-def in_groups(items: list[Item]) -> list[list[Item]]:
-    """Items for one task each. Every task and its outcome cost the client time, so many items go in few tasks.
-
-    >>> [len(in_groups(list(range(items)))) for items in (0, 15, 150, 1500)]
-    [0, 15, 30, 188]
-    """
-    size = min(len(items) // (_TASKS + 1) + 1, _LARGEST_TASK)
-    return [items[first : first + size] for first in range(0, len(items), size)]
-
-
-def _each(work: Callable[[Item], Outcome], items: list[Item]) -> list[Outcome]:
-    return [work(item) for item in items]
-
-
-def _then_discard(work: Callable[[Stored], Outcome], part: Stored) -> Outcome:
-    outcome = work(part)
-    part.discard()
-    return outcome

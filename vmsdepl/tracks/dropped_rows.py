@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmsdepl.tracks.batches import Batch, Stored, Workspace, select
+from vmsdepl.tracks.batches import Batch, Stored, select
+from vmsdepl.tracks.workspace import Workspace
 
 REPEAT = "repeat"
 JUMP = "impossible jump"

@@ -14,7 +14,7 @@ from vmsdepl.core.settings import EffortSettings
 from vmsdepl.io.readers.ping_shares import PingFiles
 from vmsdepl.io.records import Records
 from vmsdepl.tracks import faults, neighbours
-from vmsdepl.tracks.batches import Batch, Stored, Workspace, join, select
+from vmsdepl.tracks.batches import Batch, Stored, join, select
 from vmsdepl.tracks.clocks import Calendar
 from vmsdepl.tracks.dropped_rows import FROZEN, SECOND_ID, Drops, Ledger
 from vmsdepl.tracks.inspection import Inspector
@@ -27,6 +27,7 @@ from vmsdepl.tracks.side_by_side import mark_stride_s, time_shares
 from vmsdepl.tracks.silences import filtered_caution
 from vmsdepl.tracks.study_area import DAY_S, Bounds
 from vmsdepl.tracks.vessel_table import vessel_table
+from vmsdepl.tracks.workspace import Workspace
 
 SAMPLE_PINGS = 250_000
 
@@ -179,7 +180,9 @@ def _finish_part(
     vessels = pings["vessel"][~follows(pings["vessel"])]
     if mending.frozen:
         pings = drops.drop(pings, np.isin(pings["vessel"], mending.frozen), FROZEN)
-    watched = (pings["time"] >= windows[0][pings["vessel"]]) & (pings["time"] <= windows[1][pings["vessel"]])
+    watched = np.flatnonzero(np.isfinite(windows[0]).take(pings["vessel"]))
+    time, (first, last) = pings["time"][watched], windows[:, pings["vessel"][watched]]
+    watched = watched[(time >= first) & (time <= last)]
     observed = select(pings, watched)  # a logged tow is held against the whole of its vessel's time
     if mending.spells:
         shares = time_shares(pings, mending.spells)

@@ -13,7 +13,7 @@ from vmsdepl.core.formatting import counted
 from vmsdepl.core.settings import EffortSettings
 from vmsdepl.geo.projection import earth_centred
 from vmsdepl.tracks import faults, shared_ids
-from vmsdepl.tracks.batches import Batch, Stored, Workspace, join, length, select
+from vmsdepl.tracks.batches import Batch, Stored, join, length, select
 from vmsdepl.tracks.cleaning import clean_tracks, in_track_order
 from vmsdepl.tracks.clocks import Calendar, on_half_day_clock, time_folded_track
 from vmsdepl.tracks.dropped_rows import Drops
@@ -23,6 +23,7 @@ from vmsdepl.tracks.parts import Part
 from vmsdepl.tracks.side_by_side import marks
 from vmsdepl.tracks.silences import interval_profile
 from vmsdepl.tracks.speed_faults import speed_profile
+from vmsdepl.tracks.workspace import Workspace
 
 
 @dataclass(frozen=True)

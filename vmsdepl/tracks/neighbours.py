@@ -1,6 +1,6 @@
 """What the pings just before and after say about a ping. Batches are in order of vessel and time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial, reduce
 
 import numpy as np
@@ -10,6 +10,7 @@ from vmsdepl.tracks.batches import Batch
 CLOSE_MINUTES = 20.0  # further apart, a ping says nothing about the next
 _DENSE_MINUTES = 1.5
 _STEADY_OFFSETS_S = np.arange(-4, 5, dtype=np.int32) * 60
+_LATE_S = int(_DENSE_MINUTES * 60) + 1  # too long after a whole minute to stand for it
 _OUT_OF_REACH_S = 400
 _MAX_IN_REACH = 1_000  # pings
 _MAX_COUNTED = 60
@@ -37,32 +38,39 @@ def steady_speeds(pings: Batch) -> np.ndarray:
 
 def _running_median(clock: np.ndarray, speed: np.ndarray) -> np.ndarray:
     """Of the first speed from each whole minute, up to four each way. The ping's own stands in for a missing one."""
-    step = np.minimum(np.diff(clock, prepend=clock[0], append=clock[-1] + _OUT_OF_REACH_S), _OUT_OF_REACH_S)
-    elapsed, around = np.cumsum(step, dtype=np.int32), []
-    for offset, found in zip(_STEADY_OFFSETS_S, _first_rows(elapsed[:-1]), strict=True):
-        present = elapsed.take(found) - elapsed[:-1] <= int(offset + _DENSE_MINUTES * 60)
-        around.append(np.where(present, speed.take(found, mode="clip"), speed))
+    step = np.minimum(np.diff(clock, prepend=clock[0]), _OUT_OF_REACH_S)
+    elapsed, rows = np.cumsum(step, dtype=np.int32), np.arange(len(speed))
+    first, too_late = np.split(
+        _rows_ahead(elapsed, np.append(_STEADY_OFFSETS_S, _STEADY_OFFSETS_S + _LATE_S)), 2
+    )
+    around = [speed.take(rows + shift) for shift in first * (first < too_late)]
     # In three sorted threes, the median of nine is that of the greatest low, the middle middle and the least high.
     lows, middles, highs = zip(*(_sorted_three(*around[n : n + 3]) for n in (0, 3, 6)), strict=True)
     return _sorted_three(reduce(np.maximum, lows), _sorted_three(*middles)[1], reduce(np.minimum, highs))[1]
 
 
-def _first_rows(elapsed: np.ndarray) -> Iterator[np.ndarray]:
-    """For each offset, the first row from that long after each ping. If few are in reach, counting beats searching."""
-    reach_s = _STEADY_OFFSETS_S[-1]
+def _rows_ahead(elapsed: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Offsets by pings: how many rows on, or back, is the first from that long after the ping.
+
+    If few are in reach, counting beats searching.
+    """
+    reach_s = np.abs(offsets).max()
     if (elapsed[_MAX_COUNTED:] - elapsed[:-_MAX_COUNTED] <= reach_s).any():
-        return (np.searchsorted(elapsed, elapsed + offset) for offset in _STEADY_OFFSETS_S)
-    shifts = np.zeros((len(_STEADY_OFFSETS_S), len(elapsed)), np.int8)
-    (earlier, later), (back_s, on_s) = np.split(shifts, [5]), np.split(_STEADY_OFFSETS_S[:, None], [5])
-    later += 1
+        return np.searchsorted(elapsed, elapsed + offsets[:, None]) - np.arange(len(elapsed))
+    back_s, on_s = (some[:, None].astype(np.int16) for some in (-offsets[offsets <= 0], offsets[offsets > 0]))
+    earlier, later = (
+        np.zeros((len(back_s), len(elapsed)), np.int8),
+        np.ones((len(on_s), len(elapsed)), np.int8),
+    )
     for lag in range(1, _MAX_COUNTED):
-        gap = elapsed[lag:] - elapsed[:-lag]
+        gap = (elapsed[lag:] - elapsed[:-lag]).astype(np.int16)
         if not (gap <= reach_s).any():
             break
-        earlier[:, lag:] -= (gap <= -back_s).view(np.int8)
+        earlier[:, lag:] -= (gap <= back_s).view(np.int8)
         later[:, :-lag] += (gap < on_s).view(np.int8)
-    rows = np.arange(len(elapsed))
-    return (rows + shift for shift in shifts)
+    shifts = np.empty((len(offsets), len(elapsed)), np.int8)
+    shifts[offsets <= 0], shifts[offsets > 0] = earlier, later
+    return shifts
 
 
 def _sorted_three(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -101,23 +109,23 @@ def with_neighbours(chance: np.ndarray, pings: Batch, prior: float, persistence_
     if persistence_min <= 0 or not close.any():
         return chance
     prior = min(max(prior, _MIN_CHANCE), 1 - _MIN_CHANCE)  # filtered tracks may hold nothing but towing
-    sweep = partial(_sweep, prior=prior, persistence_min=persistence_min)
+    sweep = partial(_sweep, prior=float(prior), persistence_min=float(persistence_min))
     return _in_blocks(sweep, _SWEEPS, chance, pings["time"], close)
 
 
 def _sweep(
     chance: np.ndarray, time: np.ndarray, close: np.ndarray, *, prior: float, persistence_min: float
 ) -> np.ndarray:
-    memory = close[1:] * np.exp(np.maximum(np.diff(time), 0) / (-60 * persistence_min))
+    memory = close[1:] * np.exp(np.maximum(np.diff(time), 0).astype(np.float32) / (-60 * persistence_min))
     starts, stops = prior * (1 - memory), (1 - prior) * (1 - memory)
-    clipped = np.clip(chance, _MIN_CHANCE, 1 - _MIN_CHANCE)
+    clipped = np.clip(chance, _MIN_CHANCE, 1 - _MIN_CHANCE).astype(np.float32)
     own = clipped / (1 - clipped)
     together = own.copy()
     for sender, receiver in ((slice(-1), slice(1, None)), (slice(1, None), slice(-1))):
         # A message is the odds of towing that the sender's side implies, over the prior odds.
         goes_on, ends, idles = (1 - stops) * own[sender], stops * own[sender], 1 - starts
         goes_on, begins = goes_on * (1 / prior - 1), starts * (1 / prior - 1)
-        message = np.ones(len(chance))
+        message = np.ones_like(own)
         for _ in range(_SWEEPS):
             heard = message[sender]
             np.divide(goes_on * heard + begins, ends * heard + idles, out=message[receiver])

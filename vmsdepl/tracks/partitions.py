@@ -11,9 +11,10 @@ import pandas as pd
 from vmsdepl.core.settings import EffortSettings
 from vmsdepl.io.readers.towing_labels import LABEL
 from vmsdepl.io.records import Records
-from vmsdepl.tracks.batches import Batch, Stored, Workspace, select
+from vmsdepl.tracks.batches import Batch, Stored, select
 from vmsdepl.tracks.dropped_rows import Drops
 from vmsdepl.tracks.study_area import DAY_S, Bounds
+from vmsdepl.tracks.workspace import Workspace
 
 ROWS_IN_MEMORY = 2_000_000  # larger inputs wait on disk
 ROWS_IN_PART = 700_000
@@ -29,8 +30,8 @@ class Codes:
 
     def of(self, column: pd.Series) -> np.ndarray:
         """The code of each value."""
-        values = column.astype("category").cat
-        return self.of_distinct(values.categories.astype(str)).take(values.codes.to_numpy())
+        values = column.astype("category").array
+        return self.of_distinct(values.categories.astype(str)).take(values.codes)
 
     def of_distinct(self, names: pd.Index) -> np.ndarray:
         """The code of each of some names that all differ."""
@@ -43,12 +44,12 @@ class Codes:
 
 def seconds(times: pd.Series) -> np.ndarray:
     """Whole seconds since 1970."""
-    return times.dt.tz_localize(None).to_numpy().astype("datetime64[s]").astype(np.int64)
+    return times.array.asi8 // (np.timedelta64(1, "s") // np.timedelta64(1, times.dt.unit))
 
 
 def reader_drops(dropped: pd.DataFrame, files: Codes, drops: Drops) -> None:
     """Enter the rows that a reader dropped."""
-    for reason, rows in dropped.groupby("reason", observed=True):
+    for reason, rows in dropped.groupby("reason", observed=True) if len(dropped) else ():
         where: Batch = {"file": files.of(rows["file"]), "row": rows["row"].to_numpy(np.int64)}
         drops.record(where, np.ones(len(rows), bool), str(reason))
 
@@ -160,6 +161,11 @@ def _by_day(time: np.ndarray) -> dict[int, int]:
     return {first + int(n): int(counts[n]) for n in np.flatnonzero(counts)}
 
 
+def _narrowed(values: np.ndarray, kind: type[np.signedinteger]) -> np.ndarray:
+    """In fewer bytes if they fit, since every pass over the pings reads and writes them."""
+    return values.astype(kind) if values.max(initial=0) <= np.iinfo(kind).max else values
+
+
 def _as_batch(frame: pd.DataFrame, dealt: Dealt) -> Batch:
     batch: Batch = {
         "vessel": dealt.vessels.of(frame["vessel_id"]),
@@ -167,8 +173,8 @@ def _as_batch(frame: pd.DataFrame, dealt: Dealt) -> Batch:
         "lon": frame["lon"].to_numpy(np.float64),
         "lat": frame["lat"].to_numpy(np.float64),
         "speed_kn": frame["speed_kn"].to_numpy(np.float32),
-        "file": dealt.files.of(frame["file"]),
-        "row": frame["row"].to_numpy(np.int64),
+        "file": _narrowed(dealt.files.of(frame["file"]), np.int16),
+        "row": _narrowed(frame["row"].to_numpy(np.int64), np.int32),
     }
     if LABEL in frame:
         batch["label"] = frame[LABEL].to_numpy(np.float32)

@@ -16,10 +16,10 @@ from vmsdepl.io.readers.ping_choice import joined_census
 from vmsdepl.io.readers.ping_shares import Chunk, PingFiles, bundled, distinct_notes
 from vmsdepl.io.sources import Share
 from vmsdepl.tracks import partitions
-from vmsdepl.tracks.batches import Workspace
 from vmsdepl.tracks.dropped_rows import Drops
 from vmsdepl.tracks.partitions import Codes, Dealt, deal
 from vmsdepl.tracks.study_area import DAY_S, Bounds
+from vmsdepl.tracks.workspace import Workspace
 
 ROWS_IN_SHARE = 1_000_000
 _ALONE = "Reading pings again from start to end, since some could not be read apart from the rest"

@@ -27,9 +27,10 @@ from vmsdepl.io.readers.tows import load_tows
 from vmsdepl.io.readers.vessels import load_vessels
 from vmsdepl.io.records import Records
 from vmsdepl.io.sources import list_files, short_names
-from vmsdepl.tracks.batches import Workspace, join
+from vmsdepl.tracks.batches import join
 from vmsdepl.tracks.fleet_tracks import clean_fleet
 from vmsdepl.tracks.study_area import Bounds, in_degrees
+from vmsdepl.tracks.workspace import Workspace
 from vmsdepl.workflows.check_survey import survey_table
 from vmsdepl.workflows.job import Job
 from vmsdepl.workflows.run_config import RunConfig

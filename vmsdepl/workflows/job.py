@@ -39,10 +39,11 @@ from vmsdepl.io.readers.ports import read_ports
 from vmsdepl.io.readers.tows import load_tows
 from vmsdepl.io.readers.vessels import read_vessels
 from vmsdepl.io.records import Records
-from vmsdepl.tracks.batches import Batch, Workspace, join, length, select
+from vmsdepl.tracks.batches import Batch, join, length, select
 from vmsdepl.tracks.fleet_tracks import Fleet, clean_fleet
 from vmsdepl.tracks.partitions import seconds
 from vmsdepl.tracks.study_area import DAY_S, Bounds, inside
+from vmsdepl.tracks.workspace import Workspace
 from vmsdepl.workflows.inputs import Progress
 from vmsdepl.workflows.run_config import NOT_A_FILE, RunConfig
 from vmsdepl.workflows.swapped_files import pings_and_tows

@@ -1,10 +1,11 @@
 """Sums of effort in overlapping circular cells on a square lattice.
 
 The lattice squares that a cell touches lie at fixed offsets from its centre, and each lies in one quadrant.
-So pings are sorted once by square and time, and each offset takes one running sum, from which any cell's
-effort before any time is a difference. Every sum adds over batches that hold whole vessels.
+So passes through squares are sorted once by square and time, and each offset takes one running sum, from which
+any cell's effort before any time is a difference. Every sum adds over batches that hold whole vessels.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.errors import InputError
-from vmsdepl.tracks.batches import Batch, columns, in_order, select
+from vmsdepl.tracks.batches import Batch, in_order, select
+from vmsdepl.tracks.per_vessel import follows
 
 MAX_CELLS = 2_000_000
 _MOST_SUMS = 8_000_000  # by cell and vessel, held at once
@@ -108,8 +110,8 @@ def cell_effort(
     ``effort`` holds ``x``, ``y``, ``time`` and ``minutes``. Vessels are counted when it also holds
     ``vessel``, in which -1 marks a ping that shows no vessel's fishing.
     """
-    key, east, north = lattice.locate(effort["x"], effort["y"])
-    square, squares = pd.factorize(key)
+    passes = _Passes(effort, lattice, np.unique(np.append(query_times, split)))
+    square, squares = pd.factorize(passes.square)
     shifts = np.array([i * _ROW + j for i, j in lattice.offsets])
     # A sample shows at once that there are too many.
     if skip := len(squares) * len(shifts) // (2 * MAX_CELLS):
@@ -117,32 +119,28 @@ def cell_effort(
     keys, cell_of = np.unique(squares + shifts[:, None], return_inverse=True)
     _check_size(len(keys))
     sums = CellEffort.blank(keys, np.zeros(len(query_cells)))
-    if not len(key):
+    if not len(square):
         return sums
-    if "vessel" in effort:
-        pings: Batch = {"pixel": square, "x": east, "y": north, **columns(effort, "vessel", "minutes")}
-        _add_vessels(sums, select(pings, effort["vessel"] >= 0), lattice, cell_of)
+    seen = np.flatnonzero(passes.vessel >= 0)
+    vessel, vessels = pd.factorize(passes.vessel[seen])
+    if len(vessels) > max(_MOST_SUMS // len(keys), 1):
+        half = np.isin(effort["vessel"], vessels[::2])
+        one, other = (
+            cell_effort(select(effort, rows), lattice, split, query_cells, query_times)
+            for rows in (half, ~half)
+        )
+        return one + other
 
-    minutes, before = sums.minutes, sums.before
-    timeline = _Timeline(square, effort["time"])
+    minutes, before, by_vessel = sums.minutes, sums.before, np.zeros((len(vessels), len(keys)))
+    timeline = _Timeline(square, passes.time)
     every = np.arange(len(squares))
     first, middle, stop = (timeline.find(every, moment) for moment in (-np.inf, split, np.inf))
     by_cell_and_time = np.lexsort((query_times, query_cells))  # searches in order stay in the cache
     asked_cells, asked_of = np.unique(query_cells[by_cell_and_time], return_inverse=True)
     asked_times, square_of = query_times[by_cell_and_time], pd.Index(squares)
-    east, north, weight = (column.take(timeline.order) for column in (east, north, effort["minutes"]))
-
-    partial, scratch = np.zeros(len(key) + 1), np.empty(len(key))
-    room: dict[int, np.ndarray] = {}
-    north_squared = {j: (north - j) ** 2 for j in {j for _, j in lattice.offsets}}
-    whole = np.append(0, np.cumsum(weight))
-    for (i, j), shift, cells in zip(lattice.offsets, shifts, cell_of, strict=True):
-        running = whole
-        if lattice.edge_crosses(i, j):
-            if i not in room:
-                room = {i: lattice._reach_squared - (east - i) ** 2}
-            within, running = north_squared[j] <= room[i], partial
-            np.cumsum(np.multiply(weight, within, out=scratch), out=running[1:])
+    running, vessel_start, seen_square = np.zeros(len(square) + 1), vessel * len(keys), square[seen]
+    for (i, j), shift, cells, within in zip(lattice.offsets, shifts, cell_of, passes.minutes(), strict=True):
+        np.cumsum(within.take(timeline.order), out=running[1:])
         quadrant = (i > 0) + 2 * (j > 0)
         minutes[cells, 0, quadrant] += running[middle] - running[first]
         minutes[cells, 1, quadrant] += running[stop] - running[middle]
@@ -150,44 +148,43 @@ def cell_effort(
         fished = np.flatnonzero(source >= 0)
         upto = timeline.find(source[fished], asked_times[fished])
         before[by_cell_and_time[fished]] += running[upto] - running[first[source[fished]]]
+        np.add.at(by_vessel.reshape(-1), vessel_start + cells.take(seen_square), within.take(seen))
     used = minutes.any(axis=(1, 2))
-    return CellEffort(
-        keys[used], minutes[used], sums.vessels[used], sums.worked[used], sums.largest[used], before
-    )
+    shares = np.count_nonzero(by_vessel, axis=0), by_vessel.sum(axis=0), by_vessel.max(axis=0, initial=0)
+    return CellEffort(keys[used], minutes[used], *(column[used] for column in shares), before)
 
 
-def _add_vessels(sums: CellEffort, pings: Batch, lattice: Lattice, cell_of: np.ndarray) -> None:
-    """Fill in the vessels of each cell from a table of minutes by vessel and cell, a few vessels at a time.
+class _Passes:
+    """Runs of pings that one vessel sent from one square, with none of the ``moments`` between them.
 
-    A ping's ``pixel`` is its lattice square, and ``x`` and ``y`` are its place in that.
+    Frequent pings make few such passes. Each has the ``square``, ``vessel`` and ``time`` of its first ping.
     """
-    cells, squares = len(sums.keys), cell_of.shape[1]
-    at_once = max(_MOST_SUMS // cells, 1)
-    code, distinct = pd.factorize(pings["vessel"])
-    for first in range(0, len(distinct), at_once):
-        some: Batch = {**pings, "vessel": code - first}
-        if len(distinct) > at_once:
-            some = select(some, (code >= first) & (code < first + at_once))
-        visit, visits = pd.factorize(some["vessel"] * squares + some["pixel"])
-        vessel, square = np.divmod(visits, squares)
-        table, start = np.zeros((vessel.max() + 1, cells)), vessel * cells
-        whole = np.bincount(visit, some["minutes"])
-        north_squared = {j: (some["y"] - j) ** 2 for j in {j for _, j in lattice.offsets}}
+
+    def __init__(self, effort: Batch, lattice: Lattice, moments: np.ndarray) -> None:
+        self._lattice, self._minutes = lattice, effort["minutes"]
+        square, self._east, self._north = lattice.locate(effort["x"], effort["y"])
+        vessel = effort.get("vessel", np.broadcast_to(-1, len(square)))
+        turn = np.searchsorted(moments, effort["time"], side="right")
+        first = np.flatnonzero(~(follows(square) & follows(vessel) & follows(turn)))
+        self._pass = np.repeat(np.arange(len(first)), np.diff(first, append=len(square)))
+        self.square, self.vessel, self.time = (one[first] for one in (square, vessel, effort["time"]))
+
+    def minutes(self) -> Iterator[np.ndarray]:
+        """For each of the lattice's offsets, every pass's minutes within the cell there."""
+        lattice, whole = self._lattice, np.bincount(self._pass, self._minutes)
+        north_squared = {j: (self._north - j) ** 2 for j in {j for _, j in lattice.offsets}}
         room: dict[int, np.ndarray] = {}
-        for (i, j), cell in zip(lattice.offsets, cell_of, strict=True):
-            minutes = whole
-            if lattice.edge_crosses(i, j):
-                if i not in room:
-                    room = {i: lattice._reach_squared - (some["x"] - i) ** 2}
-                minutes = np.bincount(visit, some["minutes"] * (north_squared[j] <= room[i]))
-            np.add.at(table.reshape(-1), start + cell[square], minutes)
-        sums.vessels[:] += np.count_nonzero(table, axis=0)
-        sums.worked[:] += table.sum(axis=0)
-        np.maximum(sums.largest, table.max(axis=0), out=sums.largest)
+        for i, j in lattice.offsets:
+            if not lattice.edge_crosses(i, j):
+                yield whole
+                continue
+            if i not in room:
+                room = {i: lattice._reach_squared - (self._east - i) ** 2}
+            yield np.bincount(self._pass, self._minutes * (north_squared[j] <= room[i]))
 
 
 class _Timeline:
-    """Pings in order of square and then time."""
+    """Passes in order of square and then time."""
 
     origin: int  # the first time
     span: int  # of the times, and so the step between squares in ``stamps``
@@ -200,7 +197,7 @@ class _Timeline:
         self.order, self.stamps = in_order(square * self.span + (time - self.origin))
 
     def find(self, square: np.ndarray, moment: np.ndarray | float) -> np.ndarray:
-        """Where, in that order, each square's pings before ``moment`` end."""
+        """Where, in that order, each square's passes before ``moment`` end."""
         elapsed = np.clip(np.ceil(moment - self.origin), 0, self.span - 1).astype(np.int64)
         return np.searchsorted(self.stamps, square * self.span + elapsed)
 

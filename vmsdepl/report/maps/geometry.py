@@ -3,14 +3,16 @@
 import base64
 import io
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import shapely
 from matplotlib.colors import to_rgb
+from numpy.lib.stride_tricks import sliding_window_view
 from PIL import Image
-from pyproj import Transformer
+from pyproj import CRS, Proj, Transformer
 from rasterio import windows
 from rasterio.transform import Affine
 from scipy import ndimage
@@ -74,9 +76,14 @@ def grid_outline(shape: tuple[int, ...], transform: Any, crs: Any) -> tuple[np.n
     """Longitudes and latitudes of a mesh over a raster, edges included."""
     column, row = np.meshgrid(np.linspace(0, shape[1], 21), np.linspace(0, shape[0], 21))
     x, y = _apply(transform, column.ravel(), row.ravel())
-    lon, lat = Transformer.from_crs(crs, 4326, always_xy=True).transform(x, y)
+    lon, lat = _to_degrees(CRS(crs).to_wkt()).transform(x, y)
     known = np.isfinite(lon) & np.isfinite(lat)
     return lon[known], lat[known].clip(-_MERCATOR_LIMIT, _MERCATOR_LIMIT)
+
+
+@lru_cache(8)
+def _to_degrees(wkt: str) -> Transformer:
+    return Transformer.from_crs(wkt, 4326, always_xy=True)
 
 
 @dataclass(frozen=True)
@@ -98,9 +105,7 @@ class Warp:
         lon = near(lon, centre)
         west, south, east, north = (float(edge) for edge in (lon.min(), lat.min(), lon.max(), lat.max()))
         mercator = f"+proj=webmerc +datum=WGS84 +lon_0={(west + east) / 2:.9f} +units=m"
-        (left, right), (bottom, top) = Transformer.from_crs(4326, mercator, always_xy=True).transform(
-            [west, east], [south, north]
-        )
+        (left, right), (bottom, top) = Proj(mercator)([west, east], [south, north])
         pixel = max(right - left, top - bottom) / np.clip(side, *_IMAGE_SIDES)
         width, height = (max(1, round(side / pixel)) for side in (right - left, top - bottom))
         source = np.full((height, width), -1, dtype=np.int32)
@@ -123,10 +128,10 @@ class Warp:
 
     def hatching(self, ground: np.ndarray) -> str:
         """A PNG data address, hatched where ``ground`` is true."""
-        rows, columns = np.ogrid[: self.source.shape[0], : self.source.shape[1]]
-        step = max(self.source.shape) // 100
-        lines = (rows + columns) % step < step / 5
-        return _png(np.append(ground.ravel(), False)[self.source] * (1 + lines), (WITHHELD, WITHHELD_LINE))
+        (height, width), step = self.source.shape, max(self.source.shape) // 100
+        diagonals = (1 + (np.arange(height + width - 1) % step < step / 5)).astype(np.uint8)
+        classes = np.append(ground.ravel(), False)[self.source] * sliding_window_view(diagonals, width)
+        return _png(classes, (WITHHELD, WITHHELD_LINE))
 
 
 def surroundings(drawn: np.ndarray, transform: Affine) -> tuple[np.ndarray, Affine]:

@@ -56,6 +56,7 @@ class LayerMap(folium.Map):
         self._extents: list[tuple[float, ...]] = []
         self._measured: list[coast.Box] = []  # where each layer of numbers has any
         self._centre: float | None = None
+        self._warps: dict[tuple[Any, ...], Warp] = {}
 
     @property
     def extent(self) -> tuple[float, float, float, float] | None:
@@ -155,14 +156,14 @@ class LayerMap(folium.Map):
         stack = np.array([frame[window] for frame in frames.values()], dtype=float)
         transform = windows.transform(windows.Window(columns[0], rows[0], 1, 1), transform)
         centre = self._anchor(grid_outline(stack.shape[1:], transform, crs)[0])
-        warp = Warp.of(stack.shape, transform, crs, centre)
+        warp = self._warp(stack.shape, transform, crs, centre)
         if not overlay:
             self._extents.append(warp.bounds)
             self._measured.append(warp.bounds)
         hatched = None
         if withheld:
             ground, grown = surroundings(drawn[window], transform)
-            around = Warp.of((1, *ground.shape), grown, crs, centre)
+            around = self._warp((1, *ground.shape), grown, crs, centre)
             hatched = {"label": withheld, "image": around.hatching(ground), "bounds": around.bounds}
             if max(stack.shape[1:]) <= _FEW_PIXELS and not overlay:  # they would fill the view
                 self._measured[-1] = self._extents[-1] = around.bounds
@@ -229,6 +230,13 @@ class LayerMap(folium.Map):
     def _add_layer(self, name: str, note: str, overlay: bool, **content: Any) -> Self:
         self._layers.append({"name": name, "note": note, "overlay": overlay, **content})
         return self
+
+    def _warp(self, shape: tuple[int, ...], transform: Affine, crs: Any, centre: float) -> Warp:
+        """Layers on the same pixels share one."""
+        key = (shape, transform, str(crs))
+        if key not in self._warps:
+            self._warps[key] = Warp.of(shape, transform, crs, centre)
+        return self._warps[key]
 
     def _anchor(self, lon: np.ndarray) -> float:
         """The middle of these longitudes, on the side of 180° where the first layer is."""
