@@ -94,7 +94,7 @@ def test_a_request_to_stop_leaves_no_tracks_behind(tmp_path):
         "import os, signal, sys\n"
         "from vmsdepl.cli import main\n"
         "from vmsdepl.cli.commands import effort\n"
-        "from vmsdepl.tracks.batches import Workspace\n"
+        "from vmsdepl.tracks.workspace import Workspace\n"
         "def run(args):\n"
         "    workspace = Workspace()\n"
         "    workspace.spill()\n"

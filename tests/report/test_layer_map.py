@@ -11,6 +11,7 @@ from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
 from vmsdepl.report.colours import Scale
 from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.maps.coast import land_around
+from vmsdepl.report.maps.folium_map import FoliumMap
 from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import facts, render_page, section, table
 
@@ -89,6 +90,7 @@ def test_awkward_names_show_as_typed_on_a_page_and_on_a_saved_map(open_page, tmp
     assert {names[7], names[1]} <= set(view.page.locator(".plot text").all_text_contents())
     assert view.click_map(0.5, 0.5).count(every) == 2
 
+    layer_map = FoliumMap(layer_map)
     folium.CircleMarker([0.2, 0.2], tooltip="the user's own").add_to(layer_map)
     layer_map.save(tmp_path / "map.html")
     saved = open_page(tmp_path / "map.html")
@@ -98,7 +100,7 @@ def test_awkward_names_show_as_typed_on_a_page_and_on_a_saved_map(open_page, tmp
 
 
 def test_a_users_markers_and_popups_work_offline(open_page, tmp_path):
-    layer_map = LayerMap().add_shapes("S", boxes((0, 0, 1, 1), name=["ours"]), heading="name")
+    layer_map = FoliumMap(LayerMap().add_shapes("S", boxes((0, 0, 1, 1), name=["ours"]), heading="name"))
     folium.Marker([0.3, 0.3], popup="Harbour").add_to(layer_map)
     folium.Marker([0.6, 0.6], popup=folium.Popup("<b>Wreck</b>"), icon=folium.Icon("red")).add_to(layer_map)
     folium.Circle([0.2, 0.8], 9000, fill=True, popup="Cable").add_to(layer_map)

@@ -258,7 +258,7 @@ def test_the_analyst_sees_an_efficiency_over_100_percent_with_a_warning(study):
 
 def test_without_an_estimate_the_page_says_why_and_still_maps_effort(opening, open_page):
     study = analyse(opening.pings, opening.tows.iloc[::40], gear_width="30ft")
-    assert isinstance(study_map(study, context()), folium.Map)
+    assert isinstance(study.map(), folium.Map)
     view = open_page(study_page(study, context()))
     assert "do not support an estimate" in view.page.inner_text(".answer")
     assert "--min-tows removed" in view.page.text_content(".cautions")

@@ -9,7 +9,7 @@ import pytest
 
 import vmsdepl
 from vmsdepl.core.parallel import as_executor
-from vmsdepl.tracks import batches, partitions, shared_reading
+from vmsdepl.tracks import partitions, shared_reading, workspace
 
 
 @pytest.fixture
@@ -18,7 +18,7 @@ def scattered(opening, tmp_path, monkeypatch):
     monkeypatch.setattr(partitions, "ROWS_IN_MEMORY", 40_000)
     monkeypatch.setattr(partitions, "ROWS_IN_PART", 25_000)
     monkeypatch.setattr(shared_reading, "ROWS_IN_SHARE", 20_000)
-    monkeypatch.setattr(batches, "_TASKS", 2)
+    monkeypatch.setattr(workspace, "_TASKS", 2)
     folder = tmp_path / "vms"
     folder.mkdir()
     pings = opening.pings.sample(frac=1, random_state=0)

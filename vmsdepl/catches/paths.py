@@ -59,11 +59,10 @@ def plausible_paths(tows: pd.DataFrame, fixes: Batch) -> Paths:
     travelled = np.diff(clock) * tows["towed_m"].to_numpy()[tow[:-1]] * within
     chord = np.diff(known, axis=1) * within
     turned = (np.abs(chord) < _STRAIGHT * travelled - abs(step) / 4) & (draws > 1)
-    angle = 2 * np.pi * (np.arange(draws)[:, None] + rng.integers(draws, size=len(within))) / draws
+    bearings = np.exp(2j * np.pi * np.arange(2 * draws) / draws)
+    bearing = bearings[np.arange(draws)[:, None] + rng.integers(draws, size=len(within))]
     across = np.sqrt(np.maximum(travelled**2 - np.abs(chord) ** 2, 0))
-    to_turn = (
-        chord / 2 + turned * _unit(chord) * (travelled * np.cos(angle) + 1j * across * np.sin(angle)) / 2
-    )
+    to_turn = chord / 2 + turned * _unit(chord) * (travelled * bearing.real + 1j * across * bearing.imag) / 2
     at_turn = np.where(turned, np.abs(to_turn) / np.maximum(travelled, 1e-9), 0.5).clip(1e-6, 1 - 1e-6)
 
     too_far = np.maximum(np.abs(chord) - travelled, 0) / (0.05 * travelled + 100)
@@ -87,4 +86,5 @@ def plausible_paths(tows: pd.DataFrame, fixes: Batch) -> Paths:
 
 
 def _unit(step: np.ndarray) -> np.ndarray:
-    return np.divide(step, np.abs(step), out=np.ones_like(step), where=step != 0)
+    step = np.where(step == 0, 1, step)
+    return step * (step.real**2 + step.imag**2) ** -0.5

@@ -57,7 +57,9 @@ def check_speed_unit(legs: pd.DataFrame) -> tuple[str, ...]:
 
 def ping_legs(pings: pd.DataFrame) -> pd.DataFrame:
     """From each ping to its vessel's next. ``swapped_kn`` is the speed if latitude and longitude changed places."""
-    ordered = pings.sort_values(["vessel_id", "time"])
+    ordered = pings.iloc[
+        np.lexsort((to_hours(pings["time"]), pd.factorize(pings["vessel_id"], sort=True)[0]))
+    ]
     vessel = pd.factorize(ordered["vessel_id"])[0]
     minutes = pd.Series(np.diff(to_hours(ordered["time"])) * 60).where(vessel[1:] == vessel[:-1])
     legs = {"interval_min": minutes, "speed_kn": ordered["speed_kn"].to_numpy()[1:]}

@@ -105,10 +105,11 @@ def program() -> int:
     """:func:`main` as a whole process, set up for speed.
 
     The matrices are small and our own threads fill the cores, and sweeping the libraries' objects for garbage
-    would take a second.
+    would take a second. A thread that comes back from numpy should not wait long for one that runs Python.
     """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
+    sys.setswitchinterval(0.001)
     share_heap()
     stop_in_good_order()
     status = main()

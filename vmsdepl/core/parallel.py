@@ -2,16 +2,33 @@
 
 import ctypes
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar
 
 from vmsdepl.core.errors import InputError, VmsdeplWarning, import_extra
 
 WORKER_PATIENCE_S = 30
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # of glibc's malloc.h
+
+
+Value = TypeVar("Value")
+
+
+class worked_out_once(cached_property[Value]):
+    """A cached property that a second thread waits for, rather than work it out again."""
+
+    def __init__(self, func: Callable[[Any], Value]) -> None:
+        super().__init__(func)
+        self._busy = threading.RLock()
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        with self._busy:
+            return super().__get__(instance, owner)
 
 
 def share_heap() -> None:

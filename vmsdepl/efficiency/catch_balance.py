@@ -146,7 +146,7 @@ def _less_counted_twice(logbook: Logbook) -> tuple[pd.DataFrame, float]:
 
 def swept_km2(inputs: StudyInputs) -> float:
     """By the whole fleet, in the study's area."""
-    return inputs.effort.sum(_minutes) * inputs.log.fleet_km2_per_minute
+    return inputs.effort.only("minutes").sum(_minutes) * inputs.log.fleet_km2_per_minute
 
 
 def _minutes(effort: Batch) -> float:

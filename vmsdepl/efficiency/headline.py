@@ -41,21 +41,26 @@ def find(
     labels: pd.Series | None,
     warnings: tuple[str, ...],
     progress: Callable[[str], None],
+    reruns: bool = False,
 ) -> Study:
-    """Fit both methods. ``labels`` groups the tows, and ``warnings`` are those raised on the way here."""
+    """Fit both methods. ``labels`` groups the tows, and ``warnings`` are those raised on the way here.
+
+    If the cell method's ``reruns`` will be wanted, they are done on the cores that the track model leaves idle.
+    """
     settings, tracked_km2 = inputs.settings, swept_km2(inputs)
     untracked = untracked_effort(inputs.logbook, settings) if inputs.logbook else Untracked()
     inputs = replace(inputs, effort_cv=math.hypot(inputs.effort_cv, untracked.cv))
     if untracked.factor:
         inputs = inputs.with_more_effort(untracked.factor, inputs.effort_cv)
     progress("Fitting the track model")
-    with meanwhile(partial(_by_cells, inputs)) as by_cells:
+    with meanwhile(partial(_by_cells, inputs, reruns and not settings.total_catch)) as by_cells:
         track = TrackFit(status=NOT_ESTIMABLE) if untracked.refusal else estimate_from(inputs)
         balance, corrected = balance_of(inputs, track, tracked_km2, effort.activity.method == BY_HAULS)
-    if corrected:
-        inputs, track = corrected, estimate_from(corrected, track.model)
-    balance = replace(balance, effort_factor=swept_km2(inputs) / tracked_km2 if tracked_km2 else 1.0)
-    track = describe(track, inputs, labels)
+        if corrected:
+            inputs, track = corrected, estimate_from(corrected, track.model)
+        track = describe(track, inputs, labels)
+    if tracked_km2 and (corrected or untracked.factor):
+        balance = replace(balance, effort_factor=swept_km2(inputs) / tracked_km2)
     if inputs.logbook and track.residuals is not None and (track.residuals["source"] == REPORT).any():
         fits = track.residuals.loc[
             track.residuals["source"] == REPORT, ["swept_ratio", "expected", "residual"]
@@ -125,8 +130,12 @@ def estimate_from(inputs: StudyInputs, like: TrackModel | None = None) -> TrackF
     return refusal or estimate_track(inputs.track_data(), inputs.effort_cv, like)
 
 
-def _by_cells(inputs: StudyInputs) -> tuple[CellFit, tuple[Estimate, float, pd.DataFrame]]:
+def _by_cells(
+    inputs: StudyInputs, reruns: bool = False
+) -> tuple[CellFit, tuple[Estimate, float, pd.DataFrame]]:
     cells = inputs.fit_cells(inputs.cells(count_vessels=True))
+    if reruns:
+        _ = inputs.cell_reruns
     return cells, inputs.whole_area(cells.cells)
 
 

@@ -14,11 +14,13 @@ from vmsdepl.catches.log import TowLog
 from vmsdepl.catches.logbook import Logbook
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import Estimate
+from vmsdepl.core.parallel import worked_out_once
 from vmsdepl.core.settings import Settings
 from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM
 from vmsdepl.efficiency.cell_method.cells import Cells, build_cells
 from vmsdepl.efficiency.cell_method.fit import CellFit, fit_cells, fit_whole_area
 from vmsdepl.efficiency.cell_method.lattice import Lattice
+from vmsdepl.efficiency.cell_reruns import CellReruns, rerun_cells
 from vmsdepl.efficiency.production_limit import ProductionLimit
 from vmsdepl.efficiency.track_model.data import REPORT, TOW, Catches, TrackData
 from vmsdepl.effort.points import EffortPoints, Factor
@@ -82,11 +84,16 @@ class StudyInputs:
         lattice = Lattice(self.settings.grid_size, self.settings.radius)
         return build_cells(self.effort, self.log.frame, lattice, self.split, count_vessels=count_vessels)
 
-    def fit_cells(self, cells: Cells | None = None) -> CellFit:
+    def fit_cells(self, cells: Cells | None = None, *, rerun: bool = False) -> CellFit:
         """The cell method, on ``cells`` if they are already built."""
         swept = self.log.fleet_km2_per_minute
         return fit_cells(
-            cells or self.cells(), self.settings, swept, limit=self.limit, effort_cv=self.effort_cv
+            cells or self.cells(),
+            self.settings,
+            swept,
+            limit=self.limit,
+            effort_cv=self.effort_cv,
+            rerun=rerun,
         )
 
     @property
@@ -154,7 +161,9 @@ class StudyInputs:
                 / M2_PER_KM2
             )
         tows = self.log.frame
-        before = self.effort.sum(partial(_minutes_before, times=tows["time"].to_numpy()))
+        before = self.effort.only("time", "minutes").sum(
+            partial(_minutes_before, times=tows["time"].to_numpy())
+        )
         declines = tows[["vessel", "trip", "catch_per_minute"]].assign(effort_minutes=before)
         return fit_whole_area(declines, area_km2, self.log.fleet_km2_per_minute), float(area_km2), declines
 
@@ -162,10 +171,16 @@ class StudyInputs:
         """The same data under other settings."""
         return replace(self, settings=self.settings.replace(**changes))
 
+    @worked_out_once
     def for_reruns(self) -> Self:
         """With only the pings near the tows, thinned if they are very many, so that reruns are quick."""
         x, y = (self.log.frame[axis].to_numpy() if len(self.log.frame) else np.zeros(1) for axis in "xy")
         return replace(self, effort=self.effort.near(x, y, 4 * self.settings.radius, _RERUN_PINGS))
+
+    @worked_out_once
+    def cell_reruns(self) -> CellReruns:
+        """The cell method under other assumptions."""
+        return rerun_cells(self.for_reruns, self.effort.workspace.executor)
 
     def until(self, moment: float) -> Self:
         """What was known at an earlier time."""

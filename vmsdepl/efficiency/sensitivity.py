@@ -1,7 +1,6 @@
 """How the efficiency moves with each assumption, after Figures 7 and 8 of Gedamke et al. (2004)."""
 
 import math
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,22 +9,15 @@ import pandas as pd
 
 from vmsdepl.core.estimate import Estimate, jsonable
 from vmsdepl.core.result import Result
-from vmsdepl.core.settings import MAX_RADIUS_IN_GRID_STEPS
-from vmsdepl.core.units import METRES_PER_NM
-from vmsdepl.efficiency.cell_method.cells import Cells
 from vmsdepl.efficiency.cell_method.fit import CellFit
-from vmsdepl.efficiency.cell_method.screening import screen
+from vmsdepl.efficiency.cell_reruns import COLUMNS, row_of
 from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.track_model.fit import TrackFit, estimate_track
-from vmsdepl.tracks.workspace import Workspace
 
-_RADII = np.array([1.3, 1.6, 1.9, 2.2, 2.5, 2.8]) / 1.9  # the published range, about the radius in use
 _BOTTOM_TIME = np.array([40, 42.5, 45, 47.5, 50]) / 45
-_RESCREENED = np.array([35, 40, 42.5, 45, 47.5, 50, 55]) / 45
 _TOW_SPEED = np.array([4.5, 4.75, 5, 5.25, 5.5]) / 5
 _REPLICATES = 1500
 _MAX_DECLINES = 100_000  # so long a log is the whole fleet's, and leaves no unknown tows between its own
-_COLUMNS = ["estimate", "lower", "upper", "cells", "tow_vessels"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -76,10 +68,10 @@ class Sensitivity(Result):
             error.assign(analysis="effort error", case=f"{_REPLICATES} replicates"),
         ]
         table = pd.concat(parts, ignore_index=True).reindex(
-            columns=["analysis", "case", "method", *_COLUMNS[:-1]]
+            columns=["analysis", "case", "method", *COLUMNS[:-1]]
         )
         return table.fillna({"method": "cells"}).astype(
-            {**dict.fromkeys(_COLUMNS[:3], float), "cells": "Int64"}
+            {**dict.fromkeys(COLUMNS[:3], float), "cells": "Int64"}
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -102,14 +94,8 @@ def study_sensitivity(
     track: TrackFit,
     headline_method: str,
     headline: Estimate,
-    executor: Executor | None = None,
 ) -> Sensitivity:
     """Change one assumption at a time."""
-    widest = MAX_RADIUS_IN_GRID_STEPS * inputs.settings.grid_size
-    radii = [radius for radius in (_RADII * inputs.settings.radius).round(6) if radius <= widest]
-    reruns = Workspace(executor).map(_rerun, [inputs.having(radius=f"{radius}m") for radius in radii])
-    radius = pd.DataFrame(list(reruns), columns=_COLUMNS)
-    radius.insert(0, "radius_nm", (np.array(radii) / METRES_PER_NM).round(6))
     scaling = pd.DataFrame(
         [
             (bottom, speed * inputs.log.tow_speed_kn, headline.estimate / (bottom * speed))
@@ -119,74 +105,14 @@ def study_sensitivity(
         columns=["bottom_time_factor", "tow_speed_kn", "estimate"],
     )
     production, note = _production(inputs, cells, track)
-    towed = inputs.cells()
-    towed = replace(towed, table=towed.table[towed.table["tows"] > 0])
     return Sensitivity(
-        radius=radius,
-        criteria=_criteria(inputs, towed),
-        bottom_time=_bottom_time(inputs, towed),
+        **inputs.cell_reruns._asdict(),
         scaling=scaling.dropna(),
         headline_method=headline_method,
         production=production,
         production_note=note,
         effort_error=effort_error(cells, inputs.log.frame["duration_min"]),
     )
-
-
-def _rerun(inputs: StudyInputs) -> dict[str, float]:
-    return _row(inputs.fit_cells())
-
-
-def _row(fit: CellFit) -> dict[str, float]:
-    counts = {"cells": int(fit.cells["passed"].sum()), "tow_vessels": fit.declines["vessel"].nunique()}
-    return {**vars(fit.efficiency), **counts}
-
-
-def _bottom_time(inputs: StudyInputs, cells: Cells) -> pd.DataFrame:
-    """Figure 8a. Every sum of effort is in proportion to bottom time, so the cells need not be built again."""
-    sums = ["effort_minutes", "first_half_minutes", "second_half_minutes", "span_minutes"]
-    rows = []
-    for factor in _RESCREENED:
-        case = inputs
-        if inputs.limit is not None:  # a vessel at its limit tows for as long as ever
-            per_hour = inputs.settings.bottom_minutes_per_hour * factor
-            if not inputs.settings.limited_minutes_per_hour <= per_hour <= 60:
-                continue
-            case = inputs.having(bottom_minutes_per_hour=per_hour)
-        scaled = replace(
-            cells,
-            table=cells.table.assign(**{name: cells.table[name] * factor for name in sums}),
-            visits=cells.visits.assign(effort_minutes=cells.visits["effort_minutes"] * factor),
-        )
-        rows.append({"bottom_time_factor": factor, **_row(case.fit_cells(scaled))})
-    return pd.DataFrame(rows, columns=["bottom_time_factor", *_COLUMNS])
-
-
-def _criteria(inputs: StudyInputs, cells: Cells) -> pd.DataFrame:
-    given = inputs.settings
-    cases = {
-        "min_half_minutes": (given.min_half_minutes / 2, given.min_half_minutes * 1.5),
-        "min_quadrant_share": (
-            max(given.min_quadrant_share - 0.05, 0),
-            min(given.min_quadrant_share + 0.03, 0.25),
-        ),
-        "max_quadrant_share": (
-            min(given.max_quadrant_share + 0.05, 1),
-            max(given.max_quadrant_share - 0.03, 0.25),
-        ),
-        "min_tows": (max(given.min_tows // 2, 3), given.min_tows * 3 // 2),
-        "min_span_minutes": (given.min_span_minutes / 2, given.min_span_minutes * 1.5),
-        "min_span_share": (max(given.min_span_share - 0.2, 0), min(given.min_span_share + 0.1, 1)),
-    }
-    rows, by_cells_passed = [], {}
-    for name, values in cases.items():
-        for value in values:
-            case = inputs.having(**{name: value})
-            passed = screen(cells.table, case.settings)["passed"].to_numpy().tobytes()
-            if passed not in by_cells_passed:
-                by_cells_passed[passed] = _row(case.fit_cells(cells))
-            rows.append({"setting": name, "value": round(value, 9), **by_cells_passed[passed]})
-    return pd.DataFrame(rows, columns=["setting", "value", *_COLUMNS])
 
 
 def _production(inputs: StudyInputs, cells: CellFit, track: TrackFit) -> tuple[pd.DataFrame, str]:
@@ -196,8 +122,11 @@ def _production(inputs: StudyInputs, cells: CellFit, track: TrackFit) -> tuple[p
     elif inputs.limit is None:
         note = "No production correction was made, since no daily processing limit (--daily-limit) was given."
     else:
-        for corrected, fit in ((False, inputs.having(daily_limit=None).fit_cells()), (True, cells)):
-            rows.append({"method": "cells", "corrected": corrected, **_row(fit)})
+        for corrected, fit in (
+            (False, inputs.for_reruns.having(daily_limit=None).fit_cells()),
+            (True, cells),
+        ):
+            rows.append({"method": "cells", "corrected": corrected, **row_of(fit)})
         if track.model is not None:
             plain = estimate_track(replace(track.model.data, limit=None), inputs.effort_cv, track.model)
             vessels = inputs.log.frame["vessel"].nunique()
@@ -210,7 +139,7 @@ def _production(inputs: StudyInputs, cells: CellFit, track: TrackFit) -> tuple[p
                         "tow_vessels": vessels,
                     }
                 )
-    return pd.DataFrame(rows, columns=["method", "corrected", *_COLUMNS]), note
+    return pd.DataFrame(rows, columns=["method", "corrected", *COLUMNS]), note
 
 
 def effort_error(fit: CellFit, tow_minutes: pd.Series, seed: int = 0) -> Estimate:

@@ -1,7 +1,6 @@
 """The result of the main job."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 
 from vmsdepl.catches.log import TowLog
 from vmsdepl.core.estimate import OK, Estimate, estimates_table, jsonable
+from vmsdepl.core.parallel import worked_out_once
 from vmsdepl.core.result import Result
 from vmsdepl.core.settings import Settings
 from vmsdepl.efficiency.catch_balance import CatchBalance
@@ -76,27 +76,20 @@ class Study(Result):
         """Initial and remaining density from the track model, where it has an estimate."""
         return self.track_fit.density
 
-    @cached_property
+    @worked_out_once
     def cells(self) -> gpd.GeoDataFrame:
         """Every cell: its effort, each criterion's value and outcome, and its own fit if it passed."""
         return as_circles(self.cell_fit.cells, self.settings.radius, self.effort.projection)
 
-    @cached_property
+    @worked_out_once
     def sensitivity(self) -> Sensitivity:
         """How the estimate moves with each assumption; worked out when first asked for."""
-        executor = self.effort.points.workspace.executor
-        return study_sensitivity(
-            self._reruns, self.cell_fit, self.track_fit, self.method, self.efficiency, executor
-        )
+        return study_sensitivity(self.inputs, self.cell_fit, self.track_fit, self.method, self.efficiency)
 
-    @cached_property
+    @worked_out_once
     def weekly(self) -> pd.DataFrame:
         """The headline method's estimate at the end of each week; worked out when first asked for."""
-        return week_by_week(self._reruns, self.headline)
-
-    @cached_property
-    def _reruns(self) -> StudyInputs:
-        return self.inputs.for_reruns()
+        return week_by_week(self.inputs, self.headline)
 
     def table(self) -> pd.DataFrame:
         """The headline efficiency, and each method's."""
@@ -149,8 +142,8 @@ class Study(Result):
             "cells.csv": self.cells,
             "cells.gpkg": self.cells,
             "tow_fits.csv": self._tow_fits(),
-            "sensitivity.csv": self.sensitivity.table(),
             "weekly.csv": self.weekly,
+            "sensitivity.csv": self.sensitivity.table(),
             "density.tif": self.density,
         }
 

@@ -30,6 +30,7 @@ def week_by_week(inputs: StudyInputs, final: CellFit | TrackFit) -> pd.DataFrame
     moments = inputs.weeks[1:-1]
     moments = moments[moments > catches["time"].min()]
     moments = moments[:: max(-(-len(moments) // max(_POINTS_REFITTED // size, 3)), 1)]
+    inputs = inputs.for_reruns if model is None else inputs
     rows = list(Workspace().map(partial(_refit, inputs=inputs, model=model), moments))
     return pd.DataFrame([*rows, _row(inputs.closed, final, catches)], columns=_COLUMNS)
 
@@ -37,7 +38,7 @@ def week_by_week(inputs: StudyInputs, final: CellFit | TrackFit) -> pd.DataFrame
 def _refit(moment: float, inputs: StudyInputs, model: TrackModel | None) -> dict[str, Any]:
     if model is None:
         known = inputs.until(moment)
-        return _row(moment, known.fit_cells(), known.log.frame)
+        return _row(moment, known.fit_cells(rerun=True), known.log.frame)
     data = model.data.until(moment)
     return _row(moment, estimate_track(data, inputs.effort_cv, model), data.catches.table)
 

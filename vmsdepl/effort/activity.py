@@ -11,6 +11,7 @@ from vmsdepl.effort.local_share import towing_probability
 from vmsdepl.effort.speed_mixture import SpeedMixture
 from vmsdepl.tracks import neighbours
 from vmsdepl.tracks.batches import Batch, length
+from vmsdepl.tracks.per_vessel import each_ping
 
 # Gedamke et al. (2004) put bottom time between 40 and 50 minutes an hour; read as a 95% interval about 45.
 RULE_CV = 5 / 45 / 1.96
@@ -83,7 +84,9 @@ class Activity:
 
     def steaming(self, pings: Batch, chance: np.ndarray) -> np.ndarray:
         """Pings too fast to hold any towing."""
-        limit = self.mixture.vessel_kn[pings["vessel"]] if self.mixture else self.max_fishing_speed_kn
+        limit = (
+            each_ping(self.mixture.vessel_kn, pings["vessel"]) if self.mixture else self.max_fishing_speed_kn
+        )
         return (chance < 0.005) & (best_speeds(pings) > limit)
 
     def to_dict(self) -> dict[str, Any]:

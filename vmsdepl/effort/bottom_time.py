@@ -26,6 +26,7 @@ from vmsdepl.tracks import dropped_rows as ledger
 from vmsdepl.tracks.batches import Batch, Stored, columns, join, length, select
 from vmsdepl.tracks.dropped_rows import Drops, Ledger
 from vmsdepl.tracks.fleet_tracks import Fleet
+from vmsdepl.tracks.per_vessel import edges_of, follows
 from vmsdepl.tracks.study_area import inside
 
 NO_FISHING = "no fishing"
@@ -102,7 +103,7 @@ class FleetEffort(Result):
             return self
         pixels = self.grid.pixels
         ratio = (
-            replace(self.points, gear=gear).sum(partial(_minutes_on, pixels=pixels))
+            replace(self.points, gear=gear).only("x", "y", "minutes").sum(partial(_minutes_on, pixels=pixels))
             * km2_per_minute
             / pixels.area_km2
         )
@@ -240,11 +241,11 @@ def _totals(
 
 
 def _part_totals(points: Batch, vessels: int) -> tuple[Batch, np.ndarray, np.ndarray]:
-    ends = columns(points, "x", "y", "time")
+    ends, towing = columns(points, "x", "y", "time"), points["vessel"][points["towing"]]
     return (
         {name: np.array([v.min(), v.max()]) for name, v in ends.items()} if length(ends) else ends,
         np.bincount(points["vessel"], points["minutes"], vessels),
-        np.bincount(points["vessel"][points["towing"]], minlength=vessels) > 0,
+        np.bincount(towing[~follows(towing)], minlength=vessels) > 0,
     )
 
 
@@ -316,9 +317,9 @@ def _place_part(
 
 def _alternate(vessel: np.ndarray) -> np.ndarray:
     """1 and -1 in turn from each vessel's first ping, so that it does not matter which vessels share a part."""
-    starts = np.flatnonzero(np.diff(vessel, prepend=-1))
-    place = np.arange(len(vessel)) - np.repeat(starts, np.diff(starts, append=len(vessel)))
-    return (1 - 2 * (place & 1)).astype(np.int8)
+    edges = edges_of(vessel)
+    in_turn = np.tile(np.array([1, -1], np.int8), len(vessel) // 2 + 1)[: len(vessel)]
+    return in_turn * np.repeat(in_turn[edges[:-1]], np.diff(edges))
 
 
 def _grid(

@@ -8,6 +8,7 @@ import numpy as np
 from vmsdepl.effort.speed_mixture import SpeedMixture
 from vmsdepl.effort.towing_speed import GRID, bins
 from vmsdepl.tracks.batches import Batch
+from vmsdepl.tracks.per_vessel import edges_of
 
 _SLOT_S, _SLOTS_EACH_WAY = 6 * 3600, 2
 _BORROWED_PINGS = 0.5
@@ -20,9 +21,9 @@ def towing_probability(mixture: SpeedMixture, pings: Batch) -> np.ndarray:
     Under the vessel's overall shares, each ping has a probability of towing and of being between tows. Their sums
     over 30 hours are linear in the true numbers of each, which are solved for and become the prior.
     """
-    speed, new_vessel = pings["steady_kn"], np.diff(pings["vessel"], prepend=-1) != 0
-    columns, which = np.unique(mixture.column[pings["vessel"][new_vessel]], return_inverse=True)
-    own, known = which.take(np.cumsum(new_vessel) - 1), np.isfinite(speed)
+    speed, tracks = pings["steady_kn"], edges_of(pings["vessel"])
+    columns, which = np.unique(mixture.column[pings["vessel"][tracks[:-1]]], return_inverse=True)
+    own, known = np.repeat(which, np.diff(tracks)), np.isfinite(speed)
     towing, between, steaming = mixture.classes(columns)
     total = towing + between + steaming
     chances = np.stack([towing / total, between / total], axis=1)
@@ -34,15 +35,18 @@ def towing_probability(mixture: SpeedMixture, pings: Batch) -> np.ndarray:
 
     place = own * len(GRID) + bins(np.where(known, speed, 0))
     chance, other = (chances[:, k].astype(np.float32).ravel().take(place) * known for k in (0, 1))
-    steps = np.where(new_vessel, 99, np.diff(pings["time"] // _SLOT_S, prepend=0))
+    moment = pings["time"] // _SLOT_S
+    edges = np.union1d(tracks, edges_of(moment))
+    first, sizes = edges[:-1], np.diff(edges)
+    steps = np.where(np.isin(first, tracks), 99, np.diff(moment[first], prepend=0))
     slot = np.cumsum(steps.clip(0, _SLOTS_EACH_WAY + 1))
     window = np.ones(2 * _SLOTS_EACH_WAY + 1)
     sums = [
         np.convolve(np.bincount(slot, part), window)[_SLOTS_EACH_WAY:-_SLOTS_EACH_WAY]
-        for part in (chance, other)
+        for part in (np.add.reduceat(chance, first), np.add.reduceat(other, first))
     ]
     vessel = np.zeros(len(sums[0]), int)
-    vessel[slot] = own
+    vessel[slot] = own[first]
     (a, b), (c, d) = expected[vessel].transpose(1, 2, 0)
     contrast, usual = a * d - b * c, overall[vessel]
     tows, pauses = d * sums[0] - b * sums[1], a * sums[1] - c * sums[0]
@@ -51,7 +55,7 @@ def towing_probability(mixture: SpeedMixture, pings: Batch) -> np.ndarray:
     share = np.where(contrast > _MIN_CONTRAST, share, usual)
 
     more, less = (
-        (part.astype(np.float32).take(slot))
+        np.repeat(part.astype(np.float32)[slot], sizes)
         for part in (share / usual, (1 - share) / np.maximum(1 - usual, 1e-9))
     )
     local = (

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.tracks.batches import Batch
+from vmsdepl.tracks.per_vessel import follows
 
 BLOCK_M = 5000.0
 STAY_S = 3 * 3600  # a boat at 1.3 kn crosses a block, corner to corner, in this time
@@ -23,15 +24,19 @@ def working(effort: Batch) -> np.ndarray:
     """
     if "working" in effort:
         return effort["working"]
-    found = effort["towing"].copy()
-    rows = np.flatnonzero(found)
-    key = effort["vessel"][rows].astype(np.int64)
-    for axis in (effort["x"], effort["y"]):
-        key = key * _SIDE + (np.floor(axis[rows] / BLOCK_M).astype(np.int64) & (_SIDE - 1))
+    towing, time = effort["towing"], effort["time"][effort["towing"]]
+    vessel, (east, north) = (
+        effort["vessel"][towing],
+        (np.floor(effort[axis][towing] / BLOCK_M) for axis in ("x", "y")),
+    )
+    start = np.flatnonzero(~(follows(vessel) & follows(east) & follows(north)))
+    key = vessel[start].astype(np.int64)
+    for axis in (east, north):
+        key = key * _SIDE + axis[start].astype(np.int64) % _SIDE
     visit, visits = pd.factorize(key)
-    time = effort["time"][rows].astype(float)
     first, last = np.full(len(visits), np.inf), np.full(len(visits), -np.inf)
-    np.minimum.at(first, visit, time)
-    np.maximum.at(last, visit, time)
-    found[rows] = (last - first >= STAY_S)[visit]
+    np.minimum.at(first, visit, np.minimum.reduceat(time, start).astype(float))
+    np.maximum.at(last, visit, np.maximum.reduceat(time, start).astype(float))
+    found = towing.copy()
+    found[towing] = np.repeat((last - first >= STAY_S)[visit], np.diff(start, append=len(time)))
     return found

@@ -11,8 +11,9 @@ import numpy as np
 from scipy import ndimage
 
 from vmsdepl.geo.raster import Pixels
-from vmsdepl.tracks.batches import Batch, Stored, join, select
+from vmsdepl.tracks.batches import Batch, Column, Stored, join, select
 from vmsdepl.tracks.fleet_tracks import lottery
+from vmsdepl.tracks.per_vessel import each_ping
 from vmsdepl.tracks.workspace import Workspace, in_groups
 
 Summable = TypeVar("Summable")
@@ -63,6 +64,12 @@ class EffortPoints:
         """Sums over a few parts each, made where the work is done."""
         return self.workspace.map(partial(_on_parts, kernel=kernel, gear=self.gear), in_groups(self.parts))
 
+    def only(self, *names: Column) -> Self:
+        """For a kernel that needs no other columns."""
+        gear = self.gear if "minutes" in names else None
+        names = names if gear is None else (*names, "vessel")
+        return replace(self, parts=[part.only(*names) for part in self.parts], gear=gear)
+
     def gathered(self) -> Batch:
         """All of them, in memory."""
         return join(list(self.map(dict)))
@@ -81,7 +88,7 @@ class EffortPoints:
         box = (x.min() - margin_m, y.min() - margin_m, x.max() + margin_m, y.max() + margin_m)
         found = sum(part.rows for part in self.parts)
         if found > most:
-            found = self.sum(partial(_count_in_box, box=box))
+            found = self.only("x", "y").sum(partial(_count_in_box, box=box))
         thinned = join(list(self.map(partial(_thin, box=box, share=min(1, most / max(found, 1))))))
         return type(self)([Stored.of(thinned, None)], Workspace(), step_m=self.step_m, on_paths=self.on_paths)
 
@@ -96,7 +103,7 @@ class EffortPoints:
 def _on_part(part: Stored, kernel: Callable[[Batch], Summable], gear: np.ndarray | None) -> Summable:
     effort = part.load()
     if gear is not None:
-        effort["minutes"] = effort["minutes"] * gear[effort["vessel"]]
+        effort["minutes"] = effort["minutes"] * each_ping(gear, effort["vessel"])
     return kernel(effort)
 
 

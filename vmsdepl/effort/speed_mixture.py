@@ -54,23 +54,27 @@ class SpeedMixture:
         """Its share of all the time."""
         return float(np.average(self.weights[TOWING], weights=self.pings))
 
-    def parts(self, speed: np.ndarray, vessel: np.ndarray) -> np.ndarray:
-        """Each part's weighted density at pairs of speed and ``vessel``, as a column."""
-        sds = self.sds[:, vessel]
-        normal = np.exp(-0.5 * ((speed - self.means[:, vessel]) / sds) ** 2) / (sds * np.sqrt(2 * np.pi))
-        normal[:TOWING] += np.exp(-0.5 * ((speed + self.means[:TOWING, vessel]) / sds[:TOWING]) ** 2) / (
-            sds[:TOWING] * np.sqrt(2 * np.pi)
+    @property
+    def jogging(self) -> np.ndarray:
+        """That part's density on :data:`GRID`."""
+        return _jogging(self.jogging_from_kn, self.jogging_to_kn)
+
+    def parts(self, place: np.ndarray, vessel: np.ndarray) -> np.ndarray:
+        """Each part's weighted density at pairs of a ``place`` on :data:`GRID` and a ``vessel``'s column."""
+        speed, (means, sds) = GRID[place], (values.take(vessel, axis=1) for values in (self.means, self.sds))
+        normal = np.exp(-0.5 * ((speed - means) / sds) ** 2)
+        normal[:TOWING] += np.exp(-0.5 * ((speed + means[:TOWING]) / sds[:TOWING]) ** 2)
+        flat = np.where(self.flat_to_kn >= GRID, 1, 1e-3) / self.flat_to_kn
+        heights = np.vstack(
+            [self.weights[:JOGGING] / (self.sds * np.sqrt(2 * np.pi)), self.weights[JOGGING:]]
         )
-        flat = np.where(speed <= self.flat_to_kn, 1, 1e-3) / self.flat_to_kn
-        return self.weights[:, vessel] * np.vstack(
-            [normal, _jogging(speed, self.jogging_from_kn, self.jogging_to_kn), flat]
-        )
+        return heights.take(vessel, axis=1) * np.vstack([normal, self.jogging[place], flat[place]])
 
     def classes(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For some columns, the weighted densities on :data:`GRID` of towing, time between tows and steaming."""
-        parts = self.parts(np.tile(GRID, len(columns)), np.repeat(columns, len(GRID))).reshape(
-            7, -1, len(GRID)
-        )
+        parts = self.parts(
+            np.tile(np.arange(len(GRID)), len(columns)), np.repeat(columns, len(GRID))
+        ).reshape(7, -1, len(GRID))
         return parts[TOWING], parts[_BETWEEN_TOWS].sum(axis=0), parts[STEAMING] + parts[RUNNING]
 
 
@@ -115,32 +119,30 @@ def fit_mixture(
         column=column,
     )
     vessel, place = np.nonzero(counts)
+    counts = counts[vessel, place]
     for step in range(_ITERATIONS if vessels <= _MAX_VESSELS else _ITERATIONS // 2):
-        parts = mixture.parts(GRID[place], vessel)
+        parts = mixture.parts(place, vessel)
         if step % 4 == 3:
-            mixture = _move_jogging_top(mixture, parts, GRID[place], vessel, counts[vessel, place])
-            parts = mixture.parts(GRID[place], vessel)
-        claimed = counts[vessel, place] * parts / parts.sum(axis=0)
-        mixture = _improve(mixture, claimed, GRID[place], vessel, floor, peak)
+            mixture = _move_jogging_top(mixture, parts, place, vessel, counts)
+            parts[JOGGING] = mixture.weights[JOGGING][vessel] * mixture.jogging[place]
+        mixture = _improve(mixture, parts * (counts / parts.sum(axis=0)), GRID[place], vessel, floor, peak)
     return mixture
 
 
-def _jogging(speed: np.ndarray, from_kn: float, top_kn: float) -> np.ndarray:
-    edges = special.ndtr((top_kn - speed) / (0.04 * top_kn)) - special.ndtr(
-        (from_kn - speed) / (0.2 * from_kn)
-    )
+def _jogging(from_kn: float, top_kn: float) -> np.ndarray:
+    edges = special.ndtr((top_kn - GRID) / (0.04 * top_kn)) - special.ndtr((from_kn - GRID) / (0.2 * from_kn))
     return np.maximum(edges, 0) / (top_kn - from_kn)
 
 
 def _move_jogging_top(
-    mixture: SpeedMixture, parts: np.ndarray, speed: np.ndarray, vessel: np.ndarray, counts: np.ndarray
+    mixture: SpeedMixture, parts: np.ndarray, place: np.ndarray, vessel: np.ndarray, counts: np.ndarray
 ) -> SpeedMixture:
     """One step up or down, if that raises the likelihood, with the density of jogging held as it is."""
     low, now, usual = mixture.jogging_from_kn, mixture.jogging_to_kn, mixture.towing_kn
     others, density = parts.sum(axis=0) - parts[JOGGING], mixture.weights[JOGGING] / (now - low)
 
     def likelihood(top_kn: float) -> float:
-        total = others + density[vessel] * (top_kn - low) * _jogging(speed, low, top_kn)
+        total = others + density[vessel] * (top_kn - low) * _jogging(low, top_kn)[place]
         return float(counts @ np.log(total) - mixture.pings @ np.log1p(density * (top_kn - now)))
 
     tops = np.clip(
@@ -170,7 +172,7 @@ def _improve(
     sums = by_vessel(claimed[:5] * speed)
     means = shrunk(sums, counts[:5], borrowed)
     means[TOWING] = np.clip((sums[TOWING] + peak) / (counts[TOWING] + 1), 0.8 * peak, 1.2 * peak)
-    squares = by_vessel(claimed[:5] * (speed - means[:, vessel]) ** 2)
+    squares = by_vessel(claimed[:5] * (speed - means.take(vessel, axis=1)) ** 2)
     sds = np.maximum(np.sqrt(shrunk(squares, counts[:5], np.maximum(borrowed, _BORROWED_FOR_SD))), floor)
     # The other parts are held off the towing peak, so that they cannot share it out among themselves.
     slow, fast, others = slice(0, TOWING), slice(TOWING + 1, 5), [STOPPED, ON_DECK, STEAMING, RUNNING]

@@ -69,9 +69,11 @@ class Pixels:
 
     def sums(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The raster of the weights of the points in each pixel."""
-        return np.bincount(self.index(x, y) + 1, weights, self.rows * self.columns + 1)[1:].reshape(
-            self.shape
-        )
+        return self.sums_at(self.index(x, y), weights)
+
+    def sums_at(self, index: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The same, of points whose :meth:`index` is known."""
+        return np.bincount(index + 1, weights, self.rows * self.columns + 1)[1:].reshape(self.shape)
 
 
 @dataclass(frozen=True, eq=False)

@@ -141,5 +141,9 @@ def _other_parts(file: Path) -> list[Path]:
 
 
 def _sha256(file: Path) -> str:
+    """In large blocks, since after each this thread must wait its turn with those that are drawing."""
+    digest = hashlib.sha256()
     with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+        while block := stream.read(1 << 24):
+            digest.update(block)
+    return digest.hexdigest()

@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib as mpl
 from markupsafe import Markup
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
@@ -19,6 +20,7 @@ from vmsdepl.core.formatting import number
 from vmsdepl.report.colours import CATEGORIES
 
 _MAX_VECTOR_POINTS = 1500  # more are drawn as an image, to keep the file small
+_IMAGE_DPI = 150
 _STYLE: Any = {
     "axes.axisbelow": True,
     "axes.edgecolor": "#69737d",
@@ -65,11 +67,22 @@ def plot(drawing: Axes | Figure, caption: str) -> Markup:
             _tidy(axes)
         for text in figure.findobj(Text):
             text.set_parse_math(False)
-        figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None})
+        _write_svg(figure, buffer)
     svg = buffer.getvalue()
     svg = re.sub(r"<metadata>.*?</metadata>|<style.*?</style>", "", svg[svg.index("<svg") :], flags=re.S)
     svg = re.sub(r'<g id="[^"]*"', "<g", svg)  # these ids would repeat from figure to figure
     return Markup('<figure class="plot">{}<figcaption>{}</figcaption></figure>').format(Markup(svg), caption)
+
+
+def _write_svg(figure: Figure, buffer: io.StringIO) -> None:
+    """As ``savefig``, which would lay out and draw the figure twice."""
+    canvas, dpi = figure.canvas, figure.dpi
+    figure.dpi = _IMAGE_DPI
+    try:
+        FigureCanvasSVG(figure).print_svg(buffer, metadata={"Date": None})
+    finally:
+        figure.set_canvas(canvas)
+        figure.dpi = dpi
 
 
 def _tidy(axes: Axes) -> None:

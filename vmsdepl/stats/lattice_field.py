@@ -57,15 +57,19 @@ class LatticeField:
     def clusters(self, apart: float) -> np.ndarray:
         """A number for each node, shared by those that no gap wider than ``apart`` separates."""
         near = cdist(self.nodes, self.nodes) <= max(apart, 1.5 * self.spacing)
-        return connected_components(sparse.csr_array(near), directed=False)[1]
+        rows, columns = np.divmod(np.flatnonzero(near), len(near))
+        return connected_components(sparse.coo_array((np.ones(len(rows)), (rows, columns))), directed=False)[
+            1
+        ]
 
     def precision(self, range_m: float) -> tuple[np.ndarray, float]:
         """The inverse of the nodes' correlations, and its log determinant."""
         if range_m not in self._precisions:
-            between = correlation(cdist(self.nodes, self.nodes), range_m) + _NUGGET * np.eye(len(self.nodes))
-            factor = linalg.cholesky(between.T, lower=True, overwrite_a=True, check_finite=False)
-            half = linalg.lapack.dpotri(factor, lower=True)[0].T  # by rows, as are the sums that it joins
-            self._precisions[range_m] = half + np.triu(half, 1).T, -2 * np.log(np.diag(factor)).sum()
+            between = self.correlations(self.nodes, range_m)
+            between[np.diag_indices_from(between)] += _NUGGET
+            factor = np.linalg.cholesky(between.T)
+            half = linalg.lapack.dpotri(factor.T)[0].T
+            self._precisions[range_m] = half + np.tril(half, -1).T, -2 * np.log(np.diag(factor)).sum()
         return self._precisions[range_m]
 
     def correlations(self, places: np.ndarray, range_m: float) -> np.ndarray:

@@ -34,7 +34,7 @@ class WeightedDesign:
 
 @dataclass(frozen=True, eq=False)
 class RandomEffects:
-    """The ``factor`` of A, in its lower triangle, and log |V| apart from the weights' share."""
+    """The ``factor`` of A, and log |V| apart from the weights' share."""
 
     design: WeightedDesign
     factor: np.ndarray
@@ -49,7 +49,7 @@ class RandomEffects:
         matrix[:size, :size] += precision
         rest = np.arange(size, len(matrix))
         matrix[rest, rest] += 1 / variances
-        factor = linalg.cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)[0]
+        factor = np.linalg.cholesky(matrix.T)  # scipy's would keep other threads waiting
         return cls(
             design, factor, 2 * np.log(np.diag(factor)).sum() - log_determinant + np.log(variances).sum()
         )
@@ -66,7 +66,7 @@ class RandomEffects:
 
     def solve(self, score: np.ndarray) -> np.ndarray:
         """A⁻¹ times a vector."""
-        return linalg.cho_solve((self.factor, True), score, check_finite=False)
+        return linalg.cho_solve((self.factor.T, False), score, check_finite=False)
 
     def effects(self, residual: np.ndarray) -> np.ndarray:
         """Their posterior mean, given what the fixed effects leave."""

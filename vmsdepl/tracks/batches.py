@@ -138,6 +138,11 @@ class Stored:
         layout = tuple((name, kind, offset + first * kind.itemsize) for name, kind, offset in self.layout)
         return replace(self, rows=stop - first, layout=layout)
 
+    def only(self, *names: Column) -> Self:
+        """Some of the columns, without reading them."""
+        layout = tuple(column for column in self.layout if column[0] in names)
+        return replace(self, batch=self.batch and columns(self.batch, *names), layout=layout)
+
     def load(self) -> Batch:
         """The rows."""
         if self.path is None:

@@ -15,13 +15,14 @@ from vmsdepl.io.readers.ping_shares import PingFiles
 from vmsdepl.io.records import Records
 from vmsdepl.tracks import faults, neighbours
 from vmsdepl.tracks.batches import Batch, Stored, join, select
+from vmsdepl.tracks.cleaning import in_track_order
 from vmsdepl.tracks.clocks import Calendar
 from vmsdepl.tracks.dropped_rows import FROZEN, SECOND_ID, Drops, Ledger
 from vmsdepl.tracks.inspection import Inspector
 from vmsdepl.tracks.mending import Mending
 from vmsdepl.tracks.partitions import deal_stream, seconds
 from vmsdepl.tracks.parts import Parts
-from vmsdepl.tracks.per_vessel import follows
+from vmsdepl.tracks.per_vessel import each_ping, follows
 from vmsdepl.tracks.shared_reading import deal_files
 from vmsdepl.tracks.side_by_side import mark_stride_s, time_shares
 from vmsdepl.tracks.silences import filtered_caution
@@ -55,13 +56,13 @@ class Fleet:
 
     def frame(self, pings: Batch) -> pd.DataFrame:
         """Some of the pings as a table, in order of vessel and time and without repeats."""
+        pings = in_track_order(pings)
+        pings = select(pings, ~(follows(pings["vessel"]) & follows(pings["time"])))
         table = pd.DataFrame(pings).drop(columns="previous_kn", errors="ignore")
         table.insert(0, "vessel_id", pd.Categorical.from_codes(table.pop("vessel"), self.vessels))
         table["time"] = pd.to_datetime(pings["time"], unit="s", utc=True).as_unit("us")
         table["file"] = pd.Categorical.from_codes(pings["file"], self.ledger.files)
-        return table.drop_duplicates(["vessel_id", "time"]).sort_values(
-            ["vessel_id", "time"], ignore_index=True
-        )
+        return table
 
 
 def lottery(pings: Batch) -> np.ndarray:
@@ -180,7 +181,7 @@ def _finish_part(
     vessels = pings["vessel"][~follows(pings["vessel"])]
     if mending.frozen:
         pings = drops.drop(pings, np.isin(pings["vessel"], mending.frozen), FROZEN)
-    watched = np.flatnonzero(np.isfinite(windows[0]).take(pings["vessel"]))
+    watched = np.flatnonzero(each_ping(np.isfinite(windows[0]), pings["vessel"]))
     time, (first, last) = pings["time"][watched], windows[:, pings["vessel"][watched]]
     watched = watched[(time >= first) & (time <= last)]
     observed = select(pings, watched)  # a logged tow is held against the whole of its vessel's time

@@ -20,6 +20,7 @@ from vmsdepl.tracks.dropped_rows import Drops
 from vmsdepl.tracks.faults import Fault
 from vmsdepl.tracks.legs import Legs
 from vmsdepl.tracks.parts import Part
+from vmsdepl.tracks.per_vessel import edges_of
 from vmsdepl.tracks.side_by_side import marks
 from vmsdepl.tracks.silences import interval_profile
 from vmsdepl.tracks.speed_faults import speed_profile
@@ -77,7 +78,7 @@ class Inspector:
     def _double_tracks(self, held: tuple[Stored, np.ndarray], ground: KDTree | None) -> Inspected:
         pings, folded, drops = held[0].load(), held[1], Drops(self.folder)
         tracks, found = [], []
-        for first, stop in pairwise(np.flatnonzero(np.diff(pings["vessel"], prepend=-1, append=-1))):
+        for first, stop in pairwise(edges_of(pings["vessel"])):
             track, vessel = select(pings, slice(first, stop)), int(pings["vessel"][first])
             if vessel in folded:
                 found.append(Fault(faults.HALF_DAY_CLOCK, vessel, counted(length(track), "ping")))
@@ -92,7 +93,7 @@ class Inspector:
         return self._profiled(join(tracks), found, drops)
 
     def _profiled(self, pings: Batch, found: list[Fault], drops: Drops) -> Inspected:
-        edges = np.flatnonzero(np.diff(pings["vessel"], prepend=-1, append=-1))
+        edges = edges_of(pings["vessel"])
         codes, counts = pings["vessel"][edges[:-1]], np.diff(edges)
         own: Batch = pings | {"vessel": np.repeat(np.arange(len(codes), dtype=np.int32), counts)}
         profile = speed_profile(own, len(codes))

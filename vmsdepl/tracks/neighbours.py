@@ -25,10 +25,8 @@ def steady_speeds(pings: Batch) -> np.ndarray:
     The median is over time, not over pings, since many loggers report more often while the vessel turns.
     """
     speed = pings["speed_kn"]
-    dense = np.flatnonzero(
-        (pings["interval_min"] > 0) & (pings["interval_min"] <= _DENSE_MINUTES) & np.isfinite(speed)
-    )
-    if not dense.size:
+    dense = (pings["interval_min"] > 0) & (pings["interval_min"] <= _DENSE_MINUTES) & np.isfinite(speed)
+    if not dense.any():
         return speed
     clock = (pings["vessel"][dense].astype(np.int64) << 39) + pings["time"][dense]
     steady = speed.copy()
@@ -57,20 +55,17 @@ def _rows_ahead(elapsed: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     reach_s = np.abs(offsets).max()
     if (elapsed[_MAX_COUNTED:] - elapsed[:-_MAX_COUNTED] <= reach_s).any():
         return np.searchsorted(elapsed, elapsed + offsets[:, None]) - np.arange(len(elapsed))
-    back_s, on_s = (some[:, None].astype(np.int16) for some in (-offsets[offsets <= 0], offsets[offsets > 0]))
-    earlier, later = (
-        np.zeros((len(back_s), len(elapsed)), np.int8),
-        np.ones((len(on_s), len(elapsed)), np.int8),
-    )
-    for lag in range(1, _MAX_COUNTED):
+    order = np.argsort(offsets)
+    ordered = offsets[order].astype(np.int16)
+    shifts = np.repeat((ordered > 0).astype(np.int8)[:, None], len(elapsed), axis=1)
+    for lag in range(1, min(_MAX_COUNTED, len(elapsed))):
         gap = (elapsed[lag:] - elapsed[:-lag]).astype(np.int16)
-        if not (gap <= reach_s).any():
+        if (least := gap.min()) > reach_s:
             break
-        earlier[:, lag:] -= (gap <= back_s).view(np.int8)
-        later[:, :-lag] += (gap < on_s).view(np.int8)
-    shifts = np.empty((len(offsets), len(elapsed)), np.int8)
-    shifts[offsets <= 0], shifts[offsets > 0] = earlier, later
-    return shifts
+        back, on = np.searchsorted(ordered, [-least, least], side="right")  # no offset between is in reach
+        shifts[:back, lag:] -= (gap <= -ordered[:back, None]).view(np.int8)
+        shifts[on:, :-lag] += (gap < ordered[on:, None]).view(np.int8)
+    return shifts[np.argsort(order)]
 
 
 def _sorted_three(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -91,7 +86,7 @@ def _in_blocks(kernel: Callable[..., np.ndarray], reach: int, *arrays: np.ndarra
 def linked(pings: Batch) -> np.ndarray:
     """Whether each ping closely follows the one in the row before it."""
     close = np.zeros(len(pings["time"]), bool)
-    close[1:] = (np.diff(pings["time"]) <= CLOSE_MINUTES * 60) & (np.diff(pings["vessel"]) == 0)
+    close[1:] = (np.diff(pings["time"]) <= CLOSE_MINUTES * 60) & (pings["vessel"][1:] == pings["vessel"][:-1])
     return close
 
 

@@ -12,6 +12,25 @@ def follows(values: np.ndarray) -> np.ndarray:
     return same
 
 
+def edges_of(values: np.ndarray) -> np.ndarray:
+    """The first row of each run of equal values, and then the number of rows.
+
+    >>> edges_of(np.array([4, 4, 7]))
+    array([0, 2, 3])
+    """
+    return np.append(np.flatnonzero(~follows(values)), len(values))
+
+
+def each_ping(values: np.ndarray, vessel: np.ndarray) -> np.ndarray:
+    """``values[vessel]``, faster.
+
+    >>> each_ping(np.array([1.5, 2.5, 3.5]), np.array([0, 0, 2]))
+    array([1.5, 1.5, 3.5])
+    """
+    edges = edges_of(vessel)
+    return np.repeat(values[vessel[edges[:-1]]], np.diff(edges))
+
+
 def quantiles(vessel: np.ndarray, values: np.ndarray, vessels: int, *shares: float) -> np.ndarray:
     """A row for each share: every vessel's quantile of ``values``, none negative; NaN where it has none.
 

@@ -7,7 +7,7 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.tracks.batches import Batch
 from vmsdepl.tracks.legs import M_PER_KNOT_MINUTE, POSITION_SLACK_M
-from vmsdepl.tracks.per_vessel import quantiles
+from vmsdepl.tracks.per_vessel import each_ping, quantiles
 
 _MIN_INTERVALS = 5
 _SILENCE = 1.5  # usual intervals
@@ -36,7 +36,7 @@ def interval_profile(pings: Batch, top_kn: np.ndarray, max_gap_min: float) -> di
     regular = high <= 1.15 * low
     usual = np.where(regular & (median > 1.15 * low), quartile, median).astype(np.float32)
     silence = usual * np.where(regular, _SILENCE, _SILENCE_IF_IRREGULAR).astype(np.float32)
-    rows = np.flatnonzero((minutes > silence[vessel]) | (minutes > max_gap_min))
+    rows = np.flatnonzero((minutes > each_ping(silence, vessel)) | (minutes > max_gap_min))
     owner, minutes, derived = vessel[rows], minutes[rows], pings["derived_kn"][rows]
     gap = minutes > max_gap_min
     signs = {
@@ -97,7 +97,7 @@ def filtered_caution(stated: bool) -> Caution:
 def in_whole_tracks(pings: Batch, usual: np.ndarray, middle_kn: np.ndarray, max_gap_min: float) -> np.ndarray:
     """Intervals, with a silence spent motionless or steaming cut to the usual. Other dropouts keep their time."""
     minutes = pings["interval_min"].copy()
-    rows = np.flatnonzero((minutes > _SILENCE * usual[pings["vessel"]]) & (minutes <= max_gap_min))
+    rows = np.flatnonzero((minutes > each_ping(_SILENCE * usual, pings["vessel"])) & (minutes <= max_gap_min))
     rows = rows[~_at_a_slower_rate(minutes, rows)]
     vessel, silent = pings["vessel"][rows], minutes[rows]
     derived, speed = pings["derived_kn"][rows], pings["speed_kn"][rows]

@@ -9,7 +9,7 @@ from vmsdepl.tracks import faults
 from vmsdepl.tracks.batches import Batch
 from vmsdepl.tracks.faults import Fault
 from vmsdepl.tracks.legs import M_PER_KNOT_MINUTE, Legs, rounding_m
-from vmsdepl.tracks.per_vessel import follows, quantiles, rows_of, runs, totals
+from vmsdepl.tracks.per_vessel import each_ping, follows, quantiles, rows_of, runs, totals
 
 # What a knot reads as
 SPEED_UNITS = {"m/s": 1 / Speed.factors["m/s"], "km/h": 1 / Speed.factors["km/h"], "tenths": 10.0}
@@ -75,9 +75,8 @@ def speed_profile(pings: Batch, vessels: int) -> dict[str, np.ndarray]:
     slowest, low, middle, top = quantiles(vessel[known], speed[known], vessels, 0, 0.02, 0.5, 0.995)
     moving = (derived > 1.5) & (minutes >= 0.25) & (minutes <= _LONGEST_LEG_MIN)
     moving[1:] &= np.abs(np.diff(speed)) <= 0.15 * speed[1:] + 0.3
-    rows = np.flatnonzero(moving)
-    fastest = quantiles(vessel[rows], derived[rows], vessels, 0.97)[0]
-    rows = rows[derived[rows] >= 0.8 * fastest[vessel[rows]]]
+    fastest = quantiles(vessel[moving], derived[moving], vessels, 0.97)[0]
+    rows = np.flatnonzero(moving & (derived >= each_ping(0.8 * fastest, vessel)))
     ratios = quantiles(vessel[rows], speed[rows] / derived[rows], vessels, 0.25, 0.5, 0.75)
     legs = np.bincount(vessel[rows], minlength=vessels)
     return {

@@ -136,8 +136,19 @@ class Job:
         table = fleet.frame(tracks).drop(columns="steady_kn").rename(columns=names)
         return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(table["lon"], table["lat"]), crs=4326)
 
-    def analyse(self, pings: Any = None, tows: Any = None, logbook: Any = None, hauls: Any = None) -> Study:
-        """Tracks and catches, or hauls alone. Small inputs are read first, so that their faults are found at once."""
+    def analyse(
+        self,
+        pings: Any = None,
+        tows: Any = None,
+        logbook: Any = None,
+        hauls: Any = None,
+        *,
+        reruns: bool = False,
+    ) -> Study:
+        """Tracks and catches, or hauls alone. Small inputs are read first, so that their faults are found at once.
+
+        ``reruns`` says that the study's sensitivity will be asked for.
+        """
         _check_given(pings, tows, logbook, hauls)
         config, settings = self.run_config, self.run_config.settings
         boundary, regions = self._read("boundary", read_polygons), self._read("regions", read_polygons)
@@ -205,6 +216,7 @@ class Job:
                 *coverage_warnings(log.frame, inputs.reports, tracked, opened, closed),
             ),
             progress=self.progress,
+            reruns=reruns,
         )
         files = {"pings": fished.files, "logbook": reports.files if reports else ()}
         given = {"pings": pings, "tows": tows, "logbook": logbook, "hauls": hauls}
@@ -243,9 +255,10 @@ class Job:
         crosschecks: tuple[str, ...] = ()
         if tows and log:
             crosschecks = _cross_check(fleet, log, tows.frame, bounds)
-            if (traced := trace_tows(tows, fleet.frame(fleet.observed))) is not tows:
+            observed = fleet.frame(fleet.observed)
+            if (traced := trace_tows(tows, observed)) is not tows:
                 log = place_tows(traced, bounds)
-            log = mend_tows(log, fleet.frame(fleet.observed)).on_tracks(fleet)
+            log = mend_tows(log, observed).on_tracks(fleet)
         if not (log and len(log.frame)):
             projection = Projection.around(fleet.sample["lon"], fleet.sample["lat"])
             log = replace(log, projection=projection) if log else TowLog.empty(projection)

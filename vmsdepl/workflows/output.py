@@ -1,10 +1,9 @@
 """The one writer: any result to its folder, its page or its map."""
 
 import json
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -20,10 +19,11 @@ from vmsdepl.io.results.stored import StoredResult
 from vmsdepl.io.results.summary import write_summary
 from vmsdepl.io.results.tables import dropped_writer, result_folder, write_csv
 from vmsdepl.report.context import ReportContext, load_context
-from vmsdepl.report.figures import house_style
-from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.options import ReportOptions
-from vmsdepl.report.pages.dispatch import MAPS, page_of
+from vmsdepl.tracks.workspace import meanwhile
+
+if TYPE_CHECKING:
+    from vmsdepl.report.maps.folium_map import FoliumMap
 
 
 def save(result: Result, out: str | Path, **settings: Any) -> None:
@@ -31,37 +31,53 @@ def save(result: Result, out: str | Path, **settings: Any) -> None:
     made_by = result.provenance
     protect_result(Path(out), *(str(file) for files in made_by.files.values() for file in files))
     context, extras = _context(result, settings)
-    # Hashing the inputs and listing dropped rows need no interpreter, so they overlap with the rest.
-    with result_folder(out) as folder, ThreadPoolExecutor(1) as aside:
-        if isinstance(result, StoredResult):
-            tasks = [aside.submit(_write, json.dumps(result.summary(), indent=2) + "\n", folder / SUMMARY)]
-        else:
-            tasks = [aside.submit(write_summary, folder, result.summary(), made_by, context.options.chosen())]
-        for name, content in {"dropped.csv": made_by.dropped, **result.outputs()}.items():
-            if isinstance(content, Iterator):
-                tasks.append(aside.submit(_write, content, folder / name))
-            elif content is not None:
-                _write(content, folder / name)
-        with house_style():
-            _write(page_of(result, context, **extras), folder / PAGE)
-        for task in tasks:
-            task.result()
+    with (
+        result_folder(out) as folder,
+        meanwhile(partial(_write_summary, result, context, folder)) as summary_written,
+        meanwhile(partial(_write_outputs, result, folder)) as outputs_written,
+    ):
+        _write(_page(result, context, extras), folder / PAGE)
+        summary_written()
+        outputs_written()
+
+
+def _write_summary(result: Result, context: ReportContext, folder: Path) -> None:
+    if isinstance(result, StoredResult):
+        _write(json.dumps(result.summary(), indent=2) + "\n", folder / SUMMARY)
+    else:
+        write_summary(folder, result.summary(), result.provenance, context.options.chosen())
+
+
+def _write_outputs(result: Result, folder: Path) -> None:
+    for name, content in {"dropped.csv": result.provenance.dropped, **result.outputs()}.items():
+        if content is not None:
+            _write(content, folder / name)
 
 
 def page(result: Result, **settings: Any) -> str:
     """The result's offline HTML page."""
-    context, extras = _context(result, settings)
+    return _page(result, *_context(result, settings))
+
+
+def _page(result: Result, context: ReportContext, extras: dict[str, Any]) -> str:
+    """The drawing libraries are slow to load, so a result's other files are started first."""
+    from vmsdepl.report.figures import house_style
+    from vmsdepl.report.pages.dispatch import page_of
+
     with house_style():
         return page_of(result, context, **extras)
 
 
-def draw_map(result: Result, **settings: Any) -> LayerMap:
+def draw_map(result: Result, **settings: Any) -> "FoliumMap":
     """The map on that page."""
+    from vmsdepl.report.maps.folium_map import FoliumMap
+    from vmsdepl.report.pages.dispatch import MAPS
+
     context, extras = _context(result, settings)
     layers = MAPS[type(result)](result, context, **extras) if type(result) in MAPS else None
     if layers is None:
         raise InputError("there is nothing to map", "A map needs polygons or positions, and an estimate")
-    return layers
+    return FoliumMap(layers)
 
 
 def report_fit(result: Result, path: str | Path) -> None:
@@ -85,6 +101,8 @@ def report_fit(result: Result, path: str | Path) -> None:
 
 def unused_page_settings(result: Result, options: ReportOptions) -> list[Caution]:
     """Every command takes the same page settings, so say which of them this page had no use for."""
+    from vmsdepl.report.pages.dispatch import MAPS
+
     reasons = dict.fromkeys(() if type(result) in MAPS else ("outline", "depth", "basemap"), "has no map")
     if not result.from_vessels and not hasattr(result, "disclosure"):
         reasons["min_vessels"] = "knows of no vessels, and withholds nothing"

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Estimate gear efficiency."""
     with job_from(args, tows=True) as (job, inputs):
-        study = job.analyse(**inputs)
+        study = job.analyse(**inputs, reruns=bool(args.out))
         if args.out:
             job.progress("Testing assumptions and writing the report")
             study.save(args.out)

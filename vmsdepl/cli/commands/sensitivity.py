@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Print the efficiency under each changed assumption."""
     with job_from(args, tows=True) as (job, inputs):
-        study = job.analyse(**inputs)
+        study = job.analyse(**inputs, reruns=True)
         job.progress("Testing assumptions")
         sensitivity = study.sensitivity
         if args.out:

@@ -7,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from scipy import sparse
 
 from vmsdepl.efficiency.cell_method.lattice import QUADRANTS, CellEffort, Lattice, cell_effort
 from vmsdepl.effort.passing import working
@@ -54,13 +55,21 @@ def build_cells(
     visits["effort_minutes"] = sums.before
     halves = sums.minutes.sum(axis=2)
     x, y = lattice.centres(sums.keys)
-    table = pd.DataFrame({"cell": np.arange(1, len(x) + 1), "x_m": x, "y_m": y, "vessels": sums.vessels})
-    table["effort_minutes"] = halves.sum(axis=1)
-    table[["first_half_minutes", "second_half_minutes"]] = halves
     with np.errstate(invalid="ignore"):
-        table[SHARE_COLUMNS] = (sums.minutes / halves[:, :, None]).reshape(-1, 8)
-        table["largest_share"] = sums.largest / sums.worked
-    return Cells(table.join(_tow_counts(visits, table), on="cell"), visits, lattice)
+        shares, largest_share = (sums.minutes / halves[:, :, None]).reshape(-1, 8), sums.largest / sums.worked
+    table = {
+        "cell": np.arange(1, len(x) + 1),
+        "x_m": x,
+        "y_m": y,
+        "vessels": sums.vessels,
+        "effort_minutes": halves.sum(axis=1),
+        "first_half_minutes": halves[:, 0],
+        "second_half_minutes": halves[:, 1],
+        **dict(zip(SHARE_COLUMNS, shares.T, strict=True)),
+        "largest_share": largest_share,
+        **_tow_counts(visits, len(x)),
+    }
+    return Cells(pd.DataFrame(table), visits, lattice)
 
 
 def _sum_part(
@@ -72,21 +81,27 @@ def _sum_part(
     return cell_effort(points, lattice, split, cells, times)
 
 
-def _tow_counts(visits: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+def _tow_counts(visits: pd.DataFrame, size: int) -> dict[str, np.ndarray]:
     """Tows that caught nothing have no logarithm, so they are counted apart and span nothing."""
-    caught = visits[visits["catch_per_minute"] > 0].groupby("cell")
-    by_vessel = visits[visits["catch_per_minute"] > 0].groupby(["cell", "vessel"]).size()
-    counts = pd.DataFrame(
-        {
-            "tows": caught.size(),
-            "zero_tows": visits[visits["catch_per_minute"] == 0].groupby("cell").size(),
-            "tow_vessels": caught["vessel"].nunique(),
-            "tow_largest_share": by_vessel.groupby("cell").max() / caught.size(),
-            "span_minutes": caught["effort_minutes"].max() - caught["effort_minutes"].min(),
-        },
-        index=table["cell"],
-    ).fillna(0)
-    return counts.astype({"tows": int, "zero_tows": int, "tow_vessels": int})
+    cell = visits["cell"].to_numpy() - 1
+    caught, effort = visits["catch_per_minute"].to_numpy() > 0, visits["effort_minutes"].to_numpy()
+    zero_tows = np.bincount(cell[visits["catch_per_minute"].to_numpy() == 0], minlength=size)
+    cell, effort, vessel = cell[caught], effort[caught], visits["vessel"].to_numpy()[caught]
+    by_vessel = sparse.csr_array(
+        (np.ones(len(cell)), (cell, vessel)), shape=(size, vessel.max(initial=0) + 1)
+    )
+    tows, first, last = np.bincount(cell, minlength=size), np.full(size, np.inf), np.zeros(size)
+    np.minimum.at(first, cell, effort)
+    np.maximum.at(last, cell, effort)
+    return {
+        "tows": tows,
+        "zero_tows": zero_tows,
+        "tow_vessels": np.diff(by_vessel.indptr).astype(int),
+        "tow_largest_share": by_vessel.max(axis=1).toarray().ravel() / np.maximum(tows, 1)
+        if size
+        else np.zeros(0),
+        "span_minutes": np.maximum(last - first, 0),
+    }
 
 
 def as_circles(table: pd.DataFrame, radius_m: float, projection: Projection) -> gpd.GeoDataFrame:

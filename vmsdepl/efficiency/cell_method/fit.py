@@ -91,20 +91,26 @@ def fit_cells(
     *,
     limit: ProductionLimit | None = None,
     effort_cv: float = 0.0,
+    rerun: bool = False,
 ) -> CellFit:
-    """Screen the cells and fit them. ``effort_cv`` is the relative SE of the fleet's bottom time."""
+    """Screen the cells and fit them. ``effort_cv`` is the relative SE of the fleet's bottom time.
+
+    A ``rerun`` stops at the efficiency, without each cell's own line.
+    """
     table = screen(cells.table, settings)
     passed = cells.visits[cells.visits["cell"].isin(table.loc[table["passed"], "cell"])]
     declines = passed[passed["catch_per_minute"] > 0].reset_index(drop=True)
     blank = CellFit(
-        cells=table.assign(**dict.fromkeys(LOCAL_COLUMNS, np.nan)).assign(production_limited=False),
+        cells=table
+        if rerun
+        else table.reindex(columns=[*table, *LOCAL_COLUMNS]).assign(production_limited=False),
         declines=declines.assign(residual=np.nan),
         screening=tally_criteria(table, settings),
     )
     if declines.empty:
         return replace(blank, status=NO_CELLS, warnings=(explain_no_cells(table, settings),))
 
-    total = table.set_index("cell").loc[np.unique(declines["cell"]), "effort_minutes"]
+    total = table["effort_minutes"].set_axis(table["cell"]).loc[np.unique(declines["cell"])]
     declines, real_total = (declines, total) if limit is None else _corrected(declines, total, limit)
     fit = _fit(declines)
     if fit.status == NOT_ESTIMABLE:
@@ -112,6 +118,8 @@ def fit_cells(
     scale = efficiency_per_q(math.pi * cells.lattice.radius_m**2 / M2_PER_KM2, swept_km2_per_minute)
     efficiency = _leaving_out_trips(declines, fit.q.estimate, effort_cv).scaled(scale)
     status, why = judge(efficiency, "The cell method", Basis.CELLS)
+    if rerun:
+        return replace(blank, status=status, efficiency=efficiency)
     local = _local_lines(fit, real_total, scale).assign(production_limited=real_total < total)
     line = (
         declines["cell"].map(fit.cells.set_index("cell")["intercept"])

@@ -150,8 +150,9 @@ def cell_effort(
         before[by_cell_and_time[fished]] += running[upto] - running[first[source[fished]]]
         np.add.at(by_vessel.reshape(-1), vessel_start + cells.take(seen_square), within.take(seen))
     used = minutes.any(axis=(1, 2))
-    shares = np.count_nonzero(by_vessel, axis=0), by_vessel.sum(axis=0), by_vessel.max(axis=0, initial=0)
-    return CellEffort(keys[used], minutes[used], *(column[used] for column in shares), before)
+    fishing, worked = np.count_nonzero(by_vessel, axis=0), by_vessel.sum(axis=0)
+    largest = by_vessel.max(axis=0, initial=0)
+    return CellEffort(keys[used], minutes[used], fishing[used], worked[used], largest[used], before)
 
 
 class _Passes:

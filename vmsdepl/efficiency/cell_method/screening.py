@@ -46,26 +46,28 @@ CRITERIA = (
 
 def screen(cells: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """Add each criterion's value and outcome, ``passed``, and ``failed``, which names the failures in words."""
-    shares = cells[SHARE_COLUMNS].fillna(0).to_numpy()
-    cells = cells.assign(
-        lowest_half_minutes=np.minimum(cells["first_half_minutes"], cells["second_half_minutes"]),
-        lowest_quadrant_share=shares.min(axis=1, initial=1),
-        highest_quadrant_share=shares.max(axis=1, initial=0),
-        span_share=(cells["span_minutes"] / cells["effort_minutes"]).fillna(0),
-    )
+    shares = np.nan_to_num(cells[SHARE_COLUMNS].to_numpy(float))
+    added = {
+        "lowest_half_minutes": np.minimum(cells["first_half_minutes"], cells["second_half_minutes"]),
+        "lowest_quadrant_share": shares.min(axis=1, initial=1),
+        "highest_quadrant_share": shares.max(axis=1, initial=0),
+        "span_share": (cells["span_minutes"] / cells["effort_minutes"]).fillna(0),
+    }
     pattern = np.zeros(len(cells), int)
     for bit, criterion in enumerate(CRITERIA):
-        value, bound = cells[criterion.column], getattr(settings, criterion.setting)
+        value = np.asarray((added if criterion.column in added else cells)[criterion.column])
+        bound = getattr(settings, criterion.setting)
         meets = value <= bound if criterion.is_ceiling else value >= bound
         if criterion.column == "span_minutes":
             meets &= value > 0
-        cells[criterion.pass_column] = meets
-        pattern |= ~meets.to_numpy() << bit
+        added[criterion.pass_column] = meets
+        pattern |= ~meets << bit
     words = [
         "; ".join(criterion.failure for bit, criterion in enumerate(CRITERIA) if code >> bit & 1)
         for code in range(1 << len(CRITERIA))
     ]
-    return cells.assign(passed=pattern == 0, failed=np.array(words, object)[pattern])
+    added |= {"passed": pattern == 0, "failed": np.array(words, object)[pattern]}
+    return pd.concat([cells, pd.DataFrame(added, cells.index)], axis=1)
 
 
 def tally_criteria(cells: pd.DataFrame, settings: Settings) -> pd.DataFrame:

@@ -4,6 +4,7 @@ A logged tow and a logbook report differ only in those points: places along the 
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -59,7 +60,7 @@ class Catches:
         index = (np.cumsum(rows) - 1)[points["index"]]
         return type(self)(self.table[rows].reset_index(drop=True), points | {"index": index})
 
-    @property
+    @cached_property
     def is_report(self) -> np.ndarray:
         """For each row."""
         return (self.table["source"] == REPORT).to_numpy()

@@ -6,6 +6,7 @@ is 2 G(h) - G(√2 h), whose second moment is zero: it keeps peaks at their heig
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from vmsdepl.geo.raster import Pixels
-from vmsdepl.tracks.batches import Batch, in_order, select
+from vmsdepl.tracks.batches import Batch, in_order
 
 _PIXELS_PER_BANDWIDTH = 1.5
 _REACH = 7  # pixels on each side of a point
@@ -70,12 +71,16 @@ class SweptArea:
         """The kernel's h."""
         return self.pixels.size_m * _PIXELS_PER_BANDWIDTH
 
+    @cached_property
+    def _pixel(self) -> np.ndarray:
+        return self.pixels.index(self.pings["x"], self.pings["y"])
+
     def at(self, x: np.ndarray, y: np.ndarray, moment: float) -> Ratio:
         """The ratio at points, from all the fishing before one moment."""
-        pings = select(self.pings, self.pings["time"] < moment)
+        km2 = self.pings["km2"] * (self.pings["time"] < moment)
         place, found = np.array(self.pixels.position(x, y)) - 0.5, []
-        for weights in (pings["km2"], pings["km2"] * pings["sign"]):
-            sums = self.pixels.sums(pings["x"], pings["y"], weights).astype(np.float32)
+        for weights in (km2, km2 * self.pings["sign"]):
+            sums = self.pixels.sums_at(self._pixel, weights).astype(np.float32)
             # Binning and interpolation add a quarter to the variance.
             smooth = sum(
                 weight * ndimage.gaussian_filter(sums, np.sqrt(variance - 1 / 4), truncate=3.5)
@@ -93,7 +98,7 @@ class SweptArea:
             moments = np.unique(np.sort(time)[:: -(-len(time) // _MAX_MOMENTS)])
         order, turn = in_order(np.searchsorted(moments, self.pings["time"], side="right"))
         added = np.searchsorted(turn, np.arange(len(moments) + 1))
-        pixel = self.pixels.index(self.pings["x"], self.pings["y"])[order]
+        pixel = self._pixel[order]
         km2 = np.column_stack([self.pings["km2"], self.pings["km2"] * self.pings["sign"]])[order].astype(
             np.float32
         )

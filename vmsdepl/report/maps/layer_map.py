@@ -1,19 +1,17 @@
-"""A folium map that opens offline: one layer at a time, with its legend, the coast and a locator."""
+"""A map that opens offline: one layer at a time, with its legend, the coast and a locator."""
 
 from collections.abc import Mapping
 from typing import Any, Self
 
-import folium
 import geopandas as gpd
 import numpy as np
 import shapely
-from branca.element import Element
 from markupsafe import Markup
 from rasterio import windows
 from rasterio.transform import Affine
 
 from vmsdepl.core.options import FORMAT_VERSION
-from vmsdepl.report.assets import MAP_TAG, folium_assets, map_assets
+from vmsdepl.report.assets import MAP_TAG
 from vmsdepl.report.colours import BLACK, BLANK, BLUE, WITHHELD, WITHHELD_LINE, Scale
 from vmsdepl.report.confidentiality import analyst_banner
 from vmsdepl.report.maps import coast
@@ -32,15 +30,10 @@ from vmsdepl.report.maps.geometry import (
 _DATA_TAG = '<script type="application/json">'
 _FEW_PIXELS = 5
 _MOSTLY_BLANK = 0.45  # the share of a map that has data
-_STANDALONE = (
-    '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
-    "<style>body{margin:0}body>.layer-map{height:100vh;padding:8px;box-sizing:border-box}"
-    "body>.layer-map .map-view{flex:1;height:auto;min-height:200px}</style>"
-)
 
 
-class LayerMap(folium.Map):
-    """A ``folium.Map`` that makes no request, shows text as typed, and can be a block of a page.
+class LayerMap:
+    """A block of a page that makes no request, and shows text as typed.
 
     Each ``add_`` method adds a layer that the reader can choose; the first is shown at the start, and all
     after the third are folded away. The view opens on the first layer of numbers, where it has any. A layer
@@ -50,7 +43,6 @@ class LayerMap(folium.Map):
     """
 
     def __init__(self, *, basemap: tuple[str, str] | None = None, min_vessels: int | None = None) -> None:
-        super().__init__(tiles=None)
         self._basemap, self._min_vessels = basemap, min_vessels
         self._layers: list[dict[str, Any]] = []
         self._extents: list[tuple[float, ...]] = []
@@ -215,17 +207,7 @@ class LayerMap(folium.Map):
         return self._add_layer(name, note or "There is nothing to draw in this layer.", overlay, empty=True)
 
     def __html__(self) -> Markup:
-        return Markup(f"{self._element()}<script>drawMap(document.currentScript.previousSibling);</script>")
-
-    def render(self, **kwargs: Any) -> Any:
-        """Write the map into folium's document, past its template engine, which would evaluate data."""
-        root: Any = self.get_root()
-        name = self.get_name()
-        script = f"<script>var {name} = drawMap(document.currentScript.previousSibling);</script>"
-        root.header.add_child(_Verbatim(map_assets() + folium_assets() + _STANDALONE), name="vmsdepl")
-        root.html.add_child(_Verbatim(self._element() + script), name=name)
-        for child in self._children.values():
-            child.render(**kwargs)
+        return Markup(f"{self.element()}<script>drawMap(document.currentScript.previousSibling);</script>")
 
     def _add_layer(self, name: str, note: str, overlay: bool, **content: Any) -> Self:
         self._layers.append({"name": name, "note": note, "overlay": overlay, **content})
@@ -256,7 +238,7 @@ class LayerMap(folium.Map):
         land = [] if self._basemap else coast.land_around(self.view, self.extent)
         return {"land": land, "locator": coast.locator(self.view), "credit": coast.CREDIT}
 
-    def _element(self) -> str:
+    def element(self) -> str:
         """The map's content as inert JSON. Layers that share a long list hold it once."""
         pool: dict[str, int] = {}
         layers = [
@@ -282,12 +264,3 @@ class LayerMap(folium.Map):
         text = f'{compact(head)[:-1]},"pool":[{",".join(pool)}]}}'
         text = text.replace("</", "<\\/").replace("<!", "\\u003c!")
         return f"{MAP_TAG}{_DATA_TAG}{text}</script></div>"
-
-
-class _Verbatim(Element):
-    def __init__(self, text: str) -> None:
-        super().__init__()
-        self.text = text
-
-    def render(self, **kwargs: Any) -> str:
-        return self.text

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Self
 
 import numpy as np
@@ -31,6 +31,7 @@ class ShownEffort:
     withheld_by_period: str
 
     @classmethod
+    @lru_cache(1)  # a page asks several times
     def of(cls, grid: EffortGrid, min_vessels: int) -> Self:
         """Apply the rule to each pixel of the season and of each period, on larger pixels if need be."""
         grid = _coarse_enough(grid, min_vessels)

@@ -92,16 +92,21 @@ def study_page(study: Study, context: ReportContext, *, plan: "Plan | None" = No
     min_vessels = context.options.min_vessels
     allowed, cells = _Allowed.of(study, min_vessels), ShownCells.of(study, min_vessels)
     layer_map = draw_study(study, cells, context, plan)
+    # These come first because the weekly refits, which the evidence shows, may still be under way.
+    quality = _data_quality(study, allowed) if allowed.fleet else None
+    sensitivity = (
+        sensitivity_section(study, min_vessels, headline=allowed.headline, cells=allowed.cells)
+        if allowed.tows
+        else None
+    )
     return render_page(
         context.options.title or "Gear efficiency",
         _answer(study, allowed),
         section("Map", layer_map, note(sharing_statement(min_vessels))),
         *_plan_sections(plan),
         _fit_section(study, cells, allowed) if allowed.fleet else None,
-        sensitivity_section(study, min_vessels, headline=allowed.headline, cells=allowed.cells)
-        if allowed.tows
-        else None,
-        _data_quality(study, allowed) if allowed.fleet else None,
+        sensitivity,
+        quality,
         fleet.rerun_section(study.settings, min_vessels),
         subtitle=fleet.subtitle(study.effort, layer_map, context),
         meaning=_meaning(study) if allowed.headline and study.status == OK else "",

@@ -1,0 +1,42 @@
+"""A page's map by itself, for a notebook or a file, to which users can add what folium offers."""
+
+from typing import Any
+
+import folium
+from branca.element import Element
+
+from vmsdepl.report.assets import folium_assets, map_assets
+from vmsdepl.report.maps.layer_map import LayerMap
+
+_STANDALONE = (
+    '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+    "<style>body{margin:0}body>.layer-map{height:100vh;padding:8px;box-sizing:border-box}"
+    "body>.layer-map .map-view{flex:1;height:auto;min-height:200px}</style>"
+)
+
+
+class FoliumMap(LayerMap, folium.Map):
+    """The same layers as a ``folium.Map``."""
+
+    def __init__(self, layers: LayerMap) -> None:
+        folium.Map.__init__(self, tiles=None)
+        vars(self).update(vars(layers))
+
+    def render(self, **kwargs: Any) -> Any:
+        """Write the map into folium's document, past its template engine, which would evaluate data."""
+        root: Any = self.get_root()
+        name = self.get_name()
+        script = f"<script>var {name} = drawMap(document.currentScript.previousSibling);</script>"
+        root.header.add_child(_Verbatim(map_assets() + folium_assets() + _STANDALONE), name="vmsdepl")
+        root.html.add_child(_Verbatim(self.element() + script), name=name)
+        for child in self._children.values():
+            child.render(**kwargs)
+
+
+class _Verbatim(Element):
+    def __init__(self, text: str) -> None:
+        super().__init__()
+        self.text = text
+
+    def render(self, **kwargs: Any) -> str:
+        return self.text
