@@ -85,7 +85,7 @@ def test_a_catch_table_gives_zeros_and_every_row_is_accounted_for():
     assert (result.total.estimate, len(result.tows)) == (30, 3)
     dropped = {"exact repeat": 1, "its tow is not in the tow table": 1, "another species": 1}
     assert result.provenance.rows["catches"] == {"read": 5, "kept": 2, "dropped": dropped}
-    assert len(result.outputs()["dropped.csv"]) == 3 and "2 of 5 rows" in result.warnings[0]
+    assert len(result.outputs()["dropped.csv"]) == 3 and "2 of 5 rows" in " ".join(result.warnings)
 
 
 def test_a_tow_with_a_blank_catch_or_area_is_no_zero():
@@ -241,3 +241,27 @@ def test_a_year_that_only_the_catches_state_is_the_tows_own():
         {"tow_id": [1, 1, 2], "gear": ["lined", "unlined", "lined"], "catch": [8, 4, 4]}
     )
     assert of(side_by_side, gear="unlined").total.estimate == 1
+
+
+def test_a_mistyped_tow_id_does_not_pass_for_a_zero_unremarked():
+    assert "catches-and-tows-unmatched" not in codes(of(TOWS, catches=CATCHES, species="cod"))
+    assert "catches-and-tows-unmatched" not in codes(of(TOWS[:1], catches=CATCHES, species="cod"))
+    mistyped = of(TOWS.assign(tow_id=["l", "2", "3"]), catches=CATCHES, species="cod")
+    assert "catches-and-tows-unmatched" in codes(mistyped)
+
+
+@pytest.mark.parametrize(("code", "used"), [("74,120", True), ("74\xa0120", True), ("74.120", False)])
+def test_measurements_under_a_spreadsheets_spelling_of_the_species_code(code, used):
+    catches = CATCHES.assign(species=["74120", "10", "74120"])
+    shells = pd.DataFrame({"tow_id": [1, 1, 2], "species": code, "size_mm": [90, 110, 120]})
+    found = of(TOWS, catches=catches, measurements=shells, species="74120")
+    assert ("measurements-all-dropped" not in codes(found)) == used
+    if used:  # half of six, all of three, and none, on a tenth of the ground
+        large = of(TOWS, catches=catches, measurements=shells, species="74120", min_size="100mm")
+        assert large.total.estimate == approx(20)
+
+
+def test_groups_whose_names_differ_only_in_typing_are_named():
+    tows = pd.concat([TOWS, TOWS], ignore_index=True).assign(tow_id=range(6), catch=5)
+    found = of(tows.assign(bank=["North"] * 3 + ["NORTH"] * 3), by="bank")
+    assert "labels-look-alike" in codes(found)

@@ -101,3 +101,30 @@ def test_two_species_need_a_choice_and_each_pass_may_have_its_effort(write):
         deplete(write("site,trout1,trout2,trout3\na,80,x,20\n"))
     pooled = pool_removals(write("plot,crab1,crab2,crab3\na,80,40,20\nb,40,20,10\n"), method="leslie")
     assert pooled.efficiency.estimate == approx(0.5)
+
+
+@pytest.mark.parametrize("first", ["inf", ""])
+def test_a_pass_with_no_place_in_the_order_is_refused(write, first):
+    with pytest.raises(InputError, match="row 2, column 'pass'"):
+        deplete(write(f"pass,catch\n{first},80\n2,40\n3,20\n4,10\n"))
+
+
+def test_series_whose_names_differ_only_in_typing_are_named(write):
+    rows = [f"{site},{catch}" for site in ("North", "north.", "South") for catch in (80, 40, 20)]
+    found = deplete(write("\n".join(["site,catch", *rows])), by="site")
+    assert [text for text in found.warnings if "'North' and 'north.'" in text]
+
+
+def test_a_no_break_space_does_not_split_a_series(write):
+    found = deplete(write("site,catch\nMill\xa0Creek,80\nMill Creek,40\nMill Creek,20\n"), by="site")
+    assert found["Mill Creek"].n0.estimate == approx(160)
+
+
+def test_a_gear_is_one_gear_however_it_was_typed():
+    gears = ["dredge", "Dredge.", "ｄｒｅｄｇｅ", "dredge "]
+    tickets = pd.DataFrame({"date": pd.date_range("2024-10-01", periods=4), "catch": [80, 42, 19, 10]})
+    fits = [
+        deplete(tickets.assign(gear=typed), method="censored", limit=100, gear="dredge")
+        for typed in (gears, "dredge")
+    ]
+    assert fits[0].n0 == fits[1].n0 and fits[0].n0.estimate == approx(160, rel=0.05)

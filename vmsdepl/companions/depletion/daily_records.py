@@ -11,6 +11,7 @@ from vmsdepl.companions.depletion.result import season_total
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import amounts, labels, refuse
+from vmsdepl.io.parsing.text import choice_key
 from vmsdepl.stats.rounding import rounding_step
 
 AT_THE_LIMIT = "at the limit"
@@ -39,10 +40,12 @@ def prepare(data: pd.DataFrame, options: DepleteOptions) -> tuple[pd.DataFrame, 
         data = data.assign(season=data["date"].dt.year - early).sort_values("season", kind="stable")
         options = options.replace(by="season")
     if "gear" in data and data["gear"].notna().any():
-        data = data.assign(gear=data["gear"].astype("string").str.strip().str.casefold())
+        data = data.assign(
+            gear=data["gear"].astype("string").map(choice_key, na_action="ignore").astype("string")
+        )
         size = amounts(data, "cpue" if _has_rates(data) else "catch", default=0, signed=True)
         landed = size.groupby(data["gear"]).sum()
-        gear = (options.gear or landed.idxmax()).strip().casefold()
+        gear = choice_key(options.gear or landed.idxmax())
         if gear not in landed:
             raise InputError(
                 f"no record has the gear {options.gear!r}", f"The gears are {', '.join(landed.index)}"

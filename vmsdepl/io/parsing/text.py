@@ -54,7 +54,7 @@ def each_distinct(text: pa.Array, parse: Callable[[str], Any]) -> np.ndarray:
 
 
 def clean_name(text: str) -> str:
-    """An id as typed, but for what saving a file changes: accent encoding, padding, 12 written as 12.0.
+    """An id as typed, but for what saving a file changes: accent encoding, spaces, 12 written as 12.0.
 
     >>> [clean_name(text) for text in (" 007 ", "37E5", "NA", "1131.0")]
     ['007', '37E5', 'NA', '1131']
@@ -62,7 +62,7 @@ def clean_name(text: str) -> str:
     if grouped := re.fullmatch(r"[1-9]\d{0,2}([,.\xa0])\d{3}(\1\d{3})+", text.strip()):  # as 367,000,001
         return text.strip().replace(grouped[1], "")
     whole = re.fullmatch(r"(-?\d+)[.,]0{1,2}", text.strip())
-    return whole[1] if whole else unicodedata.normalize("NFC", text).strip()
+    return whole[1] if whole else unicodedata.normalize("NFC", text).replace("\xa0", " ").strip()
 
 
 def choice_key(name: str) -> str:

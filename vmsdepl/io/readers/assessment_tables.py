@@ -14,6 +14,7 @@ from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.parsing.columns import Field, header_key
 from vmsdepl.io.parsing.table import read_table
 from vmsdepl.io.readers.index_rows import CHOOSING_FIELDS, chosen_rows, chosen_samples
+from vmsdepl.io.readers.selection import noting_lookalikes
 from vmsdepl.io.records import Records
 from vmsdepl.io.selection_options import SelectionOptions
 from vmsdepl.io.sources import Source
@@ -162,7 +163,7 @@ def read_assessment_table(
         kept = {"file", "row", *(field.name for field in fields)} - choosing
         records = replace(records, frame=records.frame[[one for one in records.frame if one in kept]])
     _refuse_repeats(records.frame, _ONE_ROW_FOR.get(name, ()))
-    return records
+    return noting_lookalikes(records, ["region", "site", *by])
 
 
 def long_counts(survey: pd.DataFrame) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.parsing.columns import header_key
 from vmsdepl.io.parsing.table import Field, Records, read_table
 from vmsdepl.io.readers.pass_columns import PassColumns, find_passes, lengthened, names_passes
+from vmsdepl.io.readers.selection import noting_lookalikes
 from vmsdepl.io.readers.series_order import lacks_years, past_new_year, step_named, without_years
 from vmsdepl.io.sources import Source
 
@@ -64,7 +65,7 @@ def read_grouped(
             raise
     own = {name: group_names(records.frame[name]) for name in groups}
     frame = records.frame.drop(columns=[name for name in _DERIVED if name not in groups], errors="ignore")
-    return replace(records, frame=frame.assign(**own))
+    return noting_lookalikes(replace(records, frame=frame.assign(**own)), groups)
 
 
 def with_dates_ordered(
@@ -144,6 +145,10 @@ def _in_order(records: Records, groups: Sequence[str], options: ReadOptions) -> 
     if "period" in frame:
         numbers = pd.to_numeric(frame["period"], errors="coerce")
         if numbers.notna().sum() == frame["period"].notna().sum() > 0:
+            unplaced, header = ~np.isfinite(numbers), records.columns["period"]
+            refuse(
+                frame, unplaced, header, "the value is missing or infinite", "Fill it in, or delete the row"
+            )
             step = step_named(records.columns["period"])
             elapsed = past_new_year(numbers, step, series) if step else None
             frame = frame.assign(period=numbers)

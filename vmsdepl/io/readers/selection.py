@@ -14,6 +14,7 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.parsing.columns import Field, header_key
+from vmsdepl.io.parsing.text import choice_key
 from vmsdepl.io.records import Records
 from vmsdepl.io.selection_options import ALL, SelectionOptions
 
@@ -79,9 +80,36 @@ def holds(values: pd.Series, wanted: str) -> np.ndarray:
 
 
 def plain_label(label: str) -> str:
-    """A label without its case, and a whole number without its padding or ``.0``."""
-    number = re.fullmatch(r"0*(\d+?)(?:\.0*)?", label.strip())
-    return number[1] if number else label.strip().casefold()
+    """A label less what typing varies, and a whole number without its padding or ``.0``.
+
+    >>> [plain_label(label) for label in ("North.", "007", "12.0", "74,120")]
+    ['north', '7', '12', '74120']
+    """
+    plain = choice_key(label)
+    if re.fullmatch(r"[1-9]\d{0,2}([, ]\d{3})+", plain):
+        return re.sub(r"\D", "", plain)
+    number = re.fullmatch(r"0*(\d+?)(?:\.0*)?", plain)
+    return number[1] if number else plain
+
+
+def noting_lookalikes(records: Records, names: Iterable[str]) -> Records:
+    """With a caution for each of some columns that group the rows, if one label seems to be spelt in two ways."""
+    for name in (name for name in dict.fromkeys(names) if name in records.frame):
+        labels = pd.Series(records.frame[name].dropna().unique()).astype(str)
+        keys = labels.map(choice_key)
+        if keys.duplicated().any():
+            one, other = labels[keys == keys[keys.duplicated()].iloc[0]][:2]
+            records = records.noting(
+                Caution(
+                    "labels-look-alike",
+                    Basis.INPUT,
+                    f"The column {records.columns.get(name, name)!r} has both {one!r} and {other!r}, "
+                    "which were kept apart.",
+                    "If they are the same, spell them alike.",
+                    plain="Some names differ only in how they are typed, and were taken as different.",
+                )
+            )
+    return records
 
 
 def matching(records: Records, name: str, wanted: str) -> np.ndarray:

@@ -21,6 +21,28 @@ _OF_TOWS = ("year", "cruise", "vessel_id", "gear")
 NOT_USED, _UNKNOWN_TOW = "its tow is not used", "its tow is not in the tow table"
 
 
+def _spelt_as(animals: Records, catches: pd.DataFrame) -> Records:
+    """With each species and size class as the catches spell it, so that the two can be joined."""
+    frame = animals.frame
+    for name in (name for name in ("species", "size_class") if name in frame and name in catches):
+        known = list(catches[name].dropna().unique())
+        loose = {selection.plain_label(str(label)): label for label in known}
+        own = [label for label in frame[name].dropna().unique() if label not in known]
+        spelt = {label: loose.get(selection.plain_label(str(label)), label) for label in own}
+        frame = frame.assign(**{name: frame[name].replace(spelt)})
+    return replace(animals, frame=frame)
+
+
+def _none_measured(file: str, reason: str) -> Caution:
+    return Caution(
+        "measurements-all-dropped",
+        Basis.INPUT,
+        f"Every row of {file} was dropped ({reason}).",
+        "Check that it names the catch as the other tables do.",
+        plain="A table of measured animals was not used, because none belongs to the catch chosen.",
+    )
+
+
 class SurveyRows:
     """The tables while their rows are chosen. In a long table, the tows' rows are the catches' rows too."""
 
@@ -45,10 +67,30 @@ class SurveyRows:
         for name in self.tables.keys() - {"survey"}:
             found = linked(self.tables[name], rows.frame)
             self.tables[name] = found.drop(found.frame[KEY] < 0, _UNKNOWN_TOW)
+            if name == self.catches:
+                self._note_unmatched(found.frame, rows.frame)
+        if (animals := self.tables.get("measurements")) is not None:
+            self.tables["measurements"] = _spelt_as(animals, self.tables[self.catches].frame)
         if self.catches != "survey":
             rows = self.tables["survey"] = self._with_facts_from_catches(rows, split)
         self.tows = replace(rows, frame=rows.frame.drop_duplicates(KEY))
         return split
+
+    def _note_unmatched(self, catches: pd.DataFrame, tows: pd.DataFrame) -> None:
+        """Either alone is usual. Together they are what a mistyped id leaves."""
+        lost, bare = catches[catches[KEY] < 0], tows[~tows[KEY].isin(catches[KEY])]
+        if len(lost) and len(bare):
+            self.notes.append(
+                Caution(
+                    "catches-and-tows-unmatched",
+                    Basis.INPUT,
+                    f"Some catches are of no listed tow (row {lost['row'].iloc[0]} of {lost['file'].iloc[0]}), and "
+                    f"some tows have no catch and count as zeros (row {bare['row'].iloc[0]} of "
+                    f"{bare['file'].iloc[0]}). If those are the same tows, the total is too low.",
+                    "Check their ids.",
+                    plain="Some catches could not be matched to their tows, which may understate the stock.",
+                )
+            )
 
     def _with_facts_from_catches(self, tows: Records, split: str | None) -> Records:
         """A year or gear that only the catches state is still the tow's: it is no zero for the others."""
@@ -97,6 +139,7 @@ class SurveyRows:
             selection.chosen(self.tables["measurements"], "species", self.choice, [])
         if split:
             holder = "survey" if split in rows else self.catches
+            self.tables[holder] = selection.noting_lookalikes(self.tables[holder], [split])
             self._keep(holder, split, self.tables[holder].frame[split].notna().to_numpy(), f"missing {split}")
         self._check_parts(split)
 
@@ -113,7 +156,10 @@ class SurveyRows:
         if same := column_named(animals, header) or column_named(animals, column):
             wanted = set(frame[column][keep].dropna().astype("str").map(selection.plain_label))
             labels = animals.frame[same].astype("str").map(selection.plain_label, na_action="ignore")
-            self.tables["measurements"] = animals.drop(labels.notna() & ~labels.isin(wanted), reason)
+            unwanted = labels.notna() & ~labels.isin(wanted)
+            self.tables["measurements"] = animals.drop(unwanted, reason)
+            whole = unwanted.groupby(animals.frame["file"], observed=True).all()
+            self.notes += [_none_measured(file, reason) for file in whole.index[whole]]
         elif not keep.all() and column != "species":
             self.notes.append(
                 Caution(
