@@ -31,25 +31,19 @@ def save(result: Result, out: str | Path, **settings: Any) -> None:
     made_by = result.provenance
     protect_result(Path(out), *(str(file) for files in made_by.files.values() for file in files))
     context, extras = _context(result, settings)
-    with (
-        result_folder(out) as folder,
-        meanwhile(partial(_write_summary, result, context, folder)) as summary_written,
-        meanwhile(partial(_write_outputs, result, folder)) as outputs_written,
-    ):
+    with result_folder(out) as folder, meanwhile(partial(_write_files, result, context, folder)) as written:
         _write(_page(result, context, extras), folder / PAGE)
-        summary_written()
-        outputs_written()
+        written()
 
 
-def _write_summary(result: Result, context: ReportContext, folder: Path) -> None:
+def _write_files(result: Result, context: ReportContext, folder: Path) -> None:
+    """All but the page."""
+    made_by, outputs = result.provenance, result.outputs()
     if isinstance(result, StoredResult):
         _write(json.dumps(result.summary(), indent=2) + "\n", folder / SUMMARY)
     else:
-        write_summary(folder, result.summary(), result.provenance, context.options.chosen())
-
-
-def _write_outputs(result: Result, folder: Path) -> None:
-    for name, content in {"dropped.csv": result.provenance.dropped, **result.outputs()}.items():
+        write_summary(folder, result.summary(), made_by, context.options.chosen())
+    for name, content in {"dropped.csv": made_by.dropped, **outputs}.items():
         if content is not None:
             _write(content, folder / name)
 
