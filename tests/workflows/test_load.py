@@ -17,6 +17,8 @@ from vmsdepl.io.results.tables import read_csv, write_csv
 RELEASED = Path(__file__).parents[1] / "released"
 COMMANDS = json.loads((RELEASED / "commands-1/commands.json").read_text())
 FOLDERS = {"run": RELEASED / "format-1/run"} | {name: RELEASED / "commands-1" / name for name in COMMANDS}
+LATER = json.loads((RELEASED / "commands-2/commands.json").read_text())
+FOLDERS |= {name: RELEASED / "commands-2" / name for name in LATER}
 DATA = RELEASED / "commands-1/data"
 
 
@@ -25,7 +27,7 @@ def assert_holds(stored, folder):
     assert stored.to_dict() == json.loads((folder / "summary.json").read_text())
     assert set(stored.tables) == {file.stem for file in folder.glob("*.csv")}
     for name, table in stored.tables.items():
-        expected = pd.read_csv(folder / f"{name}.csv", float_precision="round_trip")
+        expected = pd.read_csv(folder / f"{name}.csv", engine="pyarrow")
         assert list(table) == list(expected) and len(table) == len(expected)
         for column in expected.select_dtypes(["number", "bool"]):
             np.testing.assert_array_equal(table[column].astype(float), expected[column].astype(float))
@@ -61,6 +63,16 @@ def test_released_settings_rerun(name, cli, tmp_path, monkeypatch):
     assert before.to_dict().keys() <= after.to_dict().keys() and before.command == after.command
     assert all(set(table) <= set(after.tables[key]) for key, table in before.tables.items())
     assert "unclassified" not in [caution.code for caution in after.cautions]
+
+
+@pytest.mark.parametrize("name", LATER)
+def test_commands_and_settings_of_the_second_release_rerun(name, cli, monkeypatch):
+    monkeypatch.chdir(RELEASED / "commands-2")
+    words = LATER[name].split()
+    done = cli(*(words[:1] if words[0] == "run" else words), "--config", f"{name}/settings.toml", "--json")
+    stored = json.loads((FOLDERS[name] / "summary.json").read_text())
+    provenance = {"format_version", "rows", "command", "settings", "versions", "inputs"}
+    assert done.status == 0 and stored.keys() - provenance <= json.loads(done.out).keys()
 
 
 def test_a_loaded_run_feeds_later_steps_without_its_folder(tmp_path):
