@@ -19,8 +19,8 @@ def tows_at(x, y, time):
     return pd.DataFrame({"x": x, "y": y, "time": time, "trip": 0, "vessel": 0, "catch_per_minute": 1.0})
 
 
-@given(st.integers(0, 10_000), st.sampled_from([0.4, 0.75, 1, 1.9, 2, 2.8]))
-def test_cells_equal_a_brute_force_geometric_sum(seed, radius):
+@given(st.integers(0, 10_000), st.sampled_from([0.4, 0.75, 1, 1.9, 2, 2.8]), st.booleans())
+def test_cells_equal_a_brute_force_geometric_sum(seed, radius, dense):
     rng = np.random.default_rng(seed)
     n, split = 300, 30_000
     pings = {"x": rng.uniform(-3e3, 3e3, n), "y": rng.uniform(-2e3, 2e3, n), "time": rng.integers(0, 100, n)}
@@ -30,6 +30,10 @@ def test_cells_equal_a_brute_force_geometric_sum(seed, radius):
         "vessel": rng.integers(0, 40, n),
         "towing": rng.random(n) < 0.8,
     }
+    if dense:  # three tracks, with many pings in a row in each square
+        steps = rng.normal(0, 150, (2, 3, 100)).cumsum(axis=2).reshape(2, n)
+        pings |= {"x": 3e3 * np.sin(steps[0] / 3e3), "y": 2e3 * np.sin(steps[1] / 2e3)}
+        pings |= {"vessel": np.repeat([3, 12, 13], 100), "time": np.tile(600 * np.arange(100), 3)}
     tows = tows_at(rng.uniform(-5e3, 5e3, 12), rng.uniform(-2e3, 2e3, 12), 600 * rng.integers(-5, 105, 12))
     parts = [{name: v[(pings["vessel"] < 10) == side] for name, v in pings.items()} for side in (True, False)]
     with patch.object(lattice, "_MOST_SUMS", 500 if seed % 2 else 10**6):  # a few vessels at a time, or all
