@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -72,37 +73,11 @@ def _read_part(
 def link(logbook: Logbook, effort: FleetEffort, gear: np.ndarray | None) -> Logbook:
     """Give each report its towing, and say why those that cannot be fitted cannot. ``gear`` is by vessel."""
     frame, spells = logbook.frame, logbook.spells(effort.vessel_ids)
-    most = max(int(_POINTS / max(len(frame) * _share_to_fit(frame[frame["pings"] > 0]), 1)), _MIN_A_REPORT)
-    kernel = partial(_on_reports, spells=spells, most=most)
-    here, points, unreported = _summed(effort.points, kernel)
-    beyond, far = np.zeros(len(frame)), np.zeros(len(frame), bool)
-    ground = KDTree(np.column_stack([points["x"], points["y"]])[:: length(points) // 5000 + 1])
-    if effort.beyond is not None:
-        beyond, outer, _ = _summed(effort.beyond, kernel)
-        distance = ground.query(
-            np.nan_to_num(np.column_stack([outer["x"], outer["y"]]), posinf=1e8, neginf=1e8)
-        )[0]
-        far[outer["index"][distance > _FARTHEST_M]] = True
-        points = join([points, outer])
-    minutes = here + beyond
-    inside = np.divide(here, minutes, out=np.ones(len(frame)), where=minutes > 0)
+    minutes, inside, outside, points, unreported = _towing_of(frame, spells, effort)
     silent, tracked = _silent_share(frame), frame["pings"] > 0
-    has_rectangle = frame["rectangle_lon"].notna().to_numpy()
-    elsewhere = np.zeros(len(frame), bool)
-    middles = effort.projection.forward(
-        *frame.loc[has_rectangle, ["rectangle_lon", "rectangle_lat"]].to_numpy().T
-    )
-    elsewhere[has_rectangle] = (
-        ground.query(np.nan_to_num(np.column_stack(middles), posinf=1e8))[0] > _RECTANGLE_M
-    )
-    elsewhere &= minutes == 0
-
-    # Catch with no pings is shared between the study area and the rest as the catch with pings is.
-    seen = frame["catch"] * ((minutes > 0) & ~(has_rectangle & (inside == 0)))
-    inside = np.where(elsewhere, 0, np.where(minutes > 0, inside, seen @ inside / max(seen.sum(), 1e-300)))
     reasons = {
         links.OTHER_GEAR: frame["gear_use"] == "other",
-        links.OUTSIDE: elsewhere | far | ((minutes > 0) & (inside < _MIN_INSIDE)),
+        links.OUTSIDE: outside,
         links.PARTLY_DATED: frame["dated"] < 1,
         links.NO_PINGS: ~tracked,
         links.PARTLY_TRACKED: silent > 0,
@@ -122,26 +97,67 @@ def link(logbook: Logbook, effort: FleetEffort, gear: np.ndarray | None) -> Logb
     draw = np.random.default_rng(1999).uniform(size=len(frame))[frame["trip"]]
     can_fit = frame["link"] == links.LINKED
     frame.loc[can_fit & (draw > _share_to_fit(frame[can_fit])), "link"] = links.NOT_SAMPLED
-    linked = (frame["link"] == links.LINKED).to_numpy()
-    points = select(points, linked[points["index"]])
-    points = select(points, np.lexsort([points["time"], points["index"]]))
-    points["minutes"] = (
-        points["minutes"]
-        * (
-            frame["minutes"] / np.maximum(np.bincount(points["index"], points["minutes"], len(frame)), 1e-300)
-        ).to_numpy()[points["index"]]
-    )
-    points["index"] = (np.cumsum(linked) - 1)[points["index"]]
     found = replace(
         logbook,
         frame=frame,
-        points=points,
+        points=_of_linked(points, frame),
         maybe_capped=limit.maybe_capped if limit else 0.0,
         unreported=_by_day(unreported, effort.vessel_ids),
     )
     return replace(
         found, warnings=(*logbook.warnings, *link_cautions(found, effort.bottom_minutes / 60, limit))
     )
+
+
+class _Towing(NamedTuple):
+    """Each report's ``minutes``, its share ``inside`` the study area, and whether it is too far ``outside`` to fit.
+
+    ``points`` are some of the reports' pings, and ``unreported`` is the towing of no report.
+    """
+
+    minutes: np.ndarray
+    inside: np.ndarray
+    outside: np.ndarray
+    points: Batch
+    unreported: Batch
+
+
+def _towing_of(frame: pd.DataFrame, spells: Batch, effort: FleetEffort) -> _Towing:
+    fitted = len(frame) * _share_to_fit(frame[frame["pings"] > 0])  # roughly, as the links are not yet known
+    kernel = partial(_on_reports, spells=spells, most=max(int(_POINTS / max(fitted, 1)), _MIN_A_REPORT))
+    here, points, unreported = _summed(effort.points, kernel)
+    beyond, far = np.zeros(len(frame)), np.zeros(len(frame), bool)
+    ground = KDTree(np.column_stack([points["x"], points["y"]])[:: length(points) // 5000 + 1])
+
+    def from_ground_m(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return ground.query(np.nan_to_num(np.column_stack([x, y]), posinf=1e8, neginf=1e8))[0]
+
+    if effort.beyond is not None:
+        beyond, outer, _ = _summed(effort.beyond, kernel)
+        far[outer["index"][from_ground_m(outer["x"], outer["y"]) > _FARTHEST_M]] = True
+        points = join([points, outer])
+    minutes = here + beyond
+    inside = np.divide(here, minutes, out=np.ones(len(frame)), where=minutes > 0)
+    has_rectangle, elsewhere = frame["rectangle_lon"].notna().to_numpy(), np.zeros(len(frame), bool)
+    middles = frame.loc[has_rectangle, ["rectangle_lon", "rectangle_lat"]].to_numpy().T
+    elsewhere[has_rectangle] = from_ground_m(*effort.projection.forward(*middles)) > _RECTANGLE_M
+    elsewhere &= minutes == 0
+
+    # Catch with no pings is shared between the study area and the rest as the catch with pings is.
+    seen = frame["catch"] * ((minutes > 0) & ~(has_rectangle & (inside == 0)))
+    inside = np.where(elsewhere, 0, np.where(minutes > 0, inside, seen @ inside / max(seen.sum(), 1e-300)))
+    outside = elsewhere | far | ((minutes > 0) & (inside < _MIN_INSIDE))
+    return _Towing(minutes, inside, outside, points, unreported)
+
+
+def _of_linked(points: Batch, frame: pd.DataFrame) -> Batch:
+    """The linked reports' points, which share out each report's minutes and are numbered among those reports."""
+    linked = (frame["link"] == links.LINKED).to_numpy()
+    points = select(points, linked[points["index"]])
+    points = select(points, np.lexsort([points["time"], points["index"]]))
+    report, held = points["index"], np.bincount(points["index"], points["minutes"], len(frame))
+    scale = frame["minutes"].to_numpy() / np.maximum(held, 1e-300)
+    return points | {"minutes": points["minutes"] * scale[report], "index": (np.cumsum(linked) - 1)[report]}
 
 
 def _share_to_fit(reports: pd.DataFrame) -> float:

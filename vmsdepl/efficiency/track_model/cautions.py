@@ -7,7 +7,6 @@ import numpy as np
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.efficiency.status import USABLE
-from vmsdepl.efficiency.track_model.clumping import UNSEEN
 from vmsdepl.efficiency.track_model.diagnostics import MIN_GROUP_TOWS
 from vmsdepl.efficiency.track_model.model import TrackModel
 
@@ -120,7 +119,7 @@ def fit_cautions(found: "TrackFit", model: TrackModel) -> list[Caution]:
             )
     clumping = model.data.clumping
     shared = clumping.factor > _NOTABLE_CLUMPING
-    if shared or (clumping.targeted and clumping != UNSEEN):
+    if shared or (clumping.targeted and clumping.seen):
         meets = (
             f": a tow meets {clumping.factor:.2f} times the sweeping that the smoothed pings show" * shared
         )

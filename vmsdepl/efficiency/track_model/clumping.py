@@ -30,15 +30,17 @@ _WANDERING_EXCESS = 1.15  # of close pairs over those in the ring, for a vessel 
 class Clumping:
     """``factor`` multiplies the swept-area ratio, and has a relative error ``cv``.
 
-    ``targeted`` is whether vessels return to their own lines or to each other's.
+    ``targeted`` is whether vessels return to their own lines or to each other's. Where paths are too rough for
+    that to be ``seen``, it must be allowed for.
     """
 
     factor: float = 1.0
     cv: float = 0.0
     targeted: bool = False
+    seen: bool = True
 
 
-UNSEEN = Clumping(cv=0.05, targeted=True)  # what must be allowed for where paths are too rough to show it
+UNSEEN = Clumping(cv=0.05, targeted=True, seen=False)
 
 
 def measure_clumping(
