@@ -41,6 +41,12 @@ def assert_holds(stored, folder):
             np.testing.assert_array_equal([found[band] for band in raster.descriptions], raster.read())
 
 
+def assert_nothing_lost(before, after):
+    assert before.to_dict().keys() <= after.to_dict().keys() and before.command == after.command
+    assert all(set(table) <= set(after.tables[key]) for key, table in before.tables.items())
+    assert "unclassified" not in [caution.code for caution in after.cautions]
+
+
 @pytest.mark.parametrize("name", FOLDERS)
 def test_a_released_folder_loads_whole_and_saves_again(name, tmp_path):
     stored = vmsdepl.load(FOLDERS[name])
@@ -59,20 +65,16 @@ def test_released_settings_rerun(name, cli, tmp_path, monkeypatch):
         if flag.startswith("--") and f"\n{flag[2:].replace('-', '_')} =" not in settings and value[0] != "-":
             kept += [flag, value]
     assert cli(*kept, "--config", f"{name}/settings.toml", "--out", tmp_path).status == 0
-    before, after = vmsdepl.load(name), vmsdepl.load(tmp_path)
-    assert before.to_dict().keys() <= after.to_dict().keys() and before.command == after.command
-    assert all(set(table) <= set(after.tables[key]) for key, table in before.tables.items())
-    assert "unclassified" not in [caution.code for caution in after.cautions]
+    assert_nothing_lost(vmsdepl.load(name), vmsdepl.load(tmp_path))
 
 
 @pytest.mark.parametrize("name", LATER)
-def test_commands_and_settings_of_the_second_release_rerun(name, cli, monkeypatch):
+def test_commands_and_settings_of_the_second_release_rerun(name, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(RELEASED / "commands-2")
     words = LATER[name].split()
-    done = cli(*(words[:1] if words[0] == "run" else words), "--config", f"{name}/settings.toml", "--json")
-    stored = json.loads((FOLDERS[name] / "summary.json").read_text())
-    provenance = {"format_version", "rows", "command", "settings", "versions", "inputs"}
-    assert done.status == 0 and stored.keys() - provenance <= json.loads(done.out).keys()
+    words = words[:1] if words[0] == "run" else words  # a run's settings name its inputs
+    assert cli(*words, "--config", f"{name}/settings.toml", "--out", tmp_path).status == 0
+    assert_nothing_lost(vmsdepl.load(name), vmsdepl.load(tmp_path))
 
 
 def test_a_loaded_run_feeds_later_steps_without_its_folder(tmp_path):

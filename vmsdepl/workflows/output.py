@@ -1,7 +1,9 @@
 """The one writer: any result to its folder, its page or its map."""
 
 import json
+from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,19 +33,24 @@ def save(result: Result, out: str | Path, **settings: Any) -> None:
     made_by = result.provenance
     protect_result(Path(out), *(str(file) for files in made_by.files.values() for file in files))
     context, extras = _context(result, settings)
-    with result_folder(out) as folder, meanwhile(partial(_write_files, result, context, folder)) as written:
-        _write(_page(result, context, extras), folder / PAGE)
-        written()
+    with result_folder(out) as folder, meanwhile(result.outputs) as outputs:
+        # The writers wait for this slow import, since two threads that load one library can deadlock.
+        import_module("vmsdepl.report.pages.dispatch")
+        with meanwhile(partial(_write_files, result, outputs, context, folder)) as written:
+            _write(_page(result, context, extras), folder / PAGE)
+            written()
 
 
-def _write_files(result: Result, context: ReportContext, folder: Path) -> None:
+def _write_files(
+    result: Result, outputs: Callable[[], dict[str, Any]], context: ReportContext, folder: Path
+) -> None:
     """All but the page."""
-    made_by, outputs = result.provenance, result.outputs()
+    files = {"dropped.csv": result.provenance.dropped, **outputs()}
     if isinstance(result, StoredResult):
         _write(json.dumps(result.summary(), indent=2) + "\n", folder / SUMMARY)
     else:
-        write_summary(folder, result.summary(), made_by, context.options.chosen())
-    for name, content in {"dropped.csv": made_by.dropped, **outputs}.items():
+        write_summary(folder, result.summary(), result.provenance, context.options.chosen())
+    for name, content in files.items():
         if content is not None:
             _write(content, folder / name)
 
@@ -54,7 +61,6 @@ def page(result: Result, **settings: Any) -> str:
 
 
 def _page(result: Result, context: ReportContext, extras: dict[str, Any]) -> str:
-    """The drawing libraries are slow to load, so a result's other files are started first."""
     from vmsdepl.report.figures import house_style
     from vmsdepl.report.pages.dispatch import page_of
 
