@@ -36,10 +36,20 @@ def share_heap() -> None:
 
     glibc gives each thread a heap of its own, and returns large arrays to the system only to fault them in again.
     """
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+    if mallopt := _of_glibc("mallopt"):
         mallopt(_M_ARENA_MAX, 1)
         mallopt(_M_MMAP_THRESHOLD, 32 << 20)
         mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+
+
+def trim_heap() -> None:
+    """Give that freed memory back, before libraries are loaded that cannot use it."""
+    if trim := _of_glibc("malloc_trim"):
+        trim(0)
+
+
+def _of_glibc(function: str) -> Any:
+    return getattr(ctypes.CDLL(None), function, None) if sys.platform == "linux" else None
 
 
 def as_executor(executor: Any) -> Executor | None:

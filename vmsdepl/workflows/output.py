@@ -12,6 +12,7 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import flag
+from vmsdepl.core.parallel import trim_heap
 from vmsdepl.core.result import Result
 from vmsdepl.efficiency.study import Study
 from vmsdepl.geo.raster import Raster
@@ -46,6 +47,7 @@ def _write_files(
 ) -> None:
     """All but the page."""
     files = {"dropped.csv": result.provenance.dropped, **outputs()}
+    trim_heap()
     if isinstance(result, StoredResult):
         _write(json.dumps(result.summary(), indent=2) + "\n", folder / SUMMARY)
     else:
