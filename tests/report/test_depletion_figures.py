@@ -34,3 +34,10 @@ def test_an_unidentified_season_shows_its_limits_and_no_figure():
     season = vmsdepl.simulate_open_season(effort_cv=0)
     page = vmsdepl.deplete(season, method="generalised", max_pulses=0).page()
     assert "Abundance is not identified" in page and "Abundance, N0" not in page
+
+
+def test_the_panels_of_seasons_fill_their_figure():
+    seasons = pd.DataFrame({"season": [1] * 4 + [2] * 4, "catch": [800, 410, 195, 100, 600, 290, 155, 75]})
+    figure = vmsdepl.plot_seasons(vmsdepl.deplete(seasons, by="season"))
+    figure.draw_without_rendering()
+    assert min(axes.get_position().height for axes in figure.axes) > 0.25

@@ -51,18 +51,18 @@ def plot_seasons(result: Depletions) -> Figure:
         if len(good)
         else 1
     )
+    # The layout would make room for an unclipped line that has no points, at the figure's corner.
+    dots: dict[str, Any] = {"color": BLUE, "ms": 5, "clip_on": False, "in_layout": False}
     for axes, name, most in ((stock, "n0", top), (share, "exploitation", 1)):
         axes.vlines(good.index, good[f"{name}_lower"], good[f"{name}_upper"].clip(upper=most), color=BLUE)
         axes.plot(
             good.index,
             good[name].where(good[name] <= most * (1 + 1e-9)),
             "o",
-            color=BLUE,
-            ms=5,
-            clip_on=False,
+            **dots,
         )
         cut = good.index[good[f"{name}_upper"] > most * (1 + 1e-9)]
-        axes.plot(cut, [most] * len(cut), "^", color=BLUE, ms=5, clip_on=False)
+        axes.plot(cut, [most] * len(cut), "^", **dots)
         axes.set_ylim(0, most)
     names = [str(name).removesuffix(" 00:00:00")[:16] for name in rows[result.by]]
     ticks = rows.index[:: -(-len(rows) // 24)]
