@@ -147,7 +147,8 @@ class _Totals:
         for name in ("minutes", "worked", "vessels"):
             getattr(self, name).reshape(-1)[part.place] += getattr(part, name)
         self.towed.reshape(-1)[part.place] |= part.towed > 0
-        np.maximum.at(self.largest.reshape(-1), part.place, part.largest)
+        largest = self.largest.reshape(-1)
+        largest[part.place] = np.maximum(largest[part.place], part.largest)
 
     def bands(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Minutes, vessels and the largest share, which is 1 where boats only passed and 0 where none towed."""
