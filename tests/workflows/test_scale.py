@@ -1,14 +1,17 @@
 """Streaming, disk and Dask must all give the answer that memory gives."""
 
+import hashlib
 import os
 import signal
 from concurrent.futures import Executor
+from contextvars import copy_context
 
 import numpy as np
 import pytest
 
 import vmsdepl
-from vmsdepl.core.parallel import as_executor
+from vmsdepl.core.parallel import CONNECTED, as_executor
+from vmsdepl.io.sources import fingerprints
 from vmsdepl.tracks import partitions, shared_reading, workspace
 
 
@@ -87,8 +90,25 @@ def test_dask_gives_the_same_even_when_a_worker_is_killed(scattered, opening, st
         assert found.sensitivity.radius.to_numpy() == pytest.approx(
             study.sensitivity.radius.to_numpy(), nan_ok=True
         )
-        remote = cli("effort", scattered, "--json", "--scheduler", cluster.scheduler_address)
+        out = ["--out", tmp_path / "out"]
+        remote = cli("effort", scattered, "--json", *out, "--scheduler", cluster.scheduler_address)
     assert (remote.status, remote.out) == (0, cli("effort", scattered, "--json").out)
+    recorded = vmsdepl.load(tmp_path / "out").to_dict()["inputs"]["pings"]
+    digests = [hashlib.sha256(file.read_bytes()).hexdigest() for file in sorted(scattered.iterdir())]
+    assert [file["sha256"] for file in recorded] == digests
+
+
+def test_a_file_that_a_worker_cannot_see_is_hashed_by_the_client(tmp_path):
+    class Elsewhere(Executor):
+        def map(self, work, files, *more):
+            return map(work, [tmp_path / "none", tmp_path / "other"], *more)
+
+    for name, text in {"a": "abc", "b": "abc", "other": "abcd"}.items():
+        (tmp_path / name).write_text(text)
+    context = copy_context()
+    context.run(CONNECTED.set, Elsewhere())
+    found = context.run(fingerprints, [tmp_path / "a", tmp_path / "b"])
+    assert [file["sha256"][:16] for file in found] == ["ba7816bf8f01cfea"] * 2  # the example of FIPS 180
 
 
 def test_brief_dropped_changes_only_the_list(opening, tmp_path):

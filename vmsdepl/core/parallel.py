@@ -7,12 +7,14 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property
 from typing import Any, TypeVar
 
 from vmsdepl.core.errors import InputError, VmsdeplWarning, import_extra
 
 WORKER_PATIENCE_S = 30
+CONNECTED: ContextVar[Executor | None] = ContextVar("connected", default=None)  # within connect's block
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # of glibc's malloc.h
 
 
@@ -90,4 +92,8 @@ def connect(scheduler: str | None) -> Iterator[Executor | None]:
             problem = f"no worker joined the Dask scheduler at {scheduler} within {WORKER_PATIENCE_S} s"
             remedy = f"Start one with `dask worker {scheduler}`, or leave out --scheduler"
             raise InputError(problem, remedy) from None
-        yield executor
+        token = CONNECTED.set(executor)
+        try:
+            yield executor
+        finally:
+            CONNECTED.reset(token)

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.parallel import CONNECTED, map_on
 
 Source: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | pd.DataFrame
 # Part of a data set: files by their place in it, each whole or with a range of its Parquet row groups.
@@ -102,11 +103,17 @@ def short_names(files: Sequence[Path]) -> list[str]:
 
 
 def fingerprints(files: Sequence[Path]) -> list[dict[str, Any]]:
-    """The name, size and SHA-256 of each file, and of the other parts of a shapefile."""
+    """The name, size and SHA-256 of each file, and of the other parts of a shapefile.
+
+    A cluster's workers read those that they can see.
+    """
     whole = [part for file in files for part in (file, *_other_parts(file)) if part.is_file()]
+    digests = map_on(CONNECTED.get())(
+        _sha256_if_same, [file.absolute() for file in whole], list(map(_stamp, whole))
+    )
     return [
-        {"name": name, "bytes": file.stat().st_size, "sha256": _sha256(file)}
-        for file, name in zip(whole, short_names(whole), strict=True)
+        {"name": name, "bytes": file.stat().st_size, "sha256": digest or _sha256(file)}
+        for file, name, digest in zip(whole, short_names(whole), digests, strict=True)
     ]
 
 
@@ -138,6 +145,19 @@ def _files_named(name: str) -> list[Path]:
 
 def _other_parts(file: Path) -> list[Path]:
     return [file.with_suffix(suffix) for suffix in _SHAPEFILE_PARTS] if file.suffix.lower() == ".shp" else []
+
+
+def _stamp(file: Path) -> tuple[int, int]:
+    found = file.stat()
+    return found.st_size, found.st_mtime_ns
+
+
+def _sha256_if_same(file: Path, stamp: tuple[int, int]) -> str | None:
+    """A worker may have no file at that path, or another."""
+    try:
+        return _sha256(file) if _stamp(file) == stamp else None
+    except OSError:
+        return None
 
 
 def _sha256(file: Path) -> str:
