@@ -12,8 +12,10 @@ from hypothesis import settings
 
 import vmsdepl
 from vmsdepl.cli.main import main
+from vmsdepl.core.parallel import share_heap
 
-gc.set_threshold(200_000)  # as the command line does
+gc.set_threshold(1_000_000)  # these two as the command line does
+share_heap()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 
