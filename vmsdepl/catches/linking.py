@@ -20,6 +20,7 @@ from vmsdepl.effort.spells import clock, spell_of
 from vmsdepl.tracks.batches import Batch, Stored, columns, join, length, select
 from vmsdepl.tracks.dropped_rows import Drops
 from vmsdepl.tracks.fleet_tracks import Fleet
+from vmsdepl.tracks.per_vessel import edges_of
 from vmsdepl.tracks.study_area import DAY_S
 
 _POINTS, _MIN_A_REPORT = 120_000, 12
@@ -189,8 +190,8 @@ def _on_reports(effort: Batch, spells: Batch, most: int) -> tuple[np.ndarray, Ba
     towed = np.bincount(pings["index"], effort["towing"][report >= 0], reports) > 0
     pings = select(pings, (pings["minutes"] >= _FAINT * usual[pings["index"]]) & towed[pings["index"]])
     stride = -(-np.bincount(pings["index"], minlength=reports) // most)[pings["index"]]
-    starts = np.flatnonzero(np.diff(pings["index"], prepend=-1))
-    place = np.arange(length(pings)) - np.repeat(starts, np.diff(starts, append=length(pings)))
+    edges = edges_of(pings["index"])
+    place = np.arange(length(pings)) - np.repeat(edges[:-1], np.diff(edges))
     return (
         minutes,
         select(pings | {"minutes": pings["minutes"] * stride}, place % stride == stride // 2),

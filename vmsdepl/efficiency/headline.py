@@ -53,7 +53,9 @@ def find(
     if untracked.factor:
         inputs = inputs.with_more_effort(untracked.factor, inputs.effort_cv)
     progress("Fitting the track model")
-    with meanwhile(partial(_by_cells, inputs, reruns and not settings.total_catch)) as by_cells:
+    # A total catch may correct the effort, so the cells must then wait for the track model.
+    early = (lambda: None) if settings.total_catch else partial(_by_cells, inputs, reruns)
+    with meanwhile(early) as by_cells:
         track = TrackFit(status=NOT_ESTIMABLE) if untracked.refusal else estimate_from(inputs)
         balance, corrected = balance_of(inputs, track, tracked_km2, effort.activity.method == BY_HAULS)
         if corrected:
@@ -68,7 +70,7 @@ def find(
         fits = fits.assign(expected=fits["expected"] / settings.removed_per_reported)
         effort = replace(effort, logbook=inputs.logbook.with_fits(fits))
     progress("Fitting cells")
-    cells, (whole_area, area_km2, declines) = _by_cells(inputs) if corrected else by_cells()
+    cells, (whole_area, area_km2, declines) = by_cells() or _by_cells(inputs)
     if inputs.logbook and not inputs.log.ledger.read:
         cells = replace(cells, status=NOT_ESTIMABLE, warnings=(_NEEDS_TOWS,))
     method = settings.method

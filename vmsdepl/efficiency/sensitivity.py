@@ -123,7 +123,7 @@ def _production(inputs: StudyInputs, cells: CellFit, track: TrackFit) -> tuple[p
         note = "No production correction was made, since no daily processing limit (--daily-limit) was given."
     else:
         for corrected, fit in (
-            (False, inputs.for_reruns.having(daily_limit=None).fit_cells()),
+            (False, inputs.for_reruns.having(daily_limit=None).fit_cells(rerun=True)),
             (True, cells),
         ):
             rows.append({"method": "cells", "corrected": corrected, **row_of(fit)})

@@ -14,7 +14,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.effort.passing import working
 from vmsdepl.geo.raster import MAX_PIXELS, Pixels, Raster
 from vmsdepl.tracks.batches import Batch
-from vmsdepl.tracks.per_vessel import follows
+from vmsdepl.tracks.per_vessel import edges_of
 from vmsdepl.tracks.study_area import DAY_S
 
 # A pandas frequency, the most periods that it may make, and how a period is labelled.
@@ -213,7 +213,7 @@ class _Visits(NamedTuple):
 
 def _by_day(effort: Batch, minutes: np.ndarray) -> pd.DataFrame:
     day = effort["time"].astype(np.int64) // int(DAY_S)
-    first = np.flatnonzero(~(follows(day) & follows(effort["vessel"])))
+    first = edges_of(day, effort["vessel"])[:-1]
     columns = {"day": day[first], "vessel": effort["vessel"][first].astype(np.int64)}
     table = pd.DataFrame(columns | {"minutes": np.add.reduceat(minutes, first, dtype=float)})
     return table.groupby(list(columns), as_index=False, sort=False).sum()

@@ -36,7 +36,7 @@ def towing_probability(mixture: SpeedMixture, pings: Batch) -> np.ndarray:
     place = own * len(GRID) + bins(np.where(known, speed, 0))
     chance, other = (chances[:, k].astype(np.float32).ravel().take(place) * known for k in (0, 1))
     moment = pings["time"] // _SLOT_S
-    edges = np.union1d(tracks, edges_of(moment))
+    edges = edges_of(pings["vessel"], moment)
     first, sizes = edges[:-1], np.diff(edges)
     steps = np.where(np.isin(first, tracks), 99, np.diff(moment[first], prepend=0))
     slot = np.cumsum(steps.clip(0, _SLOTS_EACH_WAY + 1))

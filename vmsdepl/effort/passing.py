@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.tracks.batches import Batch
-from vmsdepl.tracks.per_vessel import follows
+from vmsdepl.tracks.per_vessel import edges_of
 
 BLOCK_M = 5000.0
 STAY_S = 3 * 3600  # a boat at 1.3 kn crosses a block, corner to corner, in this time
@@ -24,12 +24,11 @@ def working(effort: Batch) -> np.ndarray:
     """
     if "working" in effort:
         return effort["working"]
-    towing, time = effort["towing"], effort["time"][effort["towing"]]
-    vessel, (east, north) = (
-        effort["vessel"][towing],
-        (np.floor(effort[axis][towing] / BLOCK_M) for axis in ("x", "y")),
-    )
-    start = np.flatnonzero(~(follows(vessel) & follows(east) & follows(north)))
+    towing = effort["towing"]
+    vessel, time = effort["vessel"][towing], effort["time"][towing]
+    east, north = (np.floor(effort[axis][towing] / BLOCK_M) for axis in ("x", "y"))
+    edges = edges_of(vessel, east, north)
+    start = edges[:-1]
     key = vessel[start].astype(np.int64)
     for axis in (east, north):
         key = key * _SIDE + axis[start].astype(np.int64) % _SIDE
@@ -38,5 +37,5 @@ def working(effort: Batch) -> np.ndarray:
     np.minimum.at(first, visit, np.minimum.reduceat(time, start).astype(float))
     np.maximum.at(last, visit, np.maximum.reduceat(time, start).astype(float))
     found = towing.copy()
-    found[towing] = np.repeat((last - first >= STAY_S)[visit], np.diff(start, append=len(time)))
+    found[towing] = np.repeat((last - first >= STAY_S)[visit], np.diff(edges))
     return found

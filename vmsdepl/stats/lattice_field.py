@@ -58,9 +58,8 @@ class LatticeField:
         """A number for each node, shared by those that no gap wider than ``apart`` separates."""
         near = cdist(self.nodes, self.nodes) <= max(apart, 1.5 * self.spacing)
         rows, columns = np.divmod(np.flatnonzero(near), len(near))
-        return connected_components(sparse.coo_array((np.ones(len(rows)), (rows, columns))), directed=False)[
-            1
-        ]
+        links = sparse.coo_array((np.ones(len(rows)), (rows, columns)))
+        return connected_components(links, directed=False)[1]
 
     def precision(self, range_m: float) -> tuple[np.ndarray, float]:
         """The inverse of the nodes' correlations, and its log determinant."""

@@ -1,5 +1,7 @@
 """Figures for each vessel or run of pings, with no loop over them. Batches are in order of vessel and time."""
 
+from functools import reduce
+
 import numpy as np
 
 _MAX_SORTED = 127
@@ -12,13 +14,14 @@ def follows(values: np.ndarray) -> np.ndarray:
     return same
 
 
-def edges_of(values: np.ndarray) -> np.ndarray:
-    """The first row of each run of equal values, and then the number of rows.
+def edges_of(*columns: np.ndarray) -> np.ndarray:
+    """The first row of each run in which no column changes, and then the number of rows.
 
-    >>> edges_of(np.array([4, 4, 7]))
-    array([0, 2, 3])
+    >>> edges_of(np.array([4, 4, 7])), edges_of(np.array([4, 4, 7]), np.array([1, 2, 2]))
+    (array([0, 2, 3]), array([0, 1, 2, 3]))
     """
-    return np.append(np.flatnonzero(~follows(values)), len(values))
+    same = reduce(np.logical_and, map(follows, columns))
+    return np.append(np.flatnonzero(~same), len(same))
 
 
 def each_ping(values: np.ndarray, vessel: np.ndarray) -> np.ndarray:

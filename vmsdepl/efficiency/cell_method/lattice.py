@@ -14,7 +14,7 @@ import pandas as pd
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.tracks.batches import Batch, in_order, select
-from vmsdepl.tracks.per_vessel import follows
+from vmsdepl.tracks.per_vessel import edges_of
 
 MAX_CELLS = 2_000_000
 _MOST_SUMS = 8_000_000  # by cell and vessel, held at once
@@ -166,8 +166,9 @@ class _Passes:
         square, self._east, self._north = lattice.locate(effort["x"], effort["y"])
         vessel = effort.get("vessel", np.broadcast_to(-1, len(square)))
         turn = np.searchsorted(moments, effort["time"], side="right")
-        first = np.flatnonzero(~(follows(square) & follows(vessel) & follows(turn)))
-        self._pass = np.repeat(np.arange(len(first)), np.diff(first, append=len(square)))
+        edges = edges_of(square, vessel, turn)
+        first = edges[:-1]
+        self._pass = np.repeat(np.arange(len(first)), np.diff(edges))
         self.square, self.vessel, self.time = (one[first] for one in (square, vessel, effort["time"]))
 
     def minutes(self) -> Iterator[np.ndarray]:

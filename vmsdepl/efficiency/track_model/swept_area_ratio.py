@@ -7,6 +7,7 @@ is 2 G(h) - G(√2 h), whose second moment is zero: it keeps peaks at their heig
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from scipy import ndimage
 
 from vmsdepl.geo.raster import Pixels
 from vmsdepl.tracks.batches import Batch, in_order
+from vmsdepl.tracks.per_vessel import edges_of
 
 _PIXELS_PER_BANDWIDTH = 1.5
 _REACH = 7  # pixels on each side of a point
@@ -113,8 +115,7 @@ class SweptArea:
             row, column = self.pixels.position(x[points[lot]], y[points[lot]])
             top, left = row.astype(int) - _REACH, column.astype(int) - _REACH
             seen = np.empty((len(lot), *windows.shape[2:]), np.complex64)
-            firsts = np.flatnonzero(np.diff(moment[lot], prepend=-1))
-            for first, stop in zip(firsts, np.append(firsts[1:], len(lot)), strict=True):
+            for first, stop in pairwise(edges_of(moment[lot])):
                 new = slice(done, done := added[moment[lot[first]] + 1])
                 np.add.at(pairs.reshape(-1), pixel[new], km2[new])
                 seen[first:stop] = windows[top[first:stop], left[first:stop]]
