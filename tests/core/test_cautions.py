@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import vmsdepl
+from vmsdepl.core.catalogue import known_cautions
 from vmsdepl.core.cautions import Basis, Caution, cautions_from_json, cautions_to_json
 from vmsdepl.core.terms import as_keywords, at_command_line
 from vmsdepl.report.cautions import publishable
@@ -89,16 +90,24 @@ def test_a_runs_cautions_reach_later_steps_in_full_and_no_page_names_a_vessel(st
     assert '"name":"Remaining density"' in page and '"name":"Effort"' in page
 
 
-def test_plain_words_hold_no_figure_or_flag():
-    """They are published in place of a masked caution. The share of the stock withheld is public, and rounded."""
+@pytest.fixture(scope="module")
+def caution_calls():
     trees = (ast.parse(file.read_text("utf-8")) for file in Path(vmsdepl.__file__).parent.rglob("*.py"))
-    calls = [
-        node
-        for tree in trees
-        for node in ast.walk(tree)
-        if getattr(getattr(node, "func", 0), "id", "") == "Caution"
-    ]
-    calls = [call for call in calls if "ground-withheld" not in ast.unparse(call)]
+    nodes = (node for tree in trees for node in ast.walk(tree))
+    return [node for node in nodes if getattr(getattr(node, "func", 0), "id", "") == "Caution"]
+
+
+def test_every_code_is_in_the_catalogue(caution_calls):
+    codes = {
+        call.args[0].value for call in caution_calls if call.args and isinstance(call.args[0], ast.Constant)
+    }
+    assert codes - set(known_cautions()) == set()
+
+
+def test_plain_words_hold_no_figure_or_flag(caution_calls):
+    """They are published in place of a masked caution. The share of the stock withheld is public, and rounded."""
+    calls = [call for call in caution_calls if "ground-withheld" not in ast.unparse(call)]
     plain = [ast.unparse(word.value) for call in calls for word in call.keywords if word.arg == "plain"]
-    assert len(plain) > 50
+    plain += [entry.plain for entry in known_cautions().values()]
+    assert len(plain) > 300
     assert [text for text in plain if re.search(r"\d|--|\{", text)] == []

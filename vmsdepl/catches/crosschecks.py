@@ -100,7 +100,6 @@ def _check_place(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
             "tows-far-from-pings",
             Basis.TOWS,
             f"{_some(tows, ~found)} more than {_NEAR_M / 1000:g} km from every ping{_first(tows, ~found)}.",
-            plain="Some logged tows lie where no vessel was tracked.",
         )
     ]
 
@@ -148,8 +147,6 @@ def _check_dates(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
             Basis.TOWS,
             f"{_some(tows, outside)} more than a day from every ping{_first(tows, outside)}. "
             f"{_MISSING_EFFORT}",
-            plain="Some tows were logged on days with no tracks. Missing tracks make the gear look more "
-            "efficient than it is.",
         )
     ]
 
@@ -170,8 +167,6 @@ def _check_vessels(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
                 f"No vessel id of the tow log is in the tracks, so its clock was not checked.{hint} "
                 "Unless the two files just name vessels differently, those vessels' tracks are missing. "
                 f"{_MISSING_EFFORT}",
-                plain="The tow log and the tracks name different vessels. If tracks are missing, the gear "
-                "looks more efficient than it is.",
             )
         ]
     return [
@@ -180,8 +175,6 @@ def _check_vessels(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
             Basis.TOWS,
             f"{_some(tows, absent)} by a vessel that has no track{_first(tows, absent)}.{hint} "
             f"{_MISSING_EFFORT}",
-            plain="Some logged vessels have no track. Missing tracks make the gear look more efficient "
-            "than it is.",
         )
     ]
 
@@ -197,8 +190,6 @@ def _check_coverage(ends: TowEnds, tows: pd.DataFrame) -> list[str]:
             Basis.TOWS,
             f"{_some(tows, silent)} more than {SILENT_H:g} hours from every ping of their own "
             f"vessel{_first(tows, silent)}. {_MISSING_EFFORT}",
-            plain="Some tows were logged while their vessel was not reporting. Missing tracks make the "
-            "gear look more efficient than it is.",
         )
     ]
 
@@ -235,7 +226,6 @@ def _check_own_tracks(ends: TowEnds, pings: pd.DataFrame, tows: pd.DataFrame) ->
                 Basis.TOWS,
                 f"Tows lie about {typical_m / 1000:,.0f} km from where their own vessels were at the time.",
                 "Check the vessel ids, the dates and how the positions are written.",
-                plain="The logged tows are not where their vessels were, so one of the two records is wrong.",
             )
         ]
     logged = tows["vessel_id"].astype(str).to_numpy()
@@ -245,7 +235,6 @@ def _check_own_tracks(ends: TowEnds, pings: pd.DataFrame, tows: pd.DataFrame) ->
             Basis.ONE_VESSEL,
             f"The times of one vessel's tows{_first(tows, logged == name)} are {_off(shift)} its "
             "track. Are they in local time?",
-            plain="One vessel's tow log and track disagree about the time.",
             vessels=[name],
         )
         for name, shift in ends.vessel_clock_errors().items()

@@ -34,8 +34,6 @@ def width_cautions(widths: pd.Series, standard_m: float) -> tuple[str, ...]:
             f"The logged tows' gear is typically {usual:.1f} m wide, against {standard_m:.1f} m for "
             "the fleet.",
             "Check that both are the width of all the gear towed at once, and not of one dredge.",
-            plain="The logged gear is not as wide as the fleet's was said to be. A wrong width gives a "
-            "wrong efficiency.",
         ),
     )
 
@@ -51,7 +49,6 @@ def relative_gear(
         Basis.FLEET,
         f"{np.isnan(relative).sum()} of {len(ids)} vessels are not in the vessel table; they were given "
         f"{standard_m:.1f} m.",
-        plain="Some vessels' gear widths are unknown, and the usual width was assumed.",
     )
     return np.nan_to_num(relative, nan=1.0) * effort.activity.relative_speeds(len(ids)), (note,) * bool(
         np.isnan(relative).any()

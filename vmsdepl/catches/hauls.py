@@ -77,6 +77,5 @@ def _made_up(lost: int, raised: float) -> tuple[Caution, ...]:
         Basis.TOWS,
         f"{lost:,} hauls could not be used, so the bottom time of the rest was multiplied by {raised:.2f}.",
         "dropped.csv lists them.",
-        "Some hauls could not be used. Their fishing is taken to have been like the rest.",
     )
     return (caution,) if round(raised, 2) > 1 else ()

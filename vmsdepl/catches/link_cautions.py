@@ -84,7 +84,6 @@ def _limited(limit: Limit) -> Caution:
             f"Many reports stop at about {number(limit.catch)} although those vessels fished no less than the rest, so "
             "the reports hide what was caught and cannot be fitted.",
             "Give a tow log, or daily catches before discarding.",
-            "A catch limit hides how catch rates fell, so the logbook cannot give an efficiency.",
         )
     return Caution(
         "trip-limit",
@@ -93,5 +92,4 @@ def _limited(limit: Limit) -> Caution:
         "that it took to catch that, which holds only if crews stop at the limit and do not discard."
         + " The reports do not show that they stop, so the interval is widened."
         * (not limit.stop),
-        plain="Landings are held at a limit, so the estimate rests on how long vessels took to reach it.",
     )

@@ -41,7 +41,6 @@ def _on_track_time(log: TowLog, shifts_h: dict[str, float]) -> TowLog:
         "tow-times-moved",
         Basis.ONE_VESSEL,
         f"Tow times were moved onto the track's clock for {moved}.",
-        plain="Some vessels' tow times were corrected to match their tracks.",
         vessels=shifts_h,
     )
     frame = frame.sort_values("start", kind="stable", ignore_index=True)
@@ -72,7 +71,6 @@ def _drop_off_track(log: TowLog, pings: pd.DataFrame) -> TowLog:
         f"{len(tows):,} of {len(frame):,} tows lie too far from their own vessel's pings to have been made by "
         f"it, and were dropped: {rows}.",
         "Check their positions, times and vessel ids.",
-        plain="Some logged tows were not where their vessels were, and were left out.",
         vessels=sorted(tows["vessel_id"].unique()),
     )
     kept = log.where(~off).frame

@@ -49,7 +49,6 @@ def check_speed_unit(legs: pd.DataFrame) -> tuple[str, ...]:
                 Basis.FLEET,
                 f"The {found}.",
                 "Check their unit, and that times and positions belong together.",
-                plain="The vessels' speeds do not match their movements, so the time spent fishing is in doubt.",
             ),
         )
     return ()
@@ -89,10 +88,4 @@ def refuse_swapped_tracks(pings: pd.DataFrame) -> None:
 
 
 def _unit_caution(found: str, unit: str, remedy: str) -> Caution:
-    return Caution(
-        "speed-unit",
-        Basis.FLEET,
-        f"The {found}. Are they in {unit}?",
-        f"{remedy}.",
-        plain="The vessels' speeds may be in the wrong unit, which would distort the time spent fishing.",
-    )
+    return Caution("speed-unit", Basis.FLEET, f"The {found}. Are they in {unit}?", f"{remedy}.")

@@ -35,8 +35,6 @@ def tow_speed(
                 Basis.TOWS,
                 f"The tow speed given, {settings.tow_speed}, is far from the {seen:.1f} kn that the data "
                 "show.",
-                plain="The towing speed that was given does not match the data. A wrong speed gives a wrong "
-                "efficiency.",
             )
             return float(settings.tow_speed), (note,)
         return float(settings.tow_speed), ()
@@ -51,7 +49,6 @@ def tow_speed(
                 "tow-speed-from-pings",
                 Basis.FLEET,
                 f"The tow log gives no tow speed, so the pings' towing speed of {pinged:.2f} kn is used.",
-                plain="The towing speed comes from the tracks, since the tow log has none.",
             ),
         )
     if straight and pinged < logged * (1 - _SPEEDS_AGREE):
@@ -74,7 +71,6 @@ def tow_speed(
                 f"Many tows make good much less than the rest from start to end, so they probably curve. The speed of "
                 f"the straightest, {logged:.2f} kn, is used, and efficiency is inversely proportional to it.",
                 "Give --tow-speed if it is known.",
-                plain="Tows seem to curve, so the ground that they covered is known only roughly.",
             ),
         )
     return logged if np.isnan(pinged) else pinged, ()

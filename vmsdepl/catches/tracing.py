@@ -52,7 +52,6 @@ def trace_tows(tows: Records, pings: pd.DataFrame) -> Records:
                 f"{traced:,} of {len(frame):,} tows have one position, which fits the track best as the "
                 f"tow's {' or '.join(part for part in _PARTS if part in parts)}. Their lines were "
                 "traced from their vessels' pings.",
-                plain="Some tows were logged at one position, and their paths were taken from the tracks.",
             )
         )
     if single.sum() - traced > 0.1 * len(frame):
@@ -63,7 +62,6 @@ def trace_tows(tows: Records, pings: pd.DataFrame) -> Records:
                 f"{single.sum() - traced:,} of {len(frame):,} tows have one position and no track to "
                 "trace them by, so they stay points. If tows are long and that position is not the "
                 "middle, efficiency may be far too low.",
-                plain="The paths of some tows are unknown, which may make the efficiency far too low.",
             )
         )
     return replace(tows, frame=frame).noting(*notes)

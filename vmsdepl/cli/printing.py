@@ -4,7 +4,7 @@ import json
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,7 +13,8 @@ from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from vmsdepl.cli.process import for_shell
-from vmsdepl.core.cautions import Caution
+from vmsdepl.core.cautions import ranked
+from vmsdepl.core.checks import FAILED, PASSED, Check
 from vmsdepl.core.estimate import jsonable
 
 _REMINDER_S = 15
@@ -29,11 +30,27 @@ def print_table(table: pd.DataFrame) -> None:
     print(table.to_string(index=False, float_format=_number, na_rep="-"))
 
 
+def print_checks(checks: Sequence[Check]) -> None:
+    """The checks that passed on one line, and each other check on its own."""
+    if not checks:
+        return
+    print("\nChecks")
+    for check in checks:
+        if check.result != PASSED:
+            print(f"  {check.result:<14} {check.name}: {for_shell(check.finding)}")
+    if passed := [check.name for check in checks if check.result == PASSED]:
+        print(f"  {PASSED:<14} {', '.join(passed)}")
+    if failed := [check.name for check in checks if check.result == FAILED]:
+        print(
+            f"If you know that a failure does no harm, overrule it on the record, as in --accept {failed[0]}."
+        )
+
+
 def print_warnings(warnings: Iterable[str]) -> None:
-    """One line a warning."""
+    """One line a warning, with those that could move the answer furthest first."""
     sys.stdout.flush()
-    for text in warnings:
-        print(f"warning: {for_shell(Caution.of(text).with_flags)}", file=sys.stderr)
+    for caution in ranked(warnings):
+        print(f"warning: {for_shell(caution.with_flags)}", file=sys.stderr)
 
 
 @contextmanager

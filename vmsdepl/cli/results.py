@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from vmsdepl.cli.flags import add_config, add_flags, from_flags
 from vmsdepl.cli.parser import common
-from vmsdepl.cli.printing import print_json, print_warnings, progress
+from vmsdepl.cli.printing import print_checks, print_json, print_warnings, progress
 from vmsdepl.report.options import ReportOptions
 
 if TYPE_CHECKING:
@@ -62,6 +62,7 @@ def show(
     else:
         print(result.answer(), end="\n\n")
         details()
+        print_checks(result.checks)
         if args.out:
             print(f"\nReport: {args.out / 'report.html'}")
     print_warnings([*result.warnings, *warnings])

@@ -1,10 +1,14 @@
 """Cautions as data: what was found, what it rests on, what to do, and how to say it to a manager."""
 
+import math
 from collections.abc import Iterable, Mapping
 from enum import StrEnum
 from typing import Any, Self
 
+from vmsdepl.core.catalogue import TYPICAL_EFFECT, Entry, known_cautions
 from vmsdepl.core.terms import as_keywords, for_caller
+
+_SLIGHT = 0.02  # as a share of the answer: well within any interval that the package gives
 
 
 class Basis(StrEnum):
@@ -34,10 +38,15 @@ class Caution(str):
         What to do, written with flags. In Python it reads as keywords.
     plain : str, optional
         What it means for a manager, with no figure, name or flag, since any page may show it.
+        By default, the catalogue's words for the code.
     vessels : iterable of str, optional
         The vessels that it names. A published page then shows only ``plain``.
     private : iterable of str, optional
         Other words that a published page must not show, such as the names of files.
+    effect : float, optional
+        The share by which the fault could move the answer, where that can be measured.
+    outcome : str, optional
+        ``"failed"`` or ``"accepted"``, once a result has found that it fails a check.
 
     Examples
     --------
@@ -53,6 +62,8 @@ class Caution(str):
     plain: str
     vessels: tuple[str, ...]
     private: tuple[str, ...]
+    effect: float | None
+    outcome: str
 
     def __new__(
         cls,
@@ -63,11 +74,15 @@ class Caution(str):
         plain: str = "",
         vessels: Iterable[str] = (),
         private: Iterable[str] = (),
+        effect: float | None = None,
+        outcome: str = "",
     ) -> Self:
         caution = super().__new__(cls, as_keywords(f"{finding} {remedy}".strip()))
         caution.code, caution.basis, caution.finding, caution.remedy = code, basis, finding, remedy
-        caution.plain, caution.vessels = plain, tuple(map(str, vessels))
-        caution.private = tuple(map(str, private))
+        caution.plain = plain or caution._entry.plain
+        caution.vessels, caution.private = tuple(map(str, vessels)), tuple(map(str, private))
+        caution.effect = None if effect is None or not math.isfinite(effect) else abs(float(effect))
+        caution.outcome = outcome
         return caution
 
     def __getnewargs__(self) -> tuple[Any, ...]:
@@ -83,6 +98,25 @@ class Caution(str):
         """The text as the command line prints it."""
         return f"{self.finding} {self.remedy}".strip()
 
+    @property
+    def check(self) -> str:
+        """The name of the check that it fails when its effect is large, if there is one."""
+        return self._entry.check
+
+    @property
+    def weight(self) -> float:
+        """The share by which it could move the answer: as measured, or else as its rank suggests."""
+        return TYPICAL_EFFECT[self._entry.rank] if self.effect is None else self.effect
+
+    @property
+    def is_slight(self) -> bool:
+        """Whether it could move the answer too little to be shown at first sight."""
+        return self.weight < _SLIGHT and not self.outcome
+
+    @property
+    def _entry(self) -> Entry:
+        return known_cautions().get(self.code, Entry())
+
     def changed(self, **changes: Any) -> "Caution":
         """A copy with some parts changed."""
         return Caution(**(vars(self) | changes))
@@ -92,6 +126,11 @@ class Caution(str):
         texts = {"finding": for_caller(self.finding), "remedy": for_caller(self.remedy)}
         lists = {"vessels": list(self.vessels), "private": list(self.private)}
         return vars(self) | {"basis": self.basis.value} | texts | lists
+
+
+def ranked(texts: Iterable[str]) -> tuple[Caution, ...]:
+    """Failures first, and then by how far each could move the answer. Equals keep their order."""
+    return tuple(sorted(map(Caution.of, texts), key=lambda one: (not one.outcome, -one.weight)))
 
 
 def about(subject: object, text: str) -> Caution:
@@ -132,7 +171,8 @@ def cautions_from_json(stored: Mapping[str, Any]) -> tuple[Caution, ...]:
         if record := records.get(text):
             basis = Basis(record["basis"]) if record["basis"] in set(Basis) else Basis.UNSTATED
             parts = (record[name] for name in ("finding", "remedy", "plain", "vessels", "private"))
-            cautions.append(Caution(record["code"], basis, *parts))
+            caution = Caution(record["code"], basis, *parts)
+            cautions.append(caution.changed(effect=record.get("effect"), outcome=record.get("outcome", "")))
         else:
             cautions.append(Caution.of(text))
     return tuple(cautions)

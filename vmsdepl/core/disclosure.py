@@ -105,7 +105,6 @@ class Disclosure:
             f"The efficiency rests on fewer than {self.min_vessels} vessels, so the report withholds the result "
             "and the other output is confidential.",
             "--min-vessels 1 gives the analyst's view.",
-            plain="The result is confidential, because it rests on too few vessels.",
         )
         return (text,) if self.withheld else ()
 

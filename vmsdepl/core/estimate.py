@@ -18,6 +18,8 @@ NO_DEPLETION = "no depletion"
 NOT_ESTIMABLE = "not estimable"
 NOT_CONVERGED = "not converged"
 ABOVE_ONE = "efficiency over 100%"
+FAILED_CHECKS = "failed checks"
+WITH_FIGURES = (OK, FAILED_CHECKS)  # the method gave its answer, whatever the checks then said of it
 
 
 def critical_value(df: float = math.inf) -> float:

@@ -2,15 +2,25 @@
 
 import html
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
 from vmsdepl.core.cautions import Caution
-from vmsdepl.core.estimate import OK, Estimate, estimates_table, jsonable
+from vmsdepl.core.checks import (
+    Check,
+    checks_of,
+    do_not_rely,
+    tolerance_of,
+    unneeded_acceptances,
+    with_outcomes,
+    worst_failure,
+)
+from vmsdepl.core.estimate import FAILED_CHECKS, OK, WITH_FIGURES, Estimate, estimates_table, jsonable
+from vmsdepl.core.terms import for_caller
 
 if TYPE_CHECKING:
     import folium
@@ -43,10 +53,13 @@ class Result:
         ``"ok"``, or a short phrase for what went wrong.
     warnings : tuple of str
         What the user should know. ``cautions`` gives the same as records.
+    checks : tuple
+        Each has a ``name``, a ``result`` and a ``finding``. If one failed, the status is ``"failed checks"``.
     """
 
     status: str = OK
     warnings: tuple[str, ...] = ()
+    checks: tuple[Check, ...] = ()
     provenance: Provenance = field(default_factory=Provenance)
 
     from_vessels: ClassVar[bool] = False  # if so, and it has no page of its own, only an analyst sees it
@@ -56,9 +69,52 @@ class Result:
         """The warnings, each with its code, basis, remedy and plain words."""
         return tuple(map(Caution.of, self.warnings))
 
+    def checked(
+        self,
+        names: Sequence[str],
+        accept: Sequence[str] = (),
+        *,
+        headline: Estimate | None = None,
+        untested: Mapping[str, str] | None = None,
+    ) -> Self:
+        """With the named checks as its warnings decide them, and the status that follows.
+
+        Parameters
+        ----------
+        names : sequence of str
+            The checks that this kind of result always has.
+        accept : sequence of str, optional
+            Those that the analyst overrules.
+        headline : Estimate, optional
+            The answer. A fault that is larger than its interval fails.
+        untested : mapping, optional
+            For each check that these data cannot put to the test, the reason.
+
+        Returns
+        -------
+        Result
+            A copy.
+        """
+        headline = headline or Estimate()
+        tolerance = tolerance_of(headline.estimate, headline.lower, headline.upper)
+        cautions = with_outcomes(self.warnings, accept, tolerance)
+        checks = checks_of(names, cautions, untested or {})
+        status = self.status
+        if status in WITH_FIGURES:
+            status = FAILED_CHECKS if worst_failure(checks) else OK
+        warnings = tuple(dict.fromkeys((*cautions, *unneeded_acceptances(checks, accept))))
+        return replace(self, status=status, warnings=warnings, checks=checks)
+
     def answer(self) -> str:
-        """The result in one plain sentence, for the analyst: nothing is withheld from it."""
-        if self.status != OK:
+        """The result in plain words, for the analyst: nothing is withheld. A failed check is said first."""
+        cause = worst_failure(self.checks)
+        if cause and self.status == FAILED_CHECKS:
+            return f"{do_not_rely(self.checks, for_caller(cause.with_flags))} {self.in_words()}"
+        return self.in_words()
+
+    def in_words(self) -> str:
+        """The figures in one sentence, whatever the checks say of them."""
+        if self.status not in WITH_FIGURES:
             return f"There is no estimate to rely on: {self.status}."
         found = [f"{name.replace('_', ' ')} is {value}" for name, value in self._estimates().items()]
         return f"The {found[0]}." if found else f"The table has {len(self.table()):,} rows."
@@ -69,7 +125,9 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
-        return jsonable({"status": self.status, **self._estimates(), "warnings": self.warnings})
+        return jsonable(
+            {"status": self.status, **self._estimates(), "checks": self.checks, "warnings": self.warnings}
+        )
 
     def summary(self) -> dict[str, Any]:
         """What ``summary.json`` holds of the result itself; by default its JSON form."""
@@ -125,7 +183,8 @@ class Result:
         return _output().draw_map(self, **page)
 
     def _fields(self, without: Iterable[str] = ()) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("provenance", *without)}
+        left_out = ("provenance", *without, *([] if self.checks else ["checks"]))
+        return {name: value for name, value in vars(self).items() if name not in left_out}
 
     def _estimates(self) -> dict[str, Estimate]:
         return {name: value for name, value in vars(self).items() if isinstance(value, Estimate)}

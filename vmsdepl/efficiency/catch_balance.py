@@ -102,7 +102,6 @@ def untracked_effort(logbook: Logbook, settings: Settings) -> Untracked:
             f"There is no estimate, because {share:.0%} of the reported catch has no pings.",
             "Give --untracked-catch elsewhere if it was taken on other ground, or --untracked-catch here if the tracks "
             "hold only part of this fishery.",
-            "Most of the reported catch has no track, and it is not known where it was taken.",
         )
         return Untracked(refusal=refusal)
     middle, tracked = (frame["start"] + frame["stop"]) / 2, frame["catch_here"] - frame["untracked"]

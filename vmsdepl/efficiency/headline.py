@@ -30,7 +30,6 @@ _NEEDS_TOWS = Caution(
     "cell-method-needs-tows",
     Basis.PUBLIC,
     "The cell method needs a log of single tows, so only the track model is fitted.",
-    plain="There is no tow log, so the estimate could not be checked by the second method.",
 )
 
 
@@ -93,7 +92,6 @@ def find(
                 "daily-limit-unused",
                 Basis.PUBLIC,
                 "The daily limit changed nothing: towing time is measured, so waiting is already left out.",
-                plain="The daily limit was not needed, because time spent waiting is already left out.",
             )
         )
     if labels is not None and track.model is None:
@@ -102,7 +100,6 @@ def find(
                 "no-group-efficiency",
                 Basis.PUBLIC,
                 "No group has its own efficiency, since that takes the track model.",
-                plain="Efficiency could not be estimated for each group of tows.",
             )
         )
     status, said = (
@@ -149,15 +146,9 @@ def _nothing_to_fit(effort: FleetEffort, inputs: StudyInputs) -> str:
             "all-tows-dropped",
             Basis.TOWS,
             f"There is no estimate, because every tow was dropped ({reasons}).",
-            plain="None of the logged tows could be used.",
         )
     return (
-        Caution(
-            "no-fishing",
-            Basis.FLEET,
-            "There is no estimate, because the tracks show no fishing.",
-            plain="The tracks show no fishing.",
-        )
+        Caution("no-fishing", Basis.FLEET, "There is no estimate, because the tracks show no fishing.")
         if effort.grid is None
         else ""
     )
@@ -180,7 +171,6 @@ def _disagreement(track: TrackFit, cells: CellFit) -> tuple[str, ...]:
                 "an assumption may fail."
                 + " The headline's interval is widened to cover both."
                 * _both_usable(track, cells),
-                plain="The two ways of estimating efficiency disagree, which makes it less certain.",
             ),
         )
     return ()

@@ -47,8 +47,6 @@ def coverage_warnings(
                 Basis.PUBLIC,
                 "The tracks hold only the vessels of the tow log. If others fished, efficiency is "
                 "overstated in proportion.",
-                plain="Only the observed vessels were tracked. If others fished, the gear looks more efficient "
-                "than it is.",
             )
         )
     times = np.concatenate([tows["time"], reports.get("start", [])])
@@ -61,7 +59,6 @@ def coverage_warnings(
                 f"The catches run over {logged / DAY_S:.0f} days. Both methods assume no growth or "
                 "recruitment, which hide depletion over so long a time.",
                 "Analyse one opening at a time with --start and --end.",
-                plain="The fishing lasted so long that growth and new animals may hide part of the decline.",
             )
         )
     elif len(times) and logged < 0.4 * (closed - opened):
@@ -72,7 +69,6 @@ def coverage_warnings(
                 f"The catches cover {logged / DAY_S:.0f} of the study's "
                 f"{(closed - opened) / DAY_S:.0f} days.",
                 "If the tracks run beyond the opening, give --start and --end.",
-                plain="The catches cover only part of the time studied.",
             )
         )
     return tuple(warnings)

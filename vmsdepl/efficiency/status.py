@@ -32,7 +32,6 @@ def judge(efficiency: Estimate, method: str, basis: Basis = Basis.TOWS) -> tuple
                 basis,
                 f"{method} cannot tell the decline from no decline: {efficiency:.0%}.",
                 "More observed trips, early and late on the same ground, would help most.",
-                plain="One method cannot tell the fall in catch rates from chance.",
             ),
         )
     if efficiency.estimate > 1:

@@ -128,7 +128,7 @@ class Study(Result):
             }
         )
 
-    def answer(self) -> str:
+    def in_words(self) -> str:
         """The headline efficiency."""
         if self.status != OK:
             return f"These data give no efficiency to rely on: {self.status}."

@@ -78,7 +78,7 @@ class FleetEffort(Result):
 
     from_vessels = True
 
-    def answer(self) -> str:
+    def in_words(self) -> str:
         """How much the fleet fished."""
         if self.grid is None:
             return "No fishing was found in these tracks."
@@ -259,13 +259,7 @@ def _why_none(pings: Ledger) -> str:
         ledger.OUTSIDE_DATES: "Check --start, --end and --as-of.",
         ledger.GAP: "Pings are further apart than --max-gap-hours.",
     }.get(next(iter(pings.dropped), ""), "dropped.csv gives the reason for each row.")
-    return Caution(
-        "no-fishing",
-        Basis.FLEET,
-        f"None of the {pings.read:,} pings shows fishing.",
-        advice,
-        plain="The tracks show no fishing.",
-    )
+    return Caution("no-fishing", Basis.FLEET, f"None of the {pings.read:,} pings shows fishing.", advice)
 
 
 @dataclass(frozen=True)

@@ -147,7 +147,6 @@ def _checked(found: Activity, observed: Batch, hauls: Hauls | None) -> Activity:
         f"Towing was taken to be the peak of the speeds at {found.towing_speed_kn:.1f} kn, with no "
         "run of logged tows to check it against.",
         "Look at the speed histogram; if that peak is not towing, give --tow-speed.",
-        plain="Towing was recognised from speed alone, with no logged tows to check it against.",
     )
     return replace(found, warnings=(note,))
 
@@ -167,7 +166,6 @@ def _by_tow_log(rule: Activity, fleet: Fleet, hauls: Hauls, why: str) -> Activit
         Basis.TOWS,
         f"Bottom time is learnt from the tow log because {why}. It holds only if the rest of the fleet works as "
         "the observed vessels do.",
-        plain="Time spent fishing is inferred from the observed vessels, and assumes that the others work alike.",
     )
     cv = float(np.hypot(scale[1], _UNCHECKED_CV))
     return replace(found, calibration=scale[0], cv=cv, labelled=labelled, warnings=(note,))
@@ -181,7 +179,6 @@ def _unused_rule(settings: EffortSettings) -> tuple[str, ...]:
         Basis.PUBLIC,
         f"{' and '.join(changed)} changed nothing, since towing was found from the data.",
         "Give --activity rule.",
-        plain="Some settings were not needed, because towing was found from the data.",
     )
     return (note,) if changed else ()
 
@@ -195,7 +192,6 @@ def _towing_over_the_cut(rule: Activity, in_tows_kn: np.ndarray) -> tuple[str, .
         f"{rule.max_fishing_speed_kn:g} kn. That towing is lost as steaming, which overstates "
         "efficiency.",
         "Raise --max-fishing-speed.",
-        plain="Some towing was too fast to be counted, which makes the gear look more efficient than it is.",
     )
     return (note,) if share > _MAX_LOST else ()
 
@@ -216,8 +212,6 @@ def _by_rule(rule: Activity, sample: Batch, why: str = "") -> Activity:
                 f"{rule.bottom_minutes_per_hour:g} minutes an hour) because {why}. Efficiency is wrong in "
                 "proportion if that does not fit this fleet.",
                 "Check --max-fishing-speed and --bottom-minutes-per-hour; --activity rule says that they fit.",
-                plain="Time spent fishing comes from a rule of thumb. If that does not fit this fleet, the "
-                "results are off in proportion.",
             )
         )
     fishing = sample["interval_min"] * rule.chance(sample)
@@ -230,7 +224,6 @@ def _by_rule(rule: Activity, sample: Batch, why: str = "") -> Activity:
                 f"{still / fishing.sum():.0%} of what the rule counts as fishing is vessels lying still, "
                 "probably in port.",
                 "Give --ports, --land or --boundary.",
-                plain="Vessels lying still, probably in port, were counted as fishing.",
             )
         )
     return replace(rule, warnings=tuple(warnings))
@@ -255,8 +248,6 @@ def _calibrated(activity: Activity, ratio: float, cv: float) -> Activity:
                 f"Observed vessels logged {ratio:.2f} times the towing that their speeds show, and the "
                 "fleet's bottom time was scaled to match.",
                 "Check that the log's times are those on the bottom, and in UTC.",
-                plain="The tow log and the tracks disagree on time spent towing, and the fleet's was scaled to "
-                "match the log.",
             )
         )
     return replace(activity, calibration=ratio, cv=cv, warnings=tuple(warnings))

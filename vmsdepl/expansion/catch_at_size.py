@@ -50,8 +50,6 @@ def _zero_sizes(rows: pd.DataFrame) -> list[Caution]:
             Basis.PUBLIC,
             f"{zero / rows.density.sum():.0%} of the catch has a size of 0, and counts as the smallest animals.",
             "If 0 means not measured, leave those sizes blank, and they will take those of their stratum.",
-            plain="Many animals have a recorded size of zero. If they were just not measured, there are more "
-            "large animals and fewer small ones than is shown.",
         )
     ]
 
@@ -65,7 +63,6 @@ def _borrowed_sizes(rows: pd.DataFrame, unknown: pd.DataFrame) -> list[Caution]:
             Basis.PUBLIC,
             f"{unknown.density.sum() / rows.density.sum():.0%} of the catch, in {unknown.tow.nunique():,} tows, "
             "has no sizes of its own. It takes those of its stratum, or failing that of the survey.",
-            plain="Not every catch was measured, so some sizes are taken from other tows.",
         )
     ]
 

@@ -66,6 +66,5 @@ class Coverage:
                 f"every tow (in {names}), and is taken to be like the ground that was towed. The interval "
                 "does not allow for that.",
                 "Clip to the surveyed ground with --boundary.",
-                plain="Part of the area was never surveyed, and is assumed to be like the rest.",
             )
         ]

@@ -35,8 +35,6 @@ def correction_warnings(tows: pd.DataFrame, efficiencies: Efficiencies) -> list[
                 Basis.PUBLIC,
                 f"The survey {problem}.",
                 "Unless this efficiency is a further one, give --efficiency 1.",
-                plain="The survey may have been corrected for efficiency twice, which would overstate the "
-                "stock.",
             )
         ]
     if efficiencies.from_curve:
@@ -46,7 +44,6 @@ def correction_warnings(tows: pd.DataFrame, efficiencies: Efficiencies) -> list[
                 Basis.PUBLIC,
                 "This efficiency changes with density, and its mean over all years and tows was used. "
                 "For each year's own total, use those of vmsdepl correct.",
-                plain="One average efficiency was used, though it changes with density.",
             )
         ]
     return []
@@ -66,7 +63,6 @@ def gathered(groups: dict[Any, Expansion], by: str) -> list[Caution]:
                 "areas-differ",
                 Basis.PUBLIC,
                 f"The sampled strata differ by {by}, so the totals cover different areas.",
-                plain="The totals cover different areas, so they cannot be compared directly.",
             ),
         )
     return notes
@@ -139,7 +135,6 @@ def design_warnings(totals: Totals, strata: pd.DataFrame, tows: pd.DataFrame) ->
                 f"One tow (row {tow['row']} of {tow['file']}) gives {parts.max() / parts.sum():.0%} of "
                 "the total.",
                 "Check it; with catches this skewed the interval is only a rough guide.",
-                plain="One tow gives much of the total, so the total is fragile.",
             )
         )
     if totals.tail > LONG_TAIL:
@@ -150,7 +145,6 @@ def design_warnings(totals: Totals, strata: pd.DataFrame, tows: pd.DataFrame) ->
                 f"Catches are very skewed (log SD over {LONG_TAIL} within strata). Most such surveys miss the "
                 "densest patches and come out low, and a few come out far too high. The log interval's upper "
                 "limit allows for that; the standard error, the bootstrap and the symmetric interval do not.",
-                plain="The animals are very patchy, so the total is rough.",
             )
         )
     return notes

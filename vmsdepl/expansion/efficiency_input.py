@@ -120,7 +120,6 @@ def _by_stratum(table: pd.DataFrame, names: pd.Series) -> Efficiencies:
                 Basis.PUBLIC,
                 "Strata with the same efficiency and standard error are taken to share one estimate, and "
                 "so one error. A 'group' column in the table says otherwise.",
-                plain="Strata with the same efficiency are taken to share its error.",
             )
         )
     estimates = [_with_se(*row) for row in zip(distinct.efficiency, distinct.efficiency_se, strict=True)]
@@ -141,7 +140,6 @@ def _checked(estimates: list[Estimate], group: np.ndarray, *notes: str) -> Effic
                 "efficiency-of-one",
                 Basis.PUBLIC,
                 "An efficiency of 1 counts only what the gear caught, so the true stock may be larger.",
-                plain="Only what the gear caught is counted, so the true stock may be larger.",
             )
         )
     elif any(math.isnan(one.se) and math.isnan(one.lower) for one in estimates):

@@ -138,13 +138,13 @@ class Expansion(_Surveyed):
         strata = [nested(row) for row in self.strata.to_dict("records")]
         return jsonable({**super().to_dict(), **figures, "tows": counts, "strata": strata})
 
-    def answer(self) -> str:
+    def in_words(self) -> str:
         """The total on the sampled strata."""
         if self.status != OK:
             return "The survey gives no estimate: none of its tows lies in a stratum."
-        return f"The {number(self.area_km2)} km2 surveyed hold {self.in_words()}."
+        return f"The {number(self.area_km2)} km2 surveyed hold {self.amounts_in_words()}."
 
-    def in_words(self) -> str:
+    def amounts_in_words(self) -> str:
         """The total and the biomass, saying which sizes, and whether weights are whole or meat."""
         text = amount_with_interval(self.total, self.unit)
         text += f" {self.settings.catch_weights} weight" * (self.unit == KG) + which_animals(self.settings)
@@ -192,12 +192,13 @@ class Expansions(_Surveyed):
         groups = [{self.by: name, **one.to_dict()} for name, one in self.groups.items()]
         return jsonable({**super().to_dict(), "by": self.by, "groups": groups})
 
-    def answer(self) -> str:
+    def in_words(self) -> str:
         """The total of the last group that has one."""
         names = [name for name in self if self[name].status == OK]
         if not names:
-            return super().answer()
-        return f"{len(names)} of {len(self)} groups have a total. For {self.by} {names[-1]}: {self[names[-1]].answer()}"
+            return super().in_words()
+        last = self[names[-1]].in_words()
+        return f"{len(names)} of {len(self)} groups have a total. For {self.by} {names[-1]}: {last}"
 
     def outputs(self) -> dict[str, Any]:
         """The totals, the strata and the tows of every group."""

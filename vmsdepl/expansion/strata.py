@@ -134,7 +134,6 @@ def _without_overlaps(strata: gpd.GeoDataFrame) -> tuple[gpd.GeoDataFrame, list[
                 Basis.PUBLIC,
                 f"The strata overlap on {lost.sum() / M2_PER_KM2:,.1f} km². Shared ground counts once, in "
                 f"the smaller stratum, and was cut from: {listed(strata.stratum[overlapping])}.",
-                plain="Some strata overlap. Shared ground is counted once.",
             )
         )
     return strata.set_geometry(cut, crs=strata.crs), warnings
@@ -170,7 +169,6 @@ def _assign(
                 Basis.PUBLIC,
                 "Most of the survey's stratum labels do not fit the polygons, so tows were assigned by "
                 "position.",
-                plain="Tows were put in strata by position, since their labels do not fit.",
             )
         )
         return placed
@@ -181,7 +179,6 @@ def _assign(
                 Basis.PUBLIC,
                 f"For {astray:,} of {len(tows):,} tows the stratum label and the position disagree. The "
                 "labels were used; --assign position uses the positions.",
-                plain="Some tows lie outside the stratum that they are labelled with.",
             )
         )
     return labelled
@@ -198,7 +195,6 @@ def _boundary_warnings(clipped: gpd.GeoDataFrame, limit: shapely.Geometry, *, pl
                 Basis.PUBLIC,
                 f"{bare / M2_PER_KM2:,.1f} km² ({bare / limit.area:.0%}) of the area inside the boundary "
                 "lies in no stratum and is not in the total.",
-                plain="Part of the management area was not surveyed, and is not in the total.",
             )
         )
     if not placed:
@@ -208,7 +204,6 @@ def _boundary_warnings(clipped: gpd.GeoDataFrame, limit: shapely.Geometry, *, pl
                 Basis.PUBLIC,
                 "The tows have no positions, so each stratum's density inside the boundary is taken to "
                 "be that of the whole stratum.",
-                plain="The management area is assumed to be like the whole of each stratum that it cuts.",
             )
         )
     return warnings

@@ -47,7 +47,6 @@ class Records:
             Basis.INPUT,
             f"{len(self.dropped):,} of {self.read:,} rows were dropped ({reasons}). The first is row "
             f"{first['row']} of {first['file']}.",
-            plain="Some records could not be used.",
         )
         return (*self.notes, sentence)
 

@@ -184,14 +184,12 @@ def _shortfall(plan: Plan, best_rate: float, lowest: float) -> Caution:
             "caps-hold-quota-back",
             Basis.TOWS,
             f"The open squares yield only {share:.0%} of the quota within the caps on exploitation{pays}.",
-            plain="The quota cannot be taken without fishing some ground harder than is allowed.",
         )
     if not (lowest and best_rate):
         return Caution(
             "quota-exceeds-open-stock",
             Basis.PUBLIC,
             "The open squares hold less than the quota, so none is planned.",
-            plain="The open ground holds less than the quota.",
         )
     if not plan.planned_catch:
         return Caution(
@@ -199,14 +197,12 @@ def _shortfall(plan: Plan, best_rate: float, lowest: float) -> Caution:
             Basis.PUBLIC,
             f"No open square is worth fishing: the best gives {best_rate:.3g} {plan.unit} per minute, and "
             f"--min-catch-rate asks for {lowest:.3g}.",
-            plain="No open ground is rich enough to be worth fishing.",
         )
     return Caution(
         "quota-not-reached",
         Basis.TOWS,
         f"The open squares yield only {share:.0%} of the quota before they fall to the lowest rate "
         "worth fishing.",
-        plain="The quota cannot be taken before fishing stops paying.",
     )
 
 
@@ -218,7 +214,6 @@ def _cautions(plan: Plan, cells: gpd.GeoDataFrame, best_rate: float, lowest: flo
                 "no-minimum-catch-rate",
                 Basis.PUBLIC,
                 "No --min-catch-rate was given, so the plan does not ask whether a square pays to fish.",
-                plain="The plan does not ask whether the ground pays to fish.",
             )
         )
     if plan.planned_share_of_quota < 1:
@@ -230,8 +225,6 @@ def _cautions(plan: Plan, cells: gpd.GeoDataFrame, best_rate: float, lowest: flo
                 Basis.TOWS,
                 f"{share:.0%} of the stock lies on excluded ground. It counts towards the allowable "
                 "catch, so the open ground is fished harder than the target.",
-                plain="Stock on closed ground counts towards the quota, so the open ground is fished harder "
-                "than the target.",
             )
         )
     if "earlier_exploitation" in cells and plan.planned_catch:
@@ -243,7 +236,6 @@ def _cautions(plan: Plan, cells: gpd.GeoDataFrame, best_rate: float, lowest: flo
                     Basis.TOWS,
                     f"{share:.0%} of the planned catch is from ground where the run's fleet had already taken "
                     f"{_HEAVILY_FISHED:.0%} of the stock or more. The target applies to what is left.",
-                    plain="The plan opens ground that is already heavily fished: half its stock or more is gone.",
                 )
             )
     if cells.rich_in_small.any():
@@ -256,7 +248,6 @@ def _cautions(plan: Plan, cells: gpd.GeoDataFrame, best_rate: float, lowest: flo
                 f"{closed.small.sum() / cells.small.sum():.0%} of those, and "
                 f"{closed.abundance.sum() / plan.abundance.estimate:.0%} of the exploitable ones, which count "
                 "towards the allowable catch.",
-                plain="Ground rich in small animals stays closed, so the open ground is fished harder.",
             )
         )
     if (share := cells.abundance[cells.beyond_data].sum() / plan.abundance.estimate) >= 0.005:
@@ -266,7 +257,6 @@ def _cautions(plan: Plan, cells: gpd.GeoDataFrame, best_rate: float, lowest: flo
                 "stock-beyond-data",
                 Basis.TOWS,
                 f"Squares beyond the data hold {share:.0%} of the stock, and {use}.",
-                plain="Part of the stock lies on ground that is poorly known.",
             )
         )
     return notes

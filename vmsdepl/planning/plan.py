@@ -115,7 +115,6 @@ def _plan(stock: Stock, polygons: Polygons, options: PlanOptions) -> Plan:
             "no-gear",
             Basis.PUBLIC,
             "The plan has no squares, because catch rates need --gear-width and --tow-speed.",
-            plain="No ground is proposed, because the fleet's gear and speed were not given.",
         )
         return replace(plan, warnings=(*plan.warnings, lacking))
     if closed is not None and not cells.excluded.any():
@@ -124,7 +123,6 @@ def _plan(stock: Stock, polygons: Polygons, options: PlanOptions) -> Plan:
             Basis.PUBLIC,
             "The excluded polygons touch no square.",
             "Check their place and CRS.",
-            plain="The closed areas lie outside the ground of this plan.",
         )
         plan = replace(plan, warnings=(*plan.warnings, idle))
     return with_proposal(place(plan, cells, swept), swept, closed, polygons.boundary)
@@ -195,7 +193,6 @@ def _cautions(stock: Stock, options: PlanOptions, deaths_counted: bool) -> list[
                 "The stock's weights are whole weights, and so is any quota or catch rate in weight. A quota of "
                 "meats would take many times the share shown.",
                 "For meats give --meat-yield or --meat-weight; if the survey weighed meats, --catch-weights meat.",
-                plain="All weights are of whole animals. The same weight of meats would be far too high a quota.",
             )
         )
     if options.min_size and not deaths_counted:
@@ -205,7 +202,6 @@ def _cautions(stock: Stock, options: PlanOptions, deaths_counted: bool) -> list[
                 Basis.PUBLIC,
                 "Animals that are discarded or struck by the gear are taken to survive.",
                 "Give --discard-mortality and --incidental-mortality.",
-                plain="Animals killed but not landed are not counted, so fishing kills more than is shown.",
             )
         )
     return notes

@@ -38,7 +38,6 @@ def with_proposal(
             Basis.PUBLIC,
             "No polygon on whole minutes of arc fits on the open ground.",
             "Draw an area, and give it as --areas.",
-            plain="The open ground is too small or too broken for a simple boundary.",
         )
         return replace(plan, warnings=(*plan.warnings, none))
     shapes = gpd.GeoDataFrame(

@@ -131,7 +131,7 @@ class Plan(Result):
             )
         return jsonable({**values, "cells": cells, "settings": self.settings.to_dict()})
 
-    def answer(self) -> str:
+    def in_words(self) -> str:
         """The allowable catch."""
         if self.status != OK:
             return "There is no plan. The warnings say why."

@@ -39,7 +39,6 @@ def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOp
             "run-without-density",
             Basis.PUBLIC,
             f"The run gives no density to plan on: the status of its track model is {run.status!r}.",
-            plain="The efficiency study gave no map of the stock to plan on.",
         )
         return replace(nothing, warnings=(*inherited(run.warnings), why))
     limit = None if boundary is None else projected(boundary, run.density.crs).union_all()
@@ -52,7 +51,6 @@ def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOp
                     "no-tows-inside-boundary",
                     Basis.PUBLIC,
                     "No recorded catch of the run came near the ground inside the boundary.",
-                    plain="No recorded catch came near the area of this plan.",
                 ),
             ),
         )
@@ -199,7 +197,6 @@ def _too_few_vessels(min_vessels: int) -> Caution:
         f"All the ground is withheld: its stock may rest on fewer than {min_vessels} vessels, or mostly "
         "on one.",
         "--min-vessels 1 gives the analyst's view.",
-        plain="The stock is withheld, because too few vessels fished this ground.",
     )
 
 

@@ -76,7 +76,6 @@ def survey_stock(expansion: Expansion, options: PlanOptions) -> Stock:
                 Basis.PUBLIC,
                 "The plan has no squares, because the strata are a table.",
                 "Give them as polygons.",
-                plain="No ground is proposed, because the strata have no map.",
             )
         ]
     at_one = stock.abundance * expansion.efficiency.estimate
@@ -95,12 +94,7 @@ def survey_stock(expansion: Expansion, options: PlanOptions) -> Stock:
 
 
 def _without_stock(stock: Stock) -> Stock:
-    why = Caution(
-        "no-stock",
-        Basis.PUBLIC,
-        "The survey gives no stock with an interval to plan on.",
-        plain="The survey gives no stock to plan on.",
-    )
+    why = Caution("no-stock", Basis.PUBLIC, "The survey gives no stock with an interval to plan on.")
     return replace(stock, abundance=0.0, warnings=(*stock.warnings, why))
 
 

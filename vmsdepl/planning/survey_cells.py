@@ -38,7 +38,6 @@ def survey_cells(
                 Basis.PUBLIC,
                 f"Fewer than {MIN_TOWS} stations have a position, so every square takes its stratum's mean "
                 "density.",
-                plain="Too few tows have positions to show where in a stratum the animals are.",
             )
         )
     else:

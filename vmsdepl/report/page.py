@@ -1,6 +1,6 @@
 """One offline HTML page, built from blocks. Plain strings are always shown as typed, never as markup."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -9,9 +9,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from vmsdepl import __version__
+from vmsdepl.core.checks import Check
 from vmsdepl.core.formatting import shown
 from vmsdepl.report.assets import MAP_TAG, map_assets, template_text
-from vmsdepl.report.cautions import caution_list
+from vmsdepl.report.cautions import caution_list, check_list, distrust
 from vmsdepl.report.glossary import words_in
 
 INTERVAL_COLUMNS = {"se": "Standard error", "lower": "Lower 95%", "upper": "Upper 95%"}
@@ -27,9 +28,10 @@ def render_page(
     meaning: str = "",
     key_figures: Mapping[str, str] | None = None,
     cautions: Iterable[str] = (),
+    checks: Sequence[Check] = (),
     banner: str = "",
 ) -> str:
-    """The whole file: the answer in a sentence, its ``meaning``, key figures and cautions, then the sections.
+    """The whole file: the answer in a sentence, its ``meaning``, key figures, checks and cautions, then the rest.
 
     A section with a map that comes first or second stands beside the answer, and brings a glossary.
 
@@ -47,7 +49,9 @@ def render_page(
         .render(
             title=title,
             subtitle=subtitle,
+            distrust=distrust(checks),
             answer=answer,
+            checks=check_list(checks),
             meaning=meaning,
             key_figures=key_figures or {},
             cautions=advice,

@@ -136,10 +136,7 @@ def clean_fleet(
 
 def _derived_caution(pings: int) -> tuple[Caution, ...]:
     caution = Caution(
-        "speeds-derived",
-        Basis.FLEET,
-        f"Speed was derived from positions for {pings:,} pings that have none.",
-        plain="Some speeds were missing, and were worked out from the positions.",
+        "speeds-derived", Basis.FLEET, f"Speed was derived from positions for {pings:,} pings that have none."
     )
     return (caution,) if pings else ()
 

@@ -90,7 +90,6 @@ def filtered_caution(stated: bool) -> Caution:
         f"The tracks {'are' if stated else 'seem'} already filtered to fishing speeds, so each ping stands for "
         "its vessel's usual interval and silences hold no fishing.",
         "" if stated else "If no pings were taken out, give --filtered-tracks no.",
-        plain="The tracks hold only slow-moving vessels, and the time between records was not counted as fishing.",
     )
 
 

@@ -192,7 +192,6 @@ def _inspect_logbook(
                 f"{untracked['catch'].sum() / reports['catch'].sum():.0%} of the catch is of vessels that have no "
                 f"pings, such as {vessels[0]!r}.",
                 "Check that both files have the same kind of vessel id.",
-                plain="Some vessels that report catch have no track.",
             )
         )
 
@@ -225,7 +224,6 @@ def _inspect_pings(
                 "averaged-speeds",
                 Basis.PUBLIC,
                 "Speeds are taken as averages since the previous ping, not as readings.",
-                plain="The vessels report average speeds, not readings.",
             )
         )
     with tows.refusals():

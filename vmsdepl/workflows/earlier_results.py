@@ -56,7 +56,6 @@ def unused_stratum_efficiencies(efficiency: Any) -> list[Caution]:
         Basis.PUBLIC,
         "The experiments give an efficiency for each stratum, but their pooled efficiency was used.",
         f"To use each stratum's, give their {_BY_STRATUM} as the efficiency.",
-        plain="One average efficiency was used, though it was measured in each stratum.",
     )
     return [caution] * by_stratum
 

@@ -119,12 +119,7 @@ class Job:
         fleet = self._clean(pings, self._bounds(self._read("boundary", read_polygons)))
         activity = self._activity(fleet)
         dropped = [
-            Caution(
-                "rows-dropped",
-                Basis.FLEET,
-                f"Pings dropped as {reason}: {count:,}.",
-                plain="Some records could not be used.",
-            )
+            Caution("rows-dropped", Basis.FLEET, f"Pings dropped as {reason}: {count:,}.")
             for reason, count in fleet.ledger.dropped.items()
         ]
         for text in (*fleet.notes, *dropped, *activity.warnings):

@@ -21,7 +21,6 @@ _NO_TOWS = Caution(
     Basis.PUBLIC,
     "The stored expansion does not hold its tows, so they cannot show where in a stratum the stock lies.",
     "Plan from the survey itself, or expand it again.",
-    plain="Only each stratum's average is known, not where in it the animals are.",
 )
 
 

@@ -62,17 +62,7 @@ def run(args: argparse.Namespace) -> int:
         return _write_example(args, options.seed)
     if args.config is None and (unused := args.folder / "settings.toml").is_file():
         remedy = f"To use it, add --config {shlex.quote(str(unused))}"
-        print_warnings(
-            [
-                Caution(
-                    "settings-file-unused",
-                    Basis.PUBLIC,
-                    f"{unused} is not used.",
-                    remedy,
-                    plain="The folder's own settings were not used.",
-                )
-            ]
-        )
+        print_warnings([Caution("settings-file-unused", Basis.PUBLIC, f"{unused} is not used.", remedy)])
     data = read_assessment(args.folder, read_options=reading)
     import_extra("jax", "assess")
     settings = reported.to_dict() | {

@@ -37,7 +37,6 @@ def why_not_estimable(history: History, borrows: bool) -> str:
             "short-survey",
             Basis.PUBLIC,
             f"Smalls or markets have an index in {surveyed} years, and the model needs {MIN_YEARS}.",
-            plain="The survey has too few years for an assessment.",
         )
     if not (_is_anchored(history, borrows) or history.harvest.any()):
         return Caution(
@@ -45,7 +44,6 @@ def why_not_estimable(history: History, borrows: bool) -> str:
             Basis.PUBLIC,
             "With no harvest, the indices show trends but not numbers.",
             "Add an absolute abundance, or borrow catchability (--reference-region).",
-            plain="With no harvest and no full count, the survey shows trends but not numbers.",
         )
     return ""
 
@@ -60,7 +58,6 @@ def why_no_scale(adults: Uncertain, history: History, borrows: bool) -> str:
             "The harvest leaves too faint a mark on the indices to fix the size of the population: "
             f"mean abundance has a CV of {cv:.2g}.",
             _SCALE_REMEDY,
-            plain="These data show trends, but cannot say how many animals there are.",
         )
     if cv <= _NO_SCALE_CV:
         return ""
@@ -69,7 +66,6 @@ def why_no_scale(adults: Uncertain, history: History, borrows: bool) -> str:
         Basis.PUBLIC,
         f"The data do not fix the size of the population: mean abundance has a CV of {cv:.3g}.",
         _SCALE_REMEDY,
-        plain="These data show trends, but cannot say how many animals there are.",
     )
 
 
@@ -79,7 +75,6 @@ def not_converged(faults: Iterable[str]) -> str:
         Basis.PUBLIC,
         f"The fit did not converge, so no estimate is given: {'; '.join(faults)}.",
         "Look at the fits to each index, and check the units of harvest and abundance.",
-        plain="The model could not be fitted to these data, so there is no estimate.",
     )
 
 
@@ -95,7 +90,6 @@ def about_mortality(minimum: Minimum) -> list[str]:
             f"Baseline natural mortality comes out above {_HIGH_MORTALITY:g} a year, so hardly any "
             "adult lives to the next survey. The survey may be too short or sparse to follow the "
             "stages.",
-            plain="The model finds that almost every adult dies each year, which is hard to believe.",
         )
     ]
 
@@ -111,7 +105,6 @@ def about_data(history: History, borrows: bool) -> list[Caution]:
                 Basis.PUBLIC,
                 "Only the harvest's mark on the survey sets the size of the population. That is weak "
                 "evidence, and tends to give too many animals.",
-                plain="The size of the stock rests on weak evidence, and is probably too high.",
             )
         )
     if history.harvest_pending:
@@ -121,7 +114,6 @@ def about_data(history: History, borrows: bool) -> list[Caution]:
                 Basis.PUBLIC,
                 f"There is no harvest for {history.years[-1]}, so that season is taken as still to come.",
                 "Give 0 if it was closed.",
-                plain="The last season's harvest is not in yet.",
             )
         )
     if absent := [stage for stage, years in zip(STAGES, seen, strict=True) if not years.any()]:
@@ -130,7 +122,6 @@ def about_data(history: History, borrows: bool) -> list[Caution]:
                 "stage-without-index",
                 Basis.PUBLIC,
                 f"There is no index of {', '.join(absent)}; the estimates lean more on the penalties.",
-                plain="The survey does not cover every life stage, so more rests on assumptions.",
             )
         )
     if (surveyed := seen.any(axis=0)).mean() < _SPARSE_SURVEY:
@@ -140,7 +131,6 @@ def about_data(history: History, borrows: bool) -> list[Caution]:
                 Basis.PUBLIC,
                 f"Only {surveyed.sum()} of {surveyed.size} years have a survey; mortality and abundance "
                 "may be too high.",
-                plain="Many years have no survey, so the stock and its deaths may be overstated.",
             )
         )
     if not seen[0, -1]:
@@ -149,7 +139,6 @@ def about_data(history: History, borrows: bool) -> list[Caution]:
                 "last-spat-index-missing",
                 Basis.PUBLIC,
                 f"There is no spat index in {history.years[-1]}: that year's recruitment is the prior's.",
-                plain="Spat were not surveyed in the last year, so their number is a guess.",
             )
         )
     if not seen[:, -1].any():
@@ -161,7 +150,6 @@ def about_data(history: History, borrows: bool) -> list[Caution]:
                 f"The survey ends in {last}; later years are a forecast from the harvest.",
                 "Check that each survey has the number of the season that it opens, not of its calendar "
                 "year.",
-                plain="The latest years have no survey, and are a forecast.",
             )
         )
     if (unfished := np.isfinite(history.log_cpue[:, 1]).any(axis=0) & ~history.harvest.any(axis=0)).any():
@@ -170,7 +158,6 @@ def about_data(history: History, borrows: bool) -> list[Caution]:
                 "cpue-without-harvest",
                 Basis.PUBLIC,
                 f"There are catch rates but no harvest in {_listed(history.years[unfished])}.",
-                plain="Some years have fishing trips but no recorded harvest.",
             )
         )
     return found
@@ -188,7 +175,6 @@ def about_fit(fit: RegionFit, minimum: Minimum, linear: Linearised) -> list[str]
                 Basis.PUBLIC,
                 f"Mean abundance is known only to within a factor of {factor:.1f}.",
                 _SCALE_REMEDY,
-                plain="The size of the stock is very uncertain.",
             )
         )
     if (strained := linear.residuals["harvest"][:, : years.size].any(axis=0)).any():
@@ -199,7 +185,6 @@ def about_fit(fit: RegionFit, minimum: Minimum, linear: Linearised) -> list[str]
                 f"The harvest takes nearly all of a stage in {_listed(years[strained])}, so abundance "
                 "there is held up by a penalty.",
                 "Check the units of harvest, habitat and abundance.",
-                plain="In some years the harvest is nearly the whole estimated stock, so an input may be wrong.",
             )
         )
     if fit.parameter("habitat_decay").upper < 0:
@@ -209,7 +194,6 @@ def about_fit(fit: RegionFit, minimum: Minimum, linear: Linearised) -> list[str]
                 Basis.PUBLIC,
                 "Habitat is estimated to grow unaided.",
                 "Look for additions or harvest that were left out.",
-                plain="The habitat seems to grow by itself, so some restoration or harvest may be unrecorded.",
             )
         )
     if np.abs(linear.residuals["initial"]).max() > _FAR_FROM_EQUILIBRIUM:
@@ -220,7 +204,6 @@ def about_fit(fit: RegionFit, minimum: Minimum, linear: Linearised) -> list[str]
                 f"The stages in {years[0]} are far from equilibrium, and the penalty on that may distort "
                 "the fit.",
                 "If the survey began after a die-off or a large spatfall, raise --initial-sd.",
-                plain="The first years were unusual, and their estimates may be distorted.",
             )
         )
     odd = fit.fits[fit.fits["residual"].abs() > _LARGE_RESIDUAL]
@@ -231,7 +214,6 @@ def about_fit(fit: RegionFit, minimum: Minimum, linear: Linearised) -> list[str]
                 "large-residuals",
                 Basis.PUBLIC,
                 f"Observations lie over {_LARGE_RESIDUAL} SD from the fit: {_listed(places)}.",
-                plain="A few observations disagree sharply with the model.",
             )
         )
     if len(loose := fit.fits.loc[fit.fits["sd"] > _POOR_SD, "series"].unique()):
@@ -240,7 +222,6 @@ def about_fit(fit: RegionFit, minimum: Minimum, linear: Linearised) -> list[str]
                 "poor-index-fit",
                 Basis.PUBLIC,
                 f"The model hardly follows {_listed(loose)}: the log-scale SD is over {_POOR_SD:g}.",
-                plain="The model follows some of the data poorly.",
             )
         )
     if np.abs(linear.residuals["catchability"]).max() > _LARGE_RESIDUAL:
@@ -250,7 +231,6 @@ def about_fit(fit: RegionFit, minimum: Minimum, linear: Linearised) -> list[str]
                 Basis.PUBLIC,
                 "Catchability is far from the reference's.",
                 "Check that index and habitat units agree.",
-                plain="The survey seems to work very differently here than in the reference area.",
             )
         )
     return found + _rivals(minimum, float(adults.value), years.size)
@@ -272,7 +252,6 @@ def _rivals(minimum: Minimum, adults: float, years: int) -> list[str]:
                         Basis.PUBLIC,
                         f"A restart fits almost as well with {other / adults:.2g} times the abundance; the "
                         "intervals do not allow for it.",
-                        plain="A stock of quite another size fits the data almost as well.",
                     )
                 ]
     return []

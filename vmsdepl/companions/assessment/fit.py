@@ -75,7 +75,6 @@ def _fit_after(history: History, reference: RegionFit | None, options: Assessmen
             "no-reference-catchability",
             Basis.PUBLIC,
             f"There is no catchability to borrow, because {reference.history.region} has no estimate.",
-            plain="This region has no estimate, because the region that it leans on has none.",
         )
         return RegionFit(status=NOT_ESTIMABLE, warnings=(reason,), history=history)
     return fit_region(history, options, reference)
@@ -91,18 +90,12 @@ def _totals(fits: Mapping[str, RegionFit]) -> tuple[pd.DataFrame, list[str]]:
                 "no-totals",
                 Basis.PUBLIC,
                 f"There are no totals, because there is no estimate for {', '.join(failed)}.",
-                plain="The regions could not be added up.",
             )
         ]
     years = reduce(np.intersect1d, (fit.history.years for fit in fits.values()))
     if not years.size:
         return none, [
-            Caution(
-                "no-totals",
-                Basis.PUBLIC,
-                "There are no totals, because the regions share no year.",
-                plain="The regions could not be added up.",
-            )
+            Caution("no-totals", Basis.PUBLIC, "There are no totals, because the regions share no year.")
         ]
     shared = [(fit, np.isin(fit.history.years, years)) for fit in fits.values()]
     sums = {
@@ -119,6 +112,5 @@ def _totals(fits: Mapping[str, RegionFit]) -> tuple[pd.DataFrame, list[str]]:
             "totals-cover-shared-years",
             Basis.PUBLIC,
             f"Totals cover {years[0]} to {years[-1]}, which every region has.",
-            plain="Totals cover only the years that every region has.",
         )
     ]

@@ -106,12 +106,7 @@ def assessment_projection(
         summed = {name: np.sum([future[name] for future in futures.values()], axis=0) for name in _SUMMED}
         tables[TOTAL] = _summarise(summed, assessment.totals["year"].max())
     warnings = [
-        Caution(
-            "nothing-to-project",
-            Basis.PUBLIC,
-            f"{region} has no estimate to project.",
-            plain="A region without an estimate has no projection.",
-        )
+        Caution("nothing-to-project", Basis.PUBLIC, f"{region} has no estimate to project.")
         for region in assessment.regions
         if region not in fits
     ]
@@ -121,7 +116,6 @@ def assessment_projection(
             Basis.PUBLIC,
             f"{plan['region']}: in {plan['chance_of_shortfall']:.0%} of futures the stock cannot "
             "supply the bushels asked in every year.",
-            plain="The stock may not be able to supply the planned harvest.",
         )
         for plan in plans
         if plan["chance_of_shortfall"] >= _NOTABLE_SHORTFALL

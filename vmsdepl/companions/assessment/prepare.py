@@ -35,7 +35,6 @@ def standardise(
                         "index-missing",
                         Basis.PUBLIC,
                         f"{index.label}: {index.warnings[0]} The model treats the index as missing.",
-                        plain="Some survey years gave no index, and are treated as not surveyed.",
                     )
                 )
     else:
@@ -53,7 +52,6 @@ def standardise(
                 "harvest-settings-unused",
                 Basis.PUBLIC,
                 f"The harvest is already in numbers, so it is not changed by {', '.join(changed)}.",
-                plain="The harvest was given in numbers and used as it stands.",
             )
         )
     tables["harvest"] = in_numbers(tables["harvest"], options)
@@ -116,7 +114,6 @@ def line_up(
             Basis.PUBLIC,
             f"{region}: the model runs from {years[0]} to {years[-1]}, which leaves out {rows.sum()} "
             f"of the {name} rows.",
-            plain="Records from outside the assessed years were not used.",
         )
         for name, rows in outside.items()
         if rows.any()

@@ -120,17 +120,13 @@ def assessment_sensitivity(assessment: Assessment, *, executor: Any = None) -> A
             "sensitive-to-assumption",
             Basis.PUBLIC,
             f"{row.region}: with {row.scenario}, mean adult abundance changes by {row.adults_change:+.0%}.",
-            plain="The size of the stock changes a good deal under other reasonable assumptions.",
         )
         for row in table[table["adults_change"].abs() > _LARGE_CHANGE].itertuples()
     ]
     failed = table[(table["status"] != OK) & table["region"].isin(assessment.fitted)]
     warnings += [
         Caution(
-            "scenario-failed",
-            Basis.PUBLIC,
-            f"{row.region}: with {row.scenario}, the fit is {row.status}.",
-            plain="The model could not be fitted under some other assumptions.",
+            "scenario-failed", Basis.PUBLIC, f"{row.region}: with {row.scenario}, the fit is {row.status}."
         )
         for row in failed.itertuples()
     ]
@@ -195,7 +191,6 @@ def assessment_retrospective(
             "peel-failed",
             Basis.PUBLIC,
             f"{region}: the peel that ends in {year} is {fits[region].status}, and is left out.",
-            plain="The model could not be fitted to some shorter runs of years.",
         )
         for region in assessment.fitted
         for year, fits in runs.items()
@@ -207,7 +202,6 @@ def assessment_retrospective(
             Basis.PUBLIC,
             f"{row.region}: the last year's adult abundance tends to be revised as data arrive "
             f"(Mohn's rho {row.rho:+.2f}).",
-            plain="The latest year's estimate tends to be revised as more data arrive.",
         )
         for row in rho[(rho["quantity"] == "adults") & (rho["rho"].abs() > _LARGE_RHO)].itertuples()
     ]

@@ -131,7 +131,7 @@ class Assessment(Result):
             }
         )
 
-    def answer(self) -> str:
+    def in_words(self) -> str:
         """The adults in the last year."""
         parts = [fit.series for fit in self.fitted.values()]
         if not parts:

@@ -48,8 +48,6 @@ def year_slip(index: pd.DataFrame, cpue: pd.DataFrame) -> list[Caution]:
             f"own year (p = {p_value:.2g}). The survey seems to be labelled with its calendar year, which "
             "inflates abundance.",
             "If so, add 1 to its years: an autumn survey takes the year in which the next season ends.",
-            plain="The survey's years seem to be one behind the fishery's. Until that is checked, do not "
-            "rely on these numbers.",
         )
     ]
 

@@ -137,7 +137,6 @@ def _why_not(model: AcousticModel, best: Floats) -> str:
             Basis.PUBLIC,
             "The catch does not rise with the backscatter, so the one cannot measure the other.",
             "Check that each row holds the figures of one tow.",
-            plain="The catches and the echo sounder disagree, so efficiency cannot be measured.",
         )
     low, high = model.bounds
     if min(best[0] - low[0], high[0] - best[0]) < 0.01:
@@ -147,8 +146,6 @@ def _why_not(model: AcousticModel, best: Floats) -> str:
             f"The ratio of catch to backscatter (r) runs to its limit of {math.exp(best[0]):.2g}.",
             "Check that all three columns are in m²/nmi²; if so, these tows cannot fix the level of "
             "efficiency.",
-            plain="The catches and the echo sounder are on very different scales, so efficiency "
-            "cannot be measured.",
         )
     return ""
 
@@ -213,7 +210,6 @@ def _cautions(
                 Basis.PUBLIC,
                 f"These tows do not show that efficiency falls with density (p = {p_value:.2g}). They "
                 "give only a lower limit for a; the rest of its interval comes from the prior.",
-                plain="The trawl seems to do as well in dense schools as among scattered fish.",
             )
         )
     if parameters["r"].upper > 4 * parameters["r"].lower:
@@ -224,7 +220,6 @@ def _cautions(
                 "The level of efficiency (r) is not fixed within a factor of two: these tows cannot tell "
                 "it from the dead zone.",
                 "Use the corrected totals as an index only.",
-                plain="The corrected totals show the trend, but their level is very uncertain.",
             )
         )
     if posterior and not posterior.converged:
@@ -237,7 +232,6 @@ def _cautions(
                 f"{MAX_R_HAT} (it is {posterior.r_hat.max():.3f}) and {MIN_LENGTH} autocorrelation times. "
                 f"The slowest parameter is {worst}.",
                 "Raise --max-steps, or use fewer covariates.",
-                plain="The calculation did not settle, so there is no correction.",
             )
         )
     return warnings

@@ -66,7 +66,6 @@ def compositions(
                 "lengths-without-tow",
                 Basis.PUBLIC,
                 f"Rows of lengths whose tow is not in the totals ({strays:,}) are left out.",
-                plain="Some measurements could not be matched to a tow.",
             )
         )
     measured = measured[(measured["tow"] >= 0) & (measured["count"] > 0)]
@@ -82,7 +81,6 @@ def compositions(
                 "tows-without-lengths",
                 Basis.PUBLIC,
                 f"Tows with a catch but no lengths ({bare:,}) take those of their year's other tows.",
-                plain="Catches that were not measured are assumed to be like the others.",
             )
         )
     if key is None:
@@ -130,7 +128,6 @@ def _age_shares(
                 "lengths-outside-key",
                 Basis.PUBLIC,
                 f"Animals of a length that the key lacks ({uncovered:,.0f}) take its nearest class.",
-                plain="Some animals were of a length never aged, and take the nearest.",
             )
         )
     return Shares("age", ages, shares), warnings

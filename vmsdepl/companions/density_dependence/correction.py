@@ -62,7 +62,7 @@ class Correction(Result):
         values = {"efficiency": efficiency, "years": years, "covariance": self.covariance.to_numpy()}
         return jsonable({**{name: getattr(self, name) for name in kept}, **values})
 
-    def answer(self) -> str:
+    def in_words(self) -> str:
         """The mean efficiency."""
         if self.status != OK:
             return f"There is no usable correction: {self.status}."
@@ -158,12 +158,7 @@ def _place(
     if reasons.sum() == len(tows):
         raise InputError("no tow lies in any stratum", "Check that the survey and the strata belong together")
     warnings = [
-        Caution(
-            "tows-left-out",
-            Basis.PUBLIC,
-            f"Tows left out of the totals ({reason}): {count:,}.",
-            plain="Some tows lie in no survey area and were not counted.",
-        )
+        Caution("tows-left-out", Basis.PUBLIC, f"Tows left out of the totals ({reason}): {count:,}.")
         for reason, count in reasons.items()
     ]
     return tows, area_km2, [*found.warnings, *warnings]

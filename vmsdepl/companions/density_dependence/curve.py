@@ -54,7 +54,6 @@ class EfficiencyCurve(Result):
             Basis.PUBLIC,
             "The published curve is for pollock in one survey trawl. Its betas are drawn "
             "independently, since no correlations are published, so the intervals are rough.",
-            plain="The correction was measured for pollock in one trawl, and may not suit this survey.",
         )
         made_by = Provenance(command="correct", settings={"draws": draws, "seed": seed})
         return cls(unit=BACKSCATTER, beta=mean, draws=sample, warnings=(warning,), provenance=made_by)
@@ -103,7 +102,7 @@ class EfficiencyCurve(Result):
         )
         return jsonable({**self.parameters, **{name: getattr(self, name) for name in kept}})
 
-    def answer(self) -> str:
+    def in_words(self) -> str:
         """The efficiency at both ends of the curve."""
         if self.status != OK:
             return f"There is no usable curve: {self.status}."

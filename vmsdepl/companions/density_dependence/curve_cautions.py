@@ -32,7 +32,6 @@ def about_curve(curve: EfficiencyCurve, asked: str, *, unsampled: bool) -> list[
                     "The correction suits years like that of the paired tows. Judged by those tows, a "
                     f"corrected total is about {poor:.0%} of the truth at half their mean density, and "
                     f"{rich:.0%} at twice it. The real gaps are often wider, and the intervals leave them out.",
-                    plain="Even after correction, totals are less accurate in very poor and very rich years.",
                 )
             )
     if unsampled:
@@ -42,7 +41,6 @@ def about_curve(curve: EfficiencyCurve, asked: str, *, unsampled: bool) -> list[
                 Basis.PUBLIC,
                 f"The posterior was not sampled, so the {'curve' if published else 'acoustic model'}'s "
                 "error is left out of every interval.",
-                plain="The totals are less certain than their intervals say.",
             )
         )
     return warnings
@@ -73,7 +71,6 @@ def _about_quasi_poisson(curve: EfficiencyCurve, asked: str) -> list[Caution]:
                 f"One efficiency is used, although it seems to change with density (p = "
                 f"{curve.trend_p_value:.2g}).",
                 "Try --model auto." if asked == CONSTANT else cause,
-                plain="The trawl's efficiency may change with the density of fish, and that is not corrected.",
             )
         )
     elif curve.model == CONSTANT and asked != CONSTANT:
@@ -83,7 +80,6 @@ def _about_quasi_poisson(curve: EfficiencyCurve, asked: str) -> list[Caution]:
                 Basis.PUBLIC,
                 f"Efficiency is not shown to change with density (p = {curve.trend_p_value:.2g}), so one "
                 "value serves all catches.",
-                plain="The trawl seems to do as well in dense schools as among scattered fish.",
             )
         )
     if curve.model != CONSTANT and (unknown := int(curve.points["density"].isna().sum())):
@@ -111,7 +107,6 @@ def _about_least_squares(curve: EfficiencyCurve, recovered: float) -> list[Cauti
                 "density. Corrected totals will be off by about as much, which their intervals do not "
                 "include.",
                 "Use --model auto.",
-                plain="The correction misses even for the tows that it was made from, so the totals are off.",
             )
         )
     if (p_value := curve.comparison["p_value_constant"].min()) >= 0.05:
@@ -120,7 +115,6 @@ def _about_least_squares(curve: EfficiencyCurve, recovered: float) -> list[Cauti
                 "no-density-dependence",
                 Basis.PUBLIC,
                 f"The curve fits no better than one efficiency for all catches (p = {p_value:.2g}).",
-                plain="The trawl seems to do as well in dense schools as among scattered fish.",
             )
         )
     elif curve.beta[1] < 0:
@@ -130,7 +124,6 @@ def _about_least_squares(curve: EfficiencyCurve, recovered: float) -> list[Cauti
                 Basis.PUBLIC,
                 "Efficiency rises with catch. Error in the catch alone does that to a ratio of catch to "
                 "reference, so check before correcting with this curve.",
-                plain="The trawl seems to do better in dense schools, which may only be chance in the catches.",
             )
         )
     return warnings

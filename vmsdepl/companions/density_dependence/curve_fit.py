@@ -85,7 +85,6 @@ def _pairs(data: pd.DataFrame, published: bool) -> tuple[pd.DataFrame, list[Caut
                 Basis.PUBLIC,
                 f"Pairs with {'a zero or a blank' if published else 'no density'} ({left:,}) are left out of "
                 "the curve.",
-                plain="Some of the paired tows could not be used.",
             )
         )
     efficiency = efficiency.where(np.isfinite(efficiency))
@@ -102,7 +101,6 @@ def _why_not(points: pd.DataFrame, published: bool) -> Caution | None:
         Basis.PUBLIC,
         f"A curve takes {MIN_PAIRS} pairs above zero{', with four different catches' * published}; there "
         f"are {both}, with {points['catch'].nunique()} different catches.",
-        plain="There are too few paired tows to measure the trawl's efficiency.",
     )
 
 

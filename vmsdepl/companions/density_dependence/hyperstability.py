@@ -45,14 +45,7 @@ def hyperstability(raw: Floats, corrected: Floats) -> Hyperstability:
     if len(raw) < MIN_YEARS or np.ptp(raw) == 0 or np.ptp(corrected) == 0:
         return Hyperstability(
             status=NOT_ESTIMABLE,
-            warnings=(
-                Caution(
-                    "too-few-years",
-                    Basis.PUBLIC,
-                    f"It takes {MIN_YEARS} years that differ.",
-                    plain="There are too few years to see whether the index understates changes.",
-                ),
-            ),
+            warnings=(Caution("too-few-years", Basis.PUBLIC, f"It takes {MIN_YEARS} years that differ."),),
         )
     # A Line's q is its rate of fall, so each response is negated to give the slope.
     trend = fit_line(raw / raw.mean(), -raw / corrected)

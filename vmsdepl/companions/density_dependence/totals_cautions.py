@@ -28,7 +28,6 @@ def about_totals(
                 "unsampled-strata",
                 Basis.PUBLIC,
                 f"Some strata were not sampled in {listed(short)}, so those totals cover less ground.",
-                plain="Some years' totals cover less ground than others.",
             )
         )
     sizes = tows.groupby(["year", "place"], observed=True).size()
@@ -39,7 +38,6 @@ def about_totals(
                 "single-tow-strata",
                 Basis.PUBLIC,
                 f"A stratum with one tow shows no sampling error, so the error may be too small{_when(single)}.",
-                plain="Some areas have a single tow, so the totals are less certain than they look.",
             )
         )
     if len(unknown):
@@ -48,7 +46,6 @@ def about_totals(
                 "no-interval",
                 Basis.PUBLIC,
                 f"No stratum has two tows{_when(unknown)}, so that total has no interval.",
-                plain="There are too few tows to say how certain some totals are.",
             )
         )
     if years["raw_total"].sum() > years["total"].sum():
@@ -68,7 +65,6 @@ def about_totals(
                 f"Tows above the largest catch behind the curve ({beyond.sum():,}, with "
                 f"{tows[source][beyond].sum() / tows[source].sum():.0%} of the catch) take the efficiency "
                 "at that catch.",
-                plain="Some catches are larger than any on which the correction was measured.",
             )
         )
     if tows["efficiency"].min() < 0.1:
@@ -78,8 +74,6 @@ def about_totals(
                 Basis.PUBLIC,
                 f"Some tows are multiplied by {1 / tows['efficiency'].min():,.0f}.",
                 "Check the curve's tail.",
-                plain="Some catches are multiplied many times over, so the totals lean heavily on the "
-                "correction.",
             )
         )
     if np.ptp(years["efficiency"].dropna()) > 0.02:
@@ -90,7 +84,6 @@ def about_totals(
                 f"Mean efficiency runs from {years['efficiency'].min():.0%} to "
                 f"{years['efficiency'].max():.0%} among years. The single efficiency suits their sum; for "
                 "a trend, use the corrected totals.",
-                plain="The trawl did better in some years than others; for a trend, use the corrected totals.",
             )
         )
     return warnings

@@ -121,8 +121,6 @@ def _why_not(counts: dict[str, int]) -> tuple[str, str]:
                 Basis.PUBLIC,
                 f"All {at:,} records are at the limit, so the catch rate shows no fall and abundance "
                 "cannot be estimated. A finer unit of effort, such as hours, might show one.",
-                plain="Every boat reached its limit all season, so the catches say nothing of the size "
-                "of the stock.",
             )
         )
     return NOT_ESTIMABLE, (
@@ -131,7 +129,6 @@ def _why_not(counts: dict[str, int]) -> tuple[str, str]:
             Basis.PUBLIC,
             f"The records below the limit ({below:,}) cannot fix a line and its scatter. That takes "
             "at least three, on two or more days, that do not lie exactly on a line.",
-            plain="Too few trips fell short of the limit to show how fast the stock went down.",
         )
     )
 
@@ -145,7 +142,6 @@ def _censoring_cautions(counts: dict[str, int]) -> list[str]:
                 Basis.PUBLIC,
                 "No record is at the limit, so this is the ordinary Leslie fit.",
                 "Check the limit and its unit.",
-                plain="No trip reached the catch limit, so the limit that was given may be wrong.",
             )
         ]
     if below < FEW_UNCENSORED or below < 0.05 * at:
@@ -155,7 +151,6 @@ def _censoring_cautions(counts: dict[str, int]) -> list[str]:
                 Basis.PUBLIC,
                 f"Only {below:,} of {below + at:,} records are below the limit. The estimate rests on the "
                 "tail of the normal distribution and is fragile.",
-                plain="Nearly every trip reached the limit, so the estimate rests on very few of them.",
             )
         ]
     return []

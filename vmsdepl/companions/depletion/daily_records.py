@@ -77,7 +77,6 @@ def season_records(
                     Basis.PUBLIC,
                     f"Catch rates below zero ({negative:,}) are fitted as given.",
                     "Blank any that are codes.",
-                    plain="Some catch rates in the file are below zero, and may be mistakes.",
                 )
             )
     else:
@@ -91,7 +90,6 @@ def season_records(
                         "limit-per-record",
                         Basis.PUBLIC,
                         "Catches, not catch rates, pile up at the limit, so it is applied to each record.",
-                        plain="The limit was taken to apply to each trip as a whole.",
                     )
                 )
     below = ~data["other_gear"] & (cpue < limit * (1 - _TOLERANCE))
@@ -138,7 +136,6 @@ def _steps(
                 f"The records look rounded to steps of {step:.3g}, so one at the limit is read as at least half a "
                 "step below it.",
                 "If they are exact, give --catch-step 0.",
-                plain="Catches were written down in round numbers. The estimate allows for that.",
             )
         )
     return step, pd.Series(step, cpue.index) if by_licence else step / effort
@@ -199,7 +196,6 @@ def _given_removals(
                     "The season's catch is taken as the largest cum_catch, which leaves out the last day and "
                     "so understates exploitation.",
                     "Give --total-catch.",
-                    plain="The last day's catch is missing from the total, so the share caught is a little low.",
                 )
             )
     stated = options.total_catch is not None or "total_catch" in data
@@ -215,7 +211,6 @@ def _use_warnings(data: pd.DataFrame, records: pd.DataFrame, options: DepleteOpt
                 "main-gear-chosen",
                 Basis.PUBLIC,
                 f"The catch rate is that of {gear!r}, which caught most; all gears count as removals.",
-                plain="The estimate follows the catches of the main gear, and counts what all gears took.",
             )
         )
     if over := counts.get("over the limit"):
@@ -231,7 +226,6 @@ def _use_warnings(data: pd.DataFrame, records: pd.DataFrame, options: DepleteOpt
                 "records-over-limit",
                 Basis.PUBLIC,
                 f"Records over their limit ({over:,}) are set aside as mistakes.{fate}{hint}",
-                plain="Some trips report more than the limit, and were treated as mistakes.",
             )
         )
     if blank := counts.get("no catch rate"):
@@ -240,7 +234,6 @@ def _use_warnings(data: pd.DataFrame, records: pd.DataFrame, options: DepleteOpt
                 "records-without-effort",
                 Basis.PUBLIC,
                 f"Records with no effort or catch rate ({blank:,}) are left out of the fit.",
-                plain="Some trips do not say how much fishing was done, and give no catch rate.",
             )
         )
     if free := int((np.isinf(records["limit"]) & (records["use"] == "below the limit")).sum()):
@@ -249,7 +242,6 @@ def _use_warnings(data: pd.DataFrame, records: pd.DataFrame, options: DepleteOpt
                 "records-without-limit",
                 Basis.PUBLIC,
                 f"Records with a blank limit ({free:,}) are taken to have had none.",
-                plain="Some trips have no limit on record, and were taken to have had none.",
             )
         )
     return warnings

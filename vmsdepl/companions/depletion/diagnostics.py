@@ -99,7 +99,6 @@ def _curvature(departures: _Departures) -> Check:
             Basis.PUBLIC,
             "The catch rate falls fast and then levels off, as when the easiest animals go first or "
             "others arrive. N0 is then too low for the whole stock.",
-            plain="Catches fell fast and then levelled off. The stock is probably larger than estimated.",
         )
         if t > 0
         else Caution(
@@ -108,8 +107,6 @@ def _curvature(departures: _Departures) -> Check:
             "The catch rate holds up and then drops, as when the fleet moves between patches, the "
             "gear saturates, or animals die or leave late in the season. N0 depends on when the "
             "series stops.",
-            plain="Catches held up and then dropped, which fishing alone does not explain. The "
-            "estimate is doubtful.",
         )
     )
     return Check("curvature", t, float(2 * special.stdtr(len(departures.x) - 3, -abs(t))), finding)
@@ -126,8 +123,6 @@ def _runs(residual: Floats) -> Check:
         f"Departures from the fit come in runs (correlation {r:.2f} between successive periods): "
         "something other than removals drives the catch rate, and the interval should be about "
         f"{math.sqrt((1 + r) / (1 - r)):.1f} times as wide.",
-        plain="Something besides fishing moved the catches, so the stock is less well known "
-        "than the range suggests.",
     )
     return Check("autocorrelation", r, p_value, finding)
 
@@ -146,8 +141,6 @@ def _arrival(departures: _Departures, points: pd.DataFrame) -> Check:
         f"{points['period'].iloc[starts[best]]}. Removals cannot do that: animals arrived or "
         "became easier to catch.",
         "Fit the parts before and after it separately, or a series with --method generalised.",
-        plain="Catches jumped during the season, as when new animals arrive. The estimate does "
-        "not allow for that.",
     )
     return Check("step up", t, min(1.0, len(starts) * float(special.stdtr(n - 3, -t))), finding)
 
@@ -162,6 +155,5 @@ def _weight_trend(weight: Floats) -> Check:
         Basis.PUBLIC,
         f"Mean weight {'rises' if change > 0 else 'falls'} by {abs(change):.0%} over the series: "
         f"{cause} a closed population of like animals does not allow for.",
-        plain="The animals' size changed during the season, which the estimate does not allow for.",
     )
     return Check("mean weight", change, line.p_value(), finding)

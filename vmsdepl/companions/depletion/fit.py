@@ -94,7 +94,6 @@ def _fit_series(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
                 Basis.PUBLIC,
                 "The periods skip a number.",
                 "If that one was fished and caught nothing, add it as a 0.",
-                plain="A period seems to be missing from the records.",
             )
         )
     if options.unreported:
@@ -106,14 +105,12 @@ def _fit_series(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
                 "too-few-periods",
                 Basis.PUBLIC,
                 "A fall in catch rate takes at least two periods with effort.",
-                plain="There are too few periods of fishing to see catches fall.",
             )
             if rated.sum() < 2
             else Caution(
                 "no-catch",
                 Basis.PUBLIC,
                 "Nothing was caught, so the series says nothing about abundance or catchability.",
-                plain="Nothing was caught, so the stock cannot be estimated.",
             )
         )
         return Depletion(method=options.method, status=NOT_ESTIMABLE, warnings=(reason,), total_catch=total)
@@ -135,7 +132,6 @@ def _fit_series(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
                 "periods-without-effort",
                 Basis.PUBLIC,
                 f"Periods with catch but no effort ({unrated}) count as removals and give no rate.",
-                plain="Some periods do not say how much fishing was done. Their catch still counts as removed.",
             )
         )
     return replace(fit, diagnostics=diagnostics, warnings=tuple(warnings))
@@ -168,7 +164,6 @@ def _with_efficiency(fit: Depletion, coverages: float, options: DepleteOptions) 
                 "This efficiency supposes that tows cross at random. If each pass covered the ground in "
                 "lanes, it is too high.",
                 "Use leslie, or pool the passes with removals.",
-                plain="If the ground was fished in tidy lanes, the gear is less efficient than shown.",
             )
         )
     return replace(fit, efficiency=efficiency, status=status, warnings=tuple(warnings))

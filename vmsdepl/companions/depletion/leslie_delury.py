@@ -121,7 +121,6 @@ def _result(
                 "exact-fit",
                 Basis.PUBLIC,
                 "The points lie exactly on the line, so the interval is too narrow to be believed.",
-                plain="The catches fall more neatly than real ones do, so the range given is too narrow.",
             )
         )
     statistics = {

@@ -169,7 +169,6 @@ class _Profile:
                     Basis.PUBLIC,
                     f"The catches scatter {round(self.dispersion, 1):,.5g} times as much as counts of "
                     "independent animals would; the interval is widened to match.",
-                    plain="Catches varied more than chance explains. The range given allows for that.",
                 )
             ]
         return []
@@ -191,8 +190,6 @@ def maximum_likelihood(series: pd.DataFrame, total_catch: float) -> Depletion:
                 "emptied-in-first-period",
                 Basis.PUBLIC,
                 "Nothing was caught after the first period, so q has only a lower limit.",
-                plain="Everything was caught at the first attempt, so the gear's efficiency is known "
-                "only to be high.",
             )
         )
     elif fit.declines:
@@ -217,7 +214,6 @@ def carle_strub(series: pd.DataFrame, total_catch: float) -> Depletion:
             Basis.PUBLIC,
             "Carle-Strub needs whole counts from passes of equal effort, and no other removals.",
             "Use ml.",
-            plain="The chosen method does not suit these records.",
         )
         return Depletion(
             method="carle-strub",
@@ -247,8 +243,6 @@ def carle_strub(series: pd.DataFrame, total_catch: float) -> Depletion:
                 "The catches do not fall from pass to pass. Carle-Strub still gives a figure, but it "
                 "comes from the prior and not from the data: rely only on there having been at least "
                 f"{total_catch:,.6g}.",
-                plain="Catches did not fall, so all that is known is that the stock was at least what "
-                "was caught.",
             )
         )
     return conclude(

@@ -73,7 +73,6 @@ class RecordFit:
                     "The catch rates do not scatter normally and by one amount. The fit lets their scatter go as "
                     f"the rate to the power {fit.power:.1f}, with a shape of {fit.shape:.1f} "
                     "(1 is normal, 0 lognormal).",
-                    plain="Catches scatter unevenly over the season. The estimate allows for that.",
                 )
             )
         if (self.p_value < 0.001 and fit.shape > _LEFT_SKEWED) or self.far_below > 2 + self.records / 1000:
@@ -84,7 +83,6 @@ class RecordFit:
                     "Some records lie far below the rest of their day, as when trips are cut short. They pass for "
                     "scatter, and N0 may be off by more than its interval shows.",
                     "Give the time fished as the effort, or blank the effort of those trips.",
-                    plain="Some trips landed far less than others on the same day, which can distort the estimate.",
                 )
             )
         if self.days < MIN_CLUSTERS:
@@ -94,7 +92,6 @@ class RecordFit:
                     Basis.PUBLIC,
                     f"With only {self.days} days, a good or bad day cannot be told from depletion. The interval "
                     "takes the records as independent, and is too narrow if boats share their luck.",
-                    plain="There are too few days of fishing to tell a falling stock from a change in the weather.",
                 )
             )
         elif fit.design_effect > _SHARED:
@@ -104,7 +101,6 @@ class RecordFit:
                     Basis.PUBLIC,
                     "Boats have good and bad days together, so the interval is "
                     f"{math.sqrt(fit.design_effect):.1f} times as wide as independent records would give.",
-                    plain="Boats have good and bad days together. The range given allows for that.",
                 )
             )
         return found

@@ -76,7 +76,7 @@ class Depletion(Result):
             values["efficiency"] |= {"method": self.method, "status": self.status}
         return jsonable(values)
 
-    def answer(self) -> str:
+    def in_words(self) -> str:
         """The abundance before fishing."""
         if self.status != OK:
             return f"This series gives no abundance to rely on: {self.status}."
@@ -129,7 +129,7 @@ class Depletions(Result):
         series = [{self.by: name, **fit.to_dict()} for name, fit in self.fits.items()]
         return jsonable({**super().to_dict(), "by": self.by, "series": series})
 
-    def answer(self) -> str:
+    def in_words(self) -> str:
         """How many series have an estimate."""
         found = sum(fit.status == OK for fit in self.fits.values())
         return f"{found} of {len(self)} series give an abundance."
@@ -167,8 +167,6 @@ def season_total(data: pd.DataFrame, options: DepleteOptions, recorded: float) -
                 Basis.PUBLIC,
                 f"The records hold only {recorded / stated:.0%} of the total catch, and the rest is taken "
                 "to have come after them. If it came during them, N0 is too low: add it to the records.",
-                plain="Part of the catch is missing from the records. If it was taken during them, the "
-                "stock was larger.",
             )
         )
     return float(stated) / (1 - options.unreported), warnings
@@ -189,7 +187,6 @@ def slight_depletion(share: float) -> Caution:
         Basis.PUBLIC,
         f"Only {share:.0%} was removed. Below about 30%, a small drift in catchability moves N0 by more than "
         "its interval shows.",
-        plain="Only a small share of the stock was caught, which makes this kind of estimate fragile.",
     )
 
 
@@ -225,7 +222,6 @@ def conclude(
                 f"N0 of {n0.estimate:,.6g} is below the {total_catch:,.6g} caught, which is impossible: "
                 "do not use it.",
                 remedy,
-                plain="The estimate is smaller than what was caught, so it must not be used.",
             )
         )
     elif status == OK and math.isinf(upper):
@@ -235,7 +231,6 @@ def conclude(
                 Basis.PUBLIC,
                 "The fall in catch rate could be chance, so N0 has no upper limit.",
                 "Rely on its lower limit only.",
-                plain="The fall in catches could be chance, so the stock may be far larger than estimated.",
             )
         )
     elif status == OK and total_catch < 0.3 * n0.estimate:

@@ -44,12 +44,7 @@ def size_trend(passes: pd.DataFrame) -> SizeTrend:
         return SizeTrend(
             status=NOT_ESTIMABLE,
             warnings=(
-                Caution(
-                    "too-few-passes",
-                    Basis.PUBLIC,
-                    "A trend in size takes sizes from three passes.",
-                    plain="There are too few passes to see whether the gear favours some sizes.",
-                ),
+                Caution("too-few-passes", Basis.PUBLIC, "A trend in size takes sizes from three passes."),
             ),
         )
     weight, plots = sized["catch"].astype(float), sized["experiment"]
@@ -79,7 +74,6 @@ def size_trend(passes: pd.DataFrame) -> SizeTrend:
                 f"Mean size changes by {change.estimate:+.3g} a pass (Mann-Kendall p = "
                 f"{test.pvalue:.2g}). Animals are not equally catchable, which overstates efficiency.",
                 "Pool each size class alone.",
-                plain="The gear catches some sizes sooner than others, so its efficiency is overstated.",
             )
         )
     return SizeTrend(
@@ -129,7 +123,6 @@ def paired_tow_test(tows: pd.DataFrame) -> Saturation:
                 "too-few-stations",
                 Basis.PUBLIC,
                 "The paired test takes at least two stations whose differences vary.",
-                plain="There are too few paired tows to see whether the gear fills up.",
             )
         )
     if difference.lower > 0 and status == OK:
@@ -140,8 +133,6 @@ def paired_tow_test(tows: pd.DataFrame) -> Saturation:
                 f"Long tows catch {1 - long.sum() / short.sum():.0%} less per minute (p = {p_value:.2g}). "
                 "The gear fills, or goes on fishing during haul-back; an efficiency holds for one length "
                 "of tow only.",
-                plain="The gear catches less per minute on long tows, so its efficiency suits one "
-                "length of tow only.",
             )
         )
     return Saturation(

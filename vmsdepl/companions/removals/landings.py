@@ -58,7 +58,6 @@ def exploitation_from_landings(efficiency: Any, **settings: Any) -> Exploitation
             "no-usable-efficiency",
             Basis.PUBLIC,
             "Exploitation needs a usable efficiency, above 0 and at most 1.",
-            plain="Without the gear's efficiency, the share of the stock that was landed is unknown.",
         )
         blank = {"abundance": Estimate(), "exploitation": Estimate()}
         return Exploitation(
@@ -72,8 +71,6 @@ def exploitation_from_landings(efficiency: Any, **settings: Any) -> Exploitation
                 "efficiency-without-error",
                 Basis.PUBLIC,
                 "The efficiency has no standard error, so the interval of exploitation is too narrow.",
-                plain="The gear's efficiency was taken as exact, so the share landed is less certain "
-                "than it looks.",
             )
         )
     else:
@@ -85,7 +82,6 @@ def exploitation_from_landings(efficiency: Any, **settings: Any) -> Exploitation
                 Basis.PUBLIC,
                 "The survey's own error is left out of the exploitation rate.",
                 "Give --survey-cv.",
-                plain="The survey was taken as exact, so the share landed is less certain than it looks.",
             )
         )
     if catch > abundance:
@@ -94,7 +90,6 @@ def exploitation_from_landings(efficiency: Any, **settings: Any) -> Exploitation
                 "landings-exceed-stock",
                 Basis.PUBLIC,
                 "More were landed than the survey finds: the efficiency is too high, or animals arrived.",
-                plain="More was landed than the survey says was there, so the efficiency is probably too high.",
             )
         )
     return Exploitation(

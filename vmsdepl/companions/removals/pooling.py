@@ -65,7 +65,7 @@ class Removals(Result):
         values["strata"] = as_records(self.strata, "efficiency")
         return jsonable(values)
 
-    def answer(self) -> str:
+    def in_words(self) -> str:
         """The pooled efficiency."""
         if self.status != OK:
             return f"These experiments give no usable efficiency: {self.status}."
@@ -145,7 +145,6 @@ def pool_experiments(
                 Basis.PUBLIC,
                 f"The pass numbers skip in {gaps} of the experiments.",
                 "Add any pass that caught nothing as a 0.",
-                plain="Some passes seem to be missing from the records.",
             )
         )
     groups, comparisons, differences = _compare(experiments, pool, values, weights)
@@ -191,7 +190,6 @@ def _compare(
                 Basis.PUBLIC,
                 f"Efficiency differs by {name} (p = {p_value:.2g}).",
                 "Consider one for each group.",
-                plain="The gear did better in some groups of experiments, so one efficiency may not suit all.",
             )
             for name, _, p_value, *_ in tests
             if p_value < 0.05

@@ -34,7 +34,6 @@ def sizes_by_pass(
                 "sizes-without-pass",
                 Basis.PUBLIC,
                 f"Rows of sizes whose experiment and pass are not among the catches ({strays:,}) are left out.",
-                plain="Some measurements could not be matched to a catch.",
             )
         )
     share = measured["count"] / measured.groupby("place")["count"].transform("sum")

@@ -28,7 +28,6 @@ def status_and_cautions(
                 "experiments-left-out",
                 Basis.PUBLIC,
                 f"Left out: {left} of {len(experiments)} experiments, since each needs {need}.",
-                plain="Some experiments caught too little to be used.",
             )
         )
     if logged and (empty := int(experiments["empty_passes"].sum())):
@@ -48,7 +47,6 @@ def status_and_cautions(
                 f"Most of the catch comes from experiments of under {FEW_ANIMALS} animals, in which "
                 "Leslie's slope runs high.",
                 "Use --method zippin.",
-                plain="The experiments caught few animals, so this method's efficiency may be too high.",
             )
         )
     if method == "zippin" and (experiments["passes"] == 2).mean() > 0.5:
@@ -59,7 +57,6 @@ def status_and_cautions(
                 "Most experiments have two passes, which cannot tell uneven coverage from a change in "
                 "efficiency. The estimate may be low by a tenth.",
                 "Make three or more.",
-                plain="The experiments were short, so the efficiency may be somewhat low.",
             )
         )
     if len(weights) < 2:
@@ -69,7 +66,6 @@ def status_and_cautions(
                 "too-few-experiments",
                 Basis.PUBLIC,
                 "Pooling takes at least two experiments: one plot cannot stand for a survey area.",
-                plain="One experiment cannot stand for a whole survey area.",
             )
         )
     elif efficiency.estimate <= 0:
@@ -118,7 +114,6 @@ def status_and_cautions(
                 "few-effective-experiments",
                 Basis.PUBLIC,
                 f"{few} Efficiency varies from plot to plot, and so few may not represent the survey area.",
-                plain="The efficiency rests on few plots, which may not be typical.",
             )
         )
     return status, warnings
@@ -135,7 +130,6 @@ def about_strata(strata: pd.DataFrame, experiments: pd.DataFrame) -> list[Cautio
                 f"These strata have no efficiency of their own, which takes {MIN_IN_STRATUM} experiments "
                 f"and an estimate between 0 and 1: {', '.join(lacking)}.",
                 "To expand by stratum, add a row for each to stratum_efficiencies.csv.",
-                plain="Some areas have too little evidence for an efficiency of their own.",
             )
         )
     if len(few := strata["stratum"][strata["experiments"] < FEW_EXPERIMENTS]):
@@ -146,7 +140,6 @@ def about_strata(strata: pd.DataFrame, experiments: pd.DataFrame) -> list[Cautio
                 f"These strata have under {FEW_EXPERIMENTS} experiments, so their standard errors are rough: "
                 f"{', '.join(map(str, few))}.",
                 "Unless the strata clearly differ, expand with the pooled efficiency.",
-                plain="The efficiencies of some areas rest on few experiments.",
             )
         )
     if blank := int(experiments["stratum"].isna().sum()):
@@ -155,7 +148,6 @@ def about_strata(strata: pd.DataFrame, experiments: pd.DataFrame) -> list[Cautio
                 "experiments-without-stratum",
                 Basis.PUBLIC,
                 f"Experiments with no stratum ({blank}) count only in the pooled efficiency.",
-                plain="Some experiments belong to no area.",
             )
         )
     return warnings

@@ -98,7 +98,6 @@ def fit_multicell(data: pd.DataFrame) -> MulticellFit:
                 f"{cells['own_q'].max():.3g}. The common q is an average, its intervals are too narrow, and each "
                 "cell's n0 is off by as much as its slope is.",
                 "Use each cell's own line, or fit like cells together.",
-                plain="Catches fell faster in some places than in others, so one figure does not describe them all.",
             )
         )
     return MulticellFit(

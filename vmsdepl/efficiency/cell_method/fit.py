@@ -220,7 +220,6 @@ def _cautions(local: pd.DataFrame, passed: pd.DataFrame, efficiency: Estimate) -
                     "odd-cells",
                     Basis.CELLS,
                     f"In {count} of the {len(local)} fitted cells the catch rate {what}; they stay in the fit.",
-                    plain="In some cells the catches did not fall as expected.",
                 )
             )
     if math.isnan(efficiency.se):
@@ -229,7 +228,6 @@ def _cautions(local: pd.DataFrame, passed: pd.DataFrame, efficiency: Estimate) -
                 "one-trip",
                 Basis.CELLS,
                 "The cell method rests on a single trip, so it has no interval that can be trusted.",
-                plain="The cell method rests on one trip, so its precision is unknown.",
             )
         )
     return cautions

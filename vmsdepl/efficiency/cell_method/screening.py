@@ -123,7 +123,6 @@ def explain_no_cells(cells: pd.DataFrame, settings: Settings) -> str:
         Basis.TOWS,
         f"None of the {len(cells):,} cells passed screening. Applied in turn, {removed}.",
         f"{advice}.",
-        plain="No patch of ground had enough fishing and enough logged tows for the cell method.",
     )
 
 

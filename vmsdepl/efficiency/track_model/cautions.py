@@ -42,7 +42,6 @@ def fit_cautions(found: "TrackFit", model: TrackModel) -> list[Caution]:
                 f"The catches are of only {trips} trip{'s' * (trips > 1)}, too few to tell a difference "
                 "between vessels from depletion. The interval is too narrow if vessels differ by more "
                 "than about a tenth in catching power.",
-                plain="Few trips were observed, so the estimate may be less certain than its interval says.",
             )
         )
     decline = -math.expm1(
@@ -68,8 +67,6 @@ def fit_cautions(found: "TrackFit", model: TrackModel) -> list[Caution]:
                 f"Efficiency seems to {'rise' if found.density_power.estimate > 0 else 'fall'} with "
                 f"density, as density to the power {found.density_power:.2f}. One efficiency is then only "
                 "an average over the fished ground.",
-                plain="The gear seems to work differently on rich and on poor ground, so the efficiency is an "
-                "average.",
             )
         )
     if found.groups is not None and found.groups["estimate"].isna().all():
@@ -88,7 +85,6 @@ def fit_cautions(found: "TrackFit", model: TrackModel) -> list[Caution]:
                 Basis.TOWS,
                 "Some groups rest on one or two vessels, and so on a small part of the decline. Their "
                 "efficiencies tend to be too high, and the test that groups are equal rejects too often.",
-                plain="Some groups rest on very few vessels, and their efficiencies tend to be too high.",
             )
         )
     if found.groups_equal_p < _SIGNIFICANT:
@@ -114,7 +110,6 @@ def fit_cautions(found: "TrackFit", model: TrackModel) -> list[Caution]:
                     "See the residual column of tow_fits.csv"
                     + " or logbook_fits.csv" * (catches != "tows")
                     + ".",
-                    plain="Some logged catches are far from what was expected, and may be mistakes.",
                 )
             )
     clumping = model.data.clumping
@@ -129,8 +124,6 @@ def fit_cautions(found: "TrackFit", model: TrackModel) -> list[Caution]:
                 Basis.FLEET,
                 f"Vessels tow the same lines again{meets}. That is allowed for, but if those lines also hold "
                 "more animals than the ground beside them, the efficiency may still be a tenth too high.",
-                plain="The fleet works narrow lines. That is allowed for, but the efficiency may still be "
-                "somewhat too high.",
             )
         )
     return cautions

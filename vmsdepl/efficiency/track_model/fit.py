@@ -77,12 +77,7 @@ def not_estimable(why: str) -> TrackFit:
     return TrackFit(
         status=NOT_ESTIMABLE,
         warnings=(
-            Caution(
-                "track-model-not-estimable",
-                Basis.TOWS,
-                f"The track model has no estimate: {why}.",
-                plain="The data are not enough for the track model.",
-            ),
+            Caution("track-model-not-estimable", Basis.TOWS, f"The track model has no estimate: {why}."),
         ),
     )
 

@@ -177,7 +177,6 @@ class _Body:
                     "short-rows",
                     Basis.INPUT,
                     f"Some rows of {self.file.name} have too few fields; their last columns were left blank.",
-                    plain="Some rows of a file were incomplete.",
                 )
             )
         return text_batch(rows, numbers, request, broken), len(lines)

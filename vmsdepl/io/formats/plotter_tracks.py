@@ -179,7 +179,6 @@ def _vessel_of(file: TextFile) -> str:
                 Basis.INPUT,
                 "Each plotter file was taken for another vessel, named after the file.",
                 f"{file.reading.remedy('vessel', 'NAME')} if they are all one boat's.",
-                plain="Each track file was taken to be from a different vessel.",
             )
         )
     return vessel

@@ -186,7 +186,6 @@ class TextFile:
                 Basis.INPUT,
                 f"{self.name} is not UTF-8 and was read as {encoding}. Do names look wrong?",
                 f"{remedy}.",
-                plain="A file's alphabet had to be guessed, so names may be misspelt.",
             )
         )
 

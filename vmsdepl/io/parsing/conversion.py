@@ -149,7 +149,6 @@ class Converter:
                 Basis.INPUT,
                 f"Gear widths are {width!r} times {count!r}.",
                 "If the first is a total, name it gear_width.",
-                plain="The gear's width was worked out from the number of dredges.",
             )
         )
         return values * qualifiers.numbers_in(beside[COUNT])
@@ -317,7 +316,6 @@ class Converter:
                     "time-zone-overridden",
                     Basis.INPUT,
                     f"{own.header!r} says UTC, but was read in {reader.zone}, as time_zone says.",
-                    plain="A file's times were read in another time zone than its heading says.",
                 )
             )
         return reader

@@ -130,7 +130,6 @@ class NumberReader:
                     "commas-as-thousands",
                     Basis.INPUT,
                     f"In {self.file}, commas in {self.header!r} were taken for thousands: {example}.",
-                    plain="Commas in a file's numbers were read as marking thousands.",
                 )
             )
         self.mark = POINT

@@ -122,7 +122,6 @@ class Vetter:
                     Basis.INPUT,
                     f"Rows where {own!r} is blank were dropped, and {others[0]!r} could also be {field.name}.",
                     f"{self.reading.remedy('columns', f'{field.name}={others[0]}')} if that is complete.",
-                    plain="Records that do not name their vessel were left out.",
                 )
             )
 
@@ -144,12 +143,7 @@ class Vetter:
         if count == len(wrong):
             example = self._refusal(field, wrong[0], self._diagnose(field, wrong[0])[0], "")
             self.reading.note(
-                Caution(
-                    "bad-values-as-missing",
-                    Basis.INPUT,
-                    f"{example} Such values were taken as missing.",
-                    plain="Some values in a file could not be right, and were ignored.",
-                )
+                Caution("bad-values-as-missing", Basis.INPUT, f"{example} Such values were taken as missing.")
             )
         if not unread.all():
             self._values[field.name] = values.copy()

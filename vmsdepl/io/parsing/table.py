@@ -142,7 +142,6 @@ def note_unread(source: Source, reading: Reading) -> None:
                 Basis.INPUT,
                 f"Files of unknown type in the folder were not read ({some}).",
                 "To read them, give a pattern.",
-                plain="Some files in a folder were not read.",
             )
         )
 

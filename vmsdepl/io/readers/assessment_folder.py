@@ -94,7 +94,6 @@ def read_assessment(
                     "regions-without-polygon",
                     Basis.PUBLIC,
                     f"The map leaves out {', '.join(absent)}: no polygon has that name.",
-                    plain="Some regions are missing from the map.",
                 )
             )
     return AssessmentData(tables, regions, outlines, records, tuple(warnings), reading)

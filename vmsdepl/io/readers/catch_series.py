@@ -111,7 +111,6 @@ def _overlooked(frame: pd.DataFrame, by: str | None) -> list[Caution]:
                     Basis.PUBLIC,
                     "There is no effort column, so effort is taken as equal.",
                     f"If {name!r} is the effort, give --columns effort={name}.",
-                    plain="The same amount of fishing was assumed in every period.",
                 )
             )
             break
@@ -124,7 +123,6 @@ def _overlooked(frame: pd.DataFrame, by: str | None) -> list[Caution]:
                     Basis.PUBLIC,
                     "The rows are fitted as one series.",
                     f"If {name!r} names several, give --by {name}.",
-                    plain="The records may mix several places or seasons, but were treated as one.",
                 )
             )
     if "effort" in frame and frame["effort"].isna().all():
@@ -133,7 +131,6 @@ def _overlooked(frame: pd.DataFrame, by: str | None) -> list[Caution]:
                 "equal-effort-assumed",
                 Basis.PUBLIC,
                 "The effort column is blank, so effort is taken as equal.",
-                plain="The same amount of fishing was assumed in every period.",
             )
         )
     return notes

@@ -90,6 +90,5 @@ def _noting_doubled(records: Records) -> Records:
             Basis.PUBLIC,
             "Every row occurs more than once. With no id to tell them apart, all are kept.",
             "If the table was pasted twice, delete the copy.",
-            plain="The records seem to have been entered twice, which makes the result look too certain.",
         )
     )

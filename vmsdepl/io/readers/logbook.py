@@ -151,7 +151,6 @@ def _without_repeats(records: Records) -> Records:
                 f"{alike:,} rows are the same as another, and were added up, since many reports have several "
                 "rows that differ only in their catch.",
                 "If they were entered twice, remove them.",
-                plain="Some identical logbook rows were counted as separate catches.",
             )
         )
     return records.drop(elsewhere, "repeated row")

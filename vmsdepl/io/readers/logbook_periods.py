@@ -33,7 +33,6 @@ def with_periods(records: Records, zone: tzinfo) -> Records:
                 Basis.INPUT,
                 f"{frame.loc[by_trip, 'trip'].nunique():,} trips count as one report each, because their catch "
                 "dates are missing, lie outside the trip, or only repeat its first or last day.",
-                plain="Some catches could be dated only to their trip.",
             )
         )
     frame = frame.assign(
@@ -76,7 +75,6 @@ def _with_trips(records: Records, zone: tzinfo) -> Records:
                 Basis.INPUT,
                 f"{unopened.sum():,} landings have no departure time, and are taken to hold all that the vessel "
                 "caught since its previous landing. A vessel's first landing cannot be used in this way.",
-                plain="Some trips were taken to begin at the vessel's previous landing.",
             )
         )
     trips = _sharing_days(trips.sort_values(["vessel_id", *ends]), zone)
@@ -125,7 +123,6 @@ def _numbered(records: Records) -> Records:
                 Basis.INPUT,
                 f"{joined.sum():,} reports each add up trips of one vessel that share a day or overlap (the "
                 f"first is row {first['row']} of {first['file']}).",
-                plain="Trips of one vessel that could not be told apart in time were added together.",
             )
         )
     return replace(records, frame=records.frame.assign(report=report))

@@ -38,7 +38,6 @@ def with_unit_weight(records: Records, units: Mapping[str, str]) -> Records:
         Basis.PUBLIC,
         "The catch is taken as a weight, in the unit of the mean weights, and abundance is given in animals.",
         "If it is a count, give --units catch=numbers.",
-        plain="The catch was taken to be a weight, and was turned into numbers of animals.",
     )
     return records.noting(note)
 

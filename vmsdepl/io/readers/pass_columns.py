@@ -40,7 +40,6 @@ class PassColumns:
                 "passes-assumed",
                 Basis.PUBLIC,
                 f"The columns {self.catch[0]!r} to {self.catch[-1]!r} are read as the catches of successive passes.",
-                plain="Numbered columns in the file were taken to be successive catches.",
             )
         ]
 

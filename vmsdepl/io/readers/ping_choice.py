@@ -115,13 +115,7 @@ class PingChoice:
                 finding += f", and {others['vessel_id'].nunique():,} of type {', '.join(left[:12])} left out"
             remedy = self.reading.remedy("ship_type", ",".join([kept[0], *left[:1]]), _ALL)
             self.reading.note(
-                Caution(
-                    "ship-types-chosen",
-                    Basis.INPUT,
-                    f"{finding}.",
-                    f"{remedy} to choose otherwise.",
-                    plain="Only ships that say they are fishing vessels were counted.",
-                )
+                Caution("ship-types-chosen", Basis.INPUT, f"{finding}.", f"{remedy} to choose otherwise.")
             )
         return fishing
 

@@ -279,7 +279,6 @@ def _check_ids(records: Records, reading: Reading) -> None:
                 f"Some ids in {header!r} are written like 3.67E+08. If a spreadsheet rounded them, "
                 "different vessels now share one track.",
                 "Export the ids as text.",
-                plain="A spreadsheet may have damaged the vessels' ids, merging their tracks.",
             )
         )
 

@@ -106,7 +106,6 @@ def noting_lookalikes(records: Records, names: Iterable[str]) -> Records:
                     f"The column {records.columns.get(name, name)!r} has both {one!r} and {other!r}, "
                     "which were kept apart.",
                     "If they are the same, spell them alike.",
-                    plain="Some names differ only in how they are typed, and were taken as different.",
                 )
             )
     return records
@@ -169,7 +168,6 @@ def noting_pooled_years(records: Records, choice: SelectionOptions, apart: Colle
             Basis.PUBLIC,
             f"Tows of {years} different years are pooled.",
             "Keep one with --year, or expand with --by year.",
-            plain="Surveys of several years were treated as one.",
         )
     )
 

@@ -131,10 +131,7 @@ def _after_longest_gap(days: Floats) -> Floats:
 
 def _placed(records: Records, elapsed: Floats | pd.Series, finding: str) -> Records:
     note = Caution(
-        "dates-without-years",
-        Basis.PUBLIC,
-        f"The dates in {records.columns['date']!r} {finding}.",
-        plain="The dates in the file are incomplete, so their order was worked out from what is there.",
+        "dates-without-years", Basis.PUBLIC, f"The dates in {records.columns['date']!r} {finding}."
     )
     return replace(records, frame=records.frame.assign(elapsed=elapsed)).noting(note)
 

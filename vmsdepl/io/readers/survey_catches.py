@@ -97,7 +97,6 @@ def counted_from_weights(parts: pd.DataFrame) -> tuple[pd.DataFrame, list[Cautio
             f"{len(rows):,} catches were weighed but not counted (rows {places} of {rows.file.iloc[0]}). They "
             "are not zeros: each count is its weight over the mean weight of the animals that were counted.",
             "The interval does not allow for that; fill in the counts if they exist.",
-            plain="Some catches were weighed but not counted, so their numbers are estimated.",
         )
     ]
 

@@ -119,7 +119,6 @@ def read_rows(
             Basis.PUBLIC,
             f"The dates in {records.columns['date']!r} are unclear, so tows of several years may be pooled.",
             "Give --date-format day-first, or whichever order they are in.",
-            plain="The survey's dates could not be read, so it may mix several years.",
         )
     )
 

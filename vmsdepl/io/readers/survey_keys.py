@@ -59,7 +59,6 @@ def numbered(records: Records, also: Sequence[str] = ()) -> Records:
                 Basis.PUBLIC,
                 f"Rows with one {names[0]} have different positions, and were taken as {more:,} more tows.",
                 "If they are one tow, give them one position.",
-                plain="Some tows share a number, and were told apart by their positions.",
             )
         )
     return records
@@ -108,6 +107,5 @@ def _alike(records: Records) -> list[Caution]:
             f"{len(rows):,} rows lie at only {places:,} stations, and each row was counted as a tow. If they "
             "are parts of a catch, such as size classes, the total is far too low.",
             "To add them up, name the tow's column as --columns tow_id=HEADER.",
-            plain="Several records at one place were counted as separate tows, which may understate the stock.",
         )
     ]

@@ -39,7 +39,6 @@ def _none_measured(file: str, reason: str) -> Caution:
         Basis.INPUT,
         f"Every row of {file} was dropped ({reason}).",
         "Check that it names the catch as the other tables do.",
-        plain="A table of measured animals was not used, because none belongs to the catch chosen.",
     )
 
 
@@ -88,7 +87,6 @@ class SurveyRows:
                     f"some tows have no catch and count as zeros (row {bare['row'].iloc[0]} of "
                     f"{bare['file'].iloc[0]}). If those are the same tows, the total is too low.",
                     "Check their ids.",
-                    plain="Some catches could not be matched to their tows, which may understate the stock.",
                 )
             )
 
@@ -166,7 +164,6 @@ class SurveyRows:
                     "measurements-not-filtered",
                     Basis.PUBLIC,
                     f"The measurements have no column {header!r}, so all of them stand for the catch chosen.",
-                    plain="The animals measured may not be like those that were counted.",
                 )
             )
         return None
@@ -185,7 +182,6 @@ class SurveyRows:
                 Basis.PUBLIC,
                 f"The rows have no tow_id, so a tow with no row for a {column} cannot be counted as a zero.",
                 "Unless every tow has such a row, map it as --columns tow_id=HEADER.",
-                plain="Tows that caught none may be missing, which would overstate the stock.",
             )
         )
 
@@ -218,6 +214,5 @@ class SurveyRows:
                     f"{len(frame):,} rows were added up into {frame[KEY].nunique():,} tows, by the column "
                     f"{rows.columns.get('tow_id')!r}.",
                     "If each row is a tow, leave that column unread with --columns tow_id=",
-                    plain="Records with the same tow number were added up.",
                 )
             )

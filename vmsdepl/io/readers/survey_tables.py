@@ -165,7 +165,6 @@ def _assembled(joined: SurveyRows, split: str | None, measure: str | None, kept:
                 "weights-unused",
                 Basis.PUBLIC,
                 f"The weights were not used, because they are blank for {blank:,} of the tows.",
-                plain="The survey's weights were not used, because some are missing.",
             )
         )
     own = [name for name in kept if name not in CATCH_COLUMNS]

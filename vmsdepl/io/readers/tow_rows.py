@@ -49,7 +49,6 @@ def _one_species(records: Records, reading: Reading) -> Records:
                 "absent-species-as-zero",
                 Basis.INPUT,
                 f"{zero.sum():,} tows list no {wanted} and count as zero catches.",
-                plain="Tows that do not list the species count as having caught none.",
             )
         )
     records = replace(
@@ -98,7 +97,6 @@ def _add_dredges(records: Records) -> Records:
             "dredges-added",
             Basis.INPUT,
             f"The tow log has a row for each dredge; their {added} were added up.",
-            plain="The catches of each tow's dredges were added together.",
         )
     )
     return records.drop(frame.duplicated(_TOW), "added to another dredge of its tow")

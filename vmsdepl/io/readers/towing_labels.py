@@ -141,6 +141,5 @@ class Labeller:
                     Basis.INPUT,
                     f"{self._header!r} may say when vessels were towing. It was not used.",
                     f"{self.reading.remedy('towing_labels', min(likely))} if that value means towing.",
-                    plain="The tracks' own record of activity was not used.",
                 )
             )

@@ -150,7 +150,6 @@ def _with_end_times(records: Records, reading: Reading) -> Records:
                     "durations-as-minutes",
                     Basis.INPUT,
                     f"Durations in {header!r} have no unit and were taken as minutes.",
-                    plain="The tows' durations were assumed to be in minutes.",
                 )
             )
         lasting = pd.to_timedelta((minutes.clip(-1, 1e6) * 60).round(3), unit="s").dt.as_unit("us")
@@ -167,7 +166,6 @@ def _with_end_times(records: Records, reading: Reading) -> Records:
                     f"{records.columns['duration_min']!r} is typically {ratio:.0%} of the time from start to "
                     "end, which was used.",
                     "If it is the time on the bottom, leave the end times unread (--tows-columns end_time=).",
-                    plain="The tows' durations do not match their start and end times.",
                 )
             )
     return replace(records, frame=frame.assign(end_time=ends))
@@ -183,7 +181,6 @@ def _blank_as_zero(records: Records) -> Records:
             "blank-catch-as-zero",
             Basis.INPUT,
             f"Blanks in {records.columns['catch']!r} count as zero catches.",
-            plain="Blank catches were counted as nothing caught.",
         )
     )
     return replace(records, frame=records.frame.assign(catch=catch.fillna(0.0)))
@@ -271,7 +268,6 @@ def _without_overruns(records: Records) -> Records:
             f"{len(overlaps):,} of {len(frame):,} tows mostly overlap their vessel's next tow (the "
             f"first is row {overlaps['row'].iloc[0]} of {overlaps['file'].iloc[0]}).",
             "Check the times, and the unit of any durations.",
-            plain="Some logged tows overlap in time, so their times may be wrong.",
         )
     )
 

@@ -9,6 +9,7 @@ from typing import Any, Self
 import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.checks import checks_from_json
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import OK, Estimate, estimates_table
 from vmsdepl.core.result import Provenance, Result
@@ -88,6 +89,7 @@ class StoredResult(Result):
         return cls(
             status=str(summary.get("status", OK)),
             warnings=(*stored_cautions(summary), *lost),
+            checks=checks_from_json(summary, stored_cautions(summary)),
             provenance=Provenance(settings=summary.get("settings", {})),
             command=str(summary.get("command") or guessed),
             folder=folder,
@@ -162,6 +164,7 @@ class StoredResult(Result):
             self,
             status=group["status"],
             warnings=stored_cautions(group),
+            checks=checks_from_json(group, stored_cautions(group)),
             stored_summary={**shared, **group},
             stored_page="",
             tables=own(self.tables),

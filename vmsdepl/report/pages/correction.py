@@ -134,7 +134,7 @@ def correction_page(result: Correction | EfficiencyCurve, context: ReportContext
     """One offline HTML page for a corrected survey, or for a curve alone."""
     curve = result if isinstance(result, EfficiencyCurve) else result.curve
     acoustic = curve.acoustic
-    answer, key_figures, sections = result.answer(), {}, []
+    answer, key_figures, sections = result.in_words(), {}, []
     if result.status == OK and isinstance(result, Correction):
         if result.hyperstability and result.hyperstability.hyperstable:
             answer += " It did worse in years of plenty, so the uncorrected index understates changes."

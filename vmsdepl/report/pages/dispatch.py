@@ -95,7 +95,9 @@ def page_of(result: Result, context: ReportContext, **extras: Any) -> str:
         return render_page(title, answer)
     figures = section("Figures", table(result.table()))
     banner = analyst_banner(1) if result.from_vessels else ""
-    return render_page(title, result.answer(), figures, cautions=result.warnings, banner=banner)
+    return render_page(
+        title, result.in_words(), figures, cautions=result.warnings, checks=result.checks, banner=banner
+    )
 
 
 def plot_fit(result: Depletion | Removals | AcousticFit | EfficiencyCurve | Correction) -> Figure:

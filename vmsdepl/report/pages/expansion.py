@@ -42,7 +42,7 @@ def expansion_page(result: Expansion | Expansions, context: ReportContext | None
     others = _cautions(result, [text for text in result.warnings if text not in one.warnings])
     return render_page(
         title,
-        f"The {number(one.area_km2)} km² surveyed{label} hold {one.in_words()}."
+        f"The {number(one.area_km2)} km² surveyed{label} hold {one.amounts_in_words()}."
         if one.total.estimate
         else f"No tow caught anything{which_animals(one.settings)} on the {number(one.area_km2)} km² surveyed{label}.",
         section(f"Totals by {result.by}", *_groups(result, others))

@@ -75,7 +75,7 @@ def cpue_page(result: CatchRateIndex, context: ReportContext) -> str:
     ]
     return render_page(
         context.options.title or "Fishery catch rates",
-        result.answer(),
+        result.in_words(),
         section("Geometric means", *plots, folded("Every year", table(rates, max_rows=2000))),
         cautions=result.warnings,
     )
@@ -95,7 +95,7 @@ def harvest_page(result: Harvest, context: ReportContext) -> str:
     ]
     return render_page(
         context.options.title or "Harvest in numbers",
-        result.answer(),
+        result.in_words(),
         section("Harvest", *plots, folded("Every year", table(harvest, max_rows=2000))),
         cautions=result.warnings,
     )

@@ -85,7 +85,7 @@ def removals_page(result: Removals, context: ReportContext) -> str:
         key_figures = {"Efficiency": f"{result.efficiency.estimate:.1%}", **key_figures}
     return render_page(
         context.options.title or "Removal experiments",
-        result.answer(),
+        result.in_words(),
         section(
             "Pooled efficiency",
             plot(

@@ -31,7 +31,7 @@ class CatchRateIndex(Result):
         """The JSON form."""
         return jsonable({**super().to_dict(), "rates": self.rates, "unused": self.unused})
 
-    def answer(self) -> str:
+    def in_words(self) -> str:
         """How many catch rates there are."""
         return f"{counted(int(self.rates['tickets'].sum()), 'ticket')} give {counted(len(self.rates), 'catch rate')}."
 
@@ -75,7 +75,6 @@ def mean_catch_rates(tickets: pd.DataFrame, options: SeasonOptions) -> CatchRate
             "tickets-unused",
             Basis.PUBLIC,
             f"{count:,} of {len(tickets):,} tickets give no catch rate: {name}.",
-            plain="Catch rates use only complete tickets from the season's first and last months.",
         )
         for name, count in unused.items()
     ]
@@ -87,7 +86,6 @@ def mean_catch_rates(tickets: pd.DataFrame, options: SeasonOptions) -> CatchRate
                 f"Only one end of the season has catch rates for {', '.join(map(str, lacking))}, so they "
                 "cannot show depletion.",
                 "Check --start-month, --end-month and --gear-start-month.",
-                plain="For some gears the fall in catch rate over a season cannot be seen.",
             )
         )
     status = OK if len(rates) else NOT_ESTIMABLE

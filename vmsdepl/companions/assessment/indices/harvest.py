@@ -18,7 +18,7 @@ class Harvest(Result):
 
     years: pd.DataFrame
 
-    def answer(self) -> str:
+    def in_words(self) -> str:
         """The whole harvest."""
         first, last = self.years["year"].agg(["min", "max"])
         markets, smalls = (number(self.years[stage].sum()) for stage in ("market", "small"))

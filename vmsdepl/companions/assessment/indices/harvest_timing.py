@@ -39,7 +39,6 @@ def harvest_taken(trips: pd.DataFrame, options: SeasonOptions) -> tuple[pd.Serie
         Basis.PUBLIC,
         f"The tickets{where} do not span the season, so its harvest is taken as even from month to month.",
         "Give the other months' tickets, or each month's share as --harvest-by-month 10=25%.",
-        plain="The harvest was assumed to be spread evenly through the season, which affects the totals.",
     )
     return pd.concat(parts).reindex(trips.index), [caution] if assumed else []
 

@@ -46,7 +46,7 @@ class SurveyIndex(Result):
         names = ("status", "years", "dispersion", "site_sd", "log_likelihood", "site_effects", "warnings")
         return jsonable({**self.group, **{name: getattr(self, name) for name in names}})
 
-    def answer(self) -> str:
+    def in_words(self) -> str:
         """The index in the last year that has one."""
         if self.status != OK:
             return f"There is no index: {self.status}."
@@ -64,7 +64,7 @@ class SurveyIndices(Result):
 
     series: tuple[SurveyIndex, ...]
 
-    def answer(self) -> str:
+    def in_words(self) -> str:
         """How many series have an index."""
         return f"{sum(one.status == OK for one in self.series)} of {len(self.series)} series have an index."
 
@@ -105,12 +105,7 @@ def _fit(counts: pd.DataFrame, group: dict[str, Any]) -> SurveyIndex:
     if found.empty:
         return unfitted(
             NOT_ESTIMABLE,
-            Caution(
-                "all-counts-zero",
-                Basis.PUBLIC,
-                "Every count is zero.",
-                plain="The survey found no animals, so there is no index.",
-            ),
+            Caution("all-counts-zero", Basis.PUBLIC, "Every count is zero."),
         )
     if len(used) == len(found):
         return unfitted(
@@ -119,7 +114,6 @@ def _fit(counts: pd.DataFrame, group: dict[str, Any]) -> SurveyIndex:
                 "one-sample-per-year",
                 Basis.PUBLIC,
                 "Each year has one sample, so noise cannot be told from change.",
-                plain="One sample a year cannot tell a real change from chance.",
             ),
         )
     site, sites = pd.factorize(used["site"], sort=True)
@@ -135,7 +129,6 @@ def _fit(counts: pd.DataFrame, group: dict[str, Any]) -> SurveyIndex:
                 Basis.PUBLIC,
                 "The likelihood has no clear maximum.",
                 "More samples a year would help.",
-                plain="The model could not be fitted to these data, so there is no estimate.",
             ),
         )
     log_index, se = (pd.Series(x[:-2], found) for x in (fit.parameters, np.sqrt(np.diag(fit.covariance))))
@@ -174,17 +167,11 @@ def _cautions(fit: MixedFit, empty_years: pd.Index, sites: int) -> list[Caution]
                 "zero-count-years",
                 Basis.PUBLIC,
                 f"Every count is zero in {', '.join(map(str, empty_years))}, so there is no log index there.",
-                plain="Years in which the survey found nothing have no index.",
             )
         )
     if sites == 1:
         found.append(
-            Caution(
-                "one-site",
-                Basis.PUBLIC,
-                "There is one site, so the index describes that site alone.",
-                plain="The index describes a single site.",
-            )
+            Caution("one-site", Basis.PUBLIC, "There is one site, so the index describes that site alone.")
         )
     elif fit.parameters[-1] == 0:
         found.append(
@@ -192,7 +179,6 @@ def _cautions(fit: MixedFit, empty_years: pd.Index, sites: int) -> list[Caution]
                 "no-site-variance",
                 Basis.PUBLIC,
                 "Sites differ no more than chance would have them, so site_sd is zero.",
-                plain="The sites do not differ from one another.",
             )
         )
     elif sites < _FEW_SITES:
@@ -201,7 +187,6 @@ def _cautions(fit: MixedFit, empty_years: pd.Index, sites: int) -> list[Caution]
                 "few-sites",
                 Basis.PUBLIC,
                 f"With {sites} sites, site_sd is rough and the intervals are likely too narrow.",
-                plain="There are few sites, so the index is less certain than its intervals say.",
             )
         )
     if _is_poisson(fit):
@@ -210,7 +195,6 @@ def _cautions(fit: MixedFit, empty_years: pd.Index, sites: int) -> list[Caution]
                 "no-overdispersion",
                 Basis.PUBLIC,
                 "Counts vary no more than Poisson counts, so the dispersion is infinite.",
-                plain="The counts are unusually even.",
             )
         )
     return found

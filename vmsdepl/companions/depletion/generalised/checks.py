@@ -69,7 +69,6 @@ def _step(period: str, *, up: bool) -> Caution:
             Basis.PUBLIC,
             f"The catch rate steps up at period {period}, where the model has no pulse. N0 is then too high.",
             "Add it to --pulses, or raise --max-pulses.",
-            plain="More animals seem to have arrived than the model allows for, so its figures are doubtful.",
         )
     return Caution(
         "cpue-steps-down",
@@ -77,7 +76,6 @@ def _step(period: str, *, up: bool) -> Caution:
         f"The catch rate steps down at period {period}, as when animals leave or the fleet moves. The model takes "
         "that for depletion, so N0 is too low.",
         "Fit the periods before it alone.",
-        plain="Catches dropped suddenly, perhaps because animals left. The stock may be larger than estimated.",
     )
 
 
@@ -87,7 +85,6 @@ def _power(value: float) -> Caution:
         Basis.PUBLIC,
         f"The catch rate follows abundance to the power {value:.2g} better than to the power assumed.",
         "Give --abundance-power fit.",
-        plain="Catches do not rise and fall in step with the stock as assumed, so the estimate is doubtful.",
     )
 
 
@@ -97,5 +94,4 @@ def _mortality(value: float) -> Caution:
         Basis.PUBLIC,
         f"The catches point to a natural mortality of {value:.2g} a period, not the one given.",
         "Check that --natural-mortality is for one period, and not for a year.",
-        plain="The catches disagree with the natural death rate that was assumed, so the estimate is doubtful.",
     )

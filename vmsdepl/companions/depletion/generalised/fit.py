@@ -147,7 +147,6 @@ def _why_not(search: Search) -> Caution | None:
             Basis.PUBLIC,
             f"Fewer than {SPARE_PERIODS} periods caught anything, which cannot show the course of a season.",
             "For a closed population, use ml.",
-            plain="Too few periods caught anything to estimate the stock in this way.",
         )
     if options.errors == "lognormal" and not season.catch.all():
         return Caution(
@@ -163,7 +162,6 @@ def _why_not(search: Search) -> Caution | None:
             Basis.PUBLIC,
             f"At that natural mortality next to no animal would last these {season.periods:.0f} periods.",
             "Give --natural-mortality for one period: for weeks, the yearly rate over 52.",
-            plain="The natural death rate that was assumed is too high to be right.",
         )
     return None
 
@@ -195,7 +193,6 @@ def _status(search: Search, best: m.Models, found: dict[str, Estimate]) -> tuple
             f"If other studies give {' or '.join(known)}, supply that."
             if known
             else "Rely on the limits only.",
-            plain="Very different sizes of stock explain these catches equally well, so no estimate is given.",
         )
     ]
 
@@ -210,7 +207,6 @@ def _cautions(search: Search, found: dict[str, Estimate], changed: pd.DataFrame)
                 f"The upper limit of N0 is {n0.upper / n0.lower:.1f} times the lower. Seasons that only just "
                 "determine it tend to be those in which chance made it look small.",
                 "Rely on the interval.",
-                plain="The stock is only roughly known. Go by the range and not by the single figure.",
             )
         )
     moved = changed[~changed["n0"].between(n0.lower, n0.upper)]
@@ -224,8 +220,6 @@ def _cautions(search: Search, found: dict[str, Estimate], changed: pd.DataFrame)
                 "rests-on-fixed-values",
                 Basis.PUBLIC,
                 f"The interval takes the values held fixed as exact. N0 would lie outside it: {'; '.join(each)}.",
-                plain="The estimate rests on assumptions about natural deaths or about how catches follow the stock. "
-                "If those are off, the stock may lie outside the range given.",
             )
         )
     if search.season.total < 0.3 * found["n_total"].estimate:
@@ -237,7 +231,6 @@ def _cautions(search: Search, found: dict[str, Estimate], changed: pd.DataFrame)
                 Basis.PUBLIC,
                 "The fit leaves next to no animal at the end. If some are known to have survived, the late fall in "
                 "catch rate had another cause and N0 is too low.",
-                plain="The model has almost no animals left at the end. If some survived, the stock was larger.",
             )
         )
     return cautions

@@ -32,7 +32,6 @@ def elapsed_periods(series: pd.DataFrame) -> tuple[Floats, list[Caution]]:
                 Basis.PUBLIC,
                 f"The rows are mostly {usual:.3g}{' days' * dated} apart, so natural mortality is for "
                 "a step of that length.",
-                plain="The length of a period was worked out from the records.",
             )
         )
     if steps.max() > max(elapsed[-1] / 3, 3):
@@ -44,7 +43,6 @@ def elapsed_periods(series: pd.DataFrame) -> tuple[Floats, list[Caution]]:
                 f"{period_names(series)[steps.argmax() + 1]}, "
                 "through which animals are taken to die.",
                 "If the rows hold several seasons, name their column with --by.",
-                plain="The records have a long gap, which may join seasons that should be kept apart.",
             )
         )
     return elapsed, notes
@@ -67,7 +65,6 @@ def animal_weights(
                 "weights-interpolated",
                 Basis.PUBLIC,
                 f"Periods without a mean weight ({blank}) take one from those before and after.",
-                plain="The animals' weight was not measured in every period, and was filled in.",
             )
         )
     if (odd := fished & (np.abs(np.log(weight / np.median(weight[fished]))) > np.log(8))).any():
@@ -77,7 +74,6 @@ def animal_weights(
                 Basis.PUBLIC,
                 f"The mean weight of period {period_names(series)[odd.argmax()]} is far from the others.",
                 "Check its unit.",
-                plain="One period's animals have an unlikely weight, which may be a mistake in the records.",
             )
         )
     return weight, notes

@@ -1,0 +1,162 @@
+"""The short list of named checks that decides whether a result may be relied on.
+
+Code that finds a fault only raises a caution. The catalogue says which check each caution fails, so a fault found while
+reading a file reaches the status of the result, and of every later result that carries the caution.
+"""
+
+import difflib
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from vmsdepl.core.catalogue import known_checks
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.terms import for_caller
+
+PASSED, FAILED, ACCEPTED, NOT_TESTABLE = "passed", "failed", "accepted", "not testable"
+READING_CHECKS = ("rows-added", "unread-columns", "records-kept", "columns-agree")
+
+# A check fails when the answer could be off by more than this share, or by more than its interval.
+TOLERANCE = 0.1
+# However narrow the interval, a fault below this share does not fail: sound records show as much by chance.
+_LEAST_TOLERANCE = 0.05
+
+
+@dataclass(frozen=True)
+class Check:
+    """``result`` is passed, failed, accepted or not testable. ``causes`` are its cautions, worst first."""
+
+    name: str
+    result: str
+    finding: str
+    causes: tuple[Caution, ...] = ()
+
+    def to_dict(self) -> dict[str, str]:
+        """The JSON form."""
+        return {"name": self.name, "result": self.result, "finding": for_caller(self.finding)}
+
+
+def tolerance_of(estimate: float, lower: float, upper: float) -> float:
+    """The share by which an answer with this interval may be off before a check fails.
+
+    >>> tolerance_of(100, 50, 150), tolerance_of(100, 93, 107)
+    (0.1, 0.07)
+    """
+    half_width = (upper - lower) / 2 / abs(estimate) if estimate else math.nan
+    return min(max(half_width, _LEAST_TOLERANCE), TOLERANCE) if math.isfinite(half_width) else TOLERANCE
+
+
+def with_outcomes(warnings: Iterable[str], accept: Sequence[str], tolerance: float) -> tuple[Caution, ...]:
+    """The cautions, with those that fail a check marked as failed or accepted.
+
+    An outcome that an earlier result gave a caution stands, except that a failure may now be accepted.
+    """
+    marked = []
+    for caution in map(Caution.of, warnings):
+        is_large = caution.effect is None or caution.effect > tolerance
+        if caution.outcome == FAILED or (caution.check and is_large and not caution.outcome):
+            caution = caution.changed(outcome=ACCEPTED if caution.check in accept else FAILED)
+        marked.append(caution)
+    return tuple(marked)
+
+
+def checks_of(
+    names: Sequence[str], cautions: Sequence[Caution], untested: Mapping[str, str]
+) -> tuple[Check, ...]:
+    """The named checks, and then any others that the ``cautions`` of an earlier result failed.
+
+    ``untested`` gives the reason for each check that these data cannot put to the test.
+    """
+    failing = sorted(
+        (one for one in cautions if one.outcome), key=lambda one: (one.outcome != FAILED, -one.weight)
+    )
+    checks = []
+    for name in dict.fromkeys([*names, *(caution.check for caution in failing)]):
+        causes = tuple(caution for caution in failing if caution.check == name)
+        if causes:
+            checks.append(Check(name, causes[0].outcome, " ".join(one.with_flags for one in causes), causes))
+        elif name in untested:
+            checks.append(Check(name, NOT_TESTABLE, untested[name]))
+        else:
+            checks.append(Check(name, PASSED, known_checks()[name]))
+    return tuple(checks)
+
+
+def checks_from_json(stored: Mapping[str, Any], cautions: Sequence[Caution]) -> tuple[Check, ...]:
+    """Those of a summary, whose ``cautions`` have been read. A summary of 0.2.0 or earlier has none."""
+    return tuple(
+        Check(
+            one["name"],
+            one["result"],
+            one["finding"],
+            tuple(caution for caution in cautions if caution.outcome and caution.check == one["name"]),
+        )
+        for one in stored.get("checks", ())
+    )
+
+
+def worst_failure(checks: Iterable[Check]) -> Caution | None:
+    """The cause of a failed check that could move the answer furthest."""
+    causes = [cause for check in checks if check.result == FAILED for cause in check.causes]
+    return max(
+        (cause for cause in causes if cause.outcome == FAILED), key=lambda one: one.weight, default=None
+    )
+
+
+def do_not_rely(checks: Sequence[Check], why: str) -> str:
+    """The words that open an answer whose checks failed."""
+    failed = [check.name for check in checks if check.result == FAILED]
+    which = (
+        f"the check {failed[0]}"
+        if len(failed) == 1
+        else f"the checks {', '.join(failed[:-1])} and {failed[-1]}"
+    )
+    return f"Do not rely on this figure, because it failed {which}: {why}"
+
+
+def unneeded_acceptances(checks: Sequence[Check], accept: Sequence[str]) -> list[Caution]:
+    """A caution for each check that was accepted though it did not fail."""
+    accepted = {check.name for check in checks if check.result == ACCEPTED}
+    return [
+        Caution(
+            "accept-unused",
+            Basis.PUBLIC,
+            f"--accept {name} changed nothing, because that check did not fail.",
+        )
+        for name in accept
+        if name not in accepted
+    ]
+
+
+def _as_names(given: Any) -> Any:
+    """One name, several with commas between, or a list of either."""
+    if given is None:
+        return ()
+    texts = [given] if isinstance(given, str) else given
+    return (
+        [name.strip() for text in texts for name in str(text).split(",")]
+        if isinstance(texts, list | tuple)
+        else given
+    )
+
+
+def _known(names: tuple[str, ...]) -> tuple[str, ...]:
+    for name in names:
+        if name not in known_checks():
+            close = difflib.get_close_matches(name, known_checks(), n=1)
+            remedy = f"Did you mean {close[0]}?" if close else f"The checks are {', '.join(known_checks())}"
+            raise InputError(f"there is no check named {name!r}", remedy)
+    return names
+
+
+# The type of the ``accept`` setting of every command that has checks: write ``accept: Accept = ()``.
+Accept = Annotated[
+    tuple[str, ...],
+    BeforeValidator(_as_names),
+    AfterValidator(_known),
+    Field(description="A failed check to overrule, by its name; the result records that you did"),
+]
