@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from vmsdepl.catches.logbook import Logbook
+from vmsdepl.catches.logbook import LinkedLogbook
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.effort.spells import spell_of
 from vmsdepl.geo.raster import Pixels, Raster
@@ -14,7 +14,7 @@ from vmsdepl.tracks.batches import Batch
 _UNITS = {"catch_per_km2": "catch units per km2", "vessels": "count", "largest_share": "fraction"}
 
 
-def catch_raster(logbook: Logbook, effort: FleetEffort) -> Raster | None:
+def catch_raster(logbook: LinkedLogbook, effort: FleetEffort) -> Raster | None:
     """Each report's catch shared among its pings by bottom time, and the vessels behind each pixel's.
 
     Catch with no towing in the tracks is not on it.

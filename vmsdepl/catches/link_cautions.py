@@ -4,7 +4,7 @@ import pandas as pd
 
 from vmsdepl.catches import logbook as links
 from vmsdepl.catches.catch_limits import Limit
-from vmsdepl.catches.logbook import Logbook
+from vmsdepl.catches.logbook import LinkedLogbook
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.formatting import counted, number
 from vmsdepl.tracks.faults import listing
@@ -13,7 +13,7 @@ _NOTABLE = 0.03
 _SEE = "logbook_fits.csv lists them."
 
 
-def link_cautions(logbook: Logbook, bottom_hours: float, limit: Limit | None) -> list[Caution]:
+def link_cautions(logbook: LinkedLogbook, bottom_hours: float, limit: Limit | None) -> list[Caution]:
     """``limit`` is the catch at which many reports stop, if there is one."""
     frame = logbook.frame
 

@@ -10,9 +10,9 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from vmsdepl.catches import logbook as links
-from vmsdepl.catches.catch_limits import find_limit
+from vmsdepl.catches.catch_limits import Limit, find_limit
 from vmsdepl.catches.link_cautions import link_cautions
-from vmsdepl.catches.logbook import Logbook
+from vmsdepl.catches.logbook import LinkedLogbook, Logbook, TrackedLogbook
 from vmsdepl.core.errors import InputError
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.effort.points import EffortPoints
@@ -34,7 +34,7 @@ _FARTHEST_M = 300_000  # from the study's towing, of a report's other ground
 _RECTANGLE_M = 50_000  # from an ICES rectangle's middle to its corners
 
 
-def read_against_tracks(logbook: Logbook, fleet: Fleet) -> tuple[Logbook, Fleet]:
+def read_against_tracks(logbook: Logbook, fleet: Fleet) -> tuple[TrackedLogbook, Fleet]:
     """The logbook with each report's ``tracked`` minutes, and the fleet without the days spent on other gears."""
     spells = logbook.spells(fleet.vessels)
     if len(fleet.vessels) and len(logbook.frame) and (spells["vessel"] < 0).all():
@@ -50,10 +50,9 @@ def read_against_tracks(logbook: Logbook, fleet: Fleet) -> tuple[Logbook, Fleet]
     parts, drops, minutes, pings = zip(*fleet.workspace.map(work, fleet.parts), strict=True)
     entries = (*fleet.ledger.entries, *(entry for one in drops for entry in one.entries))
     sample = select(fleet.sample, ~other[spell_of(spells, fleet.sample)])
+    frame = logbook.frame.assign(tracked=np.sum(minutes, axis=0), pings=np.sum(pings, axis=0))
     return (
-        replace(
-            logbook, frame=logbook.frame.assign(tracked=np.sum(minutes, axis=0), pings=np.sum(pings, axis=0))
-        ),
+        TrackedLogbook(frame, logbook.ledger, logbook.warnings),
         replace(fleet, parts=list(parts), sample=sample, ledger=replace(fleet.ledger, entries=entries)),
     )
 
@@ -71,43 +70,60 @@ def _read_part(
     return part, drops, minutes, count
 
 
-def link(logbook: Logbook, effort: FleetEffort, gear: np.ndarray | None) -> Logbook:
+def link(logbook: TrackedLogbook, effort: FleetEffort, gear: np.ndarray | None) -> LinkedLogbook:
     """Give each report its towing, and say why those that cannot be fitted cannot. ``gear`` is by vessel."""
-    frame, spells = logbook.frame, logbook.spells(effort.vessel_ids)
-    minutes, inside, outside, points, unreported = _towing_of(frame, spells, effort)
-    silent, tracked = _silent_share(frame), frame["pings"] > 0
-    reasons = {
-        links.OTHER_GEAR: frame["gear_use"] == "other",
-        links.OUTSIDE: outside,
-        links.PARTLY_DATED: frame["dated"] < 1,
-        links.NO_PINGS: ~tracked,
-        links.PARTLY_TRACKED: silent > 0,
-        links.MIXED_GEARS: frame["gear_use"] == "mixed",
-        links.NO_TOWING: np.bincount(points["index"], minlength=len(frame)) == 0,
-    }
-    frame = frame.assign(
-        link=np.select(list(reasons.values()), list(reasons), links.LINKED),
-        bottom_hours=(minutes / 60).round(2),
-        minutes=minutes * (1 if gear is None else np.append(gear, 1)[spells["vessel"]]),
-        catch_here=frame["catch"] * inside * frame["dated"],
-    )
-    frame["untracked"] = frame["catch_here"] * np.where(tracked, silent, 1)
-    limit = find_limit(frame[frame["link"] == links.LINKED])
-    if limit and limit.hides_catch:
-        frame["link"] = frame["link"].replace(links.LINKED, links.CAPPED)
-    draw = np.random.default_rng(1999).uniform(size=len(frame))[frame["trip"]]
-    can_fit = frame["link"] == links.LINKED
-    frame.loc[can_fit & (draw > _share_to_fit(frame[can_fit])), "link"] = links.NOT_SAMPLED
-    found = replace(
-        logbook,
-        frame=frame,
-        points=_of_linked(points, frame),
+    spells = logbook.spells(effort.vessel_ids)
+    towing = _towing_of(logbook.frame, spells, effort)
+    relative_width = (
+        1 if gear is None else np.append(gear, 1)[spells["vessel"]]
+    )  # 1 for a vessel with no track
+    reports = _with_towing(logbook.frame, towing, relative_width)
+    limit = find_limit(reports[reports["link"] == links.LINKED])
+    fitted = reports.assign(link=_links_to_fit(reports, limit))
+    linked = LinkedLogbook(
+        frame=fitted,
+        ledger=logbook.ledger,
+        warnings=logbook.warnings,
         maybe_capped=limit.maybe_capped if limit else 0.0,
-        unreported=_by_day(unreported, effort.vessel_ids),
+        points=_of_linked(towing.points, fitted),
+        unreported=_by_day(towing.unreported, effort.vessel_ids),
     )
     return replace(
-        found, warnings=(*logbook.warnings, *link_cautions(found, effort.bottom_minutes / 60, limit))
+        linked, warnings=(*logbook.warnings, *link_cautions(linked, effort.bottom_minutes / 60, limit))
     )
+
+
+def _with_towing(
+    reports: pd.DataFrame, towing: "_Towing", relative_width: np.ndarray | float
+) -> pd.DataFrame:
+    """With the columns of a linked logbook. The first reason that a report cannot be fitted is its ``link``."""
+    silent, has_pings = _silent_share(reports), reports["pings"] > 0
+    reasons = {
+        links.OTHER_GEAR: reports["gear_use"] == "other",
+        links.OUTSIDE: towing.outside,
+        links.PARTLY_DATED: reports["dated"] < 1,
+        links.NO_PINGS: ~has_pings,
+        links.PARTLY_TRACKED: silent > 0,
+        links.MIXED_GEARS: reports["gear_use"] == "mixed",
+        links.NO_TOWING: np.bincount(towing.points["index"], minlength=len(reports)) == 0,
+    }
+    catch_here = reports["catch"] * towing.inside * reports["dated"]
+    return reports.assign(
+        link=np.select(list(reasons.values()), list(reasons), links.LINKED),
+        bottom_hours=(towing.minutes / 60).round(2),
+        minutes=towing.minutes * relative_width,
+        catch_here=catch_here,
+        untracked=catch_here * np.where(has_pings, silent, 1),
+    )
+
+
+def _links_to_fit(reports: pd.DataFrame, limit: Limit | None) -> pd.Series:
+    """Each report's link, once those that a limit hides are set aside and a long logbook is sampled by trips."""
+    if limit and limit.hides_catch:
+        return reports["link"].replace(links.LINKED, links.CAPPED)
+    can_fit = reports["link"] == links.LINKED
+    draw = np.random.default_rng(1999).uniform(size=len(reports))[reports["trip"]]
+    return reports["link"].mask(can_fit & (draw > _share_to_fit(reports[can_fit])), links.NOT_SAMPLED)
 
 
 class _Towing(NamedTuple):

@@ -31,19 +31,15 @@ _LISTED = ["file", "row", "vessel_id", "trip_id", "start_time", "end_time", "cat
 
 @dataclass(frozen=True, eq=False)
 class Logbook:
-    """``frame`` has a row a report, as read and in order of time, plus ``start`` and ``stop`` in seconds and ``trip``.
+    """``frame`` has a row a report, as read and in order of time, and these columns too.
 
-    Linking adds its ``link``, ``bottom_hours`` and the ``minutes`` of standard gear in them, the ``catch_here``
-    that was taken in the study's area and dates, and the part of that which is ``untracked``. ``points`` are pings
-    that stand for each linked report's towing, and ``unreported`` lists the days of towing that no report covers.
+    ``start`` and ``stop`` are seconds since 1970, ``dated`` is the share of that time within the study's dates, and
+    ``trip`` is a code from 0.
     """
 
     frame: pd.DataFrame
     ledger: Ledger
-    warnings: tuple[str, ...] = ()
-    maybe_capped: float = 0.0  # the share of the linked reports that a limit may have cut
-    points: Batch = field(default_factory=dict, repr=False)
-    unreported: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    warnings: tuple[str, ...]
 
     @classmethod
     def of(cls, records: Records, bounds: Bounds) -> Self:
@@ -71,14 +67,37 @@ class Logbook:
         times: Batch = {"start": self.frame["start"].to_numpy(), "stop": self.frame["stop"].to_numpy()}
         return times | {"vessel": vessel_ids.get_indexer(self.frame["vessel_id"])}
 
+
+@dataclass(frozen=True, eq=False)
+class TrackedLogbook(Logbook):
+    """Held against the cleaned tracks: ``frame`` also has each report's ``pings`` and their ``tracked`` minutes."""
+
+
+@dataclass(frozen=True, eq=False)
+class LinkedLogbook(TrackedLogbook):
+    """Linked to the fleet's towing. ``frame`` also has these columns.
+
+    ``link`` says whether the report can be fitted, or why not. ``bottom_hours`` is its towing, and ``minutes`` the same
+    in standard gear. ``catch_here`` was taken in the study's area and dates, and ``untracked`` is the part of that
+    which has no pings.
+
+    ``points`` are pings that stand for each linked report's towing, and ``unreported`` lists the days of towing that
+    no report covers. ``fits`` has what the track model expects of each linked report.
+    """
+
+    maybe_capped: float  # the share of the linked reports that a limit may have cut
+    points: Batch = field(repr=False)
+    unreported: pd.DataFrame = field(repr=False)
+    fits: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+
     @property
     def linked(self) -> pd.DataFrame:
         """The reports that can be fitted, which ``points`` number in their order."""
         return self.frame[self.frame["link"] == LINKED]
 
     def with_fits(self, fits: pd.DataFrame) -> Self:
-        """With columns for the linked reports."""
-        return replace(self, frame=self.frame.join(fits.set_axis(self.linked.index)))
+        """With a row of ``fits`` for each linked report."""
+        return replace(self, fits=fits.set_axis(self.linked.index))
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
@@ -94,8 +113,10 @@ class Logbook:
 
     def outputs(self) -> dict[str, Any]:
         """Every report with its link and fit, and the towing that has no report."""
-        fits = [name for name in ("swept_ratio", "expected", "residual") if name in self.frame]
-        return {"logbook_fits.csv": self.frame[_LISTED + fits], "unreported_towing.csv": self.unreported}
+        return {
+            "logbook_fits.csv": self.frame[_LISTED].join(self.fits),
+            "unreported_towing.csv": self.unreported,
+        }
 
 
 def _trips(frame: pd.DataFrame) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from vmsdepl.core.checks import Accept
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import Common, Options
 from vmsdepl.core.units import Length, Speed
@@ -131,6 +132,11 @@ class Settings(EffortSettings):
     by: Common[str | None] = Field(
         None, description="Column of the tow log (or of the regions), such as bottom type, to group tows by"
     )
+    catch_unit: Common[str | None] = Field(
+        None,
+        description="What the catch is counted in, such as kg, lb, t or animals; by default from its header",
+    )
+    accept: Accept = ()
 
     @property
     def removed_per_reported(self) -> float:

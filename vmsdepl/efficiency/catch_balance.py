@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmsdepl.catches.logbook import Logbook
+from vmsdepl.catches.logbook import LinkedLogbook
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import jsonable
 from vmsdepl.core.formatting import rounded
@@ -89,7 +89,7 @@ class Untracked:
     refusal: Caution | None = None
 
 
-def untracked_effort(logbook: Logbook, settings: Settings) -> Untracked:
+def untracked_effort(logbook: LinkedLogbook, settings: Settings) -> Untracked:
     """Vessels without pings are taken to fish where and as well as the others did at the time."""
     frame, twice = _less_counted_twice(logbook)
     share = frame["untracked"].sum() / max(frame["catch_here"].sum(), 1e-300)
@@ -127,7 +127,7 @@ def untracked_effort(logbook: Logbook, settings: Settings) -> Untracked:
     return Untracked(factor, math.hypot(_WHEREABOUTS_CV * share, doubtful / 2, twice / 2))
 
 
-def _less_counted_twice(logbook: Logbook) -> tuple[pd.DataFrame, float]:
+def _less_counted_twice(logbook: LinkedLogbook) -> tuple[pd.DataFrame, float]:
     """The reports, without the catch that vessels with tracks but no reports may have taken under another id.
 
     Their towing is effort already. Also, the share of the catch that was taken out.

@@ -11,7 +11,7 @@ import pyproj
 import shapely
 
 from vmsdepl.catches.log import TowLog
-from vmsdepl.catches.logbook import Logbook
+from vmsdepl.catches.logbook import LinkedLogbook
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.core.parallel import worked_out_once
@@ -50,7 +50,7 @@ class StudyInputs:
     closed: float
     activity_method: str
     effort_cv: float
-    logbook: Logbook | None = None
+    logbook: LinkedLogbook | None = None
     beyond: EffortPoints | None = None
     area: shapely.Geometry | None = None
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.core.estimate import ABOVE_ONE, NO_DEPLETION, OK, Estimate, critical_value
+from vmsdepl.core.estimate import ABOVE_ONE, NO_DEPLETION, OK, WITH_FIGURES, Estimate, critical_value
 from vmsdepl.core.settings import Settings
 
 TOO_UNCERTAIN = "too uncertain"
-USABLE = (OK, ABOVE_ONE)
+USABLE = (*WITH_FIGURES, ABOVE_ONE)
 
 
 def judge(efficiency: Estimate, method: str, basis: Basis = Basis.TOWS) -> tuple[str, tuple[str, ...]]:

@@ -8,7 +8,7 @@ import geopandas as gpd
 import pandas as pd
 
 from vmsdepl.catches.log import TowLog
-from vmsdepl.core.estimate import OK, Estimate, estimates_table, jsonable
+from vmsdepl.core.estimate import WITH_FIGURES, Estimate, estimates_table, jsonable
 from vmsdepl.core.parallel import worked_out_once
 from vmsdepl.core.result import Result
 from vmsdepl.core.settings import Settings
@@ -124,13 +124,14 @@ class Study(Result):
                 "opening": {
                     name: pd.Timestamp(moment, unit="s", tz="UTC") for name, moment in moments.items()
                 },
+                "checks": self.checks,
                 "warnings": self.warnings,
             }
         )
 
     def in_words(self) -> str:
         """The headline efficiency."""
-        if self.status != OK:
+        if self.status not in WITH_FIGURES:
             return f"These data give no efficiency to rely on: {self.status}."
         return f"The gear caught {self.efficiency:.1%} of the animals in its path."
 

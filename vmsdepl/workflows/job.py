@@ -1,72 +1,43 @@
-"""The main job: calls the stages in order."""
+"""The main job, step by step: read, clean, find towing, place the catches, fit, check."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 
-from vmsdepl.catches.catch_map import catch_raster
-from vmsdepl.catches.crosschecks import check_speeds, cross_check
-from vmsdepl.catches.gear import relative_gear, standard_width_m
-from vmsdepl.catches.groups import label_tows
-from vmsdepl.catches.hauls import effort_of_hauls
-from vmsdepl.catches.linking import link, read_against_tracks
-from vmsdepl.catches.log import TowLog, place_tows
-from vmsdepl.catches.logbook import Logbook
-from vmsdepl.catches.misplaced_tows import mend_tows
-from vmsdepl.catches.tracing import trace_tows
+from vmsdepl.catches.gear import relative_gear
+from vmsdepl.catches.linking import link
 from vmsdepl.core.cautions import Basis, Caution, keeping_private
-from vmsdepl.core.errors import InputError, VmsdeplWarning
-from vmsdepl.efficiency.headline import estimate_from, find
-from vmsdepl.efficiency.inputs import StudyInputs
-from vmsdepl.efficiency.season_dates import coverage_warnings, opening_times
+from vmsdepl.core.errors import VmsdeplWarning
+from vmsdepl.efficiency.headline import choose_headline
+from vmsdepl.efficiency.methods import Fits, allow_for_untracked_catch, fit_cell_method, fit_track_model
+from vmsdepl.efficiency.run_checks import check
 from vmsdepl.efficiency.study import Study
-from vmsdepl.efficiency.waiting import with_waiting
-from vmsdepl.effort.activity import Activity
-from vmsdepl.effort.bottom_time import FleetEffort, place_effort
+from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.effort.towing import fit_activity
-from vmsdepl.geo.projection import Projection
-from vmsdepl.io.readers.logbook import load_logbook
-from vmsdepl.io.readers.ping_shares import PingFiles
-from vmsdepl.io.readers.pings import iter_pings
-from vmsdepl.io.readers.polygons import read_polygons
-from vmsdepl.io.readers.ports import read_ports
-from vmsdepl.io.readers.tows import load_tows
-from vmsdepl.io.readers.vessels import read_vessels
-from vmsdepl.io.records import Records
-from vmsdepl.tracks.batches import Batch, join, length, select
-from vmsdepl.tracks.fleet_tracks import Fleet, clean_fleet
-from vmsdepl.tracks.partitions import seconds
-from vmsdepl.tracks.study_area import DAY_S, Bounds, inside
-from vmsdepl.tracks.workspace import Workspace
+from vmsdepl.tracks.batches import join
+from vmsdepl.tracks.workspace import Workspace, meanwhile
 from vmsdepl.workflows.inputs import Progress
 from vmsdepl.workflows.run_config import NOT_A_FILE, RunConfig
-from vmsdepl.workflows.swapped_files import pings_and_tows
-
-_TABLE_SETTINGS = ("boundary", "land", "ports", "vessels", "regions")
-_CHECKED_PINGS = 50_000
-
-
-@dataclass(frozen=True)
-class _Fished:
-    """The fleet's bottom time, and the catches as held against its tracks. ``towing_times`` is a sample."""
-
-    effort: FleetEffort
-    log: TowLog
-    logbook: Logbook | None
-    towing_times: np.ndarray
-    crosschecks: tuple[str, ...]
-    files: tuple[Path, ...]
+from vmsdepl.workflows.run_records import TABLE_SETTINGS, RunRecords, read_for_effort, read_for_run
+from vmsdepl.workflows.run_steps import (
+    PlacedCatches,
+    Towing,
+    clean_tracks,
+    place_catches,
+    towing_of_hauls,
+    towing_of_tracks,
+    with_maps,
+)
 
 
 @dataclass(frozen=True)
 class Job:
-    """Settings and the means to carry it out. ``frames`` stand in for the files that settings would name."""
+    """Settings and the means to carry them out. ``frames`` stand in for the files that settings would name."""
 
     run_config: RunConfig
     workspace: Workspace
@@ -86,38 +57,73 @@ class Job:
         frames = {
             name: value
             for name, value in settings.items()
-            if name in _TABLE_SETTINGS and not isinstance(value, str | Path | None)
+            if name in TABLE_SETTINGS and not isinstance(value, str | Path | None)
         }
         run_config = config if isinstance(config, RunConfig) else RunConfig.read(config)
         run_config = run_config.changed(settings | dict.fromkeys(frames, NOT_A_FILE))
         return cls(run_config, Workspace(executor, work_dir), progress or (lambda step: None), frames)
 
+    def analyse(
+        self,
+        pings: Any = None,
+        tows: Any = None,
+        logbook: Any = None,
+        hauls: Any = None,
+        *,
+        reruns: bool = False,
+    ) -> Study:
+        """Gear efficiency from tracks and catches, or from hauls alone.
+
+        ``reruns`` says that the study's sensitivity will be asked for.
+        """
+        records = read_for_run(self.run_config, self.frames, pings, tows, logbook, hauls)
+        towing = self.towing(records)
+        catches = place_catches(records, towing, self.progress)
+        fits = self.fit(catches, reruns=reruns)
+        study = choose_headline(catches.effort, fits, catches.warnings)
+        return _with_provenance(check(study), records, towing)
+
+    def towing(self, records: RunRecords) -> Towing:
+        """Clean the tracks and find when each vessel towed. Hauls state that themselves."""
+        if records.hauls_alone:
+            return towing_of_hauls(records, self.workspace)
+        tracks = clean_tracks(records, self.workspace, self.progress)
+        return towing_of_tracks(records, tracks, self.progress)
+
+    def fit(self, catches: PlacedCatches, *, reruns: bool = False) -> Fits:
+        """Both methods. The cell method runs on the cores that the track model leaves idle."""
+        accounted = allow_for_untracked_catch(catches.inputs)
+        self.progress("Fitting the track model")
+        if accounted.inputs.settings.total_catch:  # which may correct the effort, so the cells must wait
+            by_track = fit_track_model(accounted, catches.labels)
+            self.progress("Fitting cells")
+            return Fits(by_track, fit_cell_method(by_track.inputs))
+        with meanwhile(partial(fit_cell_method, accounted.inputs, reruns=reruns)) as by_cells:
+            by_track = fit_track_model(accounted, catches.labels)
+            self.progress("Fitting cells")
+            return Fits(by_track, by_cells())
+
     def map_effort(self, pings: Any, logbook: Any = None) -> FleetEffort:
         """Tracks, and a logbook if there is one, with no fit."""
-        settings, boundary, widths = (
-            self.run_config.settings,
-            self._read("boundary", read_polygons),
-            self._widths(),
+        records = read_for_effort(self.run_config, self.frames, pings, logbook)
+        towing = self.towing(records)
+        gear, km2_per_minute = None, np.nan
+        if records.settings.gear_width or records.widths is not None:
+            log = towing.log.with_gear(records.settings, towing.effort.activity, records.widths)
+            gear, _ = relative_gear(towing.effort, records.widths, log.gear_width_m)
+            km2_per_minute = log.fleet_km2_per_minute
+        linked = link(towing.logbook, towing.effort, gear) if towing.logbook else None
+        return replace(
+            with_maps(towing.effort, linked, gear, km2_per_minute),
+            warnings=(*towing.effort.warnings, *(linked.warnings if linked else ())),
+            provenance=records.provenance("effort", towing.ping_files),
         )
-        reports = None if logbook is None else load_logbook(logbook, self.run_config.logbook)
-        fished = self._from_tracks(pings, None, reports, self._bounds(boundary))
-        effort, gear, km2_per_minute = fished.effort, None, np.nan
-        if settings.gear_width or widths is not None:
-            log = fished.log.with_gear(settings, effort.activity, widths)
-            gear, km2_per_minute = (
-                relative_gear(effort, widths, log.gear_width_m)[0],
-                log.fleet_km2_per_minute,
-            )
-        linked = fished.logbook and link(fished.logbook, effort, gear)
-        effort = _with_maps(effort, linked, gear, km2_per_minute)
-        effort = replace(effort, warnings=(*effort.warnings, *(linked.warnings if linked else ())))
-        read = {"pings": (pings, fished.files)} | ({"logbook": (logbook, reports.files)} if reports else {})
-        return replace(effort, provenance=self.run_config.having_read(**read).provenance("effort", boundary))
 
     def find_towing(self, pings: Any) -> gpd.GeoDataFrame:
         """Tracks alone, ping by ping."""
-        fleet = self._clean(pings, self._bounds(self._read("boundary", read_polygons)))
-        activity = self._activity(fleet)
+        records = read_for_effort(self.run_config, self.frames, pings)
+        fleet = clean_tracks(records, self.workspace, self.progress).fleet
+        activity = fit_activity(fleet, records.settings, None)
         dropped = [
             Caution("rows-dropped", Basis.FLEET, f"Pings dropped as {reason}: {count:,}.")
             for reason, count in fleet.ledger.dropped.items()
@@ -131,202 +137,18 @@ class Job:
         table = fleet.frame(tracks).drop(columns="steady_kn").rename(columns=names)
         return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(table["lon"], table["lat"]), crs=4326)
 
-    def analyse(
-        self,
-        pings: Any = None,
-        tows: Any = None,
-        logbook: Any = None,
-        hauls: Any = None,
-        *,
-        reruns: bool = False,
-    ) -> Study:
-        """Tracks and catches, or hauls alone. Small inputs are read first, so that their faults are found at once.
 
-        ``reruns`` says that the study's sensitivity will be asked for.
-        """
-        _check_given(pings, tows, logbook, hauls)
-        config, settings = self.run_config, self.run_config.settings
-        boundary, regions = self._read("boundary", read_polygons), self._read("regions", read_polygons)
-        widths, bounds = self._widths(), self._bounds(boundary)
-        records = None if hauls is None else load_tows(hauls, config.tows)
-        if tows is not None:
-            with pings_and_tows(pings, tows, config.pings, config.tows):
-                records = load_tows(tows, config.tows)
-        reports = None if logbook is None else load_logbook(logbook, config.logbook)
-        standard_width_m(settings, records.frame if records else None, widths)
-        if regions is not None or settings.by:
-            if not records:
-                raise InputError(
-                    "efficiency by group needs a tow log", "Leave out --regions and --by, or give --boundary"
-                )
-            label_tows(place_tows(records, bounds), regions, settings.by)
-
-        if hauls is not None and records:
-            fished = self._from_hauls(records, bounds)
-            own_widths = fished.log.frame.groupby("vessel_id")["gear_width_m"].mean().dropna()
-            widths = own_widths if widths is None and len(own_widths) else widths
-        else:
-            fished = self._from_tracks(pings, records, reports, bounds)
-        effort = fished.effort
-        log = fished.log.with_gear(settings, effort.activity, widths, needed=bool(reports and effort.grid))
-        gear, unlisted = relative_gear(effort, widths, log.gear_width_m)
-        opened, closed = opening_times(fished.towing_times, effort, log.frame, settings)
-
-        def inputs_of(effort: FleetEffort) -> StudyInputs:
-            linked, activity = fished.logbook and link(fished.logbook, effort, gear), effort.activity
-            points, beyond = (
-                replace(effort.points, gear=gear),
-                effort.beyond and replace(effort.beyond, gear=gear),
-            )
-            return StudyInputs(
-                points,
-                log,
-                settings,
-                opened,
-                closed,
-                activity.method,
-                activity.cv,
-                linked,
-                beyond,
-                bounds.area,
-            )
-
-        inputs = inputs_of(effort)
-        inputs.check_split()
-        if effort.activity.labelled:
-            self.progress("Learning how towing time depends on the catch rate")
-            effort = with_waiting(effort, estimate_from(replace(inputs, logbook=None)).model)
-            inputs = inputs_of(effort)
-        tracked = effort.vessel_ids if hauls is None and logbook is None else pd.Index([])
-        study = find(
-            _with_maps(effort, inputs.logbook, gear, log.fleet_km2_per_minute),
-            inputs,
-            labels=label_tows(log, regions, settings.by),
-            warnings=(
-                *fished.crosschecks,
-                *effort.warnings,
-                *log.warnings,
-                *(inputs.logbook.warnings if inputs.logbook else ()),
-                *unlisted,
-                *coverage_warnings(log.frame, inputs.reports, tracked, opened, closed),
-            ),
-            progress=self.progress,
-            reruns=reruns,
-        )
-        files = {"pings": fished.files, "logbook": reports.files if reports else ()}
-        given = {"pings": pings, "tows": tows, "logbook": logbook, "hauls": hauls}
-        read = {
-            role: (source, files.get(role, records.files if records else ()))
-            for role, source in given.items()
-            if source is not None
-        }
-        cautions = keeping_private(_private_words(study, records, reports), study.warnings)
-        return replace(
-            study, warnings=cautions, provenance=config.having_read(**read).provenance("run", boundary)
-        )
-
-    def _from_hauls(self, hauls: Records, bounds: Bounds) -> _Fished:
-        """Every haul is both effort and catch."""
-        log = place_tows(hauls, bounds)
-        effort = effort_of_hauls(hauls, bounds, log.projection, self.run_config.settings, self.workspace)
-        return _Fished(effort, log, None, log.frame["time"].to_numpy(), (), ())
-
-    def _from_tracks(
-        self, pings: Any, tows: Records | None, reports: Records | None, bounds: Bounds
-    ) -> _Fished:
-        """Clean the tracks, hold the catches against them, and find the bottom time."""
-        log = place_tows(tows, bounds) if tows else None
-        logbook = Logbook.of(reports, bounds) if reports else None
-        area = bounds.area if logbook else None  # a report may hold catch from beyond it
-        fleet = self._clean(
-            pings, replace(bounds, area=None) if logbook else bounds, tows, one_gear=bool(tows or reports)
-        )
-        if logbook:
-            logbook, fleet = read_against_tracks(logbook, fleet)
-        if area is not None:
-            fleet = replace(
-                fleet, sample=select(fleet.sample, inside(area, fleet.sample["lon"], fleet.sample["lat"]))
-            )
-        crosschecks: tuple[str, ...] = ()
-        if tows and log:
-            crosschecks = _cross_check(fleet, log, tows.frame, bounds)
-            observed = fleet.frame(fleet.observed)
-            if (traced := trace_tows(tows, observed)) is not tows:
-                log = place_tows(traced, bounds)
-            log = mend_tows(log, observed).on_tracks(fleet)
-        if not (log and len(log.frame)):
-            projection = Projection.around(fleet.sample["lon"], fleet.sample["lat"])
-            log = replace(log, projection=projection) if log else TowLog.empty(projection)
-        activity = self._activity(fleet, log.spells() if len(log.frame) else None)
-        effort = place_effort(fleet, activity, log.projection, self.run_config.settings, area)
-        towing = fleet.sample["time"][activity.chance(fleet.sample) > 0.5]
-        return _Fished(effort, log, logbook, towing, crosschecks, fleet.files)
-
-    def _widths(self) -> pd.Series | None:
-        vessels = self._read("vessels", read_vessels)
-        return None if vessels is None else vessels.set_index("vessel_id")["gear_width_m"]
-
-    def _read(self, name: str, reader: Callable[[Any], Any]) -> Any:
-        source = self.frames.get(name, getattr(self.run_config.settings, name))
-        return None if source is None else reader(source)
-
-    def _bounds(self, boundary: gpd.GeoDataFrame | None) -> Bounds:
-        return Bounds.of(
-            self.run_config.settings,
-            boundary,
-            self._read("land", read_polygons),
-            self._read("ports", read_ports),
-        )
-
-    def _clean(
-        self, pings: Any, bounds: Bounds, tows: Records | None = None, *, one_gear: bool = False
-    ) -> Fleet:
-        self.progress("Reading pings")
-        stream = iter_pings(pings, self.run_config.pings, one_gear=one_gear)
-        logged = None if tows is None else tows.frame
-        files = None if isinstance(pings, pd.DataFrame) else PingFiles.of(pings, self.run_config.pings)
-        fleet = clean_fleet(
-            stream, self.run_config.settings, bounds, self.workspace, logged, self.progress, files
-        )
-        return replace(fleet, notes=(*fleet.notes, *check_speeds(fleet.frame(fleet.sample))))
-
-    def _activity(self, fleet: Fleet, tows: Batch | None = None) -> Activity:
-        self.progress("Finding towing time")
-        return fit_activity(fleet, self.run_config.settings, tows)
+def _with_provenance(study: Study, records: RunRecords, towing: Towing) -> Study:
+    """With the record of its inputs, and with cautions that know which of their words a page must not show."""
+    cautions = keeping_private(_private_words(study, records), study.warnings)
+    return replace(study, warnings=cautions, provenance=records.provenance("run", towing.ping_files))
 
 
-def _check_given(pings: Any, tows: Any, logbook: Any, hauls: Any) -> None:
-    if hauls is not None and any(source is not None for source in (pings, tows, logbook)):
-        remedy = "With tracks, give the hauls as the tow log"
-        raise InputError(
-            "--hauls stands for the whole fleet's tracks and catches, and takes no other input", remedy
-        )
-    if hauls is None and (pings is None or (tows is None and logbook is None)):
-        raise InputError(
-            "an input is missing", "Give tracks with a tow log or --logbook, or else --hauls alone"
-        )
-
-
-def _with_maps(
-    effort: FleetEffort, logbook: Logbook | None, gear: np.ndarray | None, km2_per_minute: float
-) -> FleetEffort:
-    effort = replace(effort, logbook=logbook, catch=catch_raster(logbook, effort) if logbook else None)
-    return effort.with_swept_area_ratio(gear, km2_per_minute)
-
-
-def _private_words(study: Study, *read: Records | None) -> list[str]:
-    """The names of vessels and files, which a published page must not show."""
+def _private_words(study: Study, records: RunRecords) -> list[str]:
+    """The names of vessels and files."""
     files = [Path(name) for name in study.effort.pings.files]
     names = list(study.effort.vessel_ids)
-    for records in filter(None, read):
-        names += list(records.frame["vessel_id"].unique())
-        files += [Path(name) for name in records.frame["file"].unique()]
+    for table in filter(None, (records.tows, records.reports)):
+        names += list(table.frame["vessel_id"].unique())
+        files += [Path(name) for name in table.frame["file"].unique()]
     return [*map(str, names), *map(Path.as_posix, files), *(file.name for file in files)]
-
-
-def _cross_check(fleet: Fleet, log: TowLog, as_read: pd.DataFrame, bounds: Bounds) -> tuple[str, ...]:
-    """When the study area has removed every tow, a lost sign is the likely cause: check them as they were read."""
-    start = seconds(as_read["start_time"])
-    tows = log.frame if len(log.frame) else as_read[(start >= bounds.start) & (start < bounds.stop - DAY_S)]
-    others = select(fleet.sample, slice(None, None, length(fleet.sample) // _CHECKED_PINGS + 1))
-    return cross_check(fleet.frame(join([fleet.observed, others])), tows)

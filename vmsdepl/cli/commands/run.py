@@ -75,7 +75,8 @@ def _balance_lines(balance: "CatchBalance") -> list[str]:
     if math.isnan(balance.reported):
         advice = "Compare that with the landings; if they differ, give them as --total-catch or --logbook."
         return [line("Fleet's catch", f"{predicted}, in the tow log's unit"), line("", advice)]
-    corrected = f"; effort multiplied by {balance.effort_factor:.2f}" * (round(balance.effort_factor, 2) != 1)
+    is_corrected = round(balance.effort_factor, 2) != 1
+    corrected = f"; effort multiplied by {balance.effort_factor:.2f}" if is_corrected else ""
     return [line("Catch balance", f"{rounded(balance.reported)} reported, {predicted}{corrected}")]
 
 

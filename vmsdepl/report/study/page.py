@@ -111,6 +111,7 @@ def study_page(study: Study, context: ReportContext, *, plan: "Plan | None" = No
         subtitle=fleet.subtitle(study.effort, layer_map, context),
         meaning=_meaning(study) if allowed.headline and study.status == OK else "",
         key_figures=_key_figures(study, allowed),
+        checks=study.checks,
         cautions=_cautions(study, allowed),
         banner=analyst_banner(min_vessels),
     )

@@ -1,0 +1,93 @@
+"""Fits each of the two methods, on effort that accounts for the reported catch."""
+
+import math
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate
+from vmsdepl.efficiency.catch_balance import CatchBalance, Untracked, balance_of, swept_km2, untracked_effort
+from vmsdepl.efficiency.cell_method.fit import CellFit
+from vmsdepl.efficiency.inputs import StudyInputs
+from vmsdepl.efficiency.track_model.fit import TrackFit, describe, estimate_track, too_few
+from vmsdepl.efficiency.track_model.model import TrackModel
+from vmsdepl.effort.activity import BY_HAULS
+
+
+@dataclass(frozen=True)
+class AccountedEffort:
+    """``inputs`` have their effort raised for the catch that has no pings. ``tracked_km2`` was swept before that."""
+
+    inputs: StudyInputs
+    tracked_km2: float
+    untracked: Untracked
+
+
+@dataclass(frozen=True)
+class ByTrackModel:
+    """The ``fit``, and the ``inputs`` as any total catch corrected them. With a ``refusal``, there is no fit."""
+
+    fit: TrackFit
+    inputs: StudyInputs
+    balance: CatchBalance
+    refusal: Caution | None
+
+
+@dataclass(frozen=True)
+class ByCellMethod:
+    """The ``fit``, and for comparison the single DeLury line through the ``declines`` of the whole area."""
+
+    fit: CellFit
+    whole_area: Estimate
+    area_km2: float
+    declines: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Fits:
+    """What each method found."""
+
+    track: ByTrackModel
+    cells: ByCellMethod
+
+
+def allow_for_untracked_catch(inputs: StudyInputs) -> AccountedEffort:
+    """Raise the effort for the catch in the logbook that has no pings."""
+    untracked = untracked_effort(inputs.logbook, inputs.settings) if inputs.logbook else Untracked()
+    cv = math.hypot(inputs.effort_cv, untracked.cv)
+    raised = (
+        inputs.with_more_effort(untracked.factor, cv) if untracked.factor else replace(inputs, effort_cv=cv)
+    )
+    return AccountedEffort(raised, swept_km2(inputs), untracked)
+
+
+def fit_track_model(accounted: AccountedEffort, labels: pd.Series | None) -> ByTrackModel:
+    """Fit, balance the catch, and fit again if a total catch corrects the effort. ``labels`` groups the tows."""
+    refusal = accounted.untracked.refusal
+    first = TrackFit(status=NOT_ESTIMABLE) if refusal else estimate_from(accounted.inputs)
+    every_haul = accounted.inputs.activity_method == BY_HAULS
+    balance, corrected = balance_of(accounted.inputs, first, accounted.tracked_km2, every_haul)
+    inputs = corrected or accounted.inputs
+    final = estimate_from(corrected, first.model) if corrected else first
+    if accounted.tracked_km2 and (corrected or accounted.untracked.factor):
+        balance = replace(balance, effort_factor=swept_km2(inputs) / accounted.tracked_km2)
+    return ByTrackModel(describe(final, inputs, labels), inputs, balance, refusal)
+
+
+def estimate_from(inputs: StudyInputs, like: TrackModel | None = None) -> TrackFit:
+    """The track model's efficiency alone. A fit ``like`` this one lends its scales."""
+    refusal = too_few(pd.concat([inputs.log.frame["catch"], inputs.reports["catch"]]))
+    return refusal or estimate_track(inputs.track_data(), inputs.effort_cv, like)
+
+
+def fit_cell_method(inputs: StudyInputs, *, reruns: bool = False) -> ByCellMethod:
+    """The method of Gedamke et al. (2004). With ``reruns``, its sensitivity is worked out now and kept."""
+    fit = inputs.fit_cells(inputs.cells(count_vessels=True))
+    if reruns:
+        _ = inputs.cell_reruns
+    if inputs.logbook and not inputs.log.ledger.read:
+        finding = "The cell method needs a log of single tows, so only the track model is fitted."
+        why = Caution("cell-method-needs-tows", Basis.PUBLIC, finding)
+        fit = replace(fit, status=NOT_ESTIMABLE, warnings=(why,))
+    return ByCellMethod(fit, *inputs.whole_area(fit.cells))

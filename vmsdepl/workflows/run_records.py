@@ -1,0 +1,139 @@
+"""The first step of the main job: read the small inputs, so that their faults are found before the pings are read."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from vmsdepl.catches.gear import standard_width_m
+from vmsdepl.catches.groups import label_tows
+from vmsdepl.catches.log import place_tows
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.result import Provenance
+from vmsdepl.core.settings import Settings
+from vmsdepl.io.readers.logbook import load_logbook
+from vmsdepl.io.readers.polygons import read_polygons
+from vmsdepl.io.readers.ports import read_ports
+from vmsdepl.io.readers.tows import load_tows
+from vmsdepl.io.readers.vessels import read_vessels
+from vmsdepl.io.records import Records
+from vmsdepl.tracks.study_area import Bounds
+from vmsdepl.workflows.run_config import RunConfig
+from vmsdepl.workflows.swapped_files import pings_and_tows
+
+TABLE_SETTINGS = ("boundary", "land", "ports", "vessels", "regions")  # in Python, each may be a frame
+
+
+@dataclass(frozen=True)
+class RunRecords:
+    """Everything but the pings, which are too many to hold and are read as they are cleaned.
+
+    ``sources`` are the files or frames that were given, by their role. ``tows`` is the tow log or the hauls,
+    ``reports`` the logbook, and ``widths`` each vessel's gear width in metres.
+    """
+
+    config: RunConfig
+    sources: Mapping[str, Any]
+    bounds: Bounds
+    boundary: gpd.GeoDataFrame | None
+    widths: pd.Series | None
+    regions: gpd.GeoDataFrame | None = None
+    tows: Records | None = None
+    reports: Records | None = None
+
+    @property
+    def settings(self) -> Settings:
+        """Those of the analysis."""
+        return self.config.settings
+
+    @property
+    def hauls_alone(self) -> bool:
+        """Whether the tows are every haul of the fleet, and stand in for its tracks."""
+        return "hauls" in self.sources
+
+    def provenance(self, command: str, ping_files: Sequence[Path]) -> Provenance:
+        """What a result folder records of these inputs."""
+        tow_files = self.tows.files if self.tows else ()
+        files = {
+            "pings": ping_files,
+            "tows": tow_files,
+            "hauls": tow_files,
+            "logbook": self.reports.files if self.reports else (),
+        }
+        read = {role: (source, files[role]) for role, source in self.sources.items()}
+        return self.config.having_read(**read).provenance(command, self.boundary)
+
+
+def read_for_effort(
+    config: RunConfig, frames: Mapping[str, Any], pings: Any, logbook: Any = None
+) -> RunRecords:
+    """The inputs of a map of effort. ``frames`` stand in for the files that settings would name."""
+    boundary = _read_setting(config, frames, "boundary", read_polygons)
+    vessels = _read_setting(config, frames, "vessels", read_vessels)
+    land = _read_setting(config, frames, "land", read_polygons)
+    ports = _read_setting(config, frames, "ports", read_ports)
+    return RunRecords(
+        config=config,
+        sources=_given(pings=pings, logbook=logbook),
+        bounds=Bounds.of(config.settings, boundary, land, ports),
+        boundary=boundary,
+        widths=None if vessels is None else vessels.set_index("vessel_id")["gear_width_m"],
+        reports=None if logbook is None else load_logbook(logbook, config.logbook),
+    )
+
+
+def read_for_run(
+    config: RunConfig, frames: Mapping[str, Any], pings: Any, tows: Any, logbook: Any, hauls: Any
+) -> RunRecords:
+    """The inputs of an estimate: those of a map of effort, and the tows."""
+    sources = _given(pings=pings, tows=tows, logbook=logbook, hauls=hauls)
+    _refuse_wrong_roles(sources)
+    tow_log = None if hauls is None else load_tows(hauls, config.tows)
+    if tows is not None:
+        with pings_and_tows(pings, tows, config.pings, config.tows):
+            tow_log = load_tows(tows, config.tows)
+    records = replace(
+        read_for_effort(config, frames, pings, logbook),
+        sources=sources,
+        regions=_read_setting(config, frames, "regions", read_polygons),
+        tows=tow_log,
+    )
+    standard_width_m(
+        config.settings, tow_log.frame if tow_log else None, records.widths
+    )  # refuses if it is unknown
+    _refuse_impossible_groups(records)
+    return records
+
+
+def _given(**sources: Any) -> dict[str, Any]:
+    return {role: source for role, source in sources.items() if source is not None}
+
+
+def _read_setting(
+    config: RunConfig, frames: Mapping[str, Any], name: str, reader: Callable[[Any], Any]
+) -> Any:
+    source = frames.get(name, getattr(config.settings, name))
+    return None if source is None else reader(source)
+
+
+def _refuse_wrong_roles(sources: Mapping[str, Any]) -> None:
+    if "hauls" in sources and len(sources) > 1:
+        problem = "--hauls stands for the whole fleet's tracks and catches, and takes no other input"
+        raise InputError(problem, "With tracks, give the hauls as the tow log")
+    if "hauls" not in sources and ("pings" not in sources or len(sources) == 1):
+        raise InputError(
+            "an input is missing", "Give tracks with a tow log or --logbook, or else --hauls alone"
+        )
+
+
+def _refuse_impossible_groups(records: RunRecords) -> None:
+    if records.regions is None and not records.settings.by:
+        return
+    if not records.tows:
+        raise InputError(
+            "efficiency by group needs a tow log", "Leave out --regions and --by, or give --boundary"
+        )
+    label_tows(place_tows(records.tows, records.bounds), records.regions, records.settings.by)

@@ -1,0 +1,208 @@
+"""The middle steps of the main job: clean the tracks, find the towing, and place the catches on it.
+
+Each step takes what the one before it returned: ``RunRecords``, ``CleanTracks``, ``Towing``, ``PlacedCatches``.
+"""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.catches.catch_map import catch_raster
+from vmsdepl.catches.crosschecks import check_speeds, cross_check
+from vmsdepl.catches.gear import relative_gear
+from vmsdepl.catches.groups import label_tows
+from vmsdepl.catches.hauls import effort_of_hauls
+from vmsdepl.catches.linking import link, read_against_tracks
+from vmsdepl.catches.log import TowLog, place_tows
+from vmsdepl.catches.logbook import LinkedLogbook, Logbook, TrackedLogbook
+from vmsdepl.catches.misplaced_tows import mend_tows
+from vmsdepl.catches.tracing import trace_tows
+from vmsdepl.efficiency.inputs import StudyInputs
+from vmsdepl.efficiency.methods import estimate_from
+from vmsdepl.efficiency.season_dates import coverage_warnings, opening_times
+from vmsdepl.efficiency.waiting import with_waiting
+from vmsdepl.effort.bottom_time import FleetEffort, place_effort
+from vmsdepl.effort.towing import fit_activity
+from vmsdepl.geo.projection import Projection
+from vmsdepl.io.readers.ping_shares import PingFiles
+from vmsdepl.io.readers.pings import iter_pings
+from vmsdepl.io.records import Records
+from vmsdepl.tracks.batches import join, length, select
+from vmsdepl.tracks.fleet_tracks import Fleet, clean_fleet
+from vmsdepl.tracks.partitions import seconds
+from vmsdepl.tracks.study_area import DAY_S, Bounds, inside
+from vmsdepl.tracks.workspace import Workspace
+from vmsdepl.workflows.inputs import Progress
+from vmsdepl.workflows.run_records import RunRecords
+
+_CHECKED_PINGS = 50_000  # enough to tell whether the tows lie where the fleet was
+
+
+@dataclass(frozen=True)
+class CleanTracks:
+    """The fleet's tracks, and the catches as they stand after being held against them."""
+
+    fleet: Fleet
+    log: TowLog
+    logbook: TrackedLogbook | None
+    crosschecks: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Towing:
+    """The fleet's bottom time. ``times`` is a sample of the moments of towing, in seconds since 1970."""
+
+    effort: FleetEffort
+    log: TowLog
+    logbook: TrackedLogbook | None
+    times: np.ndarray
+    crosschecks: tuple[str, ...] = ()
+    ping_files: tuple[Path, ...] = ()
+
+
+@dataclass(frozen=True)
+class PlacedCatches:
+    """What the methods are fitted to. ``labels`` puts each tow in a group, and ``warnings`` are all those so far."""
+
+    effort: FleetEffort
+    inputs: StudyInputs
+    labels: pd.Series | None
+    warnings: tuple[str, ...]
+
+
+def clean_tracks(records: RunRecords, workspace: Workspace, progress: Progress) -> CleanTracks:
+    """Read and clean the pings, and hold the logbook and the tow log against them."""
+    bounds = records.bounds
+    log = place_tows(records.tows, bounds) if records.tows else None
+    logbook = Logbook.of(records.reports, bounds) if records.reports else None
+    fleet = _clean_pings(records, workspace, progress)
+    tracked = None
+    if logbook:
+        tracked, fleet = read_against_tracks(logbook, fleet)
+        fleet = _sample_within(fleet, bounds)
+    crosschecks: tuple[str, ...] = ()
+    if records.tows and log:
+        crosschecks = _cross_check(fleet, log, records.tows.frame, bounds)
+        log = _on_own_tracks(log, records.tows, fleet, bounds)
+    if not (log and len(log.frame)):
+        projection = Projection.around(fleet.sample["lon"], fleet.sample["lat"])
+        log = replace(log, projection=projection) if log else TowLog.empty(projection)
+    return CleanTracks(fleet, log, tracked, crosschecks)
+
+
+def towing_of_tracks(records: RunRecords, tracks: CleanTracks, progress: Progress) -> Towing:
+    """Tell towing from steaming, learning from the logged tows where there are any."""
+    progress("Finding towing time")
+    fleet, log = tracks.fleet, tracks.log
+    activity = fit_activity(fleet, records.settings, log.spells() if len(log.frame) else None)
+    uncut_area = records.bounds.area if records.reports else None
+    effort = place_effort(fleet, activity, log.projection, records.settings, uncut_area)
+    times = fleet.sample["time"][activity.chance(fleet.sample) > 0.5]
+    return Towing(effort, log, tracks.logbook, times, tracks.crosschecks, fleet.files)
+
+
+def towing_of_hauls(records: RunRecords, workspace: Workspace) -> Towing:
+    """Every haul is both effort and catch."""
+    assert records.tows is not None
+    log = place_tows(records.tows, records.bounds)
+    effort = effort_of_hauls(records.tows, records.bounds, log.projection, records.settings, workspace)
+    return Towing(effort, log, None, log.frame["time"].to_numpy())
+
+
+def place_catches(records: RunRecords, towing: Towing, progress: Progress) -> PlacedCatches:
+    """Give each tow and each report the area that it swept, and the ground on which it did."""
+    settings, widths = records.settings, _gear_widths(records, towing.log)
+    needs_speed = bool(records.reports and towing.effort.grid)
+    log = towing.log.with_gear(settings, towing.effort.activity, widths, needed=needs_speed)
+    gear, unlisted = relative_gear(towing.effort, widths, log.gear_width_m)
+    opened, closed = opening_times(towing.times, towing.effort, log.frame, settings)
+
+    def inputs_of(effort: FleetEffort, logbook: LinkedLogbook | None) -> StudyInputs:
+        return StudyInputs(
+            effort=replace(effort.points, gear=gear),
+            log=log,
+            settings=settings,
+            opened=opened,
+            closed=closed,
+            activity_method=effort.activity.method,
+            effort_cv=effort.activity.cv,
+            logbook=logbook,
+            beyond=replace(effort.beyond, gear=gear) if effort.beyond else None,
+            area=records.bounds.area,
+        )
+
+    effort = towing.effort
+    tows_alone = inputs_of(effort, None)
+    tows_alone.check_split()
+    if effort.activity.labelled:
+        progress("Learning how towing time depends on the catch rate")
+        effort = with_waiting(effort, estimate_from(tows_alone).model)
+    logbook = link(towing.logbook, effort, gear) if towing.logbook else None
+    inputs = inputs_of(effort, logbook)
+
+    # A logbook, or a file of every haul, shows that the observed vessels are the whole fleet.
+    tracked = pd.Index([]) if records.hauls_alone or logbook else effort.vessel_ids
+    warnings = (
+        *towing.crosschecks,
+        *effort.warnings,
+        *log.warnings,
+        *(logbook.warnings if logbook else ()),
+        *unlisted,
+        *coverage_warnings(log.frame, inputs.reports, tracked, opened, closed),
+    )
+    labels = label_tows(log, records.regions, settings.by)
+    return PlacedCatches(with_maps(effort, logbook, gear, log.fleet_km2_per_minute), inputs, labels, warnings)
+
+
+def with_maps(
+    effort: FleetEffort, logbook: LinkedLogbook | None, gear: np.ndarray | None, km2_per_minute: float
+) -> FleetEffort:
+    """With the maps of catch and of the swept-area ratio, where the logbook and the gear are known."""
+    effort = replace(effort, logbook=logbook, catch=catch_raster(logbook, effort) if logbook else None)
+    return effort.with_swept_area_ratio(gear, km2_per_minute)
+
+
+def _clean_pings(records: RunRecords, workspace: Workspace, progress: Progress) -> Fleet:
+    progress("Reading pings")
+    pings, options = records.sources["pings"], records.config.pings
+    stream = iter_pings(pings, options, one_gear=bool(records.tows or records.reports))
+    files = None if isinstance(pings, pd.DataFrame) else PingFiles.of(pings, options)
+    # A report may hold catch from beyond the study area, so with a logbook the tracks are cut to it only later.
+    bounds = replace(records.bounds, area=None) if records.reports else records.bounds
+    logged = records.tows.frame if records.tows else None
+    fleet = clean_fleet(stream, records.settings, bounds, workspace, logged, progress, files)
+    return replace(fleet, notes=(*fleet.notes, *check_speeds(fleet.frame(fleet.sample))))
+
+
+def _sample_within(fleet: Fleet, bounds: Bounds) -> Fleet:
+    """Towing speeds are learnt from the sample, so it keeps to the study area."""
+    if bounds.area is None:
+        return fleet
+    within = inside(bounds.area, fleet.sample["lon"], fleet.sample["lat"])
+    return replace(fleet, sample=select(fleet.sample, within))
+
+
+def _on_own_tracks(log: TowLog, tows: Records, fleet: Fleet, bounds: Bounds) -> TowLog:
+    """With missing paths and wrong clocks mended from the observed vessels' pings."""
+    observed = fleet.frame(fleet.observed)
+    traced = trace_tows(tows, observed)
+    placed = log if traced is tows else place_tows(traced, bounds)
+    return mend_tows(placed, observed).on_tracks(fleet)
+
+
+def _cross_check(fleet: Fleet, log: TowLog, as_read: pd.DataFrame, bounds: Bounds) -> tuple[str, ...]:
+    """When the study area has removed every tow, a lost sign is the likely cause: check them as they were read."""
+    start = seconds(as_read["start_time"])
+    tows = log.frame if len(log.frame) else as_read[(start >= bounds.start) & (start < bounds.stop - DAY_S)]
+    others = select(fleet.sample, slice(None, None, length(fleet.sample) // _CHECKED_PINGS + 1))
+    return cross_check(fleet.frame(join([fleet.observed, others])), tows)
+
+
+def _gear_widths(records: RunRecords, log: TowLog) -> pd.Series | None:
+    """Metres by vessel: from the table of vessels, or else as a file of every haul states them."""
+    if records.widths is not None or not records.hauls_alone:
+        return records.widths
+    stated = log.frame.groupby("vessel_id")["gear_width_m"].mean().dropna()
+    return stated if len(stated) else None
