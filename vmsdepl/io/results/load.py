@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -36,6 +36,7 @@ class StoredEfficiency:
     method: str = ""
     min_vessels: int | None = None
     vessels: int | None = None
+    summary: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +75,7 @@ class StoredRun:
     vessels: int | None = None
     bottom_time_cv: float = 0.0
     effort: Raster | None = None
+    summary: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
 
 def read_summary(path: str | Path) -> dict[str, Any]:
@@ -106,7 +108,7 @@ def efficiency_from_summary(summary: dict[str, Any], file: Path | None = None) -
         )
         estimate = _estimate(stored.get("with_stated_uncertainty") or stored)
         status, method = str(stored.get("status", summary.get("status", OK))), str(stored.get("method", ""))
-        found = StoredEfficiency(file, estimate, status, stored_cautions(summary), method)
+        found = StoredEfficiency(file, estimate, status, stored_cautions(summary), method, summary=summary)
         return replace(found, **_protection(summary, method)) if method in ("track", "cells") else found
     except _MALFORMED:
         remedy = "Give the folder of run or removals, or of deplete with --area and --swept-area"
@@ -158,7 +160,7 @@ def run_from_summary(summary: dict[str, Any]) -> StoredRun:
         raise ValueError("a usable run has all its figures")
     run = StoredRun(_estimate(track), status, warnings, gear_width_m, fleet_speed_kn, range_m, None)
     bottom_time_cv = float(summary.get("settings", {}).get("bottom_time_cv", 0))
-    return replace(run, **_protection(summary, "track"), bottom_time_cv=bottom_time_cv)
+    return replace(run, **_protection(summary, "track"), bottom_time_cv=bottom_time_cv, summary=summary)
 
 
 def is_result_folder(path: str | Path) -> bool:
