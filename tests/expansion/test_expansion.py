@@ -166,7 +166,8 @@ def test_groups_are_separate_and_pooling_years_is_flagged():
     )
     result = expand(survey, STRATA, efficiency=1, by="year")
     assert [result[year].total.estimate for year in (2001, 2002)] == approx([2000, 200])
-    assert (result.status, result[2003].status) == ("ok", "not estimable")
+    assert [result[year].status for year in result] == ["ok", "ok", "not estimable"]
+    assert result.status == "failed checks" and "year 2003" in result.answer()
     assert warned(result, "cover different areas")
     assert warned(expand(survey, STRATA, efficiency=1), "3 different years are pooled")
 

@@ -12,12 +12,13 @@ _NOTICED_SHARE = 0.02
 
 
 def catch_at_size(
-    tows: pd.DataFrame, parts: pd.DataFrame, measured: pd.DataFrame | None
+    tows: pd.DataFrame, parts: pd.DataFrame, measured: pd.DataFrame | None, *, by_size: bool
 ) -> tuple[pd.DataFrame | None, list[Caution]]:
     """A row for each size in each ``tow``, which is a position in ``tows``. None if no size is known.
 
     A subsample stands for its own tow, species and size class. A catch with none borrows the sizes of its
     class in its stratum, or else in the survey, weighted by catch; the size is blank if there are none.
+    ``by_size`` says whether the total depends on the sizes.
     The lenders of a stratum share a ``pool``, and ``lent`` is the catch that borrows for each unit of theirs.
     """
     main = NUMBERS if NUMBERS in parts else WEIGHTS
@@ -38,10 +39,10 @@ def catch_at_size(
     rows = _with_borrowed(known, unknown[["tow", "density", "_stratum", *classes]], classes)
     rows = rows.reindex(columns=COLUMNS).astype({"tow": int}).fillna({"pool": -1, "lent": 0})
     rows = rows.assign(size_mm=rows.size_mm.round(6), pool=rows.pool.astype(int))
-    return rows, [*_zero_sizes(rows), *_borrowed_sizes(rows, unknown)]
+    return rows, [*_zero_sizes(rows, by_size), *_borrowed_sizes(rows, unknown)]
 
 
-def _zero_sizes(rows: pd.DataFrame) -> list[Caution]:
+def _zero_sizes(rows: pd.DataFrame, by_size: bool) -> list[Caution]:
     if not (zero := rows.density[rows.size_mm == 0].sum()) > _NOTICED_SHARE * rows.density.sum():
         return []
     return [
@@ -50,6 +51,7 @@ def _zero_sizes(rows: pd.DataFrame) -> list[Caution]:
             Basis.PUBLIC,
             f"{zero / rows.density.sum():.0%} of the catch has a size of 0, and counts as the smallest animals.",
             "If 0 means not measured, leave those sizes blank, and they will take those of their stratum.",
+            effect=zero / rows.density.sum() if by_size else 0,
         )
     ]
 

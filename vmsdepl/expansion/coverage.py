@@ -66,5 +66,6 @@ class Coverage:
                 f"every tow (in {names}), and is taken to be like the ground that was towed. The interval "
                 "does not allow for that.",
                 "Clip to the surveyed ground with --boundary.",
+                effect=share,
             )
         ]

@@ -1,19 +1,20 @@
 """Cautions on a survey's design, and on what it is divided by."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import pandas as pd
 
-from vmsdepl.core.cautions import Basis, Caution, about
+from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import OK
+from vmsdepl.core.estimate import WITH_FIGURES
 from vmsdepl.core.formatting import listed
 from vmsdepl.expansion.efficiency_input import Efficiencies
 from vmsdepl.expansion.result import Expansion
-from vmsdepl.expansion.strata import UNKNOWN_STRATUM
+from vmsdepl.expansion.strata import NO_POSITION, NO_STRATUM, UNKNOWN_STRATUM
 from vmsdepl.expansion.totals import LONG_TAIL, Totals
 from vmsdepl.io.parsing.columns import Field
 from vmsdepl.io.readers.survey import NUMBERS, WEIGHTS
+from vmsdepl.stats.stratified_design import StratifiedDesign
 
 _DOMINANT_SHARE = 0.3  # of the total, from one tow among at least _MANY_TOWS
 _MANY_TOWS = 15
@@ -49,38 +50,35 @@ def correction_warnings(tows: pd.DataFrame, efficiencies: Efficiencies) -> list[
     return []
 
 
-def gathered(groups: dict[Any, Expansion], by: str) -> list[Caution]:
-    """Each distinct warning once, with the groups that it is about."""
-    concerned: dict[str, list[Any]] = {}
-    for name, one in groups.items():
-        for text in one.warnings:
-            concerned.setdefault(text, []).append(name)
-    notes = [about(f"{by} {listed(names, 12)}", text) for text, names in concerned.items()]
-    if len({tuple(one.strata.tows > 0) for one in groups.values() if one.status == OK}) > 1:
-        notes.insert(
-            0,
-            Caution(
-                "areas-differ",
-                Basis.PUBLIC,
-                f"The sampled strata differ by {by}, so the totals cover different areas.",
-            ),
-        )
-    return notes
+def differing_areas(groups: Iterable[Expansion], by: str) -> list[Caution]:
+    """When the groups' totals cannot be compared, because they did not all sample the same strata."""
+    if len({tuple(one.strata.tows > 0) for one in groups if one.status in WITH_FIGURES}) < 2:
+        return []
+    finding = f"The sampled strata differ by {by}, so the totals cover different areas."
+    return [Caution("areas-differ", Basis.PUBLIC, finding)]
 
 
-def left_out_warnings(left_out: pd.DataFrame, read: int) -> list[str]:
+def left_out_warnings(left_out: pd.DataFrame, read: int, design: StratifiedDesign) -> list[str]:
+    """On the tows that lie in no stratum.
+
+    A tow outside the strata does not belong in their total. One that could not be placed may belong, and so may
+    one with an unknown label if some stratum has no tow, since the label may be that stratum's, misspelt.
+    """
     if left_out.empty:
         return []
     reasons = "; ".join(f"{reason}: {count:,}" for reason, count in left_out._reason.value_counts().items())
     text = f"{len(left_out):,} of {read:,} tows were left out ({reasons})."
+    effect = left_out._reason.isin([NO_STRATUM, NO_POSITION]).sum() / read
+    remedy = "Fill in the blank strata or positions." if effect else ""
     if (unknown := left_out._reason == UNKNOWN_STRATUM).any():
         text += f" Unknown labels: {listed(map(repr, left_out.stratum[unknown].unique()))}."
-    remedy = ""
+        if unsampled := design.area_km2[design.tows == 0].sum() / design.area_km2.sum():
+            effect = max(effect, min(unsampled, unknown.sum() / read))
+            remedy = "If those are strata that seem to have no tow, spell them as --strata does."
     if len(left_out) == read:
         text += " With no tow in a stratum there is no estimate."
         remedy = "Check the labels, --stratum-column, and the sign of the longitudes."
-    plain = "Some survey tows lie in no stratum, and were not used."
-    return [Caution("tows-left-out", Basis.PUBLIC, text, remedy, plain)]
+    return [Caution("tows-left-out", Basis.PUBLIC, text, remedy, effect=effect)]
 
 
 def design_warnings(totals: Totals, strata: pd.DataFrame, tows: pd.DataFrame) -> list[Caution]:

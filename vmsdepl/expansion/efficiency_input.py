@@ -12,7 +12,7 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, Caution, about
 from vmsdepl.core.disclosure import Disclosure
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import OK, Estimate
+from vmsdepl.core.estimate import OK, WITH_FIGURES, Estimate
 from vmsdepl.core.formatting import listed
 from vmsdepl.expansion.strata import match_labels
 from vmsdepl.io.results.load import StoredEfficiency
@@ -92,9 +92,10 @@ def _from_result(result: Any) -> tuple[Estimate, list[str]]:
             f"a {type(result).__name__} gives no efficiency",
             "Give a number, an Estimate, a table by stratum, a result with an efficiency, or its folder",
         )
-    if status != OK or math.isnan(estimate.estimate):
+    if status not in WITH_FIGURES or math.isnan(estimate.estimate):
+        why = "" if status in WITH_FIGURES else f": its status is {status!r}"
         raise InputError(
-            "this result has no usable efficiency" + (f": its status is {status!r}" if status != OK else ""),
+            f"this result has no usable efficiency{why}",
             "Its warnings say why. Give another result, or a number from elsewhere",
             file=getattr(result, "path", None),
         )

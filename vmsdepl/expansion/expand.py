@@ -1,16 +1,19 @@
 """Area-based expansion: survey tows, strata and an efficiency give absolute abundance."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vmsdepl.core.cautions import Basis, resting_on
+from vmsdepl.core.cautions import Basis, Caution, resting_on
+from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, as_columns
 from vmsdepl.core.formatting import listed
+from vmsdepl.core.groups import as_part, summed_up
 from vmsdepl.expansion import diagnostics
 from vmsdepl.expansion.catch_at_size import catch_at_size, measured_class_width
 from vmsdepl.expansion.coverage import Coverage
@@ -30,6 +33,7 @@ from vmsdepl.io.records import concat_frames
 from vmsdepl.stats.lognormal_error import LogError
 from vmsdepl.stats.stratified_design import StratifiedDesign
 
+CHECKS = (*READING_CHECKS, "whole-tows", "one-survey", "ground-covered", "sizes-known", "corrected-once")
 _OUTPUT_NAMES = ("tows", "area_km2", "efficiency", "biomass_kg", "bootstrap")
 
 
@@ -51,8 +55,9 @@ def expand_survey(
     *,
     by: str | None = None,
     boundary: Any = None,
+    cautions: Sequence[Caution] = (),
 ) -> Expansion | Expansions:
-    """The estimator behind :func:`vmsdepl.expand`, which gives the formula."""
+    """The estimator behind :func:`vmsdepl.expand`, which gives the formula. ``cautions`` are on its inputs."""
     if by in _OUTPUT_NAMES:
         raise InputError(
             f"a survey cannot be split by {by!r}, which is a name in the output", "Rename that column"
@@ -80,6 +85,7 @@ def expand_survey(
         *efficiencies.warnings,
         *diagnostics.correction_warnings(tows, efficiencies),
         *disclosure.warnings,
+        *cautions,
     )
     origin: dict[str, Any] = {
         "settings": options.replace(min_vessels=disclosure.min_vessels),
@@ -91,19 +97,30 @@ def expand_survey(
         "dropped": left_out if by is None else left_out.drop_duplicates(),
         "dropped_rows": other_dropped_rows(survey),
     }
+    untested = _untested(options)
+
+    def checked(one: Expansion) -> Expansion:
+        with_shared = replace(one, warnings=(*shared, *one.warnings), **origin)
+        return with_shared.checked(CHECKS, options.accept, headline=one.total, untested=untested)
+
     if by is None:
-        return replace(groups[None], warnings=(*shared, *groups[None].warnings), **whole, **origin)
+        return replace(checked(groups[None]), **whole)
+    finished = {name: as_part(checked(one)) for name, one in groups.items()}
+    own = {name: [text for text in one.warnings if text not in shared] for name, one in finished.items()}
     return Expansions(
         status=OK if any(one.status == OK for one in groups.values()) else NOT_ESTIMABLE,
-        warnings=(*shared, *diagnostics.gathered(groups, by)),
+        warnings=(*shared, *diagnostics.differing_areas(groups.values(), by), *summed_up(own, by)),
         by=by,
         unit=ANIMALS if NUMBERS in tows else KG,
-        groups={
-            name: replace(one, warnings=(*shared, *one.warnings), **origin) for name, one in groups.items()
-        },
+        groups=finished,
         **whole,
         **origin,
-    )
+    ).checked(CHECKS, options.accept, untested=untested)
+
+
+def _untested(options: ExpansionOptions) -> dict[str, str]:
+    """The checks that have nothing to test, with the reason."""
+    return {} if options.by_size else {"sizes-known": "The total is of animals of all sizes."}
 
 
 def _of_their_year(strata: pd.DataFrame | None, tows: pd.DataFrame) -> pd.DataFrame | None:
@@ -126,7 +143,7 @@ def _expand_group(survey: Survey, ground: _Ground, options: ExpansionOptions) ->
     tows, left_out = rows[rows._stratum >= 0], rows[rows._stratum < 0]
     design = StratifiedDesign(tows._stratum.to_numpy(), strata.area_km2.to_numpy())
     ground.efficiencies.require(strata.stratum, design.tows > 0)
-    sizes, size_warnings = catch_at_size(tows, survey.parts, survey.measured)
+    sizes, size_warnings = catch_at_size(tows, survey.parts, survey.measured, by_size=options.by_size)
     width_mm = measured_class_width(survey.parts, survey.measured, options.size_class_width)
     curves = fit_curves(tows, survey.measured, strata.stratum, width_mm)
     symmetric = options.interval == "symmetric"
@@ -139,7 +156,7 @@ def _expand_group(survey: Survey, ground: _Ground, options: ExpansionOptions) ->
         tows = tows.assign(exploitable_per_km2=totals.density, small_per_km2=stock.small.density)
     result = Expansion(
         warnings=(
-            *diagnostics.left_out_warnings(left_out, len(rows)),
+            *diagnostics.left_out_warnings(left_out, len(rows), design),
             *diagnostics.design_warnings(totals, strata, tows),
             *(ground.coverage.warnings(tows, design.stratum) if ground.coverage else ()),
             *size_warnings,

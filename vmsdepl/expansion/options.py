@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from vmsdepl.core.checks import Accept
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import Common, Options, flag
 from vmsdepl.core.units import Size, Weight
@@ -103,3 +104,4 @@ class ExpansionOptions(SurveyOptions):
     )
     replicates: int = Field(2000, ge=100, le=100_000, description="Bootstrap replicates")
     seed: int = Field(1, ge=0, description="Seed of the bootstrap")
+    accept: Accept = ()

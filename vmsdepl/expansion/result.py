@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from vmsdepl.core.disclosure import Disclosure
-from vmsdepl.core.estimate import OK, Estimate, as_columns, jsonable
+from vmsdepl.core.estimate import WITH_FIGURES, Estimate, as_columns, jsonable
 from vmsdepl.core.formatting import amount_with_interval, number
 from vmsdepl.core.result import Result, if_any
 from vmsdepl.expansion.options import ExpansionOptions, SurveyOptions
@@ -119,7 +119,7 @@ class Expansion(_Surveyed):
             return table
         of_catch = self.settings.catch_weights
         weighed = [
-            bases.get(name, of_catch * unit.startswith(KG))
+            bases.get(name, of_catch if unit.startswith(KG) else "")
             for name, unit in zip(table.quantity, table.unit, strict=True)
         ]
         return table.assign(weight_basis=weighed)
@@ -140,14 +140,16 @@ class Expansion(_Surveyed):
 
     def in_words(self) -> str:
         """The total on the sampled strata."""
-        if self.status != OK:
+        if self.status not in WITH_FIGURES:
             return "The survey gives no estimate: none of its tows lies in a stratum."
         return f"The {number(self.area_km2)} km2 surveyed hold {self.amounts_in_words()}."
 
     def amounts_in_words(self) -> str:
         """The total and the biomass, saying which sizes, and whether weights are whole or meat."""
         text = amount_with_interval(self.total, self.unit)
-        text += f" {self.settings.catch_weights} weight" * (self.unit == KG) + which_animals(self.settings)
+        if self.unit == KG:
+            text += f" {self.settings.catch_weights} weight"
+        text += which_animals(self.settings)
         if self.weight_basis and (self.unit == ANIMALS or self.weight_basis != self.settings.catch_weights):
             text += f", with a {self.weight_basis} weight of {amount_with_interval(self.biomass_kg, KG)}"
         return text
@@ -194,7 +196,7 @@ class Expansions(_Surveyed):
 
     def in_words(self) -> str:
         """The total of the last group that has one."""
-        names = [name for name in self if self[name].status == OK]
+        names = [name for name in self if self[name].status in WITH_FIGURES]
         if not names:
             return super().in_words()
         last = self[names[-1]].in_words()
@@ -226,7 +228,7 @@ def _basis(one: Expansion) -> dict[str, str]:
 def _row(one: Expansion) -> dict[str, Any]:
     biomass = (
         (one.unit == ANIMALS or one.settings.meat_yield)
-        and one.status == OK
+        and one.status in WITH_FIGURES
         and not math.isnan(one.biomass_kg.estimate)
     )
     return {

@@ -1,10 +1,13 @@
 """A survey to abundance: read, then expand."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, overload
 
+from vmsdepl.core.cautions import Caution
 from vmsdepl.core.result import Provenance
 from vmsdepl.expansion.diagnostics import UNCORRECTED
+from vmsdepl.expansion.efficiency_input import inherited
 from vmsdepl.expansion.expand import expand_survey
 from vmsdepl.expansion.options import ExpansionOptions
 from vmsdepl.expansion.result import Expansion, Expansions
@@ -12,6 +15,7 @@ from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.readers.polygons import read_polygons
 from vmsdepl.io.readers.survey import read_strata
 from vmsdepl.io.readers.survey_tables import read_survey_tables
+from vmsdepl.io.results.load import is_result_folder, read_summary, stored_cautions
 from vmsdepl.io.selection_options import SIDE_TABLES, SideReadOptions, SurveyReadOptions
 from vmsdepl.io.sources import Source
 from vmsdepl.workflows.earlier_results import load_efficiency, unused_stratum_efficiencies
@@ -151,6 +155,7 @@ def expand(
         options,
         by=by,
         boundary=None if boundary is None else read_polygons(boundary),
+        cautions=[*unused_stratum_efficiencies(efficiency), *_failures_behind(efficiency)],
     )
     changed = {name: one.model_dump(mode="json", exclude_defaults=True) for name, one in readings.items()}
     made_by = Provenance(
@@ -169,8 +174,16 @@ def expand(
     if isinstance(result, Expansions):
         groups = {name: replace(one, provenance=made_by) for name, one in result.groups.items()}
         result = replace(result, groups=groups)
-    warnings = (*result.warnings, *unused_stratum_efficiencies(efficiency))
-    return replace(result, warnings=warnings, provenance=made_by)
+    return replace(result, provenance=made_by)
+
+
+def _failures_behind(efficiency: Any) -> list[Caution]:
+    """A table of efficiencies that ``removals`` wrote inherits the failed checks of the folder that it lies in."""
+    table = Path(efficiency) if isinstance(efficiency, str | Path) else Path()
+    if table.name != "stratum_efficiencies.csv" or not is_result_folder(table.parent):
+        return []
+    failures = [one for one in stored_cautions(read_summary(table.parent)) if one.outcome]
+    return list(map(Caution.of, inherited(failures, from_vessels=False)))
 
 
 def take_readings(settings: dict[str, Any], read_options: ReadOptions | None) -> dict[str, ReadOptions]:

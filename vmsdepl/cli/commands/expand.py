@@ -94,7 +94,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Expand the survey and print the result."""
-    from vmsdepl.core.estimate import OK
+    from vmsdepl.core.estimate import WITH_FIGURES
     from vmsdepl.io.results.load import protect_result
     from vmsdepl.workflows.expand import expand
 
@@ -115,7 +115,7 @@ def run(args: argparse.Namespace) -> int:
         )
     groups = None if args.by is None else result.to_dict()["groups"]
     show(args, result, lambda: _print(result), as_json=groups, warnings=save(args, result, page))
-    return DONE if result.status == OK else NO_ESTIMATE
+    return DONE if result.status in WITH_FIGURES else NO_ESTIMATE
 
 
 def _print(result: "Expansion | Expansions") -> None:

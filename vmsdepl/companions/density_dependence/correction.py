@@ -17,7 +17,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, as_columns, as_records, jsonable
 from vmsdepl.core.result import Result, if_any
 from vmsdepl.expansion.efficiency_input import Efficiencies
-from vmsdepl.expansion.strata import stratify
+from vmsdepl.expansion.strata import NO_POSITION, NO_STRATUM, stratify
 from vmsdepl.expansion.totals import Totals
 from vmsdepl.io.frame_checks import amounts, labels
 from vmsdepl.stats.lognormal_error import LogError
@@ -158,7 +158,12 @@ def _place(
     if reasons.sum() == len(tows):
         raise InputError("no tow lies in any stratum", "Check that the survey and the strata belong together")
     warnings = [
-        Caution("tows-left-out", Basis.PUBLIC, f"Tows left out of the totals ({reason}): {count:,}.")
+        Caution(
+            "tows-left-out",
+            Basis.PUBLIC,
+            f"Tows left out of the totals ({reason}): {count:,}.",
+            effect=count / len(tows) if reason in (NO_STRATUM, NO_POSITION) else 0,
+        )
         for reason, count in reasons.items()
     ]
     return tows, area_km2, [*found.warnings, *warnings]

@@ -167,7 +167,7 @@ def noting_pooled_years(records: Records, choice: SelectionOptions, apart: Colle
             "years-pooled",
             Basis.PUBLIC,
             f"Tows of {years} different years are pooled.",
-            "Keep one with --year, or expand with --by year.",
+            "Keep one with --year, expand with --by year, or pool them on purpose with --year all.",
         )
     )
 

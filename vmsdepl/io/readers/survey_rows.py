@@ -11,7 +11,7 @@ from vmsdepl.io.frame_checks import refuse
 from vmsdepl.io.parsing.columns import header_key
 from vmsdepl.io.readers import selection
 from vmsdepl.io.readers.selection import column_named, matching
-from vmsdepl.io.readers.survey_catches import with_swept_area
+from vmsdepl.io.readers.survey_catches import AMOUNTS, with_swept_area
 from vmsdepl.io.readers.survey_keys import CLASSES, KEY, dividing, identifier, linked, numbered
 from vmsdepl.io.records import Records
 from vmsdepl.io.selection_options import ALL, SurveyReadOptions
@@ -31,6 +31,14 @@ def _spelt_as(animals: Records, catches: pd.DataFrame) -> Records:
         spelt = {label: loose.get(selection.plain_label(str(label)), label) for label in own}
         frame = frame.assign(**{name: frame[name].replace(spelt)})
     return replace(animals, frame=frame)
+
+
+def _share_of_catch(rows: pd.DataFrame, among: pd.Series) -> float:
+    """The share of the catch that some rows hold; or of the rows, if they have no catch."""
+    amounts = rows.filter(AMOUNTS)
+    if amounts.empty or not amounts.iloc[:, 0].sum():
+        return float(among.mean())
+    return float(amounts.iloc[:, 0][among].sum() / amounts.iloc[:, 0].sum())
 
 
 def _none_measured(file: str, reason: str) -> Caution:
@@ -87,6 +95,7 @@ class SurveyRows:
                     f"some tows have no catch and count as zeros (row {bare['row'].iloc[0]} of "
                     f"{bare['file'].iloc[0]}). If those are the same tows, the total is too low.",
                     "Check their ids.",
+                    effect=_share_of_catch(catches, catches[KEY] < 0),
                 )
             )
 

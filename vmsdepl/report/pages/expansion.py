@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from vmsdepl.core.cautions import Caution
-from vmsdepl.core.estimate import OK
+from vmsdepl.core.estimate import WITH_FIGURES
 from vmsdepl.core.formatting import amount, amount_with_interval, counted, number, readable_unit
 from vmsdepl.expansion.result import ANIMALS, KG, Expansion, Expansions, which_animals
 from vmsdepl.report.cautions import publishable
@@ -32,7 +32,7 @@ def expansion_page(result: Expansion | Expansions, context: ReportContext | None
     context = context or ReportContext()
     title, min_vessels = context.options.title or "Survey abundance", result.disclosure.min_vessels
     settings = settings_section(result.settings)
-    if result.status != OK:
+    if result.status not in WITH_FIGURES:
         answer = "The survey gives no estimate: none of its tows lies in a stratum."
         return render_page(title, answer, settings, cautions=_cautions(result, result.warnings))
     if result.disclosure.withheld:
@@ -58,6 +58,7 @@ def expansion_page(result: Expansion | Expansions, context: ReportContext | None
         subtitle=where_and_when(layers, context, "Surveyed", one.dates),
         key_figures=_key_figures(one),
         cautions=_cautions(result, one.warnings),
+        checks=result.checks,
         banner=analyst_banner(min_vessels),
     )
 
@@ -81,7 +82,7 @@ def _cautions(result: Expansion | Expansions, warnings: Iterable[str]) -> list[C
 def _latest(result: Expansion | Expansions) -> tuple[Expansion, str]:
     if isinstance(result, Expansion):
         return result, ""
-    name = ([name for name in result if result[name].status == OK] or list(result))[-1]
+    name = ([name for name in result if result[name].status in WITH_FIGURES] or list(result))[-1]
     return result[name], f" ({result.by} {name})"
 
 
@@ -226,7 +227,7 @@ def _sizes(one: Expansion) -> list[Block]:
             linewidth=0.7,
         )
         axes.set_ylim(0, 1.6 * overall.total.max() or 1)
-        grey = " Grey sizes are too small to land." * bool(small.any())
+        grey = " Grey sizes are too small to land." if small.any() else ""
         blocks.append(plot(axes, f"All sizes on the ground surveyed, with 95% intervals.{grey}"))
         by_stratum = sizes.dropna(subset="stratum").pivot(index="size_mm", columns="stratum", values="total")
         if by_stratum.shape[1] > 1:
