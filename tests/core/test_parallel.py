@@ -2,16 +2,18 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import vmsdepl
-from vmsdepl.core.parallel import worked_out_once
+from vmsdepl.core import threads
+from vmsdepl.core.parallel import locked_cached_property
 
 
 def test_threads_that_ask_at_once_share_one_answer():
     together, calls = threading.Barrier(4), []
 
     class Slow:
-        @worked_out_once
+        @locked_cached_property
         def answer(self):
             calls.append(threading.Event().wait(0.05))
             return 42
@@ -20,8 +22,8 @@ def test_threads_that_ask_at_once_share_one_answer():
         together.wait()
         return slow.answer
 
-    with ThreadPoolExecutor(4) as threads:
-        assert list(threads.map(ask, [Slow()] * 4)) == [42] * 4
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(ask, [Slow()] * 4)) == [42] * 4
     assert len(calls) == 1
 
 
@@ -33,3 +35,34 @@ def test_a_failure_beside_the_page_leaves_the_earlier_result(tmp_path, monkeypat
     with pytest.raises(ZeroDivisionError):
         found.save(tmp_path / "out", title="Second")
     assert "First" in vmsdepl.load(tmp_path / "out").page()
+
+
+def test_blocks_that_overlap_give_blas_its_threads_back():
+    def blas_threads():
+        return {one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"}
+
+    if not blas_threads():
+        pytest.skip("this BLAS has no threads to limit")
+    with threadpool_limits(2, user_api="blas"):
+        first, second = threads.in_background(int), threads.in_background(int)
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert blas_threads() == {1}
+        second.__exit__(None, None, None)
+        assert blas_threads() == {2}
+
+
+@pytest.mark.parametrize(
+    ("allowed", "slurm", "quota", "cores"),
+    [(64, "", "max 100000", 64), (4, "", "", 4), (64, "3", "", 3), (64, "", "150000 100000", 2)],
+)
+def test_a_job_uses_only_the_cores_that_it_was_given(allowed, slurm, quota, cores, monkeypatch, tmp_path):
+    monkeypatch.setattr("os.cpu_count", lambda: 64)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: set(range(allowed)), raising=False)
+    for name in threads._ALLOCATION_VARIABLES:
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", slurm)
+    (tmp_path / "cpu.max").write_text(quota)
+    monkeypatch.setattr(threads, "_CONTAINER_QUOTA", tmp_path / "cpu.max")
+    assert threads.usable_cores() == cores

@@ -33,6 +33,8 @@ class Estimate:
 
     >>> print(f"{Estimate.wald(0.4, 0.01):.1%}")
     40.0% (95% interval 38.0% to 42.0%)
+    >>> float(Estimate.wald(0.4, 0.01))
+    0.4
     """
 
     estimate: float = math.nan
@@ -61,6 +63,9 @@ class Estimate:
     def to_dict(self) -> dict[str, float | None]:
         """The JSON form."""
         return jsonable(asdict(self))
+
+    def __float__(self) -> float:
+        return self.estimate
 
     def __format__(self, spec: str) -> str:
         spec = spec or ".4g"

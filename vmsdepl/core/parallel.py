@@ -1,4 +1,4 @@
-"""Work on threads, and on other machines through Dask."""
+"""Work on other machines through Dask, and the memory and caches that threads share. It loads no heavy library."""
 
 import ctypes
 import sys
@@ -16,13 +16,14 @@ from vmsdepl.core.errors import InputError, VmsdeplWarning, import_extra
 WORKER_PATIENCE_S = 30
 CONNECTED: ContextVar[Executor | None] = ContextVar("connected", default=None)  # within connect's block
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # of glibc's malloc.h
-
+_LARGEST_HEAP_BLOCK = 32 << 20  # bytes; the most that glibc will take from the heap rather than map afresh
+_FREE_HEAP_KEPT = 256 << 20  # bytes; about one batch of pings
 
 Value = TypeVar("Value")
 
 
-class worked_out_once(cached_property[Value]):
-    """A cached property that a second thread waits for, rather than work it out again."""
+class locked_cached_property(cached_property[Value]):
+    """A cached property that a second thread waits for, rather than compute it again."""
 
     def __init__(self, func: Callable[[Any], Value]) -> None:
         super().__init__(func)
@@ -33,6 +34,9 @@ class worked_out_once(cached_property[Value]):
             return super().__get__(instance, owner)
 
 
+worked_out_once = locked_cached_property
+
+
 def share_heap() -> None:
     """Have this process's threads use again the memory that others have freed.
 
@@ -40,8 +44,8 @@ def share_heap() -> None:
     """
     if mallopt := _of_glibc("mallopt"):
         mallopt(_M_ARENA_MAX, 1)
-        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+        mallopt(_M_MMAP_THRESHOLD, _LARGEST_HEAP_BLOCK)
+        mallopt(_M_TRIM_THRESHOLD, _FREE_HEAP_KEPT)
 
 
 def trim_heap() -> None:

@@ -1,28 +1,22 @@
 """Where batches wait, and the threads or the cluster that work on them."""
 
-import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
-from contextvars import copy_context
+from concurrent.futures import Executor
 from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
-import scipy.linalg  # noqa: F401
-from threadpoolctl import ThreadpoolController
-
 from vmsdepl.core.parallel import as_executor
+from vmsdepl.core.threads import in_background as meanwhile  # noqa: F401
+from vmsdepl.core.threads import map_on_threads
 from vmsdepl.tracks.batches import Stored
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
-# Found once, here: looking for the libraries while another thread loads one can deadlock.
-_LINEAR_ALGEBRA = ThreadpoolController()
-_TASKS, _LARGEST_TASK = 32, 8
-_MAX_THREADS = 8  # each holds one batch, of a few hundred megabytes
+_TASKS = 32  # enough to keep a small cluster's workers evenly busy
+_MAX_ITEMS_PER_TASK = 8  # a task holds all its outcomes in memory until it ends
 
 
 class Workspace:
@@ -64,24 +58,7 @@ class Workspace:
         elif len(items) < 2:
             yield from map(work, items)
         else:
-            # These threads fill the cores, so the linear algebra must start none of its own.
-            with (
-                _LINEAR_ALGEBRA.limit(limits=1),
-                ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as threads,
-            ):
-                yield from threads.map(work, items)
-
-
-@contextmanager
-def meanwhile(work: Callable[[], Outcome]) -> Iterator[Callable[[], Outcome]]:
-    """Do some work on another thread while the block runs. Yields what waits for its outcome.
-
-    >>> with meanwhile(lambda: 6 * 7) as product:
-    ...     product()
-    42
-    """
-    with _LINEAR_ALGEBRA.limit(limits=1), ThreadPoolExecutor(1) as thread:
-        yield thread.submit(copy_context().run, work).result
+            yield from map_on_threads(work, items)
 
 
 def in_groups(items: list[Item]) -> list[list[Item]]:
@@ -90,7 +67,7 @@ def in_groups(items: list[Item]) -> list[list[Item]]:
     >>> [len(in_groups(list(range(items)))) for items in (0, 15, 150, 1500)]
     [0, 15, 30, 188]
     """
-    size = min(len(items) // (_TASKS + 1) + 1, _LARGEST_TASK)
+    size = min(len(items) // (_TASKS + 1) + 1, _MAX_ITEMS_PER_TASK)
     return [items[first : first + size] for first in range(0, len(items), size)]
 
 

@@ -14,6 +14,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import flag
 from vmsdepl.core.parallel import trim_heap
 from vmsdepl.core.result import Result
+from vmsdepl.core.threads import in_background
 from vmsdepl.efficiency.study import Study
 from vmsdepl.geo.raster import Raster
 from vmsdepl.io.results.gis import write_geopackage, write_geotiff
@@ -23,7 +24,6 @@ from vmsdepl.io.results.summary import write_summary
 from vmsdepl.io.results.tables import dropped_writer, result_folder, write_csv
 from vmsdepl.report.context import ReportContext, load_context
 from vmsdepl.report.options import ReportOptions
-from vmsdepl.tracks.workspace import meanwhile
 
 if TYPE_CHECKING:
     from vmsdepl.report.maps.folium_map import FoliumMap
@@ -34,10 +34,10 @@ def save(result: Result, out: str | Path, **settings: Any) -> None:
     made_by = result.provenance
     protect_result(Path(out), *(str(file) for files in made_by.files.values() for file in files))
     context, extras = _context(result, settings)
-    with result_folder(out) as folder, meanwhile(result.outputs) as outputs:
+    with result_folder(out) as folder, in_background(result.outputs) as outputs:
         # The writers wait for this slow import, since two threads that load one library can deadlock.
         import_module("vmsdepl.report.pages.dispatch")
-        with meanwhile(partial(_write_files, result, outputs, context, folder)) as written:
+        with in_background(partial(_write_files, result, outputs, context, folder)) as written:
             _write(_page(result, context, extras), folder / PAGE)
             written()
 
