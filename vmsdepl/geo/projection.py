@@ -8,9 +8,13 @@ import numpy as np
 import pyproj
 from numpy.typing import ArrayLike
 
-_EQUATORIAL_RADIUS_M = 6_378_137.0
+_EQUATORIAL_RADIUS_M = 6_378_137.0  # this and the next define WGS84
 _ECCENTRICITY_SQUARED = 0.00669437999014
+# Feeds round positions to decimals of a degree or of a minute. The coarsest step is tried first.
 _RECORDED_STEPS_DEGREES = (1 / 10, 1 / 60, 1 / 100, 1 / 600, 1 / 1000)
+_FEW_VALUES = 8  # so few distinct coordinates could all lie on a step by chance
+_ON_A_STEP = 0.04  # in steps; allows for minutes that were written out as decimal degrees
+_SHARE_ON_STEPS = 0.9  # of the coordinates; by chance, 8% lie that close to one
 
 
 @dataclass(frozen=True)
@@ -37,8 +41,19 @@ class Projection:
 
     @property
     def crs(self) -> pyproj.CRS:
-        """The coordinate reference system of projected frames and rasters."""
-        return _proj(self.lon, self.lat).crs
+        """The coordinate reference system of projected frames and rasters, with the name that a GIS shows.
+
+        >>> Projection(-67.1, 41.0).crs.name
+        'WGS 84 / Lambert equal-area at 41N 67.1W'
+        """
+        north, east = "S" if self.lat < 0 else "N", "W" if self.lon < 0 else "E"
+        name = f"WGS 84 / Lambert equal-area at {abs(self.lat):g}{north} {abs(self.lon):g}{east}"
+        return _crs(f'{self.proj_string} +title="{name}"')
+
+    @property
+    def proj_string(self) -> str:
+        """The same as a PROJ string, without the name."""
+        return _proj(self.lon, self.lat).crs.srs
 
     def forward(self, lon: ArrayLike, lat: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """Metres east and north of the centre."""
@@ -47,6 +62,9 @@ class Projection:
     def inverse(self, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """Longitude and latitude."""
         return _proj(self.lon, self.lat)(np.asarray(x, float), np.asarray(y, float), inverse=True)
+
+
+_crs = cache(pyproj.CRS)
 
 
 @cache
@@ -91,11 +109,10 @@ def position_step_m(lon: ArrayLike, lat: ArrayLike) -> complex:
     np.complex128(928+1855j)
     """
     degrees = np.array([lon, lat], float)
-    for step in _RECORDED_STEPS_DEGREES if len(np.unique(degrees)) > 8 else ():
-        if np.mean(np.abs(degrees / step - np.round(degrees / step)) < 0.04) > 0.9:
-            return (
-                np.radians(step)
-                * _EQUATORIAL_RADIUS_M
-                * complex(np.cos(np.radians(np.median(degrees[1]))), 1)
-            )
+    if len(np.unique(degrees)) <= _FEW_VALUES:
+        return 0j
+    for step in _RECORDED_STEPS_DEGREES:
+        if np.mean(np.abs(degrees / step - np.round(degrees / step)) < _ON_A_STEP) > _SHARE_ON_STEPS:
+            north_m = np.radians(step) * _EQUATORIAL_RADIUS_M
+            return north_m * complex(np.cos(np.radians(np.median(degrees[1]))), 1)
     return 0j

@@ -1,7 +1,8 @@
 """Square pixels on a local projection."""
 
+import math
 from dataclasses import dataclass, field
-from typing import Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pyproj
@@ -10,7 +11,26 @@ from affine import Affine
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.units import M2_PER_KM2
 
-MAX_PIXELS = 16_000_000
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MAX_PIXELS = 16_000_000  # 128 MB for each band
+
+
+def nested_size_m(wanted_m: float, other_m: float | None) -> float:
+    """The pixel size nearest to the one wanted that is a whole multiple, or a whole fraction, of another raster's.
+
+    :meth:`Pixels.covering` puts edges on multiples of the size, so each pixel of the coarser raster is then a block
+    of whole pixels of the finer one. With no other raster, the size is the one wanted.
+
+    >>> nested_size_m(240, 1000), nested_size_m(240, 100), nested_size_m(240, None)
+    (250.0, 200.0, 240.0)
+    """
+    if other_m is None:
+        return float(wanted_m)
+    ratio = max(wanted_m / other_m, other_m / wanted_m)
+    times = min(math.floor(ratio), math.ceil(ratio), key=lambda whole: abs(math.log(whole / ratio)))
+    return float(other_m * times if wanted_m > other_m else other_m / times)
 
 
 @dataclass(frozen=True)
@@ -47,6 +67,12 @@ class Pixels:
         return self.size_m**2 / M2_PER_KM2
 
     @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """The western, southern, eastern and northern edges."""
+        south, east = self.north - self.rows * self.size_m, self.west + self.columns * self.size_m
+        return self.west, south, east, self.north
+
+    @property
     def transform(self) -> Affine:
         """From column and row to metres, as rasterio wants it."""
         return Affine(self.size_m, 0, self.west, 0, -self.size_m, self.north)
@@ -76,7 +102,7 @@ class Pixels:
         return np.bincount(index + 1, weights, self.rows * self.columns + 1)[1:].reshape(self.shape)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Raster:
     """Named bands on the same pixels. NaN is no data."""
 
@@ -87,3 +113,40 @@ class Raster:
 
     def __getitem__(self, band: str) -> np.ndarray:
         return self.bands[band]
+
+    def __repr__(self) -> str:
+        rows, columns = self.pixels.shape
+        return (
+            f"<Raster: {rows} by {columns} pixels of {self.pixels.size_m:.4g} m; "
+            f"bands {', '.join(map(str, self.bands))}>"
+        )
+
+    def plot(self, band: str | None = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draw one band with its colour bar. Nothing is withheld, so the picture is for the analyst.
+
+        Parameters
+        ----------
+        band : str, optional
+            By default, the first.
+        ax : matplotlib.axes.Axes, optional
+            By default, those of a new figure.
+        **style
+            For ``imshow``, such as ``cmap`` and ``vmax``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            In the metres of ``crs``, so that ``frame.to_crs(raster.crs).plot(ax=ax)`` draws over it.
+        """
+        from matplotlib import pyplot
+
+        name = next(iter(self.bands)) if band is None else band
+        if name not in self.bands:
+            raise InputError(f"the raster has no band {name!r}", f"Its bands are {', '.join(self.bands)}")
+        axes = pyplot.subplots(layout="constrained")[1] if ax is None else ax
+        west, south, east, north = self.pixels.bounds
+        placed = {"extent": (west, east, south, north), "origin": "upper", "interpolation": "nearest"}
+        image = axes.imshow(self.bands[name], **(placed | style))
+        axes.figure.colorbar(image, ax=axes, label=self.units.get(name, ""))
+        axes.set(title=name, xlabel="Metres east", ylabel="Metres north")
+        return axes

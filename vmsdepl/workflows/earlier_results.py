@@ -1,4 +1,8 @@
-"""What an expansion or a plan takes from elsewhere: an efficiency, or the stock that a study left."""
+"""What a step takes from an earlier result: an efficiency, a run or an expansion.
+
+There is one way in. :func:`earlier_result` makes a ``StoredResult`` of a folder, a loaded result or a live study, so
+that the three cannot differ. ``StoredEfficiency.of``, ``StoredRun.of`` and ``as_expansion`` each take their part of it.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -12,30 +16,51 @@ from vmsdepl.core.result import Result
 from vmsdepl.core.terms import at_command_line
 from vmsdepl.efficiency.study import Study
 from vmsdepl.io.readers.survey import read_stratum_efficiencies
-from vmsdepl.io.results.load import (
-    StoredDensity,
-    StoredRun,
-    efficiency_from_summary,
-    read_efficiency,
-    run_from_summary,
-)
+from vmsdepl.io.results.load import DENSITY, EFFORT, StoredEfficiency, StoredRun, is_result_folder
 from vmsdepl.io.results.stored import StoredResult
 
 _BY_STRATUM = "stratum_efficiencies.csv"
+_SURVEY_GEAR_USED = Caution(
+    "survey-efficiency-used",
+    Basis.PUBLIC,
+    "The survey was divided by the efficiency that the run found for the survey's own gear (survey_efficiency), "
+    "not by the fleet's.",
+)
+_FLEET_GEAR_USED = Caution(
+    "fleet-efficiency-used",
+    Basis.PUBLIC,
+    "The survey was divided by the fleet's efficiency, because the run has none for the survey's own gear. "
+    "That is right only if the two gears catch alike.",
+)
 
 
-def load_efficiency(efficiency: Any) -> Any:
-    """A number, a table by stratum or a result, from whatever text, file, folder or object gives it."""
-    if isinstance(efficiency, str):
-        efficiency = _typed(efficiency)
+def earlier_result(source: Any) -> StoredResult | None:
+    """A result folder, a loaded result or a live study, as its folder holds it. None for anything else."""
+    if isinstance(source, StoredResult):
+        return source
+    if isinstance(source, Study):
+        return _as_if_stored(source)
+    if not isinstance(source, str | Path) or not is_result_folder(source):
+        return None
+    # A run's tables may be huge, and no later step needs them.
+    stored = StoredResult.read(source, only=(DENSITY, EFFORT))
+    return stored if stored.command == "run" else StoredResult.read(source)
+
+
+def load_efficiency(given: Any) -> Any:
+    """What to divide a survey by: a number, a table by stratum or a result.
+
+    It may be given as text, a file, a folder or an object. A run gives the efficiency of the survey's gear if it has
+    one, and else the fleet's. For the fleet's in any case, use ``StoredEfficiency.of``.
+    """
+    efficiency = _typed(given) if isinstance(given, str) else given
     if isinstance(efficiency, Path) and (efficiency.is_dir() or efficiency.suffix.lower() == ".json"):
-        return read_efficiency(efficiency)
-    if isinstance(efficiency, Study):
-        return efficiency_from_summary(_study_summary(efficiency))
-    if isinstance(efficiency, StoredResult):
-        return efficiency_from_summary(efficiency.to_dict(), efficiency.folder)
+        return _for_survey(StoredResult.read(efficiency, only=()))
+    if (stored := earlier_result(efficiency)) is not None:
+        return _for_survey(stored)
     if isinstance(efficiency, dict):
-        efficiency = pd.DataFrame({"stratum": list(efficiency), "efficiency": list(efficiency.values())})
+        table = pd.DataFrame({"stratum": list(efficiency), "efficiency": list(efficiency.values())})
+        return read_stratum_efficiencies(table)
     return (
         read_stratum_efficiencies(efficiency) if isinstance(efficiency, Path | pd.DataFrame) else efficiency
     )
@@ -57,22 +82,31 @@ def unused_stratum_efficiencies(efficiency: Any) -> list[Caution]:
         "The experiments give an efficiency for each stratum, but their pooled efficiency was used.",
         f"To use each stratum's, give their {_BY_STRATUM} as the efficiency.",
     )
-    return [caution] * by_stratum
+    return [caution] if by_stratum else []
 
 
 def as_stored(study: Study) -> StoredRun:
-    """A study as its folder would give it."""
-    grid = study.effort.grid
-    density = None if study.density is None else StoredDensity.of(study.density)
-    return replace(
-        run_from_summary(_study_summary(study)), density=density, effort=grid.raster() if grid else None
-    )
+    """Superseded by ``StoredRun.of(earlier_result(study))``."""
+    return StoredRun.of(_as_if_stored(study))
 
 
-def _study_summary(study: Study) -> dict[str, Any]:
-    """A study as the summary in its folder would give it."""
+def _as_if_stored(study: Study) -> StoredResult:
+    """The summary and the rasters that the study's folder would hold."""
     with at_command_line():  # so that its cautions can still be read in either terms
-        return {**study.to_dict(), "settings": study.provenance.settings or study.settings.to_dict()}
+        summary = {**study.to_dict(), "settings": study.provenance.settings or study.settings.to_dict()}
+    grid = study.effort.grid
+    rasters = {"density": study.density, "effort": grid.raster() if grid else None}
+    found = {name: raster for name, raster in rasters.items() if raster is not None}
+    return StoredResult.of_summary(summary, folder=Path(), rasters=found)
+
+
+def _for_survey(stored: StoredResult) -> StoredEfficiency:
+    """The efficiency that applies to a survey. From a run, a caution says whose gear it is."""
+    found = StoredEfficiency.of(stored)
+    if found.survey_efficiency is not None:
+        warnings = (*found.warnings, _SURVEY_GEAR_USED)
+        return replace(found, efficiency=found.survey_efficiency, warnings=warnings)
+    return replace(found, warnings=(*found.warnings, _FLEET_GEAR_USED)) if found.is_from_run else found
 
 
 def _typed(text: str) -> float | Path:

@@ -1,24 +1,28 @@
-"""Reads from a result folder what a later step needs of it."""
+"""A result folder's summary, and what a later step takes from a stored result: its efficiency or its run."""
 
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from vmsdepl.core.cautions import Caution, cautions_from_json, keeping_private
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import OK, Estimate
+from vmsdepl.core.estimate import WITH_FIGURES, Estimate
 from vmsdepl.core.options import FORMAT_VERSION
 from vmsdepl.geo.raster import Pixels, Raster
 from vmsdepl.io.config import check_format_version
-from vmsdepl.io.results.gis import AS_WRITTEN, read_geotiff
+from vmsdepl.io.results.gis import AS_WRITTEN
+
+if TYPE_CHECKING:
+    from vmsdepl.io.results.stored import StoredResult
 
 SUMMARY, SETTINGS, PAGE = "summary.json", "settings.toml", "report.html"
 DENSITY, EFFORT = "density.tif", "effort.tif"
 DENSITY_BANDS = ("remaining_per_km2", "remaining_se_per_km2", "exploitation", "vessels")
+_METHODS_OF_A_RUN = ("track", "cells")
 _MALFORMED = (KeyError, TypeError, ValueError, AttributeError)
 
 
@@ -27,6 +31,7 @@ class StoredEfficiency:
     """The efficiency in a summary, with its status and the warnings that came with it.
 
     From a run, it has the run's ``min_vessels`` and the number of ``vessels`` that it rests on.
+    ``survey_efficiency`` is that of a survey's gear, where the run estimated one besides the fleet's.
     """
 
     path: Path | None
@@ -37,6 +42,38 @@ class StoredEfficiency:
     min_vessels: int | None = None
     vessels: int | None = None
     summary: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    survey_efficiency: Estimate | None = None
+
+    @classmethod
+    def of(cls, stored: "StoredResult") -> Self:
+        """From the result of any command that estimates an efficiency."""
+        summary = stored.stored_summary
+        remedy = "Give the folder of run or removals, or of deplete with --area and --swept-area"
+        refusal = InputError("holds no efficiency", remedy, file=stored.summary_file)
+        if stored.command in ("expand", "plan", "monitor"):  # they repeat one, without its status or vessels
+            raise refusal
+        try:
+            found, of_survey = summary["efficiency"], summary.get("survey_efficiency") or {}
+            method = str(found.get("method", ""))
+            return cls(
+                path=stored.summary_file,
+                efficiency=_with_stated_uncertainty(found),
+                status=str(found.get("status", stored.status)),
+                warnings=stored_cautions(summary),
+                method=method,
+                summary=summary,
+                survey_efficiency=None
+                if of_survey.get("estimate") is None
+                else _with_stated_uncertainty(of_survey),
+                **(_protection(summary, method) if method in _METHODS_OF_A_RUN else {}),
+            )
+        except _MALFORMED:
+            raise refusal from None
+
+    @property
+    def is_from_run(self) -> bool:
+        """Whether it is a fleet's efficiency, estimated from its tracks."""
+        return self.method in _METHODS_OF_A_RUN
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,10 +114,43 @@ class StoredRun:
     effort: Raster | None = None
     summary: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
+    @classmethod
+    def of(cls, stored: "StoredResult") -> Self:
+        """From a run, with its ``density`` and ``effort`` rasters if its track model has an estimate."""
+        summary = stored.stored_summary
+        try:
+            track = summary["methods"]["track"]
+            figures = (summary["gear_width_m"], summary["fleet_speed_kn"], track["scales"].get("range_m"))
+            gear_width_m, fleet_speed_kn, range_m = np.array(figures, float).tolist()
+            run = cls(
+                efficiency=_estimate(track),
+                status=str(track["status"]),
+                warnings=stored_cautions(summary),
+                gear_width_m=gear_width_m,
+                fleet_speed_kn=fleet_speed_kn,
+                range_m=range_m,
+                density=None,
+                bottom_time_cv=float(summary.get("settings", {}).get("bottom_time_cv", 0)),
+                summary=summary,
+                **_protection(summary, "track"),
+            )
+            if run.status not in WITH_FIGURES:
+                return run
+            if not all(value > 0 for value in (gear_width_m, fleet_speed_kn, range_m, track["estimate"])):
+                raise ValueError("a usable run has all its figures")
+        except _MALFORMED:
+            remedy = "Give a folder that vmsdepl run or expand wrote, or a survey file"
+            raise InputError("is not the result of a run", remedy, file=stored.folder) from None
+        density = stored.rasters.get("density")
+        if density is None or not density.bands.keys() >= set(DENSITY_BANDS):
+            problem = "is missing or damaged" if density is None else "is not a run's density raster"
+            raise InputError(problem, AS_WRITTEN, file=stored.folder / DENSITY)
+        return replace(run, density=StoredDensity.of(density), effort=stored.rasters.get("effort"))
+
 
 def read_summary(path: str | Path) -> dict[str, Any]:
     """The summary of a result folder; ``path`` is the folder or the file."""
-    file = _summary_file(path)
+    file = summary_file(path)
     remedy = "Give a folder that a vmsdepl command wrote with --out"
     try:
         summary = json.loads(file.read_bytes())
@@ -94,73 +164,24 @@ def read_summary(path: str | Path) -> dict[str, Any]:
     return summary
 
 
-def read_efficiency(path: str | Path) -> StoredEfficiency:
-    """The efficiency from any command that gives one."""
-    return efficiency_from_summary(read_summary(path), _summary_file(path))
-
-
-def efficiency_from_summary(summary: dict[str, Any], file: Path | None = None) -> StoredEfficiency:
-    """The efficiency in a result's JSON form."""
-    try:
-        # An expansion or a plan only repeats an efficiency, without its status or its vessels.
-        stored: Any = (
-            None if summary.keys() & {"allowable_catch", "variance_share"} else summary["efficiency"]
-        )
-        estimate = _estimate(stored.get("with_stated_uncertainty") or stored)
-        status, method = str(stored.get("status", summary.get("status", OK))), str(stored.get("method", ""))
-        found = StoredEfficiency(file, estimate, status, stored_cautions(summary), method, summary=summary)
-        return replace(found, **_protection(summary, method)) if method in ("track", "cells") else found
-    except _MALFORMED:
-        remedy = "Give the folder of run or removals, or of deplete with --area and --swept-area"
-        raise InputError("holds no efficiency", remedy, file=file) from None
-
-
 def read_run(folder: str | Path) -> StoredRun:
-    """The folder of ``vmsdepl run``."""
-    summary = read_summary(folder)
-    if stored_run(summary, {}, folder, needs_density=False).status != OK:
-        return stored_run(summary, {}, folder)
-    rasters = {"density": read_geotiff(Path(folder, DENSITY))}
-    if Path(folder, EFFORT).is_file():
-        rasters["effort"] = read_geotiff(Path(folder, EFFORT))
-    return stored_run(summary, rasters, folder)
+    """Superseded by ``StoredRun.of(earlier_result(folder))``."""
+    from vmsdepl.io.results.stored import StoredResult
+
+    return StoredRun.of(StoredResult.read(folder, only=(DENSITY, EFFORT)))
 
 
-def stored_run(
-    summary: dict[str, Any], rasters: Mapping[str, Raster], folder: str | Path, *, needs_density: bool = True
-) -> StoredRun:
-    """A run from the summary and the ``density`` and ``effort`` rasters in its folder."""
-    try:
-        run = run_from_summary(summary)
-    except _MALFORMED:
-        remedy = "Give a folder that vmsdepl run or expand wrote, or a survey file"
-        raise InputError("is not the result of a run", remedy, file=folder) from None
-    if run.status != OK or not needs_density:
-        return run
-    if "density" not in rasters or not rasters["density"].bands.keys() >= set(DENSITY_BANDS):
-        raise InputError("is not a run's density raster", AS_WRITTEN, file=Path(folder, DENSITY))
-    return replace(run, density=StoredDensity.of(rasters["density"]), effort=rasters.get("effort"))
+def stored_run(summary: dict[str, Any], rasters: Mapping[str, Raster], folder: str | Path) -> StoredRun:
+    """Superseded by ``StoredRun.of(stored)``."""
+    from vmsdepl.io.results.stored import StoredResult
+
+    return StoredRun.of(StoredResult.of_summary(summary, folder=Path(folder), rasters=rasters))
 
 
 def stored_cautions(summary: Mapping[str, Any]) -> tuple[Caution, ...]:
     """A summary's cautions, which keep the names of its input files off any page."""
     names = [file["name"] for files in summary.get("inputs", {}).values() for file in files]
     return keeping_private([*names, *(Path(name).name for name in names)], cautions_from_json(summary))
-
-
-def run_from_summary(summary: dict[str, Any]) -> StoredRun:
-    """A run without its density, from its JSON form."""
-    track = summary["methods"]["track"]
-    figures = (summary["gear_width_m"], summary["fleet_speed_kn"], track["scales"].get("range_m"))
-    gear_width_m, fleet_speed_kn, range_m = np.array(figures, float).tolist()
-    status, warnings = str(track["status"]), stored_cautions(summary)
-    if status == OK and not all(
-        value > 0 for value in (gear_width_m, fleet_speed_kn, range_m, track["estimate"])
-    ):
-        raise ValueError("a usable run has all its figures")
-    run = StoredRun(_estimate(track), status, warnings, gear_width_m, fleet_speed_kn, range_m, None)
-    bottom_time_cv = float(summary.get("settings", {}).get("bottom_time_cv", 0))
-    return replace(run, **_protection(summary, "track"), bottom_time_cv=bottom_time_cv, summary=summary)
 
 
 def is_result_folder(path: str | Path) -> bool:
@@ -170,11 +191,11 @@ def is_result_folder(path: str | Path) -> bool:
 
 def protect_result(out: Path | None, *inputs: str | None) -> None:
     """Refuse to write over a result folder that is being read."""
-    if out and (out / SUMMARY).resolve() in [_summary_file(one).resolve() for one in inputs if one]:
+    if out and (out / SUMMARY).resolve() in [summary_file(one).resolve() for one in inputs if one]:
         raise InputError("holds the result that is being read", "Give another folder for --out", file=out)
 
 
-def _protection(summary: dict[str, Any], method: str) -> dict[str, Any]:
+def _protection(summary: Mapping[str, Any], method: str) -> dict[str, Any]:
     """A run's threshold, and the fewer of its fleet and the observed vessels behind a method's fit."""
     counts = (summary.get("vessels"), summary.get("methods", {}).get(method, {}).get("tow_vessels"))
     return {
@@ -183,9 +204,14 @@ def _protection(summary: dict[str, Any], method: str) -> dict[str, Any]:
     }
 
 
+def _with_stated_uncertainty(stored: dict[str, Any]) -> Estimate:
+    return _estimate(stored.get("with_stated_uncertainty") or stored)
+
+
 def _estimate(stored: dict[str, Any]) -> Estimate:
     return Estimate(stored["estimate"], *(stored.get(key, np.nan) for key in ("se", "lower", "upper")))
 
 
-def _summary_file(path: str | Path) -> Path:
+def summary_file(path: str | Path) -> Path:
+    """The summary of a folder, or else the path itself."""
     return Path(path) / SUMMARY if Path(path).is_dir() else Path(path)

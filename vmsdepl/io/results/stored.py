@@ -1,7 +1,7 @@
 """A result folder in memory, whole."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -15,8 +15,8 @@ from vmsdepl.core.estimate import OK, Estimate, estimates_table
 from vmsdepl.core.result import Provenance, Result
 from vmsdepl.geo.raster import Raster
 from vmsdepl.io.results.folder import files_of_result
-from vmsdepl.io.results.gis import read_geopackage, read_geotiff
-from vmsdepl.io.results.load import PAGE, SETTINGS, read_summary, stored_cautions
+from vmsdepl.io.results.gis import AS_WRITTEN, read_geopackage, read_geotiff
+from vmsdepl.io.results.load import PAGE, SETTINGS, read_summary, stored_cautions, summary_file
 from vmsdepl.io.results.tables import read_csv
 
 _LIMITS = ("estimate", "se", "lower", "upper")
@@ -61,6 +61,7 @@ class StoredResult(Result):
     command: str
     folder: Path
     stored_summary: Mapping[str, Any]
+    summary_file: Path | None = None
     stored_page: str = ""
     stored_settings: str = ""
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
@@ -71,35 +72,51 @@ class StoredResult(Result):
     from_vessels = True  # it may be, and what a new page could show of it is not known
 
     @classmethod
-    def read(cls, path: str | Path) -> Self:
-        """From a result folder, or its ``summary.json``."""
-        summary = read_summary(path)
-        folder = (Path(path) if Path(path).is_dir() else Path(path).parent).absolute()
-        guessed = next((command for key, command in _COMMAND_BY_KEY.items() if key in summary), "")
-        if not guessed and "format_version" not in summary:
+    def read(cls, path: str | Path, *, only: Collection[str] | None = None) -> Self:
+        """From a result folder, or its ``summary.json``. ``only`` names the other files to read, if not all."""
+        summary, file = read_summary(path), summary_file(path)
+        if not summary.keys() & {"format_version", "efficiency", *_COMMAND_BY_KEY}:
             raise InputError("is not a result", "Give a folder that a vmsdepl command wrote", file=path)
-        listed = files_of_result(folder)
-        files = [file for file in listed if file.is_file()]
+        folder = file.parent.absolute()
+        listed = files_of_result(folder) if only is None else [folder / name for name in only]
+        files = [one for one in listed if one.is_file()]
+        texts = {one.name: _read_text(one) for one in files if one.name in (PAGE, SETTINGS)}
+        stored = cls.of_summary(
+            summary,
+            folder=folder,
+            summary_file=file,
+            stored_page=texts.get(PAGE, ""),
+            stored_settings=texts.get(SETTINGS, ""),
+            tables={one.stem: read_csv(one) for one in files if one.suffix == ".csv"},
+            geopackages={one.stem: read_geopackage(one) for one in files if one.suffix == ".gpkg"},
+            rasters={one.stem: read_geotiff(one) for one in files if one.suffix == ".tif"},
+            routes={one.stem: _read_text(one) for one in files if one.suffix == ".gpx"},
+        )
         lost = [
-            Caution("file-missing", Basis.PUBLIC, f"{file.name} is gone from the result's folder.")
-            for file in listed
-            if file not in files and file.name != PAGE
+            Caution("file-missing", Basis.PUBLIC, f"{one.name} is gone from the result's folder.")
+            for one in listed
+            if only is None and one not in files and one.name != PAGE
         ]
-        texts = {file.name: file.read_text("utf-8") for file in files if file.name in (PAGE, SETTINGS)}
+        return replace(stored, warnings=(*stored.warnings, *lost))
+
+    @classmethod
+    def of_summary(cls, summary: Mapping[str, Any], *, folder: Path, **contents: Any) -> Self:
+        """From what ``summary.json`` holds. ``contents`` are the other fields, such as ``rasters``."""
+        guessed = next((command for key, command in _COMMAND_BY_KEY.items() if key in summary), "")
+        try:
+            cautions = stored_cautions(summary)
+            checks = checks_from_json(summary, cautions)
+        except (KeyError, TypeError, AttributeError):
+            raise InputError("is damaged", AS_WRITTEN, file=contents.get("summary_file")) from None
         return cls(
             status=str(summary.get("status", OK)),
-            warnings=(*stored_cautions(summary), *lost),
-            checks=checks_from_json(summary, stored_cautions(summary)),
+            warnings=cautions,
+            checks=checks,
             provenance=Provenance(settings=summary.get("settings", {})),
             command=str(summary.get("command") or guessed),
             folder=folder,
             stored_summary=summary,
-            stored_page=texts.get(PAGE, ""),
-            stored_settings=texts.get(SETTINGS, ""),
-            tables={file.stem: read_csv(file) for file in files if file.suffix == ".csv"},
-            geopackages={file.stem: read_geopackage(file) for file in files if file.suffix == ".gpkg"},
-            rasters={file.stem: read_geotiff(file) for file in files if file.suffix == ".tif"},
-            routes={file.stem: file.read_text("utf-8") for file in files if file.suffix == ".gpx"},
+            **contents,
         )
 
     @property
@@ -174,6 +191,13 @@ class StoredResult(Result):
     def _estimates(self) -> dict[str, Estimate]:
         values = {name: _with_estimates(value) for name, value in self.stored_summary.items()}
         return {name: value for name, value in values.items() if isinstance(value, Estimate)}
+
+
+def _read_text(file: Path) -> str:
+    try:
+        return file.read_text("utf-8")
+    except UnicodeDecodeError:
+        raise InputError("is no longer UTF-8", AS_WRITTEN, file=file) from None
 
 
 def _with_estimates(value: Any) -> Any:
