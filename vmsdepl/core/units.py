@@ -14,7 +14,20 @@ METRES_PER_NM = 1852.0
 METRES_PER_FOOT = 0.3048
 M2_PER_KM2 = 1e6
 KG_PER_POUND = 0.45359237
+ANIMALS = "animals"  # the unit of a catch that was counted
 
+# The spellings of each unit of catch. "Tons" is not among them, since a ton may be 907, 1,000 or 1,016 kg.
+_CATCH_UNITS = {
+    "kg": "kgs?|kgm|kilos?|kilogram(me)?s?",
+    "g": "gr?|gms?|gram(me)?s?",
+    "t": "m?t|tne|tonnes?|metric ton(ne)?s?|1000 ?kg",
+    "lb": "lbs?|pounds?",
+    "oz": "oz|ounces?",
+    ANIMALS: "animals?|n|nos?|nr|num|numbers?|counts?|ind|individuals?|pcs|pieces?",
+    "bushels": "bu|bushels?",
+    "baskets": "baskets?",
+    "bags": "bags?",
+}
 _NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)")
 
 
@@ -118,6 +131,25 @@ class Weight(Quantity):
 
     factors: ClassVar = {"kg": 1.0, "g": 0.001, "t": 1000.0, "lb": KG_PER_POUND, "oz": KG_PER_POUND / 16}
     example = "45g, 2700t or 6e6lb"
+
+
+def catch_unit_named(typed: str) -> str:
+    """One spelling for a unit of catch: kg, g, t, lb, oz or animals, or else the word in lower case.
+
+    >>> [catch_unit_named(unit) for unit in ("GRAMS", "Kgs.", "pounds", "tonnes", "N", "bu", "Totes")]
+    ['g', 'kg', 'lb', 't', 'animals', 'bushels', 'totes']
+    """
+    word = " ".join(typed.casefold().replace("_", " ").split()).rstrip(".")
+    return next((unit for unit, others in _CATCH_UNITS.items() if re.fullmatch(others, word)), word)
+
+
+def kg_per_unit(unit: str) -> float | None:
+    """Kilograms in one unit of catch; None unless it is a known unit of weight.
+
+    >>> kg_per_unit("tonnes"), kg_per_unit("animals"), kg_per_unit("bushels")
+    (1000.0, None, None)
+    """
+    return Weight.factors.get(catch_unit_named(unit))
 
 
 def swept_km2_per_minute(gear_width_m: float, speed_kn: float) -> float:

@@ -18,7 +18,7 @@ import pandas as pd
 
 from vmsdepl.core.cautions import cautions_from_json, cautions_to_json
 from vmsdepl.core.errors import VmsdeplWarning
-from vmsdepl.io.records import Records, concat_frames, dropped_from
+from vmsdepl.io.records import Records, concat_frames, dropped_from, places_of
 from vmsdepl.io.sources import Source
 
 KEY = "vmsdepl"
@@ -36,6 +36,9 @@ def hand_over(frame: Any, records: Records) -> Any:
         "files": [str(file.absolute()) for file in records.files],
         "layout": records.layout,
         "averaged_speeds": records.averaged_speeds,
+        "catch_unit": records.catch_unit,
+        "amounts": records.amounts,
+        "on_purpose": sorted(records.on_purpose),
         "kept_rows": {file: _pack(rows) for file, rows in kept},
         "dropped_rows": [[file, reason, _pack(rows)] for (file, reason), rows in dropped],
     }
@@ -80,8 +83,17 @@ def resume(frame: pd.DataFrame, ledger: dict[str, Any], batches: Iterable[Record
             notes=tuple(dict.fromkeys((*notes, *batch.notes))),
             files=tuple(map(Path, ledger["files"])),
             layout=ledger["layout"],
+            unread=_traced(batch.unread, trace),
+            as_read=_traced(batch.as_read, trace),
+            on_purpose=batch.on_purpose | {REMOVED, *ledger.get("on_purpose", ())},
+            amounts=ledger.get("amounts", {}),
+            catch_unit=ledger.get("catch_unit", ""),
         )
         earlier = []
+
+
+def _traced(table: pd.DataFrame | None, trace: Callable[[pd.DataFrame], pd.DataFrame]) -> pd.DataFrame | None:
+    return None if table is None else table.set_axis(places_of(trace(table.index.to_frame(index=False))))
 
 
 def _pack(rows: pd.Series) -> str:

@@ -26,6 +26,12 @@ class ReadOptions(Options):
     units: dict[str, str] = Field(
         default_factory=dict, description="The unit of a column, as in speed=m/s or gear_width=ft."
     )
+    where: dict[str, str] = Field(
+        default_factory=dict, description="Keep rows with a value in a column, as in haul_type=10 or sex=1,2."
+    )
+    missing: tuple[str, ...] = Field(
+        (), description="A code that means no value, such as -9; HEADER=-9 applies to one column only."
+    )
     date_format: str | None = Field(
         None, description="day-first, month-first, year-first, or a pattern such as '%d/%m/%Y %H:%M'."
     )
@@ -84,6 +90,21 @@ class ReadOptions(Options):
         if isinstance(value, list | tuple):
             return ",".join(map(str, value))
         return str(value) if isinstance(value, int) else value
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _values_as_text(cls, choices: Any) -> Any:
+        if not isinstance(choices, Mapping):
+            return choices
+        listed = {key: one if isinstance(one, list | tuple) else [one] for key, one in choices.items()}
+        return {key: ",".join(map(str, values)) for key, values in listed.items()}
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _codes_as_text(cls, codes: Any) -> Any:
+        """One code or a list, as numbers or as text."""
+        given = codes if isinstance(codes, list | tuple) else [] if codes is None else [codes]
+        return [str(code).strip() for code in given]
 
     @field_validator("date_format")
     @classmethod

@@ -24,6 +24,15 @@ class Records:
     readings: Mapping[str, str] = field(default_factory=dict)  # how each field's values were understood
     layout: str = ""
     averaged_speeds: bool = False
+    prefix: str | None = ""  # of the flags that say how to read this table; None if it has none
+    unread_headers: tuple[str, ...] = ()
+    # The next three are indexed by file and row, cover the dropped rows too, and are not kept for pings.
+    unread: pd.DataFrame | None = None  # the columns that were not read, as text
+    as_read: pd.DataFrame | None = None  # the fields, before the reader changed or added up any
+    bad_cells: pd.DataFrame | None = None  # field, header, problem, remedy; see Schema.defers_bad_cells
+    on_purpose: frozenset[str] = frozenset()  # the reasons in ``dropped`` that are choices, not losses
+    amounts: Mapping[str, Any] = field(default_factory=dict)  # the ledger in catch and in effort
+    catch_unit: str = ""  # as core.units.catch_unit_named spells it; blank if it is not known
 
     @property
     def read(self) -> int:
@@ -65,9 +74,24 @@ class Records:
         )
         return replace(self, frame=self.frame[~unwanted].reset_index(drop=True), dropped=dropped)
 
+    def leave_out(self, unwanted: Any, reason: str, *, along: str | None = None) -> Self:
+        """As :meth:`drop`, for rows that are not wanted, so that their catch does not count as lost."""
+        return replace(self.drop(unwanted, reason, along=along), on_purpose=self.on_purpose | {reason})
+
+    def unread_in(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The unread columns of any ``rows`` that have a file and a row, with the index of ``rows``."""
+        if self.unread is None:
+            return pd.DataFrame(index=rows.index)
+        return self.unread.reindex(places_of(rows)).set_axis(rows.index)
+
     def noting(self, *notes: str) -> Self:
         """These records with more notes."""
         return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))
+
+
+def places_of(rows: pd.DataFrame) -> pd.MultiIndex:
+    """The file and row of each of ``rows``, by which a row is known however its table has been filtered."""
+    return pd.MultiIndex.from_arrays([rows["file"].astype("str"), rows["row"]], names=["file", "row"])
 
 
 def repeated(text: str, count: int) -> pd.Categorical:
@@ -115,4 +139,20 @@ def join_records(batches: Iterable[Records]) -> Records:
         readings={name: how for part in parts for name, how in part.readings.items()},
         layout=", ".join(dict.fromkeys(part.layout for part in parts if part.layout)),
         averaged_speeds=any(part.averaged_speeds for part in parts),
+        prefix=parts[0].prefix,
+        unread_headers=tuple(dict.fromkeys(header for part in parts for header in part.unread_headers)),
+        unread=_stacked([part.unread for part in parts]),
+        as_read=_stacked([part.as_read for part in parts]),
+        bad_cells=_stacked([part.bad_cells for part in parts], one_a_row=False),
+        on_purpose=frozenset().union(*(part.on_purpose for part in parts)),
+        amounts=parts[0].amounts,
+        catch_unit=parts[0].catch_unit,
     )
+
+
+def _stacked(tables: Sequence[pd.DataFrame | None], *, one_a_row: bool = True) -> pd.DataFrame | None:
+    present = [table for table in tables if table is not None]
+    if not present:
+        return None
+    stacked = pd.concat(present)
+    return stacked[~stacked.index.duplicated()] if one_a_row else stacked

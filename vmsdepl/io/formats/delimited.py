@@ -19,10 +19,10 @@ from vmsdepl.io.formats.sheet import (
     BLANKS,
     HEADER_WITHIN_ROWS,
     SAMPLE_ROWS,
-    Batch,
     Request,
     Score,
     Sheet,
+    SheetRows,
     find_header,
     text_batch,
 )
@@ -89,7 +89,7 @@ class _Body:
     lines_above: int
     spaced_quotes: bool  # Arrow takes a quote after a space for part of the value
 
-    def batches(self, request: Request) -> Iterator[Batch]:
+    def batches(self, request: Request) -> Iterator[SheetRows]:
         line, to_skip = self.lines_above + 1, self.lines_above
         for block in self.file.blocks():
             while to_skip and block:
@@ -100,12 +100,12 @@ class _Body:
                 line += lines
                 yield batch
 
-    def _parse(self, block: bytearray, line: int, request: Request) -> Iterator[tuple[Batch, int]]:
+    def _parse(self, block: bytearray, line: int, request: Request) -> Iterator[tuple[SheetRows, int]]:
         """Batches, each with the number of lines that it used up."""
         table = self._by_arrow(block, request)
         if table is not None:
             columns = {int(name): table[name].combine_chunks() for name in table.column_names}
-            yield Batch(columns, np.arange(line, line + len(table)), (), block), len(table)
+            yield SheetRows(columns, np.arange(line, line + len(table)), (), block), len(table)
             return
         half = end_of_rows(block, len(block) // 2) if len(block) > _SMALL_BLOCK_BYTES else 0
         if not half:
@@ -147,7 +147,7 @@ class _Body:
             ),
         )
 
-    def _by_python(self, block: bytearray, line: int, request: Request) -> tuple[Batch, int]:
+    def _by_python(self, block: bytearray, line: int, request: Request) -> tuple[SheetRows, int]:
         lines = split_lines(self.file.decode(block))
         rows, numbers, broken = [], [], []
         for at, cells in _records(lines, self.separator, self.width):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.formats.delimited import split_lines
-from vmsdepl.io.formats.sheet import Batch, Request, Sheet, parsed_batches
+from vmsdepl.io.formats.sheet import Request, Sheet, SheetRows, parsed_batches
 from vmsdepl.io.formats.text_streams import TextFile
 
 _HEADER = ("vessel_id", "time", "lon", "lat", "speed", "heading")
@@ -25,7 +25,7 @@ def is_naf(head: str) -> bool:
 def naf_sheet(file: TextFile, known_as: Callable[[], Aliases]) -> Sheet:
     """The messages as a table in the plain layout. ``known_as`` is asked when one has no call sign."""
 
-    def batches(request: Request) -> Iterator[Batch]:
+    def batches(request: Request) -> Iterator[SheetRows]:
         parsed = ((number, parse_message(message, known_as)) for number, message in _messages(file))
         return parsed_batches(parsed, request)
 

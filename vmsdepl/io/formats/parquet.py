@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.formats import sheet
-from vmsdepl.io.formats.sheet import Batch, Request, Sheet
+from vmsdepl.io.formats.sheet import Request, Sheet, SheetRows
 from vmsdepl.io.formats.text_streams import damaged
 
 FRAME_NAME = "<frame>"
@@ -33,13 +33,13 @@ def frame_sheet(frame: pd.DataFrame, name: str = FRAME_NAME) -> Sheet:
     geometry = np.asarray(frame[shapes].array) if shapes in frame.columns else None
     supplied = _geometry_fields(geometry) if geometry is not None else ()
 
-    def batches(request: Request) -> Iterator[Batch]:
+    def batches(request: Request) -> Iterator[SheetRows]:
         for start in range(0, len(frame), sheet.BATCH_ROWS):
             part = slice(start, min(start + sheet.BATCH_ROWS, len(frame)))
             values = {n: _to_arrow(named[n][1].iloc[part]) for n in request.types if n < len(named)}
             if geometry is not None and len(values) < len(request.types):
                 values |= _coordinates(geometry[part], len(named), request)
-            yield Batch(values, np.arange(part.start, part.stop) + 1)
+            yield SheetRows(values, np.arange(part.start, part.stop) + 1)
 
     crs = frame[shapes].array.crs if supplied else None
     return _sheet(name, [label for label, _ in named], batches, supplied, crs)
@@ -61,7 +61,7 @@ def parquet_sheet(path: Path, name: str, groups: range | None = None) -> Sheet:
         raise damaged(name, error) from None
     header = [column for column in schema.names if column != shapes]
 
-    def batches(request: Request) -> Iterator[Batch]:
+    def batches(request: Request) -> Iterator[SheetRows]:
         wanted = {n: header[n] for n in request.types if n < len(header)}
         texts = [wanted[n] for n in wanted if pa.types.is_dictionary(request.types[n])]
         located = len(wanted) < len(request.types)
@@ -74,7 +74,7 @@ def parquet_sheet(path: Path, name: str, groups: range | None = None) -> Sheet:
                     values = {n: part[column] for n, column in wanted.items()}
                     if located:
                         values |= _coordinates(_shapes(part[shapes], about, name), len(header), request)
-                    yield Batch(values, np.arange(done + 1, done + len(part) + 1))
+                    yield SheetRows(values, np.arange(done + 1, done + len(part) + 1))
                     done += len(part)
         except (pa.ArrowException, OSError) as error:
             raise damaged(name, error) from None

@@ -13,7 +13,7 @@ from xml.parsers import expat
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.formats.delimited import split_lines
-from vmsdepl.io.formats.sheet import Batch, Parsed, Request, Sheet, parsed_batches
+from vmsdepl.io.formats.sheet import Parsed, Request, Sheet, SheetRows, parsed_batches
 from vmsdepl.io.formats.text_streams import TextFile, damaged
 
 _SENTENCE = re.compile(r"\$(?P<body>[A-Z]{2}RMC,[^*$]*)(?:\*(?P<sum>[0-9A-Fa-f]{2}))?")
@@ -43,7 +43,7 @@ def nmea_sheet(file: TextFile, head: str) -> Sheet:
                 cells = parse_sentence(line)
                 yield number, cells if isinstance(cells, str) else [vessel, *cells]
 
-    def batches(request: Request) -> Iterator[Batch]:
+    def batches(request: Request) -> Iterator[SheetRows]:
         return parsed_batches(sentences(), request)
 
     return Sheet(
@@ -95,7 +95,7 @@ def xml_sheet(file: TextFile) -> Sheet:
         cells = [point.get(key, "") for key in ("time", "lon", "lat", "speed", "course")]
         return "not a track point" if point.get("mark") else [vessel or point["name"], *cells]
 
-    def batches(request: Request) -> Iterator[Batch]:
+    def batches(request: Request) -> Iterator[SheetRows]:
         return parsed_batches(enumerate(map(row, points.found), 1), request)
 
     header = ("vessel_id", "time", "lon", "lat", "speed (m/s)", "heading")

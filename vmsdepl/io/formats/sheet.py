@@ -29,13 +29,14 @@ class Request(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Batch:
+class SheetRows:
     """Some rows of a sheet."""
 
     columns: Mapping[int, pa.Array]
     rows: np.ndarray  # as the user's editor numbers them
     broken: Sequence[tuple[int, str]] = ()  # rows that could not be split into columns, and why
     line_bytes: bytes | bytearray = b""  # one line a row, where some of the lines may be blank
+    coded: Mapping[int, np.ndarray] = field(default_factory=dict)  # cells blanked as a code for no value
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Sheet:
 
     name: str
     header: Sequence[str]
-    batches: Callable[[Request], Iterator[Batch]]
+    batches: Callable[[Request], Iterator[SheetRows]]
     sample: Sequence[Sequence[str]] = ()  # the first rows, where they are text
     separator: str = ""
     layout: str = ""
@@ -77,7 +78,7 @@ def best_part(scores: Mapping[str, int], noun: str, reading: Reading, file: str)
     return best[0]
 
 
-def parsed_batches(messages: Iterable[Parsed], request: Request) -> Iterator[Batch]:
+def parsed_batches(messages: Iterable[Parsed], request: Request) -> Iterator[SheetRows]:
     """Batches from the messages of a format that is read one message at a time."""
     messages = iter(messages)
     while some := list(islice(messages, 100_000)):
@@ -88,7 +89,7 @@ def parsed_batches(messages: Iterable[Parsed], request: Request) -> Iterator[Bat
 
 def text_batch(
     rows: Sequence[Sequence[str]], numbers: Any, request: Request, broken: Sequence[tuple[int, str]] = ()
-) -> Batch:
+) -> SheetRows:
     """A batch from rows of text, less the blank ones. Short rows end in blanks."""
     filled = [bool("".join(row).strip(BLANKS)) for row in rows]
     rows = list(compress(rows, filled))
@@ -96,4 +97,4 @@ def text_batch(
         position: pa.array([row[position] if position < len(row) else "" for row in rows], pa.string())
         for position in request.types
     }
-    return Batch(columns, np.asarray(numbers, np.int64)[filled], broken)
+    return SheetRows(columns, np.asarray(numbers, np.int64)[filled], broken)

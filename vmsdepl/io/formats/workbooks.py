@@ -12,10 +12,10 @@ import numpy as np
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.formats.sheet import (
     SAMPLE_ROWS,
-    Batch,
     Request,
     Score,
     Sheet,
+    SheetRows,
     best_part,
     find_header,
     text_batch,
@@ -37,7 +37,7 @@ def workbook_sheet(path: Path, name: str, score: Score, reading: Reading) -> She
     at = headers[title][1]
     header, body = [" ".join(cell.split()) for cell in sheets[title][at]], sheets[title][at + 1 :]
 
-    def batches(request: Request) -> Iterator[Batch]:
+    def batches(request: Request) -> Iterator[SheetRows]:
         yield text_batch(body, np.arange(len(body)) + at + 2, request)
 
     return Sheet(name, header, batches, body[:SAMPLE_ROWS], part=title, from_1904=from_1904)

@@ -57,6 +57,7 @@ class Field:
     maximum: float | None = None
     units: Mapping[str, float] | None = None
     needs_unit: bool = False
+    any_unit: bool = False  # the units setting may name any unit, and the values stay as they are
     date_aliases: Sequence[str] = ()
     follows: str | None = None
     bare_date: Literal["start", "end"] | None = None

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.io.formats.sheet import Batch, Request, Sheet
+from vmsdepl.io.formats.sheet import Request, Sheet, SheetRows
 from vmsdepl.io.options import Reading
 from vmsdepl.io.parsing import companion_columns as qualifiers
 from vmsdepl.io.parsing.columns import Column, Field, by_field, header_key
@@ -75,14 +75,17 @@ class Converter:
             if field.name in self.numbers and self.numbers[field.name].mark == decimal:
                 kind = pa.float64()
             elif field.kind == "time" and not (
-                self.times[field.name].pattern or field.bare_date or HALF in self.qualifiers[field.name]
+                self.times[field.name].pattern
+                or field.bare_date
+                or HALF in self.qualifiers[field.name]
+                or self.options.missing
             ):
                 kind = iso_type(pa.array(self._sample(field), pa.string()))
             position = self.columns[field.name].position
             types[position] = pa.string() if position in types else kind or pa.string()
         return Request(types, decimal)
 
-    def convert(self, batch: Batch) -> dict[str, Any]:
+    def convert(self, batch: SheetRows) -> dict[str, Any]:
         """Each field's values."""
         values = {field.name: self._values(field, batch) for field in self.fields}
         for lon in [field.name for field in self.fields if field.kind == "lon"]:
@@ -120,7 +123,7 @@ class Converter:
             words.append(self.units[field.name] or f"{usual} {ASSUMED}")
         return ", ".join(words)
 
-    def _values(self, field: Field, batch: Batch) -> Any:
+    def _values(self, field: Field, batch: SheetRows) -> Any:
         raw = batch.columns[self.columns[field.name].position]
         if field.kind == "text":
             return read_names(raw)
@@ -139,7 +142,8 @@ class Converter:
             return self._coordinates(field, raw, beside)
         values = self._quantities(field, raw, beside.get(UNIT))
         if self.columns[field.name].blank_is_zero:
-            values = np.where(has_no_value(raw), 0.0, values)
+            coded = batch.coded.get(self.columns[field.name].position, np.False_)
+            values = np.where(has_no_value(raw) & ~coded, 0.0, values)
         if COUNT not in beside:
             return values
         width, count = self.columns[field.name].header, self.qualifiers[field.name][COUNT].header
@@ -153,7 +157,7 @@ class Converter:
         )
         return values * qualifiers.numbers_in(beside[COUNT])
 
-    def _times(self, field: Field, raw: pa.Array, beside: Mapping[str, pa.Array], batch: Batch) -> Any:
+    def _times(self, field: Field, raw: pa.Array, beside: Mapping[str, pa.Array], batch: SheetRows) -> Any:
         reader, date = self.times[field.name], self.dates.get(field.name)
         if ZONE in beside and (zone := qualifiers.another_zone(beside[ZONE])):
             reader.why_not_utc = (
@@ -261,7 +265,7 @@ class Converter:
         return found
 
     def _unit(self, field: Field, typed: Mapping[str, str]) -> str:
-        if field.name in typed and not field.units:
+        if field.name in typed and not (field.units or field.any_unit):
             raise InputError(f"setting units: {field.name} has no unit to convert from", "Leave it out")
         unit = typed.get(field.name, self.columns[field.name].label) if field.units else ""
         if unit and field.factor(unit) is None:

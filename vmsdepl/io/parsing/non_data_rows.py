@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vmsdepl.io.formats.sheet import BLANKS, HEADER_WITHIN_ROWS, Batch, Sheet
+from vmsdepl.io.formats.sheet import BLANKS, HEADER_WITHIN_ROWS, Sheet, SheetRows
 from vmsdepl.io.parsing.columns import Column, Field
 from vmsdepl.io.parsing.text import NO_VALUE, as_text, to_mask
 
@@ -38,7 +38,7 @@ def units_row(sheet: Sheet, fields: Sequence[Field], columns: Mapping[str, Colum
     )
 
 
-def empty_rows(batch: Batch, suspects: np.ndarray, separator: str) -> tuple[np.ndarray, np.ndarray]:
+def empty_rows(batch: SheetRows, suspects: np.ndarray, separator: str) -> tuple[np.ndarray, np.ndarray]:
     """Of the ``suspects``, those with nothing in the columns read; and of those, the wholly blank lines."""
     for values in batch.columns.values():
         suspects = suspects[to_mask(pc.is_in(as_text(values.take(suspects)), _NOTHING))]
@@ -49,7 +49,9 @@ def empty_rows(batch: Batch, suspects: np.ndarray, separator: str) -> tuple[np.n
     )
 
 
-def header_rows(batch: Batch, suspects: np.ndarray, header: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+def header_rows(
+    batch: SheetRows, suspects: np.ndarray, header: Sequence[str]
+) -> tuple[np.ndarray, np.ndarray]:
     """Of the ``suspects``, those that repeat the header, and those that hold its names in another order."""
     names, own = pa.array([cell.lower() for cell in header], pa.string()), np.ones(len(suspects), bool)
     for position, values in batch.columns.items():
@@ -59,7 +61,7 @@ def header_rows(batch: Batch, suspects: np.ndarray, header: Sequence[str]) -> tu
     return suspects[own], suspects[~own]
 
 
-def summary_rows(batch: Batch, header: Sequence[str]) -> dict[str, np.ndarray]:
+def summary_rows(batch: SheetRows, header: Sequence[str]) -> dict[str, np.ndarray]:
     """Masks of the rows that repeat the header, hold totals, or are remarks. ``batch`` has every column."""
     text = pd.DataFrame({n: as_text(values).to_pandas() for n, values in sorted(batch.columns.items())})
     filled = text != ""

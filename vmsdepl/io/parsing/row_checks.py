@@ -1,21 +1,23 @@
 """What a missing or wrong value leads to: keeping its row, dropping it, or refusing the file."""
 
+import re
 from collections import Counter
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.io.formats.sheet import Batch
+from vmsdepl.io.formats.sheet import SheetRows
 from vmsdepl.io.parsing.columns import Field, supplied
 from vmsdepl.io.parsing.conversion import Converter
 from vmsdepl.io.parsing.dates import parse_clock
 from vmsdepl.io.parsing.non_data_rows import empty_rows, header_rows, summary_rows
 from vmsdepl.io.parsing.text import as_text, has_no_value
-from vmsdepl.io.records import concat_frames, dropped_from, repeated
+from vmsdepl.io.records import Records, concat_frames, dropped_from, places_of, repeated
 
 _LIMITS = {"lon": (-180.0, 180.0), "lat": (-90.0, 90.0)}
 _LARGEST = 1e100  # products of larger numbers overflow
@@ -27,19 +29,37 @@ _KINDS = {
     "lat": "a latitude",
     "flag": "true or false",
 }
+NOT_DATA = frozenset(("empty row", "units row", "repeated header", "totals row", "remark"))
+_BLANK = "has no value"
+
+# From the fields of some rows, and their cells as written: the rows that are not wanted, by reason.
+Unwanted = Callable[[Mapping[str, Any], SheetRows], Mapping[str, np.ndarray]]
+
+
+class Vetted(NamedTuple):
+    """What became of one batch."""
+
+    columns: dict[str, Any]  # of every row, with file and row
+    keep: np.ndarray
+    dropped: pd.DataFrame
+    on_purpose: frozenset[str]
+    bad_cells: pd.DataFrame | None
 
 
 class Vetter:
     """Turns the batches of one sheet into kept rows and dropped rows."""
 
-    def __init__(self, converter: Converter, *, whole_rows: bool, has_units_row: bool) -> None:
+    def __init__(
+        self, converter: Converter, unwanted: Unwanted, *, whole_rows: bool, has_units_row: bool, defers: bool
+    ) -> None:
+        self.unwanted, self.defers = unwanted, defers
         self.converter, self.sheet, self.reading = converter, converter.sheet, converter.reading
         self.whole_rows, self.units_row_ahead = whole_rows, has_units_row
         self.present: Counter[str] = Counter()
         self.wrong: Counter[str] = Counter()
 
-    def vet(self, batch: Batch) -> tuple[dict[str, Any], np.ndarray, pd.DataFrame]:
-        """The columns with file and row, a mask of the rows to keep, and the dropped rows."""
+    def vet(self, batch: SheetRows) -> Vetted:
+        """Rows that are not wanted go first, so that nothing in them can be a fault."""
         if batch.broken and self.whole_rows:
             row, reason = batch.broken[0]
             remedy = "Put quotes around a value that holds the separator, and close every quote"
@@ -54,10 +74,16 @@ class Vetter:
         faults = {field.name: _faults(field, self._values[field.name]) for field in self.converter.fields}
         self._set_aside(min(faults.values(), key=len, default=np.arange(0)))
         self._drop_headers([faults[field.name] for field in self.converter.fields if field.kind != "text"])
+        unwanted = self.unwanted(self._values, batch)
+        for reason, mask in unwanted.items():
+            self._drop(np.flatnonzero(mask), reason)
+        self._bad_cells: list[pd.DataFrame] = []
         for field in self.converter.fields:
             self._judge(field, faults[field.name][self._keep[faults[field.name]]])
         columns = {**self._values, "file": repeated(self.sheet.name, len(batch.rows)), "row": batch.rows}
-        return columns, self._keep, concat_frames(self._dropped) if self._dropped[1:] else self._dropped[0]
+        dropped = concat_frames(self._dropped) if self._dropped[1:] else self._dropped[0]
+        bad_cells = pd.concat(self._bad_cells) if self._bad_cells else None
+        return Vetted(columns, self._keep, dropped, NOT_DATA.union(unwanted), bad_cells)
 
     def _set_aside(self, suspects: np.ndarray) -> None:
         """Rows that are not data."""
@@ -98,7 +124,9 @@ class Vetter:
         subject = "position" if field.kind in _LIMITS else field.name.removesuffix("_kn").replace("_", " ")
         action = field.on_missing or ("refuse" if field.required else "keep")
         if missing.any() and action == "refuse":
-            raise self._refusal(field, faults[missing][0], "has no value", "Fill it in, or remove the row")
+            if not self.defers:
+                raise self._refusal(field, faults[missing][0], _BLANK, "Fill it in, or remove the row")
+            self._defer(field, faults[missing], [(_BLANK, "Fill it in, or remove the row")] * missing.sum())
         if action == "drop":
             self._drop(faults[missing], f"missing {subject}")
             if missing.any() and field.kind == "text":
@@ -132,6 +160,13 @@ class Vetter:
         # So many faults mean that the column is misunderstood, and that the values which did pass may be too.
         packed = field.kind in _LIMITS and self.reading.options.coordinates != "degrees"
         tolerated = 0.01 if packed else 0.5 if count >= 20 else 0.8
+        if self.defers and field.on_bad != "drop":
+            raw = as_text(self._batch.columns[self.converter.columns[field.name].position].take(wrong))
+            _, firsts, kinds = np.unique(raw.to_pylist(), return_index=True, return_inverse=True)
+            diagnoses = [self._diagnose(field, index) for index in wrong[firsts]]
+            self._defer(field, wrong, [diagnoses[kind] for kind in kinds])
+            self._blank(field, wrong)
+            return
         if field.on_bad == "refuse" or (
             field.on_bad == "drop" and count > tolerated * self.present[field.name]
         ):
@@ -142,12 +177,21 @@ class Vetter:
             return
         if count == len(wrong):
             example = self._refusal(field, wrong[0], self._diagnose(field, wrong[0])[0], "")
-            self.reading.note(
-                Caution("bad-values-as-missing", Basis.INPUT, f"{example} Such values were taken as missing.")
-            )
-        if not unread.all():
+            self.reading.note(_taken_as_missing(example))
+        self._blank(field, wrong)
+
+    def _blank(self, field: Field, indices: np.ndarray) -> None:
+        values = self._values[field.name]
+        if not pd.isna(values[indices]).all():
             self._values[field.name] = values.copy()
-            self._values[field.name][wrong] = np.nan
+            self._values[field.name][indices] = np.nan
+
+    def _defer(self, field: Field, indices: np.ndarray, diagnoses: Sequence[tuple[str, str]]) -> None:
+        places = places_of(pd.DataFrame({"file": self.sheet.name, "row": self._batch.rows[indices]}))
+        cells = pd.DataFrame(diagnoses, places, ["problem", "remedy"])
+        self._bad_cells.append(
+            cells.assign(field=field.name, header=self.converter.columns[field.name].header)
+        )
 
     def _missing(self, field: Field, faults: np.ndarray) -> np.ndarray:
         raw = self._batch.columns[self.converter.columns[field.name].position]
@@ -196,7 +240,14 @@ class Vetter:
             )
         if np.isfinite(value) and (field.kind != "integer" or value % 1 == 0):
             low, high = _bounds(field)
-            return f"{text} is {f'below {low:g}' if value < low else f'above {high:g}'}", "Correct it"
+            as_code = remedy("missing", text.strip("'").replace(",", "."), otherwise="Correct it")
+            is_like_a_code = self.reading.prefix is not None and re.fullmatch(
+                r"'(-1|-?9+)([.,][09]+)?'", text
+            )
+            return (
+                f"{text} is {f'below {low:g}' if value < low else f'above {high:g}'}",
+                f"Does it mean no value? {as_code}" if is_like_a_code else "Correct it",
+            )
         return f"{text} is not {_KINDS[field.kind]}", "Correct it"
 
     def _text(self, field: Field, index: int) -> str:
@@ -213,6 +264,29 @@ class Vetter:
         return InputError(
             problem, remedy, file=self.sheet.name, row=int(self._batch.rows[index]), column=header
         )
+
+
+def settle_bad_cells(records: Records, refuse: Sequence[str] = ()) -> Records:
+    """Deal with the deferred bad cells of the rows that are left, once a reader has chosen its rows.
+
+    Each costs only its own value, with a caution. The file is refused for one in a field to ``refuse``, and
+    for a column that is mostly bad, since that column has been misunderstood.
+    """
+    if records.bad_cells is None:
+        return records
+    left = records.bad_cells[records.bad_cells.index.isin(places_of(records.frame))]
+    notes = []
+    for name, cells in left.reset_index().groupby("field", sort=False):
+        first = cells.iloc[0]
+        place = {"file": first["file"], "row": int(first["row"]), "column": first["header"]}
+        if name in refuse or len(cells) > len(records.frame) / 2:
+            raise InputError(first["problem"], first["remedy"], **place)
+        notes.append(_taken_as_missing(InputError(first["problem"], "", **place)))
+    return replace(records, bad_cells=None).noting(*notes)
+
+
+def _taken_as_missing(example: InputError) -> Caution:
+    return Caution("bad-values-as-missing", Basis.INPUT, f"{example} Such values were taken as missing.")
 
 
 def _bounds(field: Field) -> Sequence[float]:

@@ -1,11 +1,12 @@
 """The one way in for every table: any container, any dialect, named fields out."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -13,7 +14,7 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.formats.detect import open_sheets
 from vmsdepl.io.formats.parquet import frame_sheet
-from vmsdepl.io.formats.sheet import Batch, Request, Sheet
+from vmsdepl.io.formats.sheet import Request, Sheet, SheetRows
 from vmsdepl.io.options import Reading, ReadOptions
 from vmsdepl.io.parsing.columns import (
     Column,
@@ -31,8 +32,9 @@ from vmsdepl.io.parsing.date_order import DateOrder
 from vmsdepl.io.parsing.layouts import Layout, recognise
 from vmsdepl.io.parsing.non_data_rows import units_row
 from vmsdepl.io.parsing.row_checks import Vetter
+from vmsdepl.io.parsing.row_settings import MissingCodes, RowChoice
 from vmsdepl.io.parsing.text import read_names
-from vmsdepl.io.records import Records, join_records
+from vmsdepl.io.records import Records, join_records, places_of
 from vmsdepl.io.sources import Share, Source, list_files, passed_over
 
 __all__ = ["Field", "Records", "Schema", "first_header", "iter_table", "read_table", "with_plain_types"]
@@ -49,6 +51,11 @@ class Schema:
     others: bool = False  # keep the columns that are not fields, as text
     # May find more columns in a sheet, or refuse it, before the required ones are checked.
     adapt: Callable[[Sheet, dict[str, Column], Reading], None] | None = None
+    # From a batch's fields, the rows that are not wanted, by reason. No cell of theirs counts as a fault.
+    unwanted: Callable[[pd.DataFrame], Mapping[str, Any]] | None = None
+    # A cell that would refuse the file is left blank and listed in ``Records.bad_cells``. The reader must
+    # then call ``settle_bad_cells``, once it has chosen its rows.
+    defers_bad_cells: bool = False
 
 
 def read_table(
@@ -58,11 +65,12 @@ def read_table(
     *,
     prefix: str | None = "",
     others: bool = False,
+    defers_bad_cells: bool = False,
 ) -> Records:
     """Read the ``fields`` of a file, a pattern, a folder, a list of those, or a frame.
 
     ``prefix`` is that of the flags that set ``options``, for refusals to name; None if there are none.
-    With ``others``, the remaining columns are kept as text.
+    With ``others``, the remaining columns are in the frame too, as text. See :class:`Schema` for the last.
 
     >>> frame = pd.DataFrame({"Site": ["007", "NA"], "Catch (kg)": ["1 200,5", "80"]})
     >>> read_table(frame, [Field("site", "text"), Field("catch")]).frame[["site", "catch"]]
@@ -70,7 +78,8 @@ def read_table(
     0  007  1200.5
     1   NA    80.0
     """
-    records = join_records(iter_table(source, Schema(fields, others=others), Reading(options, prefix)))
+    schema = Schema(fields, others=others, defers_bad_cells=defers_bad_cells)
+    records = join_records(iter_table(source, schema, Reading(options, prefix)))
     return replace(records, frame=with_plain_types(records.frame, fields))
 
 
@@ -102,6 +111,7 @@ def iter_table(
     orders: dict[frozenset[str], DateOrder] = {}
     names, kept, first_dropped, has_parts = [], 0, None, False
     unused_units = by_field(reading.options.units, schema.fields, "units")
+    choice = RowChoice(reading)
     for sheet in sheets(share):
         names.append(sheet.name)
         has_parts |= sheet.part is not None
@@ -110,7 +120,7 @@ def iter_table(
         order = orders.setdefault(
             _signature(sheet), DateOrder(reading, layout.date_order, scan, sheet.separator)
         )
-        for records in _read_sheet(sheet, schema, layout, order, reading):
+        for records in _read_sheet(sheet, schema, layout, order, choice):
             kept += len(records.frame)
             unused_units = {name: unit for name, unit in unused_units.items() if name not in records.columns}
             if first_dropped is None and len(records.dropped):
@@ -118,6 +128,7 @@ def iter_table(
             yield replace(records, files=files)
     if not kept and first_dropped is None:
         raise InputError("has a header and no rows", "Export it again", file=", ".join(names[:3]))
+    choice.require_values()
     if not kept and first_dropped is not None:
         problem = f"no row can be used; the first is dropped for: {first_dropped['reason']}"
         raise InputError(
@@ -203,8 +214,9 @@ def _prefer_whole_ids(
 
 
 def _read_sheet(
-    sheet: Sheet, schema: Schema, layout: Layout, order: DateOrder, reading: Reading
+    sheet: Sheet, schema: Schema, layout: Layout, order: DateOrder, choice: RowChoice
 ) -> Iterator[Records]:
+    reading = choice.reading
     columns = _columns(sheet, schema, reading)
     units = units_row(sheet, schema.fields, columns)
     for field in schema.fields:
@@ -213,25 +225,70 @@ def _read_sheet(
                 columns[field.name], field, units[field.name], sheet, reading
             )
     converter = Converter(sheet, schema.fields, columns, layout, order, reading)
-    vetter = Vetter(converter, whole_rows=schema.whole_rows, has_units_row=units is not None)
-    unused = (
-        _unused(sheet, [*columns.values(), *converter.qualifying])
-        if schema.whole_rows or schema.others
-        else {}
+    choosing, codes = choice.columns_in(sheet, columns), MissingCodes(sheet, columns, reading)
+
+    def unwanted(values: Mapping[str, Any], batch: SheetRows) -> dict[str, np.ndarray]:
+        by_reader = schema.unwanted(pd.DataFrame(values, copy=False)) if schema.unwanted else {}
+        return choice.unwanted(batch, choosing) | {
+            why: np.asarray(one, bool) for why, one in by_reader.items()
+        }
+
+    vetter = Vetter(
+        converter,
+        unwanted,
+        whole_rows=schema.whole_rows,
+        has_units_row=units is not None,
+        defers=schema.defers_bad_cells,
     )
+    unused = _unused(sheet, [*columns.values(), *converter.qualifying])
     reserved = {"", "file", "row", *(field.name for field in schema.fields)}
     others = {header: n for n, header in reversed(unused.items()) if schema.others and header not in reserved}
+    unread = _unread(unused, reading)
     headers = {field.name: converter.header(field) for field in converter.fields}
-    for batch in _ahead(sheet.batches(converter.request(list(unused)))):
-        values, keep, dropped = vetter.vet(batch)
-        values |= {header: read_names(batch.columns[n]) for header, n in reversed(others.items())}
-        if not keep.all():
-            values = {name: column[keep] for name, column in values.items()}
-        readings = {field.name: converter.describe(field) for field in converter.fields}
-        frame = pd.DataFrame(values, copy=False)
-        yield Records(
-            frame, dropped, tuple(reading.notes), (), headers, readings, sheet.layout or layout.name
+    beside = [*(unused if schema.whole_rows or schema.others else ()), *choosing.values()]
+    for batch in map(codes.blanked, _ahead(sheet.batches(converter.request(beside)))):
+        vetted = vetter.vet(batch)
+        values = vetted.columns | {
+            header: read_names(batch.columns[n]) for header, n in reversed(others.items())
+        }
+        if not vetted.keep.all():
+            values = {name: column[vetted.keep] for name, column in values.items()}
+        records = Records(
+            pd.DataFrame(values, copy=False),
+            vetted.dropped,
+            tuple(reading.notes),
+            columns=headers,
+            readings={field.name: converter.describe(field) for field in converter.fields},
+            layout=sheet.layout or layout.name,
+            prefix=reading.prefix,
+            unread_headers=tuple(unread),
+            bad_cells=vetted.bad_cells,
+            on_purpose=vetted.on_purpose,
         )
+        yield _with_every_row(records, vetted.columns, batch, unread) if schema.whole_rows else records
+
+
+def _unread(unused: Mapping[int, str], reading: Reading) -> dict[str, int]:
+    """The position of each column that no field and no ``where`` uses, by a header that is its alone."""
+    known = {"file", "row", *map(header_key, reading.options.where)}
+    unread: dict[str, int] = {}
+    for position, header in unused.items():
+        if header_key(header) not in known:
+            unread[header if header and header not in unread else f"column {position + 1}"] = position
+    return unread
+
+
+def _with_every_row(
+    records: Records, columns: Mapping[str, Any], batch: SheetRows, unread: Mapping[str, int]
+) -> Records:
+    as_read = pd.DataFrame(columns)
+    places = places_of(as_read)
+    texts = {header: read_names(batch.columns[position]) for header, position in unread.items()}
+    return replace(
+        records,
+        as_read=as_read.drop(columns=["file", "row"]).set_axis(places),
+        unread=pd.DataFrame(texts, places).astype("str"),
+    )
 
 
 def _in_unit_below(column: Column, field: Field, unit: str, sheet: Sheet, reading: Reading) -> Column:
@@ -268,7 +325,7 @@ def _date_columns(
                 yield from batch.columns.values()
 
 
-def _ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
+def _ahead(batches: Iterator[SheetRows]) -> Iterator[SheetRows]:
     """The same batches, each one read while the one before it is worked on."""
     with ThreadPoolExecutor(1) as pool:
         coming: Any = pool.submit(next, batches, None)

@@ -75,6 +75,34 @@ def choice_key(name: str) -> str:
     return plain.rstrip(".") or plain
 
 
+def plain_label(label: str) -> str:
+    """A label less what typing varies, and a whole number without its padding or ``.0``.
+
+    >>> [plain_label(label) for label in ("North.", "007", "12.0", "74,120", "-9.0")]
+    ['north', '7', '12', '74120', '-9']
+    """
+    plain = choice_key(label)
+    if re.fullmatch(r"[1-9]\d{0,2}([, ]\d{3})+", plain):
+        return re.sub(r"\D", "", plain)
+    number = re.fullmatch(r"(-?)0*(\d+?)(?:\.0*)?", plain)
+    return number[1] + number[2] if number else plain
+
+
+def holds(values: pd.Series, wanted: str) -> np.ndarray:
+    """Which values are the one wanted, or among several with commas between. Nothing stands for a blank.
+
+    Case does not matter, nor does 010 for 10.
+
+    >>> values = pd.Series(["10", "11", "Dredge", None])
+    >>> holds(values, "10.0, dredge").tolist(), holds(values, "").tolist()
+    ([True, False, True, False], [False, False, False, True])
+    """
+    codes, distinct = pd.factorize(values)
+    labels, whole = [plain_label(str(one)) for one in distinct], plain_label(wanted)
+    asked = {whole} if whole in labels else set(map(plain_label, wanted.split(",")))
+    return np.array([label in asked for label in (*labels, "")])[codes]
+
+
 def read_names(values: pa.Array) -> pd.Categorical:
     """Text as categories. Only a blank is missing: a vessel may be called NA."""
     if not pa.types.is_dictionary(values.type):

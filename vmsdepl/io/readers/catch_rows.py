@@ -6,11 +6,12 @@ from dataclasses import replace
 import pandas as pd
 
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.units import ANIMALS, catch_unit_named, kg_per_unit
 from vmsdepl.io.formats.sheet import Sheet
 from vmsdepl.io.options import CatchReadOptions, Reading
 from vmsdepl.io.parsing.columns import Column, Field, header_key
 from vmsdepl.io.parsing.text import choice_key
-from vmsdepl.io.parsing.unit_words import unit_in, usual_spelling
+from vmsdepl.io.parsing.unit_words import unit_in, words_of
 from vmsdepl.io.records import Records, repeated
 
 EFLALO_CATCH = "lekg"
@@ -129,14 +130,34 @@ def no_column_to_choose(name: str, wanted: str, reading: Reading, file: str, set
     return InputError(f"has no column of {name}, so {wanted!r} cannot be chosen", remedy, file=file)
 
 
-def with_catch_unit(batch: Records) -> Records:
-    """With the unit that the catch's header names on each row, so that files in different units are seen."""
-    header = batch.columns["catch"]
-    unit = "kg" if is_by_species(batch) else unit_in(header, {"t", *_COUNTS}.__contains__)
-    unit = usual_spelling(unit) or ("number" if unit in _COUNTS else unit)
+def with_catch_unit(batch: Records, reading: Reading) -> Records:
+    """With the catch's unit on each row, so that files in different units are seen.
+
+    A column of units comes first, then the ``units`` setting, then the catch's header.
+    """
+    typed = (
+        unit for name, unit in reading.options.units.items() if header_key(name) in ("catch", "totalcatch")
+    )
+    unit = catch_unit_named(next(typed, "")) or unit_of_catch(batch.columns["catch"])
     if "catch_unit" in batch.frame or not unit:
         return batch
     return replace(batch, frame=batch.frame.assign(catch_unit=repeated(unit, len(batch.frame))))
+
+
+def unit_of_catch(header: str) -> str:
+    """The unit that the header of a catch names; ``weight`` for a weight in no stated unit.
+
+    >>> [unit_of_catch(one) for one in ("LE_KG_SCE", "Fangst (kg)", "lbs_kept", "catch_n", "live_weight", "catch")]
+    ['kg', 'kg', 'lb', 'animals', 'weight', '']
+    """
+    if header_key(header).startswith((EFLALO_CATCH, "rundvekt")):
+        return "kg"
+
+    def is_catch_unit(word: str) -> bool:
+        return bool(kg_per_unit(word)) or catch_unit_named(word) in (ANIMALS, "bushels", "baskets", "bags")
+
+    unit = catch_unit_named(unit_in(header, is_catch_unit))
+    return unit or ("weight" if {"weight", "wt"} & set(words_of(header)) else "")
 
 
 def in_one_unit(records: Records, reading: Reading) -> Records:
@@ -150,16 +171,20 @@ def in_one_unit(records: Records, reading: Reading) -> Records:
         raise InputError(
             "names no unit of catch for catch_units to convert", remedy, file=frame["file"].iloc[0]
         )
+    unit = ""
     if "catch_unit" in frame:
-        units = frame["catch_unit"].str.casefold().fillna("").where(frame["catch"] > 0)
+        written = frame["catch_unit"].astype("str").fillna("")
+        units = written.map({one: catch_unit_named(one) for one in written.unique()}).where(
+            frame["catch"] > 0
+        )
         if "catch_unit" not in records.columns and not options.catch_units:
             units = units.where(units != "")  # a header that names no unit contradicts none
-        worth = {unit.casefold(): value for unit, value in options.catch_units.items()}
+        worth = {catch_unit_named(name): value for name, value in options.catch_units.items()}
         unknown = units.notna() & ~units.isin(list(worth))
         if unknown.any() and (worth or units.nunique() > 1):
             row = frame[unknown].iloc[0]
             remedy = (
-                reading.remedy("catch_units", f"{units[unknown].iloc[0]}=NUMBER")
+                reading.remedy("catch_units", f"{written[unknown].iloc[0]}=NUMBER")
                 + ", and likewise for each unit"
             )
             problem = f"catches are in different units ({', '.join(map(repr, units.dropna().unique()[:8]))})"
@@ -167,6 +192,7 @@ def in_one_unit(records: Records, reading: Reading) -> Records:
                 problem, remedy, file=row["file"], row=row["row"], column=records.columns.get("catch_unit")
             )
         factor *= units.map(worth).astype(float).fillna(1.0)
-    return replace(
-        records, frame=frame.assign(catch=frame["catch"] * factor).drop(columns="catch_unit", errors="ignore")
-    )
+        if options.catch_factor == 1 and not worth:
+            unit = next(iter(units.dropna()), "")
+    converted = frame.assign(catch=frame["catch"] * factor).drop(columns="catch_unit", errors="ignore")
+    return replace(records, frame=converted, catch_unit=unit)

@@ -81,7 +81,7 @@ def read_logbook(source: Source, *, read_options: ReadOptions | None = None, **o
 def _from_rows(source: Source, reading: Reading) -> Records:
     options = LogbookReadOptions.of(reading.options)
     schema = Schema(LOGBOOK_FIELDS, LOGBOOK_LAYOUTS, others=True, adapt=find_logbook_columns)
-    records = join_records(map(with_catch_unit, iter_table(source, schema, reading)))
+    records = join_records(with_catch_unit(batch, reading) for batch in iter_table(source, schema, reading))
     records = _without_repeats(replace(records, frame=with_plain_types(records.frame, LOGBOOK_FIELDS)))
     species, gear = (
         chosen_rows(records, name, getattr(options, name), reading) for name in ("species", "gear")

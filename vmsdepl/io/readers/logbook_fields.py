@@ -51,7 +51,7 @@ def _moment(name: str, sides: tuple[str, ...], eflalo: str, bare_date: Literal["
     )
 
 
-_CATCH = Field("catch", aliases=("total_catch",), on_missing="keep", on_bad="keep", minimum=0)
+_CATCH = Field("catch", aliases=("total_catch",), on_missing="keep", on_bad="keep", minimum=0, any_unit=True)
 LOGBOOK_FIELDS = (
     replace(VESSEL, on_missing="drop"),
     TRIP,

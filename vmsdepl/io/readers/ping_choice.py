@@ -145,7 +145,9 @@ def take_census(source: Source, schema: Schema, reading: Reading, share: Share |
     """What each vessel states of its type and gear."""
     names, options = ("vessel_id", *CHOOSING), reading.options
     mapped = by_field(options.columns, schema.fields, "columns")
-    narrow = options.replace(columns={name: mapped[name] for name in names if name in mapped}, units={})
+    narrow = options.replace(
+        columns={name: mapped[name] for name in names if name in mapped}, units={}, missing=()
+    )
     schema = replace(schema, fields=[field for field in schema.fields if field.name in names], adapt=None)
 
     def pairs() -> Iterator[Census]:

@@ -141,7 +141,7 @@ TOW_FIELDS = (
         False,
         on_bad="drop",
     ),
-    Field("catch", aliases=("total_catch",), on_missing="keep", on_bad="drop", minimum=0),
+    Field("catch", aliases=("total_catch",), on_missing="keep", on_bad="drop", minimum=0, any_unit=True),
     Field("valid", "flag", ("is_valid", "valid_tow", "tow_valid"), False, on_bad="refuse"),
     replace(GEAR_WIDTH, on_bad="drop"),
     Field("dredge", "text", ("dredge_id", "dredge_side", "dredge_no", "side"), False),

@@ -109,7 +109,7 @@ def _load(source: Source, options: TowReadOptions) -> Records:
     try:
         for batch in iter_table(source, schema, reading):
             batches.append(batch)
-            batches[-1] = with_catch_unit(_blank_as_zero(_with_end_times(batch, reading)))
+            batches[-1] = with_catch_unit(_blank_as_zero(_with_end_times(batch, reading)), reading)
     except InputError:
         if batches and batches[-1].layout == EFLALO.name and not any(len(batch.frame) for batch in batches):
             raise not_a_tow_log(batches[-1].dropped["file"].iloc[0]) from None

@@ -1,0 +1,231 @@
+"""The check ``rows-added``: rows that are added into one catch must not differ in a column that was not read.
+
+No header is understood here. A difference is let pass only where the values show it to be harmless:
+
+* the column numbers or measures the rows, or restates the catch;
+* the rows are parts of a whole, since their sums are no larger than the catches that have one row;
+* the values fall on the rows as if by chance, as a port or the wind does.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.io.guards.values import file_of, labels_of, numbers_of, remedy_for, restates, some_values
+from vmsdepl.io.records import Records
+
+_LEAST_EFFECT = 0.01  # a smaller share of the catch is not worth a caution
+_ENOUGH_SUMS = 8  # fewer cannot show that a difference is harmless
+_MANY_VALUES = 20  # text with so many values, few of which recur, is remarks or ids
+_FEW_CODES = 5  # a column of numbers with no more values than this may be codes
+_COPY_RATIO = 1.25  # a correction is typically within this factor of the report that it corrects
+_NEARLY_ALL = 0.8
+_SIGNIFICANCE = 1e-4  # for each column, so that a wide table still gives few false alarms
+_LEAST_EXPLAINED = 0.1  # of the variance of log catch within sums
+
+
+def check_added_rows(
+    records: Records,
+    into: Sequence[str],
+    amount: Any = "catch",
+    *,
+    over: Sequence[str] = (),
+    ignore: Collection[str] = (),
+    fields: Sequence[str] = ("species",),
+) -> list[Caution]:
+    """A caution if rows that are about to be added together differ in an unread column that may matter.
+
+    Parameters
+    ----------
+    records : Records
+        Its frame holds the rows to be added, after every choice of rows.
+    into : sequence of str
+        Columns of the frame. Rows that agree in all of them make one sum, such as a tow.
+    amount : str or array
+        What is added: a column of the frame, or a value for each row.
+    over : sequence of str
+        Columns that the rows are meant to be added over, such as dredge or size. Any may be absent.
+    ignore : collection of str
+        Unread headers that the caller has used in some other way.
+    fields : sequence of str
+        Fields that such a column could be mapped to, for the remedy.
+
+    Returns
+    -------
+    list of Caution
+        At most one, whose effect is the share by which the rows in doubt raise the total.
+    """
+    frame = records.frame.reset_index(drop=True)
+    amounts = pd.Series(np.asarray(frame[amount] if isinstance(amount, str) else amount, float))
+    keys = [*into, *(name for name in over if name in frame)]
+    counted = frame[amounts > 0]
+    sums = _Sums(counted.groupby(keys, dropna=False, observed=True).ngroup(), amounts[counted.index])
+    if not sums.shared.any():
+        return []
+    unread = records.unread_in(counted).drop(columns=list(ignore), errors="ignore")
+    doubts = [
+        doubt
+        for header, cells in unread.items()
+        if (doubt := _doubt_about(str(header), labels_of(cells), sums)) and doubt.effect > _LEAST_EFFECT
+    ]
+    if not doubts:
+        return []
+    # Of the columns that put about as much in doubt, the one with fewest values is the easiest to act on.
+    largest = max(doubt.effect for doubt in doubts)
+    worst = min((one for one in doubts if one.effect > largest / 2), key=lambda one: one.labels.nunique())
+    return [_caution(records, worst, [one.header for one in doubts if one is not worst], counted, fields)]
+
+
+@dataclass(frozen=True)
+class _Sums:
+    """For each row, the sum that it goes ``into`` and its ``amount``, which is above zero."""
+
+    into: pd.Series
+    amount: pd.Series
+
+    @cached_property
+    def shared(self) -> pd.Series:
+        """Whether each row is added to another."""
+        return self.into.duplicated(keep=False)
+
+    @cached_property
+    def are_parts(self) -> bool:
+        """Whether sums of several rows are shown to be no larger than the catches that have a single row."""
+        totals, rows = self.amount.groupby(self.into).sum(), self.into.value_counts().sort_index()
+        several, single = np.log(totals[rows > 1]), np.log(totals[rows == 1])
+        if min(len(several), len(single)) < _ENOUGH_SUMS:
+            return False
+        excess = several.mean() - single.mean()
+        error = np.sqrt(several.var() / len(several) + single.var() / len(single))
+        # The most that the excess could be must be under half of what the smaller rows add.
+        added = (several - np.log(self.amount.groupby(self.into).max()[rows > 1])).mean()
+        return bool(excess + 2 * error < added / 2)
+
+    @cached_property
+    def are_copies(self) -> bool:
+        """Whether the rows of a sum are nearly equal, and each is as large as a catch that has one row."""
+        rows = self.amount[self.shared].groupby(self.into)
+        single = self.amount[~self.shared]
+        if min(rows.ngroups, len(single)) < _ENOUGH_SUMS or self.are_parts:
+            return False
+        varied = single.quantile(0.75) / single.quantile(0.25) > _COPY_RATIO  # unlike one row for each animal
+        return bool(varied and (rows.max() / rows.min()).median() < _COPY_RATIO)
+
+
+@dataclass(frozen=True)
+class _Doubt:
+    """``labels`` are those of the rows whose sums mix several; ``main`` is the one most likely to be wanted."""
+
+    header: str
+    labels: pd.Series
+    main: str
+    effect: float
+
+
+def _doubt_about(header: str, labels: pd.Series, sums: _Sums) -> _Doubt | None:
+    if not _mixed(labels, sums).any():
+        return None
+    numbers = numbers_of(labels)
+    if restates(numbers, sums.amount):
+        return None
+    if sums.are_copies:
+        return _measured(header, labels, sums)
+    if sums.are_parts:
+        return None
+    if _is_serial(labels, sums):  # its values say nothing, but whether it has one may
+        kinds = labels.where(labels == "", "filled")
+        is_suspect = numbers is None and _mixed(kinds, sums).any() and _marks_kinds(kinds, None, sums)
+    else:
+        is_suspect = _marks_kinds(labels, numbers, sums)
+    return _measured(header, labels, sums) if is_suspect else None
+
+
+def _mixed(labels: pd.Series, sums: _Sums) -> pd.Series:
+    """Whether each row's sum holds more than one label."""
+    return labels.groupby(sums.into).transform("nunique") > 1
+
+
+def _is_serial(labels: pd.Series, sums: _Sums) -> bool:
+    """Whether few values recur from one sum to another, as with ids, times, measurements and remarks."""
+    filled = labels[labels != ""]
+    recurs = sums.into[filled.index].groupby(filled).transform("nunique") > 1
+    has_digits = filled.str.contains(r"\d").mean() > _NEARLY_ALL
+    return bool(recurs.mean() < 0.5 and (has_digits or filled.nunique() >= _MANY_VALUES))
+
+
+def _marks_kinds(labels: pd.Series, numbers: pd.Series | None, sums: _Sums) -> bool:
+    """Whether the labels may mark kinds of row, such as live and dead, and do not just fall by chance."""
+    into, own = sums.into[sums.shared], labels[sums.shared]
+    if into.nunique() < _ENOUGH_SUMS:
+        return True
+    is_code = numbers is None or own.nunique() <= _FEW_CODES
+    once_each = _comes_once_in_a_sum(own, into)
+    if (is_code or once_each) and _sets_the_amount(own, into, sums.amount[sums.shared]):
+        return True
+    if not once_each:
+        return False
+    # Hauls numbered 1, 2, 3 within a day are the rule in their table; second versions of a report are not.
+    counts_rows = (
+        numbers is not None and (numbers[sums.shared].groupby(into).diff().dropna().abs() >= 1).all()
+    )
+    if counts_rows and sums.shared.groupby(sums.into).any().mean() > 0.5:
+        return False
+    return bool(into.groupby(own).nunique().max() > _NEARLY_ALL * into.nunique())
+
+
+def _comes_once_in_a_sum(labels: pd.Series, into: pd.Series) -> bool:
+    """Whether the rows of a sum share a label far less often than they would by chance."""
+
+    def pairs(counts: pd.Series) -> float:
+        return float((counts * (counts - 1) / 2).sum())
+
+    by_chance = pairs(into.value_counts()) * pairs(labels.value_counts()) / pairs(pd.Series([len(labels)]))
+    return by_chance >= 3 and pairs(labels.groupby([into, labels]).size()) < by_chance / 10
+
+
+def _sets_the_amount(labels: pd.Series, into: pd.Series, amount: pd.Series) -> bool:
+    """An F test of whether, within sums, the log of a row's amount depends on its label."""
+    from scipy.stats import f
+
+    within = np.log(amount) - np.log(amount).groupby(into).transform("mean")
+    total, levels = float((within**2).sum()), labels.nunique() - 1
+    spare = len(labels) - into.nunique() - levels
+    if total < 1e-12 or spare < 1:
+        return False
+    explained = float((within.groupby(labels).transform("mean") ** 2).sum()) / total
+    # With two rows to a sum, centring doubles the variance of a difference between labels.
+    ratio = explained / levels / (max(1 - explained, 1e-12) / spare) / (len(labels) / (spare + levels))
+    return explained > _LEAST_EXPLAINED and bool(f.sf(ratio, levels, spare) < _SIGNIFICANCE)
+
+
+def _measured(header: str, labels: pd.Series, sums: _Sums) -> _Doubt:
+    """The effect is the total as added, over the total if each sum kept only its main label, less one."""
+    rank = labels.map(sums.amount.groupby(labels).sum().rank(method="first"))
+    kept = rank == rank.groupby(sums.into).transform("max")
+    effect = sums.amount[~kept].sum() / sums.amount[kept].sum()
+    return _Doubt(header, labels[_mixed(labels, sums)], labels[rank.idxmax()], float(effect))
+
+
+def _caution(
+    records: Records, doubt: _Doubt, others: Sequence[str], rows: pd.DataFrame, fields: Sequence[str]
+) -> Caution:
+    mixed = rows.loc[doubt.labels.index]
+    also = f" They also differ in {', '.join(map(repr, others[:3]))}." if others else ""
+    keep = remedy_for(records, "where", f"{doubt.header}={doubt.main}", "Remove the other rows")
+    mapped = remedy_for(records, "columns", f"{fields[0]}={doubt.header}", "Rename it") if fields else ""
+    return Caution(
+        "added-rows-differ",
+        Basis.INPUT,
+        f"Rows of {file_of(mixed)} were added together though they differ in the column {doubt.header!r} "
+        f"({some_values(doubt.labels)}), which was not read; the first is row {mixed['row'].iloc[0]}. "
+        f"This raises the catch by {doubt.effect:.0%}.{also}",
+        f"Does only one kind count? {keep}. "
+        + (f"Is it the {' or '.join(fields)}? {mapped}. " if fields else "")
+        + "If all the rows belong in the catch, give --accept rows-added.",
+        effect=doubt.effect,
+    )

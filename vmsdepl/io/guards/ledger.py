@@ -1,0 +1,71 @@
+"""The check ``records-kept``: a ledger of what reading dropped, in catch and in effort, not only in rows."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.io.records import Records, places_of
+
+ADDED = "added to"  # how a reason starts when the row's catch lives on in another row
+_WORTH_SAYING = 0.05  # a smaller loss fails no check, and the count of dropped rows tells of it
+
+
+def with_ledger(records: Records, amounts: Mapping[str, str | pd.Series]) -> Records:
+    """With ``amounts``, and a caution if much of one was lost. Call it when no more rows will be dropped.
+
+    ``amounts`` maps a word such as catch or hours to a column of ``records.as_read``, or to a Series with its
+    index. Rows that went by :meth:`Records.leave_out` are not lost. A lost row whose amount could not be read
+    is taken to have held the mean.
+    """
+    if records.as_read is None:
+        return records
+    dropped = records.dropped
+    reasons = pd.Series(dropped["reason"].astype("str").to_numpy(), places_of(dropped), dtype="str")
+    reasons = reasons[~reasons.index.duplicated() & ~reasons.str.startswith(ADDED).to_numpy()]
+    ledger = {
+        name: _account(records.as_read[values] if isinstance(values, str) else values, reasons, records)
+        for name, values in amounts.items()
+    }
+    shares = {name: _share_lost(account) for name, account in ledger.items()}
+    accounted = replace(records, amounts=ledger)
+    if max(shares.values(), default=0) <= _WORTH_SAYING:
+        return accounted
+    lost = ledger[max(shares, key=shares.__getitem__)]["lost"]
+    reason = max(lost, key=lost.__getitem__)
+    first = dropped[dropped["reason"] == reason].iloc[0]
+    losses = " and ".join(f"{share:.0%} of the {name}" for name, share in shares.items() if share >= 0.005)
+    return accounted.noting(
+        Caution(
+            "lost-in-reading",
+            Basis.INPUT,
+            f"Rows of {first['file']} that could not be used hold about {losses}. The main reason is "
+            f"'{reason}', first in row {first['row']}.",
+            "Correct those rows, which dropped.csv lists. If they do not belong, leave them out with the "
+            "where setting; if the rest can stand for them, give --accept records-kept.",
+            effect=max(shares.values()),
+        )
+    )
+
+
+def _account(values: pd.Series, reasons: pd.Series, records: Records) -> dict[str, Any]:
+    """The amount read, kept, left out on purpose and lost, the last two by reason."""
+    is_chosen = reasons.isin(records.on_purpose)
+    wanted = values[~values.index.isin(reasons.index[is_chosen])]
+    typical = wanted.mean() if wanted.count() else 0.0
+    left_out = values.reindex(reasons.index[is_chosen]).groupby(reasons[is_chosen]).sum()
+    lost = values.reindex(reasons.index[~is_chosen]).fillna(typical).groupby(reasons[~is_chosen]).sum()
+    kept = float(values[~values.index.isin(reasons.index)].sum())
+    return {
+        "read": kept + float(left_out.sum() + lost.sum()),
+        "kept": kept,
+        "left_out": {str(reason): float(amount) for reason, amount in left_out.items() if amount},
+        "lost": {str(reason): float(amount) for reason, amount in lost.items() if amount},
+    }
+
+
+def _share_lost(account: Mapping[str, Any]) -> float:
+    lost = sum(account["lost"].values())
+    return lost / (lost + account["kept"]) if lost else 0.0

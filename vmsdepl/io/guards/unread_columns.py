@@ -1,0 +1,284 @@
+"""The check ``unread-columns``: no column that was not read may explain the catch rate.
+
+What is sought is a step: some rows, marked by a value of the column, whose catch rates are a multiple of the
+others', as with fouled tows, meats among whole animals, or subsamples. A smooth trend, as with depth, is the
+stock's own, unless the rate is in inverse proportion to the column, as it is to a raising factor.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.io.guards.values import file_of, labels_of, numbers_of, remedy_for, restates
+from vmsdepl.io.records import Records, places_of
+
+_FALSE_ALARMS = 0.002  # the chance of one in a table, however many columns it has
+_LEAST_RATIO = 1.8  # weather, light and skill move catch rates by less; pounds for kilograms by more
+_LEAST_EFFECT = 0.02
+_LEAST_ROWS = 3  # on each side of a step, counting a cluster once
+_MOST_CODES = 12  # a column of numbers with more values is a measurement
+_LEAST_OWN_VARIATION = 0.15  # a column with less just restates time, place or a group
+_FLOOR = 0.02  # a rate under this share of the mean, such as zero, is taken as this share
+_GAP = 1.5  # catches sorted into classes leave no gap of this ratio between the classes
+_ROWS_PER_KNOT, _MOST_KNOTS = 12, 40
+
+
+def check_unread_columns(
+    records: Records,
+    rows: pd.DataFrame,
+    *,
+    rate: Any = None,
+    residual: Any = None,
+    catch: Any = None,
+    groups: Sequence[Any] = (),
+    covariates: Sequence[Any] = (),
+    clusters: Any = None,
+    ignore: Collection[str] = (),
+    fields: Sequence[str] = (),
+) -> list[Caution]:
+    """A caution if an unread column explains the catch rate far better than chance, time, place and vessel do.
+
+    For each value of each column, ``log rate = groups + smooth(covariates) + b × (row has the value)`` is
+    fitted by least squares. A value is named if ``exp(b)`` is far from 1 and ``b`` is beyond doubt.
+
+    Parameters
+    ----------
+    records : Records
+        The table as it was read.
+    rows : DataFrame
+        Any of its rows, with ``file`` and ``row``. Each array below has a value for each; NaN skips the row.
+    rate, residual : array
+        One of them: the catch rate or density, or the log of the catch over what a model expects.
+    catch : array, optional
+        To know the columns that only restate it. By default, the catch as it was read.
+    groups : sequence of arrays
+        Labels that each have their own mean rate, such as vessel, stratum or year.
+    covariates : sequence of arrays
+        What the rate may vary smoothly with: times or numbers, shape (n,), or positions, shape (n, 2).
+    clusters : array, optional
+        Labels of rows that are not independent, such as trips.
+    ignore : collection of str
+        Unread headers that the caller has used in some other way.
+    fields : sequence of str
+        Fields that such a column could be mapped to, for the remedy.
+
+    Returns
+    -------
+    list of Caution
+        At most one, whose effect is the share by which the marked rows move the mean catch rate.
+    """
+    response = _log_rate(rate) if residual is None else _log_rate(np.exp(np.asarray(residual, float)))
+    used = np.isfinite(response)
+    known = rows[used].reset_index(drop=True)
+    unread = records.unread_in(known).drop(columns=list(ignore), errors="ignore")
+    if unread.empty or len(known) < 4 * _LEAST_ROWS:
+        return []
+    catches = _catches(records, known, None if catch is None else np.asarray(catch, float)[used])
+    if catches is None:
+        catches = pd.Series(np.exp(response[used]))
+    contrasts = [
+        contrast
+        for header, cells in unread.items()
+        for contrast in _contrasts(str(header), labels_of(cells), catches)
+    ]
+    if not contrasts:
+        return []
+    model = _Model(
+        response[used],
+        [_codes(group)[used] for group in groups],
+        [_as_numbers(covariate)[used] for covariate in covariates],
+        np.arange(len(known)) if clusters is None else _codes(clusters)[used],
+    )
+    found = [one for contrast in contrasts if (one := model.test(contrast, _FALSE_ALARMS / len(contrasts)))]
+    if not found:
+        return []
+    best = max(found, key=lambda one: one.evidence)
+    return [_caution(records, best, found, file_of(known), fields)]
+
+
+@dataclass(frozen=True)
+class _Contrast:
+    """``x`` is 1 for the fewer rows on one side of a step and else 0, or else the log of a possible factor."""
+
+    header: str
+    x: np.ndarray
+    marked: str  # how a finding says which rows those are; blank for a factor
+    usual: str  # the commonest value of the other rows
+
+
+@dataclass(frozen=True)
+class _Finding:
+    contrast: _Contrast
+    ratio: float
+    effect: float
+    evidence: float  # Student's t, without its sign
+
+
+class _Model:
+    """Least squares on what is left of the log rates once groups and smooth trends are taken out."""
+
+    def __init__(
+        self,
+        response: np.ndarray,
+        groups: list[np.ndarray],
+        covariates: list[np.ndarray],
+        clusters: np.ndarray,
+    ) -> None:
+        from scipy.linalg import orth
+
+        self.groups, self.clusters = groups or [np.zeros(len(response), int)], clusters
+        bumps = [self._less_group_means(bump) for values in covariates for bump in _smooth_basis(values)]
+        self.basis = orth(np.column_stack(bumps), 1e-6) if bumps else np.empty((len(response), 0))
+        self.spare = len(response) - self.basis.shape[1] - sum(len(np.unique(one)) for one in self.groups) - 1
+        self.y = self._unexplained(response)
+
+    def test(self, contrast: _Contrast, significance: float) -> _Finding | None:
+        """The contrast's effect, if it is both large and certain."""
+        from scipy.stats import t
+
+        x = self._unexplained(contrast.x)
+        own = float(x @ x)
+        if self.spare < _LEAST_ROWS or own <= _LEAST_OWN_VARIATION * len(x) * contrast.x.var():
+            return None
+        slope = float(x @ self.y) / own
+        left = self.y - slope * x
+        # The larger of the usual variance and the one that allows for clusters and unequal scatter.
+        scores = np.bincount(self.clusters, x * left)
+        variance = max(float(left @ left) / own, float(scores @ scores) / own**2 * len(x)) / self.spare
+        evidence = abs(slope) / np.sqrt(max(variance, 1e-12))
+        independent = len(np.unique(self.clusters))
+        if 2 * t.sf(evidence, max(min(self.spare, independent - 1), 1)) > significance:
+            return None
+        if contrast.marked:
+            is_large = abs(slope) > np.log(_LEAST_RATIO)
+            is_large &= len(np.unique(self.clusters[contrast.x > 0])) >= min(_LEAST_ROWS, independent // 2)
+        else:  # in inverse proportion, over a wide range, and explaining most of the scatter
+            is_large = abs(slope + 1) < 0.25 and 2 * np.sqrt(own / len(x)) > np.log(_LEAST_RATIO)
+            is_large &= left @ left < self.y @ self.y * 2 / 3
+        effect = abs(float(np.exp(slope * contrast.x).mean()) - 1)
+        return (
+            _Finding(contrast, np.exp(slope), effect, evidence)
+            if is_large and effect > _LEAST_EFFECT
+            else None
+        )
+
+    def _unexplained(self, values: np.ndarray) -> np.ndarray:
+        centred = self._less_group_means(values)
+        return centred - self.basis @ (self.basis.T @ centred)
+
+    def _less_group_means(self, values: np.ndarray) -> np.ndarray:
+        """Crossed groups are swept in turn, which converges to their joint fit."""
+        left = values.astype(float)
+        for group in self.groups * (1 if len(self.groups) == 1 else 10):
+            left -= (np.bincount(group, left) / np.maximum(np.bincount(group), 1))[group]
+        return left
+
+
+def _contrasts(header: str, labels: pd.Series, catch: pd.Series) -> Iterator[_Contrast]:
+    """The ways in which a column could divide the rows."""
+    numbers = numbers_of(labels)
+    if restates(numbers, catch):
+        return
+    counts = labels.value_counts()
+    values = counts.index[:_MOST_CODES]
+    if numbers is not None and numbers.nunique() > _MOST_CODES:
+        if numbers.min() >= 1:
+            yield _Contrast(header, np.log(numbers.fillna(1).to_numpy()), "", "")
+        # Of a measurement, only a value that could mean "the whole catch", and that many rows have.
+        common = counts.index[counts > len(labels) / 5]
+        values = common[[numbers[labels == value].iloc[0] in (1, 100) for value in common]]
+    for value in values[: 1 if len(counts) == 2 else None]:
+        has_it = (labels == value).to_numpy()
+        marked = has_it if has_it.mean() < 0.5 else ~has_it
+        if marked.sum() >= _LEAST_ROWS and not _sorts_catches(has_it, catch):
+            own = labels[marked].unique()
+            said = (
+                (repr(own[0][:30]) if own[0] else "blank")
+                if len(own) == 1
+                else f"not {value[:30] or 'blank'}"
+            )
+            yield _Contrast(header, marked.astype(float), said, labels[~marked].mode().iloc[0])
+
+
+def _sorts_catches(has_value: np.ndarray, catch: pd.Series) -> bool:
+    """Whether a value just names a class of catch, such as none, small or large.
+
+    The other catches then all lie outside its range, and come right up to it.
+    """
+    sizes = catch + max(catch.mean() / 10, 2 * _is_counted(catch))  # so that 0 and 1 are neighbours
+    low, high, others = sizes[has_value].min(), sizes[has_value].max(), sizes[~has_value]
+    return bool(not others.between(low, high).any() and others.between(low / _GAP, high * _GAP).any())
+
+
+def _is_counted(catch: pd.Series) -> bool:
+    return bool((catch.dropna() % 1 == 0).all())
+
+
+def _log_rate(rate: Any) -> np.ndarray:
+    rates = np.asarray(rate, float)
+    known = np.isfinite(rates)
+    if not (rates[known] > 0).any():
+        return np.full(len(rates), np.nan)
+    # The mean is trimmed, so that a few huge rates do not lift the floor over the rest.
+    typical = np.minimum(rates[known], np.quantile(rates[known & (rates > 0)], 0.75)).mean()
+    return np.log(np.maximum(rates, _FLOOR * typical))
+
+
+def _catches(records: Records, rows: pd.DataFrame, given: np.ndarray | None) -> pd.Series | None:
+    if given is not None:
+        return pd.Series(given)
+    if records.as_read is None or "catch" not in records.as_read:
+        return None
+    return records.as_read["catch"].reindex(places_of(rows)).set_axis(rows.index)
+
+
+def _codes(labels: Any) -> np.ndarray:
+    return pd.factorize(pd.Series(labels), use_na_sentinel=False)[0]
+
+
+def _as_numbers(covariate: Any) -> np.ndarray:
+    """Shape (n, d), each column with mean 0 and standard deviation 1; a missing value is the mean."""
+    columns = pd.DataFrame(covariate).apply(lambda one: (one - one.mean()) / (one.std() or np.nan))
+    return np.nan_to_num(columns.to_numpy(float))
+
+
+def _smooth_basis(points: np.ndarray) -> list[np.ndarray]:
+    """The coordinates, and Gaussian bumps about knots that are each as far as can be from those before."""
+    count = min(len(points) // _ROWS_PER_KNOT, _MOST_KNOTS if points.shape[1] > 1 else _MOST_KNOTS // 4)
+    nearest, squares = ((points - points.mean(axis=0)) ** 2).sum(axis=1), []
+    for _ in range(count):
+        squares.append(((points - points[nearest.argmax()]) ** 2).sum(axis=1))
+        nearest = np.min(squares, axis=0)
+    width = max(float(nearest.max()), 1e-6)
+    return [*points.T, *(np.exp(-square / (2 * width)) for square in squares)]
+
+
+def _caution(
+    records: Records, best: _Finding, found: Sequence[_Finding], file: str, fields: Sequence[str]
+) -> Caution:
+    header, marked = best.contrast.header, best.contrast.marked
+    effect = max(one.effect for one in found)
+    others = list(dict.fromkeys(one.contrast.header for one in found if one.contrast.header != header))
+    pattern = (
+        f"The {best.contrast.x.sum():,.0f} rows where it is {marked} have {best.ratio:.2g} times the catch "
+        "rate of the others"
+        if marked
+        else "The catch rate is in inverse proportion to it, as to a raising factor"
+    )
+    also = f" So does {' and '.join(map(repr, others[:3]))}." if others else ""
+    keep = remedy_for(records, "where", f"{header}={best.contrast.usual}", "Remove those rows")
+    mapped = remedy_for(records, "columns", f"FIELD={header}", "Rename it FIELD")
+    return Caution(
+        "unread-column-matters",
+        Basis.INPUT,
+        f"The column {header!r} of {file} was not read, and it explains the catch rate.{also} {pattern}, which "
+        f"moves the mean by {best.effect:.0%}.",
+        (f"Should those rows be left out? {keep}. " if marked else "")
+        + (f"Does it hold a field? {mapped}, where FIELD is {' or '.join(fields)}. " if fields else "")
+        + "If the difference is real, give --accept unread-columns.",
+        effect=effect,
+    )
