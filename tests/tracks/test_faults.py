@@ -174,3 +174,37 @@ def test_a_realistic_fleet_has_no_fault():
 @pytest.mark.parametrize("name", ["cadiz_clam_fleet.csv.gz", "iceland_pings.csv", "portugal_gps.csv"])
 def test_real_tracks_have_no_fault(shared, name):
     assert named(cleaned(shared / "data/tracks" / name).notes) == set()
+
+
+def test_stale_fixes_do_not_make_the_speeds_look_like_another_unit(small):
+    pings = small.pings.sort_values(["vessel_id", "time"])
+    tracks = pings.groupby("vessel_id")
+    for vessels in (tracks.ngroup() % 3 > 0, True):
+        stale = vessels & (tracks.cumcount() % 4 == 3)
+        repeated = pings.assign(
+            **{axis: pings[axis].mask(stale, tracks[axis].shift()) for axis in ("lon", "lat")}
+        )
+        effort = vmsdepl.map_effort(repeated)
+        assert effort.bottom_minutes == pytest.approx(small.truth["bottom_minutes"], rel=0.03)
+        assert named(effort.warnings) == set()
+
+
+def test_speeds_that_are_stated_to_be_knots_are_neither_converted_nor_refused(small):
+    some, vessels = with_fault(small.pings, "speed in m/s")
+    effort = vmsdepl.map_effort(some, pings_units={"speed": "kn"})
+    (caution,) = (one for one in effort.cautions if one.vessels)
+    assert (caution.code, set(caution.vessels)) == ("speed-mismatch", vessels)
+    assert caution.effect == pytest.approx(some["vessel_id"].isin(vessels).mean())
+    every = vmsdepl.map_effort(FEED_FAULTS["speed in m/s"](small.pings), pings_units={"speed": "kn"})
+    assert every.activity.towing_speed_kn == pytest.approx(5 * 0.5144, rel=0.05)
+    assert "speed-unit" in {caution.code for caution in every.cautions}
+
+
+@pytest.mark.parametrize("minutes", [2, 60])
+def test_with_no_speeds_a_boat_at_anchor_is_not_towing(minutes):
+    """It tows north at 3 kn for 10 hours, swings 15 m about its anchor for 10, and tows for 10 more."""
+    times = np.arange(0, 30.001, minutes / 60)
+    towed_h = np.minimum(times, 10) + np.maximum(times - 20, 0)
+    swing = 15 / 111_120 * np.array([np.sin(times * 7), np.cos(times * 7)])
+    pings = track(times, lon=-67 + swing[0], lat=41 + towed_h * 3 / 60 + swing[1]).drop(columns="speed")
+    assert hours(pings, bottom_minutes_per_hour=60) == pytest.approx(20, rel=0.01)

@@ -15,6 +15,10 @@ from vmsdepl.io.parsing.coordinates import unpack
 _NEAR_M = 20_000.0  # a tow farther than this from every ping is on other ground
 _DAY_SHIFTS_H = 24.0 * np.arange(-31, 32)
 _MISSING_EFFORT = "Effort that is missing from the tracks overstates efficiency in proportion."
+_MAKE_UP = (
+    "If tracks are missing, add them, or give --logbook or --total-catch so that their effort is made up."
+)
+_FEW_SILENT = 0.02  # of the tows: every feed has a few dropouts
 
 _SAME_FISHERY = "Check that both files are of the same fishery, and how they are read (vmsdepl check)"
 _TOWS, _PINGS = Reading(prefix="tows"), Reading(prefix="pings")
@@ -47,14 +51,15 @@ def cross_check(pings: pd.DataFrame, tows: pd.DataFrame) -> tuple[str, ...]:
     return (*warnings, *((ends and _check_coverage(ends, tows)) or dates))
 
 
-def check_speeds(pings: pd.DataFrame) -> tuple[str, ...]:
+def check_speeds(pings: pd.DataFrame, *, in_knots: bool = False) -> tuple[str, ...]:
     """Refuse reported speeds that are in another unit than knots, and warn of those that fit no unit.
 
     A towing vessel turns between pings, and so reports more than it makes good. Only the fastest legs,
     which are straight, are compared. ``pings`` has ``speed_kn`` and either ``derived_kn`` and
     ``interval_min`` for a sample of pings, or whole tracks; and ``vessel_id``, ``time``, ``lon`` and ``lat``.
+    Speeds that the user states to be ``in_knots`` are warned of, and never refused.
     """
-    warnings = check_speed_unit(pings if "derived_kn" in pings else ping_legs(pings))
+    warnings = check_speed_unit(pings if "derived_kn" in pings else ping_legs(pings), in_knots=in_knots)
     refuse_swapped_tracks(pings)
     return warnings
 
@@ -100,6 +105,8 @@ def _check_place(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
             "tows-far-from-pings",
             Basis.TOWS,
             f"{_some(tows, ~found)} more than {_NEAR_M / 1000:g} km from every ping{_first(tows, ~found)}.",
+            "Check their positions, and that the tracks cover all of the ground.",
+            effect=1 - found.mean(),
         )
     ]
 
@@ -147,6 +154,8 @@ def _check_dates(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
             Basis.TOWS,
             f"{_some(tows, outside)} more than a day from every ping{_first(tows, outside)}. "
             f"{_MISSING_EFFORT}",
+            _MAKE_UP,
+            effect=outside.mean(),
         )
     ]
 
@@ -158,7 +167,7 @@ def _check_vessels(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
         return []
     loose = {name.casefold().lstrip("0") for name in tracked}
     twins = logged[absent].str.casefold().str.lstrip("0").isin(loose).any()
-    hint = " Some ids differ from the tracks' only in leading zeros or letter case." * bool(twins)
+    hint = " Some ids differ from the tracks' only in leading zeros or letter case." if twins else ""
     if absent.all():
         return [
             Caution(
@@ -167,6 +176,8 @@ def _check_vessels(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
                 f"No vessel id of the tow log is in the tracks, so its clock was not checked.{hint} "
                 "Unless the two files just name vessels differently, those vessels' tracks are missing. "
                 f"{_MISSING_EFFORT}",
+                f"Name the columns that hold the same ids, with --tows-columns or --pings-columns. {_MAKE_UP}",
+                effect=logged.nunique() / len(tracked),
             )
         ]
     return [
@@ -175,6 +186,8 @@ def _check_vessels(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
             Basis.TOWS,
             f"{_some(tows, absent)} by a vessel that has no track{_first(tows, absent)}.{hint} "
             f"{_MISSING_EFFORT}",
+            _MAKE_UP,
+            effect=absent.mean(),
         )
     ]
 
@@ -182,7 +195,7 @@ def _check_vessels(pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
 def _check_coverage(ends: TowEnds, tows: pd.DataFrame) -> list[str]:
     """Logged tows are a sample of the fleet's fishing, so those with no pings show how much the tracks lack."""
     silent = ends.silent(tows)
-    if silent.mean() < 0.02:
+    if silent.mean() < _FEW_SILENT:
         return []
     return [
         Caution(
@@ -190,6 +203,8 @@ def _check_coverage(ends: TowEnds, tows: pd.DataFrame) -> list[str]:
             Basis.TOWS,
             f"{_some(tows, silent)} more than {SILENT_H:g} hours from every ping of their own "
             f"vessel{_first(tows, silent)}. {_MISSING_EFFORT}",
+            _MAKE_UP,
+            effect=silent.mean(),
         )
     ]
 
@@ -208,7 +223,7 @@ def _first(tows: pd.DataFrame, which: np.ndarray) -> str:
 def _check_own_tracks(ends: TowEnds, pings: pd.DataFrame, tows: pd.DataFrame) -> list[str]:
     shift = ends.clock_error()
     if shift:
-        zone = f"UTC{'-' if shift > 0 else '+'}{int(abs(shift))}{':30' * bool(shift % 1)}"
+        zone = f"UTC{'-' if shift > 0 else '+'}{int(abs(shift))}{':30' if shift % 1 else ''}"
         remedy = (
             f"{_TOWS.remedy('time_zone', zone)} if the log is in local time, or better to the zone's name"
         )
@@ -257,4 +272,4 @@ def _refuse_known_misfits(ends: TowEnds, typical_m: float, pings: pd.DataFrame, 
 
 def _off(shift_h: float) -> str:
     size, unit = (abs(shift_h), "hour") if shift_h % 24 else (abs(shift_h) / 24, "day")
-    return f"{size:g} {unit}{'s' * (size != 1)} {'behind' if shift_h > 0 else 'ahead of'}"
+    return f"{size:g} {unit}{'' if size == 1 else 's'} {'behind' if shift_h > 0 else 'ahead of'}"

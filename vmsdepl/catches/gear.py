@@ -8,6 +8,8 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.settings import EffortSettings
 from vmsdepl.effort.bottom_time import FleetEffort
 
+_LIKE_THE_FLEETS = (0.6, 1.7)  # a width's ratio to the fleet's; beyond these it is about half, or double
+
 
 def standard_width_m(settings: EffortSettings, tows: pd.DataFrame | None, widths: pd.Series | None) -> float:
     """The gear width in which effort is counted."""
@@ -25,7 +27,7 @@ def standard_width_m(settings: EffortSettings, tows: pd.DataFrame | None, widths
 def width_cautions(widths: pd.Series, standard_m: float) -> tuple[str, ...]:
     """One, if the logged tows' ``widths`` look like those of one dredge in two."""
     usual = float(widths.median()) if len(widths) else standard_m
-    if 0.6 < usual / standard_m < 1.7:
+    if _LIKE_THE_FLEETS[0] < usual / standard_m < _LIKE_THE_FLEETS[1]:
         return ()
     return (
         Caution(
@@ -34,6 +36,7 @@ def width_cautions(widths: pd.Series, standard_m: float) -> tuple[str, ...]:
             f"The logged tows' gear is typically {usual:.1f} m wide, against {standard_m:.1f} m for "
             "the fleet.",
             "Check that both are the width of all the gear towed at once, and not of one dredge.",
+            effect=usual / standard_m - 1,
         ),
     )
 
@@ -50,6 +53,5 @@ def relative_gear(
         f"{np.isnan(relative).sum()} of {len(ids)} vessels are not in the vessel table; they were given "
         f"{standard_m:.1f} m.",
     )
-    return np.nan_to_num(relative, nan=1.0) * effort.activity.relative_speeds(len(ids)), (note,) * bool(
-        np.isnan(relative).any()
-    )
+    gear = np.nan_to_num(relative, nan=1.0) * effort.activity.relative_speeds(len(ids))
+    return gear, (note,) if np.isnan(relative).any() else ()

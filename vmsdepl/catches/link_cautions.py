@@ -85,11 +85,10 @@ def _limited(limit: Limit) -> Caution:
             "the reports hide what was caught and cannot be fitted.",
             "Give a tow log, or daily catches before discarding.",
         )
+    doubt = "" if limit.stop else " The reports do not show that they stop, so the interval is widened."
     return Caution(
         "trip-limit",
         Basis.TOWS,
         f"Many reports stop at about {number(limit.catch)}, like a trip limit. The decline is read from the time "
-        "that it took to catch that, which holds only if crews stop at the limit and do not discard."
-        + " The reports do not show that they stop, so the interval is widened."
-        * (not limit.stop),
+        f"that it took to catch that, which holds only if crews stop at the limit and do not discard.{doubt}",
     )

@@ -10,6 +10,7 @@ from vmsdepl.catches.gear import standard_width_m, width_cautions
 from vmsdepl.catches.paths import plausible_paths
 from vmsdepl.catches.tow_speed import made_good_kn, tow_speed
 from vmsdepl.catches.track_offsets import OFF_TRACK_M, TowEnds
+from vmsdepl.catches.trips import number_trips
 from vmsdepl.core.cautions import Basis, resting_on
 from vmsdepl.core.settings import EffortSettings
 from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM, swept_km2_per_minute
@@ -23,11 +24,10 @@ from vmsdepl.tracks.batches import Batch, Column, columns, select
 from vmsdepl.tracks.dropped_rows import Drops, Ledger
 from vmsdepl.tracks.fleet_tracks import Fleet
 from vmsdepl.tracks.partitions import Codes, reader_drops, seconds
-from vmsdepl.tracks.study_area import DAY_S, Bounds, inside
+from vmsdepl.tracks.study_area import Bounds, inside
 
 TOO_FAST = "impossible tow speed"
 _FASTEST_TOW_KN = 12.0
-_TRIP_BREAK_S = 2 * DAY_S
 _EMPTY = {
     **dict.fromkeys(("file", "tow_id", "vessel_id", "trip_id"), "str"),
     **dict.fromkeys(("row", "start", "stop", "time", "vessel", "trip"), "int64"),
@@ -206,21 +206,10 @@ def place_tows(records: Records, bounds: Bounds) -> TowLog:
     frame = frame.rename(columns=hidden).assign(**placed).iloc[rows["index"]]
     frame = frame.assign(vessel_id=frame["vessel_id"].astype(str))
     frame = frame.sort_values(["start", "vessel_id", "x", "catch"], ignore_index=True)
-    frame = frame.assign(vessel=pd.factorize(frame["vessel_id"])[0], trip=_trips(frame))
+    frame = frame.assign(vessel=pd.factorize(frame["vessel_id"])[0], trip=number_trips(frame))
     return TowLog(
         frame,
         Ledger(records.read, tuple(files.names), tuple(drops.entries)),
         projection,
         resting_on(Basis.TOWS, records.notes),
-    )
-
-
-def _trips(frame: pd.DataFrame) -> np.ndarray:
-    """Logged trips; where the log names none, a vessel's trip ends with two days free of tows."""
-    pause = frame["start"] - frame.groupby("vessel_id")["stop"].shift()
-    spell = (pause > _TRIP_BREAK_S).groupby(frame["vessel_id"]).cumsum().where(frame["trip_id"].isna(), -1)
-    return (
-        frame.groupby([frame["vessel_id"], frame["trip_id"], spell], sort=False, dropna=False, observed=True)
-        .ngroup()
-        .to_numpy()
     )

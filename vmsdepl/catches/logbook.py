@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from vmsdepl.catches.trips import LONGEST_PAUSE_S, number_trips
 from vmsdepl.core.cautions import Basis, resting_on
 from vmsdepl.core.estimate import jsonable
 from vmsdepl.io.records import Records
@@ -120,8 +121,6 @@ class LinkedLogbook(TrackedLogbook):
 
 
 def _trips(frame: pd.DataFrame) -> np.ndarray:
-    """Where the logbook names no trip, one ends with a day that has no report."""
-    pause = frame["start"] - frame.groupby("vessel_id")["stop"].shift()
-    spell = ((pause >= DAY_S / 2) | (frame["period"] == "trip")).groupby(frame["vessel_id"]).cumsum()
-    keys = [frame["vessel_id"], frame["trip_id"], spell.where(frame["trip_id"].isna(), -1)]
-    return frame.groupby(keys, sort=False, dropna=False, observed=True).ngroup().to_numpy()
+    """A report of a whole trip is a trip. Where the logbook names no trip, one ends with a day that has no report."""
+    longest_pause = np.where(frame["trip_id"].isna(), DAY_S / 2, LONGEST_PAUSE_S)
+    return number_trips(frame, np.where(frame["period"] == "trip", -np.inf, longest_pause))

@@ -62,7 +62,7 @@ def _drop_off_track(log: TowLog, pings: pd.DataFrame) -> TowLog:
         "row": tows["row"].to_numpy(np.int64),
     }
     rows = "; ".join(
-        f"row{'s' * (len(some) > 1)} {listing(list(map(str, some)), _MAX_LISTED)} of {file}"
+        f"row{'s' if len(some) > 1 else ''} {listing(list(map(str, some)), _MAX_LISTED)} of {file}"
         for file, some in tows.groupby("file")["row"]
     )
     caution = Caution(

@@ -15,8 +15,11 @@ _PINGS = Reading(prefix="pings")
 _LEGS_NEEDED = 20
 
 
-def check_speed_unit(legs: pd.DataFrame) -> tuple[str, ...]:
-    """Compare ``speed_kn`` with ``derived_kn`` on the fastest legs, and refuse a unit that is clearly wrong."""
+def check_speed_unit(legs: pd.DataFrame, *, in_knots: bool) -> tuple[str, ...]:
+    """Compare ``speed_kn`` with ``derived_kn`` on the fastest legs, and refuse a unit that is clearly wrong.
+
+    If the user states that the speeds are ``in_knots``, that is only a caution.
+    """
     usable = (
         legs["interval_min"].between(0.25, 180)
         & legs["derived_kn"].between(0.5, 40)
@@ -35,10 +38,11 @@ def check_speed_unit(legs: pd.DataFrame) -> tuple[str, ...]:
     for unit, factor in SPEED_UNITS.items():
         if abs(ratio / factor - 1) < 0.12 and 0.85 < other / factor < 1.4:
             remedy = _PINGS.remedy("units", f"speed={unit}")
-            if straight or factor < 1:
+            is_clear = straight or factor < 1
+            if is_clear and not in_knots:
                 derive = "--pings-columns speed= leaves them unread"
                 raise InputError(f"{found}, so they are in {unit} and not knots", f"{remedy}; {derive}")
-            if spread < 0.05 * ratio:
+            if is_clear or spread < 0.05 * ratio:
                 return (_unit_caution(found, unit, remedy),)
     if straight and spread < 0.06 and all(abs(value / MPH_PER_KN - 1) < 0.03 for value in (ratio, other)):
         return (_unit_caution(found, "statute miles an hour", _PINGS.remedy("units", "speed=mph")),)

@@ -10,7 +10,7 @@ from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.effort.activity import Activity
 
 _STRAIGHT = 0.15  # a tow within this share of the usual speed made good is taken to be straight
-_SPEEDS_AGREE = 0.05
+_SPEEDS_AGREE = 0.05  # two measures of one towing speed differ by less than this share
 
 
 def made_good_kn(tows: pd.DataFrame) -> pd.Series:
@@ -35,6 +35,8 @@ def tow_speed(
                 Basis.TOWS,
                 f"The tow speed given, {settings.tow_speed}, is far from the {seen:.1f} kn that the data "
                 "show.",
+                "Correct --tow-speed, or leave it out.",
+                effect=seen / settings.tow_speed - 1,
             )
             return float(settings.tow_speed), (note,)
         return float(settings.tow_speed), ()
@@ -61,6 +63,7 @@ def tow_speed(
                 "Check the log's times, or give --tow-speed.",
                 plain="The tow log and the tracks disagree on the towing speed. A wrong speed gives a wrong "
                 "efficiency.",
+                effect=logged / pinged - 1,
             ),
         )
     if np.isnan(pinged) and not straight:

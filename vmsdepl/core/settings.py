@@ -60,6 +60,7 @@ class EffortSettings(Options):
         False,
         description="Count steaming and distant pings without listing them, and skip distant Parquet row groups",
     )
+    accept: Accept = ()
 
     @property
     def last_day(self) -> date | None:
@@ -136,7 +137,6 @@ class Settings(EffortSettings):
         None,
         description="What the catch is counted in, such as kg, lb, t or animals; by default from its header",
     )
-    accept: Accept = ()
 
     @property
     def removed_per_reported(self) -> float:

@@ -54,6 +54,7 @@ class Activity:
     def chance(self, pings: Batch) -> np.ndarray:
         """Each ping's probability of towing. Without a mixture or a label it is that of fishing, pauses included."""
         chance = self._unlabelled_chance(pings)
+        chance[pings["anchored"]] = 0
         return np.where(np.isnan(pings["label"]), chance, pings["label"]) if "label" in pings else chance
 
     def _unlabelled_chance(self, pings: Batch) -> np.ndarray:

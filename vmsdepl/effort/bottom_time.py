@@ -143,7 +143,7 @@ class FleetEffort(Result):
                 "last_time": self.last_time,
                 "activity": self.activity.to_dict(),
                 **({"logbook": self.logbook.to_dict()} if self.logbook else {}),
-                "crs": self.projection.crs.srs,
+                "crs": self.projection.proj_string,
                 "warnings": self.warnings,
             }
         )

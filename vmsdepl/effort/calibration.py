@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from vmsdepl.effort.spells import VESSEL_STRETCH_S, clock, spell_of
+from vmsdepl.effort.spells import spell_of
 from vmsdepl.tracks.batches import Batch, columns, length, select
+from vmsdepl.tracks.per_vessel import VESSEL_STRETCH_S, clock
 
 MIN_LABELLED_PINGS = 30
 _WATCH_S = 6 * 3600  # a longer pause is a break in the log

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from vmsdepl.geo.raster import Pixels
 from vmsdepl.tracks.batches import Batch, Column, Stored, join, select
-from vmsdepl.tracks.fleet_tracks import lottery
+from vmsdepl.tracks.fleet_tracks import uniform_hash
 from vmsdepl.tracks.per_vessel import each_ping
 from vmsdepl.tracks.workspace import Workspace, in_groups
 
@@ -122,7 +122,7 @@ def _count_in_box(effort: Batch, box: tuple[float, ...]) -> int:
 
 
 def _thin(effort: Batch, box: tuple[float, ...], share: float) -> Batch:
-    kept = select(effort, _in_box(effort, box) & (lottery(effort) < share))
+    kept = select(effort, _in_box(effort, box) & (uniform_hash(effort) < share))
     return kept | {"minutes": kept["minutes"] / share}
 
 

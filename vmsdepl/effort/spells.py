@@ -3,13 +3,9 @@
 import numpy as np
 
 from vmsdepl.tracks.batches import Batch
+from vmsdepl.tracks.per_vessel import clock
 
-VESSEL_STRETCH_S = 1 << 36  # over 2,000 years
-
-
-def clock(vessel: np.ndarray, time: np.ndarray) -> np.ndarray:
-    """Seconds on one axis, along which each vessel has a stretch to itself."""
-    return vessel.astype(np.int64) * VESSEL_STRETCH_S + time
+__all__ = ["clock", "spell_of"]
 
 
 def spell_of(spells: Batch, pings: Batch) -> np.ndarray:

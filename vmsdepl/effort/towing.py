@@ -24,10 +24,16 @@ from vmsdepl.tracks import neighbours
 from vmsdepl.tracks.batches import Batch, length, select
 from vmsdepl.tracks.fleet_tracks import Fleet
 
-_MIN_PINGS = 200
-_MAX_LOST = 0.08
-_HISTOGRAM_KN = 0.2
-_MOSTLY_LABELLED, _LABELS_CV = 0.9, 0.01
+_MIN_PINGS = 200  # from which to find the peak of towing speeds
+_MAX_LOST = 0.08  # of the towing: so much may be over the rule's speed through noise in the readings
+_HISTOGRAM_KN = 0.2  # the width of a bin
+_MOSTLY_LABELLED = 0.9  # of the pings: the file's own labels then decide the bottom time
+_LABELS_CV = 0.01
+_STILL_KN, _STILL_MADE_GOOD_KN = (
+    0.2,
+    0.05,
+)  # what a moored vessel's receiver reports, and how it seems to move
+_NOTABLE = 0.1  # a share of the bottom time that is worth a caution
 # Of what a tow log teaches without speeds: tow speed, and steaming between unlogged tows.
 _UNCHECKED_CV = 0.03
 
@@ -192,6 +198,7 @@ def _towing_over_the_cut(rule: Activity, in_tows_kn: np.ndarray) -> tuple[str, .
         f"{rule.max_fishing_speed_kn:g} kn. That towing is lost as steaming, which overstates "
         "efficiency.",
         "Raise --max-fishing-speed.",
+        effect=share,
     )
     return (note,) if share > _MAX_LOST else ()
 
@@ -215,8 +222,8 @@ def _by_rule(rule: Activity, sample: Batch, why: str = "") -> Activity:
             )
         )
     fishing = sample["interval_min"] * rule.chance(sample)
-    still = fishing[(best_speeds(sample) < 0.2) & (sample["derived_kn"] < 0.05)].sum()
-    if still > 0.1 * fishing.sum():
+    still = fishing[(best_speeds(sample) < _STILL_KN) & (sample["derived_kn"] < _STILL_MADE_GOOD_KN)].sum()
+    if still > _NOTABLE * fishing.sum():
         warnings.append(
             Caution(
                 "idle-counted-as-fishing",
@@ -224,6 +231,7 @@ def _by_rule(rule: Activity, sample: Batch, why: str = "") -> Activity:
                 f"{still / fishing.sum():.0%} of what the rule counts as fishing is vessels lying still, "
                 "probably in port.",
                 "Give --ports, --land or --boundary.",
+                effect=still / fishing.sum(),
             )
         )
     return replace(rule, warnings=tuple(warnings))
@@ -240,7 +248,7 @@ def _look_averaged(pings: Batch) -> bool:
 
 def _calibrated(activity: Activity, ratio: float, cv: float) -> Activity:
     warnings = []
-    if abs(ratio - 1) > 0.1:
+    if abs(ratio - 1) > _NOTABLE:
         warnings.append(
             Caution(
                 "bottom-time-rescaled",
@@ -248,6 +256,7 @@ def _calibrated(activity: Activity, ratio: float, cv: float) -> Activity:
                 f"Observed vessels logged {ratio:.2f} times the towing that their speeds show, and the "
                 "fleet's bottom time was scaled to match.",
                 "Check that the log's times are those on the bottom, and in UTC.",
+                effect=ratio - 1,
             )
         )
     return replace(activity, calibration=ratio, cv=cv, warnings=tuple(warnings))

@@ -20,11 +20,12 @@ Column = Literal[
     "file",  # code, in the order of Ledger.files; int16 unless they are very many
     "row",  # in that file; int32 unless it is very long
     "craft",  # bool: which of two that send under one id
-    # Once its track is cleaned; all float32
+    # Once its track is cleaned; float32 unless stated
     "interval_min",  # that it stands for: since the vessel's previous ping, but see silences.py
     "derived_kn",  # made good since the previous ping
     "steady_kn",  # the reported speed, smoothed where pings are dense
     "previous_kn",  # steady_kn of a ping close before, else NaN
+    "anchored",  # bool: it has no speed, and its positions show the vessel lying still
     # Once towing is found
     "chance",  # that the vessel was towing
     "towing",  # bool: more likely than not

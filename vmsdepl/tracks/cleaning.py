@@ -11,7 +11,7 @@ from vmsdepl.tracks import dropped_rows as ledger
 from vmsdepl.tracks.batches import Batch, in_order, length, select
 from vmsdepl.tracks.dropped_rows import Drops
 from vmsdepl.tracks.faults import Fault
-from vmsdepl.tracks.frozen_fixes import thaw
+from vmsdepl.tracks.frozen_fixes import made_good_kn, thaw
 from vmsdepl.tracks.legs import Legs
 from vmsdepl.tracks.per_vessel import follows
 from vmsdepl.tracks.speed_faults import forget_stuck
@@ -42,7 +42,7 @@ def clean_tracks(
         legs = Legs.of(pings)
         jump = legs.faster_than(settings.max_speed)
     pings, stuck = forget_stuck(pings, legs)
-    pings = pings | {"interval_min": legs.minutes, "derived_kn": legs.made_good_kn()}
+    pings = pings | {"interval_min": legs.minutes, "derived_kn": made_good_kn(pings, legs)}
     return drops.drop(pings, jump & (legs.minutes <= max_gap_min), ledger.JUMP), frozen + stuck
 
 

@@ -1,5 +1,6 @@
 """The faults that a vessel's feed can have, and how they are told to the user."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -15,13 +16,16 @@ _LOST_FISHING = "Any fishing then is missing, which overstates efficiency in pro
 
 @dataclass(frozen=True)
 class Kind:
-    """``label`` is for the vessel table. ``finding`` takes the ``{vessels}``; the rest are a caution's."""
+    """``label`` is for the vessel table. ``finding`` takes the ``{vessels}``, and with ``remedy`` makes a caution.
+
+    ``error`` is the share by which the bottom time of such a vessel could still be wrong, where that is known.
+    """
 
     code: str
     label: str
     finding: str
     remedy: str
-    plain: str
+    error: float | None = None
 
 
 @dataclass(frozen=True)
@@ -39,14 +43,19 @@ UNUSABLE_SPEEDS = Kind(
     "unusable speeds",
     "Reported speeds do not fit the positions of {vessels}. Speeds derived from the positions were used.",
     "Ask the provider for the true speeds.",
-    "Some vessels' reported speeds were wrong, and were worked out from their positions.",
 )
 SPEED_UNIT = Kind(
     "vessel-speed-unit",
     "speeds converted",
     "Speeds are in another unit than the rest of the fleet's for {vessels}. They were converted to knots.",
     "",
-    "Some vessels' speeds were in another unit, and were converted.",
+)
+SPEED_MISMATCH = Kind(
+    "speed-mismatch",
+    "speeds do not fit",
+    "Reported speeds do not fit the positions of {vessels}. They were taken as knots, as stated.",
+    "Without --pings-units they would be converted, or derived from the positions.",
+    error=1.0,
 )
 FROZEN = Kind(
     "frozen-position",
@@ -54,7 +63,6 @@ FROZEN = Kind(
     "The position stays frozen while the speed says under way for {vessels}. Those pings were dropped. "
     + _LOST_FISHING,
     "Ask the provider for the true positions.",
-    "Some vessels kept sending an old position. Those records were left out.",
 )
 FROZEN_FILLED = Kind(
     "frozen-position-filled",
@@ -62,7 +70,6 @@ FROZEN_FILLED = Kind(
     "The position stays frozen while the speed keeps changing for {vessels}. Those pings keep their time, "
     "on a straight line to the next good position.",
     "",
-    "Some vessels kept sending an old position, so where they fished then is known only roughly.",
 )
 NEVER_MOVES = Kind(
     "positions-never-change",
@@ -70,14 +77,12 @@ NEVER_MOVES = Kind(
     "The position never changes, though the speed says under way, for {vessels}. They hold most of the "
     "pings, and were kept.",
     "Check the columns read as longitude and latitude.",
-    "The vessels' positions never change, so the map of fishing cannot be trusted.",
 )
 SHARED_ID = Kind(
     "shared-id",
     "shared id",
     "A second craft sends under the id of {vessels}. Its pings were dropped.",
     "",
-    "Another craft used some vessels' ids. Its records were left out.",
 )
 TWO_BOATS = Kind(
     "two-boats-one-id",
@@ -85,7 +90,6 @@ TWO_BOATS = Kind(
     "Two boats are at sea under the id of {vessels}. Both tracks were counted, as well as they can be told "
     "apart.",
     "Give each boat its own id.",
-    "Some boats share an id, so their fishing time is known only roughly.",
 )
 ERRATIC = Kind(
     "erratic-positions",
@@ -93,35 +97,31 @@ ERRATIC = Kind(
     "Positions keep leaping away and back for {vessels}. Impossible jumps were dropped, but bottom time may "
     "still be wrong.",
     "Check whether two craft share the id.",
-    "Some vessels' positions are erratic, so their fishing time is in doubt.",
 )
 DOUBLED_ID = Kind(
     "doubled-id",
     "one boat under two ids",
     "One boat is in the tracks under two ids: {vessels}. Where both report, the first id's pings were dropped.",
     "",
-    "Some boats were in the tracks twice, and were counted once.",
 )
 PAIR = Kind(
     "possible-pair",
     "moves as a pair",
     "Some vessels move side by side: {vessels}. Each was counted as towing its own gear.",
     "If two tow one gear between them, or are one boat, give --count-pairs-once.",
-    "Some vessels seem to fish in pairs. If each pair tows one gear, their fishing is counted twice.",
+    error=0.5,
 )
 CONFIRMED_PAIR = Kind(
     "pair-counted-once",
     "counted as half of a pair",
     "Some vessels move side by side: {vessels}. Each has half of the time that they spent together.",
     "",
-    "Vessels that tow one gear between them were counted once.",
 )
 ROLLOVER = Kind(
     "week-rollover",
     "dates 1,024 weeks early",
     "Dates are 1,024 weeks early, as after a GPS week rollover, for {vessels}. They were moved forward.",
     "",
-    "Some vessels' dates were wrong in a known way, and were corrected.",
 )
 FAR_DATES = Kind(
     "dates-far-from-fleet",
@@ -129,7 +129,6 @@ FAR_DATES = Kind(
     "Dates lie months from the rest of the fleet's for {vessels}. If they are wrong, that fishing is counted "
     "at the wrong time or not at all.",
     "Correct them, or leave them out with --start and --end.",
-    "Some vessels' dates are far from the others', and may be wrong.",
 )
 HALF_DAY_CLOCK = Kind(
     "12-hour-clock",
@@ -137,7 +136,6 @@ HALF_DAY_CLOCK = Kind(
     "Times are on a 12-hour clock with no AM or PM for {vessels}. Each ping was given the usual interval, "
     "but half of them are twelve hours out.",
     "Export the times on a 24-hour clock.",
-    "Some vessels' times do not tell morning from afternoon, so when they fished is known only roughly.",
 )
 
 
@@ -155,12 +153,15 @@ def listing(entries: Sequence[str], most: int = _MAX_NAMED) -> str:
     return ", ".join(entries[:most]) + (f" and {len(entries) - most:,} more" if len(entries) > most else "")
 
 
-def cautions(faults: Iterable[Fault], ids: pd.Index) -> tuple[Caution, ...]:
-    """One for each kind, naming its vessels."""
+def cautions(faults: Iterable[Fault], pings: pd.Series, frozen_pings: int) -> tuple[Caution, ...]:
+    """One for each kind, naming its vessels. ``pings`` counts each vessel's, by id and in the order of the codes.
+
+    A caution's effect is the share of the fleet's pings that are in doubt.
+    """
     by_kind: dict[Kind, list[Fault]] = defaultdict(list)
     for fault in _in_order(faults):
         by_kind[fault.kind].append(fault)
-    names, found = ids.tolist(), []
+    names, found = pings.index.tolist(), []
     for kind, some in by_kind.items():
         named = [[names[code] for code in (one.vessel, one.partner) if code is not None] for one in some]
         text = listing([f"{' with '.join(who)} ({one.detail})" for who, one in zip(named, some, strict=True)])
@@ -168,7 +169,11 @@ def cautions(faults: Iterable[Fault], ids: pd.Index) -> tuple[Caution, ...]:
             text = f"{counted(len({one.vessel for one in some}), 'vessel')}: {text}"
         vessels = dict.fromkeys(name for who in named for name in who)
         finding = kind.finding.format(vessels=text)
-        found.append(Caution(kind.code, Basis.ONE_VESSEL, finding, kind.remedy, kind.plain, vessels))
+        in_doubt = frozen_pings if kind is FROZEN else (kind.error or math.nan) * pings[list(vessels)].sum()
+        effect = in_doubt / max(pings.sum(), 1)
+        found.append(
+            Caution(kind.code, Basis.ONE_VESSEL, finding, kind.remedy, vessels=vessels, effect=effect)
+        )
     return tuple(found)
 
 

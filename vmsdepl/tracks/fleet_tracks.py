@@ -14,23 +14,24 @@ from vmsdepl.core.settings import EffortSettings
 from vmsdepl.io.readers.ping_shares import PingFiles
 from vmsdepl.io.records import Records
 from vmsdepl.tracks import faults, neighbours
+from vmsdepl.tracks.anchoring import at_anchor
 from vmsdepl.tracks.batches import Batch, Stored, join, select
 from vmsdepl.tracks.cleaning import in_track_order
 from vmsdepl.tracks.clocks import Calendar
 from vmsdepl.tracks.dropped_rows import FROZEN, SECOND_ID, Drops, Ledger
 from vmsdepl.tracks.inspection import Inspector
 from vmsdepl.tracks.mending import Mending
-from vmsdepl.tracks.partitions import deal_stream, seconds
+from vmsdepl.tracks.partitions import partition_stream, seconds
 from vmsdepl.tracks.parts import Parts
 from vmsdepl.tracks.per_vessel import each_ping, follows
-from vmsdepl.tracks.shared_reading import deal_files
+from vmsdepl.tracks.shared_reading import partition_files
 from vmsdepl.tracks.side_by_side import mark_stride_s, time_shares
 from vmsdepl.tracks.silences import filtered_caution
 from vmsdepl.tracks.study_area import DAY_S, Bounds
 from vmsdepl.tracks.vessel_table import vessel_table
 from vmsdepl.tracks.workspace import Workspace
 
-SAMPLE_PINGS = 250_000
+SAMPLE_PINGS = 250_000  # enough to fit each vessel's towing speed, and few enough to hold in memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,14 +59,14 @@ class Fleet:
         """Some of the pings as a table, in order of vessel and time and without repeats."""
         pings = in_track_order(pings)
         pings = select(pings, ~(follows(pings["vessel"]) & follows(pings["time"])))
-        table = pd.DataFrame(pings).drop(columns="previous_kn", errors="ignore")
+        table = pd.DataFrame(pings).drop(columns=["previous_kn", "anchored"], errors="ignore")
         table.insert(0, "vessel_id", pd.Categorical.from_codes(table.pop("vessel"), self.vessels))
         table["time"] = pd.to_datetime(pings["time"], unit="s", utc=True).as_unit("us")
         table["file"] = pd.Categorical.from_codes(pings["file"], self.ledger.files)
         return table
 
 
-def lottery(pings: Batch) -> np.ndarray:
+def uniform_hash(pings: Batch) -> np.ndarray:
     """A number in [0, 1) for each ping that looks random but follows from its vessel and time alone."""
     mixed = pd.util.hash_array(pings["time"] * 1_000_003 + pings["vessel"])
     return (mixed >> np.uint64(11)) * 2.0**-53
@@ -79,23 +80,34 @@ def clean_fleet(
     tows: pd.DataFrame | None,
     progress: Callable[[str], None],
     files: PingFiles | None = None,
+    *,
+    in_knots: bool = False,
 ) -> Fleet:
     """Clean every track. ``tows``, as read, says whose pings to keep at hand.
 
     Given the ``files`` that the stream would read, the workers read those instead where they can.
+    Speeds that the user states to be ``in_knots`` are taken as they are.
     """
-    hands = files and deal_files(files, bounds, settings, workspace, progress)
-    dealt = Parts.of(hands or [deal_stream(stream, bounds, settings, workspace, progress)], workspace.folder)
+    by_workers = files and partition_files(files, bounds, settings, workspace, progress)
+    gathered = Parts.of(
+        by_workers or [partition_stream(stream, bounds, settings, workspace, progress)], workspace.folder
+    )
     pa.default_memory_pool().release_unused()  # nothing later uses the readers' buffers
-    received, vessels, calendar = dealt.received, dealt.received.index, Calendar.of(dealt.pings_by_day)
+    received, vessels, calendar = (
+        gathered.received,
+        gathered.received.index,
+        Calendar.of(gathered.pings_by_day),
+    )
     progress(f"Cleaning the tracks of {len(vessels):,} vessels")
     inspector = Inspector(settings, len(vessels), calendar, mark_stride_s(received), workspace.folder)
-    inspected = inspector.inspect(dealt.parts, workspace)
-    sample_share = SAMPLE_PINGS / max(sum(batch.rows for batch in dealt.batches), 1)
-    workspace.discard(dealt.batches)
+    inspected = inspector.inspect(gathered.parts, workspace)
+    sample_share = SAMPLE_PINGS / max(sum(batch.rows for batch in gathered.batches), 1)
+    workspace.discard(gathered.batches)
 
     windows = _windows(vessels, tows)
-    mending, found = Mending.decide(inspected, vessels, np.isfinite(windows[0, :-1]), settings)
+    mending, found = Mending.decide(
+        inspected, vessels, np.isfinite(windows[0, :-1]), settings, in_knots=in_knots
+    )
     windows[0, faults.tangled(found)] = np.inf  # no tow can be laid on such a track
     work = partial(
         _finish_part,
@@ -110,8 +122,9 @@ def clean_fleet(
     found += calendar.misdated(received, bounds)
     in_study = {int(code) for part in cleaned for code in part.vessels}
     concerning = [fault for fault in found if fault.vessel in in_study or fault.kind is faults.FAR_DATES]
-    drops = [dealt.drops, *(part.drops for part in inspected), *(part.drops for part in cleaned)]
+    drops = [gathered.drops, *(part.drops for part in inspected), *(part.drops for part in cleaned)]
     entries = tuple(entry for some in drops for entry in some.entries)
+    ledger = Ledger(gathered.read, gathered.files, entries, workspace)
     dropped = [some.by_vessel for some in drops]
     return Fleet(
         parts=[part.pings for part in cleaned],
@@ -121,15 +134,15 @@ def clean_fleet(
         ),
         sample=join([part.sample for part in cleaned]),
         observed=join([part.observed for part in cleaned]),
-        ledger=Ledger(dealt.read, dealt.files, entries, workspace),
+        ledger=ledger,
         notes=(
-            *resting_on(Basis.FLEET, dealt.notes),
-            *faults.cautions(concerning, vessels),
+            *resting_on(Basis.FLEET, gathered.notes),
+            *faults.cautions(concerning, received["pings"], ledger.dropped.get(FROZEN, 0)),
             *([filtered_caution(settings.filtered_tracks == "yes")] if mending.filtered else []),
             *_derived_caution(sum(part.derived for part in cleaned)),
         ),
-        averaged_speeds=dealt.averaged_speeds,
-        files=dealt.paths,
+        averaged_speeds=gathered.averaged_speeds,
+        files=gathered.paths,
         workspace=workspace,
     )
 
@@ -174,6 +187,7 @@ def _finish_part(
     drops = Drops(folder, mending.settings.brief_dropped)
     pings = mending.apply(part.load(), drops)
     pings["steady_kn"] = neighbours.steady_speeds(pings)
+    pings["anchored"] = at_anchor(pings)
     pings = bounds.drop_ashore(bounds.drop_outside(pings, drops), drops)
     vessels = pings["vessel"][~follows(pings["vessel"])]
     if mending.frozen:
@@ -188,7 +202,7 @@ def _finish_part(
     previous = np.where(neighbours.linked(pings), np.roll(pings["steady_kn"], 1), np.nan)
     return _Cleaned(
         pings=Stored.of(pings, folder),
-        sample=select(pings | {"previous_kn": previous}, lottery(pings) < sample_share),
+        sample=select(pings | {"previous_kn": previous}, uniform_hash(pings) < sample_share),
         observed=observed,
         drops=drops,
         derived=int((np.isnan(pings["speed_kn"]) & (pings["interval_min"] > 0)).sum()),

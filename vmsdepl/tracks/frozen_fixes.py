@@ -11,17 +11,17 @@ from vmsdepl.tracks.faults import Fault, Kind
 from vmsdepl.tracks.legs import M_PER_KNOT_MINUTE, Legs, rounding_m
 from vmsdepl.tracks.per_vessel import rows_of, runs
 
-_MIN_REPEATS = 4
-_MANY_REPEATS = 12
+_MIN_REPEATS = 4  # fewer are stale fixes, which keep their time
+_MANY_REPEATS = 12  # too many for a nearly steady speed to be chance
 _UNDER_WAY_KN = 1.0
 _STALE_KN = 0.3  # slower than under way, but not the same reading twice by chance
-_MIN_CLAIMED_M = 1_000.0
+_MIN_CLAIMED_M = 1_000.0  # that the reported speeds say the vessel went, while its position stood still
 _MIN_CLAIMED_ROUNDINGS = 20  # a boat can work for hours within one cell of a coarse grid
-_STEADY_RANGE_KN = 1.2
-_LIVE_RANGE_KN = 2.0
+_STEADY_RANGE_KN = 1.2  # speeds within this range are frozen too, apart from noise
+_LIVE_RANGE_KN = 2.0  # speeds over a wider range are still being measured
 # A boat may hold its place for hours, at changing speeds, while the crew clears the deck.
 _LONGEST_JOG_H = 10.0
-_LONGEST_FILLED_S = 3 * 86_400
+_LONGEST_FILLED_S = 3 * 86_400  # over longer, a straight line says nothing of where the vessel fished
 
 
 def thaw(pings: Batch, legs: Legs, max_gap_min: float, drops: Drops) -> tuple[Batch, list[Fault]]:
@@ -62,6 +62,21 @@ def thaw(pings: Batch, legs: Legs, max_gap_min: float, drops: Drops) -> tuple[Ba
     dropped = np.zeros(length(pings), bool)
     dropped[rows[lost[run]]] = True
     return drops.drop(_fill(pings, first[filled], stop[filled]), dropped, ledger.FROZEN), found
+
+
+def made_good_kn(pings: Batch, legs: Legs) -> np.ndarray:
+    """Knots made good at each ping, allowing for fixes that are repeated while the vessel is under way.
+
+    The move after such repeats was made over all of their time. Over its own interval alone, it would look two or
+    three times too fast, as if the reported speeds were in another unit.
+    """
+    knots = legs.made_good_kn()
+    first, stop = runs((legs.metres == 0) & ~legs.first & (pings["speed_kn"] > _UNDER_WAY_KN))
+    resumes = ~np.append(legs.first, True)[stop]
+    rows, run = rows_of(first[resumes], stop[resumes] + 1)
+    metres, minutes = (np.bincount(run, values[rows]) for values in (legs.metres, legs.minutes))
+    knots[rows] = (metres / (minutes * M_PER_KNOT_MINUTE))[run]
+    return knots
 
 
 def _fill(pings: Batch, first: np.ndarray, stop: np.ndarray) -> Batch:

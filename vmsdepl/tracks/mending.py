@@ -34,9 +34,18 @@ class Mending:
 
     @classmethod
     def decide(
-        cls, parts: list[Inspected], ids: pd.Index, logged: np.ndarray, settings: EffortSettings
+        cls,
+        parts: list[Inspected],
+        ids: pd.Index,
+        logged: np.ndarray,
+        settings: EffortSettings,
+        *,
+        in_knots: bool,
     ) -> tuple[Self, list[Fault]]:
-        """With every fault found. ``logged`` marks the vessels of the tow log, whose ids are preferred."""
+        """With every fault found. ``logged`` marks the vessels of the tow log, whose ids are preferred.
+
+        ``in_knots`` is the user's word for the unit of the speeds.
+        """
         found = [fault for part in parts for fault in part.faults]
         profile = pd.concat([part.profile.assign(part=n) for n, part in enumerate(parts)])
         profile = profile.reindex(range(len(ids))).fillna({"pings": 0, "speeds": 0})
@@ -51,7 +60,7 @@ class Mending:
             found = [replace(f, kind=faults.FROZEN) if f.kind is faults.NEVER_MOVES else f for f in found]
 
         profile.loc[faults.tangled(found), "ratio"] = np.nan
-        factor, wrong_speeds = judge_speeds(profile)
+        factor, wrong_speeds = judge_speeds(profile, in_knots=in_knots)
         for name in ("low_kn", "middle_kn", "top_kn"):
             profile[name] *= factor
         profile["speeds"] *= np.isfinite(factor)

@@ -1,4 +1,4 @@
-"""Deals a stream of pings into buckets by vessel, less those that are far from the study."""
+"""Partitions a stream of pings into buckets by vessel, leaving out those that are far from the study."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -17,9 +17,9 @@ from vmsdepl.tracks.study_area import DAY_S, Bounds
 from vmsdepl.tracks.workspace import Workspace
 
 ROWS_IN_MEMORY = 2_000_000  # larger inputs wait on disk
-ROWS_IN_PART = 700_000
-_ROWS_A_REPORT = 5_000_000
-BUCKETS = 1024
+ROWS_IN_PART = 700_000  # that one worker cleans at a time
+_ROWS_A_REPORT = 5_000_000  # between two messages of progress
+BUCKETS = 1024  # a vessel's bucket follows from a hash of its id, and a part is a run of buckets
 
 
 class Codes:
@@ -78,7 +78,7 @@ class Received:
 
 
 @dataclass
-class Dealt:
+class Partitioned:
     """One stream's pings. Each of ``batches`` is in order of bucket, and comes with the rows where buckets start.
 
     Vessel codes follow ``vessels.names``.
@@ -97,44 +97,48 @@ class Dealt:
     labelled: bool = False
 
 
-def deal(
+def partition(
     stream: Iterable[Records],
     bounds: Bounds,
     settings: EffortSettings,
     folder_after: Callable[[int], Path | None],
     files: Iterable[str] = (),
-) -> Dealt:
+) -> Partitioned:
     """``folder_after`` says where batches wait once so many rows are read. ``files`` have the first codes."""
-    dealt = Dealt(Codes(files), Drops(brief=settings.brief_dropped))
+    partitioned = Partitioned(Codes(files), Drops(brief=settings.brief_dropped))
     bucket_of = np.zeros(0, np.int16)
     for records in stream:
-        dealt.read += records.read
-        dealt.paths = records.files
-        dealt.notes |= dict.fromkeys(records.notes)
-        dealt.averaged_speeds |= records.averaged_speeds
-        dealt.labelled |= LABEL in records.frame
-        dealt.drops.folder = folder = folder_after(dealt.read)
-        reader_drops(records.dropped, dealt.files, dealt.drops)
-        batch = _as_batch(records.frame, dealt)
-        dealt.received.add(len(dealt.vessels.names), batch["vessel"], 1, batch["time"], batch["time"])
-        dealt.pings_by_day.update(_by_day(batch["time"]))
-        batch = bounds.drop_distant(batch, settings, dealt.drops)
-        new_ids = dealt.vessels.names[len(bucket_of) :].to_numpy(object)
+        partitioned.read += records.read
+        partitioned.paths = records.files
+        partitioned.notes |= dict.fromkeys(records.notes)
+        partitioned.averaged_speeds |= records.averaged_speeds
+        partitioned.labelled |= LABEL in records.frame
+        partitioned.drops.folder = folder = folder_after(partitioned.read)
+        reader_drops(records.dropped, partitioned.files, partitioned.drops)
+        batch = _as_batch(records.frame, partitioned)
+        partitioned.received.add(
+            len(partitioned.vessels.names), batch["vessel"], 1, batch["time"], batch["time"]
+        )
+        partitioned.pings_by_day.update(_by_day(batch["time"]))
+        batch = bounds.drop_distant(batch, settings, partitioned.drops)
+        new_ids = partitioned.vessels.names[len(bucket_of) :].to_numpy(object)
         hashes = pd.util.hash_array(new_ids, categorize=False)
         bucket_of = np.append(bucket_of, (hashes % BUCKETS).astype(np.int16))
         bucket = bucket_of.take(batch["vessel"])
         edges = np.append(0, np.cumsum(np.bincount(bucket, minlength=BUCKETS)))
-        dealt.batches.append((Stored.of(select(batch, np.argsort(bucket, kind="stable")), folder), edges))
-    return dealt
+        partitioned.batches.append(
+            (Stored.of(select(batch, np.argsort(bucket, kind="stable")), folder), edges)
+        )
+    return partitioned
 
 
-def deal_stream(
+def partition_stream(
     stream: Iterable[Records],
     bounds: Bounds,
     settings: EffortSettings,
     workspace: Workspace,
     progress: Callable[[str], None],
-) -> Dealt:
+) -> Partitioned:
     """Read the whole stream here, and turn to the disk once it proves long."""
     counts = [0]
 
@@ -145,7 +149,7 @@ def deal_stream(
             workspace.spill()
         return workspace.folder
 
-    return deal(stream, bounds, settings, folder_after)
+    return partition(stream, bounds, settings, folder_after)
 
 
 def report_reading(before: int, after: int, progress: Callable[[str], None]) -> None:
@@ -166,14 +170,14 @@ def _narrowed(values: np.ndarray, kind: type[np.signedinteger]) -> np.ndarray:
     return values.astype(kind) if values.max(initial=0) <= np.iinfo(kind).max else values
 
 
-def _as_batch(frame: pd.DataFrame, dealt: Dealt) -> Batch:
+def _as_batch(frame: pd.DataFrame, partitioned: Partitioned) -> Batch:
     batch: Batch = {
-        "vessel": dealt.vessels.of(frame["vessel_id"]),
+        "vessel": partitioned.vessels.of(frame["vessel_id"]),
         "time": seconds(frame["time"]),
         "lon": frame["lon"].to_numpy(np.float64),
         "lat": frame["lat"].to_numpy(np.float64),
         "speed_kn": frame["speed_kn"].to_numpy(np.float32),
-        "file": _narrowed(dealt.files.of(frame["file"]), np.int16),
+        "file": _narrowed(partitioned.files.of(frame["file"]), np.int16),
         "row": _narrowed(frame["row"].to_numpy(np.int64), np.int32),
     }
     if LABEL in frame:

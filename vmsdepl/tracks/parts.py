@@ -1,4 +1,4 @@
-"""Gathers dealt pings, from one stream or many, into parts that each hold whole vessels."""
+"""Gathers partitioned pings, from one stream or many, into parts that each hold whole vessels."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ import pandas as pd
 from vmsdepl.tracks import partitions
 from vmsdepl.tracks.batches import Batch, Column, Stored, join, length
 from vmsdepl.tracks.dropped_rows import Drops
-from vmsdepl.tracks.partitions import BUCKETS, Codes, Dealt, Received
+from vmsdepl.tracks.partitions import BUCKETS, Codes, Partitioned, Received
 
 _COLUMNS: dict[Column, str] = {
     "vessel": "i4",
@@ -27,7 +27,7 @@ _COLUMNS: dict[Column, str] = {
 
 
 class Piece(NamedTuple):
-    """Some rows of a dealt batch. ``recode`` has the fleet's ``vessel`` code for each code of its stream."""
+    """Some rows of a partitioned batch. ``recode`` has the fleet's ``vessel`` code for each code of its stream."""
 
     batch: Stored
     first: int
@@ -70,44 +70,46 @@ class Parts:
     averaged_speeds: bool
 
     @classmethod
-    def of(cls, hands: Sequence[Dealt], folder: Path | None) -> Self:
-        """The first hand has the files and the notes of all.
+    def of(cls, streams: Sequence[Partitioned], folder: Path | None) -> Self:
+        """The first stream has the files and the notes of all.
 
         Which vessels share a part depends on their ids and counts, not on their order or on who read them.
         """
         ids, received, drops, days = Codes(), Received(), Drops(), Counter[int]()
-        codes = [ids.of_distinct(hand.vessels.names) for hand in hands]
+        codes = [ids.of_distinct(stream.vessels.names) for stream in streams]
         vessels = pd.Index(sorted(ids.names), dtype=str)
         rank = vessels.get_indexer(ids.names).astype(np.int32)
-        dealt = []
-        for hand, own in zip(hands, map(rank.take, codes), strict=True):
-            received.add(len(vessels), own, hand.received.pings, hand.received.first, hand.received.last)
-            drops.entries += hand.drops.entries
-            drops.by_vessel.update({(int(own[v]), why): n for (v, why), n in hand.drops.by_vessel.items()})
-            days.update(hand.pings_by_day)
+        batches = []
+        for stream, own in zip(streams, map(rank.take, codes), strict=True):
+            received.add(
+                len(vessels), own, stream.received.pings, stream.received.first, stream.received.last
+            )
+            drops.entries += stream.drops.entries
+            drops.by_vessel.update({(int(own[v]), why): n for (v, why), n in stream.drops.by_vessel.items()})
+            days.update(stream.pings_by_day)
             recode = Stored.of({"vessel": own}, folder)
-            dealt += [(batch, edges.tolist(), recode) for batch, edges in hand.batches]
-        total = np.sum([np.zeros(BUCKETS + 1, int), *(edges for _, edges, _ in dealt)], axis=0)
+            batches += [(batch, edges.tolist(), recode) for batch, edges in stream.batches]
+        total = np.sum([np.zeros(BUCKETS + 1, int), *(edges for _, edges, _ in batches)], axis=0)
         cuts = np.unique([0, *np.searchsorted(total, range(0, total[-1], partitions.ROWS_IN_PART)), BUCKETS])
         pieces = [
             [
                 Piece(batch, edges[a], edges[b], recode)
-                for batch, edges, recode in dealt
+                for batch, edges, recode in batches
                 if edges[b] > edges[a]
             ]
             for a, b in pairwise(cuts)
             if total[b] > total[a]
         ]
-        labelled = any(hand.labelled for hand in hands)
+        labelled = any(stream.labelled for stream in streams)
         return cls(
             parts=[Part(some, labelled) for some in pieces or [[]]],
-            batches=[batch for batch, _, _ in dealt],
+            batches=[batch for batch, _, _ in batches],
             received=received.table(vessels),
-            files=tuple(hands[0].files.names),
+            files=tuple(streams[0].files.names),
             drops=drops,
             pings_by_day=days,
-            notes=tuple(hands[0].notes),
-            paths=hands[0].paths,
-            read=sum(hand.read for hand in hands),
-            averaged_speeds=any(hand.averaged_speeds for hand in hands),
+            notes=tuple(streams[0].notes),
+            paths=streams[0].paths,
+            read=sum(stream.read for stream in streams),
+            averaged_speeds=any(stream.averaged_speeds for stream in streams),
         )

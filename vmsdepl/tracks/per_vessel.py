@@ -4,7 +4,13 @@ from functools import reduce
 
 import numpy as np
 
-_MAX_SORTED = 127
+VESSEL_STRETCH_S = 1 << 36  # over 2,000 years
+_MAX_SORTED = 127  # values of one vessel: enough for its quantiles
+
+
+def clock(vessel: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """Seconds on one axis, along which each vessel has a stretch to itself."""
+    return vessel.astype(np.int64) * VESSEL_STRETCH_S + time
 
 
 def follows(values: np.ndarray) -> np.ndarray:

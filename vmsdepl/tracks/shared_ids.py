@@ -55,7 +55,8 @@ def separate(track: Batch, ground: KDTree | None, drops: Drops) -> tuple[Batch, 
         if not (foreign := _foreign(track, ground)).any():
             break
         track = drops.drop(track, foreign, ledger.OTHER_CRAFT)
-    found = [Fault(faults.SHARED_ID, vessel, counted(size - length(track), "ping"))] * (length(track) < size)
+    dropped = size - length(track)
+    found = [Fault(faults.SHARED_ID, vessel, counted(dropped, "ping"))] if dropped else []
     rows, change = leaps(track, Legs.of(track)), np.zeros(length(track), bool)
     if len(rows) >= _MIN_LEAPS:
         # Two transmitters take turns by the clock. Wild fixes come at random, and stand for no more time.

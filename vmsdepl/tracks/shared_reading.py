@@ -1,4 +1,4 @@
-"""Has each worker read and deal its own files and row groups, and skips those far from the study."""
+"""Has each worker read and partition its own files and row groups, and skips those far from the study."""
 
 import math
 from collections import Counter
@@ -17,7 +17,7 @@ from vmsdepl.io.readers.ping_shares import Chunk, PingFiles, bundled, distinct_n
 from vmsdepl.io.sources import Share
 from vmsdepl.tracks import partitions
 from vmsdepl.tracks.dropped_rows import Drops
-from vmsdepl.tracks.partitions import Codes, Dealt, deal
+from vmsdepl.tracks.partitions import Codes, Partitioned, partition
 from vmsdepl.tracks.study_area import DAY_S, Bounds
 from vmsdepl.tracks.workspace import Workspace
 
@@ -26,13 +26,13 @@ _ALONE = "Reading pings again from start to end, since some could not be read ap
 Outcome = TypeVar("Outcome")
 
 
-def deal_files(
+def partition_files(
     files: PingFiles,
     bounds: Bounds,
     settings: EffortSettings,
     workspace: Workspace,
     progress: Callable[[str], None],
-) -> list[Dealt] | None:
+) -> list[Partitioned] | None:
     """None where one reading from start to end is as quick, or is needed.
 
     Only that reading can say whether a fault in one share is a fault of the whole, and where it first occurs.
@@ -55,17 +55,17 @@ def deal_files(
         progress(_ALONE)
         return None
     files = replace(files, census=joined_census(filter(None, stated)))
-    work = partial(_deal_share, files=files, bounds=bounds, settings=settings, folder=workspace.folder)
-    hands = [_skipped(files, zip(chunks, reasons, strict=True))]
-    for hand in workspace.map(partial(_unless_refused, work), shares):
-        if hand is None:
+    work = partial(_partition_share, files=files, bounds=bounds, settings=settings, folder=workspace.folder)
+    streams = [_skipped(files, zip(chunks, reasons, strict=True))]
+    for stream in workspace.map(partial(_unless_refused, work), shares):
+        if stream is None:
             progress(_ALONE)
             return None
-        before = sum(one.read for one in hands)
-        partitions.report_reading(before, before + hand.read, progress)
-        hands.append(hand)
-    notes = distinct_notes(note for hand in hands for note in hand.notes)
-    return [replace(hands[0], notes=dict.fromkeys(notes)), *hands[1:]]
+        before = sum(one.read for one in streams)
+        partitions.report_reading(before, before + stream.read, progress)
+        streams.append(stream)
+    notes = distinct_notes(note for stream in streams for note in stream.notes)
+    return [replace(streams[0], notes=dict.fromkeys(notes)), *streams[1:]]
 
 
 def _unless_refused(work: Callable[[Share], Outcome], share: Share) -> Outcome | None:
@@ -75,13 +75,13 @@ def _unless_refused(work: Callable[[Share], Outcome], share: Share) -> Outcome |
         return None
 
 
-def _deal_share(
+def _partition_share(
     share: Share, *, files: PingFiles, bounds: Bounds, settings: EffortSettings, folder: Path | None
-) -> Dealt:
-    return deal(files.read(share), bounds, settings, lambda _: folder, files.names)
+) -> Partitioned:
+    return partition(files.read(share), bounds, settings, lambda _: folder, files.names)
 
 
-def _skipped(files: PingFiles, chunks: Iterable[tuple[Chunk, str | None]]) -> Dealt:
+def _skipped(files: PingFiles, chunks: Iterable[tuple[Chunk, str | None]]) -> Partitioned:
     """Their days stay in the fleet's calendar, where a hole of twenty years would pass for a GPS week rollover."""
     drops, days = Drops(), Counter[int]()
     for chunk, reason in chunks:
@@ -92,4 +92,6 @@ def _skipped(files: PingFiles, chunks: Iterable[tuple[Chunk, str | None]]) -> De
             days.update(dict.fromkeys(some, max(chunk.rows // len(some), 1)))
     read = sum(stored.rows for _, stored in drops.entries)
     notes = dict.fromkeys(files.notes)
-    return Dealt(Codes(files.names), drops, pings_by_day=days, notes=notes, paths=files.files, read=read)
+    return Partitioned(
+        Codes(files.names), drops, pings_by_day=days, notes=notes, paths=files.files, read=read
+    )

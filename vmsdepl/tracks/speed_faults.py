@@ -5,9 +5,10 @@ import pandas as pd
 
 from vmsdepl.core.formatting import counted
 from vmsdepl.core.units import METRES_PER_NM, Speed
+from vmsdepl.io.options import ReadOptions
 from vmsdepl.tracks import faults
 from vmsdepl.tracks.batches import Batch
-from vmsdepl.tracks.faults import Fault
+from vmsdepl.tracks.faults import Fault, Kind
 from vmsdepl.tracks.legs import M_PER_KNOT_MINUTE, Legs, rounding_m
 from vmsdepl.tracks.per_vessel import each_ping, follows, quantiles, rows_of, runs, totals
 
@@ -19,11 +20,11 @@ STRAIGHT_MINUTES = 15.0  # and so is any vessel, over so short a time
 
 _READINGS = {f"in {unit}": factor for unit, factor in SPEED_UNITS.items()}
 _READINGS |= {f"in knots, not {unit}": 1 / SPEED_UNITS[unit] for unit in ("km/h", "tenths")}
-_MIN_STUCK_PINGS = 12
+_MIN_STUCK_PINGS = 12  # fewer readings in a row may be alike by chance
 _UNEXPLAINED_M = 15 * METRES_PER_NM  # a fifth of it will do where the speed never changes at all
-_STEAMING_KN = 7.5
-_MIN_LEGS = 8
-_LONGEST_LEG_MIN = 180
+_STEAMING_KN = 7.5  # a vessel that reports this much should make good at least half of it
+_MIN_LEGS = 8  # from which to judge a vessel
+_LONGEST_LEG_MIN = 180  # over longer, a reading says nothing of the distance covered
 _FASTEST_KN = 20.0  # that any fishing vessel usually reports
 _MIN_SOUND_SHARE = 0.2  # with fewer sound vessels the fault is the whole file's
 
@@ -92,8 +93,33 @@ def speed_profile(pings: Batch, vessels: int) -> dict[str, np.ndarray]:
     }
 
 
-def judge_speeds(profile: pd.DataFrame) -> tuple[np.ndarray, list[Fault]]:
-    """What to multiply each vessel's speeds by, which is NaN where they are of no use."""
+def stated_in_knots(options: ReadOptions) -> bool:
+    """Whether the user says that the speeds are in knots. That is the default, so it is said only to insist."""
+    unit = options.units.get("speed") or options.units.get("speed_kn") or ""
+    return Speed.factors.get(unit.strip().lower()) == 1
+
+
+def judge_speeds(profile: pd.DataFrame, *, in_knots: bool) -> tuple[np.ndarray, list[Fault]]:
+    """What to multiply each vessel's speeds by, which is NaN where they are of no use.
+
+    ``profile`` is a :func:`speed_profile`. Speeds that are stated to be ``in_knots`` are never converted.
+    """
+    factors, found = _judge_units(profile)
+    if in_knots:
+        factors = np.ones_like(factors)
+        found = [_misfit(faults.SPEED_MISMATCH, fault.vessel, profile) for fault in found]
+    judged = profile["speeds"] >= 2 * _MIN_STUCK_PINGS
+    constant = judged & profile["constant"]
+    if constant.sum() <= 0.5 * judged.sum():
+        stuck = np.flatnonzero(constant & (profile["off_speed"] >= _MIN_LEGS))
+        factors[stuck] = np.nan
+        found = [fault for fault in found if fault.vessel not in stuck]
+        found += [_stuck(int(v), profile["top_kn"][v], int(profile["speeds"][v])) for v in stuck]
+    return factors, found
+
+
+def _judge_units(profile: pd.DataFrame) -> tuple[np.ndarray, list[Fault]]:
+    """The factors and faults of the vessels whose speeds are a multiple of what they make good, unlike the fleet's."""
     ratio, tight = profile["ratio"], profile["spread"] < 0.15
     straight = (profile["fastest_kn"] >= TRANSIT_KN) | (profile["usual_min"] <= STRAIGHT_MINUTES)
     sound = ratio.between(0.75, 1.5)
@@ -118,18 +144,12 @@ def judge_speeds(profile: pd.DataFrame) -> tuple[np.ndarray, list[Fault]]:
             Fault(faults.SPEED_UNIT, int(v), "in statute miles an hour") for v in np.flatnonzero(in_mph)
         ]
         found += [
-            Fault(faults.UNUSABLE_SPEEDS, int(v), _misfit_text(ratio[v], profile["middle_kn"][v]))
-            for v in np.flatnonzero(wrong & ~converted)
+            _misfit(faults.UNUSABLE_SPEEDS, int(v), profile) for v in np.flatnonzero(wrong & ~converted)
         ]
-    judged = profile["speeds"] >= 2 * _MIN_STUCK_PINGS
-    constant = judged & profile["constant"]
-    if constant.sum() <= 0.5 * judged.sum():
-        stuck = np.flatnonzero(constant & (profile["off_speed"] >= _MIN_LEGS))
-        factors[stuck] = np.nan
-        found = [fault for fault in found if fault.vessel not in stuck]
-        found += [_stuck(int(v), profile["top_kn"][v], int(profile["speeds"][v])) for v in stuck]
     return factors, found
 
 
-def _misfit_text(ratio: float, middle_kn: float) -> str:
-    return f"{ratio:.2g} times those made good" if np.isfinite(ratio) else f"typically {middle_kn:.3g} kn"
+def _misfit(kind: Kind, vessel: int, profile: pd.DataFrame) -> Fault:
+    ratio, middle_kn = profile["ratio"][vessel], profile["middle_kn"][vessel]
+    detail = f"{ratio:.2g} times those made good" if np.isfinite(ratio) else f"typically {middle_kn:.3g} kn"
+    return Fault(kind, vessel, detail)

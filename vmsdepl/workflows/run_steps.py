@@ -32,6 +32,7 @@ from vmsdepl.io.records import Records
 from vmsdepl.tracks.batches import join, length, select
 from vmsdepl.tracks.fleet_tracks import Fleet, clean_fleet
 from vmsdepl.tracks.partitions import seconds
+from vmsdepl.tracks.speed_faults import stated_in_knots
 from vmsdepl.tracks.study_area import DAY_S, Bounds, inside
 from vmsdepl.tracks.workspace import Workspace
 from vmsdepl.workflows.inputs import Progress
@@ -172,8 +173,11 @@ def _clean_pings(records: RunRecords, workspace: Workspace, progress: Progress) 
     # A report may hold catch from beyond the study area, so with a logbook the tracks are cut to it only later.
     bounds = replace(records.bounds, area=None) if records.reports else records.bounds
     logged = records.tows.frame if records.tows else None
-    fleet = clean_fleet(stream, records.settings, bounds, workspace, logged, progress, files)
-    return replace(fleet, notes=(*fleet.notes, *check_speeds(fleet.frame(fleet.sample))))
+    in_knots = stated_in_knots(options)
+    fleet = clean_fleet(
+        stream, records.settings, bounds, workspace, logged, progress, files, in_knots=in_knots
+    )
+    return replace(fleet, notes=(*fleet.notes, *check_speeds(fleet.frame(fleet.sample), in_knots=in_knots)))
 
 
 def _sample_within(fleet: Fleet, bounds: Bounds) -> Fleet:

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 from vmsdepl.cli.main import DONE, NO_ESTIMATE
 from vmsdepl.cli.track_arguments import add_job_arguments, job_from, line, report, rows_line
-from vmsdepl.core.estimate import OK
+from vmsdepl.core.estimate import WITH_FIGURES
+from vmsdepl.core.formatting import counted
 
 if TYPE_CHECKING:
     from vmsdepl.effort.bottom_time import FleetEffort, Reports
@@ -33,14 +34,14 @@ def run(args: argparse.Namespace) -> int:
             job.progress("Writing the report")
             effort.save(args.out)
     report(args, effort, effort, effort_lines(effort))
-    return DONE if effort.status == OK else NO_ESTIMATE
+    return DONE if effort.status in WITH_FIGURES else NO_ESTIMATE
 
 
 def effort_lines(effort: "FleetEffort") -> list[str]:
     """The pings and the bottom time that they hold."""
     activity = effort.activity
     how = _HOW.get(activity.method, f"towing found near {activity.towing_speed_kn:.1f} kn")
-    vessels = f"{effort.vessels:,} vessel{'s' * (effort.vessels != 1)}"
+    vessels = counted(effort.vessels, "vessel")
     return [
         *([] if activity.method == "hauls" else [rows_line("Pings", effort.pings)]),
         line("Bottom time", f"{effort.bottom_minutes / 60:,.1f} hours by {vessels} ({how})"),
