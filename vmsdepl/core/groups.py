@@ -1,6 +1,6 @@
 """A result made of several, such as one for each year: the names of its groups, their checks and their cautions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -10,16 +10,6 @@ from vmsdepl.core.result import Result
 
 Part = TypeVar("Part", bound=Result)
 _MOST_GROUPS_NAMED = 12
-
-
-def column_names(by: str | Sequence[str] | None) -> tuple[str, ...]:
-    """The columns that ``--by`` names: one, several with commas between, or a list of either.
-
-    >>> column_names("year, species"), column_names(["year"]), column_names(None)
-    (('year', 'species'), ('year',), ())
-    """
-    texts = [by] if isinstance(by, str) else by or ()
-    return tuple(dict.fromkeys(name.strip() for text in texts for name in text.split(",")))
 
 
 def in_words(name: Any) -> str:
@@ -32,11 +22,24 @@ def in_words(name: Any) -> str:
 
 
 def as_part(result: Part) -> Part:
-    """A checked group, without the caution that a check was accepted needlessly, which only the whole can tell."""
+    """A checked result, without the caution that a check was accepted needlessly, which only the whole can tell."""
     return replace(result, warnings=tuple(one for one in result.cautions if one.code != "accept-unused"))
 
 
-def summed_up(warnings: Mapping[Any, Sequence[str]], by: str) -> list[Caution]:
+def checked_groups(
+    groups: Mapping[Any, Part], by: str, shared: Sequence[str], check: Callable[[Part], Part]
+) -> tuple[dict[Any, Part], tuple[str, ...]]:
+    """Each group with the ``shared`` cautions and its own checks, and then the cautions of the whole."""
+    checked = {
+        name: as_part(check(replace(one, warnings=(*shared, *one.warnings)))) for name, one in groups.items()
+    }
+    own = {name: [text for text in one.warnings if text not in shared] for name, one in checked.items()}
+    # A shared fault that is too large for any one group's interval fails the whole.
+    failed = {text: text for one in checked.values() for text in one.cautions if text.outcome}
+    return checked, (*(failed.get(Caution.of(text), text) for text in shared), *_summed_up(own, by))
+
+
+def _summed_up(warnings: Mapping[Any, Sequence[str]], by: str) -> list[Caution]:
     """One caution for each kind among the groups' ``warnings``: the worst, with the groups that have that kind."""
     kinds: dict[tuple[str, str], dict[str, list[Caution]]] = {}
     for name, texts in warnings.items():

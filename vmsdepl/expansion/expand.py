@@ -13,7 +13,7 @@ from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, as_columns
 from vmsdepl.core.formatting import listed
-from vmsdepl.core.groups import as_part, summed_up
+from vmsdepl.core.groups import checked_groups
 from vmsdepl.expansion import diagnostics
 from vmsdepl.expansion.catch_at_size import catch_at_size, measured_class_width
 from vmsdepl.expansion.coverage import Coverage
@@ -100,19 +100,17 @@ def expand_survey(
     untested = _untested(options)
 
     def checked(one: Expansion) -> Expansion:
-        with_shared = replace(one, warnings=(*shared, *one.warnings), **origin)
-        return with_shared.checked(CHECKS, options.accept, headline=one.total, untested=untested)
+        return replace(one, **origin).checked(CHECKS, options.accept, headline=one.total, untested=untested)
 
     if by is None:
-        return replace(checked(groups[None]), **whole)
-    finished = {name: as_part(checked(one)) for name, one in groups.items()}
-    own = {name: [text for text in one.warnings if text not in shared] for name, one in finished.items()}
+        return checked(replace(groups[None], warnings=(*shared, *groups[None].warnings), **whole))
+    checked_ones, warnings = checked_groups(groups, by, shared, checked)
     return Expansions(
         status=OK if any(one.status == OK for one in groups.values()) else NOT_ESTIMABLE,
-        warnings=(*shared, *diagnostics.differing_areas(groups.values(), by), *summed_up(own, by)),
+        warnings=(*warnings, *diagnostics.differing_areas(groups.values(), by)),
         by=by,
         unit=ANIMALS if NUMBERS in tows else KG,
-        groups=finished,
+        groups=checked_ones,
         **whole,
         **origin,
     ).checked(CHECKS, options.accept, untested=untested)

@@ -10,10 +10,13 @@ from vmsdepl.companions.assessment.forecast import assessment_projection, check_
 from vmsdepl.companions.assessment.options import AssessmentOptions, ProjectionOptions, ReportedOptions
 from vmsdepl.companions.assessment.refits import assessment_retrospective, assessment_sensitivity
 from vmsdepl.companions.assessment.result import Assessment
+from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.readers.assessment_folder import AssessmentData, read_assessment
 from vmsdepl.io.selection_options import SelectionOptions
 from vmsdepl.workflows.inputs import DEFAULT, Progress, given, recorded
+
+CHECKS = (*READING_CHECKS, "whole-tows", "years-aligned", "model-fits", "scale-known")
 
 
 def assess(
@@ -100,6 +103,7 @@ def assess(
     stored = {**options.to_dict(), "read": data.options.to_dict()}
     # The fit has the readers' cautions already, each under its table's name.
     fit = replace(fit, provenance=recorded(fit, "assess", stored, data.records).provenance)
+    fit = fit.checked(CHECKS, options.accept)
     extras: dict[str, Any] = {}
     if fit.fitted and reported.retrospective_peels:
         step("Withholding the last years")

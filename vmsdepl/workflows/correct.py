@@ -18,6 +18,7 @@ from vmsdepl.companions.density_dependence.options import (
     CurveOptions,
     Model,
 )
+from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.result import Provenance
 from vmsdepl.io.options import ReadOptions
@@ -28,8 +29,11 @@ from vmsdepl.io.results.load import SUMMARY
 from vmsdepl.io.results.stored import StoredResult
 from vmsdepl.io.selection_options import SelectionOptions
 from vmsdepl.io.sources import Source
-from vmsdepl.workflows.inputs import DEFAULT, given, recorded, with_own_columns
+from vmsdepl.workflows.inputs import DEFAULT, Found, given, recorded, with_own_columns
 from vmsdepl.workflows.swapped_files import survey_and_strata
+
+CURVE_CHECKS = (*READING_CHECKS, "curve-fits")
+CHECKS = (*CURVE_CHECKS, "whole-tows", "ground-covered")
 
 
 def fit_acoustic_trawl(
@@ -141,10 +145,12 @@ def fit_efficiency_curve(
     options = CurveOptions(**settings)
     if isinstance(data, AcousticFit):
         curve = replace(fit_curve(data, options), acoustic=data)
-        return recorded(curve, "correct", options.to_dict(), {}, after=data.provenance)
+        curve = recorded(curve, "correct", options.to_dict(), {}, after=data.provenance)
+        return with_every_setting(curve).checked(CURVE_CHECKS, options.accept)
     records = trawl_tables.read_pairs(data, reading)
     stored = {**options.to_dict(), "pairs": reading.to_dict()}
-    return recorded(fit_curve(records.frame, options), "correct", stored, {"pairs": records})
+    curve = recorded(fit_curve(records.frame, options), "correct", stored, {"pairs": records})
+    return with_every_setting(curve).checked(CURVE_CHECKS, options.accept)
 
 
 def correct(
@@ -223,8 +229,16 @@ def correct(
     if len(result.tows):  # those in no stratum count as dropped, and have a caution already
         inputs["survey"] = _less_left_out(inputs["survey"], result.tows["left_out"])
         counted = recorded(result, "correct", stored, inputs, after=curve.provenance, strata=strata)
-        return replace(found, provenance=counted.provenance)
-    return found
+        found = replace(found, provenance=counted.provenance)
+    return with_every_setting(found).checked(CHECKS, options.accept)
+
+
+def with_every_setting(result: Found) -> Found:
+    """With the defaults of the stages that did not run, so that every summary of ``correct`` has the same keys."""
+    defaults = AcousticOptions().to_dict() | CurveOptions().to_dict() | CorrectionOptions().to_dict()
+    defaults |= dict.fromkeys(("survey", "pairs"), SelectionOptions().to_dict())
+    settings = defaults | dict(result.provenance.settings)
+    return replace(result, provenance=replace(result.provenance, settings=settings))
 
 
 def stored_curve(folder: str | Path) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from typing import Any, overload
 
-from vmsdepl.companions.depletion.fit import fit_depletion
+from vmsdepl.companions.depletion.fit import fit_depletion, with_checks
 from vmsdepl.companions.depletion.options import UNDER_A_LIMIT, DepleteOptions, Method
 from vmsdepl.companions.depletion.result import Depletion, Depletions
 from vmsdepl.efficiency.cell_method import delury
@@ -95,7 +95,7 @@ def deplete(
     records = with_own_columns(read(data, by=group, options=reading), data, [group])
     stored = {**options.to_dict(), "read": reading.to_dict()}
     result: Depletion | Depletions = fit_depletion(records.frame, options)
-    return recorded(result, "deplete", stored, {"series": records})
+    return with_checks(recorded(result, "deplete", stored, {"series": records}), options.accept)
 
 
 def fit_multicell(

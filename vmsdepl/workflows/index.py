@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -9,15 +10,18 @@ import pandas as pd
 from vmsdepl.companions.assessment.indices.cpue import CatchRateIndex, mean_catch_rates
 from vmsdepl.companions.assessment.indices.harvest import Harvest, in_numbers
 from vmsdepl.companions.assessment.indices.survey_index import SurveyIndex, SurveyIndices, fit_indices
-from vmsdepl.companions.assessment.options import HarvestOptions, SeasonOptions
-from vmsdepl.core.cautions import about
+from vmsdepl.companions.assessment.options import CheckOptions, HarvestOptions, SeasonOptions
+from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.core.errors import InputError, VmsdeplWarning
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK
+from vmsdepl.core.groups import checked_groups
 from vmsdepl.io.readers.assessment_tables import read_assessment_table
-from vmsdepl.io.records import Records
+from vmsdepl.io.readers.selection import grouping_columns
 from vmsdepl.io.selection_options import SelectionOptions
 from vmsdepl.io.sources import Source
 from vmsdepl.workflows.inputs import recorded
+
+SURVEY_CHECKS = (*READING_CHECKS, "whole-tows")
 
 
 def survey_index(counts: Source, **settings: Any) -> SurveyIndex:
@@ -87,23 +91,27 @@ def survey_indices(counts: Source, *, by: str | Sequence[str] = (), **settings: 
     >>> [index.group for index in survey_indices(counts)]
     [{'stage': 'spat'}, {'stage': 'market'}]
     """
-    by = [by] if isinstance(by, str) else list(by)
-    records, stored = _read_counts(counts, by, settings)
-    return [recorded(one, "index", stored, {"survey": records}) for one in fit_indices(records.frame, by)]
+    found = index_survey(counts, [by] if isinstance(by, str) else list(by), **settings)
+    return list(found.series) if isinstance(found, SurveyIndices) else [found]
 
 
 def index_survey(counts: Source, by: Sequence[str], **settings: Any) -> SurveyIndex | SurveyIndices:
     """Every series of the counts, as one result."""
-    records, stored = _read_counts(counts, by, settings)
-    series = fit_indices(records.frame, by)
+    accept = _accepted(settings)
+    reading = _reading(settings).replace(**settings)
+    columns = grouping_columns(by, counts, reading)
+    records = read_assessment_table(counts, "survey", reading, by=columns)
+    series = fit_indices(records.frame, columns)
+    stored, inputs = {"accept": list(accept), "read": reading.to_dict()}, {"survey": records}
     if len(series) == 1 and not by:
-        return recorded(series[0], "index", stored, {"survey": records})
-    result = SurveyIndices(
-        status=OK if any(one.status == OK for one in series) else NOT_ESTIMABLE,
-        warnings=tuple(about(one.label, text) for one in series for text in one.warnings),
-        series=tuple(series),
+        return recorded(series[0], "index", stored, inputs).checked(SURVEY_CHECKS, accept)
+    status = OK if any(one.status == OK for one in series) else NOT_ESTIMABLE
+    whole = recorded(SurveyIndices(status=status, series=()), "index", stored, inputs)
+    labelled = {one.label: replace(one, provenance=whole.provenance) for one in series}
+    checked, cautions = checked_groups(
+        labelled, "", whole.warnings, lambda one: one.checked(SURVEY_CHECKS, accept)
     )
-    return recorded(result, "index", stored, {"survey": records})
+    return replace(whole, series=tuple(checked.values()), warnings=cautions).checked(SURVEY_CHECKS, accept)
 
 
 def catch_rate_index(tickets: Source, **settings: Any) -> CatchRateIndex:
@@ -142,10 +150,11 @@ def catch_rate_index(tickets: Source, **settings: Any) -> CatchRateIndex:
     0  2001  start   4.0        2
     1  2001    end   1.0        1
     """
-    reading = _reading(settings)
+    reading, accept = _reading(settings), _accepted(settings)
     options, records = SeasonOptions(**settings), read_assessment_table(tickets, "tickets", reading)
-    stored = {**options.to_dict(), "read": reading.to_dict()}
-    return recorded(mean_catch_rates(records.frame, options), "index", stored, {"tickets": records})
+    stored = {**options.to_dict(), "accept": list(accept), "read": reading.to_dict()}
+    rates = mean_catch_rates(records.frame, options)
+    return recorded(rates, "index", stored, {"tickets": records}).checked(READING_CHECKS, accept)
 
 
 def harvest_numbers(harvest: Source, **settings: Any) -> pd.DataFrame:
@@ -191,18 +200,16 @@ def harvest_numbers(harvest: Source, **settings: Any) -> pd.DataFrame:
 
 def index_harvest(harvest: Source, **settings: Any) -> Harvest:
     """:func:`harvest_numbers` as a result."""
-    reading = _reading(settings)
+    reading, accept = _reading(settings), _accepted(settings)
     options, records = HarvestOptions(**settings), read_assessment_table(harvest, "harvest", reading)
     result = Harvest(years=in_numbers(records.frame, options).drop(columns=["file", "row"]))
-    return recorded(result, "index", {**options.to_dict(), "read": reading.to_dict()}, {"harvest": records})
+    stored = {**options.to_dict(), "accept": list(accept), "read": reading.to_dict()}
+    return recorded(result, "index", stored, {"harvest": records}).checked(READING_CHECKS, accept)
 
 
 def _reading(settings: dict[str, Any]) -> SelectionOptions:
     return SelectionOptions.take(settings, settings.pop("read_options", None))
 
 
-def _read_counts(
-    counts: Source, by: Sequence[str], settings: dict[str, Any]
-) -> tuple[Records, dict[str, Any]]:
-    reading = _reading(settings).replace(**settings)
-    return read_assessment_table(counts, "survey", reading, by=by), {"read": reading.to_dict()}
+def _accepted(settings: dict[str, Any]) -> tuple[str, ...]:
+    return CheckOptions(accept=settings.pop("accept", ())).accept

@@ -9,10 +9,13 @@ from vmsdepl.companions.removals.landings import exploitation_from_landings
 from vmsdepl.companions.removals.landings_options import LandingsOptions
 from vmsdepl.companions.removals.options import Method, RemovalOptions
 from vmsdepl.companions.removals.pooling import Removals, pool_experiments
+from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.readers.removal_tables import read_experiments, read_paired_tows, read_pass_sizes
 from vmsdepl.io.sources import Source
 from vmsdepl.workflows.inputs import DEFAULT, given, recorded, with_own_columns
+
+CHECKS = (*READING_CHECKS, "method-suits", "landings-possible")
 
 
 def pool_removals(
@@ -90,7 +93,11 @@ def pool_removals(
     landings = exploitation_from_landings(result, **landed) if landed else None
     cautions = tuple(text for part in (result, saturation, landings) if part for text in part.warnings)
     result = replace(result, saturation=saturation, landings=landings, warnings=cautions)
-    return recorded(result, "removals", {**options.to_dict(), **landed, "read": reading.to_dict()}, inputs)
+    stored = {**options.to_dict(), **landed, "read": reading.to_dict()}
+    untested = {} if landed else {"landings-possible": "No landings were given."}
+    return recorded(result, "removals", stored, inputs).checked(
+        CHECKS, options.accept, headline=result.efficiency, untested=untested
+    )
 
 
 def compare_paired_tows(

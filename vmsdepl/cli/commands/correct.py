@@ -68,8 +68,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fit the curve, correct the survey and print the result."""
-    from vmsdepl.core.estimate import OK
-    from vmsdepl.workflows.correct import check_backscatter, correct
+    from vmsdepl.core.estimate import WITH_FIGURES
+    from vmsdepl.workflows.correct import check_backscatter, correct, with_every_setting
 
     config = load_config(args, ["survey", "pairs"])
     config = as_first_released(config, ("assign", "replicates", "seed"), interval="percentile")
@@ -82,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
         check_backscatter(args.survey, reading)
     with progress() as step:
         curve = _curve(args, pairs_reading, settings, step)
-        result: Correction | EfficiencyCurve = curve
+        result: Correction | EfficiencyCurve = with_every_setting(curve)
         if args.survey:
             step("Correcting the survey")
             ages = {"lengths": args.lengths, "age_length_key": args.age_length_key}
@@ -96,7 +96,7 @@ def run(args: argparse.Namespace) -> int:
         as_json=result.summary(),
         warnings=save(args, result, page),
     )
-    return DONE if result.status == OK else NO_ESTIMATE
+    return DONE if result.status in WITH_FIGURES else NO_ESTIMATE
 
 
 def _settings(args: argparse.Namespace, config: dict[str, Any]) -> dict[str, dict[str, Any]]:
@@ -142,20 +142,20 @@ def _curve(
 
 def _print(result: "Correction | EfficiencyCurve", curve: "EfficiencyCurve") -> None:
     from vmsdepl.companions.density_dependence.correction import Correction
-    from vmsdepl.core.estimate import OK
+    from vmsdepl.core.estimate import OK, WITH_FIGURES
 
     if (acoustic := curve.acoustic) and acoustic.parameters:
         print_table(acoustic.table())
         print()
     print(
         f"curve {curve.model}, for catches in {curve.unit}"
-        if curve.status == OK
+        if curve.status in WITH_FIGURES
         else f"curve: {curve.status}"
     )
-    if curve.status == OK:
+    if curve.status in WITH_FIGURES:
         print_table(curve.table())
-        print(curve.answer())
-    if isinstance(result, Correction) and result.status == OK:
+        print(curve.in_words())
+    if isinstance(result, Correction) and result.status in WITH_FIGURES:
         print(f"\ntotals ({result.unit})")
         print_table(result.years.drop(columns=["area_km2", "total_se"]))
         print(f"\nMean efficiency: {result.efficiency:.1%}")

@@ -65,11 +65,11 @@ def _print(result: "Depletion | Depletions") -> None:
 
     if isinstance(result, Depletions):
         table = result.table()
-        print_table(table.drop(columns=["n0_numbers"] * ("n0_weight" in table)).filter([result.by, *_SHOWN]))
+        if "n0_weight" in table:  # N0 is in animals already
+            table = table.drop(columns="n0_numbers", errors="ignore")
+        print_table(table.filter([result.by, *_SHOWN]))
         return
-    failed = result.failed_checks
-    checks = f", but {failed} of {len(result.diagnostics)} checks of the model fail" if failed else ""
-    print(f"{result.method}: {result.status}{checks}; {round(result.total_catch, 2):,.10g} removed")
+    print(f"{result.method}: {result.status}; {round(result.total_catch, 2):,.10g} removed")
     if result.models.empty:
         print_table(result.table())
         return
@@ -78,8 +78,5 @@ def _print(result: "Depletion | Depletions") -> None:
         print("\nPulses in the best model:")
         print_table(result.pulses.drop(columns=["elapsed", "recruits_se"]))
     print("\nThe best models:")
-    print_table(
-        result.models.head(5).drop(
-            columns=["recruits", "parameters", "log_likelihood", *["n0"] * (not result.estimated)]
-        )
-    )
+    models = result.models.head(5).drop(columns=["recruits", "parameters", "log_likelihood"])
+    print_table(models if result.estimated else models.drop(columns="n0"))

@@ -9,9 +9,9 @@ from vmsdepl.cli.main import DONE, NO_ESTIMATE
 from vmsdepl.cli.parser import common
 from vmsdepl.cli.printing import print_table, progress
 from vmsdepl.cli.results import add_output, page_settings, save, show
-from vmsdepl.companions.assessment.options import HarvestOptions, SeasonOptions
+from vmsdepl.companions.assessment.options import CheckOptions, HarvestOptions, SeasonOptions
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import OK
+from vmsdepl.core.estimate import WITH_FIGURES
 from vmsdepl.core.options import Options, flag
 from vmsdepl.io.selection_options import SelectionOptions
 
@@ -43,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
     )
     add_output(parser)
+    add_flags(parser, CheckOptions, "checks")
     add_flags(parser, SeasonOptions, "catch rates (--kind tickets)")
     add_flags(parser, HarvestOptions, "harvest (--kind harvest)")
     add_flags(parser, SelectionOptions, "reading the file")
@@ -55,7 +56,8 @@ def run(args: argparse.Namespace) -> int:
     config = load_config(args, ["read"])
     reading = from_flags(args, SelectionOptions, config.pop("read"))
     page = page_settings(args, config)
-    options = from_flags(args, _SETTINGS[args.kind], config)
+    checks = from_flags(args, CheckOptions, {"accept": config.pop("accept", ())})
+    settings = from_flags(args, _SETTINGS[args.kind], config).to_dict() | checks.to_dict()
     kinds: dict[str, Any] = {
         "survey": partial(index_survey, by=args.by),
         "tickets": catch_rate_index,
@@ -63,10 +65,10 @@ def run(args: argparse.Namespace) -> int:
     }
     with progress() as step:
         step("Making the index")
-        result = kinds[args.kind](args.file, read_options=reading, **options.to_dict())
+        result = kinds[args.kind](args.file, read_options=reading, **settings)
     series = result.to_dict().get("series")
     show(args, result, lambda: print_table(result.table()), as_json=series, warnings=save(args, result, page))
-    return DONE if result.status == OK else NO_ESTIMATE
+    return DONE if result.status in WITH_FIGURES else NO_ESTIMATE
 
 
 def _refuse_idle_flags(args: argparse.Namespace) -> None:

@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Pool the experiments and print the result."""
-    from vmsdepl.core.estimate import OK
+    from vmsdepl.core.estimate import WITH_FIGURES
     from vmsdepl.workflows.removals import pool_removals
 
     config = load_config(args, ["read"])
@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
             args.file, paired_tows=args.paired_tows, sizes=args.sizes, read_options=reading, **settings
         )
     show(args, result, lambda: _print(result), warnings=save(args, result, page))
-    return DONE if result.status == OK else NO_ESTIMATE
+    return DONE if result.status in WITH_FIGURES else NO_ESTIMATE
 
 
 def _print(result: "Removals") -> None:

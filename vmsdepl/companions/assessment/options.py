@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from vmsdepl.core.checks import Accept
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import Common, Options
 from vmsdepl.io.readers.assessment_tables import STAGES, Stage
@@ -66,7 +67,13 @@ class SeasonOptions(Options):
         return self
 
 
-class AssessmentOptions(SeasonOptions, HarvestOptions):
+class CheckOptions(Options):
+    """What an assessment and each of its indices share."""
+
+    accept: Accept = ()
+
+
+class AssessmentOptions(SeasonOptions, HarvestOptions, CheckOptions):
     """Constants, penalties and checks of the stage model. Every ``_sd`` is on the log scale."""
 
     stage_label: dict[Stage, str] = Field(

@@ -125,6 +125,7 @@ class Assessment(Result):
                 "status": self.status,
                 "regions": list(self.regions.values()),
                 "totals": _by_year(self.totals),
+                "checks": self.checks,
                 "warnings": self.warnings,
                 "settings": self.options.to_dict(),
                 **self.extras,

@@ -14,7 +14,8 @@ from vmsdepl.companions.density_dependence.options import CorrectionOptions
 from vmsdepl.companions.density_dependence.totals_cautions import NO_YEAR, about_totals
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, as_columns, as_records, jsonable
+from vmsdepl.core.estimate import NOT_ESTIMABLE, WITH_FIGURES, Estimate, as_columns, as_records, jsonable
+from vmsdepl.core.groups import as_part
 from vmsdepl.core.result import Result, if_any
 from vmsdepl.expansion.efficiency_input import Efficiencies
 from vmsdepl.expansion.strata import NO_POSITION, NO_STRATUM, stratify
@@ -52,7 +53,7 @@ class Correction(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form; ``covariance`` is a list of rows in the order of ``years``."""
-        kept = ("status", "curve", "unit", "lengths", "ages", "hyperstability", "warnings")
+        kept = ("status", "curve", "unit", "lengths", "ages", "hyperstability", "checks", "warnings")
         efficiency = {
             **self.efficiency.to_dict(),
             "method": f"curve {self.curve.model}",
@@ -64,7 +65,7 @@ class Correction(Result):
 
     def in_words(self) -> str:
         """The mean efficiency."""
-        if self.status != OK:
+        if self.status not in WITH_FIGURES:
             return f"There is no usable correction: {self.status}."
         return f"The trawl caught {self.efficiency:.0%} of what lay in its path."
 
@@ -94,7 +95,7 @@ def correct_survey(
         problem = f"these tows have been corrected already, since they have a {done[0]} column"
         raise InputError(problem, "Give the original survey")
     source = survey_column(survey, curve.unit)
-    if curve.status != OK:
+    if curve.status not in WITH_FIGURES:
         return Correction(status=curve.status, warnings=curve.warnings, curve=curve)
     tows, area_km2, warnings = _place(survey, strata, source, options)
     # Backscatter only finds the efficiency when the survey also has numbers or weight to total.
@@ -126,7 +127,7 @@ def correct_survey(
     densities = {name: tows[name] / tows["efficiency"] for name in SURVEY_UNITS if name in tows}
     tows = tows.rename(columns={name: f"raw_{name}" for name in densities}).assign(**densities)
     return Correction(
-        warnings=(*curve.warnings, *warnings),
+        warnings=(*as_part(curve).warnings, *warnings),
         curve=curve,
         unit=_TOTAL_UNITS[measure],
         efficiency=among_draws(mean, ratios) if len(ratios) > 1 else Estimate(mean),

@@ -14,7 +14,7 @@ from vmsdepl.companions.density_dependence.acoustic import AcousticFit
 from vmsdepl.companions.density_dependence.catch_unit import BACKSCATTER, catch_unit, survey_column
 from vmsdepl.companions.density_dependence.curve_shapes import CONSTANT, curve_values
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.core.estimate import OK, Estimate, estimates_table, jsonable
+from vmsdepl.core.estimate import WITH_FIGURES, Estimate, estimates_table, jsonable
 from vmsdepl.core.result import Provenance, Result, if_any
 from vmsdepl.io.readers.trawl_tables import BETAS, CURVE_DRAWS
 from vmsdepl.stats.regression import Floats
@@ -98,13 +98,14 @@ class EfficiencyCurve(Result):
             "largest_catch",
             "comparison",
             "trend_p_value",
+            "checks",
             "warnings",
         )
         return jsonable({**self.parameters, **{name: getattr(self, name) for name in kept}})
 
     def in_words(self) -> str:
         """The efficiency at both ends of the curve."""
-        if self.status != OK:
+        if self.status not in WITH_FIGURES:
             return f"There is no usable curve: {self.status}."
         if self.model == CONSTANT:
             return f"Efficiency is {self.at_smallest_catch():.0%} at every catch."
@@ -114,7 +115,13 @@ class EfficiencyCurve(Result):
     def summary(self) -> dict[str, Any]:
         """Under the keys that a correction has for its curve."""
         return jsonable(
-            {"status": self.status, "curve": self, "acoustic": self.acoustic, "warnings": self.warnings}
+            {
+                "status": self.status,
+                "curve": self,
+                "acoustic": self.acoustic,
+                "checks": self.checks,
+                "warnings": self.warnings,
+            }
         )
 
     def outputs(self) -> dict[str, Any]:

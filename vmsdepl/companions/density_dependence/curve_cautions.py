@@ -107,6 +107,7 @@ def _about_least_squares(curve: EfficiencyCurve, recovered: float) -> list[Cauti
                 "density. Corrected totals will be off by about as much, which their intervals do not "
                 "include.",
                 "Use --model auto.",
+                effect=recovered - 1,
             )
         )
     if (p_value := curve.comparison["p_value_constant"].min()) >= 0.05:
@@ -124,6 +125,7 @@ def _about_least_squares(curve: EfficiencyCurve, recovered: float) -> list[Cauti
                 Basis.PUBLIC,
                 "Efficiency rises with catch. Error in the catch alone does that to a ratio of catch to "
                 "reference, so check before correcting with this curve.",
+                "Use --model auto.",
             )
         )
     return warnings

@@ -16,12 +16,13 @@ from vmsdepl.companions.density_dependence.options import CurveOptions
 from vmsdepl.companions.density_dependence.quasi_poisson import QuasiPoissonFitter, trend_with_density
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import NOT_ESTIMABLE, OK
+from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, critical_value
 from vmsdepl.io.frame_checks import amounts
 from vmsdepl.io.readers.trawl_tables import BETAS
 from vmsdepl.stats.regression import Floats
 
-MIN_PAIRS = 10
+MIN_PAIRS = 10  # for a curve of up to three parameters
+MIN_PAIRS_FOR_CONSTANT = 5  # fewer say too little of how efficiency varies from tow to tow
 
 
 def fit_curve(data: AcousticFit | pd.DataFrame, options: CurveOptions) -> EfficiencyCurve:
@@ -38,7 +39,7 @@ def fit_curve(data: AcousticFit | pd.DataFrame, options: CurveOptions) -> Effici
         raise InputError("a curve must carry the unit of its catches", "Give it, as --unit kg/ha")
     else:
         unit, (points, warnings) = options.unit, _pairs(data, published)
-    if reason := _why_not(points, published):
+    if reason := _why_not(points, options.model, published):
         return EfficiencyCurve(unit=unit, status=NOT_ESTIMABLE, warnings=(*warnings, reason), points=points)
     fit = _least_squares if published else _quasi_poisson
     curve = fit(EfficiencyCurve(unit=unit, points=points), acoustic, options)
@@ -92,15 +93,20 @@ def _pairs(data: pd.DataFrame, published: bool) -> tuple[pd.DataFrame, list[Caut
     return points[usable].reset_index(drop=True), warnings
 
 
-def _why_not(points: pd.DataFrame, published: bool) -> Caution | None:
-    both = int(((points["catch"] > 0) & (points["density"] > 0)).sum())
-    if both >= MIN_PAIRS and (points["catch"].nunique() >= 4 or not published):
+def _why_not(points: pd.DataFrame, model: str, published: bool) -> Caution | None:
+    pairs, catches = int(((points["catch"] > 0) & (points["density"] > 0)).sum()), points["catch"].nunique()
+    needed = MIN_PAIRS_FOR_CONSTANT if model == CONSTANT else MIN_PAIRS
+    if pairs >= needed and (catches >= 4 or not published):
         return None
+    what = "One efficiency" if model == CONSTANT else "A curve"
+    variety = ", with four different catches" if published else ""
     return Caution(
         "too-few-pairs",
         Basis.PUBLIC,
-        f"A curve takes {MIN_PAIRS} pairs above zero{', with four different catches' * published}; there "
-        f"are {both}, with {points['catch'].nunique()} different catches.",
+        f"{what} takes {needed} pairs above zero{variety}; there are {pairs}, with {catches} different catches.",
+        "For one efficiency at every catch, give --model constant."
+        if MIN_PAIRS_FOR_CONSTANT <= pairs < needed
+        else "",
     )
 
 
@@ -153,10 +159,21 @@ def _quasi_poisson(
         fitted_by=QUASI_POISSON,
         model=model,
         beta=beta,
-        draws=np.array(draws),
+        draws=_widened(np.array(draws), beta, len(curve.points)),
         comparison=comparison,
         trend_p_value=trend[1],
     )
+
+
+def _widened(draws: Floats, beta: Floats, pairs: int) -> Floats:
+    """With under ``MIN_PAIRS`` pairs, the draws (one a row) spread about ``beta`` as far as a t interval would.
+
+    The Bayesian bootstrap gives a mean of n values (n - 1) / (n + 1) of its variance, and normal tails.
+    """
+    if pairs >= MIN_PAIRS:
+        return draws
+    factor = math.sqrt((pairs + 1) / (pairs - 1)) * critical_value(pairs - 1) / critical_value()
+    return beta + factor * (draws - beta)
 
 
 def _supported(comparison: pd.DataFrame, slope: float, p_value: float) -> str:

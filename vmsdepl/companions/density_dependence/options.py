@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from vmsdepl.companions.density_dependence.catch_unit import catch_unit
+from vmsdepl.core.checks import Accept
 from vmsdepl.core.options import Common, Options
 
 Model = Literal["auto", "constant", "best", "7a", "7b", "7c"]
@@ -35,6 +36,7 @@ class CurveOptions(Options):
     )
     draws: int = Field(1000, ge=100, le=100_000, description="posterior or bootstrap draws of the curve")
     seed: int = Field(1, ge=0, description="seed of all random draws")
+    accept: Accept = ()
 
     @field_validator("unit")
     @classmethod
@@ -54,4 +56,5 @@ class CorrectionOptions(Options):
         "log", description="of each total: on the log scale as in expand, or the bootstrap's middle 95%"
     )
     replicates: int = Field(1000, ge=100, le=20_000, description="replicates of the two-stage bootstrap")
+    accept: Accept = ()
     seed: int = Field(1, ge=0, description="seed of all random draws")

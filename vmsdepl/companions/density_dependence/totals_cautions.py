@@ -7,6 +7,7 @@ import pandas as pd
 
 from vmsdepl.companions.density_dependence.catch_unit import catch_unit
 from vmsdepl.companions.density_dependence.curve import EfficiencyCurve
+from vmsdepl.companions.density_dependence.curve_shapes import curve_values
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.formatting import listed
 
@@ -15,6 +16,15 @@ NO_YEAR = "all"
 
 def _when(years: Any) -> str:
     return "" if list(years) == [NO_YEAR] else f" in {listed(years)}"
+
+
+def _change_if_extended(tows: pd.DataFrame, curve: EfficiencyCurve, source: str) -> float:
+    """The share by which the corrected catch would change if the curve ran on beyond its largest catch."""
+    catch = tows[source].to_numpy()
+    extended = curve_values(curve.beta, catch / catch_unit(curve.unit).size)
+    return float(
+        (catch / np.maximum(extended, np.finfo(float).eps)).sum() / (catch / tows["efficiency"]).sum() - 1
+    )
 
 
 def about_totals(
@@ -65,6 +75,8 @@ def about_totals(
                 f"Tows above the largest catch behind the curve ({beyond.sum():,}, with "
                 f"{tows[source][beyond].sum() / tows[source].sum():.0%} of the catch) take the efficiency "
                 "at that catch.",
+                "Add paired tows with catches that large.",
+                effect=_change_if_extended(tows, curve, source),
             )
         )
     if tows["efficiency"].min() < 0.1:

@@ -1,6 +1,7 @@
 """Abundance from the fall in catch rate as a population is fished."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,16 +9,20 @@ import pandas as pd
 
 from vmsdepl.companions.depletion.censored_leslie import fit_season
 from vmsdepl.companions.depletion.daily_records import prepare
-from vmsdepl.companions.depletion.diagnostics import diagnose
+from vmsdepl.companions.depletion.diagnostics import MIN_PERIODS, diagnose
 from vmsdepl.companions.depletion.generalised.fit import fit_open_season
 from vmsdepl.companions.depletion.leslie_delury import delury, leslie
 from vmsdepl.companions.depletion.likelihood import carle_strub, maximum_likelihood
 from vmsdepl.companions.depletion.options import UNDER_A_LIMIT, DepleteOptions
 from vmsdepl.companions.depletion.result import RESULT_NAMES, Depletion, Depletions, season_total
-from vmsdepl.core.cautions import Basis, Caution, about
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import ABOVE_ONE, NOT_ESTIMABLE, OK, Estimate
+from vmsdepl.core.groups import checked_groups
 from vmsdepl.io.frame_checks import amounts, column, labels, refuse
+
+CHECKS = (*READING_CHECKS, "one-series", "model-fits", "method-suits")
 
 
 def fit_depletion(data: pd.DataFrame, options: DepleteOptions) -> Depletion | Depletions:
@@ -36,11 +41,24 @@ def fit_depletion(data: pd.DataFrame, options: DepleteOptions) -> Depletion | De
     if options.total_catch is not None and len(groups) > 1:
         raise InputError("one --total-catch cannot serve several series", "Give a total_catch column instead")
     fits = {name: _fit(group, options) for name, group in groups}
-    warnings = tuple(
-        about(f"{options.by} {name}", text) for name, fit in fits.items() for text in fit.warnings
-    )
     status = OK if any(fit.estimated for fit in fits.values()) else NOT_ESTIMABLE
-    return Depletions(by=options.by, fits=fits, status=status, warnings=warnings)
+    return Depletions(by=options.by, fits=fits, status=status)
+
+
+def with_checks(result: Depletion | Depletions, accept: Sequence[str]) -> Depletion | Depletions:
+    """A fit that has its readers' cautions, with its checks. Those of many series are summed up by kind."""
+
+    def checked(fit: Depletion) -> Depletion:
+        too_short = {"model-fits": f"Testing the model takes {MIN_PERIODS} periods that scatter about it."}
+        untested = too_short if fit.diagnostics.empty else {}
+        return fit.checked(CHECKS, accept, headline=fit.n0, untested=untested)
+
+    if isinstance(result, Depletion):
+        return checked(result)
+    fits, warnings = checked_groups(result.fits, result.by, result.warnings, checked)
+    testable = any(len(fit.diagnostics) for fit in fits.values())
+    untested = {} if testable else {"model-fits": "No series is long enough to test the model."}
+    return replace(result, fits=fits, warnings=warnings).checked(CHECKS, accept, untested=untested)
 
 
 def tidy_series(data: pd.DataFrame) -> pd.DataFrame:

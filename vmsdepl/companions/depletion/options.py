@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from vmsdepl.core.checks import Accept
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import Common, Options, flag
 from vmsdepl.core.units import Area
@@ -29,7 +30,10 @@ class DepleteOptions(Options):
     method: Common[Method] = Field(
         "leslie", description="the estimator; censored is for catch limits, generalised for open populations"
     )
-    by: Common[str | None] = Field(None, description="column that names the series; each is fitted alone")
+    by: Common[str | None] = Field(
+        None, description="column that names the series, or several with commas; each is fitted alone"
+    )
+    accept: Accept = ()
     ricker: bool = Field(
         False, description="count half of each period's own catch or effort as already taken"
     )

@@ -1,6 +1,7 @@
 """What a depletion fit returns, whichever estimator made it."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -10,8 +11,16 @@ import pandas as pd
 from vmsdepl.companions.depletion.options import DepleteOptions
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import NO_DEPLETION, OK, Estimate, as_columns, as_records, jsonable
-from vmsdepl.core.formatting import counted
+from vmsdepl.core.estimate import (
+    FAILED_CHECKS,
+    NO_DEPLETION,
+    OK,
+    WITH_FIGURES,
+    Estimate,
+    as_columns,
+    as_records,
+    jsonable,
+)
 from vmsdepl.core.result import Result, if_any
 from vmsdepl.io.frame_checks import amounts
 
@@ -62,6 +71,11 @@ class Depletion(Result):
         return self.status != NO_DEPLETION and math.isfinite(self.n0.estimate)
 
     @property
+    def gives_abundance(self) -> bool:
+        """Whether the series gives ``n0`` with an upper limit. Without one, it gives only a lower limit."""
+        return self.status in WITH_FIGURES and not math.isinf(self.n0.upper)
+
+    @property
     def failed_checks(self) -> int:
         """How many of the ``diagnostics`` speak against the model."""
         return int(self.diagnostics["finding"].ne("").sum()) if len(self.diagnostics) else 0
@@ -78,16 +92,18 @@ class Depletion(Result):
 
     def in_words(self) -> str:
         """The abundance before fishing."""
-        if self.status != OK:
+        if self.status not in WITH_FIGURES:
             return f"This series gives no abundance to rely on: {self.status}."
-        failed = (
-            f", but {counted(self.failed_checks, 'check')} of the model failed" if self.failed_checks else ""
-        )
         spec = ",.0f" if self.n0.estimate >= 100 else ".3g"
+        if not self.gives_abundance:
+            return (
+                f"Abundance before fishing was at least {self.n0.lower:{spec}}. The best estimate is "
+                f"{self.n0.estimate:{spec}}, but this series sets no upper limit."
+            )
         joined = (
             f", and {self.recruits:{spec}} arrived later" if self.recruits and self.recruits.estimate else ""
         )
-        return f"Abundance before fishing was {self.n0:{spec}}{joined}{failed}."
+        return f"Abundance before fishing was {self.n0:{spec}}{joined}."
 
     def outputs(self) -> dict[str, Any]:
         """The estimates, and what was fitted."""
@@ -130,9 +146,19 @@ class Depletions(Result):
         return jsonable({**super().to_dict(), "by": self.by, "series": series})
 
     def in_words(self) -> str:
-        """How many series have an estimate."""
-        found = sum(fit.status == OK for fit in self.fits.values())
-        return f"{found} of {len(self)} series give an abundance."
+        """How many series give an abundance, and what became of the others."""
+        fits = self.fits.values()
+        found = [fit for fit in fits if fit.gives_abundance]
+        text = f"{len(found)} of {len(self)} series give an abundance"
+        if failed := sum(fit.status == FAILED_CHECKS for fit in found):
+            text += f", but {failed} of those failed a check"
+        others = Counter(
+            "no upper limit" if fit.status in WITH_FIGURES else fit.status
+            for fit in fits
+            if not fit.gives_abundance
+        )
+        reasons = "; ".join(f"{reason}: {count}" for reason, count in others.most_common())
+        return f"{text}. The others do not ({reasons})." if others else f"{text}."
 
     def outputs(self) -> dict[str, Any]:
         """The estimates, and what was fitted."""
@@ -167,6 +193,7 @@ def season_total(data: pd.DataFrame, options: DepleteOptions, recorded: float) -
                 Basis.PUBLIC,
                 f"The records hold only {recorded / stated:.0%} of the total catch, and the rest is taken "
                 "to have come after them. If it came during them, N0 is too low: add it to the records.",
+                effect=1 - recorded / stated,
             )
         )
     return float(stated) / (1 - options.unreported), warnings

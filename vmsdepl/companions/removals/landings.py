@@ -8,7 +8,7 @@ import pandas as pd
 from vmsdepl.companions.depletion.result import BELOW_CATCH
 from vmsdepl.companions.removals.landings_options import LandingsOptions
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate
+from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, WITH_FIGURES, Estimate
 from vmsdepl.core.result import Provenance, Result
 from vmsdepl.stats.lognormal_error import LogError
 
@@ -53,7 +53,7 @@ def exploitation_from_landings(efficiency: Any, **settings: Any) -> Exploitation
     known = getattr(efficiency, "efficiency", efficiency)
     known = known if isinstance(known, Estimate) else Estimate(known)
     catch = options.landings / options.mean_weight / (1 - options.unreported)
-    if getattr(efficiency, "status", OK) != OK or not 0 < known.estimate <= 1:
+    if getattr(efficiency, "status", OK) not in WITH_FIGURES or not 0 < known.estimate <= 1:
         reason = Caution(
             "no-usable-efficiency",
             Basis.PUBLIC,
@@ -92,11 +92,12 @@ def exploitation_from_landings(efficiency: Any, **settings: Any) -> Exploitation
                 "More were landed than the survey finds: the efficiency is too high, or animals arrived.",
             )
         )
+    failures = [one for one in getattr(efficiency, "cautions", ()) if one.outcome]
     return Exploitation(
         status=OK if catch <= abundance else BELOW_CATCH,
-        warnings=tuple(warnings),
+        warnings=(*failures, *warnings),
         provenance=made_by,
         catch=Estimate(catch),
         abundance=error.inverse().around(abundance),
         exploitation=error.around(catch / abundance),
-    )
+    ).checked(())

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from vmsdepl.core.checks import Accept
 from vmsdepl.core.options import Common, Options
 
 Method = Literal["zippin", "leslie", "log-linear", "pooled-slope"]
@@ -19,8 +20,9 @@ class RemovalOptions(Options):
         "printed", description="q = 1 - exp(slope + variance/2) as published, or with a minus"
     )
     by: Common[str | None] = Field(
-        None, description="column that names the experiments, if it is not 'experiment'"
+        None, description="column that names the experiments, or several with commas; else 'experiment'"
     )
     compare: Common[tuple[str, ...]] = Field(
         (), description="column, such as year or gear, whose groups are compared"
     )
+    accept: Accept = ()

@@ -18,7 +18,7 @@ from vmsdepl.companions.removals.status import MIN_IN_STRATUM, about_strata, sta
 from vmsdepl.companions.removals.zippin import Plots
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import OK, Estimate, as_columns, as_records, jsonable
+from vmsdepl.core.estimate import WITH_FIGURES, Estimate, as_columns, as_records, jsonable
 from vmsdepl.core.result import Result, if_any
 from vmsdepl.io.frame_checks import column
 from vmsdepl.stats.jackknife import anova, jackknife, leave_one_out
@@ -67,7 +67,7 @@ class Removals(Result):
 
     def in_words(self) -> str:
         """The pooled efficiency."""
-        if self.status != OK:
+        if self.status not in WITH_FIGURES:
             return f"These experiments give no usable efficiency: {self.status}."
         return f"The gear catches {self.efficiency:.1%} of the animals in its path."
 
@@ -145,6 +145,7 @@ def pool_experiments(
                 Basis.PUBLIC,
                 f"The pass numbers skip in {gaps} of the experiments.",
                 "Add any pass that caught nothing as a 0.",
+                effect=gaps / len(experiments),
             )
         )
     groups, comparisons, differences = _compare(experiments, pool, values, weights)

@@ -8,12 +8,13 @@ import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.groups import in_words
 from vmsdepl.io.frame_checks import group_names, refuse
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.parsing.columns import header_key
 from vmsdepl.io.parsing.table import Field, Records, read_table
 from vmsdepl.io.readers.pass_columns import PassColumns, find_passes, lengthened, names_passes
-from vmsdepl.io.readers.selection import noting_lookalikes
+from vmsdepl.io.readers.selection import grouping_columns, noting_lookalikes
 from vmsdepl.io.readers.series_order import lacks_years, past_new_year, step_named, without_years
 from vmsdepl.io.sources import Source
 
@@ -45,8 +46,12 @@ _DERIVED = ("elapsed", "unit_weight")  # a file's own columns of these names are
 def read_grouped(
     source: Source, fields: Sequence[Field], groups: Sequence[str], options: ReadOptions | None
 ) -> Records:
-    """The fields, and the columns that name ``groups``. Dates that have no years stay as text."""
-    groups = list(dict.fromkeys(groups))
+    """The fields, and the columns that name ``groups``. Dates that have no years stay as text.
+
+    A group may be named by several columns, as in ``"year,site"``. That then becomes a column, of ``2024 / A``.
+    """
+    parts = {name: grouping_columns(name, source, options) for name in groups}
+    groups = list(dict.fromkeys(column for columns in parts.values() for column in columns))
     taken = {"file", "row", "elapsed", *(header_key(field.name) for field in fields)}
     for name in groups:
         if header_key(name) in taken:
@@ -64,6 +69,9 @@ def read_grouped(
         if "date" not in records.frame or not lacks_years(records.frame["date"]):
             raise
     own = {name: group_names(records.frame[name]) for name in groups}
+    for name, columns in parts.items():
+        if len(columns) > 1:
+            own[name] = records.frame[columns].agg(lambda row: in_words(tuple(row)), axis=1)
     frame = records.frame.drop(columns=[name for name in _DERIVED if name not in groups], errors="ignore")
     return noting_lookalikes(replace(records, frame=frame.assign(**own)), groups)
 

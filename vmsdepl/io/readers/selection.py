@@ -5,18 +5,21 @@ tows span several rows uses the parts, since a tow without the chosen species mu
 """
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.io.options import ReadOptions
+from vmsdepl.core.formatting import listed
+from vmsdepl.io.options import Reading, ReadOptions
 from vmsdepl.io.parsing.columns import Field, header_key
+from vmsdepl.io.parsing.table import first_header
 from vmsdepl.io.parsing.text import choice_key
 from vmsdepl.io.records import Records
 from vmsdepl.io.selection_options import ALL, SelectionOptions
+from vmsdepl.io.sources import Source
 
 REPEAT = "exact repeat"
 _SPECIES_CODES = ("species_code", "species_id", "spp", "svspp", "rcode", "speccode", "aphia_id")
@@ -65,6 +68,19 @@ def column_named(records: Records, name: str) -> str | None:
         header_key(header): field for field, header in records.columns.items() if field in records.frame
     }
     return (own | headers).get(header_key(name))
+
+
+def grouping_columns(
+    by: str | Sequence[str] | None, source: Source, options: ReadOptions | None
+) -> list[str]:
+    """The columns that ``--by`` names. Commas separate them, unless the table has a header with that comma."""
+    texts = [by] if isinstance(by, str) else list(by or ())
+    if not any("," in text for text in texts):
+        return list(dict.fromkeys(texts))
+    header = first_header(source, [Field(text, "text") for text in texts], Reading(options))
+    whole = {header_key(cell) for cell in header if "," in cell}
+    parts = ([text] if header_key(text) in whole else text.split(",") for text in texts)
+    return list(dict.fromkeys(name.strip() for names in parts for name in names))
 
 
 def holds(values: pd.Series, wanted: str) -> np.ndarray:
@@ -174,4 +190,4 @@ def noting_pooled_years(records: Records, choice: SelectionOptions, apart: Colle
 
 def _some(values: Iterable[object], most: int = 8) -> str:
     texts = [str(value)[:40] for value in values]
-    return ", ".join(texts[:most]) + " ..." * (len(texts) > most)
+    return listed(texts, most)

@@ -69,6 +69,7 @@ def assessment_page(assessment: Assessment, context: ReportContext) -> str:
         subtitle=f"The model of Damiano and Wilberg (2019), fitted to {counted(len(assessment.regions), 'region')}",
         key_figures=key_figures,
         cautions=[*assessment.warnings, *(text for extra in extras for text in extra.warnings)],
+        checks=assessment.checks,
     )
 
 

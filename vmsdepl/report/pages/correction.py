@@ -12,7 +12,7 @@ from vmsdepl.companions.density_dependence.correction import Correction
 from vmsdepl.companions.density_dependence.curve import LEAST_SQUARES, EfficiencyCurve
 from vmsdepl.companions.density_dependence.curve_shapes import CONSTANT
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import OK
+from vmsdepl.core.estimate import OK, WITH_FIGURES
 from vmsdepl.core.formatting import counted
 from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE, Scale
 from vmsdepl.report.context import ReportContext
@@ -135,7 +135,7 @@ def correction_page(result: Correction | EfficiencyCurve, context: ReportContext
     curve = result if isinstance(result, EfficiencyCurve) else result.curve
     acoustic = curve.acoustic
     answer, key_figures, sections = result.in_words(), {}, []
-    if result.status == OK and isinstance(result, Correction):
+    if result.status in WITH_FIGURES and isinstance(result, Correction):
         if result.hyperstability and result.hyperstability.hyperstable:
             answer += " It did worse in years of plenty, so the uncorrected index understates changes."
         key_figures = {
@@ -152,12 +152,13 @@ def correction_page(result: Correction | EfficiencyCurve, context: ReportContext
         context.options.title or "Density-dependent efficiency",
         answer,
         *sections,
-        section("The curve", *(_curve(curve) if curve.status == OK else [])),
+        section("The curve", *(_curve(curve) if curve.status in WITH_FIGURES else [])),
         section(
             "The acoustic-trawl model", *(_acoustic(acoustic) if acoustic and acoustic.parameters else [])
         ),
         key_figures=key_figures,
         cautions=result.warnings,
+        checks=result.checks,
     )
 
 

@@ -7,8 +7,7 @@ import pandas as pd
 
 from vmsdepl.companions.depletion.options import UNDER_A_LIMIT
 from vmsdepl.companions.depletion.result import NOT_IDENTIFIED, Depletion, Depletions
-from vmsdepl.core.cautions import Caution, about
-from vmsdepl.core.estimate import OK, Estimate
+from vmsdepl.core.estimate import FAILED_CHECKS, OK, WITH_FIGURES, Estimate
 from vmsdepl.core.formatting import number
 from vmsdepl.report.cautions import caution_list
 from vmsdepl.report.colours import BLUE, GREY
@@ -67,7 +66,7 @@ def depletion_page(result: Depletion | Depletions, context: ReportContext) -> st
     if isinstance(result, Depletions):
         return _many_page(result, context)
     key_figures = {"Removed": number(result.total_catch, 4)}
-    if result.status == OK and not result.failed_checks:
+    if result.status == OK:
         key_figures |= {
             "Abundance, N0": number(result.n0.estimate),
             "Exploitation": f"{result.exploitation.estimate:.0%}",
@@ -88,6 +87,7 @@ def depletion_page(result: Depletion | Depletions, context: ReportContext) -> st
         subtitle=_METHODS[result.method],
         key_figures=key_figures,
         cautions=result.warnings,
+        checks=result.checks,
     )
 
 
@@ -97,13 +97,10 @@ def _answer(fit: Depletion) -> str:
         return (
             f"Abundance is not identified: any stock from {number(fit.n0.lower)} {most} fits these catches."
         )
-    if fit.status != OK:
+    if fit.status not in WITH_FIGURES:
         return f"This series gives no usable estimate: {fit.status}."
-    if failed := fit.failed_checks:
-        return (
-            f"{_model_name(fit)} does not fit this series: {failed} of {len(fit.diagnostics)} checks fail. "
-            f"Taken at face value, it gives an abundance of {_words(fit.n0)}."
-        )
+    if fit.status == FAILED_CHECKS:
+        return f"Taken at face value, this series gives an abundance of {_words(fit.n0)}."
     if math.isinf(fit.n0.upper):
         return (
             f"Abundance before fishing was at least {number(fit.n0.lower)}. The best estimate is "
@@ -115,10 +112,6 @@ def _answer(fit: Depletion) -> str:
     return (
         f"Abundance before fishing was {_words(fit.n0)}.{joined} The share caught was {fit.exploitation:.0%}."
     )
-
-
-def _model_name(fit: Depletion) -> str:
-    return "The model" if fit.method == "generalised" else "A closed population"
 
 
 def _words(value: Estimate) -> str:
@@ -198,7 +191,11 @@ def _model_blocks(fit: Depletion) -> list[Block]:
     formats = dict.fromkeys(("effort_power", "abundance_power", "serial_correlation"), ".2f") | {
         "delta_aic": ".1f"
     }
-    columns = {name: heading for name, heading in _MODEL_COLUMNS.items() if name != "n0" or fit.status == OK}
+    columns = {
+        name: heading
+        for name, heading in _MODEL_COLUMNS.items()
+        if name != "n0" or fit.status in WITH_FIGURES
+    }
     blocks = [
         table(
             fit.models, columns, formats=formats, caption="Best first; within about 4 of it is a close rival"
@@ -230,10 +227,6 @@ def _many_page(result: Depletions, context: ReportContext) -> str:
     if "n0_weight" in rows:  # N0 is in animals already
         columns["n0"] = optional.pop("n0_numbers")
     columns |= {name: heading for name, heading in optional.items() if name in rows}
-    usable = rows["status"] == OK
-    answer = f"{usable.sum()} of {len(rows)} series give an estimate of abundance."
-    if doubtful := (usable & (rows["failed_checks"] > 0)).sum():
-        answer += f" {_model_name(next(iter(result.fits.values())))} does not fit {doubtful} of them."
     drawn = list(result.fits.items())[:_MAX_SERIES_DRAWN]
     each = [
         folded(f"{result.by} {name}", _answer(fit), caution_list(fit.warnings), *_fit_blocks(fit))
@@ -241,7 +234,7 @@ def _many_page(result: Depletions, context: ReportContext) -> str:
     ]
     return render_page(
         context.options.title or "Depletion estimates",
-        answer,
+        result.in_words(),
         section(
             "Estimates", table(rows, columns, formats={"exploitation": ".0%", "efficiency": ".1%"}), overview
         ),
@@ -251,21 +244,6 @@ def _many_page(result: Depletions, context: ReportContext) -> str:
             note(f"The first {len(drawn)} are drawn.") if len(drawn) < len(rows) else None,
         ),
         subtitle=_METHODS[drawn[0][1].method],
-        cautions=_by_kind(result),
+        cautions=result.warnings,
+        checks=result.checks,
     )
-
-
-def _by_kind(result: Depletions) -> list[Caution]:
-    """The readers' cautions, and the first of each kind among the series', with the series that have one."""
-    kinds: dict[str, dict[object, Caution]] = {}
-    for name, fit in result.fits.items():
-        for caution in fit.cautions:
-            kinds.setdefault(caution.plain or caution, {})[name] = caution
-    shown = list(
-        result.cautions[: len(result.cautions) - sum(len(fit.cautions) for fit in result.fits.values())]
-    )
-    for found in kinds.values():
-        name, first = next(iter(found.items()))
-        where = f"{len(found)} series" if len(found) > 4 else f"{result.by} {', '.join(map(str, found))}"
-        shown.append(about(f"{result.by} {name}", first).changed(plain=f"{where}: {first.plain or first}"))
-    return shown

@@ -13,7 +13,7 @@ from vmsdepl.companions.depletion.daily_records import USES
 from vmsdepl.companions.depletion.options import UNDER_A_LIMIT
 from vmsdepl.companions.depletion.result import Depletion, Depletions
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import OK
+from vmsdepl.core.estimate import WITH_FIGURES
 from vmsdepl.core.formatting import number
 from vmsdepl.report.colours import BLACK, BLUE, GREEN, GREY, ORANGE, RED
 from vmsdepl.report.figures import house_style, new_axes, plot
@@ -44,7 +44,7 @@ def plot_seasons(result: Depletions) -> Figure:
     rows = rows.head(MAX_SEASONS).reset_index(drop=True)
     harvest, stock, share = _panels(3, 1, (5, 6))
     harvest.bar(rows.index, rows["total_catch"], color=GREY, width=0.6)
-    good = rows[rows["status"] == OK]
+    good = rows[rows["status"].isin(WITH_FIGURES)]
     firm = good["n0_upper"][good["n0_upper"] < 3 * good["n0"]]  # a vague season must not flatten the rest
     top = (
         1.2 * max(firm.max() if len(firm) else good["n0"].max(), good["n0_lower"].fillna(good["n0"]).max())

@@ -7,7 +7,7 @@ import pandas as pd
 from vmsdepl.companions.assessment.indices.cpue import CatchRateIndex
 from vmsdepl.companions.assessment.indices.harvest import Harvest
 from vmsdepl.companions.assessment.indices.survey_index import SurveyIndex, SurveyIndices
-from vmsdepl.core.estimate import OK
+from vmsdepl.core.estimate import WITH_FIGURES
 from vmsdepl.core.formatting import number
 from vmsdepl.report.context import ReportContext
 from vmsdepl.report.figures import plot
@@ -18,7 +18,7 @@ from vmsdepl.report.pages.assessment_figures import yearly_index, yearly_lines
 def index_page(result: SurveyIndex | SurveyIndices, context: ReportContext) -> str:
     """Each index with its intervals, and the fitted variances."""
     indices = result.series if isinstance(result, SurveyIndices) else [result]
-    fitted = [index for index in indices if index.status == OK]
+    fitted = [index for index in indices if index.status in WITH_FIGURES]
     if len(indices) == 1 and fitted:
         first, last = fitted[0].years.dropna().iloc[[0, -1]].to_dict("records")
         answer = (
@@ -52,6 +52,7 @@ def index_page(result: SurveyIndex | SurveyIndices, context: ReportContext) -> s
             table(pd.DataFrame(models)),
         ),
         cautions=result.warnings,
+        checks=result.checks,
     )
 
 
@@ -78,6 +79,7 @@ def cpue_page(result: CatchRateIndex, context: ReportContext) -> str:
         result.in_words(),
         section("Geometric means", *plots, folded("Every year", table(rates, max_rows=2000))),
         cautions=result.warnings,
+        checks=result.checks,
     )
 
 
@@ -98,6 +100,7 @@ def harvest_page(result: Harvest, context: ReportContext) -> str:
         result.in_words(),
         section("Harvest", *plots, folded("Every year", table(harvest, max_rows=2000))),
         cautions=result.warnings,
+        checks=result.checks,
     )
 
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from vmsdepl.companions.removals.diagnostics import Saturation, SizeTrend
 from vmsdepl.companions.removals.landings import Exploitation
 from vmsdepl.companions.removals.pooling import Removals
-from vmsdepl.core.estimate import OK
+from vmsdepl.core.estimate import WITH_FIGURES
 from vmsdepl.core.formatting import number
 from vmsdepl.report.colours import BLACK, BLUE, GREY
 from vmsdepl.report.context import ReportContext
@@ -81,7 +81,7 @@ def removals_page(result: Removals, context: ReportContext) -> str:
         "Experiments": f"{len(experiments):,}",
         "Animals caught": number(experiments["catch"].sum(), 4),
     }
-    if result.status == OK:
+    if result.status in WITH_FIGURES:
         key_figures = {"Efficiency": f"{result.efficiency.estimate:.1%}", **key_figures}
     return render_page(
         context.options.title or "Removal experiments",
@@ -111,6 +111,7 @@ def removals_page(result: Removals, context: ReportContext) -> str:
         subtitle=f"Method: {result.method}",
         key_figures=key_figures,
         cautions=result.warnings,
+        checks=result.checks,
     )
 
 
@@ -144,7 +145,7 @@ def _comparison(test: pd.Series, result: Removals) -> Block:
 
 
 def _sizes(trend: SizeTrend | None) -> list[Block]:
-    if trend is None or trend.status != OK:
+    if trend is None or trend.status not in WITH_FIGURES:
         return []
     axes = new_axes("Pass", "Mean size")
     axes.plot(trend.passes["coverage"], trend.passes["mean_size"], "o-", color=BLUE)

@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE, OK, Estimate, critical_value, jsonable
+from vmsdepl.core.estimate import (
+    NOT_CONVERGED,
+    NOT_ESTIMABLE,
+    WITH_FIGURES,
+    Estimate,
+    critical_value,
+    jsonable,
+)
 from vmsdepl.core.result import Result
 from vmsdepl.io.readers.assessment_tables import long_counts
 from vmsdepl.stats.negative_binomial_glmm import POISSON_DISPERSION, Counts, MixedFit, fit_mixed_model
@@ -43,12 +50,21 @@ class SurveyIndex(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
-        names = ("status", "years", "dispersion", "site_sd", "log_likelihood", "site_effects", "warnings")
+        names = (
+            "status",
+            "years",
+            "dispersion",
+            "site_sd",
+            "log_likelihood",
+            "site_effects",
+            "checks",
+            "warnings",
+        )
         return jsonable({**self.group, **{name: getattr(self, name) for name in names}})
 
     def in_words(self) -> str:
         """The index in the last year that has one."""
-        if self.status != OK:
+        if self.status not in WITH_FIGURES:
             return f"There is no index: {self.status}."
         last = self.years.dropna().to_dict("records")[-1]
         return f"The index for {last['year']} is {Estimate(last['index'], np.nan, last['lower'], last['upper']):.3g}."
@@ -66,7 +82,7 @@ class SurveyIndices(Result):
 
     def in_words(self) -> str:
         """How many series have an index."""
-        return f"{sum(one.status == OK for one in self.series)} of {len(self.series)} series have an index."
+        return f"{sum(one.status in WITH_FIGURES for one in self.series)} of {len(self.series)} series have an index."
 
     def table(self) -> pd.DataFrame:
         """The indices, in the layout that an assessment reads."""
