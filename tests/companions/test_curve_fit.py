@@ -113,5 +113,7 @@ def test_settings_of_the_first_release_give_their_numbers(cli, monkeypatch):
     for command, words, key in (("correct", inputs, "years"), ("removals", "data/passes.csv", "groups")):
         found = json.loads(cli(command, *words.split(), "--config", f"{command}/settings.toml", "--json").out)
         stored = json.loads(Path(command, "summary.json").read_text())
-        assert found["efficiency"] == approx(stored["efficiency"])
+        # That curve misses its own tows' total by 13%, which now fails a check.
+        status = "failed checks" if command == "correct" else "ok"
+        assert found["efficiency"] == approx(stored["efficiency"] | {"status": status})
         pd.testing.assert_frame_equal(pd.json_normalize(found[key]), pd.json_normalize(stored[key]))
