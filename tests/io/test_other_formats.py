@@ -55,7 +55,21 @@ def test_tracks_are_one_boats_unless_they_run_at_once(tmp_path):
     records = pings_in(write(tmp_path, gpx(("Mon", "12"), ("Tue", "34")), "Ann.gpx"))
     assert (set(records.frame["vessel_id"]), reasons(records)) == ({"Ann"}, {1: "not a track point"})
     assert records.frame["speed_kn"][0] == pytest.approx(3.6)
-    assert set(pings_in(write(tmp_path, gpx(("A", "13"), ("B", "24")))).frame["vessel_id"]) == {"A", "B"}
+    with_copy = gpx(("Log", "1234"), ("good tow", "23"), ("Next log", "56"))
+    assert set(pings_in(write(tmp_path, with_copy, "Ann.gpx")).frame["vessel_id"]) == {"Ann"}
+    two_boats = gpx(("B", "25"), ("A", "134"), ("A's good tow", "34")).replace('lat="53"', 'lat="53.1"', 2)
+    assert set(pings_in(write(tmp_path, two_boats)).frame["vessel_id"]) == {"A", "B"}
+
+
+def test_files_that_never_run_at_once_are_one_boats(tmp_path):
+    days = [
+        write(tmp_path, gpx(("Log", hours)), f"{name}.gpx")
+        for name, hours in zip("abc", ("12", "34", "56"), strict=True)
+    ]
+    assert set(pings_in(days).frame["vessel_id"]) == {"a"}
+    assert set(pings_in(days, columns={"vessel_id": "file_name"}).frame["vessel_id"]) == {"a", "b", "c"}
+    days.append(write(tmp_path, gpx(("Log", "12")).replace('lat="53"', 'lat="54"'), "d.gpx"))
+    assert set(pings_in(days).frame["vessel_id"]) == {"a", "b", "c", "d"}
 
 
 def test_a_file_for_each_day(tmp_path):

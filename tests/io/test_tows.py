@@ -104,7 +104,7 @@ def test_dredges_are_added_up(tmp_path):
 
 def test_unlabelled_rows_of_one_tow_are_refused(tmp_path):
     rows = [tow(hour, hour + side, side) for hour in (1, 2, 3) for side in (1, 2)]
-    with pytest.raises(InputError, match=r"tows_columns=..dredge.: .HEADER"):
+    with pytest.raises(InputError, match=r"tows_columns=..dredge.: .net"):
         log(tmp_path, ",net", rows)
     assert log(tmp_path, ",net", rows, columns={"dredge": "net"}).frame["catch"].tolist() == [5, 7, 9]
 

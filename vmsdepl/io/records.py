@@ -29,7 +29,9 @@ class Records:
     # The next three are indexed by file and row, cover the dropped rows too, and are not kept for pings.
     unread: pd.DataFrame | None = None  # the columns that were not read, as text
     as_read: pd.DataFrame | None = None  # the fields, before the reader changed or added up any
-    bad_cells: pd.DataFrame | None = None  # field, header, problem, remedy; see Schema.defers_bad_cells
+    bad_cells: pd.DataFrame | None = (
+        None  # field, header, fault, problem, remedy; see Schema.defers_bad_cells
+    )
     on_purpose: frozenset[str] = frozenset()  # the reasons in ``dropped`` that are choices, not losses
     amounts: Mapping[str, Any] = field(default_factory=dict)  # the ledger in catch and in effort
     catch_unit: str = ""  # as core.units.catch_unit_named spells it; blank if it is not known
@@ -77,6 +79,33 @@ class Records:
     def leave_out(self, unwanted: Any, reason: str, *, along: str | None = None) -> Self:
         """As :meth:`drop`, for rows that are not wanted, so that their catch does not count as lost."""
         return replace(self.drop(unwanted, reason, along=along), on_purpose=self.on_purpose | {reason})
+
+    def leave_out_as_read(self, places: pd.Index, reason: str) -> Self:
+        """As :meth:`leave_out`, by file and row. A row that was dropped for a fault takes this reason too."""
+        was_lost = places_of(self.dropped).isin(places) & ~self.dropped["reason"].isin(self.on_purpose)
+        dropped = concat_frames([self.dropped[~was_lost], dropped_rows(self.dropped[was_lost], reason)])
+        return replace(self, dropped=dropped).leave_out(places_of(self.frame).isin(places), reason)
+
+    @property
+    def every_row(self) -> pd.DataFrame:
+        """``as_read``, of a table that is known to keep it."""
+        if self.as_read is None:
+            raise ValueError("pings are not kept as they were read")
+        return self.as_read
+
+    def has_bad_cell(self, name: str, faults: Sequence[str] = ("unreadable", "impossible")) -> np.ndarray:
+        """Which rows of the frame have a field blank because its cell had one of the ``faults``."""
+        if self.bad_cells is None:
+            return np.zeros(len(self.frame), bool)
+        found = (self.bad_cells["field"] == name) & self.bad_cells["fault"].isin(faults)
+        return places_of(self.frame).isin(self.bad_cells.index[found])
+
+    def not_understanding(self, name: str) -> Self:
+        """With a field among the unread columns, because its values have no known meaning."""
+        if self.unread is None or name not in self.columns:
+            return self
+        header = self.columns[name]
+        return replace(self, unread=self.unread.assign(**{header: self.every_row[name].astype("str")}))
 
     def unread_in(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The unread columns of any ``rows`` that have a file and a row, with the index of ``rows``."""

@@ -3,8 +3,8 @@
 import re
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 
 from vmsdepl.core.errors import InputError
@@ -12,7 +12,7 @@ from vmsdepl.io.formats.delimited import delimited_sheet
 from vmsdepl.io.formats.geo_files import first_letters, is_geo_file, read_geo_file, zipped_layers
 from vmsdepl.io.formats.naf import Aliases, is_naf, naf_sheet, vessel_aliases
 from vmsdepl.io.formats.parquet import frame_sheet, parquet_sheet
-from vmsdepl.io.formats.plotter_tracks import is_nmea, nmea_sheet, xml_sheet
+from vmsdepl.io.formats.plotter_tracks import is_nmea, nmea_sheet, one_boats_name, xml_sheet
 from vmsdepl.io.formats.r_files import is_r_file, r_sheet
 from vmsdepl.io.formats.sheet import Score, Sheet
 from vmsdepl.io.formats.text_streams import TextFile, check_expansion, damaged
@@ -27,13 +27,13 @@ def open_sheets(
     files: Sequence[Path], score: Score, reading: Reading, share: Share | None = None
 ) -> Iterator[Sheet]:
     """The tables in the files, or in a share of them, one at a time."""
-    known_as = cache(lambda: vessel_aliases(_naf_files(files, reading)))
+    whole = _DataSet(files, reading)
     names = short_names(files)
     for file, groups in [(file, None) for file in range(len(files))] if share is None else share:
         path, name = files[file], names[file]
         start = first_bytes(path, name)
         if start.startswith(ZIP):
-            yield from _zipped_sheets(path, name, score, reading, known_as)
+            yield from _zipped_sheets(path, name, score, reading, whole)
         elif start.startswith(PARQUET):
             yield parquet_sheet(path, name, groups)
         elif start.startswith(OLD_EXCEL):
@@ -41,7 +41,7 @@ def open_sheets(
         elif is_geo_file(start):
             yield _layer_sheet(path, name, reading)
         else:
-            yield _stream_sheet(TextFile(path, name, reading), score, known_as)
+            yield _stream_sheet(TextFile(path, name, reading), score, whole)
 
 
 def table_names(path: Path, name: str) -> list[str]:
@@ -82,7 +82,7 @@ def list_archive(path: Path, name: str) -> tuple[list[str], list[str]] | None:
 
 
 def _zipped_sheets(
-    path: Path, name: str, score: Score, reading: Reading, known_as: Callable[[], Aliases]
+    path: Path, name: str, score: Score, reading: Reading, whole: "_DataSet"
 ) -> Iterator[Sheet]:
     contents = list_archive(path, name)
     if contents is None:
@@ -94,7 +94,7 @@ def _zipped_sheets(
         if layers:
             yield _layer_sheet(path, label, reading, member)
         else:
-            yield _stream_sheet(TextFile(path, label, reading, member), score, known_as)
+            yield _stream_sheet(TextFile(path, label, reading, member), score, whole)
 
 
 def _layer_sheet(path: Path, name: str, reading: Reading, member: str | None = None) -> Sheet:
@@ -102,29 +102,49 @@ def _layer_sheet(path: Path, name: str, reading: Reading, member: str | None = N
     return replace(frame_sheet(frame, name), part=frame.attrs.get("layer"))
 
 
-def _stream_sheet(file: TextFile, score: Score, known_as: Callable[[], Aliases]) -> Sheet:
+def _stream_sheet(file: TextFile, score: Score, whole: "_DataSet") -> Sheet:
     """A file that may be compressed: text of some kind, or R's."""
     start = file.start()
     if is_r_file(start):
         return r_sheet(file, score)
     letters = first_letters(start)
-    if re.match(rb"(?i)<(\?xml|!--|!doctype|gpx|kml|html|table)", letters):
-        return xml_sheet(file)
+    if _is_xml(file):
+        return xml_sheet(file, lambda: whole.lone_boat)
     if re.match(rb'\[\s*\{\s*"', letters):
         raise InputError("is JSON, but not GeoJSON", "Save the table as CSV", file=file.name)
     head = file.head()
     if is_naf(head):
-        return naf_sheet(file, known_as)
+        return naf_sheet(file, lambda: whole.aliases)
     return nmea_sheet(file, head) if is_nmea(head) else delimited_sheet(file, head, score)
 
 
-def _naf_files(files: Sequence[Path], reading: Reading) -> Iterator[TextFile]:
-    for path, name in zip(files, short_names(files), strict=True):
-        zipped = first_bytes(path, name).startswith(ZIP)
-        members: Sequence[str | None] = (list_archive(path, name) or [[]])[0] if zipped else [None]
-        for file in (TextFile(path, name, reading, member) for member in members):
-            try:
-                if is_naf(file.head()):
-                    yield file
-            except InputError:  # not text; it is read, or refused, in its turn
-                continue
+def _is_xml(file: TextFile) -> bool:
+    return bool(re.match(rb"(?i)<(\?xml|!--|!doctype|gpx|kml|html|table)", first_letters(file.start())))
+
+
+@dataclass
+class _DataSet:
+    """What only all the files together can tell of their vessels. Each is found out when first needed."""
+
+    files: Sequence[Path]
+    reading: Reading
+
+    @cached_property
+    def aliases(self) -> Aliases:
+        return vessel_aliases(self._files_that(lambda file: is_naf(file.head())))
+
+    @cached_property
+    def lone_boat(self) -> str | None:
+        tracks = list(self._files_that(_is_xml))
+        return one_boats_name(tracks) if len(tracks) > 1 else None
+
+    def _files_that(self, fits: Callable[[TextFile], bool]) -> Iterator[TextFile]:
+        for path, name in zip(self.files, short_names(self.files), strict=True):
+            zipped = first_bytes(path, name).startswith(ZIP)
+            members: Sequence[str | None] = (list_archive(path, name) or [[]])[0] if zipped else [None]
+            for file in (TextFile(path, name, self.reading, member) for member in members):
+                try:
+                    if fits(file):
+                        yield file
+                except InputError:  # not text; it is read, or refused, in its turn
+                    continue

@@ -3,10 +3,10 @@
 import operator
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import reduce
-from itertools import pairwise
+from itertools import chain
 from pathlib import PurePosixPath
 from xml.parsers import expat
 
@@ -15,9 +15,11 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.io.formats.delimited import split_lines
 from vmsdepl.io.formats.sheet import Parsed, Request, Sheet, SheetRows, parsed_batches
 from vmsdepl.io.formats.text_streams import TextFile, damaged
+from vmsdepl.io.formats.track_owners import Point, boats_of
 
 _SENTENCE = re.compile(r"\$(?P<body>[A-Z]{2}RMC,[^*$]*)(?:\*(?P<sum>[0-9A-Fa-f]{2}))?")
 _POINTS = ("trkpt", "wpt", "rtept")
+_FILES_OF_ONE_BOAT = 3  # as many as would pass for enough vessels to publish
 
 
 def is_nmea(head: str) -> bool:
@@ -75,8 +77,39 @@ def parse_sentence(line: str) -> list[str] | str:
     return [f"{day}T{clock}Z", east + lon, north + lat, speed, course]
 
 
-def xml_sheet(file: TextFile) -> Sheet:
-    """The timed points of a GPX or KML file. Rows are numbered by point, from 1."""
+def xml_sheet(file: TextFile, lone_boat: Callable[[], str | None]) -> Sheet:
+    """The timed points of a GPX or KML file. Rows are numbered by point, from 1.
+
+    ``lone_boat`` gives the name of the boat, if all such files of the data set are one boat's.
+    """
+    points = _parsed(file)
+    tracks = _tracks(points.found)
+    boats = boats_of(tracks) if "" not in tracks else {}
+    vessel = None if len(set(boats.values())) > 1 else _vessel_of(file, lone_boat)
+
+    def row(point: dict[str, str]) -> list[str] | str:
+        if point.get("mark"):
+            return "not a track point"
+        cells = [point.get(key, "") for key in ("time", "lon", "lat", "speed", "course")]
+        return [vessel or boats.get(point["name"], point["name"]), *cells, point["name"], _stem(file)]
+
+    def batches(request: Request) -> Iterator[SheetRows]:
+        return parsed_batches(enumerate(map(row, points.found), 1), request)
+
+    header = ("vessel_id", "time", "lon", "lat", "speed (m/s)", "heading", "track name", "file name")
+    return Sheet(file.name, header, batches, layout=points.root.upper())
+
+
+def one_boats_name(files: Iterable[TextFile]) -> str | None:
+    """The first file's name, if three or more GPX or KML files could all be one boat's, as a file for each day is."""
+    tracks: dict[str, list[Point]] = defaultdict(list)
+    for file in files:
+        tracks[_stem(file)] += chain.from_iterable(_tracks(_parsed(file).found).values())
+    boats = set(boats_of(tracks).values())
+    return boats.pop() if len(boats) == 1 and len(tracks) >= _FILES_OF_ONE_BOAT else None
+
+
+def _parsed(file: TextFile) -> "_Points":
     points = _Points(file.name)
     parser = expat.ParserCreate("utf-8")
     parser.buffer_text = True
@@ -89,17 +122,7 @@ def xml_sheet(file: TextFile) -> Sheet:
     if not any(point.get("time") for point in points.found if not point.get("mark")):
         remedy = "Export the track from the plotter as GPX, with its times"
         raise InputError("has no track with times", remedy, file=file.name)
-    vessel = None if _are_several_boats(points.found) else _vessel_of(file)
-
-    def row(point: dict[str, str]) -> list[str] | str:
-        cells = [point.get(key, "") for key in ("time", "lon", "lat", "speed", "course")]
-        return "not a track point" if point.get("mark") else [vessel or point["name"], *cells]
-
-    def batches(request: Request) -> Iterator[SheetRows]:
-        return parsed_batches(enumerate(map(row, points.found), 1), request)
-
-    header = ("vessel_id", "time", "lon", "lat", "speed (m/s)", "heading")
-    return Sheet(file.name, header, batches, layout=points.root.upper())
+    return points
 
 
 @dataclass
@@ -156,21 +179,36 @@ class _Points:
         raise InputError("defines XML entities, which no track needs", "Export it again", file=self.file)
 
 
-def _are_several_boats(points: list[dict[str, str]]) -> bool:
-    """A boat's tracks follow one another, whatever their names. Those of a fleet run at the same time."""
-    times = defaultdict(list)
+def _tracks(points: list[dict[str, str]]) -> dict[str, list[Point]]:
+    tracks: dict[str, list[Point]] = defaultdict(list)
     for point in points:
         if point.get("time") and not point.get("mark"):
-            times[point["name"]].append(point["time"])
-    spans = sorted((min(some), max(some)) for some in times.values() if len(some) > 1)
-    return "" not in times and any(later[0] < earlier[1] for earlier, later in pairwise(spans))
+            tracks[point["name"]].append((point["time"], point["lon"], point["lat"]))
+    return tracks
 
 
-def _vessel_of(file: TextFile) -> str:
+def _stem(file: TextFile) -> str:
+    name = file.path.name if file.member in (None, "doc.kml") else PurePosixPath(str(file.member)).name
+    return re.sub(r"(?i)(\.[a-z]{3,4})?(\.(gz|zst|bz2|xz))?$", "", name) or name
+
+
+def _vessel_of(file: TextFile, lone_boat: Callable[[], str | None] = lambda: None) -> str:
     if stated := getattr(file.reading.options, "vessel", None):
         return str(stated)
-    name = file.path.name if file.member in (None, "doc.kml") else PurePosixPath(str(file.member)).name
-    vessel = re.sub(r"(?i)(\.[a-z]{3,4})?(\.(gz|zst|bz2|xz))?$", "", name) or name
+    if "vessel_id" in file.reading.options.columns:
+        return _stem(file)
+    if vessel := lone_boat():
+        file.reading.vessels_by_file.add(vessel)
+        file.reading.note(
+            Caution(
+                "files-of-one-boat",
+                Basis.INPUT,
+                "The plotter files were all taken for one boat's, since no two are in different places at once.",
+                f"{file.reading.remedy('columns', 'vessel_id=file_name')} if each is another boat's.",
+            )
+        )
+        return vessel
+    vessel = _stem(file)
     file.reading.vessels_by_file.add(vessel)
     if len(file.reading.vessels_by_file) > 1:
         file.reading.note(

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
+from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
@@ -57,6 +58,7 @@ def _parse(content: bytes, file: TextFile) -> dict[str, pd.DataFrame]:
         "POSIXlt": _listed_times,
         "Date": lambda days, _: _stamps(_floats(days) * 86_400),
         "difftime": lambda values, about: pd.to_timedelta(_floats(values) * _SECONDS[about["units"][0]], "s"),
+        "ITime": lambda seconds, _: pd.to_timedelta(_floats(seconds), "s"),
         "integer64": _long_integers,
         "sfc": _points,
     }
@@ -119,9 +121,27 @@ def _times(seconds: Any, about: Mapping[str, Any]) -> pd.DatetimeIndex:
     """R holds the moment in UTC. Its zone matters only for telling the date."""
     times = _stamps(_floats(seconds)).tz_localize("UTC")
     try:
-        return times.tz_convert(str(about["tzone"][0]) or "UTC")
+        return times.tz_convert(str(about.get("tzone", [""])[0]) or _zone_of_midnights(times))
     except (KeyError, ValueError):
         return times
+
+
+def _zone_of_midnights(times: pd.DatetimeIndex) -> str:
+    """A zone in which all the times are midnight, or else UTC.
+
+    R saves a date with no zone as the midnight of its own machine. Noon in UTC is left alone, being more often
+    meant as noon than as New Zealand's midnight.
+    """
+    distinct = times.dropna().unique()
+    hours = set((distinct - distinct.normalize()) / pd.Timedelta(hours=1))
+    if len(hours) > 2 or hours <= {0} or hours == {12}:  # summer time gives a second hour
+        return "UTC"
+    # Some midnights fall at once on either side of the date line. Most people live in these zones.
+    for zone in ("Pacific/Auckland", "Pacific/Honolulu", *sorted(available_timezones())):
+        local = distinct.tz_convert(zone).tz_localize(None)
+        if "/" in zone and (local == local.normalize()).all():
+            return zone
+    return "UTC"
 
 
 def _listed_times(parts: Mapping[str, Any], about: Mapping[str, Any]) -> pd.DatetimeIndex:

@@ -60,25 +60,34 @@ def check_added_rows(
     list of Caution
         At most one, whose effect is the share by which the rows in doubt raise the total.
     """
+    rows, sums = _sums_of(records, [*into, *(name for name in over if name in records.frame)], amount)
+    doubts = _doubts(records.unread_in(rows).drop(columns=list(ignore), errors="ignore"), sums)
+    if doubts:
+        return [_caution(records, doubts, rows, fields)]
+    return [_unmarked_copies(rows, sums)] if sums.are_copies else []
+
+
+def column_that_differs(records: Records, into: Sequence[str]) -> "Doubt | None":
+    """The unread column that best tells apart the rows that agree in the columns ``into``."""
+    rows, sums = _sums_of(records, into, "catch")
+    return next(iter(_doubts(records.unread_in(rows), sums)), None)
+
+
+def _sums_of(records: Records, keys: Sequence[str], amount: Any) -> tuple[pd.DataFrame, "_Sums"]:
     frame = records.frame.reset_index(drop=True)
     amounts = pd.Series(np.asarray(frame[amount] if isinstance(amount, str) else amount, float))
-    keys = [*into, *(name for name in over if name in frame)]
-    counted = frame[amounts > 0]
-    sums = _Sums(counted.groupby(keys, dropna=False, observed=True).ngroup(), amounts[counted.index])
+    rows = frame[amounts > 0]
+    return rows, _Sums(rows.groupby(list(keys), dropna=False, observed=True).ngroup(), amounts[rows.index])
+
+
+def _doubts(unread: pd.DataFrame, sums: "_Sums") -> list["Doubt"]:
+    """Of the columns that put about as much in doubt, that with fewest values comes first: it is easiest to use."""
     if not sums.shared.any():
         return []
-    unread = records.unread_in(counted).drop(columns=list(ignore), errors="ignore")
-    doubts = [
-        doubt
-        for header, cells in unread.items()
-        if (doubt := _doubt_about(str(header), labels_of(cells), sums)) and doubt.effect > _LEAST_EFFECT
-    ]
-    if not doubts:
-        return []
-    # Of the columns that put about as much in doubt, the one with fewest values is the easiest to act on.
-    largest = max(doubt.effect for doubt in doubts)
-    worst = min((one for one in doubts if one.effect > largest / 2), key=lambda one: one.labels.nunique())
-    return [_caution(records, worst, [one.header for one in doubts if one is not worst], counted, fields)]
+    every = (_doubt_about(str(header), labels_of(cells), sums) for header, cells in unread.items())
+    doubts = [doubt for doubt in every if doubt and doubt.effect > _LEAST_EFFECT]
+    largest = max((doubt.effect for doubt in doubts), default=0)
+    return sorted(doubts, key=lambda doubt: (doubt.effect < largest / 2, doubt.labels.nunique()))
 
 
 @dataclass(frozen=True)
@@ -118,7 +127,7 @@ class _Sums:
 
 
 @dataclass(frozen=True)
-class _Doubt:
+class Doubt:
     """``labels`` are those of the rows whose sums mix several; ``main`` is the one most likely to be wanted."""
 
     header: str
@@ -127,7 +136,7 @@ class _Doubt:
     effect: float
 
 
-def _doubt_about(header: str, labels: pd.Series, sums: _Sums) -> _Doubt | None:
+def _doubt_about(header: str, labels: pd.Series, sums: _Sums) -> Doubt | None:
     if not _mixed(labels, sums).any():
         return None
     numbers = numbers_of(labels)
@@ -203,21 +212,33 @@ def _sets_the_amount(labels: pd.Series, into: pd.Series, amount: pd.Series) -> b
     return explained > _LEAST_EXPLAINED and bool(f.sf(ratio, levels, spare) < _SIGNIFICANCE)
 
 
-def _measured(header: str, labels: pd.Series, sums: _Sums) -> _Doubt:
+def _measured(header: str, labels: pd.Series, sums: _Sums) -> Doubt:
     """The effect is the total as added, over the total if each sum kept only its main label, less one."""
     rank = labels.map(sums.amount.groupby(labels).sum().rank(method="first"))
     kept = rank == rank.groupby(sums.into).transform("max")
     effect = sums.amount[~kept].sum() / sums.amount[kept].sum()
-    return _Doubt(header, labels[_mixed(labels, sums)], labels[rank.idxmax()], float(effect))
+    return Doubt(header, labels[_mixed(labels, sums)], labels[rank.idxmax()], float(effect))
 
 
-def _caution(
-    records: Records, doubt: _Doubt, others: Sequence[str], rows: pd.DataFrame, fields: Sequence[str]
-) -> Caution:
+def _unmarked_copies(rows: pd.DataFrame, sums: _Sums) -> Caution:
+    effect = sums.amount.sum() / sums.amount.groupby(sums.into).max().sum() - 1
+    copies = rows[sums.into.duplicated()]
+    return Caution(
+        "added-rows-differ",
+        Basis.INPUT,
+        f"{len(copies):,} rows of {file_of(copies)} were added to a row with nearly the same catch, as if a report "
+        f"had been entered twice; the first is row {copies['row'].iloc[0]}. This raises the catch by {effect:.0%}.",
+        "Keep one row of each. If they all belong in the catch, give --accept rows-added.",
+        effect=effect,
+    )
+
+
+def _caution(records: Records, doubts: Sequence[Doubt], rows: pd.DataFrame, fields: Sequence[str]) -> Caution:
+    doubt, others = doubts[0], [one.header for one in doubts[1:]]
     mixed = rows.loc[doubt.labels.index]
     also = f" They also differ in {', '.join(map(repr, others[:3]))}." if others else ""
     keep = remedy_for(records, "where", f"{doubt.header}={doubt.main}", "Remove the other rows")
-    mapped = remedy_for(records, "columns", f"{fields[0]}={doubt.header}", "Rename it") if fields else ""
+    mapped = remedy_for(records, "columns", f"FIELD={doubt.header}", "Rename it FIELD")
     return Caution(
         "added-rows-differ",
         Basis.INPUT,
@@ -225,7 +246,7 @@ def _caution(
         f"({some_values(doubt.labels)}), which was not read; the first is row {mixed['row'].iloc[0]}. "
         f"This raises the catch by {doubt.effect:.0%}.{also}",
         f"Does only one kind count? {keep}. "
-        + (f"Is it the {' or '.join(fields)}? {mapped}. " if fields else "")
+        + (f"Does it hold a field? {mapped}, where FIELD is {' or '.join(fields)}. " if fields else "")
         + "If all the rows belong in the catch, give --accept rows-added.",
         effect=doubt.effect,
     )

@@ -7,10 +7,13 @@ from typing import Any
 import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.io.guards.values import labels_of, remedy_for, some_values
 from vmsdepl.io.records import Records, places_of
 
 ADDED = "added to"  # how a reason starts when the row's catch lives on in another row
 _WORTH_SAYING = 0.05  # a smaller loss fails no check, and the count of dropped rows tells of it
+_FEW_VALUES = 6  # more than a user would list
+_MARKED_SHARE = 0.4  # of two rows that conflict, only one may be marked
 
 
 def with_ledger(records: Records, amounts: Mapping[str, str | pd.Series]) -> Records:
@@ -37,17 +40,33 @@ def with_ledger(records: Records, amounts: Mapping[str, str | pd.Series]) -> Rec
     reason = max(lost, key=lost.__getitem__)
     first = dropped[dropped["reason"] == reason].iloc[0]
     losses = " and ".join(f"{share:.0%} of the {name}" for name, share in shares.items() if share >= 0.005)
+    marked, choice = _mark_of_lost(records, dropped[dropped["reason"] == reason])
+    leave_out = remedy_for(records, "where", choice, "Remove them")
     return accounted.noting(
         Caution(
             "lost-in-reading",
             Basis.INPUT,
             f"Rows of {first['file']} that could not be used hold about {losses}. The main reason is "
-            f"'{reason}', first in row {first['row']}.",
-            "Correct those rows, which dropped.csv lists. If they do not belong, leave them out with the "
-            "where setting; if the rest can stand for them, give --accept records-kept.",
+            f"'{reason}', first in row {first['row']}.{marked}",
+            f"Correct those rows, which dropped.csv lists. Do they not belong? {leave_out}. If the rest can stand "
+            "for them, give --accept records-kept.",
             effect=max(shares.values()),
         )
     )
+
+
+def _mark_of_lost(records: Records, lost: pd.DataFrame) -> tuple[str, str]:
+    """A sentence on an unread column whose values mark the lost rows, and the ``where`` that keeps the others."""
+    of_kept, of_lost = records.unread_in(records.frame), records.unread_in(lost)
+    for header in sorted(of_kept, key=lambda one: (of_kept[one].isna().all(), of_kept[one].nunique())):
+        kept, own = labels_of(of_kept[header]).unique(), labels_of(of_lost[header])
+        marks = own[~own.isin(kept) & (own != "")]
+        if len(kept) <= _FEW_VALUES and len(marks) >= _MARKED_SHARE * len(own):
+            sentence = (
+                f" Only such rows have {some_values(marks)} in the column {header!r}, which was not read."
+            )
+            return sentence, f"{header}={','.join(kept)}"
+    return "", "HEADER=VALUE"
 
 
 def _account(values: pd.Series, reasons: pd.Series, records: Records) -> dict[str, Any]:

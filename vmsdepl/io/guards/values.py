@@ -18,7 +18,7 @@ def labels_of(cells: pd.Series) -> pd.Series:
         cell: "" if cell.lower() in NO_VALUE else first.setdefault(plain_label(cell), cell)
         for cell in cells.dropna().unique()
     }
-    return cells.map(spelt).fillna("").astype("str")
+    return cells.map(spelt).astype("str").fillna("")
 
 
 def numbers_of(labels: pd.Series) -> pd.Series | None:

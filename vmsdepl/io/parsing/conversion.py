@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
@@ -19,6 +20,7 @@ from vmsdepl.io.parsing.columns import Column, Field, by_field, header_key
 from vmsdepl.io.parsing.companion_columns import COUNT, HALF, MINUTES, SIDE, UNIT, ZONE, find_qualifiers
 from vmsdepl.io.parsing.coordinates import parse_coordinate, to_degrees, unpack, wrap_longitudes
 from vmsdepl.io.parsing.date_order import DateOrder
+from vmsdepl.io.parsing.dates import DAY
 from vmsdepl.io.parsing.layouts import Layout
 from vmsdepl.io.parsing.numbers import COMMA, POINT, NumberReader, mark_shown, parse_quantity
 from vmsdepl.io.parsing.text import as_text, each_distinct, has_no_value, read_flags, read_names
@@ -28,6 +30,7 @@ ASSUMED = "(assumed)"
 
 _NAMES = pa.dictionary(pa.int32(), pa.string())
 _NUMERIC = ("number", "integer", "lon", "lat")
+_STANDARD_UNITS = {"lewidth": "m"}  # of headers whose unit a standard fixes
 
 
 class Converter:
@@ -163,6 +166,8 @@ class Converter:
             reader.why_not_utc = (
                 f"may not be in UTC, since {self.qualifiers[field.name][ZONE].header!r} holds {zone[:40]!r}"
             )
+        if pa.types.is_duration(raw.type):  # the time since midnight, as R and pandas may hold a time of day
+            raw = _as_clock(raw)
         if HALF in beside and not pa.types.is_timestamp(raw.type):
             raw = qualifiers.with_half_of_day(raw, beside[HALF])
         dates = batch.columns[date.position] if date else None
@@ -267,7 +272,9 @@ class Converter:
     def _unit(self, field: Field, typed: Mapping[str, str]) -> str:
         if field.name in typed and not (field.units or field.any_unit):
             raise InputError(f"setting units: {field.name} has no unit to convert from", "Leave it out")
-        unit = typed.get(field.name, self.columns[field.name].label) if field.units else ""
+        column = self.columns[field.name]
+        stated = column.label or _STANDARD_UNITS.get(header_key(column.header), "")
+        unit = typed.get(field.name, stated) if field.units else ""
         if unit and field.factor(unit) is None:
             raise self._unit_refusal(
                 field, f"{unit!r} is not one of its units ({', '.join(field.units or ())})"
@@ -327,3 +334,9 @@ class Converter:
     def _sample(self, field: Field) -> list[str]:
         position = self.columns[field.name].position
         return [row[position] for row in self.sheet.sample[:300] if position < len(row) and row[position]]
+
+
+def _as_clock(since_midnight: pa.Array) -> pa.Array:
+    microseconds = since_midnight.cast(pa.duration("us"), safe=False).cast(pa.int64())
+    within_a_day = pc.and_(pc.greater_equal(microseconds, 0), pc.less(microseconds, DAY))
+    return pc.if_else(within_a_day, microseconds, None).cast(pa.time64("us")).cast(pa.time32("s"), safe=False)

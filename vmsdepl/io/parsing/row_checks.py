@@ -189,9 +189,10 @@ class Vetter:
     def _defer(self, field: Field, indices: np.ndarray, diagnoses: Sequence[tuple[str, str]]) -> None:
         places = places_of(pd.DataFrame({"file": self.sheet.name, "row": self._batch.rows[indices]}))
         cells = pd.DataFrame(diagnoses, places, ["problem", "remedy"])
-        self._bad_cells.append(
-            cells.assign(field=field.name, header=self.converter.columns[field.name].header)
-        )
+        unread = pd.isna(self._values[field.name][indices])
+        fault = np.select([cells["problem"] == _BLANK, unread], ["missing", "unreadable"], "impossible")
+        header = self.converter.columns[field.name].header
+        self._bad_cells.append(cells.assign(field=field.name, header=header, fault=fault))
 
     def _missing(self, field: Field, faults: np.ndarray) -> np.ndarray:
         raw = self._batch.columns[self.converter.columns[field.name].position]
@@ -266,11 +267,11 @@ class Vetter:
         )
 
 
-def settle_bad_cells(records: Records, refuse: Sequence[str] = ()) -> Records:
+def settle_bad_cells(records: Records, refuse: Sequence[str] = (), optional: Sequence[str] = ()) -> Records:
     """Deal with the deferred bad cells of the rows that are left, once a reader has chosen its rows.
 
     Each costs only its own value, with a caution. The file is refused for one in a field to ``refuse``, and
-    for a column that is mostly bad, since that column has been misunderstood.
+    for a column that is mostly bad, since that column has been misunderstood, unless its field is ``optional``.
     """
     if records.bad_cells is None:
         return records
@@ -279,7 +280,7 @@ def settle_bad_cells(records: Records, refuse: Sequence[str] = ()) -> Records:
     for name, cells in left.reset_index().groupby("field", sort=False):
         first = cells.iloc[0]
         place = {"file": first["file"], "row": int(first["row"]), "column": first["header"]}
-        if name in refuse or len(cells) > len(records.frame) / 2:
+        if name in refuse or (len(cells) > len(records.frame) / 2 and name not in optional):
             raise InputError(first["problem"], first["remedy"], **place)
         notes.append(_taken_as_missing(InputError(first["problem"], "", **place)))
     return replace(records, bad_cells=None).noting(*notes)

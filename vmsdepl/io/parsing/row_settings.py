@@ -15,7 +15,10 @@ from vmsdepl.io.options import Reading
 from vmsdepl.io.parsing.columns import Column, header_key, listed
 from vmsdepl.io.parsing.numbers import COMMA, parse_number
 from vmsdepl.io.parsing.text import as_text, choice_key, each_distinct, holds, read_names
+from vmsdepl.io.records import Records, places_of
 from vmsdepl.io.selection_options import SelectionOptions
+
+_IS_NOT = " is not "  # in the reason for a row that ``where`` leaves out
 
 
 class RowChoice:
@@ -29,6 +32,7 @@ class RowChoice:
         self.wanted = {} if isinstance(reading.options, SelectionOptions) else reading.options.where
         self._seen: dict[str, Counter[str]] = {name: Counter() for name in self.wanted}
         self._file = ""
+        self.reader_left_out = False  # if so, it is for the reader to say that no row is left
 
     def columns_in(self, sheet: Sheet, columns: Mapping[str, Column]) -> dict[str, int]:
         """The position of each column to choose by."""
@@ -41,7 +45,7 @@ class RowChoice:
         for name, wanted in self.wanted.items():
             values = pd.Series(read_names(batch.columns[positions[name]]))
             self._seen[name].update(values.value_counts().to_dict())
-            masks[f"{name} is not {wanted or 'blank'}"] = ~holds(values, wanted)
+            masks[f"{name}{_IS_NOT}{wanted or 'blank'}"] = ~holds(values, wanted)
         return masks
 
     def require_values(self) -> None:
@@ -52,6 +56,12 @@ class RowChoice:
             if absent and not seen[holds(seen, wanted)].str.contains(",").any():  # a value may hold a comma
                 remedy = f"It holds {listed(seen.tolist()) or 'only blanks'}"
                 raise InputError(f"no row has {absent[0]!r}", remedy, file=self._file, column=name)
+
+
+def left_out_by_where(records: Records) -> np.ndarray:
+    """Which of ``records.as_read`` the user left out."""
+    reasons = [reason for reason in records.on_purpose if _IS_NOT in reason]
+    return records.every_row.index.isin(places_of(records.dropped[records.dropped["reason"].isin(reasons)]))
 
 
 class MissingCodes:

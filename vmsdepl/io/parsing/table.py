@@ -129,7 +129,7 @@ def iter_table(
     if not kept and first_dropped is None:
         raise InputError("has a header and no rows", "Export it again", file=", ".join(names[:3]))
     choice.require_values()
-    if not kept and first_dropped is not None:
+    if not kept and first_dropped is not None and not choice.reader_left_out:
         problem = f"no row can be used; the first is dropped for: {first_dropped['reason']}"
         raise InputError(
             problem, "Correct the file", file=first_dropped["file"], row=int(first_dropped["row"])
@@ -229,6 +229,7 @@ def _read_sheet(
 
     def unwanted(values: Mapping[str, Any], batch: SheetRows) -> dict[str, np.ndarray]:
         by_reader = schema.unwanted(pd.DataFrame(values, copy=False)) if schema.unwanted else {}
+        choice.reader_left_out |= any(mask.any() for mask in by_reader.values())
         return choice.unwanted(batch, choosing) | {
             why: np.asarray(one, bool) for why, one in by_reader.items()
         }

@@ -16,8 +16,8 @@ NO_VALUE = frozenset(
     ("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "(null)", "none", "nil", "nd", "missing")
 ) | {"-", "--", "–", "—", ".", "?", "\\n"}
 
-_YES = ("1", "true", "t", "yes", "y", "valid", "ok", "good")
-_NO = ("0", "false", "f", "no", "n", "invalid", "bad", "foul")
+_YES = ("1", "true", "t", "yes", "y", "valid", "v", "ok", "good", "ja", "oui", "si", "sí", "sim")
+_NO = ("0", "false", "f", "no", "n", "invalid", "i", "bad", "foul", "nei", "nej", "nein", "nee", "non", "não")
 
 
 def as_text(values: pa.Array) -> pa.Array:

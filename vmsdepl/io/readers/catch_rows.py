@@ -1,18 +1,15 @@
-"""What tow logs and logbooks share: finding the catch, choosing a species and a gear, and one unit."""
+"""What tow logs and logbooks share: finding the catch, and choosing a species and a gear."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import pandas as pd
 
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.units import ANIMALS, catch_unit_named, kg_per_unit
 from vmsdepl.io.formats.sheet import Sheet
 from vmsdepl.io.options import CatchReadOptions, Reading
 from vmsdepl.io.parsing.columns import Column, Field, header_key
 from vmsdepl.io.parsing.text import choice_key
-from vmsdepl.io.parsing.unit_words import unit_in, words_of
-from vmsdepl.io.records import Records, repeated
+from vmsdepl.io.records import Records
 
 EFLALO_CATCH = "lekg"
 
@@ -24,6 +21,7 @@ SPECIES = Field(
         "species_code",
         "species_name",
         "spp",
+        "LE_SPE",
         "common_name",
         "Art FAO (kode)",
         "Art FAO",
@@ -41,7 +39,6 @@ GEAR = Field(
     ),
     False,
 )
-CATCH_UNIT = Field("catch_unit", "text", ("catch_units", "unit", "units"), False)
 
 _COUNTS = ("n", "number", "count")
 _UNITS = ("kg", "lb", "lbs", "t", "bu", "bushels", "baskets", *_COUNTS, "weight")
@@ -62,9 +59,7 @@ def find_catch(sheet: Sheet, columns: dict[str, Column], reading: Reading, known
     """The one column that names a catch by its unit (as in ``known``) or, in EFLALO, by its species."""
     keys, species = [header_key(cell) for cell in sheet.header], CatchReadOptions.of(reading.options).species
     by_species = {
-        key.removeprefix(EFLALO_CATCH).upper(): n
-        for n, key in enumerate(keys)
-        if key.startswith(EFLALO_CATCH) and key != f"{EFLALO_CATCH}tot"
+        key.removeprefix(EFLALO_CATCH).upper(): n for n, key in enumerate(keys) if _is_of_a_species(key)
     }
     if by_species:
         chosen = species.upper() if species else next(iter(by_species)) if len(by_species) == 1 else None
@@ -73,7 +68,7 @@ def find_catch(sheet: Sheet, columns: dict[str, Column], reading: Reading, known
             raise InputError(problem, reading.remedy("species", *list(by_species)[:12]), file=sheet.name)
         found = [by_species[str(chosen)]]
     else:
-        found = [n for n, key in enumerate(keys) if key in known]
+        found = [n for n, key in enumerate(keys) if key in known or key == EFLALO_CATCH]
     if len(found) > 1:
         remedy = reading.remedy("columns", *(f"catch={sheet.header[n]}" for n in found))
         raise InputError("has several columns that could be the catch", remedy, file=sheet.name)
@@ -83,7 +78,18 @@ def find_catch(sheet: Sheet, columns: dict[str, Column], reading: Reading, known
 
 def is_by_species(records: Records) -> bool:
     """Whether the catch is from EFLALO's column for one species, which is blank where none was caught."""
-    return header_key(records.columns["catch"]).startswith(EFLALO_CATCH)
+    return _is_of_a_species(header_key(records.columns["catch"]))
+
+
+def eflalo_details(records: Records) -> list[str]:
+    """The unread headers that EFLALO defines as the event's id, other species' weights, and values."""
+    details = ("leid", EFLALO_CATCH, "leeuro", "levalue")
+    return [header for header in records.unread_headers if header_key(header).startswith(details)]
+
+
+def _is_of_a_species(key: str) -> bool:
+    """In the long form of EFLALO the header is a bare LE_KG, and LE_SPE names the species."""
+    return key.startswith(EFLALO_CATCH) and key.removeprefix(EFLALO_CATCH) not in ("", "tot")
 
 
 def chosen_rows(records: Records, name: str, wanted: str | None, reading: Reading) -> pd.Series:
@@ -128,71 +134,3 @@ def no_column_to_choose(name: str, wanted: str, reading: Reading, file: str, set
     """The refusal of a setting that selects by a column which the table lacks."""
     remedy = reading.remedy("columns", f"{name}=HEADER", otherwise=f"Leave {setting or name} out")
     return InputError(f"has no column of {name}, so {wanted!r} cannot be chosen", remedy, file=file)
-
-
-def with_catch_unit(batch: Records, reading: Reading) -> Records:
-    """With the catch's unit on each row, so that files in different units are seen.
-
-    A column of units comes first, then the ``units`` setting, then the catch's header.
-    """
-    typed = (
-        unit for name, unit in reading.options.units.items() if header_key(name) in ("catch", "totalcatch")
-    )
-    unit = catch_unit_named(next(typed, "")) or unit_of_catch(batch.columns["catch"])
-    if "catch_unit" in batch.frame or not unit:
-        return batch
-    return replace(batch, frame=batch.frame.assign(catch_unit=repeated(unit, len(batch.frame))))
-
-
-def unit_of_catch(header: str) -> str:
-    """The unit that the header of a catch names; ``weight`` for a weight in no stated unit.
-
-    >>> [unit_of_catch(one) for one in ("LE_KG_SCE", "Fangst (kg)", "lbs_kept", "catch_n", "live_weight", "catch")]
-    ['kg', 'kg', 'lb', 'animals', 'weight', '']
-    """
-    if header_key(header).startswith((EFLALO_CATCH, "rundvekt")):
-        return "kg"
-
-    def is_catch_unit(word: str) -> bool:
-        return bool(kg_per_unit(word)) or catch_unit_named(word) in (ANIMALS, "bushels", "baskets", "bags")
-
-    unit = catch_unit_named(unit_in(header, is_catch_unit))
-    return unit or ("weight" if {"weight", "wt"} & set(words_of(header)) else "")
-
-
-def in_one_unit(records: Records, reading: Reading) -> Records:
-    """Catches times the factors that the settings give. Mixed units with no factors are refused."""
-    frame, options = records.frame, CatchReadOptions.of(reading.options)
-    factor = pd.Series(options.catch_factor, frame.index)
-    if options.catch_units and "catch_unit" not in frame and len(frame):
-        remedy = reading.remedy(
-            "columns", "catch_unit=HEADER", otherwise="Use catch_factor for a single unit"
-        )
-        raise InputError(
-            "names no unit of catch for catch_units to convert", remedy, file=frame["file"].iloc[0]
-        )
-    unit = ""
-    if "catch_unit" in frame:
-        written = frame["catch_unit"].astype("str").fillna("")
-        units = written.map({one: catch_unit_named(one) for one in written.unique()}).where(
-            frame["catch"] > 0
-        )
-        if "catch_unit" not in records.columns and not options.catch_units:
-            units = units.where(units != "")  # a header that names no unit contradicts none
-        worth = {catch_unit_named(name): value for name, value in options.catch_units.items()}
-        unknown = units.notna() & ~units.isin(list(worth))
-        if unknown.any() and (worth or units.nunique() > 1):
-            row = frame[unknown].iloc[0]
-            remedy = (
-                reading.remedy("catch_units", f"{written[unknown].iloc[0]}=NUMBER")
-                + ", and likewise for each unit"
-            )
-            problem = f"catches are in different units ({', '.join(map(repr, units.dropna().unique()[:8]))})"
-            raise InputError(
-                problem, remedy, file=row["file"], row=row["row"], column=records.columns.get("catch_unit")
-            )
-        factor *= units.map(worth).astype(float).fillna(1.0)
-        if options.catch_factor == 1 and not worth:
-            unit = next(iter(units.dropna()), "")
-    converted = frame.assign(catch=frame["catch"] * factor).drop(columns="catch_unit", errors="ignore")
-    return replace(records, frame=converted, catch_unit=unit)

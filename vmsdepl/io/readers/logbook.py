@@ -9,10 +9,14 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_provenance import hand_over, ledger_of, resume
+from vmsdepl.io.guards.added_rows import check_added_rows
+from vmsdepl.io.guards.ledger import with_ledger
 from vmsdepl.io.options import LogbookReadOptions, Reading, ReadOptions, zone_named
 from vmsdepl.io.parsing.layouts import LOGBOOK_LAYOUTS
+from vmsdepl.io.parsing.row_checks import settle_bad_cells
 from vmsdepl.io.parsing.table import Schema, first_header, iter_table, read_table, with_plain_types
-from vmsdepl.io.readers.catch_rows import chosen_rows, in_one_unit, with_catch_unit
+from vmsdepl.io.readers.catch_amounts import FACTORS, catch_as_read, in_one_unit, with_catch_unit
+from vmsdepl.io.readers.catch_rows import chosen_rows, eflalo_details
 from vmsdepl.io.readers.logbook_fields import (
     LOGBOOK_FIELDS,
     REPORT_FIELDS,
@@ -20,11 +24,14 @@ from vmsdepl.io.readers.logbook_fields import (
     rectangle_centre,
 )
 from vmsdepl.io.readers.logbook_periods import with_periods
+from vmsdepl.io.readers.messages import latest_messages, not_fishing
 from vmsdepl.io.records import Records, join_records
 from vmsdepl.io.sources import Source
 
 COLUMNS = [*(field.name for field in REPORT_FIELDS), "file", "row"]
 _WORDS = {"period": ("day", "trip"), "gear_use": ("only", "mixed", "other")}
+_ADDED_OVER = ("trip", "sale", "date", "rectangle", "gear", "species", *FACTORS)  # within one report
+_MAY_TELL_ROWS_APART = ("species", "gear", "rectangle", "operation_type", "message_version")
 _TIME = "datetime64[us, UTC]"
 
 
@@ -80,8 +87,16 @@ def read_logbook(source: Source, *, read_options: ReadOptions | None = None, **o
 
 def _from_rows(source: Source, reading: Reading) -> Records:
     options = LogbookReadOptions.of(reading.options)
-    schema = Schema(LOGBOOK_FIELDS, LOGBOOK_LAYOUTS, others=True, adapt=find_logbook_columns)
+    schema = Schema(
+        LOGBOOK_FIELDS,
+        LOGBOOK_LAYOUTS,
+        others=True,
+        adapt=find_logbook_columns,
+        unwanted=not_fishing,
+        defers_bad_cells=True,
+    )
     records = join_records(with_catch_unit(batch, reading) for batch in iter_table(source, schema, reading))
+    records = latest_messages(records, ["date", "landing_time"]).not_understanding("activity")
     records = _without_repeats(replace(records, frame=with_plain_types(records.frame, LOGBOOK_FIELDS)))
     species, gear = (
         chosen_rows(records, name, getattr(options, name), reading) for name in ("species", "gear")
@@ -100,7 +115,11 @@ def _from_rows(source: Source, reading: Reading) -> Records:
         counted=counted,
         with_gear=gear.fillna(False).astype(bool),
     )
-    records = with_periods(in_one_unit(replace(records, frame=frame), reading), zone_named(options.time_zone))
+    # No cell matters in a row of another species or gear, and a report needs only some of its times.
+    wanted = replace(records, frame=frame[(species & gear).fillna(True).astype(bool)])
+    notes = settle_bad_cells(wanted, optional=[field.name for field in LOGBOOK_FIELDS]).notes
+    records = in_one_unit(replace(records, frame=frame).noting(*notes), reading)
+    records = with_periods(replace(records, bad_cells=None), zone_named(options.time_zone))
     _refuse_catch_told_twice(records.frame)
     # Part of a day's catch would pass for all of it, so one row that cannot be used takes its report along.
     records = records.drop(records.frame["catch"].isna(), "missing catch, species or gear", along="report")
@@ -112,7 +131,10 @@ def _from_rows(source: Source, reading: Reading) -> Records:
             "Correct the file",
         )
         raise InputError(problem, remedy, file=first["file"], row=int(first["row"]))
-    return _one_row_a_report(records)
+    added = check_added_rows(
+        records, ["report"], over=_ADDED_OVER, ignore=eflalo_details(records), fields=_MAY_TELL_ROWS_APART
+    )
+    return with_ledger(_one_row_a_report(records.noting(*added)), {"catch": catch_as_read(records, options)})
 
 
 def _refuse_catch_told_twice(frame: pd.DataFrame) -> None:
@@ -140,7 +162,7 @@ def _without_repeats(records: Records) -> Records:
         return records
     unmarked = frame[~repeats].duplicated([name for name in cells if name != "catch"])
     if unmarked.sum() <= max(1, repeats.sum() / 2):
-        return records.drop(repeats, "repeated row")
+        return records.leave_out(repeats, "repeated row")
     nth = frame.groupby([*cells, "file"], dropna=False, observed=True).cumcount()
     elsewhere = frame[cells].assign(_nth=nth).duplicated()
     if alike := (repeats & ~elsewhere).sum():
@@ -153,7 +175,7 @@ def _without_repeats(records: Records) -> Records:
                 "If they were entered twice, remove them.",
             )
         )
-    return records.drop(elsewhere, "repeated row")
+    return records.leave_out(elsewhere, "repeated row")
 
 
 def _one_row_a_report(records: Records) -> Records:
@@ -181,8 +203,8 @@ def _one_row_a_report(records: Records) -> Records:
         extra=frame.duplicated("report"),
     )
     records = replace(records, frame=frame.reset_index(drop=True))
-    records = records.drop(records.frame["extra"] & ~records.frame["with_gear"], "another gear")
-    records = records.drop(records.frame["extra"] & ~records.frame["counted"], "another species")
+    records = records.leave_out(records.frame["extra"] & ~records.frame["with_gear"], "another gear")
+    records = records.leave_out(records.frame["extra"] & ~records.frame["counted"], "another species")
     records = records.drop(records.frame["extra"], "added to another row of its report")
     dropped = records.dropped.sort_values(["file", "row"], ignore_index=True)
     return replace(records, frame=records.frame[COLUMNS], dropped=dropped)

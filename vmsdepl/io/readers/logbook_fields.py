@@ -10,15 +10,16 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.io.formats.sheet import Sheet
 from vmsdepl.io.options import Reading
 from vmsdepl.io.parsing.columns import Column, Field, header_key
+from vmsdepl.io.readers.catch_amounts import AMOUNT_FIELDS
 from vmsdepl.io.readers.catch_rows import (
     CATCH_KEYS,
-    CATCH_UNIT,
     EFLALO_CATCH,
     GEAR,
     SPECIES,
     TRIP,
     find_catch,
 )
+from vmsdepl.io.readers.messages import ACTIVITY, MESSAGE_FIELDS
 from vmsdepl.io.readers.vessels import VESSEL
 
 _LEAVING = ("departure", "depart", "dep", "departed", "sail", "sailed", "sailing", "trip_start")
@@ -68,7 +69,9 @@ LOGBOOK_FIELDS = (
     _CATCH,
     SPECIES,
     GEAR,
-    CATCH_UNIT,
+    ACTIVITY,
+    *AMOUNT_FIELDS,
+    *MESSAGE_FIELDS,
     Field("rectangle", "text", ("LE_RECT", "ices_rectangle", "ices_rect", "rect", "stat_rect"), False),
 )
 # Those of a table that is already one row a report.

@@ -12,19 +12,22 @@ from vmsdepl.io.records import Records
 
 _DAY = pd.Timedelta(days=1)
 _LONGEST_DAY = pd.Timedelta(hours=25)
-_LONG_TRIP = pd.Timedelta(days=3)
+_LONGEST_SELLING = pd.Timedelta(days=3)  # from a trip's first sale to its last
+# The usual time between landings is its upper quartile, since second sales may be half of all.
+_USUAL_GAP_QUANTILE = 0.75
+_SOON = 3  # a landing that comes this many times sooner than is usual may be a second sale
 
 
 def with_periods(records: Records, zone: tzinfo) -> Records:
     """With ``start_time``, ``end_time``, ``period``, and a number for each ``report``."""
-    records = _with_trips(records, zone)
+    records = _with_trips(_with_sales_joined(records), zone)
     frame = records.frame
     days = pd.DatetimeIndex(frame["date"]).tz_convert(zone).tz_localize(None).normalize()
     dawn, dusk = (pd.Series(day_starts(day, zone), frame.index) for day in (days, days + _DAY))
     left, landed = frame["departure_time"], frame["landing_time"]
     start, end = dawn.mask(left > dawn, left), dusk.mask(landed < dusk, landed)
     whole = left.notna() & landed.notna()
-    undated = ~(start < end) | _dated_at_one_end(frame, whole)
+    undated = ~(start < end) | _dated_once(frame, whole & ((left < dawn) | (landed > dusk)))
     by_trip = whole & undated.groupby(frame["trip"]).transform("any")
     if by_trip.any() and days.notna().any():
         records = records.noting(
@@ -32,7 +35,7 @@ def with_periods(records: Records, zone: tzinfo) -> Records:
                 "logbook-by-trip",
                 Basis.INPUT,
                 f"{frame.loc[by_trip, 'trip'].nunique():,} trips count as one report each, because their catch "
-                "dates are missing, lie outside the trip, or only repeat its first or last day.",
+                "dates are missing, lie outside the trip, or give one day for a trip of several.",
             )
         )
     frame = frame.assign(
@@ -41,7 +44,8 @@ def with_periods(records: Records, zone: tzinfo) -> Records:
         period=np.where(by_trip, "trip", "day"),
     )
     records = replace(records, frame=frame)
-    records = records.drop(frame["end_time"].isna() & landed.notna(), "missing departure time")
+    # These are first landings. Their towing is still counted, as fishing that has no report.
+    records = records.leave_out(frame["end_time"].isna() & landed.notna(), "missing departure time")
     records = records.drop(records.frame["end_time"].isna(), "missing date")
     records = records.drop(records.frame["start_time"] >= records.frame["end_time"], "date outside its trip")
     return _numbered(records)
@@ -100,13 +104,49 @@ def _sharing_days(trips: pd.DataFrame, zone: tzinfo) -> pd.DataFrame:
     return trips.assign(landing_time=turn.fillna(landed), departure_time=turn.shift().fillna(left))
 
 
-def _dated_at_one_end(frame: pd.DataFrame, whole: pd.Series) -> pd.Series:
-    """Some agencies fill in the catch date with the landing date. Then nearly every long trip has just that."""
-    date, left, landed = frame["date"], frame["departure_time"], frame["landing_time"]
-    at_an_end = (date <= left) | (date + _LONGEST_DAY >= landed)
-    filled_in = whole & at_an_end & (date.groupby(frame["trip"]).transform("nunique") == 1)
-    of_long_trips = filled_in[landed - left >= _LONG_TRIP].groupby(frame["trip"]).all()
-    return filled_in & (of_long_trips.mean() > 0.5) & (landed - left > _LONGEST_DAY)
+def _dated_once(frame: pd.DataFrame, spans_days: pd.Series) -> pd.Series:
+    """Rows whose date only stands for their trip, as where an agency gives its middle or its last day.
+
+    That is so where most trips of several days, in the fleet or of the vessel, have a single catch date.
+    """
+    once = spans_days & (frame["date"].groupby(frame["trip"]).transform("nunique") == 1)
+    trips = frame.assign(once=once)[spans_days].drop_duplicates("trip")
+    of_vessel = frame["vessel_id"].map(trips.groupby("vessel_id")["once"].mean())
+    return once & ((trips["once"].mean() > 0.5) | (of_vessel > 0.5))
+
+
+def _with_sales_joined(records: Records) -> Records:
+    """Landings with no departure that are sales from one trip get one landing time. Each keeps its ``sale``.
+
+    Sales that share a trip id were all landed by the first of them. Otherwise a landing that comes far sooner
+    than is usual joins the one before it, and both end at the later, which is right even if they were two trips.
+    """
+    frame = records.frame.assign(sale=records.frame["landing_time"])
+    unopened = frame["departure_time"].isna() & frame["date"].isna() & frame["sale"].notna()
+    sales = frame[unopened].sort_values(["vessel_id", "sale"])
+    of_trip = sales.groupby(["vessel_id", "trip_id"])["sale"]
+    first = of_trip.transform("min")
+    landed = first.where(of_trip.transform("max") - first <= _LONGEST_SELLING, sales["sale"]).sort_values()
+    gaps = landed.groupby(sales["vessel_id"]).diff()
+    usual = gaps[gaps > pd.Timedelta(0)].quantile(_USUAL_GAP_QUANTILE)
+    soon = (gaps == pd.Timedelta(0)) | ((gaps * _SOON < usual) & (gaps <= _LONGEST_SELLING))
+    landed = landed.groupby([sales["vessel_id"], (~soon).groupby(sales["vessel_id"]).cumsum()]).transform(
+        "max"
+    )
+    moved = sales[landed.reindex(sales.index) != sales["sale"]]
+    joined = replace(records, frame=frame.assign(landing_time=frame["landing_time"].mask(unopened, landed)))
+    if moved.empty:
+        return joined
+    return joined.noting(
+        Caution(
+            "sales-joined",
+            Basis.INPUT,
+            f"{len(moved):,} landings were added to another of their vessel, as sales from the same trip, because "
+            f"they share its trip id or are very close to it in time (one is row {moved['row'].iloc[0]} of "
+            f"{moved['file'].iloc[0]}).",
+            "If they are separate trips, give their departure times.",
+        )
+    )
 
 
 def _numbered(records: Records) -> Records:

@@ -9,7 +9,9 @@ from vmsdepl.io.formats.sheet import Sheet
 from vmsdepl.io.options import Reading
 from vmsdepl.io.parsing.columns import Column, Field, header_key
 from vmsdepl.io.parsing.layouts import EFLALO, recognise
-from vmsdepl.io.readers.catch_rows import CATCH_KEYS, CATCH_UNIT, GEAR, SPECIES, TRIP, find_catch
+from vmsdepl.io.readers.catch_amounts import AMOUNT_FIELDS
+from vmsdepl.io.readers.catch_rows import CATCH_KEYS, GEAR, SPECIES, TRIP, find_catch
+from vmsdepl.io.readers.messages import ACTIVITY, MESSAGE_FIELDS
 from vmsdepl.io.readers.vessels import GEAR_WIDTH, VESSEL
 
 MAX_TOW_HOURS = 24
@@ -22,6 +24,7 @@ _MINUTES = {
     **dict.fromkeys(("s", "sec", "seconds"), 1 / 60),
     "days": 1440.0,
 }
+_VALIDITY = ("FOvalidity", "fishing_validity", "HaulVal", "haul_validity", "validity")  # V or I, as in ICES
 _DROP: dict[str, Any] = {"on_missing": "drop", "on_bad": "drop"}
 
 
@@ -69,7 +72,7 @@ TOW_FIELDS = (
             "stop",
         ),
         required=False,
-        on_bad="drop",
+        on_bad="keep",
         date_aliases=(*_both_ways(_ENDS, "date"), "Stoppdato"),
         follows="start_time",
     ),
@@ -132,23 +135,24 @@ TOW_FIELDS = (
             "STOPP_LG",
         ),
         False,
-        on_bad="drop",
+        on_bad="keep",
     ),
     Field(
         "end_lat",
         "lat",
         (*_both_ways(_ENDS, "lat", "latitude"), "LE_ELAT", "elat", "lat2", "Stopposisjon bredde", "STOPP_LT"),
         False,
-        on_bad="drop",
+        on_bad="keep",
     ),
-    Field("catch", aliases=("total_catch",), on_missing="keep", on_bad="drop", minimum=0, any_unit=True),
-    Field("valid", "flag", ("is_valid", "valid_tow", "tow_valid"), False, on_bad="refuse"),
-    replace(GEAR_WIDTH, on_bad="drop"),
+    Field("catch", aliases=("total_catch",), on_missing="keep", on_bad="keep", minimum=0, any_unit=True),
+    Field("valid", "flag", ("is_valid", "valid_tow", "tow_valid", *_VALIDITY), False, on_bad="drop"),
+    replace(GEAR_WIDTH, on_bad="keep"),
     Field("dredge", "text", ("dredge_id", "dredge_side", "dredge_no", "side"), False),
     SPECIES,
     GEAR,
-    Field("activity", "text", ("activity_code", "Aktivitet (kode)", "AKTIVITET_KODE", "Aktivitet"), False),
-    CATCH_UNIT,
+    ACTIVITY,
+    *AMOUNT_FIELDS,
+    *MESSAGE_FIELDS,
 )
 
 

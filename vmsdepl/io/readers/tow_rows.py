@@ -7,23 +7,40 @@ import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
+from vmsdepl.io.guards.added_rows import column_that_differs
+from vmsdepl.io.guards.values import some_values
 from vmsdepl.io.options import Reading, TowReadOptions
-from vmsdepl.io.readers.catch_rows import chosen_rows, in_one_unit
+from vmsdepl.io.parsing.text import choice_key
+from vmsdepl.io.readers.catch_amounts import FACTORS, in_one_unit
+from vmsdepl.io.readers.catch_rows import chosen_rows
 from vmsdepl.io.records import Records
 
 _TOW = ["vessel_id", "start_time"]  # a vessel starts one tow at a time
 _MEASURED = ["end_time", "start_lon", "start_lat", "end_lon", "end_lat", "catch", "gear_width_m"]
 
 
+def one_gear(records: Records, reading: Reading) -> Records:
+    """The tows of the chosen gear. Those of other gears are left out, whatever is wrong with them."""
+    wanted = TowReadOptions.of(reading.options).gear
+    gear = chosen_rows(records, "gear", wanted, reading)
+    if gear.fillna(False).all():
+        return records
+    chosen = records.drop(gear.isna(), "missing gear").leave_out(~gear.dropna(), "another gear")
+    names = records.every_row["gear"].astype("str").dropna().map(choice_key)
+    others = names.index[~names.isin(chosen.frame["gear"].dropna().map(choice_key))]
+    return chosen.leave_out_as_read(others, "another gear")
+
+
 def one_row_a_tow(records: Records, reading: Reading) -> Records:
-    """Drop repeats, keep one gear and one species, and add up the dredges of each tow."""
-    gear = chosen_rows(records, "gear", TowReadOptions.of(reading.options).gear, reading)
-    records = records.drop(gear.isna(), "missing gear").drop(~gear.dropna(), "another gear")
-    parts = [name for name in ("dredge", "species") if name in records.frame]
-    records = records.drop(records.frame.duplicated([*_TOW, *parts, *_MEASURED]), "repeated tow")
-    records = _one_species(records, reading)
+    """Drop repeats, keep one species, and add up the dredges of each tow."""
+    parts = [name for name in ("dredge", "species", *FACTORS) if name in records.frame]
+    records = records.leave_out(records.frame.duplicated([*_TOW, *parts, *_MEASURED]), "repeated tow")
+    records = in_one_unit(_one_species(records, reading), reading)
+    for fault in ("unreadable", "impossible"):
+        unknown = records.frame["catch"].isna() & records.has_bad_cell("catch", [fault])
+        records = records.drop(unknown, f"{fault} catch")
     records = records.drop(records.frame["catch"].isna(), "missing catch")
-    records = _without_conflicts(in_one_unit(records, reading), reading)
+    records = _without_conflicts(records, reading)
     return _add_dredges(records) if "dredge" in records.frame else records
 
 
@@ -54,7 +71,7 @@ def _one_species(records: Records, reading: Reading) -> Records:
     records = replace(
         records, frame=frame.assign(catch=frame["catch"].mask(zero, 0.0).mask(unnamed), species=wanted)
     )
-    return records.drop(~is_wanted & ~zero & ~unnamed, "another species")
+    return records.leave_out(~is_wanted & ~zero & ~unnamed, "another species")
 
 
 def _without_conflicts(records: Records, reading: Reading) -> Records:
@@ -64,8 +81,15 @@ def _without_conflicts(records: Records, reading: Reading) -> Records:
     if clash.sum() > max(4, 0.3 * len(frame)) or (len(frame) and clash.all()):
         row = frame[frame.duplicated(_part(frame))].iloc[0]
         problem = "many tows have several rows with different values"
-        named = reading.remedy("columns", "dredge=HEADER", "species=HEADER")
+        doubt = column_that_differs(records, _part(frame))
+        header = doubt.header if doubt else "HEADER"
+        named = reading.remedy("columns", f"dredge={header}", f"species={header}")
         remedy = f"{named}: rows that differ in dredge are added up, and one species is kept"
+        if doubt:
+            problem += f"; they differ in the column {header!r} ({some_values(doubt.labels)})"
+            remedy += (
+                f". Does only one kind of row count? {reading.remedy('where', f'{header}={doubt.main}')}"
+            )
         raise InputError(problem, remedy, file=row["file"], row=row["row"])
     return records.drop(clash, "conflicting rows for one tow")
 

@@ -10,14 +10,18 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.io.frame_provenance import hand_over, ledger_of, resume
+from vmsdepl.io.guards.ledger import with_ledger
 from vmsdepl.io.options import Reading, ReadOptions, TowReadOptions, zone_named
 from vmsdepl.io.parsing.conversion import ASSUMED
 from vmsdepl.io.parsing.layouts import EFLALO, TOW_LAYOUTS
+from vmsdepl.io.parsing.row_checks import settle_bad_cells
 from vmsdepl.io.parsing.table import Schema, iter_table, with_plain_types
-from vmsdepl.io.readers.catch_rows import is_by_species, with_catch_unit
+from vmsdepl.io.readers.catch_amounts import catch_as_read, with_catch_unit
+from vmsdepl.io.readers.catch_rows import chosen_rows, is_by_species
+from vmsdepl.io.readers.messages import latest_messages, not_fishing
 from vmsdepl.io.readers.tow_fields import MAX_TOW_HOURS, TOW_FIELDS, find_tow_columns, not_a_tow_log
-from vmsdepl.io.readers.tow_rows import one_row_a_tow
-from vmsdepl.io.records import Records, join_records
+from vmsdepl.io.readers.tow_rows import one_gear, one_row_a_tow
+from vmsdepl.io.records import Records, join_records, places_of
 from vmsdepl.io.sources import Source
 
 if TYPE_CHECKING:
@@ -39,11 +43,7 @@ COLUMNS = [
 ]
 MAX_TOW_SPEED_KN = 15
 _ROUNDING_M = 2600  # between two positions logged to the whole minute
-# In words, and in the codes of electronic logbooks.
-_NOT_FISHING = (
-    *("steaming", "transit", "searching", "anchored", "anchoring", "drifting", "in port"),
-    *("ste", "anc", "dri", "gud", "pro", "trx"),
-)
+_OVERRUNS = "runs over the vessel's next tow"
 _MINUTE = pd.Timedelta(minutes=1)
 
 
@@ -104,7 +104,14 @@ def read_tows(
 
 def _load(source: Source, options: TowReadOptions) -> Records:
     reading = Reading(options, "tows")
-    schema = Schema(TOW_FIELDS, TOW_LAYOUTS, others=True, adapt=find_tow_columns)
+    schema = Schema(
+        TOW_FIELDS,
+        TOW_LAYOUTS,
+        others=True,
+        adapt=find_tow_columns,
+        unwanted=_not_tows,
+        defers_bad_cells=True,
+    )
     batches: list[Records] = []
     try:
         for batch in iter_table(source, schema, reading):
@@ -114,18 +121,50 @@ def _load(source: Source, options: TowReadOptions) -> Records:
         if batches and batches[-1].layout == EFLALO.name and not any(len(batch.frame) for batch in batches):
             raise not_a_tow_log(batches[-1].dropped["file"].iloc[0]) from None
         raise
-    records = join_records(batches)
+    records = latest_messages(join_records(batches), ["start_time"]).not_understanding("activity")
     records = replace(records, frame=_with_all_columns(with_plain_types(records.frame, TOW_FIELDS)))
+    records = one_gear(records, reading)
     _require_clock(records, reading)
     _require_ends_near_starts(records, reading)
-    records = _without_overruns(one_row_a_tow(_valid_only(records), reading))
+    records = records.noting(*_bad_cell_notes(records, reading))
+    records = _without_overruns(one_row_a_tow(_possible_only(records), reading))
+    records = with_ledger(
+        records, {"catch": catch_as_read(records, options), "hours": _hours_as_read(records)}
+    )
     frame = records.frame
     if frame["tow_id"].isna().any():  # by time and not by row, so that the order of rows does not matter
         numbers = frame.groupby(["start_time", "vessel_id"]).ngroup() + 1
         frame = frame.assign(tow_id=frame["tow_id"].fillna(numbers.astype("str")))
     others = [name for name in frame if name not in (*COLUMNS, "valid", "geometry")]
     dropped = records.dropped.sort_values(["file", "row"], ignore_index=True)
-    return replace(records, frame=frame[[*COLUMNS, *others]], dropped=dropped)
+    return replace(records, frame=frame[[*COLUMNS, *others]], dropped=dropped, bad_cells=None)
+
+
+def _not_tows(rows: pd.DataFrame) -> dict[str, pd.Series]:
+    return {**not_fishing(rows), **({"marked invalid": rows["valid"] == 0} if "valid" in rows else {})}
+
+
+def _bad_cell_notes(records: Records, reading: Reading) -> tuple[str, ...]:
+    """A tow can do without its duration if it has both times, and EFLALO often has codes for widths."""
+    is_eflalo = records.columns.get("gear_width_m", "").upper() == "LE_WIDTH"
+    optional = ["duration_min", "message_version", *(["gear_width_m"] if is_eflalo else [])]
+    species = chosen_rows(records, "species", TowReadOptions.of(reading.options).species, reading)
+    wanted = replace(records, frame=records.frame[species.fillna(True).astype(bool)])
+    return settle_bad_cells(wanted, optional=optional).notes
+
+
+def _hours_as_read(records: Records) -> pd.Series:
+    """For the ledger: each tow's hours on one of its rows, a kept one if there is one. NaN where in doubt."""
+    rows, dropped = records.every_row, records.dropped
+    minutes = rows.get("duration_min", pd.Series(np.nan, rows.index))
+    if "end_time" in rows:
+        minutes = ((rows["end_time"] - rows["start_time"]) / _MINUTE).fillna(minutes)
+    overruns = rows.index.isin(places_of(dropped[dropped["reason"] == _OVERRUNS]))
+    hours = (minutes / 60).where(minutes.between(0, 60 * MAX_TOW_HOURS, "right") & ~overruns)
+    is_left_out = rows.index.isin(places_of(dropped[dropped["reason"].isin(records.on_purpose)]))
+    ordered = rows.iloc[np.lexsort([is_left_out, rows.index.isin(places_of(dropped))])]
+    tow = ordered[["vessel_id", "start_time"]]
+    return hours.mask(tow.duplicated() & tow.notna().all(axis=1), 0.0)
 
 
 def _with_end_times(records: Records, reading: Reading) -> Records:
@@ -174,7 +213,8 @@ def _with_end_times(records: Records, reading: Reading) -> Records:
 def _blank_as_zero(records: Records) -> Records:
     """EFLALO leaves a species blank in the hauls that caught none."""
     catch = records.frame["catch"]
-    if not is_by_species(records) or not catch.isna().any():
+    blank = catch.isna() & ~records.has_bad_cell("catch")
+    if not is_by_species(records) or not blank.any():
         return records
     records = records.noting(
         Caution(
@@ -183,7 +223,7 @@ def _blank_as_zero(records: Records) -> Records:
             f"Blanks in {records.columns['catch']!r} count as zero catches.",
         )
     )
-    return replace(records, frame=records.frame.assign(catch=catch.fillna(0.0)))
+    return replace(records, frame=records.frame.assign(catch=catch.mask(blank, 0.0)))
 
 
 def _with_all_columns(frame: pd.DataFrame) -> pd.DataFrame:
@@ -256,7 +296,7 @@ def _without_overruns(records: Records) -> Records:
     if len(minutes) < 2:
         return records
     overruns = (overlap_min(records.frame) > 0) & (minutes > 5 * minutes.quantile(0.5, interpolation="lower"))
-    records = records.drop(overruns, "runs over the vessel's next tow")
+    records = records.drop(overruns, _OVERRUNS)
     frame = records.frame
     overlaps = frame[overlap_min(frame) > frame["duration_min"] / 2]
     if overlaps.empty:
@@ -272,14 +312,11 @@ def _without_overruns(records: Records) -> Records:
     )
 
 
-def _valid_only(records: Records) -> Records:
+def _possible_only(records: Records) -> Records:
     reach_m = MAX_TOW_SPEED_KN * METRES_PER_NM / 60
     faults = {
-        "marked invalid": lambda tows: ~tows["valid"].fillna(True).astype(bool) if "valid" in tows else False,
-        "not a fishing activity": lambda tows: (
-            tows["activity"].str.casefold().isin(_NOT_FISHING) if "activity" in tows else False
-        ),
         "impossible position": lambda tows: (tows["start_lon"] == 0) & (tows["start_lat"] == 0),
+        "unreadable end time": lambda tows: tows["end_time"].isna() & records.has_bad_cell("end_time"),
         "missing end time": lambda tows: tows["end_time"].isna(),
         "does not end after it starts": lambda tows: tows["duration_min"] <= 0,
         f"lasts over {MAX_TOW_HOURS} hours": lambda tows: tows["duration_min"] > 60 * MAX_TOW_HOURS,

@@ -44,7 +44,7 @@ VESSEL = Field(
 )
 GEAR_WIDTH = Field(
     "gear_width_m",
-    aliases=("gear_width", "dredge_width", "total_dredge_width"),
+    aliases=("gear_width", "dredge_width", "total_dredge_width", "LE_WIDTH"),
     required=False,
     minimum=0.01,
     maximum=1000,
