@@ -109,7 +109,7 @@ def test_plan_from_a_survey_writes_its_cells(cli, tmp_path):
         "--strata strata.gpkg --efficiency 0.5 --target-exploitation 0.25 --quota 20t --exclude coral.geojson"
     )
     done = cli("plan", "survey.csv", *words.split(), "--config", "plan.toml", "--out", "out")
-    assert done.status == 0 and "planned cells" in done.out
+    assert done.status == 0 and "planned squares" in done.out
     planned = gpd.read_file("out/plan.gpkg", layer="planned")
     assert planned.planned_catch_kg.sum() == approx(20_000)
     assert not planned.to_crs(PLACE.crs).intersects(boxes(core=(4.1, 14.1, 5.9, 15.9)).geometry[0]).any()
@@ -202,3 +202,46 @@ def test_plan_from_a_run_has_the_analysts_total(cli, run):
     assert stocks == approx([100_000, 100_000])
     (run / "density.tif").write_bytes(b"not a raster")
     assert "missing or damaged" in cli("plan", run, "--target-exploitation", 0.2).err
+
+
+def test_a_plan_is_named_and_can_be_made_again_from_its_settings(cli, tmp_path, monkeypatch):
+    SURVEY.assign(species="Scallop").to_csv("survey.csv", index=False)
+    about = (
+        "--species",
+        "Scallop",
+        "--season",
+        "2025/26",
+        "--author",
+        "A. <b>Name",
+        "--issued",
+        "2025-03-04",
+    )
+    done = cli(
+        "plan", *EXPAND[1:], "--efficiency", 0.5, "--target-exploitation", 0.2, *about, "--out", "first"
+    )
+    assert "50.0%" in done.out and " 0.5 " not in done.out
+    page = (tmp_path / "first/report.html").read_text("utf-8")
+    assert (
+        "Opening plan: Scallop, 2025/26" in page
+        and "Prepared by A. &lt;b&gt;Name · Issued 4 Mar 2025" in page
+    )
+    monkeypatch.chdir("first")
+    again = json.loads(cli("plan", "--config", "settings.toml", "--target-exploitation", "30%", "--json").out)
+    assert (again["quota"], again["species"]) == (approx(1200), "Scallop")
+    assert "no SOURCE" in cli("plan", "--target-exploitation", 0.2).err
+
+
+def test_a_flag_given_twice_is_warned_of_unless_it_may_be_repeated(cli):
+    twice = (
+        "--target-exploitation",
+        0.2,
+        "--target-exploitation=0.3",
+        "--where",
+        "stratum=A",
+        "--where",
+        "stratum=B",
+    )
+    repeatable = ("--assumed-efficiencies", 0.2, "--assumed-efficiencies", 0.3)
+    err = cli("plan", *EXPAND[1:], "--efficiency", 0.5, *twice, *repeatable).err
+    repeats = [line.split("last counts: ")[1] for line in err.splitlines() if "more than once" in line]
+    assert repeats == ["--target-exploitation 0.3.", "--where stratum=B."]

@@ -52,7 +52,7 @@ def test_a_quota_out_of_reach_is_not_pretended():
     assert (plan.quota, plan.planned_catch) == approx((90_000, 80_000), rel=1e-3)
     assert warned(plan, "only 89% of the quota")
     endless = two_beds(quota=200_000)
-    assert endless.planned_cells.empty and warned(endless, "less than the quota")
+    assert endless.planned_catch == approx(90_000, rel=1e-3) and warned(endless, "only 45% of the quota")
 
 
 def test_a_catch_rate_that_no_cell_reaches_is_said_with_the_best_there_is():

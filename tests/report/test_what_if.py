@@ -1,5 +1,7 @@
 """The page's sums against Python's."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -23,8 +25,11 @@ def case(request, open_page):  # noqa: F811
         given |= {"incidental_mortality": 0.1, "meat_weight": "20g"}
     else:
         density = np.random.default_rng(1).lognormal(7, 0.3, (10, 10))
-        source = flat_run(vessels=np.where(np.arange(10) < 2, 2, 3), remaining_per_km2=density)
-        given = {"meat_weight": "200g"}
+        source = flat_run(
+            vessels=np.where(np.arange(10) < 2, 2, 3), remaining_per_km2=density, exploitation=0.05
+        )
+        source = replace(source, summary={"catch_unit": "animals"})
+        given = {"meat_weight": "200g", "season_finished": False}
 
     def make(**changes):
         return plan_opening(source, **{"target_exploitation": 0.2, "max_areas": 1} | given | changes)
@@ -65,6 +70,7 @@ def test_the_quota_and_the_target(case):
 
 def test_a_drawn_area_comes_back_through_areas(case, tmp_path):
     make, view = case
+    view.page.click('[name="reset"]')
     view.page.reload()
     view.page.fill('[name="quota"]', "1.5")
     view.page.click('[name="draw"]')
@@ -93,6 +99,24 @@ def test_a_drawn_area_comes_back_through_areas(case, tmp_path):
     assert "edges cross" in view.page.inner_text(".outcome") and view.page.is_disabled('[name="download"]')
     view.page.select_option('[name="edit"]', label="Area A")
     assert read(view, "area-stock") == approx([make().areas.biomass_kg[0]], rel=0.01)
+
+
+def test_a_scenario_replaces_the_headline_and_survives_a_reload(case):
+    _, view = case
+    view.page.click('[name="reset"]')
+    headline = view.page.inner_text(".answer")
+    assert "#" not in view.page.url and not view.page.locator(".scenario-mark").count()
+    view.page.fill('[name="target"]', "30")
+    view.page.fill('[name="quota"]', "2.5")
+    view.page.select_option('[name="edit"]', label="Area A")
+    stock = read(view, "area-stock")
+    view.page.reload()
+    assert view.page.inner_text(".answer").startswith("What if the target were 30% and the quota 2.5 t?")
+    assert read(view, "area-stock") == approx(stock, rel=1e-4) and view.page.is_visible(".scenario-mark")
+    assert "--target-exploitation 30% --quota 2500kg" in view.page.inner_text(".command")
+    assert not view.page.is_visible(".key-figures")
+    view.page.click('[name="reset"]')
+    assert view.page.inner_text(".answer") == headline and "#" not in view.page.url
 
 
 def test_names_of_areas_stay_text_on_a_phone(open_page):  # noqa: F811

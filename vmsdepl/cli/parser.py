@@ -4,6 +4,7 @@ import argparse
 import difflib
 import re
 import shutil
+import sys
 from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -19,6 +20,33 @@ class Parser(argparse.ArgumentParser):
         formatter = partial(argparse.HelpFormatter, max_help_position=28, width=width)
         super().__init__(formatter_class=formatter, allow_abbrev=False, **keywords)
         self.example = example
+        self._warned: set[str] = set()  # the words may be parsed twice
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """As usual, with a warning for each flag that is given twice though only its last value counts."""
+        parsed = super().parse_known_args(args, namespace)
+        for name, given in self._values_by_setting(args or ()).items():
+            if len(set(given)) > 1 and name not in self._warned:
+                self._warned.add(name)
+                text = f"{name} was given more than once, and only the last counts: {given[-1]}."
+                print(f"warning: {text}", file=sys.stderr)
+        return parsed
+
+    def _values_by_setting(self, words: Sequence[str]) -> dict[str, list[str]]:
+        """What was typed for each setting that holds one value. Each key of a KEY=VALUE flag is such a setting."""
+        typed: dict[str, list[str]] = {}
+        for word, following in zip(words, [*words[1:], ""], strict=False):
+            name, joined, value = word.partition("=")
+            if (action := self._option_string_actions.get(name)) is None:
+                continue
+            setting, value = action.option_strings[0], value if joined else following
+            if action.nargs == 0:
+                typed.setdefault(setting, []).append(name)
+            elif action.metavar == "KEY=VALUE":
+                typed.setdefault(f"{setting} {value.partition('=')[0].strip()}", []).append(f"{name} {value}")
+            elif not isinstance(action, argparse._AppendAction):
+                typed.setdefault(setting, []).append(f"{name} {value}")
+        return typed
 
     def add_full_help(self) -> None:
         """Add ``--help-all``, and a usage line that leaves the flags to the help."""

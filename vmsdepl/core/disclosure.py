@@ -27,6 +27,11 @@ def may_show(vessels: ArrayLike, largest_share: ArrayLike | None, min_vessels: i
     return enough & (np.asarray(largest_share) <= MAX_SHARE + 1e-9)
 
 
+def from_survey_alone(bands: Any) -> np.ndarray:
+    """Which pixels of a density raster rest on a survey and on no vessel. ``bands`` is a mapping or a table."""
+    return (np.asarray(bands["vessels"]) == 0) & (np.asarray(bands.get("surveyed", 0)) == 1)
+
+
 def may_pool(vessel: ArrayLike, min_vessels: int, amounts: ArrayLike | None = None) -> bool:
     """The same for one figure made from rows, each with its ``vessel``. Rows weigh alike without ``amounts``.
 

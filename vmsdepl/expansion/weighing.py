@@ -1,6 +1,5 @@
 """Meat and whole weight of some of a survey's animals, from the best source that there is."""
 
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,8 +7,9 @@ import numpy as np
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.expansion.catch_at_size import class_step_mm
+from vmsdepl.expansion.stated_weights import meat_kg_at, stated_weight_cautions, weights_of
 from vmsdepl.expansion.totals import Among, Totals, share_of
-from vmsdepl.expansion.weight_at_size import MEAT, WHOLE, curve_error, kg_at
+from vmsdepl.expansion.weight_at_size import curve_error, kg_at
 from vmsdepl.io.readers.survey import WEIGHTS
 from vmsdepl.stats.lognormal_error import LogError
 
@@ -27,52 +27,29 @@ class Weighing:
     ) -> None:
         self.sample, self.options = sample, sample.options
         self.size, self.share, self.total, self.aged = size, share, total, aged
-        self.stated = LogError.from_cv(self.options.meat_cv or 0.0)
         self.warnings: list[Caution] = []
 
     def weights(self) -> dict[str, Totals]:
         """Meat, then whole weight. What the user gives comes before what the survey weighed."""
-        options = self.options
-        whole = (
-            self.total.scaled(options.whole_weight, LogError())
-            if options.whole_weight
-            else self._weighed(WHOLE)
-        )
-        meat: Totals | None
-        if options.meat_weight:
-            meat = self.total.scaled(options.meat_weight, self.stated)
-        elif options.meat_yield:
-            if whole is None:
-                raise InputError(
-                    "--meat-yield needs whole weights",
-                    "Add catch_kg or weighed animals, or give --whole-weight",
-                )
-            meat = whole.scaled(options.meat_yield, self.stated)
-        elif options.meat_slope and options.meat_intercept is not None:
-            if self.size is None:
-                raise InputError(
-                    "some of the catch has no sizes", "Leave it out with --where, or add measurements"
-                )
-            each = math.exp(options.meat_intercept) * self.size**options.meat_slope / 1000
-            meat = self.sample.at_size(self.share * each, weight_error=lambda _: self.stated)
-            self._note_classes()
-        else:
-            meat = self._weighed(MEAT)
-        if (options.meat_yield or options.meat_slope) and options.meat_cv is None:
-            self._note(
-                "meat-weight-without-error",
-                "The meat yield or coefficients were taken as exact, so the interval of the meat weight is too narrow.",
-                "Give --meat-cv.",
-                "The meat weight is less certain than its interval says.",
-            )
-        if not (meat or whole) and (WEIGHTS in self.sample.tows or len(self.sample.curves)):
+        weights = weights_of(self.total, self.options, self._weighed, self._meat_by_equation)
+        self.warnings += stated_weight_cautions(self.options)
+        if not weights and (WEIGHTS in self.sample.tows or len(self.sample.curves)):
             self._note(
                 "no-weight-at-size",
                 "There is no biomass, because the survey's weights do not say what these sizes weigh.",
                 "Give --meat-intercept and --meat-slope, or --measurements with weights for every class.",
                 "The weight of the animals is not known.",
             )
-        return {basis: one for basis, one in ((MEAT, meat), (WHOLE, whole)) if one is not None}
+        return weights
+
+    def _meat_by_equation(self, error: LogError) -> Totals:
+        if self.size is None:
+            raise InputError(
+                "some of the catch has no sizes", "Leave it out with --where, or add measurements"
+            )
+        self._note_classes()
+        kg_each = meat_kg_at(self.size, self.options)
+        return self.sample.at_size(self.share * kg_each, weight_error=lambda _: error)
 
     def _weighed(self, basis: str) -> Totals | None:
         """The catch as it was weighed, if that is the weight wanted; else by the fitted curve."""

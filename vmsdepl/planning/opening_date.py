@@ -10,8 +10,9 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.expansion.growth import Ageing
+from vmsdepl.expansion.result import KG
 from vmsdepl.planning.options import PlanOptions
-from vmsdepl.planning.stock_cells import FROM_RUN, Stock
+from vmsdepl.planning.stock_cells import Stock
 
 _YEAR = pd.Timedelta(days=365.25)
 _MONTHS_COMPARED = range(-24, 37, 3)  # around the opening date
@@ -45,6 +46,14 @@ def dates_compared(opening: date, starts: pd.Series) -> list[date]:
     return sorted({day.date() for day in (starts.max(), *days) if day >= starts.max()})
 
 
+def anniversaries(opening: date | None, compared: pd.DataFrame) -> list[date]:
+    """Among the dates ``compared``, the opening and the same day in other years."""
+    if opening is None or compared.empty:
+        return []
+    shifts = (pd.DateOffset(months=months) for months in _MONTHS_COMPARED if months % 12 == 0)
+    return sorted({(pd.Timestamp(opening) + shift).date() for shift in shifts} & set(compared.opening_date))
+
+
 def assumptions(opening: date, starts: pd.Series, *, grown: bool, source: str) -> Caution:
     """What the stock at the opening does and does not allow for."""
     months = 12 * (pd.Timestamp(opening) - starts.mean()) / _YEAR
@@ -75,6 +84,7 @@ def carried_without_sizes(stock: Stock, starts: pd.Series, options: PlanOptions)
     ageing_until(opening, starts, options)  # refuses a day that is too early
 
     def at(day: date) -> tuple[float, float]:
+        """The factors on the stock, and on the weight of each unit of it. A stock in kilograms itself grows."""
         ageing = ageing_until(day, middle, options)
         size = ageing.grown(np.array([options.mean_size or math.nan]), np.array([0]))[0]
         gain = (
@@ -82,7 +92,8 @@ def carried_without_sizes(stock: Stock, starts: pd.Series, options: PlanOptions)
             if options.mean_size and options.meat_slope
             else 1.0
         )
-        return float(ageing.survival[0]), float(gain)
+        survival = float(ageing.survival[0])
+        return (survival * gain, 1.0) if stock.unit == KG else (survival, float(gain))
 
     days, kg_each = dates_compared(opening, starts), stock.kg_each or math.nan
     alive, gains = np.array([at(day) for day in days]).T
@@ -99,7 +110,6 @@ def carried_without_sizes(stock: Stock, starts: pd.Series, options: PlanOptions)
             else table.assign(**{name: table[name] * factors[name] for name in table.filter(factors)})
         )
 
-    source = "run" if stock.source == FROM_RUN else "survey"
     return replace(
         stock,
         abundance=stock.abundance * survival,
@@ -110,6 +120,8 @@ def carried_without_sizes(stock: Stock, starts: pd.Series, options: PlanOptions)
         outlook=pd.DataFrame(outlook).assign(biomass_kg=stock.abundance * alive * kg_each * gains),
         warnings=(
             *stock.warnings,
-            assumptions(opening, starts, grown=bool(options.mean_size and options.growth_k), source=source),
+            assumptions(
+                opening, starts, grown=bool(options.mean_size and options.growth_k), source=stock.source
+            ),
         ),
     )

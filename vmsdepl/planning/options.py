@@ -3,15 +3,17 @@
 import math
 import re
 from datetime import date
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from vmsdepl.core.checks import Accept
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import Common, flag
 from vmsdepl.core.units import Length, Size, Speed, Weight
 from vmsdepl.expansion.options import SurveyOptions
 
+BY_STRATUM = "stratum"
 _MINUTES = {"min": 1.0, "minute": 1.0, "h": 60.0, "hr": 60.0, "hour": 60.0}
 Fraction = Annotated[float, Field(gt=0, le=1)]
 
@@ -56,10 +58,26 @@ class PlanOptions(SurveyOptions):
     """Settings of :func:`~vmsdepl.planning.plan.plan_opening`."""
 
     target_exploitation: Common[float] = Field(
-        gt=0, lt=1, description="Share of the stock that may be caught, as a fraction such as 0.25"
+        gt=0, lt=1, description="Share of the stock that may be caught, such as 25%"
     )
     quota: Common[str | None] = Field(
         None, description="A proposed quota, as a weight (2700t) or in animals; else the allowable catch"
+    )
+    quota_by: Literal["stock", "stratum"] = Field(
+        "stock",
+        description="One quota for the whole stock, taken from its best ground; or a quota for each stratum",
+    )
+    season: Common[str | None] = Field(None, description="The season that the plan is for, such as 2025/26")
+    author: Common[str | None] = Field(None, description="Who prepared the plan, for its page")
+    issued: date | None = Field(None, description="The plan's date of issue; else today")
+    accept: Accept = ()
+    catch_unit: str | None = Field(
+        None, description="The unit of a run's catches, such as kg or animals, if the run does not know it"
+    )
+    season_finished: bool | None = Field(
+        None,
+        description="Whether a run's season was over; if not, its catch counts against the target. "
+        "By default, judged from the run",
     )
     min_catch_rate: Common[str | None] = Field(
         None,
@@ -78,7 +96,7 @@ class PlanOptions(SurveyOptions):
     fleet_efficiency: Fraction | None = Field(
         None, description="Efficiency of the fleet's gear, when it is not that of the survey's"
     )
-    cell_size: Common[Length | None] = Field(
+    cell_size: Length | None = Field(
         None, description="Side of a square; else about 1nm, or what suits the area"
     )
     max_tow_distance: Length | None = Field(
@@ -107,7 +125,8 @@ class PlanOptions(SurveyOptions):
         None,
         ge=0,
         le=1,
-        description="Share of the exploitable animals that the gear passes over and misses that die",
+        description="Share of the exploitable animals that the gear passes over and misses that die; "
+        "a run knows its own",
     )
     max_cell_exploitation: float | None = Field(
         None, gt=0, lt=1, description="Most that may be taken of any square's stock"

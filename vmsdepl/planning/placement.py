@@ -1,4 +1,4 @@
-"""Which cells take a quota, within the exclusions, closures and caps."""
+"""Which squares take a quota, within the exclusions, closures and caps."""
 
 import math
 from dataclasses import replace
@@ -11,24 +11,31 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.expansion.strata import projected
 from vmsdepl.planning.allocation import Ground
-from vmsdepl.planning.options import PlanOptions, parse_catch_rate
+from vmsdepl.planning.options import BY_STRATUM, PlanOptions, parse_catch_rate
 from vmsdepl.planning.result import Plan
 from vmsdepl.planning.stock_cells import outside, within
 
 _COLUMNS = (
     *("rank", "lon", "lat", "stratum", "area_km2", "density_per_km2", "abundance", "biomass_kg", "small"),
     *("relative_variance", "efficiency", "catch_per_minute", "catch_kg_per_minute", "kg_each"),
-    *("beyond_data", "excluded", "rich_in_small", "withheld", "earlier_exploitation", "geometry"),
+    *("beyond_data", "excluded", "rich_in_small", "withheld", "earlier_exploitation", "caught", "geometry"),
 )
-_HEAVILY_FISHED = 0.5  # the share of a cell's stock that a run's fleet took
+_HEAVILY_FISHED = 0.5  # the share of a square's stock that a run's fleet took
 _MUCH_OF_THE_CATCH = 0.1
-_RUNGS = 240
+_WORTH_NAMING = 0.005  # of the stock; less would be printed as 0%
+# With no cap and no lowest catch rate, ground still yields only this share of its stock. Catch rates have then
+# fallen at least tenfold on average, and taking the last animal would need endless time.
+_MOST_TAKEN = 0.9
+_QUOTAS_TABULATED = 240
+SHORTFALLS = ("caps-hold-quota-back", "quota-exceeds-open-stock", "no-cell-pays", "quota-not-reached")
+
+Part = tuple[np.ndarray, float]  # the rows of some squares, and the share of a quota that they take together
 
 
 def ranked(
     cells: gpd.GeoDataFrame, closed: gpd.GeoDataFrame | None, options: PlanOptions, swept: float
 ) -> gpd.GeoDataFrame:
-    """Best first, by weight where that is known. A cell that an exclusion crosses becomes two."""
+    """Best first, by weight where that is known. A square that an exclusion crosses becomes two."""
     cells = cells.assign(withheld=cells.get("withheld", False))
     cells = cells.assign(excluded=False, kg_each=cells.get("kg_each", math.nan), whole_m2=cells.area)
     if closed is not None:
@@ -42,6 +49,8 @@ def ranked(
     cells["relative_variance"] *= cells.area / cells.whole_m2
     cells["abundance"] = cells.density_per_km2 * cells.area_km2
     cells["biomass_kg"] = cells.abundance * cells.kg_each
+    if "caught_per_km2" in cells:
+        cells["caught"] = cells.caught_per_km2 * cells.area_km2
     cells["catch_per_minute"] = (cells.efficiency * cells.density_per_km2 * swept).mask(cells.withheld)
     cells["catch_kg_per_minute"] = cells.catch_per_minute * cells.kg_each
     cells["rich_in_small"] = False
@@ -57,27 +66,32 @@ def ranked(
 
 
 def worth(cells: pd.DataFrame, plan: Plan) -> np.ndarray:
-    """What each cell's animal counts for against the quota: 1, or for a quota in weight its relative weight."""
+    """What each square's animal counts for against the quota: 1, or for a quota in weight its relative weight."""
     if not plan.in_weight:
         return np.ones(len(cells))
-    return cells.kg_each.to_numpy() * plan.quota / plan.quota_kg
+    return cells.kg_each.to_numpy() / plan.kg_each
+
+
+def stock_in_quota_units(cells: pd.DataFrame, plan: Plan) -> np.ndarray:
+    """Each square's stock as it counts against the quota; zero where it is not known."""
+    return np.nan_to_num(cells.abundance.to_numpy() * worth(cells, plan))
 
 
 def ground_of(cells: pd.DataFrame, plan: Plan, swept: float) -> Ground:
-    """The cells as stock that can be landed, in units of the quota. Incidental deaths speed their decline."""
+    """The squares as stock that can be landed, in units of the quota. Incidental deaths speed their decline."""
     deaths = 1 + plan.settings.incidental_deaths(cells.efficiency.to_numpy())
     landable = cells.abundance.to_numpy() * worth(cells, plan) / deaths
     return Ground(landable, cells.area_km2.to_numpy(), cells.efficiency.to_numpy() * swept * deaths)
 
 
 def is_open(cells: pd.DataFrame, options: PlanOptions) -> np.ndarray:
-    """The cells that a plan may use."""
+    """The squares that a plan may use."""
     trusted = (~cells.beyond_data | options.open_beyond_data) & ~cells.withheld & cells.abundance.notna()
     return (trusted & ~cells.excluded & ~cells.rich_in_small).to_numpy()
 
 
 def _paying(cells: pd.DataFrame, plan: Plan, ground: Ground) -> np.ndarray:
-    """What each cell yields until it falls to the lowest rate worth fishing."""
+    """What each square yields until it falls to the lowest rate worth fishing."""
     if not plan.settings.min_catch_rate:
         return ground.abundance
     rate = parse_catch_rate(plan.settings.min_catch_rate)
@@ -85,11 +99,17 @@ def _paying(cells: pd.DataFrame, plan: Plan, ground: Ground) -> np.ndarray:
 
 
 def fish(
-    cells: pd.DataFrame, plan: Plan, swept: float, quota: float, inside: np.ndarray
+    cells: pd.DataFrame,
+    plan: Plan,
+    swept: float,
+    quota: float,
+    inside: np.ndarray,
+    parts: list[Part] | None = None,
 ) -> tuple[Ground, np.ndarray, np.ndarray]:
-    """The share ``inside`` of each cell as ground, its limits, and the catches that take a quota soonest.
+    """The share ``inside`` of each square as ground, its limits, and the catches that take a quota soonest.
 
-    No use of the limits can break a cap: a stratum's cap, which is on all its stock, goes to its best open cells.
+    No use of the limits can break a cap: a stratum's cap, which is on all its stock, goes to its best open squares.
+    All the squares take the quota together, unless it is divided into ``parts``.
     """
     options, whole = plan.settings, ground_of(cells, plan, swept)
     ground, catches = whole.part(inside), np.zeros(len(cells))
@@ -102,41 +122,67 @@ def fish(
             cap = options.max_stratum_exploitation * np.nansum(whole.abundance[rows])
             usable = rows[limits[rows] > 0]
             limits[usable] = ground.only(usable).take(cap, limits[usable])
-    catches[limits > 0] = ground.only(limits > 0).take(quota, limits[limits > 0])
-    if (catches >= ground.abundance)[catches > 0].any():  # to take the last animal would have no end
-        catches[:] = 0
+    for rows, share in parts or [(np.arange(len(cells)), 1.0)]:
+        usable = rows[limits[rows] > 0]
+        part, most = ground.only(usable), limits[usable]
+        out_of_reach = (1 - _MOST_TAKEN) * most[most >= part.abundance].sum()
+        limits[usable] = part.take(most.sum() - out_of_reach, most)
+        catches[usable] = part.take(quota * share, limits[usable])
     return ground, limits, catches
 
 
-def _by_quota(ground: Ground, limits: np.ndarray) -> pd.DataFrame:
+def _parts_of_quota(cells: pd.DataFrame, plan: Plan) -> list[Part]:
+    """All the squares as one part, or under ``--quota-by stratum`` a part for each stratum that has a quota."""
+    if plan.settings.quota_by != BY_STRATUM:
+        return [(np.arange(len(cells)), 1.0)]
+    quotas = plan.strata.set_index("stratum").quota
+    by_stratum = cells.groupby("stratum").indices.items()
+    return [(rows, quotas[name] / plan.quota) for name, rows in by_stratum if quotas[name] > 0]
+
+
+def _by_quota(ground: Ground, limits: np.ndarray, parts: list[Part]) -> pd.DataFrame:
     """The least bottom time for quotas up to all that the limits allow, closer together near both ends."""
-    if not len(limits):
+    yielding = [(rows[limits[rows] > 0], share) for rows, share in parts if limits[rows].any()]
+    if not yielding:
         return pd.DataFrame()
+    most = min(limits[rows].sum() / share for rows, share in yielding)
+    quotas = most * np.sin(np.linspace(0, np.pi / 2, _QUOTAS_TABULATED + 1)[1:]) ** 2
+    minutes = [_least_minutes(ground.only(rows), limits[rows], quotas * share) for rows, share in yielding]
+    return pd.DataFrame({"quota": quotas, "bottom_minutes": np.sum(minutes, axis=0)})
+
+
+def _least_minutes(ground: Ground, limits: np.ndarray, quotas: np.ndarray) -> list[float]:
+    """For each quota. The stopping rate is linear in the quota, between the rates at which squares start or stop."""
     knots = np.sort(np.append(ground.catch_rates, ground.catchability * (ground.abundance - limits)))[::-1]
-    quotas = limits.sum() * np.sin(np.linspace(0, np.pi / 2, _RUNGS + 1)[1:]) ** 2
-    if (limits >= ground.abundance).any():  # the last animal is never caught
-        quotas = quotas[:-1]
     rates = np.interp(quotas, ground.quota_at(knots, limits), knots)
-    minutes = [ground.minutes_for(np.minimum(ground.catches(rate), limits)).sum() for rate in rates]
-    return pd.DataFrame({"quota": quotas, "bottom_minutes": minutes})
+    return [ground.minutes_for(np.minimum(ground.catches(rate), limits)).sum() for rate in rates]
+
+
+def _planned_from_quota(ground: Ground, limits: np.ndarray, parts: list[Part]) -> np.ndarray:
+    """The quota above which each square is fished; NaN for one that never is."""
+    quotas = np.full(len(limits), math.nan)
+    for rows, share in parts:
+        if len(usable := rows[limits[rows] > 0]):
+            part = ground.only(usable)
+            quotas[usable] = part.quota_at(part.catch_rates, limits[usable]) / share
+    return quotas
 
 
 def place(plan: Plan, cells: gpd.GeoDataFrame, swept: float) -> Plan:
-    """The plan with its cells. Each is fished to one common catch rate, or to its limit if that comes first."""
+    """The plan with its squares. Each is fished to one common catch rate, or to its limit if that comes first."""
     options, each, usable = plan.settings, worth(cells, plan), is_open(cells, plan.settings)
-    ground, limits, catches = fish(cells, plan, swept, plan.quota, np.ones(len(cells)))
+    parts = _parts_of_quota(cells, plan)
+    ground, limits, catches = fish(cells, plan, swept, plan.quota, np.ones(len(cells)), parts)
     lowest, paying = 0.0, np.where(cells.withheld, math.nan, _paying(cells, plan, ground))
     if options.min_catch_rate:
         rate = parse_catch_rate(options.min_catch_rate)
-        lowest = rate.value * (plan.quota / plan.quota_kg if rate.weighed else 1)
-    yielding, cells["planned_from_quota"] = ground.only(limits > 0), math.nan
-    if limits.any():
-        cells.loc[limits > 0, "planned_from_quota"] = yielding.quota_at(
-            yielding.catch_rates, limits[limits > 0]
-        )
+        lowest = rate.value / (plan.kg_each if rate.weighed else 1)
+    cells = cells.assign(planned_from_quota=_planned_from_quota(ground, limits, parts))
     cells["worthwhile_catch"] = paying / each if lowest else math.nan
     cells["worthwhile_catch_kg"] = cells.worthwhile_catch * cells.kg_each
-    cells["worthwhile_bottom_minutes"] = ground.minutes_for(paying) + 0 * paying if lowest else math.nan
+    cells["worthwhile_bottom_minutes"] = (
+        np.where(np.isnan(paying), math.nan, ground.minutes_for(paying)) if lowest else math.nan
+    )
     cells["max_catch"] = limits / each
     cells["planned"] = catches > 0
     cells["planned_catch"] = np.where(cells.planned, catches / each, 0.0)
@@ -150,7 +196,7 @@ def place(plan: Plan, cells: gpd.GeoDataFrame, swept: float) -> Plan:
     plan = replace(
         plan,
         cells=cells,
-        by_quota=_by_quota(yielding, limits[limits > 0]),
+        by_quota=_by_quota(ground, limits, parts),
         strata=_with_catches(plan.strata, cells),
         planned_catch=float(cells.planned_catch.sum()),
         planned_catch_kg=float(cells.planned_catch_kg.sum(min_count=1)),
@@ -172,7 +218,9 @@ def _with_catches(strata: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
         killed=cells.planned_exploitation * cells.abundance
     )
     strata = strata.join(planned.groupby("stratum").sum(min_count=1), on="stratum")
-    return strata.assign(exploitation=strata.killed / strata.abundance).drop(columns="killed")
+    strata = strata.assign(exploitation=strata.killed / strata.abundance).drop(columns="killed")
+    of_quota = list(strata.filter(regex="^(allowable_catch|quota)"))
+    return strata[[*strata.columns.drop(of_quota), *of_quota]]
 
 
 def _shortfall(plan: Plan, best_rate: float, lowest: float) -> Caution:
@@ -188,8 +236,9 @@ def _shortfall(plan: Plan, best_rate: float, lowest: float) -> Caution:
     if not (lowest and best_rate):
         return Caution(
             "quota-exceeds-open-stock",
-            Basis.PUBLIC,
-            "The open squares hold less than the quota, so none is planned.",
+            Basis.TOWS,
+            f"The open squares yield only {min(plan.planned_share_of_quota, 0.99):.0%} of the quota, even with "
+            f"{_MOST_TAKEN:.0%} of their stock taken.",
         )
     if not plan.planned_catch:
         return Caution(
@@ -218,7 +267,7 @@ def _cautions(plan: Plan, cells: gpd.GeoDataFrame, best_rate: float, lowest: flo
         )
     if plan.planned_share_of_quota < 1:
         notes.append(_shortfall(plan, best_rate, lowest))
-    if (share := cells.abundance[cells.excluded].sum() / plan.abundance.estimate) >= 0.005:
+    if (share := cells.abundance[cells.excluded].sum() / plan.abundance.estimate) >= _WORTH_NAMING:
         notes.append(
             Caution(
                 "stock-on-excluded-ground",
@@ -227,7 +276,7 @@ def _cautions(plan: Plan, cells: gpd.GeoDataFrame, best_rate: float, lowest: flo
                 "catch, so the open ground is fished harder than the target.",
             )
         )
-    if "earlier_exploitation" in cells and plan.planned_catch:
+    if "earlier_exploitation" in cells and plan.planned_catch and not plan.target.caught:
         share = cells.planned_catch[cells.earlier_exploitation >= _HEAVILY_FISHED].sum() / plan.planned_catch
         if share >= _MUCH_OF_THE_CATCH:
             notes.append(
@@ -250,7 +299,7 @@ def _cautions(plan: Plan, cells: gpd.GeoDataFrame, best_rate: float, lowest: flo
                 "towards the allowable catch.",
             )
         )
-    if (share := cells.abundance[cells.beyond_data].sum() / plan.abundance.estimate) >= 0.005:
+    if (share := cells.abundance[cells.beyond_data].sum() / plan.abundance.estimate) >= _WORTH_NAMING:
         use = "may be planned" if plan.settings.open_beyond_data else "are not planned"
         notes.append(
             Caution(

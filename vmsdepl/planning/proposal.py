@@ -11,50 +11,113 @@ from rasterio import features
 from rasterio.transform import Affine
 
 from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.disclosure import MAX_SHARE
 from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.expansion.strata import projected
 from vmsdepl.planning.areas import sharing_the_quota
-from vmsdepl.planning.placement import ground_of, is_open, worth
+from vmsdepl.planning.placement import SHORTFALLS, ground_of, is_open, worth
 from vmsdepl.planning.polygon_search import TOUCHING, Chart, best_polygons
-from vmsdepl.planning.result import Plan
+from vmsdepl.planning.result import OPEN_AREA_COLUMNS, Plan
+from vmsdepl.planning.stock_cells import FROM_RUN
 
 _PIXELS = (40, 1000)  # the fewest and most along a side of the chart
 _COSTLY = 0.25  # extra bottom time that is worth a caution
+_WHOLE_CATCH = 0.995  # a share of the catch that is printed as 100%
+_EFFORT = ("bottom_minutes", "even_bottom_minutes")
+_MINUTES_PER_TURN = 360 * 60
 
 
 def with_proposal(
-    plan: Plan, swept: float, closed: gpd.GeoDataFrame | None, boundary: gpd.GeoDataFrame | None
+    plan: Plan,
+    complete: Plan,
+    swept: float,
+    closed: gpd.GeoDataFrame | None,
+    boundary: gpd.GeoDataFrame | None,
 ) -> Plan:
-    """The plan with polygons that keep off closed ground and inside the boundary, and what they cost."""
-    cells, options = plan.cells, plan.settings
-    if cells is None or not plan.planned_catch > 0:
+    """The plan with polygons that keep off closed ground and inside the boundary, and what they cost.
+
+    ``complete`` is the same plan with no ground withheld. The corners and the quotas come from that, so that
+    withholding does not move the regulation. The exception is an area that would lie almost wholly on withheld
+    ground, and so point to where a few vessels fish: then only the ground that is shown is used.
+    """
+    if plan.cells is None or complete.cells is None or not complete.planned_catch > 0:
         return plan
-    catch = plan.quota * plan.planned_share_of_quota
-    chart = _chart(cells, plan, swept, closed, boundary)
+    catch, options = complete.quota * complete.planned_share_of_quota, plan.settings
+    chart = _chart(complete.cells, complete, swept, closed, boundary)
     rings = best_polygons(chart, catch, options.max_areas, options.max_corners)
     if not rings:
-        none = Caution(
-            "no-area-proposed",
-            Basis.PUBLIC,
-            "No polygon on whole minutes of arc fits on the open ground.",
-            "Draw an area, and give it as --areas.",
-        )
+        finding = "No polygon on whole minutes of arc fits on the open ground."
+        none = Caution("no-area-proposed", Basis.PUBLIC, finding, "Draw an area, and give it as --areas.")
         return replace(plan, warnings=(*plan.warnings, none))
     shapes = gpd.GeoDataFrame(
         {"name": [f"Area {letter}" for letter in ascii_uppercase[: len(rings)]]},
         geometry=[shapely.Polygon(_from_north_west(ring) / 60) for ring in rings],
         crs=4326,
     )
-    areas = sharing_the_quota(shapes, cells, plan, swept)
-    share, minutes = areas.quota.sum() / catch, float(areas.bottom_minutes.sum(min_count=1))
-    extra = max(minutes / plan.planned_bottom_minutes - 1, 0) if share > 0.995 else math.nan
+    areas = exact = sharing_the_quota(shapes, complete.cells, complete, swept)
+    share, minutes = exact.quota.sum() / catch, float(exact.bottom_minutes.sum(min_count=1))
+    extra = max(minutes / complete.planned_bottom_minutes - 1, 0) if share > _WHOLE_CATCH else math.nan
+    if plan.source == FROM_RUN:
+        areas = _with_rounded_quotas(exact, plan, plan.cells, swept)
+    warnings = plan.warnings
+    if complete is not plan:
+        if _mostly_withheld(exact, plan.cells):
+            return _from_shown_ground(plan, swept, closed, boundary)
+        areas[list(_EFFORT)] = exact[list(_EFFORT)].map(_two_figures)
+        minutes, extra = float(areas.bottom_minutes.sum(min_count=1)), round(extra, 2)
+        if complete.planned_share_of_quota == 1:  # it is only the squares shown that fall short
+            warnings = tuple(one for one in plan.cautions if one.code not in SHORTFALLS)
     return replace(
         plan,
         proposed_areas=areas,
+        open_areas=areas[[*OPEN_AREA_COLUMNS, "geometry"]],
         proposed_bottom_minutes=minutes,
         proposed_extra_time=extra,
-        warnings=(*plan.warnings, *_cautions(share, extra)),
+        warnings=(*warnings, *_cautions(share, extra)),
     )
+
+
+def _with_rounded_quotas(
+    exact: gpd.GeoDataFrame, plan: Plan, cells: gpd.GeoDataFrame, swept: float
+) -> gpd.GeoDataFrame:
+    """The areas' figures from the ``cells``, with quotas in whole percents of the plan's.
+
+    An exact quota would let a reader work out the withheld stock inside the area.
+    """
+    percents = np.diff(np.round(100 * exact.quota.fillna(0).cumsum() / plan.quota), prepend=0)
+    quotas = plan.quota * percents / 100
+    areas = sharing_the_quota(exact, cells, plan, swept, quotas)
+    return areas.assign(
+        quota=quotas, quota_kg=quotas * plan.kg_each, planned_share_of_quota=exact.planned_share_of_quota
+    )
+
+
+def _mostly_withheld(exact: gpd.GeoDataFrame, cells: gpd.GeoDataFrame) -> bool:
+    """Whether any area has more of its true stock off the squares shown than one vessel may have of a figure."""
+    shown = cells[~cells.withheld & cells.abundance.notna()]
+    stocks = [
+        shown.abundance @ (shown.intersection(shape).area / shown.area)
+        for shape in projected(exact, cells.crs)
+    ]
+    return bool((stocks < (1 - MAX_SHARE) * exact.abundance).any())
+
+
+def _from_shown_ground(
+    plan: Plan, swept: float, closed: gpd.GeoDataFrame | None, boundary: gpd.GeoDataFrame | None
+) -> Plan:
+    caution = Caution(
+        "areas-from-shown-ground",
+        Basis.PUBLIC,
+        "The areas were drawn from the ground that is shown, because the best ones would point to where a few "
+        "vessels fish.",
+        "--min-vessels 1 gives the analyst's areas.",
+    )
+    shown = replace(plan, warnings=(*plan.warnings, caution))
+    return with_proposal(shown, shown, swept, closed, boundary)
+
+
+def _two_figures(value: float) -> float:
+    return float(f"{value:.2g}")
 
 
 def _cautions(share: float, extra: float) -> list[Caution]:
@@ -65,14 +128,14 @@ def _cautions(share: float, extra: float) -> list[Caution]:
         return [Caution("areas-fall-short", Basis.TOWS, finding, remedy, plain=plain)]
     finding = f"The proposed areas need {extra:.0%} more bottom time than the planned squares."
     plain = "Simple boundaries fit this ground poorly, and add much bottom time."
-    return [Caution("areas-cost-time", Basis.TOWS, finding, remedy, plain=plain)] * (extra > _COSTLY)
+    return [Caution("areas-cost-time", Basis.TOWS, finding, remedy, plain=plain)] if extra > _COSTLY else []
 
 
 def _from_north_west(ring: np.ndarray) -> np.ndarray:
     """Clockwise from the northernmost corner, as regulations list them, and starting within ±180°."""
     ring = ring[::-1]
     ring = np.roll(ring, -np.lexsort((ring[:, 0], -ring[:, 1]))[0], axis=0)
-    return ring - [21_600 * ((ring[:, 0].min() + 10_800) // 21_600), 0]
+    return ring - [_MINUTES_PER_TURN * math.floor(ring[:, 0].min() / _MINUTES_PER_TURN + 0.5), 0]
 
 
 def _chart(
@@ -82,7 +145,7 @@ def _chart(
     closed: gpd.GeoDataFrame | None,
     boundary: gpd.GeoDataFrame | None,
 ) -> Chart:
-    """Ground that is not open, or has no cell, is area without stock."""
+    """Ground that is not open, or has no square, is area without stock."""
 
     def in_minutes(shapes: gpd.GeoSeries) -> np.ndarray:
         def unwrapped(points: np.ndarray) -> np.ndarray:

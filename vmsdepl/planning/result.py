@@ -10,16 +10,18 @@ import pandas as pd
 import shapely
 
 from vmsdepl.core.disclosure import Disclosure
-from vmsdepl.core.estimate import OK, Estimate, jsonable
-from vmsdepl.core.formatting import amount_with_interval
+from vmsdepl.core.estimate import WITH_FIGURES, Estimate, jsonable
+from vmsdepl.core.formatting import amount, amount_with_interval
 from vmsdepl.core.result import Result, if_any
-from vmsdepl.expansion.result import nested, which_animals
+from vmsdepl.expansion.result import KG, nested, which_animals
 from vmsdepl.io.results.gpx import gpx_routes
 from vmsdepl.io.results.load import StoredRun
 from vmsdepl.planning.options import PlanOptions
+from vmsdepl.planning.target import Target
 
 _NOT_IN_JSON = ("cells", "settings", "disclosure", "dropped", "run", "provenance", "by_quota", "dates")
 _AREA_ESTIMATES = ("abundance", "biomass_kg", "allowable_catch", "allowable_catch_kg")
+OPEN_AREA_COLUMNS = ("name", "area_km2", "abundance", "biomass_kg", "quota", "quota_kg")
 MOST_WITHHELD = 0.5  # an area with more of its stock on withheld ground gets no figures
 
 
@@ -27,16 +29,20 @@ MOST_WITHHELD = 0.5  # an area with more of its stock on withheld ground gets no
 class Plan(Result):
     """The allowable catch, the risk in a quota, and where to take it.
 
-    Catches are in ``unit`` (animals, or kg for a survey of weights) unless their name ends in ``_kg``.
-    ``cells`` has one row a cell, best first, and is None when there is no map or no gear.
+    Catches are in ``unit`` (kg if the data were weights, and else animals or whatever a run counted) unless
+    their name ends in ``_kg``. ``cells`` has one row a square, best first, and is None when there is no map or no gear.
     Weights are whole or meat, as ``weight_basis`` says. The stock is the exploitable one, at the opening date
-    if there is one. ``strata`` has each stratum's stock and planned catch, and ``by_opening_date`` the yield of
-    other dates. For cells that hold a share s of the stock, the variance of their sum over the squared stock is
-    ``Σ relative_variance + (s × shared_cv)²``.
+    if there is one. ``strata`` has each stratum's stock, quota and planned catch, and ``by_opening_date`` the
+    yield of other dates. For squares that hold a share s of the stock, the variance of their sum over the squared
+    stock is ``Σ relative_variance + (s × shared_cv)²``.
 
     ``proposed_areas`` are polygons with few corners that take the quota together, and ``boundary`` lists those
     corners. ``compared_areas`` are the user's own, each judged alone. ``areas`` is these if any were given, and
-    else the proposed ones.
+    else the proposed ones. ``open_areas`` are those that the plan opens, each with its stock and quota: the
+    proposed areas, or the strata under ``quota_by="stratum"``.
+
+    If a run's season is not finished, ``caught`` is its catch so far. The stock is then what is left, and the
+    allowable catch and the quota are what may still be taken.
     """
 
     abundance: Estimate = field(default_factory=Estimate)
@@ -47,10 +53,18 @@ class Plan(Result):
     efficiency: Estimate
     source: str
     unit: str
+    unit_assumed: bool = False  # the run did not know the unit of its catches
     weight_basis: str | None = None
+    kg_each: float = math.nan  # of one unit of the stock
+    season_finished: bool | None = None  # of the run; None for a survey, or a run that cannot tell
+    caught: float = math.nan
+    caught_kg: float = math.nan
+    stock_date: date | None = None  # the day that the stock and its weight are for
+    issued: date | None = None
+    species: str | None = None
     area_km2: float = math.nan
     deaths_per_catch: float = math.nan  # with discard and incidental deaths; undefined if neither is given
-    shared_cv: float = math.nan  # the part of the stock's error that all cells share
+    shared_cv: float = math.nan  # the part of the stock's error that all squares share
     quota: float = math.nan  # as proposed, or else the allowable catch
     quota_kg: float = math.nan
     chance_over_target: float = math.nan
@@ -60,12 +74,16 @@ class Plan(Result):
     planned_area_km2: float = math.nan
     planned_bottom_minutes: float = math.nan
     planned_swept_km2: float = math.nan
-    even_bottom_minutes: float = math.nan  # for the same catch, spread evenly over the open cells
+    even_bottom_minutes: float = math.nan  # for the same catch, spread evenly over the open squares
     stopping_catch_per_minute: float = math.nan
     proposed_bottom_minutes: float = math.nan  # the least that takes the catch inside the proposed areas
-    proposed_extra_time: float = math.nan  # as a share of the planned cells' bottom time
+    proposed_extra_time: float = math.nan  # as a share of the planned squares' bottom time
     proposed_areas: gpd.GeoDataFrame | None = None
     compared_areas: gpd.GeoDataFrame | None = None
+    open_areas: pd.DataFrame | None = None
+    areas_by_year: pd.DataFrame = field(
+        default_factory=pd.DataFrame
+    )  # the compared areas, by year of opening
     by_quota: pd.DataFrame = field(default_factory=pd.DataFrame)  # the least bottom time for other quotas
     by_efficiency: pd.DataFrame = field(default_factory=pd.DataFrame)
     by_risk: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -80,7 +98,7 @@ class Plan(Result):
 
     @property
     def planned_cells(self) -> gpd.GeoDataFrame | None:
-        """The cells to open."""
+        """The squares to open."""
         return None if self.cells is None else self.cells[self.cells.planned]
 
     @property
@@ -101,12 +119,18 @@ class Plan(Result):
     @property
     def in_weight(self) -> bool:
         """Whether the quota is taken, and its risk judged, by weight."""
-        return self.settings.counts_weight(self.quota_kg)
+        return self.settings.counts_weight(self.kg_each)
+
+    @property
+    def target(self) -> Target:
+        """The target, with the deaths that are not landed and the catch so far."""
+        deaths = self.deaths_per_catch if self.deaths_per_catch > 1 else 1.0
+        return Target(self.settings.target_exploitation, deaths, self.caught if self.caught > 0 else 0.0)
 
     @property
     def allowed_share(self) -> float:
         """The share of a stock that may be landed: the target, less the deaths that are not landed."""
-        return self.settings.target_exploitation / (self.deaths_per_catch if self.deaths_per_catch > 1 else 1)
+        return self.target.landed_share
 
     def table(self) -> pd.DataFrame:
         """Every figure of the plan, with an interval where it has one."""
@@ -115,7 +139,7 @@ class Plan(Result):
         return table.dropna(subset="estimate").reset_index(drop=True)
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON form. The cells are counted, not listed."""
+        """The JSON form. The squares are counted, not listed."""
         values = {one.name: getattr(self, one.name) for one in fields(Plan) if one.name not in _NOT_IN_JSON}
         cells = None
         if self.cells is not None:
@@ -129,43 +153,79 @@ class Plan(Result):
             values[name] = (
                 [] if areas is None else [nested(row, _AREA_ESTIMATES) for row in areas.to_dict("records")]
             )
-        return jsonable({**values, "cells": cells, "settings": self.settings.to_dict()})
+        opened = pd.DataFrame() if self.open_areas is None else self.open_areas[list(OPEN_AREA_COLUMNS)]
+        values["open_areas"] = opened.to_dict("records")
+        return jsonable({**values, **self._terms(), "cells": cells, "settings": self.settings.to_dict()})
+
+    def _terms(self) -> dict[str, Any]:
+        """The settings by which an opening is followed, as plain numbers. Each is there even if it was not given."""
+        options = self.settings
+        return {
+            "target_exploitation": options.target_exploitation,
+            "opening_date": options.opening_date,
+            "gear_width_m": options.gear_width and float(options.gear_width),
+            "tow_speed_kn": options.tow_speed and float(options.tow_speed),
+            "fleet_efficiency": options.fleet_efficiency,
+            "natural_mortality": options.natural_mortality,
+            "incidental_mortality": options.incidental_mortality,
+            "discard_mortality": options.discard_mortality,
+        }
 
     def in_words(self) -> str:
         """The allowable catch."""
-        if self.status != OK:
+        if self.status not in WITH_FIGURES:
             return "There is no plan. The warnings say why."
-        weighed = not math.isnan(self.allowable_catch_kg.estimate)
-        catch = (self.allowable_catch_kg, "kg") if weighed else (self.allowable_catch, self.unit)
-        target = f"{self.settings.target_exploitation * 100:.3g}%"
-        return f"Taking {target} of the stock{self.scope} allows a catch of {amount_with_interval(*catch)}{self.basis}."
+        return self.allowance(by_weight=not math.isnan(self.kg_each))
+
+    def allowance(self, *, by_weight: bool, ground: str = "") -> str:
+        """What the target allows, with any assumed unit and any catch so far. ``ground`` says where the stock is."""
+        catch, caught, unit = self.allowable_catch, self.caught, self.unit
+        if by_weight:
+            catch, caught, unit = self.allowable_catch_kg, self.caught_kg, KG
+        ending = self.basis if by_weight else ""
+        if self.unit_assumed:
+            assumed = "in kilograms" if self.unit == KG else "numbers of animals"
+            ending += f", where the run's catches are assumed to be {assumed}"
+        target = f"{self.settings.target_exploitation * 100:.3g}% of the stock{self.scope}{ground}"
+        if not caught > 0:
+            return f"Taking {target} allows a catch of {amount_with_interval(catch, unit)}{ending}."
+        so_far = f"The season is not over, and {amount(caught, unit)} have been caught."
+        if catch.estimate > 0:
+            return (
+                f"{so_far} A target of {target} allows a further {amount_with_interval(catch, unit)}{ending}."
+            )
+        taken = self.target.exploitation_by(0, self.abundance.estimate)
+        return f"{so_far} That is {taken:.0%}, so a target of {target} allows no further catch{ending}."
 
     @property
     def scope(self) -> str:
         """Words that follow "the stock": which sizes, and on what day."""
-        day = self.settings.opening_date
-        return which_animals(self.settings) + (f" on {day}" if day else "")
+        return which_animals(self.settings) + (f" on {self.stock_date}" if self.stock_date else "")
 
     @property
     def basis(self) -> str:
         """Words that follow a weight."""
-        return f", in {self.weight_basis} weight" if self.weight_basis else ""
+        if self.weight_basis:
+            return f", in {self.weight_basis} weight"
+        return ", weighed as the catches were" if self.unit == KG else ""
 
     def outputs(self) -> dict[str, Any]:
-        """The quota by assumed efficiency, the areas and the cells."""
+        """The quota by assumed efficiency, the areas and the squares."""
         files = {"dropped.csv": self.dropped, "by_efficiency.csv": if_any(self.by_efficiency)}
         basis = {"weight_basis": self.weight_basis} if self.weight_basis else {}
         files |= {
             f"{name}.csv": if_any(getattr(self, name).assign(**basis))
-            for name in ("by_opening_date", "strata")
+            for name in ("by_opening_date", "strata", "areas_by_year")
         }
         for name, areas in (("areas", self.areas), ("proposed_areas", self.proposed_areas)):
             files[f"{name}.csv"] = None if areas is None else areas.assign(unit=self.unit, **basis)
-        if self.cells is None:
-            return files
-        cells = self.cells.assign(unit=self.unit, **basis)
-        layers = {"planned": cells[cells.planned], "cells": cells}
+        layers = {}
+        if self.cells is not None:
+            cells = files["plan.csv"] = self.cells.assign(unit=self.unit, **basis)
+            layers = {"planned": cells[cells.planned], "cells": cells}
         if self.proposed_areas is not None:
             layers["boundary"] = files["proposed_areas.csv"]
             files |= {"boundary.csv": self.boundary, "boundary.gpx": gpx_routes(self.boundary)}
-        return files | {"plan.csv": cells, "plan.gpkg": layers}
+        if isinstance(self.open_areas, gpd.GeoDataFrame):
+            layers["open_areas"] = self.open_areas.assign(unit=self.unit, **basis)
+        return files | {"plan.gpkg": layers or None}

@@ -1,4 +1,4 @@
-"""The stock before an opening: each stratum's total from a survey, spread over its cells."""
+"""The stock before an opening: each stratum's total from a survey, spread over its squares."""
 
 import math
 from dataclasses import replace
@@ -9,7 +9,7 @@ import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import OK, Estimate
+from vmsdepl.core.estimate import WITH_FIGURES, Estimate
 from vmsdepl.expansion.efficiency_input import Efficiencies
 from vmsdepl.expansion.exploitable import Exploitable, Sample
 from vmsdepl.expansion.options import MEAT_SETTINGS, SurveyOptions
@@ -55,7 +55,7 @@ def survey_stock(expansion: Expansion, options: PlanOptions) -> Stock:
     stock = Stock(
         source=FROM_SURVEY, unit=expansion.unit, efficiency=expansion.efficiency, warnings=expansion.warnings
     )
-    if expansion.status != OK:
+    if expansion.status not in WITH_FIGURES:
         return _without_stock(stock)
     sized = expansion.catch_at_size is not None and expansion.unit == ANIMALS
     if sized and options.mean_size:
@@ -85,6 +85,7 @@ def survey_stock(expansion: Expansion, options: PlanOptions) -> Stock:
         area_km2=expansion.area_km2,
         abundance_at=lambda efficiency: at_one / efficiency,
         cells=cells,
+        strata_shapes=expansion.strata.get("geometry"),
     )
     if options.mean_size or expansion.tows.empty:
         stock = weighed_as_given(stock, options)
@@ -101,7 +102,13 @@ def _without_stock(stock: Stock) -> Stock:
 def _from_tows(
     stock: Stock, expansion: Expansion, options: PlanOptions, sized: bool
 ) -> tuple[Stock, pd.DataFrame]:
-    sample, outlook = _sample(expansion, options), None
+    # With a mean size, the meat equation is applied afterwards to the stock as a whole.
+    of_tows = (
+        options.replace(meat_intercept=None, meat_slope=None, mean_size=None)
+        if options.mean_size
+        else options
+    )
+    sample, outlook = sample_of(expansion, of_tows), None
     notes = [text for text in stock.warnings if Caution.of(text).code not in _REDONE]
     if options.opening_date and sized:
         if options.growth_k is None:
@@ -143,9 +150,9 @@ def _from_tows(
     stock = replace(
         stock,
         abundance=sums["abundance"],
-        error=LogError.of(expansion.total) if unchanged else _error(found.total, expansion),
+        error=LogError.of(expansion.total) if unchanged else total_error(found.total, expansion),
         kg_each=kg_each if kg_each > 0 else None,
-        kg_error=_error(main, expansion),
+        kg_error=total_error(main, expansion),
         weight_basis=found.basis,
         discards=sums["discards"],
         strata=strata,
@@ -154,7 +161,7 @@ def _from_tows(
     return stock, tows
 
 
-def _sample(expansion: Expansion, options: PlanOptions) -> Sample:
+def sample_of(expansion: Expansion, options: SurveyOptions) -> Sample:
     """The expansion's tows, at efficiencies that are exact: their error is added to each total afterwards."""
     strata, tows, settings = expansion.strata, expansion.tows, expansion.settings
     design = StratifiedDesign(
@@ -164,8 +171,6 @@ def _sample(expansion: Expansion, options: PlanOptions) -> Sample:
         tuple(map(Estimate, strata.efficiency)),
         np.where(strata.efficiency.isna(), -1, np.arange(len(strata))),
     )
-    if options.mean_size:
-        options = options.replace(meat_intercept=None, meat_slope=None, mean_size=None)
     sizes, curves = expansion.catch_at_size, expansion.weight_curves
     return Sample(
         design,
@@ -179,7 +184,8 @@ def _sample(expansion: Expansion, options: PlanOptions) -> Sample:
     )
 
 
-def _error(totals: Totals, expansion: Expansion) -> LogError:
+def total_error(totals: Totals, expansion: Expansion) -> LogError:
+    """The sampling error of a total at exact efficiencies, with the error of the expansion's efficiency."""
     survey = totals.estimate()
     if math.isnan(survey.se):
         return LogError(math.nan)

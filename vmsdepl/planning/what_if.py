@@ -16,7 +16,7 @@ _SCORES = np.linspace(-4, 4, 161)
 def what_if_tables(plan: Plan, cells: pd.DataFrame) -> dict[str, Any]:
     """Amounts are in kg if the plan is in weight, and else in its unit. Lists go by the rows of ``cells``."""
     stock = plan.biomass_kg if plan.in_weight else plan.abundance
-    factor, error = plan.quota_kg / plan.quota if plan.in_weight else 1.0, LogError.of(stock)
+    factor, error = plan.kg_each if plan.in_weight else 1.0, LogError.of(stock)
     sides = np.clip(np.where(_SCORES < 0, error.below, error.above), 1e-9, 3)
     log_ratios = _SCORES / critical_value() * sides
     ladder = plan.by_quota.reindex(columns=["quota", "bottom_minutes"])
@@ -24,6 +24,7 @@ def what_if_tables(plan: Plan, cells: pd.DataFrame) -> dict[str, Any]:
         "stock": stock.estimate,
         "target": plan.settings.target_exploitation,
         "landed_share": plan.allowed_share / plan.settings.target_exploitation,
+        "caught": plan.target.caught * factor,
         "quota": plan.quota * factor,
         "error": {
             "below": error.below,
@@ -38,6 +39,7 @@ def what_if_tables(plan: Plan, cells: pd.DataFrame) -> dict[str, Any]:
             "planned_from": cells.planned_from_quota * factor,
             "area_km2": cells.area_km2,
             "stock": cells.abundance * worth(cells, plan) * factor,
+            "caught": cells.get("caught", 0 * cells.area_km2).fillna(0) * factor,
             "variance": cells.relative_variance,
             "withheld": cells.withheld.astype(int),
             "closed": (cells.excluded | cells.rich_in_small).astype(int),

@@ -1,6 +1,6 @@
 """Ground that counts in a run's total but is not shown, so that no subtraction gives a figure from few vessels.
 
-The total less the cells that are shown is the sum of the rest. That sum is all that is ever published of them.
+The total less the squares that are shown is the sum of the rest. That sum is all that is ever published of them.
 """
 
 import geopandas as gpd
@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 from scipy import ndimage
 
-from vmsdepl.core.disclosure import may_show
+from vmsdepl.core.disclosure import from_survey_alone, may_show
 from vmsdepl.io.results.load import StoredDensity
 
 _BAY_PIXELS = 2  # the scale at which holes and bays in the shown ground come before its outer edge
@@ -17,6 +17,13 @@ _BAY_WEIGHT = 4
 
 
 def shown_pixels(pixels: pd.DataFrame, min_vessels: int) -> np.ndarray:
+    """Those that a plan may show. Surveyed ground that nobody fished rests on no vessel, and is always shown."""
+    shown = np.array(from_survey_alone(pixels), bool)
+    shown[~shown] = _shown_among_fished(pixels[~shown], min_vessels)
+    return shown
+
+
+def _shown_among_fished(pixels: pd.DataFrame, min_vessels: int) -> np.ndarray:
     """Those that pass the rule, less as many as it takes for the sum of the others to pass it too.
 
     A raster names no vessels, so the worst is assumed: that the sum has only the vessels of its busiest pixel,

@@ -4,12 +4,13 @@ import geopandas as gpd
 import numpy as np
 
 from vmsdepl.core.cautions import Caution
-from vmsdepl.core.estimate import OK
+from vmsdepl.core.estimate import WITH_FIGURES
 from vmsdepl.core.formatting import amount, amount_with_interval, counted, number, readable_unit, rounded
+from vmsdepl.planning.options import BY_STRATUM
 from vmsdepl.planning.placement import is_open
 from vmsdepl.planning.result import Plan
 from vmsdepl.planning.stock_cells import FROM_RUN
-from vmsdepl.report.cautions import caution_list, publishable
+from vmsdepl.report.cautions import caution_list, check_list, distrust, publishable
 from vmsdepl.report.colours import BLUE, GREY
 from vmsdepl.report.confidentiality import analyst_banner, sharing_statement, withheld_answer
 from vmsdepl.report.context import ReportContext
@@ -17,8 +18,9 @@ from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.maps.context_layers import where_and_when
 from vmsdepl.report.page import Block, facts, folded, note, render_page, section, table
 from vmsdepl.report.pages.plan_areas import compared_areas, proposal_in_words, proposed_areas
+from vmsdepl.report.pages.plan_decision import byline, first_sheet, title_of, what_governs
 from vmsdepl.report.pages.plan_layers import add_plan_layers, for_reading, plan_map
-from vmsdepl.report.pages.plan_tables import by_stratum, when_to_open
+from vmsdepl.report.pages.plan_tables import areas_by_year, by_stratum, when_to_open
 from vmsdepl.report.pages.plan_units import basis, catch, chance, column_of, shown_unit
 from vmsdepl.report.pages.what_if import what_if_panel
 from vmsdepl.report.settings_section import settings_section
@@ -29,27 +31,36 @@ __all__ = ["add_plan_layers", "plan_page", "plan_within_study"]
 def plan_page(plan: Plan, context: ReportContext | None = None) -> str:
     """One offline HTML page."""
     context = context or ReportContext()
-    title, min_vessels = context.options.title or "Opening plan", plan.disclosure.min_vessels
+    title, min_vessels = context.options.title or title_of(plan), plan.disclosure.min_vessels
     settings = settings_section(plan.settings, without=["assign"] if plan.source == FROM_RUN else [])
     banner = analyst_banner(min_vessels)
-    if plan.status != OK:
+    if plan.status not in WITH_FIGURES:
         return render_page(title, _answer(plan), settings, cautions=_cautions(plan), banner=banner)
     if plan.disclosure.withheld:  # the settings of a plan from a run hold its fleet's tow speed
-        return render_page(title, _answer(plan))
+        return render_page(title, _answer(plan), checks=plan.checks)
     sharing = note(sharing_statement(min_vessels)) if min_vessels and plan.source == FROM_RUN else None
     layers = None if plan.cells is None else plan_map(plan, context, what_if=True)
     # A run's first and last day are usually a lone vessel's.
     verb, years = ("Fished", min_vessels != 1) if plan.source == FROM_RUN else ("Surveyed", False)
+    about = (
+        plan.species if context.options.title else "",
+        plan.settings.season if context.options.title else "",
+        where_and_when(layers, context, verb, plan.dates, years=years),
+        byline(plan),
+    )
     return render_page(
         title,
         _answer(plan),
-        section("Map", layers, what_if_panel(plan), sharing) if layers else None,
+        section("Map", layers, what_if_panel(plan), first_sheet(plan), sharing)
+        if layers
+        else first_sheet(plan),
         *_sections(plan),
         settings,
-        subtitle=where_and_when(layers, context, verb, plan.dates, years=years),
-        meaning=_where(plan),
+        subtitle=" · ".join(filter(None, about)),
+        meaning=f"{_where(plan)} {what_governs(plan)}".strip(),
         key_figures=_key_figures(plan),
         cautions=_cautions(plan),
+        checks=plan.checks,
         banner=banner,
     )
 
@@ -58,8 +69,16 @@ def plan_within_study(plan: Plan) -> list[Block]:
     """The plan as sections of a study's page."""
     if plan.disclosure.withheld:
         return [section("Opening plan", _answer(plan))]
-    head = section("Opening plan", _answer(plan), _where(plan), caution_list(_cautions(plan)))
-    return [head, *_sections(plan)] if plan.status == OK else [head]
+    answer = f"{distrust(plan.checks)} {_answer(plan)}".strip()
+    head = section(
+        "Opening plan",
+        answer,
+        _where(plan),
+        what_governs(plan),
+        check_list(plan.checks),
+        caution_list(_cautions(plan)),
+    )
+    return [head, *_sections(plan)] if plan.status in WITH_FIGURES else [head]
 
 
 def _cautions(plan: Plan) -> list[Caution]:
@@ -68,7 +87,7 @@ def _cautions(plan: Plan) -> list[Caution]:
 
 def _sections(plan: Plan) -> list[Block]:
     return [
-        section("Areas compared", *compared_areas(plan)),
+        section("Areas compared", *compared_areas(plan), *areas_by_year(plan)),
         section("Proposed areas", *proposed_areas(plan)),
         section("The quota", *_quota(plan)),
         section("When to open", *when_to_open(plan)),
@@ -85,9 +104,14 @@ def _allowable(plan: Plan) -> str:
 def _where(plan: Plan) -> str:
     if plan.cells is None:
         return ""
+    if proposal := proposal_in_words(plan):
+        return proposal
     if not plan.planned_catch > 0:
         return "No ground can be planned. The cautions say why."
-    return proposal_in_words(plan) or _free_choice(plan, plan.cells)
+    if plan.open_areas is not None:
+        hours = rounded(plan.planned_bottom_minutes / 60)
+        return f"Fishing {len(plan.open_areas)} of the strata takes about {hours} hours on the bottom."
+    return _free_choice(plan, plan.cells)
 
 
 def _free_choice(plan: Plan, cells: gpd.GeoDataFrame) -> str:
@@ -100,24 +124,26 @@ def _free_choice(plan: Plan, cells: gpd.GeoDataFrame) -> str:
 
 
 def _answer(plan: Plan) -> str:
-    if plan.status != OK:
+    if plan.status not in WITH_FIGURES:
         return "There is no plan. The cautions say why."
     if plan.disclosure.withheld:
         return withheld_answer("The plan", plan.disclosure.min_vessels)
-    text = (
-        f"Taking {plan.settings.target_exploitation * 100:.3g}% of the stock{plan.scope} "
-        f"{'across' if plan.scope else 'on'} {number(plan.area_km2)} km² "
-        f"allows a catch of {_allowable(plan)}{basis(plan)}."
-    )
+    ground = f" {'across' if plan.scope else 'on'} {number(plan.area_km2)} km²"
+    text = plan.allowance(by_weight=plan.in_weight, ground=ground)
     if plan.settings.quota:
         risk = chance(plan.chance_over_target)
         text += f" The chance that a quota of {catch(plan, plan.quota)} exceeds that target is {risk}."
     return text
 
 
+def _stock_label(plan: Plan) -> str:
+    return ("Stock left" if plan.target.caught else "Stock") + (basis(plan) if plan.weight_basis else "")
+
+
 def _key_figures(plan: Plan) -> dict[str, str]:
     figures = {
-        f"Stock{basis(plan)}": catch(plan, plan.abundance.estimate),
+        "Quota left" if plan.target.caught else "Quota": catch(plan, plan.quota),
+        _stock_label(plan): catch(plan, plan.abundance.estimate),
         "Gear efficiency": f"{plan.efficiency.estimate:.1%}",
     }
     if plan.proposed_areas is not None and plan.proposed_bottom_minutes > 0:
@@ -131,7 +157,7 @@ def _key_figures(plan: Plan) -> dict[str, str]:
 
 def _quota(plan: Plan) -> list[Block]:
     figures = {
-        f"Stock{basis(plan)}": amount_with_interval(
+        _stock_label(plan): amount_with_interval(
             getattr(plan, column_of(plan, "abundance")), shown_unit(plan)[1]
         ),
         f"Allowable catch{basis(plan)}": _allowable(plan),
@@ -139,6 +165,8 @@ def _quota(plan: Plan) -> list[Block]:
         "Share of the stock that it takes": f"{plan.quota_exploitation:.1%}",
         "Chance that it exceeds the target": chance(plan.chance_over_target),
     }
+    if plan.target.caught:
+        figures["Caught so far, counted in that share"] = catch(plan, plan.caught)
     if plan.deaths_per_catch > 1:
         figures["Killed but not landed, counted in that share"] = catch(
             plan, plan.quota * (plan.deaths_per_catch - 1)
@@ -157,7 +185,10 @@ def _cells(plan: Plan, cells: gpd.GeoDataFrame) -> list[Block]:
         return []
     saving = max(1 - plan.planned_bottom_minutes / plan.even_bottom_minutes, 0)
     factor, unit = shown_unit(plan)
-    capped = plan.settings.max_cell_exploitation or plan.settings.max_stratum_exploitation
+    options = plan.settings
+    capped = (
+        options.max_cell_exploitation or options.max_stratum_exploitation or options.quota_by == BY_STRATUM
+    )
     sentence = (
         f"{_free_choice(plan, cells)} "
         f"The fleet would sweep {number(plan.planned_swept_km2)} km² of sea floor, counting every pass. That is "
@@ -190,14 +221,14 @@ def _cells(plan: Plan, cells: gpd.GeoDataFrame) -> list[Block]:
     )
     return [
         sentence,
-        plot(axes, "The plan takes the top off the richest ground."),
+        plot(axes, "The richest squares are fished until their catch rates fall to a common level."),
         folded("The best squares", best, note("Every square is in plan.gpkg and plan.csv.")),
     ]
 
 
 def _efficiencies(plan: Plan) -> list[Block]:
     rows, (factor, unit) = plan.by_efficiency, shown_unit(plan)
-    size, name = readable_unit(plan.allowable_catch.estimate * factor, unit)
+    size, name = readable_unit(plan.allowed_share * plan.abundance.estimate * factor, unit)
     shown = rows.assign(
         assumed=[
             f"{one:.1%}" + (" (used)" if one == plan.efficiency.estimate else "")

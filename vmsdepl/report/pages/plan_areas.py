@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from vmsdepl.core.estimate import OK
@@ -14,6 +15,7 @@ from vmsdepl.report.page import Block, gallery, note, table
 from vmsdepl.report.pages.plan_units import basis, catch, chance, column_of, shown_unit
 
 _MAX_SIDE_BY_SIDE = 4
+_MOSTLY_MAPPED = 0.95
 
 
 def proposal_in_words(plan: Plan) -> str:
@@ -21,10 +23,10 @@ def proposal_in_words(plan: Plan) -> str:
     areas = plan.proposed_areas
     if areas is None or not areas.quota.sum() > 0:
         return ""
-    short = "only " * bool(areas.quota.sum() < 0.995 * plan.quota)
+    short = "only " if areas.quota.sum() < 0.995 * plan.quota else ""
     return (
         f"Opening {counted(len(areas), 'area')} of {rounded(areas.area_km2.sum())} km², with {len(plan.boundary)} "
-        f"corners{' in all' * (len(areas) > 1)}, yields {short}{catch(plan, areas.quota.sum())} in about "
+        f"corners{' in all' if len(areas) > 1 else ''}, yields {short}{catch(plan, areas.quota.sum())} in about "
         f"{rounded(plan.proposed_bottom_minutes / 60)} hours on the bottom."
     )
 
@@ -34,7 +36,7 @@ def proposed_areas(plan: Plan) -> list[Block]:
     areas = plan.proposed_areas
     if areas is None or plan.cells is None:
         return []
-    free = f"a free choice of {counted(int(plan.cells.planned.sum()), 'square')}"
+    free = "a free choice of squares"
     cost = (
         f"These areas cannot yield as much as {free}."
         if math.isnan(plan.proposed_extra_time)
@@ -44,8 +46,8 @@ def proposed_areas(plan: Plan) -> list[Block]:
     columns = {"corner": "Corner", "lat": "Latitude", "lon": "Longitude"}
     return [
         f"{cost} The quota is set on the whole stock and taken from part of it, so each area may lose more than "
-        "the target share of its own.",
-        *_figures(plan, areas, "Its part of the quota"),
+        "the target share of its own, while the closed ground loses nothing.",
+        *_figures(plan, areas, alone=False),
         gallery((table(rows, columns), str(name)) for name, rows in corners.groupby("area", sort=False)),
         note(
             "Corners are in WGS 84, clockwise, and joined by straight lines in latitude and longitude. They are in "
@@ -63,7 +65,7 @@ def compared_areas(plan: Plan) -> list[Block]:
     )
     return [
         f"Each area is judged as if it alone were opened, and took {takes}.",
-        *_figures(plan, plan.compared_areas, "Catch asked of it"),
+        *_figures(plan, plan.compared_areas, alone=True),
     ]
 
 
@@ -71,10 +73,15 @@ def _percent(share: float) -> str:
     return "under 1%" if 0 < share < 0.005 else f"{share:.0%}"
 
 
-def _figures(plan: Plan, areas: pd.DataFrame, quota_label: str) -> list[Block]:
-    """A few areas stand side by side, and many one under another."""
+def _figures(plan: Plan, areas: pd.DataFrame, *, alone: bool) -> list[Block]:
+    """A few areas stand side by side, and many one under another.
+
+    Only an area that would be opened ``alone`` is judged against the target. For those that share a quota, an
+    allowable catch and a risk of their own would seem to contradict those of the whole stock.
+    """
+    quota_label = "Catch asked of it" if alone else "Its part of the quota"
     factor, unit = shown_unit(plan)
-    size, name = readable_unit(plan.allowable_catch.estimate * factor, unit)
+    size, name = readable_unit(plan.allowed_share * plan.abundance.estimate * factor, unit)
     stock, allowable = column_of(plan, "abundance"), column_of(plan, "allowable_catch")
 
     def written(values: pd.Series, form: Callable[[float], Any] = rounded) -> list[str]:
@@ -88,7 +95,7 @@ def _figures(plan: Plan, areas: pd.DataFrame, quota_label: str) -> list[Block]:
     rows = {
         "Area (km²)": written(areas.area_km2),
         "Part whose stock is known": written(
-            areas.mapped_share * (1 if areas.mapped_share.min() < 0.95 else math.nan), _percent
+            areas.mapped_share.where(np.full(len(areas), areas.mapped_share.min() < _MOSTLY_MAPPED)), _percent
         ),
         f"Stock ({name})": [
             text if status == OK else status
@@ -102,7 +109,7 @@ def _figures(plan: Plan, areas: pd.DataFrame, quota_label: str) -> list[Block]:
         ),
         f"Chance that this is over {target}": written(areas.chance_over_target, chance),
         "Share of that catch within reach": written(
-            areas.planned_share_of_quota * (1 if (areas.planned_share_of_quota < 1).any() else math.nan),
+            areas.planned_share_of_quota.where(np.full(len(areas), areas.planned_share_of_quota.min() < 1)),
             _percent,
         ),
         f"Catch rate at the start ({unit}/min)": written(
@@ -113,13 +120,20 @@ def _figures(plan: Plan, areas: pd.DataFrame, quota_label: str) -> list[Block]:
         f"Trips of {plan.settings.trip_limit}": written(areas.trips, number),
         "Stock on withheld ground": written(areas.withheld_share.where(areas.withheld_share > 0), _percent),
     }
+    if not alone:
+        for label in (f"Allowable catch ({name})", "Its 95% interval", f"Chance that this is over {target}"):
+            del rows[label]
     shown = pd.DataFrame({label: texts for label, texts in rows.items() if set(texts) != {MISSING}})
-    remark = "Bottom time is the least that takes the catch within reach. A real fleet usually needs more."
-    remark = remark * bool(
-        areas.bottom_minutes.notna().any()
-    ) + f" Weights are {plan.weight_basis} weights." * bool(basis(plan))
+    remarks = []
+    if areas.bottom_minutes.notna().any():
+        remarks.append(
+            "Bottom time is the least that takes the catch within reach. A real fleet usually needs more."
+        )
+    if basis(plan) and plan.weight_basis:
+        remarks.append(f"Weights are {plan.weight_basis} weights.")
     if areas.withheld_share.any():
-        remark += " Withheld ground is counted at the mean of all such ground."
+        remarks.append("Withheld ground is counted at the mean of all such ground.")
+    remark = " ".join(remarks)
     if len(areas) > _MAX_SIDE_BY_SIDE:
         shown.insert(0, "Name", areas.name.to_numpy())
         return [table(shown, figures=shown.columns[1:]), note(remark)]

@@ -16,7 +16,7 @@ from vmsdepl.report.study.effort_layers import add_effort
 from vmsdepl.report.study.layers import add_density
 
 WHAT_IF, MOST_MAPPED = "What if", 12_000
-_PLAN, _RATE = "Opening plan", "Expected catch rate"
+PLAN, _RATE = "Opening plan", "Expected catch rate"
 _PLANNED, _SPARE = "planned", "not needed"
 _OUTCOMES = {
     "withheld": WITHHELD,
@@ -39,7 +39,7 @@ def plan_map(plan: Plan, context: ReportContext, *, what_if: bool = False) -> La
         if run.effort:
             add_effort(layers, EffortGrid.of_season(run.effort), min_vessels)
         if "initial_per_km2" in run.density.bands:
-            add_density(layers, run.density.raster(), min_vessels)
+            add_density(layers, run.density.raster(), min_vessels, None if plan.unit_assumed else plan.unit)
     _add_areas(layers, plan)
     add_context(layers, context)
     return layers
@@ -52,7 +52,7 @@ def add_plan_layers(layer_map: LayerMap, plan: Plan) -> None:
 
 
 def for_reading(plan: Plan, cells: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Cells with their outcome, and their figures in the page's units. A withheld one has none."""
+    """Squares with their outcome, and their figures in the page's units. A withheld one has none."""
     tests = [
         cells.withheld & ~cells.excluded,
         cells.excluded,
@@ -77,6 +77,12 @@ def for_reading(plan: Plan, cells: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 def _add_areas(layer_map: LayerMap, plan: Plan) -> None:
     kinds = (("Proposed areas", plan.proposed_areas, RED), ("Areas compared", plan.compared_areas, BLACK))
+    if (
+        isinstance(plan.open_areas, gpd.GeoDataFrame)
+        and plan.proposed_areas is None
+        and not plan.disclosure.withheld
+    ):
+        layer_map.add_outline("Strata with a quota", plan.open_areas, heading="name", colour=RED)
     for name, areas, colour in kinds:
         if areas is not None and not plan.disclosure.withheld:
             layer_map.add_outline(name, areas, heading="name", colour=colour, bold=colour == RED)
@@ -84,10 +90,10 @@ def _add_areas(layer_map: LayerMap, plan: Plan) -> None:
 
 def _add_squares(layer_map: LayerMap, plan: Plan, what_if: bool) -> None:
     if plan.disclosure.withheld:
-        layer_map.add_empty(_PLAN, note=withheld_answer("The plan", plan.disclosure.min_vessels))
+        layer_map.add_empty(PLAN, note=withheld_answer("The plan", plan.disclosure.min_vessels))
         return
     if plan.cells is None:
-        layer_map.add_empty(_PLAN, note="This plan has no squares.")
+        layer_map.add_empty(PLAN, note="This plan has no squares.")
         return
     cells, unit = for_reading(plan, plan.cells.head(MOST_MAPPED)), shown_unit(plan)[1]
     rate = f"Expected catch rate ({unit}/min)"
@@ -119,7 +125,7 @@ def _add_squares(layer_map: LayerMap, plan: Plan, what_if: bool) -> None:
     # The page's script sets the first two.
     changing = dict.fromkeys([_PLANNED, _SPARE, *sorted(set(cells.what_if))])
     shown: list[tuple[str, str, Scale | str]] = [
-        (_PLAN, "outcome", Scale.categories("Squares", {name: _OUTCOMES[name] for name in names})),
+        (PLAN, "outcome", Scale.categories("Squares", {name: _OUTCOMES[name] for name in names})),
         (
             WHAT_IF,
             "what_if",
@@ -151,4 +157,6 @@ def _remark(plan: Plan, cells: gpd.GeoDataFrame) -> str:
         remark += " A square beyond the data is too poorly known to be planned on."
     if plan.cells is not None and len(plan.cells) > MOST_MAPPED:
         remark += f" Only the best {MOST_MAPPED:,} squares are drawn."
-    return remark + " Blank ground need not be empty or unfished." * (plan.source == FROM_RUN)
+    if plan.source == FROM_RUN:
+        remark += " Blank ground need not be empty or unfished."
+    return remark

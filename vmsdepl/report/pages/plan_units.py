@@ -6,7 +6,7 @@ from vmsdepl.planning.result import Plan
 
 def shown_unit(plan: Plan) -> tuple[float, str]:
     """The factor from the stock's unit to the page's, and its name."""
-    return (plan.quota_kg / plan.quota, "kg") if plan.in_weight else (1, plan.unit)
+    return (plan.kg_each, "kg") if plan.in_weight else (1, plan.unit)
 
 
 def column_of(plan: Plan, name: str) -> str:

@@ -12,8 +12,10 @@ from vmsdepl.planning.result import Plan
 from vmsdepl.planning.what_if import what_if_tables
 from vmsdepl.report.assets import template_text
 from vmsdepl.report.maps.content import compact
-from vmsdepl.report.pages.plan_layers import MOST_MAPPED, WHAT_IF
-from vmsdepl.report.pages.plan_units import shown_unit
+from vmsdepl.report.pages.plan_layers import MOST_MAPPED, PLAN, WHAT_IF
+from vmsdepl.report.pages.plan_units import catch, shown_unit
+
+_MOST_DRAGGED = 60  # corners
 
 
 def what_if_panel(plan: Plan) -> Markup:
@@ -27,7 +29,9 @@ def what_if_panel(plan: Plan) -> Markup:
     data = tables | {
         "cells": {column: _short(tables["cells"][column]) for column in kept},
         "layer": WHAT_IF,
-        "unit": {"size": size, "name": name},
+        "plan_layer": PLAN,
+        "caveat": _caveat(plan),
+        "unit": {"size": size, "name": name, "flag": unit if plan.in_weight else ""},
         "quota_follows": not plan.settings.quota,
         "areas": _editable(plan),
     }
@@ -38,6 +42,14 @@ def what_if_panel(plan: Plan) -> Markup:
         f'<div class="what-if">{template_text("what_if.html")}<script type="application/json">{text}</script></div>'
         f"<script>{scripts}whatIf(document.currentScript.previousSibling);</script>"
     )
+
+
+def _caveat(plan: Plan) -> str:
+    """What a scenario's headline must repeat of the plan's."""
+    text = f" That is on top of the {catch(plan, plan.caught)} already caught." if plan.target.caught else ""
+    if plan.unit_assumed:
+        text += f" The run's catches are assumed to be in {plan.unit}."
+    return text
 
 
 def _short(values: pd.Series) -> list[Any]:
@@ -51,5 +63,5 @@ def _editable(plan: Plan) -> list[dict[str, Any]]:
         for areas in (plan.proposed_areas, plan.compared_areas)
         for area in (() if areas is None else areas.to_crs(4326).itertuples())
         if area.geometry.geom_type == "Polygon" and not area.geometry.interiors
-        if len(area.geometry.exterior.coords) <= 61
+        if len(area.geometry.exterior.coords) - 1 <= _MOST_DRAGGED
     ]

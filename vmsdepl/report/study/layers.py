@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vmsdepl.core.disclosure import may_show
+from vmsdepl.core.disclosure import from_survey_alone, may_show
 from vmsdepl.core.errors import InputError
 from vmsdepl.efficiency.study import Study
 from vmsdepl.geo.raster import Raster
@@ -28,7 +28,7 @@ def draw_study(study: Study, cells: ShownCells, context: ReportContext, plan: "P
     if plan is not None:
         _add_plan(layer_map, plan, min_vessels)
     if study.density is not None:
-        add_density(layer_map, study.density, min_vessels)
+        add_density(layer_map, study.density, min_vessels, study.to_dict().get("catch_unit"))
     add_cells(layer_map, cells, study, exploitation=study.density is None and not cells.fitted.empty)
     add_catch_and_swept_area(layer_map, study.effort, min_vessels)
     add_context(layer_map, context)
@@ -47,15 +47,18 @@ def _add_plan(layer_map: LayerMap, plan: "Plan", min_vessels: int) -> None:
     add_plan_layers(layer_map, plan)
 
 
-def add_density(layer_map: LayerMap, density: Raster, min_vessels: int) -> None:
-    """The track model's rasters, on ground where enough vessels' catches are known."""
-    allowed = may_show(density["vessels"], density.bands.get("largest_share"), min_vessels)
-    estimated = density["vessels"] > 0
+def add_density(layer_map: LayerMap, density: Raster, min_vessels: int, unit: str | None = None) -> None:
+    """The track model's rasters, on ground where enough vessels' catches are known, or only a survey's."""
+    surveyed, per_km2 = from_survey_alone(density.bands), f"{unit or 'catch units'} per km²"
+    allowed = surveyed | may_show(density["vessels"], density.bands.get("largest_share"), min_vessels)
+    estimated = surveyed | (density["vessels"] > 0)
     initial, remaining, exploitation, error = (
         np.where(allowed, density[band], np.nan)
         for band in ("initial_per_km2", "remaining_per_km2", "exploitation", "remaining_se_per_km2")
     )
     note, withheld = "From the track model, on ground near recorded catches.", ""
+    if surveyed.any():
+        note += " Ground that nobody fished is from the survey."
     if (estimated & ~allowed).any():
         note += f" Withheld: {rough_share(1 - allowed.sum() / estimated.sum())} of that ground."
         withheld = f"Withheld: catches from {too_few(min_vessels)}"
@@ -64,7 +67,7 @@ def add_density(layer_map: LayerMap, density: Raster, min_vessels: int) -> None:
     layers = {
         "Remaining density": (
             remaining,
-            Scale.shared([remaining], "Density after the fishing (catch units per km²)", palette="YlGn"),
+            Scale.shared([remaining], f"Density after the fishing ({per_km2})", palette="YlGn"),
             own_scale,
         ),
         "Exploitation": (
@@ -74,7 +77,7 @@ def add_density(layer_map: LayerMap, density: Raster, min_vessels: int) -> None:
         ),
         "Initial density": (
             initial,
-            Scale.shared([initial], "Density before the fishing (catch units per km²)", palette="YlGn"),
+            Scale.shared([initial], f"Density before the fishing ({per_km2})", palette="YlGn"),
             own_scale,
         ),
         "Density error": (

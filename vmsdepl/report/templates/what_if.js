@@ -1,14 +1,17 @@
 // The controls under a plan's map. They sum and look up the tables of planning/what_if.py.
+// Whatever differs from the plan is a scenario. It is kept in the page's address, and it replaces the page's headline.
 function whatIf(panel) {
   "use strict";
   const data = JSON.parse(panel.querySelector("script").textContent), { cells, unit } = data;
-  const root = panel.parentNode.querySelector(".layer-map"), layer = root.layerNamed(data.layer);
+  const root = panel.parentNode.querySelector(".layer-map"), layer = root.layerNamed(data.layer), planLayer = root.layerNamed(data.plan_layer);
   const part = (name) => panel.querySelector(`[name="${name}"]`), one = (selector) => panel.querySelector(selector);
   const rough = (value) => (Number.isFinite(value) ? value.toLocaleString("en-US", { maximumSignificantDigits: 3 }) : "no limit");
   const amount = (value) => `${rough(value / unit.size)} ${unit.name}`;
   const percent = (value) => (value < 0.01 ? "under 1%" : value > 0.99 ? "over 99%" : Math.round(100 * value) + "%");
   const sum = (values, weights) => values.reduce((total, value, row) => total + value * (weights ? weights[row] : 1), 0);
   let target, quota, area = null, corners = null, squares = null;
+  const headline = document.querySelector(".answer")?.lastChild, planHeadline = headline?.textContent, planTitle = document.title;
+  const mark = Object.assign(document.createElement("p"), { className: "scenario-mark", role: "status", textContent: "What-if scenario. This is not the plan, and is not to be signed." });
 
   function lookUp([keys, values], key) {
     const above = keys.findIndex((other) => other >= key);
@@ -27,17 +30,24 @@ function whatIf(panel) {
   // An unbounded side of an interval is null.
   const whole = [data.error.below ?? Infinity, data.error.above ?? Infinity];
   const putAmount = (name, value, [below, above]) => put(name, value, amount(value), [value * Math.exp(-below), value * Math.exp(above)]);
-  const allowable = (stock) => stock * target * data.landed_share;
+  // As planning/target.py does it: in an unfinished season, the catch so far uses up part of the allowable catch.
+  const used = (caught) => (1 - target) * caught, landable = (stock) => stock * target * data.landed_share;
+  const allowable = (stock, caught) => Math.max(landable(stock) - used(caught), 0);
+
+  function putAllowable(name, stock, caught, [below, above]) {
+    const value = allowable(stock, caught);
+    put(name, value, amount(value), [allowable(stock * Math.exp(-below), caught), allowable(stock * Math.exp(above), caught)]);
+  }
 
   // An error that is k times as wide as the whole stock's has the same chances at k times the log ratio.
-  function putChance(name, stock, reach) {
-    const gap = Math.log(quota / allowable(stock)), side = gap < 0 ? 0 : 1;
+  function putChance(name, stock, caught, reach) {
+    const gap = Math.log((quota + used(caught)) / landable(stock)), side = gap < 0 ? 0 : 1;
     const value = stock > 0 ? lookUp(data.by_log_ratio, gap * (whole[side] / reach[side] || 1)) : NaN;
     put(name, value, percent(value));
   }
 
   function showQuota(typed) {
-    if (part("follows").checked) quota = allowable(data.stock);
+    if (part("follows").checked) quota = allowable(data.stock, data.caught);
     const exact = { target: 100 * target, quota: quota / unit.size };
     for (const name of ["target", "quota"]) {
       if (typed !== part(name)) part(name).value = Number(exact[name].toPrecision(4));
@@ -48,8 +58,8 @@ function whatIf(panel) {
     const most = data.by_quota[0].at(-1) || 0, short = quota > most * (1 + 1e-9);
     const planned = cells.planned_from.map((from) => from !== null && from < quota);
     const hours = short ? NaN : (quota * lookUp(data.by_quota, quota)) / 60, km2 = sum(cells.area_km2, planned);
-    putAmount("allowable", allowable(data.stock), whole);
-    putChance("chance", data.stock, whole);
+    putAllowable("allowable", data.stock, data.caught, whole);
+    putChance("chance", data.stock, data.caught, whole);
     put("hours", hours, rough(hours) + " h");
     put("ground", km2, rough(km2) + " km²");
     Object.assign(one(".shortfall"), { hidden: !short, textContent: `This quota is out of reach: the open ground yields at most ${amount(most)}.` });
@@ -59,7 +69,6 @@ function whatIf(panel) {
 
   function update(typed) {
     const planned = showQuota(typed);
-    panel.classList.add("used"); // and so printed
     root.show(layer, layer.classes.map((old, row) => (cells.planned_from[row] === null ? old : planned[row] ? 0 : 1)));
   }
 
@@ -81,20 +90,63 @@ function whatIf(panel) {
       withheld > 0.005 * stock && `${percent(withheld / stock)} of its stock is on withheld ground, counted at the mean of all such ground.`,
       sum(cells.area_km2, inside.map((share, row) => share * cells.closed[row])) > 1e-4 * km2 && "It takes in ground that must stay closed.",
     ];
-    return { km2, stock, reach: whole.map((side) => Math.hypot(side * wider, misplaced) || 0), outcome: notes.filter(Boolean).join(" ") };
+    return { km2, stock, caught: sum(cells.caught, inside), reach: whole.map((side) => Math.hypot(side * wider, misplaced) || 0), outcome: notes.filter(Boolean).join(" ") };
   }
 
   function showArea() {
     one(".drawn").hidden = !area;
+    showScenario();
     if (!area) return;
-    const { km2, stock, reach = whole, outcome } = area;
+    const { km2, stock, caught, reach = whole, outcome } = area;
     one(".outcome").textContent = outcome;
     one(".corners").textContent = corners.map(([lng, lat], i) => `${i + 1}: ${mapBearings.position({ lat, lng }).replace(" ", "\u00a0")}`.replace(" ", "\u00a0")).join(" · ");
     put("area-size", km2, rough(km2) + " km²");
     putAmount("area-stock", stock, reach);
-    putAmount("area-allowable", allowable(stock), reach);
-    putChance("area-chance", stock, reach);
+    putAllowable("area-allowable", stock, caught, reach);
+    putChance("area-chance", stock, caught, reach);
     part("download").disabled = !km2;
+  }
+
+  function showScenario() {
+    const differs = (value, planned) => Math.abs(value - planned) > 1e-9 * planned, drawn = Boolean(area?.km2);
+    const active = differs(target, data.target) || differs(quota, data.quota) || drawn;
+    const targetText = Number((100 * target).toPrecision(6)), quotaText = Number(quota.toPrecision(8)), follows = part("follows").checked;
+    document.body.classList.toggle("scenario", active);
+    one(".adopt").hidden = !active;
+    one(".fetch").hidden = !drawn;
+    document.title = active ? `What-if scenario: ${planTitle}` : planTitle;
+    if (active) document.body.prepend(mark);
+    else mark.remove();
+    const words = `What if the target were ${targetText}% and the quota ${amount(quota)}? The allowable catch would be ${amount(allowable(data.stock, data.caught))}, and the chance of exceeding the target ${part("chance").textContent}.`;
+    if (headline) headline.textContent = active ? ` ${words}${data.caveat}` : planHeadline;
+    const flags = [`--target-exploitation ${targetText}%`];
+    if (!follows || !data.quota_follows) flags.push(`--quota ${quotaText}${unit.flag}`);
+    if (drawn) flags.push("--areas area.geojson");
+    one(".command").textContent = `vmsdepl plan --config settings.toml ${flags.join(" ")} --out ../revised-plan`;
+    const kept = new URLSearchParams({ target: targetText, ...(follows ? {} : { quota: quotaText }) });
+    if (drawn) {
+      kept.set("name", part("name").value);
+      kept.set("area", corners.map((corner) => corner.map((degrees) => Number(degrees.toFixed(7))).join("_")).join("*"));
+    }
+    try {
+      history.replaceState(null, "", location.href.split("#")[0] + (active ? `#${kept}` : ""));
+    } catch {
+      // A page shown inside another, as in a notebook, has no address of its own.
+    }
+  }
+
+  // The scenario in an address such as #target=30&quota=450000. What cannot be used is left as the plan has it.
+  function restore(address) {
+    const kept = new URLSearchParams(address.slice(1)), number = (name) => (kept.get(name) ? Number(kept.get(name)) : NaN);
+    reset();
+    if (number("target") > 0 && number("target") < 100) [target, part("follows").checked] = [number("target") / 100, true];
+    if (number("quota") >= 0 && Number.isFinite(number("quota"))) [quota, part("follows").checked] = [number("quota"), false];
+    const given = (kept.get("area") || "").split("*").map((corner) => corner.split("_").map(Number));
+    const drawable = cells.stock && given.length >= 3 && given.every((corner) => corner.length === 2 && corner.every(Number.isFinite));
+    if (drawable) part("name").value = kept.get("name") || "Drawn area";
+    if (kept.has("target") || kept.has("quota")) update();
+    else showQuota();
+    if (drawable || area) edit(drawable ? given : null);
   }
 
   const edit = areaDrawing.editor(root.map, () => part("snap").checked, (drawn) => {
@@ -105,7 +157,6 @@ function whatIf(panel) {
   function begin(name, given) {
     part("name").value = name;
     part("edit").value = "";
-    panel.classList.add("used");
     edit(given);
     root.querySelector(".map-view").scrollIntoView({ block: "nearest" });
   }
@@ -113,7 +164,7 @@ function whatIf(panel) {
   function reset() {
     ({ target, quota } = data);
     part("follows").checked = data.quota_follows;
-    part("quota-slider").max = Math.max(1.5 * quota, 2.5 * allowable(data.stock)) / unit.size;
+    part("quota-slider").max = Math.max(1.5 * quota, 2.5 * landable(data.stock)) / unit.size;
   }
 
   for (const input of panel.querySelectorAll(".dial input")) {
@@ -127,7 +178,12 @@ function whatIf(panel) {
     input.addEventListener("change", () => showQuota()); // puts back what could not be used
   }
   part("follows").addEventListener("change", () => update());
-  part("reset").addEventListener("click", () => (reset(), edit(null), update()));
+  part("reset").addEventListener("click", () => {
+    reset();
+    edit(null);
+    update();
+    root.show(planLayer, planLayer.classes);
+  });
   part("draw").addEventListener("click", () => begin("Drawn area", []));
   part("close").addEventListener("click", () => edit(null));
   data.areas.forEach(({ name }, place) => part("edit").add(new Option(name, place)));
@@ -142,6 +198,7 @@ function whatIf(panel) {
   part("draw").hidden = !cells.stock; // the map does not hold every square
   part("edit").hidden = !cells.stock || !data.areas.length;
   one(".unit").textContent = unit.name;
-  reset();
-  showQuota();
+  part("name").addEventListener("input", showScenario);
+  addEventListener("hashchange", () => restore(location.hash));
+  restore(location.hash);
 }

@@ -1,0 +1,178 @@
+"""The allowable catch of a stock, the risk in a quota, and how both move with the assumptions."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.errors import InputError
+from vmsdepl.core.estimate import critical_value
+from vmsdepl.core.formatting import amount
+from vmsdepl.core.options import flag
+from vmsdepl.expansion.result import KG
+from vmsdepl.expansion.weight_at_size import WHOLE
+from vmsdepl.planning.options import Catch, PlanOptions, parse_catch, parse_catch_rate
+from vmsdepl.planning.result import Plan
+from vmsdepl.planning.stock_cells import Stock
+from vmsdepl.planning.target import Target
+from vmsdepl.stats.lognormal_error import LogError
+
+_USUAL_EFFICIENCIES = (0.1, 0.16, 0.25, 0.4, 0.5, 0.6, 0.8)  # 16% to 40% were argued over on Georges Bank
+_RISKS = (0.05, 0.1, 0.25, 0.5)
+
+
+def with_quota(plan: Plan, stock: Stock) -> Plan:
+    """The plan with its stock, allowable catch, quota and risk, and the tables of how those might differ."""
+    options, kg_each = plan.settings, stock.kg_each or math.nan
+    _refuse_other_units(options, stock)
+    kg_error = stock.kg_error or stock.error
+    error = kg_error if options.counts_weight(kg_each) else stock.error
+    target = target_of(options, stock.efficiency.estimate, stock.discards, stock.caught)
+    abundance, biomass = stock.error.around(stock.abundance), kg_error.around(stock.abundance * kg_each)
+    quota = float(target.allowable(stock.abundance))
+    if options.quota:
+        quota = _in_stock_unit(parse_catch(options.quota), "quota", stock)
+    deaths_counted = options.discard_mortality is not None or options.incidental_mortality is not None
+    parts = stock.cells if stock.strata is None else stock.strata
+    variance_of_parts = 0 if parts is None else parts.relative_variance.sum()
+    return replace(
+        plan,
+        abundance=abundance,
+        biomass_kg=biomass,
+        allowable_catch=target.allowable_from(abundance),
+        allowable_catch_kg=target.with_caught(stock.caught * kg_each).allowable_from(biomass),
+        quota_exploitation=target.exploitation_from(quota, error.around(stock.abundance)),
+        area_km2=stock.area_km2,
+        kg_each=kg_each,
+        caught=stock.caught or math.nan,
+        caught_kg=(stock.caught or math.nan) * kg_each,
+        deaths_per_catch=target.deaths_per_catch if deaths_counted else math.nan,
+        shared_cv=math.sqrt(max(error.cv**2 - variance_of_parts, 0)),
+        quota=quota,
+        quota_kg=quota * kg_each,
+        chance_over_target=float(error.chance_below(target.stock_needed(quota, stock.abundance))),
+        by_efficiency=_by_efficiency(stock, error, options, target),
+        by_risk=_by_risk(stock, error, target),
+        by_opening_date=_by_opening_date(stock, options),
+        warnings=(*plan.warnings, *_cautions(stock, options, deaths_counted)),
+    )
+
+
+def target_of(options: PlanOptions, efficiency: float, discards: float, caught: float = 0.0) -> Target:
+    """The target, with ``1 + i (1 − E) / E + d × discards`` deaths for each animal landed.
+
+    i and d are the incidental and discard mortalities, E is the fleet's efficiency, and ``discards`` is the
+    undersized catch for each unit landed.
+    """
+    incidental = options.incidental_deaths(options.fleet_efficiency or efficiency)
+    deaths = 1 + incidental + (options.discard_mortality or 0.0) * discards
+    return Target(options.target_exploitation, deaths, caught)
+
+
+def _refuse_other_units(options: PlanOptions, stock: Stock) -> None:
+    """Refuse a catch rate or trip limit that cannot be turned into the stock's unit."""
+    if options.min_catch_rate:
+        _in_stock_unit(parse_catch_rate(options.min_catch_rate), "min_catch_rate", stock)
+    if options.trip_limit:
+        _in_stock_unit(parse_catch(options.trip_limit), "trip_limit", stock)
+
+
+def _in_stock_unit(catch: Catch, setting: str, stock: Stock) -> float:
+    kg_each = stock.kg_each or math.nan
+    if stock.unit == KG and not catch.weighed:
+        problem = f"the {stock.source} is in weight, and {flag(setting)} counts animals"
+        raise InputError(problem, "Give it as a weight")
+    if catch.weighed and math.isnan(kg_each):
+        remedy = "Give --meat-weight"
+        if stock.unit_assumed:
+            remedy += ", or --catch-unit if the run's catches are weights"
+        raise InputError(f"{flag(setting)} is a weight, and the stock is in {stock.unit}", remedy)
+    return catch.value / kg_each if catch.weighed else catch.value
+
+
+def _cautions(stock: Stock, options: PlanOptions, deaths_counted: bool) -> list[Caution]:
+    notes = [
+        _without_unit(catch.value, name, stock)
+        for name in ("quota", "trip_limit")
+        if getattr(options, name) and not (catch := parse_catch(getattr(options, name))).weighed
+    ]
+    if stock.weight_basis == WHOLE:
+        notes.append(
+            Caution(
+                "whole-weights",
+                Basis.PUBLIC,
+                "The stock's weights are whole weights, and so is any quota or catch rate in weight. A quota of "
+                "meats would take many times the share shown.",
+                "For meats give --meat-yield or --meat-weight; if the survey weighed meats, --catch-weights meat.",
+            )
+        )
+    if options.min_size and not deaths_counted:
+        notes.append(
+            Caution(
+                "only-landings-die",
+                Basis.PUBLIC,
+                "Animals that are discarded or struck by the gear are taken to survive.",
+                "Give --discard-mortality and --incidental-mortality.",
+            )
+        )
+    return notes
+
+
+def _without_unit(count: float, setting: str, stock: Stock) -> Caution:
+    text = f"The {setting.replace('_', ' ')} has no unit, so it was read as {count:,.0f} {stock.unit}"
+    text += (
+        f", which weigh {amount(count * stock.kg_each, KG)}. Was a weight meant?" if stock.kg_each else "."
+    )
+    remedy = f"For a weight, add its unit, as in {flag(setting)} {count:.10g}kg."
+    return Caution(f"{setting.replace('_', '-')}-read-as-animals", Basis.PUBLIC, text, remedy, plain=text)
+
+
+def _by_efficiency(stock: Stock, error: LogError, options: PlanOptions, target: Target) -> pd.DataFrame:
+    """The quota that each assumed efficiency would set, and what it would do to the stock as estimated."""
+    estimated = stock.efficiency.estimate
+    others = [
+        one for one in options.assumed_efficiencies or _USUAL_EFFICIENCIES if not math.isclose(one, estimated)
+    ]
+    assumed = np.unique([*others, estimated])
+    abundance = np.array([stock.abundance_at(one) for one in assumed])
+    allowable = np.array(
+        [
+            target_of(options, efficiency, stock.discards, stock.caught).allowable(size)
+            for efficiency, size in zip(assumed, abundance, strict=True)
+        ]
+    )
+    columns = {
+        "assumed_efficiency": assumed,
+        "abundance": abundance,
+        "allowable_catch": allowable,
+        "allowable_catch_kg": allowable * (stock.kg_each or math.nan),
+        "exploitation": target.exploitation_by(allowable, stock.abundance),
+        "chance_over_target": error.chance_below(target.stock_needed(allowable, stock.abundance)),
+    }
+    return pd.DataFrame(columns)
+
+
+def _by_risk(stock: Stock, error: LogError, target: Target) -> pd.DataFrame:
+    """The allowable catch at each of the lower quantiles of the stock."""
+    quantiles = stock.abundance * np.exp(special.ndtri(_RISKS) / critical_value() * error.below)
+    quota = target.allowable(quantiles)
+    return pd.DataFrame(
+        {"chance_over_target": _RISKS, "quota": quota, "quota_kg": quota * (stock.kg_each or math.nan)}
+    )
+
+
+def _by_opening_date(stock: Stock, options: PlanOptions) -> pd.DataFrame:
+    """The allowable catch of other dates, and its ``change`` from that of the opening date."""
+    if stock.outlook is None:
+        return pd.DataFrame()
+    dates = stock.outlook
+    share = np.array(
+        [target_of(options, stock.efficiency.estimate, one).landed_share for one in dates.discards]
+    )
+    dates = dates.assign(allowable_catch=share * dates.abundance, allowable_catch_kg=share * dates.biomass_kg)
+    catch = dates.allowable_catch_kg if stock.kg_each else dates.allowable_catch
+    change = catch / catch[dates.opening_date == options.opening_date].iloc[0] - 1
+    return dates.drop(columns="discards").assign(change=change)
