@@ -139,14 +139,18 @@ def test_vessels_spelt_another_way_in_the_logbook_are_not_counted_twice(fleet):
         logbook=fleet.landings.assign(vessel_id=ids.mask(ids.str[-1].isin(list("14")), "x" + ids)),
     )
     assert study.catch_balance.effort_factor == approx(1, abs=0.03)
-    assert {"catch-without-pings", "towing-without-report"} <= codes(study)
+    assert (study.status, "ids-matched" in codes(study)) == ("ok", True)
 
 
 def test_with_no_speeds_a_logbook_cannot_rule_out_waiting():
     waiting = vmsdepl.simulate_opening(**FLEET, waiting=2, speeds=False)
     study = analyse(waiting.pings, logbook=waiting.landings, tow_speed="5kn")
-    assert study.status != "ok" or study.efficiency.upper == approx(2.5 * study.efficiency.estimate)
-    assert "bottom-time-by-rule" in codes(study)
+    assert study.status == "failed checks"
+    (swept_area,) = (check for check in study.checks if check.name == "swept-area")
+    assert (swept_area.result, [cause.code for cause in swept_area.causes]) == (
+        "failed",
+        ["bottom-time-by-rule"],
+    )
 
 
 def test_landings_in_another_unit_make_up_for_missing_tracks(fleet, without_a_fifth):

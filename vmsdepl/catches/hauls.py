@@ -23,7 +23,8 @@ from vmsdepl.tracks.workspace import Workspace
 
 _POINTS = 5  # along a haul
 _SPEED_CV = 0.01  # even hauls that look straight are a little longer than their chords
-_MAX_WITHOUT_ENDS = 0.5
+_MAX_WITHOUT_ENDS = 0.5  # of the hauls; with more, it is not known what ground was swept
+_FEW_WITHOUT_ENDS = 0.02  # so few leave the hauls' lines as good as exact
 _FISHED_BUT_UNUSABLE = ("missing", "unreadable", "impossible", "negative", "conflicting", TOO_FAST, STRAY)
 
 
@@ -41,7 +42,9 @@ def effort_of_hauls(
     x, y = (np.outer(hauls[f"{axis}0"], 1 - along) + np.outer(hauls[f"{axis}1"], along) for axis in "xy")
     lon, lat = log.projection.inverse(x.ravel(), y.ravel())
     lost = sum(
-        count for reason, count in log.ledger.dropped.items() if reason.startswith(_FISHED_BUT_UNUSABLE)
+        count
+        for reason, count in log.ledger.dropped.items()
+        if reason.startswith(_FISHED_BUT_UNUSABLE) and reason not in records.on_purpose
     )
     raised = 1 + lost / max(len(hauls), 1)
     points: Batch = {
@@ -63,12 +66,13 @@ def effort_of_hauls(
     )
     exact = (
         logged_speed(hauls)[1]
-        and single < 0.02
+        and single < _FEW_WITHOUT_ENDS
         and not position_step_m(hauls["start_lon"], hauls["start_lat"])
     )
     placed = EffortPoints([Stored.of(points, None)], workspace, on_paths=exact)
     vessels = pd.DataFrame({"vessel_id": ids, "hauls": np.bincount(vessel)})
-    return effort_of(placed, vessels, Ledger(0), activity, projection, settings)
+    effort = effort_of(placed, vessels, Ledger(0), activity, projection, settings)
+    return replace(effort, made_up_minutes=effort.bottom_minutes * (1 - 1 / raised))
 
 
 def _made_up(lost: int, raised: float) -> tuple[Caution, ...]:
@@ -76,6 +80,7 @@ def _made_up(lost: int, raised: float) -> tuple[Caution, ...]:
         "hauls-made-up",
         Basis.TOWS,
         f"{lost:,} hauls could not be used, so the bottom time of the rest was multiplied by {raised:.2f}.",
-        "dropped.csv lists them.",
+        "dropped.csv lists them. Correct them, or leave out with --tows-where any rows that are not hauls.",
+        effect=raised - 1,
     )
     return (caution,) if round(raised, 2) > 1 else ()

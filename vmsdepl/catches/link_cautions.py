@@ -9,50 +9,49 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.formatting import counted, number
 from vmsdepl.tracks.faults import listing
 
-_NOTABLE = 0.03
+_NOTABLE = 0.03  # of the catch or the towing; sound logbooks miss less, at the ends of trips
 _SEE = "logbook_fits.csv lists them."
 
 
 def link_cautions(logbook: LinkedLogbook, bottom_hours: float, limit: Limit | None) -> list[Caution]:
     """``limit`` is the catch at which many reports stop, if there is one."""
-    frame = logbook.frame
+    frame, days, other_ids = logbook.frame, logbook.unreported, logbook.other_ids
+    is_pingless = frame["link"].isin([links.NO_PINGS, links.PARTLY_TRACKED])
+    pingless = frame[is_pingless & ~frame["vessel_id"].isin(other_ids.index)]
+    idle, mixed = (frame[frame["link"] == kind] for kind in (links.NO_TOWING, links.MIXED_GEARS))
+
+    def share(reports: pd.DataFrame) -> float:
+        return reports["catch"].sum() / (frame["catch"].sum() or 1)
 
     def about(
-        kinds: list[str], least: float, code: str, fault: str, remedy: str, plain: str
-    ) -> list[Caution]:
-        rows = frame[frame["link"].isin(kinds)]
-        share = rows["catch"].sum() / max(frame["catch"].sum(), 1e-300)
-        finding = f"{counted(len(rows), 'report')} of {_named(rows)}, with {share:.1%} of the catch: {fault}"
-        caution = Caution(code, Basis.ONE_VESSEL, finding, remedy, plain, rows["vessel_id"].unique())
-        return [caution] if share > least else []
+        reports: pd.DataFrame, code: str, fault: str, remedy: str, effect: float | None = None
+    ) -> Caution:
+        which = (
+            f"{counted(len(reports), 'report')} of {_named(reports)}, with {share(reports):.1%} of the catch"
+        )
+        vessels = reports["vessel_id"].unique()
+        return Caution(code, Basis.ONE_VESSEL, f"{which}: {fault}", remedy, vessels=vessels, effect=effect)
 
-    return [
-        *about(
-            [links.NO_PINGS, links.PARTLY_TRACKED],
-            0,
-            "catch-without-pings",
-            "some or all of their pings are missing.",
-            _SEE,
-            "Some reported catch has no track to go with it.",
-        ),
-        *about(
-            [links.NO_TOWING],
-            _NOTABLE,
-            "catch-without-towing",
-            "there are pings but no towing. The dates may be those of landing, or in another time zone.",
-            f"Check --logbook-time-zone and the towing speed; {_SEE}",
-            "Some catch was reported for days on which the tracks show no fishing.",
-        ),
-        *about(
-            [links.MIXED_GEARS],
-            _NOTABLE,
-            "several-gears-in-a-report",
+    cautions = []
+    if share(pingless) > 0:
+        cautions.append(
+            about(pingless, "catch-without-pings", "some or all of their pings are missing.", _SEE)
+        )
+    if share(idle) > _NOTABLE:
+        fault = "there are pings but no towing. The dates may be those of landing, or in another time zone."
+        remedy = f"Check --logbook-time-zone and the towing speed; {_SEE}"
+        cautions.append(about(idle, "catch-without-towing", fault, remedy, share(idle)))
+    if share(mixed) > _NOTABLE:
+        fault = (
             "another gear was used too. They are not fitted, but all their towing counts as effort, which "
-            "lowers the efficiency if the other gear is towed as well.",
-            _SEE,
-            "Some vessels used several gears in a day, and the tracks cannot tell them apart.",
-        ),
-        *_unreported(logbook.unreported, bottom_hours),
+            "lowers the efficiency if the other gear is towed as well."
+        )
+        # Half of such a report's towing is taken to be in doubt.
+        cautions.append(about(mixed, "several-gears-in-a-report", fault, _SEE, share(mixed) / 2))
+    return [
+        *cautions,
+        *_unreported(days[~days["vessel_id"].isin(other_ids)], bottom_hours),
+        *([_matched(other_ids)] if len(other_ids) else []),
         *([_limited(limit)] if limit else []),
     ]
 
@@ -69,11 +68,24 @@ def _unreported(days: pd.DataFrame, bottom_hours: float) -> list[Caution]:
         f"{number(hours)} hours of towing by {_named(days)}, {hours / bottom_hours:.0%} of all, have no report. "
         "They count as effort; if they were for another species or gear, the efficiency is too low in proportion."
     )
-    remedy = "unreported_towing.csv lists them; leave other fisheries' vessels out of the tracks."
-    plain = "Some fishing has no logbook entry. It is counted as part of this fishery."
+    remedy = (
+        "unreported_towing.csv lists them. Leave other fisheries' vessels out of the tracks; if the logbook holds "
+        "whole trips, name their departure_time and landing_time with --logbook-columns."
+    )
+    vessels, share = days["vessel_id"].unique(), hours / bottom_hours
     return [
-        Caution("towing-without-report", Basis.ONE_VESSEL, finding, remedy, plain, days["vessel_id"].unique())
+        Caution("towing-without-report", Basis.ONE_VESSEL, finding, remedy, vessels=vessels, effect=share)
     ]
+
+
+def _matched(other_ids: pd.Series) -> Caution:
+    pairs = listing([f"{reported} as {tracked}" for reported, tracked in other_ids.items()])
+    finding = (
+        f"The reports of {counted(len(other_ids), 'vessel')} have no pings on just the days when another id tows "
+        f"with no report, so each pair is taken for one vessel, and no effort is added: {pairs}."
+    )
+    remedy = "Give them the same id in both files, so that those reports can be fitted."
+    return Caution("ids-matched", Basis.ONE_VESSEL, finding, remedy, vessels=[*other_ids.index, *other_ids])
 
 
 def _limited(limit: Limit) -> Caution:

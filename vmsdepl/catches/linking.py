@@ -12,15 +12,17 @@ from scipy.spatial import KDTree
 from vmsdepl.catches import logbook as links
 from vmsdepl.catches.catch_limits import Limit, find_limit
 from vmsdepl.catches.link_cautions import link_cautions
-from vmsdepl.catches.logbook import LinkedLogbook, Logbook, TrackedLogbook
+from vmsdepl.catches.logbook import LinkedLogbook, Logbook, MatchedLogbook, TrackedLogbook
+from vmsdepl.catches.screening import screen_reports
+from vmsdepl.catches.untracked_catch import match_other_ids
 from vmsdepl.core.errors import InputError
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.effort.points import EffortPoints
-from vmsdepl.effort.spells import clock, spell_of
+from vmsdepl.effort.spells import spell_of
 from vmsdepl.tracks.batches import Batch, Stored, columns, join, length, select
 from vmsdepl.tracks.dropped_rows import Drops
 from vmsdepl.tracks.fleet_tracks import Fleet
-from vmsdepl.tracks.per_vessel import edges_of
+from vmsdepl.tracks.per_vessel import clock, edges_of
 from vmsdepl.tracks.study_area import DAY_S
 
 _POINTS, _MIN_A_REPORT = 120_000, 12
@@ -52,7 +54,7 @@ def read_against_tracks(logbook: Logbook, fleet: Fleet) -> tuple[TrackedLogbook,
     sample = select(fleet.sample, ~other[spell_of(spells, fleet.sample)])
     frame = logbook.frame.assign(tracked=np.sum(minutes, axis=0), pings=np.sum(pings, axis=0))
     return (
-        TrackedLogbook(frame, logbook.ledger, logbook.warnings),
+        TrackedLogbook(frame, logbook.ledger, logbook.warnings, logbook.records),
         replace(fleet, parts=list(parts), sample=sample, ledger=replace(fleet.ledger, entries=entries)),
     )
 
@@ -72,31 +74,39 @@ def _read_part(
 
 def link(logbook: TrackedLogbook, effort: FleetEffort, gear: np.ndarray | None) -> LinkedLogbook:
     """Give each report its towing, and say why those that cannot be fitted cannot. ``gear`` is by vessel."""
-    spells = logbook.spells(effort.vessel_ids)
-    towing = _towing_of(logbook.frame, spells, effort)
-    relative_width = (
-        1 if gear is None else np.append(gear, 1)[spells["vessel"]]
-    )  # 1 for a vessel with no track
-    reports = _with_towing(logbook.frame, towing, relative_width)
+    matched = screen_reports(logbook, partial(_match, effort=effort, gear=gear))
+    reports = matched.frame
     limit = find_limit(reports[reports["link"] == links.LINKED])
     fitted = reports.assign(link=_links_to_fit(reports, limit))
     linked = LinkedLogbook(
         frame=fitted,
-        ledger=logbook.ledger,
-        warnings=logbook.warnings,
+        ledger=matched.ledger,
+        warnings=matched.warnings,
+        records=matched.records,
+        points=_of_linked(matched.points, fitted),
+        unreported=matched.unreported,
         maybe_capped=limit.maybe_capped if limit else 0.0,
-        points=_of_linked(towing.points, fitted),
-        unreported=_by_day(towing.unreported, effort.vessel_ids),
+        other_ids=match_other_ids(reports, matched.unreported),
     )
-    return replace(
-        linked, warnings=(*logbook.warnings, *link_cautions(linked, effort.bottom_minutes / 60, limit))
+    return linked.noting(*link_cautions(linked, effort.bottom_minutes / 60, limit))
+
+
+def _match(logbook: TrackedLogbook, effort: FleetEffort, gear: np.ndarray | None) -> MatchedLogbook:
+    spells = logbook.spells(effort.vessel_ids)
+    towing = _towing_of(logbook.frame, spells, effort)
+    # A vessel with no track (code -1) looks up the last entry.
+    relative_width = 1 if gear is None else np.append(gear, 1)[spells["vessel"]]
+    reports = _with_towing(logbook.frame, towing, relative_width)
+    unreported = _by_day(towing.unreported, effort.vessel_ids)
+    return MatchedLogbook(
+        reports, logbook.ledger, logbook.warnings, logbook.records, towing.points, unreported
     )
 
 
 def _with_towing(
     reports: pd.DataFrame, towing: "_Towing", relative_width: np.ndarray | float
 ) -> pd.DataFrame:
-    """With the columns of a linked logbook. The first reason that a report cannot be fitted is its ``link``."""
+    """With the columns of a matched logbook. The first reason that a report cannot be fitted is its ``link``."""
     silent, has_pings = _silent_share(reports), reports["pings"] > 0
     reasons = {
         links.OTHER_GEAR: reports["gear_use"] == "other",
@@ -108,7 +118,10 @@ def _with_towing(
         links.NO_TOWING: np.bincount(towing.points["index"], minlength=len(reports)) == 0,
     }
     catch_here = reports["catch"] * towing.inside * reports["dated"]
+    middles = pd.DataFrame(columns(towing.points, "x", "y")).groupby(towing.points["index"]).mean()
     return reports.assign(
+        x=middles["x"],
+        y=middles["y"],
         link=np.select(list(reasons.values()), list(reasons), links.LINKED),
         bottom_hours=(towing.minutes / 60).round(2),
         minutes=towing.minutes * relative_width,
@@ -161,7 +174,7 @@ def _towing_of(frame: pd.DataFrame, spells: Batch, effort: FleetEffort) -> _Towi
     elsewhere &= minutes == 0
 
     # Catch with no pings is shared between the study area and the rest as the catch with pings is.
-    seen = frame["catch"] * ((minutes > 0) & ~(has_rectangle & (inside == 0)))
+    seen = frame["catch"].where((minutes > 0) & ~(has_rectangle & (inside == 0)), 0)
     inside = np.where(elsewhere, 0, np.where(minutes > 0, inside, seen @ inside / max(seen.sum(), 1e-300)))
     outside = elsewhere | far | ((minutes > 0) & (inside < _MIN_INSIDE))
     return _Towing(minutes, inside, outside, points, unreported)

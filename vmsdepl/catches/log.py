@@ -46,7 +46,7 @@ class TowLog:
     their midpoint ``x``, ``y`` are metres; ``trip`` and ``vessel`` are codes from 0. :meth:`with_gear` adds
     ``towed_m``, ``swept_km2`` and ``catch_per_minute`` (of the standard gear). ``tow_speed_kn`` is the observed
     vessels' and ``fleet_speed_kn`` the whole fleet's. ``tracked`` are the ids of the vessels whose ``pings`` lie on
-    the log.
+    the log. ``records`` are the tows as the reader gave them.
     """
 
     frame: pd.DataFrame
@@ -58,6 +58,7 @@ class TowLog:
     fleet_speed_kn: float = np.nan
     tracked: pd.Index = field(default_factory=lambda: pd.Index([], dtype=str))
     pings: Batch | None = field(default=None, repr=False)
+    records: Records | None = field(default=None, repr=False)
 
     @classmethod
     def empty(cls, projection: Projection) -> Self:
@@ -125,6 +126,15 @@ class TowLog:
     def where(self, rows: np.ndarray | pd.Series) -> Self:
         """Some of the tows."""
         return replace(self, frame=self.frame[rows].reset_index(drop=True))
+
+    def dropping(self, rows: np.ndarray, reason: str) -> Self:
+        """Without some of the tows, which the ledger records."""
+        kept = self.where(~rows).frame
+        return replace(
+            self,
+            frame=kept.assign(**{name: pd.factorize(kept[name])[0] for name in ("vessel", "trip")}),
+            ledger=self.ledger.dropping(self.frame[rows], reason),
+        )
 
     def with_gear(
         self,
@@ -212,4 +222,5 @@ def place_tows(records: Records, bounds: Bounds) -> TowLog:
         Ledger(records.read, tuple(files.names), tuple(drops.entries)),
         projection,
         resting_on(Basis.TOWS, records.notes),
+        records=records,
     )

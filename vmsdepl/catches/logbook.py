@@ -27,6 +27,8 @@ PARTLY_DATED = "partly outside the study dates"
 MIXED_GEARS = "several gears"
 OTHER_GEAR = "other gear"
 CAPPED = "capped at a limit"
+ZERO = "no catch where others caught plenty"
+_JOINED = "added to another row of its report"
 _LISTED = ["file", "row", "vessel_id", "trip_id", "start_time", "end_time", "catch", "link", "bottom_hours"]
 
 
@@ -35,12 +37,13 @@ class Logbook:
     """``frame`` has a row a report, as read and in order of time, and these columns too.
 
     ``start`` and ``stop`` are seconds since 1970, ``dated`` is the share of that time within the study's dates, and
-    ``trip`` is a code from 0.
+    ``trip`` is a code from 0. ``records`` are the reports as the reader gave them.
     """
 
     frame: pd.DataFrame
     ledger: Ledger
     warnings: tuple[str, ...]
+    records: Records = field(repr=False)
 
     @classmethod
     def of(cls, records: Records, bounds: Bounds) -> Self:
@@ -61,34 +64,72 @@ class Logbook:
         ]
         frame = frame.sort_values(["start", "vessel_id"], ignore_index=True)
         counts = Ledger(records.read, tuple(files.names), tuple(drops.entries))
-        return cls(frame.assign(trip=_trips(frame)), counts, resting_on(Basis.FLEET, records.notes))
+        return cls(frame.assign(trip=_trips(frame)), counts, resting_on(Basis.FLEET, records.notes), records)
 
     def spells(self, vessel_ids: pd.Index) -> Batch:
         """Each report's time, with its vessel coded as in the tracks, or -1 when it has none."""
         times: Batch = {"start": self.frame["start"].to_numpy(), "stop": self.frame["stop"].to_numpy()}
         return times | {"vessel": vessel_ids.get_indexer(self.frame["vessel_id"])}
 
+    def noting(self, *cautions: str) -> Self:
+        """With more warnings."""
+        return replace(self, warnings=(*self.warnings, *cautions))
+
 
 @dataclass(frozen=True, eq=False)
 class TrackedLogbook(Logbook):
     """Held against the cleaned tracks: ``frame`` also has each report's ``pings`` and their ``tracked`` minutes."""
 
+    def joined(self, trips: pd.Series, spans: pd.DataFrame) -> Self:
+        """With the reports that have a number in ``trips`` added into the first of each number.
+
+        ``spans`` has the ``start`` and ``stop`` of each, between which its vessel was tracked.
+        """
+        in_order = trips.sort_index()
+        first, later = in_order[~in_order.duplicated()], in_order.index[in_order.duplicated()]
+        span = spans.loc[first].set_axis(first.index)
+        whole = self.frame.loc[first.index].assign(
+            **{name: first.map(self.frame[name].groupby(trips).sum()) for name in ("catch", "pings")},
+            start=span["start"],
+            stop=span["stop"],
+            start_time=pd.to_datetime(span["start"], unit="s", utc=True),
+            end_time=pd.to_datetime(span["stop"], unit="s", utc=True),
+            tracked=(span["stop"] - span["start"]) / 60,
+            period="trip",
+        )
+        whole["pings"] = whole["pings"].clip(lower=1)  # those of its own day may have been none
+        frame = pd.concat([self.frame.drop(trips.index), whole])
+        frame = frame.sort_values(["start", "vessel_id"], ignore_index=True)
+        counts = self.ledger.dropping(self.frame.loc[later], _JOINED)
+        return replace(self, frame=frame.assign(trip=_trips(frame)), ledger=counts)
+
 
 @dataclass(frozen=True, eq=False)
-class LinkedLogbook(TrackedLogbook):
-    """Linked to the fleet's towing. ``frame`` also has these columns.
+class MatchedLogbook(TrackedLogbook):
+    """Matched to the fleet's towing. ``frame`` also has these columns.
 
-    ``link`` says whether the report can be fitted, or why not. ``bottom_hours`` is its towing, and ``minutes`` the same
-    in standard gear. ``catch_here`` was taken in the study's area and dates, and ``untracked`` is the part of that
-    which has no pings.
+    ``link`` says whether the report can be fitted, or why not. ``bottom_hours`` is its towing, ``minutes`` the same in
+    standard gear, and ``x`` and ``y`` the middle of it. ``catch_here`` was taken in the study's area and dates, and
+    ``untracked`` is the part of that which has no pings.
 
-    ``points`` are pings that stand for each linked report's towing, and ``unreported`` lists the days of towing that
-    no report covers. ``fits`` has what the track model expects of each linked report.
+    ``points`` are pings that stand for each report's towing, and ``unreported`` lists the days of towing that no report
+    covers.
+    """
+
+    points: Batch = field(repr=False)
+    unreported: pd.DataFrame = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class LinkedLogbook(MatchedLogbook):
+    """Ready to be fitted: ``points`` are those of the linked reports alone.
+
+    ``other_ids`` has the id in the tracks of each vessel that the logbook knows by another. ``fits`` has what the track
+    model expects of each linked report.
     """
 
     maybe_capped: float  # the share of the linked reports that a limit may have cut
-    points: Batch = field(repr=False)
-    unreported: pd.DataFrame = field(repr=False)
+    other_ids: pd.Series = field(repr=False)
     fits: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
     @property

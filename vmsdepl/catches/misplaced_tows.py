@@ -8,7 +8,6 @@ import pandas as pd
 from vmsdepl.catches.log import TowLog
 from vmsdepl.catches.track_offsets import TowEnds
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.tracks.batches import Batch, Stored
 from vmsdepl.tracks.faults import listing
 
 OFF_OWN_TRACK = "off its vessel's track"
@@ -57,10 +56,6 @@ def _drop_off_track(log: TowLog, pings: pd.DataFrame) -> TowLog:
     if not off.any() or off.sum() > 0.5 * judged.sum():
         return log
     tows = frame[off].astype({"file": str}).sort_values(["file", "row"])
-    where: Batch = {
-        "file": pd.Index(log.ledger.files).get_indexer(tows["file"]).astype(np.int32),
-        "row": tows["row"].to_numpy(np.int64),
-    }
     rows = "; ".join(
         f"row{'s' if len(some) > 1 else ''} {listing(list(map(str, some)), _MAX_LISTED)} of {file}"
         for file, some in tows.groupby("file")["row"]
@@ -73,10 +68,4 @@ def _drop_off_track(log: TowLog, pings: pd.DataFrame) -> TowLog:
         "Check their positions, times and vessel ids.",
         vessels=sorted(tows["vessel_id"].unique()),
     )
-    kept = log.where(~off).frame
-    return replace(
-        log,
-        frame=kept.assign(**{name: pd.factorize(kept[name])[0] for name in ("vessel", "trip")}),
-        ledger=replace(log.ledger, entries=(*log.ledger.entries, (OFF_OWN_TRACK, Stored.of(where, None)))),
-        warnings=(*log.warnings, caution),
-    )
+    return replace(log.dropping(off, OFF_OWN_TRACK), warnings=(*log.warnings, caution))

@@ -1,28 +1,35 @@
 """Reported catch against the catch that the tracks and the model account for."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vmsdepl.catches.logbook import LinkedLogbook
+from vmsdepl.catches.logbook import ZERO, LinkedLogbook
+from vmsdepl.catches.untracked_catch import UntrackedCatch
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import jsonable
-from vmsdepl.core.formatting import rounded
+from vmsdepl.core.formatting import counted, rounded
 from vmsdepl.core.settings import Settings
 from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.track_model.fit import TrackFit
 from vmsdepl.efficiency.track_model.prediction import fleet_catch_rate, report_unit
 from vmsdepl.effort.points import Factor
 from vmsdepl.tracks.batches import Batch
+from vmsdepl.tracks.faults import listing
 
-_PERIODS = 8
-_MAX_UNTRACKED = 0.5
+_PERIODS = 8  # of the season, each of which has its own share of catch with no pings
+_MAX_UNTRACKED = 0.5  # with more, the tracks cannot be assumed to show where the fleet fished
 _WHEREABOUTS_CV = 0.1  # of the untracked share: those vessels need not have fished just where the others did
 _PLAUSIBLE = (0.55, 2.0)  # a correction beyond these is more likely a difference of units
-_MIN_FAILURE = 0.1
+_MIN_FAILURE, _FAILURE_SES = 0.1, 2.5  # two catches differ if their log ratio is over both of these
+_LEAST_FACTOR = 0.02  # a smaller change of effort is not worth a caution
+_TINY = 1e-300  # stands for a sum of zero, as a divisor
+_STATE_WHERE = (
+    "If that catch was taken on this ground by fishing that the tracks lack, give --untracked-catch here"
+)
 
 
 @dataclass(frozen=True)
@@ -30,51 +37,64 @@ class CatchBalance:
     """``predicted`` is the model's catch for the tracks as they are, with relative SE ``cv``, in the unit of
     ``reported``.
 
-    ``effort_factor`` is what the fleet's effort was multiplied by to account for the reported catch.
+    ``effort_factor`` is what the fleet's effort was multiplied by to account for the reported catch. ``ratio`` is the
+    reported catch over the predicted one, once the catch with no pings and the towing whose records were set aside are
+    allowed for. ``scaled_to_total`` says that a total catch then scaled the effort by that ratio.
     """
 
     reported: float = math.nan
     predicted: float = math.nan
     cv: float = math.nan
     effort_factor: float = 1.0
+    ratio: float = math.nan
+    scaled_to_total: bool = False
 
     @property
     def fails(self) -> bool:
-        """Whether the two differ by more than the model's error explains."""
-        return bool(abs(np.log(self.reported / self.predicted)) > max(_MIN_FAILURE, 2.5 * self.cv))
+        """Whether the tracks as they are do not account for the reported catch."""
+        return self._is_far_from_one(self.reported / self.predicted)
 
-    @property
-    def plausible(self) -> bool:
-        """Whether missing or misjudged effort could explain the difference."""
-        return _PLAUSIBLE[0] <= self.reported / self.predicted <= _PLAUSIBLE[1]
+    def _is_far_from_one(self, ratio: float) -> bool:
+        return ratio == 0 or (ratio > 0 and abs(math.log(ratio)) > max(_MIN_FAILURE, _FAILURE_SES * self.cv))
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
         return jsonable(vars(self))
 
     def cautions(self) -> list[Caution]:
-        """One, if the balance fails. The difference may be a single vessel's catch."""
-        if not self.fails:
-            return []
+        """What was corrected, and what is still out of balance. The difference may be a single vessel's catch."""
         found = (
-            f"The catch balance fails: {rounded(self.reported)} was reported, and the tracks account for "
-            f"{rounded(self.predicted)}."
+            f"{rounded(self.reported)} was reported, and the tracks account for {rounded(self.predicted)}."
         )
-        if abs(self.effort_factor - 1) > 0.02:
-            finding = (
-                f"{found} The fleet's effort was multiplied by {self.effort_factor:.2f} to allow for it."
+        is_corrected = abs(self.effort_factor - 1) > _LEAST_FACTOR
+        correction = f"The fleet's effort was multiplied by {self.effort_factor:.2f}"
+        cautions = []
+        if self.fails and is_corrected:
+            finding = f"For the whole fleet, {found} {correction} to allow for it."
+            cautions.append(Caution("catch-balance-corrected", Basis.ONE_VESSEL, finding))
+        if self._is_far_from_one(self.ratio) and not (self.scaled_to_total and self.ratio > 1):
+            done = f"{correction}." if is_corrected else "Effort was not corrected."
+            finding = f"The catch balance fails: {found} {done}"
+            remedy = "Check that both are in one unit, of the same vessels, ground and dates, and see --unreported."
+            cautions.append(
+                Caution("catch-balance-fails", Basis.ONE_VESSEL, finding, remedy, effect=self._effect)
             )
-            plain = "The tracks do not account for the reported catch, so fishing effort was corrected to match it."
-            return [Caution("catch-balance-corrected", Basis.ONE_VESSEL, finding, plain=plain)]
-        remedy = "Check that both are in one unit, of the same ground and dates, and see --unreported."
-        plain = (
-            "The reported catch does not match what the tracks account for, so the efficiency may be wrong."
+        return cautions
+
+    def made_up_for_total(self) -> list[Caution]:
+        """A caution if effort was raised to meet a total catch, which cannot say why the tracks fall short of it."""
+        if not (self.scaled_to_total and self.ratio > 1 and self._is_far_from_one(self.ratio)):
+            return []
+        finding = (
+            f"Effort was raised by {self.ratio - 1:.0%} to meet --total-catch, and nothing shows that tracks are "
+            "missing. The total may be in another unit, or cover other ground or dates."
         )
-        return [
-            Caution(
-                "catch-balance-fails", Basis.ONE_VESSEL, f"{found} Effort was not corrected.", remedy, plain
-            )
-        ]
+        return [Caution("effort-made-up", Basis.ONE_VESSEL, finding, f"{_STATE_WHERE}.", effect=self._effect)]
+
+    @property
+    def _effect(self) -> float:
+        """The share by which the larger catch exceeds the smaller."""
+        return max(self.ratio, 1 / max(self.ratio, _TINY)) - 1
 
 
 @dataclass(frozen=True)
@@ -91,10 +111,11 @@ class Untracked:
 
 def untracked_effort(logbook: LinkedLogbook, settings: Settings) -> Untracked:
     """Vessels without pings are taken to fish where and as well as the others did at the time."""
-    frame, twice = _less_counted_twice(logbook)
-    share = frame["untracked"].sum() / max(frame["catch_here"].sum(), 1e-300)
+    frame, untracked = logbook.frame, UntrackedCatch.of(logbook)
+    total = max(frame["catch_here"].sum(), _TINY)
+    share, set_off = untracked.missing.sum() / total, untracked.set_off.sum() / total
     if settings.untracked_catch == "elsewhere" or not 0 < share < 1:
-        return Untracked(cv=twice / 2)
+        return Untracked(cv=set_off / 2)
     if share > _MAX_UNTRACKED and settings.untracked_catch == "auto":
         refusal = Caution(
             "most-catch-untracked",
@@ -104,7 +125,7 @@ def untracked_effort(logbook: LinkedLogbook, settings: Settings) -> Untracked:
             "hold only part of this fishery.",
         )
         return Untracked(refusal=refusal)
-    middle, tracked = (frame["start"] + frame["stop"]) / 2, frame["catch_here"] - frame["untracked"]
+    middle, tracked = (frame["start"] + frame["stop"]) / 2, frame["catch_here"] - untracked.missing
     order = np.argsort(middle.to_numpy(), kind="stable")
     passed = (tracked.iloc[order].cumsum() - tracked.iloc[order] / 2) / tracked.sum()
     periods = pd.DataFrame({"time": middle, "all": frame["catch_here"], "tracked": tracked}).groupby(
@@ -116,31 +137,35 @@ def untracked_effort(logbook: LinkedLogbook, settings: Settings) -> Untracked:
         (sums["all"] / sums["tracked"].clip(lower=1e-9 * tracked.sum())).to_numpy(),
     )
     # A vessel that has pings at other times may have been on ground that the tracks were cut to leave out.
-    away = (
-        frame["vessel_id"].isin(frame.loc[frame["pings"] > 0, "vessel_id"])
-        & (frame["untracked"] > 0)
-        & frame["rectangle_lon"].isna()
-    )
-    doubtful = (
-        frame["untracked"][away].sum() / frame["catch_here"].sum() * (settings.untracked_catch == "auto")
-    )
-    return Untracked(factor, math.hypot(_WHEREABOUTS_CV * share, doubtful / 2, twice / 2))
+    maybe_away = _has_track(frame) & frame["rectangle_lon"].isna() & (settings.untracked_catch == "auto")
+    away = untracked.missing[maybe_away].sum() / total
+    return Untracked(factor, math.hypot(_WHEREABOUTS_CV * share, away / 2, set_off / 2))
 
 
-def _less_counted_twice(logbook: LinkedLogbook) -> tuple[pd.DataFrame, float]:
-    """The reports, without the catch that vessels with tracks but no reports may have taken under another id.
+def made_up_for_reports(logbook: LinkedLogbook, settings: Settings) -> list[Caution]:
+    """A caution if effort was raised for catch with no pings, and why it has none is not known.
 
-    Their towing is effort already. Also, the share of the catch that was taken out.
+    It is known if the user says where the catch was taken, or if the vessel is absent from the tracks altogether. Any
+    other such report may be misdated, or a second sale of a catch whose towing is counted already.
     """
-    frame, days = logbook.frame, logbook.unreported
-    hours = days.loc[~days["vessel_id"].isin(frame["vessel_id"]), "bottom_hours"].sum()
-    trackless = frame.groupby("vessel_id")["pings"].transform("sum") == 0
-    rate = logbook.linked["catch"].sum() / max(logbook.linked["bottom_hours"].sum(), 1e-9)
-    share = min(hours * rate / max(frame["untracked"][trackless].sum(), 1e-300), 1)
-    twice = frame["untracked"] * trackless * share
-    return frame.assign(untracked=frame["untracked"] - twice), float(
-        twice.sum() / max(frame["catch_here"].sum(), 1e-300)
+    frame, missing = logbook.frame, UntrackedCatch.of(logbook).missing
+    unexplained = frame[_has_track(frame) & (missing > 0)]
+    raised_by = missing[unexplained.index].sum() / max(frame["catch_here"].sum() - missing.sum(), _TINY)
+    if settings.untracked_catch != "auto" or raised_by <= _LEAST_FACTOR:
+        return []
+    vessels, first = list(unexplained["vessel_id"].value_counts().index), unexplained.iloc[0]
+    finding = (
+        f"Effort was raised by {raised_by:.0%} for {counted(len(unexplained), 'report')} with pings missing, by "
+        f"vessels that are tracked at other times ({listing(vessels)}; the first is row {first['row']} of "
+        f"{first['file']}). They may be misdated, later sales of one trip's catch, or from other ground."
     )
+    remedy = f"{_STATE_WHERE}; if not, --untracked-catch elsewhere."
+    return [Caution("effort-made-up", Basis.ONE_VESSEL, finding, remedy, vessels=vessels, effect=raised_by)]
+
+
+def _has_track(reports: pd.DataFrame) -> pd.Series:
+    """Whether each report's vessel has pings in any of its reports."""
+    return reports.groupby("vessel_id")["pings"].transform("sum") > 0
 
 
 def swept_km2(inputs: StudyInputs) -> float:
@@ -156,29 +181,55 @@ def balance_of(
     inputs: StudyInputs, track: TrackFit, tracked_km2: float, every_haul: bool
 ) -> tuple[CatchBalance, StudyInputs | None]:
     """The balance, in the unit of what was reported, and the inputs as a total catch corrects them."""
-    settings, logbook, model = inputs.settings, inputs.logbook, track.model
+    if inputs.settings.total_catch:
+        return _balance_of_total(inputs, track, tracked_km2)
+    logbook, model = inputs.logbook, track.model
+    reported, made_up, recorded_share = math.nan, 0.0, 1.0
+    if logbook:
+        reported, made_up, recorded_share = _totals_of(logbook, inputs.settings)
+    elif every_haul:
+        hauls = inputs.log.frame
+        reported, recorded_share = hauls["catch"].sum(), hauls["swept_km2"].sum() / max(tracked_km2, _TINY)
+    # With no report in the fit, nothing says what a unit of the logbook is in the tow log's.
+    if model is None or (logbook and not model.data.catches.is_report.any()):
+        return CatchBalance(float(reported)), None
+    rate, cv = fleet_catch_rate(model, inputs.within)
+    removed_per_reported = 1 if every_haul else inputs.settings.removed_per_reported
+    predicted = rate / removed_per_reported * report_unit(model) * tracked_km2
+    ratio = (reported - made_up) / (predicted * recorded_share)
+    return CatchBalance(float(reported), predicted, cv, ratio=float(ratio)), None
+
+
+def _totals_of(logbook: LinkedLogbook, settings: Settings) -> tuple[float, float, float]:
+    """The catch in the study, the part for which effort was made up, and the share of towing not set aside."""
+    frame, untracked = logbook.frame, UntrackedCatch.of(logbook)
+    minutes = frame["minutes"].sum()
+    recorded_share = 1 - frame["minutes"][frame["link"] == ZERO].sum() / max(minutes, _TINY)
+    if settings.untracked_catch == "elsewhere":
+        return (frame["catch_here"] - untracked.missing - untracked.set_off).sum(), 0.0, recorded_share
+    return frame["catch_here"].sum(), untracked.missing.sum(), recorded_share
+
+
+def _balance_of_total(
+    inputs: StudyInputs, track: TrackFit, tracked_km2: float
+) -> tuple[CatchBalance, StudyInputs | None]:
+    settings, model = inputs.settings, track.model
     reported = settings.total_catch or math.nan
-    if logbook and not settings.total_catch:
-        counted = logbook.frame["catch_here"] - logbook.frame["untracked"] * (
-            settings.untracked_catch == "elsewhere"
-        )
-        reported = float(counted.sum())
-    elif every_haul and not settings.total_catch:
-        reported = float(inputs.log.frame["catch"].sum())
     if model is None:
         return CatchBalance(reported), None
-    rate, cv = fleet_catch_rate(model, inputs.within)
-    rate /= 1 if every_haul and not settings.total_catch else settings.removed_per_reported
-    if not settings.total_catch:
-        if logbook and not model.data.catches.is_report.any():
-            return CatchBalance(reported), None  # nothing says what a unit of the logbook is in the tow log's
-        return CatchBalance(reported, rate * report_unit(model) * tracked_km2, cv), None
+    removed_per_km2, cv = fleet_catch_rate(model, inputs.within)
+    rate = removed_per_km2 / settings.removed_per_reported
     balance = CatchBalance(reported, rate * tracked_km2, cv)
-    if not balance.plausible or settings.as_of:  # the season's total says nothing of its first part
+    if settings.as_of:  # the season's total says nothing of its first part
         return balance, None
-    factor = Factor(np.zeros(1), np.array([reported / (rate * swept_km2(inputs))]))
-    if model.data.catches.is_report.all():  # the reports' own towing stays as uncertain as it was
-        cv = math.hypot(inputs.effort_cv, cv / 2)
-    else:
-        cv = math.hypot(cv, math.log(settings.removed_per_reported) / 2)
-    return balance, inputs.with_more_effort(factor, cv)
+    balance = replace(balance, ratio=reported / (rate * swept_km2(inputs)))
+    if not _PLAUSIBLE[0] <= balance.reported / balance.predicted <= _PLAUSIBLE[1]:
+        return balance, None
+    # The reports' own towing stays as uncertain as it was.
+    effort_cv = (
+        math.hypot(inputs.effort_cv, cv / 2)
+        if model.data.catches.is_report.all()
+        else math.hypot(cv, math.log(settings.removed_per_reported) / 2)
+    )
+    factor = Factor(np.zeros(1), np.array([balance.ratio]))
+    return replace(balance, scaled_to_total=True), inputs.with_more_effort(factor, effort_cv)

@@ -1,21 +1,117 @@
 """The last step of the main job: the named checks of a run. The catalogue says which cautions fail each."""
 
-from vmsdepl.core.checks import READING_CHECKS
-from vmsdepl.efficiency.study import Study
+import math
+from dataclasses import replace
 
-RUN_CHECKS = (*READING_CHECKS, "catch-balance")
+import numpy as np
+import pandas as pd
+
+from vmsdepl.catches.accounts import accounts_of
+from vmsdepl.catches.logbook import LinkedLogbook
+from vmsdepl.core.cautions import Basis, Caution, resting_on
+from vmsdepl.core.checks import READING_CHECKS
+from vmsdepl.efficiency.catch_balance import made_up_for_reports
+from vmsdepl.efficiency.study import Study
+from vmsdepl.efficiency.track_model.data import REPORT, TOW
+from vmsdepl.effort.bottom_time import FleetEffort
+from vmsdepl.io.guards.unread_columns import check_unread_columns
+from vmsdepl.io.records import Records
+
+RUN_CHECKS = (*READING_CHECKS, "swept-area", "tracks-complete", "catches-fit-towing", "catch-balance")
+
+# Signs in a tow log that tracks are missing. Once the fleet's whole catch makes up for those, they do no harm.
+_MISSING_TRACKS = (
+    "no-shared-vessel-id",
+    "only-observed-vessels",
+    "tows-during-silence",
+    "tows-outside-track-dates",
+    "tows-without-track",
+)
 
 
 def check(study: Study) -> Study:
-    """The study with its checks, and the status that they decide."""
-    return study.checked(
+    """The study with its ledger and its checks, and the status that they decide."""
+    inputs = study.inputs
+    accounts = accounts_of(study.effort, inputs.logbook, inputs.log, study.catch_balance.effort_factor)
+    cautions = (*_allowing_for_made_up_tracks(study), *_effort_made_up(study), *_unread_columns(study))
+    return replace(study, warnings=cautions, effort=replace(study.effort, accounts=accounts)).checked(
         RUN_CHECKS, study.settings.accept, headline=study.efficiency, untested=_untested(study)
     )
+
+
+def check_effort(effort: FleetEffort) -> FleetEffort:
+    """The same for a map of effort, which has only those checks that need no fit."""
+    logbook = effort.logbook if isinstance(effort.logbook, LinkedLogbook) else None
+    names = ["swept-area", "tracks-complete"]
+    if logbook:
+        names += ["rows-added", "records-kept", "catches-fit-towing"]
+    return replace(effort, accounts=accounts_of(effort, logbook)).checked(names, effort.settings.accept)
 
 
 def _untested(study: Study) -> dict[str, str]:
     """The checks that these inputs cannot put to the test, each with the reason."""
     reasons = {}
-    if not study.catch_balance.reported / study.catch_balance.predicted > 0:
+    if math.isnan(study.catch_balance.ratio):
         reasons["catch-balance"] = "It needs the fleet's whole catch, and a fit of the track model."
     return reasons
+
+
+def _allowing_for_made_up_tracks(study: Study) -> tuple[Caution, ...]:
+    """The study's cautions. Those on missing tracks have no effect if the effort was made up from the catch."""
+    by_logbook = study.inputs.logbook is not None and study.catch_balance.effort_factor > 1
+    if not (by_logbook or study.catch_balance.scaled_to_total):
+        return study.cautions
+    return tuple(
+        one.changed(effect=0, remedy="") if one.code in _MISSING_TRACKS else one for one in study.cautions
+    )
+
+
+def _effort_made_up(study: Study) -> list[Caution]:
+    """Cautions on the effort that was added for no known cause."""
+    logbook, settings = study.inputs.logbook, study.settings
+    is_raised = study.catch_balance.effort_factor != 1
+    cautions = made_up_for_reports(logbook, settings) if logbook and is_raised else []
+    tracks_are_missing = any(one.code in _MISSING_TRACKS for one in study.cautions)
+    if settings.untracked_catch == "here" or tracks_are_missing:
+        return cautions
+    return [*cautions, *study.catch_balance.made_up_for_total()]
+
+
+def _unread_columns(study: Study) -> list[Caution]:
+    """Cautions on the columns of the tow log and the logbook that were not read, and that explain the catch rate."""
+    log, logbook, residuals = study.tow_log, study.inputs.logbook, study.track_fit.residuals
+    fits = {} if residuals is None else dict(list(residuals.groupby("source", observed=True)))
+    cautions: list[Caution] = []
+    if log.records and len(log.frame):
+        tows = log.frame.assign(rate=log.frame["catch_per_minute"])
+        grouped_by = [study.settings.by] if study.settings.by else []
+        cautions += resting_on(Basis.TOWS, _explaining(log.records, tows, fits.get(TOW), grouped_by))
+    if logbook and len(logbook.linked):
+        reports = logbook.linked.assign(rate=logbook.linked["catch"] / logbook.linked["minutes"])
+        cautions += resting_on(Basis.FLEET, _explaining(logbook.records, reports, fits.get(REPORT), []))
+    return cautions
+
+
+def _explaining(
+    records: Records, rows: pd.DataFrame, fits: pd.DataFrame | None, used: list[str]
+) -> list[Caution]:
+    """The first finding among three tests, of columns that differ within trips, between trips, and between vessels.
+
+    The model's ``fits`` give the sharpest test. But its vessel and trip effects absorb a fault of whole trips, so
+    those are sought in the plain catch ``rate``, allowing for time, place and how hard the ground had been fished.
+    """
+    if not records.unread_headers:
+        return []
+    covariates = [rows["start"], rows[["x", "y"]].to_numpy()]
+    tests = []
+    if fits is not None and len(fits) == len(rows):
+        ratio = rows["catch"].to_numpy() / fits["expected"].to_numpy()
+        tests.append({"rate": ratio, "clusters": rows["trip"]})
+        covariates.append(np.asarray(fits["swept_ratio"]))
+    plain = {"rate": rows["rate"], "covariates": covariates}
+    tests.append(plain | {"groups": [rows["vessel_id"]], "clusters": rows["trip"]})
+    tests.append(plain | {"clusters": rows["vessel_id"]})
+    for test in tests:
+        if found := check_unread_columns(records, rows, catch=rows["catch"], ignore=used, **test):
+            return found
+    return []

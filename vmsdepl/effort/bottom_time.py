@@ -30,8 +30,8 @@ from vmsdepl.tracks.per_vessel import edges_of, follows
 from vmsdepl.tracks.study_area import inside
 
 NO_FISHING = "no fishing"
-_STRAY_M = 500_000.0
-_WIDEST_M = 4_000_000.0
+_STRAY_M = 500_000.0  # from the centre; a nearer position may be another ground of the same fleet
+_WIDEST_M = 4_000_000.0  # from the centre, beyond which one projection distorts too much
 _NEGLIGIBLE = 1e-4  # a chance of towing that is not worth carrying
 
 
@@ -56,7 +56,8 @@ class FleetEffort(Result):
     ``vessels`` counts those seen fishing, and ``vessel_ids`` names the ``vessel`` codes of ``points``.
     ``vessel_table`` has a row for each of those. ``beyond`` is the towing outside the boundary, where a logbook needs
     it. ``swept_area_ratio`` is on the grid's pixels if the gear width is known, and ``catch`` if there is a
-    ``logbook``.
+    ``logbook``. ``made_up_minutes`` of the bottom time stand for hauls that could not be used. ``accounts`` is the
+    ledger in catch and hours, once the result is checked.
     """
 
     settings: EffortSettings
@@ -75,6 +76,8 @@ class FleetEffort(Result):
     logbook: Reports | None = field(default=None, repr=False)
     swept_area_ratio: Raster | None = None
     catch: Raster | None = None
+    made_up_minutes: float = 0.0
+    accounts: dict[str, Any] = field(default_factory=dict, repr=False)
 
     from_vessels = True
 
@@ -143,7 +146,9 @@ class FleetEffort(Result):
                 "last_time": self.last_time,
                 "activity": self.activity.to_dict(),
                 **({"logbook": self.logbook.to_dict()} if self.logbook else {}),
+                "ledger": self.accounts,
                 "crs": self.projection.proj_string,
+                "checks": self.checks,
                 "warnings": self.warnings,
             }
         )

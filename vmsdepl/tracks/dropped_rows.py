@@ -2,9 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -83,6 +83,16 @@ class Ledger:
     def kept(self) -> int:
         """Rows that the analysis used."""
         return self.read - sum(self.dropped.values())
+
+    def dropping(self, rows: pd.DataFrame, reason: str) -> Self:
+        """With some more rows dropped, which have a ``file`` and a ``row``."""
+        if rows.empty:
+            return self
+        where: Batch = {
+            "file": pd.Index(self.files).get_indexer(rows["file"].astype(str)).astype(np.int32),
+            "row": rows["row"].to_numpy(np.int64),
+        }
+        return replace(self, entries=(*self.entries, (reason, Stored.of(where, None))))
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""

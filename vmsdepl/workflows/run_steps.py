@@ -18,6 +18,7 @@ from vmsdepl.catches.linking import link, read_against_tracks
 from vmsdepl.catches.log import TowLog, place_tows
 from vmsdepl.catches.logbook import LinkedLogbook, Logbook, TrackedLogbook
 from vmsdepl.catches.misplaced_tows import mend_tows
+from vmsdepl.catches.screening import screen_tows
 from vmsdepl.catches.tracing import trace_tows
 from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.methods import estimate_from
@@ -86,7 +87,7 @@ def clean_tracks(records: RunRecords, workspace: Workspace, progress: Progress) 
     crosschecks: tuple[str, ...] = ()
     if records.tows and log:
         crosschecks = _cross_check(fleet, log, records.tows.frame, bounds)
-        log = _on_own_tracks(log, records.tows, fleet, bounds)
+        log = screen_tows(_on_own_tracks(log, records.tows, fleet, bounds), records.widths, whole_fleet=False)
     if not (log and len(log.frame)):
         projection = Projection.around(fleet.sample["lon"], fleet.sample["lat"])
         log = replace(log, projection=projection) if log else TowLog.empty(projection)
@@ -109,7 +110,8 @@ def towing_of_hauls(records: RunRecords, workspace: Workspace) -> Towing:
     assert records.tows is not None
     log = place_tows(records.tows, records.bounds)
     effort = effort_of_hauls(records.tows, records.bounds, log.projection, records.settings, workspace)
-    return Towing(effort, log, None, log.frame["time"].to_numpy())
+    screened = screen_tows(log, records.widths, whole_fleet=True)
+    return Towing(effort, screened, None, log.frame["time"].to_numpy())
 
 
 def place_catches(records: RunRecords, towing: Towing, progress: Progress) -> PlacedCatches:

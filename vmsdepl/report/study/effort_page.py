@@ -56,6 +56,7 @@ def effort_page(effort: FleetEffort, context: ReportContext) -> str:
         rerun_section(effort.settings, min_vessels),
         subtitle=subtitle(effort, layer_map, context),
         key_figures=_key_figures(effort, shown, min_vessels) if public else None,
+        checks=effort.checks,
         cautions=publishable(
             effort.warnings,
             min_vessels,

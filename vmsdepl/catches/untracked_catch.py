@@ -1,0 +1,82 @@
+"""Reported catch that has no pings, and how much of it the tracks may hold after all, as towing with no report."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from vmsdepl.catches.logbook import LinkedLogbook
+from vmsdepl.tracks.partitions import seconds
+from vmsdepl.tracks.study_area import DAY_S
+
+_SAME_DAYS = 0.7  # of the days in either list, the share in both at which two ids may be one vessel
+_MOSTLY_MATCHED = 0.5  # a few vessels with no track match some other's days by chance
+_TINY = 1e-300  # stands for a sum of zero, as a divisor
+
+
+@dataclass(frozen=True, eq=False)
+class UntrackedCatch:
+    """Each report's catch with no pings, in three parts that add up to its ``untracked``.
+
+    ``renamed`` was taken by a vessel that the tracks know under another id. ``set_off`` may have been taken in other
+    towing that has no report. Only the ``missing`` rest lacks effort.
+    """
+
+    renamed: pd.Series
+    set_off: pd.Series
+    missing: pd.Series
+
+    @classmethod
+    def of(cls, logbook: LinkedLogbook) -> Self:
+        """Towing with no report is set against its own vessel's catch, or anyone's if that vessel never reports."""
+        frame, other_ids = logbook.frame, logbook.other_ids
+        renamed = frame["untracked"].where(frame["vessel_id"].isin(other_ids.index), 0)
+        left = frame["untracked"] - renamed
+        days = logbook.unreported[~logbook.unreported["vessel_id"].isin(other_ids)]
+        per_hour = logbook.linked["catch"].sum() / max(logbook.linked["bottom_hours"].sum(), _TINY)
+        unreported = days.groupby("vessel_id")["bottom_hours"].sum() * per_hour
+        of_vessel = left.groupby(frame["vessel_id"]).transform("sum").clip(lower=_TINY)
+        own = left * (frame["vessel_id"].map(unreported).astype(float).fillna(0) / of_vessel).clip(upper=1)
+        of_strangers = unreported[~unreported.index.isin(frame["vessel_id"])].sum()
+        set_off = own + (left - own) * min(of_strangers / max((left - own).sum(), _TINY), 1)
+        return cls(renamed, set_off, left - set_off)
+
+
+def match_other_ids(reports: pd.DataFrame, unreported: pd.DataFrame) -> pd.Series:
+    """For vessels whose reports lack pings, the id in the tracks that towed on just those days, and has no report.
+
+    With A the days of one's reports and B those of the other's towing, the likeness is |A ∩ B| / |A ∪ B|. Each id is
+    matched once. If most of the vessels on the shorter side find no match, none is believed.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    pingless = reports[
+        (reports["untracked"] > 0) & (reports["bottom_hours"] < reports["bottom_hours"].median())
+    ]
+    towing = unreported[~unreported["vessel_id"].isin(reports["vessel_id"][reports["pings"] > 0])]
+    if pingless.empty or towing.empty:
+        return pd.Series(dtype=str)
+    first, last = pingless["start"] // DAY_S, (pingless["stop"] - 1) // DAY_S
+    each_day = pingless.loc[pingless.index.repeat(last - first + 1)]
+    reported_days = first[each_day.index] + each_day.groupby(level=0).cumcount()
+    towed_days = seconds(pd.to_datetime(towing["date"])) // DAY_S
+    calendar = pd.Index(np.union1d(reported_days, towed_days))
+    logbook_ids, reported = _days_by_vessel(
+        each_day["vessel_id"], calendar.get_indexer(reported_days), len(calendar)
+    )
+    track_ids, towed = _days_by_vessel(towing["vessel_id"], calendar.get_indexer(towed_days), len(calendar))
+    both = (reported @ towed.T).toarray()
+    likeness = both / (reported.sum(axis=1)[:, None] + towed.sum(axis=1) - both)
+    rows, columns = linear_sum_assignment(likeness, maximize=True)
+    alike = likeness[rows, columns] >= _SAME_DAYS
+    if alike.mean() <= _MOSTLY_MATCHED:
+        return pd.Series(dtype=str)
+    return pd.Series(track_ids[columns[alike]], logbook_ids[rows[alike]])
+
+
+def _days_by_vessel(ids: pd.Series, day: np.ndarray, days: int) -> tuple[pd.Index, sparse.csr_array]:
+    """The vessels, and a matrix of shape (vessels, days) that is 1 on each one's days."""
+    vessel, names = pd.factorize(ids)
+    return names, sparse.csr_array((np.ones(len(day)), (vessel, day)), (len(names), days)).sign()
