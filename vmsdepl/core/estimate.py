@@ -52,6 +52,17 @@ class Estimate:
         half = critical_value(df) * se
         return cls(estimate, se, estimate - half, estimate + half)
 
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        """From the JSON form, in which an interval with no upper limit has a lower one and a null.
+
+        >>> Estimate.from_dict({"estimate": 5, "se": None, "lower": 2, "upper": None})
+        Estimate(estimate=5.0, se=nan, lower=2.0, upper=inf)
+        """
+        unbounded = stored.get("lower") is not None and stored.get("upper") is None
+        upper = math.inf if unbounded else stored.get("upper", math.nan)
+        return cls(stored["estimate"], stored.get("se", math.nan), stored.get("lower", math.nan), upper)
+
     def scaled(self, factor: float) -> Self:
         """The same estimate in another unit; ``factor`` is positive."""
         return type(self)(*(value * factor for value in vars(self).values()))

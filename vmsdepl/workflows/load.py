@@ -1,21 +1,15 @@
 """A stored result, back in memory."""
 
-import math
+from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
-
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.core.disclosure import Disclosure
 from vmsdepl.core.errors import InputError
-from vmsdepl.expansion.options import ExpansionOptions
 from vmsdepl.expansion.result import Expansion
-from vmsdepl.io.records import dropped_from
 from vmsdepl.io.results.gis import AS_WRITTEN
 from vmsdepl.io.results.stored import StoredResult
+from vmsdepl.workflows.live_types import as_live, expansion_of
 
-_ESTIMATES = ("total", "bootstrap", "density_per_km2", "biomass_kg", "efficiency")
-_WITHHELD_BY_0_1 = "The efficiency rests on fewer than"  # all that its folders say of their vessels
 _NO_TOWS = Caution(
     "stored-without-tows",
     Basis.PUBLIC,
@@ -35,11 +29,12 @@ def load(path: str | Path) -> StoredResult:
     Returns
     -------
     StoredResult
-        Every figure of the summary, and every table, layer and raster.
+        Every figure of the summary, and every table, layer and raster, with the types of the live result's.
 
     Examples
     --------
     >>> import tempfile
+    >>> import pandas as pd
     >>> from vmsdepl import deplete
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     deplete(pd.DataFrame({"catch": [72, 56, 46, 30, 24]}), method="ml").save(folder)
@@ -47,7 +42,8 @@ def load(path: str | Path) -> StoredResult:
     >>> stored.command, round(stored.n0.estimate), len(stored.points)
     ('deplete', 304, 5)
     """
-    return StoredResult.read(Path(path).expanduser())
+    stored = StoredResult.read(Path(path).expanduser())
+    return replace(stored, live=as_live(stored))
 
 
 def as_expansion(stored: StoredResult) -> Expansion:
@@ -56,30 +52,12 @@ def as_expansion(stored: StoredResult) -> Expansion:
     if "groups" in summary:
         by, first = summary["by"], summary["groups"][0]
         raise InputError("a plan is for one survey", f"Choose one {by}, as in load(folder)[{first[by]!r}]")
-    if not isinstance(stored.strata, pd.DataFrame):
+    if "strata" not in stored.tables and "strata" not in stored.layers:
         raise InputError("has lost its strata", AS_WRITTEN, file=stored.folder)
-    settings = {
-        name: value for name, value in summary["settings"].items() if name in ExpansionOptions.model_fields
-    }
-    withheld = any(text.startswith(_WITHHELD_BY_0_1) for text in stored.warnings)
-    disclosure = summary.get("disclosure") or {
-        "min_vessels": settings.get("min_vessels"),
-        "vessels": 0 if withheld else None,
-    }
-    tows, sizes = stored.tables.get("survey_tows"), stored.tables.get("catch_at_size")
-    return Expansion(
-        status=stored.status,
-        warnings=(*stored.warnings, *([_NO_TOWS] if tows is None else [])),
-        unit=summary["unit"],
-        settings=ExpansionOptions(**settings),
-        disclosure=Disclosure(**disclosure),
-        strata=stored.strata,
-        tows=pd.DataFrame() if tows is None else tows,
-        dropped=stored.tables.get("dropped", dropped_from("")),
-        survey_cv=math.nan if summary["survey_cv"] is None else summary["survey_cv"],
-        efficiency_cv=math.nan if summary["efficiency_cv"] is None else summary["efficiency_cv"],
-        weight_basis=summary.get("weight_basis"),
-        catch_at_size=sizes if sizes is not None and len(sizes) else None,
-        weight_curves=stored.tables.get("weight_curves", pd.DataFrame()),
-        **{name: getattr(stored, name) for name in _ESTIMATES},
-    )
+    try:
+        expansion = expansion_of(stored)
+    except (KeyError, TypeError, ValueError):
+        raise InputError("is damaged", AS_WRITTEN, file=stored.summary_file) from None
+    if "survey_tows" in stored.tables:
+        return expansion
+    return replace(expansion, warnings=(*expansion.warnings, _NO_TOWS))

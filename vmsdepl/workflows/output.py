@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.disclosure import USUAL_MIN_VESSELS
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import flag
 from vmsdepl.core.parallel import trim_heap
@@ -27,6 +28,7 @@ from vmsdepl.report.options import ReportOptions
 
 if TYPE_CHECKING:
     from vmsdepl.report.maps.folium_map import FoliumMap
+    from vmsdepl.report.maps.layer_map import LayerMap
 
 
 def save(result: Result, out: str | Path, **settings: Any) -> None:
@@ -73,13 +75,39 @@ def _page(result: Result, context: ReportContext, extras: dict[str, Any]) -> str
 def draw_map(result: Result, **settings: Any) -> "FoliumMap":
     """The map on that page."""
     from vmsdepl.report.maps.folium_map import FoliumMap
-    from vmsdepl.report.pages.dispatch import MAPS
 
-    context, extras = _context(result, settings)
-    layers = MAPS[type(result)](result, context, **extras) if type(result) in MAPS else None
+    layers = (
+        _stored_layers(result, settings) if isinstance(result, StoredResult) else _layers(result, settings)
+    )
     if layers is None:
         raise InputError("there is nothing to map", "A map needs polygons or positions, and an estimate")
     return FoliumMap(layers)
+
+
+def _layers(result: Result, settings: dict[str, Any]) -> "LayerMap | None":
+    from vmsdepl.report.pages.dispatch import MAPS
+
+    context, extras = _context(result, settings)
+    return MAPS[type(result)](result, context, **extras) if type(result) in MAPS else None
+
+
+def _stored_layers(stored: StoredResult, settings: dict[str, Any]) -> "LayerMap | None":
+    """The map on the page that it was saved with. With other settings or no page, what its files can show."""
+    from vmsdepl.planning.result import Plan
+    from vmsdepl.report.maps.layer_map import LayerMap
+    from vmsdepl.report.pages.plan_layers import WHAT_IF
+    from vmsdepl.report.pages.stored_map import rasters_map, squares_map
+
+    if not settings and (on_page := LayerMap.from_page(stored.stored_page, without=[WHAT_IF])):
+        return on_page
+    if "effort" in stored.rasters:
+        # A stricter threshold than the usual carries over from the run, but the analyst's view does not.
+        threshold = max(stored.provenance.settings.get("min_vessels", 1), USUAL_MIN_VESSELS)
+        context = load_context(ReportOptions(**{"min_vessels": threshold, **settings}))
+        return rasters_map(stored.rasters["effort"], stored.rasters.get("density"), context)
+    if isinstance(stored.live, Plan):
+        return squares_map(stored.live, _context(stored.live, settings)[0])
+    return _layers(stored.live, settings) if isinstance(stored.live, Result) else None
 
 
 def report_fit(result: Result, path: str | Path) -> None:

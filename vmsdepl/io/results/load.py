@@ -123,7 +123,7 @@ class StoredRun:
             figures = (summary["gear_width_m"], summary["fleet_speed_kn"], track["scales"].get("range_m"))
             gear_width_m, fleet_speed_kn, range_m = np.array(figures, float).tolist()
             run = cls(
-                efficiency=_estimate(track),
+                efficiency=Estimate.from_dict(track),
                 status=str(track["status"]),
                 warnings=stored_cautions(summary),
                 gear_width_m=gear_width_m,
@@ -205,11 +205,7 @@ def _protection(summary: Mapping[str, Any], method: str) -> dict[str, Any]:
 
 
 def _with_stated_uncertainty(stored: dict[str, Any]) -> Estimate:
-    return _estimate(stored.get("with_stated_uncertainty") or stored)
-
-
-def _estimate(stored: dict[str, Any]) -> Estimate:
-    return Estimate(stored["estimate"], *(stored.get(key, np.nan) for key in ("se", "lower", "upper")))
+    return Estimate.from_dict(stored.get("with_stated_uncertainty") or stored)
 
 
 def summary_file(path: str | Path) -> Path:

@@ -1,7 +1,7 @@
 """A result folder in memory, whole."""
 
 import copy
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -41,8 +41,9 @@ _MAIN_TABLES = ("totals", "estimates", "methods", "index", "cpue", "harvest", "s
 class StoredResult(Result):
     """A result as its folder holds it. It feeds :func:`expand` and :func:`plan_opening` as a live one does.
 
-    Each layer, raster, table and key of the summary is an attribute too, and is looked for in that order:
-    ``run.efficiency``, ``run.cells``, ``run.density``. One of several groups is ``result[2014]``.
+    It has the live result's attributes, with their types, as far as the folder holds them: ``run.efficiency``,
+    ``run.density``, ``plan.areas``. Any other layer, raster, table or key of the summary is an attribute too, and is
+    looked for in that order. One of several groups is ``result[2014]``.
 
     Attributes
     ----------
@@ -68,6 +69,7 @@ class StoredResult(Result):
     geopackages: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     rasters: Mapping[str, Raster] = field(default_factory=dict)
     routes: Mapping[str, str] = field(default_factory=dict)
+    live: Any = None  # has the attributes that could be given their live types
 
     from_vessels = True  # it may be, and what a new page could show of it is not known
 
@@ -128,9 +130,15 @@ class StoredResult(Result):
         """The folder's main table, or else the estimates in its summary."""
         if main := next((name for name in _MAIN_TABLES if name in self.tables), None):
             return self.tables[main]
+        if isinstance(self.live, Result):
+            return self.live.table()
         if self.command == "effort":
             return pd.DataFrame([{name: self.stored_summary[name] for name in ("bottom_minutes", "vessels")}])
         return estimates_table(self._estimates())
+
+    def in_words(self) -> str:
+        """As the live result put it, if that could be built again."""
+        return self.live.in_words() if isinstance(self.live, Result) else super().in_words()
 
     def to_dict(self) -> dict[str, Any]:
         """All of ``summary.json``."""
@@ -150,22 +158,37 @@ class StoredResult(Result):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or "stored_summary" not in vars(self) or name == "disclosure":
             raise AttributeError(name)
+        if (restored := getattr(self.live, name, None)) is not None:
+            return restored
         for found in (self.layers, self.rasters, self.tables):
             if name in found:
                 return found[name]
         for values in (self.stored_summary, self.stored_summary.get("efficiency") or {}):
             if name in values and name not in _LIMITS:
-                return _with_estimates(values[name])
+                return with_estimates(values[name])
+        if hasattr(self.live, name):
+            return None
         raise AttributeError(f"this stored result of {self.command} has no {name!r}")
 
     def __dir__(self) -> list[str]:
-        return sorted({*super().__dir__(), *self.layers, *self.rasters, *self.tables, *self.stored_summary})
+        stored = (*self.layers, *self.rasters, *self.tables, *self.stored_summary)
+        restored = (name for name in dir(self.live) if not name.startswith("_") and name != "disclosure")
+        return sorted({*super().__dir__(), *stored, *restored})
+
+    def __iter__(self) -> Iterator[Any]:
+        """The names of the groups of a result that was made with ``by``."""
+        return iter([group[self.stored_summary["by"]] for group in self._groups()])
+
+    def __len__(self) -> int:
+        return len(self._groups())
+
+    def __bool__(self) -> bool:
+        return True  # also without groups, as any result is
 
     def __getitem__(self, name: Any) -> Self:
         """One group of a result that was made with ``by``."""
         summary, by = self.stored_summary, self.stored_summary.get("by")
-        groups = summary.get("groups") or summary.get("series") or () if by else ()
-        if (group := next((one for one in groups if str(one[by]) == str(name)), None)) is None:
+        if (group := next((one for one in self._groups() if str(one[by]) == str(name)), None)) is None:
             raise KeyError(name)
 
         def own(tables: Mapping[str, Any]) -> dict[str, Any]:
@@ -186,10 +209,15 @@ class StoredResult(Result):
             stored_page="",
             tables=own(self.tables),
             geopackages={key: own(layers) for key, layers in self.geopackages.items()},
+            live=None if self.live is None else self.live[group[by]],
         )
 
+    def _groups(self) -> list[dict[str, Any]]:
+        summary = self.stored_summary
+        return (summary.get("groups") or summary.get("series") or []) if summary.get("by") else []
+
     def _estimates(self) -> dict[str, Estimate]:
-        values = {name: _with_estimates(value) for name, value in self.stored_summary.items()}
+        values = {name: with_estimates(value) for name, value in self.stored_summary.items()}
         return {name: value for name, value in values.items() if isinstance(value, Estimate)}
 
 
@@ -200,9 +228,10 @@ def _read_text(file: Path) -> str:
         raise InputError("is no longer UTF-8", AS_WRITTEN, file=file) from None
 
 
-def _with_estimates(value: Any) -> Any:
+def with_estimates(value: Any) -> Any:
+    """A value from JSON, with each estimate in it as an ``Estimate``."""
     if not isinstance(value, dict):
         return value
     if all(key in value for key in _LIMITS):
-        return Estimate(*(value[key] for key in _LIMITS))
-    return {key: _with_estimates(item) for key, item in value.items()}
+        return Estimate.from_dict(value)
+    return {key: with_estimates(item) for key, item in value.items()}

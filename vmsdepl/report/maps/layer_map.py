@@ -1,6 +1,7 @@
 """A map that opens offline: one layer at a time, with its legend, the coast and a locator."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Collection, Mapping
 from typing import Any, Self
 
 import geopandas as gpd
@@ -49,6 +50,30 @@ class LayerMap:
         self._measured: list[coast.Box] = []  # where each layer of numbers has any
         self._centre: float | None = None
         self._warps: dict[tuple[Any, ...], Warp] = {}
+
+    @classmethod
+    def from_page(cls, page: str, *, without: Collection[str] = ()) -> Self | None:
+        """The first map on a page of any release, less the layers named in ``without``. None if it has no map.
+
+        It shows just what the page did, and so withholds the same.
+        """
+        _, found, rest = page.partition(MAP_TAG + _DATA_TAG)
+        if not found:
+            return None
+        stored = json.JSONDecoder().raw_decode(rest)[0]
+        layer_map = cls(basemap=stored["basemap"], min_vessels=stored["min_vessels"])
+        for layer in stored["layers"]:
+            if layer["name"] not in without:
+                pooled = {
+                    key: stored["pool"][value["pooled"]]
+                    for key, value in layer.items()
+                    if isinstance(value, dict) and "pooled" in value
+                }
+                layer_map._layers.append(layer | pooled)
+        if stored["extent"]:
+            layer_map._extents.append(tuple(stored["extent"]))
+            layer_map._measured.append(tuple(stored.get("view") or stored["extent"]))
+        return layer_map
 
     @property
     def extent(self) -> tuple[float, float, float, float] | None:

@@ -1,0 +1,281 @@
+"""Gives a stored result's attributes the types that the live result's had.
+
+Where a folder holds all of a result, the live object is built again, so that its properties and its answer follow. A
+run, an effort map and an assessment also hold pings or a fitted model, which no folder has. Of those, each attribute
+that the folder does hold is restored by itself.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from types import NoneType, SimpleNamespace, UnionType
+from typing import Any, get_args, get_origin
+
+import geopandas as gpd
+import pandas as pd
+
+import vmsdepl
+from vmsdepl.companions.assessment.options import AssessmentOptions
+from vmsdepl.core.disclosure import Disclosure
+from vmsdepl.core.estimate import Estimate, as_columns
+from vmsdepl.core.options import Options
+from vmsdepl.core.result import Result
+from vmsdepl.core.settings import Settings
+from vmsdepl.efficiency.catch_balance import CatchBalance
+from vmsdepl.efficiency.sensitivity import Sensitivity
+from vmsdepl.io.records import dropped_from
+from vmsdepl.io.results.stored import StoredResult, with_estimates
+
+_WITHHELD = (
+    "The efficiency rests on fewer than"  # all that a plan's folder, or one of 0.1.0, says of its vessels
+)
+_NUMBER = r"([\d.e+-]+)"
+
+
+def as_live(stored: StoredResult) -> Any:
+    """The live result, or else an object with those of its attributes that are stored. None if neither can be made."""
+    restore = _BY_COMMAND.get(stored.command)
+    try:
+        return restore(stored) if restore else None
+    except (KeyError, TypeError, ValueError):  # an edited folder still opens, with its files as they are
+        return None
+
+
+def expansion_of(stored: StoredResult) -> Any:
+    """An ``Expansion``, or ``Expansions`` for a survey in groups."""
+    given = {"dropped": stored.tables.get("dropped", dropped_from("")), "disclosure": _disclosure(stored)}
+    if "groups" in stored.stored_summary:
+        groups = {name: _without_column(expansion_of(stored[name]), stored.by) for name in stored}
+        return _built(
+            vmsdepl.Expansions, stored, groups=groups, unit=next(iter(groups.values())).unit, **given
+        )
+    sizes, tows = stored.tables.get("catch_at_size"), stored.tables.get("survey_tows", pd.DataFrame())
+    return _built(
+        vmsdepl.Expansion,
+        stored,
+        tows=tows.assign(date=pd.to_datetime(tows["date"], format="ISO8601")) if "date" in tows else tows,
+        catch_at_size=sizes if sizes is not None and len(sizes) else None,
+        **given,
+    )
+
+
+def _without_column(group: Any, by: str) -> Any:
+    """The file of all the groups' strata names each row's group. A live group's own strata do not."""
+    return dataclasses.replace(group, strata=group.strata.drop(columns=by))
+
+
+def _plan(stored: StoredResult) -> Result:
+    proposed, compared = stored.layers.get("boundary"), stored.layers.get("compared_areas")
+    areas = stored.tables.get("areas")
+    if compared is None and areas is not None and not areas.equals(stored.tables.get("proposed_areas")):
+        compared = gpd.GeoDataFrame(areas, geometry=[None] * len(areas), crs=4326)  # 0.2.0 kept no polygons
+    return _built(
+        vmsdepl.Plan,
+        stored,
+        cells=stored.layers.get("cells"),
+        proposed_areas=proposed,
+        compared_areas=compared,
+        disclosure=_disclosure(stored),
+    )
+
+
+def _depletion(stored: StoredResult) -> Result | None:
+    if "series" in stored.stored_summary:
+        return _built(vmsdepl.Depletions, stored, fits={name: _depletion(stored[name]) for name in stored})
+    return _built(vmsdepl.Depletion, stored)
+
+
+def _removals(stored: StoredResult) -> Result:
+    summary = stored.stored_summary
+    return _built(
+        vmsdepl.Removals,
+        stored,
+        method=summary["efficiency"]["method"],
+        strata=stored.tables.get("stratum_efficiencies", pd.DataFrame()),
+        saturation=with_estimates(summary.get("saturation")),  # its pairs of tows are not stored
+    )
+
+
+def _correction(stored: StoredResult) -> Result:
+    curve, tables = vmsdepl.EfficiencyCurve.load(stored.folder), stored.tables
+    if "years" not in stored.stored_summary:
+        return curve
+    if "totals" not in tables:  # there was no estimate
+        return _built(vmsdepl.Correction, stored, curve=curve)
+    years = tables["totals"]["year"].tolist()
+    as_years = {str(year): year for year in years}  # a CSV file's headings are text
+    return _built(
+        vmsdepl.Correction,
+        stored,
+        curve=curve,
+        years=tables["totals"],
+        covariance=pd.DataFrame(stored.stored_summary["covariance"], years, years, dtype=float),
+        replicates=tables.get("replicates", pd.DataFrame()).rename(columns=as_years),
+        tows=tables["tows"].assign(left_out=tables["tows"]["left_out"].astype("str").fillna("")),
+    )
+
+
+def _index(stored: StoredResult) -> Result | None:
+    summary = stored.stored_summary
+    if "site_effects" not in summary:  # several series, catch rates or a harvest: their table is all of them
+        return None
+    group = {name: summary[name] for name in stored.tables["index"] if name in summary}
+    dispersion = summary["dispersion"]
+    return _built(
+        vmsdepl.SurveyIndex, stored, group=group, dispersion=math.inf if dispersion is None else dispersion
+    )
+
+
+def _effort(stored: StoredResult) -> SimpleNamespace:
+    summary = stored.stored_summary
+    found = SimpleNamespace(
+        settings=_options(Settings, summary.get("settings", {})),
+        vessels=summary["vessels"],
+        first_time=pd.Timestamp(summary["first_time"]),
+        last_time=pd.Timestamp(summary["last_time"]),
+        swept_area_ratio=stored.rasters.get("swept_area_ratio"),
+        catch=stored.rasters.get("catch"),
+    )
+    if "vessels" in stored.tables:
+        found.vessel_table = stored.tables["vessels"]
+    return found
+
+
+def _run(stored: StoredResult) -> SimpleNamespace:
+    summary, tables = stored.stored_summary, stored.tables
+    run = _effort(stored)
+    run.density = stored.rasters.get("density")
+    run.whole_area = Estimate(summary["whole_area"]["estimate"])
+    run.whole_area_km2 = _as(float, summary["whole_area"]["area_km2"])
+    run.catch_balance = _as(CatchBalance, summary.get("catch_balance", {}))
+    run.cell_fit, run.track_fit = (_fit(stored, summary["methods"][name]) for name in ("cells", "track"))
+    run.headline = run.track_fit if summary["efficiency"]["method"] == "track" else run.cell_fit
+    if "weekly" in tables:
+        run.weekly = tables["weekly"].assign(as_of=pd.to_datetime(tables["weekly"]["as_of"]).dt.date)
+    if "sensitivity" in tables:
+        run.sensitivity = _sensitivity(tables["sensitivity"], summary["efficiency"]["method"])
+    return run
+
+
+def _assessment(stored: StoredResult) -> SimpleNamespace:
+    regions = {}
+    for region in stored.stored_summary["regions"]:
+        rows = {
+            name: table[table["region"] == region["region"]].drop(columns="region").reset_index(drop=True)
+            for name, table in stored.tables.items()
+            if name in ("series", "parameters", "fits")
+        }
+        regions[region["region"]] = StoredResult.of_summary(region, folder=stored.folder, tables=rows)
+    series = stored.tables["series"]
+    totals = series[~series["region"].isin(regions)].drop(columns="region").reset_index(drop=True)
+    options = _options(AssessmentOptions, stored.stored_summary["settings"])
+    extras = dict.fromkeys(
+        ("projection", "retrospective", "sensitivity")
+    )  # each is its table, if it was made
+    return SimpleNamespace(regions=regions, totals=totals, options=options, **extras)
+
+
+_BY_COMMAND: dict[str, Callable[[StoredResult], Any]] = {
+    "run": _run,
+    "effort": _effort,
+    "expand": expansion_of,
+    "plan": _plan,
+    "deplete": _depletion,
+    "removals": _removals,
+    "correct": _correction,
+    "index": _index,
+    "assess": _assessment,
+}
+
+
+def _fit(run: StoredResult, summary: Mapping[str, Any]) -> StoredResult:
+    """One method's fit, with the figures that the run's summary has of it."""
+    tables = {name: _table(summary[name]) for name in ("screening", "groups") if summary.get(name)}
+    efficiency = Estimate.from_dict(summary).to_dict()
+    return StoredResult.of_summary({**summary, "efficiency": efficiency}, folder=run.folder, tables=tables)
+
+
+def _sensitivity(table: pd.DataFrame, headline_method: str) -> Sensitivity:
+    """The inverse of ``Sensitivity.table``. Each case's settings are read from its name, and so are rounded."""
+
+    def cases(analysis: str, pattern: str = "", *names: str) -> pd.DataFrame:
+        rows = table[table["analysis"] == analysis].reset_index(drop=True)
+        if not names:
+            return rows
+        settings = rows["case"].astype("str").str.extract(pattern).set_axis(names, axis=1)
+        numbers = {name: float for name in names if name != "setting"}
+        return settings.astype(numbers).join(rows.drop(columns=["analysis", "case", "method"]))
+
+    production, error = cases("production"), cases("effort error").to_dict("records")
+    return Sensitivity(
+        radius=cases("radius", f"{_NUMBER}nm", "radius_nm"),
+        criteria=cases("criteria", rf"(\w+) {_NUMBER}", "setting", "value"),
+        bottom_time=cases("bottom time", f"x{_NUMBER}", "bottom_time_factor"),
+        scaling=cases("scaling", f"x{_NUMBER}, {_NUMBER}kn", "bottom_time_factor", "tow_speed_kn"),
+        headline_method=headline_method,
+        production=production.assign(corrected=production["case"] == "corrected"),
+        production_note="",
+        effort_error=Estimate.from_dict(error[0]) if error else Estimate(),
+    )
+
+
+def _disclosure(stored: StoredResult) -> Disclosure:
+    summary = stored.stored_summary
+    if summary.get("disclosure"):
+        return Disclosure(**summary["disclosure"])
+    withheld = any(text.startswith(_WITHHELD) for text in stored.warnings)
+    return Disclosure(summary.get("settings", {}).get("min_vessels"), 0 if withheld else None)
+
+
+def _built(kind: Any, stored: StoredResult, **given: Any) -> Any:
+    """A result whose fields are ``given``, or else are the layers, tables and summary's keys of the same names."""
+    frames = {**stored.tables, **stored.layers}
+    values = {"status": stored.status, "warnings": stored.warnings, "checks": stored.checks, **given}
+    for field in dataclasses.fields(kind):
+        if field.name in values:
+            continue
+        if field.name in frames and _without_none(field.type) in (pd.DataFrame, gpd.GeoDataFrame):
+            values[field.name] = frames[field.name]
+        elif field.name in stored.stored_summary:
+            values[field.name] = _as(field.type, stored.stored_summary[field.name])
+    return kind(**values)
+
+
+def _as(annotation: Any, value: Any) -> Any:
+    """A value from JSON, as the type that a field declares."""
+    kind = _without_none(annotation)
+    if value is None:
+        return math.nan if annotation is float else None
+    if kind is Estimate:
+        return Estimate.from_dict(value)
+    if kind is pd.DataFrame:
+        return _table(value)
+    if get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, Options):
+        return _options(kind, value)
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        fields = [field for field in dataclasses.fields(kind) if field.name in value]
+        return kind(**{field.name: _as(field.type, value[field.name]) for field in fields})
+    return tuple(value) if get_origin(kind) is tuple else with_estimates(value)
+
+
+def _without_none(annotation: Any) -> Any:
+    """``X`` of ``X | None``."""
+    if not isinstance(annotation, UnionType):
+        return annotation
+    return next(kind for kind in get_args(annotation) if kind is not NoneType)
+
+
+def _options(kind: type[Options], settings: Mapping[str, Any]) -> Options:
+    """A summary's ``settings`` also hold those of its page, and those for reading each input."""
+    return kind(**{name: value for name, value in settings.items() if name in kind.model_fields})
+
+
+def _table(records: list[dict[str, Any]]) -> pd.DataFrame:
+    """Rows from JSON, with four columns for each estimate."""
+    rows = []
+    for record in map(with_estimates, records):
+        row: dict[str, Any] = {}
+        for name, value in record.items():
+            row |= as_columns(name, value) if isinstance(value, Estimate) else {name: value}
+        rows.append({name: math.nan if value is None else value for name, value in row.items()})
+    return pd.DataFrame(rows)
