@@ -57,6 +57,25 @@ class InputError(VmsdeplError, ValueError):
         return Exception.__new__, (type(self), *self.args), {**self.__dict__, "args": self.args}
 
 
+class WriteError(VmsdeplError, OSError):
+    """A file that could not be written whole. It keeps the system's ``errno``.
+
+    >>> print(WriteError("effort.tif", OSError(28, "No space left on device")))
+    effort.tif: could not be written (No space left on device). Check the free space, and that you may write there.
+    """
+
+    def __init__(self, file: object, cause: Exception) -> None:
+        reason = getattr(cause, "strerror", None) or str(cause)
+        super().__init__(getattr(cause, "errno", None), reason, str(file))
+
+    def __str__(self) -> str:
+        remedy = "Check the free space, and that you may write there."
+        return f"{self.filename}: could not be written ({self.strerror}). {remedy}"
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.filename, OSError(self.errno, self.strerror))
+
+
 class VmsdeplWarning(UserWarning):
     """Raised by readers, whose plain frames have no ``warnings`` of their own."""
 

@@ -6,6 +6,8 @@ from functools import cache
 from importlib.resources import files
 from importlib.resources.abc import Traversable
 
+from vmsdepl.report.notices import COAST_NOTICE, jquery_notice, leaflet_notice
+
 MAP_TAG = '<div class="layer-map">'
 
 
@@ -17,11 +19,12 @@ def template_text(name: str) -> str:
 
 @cache
 def map_assets() -> str:
-    """Leaflet and our map code, without their references to other files."""
+    """Leaflet and our map code, with the licence notices, and without their references to other files."""
     leaflet = files("xstatic.pkg.leaflet") / "data"
     style = re.sub(r"url\([^)]*\)", "none", (leaflet / "leaflet.css").read_text(encoding="utf-8"))
     scripts = (_script(leaflet / "leaflet.js"), template_text("bearings.js"), template_text("map.js"))
-    return f"<style>{style}\n{template_text('map.css')}</style>\n" + _tags(scripts)
+    notices = f"{leaflet_notice(scripts[0])}\n{COAST_NOTICE}"
+    return f"{notices}\n<style>{style}\n{template_text('map.css')}</style>\n{_tags(scripts)}"
 
 
 @cache
@@ -30,9 +33,8 @@ def folium_assets() -> str:
     jquery = _script(files("xstatic.pkg.jquery") / "data" / "jquery.min.js")
     icon = base64.b64encode((files("xstatic.pkg.leaflet") / "data" / "images" / "layers-2x.png").read_bytes())
     style = f"background: url(data:image/png;base64,{icon.decode()}) center / 26px no-repeat"
-    return f"<style>.map-view .leaflet-control-layers-toggle {{ {style} }}</style>" + _tags(
-        (jquery, template_text("folium.js"))
-    )
+    scripts = _tags((jquery, template_text("folium.js")))
+    return f"{jquery_notice(jquery)}\n<style>.map-view .leaflet-control-layers-toggle {{ {style} }}</style>{scripts}"
 
 
 def _script(file: Traversable) -> str:

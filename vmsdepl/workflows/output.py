@@ -23,6 +23,7 @@ from vmsdepl.io.results.load import PAGE, SUMMARY, protect_result
 from vmsdepl.io.results.stored import StoredResult
 from vmsdepl.io.results.summary import write_summary
 from vmsdepl.io.results.tables import dropped_writer, result_folder, write_csv
+from vmsdepl.io.results.writing import replace_text, write_text
 from vmsdepl.report.context import ReportContext, load_context
 from vmsdepl.report.options import ReportOptions
 
@@ -126,7 +127,7 @@ def report_fit(result: Result, path: str | Path) -> None:
     """
     if not isinstance(result, Result):
         raise InputError(f"there is no page for a {type(result).__name__}", "Give the result of a fit")
-    _write(page(result), Path(path))
+    replace_text(page(result), path)
 
 
 def unused_page_settings(result: Result, options: ReportOptions) -> list[Caution]:
@@ -158,7 +159,7 @@ def _context(result: Result, settings: dict[str, Any]) -> tuple[ReportContext, d
 
 def _write(content: Any, path: Path) -> None:
     if isinstance(content, str):
-        path.write_text(content, encoding="utf-8")
+        write_text(content, path)
     elif isinstance(content, Raster):
         write_geotiff(
             content.bands, path, units=content.units, transform=content.pixels.transform, crs=content.crs

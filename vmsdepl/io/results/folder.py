@@ -19,15 +19,17 @@ from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from vmsdepl.core.errors import InputError
+from vmsdepl.core.errors import InputError, WriteError
 from vmsdepl.io.results.folder_lock import locked
+from vmsdepl.io.results.writing import write_text
 from vmsdepl.io.sources import INPUTS
 
 MANIFEST = ".vmsdepl-files.json"
 _SUMMARY = "summary.json"  # leaves first and arrives last, so a folder that has it is one whole result
 # Of a GeoPackage that a GIS has open; they may hold its latest edits.
 _JOURNALS = ("-wal", "-shm", "-journal")
-_ABANDONED_AFTER_S = 7 * 86_400
+_ABANDONED_AFTER_S = 7 * 86_400  # longer than any run takes
+_DIGESTED_BYTES = 32 << 20  # of a larger file, the size and this much of the start serve
 
 Written = dict[str, str]  # a file's path within the folder, and a digest of its contents
 
@@ -54,10 +56,11 @@ def result_folder(path: str | Path) -> Iterator[Path]:
             ) from None
         stack.callback(shutil.rmtree, work, ignore_errors=True)
         stack.callback(_undo, work, target)
-        (work / "new").mkdir()
-        yield work / "new"
-        with _signals_held():
-            _publish(work, target)
+        (new := work / "new").mkdir()
+        with _named_as_published(new, Path(path)):
+            yield new
+            with _signals_held():
+                _publish(work, target)
 
 
 def check_writable(path: str | Path) -> None:
@@ -81,6 +84,17 @@ def files_of_result(folder: Path) -> list[Path]:
     """The files that were written with a folder's summary; all of its files, if it keeps no list."""
     written = next((one for one in _earlier_results(folder.resolve()) if _SUMMARY in one), None)
     return [folder / name for name in written] if written else sorted(folder.iterdir())
+
+
+@contextmanager
+def _named_as_published(hidden: Path, folder: Path) -> Iterator[None]:
+    """An error in writing names the file that the user expects, not its hidden draft."""
+    try:
+        yield
+    except WriteError as error:
+        if hidden in Path(error.filename).parents:
+            error.filename = str(folder / Path(error.filename).relative_to(hidden))
+        raise
 
 
 def _hidden_prefix(target: Path) -> Path:
@@ -133,7 +147,7 @@ def _publish(work: Path, target: Path) -> None:
         name: digest for result in earlier if result.keys() & written for name, digest in result.items()
     }
     standing = [result for result in earlier if not result.keys() & written]
-    (new / MANIFEST).write_text(json.dumps([*standing, written], indent=1), encoding="utf-8")
+    write_text(json.dumps([*standing, written], indent=1), new / MANIFEST)
     if not target.exists():
         new.rename(target)
         return
@@ -156,11 +170,11 @@ def _publish(work: Path, target: Path) -> None:
             kept = next(
                 one for one in spare if not any(os.path.lexists(f"{one}{end}") for end in ("", *_JOURNALS))
             )
-            ends = [""] * os.path.lexists(file) + journals
+            ends = ["", *journals] if os.path.lexists(file) else journals
             moves += [(Path(f"{file}{end}"), Path(f"{kept}{end}")) for end in ends]
     moves += [(new / name, target / name) for name in sorted([*written, MANIFEST], key=_SUMMARY.__eq__)]
     journal = work / "moves.json"
-    journal.write_text(json.dumps([[str(start), str(end)] for start, end in moves]), encoding="utf-8")
+    write_text(json.dumps([[str(start), str(end)] for start, end in moves]), journal)
     for start, end in moves:
         end.parent.mkdir(parents=True, exist_ok=True)
         _move(start, end)
@@ -199,9 +213,9 @@ def _earlier_results(target: Path) -> list[Written]:
 
 
 def _digest(file: Path) -> str:
-    """Tells an edited file from the one that was written. Of a huge file, the size and the start serve."""
+    """Tells an edited file from the one that was written."""
     with file.open("rb") as stream:
-        return f"{file.stat().st_size}-{hashlib.sha256(stream.read(1 << 25)).hexdigest()[:32]}"
+        return f"{file.stat().st_size}-{hashlib.sha256(stream.read(_DIGESTED_BYTES)).hexdigest()[:32]}"
 
 
 @contextmanager

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vmsdepl.core.errors import InputError
+from vmsdepl.core.errors import InputError, WriteError
 from vmsdepl.geo.raster import Pixels, Raster
 from vmsdepl.io.formats.geo_files import for_gdal
+from vmsdepl.io.results.writing import writing
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -31,11 +32,23 @@ def write_geopackage(layers: "gpd.GeoDataFrame | Mapping[str, gpd.GeoDataFrame]"
                 remedy = "Give an --out, or a TMPDIR, that has none"
                 raise InputError("a GeoPackage cannot be written under a path with a !", remedy, file=path)
             write_geopackage(named, plain)
-            shutil.copyfile(plain, path)
+            with writing(path):
+                shutil.copyfile(plain, path)
         return
-    for name, frame in named.items():
-        # Version 1.2 opens without a warning in the older GDAL of long-term QGIS releases.
-        pyogrio.write_dataframe(frame, path, layer=name, driver="GPKG", dataset_options={"VERSION": "1.2"})
+    try:
+        for name, frame in named.items():
+            # Version 1.2 opens without a warning in the older GDAL of long-term QGIS releases.
+            pyogrio.write_dataframe(
+                frame, path, layer=name, driver="GPKG", dataset_options={"VERSION": "1.2"}
+            )
+        # GDAL only logs a failure while it closes a file, which is when it builds the spatial index.
+        for name, frame in named.items():
+            stored = pyogrio.read_info(path, layer=name, force_feature_count=True)
+            if stored["features"] != len(frame) or not stored["capabilities"]["fast_spatial_filter"]:
+                raise WriteError(path, OSError(f"its layer {name} was cut short"))
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+        last_words = str(error).rpartition("failed: ")[2]  # before them comes a whole SQL statement
+        raise WriteError(path, OSError(last_words)) from None
 
 
 def write_geotiff(
@@ -57,12 +70,16 @@ def write_geotiff(
     height, width = next(iter(named.values())).shape
     shape = {"height": height, "width": width, "count": len(named), "dtype": "float32"}
     place = {"transform": transform, "crs": crs, "nodata": nodata}
-    with rasterio.open(path, "w", driver="GTiff", compress="deflate", **shape, **place) as raster:
-        for index, (name, values) in enumerate(named.items(), start=1):
-            raster.write(np.asarray(values, np.float32), index)
-            raster.set_band_description(index, name)
-            if units and name in units:
-                raster.set_band_unit(index, units[name])
+    # GDAL only logs a failure while it closes a file, so the file is made in memory and Python writes it.
+    with rasterio.MemoryFile() as memory:
+        with memory.open(driver="GTiff", compress="deflate", **shape, **place) as raster:
+            for index, (name, values) in enumerate(named.items(), start=1):
+                raster.write(np.asarray(values, np.float32), index)
+                raster.set_band_description(index, name)
+                if units and name in units:
+                    raster.set_band_unit(index, units[name])
+        with writing(path):
+            Path(path).write_bytes(memory.read())
 
 
 def read_geopackage(path: Path) -> dict[str, "gpd.GeoDataFrame"]:

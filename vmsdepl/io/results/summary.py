@@ -12,6 +12,7 @@ from vmsdepl.core.result import Provenance
 from vmsdepl.io.config import config_text
 from vmsdepl.io.results.load import SETTINGS, SUMMARY
 from vmsdepl.io.results.tables import write_json
+from vmsdepl.io.results.writing import write_text
 from vmsdepl.io.sources import fingerprints
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "geopandas", "pyproj", "pyarrow")
@@ -35,4 +36,4 @@ def write_summary(
     }
     write_json({"format_version": FORMAT_VERSION, **result, **provenance}, folder / SUMMARY)
     rerun = with_page({**made_by.settings, **made_by.rerun})
-    (folder / SETTINGS).write_text(config_text(rerun), encoding="utf-8")
+    write_text(config_text(rerun), folder / SETTINGS)

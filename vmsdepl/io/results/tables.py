@@ -15,6 +15,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import jsonable
 from vmsdepl.io.results.folder import result_folder
 from vmsdepl.io.results.gis import AS_WRITTEN
+from vmsdepl.io.results.writing import write_text, writing
 
 __all__ = ["dropped_writer", "read_csv", "result_folder", "write_csv", "write_json"]
 
@@ -42,7 +43,8 @@ def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
     kept = [(name, values) for name, values in frame.items() if values.dtype.name != "geometry"]
     table = pd.DataFrame({n: _for_csv(values.reset_index(drop=True)) for n, (_, values) in enumerate(kept)})
     header = [as_plain_text(str(name)) for name, _ in kept]
-    table.to_csv(path, header=header, index=False, lineterminator="\n", encoding="utf-8")
+    with writing(path):
+        table.to_csv(path, header=header, index=False, lineterminator="\n", encoding="utf-8")
 
 
 def read_csv(path: Path) -> pd.DataFrame:
@@ -58,13 +60,13 @@ def read_csv(path: Path) -> pd.DataFrame:
 
 def write_json(value: Any, path: str | Path) -> None:
     """Write strict JSON: what is undefined is null."""
-    Path(path).write_text(json.dumps(jsonable(value), indent=2, allow_nan=False) + "\n", encoding="utf-8")
+    write_text(json.dumps(jsonable(value), indent=2, allow_nan=False) + "\n", path)
 
 
 @contextmanager
 def dropped_writer(path: str | Path) -> Iterator[Callable[[pd.DataFrame], None]]:
     """Yield a function that appends a frame of file, row and reason to a CSV file, in bulk."""
-    with Path(path).open("wb") as stream:
+    with writing(path), Path(path).open("wb") as stream:
         stream.write(b"file,row,reason\n")
 
         def write(dropped: pd.DataFrame) -> None:

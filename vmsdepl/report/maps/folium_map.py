@@ -1,10 +1,12 @@
 """A page's map by itself, for a notebook or a file, to which users can add what folium offers."""
 
+from pathlib import Path
 from typing import Any
 
 import folium
 from branca.element import Element
 
+from vmsdepl.io.results.writing import replace_text
 from vmsdepl.report.assets import folium_assets, map_assets
 from vmsdepl.report.maps.layer_map import LayerMap
 
@@ -21,6 +23,13 @@ class FoliumMap(LayerMap, folium.Map):
     def __init__(self, layers: LayerMap) -> None:
         folium.Map.__init__(self, tiles=None)
         vars(self).update(vars(layers))
+
+    def save(self, outfile: Any, close_file: bool = True, **kwargs: Any) -> None:
+        """As folium's, except that a write that fails leaves an earlier file whole."""
+        if isinstance(outfile, str | Path):
+            replace_text(self.get_root().render(**kwargs), outfile)
+        else:
+            super().save(outfile, close_file, **kwargs)
 
     def render(self, **kwargs: Any) -> Any:
         """Write the map into folium's document, past its template engine, which would evaluate data."""
