@@ -1,4 +1,11 @@
-"""Advice in the caller's terms. Messages are written with flags, which Python's users read as keywords."""
+"""Advice in the caller's terms. Messages are written with flags, which Python's users read as keywords.
+
+The text is read word by word, under three rules:
+
+1. A flag becomes its keyword: ``--grid-size`` is ``grid_size``.
+2. The next word is its value if it is quoted, a pair or a number, or if it is the last word of its clause.
+3. A whole command, such as ``vmsdepl assess --example DIR``, stays as it is.
+"""
 
 import re
 from collections.abc import Iterator
@@ -6,27 +13,41 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _AT_COMMAND_LINE = ContextVar("at_command_line", default=False)
-_PROSE = r"(?:and|or|instead|too|alone|first|again)\b"
-# A word after a flag is its value if it is quoted, a pair or a number, or if it ends the clause.
-_VALUE = (
-    rf"'[^']*'|\w+=[^\s,;)]*?(?=\.?(?:[\s,;)]|$))|\d[\w%]*(?:[.+-]\w+)*"
-    rf"|(?!{_PROSE})[\w/+-]+(?:[.:]\w+)*(?=\.?$|\.\s|[,;)])"
-)
-_ADVICE = re.compile(
-    r"(?P<command>\bvmsdepl [a-z]+ (?:[\w./]+ )*--[^.,;]*)"
-    rf"|(?:(?<=[\s(])|^)--(?P<name>[a-z]+(?:-[a-z]+)*)(?: (?P<value>{_VALUE}))?"
-)
+_FLAG = re.compile(r"(?P<before>\S*\(|)--(?P<name>[a-z]+(?:-[a-z]+)*)(?P<after>.*)", re.DOTALL)
+_BARE_VALUE = re.compile(r"[\w/+-]+(?:[.:]\w+)*")  # such as rule, dd.mm or UTC+5:30
+_NUMBER = re.compile(r"\d+(\.\d+)?(e[-+]?\d+)?")
+_CLAUSE_ENDS = ".,;)"
+_NEVER_VALUES = ("and", "or", "instead", "too", "alone", "first", "again")  # as in "Give --strata too."
 
 
 def as_keywords(text: str) -> str:
-    """The text with each flag written as its keyword. A whole command stays as it is.
+    """The text with each flag written as its keyword.
 
     >>> as_keywords("Raise --grid-size or give --activity rule. --min-vessels 1 shows all.")
     'Raise grid_size or give activity="rule". min_vessels=1 shows all.'
-    >>> as_keywords("Map it as in --columns catch=HEADER.")
-    'Map it as in columns={"catch": "HEADER"}.'
+    >>> as_keywords("Map it as in --columns catch=HEADER, or set limit (--limit).")
+    'Map it as in columns={"catch": "HEADER"}, or set limit.'
     """
-    return re.sub(r"\b(\w+) \(\1\)", r"\1", _ADVICE.sub(_keyword, text))
+    if "--" not in text:
+        return text
+    words = text.split(" ")
+    written: list[str] = []
+    while words:
+        if length := _command_length(words):
+            written += words[:length]
+            del words[:length]
+        elif flag := _FLAG.fullmatch(words[0]):
+            del words[0]
+            name = flag["name"].replace("-", "_")
+            if flag["after"]:
+                written.append(f"{flag['before']}{name}{flag['after']}")
+            else:
+                written.append(flag["before"] + _with_value(name, words))
+            if written[-1].startswith(f"({name})") and written[-2:-1] == [name]:  # it would be named twice
+                written[-2:] = [name + written[-1].removeprefix(f"({name})")]
+        else:
+            written.append(words.pop(0))
+    return " ".join(written)
 
 
 def for_caller(text: str) -> str:
@@ -44,15 +65,37 @@ def at_command_line() -> Iterator[None]:
         _AT_COMMAND_LINE.reset(token)
 
 
-def _keyword(found: re.Match[str]) -> str:
-    if found["command"]:
-        return found[0]
-    name, value = found["name"].replace("-", "_"), (found["value"] or "").strip("'")
-    if not value:
+def _command_length(words: list[str]) -> int:
+    """How many of the first words are a command; 0 if they start none. It ends with its clause."""
+    if words[0].lstrip("(`") != "vmsdepl":
+        return 0
+    ends = (place for place, word in enumerate(words, 1) if word.endswith((".", ",", ";")))
+    return next(ends, len(words))
+
+
+def _with_value(name: str, words: list[str]) -> str:
+    """The keyword, with the value that ``words`` start with, if they do. That value is taken out of them."""
+    if not words:
         return name
-    key, paired, item = value.partition("=")
-    return f'{name}={{"{key}": {_literal(item)}}}' if paired else f"{name}={_literal(value)}"
+    if words[0].startswith("'") and (rest := " ".join(words)).count("'") > 1:
+        _, quoted, after = rest.split("'", 2)
+        punctuation, *later = after.split(" ")
+        words[:] = later
+        return _assignment(name, quoted) + punctuation
+    value = words[0].rstrip(_CLAUSE_ENDS)
+    punctuation = words[0].removeprefix(value)
+    ends_clause = bool(punctuation) or len(words) == 1
+    is_last_word = ends_clause and _BARE_VALUE.fullmatch(value) and value not in _NEVER_VALUES
+    if not (is_last_word or "=" in value[1:] or value[:1].isdigit()):
+        return name
+    del words[0]
+    return _assignment(name, value) + punctuation
+
+
+def _assignment(name: str, value: str) -> str:
+    key, is_pair, item = value.partition("=")
+    return f'{name}={{"{key}": {_literal(item)}}}' if is_pair else f"{name}={_literal(value)}"
 
 
 def _literal(value: str) -> str:
-    return value if re.fullmatch(r"\d+(\.\d+)?(e[-+]?\d+)?", value) else f'"{value}"'
+    return value if _NUMBER.fullmatch(value) else f'"{value}"'
