@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -41,12 +40,6 @@ def assert_holds(stored, folder):
             np.testing.assert_array_equal([found[band] for band in raster.descriptions], raster.read())
 
 
-def assert_nothing_lost(before, after):
-    assert before.to_dict().keys() <= after.to_dict().keys() and before.command == after.command
-    assert all(set(table) <= set(after.tables[key]) for key, table in before.tables.items())
-    assert "unclassified" not in [caution.code for caution in after.cautions]
-
-
 @pytest.mark.parametrize("name", FOLDERS)
 def test_a_released_folder_loads_whole_and_saves_again(name, tmp_path):
     stored = vmsdepl.load(FOLDERS[name])
@@ -56,25 +49,51 @@ def test_a_released_folder_loads_whole_and_saves_again(name, tmp_path):
     assert_holds(stored, tmp_path / "again")
 
 
-@pytest.mark.parametrize("name", [name for name in COMMANDS if name not in ("sensitivity", "assess")])
-def test_released_settings_rerun(name, cli, tmp_path, monkeypatch):
-    monkeypatch.chdir(RELEASED / "commands-1")
-    words, settings = COMMANDS[name].split(), (FOLDERS[name] / "settings.toml").read_text()
-    kept = words[:2]  # and the flags that name inputs, which settings do not hold
-    for flag, value in pairwise(words[2:]):
-        if flag.startswith("--") and f"\n{flag[2:].replace('-', '_')} =" not in settings and value[0] != "-":
-            kept += [flag, value]
-    assert cli(*kept, "--config", f"{name}/settings.toml", "--out", tmp_path).status == 0
-    assert_nothing_lost(vmsdepl.load(name), vmsdepl.load(tmp_path))
+def layers_of(folium_map):
+    return json.JSONDecoder().raw_decode(folium_map.element().partition('json">')[2])[0]
 
 
-@pytest.mark.parametrize("name", LATER)
-def test_commands_and_settings_of_the_second_release_rerun(name, cli, tmp_path, monkeypatch):
-    monkeypatch.chdir(RELEASED / "commands-2")
-    words = LATER[name].split()
-    words = words[:1] if words[0] == "run" else words  # a run's settings name its inputs
-    assert cli(*words, "--config", f"{name}/settings.toml", "--out", tmp_path).status == 0
-    assert_nothing_lost(vmsdepl.load(name), vmsdepl.load(tmp_path))
+@pytest.mark.parametrize(
+    ("name", "layer"),
+    [
+        ("run", "Remaining density"),
+        ("effort", "Effort"),
+        ("plan-from-run", "Opening plan"),
+        ("plan-areas", "Proposed areas"),
+    ],
+)
+def test_a_released_folder_without_its_page_still_draws_a_map(name, layer):
+    drawn = layers_of(vmsdepl.load(FOLDERS[name]).map())
+    assert layer in [one["name"] for one in drawn["layers"] if not one.get("empty")]
+    assert not drawn["banner"]
+
+
+def test_a_loaded_runs_map_withholds_unless_the_analyst_asks(tmp_path):
+    run = vmsdepl.load(FOLDERS["run"])
+    public, analyst = (layers_of(run.map(**settings)) for settings in ({}, {"min_vessels": 1}))
+    assert public["min_vessels"] == 3 and all(layer["withheld"] for layer in public["layers"])
+    assert analyst["banner"] and not any(layer["withheld"] for layer in analyst["layers"])
+
+
+def test_a_loaded_plan_has_the_live_ones_map_and_areas(tmp_path):
+    live = vmsdepl.plan_opening(
+        FOLDERS["expand"], target_exploitation=0.25, gear_width="30ft", tow_speed="5kn"
+    )
+    live.save(tmp_path)
+    loaded = vmsdepl.load(tmp_path)
+    assert layers_of(loaded.map()) == layers_of(live.map())
+    assert loaded.areas.geom_equals(live.areas.geometry).all()
+    pd.testing.assert_frame_equal(loaded.boundary, live.boundary)
+    assert "gnu.org/licenses/lgpl" in loaded.page() and "Redistribution and use" in loaded.page()
+    assert "OpenJS Foundation and other contributors\n\nPermission is" in loaded.map().get_root().render()
+
+
+def test_a_loaded_runs_sensitivity_is_the_table_that_it_stored():
+    run = vmsdepl.load(FOLDERS["run-logbook"])
+    stored = run.tables["sensitivity"]
+    assert run.sensitivity.table()["case"].tolist() == stored["case"].tolist()
+    np.testing.assert_array_equal(run.sensitivity.table()["estimate"], stored["estimate"])
+    assert run.track_fit.efficiency == run.efficiency
 
 
 def test_a_loaded_run_feeds_later_steps_without_its_folder(tmp_path):

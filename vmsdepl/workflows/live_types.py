@@ -97,7 +97,10 @@ def _removals(stored: StoredResult) -> Result:
 
 
 def _correction(stored: StoredResult) -> Result:
-    curve, tables = vmsdepl.EfficiencyCurve.load(stored.folder), stored.tables
+    tables = stored.tables
+    curve = dataclasses.replace(
+        vmsdepl.EfficiencyCurve.load(stored.folder), comparison=tables.get("curves", pd.DataFrame())
+    )
     if "years" not in stored.stored_summary:
         return curve
     if "totals" not in tables:  # there was no estimate

@@ -115,7 +115,7 @@ class StoredResult(Result):
             warnings=cautions,
             checks=checks,
             provenance=Provenance(settings=summary.get("settings", {})),
-            command=str(summary.get("command") or guessed),
+            command=str(summary.get("command", guessed)),
             folder=folder,
             stored_summary=summary,
             **contents,

@@ -28,7 +28,7 @@ def write_summary(
 
     versions = {"vmsdepl": __version__, "python": platform.python_version()}
     provenance = {
-        **({"rows": made_by.rows} if made_by.rows else {}),
+        "rows": made_by.rows or result.get("rows", {}),
         "command": made_by.command,
         "settings": with_page(made_by.settings or result.get("settings", {})),
         "versions": versions | {name: version(name) for name in _LIBRARIES},
