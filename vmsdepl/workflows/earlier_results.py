@@ -16,7 +16,7 @@ from vmsdepl.core.result import Result
 from vmsdepl.core.terms import at_command_line
 from vmsdepl.efficiency.study import Study
 from vmsdepl.io.readers.survey import read_stratum_efficiencies
-from vmsdepl.io.results.load import DENSITY, EFFORT, StoredEfficiency, StoredRun, is_result_folder
+from vmsdepl.io.results.load import DENSITY, EFFORT, StoredEfficiency, is_result_folder
 from vmsdepl.io.results.stored import StoredResult
 
 _BY_STRATUM = "stratum_efficiencies.csv"
@@ -83,11 +83,6 @@ def unused_stratum_efficiencies(efficiency: Any) -> list[Caution]:
         f"To use each stratum's, give their {_BY_STRATUM} as the efficiency.",
     )
     return [caution] if by_stratum else []
-
-
-def as_stored(study: Study) -> StoredRun:
-    """Superseded by ``StoredRun.of(earlier_result(study))``."""
-    return StoredRun.of(_as_if_stored(study))
 
 
 def _as_if_stored(study: Study) -> StoredResult:

@@ -164,20 +164,6 @@ def read_summary(path: str | Path) -> dict[str, Any]:
     return summary
 
 
-def read_run(folder: str | Path) -> StoredRun:
-    """Superseded by ``StoredRun.of(earlier_result(folder))``."""
-    from vmsdepl.io.results.stored import StoredResult
-
-    return StoredRun.of(StoredResult.read(folder, only=(DENSITY, EFFORT)))
-
-
-def stored_run(summary: dict[str, Any], rasters: Mapping[str, Raster], folder: str | Path) -> StoredRun:
-    """Superseded by ``StoredRun.of(stored)``."""
-    from vmsdepl.io.results.stored import StoredResult
-
-    return StoredRun.of(StoredResult.of_summary(summary, folder=Path(folder), rasters=rasters))
-
-
 def stored_cautions(summary: Mapping[str, Any]) -> tuple[Caution, ...]:
     """A summary's cautions, which keep the names of its input files off any page."""
     names = [file["name"] for files in summary.get("inputs", {}).values() for file in files]
