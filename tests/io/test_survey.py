@@ -22,6 +22,7 @@ def written(tmp_path, text):
         ("stratum,cpue_kg_ha\nA,2", "density_kg_per_km2", 200),
         ("stratum,catch_kg,swept_area_m2\nA,2,4000", "density_kg_per_km2", 500),
         ("stratum,catch (kg),swept area (m2)\nA,2,4000", "density_kg_per_km2", 500),
+        ("stratum,catch (GRAMS),swept_area_m2\nA,2000,4000", "density_kg_per_km2", 500),
         ("stratum,catch_lb,swept_area_km2\nA,1,1", "density_kg_per_km2", 0.45359237),
     ],
 )
@@ -33,9 +34,7 @@ def test_units_come_from_the_header(tmp_path, text, column, density):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("stratum,catch,swept_area_km2\nA,1,1\nA,2,0", "row 3, column 'swept_area_km2'"),
-        ("stratum,density_per_km2\nA,1\nA,-9", "row 3"),
-        ("stratum,density_per_km2\nA,1\nA,many", "row 3"),
+        ("stratum,density_per_km2\nA,1\nA,few\nA,many", "row 3"),
         ("stratum,density\nA,1", "needs density_per_km2"),
         ("stratum,catch\nA,1", "swept_area_km2"),
         ("lon,density_per_km2\n3,1", "only one of lon and lat"),
@@ -45,6 +44,14 @@ def test_units_come_from_the_header(tmp_path, text, column, density):
 def test_a_bad_survey_is_refused_with_its_place(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read_survey(written(tmp_path, text))
+
+
+@pytest.mark.parametrize("row", ["A,2,0", "A,-9,1", "A,many,1"])
+def test_a_bad_cell_leaves_its_tow_unknown_and_is_named(tmp_path, row):
+    survey = read_survey(written(tmp_path, f"stratum,catch,swept_area_km2\nA,2,1\n{row}"))
+    assert survey.frame.density_per_km2.tolist() == [2]
+    (lost,) = (note for note in survey.notes if note.code == "lost-in-reading")
+    assert "row 3" in lost and lost.effect == 0.5
 
 
 def test_weights_are_not_taken_for_animals():

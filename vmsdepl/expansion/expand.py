@@ -13,19 +13,27 @@ from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, as_columns
 from vmsdepl.core.formatting import listed
-from vmsdepl.core.groups import checked_groups
+from vmsdepl.core.groups import checked_groups, in_words
 from vmsdepl.expansion import diagnostics
 from vmsdepl.expansion.catch_at_size import catch_at_size, measured_class_width
 from vmsdepl.expansion.coverage import Coverage
 from vmsdepl.expansion.efficiency_input import Efficiencies, resolve_efficiency
-from vmsdepl.expansion.exploitable import Exploitable, Sample
+from vmsdepl.expansion.exploitable import Exploitable, Sample, SizesMissingError
 from vmsdepl.expansion.options import ExpansionOptions
-from vmsdepl.expansion.result import ANIMALS, KG, SINGLE_TOW, UNSAMPLED, Expansion, Expansions
+from vmsdepl.expansion.result import (
+    ANIMALS,
+    KG,
+    SINGLE_TOW,
+    STRATUM_ESTIMATES,
+    UNSAMPLED,
+    Expansion,
+    Expansions,
+)
 from vmsdepl.expansion.size_tables import size_classes, size_frequency
 from vmsdepl.expansion.strata import Stratification, stratify
 from vmsdepl.expansion.totals import Totals
 from vmsdepl.expansion.weight_at_size import fit_curves
-from vmsdepl.io.readers.selection import holds
+from vmsdepl.io.parsing.text import holds
 from vmsdepl.io.readers.survey import NUMBERS
 from vmsdepl.io.readers.survey_keys import KEY
 from vmsdepl.io.readers.survey_tables import Survey, other_dropped_rows
@@ -53,15 +61,14 @@ def expand_survey(
     efficiency: Any,
     options: ExpansionOptions,
     *,
-    by: str | None = None,
+    by: Sequence[str] = (),
     boundary: Any = None,
     cautions: Sequence[Caution] = (),
 ) -> Expansion | Expansions:
     """The estimator behind :func:`vmsdepl.expand`, which gives the formula. ``cautions`` are on its inputs."""
-    if by in _OUTPUT_NAMES:
-        raise InputError(
-            f"a survey cannot be split by {by!r}, which is a name in the output", "Rename that column"
-        )
+    if taken := [name for name in by if name in _OUTPUT_NAMES]:
+        problem = f"a survey cannot be split by {taken[0]!r}, which is a name in the output"
+        raise InputError(problem, "Rename that column")
     records, tows = survey.tows, survey.tows.frame
     if options.finite_population and ("swept_area_km2" not in tows or tows.swept_area_km2.isna().any()):
         raise InputError("--finite-population needs every tow's swept area", "Add swept_area_km2")
@@ -72,7 +79,7 @@ def expand_survey(
         efficiencies = resolve_efficiency(efficiency, layout.strata.stratum, options.efficiency_se)
         return _Ground(layout, placed, efficiencies, Coverage.of(layout))
 
-    parts = {None: survey} if by is None else dict(survey.groups())
+    parts = dict(survey.groups()) if by else {None: survey}
     if strata is not None and "year" in strata:
         grounds = {name: ground_of(part.tows.frame) for name, part in parts.items()}
     else:
@@ -91,10 +98,10 @@ def expand_survey(
         "settings": options.replace(min_vessels=disclosure.min_vessels),
         "disclosure": disclosure,
     }
-    groups = {name: _expand_group(part, grounds[name], options) for name, part in parts.items()}
+    groups = _expand_groups(parts, grounds, options)
     left_out = concat_frames([records.dropped, *(one.dropped for one in groups.values())])
     whole: dict[str, Any] = {
-        "dropped": left_out if by is None else left_out.drop_duplicates(),
+        "dropped": left_out.drop_duplicates() if by else left_out,
         "dropped_rows": other_dropped_rows(survey),
     }
     untested = _untested(options)
@@ -102,13 +109,14 @@ def expand_survey(
     def checked(one: Expansion) -> Expansion:
         return replace(one, **origin).checked(CHECKS, options.accept, headline=one.total, untested=untested)
 
-    if by is None:
+    if not by:
         return checked(replace(groups[None], warnings=(*shared, *groups[None].warnings), **whole))
-    checked_ones, warnings = checked_groups(groups, by, shared, checked)
+    checked_ones, warnings = checked_groups(groups, in_words(tuple(by)), shared, checked)
     return Expansions(
         status=OK if any(one.status == OK for one in groups.values()) else NOT_ESTIMABLE,
-        warnings=(*warnings, *diagnostics.differing_areas(groups.values(), by)),
-        by=by,
+        warnings=(*warnings, *diagnostics.differing_areas(groups.values(), in_words(tuple(by)))),
+        by=",".join(by),
+        by_columns=tuple(by),
         unit=ANIMALS if NUMBERS in tows else KG,
         groups=checked_ones,
         **whole,
@@ -134,6 +142,38 @@ def _of_their_year(strata: pd.DataFrame | None, tows: pd.DataFrame) -> pd.DataFr
         raise InputError(f"the strata change by year, and there are none for {year}", remedy)
     lasting = strata.year.isna() & ~strata.stratum.isin(strata.stratum[own])
     return strata[own | lasting].drop(columns="year")
+
+
+def _expand_groups(
+    parts: dict[Any, Survey], grounds: dict[Any, _Ground], options: ExpansionOptions
+) -> dict[Any, Expansion]:
+    """A group that lacks the sizes that the settings need has no estimate. If every one does, that is an error."""
+    groups, lacking = {}, []
+    of_all_sizes = ExpansionOptions(replicates=options.replicates)
+    for name, part in parts.items():
+        try:
+            groups[name] = _expand_group(part, grounds[name], options)
+        except SizesMissingError as error:
+            lacking.append(error)
+            finding = f"There is no estimate, because {error.problem}."
+            caution = Caution("sizes-missing", Basis.PUBLIC, finding, f"{error.remedy}.")
+            groups[name] = _without_totals(_expand_group(part, grounds[name], of_all_sizes), caution)
+    if len(lacking) == len(parts):
+        raise lacking[0]
+    return groups
+
+
+def _without_totals(one: Expansion, why: Caution) -> Expansion:
+    figures = one.strata.filter(regex=f"^({'|'.join(STRATUM_ESTIMATES)})")
+    return Expansion(
+        status=NOT_ESTIMABLE,
+        warnings=(why,),
+        unit=one.unit,
+        settings=one.settings,
+        strata=one.strata.assign(**dict.fromkeys(figures, math.nan)),
+        tows=one.tows,
+        dropped=one.dropped,
+    )
 
 
 def _expand_group(survey: Survey, ground: _Ground, options: ExpansionOptions) -> Expansion:

@@ -11,6 +11,7 @@ import pandas as pd
 from vmsdepl.core.disclosure import Disclosure
 from vmsdepl.core.estimate import WITH_FIGURES, Estimate, as_columns, jsonable
 from vmsdepl.core.formatting import amount_with_interval, number
+from vmsdepl.core.groups import in_words
 from vmsdepl.core.result import Result, if_any
 from vmsdepl.expansion.options import ExpansionOptions, SurveyOptions
 from vmsdepl.io.records import concat_frames
@@ -141,7 +142,12 @@ class Expansion(_Surveyed):
     def in_words(self) -> str:
         """The total on the sampled strata."""
         if self.status not in WITH_FIGURES:
-            return "The survey gives no estimate: none of its tows lies in a stratum."
+            why = (
+                "the sizes of its catch are unknown"
+                if len(self.tows)
+                else "none of its tows lies in a stratum"
+            )
+            return f"The survey gives no estimate: {why}."
         return f"The {number(self.area_km2)} km2 surveyed hold {self.amounts_in_words()}."
 
     def amounts_in_words(self) -> str:
@@ -162,13 +168,29 @@ class Expansion(_Surveyed):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Expansions(_Surveyed):
-    """One :class:`Expansion` for each value of the column ``by``: ``result[2014].total``."""
+    """One :class:`Expansion` for each value of the column ``by``: ``result[2014].total``.
+
+    With several columns, ``by`` has commas between them, and a group goes by a tuple: ``result[2014, "cod"]``.
+    """
 
     by: str
+    by_columns: tuple[str, ...]
     groups: Mapping[Any, Expansion]
 
     def __getitem__(self, name: Any) -> Expansion:
         return self.groups[name]
+
+    def _labels(self, name: Any) -> dict[str, Any]:
+        """A group's value in each column. With several, also its whole name, by which a stored result finds it."""
+        if len(self.by_columns) == 1:
+            return {self.by: name}
+        return {**dict(zip(self.by_columns, name, strict=True)), self.by: in_words(name)}
+
+    def _stacked(self, tables: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
+        """The groups' tables, one above another, after the columns that name the groups."""
+        labelled = [table.assign(**self._labels(name)) for name, table in tables.items()]
+        stacked, first = pd.concat(labelled, ignore_index=True), list(self._labels(next(iter(tables))))
+        return stacked[[*first, *stacked.columns.drop(first)]]
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self.groups)
@@ -179,19 +201,17 @@ class Expansions(_Surveyed):
     @property
     def strata(self) -> pd.DataFrame:
         """One row for each stratum of each group."""
-        tables = {
-            name: one.strata.drop(columns="geometry", errors="ignore") for name, one in self.groups.items()
-        }
-        joined = pd.concat(tables, names=[self.by]).reset_index(level=0, allow_duplicates=True)
-        return joined.reset_index(drop=True)
+        return self._stacked(
+            {name: one.strata.drop(columns="geometry", errors="ignore") for name, one in self.groups.items()}
+        )
 
     def table(self) -> pd.DataFrame:
         """One row a group."""
-        return pd.DataFrame([{self.by: name, **_row(one)} for name, one in self.groups.items()])
+        return pd.DataFrame([{**self._labels(name), **_row(one)} for name, one in self.groups.items()])
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form; ``groups`` is the list that the command prints."""
-        groups = [{self.by: name, **one.to_dict()} for name, one in self.groups.items()]
+        groups = [{**self._labels(name), **one.to_dict()} for name, one in self.groups.items()]
         return jsonable({**super().to_dict(), "by": self.by, "groups": groups})
 
     def in_words(self) -> str:
@@ -200,22 +220,22 @@ class Expansions(_Surveyed):
         if not names:
             return super().in_words()
         last = self[names[-1]].in_words()
-        return f"{len(names)} of {len(self)} groups have a total. For {self.by} {names[-1]}: {last}"
+        which = in_words(names[-1]) if len(self.by_columns) > 1 else f"{self.by} {names[-1]}"
+        return f"{len(names)} of {len(self)} groups have a total. For {which}: {last}"
 
     def outputs(self) -> dict[str, Any]:
         """The totals, the strata and the tows of every group."""
         crs = getattr(next(iter(self.groups.values())).strata, "crs", None)  # each year's may have its own
         own = {name: one.strata.to_crs(crs) if crs else one.strata for name, one in self.groups.items()}
-        strata = pd.concat(
-            {name: own[name].assign(**_basis(one)) for name, one in self.groups.items()}, names=[self.by]
-        )
-        strata = strata.reset_index(level=0, allow_duplicates=True).reset_index(drop=True)
-        tows = [one.tows.assign(**{self.by: name}) for name, one in self.groups.items()]
+        strata = self._stacked({name: own[name].assign(**_basis(one)) for name, one in self.groups.items()})
+        tows = [one.tows.assign(**self._labels(name)) for name, one in self.groups.items()]
         tables = {}
         for key in (*_TABLES, "catch_at_size"):
             found = {name: getattr(one, key) for name, one in self.groups.items()}
             parts = [
-                one.assign(**{self.by: name}) for name, one in found.items() if one is not None and len(one)
+                one.assign(**self._labels(name))
+                for name, one in found.items()
+                if one is not None and len(one)
             ]
             tables[key] = pd.concat(parts) if parts else None
         return self._outputs(strata, pd.concat(tows), tables)

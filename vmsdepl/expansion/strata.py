@@ -13,7 +13,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.formatting import listed
 from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.geo.projection import Projection
-from vmsdepl.io.readers.selection import plain_label
+from vmsdepl.io.readers.selection import match_labels
 from vmsdepl.tracks.study_area import in_degrees
 
 Assign = Literal["auto", "label", "position"]
@@ -70,16 +70,6 @@ def stratify(
         remedy = "Give the strata as polygons" + ("" if "stratum" in tows else ", or add a stratum column")
         raise InputError(f"a table of stratum areas cannot {need}", remedy)
     return Stratification(strata.reset_index(drop=True), *_by_label(tows.stratum, strata.stratum))
-
-
-def match_labels(labels: pd.Series, names: pd.Series) -> np.ndarray:
-    """Each label's place among ``names``, or -1. Failing an exact match, ``10.0`` and ``010`` find ``10``."""
-    exact = {name: index for index, name in enumerate(names)}
-    plain = names.map(plain_label)
-    loose = {name: index for index, name in enumerate(plain) if (plain == name).sum() == 1}
-    codes, distinct = pd.factorize(labels)
-    places = [exact.get(label, loose.get(plain_label(label), -1)) for label in distinct]
-    return np.array([*places, -1])[codes]
 
 
 def projected(polygons: gpd.GeoDataFrame, crs: object) -> gpd.GeoSeries:
@@ -162,7 +152,8 @@ def _assign(
     if labelled is None or assign == "position":
         return placed
     astray = int(((labelled[0] != found) & ~missing).sum())
-    if assign == "auto" and astray > (~missing).sum() / 2:
+    in_a_stratum = ~missing & ((labelled[0] >= 0) | (found >= 0))  # by either account
+    if assign == "auto" and astray > in_a_stratum.sum() / 2:
         warnings.append(
             Caution(
                 "assigned-by-position",

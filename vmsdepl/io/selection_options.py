@@ -17,15 +17,10 @@ class SelectionOptions(ReadOptions):
     species: Common[str | None] = Field(None, description="The species to keep, or all to pool them")
     gear: str | None = Field(None, description="The survey gear to keep, or all to pool them")
     year: str | None = Field(None, description="The year to keep, or all to pool them")
-    where: dict[str, str] = Field(
-        default_factory=dict, description="Keep rows with a value in a column, as in haul_type=10 or sex=1,2"
-    )
 
-    @field_validator("species", "gear", "year", "where", mode="before")
+    @field_validator("species", "gear", "year", mode="before")
     @classmethod
     def _as_text(cls, value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: cls._as_text(item) for key, item in value.items()}
         if isinstance(value, list | tuple):
             return ",".join(map(str, value))
         return None if value is None else str(value)
@@ -47,4 +42,11 @@ class SideReadOptions(ReadOptions):
     )
 
 
+def plain_options(options: ReadOptions) -> ReadOptions:
+    """Only the settings that any table has, so that ``where`` is applied as the table is read."""
+    return ReadOptions(**{name: getattr(options, name) for name in ReadOptions.model_fields})
+
+
 SIDE_TABLES = ("catches", "measurements", "strata")
+CORRECTION_TABLES = ("strata", "lengths", "age_length_key")
+REMOVAL_TABLES = ("sizes", "paired_tows")

@@ -27,9 +27,9 @@ from vmsdepl.io.readers.survey import read_strata
 from vmsdepl.io.records import Records
 from vmsdepl.io.results.load import SUMMARY
 from vmsdepl.io.results.stored import StoredResult
-from vmsdepl.io.selection_options import SelectionOptions
+from vmsdepl.io.selection_options import CORRECTION_TABLES, SelectionOptions, SideReadOptions
 from vmsdepl.io.sources import Source
-from vmsdepl.workflows.inputs import DEFAULT, Found, given, recorded, with_own_columns
+from vmsdepl.workflows.inputs import DEFAULT, Found, changed_settings, given, recorded, with_own_columns
 from vmsdepl.workflows.swapped_files import survey_and_strata
 
 CURVE_CHECKS = (*READING_CHECKS, "curve-fits")
@@ -206,6 +206,7 @@ def correct(
     0.53
     """
     reading = SelectionOptions.take(settings, read_options)
+    sides = {name: SideReadOptions.take(settings, None, name) for name in CORRECTION_TABLES}
     options = CorrectionOptions(**settings)
     curve = EfficiencyCurve.load(curve.folder) if isinstance(curve, StoredResult) else curve
     if not isinstance(curve, EfficiencyCurve):
@@ -213,18 +214,20 @@ def correct(
         raise InputError(f"a {type(curve).__name__} is not a curve", remedy)
     with survey_and_strata(survey, strata):
         inputs = {"survey": _read_survey(survey, reading)}
-    species = SelectionOptions(species=reading.species)
+    of_species = {
+        name: SelectionOptions.of(one).replace(species=reading.species) for name, one in sides.items()
+    }
     if lengths is not None:
         inputs["lengths"] = with_own_columns(
-            trawl_tables.read_lengths(lengths, species), lengths, ["year", "tow_id"]
+            trawl_tables.read_lengths(lengths, of_species["lengths"]), lengths, ["year", "tow_id"]
         )
     if age_length_key is not None:
-        key = trawl_tables.read_age_length_key(age_length_key, species)
+        key = trawl_tables.read_age_length_key(age_length_key, of_species["age_length_key"])
         inputs["age_length_key"] = with_own_columns(key, age_length_key, ["year"])
     frames = {name: records.frame for name, records in inputs.items()}
-    areas = read_strata(strata, name_column=options.stratum_column)
+    areas = read_strata(strata, name_column=options.stratum_column, options=sides["strata"])
     result = correct_survey(frames.pop("survey"), areas, curve, options, **frames)
-    stored = {**options.to_dict(), "survey": reading.to_dict()}
+    stored = {**options.to_dict(), "survey": reading.to_dict(), **changed_settings(sides)}
     found = recorded(result, "correct", stored, inputs, after=curve.provenance, strata=strata)
     if len(result.tows):  # those in no stratum count as dropped, and have a caution already
         inputs["survey"] = _less_left_out(inputs["survey"], result.tows["left_out"])
@@ -254,8 +257,8 @@ def check_backscatter(survey: Source, reading: ReadOptions) -> None:
 
 def _pairs_reading(settings: dict[str, Any], read_options: ReadOptions | None) -> SelectionOptions:
     reading = SelectionOptions.take(settings, read_options, "pairs")
-    if reading.gear or reading.year or reading.where:
-        raise InputError("paired tows are chosen by species only", "Filter the table before giving it")
+    if reading.gear or reading.year:
+        raise InputError("paired tows are not chosen by gear or year", "Give --pairs-where COLUMN=VALUE")
     return reading
 
 

@@ -1,5 +1,6 @@
 """A survey to abundance: read, then expand."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, overload
@@ -13,13 +14,14 @@ from vmsdepl.expansion.options import ExpansionOptions
 from vmsdepl.expansion.result import Expansion, Expansions
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.readers.polygons import read_polygons
+from vmsdepl.io.readers.selection import grouping_columns
 from vmsdepl.io.readers.survey import read_strata
 from vmsdepl.io.readers.survey_tables import read_survey_tables
 from vmsdepl.io.results.load import is_result_folder, read_summary, stored_cautions
 from vmsdepl.io.selection_options import SIDE_TABLES, SideReadOptions, SurveyReadOptions
 from vmsdepl.io.sources import Source
 from vmsdepl.workflows.earlier_results import load_efficiency, unused_stratum_efficiencies
-from vmsdepl.workflows.inputs import DEFAULT, files_among, given
+from vmsdepl.workflows.inputs import DEFAULT, changed_settings, files_among, given, side_keywords
 from vmsdepl.workflows.swapped_files import survey_and_strata
 
 
@@ -41,7 +43,7 @@ def expand(
     strata: Any = ...,
     *,
     efficiency: Any,
-    by: str,
+    by: str | Sequence[str],
     boundary: Any = ...,
     efficiency_se: float | str | None = ...,
     meat_weight: str | None = ...,
@@ -52,7 +54,7 @@ def expand(
     strata: Any = None,
     *,
     efficiency: Any,
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
     boundary: Any = None,
     catches: Source | None = None,
     measurements: Source | None = None,
@@ -75,8 +77,8 @@ def expand(
         A table of ``stratum`` and ``area_km2``, or polygons.
     efficiency : float, Estimate, DataFrame, Result or path
         Of the survey's gear: a number, a table by stratum, a result that has one, or its folder.
-    by : str, optional
-        A column, such as year, each of whose values gets its own estimate.
+    by : str or sequence of str, optional
+        A column, such as year, each of whose values gets its own estimate; or several columns.
     boundary : GeoDataFrame, geometry or path, optional
         The management area, to clip polygon strata to.
     catches : DataFrame or path, optional
@@ -135,13 +137,14 @@ def expand(
     readings = take_readings(settings, read_options)
     options = ExpansionOptions(**settings)
     with survey_and_strata(survey, strata):
+        columns = grouping_columns(by, survey, readings["survey"])
         tables = read_survey_tables(
             survey,
             catches=catches,
             measurements=measurements,
             options=readings["survey"],
             side_options=readings,
-            by=by,
+            by=columns,
             extra=UNCORRECTED,
         )
     if strata is not None:
@@ -153,14 +156,13 @@ def expand(
         None if strata is None else areas,
         load_efficiency(efficiency),
         options,
-        by=by,
+        by=columns,
         boundary=None if boundary is None else read_polygons(boundary),
         cautions=[*unused_stratum_efficiencies(efficiency), *_failures_behind(efficiency)],
     )
-    changed = {name: one.model_dump(mode="json", exclude_defaults=True) for name, one in readings.items()}
     made_by = Provenance(
         command="expand",
-        settings=result.settings.to_dict() | {name: keys for name, keys in changed.items() if keys},
+        settings=result.settings.to_dict() | changed_settings(readings),
         files=files_among(
             survey=survey,
             catches=catches,
@@ -194,8 +196,7 @@ def take_readings(settings: dict[str, Any], read_options: ReadOptions | None) ->
 
 def reading_keywords(readings: dict[str, ReadOptions]) -> dict[str, Any]:
     """The keywords from which :func:`take_readings` would give these."""
-    keywords: dict[str, Any] = {"read_options": readings["survey"]}
-    for name in SIDE_TABLES:
-        changed = readings[name].model_dump(exclude_defaults=True)
-        keywords |= {f"{name}_{key}": value for key, value in changed.items()}
-    return keywords
+    return {
+        "read_options": readings["survey"],
+        **side_keywords({name: readings[name] for name in SIDE_TABLES}),
+    }

@@ -9,6 +9,7 @@ import pandas as pd
 
 from vmsdepl.core.cautions import Basis, resting_on
 from vmsdepl.core.result import Provenance, Result
+from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.records import Records, concat_frames
 from vmsdepl.io.results.load import SUMMARY, is_result_folder
 from vmsdepl.io.results.stored import StoredResult
@@ -29,6 +30,21 @@ DEFAULT: Any = _Default()  # of a named keyword, whose real default is its setti
 def given(**keywords: Any) -> dict[str, Any]:
     """The keywords that the caller gave."""
     return {name: value for name, value in keywords.items() if value is not DEFAULT}
+
+
+def changed_settings(readings: Mapping[str, ReadOptions]) -> dict[str, Any]:
+    """For the record: the settings for reading each table that are not the defaults."""
+    changed = {name: one.model_dump(mode="json", exclude_defaults=True) for name, one in readings.items()}
+    return {name: settings for name, settings in changed.items() if settings}
+
+
+def side_keywords(readings: Mapping[str, ReadOptions]) -> dict[str, Any]:
+    """The settings for reading each table as keywords, such as ``catches_columns``."""
+    return {
+        f"{name}_{key}": value
+        for name, one in readings.items()
+        for key, value in one.model_dump(exclude_defaults=True).items()
+    }
 
 
 def with_own_columns(records: Records, source: Any, names: Iterable[str | None]) -> Records:

@@ -12,8 +12,9 @@ from vmsdepl.companions.removals.pooling import Removals, pool_experiments
 from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.readers.removal_tables import read_experiments, read_paired_tows, read_pass_sizes
+from vmsdepl.io.selection_options import REMOVAL_TABLES, SideReadOptions
 from vmsdepl.io.sources import Source
-from vmsdepl.workflows.inputs import DEFAULT, given, recorded, with_own_columns
+from vmsdepl.workflows.inputs import DEFAULT, changed_settings, given, recorded, with_own_columns
 
 CHECKS = (*READING_CHECKS, "method-suits", "landings-possible")
 
@@ -77,6 +78,7 @@ def pool_removals(
     """
     settings |= given(method=method, by=by, compare=compare)
     reading = ReadOptions.take(settings, read_options)
+    sides = {name: SideReadOptions.take(settings, None, name) for name in REMOVAL_TABLES}
     landed = {name: settings.pop(name) for name in LandingsOptions.model_fields if name in settings}
     landed = LandingsOptions(**landed).to_dict() if landed else {}
     options = RemovalOptions(**settings)
@@ -84,16 +86,16 @@ def pool_removals(
     own = [options.by or "experiment", *options.compare]
     inputs = {"experiments": with_own_columns(records, data, own)}
     if paired_tows is not None:
-        inputs["paired_tows"] = read_paired_tows(paired_tows)
+        inputs["paired_tows"] = read_paired_tows(paired_tows, sides["paired_tows"], prefix="paired_tows")
     if sizes is not None:
-        inputs["sizes"] = read_pass_sizes(sizes, by=options.by)
+        inputs["sizes"] = read_pass_sizes(sizes, by=options.by, options=sides["sizes"])
     measured = None if sizes is None else inputs["sizes"].frame
     result = pool_experiments(inputs["experiments"].frame, options, measured)
     saturation = None if paired_tows is None else paired_tow_test(inputs["paired_tows"].frame)
     landings = exploitation_from_landings(result, **landed) if landed else None
     cautions = tuple(text for part in (result, saturation, landings) if part for text in part.warnings)
     result = replace(result, saturation=saturation, landings=landings, warnings=cautions)
-    stored = {**options.to_dict(), **landed, "read": reading.to_dict()}
+    stored = {**options.to_dict(), **landed, "read": reading.to_dict(), **changed_settings(sides)}
     untested = {} if landed else {"landings-possible": "No landings were given."}
     return recorded(result, "removals", stored, inputs).checked(
         CHECKS, options.accept, headline=result.efficiency, untested=untested

@@ -20,7 +20,7 @@ from vmsdepl.io.selection_options import SelectionOptions
 from vmsdepl.workflows.assess import assess
 
 _CHOOSING = ("species", "gear", "where")
-_READING = ("columns", "units", "date_format", "decimal", "separator", "encoding", "sheet")
+_READING = ("columns", "units", "missing", "date_format", "decimal", "separator", "encoding", "sheet")
 
 EXAMPLE = "vmsdepl assess oysters --out assessment"
 

@@ -14,7 +14,7 @@ from vmsdepl.companions.density_dependence.options import AcousticOptions, Corre
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import Options, flag
 from vmsdepl.io.options import ReadOptions
-from vmsdepl.io.selection_options import SelectionOptions
+from vmsdepl.io.selection_options import CORRECTION_TABLES, SelectionOptions, SideReadOptions
 
 if TYPE_CHECKING:
     from vmsdepl.companions.density_dependence.correction import Correction
@@ -62,20 +62,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         only=("assign", "stratum_column", "interval", "replicates"),
     )
     add_flags(parser, SelectionOptions, "reading the survey")
-    only = ("columns", "decimal", "separator", "encoding", "sheet")
+    only = ("columns", "where", "missing", "decimal", "separator", "encoding", "sheet")
     add_flags(parser, ReadOptions, "reading the pairs or acoustic tows", prefix="pairs", only=only)
+    for name in CORRECTION_TABLES:
+        add_flags(parser, SideReadOptions, f"reading the {name.replace('_', ' ')}", prefix=name, only=only)
 
 
 def run(args: argparse.Namespace) -> int:
     """Fit the curve, correct the survey and print the result."""
     from vmsdepl.core.estimate import WITH_FIGURES
     from vmsdepl.workflows.correct import check_backscatter, correct, with_every_setting
+    from vmsdepl.workflows.inputs import side_keywords
 
-    config = load_config(args, ["survey", "pairs"])
+    config = load_config(args, ["survey", "pairs", *CORRECTION_TABLES])
     config = as_first_released(config, ("assign", "replicates", "seed"), interval="percentile")
     reading = from_flags(args, SelectionOptions, config.pop("survey"))
     pairs_reading = from_flags(args, SelectionOptions, config.pop("pairs"), prefix="pairs")
     pairs_reading = pairs_reading.replace(species=reading.species or pairs_reading.species)
+    sides = {
+        name: from_flags(args, SideReadOptions, config.pop(name), prefix=name) for name in CORRECTION_TABLES
+    }
     page = page_settings(args, config)
     settings = _settings(args, config)
     if args.survey and args.acoustic:
@@ -85,7 +91,7 @@ def run(args: argparse.Namespace) -> int:
         result: Correction | EfficiencyCurve = with_every_setting(curve)
         if args.survey:
             step("Correcting the survey")
-            ages = {"lengths": args.lengths, "age_length_key": args.age_length_key}
+            ages = {"lengths": args.lengths, "age_length_key": args.age_length_key, **side_keywords(sides)}
             result = correct(
                 args.survey, args.strata, curve=curve, read_options=reading, **ages, **settings["correction"]
             )

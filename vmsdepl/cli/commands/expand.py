@@ -85,7 +85,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_survey_arguments(parser, efficiency_required=True)
     common(
         parser.add_argument(
-            "--by", metavar="COLUMN", help="one estimate for each value of a column, such as year"
+            "--by",
+            action="append",
+            metavar="COLUMN",
+            help="an estimate for each value, as of year; may be repeated",
         )
     )
     add_flags(parser, ExpansionOptions, "expansion")

@@ -11,6 +11,7 @@ from vmsdepl.cli.results import add_output, page_settings, save, show
 from vmsdepl.companions.removals.landings_options import LandingsOptions
 from vmsdepl.companions.removals.options import RemovalOptions
 from vmsdepl.io.options import ReadOptions
+from vmsdepl.io.selection_options import REMOVAL_TABLES, SideReadOptions
 
 if TYPE_CHECKING:
     from vmsdepl.companions.removals.pooling import Removals
@@ -40,20 +41,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, RemovalOptions, "pooling")
     add_flags(parser, LandingsOptions, "exploitation from landings (optional; the first three go together)")
     add_flags(parser, ReadOptions, "reading the file")
+    for name in REMOVAL_TABLES:
+        title = f"reading the {name.replace('_', ' ')}"
+        add_flags(parser, SideReadOptions, title, prefix=name, only=("columns", "units", "where", "missing"))
 
 
 def run(args: argparse.Namespace) -> int:
     """Pool the experiments and print the result."""
     from vmsdepl.core.estimate import WITH_FIGURES
+    from vmsdepl.workflows.inputs import side_keywords
     from vmsdepl.workflows.removals import pool_removals
 
-    config = load_config(args, ["read"])
+    config = load_config(args, ["read", *REMOVAL_TABLES])
     reading = from_flags(args, ReadOptions, config.pop("read"))
+    sides = {
+        name: from_flags(args, SideReadOptions, config.pop(name), prefix=name) for name in REMOVAL_TABLES
+    }
     page = page_settings(args, config)
     stored = {name: config.pop(name) for name in LandingsOptions.model_fields if name in config}
     wanted = stored or any(name in args for name in LandingsOptions.model_fields)
     settings = from_flags(args, LandingsOptions, stored).to_dict() if wanted else {}
-    settings |= from_flags(args, RemovalOptions, config).to_dict()
+    settings |= from_flags(args, RemovalOptions, config).to_dict() | side_keywords(sides)
     with progress() as step:
         step("Pooling the experiments")
         result = pool_removals(

@@ -61,7 +61,7 @@ def read_assessment(
         Settings for reading, as one object. Keywords override it.
     **options
         Those of :class:`ReadOptions`, such as ``columns={"site": "BAR_NAME"}``; ``species``; and for the
-        survey ``gear``, ``year`` and ``where``.
+        survey ``gear``, ``year`` and ``where``. For another table, write ``where={"tickets.port": "A"}``.
 
     Returns
     -------
@@ -112,7 +112,8 @@ def _read(source: Any, name: str, options: ReadOptions) -> Records:
         }
         for setting in ("columns", "units")
     }
-    of_survey: dict[str, Any] = {} if name == "survey" else {"gear": None, "year": None, "where": {}}
+    of_survey: dict[str, Any] = {} if name == "survey" else {"gear": None, "year": None}
+    of_survey |= _choices_for(name, options)
     if not (isinstance(source, str | Path) and Path(source).suffix.lower() in _WORKBOOKS):
         of_survey["sheet"] = None  # a folder may mix workbooks with other files
     try:
@@ -125,6 +126,20 @@ def _read(source: Any, name: str, options: ReadOptions) -> Records:
         raise InputError(
             error.problem, error.remedy, file=f"the {name} table", row=error.row, column=error.column
         ) from None
+
+
+def _choices_for(name: str, options: ReadOptions) -> dict[str, Any]:
+    """The ``where`` and ``missing`` of one table. A column is the survey's, unless it is written as TABLE.COLUMN."""
+
+    def own(setting: str) -> str | None:
+        table, dot, rest = setting.partition(".")
+        if dot and table in FIELDS:
+            return rest if table == name else None
+        return setting if name == "survey" else None
+
+    where = {column: value for key, value in options.where.items() if (column := own(key))}
+    missing = [own(code) if "=" in code else code for code in options.missing]
+    return {"where": where, "missing": list(filter(None, missing))}
 
 
 def _placed(records: Records, name: str) -> pd.DataFrame:

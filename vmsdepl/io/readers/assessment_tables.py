@@ -12,11 +12,11 @@ from vmsdepl.core.units import Area
 from vmsdepl.io.frame_checks import refuse
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.parsing.columns import Field, header_key
-from vmsdepl.io.parsing.table import read_table
+from vmsdepl.io.parsing.table import read_table, with_plain_types
 from vmsdepl.io.readers.index_rows import CHOOSING_FIELDS, chosen_rows, chosen_samples
 from vmsdepl.io.readers.selection import noting_lookalikes
 from vmsdepl.io.records import Records
-from vmsdepl.io.selection_options import SelectionOptions
+from vmsdepl.io.selection_options import SelectionOptions, plain_options
 from vmsdepl.io.sources import Source
 
 Stage = Literal["spat", "small", "market", "small_box", "market_box"]
@@ -43,7 +43,7 @@ _OWN_FIELDS = {
         _YEAR,
         Field("site", "text", ("bar", "reef", "station", "site_id")),
         Field("stage", "text", required=False, on_missing="refuse"),
-        Field("count", "number", ("counts", "number"), required=False, on_missing="drop", minimum=0),
+        Field("count", "number", ("counts", "number"), required=False, minimum=0),
         _if_present("effort", "sample_volume"),
         *(_optional(stage, stage + ("es" if stage.endswith("box") else "s")) for stage in STAGES),
     ),
@@ -121,7 +121,8 @@ def read_assessment_table(
     if taken := [
         column
         for column in by
-        if column not in ("region", "stage", "species", "gear") and column in {f.name for f in fields}
+        if column not in ("region", "stage", "species", "gear", "size_class")
+        and column in {f.name for f in fields}
     ]:
         raise InputError(
             f"the series cannot be split by {taken[0]}", "Name a column of labels, such as region"
@@ -129,7 +130,9 @@ def read_assessment_table(
     aliases = {field.name: field.aliases for field in fields}
     fields = [field for field in fields if field.name not in by]
     fields += [Field(column, "text", aliases.get(column, ())) for column in by]
-    records = read_table(source, fields, options, prefix=prefix, others=name in CHOOSING_FIELDS)
+    chooses = name in CHOOSING_FIELDS
+    reading = options if chooses or options is None else plain_options(options)
+    records = read_table(source, fields, reading, prefix=prefix, others=chooses, defers_bad_cells=chooses)
     frame = records.frame.copy()
     if frame.empty:
         raise InputError(
@@ -141,10 +144,6 @@ def read_assessment_table(
         raise InputError(
             f"has no column for {first}", f"Name a column {first}, or {other}", file=frame["file"].iloc[0]
         )
-    for column in (column for column in _ABOVE_ZERO if column in frame):
-        refuse(
-            frame, frame[column] <= 0, column, "the value must be above zero", "Correct it, or delete the row"
-        )
     if "gear" in frame:  # "Hand Tong" and "hand tong" are one gear
         frame["gear"] = (
             frame["gear"].groupby(frame["gear"].map(header_key, na_action="ignore")).transform("first")
@@ -152,7 +151,7 @@ def read_assessment_table(
     if name in _PREPARE:
         frame = _PREPARE[name](frame)
     records = replace(records, frame=frame)
-    if name in CHOOSING_FIELDS:
+    if chooses:
         choice = SelectionOptions.of(options)
         choice = choice.replace(species=None) if species_optional and "species" not in frame else choice
         if name == "survey":
@@ -161,7 +160,15 @@ def read_assessment_table(
             records = chosen_rows(records, name, choice)
         choosing = {field.name for field in CHOOSING_FIELDS[name]} - set(by)
         kept = {"file", "row", *(field.name for field in fields)} - choosing
-        records = replace(records, frame=records.frame[[one for one in records.frame if one in kept]])
+        records = replace(
+            records,
+            frame=with_plain_types(records.frame[[one for one in records.frame if one in kept]], fields),
+        )
+    for column in records.frame.filter(_ABOVE_ZERO):
+        problem, remedy = "the value must be above zero", "Correct it, or delete the row"
+        refuse(records.frame, records.frame[column] <= 0, str(column), problem, remedy)
+    if name == "survey" and long_counts(records.frame).empty:
+        raise InputError("holds no counts", "Fill them in", file=frame["file"].iloc[0])
     _refuse_repeats(records.frame, _ONE_ROW_FOR.get(name, ()))
     return noting_lookalikes(records, ["region", "site", *by])
 
@@ -218,8 +225,6 @@ def _survey(frame: pd.DataFrame) -> pd.DataFrame:
     remedy = "Give the number counted, and the size of each sample in a column effort"
     for column in ["count"] if "count" in frame else [stage for stage in STAGES if stage in frame]:
         refuse(frame, frame[column] % 1 > 0, column, "a count must be a whole number", remedy)
-    if long_counts(frame).empty:
-        raise InputError("holds no counts", "Fill them in", file=frame["file"].iloc[0])
     return frame
 
 

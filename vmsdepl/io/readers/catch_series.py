@@ -1,11 +1,13 @@
 """Depletion series, records of catch under a limit, and catch rates by cell."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
+from vmsdepl.io.guards.unread_columns import check_unread_columns
 from vmsdepl.io.options import ReadOptions, zone_named
 from vmsdepl.io.parsing.columns import header_key
 from vmsdepl.io.parsing.table import Field, Records, read_table
@@ -28,6 +30,7 @@ _MEAN_WEIGHT = amount_field(
     "obsmbm",
     *(stem + unit for stem in ("mean_weight", "mbw") for unit in ("", "_g", "_kg", "_lb")),
 )
+_NOISY_RISE = 0.5  # from one period to the next
 _SERIES = (*PASS_FIELDS, DATE, amount_field("total_catch"), _MEAN_WEIGHT)
 _LIMITED = (
     Field("cpue", required=False),
@@ -49,7 +52,7 @@ def read_series(source: Source, *, by: str | None = None, options: ReadOptions |
     if by is None and frame.duplicated(["file", "row"]).any() and frame["row"].nunique() > 1:
         remedy = "Give each row a name, and that column to --by; or pool the rows with removals"
         raise InputError("each row of passes is a series of its own", remedy, file=frame["file"].iloc[0])
-    return records.noting(*_overlooked(frame, by))
+    return records.noting(*_overlooked(frame, by, (options or ReadOptions()).where))
 
 
 def read_open_series(source: Source, *, by: str | None = None, options: ReadOptions | None = None) -> Records:
@@ -85,7 +88,17 @@ def read_limited_records(
         frame = frame.assign(
             date=frame["date"].dt.tz_convert(zone_named(options.time_zone if options else None))
         )
-    return replace(records, frame=frame)
+    return replace(records, frame=frame).noting(*_unread_in_records(records, by))
+
+
+def _unread_in_records(records: Records, by: str | None) -> list[Caution]:
+    """Each record is compared with those of its own day and gear."""
+    frame = records.frame
+    has_rates = {"cpue", "cum_catch"} <= set(frame.columns)
+    rate = frame["cpue"] if has_rates else frame["catch"] / frame.get("effort", 1)
+    day = ["cum_catch" if has_rates else "date", *frame.filter([by or "", "gear"])]
+    groups = [frame.groupby(day, dropna=False).ngroup()]
+    return check_unread_columns(records, frame, rate=rate, groups=groups, fields=("gear", "effort", "limit"))
 
 
 def read_cell_catch_rates(source: Source, options: ReadOptions | None = None) -> Records:
@@ -95,9 +108,9 @@ def read_cell_catch_rates(source: Source, options: ReadOptions | None = None) ->
     )
 
 
-def _overlooked(frame: pd.DataFrame, by: str | None) -> list[Caution]:
+def _overlooked(frame: pd.DataFrame, by: str | None, used: Iterable[str]) -> list[Caution]:
     """Unread columns that look like the effort, or like the names of several series."""
-    known = {"file", "row", "experiment", "elapsed", by, *(field.name for field in _SERIES)}
+    known = {"file", "row", "experiment", "elapsed", by, *used, *(field.name for field in _SERIES)}
     series = frame[by] if by else pd.Series(0, index=frame.index)
     notes = []
     for name in (name for name in frame.columns if name not in known and not step_named(name)):
@@ -123,6 +136,7 @@ def _overlooked(frame: pd.DataFrame, by: str | None) -> list[Caution]:
                     Basis.PUBLIC,
                     "The rows are fitted as one series.",
                     f"If {name!r} names several, give --by {name}.",
+                    effect=_least_rebound(frame, values),
                 )
             )
     if "effort" in frame and frame["effort"].isna().all():
@@ -134,6 +148,16 @@ def _overlooked(frame: pd.DataFrame, by: str | None) -> list[Caution]:
             )
         )
     return notes
+
+
+def _least_rebound(frame: pd.DataFrame, labels: pd.Series) -> float:
+    """The least rise in catch rate from one run of ``labels`` to the next, as a share; 0 if noise could give it.
+
+    Where a new series begins, the catch rate starts high again.
+    """
+    rate = frame["catch"] / frame.get("effort", 1)
+    rise = (rate / rate.shift())[labels.ne(labels.shift())].min() - 1
+    return float(min(rise, 1)) if rise > _NOISY_RISE else 0.0
 
 
 def _runs_on(frame: pd.DataFrame) -> bool:

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.units import Weight
-from vmsdepl.io.parsing.unit_words import unit_in, usual_spelling, words_of
+from vmsdepl.core.units import Weight, catch_unit_named
+from vmsdepl.io.parsing.unit_words import unit_in, words_of
 from vmsdepl.io.records import Records
 
 _KG = Weight.factors
@@ -48,7 +48,7 @@ def _unit(name: str, records: Records, units: Mapping[str, str]) -> str:
     bracketed = re.search(r"[(\[](.+)[)\]]", header)
     unit = units.get(name) or (bracketed[1] if bracketed else unit_in(header, _KG.__contains__))
     unit = unit.strip().lower()
-    unit = usual_spelling(unit) or unit
+    unit = unit if unit in known else catch_unit_named(unit)
     if unit and unit not in known:
         remedy = f"Give one of {', '.join(known)}, as in --units {name}=kg"
         raise InputError(

@@ -10,12 +10,18 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.groups import in_words
 from vmsdepl.io.frame_checks import group_names, refuse
+from vmsdepl.io.guards.unread_columns import check_unread_columns
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.parsing.columns import header_key
 from vmsdepl.io.parsing.table import Field, Records, read_table
 from vmsdepl.io.readers.pass_columns import PassColumns, find_passes, lengthened, names_passes
+from vmsdepl.io.readers.row_meanings import without_dead, without_void
+from vmsdepl.io.readers.sample_guards import codes_as_catches, unread_factors
 from vmsdepl.io.readers.selection import grouping_columns, noting_lookalikes
 from vmsdepl.io.readers.series_order import lacks_years, past_new_year, step_named, without_years
+from vmsdepl.io.readers.survey_catches import blank_factors, raising_factors
+from vmsdepl.io.readers.survey_fields import SUBSAMPLING, VALIDITY
+from vmsdepl.io.records import places_of
 from vmsdepl.io.sources import Source
 
 
@@ -39,6 +45,8 @@ PASS_FIELDS = (
     _EFFORT,
     amount_field("other_removals"),
     Field("period", "text", ("pass", "coverage", "sweep"), required=False),
+    *SUBSAMPLING,
+    *VALIDITY,
 )
 _DERIVED = ("elapsed", "unit_weight")  # a file's own columns of these names are not read
 
@@ -125,7 +133,7 @@ def read_passes(
         remedy += ", or passes as in --columns catch=A,B,C"
         remedy += "; for cpue and cum_catch, use --method censored" if "cum_catch" in frame else ""
         raise InputError("has no column for catch", remedy, file=frame["file"].iloc[0])
-    return _in_order(records, groups, options)
+    return _guarded(_in_order(_live_and_raised(records), groups, options), groups)
 
 
 def _side_by_side(
@@ -135,9 +143,75 @@ def _side_by_side(
     effort = {f"pass_effort_{n}": header for n, header in enumerate(passes.effort)}
     options = options.replace(columns=options.columns | catch | effort | {"catch": ""})
     wide = read_grouped(source, [*fields, *map(amount_field, catch | effort)], groups, options)
-    return replace(wide, frame=lengthened(wide.frame, [*catch], [*effort], passes.catch)).noting(
+    valid = without_void(wide)  # here a row is a whole series
+    return replace(valid, frame=lengthened(valid.frame, [*catch], [*effort], passes.catch)).noting(
         *passes.notes()
     )
+
+
+def _live_and_raised(records: Records) -> Records:
+    """Live animals only, raised from any subsample. A void period gives no catch rate, but its catch was removed."""
+    live = without_dead(records)
+    frame = live.frame.assign(catch=live.frame["catch"] * raising_factors(live.frame).fillna(1))
+    void = ~places_of(frame).isin(places_of(without_void(live).frame))
+    if void.any():
+        effort = (
+            frame["effort"]
+            if "effort" in frame and frame["effort"].notna().any()
+            else pd.Series(1.0, frame.index)
+        )
+        frame = frame.assign(
+            effort=effort.mask(void, 0), catch=frame["catch"].mask(void & frame["catch"].isna(), 0)
+        )
+    return replace(live, frame=frame).noting(*blank_factors(live, "catch"))
+
+
+def _guarded(records: Records, groups: Sequence[str]) -> Records:
+    """With cautions on the unread columns. One that shows a period's rows to be parts of its catch is refused."""
+    frame = records.frame
+    keys = [name for name in dict.fromkeys((*groups, "experiment")) if name in frame]
+    series = frame.groupby([np.zeros(len(frame)), *keys], dropna=False).ngroup()
+    if clock := next((name for name in ("period", "date") if name in frame), None):
+        _refuse_divided_periods(records, series, clock)
+    if "q" in frame:  # each row is a whole experiment
+        return records.noting(*check_unread_columns(records, frame, rate=frame["q"].clip(lower=0)))
+    place = frame[clock].groupby(series).rank() if clock else series.groupby(series).cumcount()
+    effort = frame["effort"].replace(0, np.nan) if "effort" in frame else 1
+    times = [
+        header for header in records.unread_headers if step_named(header) or header_key(header) == "year"
+    ]
+    return records.noting(
+        *check_unread_columns(
+            records,
+            frame,
+            rate=frame["catch"] / effort,
+            groups=[series],
+            covariates=[place],
+            ignore=times,
+            fields=("effort", "valid", "raising_factor"),
+        ),
+        *(unread_factors(records, frame["catch"]) if raising_factors(frame).isna().all() else ()),
+        *codes_as_catches(records, "catch"),
+    )
+
+
+def _refuse_divided_periods(records: Records, series: pd.Series, clock: str) -> None:
+    frame = records.frame
+    period = frame.groupby([series, frame[clock]], dropna=False).ngroup()
+    repeated = period.duplicated() & frame[clock].notna()
+    if not repeated.any():
+        return
+    unread = records.unread_in(frame)
+    differing = [name for name in unread if unread[name].groupby(period).nunique(dropna=False).max() > 1]
+    if differing:
+        header = min(differing, key=lambda name: unread[name].nunique())
+        remedy = (
+            f"If that names several series, give it to --by. If only one kind counts, give --where "
+            f"'{header}={unread[header].fillna('').iloc[0]}'. Otherwise add the rows up"
+        )
+        refuse(
+            frame, repeated, clock, f"this {clock} occurs twice, in rows that differ in {header!r}", remedy
+        )
 
 
 def series_rows(frame: pd.DataFrame, groups: Sequence[str]) -> list[np.ndarray]:

@@ -12,6 +12,8 @@ from vmsdepl.io.readers.period_rows import (
     amount_field,
     read_passes,
 )
+from vmsdepl.io.readers.row_meanings import without_dead
+from vmsdepl.io.readers.size_units import in_one_unit
 from vmsdepl.io.sources import Source
 
 _EXPERIMENTS = (
@@ -37,7 +39,7 @@ def read_experiments(
     return read_passes(source, fields, [*([by] if by else []), *compare], options)
 
 
-def read_pass_sizes(source: Source, *, by: str | None = None) -> Records:
+def read_pass_sizes(source: Source, *, by: str | None = None, options: ReadOptions | None = None) -> Records:
     """``experiment, pass, size_mm, [count]``: the animals measured in each pass of a removal experiment."""
     units = Size.factors
     names = [f"{name}_{unit}" for name in ("size", "length", "width", "height") for unit in units]
@@ -45,17 +47,24 @@ def read_pass_sizes(source: Source, *, by: str | None = None) -> Records:
         Field("experiment", "text", (*filter(None, [by]), "experiment_id", "plot")),
         Field("period", aliases=("pass", "coverage", "sweep"), minimum=0),
         Field(
-            "size_mm", aliases=(*names, "size"), minimum=0, on_missing="drop", units=units, needs_unit=True
+            "size_mm",
+            aliases=(*names, "size"),
+            minimum=0,
+            on_missing="drop",
+            on_bad="drop",
+            units=units,
+            needs_unit=True,
         ),
         replace(amount_field("count", "frequency", "number"), on_missing="refuse"),
     ]
-    return read_table(source, fields, prefix=None)
+    sizes = without_dead(read_table(source, fields, options, prefix="sizes"))
+    return in_one_unit(sizes, "size_mm", sizes.frame["experiment"])
 
 
-def read_paired_tows(source: Source, options: ReadOptions | None = None) -> Records:
+def read_paired_tows(source: Source, options: ReadOptions | None = None, *, prefix: str = "") -> Records:
     """``station, duration_minutes, catch``: a short and a long tow at each station."""
     units = {"minutes": 1.0, "min": 1.0, "seconds": 1 / 60, "s": 1 / 60, "hours": 60.0}
     aliases = ("duration", *(f"duration_{unit}" for unit in units))
     duration = Field("duration_minutes", aliases=aliases, minimum=0, units=units)
     fields = [Field("station", "text"), duration, Field("catch", minimum=0)]
-    return read_table(source, fields, options, prefix=None)
+    return read_table(source, fields, options, prefix=prefix)

@@ -4,8 +4,8 @@ A reader adds :data:`KINDS` to its fields, reads with ``others=True``, and calls
 tows span several rows uses the parts, since a tow without the chosen species must stay as a zero.
 """
 
-import re
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,8 @@ from vmsdepl.core.formatting import listed
 from vmsdepl.io.options import Reading, ReadOptions
 from vmsdepl.io.parsing.columns import Field, header_key
 from vmsdepl.io.parsing.table import first_header
-from vmsdepl.io.parsing.text import choice_key
+from vmsdepl.io.parsing.text import choice_key, holds, plain_label
+from vmsdepl.io.readers.row_meanings import as_used
 from vmsdepl.io.records import Records
 from vmsdepl.io.selection_options import ALL, SelectionOptions
 from vmsdepl.io.sources import Source
@@ -43,11 +44,11 @@ def select(
     ``identified_by`` is as in :func:`without_repeats`.
     """
     choice = SelectionOptions.of(options)
-    records = without_repeats(records, identified_by)
+    records = as_used(without_repeats(records, identified_by), choice.where)
     for name, wanted in choice.where.items():
-        records = records.drop(~matching(records, name, wanted), f"{name} is not {wanted}")
+        records = records.leave_out(~matching(records, name, wanted), f"{name} is not {wanted}")
     for kind in _PLURALS:
-        records = records.drop(~chosen(records, kind, choice, apart), f"another {kind}")
+        records = records.leave_out(~chosen(records, kind, choice, apart), f"another {kind}")
     return noting_pooled_years(records, choice, apart)
 
 
@@ -58,7 +59,7 @@ def without_repeats(records: Records, identified_by: Iterable[str]) -> Records:
     """
     frame = records.frame.drop(columns=["file", "row"])
     identified = frame[[name for name in identified_by if name in frame]].notna().any(axis=1)
-    return records.drop(identified & frame.duplicated(), REPEAT) if identified.any() else records
+    return records.leave_out(identified & frame.duplicated(), REPEAT) if identified.any() else records
 
 
 def column_named(records: Records, name: str) -> str | None:
@@ -83,29 +84,30 @@ def grouping_columns(
     return list(dict.fromkeys(name.strip() for names in parts for name in names))
 
 
-def holds(values: pd.Series, wanted: str) -> np.ndarray:
-    """Which values are the one wanted, or among several with commas between; case and 010 for 10 do not matter.
+def match_labels(labels: pd.Series, names: pd.Series) -> np.ndarray:
+    """Each label's place among ``names``, or -1. Failing an exact match, case and padding do not matter.
 
-    >>> holds(pd.Series(["10", "11", "Dredge", None]), "10.0, dredge").tolist()
-    [True, False, True, False]
+    >>> match_labels(pd.Series(["010", "NORTH", "south"]), pd.Series(["North", "10"])).tolist()
+    [1, 0, -1]
     """
-    codes, distinct = pd.factorize(values)
-    labels, whole = [plain_label(str(one)) for one in distinct], plain_label(wanted)
-    asked = {whole} if whole in labels else set(map(plain_label, wanted.split(",")))
-    return np.array([*(label in asked for label in labels), False])[codes]
+    exact = {name: index for index, name in enumerate(names)}
+    plain = names.map(plain_label)
+    loose = {name: index for index, name in enumerate(plain) if (plain == name).sum() == 1}
+    codes, distinct = pd.factorize(labels)
+    places = [exact.get(label, loose.get(plain_label(label), -1)) for label in distinct]
+    return np.array([*places, -1])[codes]
 
 
-def plain_label(label: str) -> str:
-    """A label less what typing varies, and a whole number without its padding or ``.0``.
-
-    >>> [plain_label(label) for label in ("North.", "007", "12.0", "74,120")]
-    ['north', '7', '12', '74120']
-    """
-    plain = choice_key(label)
-    if re.fullmatch(r"[1-9]\d{0,2}([, ]\d{3})+", plain):
-        return re.sub(r"\D", "", plain)
-    number = re.fullmatch(r"0*(\d+?)(?:\.0*)?", plain)
-    return number[1] if number else plain
+def spelt_alike(records: Records, like: pd.DataFrame | None = None) -> Records:
+    """With each species and size class in one spelling: that of the table ``like``, or else its commonest."""
+    frame = records.frame
+    for name in (name for name in ("species", "size_class") if name in frame):
+        tables = [table for table in (like, frame) if table is not None and name in table]
+        spellings = pd.concat([table[name].value_counts().index.to_series() for table in tables])
+        names = spellings[~spellings.map(plain_label).duplicated()]
+        chosen = np.append(names.to_numpy(object), None)[match_labels(frame[name], names)]
+        frame = frame.assign(**{name: pd.array(chosen, dtype="str")})
+    return replace(records, frame=frame)
 
 
 def noting_lookalikes(records: Records, names: Iterable[str]) -> Records:
@@ -137,7 +139,7 @@ def matching(records: Records, name: str, wanted: str) -> np.ndarray:
             f"has no column {name!r} to choose rows by", f"It has {_some(headers, 30)}", file=file
         )
     found = holds(frame[column], wanted)
-    absent = [one for one in wanted.split(",") if not holds(frame[column], one).any()]
+    absent = [one for one in wanted.split(",") if one.strip() and not holds(frame[column], one).any()]
     if absent and not (frame[column][found].astype(str).str.contains(",")).any():  # a name may hold a comma
         remedy = f"It holds {_some(frame[column].value_counts().index)}"
         header = records.columns.get(column, column)

@@ -12,8 +12,8 @@ from vmsdepl.io.frame_checks import refuse
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.parsing.columns import header_key
 from vmsdepl.io.parsing.table import Field, Records, read_table
+from vmsdepl.io.parsing.text import plain_label
 from vmsdepl.io.readers.polygons import is_polygon_source, read_polygons
-from vmsdepl.io.readers.selection import plain_label
 from vmsdepl.io.readers.survey_fields import AREA_UNITS, NUMBERS, STRATUM_NAMES, WEIGHTS
 from vmsdepl.io.readers.survey_keys import KEY
 from vmsdepl.io.readers.survey_tables import other_dropped_rows, read_survey_tables

@@ -9,7 +9,7 @@ import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.units import Area, Length, Size, Weight
+from vmsdepl.core.units import Area, Length, Size, Weight, catch_unit_named
 from vmsdepl.io.formats.sheet import Sheet
 from vmsdepl.io.options import Reading, ReadOptions
 from vmsdepl.io.parsing.columns import Column, Field, header_key
@@ -22,6 +22,8 @@ NUMBERS, WEIGHTS = "density_per_km2", "density_kg_per_km2"
 STRATUM_NAMES = ("stratum", "stratum_id", "strata", "strat", "stratum_name")
 AREA_UNITS = {**Area.factors, "sq_km": 1.0, "sq_m": Area.factors["m2"], "sq_nm": Area.factors["nm2"]}
 
+_WEIGHT_WORDS = ("grams", "gram", "gr", "kgs", "kilos", "kilograms", "lbs", "pounds", "tonnes", "ounces")
+_KG = {**Weight.factors, **{word: Weight.factors[catch_unit_named(word)] for word in _WEIGHT_WORDS}}
 _PER_AREA = {f"per_{unit}": 1 / km2 for unit, km2 in {**Area.factors, "1000m2": 1e-3}.items()}
 _WEIGHT_PER_AREA = {
     f"{weight}_{per}{area}": kg / km2
@@ -29,7 +31,7 @@ _WEIGHT_PER_AREA = {
     for area, km2 in Area.factors.items()
     for per in ("per_", "")
 }
-_GRAMS = {"g": 1.0} | {unit: 1000 * kg for unit, kg in Weight.factors.items()}
+_GRAMS = {"g": 1.0} | {unit: 1000 * kg for unit, kg in _KG.items()}
 _VAGUE_SIZES = ("size", "sizegrp")  # a size if it has a unit, and else the name of a class
 _LONGEST_SURVEY = pd.Timedelta(days=270)  # a winter's survey is one survey, though it runs into a new year
 
@@ -63,14 +65,40 @@ _CLASS = (
     _measured("size_mm", (*_VAGUE_SIZES, "shell_height", "length_mm", "length_cm"), Size.factors),
     _label("size_class", "size_group", "length_class", "size_category"),
 )
+SIZES = _CLASS[1:]
+SUBSAMPLING = (
+    Field(
+        "subsample_fraction",
+        aliases=("sampling_fraction", "sample_fraction"),
+        required=False,
+        minimum=0,
+        maximum=1,
+    ),
+    Field(
+        "raising_factor",
+        aliases=(
+            "subfactor",
+            "expansion_factor",
+            "sampling_factor",
+            "subsample_factor",
+            "subsampling_factor",
+        ),
+        required=False,
+        minimum=1,
+    ),
+)
+VALIDITY = (
+    Field("valid", "flag", ("valid_tow", "is_valid"), required=False),
+    Field("void", "flag", ("invalid",), required=False),
+)
+DREDGE = _label("dredge", "dredge_side", "dredge_no", "dredge_number")
 _CATCH = (
     *_CLASS,
     _amount(NUMBERS, ("density", "cpue"), _PER_AREA),
     _amount(WEIGHTS, ("density", "cpue", "biomass"), _WEIGHT_PER_AREA),
     _amount("catch", ()),
-    _amount("catch_kg", ("catch", "weight"), Weight.factors),
-    Field("subsample_fraction", aliases=("sampling_fraction",), required=False, minimum=0, maximum=1),
-    Field("raising_factor", aliases=("subfactor", "expansion_factor"), required=False, minimum=1),
+    _amount("catch_kg", ("catch", "weight"), _KG),
+    *SUBSAMPLING,
 )
 CATCH_COLUMNS = tuple(field.name for field in _CATCH)
 TOW_FIELDS = (
@@ -81,17 +109,23 @@ TOW_FIELDS = (
     _amount("swept_area_km2", ("swept_area", "area_swept"), AREA_UNITS),
     _measured("tow_length_m", ("tow_length", "tow_distance", "distance_fished", "distance"), Length.factors),
     _measured("gear_width_m", ("gear_width", "dredge_width", "net_width"), Length.factors),
-    Field("valid", "flag", ("valid_tow", "is_valid"), required=False),
-    Field("void", "flag", ("invalid",), required=False),
+    *VALIDITY,
+    DREDGE,
     _label("date", "tow_date", "haul_date", "survey_date", "start_date", "start_time", "datetime"),
     TOW_ID,
     *SCOPE,
 )
-CATCH_FIELDS = (replace(TOW_ID, required=True), *_CATCH, *SCOPE)
+CATCH_FIELDS = (replace(TOW_ID, required=True), *_CATCH, DREDGE, *SCOPE)
 MEASUREMENT_FIELDS = (
     replace(TOW_ID, required=True),
     SPECIES,
-    replace(_CLASS[1], aliases=(*_CLASS[1].aliases, "length", "height"), required=True, on_missing="drop"),
+    replace(
+        _CLASS[1],
+        aliases=(*_CLASS[1].aliases, "length", "height"),
+        required=True,
+        on_missing="drop",
+        on_bad="drop",
+    ),
     _CLASS[2],
     _measured("meat_weight_g", ("meat_weight", "meat_wt"), _GRAMS),
     _measured("whole_weight_g", ("whole_weight", "whole_wt", "round_weight"), _GRAMS),
@@ -102,11 +136,17 @@ MEASUREMENT_FIELDS = (
 
 
 def read_rows(
-    source: Source, fields: Sequence[Field], options: ReadOptions | None, prefix: str = ""
+    source: Source,
+    fields: Sequence[Field],
+    options: ReadOptions | None,
+    prefix: str = "",
+    *,
+    defers_bad_cells: bool = False,
 ) -> Records:
     """Every row and column of one of the tables. ``date`` and ``year`` are filled in from each other's parts."""
     reading = Reading(options, prefix)
-    records = join_records(iter_table(source, Schema(fields, others=True, adapt=_only_needed), reading))
+    schema = Schema(fields, others=True, adapt=_only_needed, defers_bad_cells=defers_bad_cells)
+    records = join_records(iter_table(source, schema, reading))
     frame = with_plain_types(records.frame, fields)
     if prefix:
         return replace(records, frame=frame)
@@ -127,8 +167,12 @@ def _only_needed(sheet: Sheet, columns: dict[str, Column], reading: Reading) -> 
     """A column that the result does not need is not read, and so cannot be refused for lacking a unit."""
     if reading.prefix == "measurements":
         return
-    if columns.keys() & {"swept_area_km2", NUMBERS, WEIGHTS}:
-        for name in ("tow_length_m", "gear_width_m"):
+    sides = ("tow_length_m", "gear_width_m")
+    can_compare = "swept_area_km2" in columns and all(
+        name in columns and columns[name].label for name in sides
+    )
+    if columns.keys() & {"swept_area_km2", NUMBERS, WEIGHTS} and not can_compare:
+        for name in sides:
             columns.pop(name, None)
     size = columns.get("size_mm")
     keys = map(header_key, (*reading.options.columns, *reading.options.units))

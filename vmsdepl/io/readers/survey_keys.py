@@ -9,7 +9,7 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import refuse
-from vmsdepl.io.readers.selection import plain_label
+from vmsdepl.io.parsing.text import plain_label
 from vmsdepl.io.readers.survey_fields import SCOPE
 from vmsdepl.io.records import Records
 
@@ -64,13 +64,13 @@ def numbered(records: Records, also: Sequence[str] = ()) -> Records:
     return records
 
 
-def linked(rows: Records, tows: pd.DataFrame) -> Records:
+def linked(rows: Records, tows: pd.DataFrame, also: Sequence[str] = ()) -> Records:
     """Catches or measurements with the ``KEY`` of their tow, or -1 if the tow table does not have it."""
     own = next((name for name in ("tow_id", "station") if name in tows), None)
     if own is None:
         problem = "has no tow_id, so catches and measurements cannot be matched to its tows"
         raise InputError(problem, "Map it as --columns tow_id=HEADER", file=tows.file.iloc[0])
-    shared = [name for name in _SCOPE if name in tows and name in rows.frame and name != own]
+    shared = [name for name in (*_SCOPE, *also) if name in tows and name in rows.frame and name != own]
     shared = [name for name in shared if rows.frame[name].notna().all()]
     tows = tows.drop_duplicates(KEY).dropna(subset=own)
     known, asked = _index(tows, [own, *shared]), _index(rows.frame, ["tow_id", *shared])
@@ -106,6 +106,8 @@ def _alike(records: Records) -> list[Caution]:
             Basis.PUBLIC,
             f"{len(rows):,} rows lie at only {places:,} stations, and each row was counted as a tow. If they "
             "are parts of a catch, such as size classes, the total is far too low.",
-            "To add them up, name the tow's column as --columns tow_id=HEADER.",
+            "To add them up, name the tow's column as --columns tow_id=HEADER. If each row is a tow, "
+            "give --accept whole-tows.",
+            effect=1 - places / len(rows),
         )
     ]

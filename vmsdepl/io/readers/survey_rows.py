@@ -1,6 +1,8 @@
 """Choosing among a survey's rows, so that a tow is either dropped whole or kept with its zeros."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +11,21 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import refuse
 from vmsdepl.io.parsing.columns import header_key
+from vmsdepl.io.parsing.row_checks import settle_bad_cells
+from vmsdepl.io.parsing.text import plain_label
 from vmsdepl.io.readers import selection
-from vmsdepl.io.readers.selection import column_named, matching
-from vmsdepl.io.readers.survey_catches import AMOUNTS, with_swept_area
+from vmsdepl.io.readers.datras import with_datras_codes
+from vmsdepl.io.readers.row_meanings import (
+    as_used,
+    has_bad_cell,
+    never_counted,
+    with_dredges,
+    without_dead,
+    without_totals,
+)
+from vmsdepl.io.readers.selection import column_named, match_labels, matching, spelt_alike
+from vmsdepl.io.readers.size_units import in_one_unit
+from vmsdepl.io.readers.survey_catches import AMOUNTS, with_dredges_added, with_swept_area
 from vmsdepl.io.readers.survey_keys import CLASSES, KEY, dividing, identifier, linked, numbered
 from vmsdepl.io.records import Records
 from vmsdepl.io.selection_options import ALL, SurveyReadOptions
@@ -21,24 +35,23 @@ _OF_TOWS = ("year", "cruise", "vessel_id", "gear")
 NOT_USED, _UNKNOWN_TOW = "its tow is not used", "its tow is not in the tow table"
 
 
-def _spelt_as(animals: Records, catches: pd.DataFrame) -> Records:
-    """With each species and size class as the catches spell it, so that the two can be joined."""
-    frame = animals.frame
-    for name in (name for name in ("species", "size_class") if name in frame and name in catches):
-        known = list(catches[name].dropna().unique())
-        loose = {selection.plain_label(str(label)): label for label in known}
-        own = [label for label in frame[name].dropna().unique() if label not in known]
-        spelt = {label: loose.get(selection.plain_label(str(label)), label) for label in own}
-        frame = frame.assign(**{name: frame[name].replace(spelt)})
-    return replace(animals, frame=frame)
-
-
 def _share_of_catch(rows: pd.DataFrame, among: pd.Series) -> float:
     """The share of the catch that some rows hold; or of the rows, if they have no catch."""
     amounts = rows.filter(AMOUNTS)
     if amounts.empty or not amounts.iloc[:, 0].sum():
         return float(among.mean())
     return float(amounts.iloc[:, 0][among].sum() / amounts.iloc[:, 0].sum())
+
+
+def _without(records: Records, rows: Any, reason: str, lost: bool) -> Records:
+    return records.drop(rows, reason) if lost else records.leave_out(rows, reason)
+
+
+def _settled(table: Records) -> Records:
+    """A catch whose raising factor cannot be read is itself unknown."""
+    unknown = has_bad_cell(table, ["subsample_fraction", "raising_factor"])
+    amounts = {name: table.frame[name].mask(unknown) for name in table.frame.filter(["catch", "catch_kg"])}
+    return settle_bad_cells(replace(table, frame=table.frame.assign(**amounts)))
 
 
 def _none_measured(file: str, reason: str) -> Caution:
@@ -59,29 +72,41 @@ class SurveyRows:
         self.tows = tables["survey"]  # becomes a row a tow
         self.notes: list[Caution] = []
 
-    def number_tows(self, by: str | None) -> str | None:
-        """Give every row its tow. Returns the column that ``by`` names."""
-        rows, split = self.tables["survey"], None
-        if by is not None:
-            holders = (self.tables[name] for name in ("survey", self.catches))
-            split = next(filter(None, (column_named(one, by) for one in holders)), None)
-            if split is None:
-                raise InputError(f"has no column for {by}", "Correct --by", file=rows.frame.file.iloc[0])
-        vague = not dividing(rows.frame) and "lon" not in rows.frame  # its ids may start afresh in each group
-        rows = numbered(rows, [split] if split and vague and header_key(split) not in _OF_ANIMALS else [])
-        rows = replace(rows, frame=with_swept_area(rows.frame, self.choice.survey_gear_width))
-        self.tables["survey"] = rows
-        for name in self.tables.keys() - {"survey"}:
-            found = linked(self.tables[name], rows.frame)
+    def number_tows(self, by: Sequence[str]) -> list[str]:
+        """Give every row its tow. Returns the columns that ``by`` names."""
+        asked = [*by, *self.choice.where]
+        if (
+            "dredge" not in map(header_key, self.choice.columns)
+            and "dredge" not in self.tables["survey"].frame
+        ):
+            self.tables |= {name: with_dredges(self.tables[name]) for name in ("survey", self.catches)}
+        splits = [self._column_for(name) for name in by]
+        rows = with_datras_codes(self.tables["survey"])
+        # A dredge that is chosen, or kept apart, counts as a tow.
+        apart = ["dredge"] if "dredge" in (column_named(rows, name) for name in asked) else []
+        # With no classes and no positions, nothing else shows whether ids start afresh in each group.
+        ids_may_restart = not dividing(rows.frame) and "lon" not in rows.frame
+        groups = [name for name in splits if ids_may_restart and header_key(name) not in _OF_ANIMALS]
+        rows = numbered(spelt_alike(rows), [*groups, *apart])
+        rows = self.tables["survey"] = with_dredges_added(
+            with_swept_area(rows, self.choice.survey_gear_width)
+        )
+        for name in (name for name in ("catches", "measurements") if name in self.tables):
+            found = spelt_alike(linked(self.tables[name], rows.frame, apart), self.tables[self.catches].frame)
             self.tables[name] = found.drop(found.frame[KEY] < 0, _UNKNOWN_TOW)
             if name == self.catches:
                 self._note_unmatched(found.frame, rows.frame)
-        if (animals := self.tables.get("measurements")) is not None:
-            self.tables["measurements"] = _spelt_as(animals, self.tables[self.catches].frame)
         if self.catches != "survey":
-            rows = self.tables["survey"] = self._with_facts_from_catches(rows, split)
-        self.tows = replace(rows, frame=rows.frame.drop_duplicates(KEY))
-        return split
+            rows = self.tables["survey"] = self._with_facts_from_catches(rows, splits)
+        self.tables = {name: as_used(table, asked) for name, table in self.tables.items()}
+        self.tows = replace(self.tables["survey"], frame=rows.frame.drop_duplicates(KEY))
+        return splits
+
+    def _column_for(self, name: str) -> str:
+        for holder in ("survey", self.catches):
+            if column := column_named(self.tables[holder], name):
+                return column
+        raise InputError(f"has no column for {name}", "Correct --by", file=self.tows.frame.file.iloc[0])
 
     def _note_unmatched(self, catches: pd.DataFrame, tows: pd.DataFrame) -> None:
         """Either alone is usual. Together they are what a mistyped id leaves."""
@@ -99,10 +124,10 @@ class SurveyRows:
                 )
             )
 
-    def _with_facts_from_catches(self, tows: Records, split: str | None) -> Records:
+    def _with_facts_from_catches(self, tows: Records, splits: Sequence[str]) -> Records:
         """A year or gear that only the catches state is still the tow's: it is no zero for the others."""
         catches = self.tables[self.catches]
-        asked = {split, *(column_named(catches, name) for name in self.choice.where)}
+        asked = {*splits, *(column_named(catches, name) for name in self.choice.where)}
         asked |= {kind for kind in ("year", "gear") if (getattr(self.choice, kind) or ALL).casefold() != ALL}
         for name in _OF_TOWS:
             if name in tows.frame or name not in catches.frame or catches.frame[name].nunique() < 2:
@@ -126,7 +151,7 @@ class SurveyRows:
         animals = header_key(str(column)) in map(header_key, _OF_ANIMALS)
         return bool(identifier(rows)) and (animals or rows.groupby(KEY)[column].nunique().max() > 1)
 
-    def choose(self, split: str | None) -> None:
+    def choose(self, splits: Sequence[str]) -> None:
         """Void tows, the row filters, and the year, gear and species."""
         rows = self.tables["survey"].frame
         for name, bad in (("valid", False), ("void", True)):
@@ -139,32 +164,48 @@ class SurveyRows:
             self._keep(holder, column, keep, f"{name} is not {wanted}")
         for kind in ("year", "gear", "species"):
             holder = "survey" if kind in self.tables["survey"].frame else self.catches
-            keep = selection.chosen(self.tables[holder], kind, self.choice, [split])
+            keep = selection.chosen(self.tables[holder], kind, self.choice, splits)
             if not keep.all() or (kind in self.tables[holder].frame and getattr(self.choice, kind)):
                 self._keep(holder, kind, keep, f"another {kind}")
         if "measurements" in self.tables and "species" not in self.tables[self.catches].frame:
             selection.chosen(self.tables["measurements"], "species", self.choice, [])
-        if split:
+        for split in splits:
             holder = "survey" if split in rows else self.catches
             self.tables[holder] = selection.noting_lookalikes(self.tables[holder], [split])
-            self._keep(holder, split, self.tables[holder].frame[split].notna().to_numpy(), f"missing {split}")
-        self._check_parts(split)
+            known = self.tables[holder].frame[split].notna().to_numpy()
+            self._keep(holder, split, known, f"missing {split}", lost=True)
+        self._check_parts(splits)
 
-    def _keep(self, holder: str, column: str, keep: np.ndarray, reason: str) -> None:
+    def settle(self) -> None:
+        """Of the rows that were chosen, leave out the dead and the totals, and deal with bad cells."""
+        doubtful = has_bad_cell(self.tables["survey"], ["valid", "void"])
+        self.tables = {name: _settled(table) for name, table in self.tables.items()}
+        self.drop_tows(self.tables["survey"].frame[KEY][doubtful], "unreadable validity", lost=True)
+        for name in {self.catches, "measurements"} & self.tables.keys():
+            table = without_dead(self.tables[name])
+            self.tables[name] = in_one_unit(table, "size_mm", table.frame[KEY])
+        catches = self.tables[self.catches]
+        if amount := next(iter(catches.frame.filter(AMOUNTS)), None):
+            catches = without_totals(catches, [KEY], str(amount), CLASSES)
+            blank = catches.frame.filter(AMOUNTS).isna().all(axis=1)
+            uncounted = never_counted(catches, catches.frame[KEY], blank, ("species", "size_class"))
+            self.tables[self.catches] = catches.leave_out(uncounted, "a kind of row that is never counted")
+
+    def _keep(self, holder: str, column: str, keep: np.ndarray, reason: str, *, lost: bool = False) -> None:
         frame = self.tables[holder].frame
         if holder == "survey" and not self.of_catch(column):
             if header_key(column) in map(header_key, _OF_ANIMALS) and not keep.all():
                 self._no_zeros(column)
-            return self.drop_tows(frame[KEY][~keep], reason)
+            return self.drop_tows(frame[KEY][~keep], reason, lost=lost)
         header = self.tables[holder].columns.get(column, column)
-        self.tables[holder] = self.tables[holder].drop(~keep, reason)
+        self.tables[holder] = _without(self.tables[holder], ~keep, reason, lost)
         if holder == "measurements" or (animals := self.tables.get("measurements")) is None:
             return None
         if same := column_named(animals, header) or column_named(animals, column):
-            wanted = set(frame[column][keep].dropna().astype("str").map(selection.plain_label))
-            labels = animals.frame[same].astype("str").map(selection.plain_label, na_action="ignore")
-            unwanted = labels.notna() & ~labels.isin(wanted)
-            self.tables["measurements"] = animals.drop(unwanted, reason)
+            wanted = frame[column][keep].dropna().astype("str").map(plain_label).drop_duplicates()
+            labels = animals.frame[same].astype("str")
+            unwanted = labels.notna() & (match_labels(labels, wanted) < 0)
+            self.tables["measurements"] = animals.leave_out(unwanted, reason)
             whole = unwanted.groupby(animals.frame["file"], observed=True).all()
             self.notes += [_none_measured(file, reason) for file in whole.index[whole]]
         elif not keep.all() and column != "species":
@@ -177,12 +218,15 @@ class SurveyRows:
             )
         return None
 
-    def drop_tows(self, keys: pd.Series, reason: str) -> None:
-        self.tows = self.tows.drop(self.tows.frame[KEY].isin(keys), reason)
+    def drop_tows(self, keys: pd.Series, reason: str, *, lost: bool = False) -> None:
+        """Whole tows, from every table. Unless they are ``lost``, they were not wanted."""
+        self.tows = _without(self.tows, self.tows.frame[KEY].isin(keys), reason, lost)
         for name, table in self.tables.items():
-            self.tables[name] = table.drop(
-                table.frame[KEY].isin(keys), reason if name == "survey" else NOT_USED
-            )
+            in_tows = table.frame[KEY].isin(keys)
+            if name == "survey" or (lost and name == self.catches):
+                self.tables[name] = _without(table, in_tows, reason, lost)
+            else:
+                self.tables[name] = table.leave_out(in_tows, NOT_USED)
 
     def _no_zeros(self, column: str) -> None:
         self.notes.append(
@@ -194,12 +238,17 @@ class SurveyRows:
             )
         )
 
-    def _check_parts(self, split: str | None) -> None:
+    def _check_parts(self, splits: Sequence[str]) -> None:
         rows = self.tables["survey"]
         frame, divided = rows.frame, dividing(rows.frame)
-        if split in divided and not self.of_catch(split):
-            self._no_zeros(str(split))
-        if not identifier(frame) and not frame[KEY].duplicated().any() and (rest := set(divided) - {split}):
+        for split in splits:
+            if split in divided and not self.of_catch(split):
+                self._no_zeros(split)
+        if (
+            not identifier(frame)
+            and not frame[KEY].duplicated().any()
+            and (rest := set(divided) - set(splits))
+        ):
             name = rest.pop()
             raise InputError(
                 f"has rows by {name}, and no tow_id to say which of them make up a tow",
@@ -214,7 +263,7 @@ class SurveyRows:
                 "this class has a second row at one station, which may be a second tow or more of the first"
             )
             refuse(frame, twice, names[0], problem, "Name the tows' own column, as --columns tow_id=HEADER")
-        unexplained = not set(CLASSES) & set(frame) and not self.of_catch(split or KEY)
+        unexplained = not {*CLASSES, "dredge"} & set(frame) and not any(map(self.of_catch, splits))
         if self.catches == "survey" and unexplained and frame[KEY].duplicated().any():
             self.notes.append(
                 Caution(

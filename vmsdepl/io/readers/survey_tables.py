@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,13 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import group_names
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.parsing.columns import Field, header_key
+from vmsdepl.io.parsing.text import holds
 from vmsdepl.io.readers import selection
-from vmsdepl.io.readers.selection import holds, without_repeats
+from vmsdepl.io.readers.datras import FISHED
+from vmsdepl.io.readers.selection import without_repeats
 from vmsdepl.io.readers.survey_catches import (
     AMOUNTS,
+    SWEPT,
     added_up,
     as_densities,
     counted_from_weights,
@@ -30,9 +34,10 @@ from vmsdepl.io.readers.survey_fields import (
     WEIGHTS,
     read_rows,
 )
+from vmsdepl.io.readers.survey_guards import guard_survey
 from vmsdepl.io.readers.survey_keys import CLASSES, KEY, identifier
-from vmsdepl.io.readers.survey_rows import NOT_USED, SurveyRows
-from vmsdepl.io.records import Records, concat_frames
+from vmsdepl.io.readers.survey_rows import SurveyRows
+from vmsdepl.io.records import Records, concat_frames, places_of
 from vmsdepl.io.selection_options import SurveyReadOptions
 from vmsdepl.io.sources import Source
 
@@ -61,15 +66,28 @@ class Survey:
     parts: pd.DataFrame  # a row for each species, size or basket of a tow, as densities
     measured: pd.DataFrame | None  # a row an animal
     tables: Mapping[str, Records]  # each table's own rows, kept and dropped
-    by: str | None = None  # the column of the tows, or of the parts, that the survey is split by
+    by: tuple[str, ...] = ()  # the columns of the tows, or of the parts, that the survey is split by
 
     def groups(self) -> Iterator[tuple[Any, "Survey"]]:
-        """The survey of each value of ``by``. A species or a size is looked for in every tow."""
-        by, tows, measured = str(self.by), self.tows.frame, self.measured
-        of_tows = by in tows
-        source = tows if of_tows else self.parts
+        """The survey of each value of ``by``; with several columns, of each tuple of values."""
+        for names, part in self._split(self.by):
+            yield (names if len(names) > 1 else names[0]), part
+
+    def _split(self, columns: Sequence[str]) -> Iterator[tuple[tuple[Any, ...], "Survey"]]:
+        """A species or a size is looked for in every tow, so the columns of the tows are taken first."""
+        if not columns:
+            yield (), self
+            return
+        place = next((n for n, name in enumerate(columns) if name in self.tows.frame), 0)
+        for name, part in self._by_one(columns[place]):
+            for others, smaller in part._split([*columns[:place], *columns[place + 1 :]]):
+                yield (*others[:place], name, *others[place:]), smaller
+
+    def _by_one(self, by: str) -> Iterator[tuple[Any, "Survey"]]:
+        tows, measured = self.tows.frame, self.measured
+        source = tows if by in tows else self.parts
         for name, rows in source.groupby(group_names(source[by].astype("str"))):
-            if of_tows:
+            if by in tows:
                 own, parts = rows, self.parts[self.parts[KEY].isin(rows[KEY])]
                 animals = None if measured is None else measured[measured[KEY].isin(rows[KEY])]
             else:
@@ -85,7 +103,7 @@ def read_survey_tables(
     measurements: Source | None = None,
     options: ReadOptions | None = None,
     side_options: Mapping[str, ReadOptions] | None = None,
-    by: str | None = None,
+    by: Sequence[str] = (),
     extra: Sequence[Field] = (),
     measure: str | None = None,
 ) -> Survey:
@@ -96,33 +114,35 @@ def read_survey_tables(
     >>> survey.tows.frame.density_per_km2.tolist()
     [2.0, 0.0]
     """
-    if by is not None and header_key(by) in map(header_key, (*_RESERVED, "swept_area_km2")):
-        raise InputError(f"a survey cannot be split by {by!r}", "Choose another column, or rename this one")
     choice, side = SurveyReadOptions.of(options), side_options or {}
     fields = {field.name: field for field in (*TOW_FIELDS, *extra)}
-    if (
-        by
-        and header_key(by) in map(header_key, choice.columns)
-        and not any(header_key(by) in one.keys for one in fields.values())
-    ):
-        fields[by] = Field(by, "text")
-    tables = {"survey": less_repeats(read_rows(source, list(fields.values()), choice))}
+    for name in by:
+        key = header_key(name)
+        if key in map(header_key, (*_RESERVED, SWEPT)):
+            raise InputError(
+                f"a survey cannot be split by {name!r}", "Choose another column, or rename this one"
+            )
+        if key in map(header_key, choice.columns) and not any(key in one.keys for one in fields.values()):
+            fields[name] = Field(name, "text")
+    read = partial(read_rows, defers_bad_cells=True)
+    tables = {"survey": less_repeats(read(source, list(fields.values()), choice))}
     if catches is not None:
         own = tables["survey"]
         tables["survey"] = replace(own, frame=own.frame.drop(columns=[*AMOUNTS, *CLASSES], errors="ignore"))
-        tables["catches"] = less_repeats(read_rows(catches, CATCH_FIELDS, side.get("catches"), "catches"))
+        tables["catches"] = less_repeats(read(catches, CATCH_FIELDS, side.get("catches"), "catches"))
     if measurements is not None:
-        animals = read_rows(measurements, MEASUREMENT_FIELDS, side.get("measurements"), "measurements")
+        animals = read(measurements, MEASUREMENT_FIELDS, side.get("measurements"), "measurements")
         tables["measurements"] = without_repeats(animals, ["animal_id"])
     joined = SurveyRows(tables, choice)
-    split = joined.number_tows(by)
-    joined.choose(split)
-    survey = _assembled(joined, split, measure, kept=[*fields])
-    return (
-        survey
-        if measure
-        else replace(survey, tows=selection.noting_pooled_years(survey.tows, choice, [split]))
+    splits = joined.number_tows(by)
+    every_catch = joined.tables[joined.catches].frame
+    joined.choose(splits)
+    joined.settle()
+    survey = _assembled(joined, splits, measure, kept=[*fields])
+    tows = survey.tows.noting(
+        *guard_survey(joined, survey.tows.frame, survey.parts, every_catch, splits, measure)
     )
+    return replace(survey, tows=tows if measure else selection.noting_pooled_years(tows, choice, splits))
 
 
 def less_repeats(records: Records) -> Records:
@@ -137,27 +157,26 @@ def less_repeats(records: Records) -> Records:
     return records if places.duplicated().any() or len(once.frame) < _MIN_PLACES else once
 
 
-def _assembled(joined: SurveyRows, split: str | None, measure: str | None, kept: Sequence[str]) -> Survey:
+def _assembled(joined: SurveyRows, splits: Sequence[str], measure: str | None, kept: Sequence[str]) -> Survey:
     """Densities for every part and every tow."""
-    file = next(iter(joined.tables[joined.catches].files), None)
+    catches = joined.tables[joined.catches]
+    file = next(iter(catches.files), None)
     if joined.tows.frame.empty:
         raise InputError("has no tow left to use", "Check --where, --year and the valid column", file=file)
-    parts = joined.tables[joined.catches].frame
+    parts = catches.frame
     if joined.catches != "survey":
-        facts = joined.tows.frame.filter([KEY, "swept_area_km2", "stratum", "year"])
+        facts = joined.tows.frame.filter([KEY, SWEPT, FISHED, "stratum", "year"])
         parts = parts.drop(columns=facts.columns.drop(KEY), errors="ignore").merge(facts, on=KEY)
-    parts, notes = counted_from_weights(as_densities(parts))
+    parts, disagreements = as_densities(parts, catches.columns)
+    parts, uncounted = counted_from_weights(parts)
+    notes = [*disagreements, *uncounted]
     main = next((name for name in (NUMBERS, WEIGHTS, measure) if name in parts), None)
-    _check_columns(joined.tows, joined.tables[joined.catches], main, file and file.name)
-    unknown = [parts[KEY][parts[main].isna()]]
-    if joined.catches != "survey" and "swept_area_km2" in joined.tows.frame:
-        unknown.append(joined.tows.frame[KEY][~(joined.tows.frame.swept_area_km2 > 0)])
-    joined.drop_tows(pd.concat(unknown), _BLANK)
+    _check_columns(joined.tows, catches, main, file and file.name)
+    parts = _without_blanks(joined, parts, str(main))
     if joined.tows.frame.empty:
         raise InputError(
             "has no tow with a catch", "Write 0 where nothing was caught", file=file and file.name
         )
-    parts = parts[parts[KEY].isin(joined.tows.frame[KEY])]
     if WEIGHTS in parts and (blank := parts[KEY][parts[WEIGHTS].isna()].nunique()):
         parts = parts.drop(columns=WEIGHTS)
         notes.append(
@@ -167,24 +186,39 @@ def _assembled(joined: SurveyRows, split: str | None, measure: str | None, kept:
                 f"The weights were not used, because they are blank for {blank:,} of the tows.",
             )
         )
-    own = [name for name in kept if name not in CATCH_COLUMNS]
-    own += [split] if split and not joined.of_catch(split) and split not in own else []
+    own = [name for name in kept if name not in (*CATCH_COLUMNS, "dredge")]
+    own += [split for split in splits if not joined.of_catch(split) and split not in own]
     tows = added_up(joined.tows.frame.filter([*own, "file", "row", KEY]), parts).reset_index(drop=True)
     animals = joined.tables["measurements"].frame if "measurements" in joined.tables else None
-    if animals is not None and split and split not in tows and split not in animals:
-        remedy = f"Map it as --measurements-columns {split}=HEADER"
-        raise InputError(f"the measurements have no {split} to be split by", remedy)
+    for split in splits:
+        if animals is not None and split not in tows and split not in animals:
+            remedy = f"Map it as --measurements-columns {split}=HEADER"
+            raise InputError(f"the measurements have no {split} to be split by", remedy)
     said = [note for table in joined.tables.values() for note in table.notes]
     records = replace(joined.tows, frame=tows).noting(*said, *joined.notes, *notes, *_lost_rows(joined))
-    return Survey(records, parts, animals, joined.tables, split)
+    return Survey(records, parts, animals, joined.tables, tuple(splits))
+
+
+def _without_blanks(joined: SurveyRows, parts: pd.DataFrame, density: str) -> pd.DataFrame:
+    """A blank costs its own row. A tow goes only if it has no swept area, or if every one of its rows is blank."""
+    blank = parts[density].isna()
+    unknown = [parts[KEY][blank.groupby(parts[KEY]).transform("all")]]
+    if joined.catches != "survey" and SWEPT in joined.tows.frame:
+        unknown.append(joined.tows.frame[KEY][joined.tows.frame[SWEPT].isna()])
+    joined.drop_tows(pd.concat(unknown), _BLANK, lost=True)
+    catches = joined.tables[joined.catches]
+    is_blank = places_of(catches.frame).isin(places_of(parts[blank]))
+    joined.tables[joined.catches] = catches.drop(is_blank, "blank catch")
+    return parts[~blank & parts[KEY].isin(joined.tows.frame[KEY])]
 
 
 def _lost_rows(joined: SurveyRows) -> list[Caution]:
-    """Rows of the catches and measurements that were dropped though nobody chose that."""
+    """Rows, other than whole tows, that were dropped though nobody chose that."""
     notes = []
-    for name in sorted(joined.tables.keys() - {"survey"}):
-        table = joined.tables[name]
-        asked = table.dropped.reason.astype("str").str.contains(f"^another | is not (?!in the)|{NOT_USED}")
+    for name, table in joined.tables.items():
+        asked = table.dropped.reason.isin(table.on_purpose - {selection.REPEAT})
+        if name == "survey":  # its dropped tows are reported already
+            asked |= table.dropped.reason.isin(joined.tows.dropped.reason)
         if not asked.all():
             lost = replace(table, dropped=table.dropped[~asked], notes=())
             lost = replace(lost, frame=pd.DataFrame(index=range(table.read - len(lost.dropped))))
