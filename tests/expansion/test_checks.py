@@ -57,7 +57,7 @@ def two_rows(header, labels, second):
         ("minus-nine", {}, 1),
         ("negative-meat", {}, 1),
         ("auto-assign", {}, 9.34),  # 100,000 a km² on a box of 8.41 by 11.1 km
-        ("species-case", {"species": "Scallop"}, 164.86),
+        ("species-case", {"species": "Scallop"}, 174.99),  # (100 × 0.22125 + 300 × 0.21790) / 0.5
     ],
 )
 def test_cases_that_hold_their_answer(name, settings, millions):

@@ -22,6 +22,7 @@ from vmsdepl.io.readers.period_rows import (
     series_rows,
     with_dates_ordered,
 )
+from vmsdepl.io.readers.selection import grouping_columns
 from vmsdepl.io.readers.series_order import past_new_year, step_named
 from vmsdepl.io.sources import Source
 
@@ -52,7 +53,8 @@ def read_series(source: Source, *, by: str | None = None, options: ReadOptions |
     if by is None and frame.duplicated(["file", "row"]).any() and frame["row"].nunique() > 1:
         remedy = "Give each row a name, and that column to --by; or pool the rows with removals"
         raise InputError("each row of passes is a series of its own", remedy, file=frame["file"].iloc[0])
-    return records.noting(*_overlooked(frame, by, (options or ReadOptions()).where))
+    used = [*(options or ReadOptions()).where, *grouping_columns(by, source, options)]
+    return records.noting(*_overlooked(frame, by, used))
 
 
 def read_open_series(source: Source, *, by: str | None = None, options: ReadOptions | None = None) -> Records:
