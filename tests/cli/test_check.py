@@ -53,6 +53,26 @@ def test_what_it_says(cli, files):
         assert fact in said
 
 
+def test_it_lists_unread_columns_and_shows_the_checks(cli, tmp_path):
+    rows = "".join(
+        f"A,2024-05-0{day},{kg},{state},Vigo\n" for day in "12" for kg, state in ((80, "vivo"), (20, "morto"))
+    )
+    path = write(tmp_path, f"vessel_id,date,catch_kg,estado,porto\n{rows}")
+    done = cli("check", path)
+    said = " ".join(done.out.replace("#", "").split())
+    for fact in (
+        "not read estado, porto",
+        "catch 200 kept (kg)",
+        "FAILED rows-added",
+        "--logbook-where estado=vivo",
+    ):
+        assert fact in said
+    assert (done.status, "fails the check rows-added" in done.err) == (0, True)
+    (found,) = json.loads(cli("check", path, "--json", "--logbook-where", "estado=vivo").out)["files"]
+    assert (found["unread"], {check["result"] for check in found["checks"]}) == (["porto"], {"passed"})
+    assert found["amounts"]["catch"]["left_out"] == {"estado is not vivo": 40}
+
+
 def test_its_output_is_a_settings_file_that_runs(cli, files, tmp_path):
     settings = write(tmp_path, cli("check", *files, *FLAGS).out, "elsewhere/settings.toml")
     run_config = RunConfig.read(settings)

@@ -119,7 +119,10 @@ def test_a_column_that_marks_low_catches_is_named(marks):
     frame, bad = tows(200, rng), np.arange(200) % 5 == 0
     frame = frame.assign(zz=np.where(bad, marks[1], marks[0]), catch=frame["catch"] / np.where(bad, 8, 1))
     records = read(with_idle_columns(frame, rng))
-    (caution,) = check_unread_columns(records, records.frame, rate=frame["catch"])
+    (caution,) = check_unread_columns(
+        records, records.frame, rate=frame["catch"], fields=["valid", "raising_factor"]
+    )
+    assert ("raising_factor=zz" if marks[0] == 1 else "valid=zz") in caution.remedy
     assert "column 'zz'" in caution.finding
     assert caution.effect == pytest.approx(0.2 * 7 / 8, rel=0.1)
 

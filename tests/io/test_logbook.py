@@ -139,7 +139,11 @@ def test_the_frame_is_a_source_again(tmp_path):
     pd.testing.assert_frame_equal(read_logbook(frame, **settings), frame)
     assert load_logbook(frame[1:]).read == 9
     frame.to_csv(tmp_path / "again.csv", index=False)
-    pd.testing.assert_frame_equal(read_logbook(tmp_path / "again.csv").iloc[:, :-2], frame.iloc[:, :-2])
+    pd.testing.assert_frame_equal(
+        read_logbook(tmp_path / "again.csv").drop(columns=["file", "row"]),
+        frame.drop(columns=["file", "row"]),
+        check_dtype=False,
+    )
 
 
 def test_the_tow_reader_points_to_the_logbook(tmp_path):

@@ -11,7 +11,7 @@ import pytest
 
 from vmsdepl import InputError
 from vmsdepl.io.options import LogbookReadOptions, TowReadOptions
-from vmsdepl.io.readers.logbook import load_logbook
+from vmsdepl.io.readers.logbook import load_logbook, widths_in
 from vmsdepl.io.readers.pings import load_pings
 from vmsdepl.io.readers.tows import load_tows
 
@@ -188,6 +188,7 @@ def test_long_eflalo_needs_a_species():
 
 def test_eflalo_widths_are_metres():
     assert load_tows(CASES / "eflalo-width.csv").frame["gear_width_m"].tolist() == [12, 6]
+    assert widths_in(logbook(CASES / "eflalo-width.csv")).to_dict() == {"A": 12, "B": 6}
 
 
 @pytest.mark.parametrize("name", ["hms.rds", "itime.rds"])

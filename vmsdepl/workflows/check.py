@@ -14,9 +14,13 @@ import pandas as pd
 from vmsdepl.catches.crosschecks import check_speeds, cross_check
 from vmsdepl.catches.log import place_tows
 from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.checks import READING_CHECKS, TOLERANCE, Check, checks_of, with_outcomes
 from vmsdepl.core.errors import InputError
+from vmsdepl.io.guards.unread_columns import check_unread_columns
 from vmsdepl.io.readers import identify as kinds
 from vmsdepl.io.readers.assessment_tables import read_assessment_table
+from vmsdepl.io.readers.catch_amounts import FACTORS
+from vmsdepl.io.readers.catch_rows import eflalo_details
 from vmsdepl.io.readers.catch_series import read_limited_records, read_series
 from vmsdepl.io.readers.logbook import load_logbook
 from vmsdepl.io.readers.pings import iter_pings
@@ -55,12 +59,16 @@ class Finding:
     layout: str = ""
     # Each field's header, and how it is read.
     columns: dict[str, dict[str, str]] = field(default_factory=dict)
+    unread: list[str] = field(default_factory=list)  # the headers of the other columns
     rows: dict[str, Any] = field(default_factory=dict)
+    amounts: dict[str, Any] = field(default_factory=dict)  # the ledger in catch and in effort
+    catch_unit: str = ""
     vessels: int | None = None
     extent: dict[str, Any] = field(default_factory=dict)
     median_minutes: float | None = None  # between pings, or of a tow
     reports: dict[str, float] = field(default_factory=dict)  # of a logbook: by day, by trip, and their catch
     warnings: list[str] = field(default_factory=list)
+    checks: tuple[Check, ...] = ()
     error: str | None = None
 
     def take(self, records: Records) -> Records:
@@ -69,8 +77,16 @@ class Finding:
         self.layout = "; ".join(dict.fromkeys(filter(None, layouts)))
         for name, header in records.columns.items():
             self.columns[name] = {"header": header, "read_as": records.readings.get(name, "")}
+        self.unread += [header for header in records.unread_headers if header not in self.unread]
+        self.amounts, self.catch_unit = dict(records.amounts), records.catch_unit
         self.warnings += [note for note in records.notes if note not in self.warnings]
         return records
+
+    def judge(self) -> None:
+        """Decide the checks of reading. A table of catches has them all, and any other those that it fails."""
+        names = READING_CHECKS if self.amounts and not self.error else ()
+        cautions = with_outcomes(self.warnings, (), TOLERANCE)
+        self.warnings, self.checks = list(cautions), checks_of(names, cautions, {})
 
     def cover(self, lon: pd.Series, lat: pd.Series, time: pd.Series | None = None) -> None:
         """Widen the extent. Longitudes are kept within half a turn of the first, so that it can cross 180°."""
@@ -146,9 +162,10 @@ def inspect_files(
         landings.warnings.append(Caution("landings-left-out", Basis.PUBLIC, text))
     if len(sorted_files[kinds.VESSELS]) == 1:
         config = replace(config, settings=config.settings.replace(vessels=sorted_files[kinds.VESSELS][0]))
-    return [finding for finding in (pings, tows, logbook, landings, *findings) if finding.files], replace(
-        config, inputs=inputs
-    )
+    found = [finding for finding in (pings, tows, logbook, landings, *findings) if finding.files]
+    for finding in found:
+        finding.judge()
+    return found, replace(config, inputs=inputs)
 
 
 def _inspect_tows(files: list[Path], config: RunConfig, bounds: Bounds, finding: Finding) -> pd.DataFrame:
@@ -158,7 +175,24 @@ def _inspect_tows(files: list[Path], config: RunConfig, bounds: Bounds, finding:
         finding.cover(log[f"{end}_lon"], log[f"{end}_lat"], log[f"{end}_time"])
     finding.vessels, finding.median_minutes = log["vessel_id"].nunique(), log["duration_min"].median()
     finding.rows = place_tows(records, bounds).ledger.to_dict()
+    finding.warnings += _unread_columns(records, [log[["start_lon", "start_lat"]]], ["valid", *FACTORS])
     return log
+
+
+def _unread_columns(records: Records, places: list[pd.DataFrame], fields: Sequence[str]) -> list[Caution]:
+    """The check that a run makes, with the catch for each hour of a tow or report in place of a fitted model."""
+    rows = records.frame
+    return check_unread_columns(
+        records,
+        rows,
+        rate=rows["catch"] / (rows["end_time"] - rows["start_time"]).dt.total_seconds(),
+        catch=rows["catch"],
+        groups=[rows["vessel_id"]],
+        covariates=[rows["start_time"], *places],
+        clusters=rows.groupby(["vessel_id", "trip_id"], dropna=False).ngroup(),
+        ignore=eflalo_details(records),
+        fields=fields,
+    )
 
 
 def _series_among(logbooks: list[Path], names: dict[Path, str]) -> list[Finding]:
@@ -182,6 +216,7 @@ def _inspect_logbook(
     finding.vessels, finding.rows = reports["vessel_id"].nunique(), records.counts()
     finding.extent = {"first": reports["start_time"].min(), "last": reports["end_time"].max()}
     finding.reports = {**reports["period"].value_counts().to_dict(), "catch": reports["catch"].sum()}
+    finding.warnings += _unread_columns(records, [], FACTORS)
     untracked = reports[~reports["vessel_id"].isin(tracked or ()) & (reports["catch"] > 0)]
     if tracked is not None and len(untracked):
         vessels = untracked["vessel_id"].unique()

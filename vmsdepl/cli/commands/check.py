@@ -13,7 +13,8 @@ from vmsdepl.cli.main import BAD_INPUT, DONE
 from vmsdepl.cli.parser import common
 from vmsdepl.cli.printing import print_json, progress
 from vmsdepl.cli.process import as_portable_toml, for_shell
-from vmsdepl.core.cautions import Caution
+from vmsdepl.core.cautions import ranked
+from vmsdepl.core.checks import FAILED, PASSED
 from vmsdepl.io.config import config_text
 from vmsdepl.io.options import LogbookReadOptions, PingReadOptions, TowReadOptions
 from vmsdepl.workflows.run_config import RunConfig
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from vmsdepl.workflows.check import Finding
 
 _AXES = {("south", "north"): "NS", ("west", "east"): "EW"}
+_OF_A_FLEET = ("tow log", "logbook", "landings")
+_MOST_HEADERS = 60  # --json has them all
 _EXAMPLE = """
 # A refusal names the setting to give. It goes under [pings], [tows] or [logbook], like this:
 # [pings]
@@ -60,6 +63,10 @@ def run(args: argparse.Namespace) -> int:
     else:
         comments = ["".join(f"# {_printable(line)}\n" for line in _lines(finding)) for finding in findings]
         print(as_portable_toml("\n".join([*comments, _settings(config) + _EXAMPLE * bool(errors)])), end="")
+    for finding in findings:  # the output itself is often sent to a file
+        for check in (one for one in finding.checks if one.result == FAILED):
+            said = f"{finding.files[0]} fails the check {check.name}: {check.finding}"
+            print(f"warning: {for_shell(_printable(said))}", file=sys.stderr)
     for error in errors:
         print(f"error: {for_shell(error)}", file=sys.stderr)
     return BAD_INPUT if errors else DONE
@@ -97,7 +104,8 @@ def _lines(finding: "Finding") -> list[str]:
     width = max((len(column["header"]) for column in finding.columns.values()), default=0)
     for name, column in finding.columns.items():
         lines.append(f"  {name:<14} from {column['header']:<{width}}  {column['read_as']}")
-    facts = [*_facts(finding), *(("warning", Caution.of(text).with_flags) for text in finding.warnings)]
+    cautions = [caution for caution in ranked(finding.warnings) if not caution.outcome]
+    facts = [*_facts(finding), *_checks(finding), *(("warning", caution.with_flags) for caution in cautions)]
     for label, text in [*facts, *([("REFUSED", finding.error)] if finding.error else [])]:
         lines += textwrap.wrap(
             text, 108, initial_indent=f"  {label:<15}", subsequent_indent=" " * 17, break_on_hyphens=False
@@ -107,6 +115,9 @@ def _lines(finding: "Finding") -> list[str]:
 
 def _facts(finding: "Finding") -> list[tuple[str, str]]:
     facts, extent, rows = [], finding.extent, finding.rows
+    if finding.unread:
+        more = f" and {len(finding.unread) - _MOST_HEADERS:,} more" if finding.unread[_MOST_HEADERS:] else ""
+        facts.append(("not read", ", ".join(finding.unread[:_MOST_HEADERS]) + more))
     if finding.vessels is not None:
         facts.append(("vessels", f"{finding.vessels:,}"))
     if "first" in extent:
@@ -123,7 +134,28 @@ def _facts(finding: "Finding") -> list[tuple[str, str]]:
     if rows:
         facts.append(("rows", f"{rows['read']:,} read, {rows['kept']:,} kept"))
         facts += [("would drop", f"{count:,} {reason}") for reason, count in rows["dropped"].items()]
+    for name, account in finding.amounts.items():
+        parts = {
+            "kept": account["kept"],
+            "left out": sum(account["left_out"].values()),
+            "lost": sum(account["lost"].values()),
+        }
+        unit = (
+            f" ({finding.catch_unit or 'unit not stated'})"
+            if name == "catch" and finding.kind in _OF_A_FLEET
+            else ""
+        )
+        shown = ", ".join(
+            f"{amount:,.0f} {fate}" for fate, amount in parts.items() if amount or fate == "kept"
+        )
+        facts.append((name, shown + unit))
     return facts
+
+
+def _checks(finding: "Finding") -> list[tuple[str, str]]:
+    failed = [("FAILED", f"{one.name}: {one.finding}") for one in finding.checks if one.result == FAILED]
+    passed = [one.name for one in finding.checks if one.result == PASSED]
+    return [*failed, ("checks passed", ", ".join(passed))] if passed else failed
 
 
 def _degrees(value: float, letters: str) -> str:

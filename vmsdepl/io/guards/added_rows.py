@@ -16,7 +16,16 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.io.guards.values import file_of, labels_of, numbers_of, remedy_for, restates, some_values
+from vmsdepl.io.guards.values import (
+    file_of,
+    is_class_of_catch,
+    labels_of,
+    numbers_of,
+    remedy_for,
+    remedy_to_map,
+    restates,
+    some_values,
+)
 from vmsdepl.io.records import Records
 
 _LEAST_EFFECT = 0.01  # a smaller share of the catch is not worth a caution
@@ -172,6 +181,8 @@ def _marks_kinds(labels: pd.Series, numbers: pd.Series | None, sums: _Sums) -> b
     into, own = sums.into[sums.shared], labels[sums.shared]
     if into.nunique() < _ENOUGH_SUMS:
         return True
+    if all(is_class_of_catch((labels == label).to_numpy(), sums.amount) for label in own.unique()):
+        return False
     is_code = numbers is None or own.nunique() <= _FEW_CODES
     once_each = _comes_once_in_a_sum(own, into)
     if (is_code or once_each) and _sets_the_amount(own, into, sums.amount[sums.shared]):
@@ -238,7 +249,6 @@ def _caution(records: Records, doubts: Sequence[Doubt], rows: pd.DataFrame, fiel
     mixed = rows.loc[doubt.labels.index]
     also = f" They also differ in {', '.join(map(repr, others[:3]))}." if others else ""
     keep = remedy_for(records, "where", f"{doubt.header}={doubt.main}", "Remove the other rows")
-    mapped = remedy_for(records, "columns", f"FIELD={doubt.header}", "Rename it FIELD")
     return Caution(
         "added-rows-differ",
         Basis.INPUT,
@@ -246,7 +256,7 @@ def _caution(records: Records, doubts: Sequence[Doubt], rows: pd.DataFrame, fiel
         f"({some_values(doubt.labels)}), which was not read; the first is row {mixed['row'].iloc[0]}. "
         f"This raises the catch by {doubt.effect:.0%}.{also}",
         f"Does only one kind count? {keep}. "
-        + (f"Does it hold a field? {mapped}, where FIELD is {' or '.join(fields)}. " if fields else "")
+        + (f"Can it be read? {remedy_to_map(records, doubt.header, fields)}" if fields else "")
         + "If all the rows belong in the catch, give --accept rows-added.",
         effect=doubt.effect,
     )

@@ -13,7 +13,15 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.io.guards.values import file_of, labels_of, numbers_of, remedy_for, restates
+from vmsdepl.io.guards.values import (
+    file_of,
+    is_class_of_catch,
+    labels_of,
+    numbers_of,
+    remedy_for,
+    remedy_to_map,
+    restates,
+)
 from vmsdepl.io.records import Records, places_of
 
 _FALSE_ALARMS = 0.002  # the chance of one in a table, however many columns it has
@@ -23,7 +31,6 @@ _LEAST_ROWS = 3  # on each side of a step, counting a cluster once
 _MOST_CODES = 12  # a column of numbers with more values is a measurement
 _LEAST_OWN_VARIATION = 0.15  # a column with less just restates time, place or a group
 _FLOOR = 0.02  # a rate under this share of the mean, such as zero, is taken as this share
-_GAP = 1.5  # catches sorted into classes leave no gap of this ratio between the classes
 _ROWS_PER_KNOT, _MOST_KNOTS = 12, 40
 
 
@@ -77,9 +84,9 @@ def check_unread_columns(
     unread = records.unread_in(known).drop(columns=list(ignore), errors="ignore")
     if unread.empty or len(known) < 4 * _LEAST_ROWS:
         return []
-    catches = _catches(records, known, None if catch is None else np.asarray(catch, float)[used])
-    if catches is None:
-        catches = pd.Series(np.exp(response[used]))
+    catches = _catches(
+        records, known, np.exp(response[used]), None if catch is None else np.asarray(catch, float)[used]
+    )
     contrasts = [
         contrast
         for header, cells in unread.items()
@@ -97,7 +104,10 @@ def check_unread_columns(
     if not found:
         return []
     best = max(found, key=lambda one: one.evidence)
-    return [_caution(records, best, found, file_of(known), fields)]
+    factors = [
+        one.contrast.header for one in found if _is_the_factor(labels_of(unread[one.contrast.header]), best)
+    ]
+    return [_caution(records, best, found, file_of(known), fields, next(iter(factors), ""))]
 
 
 @dataclass(frozen=True)
@@ -178,10 +188,10 @@ class _Model:
         return left
 
 
-def _contrasts(header: str, labels: pd.Series, catch: pd.Series) -> Iterator[_Contrast]:
+def _contrasts(header: str, labels: pd.Series, catches: Sequence[pd.Series]) -> Iterator[_Contrast]:
     """The ways in which a column could divide the rows."""
     numbers = numbers_of(labels)
-    if restates(numbers, catch):
+    if any(restates(numbers, catch) for catch in catches):
         return
     counts = labels.value_counts()
     values = counts.index[:_MOST_CODES]
@@ -194,7 +204,7 @@ def _contrasts(header: str, labels: pd.Series, catch: pd.Series) -> Iterator[_Co
     for value in values[: 1 if len(counts) == 2 else None]:
         has_it = (labels == value).to_numpy()
         marked = has_it if has_it.mean() < 0.5 else ~has_it
-        if marked.sum() >= _LEAST_ROWS and not _sorts_catches(has_it, catch):
+        if marked.sum() >= _LEAST_ROWS and not any(is_class_of_catch(has_it, catch) for catch in catches):
             own = labels[marked].unique()
             said = (
                 (repr(own[0][:30]) if own[0] else "blank")
@@ -204,18 +214,14 @@ def _contrasts(header: str, labels: pd.Series, catch: pd.Series) -> Iterator[_Co
             yield _Contrast(header, marked.astype(float), said, labels[~marked].mode().iloc[0])
 
 
-def _sorts_catches(has_value: np.ndarray, catch: pd.Series) -> bool:
-    """Whether a value just names a class of catch, such as none, small or large.
-
-    The other catches then all lie outside its range, and come right up to it.
-    """
-    sizes = catch + max(catch.mean() / 10, 2 * _is_counted(catch))  # so that 0 and 1 are neighbours
-    low, high, others = sizes[has_value].min(), sizes[has_value].max(), sizes[~has_value]
-    return bool(not others.between(low, high).any() and others.between(low / _GAP, high * _GAP).any())
-
-
-def _is_counted(catch: pd.Series) -> bool:
-    return bool((catch.dropna() % 1 == 0).all())
+def _is_the_factor(labels: pd.Series, finding: _Finding) -> bool:
+    """Whether multiplying the catches by a column would undo a finding."""
+    numbers = numbers_of(labels)
+    if numbers is None or numbers.min() <= 0:
+        return False
+    logs, x = np.log(numbers.fillna(1)), finding.contrast.x
+    step = np.cov(logs, x)[0, 1] / x.var(ddof=1)
+    return bool(abs(step + np.log(finding.ratio)) < abs(np.log(finding.ratio)) / 4)
 
 
 def _log_rate(rate: Any) -> np.ndarray:
@@ -228,12 +234,14 @@ def _log_rate(rate: Any) -> np.ndarray:
     return np.log(np.maximum(rates, _FLOOR * typical))
 
 
-def _catches(records: Records, rows: pd.DataFrame, given: np.ndarray | None) -> pd.Series | None:
-    if given is not None:
-        return pd.Series(given)
-    if records.as_read is None or "catch" not in records.as_read:
-        return None
-    return records.as_read["catch"].reindex(places_of(rows)).set_axis(rows.index)
+def _catches(
+    records: Records, rows: pd.DataFrame, rate: np.ndarray, given: np.ndarray | None
+) -> list[pd.Series]:
+    """What a column might restate: the catch, and each row's own catch before others were added to it."""
+    catches = [] if given is None else [pd.Series(given)]
+    if records.as_read is not None and "catch" in records.as_read:
+        catches.append(records.as_read["catch"].reindex(places_of(rows)).set_axis(rows.index))
+    return catches or [pd.Series(rate)]
 
 
 def _codes(labels: Any) -> np.ndarray:
@@ -258,7 +266,7 @@ def _smooth_basis(points: np.ndarray) -> list[np.ndarray]:
 
 
 def _caution(
-    records: Records, best: _Finding, found: Sequence[_Finding], file: str, fields: Sequence[str]
+    records: Records, best: _Finding, found: Sequence[_Finding], file: str, fields: Sequence[str], factor: str
 ) -> Caution:
     header, marked = best.contrast.header, best.contrast.marked
     effect = max(one.effect for one in found)
@@ -271,14 +279,18 @@ def _caution(
     )
     also = f" So does {' and '.join(map(repr, others[:3]))}." if others else ""
     keep = remedy_for(records, "where", f"{header}={best.contrast.usual}", "Remove those rows")
-    mapped = remedy_for(records, "columns", f"FIELD={header}", "Rename it FIELD")
+    if factor:
+        fields_for_it = [name for name in fields if name.endswith("_factor")]
+        question = f"Is {factor!r} a factor to multiply the catch by? {remedy_to_map(records, factor, fields_for_it)}"
+    else:
+        question = f"Can it be read? {remedy_to_map(records, header, fields)}" if fields else ""
     return Caution(
         "unread-column-matters",
         Basis.INPUT,
         f"The column {header!r} of {file} was not read, and it explains the catch rate.{also} {pattern}, which "
         f"moves the mean by {best.effect:.0%}.",
-        (f"Should those rows be left out? {keep}. " if marked else "")
-        + (f"Does it hold a field? {mapped}, where FIELD is {' or '.join(fields)}. " if fields else "")
+        (f"Should those rows be left out? {keep}. " if marked and not factor else "")
+        + question
         + "If the difference is real, give --accept unread-columns.",
         effect=effect,
     )

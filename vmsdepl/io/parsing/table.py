@@ -33,7 +33,7 @@ from vmsdepl.io.parsing.layouts import Layout, recognise
 from vmsdepl.io.parsing.non_data_rows import units_row
 from vmsdepl.io.parsing.row_checks import Vetter
 from vmsdepl.io.parsing.row_settings import MissingCodes, RowChoice
-from vmsdepl.io.parsing.text import read_names
+from vmsdepl.io.parsing.text import as_text, read_names
 from vmsdepl.io.records import Records, join_records, places_of
 from vmsdepl.io.sources import Share, Source, list_files, passed_over
 
@@ -284,11 +284,13 @@ def _with_every_row(
 ) -> Records:
     as_read = pd.DataFrame(columns)
     places = places_of(as_read)
-    texts = {header: read_names(batch.columns[position]) for header, position in unread.items()}
+    texts = {
+        header: as_text(batch.columns[position]).to_pandas().array for header, position in unread.items()
+    }
     return replace(
         records,
         as_read=as_read.drop(columns=["file", "row"]).set_axis(places),
-        unread=pd.DataFrame(texts, places).astype("str"),
+        unread=pd.DataFrame(texts, places, dtype="str").replace("", np.nan),
     )
 
 

@@ -25,7 +25,7 @@ from vmsdepl.io.readers.logbook_fields import (
 )
 from vmsdepl.io.readers.logbook_periods import with_periods
 from vmsdepl.io.readers.messages import latest_messages, not_fishing
-from vmsdepl.io.records import Records, join_records
+from vmsdepl.io.records import Records, join_records, places_of
 from vmsdepl.io.sources import Source
 
 COLUMNS = [*(field.name for field in REPORT_FIELDS), "file", "row"]
@@ -65,7 +65,8 @@ def read_logbook(source: Source, *, read_options: ReadOptions | None = None, **o
         ``vessel_id``, ``trip_id``; ``start_time`` and ``end_time`` in UTC; ``period`` (day or trip);
         ``catch`` of the chosen species by the chosen gear; ``gear_use`` (whether that gear was the ``only``
         one, ``mixed`` with another, or just ``other`` gears were used); ``rectangle_lon`` and
-        ``rectangle_lat``, the middle of the ICES rectangle with most catch; and ``file`` and ``row``.
+        ``rectangle_lat``, the middle of the ICES rectangle with most catch; ``file`` and ``row``; and then
+        the columns that were not read, as text, from that row.
 
     Notes
     -----
@@ -82,7 +83,18 @@ def read_logbook(source: Source, *, read_options: ReadOptions | None = None, **o
     """
     reading = LogbookReadOptions.take(options, read_options, "logbook")
     records = load_logbook(source, reading.replace(**options))
-    return hand_over(records.frame, records)
+    unread = records.unread_in(records.frame).drop(columns=COLUMNS, errors="ignore")
+    return hand_over(records.frame.join(unread), records)
+
+
+def widths_in(logbook: Records) -> pd.Series | None:
+    """Each vessel's usual gear width in metres, by its id, if the logbook has EFLALO's ``LE_WIDTH``."""
+    if "le_width" not in logbook.columns:
+        return None
+    with_gear = logbook.frame[logbook.frame["gear_use"] != "other"]
+    widths = logbook.every_row["le_width"].reindex(places_of(with_gear)).set_axis(with_gear["vessel_id"])
+    usual = widths.groupby(level=0).median().dropna().rename("gear_width_m")
+    return usual if len(usual) else None
 
 
 def _from_rows(source: Source, reading: Reading) -> Records:
@@ -90,7 +102,6 @@ def _from_rows(source: Source, reading: Reading) -> Records:
     schema = Schema(
         LOGBOOK_FIELDS,
         LOGBOOK_LAYOUTS,
-        others=True,
         adapt=find_logbook_columns,
         unwanted=not_fishing,
         defers_bad_cells=True,
@@ -155,7 +166,7 @@ def _with_absent(frame: pd.DataFrame, **kinds: Any) -> pd.DataFrame:
 
 def _without_repeats(records: Records) -> Records:
     """Rows alike in every column are one row twice, unless only the catch ever tells a day's rows apart."""
-    frame = records.frame
+    frame = records.frame.join(records.unread_in(records.frame).add_prefix("unread "))
     cells = [name for name in frame if name not in ("file", "row")]
     repeats = frame.duplicated(cells)
     if not repeats.any():

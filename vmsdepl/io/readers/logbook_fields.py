@@ -20,7 +20,7 @@ from vmsdepl.io.readers.catch_rows import (
     find_catch,
 )
 from vmsdepl.io.readers.messages import ACTIVITY, MESSAGE_FIELDS
-from vmsdepl.io.readers.vessels import VESSEL
+from vmsdepl.io.readers.vessels import GEAR_WIDTH, VESSEL
 
 _LEAVING = ("departure", "depart", "dep", "departed", "sail", "sailed", "sailing", "trip_start")
 _LANDING = ("landing", "land", "lnd", "landed", "return", "arrival", "trip_end")
@@ -69,6 +69,7 @@ LOGBOOK_FIELDS = (
     _CATCH,
     SPECIES,
     GEAR,
+    replace(GEAR_WIDTH, name="le_width", aliases=(), on_bad="keep"),  # EFLALO's, in metres
     ACTIVITY,
     *AMOUNT_FIELDS,
     *MESSAGE_FIELDS,

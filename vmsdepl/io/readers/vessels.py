@@ -70,15 +70,17 @@ def read_vessels(source: Source) -> pd.DataFrame:
     0       007         9.144
     """
     records = load_vessels(source)
-    for note in map(Caution.of, records.notes):
-        if note.code == "encoding-guessed":  # a garbled id would match no track
+    for note in map(Caution.of, records.warnings()):
+        if note.code in ("encoding-guessed", "rows-dropped"):  # either leaves a vessel with no width
             warnings.warn(note, VmsdeplWarning, stacklevel=2)
     return records.frame[["vessel_id", "gear_width_m"]]
 
 
 def load_vessels(source: Source) -> Records:
     """The table of :func:`read_vessels`, with the account of how it was read."""
-    width = replace(GEAR_WIDTH, aliases=(*GEAR_WIDTH.aliases, "width"), required=True)
+    width = replace(
+        GEAR_WIDTH, aliases=(*GEAR_WIDTH.aliases, "width"), required=True, on_missing="drop", on_bad="drop"
+    )
     vessel = replace(VESSEL, aliases=(*VESSEL.aliases, "id"))
     records = read_table(source, [vessel, width], prefix=None)
     records = records.drop(records.frame.duplicated(["vessel_id", "gear_width_m"]), "repeated vessel")
