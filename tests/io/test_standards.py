@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from vmsdepl import InputError
+from vmsdepl import InputError, VmsdeplWarning
 from vmsdepl.io.options import LogbookReadOptions, TowReadOptions
 from vmsdepl.io.readers.logbook import load_logbook, widths_in
 from vmsdepl.io.readers.pings import load_pings
 from vmsdepl.io.readers.tows import load_tows
+from vmsdepl.io.readers.vessels import read_vessels
 
 CASES = Path(__file__).parent / "cases" / "standards"
 SAMPLE = Path(__file__).parents[2] / "sample_tracks"
@@ -136,6 +137,12 @@ def test_a_bad_cell_costs_its_value_and_never_makes_a_zero(tows):
     )
     assert records.frame["catch"].tolist() == [5, 7, 8]
     assert records.frame["gear_width_m"].isna().tolist() == [False, True, False]
+
+
+def test_one_bad_width_costs_only_its_vessels_row():
+    with pytest.warns(VmsdeplWarning, match="impossible gear width"):
+        widths = read_vessels(pd.DataFrame({"vessel_id": list("ABC"), "gear_width_m": [9, -9, 4]}))
+    assert widths["vessel_id"].tolist() == ["A", "C"]
 
 
 def test_net_weights_are_converted_once(trips):

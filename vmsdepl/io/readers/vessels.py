@@ -70,8 +70,10 @@ def read_vessels(source: Source) -> pd.DataFrame:
     0       007         9.144
     """
     records = load_vessels(source)
+    has_lost_rows = not records.dropped["reason"].isin(records.on_purpose).all()
     for note in map(Caution.of, records.warnings()):
-        if note.code in ("encoding-guessed", "rows-dropped"):  # either leaves a vessel with no width
+        # A garbled id would match no track, and a lost row leaves its vessel with the usual width.
+        if note.code == "encoding-guessed" or (note.code == "rows-dropped" and has_lost_rows):
             warnings.warn(note, VmsdeplWarning, stacklevel=2)
     return records.frame[["vessel_id", "gear_width_m"]]
 
@@ -83,7 +85,7 @@ def load_vessels(source: Source) -> Records:
     )
     vessel = replace(VESSEL, aliases=(*VESSEL.aliases, "id"))
     records = read_table(source, [vessel, width], prefix=None)
-    records = records.drop(records.frame.duplicated(["vessel_id", "gear_width_m"]), "repeated vessel")
+    records = records.leave_out(records.frame.duplicated(["vessel_id", "gear_width_m"]), "repeated vessel")
     frame = records.frame
     twice = frame[frame["vessel_id"].duplicated()]
     if len(twice):
