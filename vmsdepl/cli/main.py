@@ -28,7 +28,7 @@ COMMANDS = {
     "run": "estimate gear efficiency from vessel tracks and a tow log",
     "sensitivity": "show how the efficiency moves with each assumption",
     "expand": "expand a survey to absolute abundance",
-    "plan": "find the allowable catch and the cells worth opening",
+    "plan": "find the allowable catch and the areas worth opening",
     "deplete": "fit one or many depletion series",
     "removals": "pool removal experiments into one efficiency",
     "correct": "correct a survey for density-dependent efficiency",

@@ -34,9 +34,6 @@ class locked_cached_property(cached_property[Value]):
             return super().__get__(instance, owner)
 
 
-worked_out_once = locked_cached_property
-
-
 def share_heap() -> None:
     """Have this process's threads use again the memory that others have freed.
 

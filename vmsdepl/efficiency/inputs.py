@@ -14,7 +14,7 @@ from vmsdepl.catches.log import TowLog
 from vmsdepl.catches.logbook import LinkedLogbook
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import Estimate
-from vmsdepl.core.parallel import worked_out_once
+from vmsdepl.core.parallel import locked_cached_property
 from vmsdepl.core.settings import Settings
 from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM
 from vmsdepl.efficiency.cell_method.cells import Cells, build_cells
@@ -53,6 +53,7 @@ class StudyInputs:
     logbook: LinkedLogbook | None = None
     beyond: EffortPoints | None = None
     area: shapely.Geometry | None = None
+    effort_pixel_m: float | None = None  # of the effort raster, in which the density raster nests
 
     @property
     def limit(self) -> ProductionLimit | None:
@@ -171,13 +172,13 @@ class StudyInputs:
         """The same data under other settings."""
         return replace(self, settings=self.settings.replace(**changes))
 
-    @worked_out_once
+    @locked_cached_property
     def for_reruns(self) -> Self:
         """With only the pings near the tows, thinned if they are very many, so that reruns are quick."""
         x, y = (self.log.frame[axis].to_numpy() if len(self.log.frame) else np.zeros(1) for axis in "xy")
         return replace(self, effort=self.effort.near(x, y, 4 * self.settings.radius, _RERUN_PINGS))
 
-    @worked_out_once
+    @locked_cached_property
     def cell_reruns(self) -> CellReruns:
         """The cell method under other assumptions."""
         return rerun_cells(self.for_reruns, self.effort.workspace.executor)

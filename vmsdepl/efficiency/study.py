@@ -9,7 +9,7 @@ import pandas as pd
 
 from vmsdepl.catches.log import TowLog
 from vmsdepl.core.estimate import WITH_FIGURES, Estimate, estimates_table, jsonable
-from vmsdepl.core.parallel import worked_out_once
+from vmsdepl.core.parallel import locked_cached_property
 from vmsdepl.core.result import Result
 from vmsdepl.core.settings import Settings
 from vmsdepl.efficiency.catch_balance import CatchBalance
@@ -22,6 +22,7 @@ from vmsdepl.efficiency.track_model.data import TOW
 from vmsdepl.efficiency.track_model.fit import TrackFit
 from vmsdepl.efficiency.weekly import week_by_week
 from vmsdepl.effort.bottom_time import FleetEffort
+from vmsdepl.effort.final_days import final_effort_ratio
 from vmsdepl.geo.raster import Raster
 
 
@@ -76,17 +77,17 @@ class Study(Result):
         """Initial and remaining density from the track model, where it has an estimate."""
         return self.track_fit.density
 
-    @worked_out_once
+    @locked_cached_property
     def cells(self) -> gpd.GeoDataFrame:
         """Every cell: its effort, each criterion's value and outcome, and its own fit if it passed."""
         return as_circles(self.cell_fit.cells, self.settings.radius, self.effort.projection)
 
-    @worked_out_once
+    @locked_cached_property
     def sensitivity(self) -> Sensitivity:
         """How the estimate moves with each assumption; worked out when first asked for."""
         return study_sensitivity(self.inputs, self.cell_fit, self.track_fit, self.method, self.efficiency)
 
-    @worked_out_once
+    @locked_cached_property
     def weekly(self) -> pd.DataFrame:
         """The headline method's estimate at the end of each week; worked out when first asked for."""
         return week_by_week(self.inputs, self.headline)
@@ -117,6 +118,7 @@ class Study(Result):
                 "methods": {"cells": self.cell_fit, "track": self.track_fit},
                 "whole_area": {"estimate": self.whole_area.estimate, "area_km2": self.whole_area_km2},
                 "catch_balance": self.catch_balance.to_dict(),
+                "final_effort_ratio": final_effort_ratio(self.effort),
                 "tows": log.ledger.to_dict(),
                 "gear_width_m": log.gear_width_m,
                 "tow_speed_kn": log.tow_speed_kn,

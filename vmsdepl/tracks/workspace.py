@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from vmsdepl.core.parallel import as_executor
-from vmsdepl.core.threads import in_background as meanwhile  # noqa: F401
 from vmsdepl.core.threads import map_on_threads
 from vmsdepl.tracks.batches import Stored
 

@@ -13,6 +13,7 @@ from vmsdepl.catches.gear import relative_gear
 from vmsdepl.catches.linking import link
 from vmsdepl.core.cautions import Basis, Caution, keeping_private
 from vmsdepl.core.errors import VmsdeplWarning
+from vmsdepl.core.threads import in_background
 from vmsdepl.efficiency.headline import choose_headline
 from vmsdepl.efficiency.methods import Fits, allow_for_untracked_catch, fit_cell_method, fit_track_model
 from vmsdepl.efficiency.run_checks import check
@@ -20,7 +21,7 @@ from vmsdepl.efficiency.study import Study
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.effort.towing import fit_activity
 from vmsdepl.tracks.batches import join
-from vmsdepl.tracks.workspace import Workspace, meanwhile
+from vmsdepl.tracks.workspace import Workspace
 from vmsdepl.workflows.inputs import Progress
 from vmsdepl.workflows.run_config import NOT_A_FILE, RunConfig
 from vmsdepl.workflows.run_records import TABLE_SETTINGS, RunRecords, read_for_effort, read_for_run
@@ -98,7 +99,7 @@ class Job:
             by_track = fit_track_model(accounted, catches.labels)
             self.progress("Fitting cells")
             return Fits(by_track, fit_cell_method(by_track.inputs))
-        with meanwhile(partial(fit_cell_method, accounted.inputs, reruns=reruns)) as by_cells:
+        with in_background(partial(fit_cell_method, accounted.inputs, reruns=reruns)) as by_cells:
             by_track = fit_track_model(accounted, catches.labels)
             self.progress("Fitting cells")
             return Fits(by_track, by_cells())

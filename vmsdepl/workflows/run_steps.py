@@ -134,6 +134,7 @@ def place_catches(records: RunRecords, towing: Towing, progress: Progress) -> Pl
             logbook=logbook,
             beyond=replace(effort.beyond, gear=gear) if effort.beyond else None,
             area=records.bounds.area,
+            effort_pixel_m=effort.grid.pixels.size_m if effort.grid else None,
         )
 
     effort = towing.effort
