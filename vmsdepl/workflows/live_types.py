@@ -8,6 +8,7 @@ that the folder does hold is restored by itself.
 import dataclasses
 import math
 from collections.abc import Callable, Mapping
+from datetime import date
 from types import NoneType, SimpleNamespace, UnionType
 from typing import Any, get_args, get_origin
 
@@ -69,6 +70,13 @@ def _plan(stored: StoredResult) -> Result:
     areas = stored.tables.get("areas")
     if compared is None and areas is not None and not areas.equals(stored.tables.get("proposed_areas")):
         compared = gpd.GeoDataFrame(areas, geometry=[None] * len(areas), crs=4326)  # 0.2.0 kept no polygons
+    summary, implied = stored.stored_summary, {}
+    if "kg_each" not in summary:  # 0.2.0 and earlier left these two to be inferred
+        kg, catch = (
+            _as(float, summary[name]["estimate"]) for name in ("allowable_catch_kg", "allowable_catch")
+        )
+        implied["kg_each"] = kg / catch if catch else math.nan
+        implied["stock_date"] = _as(date, summary["settings"].get("opening_date"))
     return _built(
         vmsdepl.Plan,
         stored,
@@ -76,6 +84,7 @@ def _plan(stored: StoredResult) -> Result:
         proposed_areas=proposed,
         compared_areas=compared,
         disclosure=_disclosure(stored),
+        **implied,
     )
 
 
@@ -252,7 +261,9 @@ def _as(annotation: Any, value: Any) -> Any:
     if kind is Estimate:
         return Estimate.from_dict(value)
     if kind is pd.DataFrame:
-        return _table(value)
+        return _table(value) if value or annotation is pd.DataFrame else None
+    if kind is date:
+        return date.fromisoformat(value)
     if get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, Options):
         return _options(kind, value)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
