@@ -184,8 +184,7 @@ class Plan(Result):
             catch, caught, unit = self.allowable_catch_kg, self.caught_kg, KG
         ending = self.basis if by_weight else ""
         if self.unit_assumed:
-            assumed = "in kilograms" if self.unit == KG else "numbers of animals"
-            ending += f", where the run's catches are assumed to be {assumed}"
+            ending += f", where the run's catches are assumed to be {self.assumed_unit}"
         target = f"{self.settings.target_exploitation * 100:.3g}% of the stock{self.scope}{ground}"
         if not caught > 0:
             return f"Taking {target} allows a catch of {amount_with_interval(catch, unit)}{ending}."
@@ -196,6 +195,11 @@ class Plan(Result):
             )
         taken = self.target.exploitation_by(0, self.abundance.estimate)
         return f"{so_far} That is {taken:.0%}, so a target of {target} allows no further catch{ending}."
+
+    @property
+    def assumed_unit(self) -> str:
+        """Words for what a run's catches were taken to be, when it does not know their unit."""
+        return "in kilograms" if self.unit == KG else "numbers of animals"
 
     @property
     def scope(self) -> str:

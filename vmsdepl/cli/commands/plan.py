@@ -15,7 +15,7 @@ from vmsdepl.cli.parser import common
 from vmsdepl.cli.printing import print_table, progress
 from vmsdepl.cli.results import save, show
 from vmsdepl.core.errors import InputError
-from vmsdepl.planning.options import PlanOptions
+from vmsdepl.planning.options import BY_STRATUM, PlanOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,7 +106,12 @@ def _print(plan: "Plan") -> None:
     _print_part("Quota against assumed efficiency", plan.by_efficiency)
     _print_part("Yield against opening date", plan.by_opening_date)
     if len(plan.strata) > 1:
-        _print_part("By stratum", plan.strata.drop(columns=other_unit))
+        strata = plan.strata.drop(columns=other_unit)
+        if plan.settings.quota_by == BY_STRATUM:
+            _print_part("By stratum", strata)
+        else:
+            title = "By stratum (--quota-by stratum gives each its own quota)"
+            _print_part(title, strata.drop(columns=["quota", "quota_kg"], errors="ignore"))
     if plan.compared_areas is not None:
         _print_part("Areas compared", plan.compared_areas[list(_AREA_COLUMNS)].drop(columns=other_unit))
     _print_part(

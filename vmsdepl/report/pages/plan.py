@@ -148,10 +148,8 @@ def _key_figures(plan: Plan) -> dict[str, str]:
     }
     if plan.proposed_areas is not None and plan.proposed_bottom_minutes > 0:
         figures["Ground to open"] = f"{rounded(plan.proposed_areas.area_km2.sum())} km²"
-        figures["Bottom time"] = f"{rounded(plan.proposed_bottom_minutes / 60)} h"
     elif plan.planned_catch > 0:
         figures["Ground to open"] = f"{number(plan.planned_area_km2)} km²"
-        figures["Bottom time"] = f"{rounded(plan.planned_bottom_minutes / 60)} h"
     return figures
 
 

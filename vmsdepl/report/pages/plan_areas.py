@@ -37,10 +37,11 @@ def proposed_areas(plan: Plan) -> list[Block]:
     if areas is None or plan.cells is None:
         return []
     free = "a free choice of squares"
+    extra = "under 1%" if plan.proposed_extra_time < 0.005 else f"{plan.proposed_extra_time:.0%}"
     cost = (
         f"These areas cannot yield as much as {free}."
         if math.isnan(plan.proposed_extra_time)
-        else f"The simple boundaries cost {_percent(plan.proposed_extra_time)} more bottom time than {free}."
+        else f"The simple boundaries cost {extra} more bottom time than {free}."
     )
     corners = plan.boundary.assign(lat=plan.boundary.lat.map(latitude), lon=plan.boundary.lon.map(longitude))
     columns = {"corner": "Corner", "lat": "Latitude", "lon": "Longitude"}

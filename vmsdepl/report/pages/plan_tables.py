@@ -78,7 +78,7 @@ def by_stratum(plan: Plan) -> list[Block]:
     )
     size, name = readable_unit(strata[stock].max(), shown_unit(plan)[1])
     rows = strata.assign(
-        **{one: rough(strata[one] / size, 3) for one in strata.filter([stock, quota, planned])},
+        **{one: rough((strata[one] / size).round(3), 3) for one in strata.filter([stock, quota, planned])},
         **{allowable: _with_interval(strata, allowable, size)},
     )
     if "small" in rows:

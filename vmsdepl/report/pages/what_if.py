@@ -48,7 +48,7 @@ def _caveat(plan: Plan) -> str:
     """What a scenario's headline must repeat of the plan's."""
     text = f" That is on top of the {catch(plan, plan.caught)} already caught." if plan.target.caught else ""
     if plan.unit_assumed:
-        text += f" The run's catches are assumed to be in {plan.unit}."
+        text += f" The run's catches are assumed to be {plan.assumed_unit}."
     return text
 
 

@@ -19,10 +19,12 @@ from vmsdepl.report.confidentiality import pooled_groups, rough, rough_share, to
 from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import Block, folded, gallery, note, table
 from vmsdepl.report.study.decline_chart import decline_chart
+from vmsdepl.report.study.effort_layers import has_withheld_effort
 
 _MAX_CELLS = 15_000
 _CHART_BYTES = 1_200_000
 _GALLERY = 8
+_MINUTES_PER_100_HOURS = 6000
 _PASSED, _FEW_OR_WITHHELD = "passed", "too few logged tows, or withheld"
 _OUTCOMES = dict(
     zip(
@@ -63,12 +65,21 @@ class ShownCells:
 
     @classmethod
     def of(cls, study: Study, min_vessels: int) -> Self:
-        """Effort needs enough fishing vessels, and anything from catches enough observed vessels too."""
+        """A cell needs enough fishing vessels, and anything from its catches enough observed vessels too.
+
+        Cells overlap, so one less its neighbour is a strip of ground that a single vessel may have to itself. So only
+        the analyst sees a cell's hours and vessels. Its fit and its screening imply its hours, and are withheld if it
+        takes in much withheld effort.
+        """
         every = study.cell_fit.cells
         fished = may_show(every["vessels"], every["largest_share"], min_vessels)
         allowed = every[fished] if min_vessels > 1 else _active(every)
         cells = allowed.sort_values(["passed", "effort_minutes"], ascending=False).head(_MAX_CELLS)
-        frame = _figures(cells.sort_values("cell"), min_vessels)
+        cells, grid, settings = cells.sort_values("cell"), study.effort.grid, study.settings
+        revealing = np.zeros(len(cells), bool)
+        if min_vessels > 1 and grid is not None:
+            revealing = has_withheld_effort(grid, min_vessels, cells, settings.radius, settings.grid_size)
+        frame = _figures(cells, revealing, min_vessels)
         frame["name"] = _names(frame, study.effort.projection, min_vessels)
         frame["chart"] = _charts(frame, study.cell_fit.declines, min_vessels)
         centres = gpd.points_from_xy(frame["x_m"], frame["y_m"], crs=study.effort.projection.crs)
@@ -98,7 +109,7 @@ def add_cells(layer_map: LayerMap, cells: ShownCells, study: Study, *, exploitat
             colour_by=column,
             scale=scale,
             heading="name",
-            details={"failed": "Failed screening"} | _FIT | _EFFORT | (_CRITERIA if analyst else {}),
+            details={"failed": "Failed screening"} | _FIT | (_EFFORT | _CRITERIA if analyst else {}),
             formats=_FORMATS,
             picture="chart",
             radius_m=0.46 * settings.grid_size,
@@ -119,7 +130,7 @@ def add_cells(layer_map: LayerMap, cells: ShownCells, study: Study, *, exploitat
         cells.frame,
         "outcome",
         outcomes,
-        f"{why * bool(len(cells.frame))} {cells.screening_note}".strip(),
+        f"{why} {cells.screening_note}".strip() if len(cells.frame) else cells.screening_note,
     )
     if exploitation:
         add_percent("Exploitation", "exploitation", "Share of the stock caught (%)")
@@ -133,7 +144,9 @@ def cell_blocks(cells: ShownCells, radius_m: float) -> list[Block]:
     best = _spread_out(fitted[fitted["chart"] != ""], radius_m)
     captions = [f"{c.name}: {c.efficiency:.0%}" for c in best.itertuples()]
     dots = f"averages tows from {cells.min_vessels} or more vessels, with a bar of one standard deviation each way"
-    headings = {"name": "Cell"} | _FIT | _TABLE | {"hours": _EFFORT["hours"]}
+    headings = {"name": "Cell"} | _FIT | _TABLE
+    if cells.min_vessels == 1:
+        headings["hours"] = _EFFORT["hours"]
     return [
         "The decline and efficiency in well-observed cells. The line is fitted to every tow in the cell. "
         f"Each dot {'is a tow' if cells.min_vessels == 1 else dots}.",
@@ -172,26 +185,27 @@ def _active(cells: pd.DataFrame) -> pd.DataFrame:
     return cells[(cells["vessels"] > 0) | (cells["tows"] + cells["zero_tows"] > 0)]
 
 
-def _figures(cells: pd.DataFrame, min_vessels: int) -> pd.DataFrame:
-    """Cells overlap, so sums are rounded: the difference between two neighbours is a sliver of ground."""
-    digits = 2 if min_vessels > 1 else 4
-    observed = pd.Series(
-        may_show(cells["tow_vessels"], cells["tow_largest_share"], min_vessels) | (min_vessels == 1),
-        cells.index,
-    )
+def _figures(cells: pd.DataFrame, revealing: np.ndarray, min_vessels: int) -> pd.DataFrame:
+    """What may be shown of each cell. One that is ``revealing`` of withheld effort has only its place."""
+    analyst = min_vessels == 1
+    digits = 4 if analyst else 2
+    enough_tows = may_show(cells["tow_vessels"], cells["tow_largest_share"], min_vessels)
+    observed = pd.Series((enough_tows & ~revealing) | analyst, cells.index)
     cells = cells.assign(
         **{f"{name}_hours": cells[f"{name}_minutes"] / 60 for name in ("lowest_half", "span")}
     )
-    frame = cells[["cell", "x_m", "y_m", "vessels", *(_CRITERIA if min_vessels == 1 else ())]].assign(
-        hours=rough(cells["effort_minutes"] / 60, digits)
-    )
+    frame = cells[["cell", "x_m", "y_m"]]
+    if analyst:
+        frame = frame.join(cells[["vessels", *_CRITERIA]]).assign(
+            hours=rough(cells["effort_minutes"] / 60, digits)
+        )
     fit = cells[[*_FIT, "intercept", "q"]].astype(float).where(observed, axis=0)
-    frame = frame.join(fit.assign(n0=rough(fit["n0"], digits), slope=-6000 * fit["q"]))
+    frame = frame.join(fit.assign(n0=rough(fit["n0"], digits), slope=-_MINUTES_PER_100_HOURS * fit["q"]))
 
     # A cell with few observed vessels must look like one with no tow, or the map would show where they towed.
     known, failures = [], []
     for criterion in CRITERIA:
-        failed, failure = ~cells[criterion.pass_column], criterion.failure
+        failed, failure = ~cells[criterion.pass_column] & ~revealing, criterion.failure
         if criterion.column == "tows" and min_vessels > 1:
             failed, failure = failed | ~observed, _FEW_OR_WITHHELD
         elif criterion.column.startswith("span"):
@@ -230,10 +244,7 @@ def _screening_note(every: pd.DataFrame, allowed: int, min_vessels: int) -> str:
     if not fished:
         return "There are no cells, because no fishing was found."
     if allowed < fished:
-        parts.append(
-            f"Cells fished by {too_few(min_vessels)}, are withheld: {rough_share(1 - allowed / fished)} "
-            "of them. Blank does not mean unfished."
-        )
+        parts.append(f"Cells fished by {too_few(min_vessels)}, are withheld. Blank does not mean unfished.")
     if allowed > _MAX_CELLS:
         parts.append(f"Only the {_MAX_CELLS:,} most fished cells are drawn; cells.gpkg has them all.")
     return " ".join(parts)
@@ -246,7 +257,10 @@ def _fitted_note(passed: int, frame: pd.DataFrame, min_vessels: int) -> str:
     parts = [f"{counted(passed, 'cell')} passed screening."]
     if hidden := passed - int((frame["outcome"] == _PASSED).sum()):
         share = rough_share(hidden / passed)
-        parts.append(f"Those with tows from {too_few(min_vessels)}, are withheld: {share} of them.")
+        parts.append(
+            f"Those with tows from {too_few(min_vessels)}, or that take in withheld ground, are withheld: "
+            f"{share} of them."
+        )
     if (fitted & (frame["chart"] == "")).any():
         parts.append(
             f"To keep the file small, only the {(frame['chart'] != '').sum():,} best observed have a plot."

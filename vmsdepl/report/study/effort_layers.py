@@ -6,8 +6,10 @@ from functools import lru_cache, partial
 from typing import Self
 
 import numpy as np
+import pandas as pd
+from scipy import ndimage, signal
 
-from vmsdepl.core.disclosure import may_show, showable_parts
+from vmsdepl.core.disclosure import MAX_SHARE, may_show, showable_parts
 from vmsdepl.core.formatting import number
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.effort.grid import EffortGrid
@@ -18,6 +20,8 @@ from vmsdepl.report.maps.layer_map import LayerMap
 
 _MAX_PERIOD_PIXELS = 300_000  # drawn in all the periods together; each takes up to three bytes
 _NEXT_TO_NOTHING, _WORTH_A_MAP = 0.1, 0.5  # shares of the bottom time that a map shows
+_NEGLIGIBLE = 0.05  # a withheld share this small is lost in the rounding of the figures beside it
+_UNSTATED = "some"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,7 @@ class ShownEffort:
     @lru_cache(1)  # a page asks several times
     def of(cls, grid: EffortGrid, min_vessels: int) -> Self:
         """Apply the rule to each pixel of the season and of each period, on larger pixels if need be."""
+        few = _most_by_too_few(grid, min_vessels)
         grid = _coarse_enough(grid, min_vessels)
         total, fished = grid.minutes.sum(axis=0), grid.season_vessels > 0
         in_season = may_show(grid.season_vessels, grid.season_largest_share, min_vessels)
@@ -47,14 +52,40 @@ class ShownEffort:
             pixels=grid.pixels,
             season=np.where(in_season, total / 60, np.nan),
             periods={grid.periods[i]: np.where(in_period[i], grid.minutes[i] / 60, np.nan) for i in span},
-            withheld=_share_withheld(total, fished, in_season),
-            withheld_by_period=_share_withheld(grid.minutes, grid.vessels > 0, in_period),
+            withheld=_share_withheld(total, fished, in_season, few),
+            withheld_by_period=_share_withheld(grid.minutes, grid.vessels > 0, in_period, few),
         )
 
     @property
     def hours(self) -> float:
         """The total of what is shown."""
         return float(np.nansum(self.season))
+
+    @property
+    def total_would_reveal(self) -> bool:
+        """Whether the fleet's total, less what is shown, could be a few vessels' fishing. A count of pings is one."""
+        return self.withheld == _UNSTATED
+
+
+def has_withheld_effort(
+    grid: EffortGrid, min_vessels: int, circles: pd.DataFrame, radius_m: float, spacing_m: float
+) -> np.ndarray:
+    """Which circles, each with its ``x_m``, ``y_m`` and ``effort_minutes``, owe much of that to withheld ground.
+
+    One circle less its neighbour is a crescent as wide as their spacing, so ground is judged in squares of up to
+    that size.
+    """
+    coarser = [one for one in grid.coarser if one.pixels.size_m <= spacing_m]
+    squares = EffortGrid.of_season(coarser[-1]) if coarser else grid
+    shown = may_show(squares.season_vessels, squares.season_largest_share, min_vessels)
+    withheld, size_m = np.where(shown, 0, squares.minutes.sum(axis=0)), squares.pixels.size_m
+    reach = math.ceil(radius_m / size_m) + 1
+    disc = np.hypot(*np.ogrid[-reach : reach + 1, -reach : reach + 1]) <= radius_m / size_m + 0.5
+    within_reach = signal.fftconvolve(withheld, disc)  # larger than the grid by the reach, on every side
+    row = (squares.pixels.north - circles["y_m"]) / size_m - 0.5 + reach
+    column = (circles["x_m"] - squares.pixels.west) / size_m - 0.5 + reach
+    minutes = ndimage.map_coordinates(within_reach, [row, column], order=0)
+    return minutes > _NEGLIGIBLE * circles["effort_minutes"].to_numpy()
 
 
 def add_effort(layer_map: LayerMap, grid: EffortGrid | None, min_vessels: int) -> None:
@@ -98,10 +129,8 @@ def add_catch_and_swept_area(layer_map: LayerMap, effort: FleetEffort, min_vesse
         or (shown := ShownEffort.of(effort.grid, min_vessels)).pixels != effort.grid.pixels
     ):
         return
-    allowed, withheld = (
-        np.isfinite(shown.season),
-        f"Withheld: {too_few(min_vessels)}" * (shown.withheld != "none"),
-    )
+    allowed = np.isfinite(shown.season)
+    withheld = "" if shown.withheld == "none" else f"Withheld: {too_few(min_vessels)}"
     add = partial(
         layer_map.add_raster, transform=shown.pixels.transform, crs=effort.grid.crs, withheld=withheld
     )
@@ -149,9 +178,9 @@ def _withheld_note(shown: ShownEffort, min_vessels: int) -> str:
         )
     if shown.withheld == shown.withheld_by_period == "none":
         return "No square is withheld."
-    periods = f", and {shown.withheld_by_period} in single periods" * (
-        shown.withheld_by_period != shown.withheld
-    )
+    periods = ""
+    if shown.withheld_by_period != shown.withheld:
+        periods = f", and {shown.withheld_by_period} in single periods"
     return f"Withheld: {shown.withheld} of the bottom time{periods}. Blank does not mean unfished."
 
 
@@ -175,5 +204,20 @@ def _averaged(hours: np.ndarray, block: int) -> np.ndarray:
     return np.where(sums > 0, sums, np.nan)
 
 
-def _share_withheld(minutes: np.ndarray, fished: np.ndarray, shown: np.ndarray) -> str:
-    return rough_share(minutes[fished & ~shown].sum() / minutes[fished].sum()) if shown.any() else "all"
+def _most_by_too_few(grid: EffortGrid, min_vessels: int) -> float:
+    """The most bottom time that could break the rule: a larger sum is sure to come from enough vessels."""
+    if grid.days is None:
+        return math.inf
+    by_vessel = grid.days.groupby("vessel")["minutes"].sum().sort_values(ascending=False)
+    return float(max(by_vessel.iloc[: min_vessels - 1].sum(), by_vessel.max() / MAX_SHARE))
+
+
+def _share_withheld(
+    minutes: np.ndarray, fished: np.ndarray, shown: np.ndarray, most_by_too_few: float
+) -> str:
+    """In words. Beside the hours shown, even a rough share gives the hours withheld, so those must pass the rule."""
+    if not shown.any():
+        return "all"
+    withheld = minutes[fished & ~shown].sum()
+    share = withheld / minutes[fished].sum()
+    return _UNSTATED if share > _NEGLIGIBLE and withheld <= most_by_too_few else rough_share(share)

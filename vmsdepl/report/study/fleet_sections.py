@@ -17,6 +17,7 @@ from vmsdepl.report.maps.context_layers import place_name
 from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import beside, note, table
 from vmsdepl.report.settings_section import settings_section
+from vmsdepl.report.study.effort_layers import ShownEffort
 from vmsdepl.tracks.dropped_rows import Ledger
 
 _CALENDAR = (("D", "{0.day} {0:%b %Y}"), ("M", "{0:%b %Y}"), ("Y", "{0:%Y}"))
@@ -36,6 +37,11 @@ def fleet_is_withheld(effort: FleetEffort, min_vessels: int) -> bool:
     if days is None or not effort.vessels:
         return (effort.vessels or len(effort.vessel_ids)) < min_vessels
     return not may_pool(days["vessel"], min_vessels, days["minutes"])
+
+
+def totals_are_shown(effort: FleetEffort, min_vessels: int) -> bool:
+    """Whether the fleet's count of pings and its total catch may stand beside the map, which leaves some out."""
+    return effort.grid is None or not ShownEffort.of(effort.grid, min_vessels).total_would_reveal
 
 
 def dates_shown(effort: FleetEffort, min_vessels: int) -> tuple[str, pd.Timestamp | None]:
@@ -120,8 +126,8 @@ def _steps(speed: np.ndarray, share: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return share, np.r_[speed - width / 2, speed[-1] + width / 2]
 
 
-def rows_table(ledgers: Mapping[str, Ledger]) -> Markup:
-    """What became of the rows of each input, named in the plural."""
+def rows_table(ledgers: Mapping[str, Ledger], *, with_counts: bool = True) -> Markup:
+    """What became of the rows of each input, named in the plural: as counts and shares, or else only as shares."""
     blocks = []
     for name, ledger in ledgers.items():
         counts = {"Read": ledger.read, "Kept": ledger.kept}
@@ -129,7 +135,9 @@ def rows_table(ledgers: Mapping[str, Ledger]) -> Markup:
         frame = pd.DataFrame({"what": list(counts), "rows": list(counts.values())})
         frame["share"] = frame["rows"] / max(ledger.read, 1)
         headings = {"what": name, "rows": "Rows", "share": "Share"}
-        blocks.append(table(frame, headings, formats={"rows": ",", "share": ".1%"}))
+        if not with_counts:
+            del headings["rows"]
+        blocks.append(table(frame, headings, formats={"rows": ",", "share": ".1%" if with_counts else ".0%"}))
     return beside(
         *blocks,
         note("A dropped ping adds no bottom time. The analyst's dropped.csv lists rows with their reasons."),
