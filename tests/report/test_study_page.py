@@ -121,6 +121,7 @@ def test_a_click_shows_a_cells_decline_or_why_it_failed_on_a_phone_too(study, ht
     assert "withheld" in view.text and not view.overflows
     view.page.get_by_role("checkbox", name="closure").uncheck()
     cells = study.cells[study.cells["tow_vessels"] >= 3]
+    cells = cells.sort_values("effort_minutes", ascending=False)  # far from any withheld ground
     good, bad = cells[cells["passed"]].iloc[0], cells[~cells["passed"]].iloc[0]
     for layer, cell, words in (
         ("Screening", bad, bad.failed.split(";")[0]),
@@ -276,6 +277,6 @@ def test_a_surveys_plan_does_not_give_away_the_efficiency_that_the_study_withhol
 def test_a_plan_is_a_layer_unless_it_shows_more_than_the_map(study):
     plan = plan_opening(study, target_exploitation=0.2)
     html = study_page(study, context(), plan=plan)
-    assert '"name":"Opening plan"' in html and "allows a catch of" in html and "are not counted" in html
+    assert '"name":"Opening plan"' in html and "allows a catch of" in html and "is not counted" in html
     with pytest.raises(InputError, match="min_vessels=5"):
         study_map(study, context(min_vessels=5), plan=plan)

@@ -19,7 +19,7 @@ from vmsdepl.report.confidentiality import pooled_groups, rough, rough_share, to
 from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import Block, folded, gallery, note, table
 from vmsdepl.report.study.decline_chart import decline_chart
-from vmsdepl.report.study.effort_layers import has_withheld_effort
+from vmsdepl.report.study.effort_layers import NEGLIGIBLE, effort_in_circles
 
 _MAX_CELLS = 15_000
 _CHART_BYTES = 1_200_000
@@ -75,11 +75,7 @@ class ShownCells:
         fished = may_show(every["vessels"], every["largest_share"], min_vessels)
         allowed = every[fished] if min_vessels > 1 else _active(every)
         cells = allowed.sort_values(["passed", "effort_minutes"], ascending=False).head(_MAX_CELLS)
-        cells, grid, settings = cells.sort_values("cell"), study.effort.grid, study.settings
-        revealing = np.zeros(len(cells), bool)
-        if min_vessels > 1 and grid is not None:
-            revealing = has_withheld_effort(grid, min_vessels, cells, settings.radius, settings.grid_size)
-        frame = _figures(cells, revealing, min_vessels)
+        frame = _figures(_masked(cells.sort_values("cell"), study, min_vessels), min_vessels)
         frame["name"] = _names(frame, study.effort.projection, min_vessels)
         frame["chart"] = _charts(frame, study.cell_fit.declines, min_vessels)
         centres = gpd.points_from_xy(frame["x_m"], frame["y_m"], crs=study.effort.projection.crs)
@@ -185,12 +181,26 @@ def _active(cells: pd.DataFrame) -> pd.DataFrame:
     return cells[(cells["vessels"] > 0) | (cells["tows"] + cells["zero_tows"] > 0)]
 
 
-def _figures(cells: pd.DataFrame, revealing: np.ndarray, min_vessels: int) -> pd.DataFrame:
-    """What may be shown of each cell. One that is ``revealing`` of withheld effort has only its place."""
+def _masked(cells: pd.DataFrame, study: Study, min_vessels: int) -> pd.DataFrame:
+    """A cell that takes in much withheld effort looks as if it had no logged tow, and only the effort shown."""
+    grid, settings = study.effort.grid, study.settings
+    if min_vessels == 1 or grid is None:
+        return cells
+    shown, withheld = effort_in_circles(grid, min_vessels, cells, settings.radius, settings.grid_size)
+    revealing = withheld > NEGLIGIBLE * cells["effort_minutes"]
+    disguise = {criterion.pass_column: True for criterion in CRITERIA} | {
+        "passes_min_half_minutes": shown >= 2 * settings.min_half_minutes,
+        "tow_vessels": 0,
+    }
+    return cells.assign(**{name: np.where(revealing, value, cells[name]) for name, value in disguise.items()})
+
+
+def _figures(cells: pd.DataFrame, min_vessels: int) -> pd.DataFrame:
+    """What may be shown of each cell."""
     analyst = min_vessels == 1
     digits = 4 if analyst else 2
     enough_tows = may_show(cells["tow_vessels"], cells["tow_largest_share"], min_vessels)
-    observed = pd.Series((enough_tows & ~revealing) | analyst, cells.index)
+    observed = pd.Series(enough_tows | analyst, cells.index)
     cells = cells.assign(
         **{f"{name}_hours": cells[f"{name}_minutes"] / 60 for name in ("lowest_half", "span")}
     )
@@ -205,7 +215,7 @@ def _figures(cells: pd.DataFrame, revealing: np.ndarray, min_vessels: int) -> pd
     # A cell with few observed vessels must look like one with no tow, or the map would show where they towed.
     known, failures = [], []
     for criterion in CRITERIA:
-        failed, failure = ~cells[criterion.pass_column] & ~revealing, criterion.failure
+        failed, failure = ~cells[criterion.pass_column], criterion.failure
         if criterion.column == "tows" and min_vessels > 1:
             failed, failure = failed | ~observed, _FEW_OR_WITHHELD
         elif criterion.column.startswith("span"):
@@ -245,6 +255,10 @@ def _screening_note(every: pd.DataFrame, allowed: int, min_vessels: int) -> str:
         return "There are no cells, because no fishing was found."
     if allowed < fished:
         parts.append(f"Cells fished by {too_few(min_vessels)}, are withheld. Blank does not mean unfished.")
+    if min_vessels > 1:
+        parts.append(
+            "A cell that takes in withheld ground is screened here only on the effort that is shown."
+        )
     if allowed > _MAX_CELLS:
         parts.append(f"Only the {_MAX_CELLS:,} most fished cells are drawn; cells.gpkg has them all.")
     return " ".join(parts)

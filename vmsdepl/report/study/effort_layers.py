@@ -20,7 +20,7 @@ from vmsdepl.report.maps.layer_map import LayerMap
 
 _MAX_PERIOD_PIXELS = 300_000  # drawn in all the periods together; each takes up to three bytes
 _NEXT_TO_NOTHING, _WORTH_A_MAP = 0.1, 0.5  # shares of the bottom time that a map shows
-_NEGLIGIBLE = 0.05  # a withheld share this small is lost in the rounding of the figures beside it
+NEGLIGIBLE = 0.05  # a withheld share this small is lost in the rounding of the figures beside it
 _UNSTATED = "some"
 
 
@@ -67,25 +67,28 @@ class ShownEffort:
         return self.withheld == _UNSTATED
 
 
-def has_withheld_effort(
-    grid: EffortGrid, min_vessels: int, circles: pd.DataFrame, radius_m: float, spacing_m: float
-) -> np.ndarray:
-    """Which circles, each with its ``x_m``, ``y_m`` and ``effort_minutes``, owe much of that to withheld ground.
+def effort_in_circles(
+    grid: EffortGrid, min_vessels: int, centres: pd.DataFrame, radius_m: float, spacing_m: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The minutes that may be shown, and those withheld, in the squares that touch each circle about ``x_m, y_m``.
 
     One circle less its neighbour is a crescent as wide as their spacing, so ground is judged in squares of up to
     that size.
     """
     coarser = [one for one in grid.coarser if one.pixels.size_m <= spacing_m]
     squares = EffortGrid.of_season(coarser[-1]) if coarser else grid
-    shown = may_show(squares.season_vessels, squares.season_largest_share, min_vessels)
-    withheld, size_m = np.where(shown, 0, squares.minutes.sum(axis=0)), squares.pixels.size_m
+    allowed = may_show(squares.season_vessels, squares.season_largest_share, min_vessels)
+    minutes, size_m = squares.minutes.sum(axis=0), squares.pixels.size_m
     reach = math.ceil(radius_m / size_m) + 1
     disc = np.hypot(*np.ogrid[-reach : reach + 1, -reach : reach + 1]) <= radius_m / size_m + 0.5
-    within_reach = signal.fftconvolve(withheld, disc)  # larger than the grid by the reach, on every side
-    row = (squares.pixels.north - circles["y_m"]) / size_m - 0.5 + reach
-    column = (circles["x_m"] - squares.pixels.west) / size_m - 0.5 + reach
-    minutes = ndimage.map_coordinates(within_reach, [row, column], order=0)
-    return minutes > _NEGLIGIBLE * circles["effort_minutes"].to_numpy()
+    # A convolution is larger than the grid by the reach, on every side.
+    row = (squares.pixels.north - centres["y_m"]) / size_m - 0.5 + reach
+    column = (centres["x_m"] - squares.pixels.west) / size_m - 0.5 + reach
+    shown, withheld = (
+        ndimage.map_coordinates(signal.fftconvolve(minutes * part, disc), [row, column], order=0)
+        for part in (allowed, ~allowed)
+    )
+    return shown, withheld
 
 
 def add_effort(layer_map: LayerMap, grid: EffortGrid | None, min_vessels: int) -> None:
@@ -220,4 +223,4 @@ def _share_withheld(
         return "all"
     withheld = minutes[fished & ~shown].sum()
     share = withheld / minutes[fished].sum()
-    return _UNSTATED if share > _NEGLIGIBLE and withheld <= most_by_too_few else rough_share(share)
+    return _UNSTATED if share > NEGLIGIBLE and withheld <= most_by_too_few else rough_share(share)
