@@ -149,4 +149,5 @@ class Raster:
         image = axes.imshow(self.bands[name], **(placed | style))
         axes.figure.colorbar(image, ax=axes, label=self.units.get(name, ""))
         axes.set(title=name, xlabel="Metres east", ylabel="Metres north")
+        axes.locator_params(axis="x", nbins=5)  # more labels of five or six figures would overlap
         return axes

@@ -8,6 +8,7 @@ from branca.element import Element
 
 from vmsdepl.io.results.writing import replace_text
 from vmsdepl.report.assets import folium_assets, map_assets
+from vmsdepl.report.maps.content import compact
 from vmsdepl.report.maps.layer_map import LayerMap
 
 _STANDALONE = (
@@ -35,7 +36,10 @@ class FoliumMap(LayerMap, folium.Map):
         """Write the map into folium's document, past its template engine, which would evaluate data."""
         root: Any = self.get_root()
         name = self.get_name()
-        script = f"<script>var {name} = drawMap(document.currentScript.previousSibling);</script>"
+        drawing = f"var {name} = drawMap(document.currentScript.previousSibling);"
+        if self.view:  # the legend has since taken some of the window, so the view is fitted to what is left
+            drawing += f"mapBearings.fit({name}.invalidateSize(), mapBearings.corners({compact(self.view)}).pad(0.06));"
+        script = f"<script>{drawing}</script>"
         root.header.add_child(_Verbatim(map_assets() + folium_assets() + _STANDALONE), name="vmsdepl")
         root.html.add_child(_Verbatim(self.element() + script), name=name)
         for child in self._children.values():
