@@ -1,6 +1,6 @@
-"""Fishing cells down.
+"""Fishing squares down.
 
-A cell of area A holds N animals. Gear of efficiency E sweeps a km² per minute, so the catch rate starts at
+A square of area A holds N animals. Gear of efficiency E sweeps a km² per minute, so the catch rate starts at
 ``r = E a N / A`` and after t minutes is ``r exp(-E a t / A)``.
 """
 
@@ -13,7 +13,7 @@ from scipy import optimize
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """Cells that do not overlap. ``cleared_km2_per_minute`` is ``E a``.
+    """Squares that do not overlap. ``cleared_km2_per_minute`` is ``E a``.
 
     >>> ground = Ground(np.array([400.0, 100.0]), np.array([1.0, 1.0]), np.array([0.1, 0.1]))
     >>> ground.catch_rates, ground.stopping_rate(200), ground.catches(20.0)
@@ -25,17 +25,17 @@ class Ground:
     cleared_km2_per_minute: np.ndarray
 
     def only(self, chosen: np.ndarray) -> "Ground":
-        """Some of the cells."""
+        """Some of the squares."""
         return Ground(*(values[chosen] for values in vars(self).values()))
 
     def part(self, shares: np.ndarray) -> "Ground":
-        """A share of each cell. One with no share is left its area, but no animals."""
+        """A share of each square. One with no share is left its area, but no animals."""
         area_km2 = self.area_km2 * np.where(shares > 0, shares, 1)
         return Ground(self.abundance * shares, area_km2, self.cleared_km2_per_minute)
 
     @property
     def catchability(self) -> np.ndarray:
-        """The share of a cell's animals that one minute takes."""
+        """The share of a square's animals that one minute takes."""
         return self.cleared_km2_per_minute / self.area_km2
 
     @property
@@ -44,14 +44,14 @@ class Ground:
         return self.catchability * self.abundance
 
     def catches(self, rate: float | np.ndarray) -> np.ndarray:
-        """What each cell yields until its catch rate falls to ``rate``."""
+        """What each square yields until its catch rate falls to ``rate``."""
         return np.maximum(self.abundance - rate / self.catchability, 0)
 
     def stopping_rate(self, quota: float) -> float:
-        """The catch rate to which every better cell is fished to take ``quota`` in the least time.
+        """The catch rate to which every better square is fished to take ``quota`` in the least time.
 
-        Any other split leaves one cell with a higher rate than another that was fished, and moving a
-        minute between them would gain catch. The rate is zero when the cells hold less than the quota.
+        Any other split leaves one square with a higher rate than another that was fished, and moving a
+        minute between them would gain catch. The rate is zero when the squares hold less than the quota.
         """
         order = np.argsort(-self.catch_rates)
         if_best_only = (self.abundance[order].cumsum() - quota) / (1 / self.catchability[order]).cumsum()
@@ -85,7 +85,7 @@ class Ground:
     def quota_at(self, rates: np.ndarray, limits: np.ndarray) -> np.ndarray:
         """The quota that :meth:`take` would take by fishing down to each of the ``rates``.
 
-        It is linear in the rate, between the rates at which a cell is first fished or reaches its limit.
+        It is linear in the rate, between the rates at which a square is first fished or reaches its limit.
 
         >>> ground = Ground(np.array([400.0, 100.0]), np.array([1.0, 1.0]), np.array([0.1, 0.1]))
         >>> ground.quota_at(np.array([30.0, 10.0, 6.0]), np.array([160.0, 100.0]))

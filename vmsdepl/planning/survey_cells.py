@@ -18,7 +18,7 @@ _REACH_IN_SPACINGS = 1.25  # under 1% of the ground inside a random survey is th
 def survey_cells(
     shapes: gpd.GeoDataFrame, strata: pd.DataFrame, tows: pd.DataFrame, options: PlanOptions
 ) -> tuple[gpd.GeoDataFrame, list[Caution]]:
-    """Cells that each lie in one stratum, and add up to its ``abundance``, ``small`` and ``relative_variance``.
+    """Squares that each lie in one stratum, and add up to its ``abundance``, ``small`` and ``relative_variance``.
 
     ``strata`` has those and ``kg_each``, in the order of ``shapes``. The ``tows`` have their ``zone``, a place
     in that order, and catches of ``exploitable`` and perhaps ``small`` animals, which shape the surfaces.
@@ -46,7 +46,7 @@ def survey_cells(
         reach_m = options.max_tow_distance or max(_REACH_IN_SPACINGS * tow_spacing_m(*stations.T), size_m)
         near = sampled & (KDTree(stations).query(centres)[0] <= reach_m)
         for name in placed.filter(relative):
-            # Far from every tow a surface is guesswork, so those cells keep their stratum's mean.
+            # Far from every tow a surface is guesswork, so those squares keep their stratum's mean.
             surface = krige(
                 stations, placed[name].to_numpy(), centres[near], placed.zone.to_numpy(), zone[near]
             )
