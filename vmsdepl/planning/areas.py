@@ -89,7 +89,7 @@ def strata_with_quotas(plan: Plan, strata: pd.DataFrame, shapes: gpd.GeoSeries |
     share, variance = stock / stock.sum(), strata.relative_variance
     rows = []
     for number, kg, part, own in zip(strata.abundance, biomass_kg, share, variance, strict=True):
-        row = {}
+        row: dict[str, Any] = {}
         for name, whole, value in (
             ("allowable_catch", plan.abundance, number),
             ("allowable_catch_kg", plan.biomass_kg, kg),

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import compress
-from typing import Self
+from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
@@ -188,7 +188,7 @@ def _masked(cells: pd.DataFrame, study: Study, min_vessels: int) -> pd.DataFrame
         return cells
     shown, withheld = effort_in_circles(grid, min_vessels, cells, settings.radius, settings.grid_size)
     revealing = withheld > NEGLIGIBLE * cells["effort_minutes"]
-    disguise = {criterion.pass_column: True for criterion in CRITERIA} | {
+    disguise: dict[str, Any] = {criterion.pass_column: True for criterion in CRITERIA} | {
         "passes_min_half_minutes": shown >= 2 * settings.min_half_minutes,
         "tow_vessels": 0,
     }
