@@ -1,0 +1,158 @@
+"""Trips whose catches are on another level than the rest, as when they are in another unit or presentation.
+
+For each trip, with F the swept-area ratio of its ground before it fished::
+
+    log(catch / minutes) = smooth(F, time, place) + shift × z + error
+
+z is 1 for the trips on the other level. They may be any of the fleet's, or all those from one date on.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from vmsdepl.catches.expected_catch import added_up
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.formatting import counted, number
+from vmsdepl.tracks.faults import listing
+
+_LEAST_TRIPS = 5
+_MANY_TRIPS = 40  # fewer cannot show how catches vary with place, nor two levels that lie close
+_LEAST_RATIO = 1.6  # skill, luck and weather move catch rates by less; pounds for kilograms by more
+_LEAST_RATIO_OF_FEW = 3.0
+_LEAST_SEPARATION = 3.5  # of the two levels, in SDs of the error; levels that lie closer merge into one hump
+_LEAST_EVIDENCE = 8.0  # the gain in log likelihood over a single level
+_LEAST_EFFECT = 0.03
+_TRIPS_A_KNOT, _MOST_KNOTS = 6, 60
+_RIDGE = 0.3  # keeps the surface level where there are few trips
+_ITERATIONS = 30
+_STARTS = (0.05, 0.15, 0.35)  # shares of the trips that are first guessed to be on the other level
+_DATES = 60  # at which a step is sought
+_PARTS = 3  # of the season
+
+
+class _Levels(NamedTuple):
+    """The trips marked ``other`` are ``shift`` from the rest on the log scale, with this gain in log likelihood."""
+
+    other: np.ndarray
+    shift: float
+    evidence: float
+
+
+def other_level(catches: pd.DataFrame, prefix: str) -> list[Caution]:
+    """A caution if some trips caught a multiple, or a fraction, of what the others did on such ground.
+
+    ``catches`` are as for :mod:`vmsdepl.catches.expected_catch`, with a ``file`` and a ``swept_ratio``. ``prefix`` is
+    that of the file's flags. The effect is how far those trips move the fleet's catch rate, in the third of the season
+    where that is furthest.
+    """
+    records = catches[catches.groupby("trip")["catch"].transform("sum") > 0]
+    trips = added_up(records, records["trip"])
+    if len(trips) < _LEAST_TRIPS:
+        return []
+    log_rate = np.log(trips["catch"] / trips["minutes"]).to_numpy()
+    if len(trips) < _MANY_TRIPS:
+        found = _far_from_line(log_rate, _by_trip(records, records[["swept_ratio"]].to_numpy())[:, 0])
+    else:
+        found = _two_levels(log_rate, _by_trip(records, _smooth_terms(records, len(trips))), trips["start"].to_numpy())
+    if found is None:
+        return []
+    part = (trips["start"].rank(method="first").to_numpy() * _PARTS // (len(trips) + 1)).astype(int)
+    effect = np.expm1(abs(found.shift) * (np.bincount(part, found.other) / np.bincount(part)).max())
+    if effect < _LEAST_EFFECT:
+        return []
+    return [_caution(trips, found, effect, catches["file"].iloc[0], prefix)]
+
+
+def _by_trip(records: pd.DataFrame, values: np.ndarray) -> np.ndarray:
+    """Means of shape (trips, k), by towing time, of values of shape (records, k)."""
+    weights = records["minutes"] / records.groupby("trip")["minutes"].transform("sum")
+    return pd.DataFrame(values * weights.to_numpy()[:, None]).groupby(records["trip"].to_numpy()).sum().to_numpy()
+
+
+def _smooth_terms(records: pd.DataFrame, trips: int) -> np.ndarray:
+    """Shape (records, k): two terms in F, one in time, and Gaussian bumps about knots spread over the ground."""
+    place = records["x"].to_numpy() + 1j * records["y"].to_numpy()
+    distances, nearest = [], np.abs(place - place.mean())
+    for _ in range(min(trips // _TRIPS_A_KNOT, _MOST_KNOTS)):
+        distances.append(np.abs(place - place[nearest.argmax()]))
+        nearest = np.min(distances, axis=0)
+    bumps = np.exp(-((np.array(distances) / max(nearest.max(), 1)) ** 2) / 2)
+    swept = records["swept_ratio"].clip(lower=0)
+    trends = pd.concat([swept, np.sqrt(swept), records["start"]], axis=1, ignore_index=True)
+    return np.column_stack([((trends - trends.mean()) / trends.std()).fillna(0), bumps.T])
+
+
+def _two_levels(log_rate: np.ndarray, terms: np.ndarray, time: np.ndarray) -> _Levels | None:
+    """The best supported of a mixture of two levels and a step in time, if its levels lie far apart."""
+    centred = terms - terms.mean(axis=0)
+    solver = np.linalg.solve(centred.T @ centred + _RIDGE * np.eye(centred.shape[1]), centred.T)
+
+    def unexplained(values: np.ndarray) -> np.ndarray:
+        return values - values.mean() - centred @ (solver @ values)
+
+    y = unexplained(log_rate)
+
+    def with_levels(z: np.ndarray) -> tuple[float, np.ndarray]:
+        """The shift, and the errors, if ``z`` is each trip's chance of being on the other level."""
+        x = unexplained(z)
+        shift = float(z @ y / max(z @ x + z @ (1 - z), 1e-9))
+        return shift, y - shift * x
+
+    def mixture(first_guess: np.ndarray) -> tuple[_Levels, float]:
+        z = first_guess.astype(float)
+        for _ in range(_ITERATIONS):  # of expectation and maximisation
+            shift, error = with_levels(z)
+            variance = np.mean(error**2 + shift**2 * z * (1 - z)) + 1e-9
+            share, from_usual = np.clip(z.mean(), 1e-6, 1 - 1e-6), error + shift * z
+            usual = np.log1p(-share) - from_usual**2 / (2 * variance)
+            other = np.log(share) - (from_usual - shift) ** 2 / (2 * variance)
+            z = expit(other - usual)
+        evidence = np.logaddexp(usual, other).sum() + len(y) * (1 + np.log(y.var() / variance)) / 2
+        return _Levels(z > 0.5, shift, evidence), np.sqrt(variance)
+
+    def step(moment: float) -> tuple[_Levels, float]:
+        later = time > moment
+        shift, error = with_levels(later.astype(float))
+        return _Levels(later, shift, len(y) * np.log(y.std() / (error.std() + 1e-9))), error.std()
+
+    fits = [mixture(side * y > np.quantile(side * y, 1 - share)) for share in _STARTS for side in (-1, 1)]
+    fits += map(step, np.quantile(time, np.linspace(0.05, 0.95, _DATES)))
+    clear = [
+        levels
+        for levels, sd in fits
+        if abs(levels.shift) > max(np.log(_LEAST_RATIO), _LEAST_SEPARATION * sd) and levels.evidence > _LEAST_EVIDENCE
+    ]
+    best = max(clear, key=lambda levels: levels.evidence, default=None)
+    if best is None or best.other.mean() <= 0.5:
+        return best
+    return _Levels(~best.other, -best.shift, best.evidence)
+
+
+def _far_from_line(log_rate: np.ndarray, swept_ratio: np.ndarray) -> _Levels | None:
+    """Among a few trips, those far from a robust line in F, on the side of the furthest."""
+    from scipy.stats import siegelslopes
+
+    slope = siegelslopes(log_rate, swept_ratio).slope if np.ptp(swept_ratio) else 0.0
+    level = log_rate - np.clip(slope, -1, 0) * swept_ratio  # the slope is minus the efficiency
+    residual = level - np.median(level)
+    other = residual * np.sign(residual[np.abs(residual).argmax()]) > np.log(_LEAST_RATIO_OF_FEW)
+    return _Levels(other, float(residual[other].mean()), np.inf) if other.any() else None
+
+
+def _caution(trips: pd.DataFrame, found: _Levels, effect: float, file: str, prefix: str) -> Caution:
+    named = trips[found.other]
+    vessels = list(named["vessel_id"].value_counts().index)
+    first, last = pd.to_datetime([named["start"].min(), named["stop"].max()], unit="s")
+    finding = (
+        f"{counted(len(named), 'trip')} of {len(trips):,} in {file}, from {first:%Y-%m-%d} to {last:%Y-%m-%d}, report "
+        f"about {number(np.exp(found.shift), 2)} times what the others caught for the same towing on such ground "
+        f"({listing(vessels)})."
+    )
+    remedy = (
+        "If they are in another unit or presentation, convert them, or add a column of units and give "
+        f"--{prefix}-catch-units. If those vessels tow another width, give --vessels."
+    )
+    return Caution("catches-out-of-line", Basis.ONE_VESSEL, finding, remedy, vessels=vessels, effect=effect)
