@@ -50,7 +50,7 @@ def link_cautions(logbook: LinkedLogbook, bottom_hours: float, limit: Limit | No
         cautions.append(about(mixed, "several-gears-in-a-report", fault, _SEE, share(mixed) / 2))
     return [
         *cautions,
-        *_unreported(days[~days["vessel_id"].isin(other_ids)], bottom_hours),
+        *_unreported(days[days["cause"] == ""], bottom_hours),
         *([_matched(other_ids)] if len(other_ids) else []),
         *([_limited(limit)] if limit else []),
     ]

@@ -14,7 +14,7 @@ from vmsdepl.catches.catch_limits import Limit, find_limit
 from vmsdepl.catches.link_cautions import link_cautions
 from vmsdepl.catches.logbook import LinkedLogbook, Logbook, MatchedLogbook, TrackedLogbook
 from vmsdepl.catches.screening import screen_reports
-from vmsdepl.catches.untracked_catch import match_other_ids
+from vmsdepl.catches.untracked_catch import match_other_ids, with_causes
 from vmsdepl.core.errors import InputError
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.effort.points import EffortPoints
@@ -78,15 +78,16 @@ def link(logbook: TrackedLogbook, effort: FleetEffort, gear: np.ndarray | None) 
     reports = matched.frame
     limit = find_limit(reports[reports["link"] == links.LINKED])
     fitted = reports.assign(link=_links_to_fit(reports, limit))
+    other_ids = match_other_ids(reports, matched.unreported)
     linked = LinkedLogbook(
         frame=fitted,
         ledger=matched.ledger,
         warnings=matched.warnings,
         records=matched.records,
         points=_of_linked(matched.points, fitted),
-        unreported=matched.unreported,
+        unreported=with_causes(matched, other_ids, effort.last_time),
         maybe_capped=limit.maybe_capped if limit else 0.0,
-        other_ids=match_other_ids(reports, matched.unreported),
+        other_ids=other_ids,
     )
     return linked.noting(*link_cautions(linked, effort.bottom_minutes / 60, limit))
 

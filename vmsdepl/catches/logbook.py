@@ -122,7 +122,7 @@ class MatchedLogbook(TrackedLogbook):
 
 @dataclass(frozen=True, eq=False)
 class LinkedLogbook(MatchedLogbook):
-    """Ready to be fitted: ``points`` are those of the linked reports alone.
+    """Ready to be fitted: ``points`` are those of the linked reports alone, and ``unreported`` has any known ``cause``.
 
     ``other_ids`` has the id in the tracks of each vessel that the logbook knows by another. ``fits`` has what the track
     model expects of each linked report.

@@ -13,6 +13,7 @@ from vmsdepl.tracks.study_area import DAY_S
 _MOST_FALLS = 0.2  # of a running total's steps: it may be corrected, or start again unannounced
 _RESTART = 0.5  # a running total that falls under this share of its last value has started again
 _NEAR_LIMIT, _MANY_AT_LIMIT = 0.96, 0.2  # so near the top catch, so many reports show a daily limit
+_WHOLE = 0.06  # from a whole number: what rounding to two decimals leaves, over a trip
 _FAINT_DAY = 0.1  # of a usual day's towing: less may be slow steaming, and is no sign of a trip
 _LATEST_SALE_S = 3 * DAY_S  # from a trip's towing to the date that it is reported under
 _LEAST_SHARE = 0.02  # of the towing: a fault in less is not worth another reading
@@ -51,6 +52,17 @@ def repeated_in_trip(catches: pd.DataFrame) -> pd.Series:
     repeats = (trips.transform("nunique") == 1) & (trips.transform("size") > 1) & (catch > 0)
     repeats &= ~(at_limit & (at_limit.mean() > _MANY_AT_LIMIT))
     return repeats & (catches["minutes"][repeats].sum() > _LEAST_SHARE * catches["minutes"].sum())
+
+
+def look_divided(catch: pd.Series, days: pd.Series) -> bool:
+    """Whether catches are fractions that make whole numbers over their trips' ``days``, as an even split leaves them.
+
+    >>> days = pd.Series([3, 7])
+    >>> look_divided(pd.Series([33.333, 14.286]), days), look_divided(pd.Series([33.5, 14.2]), days)
+    (True, False)
+    """
+    is_whole, total_is_whole = ((one - one.round()).abs() < _WHOLE for one in (catch, catch * days))
+    return bool(is_whole.mean() < 0.5 and total_is_whole.mean() > 0.9)
 
 
 def trips_fit_better(catches: pd.DataFrame, catch: pd.Series, *, than: pd.Series, trips: pd.Series) -> bool:

@@ -1,7 +1,6 @@
 """Holds each vessel's catches against its own towing, before they are fitted.
 
-Catches that clearly mean something else are read again, and false zeros are set aside. What is still out of line fails
-the check ``catches-fit-towing``.
+Catches that clearly mean something else are read again, and false zeros are set aside.
 """
 
 from collections.abc import Callable
@@ -12,9 +11,9 @@ import pandas as pd
 
 from vmsdepl.catches import misread_catches as misread
 from vmsdepl.catches.expected_catch import added_up
+from vmsdepl.catches.false_zeros import false_zeros, zeros_caution
 from vmsdepl.catches.log import TowLog
 from vmsdepl.catches.logbook import LINKED, OUTSIDE, ZERO, MatchedLogbook, TrackedLogbook
-from vmsdepl.catches.odd_catches import false_zeros, out_of_line, zeros_caution
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.formatting import counted
 from vmsdepl.tracks.faults import listing
@@ -34,10 +33,7 @@ def screen_reports(logbook: TrackedLogbook, match: Match) -> MatchedLogbook:
     frame, catches = matched.frame, _catches_of(matched.frame)
     zeros = false_zeros(catches)
     share = catches["minutes"][zeros].sum() / max(frame["minutes"].sum(), 1)
-    cautions = (
-        *zeros_caution(frame[zeros], share, whole_fleet=True),
-        *out_of_line(catches[~zeros], "logbook"),
-    )
+    cautions = zeros_caution(frame[zeros], share, whole_fleet=True)
     return replace(matched, frame=frame.assign(link=frame["link"].mask(zeros, ZERO))).noting(*cautions)
 
 
@@ -59,7 +55,6 @@ def screen_tows(log: TowLog, widths: pd.Series | None, *, whole_fleet: bool) -> 
         *zeros_caution(
             tows[zeros], tows["minutes"][zeros].sum() / tows["minutes"].sum(), whole_fleet=whole_fleet
         ),
-        *out_of_line(catches, "tows"),
     )
     screened = replace(log, frame=log.frame.assign(catch=own), warnings=(*log.warnings, *cautions))
     return screened.dropping(zeros.to_numpy(), ZERO)
@@ -89,9 +84,10 @@ def _with_repeats_joined(matched: MatchedLogbook, match: Match) -> MatchedLogboo
     days = frame.groupby("trip")["catch"].transform("size")
     shared = frame["catch"].mask(repeats, frame["catch"] / days)
     trips = frame["trip"][repeats]
-    if misread.trips_fit_better(catches, shared, than=frame["catch"], trips=trips):
+    is_split = misread.look_divided(frame["catch"][repeats], days[repeats])
+    if not is_split and misread.trips_fit_better(catches, shared, than=frame["catch"], trips=trips):
         catch, how = shared, "repeat the whole trip's catch on each day, so it was counted once"
-    elif misread.trips_fit_better(catches, frame["catch"], than=shared, trips=trips):
+    elif is_split or misread.trips_fit_better(catches, frame["catch"], than=shared, trips=trips):
         catch, how = (
             frame["catch"],
             "share a trip's catch evenly among its days, so each trip was fitted whole",

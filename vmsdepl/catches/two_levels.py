@@ -48,7 +48,7 @@ def other_level(catches: pd.DataFrame, prefix: str) -> list[Caution]:
     that of the file's flags. The effect is how far those trips move the fleet's catch rate, in the third of the season
     where that is furthest.
     """
-    records = catches[catches.groupby("trip")["catch"].transform("sum") > 0]
+    records = catches[catches.groupby("trip")["catch"].transform("sum") > 0].dropna(subset="swept_ratio")
     trips = added_up(records, records["trip"])
     if len(trips) < _LEAST_TRIPS:
         return []
@@ -56,7 +56,9 @@ def other_level(catches: pd.DataFrame, prefix: str) -> list[Caution]:
     if len(trips) < _MANY_TRIPS:
         found = _far_from_line(log_rate, _by_trip(records, records[["swept_ratio"]].to_numpy())[:, 0])
     else:
-        found = _two_levels(log_rate, _by_trip(records, _smooth_terms(records, len(trips))), trips["start"].to_numpy())
+        found = _two_levels(
+            log_rate, _by_trip(records, _smooth_terms(records, len(trips))), trips["start"].to_numpy()
+        )
     if found is None:
         return []
     part = (trips["start"].rank(method="first").to_numpy() * _PARTS // (len(trips) + 1)).astype(int)
@@ -69,16 +71,22 @@ def other_level(catches: pd.DataFrame, prefix: str) -> list[Caution]:
 def _by_trip(records: pd.DataFrame, values: np.ndarray) -> np.ndarray:
     """Means of shape (trips, k), by towing time, of values of shape (records, k)."""
     weights = records["minutes"] / records.groupby("trip")["minutes"].transform("sum")
-    return pd.DataFrame(values * weights.to_numpy()[:, None]).groupby(records["trip"].to_numpy()).sum().to_numpy()
+    return (
+        pd.DataFrame(values * weights.to_numpy()[:, None])
+        .groupby(records["trip"].to_numpy())
+        .sum()
+        .to_numpy()
+    )
 
 
 def _smooth_terms(records: pd.DataFrame, trips: int) -> np.ndarray:
     """Shape (records, k): two terms in F, one in time, and Gaussian bumps about knots spread over the ground."""
     place = records["x"].to_numpy() + 1j * records["y"].to_numpy()
-    distances, nearest = [], np.abs(place - place.mean())
+    distances = [np.abs(place - place[0])]
+    nearest = distances[0]
     for _ in range(min(trips // _TRIPS_A_KNOT, _MOST_KNOTS)):
         distances.append(np.abs(place - place[nearest.argmax()]))
-        nearest = np.min(distances, axis=0)
+        nearest = np.minimum(nearest, distances[-1])
     bumps = np.exp(-((np.array(distances) / max(nearest.max(), 1)) ** 2) / 2)
     swept = records["swept_ratio"].clip(lower=0)
     trends = pd.concat([swept, np.sqrt(swept), records["start"]], axis=1, ignore_index=True)
@@ -123,7 +131,8 @@ def _two_levels(log_rate: np.ndarray, terms: np.ndarray, time: np.ndarray) -> _L
     clear = [
         levels
         for levels, sd in fits
-        if abs(levels.shift) > max(np.log(_LEAST_RATIO), _LEAST_SEPARATION * sd) and levels.evidence > _LEAST_EVIDENCE
+        if abs(levels.shift) > max(np.log(_LEAST_RATIO), _LEAST_SEPARATION * sd)
+        and levels.evidence > _LEAST_EVIDENCE
     ]
     best = max(clear, key=lambda levels: levels.evidence, default=None)
     if best is None or best.other.mean() <= 0.5:

@@ -7,10 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from vmsdepl.catches.logbook import LinkedLogbook
+from vmsdepl.catches.logbook import LinkedLogbook, MatchedLogbook
+from vmsdepl.io.records import Records, places_of
 from vmsdepl.tracks.partitions import seconds
 from vmsdepl.tracks.study_area import DAY_S
 
+# Why some towing has no report.
+ANOTHER_ID = "reported under another id"
+FIRST_LANDING = "before a landing that has no departure"
+NOT_LANDED = "not landed yet"
+
+_DAY = pd.Timedelta(days=1)
+_LONG_TRIP = 0.95  # the quantile of the reported trips' lengths
 _SAME_DAYS = 0.7  # of the days in either list, the share in both at which two ids may be one vessel
 _MOSTLY_MATCHED = 0.5  # a few vessels with no track match some other's days by chance
 _TINY = 1e-300  # stands for a sum of zero, as a divisor
@@ -34,7 +42,7 @@ class UntrackedCatch:
         frame, other_ids = logbook.frame, logbook.other_ids
         renamed = frame["untracked"].where(frame["vessel_id"].isin(other_ids.index), 0)
         left = frame["untracked"] - renamed
-        days = logbook.unreported[~logbook.unreported["vessel_id"].isin(other_ids)]
+        days = logbook.unreported[logbook.unreported["cause"] == ""]
         per_hour = logbook.linked["catch"].sum() / max(logbook.linked["bottom_hours"].sum(), _TINY)
         unreported = days.groupby("vessel_id")["bottom_hours"].sum() * per_hour
         of_vessel = left.groupby(frame["vessel_id"]).transform("sum").clip(lower=_TINY)
@@ -74,6 +82,38 @@ def match_other_ids(reports: pd.DataFrame, unreported: pd.DataFrame) -> pd.Serie
     if alike.mean() <= _MOSTLY_MATCHED:
         return pd.Series(dtype=str)
     return pd.Series(track_ids[columns[alike]], logbook_ids[rows[alike]])
+
+
+def with_causes(logbook: MatchedLogbook, other_ids: pd.Series, tracks_end: pd.Timestamp) -> pd.DataFrame:
+    """The days of towing that have no report, with the ``cause`` of that where it is known, and else a blank."""
+    reports, days = logbook.frame, logbook.unreported
+    start = pd.to_datetime(days["date"], utc=True)
+    first_landing = _unused_landings(logbook.records).reindex(days["vessel_id"]).set_axis(days.index)
+
+    # A vessel that is towing when the tracks end, and has been for no longer than a trip, has yet to land.
+    longest_trip = (reports["end_time"] - reports["start_time"])[reports["period"] == "trip"].quantile(
+        _LONG_TRIP
+    )
+    last_report = (
+        reports.groupby("vessel_id")["end_time"].max().reindex(days["vessel_id"]).set_axis(days.index)
+    )
+    is_late = (start >= tracks_end - longest_trip - _DAY) & ~(start + _DAY <= last_report)
+    is_at_sea = start.groupby(days["vessel_id"]).transform("max") >= tracks_end - 2 * _DAY
+    causes = {
+        ANOTHER_ID: days["vessel_id"].isin(other_ids),
+        FIRST_LANDING: start <= first_landing,
+        NOT_LANDED: is_late & is_at_sea,
+    }
+    return days.assign(cause=np.select(list(causes.values()), list(causes), ""))
+
+
+def _unused_landings(records: Records) -> pd.Series:
+    """By vessel, the time of a first landing that the reader left out, since nothing says when its trip began."""
+    rows = records.dropped[records.dropped["reason"] == "missing departure time"]
+    if rows.empty or records.as_read is None:
+        return pd.Series(dtype="datetime64[us, UTC]")
+    landings = records.as_read.reindex(places_of(rows))
+    return landings.groupby(landings["vessel_id"].astype(str))["landing_time"].min()
 
 
 def _days_by_vessel(ids: pd.Series, day: np.ndarray, days: int) -> tuple[pd.Index, sparse.csr_array]:

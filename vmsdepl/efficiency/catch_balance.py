@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.catches.logbook import ZERO, LinkedLogbook
-from vmsdepl.catches.untracked_catch import UntrackedCatch
+from vmsdepl.catches.untracked_catch import FIRST_LANDING, NOT_LANDED, UntrackedCatch
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import jsonable
 from vmsdepl.core.formatting import counted, rounded
@@ -201,10 +201,14 @@ def balance_of(
 
 
 def _totals_of(logbook: LinkedLogbook, settings: Settings) -> tuple[float, float, float]:
-    """The catch in the study, the part for which effort was made up, and the share of towing not set aside."""
+    """The catch in the study, the part for which effort was made up, and the share of the towing that it
+    should cover: all but that whose reports are known to be false or missing.
+    """
     frame, untracked = logbook.frame, UntrackedCatch.of(logbook)
-    minutes = frame["minutes"].sum()
-    recorded_share = 1 - frame["minutes"][frame["link"] == ZERO].sum() / max(minutes, _TINY)
+    days, hours = logbook.unreported, frame["bottom_hours"]
+    awaited = days["bottom_hours"][days["cause"].isin([FIRST_LANDING, NOT_LANDED])].sum()
+    set_aside = hours[frame["link"] == ZERO].sum() + awaited
+    recorded_share = 1 - set_aside / max(hours.sum() + days["bottom_hours"].sum(), _TINY)
     if settings.untracked_catch == "elsewhere":
         return (frame["catch_here"] - untracked.missing - untracked.set_off).sum(), 0.0, recorded_share
     return frame["catch_here"].sum(), untracked.missing.sum(), recorded_share

@@ -1,13 +1,15 @@
 """The last step of the main job: the named checks of a run. The catalogue says which cautions fail each."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from vmsdepl.catches.accounts import accounts_of
 from vmsdepl.catches.logbook import LinkedLogbook
+from vmsdepl.catches.two_levels import other_level
 from vmsdepl.core.cautions import Basis, Caution, resting_on
 from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.efficiency.catch_balance import made_up_for_reports
@@ -15,6 +17,8 @@ from vmsdepl.efficiency.study import Study
 from vmsdepl.efficiency.track_model.data import REPORT, TOW
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.io.guards.unread_columns import check_unread_columns
+from vmsdepl.io.readers.catch_amounts import FACTORS
+from vmsdepl.io.readers.catch_rows import eflalo_details
 from vmsdepl.io.records import Records
 
 RUN_CHECKS = (*READING_CHECKS, "swept-area", "tracks-complete", "catches-fit-towing", "catch-balance")
@@ -33,7 +37,7 @@ def check(study: Study) -> Study:
     """The study with its ledger and its checks, and the status that they decide."""
     inputs = study.inputs
     accounts = accounts_of(study.effort, inputs.logbook, inputs.log, study.catch_balance.effort_factor)
-    cautions = (*_allowing_for_made_up_tracks(study), *_effort_made_up(study), *_unread_columns(study))
+    cautions = (*_allowing_for_made_up_tracks(study), *_effort_made_up(study), *_odd_catch_rates(study))
     return replace(study, warnings=cautions, effort=replace(study.effort, accounts=accounts)).checked(
         RUN_CHECKS, study.settings.accept, headline=study.efficiency, untested=_untested(study)
     )
@@ -77,41 +81,54 @@ def _effort_made_up(study: Study) -> list[Caution]:
     return [*cautions, *study.catch_balance.made_up_for_total()]
 
 
-def _unread_columns(study: Study) -> list[Caution]:
-    """Cautions on the columns of the tow log and the logbook that were not read, and that explain the catch rate."""
+def _odd_catch_rates(study: Study) -> list[Caution]:
+    """Cautions on the catch rates of the tow log and the logbook that an unread column, or a second level, explains."""
     log, logbook, residuals = study.tow_log, study.inputs.logbook, study.track_fit.residuals
-    fits = {} if residuals is None else dict(list(residuals.groupby("source", observed=True)))
     cautions: list[Caution] = []
     if log.records and len(log.frame):
-        tows = log.frame.assign(rate=log.frame["catch_per_minute"])
+        tows = _with_fits(
+            log.frame.assign(minutes=log.frame["swept_km2"] / log.fleet_km2_per_minute), residuals, TOW
+        )
         grouped_by = [study.settings.by] if study.settings.by else []
-        cautions += resting_on(Basis.TOWS, _explaining(log.records, tows, fits.get(TOW), grouped_by))
+        found = _unread_column(log.records, tows, fields=["valid", *FACTORS], ignore=grouped_by)
+        cautions += resting_on(Basis.TOWS, [*found, *other_level(tows, "tows")])
     if logbook and len(logbook.linked):
-        reports = logbook.linked.assign(rate=logbook.linked["catch"] / logbook.linked["minutes"])
-        cautions += resting_on(Basis.FLEET, _explaining(logbook.records, reports, fits.get(REPORT), []))
+        reports = _with_fits(logbook.linked, residuals, REPORT)
+        found = _unread_column(logbook.records, reports, fields=FACTORS, ignore=[])
+        cautions += resting_on(Basis.FLEET, [*found, *other_level(reports, "logbook")])
     return cautions
 
 
-def _explaining(
-    records: Records, rows: pd.DataFrame, fits: pd.DataFrame | None, used: list[str]
+def _with_fits(catches: pd.DataFrame, residuals: pd.DataFrame | None, source: str) -> pd.DataFrame:
+    """The columns that the guards need. ``expected`` and ``swept_ratio`` are NaN if the track model has no fit."""
+    fits = pd.DataFrame() if residuals is None else residuals[residuals["source"] == source]
+    known = catches[["file", "row", "vessel_id", "trip", "start", "stop", "x", "y", "minutes", "catch"]]
+    return known.reset_index(drop=True).join(
+        fits.reindex(columns=["expected", "swept_ratio"]).reset_index(drop=True)
+    )
+
+
+def _unread_column(
+    records: Records, rows: pd.DataFrame, *, fields: Sequence[str], ignore: Sequence[str]
 ) -> list[Caution]:
     """The first finding among three tests, of columns that differ within trips, between trips, and between vessels.
 
-    The model's ``fits`` give the sharpest test. But its vessel and trip effects absorb a fault of whole trips, so
-    those are sought in the plain catch ``rate``, allowing for time, place and how hard the ground had been fished.
+    The model's residuals give the sharpest test. But its vessel and trip effects absorb a fault of whole trips, so
+    those are sought in the plain catch rate, allowing for time, place and how hard the ground had been fished.
     """
-    if not records.unread_headers:
-        return []
-    covariates = [rows["start"], rows[["x", "y"]].to_numpy()]
-    tests = []
-    if fits is not None and len(fits) == len(rows):
-        ratio = rows["catch"].to_numpy() / fits["expected"].to_numpy()
-        tests.append({"rate": ratio, "clusters": rows["trip"]})
-        covariates.append(np.asarray(fits["swept_ratio"]))
-    plain = {"rate": rows["rate"], "covariates": covariates}
-    tests.append(plain | {"groups": [rows["vessel_id"]], "clusters": rows["trip"]})
-    tests.append(plain | {"clusters": rows["vessel_id"]})
+    plain = {
+        "rate": rows["catch"] / rows["minutes"],
+        "covariates": [rows["start"], rows[["x", "y"]].to_numpy(), rows["swept_ratio"].fillna(0)],
+    }
+    tests: list[dict[str, Any]] = [
+        {"rate": rows["catch"] / rows["expected"], "clusters": rows["trip"]},
+        {**plain, "groups": [rows["vessel_id"]], "clusters": rows["trip"]},
+        {**plain, "clusters": rows["vessel_id"]},
+    ]
+    known = [*ignore, *eflalo_details(records)]
     for test in tests:
-        if found := check_unread_columns(records, rows, catch=rows["catch"], ignore=used, **test):
+        if found := check_unread_columns(
+            records, rows, catch=rows["catch"], fields=fields, ignore=known, **test
+        ):
             return found
     return []

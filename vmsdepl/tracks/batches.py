@@ -8,6 +8,8 @@ from typing import Literal, Self
 
 import numpy as np
 
+from vmsdepl.io.results.writing import writing
+
 # Every column that a batch may have. A stage that adds one declares it here, and mypy then checks its spelling.
 Column = Literal[
     # A ping, as read
@@ -126,7 +128,7 @@ class Stored:
         if folder is None:
             return cls(length(batch), batch)
         path, layout = folder / uuid.uuid4().hex, []
-        with path.open("wb") as file:
+        with writing(path), path.open("wb") as file:
             for name, column in batch.items():
                 layout.append((name, column.dtype, file.tell()))
                 file.write(np.ascontiguousarray(column).data)

@@ -16,7 +16,7 @@ from vmsdepl.core.errors import VmsdeplWarning
 from vmsdepl.core.threads import in_background
 from vmsdepl.efficiency.headline import choose_headline
 from vmsdepl.efficiency.methods import Fits, allow_for_untracked_catch, fit_cell_method, fit_track_model
-from vmsdepl.efficiency.run_checks import check
+from vmsdepl.efficiency.run_checks import check, check_effort
 from vmsdepl.efficiency.study import Study
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.effort.towing import fit_activity
@@ -114,11 +114,12 @@ class Job:
             gear, _ = relative_gear(towing.effort, records.widths, log.gear_width_m)
             km2_per_minute = log.fleet_km2_per_minute
         linked = link(towing.logbook, towing.effort, gear) if towing.logbook else None
-        return replace(
+        effort = replace(
             with_maps(towing.effort, linked, gear, km2_per_minute),
             warnings=(*towing.effort.warnings, *(linked.warnings if linked else ())),
             provenance=records.provenance("effort", towing.ping_files),
         )
+        return check_effort(effort)
 
     def find_towing(self, pings: Any) -> gpd.GeoDataFrame:
         """Tracks alone, ping by ping."""

@@ -14,7 +14,7 @@ from vmsdepl.catches.log import place_tows
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.result import Provenance
 from vmsdepl.core.settings import Settings
-from vmsdepl.io.readers.logbook import load_logbook
+from vmsdepl.io.readers.logbook import load_logbook, widths_in
 from vmsdepl.io.readers.polygons import read_polygons
 from vmsdepl.io.readers.ports import read_ports
 from vmsdepl.io.readers.tows import load_tows
@@ -75,13 +75,15 @@ def read_for_effort(
     vessels = _read_setting(config, frames, "vessels", read_vessels)
     land = _read_setting(config, frames, "land", read_polygons)
     ports = _read_setting(config, frames, "ports", read_ports)
+    reports = None if logbook is None else load_logbook(logbook, config.logbook)
+    widths = widths_in(reports) if reports else None
     return RunRecords(
         config=config,
         sources=_given(pings=pings, logbook=logbook),
         bounds=Bounds.of(config.settings, boundary, land, ports),
         boundary=boundary,
-        widths=None if vessels is None else vessels.set_index("vessel_id")["gear_width_m"],
-        reports=None if logbook is None else load_logbook(logbook, config.logbook),
+        widths=widths if vessels is None else vessels.set_index("vessel_id")["gear_width_m"],
+        reports=reports,
     )
 
 

@@ -26,6 +26,7 @@ from vmsdepl.report.study.fleet_sections import (
     rows_table,
     speed_plot,
     subtitle,
+    totals_are_shown,
     vessels_fishing,
 )
 
@@ -52,7 +53,12 @@ def effort_page(effort: FleetEffort, context: ReportContext) -> str:
         section("Evidence", speed_plot(effort.activity), _period_plot(shown, min_vessels))
         if public
         else None,
-        section("Data quality", rows_table({"Pings": effort.pings})) if public else None,
+        section(
+            "Data quality",
+            rows_table({"Pings": effort.pings}, with_counts=totals_are_shown(effort, min_vessels)),
+        )
+        if public
+        else None,
         rerun_section(effort.settings, min_vessels),
         subtitle=subtitle(effort, layer_map, context),
         key_figures=_key_figures(effort, shown, min_vessels) if public else None,
@@ -85,10 +91,9 @@ def _answer(effort: FleetEffort, shown: ShownEffort | None, min_vessels: int) ->
 
 
 def _key_figures(effort: FleetEffort, shown: ShownEffort | None, min_vessels: int) -> dict[str, str]:
-    figures = {
-        "Vessels fishing": f"{vessels_fishing(effort, min_vessels):,}",
-        "Positions (pings) read": f"{effort.pings.read:,}",
-    }
+    figures = {"Vessels fishing": f"{vessels_fishing(effort, min_vessels):,}"}
+    if totals_are_shown(effort, min_vessels):
+        figures["Positions (pings) read"] = f"{effort.pings.read:,}"
     if shown and shown.hours:
         area = np.isfinite(shown.season).sum() * shown.pixels.area_km2
         figures[f"Area of the {side_of_square(shown.pixels)} squares shown"] = f"{number(area)} km²"
