@@ -122,7 +122,7 @@ def test_a_column_that_marks_low_catches_is_named(marks):
     (caution,) = check_unread_columns(
         records, records.frame, rate=frame["catch"], fields=["valid", "raising_factor"]
     )
-    assert ("raising_factor=zz" if marks[0] == 1 else "valid=zz") in caution.remedy
+    assert ("raising_factor=zz" if marks[0] == 1 else "FIELD=zz") in caution.remedy
     assert "column 'zz'" in caution.finding
     assert caution.effect == pytest.approx(0.2 * 7 / 8, rel=0.1)
 

@@ -122,7 +122,10 @@ D,2024-05-04 10:00,2024-05-02 10:00,9
 
 def test_sales_slips_run_from_the_previous_landing(load):
     records = load("boat,landing_date,landed_kg\nA,2024-05-01,1\nA,2024-05-04,2\nA,2024-05-04,5\n")
-    assert (spans(records), list(records.frame["catch"])) == (["05-02 00:00 05-05 00:00"], [7])
+    assert (spans(records), list(records.frame["catch"])) == (
+        ["04-29 00:00 05-02 00:00", "05-02 00:00 05-05 00:00"],
+        [1, 7],
+    )
 
 
 def test_catch_dates_that_repeat_the_landing_date_are_not_days(load):

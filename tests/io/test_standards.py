@@ -182,7 +182,7 @@ def test_daily_landings_are_not_taken_for_second_sales():
                 pd.DataFrame({"vessel_id": "A", "trip_id": 1, "landing_date": weekdays, "catch": 5})
             ).frame
         )
-        == 19
+        == 20
     )
 
 

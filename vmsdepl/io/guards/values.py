@@ -73,8 +73,9 @@ def remedy_to_map(records: Records, header: str, fields: Sequence[str]) -> str:
     """A sentence, with its space after it, on how to read a column as one of the ``fields``."""
     if not fields:
         return "Multiply the catches by it in the file. "
-    first = remedy_for(records, "columns", f"{fields[0]}={header}", f"Rename it {fields[0]}")
-    return f"{first}, or likewise as {' or '.join(fields[1:])}. " if fields[1:] else f"{first}. "
+    name = "FIELD" if fields[1:] else fields[0]
+    setting = remedy_for(records, "columns", f"{name}={header}", f"Rename it {name}")
+    return f"{setting}, where FIELD is one of {', '.join(fields)}. " if fields[1:] else f"{setting}. "
 
 
 def file_of(rows: pd.DataFrame) -> str:

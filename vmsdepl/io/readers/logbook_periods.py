@@ -44,8 +44,7 @@ def with_periods(records: Records, zone: tzinfo) -> Records:
         period=np.where(by_trip, "trip", "day"),
     )
     records = replace(records, frame=frame)
-    # These are first landings. Their towing is still counted, as fishing that has no report.
-    records = records.leave_out(frame["end_time"].isna() & landed.notna(), "missing departure time")
+    records = records.drop(frame["end_time"].isna() & landed.notna(), "missing departure time")
     records = records.drop(records.frame["end_time"].isna(), "missing date")
     records = records.drop(records.frame["start_time"] >= records.frame["end_time"], "date outside its trip")
     return _numbered(records)
@@ -68,21 +67,31 @@ def _with_trips(records: Records, zone: tzinfo) -> Records:
     trips = frame.groupby("trip")[["vessel_id", "date", *ends]].first()
     unopened = trips["departure_time"].isna() & trips["date"].isna() & trips["landing_time"].notna()
     if unopened.any():
-        landings = trips.dropna(subset="landing_time").drop_duplicates(["vessel_id", "landing_time"])
-        landings = landings.sort_values("landing_time").set_index(["vessel_id", "landing_time"], drop=False)
-        before = landings["landing_time"].groupby(level=0).shift().rename("before")
-        before = trips.join(before, on=["vessel_id", "landing_time"])["before"]
-        trips["departure_time"] = trips["departure_time"].mask(unopened, before)
+        trips["departure_time"] = trips["departure_time"].mask(unopened, _previous_landings(trips))
         records = records.noting(
             Caution(
                 "landings-without-departures",
                 Basis.INPUT,
                 f"{unopened.sum():,} landings have no departure time, and are taken to hold all that the vessel "
-                "caught since its previous landing. A vessel's first landing cannot be used in this way.",
+                "caught since its previous landing. A vessel's first landing is taken to cover the usual time between two.",
             )
         )
     trips = _sharing_days(trips.sort_values(["vessel_id", *ends]), zone)
     return replace(records, frame=frame.drop(columns=ends).join(trips[ends], on="trip"))
+
+
+def _previous_landings(trips: pd.DataFrame) -> pd.Series:
+    """When each trip's vessel last landed. For its first trip, that is the usual time between landings before.
+
+    The usual time is the vessel's median or the fleet's, whichever is longer, so as to cover the whole trip.
+    """
+    keys = ["vessel_id", "landing_time"]
+    landings = trips[keys].dropna().drop_duplicates().sort_values("landing_time")
+    gap = landings.groupby("vessel_id")["landing_time"].diff()
+    own = gap.groupby(landings["vessel_id"]).transform("median")
+    usual = own.where(own > gap.median(), gap.median())
+    before = landings.assign(before=landings["landing_time"] - gap.fillna(usual)).set_index(keys)
+    return trips.join(before, on=keys)["before"].astype(trips["landing_time"].dtype)
 
 
 def _sharing_days(trips: pd.DataFrame, zone: tzinfo) -> pd.DataFrame:
