@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from vmsdepl import InputError, VmsdeplWarning
-from vmsdepl.io.options import LogbookReadOptions, TowReadOptions
+from vmsdepl.io.options import LogbookReadOptions, PingReadOptions, TowReadOptions
 from vmsdepl.io.readers.logbook import load_logbook, widths_in
 from vmsdepl.io.readers.pings import load_pings
 from vmsdepl.io.readers.tows import load_tows
@@ -210,6 +210,15 @@ def test_dates_that_r_saved_as_midnights_of_no_zone():
         "02 Mar",
         "03 Mar",
     ]
+
+
+def test_pings_take_where_and_missing_and_know_their_unread_headers():
+    pings = pd.DataFrame(
+        {"vessel_id": "A", "time": pd.date_range("2024-05-01", periods=3, freq="h"), "lon": 1, "lat": 50}
+    )
+    pings = pings.assign(speed=[99.9, 3, 4], gear="DRB", kilde=["vms", "vms", "ais"], havn="Oban")
+    records = load_pings(pings, PingReadOptions(where={"kilde": "vms", "lat": 50}, missing=99.9))
+    assert (records.frame["speed_kn"].isna().tolist(), records.unread_headers) == ([True, False], ("havn",))
 
 
 def test_one_boats_days_and_a_saved_tow_are_one_vessel():

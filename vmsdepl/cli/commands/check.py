@@ -62,7 +62,8 @@ def run(args: argparse.Namespace) -> int:
         print_json({"files": [vars(finding) for finding in findings], "settings": _settings(config)})
     else:
         comments = ["".join(f"# {_printable(line)}\n" for line in _lines(finding)) for finding in findings]
-        print(as_portable_toml("\n".join([*comments, _settings(config) + _EXAMPLE * bool(errors)])), end="")
+        settings = _settings(config) + (_EXAMPLE if errors else "")
+        print(as_portable_toml("\n".join([*comments, settings])), end="")
     for finding in findings:  # the output itself is often sent to a file
         for check in (one for one in finding.checks if one.result == FAILED):
             said = f"{finding.files[0]} fails the check {check.name}: {check.finding}"
@@ -86,9 +87,8 @@ def _settings(config: RunConfig) -> str:
             advice.append(
                 "# With no VMS, a log of every haul of the fleet will do: rename tows to hauls below."
             )
-        advice += ['# gear_width = "30ft"  # fill in the width of all the gear towed at once'] * (
-            "gear_width" not in values
-        )
+        if "gear_width" not in values:
+            advice.append('# gear_width = "30ft"  # fill in the width of all the gear towed at once')
     elif config.inputs.get("pings"):
         advice.append("#   vmsdepl effort --config settings.toml --out results")
     else:

@@ -68,7 +68,7 @@ def parquet_sheet(path: Path, name: str, groups: range | None = None) -> Sheet:
         try:
             with pq.ParquetFile(path, read_dictionary=texts, pre_buffer=False, buffer_size=1 << 20) as file:
                 done = sum(file.metadata.row_group(n).num_rows for n in range(groups.start if groups else 0))
-                columns = [*wanted.values(), *[shapes] * located]
+                columns = [*wanted.values(), *([shapes] if located else [])]
                 for part in file.iter_batches(sheet.BATCH_ROWS, groups, columns):
                     part.validate(full=True)
                     values = {n: part[column] for n, column in wanted.items()}

@@ -117,8 +117,10 @@ class Converter:
             words = [
                 "geometry" if self._is_geometry(field.name) else self.options.crs or self.options.coordinates
             ]
-            words += ["west" if field.kind == "lon" else "south"] * (self._unsigned(field) < 0)
-        words += ["decimal comma"] * (field.name in self.numbers and self.numbers[field.name].mark == COMMA)
+            if self._unsigned(field) < 0:
+                words.append("west" if field.kind == "lon" else "south")
+        if field.name in self.numbers and self.numbers[field.name].mark == COMMA:
+            words.append("decimal comma")
         if UNIT in self.qualifiers[field.name]:
             words.append("in each row's unit")
         elif field.units and not (field.needs_unit and not self.units[field.name]):

@@ -146,7 +146,7 @@ def iter_table(
 def note_unread(source: Source, reading: Reading) -> None:
     """Name the files in a source's folders that are passed over."""
     if unread := passed_over(source):
-        some = ", ".join(map(repr, unread[:3])) + " ..." * (len(unread) > 3)
+        some = ", ".join(map(repr, unread[:3])) + (" ..." if len(unread) > 3 else "")
         reading.note(
             Caution(
                 "files-not-read",

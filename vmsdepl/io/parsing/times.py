@@ -107,7 +107,8 @@ class TimeReader:
 
     def describe(self) -> str:
         """How the times were understood."""
-        return ", ".join([*([str(self.order.order or "day and month alike")] * self.order.used), *self.forms])
+        order = [str(self.order.order or "day and month alike")] if self.order.used else []
+        return ", ".join([*order, *self.forms])
 
     def _is_clock_column(self, values: pa.Array) -> bool:
         if self.clock_only is None:

@@ -73,7 +73,8 @@ def _with_trips(records: Records, zone: tzinfo) -> Records:
                 "landings-without-departures",
                 Basis.INPUT,
                 f"{unopened.sum():,} landings have no departure time, and are taken to hold all that the vessel "
-                "caught since its previous landing. A vessel's first landing is taken to cover the usual time between two.",
+                "caught since its previous landing. A vessel's first landing is taken to cover the usual time "
+                "between two.",
             )
         )
     trips = _sharing_days(trips.sort_values(["vessel_id", *ends]), zone)

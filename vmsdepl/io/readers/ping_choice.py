@@ -10,7 +10,7 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.options import PingReadOptions, Reading
-from vmsdepl.io.parsing.columns import Field, by_field
+from vmsdepl.io.parsing.columns import Field, by_field, header_key
 from vmsdepl.io.parsing.table import Schema, iter_table
 from vmsdepl.io.parsing.text import NO_VALUE, choice_key
 from vmsdepl.io.readers.catch_rows import names_chosen, no_column_to_choose
@@ -143,7 +143,9 @@ class PingChoice:
 
 def take_census(source: Source, schema: Schema, reading: Reading, share: Share | None = None) -> Census:
     """What each vessel states of its type and gear."""
-    names, options = ("vessel_id", *CHOOSING), reading.options
+    options = reading.options
+    in_where = [field.name for field in schema.fields if field.keys[0] in map(header_key, options.where)]
+    names = ("vessel_id", *CHOOSING, *in_where)
     mapped = by_field(options.columns, schema.fields, "columns")
     narrow = options.replace(
         columns={name: mapped[name] for name in names if name in mapped}, units={}, missing=()
