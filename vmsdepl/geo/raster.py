@@ -145,7 +145,11 @@ class Raster:
             raise InputError(f"the raster has no band {name!r}", f"Its bands are {', '.join(self.bands)}")
         axes = pyplot.subplots(layout="constrained")[1] if ax is None else ax
         west, south, east, north = self.pixels.bounds
-        placed = {"extent": (west, east, south, north), "origin": "upper", "interpolation": "nearest"}
+        placed: dict[str, Any] = {
+            "extent": (west, east, south, north),
+            "origin": "upper",
+            "interpolation": "nearest",
+        }
         image = axes.imshow(self.bands[name], **(placed | style))
         axes.figure.colorbar(image, ax=axes, label=self.units.get(name, ""))
         axes.set(title=name, xlabel="Metres east", ylabel="Metres north")

@@ -187,7 +187,7 @@ class StoredResult(Result):
 
     def __getitem__(self, name: Any) -> Self:
         """One group of a result that was made with ``by``."""
-        summary, by = self.stored_summary, self.stored_summary.get("by")
+        summary, by = self.stored_summary, self.stored_summary.get("by", "")
         if (group := next((one for one in self._groups() if str(one[by]) == str(name)), None)) is None:
             raise KeyError(name)
 

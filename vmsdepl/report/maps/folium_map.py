@@ -38,7 +38,7 @@ class FoliumMap(LayerMap, folium.Map):
         name = self.get_name()
         drawing = f"var {name} = drawMap(document.currentScript.previousSibling);"
         if self.view:  # the legend has since taken some of the window, so the view is fitted to what is left
-            drawing += f"mapBearings.fit({name}.invalidateSize(), mapBearings.corners({compact(self.view)}).pad(0.06));"
+            drawing += f"mapBearings.fit({name}, mapBearings.corners({compact(self.view)}).pad(0.06));"
         script = f"<script>{drawing}</script>"
         root.header.add_child(_Verbatim(map_assets() + folium_assets() + _STANDALONE), name="vmsdepl")
         root.html.add_child(_Verbatim(self.element() + script), name=name)
