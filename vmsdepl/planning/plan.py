@@ -198,8 +198,8 @@ def _checked(plan: Plan, earlier: Sequence[Check]) -> Plan:
     """With its own checks, and then those of its run or survey, whose failures its cautions carry."""
     inherited = [check for check in earlier if check.name in known_checks()]
     untested = {check.name: check.finding for check in inherited if check.result == NOT_TESTABLE}
-    if plan.settings.by_size:  # the expansion may have been of all sizes
-        untested.pop("sizes-known", None)
+    if plan.settings.by_size and "sizes-known" in untested:
+        untested["sizes-known"] = "The survey was expanded for all sizes. Its sizes were not checked."
     if plan.unit_assumed:
         untested["catch-unit"] = (
             "The run's catches have no stated unit, and are taken to be numbers of animals."

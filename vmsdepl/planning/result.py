@@ -230,6 +230,8 @@ class Plan(Result):
         if self.proposed_areas is not None:
             layers["boundary"] = files["proposed_areas.csv"]
             files |= {"boundary.csv": self.boundary, "boundary.gpx": gpx_routes(self.boundary)}
+        if self.compared_areas is not None:
+            layers["compared_areas"] = files["areas.csv"]
         if isinstance(self.open_areas, gpd.GeoDataFrame):
             layers["open_areas"] = self.open_areas.assign(unit=self.unit, **basis)
         return files | {"plan.gpkg": layers or None}

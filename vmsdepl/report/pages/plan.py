@@ -146,8 +146,8 @@ def _key_figures(plan: Plan) -> dict[str, str]:
         _stock_label(plan): catch(plan, plan.abundance.estimate),
         "Gear efficiency": f"{plan.efficiency.estimate:.1%}",
     }
-    if plan.proposed_areas is not None and plan.proposed_bottom_minutes > 0:
-        figures["Ground to open"] = f"{rounded(plan.proposed_areas.area_km2.sum())} km²"
+    if plan.open_areas is not None:
+        figures["Ground to open"] = f"{rounded(plan.open_areas.area_km2.sum())} km²"
     elif plan.planned_catch > 0:
         figures["Ground to open"] = f"{number(plan.planned_area_km2)} km²"
     return figures
