@@ -3,6 +3,7 @@ import pytest
 from pytest import approx
 
 from tests.report.test_effort_page import effort_of, visit
+from vmsdepl import map_effort
 from vmsdepl.effort.final_days import final_effort_ratio
 
 
@@ -16,3 +17,8 @@ def test_the_last_days_of_fishing_against_the_mean_day(hours, steams_on, ratio):
     if steams_on:
         visits.append(visit("BOAT1", steams_on, speed=10.0))
     assert final_effort_ratio(effort_of(*visits)) == approx(ratio)
+
+
+def test_fishing_after_the_end_of_the_study_is_not_taken_for_idle_days():
+    pings = pd.concat(visit(f"BOAT{day.day}", day) for day in pd.date_range("2024-01-01", periods=20))
+    assert final_effort_ratio(map_effort(pings, activity="rule", end="2024-01-05")) == approx(1)

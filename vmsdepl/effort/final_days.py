@@ -20,6 +20,9 @@ def final_effort_ratio(effort: FleetEffort) -> float:
         return math.nan
     minutes = days[days.minutes > 0].groupby("day").minutes.sum()
     last_day = minutes.index.max()
-    if (effort.last_time - pd.Timestamp(last_day, unit="D", tz="UTC")).days > _IDLE_DAYS:
+    last_record = effort.vessel_table["last_time"].max()  # of any ping, even one that was left out
+    if effort.settings.last_day:
+        last_record = min(last_record, pd.Timestamp(effort.settings.last_day, tz="UTC"))
+    if (last_record - pd.Timestamp(last_day, unit="D", tz="UTC")).days > _IDLE_DAYS:
         return 0.0
     return float(minutes[minutes.index > last_day - _FINAL_DAYS].max() / minutes.mean())
