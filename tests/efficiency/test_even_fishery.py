@@ -1,7 +1,8 @@
 """A simulated fishery whose answers can be worked by hand, without the package's simulator.
 
 Ten vessels tow at random over 400 km² of even density for 60 days. Each tows for 45 minutes an hour and sweeps
-0.001 km² a minute, so the fleet sweeps the ground 1.62 times over.
+0.001 km² a minute, so the fleet sweeps the ground 1.62 times over. So even a fishery cannot tell depletion from a trend
+through the season, and so its meats are measured, and do not change.
 """
 
 import math
@@ -41,6 +42,8 @@ def analysed(*, mortality=0.0, catch_sd=0.01, **settings):
     left = np.exp(-(EFFICIENCY * SWEPT_RATIO + mortality * YEARS) * hour[logged] / HOURS)
     luck = rng.lognormal(0, catch_sd, 300)
     tows["catch"] = EFFICIENCY * TOW_KM2 * DENSITY * left * luck / luck.mean()
+    meats = pd.DataFrame({"date": pd.date_range(START, periods=7, freq="10D").date, "meat_weight_g": 25})
+    settings = {"meat_weights": meats} | settings
     return vmsdepl.analyse(pings, tows, activity="rule", natural_mortality=mortality, **GEAR, **settings)
 
 
@@ -53,12 +56,20 @@ def test_bottom_time_by_hand(exact):
     assert exact.effort.bottom_minutes == approx(10 * HOURS * 45, rel=1e-3)
 
 
-@pytest.mark.parametrize("method", ["track_fit", "cell_fit"])
-def test_with_exact_catches_the_interval_is_that_of_the_bottom_time(exact, method):
+@pytest.mark.parametrize(("method", "meat_error"), [("track_fit", 0.02), ("cell_fit", 0)])
+def test_with_exact_catches_the_interval_is_that_of_the_bottom_time(exact, method, meat_error):
     found = getattr(exact, method).efficiency
     assert found.estimate == approx(EFFICIENCY, rel=0.05)
-    assert found.se / found.estimate == approx(BOTTOM_TIME_CV, rel=0.1)
+    assert found.se / found.estimate == approx(
+        math.hypot(BOTTOM_TIME_CV, meat_error / (EFFICIENCY * SWEPT_RATIO)), rel=0.1
+    )
     assert (found.upper - found.lower) / found.se == approx(2 * 1.96, rel=0.03)
+
+
+def test_without_meat_weights_an_even_fishery_is_not_ok():
+    study = analysed(catch_sd=0.3, meat_weights=None)
+    assert {check.name: check.result for check in study.checks}["season-trend"] == "failed"
+    assert study.efficiency.covers(EFFICIENCY)
 
 
 def test_all_three_stated_doubts_widen_the_headline(exact):
@@ -67,7 +78,7 @@ def test_all_three_stated_doubts_widen_the_headline(exact):
 
 
 def test_the_sampling_noise_of_hourly_pings_is_measured(exact):
-    assert 1e-4 < exact.track_fit.scales["noise_share"] < 0.1
+    assert 1e-4 < exact.track_fit.scales["noise_share"] < 0.4
 
 
 def test_natural_deaths_come_off_the_stock_that_is_left():

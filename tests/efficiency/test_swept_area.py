@@ -40,7 +40,7 @@ def test_clumping_is_the_mean_square_of_fine_intensity_over_its_mean_squared(on_
         x, y = np.round(x / step) * step, np.round(y / step) * step
     area = swept(x, y, np.arange(n) * 200, np.full(n, 0.01), rng.integers(100, size=n))
     found = measure_clumping(area, 4000 + 0.6 * x, 4000 + 0.6 * y, 8000, complex(step, step))
-    assert (found.factor, found.targeted) == (pytest.approx(factor, abs=0.05), factor > 1)
+    assert (found.factor, found.targeted) == pytest.approx((factor, float(factor > 1)), abs=0.05)
 
 
 @pytest.mark.parametrize("again", [0, 0.1])
@@ -52,4 +52,6 @@ def test_a_vessel_that_returns_roughly_to_its_own_lines_is_targeting(again):
     place[:, back] = place[:, back - 1] + rng.normal(0, 80, (2, len(back)))
     vessel, hour = np.divmod(np.arange(n), 600)
     area = swept(*place, hour * 3600, np.full(n, 0.01), vessel)
-    assert measure_clumping(area, *(4000 + 0.6 * place), 8000, 0j).targeted == (again > 0)
+    assert measure_clumping(area, *(4000 + 0.6 * place), 8000, 0j).targeted == pytest.approx(
+        float(again > 0), abs=0.05
+    )

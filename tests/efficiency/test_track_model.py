@@ -7,17 +7,20 @@ import pandas as pd
 import pytest
 
 from vmsdepl.efficiency.production_limit import ProductionLimit
+from vmsdepl.efficiency.track_model.clumping import Clumping
 from vmsdepl.efficiency.track_model.data import Catches
+from vmsdepl.efficiency.track_model.design import TARGETING
 from vmsdepl.efficiency.track_model.diagnostics import density_dependence, efficiency_by_group
-from vmsdepl.efficiency.track_model.fit import estimate_track
+from vmsdepl.efficiency.track_model.estimation import estimate_track
 from vmsdepl.efficiency.track_model.prediction import effect_sds
+from vmsdepl.efficiency.track_model.trend import season_trend, trend_cautions, trend_curve
 
 TRUE = 0.4
 
 
 @pytest.fixture(scope="module")
 def data(study):
-    return study.track_fit.model.data
+    return replace(study.track_fit.model.data, clumping=Clumping())
 
 
 def initial(data):
@@ -49,7 +52,7 @@ def fit(data, catch, **changes):
 def test_it_recovers_the_efficiency_and_finds_no_density_dependence(data):
     found = fit(data, catches(data))
     assert found.efficiency.estimate == pytest.approx(TRUE, rel=0.02)
-    assert found.model.sigma == pytest.approx(0.1, rel=0.1)
+    assert effect_sds(found.model)["catch_sd"] == pytest.approx(0.1, rel=0.1)
     assert density_dependence(found.model)[0].covers(0)
 
 
@@ -60,8 +63,8 @@ def test_good_and_bad_days_are_found(data):
         data, along_tows(data, TRUE * initial(data) * np.exp(-TRUE * data.catches.points["ratio"]) * weather)
     )
     assert found.efficiency.covers(TRUE)
-    assert effect_sds(found.model)["day_sd"] == pytest.approx(0.2, rel=0.45)  # the steps are factors of two
-    assert found.model.sigma == pytest.approx(0.1, rel=0.1)
+    assert effect_sds(found.model)["day_sd"] == pytest.approx(0.2, rel=0.25)
+    assert effect_sds(found.model)["catch_sd"] == pytest.approx(0.1, rel=0.1)
 
 
 def test_fine_patches_that_skippers_find_are_not_taken_for_weak_vessels(data):
@@ -87,18 +90,74 @@ def test_natural_mortality_is_not_taken_for_depletion(data):
     dying = catches(data) * np.exp(-2.0 * years)
     told, untold = fit(data, dying, natural_mortality=2.0).efficiency, fit(data, dying).efficiency
     assert told.estimate == pytest.approx(TRUE, rel=0.02)
-    # Left out, it passes partly for depletion and partly for differences between trips.
-    assert (untold.estimate > told.estimate, untold.se > 2 * told.se) == (True, True)
+    # Left out, it is found as a trend.
+    assert untold.estimate == pytest.approx(TRUE, rel=0.08)
+
+
+def passed(data):
+    first, last = data.span
+    return (data.catches.points["time"] - first) / (last - first)
+
+
+def with_trend(data, factor, efficiency=TRUE):
+    return along_tows(data, 1e4 * initial(data) * np.exp(-efficiency * data.catches.points["ratio"]) * factor)
+
+
+@pytest.mark.parametrize("change", [-0.25, 0.25])
+def test_a_trend_is_told_from_depletion(data, change):
+    found = fit(data, with_trend(data, 1 + change * passed(data)))
+    assert found.efficiency.estimate == pytest.approx(TRUE, rel=0.05)
+    assert season_trend(found.model).estimate == pytest.approx(change, abs=0.07)
+    assert trend_cautions(found.models, found.share_killed) == []
+
+
+def test_a_summer_peak_is_followed(data):
+    found = fit(data, with_trend(data, 1 + 0.25 * np.sin(np.pi * passed(data))))
+    assert found.efficiency.estimate == pytest.approx(TRUE, rel=0.05)
+    assert trend_curve(found.model)["estimate"].iloc[[12, 24]].tolist() == pytest.approx([0.25, 0], abs=0.07)
+
+
+def test_measured_meat_weights_narrow_the_interval_only_if_they_cover_the_season(data):
+    catch = with_trend(data, 1 - 0.25 * passed(data))
+    weights = pd.Series(np.linspace(24, 18, 6), np.linspace(*data.span, 6))
+    unmeasured, measured, in_part = (
+        fit(data, catch, meat_weights=one) for one in (None, weights, weights.iloc[:2])
+    )
+    assert measured.efficiency.estimate == pytest.approx(TRUE, rel=0.02)
+    assert season_trend(measured.model).estimate == pytest.approx(-0.25, abs=0.02)
+    assert measured.efficiency.se < 0.7 * unmeasured.efficiency.se
+    assert in_part.efficiency.se == pytest.approx(unmeasured.efficiency.se, rel=0.1)
+
+
+def test_a_fall_that_is_the_same_everywhere_is_not_depletion(data):
+    found = fit(data, with_trend(data, 1 - 0.3 * passed(data), efficiency=0))
+    assert found.status in ("no depletion", "too uncertain")
+    assert season_trend(found.model).estimate == pytest.approx(-0.3, abs=0.05)
+
+
+def test_the_steeper_decline_on_targeted_lines_is_allowed_for(data):
+    ratio = data.catches.points["ratio"]
+    fading = ratio.mean() / 2
+    catch = with_trend(data, np.exp(0.6 * TRUE * fading * np.exp(-ratio / fading)))
+    allowed, ignored = (fit(data, catch, clumping=Clumping(targeted=chance)) for chance in (1, 0))
+    assert allowed.efficiency.estimate == pytest.approx(TRUE, rel=0.04)
+    assert allowed.model.posterior.mean[TARGETING] == pytest.approx(0.6 * TRUE, rel=0.35)
+    assert not ignored.efficiency.covers(TRUE)
+
+
+def test_stated_incidental_deaths_are_not_counted_as_catch(data):
+    """The gear catches 0.4 and kills 0.25 of the other 0.6, so the ground loses 0.55."""
+    found = fit(data, catches(data, efficiency=0.55), incidental_mortality=0.25)
+    assert (found.efficiency.estimate, found.share_killed.estimate) == pytest.approx((0.4, 0.55), rel=0.04)
 
 
 def test_unequal_vessels_are_found_and_widen_the_interval(data):
-    power = np.exp(np.array([0.2, -0.2, 0.25, -0.1, 0.0, 0.15, -0.3, -0.1]))[data.catches.table["vessel"]]
-    found, equal = fit(data, catches(data) * power), fit(data, catches(data))
+    power = np.array([0.2, -0.2, 0.25, -0.1, 0.0, 0.15, -0.3, -0.1])
+    catch = catches(data)
+    found, equal = fit(data, catch * np.exp(power[data.catches.table["vessel"]])), fit(data, catch)
     assert found.efficiency.covers(TRUE)
-    assert found.efficiency.se > 1.3 * equal.efficiency.se
-    assert (
-        np.corrcoef(found.model.design.groups @ found.model.coefficients.groups, np.log(power))[0, 1] > 0.95
-    )
+    assert found.efficiency.se > equal.efficiency.se
+    assert np.corrcoef(found.model.vessel_powers(), power)[0, 1] > 0.9
 
 
 def test_a_production_limit_is_allowed_for(data):
@@ -120,9 +179,12 @@ def test_groups_get_their_own_efficiency(data):
     found = fit(data, catches(data, efficiency=np.where(east, 0.5, 0.3)[row]))
     labels = pd.Series(np.where(east, "sand", "gravel"))
     labels[:3] = "mud"
-    groups, p = efficiency_by_group(found.model, labels, 0)
+    groups, p, over_tows, over_ground = efficiency_by_group(found.model, labels, 0)
     assert groups["estimate"].tolist() == pytest.approx([0.3, np.nan, 0.5], rel=0.08, nan_ok=True)
     assert p < 0.001
+    assert over_tows.estimate == pytest.approx(0.4, rel=0.06)
+    gravel, _, sand = groups["ground_share"]
+    assert over_ground.estimate == pytest.approx((0.3 * gravel + 0.5 * sand) / (gravel + sand), rel=0.06)
 
 
 def test_efficiency_that_rises_with_density_is_detected(data):

@@ -3,18 +3,19 @@
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import sparse, stats
+from scipy import linalg, optimize, sparse, stats
 
-from vmsdepl.stats.linear_mixed import MixedFit, Regression, fit_mixed
-from vmsdepl.stats.random_effects import RandomEffects, WeightedDesign
+from vmsdepl.stats.linear_mixed import NormalMixture, Regression, fit_mixed
+from vmsdepl.stats.random_effects import Block, RandomEffects, WeightedDesign, updated_sd
 
-TOWS, SIGMA, SDS = 24, 0.2, np.array([0.1, 0.05])
+TOWS, SDS = 24, (0.3, 0.1, 0.05)  # of the field, vessels and trips
 _rng = np.random.default_rng(0)
 PLACES = _rng.uniform(0, 1000, (TOWS, 2))
-VESSELS, TRIPS = np.eye(3)[np.arange(TOWS) // 8], np.eye(6)[np.arange(TOWS) // 4]
+VESSELS, TRIP = np.eye(3)[np.arange(TOWS) // 8], np.arange(TOWS) // 4
+WEIGHTS = _rng.uniform(15, 35, TOWS)
 X = np.column_stack([-_rng.uniform(0, 3, TOWS), np.ones(TOWS)])
-Y = X @ [0.4, 5] + VESSELS @ [0.1, -0.1, 0] + _rng.normal(0, SIGMA, TOWS)
-NO_ERRORS = np.zeros((TOWS, 1))
+Y = X @ [0.4, 5] + VESSELS @ [0.3, -0.3, 0] + _rng.normal(0, 0.2, TOWS)
+SLOPE = np.array([1, 0])
 
 
 def correlations():
@@ -22,103 +23,126 @@ def correlations():
     return (1 + distance) * np.exp(-distance)
 
 
-def fitted(errors=NO_ERRORS, sds=SDS, **more):
-    precision = np.linalg.inv(2 * correlations())
-    design = WeightedDesign(sparse.eye_array(TOWS, format="csr"), np.ones(TOWS))
-    field = RandomEffects.of(design, precision, np.linalg.slogdet(precision)[1], np.zeros(0))
-    return fit_mixed(
-        field, Regression(Y, X, errors, np.hstack([VESSELS, TRIPS]), 3, **more), sigma=SIGMA, sds=sds
+def effects(sds=SDS):
+    structure = np.linalg.inv(correlations())
+    design = WeightedDesign(sparse.csr_array(np.hstack([np.eye(TOWS), VESSELS])), WEIGHTS, TRIP, sds[2])
+    return RandomEffects.of(
+        design, [Block(TOWS, sds[0], structure, np.linalg.slogdet(structure)[1]), Block(3, sds[1])]
     )
+
+
+def prior(*slopes):
+    """Equal chances of each mean and SD of the slope; flat, if none is given."""
+    means, sds = np.transpose(slopes or [(0, 1e3)])
+    flat = np.ones(len(means))
+    return NormalMixture.independent(
+        flat / len(flat), np.column_stack([means, 0 * flat]), np.column_stack([sds, 1e3 * flat])
+    )
+
+
+def fitted(errors=0 * X, sds=SDS, slopes=()):
+    return fit_mixed(effects(sds), Regression(Y, X, errors), prior(*slopes))
+
+
+def covariance(sds=SDS):
+    parts = correlations(), VESSELS @ VESSELS.T, TRIP[:, None] == TRIP
+    return np.diag(1 / WEIGHTS) + sum(sd**2 * part for sd, part in zip(sds, parts, strict=True))
 
 
 def dense(sds=SDS):
     """V⁻¹, X'V⁻¹X, and the matrix P for which y'Py is the residual sum of squares."""
-    vessel, trip = (sds / SIGMA) ** 2
-    field = 2 * correlations()
-    weights = np.linalg.inv(field + np.eye(TOWS) + vessel * VESSELS @ VESSELS.T + trip * TRIPS @ TRIPS.T)
+    weights = np.linalg.inv(covariance(sds))
     normal = X.T @ weights @ X
     return weights, normal, weights - weights @ X @ np.linalg.solve(normal, X.T @ weights)
 
 
+def restricted_likelihood(sds):
+    weights, normal, residual = dense(sds)
+    return -(Y @ residual @ Y + np.linalg.slogdet(normal)[1] - np.linalg.slogdet(weights)[1]) / 2
+
+
 @pytest.mark.parametrize("cv", [0, 0.2])
-def test_the_interval_is_students_at_95_percent(cv):
-    weights, normal, residual = dense()
+def test_the_interval_is_at_95_percent(cv):
+    weights, normal, _ = dense()
     slope = np.linalg.solve(normal, X.T @ weights @ Y)[0]
-    se = np.sqrt(Y @ residual @ Y / 22 * np.linalg.inv(normal)[0, 0] + (cv * slope) ** 2)
-    found = fitted().estimate(0, cv)
+    se = np.sqrt(np.linalg.inv(normal)[0, 0] + (cv * slope) ** 2)
+    found = fitted().posterior.estimate(SLOPE, cv)
     assert (found.estimate, found.se) == approx((slope, se), rel=1e-5)
-    assert (found.lower, found.upper) == approx(stats.t.interval(0.95, 22, slope, se), rel=1e-5)
+    assert (found.lower, found.upper) == approx(stats.norm.interval(0.95, slope, se), rel=1e-5)
 
 
-def test_the_squares_of_measurement_error_leave_the_normal_equations():
-    errors = np.random.default_rng(1).normal(0, 0.3, TOWS)
+@pytest.mark.parametrize("shared", [0, 0.3])
+def test_the_squares_of_measurement_error_leave_the_normal_equations(shared):
+    errors = np.random.default_rng(1).normal(0, 0.1, (TOWS, 1)) * [1, shared]
     weights, normal, residual = dense()
-    squares = errors @ residual @ errors
-    found = fitted(errors[:, None])
-    assert found.mean[:2] == approx(
-        np.linalg.solve(normal - np.diag([squares, 0]), X.T @ weights @ Y), rel=1e-5
+    corrected = normal - errors.T @ residual @ errors
+    found = fitted(errors)
+    assert found.posterior.mean == approx(np.linalg.solve(corrected, X.T @ weights @ Y), rel=1e-5)
+    assert found.noise_share == approx(
+        1 - np.linalg.inv(normal)[0, 0] / np.linalg.inv(corrected)[0, 0], rel=1e-4
     )
-    assert found.noise_share == approx(squares * np.linalg.inv(normal)[0, 0], rel=1e-5)
 
 
 def test_a_slope_flattened_by_measurement_error_is_restored():
     """An error with a quarter of the variance of the true values flattens a slope of 0.4 to 0.32."""
     rng, n = np.random.default_rng(2), 1000
     true, error, like_it = rng.normal(0, [[1], [0.5], [0.5]], (3, n))
-    independent = RandomEffects.of(
-        WeightedDesign(sparse.csr_array((n, 1)), np.ones(n)), np.eye(1), 0, np.zeros(0)
-    )
-    fixed, groups = np.column_stack([true + error, np.ones(n)]), np.zeros((n, 0))
+    design = WeightedDesign(sparse.csr_array((n, 1)), np.full(n, 25.0), np.arange(n), 1e-3)
+    independent, fixed = RandomEffects.of(design, [Block(1, 1)]), np.column_stack([true + error, np.ones(n)])
     slopes = [
-        fit_mixed(independent, Regression(0.4 * true, fixed, errors[:, None], groups), sigma=SIGMA).mean[0]
+        fit_mixed(
+            independent, Regression(0.4 * true, fixed, np.outer(errors, SLOPE)), prior()
+        ).posterior.mean[0]
         for errors in (np.zeros(n), like_it)
     ]
     assert slopes == approx([0.32, 0.4], abs=0.025)
 
 
-def test_errors_shared_by_two_columns_leave_the_normal_equations_together():
-    errors = np.random.default_rng(1).normal(0, 0.1, (TOWS, 1)) * [1, 0.5]
-    weights, normal, residual = dense()
-    assert fitted(errors).mean[:2] == approx(
-        np.linalg.solve(normal - errors.T @ residual @ errors, X.T @ weights @ Y), rel=1e-5
-    )
-
-
-def test_a_prior_on_a_slope_counts_as_one_more_observation():
-    weights, normal, _ = dense()
-    precision = np.array([(SIGMA / 0.05) ** 2, 0])
-    expected = np.linalg.solve(normal + np.diag(precision), X.T @ weights @ Y + precision * 0.9)
-    assert fitted(priors={0: (0.9, 0.05)}).mean[:2] == approx(expected, rel=1e-5)
+def test_rival_priors_are_weighed_by_their_marginal_likelihood():
+    slopes, (weights, normal, _) = [(0.3, 0.05), (0.6, 0.1)], dense()
+    found = fitted(slopes=slopes).posterior
+    chances = []
+    for component, (mean, sd) in enumerate(slopes):
+        precision = np.array([sd**-2, 0])
+        expected = np.linalg.solve(normal + np.diag(precision), X.T @ weights @ Y + precision * mean)
+        assert found.means[component] == approx(expected, rel=1e-5)
+        marginal = covariance() + X @ np.diag([sd**2, 1e6]) @ X.T
+        chances.append(
+            stats.multivariate_normal(
+                X[:, 0] * mean, stats.Covariance.from_cholesky(np.linalg.cholesky(marginal))
+            ).pdf(Y)
+        )
+    assert found.weights == approx(np.array(chances) / sum(chances), rel=1e-4)
 
 
 def test_random_effects_give_the_dense_covariance():
-    rng = np.random.default_rng(3)
-    matrix, weights = sparse.csr_array(rng.uniform(size=(TOWS, 5))), rng.uniform(0.5, 2, TOWS)
-    prior = np.diag([1, 1, 0.3, 0.5, 2.0])
-    prior[0, 1] = prior[1, 0] = 0.6
-    first = np.linalg.inv(prior[:2, :2])
-    effects = RandomEffects.of(
-        WeightedDesign(matrix, weights), first, np.log(np.linalg.det(first)), np.diag(prior)[2:]
-    )
-    covariance = np.diag(1 / weights) + matrix @ prior @ matrix.T
-    assert effects.gram(X) == approx(X.T @ np.linalg.solve(covariance, X))
-    assert effects.effects(Y) == approx(prior @ matrix.T @ np.linalg.solve(covariance, Y))
-    assert effects.log_determinant - np.log(weights).sum() == approx(np.linalg.slogdet(covariance)[1])
+    found, inverse = effects(), np.linalg.inv(covariance())
+    assert found.gram(X) == approx(X.T @ inverse @ X)
+    own = linalg.block_diag(SDS[0] ** 2 * correlations(), SDS[1] ** 2 * np.eye(3))
+    assert found.effects(Y) == approx(own @ found.design.matrix.T @ inverse @ Y)
 
 
 def test_variances_are_compared_by_restricted_likelihood():
-    def restricted(sds):
-        weights, normal, residual = dense(sds)
-        determinants = np.linalg.slogdet(normal)[1] - np.linalg.slogdet(weights)[1]
-        return -(22 * np.log(Y @ residual @ Y) + determinants) / 2
-
-    gain = fitted(sds=4 * SDS).log_likelihood - fitted().log_likelihood
-    assert gain == approx(restricted(4 * SDS) - restricted(SDS), abs=1e-4)
+    other = (0.6, 0.4, SDS[2])
+    gain = fitted(sds=other).log_likelihood - fitted().log_likelihood
+    assert gain == approx(restricted_likelihood(other) - restricted_likelihood(SDS), abs=1e-4)
 
 
-def test_doubt_about_the_variances_adds_to_the_error():
+def test_the_updates_reach_the_highest_restricted_likelihood_times_the_prior():
+    sds = np.array(SDS)
+    for _ in range(150):
+        posterior = fitted(sds=sds).posterior
+        evidence = effects(sds).evidence(Y - X @ posterior.mean, X, posterior.covariance)
+        sds = np.array([updated_sd(sd, one, 0.1) for sd, one in zip(sds, evidence, strict=True)])
+
+    def loss(logs):
+        return -restricted_likelihood(np.exp(logs)) - stats.gamma(2, scale=0.1).logpdf(np.exp(logs)).sum()
+
+    assert sds == approx(np.exp(optimize.minimize(loss, np.log(SDS)).x), rel=1e-3)
+
+
+def test_doubt_between_the_components_adds_to_the_error():
     """Even odds on 0.3 and 0.5, each ± 0.01: the lower limit is the 5% point of the first."""
-    slopes, variances = np.array([[0.3], [0.5]]), np.full((2, 1, 1), 0.01**2)
-    found = MixedFit(np.array([0.5, 0.5]), np.zeros((2, 2)), slopes, variances, 1, 10**6, 0, 0).estimate(0)
+    found = prior((0.3, 0.01), (0.5, 0.01)).estimate(SLOPE)
     assert (found.estimate, found.se) == approx((0.4, np.hypot(0.1, 0.01)))
     assert (found.lower, found.upper) == approx((0.3 - 0.01645, 0.5 + 0.01645), abs=1e-5)

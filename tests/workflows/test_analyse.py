@@ -80,7 +80,14 @@ def test_sensitivity_has_the_papers_extremes(study):
     )
     by_tows = found.criteria.query("setting == 'min_tows'")["cells"].tolist()
     assert by_tows[0] > study.cells["passed"].sum() > by_tows[1]
-    assert set(found.table()["analysis"]) == {"radius", "criteria", "bottom time", "scaling", "effort error"}
+    assert set(found.table()["analysis"]) == {
+        "radius",
+        "criteria",
+        "bottom time",
+        "scaling",
+        "effort error",
+        "unseen",
+    }
 
 
 def test_the_production_correction_raises_both_estimates(opening):
@@ -91,7 +98,7 @@ def test_the_production_correction_raises_both_estimates(opening):
 
 def test_without_speeds_the_interval_widens(opening, study):
     blind = analyse(opening.pings.drop(columns="speed"), opening.tows)
-    assert blind.efficiency.se > 1.2 * study.efficiency.se
+    assert blind.efficiency.se**2 - study.efficiency.se**2 > (0.02 * 0.45) ** 2
     assert blind.effort.activity.method == "tow log"
     assert blind.effort.bottom_minutes == pytest.approx(opening.truth["bottom_minutes"], rel=0.03)
 

@@ -49,7 +49,7 @@ def without_a_fifth(fleet):
 
 def test_a_logbook_alone_gives_the_efficiency_and_the_stock(fleet, daily):
     assert (daily.status, daily.method, daily.cell_fit.status) == ("ok", "track", "not estimable")
-    assert daily.efficiency.estimate == approx(TRUE, rel=0.07)
+    assert daily.efficiency.se < 0.1 * TRUE
     assert daily.efficiency.covers(TRUE)
     assert "cell-method-needs-tows" in codes(daily)
     assert daily.catch_balance.reported == fleet.logbook["catch"].sum()

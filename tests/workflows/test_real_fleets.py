@@ -1,13 +1,16 @@
 """The main job on small simulated fleets that break its assumptions."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
+import pytest
+from pyproj import Transformer
 from pytest import approx
 
 import vmsdepl
 from vmsdepl.core.estimate import Estimate
-from vmsdepl.efficiency.headline import _covering
-from vmsdepl.efficiency.track_model.fit import TrackFit
+from vmsdepl.efficiency.status import up_to_one
 
 FLEET = {"efficiency": 0.4, "gear_width": "30m", "trips": 150, "days": 50}
 
@@ -45,9 +48,51 @@ def test_a_distant_bed_eight_times_as_rich_leaves_this_beds_stock_alone():
     assert both.track_fit.scales["vessel_sd"] < 0.05
 
 
-def test_an_interval_is_widened_to_an_estimate_that_disagrees():
-    one = TrackFit(efficiency=Estimate(0.4, 0.01, 0.38, 0.42))
-    assert tuple(vars(_covering(one, 0.5).efficiency).values()) == approx((0.4, 0.03, 0.38, 0.5))
+@pytest.fixture(scope="module")
+def two_seasons():
+    """Meats lose a quarter in each, and the gear kills a fifth of what it misses."""
+    small = FLEET | {"trips": 90, "days": 40}
+    fleet = vmsdepl.simulate_opening(seasons=2, meat_change=-0.25, incidental_mortality=0.2, **small)
+    settings = {"meat_weights": fleet.meat_weights, "incidental_mortality": "20%", "catch_unit": "Baskets"}
+    return fleet, vmsdepl.analyse(fleet.pings, fleet.tows, gear_width="30m", **settings)
+
+
+def test_seasons_are_found_and_share_one_efficiency(two_seasons):
+    _, study = two_seasons
+    assert [str(season.start) for season in study.seasons] == ["1999-06-15", "2000-06-15"]
+    assert study.status == "ok" and study.track_fit.seasons_equal_p > 0.01
+    assert study.efficiency.covers(0.4) and study.share_killed.covers(0.4 + 0.2 * 0.6)
+    assert all(study.efficiency.se < season.efficiency.se for season in study.seasons)
+    assert "caught or killed" in study.answer()
+
+
+def test_the_map_is_of_the_last_season_in_that_days_weight(two_seasons):
+    fleet, study = two_seasons
+    density = study.density
+    place = Transformer.from_crs(density.crs, fleet.density.crs, always_xy=True).transform(
+        *density.pixels.centres()
+    )
+    pixel = fleet.density.pixels.index(*place)
+    mapped = (density["vessels"] >= 3) & (pixel >= 0)
+    meat = 1 - 0.25 * (study.track_fit.stock_date - date(2000, 6, 15)).days / 40
+    for band in ("initial_per_km2", "remaining_per_km2"):
+        assert density[band][mapped].sum() == approx(
+            meat * fleet.density[band].ravel()[pixel[mapped]].sum(), rel=0.1
+        )
+    assert density.units["initial_per_km2"] == "baskets per km2"
+
+
+def test_mixed_gear_widths_fail_a_check_that_names_the_remedy():
+    fleet = vmsdepl.simulate_opening(narrow_gear=0.4, **FLEET | {"trips": 50, "days": 30})
+    study = vmsdepl.analyse(fleet.pings, logbook=fleet.logbook, gear_width="30m")
+    failed = {check.name: check.finding for check in study.checks if check.result == "failed"}
+    assert "--vessels" in failed["vessels-alike"]
+
+
+def test_an_interval_ends_at_100_percent_unless_the_estimate_is_over_it():
+    assert [up_to_one(Estimate.wald(value, 0.1)).upper for value in (0.9, 1.1)] == approx(
+        [1, 1.296], abs=1e-3
+    )
 
 
 def test_simulated_clams_under_the_real_cadiz_tracks(shared):

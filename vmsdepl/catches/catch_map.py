@@ -14,7 +14,7 @@ from vmsdepl.tracks.batches import Batch
 _UNITS = {"catch_per_km2": "catch units per km2", "vessels": "count", "largest_share": "fraction"}
 
 
-def catch_raster(logbook: LinkedLogbook, effort: FleetEffort) -> Raster | None:
+def catch_raster(logbook: LinkedLogbook, effort: FleetEffort, unit: str | None = None) -> Raster | None:
     """Each report's catch shared among its pings by bottom time, and the vessels behind each pixel's.
 
     Catch with no towing in the tracks is not on it.
@@ -29,8 +29,9 @@ def catch_raster(logbook: LinkedLogbook, effort: FleetEffort) -> Raster | None:
     catch, vessels, largest = np.zeros((3, *pixels.shape))
     for part in effort.points.map(kernel):
         catch, vessels, largest = catch + part[0], vessels + part[1], np.maximum(largest, part[2])
+    units = _UNITS | ({"catch_per_km2": f"{unit} per km2"} if unit else {})
     bands = catch / pixels.area_km2, vessels, largest / np.maximum(catch, 1e-300)
-    return Raster(pixels, effort.grid.crs, dict(zip(_UNITS, bands, strict=True)), _UNITS)
+    return Raster(pixels, effort.grid.crs, dict(zip(_UNITS, bands, strict=True)), units)
 
 
 def _catch_on(effort: Batch, pixels: Pixels, spells: Batch, per_minute: np.ndarray) -> np.ndarray:

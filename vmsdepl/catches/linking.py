@@ -26,8 +26,7 @@ from vmsdepl.tracks.per_vessel import clock, edges_of
 from vmsdepl.tracks.study_area import DAY_S
 
 _POINTS, _MIN_A_REPORT = 120_000, 12
-# More would not narrow the interval. They would let comparisons between places, which a sample of pings biases,
-# outweigh the decline through the season.
+# A longer logbook is sampled by trips, for speed.
 _MOST_REPORTS, _MOST_HOURS = 6_000, 130_000
 _FAINT = 0.15  # of a report's usual ping: too unlikely to be towing to say where the catch was taken
 _MIN_INSIDE = 0.2

@@ -4,12 +4,12 @@ from datetime import date
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from vmsdepl.core.checks import Accept
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import Common, Options
-from vmsdepl.core.units import Length, Speed
+from vmsdepl.core.units import Length, Speed, catch_unit_named
 
 MAX_RADIUS_IN_GRID_STEPS = 12
 
@@ -107,6 +107,12 @@ class Settings(EffortSettings):
     natural_mortality: float = Field(
         0, ge=0, le=5, description="Natural mortality a year, for the track model"
     )
+    incidental_mortality: float = Field(
+        0, ge=0, lt=1, description="Share of the animals that the gear misses which it kills"
+    )
+    meat_weights: Common[Path | None] = Field(
+        None, description="Table of date and meat_weight_g through the season, for a catch in weight"
+    )
     bottom_time_cv: float = Field(
         0, ge=0, le=1, description="Your uncertainty in bottom time, as SD over value"
     )
@@ -142,6 +148,11 @@ class Settings(EffortSettings):
     def removed_per_reported(self) -> float:
         """How many animals the fleet removed for each one that it reported."""
         return 1 / (1 - self.unreported) / (1 - self.discards)
+
+    @field_validator("catch_unit")
+    @classmethod
+    def _one_spelling(cls, unit: str | None) -> str | None:
+        return catch_unit_named(unit) if unit else None
 
     @model_validator(mode="after")
     def _check_cells(self) -> Self:

@@ -193,7 +193,7 @@ def balance_of(
     # With no report in the fit, nothing says what a unit of the logbook is in the tow log's.
     if model is None or (logbook and not model.data.catches.is_report.any()):
         return CatchBalance(float(reported)), None
-    rate, cv = fleet_catch_rate(model, inputs.within)
+    rate, cv = fleet_catch_rate(track.models, inputs.within)
     removed_per_reported = 1 if every_haul else inputs.settings.removed_per_reported
     predicted = rate / removed_per_reported * report_unit(model) * tracked_km2
     ratio = (reported - made_up) / (predicted * recorded_share)
@@ -221,7 +221,7 @@ def _balance_of_total(
     reported = settings.total_catch or math.nan
     if model is None:
         return CatchBalance(reported), None
-    removed_per_km2, cv = fleet_catch_rate(model, inputs.within)
+    removed_per_km2, cv = fleet_catch_rate(track.models, inputs.within)
     rate = removed_per_km2 / settings.removed_per_reported
     balance = CatchBalance(reported, rate * tracked_km2, cv)
     if settings.as_of:  # the season's total says nothing of its first part

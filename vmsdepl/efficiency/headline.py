@@ -1,10 +1,9 @@
 """Chooses which method's estimate is the headline, and gathers the study."""
 
 from dataclasses import replace
-from typing import TypeVar
 
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE, Estimate
+from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE
 from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.methods import ByTrackModel, Fits
@@ -12,27 +11,27 @@ from vmsdepl.efficiency.status import USABLE
 from vmsdepl.efficiency.study import Study
 from vmsdepl.efficiency.track_model.data import REPORT
 from vmsdepl.efficiency.track_model.fit import TrackFit
-from vmsdepl.effort.activity import BY_RULE
 from vmsdepl.effort.bottom_time import FleetEffort
 
-Fit = TypeVar("Fit", CellFit, TrackFit)
-_DISAGREEMENT = 0.1
-# The rule may count so many times the real towing, and nothing in the data would show it.
-_IF_CREWS_WAIT = 2.5
+# The methods are said to disagree when they differ by this share and each lies outside the other's interval, or by the
+# larger share whatever their intervals.
+_DISAGREEMENT, _WIDE_DISAGREEMENT = 0.1, 0.25
+# The cell method allows for no trend and no targeting, so a disagreement within the two intervals says little.
+_LEAST_EFFECT = 0.03
 
 
 def choose_headline(effort: FleetEffort, fits: Fits, warnings: tuple[str, ...]) -> Study:
     """The study, whose status is that of the chosen method. ``warnings`` are those raised before the fits."""
     inputs, balance = fits.track.inputs, fits.track.balance
     method = _method(inputs, fits.track.fit)
-    track, cells = _with_wider_intervals(fits, method)
+    track, cells = fits.track.fit, fits.cells.fit
     chosen, other = (track, cells) if method == "track" else (cells, track)
     status = chosen.status
     cautions = (
         *chosen.warnings,
         *warnings,
         *balance.cautions(),
-        *_disagreement(fits.track.fit, fits.cells.fit),
+        *_disagreement(track, cells),
         *other.warnings,
         *_unused_settings(inputs, track),
     )
@@ -60,23 +59,6 @@ def _method(inputs: StudyInputs, track: TrackFit) -> str:
     return "cells" if track.status in (NOT_ESTIMABLE, NOT_CONVERGED) and len(inputs.log.frame) else "track"
 
 
-def _with_wider_intervals(fits: Fits, method: str) -> tuple[TrackFit, CellFit]:
-    track, cells, inputs = fits.track.fit, fits.cells.fit, fits.track.inputs
-    if _disagreement(track, cells) and _both_usable(track, cells):
-        if method == "track":
-            track = _covering(track, cells.efficiency.estimate)
-        else:
-            cells = _covering(cells, track.efficiency.estimate)
-    if (
-        inputs.activity_method == BY_RULE
-        and inputs.settings.activity != "rule"
-        and not inputs.settings.daily_limit
-    ):
-        track = _covering(track, _IF_CREWS_WAIT * track.efficiency.estimate)
-        cells = _covering(cells, _IF_CREWS_WAIT * cells.efficiency.estimate)
-    return track, cells
-
-
 def _with_report_fits(effort: FleetEffort, by_track: ByTrackModel) -> FleetEffort:
     """With what the model expects of each report, in the logbook's own unit."""
     logbook, residuals = by_track.inputs.logbook, by_track.fit.residuals
@@ -92,6 +74,11 @@ def _unused_settings(inputs: StudyInputs, track: TrackFit) -> list[Caution]:
     if settings.daily_limit and inputs.limit is None:
         finding = "The daily limit changed nothing: towing time is measured, so waiting is already left out."
         cautions.append(Caution("daily-limit-unused", Basis.PUBLIC, finding))
+    if track.model and inputs.meat_weights is not None and not track.model.data.trend_is_measured:
+        finding = "The meat weights leave part of the season unmeasured, so the interval is as wide as without them."
+        cautions.append(
+            Caution("meat-weights-incomplete", Basis.PUBLIC, finding, "Give weights for every month.")
+        )
     if (settings.regions or settings.by) and track.model is None:
         finding = "No group has its own efficiency, since that takes the track model."
         cautions.append(Caution("no-group-efficiency", Basis.PUBLIC, finding))
@@ -114,41 +101,27 @@ def _nothing_to_fit(effort: FleetEffort, inputs: StudyInputs) -> str:
     )
 
 
-def _disagreement(track: TrackFit, cells: CellFit) -> tuple[str, ...]:
-    """They use the same tows, so each should lie inside the wider of the two intervals, or at least near."""
+def _disagreement(track: TrackFit, cells: CellFit) -> list[Caution]:
+    """They use the same tows, so they should agree. The effect is the gap between their intervals."""
     a, b = track.efficiency, cells.efficiency
     if track.status not in USABLE and cells.status not in USABLE:
-        return ()
-    gap = abs(a.estimate - b.estimate) / max(a.estimate, b.estimate)
-    outside = not (a.covers(b.estimate) or b.covers(a.estimate))
-    if gap > (_DISAGREEMENT if outside else 2.5 * _DISAGREEMENT):
-        return (
-            Caution(
-                "methods-disagree",
-                Basis.CELLS,
-                f"The two methods disagree: the track model gives {a:.1%} and the cell method {b:.1%}. "
-                "Efficiency may differ between the heavily fished cells and the rest of the ground, or "
-                "an assumption may fail."
-                + " The headline's interval is widened to cover both."
-                * _both_usable(track, cells),
-            ),
-        )
-    return ()
-
-
-def _both_usable(one: CellFit | TrackFit, other: CellFit | TrackFit) -> bool:
-    return one.status in USABLE and other.status in USABLE
-
-
-def _covering(fit: Fit, value: float) -> Fit:
-    """With intervals that reach another value, which nothing tells to be wrong."""
-
-    def widened(own: Estimate) -> Estimate:
-        lower, upper = min(own.lower, value), max(own.upper, value)
-        return Estimate(own.estimate, own.se * (upper - lower) / (own.upper - own.lower), lower, upper)
-
-    if fit.status not in USABLE or not fit.efficiency.upper > fit.efficiency.lower:
-        return fit
-    return replace(
-        fit, efficiency=widened(fit.efficiency), with_stated_uncertainty=widened(fit.with_stated_uncertainty)
+        return []
+    larger = max(a.estimate, b.estimate)
+    is_outside = not (a.covers(b.estimate) or b.covers(a.estimate))
+    if not abs(a.estimate - b.estimate) / larger > (_DISAGREEMENT if is_outside else _WIDE_DISAGREEMENT):
+        return []
+    finding = (
+        f"The two methods disagree: the track model gives {a:.1%} and the cell method {b:.1%}. The cell method takes "
+        "any trend through the season for depletion, and sees only the most heavily fished ground."
     )
+    gap = max(a.lower - b.upper, b.lower - a.upper) / larger
+    remedy = "See season_trend, and compare parts of the ground with --regions."
+    return [
+        Caution(
+            "methods-disagree",
+            Basis.CELLS,
+            finding,
+            remedy,
+            effect=gap if gap > _LEAST_EFFECT else _LEAST_EFFECT,
+        )
+    ]

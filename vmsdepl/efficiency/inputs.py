@@ -22,38 +22,62 @@ from vmsdepl.efficiency.cell_method.fit import CellFit, fit_cells, fit_whole_are
 from vmsdepl.efficiency.cell_method.lattice import Lattice
 from vmsdepl.efficiency.cell_reruns import CellReruns, rerun_cells
 from vmsdepl.efficiency.production_limit import ProductionLimit
+from vmsdepl.efficiency.season_dates import Season
 from vmsdepl.efficiency.track_model.data import REPORT, TOW, Catches, TrackData
 from vmsdepl.effort.points import EffortPoints, Factor
 from vmsdepl.effort.spells import clock
-from vmsdepl.tracks.batches import Batch, columns, length
+from vmsdepl.tracks.batches import Batch, columns, join, length
 from vmsdepl.tracks.study_area import DAY_S, inside, midnight
 
 _WEEK_S = 7 * DAY_S
 _MAX_WEEKS = 30
 _RERUN_PINGS = 150_000
-_REPORTING_DRIFT = 0.02  # log SD of a change through a season that no record would show
 _CAPPED_DRIFT = 0.5  # for each share of the reports that a cap may have cut
 _TOW_PER_HOURLY_STEP = 1.6
 
 
 @dataclass(frozen=True, eq=False)
 class StudyInputs:
-    """The opening runs from ``opened`` to ``closed``, in seconds since 1970.
+    """``beyond`` is the towing outside the study's ``area``, which the ``logbook``'s reports may include.
 
-    ``beyond`` is the towing outside the study's ``area``, which the ``logbook``'s reports may include.
+    ``effort_cv`` is the relative SE of the fleet's effort, and ``towing_cv`` the part of that which comes from telling
+    towing in the tracks. The cell method takes the last of the ``seasons`` alone.
     """
 
     effort: EffortPoints
     log: TowLog
     settings: Settings
-    opened: float
-    closed: float
+    seasons: tuple[Season, ...]
     activity_method: str
     effort_cv: float
+    towing_cv: float = 0.0
     logbook: LinkedLogbook | None = None
     beyond: EffortPoints | None = None
     area: shapely.Geometry | None = None
     effort_pixel_m: float | None = None  # of the effort raster, in which the density raster nests
+    meat_weights: pd.Series | None = None
+    catch_unit: str | None = None
+
+    @property
+    def opened(self) -> float:
+        """The start of the last season, in seconds since 1970."""
+        return self.seasons[-1].opened
+
+    @property
+    def closed(self) -> float:
+        """Its end."""
+        return self.seasons[-1].closed
+
+    @cached_property
+    def last_season(self) -> tuple[EffortPoints, pd.DataFrame]:
+        """Its effort and its tows, whose ``catch_per_minute`` allows for any measured meat weights."""
+        season, tows = self.seasons[-1], self.log.frame
+        tows = tows[season.holds(tows["time"])].reset_index(drop=True)
+        if self.meat_weights is not None:
+            weights = self.meat_weights.index, self.meat_weights
+            growth = np.interp(tows["time"], *weights) / np.interp(season.closed, *weights)
+            tows = tows.assign(catch_per_minute=tows["catch_per_minute"] / growth)
+        return self.effort.between(season.start, season.stop), tows
 
     @property
     def limit(self) -> ProductionLimit | None:
@@ -83,7 +107,7 @@ class StudyInputs:
     def cells(self, *, count_vessels: bool = False) -> Cells:
         """Effort and tows by cell."""
         lattice = Lattice(self.settings.grid_size, self.settings.radius)
-        return build_cells(self.effort, self.log.frame, lattice, self.split, count_vessels=count_vessels)
+        return build_cells(*self.last_season, lattice, self.split, count_vessels=count_vessels)
 
     def fit_cells(self, cells: Cells | None = None, *, rerun: bool = False) -> CellFit:
         """The cell method, on ``cells`` if they are already built."""
@@ -102,35 +126,71 @@ class StudyInputs:
         """Those of the logbook that can be fitted."""
         return self.logbook.linked if self.logbook else pd.DataFrame({"catch": []})
 
-    def track_data(self) -> TrackData:
-        """What the track model is fitted to: the tows and then the reports."""
-        log, settings, sources = self.log, self.settings, []
-        kept = ["vessel_id", "trip", "time", "stop", "catch", "swept_km2"]
-        if (log.frame["catch"] > 0).any():
-            sources.append(Catches(log.frame[kept].assign(source=TOW), log.points()))
-        if self.logbook and (self.reports["catch"] > 0).any():
-            reports, points = self.reports, self.logbook.points
-            table = reports.assign(
-                time=(reports["start"] + reports["stop"]) // 2,
-                catch=reports["catch"] * settings.removed_per_reported,
-                swept_km2=reports["minutes"] * log.fleet_km2_per_minute,
+    def catch_table(self) -> pd.DataFrame:
+        """The catches that the track model is fitted to: the tows and then the reports, each with their own trips."""
+        kept, tables = ["vessel_id", "trip", "time", "stop", "catch", "swept_km2"], []
+        if self._fits_tows:
+            tables.append(self.log.frame[kept].assign(source=TOW))
+        if self._fits_reports:
+            reports = self.reports.assign(
+                trip=self.reports["trip"] + (self.log.frame["trip"].max() + 1 if tables else 0),
+                time=(self.reports["start"] + self.reports["stop"]) // 2,
+                catch=self.reports["catch"] * self.settings.removed_per_reported,
+                swept_km2=self.reports["minutes"] * self.log.fleet_km2_per_minute,
             )
-            swept: Batch = {"path": points["index"], "km2": points["minutes"] * log.fleet_km2_per_minute}
-            sources.append(
-                Catches(table[kept].assign(source=REPORT), columns(points, "index", "x", "y", "time") | swept)
-            )
-        catches = Catches.joined(sources)
-        tow_length = log.tow_length_m if len(log.frame) else _tow_length_m(catches.points, log.fleet_speed_kn)
+            tables.append(reports[kept].assign(source=REPORT))
+        table = pd.concat(tables, ignore_index=True)
+        return table.assign(vessel=pd.factorize(table["vessel_id"])[0], row=table.index)
+
+    def track_data(self) -> list[TrackData | None]:
+        """What the track model is fitted to in each season; None for one that caught nothing."""
+        catches = Catches(self.catch_table(), self._catch_points())
+        return [self._of_season(catches, season) for season in self.seasons]
+
+    @property
+    def _fits_tows(self) -> bool:
+        return bool((self.log.frame["catch"] > 0).any())
+
+    @property
+    def _fits_reports(self) -> bool:
+        return bool((self.reports["catch"] > 0).any())
+
+    def _catch_points(self) -> Batch:
+        """The points of the rows of :meth:`catch_table`. A report has one path, through its pings."""
+        points = [self.log.points()] if self._fits_tows else []
+        if self.logbook and self._fits_reports:
+            pings = self.logbook.points
+            rows, paths = (len(self.log.frame), points[0]["path"].max() + 1) if points else (0, 0)
+            numbered: Batch = {"index": pings["index"] + rows, "path": pings["index"] + paths}
+            km2 = pings["minutes"] * self.log.fleet_km2_per_minute
+            points.append(columns(pings, "x", "y", "time") | numbered | {"km2": km2})
+        return join(points)
+
+    def _of_season(self, catches: Catches, season: Season) -> TrackData | None:
+        table, log, settings = catches.table, self.log, self.settings
+        in_season = season.holds(table["time"])
+        # A source that caught nothing in the season would have no level.
+        rows = (
+            in_season
+            & ((table["catch"] * in_season).groupby(table["source"]).transform("sum") > 0).to_numpy()
+        )
+        if not rows.any():
+            return None
+        own = catches if rows.all() else catches.where(rows)
+        tow_length = log.tow_length_m if len(log.frame) else _tow_length_m(own.points, log.fleet_speed_kn)
+        effort = self.effort.joined(self.beyond).between(season.start, season.stop)
         hidden = self.logbook.maybe_capped if self.logbook else 0.0
-        effort = self.effort.joined(self.beyond)
+        # A share that is only stated cannot be known to have been steady.
+        drift_sd = math.hypot(math.log(settings.removed_per_reported) / 2, _CAPPED_DRIFT * hidden)
         return replace(
-            TrackData.of(catches, effort, log.fleet_km2_per_minute, tow_length, self.opened, self.closed),
+            TrackData.of(own, effort, log.fleet_km2_per_minute, tow_length, season.opened, season.closed),
             natural_mortality=settings.natural_mortality,
+            incidental_mortality=settings.incidental_mortality,
             limit=self.limit,
-            # A share that is only stated cannot be known to have been steady.
-            drift_sd=math.hypot(
-                _REPORTING_DRIFT, math.log(settings.removed_per_reported) / 2, _CAPPED_DRIFT * hidden
-            ),
+            catch_unit=self.catch_unit,
+            towing_cv=self.towing_cv,
+            drift_sd=drift_sd if own.is_report.any() else 0.0,
+            meat_weights=self.meat_weights,
         )
 
     def within(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -161,10 +221,8 @@ class StudyInputs:
                 * self.settings.grid_size**2
                 / M2_PER_KM2
             )
-        tows = self.log.frame
-        before = self.effort.only("time", "minutes").sum(
-            partial(_minutes_before, times=tows["time"].to_numpy())
-        )
+        effort, tows = self.last_season
+        before = effort.only("time", "minutes").sum(partial(_minutes_before, times=tows["time"].to_numpy()))
         declines = tows[["vessel", "trip", "catch_per_minute"]].assign(effort_minutes=before)
         return fit_whole_area(declines, area_km2, self.log.fleet_km2_per_minute), float(area_km2), declines
 
@@ -186,7 +244,12 @@ class StudyInputs:
     def until(self, moment: float) -> Self:
         """What was known at an earlier time."""
         log = self.log.where(self.log.frame["time"] < moment)
-        return replace(self, effort=self.effort.before(moment), log=log, closed=moment)
+        return replace(
+            self,
+            effort=self.effort.before(moment),
+            log=log,
+            seasons=(replace(self.seasons[-1], closed=moment),),
+        )
 
 
 def _minutes_before(effort: Batch, times: np.ndarray) -> np.ndarray:

@@ -10,7 +10,9 @@ from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate
 from vmsdepl.efficiency.catch_balance import CatchBalance, Untracked, balance_of, swept_km2, untracked_effort
 from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.inputs import StudyInputs
-from vmsdepl.efficiency.track_model.fit import TrackFit, describe, estimate_track, too_few
+from vmsdepl.efficiency.track_model.description import describe
+from vmsdepl.efficiency.track_model.estimation import estimate_seasons, too_few
+from vmsdepl.efficiency.track_model.fit import TrackFit
 from vmsdepl.efficiency.track_model.model import TrackModel
 from vmsdepl.effort.activity import BY_HAULS
 
@@ -78,7 +80,7 @@ def fit_track_model(accounted: AccountedEffort, labels: pd.Series | None) -> ByT
 def estimate_from(inputs: StudyInputs, like: TrackModel | None = None) -> TrackFit:
     """The track model's efficiency alone. A fit ``like`` this one lends its scales."""
     refusal = too_few(pd.concat([inputs.log.frame["catch"], inputs.reports["catch"]]))
-    return refusal or estimate_track(inputs.track_data(), inputs.effort_cv, like)
+    return refusal or estimate_seasons(inputs.track_data(), inputs.effort_cv, like)
 
 
 def fit_cell_method(inputs: StudyInputs, *, reruns: bool = False) -> ByCellMethod:

@@ -13,6 +13,7 @@ from vmsdepl.catches.two_levels import other_level
 from vmsdepl.core.cautions import Basis, Caution, resting_on
 from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.efficiency.catch_balance import made_up_for_reports
+from vmsdepl.efficiency.status import USABLE
 from vmsdepl.efficiency.study import Study
 from vmsdepl.efficiency.track_model.data import REPORT, TOW
 from vmsdepl.effort.bottom_time import FleetEffort
@@ -21,7 +22,16 @@ from vmsdepl.io.readers.catch_amounts import FACTORS
 from vmsdepl.io.readers.catch_rows import eflalo_details
 from vmsdepl.io.records import Records
 
-RUN_CHECKS = (*READING_CHECKS, "swept-area", "tracks-complete", "catches-fit-towing", "catch-balance")
+RUN_CHECKS = (
+    *READING_CHECKS,
+    "swept-area",
+    "tracks-complete",
+    "catches-fit-towing",
+    "catch-balance",
+    "season-trend",
+    "vessels-alike",
+    "estimates-agree",
+)
 
 # Signs in a tow log that tracks are missing. Once the fleet's whole catch makes up for those, they do no harm.
 _MISSING_TRACKS = (
@@ -57,6 +67,13 @@ def _untested(study: Study) -> dict[str, str]:
     reasons = {}
     if math.isnan(study.catch_balance.ratio):
         reasons["catch-balance"] = "It needs the fleet's whole catch, and a fit of the track model."
+    if study.track_fit.model is None:
+        reasons |= dict.fromkeys(("season-trend", "vessels-alike"), "It needs a fit of the track model.")
+    elif study.track_fit.model.data.catches.table["vessel"].nunique() < 2:
+        reasons["vessels-alike"] = "The catches are of one vessel."
+    has_both = study.track_fit.status in USABLE and study.cell_fit.status in USABLE
+    if not has_both and math.isnan(study.track_fit.seasons_equal_p):
+        reasons["estimates-agree"] = "There is no second estimate to compare with."
     return reasons
 
 

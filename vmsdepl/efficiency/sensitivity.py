@@ -1,7 +1,7 @@
 """How the efficiency moves with each assumption, after Figures 7 and 8 of Gedamke et al. (2004)."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,17 @@ from vmsdepl.core.result import Result
 from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.cell_reruns import COLUMNS, row_of
 from vmsdepl.efficiency.inputs import StudyInputs
-from vmsdepl.efficiency.track_model.fit import TrackFit, estimate_track
+from vmsdepl.efficiency.status import share_caught
+from vmsdepl.efficiency.track_model.estimation import estimate_track
+from vmsdepl.efficiency.track_model.fit import TrackFit
+from vmsdepl.efficiency.track_model.model import TrackModel
 
 _BOTTOM_TIME = np.array([40, 42.5, 45, 47.5, 50]) / 45
 _TOW_SPEED = np.array([4.5, 4.75, 5, 5.25, 5.5]) / 5
 _REPLICATES = 1500
+_UNTRACKED, _CULLED, _INCIDENTAL = 0.1, 0.3, 0.15  # ordinary sizes of what no record shows
+_RICH_LINES = 0.1  # what such lines added to the decline in simulated fleets, beyond the model's allowance
+_UNSEEN_COLUMNS = ["case", "estimate"]
 _MAX_DECLINES = 100_000  # so long a log is the whole fleet's, and leaves no unknown tows between its own
 
 
@@ -28,6 +34,7 @@ class Sensitivity(Result):
     ``scaling`` moves the headline by ``bottom_time_factor`` and ``tow_speed_kn``. ``production`` has each
     ``method`` with and without the correction (by ``corrected``); ``production_note`` says why, when it is empty.
     ``effort_error`` is the mean, SD and 95% range of the cell estimate when tow times vary at random.
+    ``unseen`` is what the headline would be in each ``case`` that the records cannot show.
     """
 
     radius: pd.DataFrame
@@ -38,6 +45,7 @@ class Sensitivity(Result):
     production: pd.DataFrame
     production_note: str
     effort_error: Estimate
+    unseen: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_UNSEEN_COLUMNS))
 
     from_vessels = True
 
@@ -66,6 +74,7 @@ class Sensitivity(Result):
                 case=["corrected" if c else "uncorrected" for c in production["corrected"]],
             ),
             error.assign(analysis="effort error", case=f"{_REPLICATES} replicates"),
+            self.unseen.assign(analysis="unseen", method=self.headline_method),
         ]
         table = pd.concat(parts, ignore_index=True).reindex(
             columns=["analysis", "case", "method", *COLUMNS[:-1]]
@@ -84,6 +93,7 @@ class Sensitivity(Result):
             "production",
             "production_note",
             "effort_error",
+            "unseen",
         )
         return jsonable({name: getattr(self, name) for name in names})
 
@@ -112,7 +122,30 @@ def study_sensitivity(
         production=production,
         production_note=note,
         effort_error=effort_error(cells, inputs.log.frame["duration_min"]),
+        unseen=_unseen(inputs.settings.incidental_mortality, track.model, headline.estimate),
     )
+
+
+def _unseen(incidental_mortality: float, model: TrackModel | None, efficiency: float) -> pd.DataFrame:
+    """The true efficiency, if the fishery did ordinary things that no record shows. These are bounds, not chances."""
+    killed = efficiency + incidental_mortality * (1 - efficiency)
+    declines = {f"{_UNTRACKED:.0%} of the fishing has no track": killed * (1 - _UNTRACKED)}
+    if model is not None:
+        # Culling that fades as the bed thins hides so much of the fall in log catch rate.
+        least, most = np.quantile(model.path_ratio, [0.05, 0.95])
+        culling = f"crews throw back {_CULLED:.0%} at first, dead, and none at the end"
+        declines[culling] = killed - math.log(1 - _CULLED) / max(most - least, 1e-9)
+        declines["skippers take the richest narrow lines first"] = killed / (1 + _RICH_LINES)
+    cases = {
+        case: share_caught(Estimate(one), incidental_mortality).estimate for case, one in declines.items()
+    }
+    deaths = incidental_mortality + _INCIDENTAL * (1 - incidental_mortality)
+    further = "a further " if incidental_mortality else ""
+    cases[f"the gear kills {further}{_INCIDENTAL:.0%} of what it misses"] = share_caught(
+        Estimate(killed), deaths
+    ).estimate
+    table = pd.DataFrame(list(cases.items()), columns=_UNSEEN_COLUMNS).dropna()
+    return table.assign(estimate=table["estimate"].clip(0, max(1, efficiency)))
 
 
 def _production(inputs: StudyInputs, cells: CellFit, track: TrackFit) -> tuple[pd.DataFrame, str]:

@@ -1,6 +1,7 @@
 """What an efficiency estimate is good for, and its second, wider interval."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -49,6 +50,24 @@ def judge(efficiency: Estimate, method: str, basis: Basis = Basis.TOWS) -> tuple
     return OK, ()
 
 
+def share_caught(killed: Estimate, incidental_mortality: float) -> Estimate:
+    """E = (K - i) / (1 - i), where the gear catches or kills a share K, and kills a share i of what it misses.
+
+    >>> round(share_caught(Estimate(0.5325), 0.15).estimate, 6)
+    0.45
+    """
+    survival = 1 - incidental_mortality
+    estimate, lower, upper = (
+        (value - incidental_mortality) / survival for value in (killed.estimate, killed.lower, killed.upper)
+    )
+    return Estimate(estimate, killed.se / survival, lower, upper)
+
+
+def up_to_one(efficiency: Estimate) -> Estimate:
+    """No gear catches more than lies in its path, so an interval ends at 100% unless the estimate itself is over it."""
+    return replace(efficiency, upper=1) if efficiency.estimate <= 1 < efficiency.upper else efficiency
+
+
 def with_stated_uncertainty(efficiency: Estimate, settings: Settings) -> Estimate:
     """Widened by the user's uncertainty in the three inputs that efficiency is inversely proportional to."""
     cv = math.hypot(settings.bottom_time_cv, settings.tow_speed_cv, settings.gear_width_cv)
@@ -56,9 +75,10 @@ def with_stated_uncertainty(efficiency: Estimate, settings: Settings) -> Estimat
     below, above = centre * np.expm1(np.array([-1, 1]) * critical_value() * cv)
     if centre < 0:
         below, above = above, below
-    return Estimate(
+    wider = Estimate(
         centre,
         math.hypot(efficiency.se, cv * centre),
         centre - math.hypot(centre - efficiency.lower, below),
         centre + math.hypot(efficiency.upper - centre, above),
     )
+    return up_to_one(wider)

@@ -19,11 +19,13 @@ from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.sensitivity import Sensitivity, study_sensitivity
 from vmsdepl.efficiency.status import USABLE
 from vmsdepl.efficiency.track_model.data import TOW
-from vmsdepl.efficiency.track_model.fit import TrackFit
+from vmsdepl.efficiency.track_model.fit import SeasonFit, TrackFit
 from vmsdepl.efficiency.weekly import week_by_week
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.effort.final_days import final_effort_ratio
 from vmsdepl.geo.raster import Raster
+
+REMOVED_IS_CAUGHT = "That is the share caught, unless it also kills animals that it misses."
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -61,6 +63,26 @@ class Study(Result):
     def with_stated_uncertainty(self) -> Estimate:
         """The same, with the user's uncertainty in bottom time, tow speed and gear width."""
         return self.headline.with_stated_uncertainty if self.status in USABLE else Estimate()
+
+    @property
+    def share_killed(self) -> Estimate:
+        """The share that the gear catches or kills. Unless incidental mortality was stated, it is the efficiency."""
+        return self.headline.share_killed if self.status in USABLE else Estimate()
+
+    @property
+    def season_trend(self) -> Estimate:
+        """The change in catch rate on unfished ground through the last season: 0.25 is a gain of a quarter."""
+        return self.track_fit.season_trend
+
+    @property
+    def seasons(self) -> tuple[SeasonFit, ...]:
+        """Each season's dates, its own efficiency, its trend and its stock."""
+        return self.track_fit.seasons
+
+    @property
+    def catch_unit(self) -> str | None:
+        """What the catch, and so the density, is counted in; None if nothing says."""
+        return self.inputs.catch_unit
 
     @property
     def settings(self) -> Settings:
@@ -115,6 +137,14 @@ class Study(Result):
             {
                 "status": self.status,
                 "efficiency": {**self.efficiency.to_dict(), **headline},
+                "share_killed": self.share_killed,
+                "efficiency_over_tows": self.track_fit.efficiency_over_tows,
+                "efficiency_over_ground": self.track_fit.efficiency_over_ground,
+                "season_trend": self.season_trend,
+                "seasons": self.seasons,
+                "seasons_equal_p": self.track_fit.seasons_equal_p,
+                "stock_date": self.track_fit.stock_date,
+                "catch_unit": self.catch_unit,
                 "methods": {"cells": self.cell_fit, "track": self.track_fit},
                 "whole_area": {"estimate": self.whole_area.estimate, "area_km2": self.whole_area_km2},
                 "catch_balance": self.catch_balance.to_dict(),
@@ -135,7 +165,10 @@ class Study(Result):
         """The headline efficiency."""
         if self.status not in WITH_FIGURES:
             return f"These data give no efficiency to rely on: {self.status}."
-        return f"The gear caught {self.efficiency:.1%} of the animals in its path."
+        if self.settings.incidental_mortality:
+            caught = f"The gear caught {self.efficiency:.1%} of the animals in its path"
+            return f"{caught}, and caught or killed {self.share_killed:.1%}."
+        return f"The gear removed {self.efficiency:.1%} of the animals in its path. {REMOVED_IS_CAUGHT}"
 
     def outputs(self) -> dict[str, Any]:
         """The tables, layers and rasters of ``vmsdepl run``."""
@@ -145,6 +178,7 @@ class Study(Result):
             "cells.csv": self.cells,
             "cells.gpkg": self.cells,
             "tow_fits.csv": self._tow_fits(),
+            "season_trend.csv": self.track_fit.trend_curve,
             "weekly.csv": self.weekly,
             "sensitivity.csv": self.sensitivity.table(),
             "density.tif": self.density,

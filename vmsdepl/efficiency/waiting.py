@@ -7,7 +7,9 @@ season's swept-area ratio F moves time from the edges of beds, where decks are c
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import optimize
@@ -22,43 +24,59 @@ from vmsdepl.tracks.batches import Batch
 _MOMENTS = 12
 _SHAPE_TERMS = 3
 _SHAPE_CV = 0.1  # of the correction's own spread
+_THIN_GROUND = 0.05  # of the mean ratio, added before its logarithm is taken
 _MAX_PIXELS = 100  # along a side
 
 
-def with_waiting(effort: FleetEffort, model: TrackModel | None) -> FleetEffort:
+def with_waiting(effort: FleetEffort, seasons: Sequence[TrackModel]) -> FleetEffort:
     """The fleet's bottom time, corrected by the catch rates of a first fit; as it was, if there is no such fit."""
-    if model is None or not effort.activity.labelled:
+    if not seasons or not effort.activity.labelled:
         return effort
-    factor, cv = _learn(model, effort.activity.labelled, effort)
+    factor, cv = _learn(_Maps.of(seasons), effort.activity.labelled, effort)
     corrected = effort.scaled(factor)
     # The curve is least sure on the richest ground, which the logged trips may have missed.
-    shape = _SHAPE_CV * factor(model.data.swept.pings).std()
+    shape = _SHAPE_CV * factor(seasons[-1].data.swept.pings).std()
     return replace(corrected, activity=replace(effort.activity, cv=math.hypot(effort.activity.cv, cv, shape)))
 
 
-def _learn(model: TrackModel, labelled: Batch, effort: FleetEffort) -> tuple[Factor, float]:
+class _Maps(NamedTuple):
+    """At each of some ``times``, the log catch ``rates`` and the log of the season's whole swept-area ratio.
+
+    Both are (times, rows, columns) on the ``pixels``.
+    """
+
+    times: np.ndarray
+    pixels: Pixels
+    rates: np.ndarray
+    fished: np.ndarray
+
+    @classmethod
+    def of(cls, seasons: Sequence[TrackModel]) -> Self:
+        x, y = (np.concatenate([model.data.swept.pings[axis] for model in seasons]) for axis in ("x", "y"))
+        size = max(seasons[-1].data.tow_length_m / 6, max(np.ptp(x), np.ptp(y)) / _MAX_PIXELS)
+        pixels = Pixels.covering(x, y, size)
+        east, north = (axis.ravel() for axis in pixels.centres())
+        times, rates, fished = [], [], []
+        for model in seasons:
+            data, initial = model.data, log_initial_rate(model, east, north)
+            final = np.maximum(data.swept.at(east, north, data.as_of).value, 0)
+            # Catch rates fall fastest at first, so the early moments lie closest.
+            for time in np.unique(np.quantile(data.swept.pings["time"], np.linspace(0, 1, _MOMENTS) ** 1.5)):
+                times.append(time)
+                rates.append(log_rate(model, initial, data.swept.at(east, north, time).value, time))
+                fished.append(np.log(final + _THIN_GROUND * data.catches.points["ratio"].mean()))
+        shape = len(times), *pixels.shape
+        return cls(np.array(times), pixels, np.reshape(rates, shape), np.reshape(fished, shape))
+
+
+def _learn(maps: _Maps, labelled: Batch, effort: FleetEffort) -> tuple[Factor, float]:
     """The correction to the fleet's bottom time, and its relative SE from the differences between trips.
 
     Catch rates are the model's, not each tow's own, since only those are known for the rest of the fleet.
     """
-    data, pings = model.data, model.data.swept.pings
     x, y = effort.projection.forward(labelled["lon"], labelled["lat"])
-    floor = 0.05 * data.catches.points["ratio"].mean()
-
-    def fished(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return np.log(np.maximum(data.swept.at(x, y, data.as_of).value, 0) + floor)
-
-    size = max(data.tow_length_m / 6, max(np.ptp(pings["x"]), np.ptp(pings["y"])) / _MAX_PIXELS)
-    pixels = Pixels.covering(pings["x"], pings["y"], size)
-    east, north = (axis.ravel() for axis in pixels.centres())
-    times = np.unique(np.quantile(pings["time"], np.linspace(0, 1, _MOMENTS) ** 1.5))
-    initial = log_initial_rate(model, east, north)
-    rates = np.array(
-        [log_rate(model, initial, data.swept.at(east, north, time).value, time) for time in times]
-    )
     place: Batch = {"x": x, "y": y, "time": labelled["time"]}
-    rate = Factor(times, rates.reshape(-1, *pixels.shape), pixels)(place)
-    ground = Factor(times[:1], fished(east, north).reshape(1, *pixels.shape), pixels)(place)
+    rate, ground = (Factor(maps.times, values, maps.pixels)(place) for values in (maps.rates, maps.fished))
     low, high = np.quantile(ground, [0.02, 0.98])
     found, logged = labelled["minutes"] * effort.activity.calibration, labelled["logged_minutes"]
 
@@ -79,6 +97,6 @@ def _learn(model: TrackModel, labelled: Batch, effort: FleetEffort) -> tuple[Fac
     by_trip = np.bincount(np.unique(labelled["trip"], return_inverse=True)[1], logged - fitted)
     cv = np.sqrt(by_trip @ by_trip * len(by_trip) / max(len(by_trip) - 3, 1)) / logged.sum()
     shares = np.minimum(
-        1 + kept * np.expm1(log_share(best, rates, fished(east, north))), 1 / effort.activity.calibration
+        1 + kept * np.expm1(log_share(best, maps.rates, maps.fished)), 1 / effort.activity.calibration
     )
-    return Factor(times, shares.reshape(-1, *pixels.shape), pixels), float(cv)
+    return Factor(maps.times, shares, maps.pixels), float(cv)

@@ -7,7 +7,8 @@ import pandas as pd
 
 from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.inputs import StudyInputs
-from vmsdepl.efficiency.track_model.fit import TrackFit, estimate_track
+from vmsdepl.efficiency.track_model.estimation import estimate_track
+from vmsdepl.efficiency.track_model.fit import TrackFit
 from vmsdepl.efficiency.track_model.model import TrackModel
 from vmsdepl.tracks.batches import length
 from vmsdepl.tracks.workspace import Workspace
@@ -23,7 +24,7 @@ def week_by_week(inputs: StudyInputs, final: CellFit | TrackFit) -> pd.DataFrame
     from a run with that ``as_of``.
     """
     model = final.model if isinstance(final, TrackFit) else None
-    catches = inputs.log.frame if model is None else model.data.catches.table
+    catches = inputs.last_season[1] if model is None else model.data.catches.table
     if catches.empty or (isinstance(final, TrackFit) and model is None):
         return pd.DataFrame(columns=_COLUMNS)
     size = 10 * len(catches) if model is None else length(model.data.catches.points)
@@ -38,7 +39,7 @@ def week_by_week(inputs: StudyInputs, final: CellFit | TrackFit) -> pd.DataFrame
 def _refit(moment: float, inputs: StudyInputs, model: TrackModel | None) -> dict[str, Any]:
     if model is None:
         known = inputs.until(moment)
-        return _row(moment, known.fit_cells(rerun=True), known.log.frame)
+        return _row(moment, known.fit_cells(rerun=True), known.last_season[1])
     data = model.data.until(moment)
     return _row(moment, estimate_track(data, inputs.effort_cv, model), data.catches.table)
 

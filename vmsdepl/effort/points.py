@@ -92,6 +92,13 @@ class EffortPoints:
         thinned = join(list(self.map(partial(_thin, box=box, share=min(1, most / max(found, 1))))))
         return type(self)([Stored.of(thinned, None)], Workspace(), step_m=self.step_m, on_paths=self.on_paths)
 
+    def between(self, start: float, stop: float) -> Self:
+        """The pings from one time up to another."""
+        if (start, stop) == (-np.inf, np.inf):
+            return self
+        work = partial(_between, start=start, stop=stop, folder=self.workspace.folder)
+        return replace(self, parts=list(self.workspace.map(work, self.parts)))
+
     def before(self, moment: float) -> Self:
         """The earlier pings, in memory."""
         batches = (part.load() for part in self.parts)
@@ -124,6 +131,11 @@ def _count_in_box(effort: Batch, box: tuple[float, ...]) -> int:
 def _thin(effort: Batch, box: tuple[float, ...], share: float) -> Batch:
     kept = select(effort, _in_box(effort, box) & (uniform_hash(effort) < share))
     return kept | {"minutes": kept["minutes"] / share}
+
+
+def _between(part: Stored, start: float, stop: float, folder: Path | None) -> Stored:
+    effort = part.load()
+    return Stored.of(select(effort, (effort["time"] >= start) & (effort["time"] < stop)), folder)
 
 
 def _scaled(part: Stored, factor: Callable[[Batch], np.ndarray | float], folder: Path | None) -> Stored:

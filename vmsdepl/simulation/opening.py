@@ -1,6 +1,8 @@
 """A simulated opening: what the fishery would record, and the truth behind it."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,9 +17,12 @@ from vmsdepl.geo.projection import Projection
 from vmsdepl.geo.raster import Raster
 from vmsdepl.io.results.tables import result_folder, write_csv, write_json
 from vmsdepl.simulation import records
+from vmsdepl.simulation.meats import in_meat_weight, sampled_meats
 from vmsdepl.simulation.opening_options import OpeningOptions
-from vmsdepl.simulation.seabed import GROUND, Seabed, lay_beds
+from vmsdepl.simulation.seabed import GROUND, Seabed, is_gravel, lay_beds
 from vmsdepl.simulation.skippers import TOWING, Season, Trips, plan_trips
+
+_RECRUITS = 0.6  # each year, as a share of the first year's stock
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +41,8 @@ class Opening:
         Whether the gear was on the bottom at each of the pings.
     truth : dict
         The efficiency, abundance, catch and bottom time, and the simulator's settings.
+    meat_weights : DataFrame or None
+        Samples of meat weight by date, if meats changed.
     """
 
     pings: pd.DataFrame
@@ -46,6 +53,7 @@ class Opening:
     landings: pd.DataFrame
     hauls: pd.DataFrame
     towing: pd.Series
+    meat_weights: pd.DataFrame | None = None
 
     @classmethod
     def recorded(
@@ -80,6 +88,25 @@ class Opening:
             towing=pings["towing"],
         )
 
+    def with_meats(self, change: float = 0.0, peak: float = 0.0) -> Self:
+        """With every catch in meat weight, which makes a ``change`` over a season and rises to a ``peak`` within it."""
+        if not (change or peak):
+            return self
+        options = OpeningOptions(**self.truth["settings"] | {"meat_change": change, "meat_peak": peak})
+        at_sea = self.landings["landing_time"] - self.landings["departure_time"]
+        noon = pd.to_datetime(self.logbook["date"], utc=True) + pd.Timedelta(hours=12)
+        hauls = in_meat_weight(options, self.hauls, self.hauls["end_time"])
+        catch = self.truth["catch"] * hauls["catch"].sum() / max(self.hauls["catch"].sum(), 1)
+        return replace(
+            self,
+            tows=in_meat_weight(options, self.tows, self.tows["end_time"]),
+            logbook=in_meat_weight(options, self.logbook, noon),
+            landings=in_meat_weight(options, self.landings, self.landings["departure_time"] + at_sea / 2),
+            hauls=hauls,
+            truth=self.truth | {"catch": float(catch), "settings": options.to_dict()},
+            meat_weights=sampled_meats(options),
+        )
+
     def __repr__(self) -> str:
         counts = f"{len(self.pings):,} pings and {len(self.tows):,} logged tows"
         return f"Simulated opening: {counts}; true efficiency {self.truth['efficiency']:.1%}"
@@ -91,6 +118,8 @@ class Opening:
         write_csv(self.tows, folder / "tows.csv")
         write_csv(self.logbook, folder / "logbook.csv")
         write_csv(self.landings, folder / "landings.csv")
+        if self.meat_weights is not None:
+            write_csv(self.meat_weights, folder / "meat_weights.csv")
         if hauls:
             write_csv(self.hauls, folder / f"hauls.csv{packed}")
         write_json(self.truth, folder / "truth.json")
@@ -117,17 +146,60 @@ def simulate_fleet(
         seabed = seabed.refined()
     if chosen.lanes:
         seabed = seabed.with_lanes(beds, chosen.lanes)
+    is_open, streams = _open_pixels(boundary, projection), (fishing, recording, habits, reporting)
+    openings = [_one_season(chosen, seabed, projection, is_open, quota, streams)]
+    for year in range(1, chosen.seasons):
+        seabed = seabed.a_year_on(lay_beds(beds, _RECRUITS * chosen.density_per_km2, chosen.patchiness))
+        later = chosen.replace(start=chosen.start + timedelta(days=math.ceil(365.25 * year)))
+        openings.append(_one_season(later, seabed, projection, is_open, quota, streams))
+    return openings[0] if len(openings) == 1 else _joined(openings, chosen)
+
+
+def _one_season(
+    chosen: OpeningOptions,
+    seabed: Seabed,
+    projection: Projection,
+    is_open: np.ndarray,
+    quota: float,
+    streams: tuple[np.random.Generator, ...],
+) -> Opening:
+    """It depletes the ``seabed``."""
+    fishing, recording, habits, reporting = streams
     initial = seabed.on_ground()
     trips = plan_trips(fishing, chosen)
-    legs = Season(fishing, habits, chosen, trips, seabed, _open_pixels(boundary, projection)).play(quota)
+    legs = Season(fishing, habits, chosen, trips, seabed, is_open).play(quota)
     pings = records.ping_table(recording, habits, chosen, trips, legs, projection)
     tows, voyages = _whole_fleet(chosen, trips, legs, projection)
     seen = tows["trip_id"].isin(_observed(recording, chosen, trips, legs.trip.unique()))
     density = Raster(
         GROUND, projection.crs, {"initial_per_km2": initial, "remaining_per_km2": seabed.on_ground()}
     )
-    return Opening.recorded(
-        chosen, pings, tows, voyages, records.tow_log(recording, chosen, tows[seen]), density, reporting
+    log = records.tow_log(recording, chosen, tows[seen])
+    return Opening.recorded(chosen, pings, tows, voyages, log, density, reporting)
+
+
+def _joined(openings: list[Opening], chosen: OpeningOptions) -> Opening:
+    """The records of several seasons in one file each. The density is the last season's."""
+
+    def together(name: str) -> pd.DataFrame:
+        parts = [getattr(one, name) for one in openings]
+        if "trip_id" in parts[0]:
+            parts = [
+                part.assign(trip_id=part["trip_id"] + f"-{season}") for season, part in enumerate(parts, 1)
+            ]
+        table = pd.concat(parts, ignore_index=True)
+        return table.assign(tow_id=table.index + 1) if "tow_id" in table else table
+
+    seasons = [
+        {name: one.truth[name] for name in ("initial_abundance", "catch", "bottom_minutes")}
+        for one in openings
+    ]
+    totals = {name: sum(season[name] for season in seasons) for name in ("catch", "bottom_minutes")}
+    return replace(
+        openings[-1],
+        **{name: together(name) for name in ("pings", "tows", "logbook", "landings", "hauls")},
+        towing=pd.concat([one.towing for one in openings], ignore_index=True),
+        truth=openings[-1].truth | totals | {"seasons": seasons, "settings": chosen.to_dict()},
     )
 
 
@@ -158,6 +230,10 @@ def _whole_fleet(
     for end in ("start", "end"):
         position = towed[end].to_numpy()
         tows[f"{end}_lon"], tows[f"{end}_lat"] = projection.inverse(position.real, position.imag)
+    if options.gravel_efficiency:
+        tows["bottom"] = np.where(
+            is_gravel(towed["start"].to_numpy(), towed["end"].to_numpy()), "gravel", "sand"
+        )
     spans = legs.groupby("trip", as_index=False).agg({"start_h": "min", "end_h": "max"})
     return (
         pd.DataFrame({**tows, "catch": towed.catch.to_numpy()}),

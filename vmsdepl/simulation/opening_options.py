@@ -30,6 +30,7 @@ REALISTIC = {name: value for habit in HABITS.values() for name, value in habit.i
     "weather_sd": 0.1,
 }
 
+LONGEST_YEARLY_DAYS = 300
 
 # What real tracks settle for themselves.
 OF_THE_FLEET = (
@@ -44,6 +45,8 @@ OF_THE_FLEET = (
         "deck_speed",
         "tow_speed_sd",
         "trip_limit",
+        *("seasons", "fleet_size", "narrow_gear", "incidental_mortality", "gravel_efficiency"),
+        *("meat_change", "meat_peak"),
     ),
 )
 
@@ -74,6 +77,26 @@ class OpeningOptions(Options):
     trip_limit: float | None = Field(None, gt=0, description="Catch at which a vessel goes home")
     ping_minutes: float = Field(60, ge=1, le=720, description="Time between pings")
     speed_noise_kn: float = Field(0.15, ge=0, le=3, description="SD of the error in reported speeds")
+
+    fleet_size: int | None = Field(
+        None, ge=1, description="Vessels; by default each makes three or four trips"
+    )
+    seasons: int = Field(1, ge=1, le=10, description="Openings a year apart, with recruits between them")
+    meat_change: float = Field(
+        0, gt=-1, le=1, description="Catch is in meat weight, which changes by this share over a season"
+    )
+    meat_peak: float = Field(
+        0, gt=-1, le=1, description="Meat weight rises by this share to a peak in mid-season"
+    )
+    incidental_mortality: float = Field(
+        0, ge=0, lt=1, description="Share of the animals that the gear misses which it kills"
+    )
+    gravel_efficiency: float | None = Field(
+        None, gt=0, le=1, description="Efficiency on the eastern half of the ground, which is then gravel"
+    )
+    narrow_gear: float = Field(
+        0, ge=0, le=1, description="Share of the vessels whose gear is only 13/30 as wide"
+    )
 
     bend_sd: float = Field(0, ge=0, le=3, description="SD of a tow's whole turn, in radians")
     double_back: float = Field(0, ge=0, le=1, description="Share of tows that turn about halfway")
@@ -113,6 +136,8 @@ class OpeningOptions(Options):
     def _check(self) -> "OpeningOptions":
         if self.observed_trips > self.trips:
             raise InputError("observed_trips is above trips", "Lower --observed-trips")
+        if self.seasons > 1 and self.days > LONGEST_YEARLY_DAYS:
+            raise InputError(f"seasons of over {LONGEST_YEARLY_DAYS} days would run together", "Lower --days")
         if self.gear_width > 100 or not 1 <= self.tow_speed <= 7:
             raise InputError("the simulator takes gear up to 100 m wide, towed at 1 to 7 kn", "Change them")
         return self

@@ -14,6 +14,7 @@ _BED_SITES_NM = [(x, y) for x in (-8, 8) for y in (-6, 6)]
 _PATCH_SCALES_NM = (0.3, 0.8, 2.0)
 _FINE = 3  # pixels a side within each of GROUND's, where 50 m matters
 _LANE_NM = (1.5, 0.1)
+_YEARLY_SURVIVAL = 0.9
 _LANES = 900  # which cover a tenth of the ground
 
 
@@ -66,6 +67,11 @@ class Seabed:
         )
         return Seabed(np.kron(self.density, np.ones((_FINE, _FINE))), pixels)
 
+    def a_year_on(self, recruits: np.ndarray) -> "Seabed":
+        """With a year's natural deaths, and the ``recruits`` a km² on the pixels of :data:`GROUND`."""
+        settled = np.kron(recruits, np.ones((self.fineness, self.fineness)))
+        return replace(self, density=self.density * _YEARLY_SURVIVAL + settled)
+
     def with_lanes(self, rng: np.random.Generator, share: float) -> "Seabed":
         """With a ``share`` of the animals gathered into ribbons, which lie roughly along the tide."""
         flat, (east, south) = self.density.ravel(), rng.uniform(size=(2, _LANES))
@@ -90,6 +96,11 @@ class Seabed:
         """The present density along the middle of each lane."""
         along = 0.45 * _LANE_NM[0] * METRES_PER_NM * np.linspace(-1, 1, 9)
         return self.at(self.lane_centres[:, None] + self.lane_axes[:, None] * along).mean(axis=1)
+
+
+def is_gravel(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """Whether tows with these ends, as x + iy, lie mostly on the eastern half of the ground."""
+    return (start + end).real > 0
 
 
 def dredge(

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from vmsdepl.core.errors import InputError
 from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM
 from vmsdepl.simulation.opening_options import OpeningOptions
-from vmsdepl.simulation.seabed import GROUND, Seabed, dredge
+from vmsdepl.simulation.seabed import GROUND, Seabed, dredge, is_gravel
 from vmsdepl.simulation.tow_shapes import along_tow
 
 STEAMING, TOWING, ON_DECK = range(3)
@@ -23,18 +24,21 @@ _ROUND_HOURS = 1.5
 _SAME_LINE_M = 50
 _FULL_DREDGE_HOURS = 1.3  # of the crew's work
 _CREW_SD = 0.1
+_TRIPS_A_VESSEL = 3.5
+_NARROW_GEAR = 13 / 30  # a small dredge beside two of 15 ft
 
 
 @dataclass(frozen=True)
 class Trips:
-    """One entry a trip."""
+    """One entry a trip. ``power`` multiplies the gear's efficiency."""
 
     vessel: np.ndarray
     departure_h: np.ndarray
     fishing_h: np.ndarray
     tow_kn: np.ndarray
     steam_kn: np.ndarray
-    efficiency: np.ndarray
+    power: np.ndarray
+    width_m: np.ndarray
 
 
 def plan_trips(rng: np.random.Generator, options: OpeningOptions) -> Trips:
@@ -43,7 +47,9 @@ def plan_trips(rng: np.random.Generator, options: OpeningOptions) -> Trips:
     last_departure = options.days * 24 - _FISHING_HOURS[1] - 30
     departure = last_departure * ((np.arange(n) + rng.uniform(size=n)) / n) ** 1.15
     at_sea = np.searchsorted(departure, departure + _FISHING_HOURS[1] + 60) - np.arange(n)
-    fleet = max(int(n / 3.5), int(at_sea.max()) + 1)
+    fleet = options.fleet_size or max(int(n / _TRIPS_A_VESSEL), int(at_sea.max()) + 1)
+    if fleet < at_sea.max():
+        raise InputError(f"{fleet} vessels cannot make {n} trips in {options.days} days", "Lower --trips")
     vessel = rng.permutation(fleet)[np.arange(n) % fleet]
     power = np.exp(options.vessel_sd * rng.normal(size=fleet) - options.vessel_sd**2 / 2)
     return Trips(
@@ -52,7 +58,8 @@ def plan_trips(rng: np.random.Generator, options: OpeningOptions) -> Trips:
         fishing_h=rng.uniform(*_FISHING_HOURS, size=n),
         tow_kn=(options.tow_speed * (1 + options.tow_speed_sd * rng.normal(size=fleet)))[vessel],
         steam_kn=rng.normal(9, 0.6, size=fleet)[vessel],
-        efficiency=np.minimum(options.efficiency * power, 1)[vessel],
+        power=power[vessel],
+        width_m=options.gear_width * np.where(vessel < options.narrow_gear * fleet, _NARROW_GEAR, 1),
     )
 
 
@@ -140,11 +147,7 @@ class Season:
         step, bend, turn = self._shape(trip, step)
         share = (np.arange(_TOW_POINTS * self.seabed.fineness) + 0.5) / (_TOW_POINTS * self.seabed.fineness)
         paths = self.position[trip, None] + along_tow(step[:, None], bend[:, None], turn[:, None], share)
-        efficiency = np.minimum(
-            self.trips.efficiency[trip] * self.weather[(self.clock[trip] // 24).astype(int)], 1
-        )
-        taken_km2 = efficiency * length * self.options.gear_width / M2_PER_KM2
-        catch = dredge(self.seabed.density, paths, taken_km2, self.seabed.pixels)
+        catch = self._dredge(trip, paths, length)
         self.landed += catch.sum()
         self.aboard[trip] += catch
         self._move(trip, step, hours, TOWING, catch, bend, turn)
@@ -159,6 +162,17 @@ class Season:
         self.restless[trip] = ~again & (
             rng.uniform(size=n) < np.where(disappointed, 0.5, 0.03 + self.options.lanes / 3)
         )
+
+    def _dredge(self, trip: np.ndarray, paths: np.ndarray, length: np.ndarray) -> np.ndarray:
+        """Each tow's catch. The seabed also loses the animals that the gear kills and leaves."""
+        options = self.options
+        on_gravel = is_gravel(paths[:, 0], paths[:, -1])
+        usual = np.where(on_gravel, options.gravel_efficiency or options.efficiency, options.efficiency)
+        weather = self.weather[(self.clock[trip] // 24).astype(int)]
+        caught = np.minimum(np.minimum(usual * self.trips.power[trip], 1) * weather, 1)
+        killed = caught + options.incidental_mortality * (1 - caught)
+        taken_km2 = killed * length * self.trips.width_m[trip] / M2_PER_KM2
+        return dredge(self.seabed.density, paths, taken_km2, self.seabed.pixels) * (caught / killed)
 
     def _capacity(self, trip: np.ndarray) -> np.ndarray:
         """What each crew processes in an hour."""

@@ -1,21 +1,19 @@
-"""Least squares with vessel and trip effects whose variances are integrated over, not fixed.
+"""The fixed coefficients β of a linear mixed model, under a prior that is a mixture of normals.
 
-Observed trips are few, and each falls in its own part of the season, so a weak late vessel looks like
-depletion. Eight trips say little about how much vessels differ, and an interval that took the best guess
-as known would be too narrow.
+With the random effects integrated out, the n observations have covariance V, and the likelihood of the p coefficients
+is normal with information N = X'V⁻¹X and score s = X'V⁻¹y. Under a normal prior with mean m and precision Λ,
 
-For each pair of SDs on a grid, Henderson's equations give the fixed coefficients β and the effects u:
+    covariance = (N + Λ)⁻¹        mean = (N + Λ)⁻¹ (s + Λ m)
 
-    [X'V⁻¹X      X'V⁻¹U     ] [β]   [X'V⁻¹y]
-    [U'V⁻¹X   U'V⁻¹U + σ²/sd²] [u] = [U'V⁻¹y]
+A mixture of such priors gives a mixture of such posteriors, each weighted by its marginal likelihood.
 
-V holds the noise and all other random effects. The pairs are weighted by prior times restricted likelihood (REML).
-Where X is measured with error, and Δ is a draw of that error, Δ'PΔ is taken from X'PX: the method-of-moments
-correction for errors in variables. P is V⁻¹ with X and U projected out.
+Where X is measured with error, and Δ is a draw of that error, Δ'PΔ is first taken from N, where P is V⁻¹ with X
+projected out. That is the method-of-moments correction for errors in variables. The noise still
+adds to the scatter of the score, so the covariance C becomes C + C Δ'PΔ C.
 """
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import optimize, special
@@ -23,148 +21,110 @@ from scipy import optimize, special
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.stats.random_effects import RandomEffects
 
-# Unless vessels are alike, the SDs of the log catching power of vessels and of trips are exponential with these means.
-VESSEL_SD_PRIOR, TRIP_SD_PRIOR = 0.08, 0.04
-_SD_EDGES = np.array([0, 0.01, 0.025, 0.045, 0.07, 0.1, 0.14, 0.2, 0.3, 0.45, 0.7])
-_RIDGE = 1e-9
-_MAX_CORRECTED = 0.5  # of the variation in any direction of X
+_MAX_CORRECTED = 0.5  # of the information in any direction: a larger correction would be mostly noise
 
 
 @dataclass(frozen=True, eq=False)
-class MixedFit:
-    """One row for each pair of SDs: its posterior ``weight``, the coefficients, and the fixed ones' covariance.
+class NormalMixture:
+    """k normal distributions of p coefficients: ``weights`` (k,), ``means`` (k, p) and ``covariances`` (k, p, p)."""
 
-    ``noise_share`` is the share of the variation in the first fixed column that is measurement error.
-    """
-
-    weight: np.ndarray
-    sds: np.ndarray
-    coefficients: np.ndarray
+    weights: np.ndarray
+    means: np.ndarray
     covariances: np.ndarray
-    sigma: float
-    df: int
-    log_likelihood: float
-    noise_share: float
+
+    @classmethod
+    def independent(cls, weights: np.ndarray, means: np.ndarray, sds: np.ndarray) -> Self:
+        """With independent coefficients in each component; ``sds`` is (k, p)."""
+        return cls(weights, means, sds[:, :, None] ** 2 * np.eye(sds.shape[1]))
 
     @property
     def mean(self) -> np.ndarray:
-        """The fixed coefficients, then the vessel and trip effects."""
-        return self.weight @ self.coefficients
+        """(p,)."""
+        return self.weights @ self.means
 
     @property
     def covariance(self) -> np.ndarray:
-        """Of the fixed coefficients."""
-        spread = (self.coefficients - self.mean)[:, : self.covariances.shape[1]]
-        return np.tensordot(self.weight, self.covariances, 1) + spread.T * self.weight @ spread
+        """(p, p): within the components, and between them."""
+        spread = self.means - self.mean
+        return np.tensordot(self.weights, self.covariances, 1) + spread.T * self.weights @ spread
 
-    def estimate(self, column: int, cv: float = 0.0) -> Estimate:
-        """One fixed coefficient, with an independent relative error ``cv`` added."""
-        centre = float(self.mean[column])
-        means = self.coefficients[:, column]
-        ses = np.sqrt(self.covariances[:, column, column] + (cv * centre) ** 2) + 1e-12
+    def transformed(self, scale: np.ndarray, shift: np.ndarray) -> Self:
+        """The distribution of scale × β + shift, with each of shape (k, p)."""
+        covariances = self.covariances * scale[:, :, None] * scale[:, None, :]
+        return replace(self, means=self.means * scale + shift, covariances=covariances)
+
+    def estimate(self, combination: np.ndarray, cv: float = 0.0) -> Estimate:
+        """A sum of the coefficients with these weights, (p,), and an independent relative error ``cv`` added."""
+        means = self.means @ combination
+        centre = float(self.weights @ means)
+        ses = np.sqrt(np.maximum(combination @ self.covariances @ combination, 1e-24) + (cv * centre) ** 2)
 
         def below(value: float, share: float) -> float:
-            return float(self.weight @ special.stdtr(self.df, (value - means) / ses)) - share
+            return float(self.weights @ special.ndtr((value - means) / ses)) - share
 
-        ends = (means - 20 * ses).min(), (means + 20 * ses).max()
+        ends = (means - 10 * ses).min(), (means + 10 * ses).max()
         lower, upper = (optimize.brentq(below, *ends, args=(share,)) for share in (0.025, 0.975))
-        return Estimate(centre, np.sqrt(self.covariance[column, column] + (cv * centre) ** 2), lower, upper)
+        return Estimate(centre, np.sqrt(self.weights @ (ses**2 + (means - centre) ** 2)), lower, upper)
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """``groups`` has a column for each of ``vessels`` and then for each trip.
-
-    Each column of ``errors`` has the size of the measurement error in the matching leading column of ``fixed``.
-    ``alike_prior`` is the prior chance that the groups do not differ.
-    ``priors`` maps a fixed column to the mean and SD of its coefficient.
-    """
+    """The ``response`` y, (n,); the ``fixed`` terms X, (n, p); and a draw of their measurement ``errors``, (n, p)."""
 
     response: np.ndarray
     fixed: np.ndarray
     errors: np.ndarray
-    groups: np.ndarray
-    vessels: int = 0
-    alike_prior: float = 0.5
-    priors: dict[int, tuple[float, float]] = field(default_factory=dict)
 
 
-class _Solutions(NamedTuple):
-    """A row for each pair of SDs."""
+@dataclass(frozen=True, eq=False)
+class MixedFit:
+    """The ``posterior`` of the fixed coefficients, and the log of the marginal likelihood up to a term in R.
 
-    coefficients: np.ndarray
-    covariances: np.ndarray
-    variances: np.ndarray
-    log_determinants: np.ndarray
-    noise_shares: np.ndarray
+    ``noise_share`` is the share of the information on the first coefficient that was measurement error.
+    """
+
+    posterior: NormalMixture
+    log_likelihood: float
+    noise_share: float
 
 
-def fit_mixed(
-    effects: RandomEffects, data: Regression, *, sigma: float, sds: np.ndarray | None = None
-) -> MixedFit:
-    """Fit by restricted likelihood. ``sigma``, a working residual SD, scales the priors; ``sds`` fixes the two SDs."""
-    p, g = data.fixed.shape[1], data.groups.shape[1]
-    gram = effects.gram(np.column_stack([data.fixed, data.groups, data.response, data.errors]))
-    for column, (mean, sd) in data.priors.items():  # as one more observation
-        gram[np.ix_([column, p + g], [column, p + g])] += np.outer([1, mean], [1, mean]) * (sigma / sd) ** 2
-    df = len(data.response) + len(data.priors) - p
-    if sds is None and not g:
-        sds = np.zeros(2)
-    pairs, log_prior = _sd_grid(data.alike_prior) if sds is None else (sds[None, :], np.zeros(1))
-    precisions = (sigma / pairs[:, (np.arange(g) >= data.vessels).astype(int)]) ** 2
-    solved = _solve(gram, p, df, precisions)
-    scores = log_prior - 0.5 * (
-        df * np.log(solved.variances) + solved.log_determinants + effects.log_determinant
+def fit_mixed(effects: RandomEffects, data: Regression, prior: NormalMixture) -> MixedFit:
+    """Combine the likelihood of the fixed coefficients with their ``prior``."""
+    p = data.fixed.shape[1]
+    gram = effects.gram(np.column_stack([data.fixed, data.errors, data.response]))
+    information, score, squares = gram[:p, :p], gram[:p, -1], gram[-1, -1]
+    precisions = np.linalg.inv(prior.covariances)
+
+    # The correction is sized with the least precise prior, so that it cannot exceed what any component knows.
+    known = information + np.diag(np.diagonal(precisions, axis1=1, axis2=2).min(axis=0))
+    with_errors = gram[:p, p:-1]
+    noise = _limited(gram[p:-1, p:-1] - with_errors.T @ np.linalg.solve(known, with_errors), known)
+
+    pull = np.einsum("kij,kj->ki", precisions, prior.means)
+    covariances = np.linalg.inv(information - noise + precisions)
+    means = np.einsum("kij,kj->ki", covariances, score + pull)
+    log_likelihoods = 0.5 * (
+        np.einsum("ki,ki->k", means, score + pull)
+        - np.einsum("ki,ki->k", prior.means, pull)
+        + np.linalg.slogdet(covariances)[1]
+        + np.linalg.slogdet(precisions)[1]
+        - squares
+        - effects.log_determinant
     )
-    weight = special.softmax(scores)
+    scores = log_likelihoods + np.log(prior.weights)
     return MixedFit(
-        weight=weight,
-        sds=pairs,
-        coefficients=solved.coefficients,
-        covariances=solved.covariances,
-        sigma=float(np.sqrt(weight @ solved.variances)),
-        df=df,
+        posterior=NormalMixture(
+            special.softmax(scores), means, covariances + covariances @ noise @ covariances
+        ),
         log_likelihood=float(special.logsumexp(scores)),
-        noise_share=float(weight @ solved.noise_shares),
+        noise_share=float(1 - np.linalg.inv(known)[0, 0] / np.linalg.inv(known - noise)[0, 0]),
     )
 
 
-def _solve(gram: np.ndarray, p: int, df: int, precisions: np.ndarray) -> _Solutions:
-    """Henderson's equations for each row of ``precisions``. ``gram`` is of fixed, groups, response and errors."""
-    fits, size = len(precisions), p + precisions.shape[1]
-    noisy, diagonal = len(gram) - size - 1, np.arange(size)
-    normal = np.tile(gram[:size, :size], (fits, 1, 1))
-    normal[:, diagonal, diagonal] += np.hstack(
-        [np.tile(_RIDGE * (1 + np.diag(gram)[:p]), (fits, 1)), precisions]
-    )
-    solved = np.linalg.solve(normal, np.column_stack([gram[:size, size:], np.eye(size, p)])[None])
-    inverse = solved[..., -p:]
-    plain = solved[..., :1]
-    left = gram[size:, size:] - gram[size:, :size] @ solved[..., :-p]  # y'Py in the corner, and then Δ'PΔ
-    variance = np.maximum(left[:, 0, 0] / df, 1e-12)
-    lift = inverse[..., :noisy] @ _woodbury(inverse[:, :noisy, :noisy], left[:, 1:, 1:])
-    corrected = inverse[:, :p] + lift[:, :p] @ inverse[:, :noisy]
-    return _Solutions(
-        coefficients=(plain + lift @ plain[:, :noisy])[..., 0],
-        covariances=variance[:, None, None] * corrected,
-        variances=variance,
-        log_determinants=np.linalg.slogdet(normal)[1] - np.log(precisions).sum(axis=1),
-        noise_shares=1 - inverse[:, 0, 0] / corrected[:, 0, 0],
-    )
-
-
-def _woodbury(inverse: np.ndarray, squares: np.ndarray) -> np.ndarray:
-    """The M for which (N - squares)⁻¹ = N⁻¹ + N⁻¹ M N⁻¹, with the squares cut where they are too large a share of N."""
-    sizes, axes = np.linalg.eigh(inverse)
-    root = np.sqrt(np.maximum(sizes, 1e-15 * sizes.max(axis=1, keepdims=True)))[:, None]
-    shares, directions = np.linalg.eigh((axes * root).mT @ squares @ (axes * root))
-    shares, back = np.clip(shares, 0, _MAX_CORRECTED), axes / root @ directions
-    return back * (shares / (1 - shares))[:, None] @ back.mT
-
-
-def _sd_grid(alike: float) -> tuple[np.ndarray, np.ndarray]:
-    middles = (_SD_EDGES[1:] + _SD_EDGES[:-1]) / 2
-    vessel, trip = (-np.diff(np.exp(-_SD_EDGES / mean)) for mean in (VESSEL_SD_PRIOR, TRIP_SD_PRIOR))
-    prior = (1 - alike) * np.outer(vessel, trip).ravel()
-    prior[0] += alike
-    return np.stack(np.meshgrid(middles, middles, indexing="ij"), axis=-1).reshape(-1, 2), np.log(prior)
+def _limited(noise: np.ndarray, information: np.ndarray) -> np.ndarray:
+    """The noise's sums of squares, cut in any direction in which they are too large a share of the information."""
+    root = np.linalg.cholesky(information)
+    inverse_root = np.linalg.inv(root)
+    shares, directions = np.linalg.eigh(inverse_root @ noise @ inverse_root.T)
+    back = root @ directions
+    return back * np.clip(shares, 0, _MAX_CORRECTED) @ back.T

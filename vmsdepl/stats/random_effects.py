@@ -1,77 +1,180 @@
 """Many Gaussian random effects, integrated out of a weighted regression.
 
-With design Z, weights W and prior precision Q, the observations' covariance over σ² is V = W⁻¹ + Z Q⁻¹ Z'. All
-that a fit needs of V comes from the factor of A = Z'WZ + Q, whose size does not grow with the observations:
+    y = X β + Z u + T b + e        u ~ N(0, Q⁻¹),  b ~ N(0, τ² I),  e ~ N(0, W⁻¹)
 
-    V⁻¹ = W - W Z A⁻¹ Z' W        log |V| = log |A| - log |Q| - log |W|
+T puts each of the n observations in one cluster, such as a trip. Clusters may be very many, so their effects b are
+integrated out in closed form, which leaves errors with covariance R = W⁻¹ + τ² T T'. All that a fit then needs of the
+covariance V = R + Z Q⁻¹ Z' comes from the factor of A = Z'R⁻¹Z + Q, whose size does not grow with n:
+
+    R⁻¹ = W - W T K T'W,  with K = (T'W T + I / τ²)⁻¹ diagonal
+    V⁻¹ = R⁻¹ - R⁻¹ Z A⁻¹ Z'R⁻¹
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
-_DENSE_FROM = 0.04  # share of entries that are not zero
+_DENSE_FROM = 0.04  # share of entries that are not zero, above which a dense product is the faster
+
+
+class Block(NamedTuple):
+    """``size`` neighbouring effects with one ``sd``. They are independent, unless they have a ``structure``.
+
+    That is the inverse of their correlations, (size, size), with its ``log_determinant``.
+    """
+
+    size: int
+    sd: float
+    structure: np.ndarray | None = None
+    log_determinant: float = 0.0
+
+
+class Evidence(NamedTuple):
+    """What a fit says of the SD of some effects: their sum of ``squares``, and their effective degrees of freedom."""
+
+    squares: float
+    df: float
 
 
 @dataclass(frozen=True, eq=False)
 class WeightedDesign:
-    """The design Z of the effects, and each observation's weight."""
+    """The ``matrix`` Z, (n, q); each observation's ``weights``, (n,), and ``cluster``, a code from 0; and τ."""
 
     matrix: sparse.csr_array
     weights: np.ndarray
+    cluster: np.ndarray
+    cluster_sd: float
+
+    @cached_property
+    def _weighted_sums(self) -> sparse.csr_array:
+        """T'W, (clusters, n)."""
+        return sparse.csr_array((self.weights, (self.cluster, np.arange(len(self.cluster)))))
+
+    @cached_property
+    def cluster_variances(self) -> np.ndarray:
+        """The diagonal of K: the variance of each cluster's effect, if all else were known."""
+        return 1 / (np.bincount(self.cluster, self.weights) + self.cluster_sd**-2)
+
+    @cached_property
+    def cluster_loads(self) -> sparse.csr_array:
+        """T'W Z, (clusters, q)."""
+        return self._weighted_sums @ self.matrix
+
+    def cluster_effects(self, residual: np.ndarray) -> np.ndarray:
+        """K T'W r: each cluster's effect, given residuals r from all the other terms. r is (n,) or (n, columns)."""
+        return ((self._weighted_sums @ residual).T * self.cluster_variances).T
+
+    def solve_errors(self, values: np.ndarray) -> np.ndarray:
+        """R⁻¹ times (n,) or (n, columns)."""
+        return ((values - self.cluster_effects(values)[self.cluster]).T * self.weights).T
 
     @cached_property
     def gram(self) -> np.ndarray:
-        """Z'WZ."""
-        scaled = sparse.diags_array(np.sqrt(self.weights)) @ self.matrix
-        if scaled.nnz > _DENSE_FROM * np.prod(scaled.shape):
-            dense = scaled.toarray()
-            return dense.T @ dense
-        return (scaled.T @ scaled).toarray()
+        """Z'R⁻¹Z, (q, q)."""
+        return _cross_product(self.matrix, self.weights) - _cross_product(
+            self.cluster_loads, self.cluster_variances
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class RandomEffects:
-    """The ``factor`` of A, and log |V| apart from the weights' share."""
+    """The ``blocks`` of the prior Q, in the order of Z's columns, and the lower Cholesky ``factor`` of A."""
 
     design: WeightedDesign
+    blocks: Sequence[Block]
     factor: np.ndarray
-    log_determinant: float
 
     @classmethod
-    def of(
-        cls, design: WeightedDesign, precision: np.ndarray, log_determinant: float, variances: np.ndarray
-    ) -> "RandomEffects":
-        """The first effects have a dense ``precision`` with that log determinant; the rest are independent."""
-        matrix, size = design.gram.copy(), len(precision)
-        matrix[:size, :size] += precision
-        rest = np.arange(size, len(matrix))
-        matrix[rest, rest] += 1 / variances
-        factor = np.linalg.cholesky(matrix.T)  # scipy's would keep other threads waiting
-        return cls(
-            design, factor, 2 * np.log(np.diag(factor)).sum() - log_determinant + np.log(variances).sum()
-        )
+    def of(cls, design: WeightedDesign, blocks: Sequence[Block]) -> "RandomEffects":
+        """Factor A."""
+        matrix = design.gram.copy()
+        for block, part in zip(blocks, _slices(blocks), strict=True):
+            if block.structure is None:
+                diagonal = np.arange(part.start, part.stop)
+                matrix[diagonal, diagonal] += block.sd**-2
+            else:
+                matrix[part, part] += block.structure / block.sd**2
+        return cls(design, blocks, np.linalg.cholesky(matrix.T))  # scipy's would keep other threads waiting
+
+    @property
+    def log_determinant(self) -> float:
+        """log |V| - log |R|, which is log |A| - log |Q|."""
+        of_prior = sum(block.log_determinant - 2 * block.size * np.log(block.sd) for block in self.blocks)
+        return float(2 * np.log(np.diag(self.factor)).sum() - of_prior)
 
     def gram(self, columns: np.ndarray) -> np.ndarray:
-        """C'V⁻¹C."""
-        weighted = columns * self.design.weights[:, None]
+        """C'V⁻¹C, for C of (n, columns)."""
+        weighted = self.design.solve_errors(columns)
         explained = self.whitened(self.design.matrix.T @ weighted)
         return columns.T @ weighted - explained.T @ explained
 
     def whitened(self, combinations: np.ndarray) -> np.ndarray:
-        """For combinations of the effects, columns whose squares sum to their posterior variances over σ²."""
+        """For combinations of the effects, (q, columns): columns whose squares sum to their posterior variances."""
         return linalg.solve_triangular(self.factor, combinations, lower=True, check_finite=False)
 
-    def solve(self, score: np.ndarray) -> np.ndarray:
-        """A⁻¹ times a vector."""
+    def effects(self, residual: np.ndarray) -> np.ndarray:
+        """u = A⁻¹Z'R⁻¹r: the effects' posterior mean, given what the fixed terms leave. r is (n,) or (n, columns)."""
+        score = self.design.matrix.T @ self.design.solve_errors(residual)
         return linalg.cho_solve((self.factor.T, False), score, check_finite=False)
 
-    def effects(self, residual: np.ndarray) -> np.ndarray:
-        """Their posterior mean, given what the fixed effects leave."""
-        return self.solve(self.design.matrix.T @ (self.design.weights * residual))
+    def evidence(self, residual: np.ndarray, fixed: np.ndarray, covariance: np.ndarray) -> list[Evidence]:
+        """For each block and then for the clusters, given the ``fixed`` terms X and the ``covariance`` of β.
 
-    def unexplained(self, residual: np.ndarray) -> np.ndarray:
-        """V⁻¹ times a vector."""
-        return self.design.weights * (residual - self.design.matrix @ self.effects(residual))
+        A block of m effects with posterior covariance P has df = m - tr(Q P). At the SD with the highest restricted
+        likelihood, squares / df = sd² (MacKay 1992).
+        """
+        design, effects = self.design, self.effects(residual)
+        lower_half = linalg.lapack.dpotri(self.factor.T)[0].T
+        inverse = lower_half + np.tril(lower_half, -1).T
+        moved = self.effects(fixed)  # how far the effects fall as each fixed coefficient rises
+        found = []
+        for block, part in zip(self.blocks, _slices(self.blocks), strict=True):
+            own, shift = effects[part], moved[part]
+            if block.structure is None:
+                squares, trace = own @ own, np.trace(inverse[part, part]) + np.vdot(shift @ covariance, shift)
+            else:
+                squares = own @ block.structure @ own
+                trace = np.einsum("ij,ij", block.structure, inverse[part, part])
+                trace += np.vdot(block.structure @ shift, shift @ covariance)
+            found.append(Evidence(float(squares), float(block.size - trace / block.sd**2)))
+
+        clusters = design.cluster_effects(residual - design.matrix @ effects)
+        shift = design.cluster_effects(fixed - design.matrix @ moved)
+        loads = sparse.diags_array(design.cluster_variances) @ design.cluster_loads
+        trace = design.cluster_variances.sum() + loads.multiply(loads @ inverse).sum()
+        trace += np.vdot(shift @ covariance, shift)
+        return [
+            *found,
+            Evidence(float(clusters @ clusters), float(len(clusters) - trace / design.cluster_sd**2)),
+        ]
+
+
+def updated_sd(sd: float, evidence: Evidence, prior_mode: float) -> float:
+    """One step towards the SD with the highest restricted likelihood times a gamma prior of shape 2.
+
+    At that maximum, squares / sd² - df + 1 - sd / mode = 0. The prior keeps the SD off zero, so that a few clusters
+    which happen to agree do not narrow an interval (Chung et al. 2013).
+
+    >>> updated_sd(0.08, Evidence(squares=0, df=0), prior_mode=0.08)
+    0.08
+    """
+    return float(np.sqrt((evidence.squares + sd**2) / (max(evidence.df, 0) + sd / prior_mode)))
+
+
+def _slices(blocks: Sequence[Block]) -> list[slice]:
+    stops = accumulate(block.size for block in blocks)
+    return [slice(stop - block.size, stop) for block, stop in zip(blocks, stops, strict=True)]
+
+
+def _cross_product(matrix: sparse.csr_array, weights: np.ndarray) -> np.ndarray:
+    """M' diag(weights) M."""
+    scaled = sparse.diags_array(np.sqrt(weights)) @ matrix
+    if scaled.nnz > _DENSE_FROM * np.prod(scaled.shape):
+        dense = scaled.toarray()
+        return dense.T @ dense
+    return (scaled.T @ scaled).toarray()

@@ -115,7 +115,7 @@ class Job:
             km2_per_minute = log.fleet_km2_per_minute
         linked = link(towing.logbook, towing.effort, gear) if towing.logbook else None
         effort = replace(
-            with_maps(towing.effort, linked, gear, km2_per_minute),
+            with_maps(towing.effort, linked, gear, km2_per_minute, records.logbook_unit),
             warnings=(*towing.effort.warnings, *(linked.warnings if linked else ())),
             provenance=records.provenance("effort", towing.ping_files),
         )

@@ -220,6 +220,7 @@ def _sensitivity(table: pd.DataFrame, headline_method: str) -> Sensitivity:
 
     production, error = cases("production"), cases("effort error").to_dict("records")
     return Sensitivity(
+        unseen=cases("unseen")[["case", "estimate"]],
         radius=cases("radius", f"{_NUMBER}nm", "radius_nm"),
         criteria=cases("criteria", rf"(\w+) {_NUMBER}", "setting", "value"),
         bottom_time=cases("bottom time", f"x{_NUMBER}", "bottom_time_factor"),

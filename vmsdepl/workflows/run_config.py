@@ -15,7 +15,7 @@ from vmsdepl.report.options import ReportOptions
 
 NOT_A_FILE = "(given as a frame)"  # stands where a path would, so that a rerun stops and asks for the file
 _TABLES = ("inputs", "pings", "tows", "logbook")
-_PATH_SETTINGS = ("boundary", "land", "ports", "vessels", "regions", "outline", "depth")
+_PATH_SETTINGS = ("boundary", "land", "ports", "vessels", "regions", "meat_weights", "outline", "depth")
 
 
 @dataclass(frozen=True)

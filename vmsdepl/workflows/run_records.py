@@ -14,7 +14,9 @@ from vmsdepl.catches.log import place_tows
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.result import Provenance
 from vmsdepl.core.settings import Settings
+from vmsdepl.core.units import ANIMALS
 from vmsdepl.io.readers.logbook import load_logbook, widths_in
+from vmsdepl.io.readers.meat_weights import read_meat_weights
 from vmsdepl.io.readers.polygons import read_polygons
 from vmsdepl.io.readers.ports import read_ports
 from vmsdepl.io.readers.tows import load_tows
@@ -24,7 +26,14 @@ from vmsdepl.tracks.study_area import Bounds
 from vmsdepl.workflows.run_config import RunConfig
 from vmsdepl.workflows.swapped_files import pings_and_tows
 
-TABLE_SETTINGS = ("boundary", "land", "ports", "vessels", "regions")  # in Python, each may be a frame
+TABLE_SETTINGS = (
+    "boundary",
+    "land",
+    "ports",
+    "vessels",
+    "regions",
+    "meat_weights",
+)  # in Python, each may be a frame
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,7 @@ class RunRecords:
     regions: gpd.GeoDataFrame | None = None
     tows: Records | None = None
     reports: Records | None = None
+    meat_weights: pd.Series | None = None
 
     @property
     def settings(self) -> Settings:
@@ -53,6 +63,17 @@ class RunRecords:
     def hauls_alone(self) -> bool:
         """Whether the tows are every haul of the fleet, and stand in for its tracks."""
         return "hauls" in self.sources
+
+    @property
+    def catch_unit(self) -> str | None:
+        """That of the tow log, or else of the logbook: as given, or as the file states it."""
+        first = self.tows or self.reports
+        return self.settings.catch_unit or (first.catch_unit if first else None) or None
+
+    @property
+    def logbook_unit(self) -> str | None:
+        """Beside a tow log, a logbook may have a unit of its own."""
+        return (self.reports.catch_unit or None) if self.tows and self.reports else self.catch_unit
 
     def provenance(self, command: str, ping_files: Sequence[Path]) -> Provenance:
         """What a result folder records of these inputs."""
@@ -102,11 +123,15 @@ def read_for_run(
         sources=sources,
         regions=_read_setting(config, frames, "regions", read_polygons),
         tows=tow_log,
+        meat_weights=_read_setting(config, frames, "meat_weights", read_meat_weights),
     )
     standard_width_m(
         config.settings, tow_log.frame if tow_log else None, records.widths
     )  # refuses if it is unknown
     _refuse_impossible_groups(records)
+    if records.meat_weights is not None and records.catch_unit == ANIMALS:
+        problem = "the catch is a count of animals, which meat weights cannot change"
+        raise InputError(problem, "Leave out --meat-weights, or give --catch-unit")
     return records
 
 

@@ -22,7 +22,7 @@ from vmsdepl.catches.screening import screen_tows
 from vmsdepl.catches.tracing import trace_tows
 from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.methods import estimate_from
-from vmsdepl.efficiency.season_dates import coverage_warnings, opening_times
+from vmsdepl.efficiency.season_dates import coverage_warnings, find_seasons
 from vmsdepl.efficiency.waiting import with_waiting
 from vmsdepl.effort.bottom_time import FleetEffort, place_effort
 from vmsdepl.effort.towing import fit_activity
@@ -120,21 +120,26 @@ def place_catches(records: RunRecords, towing: Towing, progress: Progress) -> Pl
     needs_speed = bool(records.reports and towing.effort.grid)
     log = towing.log.with_gear(settings, towing.effort.activity, widths, needed=needs_speed)
     gear, unlisted = relative_gear(towing.effort, widths, log.gear_width_m)
-    opened, closed = opening_times(towing.times, towing.effort, log.frame, settings)
+    reported = towing.logbook.frame[["start", "stop"]].mean(axis=1) if towing.logbook else []
+    seasons = find_seasons(
+        towing.times, np.append(log.frame["time"], reported), towing.effort, log.frame, settings
+    )
 
     def inputs_of(effort: FleetEffort, logbook: LinkedLogbook | None) -> StudyInputs:
         return StudyInputs(
             effort=replace(effort.points, gear=gear),
             log=log,
             settings=settings,
-            opened=opened,
-            closed=closed,
+            seasons=seasons,
             activity_method=effort.activity.method,
             effort_cv=effort.activity.cv,
+            towing_cv=effort.activity.cv,
             logbook=logbook,
             beyond=replace(effort.beyond, gear=gear) if effort.beyond else None,
             area=records.bounds.area,
             effort_pixel_m=effort.grid.pixels.size_m if effort.grid else None,
+            meat_weights=records.meat_weights,
+            catch_unit=records.catch_unit,
         )
 
     effort = towing.effort
@@ -142,7 +147,7 @@ def place_catches(records: RunRecords, towing: Towing, progress: Progress) -> Pl
     tows_alone.check_split()
     if effort.activity.labelled:
         progress("Learning how towing time depends on the catch rate")
-        effort = with_waiting(effort, estimate_from(tows_alone).model)
+        effort = with_waiting(effort, estimate_from(tows_alone).models)
     logbook = link(towing.logbook, effort, gear) if towing.logbook else None
     inputs = inputs_of(effort, logbook)
 
@@ -154,17 +159,22 @@ def place_catches(records: RunRecords, towing: Towing, progress: Progress) -> Pl
         *log.warnings,
         *(logbook.warnings if logbook else ()),
         *unlisted,
-        *coverage_warnings(log.frame, inputs.reports, tracked, opened, closed),
+        *coverage_warnings(log.frame, inputs.reports, tracked, seasons[-1]),
     )
     labels = label_tows(log, records.regions, settings.by)
-    return PlacedCatches(with_maps(effort, logbook, gear, log.fleet_km2_per_minute), inputs, labels, warnings)
+    mapped = with_maps(effort, logbook, gear, log.fleet_km2_per_minute, records.logbook_unit)
+    return PlacedCatches(mapped, inputs, labels, warnings)
 
 
 def with_maps(
-    effort: FleetEffort, logbook: LinkedLogbook | None, gear: np.ndarray | None, km2_per_minute: float
+    effort: FleetEffort,
+    logbook: LinkedLogbook | None,
+    gear: np.ndarray | None,
+    km2_per_minute: float,
+    unit: str | None,
 ) -> FleetEffort:
     """With the maps of catch and of the swept-area ratio, where the logbook and the gear are known."""
-    effort = replace(effort, logbook=logbook, catch=catch_raster(logbook, effort) if logbook else None)
+    effort = replace(effort, logbook=logbook, catch=catch_raster(logbook, effort, unit) if logbook else None)
     return effort.with_swept_area_ratio(gear, km2_per_minute)
 
 

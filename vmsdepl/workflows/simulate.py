@@ -58,7 +58,8 @@ def simulate_opening(
     """
     options |= given(fleet=fleet, efficiency=efficiency, seed=seed)
     if tracks is None:
-        return simulate_fleet(OpeningOptions(**options), boundary, quota)
+        chosen = OpeningOptions(**options)
+        return simulate_fleet(chosen, boundary, quota).with_meats(chosen.meat_change, chosen.meat_peak)
     from vmsdepl.simulation.under_tracks import simulate_under_tracks
     from vmsdepl.workflows.analyse import find_towing
 
@@ -66,7 +67,11 @@ def simulate_opening(
         name: options.pop(name) for name in list(options) if name.startswith("pings_") or name == "tow_speed"
     }
     unused = [flag(name) for name in options if name in OF_THE_FLEET]
-    unused += ["a boundary"] * (boundary is not None) + ["a quota"] * math.isfinite(quota)
+    unused += [
+        name
+        for name, is_given in (("a boundary", boundary is not None), ("a quota", math.isfinite(quota)))
+        if is_given
+    ]
     if unused:
         raise InputError(
             f"real tracks fix what the fleet did, so {' and '.join(unused)} cannot apply", "Leave that out"

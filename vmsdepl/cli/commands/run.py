@@ -61,10 +61,33 @@ def study_lines(study: "Study") -> list[str]:
         for row in groups.itertuples():
             found = Estimate(row.estimate, row.se, row.lower, row.upper)
             lines.append(line("  group", f"{row.group}: {_shown(found, row.status)}, {row.tows:,} tows"))
+        if math.isfinite((over_ground := study.track_fit.efficiency_over_ground).estimate):
+            lines.append(line("  over tows", f"{study.track_fit.efficiency_over_tows:.1%}"))
+            lines.append(line("  over ground", f"{over_ground:.1%}, the mean that an expansion needs"))
+    lines += _season_lines(study)
     lines += [*effort_lines(study.effort), *([rows_line("Tows", log.ledger)] if log.ledger.read else [])]
     lines += _balance_lines(study.catch_balance)
     if not math.isnan(log.tow_speed_kn):
         lines.append(line("Gear", f"{log.gear_width_m:.2f} m wide, towed at {log.tow_speed_kn:.2f} kn"))
+    return lines
+
+
+def _season_lines(study: "Study") -> list[str]:
+    """The trend, each season if there are several, and the stock."""
+    lines, track = [], study.track_fit
+    if math.isfinite(study.season_trend.estimate):
+        lines.append(line("Season's trend", f"{study.season_trend:+.0%} in catch rate, apart from depletion"))
+    for season in study.seasons if len(study.seasons) > 1 else ():
+        lines.append(
+            line("Season", f"{season.start} to {season.end}: {season.efficiency:.1%} from its own catches")
+        )
+    if math.isfinite(track.seasons_equal_p):
+        lines.append(line("", f"test that they share one efficiency: p = {track.seasons_equal_p:.2g}"))
+    if track.stock_date:
+        last = study.seasons[-1]
+        left = f"{rounded(last.remaining_stock.estimate)} of {rounded(last.initial_stock.estimate)}"
+        where = f"on the {rounded(last.mapped_km2)} km2 mapped, as weighed on {track.stock_date}"
+        lines.append(line("Stock left", f"{left} {study.catch_unit or 'catch units'} {where}"))
     return lines
 
 

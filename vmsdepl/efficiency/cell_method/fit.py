@@ -16,7 +16,7 @@ from vmsdepl.efficiency.cell_method.cells import Cells
 from vmsdepl.efficiency.cell_method.delury import MulticellFit, fit_multicell
 from vmsdepl.efficiency.cell_method.screening import explain_no_cells, screen, tally_criteria
 from vmsdepl.efficiency.production_limit import ProductionLimit
-from vmsdepl.efficiency.status import judge, with_stated_uncertainty
+from vmsdepl.efficiency.status import judge, share_caught, up_to_one, with_stated_uncertainty
 
 NO_CELLS = "no cell passed"
 NARROW = "too narrow: it takes tows as independent, but cells share tows and a trip's tows share a vessel"
@@ -47,6 +47,7 @@ class CellFit(Result):
 
     efficiency: Estimate = field(default_factory=Estimate)
     with_stated_uncertainty: Estimate = field(default_factory=Estimate)
+    share_killed: Estimate = field(default_factory=Estimate)
     wald: Estimate = field(default_factory=Estimate)
     likelihood_ratio: Estimate = field(default_factory=Estimate)
     multicell: MulticellFit | None = None
@@ -116,7 +117,8 @@ def fit_cells(
     if fit.status == NOT_ESTIMABLE:
         return replace(blank, status=NOT_ESTIMABLE, warnings=fit.warnings)
     scale = efficiency_per_q(math.pi * cells.lattice.radius_m**2 / M2_PER_KM2, swept_km2_per_minute)
-    efficiency = _leaving_out_trips(declines, fit.q.estimate, effort_cv).scaled(scale)
+    killed = _leaving_out_trips(declines, fit.q.estimate, effort_cv).scaled(scale)
+    efficiency = up_to_one(share_caught(killed, settings.incidental_mortality))
     status, why = judge(efficiency, "The cell method", Basis.CELLS)
     if rerun:
         return replace(blank, status=status, efficiency=efficiency)
@@ -132,8 +134,9 @@ def fit_cells(
         warnings=(*why, *_cautions(local, passed, efficiency)),
         efficiency=efficiency,
         with_stated_uncertainty=with_stated_uncertainty(efficiency, settings),
-        wald=fit.q.scaled(scale),
-        likelihood_ratio=fit.q_likelihood_ratio.scaled(scale),
+        share_killed=up_to_one(killed),
+        wald=share_caught(fit.q.scaled(scale), settings.incidental_mortality),
+        likelihood_ratio=share_caught(fit.q_likelihood_ratio.scaled(scale), settings.incidental_mortality),
         multicell=fit,
         cells=table.assign(production_limited=table["production_limited"].eq(True)),
         declines=declines.assign(residual=np.log(declines["catch_per_minute"]) - line),

@@ -1,129 +1,180 @@
 """What a user should know of a fit of the track model."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.formatting import counted
 from vmsdepl.efficiency.status import USABLE
+from vmsdepl.efficiency.track_model.constants import MOST_SKILL_SD, WILDEST_RESIDUAL
+from vmsdepl.efficiency.track_model.data import TOW
 from vmsdepl.efficiency.track_model.diagnostics import MIN_GROUP_TOWS
+from vmsdepl.efficiency.track_model.fit import TrackFit
 from vmsdepl.efficiency.track_model.model import TrackModel
+from vmsdepl.efficiency.track_model.trend import trend_cautions
 
-if TYPE_CHECKING:
-    from vmsdepl.efficiency.track_model.fit import TrackFit
-
-_FEW_TRIPS = 4
+LIKELY = 0.5  # a chance of targeting above this is spoken of
+_FEW_TRIPS, _FEW_GROUP_VESSELS = 4, 3
 _SLIGHT_DECLINE = 0.3
-_OUTLIER_SDS = 5
 _SIGNIFICANT = 0.01
 _NOTABLE_CLUMPING = 1.08
+_LEAST_OUTLIER_SD = 0.05  # where catches are nearly exact, a miss of a few percent is no mistake
 
 
-def fit_cautions(found: "TrackFit", model: TrackModel) -> list[Caution]:
-    """Everything that the fit itself shows."""
-    cautions, tows = [], model.data.catches.table
-    catches = "tows" if not model.data.catches.is_report.any() else "catches"
-    if zeros := int(((tows["catch"] == 0) & ~model.data.catches.is_report).sum()):
-        cautions.append(
-            Caution(
-                "zero-catches",
-                Basis.TOWS,
-                f"{zeros} of {(~model.data.catches.is_report).sum():,} tows caught nothing; the track "
-                "model counts them as real zeros.",
-                plain="Some tows caught nothing, and are counted as such.",
-            )
-        )
-    if (trips := tows["trip"].nunique()) < _FEW_TRIPS:
-        cautions.append(
-            Caution(
-                "few-trips",
-                Basis.TOWS,
-                f"The catches are of only {trips} trip{'s' * (trips > 1)}, too few to tell a difference "
-                "between vessels from depletion. The interval is too narrow if vessels differ by more "
-                "than about a tenth in catching power.",
-            )
-        )
-    decline = -math.expm1(
-        -model.efficiency * float(np.subtract(*np.quantile(model.path_ratio, [0.95, 0.05])))
+def fit_cautions(found: TrackFit, model: TrackModel) -> list[Caution]:
+    """Everything that the fit itself shows. ``model`` is that of the last season."""
+    usable = found.status in USABLE
+    return [
+        *(trend_cautions(found.models, found.share_killed) if usable else ()),
+        *(_slight_depletion(model) if usable else ()),
+        *_unequal_vessels(found),
+        *_seasons(found),
+        *_few_trips(found),
+        *_density_dependence(found),
+        *_groups(found),
+        *_narrow_lines(model),
+        *_odd_catches(found),
+    ]
+
+
+def _slight_depletion(model: TrackModel) -> list[Caution]:
+    least, most = np.quantile(model.path_ratio, [0.05, 0.95])
+    fall = -math.expm1(-model.decline * (most - least))
+    if fall >= _SLIGHT_DECLINE or model.data.known_decline:
+        return []
+    finding = (
+        f"Depletion is slight: fishing lowered catch rates by about {fall:.0%} over the opening. Growth, natural "
+        "mortality or weather could move them as much."
     )
-    if found.status in USABLE and decline < _SLIGHT_DECLINE:
-        cautions.append(
-            Caution(
-                "slight-depletion",
-                Basis.TOWS,
-                f"Depletion is slight: fishing lowered catch rates by about {decline:.0%} over the "
-                "opening. Growth, natural mortality or weather could move them as much, and the interval "
-                "does not allow for that.",
-                plain="Fishing lowered the catch rates only a little. Growth, deaths or weather could do as "
-                "much.",
-            )
+    plain = "Fishing lowered the catch rates only a little. Growth, deaths or weather could do as much."
+    return [Caution("slight-depletion", Basis.TOWS, finding, plain=plain)]
+
+
+def _unequal_vessels(found: TrackFit) -> list[Caution]:
+    sd = pd.concat([model.vessel_powers() for model in found.models]).std()
+    if not sd > MOST_SKILL_SD:
+        return []
+    finding = (
+        f"Vessels' catch rates on the same ground differ by a log SD of {sd:.2f}, more than skill explains. They may "
+        "tow gear of different widths, or report in different units."
+    )
+    return [Caution("vessels-differ", Basis.TOWS, finding, "Give each vessel's gear width with --vessels.")]
+
+
+def _seasons(found: TrackFit) -> list[Caution]:
+    if len(found.seasons) < 2:
+        return []
+    last = found.seasons[-1]
+    finding = (
+        f"The records hold {len(found.seasons)} seasons. Each has its own density, and they share one efficiency. The "
+        f"density map, the cells and any plan are of the last, from {last.start} to {last.end}."
+    )
+    cautions = [Caution("several-seasons", Basis.FLEET, finding)]
+    if found.status in USABLE and found.density is None:
+        finding = (
+            f"The last season has {counted(last.catches, 'record')} of catch, too few to map its density."
         )
-    if found.density_power_p < _SIGNIFICANT:
-        cautions.append(
-            Caution(
-                "density-dependence",
-                Basis.TOWS,
-                f"Efficiency seems to {'rise' if found.density_power.estimate > 0 else 'fall'} with "
-                f"density, as density to the power {found.density_power:.2f}. One efficiency is then only "
-                "an average over the fished ground.",
-            )
+        cautions.append(Caution("last-season-unmapped", Basis.TOWS, finding, "Give --end to stop before it."))
+    if found.seasons_equal_p < _SIGNIFICANT:
+        own = {
+            season.start: season.efficiency.estimate for season in found.seasons if season.efficiency.se > 0
+        }
+        listed = ", ".join(f"{value:.0%} from {start}" for start, value in own.items())
+        finding = f"The seasons' efficiencies differ ({listed}; p = {found.seasons_equal_p:.1g})."
+        effect = max(abs(value / found.efficiency.estimate - 1) for value in own.values())
+        remedy = "If the gear changed, analyse each season alone with --start and --end."
+        cautions.append(Caution("seasons-differ", Basis.TOWS, finding, remedy, effect=effect))
+    return cautions
+
+
+def _few_trips(found: TrackFit) -> list[Caution]:
+    trips = sum(model.data.catches.table["trip"].nunique() for model in found.models)
+    if trips >= _FEW_TRIPS:
+        return []
+    finding = (
+        f"The catches are of only {counted(trips, 'trip')}, too few to tell a difference between vessels from "
+        "depletion. The interval is too narrow if vessels differ by more than about a tenth in catching power."
+    )
+    return [Caution("few-trips", Basis.TOWS, finding)]
+
+
+def _density_dependence(found: TrackFit) -> list[Caution]:
+    if not found.density_power_p < _SIGNIFICANT:
+        return []
+    finding = (
+        f"Efficiency seems to {'rise' if found.density_power.estimate > 0 else 'fall'} with density, as density to "
+        f"the power {found.density_power:.2f}. One efficiency is then only an average over the fished ground."
+    )
+    return [Caution("density-dependence", Basis.TOWS, finding)]
+
+
+def _groups(found: TrackFit) -> list[Caution]:
+    if found.groups is None:
+        return []
+    if found.groups["estimate"].isna().all():
+        finding = f"No group has its own efficiency, since none holds {MIN_GROUP_TOWS} tows."
+        plain = "No group of tows is large enough to have its own efficiency."
+        return [Caution("no-group-efficiency", Basis.TOWS, finding, plain=plain)]
+    cautions = []
+    if (found.groups.dropna()["tow_vessels"] < _FEW_GROUP_VESSELS).any():
+        finding = (
+            "Some groups rest on one or two vessels, and so on a small part of the decline. Their efficiencies tend "
+            "to be too high, and the test that groups are equal rejects too often."
         )
-    if found.groups is not None and found.groups["estimate"].isna().all():
-        cautions.append(
-            Caution(
-                "no-group-efficiency",
-                Basis.TOWS,
-                f"No group has its own efficiency, since none holds {MIN_GROUP_TOWS} tows.",
-                plain="No group of tows is large enough to have its own efficiency.",
-            )
-        )
-    elif found.groups is not None and (found.groups.dropna()["tow_vessels"] < 3).any():
-        cautions.append(
-            Caution(
-                "groups-on-few-vessels",
-                Basis.TOWS,
-                "Some groups rest on one or two vessels, and so on a small part of the decline. Their "
-                "efficiencies tend to be too high, and the test that groups are equal rejects too often.",
-            )
-        )
+        cautions.append(Caution("groups-on-few-vessels", Basis.TOWS, finding))
     if found.groups_equal_p < _SIGNIFICANT:
+        finding = (
+            "Efficiency differs between the groups of tows, and the headline and the map take it to be the same. The "
+            f"groups' mean over tows is {found.efficiency_over_tows.estimate:.1%}. Their mean over the ground, which "
+            f"an expansion needs, is {found.efficiency_over_ground:.1%}."
+        )
+        plain = (
+            "The gear works better for some groups of tows than for others, so the efficiency is an average."
+        )
+        effect = found.efficiency_over_ground.estimate / found.efficiency.estimate - 1
         cautions.append(
-            Caution(
-                "efficiency-differs-by-group",
-                Basis.TOWS,
-                "Efficiency differs between the groups of tows; the headline is an average over them.",
-                plain="The gear works better for some groups of tows than for others, so the efficiency is an "
-                "average.",
-            )
+            Caution("efficiency-differs-by-group", Basis.TOWS, finding, plain=plain, effect=effect)
         )
-    if found.residuals is not None:
-        scaled = (
-            np.abs(model.linear.residual) * np.sqrt(model.linear.weighted.weights) / max(model.sigma, 0.05)
-        )
-        if odd := int((scaled > _OUTLIER_SDS * (1 + (model.data.catches.is_report | (zeros > 0)))).sum()):
-            cautions.append(
-                Caution(
-                    "outlying-tows",
-                    Basis.TOWS,
-                    f"{odd} of {len(tows):,} {catches} are far above or below what the model expects.",
-                    "See the residual column of tow_fits.csv"
-                    + " or logbook_fits.csv" * (catches != "tows")
-                    + ".",
-                )
-            )
+    return cautions
+
+
+def _narrow_lines(model: TrackModel) -> list[Caution]:
     clumping = model.data.clumping
-    shared = clumping.factor > _NOTABLE_CLUMPING
-    if shared or (clumping.targeted and clumping.seen):
-        meets = (
-            f": a tow meets {clumping.factor:.2f} times the sweeping that the smoothed pings show" * shared
+    if clumping.factor > _NOTABLE_CLUMPING:
+        met = f"a tow meets {clumping.factor:.2f} times the sweeping that the smoothed pings show"
+        seen = f"Vessels tow the same lines again: {met}."
+    elif clumping.targeted > LIKELY and clumping.seen:
+        seen = "Vessels tow the same lines again."
+    else:
+        return []
+    finding = (
+        f"{seen} That is allowed for, but if those lines also hold more animals than the ground beside them, the "
+        "efficiency may still be a tenth too high."
+    )
+    return [Caution("clumped-effort", Basis.FLEET, finding)]
+
+
+def _odd_catches(found: TrackFit) -> list[Caution]:
+    catches = tows = zeros = outliers = 0
+    for model in found.models:
+        table, fitted = model.data.catches.table, model.fitted
+        is_tow = (table["source"] == TOW).to_numpy()
+        sds = np.maximum(np.sqrt(fitted.variance), _LEAST_OUTLIER_SD)
+        log_ratio = np.log1p(np.where(table["catch"] > 0, fitted.residual, 0))
+        is_outlier = np.abs(log_ratio) > WILDEST_RESIDUAL * sds
+        catches, tows, outliers = catches + len(table), tows + is_tow.sum(), outliers + is_outlier.sum()
+        zeros += ((table["catch"] == 0) & is_tow).sum()
+    cautions = []
+    if zeros:
+        finding = f"{zeros} of {tows:,} tows caught nothing; the track model counts them as real zeros."
+        plain = "Some tows caught nothing, and are counted as such."
+        cautions.append(Caution("zero-catches", Basis.TOWS, finding, plain=plain))
+    if outliers:
+        kind, files = (
+            ("tows", "tow_fits.csv") if tows == catches else ("catches", "tow_fits.csv or logbook_fits.csv")
         )
-        cautions.append(
-            Caution(
-                "clumped-effort",
-                Basis.FLEET,
-                f"Vessels tow the same lines again{meets}. That is allowed for, but if those lines also hold "
-                "more animals than the ground beside them, the efficiency may still be a tenth too high.",
-            )
-        )
+        finding = f"{outliers} of {catches:,} {kind} are far above or below what the model expects."
+        cautions.append(Caution("outlying-tows", Basis.TOWS, finding, f"See the residual column of {files}."))
     return cautions

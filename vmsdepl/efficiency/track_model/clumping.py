@@ -12,15 +12,15 @@ from scipy import special
 from scipy.spatial import KDTree
 
 from vmsdepl.core.units import M2_PER_KM2
+from vmsdepl.efficiency.track_model.constants import CLUMPING_CHANCE, CLUMPING_SD
 from vmsdepl.efficiency.track_model.swept_area_ratio import SweptArea
 from vmsdepl.tracks.batches import Batch, length, select
 
 _CLOSE_M = (25, 60)  # the least and the most; between them, a share of a tow's length
 _CLOSE_PER_TOW_LENGTH = 1 / 150
 _MAX_PAIRS, _MAX_PINGS, _FOCAL_PINGS = 500_000, 120_000, 20_000
-_CLEAR_SES = 3.0
+_CLEAR_SES = 3.0  # an excess of close pairs of this size gives even odds that lines are towed again
 _MIN_PAIRS, _WANTED_PAIRS = 10, 500
-_PRIOR_CHANCE, _PRIOR_SD, _SURE = 0.3, 0.3, 0.8
 _SAME_PASS_S = 900
 _RING = (4, 6)  # radii: far enough off that a line towed again adds few pairs there
 _WANDERING_EXCESS = 1.15  # of close pairs over those in the ring, for a vessel that only keeps to one patch
@@ -30,17 +30,17 @@ _WANDERING_EXCESS = 1.15  # of close pairs over those in the ring, for a vessel 
 class Clumping:
     """``factor`` multiplies the swept-area ratio, and has a relative error ``cv``.
 
-    ``targeted`` is whether vessels return to their own lines or to each other's. Where paths are too rough for
-    that to be ``seen``, it must be allowed for.
+    ``targeted`` is the chance that vessels return to their own lines or to each other's. Where paths are too rough
+    for that to be ``seen``, the odds are even.
     """
 
     factor: float = 1.0
     cv: float = 0.0
-    targeted: bool = False
+    targeted: float = 0.0
     seen: bool = True
 
 
-UNSEEN = Clumping(cv=0.05, targeted=True, seen=False)
+UNSEEN = Clumping(cv=0.05, targeted=0.5, seen=False)
 
 
 def measure_clumping(
@@ -77,7 +77,12 @@ def measure_clumping(
     unseen = 1 - length(focal) / near.sum()
     se = np.sqrt(met @ met / met.sum() ** 2 + unseen * smoothed.var() / smoothed.mean() ** 2 / length(focal))
     mean, sd, clumped = _posterior(np.log(met.sum() / expected), se)
-    return Clumping(math.exp(mean), math.hypot(sd, mean / 3), own_lines or clumped > _SURE)
+    return Clumping(math.exp(mean), math.hypot(sd, mean / 3), max(own_lines, _beyond_prior(clumped)))
+
+
+def _beyond_prior(chance: float) -> float:
+    """How far a count of pairs has raised the chance of clumping from its prior towards certainty."""
+    return max(chance - CLUMPING_CHANCE, 0) / (1 - CLUMPING_CHANCE)
 
 
 def _posterior(measured: float, se: float) -> tuple[float, float, float]:
@@ -85,10 +90,10 @@ def _posterior(measured: float, se: float) -> tuple[float, float, float]:
 
     Before the count it is most likely zero, and is otherwise half-normal, so that chance pairs do not move an estimate.
     """
-    spread = math.hypot(se, _PRIOR_SD)
-    centre, width = measured * (_PRIOR_SD / spread) ** 2, se * _PRIOR_SD / spread
+    spread = math.hypot(se, CLUMPING_SD)
+    centre, width = measured * (CLUMPING_SD / spread) ** 2, se * CLUMPING_SD / spread
     log_odds = math.log(2 * se / spread) + (centre / width) ** 2 / 2 + special.log_ndtr(centre / width)
-    chance = special.expit(log_odds + special.logit(_PRIOR_CHANCE))
+    chance = special.expit(log_odds + special.logit(CLUMPING_CHANCE))
     mean = centre + width * math.sqrt(2 / math.pi) / special.erfcx(-centre / width / math.sqrt(2))
     square = centre * mean + width**2
     return float(chance * mean), math.sqrt(max(chance * square - (chance * mean) ** 2, 0)), float(chance)
@@ -108,14 +113,15 @@ def _spread_out(pings: Batch, step_m: complex, radius_m: float) -> Batch:
     return select(pings, rng.uniform(size=length(pings)) < share)
 
 
-def _tow_again(pings: Batch, radius_m: float) -> bool:
-    """Whether a vessel's pings of separate passes fall on top of each other more often than a little way off."""
+def _tow_again(pings: Batch, radius_m: float) -> float:
+    """The chance that a vessel's pings of separate passes coincide more often than they fall a little way apart."""
     inner, outer = _RING
     apart = 10 * outer * radius_m
     places = np.column_stack([pings["x"], pings["y"], pings["vessel"] * apart])
     pairs = KDTree(places).query_pairs(outer * radius_m, output_type="ndarray")
-    hours = np.abs(np.diff(pings["time"][pairs], axis=1)[:, 0])
-    pairs = pairs[(hours > _SAME_PASS_S) & (hours < 86_400)]
+    apart_s = np.abs(np.diff(pings["time"][pairs], axis=1)[:, 0])
+    pairs = pairs[(apart_s > _SAME_PASS_S) & (apart_s < 86_400)]
     radii = np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1) / radius_m
     expected = _WANDERING_EXCESS * (radii > inner).sum() / (outer**2 - inner**2)
-    return bool((radii < 1).sum() > expected + _CLEAR_SES * np.sqrt(expected + 1))
+    excess_ses = ((radii < 1).sum() - expected) / np.sqrt(expected + 1)
+    return float(special.ndtr(excess_ses - _CLEAR_SES))

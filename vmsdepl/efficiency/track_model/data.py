@@ -10,67 +10,74 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from vmsdepl.core.estimate import Estimate
 from vmsdepl.efficiency.production_limit import ProductionLimit
 from vmsdepl.efficiency.track_model.clumping import UNSEEN, Clumping, measure_clumping
 from vmsdepl.efficiency.track_model.swept_area_ratio import SweptArea
 from vmsdepl.effort.points import EffortPoints
 from vmsdepl.effort.spells import clock
-from vmsdepl.tracks.batches import Batch, columns, join, select
+from vmsdepl.tracks.batches import Batch, columns, select
 from vmsdepl.tracks.study_area import DAY_S
 
 YEAR_S = 365.25 * DAY_S
 TOW, REPORT = "tow", "report"
 _STRETCHES = 2  # of a path that are free to fall, each in proportion to the fleet's fishing
 _MAX_PINGS = 500_000
+# A trend is measured if no moment is further from a sample of meats than this, or than a quarter of the season.
+_FARTHEST_SAMPLE_S, _CHECKED_MOMENTS = 21 * DAY_S, 25
 _MARGIN_IN_TOW_LENGTHS = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Catches:
-    """``table`` has ``source`` (tow or report), ``vessel_id``, ``trip``, ``time``, ``stop``, ``catch`` and
-    ``swept_km2``.
+    """``table`` has ``source`` (tow or report), ``vessel``, ``trip``, ``time``, ``stop``, ``catch``, ``swept_km2``, and
+    the catch's ``row`` among those of all the seasons.
 
-    ``points`` are in the order of their row, ``index``, and have ``x``, ``y``, ``time``, ``km2`` and ``path``.
+    ``points`` are in the order of their catch's ``index`` in the table, and have ``x``, ``y``, ``time``, ``km2`` and
+    ``path``.
     """
 
     table: pd.DataFrame
     points: Batch
 
-    @classmethod
-    def joined(cls, sources: list[Self]) -> Self:
-        """One after another, each with its own trips."""
-        points: list[Batch] = []
-        tables, rows, trips, paths = [], 0, 0, 0
-        for one in sources:
-            tables.append(one.table.assign(trip=one.table["trip"] + trips))
-            points.append(
-                one.points | {"index": one.points["index"] + rows, "path": one.points["path"] + paths}
-            )
-            rows, trips, paths = (
-                rows + len(one.table),
-                tables[-1]["trip"].max() + 1,
-                points[-1]["path"].max() + 1,
-            )
-        table = pd.concat(tables, ignore_index=True)
-        return cls(table.assign(vessel=pd.factorize(table["vessel_id"])[0]), join(points))
-
     def where(self, rows: np.ndarray) -> Self:
         """Those that are marked."""
         points = select(self.points, rows[self.points["index"]])
         index = (np.cumsum(rows) - 1)[points["index"]]
-        return type(self)(self.table[rows].reset_index(drop=True), points | {"index": index})
+        path = pd.factorize(points["path"])[0]
+        return type(self)(self.table[rows].reset_index(drop=True), points | {"index": index, "path": path})
 
     @cached_property
     def is_report(self) -> np.ndarray:
         """For each row."""
         return (self.table["source"] == REPORT).to_numpy()
 
+    @cached_property
+    def rows_by_source(self) -> dict[str, np.ndarray]:
+        """Which rows each source has, in the order of the table."""
+        return {
+            source: (self.table["source"] == source).to_numpy() for source in self.table["source"].unique()
+        }
+
 
 @dataclass(frozen=True, eq=False)
 class TrackData:
-    """The catches and the fishing as known at the time ``as_of``. The catches' points have ``ratio`` and ``noise``.
+    """One season's catches and fishing, as known at the time ``as_of``. Times are seconds since 1970.
 
-    ``drift_sd`` is the log SD of any change through the season in how fully catches are reported.
+    Attributes
+    ----------
+    catches : Catches
+        Whose points also have the swept-area ``ratio`` before them, and a draw of its ``noise``.
+    natural_mortality, incidental_mortality : float
+        As stated: a year, and as a share of the animals that the gear misses.
+    towing_cv : float
+        The relative SE of the bottom time that the tracks show.
+    drift_sd : float
+        The log SD of any change through the season in how fully catches are reported.
+    meat_weights : Series
+        As measured, by time.
+    known_decline : Estimate
+        What other data say of the share that the gear removes.
     """
 
     catches: Catches
@@ -82,7 +89,12 @@ class TrackData:
     natural_mortality: float = 0.0
     limit: ProductionLimit | None = None
     km2_per_minute: float = np.nan
+    incidental_mortality: float = 0.0
+    catch_unit: str | None = None
+    towing_cv: float = 0.0
     drift_sd: float = 0.0
+    meat_weights: pd.Series | None = None
+    known_decline: Estimate | None = None
 
     @classmethod
     def of(
@@ -110,22 +122,49 @@ class TrackData:
         catches = replace(catches, points=points | {"ratio": ratio, "noise": noise})
         return cls(catches, swept, tow_length_m, opened, as_of, clumping, km2_per_minute=km2_per_minute)
 
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """The times of the first and the last catch."""
+        time = self.catches.points["time"]
+        return float(time.min()), float(time.max())
+
+    @property
+    def trend_is_measured(self) -> bool:
+        """Whether meat weights were measured in every part of the span of the catches."""
+        if self.meat_weights is None:
+            return False
+        first, last = self.span
+        moments = np.linspace(first, last, _CHECKED_MOMENTS)
+        from_sample = np.abs(moments[:, None] - self.meat_weights.index.to_numpy(float)).min(axis=1)
+        return bool(from_sample.max() <= max(_FARTHEST_SAMPLE_S, (last - first) / 4))
+
     def until(self, moment: float) -> Self:
         """What was known at an earlier time."""
         return replace(
             self, catches=self.catches.where((self.catches.table["stop"] <= moment).to_numpy()), as_of=moment
         )
 
-    def real_ratio(self, ratio: np.ndarray, log_initial: np.ndarray, efficiency: float) -> np.ndarray:
+    def real_ratio(self, ratio: np.ndarray, log_initial: np.ndarray, decline: float) -> np.ndarray:
         """The swept-area ratio that depletion follows: less the time that crews at their limit spent waiting.
 
         Clumping κ counts for less as favoured lines are fished out. On fixed lines of gamma-distributed intensity the
-        ratio F becomes log(1 + c F) / c, with c = E (1 - 1 / κ); on ever new lines it stays F. Half that c is used.
+        ratio F becomes log(1 + c F) / c, with c = K (1 - 1 / κ); on ever new lines it stays F. Half that c is used.
         """
         if self.limit:
-            ratio = self.limit.correct(ratio, log_initial + np.log(self.km2_per_minute), efficiency)
-        fading = np.clip(efficiency, 0, 1) * (1 - 1 / self.clumping.factor) / 2
+            ratio = self.limit.correct(ratio, log_initial + np.log(self.km2_per_minute), decline)
+        fading = np.clip(decline, 0, 1) * (1 - 1 / self.clumping.factor) / 2
         return np.log1p(fading * np.maximum(ratio, -1)) / fading if fading > 1e-9 else ratio
+
+    def log_known_change(self, time: np.ndarray) -> np.ndarray:
+        """In the catch rate, from what was stated: natural deaths, and meat weights."""
+        return self.log_survival(time) + self.log_meat_weight(time)
+
+    def log_meat_weight(self, time: np.ndarray) -> np.ndarray:
+        """Over that at the last catch, by straight lines between the measurements. Zero if there are none."""
+        if self.meat_weights is None:
+            return np.zeros(len(time))
+        moments, logs = self.meat_weights.index.to_numpy(float), np.log(self.meat_weights.to_numpy())
+        return np.interp(time, moments, logs) - np.interp(self.span[1], moments, logs)
 
     def log_survival(self, time: np.ndarray | float) -> np.ndarray:
         """From natural mortality, since the opening."""

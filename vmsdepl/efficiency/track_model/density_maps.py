@@ -1,32 +1,31 @@
 """Maps of density before and after the fishing, from a fitted track model."""
 
 import numpy as np
-import shapely
 from scipy import sparse
 
+from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.track_model.model import TrackModel
-from vmsdepl.efficiency.track_model.prediction import log_initial_rate, log_initial_variance
-from vmsdepl.geo.projection import Projection
-from vmsdepl.geo.raster import Pixels, Raster
+from vmsdepl.efficiency.track_model.prediction import log_catchable, log_initial_rate, log_initial_variance
+from vmsdepl.geo.raster import Pixels, Raster, nested_size_m
 from vmsdepl.tracks.study_area import inside
 
 _REACH_IN_TOW_LENGTHS = 0.25
+_PIXEL_IN_TOW_LENGTHS = 0.1
 _MAX_PIXELS = 1000  # along a side
 _LIKELY_PATH = 0.5  # of an even share of its tow
 
 
-def density_rasters(
-    model: TrackModel, efficiency: float, projection: Projection, area: shapely.Geometry | None
-) -> Raster:
+def density_rasters(model: TrackModel, efficiency: float, inputs: StudyInputs) -> Raster:
     """Initial and remaining density in the catch's unit, and the vessels whose catches were taken near each pixel.
 
-    Pixels further than a quarter of a tow's length from every catch, or outside the ``area``, are masked. Standard
+    Pixels further than a quarter of a tow's length from every catch, or outside the study's area, are masked. Standard
     errors take the efficiency as known: its error is one factor shared by all pixels, and must not be averaged
     away.
     """
-    data = model.data
+    data, projection, area = model.data, inputs.log.projection, inputs.area
     x, y = data.catches.points["x"], data.catches.points["y"]
-    size = max(data.tow_length_m / 10, max(np.ptp(x), np.ptp(y)) / _MAX_PIXELS)
+    size = max(_PIXEL_IN_TOW_LENGTHS * data.tow_length_m, max(np.ptp(x), np.ptp(y)) / _MAX_PIXELS)
+    size = nested_size_m(size, inputs.effort_pixel_m)
     pixels = Pixels.covering(x, y, size, margin_m=8 * size)
     nearby = _swept_near(model, pixels)
     known = np.flatnonzero(np.diff(nearby.indptr))
@@ -36,24 +35,22 @@ def density_rasters(
     x, y = (axis.ravel()[known] for axis in pixels.centres())
     log_initial = log_initial_rate(model, x, y)
     cv = np.sqrt(np.expm1(np.minimum(log_initial_variance(model, x, y), 20)))
-    initial = np.exp(log_initial) / efficiency
-    ratio = data.real_ratio(
-        np.maximum(data.swept.at(x, y, data.as_of).value, 0), log_initial, model.efficiency
-    )
-    remaining = initial * np.exp(-model.efficiency * ratio + data.log_survival(data.as_of))
+    initial = np.exp(log_catchable(model, log_initial, 0)) / efficiency
+    left = np.exp(log_catchable(model, log_initial, data.swept.at(x, y, data.as_of).value)) / efficiency
+    remaining = left * np.exp(data.log_survival(data.as_of))
     values = {
         "initial_per_km2": initial,
         "initial_se_per_km2": initial * cv,
         "remaining_per_km2": remaining,
         "remaining_se_per_km2": remaining * cv,
-        "exploitation": -np.expm1(-model.efficiency * ratio),
+        "exploitation": (1 - left / initial) * efficiency / model.decline,
         "vessels": np.diff(nearby.indptr),
         "largest_share": nearby.max(axis=1).toarray().ravel() / nearby.sum(axis=1),
     }
     bands = {name: np.full(pixels.shape, np.nan) for name in values}
     for name, band in bands.items():
         band.flat[known] = values[name]
-    units = dict.fromkeys(bands, "catch units per km2")
+    units = dict.fromkeys(bands, f"{data.catch_unit or 'catch units'} per km2")
     return Raster(
         pixels,
         projection.crs,

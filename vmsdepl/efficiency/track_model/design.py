@@ -5,25 +5,38 @@ from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from numpy.polynomial import legendre
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from vmsdepl.efficiency.track_model import constants
 from vmsdepl.efficiency.track_model.data import TrackData
+from vmsdepl.efficiency.track_model.ground import GROUND_TERMS, Ground, Surroundings
 from vmsdepl.stats.lattice_field import LatticeField
-from vmsdepl.stats.random_effects import RandomEffects, WeightedDesign
+from vmsdepl.stats.random_effects import Block
+from vmsdepl.tracks.batches import select
 from vmsdepl.tracks.study_area import DAY_S
 
-SLOPE, TREND, TARGETING, REPORT_UNIT = 0, slice(1, 6), 6, 7  # columns of the fixed effects
-_EARLY = 0.3  # the share of the season whose effort shows what skippers thought best
-_NODES_PER_TOW_LENGTH = 5
-_MOST_NODES, _MAX_NODES_OF_REPORTS = 2000, 1000  # reports average over much ground, and cannot show detail
-_FEW_GROUPS = 60  # vessels and trips, whose SDs are then integrated over
-_MAX_LEVELS = {"days": 200, "vessels": 600, "trips": 300}  # more average out as noise does
-_BED_SD = 2.0
+# Columns of the fixed terms. After these, each source of catches but the first has a level, for its own unit or gear.
+DECLINE, TARGETING = 0, 1
+TREND = slice(2, 5)
+GROUND = slice(5, 5 + GROUND_TERMS)
+LOG_GROUND = slice(GROUND.stop - 2, GROUND.stop)  # those of the ground's terms that are logarithms
+CONTRASTS = slice(0, GROUND.stop)  # all of those, which reports may show flattened
+BLEND, SHARPEN, INTERCEPT, FIRST_LEVEL = range(GROUND.stop, GROUND.stop + 4)
+# The columns that a ping's surroundings bear on, in the order of ``Design.surroundings``.
+BLENDED = [DECLINE, *range(GROUND.start, GROUND.stop)]
+
+# So scaled, the trend's coefficients are its change from start to end, its middle above its ends, and a skew.
+_TREND_SCALES = np.array([1 / 2, -2 / 3, 1 / 2])
+_PERIODS = 24  # over which the reports are pooled
+_RIDGE = 0.01  # holds their trend steady where they cover only part of the season
+# These bound the size of the matrices. Vessels with the fewest catches are left to their trips' effects.
+_MAX_NODES, _MAX_DAYS, _MAX_VESSELS = 1200, 200, 400
 
 
 class Scales(NamedTuple):
-    """The field's range, and the variances of the field, days, vessels and trips over that of the noise."""
+    """The field's range, and the SDs of the random effects on the log catch rate."""
 
     range_m: float
     field: float
@@ -32,100 +45,144 @@ class Scales(NamedTuple):
     trips: float
 
 
-def trend_terms(data: TrackData, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The terms of the trend in log initial density at points, and a draw of their sampling errors.
-
-    They are the swept-area ratios that the ground went on to receive, with the same kernel as the ratio before a catch.
-    A smoother trend would leave the skippers' choice of fine patches to be read as a slower decline.
-    """
-    terms, errors = [np.ones(len(x))], [np.zeros(len(x))]
-    typical = max(float(data.catches.points["ratio"].mean()), 1e-6)
-    for share in (_EARLY, 1):
-        ratio, noise = data.swept.at(x, y, data.opened + share * (data.as_of - data.opened))
-        root = np.sqrt(np.maximum(ratio, 0) + 0.02 * typical)
-        terms += [ratio, root]
-        errors += [noise, noise / (2 * root)]
-    return np.column_stack(terms), np.column_stack(errors)
-
-
 @dataclass(frozen=True, eq=False)
 class Design:
-    """``effects`` is points by random effects: the field's nodes, then ``sizes`` each of beds, days, vessels and trips.
+    """What does not change as a fit proceeds.
 
-    ``groups`` is rows by vessels and then trips, in place of those effects where they are few. ``fading`` is the
-    swept-area ratio over which the gain from targeting fades.
+    Attributes
+    ----------
+    steady, steady_errors : (points, fixed terms)
+        The fixed terms, with zeros for those that depend on the coefficients; and a draw of their errors.
+    surroundings : (points, 5)
+        For the points of reports, how the ``BLENDED`` terms differ over the ground round them. Zero for other points.
+    levels : dict
+        The column of each source's level, but for the first source.
+    fleet_trend : (3,)
+        The trend's terms, fitted to the reports' pooled log catch rate. Zero if there are no reports.
+    on_ground, on_days : (points, nodes + beds), (points, days)
+        The random effects that vary along a catch.
+    vessels : (catches, vessels)
+        Which vessel took each.
+    trip : (catches,)
+        A code from 0.
+    fading : float
+        The swept-area ratio over which the gain from targeting fades.
     """
 
-    trend: np.ndarray
-    trend_errors: np.ndarray
+    ground: Ground
+    steady: np.ndarray
+    steady_errors: np.ndarray
+    surroundings: np.ndarray
+    levels: dict[str, int]
     field: LatticeField
     beds: np.ndarray
-    effects: sparse.csr_array
-    sizes: dict[str, int]
-    groups: np.ndarray
-    vessels: int
+    fleet_trend: np.ndarray
+    on_ground: sparse.csr_array
+    on_days: sparse.csr_array
+    vessels: sparse.csr_array
+    trip: np.ndarray
     fading: float
 
     @classmethod
     def of(cls, data: TrackData) -> Self:
-        """Lay the lattice under the catches."""
+        """Lay the lattice under the catches, and read the terms at their points."""
         table, points = data.catches.table, data.catches.points
-        row, is_report = points["index"], data.catches.is_report
-        field, at_points = LatticeField.around(
-            points["x"],
-            points["y"],
-            points["km2"],
-            data.tow_length_m / _NODES_PER_TOW_LENGTH,
-            _MAX_NODES_OF_REPORTS if is_report.any() else _MOST_NODES,
-        )
+        x, y, row = points["x"], points["y"], points["index"]
+        spacing_m = constants.NODE_SPACING * data.tow_length_m
+        field, on_field = LatticeField.around(x, y, points["km2"], spacing_m, _MAX_NODES)
         beds = field.clusters(data.tow_length_m)
-        days = points["time"] // DAY_S
-        days = (
-            pd.factorize(days)[0]
-            if len(pd.unique(days)) <= _MAX_LEVELS["days"]
-            else (days - days.min()) * _MAX_LEVELS["days"] // (np.ptp(days) + 1)
-        )
-        trips = table["trip"].where(
-            table.groupby("source")["trip"].transform("nunique") <= _MAX_LEVELS["trips"]
-        )
-        vessel, trip = _indicators(table["vessel"], _MAX_LEVELS["vessels"]), _indicators(trips)
-        few = vessel.shape[1] + trip.shape[1] <= _FEW_GROUPS
-        blocks = {
-            "beds": _on_beds(field, beds, points["x"], points["y"]),
-            "days": _indicators(pd.Series(days)),
-            "vessels": vessel[row][:, : 0 if few else None],
-            "trips": trip[row][:, : 0 if few else None],
-        }
+        ground = Ground.of(data)
+
+        levels = _indicators(table["source"]).toarray()[row, 1:]
+        steady = np.zeros((len(x), FIRST_LEVEL + levels.shape[1]))
+        steady[:, TREND] = trend_terms(data, points["time"])
+        steady[:, INTERCEPT] = 1
+        steady[:, GROUND] = ground.at(x, y)
+        steady[:, FIRST_LEVEL:] = levels
+        later_sources = list(data.catches.rows_by_source)[1:]
+
+        # A tow's path is known, so its terms err only by the sampling of the fleet's pings. A report's err by the
+        # sampling of its own pings too, and its surroundings allow for both.
+        at_pings = data.catches.is_report[row]
+        errors, surroundings = np.zeros_like(steady), np.zeros((len(x), len(BLENDED)))
+        errors[~at_pings, GROUND] = ground.errors_at(x[~at_pings], y[~at_pings])
+        if at_pings.any():
+            surroundings[at_pings] = Surroundings.of(data, ground).differences(select(points, at_pings))
+            surroundings[:, 0] *= -1  # as the ratio enters the model
+
+        busiest = table["vessel"].value_counts().index[:_MAX_VESSELS]
         return cls(
-            *trend_terms(data, points["x"], points["y"]),
+            ground=ground,
+            steady=steady,
+            steady_errors=errors,
+            surroundings=surroundings,
+            levels={source: FIRST_LEVEL + place for place, source in enumerate(later_sources)},
             field=field,
             beds=beds,
-            effects=sparse.hstack([at_points, *blocks.values()], format="csr"),
-            sizes={name: block.shape[1] for name, block in blocks.items()},
-            groups=sparse.hstack([vessel, trip]).toarray() if few else np.zeros((len(table), 0)),
-            vessels=vessel.shape[1] if few else 0,
-            fading=max(float(points["ratio"].mean()) / 2, 1e-6),
+            fleet_trend=_fleet_trend(data) if at_pings.any() else np.zeros(3),
+            on_ground=sparse.hstack([on_field, _on_beds(field, beds, x, y)], format="csr"),
+            on_days=_days(points["time"]),
+            vessels=_indicators(table["vessel"].where(table["vessel"].isin(busiest))),
+            trip=pd.factorize(table["trip"])[0],
+            fading=max(constants.TARGETING_FADES * float(points["ratio"].mean()), 1e-6),
         )
 
     @property
     def of_ground(self) -> int:
-        """How many of the first effects make up the initial density: the nodes and the beds."""
-        return len(self.field.nodes) + self.sizes["beds"]
+        """How many of the first random effects make up the initial density: the nodes and the beds."""
+        return self.on_ground.shape[1]
 
     def targeting(self, ratio: np.ndarray) -> np.ndarray:
-        """The term whose coefficient is the extra steepness of the decline on fresh ground."""
+        """f exp(-F / f), whose coefficient is the extra steepness of the decline on fresh ground."""
         return self.fading * np.exp(-np.maximum(ratio, 0) / self.fading)
 
-    def random_effects(self, weighted: WeightedDesign, scales: Scales, sigma: float) -> RandomEffects:
-        """The effects with their priors."""
-        precision, log_determinant = self.field.precision(scales.range_m)
-        variances = np.repeat([(_BED_SD / sigma) ** 2, *scales[2:]], list(self.sizes.values()))
-        log_determinant -= len(precision) * np.log(scales.field)
-        return RandomEffects.of(weighted, precision / scales.field, log_determinant, variances)
+    def blocks(self, scales: Scales) -> list[Block]:
+        """The priors of the field, the beds, the days and the vessels."""
+        return [
+            Block(len(self.field.nodes), scales.field, *self.field.precision(scales.range_m)),
+            Block(_bed_count(self.beds), constants.BED_SD),
+            Block(self.on_days.shape[1], scales.days),
+            Block(self.vessels.shape[1], scales.vessels),
+        ]
 
     def bed_indicators(self, places: np.ndarray) -> sparse.csr_array:
         """Places by beds: each belongs to the bed of the nearest node. There is no column when there is one bed."""
         return _on_beds(self.field, self.beds, *places.T)
+
+
+def trend_terms(data: TrackData, time: np.ndarray) -> np.ndarray:
+    """Legendre polynomials of degree 1 to 3 over the span of the catches, (times, 3). Beyond it they stay level."""
+    first, last = data.span
+    position = np.clip(2 * (time - first) / max(last - first, 1) - 1, -1, 1)
+    return legendre.legvander(position, 3)[:, 1:] * _TREND_SCALES
+
+
+def _fleet_trend(data: TrackData) -> np.ndarray:
+    """R(t): the trend's three terms fitted to the reports' pooled log catch rate, less what is known to move it."""
+    reports = data.catches.table[data.catches.is_report]
+    periods = reports.groupby(
+        pd.qcut(reports["time"].rank(method="first"), _PERIODS, labels=False, duplicates="drop")
+    )
+    pooled = periods.agg(time=("time", "mean"), catch=("catch", "sum"), km2=("swept_km2", "sum")).query(
+        "catch > 0"
+    )
+    time = pooled["time"].to_numpy()
+    log_rate = np.log(pooled["catch"] / pooled["km2"]).to_numpy() - data.log_known_change(time)
+    terms = trend_terms(data, time)
+    terms, log_rate = terms - terms.mean(axis=0), log_rate - log_rate.mean()
+    return np.linalg.solve(terms.T @ terms + _RIDGE * np.eye(3), terms.T @ log_rate)
+
+
+def _days(time: np.ndarray) -> sparse.csr_array:
+    """Points by days. In a long season, neighbouring days share an effect."""
+    day = time // DAY_S
+    if len(pd.unique(day)) > _MAX_DAYS:
+        day = (day - day.min()) * _MAX_DAYS // (np.ptp(day) + 1)
+    return _indicators(pd.Series(day))
+
+
+def _bed_count(beds: np.ndarray) -> int:
+    return int(beds.max()) + 1 if beds.any() else 0
 
 
 def _on_beds(field: LatticeField, beds: np.ndarray, x: np.ndarray, y: np.ndarray) -> sparse.csr_array:
@@ -133,14 +190,12 @@ def _on_beds(field: LatticeField, beds: np.ndarray, x: np.ndarray, y: np.ndarray
         return sparse.csr_array((len(x), 0))
     nearest = KDTree(field.nodes).query(np.column_stack([x, y]))[1]
     return sparse.csr_array(
-        (np.ones(len(x)), beds[nearest], np.arange(len(x) + 1)), shape=(len(x), beds.max() + 1)
+        (np.ones(len(x)), beds[nearest], np.arange(len(x) + 1)), (len(x), _bed_count(beds))
     )
 
 
-def _indicators(labels: pd.Series, most: float = np.inf) -> sparse.csr_array:
-    """A column for each label, unless there are over ``most``."""
+def _indicators(labels: pd.Series) -> sparse.csr_array:
+    """A column for each label, in the order in which they first appear. A missing label has none."""
     codes, levels = pd.factorize(labels)
-    rows = np.flatnonzero(codes >= 0) if len(levels) <= most else np.zeros(0, int)
-    return sparse.csr_array(
-        (np.ones(len(rows)), (rows, codes[rows])), shape=(len(labels), len(levels) * (len(levels) <= most))
-    )
+    rows = np.flatnonzero(codes >= 0)
+    return sparse.csr_array((np.ones(len(rows)), (rows, codes[rows])), shape=(len(labels), len(levels)))

@@ -1,276 +1,223 @@
 """The track model, which uses every catch once, whether of a tow, a day or a trip.
 
-    catch = Σ over its points of km² × E D0(s) exp(-E F(s, t) - M t) × targeting × day × vessel × trip, with error
+    catch = Σ over its points of km² × E D0(s) exp(-K F(s, t)) × trend(t) × targeting × day × vessel × trip, with error
 
-F is the fleet's swept-area ratio just before. log(E D0) is a Matérn field about a trend in the ratios that the ground
-went on to receive. The sum is taken before the logarithm, as a dredge takes it, so the model is fitted by
-Gauss-Newton steps, each a linear mixed model. docs/track-model.md gives the likelihood, priors and algorithm.
+E is the share of the animals in its path that the gear catches, and K the share that it kills. F is the fleet's
+swept-area ratio just before, and D0 the initial density. The model is fitted by Gauss-Newton steps, each a linear mixed
+model. docs/track-model.md gives the whole of it.
 """
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
-from scipy import optimize, sparse
+import pandas as pd
 
+from vmsdepl.core.estimate import Estimate
+from vmsdepl.efficiency.track_model import constants
 from vmsdepl.efficiency.track_model.data import TrackData
-from vmsdepl.efficiency.track_model.design import REPORT_UNIT, SLOPE, TARGETING, TREND, Design, Scales
-from vmsdepl.stats.linear_mixed import MixedFit, Regression, fit_mixed
+from vmsdepl.efficiency.track_model.design import BLEND, DECLINE, FIRST_LEVEL, INTERCEPT, Design, Scales
+from vmsdepl.efficiency.track_model.likelihood import Coefficients, Linearised, Noise, fitted_noise
+from vmsdepl.efficiency.track_model.priors import Priors
+from vmsdepl.stats.linear_mixed import MixedFit, NormalMixture, fit_mixed
 from vmsdepl.stats.matern_field import climb
-from vmsdepl.stats.random_effects import RandomEffects, WeightedDesign
-from vmsdepl.tracks.batches import Batch
+from vmsdepl.stats.random_effects import RandomEffects, WeightedDesign, updated_sd
 
-# Where skippers work known lines, the decline on fresh ground is steeper than E by this share: its mean and SD.
-TARGETING_PRIOR = (0.2, 0.45)
-_CLEAR_CLUMPING = 0.05  # with less, vessels do not seek out the same lines, and that mean falls to zero
-ALIKE_PRIOR = 0.5  # that vessels do not differ at all; skippers who hunt for lines surely do
-_ROUGH_STEPS, _MAX_STEPS = 2, 30
-_TOLERANCE = 0.05  # of a standard error
-_WORKING_SDS = np.array([0.05, 0.03])  # of vessels and trips, until the other scales are chosen
-_WILDEST_SDS = 6  # a report's residual is cut here, so that one mistyped catch cannot steer the fit
-
-
-@dataclass(frozen=True, eq=False)
-class Coefficients:
-    """The fixed effects, the random effects, and those of the design's ``groups``."""
-
-    fixed: np.ndarray
-    effects: np.ndarray
-    groups: np.ndarray
-
-    def towards(self, other: "Coefficients", share: float) -> "Coefficients":
-        """Part of the way to others."""
-        return Coefficients(
-            *(a + share * (b - a) for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Linearised:
-    """The model about some coefficients. ``share`` is rows by points: each point's part of its row's expected catch.
-
-    ``terms`` are the fixed terms at the points.
-    """
-
-    regression: Regression
-    weighted: WeightedDesign
-    expected: np.ndarray
-    residual: np.ndarray
-    share: sparse.csr_array
-    terms: np.ndarray
+_ROUGH_STEPS = 2  # on logarithms, from an even density
+_LEARNING_STEPS = 4  # after those, in which the variances are learnt
+_DAMPED_FROM, _MAX_STEPS = 10, 30  # a fit that swings to and fro is settled by half steps
+_SETTLED_SES, _SETTLED_SHARE = 0.05, 0.002  # a step of the decline within either ends the fit
+_FIRST_FIELD_SD = 0.25
+_RANGE_STEPS, _FIELD_STEPS = (-2, 3), (-4, 4)  # powers of two about the first range and SD
 
 
 @dataclass(frozen=True, eq=False)
 class TrackModel:
-    """A fit. ``linear``, ``effects`` and ``fit`` are those of its last step; ``sigma`` is the SD of a catch's error."""
+    """One step of a fit, and in the end its last.
+
+    ``linear`` is the model about the coefficients before the step, ``effects`` and ``fit`` are the linear mixed model
+    fitted to that, and ``coefficients`` are those after it.
+    """
 
     data: TrackData
     design: Design
+    priors: Priors
     scales: Scales
-    report_weight: float
-    coefficients: Coefficients
+    noise: dict[str, Noise]
     linear: Linearised
     effects: RandomEffects
     fit: MixedFit
-    converged: bool
+    coefficients: Coefficients
+    converged: bool = False
+
+    @cached_property
+    def posterior(self) -> NormalMixture:
+        """Of the true fixed coefficients."""
+        return self.priors.true(self.fit.posterior)
 
     @property
-    def efficiency(self) -> float:
-        """E."""
-        return float(self.coefficients.fixed[SLOPE])
+    def decline(self) -> float:
+        """K: the share of the animals in its path that the gear removes, whether it catches them or kills them."""
+        return float(self.posterior.mean[DECLINE])
 
     @property
-    def sigma(self) -> float:
-        """For a catch of weight 1."""
-        return self.fit.sigma
+    def contrast(self) -> float:
+        """ρ: the share of the contrast between places that the catches show."""
+        return float(1 / (self.fit.posterior.weights @ (1 / self.priors.contrast)))
 
     @property
     def path_ratio(self) -> np.ndarray:
         """Each catch's mean swept-area ratio."""
-        return -self.linear.regression.fixed[:, SLOPE]
+        return -self.linear.regression.fixed[:, DECLINE]
 
-    def refit(
-        self, terms: np.ndarray, errors: np.ndarray | None = None, *, without_slope: bool = False
-    ) -> MixedFit:
-        """The last step with more fixed ``terms``, which come last."""
-        old, first = self.linear.regression, int(without_slope)
+    @cached_property
+    def fitted(self) -> Linearised:
+        """The model about its final coefficients, with each catch's ``expected`` value and ``residual``."""
+        return Linearised.about(self.data, self.design, self.coefficients, self.noise)
+
+    def vessel_powers(self) -> pd.Series:
+        """Each vessel's log catching power, with the mean of its trips' effects."""
+        vessels = self.coefficients.effects[len(self.coefficients.effects) - self.design.vessels.shape[1] :]
+        of_catches = self.design.vessels @ vessels + self.coefficients.trips[self.design.trip]
+        return pd.Series(of_catches).groupby(self.data.catches.table["vessel"]).mean()
+
+    def decline_estimate(self, cv: float = 0.0) -> Estimate:
+        """K, with an independent relative error ``cv`` added."""
+        return self.posterior.estimate(np.eye(len(self.coefficients.fixed))[DECLINE], cv)
+
+    def under(self, priors: Priors) -> NormalMixture:
+        """The posterior of the true coefficients that the last step would have given under other priors."""
+        prior = priors.apparent(len(self.coefficients.fixed), self.decline)
+        return priors.true(fit_mixed(self.effects, self.linear.regression, prior).posterior)
+
+    def with_terms(self, terms: np.ndarray, errors: np.ndarray | None = None) -> NormalMixture:
+        """The posterior of the true coefficients, had the last step had more ``terms``, (catches, m), at the end.
+
+        They are contrasts between places, as the decline is, and have no prior.
+        """
+        old, count = self.linear.regression, len(self.coefficients.fixed)
         regression = replace(
             old,
-            fixed=np.column_stack([old.fixed[:, first:], terms]),
-            errors=np.column_stack([old.errors[:, first:], 0 * terms if errors is None else errors]),
-            priors={column - first: prior for column, prior in old.priors.items()},
+            fixed=np.column_stack([old.fixed, terms]),
+            errors=np.column_stack([old.errors, np.zeros_like(terms) if errors is None else errors]),
         )
-        return fit_mixed(self.effects, regression, sigma=self.sigma)
+        prior = self.priors.apparent(count + terms.shape[1], self.decline)
+        posterior = self.priors.true(fit_mixed(self.effects, regression, prior).posterior)
+        scale = np.ones_like(posterior.means)
+        scale[:, count:] /= self.priors.contrast[:, None]
+        return posterior.transformed(scale, np.zeros_like(scale))
 
 
 def fit_model(data: TrackData, like: TrackModel | None = None) -> TrackModel:
-    """Step until the efficiency settles. A fit ``like`` this one lends its scales."""
-    design, is_report = Design.of(data), data.catches.is_report
-    both = 0 < is_report.sum() < len(is_report)
-    now, sigma, report_weight = _start(data, design), 0.3, like.report_weight if like else 1 + 3 * both
-    scales = like.scales if like else Scales(data.tow_length_m, 1, 2**-4, 2**-4, 2**-6)
-    for step in range(_MAX_STEPS):
-        rough = step < _ROUGH_STEPS
-        linear = _linearise(data, design, now, sigma, report_weight, rough=rough)
-        if step == _ROUGH_STEPS and like is None:
-            if both:
-                report_weight *= _variance_ratio(linear, is_report)
-                linear = _linearise(data, design, now, sigma, report_weight, rough=False)
-            scales = _tune(design, linear, scales, sigma)
-        effects = design.random_effects(linear.weighted, scales, sigma)
-        fit = fit_mixed(effects, linear.regression, sigma=sigma, sds=_WORKING_SDS if rough else None)
-        fixed, groups = np.split(fit.mean, [len(now.fixed)])
-        left = linear.regression.response - linear.regression.fixed @ fixed - design.groups @ groups
-        moved = abs(fixed[SLOPE] - now.fixed[SLOPE])
-        now = now.towards(Coefficients(fixed, effects.effects(left), groups), 0.5 if step > 8 else 1.0)
-        sigma = max(fit.sigma, 0.01)
-        tolerance = max(_TOLERANCE * np.sqrt(fit.covariance[SLOPE, SLOPE]), 0.002 * abs(fixed[SLOPE]), 1e-6)
-        if converged := bool(step > _ROUGH_STEPS and moved < tolerance):
-            break
-    linear = replace(
-        _linearise(data, design, now, sigma, report_weight, rough=False), regression=linear.regression
+    """Step until the decline settles. A fit ``like`` this one lends its variances, which are then not learnt again."""
+    design = Design.of(data)
+    priors = Priors.of(data, design.fleet_trend)
+    first = Scales(
+        data.tow_length_m, _FIRST_FIELD_SD, constants.DAY_SD, constants.VESSEL_SD, constants.TRIP_SD
     )
-    return TrackModel(data, design, scales, report_weight, now, linear, effects, fit, converged)
+    scales = like.scales if like else first
+    noise = dict.fromkeys(data.catches.rows_by_source, Noise()) | (like.noise if like else {})
+    model = _step(data, design, priors, scales, noise, _even_density(data, design), decline=0, rough=True)
+    for _ in range(_ROUGH_STEPS - 1):
+        model = _next(model, rough=True)
+    if like is None:
+        model = _with_best_range(_next(_with_learnt_variances(model)))
+        for _ in range(_LEARNING_STEPS - 1):
+            model = _next(_with_learnt_variances(model))
+    return _settled(model)
 
 
-def _start(data: TrackData, design: Design) -> Coefficients:
-    """Even density, and no decline."""
+def refit_knowing(model: TrackModel, decline: Estimate) -> TrackModel:
+    """The same fit, with an estimate of the decline from other data as its prior."""
+    data = replace(model.data, known_decline=decline)
+    return _settled(replace(model, data=data, priors=replace(model.priors, data=data)))
+
+
+def _settled(model: TrackModel) -> TrackModel:
+    for step in range(_MAX_STEPS):
+        before, model = model, _next(model)
+        moved, se = abs(model.decline - before.decline), np.sqrt(model.posterior.covariance[DECLINE, DECLINE])
+        if moved < max(_SETTLED_SES * se, _SETTLED_SHARE * abs(model.decline)):
+            return replace(model, converged=True)
+        if step >= _DAMPED_FROM:
+            model = replace(model, coefficients=before.coefficients.towards(model.coefficients, 0.5))
+    return model
+
+
+def _even_density(data: TrackData, design: Design) -> Coefficients:
+    """Each source's mean catch rate everywhere, and no decline."""
     sums = data.catches.table.groupby("source", sort=False)[["catch", "swept_km2"]].sum()
     levels = np.log(sums["catch"] / sums["swept_km2"]).to_numpy()
-    fixed = np.concatenate([[0, levels[0]], np.zeros(TARGETING - 1), levels[1:] - levels[0]])
-    return Coefficients(fixed, np.zeros(design.effects.shape[1]), np.zeros(design.groups.shape[1]))
+    fixed = np.zeros(design.steady.shape[1])
+    fixed[INTERCEPT], fixed[FIRST_LEVEL:], fixed[BLEND] = levels[0], levels[1:] - levels[0], 1
+    effects = np.zeros(design.of_ground + design.on_days.shape[1] + design.vessels.shape[1])
+    return Coefficients(fixed, effects, np.zeros(design.trip.max() + 1))
 
 
-def _linearise(
-    data: TrackData, design: Design, now: Coefficients, sigma: float, report_weight: float, *, rough: bool
-) -> Linearised:
-    table, points, is_report = data.catches.table, data.catches.points, data.catches.is_report
-    row, efficiency, catch = points["index"], now.fixed[SLOPE], table["catch"].to_numpy(float)
-    ground = design.effects @ (now.effects * (np.arange(len(now.effects)) < design.of_ground))
-    ratio = data.real_ratio(points["ratio"], design.trend @ now.fixed[TREND] + ground, efficiency)
-    targeting = design.targeting(ratio) * data.clumping.targeted
-    unit = [is_report[row]] * (len(now.fixed) > REPORT_UNIT)
-    terms = np.column_stack([-ratio, design.trend, targeting, *unit])
-    errors = np.column_stack(
-        [
-            -points["noise"],
-            design.trend_errors,
-            -targeting / design.fading * points["noise"],
-            *(0 * one for one in unit),
-        ]
+def _next(model: TrackModel, *, rough: bool = False) -> TrackModel:
+    parts = model.data, model.design, model.priors, model.scales, model.noise
+    return _step(*parts, model.coefficients, decline=model.decline, rough=rough)
+
+
+def _step(
+    data: TrackData,
+    design: Design,
+    priors: Priors,
+    scales: Scales,
+    noise: dict[str, Noise],
+    now: Coefficients,
+    *,
+    decline: float,
+    rough: bool,
+) -> TrackModel:
+    """One Gauss-Newton step from the coefficients ``now``."""
+    linear = Linearised.about(data, design, now, noise, rough=rough)
+    weighted = WeightedDesign(linear.random, 1 / linear.variance, design.trip, scales.trips)
+    effects = RandomEffects.of(weighted, design.blocks(scales))
+    fit = fit_mixed(effects, linear.regression, priors.apparent(len(now.fixed), decline))
+    fixed = fit.posterior.mean
+    left = linear.regression.response - linear.regression.fixed @ fixed
+    random = effects.effects(left)
+    coefficients = Coefficients(fixed, random, weighted.cluster_effects(left - linear.random @ random))
+    return TrackModel(data, design, priors, scales, noise, linear, effects, fit, coefficients)
+
+
+def _with_learnt_variances(model: TrackModel) -> TrackModel:
+    """With each variance moved a step towards its highest restricted likelihood."""
+    regression, now, scales = model.linear.regression, model.coefficients, model.scales
+    left = regression.response - regression.fixed @ now.fixed
+    evidence = model.effects.evidence(left, regression.fixed, model.fit.posterior.covariance)
+    field, _beds, days, vessels, trips = evidence
+    learnt = Scales(
+        range_m=scales.range_m,
+        field=updated_sd(scales.field, field, constants.FIELD_SD),
+        days=updated_sd(scales.days, days, constants.DAY_SD),
+        vessels=updated_sd(scales.vessels, vessels, constants.VESSEL_SD),
+        trips=updated_sd(scales.trips, trips, constants.TRIP_SD),
     )
-    log_rate = np.clip(terms @ now.fixed + design.effects @ now.effects, -80, 80)
-    # Noise in the ratio would raise the mean of its exponential; its variance is in proportion to it.
-    spread = (
-        np.clip(efficiency, 0, 1) ** 2
-        * ratio
-        * (points["noise"] ** 2).sum()
-        / max(points["ratio"].sum(), 1e-9)
-    )
-    parts = points["km2"] * np.exp(log_rate - spread / 2 + data.log_survival(points["time"]))
-    power, sums = design.groups @ now.groups, np.bincount(row, parts)
-    expected = sums * np.exp(power)
-    starts = np.searchsorted(row, np.arange(len(table) + 1))
-    share = sparse.csr_array((parts / sums[row], np.arange(len(row)), starts))
-
-    residual, weights = _residuals(catch, expected, is_report, rough=rough)
-    km2 = table["swept_km2"].to_numpy()
-    if is_report.any():  # in proportion to the area, so that error in that area does not bias the fit
-        weights[is_report] = report_weight * km2[is_report] / km2[is_report].mean()
-    weights = 1 / (1 / weights + _path_variance(points, parts) / sigma**2)
-    wildest = np.where(
-        is_report & (not rough), _WILDEST_SDS * np.maximum(sigma / np.sqrt(weights), 0.25), np.inf
-    )
-    mean, sd = np.array(TARGETING_PRIOR) * max(efficiency, 0.02)
-    regression = Regression(
-        response=np.minimum(residual, wildest) + power + share @ log_rate,
-        fixed=share @ terms,
-        errors=share @ errors,
-        groups=design.groups,
-        vessels=design.vessels,
-        alike_prior=0 if data.clumping.targeted else ALIKE_PRIOR,
-        priors={
-            TARGETING: (
-                mean * min((data.clumping.factor - 1) / _CLEAR_CLUMPING, 1) * data.clumping.targeted,
-                sd,
-            )
-        },
-    )
-    return Linearised(
-        regression, WeightedDesign(share @ design.effects, weights), expected, residual, share, terms
-    )
+    residual = left - model.linear.random @ now.effects - now.trips[model.design.trip]
+    used = len(now.fixed) + sum(one.df for one in evidence)
+    return replace(model, scales=learnt, noise=fitted_noise(model.data, model.linear, residual, used))
 
 
-def _residuals(
-    catch: np.ndarray, expected: np.ndarray, is_report: np.ndarray, *, rough: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Working residuals, and the tows' weights.
+def _with_best_range(model: TrackModel) -> TrackModel:
+    """With the field's range and SD at their highest likelihood, climbing each in turn by factors of two.
 
-    Tows are lognormal unless some caught nothing. They are then fitted as reports are, by quasi-likelihood.
+    The likelihood is flat enough near its top that finer steps of the range change no estimate noticeably.
     """
-    logs = ~is_report & (catch[~is_report] > 0).all()
-    weights = np.ones(len(catch))
-    if rough:  # far from the answer, a ratio would overshoot
-        usual = np.where(
-            is_report,
-            catch[is_report].sum() / max(is_report.sum(), 1),
-            catch[~is_report].sum() / max((~is_report).sum(), 1),
+    start, prior = model.scales, model.priors.apparent(len(model.coefficients.fixed), model.decline)
+
+    def scales_at(range_step: int, sd_step: int) -> Scales:
+        # A field with a longer range needs a larger SD to be as rough, so the SD rises with the range.
+        return start._replace(
+            range_m=start.range_m * 2.0**range_step, field=start.field * 2 ** (sd_step + range_step / 2)
         )
-        return np.log(
-            np.where(logs, catch, np.maximum(catch, 0.1 * np.minimum(usual, expected))) / expected
-        ), weights
-    residual = np.where(logs, np.log(np.where(logs, catch, 1) / expected), catch / expected - 1)
-    if (counts := ~is_report & ~logs).any():
-        weights[counts] = 1 / _relative_variance(residual[counts], expected[counts])
-    return residual, weights
-
-
-def _relative_variance(residual: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """a + b / expected catch, with a median of 1: counting noise matters where catches are small."""
-    terms = np.column_stack([np.ones(len(expected)), np.minimum(np.median(expected) / expected, 100)])
-    scale = terms.sum(axis=1)
-    variance = terms @ (optimize.nnls(terms / scale[:, None], residual**2 / scale)[0] + [1e-3, 0])
-    return variance / np.median(variance)
-
-
-def _path_variance(points: Batch, parts: np.ndarray) -> np.ndarray:
-    """Of each tow's log expected catch, among its plausible paths."""
-    first = np.diff(points["path"], prepend=-1) != 0
-    path, row = np.cumsum(first) - 1, points["index"][first]
-    km2 = np.bincount(path, points["km2"])
-    log_rate, probability = np.log(np.bincount(path, parts) / km2), km2 / np.bincount(row, km2)[row]
-    return np.bincount(row, probability * (log_rate - np.bincount(row, probability * log_rate)[row]) ** 2)
-
-
-def _variance_ratio(linear: Linearised, is_report: np.ndarray) -> float:
-    """Of the tows' weighted residuals over the reports'."""
-    squares = linear.weighted.weights * np.minimum(linear.residual**2, 4)
-    return float(np.clip(squares[~is_report].mean() / squares[is_report].mean(), 1e-2, 1e2))
-
-
-def _tune(design: Design, linear: Linearised, start: Scales, sigma: float) -> Scales:
-    """The scales with the highest restricted likelihood, climbing one at a time by factors of two.
-
-    The likelihood is flat enough near its top that finer steps change no estimate noticeably.
-    """
-    variance = 2.0 ** np.round(np.log2((0.3 / sigma) ** 2))
-    start = Scales(start.range_m, *(variance * np.array(start[1:])))
-
-    def scaled(steps: tuple[int, ...]) -> Scales:
-        return Scales(*(np.array(start) * np.array([2, 2, 4, 4, 4]) ** np.array(steps, float)))
 
     @cache
-    def likelihood(steps: tuple[int, ...]) -> float:
-        effects = design.random_effects(linear.weighted, scaled(steps), sigma)
-        return fit_mixed(effects, linear.regression, sigma=sigma, sds=_WORKING_SDS).log_likelihood
+    def likelihood(range_step: int, sd_step: int) -> float:
+        effects = RandomEffects.of(model.effects.design, model.design.blocks(scales_at(range_step, sd_step)))
+        return fit_mixed(effects, model.linear.regression, prior).log_likelihood
 
-    best: tuple[int, ...] = (0, 0, 0, 0, 0)
-    present = [place for place, name in enumerate(Scales._fields) if design.sizes.get(name)]
-    for place in (*present, 1, 0, 1):
-
-        def along(step: int, at: tuple[int, ...] = best, place: int = place) -> float:
-            return likelihood((*at[:place], step, *at[place + 1 :]))
-
-        limits = {0: (-2, 3), 1: (-8, 8)}.get(place, (-3, 4))
-        best = (*best[:place], climb(along, best[place], *limits), *best[place + 1 :])
-    return scaled(best)
+    sd_step = climb(lambda step: likelihood(0, step), 0, *_FIELD_STEPS)
+    range_step = climb(lambda step: likelihood(step, sd_step), 0, *_RANGE_STEPS)
+    return _next(replace(model, scales=scales_at(range_step, sd_step)))

@@ -1,38 +1,56 @@
-"""What a fitted track model expects away from the catches that it was fitted to."""
+"""What a fitted track model expects at any place and time. Rates are in the first source's unit, for each km² swept."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
 
-from vmsdepl.efficiency.track_model.design import REPORT_UNIT, TARGETING, TREND, trend_terms
+from vmsdepl.core.units import ANIMALS
+from vmsdepl.efficiency.track_model.data import REPORT
+from vmsdepl.efficiency.track_model.design import GROUND, TARGETING, TREND, trend_terms
+from vmsdepl.efficiency.track_model.likelihood import cut_residual
 from vmsdepl.efficiency.track_model.model import TrackModel
 from vmsdepl.stats.lattice_field import corners
 from vmsdepl.tracks.batches import length, select
+from vmsdepl.tracks.study_area import DAY_S
 
 _PINGS_SUMMED = 20_000
-_TARGETED_CV = 0.05  # of a total, for lines finer than the model can see
-_UNSEEN_CV = 0.02  # of a total, for ground on which no catch was recorded
+_TARGETED_CV = 0.05  # of the fleet's predicted catch, for lines finer than the model can see
+_UNSEEN_CV = 0.02  # of the same, for ground on which no catch was recorded
 
 
 def log_initial_rate(model: TrackModel, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """log(E D0) at points: the log of the mean catch per km² on fresh ground, for an average vessel and day."""
-    design, now = model.design, model.coefficients
+    """log(E D0) at points: the log of the mean catch rate on fresh ground, for an average vessel and day."""
+    design = model.design
     places, interpolation = corners(x, y, design.field.spacing)
-    field, beds = np.split(now.effects[: design.of_ground], [len(design.field.nodes)])
+    field, beds = np.split(model.coefficients.effects[: design.of_ground], [len(design.field.nodes)])
     loads = design.field.precision(model.scales.range_m)[0] @ field
-    ground = (
+    random = (
         loads @ design.field.correlations(places, model.scales.range_m) + design.bed_indicators(places) @ beds
     )
-    # The mean catch is above the median that a fit on logarithms gives.
-    first = model.data.catches.is_report == model.data.catches.is_report[0]
-    ratio = (model.data.catches.table["catch"].to_numpy() / model.linear.expected)[first]
-    smear = np.log(np.average(ratio, weights=model.data.catches.table["swept_km2"][first]))
-    return trend_terms(model.data, x, y)[0] @ now.fixed[TREND] + interpolation @ ground + smear
+    fixed = design.ground.at(x, y) @ model.posterior.mean[GROUND]
+    return source_level(model) + fixed + interpolation @ random / model.contrast
+
+
+def source_level(model: TrackModel, source: str | None = None) -> float:
+    """The constant of the log catch rate at which a source's expected catches add up to what it caught.
+
+    By default it is the first source's.
+    """
+    catches, design, fitted = model.data.catches, model.design, model.fitted
+    points, rows = catches.points, catches.rows_by_source[source or next(iter(catches.rows_by_source))]
+    random = design.on_ground @ model.coefficients.effects[: design.of_ground]
+    shape = design.steady[:, GROUND] @ model.posterior.mean[GROUND] + random / model.contrast
+    caught = (fitted.expected * (1 + cut_residual(fitted.residual, fitted.variance)))[rows].sum()
+    level = 0.0
+    for _ in range(3 if model.data.limit else 1):  # a production limit depends on the level itself
+        rate = np.exp(log_rate(model, level + shape, points["ratio"], points["time"]))
+        level += np.log(caught / (points["km2"] * rate)[rows[points["index"]]].sum())
+    return float(level)
 
 
 def log_initial_variance(model: TrackModel, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The variance of that, with the fixed effects taken as known."""
+    """The variance of log(E D0) at points, with the fixed coefficients taken as known."""
     design = model.design
     places, interpolation = corners(x, y, design.field.spacing)
     with_nodes = design.field.correlations(places, model.scales.range_m)
@@ -41,57 +59,90 @@ def log_initial_variance(model: TrackModel, x: np.ndarray, y: np.ndarray) -> np.
     known = model.effects.whitened(
         np.vstack([weights, design.bed_indicators(places).T.toarray(), others.toarray()])
     )
-    between_nodes = model.scales.field * np.maximum(1 - (weights * with_nodes).sum(axis=0), 0)
-    return model.sigma**2 * (interpolation @ ((known**2).sum(axis=0) + between_nodes))
+    between_nodes = model.scales.field**2 * np.maximum(1 - (weights * with_nodes).sum(axis=0), 0)
+    return interpolation @ ((known**2).sum(axis=0) + between_nodes) / model.contrast**2
+
+
+def log_trend(model: TrackModel, time: np.ndarray) -> np.ndarray:
+    """The fitted trend at some times, about its mean over the season. Measured meat weights are not part of it."""
+    return trend_terms(model.data, time) @ model.posterior.mean[TREND]
 
 
 def log_rate(
     model: TrackModel, log_initial: np.ndarray, ratio: np.ndarray, time: np.ndarray | float
 ) -> np.ndarray:
-    """The log catch per km² that the fleet gets, after the ground has been swept ``ratio`` times."""
-    ratio = model.data.real_ratio(ratio, log_initial, model.efficiency)
-    targeting = model.coefficients.fixed[TARGETING] * model.design.targeting(ratio)
-    return log_initial - model.efficiency * ratio + targeting + model.data.log_survival(time)
+    """The log catch rate that the fleet gets, after the ground has been swept ``ratio`` times."""
+    ratio, times = model.data.real_ratio(ratio, log_initial, model.decline), np.atleast_1d(time)
+    targeting = model.posterior.mean[TARGETING] * model.design.targeting(ratio)
+    return (
+        log_initial
+        - model.decline * ratio
+        + targeting
+        + log_trend(model, times)
+        + model.data.log_known_change(times)
+    )
+
+
+def log_catchable(model: TrackModel, log_initial: np.ndarray, ratio: np.ndarray | float) -> np.ndarray:
+    """log(E D) after the ground has been swept ``ratio`` times, before natural deaths.
+
+    D is all that further sweeping would remove: the integral of the catch rate from this ratio on. So it includes the
+    animals in the lines that skippers target, whose part of that integral is K f / (1 + K f) of their part of the rate.
+
+    A catch in weight follows the trend, so D is the weight at the last catch. A trend in a count can only be one of
+    catchability, and is left out.
+    """
+    real = model.data.real_ratio(np.maximum(ratio, 0), log_initial, model.decline)
+    faded = max(model.decline, 0) * model.design.fading
+    targeting = model.posterior.mean[TARGETING] * model.design.targeting(real) * faded / (1 + faded)
+    weight = 0 if model.data.catch_unit == ANIMALS else log_trend(model, np.array([model.data.span[1]]))
+    return log_initial - model.decline * real + targeting + weight
 
 
 def fleet_catch_rate(
-    model: TrackModel, within: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    seasons: Sequence[TrackModel], within: Callable[[np.ndarray, np.ndarray], np.ndarray]
 ) -> tuple[float, float]:
     """The mean catch per km² that the whole fleet swept at places ``within`` the study, and its relative SE."""
+    km2, rates = np.transpose([_swept_and_rate(model, within) for model in seasons])
+    return float(np.average(rates, weights=km2)), _fleet_catch_cv(seasons[-1])
+
+
+def _swept_and_rate(
+    model: TrackModel, within: Callable[[np.ndarray, np.ndarray], np.ndarray]
+) -> tuple[float, float]:
     swept = model.data.swept
-    pings = select(swept.pings, slice(None, None, length(swept.pings) // _PINGS_SUMMED + 1))
+    stride = length(swept.pings) // _PINGS_SUMMED + 1
+    pings = select(swept.pings, slice(None, None, stride))
     pings = select(pings, within(pings["x"], pings["y"]))
     x, y, time = pings["x"], pings["y"], pings["time"]
     rate = np.exp(log_rate(model, log_initial_rate(model, x, y), swept.before(x, y, time).value, time))
+    return float(stride * pings["km2"].sum()), float(np.average(rate, weights=pings["km2"]))
+
+
+def _fleet_catch_cv(model: TrackModel) -> float:
+    """Each random term's variance over its number of levels, and what the model cannot see."""
     table, sds = model.data.catches.table, effect_sds(model)
     table = table[table["source"] == table["source"].iloc[0]]
     counts = {"catch": len(table), "vessel": table["vessel"].nunique(), "trip": table["trip"].nunique()}
-    counts["day"] = (table["time"] // 86_400).nunique()
+    counts["day"] = (table["time"] // DAY_S).nunique()
     variance = sum(sds[f"{name}_sd"] ** 2 / count for name, count in counts.items())
-    return float(np.average(rate, weights=pings["km2"])), float(
-        np.sqrt(variance + _UNSEEN_CV**2 + model.data.clumping.targeted * _TARGETED_CV**2)
-    )
+    return float(np.sqrt(variance + _UNSEEN_CV**2 + model.data.clumping.targeted * _TARGETED_CV**2))
 
 
 def report_unit(model: TrackModel) -> float:
     """Logbook units in one unit of the tow log; 1 when there is only one of them."""
-    if len(model.coefficients.fixed) <= REPORT_UNIT:
+    if REPORT not in model.design.levels:
         return 1.0
-    ratio, is_report = (
-        model.data.catches.table["catch"].to_numpy() / model.linear.expected,
-        model.data.catches.is_report,
-    )
-    return float(np.exp(model.coefficients.fixed[REPORT_UNIT]) / ratio[~is_report].mean())
+    return float(np.exp(source_level(model, REPORT) - source_level(model)))
 
 
 def effect_sds(model: TrackModel) -> dict[str, float]:
-    """The log SDs of the model's random terms."""
-    tuned = {name: model.sigma * np.sqrt(value) for name, value in model.scales._asdict().items()}
-    sizes, integrated = model.design.sizes, model.fit.weight @ model.fit.sds
+    """The log SDs of the model's random terms. That of a catch is the median for the first source."""
+    rows = next(iter(model.data.catches.rows_by_source.values()))
     return {
-        "field_sd": tuned["field"],
-        "catch_sd": model.sigma,
-        "vessel_sd": tuned["vessels"] if sizes["vessels"] else integrated[0],
-        "trip_sd": tuned["trips"] if sizes["trips"] else integrated[1],
-        "day_sd": tuned["days"],
+        "field_sd": model.scales.field,
+        "catch_sd": float(np.sqrt(np.median((model.linear.variance - model.linear.path_variance)[rows]))),
+        "vessel_sd": model.scales.vessels,
+        "trip_sd": model.scales.trips,
+        "day_sd": model.scales.days,
     }

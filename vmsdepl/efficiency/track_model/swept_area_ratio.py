@@ -14,6 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
+from vmsdepl.efficiency.track_model.constants import KERNEL_NOISE, NARROWEST_KERNEL, WIDEST_KERNEL
 from vmsdepl.geo.raster import Pixels
 from vmsdepl.tracks.batches import Batch, in_order
 from vmsdepl.tracks.per_vessel import edges_of
@@ -25,7 +26,6 @@ _KERNEL = (
     (2, _PIXELS_PER_BANDWIDTH**2),
     (-1, 2 * _PIXELS_PER_BANDWIDTH**2),
 )
-_NOISE_SHARE = 0.005
 _MAX_PIXELS = 2000  # along a side
 _MAX_MOMENTS = 3000
 _POINTS_AT_ONCE = 20_000
@@ -63,10 +63,12 @@ class SweptArea:
             size = max(metres, finest) / _PIXELS_PER_BANDWIDTH
             return cls(pings, Pixels.covering(east, north, size, margin_m=(_REACH + 1) * size))
 
-        final = with_bandwidth(tow_length_m / 5).at(x, y, np.inf).value.mean()
+        final = with_bandwidth(WIDEST_KERNEL * tow_length_m).at(x, y, np.inf).value.mean()
         ping_m2 = 1e6 * (pings["km2"] ** 2).sum() / max(pings["km2"].sum(), 1e-12)
-        wanted = 0.6 * ping_m2 / (tow_length_m * max(final, 1e-9) * _NOISE_SHARE)
-        return with_bandwidth(float(np.clip(wanted, tow_length_m / 12, tow_length_m / 5)))
+        wanted = 0.6 * ping_m2 / (tow_length_m * max(final, 1e-9) * KERNEL_NOISE)
+        return with_bandwidth(
+            float(np.clip(wanted, NARROWEST_KERNEL * tow_length_m, WIDEST_KERNEL * tow_length_m))
+        )
 
     @property
     def bandwidth_m(self) -> float:
@@ -79,19 +81,41 @@ class SweptArea:
 
     def at(self, x: np.ndarray, y: np.ndarray, moment: float) -> Ratio:
         """The ratio at points, from all the fishing before one moment."""
-        km2 = self.pings["km2"] * (self.pings["time"] < moment)
-        place, found = np.array(self.pixels.position(x, y)) - 0.5, []
-        for weights in (km2, km2 * self.pings["sign"]):
-            sums = self.pixels.sums_at(self._pixel, weights).astype(np.float32)
-            # Binning and interpolation add a quarter to the variance.
-            smooth = sum(
-                weight * ndimage.gaussian_filter(sums, np.sqrt(variance - 1 / 4), truncate=3.5)
-                for weight, variance in _KERNEL
-            )
-            found.append(
-                ndimage.map_coordinates(smooth, place, float, order=1) * self.clumping / self.pixels.area_km2
-            )
-        return Ratio(*found)
+        return Ratio(*(self.read(one, x, y) for one in self.smoothed(self.pings["time"] < moment)))
+
+    def smoothed(self, weights: np.ndarray, *, plain_width: float = 0) -> tuple[np.ndarray, np.ndarray]:
+        """Maps of the ratio and of its noise, with each ping counted by its weight.
+
+        With a ``plain_width``, the kernel is a Gaussian of so many bandwidths, and the ratio is never negative.
+        """
+        sums = np.array([self.sums(weights), self.sums(weights * self.pings["sign"])])
+        ratio, noise = (
+            self.blurred(sums, plain_width * self.bandwidth_m) if plain_width else self.peak_keeping(sums)
+        )
+        return ratio, noise
+
+    def sums(self, weights: np.ndarray) -> np.ndarray:
+        """A map of the ratio before any smoothing, with each ping counted by its weight."""
+        km2 = self.pixels.sums_at(self._pixel, self.pings["km2"] * weights)
+        return (km2 * self.clumping / self.pixels.area_km2).astype(np.float32)
+
+    def peak_keeping(self, maps: np.ndarray) -> np.ndarray:
+        """Maps, (..., rows, columns), smoothed with the kernel 2 G(h) - G(√2 h)."""
+        # Binning and interpolation add a quarter to the variance.
+        parts = [
+            weight * self.blurred(maps, np.sqrt(variance - 1 / 4) * self.pixels.size_m)
+            for weight, variance in _KERNEL
+        ]
+        return np.sum(parts, axis=0, dtype=np.float32)
+
+    def blurred(self, maps: np.ndarray, sd_m: float) -> np.ndarray:
+        """Maps, (..., rows, columns), smoothed with a Gaussian kernel."""
+        return ndimage.gaussian_filter(maps, sd_m / self.pixels.size_m, truncate=3.5, axes=(-2, -1))
+
+    def read(self, values: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """A map's values at points. Beyond the map they are those of its edge, where nobody fished."""
+        place = np.array(self.pixels.position(x, y)) - 0.5
+        return ndimage.map_coordinates(values, place, float, order=1, mode="nearest")
 
     def before(self, x: np.ndarray, y: np.ndarray, time: np.ndarray) -> Ratio:
         """The ratio at points, each from the fishing before its own time."""

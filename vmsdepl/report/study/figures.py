@@ -22,7 +22,7 @@ def decline_plot(study: Study, min_vessels: int) -> Markup | None:
     tows, x_label, per_efficiency = _headline_tows(study)
     if tows.empty or not may_pool(tows["vessel"], min_vessels):
         return None
-    efficiency = study.headline.efficiency
+    efficiency = study.headline.share_killed
     axes = new_axes(x_label, "Catch rate (% of unfished)")
     geometric = bool((tows["share_left"] > 0).all())  # as the fit itself averages
     pooled = _pool(tows, "x", np.log(tows["share_left"]) if geometric else tows["share_left"], min_vessels)
@@ -154,12 +154,35 @@ def weekly_plot(study: Study, min_vessels: int) -> Markup | None:
     return plot(axes, caption)
 
 
+def trend_plot(study: Study) -> Markup | None:
+    """The change in catch rate through the season that depletion does not explain."""
+    curve, model = study.track_fit.trend_curve, study.track_fit.model
+    if curve is None or model is None:
+        return None
+    # The curve's own dates are those of single catches, so it is drawn over shares of the season.
+    passed = np.linspace(0, 100, len(curve))
+    axes = new_axes("Season gone (%)", "Change since the start (%)")
+    axes.axhline(0, color=BLACK, linewidth=1)
+    axes.fill_between(passed, 100 * curve["lower"], 100 * curve["upper"], color=BLUE, alpha=0.18, linewidth=0)
+    axes.plot(passed, 100 * curve["estimate"], color=BLUE)
+    axes.set_xlim(0, 100)
+    source = (
+        "It follows the meat weights that were given."
+        if model.data.trend_is_measured
+        else "It is found by comparing lightly and heavily fished ground on the same days."
+    )
+    caption = (
+        f"What unfished ground would have yielded, as meats grew or shrank, with its 95% interval. {source}"
+    )
+    return plot(axes, caption)
+
+
 def _headline_tows(study: Study) -> tuple[pd.DataFrame, str, float]:
     """The headline's tows with their effort ``x``, its label, and the decline in a unit of it at 100%."""
     residuals, fit = study.track_fit.residuals, study.cell_fit
     if study.method == "track":
         return (
-            pd.DataFrame() if residuals is None else residuals.assign(x=residuals["swept_ratio"]),
+            pd.DataFrame() if residuals is None else residuals.assign(x=residuals["swept_ratio"]).dropna(),
             _SWEPT,
             1.0,
         )
@@ -171,7 +194,7 @@ def _headline_tows(study: Study) -> tuple[pd.DataFrame, str, float]:
         share_left=np.exp(tows["residual"] - q * tows["effort_minutes"]),
         expected=tows["catch_per_minute"] / np.exp(tows["residual"]),
     )
-    return tows, _HOURS, 60 * q / fit.efficiency.estimate
+    return tows, _HOURS, 60 * q / fit.share_killed.estimate
 
 
 def _pool(tows: pd.DataFrame, column: str, values: pd.Series, min_vessels: int) -> pd.DataFrame:

@@ -12,8 +12,9 @@ from vmsdepl.core.disclosure import may_pool
 from vmsdepl.core.estimate import ABOVE_ONE, NO_DEPLETION, NOT_CONVERGED, OK, Estimate
 from vmsdepl.core.formatting import counted, number
 from vmsdepl.efficiency.cell_method.fit import NO_CELLS
+from vmsdepl.efficiency.season_dates import day_of
 from vmsdepl.efficiency.status import TOO_UNCERTAIN, USABLE
-from vmsdepl.efficiency.study import Study
+from vmsdepl.efficiency.study import REMOVED_IS_CAUGHT, Study
 from vmsdepl.report.cautions import publishable
 from vmsdepl.report.confidentiality import analyst_banner, rough, sharing_statement, withheld_answer
 from vmsdepl.report.context import ReportContext
@@ -22,7 +23,13 @@ from vmsdepl.report.page import Block, beside, facts, folded, note, render_page,
 from vmsdepl.report.study import fleet_sections as fleet
 from vmsdepl.report.study.cell_layers import ShownCells, cell_blocks
 from vmsdepl.report.study.effort_layers import ShownEffort
-from vmsdepl.report.study.figures import decline_plot, residual_plots, weekly_plot, whole_area_plot
+from vmsdepl.report.study.figures import (
+    decline_plot,
+    residual_plots,
+    trend_plot,
+    weekly_plot,
+    whole_area_plot,
+)
 from vmsdepl.report.study.layers import draw_study
 from vmsdepl.report.study.sensitivity_section import (
     INTERVAL,
@@ -130,10 +137,15 @@ def _answer(study: Study, allowed: _Allowed) -> str:
         )
     efficiency = study.efficiency
     interval = f"95% interval {efficiency.lower:.1%} to {efficiency.upper:.1%}"
+    verb = "caught" if study.settings.incidental_mortality else "removed"
     answer = (
-        f"The gear caught an estimated {efficiency.estimate:.1%} of the animals in its path "
+        f"The gear {verb} an estimated {efficiency.estimate:.1%} of the animals in its path "
         f"({interval if math.isfinite(efficiency.lower) else 'with no interval'})."
     )
+    if study.settings.incidental_mortality:
+        answer += f" With those that it killed and left, it removed {study.share_killed.estimate:.1%}."
+    else:
+        answer += f" {REMOVED_IS_CAUGHT}"
     if stated := _stated(study):
         answer += (
             " With the stated uncertainty in bottom time, tow speed and gear width, the interval is "
@@ -160,6 +172,8 @@ def _key_figures(study: Study, allowed: _Allowed) -> dict[str, str]:
     figures, tows = {}, study.tow_log.frame
     if allowed.headline and study.status in USABLE:
         figures["Gear efficiency"] = f"{study.efficiency.estimate:.1%}"
+    if allowed.tows and study.status in USABLE and math.isfinite(study.season_trend.estimate):
+        figures["Trend through the season"] = f"{study.season_trend.estimate:+.0%}"
     if allowed.fleet:
         figures["Vessels fishing"] = f"{fleet.vessels_fishing(study.effort, allowed.min_vessels):,}"
         if study.effort.grid and (hours := ShownEffort.of(study.effort.grid, allowed.min_vessels).hours):
@@ -206,7 +220,9 @@ def _fit_section(study: Study, cells: ShownCells, allowed: _Allowed) -> Markup:
         "each patch was swept and the recorded catches say how far catches fell; together they give the share "
         "that one pass takes.",
         decline_plot(study, min_vessels) if fit else None,
+        trend_plot(study) if allowed.tows else None,
         weekly_plot(study, min_vessels) if fit else None,
+        subsection("The seasons compared", *_seasons(study, min_vessels)) if allowed.tows else None,
         subsection("The methods compared", *_methods(study, allowed)) if allowed.tows else None,
         subsection("Efficiency by group", *_groups(study, min_vessels)) if allowed.tows else None,
         subsection(
@@ -254,7 +270,9 @@ def _methods(study: Study, allowed: _Allowed) -> list[Block]:
                 f"{wald.upper:.1%}, likelihood ratio {ratio.lower:.1%} to {ratio.upper:.1%}."
             )
         )
-    figure = whole_area_plot(study, allowed.min_vessels)
+    # Its axis is the fleet's total bottom time.
+    has_totals = fleet.totals_are_shown(study.effort, allowed.min_vessels)
+    figure = whole_area_plot(study, allowed.min_vessels) if has_totals else None
     return [figure, beside(*blocks)] if figure else blocks
 
 
@@ -265,13 +283,45 @@ def _groups(study: Study, min_vessels: int) -> list[Block]:
         return []
     shown = groups[groups["tow_vessels"] >= min_vessels]
     headings = {"group": "Group"} | INTERVAL | {"tows": "Tows", "status": "Status"}
-    hidden = len(groups) - len(shown)
+    hidden, over_ground = len(groups) - len(shown), study.track_fit.efficiency_over_ground
     return [
         table(shown, headings, formats=PERCENTS) if len(shown) else None,
         note(f"Withheld: {counted(hidden, 'group')} with tows from fewer than {min_vessels} vessels.")
         if hidden
         else None,
         f"Test that the groups share one efficiency: {_p_value(p)}." if math.isfinite(p) else None,
+        f"The groups' mean over tows is {study.track_fit.efficiency_over_tows:.1%}. Their mean over the ground, which "
+        f"the expansion of a survey needs, is {over_ground:.1%}."
+        if math.isfinite(over_ground.estimate) and not hidden
+        else None,
+    ]
+
+
+def _seasons(study: Study, min_vessels: int) -> list[Block]:
+    """Each season's own figures, where they rest on enough vessels."""
+    if len(study.seasons) < 2:
+        return []
+    vessels = {
+        day_of(model.data.opened): model.data.catches.table["vessel"] for model in study.track_fit.models
+    }
+    shown = [
+        one for one in study.seasons if one.start in vessels and may_pool(vessels[one.start], min_vessels)
+    ]
+    rows = [
+        {
+            "season": f"{one.start:%b %Y} to {one.end:%b %Y}",
+            **vars(one.efficiency),
+            "trend": one.season_trend.estimate,
+        }
+        for one in shown
+    ]
+    headings, p = {"season": "Season"} | INTERVAL | {"trend": "Trend"}, study.track_fit.seasons_equal_p
+    hidden = len(study.seasons) - len(shown)
+    return [
+        "Each season's efficiency from its own catches. The headline pools them, and the map is of the last.",
+        table(pd.DataFrame(rows), headings, formats=PERCENTS | {"trend": "+.0%"}) if rows else None,
+        note(f"Not shown: {counted(hidden, 'season')} with too few catches or vessels.") if hidden else None,
+        f"Test that the seasons share one efficiency: {_p_value(p)}." if math.isfinite(p) else None,
     ]
 
 
@@ -321,7 +371,13 @@ def _data_quality(study: Study, allowed: _Allowed) -> Markup:
     if allowed.min_vessels == 1:
         used["Bottom time"] = f"{effort.bottom_minutes / 60:,.0f} hours"
     balance, catches = study.catch_balance, _catches(study)
-    if allowed.tows and may_pool(catches["vessel"], allowed.min_vessels) and math.isfinite(balance.predicted):
+    has_totals = fleet.totals_are_shown(effort, allowed.min_vessels)
+    if (
+        has_totals
+        and allowed.tows
+        and may_pool(catches["vessel"], allowed.min_vessels)
+        and math.isfinite(balance.predicted)
+    ):
         used["Fleet's catch, as predicted"] = number(float(rough(balance.predicted)))
         if math.isfinite(balance.reported):
             used["As reported"] = number(float(rough(balance.reported)))
@@ -331,4 +387,9 @@ def _data_quality(study: Study, allowed: _Allowed) -> Markup:
         | reports
         | ({"Tows": log.ledger} if allowed.log(study) and log.ledger.read else {})
     )
-    return section("Data quality", fleet.speed_plot(effort.activity), fleet.rows_table(ledgers), facts(used))
+    return section(
+        "Data quality",
+        fleet.speed_plot(effort.activity),
+        fleet.rows_table(ledgers, with_counts=has_totals),
+        facts(used),
+    )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from vmsdepl.core.formatting import number
+from vmsdepl.core.formatting import counted, number
 from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.efficiency.study import Study
 from vmsdepl.report.colours import BLACK, BLUE
@@ -43,6 +43,7 @@ def sensitivity_section(study: Study, min_vessels: int, *, headline: bool, cells
     error = found.effort_error
     return section(
         "Sensitivity",
+        subsection("What the records cannot show", *_unseen(found.unseen)) if headline else None,
         subsection("Bottom time and tow speed", *_scaling(found.scaling)) if headline else None,
         subsection(
             "The cell method's choices",
@@ -70,6 +71,15 @@ def _allowed(cases: pd.DataFrame, min_vessels: int) -> pd.DataFrame:
     return cases.assign(
         **{name: cases[name].astype(float).mask(hidden) for name in PERCENTS}, withheld=hidden
     )
+
+
+def _unseen(cases: pd.DataFrame) -> list[Block]:
+    if cases.empty:
+        return []
+    return [
+        "The interval does not allow for these, since no record would show them. Ask the fleet whether they apply.",
+        table(cases, {"case": "If", "estimate": "the efficiency is"}, formats=PERCENTS),
+    ]
 
 
 def _scaling(scaling: pd.DataFrame) -> list[Block]:
@@ -120,7 +130,7 @@ def _cases_plot(cases: pd.DataFrame, labels: list[str], in_use: float, subject: 
     axes.set_ylim(len(cases) - 0.5, -0.5)
     axes.grid(False, axis="y")
     for row, case in enumerate(cases.itertuples()):
-        count = "withheld" if case.withheld else f"{case.cells:,.0f} cell{'s' * (case.cells != 1)}"
+        count = "withheld" if case.withheld else counted(int(case.cells), "cell")
         axes.text(1.02, row, count, transform=axes.get_yaxis_transform(), va="center", fontsize=9)
     return plot(axes, f"{subject}, with its 95% interval and the cells that pass.{dotted}")
 

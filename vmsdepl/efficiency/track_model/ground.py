@@ -1,0 +1,124 @@
+"""What the fleet's effort says of the ground: how rich it was, and what lay round each ping.
+
+Skippers go where density is high, so the fishing that a place went on to receive predicts its initial density. Without
+such terms their choice of ground would read as a slower decline (Mundlak 1978). They are
+
+    the swept-area ratio, averaged over the season     which is what the ratio before a catch is compared with
+    the final ratio
+    the logarithm of the final ratio                   since on thin ground effort follows a power of density
+    the logarithm of the early ratio                   which shows what skippers thought best
+
+The first two have the same kernel as the ratio before a catch, and must. With a smoother one, the fine detail of that
+ratio would mark the patches that skippers chose for being rich.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import ndimage
+
+from vmsdepl.efficiency.track_model.constants import SURROUNDINGS, THIN_GROUND
+from vmsdepl.efficiency.track_model.data import TrackData
+from vmsdepl.efficiency.track_model.swept_area_ratio import SweptArea
+from vmsdepl.geo.raster import Pixels
+from vmsdepl.tracks.batches import Batch
+
+GROUND_TERMS = 4
+_WIDER = 1.5  # times the bandwidth, for the logarithms, which would magnify the noise where pings are few
+_PERIODS = 12  # of equal effort, for each of which the surroundings are mapped
+_MAX_PIXELS = 400  # along a side of those maps
+_TINY_RATIO = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """``maps`` holds the four terms on the pixels of ``swept``, and ``errors`` a draw of their sampling errors.
+
+    Both are (4, rows, columns), and have no unit.
+    """
+
+    swept: SweptArea
+    maps: np.ndarray
+    errors: np.ndarray
+
+    @classmethod
+    def of(cls, data: TrackData, swept: SweptArea | None = None) -> Self:
+        """From the fishing up to ``data.as_of``. A coarser ``swept`` may stand in for the data's own."""
+        swept = swept or data.swept
+        time, points = swept.pings["time"], data.catches.points
+        known = (time < data.as_of).astype(float)
+        to_come = known * np.clip((data.as_of - time) / (data.as_of - data.opened), 0, 1)
+        terms = [swept.smoothed(to_come), swept.smoothed(known)]
+        for weights in (known, to_come**3):
+            ratio, noise = swept.smoothed(weights, plain_width=_WIDER)
+            typical = max(swept.read(ratio, points["x"], points["y"]).mean(), _TINY_RATIO)
+            floored = ratio + THIN_GROUND * typical
+            terms.append((np.log(floored / typical), noise / floored))
+        maps, errors = map(np.array, zip(*terms, strict=True))
+        return cls(swept, maps, errors)
+
+    def at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The terms at points, (points, 4)."""
+        return np.column_stack([self.swept.read(term, x, y) for term in self.maps])
+
+    def errors_at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Their errors there, (points, 4)."""
+        return np.column_stack([self.swept.read(term, x, y) for term in self.errors])
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """How the ground round a ping differs from the ping's own place.
+
+    A day's catch is taken along whole tows, of which the pings are a sample. A regression on the pings alone would
+    flatten every contrast between places, and the more reports there were, the more that error would outweigh the
+    decline through the season. So each term z is compared with its mean over the ground that the fleet was then
+    fishing nearby (regression calibration):
+
+        δz(s, t) = G * (λ z) / G * λ - z
+
+    where λ is the fleet's effort about time t, and G is a Gaussian kernel of the spread of a tow.
+    """
+
+    data: TrackData
+    ground: Ground
+
+    @classmethod
+    def of(cls, data: TrackData, ground: Ground) -> Self:
+        """On coarser pixels, if the ground is very wide."""
+        pixels = data.swept.pixels
+        coarser = max(pixels.shape) / _MAX_PIXELS
+        if coarser <= 1:
+            return cls(data, ground)
+        west, south, east, north = pixels.bounds
+        wide = Pixels.covering(np.array([west, east]), np.array([south, north]), pixels.size_m * coarser)
+        return cls(data, Ground.of(data, replace(data.swept, pixels=wide)))
+
+    def differences(self, points: Batch) -> np.ndarray:
+        """δz at points, (points, 5): of the swept-area ratio at their time, and then of the ground's four terms."""
+        swept, edges = self.ground.swept, self._period_edges
+        period = np.searchsorted(edges, swept.pings["time"], side="right") - 1
+        added = np.array([swept.sums(period == one) for one in range(_PERIODS)])
+        sharp = swept.peak_keeping(added)
+        ratio = np.cumsum(sharp, axis=0) - sharp / 2  # at the middle of each period
+        effort = ndimage.uniform_filter1d(swept.blurred(added, swept.bandwidth_m), 3, axis=0)
+        effort += _TINY_RATIO
+        spread_m = SURROUNDINGS * self.data.tow_length_m
+        nearby_effort = swept.blurred(effort, spread_m)
+
+        moment = np.interp(points["time"], (edges[1:] + edges[:-1]) / 2, np.arange(_PERIODS))
+        place = [moment, *(np.array(swept.pixels.position(points["x"], points["y"])) - 0.5)]
+        found = []
+        for term in (ratio, *self.ground.maps):
+            difference = swept.blurred(effort * term, spread_m) / nearby_effort - term
+            found.append(ndimage.map_coordinates(difference, place, float, order=1, mode="nearest"))
+        return np.column_stack(found)
+
+    @cached_property
+    def _period_edges(self) -> np.ndarray:
+        time = self.data.swept.pings["time"]
+        known = time[time < self.data.as_of]
+        edges = np.quantile(known if len(known) else [self.data.opened], np.linspace(0, 1, _PERIODS + 1))
+        return edges + np.arange(_PERIODS + 1)  # a second apart at least, and the last beyond every ping

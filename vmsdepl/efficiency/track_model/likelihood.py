@@ -1,0 +1,216 @@
+"""The track model's expected catches and their errors, and one Gauss-Newton linearisation of them.
+
+Catch i is taken at points j, each of which stands for a swept area a in km²:
+
+    μ[i] = vessel × trip × Σ a[j] exp(η[j])
+    η    = x'β + c δx'β + field + bed + day + known changes
+
+x holds the fixed terms of ``design.py``, and δx how they differ in a ping's surroundings. The sum is taken before the
+logarithm, as a dredge takes it, so log μ is not linear in the coefficients. Its gradient is the mean of the points'
+gradients, each weighted by its share of μ.
+
+Every catch, zero or not, has one quasi-likelihood: a mean μ, and a relative variance of
+
+    σ² / size + b / μ + the variance of log μ among its plausible paths
+
+A tow has a size of 1, and a report's is in proportion to the area that it swept. b / μ is the noise of counting.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import optimize, sparse
+
+from vmsdepl.efficiency.track_model import constants
+from vmsdepl.efficiency.track_model.data import TrackData
+from vmsdepl.efficiency.track_model.design import (
+    BLEND,
+    BLENDED,
+    CONTRASTS,
+    DECLINE,
+    GROUND,
+    INTERCEPT,
+    SHARPEN,
+    TARGETING,
+    TREND,
+    Design,
+)
+from vmsdepl.stats.linear_mixed import Regression
+from vmsdepl.tracks.batches import Batch
+
+_LARGEST_LOG = 80  # keeps a wild step from overflowing
+_LEAST_CUT_SD = 0.25  # residuals are not cut closer than they would be at this SD, however exact the catches
+_ZERO_AS_SHARE = 0.1  # of the expected catch, in the first steps, which take logarithms
+_MOST_COUNTING = 100  # times the median catch's counting noise, so that no catch loses all its weight
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """The apparent ``fixed`` coefficients; the ``effects`` of nodes, beds, days and vessels; those of ``trips``."""
+
+    fixed: np.ndarray
+    effects: np.ndarray
+    trips: np.ndarray
+
+    def towards(self, other: "Coefficients", share: float) -> "Coefficients":
+        """Part of the way to others."""
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Coefficients(*(own + share * (theirs - own) for own, theirs in pairs))
+
+
+class Noise(NamedTuple):
+    """For one source of catches, σ² and b of the relative variance σ² / size + b / μ."""
+
+    relative: float = 0.3**2
+    counting: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """The model about some coefficients. Arrays have a row for each catch.
+
+    ``residual`` is catch / ``expected`` - 1, and ``variance`` is its variance, of which ``path_variance`` is part.
+    ``random`` is the gradient of log μ in the random effects. ``share`` is catches by points, and each row sums to 1.
+    """
+
+    regression: Regression
+    random: sparse.csr_array
+    expected: np.ndarray
+    residual: np.ndarray
+    variance: np.ndarray
+    path_variance: np.ndarray
+    share: sparse.csr_array
+
+    @classmethod
+    def about(
+        cls,
+        data: TrackData,
+        design: Design,
+        now: Coefficients,
+        noise: dict[str, Noise],
+        *,
+        rough: bool = False,
+    ) -> Self:
+        """A ``rough`` one takes residuals as logarithms, since far from the answer a ratio would overshoot."""
+        points, catch = data.catches.points, data.catches.table["catch"].to_numpy(float)
+        ground, days, vessels = np.split(now.effects, np.cumsum([design.of_ground, design.on_days.shape[1]]))
+        terms = _Terms.at_points(data, design, now.fixed, design.on_ground @ ground)
+        log_rate = terms.value + design.on_days @ days
+        parts = points["km2"] * np.exp(np.clip(log_rate, -_LARGEST_LOG, _LARGEST_LOG))
+        sums = np.bincount(points["index"], parts)
+        starts = np.searchsorted(points["index"], np.arange(len(catch) + 1))
+        share = sparse.csr_array((parts / sums[points["index"]], np.arange(len(parts)), starts))
+        expected = sums * np.exp(design.vessels @ vessels + now.trips[design.trip])
+
+        path_variance = _path_variance(points, parts)
+        variance = _catch_variance(data, expected, noise) + path_variance
+        residual = catch / expected - 1
+        if rough:
+            working = np.log(
+                np.maximum(catch, _ZERO_AS_SHARE * np.minimum(expected, catch.mean())) / expected
+            )
+        else:
+            working = cut_residual(residual, variance)
+        fixed = share @ terms.gradient
+        on_ground = sparse.diags_array(share @ terms.sharpening) @ (share @ design.on_ground)
+        random = sparse.hstack([on_ground, share @ design.on_days, design.vessels], format="csr")
+        response = working + fixed @ now.fixed + random @ now.effects + now.trips[design.trip]
+        regression = Regression(response, fixed, share @ terms.errors)
+        return cls(regression, random, expected, residual, variance, path_variance, share)
+
+
+class _Terms(NamedTuple):
+    """η without the day's effect at each point: its ``value``, and its ``gradient`` in the fixed coefficients.
+
+    ``errors`` is a draw of the gradient's errors. ``sharpening`` is 1 at a report's points, and 1 / ρ at others.
+    """
+
+    value: np.ndarray
+    gradient: np.ndarray
+    errors: np.ndarray
+    sharpening: np.ndarray
+
+    @classmethod
+    def at_points(cls, data: TrackData, design: Design, fixed: np.ndarray, field: np.ndarray) -> Self:
+        points = data.catches.points
+        on_path = ~data.catches.is_report[points["index"]]
+        log_initial = fixed[INTERCEPT] + design.steady[:, GROUND] @ fixed[GROUND] + field
+        ratio = data.real_ratio(points["ratio"], log_initial, fixed[DECLINE])
+        targeting, noise = design.targeting(ratio), points["noise"] * on_path
+
+        gradient, errors = design.steady.copy(), design.steady_errors.copy()
+        gradient[:, DECLINE], errors[:, DECLINE] = -ratio, -noise
+        gradient[:, TARGETING], errors[:, TARGETING] = targeting, -targeting / design.fading * noise
+        gradient[:, BLENDED] += fixed[BLEND] * design.surroundings
+        flattened = gradient @ fixed + field
+
+        # What a tow shows beyond a report is in proportion to how its ground differs from the fleet's at the time.
+        contrast = (
+            gradient[:, CONTRASTS] @ fixed[CONTRASTS] + field - design.steady[:, TREND] @ design.fleet_trend
+        )
+        sharpening = 1 + fixed[SHARPEN] * on_path
+        gradient[:, CONTRASTS] *= sharpening[:, None]
+        gradient[:, SHARPEN] = contrast * on_path
+        gradient[:, BLEND] = design.surroundings @ fixed[BLENDED]
+
+        value = flattened + fixed[SHARPEN] * gradient[:, SHARPEN] + data.log_known_change(points["time"])
+        value -= _noise_inflation(ratio * on_path, noise, fixed[DECLINE])
+        return cls(value, gradient, errors * sharpening[:, None], sharpening)
+
+
+def _noise_inflation(ratio: np.ndarray, noise: np.ndarray, decline: float) -> np.ndarray:
+    """How far noise in the ratio raises log mean exp(-K F): K² var / 2. Its variance is in proportion to the ratio."""
+    positive = np.maximum(ratio, 0)
+    return np.clip(decline, 0, 1) ** 2 * positive * (noise @ noise) / max(positive.sum(), 1e-9) / 2
+
+
+def fitted_noise(data: TrackData, linear: Linearised, residual: np.ndarray, df: float) -> dict[str, Noise]:
+    """Each source's σ² and b, by least squares on the squared ``residual`` of a fit that used up ``df``."""
+    squares = residual**2 * len(residual) / max(len(residual) - df, len(residual) / 10) - linear.path_variance
+    terms, found = _variance_terms(data, linear.expected), {}
+    for source, rows in data.catches.rows_by_source.items():
+        weight = 1 / linear.variance[rows]
+        scale = terms[rows].mean(axis=0)
+        relative, counting = (
+            optimize.nnls(terms[rows] / scale * weight[:, None], squares[rows] * weight)[0] / scale
+        )
+        found[source] = Noise(max(relative, constants.LEAST_CATCH_SD**2), counting)
+    return found
+
+
+def _catch_variance(data: TrackData, expected: np.ndarray, noise: dict[str, Noise]) -> np.ndarray:
+    terms, variance = _variance_terms(data, expected), np.empty(len(expected))
+    for source, rows in data.catches.rows_by_source.items():
+        variance[rows] = terms[rows] @ noise[source]
+    return variance
+
+
+def _variance_terms(data: TrackData, expected: np.ndarray) -> np.ndarray:
+    """1 / size and 1 / μ, (catches, 2).
+
+    A report's weight is then in proportion to its area. That area is known only roughly, and so weighted, its error
+    does not bias the fit.
+    """
+    km2, is_report = data.catches.table["swept_km2"].to_numpy(), data.catches.is_report
+    terms = np.ones((len(expected), 2))
+    if is_report.any():
+        terms[is_report, 0] = km2[is_report].mean() / km2[is_report]
+    for rows in data.catches.rows_by_source.values():
+        terms[rows, 1] = 1 / np.maximum(expected[rows], np.median(expected[rows]) / _MOST_COUNTING)
+    return terms
+
+
+def cut_residual(residual: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """So that one mistyped catch cannot steer the fit. A residual is never below -1."""
+    return np.minimum(residual, constants.WILDEST_RESIDUAL * np.maximum(np.sqrt(variance), _LEAST_CUT_SD))
+
+
+def _path_variance(points: Batch, parts: np.ndarray) -> np.ndarray:
+    """Of each catch's log expected value, among its plausible paths. ``parts`` is each point's expected catch."""
+    starts_path = np.diff(points["path"], prepend=-1) != 0
+    path, row = np.cumsum(starts_path) - 1, points["index"][starts_path]
+    km2 = np.bincount(path, points["km2"])
+    log_rate, probability = np.log(np.bincount(path, parts) / km2), km2 / np.bincount(row, km2)[row]
+    mean = np.bincount(row, probability * log_rate)
+    return np.bincount(row, probability * (log_rate - mean[row]) ** 2)
