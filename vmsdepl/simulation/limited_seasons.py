@@ -11,8 +11,8 @@ import pandas as pd
 from vmsdepl.companions.depletion.leslie_delury import taken_before
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.parallel import map_on
+from vmsdepl.stats.censored_line import fit_tobit
 from vmsdepl.stats.regression import Floats, fit_line
-from vmsdepl.stats.tobit import fit_tobit
 
 # Fishing Bay in 2013, as Mace and Wilberg (2020) give it: bushels, and bushels a licence a day.
 HARVEST, INTERCEPT, SIGMA, LIMIT = 62_812.0, 16.65, 1.387, 12.0

@@ -4,7 +4,7 @@ With ``m = intercept - q x``, relative scatter ``s = sigma m^(power - 1)`` and s
 
     ((y / m)^shape - 1) / shape = s e - (1 - shape) s² / 2.
 
-The last term keeps ``m`` the mean. Power 0 and shape 1 give the normal errors of one size in ``tobit.py``.
+The last term keeps ``m`` the mean. Power 0 and shape 1 give normal errors of one size, as in Tobit regression.
 At power 1 the errors are in proportion to the mean: normal at shape 1, near gamma at 1/3 and lognormal at 0.
 """
 
@@ -16,14 +16,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from vmsdepl.stats.regression import Floats, Line
+from vmsdepl.stats.regression import Floats, Line, fit_line
 
 MIN_CLUSTERS = 5
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+_EXACT = 1e-9  # scatter below this share of the values is only rounding
 _FAR = 1e4  # stands for an infinite standard score
 # A weak normal prior on power and shape, of SD 1 about the middle of their usual range, gives every fit a maximum.
 _PRIOR_MEAN, _PRIOR_PRECISION = 0.5, np.array([0, 0, 0, 1.0, 1.0])
-MAX_SERIAL = 0.8
+_DIFFERENCE = 1e-7  # the step by which the score is differenced, to give the information
+MAX_SERIAL = 0.8  # of the correlation between neighbouring clusters; beyond it, the line itself is wrong
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,10 +79,27 @@ class CensoredLine:
 
 
 class _Scores(NamedTuple):
+    """The standard normal ``z`` of each value."""
+
     z: Floats
-    slopes: Floats  # of z, by the mean and then each parameter of the errors
-    log_stretch: Floats  # log dz/dy
-    stretch_slopes: Floats
+    gradient: Floats  # of z, shape (parameters, n): by the mean, and then by each parameter of the errors
+    log_jacobian: Floats  # log dz/dy
+    log_jacobian_gradient: Floats
+
+
+def fit_tobit(x: Floats, y: Floats, censored: NDArray[np.bool_]) -> CensoredLine | None:
+    """Maximum likelihood for ``y = min(intercept - q x + e, limit)``, with ``e`` independent, normal and of one size.
+
+    Each array has shape (n,), and a ``censored`` value of ``y`` equals its limit. None when there is no maximum.
+    """
+    seen = ~censored
+    if seen.sum() < 3 or np.ptp(x[seen]) == 0:
+        return None
+    start = fit_line(x, y)
+    if not start.sigma > _EXACT * np.abs(y).max():
+        return None
+    data = Ranges.of(x, y, np.where(censored, math.inf, y), np.zeros(len(x), np.intp))
+    return fit_censored_line(data, start, flexible=False)
 
 
 def fit_censored_line(data: Ranges, start: Line, *, flexible: bool) -> CensoredLine | None:
@@ -137,11 +156,13 @@ def _clustered(
     shifts = (np.linalg.pinv(information - curvatures) @ (scores - scores.mean(axis=0))[..., None])[..., 0]
     moves = shifts @ root
     weights = np.abs(curvatures @ (inverse @ root) @ (inverse @ root))
-    telling = weights.sum() ** 2 / (weights @ weights)  # Satterthwaite's count of the clusters that matter
+    effective_count = weights.sum() ** 2 / (
+        weights @ weights
+    )  # Satterthwaite's count of the clusters that matter
     serial = float(np.clip(moves[1:] @ moves[:-1] / (moves @ moves) + 2 / count, 0, MAX_SERIAL))
     runs = (1 + serial) / (1 - serial)
     covariance = runs * (count - 1) / count * shifts.T @ shifts + inverse @ prior @ inverse
-    return covariance, float(np.clip(telling / runs, 2, count - 2)), serial
+    return covariance, float(np.clip(effective_count / runs, 2, count - 2)), serial
 
 
 def _maximise(data: Ranges, theta: Floats) -> tuple[Floats, float, Floats, Floats] | None:
@@ -153,18 +174,18 @@ def _maximise(data: Ranges, theta: Floats) -> tuple[Floats, float, Floats, Float
 
     value, scores = _by_cluster(data, theta)
     for _ in range(60):
-        nudged = np.stack(
-            [_by_cluster(data, theta + nudge)[1] for nudge in 1e-7 * np.eye(len(theta))], axis=1
+        shifted = np.stack(
+            [_by_cluster(data, theta + shift)[1] for shift in _DIFFERENCE * np.eye(len(theta))], axis=1
         )
-        curvatures = (scores[:, None] - nudged) / 1e-7
+        curvatures = (scores[:, None] - shifted) / _DIFFERENCE
         curvatures = (curvatures + curvatures.transpose(0, 2, 1)) / 2
         if not np.isfinite(curvatures).all():
             return None
-        sizes, axes = np.linalg.eigh(curvatures.sum(axis=0) + np.diag(precision))
-        slope = scores.sum(axis=0) - precision * (theta - _PRIOR_MEAN)
-        step = axes @ (axes.T @ slope / np.maximum(np.abs(sizes), 1e-9))
-        if slope @ step < 1e-9:
-            return (theta + step, value, scores, curvatures) if sizes[0] > 1e-6 else None
+        eigenvalues, axes = np.linalg.eigh(curvatures.sum(axis=0) + np.diag(precision))
+        gradient = scores.sum(axis=0) - precision * (theta - _PRIOR_MEAN)
+        step = axes @ (axes.T @ gradient / np.maximum(np.abs(eigenvalues), 1e-9))
+        if gradient @ step < 1e-9:
+            return (theta + step, value, scores, curvatures) if eigenvalues[0] > 1e-6 else None
         step /= max(1, np.abs(step).max())
         for _ in range(30):
             trial, trial_scores = _by_cluster(data, theta + step)
@@ -181,26 +202,26 @@ def _by_cluster(data: Ranges, theta: Floats) -> tuple[float, Floats]:
     """The log-likelihood and each cluster's score. ``theta`` starts with the mean at x = 0 and at x = 1."""
     mean = theta[0] + (theta[1] - theta[0]) * data.x
     exact = data.low == data.high
-    value, slopes = np.empty(len(mean)), np.empty((len(theta) - 1, len(mean)))
+    value, gradient = np.empty(len(mean)), np.empty((len(theta) - 1, len(mean)))
     at = _standardised(data.low[exact], mean[exact], theta)
-    value[exact] = at.log_stretch - at.z**2 / 2 - _LOG_ROOT_2PI
-    slopes[:, exact] = at.stretch_slopes - at.z * at.slopes
-    value[~exact], slopes[:, ~exact] = _between(data.low[~exact], data.high[~exact], mean[~exact], theta)
-    parts = (slopes[0] * (1 - data.x), slopes[0] * data.x, *slopes[1:])
+    value[exact] = at.log_jacobian - at.z**2 / 2 - _LOG_ROOT_2PI
+    gradient[:, exact] = at.log_jacobian_gradient - at.z * at.gradient
+    value[~exact], gradient[:, ~exact] = _between(data.low[~exact], data.high[~exact], mean[~exact], theta)
+    parts = (gradient[0] * (1 - data.x), gradient[0] * data.x, *gradient[1:])
     return float(data.repeats @ value), np.column_stack(
         [np.bincount(data.cluster, data.repeats * p) for p in parts]
     )
 
 
 def _between(low: Floats, high: Floats, mean: Floats, theta: Floats) -> tuple[Floats, Floats]:
-    """The log chance of each range, and its slopes."""
+    """The log chance of each range, and its gradient."""
     below, above = (_standardised(np.where(np.isinf(y), 1, y), mean, theta) for y in (low, high))
     a, b = np.where(np.isinf(low), -_FAR, below.z), np.where(np.isinf(high), _FAR, above.z)
     # The lower tail keeps its digits, so a range in the upper one is mirrored.
     most, least = special.log_ndtr(np.minimum(b, -a)), special.log_ndtr(np.minimum(a, -b))
     value = most + np.log1p(-np.exp(least - most))
     at_a, at_b = (np.exp(-z * z / 2 - _LOG_ROOT_2PI - value) for z in (a, b))
-    return value, at_b * above.slopes - at_a * below.slopes
+    return value, at_b * above.gradient - at_a * below.gradient
 
 
 def _standardised(y: Floats, mean: Floats, theta: Floats) -> _Scores:

@@ -13,8 +13,8 @@ from vmsdepl.companions.depletion.record_errors import RecordFit, day_numbers, f
 from vmsdepl.companions.depletion.result import ALL_CENSORED, Depletion, conclude, share_removed
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate
+from vmsdepl.stats.censored_line import fit_tobit
 from vmsdepl.stats.regression import Line, fit_line
-from vmsdepl.stats.tobit import fit_tobit
 
 FEW_UNCENSORED = 30
 _SCORES = special.ndtri((np.arange(40) + 0.5) / 40)  # equally likely errors
