@@ -23,7 +23,6 @@ CASES = {
     for name, command in json.loads(file.read_text()).items()
 }
 CASES["run"] = (RELEASED / "format-1", "run")
-LOST = ("assess",)
 
 # Of a result that holds pings or a fitted model, the attributes that its folder can give.
 PARTLY_STORED = {
@@ -76,8 +75,6 @@ def assert_no_key_is_lost(name, today):
         for source, released in commands.get(name, {}).items():
             text = today.printed if source == "--json" else (today.folder / source).read_text()
             lost |= {(release, source, key) for key in set(released) - keys(json.loads(text))}
-    if lost and name in LOST:
-        pytest.xfail("keys under settings are yet to be restored")
     assert sorted(lost) == []
 
 

@@ -44,7 +44,7 @@ def test_index_of_tickets_and_harvest(cli, tmp_path, kind, text, written, column
 
 
 @pytest.mark.parametrize(
-    ("count", "status", "words"), [("-1", 2, "row 3"), ("2.5", 2, "row 3"), ("0", 3, "is zero")]
+    ("count", "status", "words"), [("-1", 3, "row 3"), ("2.5", 2, "row 3"), ("0", 3, "is zero")]
 )
 def test_index_refusals(cli, tmp_path, count, status, words):
     (tmp_path / "c.csv").write_text(f"year,site,count\n1,a,0\n1,b,{count}\n")

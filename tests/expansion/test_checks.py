@@ -155,6 +155,19 @@ def test_sizes_in_two_units_are_named_when_their_digits_do_not_prove_it():
     assert sized([30, 35, 40, 45, 50]).status == "ok"
 
 
+def test_tows_with_no_stratum_fail_unless_they_lie_beyond_the_others():
+    survey = pd.DataFrame({"lon": np.arange(12) / 10, "lat": 50, "density_per_km2": 5})
+    assert set(failed(of(survey.assign(stratum=["A", "A", None] * 4)))) == {"ground-covered"}
+    assert of(survey.assign(stratum=["A"] * 8 + [None] * 4)).status == "ok"
+
+
+def test_a_factor_is_known_by_counts_that_stop_at_a_cap():
+    counts, factors = [12, 30, 55, 80, 95, 70, 85, 90], [1, 1, 1, 1, 1, 3, 2, 5]
+    survey = pd.DataFrame({"stratum": "A", "swept_area_km2": 1, "catch": counts})
+    assert "'korit'" in failed(of(survey.assign(korit=factors)))["unread-columns"]
+    assert of(survey.assign(korit=factors[::-1])).status == "ok"
+
+
 def test_codes_for_no_value():
     coded = TOWS.assign(catch=[4, 6, 9999, 5])
     assert "row 3" in failed(of(coded))["whole-tows"].lower()
@@ -215,5 +228,6 @@ def test_alaskas_raw_tables_with_no_choice_of_rows(shared):
 
     with pytest.raises(InputError, match="gear_code"):
         expanded()
+    assert "unread-columns" in failed(expanded(gear="all"))
     result, agency = expanded(gear=1), pd.read_csv(folder / "scal_abund_estimates.csv").est.sum()
     assert (result.status, result.total.estimate) == ("ok", approx(agency, rel=1e-4))

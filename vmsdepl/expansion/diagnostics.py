@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
@@ -18,6 +20,7 @@ from vmsdepl.stats.stratified_design import StratifiedDesign
 
 _DOMINANT_SHARE = 0.3  # of the total, from one tow among at least _MANY_TOWS
 _MANY_TOWS = 15
+_NEIGHBOURS = 2
 UNCORRECTED = [Field(f"raw_{name}", "text", required=False) for name in (NUMBERS, WEIGHTS)]  # from correct
 
 
@@ -58,17 +61,18 @@ def differing_areas(groups: Iterable[Expansion], by: str) -> list[Caution]:
     return [Caution("areas-differ", Basis.PUBLIC, finding)]
 
 
-def left_out_warnings(left_out: pd.DataFrame, read: int, design: StratifiedDesign) -> list[str]:
-    """On the tows that lie in no stratum.
+def left_out_warnings(left_out: pd.DataFrame, rows: pd.DataFrame, design: StratifiedDesign) -> list[str]:
+    """On those of all the ``rows`` that lie in no stratum.
 
     A tow outside the strata does not belong in their total. One that could not be placed may belong, and so may
     one with an unknown label if some stratum has no tow, since the label may be that stratum's, misspelt.
     """
     if left_out.empty:
         return []
+    read = len(rows)
     reasons = "; ".join(f"{reason}: {count:,}" for reason, count in left_out._reason.value_counts().items())
     text = f"{len(left_out):,} of {read:,} tows were left out ({reasons})."
-    effect = left_out._reason.isin([NO_STRATUM, NO_POSITION]).sum() / read
+    effect = (rows._reason.isin([NO_STRATUM, NO_POSITION]) & ~_lie_apart(rows)).mean()
     remedy = "Fill in the blank strata or positions." if effect else ""
     if (unknown := left_out._reason == UNKNOWN_STRATUM).any():
         text += f" Unknown labels: {listed(map(repr, left_out.stratum[unknown].unique()))}."
@@ -79,6 +83,17 @@ def left_out_warnings(left_out: pd.DataFrame, read: int, design: StratifiedDesig
         text += " With no tow in a stratum there is no estimate."
         remedy = "Check the labels, --stratum-column, and the sign of the longitudes."
     return [Caution("tows-left-out", Basis.PUBLIC, text, remedy, effect=effect)]
+
+
+def _lie_apart(rows: pd.DataFrame) -> pd.Series:
+    """Which tows have only tows that were left out as their nearest neighbours, as on ground beyond the strata."""
+    placed = rows.reindex(columns=["lon", "lat"]).dropna()
+    if len(placed) <= _NEIGHBOURS:
+        return pd.Series(False, rows.index)
+    points = np.column_stack([placed.lon * np.cos(np.radians(placed.lat.mean())), placed.lat])
+    nearest = KDTree(points).query(points, _NEIGHBOURS + 1)[1]  # the first is the tow itself
+    apart = (rows._stratum[placed.index].to_numpy() < 0)[nearest].all(axis=1)
+    return pd.Series(apart, placed.index).reindex(rows.index, fill_value=False)
 
 
 def design_warnings(totals: Totals, strata: pd.DataFrame, tows: pd.DataFrame) -> list[Caution]:

@@ -116,7 +116,6 @@ def expand_survey(
         status=OK if any(one.status == OK for one in groups.values()) else NOT_ESTIMABLE,
         warnings=(*warnings, *diagnostics.differing_areas(groups.values(), in_words(tuple(by)))),
         by=",".join(by),
-        by_columns=tuple(by),
         unit=ANIMALS if NUMBERS in tows else KG,
         groups=checked_ones,
         **whole,
@@ -194,7 +193,7 @@ def _expand_group(survey: Survey, ground: _Ground, options: ExpansionOptions) ->
         tows = tows.assign(exploitable_per_km2=totals.density, small_per_km2=stock.small.density)
     result = Expansion(
         warnings=(
-            *diagnostics.left_out_warnings(left_out, len(rows), design),
+            *diagnostics.left_out_warnings(left_out, rows, design),
             *diagnostics.design_warnings(totals, strata, tows),
             *(ground.coverage.warnings(tows, design.stratum) if ground.coverage else ()),
             *size_warnings,

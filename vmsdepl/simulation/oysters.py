@@ -16,6 +16,7 @@ import shapely
 
 from vmsdepl.io.config import config_text
 from vmsdepl.io.results.tables import result_folder, write_csv
+from vmsdepl.io.results.writing import write_text
 
 FIRST_YEAR, LAST_YEAR, MAP_YEAR = 1989, 2015, 2010
 _UNSEEN_YEARS = 15
@@ -67,11 +68,11 @@ class SimulatedOysters:
         with result_folder(out) as folder:
             for name, table in {**self.tables, "truth": self.truth}.items():
                 if isinstance(table, gpd.GeoDataFrame):
-                    (folder / f"{name}.geojson").write_text(table.to_json(drop_id=True), encoding="utf-8")
+                    write_text(table.to_json(drop_id=True), folder / f"{name}.geojson")
                 else:
                     write_csv(table, folder / f"{name}.csv")
             settings = config_text({"reference_region": self.reference_region})
-            (folder / "settings.toml").write_text(settings, encoding="utf-8")
+            write_text(settings, folder / "settings.toml")
 
 
 def simulate_oysters(*, seed: int = 0) -> SimulatedOysters:

@@ -9,7 +9,7 @@ from vmsdepl.companions.assessment.fit import fit_stock
 from vmsdepl.companions.assessment.forecast import assessment_projection, check_projection
 from vmsdepl.companions.assessment.options import AssessmentOptions, ProjectionOptions, ReportedOptions
 from vmsdepl.companions.assessment.refits import assessment_retrospective, assessment_sensitivity
-from vmsdepl.companions.assessment.result import Assessment
+from vmsdepl.companions.assessment.result import TITLE, Assessment
 from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.readers.assessment_folder import AssessmentData, read_assessment
@@ -100,7 +100,7 @@ def assess(
 
     step("Fitting")
     fit = fit_stock(data, options, executor)
-    stored = {**options.to_dict(), "read": data.options.to_dict()}
+    stored = {**options.to_dict(), "title": TITLE, "read": data.options.to_dict()}
     # The fit has the readers' cautions already, each under its table's name.
     fit = replace(fit, provenance=recorded(fit, "assess", stored, data.records).provenance)
     fit = fit.checked(CHECKS, options.accept)

@@ -24,6 +24,8 @@ from vmsdepl.workflows.earlier_results import load_efficiency, unused_stratum_ef
 from vmsdepl.workflows.inputs import DEFAULT, changed_settings, files_among, given, side_keywords
 from vmsdepl.workflows.swapped_files import survey_and_strata
 
+_WRITTEN_BY = {"stratum_efficiencies.csv": "removals", "estimates.csv": "deplete", "tows.csv": "correct"}
+
 
 @overload
 def expand(
@@ -158,7 +160,11 @@ def expand(
         options,
         by=columns,
         boundary=None if boundary is None else read_polygons(boundary),
-        cautions=[*unused_stratum_efficiencies(efficiency), *_failures_behind(efficiency)],
+        cautions=[
+            *unused_stratum_efficiencies(efficiency),
+            *_failures_behind(efficiency),
+            *_failures_behind(survey),
+        ],
     )
     made_by = Provenance(
         command="expand",
@@ -179,12 +185,15 @@ def expand(
     return replace(result, provenance=made_by)
 
 
-def _failures_behind(efficiency: Any) -> list[Caution]:
-    """A table of efficiencies that ``removals`` wrote inherits the failed checks of the folder that it lies in."""
-    table = Path(efficiency) if isinstance(efficiency, str | Path) else Path()
-    if table.name != "stratum_efficiencies.csv" or not is_result_folder(table.parent):
+def _failures_behind(source: Any) -> list[Caution]:
+    """A table that an earlier command wrote inherits the failed checks of the folder that it lies in."""
+    table = Path(source) if isinstance(source, str | Path) else Path()
+    if table.name not in _WRITTEN_BY or not is_result_folder(table.parent):
         return []
-    failures = [one for one in stored_cautions(read_summary(table.parent)) if one.outcome]
+    summary = read_summary(table.parent)
+    if summary.get("command") != _WRITTEN_BY[table.name]:
+        return []
+    failures = [one for one in stored_cautions(summary) if one.outcome]
     return list(map(Caution.of, inherited(failures, from_vessels=False)))
 
 

@@ -6,8 +6,7 @@ from typing import Any
 
 from vmsdepl.companions.removals.diagnostics import Saturation, paired_tow_test
 from vmsdepl.companions.removals.landings import exploitation_from_landings
-from vmsdepl.companions.removals.landings_options import LandingsOptions
-from vmsdepl.companions.removals.options import Method, RemovalOptions
+from vmsdepl.companions.removals.options import LandingsOptions, Method, RemovalOptions
 from vmsdepl.companions.removals.pooling import Removals, pool_experiments
 from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.io.options import ReadOptions

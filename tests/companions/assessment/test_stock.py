@@ -44,12 +44,14 @@ def test_a_start_just_after_a_die_off_gets_a_caution_whose_remedy_works():
 def test_the_example_is_recovered():
     result = example_fit()
     assert result.status == "ok"
-    for quantity in ("adults", "recruitment", "natural_mortality", "habitat_km2"):
+    # One history cannot measure coverage, since its years err together: benchmarks/assessment.py does that.
+    # It can show errors that are no larger than usual there, and standard errors of the right order.
+    usual_error = {"adults": 0.12, "recruitment": 0.23, "natural_mortality": 0.19, "habitat_km2": 0.05}
+    for quantity, usual in usual_error.items():
         rows = beside_truth(result, quantity).query("se > 1e-9")
-        least = (
-            0.6 if quantity == "habitat_km2" else 0.75
-        )  # one rate of decay decides all of a region's years
-        assert rows[quantity].between(rows["lower"], rows["upper"]).mean() > least
+        error = np.log(rows["estimate"] / rows[quantity]).abs()
+        assert error.median() < 2 * usual
+        assert 0.25 < (error / (rows["se"] / rows["estimate"])).median() < 2  # 0.67 for a normal error
     sanctuary = result.regions["Heron Sanctuary"]
     assert not sanctuary.yearly("exploitation").loc[2011:].any(axis=None)
     assert sanctuary.yearly("natural_mortality").loc[2015].isna().all()

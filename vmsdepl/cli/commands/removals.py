@@ -8,8 +8,7 @@ from vmsdepl.cli.main import DONE, NO_ESTIMATE
 from vmsdepl.cli.parser import common
 from vmsdepl.cli.printing import print_table, progress
 from vmsdepl.cli.results import add_output, page_settings, save, show
-from vmsdepl.companions.removals.landings_options import LandingsOptions
-from vmsdepl.companions.removals.options import RemovalOptions
+from vmsdepl.companions.removals.options import LandingsOptions, RemovalOptions
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.selection_options import REMOVAL_TABLES, SideReadOptions
 

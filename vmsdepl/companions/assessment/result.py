@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from vmsdepl.companions.assessment.forecast import AssessmentProjection
     from vmsdepl.companions.assessment.refits import AssessmentRetrospective, AssessmentSensitivity
 
+TITLE = "Stage-structured assessment"
 _EXTRAS = ("retrospective", "sensitivity", "projection")
 INCOMPLETE = "incomplete"  # some regions have estimates and some do not
 ESTIMATE_COLUMNS = ["estimate", "se", "lower", "upper"]

@@ -8,10 +8,10 @@ import pandas as pd
 
 from vmsdepl.companions.density_dependence.ages import Shares, compositions
 from vmsdepl.companions.density_dependence.catch_unit import SURVEY_UNITS, survey_column
+from vmsdepl.companions.density_dependence.cautions import NO_YEAR, about_totals
 from vmsdepl.companions.density_dependence.curve import EfficiencyCurve, among_draws
 from vmsdepl.companions.density_dependence.hyperstability import Hyperstability, hyperstability
 from vmsdepl.companions.density_dependence.options import CorrectionOptions
-from vmsdepl.companions.density_dependence.totals_cautions import NO_YEAR, about_totals
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, WITH_FIGURES, Estimate, as_columns, as_records, jsonable

@@ -9,8 +9,8 @@ import pandas as pd
 
 from vmsdepl.companions.density_dependence.acoustic import AcousticFit
 from vmsdepl.companions.density_dependence.catch_unit import BACKSCATTER
+from vmsdepl.companions.density_dependence.cautions import about_curve
 from vmsdepl.companions.density_dependence.curve import LEAST_SQUARES, QUASI_POISSON, EfficiencyCurve
-from vmsdepl.companions.density_dependence.curve_cautions import about_curve
 from vmsdepl.companions.density_dependence.curve_shapes import CONSTANT, PARAMETERS, CurveFitter, curve_values
 from vmsdepl.companions.density_dependence.options import CurveOptions
 from vmsdepl.companions.density_dependence.quasi_poisson import QuasiPoissonFitter, trend_with_density

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from vmsdepl.companions.depletion.result import BELOW_CATCH
-from vmsdepl.companions.removals.landings_options import LandingsOptions
+from vmsdepl.companions.removals.options import LandingsOptions
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, WITH_FIGURES, Estimate
 from vmsdepl.core.result import Provenance, Result

@@ -173,7 +173,7 @@ def _guarded(records: Records, groups: Sequence[str]) -> Records:
     series = frame.groupby([np.zeros(len(frame)), *keys], dropna=False).ngroup()
     if clock := next((name for name in ("period", "date") if name in frame), None):
         _refuse_divided_periods(records, series, clock)
-    if "q" in frame:  # each row is a whole experiment
+    if "q" in records.columns and frame["q"].dtype.kind == "f":  # each row is a whole experiment
         return records.noting(*check_unread_columns(records, frame, rate=frame["q"].clip(lower=0)))
     place = frame[clock].groupby(series).rank() if clock else series.groupby(series).cumcount()
     effort = frame["effort"].replace(0, np.nan) if "effort" in frame else 1

@@ -16,6 +16,7 @@ from vmsdepl.io.records import Records
 
 _FACTOR_WORDS = re.compile(r"fa[ck]?t+(o|eu)r|fra[ck][cçst]|subsam|rais", re.IGNORECASE)
 _OFTEN_WHOLE = 0.2  # the least share of rows that were not subsampled, for values alone to suggest a factor
+_CAPPED_SPREAD = 0.3  # the log SD of counts that lie between a cap and half of it is about 0.2
 _LARGEST_FACTOR = 1000
 _LEAST_SAMPLES = 3
 _LEAST_REPEATS_MISSED = 8  # chance gives no repeat, where so many are expected, once in 3,000 times
@@ -30,12 +31,13 @@ def unread_factors(records: Records, amounts: pd.Series, *, can_map: bool = True
         return []
     for header, cells in records.unread_in(records.frame).items():
         labels = labels_of(cells)
-        found = _as_factors(str(header), numbers_of(labels))
+        found = _as_factors(str(header), numbers_of(labels), amounts)
         if found is None:
             continue
         field, factors = found
         effect = (amounts * factors).sum() / amounts.sum() - 1
-        remedy = remedy_for(records, "columns", f"{field}={header}", "") if can_map else ""
+        is_a_field = can_map and field != "percentage counted"
+        remedy = remedy_for(records, "columns", f"{field}={header}", "") if is_a_field else ""
         return [
             Caution(
                 "unread-column-matters",
@@ -51,7 +53,7 @@ def unread_factors(records: Records, amounts: pd.Series, *, can_map: bool = True
     return []
 
 
-def _as_factors(header: str, numbers: pd.Series | None) -> tuple[str, pd.Series] | None:
+def _as_factors(header: str, numbers: pd.Series | None, amounts: pd.Series) -> tuple[str, pd.Series] | None:
     """The field that a column could be, and each row's factor. A code such as 1, 2, 3 is not taken for one."""
     if numbers is None or not numbers.min() > 0:
         return None
@@ -59,12 +61,29 @@ def _as_factors(header: str, numbers: pd.Series | None) -> tuple[str, pd.Series]
     often_whole = (numbers.fillna(1) == 1).mean() >= _OFTEN_WHOLE and len(values) > 1
     if values[0] <= 0.5 and values[-1] <= 1 and (is_named or (often_whole and values[-1] == 1)):
         return "subsample_fraction", 1 / numbers.fillna(1)
+    if values[-1] == 100 and values[0] <= 50 and (is_named or (numbers == 100).mean() >= _OFTEN_WHOLE):
+        return "percentage counted", 100 / numbers.fillna(100)
     halvings = len(values) > 2 and not (np.log2(values) % 1).any()
     measured = len(values) > 2 and bool((values % 1).any()) and values[0] == 1
     in_range = values[0] >= 1 and 2 <= values[-1] <= _LARGEST_FACTOR
-    if in_range and (is_named or (often_whole and (halvings or measured))):
+    if in_range and (
+        is_named or (often_whole and (halvings or measured or _caps_the_count(numbers, amounts)))
+    ):
         return "raising_factor", numbers.fillna(1)
     return None
+
+
+def _caps_the_count(factors: pd.Series, amounts: pd.Series) -> bool:
+    """Whether the rows with a factor over 1 are the large catches, each cut down to about one size.
+
+    Their counts then vary less than the others' do, and once raised they lie above nearly all of the others.
+    """
+    whole, cut = (amounts[rows & (amounts > 0)] for rows in (factors.fillna(1) == 1, factors > 1))
+    if min(len(whole), len(cut)) < _LEAST_SAMPLES:
+        return False
+    lies_above = (cut * factors[cut.index]).quantile(0.1) > whole.quantile(0.9)
+    spread = float(np.std(np.log(cut)))
+    return bool(lies_above and spread < min(_CAPPED_SPREAD, np.std(np.log(whole))))
 
 
 def rows_not_added(

@@ -83,7 +83,7 @@ def _unread_columns(
             rows,
             rate=own[density],
             catch=own.get("catch", own[density]),
-            groups=[own[name] for name in own.filter(["stratum", "year", "gear", *splits])],
+            groups=[own[name] for name in own.filter(["stratum", "year", *splits])],
             covariates=covariates,
             ignore=[*ignore, *_naming_places(table, rows, own)],
             fields=_FIELDS,

@@ -11,7 +11,7 @@ from vmsdepl.companions.assessment.refits import (
     AssessmentRetrospective,
     AssessmentSensitivity,
 )
-from vmsdepl.companions.assessment.result import ESTIMATE_COLUMNS, Assessment, RegionFit
+from vmsdepl.companions.assessment.result import ESTIMATE_COLUMNS, TITLE, Assessment, RegionFit
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.core.formatting import MISSING, counted, number
 from vmsdepl.io.readers.assessment_tables import STAGES, TOTAL
@@ -56,7 +56,7 @@ def assessment_page(assessment: Assessment, context: ReportContext) -> str:
     extras = assessment.extras.values()
     answer, key_figures = _answer(assessment, regions)
     return render_page(
-        context.options.title or "Stage-structured assessment",
+        context.options.title or TITLE,
         answer,
         section("The last year", _last_year_table(now), assessment_map(assessment, context)),
         *(_trajectories(regions, quantity) for quantity in _TRAJECTORIES),

@@ -124,11 +124,11 @@ def _fit_blocks(fit: Depletion) -> list[Block]:
         return []
     caption = "In a closed population the catch rate falls along the line."
     if fit.method == "generalised":
-        caption = (
-            "The catch rate and the best-fitting model."
-            + " Dashed lines mark pulses of recruits." * bool(len(fit.pulses))
-        )
-        caption += " The catch is in animals." * bool(fit.statistics.get("in_animals"))
+        caption = "The catch rate and the best-fitting model."
+        if len(fit.pulses):
+            caption += " Dashed lines mark pulses of recruits."
+        if fit.statistics.get("in_animals"):
+            caption += " The catch is in animals."
     if fit.method in UNDER_A_LIMIT and fit.statistics["records"]["over the limit"]:
         caption += " Records far over the limit are drawn at the top."
     blocks = [plot(depletion_plot(fit), caption)]
@@ -211,7 +211,8 @@ def _model_blocks(fit: Depletion) -> list[Block]:
 def _many_page(result: Depletions, context: ReportContext) -> str:
     rows: pd.DataFrame = result.table()
     caption = "Bars are 95% intervals; an arrow marks one that runs off the scale. A gap is a series with no estimate."
-    caption += f" The first {MAX_SEASONS} are drawn." * (len(rows) > MAX_SEASONS)
+    if len(rows) > MAX_SEASONS:
+        caption += f" The first {MAX_SEASONS} are drawn."
     overview = plot(plot_seasons(result), caption) if len(rows) > 1 and result.estimated else None
     columns = {
         result.by: result.by,

@@ -46,7 +46,7 @@ def expansion_page(result: Expansion | Expansions, context: ReportContext | None
         f"The {number(one.area_km2)} km² surveyed{label} hold {one.amounts_in_words()}."
         if one.total.estimate
         else f"No tow caught anything{which_animals(one.settings)} on the {number(one.area_km2)} km² surveyed{label}.",
-        section(f"Totals by {in_words(result.by_columns)}", *_groups(result, others))
+        section(f"Totals by {result.by}", *_groups(result, others))
         if isinstance(result, Expansions)
         else None,
         section(f"Map{label}", layers if layers.extent else None),
@@ -84,7 +84,7 @@ def _latest(result: Expansion | Expansions) -> tuple[Expansion, str]:
     if isinstance(result, Expansion):
         return result, ""
     name = ([name for name in result if result[name].status in WITH_FIGURES] or list(result))[-1]
-    return result[name], f" ({in_words(result.by_columns)} {in_words(name)})"
+    return result[name], f" ({result.by} {in_words(name)})"
 
 
 def _rescaled(totals: pd.DataFrame, unit: str) -> tuple[pd.DataFrame, str]:

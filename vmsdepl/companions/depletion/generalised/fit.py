@@ -182,7 +182,7 @@ def _status(search: Search, best: m.Models, found: dict[str, Estimate]) -> tuple
         ]
     fitted = {"--natural-mortality": m.MORTALITY, "--abundance-power": m.ABUNDANCE_POWER}
     known = [name for name, place in fitted.items() if best.free[0, place]]
-    known += ["--pulses"] * bool(search.most_pulses)
+    known += ["--pulses"] if search.most_pulses else []
     most = f"to {number(n0.upper)}" if n0.upper < math.inf else "upward"
     return NOT_IDENTIFIED, [
         Caution(

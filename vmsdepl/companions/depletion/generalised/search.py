@@ -131,7 +131,7 @@ class Search:
     def _variants(self, dated: Models) -> Models:
         """Each set of dates with every choice of errors, powers, serial correlation and steady recruitment."""
         optional = [SERIAL, *(place for place, power in self._powers.items() if power == "auto")]
-        optional += [STEADY] * bool(self.most_pulses)
+        optional += [STEADY] if self.most_pulses else []
         choices = itertools.product(self._errors, *[(False, True)] * len(optional))
         variants = []
         for errors, *frees in choices:

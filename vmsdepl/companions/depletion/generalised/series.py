@@ -30,7 +30,7 @@ def elapsed_periods(series: pd.DataFrame) -> tuple[Floats, list[Caution]]:
             Caution(
                 "period-length",
                 Basis.PUBLIC,
-                f"The rows are mostly {usual:.3g}{' days' * dated} apart, so natural mortality is for "
+                f"The rows are mostly {usual:.3g}{' days' if dated else ''} apart, so natural mortality is for "
                 "a step of that length.",
             )
         )
