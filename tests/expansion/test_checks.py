@@ -156,7 +156,7 @@ def test_sizes_in_two_units_are_named_when_their_digits_do_not_prove_it():
 
 
 def test_tows_with_no_stratum_fail_unless_they_lie_beyond_the_others():
-    survey = pd.DataFrame({"lon": np.arange(12) / 10, "lat": 50, "density_per_km2": 5})
+    survey = pd.DataFrame({"lon": np.sqrt(np.arange(12)), "lat": 50, "density_per_km2": 5})
     assert set(failed(of(survey.assign(stratum=["A", "A", None] * 4)))) == {"ground-covered"}
     assert of(survey.assign(stratum=["A"] * 8 + [None] * 4)).status == "ok"
 

@@ -1,6 +1,7 @@
 """Cautions on a survey's design, and on what it is divided by."""
 
-from collections.abc import Iterable
+import difflib
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -16,11 +17,9 @@ from vmsdepl.expansion.strata import NO_POSITION, NO_STRATUM, UNKNOWN_STRATUM
 from vmsdepl.expansion.totals import LONG_TAIL, Totals
 from vmsdepl.io.parsing.columns import Field
 from vmsdepl.io.readers.survey import NUMBERS, WEIGHTS
-from vmsdepl.stats.stratified_design import StratifiedDesign
 
 _DOMINANT_SHARE = 0.3  # of the total, from one tow among at least _MANY_TOWS
 _MANY_TOWS = 15
-_NEIGHBOURS = 2
 UNCORRECTED = [Field(f"raw_{name}", "text", required=False) for name in (NUMBERS, WEIGHTS)]  # from correct
 
 
@@ -61,11 +60,11 @@ def differing_areas(groups: Iterable[Expansion], by: str) -> list[Caution]:
     return [Caution("areas-differ", Basis.PUBLIC, finding)]
 
 
-def left_out_warnings(left_out: pd.DataFrame, rows: pd.DataFrame, design: StratifiedDesign) -> list[str]:
+def left_out_warnings(left_out: pd.DataFrame, rows: pd.DataFrame, unsampled: pd.Series) -> list[str]:
     """On those of all the ``rows`` that lie in no stratum.
 
     A tow outside the strata does not belong in their total. One that could not be placed may belong, and so may
-    one with an unknown label if some stratum has no tow, since the label may be that stratum's, misspelt.
+    one with an unknown label if some stratum is ``unsampled``, since the label may be that stratum's, misspelt.
     """
     if left_out.empty:
         return []
@@ -76,8 +75,8 @@ def left_out_warnings(left_out: pd.DataFrame, rows: pd.DataFrame, design: Strati
     remedy = "Fill in the blank strata or positions." if effect else ""
     if (unknown := left_out._reason == UNKNOWN_STRATUM).any():
         text += f" Unknown labels: {listed(map(repr, left_out.stratum[unknown].unique()))}."
-        if unsampled := design.area_km2[design.tows == 0].sum() / design.area_km2.sum():
-            effect = max(effect, min(unsampled, unknown.sum() / read))
+        if _could_be_misspelt(left_out.stratum[unknown].unique(), list(unsampled)):
+            effect = max(effect, unknown.sum() / read)
             remedy = "If those are strata that seem to have no tow, spell them as --strata does."
     if len(left_out) == read:
         text += " With no tow in a stratum there is no estimate."
@@ -85,13 +84,19 @@ def left_out_warnings(left_out: pd.DataFrame, rows: pd.DataFrame, design: Strati
     return [Caution("tows-left-out", Basis.PUBLIC, text, remedy, effect=effect)]
 
 
+def _could_be_misspelt(labels: Collection[str], unsampled: list[str]) -> bool:
+    """Whether there is an unknown label for each stratum that has no tow, or one that resembles such a stratum."""
+    resembles = any(difflib.get_close_matches(label, unsampled) for label in labels)
+    return resembles or 0 < len(unsampled) <= len(labels)
+
+
 def _lie_apart(rows: pd.DataFrame) -> pd.Series:
-    """Which tows have only tows that were left out as their nearest neighbours, as on ground beyond the strata."""
+    """Which tows were left out along with their nearest neighbour, as on ground beyond the strata."""
     placed = rows.reindex(columns=["lon", "lat"]).dropna()
-    if len(placed) <= _NEIGHBOURS:
+    if len(placed) < 2:
         return pd.Series(False, rows.index)
     points = np.column_stack([placed.lon * np.cos(np.radians(placed.lat.mean())), placed.lat])
-    nearest = KDTree(points).query(points, _NEIGHBOURS + 1)[1]  # the first is the tow itself
+    nearest = KDTree(points).query(points, 2)[1]  # the first is the tow itself
     apart = (rows._stratum[placed.index].to_numpy() < 0)[nearest].all(axis=1)
     return pd.Series(apart, placed.index).reindex(rows.index, fill_value=False)
 

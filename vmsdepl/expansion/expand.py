@@ -193,7 +193,7 @@ def _expand_group(survey: Survey, ground: _Ground, options: ExpansionOptions) ->
         tows = tows.assign(exploitable_per_km2=totals.density, small_per_km2=stock.small.density)
     result = Expansion(
         warnings=(
-            *diagnostics.left_out_warnings(left_out, rows, design),
+            *diagnostics.left_out_warnings(left_out, rows, strata.stratum[design.tows == 0]),
             *diagnostics.design_warnings(totals, strata, tows),
             *(ground.coverage.warnings(tows, design.stratum) if ground.coverage else ()),
             *size_warnings,

@@ -179,16 +179,15 @@ class Expansions(_Surveyed):
     def __getitem__(self, name: Any) -> Expansion:
         return self.groups[name]
 
-    @property
     def _columns(self) -> tuple[str, ...]:
         has_several = isinstance(next(iter(self.groups)), tuple)
         return tuple(self.by.split(",")) if has_several else (self.by,)
 
     def _labels(self, name: Any) -> dict[str, Any]:
         """A group's value in each column. With several, also its whole name, by which a stored result finds it."""
-        if len(self._columns) == 1:
+        if len(self._columns()) == 1:
             return {self.by: name}
-        return {**dict(zip(self._columns, name, strict=True)), self.by: in_words(name)}
+        return {**dict(zip(self._columns(), name, strict=True)), self.by: in_words(name)}
 
     def _stacked(self, tables: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
         """The groups' tables, one above another, after the columns that name the groups."""
@@ -224,7 +223,7 @@ class Expansions(_Surveyed):
         if not names:
             return super().in_words()
         last = self[names[-1]].in_words()
-        which = in_words(names[-1]) if len(self._columns) > 1 else f"{self.by} {names[-1]}"
+        which = in_words(names[-1]) if len(self._columns()) > 1 else f"{self.by} {names[-1]}"
         return f"{len(names)} of {len(self)} groups have a total. For {which}: {last}"
 
     def outputs(self) -> dict[str, Any]:
