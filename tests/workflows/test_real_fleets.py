@@ -9,6 +9,7 @@ from pyproj import Transformer
 from pytest import approx
 
 import vmsdepl
+from vmsdepl.catches import paths
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.efficiency.status import up_to_one
 
@@ -87,6 +88,17 @@ def test_mixed_gear_widths_fail_a_check_that_names_the_remedy():
     study = vmsdepl.analyse(fleet.pings, logbook=fleet.logbook, gear_width="30m")
     failed = {check.name: check.finding for check in study.checks if check.result == "failed"}
     assert "--vessels" in failed["vessels-alike"]
+
+
+def test_hauls_that_double_back_are_placed_where_they_swept(monkeypatch):
+    """On the lines between their ends, they gave an efficiency a fifth too low."""
+    monkeypatch.setattr(
+        paths, "_MAX_POINTS", 100_000
+    )  # as if the log were too long to weigh every tow's paths
+    fleet = vmsdepl.simulate_opening(double_back=0.6, **FLEET | {"trips": 70, "days": 30})
+    study = vmsdepl.analyse(hauls=fleet.hauls, gear_width="30m")
+    assert study.efficiency.estimate == approx(0.4, rel=0.1)
+    assert study.to_dict()["methods"]["track"]["status"] == "ok"
 
 
 def test_an_interval_ends_at_100_percent_unless_the_estimate_is_over_it():

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.catches.gear import standard_width_m, width_cautions
-from vmsdepl.catches.paths import plausible_paths
+from vmsdepl.catches.paths import can_be_placed, plausible_paths
 from vmsdepl.catches.tow_speed import made_good_kn, tow_speed
 from vmsdepl.catches.track_offsets import OFF_TRACK_M, TowEnds
 from vmsdepl.catches.trips import number_trips
@@ -107,7 +107,17 @@ class TowLog:
         return {name: frame[name].to_numpy() for name in names}
 
     def points(self) -> Batch:
-        """Points along each tow's plausible paths, with their share of the area that it swept."""
+        """Points along each tow's plausible paths, with their share of the area that it swept.
+
+        In a very long log, a tow that turned may have none.
+        """
+        placed = can_be_placed(self.frame)
+        if placed.all():
+            return self._points_of_all()
+        points = self.where(placed)._points_of_all()
+        return points | {"index": np.flatnonzero(placed)[points["index"]]}
+
+    def _points_of_all(self) -> Batch:
         none = np.zeros(0, int)
         fixes = self.pings or {"vessel": none, "time": none, "x": none, "y": none}
         fixes = fixes | {"index": spell_of(self.spells(), fixes)}

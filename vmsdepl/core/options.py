@@ -38,6 +38,10 @@ class Options(BaseModel):
         """A checked copy with some values changed."""
         return type(self)(**{**{name: getattr(self, name) for name in self.model_fields_set}, **changes})
 
+    def __getitem__(self, name: str) -> Any:
+        """A value as ``summary.json`` holds it."""
+        return self.to_dict()[name]
+
     def to_dict(self) -> dict[str, Any]:
         """The values as TOML and JSON hold them; those without one are left out."""
         return self.model_dump(mode="json", exclude_none=True)

@@ -168,7 +168,8 @@ class StudyInputs:
 
     def _of_season(self, catches: Catches, season: Season) -> TrackData | None:
         table, log, settings = catches.table, self.log, self.settings
-        in_season = season.holds(table["time"])
+        has_points = np.bincount(catches.points["index"], minlength=len(table)) > 0
+        in_season = season.holds(table["time"]) & has_points
         # A source that caught nothing in the season would have no level.
         rows = (
             in_season

@@ -20,7 +20,10 @@ def final_effort_ratio(effort: FleetEffort) -> float:
         return math.nan
     minutes = days[days.minutes > 0].groupby("day").minutes.sum()
     last_day = minutes.index.max()
-    last_record = effort.vessel_table["last_time"].max()  # of any ping, even one that was left out
+    # Of any ping, even one that was left out. Hauls have no record but their own.
+    last_record = (
+        effort.vessel_table["last_time"].max() if "last_time" in effort.vessel_table else effort.last_time
+    )
     if effort.settings.last_day:
         last_record = min(last_record, pd.Timestamp(effort.settings.last_day, tz="UTC"))
     if (last_record - pd.Timestamp(last_day, unit="D", tz="UTC")).days > _IDLE_DAYS:

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from vmsdepl.catches.paths import FREE_STRETCHES
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.efficiency.production_limit import ProductionLimit
 from vmsdepl.efficiency.track_model.clumping import UNSEEN, Clumping, measure_clumping
@@ -21,7 +22,6 @@ from vmsdepl.tracks.study_area import DAY_S
 
 YEAR_S = 365.25 * DAY_S
 TOW, REPORT = "tow", "report"
-_STRETCHES = 2  # of a path that are free to fall, each in proportion to the fleet's fishing
 _MAX_PINGS = 500_000
 # A trend is measured if no moment is further from a sample of meats than this, or than a quarter of the season.
 _FARTHEST_SAMPLE_S, _CHECKED_MOMENTS = 21 * DAY_S, 25
@@ -178,5 +178,5 @@ def _where_others_tow(points: Batch, swept: SweptArea) -> Batch:
         return points
     final = np.maximum(swept.at(points["x"], points["y"], np.inf).value, 0)
     fished = np.bincount(path, np.log(final + 0.02 * final.mean() + 1e-9)) / np.bincount(path)
-    km2 = points["km2"] * np.exp(_STRETCHES * fished)[path]
+    km2 = points["km2"] * np.exp(FREE_STRETCHES * fished)[path]
     return points | {"km2": km2 * (np.bincount(row, points["km2"]) / np.bincount(row, km2))[row]}

@@ -97,7 +97,7 @@ def _scales(model: TrackModel) -> dict[str, float]:
 
 
 def _residuals(found: TrackFit, inputs: StudyInputs) -> pd.DataFrame:
-    """A row for every catch. Those of a season that could not be fitted have no figures."""
+    """A row for every catch. One that was not fitted has no figures."""
     catches = inputs.catch_table()
     fits = pd.concat(
         pd.DataFrame(
