@@ -114,6 +114,17 @@ def assert_loads_with_live_types(live, loaded):
             assert str(ours) == str(theirs) or name == "whole_area", name  # which is stored with no interval
 
 
+def assert_rasters_nest(rasters):
+    """The finest pixels tile every other raster's, in one CRS that has a name."""
+    finest = min((raster.pixels for raster in rasters), key=lambda pixels: pixels.size_m, default=None)
+    for raster in rasters:
+        pixels = raster.pixels
+        lengths = [pixels.size_m, pixels.west - finest.west, pixels.north - finest.north]
+        steps = [length / finest.size_m for length in lengths]
+        assert steps == pytest.approx([round(step) for step in steps], abs=1e-6)
+        assert raster.crs == rasters[0].crs and raster.crs.name.startswith("WGS 84 / Lambert")
+
+
 def test_every_released_command_has_its_keys_listed():
     listed = {CASES[name][1].split()[0] for commands in KEYS.values() for name in commands}
     released = json.loads((RELEASED / "names.json").read_text())["commands"].keys() & COMMANDS
@@ -124,7 +135,9 @@ def test_every_released_command_has_its_keys_listed():
 def test_a_released_command_keeps_its_keys_and_loads_as_it_was(name, tmp_path):
     today = run_today(name, tmp_path / "out")
     if today.live is not None:
-        assert_loads_with_live_types(today.live, vmsdepl.load(today.folder))
-    if (stored := CASES[name][0] / name).is_dir():
-        assert_no_column_is_lost(vmsdepl.load(stored), vmsdepl.load(today.folder))
+        loaded = vmsdepl.load(today.folder)
+        assert_loads_with_live_types(today.live, loaded)
+        assert_rasters_nest(list(loaded.rasters.values()))
+        if (stored := CASES[name][0] / name).is_dir():
+            assert_no_column_is_lost(vmsdepl.load(stored), loaded)
     assert_no_key_is_lost(name, today)
