@@ -134,6 +134,23 @@ def test_a_stored_group_is_a_result():
     )
 
 
+def test_a_group_of_several_columns_goes_by_the_same_tuple(tmp_path):
+    survey = pd.DataFrame(
+        {
+            "stratum": "A",
+            "year": 2014,
+            "species": ["cod", "cod", "ling", "ling"],
+            "density_per_km2": [9, 11, 1, 3],
+        }
+    )
+    strata = pd.DataFrame({"stratum": ["A"], "area_km2": [10]})
+    live = vmsdepl.expand(survey, strata, efficiency=0.5, by="year,species")
+    live.save(tmp_path)
+    loaded = vmsdepl.load(tmp_path)
+    assert list(loaded) == list(live) and loaded.answer() == live.answer()
+    assert loaded[2014, "ling"].total.estimate == pytest.approx(40)
+
+
 def test_text_comes_back_as_it_was(tmp_path):
     table = pd.DataFrame(
         {"name": ["007", "NA", "=1+1", "a;-b"], "vessel_id": list("1234"), "n": [1, 2, 3, 4]}

@@ -62,7 +62,7 @@ def expansion_of(stored: StoredResult) -> Any:
 
 def _without_column(group: Any, by: str) -> Any:
     """The file of all the groups' strata names each row's group. A live group's own strata do not."""
-    return dataclasses.replace(group, strata=group.strata.drop(columns=by))
+    return dataclasses.replace(group, strata=group.strata.drop(columns=[by, *by.split(",")], errors="ignore"))
 
 
 def _plan(stored: StoredResult) -> Result:

@@ -177,7 +177,7 @@ class StoredResult(Result):
 
     def __iter__(self) -> Iterator[Any]:
         """The names of the groups of a result that was made with ``by``."""
-        return iter([group[self.stored_summary["by"]] for group in self._groups()])
+        return iter([self._name_of(group) for group in self._groups()])
 
     def __len__(self) -> int:
         return len(self._groups())
@@ -188,11 +188,15 @@ class StoredResult(Result):
     def __getitem__(self, name: Any) -> Self:
         """One group of a result that was made with ``by``."""
         summary, by = self.stored_summary, self.stored_summary.get("by", "")
-        if (group := next((one for one in self._groups() if str(one[by]) == str(name)), None)) is None:
+        named = (
+            one for one in self._groups() if _as_text(name) in (_as_text(self._name_of(one)), str(one[by]))
+        )
+        if (group := next(named, None)) is None:
             raise KeyError(name)
+        label = str(group[by])
 
         def own(tables: Mapping[str, Any]) -> dict[str, Any]:
-            parts = {key: one[one[by].astype(str) == str(name)] for key, one in tables.items() if by in one}
+            parts = {key: one[one[by].astype(str) == label] for key, one in tables.items() if by in one}
             return {key: part.reset_index(drop=True) for key, part in parts.items()}
 
         shared = {
@@ -209,8 +213,15 @@ class StoredResult(Result):
             stored_page="",
             tables=own(self.tables),
             geopackages={key: own(layers) for key, layers in self.geopackages.items()},
-            live=None if self.live is None else self.live[group[by]],
+            live=None if self.live is None else self.live[self._name_of(group)],
         )
+
+    def _name_of(self, group: Mapping[str, Any]) -> Any:
+        """Its value of ``by``, or a tuple if that names several columns with commas between."""
+        by = self.stored_summary["by"]
+        columns = by.split(",")
+        has_several = len(columns) > 1 and group.keys() >= set(columns)
+        return tuple(group[column] for column in columns) if has_several else group[by]
 
     def _groups(self) -> list[dict[str, Any]]:
         summary = self.stored_summary
@@ -219,6 +230,11 @@ class StoredResult(Result):
     def _estimates(self) -> dict[str, Estimate]:
         values = {name: with_estimates(value) for name, value in self.stored_summary.items()}
         return {name: value for name, value in values.items() if isinstance(value, Estimate)}
+
+
+def _as_text(name: Any) -> str | tuple[str, ...]:
+    """So that the year 2014 is found by the number or by the text."""
+    return tuple(map(str, name)) if isinstance(name, tuple) else str(name)
 
 
 def _read_text(file: Path) -> str:
