@@ -79,6 +79,7 @@ def left_out_warnings(left_out: pd.DataFrame, rows: pd.DataFrame, unsampled: pd.
             effect = max(effect, unknown.sum() / read)
             remedy = "If those are strata that seem to have no tow, spell them as --strata does."
     if len(left_out) == read:
+        effect = 1.0
         text += " With no tow in a stratum there is no estimate."
         remedy = "Check the labels, --stratum-column, and the sign of the longitudes."
     return [Caution("tows-left-out", Basis.PUBLIC, text, remedy, effect=effect)]

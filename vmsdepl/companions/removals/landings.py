@@ -59,7 +59,7 @@ def exploitation_from_landings(efficiency: Any, **settings: Any) -> Exploitation
             Basis.PUBLIC,
             "Exploitation needs a usable efficiency, above 0 and at most 1.",
         )
-        blank = {"abundance": Estimate(), "exploitation": Estimate()}
+        blank: dict[str, Any] = {"abundance": Estimate(), "exploitation": Estimate()}
         return Exploitation(
             status=NOT_ESTIMABLE, warnings=(reason,), catch=Estimate(catch), provenance=made_by, **blank
         )

@@ -105,7 +105,7 @@ def spelt_alike(records: Records, like: pd.DataFrame | None = None) -> Records:
         tables = [table for table in (like, frame) if table is not None and name in table]
         spellings = pd.concat([table[name].value_counts().index.to_series() for table in tables])
         names = spellings[~spellings.map(plain_label).duplicated()]
-        chosen = np.append(names.to_numpy(object), None)[match_labels(frame[name], names)]
+        chosen = np.array([*names, None], object)[match_labels(frame[name], names)]
         frame = frame.assign(**{name: pd.array(chosen, dtype="str")})
     return replace(records, frame=frame)
 

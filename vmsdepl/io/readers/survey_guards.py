@@ -41,7 +41,7 @@ def guard_survey(
     cautions = [
         *check_added_rows(replace(catches, frame=parts), [KEY], density, over=over, fields=fields),
         *_unread_columns(joined, tows, parts, density, splits),
-        *with_ledger(replace(catches, notes=()), {"catch": amount}).notes,
+        *map(Caution.of, with_ledger(replace(catches, notes=()), {"catch": amount}).notes),
         *sample_guards.codes_as_catches(catches, amount),
         *_agreement(joined, tows, every_catch),
     ]
