@@ -47,6 +47,26 @@ def test_a_survey_is_divided_by_its_own_gears_efficiency_if_the_run_has_one(stor
     assert StoredEfficiency.of(earlier_result(folder)).efficiency.estimate == FLEET
 
 
+@pytest.mark.parametrize(
+    ("equal_p", "of_survey", "used", "code"),
+    [
+        (0.001, None, 0.25, "ground-efficiency-used"),
+        (0.03, None, FLEET, "fleet-efficiency-used"),
+        (None, None, FLEET, "fleet-efficiency-used"),
+        (0.001, SURVEY_GEAR, 0.2, "survey-efficiency-used"),
+    ],
+)
+def test_groups_that_clearly_differ_give_their_mean_over_the_ground(equal_p, of_survey, used, code, tmp_path):
+    def edit(summary):
+        summary["methods"]["track"]["groups_equal_p"] = equal_p
+        summary["efficiency_over_ground"] = {"estimate": 0.25, "se": 0.02, "lower": 0.21, "upper": 0.29}
+        summary["survey_efficiency"] = of_survey
+
+    stock = vmsdepl.expand(SURVEY, STRATA, efficiency=edited_run(tmp_path, edit))
+    assert stock.total.estimate == pytest.approx(1000 / used)
+    assert [one.code for one in stock.cautions if one.code.endswith("-efficiency-used")] == [code]
+
+
 def test_a_run_that_failed_its_checks_keeps_its_figures(tmp_path):
     def fail(summary):
         for part in (summary, summary["efficiency"], summary["methods"]["track"]):

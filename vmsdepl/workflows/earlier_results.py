@@ -26,6 +26,13 @@ _SURVEY_GEAR_USED = Caution(
     "The survey was divided by the efficiency that the run found for the survey's own gear (survey_efficiency), "
     "not by the fleet's.",
 )
+_MEAN_OVER_GROUND_USED = Caution(
+    "ground-efficiency-used",
+    Basis.PUBLIC,
+    "The fleet's efficiency differs between the run's groups of tows, so the survey was divided by their mean over "
+    "the ground (efficiency_over_ground), not by the headline. That is right only if the survey's gear catches as the "
+    "fleet's does.",
+)
 _FLEET_GEAR_USED = Caution(
     "fleet-efficiency-used",
     Basis.PUBLIC,
@@ -51,7 +58,8 @@ def load_efficiency(given: Any) -> Any:
     """What to divide a survey by: a number, a table by stratum or a result.
 
     It may be given as text, a file, a folder or an object. A run gives the efficiency of the survey's gear if it has
-    one, and else the fleet's. For the fleet's in any case, use ``StoredEfficiency.of``.
+    one, and else the fleet's, averaged over the ground if it differs between groups of tows.
+    For the fleet's headline, use ``StoredEfficiency.of``.
     """
     efficiency = _typed(given) if isinstance(given, str) else given
     if isinstance(efficiency, Path) and (efficiency.is_dir() or efficiency.suffix.lower() == ".json"):
@@ -101,6 +109,10 @@ def _for_survey(stored: StoredResult) -> StoredEfficiency:
     if found.survey_efficiency is not None:
         warnings = (*found.warnings, _SURVEY_GEAR_USED)
         return replace(found, efficiency=found.survey_efficiency, warnings=warnings)
+    if found.over_ground is not None:
+        return replace(
+            found, efficiency=found.over_ground, warnings=(*found.warnings, _MEAN_OVER_GROUND_USED)
+        )
     return replace(found, warnings=(*found.warnings, _FLEET_GEAR_USED)) if found.is_from_run else found
 
 

@@ -23,6 +23,7 @@ SUMMARY, SETTINGS, PAGE = "summary.json", "settings.toml", "report.html"
 DENSITY, EFFORT = "density.tif", "effort.tif"
 DENSITY_BANDS = ("remaining_per_km2", "remaining_se_per_km2", "exploitation", "vessels")
 _METHODS_OF_A_RUN = ("track", "cells")
+_GROUPS_DIFFER_P = 0.01  # with weaker evidence, the one pooled efficiency is the better estimate
 _MALFORMED = (KeyError, TypeError, ValueError, AttributeError)
 
 
@@ -32,6 +33,7 @@ class StoredEfficiency:
 
     From a run, it has the run's ``min_vessels`` and the number of ``vessels`` that it rests on.
     ``survey_efficiency`` is that of a survey's gear, where the run estimated one besides the fleet's.
+    ``over_ground`` is the fleet's mean over the ground, where it clearly differs between regions or bottom types.
     """
 
     path: Path | None
@@ -43,6 +45,7 @@ class StoredEfficiency:
     vessels: int | None = None
     summary: Mapping[str, Any] = field(default_factory=dict, repr=False)
     survey_efficiency: Estimate | None = None
+    over_ground: Estimate | None = None
 
     @classmethod
     def of(cls, stored: "StoredResult") -> Self:
@@ -65,6 +68,7 @@ class StoredEfficiency:
                 survey_efficiency=None
                 if of_survey.get("estimate") is None
                 else _with_stated_uncertainty(of_survey),
+                over_ground=_over_ground(summary),
                 **(_protection(summary, method) if method in _METHODS_OF_A_RUN else {}),
             )
         except _MALFORMED:
@@ -188,6 +192,14 @@ def _protection(summary: Mapping[str, Any], method: str) -> dict[str, Any]:
         "min_vessels": int(summary.get("settings", {}).get("min_vessels", 1)),
         "vessels": min((int(count) for count in counts if count is not None), default=None),
     }
+
+
+def _over_ground(summary: Mapping[str, Any]) -> Estimate | None:
+    mean = summary.get("efficiency_over_ground") or {}
+    if mean.get("estimate") is None:
+        return None
+    equal_p = summary["methods"]["track"]["groups_equal_p"]
+    return _with_stated_uncertainty(mean) if equal_p is not None and equal_p < _GROUPS_DIFFER_P else None
 
 
 def _with_stated_uncertainty(stored: dict[str, Any]) -> Estimate:
