@@ -164,6 +164,13 @@ def test_a_runs_incidental_mortality_and_stock_date_carry_over():
     assert planned(run, incidental_mortality=0).quota == approx(25_000)
 
 
+def test_incidental_deaths_so_far_count_against_the_target_too():
+    """A fifth was caught, so 26% died, and the season began with 100,000 / 0.74."""
+    run = run_with(AS_OF | {"settings": {"as_of": "2024-07-01", "incidental_mortality": 0.2}})
+    plan, initial = planned(run, target_exploitation=0.39), 100_000 / 0.74
+    assert (plan.caught, plan.quota) == approx((0.2 * initial, 0.1 * initial))
+
+
 def test_surveyed_ground_that_nobody_fished_is_shown_and_hides_no_vessels_sum():
     column = np.arange(10)
     vessels = np.select([column < 4, column == 9], [0, 2], 5)

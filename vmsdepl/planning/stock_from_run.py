@@ -74,7 +74,7 @@ def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOp
         )
         return refusal("ground-withheld", finding, "--min-vessels 1 gives the analyst's view.")
     abundance = (mapped.remaining_per_km2 * mapped.area_km2).to_numpy()
-    mortality = -np.log1p(-np.minimum(mapped.exploitation.fillna(0).to_numpy(), _NEARLY_ALL))
+    mortality = -np.log1p(-_share_killed(mapped, run))
     total, area_km2 = float(abundance.sum()), float(mapped.area_km2.sum())
     # The stock left falls by this many percent for each percent of efficiency: the mean of F / (1 − e^−F).
     elasticity = float(abundance @ (1 / special.exprel(-mortality))) / total
@@ -120,15 +120,26 @@ def _in_unit(density: StoredDensity, factor: float) -> StoredDensity:
     return replace(density, bands=density.bands | scaled)
 
 
+def _killed_in_path(efficiency: float, run: StoredRun) -> float:
+    """``K = E + i (1 − E)``: the share of the animals in its path that the gear kills, at the run's incidental i."""
+    return efficiency + (run.summary.get("settings", {}).get("incidental_mortality") or 0.0) * (
+        1 - efficiency
+    )
+
+
+def _share_killed(pixels: pd.DataFrame, run: StoredRun) -> np.ndarray:
+    """Of each pixel's initial stock: the share caught, times K / E."""
+    deaths_per_catch = _killed_in_path(run.efficiency.estimate, run) / run.efficiency.estimate
+    return np.minimum(pixels.exploitation.fillna(0).to_numpy() * deaths_per_catch, _NEARLY_ALL)
+
+
 def _left_at(efficiency: float, run: StoredRun, abundance: np.ndarray, mortality: np.ndarray) -> float:
     """The stock that the same catch would have left at another efficiency. The arrays go by pixel.
 
-    A catch C at a fishing mortality F leaves ``C (K / E) / (e^F − 1)``. F is proportional to ``K = E + i (1 − E)``,
-    the share of the animals in its path that the gear kills, where i is the run's incidental mortality.
+    A catch C at a fishing mortality F leaves ``C (K / E) / (e^F − 1)``. F is proportional to K.
     """
-    incidental = run.summary.get("settings", {}).get("incidental_mortality") or 0.0
     estimated = run.efficiency.estimate
-    killed, killed_as_estimated = (one + incidental * (1 - one) for one in (efficiency, estimated))
+    killed, killed_as_estimated = _killed_in_path(efficiency, run), _killed_in_path(estimated, run)
     change = special.exprel(mortality) / special.exprel(mortality * killed / killed_as_estimated)
     return float(abundance @ change) * estimated / efficiency
 
@@ -137,8 +148,8 @@ def _caught_on(mapped: pd.DataFrame, run: StoredRun, density: StoredDensity, uni
     """The season's catch so far, or the share of it that the raster puts inside the boundary."""
 
     def implied(pixels: pd.DataFrame) -> float:
-        taken = pixels.exploitation.clip(upper=_NEARLY_ALL)
-        return float((pixels.remaining_per_km2 * pixels.area_km2 * taken / (1 - taken)).sum())
+        initial = pixels.remaining_per_km2 * pixels.area_km2 / (1 - _share_killed(pixels, run))
+        return float((initial * pixels.exploitation).sum())
 
     everywhere = implied(_pixels(density, None))
     total = season_catch(run.summary, everywhere / unit.per_catch_unit) * unit.per_catch_unit
