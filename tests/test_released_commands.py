@@ -27,7 +27,7 @@ CASES["run"] = (RELEASED / "format-1", "run")
 # Of a result that holds pings or a fitted model, the attributes that its folder can give.
 PARTLY_STORED = {
     "Study": "method efficiency with_stated_uncertainty cells density whole_area whole_area_km2 catch_balance "
-    "weekly sensitivity settings",
+    "weekly sensitivity settings seasons season_trend share_killed catch_unit",
     "FleetEffort": "bottom_minutes vessels first_time last_time vessel_table swept_area_ratio catch",
     "Assessment": "regions totals series parameters fits options",
 }

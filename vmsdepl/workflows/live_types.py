@@ -24,6 +24,7 @@ from vmsdepl.core.result import Result
 from vmsdepl.core.settings import Settings
 from vmsdepl.efficiency.catch_balance import CatchBalance
 from vmsdepl.efficiency.sensitivity import Sensitivity
+from vmsdepl.efficiency.track_model.fit import SeasonFit
 from vmsdepl.io.records import dropped_from
 from vmsdepl.io.results.stored import StoredResult, with_estimates
 
@@ -160,6 +161,9 @@ def _run(stored: StoredResult) -> SimpleNamespace:
     run.whole_area = Estimate(summary["whole_area"]["estimate"])
     run.whole_area_km2 = _as(float, summary["whole_area"]["area_km2"])
     run.catch_balance = _as(CatchBalance, summary.get("catch_balance", {}))
+    run.seasons = tuple(_as(SeasonFit, season) for season in summary.get("seasons", ()))
+    if "season_trend" in summary:  # a table has the same name
+        run.season_trend = Estimate.from_dict(summary["season_trend"])
     run.cell_fit, run.track_fit = (_fit(stored, summary["methods"][name]) for name in ("cells", "track"))
     run.headline = run.track_fit if summary["efficiency"]["method"] == "track" else run.cell_fit
     if "weekly" in tables:
