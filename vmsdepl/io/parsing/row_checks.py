@@ -72,8 +72,9 @@ class Vetter:
             )
         self._values = self.converter.convert(batch)
         faults = {field.name: _faults(field, self._values[field.name]) for field in self.converter.fields}
-        self._set_aside(min(faults.values(), key=len, default=np.arange(0)))
-        self._drop_headers([faults[field.name] for field in self.converter.fields if field.kind != "text"])
+        not_text = [faults[field.name] for field in self.converter.fields if field.kind != "text"]
+        self._set_aside(min(not_text or faults.values(), key=len, default=np.arange(0)))
+        self._drop_headers(not_text)
         unwanted = self.unwanted(self._values, batch)
         for reason, mask in unwanted.items():
             self._drop(np.flatnonzero(mask), reason)

@@ -27,10 +27,9 @@ MESSAGE_FIELDS = (
 NOT_FISHING = "not a fishing activity"
 
 _FISHING_CODES = ("fis", "i fiske")  # where a column has one of these, every other value is not fishing
-_OTHER_ACTIVITIES = (
-    *("steaming", "transit", "searching", "anchored", "anchoring", "drifting", "in port"),
-    *("ste", "anc", "dri", "gud", "pro", "trx", "rel", "sef", "inw", "oth"),
-)
+_OTHER_ACTIVITIES = ("steaming", "transit", "searching", "anchored", "anchoring", "drifting", "in port")
+_OTHER_CODES = ("ste", "anc", "dri", "gud", "pro", "trx", "rel", "sef", "inw", "oth", "hau")
+_SETTING_GEAR = "set"  # among those codes it is not a tow, but as a plain word it may be
 _CORRECTIONS = ("cor", "correction", "update")
 _CANCELLATIONS = ("del", "delete", "deletion", "can", "cancel", "cancellation")
 _NUMBER_REUSED_AFTER = pd.Timedelta(days=7)  # message numbers start again, as each year
@@ -41,9 +40,13 @@ def not_fishing(rows: pd.DataFrame) -> dict[str, pd.Series]:
     if "activity" not in rows:
         return {}
     activity = _words(rows["activity"])
-    is_fishing = activity.isin(_FISHING_CODES)
+    if (is_fishing := activity.isin(_FISHING_CODES)).any():
+        return {NOT_FISHING: activity.notna() & ~is_fishing}
+    is_coded = activity.isin(_OTHER_CODES)
     return {
-        NOT_FISHING: activity.notna() & ~is_fishing if is_fishing.any() else activity.isin(_OTHER_ACTIVITIES)
+        NOT_FISHING: is_coded
+        | activity.isin(_OTHER_ACTIVITIES)
+        | (activity.eq(_SETTING_GEAR) & is_coded.any())
     }
 
 
