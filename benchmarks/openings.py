@@ -71,7 +71,7 @@ STUDIES = {
     },
     "small": {
         "8 vessels, two-hourly pings and a trend": Case(
-            {"fleet_size": 8, "trips": 80, "ping_minutes": 120}, BOTH, trend=True
+            {"fleet_size": 8, "trips": 64, "ping_minutes": 120}, BOTH, trend=True
         ),
         "undepleted, rates fall 30%": Case(
             {"efficiency": 1e-5, "density_per_km2": 1e9, "trips": 200, "meat_change": -0.3}, BOTH

@@ -26,6 +26,7 @@ from vmsdepl.core.estimate import Estimate as Estimate
 from vmsdepl.core.result import Result as Result
 from vmsdepl.efficiency.cell_method.delury import MulticellFit as MulticellFit
 from vmsdepl.efficiency.study import Study as Study
+from vmsdepl.efficiency.surveys.index_removal import IndexRemoval as IndexRemoval
 from vmsdepl.effort.bottom_time import FleetEffort as FleetEffort
 from vmsdepl.expansion.result import Expansion as Expansion
 from vmsdepl.expansion.result import Expansions as Expansions
@@ -48,6 +49,7 @@ from vmsdepl.simulation.oysters import simulate_oysters as simulate_oysters
 from vmsdepl.simulation.survey import simulate_survey as simulate_survey
 from vmsdepl.workflows.analyse import analyse as analyse
 from vmsdepl.workflows.analyse import find_towing as find_towing
+from vmsdepl.workflows.analyse import index_removal as index_removal
 from vmsdepl.workflows.analyse import map_effort as map_effort
 from vmsdepl.workflows.assess import assess as assess
 from vmsdepl.workflows.correct import correct as correct

@@ -41,8 +41,12 @@ def add_flags(
     prefix: str = "",
     only: Collection[str] | None = None,
     also_common: Collection[str] = (),
+    rare: bool = False,
 ) -> None:
-    """One flag a setting. Mappings take ``KEY=VALUE`` and, like lists, may be repeated."""
+    """One flag a setting. Mappings take ``KEY=VALUE`` and, like lists, may be repeated.
+
+    ``rare`` keeps even the common ones out of ``--help``.
+    """
     group = parser.add_argument_group(title)
     for name, field in model.model_fields.items():
         if only is not None and name not in only:
@@ -61,7 +65,7 @@ def add_flags(
             help=text.replace("%", "%%"),
             **_flag_shape(field.annotation),
         )
-        if is_common(field) or name in also_common:
+        if (is_common(field) and not rare) or name in also_common:
             common(action)
 
 

@@ -14,10 +14,12 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.parallel import connect
 from vmsdepl.core.settings import EffortSettings, Settings
+from vmsdepl.expansion.options import GrowthOptions
 from vmsdepl.io.options import LogbookReadOptions, PingReadOptions, TowReadOptions
+from vmsdepl.io.selection_options import SIDE_TABLES, SideReadOptions, SurveyReadOptions
 from vmsdepl.report.context import load_context
 from vmsdepl.report.options import ReportOptions
-from vmsdepl.workflows.run_config import RunConfig
+from vmsdepl.workflows.run_config import SURVEY_KEYWORDS, SURVEY_ROLES, SURVEY_SETTINGS, RunConfig
 
 if TYPE_CHECKING:
     from vmsdepl.core.result import Result
@@ -48,6 +50,23 @@ def add_job_arguments(parser: argparse.ArgumentParser, *, tows: bool) -> None:
     add_flags(parser, LogbookReadOptions, "reading the logbook", prefix="logbook")
 
 
+def add_survey_arguments(parser: argparse.ArgumentParser) -> None:
+    """A survey beside the fleet's records, with the flags of ``expand``."""
+    text = "dated survey tows, for the efficiency of the survey's own gear"
+    common(parser.add_argument("--survey", action="append", metavar="FILE", help=text))
+    tables = {
+        "--strata": "the survey's strata, so that the stock covers all its ground",
+        "--catches": "the survey's tow_id and catch, if kept apart from the tows",
+        "--measurements": "the survey's tow_id, size_mm and weights",
+    }
+    for name, text in tables.items():
+        parser.add_argument(name, action="append", metavar="FILE", help=text)
+    add_flags(parser, GrowthOptions, "the survey", only=SURVEY_SETTINGS, rare=True)
+    add_flags(parser, SurveyReadOptions, "reading the survey", rare=True)
+    for name in SIDE_TABLES:
+        add_flags(parser, SideReadOptions, f"reading the survey's {name}", prefix=name, rare=True)
+
+
 @contextmanager
 def job_from(args: argparse.Namespace, *, tows: bool) -> Iterator[tuple["Job", dict[str, Any]]]:
     """The job that the arguments describe, with progress showing, and its inputs by their role."""
@@ -60,6 +79,7 @@ def job_from(args: argparse.Namespace, *, tows: bool) -> Iterator[tuple["Job", d
         from_flags(args, PingReadOptions, stored.pings.to_dict(), prefix="pings"),
         from_flags(args, TowReadOptions, stored.tows.to_dict(), prefix="tows"),
         from_flags(args, LogbookReadOptions, stored.logbook.to_dict(), prefix="logbook"),
+        _survey_keywords(args, stored),
     )
     inputs = _inputs(args, stored, config, tows=tows)
     if (
@@ -72,6 +92,27 @@ def job_from(args: argparse.Namespace, *, tows: bool) -> Iterator[tuple["Job", d
     load_context(config.report)  # a bad outline or depth file should stop the run before it starts
     with connect(args.scheduler) as executor, progress() as step:
         yield Job.of(config, {}, executor, args.work_dir, step), inputs
+
+
+def _survey_keywords(args: argparse.Namespace, stored: RunConfig) -> dict[str, Any]:
+    """Those of the settings file, overridden by the flags. A command that takes no survey has none."""
+    if "survey" not in args:
+        return {}
+    keywords = dict(stored.survey)
+    for name in filter(args.__contains__, SURVEY_KEYWORDS):
+        value = getattr(args, name)
+        is_pairs = isinstance(value, list) and isinstance(value[0], tuple)
+        keywords[name] = {**keywords.get(name, {}), **dict(value)} if is_pairs else value
+    return keywords
+
+
+def _survey_tables(args: argparse.Namespace, stored: RunConfig) -> dict[str, Any]:
+    """Each by its flag, or else as the settings file has it, unless other tracks are given."""
+    if "survey" not in args:
+        return {}
+    kept = {} if args.files else stored.inputs
+    files = {role: getattr(args, role) or kept.get(role) for role in SURVEY_ROLES}
+    return {role: names[-1] if role == "strata" else names for role, names in files.items() if names}
 
 
 def _inputs(args: argparse.Namespace, stored: RunConfig, config: RunConfig, *, tows: bool) -> dict[str, Any]:
@@ -88,6 +129,9 @@ def _inputs(args: argparse.Namespace, stored: RunConfig, config: RunConfig, *, t
             {"pings": args.files[:-1], "tows": args.files[-1:]} if last_is_log else {"pings": args.files}
         )
     inputs = {role: files for role, files in inputs.items() if files}
+    survey = _survey_tables(args, stored)
+    if "survey" in survey and inputs.keys() <= {"logbook"}:
+        return inputs | survey
     if "hauls" not in inputs and ("pings" not in inputs or (tows and len(inputs) == 1)):
         example = (
             "vms.csv tows.csv --gear-width 30ft, or give --logbook in place of the tow log"
@@ -97,7 +141,7 @@ def _inputs(args: argparse.Namespace, stored: RunConfig, config: RunConfig, *, t
         raise InputError(
             "an input file is missing from the command", f"Write: vmsdepl {args.command} {example}"
         )
-    return inputs
+    return inputs | survey
 
 
 def _holds_pings(name: str, config: RunConfig) -> bool:

@@ -232,7 +232,7 @@ def _balance_of_total(
     # The reports' own towing stays as uncertain as it was.
     effort_cv = (
         math.hypot(inputs.effort_cv, cv / 2)
-        if model.data.catches.is_report.all()
+        if model.data.catches.of_fleet.is_report.all()
         else math.hypot(cv, math.log(settings.removed_per_reported) / 2)
     )
     factor = Factor(np.zeros(1), np.array([balance.ratio]))

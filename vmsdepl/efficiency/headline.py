@@ -7,7 +7,7 @@ from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE
 from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.methods import ByTrackModel, Fits
-from vmsdepl.efficiency.status import USABLE
+from vmsdepl.efficiency.status import USABLE, gap_between
 from vmsdepl.efficiency.study import Study
 from vmsdepl.efficiency.track_model.data import REPORT
 from vmsdepl.efficiency.track_model.fit import TrackFit
@@ -25,6 +25,7 @@ def choose_headline(effort: FleetEffort, fits: Fits, warnings: tuple[str, ...]) 
     inputs, balance = fits.track.inputs, fits.track.balance
     method = _method(inputs, fits.track.fit)
     track, cells = fits.track.fit, fits.cells.fit
+    survey = fits.track.survey
     chosen, other = (track, cells) if method == "track" else (cells, track)
     status = chosen.status
     cautions = (
@@ -32,6 +33,7 @@ def choose_headline(effort: FleetEffort, fits: Fits, warnings: tuple[str, ...]) 
         *warnings,
         *balance.cautions(),
         *_disagreement(track, cells),
+        *(survey.warnings if survey else ()),
         *other.warnings,
         *_unused_settings(inputs, track),
     )
@@ -49,6 +51,7 @@ def choose_headline(effort: FleetEffort, fits: Fits, warnings: tuple[str, ...]) 
         whole_area_km2=fits.cells.area_km2,
         whole_area_declines=fits.cells.declines,
         catch_balance=balance,
+        survey=survey,
     )
 
 
@@ -114,7 +117,7 @@ def _disagreement(track: TrackFit, cells: CellFit) -> list[Caution]:
         f"The two methods disagree: the track model gives {a:.1%} and the cell method {b:.1%}. The cell method takes "
         "any trend through the season for depletion, and sees only the most heavily fished ground."
     )
-    gap = max(a.lower - b.upper, b.lower - a.upper) / larger
+    gap = gap_between(a, b)
     remedy = "See season_trend, and compare parts of the ground with --regions."
     return [
         Caution(

@@ -23,6 +23,8 @@ from vmsdepl.efficiency.cell_method.lattice import Lattice
 from vmsdepl.efficiency.cell_reruns import CellReruns, rerun_cells
 from vmsdepl.efficiency.production_limit import ProductionLimit
 from vmsdepl.efficiency.season_dates import Season
+from vmsdepl.efficiency.surveys.gear import with_survey
+from vmsdepl.efficiency.surveys.tows import SurveyTows
 from vmsdepl.efficiency.track_model.data import REPORT, TOW, Catches, TrackData
 from vmsdepl.effort.points import EffortPoints, Factor
 from vmsdepl.effort.spells import clock
@@ -40,8 +42,7 @@ _TOW_PER_HOURLY_STEP = 1.6
 class StudyInputs:
     """``beyond`` is the towing outside the study's ``area``, which the ``logbook``'s reports may include.
 
-    ``effort_cv`` is the relative SE of the fleet's effort, and ``towing_cv`` the part of that which comes from telling
-    towing in the tracks. The cell method takes the last of the ``seasons`` alone.
+    ``effort_cv`` is the relative SE of the fleet's effort. The cell method takes the last of the ``seasons`` alone.
     """
 
     effort: EffortPoints
@@ -50,13 +51,13 @@ class StudyInputs:
     seasons: tuple[Season, ...]
     activity_method: str
     effort_cv: float
-    towing_cv: float = 0.0
     logbook: LinkedLogbook | None = None
     beyond: EffortPoints | None = None
     area: shapely.Geometry | None = None
     effort_pixel_m: float | None = None  # of the effort raster, in which the density raster nests
     meat_weights: pd.Series | None = None
     catch_unit: str | None = None
+    survey: SurveyTows | None = None
 
     @property
     def opened(self) -> float:
@@ -145,7 +146,8 @@ class StudyInputs:
     def track_data(self) -> list[TrackData | None]:
         """What the track model is fitted to in each season; None for one that caught nothing."""
         catches = Catches(self.catch_table(), self._catch_points())
-        return [self._of_season(catches, season) for season in self.seasons]
+        *earlier, last = (self._of_season(catches, season) for season in self.seasons)
+        return [*earlier, with_survey(last, self.survey) if last and self.survey else last]
 
     @property
     def _fits_tows(self) -> bool:
@@ -189,7 +191,6 @@ class StudyInputs:
             incidental_mortality=settings.incidental_mortality,
             limit=self.limit,
             catch_unit=self.catch_unit,
-            towing_cv=self.towing_cv,
             drift_sd=drift_sd if own.is_report.any() else 0.0,
             meat_weights=self.meat_weights,
         )

@@ -10,6 +10,7 @@ from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate
 from vmsdepl.efficiency.catch_balance import CatchBalance, Untracked, balance_of, swept_km2, untracked_effort
 from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.inputs import StudyInputs
+from vmsdepl.efficiency.surveys.findings import SurveyFindings, survey_findings
 from vmsdepl.efficiency.track_model.description import describe
 from vmsdepl.efficiency.track_model.estimation import estimate_seasons, too_few
 from vmsdepl.efficiency.track_model.fit import TrackFit
@@ -34,6 +35,7 @@ class ByTrackModel:
     inputs: StudyInputs
     balance: CatchBalance
     refusal: Caution | None
+    survey: SurveyFindings | None = None
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,11 @@ def fit_track_model(accounted: AccountedEffort, labels: pd.Series | None) -> ByT
     final = estimate_from(corrected, first.model) if corrected else first
     if accounted.tracked_km2 and (corrected or accounted.untracked.factor):
         balance = replace(balance, effort_factor=swept_km2(inputs) / accounted.tracked_km2)
-    return ByTrackModel(describe(final, inputs, labels), inputs, balance, refusal)
+    fit = describe(final, inputs, labels)
+    survey = survey_findings(inputs, fit)
+    if survey and survey.stock and survey.stock.density:
+        fit = replace(fit, density=survey.stock.density)
+    return ByTrackModel(fit, inputs, balance, refusal, survey)
 
 
 def estimate_from(inputs: StudyInputs, like: TrackModel | None = None) -> TrackFit:

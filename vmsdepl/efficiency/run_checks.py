@@ -69,9 +69,10 @@ def _untested(study: Study) -> dict[str, str]:
         reasons["catch-balance"] = "It needs the fleet's whole catch, and a fit of the track model."
     if study.track_fit.model is None:
         reasons |= dict.fromkeys(("season-trend", "vessels-alike"), "It needs a fit of the track model.")
-    elif study.track_fit.model.data.catches.table["vessel"].nunique() < 2:
+    elif study.track_fit.model.data.catches.of_fleet.table["vessel"].nunique() < 2:
         reasons["vessels-alike"] = "The catches are of one vessel."
     has_both = study.track_fit.status in USABLE and study.cell_fit.status in USABLE
+    has_both |= bool(study.survey and study.survey.method == "track" and study.survey.index_removal)
     if not has_both and math.isnan(study.track_fit.seasons_equal_p):
         reasons["estimates-agree"] = "There is no second estimate to compare with."
     return reasons

@@ -68,6 +68,18 @@ def up_to_one(efficiency: Estimate) -> Estimate:
     return replace(efficiency, upper=1) if efficiency.estimate <= 1 < efficiency.upper else efficiency
 
 
+def gap_between(one: Estimate, other: Estimate) -> float:
+    """Between two intervals, as a share of the larger estimate. It is negative if they overlap, and NaN without both.
+
+    >>> round(gap_between(Estimate(0.3, 0, 0.25, 0.35), Estimate(0.5, 0, 0.45, 0.55)), 6)
+    0.2
+    """
+    larger = max(one.estimate, other.estimate)
+    return (
+        float(np.max([one.lower - other.upper, other.lower - one.upper]) / larger) if larger > 0 else math.nan
+    )
+
+
 def with_stated_uncertainty(efficiency: Estimate, settings: Settings) -> Estimate:
     """Widened by the user's uncertainty in the three inputs that efficiency is inversely proportional to."""
     cv = math.hypot(settings.bottom_time_cv, settings.tow_speed_cv, settings.gear_width_cv)

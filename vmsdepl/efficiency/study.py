@@ -1,5 +1,6 @@
 """The result of the main job."""
 
+import math
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -18,6 +19,7 @@ from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.sensitivity import Sensitivity, study_sensitivity
 from vmsdepl.efficiency.status import USABLE
+from vmsdepl.efficiency.surveys.findings import SurveyFindings
 from vmsdepl.efficiency.track_model.data import TOW
 from vmsdepl.efficiency.track_model.fit import SeasonFit, TrackFit
 from vmsdepl.efficiency.weekly import week_by_week
@@ -46,6 +48,7 @@ class Study(Result):
     whole_area_km2: float
     whole_area_declines: pd.DataFrame
     catch_balance: CatchBalance
+    survey: SurveyFindings | None = None
 
     from_vessels = True
 
@@ -68,6 +71,11 @@ class Study(Result):
     def share_killed(self) -> Estimate:
         """The share that the gear catches or kills. Unless incidental mortality was stated, it is the efficiency."""
         return self.headline.share_killed if self.status in USABLE else Estimate()
+
+    @property
+    def survey_efficiency(self) -> Estimate:
+        """The share that the survey's gear catches, if a survey was given and can tell."""
+        return self.survey.efficiency if self.survey and self.status in USABLE else Estimate()
 
     @property
     def season_trend(self) -> Estimate:
@@ -145,6 +153,8 @@ class Study(Result):
                 "seasons_equal_p": self.track_fit.seasons_equal_p,
                 "stock_date": self.track_fit.stock_date,
                 "catch_unit": self.catch_unit,
+                **(self.survey.to_dict() if self.survey else {}),
+                "survey_efficiency": self.survey_efficiency,
                 "methods": {"cells": self.cell_fit, "track": self.track_fit},
                 "whole_area": {"estimate": self.whole_area.estimate, "area_km2": self.whole_area_km2},
                 "catch_balance": self.catch_balance.to_dict(),
@@ -165,19 +175,23 @@ class Study(Result):
         """The headline efficiency."""
         if self.status not in WITH_FIGURES:
             return f"These data give no efficiency to rely on: {self.status}."
+        fleet = f"The gear removed {self.efficiency:.1%} of the animals in its path. {REMOVED_IS_CAUGHT}"
         if self.settings.incidental_mortality:
             caught = f"The gear caught {self.efficiency:.1%} of the animals in its path"
-            return f"{caught}, and caught or killed {self.share_killed:.1%}."
-        return f"The gear removed {self.efficiency:.1%} of the animals in its path. {REMOVED_IS_CAUGHT}"
+            fleet = f"{caught}, and caught or killed {self.share_killed:.1%}."
+        has_survey = math.isfinite(self.survey_efficiency.estimate)
+        return f"{fleet} The survey's gear caught {self.survey_efficiency:.1%}." if has_survey else fleet
 
     def outputs(self) -> dict[str, Any]:
         """The tables, layers and rasters of ``vmsdepl run``."""
         outputs = self.effort.outputs()
+        from_survey = [] if self.provenance.dropped is None else [self.provenance.dropped]
         return outputs | {
-            "dropped.csv": chain(outputs["dropped.csv"], self.tow_log.ledger.batches()),
+            "dropped.csv": chain(outputs["dropped.csv"], self.tow_log.ledger.batches(), from_survey),
             "cells.csv": self.cells,
             "cells.gpkg": self.cells,
             "tow_fits.csv": self._tow_fits(),
+            "survey_fits.csv": self.survey and self.survey.table(),
             "season_trend.csv": self.track_fit.trend_curve,
             "weekly.csv": self.weekly,
             "sensitivity.csv": self.sensitivity.table(),

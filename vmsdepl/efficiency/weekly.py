@@ -24,7 +24,7 @@ def week_by_week(inputs: StudyInputs, final: CellFit | TrackFit) -> pd.DataFrame
     from a run with that ``as_of``.
     """
     model = final.model if isinstance(final, TrackFit) else None
-    catches = inputs.last_season[1] if model is None else model.data.catches.table
+    catches = inputs.last_season[1] if model is None else model.data.catches.of_fleet.table
     if catches.empty or (isinstance(final, TrackFit) and model is None):
         return pd.DataFrame(columns=_COLUMNS)
     size = 10 * len(catches) if model is None else length(model.data.catches.points)

@@ -105,3 +105,15 @@ class ExpansionOptions(SurveyOptions):
     replicates: int = Field(2000, ge=100, le=100_000, description="Bootstrap replicates")
     seed: int = Field(1, ge=0, description="Seed of the bootstrap")
     accept: Accept = ()
+
+
+class GrowthOptions(SurveyOptions):
+    """A survey whose animals are carried to another date."""
+
+    growth_linf: Size | None = Field(None, description="Von Bertalanffy's asymptotic size, such as 150mm")
+    growth_k: float | None = Field(None, ge=0, lt=10, description="Von Bertalanffy's K, for a year")
+
+    @model_validator(mode="after")
+    def _whole_growth_curve(self) -> Self:
+        self.require_together("growth_linf", "growth_k")
+        return self

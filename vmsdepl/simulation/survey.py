@@ -1,5 +1,6 @@
 """A simulated stratified random survey of a known density."""
 
+import datetime
 from dataclasses import dataclass
 from itertools import pairwise, product
 
@@ -24,6 +25,7 @@ class SurveyDesign(Options):
     strata_columns: int = Field(4, ge=1, description="Rectangular strata from west to east")
     swept_area: Area = Field(Area("4516m2"), description="Mean area swept by a tow")
     catch_noise: float = Field(0.3, ge=0, le=3, description="Log SD of a catch, beyond Poisson chance")
+    date: datetime.date | None = Field(None, description="The day of the tows, which a run needs")
     seed: int = Field(1, ge=0, description="Seed of the random numbers")
 
 
@@ -51,7 +53,7 @@ def simulate_survey(density: Raster, *, band: str = "initial_per_km2", **options
         The band of ``density`` that is surveyed.
     **options
         The gear's true ``efficiency``, and any of ``tows``, ``strata_rows``, ``strata_columns``, ``swept_area``,
-        ``catch_noise`` and ``seed``.
+        ``catch_noise``, ``date`` and ``seed``.
 
     Returns
     -------
@@ -86,6 +88,7 @@ def simulate_survey(density: Raster, *, band: str = "initial_per_km2", **options
         "lat": places.y,
         "catch": catch,
         "swept_area_km2": swept,
+        **({"date": design.date} if design.date else {}),
     }
     strata = gpd.GeoDataFrame({"stratum": names}, geometry=shapely.box(*blocks.T), crs=density.crs)
     return SimulatedSurvey(pd.DataFrame(tows), strata, float(truth.sum() * pixels.area_km2))

@@ -48,10 +48,10 @@ class NormalMixture:
         spread = self.means - self.mean
         return np.tensordot(self.weights, self.covariances, 1) + spread.T * self.weights @ spread
 
-    def transformed(self, scale: np.ndarray, shift: np.ndarray) -> Self:
-        """The distribution of scale × β + shift, with each of shape (k, p)."""
-        covariances = self.covariances * scale[:, :, None] * scale[:, None, :]
-        return replace(self, means=self.means * scale + shift, covariances=covariances)
+    def transformed(self, matrices: np.ndarray, shifts: np.ndarray) -> Self:
+        """The distribution of M β + shift, where each component has its own M, (k, p, p), and shift, (k, p)."""
+        means = np.einsum("kij,kj->ki", matrices, self.means) + shifts
+        return replace(self, means=means, covariances=matrices @ self.covariances @ matrices.mT)
 
     def estimate(self, combination: np.ndarray, cv: float = 0.0) -> Estimate:
         """A sum of the coefficients with these weights, (p,), and an independent relative error ``cv`` added."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import geopandas as gpd
 
 from vmsdepl.efficiency.study import Study
+from vmsdepl.efficiency.surveys.index_removal import IndexRemoval
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.workflows.inputs import DEFAULT, Progress, given
 from vmsdepl.workflows.job import Job
@@ -22,6 +23,10 @@ def analyse(
     *,
     logbook: Any = None,
     hauls: Any = None,
+    survey: Any = None,
+    strata: Any = None,
+    catches: Any = None,
+    measurements: Any = None,
     total_catch: float | None = DEFAULT,
     gear_width: str | None = DEFAULT,
     method: Literal["auto", "track", "cells"] = DEFAULT,
@@ -48,6 +53,11 @@ def analyse(
         The fleet's catches by day or by trip.
     hauls : DataFrame or path, optional
         A tow log of every haul of the fleet, in place of all three.
+    survey : DataFrame, path or list of paths, optional
+        Dated survey tows, as for :func:`expand`. They give the ``survey_efficiency``. With surveys before and after the
+        season and no pings, call :func:`index_removal`.
+    strata, catches, measurements : DataFrame or path, optional
+        The survey's other tables. With ``strata``, the stock covers all the surveyed ground.
     total_catch : float, optional
         The fleet's whole catch, in the tow log's unit or else the logbook's. It corrects the fleet's effort.
     gear_width : str
@@ -102,7 +112,64 @@ def analyse(
         boundary=boundary,
         min_vessels=min_vessels,
     )
-    return Job.of(config, settings, executor, work_dir, progress).analyse(pings, tows, logbook, hauls)
+    job = Job.of(config, settings, executor, work_dir, progress)
+    return job.analyse(
+        pings, tows, logbook, hauls, survey=survey, strata=strata, catches=catches, measurements=measurements
+    )
+
+
+def index_removal(
+    survey: Any,
+    strata: Any,
+    *,
+    total_catch: float | None = DEFAULT,
+    logbook: Any = None,
+    catches: Any = None,
+    measurements: Any = None,
+    config: str | Path | None = None,
+    **settings: Any,
+) -> IndexRemoval:
+    """The efficiency of a survey's gear, from surveys before and after a season and the catch between them.
+
+    Parameters
+    ----------
+    survey : DataFrame, path or list of paths
+        The dated tows of both surveys, as for :func:`expand`.
+    strata : DataFrame, GeoDataFrame or path
+        A table of ``stratum`` and ``area_km2``, or polygons.
+    total_catch : float, optional
+        All that was caught in those strata between the surveys.
+    logbook : DataFrame or path, optional
+        The fleet's catches, in place of that total.
+    catches, measurements : DataFrame or path, optional
+        The survey's other tables.
+    config : path, optional
+        A settings file, which keywords override.
+    **settings
+        The other flags of ``vmsdepl run``, such as ``catch_unit``, ``meat_weight`` and ``natural_mortality``.
+
+    Returns
+    -------
+    IndexRemoval
+        The ``survey_efficiency``, which :func:`expand` takes.
+
+    References
+    ----------
+    Gedamke, DuPaul and Hoenig (2005).
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> dates = ["2024-05-01"] * 3 + ["2024-11-01"] * 3
+    >>> survey = pd.DataFrame({"stratum": "A", "date": dates, "density_per_km2": [49, 50, 51, 29, 30, 31]})
+    >>> strata = pd.DataFrame({"stratum": ["A"], "area_km2": [10]})
+    >>> index_removal(survey, strata, total_catch=500).survey_efficiency.estimate
+    0.4
+    """
+    job = Job.of(config, settings | given(total_catch=total_catch))
+    return job.index_removal(
+        logbook, survey=survey, strata=strata, catches=catches, measurements=measurements
+    )
 
 
 def map_effort(

@@ -18,10 +18,12 @@ from vmsdepl.efficiency.headline import choose_headline
 from vmsdepl.efficiency.methods import Fits, allow_for_untracked_catch, fit_cell_method, fit_track_model
 from vmsdepl.efficiency.run_checks import check, check_effort
 from vmsdepl.efficiency.study import Study
+from vmsdepl.efficiency.surveys.index_removal import IndexRemoval
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.effort.towing import fit_activity
 from vmsdepl.tracks.batches import join
 from vmsdepl.tracks.workspace import Workspace
+from vmsdepl.workflows.index_removal import index_removal_alone
 from vmsdepl.workflows.inputs import Progress
 from vmsdepl.workflows.run_config import NOT_A_FILE, RunConfig
 from vmsdepl.workflows.run_records import TABLE_SETTINGS, RunRecords, read_for_effort, read_for_run
@@ -72,17 +74,22 @@ class Job:
         hauls: Any = None,
         *,
         reruns: bool = False,
+        **survey_tables: Any,
     ) -> Study:
         """Gear efficiency from tracks and catches, or from hauls alone.
 
-        ``reruns`` says that the study's sensitivity will be asked for.
+        ``reruns`` says that the study's sensitivity will be asked for. ``survey_tables`` go by their role.
         """
-        records = read_for_run(self.run_config, self.frames, pings, tows, logbook, hauls)
+        records = read_for_run(self.run_config, self.frames, pings, tows, logbook, hauls, survey_tables)
         towing = self.towing(records)
         catches = place_catches(records, towing, self.progress)
         fits = self.fit(catches, reruns=reruns)
         study = choose_headline(catches.effort, fits, catches.warnings)
         return _with_provenance(check(study), records, towing)
+
+    def index_removal(self, logbook: Any = None, **survey_tables: Any) -> IndexRemoval:
+        """The efficiency of the survey's gear from two surveys and the catch between them, with no tracks."""
+        return index_removal_alone(self.run_config, self.frames, logbook, survey_tables)
 
     def towing(self, records: RunRecords) -> Towing:
         """Clean the tracks and find when each vessel towed. Hauls state that themselves."""
@@ -143,7 +150,9 @@ class Job:
 def _with_provenance(study: Study, records: RunRecords, towing: Towing) -> Study:
     """With the record of its inputs, and with cautions that know which of their words a page must not show."""
     cautions = keeping_private(_private_words(study, records), study.warnings)
-    return replace(study, warnings=cautions, provenance=records.provenance("run", towing.ping_files))
+    left_out = records.survey.dropped if records.survey else None
+    provenance = replace(records.provenance("run", towing.ping_files), dropped=left_out)
+    return replace(study, warnings=cautions, provenance=provenance)
 
 
 def _private_words(study: Study, records: RunRecords) -> list[str]:

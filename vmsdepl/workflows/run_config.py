@@ -9,19 +9,32 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import unknown_setting
 from vmsdepl.core.result import Provenance
 from vmsdepl.core.settings import Settings
+from vmsdepl.expansion.options import GrowthOptions
 from vmsdepl.io.config import config_text, read_config
 from vmsdepl.io.options import LogbookReadOptions, PingReadOptions, TowReadOptions
+from vmsdepl.io.selection_options import SIDE_TABLES, SideReadOptions, SurveyReadOptions
 from vmsdepl.report.options import ReportOptions
 
 NOT_A_FILE = "(given as a frame)"  # stands where a path would, so that a rerun stops and asks for the file
-_TABLES = ("inputs", "pings", "tows", "logbook")
+_READERS = ("pings", "tows", "logbook")
+_TABLES = ("inputs", *_READERS, "survey")
+SURVEY_ROLES = ("survey", *SIDE_TABLES)
+# The settings of expand that a run takes for its survey. They go by the same names.
+SURVEY_SETTINGS = tuple(
+    name for name in GrowthOptions.model_fields if name not in ("efficiency_se", "min_vessels")
+)
+SURVEY_KEYWORDS = (
+    *SURVEY_SETTINGS,
+    *SurveyReadOptions.model_fields,
+    *(f"{table}_{name}" for table in SIDE_TABLES for name in SideReadOptions.model_fields),
+)
 _PATH_SETTINGS = ("boundary", "land", "ports", "vessels", "regions", "meat_weights", "outline", "depth")
 
 
 @dataclass(frozen=True)
 class RunConfig:
     """``inputs`` lists the files of ``pings``, ``tows`` and ``logbook``, whose fields say how to read them, or of
-    ``hauls``, which are read as tows are.
+    ``hauls``, which are read as tows are. ``survey`` has the settings of any survey, as ``expand`` names them.
 
     ``sources`` also has the files that frames were read from. Those may have been edited since, so they are
     hashed but never rerun. Relative paths start at ``folder``.
@@ -32,6 +45,7 @@ class RunConfig:
     pings: PingReadOptions = field(default_factory=PingReadOptions)
     tows: TowReadOptions = field(default_factory=TowReadOptions)
     logbook: LogbookReadOptions = field(default_factory=LogbookReadOptions)
+    survey: Mapping[str, Any] = field(default_factory=dict)
     inputs: Mapping[str, Sequence[Path]] = field(default_factory=dict)
     sources: Mapping[str, Sequence[Path]] = field(default_factory=dict)
     folder: Path = field(default_factory=Path.cwd)
@@ -51,6 +65,7 @@ class RunConfig:
             PingReadOptions(**values.get("pings", {})),
             TowReadOptions(**values.get("tows", {})),
             LogbookReadOptions(**values.get("logbook", {})),
+            _survey_keywords(values.get("survey", {})),
             {
                 name: [Path(str(file)) for file in _listed(files)]
                 for name, files in values.get("inputs", {}).items()
@@ -73,7 +88,9 @@ class RunConfig:
         values = self.values()
         for name, value in keywords.items():
             table, _, key = name.partition("_")
-            if table in _TABLES[1:] and key:
+            if name in SURVEY_KEYWORDS:
+                values["survey"] = {**values.get("survey", {}), name: value}
+            elif table in _READERS and key:
                 values[table] = {**values.get(table, {}), key: value}
             else:
                 values[name] = value
@@ -92,6 +109,7 @@ class RunConfig:
             "pings": self.pings.model_dump(mode="json", exclude_defaults=True),
             "tows": self.tows.model_dump(mode="json", exclude_defaults=True),
             "logbook": self.logbook.model_dump(mode="json", exclude_defaults=True),
+            "survey": dict(self.survey),
         }
         return (
             self.settings.to_dict()
@@ -114,6 +132,13 @@ class RunConfig:
             files=self.sources,
             area=area,
         )
+
+
+def _survey_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
+    for name in given:
+        if name not in SURVEY_KEYWORDS:
+            raise unknown_setting(name, list(SURVEY_KEYWORDS))
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def _refuse_unknown(names: Iterable[str]) -> None:

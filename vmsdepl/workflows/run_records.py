@@ -12,9 +12,11 @@ from vmsdepl.catches.gear import standard_width_m
 from vmsdepl.catches.groups import label_tows
 from vmsdepl.catches.log import place_tows
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.options import flag
 from vmsdepl.core.result import Provenance
 from vmsdepl.core.settings import Settings
 from vmsdepl.core.units import ANIMALS
+from vmsdepl.io.options import TowReadOptions
 from vmsdepl.io.readers.logbook import load_logbook, widths_in
 from vmsdepl.io.readers.meat_weights import read_meat_weights
 from vmsdepl.io.readers.polygons import read_polygons
@@ -23,17 +25,13 @@ from vmsdepl.io.readers.tows import load_tows
 from vmsdepl.io.readers.vessels import read_vessels
 from vmsdepl.io.records import Records
 from vmsdepl.tracks.study_area import Bounds
-from vmsdepl.workflows.run_config import RunConfig
+from vmsdepl.workflows.inputs import files_among
+from vmsdepl.workflows.run_config import SURVEY_ROLES, RunConfig
+from vmsdepl.workflows.run_survey import SurveyRecords, read_survey_for_run
 from vmsdepl.workflows.swapped_files import pings_and_tows
 
-TABLE_SETTINGS = (
-    "boundary",
-    "land",
-    "ports",
-    "vessels",
-    "regions",
-    "meat_weights",
-)  # in Python, each may be a frame
+# In Python, each of these may be a frame.
+TABLE_SETTINGS = ("boundary", "land", "ports", "vessels", "regions", "meat_weights")
 
 
 @dataclass(frozen=True)
@@ -53,6 +51,7 @@ class RunRecords:
     tows: Records | None = None
     reports: Records | None = None
     meat_weights: pd.Series | None = None
+    survey: SurveyRecords | None = None
 
     @property
     def settings(self) -> Settings:
@@ -83,6 +82,8 @@ class RunRecords:
             "tows": tow_files,
             "hauls": tow_files,
             "logbook": self.reports.files if self.reports else (),
+            **dict.fromkeys(SURVEY_ROLES, ()),
+            **files_among(**{role: self.sources.get(role) for role in SURVEY_ROLES}),
         }
         read = {role: (source, files[role]) for role, source in self.sources.items()}
         return self.config.having_read(**read).provenance(command, self.boundary)
@@ -109,9 +110,15 @@ def read_for_effort(
 
 
 def read_for_run(
-    config: RunConfig, frames: Mapping[str, Any], pings: Any, tows: Any, logbook: Any, hauls: Any
+    config: RunConfig,
+    frames: Mapping[str, Any],
+    pings: Any,
+    tows: Any,
+    logbook: Any,
+    hauls: Any,
+    survey_tables: Mapping[str, Any] | None = None,
 ) -> RunRecords:
-    """The inputs of an estimate: those of a map of effort, and the tows."""
+    """The inputs of an estimate: those of a map of effort, the tows, and any survey's tables by their role."""
     sources = _given(pings=pings, tows=tows, logbook=logbook, hauls=hauls)
     _refuse_wrong_roles(sources)
     tow_log = None if hauls is None else load_tows(hauls, config.tows)
@@ -123,16 +130,35 @@ def read_for_run(
         sources=sources,
         regions=_read_setting(config, frames, "regions", read_polygons),
         tows=tow_log,
-        meat_weights=_read_setting(config, frames, "meat_weights", read_meat_weights),
     )
-    standard_width_m(
-        config.settings, tow_log.frame if tow_log else None, records.widths
-    )  # refuses if it is unknown
+    # This refuses a gear width that is not known.
+    standard_width_m(config.settings, tow_log.frame if tow_log else None, records.widths)
     _refuse_impossible_groups(records)
-    if records.meat_weights is not None and records.catch_unit == ANIMALS:
+    return _with_meats_and_survey(records, frames, survey_tables or {})
+
+
+def read_without_tracks(
+    config: RunConfig, frames: Mapping[str, Any], logbook: Any, survey_tables: Mapping[str, Any]
+) -> RunRecords:
+    """The inputs of an index-removal estimate."""
+    return _with_meats_and_survey(read_for_effort(config, frames, None, logbook), frames, survey_tables)
+
+
+def _with_meats_and_survey(
+    records: RunRecords, frames: Mapping[str, Any], survey_tables: Mapping[str, Any]
+) -> RunRecords:
+    config, tables = records.config, _given(**survey_tables)
+    meat_weights = _read_setting(config, frames, "meat_weights", read_meat_weights)
+    if meat_weights is not None and records.catch_unit == ANIMALS:
         problem = "the catch is a count of animals, which meat weights cannot change"
         raise InputError(problem, "Leave out --meat-weights, or give --catch-unit")
-    return records
+    if "survey" not in tables and (name := next(iter({**tables, **config.survey}), None)):
+        if name in TowReadOptions.model_fields:
+            remedy = f"Give {flag(f'tows_{name}')} or {flag(f'logbook_{name}')}; alone, it is the survey's"
+            raise InputError(f"the setting {name} must say which input it is for", remedy)
+        raise InputError(f"{flag(name)} is for a survey, and there is none", "Give --survey, or leave it out")
+    survey = read_survey_for_run(tables, config.survey) if tables else None
+    return replace(records, sources={**records.sources, **tables}, meat_weights=meat_weights, survey=survey)
 
 
 def _given(**sources: Any) -> dict[str, Any]:

@@ -38,6 +38,7 @@ from vmsdepl.tracks.study_area import DAY_S, Bounds, inside
 from vmsdepl.tracks.workspace import Workspace
 from vmsdepl.workflows.inputs import Progress
 from vmsdepl.workflows.run_records import RunRecords
+from vmsdepl.workflows.run_survey import FleetTerms, place_survey
 
 _CHECKED_PINGS = 50_000  # enough to tell whether the tows lie where the fleet was
 
@@ -133,7 +134,6 @@ def place_catches(records: RunRecords, towing: Towing, progress: Progress) -> Pl
             seasons=seasons,
             activity_method=effort.activity.method,
             effort_cv=effort.activity.cv,
-            towing_cv=effort.activity.cv,
             logbook=logbook,
             beyond=replace(effort.beyond, gear=gear) if effort.beyond else None,
             area=records.bounds.area,
@@ -149,7 +149,9 @@ def place_catches(records: RunRecords, towing: Towing, progress: Progress) -> Pl
         progress("Learning how towing time depends on the catch rate")
         effort = with_waiting(effort, estimate_from(tows_alone).models)
     logbook = link(towing.logbook, effort, gear) if towing.logbook else None
-    inputs = inputs_of(effort, logbook)
+    fleet = FleetTerms(settings, records.catch_unit, records.meat_weights, seasons, log.projection)
+    survey, on_survey = place_survey(records.survey, fleet) if records.survey else (None, ())
+    inputs = replace(inputs_of(effort, logbook), survey=survey)
 
     # A logbook, or a file of every haul, shows that the observed vessels are the whole fleet.
     tracked = pd.Index([]) if records.hauls_alone or logbook else effort.vessel_ids
@@ -159,6 +161,7 @@ def place_catches(records: RunRecords, towing: Towing, progress: Progress) -> Pl
         *log.warnings,
         *(logbook.warnings if logbook else ()),
         *unlisted,
+        *on_survey,
         *coverage_warnings(log.frame, inputs.reports, tracked, seasons[-1]),
     )
     labels = label_tows(log, records.regions, settings.by)

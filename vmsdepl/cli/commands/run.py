@@ -6,13 +6,22 @@ from typing import TYPE_CHECKING
 
 from vmsdepl.cli.commands.effort import effort_lines
 from vmsdepl.cli.main import DONE, NO_ESTIMATE
-from vmsdepl.cli.track_arguments import add_job_arguments, job_from, line, report, rows_line
-from vmsdepl.core.estimate import OK, Estimate
+from vmsdepl.cli.results import show
+from vmsdepl.cli.track_arguments import (
+    add_job_arguments,
+    add_survey_arguments,
+    job_from,
+    line,
+    report,
+    rows_line,
+)
+from vmsdepl.core.estimate import OK, WITH_FIGURES, Estimate
 from vmsdepl.core.formatting import rounded
 
 if TYPE_CHECKING:
     from vmsdepl.efficiency.catch_balance import CatchBalance
     from vmsdepl.efficiency.study import Study
+    from vmsdepl.efficiency.surveys.index_removal import IndexRemoval
 
 _NAMES = {"track": "track model", "cells": "cell method"}
 
@@ -22,17 +31,34 @@ EXAMPLE = "vmsdepl run vms.csv tows.csv --gear-width 30ft --out results"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's arguments."""
     add_job_arguments(parser, tows=True)
+    add_survey_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     """Estimate gear efficiency."""
     with job_from(args, tows=True) as (job, inputs):
+        if not inputs.keys() & {"pings", "hauls"}:
+            return _index_removal(args, job.index_removal(**inputs))
         study = job.analyse(**inputs, reruns=bool(args.out))
         if args.out:
             job.progress("Testing assumptions and writing the report")
             study.save(args.out)
     report(args, study, study.effort, study_lines(study))
     return exit_status(study)
+
+
+def _index_removal(args: argparse.Namespace, found: "IndexRemoval") -> int:
+    """With surveys and no tracks."""
+    if args.out:
+        found.save(args.out)
+    figures = {
+        "Survey before": found.before.estimate,
+        "Survey after": found.after.estimate,
+        "Removed": found.removed,
+    }
+    lines = [line(label, rounded(value)) for label, value in figures.items() if math.isfinite(value)]
+    show(args, found, lambda: print("\n".join(lines)))
+    return DONE if found.status in WITH_FIGURES else NO_ESTIMATE
 
 
 def exit_status(study: "Study") -> int:
@@ -64,7 +90,7 @@ def study_lines(study: "Study") -> list[str]:
         if math.isfinite((over_ground := study.track_fit.efficiency_over_ground).estimate):
             lines.append(line("  over tows", f"{study.track_fit.efficiency_over_tows:.1%}"))
             lines.append(line("  over ground", f"{over_ground:.1%}, the mean that an expansion needs"))
-    lines += _season_lines(study)
+    lines += [*_season_lines(study), *_survey_lines(study)]
     lines += [*effort_lines(study.effort), *([rows_line("Tows", log.ledger)] if log.ledger.read else [])]
     lines += _balance_lines(study.catch_balance)
     if not math.isnan(log.tow_speed_kn):
@@ -88,6 +114,20 @@ def _season_lines(study: "Study") -> list[str]:
         left = f"{rounded(last.remaining_stock.estimate)} of {rounded(last.initial_stock.estimate)}"
         where = f"on the {rounded(last.mapped_km2)} km2 mapped, as weighed on {track.stock_date}"
         lines.append(line("Stock left", f"{left} {study.catch_unit or 'catch units'} {where}"))
+    return lines
+
+
+def _survey_lines(study: "Study") -> list[str]:
+    if (survey := study.survey) is None:
+        return []
+    lines = [line("Survey's gear", f"{study.survey_efficiency:.1%}")]
+    if survey.index_removal:
+        found = survey.index_removal
+        lines.append(line("  index-removal", _shown(found.survey_efficiency, found.status)))
+    if stock := survey.stock:
+        left = f"{rounded(stock.remaining.estimate)} of {rounded(stock.initial.estimate)}"
+        where = f"on the {rounded(stock.area_km2)} km2 surveyed or fished"
+        lines.append(line("Whole stock left", f"{left} {study.catch_unit or 'catch units'} {where}"))
     return lines
 
 

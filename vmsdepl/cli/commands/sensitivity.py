@@ -5,7 +5,7 @@ import argparse
 from vmsdepl.cli.commands.run import exit_status, study_lines
 from vmsdepl.cli.printing import print_table
 from vmsdepl.cli.results import show
-from vmsdepl.cli.track_arguments import add_job_arguments, job_from
+from vmsdepl.cli.track_arguments import add_job_arguments, add_survey_arguments, job_from
 
 EXAMPLE = "vmsdepl sensitivity --config results/settings.toml"
 
@@ -13,6 +13,7 @@ EXAMPLE = "vmsdepl sensitivity --config results/settings.toml"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The arguments of ``run``; ``--config DIR/settings.toml`` takes up an earlier one."""
     add_job_arguments(parser, tows=True)
+    add_survey_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:

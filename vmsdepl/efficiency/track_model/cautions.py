@@ -90,7 +90,7 @@ def _seasons(found: TrackFit) -> list[Caution]:
 
 
 def _few_trips(found: TrackFit) -> list[Caution]:
-    trips = sum(model.data.catches.table["trip"].nunique() for model in found.models)
+    trips = sum(model.data.catches.of_fleet.table["trip"].nunique() for model in found.models)
     if trips >= _FEW_TRIPS:
         return []
     finding = (
@@ -163,8 +163,12 @@ def _odd_catches(found: TrackFit) -> list[Caution]:
         is_tow = (table["source"] == TOW).to_numpy()
         sds = np.maximum(np.sqrt(fitted.variance), _LEAST_OUTLIER_SD)
         log_ratio = np.log1p(np.where(table["catch"] > 0, fitted.residual, 0))
-        is_outlier = np.abs(log_ratio) > WILDEST_RESIDUAL * sds
-        catches, tows, outliers = catches + len(table), tows + is_tow.sum(), outliers + is_outlier.sum()
+        is_outlier = (np.abs(log_ratio) > WILDEST_RESIDUAL * sds) & ~model.data.catches.is_survey
+        catches, tows, outliers = (
+            catches + len(model.data.catches.of_fleet.table),
+            tows + is_tow.sum(),
+            outliers + is_outlier.sum(),
+        )
         zeros += ((table["catch"] == 0) & is_tow).sum()
     cautions = []
     if zeros:

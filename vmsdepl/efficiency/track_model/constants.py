@@ -99,7 +99,7 @@ UNSEEN_TARGETING = Constant(
     0.05, "p₀", "probability", "Least prior chance of either range, whatever the pings show", "judgement"
 )
 UNCLEAR_TOWING = Constant(
-    0.03, "v₁", "relative SE", "Bottom time this uncertain also gives the wider range", _SIMULATED
+    0.01, "v₁", SHARE, "So much bottom time in doubtful pings also gives the wider range", _SIMULATED
 )
 
 # Narrow lines
@@ -113,6 +113,13 @@ TARGETING_MEAN = Constant(
 TARGETING_SD = Constant(0.45, "σ_a", "share of K", "Its prior SD", _WEAK)
 TARGETING_FADES = Constant(
     0.5, "f", "share of the mean ratio", "The ratio over which that extra decline fades", _SIMULATED
+)
+LINES_EXHAUSTED = Constant(
+    0.5,
+    "F₁",
+    "times swept",
+    "Until the mean ratio is well past this, the extra decline cannot be told from K",
+    _SIMULATED,
 )
 CLUMPING_CHANCE = Constant(
     0.3, "p_κ", "probability", "Prior chance that effort is clumped at all", "judgement"

@@ -17,11 +17,12 @@ from vmsdepl.efficiency.track_model.clumping import UNSEEN, Clumping, measure_cl
 from vmsdepl.efficiency.track_model.swept_area_ratio import SweptArea
 from vmsdepl.effort.points import EffortPoints
 from vmsdepl.effort.spells import clock
-from vmsdepl.tracks.batches import Batch, columns, select
+from vmsdepl.tracks.batches import Batch, columns, join, select
 from vmsdepl.tracks.study_area import DAY_S
 
 YEAR_S = 365.25 * DAY_S
-TOW, REPORT = "tow", "report"
+TOW, REPORT, SURVEY = "tow", "report", "survey"
+REACH_IN_TOW_LENGTHS = 0.25  # from the fleet's catches, within which they tell the density
 _MAX_PINGS = 500_000
 # A trend is measured if no moment is further from a sample of meats than this, or than a quarter of the season.
 _FARTHEST_SAMPLE_S, _CHECKED_MOMENTS = 21 * DAY_S, 25
@@ -30,8 +31,8 @@ _MARGIN_IN_TOW_LENGTHS = 2
 
 @dataclass(frozen=True, eq=False)
 class Catches:
-    """``table`` has ``source`` (tow or report), ``vessel``, ``trip``, ``time``, ``stop``, ``catch``, ``swept_km2``, and
-    the catch's ``row`` among those of all the seasons.
+    """``table`` has ``source`` (tow, report or survey), ``vessel``, ``trip``, ``time``, ``stop``, ``catch``,
+    ``swept_km2``, and the catch's ``row`` among those of all the seasons.
 
     ``points`` are in the order of their catch's ``index`` in the table, and have ``x``, ``y``, ``time``, ``km2`` and
     ``path``.
@@ -53,6 +54,16 @@ class Catches:
         return (self.table["source"] == REPORT).to_numpy()
 
     @cached_property
+    def is_survey(self) -> np.ndarray:
+        """For each row."""
+        return (self.table["source"] == SURVEY).to_numpy()
+
+    @cached_property
+    def of_fleet(self) -> Self:
+        """Without a survey's tows, which come last."""
+        return self.where(~self.is_survey) if self.is_survey.any() else self
+
+    @cached_property
     def rows_by_source(self) -> dict[str, np.ndarray]:
         """Which rows each source has, in the order of the table."""
         return {
@@ -70,8 +81,8 @@ class TrackData:
         Whose points also have the swept-area ``ratio`` before them, and a draw of its ``noise``.
     natural_mortality, incidental_mortality : float
         As stated: a year, and as a share of the animals that the gear misses.
-    towing_cv : float
-        The relative SE of the bottom time that the tracks show.
+    unclear_share : float
+        Of the bottom time, in pings that are more likely not towing.
     drift_sd : float
         The log SD of any change through the season in how fully catches are reported.
     meat_weights : Series
@@ -91,7 +102,7 @@ class TrackData:
     km2_per_minute: float = np.nan
     incidental_mortality: float = 0.0
     catch_unit: str | None = None
-    towing_cv: float = 0.0
+    unclear_share: float = 0.0
     drift_sd: float = 0.0
     meat_weights: pd.Series | None = None
     known_decline: Estimate | None = None
@@ -111,6 +122,7 @@ class TrackData:
         x, y = points["x"], points["y"]
         pings = effort.near(x, y, _MARGIN_IN_TOW_LENGTHS * tow_length_m, _MAX_PINGS).gathered()
         pings = select(pings, np.argsort(clock(pings["vessel"], pings["time"])))  # whichever part held them
+        unclear = pings["minutes"][~pings["towing"]].sum() / max(pings["minutes"].sum(), 1e-9)
         pings = columns(pings, "x", "y", "time", "vessel", "sign") | {
             "km2": pings["minutes"] * km2_per_minute
         }
@@ -120,7 +132,16 @@ class TrackData:
         points = _where_others_tow(points, swept)
         ratio, noise = swept.before(x, y, points["time"])
         catches = replace(catches, points=points | {"ratio": ratio, "noise": noise})
-        return cls(catches, swept, tow_length_m, opened, as_of, clumping, km2_per_minute=km2_per_minute)
+        return cls(
+            catches,
+            swept,
+            tow_length_m,
+            opened,
+            as_of,
+            clumping,
+            km2_per_minute=km2_per_minute,
+            unclear_share=float(unclear),
+        )
 
     @cached_property
     def span(self) -> tuple[float, float]:
@@ -139,9 +160,38 @@ class TrackData:
         return bool(from_sample.max() <= max(_FARTHEST_SAMPLE_S, (last - first) / 4))
 
     def until(self, moment: float) -> Self:
-        """What was known at an earlier time."""
+        """What the fleet's records showed at an earlier time."""
+        fleet = self.catches.of_fleet
+        return replace(self, catches=fleet.where((fleet.table["stop"] <= moment).to_numpy()), as_of=moment)
+
+    def with_survey(self, tows: pd.DataFrame) -> Self:
+        """With a survey's tows as more catches, each at one point, and with no vessel.
+
+        They have ``x``, ``y``, ``time``, ``catch``, ``swept_km2``, their ``cruise`` as a code from 0, the moment that
+        the fleet had ``fished_until``, and the time that their catch was ``weighed_at``.
+        """
+        table, points, count = self.catches.table, self.catches.points, len(tows)
+        x, y, (ratio, noise) = tows["x"].to_numpy(), tows["y"].to_numpy(), np.zeros((2, count))
+        for moment, rows in tows.groupby("fished_until").indices.items():
+            ratio[rows], noise[rows] = self.swept.at(x[rows], y[rows], moment)
+        # The model has one time for a point, and takes that of the weighing. Deaths since then go into the area.
+        weighed_at = np.clip(tows["weighed_at"].to_numpy(), *self.span)
+        survival = np.exp(self.log_survival(tows["time"].to_numpy()) - self.log_survival(weighed_at))
+        more: Batch = {
+            "index": len(table) + np.arange(count),
+            "path": points["path"].max() + 1 + np.arange(count),
+            "x": x,
+            "y": y,
+            "time": weighed_at.astype(points["time"].dtype),
+            "km2": tows["swept_km2"].to_numpy() * survival,
+            "ratio": ratio,
+            "noise": noise,
+        }
+        rows = tows[["time", "catch", "swept_km2"]].assign(
+            source=SURVEY, stop=tows["time"], trip=table["trip"].max() + 1 + tows["cruise"], vessel=-1, row=-1
+        )
         return replace(
-            self, catches=self.catches.where((self.catches.table["stop"] <= moment).to_numpy()), as_of=moment
+            self, catches=Catches(pd.concat([table, rows], ignore_index=True), join([points, more]))
         )
 
     def real_ratio(self, ratio: np.ndarray, log_initial: np.ndarray, decline: float) -> np.ndarray:

@@ -4,12 +4,12 @@ import numpy as np
 from scipy import sparse
 
 from vmsdepl.efficiency.inputs import StudyInputs
+from vmsdepl.efficiency.track_model.data import REACH_IN_TOW_LENGTHS
 from vmsdepl.efficiency.track_model.model import TrackModel
 from vmsdepl.efficiency.track_model.prediction import log_catchable, log_initial_rate, log_initial_variance
 from vmsdepl.geo.raster import Pixels, Raster, nested_size_m
 from vmsdepl.tracks.study_area import inside
 
-_REACH_IN_TOW_LENGTHS = 0.25
 _PIXEL_IN_TOW_LENGTHS = 0.1
 _MAX_PIXELS = 1000  # along a side
 _LIKELY_PATH = 0.5  # of an even share of its tow
@@ -23,7 +23,7 @@ def density_rasters(model: TrackModel, efficiency: float, inputs: StudyInputs) -
     away.
     """
     data, projection, area = model.data, inputs.log.projection, inputs.area
-    x, y = data.catches.points["x"], data.catches.points["y"]
+    x, y = data.catches.of_fleet.points["x"], data.catches.of_fleet.points["y"]
     size = max(_PIXEL_IN_TOW_LENGTHS * data.tow_length_m, max(np.ptp(x), np.ptp(y)) / _MAX_PIXELS)
     size = nested_size_m(size, inputs.effort_pixel_m)
     pixels = Pixels.covering(x, y, size, margin_m=8 * size)
@@ -61,12 +61,12 @@ def density_rasters(model: TrackModel, efficiency: float, inputs: StudyInputs) -
 
 def _swept_near(model: TrackModel, pixels: Pixels) -> sparse.csr_array:
     """Pixels by vessels: the area that each swept within reach, in the catches that were fitted."""
-    points, table = model.data.catches.points, model.data.catches.table
+    points, table = model.data.catches.of_fleet.points, model.data.catches.of_fleet.table
     row, size = points["index"], pixels.rows * pixels.columns
     likely = points["km2"] >= _LIKELY_PATH * (np.bincount(row, points["km2"]) / np.bincount(row))[row]
     where = (pixels.index(points["x"], points["y"])[likely], table["vessel"].to_numpy()[row][likely])
     swept = sparse.csr_array((points["km2"][likely], where), shape=(size, table["vessel"].max() + 1))
-    reach = max(_REACH_IN_TOW_LENGTHS * model.data.tow_length_m / pixels.size_m, 1)
+    reach = max(REACH_IN_TOW_LENGTHS * model.data.tow_length_m / pixels.size_m, 1)
     down, across = np.mgrid[-int(reach) : int(reach) + 1, -int(reach) : int(reach) + 1]
     offsets = (down * pixels.columns + across)[np.hypot(down, across) <= reach]
     return (

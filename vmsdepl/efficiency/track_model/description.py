@@ -105,7 +105,8 @@ def _residuals(found: TrackFit, inputs: StudyInputs) -> pd.DataFrame:
             model.data.catches.table["row"],
         )
         for model in found.models
-    ).reindex(catches["row"])
+    )
+    fits = fits.drop(-1, errors="ignore").reindex(catches["row"])  # a survey's tows have no row
     swept_ratio, expected = fits["swept_ratio"].to_numpy(), fits["expected"].to_numpy()
     ratio = catches["catch"] / expected
     return catches[["source", "vessel", "trip"]].assign(

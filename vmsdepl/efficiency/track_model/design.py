@@ -9,6 +9,7 @@ from numpy.polynomial import legendre
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from vmsdepl.core.units import ANIMALS
 from vmsdepl.efficiency.track_model import constants
 from vmsdepl.efficiency.track_model.data import TrackData
 from vmsdepl.efficiency.track_model.ground import GROUND_TERMS, Ground, Surroundings
@@ -21,8 +22,9 @@ from vmsdepl.tracks.study_area import DAY_S
 DECLINE, TARGETING = 0, 1
 TREND = slice(2, 5)
 GROUND = slice(5, 5 + GROUND_TERMS)
+FINAL_RATIO = GROUND.start + 1
 LOG_GROUND = slice(GROUND.stop - 2, GROUND.stop)  # those of the ground's terms that are logarithms
-CONTRASTS = slice(0, GROUND.stop)  # all of those, which reports may show flattened
+FLATTENED = slice(0, TREND.stop)  # the terms that change through the season, which reports may show flattened
 BLEND, SHARPEN, INTERCEPT, FIRST_LEVEL = range(GROUND.stop, GROUND.stop + 4)
 # The columns that a ping's surroundings bear on, in the order of ``Design.surroundings``.
 BLENDED = [DECLINE, *range(GROUND.start, GROUND.stop)]
@@ -96,6 +98,10 @@ class Design:
         levels = _indicators(table["source"]).toarray()[row, 1:]
         steady = np.zeros((len(x), FIRST_LEVEL + levels.shape[1]))
         steady[:, TREND] = trend_terms(data, points["time"])
+        if (
+            data.catch_unit == ANIMALS
+        ):  # a trend in a count is one of the fleet's gear, and not of the survey's
+            steady[data.catches.is_survey[row], TREND] = 0
         steady[:, INTERCEPT] = 1
         steady[:, GROUND] = ground.at(x, y)
         steady[:, FIRST_LEVEL:] = levels
@@ -110,7 +116,7 @@ class Design:
             surroundings[at_pings] = Surroundings.of(data, ground).differences(select(points, at_pings))
             surroundings[:, 0] *= -1  # as the ratio enters the model
 
-        busiest = table["vessel"].value_counts().index[:_MAX_VESSELS]
+        busiest = data.catches.of_fleet.table["vessel"].value_counts().index[:_MAX_VESSELS]
         return cls(
             ground=ground,
             steady=steady,
@@ -121,7 +127,7 @@ class Design:
             beds=beds,
             fleet_trend=_fleet_trend(data) if at_pings.any() else np.zeros(3),
             on_ground=sparse.hstack([on_field, _on_beds(field, beds, x, y)], format="csr"),
-            on_days=_days(points["time"]),
+            on_days=_days(points["time"], ~data.catches.is_survey[row]),
             vessels=_indicators(table["vessel"].where(table["vessel"].isin(busiest))),
             trip=pd.factorize(table["trip"])[0],
             fading=max(constants.TARGETING_FADES * float(points["ratio"].mean()), 1e-6),
@@ -135,6 +141,14 @@ class Design:
     def targeting(self, ratio: np.ndarray) -> np.ndarray:
         """f exp(-F / f), whose coefficient is the extra steepness of the decline on fresh ground."""
         return self.fading * np.exp(-np.maximum(ratio, 0) / self.fading)
+
+    def share_in_lines(self, decline: float) -> float:
+        """K f / (1 + K f): the targeting term's part in the density, over its part in the fleet's catch rate.
+
+        Density is all that further sweeping would remove, which is the integral of the catch rate over the ratio.
+        """
+        faded = max(decline, 0) * self.fading
+        return faded / (1 + faded)
 
     def blocks(self, scales: Scales) -> list[Block]:
         """The priors of the field, the beds, the days and the vessels."""
@@ -173,12 +187,12 @@ def _fleet_trend(data: TrackData) -> np.ndarray:
     return np.linalg.solve(terms.T @ terms + _RIDGE * np.eye(3), terms.T @ log_rate)
 
 
-def _days(time: np.ndarray) -> sparse.csr_array:
-    """Points by days. In a long season, neighbouring days share an effect."""
+def _days(time: np.ndarray, of_fleet: np.ndarray) -> sparse.csr_array:
+    """Points by days, for those of the fleet. In a long season, neighbouring days share an effect."""
     day = time // DAY_S
     if len(pd.unique(day)) > _MAX_DAYS:
         day = (day - day.min()) * _MAX_DAYS // (np.ptp(day) + 1)
-    return _indicators(pd.Series(day))
+    return _indicators(pd.Series(day).where(of_fleet))
 
 
 def _bed_count(beds: np.ndarray) -> int:

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate
 from vmsdepl.efficiency.status import judge, share_caught, up_to_one
-from vmsdepl.efficiency.track_model.design import DECLINE, GROUND, INTERCEPT
+from vmsdepl.efficiency.track_model.design import DECLINE, FINAL_RATIO, GROUND, INTERCEPT
 from vmsdepl.efficiency.track_model.model import TrackModel
 from vmsdepl.stats.linear_mixed import NormalMixture
 
@@ -18,7 +18,7 @@ MIN_GROUP_TOWS = 20
 _MAX_GROUPS = 30
 # A group has its own decline and its own level. It also has its own relation between density and the fishing that the
 # ground received, which depends on the efficiency: a shared one would pull the groups' declines together.
-_OWN_TERMS = [DECLINE, INTERCEPT, GROUND.start, GROUND.start + 1]
+_OWN_TERMS = [DECLINE, INTERCEPT, GROUND.start, FINAL_RATIO]
 # Errors in bottom time and smoothing bend the decline as much as a power of this size. Targeting, and
 # error in the towing of each report, bend it far more.
 _SHAPE_SD, _ROUGH_SHAPE_SD = 0.08, 0.3
@@ -31,7 +31,7 @@ def density_dependence(model: TrackModel) -> tuple[Estimate, float]:
     alone: the fitted field has seen each tow's own noise, and would find dependence where there is none.
     """
     decline, ratio = model.decline, model.path_ratio
-    log_initial = model.linear.regression.fixed[:, GROUND] @ model.posterior.mean[GROUND]
+    log_initial = model.linear.terms[:, GROUND] @ model.posterior.mean[GROUND]
     centred = log_initial - np.mean(log_initial - decline * ratio)
     term = -decline * (ratio * centred - decline * ratio**2 / 2)
     power = model.with_terms(term[:, None]).estimate(np.eye(len(model.coefficients.fixed) + 1)[-1])

@@ -11,6 +11,7 @@ from scipy import special
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE, Estimate
 from vmsdepl.efficiency.status import judge, share_caught, up_to_one
+from vmsdepl.efficiency.track_model.constants import LINES_EXHAUSTED, TARGETING_SD
 from vmsdepl.efficiency.track_model.data import TrackData
 from vmsdepl.efficiency.track_model.fit import TrackFit
 from vmsdepl.efficiency.track_model.model import TrackModel, fit_model, refit_knowing
@@ -80,8 +81,14 @@ def estimate_seasons(
 
 
 def outside_cv(model: TrackModel, effort_cv: float) -> float:
-    """The relative error of the swept-area ratio as a whole, which no number of catches would reduce."""
-    return math.hypot(effort_cv, model.data.clumping.cv)
+    """The relative errors of the decline that no number of catches would reduce.
+
+    Two are of the swept-area ratio as a whole. The third is of a young season: while the best lines last, the extra
+    decline on them has not yet faded, and its prior SD is then an SD of the decline itself.
+    """
+    clumping, mean_ratio = model.data.clumping, max(float(model.path_ratio.mean()), 0)
+    on_lines = TARGETING_SD * math.sqrt(clumping.targeted) * math.exp(-mean_ratio / LINES_EXHAUSTED)
+    return math.hypot(effort_cv, clumping.cv, on_lines)
 
 
 def _judged(models: Sequence[TrackModel], effort_cv: float) -> TrackFit:
@@ -99,7 +106,7 @@ def _judged(models: Sequence[TrackModel], effort_cv: float) -> TrackFit:
 
 
 def _cannot_be_fitted(data: TrackData) -> TrackFit | None:
-    table, points = data.catches.table, data.catches.points
+    table, points = data.catches.of_fleet.table, data.catches.of_fleet.points
     if data.known_decline:
         return too_few(table["catch"], MIN_CATCHES_FOR_DENSITY)
     if refusal := too_few(table["catch"]):

@@ -27,8 +27,9 @@ from vmsdepl.efficiency.track_model.data import TrackData
 from vmsdepl.efficiency.track_model.design import (
     BLEND,
     BLENDED,
-    CONTRASTS,
     DECLINE,
+    FINAL_RATIO,
+    FLATTENED,
     GROUND,
     INTERCEPT,
     SHARPEN,
@@ -71,7 +72,7 @@ class Linearised:
     """The model about some coefficients. Arrays have a row for each catch.
 
     ``residual`` is catch / ``expected`` - 1, and ``variance`` is its variance, of which ``path_variance`` is part.
-    ``random`` is the gradient of log μ in the random effects. ``share`` is catches by points, and each row sums to 1.
+    ``random`` is the gradient of log μ in the random effects. ``terms`` are each catch's mean fixed terms.
     """
 
     regression: Regression
@@ -80,7 +81,7 @@ class Linearised:
     residual: np.ndarray
     variance: np.ndarray
     path_variance: np.ndarray
-    share: sparse.csr_array
+    terms: np.ndarray
 
     @classmethod
     def about(
@@ -95,7 +96,9 @@ class Linearised:
         """A ``rough`` one takes residuals as logarithms, since far from the answer a ratio would overshoot."""
         points, catch = data.catches.points, data.catches.table["catch"].to_numpy(float)
         ground, days, vessels = np.split(now.effects, np.cumsum([design.of_ground, design.on_days.shape[1]]))
-        terms = _Terms.at_points(data, design, now.fixed, design.on_ground @ ground)
+        plain = _Terms.at_points(data, design, now.fixed, design.on_ground @ ground)
+        on_path = ~data.catches.is_report[points["index"]]
+        terms = plain.sharpened(design, now.fixed, on_path) if on_path.any() and not on_path.all() else plain
         log_rate = terms.value + design.on_days @ days
         parts = points["km2"] * np.exp(np.clip(log_rate, -_LARGEST_LOG, _LARGEST_LOG))
         sums = np.bincount(points["index"], parts)
@@ -113,23 +116,23 @@ class Linearised:
         else:
             working = cut_residual(residual, variance)
         fixed = share @ terms.gradient
-        on_ground = sparse.diags_array(share @ terms.sharpening) @ (share @ design.on_ground)
-        random = sparse.hstack([on_ground, share @ design.on_days, design.vessels], format="csr")
+        random = sparse.hstack(
+            [share @ design.on_ground, share @ design.on_days, design.vessels], format="csr"
+        )
         response = working + fixed @ now.fixed + random @ now.effects + now.trips[design.trip]
         regression = Regression(response, fixed, share @ terms.errors)
-        return cls(regression, random, expected, residual, variance, path_variance, share)
+        return cls(regression, random, expected, residual, variance, path_variance, share @ plain.gradient)
 
 
 class _Terms(NamedTuple):
     """η without the day's effect at each point: its ``value``, and its ``gradient`` in the fixed coefficients.
 
-    ``errors`` is a draw of the gradient's errors. ``sharpening`` is 1 at a report's points, and 1 / ρ at others.
+    ``errors`` is a draw of the gradient's errors.
     """
 
     value: np.ndarray
     gradient: np.ndarray
     errors: np.ndarray
-    sharpening: np.ndarray
 
     @classmethod
     def at_points(cls, data: TrackData, design: Design, fixed: np.ndarray, field: np.ndarray) -> Self:
@@ -137,26 +140,34 @@ class _Terms(NamedTuple):
         on_path = ~data.catches.is_report[points["index"]]
         log_initial = fixed[INTERCEPT] + design.steady[:, GROUND] @ fixed[GROUND] + field
         ratio = data.real_ratio(points["ratio"], log_initial, fixed[DECLINE])
-        targeting, noise = design.targeting(ratio), points["noise"] * on_path
+        # A survey's tows meet the targeted lines only by chance.
+        met = np.where(data.catches.is_survey[points["index"]], design.share_in_lines(fixed[DECLINE]), 1)
+        targeting, noise = design.targeting(ratio) * met, points["noise"] * on_path
 
         gradient, errors = design.steady.copy(), design.steady_errors.copy()
         gradient[:, DECLINE], errors[:, DECLINE] = -ratio, -noise
         gradient[:, TARGETING], errors[:, TARGETING] = targeting, -targeting / design.fading * noise
         gradient[:, BLENDED] += fixed[BLEND] * design.surroundings
-        flattened = gradient @ fixed + field
-
-        # What a tow shows beyond a report is in proportion to how its ground differs from the fleet's at the time.
-        contrast = (
-            gradient[:, CONTRASTS] @ fixed[CONTRASTS] + field - design.steady[:, TREND] @ design.fleet_trend
-        )
-        sharpening = 1 + fixed[SHARPEN] * on_path
-        gradient[:, CONTRASTS] *= sharpening[:, None]
-        gradient[:, SHARPEN] = contrast * on_path
-        gradient[:, BLEND] = design.surroundings @ fixed[BLENDED]
-
-        value = flattened + fixed[SHARPEN] * gradient[:, SHARPEN] + data.log_known_change(points["time"])
+        value = gradient @ fixed + field + data.log_known_change(points["time"])
         value -= _noise_inflation(ratio * on_path, noise, fixed[DECLINE])
-        return cls(value, gradient, errors * sharpening[:, None], sharpening)
+        gradient[:, BLEND] = design.surroundings @ fixed[BLENDED]
+        return cls(value, gradient, errors)
+
+    def sharpened(self, design: Design, fixed: np.ndarray, on_path: np.ndarray) -> Self:
+        """With the change through the season that reports flatten restored at the points ``on_path``.
+
+        That change is K' (F_final - F) + targeting + g' - R, and ``SHARPEN`` is 1 / ρ - 1 (see ``priors.py``).
+        """
+        change, change_errors = (
+            terms[:, FLATTENED] * on_path[:, None] for terms in (self.gradient, self.errors)
+        )
+        change[:, DECLINE] += self.gradient[:, FINAL_RATIO] * on_path
+        change_errors[:, DECLINE] += self.errors[:, FINAL_RATIO] * on_path
+        gradient, errors = self.gradient.copy(), self.errors.copy()
+        gradient[:, FLATTENED] += fixed[SHARPEN] * change
+        errors[:, FLATTENED] += fixed[SHARPEN] * change_errors
+        gradient[:, SHARPEN] = change @ fixed[FLATTENED] - change[:, TREND] @ design.fleet_trend
+        return type(self)(self.value + fixed[SHARPEN] * gradient[:, SHARPEN], gradient, errors)
 
 
 def _noise_inflation(ratio: np.ndarray, noise: np.ndarray, decline: float) -> np.ndarray:

@@ -68,7 +68,7 @@ class TrackModel:
     @property
     def path_ratio(self) -> np.ndarray:
         """Each catch's mean swept-area ratio."""
-        return -self.linear.regression.fixed[:, DECLINE]
+        return -self.linear.terms[:, DECLINE]
 
     @cached_property
     def fitted(self) -> Linearised:
@@ -79,7 +79,7 @@ class TrackModel:
         """Each vessel's log catching power, with the mean of its trips' effects."""
         vessels = self.coefficients.effects[len(self.coefficients.effects) - self.design.vessels.shape[1] :]
         of_catches = self.design.vessels @ vessels + self.coefficients.trips[self.design.trip]
-        return pd.Series(of_catches).groupby(self.data.catches.table["vessel"]).mean()
+        return pd.Series(of_catches).groupby(self.data.catches.of_fleet.table["vessel"]).mean()
 
     def decline_estimate(self, cv: float = 0.0) -> Estimate:
         """K, with an independent relative error ``cv`` added."""
@@ -105,7 +105,7 @@ class TrackModel:
         posterior = self.priors.true(fit_mixed(self.effects, regression, prior).posterior)
         scale = np.ones_like(posterior.means)
         scale[:, count:] /= self.priors.contrast[:, None]
-        return posterior.transformed(scale, np.zeros_like(scale))
+        return posterior.transformed(scale[:, :, None] * np.eye(scale.shape[1]), np.zeros_like(scale))
 
 
 def fit_model(data: TrackData, like: TrackModel | None = None) -> TrackModel:
@@ -117,11 +117,14 @@ def fit_model(data: TrackData, like: TrackModel | None = None) -> TrackModel:
     )
     scales = like.scales if like else first
     noise = dict.fromkeys(data.catches.rows_by_source, Noise()) | (like.noise if like else {})
-    model = _step(data, design, priors, scales, noise, _even_density(data, design), decline=0, rough=True)
+    # ρ multiplies the other coefficients, so it is freed only when they are roughly known.
+    start = _even_density(data, design)
+    model = _step(data, design, priors.at_face_value(), scales, noise, start, decline=0, rough=True)
     for _ in range(_ROUGH_STEPS - 1):
         model = _next(model, rough=True)
+    model = _with_priors(model if like else _with_learnt_variances(model), priors)
     if like is None:
-        model = _with_best_range(_next(_with_learnt_variances(model)))
+        model = _with_best_range(model)
         for _ in range(_LEARNING_STEPS - 1):
             model = _next(_with_learnt_variances(model))
     return _settled(model)
@@ -130,7 +133,13 @@ def fit_model(data: TrackData, like: TrackModel | None = None) -> TrackModel:
 def refit_knowing(model: TrackModel, decline: Estimate) -> TrackModel:
     """The same fit, with an estimate of the decline from other data as its prior."""
     data = replace(model.data, known_decline=decline)
-    return _settled(replace(model, data=data, priors=replace(model.priors, data=data)))
+    return _settled(_with_priors(replace(model, data=data), replace(model.priors, data=data)))
+
+
+def _with_priors(model: TrackModel, priors: Priors) -> TrackModel:
+    """The next step, under other priors."""
+    parts = model.data, model.design, priors, model.scales, model.noise
+    return _step(*parts, model.coefficients, decline=model.decline, rough=False)
 
 
 def _settled(model: TrackModel) -> TrackModel:

@@ -1,12 +1,13 @@
 """What a fitted track model expects at any place and time. Rates are in the first source's unit, for each km² swept."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
 
 from vmsdepl.core.units import ANIMALS
-from vmsdepl.efficiency.track_model.data import REPORT
+from vmsdepl.efficiency.track_model.data import REPORT, SURVEY
 from vmsdepl.efficiency.track_model.design import GROUND, TARGETING, TREND, trend_terms
 from vmsdepl.efficiency.track_model.likelihood import cut_residual
 from vmsdepl.efficiency.track_model.model import TrackModel
@@ -28,8 +29,9 @@ def log_initial_rate(model: TrackModel, x: np.ndarray, y: np.ndarray) -> np.ndar
     random = (
         loads @ design.field.correlations(places, model.scales.range_m) + design.bed_indicators(places) @ beds
     )
-    fixed = design.ground.at(x, y) @ model.posterior.mean[GROUND]
-    return source_level(model) + fixed + interpolation @ random / model.contrast
+    return (
+        source_level(model) + design.ground.at(x, y) @ model.posterior.mean[GROUND] + interpolation @ random
+    )
 
 
 def source_level(model: TrackModel, source: str | None = None) -> float:
@@ -40,11 +42,15 @@ def source_level(model: TrackModel, source: str | None = None) -> float:
     catches, design, fitted = model.data.catches, model.design, model.fitted
     points, rows = catches.points, catches.rows_by_source[source or next(iter(catches.rows_by_source))]
     random = design.on_ground @ model.coefficients.effects[: design.of_ground]
-    shape = design.steady[:, GROUND] @ model.posterior.mean[GROUND] + random / model.contrast
+    shape = design.steady[:, GROUND] @ model.posterior.mean[GROUND] + random
     caught = (fitted.expected * (1 + cut_residual(fitted.residual, fitted.variance)))[rows].sum()
     level = 0.0
     for _ in range(3 if model.data.limit else 1):  # a production limit depends on the level itself
-        rate = np.exp(log_rate(model, level + shape, points["ratio"], points["time"]))
+        rate = np.exp(
+            (_log_survey_rate if source == SURVEY else log_rate)(
+                model, level + shape, points["ratio"], points["time"]
+            )
+        )
         level += np.log(caught / (points["km2"] * rate)[rows[points["index"]]].sum())
     return float(level)
 
@@ -60,7 +66,7 @@ def log_initial_variance(model: TrackModel, x: np.ndarray, y: np.ndarray) -> np.
         np.vstack([weights, design.bed_indicators(places).T.toarray(), others.toarray()])
     )
     between_nodes = model.scales.field**2 * np.maximum(1 - (weights * with_nodes).sum(axis=0), 0)
-    return interpolation @ ((known**2).sum(axis=0) + between_nodes) / model.contrast**2
+    return interpolation @ ((known**2).sum(axis=0) + between_nodes)
 
 
 def log_trend(model: TrackModel, time: np.ndarray) -> np.ndarray:
@@ -86,17 +92,38 @@ def log_rate(
 def log_catchable(model: TrackModel, log_initial: np.ndarray, ratio: np.ndarray | float) -> np.ndarray:
     """log(E D) after the ground has been swept ``ratio`` times, before natural deaths.
 
-    D is all that further sweeping would remove: the integral of the catch rate from this ratio on. So it includes the
-    animals in the lines that skippers target, whose part of that integral is K f / (1 + K f) of their part of the rate.
+    D includes the animals in the lines that skippers target.
 
     A catch in weight follows the trend, so D is the weight at the last catch. A trend in a count can only be one of
     catchability, and is left out.
     """
     real = model.data.real_ratio(np.maximum(ratio, 0), log_initial, model.decline)
-    faded = max(model.decline, 0) * model.design.fading
-    targeting = model.posterior.mean[TARGETING] * model.design.targeting(real) * faded / (1 + faded)
+    targeting = (
+        model.posterior.mean[TARGETING]
+        * model.design.targeting(real)
+        * model.design.share_in_lines(model.decline)
+    )
     weight = 0 if model.data.catch_unit == ANIMALS else log_trend(model, np.array([model.data.span[1]]))
     return log_initial - model.decline * real + targeting + weight
+
+
+def log_weight_change(model: TrackModel, time: np.ndarray) -> np.ndarray:
+    """An animal's weight at some times, over its weight at the last catch: as measured, and as the trend shows."""
+    if model.data.catch_unit == ANIMALS:
+        return np.zeros(len(time))
+    last = np.array(model.data.span[1:])
+    return model.data.log_meat_weight(time) + log_trend(model, time) - log_trend(model, last)
+
+
+def _log_survey_rate(
+    model: TrackModel, log_initial: np.ndarray, ratio: np.ndarray, time: np.ndarray
+) -> np.ndarray:
+    """What the fleet's gear would catch on a survey's random tows."""
+    return (
+        log_catchable(model, log_initial, ratio)
+        + log_weight_change(model, time)
+        + model.data.log_survival(time)
+    )
 
 
 def fleet_catch_rate(
@@ -104,7 +131,7 @@ def fleet_catch_rate(
 ) -> tuple[float, float]:
     """The mean catch per km² that the whole fleet swept at places ``within`` the study, and its relative SE."""
     km2, rates = np.transpose([_swept_and_rate(model, within) for model in seasons])
-    return float(np.average(rates, weights=km2)), _fleet_catch_cv(seasons[-1])
+    return float(np.average(rates, weights=km2)), math.hypot(fleet_level_cv(seasons[-1]), _UNSEEN_CV)
 
 
 def _swept_and_rate(
@@ -119,14 +146,14 @@ def _swept_and_rate(
     return float(stride * pings["km2"].sum()), float(np.average(rate, weights=pings["km2"]))
 
 
-def _fleet_catch_cv(model: TrackModel) -> float:
-    """Each random term's variance over its number of levels, and what the model cannot see."""
+def fleet_level_cv(model: TrackModel) -> float:
+    """The relative SE of the fleet's mean catch rate: from each random term, and from lines too fine to see."""
     table, sds = model.data.catches.table, effect_sds(model)
     table = table[table["source"] == table["source"].iloc[0]]
     counts = {"catch": len(table), "vessel": table["vessel"].nunique(), "trip": table["trip"].nunique()}
     counts["day"] = (table["time"] // DAY_S).nunique()
     variance = sum(sds[f"{name}_sd"] ** 2 / count for name, count in counts.items())
-    return float(np.sqrt(variance + _UNSEEN_CV**2 + model.data.clumping.targeted * _TARGETED_CV**2))
+    return float(np.sqrt(variance + model.data.clumping.targeted * _TARGETED_CV**2))
 
 
 def report_unit(model: TrackModel) -> float:

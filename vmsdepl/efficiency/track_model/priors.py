@@ -2,17 +2,19 @@
 
 Depletion is told from a trend through the season by comparing lightly and heavily fished ground on the same day. But
 skippers even out their catch rates: on poor ground they keep to its few good lines. A day's report may so show only a
-share ρ of the true contrast between places. With r the true log catch rate, R(t) the fleet's mean and g the trend,
+share ρ of the true contrast between fished and fresh ground, though the fleet's mean log catch rate R(t) falls in full.
+The *apparent* decline K' and trend g' that such reports show are then
 
-    reported = ρ (r + g) + (1 - ρ) R(t)
+    K' = ρ K        g' = ρ g + (1 - ρ) R
 
-That is the track model again, with every coefficient multiplied by ρ and with (1 - ρ) R(t) added to the trend. So each
-value of ρ is only another normal prior on the *apparent* coefficients, and the fit weighs those priors against each
-other. Logged tows are compared along their own paths, and show the true contrast. Beside reports, their terms are
-sharpened again by 1 / ρ, and so they help to tell what ρ is.
+So each value of ρ is only another normal prior on the apparent coefficients, and the fit weighs those priors against
+each other. The map at the season's close is taken as it appears, and the true K reaches back from there.
+
+Logged tows are compared along their own paths, and show the true contrast. Beside reports, their terms are sharpened
+again by 1 / ρ, and so they help to tell what ρ is.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -22,8 +24,9 @@ from vmsdepl.efficiency.track_model import constants
 from vmsdepl.efficiency.track_model.data import TrackData
 from vmsdepl.efficiency.track_model.design import (
     BLEND,
-    CONTRASTS,
     DECLINE,
+    FINAL_RATIO,
+    FLATTENED,
     LOG_GROUND,
     SHARPEN,
     TARGETING,
@@ -56,7 +59,7 @@ class Priors:
         hidden = np.arange(0, constants.MOST_FLATTENING, _RHO_STEP)
         slight = stats.halfnorm.pdf(hidden, scale=constants.SLIGHT_FLATTENING)
         # Towing that is hard to tell from deck work is overcounted where crews wait, which is on rich ground.
-        signs = max(data.clumping.targeted, data.towing_cv / constants.UNCLEAR_TOWING)
+        signs = max(data.clumping.targeted, (data.unclear_share / constants.UNCLEAR_TOWING) ** 2)
         wide_chance = np.clip(signs, constants.UNSEEN_TARGETING, 1 - constants.UNSEEN_TARGETING)
         weight = (1 - wide_chance) * slight / slight.sum() + wide_chance / len(hidden)
         return cls(data, 1 - hidden, weight, fleet_trend, _trend_sds(data))
@@ -71,19 +74,29 @@ class Priors:
         sds[TARGETING] = constants.TARGETING_SD * np.sqrt(targeted) * size + _FIXED_SD
         means[BLEND], sds[BLEND] = 1, constants.BLEND_SD
         sds[TREND], sds[SHARPEN] = self.trend_sds, _FIXED_SD
-        sds[LOG_GROUND] = constants.EFFORT_POWER_SD
         scale, shift = self._to_apparent(terms)
-        return NormalMixture.independent(self.weight, means * scale + shift, sds * scale)
+        # A vague prior is the same for every ρ. If it narrowed with ρ, its height alone would favour the least ρ.
+        apparent_sds = np.where(sds < FLAT_SD, sds * scale, FLAT_SD)
+        apparent_sds[:, LOG_GROUND] = constants.EFFORT_POWER_SD
+        return NormalMixture.independent(self.weight, means * scale + shift, apparent_sds)
+
+    def at_face_value(self) -> Self:
+        """With ρ = 1: contrasts between places are as the catches show them."""
+        return replace(self, contrast=np.ones(1), weight=np.ones(1))
 
     def true(self, apparent: NormalMixture) -> NormalMixture:
-        """A posterior of the apparent coefficients, as one of the true coefficients. The levels stay as they are."""
+        """A posterior of the apparent coefficients, as one of the true coefficients."""
         scale, shift = self._to_apparent(apparent.means.shape[1])
-        return apparent.transformed(1 / scale, -shift / scale)
+        matrices = np.eye(scale.shape[1]) / scale[:, :, None]
+        matrices[:, FINAL_RATIO, DECLINE] = (
+            1 / self.contrast - 1
+        )  # which leaves the map at the close as it appears
+        return apparent.transformed(matrices, -shift / scale)
 
     def _to_apparent(self, terms: int) -> tuple[np.ndarray, np.ndarray]:
         """The scale and shift, each (k, terms), that turn true coefficients into apparent ones."""
         scale, shift = np.ones((len(self.contrast), terms)), np.zeros((len(self.contrast), terms))
-        scale[:, CONTRASTS] = self.contrast[:, None]
+        scale[:, FLATTENED] = self.contrast[:, None]
         shift[:, SHARPEN] = 1 / self.contrast - 1
         shift[:, TREND] = np.outer(1 - self.contrast, self.fleet_trend)
         return scale, shift

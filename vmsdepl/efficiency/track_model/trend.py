@@ -81,8 +81,7 @@ def mean_by_precision(estimates: Sequence[Estimate]) -> Estimate:
 
 def _alone(model: TrackModel) -> Priors:
     """The model's priors without what other data say of the decline, and with contrasts taken at their face value."""
-    data = replace(model.data, known_decline=None)
-    return replace(model.priors, data=data, contrast=np.ones(1), weight=np.ones(1))
+    return replace(model.priors.at_face_value(), data=replace(model.data, known_decline=None))
 
 
 def _with_trend_sds(model: TrackModel, sd: float) -> NormalMixture:

@@ -3,21 +3,22 @@
 import pandas as pd
 
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.units import Weight
 from vmsdepl.io.parsing.columns import Field
 from vmsdepl.io.parsing.table import read_table
 from vmsdepl.io.sources import Source
 
+_GRAMS = {"g": 1.0} | {unit: 1000 * kg for unit, kg in Weight.factors.items()}
 _FIELDS = (
     Field("date", "time", ("day", "sample_date", "time"), bare_date="start"),
-    # Only the change in weight is used, so any one unit will do.
     Field(
-        "meat_weight_g", aliases=("meat_weight", "mean_meat_weight", "mean_weight", "weight"), any_unit=True
+        "meat_weight_g", aliases=("meat_weight", "mean_meat_weight", "mean_weight", "weight"), units=_GRAMS
     ),
 )
 
 
 def read_meat_weights(source: Source) -> pd.Series:
-    """The mean weight on each date, by seconds since 1970. Rows of one date are averaged.
+    """The mean weight in grams on each date, by seconds since 1970. Rows of one date are averaged.
 
     >>> table = pd.DataFrame({"date": ["1970-01-02", "1970-01-02", "1970-01-03"], "meat_weight_g": [20, 22, 24]})
     >>> read_meat_weights(table).to_dict()

@@ -19,6 +19,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK
 from vmsdepl.core.result import Result
 from vmsdepl.efficiency.study import Study
+from vmsdepl.efficiency.surveys.index_removal import IndexRemoval
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.expansion.result import Expansion, Expansions
 from vmsdepl.io.results.stored import StoredResult
@@ -45,6 +46,7 @@ from vmsdepl.report.pages.plan_layers import plan_map
 from vmsdepl.report.pages.removals import removals_map, removals_page, removals_plot
 from vmsdepl.report.study.effort_page import effort_map, effort_page
 from vmsdepl.report.study.page import study_map, study_page
+from vmsdepl.report.study.survey_section import index_removal_page
 
 _PLOTS: dict[type, Any] = {
     Depletion: depletion_plot,
@@ -57,6 +59,7 @@ _PLOTS: dict[type, Any] = {
 PAGES: dict[type, Callable[..., str]] = {
     FleetEffort: effort_page,
     Study: study_page,
+    IndexRemoval: index_removal_page,
     Expansion: expansion_page,
     Expansions: expansion_page,
     Plan: plan_page,

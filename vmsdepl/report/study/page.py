@@ -38,6 +38,7 @@ from vmsdepl.report.study.sensitivity_section import (
     criterion_in_words,
     sensitivity_section,
 )
+from vmsdepl.report.study.survey_section import survey_section
 
 if TYPE_CHECKING:
     from vmsdepl.planning.result import Plan
@@ -111,6 +112,7 @@ def study_page(study: Study, context: ReportContext, *, plan: "Plan | None" = No
         _answer(study, allowed),
         section("Map", layer_map, note(sharing_statement(min_vessels))),
         *_plan_sections(plan),
+        survey_section(study, min_vessels) if allowed.tows else None,
         _fit_section(study, cells, allowed) if allowed.fleet else None,
         sensitivity,
         quality,
@@ -155,10 +157,12 @@ def _answer(study: Study, allowed: _Allowed) -> str:
 
 
 def _meaning(study: Study) -> str:
-    efficiency = study.with_stated_uncertainty
+    has_survey = math.isfinite(study.survey_efficiency.estimate)
+    efficiency = study.survey_efficiency if has_survey else study.with_stated_uncertainty
+    survey = "the survey" if has_survey else "a survey with this gear"
     limits = f" ({1 / efficiency.upper:.2f} to {1 / efficiency.lower:.2f})" if efficiency.lower > 0 else ""
     return (
-        f"So the ground holds {1 / efficiency.estimate:.2f} times{limits} what a survey with this gear catches "
+        f"So the ground holds {1 / efficiency.estimate:.2f} times{limits} what {survey} catches "
         "from it. Assuming a lower efficiency would overstate the stock, and any quota set from it."
     )
 
@@ -172,6 +176,8 @@ def _key_figures(study: Study, allowed: _Allowed) -> dict[str, str]:
     figures, tows = {}, study.tow_log.frame
     if allowed.headline and study.status in USABLE:
         figures["Gear efficiency"] = f"{study.efficiency.estimate:.1%}"
+    if allowed.tows and math.isfinite(study.survey_efficiency.estimate):
+        figures["Survey gear's efficiency"] = f"{study.survey_efficiency.estimate:.1%}"
     if allowed.tows and study.status in USABLE and math.isfinite(study.season_trend.estimate):
         figures["Trend through the season"] = f"{study.season_trend.estimate:+.0%}"
     if allowed.fleet:
@@ -302,7 +308,8 @@ def _seasons(study: Study, min_vessels: int) -> list[Block]:
     if len(study.seasons) < 2:
         return []
     vessels = {
-        day_of(model.data.opened): model.data.catches.table["vessel"] for model in study.track_fit.models
+        day_of(model.data.opened): model.data.catches.of_fleet.table["vessel"]
+        for model in study.track_fit.models
     }
     shown = [
         one for one in study.seasons if one.start in vessels and may_pool(vessels[one.start], min_vessels)
