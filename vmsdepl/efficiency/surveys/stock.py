@@ -54,9 +54,9 @@ def surveyed_stock(
     off_map = tows[~np.append(is_sure, False)[wide.pixels.index(tows["x"].to_numpy(), tows["y"].to_numpy())]]
 
     stratum = _stratum_of_pixels(wide.pixels, survey, is_sure)
-    if (
-        survey.polygons is None
-    ):  # the share of its tows that are off the map is the share of a stratum that is
+    area: np.ndarray
+    if survey.polygons is None:
+        # The share of a stratum that is off the map is taken to be the share of its tows that are.
         whole = survey.design(tows)
         area = whole.area_km2 * survey.design(off_map).tows / np.maximum(whole.tows, 1)
         unsampled = float(whole.area_km2[whole.tows == 0].sum())

@@ -60,9 +60,8 @@ def estimate_seasons(
     Each season is fitted alone, and then again with the others' decline as its prior. That equals one joint fit, apart
     from the variances, which each season learns for itself.
     """
-    alone = [
-        data and estimate_track(data, effort_cv, like if len(seasons) == 1 else None) for data in seasons
-    ]
+    lender = like if len(seasons) == 1 else None
+    alone = [estimate_track(data, effort_cv, lender) if data else None for data in seasons]
     own = {place: fit.model.decline_estimate() for place, fit in enumerate(alone) if fit and fit.model}
     if len(seasons) == 1 or not own:
         return next(fit for fit in reversed(alone) if fit)

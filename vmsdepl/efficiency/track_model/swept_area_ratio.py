@@ -106,7 +106,7 @@ class SweptArea:
             weight * self.blurred(maps, np.sqrt(variance - 1 / 4) * self.pixels.size_m)
             for weight, variance in _KERNEL
         ]
-        return np.sum(parts, axis=0, dtype=np.float32)
+        return np.asarray(np.sum(parts, axis=0), dtype=np.float32)
 
     def blurred(self, maps: np.ndarray, sd_m: float) -> np.ndarray:
         """Maps, (..., rows, columns), smoothed with a Gaussian kernel."""
