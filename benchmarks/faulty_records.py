@@ -81,7 +81,7 @@ def when(table):
 
 
 def times(table, rows, factor):
-    return table.assign(catch=table["catch"].mask(rows, (table["catch"] * factor).round()))
+    return table.assign(catch=np.where(rows, (table["catch"] * factor).round(), table["catch"]))
 
 
 @form("logbook", "landings", "tows")
