@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import vmsdepl
+from vmsdepl.catches.false_zeros import empty_tows_caution
 from vmsdepl.catches.trips import number_trips
 from vmsdepl.catches.two_levels import other_level
 
@@ -99,19 +100,32 @@ def test_zeros_are_believed_where_many_catches_are_poor(fleet):
     assert effort.status == "ok"
 
 
-def test_towing_is_not_missed_for_a_first_landing_or_a_trip_still_at_sea(fleet):
-    no_departures = mapped(fleet, fleet.landings.drop(columns="departure_time"))
+def test_towing_is_not_missed_for_trips_that_are_still_at_sea(fleet):
     end = fleet.landings["landing_time"].quantile(0.3)
-    so_far = vmsdepl.map_effort(
-        fleet.pings[fleet.pings["time"] < end], logbook=fleet.landings[fleet.landings["landing_time"] < end]
+    landed = fleet.landings[fleet.landings["landing_time"] < end]
+    effort = vmsdepl.map_effort(fleet.pings[fleet.pings["time"] < end], logbook=landed)
+    hours = effort.outputs()["unreported_towing.csv"].groupby("cause")["bottom_hours"].sum()
+    assert hours["not landed yet"] > 0.15 * effort.bottom_minutes / 60
+    assert effort.status == "ok"
+
+
+def test_empty_tows_are_named_only_if_their_share_changes_through_the_season():
+    tow = np.arange(300)
+    known = {
+        "vessel_id": "A",
+        "trip": tow // 100,
+        "start": tow,
+        "minutes": 30.0,
+        "file": "tows.csv",
+        "row": tow,
+    }
+    tows = pd.DataFrame(known | {"catch": 900 + tow % 200})
+    throughout, late = (
+        tows.assign(catch=tows["catch"].mask((tow % 4 == 0) & (tow >= first), 0)) for first in (0, 200)
     )
-    for effort, cause in (
-        (no_departures, "before a landing that has no departure"),
-        (so_far, "not landed yet"),
-    ):
-        hours = effort.outputs()["unreported_towing.csv"].groupby("cause")["bottom_hours"].sum()
-        assert hours[cause] > 0.15 * effort.bottom_minutes / 60
-        assert effort.status == "ok"
+    assert empty_tows_caution(throughout) == []
+    assert [caution.effect for caution in empty_tows_caution(late)] == [0.25]
+    assert empty_tows_caution(late.assign(catch=(late["catch"] / 500).round())) == []  # a basket or two a tow
 
 
 def test_trip_numbers_that_start_again_each_month_do_not_merge_trips():

@@ -64,7 +64,8 @@ def test_every_combination_prints_as_text_and_as_json(fleet, folder, cli, monkey
 
     monkeypatch.setattr(Job, "analyse", analyse_once)
     total = ("--total-catch", fleet.truth["catch"]) if with_total else ()
-    text, as_json = (cli("run", *files(folder, names), *WIDTH, *total, *form) for form in ((), ("--json",)))
+    width = () if names == ["hauls"] else WIDTH
+    text, as_json = (cli("run", *files(folder, names), *width, *total, *form) for form in ((), ("--json",)))
     summary = json.loads(as_json.out)
     assert (text.status, as_json.status) == (0, 0)
     assert f"{summary['efficiency']['estimate']:.1%}" in text.out

@@ -187,6 +187,8 @@ def test_stale_fixes_do_not_make_the_speeds_look_like_another_unit(small):
         effort = vmsdepl.map_effort(repeated)
         assert effort.bottom_minutes == pytest.approx(small.truth["bottom_minutes"], rel=0.03)
         assert named(effort.warnings) == set()
+        points = pd.DataFrame(effort.points.gathered())
+        assert points[points["towing"]].duplicated(["vessel", "x", "y"]).mean() < 0.01
 
 
 def test_speeds_that_are_stated_to_be_knots_are_neither_converted_nor_refused(small):

@@ -49,6 +49,16 @@ def added_up(catches: pd.DataFrame, by: pd.Series) -> pd.DataFrame:
     return sums.assign(x=sums["x"] / sums["minutes"], y=sums["y"] / sums["minutes"])
 
 
+def thirds_of_season(catches: pd.DataFrame) -> pd.Series:
+    """0, 1 or 2: whether each record is among the first, the middle or the last third of them."""
+    return (catches["start"].rank(method="first") * 3 // (len(catches) + 1)).astype(int)
+
+
+def vessels_of(records: pd.DataFrame) -> list[str]:
+    """Their vessels, from the one that has most of them."""
+    return list(records["vessel_id"].value_counts().index)
+
+
 def misfit(catch: pd.Series, expected: pd.Series) -> pd.Series:
     """|log(catch / expected)|, up to a limit."""
     with np.errstate(divide="ignore"):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from vmsdepl.catches.expected_catch import expected_catch
+from vmsdepl.catches.expected_catch import expected_catch, thirds_of_season, vessels_of
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.formatting import counted
 from vmsdepl.tracks.faults import listing
@@ -16,9 +16,8 @@ _LEAST_RECORDS = 5  # with a catch, to compare with
 _LEAST_SHARE = 0.01  # of the towing: fewer zeros do no harm
 _POOR = 0.2  # of the expected catch
 _POOR_ARE_RARE = 0.05  # if more of the other catches are poor, some will be nothing
-_NOT_ROUNDING = (
-    5  # times the least catch reported: an expected catch that cannot have been rounded to nothing
-)
+_LEAST_EMPTY_TOWS = 20
+_UNEVEN = 3  # times: a share of empty tows that varies less may do so by chance
 _SAME_GROUND = 2  # times the distance within which nearly every catch has another vessel's
 
 
@@ -29,21 +28,18 @@ def false_zeros(catches: pd.DataFrame) -> pd.Series:
     none = pd.Series(False, catches.index)
     if len(caught) < _LEAST_RECORDS or zeros["minutes"].sum() < _LEAST_SHARE * catches["minutes"].sum():
         return none
-    expected = expected_catch(catches)
-    if (caught["catch"] < _POOR * expected[caught.index]).mean() > _POOR_ARE_RARE:
-        return none
     ground = KDTree(caught[["x", "y"]])
     apart_m = ground.query(caught[["x", "y"]], [_LEAST_RECORDS])[0]
     is_near = ground.query(zeros[["x", "y"]])[0] <= _SAME_GROUND * np.quantile(apart_m, 0.95)
-    least = min(_NOT_ROUNDING * caught["catch"].min(), _POOR * caught["catch"].median())
-    return (is_near & (expected[zeros.index] > least)).reindex(catches.index, fill_value=False)
+    is_unlikely = _cannot_be_zero(catches["catch"], expected_catch(catches))
+    return (is_near & is_unlikely[zeros.index]).reindex(catches.index, fill_value=False)
 
 
 def zeros_caution(zeros: pd.DataFrame, share: float, *, whole_fleet: bool) -> list[Caution]:
     """``share`` is that of the towing. It is in doubt as effort only if the records are of the ``whole_fleet``."""
     if zeros.empty:
         return []
-    vessels = list(zeros["vessel_id"].value_counts().index)
+    vessels = vessels_of(zeros)
     finding = (
         f"{counted(len(zeros), 'record')} of {zeros['file'].iloc[0]}, with {share:.0%} of its towing, give no catch "
         f"where other vessels caught plenty ({listing(vessels)}). They were not fitted, and their towing counts "
@@ -56,3 +52,33 @@ def zeros_caution(zeros: pd.DataFrame, share: float, *, whole_fleet: bool) -> li
     if not whole_fleet:
         return [Caution("zero-reports", Basis.ONE_VESSEL, finding, vessels=vessels, effect=0)]
     return [Caution("zero-reports", Basis.ONE_VESSEL, finding, remedy, vessels=vessels, effect=share)]
+
+
+def empty_tows_caution(tows: pd.DataFrame) -> list[Caution]:
+    """A caution if many tows are empty in one part of the season, though hardly any others of their trips are poor.
+
+    A tow that fouls is truly empty, so these stay in the fit. But if their share changes through the season, that
+    passes for a change in the stock. The effect is the range of that share among thirds of the tows.
+    """
+    caught = tows[tows["catch"] > 0]
+    usual_rate = (caught["catch"] / caught["minutes"]).groupby(caught["trip"]).median()
+    empty = _cannot_be_zero(tows["catch"], tows["minutes"] * tows["trip"].map(usual_rate))
+    shares = empty.groupby(thirds_of_season(tows)).mean()
+    if empty.sum() < _LEAST_EMPTY_TOWS or shares.max() < _UNEVEN * shares.min():
+        return []
+    vessels, first = vessels_of(tows[empty]), tows[empty].iloc[0]
+    finding = (
+        f"{counted(empty.sum(), 'tow')} caught nothing, though hardly any others of their trips were poor "
+        f"({listing(vessels)}; the first is row {first['row']} of {first['file']}). They are {shares.max():.0%} of "
+        f"the tows in one third of the season, and {shares.min():.0%} in another."
+    )
+    remedy = "If their catch was not recorded, give --tows-missing HEADER=0, with the header of the catch."
+    effect = shares.max() - shares.min()
+    return [Caution("zero-reports", Basis.ONE_VESSEL, finding, remedy, vessels=vessels, effect=effect)]
+
+
+def _cannot_be_zero(catch: pd.Series, expected: pd.Series) -> pd.Series:
+    """The zeros that neither bad luck nor rounding explains: a poor catch could have been written, and seldom was."""
+    poor, rounding = _POOR * expected, np.diff(np.union1d(catch, 0.0)).min(initial=np.inf)
+    are_rare = (catch < poor)[(catch > 0) & (poor > rounding)].mean() <= _POOR_ARE_RARE
+    return (catch == 0) & (poor > rounding) & are_rare

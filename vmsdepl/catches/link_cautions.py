@@ -4,6 +4,7 @@ import pandas as pd
 
 from vmsdepl.catches import logbook as links
 from vmsdepl.catches.catch_limits import Limit
+from vmsdepl.catches.expected_catch import vessels_of
 from vmsdepl.catches.logbook import LinkedLogbook
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.formatting import counted, number
@@ -57,7 +58,7 @@ def link_cautions(logbook: LinkedLogbook, bottom_hours: float, limit: Limit | No
 
 
 def _named(rows: pd.DataFrame) -> str:
-    return listing(list(rows["vessel_id"].value_counts().index))
+    return listing(vessels_of(rows))
 
 
 def _unreported(days: pd.DataFrame, bottom_hours: float) -> list[Caution]:

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.catches import misread_catches as misread
-from vmsdepl.catches.expected_catch import added_up
-from vmsdepl.catches.false_zeros import false_zeros, zeros_caution
+from vmsdepl.catches.expected_catch import added_up, vessels_of
+from vmsdepl.catches.false_zeros import empty_tows_caution, false_zeros, zeros_caution
 from vmsdepl.catches.log import TowLog
 from vmsdepl.catches.logbook import LINKED, OUTSIDE, ZERO, MatchedLogbook, TrackedLogbook
 from vmsdepl.core.cautions import Basis, Caution
@@ -52,6 +52,7 @@ def screen_tows(log: TowLog, widths: pd.Series | None, *, whole_fleet: bool) -> 
     cautions = (
         *_reread(tows[own != tows["catch"]], _RUNNING),
         *_alike(catches, misread.repeated_in_trip(catches) & is_long),
+        *empty_tows_caution(catches),
         *zeros_caution(
             tows[zeros], tows["minutes"][zeros].sum() / tows["minutes"].sum(), whole_fleet=whole_fleet
         ),
@@ -120,14 +121,10 @@ def _with_lumped_trips_joined(matched: MatchedLogbook, match: Match) -> MatchedL
     return joined.noting(*_reread(frame.loc[trips.index], how))
 
 
-def _vessels_of(records: pd.DataFrame) -> list[str]:
-    return list(records["vessel_id"].value_counts().index)
-
-
 def _reread(changed: pd.DataFrame, how: str) -> list[Caution]:
     if changed.empty:
         return []
-    vessels = _vessels_of(changed)
+    vessels = vessels_of(changed)
     finding = (
         f"The catches in {counted(len(changed), 'record')} of {changed['file'].iloc[0]} {how}. They then fit "
         f"their vessels' towing far better ({listing(vessels)})."
@@ -139,7 +136,7 @@ def _alike(catches: pd.DataFrame, repeats: pd.Series) -> list[Caution]:
     if not repeats.any():
         return []
     alike = catches[repeats]
-    vessels = _vessels_of(alike)
+    vessels = vessels_of(alike)
     finding = (
         f"In {counted(alike['trip'].nunique(), 'trip')} of {alike['file'].iloc[0]}, every record gives the same "
         f"catch, which may be the whole trip's ({listing(vessels)})."

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from vmsdepl.catches.expected_catch import added_up
+from vmsdepl.catches.expected_catch import added_up, thirds_of_season, vessels_of
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.formatting import counted, number
 from vmsdepl.tracks.faults import listing
@@ -22,6 +22,7 @@ _LEAST_TRIPS = 5
 _MANY_TRIPS = 40  # fewer cannot show how catches vary with place, nor two levels that lie close
 _LEAST_RATIO = 1.6  # skill, luck and weather move catch rates by less; pounds for kilograms by more
 _LEAST_RATIO_OF_FEW = 3.0
+_LEAST_STEP = 1.55  # in the whole fleet's catch rate; a spell of weather makes a smaller one
 _LEAST_SEPARATION = 3.5  # of the two levels, in SDs of the error; levels that lie closer merge into one hump
 _LEAST_EVIDENCE = 8.0  # the gain in log likelihood over a single level
 _LEAST_EFFECT = 0.03
@@ -29,8 +30,8 @@ _TRIPS_A_KNOT, _MOST_KNOTS = 6, 60
 _RIDGE = 0.3  # keeps the surface level where there are few trips
 _ITERATIONS = 30
 _STARTS = (0.05, 0.15, 0.35)  # shares of the trips that are first guessed to be on the other level
+_ENDS = 0.1  # of the trips: the first ones take the best patches, and then the catch rate steps down anyway
 _DATES = 60  # at which a step is sought
-_PARTS = 3  # of the season
 
 
 class _Levels(NamedTuple):
@@ -61,7 +62,7 @@ def other_level(catches: pd.DataFrame, prefix: str) -> list[Caution]:
         )
     if found is None:
         return []
-    part = (trips["start"].rank(method="first").to_numpy() * _PARTS // (len(trips) + 1)).astype(int)
+    part = thirds_of_season(trips)
     effect = np.expm1(abs(found.shift) * (np.bincount(part, found.other) / np.bincount(part)).max())
     if effect < _LEAST_EFFECT:
         return []
@@ -109,7 +110,7 @@ def _two_levels(log_rate: np.ndarray, terms: np.ndarray, time: np.ndarray) -> _L
         shift = float(z @ y / max(z @ x + z @ (1 - z), 1e-9))
         return shift, y - shift * x
 
-    def mixture(first_guess: np.ndarray) -> tuple[_Levels, float]:
+    def mixture(first_guess: np.ndarray) -> _Levels | None:
         z = first_guess.astype(float)
         for _ in range(_ITERATIONS):  # of expectation and maximisation
             shift, error = with_levels(z)
@@ -119,21 +120,18 @@ def _two_levels(log_rate: np.ndarray, terms: np.ndarray, time: np.ndarray) -> _L
             other = np.log(share) - (from_usual - shift) ** 2 / (2 * variance)
             z = expit(other - usual)
         evidence = np.logaddexp(usual, other).sum() + len(y) * (1 + np.log(y.var() / variance)) / 2
-        return _Levels(z > 0.5, shift, evidence), np.sqrt(variance)
+        are_apart = abs(shift) > max(np.log(_LEAST_RATIO), _LEAST_SEPARATION * np.sqrt(variance))
+        return _Levels(z > 0.5, shift, evidence) if are_apart else None
 
-    def step(moment: float) -> tuple[_Levels, float]:
+    def step(moment: float) -> _Levels | None:
         later = time > moment
         shift, error = with_levels(later.astype(float))
-        return _Levels(later, shift, len(y) * np.log(y.std() / (error.std() + 1e-9))), error.std()
+        evidence = len(y) * np.log(y.std() / (error.std() + 1e-9))
+        return _Levels(later, shift, evidence) if abs(shift) > np.log(_LEAST_STEP) else None
 
     fits = [mixture(side * y > np.quantile(side * y, 1 - share)) for share in _STARTS for side in (-1, 1)]
-    fits += map(step, np.quantile(time, np.linspace(0.05, 0.95, _DATES)))
-    clear = [
-        levels
-        for levels, sd in fits
-        if abs(levels.shift) > max(np.log(_LEAST_RATIO), _LEAST_SEPARATION * sd)
-        and levels.evidence > _LEAST_EVIDENCE
-    ]
+    fits += map(step, np.quantile(time, np.linspace(_ENDS, 1 - _ENDS, _DATES)))
+    clear = [levels for levels in fits if levels and levels.evidence > _LEAST_EVIDENCE]
     best = max(clear, key=lambda levels: levels.evidence, default=None)
     if best is None or best.other.mean() <= 0.5:
         return best
@@ -153,7 +151,7 @@ def _far_from_line(log_rate: np.ndarray, swept_ratio: np.ndarray) -> _Levels | N
 
 def _caution(trips: pd.DataFrame, found: _Levels, effect: float, file: str, prefix: str) -> Caution:
     named = trips[found.other]
-    vessels = list(named["vessel_id"].value_counts().index)
+    vessels = vessels_of(named)
     first, last = pd.to_datetime([named["start"].min(), named["stop"].max()], unit="s")
     finding = (
         f"{counted(len(named), 'trip')} of {len(trips):,} in {file}, from {first:%Y-%m-%d} to {last:%Y-%m-%d}, report "

@@ -8,13 +8,11 @@ import pandas as pd
 from scipy import sparse
 
 from vmsdepl.catches.logbook import LinkedLogbook, MatchedLogbook
-from vmsdepl.io.records import Records, places_of
 from vmsdepl.tracks.partitions import seconds
 from vmsdepl.tracks.study_area import DAY_S
 
 # Why some towing has no report.
 ANOTHER_ID = "reported under another id"
-FIRST_LANDING = "before a landing that has no departure"
 NOT_LANDED = "not landed yet"
 
 _DAY = pd.Timedelta(days=1)
@@ -88,7 +86,6 @@ def with_causes(logbook: MatchedLogbook, other_ids: pd.Series, tracks_end: pd.Ti
     """The days of towing that have no report, with the ``cause`` of that where it is known, and else a blank."""
     reports, days = logbook.frame, logbook.unreported
     start = pd.to_datetime(days["date"], utc=True)
-    first_landing = _unused_landings(logbook.records).reindex(days["vessel_id"]).set_axis(days.index)
 
     # A vessel that is towing when the tracks end, and has been for no longer than a trip, has yet to land.
     longest_trip = (reports["end_time"] - reports["start_time"])[reports["period"] == "trip"].quantile(
@@ -101,19 +98,9 @@ def with_causes(logbook: MatchedLogbook, other_ids: pd.Series, tracks_end: pd.Ti
     is_at_sea = start.groupby(days["vessel_id"]).transform("max") >= tracks_end - 2 * _DAY
     causes = {
         ANOTHER_ID: days["vessel_id"].isin(other_ids),
-        FIRST_LANDING: start <= first_landing,
         NOT_LANDED: is_late & is_at_sea,
     }
     return days.assign(cause=np.select(list(causes.values()), list(causes), ""))
-
-
-def _unused_landings(records: Records) -> pd.Series:
-    """By vessel, the time of a first landing that the reader left out, since nothing says when its trip began."""
-    rows = records.dropped[records.dropped["reason"] == "missing departure time"]
-    if rows.empty or records.as_read is None:
-        return pd.Series(dtype="datetime64[us, UTC]")
-    landings = records.as_read.reindex(places_of(rows))
-    return landings.groupby(landings["vessel_id"].astype(str))["landing_time"].min()
 
 
 def _days_by_vessel(ids: pd.Series, day: np.ndarray, days: int) -> tuple[pd.Index, sparse.csr_array]:

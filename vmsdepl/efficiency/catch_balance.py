@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vmsdepl.catches.expected_catch import vessels_of
 from vmsdepl.catches.logbook import ZERO, LinkedLogbook
-from vmsdepl.catches.untracked_catch import FIRST_LANDING, NOT_LANDED, UntrackedCatch
+from vmsdepl.catches.untracked_catch import NOT_LANDED, UntrackedCatch
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import jsonable
 from vmsdepl.core.formatting import counted, rounded
@@ -153,7 +154,7 @@ def made_up_for_reports(logbook: LinkedLogbook, settings: Settings) -> list[Caut
     raised_by = missing[unexplained.index].sum() / max(frame["catch_here"].sum() - missing.sum(), _TINY)
     if settings.untracked_catch != "auto" or raised_by <= _LEAST_FACTOR:
         return []
-    vessels, first = list(unexplained["vessel_id"].value_counts().index), unexplained.iloc[0]
+    vessels, first = vessels_of(unexplained), unexplained.iloc[0]
     finding = (
         f"Effort was raised by {raised_by:.0%} for {counted(len(unexplained), 'report')} with pings missing, by "
         f"vessels that are tracked at other times ({listing(vessels)}; the first is row {first['row']} of "
@@ -202,11 +203,11 @@ def balance_of(
 
 def _totals_of(logbook: LinkedLogbook, settings: Settings) -> tuple[float, float, float]:
     """The catch in the study, the part for which effort was made up, and the share of the towing that it
-    should cover: all but that whose reports are known to be false or missing.
+    should cover: all but that whose reports are false zeros, or are not yet due.
     """
     frame, untracked = logbook.frame, UntrackedCatch.of(logbook)
     days, hours = logbook.unreported, frame["bottom_hours"]
-    awaited = days["bottom_hours"][days["cause"].isin([FIRST_LANDING, NOT_LANDED])].sum()
+    awaited = days["bottom_hours"][days["cause"] == NOT_LANDED].sum()
     set_aside = hours[frame["link"] == ZERO].sum() + awaited
     recorded_share = 1 - set_aside / max(hours.sum() + days["bottom_hours"].sum(), _TINY)
     if settings.untracked_catch == "elsewhere":

@@ -41,6 +41,8 @@ _MISSING_TRACKS = (
     "tows-outside-track-dates",
     "tows-without-track",
 )
+_MOVING_THE_MEAN = ("added-rows-differ", "unread-column-matters")
+_PART_OF_SEASON = 1 / 3  # in which all of those rows may lie
 
 
 def check(study: Study) -> Study:
@@ -48,9 +50,11 @@ def check(study: Study) -> Study:
     inputs = study.inputs
     accounts = accounts_of(study.effort, inputs.logbook, inputs.log, study.catch_balance.effort_factor)
     cautions = (*_allowing_for_made_up_tracks(study), *_effort_made_up(study), *_odd_catch_rates(study))
-    return replace(study, warnings=cautions, effort=replace(study.effort, accounts=accounts)).checked(
-        RUN_CHECKS, study.settings.accept, headline=study.efficiency, untested=_untested(study)
-    )
+    return replace(
+        study,
+        warnings=tuple(map(_as_moving_the_decline, cautions)),
+        effort=replace(study.effort, accounts=accounts),
+    ).checked(RUN_CHECKS, study.settings.accept, headline=study.efficiency, untested=_untested(study))
 
 
 def check_effort(effort: FleetEffort) -> FleetEffort:
@@ -88,6 +92,13 @@ def _allowing_for_made_up_tracks(study: Study) -> tuple[Caution, ...]:
     )
 
 
+def _as_moving_the_decline(caution: Caution) -> Caution:
+    """A reader's guard measures how far some rows move the mean catch. The decline in it may move much further."""
+    if caution.code not in _MOVING_THE_MEAN or caution.effect is None:
+        return caution
+    return caution.changed(effect=caution.effect / _PART_OF_SEASON)
+
+
 def _effort_made_up(study: Study) -> list[Caution]:
     """Cautions on the effort that was added for no known cause."""
     logbook, settings = study.inputs.logbook, study.settings
@@ -109,12 +120,20 @@ def _odd_catch_rates(study: Study) -> list[Caution]:
         )
         grouped_by = [study.settings.by] if study.settings.by else []
         found = _unread_column(log.records, tows, fields=["valid", *FACTORS], ignore=grouped_by)
-        cautions += resting_on(Basis.TOWS, [*found, *other_level(tows, "tows")])
+        cautions += resting_on(Basis.TOWS, [*found, *_other_levels(study, tows, "tows")])
     if logbook and len(logbook.linked):
         reports = _with_fits(logbook.linked, residuals, REPORT)
         found = _unread_column(logbook.records, reports, fields=FACTORS, ignore=[])
-        cautions += resting_on(Basis.FLEET, [*found, *other_level(reports, "logbook")])
+        cautions += resting_on(Basis.FLEET, [*found, *_other_levels(study, reports, "logbook")])
     return cautions
+
+
+def _other_levels(study: Study, catches: pd.DataFrame, prefix: str) -> list[Caution]:
+    """Season by season, since recruits raise every catch rate between two."""
+    middle = (catches["start"] + catches["stop"]) // 2
+    return [
+        one for season in study.inputs.seasons for one in other_level(catches[season.holds(middle)], prefix)
+    ]
 
 
 def _with_fits(catches: pd.DataFrame, residuals: pd.DataFrame | None, source: str) -> pd.DataFrame:

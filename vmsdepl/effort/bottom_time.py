@@ -178,6 +178,7 @@ def place_effort(
     """
     lon, lat = fleet.sample["lon"][::5], fleet.sample["lat"][::5]
     reach = stray_distance_m(*projection.forward(lon, lat))
+    step_m = position_step_m(lon, lat)
     work = partial(
         _place_part,
         activity=activity,
@@ -186,9 +187,10 @@ def place_effort(
         area=area,
         folder=fleet.workspace.folder,
         brief=settings.brief_dropped,
+        rounded=bool(step_m),
     )
     placed = fleet.workspace.use_up(work, fleet.parts)
-    points = EffortPoints([part.points for part in placed], fleet.workspace, step_m=position_step_m(lon, lat))
+    points = EffortPoints([part.points for part in placed], fleet.workspace, step_m=step_m)
     entries = tuple(entry for part in placed for entry in part.drops.entries)
     pings = replace(fleet.ledger, entries=fleet.ledger.entries + entries)
     speeds = np.nan if activity.mixture is None else activity.mixture.vessel_kn.round(2)
@@ -282,6 +284,7 @@ def _place_part(
     area: shapely.Geometry | None,
     folder: Path | None,
     brief: bool,
+    rounded: bool,
 ) -> _Placed:
     drops, pings = Drops(folder, brief), part.load()
     chance = activity.chance(pings)
@@ -304,6 +307,8 @@ def _place_part(
     pings = drops.drop(
         pings, ~(pings["x"] ** 2 + pings["y"] ** 2 <= reach_m**2) & ~pings["outside"], ledger.STRAY
     )
+    if not rounded:  # positions on a coarse grid repeat as a matter of course
+        pings = _without_stale_fixes(pings)
     points = columns(pings, "x", "y", "time", "minutes", "vessel", "sign")
     points["towing"] = pings["chance"] > 0.5
     here, beyond = (select(points, which) for which in (~pings["outside"], pings["outside"]))
@@ -312,6 +317,24 @@ def _place_part(
         Stored.of(beyond | {"working": working(beyond)}, None if area is None else folder),
         drops,
     )
+
+
+def _without_stale_fixes(pings: Batch) -> Batch:
+    """A towing ping that only repeats the position before it is merged into that one, with its bottom time.
+
+    As two pings, they would look like a vessel that tows one line again and again.
+    """
+    is_stale = (
+        follows(pings["lon"]) & follows(pings["lat"]) & follows(pings["vessel"]) & (pings["chance"] > 0.5)
+    )
+    if not is_stale.any():
+        return pings
+    first = np.flatnonzero(~is_stale)
+    merged: Batch = {
+        "minutes": np.add.reduceat(pings["minutes"], first),
+        "chance": np.maximum.reduceat(pings["chance"], first),
+    }
+    return select(pings, first) | merged
 
 
 def _alternate(vessel: np.ndarray) -> np.ndarray:
