@@ -298,8 +298,11 @@ def main():
     shuffled = np.random.default_rng(args.seed).permutation(args.only)
     forms = np.resize(shuffled, (args.openings, args.faults))  # each is used before any is used again
     # A plan reads only the summary and the rasters, so the page and the reruns behind it are skipped.
+    # So is the search for areas to open, which does not change the allowable catch.
     with (
         mock.patch("vmsdepl.workflows.output._page", return_value=""),
+        mock.patch("vmsdepl.planning.plan.with_proposal", lambda plan, *_: plan),
+        mock.patch("vmsdepl.efficiency.inputs.rerun_cells"),
         mock.patch.object(Study, "weekly", pd.DataFrame()),
         mock.patch.object(Study, "sensitivity", mock.Mock(table=pd.DataFrame)),
     ):

@@ -10,7 +10,7 @@ from pytest import approx
 import vmsdepl
 from vmsdepl.workflows.job import Job
 
-WIDTH = ("--gear-width", "60m")
+WIDTH = ("--gear-width", "45m")
 CATCHES = [["tows"], ["logbook"], ["landings"], ["tows", "logbook"], ["tows", "landings"]]
 INPUTS = [[tracks, *catches] for tracks in ("vms", "most_vms") for catches in CATCHES] + [["hauls"]]
 FLAGS = {"logbook": ["--logbook"], "landings": ["--logbook"], "hauls": ["--hauls"]}
@@ -19,7 +19,7 @@ FLAGS = {"logbook": ["--logbook"], "landings": ["--logbook"], "hauls": ["--hauls
 @pytest.fixture(scope="module")
 def fleet():
     return vmsdepl.simulate_opening(
-        seed=5, gear_width="60m", trips=48, observed_trips=4, days=30, watch_hours=6
+        seed=5, gear_width="45m", trips=48, observed_trips=4, days=30, watch_hours=6
     )
 
 
@@ -32,7 +32,7 @@ def folder(fleet, tmp_path_factory):
     absent = np.setdiff1d(ids, fleet.tows["vessel_id"])[: len(ids) // 5]
     fleet.pings[~fleet.pings["vessel_id"].isin(absent)].to_csv(folder / "most_vms.csv", index=False)
     # Every fourth haul, at four times the width, sweeps as much.
-    fleet.hauls[::4].assign(gear_width_m=240, catch=4 * fleet.hauls["catch"]).to_csv(
+    fleet.hauls[::4].assign(gear_width_m=180, catch=4 * fleet.hauls["catch"]).to_csv(
         folder / "hauls.csv", index=False
     )
     return folder
@@ -102,14 +102,14 @@ def test_a_new_id_in_the_tracks_raises_no_effort(fleet):
     study = vmsdepl.analyse(
         pings.assign(vessel_id=pings["vessel_id"].mask(renamed, "new " + pings["vessel_id"])),
         logbook=fleet.logbook,
-        gear_width="60m",
+        gear_width="45m",
     )
     assert (study.catch_balance.effort_factor, failed(study.to_dict())) == (approx(1, abs=0.01), {})
     assert any("V003 as new V003" in warning for warning in study.warnings)
 
 
 def test_a_total_in_another_unit_fails_the_balance_by_that_much(fleet):
-    study = vmsdepl.analyse(fleet.pings, fleet.tows, gear_width="60m", total_catch=fleet.truth["catch"] / 6)
+    study = vmsdepl.analyse(fleet.pings, fleet.tows, gear_width="45m", total_catch=fleet.truth["catch"] / 6)
     (cause,) = next(check for check in study.checks if check.name == "catch-balance").causes
     assert (study.status, cause.effect) == ("failed checks", approx(5, rel=0.2))
 
@@ -122,7 +122,7 @@ def test_an_unread_column_that_explains_the_catch_rate_is_named(fleet, table):
         catch=rows["catch"].mask(marked, rows["catch"] // 5), tilstand=np.where(marked, "rød", "blå")
     )
     study = vmsdepl.analyse(
-        fleet.pings, **{"tows" if table == "tows" else "logbook": faulty}, gear_width="60m"
+        fleet.pings, **{"tows" if table == "tows" else "logbook": faulty}, gear_width="45m"
     )
     assert "tilstand=blå" in failed(study.to_dict())["unread-columns"]
 

@@ -33,6 +33,9 @@ _STILL_KN, _STILL_MADE_GOOD_KN = (
     0.2,
     0.05,
 )  # what a moored vessel's receiver reports, and how it seems to move
+_SPEEDS_MISS = (
+    0.15  # of the towing, where tows are short and loop: the log corrects so much without being in doubt
+)
 _NOTABLE = 0.1  # a share of the bottom time that is worth a caution
 # Of what a tow log teaches without speeds: tow speed, and steaming between unlogged tows.
 _UNCHECKED_CV = 0.03
@@ -256,7 +259,7 @@ def _calibrated(activity: Activity, ratio: float, cv: float) -> Activity:
                 f"Observed vessels logged {ratio:.2f} times the towing that their speeds show, and the "
                 "fleet's bottom time was scaled to match.",
                 "Check that the log's times are those on the bottom, and in UTC.",
-                effect=ratio - 1,
+                effect=max(abs(ratio - 1) - _SPEEDS_MISS, 0),
             )
         )
     return replace(activity, calibration=ratio, cv=cv, warnings=tuple(warnings))
