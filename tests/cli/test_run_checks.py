@@ -119,7 +119,7 @@ def test_an_unread_column_that_explains_the_catch_rate_is_named(fleet, table):
     rows = getattr(fleet, table)
     marked = np.arange(len(rows)) % 3 == 0
     faulty = rows.assign(
-        catch=rows["catch"].mask(marked, rows["catch"] // 5), tilstand=np.where(marked, "rød", "blå")
+        catch=rows["catch"].mask(marked, rows["catch"] // 3), tilstand=np.where(marked, "rød", "blå")
     )
     study = vmsdepl.analyse(
         fleet.pings, **{"tows" if table == "tows" else "logbook": faulty}, gear_width="45m"
