@@ -9,16 +9,15 @@ import rasterio
 import shapely
 
 import vmsdepl
+from vmsdepl.simulation.sample import SAMPLE_OPENING, surveys_around
 
 FOLDER = Path(__file__).parents[1] / "sample_data"
 
 
 def scallop_survey(rng):
     """On the beds of sample_tracks, before the opening and after it."""
-    beds = vmsdepl.simulate_opening(seed=1).density
-    before = vmsdepl.simulate_survey(beds, efficiency=0.45, tows=360)
-    after = vmsdepl.simulate_survey(beds, band="remaining_per_km2", efficiency=0.45, tows=360, seed=2)
-    tows = before.tows.assign(date="2024-06-01").rename_axis("tow_id").rename(lambda row: row + 1)
+    before, after = surveys_around(vmsdepl.simulate_opening(**SAMPLE_OPENING))
+    tows = before.tows.set_index("tow_id")
     years = pd.concat([tows.assign(year=2024), after.tows.assign(year=2025)]).drop(columns="date")
     years = years.assign(tow_id=np.arange(len(years)) + 1, species="scallop")
     stars = years.assign(species="sea star", catch=rng.poisson(6, len(years)))
@@ -27,7 +26,8 @@ def scallop_survey(rng):
     shells["meat_weight_g"] = (2e-5 * shells["size_mm"] ** 3 * rng.lognormal(0, 0.1, len(shells))).round(1)
     print(f"true abundance: {before.abundance:,.0f} in 2024 and {after.abundance:,.0f} in 2025")
     return {
-        "survey.csv": tows.reset_index(),
+        "survey.csv": before.tows,
+        "survey_after.csv": after.tows,
         "survey_years.csv": pd.concat([years, stars]).sort_values("tow_id", kind="stable"),
         "shells.csv": shells,
         "strata.csv": before.strata[["stratum"]].assign(area_km2=before.strata.area / 1e6),
