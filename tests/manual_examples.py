@@ -10,6 +10,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import textwrap
 import traceback
 from pathlib import Path
 
@@ -19,6 +20,8 @@ ROOT = Path(__file__).parents[1]
 SHIPPED = ("sample_tracks", "sample_data", "docs/alaska-scallops.toml")
 SHELLS = ("sh", "bash", "shell", "console")
 REFERENCE_DATA = "VMSDEPL_REFERENCE_DATA"
+# Such a block holds the first paragraphs that the command before it prints.
+PRINTED = re.compile(r"(?<=<!-- printed -->\n```text\n).*?(?=\n```)", re.DOTALL)
 
 
 def lay_out(folder):
@@ -43,33 +46,49 @@ def examples(page, languages=("python", *SHELLS)):
     return found
 
 
-def failures(page, languages=("python", *SHELLS)):
-    """One entry for each example that fails. The rest still run, so that one run names them all."""
-    names, failed = {}, []
+def failures(page, languages=("python", *SHELLS), printed=None):
+    """One entry for each example that fails. The rest still run, so that one run names them all.
+
+    ``printed`` is filled with each command's output, by its line number.
+    """
+    names, failed, printed = {}, [], {} if printed is None else printed
     with contextlib.ExitStack() as background:
         for line, language, code in examples(page, languages):
             try:
                 if language == "python":
                     exec(compile("\n" * (line - 1) + code, str(page), "exec"), names)
                 else:
-                    run_command(code, background)
+                    printed[line] = run_command(code, background)
             except Exception as error:
                 why = error if isinstance(error, AssertionError) else traceback.format_exc(limit=-3)
                 failed.append(f"{page.name}:{line}: {code.splitlines()[0]}\n{why}")
     return failed
 
 
+def with_fresh_output(text, printed):
+    """A page's text, in which each block of printed output has as many paragraphs as before."""
+
+    def fresh(block):
+        command = max(line for line in printed if line <= text.count("\n", 0, block.start()))
+        paragraphs = printed[command].strip().split("\n\n")[: block[0].count("\n\n") + 1]
+        lines = "\n\n".join(paragraphs).splitlines()
+        return "\n".join(textwrap.fill(line, 110) for line in lines)
+
+    return PRINTED.sub(fresh, text)
+
+
 def run_command(command, background):
     """``vmsdepl`` runs in this process. It must exit with 0, or as a comment such as ``# exits with 3`` says."""
     if REFERENCE_DATA in command and not os.environ.get(REFERENCE_DATA):
-        return
+        return ""
     program, *words = shlex.split(os.path.expandvars(command), comments=True)
     print(f"$ {command}")
     if program == "vmsdepl":
         stated = re.search(r"# exits with (\d)", command)
-        status, complaint = _vmsdepl(words, command)
+        status, output, complaint = _vmsdepl(words, command)
         assert status == (int(stated[1]) if stated else 0), f"exit status {status}: {complaint[-600:]}"
-    elif program == "python" and words[0].startswith("benchmarks/"):
+        return output
+    if program == "python" and words[0].startswith("benchmarks/"):
         assert not (wrong := misnamed(command)), wrong  # a study takes minutes, and is not run
     elif words[-1:] == ["&"]:
         _start(program, words[:-1], background)
@@ -79,6 +98,7 @@ def run_command(command, background):
             command, shell=True, env=os.environ | {"PATH": path}, capture_output=True, text=True
         )
         assert done.returncode == 0, f"exit status {done.returncode}: {done.stderr[-600:]}"
+    return ""
 
 
 def _vmsdepl(words, command):
@@ -93,7 +113,7 @@ def _vmsdepl(words, command):
     if target:
         target.write_text(out.getvalue(), encoding="utf-8")
     print(out.getvalue(), err.getvalue(), sep="")
-    return status, err.getvalue()
+    return status, out.getvalue(), err.getvalue()
 
 
 def _start(program, words, background):

@@ -7,7 +7,7 @@ import runpy
 import pytest
 
 import vmsdepl
-from tests.manual_examples import ROOT, examples, failures, lay_out, misnamed
+from tests.manual_examples import ROOT, examples, failures, lay_out, misnamed, with_fresh_output
 
 README, DOCS = ROOT / "README.md", sorted((ROOT / "docs").glob("*.md"))
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -56,8 +56,13 @@ def test_the_readmes_commands_run(tmp_path):
 @pytest.mark.manual
 @pytest.mark.usefixtures("in_a_clone")
 @pytest.mark.parametrize("page", [page for page in DOCS if examples(page)], ids=name)
-def test_the_examples_run(page):
-    assert not (failed := failures(page)), "\n\n".join(failed)
+def test_the_examples_run_and_print_what_the_page_shows(page):
+    printed = {}
+    assert not (failed := failures(page, printed=printed)), "\n\n".join(failed)
+    stored, fresh = read(page), with_fresh_output(read(page), printed)
+    remedy = f"run python -m docs.write_printed docs/{page.name}, and read its text again"
+    assert re.sub(NUMBER, "0", stored).split() == re.sub(NUMBER, "0", fresh).split(), remedy
+    assert all(map(agree, re.findall(NUMBER, stored), re.findall(NUMBER, fresh))), remedy
 
 
 @pytest.mark.usefixtures("in_a_clone")
@@ -154,6 +159,12 @@ def test_the_contents_list_every_page_and_the_reference_every_public_name():
         re.findall(r"^   (\w+)$", read(ROOT / "docs/api.md"), re.MULTILINE)
     )
     assert not unlisted | undocumented, "add a row to docs/index.md, or a line to docs/api.md"
+
+
+def test_the_tables_of_constants_checks_and_cautions_are_current():
+    writer = runpy.run_path(str(ROOT / "docs/write_tables.py"))
+    for page in writer["PAGES"]:
+        assert read(page) == writer["filled"](page), "run python docs/write_tables.py"
 
 
 def test_the_settings_page_is_current_and_lists_a_shared_flag_once():

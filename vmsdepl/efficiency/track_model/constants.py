@@ -23,8 +23,8 @@ class Constant(float):
 
 
 LOG_RATE, TOW_LENGTHS, SHARE = "log catch rate", "tow lengths", "share"
-_WEAK = "a weak prior, which the data soon outweigh"
-_SIMULATED = "chosen on simulated fleets, on other seeds than those of the validation"
+_WEAK = "a weak prior"
+_SIMULATED = "simulation"
 
 # The trend through the season
 TREND_SD = Constant(
