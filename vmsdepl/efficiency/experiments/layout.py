@@ -1,0 +1,120 @@
+"""Tells designed experiments from a fleet's fishing, and one experiment from another."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from vmsdepl.efficiency.experiments.swaths import Swath, pairs_within, share_swept_again
+from vmsdepl.geo.projection import position_step_m
+from vmsdepl.tracks.study_area import DAY_S
+
+MIN_TOWS = 6  # with a catch, for a density, an efficiency and a variance
+MOST_TOWS_IN_ALL = 5000
+# More than these at one site is a fishery, in which the season and the skippers' choice of ground matter.
+MOST_TOWS, _MOST_VESSELS, _MOST_DAYS = 400, 3, 45
+_LEAST_SWEPT_AGAIN = 0.15  # of the area swept; chance alone gives a small fleet less
+_COARSEST_STEP_M = 35  # whole seconds of arc; coarser positions would put tows on one line by rounding alone
+# Tows are at one site if they are this close, in tow lengths and in days. Too few to fit reach further for company.
+_SITE_GAP, _SMALL_SITE_GAP, _SITE_GAP_DAYS = 0.25, 2, 30
+# The steps in degrees to which a position may be written, coarsest first: decimals of a degree, minute or second.
+_STEPS = (0.1, 1 / 60, 0.01, 1 / 600, 1e-3, 1 / 3600, 1 / 6000, 1e-4, 1 / 36_000, 1 / 60_000, 1e-5)
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """``tows`` are those of ``tows_with_paths`` that have a swath, in order of time, each with its ``site``."""
+
+    name: str
+    tows: pd.DataFrame
+
+    @cached_property
+    def swaths(self) -> list[Swath]:
+        """Of each tow."""
+        return list(self.tows["swath"])
+
+    @property
+    def gear_width_m(self) -> float:
+        """That of the usual tow."""
+        return float(self.tows["gear_width_m"].median())
+
+    @property
+    def has_enough_tows(self) -> bool:
+        """To be fitted."""
+        return bool((self.tows["catch"] > 0).sum() >= MIN_TOWS)
+
+    @cached_property
+    def share_swept_again(self) -> float:
+        """Of all the area swept, the share that an earlier tow had swept."""
+        return share_swept_again(self.swaths)
+
+
+def rounding_step_m(tows: pd.DataFrame) -> float:
+    """The step north to which the ends of the tows without a track were rounded; zero if it is under a metre."""
+    logged = tows[~tows["is_tracked"]]
+    lon, lat = (np.append(logged[f"start_{axis}"], logged[f"end_{axis}"]) for axis in ("lon", "lat"))
+    # A whole patch may lie close to one round figure, so a step counts only if no two coordinates are much closer.
+    closest = min(np.diff(np.unique(degrees)).min(initial=np.inf) for degrees in (lon, lat))
+    return position_step_m(lon, lat, tuple(step for step in _STEPS if step < 2 * closest)).imag
+
+
+def is_crowded(tows: pd.DataFrame) -> bool:
+    """A quick test that spares a fleet's log the rest: whether a month has too many tows or vessels in one place."""
+    side_m = np.nan_to_num(tows["length_m"].median(), nan=100)
+    squares = tows.groupby(
+        [tows["x"] // side_m, tows["y"] // side_m, tows["time"] // (_SITE_GAP_DAYS * DAY_S)]
+    )
+    return bool(squares.size().max() > MOST_TOWS or squares["vessel"].nunique().max() > _MOST_VESSELS)
+
+
+def into_experiments(tows: pd.DataFrame, labels: pd.Series | None) -> list[Experiment]:
+    """By the ``labels``, or else one to each site, numbered in order of time. Each tow must have a swath.
+
+    A tow with no label takes that of the tow before it at its site, or else after it.
+    """
+    tows = tows.assign(site=_sites(tows))
+    tows = tows[tows.groupby("site")["catch"].transform("count") > 0]
+    numbers = pd.Series(pd.factorize(tows["site"])[0] + 1, tows.index).astype(str)
+    if labels is None:
+        names = numbers
+    else:
+        names = labels.reindex(tows.index).groupby(tows["site"]).ffill().groupby(tows["site"]).bfill()
+        names = names.fillna("unnamed " + numbers)
+    return [Experiment(str(name), own) for name, own in tows.groupby(names, sort=False)]
+
+
+def why_not_designed(experiments: list[Experiment]) -> str:
+    """What shows that these tows are ordinary fishing; empty if nothing does."""
+    tows = pd.concat([one.tows for one in experiments])
+    sites = tows.groupby("site")
+    days = (sites["stop"].max() - sites["start"].min()) / DAY_S
+    if sites["vessel_id"].nunique().max() > _MOST_VESSELS or days.max() > _MOST_DAYS:
+        return f"some ground was fished by over {_MOST_VESSELS} vessels, or for over {_MOST_DAYS} days"
+    if (step_m := rounding_step_m(tows)) > _COARSEST_STEP_M:
+        return f"the positions are rounded to {step_m:,.0f} m"
+    swept_again = np.average(
+        [one.share_swept_again for one in experiments], weights=[len(one.tows) for one in experiments]
+    )
+    if swept_again < _LEAST_SWEPT_AGAIN:
+        return f"only {max(swept_again, 0):.0%} of the area swept had been swept before"
+    return ""
+
+
+def _sites(tows: pd.DataFrame) -> np.ndarray:
+    """A code for each tow, shared by those that no gap in place or in time separates."""
+    swaths, start = list(tows["swath"]), tows["start"].to_numpy()
+    length_m = np.median([swath.length_m for swath in swaths])
+
+    def joined(pairs: np.ndarray) -> np.ndarray:
+        first, second = pairs[:, np.abs(start[pairs[0]] - start[pairs[1]]) <= _SITE_GAP_DAYS * DAY_S]
+        links = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(len(swaths), len(swaths)))
+        return connected_components(links, directed=False)[1]
+
+    close = pairs_within(swaths, _SITE_GAP * length_m)
+    site = joined(close)
+    is_small = np.bincount(site)[site] < MIN_TOWS
+    further = pairs_within(swaths, _SMALL_SITE_GAP * length_m * is_small)
+    return joined(np.hstack([close, further[:, is_small[further].all(axis=0)]]))
