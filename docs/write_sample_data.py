@@ -9,14 +9,15 @@ import rasterio
 import shapely
 
 import vmsdepl
-from vmsdepl.simulation.sample import SAMPLE_OPENING, surveys_around
+from vmsdepl.simulation.sample import SAMPLE_OPENING, logbook_in_kg, surveys_around
 
 FOLDER = Path(__file__).parents[1] / "sample_data"
 
 
 def scallop_survey(rng):
     """On the beds of sample_tracks, before the opening and after it."""
-    before, after = surveys_around(vmsdepl.simulate_opening(**SAMPLE_OPENING))
+    opening = vmsdepl.simulate_opening(**SAMPLE_OPENING)
+    before, after = surveys_around(opening)
     tows = before.tows.set_index("tow_id")
     years = pd.concat([tows.assign(year=2024), after.tows.assign(year=2025)]).drop(columns="date")
     years = years.assign(tow_id=np.arange(len(years)) + 1, species="scallop")
@@ -28,6 +29,7 @@ def scallop_survey(rng):
     return {
         "survey.csv": before.tows,
         "survey_after.csv": after.tows,
+        "logbook_kg.csv": logbook_in_kg(opening),
         "survey_years.csv": pd.concat([years, stars]).sort_values("tow_id", kind="stable"),
         "shells.csv": shells,
         "strata.csv": before.strata[["stratum"]].assign(area_km2=before.strata.area / 1e6),

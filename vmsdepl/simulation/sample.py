@@ -5,6 +5,8 @@ from datetime import date, timedelta
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from vmsdepl.simulation.opening import Opening
     from vmsdepl.simulation.survey import SimulatedSurvey
 
@@ -16,6 +18,14 @@ SAMPLE_OPENING: dict[str, Any] = {
 }
 _SURVEY_TOWS = 360
 _FORTNIGHT = timedelta(days=14)
+
+
+def logbook_in_kg(opening: "Opening") -> "pd.DataFrame":
+    """The simulator counts a catch in meats of the first day's weight, and a fishery would record kilograms."""
+    from vmsdepl.simulation.meats import FIRST_DAY_GRAMS
+
+    kilograms = (opening.logbook["catch"] * FIRST_DAY_GRAMS / 1000).round().astype(int)
+    return opening.logbook.drop(columns="catch").assign(catch_kg=kilograms)
 
 
 def surveys_around(opening: "Opening") -> tuple["SimulatedSurvey", "SimulatedSurvey"]:
