@@ -1,0 +1,115 @@
+"""The track model's fit to the season so far, with the checks of a run.
+
+A run refuses an efficiency that the data cannot bear. Here the fit is only evidence, to be weighed with the plan, so it
+is made under a wide prior and is used however weak it is.
+"""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from vmsdepl.catches.logbook import LinkedLogbook
+from vmsdepl.catches.untracked_catch import NOT_LANDED
+from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate
+from vmsdepl.core.formatting import number
+from vmsdepl.efficiency.catch_balance import balance_of
+from vmsdepl.efficiency.cell_method.fit import CellFit
+from vmsdepl.efficiency.headline import choose_headline
+from vmsdepl.efficiency.inputs import StudyInputs
+from vmsdepl.efficiency.methods import ByCellMethod, ByTrackModel, Fits, allow_for_untracked_catch
+from vmsdepl.efficiency.run_checks import check
+from vmsdepl.efficiency.status import TOO_UNCERTAIN
+from vmsdepl.efficiency.study import Study
+from vmsdepl.efficiency.track_model.description import describe
+from vmsdepl.efficiency.track_model.estimation import MIN_CATCHES_FOR_DENSITY, estimate_track, too_few
+from vmsdepl.efficiency.track_model.fit import TrackFit
+from vmsdepl.effort.activity import BY_HAULS
+from vmsdepl.effort.bottom_time import FleetEffort
+from vmsdepl.tracks.faults import listing
+from vmsdepl.tracks.study_area import DAY_S
+
+# Of the share that the gear removes. It only steadies the fit, and is divided out before the fit is weighed.
+WIDE_PRIOR = Estimate.wald(0.4, 0.25)
+FIRST_WEEK_S = 7 * DAY_S  # in which catch rates show only the few best spots, and the plan stands
+_OVERDUE = pd.Timedelta(days=21)  # longer than a trip and its paperwork
+_NOTABLE = 0.03  # of the towing; sound logbooks miss less
+# These speak of a run's efficiency, or take a report that is only late for one that is missing.
+_OF_A_RUN_ONLY = (
+    "clumped-effort",
+    "few-trips",
+    "no-fishing",
+    "all-tows-dropped",
+    "several-seasons",
+    "towing-without-report",
+    "tows-cover-part-of-season",
+)
+
+
+def fit_season(effort: FleetEffort, placed: StudyInputs, warnings: tuple[str, ...]) -> Study:
+    """The season as a study. Its ``track_fit.model`` is None while the catches are too few to fit."""
+    logbook = placed.logbook and _with_late_reports(placed.logbook, effort.last_time)
+    accounted = allow_for_untracked_catch(replace(placed, logbook=logbook))
+    refusal = accounted.untracked.refusal
+    first = TrackFit(status=NOT_ESTIMABLE) if refusal else _fit(accounted.inputs)
+    every_haul = placed.activity_method == BY_HAULS
+    balance, corrected = balance_of(accounted.inputs, first, accounted.tracked_km2, every_haul)
+    inputs = corrected or accounted.inputs
+    if accounted.untracked.factor or corrected:
+        minutes = [one.effort.only("minutes").gathered()["minutes"].sum() for one in (inputs, placed)]
+        balance = replace(balance, effort_factor=minutes[0] / (minutes[1] or 1))
+    by_track = ByTrackModel(describe(_fit(inputs) if corrected else first, inputs), inputs, balance, refusal)
+    study = check(choose_headline(effort, Fits(by_track, _no_cells()), warnings))
+    kept = [one for one in study.cautions if one.code not in _OF_A_RUN_ONLY]
+    return replace(study, warnings=(*kept, *_overdue(logbook, effort), *_several_seasons(inputs)))
+
+
+def _fit(inputs: StudyInputs) -> TrackFit:
+    """Its status marks it as no estimate of efficiency in itself, which spares it the maps and tests of one."""
+    catches = pd.concat([inputs.log.frame["catch"], inputs.reports["catch"]])
+    if inputs.closed - inputs.opened <= FIRST_WEEK_S or too_few(catches, MIN_CATCHES_FOR_DENSITY):
+        return TrackFit(status=NOT_ESTIMABLE)
+    data = inputs.track_data()[-1]
+    fit = data and estimate_track(replace(data, known_decline=WIDE_PRIOR), inputs.effort_cv)
+    if not (fit and fit.model):
+        return TrackFit(status=NOT_ESTIMABLE)
+    own = [Estimate()] * len(inputs.seasons)
+    return replace(fit, status=TOO_UNCERTAIN, warnings=(), season_efficiencies=tuple(own))
+
+
+def _no_cells() -> ByCellMethod:
+    none = pd.DataFrame()
+    fit = CellFit(status=NOT_ESTIMABLE, cells=none, declines=none, screening=none)
+    return ByCellMethod(fit, Estimate(), float("nan"), none)
+
+
+def _with_late_reports(logbook: LinkedLogbook, tracks_end: pd.Timestamp) -> LinkedLogbook:
+    """With the recent towing that has no report marked as awaited, so that it upsets no balance."""
+    days = logbook.unreported
+    is_late = (days["cause"] == "") & (pd.to_datetime(days["date"], utc=True) > tracks_end - _OVERDUE)
+    return replace(logbook, unreported=days.assign(cause=days["cause"].mask(is_late, NOT_LANDED)))
+
+
+def _overdue(logbook: LinkedLogbook | None, effort: FleetEffort) -> list[Caution]:
+    if logbook is None:
+        return []
+    days = logbook.unreported[logbook.unreported["cause"] == ""]
+    hours, vessels = days["bottom_hours"].sum(), list(days["vessel_id"].value_counts().index)
+    if hours <= _NOTABLE * effort.bottom_minutes / 60:
+        return []
+    share = hours * 60 / effort.bottom_minutes
+    finding = (
+        f"{number(hours)} hours of towing by {listing(vessels)}, {share:.0%} of all, still have no report after "
+        f"{_OVERDUE.days} days. Their catch is estimated, and counts against the quota."
+    )
+    remedy = "unreported_towing.csv lists them. Ask for the reports, or leave other fisheries out of the tracks."
+    return [Caution("reports-overdue", Basis.ONE_VESSEL, finding, remedy, vessels=vessels, effect=share)]
+
+
+def _several_seasons(inputs: StudyInputs) -> list[Caution]:
+    if len(inputs.seasons) < 2:
+        return []
+    opened = pd.Timestamp(inputs.opened, unit="s").date()
+    finding = f"The records hold {len(inputs.seasons)} seasons, and the catch of them all counts against the quota."
+    remedy = f"If the plan is for the last, give --start {opened}."
+    return [Caution("earlier-seasons-counted", Basis.FLEET, finding, remedy)]
