@@ -67,7 +67,9 @@ class RateDraws:
         logs = np.log(days["rated_catch"][seen] / days["rated_km2"][seen]).to_numpy()
         of_reports = _REPORT_SD**2 / days["reports"][seen].to_numpy()
         day_sd = _day_sd(logs, of_reports)
-        gain = np.linalg.solve(covariance[np.ix_(rows, rows)] + np.diag(day_sd**2 + of_reports), covariance[rows]).T
+        gain = np.linalg.solve(
+            covariance[np.ix_(rows, rows)] + np.diag(day_sd**2 + of_reports), covariance[rows]
+        ).T
         draws = rng.multivariate_normal(
             mean + gain @ (logs - mean[rows]),
             covariance - gain @ covariance[rows],

@@ -26,7 +26,9 @@ class CatchUnit:
     def of(cls, recorded: str | None, plan: Plan) -> Self:
         """From the unit that the records state or the user gave, if either did."""
         if not recorded:
-            finding = f"The catches have no stated unit, so they were taken to be in {plan.unit}, as the plan is."
+            finding = (
+                f"The catches have no stated unit, so they were taken to be in {plan.unit}, as the plan is."
+            )
             remedy = f"Give --catch-unit {plan.unit}, or the true unit."
             return cls(1.0, True, (Caution("catch-unit-as-plan", Basis.PUBLIC, finding, remedy),))
         kg = 1.0 if recorded == _SOME_WEIGHT else kg_per_unit(recorded)

@@ -70,7 +70,9 @@ def untested(result: Monitoring, fleet: FleetEfficiency, fished: FishedGround | 
     if result.unit_assumed:
         reasons["catch-unit"] = f"The catches have no stated unit, and are taken to be in {result.unit}."
     if not (fleet.is_known and fished):
-        reasons[_EFFICIENCY_AGREES] = "It needs the fleet's efficiency from elsewhere, and a fit to the season."
+        reasons[_EFFICIENCY_AGREES] = (
+            "It needs the fleet's efficiency from elsewhere, and a fit to the season."
+        )
     return reasons
 
 
@@ -91,7 +93,9 @@ def _off_the_map(result: Monitoring) -> list[Caution]:
     return [Caution(code, Basis.FLEET, finding, remedy, effect=share)]
 
 
-def _efficiency_disagrees(fleet: FleetEfficiency, fished: FishedGround | None, settings: Settings) -> list[Caution]:
+def _efficiency_disagrees(
+    fleet: FleetEfficiency, fished: FishedGround | None, settings: Settings
+) -> list[Caution]:
     if not (fleet.is_known and fished):
         return []
     known, seen = fleet.estimate(), fished.decline
@@ -103,7 +107,9 @@ def _efficiency_disagrees(fleet: FleetEfficiency, fished: FishedGround | None, s
         "efficiency known beforehand."
     )
     remedy = "Check --fleet-efficiency and --gear-width."
-    return [Caution("fleet-efficiency-disagrees", Basis.TOWS, finding, remedy, effect=seen.estimate / decline - 1)]
+    return [
+        Caution("fleet-efficiency-disagrees", Basis.TOWS, finding, remedy, effect=seen.estimate / decline - 1)
+    ]
 
 
 def _outside(result: Monitoring) -> list[Caution]:
@@ -124,7 +130,10 @@ def _areas_over_quota(result: Monitoring) -> list[Caution]:
 
 
 def _stale(result: Monitoring, settings: Settings) -> list[Caution]:
-    if not (settings.as_of and result.data_through) or (settings.as_of - result.data_through).days <= _STALE_DAYS:
+    if (
+        not (settings.as_of and result.data_through)
+        or (settings.as_of - result.data_through).days <= _STALE_DAYS
+    ):
         return []
     finding = (
         f"The fishing in the records ends on {result.data_through}, before {settings.as_of}. The closing date takes "
@@ -145,10 +154,14 @@ def _how_the_stock_is_known(result: Monitoring, fleet: FleetEfficiency) -> list[
     if result.stock_from == FROM_PLAN:
         return found
     if result.plan.cells is None:
-        finding = "The plan has no map, so the fleet's catch rates say little of the stock that it has not fished."
+        finding = (
+            "The plan has no map, so the fleet's catch rates say little of the stock that it has not fished."
+        )
         remedy = "Make the plan with polygons for its strata, --gear-width and --tow-speed."
         found.append(Caution("plan-without-map", Basis.PUBLIC, finding, remedy))
     if not fleet.is_known:
-        finding = "The fleet's efficiency is not known, so only the fall in its catch rates tells of the stock."
+        finding = (
+            "The fleet's efficiency is not known, so only the fall in its catch rates tells of the stock."
+        )
         found.append(Caution("no-fleet-efficiency", Basis.PUBLIC, finding, "Give --fleet-efficiency."))
     return found

@@ -34,12 +34,16 @@ def ledger_of(parts: list[pd.DataFrame]) -> pd.DataFrame:
     ``reports`` is the share of a report that the row holds.
     """
     kinds = _KEYS | dict.fromkeys(_SUMS, "float64")
-    rows = pd.concat([pd.DataFrame(columns=list(kinds)).astype(kinds), *(part for part in parts if len(part))])
+    rows = pd.concat(
+        [pd.DataFrame(columns=list(kinds)).astype(kinds), *(part for part in parts if len(part))]
+    )
     filled = rows.fillna({"square": OUTSIDE, "area": UNPLACED} | dict.fromkeys(_SUMS, 0.0)).astype(kinds)
     return filled.groupby(list(_KEYS), as_index=False)[list(_SUMS)].sum()
 
 
-def fishing_of(effort: FleetEffort, inputs: StudyInputs, ground: PlanMap, *, prorate: bool) -> list[pd.DataFrame]:
+def fishing_of(
+    effort: FleetEffort, inputs: StudyInputs, ground: PlanMap, *, prorate: bool
+) -> list[pd.DataFrame]:
     """Parts of the ledger, from the logbook, or else from the tow log. Catches are in their own unit.
 
     With ``prorate``, a trip that began before the study counts only for the share of its time within it.
@@ -67,17 +71,23 @@ def fishing_of(effort: FleetEffort, inputs: StudyInputs, ground: PlanMap, *, pro
     # A logged tow holds its own hours, so the same hours come off its vessel's pings.
     unlogged = towing[spell_of(spells, pings) < 0]
     left = towing.groupby("vessel")["hours"].sum().sub(logged.groupby("vessel")["hours"].sum(), fill_value=0)
-    share = unlogged["vessel"].map(left.clip(lower=0) / unlogged.groupby("vessel")["hours"].sum()).astype(float)
+    share = (
+        unlogged["vessel"].map(left.clip(lower=0) / unlogged.groupby("vessel")["hours"].sum()).astype(float)
+    )
     return [logged, unlogged.assign(hours=unlogged["hours"] * share, km2=unlogged["km2"] * share)]
 
 
-def unusable_rows(records: Records, options: LogbookReadOptions | TowReadOptions, bounds: Bounds) -> pd.DataFrame:
+def unusable_rows(
+    records: Records, options: LogbookReadOptions | TowReadOptions, bounds: Bounds
+) -> pd.DataFrame:
     """The catch of rows that the reader could not use, such as a landing with no departure. It was still caught.
 
     A row with no date is taken to be in the study, on the day of the last row before it that has one.
     """
     dropped = records.dropped.astype({"reason": "str"})
-    is_catch = ~dropped["reason"].isin(records.on_purpose) & ~dropped["reason"].str.startswith((ADDED, "conflict"))
+    is_catch = ~dropped["reason"].isin(records.on_purpose) & ~dropped["reason"].str.startswith(
+        (ADDED, "conflict")
+    )
     rows, places = records.every_row, places_of(dropped[is_catch]).unique()
     if places.empty:
         return pd.DataFrame()
@@ -95,7 +105,9 @@ def unusable_rows(records: Records, options: LogbookReadOptions | TowReadOptions
 
 
 def _placed(x: np.ndarray, y: np.ndarray, time: np.ndarray, ground: PlanMap) -> pd.DataFrame:
-    return pd.DataFrame({"day": time // DAY_S, "square": ground.square_of(x, y), "area": ground.area_of(x, y)})
+    return pd.DataFrame(
+        {"day": time // DAY_S, "square": ground.square_of(x, y), "area": ground.area_of(x, y)}
+    )
 
 
 def _spells(records: pd.DataFrame, vessel_ids: pd.Index) -> Batch:
@@ -126,7 +138,9 @@ def _with_reports(
         rated_catch=share * catch.to_numpy()[of_report] * is_rated,
         reports=share * is_rated,
     )
-    unplaced = pd.DataFrame({"vessel": reports["vessel_id"], "day": ended, "reported_day": ended, "catch": catch})
+    unplaced = pd.DataFrame(
+        {"vessel": reports["vessel_id"], "day": ended, "reported_day": ended, "catch": catch}
+    )
     others = _awaited(towing[report < 0], clock(pings["vessel"], pings["time"] // DAY_S)[report < 0], logbook)
     return [reported, unplaced[hours == 0], others]
 

@@ -39,7 +39,9 @@ class FleetEfficiency:
     def of(cls, given: float | Estimate | StoredEfficiency | None, se: float | None, plan: Plan) -> Self:
         """From what the user gave, or else from the plan."""
         if se is not None and not isinstance(given, int | float):
-            raise InputError("--fleet-efficiency-se goes only with an efficiency given as a number", "Leave it out")
+            raise InputError(
+                "--fleet-efficiency-se goes only with an efficiency given as a number", "Leave it out"
+            )
         planned = plan.settings.fleet_efficiency or plan.efficiency.estimate
         if isinstance(given, StoredEfficiency):
             if given.status not in WITH_FIGURES or math.isnan(given.efficiency.estimate):
@@ -63,7 +65,11 @@ class FleetEfficiency:
         if math.isnan(cv):
             finding = f"The fleet's efficiency has no standard error, so it was taken as known to {_UNSTATED_CV:.0%}."
             cv = _UNSTATED_CV
-            unstated = [Caution("fleet-efficiency-without-error", Basis.PUBLIC, finding, "Give --fleet-efficiency-se.")]
+            unstated = [
+                Caution(
+                    "fleet-efficiency-without-error", Basis.PUBLIC, finding, "Give --fleet-efficiency-se."
+                )
+            ]
         log_sd = max(math.sqrt(math.log1p(cv**2)), _LEAST_SD)
         return cls(efficiency.estimate, log_sd, True, is_the_plans, (*warnings, *unstated))
 

@@ -39,7 +39,12 @@ _OF_THE_RECORDS = (
 CHECKS = ("catch-unit", "plan-agrees", "efficiency-agrees", *_OF_THE_RECORDS)
 _STATED_AFRESH = ("result-withheld", "accept-unused")  # these were about an earlier command's settings
 # Besides those that failed a check. The plan's other cautions are about where to open, and stay on its own page.
-_CARRIED_FROM_THE_PLAN = ("catch-unit-assumed", "efficiency-without-error", "stock-near-tows-only", "whole-weights")
+_CARRIED_FROM_THE_PLAN = (
+    "catch-unit-assumed",
+    "efficiency-without-error",
+    "stock-near-tows-only",
+    "whole-weights",
+)
 _FISHED_DOWN = 0.5  # of a stock: the part that a fleet works, until the track model can tell
 
 
@@ -61,10 +66,14 @@ def follow(plan: Plan, fishery: Fishery, fleet: FleetEfficiency) -> Monitoring:
     """The estimator behind :func:`vmsdepl.monitor`."""
     study, settings = fishery.study, fishery.settings
     ground = PlanMap.of(plan, study.effort.projection.crs) if study else None
-    parts = fishing_of(study.effort, study.inputs, ground, prorate=plan.caught > 0) if study and ground else []
+    parts = (
+        fishing_of(study.effort, study.inputs, ground, prorate=plan.caught > 0) if study and ground else []
+    )
     as_recorded = ledger_of([*parts, *fishery.untracked])
     unit = CatchUnit.of(fishery.unit, plan) if as_recorded["catch"].any() else CatchUnit()
-    ledger = as_recorded.assign(**{name: as_recorded[name] * unit.factor for name in ("catch", "rated_catch")})
+    ledger = as_recorded.assign(
+        **{name: as_recorded[name] * unit.factor for name in ("catch", "rated_catch")}
+    )
 
     model = study.track_fit.model if study else None
     fished = FishedGround.of(model, study.inputs, ground) if study and model and ground else None
@@ -151,7 +160,9 @@ def _target(plan: Plan, settings: Settings) -> Target:
     return replace(plan.target, deaths_per_catch=deaths * settings.removed_per_reported)
 
 
-def _result(plan: Plan, season: Season, posterior: StockPosterior | None, fished: FishedGround | None) -> Monitoring:
+def _result(
+    plan: Plan, season: Season, posterior: StockPosterior | None, fished: FishedGround | None
+) -> Monitoring:
     progress, kg_each = season.progress, plan.kg_each
     stock = posterior.estimate(posterior.stock) if posterior else planned_stock(plan)
     verdict = Verdict.of(stock, season.target, plan.quota, progress.in_all)
@@ -203,7 +214,8 @@ def _stock_in(
         return planned
     stock, on_fished = (posterior.estimate(draws).estimate for draws in (posterior.stock, posterior.fished))
     of_fleet, of_plan = (
-        np.bincount(fished.area + 1, values * fished.compared, len(areas) + 1) for values in (fished.stock, fished.planned)
+        np.bincount(fished.area + 1, values * fished.compared, len(areas) + 1)
+        for values in (fished.stock, fished.planned)
     )
     rest = np.maximum(planned - of_plan[1:], 0)
     whole_rest = max(plan.abundance.estimate - of_plan.sum(), rest.sum()) or 1

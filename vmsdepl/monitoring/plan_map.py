@@ -64,7 +64,9 @@ class PlanMap:
         size_m = max(side_m / _PIXELS_ACROSS_A_SQUARE, max(east - west, north - south) / _MAX_PIXELS)
         pixels = Pixels.covering(np.array([west, east]), np.array([south, north]), size_m)
         numbered = zip(cells.geometry, range(len(cells)), strict=True)
-        squares = features.rasterize(numbered, pixels.shape, OUTSIDE, transform=pixels.transform, dtype="int32")
+        squares = features.rasterize(
+            numbered, pixels.shape, OUTSIDE, transform=pixels.transform, dtype="int32"
+        )
         density = stock_in_quota_units(cells, plan) / area_km2
         variance = np.nan_to_num(cells.get("relative_variance", 0 * area_km2))
         return cls(

@@ -93,7 +93,9 @@ class Progress:
         return Estimate(*(rest + self.caught * np.array([1, 0, 1, 1])))
 
 
-def _level(awaited: np.ndarray, reported: float, whole: Estimate | None, rng: np.random.Generator) -> np.ndarray:
+def _level(
+    awaited: np.ndarray, reported: float, whole: Estimate | None, rng: np.random.Generator
+) -> np.ndarray:
     """A factor for each draw, (draws, 1), by which its catch rates give the fleet's ``whole`` catch."""
     if whole is None or not (awaited.all() and whole.estimate > reported):
         return np.ones((len(awaited), 1))
@@ -108,5 +110,9 @@ def _estimate(draws: np.ndarray) -> Estimate:
 
 def _curve(cumulative: np.ndarray, reported: np.ndarray, first_day: int) -> pd.DataFrame:
     dates = [date_of(first_day + day) for day in range(cumulative.shape[1])]
-    columns = [pd.Series(dates), pd.Series(reported), *map(pd.Series, np.quantile(cumulative, [0.5, 0.025, 0.975], 0))]
+    columns = [
+        pd.Series(dates),
+        pd.Series(reported),
+        *map(pd.Series, np.quantile(cumulative, [0.5, 0.025, 0.975], 0)),
+    ]
     return pd.concat(columns, axis=1, keys=_CURVE)

@@ -15,7 +15,12 @@ from vmsdepl.monitoring.fishing import NOT_REPORTED
 
 
 def closing_days(
-    amounts: Sequence[pd.DataFrame], days: np.ndarray, min_vessels: int, *, together: bool, negligible: float = 0.0
+    amounts: Sequence[pd.DataFrame],
+    days: np.ndarray,
+    min_vessels: int,
+    *,
+    together: bool,
+    negligible: float = 0.0,
 ) -> np.ndarray:
     """Which of the ``days`` close a batch of each part, (days, parts); or with ``together``, of all at once, (days, 1).
 

@@ -20,7 +20,13 @@ from vmsdepl.planning.target import Target
 
 FROM_PLAN, FROM_SEASON = "plan", "plan and season"
 _OF_THE_RECORDS = ("pings", "logbook", "ledger", "bottom_minutes", "vessels", "catch_balance", "gear_width_m")
-_FILES_OF_THE_RECORDS = ("dropped.csv", "vessels.csv", "logbook_fits.csv", "unreported_towing.csv", "effort.tif")
+_FILES_OF_THE_RECORDS = (
+    "dropped.csv",
+    "vessels.csv",
+    "logbook_fits.csv",
+    "unreported_towing.csv",
+    "effort.tif",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +141,11 @@ class Monitoring(Result):
         verdict = Verdict.of(self.abundance, self.season.target, self.quota, progress.in_all)
         wording = Wording(self.plan)
         assumed = f" The catches are assumed to be in {KG if self.plan.unit == KG else self.unit}."
-        parts = (wording.catch(progress), wording.closing(progress), wording.verdict(verdict, self.stock_from))
+        parts = (
+            wording.catch(progress),
+            wording.closing(progress),
+            wording.verdict(verdict, self.stock_from),
+        )
         return " ".join(filter(None, parts)) + (assumed if self.unit_assumed else "")
 
 
@@ -179,7 +189,11 @@ class Wording:
 
     def closing(self, progress: Progress) -> str:
         """When the quota is or was reached."""
-        day, first, last = progress.closing_date.estimate, progress.closing_date.lower, progress.closing_date.upper
+        day, first, last = (
+            progress.closing_date.estimate,
+            progress.closing_date.lower,
+            progress.closing_date.upper,
+        )
         if progress.through is None:
             return ""
         if math.isnan(progress.unreported.estimate) and day is None:

@@ -102,7 +102,9 @@ def _overdue(logbook: LinkedLogbook | None, effort: FleetEffort) -> list[Caution
         f"{number(hours)} hours of towing by {listing(vessels)}, {share:.0%} of all, still have no report after "
         f"{_OVERDUE.days} days. Their catch is estimated, and counts against the quota."
     )
-    remedy = "unreported_towing.csv lists them. Ask for the reports, or leave other fisheries out of the tracks."
+    remedy = (
+        "unreported_towing.csv lists them. Ask for the reports, or leave other fisheries out of the tracks."
+    )
     return [Caution("reports-overdue", Basis.ONE_VESSEL, finding, remedy, vessels=vessels, effect=share)]
 
 
@@ -110,6 +112,8 @@ def _several_seasons(inputs: StudyInputs) -> list[Caution]:
     if len(inputs.seasons) < 2:
         return []
     opened = pd.Timestamp(inputs.opened, unit="s").date()
-    finding = f"The records hold {len(inputs.seasons)} seasons, and the catch of them all counts against the quota."
+    finding = (
+        f"The records hold {len(inputs.seasons)} seasons, and the catch of them all counts against the quota."
+    )
     remedy = f"If the plan is for the last, give --start {opened}."
     return [Caution("earlier-seasons-counted", Basis.FLEET, finding, remedy)]

@@ -64,7 +64,12 @@ class StockPosterior:
 
     @classmethod
     def of(
-        cls, plan: Plan, fleet: FleetEfficiency, ground: FishedGround, caught: Estimate, incidental_mortality: float
+        cls,
+        plan: Plan,
+        fleet: FleetEfficiency,
+        ground: FishedGround,
+        caught: Estimate,
+        incidental_mortality: float,
     ) -> Self:
         """``caught`` is all that the gear has brought up, whether it was reported or not."""
         rng = np.random.default_rng(1999)
@@ -87,7 +92,9 @@ class StockPosterior:
 
     def estimate(self, draws: np.ndarray) -> Estimate:
         """The median of some quantity, its SD and its 95% interval."""
-        median, lower, upper = np.quantile(draws, [0.5, 0.025, 0.975], weights=self.weights, method="inverted_cdf")
+        median, lower, upper = np.quantile(
+            draws, [0.5, 0.025, 0.975], weights=self.weights, method="inverted_cdf"
+        )
         return Estimate(median, math.sqrt(self.weights @ (draws - self.weights @ draws) ** 2), lower, upper)
 
 
@@ -99,7 +106,11 @@ def planned_stock(plan: Plan) -> Estimate:
 
 
 def _prior(
-    plan: Plan, fleet: FleetEfficiency, ground: FishedGround, efficiency_error: np.ndarray, rng: np.random.Generator
+    plan: Plan,
+    fleet: FleetEfficiency,
+    ground: FishedGround,
+    efficiency_error: np.ndarray,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Draws of N and N_fished. ``efficiency_error`` is each draw's log of the fleet's efficiency over its median."""
     whole = planned_stock(plan)
@@ -120,7 +131,10 @@ def _prior(
         for part, variance in ((share, own), (1 - share, sampling - own)):
             log_variance = math.log1p(variance / part**2)
             parts.append(part * np.exp(normal(log_variance) + (sampling - log_variance) / 2))
-        total, log_odds = parts[0] + parts[1], np.log(parts[0] / parts[1]) + _CHOICE_MEAN + normal(_CHOICE_SD**2)
+        total, log_odds = (
+            parts[0] + parts[1],
+            np.log(parts[0] / parts[1]) + _CHOICE_MEAN + normal(_CHOICE_SD**2),
+        )
 
     # A stock that was found by dividing by the fleet's own efficiency is too large just when that is too small.
     in_common = -efficiency_error if fleet.is_the_plans else 0.0

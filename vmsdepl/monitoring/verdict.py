@@ -41,7 +41,9 @@ class Verdict:
         return cls(
             stock=stock,
             allowable_catch=target.allowable_from(stock),
-            exploitation=_at_most_all(target.exploitation_from(caught.estimate, with_catch.around(stock.estimate))),
+            exploitation=_at_most_all(
+                target.exploitation_from(caught.estimate, with_catch.around(stock.estimate))
+            ),
             quota_exploitation=_at_most_all(target.exploitation_from(quota, stock)),
             chance_over_target=chance(max(quota, caught.estimate), error),
             chance_target_passed=chance(caught.estimate, with_catch),
@@ -51,4 +53,6 @@ class Verdict:
 
 def _at_most_all(share: Estimate) -> Estimate:
     limits = {name: getattr(share, name) for name in ("estimate", "lower", "upper")}
-    return replace(share, **{name: 1.0 if value > 1 or math.isinf(value) else value for name, value in limits.items()})
+    return replace(
+        share, **{name: 1.0 if value > 1 or math.isinf(value) else value for name, value in limits.items()}
+    )

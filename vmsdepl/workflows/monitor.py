@@ -18,9 +18,9 @@ from vmsdepl.core.result import Provenance
 from vmsdepl.core.settings import Settings
 from vmsdepl.efficiency.track_model.constants import SEASON_GAP_DAYS
 from vmsdepl.io.config import read_config
+from vmsdepl.io.readers.logbook import load_logbook
 from vmsdepl.io.readers.pings import iter_pings
 from vmsdepl.io.readers.tows import load_tows
-from vmsdepl.io.readers.logbook import load_logbook
 from vmsdepl.io.records import Records
 from vmsdepl.io.results.load import SUMMARY, StoredEfficiency, is_result_folder
 from vmsdepl.io.results.stored import StoredResult
@@ -128,7 +128,9 @@ def monitor(
     )
     if fleet_efficiency is None:
         fleet_efficiency = stored.options.fleet_efficiency
-        fleet_efficiency_se = stored.options.fleet_efficiency_se if fleet_efficiency_se is None else fleet_efficiency_se
+        fleet_efficiency_se = (
+            stored.options.fleet_efficiency_se if fleet_efficiency_se is None else fleet_efficiency_se
+        )
     inputs = {"pings": pings, "tows": tows, "logbook": logbook, "hauls": hauls}
     return follow_opening(job, plan, inputs, fleet_efficiency, fleet_efficiency_se)
 
@@ -166,9 +168,13 @@ def read_plan(source: Any) -> tuple[Plan, Path | None]:
     stored = load(source) if isinstance(source, str | Path) else source
     plan, folder = (stored.live, stored.folder) if isinstance(stored, StoredResult) else (stored, None)
     if not isinstance(plan, Plan):
-        raise InputError("is not a plan" if folder else "the first argument is not a plan", remedy, file=folder)
+        raise InputError(
+            "is not a plan" if folder else "the first argument is not a plan", remedy, file=folder
+        )
     if plan.status not in WITH_FIGURES or not plan.abundance.estimate > 0:
-        raise InputError(f"the plan has no quota: its status is {plan.status!r}", "Its warnings say why", file=folder)
+        raise InputError(
+            f"the plan has no quota: its status is {plan.status!r}", "Its warnings say why", file=folder
+        )
     return plan, folder
 
 
@@ -194,7 +200,9 @@ def read_fishery(job: Job, plan: Plan, inputs: Mapping[str, Any]) -> tuple[Fishe
     job.progress("Fitting the track model")
     study = fit_season(placed.effort, placed.inputs, placed.warnings)
     study = replace(study, warnings=keeping_private(private_words(study, records), study.warnings))
-    return Fishery(records.settings, study, unusable, unit, notes), records.provenance("monitor", towing.ping_files)
+    return Fishery(records.settings, study, unusable, unit, notes), records.provenance(
+        "monitor", towing.ping_files
+    )
 
 
 class StoredSettings(NamedTuple):
@@ -328,5 +336,9 @@ def _left_out_before(records: RunRecords, as_given: RunConfig, plan: Plan) -> li
     remedy = "If it counts against this quota, give an earlier --start."
     recent = earlier & (stop > records.bounds.start - SEASON_GAP_DAYS * DAY_S)
     if plan.settings.opening_date and recent.any():
-        return [Caution("catch-before-opening", Basis.FLEET, finding, remedy, effect=catch[recent].sum() / catch.sum())]
+        return [
+            Caution(
+                "catch-before-opening", Basis.FLEET, finding, remedy, effect=catch[recent].sum() / catch.sum()
+            )
+        ]
     return [Caution("earlier-catch-left-out", Basis.FLEET, finding, remedy)]

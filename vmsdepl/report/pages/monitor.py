@@ -1,0 +1,215 @@
+"""The page of a monitor: the catch, the closing date, the verdict on the quota, and the ground."""
+
+import math
+
+import pandas as pd
+
+from vmsdepl.core.disclosure import USUAL_MIN_VESSELS
+from vmsdepl.core.formatting import MISSING, readable_unit, rounded
+from vmsdepl.monitoring.fishing import UNPLACED
+from vmsdepl.monitoring.plan_map import OUTSIDE
+from vmsdepl.monitoring.result import FROM_PLAN, Monitoring, Wording, day_in_words
+from vmsdepl.monitoring.shown import Shown
+from vmsdepl.monitoring.stock_update import planned_stock
+from vmsdepl.monitoring.verdict import ALARM_CHANCE
+from vmsdepl.planning.options import BY_STRATUM
+from vmsdepl.planning.result import Plan
+from vmsdepl.report.cautions import publishable
+from vmsdepl.report.confidentiality import analyst_banner, sharing_statement, too_few, withheld_answer
+from vmsdepl.report.context import ReportContext
+from vmsdepl.report.maps.layer_map import LayerMap
+from vmsdepl.report.page import Block, beside, facts, note, render_page, section, table
+from vmsdepl.report.pages.monitor_figures import cumulative_plot, fishing_map, quota_plot
+from vmsdepl.report.pages.plan_decision import title_of
+from vmsdepl.report.pages.plan_units import chance
+
+
+def monitor_page(result: Monitoring, context: ReportContext) -> str:
+    """One offline HTML page."""
+    plan, min_vessels, shown = _to_show(result, context)
+    title = context.options.title or title_of(plan).replace("Opening plan", "The opening so far", 1)
+    if plan.disclosure.asking(min_vessels).withheld:
+        return render_page(title, withheld_answer("The plan", min_vessels), checks=result.checks)
+    words = Wording(plan)
+    # A figure in a caution may be of a few vessels' latest days, so none is given.
+    cautions = publishable(result.warnings, min_vessels, ())
+    if shown is None:
+        answer = (
+            f"The quota is {words.amount(plan.quota)}. The fishing so far is withheld, because it rests on "
+            f"{too_few(min_vessels)}. The analyst's view shows it."
+        )
+        return render_page(title, answer, cautions=cautions, checks=result.checks)
+    progress, verdict = shown.progress, shown.verdict
+    sentences = [words.catch(progress), words.closing(progress), words.verdict(verdict, shown.stock_from)]
+    if shown.lags and result.quota_left <= 0 < plan.quota - progress.caught:
+        sentences[1] = "Later reports, which cannot be shown yet, have filled the quota."
+    issued = f"Plan of {day_in_words(plan.issued)}" if plan.issued else ""
+    through = f"Data through {day_in_words(progress.through)}" if progress.through else ""
+    return render_page(
+        title,
+        " ".join(filter(None, sentences)),
+        section("Catch so far", *_catch(result, plan, shown, min_vessels)),
+        section("When the quota is reached", *_closing(words, shown)),
+        section("Does the quota still meet the target?", *_target(words, shown)),
+        section("Where the fleet has fished", *_ground(result, shown, context, min_vessels)),
+        note(_sharing(min_vessels)),
+        subtitle=" · ".join(filter(None, (through, issued))),
+        meaning=_meaning(result, plan, shown),
+        key_figures=_key_figures(words, shown),
+        cautions=cautions,
+        checks=result.checks,
+        banner=analyst_banner(min_vessels),
+    )
+
+
+def monitor_map(result: Monitoring, context: ReportContext) -> LayerMap | None:
+    """The map on that page."""
+    plan, min_vessels, shown = _to_show(result, context)
+    if shown is None or plan.disclosure.asking(min_vessels).withheld:
+        return None
+    return fishing_map(result, shown, context, min_vessels)
+
+
+def _to_show(result: Monitoring, context: ReportContext) -> tuple[Plan, int, Shown | None]:
+    """A stricter threshold than the usual carries over from the plan, unless the user chose another."""
+    plan, min_vessels = result.plan, context.options.min_vessels
+    assert plan is not None and result.season is not None
+    if min_vessels == USUAL_MIN_VESSELS:
+        min_vessels = max(min_vessels, plan.disclosure.min_vessels or 0)
+    return plan, min_vessels, Shown.of(result, plan, result.season, min_vessels)
+
+
+def _meaning(result: Monitoring, plan: Plan, shown: Shown) -> str:
+    sentences = []
+    if shown.lags:
+        sentences.append(
+            "The latest days rest on too few vessels to be shown, so more has been caught than this."
+        )
+    if shown.is_rounded:
+        sentences.append("A few vessels have yet to report, so the catch is rounded and theirs is not shown.")
+    if plan.in_weight and plan.weight_basis:
+        sentences.append(f"Catches and stocks are in {plan.weight_basis} weight.")
+    if result.unit_assumed:
+        sentences.append("The unit of the fleet's catches is assumed; see the cautions.")
+    return " ".join(sentences)
+
+
+def _key_figures(words: Wording, shown: Shown) -> dict[str, str]:
+    progress, left = shown.progress, words.plan.quota - shown.progress.caught
+    closing = progress.closing_date.estimate
+    return {
+        "Reported so far": words.amount(progress.caught),
+        "Quota left" if left >= 0 else "Over the quota": words.amount(abs(left)),
+        "Quota reached": day_in_words(closing) if closing else MISSING,
+        "Allowable catch now": words.amount(shown.verdict.allowable_catch.estimate),
+    }
+
+
+def _catch(result: Monitoring, plan: Plan, shown: Shown, min_vessels: int) -> list[Block]:
+    words, progress = Wording(plan), shown.progress
+    figures = {"Quota": words.amount(plan.quota), "Reported": words.amount(progress.caught)}
+    if progress.unreported.estimate > 0:
+        figures["Towed but not yet reported, as estimated"] = words.amount(progress.unreported)
+        left = plan.quota - progress.in_all.estimate
+        figures["Left once that is counted"] = words.amount(left) if left > 0 else "none"
+    if result.areas["caught"].isna().all() or progress.through is None:
+        return [facts(figures)]
+    if shown.areas is None or shown.areas_through is None or not shown.areas.any(axis=None):
+        return [
+            facts(figures),
+            note(f"The catch by area is withheld: some of it rests on {too_few(min_vessels)}."),
+        ]
+    return [facts(figures), _area_table(result, words, shown), note(_on_areas(plan, shown, min_vessels))]
+
+
+def _area_table(result: Monitoring, words: Wording, shown: Shown) -> Block:
+    assert shown.areas is not None
+    sums, (factor, unit) = shown.areas, words.unit
+    size, name = readable_unit(words.plan.quota * factor, unit)
+    names = result.areas["name"].to_dict() | {OUTSIDE: "Outside the areas", UNPLACED: "Place not known"}
+    quota = result.areas["quota"].reindex(sums.index)
+    amounts = {
+        "Quota": quota,
+        "Reported": sums["catch"],
+        "Left": quota - sums["catch"],
+        "Unreported": sums["estimated"],
+    }
+    if shown.areas_through == result.data_through and shown.stock_from == result.stock_from:
+        amounts["Stock left"] = (
+            result.areas["stock_left"].map(lambda stock: float(f"{stock:.2g}")).reindex(sums.index)
+        )
+    rows = pd.DataFrame({label: (values * factor / size).map(rounded) for label, values in amounts.items()})
+    rows.insert(0, "Area", sums.index.map(names))
+    listed = rows[(sums.index != UNPLACED) | (sums["catch"] > 0)]
+    return table(listed, figures=amounts, caption=f"By area, in {name}")
+
+
+def _on_areas(plan: Plan, shown: Shown, min_vessels: int) -> str:
+    sentences = ["Each stratum's own quota governs."]
+    if plan.settings.quota_by != BY_STRATUM:
+        sentences = [
+            "The quota for the whole stock governs. An area's is only the part that the plan expected there."
+        ]
+    if min_vessels > 1:
+        sentences.append("Catches by area are rounded to 1% of the whole quota.")
+    if shown.areas_through and shown.areas_through != shown.progress.through:
+        sentences.append(
+            f"They run only to {day_in_words(shown.areas_through)}, because too few vessels have fished some part since."
+        )
+    return " ".join(sentences)
+
+
+def _closing(words: Wording, shown: Shown) -> list[Block]:
+    progress = shown.progress
+    if progress.through is None:
+        return ["There is no closing date until the fleet has begun to fish."]
+    method = (
+        "The forecast takes the effort of the last two weeks to go on, while catch rates fall as the ground is fished "
+        "down. It cannot foresee a rush before a closure, or a long spell of bad weather."
+    )
+    is_over = progress.caught >= words.plan.quota
+    return [
+        cumulative_plot(words, progress),
+        beside(words.closing(progress), None if is_over else note(method)),
+    ]
+
+
+def _target(words: Wording, shown: Shown) -> list[Block]:
+    plan, verdict = words.plan, shown.verdict
+    stock = "Stock when the plan was made" if plan.caught > 0 else "Stock at the opening"
+    figures = {
+        "Share of the stock taken so far": f"{verdict.exploitation:.1%}",
+        "Share that the whole quota takes": f"{verdict.quota_exploitation:.1%}",
+        "Chance of passing the target by the close": chance(verdict.chance_over_target),
+        "Chance that it is passed already": chance(verdict.chance_target_passed),
+        stock: words.amount(verdict.stock),
+    }
+    source = "These are still the plan's own figures: the season has not yet added to them."
+    if shown.stock_from != FROM_PLAN:
+        figures["The same, as planned"] = words.amount(planned_stock(plan))
+        source = "The plan's stock was the starting point, and the fleet's catch rates have updated it."
+    rule = (
+        "A quota at the allowable catch is as likely to pass the target as not. It is called too high once that "
+        f"chance reaches {ALARM_CHANCE:.0%}."
+    )
+    sentence = words.verdict(verdict, shown.stock_from)
+    return [sentence, facts(figures), quota_plot(words, shown), beside(source, note(rule))]
+
+
+def _ground(result: Monitoring, shown: Shown, context: ReportContext, min_vessels: int) -> list[Block]:
+    blocks: list[Block] = []
+    if shown.areas is not None and shown.areas_through and not math.isnan(result.outside_share):
+        share = shown.areas["hours"][OUTSIDE]
+        part = "Under 1%" if share < 0.01 else f"{share:.0%}"
+        if not math.isnan(share):
+            blocks.append(
+                f"{part} of the towing to {day_in_words(shown.areas_through)} fell outside the open areas."
+            )
+    layers = fishing_map(result, shown, context, min_vessels)
+    return [*blocks, layers or "The plan has no map."]
+
+
+def _sharing(min_vessels: int) -> str:
+    if min_vessels == 1:
+        return sharing_statement(min_vessels)
+    return f"{sharing_statement(min_vessels)} The same holds for what each day's fishing adds to an earlier page."
