@@ -13,7 +13,7 @@ HORIZON_DAYS = 365  # a quota that takes longer is said not to be reached
 _RECENT_DAYS = 14  # two weeks, so that every weekday counts alike and one gale counts for little
 _RAMP_DAYS = 7  # in which a fleet is still arriving
 # The log SD of one week's effort about the last: a guess that counts for so many weeks, beside those observed.
-_USUAL_WEEKLY_SD, _PRIOR_WEEKS = 0.15, 2
+_USUAL_WEEKLY_SD, _PRIOR_WEEKS = 0.1, 2
 _ARRIVING_SD = 0.4  # of the log effort to come, while the fleet is arriving
 _MOST_WEEKLY_CHANGE = 1.5  # in log effort; a week in port would otherwise count as infinite
 
@@ -44,16 +44,18 @@ def date_of(day: float) -> date:
     return date(1970, 1, 1) + timedelta(days=int(day))
 
 
-def effort_ahead(km2: np.ndarray, rest_of_today: float, draws: int, rng: np.random.Generator) -> np.ndarray:
-    """Draws of the area swept in the rest of today and on each later day, (draws, 1 + HORIZON_DAYS).
+def effort_ahead(
+    effort: np.ndarray, rest_of_today: float, draws: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Draws of the effort in the rest of today and on each later day, (draws, 1 + HORIZON_DAYS).
 
-    ``km2`` is the area swept on each day so far, of which the last lacks the share ``rest_of_today``. The coming effort
+    ``effort`` is that of each day so far, of which the last lacks the share ``rest_of_today``. The coming effort
     is the mean of the recent days, times a random walk whose weekly steps are as large as the season's have been.
     """
-    settled = len(km2) - _RAMP_DAYS
-    window = min(max(settled, 2), _RECENT_DAYS, len(km2))
-    recent = km2[-window:].sum() / max(window - rest_of_today, 1 / 24)
-    step_sd = _weekly_sd(km2[_RAMP_DAYS : len(km2) - (rest_of_today > 0)]) / math.sqrt(7)
+    settled = len(effort) - _RAMP_DAYS
+    window = min(max(settled, 2), _RECENT_DAYS, len(effort))
+    recent = effort[-window:].sum() / max(window - rest_of_today, 1 / 24)
+    step_sd = _weekly_sd(effort[_RAMP_DAYS : len(effort) - (rest_of_today > 0)]) / math.sqrt(7)
     # The mean of a random walk's last n days differs from its end with a third of the variance of n steps.
     level_sd = step_sd * math.sqrt(window / 3) if settled >= 2 else _ARRIVING_SD
     walk = step_sd * rng.standard_normal((draws, 1 + HORIZON_DAYS)).cumsum(axis=1)
@@ -61,8 +63,8 @@ def effort_ahead(km2: np.ndarray, rest_of_today: float, draws: int, rng: np.rand
     return recent * length * np.exp(level_sd * rng.standard_normal((draws, 1)) + walk)
 
 
-def _weekly_sd(km2: np.ndarray) -> float:
+def _weekly_sd(effort: np.ndarray) -> float:
     """Of the change in log effort from one whole week to the next."""
-    weeks = km2[len(km2) % 7 :].reshape(-1, 7).sum(axis=1)
+    weeks = effort[len(effort) % 7 :].reshape(-1, 7).sum(axis=1)
     changes = np.diff(np.log(weeks + 1e-12)).clip(-_MOST_WEEKLY_CHANGE, _MOST_WEEKLY_CHANGE)
     return math.sqrt((changes @ changes + _PRIOR_WEEKS * _USUAL_WEEKLY_SD**2) / (len(changes) + _PRIOR_WEEKS))

@@ -20,7 +20,7 @@ from vmsdepl.tracks.study_area import DAY_S, Bounds
 UNPLACED = -2  # the area of a catch whose towing is not in the tracks
 NOT_REPORTED = np.iinfo(np.int32).max  # the reported_day of towing that still awaits its report
 # A day with less towing and no report is the start of a tow that was hauled after midnight, or slow steaming.
-_LEAST_HOURS = 2
+LEAST_HOURS = 2
 _KEYS = {"vessel": "str", "day": "int64", "reported_day": "int64", "square": "int64", "area": "int64"}
 _SUMS = ("hours", "km2", "catch", "rated_km2", "rated_catch", "reports")
 _DATES_AS_READ = ("date", "landing_time", "end_time", "start_time", "departure_time")
@@ -150,5 +150,5 @@ def _awaited(towing: pd.DataFrame, vessel_day: np.ndarray, logbook: LinkedLogboo
     days = logbook.unreported[logbook.unreported["cause"].isin([ANOTHER_ID, FIRST_LANDING])]
     counted = pd.MultiIndex.from_arrays([days["vessel_id"], seconds(pd.to_datetime(days["date"])) // DAY_S])
     is_counted = pd.MultiIndex.from_frame(towing[["vessel", "day"]]).isin(counted)
-    is_brief = towing["hours"].groupby(vessel_day).transform("sum") < _LEAST_HOURS
+    is_brief = towing["hours"].groupby(vessel_day).transform("sum") < LEAST_HOURS
     return towing.assign(reported_day=towing["day"].where(is_counted | is_brief, NOT_REPORTED))

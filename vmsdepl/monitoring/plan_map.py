@@ -40,7 +40,7 @@ class PlanMap:
     """``squares`` is a raster of places in ``plan.cells``, and ``shapes`` are the open areas.
 
     ``density`` is each square's stock on a km², in the plan's unit, and ``variance`` the variance of its stock over the
-    square of the whole. Both are zero where the plan counts nothing, and both end with a zero for ``OUTSIDE`` to look up.
+    square of the whole. Both are zero where the plan counts nothing, and both end with a zero for ``OUTSIDE``.
     """
 
     pixels: Pixels | None

@@ -1,5 +1,6 @@
 """The catch so far, the catch that has no report yet, and the course of the season from here."""
 
+import math
 from dataclasses import dataclass
 from datetime import date
 from typing import Self
@@ -10,9 +11,11 @@ import pandas as pd
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.monitoring.catch_rates import DRAWS, RateDraws
 from vmsdepl.monitoring.closing import ClosingDate, date_of, effort_ahead
-from vmsdepl.monitoring.fishing import NOT_REPORTED
+from vmsdepl.monitoring.fishing import LEAST_HOURS, NOT_REPORTED
 from vmsdepl.tracks.study_area import DAY_S
 
+_VESSEL_SD = 0.1  # of a vessel's log catch rate; it matters when few vessels report
+_RATE_DAYS = 14  # about as far back as the present catch rate draws
 _CURVE = ("date", "reported", "estimate", "lower", "upper")
 
 
@@ -52,30 +55,24 @@ class Progress:
             return cls(None, ledger.assign(estimated=0.0), none, ClosingDate(), pd.DataFrame(columns=_CURVE))
         rng = np.random.default_rng(1999)
         first, today = int(ledger["day"].min()), max(int((now - 1) // DAY_S), int(ledger["day"].max()))
-        awaited_km2 = ledger["km2"].where(ledger["reported_day"] == NOT_REPORTED, 0)
-        days = ledger.assign(awaited_km2=awaited_km2).drop(columns="vessel").groupby("day").sum()
-        days = days.reindex(range(first, today + 1), fill_value=0.0)
-        vessels = ledger.loc[ledger["rated_catch"] > 0, "vessel"].nunique()
-        rates = RateDraws.of(days, vessels, outlook.plan_rate, outlook.stock, rng)
-
-        reported = days["catch"].cumsum().to_numpy()
-        if rates is None:
-            unreported = Estimate() if awaited_km2.any() else none
-            closing = ClosingDate.of(reported[None], first, outlook.quota)
-            curve = _curve(reported[None], reported, first)
-            return cls(date_of(today), ledger.assign(estimated=0.0), unreported, closing, curve)
-        awaited = rates.past * days["awaited_km2"].to_numpy()
-        level = _level(awaited.sum(axis=1), reported[-1], outlook.whole_catch, rng)
-        past = reported + level * awaited.cumsum(axis=1)
         rest_of_today = float(np.clip(today + 1 - now / DAY_S, 0, 1))
-        swept = effort_ahead(days["km2"].to_numpy(), rest_of_today, DRAWS, rng)
-        ahead = past[:, -1:] + level * rates.ahead(swept, rng).cumsum(axis=1)
-        cumulative = np.column_stack([past[:, :-1], ahead])
+        days = _by_day(ledger, range(first, today + 1), rest_of_today)
+        reported = days["catch"].cumsum().to_numpy()
+        awaited = _awaited_catch(ledger, days, outlook, rng)
+        if awaited is None:
+            closing, curve = (
+                ClosingDate.of(reported[None], first, outlook.quota),
+                _curve(reported[None], reported, first),
+            )
+            return cls(date_of(today), ledger.assign(estimated=0.0), Estimate(), closing, curve)
+        past = reported + awaited.cumsum(axis=1)
+        ahead = past[:, -1:] + _catch_ahead(days, awaited, rest_of_today, outlook, rng).cumsum(axis=1)
+        closing = ClosingDate.of(np.column_stack([past[:, :-1], ahead]), first, outlook.quota)
 
-        closing = ClosingDate.of(cumulative, first, outlook.quota)
-        unreported = _estimate(past[:, -1] - reported[-1])
-        weights = awaited_km2 * np.median(rates.past, axis=0)[ledger["day"] - first]
-        estimated = weights * unreported.estimate / (weights.sum() or 1)
+        unreported = _estimate(awaited.sum(axis=1))
+        by_day = np.median(awaited, axis=0)
+        rates = by_day * unreported.estimate / (by_day.sum() or 1) / days["awaited_km2"].replace(0, 1)
+        estimated = _awaited_km2(ledger) * ledger["day"].map(rates)
         last = closing.upper or closing.estimate
         days_ahead = max((last - date_of(today)).days, 0) if last else len(days)
         curve = _curve(np.column_stack([past, ahead[:, 1 : days_ahead + 1]]), reported, first)
@@ -93,14 +90,64 @@ class Progress:
         return Estimate(*(rest + self.caught * np.array([1, 0, 1, 1])))
 
 
-def _level(
-    awaited: np.ndarray, reported: float, whole: Estimate | None, rng: np.random.Generator
+def _awaited_km2(ledger: pd.DataFrame) -> pd.Series:
+    return ledger["km2"].where(ledger["reported_day"] == NOT_REPORTED, 0)
+
+
+def _by_day(ledger: pd.DataFrame, calendar: range, rest_of_today: float) -> pd.DataFrame:
+    """The ledger's sums on each day, with the ``awaited_km2`` and the ``vessel_days`` of fishing."""
+    rows = ledger.assign(
+        awaited_km2=_awaited_km2(ledger), unplaced=ledger["catch"].where(ledger["hours"] == 0, 0)
+    )
+    sums = ["hours", "km2", "awaited_km2", "catch", "unplaced", "rated_km2", "rated_catch", "reports"]
+    of_vessels = rows.groupby(["day", "vessel"])[sums].sum()
+    of_vessels["vessel_days"] = (
+        (of_vessels["hours"] / LEAST_HOURS).clip(upper=1).mask(of_vessels["unplaced"] > 0, 1)
+    )
+    days = of_vessels.groupby("day").sum().reindex(calendar, fill_value=0.0)
+    days.loc[calendar[-1], "vessel_days"] *= 1 - rest_of_today
+    return days
+
+
+def _awaited_catch(
+    ledger: pd.DataFrame, days: pd.DataFrame, outlook: Outlook, rng: np.random.Generator
+) -> np.ndarray | None:
+    """Draws of the unreported catch of each day, (draws, days), from its area swept. None if there is no rate."""
+    if not days["awaited_km2"].any():
+        return np.zeros((DRAWS, len(days)))
+    by_km2 = days[["reports"]].assign(effort=days["km2"], rated=days["rated_km2"], catch=days["rated_catch"])
+    rates = RateDraws.of(by_km2, outlook.plan_rate, outlook.stock, rng)
+    if rates is None:
+        return None
+    awaited = rates.past * days["awaited_km2"].to_numpy()
+    whole, reported = outlook.whole_catch, days["catch"].sum()
+    if whole and whole.estimate > reported:
+        totals = whole.estimate * rng.lognormal(0, whole.se / whole.estimate, DRAWS)
+        return awaited * (np.maximum(totals - reported, 0) / awaited.sum(axis=1))[:, None]
+    # Those that have reported, and those that have not, may each be better or worse than the usual vessel.
+    counts = [
+        max(ledger["vessel"][rows > 0].nunique(), 1) for rows in (ledger["rated_catch"], _awaited_km2(ledger))
+    ]
+    return awaited * rng.lognormal(0, _VESSEL_SD * np.sqrt(1 / counts[0] + 1 / counts[1]), (DRAWS, 1))
+
+
+def _catch_ahead(
+    days: pd.DataFrame, awaited: np.ndarray, rest_of_today: float, outlook: Outlook, rng: np.random.Generator
 ) -> np.ndarray:
-    """A factor for each draw, (draws, 1), by which its catch rates give the fleet's ``whole`` catch."""
-    if whole is None or not (awaited.all() and whole.estimate > reported):
-        return np.ones((len(awaited), 1))
-    totals = whole.estimate * np.exp(whole.se / whole.estimate * rng.standard_normal(len(awaited)))
-    return (np.maximum(totals - reported, 0) / awaited)[:, None]
+    """Draws of the catch in the rest of today and on each later day.
+
+    Effort here is days of fishing, not area swept. Crews that wait for the deck to clear tow more as the catch rate
+    falls, so it is the number of vessels that stays as it was.
+    """
+    effort, catch = days["vessel_days"], days["catch"] + np.median(awaited, axis=0)
+    by_vessel_day = pd.DataFrame({"effort": effort, "rated": effort, "catch": catch, "reports": effort})
+    rates = RateDraws.of(by_vessel_day, math.nan, outlook.stock, rng)
+    coming = effort_ahead(effort.to_numpy(), rest_of_today, DRAWS, rng)
+    if rates is None:
+        return 0 * coming
+    # The recent rate is as doubtful as the estimated catch that is part of it.
+    recent = days["catch"].iloc[-_RATE_DAYS:].sum() + awaited[:, -_RATE_DAYS:].sum(axis=1)
+    return rates.ahead(coming, rng) * (recent / (np.median(recent) or 1))[:, None]
 
 
 def _estimate(draws: np.ndarray) -> Estimate:

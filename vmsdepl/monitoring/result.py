@@ -19,7 +19,7 @@ from vmsdepl.planning.result import Plan
 from vmsdepl.planning.target import Target
 
 FROM_PLAN, FROM_SEASON = "plan", "plan and season"
-_OF_THE_RECORDS = ("pings", "logbook", "ledger", "bottom_minutes", "vessels", "catch_balance", "gear_width_m")
+_OF_THE_EFFORT = ("pings", "logbook", "ledger", "bottom_minutes", "vessels")
 _FILES_OF_THE_RECORDS = (
     "dropped.csv",
     "vessels.csv",
@@ -119,9 +119,16 @@ class Monitoring(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
-        of_records = self.season.study.to_dict() if self.season and self.season.study else {}
-        kept = {name: of_records[name] for name in (*_OF_THE_RECORDS, "tows") if name in of_records}
-        return jsonable(self._fields(without=("curve", "plan", "season"))) | kept
+        figures = jsonable(self._fields(without=("curve", "plan", "season")))
+        if not (study := self.season and self.season.study):
+            return figures
+        of_effort, log = study.effort.to_dict(), study.tow_log
+        of_catches = {
+            "tows": log.ledger,
+            "catch_balance": study.catch_balance,
+            "gear_width_m": log.gear_width_m,
+        }
+        return figures | {name: of_effort.get(name) for name in _OF_THE_EFFORT} | jsonable(of_catches)
 
     def outputs(self) -> dict[str, Any]:
         """The areas, the cumulative curve, and what became of the records."""

@@ -4,16 +4,16 @@ The plan divides its stock P between the ground that the fleet went on to fish a
 
     N = θ (P_fished ε_fished + P_rest ε_rest)        N_fished = φ N
 
-θ is the error of the survey's efficiency, one factor on the whole map. Each ε is the sampling error of its own part. The
-share φ is that of the first term, with its log odds raised by δ: skippers find rich ground that a smoothed map misses.
+θ is the error of the survey's efficiency, one factor on the whole map. Each ε is the sampling error of its part.
+φ is the first term's share, with its log odds raised by δ: skippers find rich ground that a smoothed map misses.
 
 The fleet sees only N_fished. If it removed D, and a gear that removes K of what lies in its path takes the share u(K)
 from that ground, then
 
     N_fished = D / u(K) × error
 
-The fall in catch rates tells of K, and so does any earlier estimate of the fleet's efficiency. The posterior is found by
-weighting draws from the prior.
+The fall in catch rates tells of K, and so does any earlier estimate of the fleet's efficiency. The posterior is found
+by weighting draws from the prior.
 """
 
 import math

@@ -154,7 +154,7 @@ def _on_areas(plan: Plan, shown: Shown, min_vessels: int) -> str:
         sentences.append("Catches by area are rounded to 1% of the whole quota.")
     if shown.areas_through and shown.areas_through != shown.progress.through:
         sentences.append(
-            f"They run only to {day_in_words(shown.areas_through)}, because too few vessels have fished some part since."
+            f"They run only to {day_in_words(shown.areas_through)}, since some part has had too few vessels."
         )
     return " ".join(sentences)
 
