@@ -17,6 +17,7 @@ FOLDERS = [
     "efficiency",
     "expansion",
     "planning",
+    "monitoring",
     "companions",
     "simulation",
     "report",

@@ -36,6 +36,7 @@ from vmsdepl.io.readers.logbook import read_logbook as read_logbook
 from vmsdepl.io.readers.pings import read_pings as read_pings
 from vmsdepl.io.readers.tows import read_tows as read_tows
 from vmsdepl.io.results.stored import StoredResult as StoredResult
+from vmsdepl.monitoring.result import Monitoring as Monitoring
 from vmsdepl.planning.result import Plan as Plan
 from vmsdepl.report.pages.correction import map_efficiency as map_efficiency
 from vmsdepl.report.pages.depletion_figures import plot_censoring_study as plot_censoring_study
@@ -63,6 +64,7 @@ from vmsdepl.workflows.index import harvest_numbers as harvest_numbers
 from vmsdepl.workflows.index import survey_index as survey_index
 from vmsdepl.workflows.index import survey_indices as survey_indices
 from vmsdepl.workflows.load import load as load
+from vmsdepl.workflows.monitor import monitor as monitor
 from vmsdepl.workflows.output import report_fit as report_fit
 from vmsdepl.workflows.plan import plan_opening as plan_opening
 from vmsdepl.workflows.removals import compare_paired_tows as compare_paired_tows

@@ -29,6 +29,7 @@ COMMANDS = {
     "sensitivity": "show how the efficiency moves with each assumption",
     "expand": "expand a survey to absolute abundance",
     "plan": "find the allowable catch and the areas worth opening",
+    "monitor": "follow an opening: the catch so far, the closing date, and whether the quota holds",
     "deplete": "fit one or many depletion series",
     "removals": "pool removal experiments into one efficiency",
     "correct": "correct a survey for density-dependent efficiency",

@@ -68,11 +68,16 @@ def add_survey_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 @contextmanager
-def job_from(args: argparse.Namespace, *, tows: bool) -> Iterator[tuple["Job", dict[str, Any]]]:
-    """The job that the arguments describe, with progress showing, and its inputs by their role."""
+def job_from(
+    args: argparse.Namespace, *, tows: bool, stored: RunConfig | None = None
+) -> Iterator[tuple["Job", dict[str, Any]]]:
+    """The job that the arguments describe, with progress showing, and its inputs by their role.
+
+    ``stored`` is the settings file, if the command has read it already.
+    """
     from vmsdepl.workflows.job import Job
 
-    stored = RunConfig.read(args.config)
+    stored = stored or RunConfig.read(args.config)
     config = RunConfig(
         from_flags(args, Settings, stored.settings.to_dict()),
         from_flags(args, ReportOptions, stored.report.to_dict()),
@@ -121,16 +126,18 @@ def _inputs(args: argparse.Namespace, stored: RunConfig, config: RunConfig, *, t
     flagged = {role: files for role in ("logbook", "hauls") if (files := getattr(args, role, None))}
     inputs = {} if args.files or "hauls" in flagged else {role: stored.inputs.get(role) for role in roles}
     inputs |= flagged
+    is_monitor = args.command == "monitor"  # which may have tracks alone, or no records at all
     if args.files:
+        needs_no_log = args.logbook or is_monitor
         last_is_log = (
-            tows and len(args.files) > 1 and not (args.logbook and _holds_pings(args.files[-1], config))
+            tows and len(args.files) > 1 and not (needs_no_log and _holds_pings(args.files[-1], config))
         )
         inputs |= (
             {"pings": args.files[:-1], "tows": args.files[-1:]} if last_is_log else {"pings": args.files}
         )
     inputs = {role: files for role, files in inputs.items() if files}
     survey = _survey_tables(args, stored)
-    if "survey" in survey and inputs.keys() <= {"logbook"}:
+    if is_monitor or ("survey" in survey and inputs.keys() <= {"logbook"}):
         return inputs | survey
     if "hauls" not in inputs and ("pings" not in inputs or (tows and len(inputs) == 1)):
         example = (

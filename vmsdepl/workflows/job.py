@@ -149,13 +149,13 @@ class Job:
 
 def _with_provenance(study: Study, records: RunRecords, towing: Towing) -> Study:
     """With the record of its inputs, and with cautions that know which of their words a page must not show."""
-    cautions = keeping_private(_private_words(study, records), study.warnings)
+    cautions = keeping_private(private_words(study, records), study.warnings)
     left_out = records.survey.dropped if records.survey else None
     provenance = replace(records.provenance("run", towing.ping_files), dropped=left_out)
     return replace(study, warnings=cautions, provenance=provenance)
 
 
-def _private_words(study: Study, records: RunRecords) -> list[str]:
+def private_words(study: Study, records: RunRecords) -> list[str]:
     """The names of vessels and files."""
     files = [Path(name) for name in study.effort.pings.files]
     names = list(study.effort.vessel_ids)

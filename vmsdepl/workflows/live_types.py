@@ -89,6 +89,16 @@ def _plan(stored: StoredResult) -> Result:
     )
 
 
+def _monitoring(stored: StoredResult) -> Result:
+    curve = stored.tables.get("curve", pd.DataFrame(columns=["date", "unit"])).drop(columns="unit")
+    return _built(
+        vmsdepl.Monitoring,
+        stored,
+        areas=stored.tables.get("areas", pd.DataFrame(columns=["unit"])).drop(columns="unit"),
+        curve=curve.assign(date=pd.to_datetime(curve["date"]).dt.date),
+    )
+
+
 def _depletion(stored: StoredResult) -> Result | None:
     if "series" in stored.stored_summary:
         return _built(vmsdepl.Depletions, stored, fits={name: _depletion(stored[name]) for name in stored})
@@ -196,6 +206,7 @@ _BY_COMMAND: dict[str, Callable[[StoredResult], Any]] = {
     "effort": _effort,
     "expand": expansion_of,
     "plan": _plan,
+    "monitor": _monitoring,
     "deplete": _depletion,
     "removals": _removals,
     "correct": _correction,

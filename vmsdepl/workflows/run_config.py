@@ -1,6 +1,6 @@
 """Everything that decides a study, as ``settings.toml`` holds it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -73,11 +73,14 @@ class RunConfig:
         )
 
     @classmethod
-    def read(cls, path: str | Path | None) -> Self:
-        """From a settings file, whose relative paths start at its own folder. With no file, the defaults."""
+    def read(cls, path: str | Path | None, *, without: Collection[str] = ()) -> Self:
+        """From a settings file, whose relative paths start at its own folder. With no file, the defaults.
+
+        ``without`` names the keys that are another command's own.
+        """
         if path is None:
             return cls()
-        values = read_config(path)
+        values = {name: value for name, value in read_config(path).items() if name not in without}
         try:
             return cls.of(_anchored(values, Path(path).parent))
         except InputError as error:

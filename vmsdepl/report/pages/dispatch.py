@@ -23,6 +23,7 @@ from vmsdepl.efficiency.surveys.index_removal import IndexRemoval
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.expansion.result import Expansion, Expansions
 from vmsdepl.io.results.stored import StoredResult
+from vmsdepl.monitoring.result import Monitoring
 from vmsdepl.planning.result import Plan
 from vmsdepl.report.confidentiality import analyst_banner
 from vmsdepl.report.context import ReportContext
@@ -41,6 +42,7 @@ from vmsdepl.report.pages.depletion import depletion_page
 from vmsdepl.report.pages.depletion_figures import depletion_plot
 from vmsdepl.report.pages.expansion import expansion_map, expansion_page
 from vmsdepl.report.pages.index import cpue_page, harvest_page, index_page
+from vmsdepl.report.pages.monitor import monitor_map, monitor_page
 from vmsdepl.report.pages.plan import plan_page
 from vmsdepl.report.pages.plan_layers import plan_map
 from vmsdepl.report.pages.removals import removals_map, removals_page, removals_plot
@@ -63,6 +65,7 @@ PAGES: dict[type, Callable[..., str]] = {
     Expansion: expansion_page,
     Expansions: expansion_page,
     Plan: plan_page,
+    Monitoring: monitor_page,
     Depletion: depletion_page,
     Depletions: depletion_page,
     Removals: removals_page,
@@ -80,6 +83,7 @@ MAPS: dict[type, Callable[..., LayerMap | None]] = {
     Expansion: expansion_map,
     Expansions: expansion_map,
     Plan: plan_map,
+    Monitoring: monitor_map,
     Removals: removals_map,
     Correction: correction_map,
     Assessment: assessment_map,
