@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.catches.logbook import CAPPED, LINKED, NOT_SAMPLED, ZERO, LinkedLogbook
-from vmsdepl.catches.untracked_catch import ANOTHER_ID, FIRST_LANDING
+from vmsdepl.catches.untracked_catch import ANOTHER_ID
 from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.effort.spells import clock, spell_of
@@ -80,7 +80,7 @@ def fishing_of(
 def unusable_rows(
     records: Records, options: LogbookReadOptions | TowReadOptions, bounds: Bounds
 ) -> pd.DataFrame:
-    """The catch of rows that the reader could not use, such as a landing with no departure. It was still caught.
+    """The catch of rows that the reader could not use, such as one with an impossible date. It was still caught.
 
     A row with no date is taken to be in the study, on the day of the last row before it that has one.
     """
@@ -147,7 +147,7 @@ def _with_reports(
 
 def _awaited(towing: pd.DataFrame, vessel_day: np.ndarray, logbook: LinkedLogbook) -> pd.DataFrame:
     """Towing with no report of its own. That whose catch is counted in some other report awaits none."""
-    days = logbook.unreported[logbook.unreported["cause"].isin([ANOTHER_ID, FIRST_LANDING])]
+    days = logbook.unreported[logbook.unreported["cause"] == ANOTHER_ID]
     counted = pd.MultiIndex.from_arrays([days["vessel_id"], seconds(pd.to_datetime(days["date"])) // DAY_S])
     is_counted = pd.MultiIndex.from_frame(towing[["vessel", "day"]]).isin(counted)
     is_brief = towing["hours"].groupby(vessel_day).transform("sum") < LEAST_HOURS

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from vmsdepl.monitoring.result import Monitoring
 
 EXAMPLE = "vmsdepl monitor plan vms.csv --logbook logbook.csv --out week-5"
+_SELDOM_NEEDED = ("--method", "--regions", "--by", "--pixel-size", "--tows-columns")  # left to --help-all
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +25,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("plan", nargs="?", metavar="PLAN", help="the folder that vmsdepl plan wrote")
     add_flags(parser, MonitorOptions, "the fleet's gear")
     add_job_arguments(parser, tows=True)
-    common(parser._option_string_actions["--as-of"])
+    flags = parser._option_string_actions
+    common(flags["--as-of"])
+    for name in _SELDOM_NEEDED:
+        vars(flags[name])["common"] = False
 
 
 def run(args: argparse.Namespace) -> int:
@@ -36,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("the plan is missing from the command", f"Write: {EXAMPLE}")
     # A standard error in the settings file is that of the efficiency beside it.
     options = from_flags(args, MonitorOptions, {} if "fleet_efficiency" in args else stored.options.to_dict())
-    with job_from(args, tows=True, stored=stored.run_config, complete=False) as (job, inputs):
+    with job_from(args, tows=True, stored=stored.run_config) as (job, inputs):
         result = follow_opening(job, plan, inputs, options.fleet_efficiency, options.fleet_efficiency_se)
         if args.out:
             job.progress("Writing the report")
