@@ -25,6 +25,7 @@ from vmsdepl.core.errors import VmsdeplWarning as VmsdeplWarning
 from vmsdepl.core.estimate import Estimate as Estimate
 from vmsdepl.core.result import Result as Result
 from vmsdepl.efficiency.cell_method.delury import MulticellFit as MulticellFit
+from vmsdepl.efficiency.experiments.result import DepletionExperiments as DepletionExperiments
 from vmsdepl.efficiency.study import Study as Study
 from vmsdepl.efficiency.surveys.index_removal import IndexRemoval as IndexRemoval
 from vmsdepl.effort.bottom_time import FleetEffort as FleetEffort
@@ -43,6 +44,7 @@ from vmsdepl.report.pages.depletion_figures import plot_censoring_study as plot_
 from vmsdepl.report.pages.depletion_figures import plot_seasons as plot_seasons
 from vmsdepl.report.pages.dispatch import plot_fit as plot_fit
 from vmsdepl.simulation.acoustic_tows import simulate_acoustic_tows as simulate_acoustic_tows
+from vmsdepl.simulation.experiments import simulate_experiments as simulate_experiments
 from vmsdepl.simulation.limited_seasons import censoring_study as censoring_study
 from vmsdepl.simulation.limited_seasons import simulate_limited_season as simulate_limited_season
 from vmsdepl.simulation.open_seasons import simulate_open_season as simulate_open_season

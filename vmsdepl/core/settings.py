@@ -143,6 +143,16 @@ class Settings(EffortSettings):
         None,
         description="What the catch is counted in, such as kg, lb, t or animals; by default from its header",
     )
+    experiment: Literal["auto", "yes", "no"] = Field(
+        "auto",
+        description="Whether the tows are designed depletion experiments, whose passes are counted exactly",
+    )
+    position_error: Length | None = Field(
+        None, description="In a designed experiment, the SD of the error in the gear's position, such as 1m"
+    )
+    public_tows: bool = Field(
+        False, description="The tows of a designed experiment are research tows, which any page may show"
+    )
 
     @property
     def removed_per_reported(self) -> float:

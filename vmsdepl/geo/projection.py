@@ -102,8 +102,10 @@ def step_lengths_m(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     return 2 * _EQUATORIAL_RADIUS_M * np.sqrt((north**2 + cosines * east**2) / flattening)
 
 
-def position_step_m(lon: ArrayLike, lat: ArrayLike) -> complex:
-    """The steps, as east + i north, to which positions were rounded; zero if they are finer than 100 m.
+def position_step_m(
+    lon: ArrayLike, lat: ArrayLike, steps_degrees: tuple[float, ...] = _RECORDED_STEPS_DEGREES
+) -> complex:
+    """The steps, as east + i north, to which positions were rounded; by default zero if they are finer than 100 m.
 
     >>> np.round(position_step_m(5 + np.arange(30) / 60, np.full(30, 60.0)))
     np.complex128(928+1855j)
@@ -111,7 +113,7 @@ def position_step_m(lon: ArrayLike, lat: ArrayLike) -> complex:
     degrees = np.array([lon, lat], float)
     if len(np.unique(degrees)) <= _FEW_VALUES:
         return 0j
-    for step in _RECORDED_STEPS_DEGREES:
+    for step in steps_degrees:
         if np.mean(np.abs(degrees / step - np.round(degrees / step)) < _ON_A_STEP) > _SHARE_ON_STEPS:
             north_m = np.radians(step) * _EQUATORIAL_RADIUS_M
             return north_m * complex(np.cos(np.radians(np.median(degrees[1]))), 1)

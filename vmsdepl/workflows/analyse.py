@@ -40,7 +40,7 @@ def analyse(
     work_dir: str | Path | None = None,
     progress: Progress | None = None,
     **settings: Any,
-) -> Study:
+) -> Study | Any:  # Any stands for DepletionExperiments, so that a script about a fleet need not rule it out
     """Estimate gear efficiency from a fleet's pings and its catches: logged tows, a logbook, or both.
 
     Parameters
@@ -88,6 +88,8 @@ def analyse(
     -------
     Study
         The ``efficiency``, with the cells, density maps and diagnostics behind it.
+    DepletionExperiments
+        In its place, if the tows are one vessel's repeated passes over a patch, or over several.
 
     References
     ----------

@@ -14,6 +14,7 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.result import Result
 from vmsdepl.core.terms import at_command_line
+from vmsdepl.efficiency.experiments.result import DepletionExperiments
 from vmsdepl.efficiency.study import Study
 from vmsdepl.io.readers.survey import read_stratum_efficiencies
 from vmsdepl.io.results.load import DENSITY, EFFORT, StoredEfficiency, is_result_folder
@@ -45,7 +46,7 @@ def earlier_result(source: Any) -> StoredResult | None:
     """A result folder, a loaded result or a live study, as its folder holds it. None for anything else."""
     if isinstance(source, StoredResult):
         return source
-    if isinstance(source, Study):
+    if isinstance(source, Study | DepletionExperiments):
         return _as_if_stored(source)
     if not isinstance(source, str | Path) or not is_result_folder(source):
         return None
@@ -81,7 +82,7 @@ def unused_stratum_efficiencies(efficiency: Any) -> list[Caution]:
     else:
         by_stratum = (
             isinstance(efficiency, Result)
-            and not isinstance(efficiency, Study)
+            and not isinstance(efficiency, Study | DepletionExperiments)
             and efficiency.outputs().get(_BY_STRATUM) is not None
         )
     caution = Caution(
@@ -93,10 +94,12 @@ def unused_stratum_efficiencies(efficiency: Any) -> list[Caution]:
     return [caution] if by_stratum else []
 
 
-def _as_if_stored(study: Study) -> StoredResult:
+def _as_if_stored(study: Study | DepletionExperiments) -> StoredResult:
     """The summary and the rasters that the study's folder would hold."""
     with at_command_line():  # so that its cautions can still be read in either terms
         summary = {**study.to_dict(), "settings": study.provenance.settings or study.settings.to_dict()}
+    if isinstance(study, DepletionExperiments):
+        return StoredResult.of_summary(summary | {"command": "run"}, folder=Path())
     grid = study.effort.grid
     rasters = {"density": study.density, "effort": grid.raster() if grid else None}
     found = {name: raster for name, raster in rasters.items() if raster is not None}

@@ -14,6 +14,7 @@ from vmsdepl.catches.linking import link
 from vmsdepl.core.cautions import Basis, Caution, keeping_private
 from vmsdepl.core.errors import VmsdeplWarning
 from vmsdepl.core.threads import in_background
+from vmsdepl.efficiency.experiments.result import DepletionExperiments
 from vmsdepl.efficiency.headline import choose_headline
 from vmsdepl.efficiency.methods import Fits, allow_for_untracked_catch, fit_cell_method, fit_track_model
 from vmsdepl.efficiency.run_checks import check, check_effort
@@ -26,8 +27,10 @@ from vmsdepl.tracks.workspace import Workspace
 from vmsdepl.workflows.index_removal import index_removal_alone
 from vmsdepl.workflows.inputs import Progress
 from vmsdepl.workflows.run_config import NOT_A_FILE, RunConfig
+from vmsdepl.workflows.run_experiments import designed_experiments
 from vmsdepl.workflows.run_records import TABLE_SETTINGS, RunRecords, read_for_effort, read_for_run
 from vmsdepl.workflows.run_steps import (
+    CleanTracks,
     PlacedCatches,
     Towing,
     clean_tracks,
@@ -75,13 +78,16 @@ class Job:
         *,
         reruns: bool = False,
         **survey_tables: Any,
-    ) -> Study:
+    ) -> Study | DepletionExperiments:
         """Gear efficiency from tracks and catches, or from hauls alone.
 
         ``reruns`` says that the study's sensitivity will be asked for. ``survey_tables`` go by their role.
         """
         records = read_for_run(self.run_config, self.frames, pings, tows, logbook, hauls, survey_tables)
-        towing = self.towing(records)
+        tracks = None if records.hauls_alone else clean_tracks(records, self.workspace, self.progress)
+        if experiments := designed_experiments(records, tracks, self.progress):
+            return experiments
+        towing = self.towing(records, tracks)
         catches = place_catches(records, towing, self.progress)
         fits = self.fit(catches, reruns=reruns)
         study = choose_headline(catches.effort, fits, catches.warnings)
@@ -91,11 +97,11 @@ class Job:
         """The efficiency of the survey's gear from two surveys and the catch between them, with no tracks."""
         return index_removal_alone(self.run_config, self.frames, logbook, survey_tables)
 
-    def towing(self, records: RunRecords) -> Towing:
-        """Clean the tracks and find when each vessel towed. Hauls state that themselves."""
+    def towing(self, records: RunRecords, cleaned: CleanTracks | None = None) -> Towing:
+        """Clean the tracks, unless that is done, and find when each vessel towed. Hauls state that themselves."""
         if records.hauls_alone:
             return towing_of_hauls(records, self.workspace)
-        tracks = clean_tracks(records, self.workspace, self.progress)
+        tracks = cleaned or clean_tracks(records, self.workspace, self.progress)
         return towing_of_tracks(records, tracks, self.progress)
 
     def fit(self, catches: PlacedCatches, *, reruns: bool = False) -> Fits:

@@ -5,6 +5,7 @@ import math
 from typing import TYPE_CHECKING
 
 from vmsdepl.cli.commands.effort import effort_lines
+from vmsdepl.cli.experiment_lines import report_experiments
 from vmsdepl.cli.main import DONE, NO_ESTIMATE
 from vmsdepl.cli.results import show
 from vmsdepl.cli.track_arguments import (
@@ -36,6 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Estimate gear efficiency."""
+    from vmsdepl.efficiency.experiments.result import DepletionExperiments
+
     with job_from(args, tows=True) as (job, inputs):
         if not inputs.keys() & {"pings", "hauls"}:
             return _index_removal(args, job.index_removal(**inputs))
@@ -43,6 +46,8 @@ def run(args: argparse.Namespace) -> int:
         if args.out:
             job.progress("Testing assumptions and writing the report")
             study.save(args.out)
+    if isinstance(study, DepletionExperiments):
+        return report_experiments(args, study)
     report(args, study, study.effort, study_lines(study))
     return exit_status(study)
 

@@ -3,6 +3,7 @@
 import argparse
 
 from vmsdepl.cli.commands.run import exit_status, study_lines
+from vmsdepl.cli.experiment_lines import report_experiments
 from vmsdepl.cli.printing import print_table
 from vmsdepl.cli.results import show
 from vmsdepl.cli.track_arguments import add_job_arguments, add_survey_arguments, job_from
@@ -18,12 +19,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print the efficiency under each changed assumption."""
+    from vmsdepl.efficiency.experiments.result import DepletionExperiments
+
     with job_from(args, tows=True) as (job, inputs):
         study = job.analyse(**inputs, reruns=True)
         job.progress("Testing assumptions")
-        sensitivity = study.sensitivity
+        _ = study.position_sensitivity if isinstance(study, DepletionExperiments) else study.sensitivity
         if args.out:
             study.save(args.out)
+    if isinstance(study, DepletionExperiments):
+        return report_experiments(args, study)
+    sensitivity = study.sensitivity
 
     def details() -> None:
         print("\n".join(study_lines(study)), end="\n\n")

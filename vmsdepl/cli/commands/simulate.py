@@ -7,7 +7,9 @@ from vmsdepl.cli.flags import add_config, add_flags, from_flags, load_config
 from vmsdepl.cli.main import DONE
 from vmsdepl.cli.parser import common
 from vmsdepl.cli.printing import progress
+from vmsdepl.cli.simulated_experiments import asks_for_experiments, write_experiments
 from vmsdepl.io.options import PingReadOptions
+from vmsdepl.simulation.experiment_options import ExperimentOptions
 from vmsdepl.simulation.opening_options import OpeningOptions
 
 EXAMPLE = "vmsdepl simulate --out opening --efficiency 45%"
@@ -31,15 +33,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "the opening",
         also_common=("fleet", "gear_width", "seed", "efficiency", "days", "trips", "observed_trips"),
     )
+    add_flags(parser, ExperimentOptions, "depletion experiments", also_common=("experiments",))
     add_flags(parser, PingReadOptions, "reading the tracks", prefix="pings")
 
 
 def run(args: argparse.Namespace) -> int:
-    """Write a simulated opening."""
+    """Write a simulated opening, or simulated depletion experiments."""
     from vmsdepl.workflows.simulate import simulate_opening
 
     stored = load_config(args, ["pings"])
     reading = from_flags(args, PingReadOptions, stored.pop("pings"), prefix="pings")
+    if asks_for_experiments(args, stored):
+        return write_experiments(args, stored)
     given = from_flags(args, OpeningOptions, stored).model_dump(mode="json", exclude_unset=True)
     if args.tracks:
         given |= {

@@ -89,6 +89,8 @@ class TrackData:
         As measured, by time.
     known_decline : Estimate
         What other data say of the share that the gear removes.
+    catch_step : float
+        The least amount by which catches can differ, such as one animal. The noise of counting is at least that.
     """
 
     catches: Catches
@@ -106,6 +108,7 @@ class TrackData:
     drift_sd: float = 0.0
     meat_weights: pd.Series | None = None
     known_decline: Estimate | None = None
+    catch_step: float = 0.0
 
     @classmethod
     def of(

@@ -180,13 +180,14 @@ def fitted_noise(data: TrackData, linear: Linearised, residual: np.ndarray, df: 
     """Each source's σ² and b, by least squares on the squared ``residual`` of a fit that used up ``df``."""
     squares = residual**2 * len(residual) / max(len(residual) - df, len(residual) / 10) - linear.path_variance
     terms, found = _variance_terms(data, linear.expected), {}
+    squares -= data.catch_step * terms[:, 1]
     for source, rows in data.catches.rows_by_source.items():
         weight = 1 / linear.variance[rows]
         scale = terms[rows].mean(axis=0)
         relative, counting = (
             optimize.nnls(terms[rows] / scale * weight[:, None], squares[rows] * weight)[0] / scale
         )
-        found[source] = Noise(max(relative, constants.LEAST_CATCH_SD**2), counting)
+        found[source] = Noise(max(relative, constants.LEAST_CATCH_SD**2), counting + data.catch_step)
     return found
 
 

@@ -116,7 +116,8 @@ def fit_model(data: TrackData, like: TrackModel | None = None) -> TrackModel:
         data.tow_length_m, _FIRST_FIELD_SD, constants.DAY_SD, constants.VESSEL_SD, constants.TRIP_SD
     )
     scales = like.scales if like else first
-    noise = dict.fromkeys(data.catches.rows_by_source, Noise()) | (like.noise if like else {})
+    first_noise = Noise(counting=data.catch_step)
+    noise = dict.fromkeys(data.catches.rows_by_source, first_noise) | (like.noise if like else {})
     # ρ multiplies the other coefficients, so it is freed only when they are roughly known.
     start = _even_density(data, design)
     model = _step(data, design, priors.at_face_value(), scales, noise, start, decline=0, rough=True)

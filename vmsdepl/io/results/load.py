@@ -76,8 +76,8 @@ class StoredEfficiency:
 
     @property
     def is_from_run(self) -> bool:
-        """Whether it is a fleet's efficiency, estimated from its tracks."""
-        return self.method in _METHODS_OF_A_RUN
+        """Whether it is a fleet's efficiency, estimated from its tracks, and not that of designed experiments."""
+        return self.method in _METHODS_OF_A_RUN and "experiments" not in self.summary
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +122,9 @@ class StoredRun:
     def of(cls, stored: "StoredResult") -> Self:
         """From a run, with its ``density`` and ``effort`` rasters if its track model has an estimate."""
         summary = stored.stored_summary
+        if "experiments" in summary:
+            problem = "is the result of experiments, which give an efficiency and no map of the stock"
+            raise InputError(problem, "Plan from a survey, with this as its --efficiency", file=stored.folder)
         try:
             track = summary["methods"]["track"]
             figures = (summary["gear_width_m"], summary["fleet_speed_kn"], track["scales"].get("range_m"))
@@ -187,6 +190,8 @@ def protect_result(out: Path | None, *inputs: str | None) -> None:
 
 def _protection(summary: Mapping[str, Any], method: str) -> dict[str, Any]:
     """A run's threshold, and the fewer of its fleet and the observed vessels behind a method's fit."""
+    if summary.get("settings", {}).get("public_tows"):
+        return {}
     counts = (summary.get("vessels"), summary.get("methods", {}).get(method, {}).get("tow_vessels"))
     return {
         "min_vessels": int(summary.get("settings", {}).get("min_vessels", 1)),

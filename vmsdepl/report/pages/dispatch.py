@@ -18,6 +18,7 @@ from vmsdepl.companions.removals.pooling import Removals
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK
 from vmsdepl.core.result import Result
+from vmsdepl.efficiency.experiments.result import DepletionExperiments
 from vmsdepl.efficiency.study import Study
 from vmsdepl.efficiency.surveys.index_removal import IndexRemoval
 from vmsdepl.effort.bottom_time import FleetEffort
@@ -47,6 +48,7 @@ from vmsdepl.report.pages.plan import plan_page
 from vmsdepl.report.pages.plan_layers import plan_map
 from vmsdepl.report.pages.removals import removals_map, removals_page, removals_plot
 from vmsdepl.report.study.effort_page import effort_map, effort_page
+from vmsdepl.report.study.experiment_page import experiments_map, experiments_page
 from vmsdepl.report.study.page import study_map, study_page
 from vmsdepl.report.study.survey_section import index_removal_page
 
@@ -62,6 +64,7 @@ PAGES: dict[type, Callable[..., str]] = {
     FleetEffort: effort_page,
     Study: study_page,
     IndexRemoval: index_removal_page,
+    DepletionExperiments: experiments_page,
     Expansion: expansion_page,
     Expansions: expansion_page,
     Plan: plan_page,
@@ -80,6 +83,7 @@ PAGES: dict[type, Callable[..., str]] = {
 MAPS: dict[type, Callable[..., LayerMap | None]] = {
     FleetEffort: effort_map,
     Study: study_map,
+    DepletionExperiments: experiments_map,
     Expansion: expansion_map,
     Expansions: expansion_map,
     Plan: plan_map,
