@@ -11,6 +11,7 @@ from vmsdepl.core.formatting import counted, number
 from vmsdepl.tracks.faults import listing
 
 _NOTABLE = 0.03  # of the catch or the towing; sound logbooks miss less, at the ends of trips
+_NEXT_TO_NONE = 0.05  # of a report's mean towing; with more, its few short tows just fell between its pings
 _SEE = "logbook_fits.csv lists them."
 
 
@@ -19,7 +20,11 @@ def link_cautions(logbook: LinkedLogbook, bottom_hours: float, limit: Limit | No
     frame, days, other_ids = logbook.frame, logbook.unreported, logbook.other_ids
     is_pingless = frame["link"].isin([links.NO_PINGS, links.PARTLY_TRACKED])
     pingless = frame[is_pingless & ~frame["vessel_id"].isin(other_ids.index)]
-    idle, mixed = (frame[frame["link"] == kind] for kind in (links.NO_TOWING, links.MIXED_GEARS))
+    is_faint = frame["bottom_hours"] <= _NEXT_TO_NONE * frame["bottom_hours"].mean()
+    idle, mixed = (
+        frame[(frame["link"] == links.NO_TOWING) & is_faint],
+        frame[frame["link"] == links.MIXED_GEARS],
+    )
 
     def share(reports: pd.DataFrame) -> float:
         return reports["catch"].sum() / (frame["catch"].sum() or 1)

@@ -36,6 +36,7 @@ _STILL_KN, _STILL_MADE_GOOD_KN = (
 _SPEEDS_MISS = (
     0.15  # of the towing, where tows are short and loop: the log corrects so much without being in doubt
 )
+_CLEAR_SES = 2.5  # a short log differs from the speeds by so many standard errors through chance
 _NOTABLE = 0.1  # a share of the bottom time that is worth a caution
 # Of what a tow log teaches without speeds: tow speed, and steaming between unlogged tows.
 _UNCHECKED_CV = 0.03
@@ -259,7 +260,7 @@ def _calibrated(activity: Activity, ratio: float, cv: float) -> Activity:
                 f"Observed vessels logged {ratio:.2f} times the towing that their speeds show, and the "
                 "fleet's bottom time was scaled to match.",
                 "Check that the log's times are those on the bottom, and in UTC.",
-                effect=max(abs(ratio - 1) - _SPEEDS_MISS, 0),
+                effect=ratio - 1 if abs(ratio - 1) > max(_SPEEDS_MISS, _CLEAR_SES * cv * ratio) else 0,
             )
         )
     return replace(activity, calibration=ratio, cv=cv, warnings=tuple(warnings))
