@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-_MIN_REPORTS = 30
+_MIN_REPORTS = 30  # fewer may be alike by chance
 _NEAR, _MANY = 0.04, 0.2  # of the top catch; of the reports
-_TIED, _A_SPIKE = 0.002, 0.03
+_TIED, _A_SPIKE = 0.002, 0.03  # of the top catch, and of the reports, where only a few stop there
 
 
 @dataclass(frozen=True)

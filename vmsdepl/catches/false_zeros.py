@@ -16,7 +16,7 @@ _LEAST_RECORDS = 5  # with a catch, to compare with
 _LEAST_SHARE = 0.01  # of the towing: fewer zeros do no harm
 _POOR = 0.2  # of the expected catch
 _POOR_ARE_RARE = 0.05  # if more of the other catches are poor, some will be nothing
-_LEAST_EMPTY_TOWS = 20
+_LEAST_EMPTY_TOWS = 20  # fewer may gather by chance
 _UNEVEN = 3  # times: a share of empty tows that varies less may do so by chance
 _SAME_GROUND = 2  # times the distance within which nearly every catch has another vessel's
 

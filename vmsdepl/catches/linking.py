@@ -29,8 +29,8 @@ _POINTS, _MIN_A_REPORT = 120_000, 12
 # A longer logbook is sampled by trips, for speed.
 _MOST_REPORTS, _MOST_HOURS = 6_000, 130_000
 _FAINT = 0.15  # of a report's usual ping: too unlikely to be towing to say where the catch was taken
-_MIN_INSIDE = 0.2
-_WELL_TRACKED = 0.8
+_MIN_INSIDE = 0.2  # of a report's towing; with less in the study area it is not fitted
+_WELL_TRACKED = 0.8  # of a report's time, that pings usually cover
 _FARTHEST_M = 300_000  # from the study's towing, of a report's other ground
 _RECTANGLE_M = 50_000  # from an ICES rectangle's middle to its corners
 

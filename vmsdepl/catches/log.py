@@ -27,7 +27,7 @@ from vmsdepl.tracks.partitions import Codes, reader_drops, seconds
 from vmsdepl.tracks.study_area import Bounds, inside
 
 TOO_FAST = "impossible tow speed"
-_FASTEST_TOW_KN = 12.0
+_FASTEST_TOW_KN = 12.0  # ends that are further apart hold a typing error
 _EMPTY = {
     **dict.fromkeys(("file", "tow_id", "vessel_id", "trip_id"), "str"),
     **dict.fromkeys(("row", "start", "stop", "time", "vessel", "trip"), "int64"),

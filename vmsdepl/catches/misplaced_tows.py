@@ -12,7 +12,7 @@ from vmsdepl.tracks.faults import listing
 
 OFF_OWN_TRACK = "off its vessel's track"
 _SLACK_M = 3_000.0  # for positions logged to whole minutes of arc, and times to five minutes
-_MAX_LISTED = 50
+_MAX_LISTED = 50  # rows in one caution
 
 
 def mend_tows(log: TowLog, pings: pd.DataFrame) -> TowLog:

@@ -21,7 +21,11 @@ from vmsdepl.tracks.partitions import seconds
 from vmsdepl.tracks.study_area import DAY_S
 
 Match = Callable[[TrackedLogbook], MatchedLogbook]
+# What a caution says of "the catches in these records".
 _RUNNING = "are running totals, so the one before was taken from each"
+_REPEATED = "repeat the whole trip's catch on each day, so it was counted once"
+_SPLIT = "share a trip's catch evenly among its days, so each trip was fitted whole"
+_LUMPED = "are those of whole trips, each dated on one day, so each was given all of its trip's towing"
 _LEAST_TOWS = 5  # fewer tows in a row may all be empty, or alike, by chance
 
 
@@ -87,12 +91,9 @@ def _with_repeats_joined(matched: MatchedLogbook, match: Match) -> MatchedLogboo
     trips = frame["trip"][repeats]
     is_split = misread.look_divided(frame["catch"][repeats], days[repeats])
     if not is_split and misread.trips_fit_better(catches, shared, than=frame["catch"], trips=trips):
-        catch, how = shared, "repeat the whole trip's catch on each day, so it was counted once"
+        catch, how = shared, _REPEATED
     elif is_split or misread.trips_fit_better(catches, frame["catch"], than=shared, trips=trips):
-        catch, how = (
-            frame["catch"],
-            "share a trip's catch evenly among its days, so each trip was fitted whole",
-        )
+        catch, how = frame["catch"], _SPLIT
     else:
         return matched.noting(*_alike(catches, repeats))
     spans = frame.groupby(trips).agg({"start": "min", "stop": "max"})
@@ -117,8 +118,7 @@ def _with_lumped_trips_joined(matched: MatchedLogbook, match: Match) -> MatchedL
     joined = match(matched.joined(trips, spans))
     if not misread.fit_better_joined(_catches_of(frame), trips, _catches_of(joined.frame)):
         return matched
-    how = "are those of whole trips, though each is dated on one day, so each was given all of its trip's towing"
-    return joined.noting(*_reread(frame.loc[trips.index], how))
+    return joined.noting(*_reread(frame.loc[trips.index], _LUMPED))
 
 
 def _reread(changed: pd.DataFrame, how: str) -> list[Caution]:

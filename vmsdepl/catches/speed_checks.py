@@ -12,7 +12,7 @@ from vmsdepl.io.options import Reading
 from vmsdepl.tracks.speed_faults import MPH_PER_KN, SPEED_UNITS, STRAIGHT_MINUTES, TRANSIT_KN
 
 _PINGS = Reading(prefix="pings")
-_LEGS_NEEDED = 20
+_LEGS_NEEDED = 20  # from which to judge the fleet's speeds
 
 
 def check_speed_unit(legs: pd.DataFrame, *, in_knots: bool) -> tuple[str, ...]:

@@ -16,7 +16,7 @@ from vmsdepl.io.records import Records
 
 _PARTS = {"start": 0.0, "middle": 0.5, "end": 1.0}  # of its tow that a position may be
 _LONGEST_STEP_H = 2.5  # between known positions; over more, a straight line says little
-_OFF_TRACK_M = 5_000.0
+_OFF_TRACK_M = 5_000.0  # positions that are further from the track cannot say which end they are
 
 
 def trace_tows(tows: Records, pings: pd.DataFrame) -> Records:

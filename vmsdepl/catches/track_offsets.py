@@ -11,12 +11,12 @@ import pandas as pd
 from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.geo.projection import chord_m, earth_centred
 
-ON_TRACK_M = 1_500.0
-OFF_TRACK_M = 10_000.0
-SILENT_H = 6.0
-_STRETCH_H = 1e7
-_FASTEST_TOWING_KN = 8.0
-_FASTEST_STEAMING_KN = 13.0
+ON_TRACK_M = 1_500.0  # from its vessel's track, within which a sound tow usually lies
+OFF_TRACK_M = 10_000.0  # beyond which it cannot be that vessel's
+SILENT_H = 6.0  # from every ping, for a tow to count as untracked
+_STRETCH_H = 1e7  # of one time axis for each vessel: over 1,000 years
+_FASTEST_TOWING_KN = 8.0  # that a vessel could make within a tow
+_FASTEST_STEAMING_KN = 13.0  # and outside it
 _SHIFTS_H = np.arange(-28, 29) / 2
 
 Move = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]

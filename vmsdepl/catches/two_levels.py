@@ -18,17 +18,17 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.formatting import counted, number
 from vmsdepl.tracks.faults import listing
 
-_LEAST_TRIPS = 5
+_LEAST_TRIPS = 5  # for most of them to show the usual level
 _MANY_TRIPS = 40  # fewer cannot show how catches vary with place, nor two levels that lie close
 _LEAST_RATIO = 1.6  # skill, luck and weather move catch rates by less; pounds for kilograms by more
-_LEAST_RATIO_OF_FEW = 3.0
+_LEAST_RATIO_OF_FEW = 3.0  # a few trips stray further from a plain line
 _LEAST_STEP = 1.55  # in the whole fleet's catch rate; a spell of weather makes a smaller one
 _LEAST_SEPARATION = 3.5  # of the two levels, in SDs of the error; levels that lie closer merge into one hump
 _LEAST_EVIDENCE = 8.0  # the gain in log likelihood over a single level
-_LEAST_EFFECT = 0.03
-_TRIPS_A_KNOT, _MOST_KNOTS = 6, 60
+_LEAST_EFFECT = 0.03  # a lucky trip or two is not worth a caution
+_TRIPS_A_KNOT, _MOST_KNOTS = 6, 60  # so that the surface cannot fit single trips
 _RIDGE = 0.3  # keeps the surface level where there are few trips
-_ITERATIONS = 30
+_ITERATIONS = 30  # enough for levels that lie apart to settle
 _STARTS = (0.05, 0.15, 0.35)  # shares of the trips that are first guessed to be on the other level
 _ENDS = 0.1  # of the trips: the first ones take the best patches, and then the catch rate steps down anyway
 _DATES = 60  # at which a step is sought

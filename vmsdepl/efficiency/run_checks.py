@@ -104,8 +104,10 @@ def _effort_made_up(study: Study) -> list[Caution]:
     logbook, settings = study.inputs.logbook, study.settings
     is_raised = study.catch_balance.effort_factor != 1
     cautions = made_up_for_reports(logbook, settings) if logbook and is_raised else []
-    tracks_are_missing = any(one.code in _MISSING_TRACKS for one in study.cautions)
-    if settings.untracked_catch == "here" or tracks_are_missing:
+    # A tow log is a small sample of the fleet, so it need show only half of what a total says is missing.
+    enough = (study.catch_balance.ratio - 1) / 2
+    signs = (one for one in study.cautions if one.code in _MISSING_TRACKS)
+    if settings.untracked_catch == "here" or any(one.effect is None or one.effect >= enough for one in signs):
         return cautions
     return [*cautions, *study.catch_balance.made_up_for_total()]
 

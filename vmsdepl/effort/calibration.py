@@ -14,10 +14,10 @@ from vmsdepl.effort.spells import spell_of
 from vmsdepl.tracks.batches import Batch, columns, length, select
 from vmsdepl.tracks.per_vessel import VESSEL_STRETCH_S, clock
 
-MIN_LABELLED_PINGS = 30
+MIN_LABELLED_PINGS = 30  # within logged tows, from which to calibrate
 _WATCH_S = 6 * 3600  # a longer pause is a break in the log
-_WAITING_CORRELATION = 0.25
-_NEIGHBOURS = 9
+_WAITING_CORRELATION = 0.25  # of pauses with catch rates, by rank, that shows crews waiting
+_NEIGHBOURS = 9  # tows, over which the usual pause is taken
 
 
 @dataclass(frozen=True, eq=False)

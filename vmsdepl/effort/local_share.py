@@ -11,7 +11,7 @@ from vmsdepl.tracks.batches import Batch
 from vmsdepl.tracks.per_vessel import edges_of
 
 _SLOT_S, _SLOTS_EACH_WAY = 6 * 3600, 2
-_BORROWED_PINGS = 0.5
+_BORROWED_PINGS = 0.5  # the weight of the usual share beside a few pings' own
 _MIN_CONTRAST = 0.3  # below this, the speeds say too little to tell one day from another
 
 

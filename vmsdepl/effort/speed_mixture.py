@@ -14,12 +14,12 @@ from vmsdepl.effort.towing_speed import GRID, bins, resolution_kn, towing_peaks
 
 STOPPED, ON_DECK, TOWING, STEAMING, RUNNING, JOGGING, MANOEUVRES = range(7)
 _BETWEEN_TOWS = [STOPPED, ON_DECK, JOGGING, MANOEUVRES]
-_APART_SDS = 3.0
-_ITERATIONS = 80
+_APART_SDS = 3.0  # that the other activities' speeds are kept from towing
+_ITERATIONS = 80  # of expectation and maximisation
 _BORROWED_PINGS = 10  # the weight of the fleet's values in a vessel's shares of time
-_BORROWED_FOR_SD = 200
+_BORROWED_FOR_SD = 200  # pings' worth of the fleet's spread in each vessel's own
 _JOGGING_TOPS = np.arange(0.7, 1.5, 0.025)  # over the towing speed
-_MAX_COLUMNS = 3000
+_MAX_COLUMNS = 3000  # vessels that have their own speeds; the rest share one
 _MAX_VESSELS = 400  # with values of their own in every step of the fit
 
 

@@ -29,13 +29,9 @@ _MAX_LOST = 0.08  # of the towing: so much may be over the rule's speed through 
 _HISTOGRAM_KN = 0.2  # the width of a bin
 _MOSTLY_LABELLED = 0.9  # of the pings: the file's own labels then decide the bottom time
 _LABELS_CV = 0.01
-_STILL_KN, _STILL_MADE_GOOD_KN = (
-    0.2,
-    0.05,
-)  # what a moored vessel's receiver reports, and how it seems to move
-_SPEEDS_MISS = (
-    0.15  # of the towing, where tows are short and loop: the log corrects so much without being in doubt
-)
+_STILL_KN, _STILL_MADE_GOOD_KN = 0.2, 0.05  # that a moored vessel's receiver reports, and seems to move
+# Speeds may miss this share of the towing where tows are short and loop. A log that corrects so much is not in doubt.
+_SPEEDS_MISS = 0.15
 _CLEAR_SES = 2.5  # a short log differs from the speeds by so many standard errors through chance
 _NOTABLE = 0.1  # a share of the bottom time that is worth a caution
 # Of what a tow log teaches without speeds: tow speed, and steaming between unlogged tows.

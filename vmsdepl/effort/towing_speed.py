@@ -3,17 +3,17 @@
 import numpy as np
 from scipy import ndimage
 
-BIN_KN = 0.05
+BIN_KN = 0.05  # half the step in which most receivers report
 TOP_KN = 16.0  # faster pings share the last bin
 GRID = np.arange(0, TOP_KN + BIN_KN / 2, BIN_KN)
 
-_SLOWEST_KN, _FASTEST_KN = 1.0, 8.0
+_SLOWEST_KN, _FASTEST_KN = 1.0, 8.0  # at which any gear is towed
 _STEAMING_FROM_KN = 6.5  # a faster peak is towing only if the vessel has a faster one still
-_SMOOTHING_KN = 0.25
-_NEAR = 1 / 3
-_BORROWED_PINGS = 12
+_SMOOTHING_KN = 0.25  # so that noise in a histogram makes no peaks
+_NEAR = 1 / 3  # of a known towing speed, within which its peak is sought
+_BORROWED_PINGS = 12  # of the fleet's speeds, added to each vessel's own
 _NOTABLE = 0.03  # of the tallest peak
-_RIVAL = 0.4
+_RIVAL = 0.4  # of the tallest peak's height, from which another may be the towing
 
 
 def bins(speed: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from vmsdepl.tracks.per_vessel import follows
 from vmsdepl.tracks.speed_faults import forget_stuck
 
 _LONGEST_EXCURSION = 3  # pings
-_EXCURSION_PASSES = 3
+_EXCURSION_PASSES = 3  # since dropping one excursion may show another
 
 
 def clean_tracks(

@@ -16,8 +16,8 @@ from vmsdepl.tracks.legs import M_PER_KNOT_MINUTE, Legs, apart_m
 from vmsdepl.tracks.study_area import DAY_S, ROLLOVER_S, Bounds
 
 _ERA_BREAK_DAYS = 120  # with no ping from any vessel
-_MARGIN_DAYS = 30
-_MINORITY = 1 / 3
+_MARGIN_DAYS = 30  # by which corrected dates may lie outside the fleet's
+_MINORITY = 1 / 3  # of the vessels; if more have other dates, those are another season
 _MIN_CLASHES = 0.05  # share of the pings
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.formatting import counted
 
-_MAX_NAMED = 10
+_MAX_NAMED = 10  # vessels in one caution
 _LOST_FISHING = "Any fishing then is missing, which overstates efficiency in proportion."
 
 

@@ -13,7 +13,7 @@ from vmsdepl.tracks.per_vessel import rows_of, runs
 
 _MIN_REPEATS = 4  # fewer are stale fixes, which keep their time
 _MANY_REPEATS = 12  # too many for a nearly steady speed to be chance
-_UNDER_WAY_KN = 1.0
+_UNDER_WAY_KN = 1.0  # a moored vessel's receiver reports less
 _STALE_KN = 0.3  # slower than under way, but not the same reading twice by chance
 _MIN_CLAIMED_M = 1_000.0  # that the reported speeds say the vessel went, while its position stood still
 _MIN_CLAIMED_ROUNDINGS = 20  # a boat can work for hours within one cell of a coarse grid

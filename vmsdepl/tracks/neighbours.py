@@ -8,13 +8,13 @@ import numpy as np
 from vmsdepl.tracks.batches import Batch
 
 CLOSE_MINUTES = 20.0  # further apart, a ping says nothing about the next
-_DENSE_MINUTES = 1.5
+_DENSE_MINUTES = 1.5  # pings this frequent show every turn and surge
 _STEADY_OFFSETS_S = np.arange(-4, 5, dtype=np.int32) * 60
 _LATE_S = int(_DENSE_MINUTES * 60) + 1  # too long after a whole minute to stand for it
-_OUT_OF_REACH_S = 400
+_OUT_OF_REACH_S = 400  # longer than the running median looks either way
 _MAX_IN_REACH = 1_000  # pings
-_MAX_COUNTED = 60
-_BLOCK_ROWS = 1 << 15
+_MAX_COUNTED = 60  # pings in reach, beyond which searching is quicker than counting
+_BLOCK_ROWS = 1 << 15  # few enough to stay in the processor's cache
 _SWEEPS = 8  # how many pings each way are heard
 _MIN_CHANCE = 1e-3  # no single speed is taken as certain against its neighbours
 

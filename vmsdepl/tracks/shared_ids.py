@@ -14,12 +14,12 @@ from vmsdepl.tracks.legs import Legs, apart_m
 from vmsdepl.tracks.per_vessel import totals
 
 _PLAUSIBLE_KN = 12.0  # or half as much again as the vessel reports
-_MIN_LEAPS = 12
+_MIN_LEAPS = 12  # fewer may be wild fixes
 _MIN_LEAP_SHARE = 0.05  # of a track's pings, or of its hours if those are fewer
-_MIN_ALIKE = 0.6
-_BERTH_M = 500.0
-_MAX_BERTHS = 3
-_NEAREST_OTHER_GROUND_M = 30_000.0
+_MIN_ALIKE = 0.6  # of the leaps: two craft leap between the same places, and wild fixes do not
+_BERTH_M = 500.0  # within which a moored craft's pings lie
+_MAX_BERTHS = 3  # moored craft that may share one id
+_NEAREST_OTHER_GROUND_M = 30_000.0  # a craft that is nearer to the fleet may be one of it
 
 
 def leaps(pings: Batch, legs: Legs) -> np.ndarray:

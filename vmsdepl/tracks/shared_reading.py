@@ -21,7 +21,7 @@ from vmsdepl.tracks.partitions import Codes, Partitioned, partition
 from vmsdepl.tracks.study_area import DAY_S, Bounds
 from vmsdepl.tracks.workspace import Workspace
 
-ROWS_IN_SHARE = 1_000_000
+ROWS_IN_SHARE = 1_000_000  # that one worker reads at a time
 _ALONE = "Reading pings again from start to end, since some could not be read apart from the rest"
 Outcome = TypeVar("Outcome")
 

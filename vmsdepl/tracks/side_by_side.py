@@ -21,20 +21,20 @@ from vmsdepl.tracks.legs import M_PER_KNOT_MINUTE, rounding_m
 from vmsdepl.tracks.per_vessel import runs
 from vmsdepl.tracks.study_area import DAY_S
 
-_MAX_MARKS = 200_000
+_MAX_MARKS = 200_000  # positions at which the fleet's vessels are compared
 _STRIDES_H = np.array([1, 5, 7, 11, 17, 23, 35, 53])  # each comes round to every hour of the day
-_LONGEST_LEG_MIN = 250.0
-_WORKING_KN = (0.3, 7.5)
-_NEIGHBOUR_M = 5_000.0
-_MIN_MEETINGS = 6
-_MIN_MEETING_SHARE = 0.15
-_MAX_COMPARED = 1_000
-_MAX_PROBES = 300
-_MIN_PROBES = 12
+_LONGEST_LEG_MIN = 250.0  # over longer, a position cannot be interpolated
+_WORKING_KN = (0.3, 7.5)  # vessels in port, or steaming out together, are no pair
+_NEIGHBOUR_M = 5_000.0  # within which two vessels meet
+_MIN_MEETINGS = 6  # fewer may be chance
+_MIN_MEETING_SHARE = 0.15  # of a vessel's positions, likewise
+_MAX_COMPARED = 1_000  # pairs whose whole tracks are compared
+_MAX_PROBES = 300  # pings at which they are
+_MIN_PROBES = 12  # fewer cannot show that two tracks make the same moves
 _MAX_MISMATCH = 0.4  # boats that move independently have about 1.4
-_SAME_BOAT_M = 50.0
-_CLOCK_SLACK_S = 120
-_TOGETHER_M = 2_000.0
+_SAME_BOAT_M = 50.0  # between two receivers on one boat, with their error
+_CLOCK_SLACK_S = 120  # by which two feeds' clocks may differ
+_TOGETHER_M = 2_000.0  # the widest spread of a pair
 
 
 def mark_stride_s(received: pd.DataFrame) -> int:

@@ -9,19 +9,19 @@ from vmsdepl.tracks.batches import Batch
 from vmsdepl.tracks.legs import M_PER_KNOT_MINUTE, POSITION_SLACK_M
 from vmsdepl.tracks.per_vessel import each_ping, quantiles
 
-_MIN_INTERVALS = 5
+_MIN_INTERVALS = 5  # from which to take a vessel's own usual interval
 _SILENCE = 1.5  # usual intervals
-_SILENCE_IF_IRREGULAR = 5.0
-_LONG_SILENCE = 3.5
-_LONG_SILENCE_MIN = 30.0
-_SLOWEST_RATE_MIN = 250.0
-_STOPPED_KN = 1.5
-_STEAMING_KN = 6.5
-_DROPOUT_MIN = 20.0
-_MIN_SPEEDS = 200
-_MIN_SIGNS = 3
-_HIGHEST_CUT_KN = 8.05
-_USUAL_CUT_KN = 6.05
+_SILENCE_IF_IRREGULAR = 5.0  # usual intervals, where those vary
+_LONG_SILENCE = 3.5  # usual intervals, for a vessel to count as having lain still
+_LONG_SILENCE_MIN = 30.0  # and minutes
+_SLOWEST_RATE_MIN = 250.0  # no feed reports regularly at longer intervals
+_STOPPED_KN = 1.5  # a slower vessel is not under way
+_STEAMING_KN = 6.5  # made good, where there is no speed to compare with
+_DROPOUT_MIN = 20.0  # in filtered tracks, a longer silence may be time that was filtered out
+_MIN_SPEEDS = 200  # from which to judge whether tracks were filtered
+_MIN_SIGNS = 3  # of filtering; fewer may be chance
+_HIGHEST_CUT_KN = 8.05  # no provider filters at a higher speed
+_USUAL_CUT_KN = 6.05  # most filter at this speed, or lower
 
 
 def interval_profile(pings: Batch, top_kn: np.ndarray, max_gap_min: float) -> dict[str, np.ndarray]:

@@ -22,8 +22,8 @@ from vmsdepl.tracks.dropped_rows import Drops
 
 DAY_S = 86_400
 ROLLOVER_S = 1024 * 7 * DAY_S  # after which the week number of GPS starts again
-_EDGE_STEP_M = 2_000.0
-_LATITUDES = 200
+_EDGE_STEP_M = 2_000.0  # a polygon's edges are cut so short that they keep their course when reprojected
+_LATITUDES = 200  # at which the distance from a box to the study area is tried
 
 
 def midnight(day: date) -> int:
