@@ -21,7 +21,7 @@ from vmsdepl.core.terms import at_command_line
 DONE, BAD_INPUT, NO_ESTIMATE, INTERRUPTED = 0, 2, 3, 130
 
 COMMANDS = {
-    "demo": "simulate an opening, analyse it, and print the truth beside the estimate",
+    "demo": "take a simulated fishery from a survey, through a season, to the next plan",
     "simulate": "write a simulated opening with its truth",
     "check": "say how files would be read, and print settings to start from",
     "effort": "clean vessel tracks and map fishing effort",

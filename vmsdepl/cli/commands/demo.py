@@ -2,19 +2,22 @@
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from vmsdepl.cli.commands.run import exit_status, study_lines
 from vmsdepl.cli.flags import add_flags, from_flags
 from vmsdepl.cli.parser import common
 from vmsdepl.cli.printing import progress
 from vmsdepl.cli.results import page_settings, show
-from vmsdepl.cli.track_arguments import line
 from vmsdepl.io.results.folder import check_writable
 from vmsdepl.report.options import ReportOptions
 from vmsdepl.simulation.opening_options import OpeningOptions
+from vmsdepl.simulation.sample import SAMPLE_OPENING
+
+if TYPE_CHECKING:
+    from vmsdepl.core.result import Result
 
 _SETTINGS = ("seed", "efficiency", "fleet")
-_OPENING = {"fleet": "realistic", "observed_trips": 16}  # who log one watch in two, and so about 1,000 tows
 EXAMPLE = "vmsdepl demo --out vmsdepl-demo"
 
 
@@ -27,21 +30,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Simulate an opening, write it out, and analyse those files as ``run`` would."""
-    from vmsdepl.workflows.analyse import analyse
-    from vmsdepl.workflows.simulate import simulate_opening
+    """Simulate a fishery, and take it from a survey through a plan and a season to the next plan."""
+    from vmsdepl.workflows import demo
 
-    options, data = from_flags(args, OpeningOptions, _OPENING), args.out / "data"
-    check_writable(data)
+    options = from_flags(args, OpeningOptions, SAMPLE_OPENING)
+    for folder in (demo.DATA, demo.PLAN, demo.MONITOR, demo.NEXT_PLAN):
+        check_writable(args.out / folder)
     page = {"title": "A simulated scallop opening", **page_settings(args, {})}
     with progress() as step:
-        step("Simulating an opening")
-        simulate_opening(**options.to_dict()).save(data)
-        study = analyse(
-            data / "vms.csv", data / "tows.csv", gear_width=str(options.gear_width), progress=step
-        )
-        step("Testing assumptions and writing the report")
-        study.save(args.out, **page)
-    truth = line("True efficiency", f"{options.efficiency:.1%} (simulated)")
-    show(args, study, lambda: print("\n".join([truth, *study_lines(study)])))
-    return exit_status(study)
+        story = demo.tell_story(args.out, options, page, step)
+
+    def chapter(heading: str, result: "Result", folder: str) -> None:
+        print(heading, result.answer(), f"Page: {args.out / folder / 'report.html'}", sep="\n", end="\n\n")
+
+    print(f"A simulated fishery, whose gear has a true efficiency of {options.efficiency:.0%}.", end="\n\n")
+    assumed = f"{demo.ASSUMED_EFFICIENCY:.0%}"
+    chapter(f"1. The plan, from a survey whose efficiency was taken to be {assumed}", story.plan, demo.PLAN)
+    chapter(
+        "2. Five weeks into the season, with the fleet's efficiency known", story.monitoring, demo.MONITOR
+    )
+    print("3. After the season and a second survey")
+    show(args, story.study, lambda: print("\n".join(study_lines(story.study))))
+    if story.next_plan:
+        print()
+        chapter("4. The next plan, from what the season taught", story.next_plan, demo.NEXT_PLAN)
+    return exit_status(story.study)

@@ -131,7 +131,7 @@ def _survey_lines(study: "Study") -> list[str]:
         lines.append(line("  index-removal", _shown(found.survey_efficiency, found.status)))
     if stock := survey.stock:
         left = f"{rounded(stock.remaining.estimate)} of {rounded(stock.initial.estimate)}"
-        where = f"on the {rounded(stock.area_km2)} km2 surveyed or fished"
+        where = f"on the {rounded(stock.area_km2)} km2 surveyed or well fished"
         lines.append(line("Whole stock left", f"{left} {study.catch_unit or 'catch units'} {where}"))
     return lines
 

@@ -56,7 +56,7 @@ def residual_plots(study: Study, min_vessels: int) -> list[Markup]:
         ("x", x_label, "A curve would mean that the decline is not exponential."),
         (
             "expected",
-            f"{fitted} (catch units)",
+            f"{fitted} ({study.catch_unit or 'catch units'})",
             "A slope would mean that rich and poor ground are not fitted alike.",
         ),
     ]

@@ -51,7 +51,9 @@ def survey_section(study: Study, min_vessels: int) -> Markup | None:
         beside(
             table(rows, {"method": "Method"} | INTERVAL, formats=PERCENTS),
             _INDEX_REMOVAL if "Index-removal" in methods else None,
-            "The stock on all the surveyed ground, fished or not:" if stock else None,
+            "The stock on all the surveyed ground, fished or not, at the season's last weights:"
+            if stock
+            else None,
             facts(stock) if stock else None,
         ),
     )
@@ -86,15 +88,30 @@ def _catch_plot(study: Study, survey: SurveyFindings, min_vessels: int) -> Marku
             label=f"{str(phase).capitalize()} the season",
         )
     line = np.array([0, 1.05 * shown["mapped_per_km2"].max()])
+    for set_scale in (axes.set_xscale, axes.set_yscale):
+        set_scale("function", functions=(_root, np.square))
     gear = survey.efficiency
     axes.fill_between(line, gear.lower * line, gear.upper * line, color=BLACK, alpha=0.1, linewidth=0)
     axes.plot(line, gear.estimate * line, color=BLACK, linewidth=1.2)
-    axes.set(xlim=(0, None), ylim=(0, None))
+    axes.set(xlim=(0, line[-1]), ylim=(0, 1.05 * shown["density"].max()))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_ticks(_root_ticks(axis.get_view_interval()[1]))
     axes.legend(loc="upper left")
     withheld = " Tows on withheld ground are not shown." if len(shown) < len(tows) else ""
     return plot(
-        axes, f"Each dot is a survey tow. The line's slope is the efficiency of the survey's gear.{withheld}"
+        axes,
+        "Each dot is a survey tow, and the line is the density times the efficiency of the survey's gear. The axes "
+        f"have square-root scales, so that a few rich tows do not hide the rest.{withheld}",
     )
+
+
+def _root(values: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.maximum(values, 0))
+
+
+def _root_ticks(largest: float) -> list[float]:
+    """Round numbers that lie about evenly on a square-root scale."""
+    return [float(f"{largest * share**2:.1g}") for share in (0, 0.2, 0.4, 0.6, 0.8)]
 
 
 def index_removal_page(result: IndexRemoval, context: ReportContext) -> str:
