@@ -48,10 +48,9 @@ def closing_days(
     return closed
 
 
-def fleet_days(ledger: pd.DataFrame, days: np.ndarray, min_vessels: int) -> np.ndarray:
-    """Those of the ``days`` through which the whole fleet's catch and towing may be shown."""
-    amounts = [_amounts(ledger, "hours", 0), _amounts(ledger, "catch", 0)]
-    return days[closing_days(amounts, days, min_vessels, together=True)[:, 0]]
+def fleet_days(ledger: pd.DataFrame, amount: str, days: np.ndarray, min_vessels: int) -> np.ndarray:
+    """Those of the ``days`` through which an ``amount`` of the whole fleet, its hours or its catch, may be shown."""
+    return days[closing_days([_amounts(ledger, amount, 0)], days, min_vessels, together=True)[:, 0]]
 
 
 def area_days(ledger: pd.DataFrame, days: np.ndarray, min_vessels: int, negligible: float) -> np.ndarray:
@@ -75,10 +74,10 @@ def shown_on_squares(ledger: pd.DataFrame, days: np.ndarray, min_vessels: int) -
     return rows[rows["day"] <= np.where(closed, days[:, None], -1).max(axis=0)[part]]
 
 
-def known_on(ledger: pd.DataFrame, day: int) -> pd.DataFrame:
-    """The ledger as it stood at the end of a day, when later reports were still awaited."""
-    rows = ledger[ledger["day"] <= day].copy()
-    later = rows["reported_day"] > day
+def known_on(ledger: pd.DataFrame, towed_by: int, reported_by: int) -> pd.DataFrame:
+    """The ledger with the towing up to one day and the reports up to another. Later reports are taken as awaited."""
+    rows = ledger[ledger["day"] <= towed_by].copy()
+    later = rows["reported_day"] > reported_by
     rows.loc[later, ["catch", "rated_catch", "rated_km2", "reports"]] = 0.0
     rows.loc[later, "reported_day"] = NOT_REPORTED
     return rows

@@ -15,7 +15,7 @@ from vmsdepl.monitoring.verdict import ALARM_CHANCE
 from vmsdepl.planning.options import BY_STRATUM
 from vmsdepl.planning.result import Plan
 from vmsdepl.report.cautions import publishable
-from vmsdepl.report.confidentiality import analyst_banner, sharing_statement, too_few, withheld_answer
+from vmsdepl.report.confidentiality import analyst_banner, rough, sharing_statement, too_few, withheld_answer
 from vmsdepl.report.context import ReportContext
 from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import Block, beside, facts, note, render_page, section, table
@@ -41,8 +41,8 @@ def monitor_page(result: Monitoring, context: ReportContext) -> str:
         return render_page(title, answer, cautions=cautions, checks=result.checks)
     progress, verdict = shown.progress, shown.verdict
     sentences = [words.catch(progress), words.closing(progress), words.verdict(verdict, shown.stock_from)]
-    if shown.lags and result.quota_left <= 0 < plan.quota - progress.caught:
-        sentences[1] = "Later reports, which cannot be shown yet, have filled the quota."
+    if result.quota_left <= 0 < plan.quota - progress.caught:
+        sentences[1] = "The reports, not all of which can be shown, have filled the quota."
     issued = f"Plan of {day_in_words(plan.issued)}" if plan.issued else ""
     through = f"Data through {day_in_words(progress.through)}" if progress.through else ""
     return render_page(
@@ -85,6 +85,10 @@ def _meaning(result: Monitoring, plan: Plan, shown: Shown) -> str:
         sentences.append(
             "The latest days rest on too few vessels to be shown, so more has been caught than this."
         )
+    if shown.holds_reports and not shown.lags:
+        sentences.append(
+            "The latest reports are of too few vessels to be shown, and count here as not yet reported."
+        )
     if shown.is_rounded:
         sentences.append("A few vessels have yet to report, so the catch is rounded and theirs is not shown.")
     if plan.in_weight and plan.weight_basis:
@@ -97,11 +101,15 @@ def _meaning(result: Monitoring, plan: Plan, shown: Shown) -> str:
 def _key_figures(words: Wording, shown: Shown) -> dict[str, str]:
     progress, left = shown.progress, words.plan.quota - shown.progress.caught
     closing = progress.closing_date.estimate
+    has_closed = closing and progress.through and closing <= progress.through
+    allowable = "Allowable: the quota is too high" if shown.verdict.quota_too_high else "Allowable catch now"
     return {
         "Reported so far": words.amount(progress.caught),
         "Quota left" if left >= 0 else "Over the quota": words.amount(abs(left)),
-        "Quota reached": day_in_words(closing) if closing else MISSING,
-        "Allowable catch now": words.amount(shown.verdict.allowable_catch.estimate),
+        "Quota reached" if has_closed else "Closing date expected": day_in_words(closing)
+        if closing
+        else MISSING,
+        allowable: words.amount(shown.verdict.allowable_catch.estimate),
     }
 
 
@@ -119,7 +127,7 @@ def _catch(result: Monitoring, plan: Plan, shown: Shown, min_vessels: int) -> li
             facts(figures),
             note(f"The catch by area is withheld: some of it rests on {too_few(min_vessels)}."),
         ]
-    return [facts(figures), _area_table(result, words, shown), note(_on_areas(plan, shown, min_vessels))]
+    return [facts(figures), _area_table(result, words, shown), note(_on_areas(plan, shown))]
 
 
 def _area_table(result: Monitoring, words: Wording, shown: Shown) -> Block:
@@ -134,24 +142,28 @@ def _area_table(result: Monitoring, words: Wording, shown: Shown) -> Block:
         "Left": quota - sums["catch"],
         "Unreported": sums["estimated"],
     }
-    if shown.areas_through == result.data_through and shown.stock_from == result.stock_from:
-        amounts["Stock left"] = (
-            result.areas["stock_left"].map(lambda stock: float(f"{stock:.2g}")).reindex(sums.index)
-        )
-    rows = pd.DataFrame({label: (values * factor / size).map(rounded) for label, values in amounts.items()})
+    scaled = {label: values * factor / size for label, values in amounts.items()}
+    if (
+        shown.areas_through == result.data_through
+        and shown.stock_from == result.stock_from
+        and not shown.is_rounded
+    ):
+        left = result.areas["stock_left"].reindex(sums.index) * factor / size
+        scaled["Stock left"] = pd.Series(rough(left), sums.index)
+    rows = pd.DataFrame({label: values.map(rounded) for label, values in scaled.items()})
     rows.insert(0, "Area", sums.index.map(names))
     listed = rows[(sums.index != UNPLACED) | (sums["catch"] > 0)]
-    return table(listed, figures=amounts, caption=f"By area, in {name}")
+    return table(listed, figures=scaled, caption=f"By area, in {name}")
 
 
-def _on_areas(plan: Plan, shown: Shown, min_vessels: int) -> str:
+def _on_areas(plan: Plan, shown: Shown) -> str:
     sentences = ["Each stratum's own quota governs."]
     if plan.settings.quota_by != BY_STRATUM:
         sentences = [
             "The quota for the whole stock governs. An area's is only the part that the plan expected there."
         ]
-    if min_vessels > 1:
-        sentences.append("Catches by area are rounded to 1% of the whole quota.")
+    if shown.step:
+        sentences.append(f"Catches by area are rounded to the nearest {Wording(plan).amount(shown.step)}.")
     if shown.areas_through and shown.areas_through != shown.progress.through:
         sentences.append(
             f"They run only to {day_in_words(shown.areas_through)}, since some part has had too few vessels."
@@ -200,7 +212,7 @@ def _ground(result: Monitoring, shown: Shown, context: ReportContext, min_vessel
     blocks: list[Block] = []
     if shown.areas is not None and shown.areas_through and not math.isnan(result.outside_share):
         share = shown.areas["hours"][OUTSIDE]
-        part = "Under 1%" if share < 0.01 else f"{share:.0%}"
+        part = f"About {share:.0%}" if share >= 0.005 else "Little or none"
         if not math.isnan(share):
             blocks.append(
                 f"{part} of the towing to {day_in_words(shown.areas_through)} fell outside the open areas."

@@ -4,6 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 from markupsafe import Markup
+from matplotlib.dates import AutoDateLocator, DateFormatter
 
 from vmsdepl.core.formatting import readable_unit
 from vmsdepl.monitoring.plan_map import open_areas_of
@@ -42,6 +43,8 @@ def cumulative_plot(words: Wording, progress: Progress) -> Markup:
     if day := progress.closing_date.estimate:
         axes.plot(pd.Timestamp(day), quota, "o", color=RED)
     axes.set_ylim(0, _HEADROOM * max(quota, past["estimate"].max()))
+    axes.xaxis.set_major_locator(AutoDateLocator(minticks=2, maxticks=6))
+    axes.xaxis.set_major_formatter(DateFormatter("%d %b"))
     axes.legend(loc="lower right")
     return plot(axes, "The catch by the end of each day. Grey shading is the forecast's 95% interval.")
 
