@@ -57,7 +57,9 @@ class PlanMap:
         shapes = tuple(projected(areas, crs)) if isinstance(areas, gpd.GeoDataFrame) else ()
         if plan.cells is None:
             return cls(None, np.zeros(0, int), np.ones(1), np.zeros(1), np.zeros(1), shapes)
-        cells = plan.cells.to_crs(crs)
+        cells = plan.cells.to_crs(crs).assign(
+            kg_each=plan.cells.get("kg_each", plan.kg_each)
+        )  # 0.1.0 had one
         area_km2 = cells["area_km2"].to_numpy()
         west, south, east, north = cells.total_bounds
         side_m = np.sqrt(np.median(area_km2) * M2_PER_KM2)
