@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # The public names are those of __init__.pyi, where editors and type checkers see them. Each loads on first
 # use, so that the command line starts at once.

@@ -88,6 +88,17 @@ def test_a_loaded_plan_has_the_live_ones_map_and_areas(tmp_path):
     assert "OpenJS Foundation and other contributors\n\nPermission is" in loaded.map().get_root().render()
 
 
+def test_a_loaded_run_is_still_indexed_as_its_files_are():
+    folder = next(
+        path for path in RELEASED.rglob("vessels.csv") if path.with_name("cells.csv").exists()
+    ).parent
+    run, summary = vmsdepl.load(folder), json.loads((folder / "summary.json").read_text())
+    assert len(run.vessels) == len(pd.read_csv(folder / "vessels.csv"))
+    assert run.catch_balance["predicted"] == summary["catch_balance"]["predicted"]
+    assert run.settings["gear_width"] == summary["settings"]["gear_width"]
+    assert set(run.sensitivity["analysis"]) == set(pd.read_csv(folder / "sensitivity.csv")["analysis"])
+
+
 def test_a_loaded_runs_sensitivity_is_the_table_that_it_stored():
     run = vmsdepl.load(FOLDERS["run-logbook"])
     stored = run.tables["sensitivity"]

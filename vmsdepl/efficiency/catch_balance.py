@@ -58,6 +58,10 @@ class CatchBalance:
     def _is_far_from_one(self, ratio: float) -> bool:
         return ratio == 0 or (ratio > 0 and abs(math.log(ratio)) > max(_MIN_FAILURE, _FAILURE_SES * self.cv))
 
+    def __getitem__(self, name: str) -> Any:
+        """A value as ``summary.json`` holds it."""
+        return self.to_dict()[name]
+
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
         return jsonable(vars(self))

@@ -83,6 +83,10 @@ class Sensitivity(Result):
             {**dict.fromkeys(COLUMNS[:3], float), "cells": "Int64"}
         )
 
+    def __getitem__(self, key: Any) -> Any:
+        """Columns or rows of :meth:`table`."""
+        return self.table()[key]
+
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
         names = (

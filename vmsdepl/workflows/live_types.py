@@ -166,7 +166,7 @@ def _effort(stored: StoredResult) -> SimpleNamespace:
 
 def _run(stored: StoredResult) -> SimpleNamespace:
     summary, tables = stored.stored_summary, stored.tables
-    run = _effort(stored)
+    run = SimpleNamespace(settings=_options(Settings, summary.get("settings", {})))
     run.density = stored.rasters.get("density")
     run.whole_area = Estimate(summary["whole_area"]["estimate"])
     run.whole_area_km2 = _as(float, summary["whole_area"]["area_km2"])
