@@ -24,7 +24,7 @@ from vmsdepl.io.guards.values import (
 )
 from vmsdepl.io.records import Records, places_of
 
-_FALSE_ALARMS = 0.002  # the chance of one in a table, however many columns it has
+_FALSE_ALARMS = 0.01  # the chance of one in a table, however many columns it has
 _LEAST_RATIO = 1.8  # weather, light and skill move catch rates by less; pounds for kilograms by more
 _LEAST_EFFECT = 0.02
 _LEAST_ROWS = 3  # on each side of a step, counting a cluster once
