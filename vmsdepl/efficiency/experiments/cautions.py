@@ -21,7 +21,6 @@ from vmsdepl.tracks.dropped_rows import ROUTINE
 from vmsdepl.tracks.study_area import DAY_S
 
 _LARGER_ERROR = 1.5  # a position error is seldom known better than to a half
-_USUAL_ERROR = 1 / 3  # of the gear's width: a metre for a survey dredge
 _FALSE_ALARMS = 0.005  # the chance that sound experiments fail the test of an even decline
 _FEW_EXPERIMENTS = 4  # with fewer, Student's t is over 4
 _SHARED_GROUND, _RECOVERY_DAYS = 0.02, 180  # an experiment on ground that another swept so lately
@@ -122,10 +121,14 @@ def _shared_ground(result: DepletionExperiments) -> list[Caution]:
 
 
 def _coarse_positions(result: DepletionExperiments, step_m: float) -> list[Caution]:
-    width_m, stated_m = result.gear_width_m, result.position_error.stated
-    if max(step_m, stated_m) <= width_m:
+    """An error that the catches show is never put above the gear's width, so one that reaches it may be any larger."""
+    width_m, error_m = result.gear_width_m, result.position_error_m
+    if step_m > width_m:
+        fault = f"are rounded to {step_m:.0f} m"
+    elif error_m > width_m or (error_m == width_m and not result.settings.position_error):
+        fault = f"err by {error_m:.3g} m or more"
+    else:
         return []
-    fault = f"are rounded to {step_m:.0f} m" if step_m > stated_m else f"err by {stated_m:.3g} m"
     finding = (
         f"The positions {fault}, and the gear is {width_m:.3g} m wide, so which tows overlap is not known."
     )
@@ -135,22 +138,29 @@ def _coarse_positions(result: DepletionExperiments, step_m: float) -> list[Cauti
 
 
 def _position_error(result: DepletionExperiments) -> list[Caution]:
-    """How far the efficiency moves with more error than was stated."""
-    stated_m, efficiency = result.position_error.stated, result.efficiency
-    tried_m = _LARGER_ERROR * stated_m or _USUAL_ERROR * result.gear_width_m
-    other = result.efficiency_with_error(tried_m).estimate
-    moved = f"an error of {tried_m:.2g} m would give {other:.1%}, against {efficiency.estimate:.1%}"
-    if math.isnan(other):
-        moved = f"an error of {tried_m:.2g} m would leave no estimate"
-    effect = other / efficiency.estimate - 1
-    if not stated_m:
-        finding, remedy = f"The positions were taken as exact; {moved}.", "Give --position-error, such as 1m."
-        return [Caution("positions-taken-as-exact", Basis.TOWS, finding, remedy, effect=effect)]
+    """Where the error came from if it was not stated, and how far the efficiency moves with a larger one."""
+    error_m, efficiency, cautions = result.position_error_m, result.efficiency, []
+    if not result.settings.position_error:
+        shown = (
+            f"about {error_m:.2g} m, which was allowed for"
+            if error_m
+            else "none, so they were taken as exact"
+        )
+        finding = f"No error in the positions was stated. The catches show {shown}."
+        remedy = "If it is known, give --position-error, such as 1m."
+        cautions.append(Caution("position-error-unstated", Basis.TOWS, finding, remedy))
+    if not error_m:
+        return cautions
+    other = result.efficiency_with_error(_LARGER_ERROR * error_m).estimate
     if efficiency.covers(other):
-        return []
-    finding = f"The efficiency rests on the stated error in the positions: {moved}."
-    remedy = "If --position-error was measured, give --accept positions-fine."
-    return [Caution("position-error-matters", Basis.TOWS, finding, remedy, effect=effect)]
+        return cautions
+    finding = (
+        f"The efficiency rests on the error in the positions: {error_m:.2g} m gives {efficiency.estimate:.1%}, and "
+        f"{_LARGER_ERROR * error_m:.2g} m gives {'none' if math.isnan(other) else format(other, '.1%')}."
+    )
+    remedy = "If the error was measured, give it as --position-error, with --accept positions-fine."
+    effect = other / efficiency.estimate - 1
+    return [*cautions, Caution("position-error-matters", Basis.TOWS, finding, remedy, effect=effect)]
 
 
 def _uneven_decline(result: DepletionExperiments) -> list[Caution]:

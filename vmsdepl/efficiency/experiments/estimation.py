@@ -10,8 +10,7 @@ from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, WITH_FIGURES
 from vmsdepl.core.settings import Settings
 from vmsdepl.efficiency.experiments import cautions
 from vmsdepl.efficiency.experiments.layout import Experiment
-from vmsdepl.efficiency.experiments.pooling import Trial, pooled
-from vmsdepl.efficiency.experiments.position_error import PositionError
+from vmsdepl.efficiency.experiments.pooling import Refits, Trial, pooled
 from vmsdepl.efficiency.experiments.result import DepletionExperiments
 from vmsdepl.efficiency.status import TOO_UNCERTAIN, judge
 
@@ -22,11 +21,11 @@ def estimate_experiments(
     experiments: Sequence[Experiment], log: TowLog, settings: Settings, step_m: float, found: Sequence[str]
 ) -> DepletionExperiments:
     """``step_m`` is that to which positions were rounded, and ``found`` are the cautions so far."""
-    error = PositionError(float(settings.position_error or 0), step_m / 12**0.5)  # the SD of a uniform error
-    trials = tuple(Trial.of(one, error, settings.incidental_mortality) for one in experiments)
-    status, verdict = _judged(trials)
+    refits = Refits(experiments, step_m / 12**0.5, settings.incidental_mortality)  # the SD of a uniform error
+    error_m = float(settings.position_error or refits.likeliest_error_m())
+    status, verdict = _judged(refits.trials(error_m))
     result = DepletionExperiments(
-        status=status, trials=trials, position_error=error, tow_log=log, settings=settings
+        status=status, refits=refits, position_error_m=error_m, tow_log=log, settings=settings
     )
     warnings = (*verdict, *cautions.of_experiments(result, step_m), *found, *log.warnings)
     return replace(result, warnings=warnings).checked(
@@ -51,8 +50,6 @@ def _judged(trials: Sequence[Trial]) -> tuple[str, tuple[str, ...]]:
 
 def _untested(result: DepletionExperiments) -> dict[str, str]:
     reasons = {"swept-area": "The tows' paths and the stated width give the area, with nothing to compare."}
-    if not result.position_error.stated:
-        reasons["positions-fine"] = "No error in the positions was stated."
     if result.status not in WITH_FIGURES:
         reasons |= dict.fromkeys(("positions-fine", "model-fits"), "It needs an estimate.")
     return reasons

@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from vmsdepl.core.estimate import Estimate, critical_value
 from vmsdepl.efficiency.experiments.layout import Experiment
@@ -63,6 +64,19 @@ class ExperimentFit:
         survival = math.exp(-decline.estimate)
         killed = Estimate.wald(1 - survival, survival * decline.se, df)
         return cls(model, killed, share_caught(killed, incidental_mortality), df, incidental_mortality)
+
+    @property
+    def log_likelihood(self) -> float:
+        """Of the catches as gamma variables with the fitted means and variances, less half the df that the fit used.
+
+        Half the step of the catches is added to each and to its mean, so that a zero has a likelihood.
+        """
+        if self.model is None:
+            return -math.inf
+        fitted, half_step = self.model.fitted, self.model.data.catch_step / 2
+        catch, mean = self.model.data.catches.table["catch"] + half_step, fitted.expected + half_step
+        shape = (mean / fitted.expected) ** 2 / fitted.variance
+        return float(stats.gamma.logpdf(catch, shape, scale=mean / shape).sum() - (len(mean) - self.df) / 2)
 
     def density(self) -> Estimate:
         """In the catch's unit per km² of the ground swept, before the first tow.

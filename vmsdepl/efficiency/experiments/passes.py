@@ -8,7 +8,7 @@ from vmsdepl.tracks.batches import Batch, join
 
 # Points in a tow, each at its own distance along and across. They give any share of its area to about 0.2%. Where
 # positions are in doubt there are many draws of each path, and fewer points in each.
-_POINTS, _POINTS_IN_A_DRAW = 1024, 256
+_POINTS, _POINTS_IN_A_DRAW = 1024, 128
 _GOLDEN_RATIO = (1 + 5**0.5) / 2  # steps of this across the tow spread the points most evenly
 _STRETCHES = 4  # of a tow, within each of which the points with as many passes are joined
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -17,7 +17,9 @@ from vmsdepl.stats.jackknife import jackknife
 _LEAST_SWEPT_AGAIN = 0.02  # with less, no decline could show
 # Each experiment counts once in the mean, so one that says next to nothing would swamp it. The rule is on the standard
 # error, and not on the estimate, so that experiments in which the gear did badly still count.
-MOST_POOLED_SE = 0.25
+_MOST_POOLED_SE = 0.25
+_SHARES_OF_WIDTH = (0, 1 / 6, 1 / 3, 2 / 3, 1)
+_CLEARLY_LIKELIER = 1.35  # in log likelihood: a test at 5% of a variance that may be zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,7 @@ class Trial:
         fit = ExperimentFit.of(experiment, error, incidental_mortality)
         if fit.model is None:
             return cls(experiment, fit, NOT_CONVERGED, "the model did not settle")
-        why_not = "its standard error is too large" if fit.efficiency.se > MOST_POOLED_SE else ""
+        why_not = "its standard error is too large" if fit.efficiency.se > _MOST_POOLED_SE else ""
         return cls(experiment, fit, judge(fit.efficiency, "")[0], why_not)
 
     @property
@@ -66,11 +68,48 @@ def pooled(estimates: Sequence[Estimate]) -> Estimate:
     return Estimate(among.estimate, max(se, among.se), among.estimate - half, among.estimate + half)
 
 
-def refitted(trials: Sequence[Trial], error: PositionError) -> Estimate:
-    """The pooled efficiency under another error in the positions. It is undefined if any fit then fails."""
-    fits = [
-        ExperimentFit.of(trial.experiment, error, trial.fit.incidental_mortality)
-        for trial in trials
-        if trial.is_pooled
-    ]
-    return pooled([fit.efficiency for fit in fits]) if all(fit.model for fit in fits) else Estimate()
+@dataclass(frozen=True, eq=False)
+class Refits:
+    """The experiments' trials under any error in the positions. Each is fitted once, when first asked for."""
+
+    experiments: Sequence[Experiment]
+    rounding_m: float
+    incidental_mortality: float
+    _trials: dict[float, tuple[Trial, ...]] = field(default_factory=dict)
+
+    @property
+    def gear_width_m(self) -> float:
+        """That of the usual experiment."""
+        return float(np.median([one.gear_width_m for one in self.experiments]))
+
+    @property
+    def usual_errors_m(self) -> list[float]:
+        """Those that are tried when none is stated."""
+        return [share * self.gear_width_m for share in _SHARES_OF_WIDTH]
+
+    def trials(self, error_m: float) -> tuple[Trial, ...]:
+        """With that SD of measurement."""
+        if error_m not in self._trials:
+            error = PositionError(error_m, self.rounding_m)
+            self._trials[error_m] = tuple(
+                Trial.of(one, error, self.incidental_mortality) for one in self.experiments
+            )
+        return self._trials[error_m]
+
+    def likeliest_error_m(self) -> float:
+        """The error that the catches show. Under error, a tow recorded on swept ground may catch as if on fresh.
+
+        Each usual error is tried in turn, until the likelihood falls.
+        """
+        best, *larger = self.usual_errors_m
+        fitted = [place for place, trial in enumerate(self.trials(best)) if trial.fit.model]
+
+        def log_likelihood(error_m: float) -> float:
+            return sum(self.trials(error_m)[place].fit.log_likelihood for place in fitted)
+
+        exact = log_likelihood(best)
+        for error_m in larger:
+            if log_likelihood(error_m) <= log_likelihood(best):
+                break
+            best = error_m
+        return best if log_likelihood(best) > exact + _CLEARLY_LIKELIER else 0.0

@@ -26,15 +26,15 @@ _MOST_BEYOND_ENDS = 0.25  # of a tow's length, by which another may overrun it a
 
 @dataclass(frozen=True)
 class PositionError:
-    """SDs in metres of each recorded position: as ``stated`` by the user, and from ``rounding``."""
+    """SDs in metres of each recorded position: from its ``measurement``, and from ``rounding``."""
 
-    stated: float = 0.0
+    measurement: float = 0.0
     rounding: float = 0.0
 
     @property
     def total(self) -> float:
         """Of both together."""
-        return float(np.hypot(self.stated, self.rounding))
+        return float(np.hypot(self.measurement, self.rounding))
 
 
 def plausible_shifts(swaths: list[Swath], error: PositionError) -> np.ndarray:
@@ -55,9 +55,9 @@ def plausible_shifts(swaths: list[Swath], error: PositionError) -> np.ndarray:
     kept = np.maximum(1 - variance / np.maximum(scatter, 1e-12), 0)
     left = np.where(np.bincount(lane)[lane, None] > 1, kept * variance, variance)
     if df:
-        # Records that scatter clearly less than the stated error are the lines aimed at, about which the gear wandered.
+        # Records that scatter clearly less than the error are the lines aimed at, about which the gear wandered.
         most_scatter = df * scatter[0] / special.chdtri(df, 0.999) + of_tilt
-        left[np.bincount(lane)[lane] > 1, 0] += max(error.stated**2 - most_scatter, 0)
+        left[np.bincount(lane)[lane] > 1, 0] += max(error.measurement**2 - most_scatter, 0)
 
     draws = np.random.default_rng(0).normal(size=(len(swaths), 2, DRAWS // 2))
     draws /= np.sqrt((draws**2).mean(axis=2, keepdims=True))
@@ -70,7 +70,8 @@ def _deviations(swaths: list[Swath], sd_m: float) -> tuple[np.ndarray, np.ndarra
     places, left = (np.array(part) for part in zip(*(swath.at(_STATIONS) for swath in swaths), strict=True))
     aside, alongside = np.zeros((count, count, len(_STATIONS))), np.zeros((count, count), bool)
     for other, swath in enumerate(swaths):
-        along, metres, its_left = (part.reshape(places.shape) for part in swath.locate(places.ravel()))
+        seen = np.broadcast_arrays(*swath.locate(places.ravel()))
+        along, metres, its_left = (part.reshape(places.shape) for part in seen)
         aside[:, other] = metres * np.sign((its_left / left).real)
         alongside[:, other] = (np.abs(along - 0.5) < 0.5 + _MOST_BEYOND_ENDS).all(axis=1)
     gap_m = max(_LANE_GAP_SDS * sd_m, *(swath.width_m for swath in swaths))

@@ -16,13 +16,11 @@ from vmsdepl.core.parallel import locked_cached_property
 from vmsdepl.core.result import Result
 from vmsdepl.core.settings import Settings
 from vmsdepl.core.units import M2_PER_KM2
-from vmsdepl.efficiency.experiments.pooling import Trial, pooled, refitted
-from vmsdepl.efficiency.experiments.position_error import PositionError
+from vmsdepl.efficiency.experiments.pooling import Refits, Trial, pooled
 from vmsdepl.efficiency.status import USABLE, up_to_one, with_stated_uncertainty
 from vmsdepl.tracks.dropped_rows import Ledger
 
-# The position errors that are tried: multiples of the stated one, or else shares of the gear's width.
-_TIMES_STATED, _SHARES_OF_WIDTH = (0, 0.5, 1, 1.5, 2), (0, 1 / 6, 1 / 3, 2 / 3, 1)
+_TIMES_STATED = (0, 0.5, 1, 1.5, 2)  # the errors in position that are tried beside a stated one
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -38,14 +36,16 @@ class DepletionExperiments(Result):
         A row for each, with its own ``efficiency`` and its ``density_per_km2`` before the first tow.
     tow_fits : GeoDataFrame
         Each tow's path, its ``earlier_passes``, the area that it swept effectively, and its expected catch.
+    position_error_m : float
+        The SD of the error in the positions: as stated, or else as the catches show it.
     position_sensitivity : DataFrame
         The efficiency under other errors in the positions.
     catch_unit : str or None
         What the catch, and so the density, is counted in.
     """
 
-    trials: tuple[Trial, ...]
-    position_error: PositionError
+    refits: Refits
+    position_error_m: float
     tow_log: TowLog
     settings: Settings
     catch_unit: str | None = None
@@ -55,14 +55,20 @@ class DepletionExperiments(Result):
     method = "track"
 
     @property
+    def trials(self) -> tuple[Trial, ...]:
+        """Each experiment with its fit."""
+        return self.refits.trials(self.position_error_m)
+
+    @property
     def efficiency(self) -> Estimate:
         """The share of the animals in its path that the gear catches."""
-        return self._if_usable(pooled([trial.fit.efficiency for trial in self.trials if trial.is_pooled]))
+        return self.efficiency_with_error(self.position_error_m)
 
     @property
     def share_killed(self) -> Estimate:
         """The share that the gear catches or kills. Unless incidental mortality was stated, it is the efficiency."""
-        return self._if_usable(pooled([trial.fit.share_killed for trial in self.trials if trial.is_pooled]))
+        killed = pooled([trial.fit.share_killed for trial in self.trials if trial.is_pooled])
+        return _within_range(killed) if self.status in USABLE else Estimate()
 
     @property
     def with_stated_uncertainty(self) -> Estimate:
@@ -71,8 +77,8 @@ class DepletionExperiments(Result):
 
     @property
     def gear_width_m(self) -> float:
-        """That of the usual tow."""
-        return float(self._tows["gear_width_m"].median())
+        """That of the usual experiment."""
+        return self.refits.gear_width_m
 
     @locked_cached_property
     def experiments(self) -> pd.DataFrame:
@@ -98,21 +104,21 @@ class DepletionExperiments(Result):
     @locked_cached_property
     def position_sensitivity(self) -> pd.DataFrame:
         """The efficiency under each of several errors in the positions; worked out when first asked for."""
-        stated, rows = self.position_error.stated, []
-        errors = (
-            stated * np.array(_TIMES_STATED) if stated else self.gear_width_m * np.array(_SHARES_OF_WIDTH)
-        )
+        errors, rows = self.refits.usual_errors_m, []
+        if self.settings.position_error:
+            errors = [times * self.position_error_m for times in _TIMES_STATED]
         for metres in errors:
-            found = self.efficiency if metres == stated else self.efficiency_with_error(metres)
-            rows.append(
-                {"position_error_m": metres, **as_columns("efficiency", found), "used": metres == stated}
-            )
+            found = as_columns("efficiency", self.efficiency_with_error(metres))
+            rows.append({"position_error_m": metres, **found, "used": metres == self.position_error_m})
         return pd.DataFrame(rows)
 
     def efficiency_with_error(self, metres: float) -> Estimate:
-        """The efficiency that another stated error in the positions would give, from the same experiments."""
-        error = PositionError(metres, self.position_error.rounding)
-        return self._if_usable(refitted(self.trials, error))
+        """The efficiency that a run would give with that error in the positions."""
+        if self.status not in USABLE:
+            return Estimate()
+        return _within_range(
+            pooled([one.fit.efficiency for one in self.refits.trials(metres) if one.is_pooled])
+        )
 
     def shows_tows(self, min_vessels: int) -> bool:
         """Whether a page with that threshold may draw the tows, each of which is one vessel's."""
@@ -159,8 +165,8 @@ class DepletionExperiments(Result):
                 "catch_unit": self.catch_unit,
                 "methods": {"track": found | {"tows": tows["catch"].count(), "tow_vessels": vessels}},
                 "experiments": experiments,
-                "position_error_m": self.position_error.stated,
-                "position_rounding_sd_m": self.position_error.rounding,
+                "position_error_m": self.position_error_m,
+                "position_rounding_sd_m": self.refits.rounding_m,
                 "position_sensitivity": as_records(self.position_sensitivity, "efficiency"),
                 "vessels": vessels,
                 "tows": self.tow_log.ledger,
@@ -184,9 +190,6 @@ class DepletionExperiments(Result):
     @locked_cached_property
     def _tows(self) -> pd.DataFrame:
         return pd.concat([one.experiment.tows.assign(experiment=one.experiment.name) for one in self.trials])
-
-    def _if_usable(self, found: Estimate) -> Estimate:
-        return _within_range(found) if self.status in USABLE else Estimate()
 
     def _row(self, trial: Trial) -> dict[str, Any]:
         tows, swaths = trial.experiment.tows, trial.experiment.swaths

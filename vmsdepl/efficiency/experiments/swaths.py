@@ -65,6 +65,9 @@ class Swath:
         >>> found.along, found.aside
         (array([0.25, 1.1 ]), array([ 2., -1.]))
         """
+        if len(self.corners) == 2:  # the same, and several times quicker
+            from_start = (places - self.corners[0]) / self._headings[0]
+            return Located(from_start.real / self.length_m, from_start.imag, 1j * self._headings)
         from_corner = (places[:, None] - self.corners[:-1]) / self._headings
         overshoot = from_corner.real - np.clip(from_corner.real, 0, np.diff(self._travelled))
         leg = np.argmin(overshoot**2 + from_corner.imag**2, axis=1)

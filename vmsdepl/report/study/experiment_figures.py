@@ -52,11 +52,11 @@ def passes_plot(experiment: Experiment) -> Axes:
     return axes
 
 
-def catch_plot(trial: Trial, unit: str) -> Axes:
+def catch_plot(trial: Trial, unit: str | None) -> Axes:
     """Each catch against the area effectively swept, with the line that an even density would give."""
     tows = trial.fit.tow_table().join(trial.experiment.tows["catch"])
     area_m2 = tows["effective_km2"] * M2_PER_KM2
-    axes = new_axes("Area effectively swept (m²)", f"Catch ({unit})")
+    axes = new_axes("Area effectively swept (m²)", f"Catch ({unit})" if unit else "Catch")
     axes.axline((0, 0), slope=tows["catch"].sum() / area_m2.sum(), color=GREY)
     order = np.arange(len(tows)) + 1
     dots = axes.scatter(area_m2, tows["catch"], c=order, s=22, cmap="viridis", zorder=3, clip_on=False)

@@ -14,7 +14,7 @@ from vmsdepl.report.context import ReportContext
 from vmsdepl.report.figures import plot
 from vmsdepl.report.maps.context_layers import add_context, new_map
 from vmsdepl.report.maps.layer_map import LayerMap
-from vmsdepl.report.page import Block, folded, note, render_page, section, subsection, table
+from vmsdepl.report.page import Block, beside, folded, note, render_page, section, subsection, table
 from vmsdepl.report.study.experiment_figures import catch_plot, passes_plot, pooled_plot, position_plot
 
 _TITLE = "Gear efficiency from depletion tows"
@@ -67,7 +67,7 @@ def experiments_page(result: DepletionExperiments, context: ReportContext) -> st
 
 
 def experiments_map(result: DepletionExperiments, context: ReportContext) -> LayerMap | None:
-    """Each experiment's place and efficiency, and the tows; None if they may not be shown."""
+    """Each experiment's place and efficiency; None if they may not be shown."""
     if not result.shows_tows(context.options.min_vessels):
         return None
     sites = result.experiments[["experiment", "tows", "efficiency", "density_per_km2", "lon", "lat"]]
@@ -113,7 +113,7 @@ def _one_experiment(result: DepletionExperiments, trial: Trial, place: int) -> B
             "Ground swept before counts only for the share of its animals that was left. On an even bed the "
             "catches would follow the line."
         )
-        plots.append(plot(catch_plot(trial, _unit(result)), caption))
+        plots.append(plot(catch_plot(trial, result.catch_unit), caption))
     heading = f"Experiment {trial.experiment.name}: {counted(len(trial.experiment.tows), 'tow')}"
     return (subsection if place < _MOST_OPEN else folded)(heading, *plots)
 
@@ -140,18 +140,14 @@ def _estimates(result: DepletionExperiments) -> list[Block]:
 
 
 def _position_error(result: DepletionExperiments) -> list[Block]:
-    stated_m, moved = result.position_error.stated, result.position_sensitivity
+    error_m, moved = result.position_error_m, result.position_sensitivity
+    source = "as stated" if result.settings.position_error else "as the catches suggest"
+    columns = {"position_error_m": "Error, SD (m)", **_EFFICIENCY}
     return [
-        f"The positions were stated to err by {stated_m:.3g} m."
-        if stated_m
-        else "The positions were taken as exact.",
+        f"The positions were taken {f'to err by {error_m:.2g} m' if error_m else 'as exact'}, {source}.",
         plot(
             position_plot(moved),
             "The efficiency and its 95% interval under each error. The large dot is in use.",
         ),
-        table(
-            moved,
-            {"position_error_m": "Error, SD (m)", **_EFFICIENCY},
-            formats=_PERCENT | {"position_error_m": ".2f"},
-        ),
+        beside(table(moved, columns, formats=_PERCENT | {"position_error_m": ".2f"})),
     ]
