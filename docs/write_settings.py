@@ -131,7 +131,7 @@ def page():
     for users, rows in by_owners(inputs):
         prefixes = [user for user in users if user.startswith("--")]
         bare = [user for user in users if user not in prefixes]
-        ways = [f"as {names(prefixes)}"] * bool(prefixes) + [f"with no prefix in {names(bare)}"] * bool(bare)
+        ways = [f"{how} {names(who)}" for how, who in (("as", prefixes), ("with no prefix in", bare)) if who]
         lines += ["", f"Taken {', and '.join(ways)}:", *table("flag", rows)]
     return "\n".join(lines) + "\n"
 
