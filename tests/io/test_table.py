@@ -135,7 +135,7 @@ def test_bad_settings(tmp_path, options, problem):
 def test_vessel_table(tmp_path):
     widths = read_vessels(write(tmp_path, "Permit,Gear width (ft)\n007,30\n007,30\nB,4.5m\n"))
     assert widths.to_numpy().tolist() == [["007", pytest.approx(9.144)], ["B", 4.5]]
-    with pytest.raises(InputError, match="Name the column gear_width_m or gear_width_ft"):
+    with pytest.raises(InputError, match="name the column gear_width_m or gear_width_ft"):
         read_vessels(write(tmp_path, "vessel_id,gear_width\nA,30\n"))
     with pytest.raises(InputError, match="row 3: vessel 'A' has two gear widths"):
         read_vessels(write(tmp_path, "vessel_id,gear_width_m\nA,9\nA,4\n"))

@@ -1,7 +1,7 @@
 """The arguments and the summary that the commands on vessel tracks share."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,11 +15,18 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.parallel import connect
 from vmsdepl.core.settings import EffortSettings, Settings
 from vmsdepl.expansion.options import GrowthOptions
-from vmsdepl.io.options import LogbookReadOptions, PingReadOptions, TowReadOptions
+from vmsdepl.io.options import LogbookReadOptions, PingReadOptions, ReadOptions, TowReadOptions
 from vmsdepl.io.selection_options import SIDE_TABLES, SideReadOptions, SurveyReadOptions
 from vmsdepl.report.context import load_context
 from vmsdepl.report.options import ReportOptions
-from vmsdepl.workflows.run_config import SURVEY_KEYWORDS, SURVEY_ROLES, SURVEY_SETTINGS, RunConfig
+from vmsdepl.workflows.run_config import (
+    READING_KEYWORDS,
+    SMALL_TABLES,
+    SURVEY_KEYWORDS,
+    SURVEY_ROLES,
+    SURVEY_SETTINGS,
+    RunConfig,
+)
 
 if TYPE_CHECKING:
     from vmsdepl.core.result import Result
@@ -48,6 +55,9 @@ def add_job_arguments(parser: argparse.ArgumentParser, *, tows: bool) -> None:
     if tows:
         add_flags(parser, TowReadOptions, "reading the tow log or the hauls", prefix="tows")
     add_flags(parser, LogbookReadOptions, "reading the logbook", prefix="logbook")
+    for name in SMALL_TABLES:
+        if tows or name in EffortSettings.model_fields:
+            add_flags(parser, ReadOptions, f"reading the {name.replace('_', ' ')}", prefix=name, rare=True)
 
 
 def add_survey_arguments(parser: argparse.ArgumentParser) -> None:
@@ -84,7 +94,8 @@ def job_from(
         from_flags(args, PingReadOptions, stored.pings.to_dict(), prefix="pings"),
         from_flags(args, TowReadOptions, stored.tows.to_dict(), prefix="tows"),
         from_flags(args, LogbookReadOptions, stored.logbook.to_dict(), prefix="logbook"),
-        _survey_keywords(args, stored),
+        _keywords(args, stored.survey, SURVEY_KEYWORDS) if "survey" in args else {},
+        _keywords(args, stored.reading, READING_KEYWORDS),
     )
     inputs = _inputs(args, stored, config, tows=tows)
     if (
@@ -99,12 +110,10 @@ def job_from(
         yield Job.of(config, {}, executor, args.work_dir, step), inputs
 
 
-def _survey_keywords(args: argparse.Namespace, stored: RunConfig) -> dict[str, Any]:
-    """Those of the settings file, overridden by the flags. A command that takes no survey has none."""
-    if "survey" not in args:
-        return {}
-    keywords = dict(stored.survey)
-    for name in filter(args.__contains__, SURVEY_KEYWORDS):
+def _keywords(args: argparse.Namespace, stored: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
+    """Those of the settings file, overridden by the flags of those ``names``."""
+    keywords = dict(stored)
+    for name in filter(args.__contains__, names):
         value = getattr(args, name)
         is_pairs = isinstance(value, list) and isinstance(value[0], tuple)
         keywords[name] = {**keywords.get(name, {}), **dict(value)} if is_pairs else value

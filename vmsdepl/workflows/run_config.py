@@ -11,13 +11,13 @@ from vmsdepl.core.result import Provenance
 from vmsdepl.core.settings import Settings
 from vmsdepl.expansion.options import GrowthOptions
 from vmsdepl.io.config import config_text, read_config
-from vmsdepl.io.options import LogbookReadOptions, PingReadOptions, TowReadOptions
+from vmsdepl.io.options import LogbookReadOptions, PingReadOptions, ReadOptions, TowReadOptions
 from vmsdepl.io.selection_options import SIDE_TABLES, SideReadOptions, SurveyReadOptions
 from vmsdepl.report.options import ReportOptions
 
 NOT_A_FILE = "(given as a frame)"  # stands where a path would, so that a rerun stops and asks for the file
 _READERS = ("pings", "tows", "logbook")
-_TABLES = ("inputs", *_READERS, "survey")
+_TABLES = ("inputs", *_READERS, "survey", "reading")
 SURVEY_ROLES = ("survey", *SIDE_TABLES)
 # The settings of expand that a run takes for its survey. They go by the same names.
 SURVEY_SETTINGS = tuple(
@@ -28,13 +28,17 @@ SURVEY_KEYWORDS = (
     *SurveyReadOptions.model_fields,
     *(f"{table}_{name}" for table in SIDE_TABLES for name in SideReadOptions.model_fields),
 )
+# The tables that a setting names, and the keywords for reading them, such as ``vessels_where``.
+SMALL_TABLES = ("vessels", "ports", "meat_weights")
+READING_KEYWORDS = tuple(f"{table}_{name}" for table in SMALL_TABLES for name in ReadOptions.model_fields)
 _PATH_SETTINGS = ("boundary", "land", "ports", "vessels", "regions", "meat_weights", "outline", "depth")
 
 
 @dataclass(frozen=True)
 class RunConfig:
     """``inputs`` lists the files of ``pings``, ``tows`` and ``logbook``, whose fields say how to read them, or of
-    ``hauls``, which are read as tows are. ``survey`` has the settings of any survey, as ``expand`` names them.
+    ``hauls``, which are read as tows are. ``survey`` has the settings of any survey, as ``expand`` names them,
+    and ``reading`` those for reading the small tables.
 
     ``sources`` also has the files that frames were read from. Those may have been edited since, so they are
     hashed but never rerun. Relative paths start at ``folder``.
@@ -46,6 +50,7 @@ class RunConfig:
     tows: TowReadOptions = field(default_factory=TowReadOptions)
     logbook: LogbookReadOptions = field(default_factory=LogbookReadOptions)
     survey: Mapping[str, Any] = field(default_factory=dict)
+    reading: Mapping[str, Any] = field(default_factory=dict)
     inputs: Mapping[str, Sequence[Path]] = field(default_factory=dict)
     sources: Mapping[str, Sequence[Path]] = field(default_factory=dict)
     folder: Path = field(default_factory=Path.cwd)
@@ -65,7 +70,8 @@ class RunConfig:
             PingReadOptions(**values.get("pings", {})),
             TowReadOptions(**values.get("tows", {})),
             LogbookReadOptions(**values.get("logbook", {})),
-            _survey_keywords(values.get("survey", {})),
+            _known_keywords(values.get("survey", {}), SURVEY_KEYWORDS),
+            _known_keywords(values.get("reading", {}), READING_KEYWORDS),
             {
                 name: [Path(str(file)) for file in _listed(files)]
                 for name, files in values.get("inputs", {}).items()
@@ -93,11 +99,17 @@ class RunConfig:
             table, _, key = name.partition("_")
             if name in SURVEY_KEYWORDS:
                 values["survey"] = {**values.get("survey", {}), name: value}
+            elif name in READING_KEYWORDS:
+                values["reading"] = {**values.get("reading", {}), name: value}
             elif table in _READERS and key:
                 values[table] = {**values.get(table, {}), key: value}
             else:
                 values[name] = value
         return self.of(values)
+
+    def read_options(self, table: str) -> ReadOptions:
+        """How to read one of the ``SMALL_TABLES``."""
+        return ReadOptions.take(dict(self.reading), None, table)
 
     def having_read(self, **read: tuple[Any, Sequence[Path]]) -> Self:
         """With what was given for each input, and the files that it came from."""
@@ -113,6 +125,7 @@ class RunConfig:
             "tows": self.tows.model_dump(mode="json", exclude_defaults=True),
             "logbook": self.logbook.model_dump(mode="json", exclude_defaults=True),
             "survey": dict(self.survey),
+            "reading": dict(self.reading),
         }
         return (
             self.settings.to_dict()
@@ -137,10 +150,10 @@ class RunConfig:
         )
 
 
-def _survey_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
+def _known_keywords(given: Mapping[str, Any], known: Sequence[str]) -> dict[str, Any]:
     for name in given:
-        if name not in SURVEY_KEYWORDS:
-            raise unknown_setting(name, list(SURVEY_KEYWORDS))
+        if name not in known:
+            raise unknown_setting(name, list(known))
     return {name: value for name, value in given.items() if value is not None}
 
 

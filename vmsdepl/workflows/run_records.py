@@ -26,7 +26,7 @@ from vmsdepl.io.readers.vessels import read_vessels
 from vmsdepl.io.records import Records
 from vmsdepl.tracks.study_area import Bounds
 from vmsdepl.workflows.inputs import files_among
-from vmsdepl.workflows.run_config import SURVEY_ROLES, RunConfig
+from vmsdepl.workflows.run_config import SMALL_TABLES, SURVEY_ROLES, RunConfig
 from vmsdepl.workflows.run_survey import SurveyRecords, read_survey_for_run
 from vmsdepl.workflows.swapped_files import pings_and_tows
 
@@ -148,28 +148,41 @@ def _with_meats_and_survey(
     records: RunRecords, frames: Mapping[str, Any], survey_tables: Mapping[str, Any]
 ) -> RunRecords:
     config, tables = records.config, _given(**survey_tables)
-    meat_weights = _read_setting(config, frames, "meat_weights", read_meat_weights)
-    if meat_weights is not None and records.catch_unit == ANIMALS:
-        problem = "the catch is a count of animals, which meat weights cannot change"
-        raise InputError(problem, "Leave out --meat-weights, or give --catch-unit")
     if "survey" not in tables and (name := next(iter({**tables, **config.survey}), None)):
         if name in TowReadOptions.model_fields:
             remedy = f"Give {flag(f'tows_{name}')} or {flag(f'logbook_{name}')}; alone, it is the survey's"
             raise InputError(f"the setting {name} must say which input it is for", remedy)
         raise InputError(f"{flag(name)} is for a survey, and there is none", "Give --survey, or leave it out")
     survey = read_survey_for_run(tables, config.survey) if tables else None
-    return replace(records, sources={**records.sources, **tables}, meat_weights=meat_weights, survey=survey)
+    return _with_meats(replace(records, sources={**records.sources, **tables}, survey=survey), frames)
+
+
+def _with_meats(records: RunRecords, frames: Mapping[str, Any]) -> RunRecords:
+    """Their cautions go with the catches that they weigh."""
+    meats = _read_setting(records.config, frames, "meat_weights", read_meat_weights)
+    if meats is None:
+        return records
+    if records.catch_unit == ANIMALS:
+        problem = "the catch is a count of animals, which meat weights cannot change"
+        raise InputError(problem, "Leave out --meat-weights, or give --catch-unit")
+    weighed = replace(records, meat_weights=meats.grams)
+    if records.tows:
+        return replace(weighed, tows=records.tows.noting(*meats.cautions))
+    if records.reports:
+        return replace(weighed, reports=records.reports.noting(*meats.cautions))
+    assert records.survey is not None
+    return replace(weighed, survey=replace(records.survey, warnings=records.survey.warnings + meats.cautions))
 
 
 def _given(**sources: Any) -> dict[str, Any]:
     return {role: source for role, source in sources.items() if source is not None}
 
 
-def _read_setting(
-    config: RunConfig, frames: Mapping[str, Any], name: str, reader: Callable[[Any], Any]
-) -> Any:
+def _read_setting(config: RunConfig, frames: Mapping[str, Any], name: str, reader: Callable[..., Any]) -> Any:
     source = frames.get(name, getattr(config.settings, name))
-    return None if source is None else reader(source)
+    if source is None:
+        return None
+    return reader(source, config.read_options(name)) if name in SMALL_TABLES else reader(source)
 
 
 def _refuse_wrong_roles(sources: Mapping[str, Any]) -> None:

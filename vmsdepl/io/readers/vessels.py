@@ -8,6 +8,7 @@ import pandas as pd
 from vmsdepl.core.cautions import Caution
 from vmsdepl.core.errors import InputError, VmsdeplWarning
 from vmsdepl.core.units import Length
+from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.parsing.columns import Field
 from vmsdepl.io.parsing.table import Records, read_table
 from vmsdepl.io.sources import Source
@@ -60,7 +61,7 @@ GEAR_WIDTH = Field(
 )
 
 
-def read_vessels(source: Source) -> pd.DataFrame:
+def read_vessels(source: Source, options: ReadOptions | None = None) -> pd.DataFrame:
     """Each vessel's ``gear_width_m``: the total of all that it tows at once.
 
     The unit is in the header (``gear_width_ft``) or in each value (``30ft``).
@@ -69,7 +70,7 @@ def read_vessels(source: Source) -> pd.DataFrame:
       vessel_id  gear_width_m
     0       007         9.144
     """
-    records = load_vessels(source)
+    records = load_vessels(source, options)
     has_lost_rows = not records.dropped["reason"].isin(records.on_purpose).all()
     for note in map(Caution.of, records.warnings()):
         # A garbled id would match no track, and a lost row leaves its vessel with the usual width.
@@ -78,13 +79,13 @@ def read_vessels(source: Source) -> pd.DataFrame:
     return records.frame[["vessel_id", "gear_width_m"]]
 
 
-def load_vessels(source: Source) -> Records:
+def load_vessels(source: Source, options: ReadOptions | None = None) -> Records:
     """The table of :func:`read_vessels`, with the account of how it was read."""
     width = replace(
         GEAR_WIDTH, aliases=(*GEAR_WIDTH.aliases, "width"), required=True, on_missing="drop", on_bad="drop"
     )
     vessel = replace(VESSEL, aliases=(*VESSEL.aliases, "id"))
-    records = read_table(source, [vessel, width], prefix=None)
+    records = read_table(source, [vessel, width], options, prefix="vessels")
     records = records.leave_out(records.frame.duplicated(["vessel_id", "gear_width_m"]), "repeated vessel")
     frame = records.frame
     twice = frame[frame["vessel_id"].duplicated()]
