@@ -1,6 +1,6 @@
 """Sound simulated fisheries, written in faulty forms: how often does a wrong allowable catch end as ``ok``?
 
-python benchmarks/faulty_records.py [--openings 10] [--seed 1000] [--faults 4] [--only FORM ...]
+python benchmarks/faulty_records.py [--openings 10] [--seed 2000] [--faults 4] [--only FORM ...]
 
 Each opening has a realistic fleet. Its sound records, with idle columns, go through ``vmsdepl run`` and
 ``vmsdepl plan``, and so do a few faulty forms of them. Columns that mark a fault have made-up headers and codes.
@@ -291,7 +291,7 @@ def study_opening(seed, forms, tally):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--openings", type=int, default=10)
-    parser.add_argument("--seed", type=int, default=1000, help="of the first opening")
+    parser.add_argument("--seed", type=int, default=2000, help="of the first opening")
     parser.add_argument("--faults", type=int, default=4, help="faulty forms of each opening")
     parser.add_argument("--only", nargs="+", choices=FORMS, default=list(FORMS), metavar="FORM")
     args, tally = parser.parse_args(), Counter()

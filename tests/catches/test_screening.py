@@ -153,3 +153,9 @@ def test_a_change_of_unit_in_mid_season_is_named_with_its_size(trips, step, fact
     assert set(trips["vessel_id"][changed]) <= set(caution.vessels)
     assert len(caution.vessels) <= trips["vessel_id"][changed].nunique() + 1
     assert np.log1p(caution.effect) == approx(abs(np.log(factor)) * changed.sum() / 40, rel=0.15)
+
+
+def test_the_first_trips_may_take_the_best_patches(trips):
+    first = trips["trip"] < 18
+    assert other_level(trips.assign(catch=trips["catch"] * np.where(first, 1.5, 1)), "logbook") == []
+    assert other_level(trips.assign(catch=trips["catch"] * np.where(first, 8.3, 1)), "logbook") != []

@@ -30,7 +30,9 @@ _TRIPS_A_KNOT, _MOST_KNOTS = 6, 60  # so that the surface cannot fit single trip
 _RIDGE = 0.3  # keeps the surface level where there are few trips
 _ITERATIONS = 30  # enough for levels that lie apart to settle
 _STARTS = (0.05, 0.15, 0.35)  # shares of the trips that are first guessed to be on the other level
-_ENDS = 0.1  # of the trips: the first ones take the best patches, and then the catch rate steps down anyway
+_ENDS = 0.1  # of the trips, on each side of a step
+# The first trips take the best patches, so among this share of them the catch rate may fall so far of itself.
+_OPENING, _LEAST_OPENING_FALL = 0.25, 2.0
 _DATES = 60  # at which a step is sought
 
 
@@ -127,7 +129,8 @@ def _two_levels(log_rate: np.ndarray, terms: np.ndarray, time: np.ndarray) -> _L
         later = time > moment
         shift, error = with_levels(later.astype(float))
         evidence = len(y) * np.log(y.std() / (error.std() + 1e-9))
-        return _Levels(later, shift, evidence) if abs(shift) > np.log(_LEAST_STEP) else None
+        least = _LEAST_OPENING_FALL if shift < 0 and 1 - later.mean() < _OPENING else _LEAST_STEP
+        return _Levels(later, shift, evidence) if abs(shift) > np.log(least) else None
 
     fits = [mixture(side * y > np.quantile(side * y, 1 - share)) for share in _STARTS for side in (-1, 1)]
     fits += map(step, np.quantile(time, np.linspace(_ENDS, 1 - _ENDS, _DATES)))
