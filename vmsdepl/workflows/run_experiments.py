@@ -78,6 +78,8 @@ def _laid_out(records: RunRecords, tracks: CleanTracks | None) -> tuple[TowLog, 
     has_path = tows["swath"].notna()
     if not has_path[log.frame.index].mean() > 0.5:
         raise _NotDesignedError("most tows have neither an end position nor a close track")
+    if not is_stated and tracks and not tows["is_tracked"].mean() > 0.5:
+        raise _NotDesignedError("the tracks are too sparse to show that every tow was logged")
     experiments = layout.into_experiments(tows[has_path], _labels(records, log))
     if max(len(one.tows) for one in experiments) > layout.MOST_TOWS:
         raise _NotDesignedError(f"one experiment would have over {layout.MOST_TOWS} tows")

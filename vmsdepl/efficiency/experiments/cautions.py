@@ -14,16 +14,21 @@ from vmsdepl.core.options import flag
 from vmsdepl.efficiency.experiments.fit import ExperimentFit, first_pass_share
 from vmsdepl.efficiency.experiments.layout import MIN_TOWS
 from vmsdepl.efficiency.experiments.result import DepletionExperiments
+from vmsdepl.efficiency.experiments.tow_paths import spells_of
 from vmsdepl.efficiency.track_model.design import DECLINE
+from vmsdepl.effort.spells import clock, spell_of
 from vmsdepl.io.guards.unread_columns import check_unread_columns
 from vmsdepl.io.readers.catch_amounts import FACTORS
+from vmsdepl.tracks.batches import select
 from vmsdepl.tracks.dropped_rows import ROUTINE
 from vmsdepl.tracks.study_area import DAY_S
 
 _LARGER_ERROR = 1.5  # a position error is seldom known better than to a half
 _FALSE_ALARMS = 0.005  # the chance that sound experiments fail the test of an even decline
+_MOST_EXPLAINED = 0.95  # keeps one experiment's evidence finite
 _FEW_EXPERIMENTS = 4  # with fewer, Student's t is over 4
 _SHARED_GROUND, _RECOVERY_DAYS = 0.02, 180  # an experiment on ground that another swept so lately
+_LIKE_TOWING, _SOME_TOWS = 0.2, 0.05  # shares of the towing speed, and of the time towed
 _OF_A_FLEET = (
     *("tow_speed", "natural_mortality", "meat_weights", "daily_limit", "unreported", "discards"),
     *("bottom_time_cv", "tow_speed_cv"),
@@ -33,7 +38,7 @@ _OF_A_FLEET = (
 def of_experiments(result: DepletionExperiments, step_m: float) -> list[Caution]:
     """All of them. ``step_m`` is that to which positions were rounded."""
     cautions = [_method(result), *_left_out(result), *_tows_not_fitted(result), *_shared_ground(result)]
-    cautions += [*_coarse_positions(result, step_m), *_unused_settings(result)]
+    cautions += [*_coarse_positions(result, step_m), *_unlogged_towing(result), *_unused_settings(result)]
     if result.status in WITH_FIGURES:
         cautions += [*_position_error(result), *_uneven_decline(result), *_unread_columns(result)]
     return cautions
@@ -98,6 +103,32 @@ def _tows_not_fitted(result: DepletionExperiments) -> list[Caution]:
             Caution("passes-not-counted", Basis.TOWS, finding, remedy, effect=len(lost) / len(tows))
         )
     return cautions
+
+
+def _unlogged_towing(result: DepletionExperiments) -> list[Caution]:
+    """Time that the track spends on the swept ground at towing speed, outside any tow. It may only be the way back."""
+    log, tows = result.tow_log, pd.concat([trial.experiment.tows for trial in result.trials])
+    if log.pings is None:
+        return []
+    pings = select(log.pings, np.argsort(clock(log.pings["vessel"], log.pings["time"])))
+    step_s = np.maximum(np.diff(pings["time"]), 1)
+    speed = np.hypot(np.diff(pings["x"]), np.diff(pings["y"])) / step_s
+    towed_s = (tows["stop"] - tows["start"]).sum()
+    towing_speed = sum(swath.length_m for swath in tows["swath"]) / towed_s
+    is_unlogged = spell_of(spells_of(log, tows), pings) < 0
+    ground = shapely.union_all([swath.outline for swath in tows["swath"]])
+    is_like_towing = (
+        is_unlogged[1:]
+        & is_unlogged[:-1]
+        & (np.abs(speed / towing_speed - 1) < _LIKE_TOWING)
+        & shapely.contains_xy(ground, pings["x"][1:], pings["y"][1:])
+    )
+    share = step_s[is_like_towing].sum() / towed_s
+    finding = f"Outside the logged tows, the track crosses their ground at towing speed for {share:.0%} as long again."
+    remedy = "If the gear was down, add those tows to the log, with a blank catch if it is not known."
+    return (
+        [Caution("unlogged-towing", Basis.TOWS, finding, remedy, effect=share)] if share > _SOME_TOWS else []
+    )
 
 
 def _shared_ground(result: DepletionExperiments) -> list[Caution]:
@@ -176,7 +207,7 @@ def _uneven_decline(result: DepletionExperiments) -> list[Caution]:
         else "The gear may fill up or uncover buried animals, or the tows may overlap less than recorded."
     )
     finding = (
-        f"Later passes removed {later:.0%} each, against {result.share_killed.estimate:.0%} for all passes "
+        f"Later passes removed roughly {later:.0%}, against {result.share_killed.estimate:.0%} for all passes "
         f"together. {cause}"
     )
     remedy = "Count only the sizes that the gear selects fully, and check --position-error."
@@ -191,8 +222,10 @@ def _first_pass_test(fit: ExperimentFit) -> tuple[float, float]:
         posterior = fit.model.with_terms(first_pass_share(fit.model)[:, None])
     except np.linalg.LinAlgError:
         return 0.0, fit.share_killed.estimate
-    t = posterior.mean[-1] / math.sqrt(posterior.covariance[-1, -1])
-    z = -np.sign(t) * special.ndtri(special.stdtr(fit.df, -abs(t)))
+    # The variance was fitted without that level, so t² / df is the share that the level explains: a beta variable.
+    explained = min(posterior.mean[-1] ** 2 / posterior.covariance[-1, -1] / fit.df, _MOST_EXPLAINED)
+    chance = special.betaincc(0.5, max(fit.df - 1, 1) / 2, explained)
+    z = -np.sign(posterior.mean[-1]) * special.ndtri(chance / 2)
     step = posterior.mean[DECLINE] - fit.model.decline
     return float(z), fit.share_killed.estimate + (1 - fit.share_killed.estimate) * step
 

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.efficiency.experiments.swaths import Swath, pairs_within, share_swept_again
 from vmsdepl.geo.projection import position_step_m
 from vmsdepl.tracks.study_area import DAY_S
@@ -18,10 +19,13 @@ MOST_TOWS_IN_ALL = 5000
 MOST_TOWS, _MOST_VESSELS, _MOST_DAYS = 400, 3, 45
 _LEAST_SWEPT_AGAIN = 0.15  # of the area swept; chance alone gives a small fleet less
 _COARSEST_STEP_M = 35  # whole seconds of arc; coarser positions would put tows on one line by rounding alone
+_FEW_COORDINATES = 8  # tows that are all logged at so few are of one patch, however they were rounded
 # Tows are at one site if they are this close, in tow lengths and in days. Too few to fit reach further for company.
 _SITE_GAP, _SMALL_SITE_GAP, _SITE_GAP_DAYS = 0.25, 2, 30
 # The steps in degrees to which a position may be written, coarsest first: decimals of a degree, minute or second.
 _STEPS = (0.1, 1 / 60, 0.01, 1 / 600, 1e-3, 1 / 3600, 1 / 6000, 1e-4, 1 / 36_000, 1 / 60_000, 1e-5)
+_EXACTLY = 1e-9  # degrees
+_METRES_PER_DEGREE = 60 * METRES_PER_NM
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +58,21 @@ class Experiment:
 
 def rounding_step_m(tows: pd.DataFrame) -> float:
     """The step north to which the ends of the tows without a track were rounded; zero if it is under a metre."""
-    logged = tows[~tows["is_tracked"]]
-    lon, lat = (np.append(logged[f"start_{axis}"], logged[f"end_{axis}"]) for axis in ("lon", "lat"))
+    lon, lat = _logged_ends(tows)
+    if not len(lon):
+        return 0.0
     # A whole patch may lie close to one round figure, so a step counts only if no two coordinates are much closer.
     closest = min(np.diff(np.unique(degrees)).min(initial=np.inf) for degrees in (lon, lat))
-    return position_step_m(lon, lat, tuple(step for step in _STEPS if step < 2 * closest)).imag
+    steps = tuple(step for step in _STEPS if step < 2 * closest)
+    # Rounding may leave a patch only a few coordinates. Those show a step only if they are exactly on it.
+    degrees = np.append(lon, lat)
+    exact = [step for step in steps if np.abs(degrees - step * np.round(degrees / step)).max() < _EXACTLY]
+    return position_step_m(lon, lat, steps).imag or max(exact, default=0) * _METRES_PER_DEGREE
+
+
+def _logged_ends(tows: pd.DataFrame) -> list[np.ndarray]:
+    logged = tows[~tows["is_tracked"]]
+    return [np.append(logged[f"start_{axis}"], logged[f"end_{axis}"]) for axis in ("lon", "lat")]
 
 
 def is_crowded(tows: pd.DataFrame) -> bool:
@@ -93,7 +107,8 @@ def why_not_designed(experiments: list[Experiment]) -> str:
     days = (sites["stop"].max() - sites["start"].min()) / DAY_S
     if sites["vessel_id"].nunique().max() > _MOST_VESSELS or days.max() > _MOST_DAYS:
         return f"some ground was fished by over {_MOST_VESSELS} vessels, or for over {_MOST_DAYS} days"
-    if (step_m := rounding_step_m(tows)) > _COARSEST_STEP_M:
+    places = len(np.unique(_logged_ends(tows)))
+    if (step_m := rounding_step_m(tows)) > _COARSEST_STEP_M and places > _FEW_COORDINATES * len(experiments):
         return f"the positions are rounded to {step_m:,.0f} m"
     swept_again = np.average(
         [one.share_swept_again for one in experiments], weights=[len(one.tows) for one in experiments]

@@ -7,6 +7,7 @@ from vmsdepl.catches.log import TowLog
 from vmsdepl.efficiency.experiments.swaths import Swath
 from vmsdepl.effort.spells import spell_of
 from vmsdepl.io.records import places_of
+from vmsdepl.tracks.batches import Batch
 from vmsdepl.tracks.partitions import seconds
 
 _LEAST_FIXES, _LEAST_TRACKED = 4, 0.5  # in a tow, and the share of its time that they span, to give its path
@@ -35,6 +36,12 @@ def tows_with_paths(log: TowLog, widths: pd.Series | None, standard_m: float) ->
     ]
     tows = tows.assign(gear_width_m=width, swath=swaths, is_tracked=tows.index.isin(list(from_track)))
     return tows.sort_values("start", kind="stable")
+
+
+def spells_of(log: TowLog, tows: pd.DataFrame) -> Batch:
+    """When the ``tows`` were made, with each vessel coded as in the log's pings."""
+    vessel = log.tracked.get_indexer(tows["vessel_id"])
+    return {"vessel": vessel, "start": tows["start"].to_numpy(), "stop": tows["stop"].to_numpy()}
 
 
 def _without_catch(log: TowLog) -> pd.DataFrame | None:
@@ -68,8 +75,7 @@ def _tracked_corners(log: TowLog, tows: pd.DataFrame) -> dict[int, np.ndarray]:
     if log.pings is None:
         return {}
     start, stop = tows["start"].to_numpy(), tows["stop"].to_numpy()
-    spells = {"vessel": log.tracked.get_indexer(tows["vessel_id"]), "start": start, "stop": stop}
-    row_of_fix = pd.Series(spell_of(spells, log.pings))  # type: ignore[arg-type]
+    row_of_fix = pd.Series(spell_of(spells_of(log, tows), log.pings))
     places, found = log.pings["x"] + 1j * log.pings["y"], {}
     for row, fixes in row_of_fix.groupby(row_of_fix).indices.items():
         elapsed = (log.pings["time"][fixes] - start[row]) / (stop[row] - start[row])
