@@ -79,6 +79,13 @@ def context():
     }
 
 
+def experiment(rng):
+    """Degrees are written as text, so that they keep six decimals."""
+    hauls = vmsdepl.simulate_experiments(position_error="1m").hauls
+    degrees = {name: hauls[name].map("{:.6f}".format) for name in hauls if name.endswith(("_lon", "_lat"))}
+    return {"experiment.csv": hauls.assign(**degrees)}
+
+
 def fished_down(rng, animals, chance, passes=6):
     catches = []
     for _ in range(passes):
@@ -149,7 +156,7 @@ def trawl_survey(rng):
 
 
 if __name__ == "__main__":
-    makers = (scallop_survey, agency_tables, depletion, trawl_survey)
+    makers = (scallop_survey, agency_tables, experiment, depletion, trawl_survey)
     for files in (context(), *(make(np.random.default_rng(1)) for make in makers)):
         for name, table in files.items():
             (FOLDER / name).parent.mkdir(exist_ok=True)

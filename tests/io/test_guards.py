@@ -11,6 +11,7 @@ from vmsdepl.io.guards.unread_columns import check_unread_columns
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.parsing.row_checks import settle_bad_cells
 from vmsdepl.io.parsing.table import Field, read_table
+from vmsdepl.io.readers.logbook import load_logbook
 
 FIELDS = [Field("tow", "text"), Field("catch", minimum=0, on_missing="keep")]
 
@@ -148,3 +149,14 @@ def test_columns_that_follow_time_place_vessel_or_the_catch_are_not_named():
     )
     records = read(frame)
     assert not check_unread_columns(records, records.frame, rate=catch, groups=[boat], covariates=[day])
+
+
+def test_discards_late_in_a_season_are_not_taken_for_parts_of_the_falling_catch():
+    day, vessel = np.divmod(np.arange(600), 10)
+    kept = 1000 * np.exp(-day / 40) * np.random.default_rng(0).lognormal(0, 0.2, 600)
+    dates = pd.Timestamp("2024-06-01") + pd.to_timedelta(day, unit="D")
+    days = pd.DataFrame({"vessel_id": vessel, "date": dates.date, "catch": kept.round(), "zuma": "ba"})
+    late = days[day >= 24]
+    both = pd.concat([days, late.assign(catch=(0.4 * late["catch"]).round(), zuma="ko")], ignore_index=True)
+    (note,) = [note for note in load_logbook(both).notes if note.check == "rows-added"]
+    assert "'zuma'" in note

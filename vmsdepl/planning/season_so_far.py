@@ -15,7 +15,8 @@ _SAME_DAY = (
 )
 # A total catch within these multiples of the catch on the mapped ground is the same catch. Any other is in another
 # unit, or is of other ground or dates, or lacks many late reports.
-_SAME_CATCH = (0.85, 1.5)
+# The map overstates the catch where vessels tow the same lines again, so the lower limit allows for that.
+_SAME_CATCH = (0.7, 1.5)
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,7 @@ from vmsdepl.io.records import Records
 from vmsdepl.io.sources import list_files, short_names
 from vmsdepl.tracks.batches import join
 from vmsdepl.tracks.fleet_tracks import clean_fleet
+from vmsdepl.tracks.speed_faults import stated_in_knots
 from vmsdepl.tracks.study_area import Bounds, in_degrees
 from vmsdepl.tracks.workspace import Workspace
 from vmsdepl.workflows.check_survey import survey_table
@@ -249,7 +250,8 @@ def _inspect_pings(
             yield records
 
     stream = watched(iter_pings(files, config.pings))
-    fleet = clean_fleet(stream, config.settings, Bounds(), Workspace(), log, progress)
+    in_knots = stated_in_knots(config.pings)
+    fleet = clean_fleet(stream, config.settings, Bounds(), Workspace(), log, progress, in_knots=in_knots)
     intervals = pd.Series(fleet.sample["interval_min"])
     finding.vessels, finding.median_minutes = len(fleet.vessels), float(intervals[intervals > 0].median())
     finding.rows = fleet.ledger.to_dict()
@@ -264,7 +266,7 @@ def _inspect_pings(
     with tows.refusals():
         if log is not None:
             tows.warnings += cross_check(fleet.frame(join([fleet.observed, fleet.sample])), log)
-    finding.warnings += check_speeds(fleet.frame(fleet.sample))
+    finding.warnings += check_speeds(fleet.frame(fleet.sample), in_knots=in_knots)
     effort = Job.of(config, {}, progress=progress).map_effort(files)
     finding.rows = effort.pings.to_dict()
     said = effort.warnings if log is None else fleet.notes  # with a tow log, a run judges towing by it

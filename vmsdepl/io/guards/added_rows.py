@@ -30,6 +30,7 @@ from vmsdepl.io.records import Records
 
 _LEAST_EFFECT = 0.01  # a smaller share of the catch is not worth a caution
 _ENOUGH_SUMS = 8  # fewer cannot show that a difference is harmless
+_PERIODS = 10  # within a tenth of a season, catches fall little
 _MANY_VALUES = 20  # text with so many values, few of which recur, is remarks or ids
 _FEW_CODES = 5  # a column of numbers with no more values than this may be codes
 _COPY_RATIO = 1.25  # a correction is typically within this factor of the report that it corrects
@@ -86,7 +87,16 @@ def _sums_of(records: Records, keys: Sequence[str], amount: Any) -> tuple[pd.Dat
     frame = records.frame.reset_index(drop=True)
     amounts = pd.Series(np.asarray(frame[amount] if isinstance(amount, str) else amount, float))
     rows = frame[amounts > 0]
-    return rows, _Sums(rows.groupby(list(keys), dropna=False, observed=True).ngroup(), amounts[rows.index])
+    into = rows.groupby(list(keys), dropna=False, observed=True).ngroup()
+    return rows, _Sums(into, amounts[rows.index], _periods(rows))
+
+
+def _periods(rows: pd.DataFrame) -> pd.Series:
+    """Each row's part of the season, as a number. A table with no times is all one part."""
+    times = rows.select_dtypes(["datetime", "datetimetz"])
+    if times.empty:
+        return pd.Series(0, rows.index)
+    return np.ceil(_PERIODS * times.iloc[:, 0].rank(pct=True)).fillna(0)
 
 
 def _doubts(unread: pd.DataFrame, sums: "_Sums") -> list["Doubt"]:
@@ -101,10 +111,11 @@ def _doubts(unread: pd.DataFrame, sums: "_Sums") -> list["Doubt"]:
 
 @dataclass(frozen=True)
 class _Sums:
-    """For each row, the sum that it goes ``into`` and its ``amount``, which is above zero."""
+    """For each row, the sum that it goes ``into``, its ``amount``, which is above zero, and its ``period``."""
 
     into: pd.Series
     amount: pd.Series
+    period: pd.Series
 
     @cached_property
     def shared(self) -> pd.Series:
@@ -113,15 +124,20 @@ class _Sums:
 
     @cached_property
     def are_parts(self) -> bool:
-        """Whether sums of several rows are shown to be no larger than the catches that have a single row."""
+        """Whether sums of several rows are shown to be no larger than the catches that have a single row.
+
+        Catches fall through a season, so only those of one period are compared.
+        """
         totals, rows = self.amount.groupby(self.into).sum(), self.into.value_counts().sort_index()
-        several, single = np.log(totals[rows > 1]), np.log(totals[rows == 1])
+        logs, period = np.log(totals), self.period.groupby(self.into).first()
+        relative = logs - logs.where(rows == 1).groupby(period).transform("mean")
+        several, single = relative[rows > 1].dropna(), relative[rows == 1]
         if min(len(several), len(single)) < _ENOUGH_SUMS:
             return False
         excess = several.mean() - single.mean()
         error = np.sqrt(several.var() / len(several) + single.var() / len(single))
         # The most that the excess could be must be under half of what the smaller rows add.
-        added = (several - np.log(self.amount.groupby(self.into).max()[rows > 1])).mean()
+        added = (logs - np.log(self.amount.groupby(self.into).max()))[several.index].mean()
         return bool(excess + 2 * error < added / 2)
 
     @cached_property
