@@ -1,5 +1,7 @@
 """Positions in degrees and whole minutes, as regulations give them."""
 
+_MINUTES_PER_DEGREE = 60
+
 
 def latitude(degrees: float) -> str:
     """To the nearest minute.
@@ -7,7 +9,7 @@ def latitude(degrees: float) -> str:
     >>> latitude(41 + 5 / 60), latitude(-0.5)
     ('41°05′N', '0°30′S')
     """
-    return _written(degrees, "NS")
+    return _written(degrees, "N", "S")
 
 
 def longitude(degrees: float) -> str:
@@ -16,9 +18,9 @@ def longitude(degrees: float) -> str:
     >>> longitude(-66.99999)
     '67°00′W'
     """
-    return _written(degrees, "EW")
+    return _written(degrees, "E", "W")
 
 
-def _written(value: float, sides: str) -> str:
-    degrees, minutes = divmod(round(abs(value) * 60), 60)
-    return f"{degrees}°{minutes:02d}′{sides[int(value < 0)]}"
+def _written(value: float, positive: str, negative: str) -> str:
+    degrees, minutes = divmod(round(abs(value) * _MINUTES_PER_DEGREE), _MINUTES_PER_DEGREE)
+    return f"{degrees}°{minutes:02d}′{negative if value < 0 else positive}"

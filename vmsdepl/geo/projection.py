@@ -73,7 +73,7 @@ def _proj(lon: float, lat: float) -> pyproj.Proj:
 
 
 def earth_centred(lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
-    """Positions on the WGS84 ellipsoid as three rows of metres from the Earth's centre."""
+    """Positions in degrees on the WGS84 ellipsoid, (n,), as x, y and z in metres from the Earth's centre, (3, n)."""
     lon, lat = np.radians(lon), np.radians(lat)
     sine = np.sin(lat)
     radius = _EQUATORIAL_RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * sine**2)
@@ -88,18 +88,21 @@ def chord_m(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def step_lengths_m(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    """Distance from each position to the next, by the haversine formula with the ellipsoid's local radii.
+    """Distance from each of n positions to the next, (n - 1,), by the haversine formula with local radii.
 
-    It is as good as :func:`chord_m`. Only differences need double precision, which makes it faster still.
+        d² = (2 M sin(Δlat / 2))² + cos lat₁ cos lat₂ (2 N sin(Δlon / 2))²
+
+    With w² = 1 - e² sin² lat, the ellipsoid's radii are N = a / w across the meridian and M = a (1 - e²) / w³
+    along it. This is as good as :func:`chord_m`, and faster, since only differences need double precision.
     """
     east, north = np.diff(lon), np.diff(lat)
-    east -= 360 * np.rint(east / 360)
+    east -= 360 * np.rint(east / 360)  # the short way round, across the date line
     east, north = (np.sin(step.astype(np.float32) * np.float32(np.pi / 360)) for step in (east, north))
     cosine = np.cos(lat.astype(np.float32) * np.float32(np.pi / 180))
     cosines = np.abs(cosine[1:] * cosine[:-1])
-    flattening = 1 - _ECCENTRICITY_SQUARED * (1 - cosines)
-    north *= (1 - _ECCENTRICITY_SQUARED) / flattening
-    return 2 * _EQUATORIAL_RADIUS_M * np.sqrt((north**2 + cosines * east**2) / flattening)
+    w_squared = 1 - _ECCENTRICITY_SQUARED * (1 - cosines)
+    north *= (1 - _ECCENTRICITY_SQUARED) / w_squared
+    return 2 * _EQUATORIAL_RADIUS_M * np.sqrt((north**2 + cosines * east**2) / w_squared)
 
 
 def position_step_m(

@@ -16,21 +16,40 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from vmsdepl.stats.regression import Floats, Line, fit_line
+from vmsdepl.stats.constants import RELATIVE_TOLERANCE, TINY
+from vmsdepl.stats.regression import ROUNDING, Floats, Line, fit_line
 
-MIN_CLUSTERS = 5
+MIN_CLUSTERS = 5  # with fewer, the values are taken as independent
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
-_EXACT = 1e-9  # scatter below this share of the values is only rounding
-_FAR = 1e4  # stands for an infinite standard score
+_INFINITE_Z = 1e4  # stands for an infinite standard score
+_MIN_UNCENSORED = 3  # two values fix the line, and a third its scatter
+_MAX_LOG_RATIO = 50  # of a quantile to the mean; keeps the exponential finite
+_SMALLEST_SHAPE = 1e-6  # stands for a shape of zero, by which the formulas would divide
+
+# The search is over theta = (mean at the first x, mean at the last x, log sigma, power, shape), with x scaled to run
+# from 0 to 1 and the values to average 1. Where power and shape are fixed, theta ends before them.
+_LOG_SIGMA, _POWER, _SHAPE = 2, 3, 4
+_LINE_PARAMETERS = 3
+_START_POWER, _START_SHAPE = 0.3, 0.9
+_MIN_START_MEAN = 0.1  # a flexible fit takes the logarithm of the mean
 # A weak normal prior on power and shape, of SD 1 about the middle of their usual range, gives every fit a maximum.
 _PRIOR_MEAN, _PRIOR_PRECISION = 0.5, np.array([0, 0, 0, 1.0, 1.0])
-_DIFFERENCE = 1e-7  # the step by which the score is differenced, to give the information
+_DIFFERENCE_STEP = 1e-7  # the step by which the score is differenced, to give the information
 MAX_SERIAL = 0.8  # of the correlation between neighbouring clusters; beyond it, the line itself is wrong
+_MIN_DF = 2  # the fewest degrees of freedom that an interval is given
+
+_MAX_STEPS, _MAX_HALVINGS = 60, 30  # of Newton's method, and of one step that does not climb
+_GAIN_TOLERANCE = 1e-9  # the search ends when the score times the step is below this
+_EIGENVALUE_FLOOR = 1e-9  # keeps a step finite where the likelihood is flat
+_MIN_INFORMATION = 1e-6  # in any direction; with less, the point is no maximum
 
 
 @dataclass(frozen=True, eq=False)
 class Ranges:
-    """Each value lies from ``low`` to ``high``, which may be equal or infinite. Clusters are numbered in order."""
+    """Values that each lie from ``low`` to ``high``, which may be equal or infinite.
+
+    Every array is (n,). Clusters are numbered in order from 0, and a row counts ``repeats`` times.
+    """
 
     x: Floats
     low: Floats
@@ -69,16 +88,16 @@ class CensoredLine:
     serial_correlation: float
 
     def quantile(self, x: Floats, score: Floats | float) -> Floats:
-        """The value at a standard normal ``score``."""
+        """The value at a standard normal ``score``: the module's equation solved for y, with e = ``score``."""
         mean = self.line(x)
         if (self.power, self.shape) == (0, 1):
             return mean + self.line.sigma * score
         s = self.line.sigma / self.unit * (mean / self.unit) ** (self.power - 1)
         base = 1 + self.shape * (s * score - (1 - self.shape) * s**2 / 2)
-        return mean * np.exp(np.minimum(np.log(np.maximum(base, 1e-300)) / self.shape, 50))
+        return mean * np.exp(np.minimum(np.log(np.maximum(base, TINY)) / self.shape, _MAX_LOG_RATIO))
 
 
-class _Scores(NamedTuple):
+class _Standardised(NamedTuple):
     """The standard normal ``z`` of each value."""
 
     z: Floats
@@ -93,10 +112,10 @@ def fit_tobit(x: Floats, y: Floats, censored: NDArray[np.bool_]) -> CensoredLine
     Each array has shape (n,), and a ``censored`` value of ``y`` equals its limit. None when there is no maximum.
     """
     seen = ~censored
-    if seen.sum() < 3 or np.ptp(x[seen]) == 0:
+    if seen.sum() < _MIN_UNCENSORED or np.ptp(x[seen]) == 0:
         return None
     start = fit_line(x, y)
-    if not start.sigma > _EXACT * np.abs(y).max():
+    if not start.sigma > RELATIVE_TOLERANCE * np.abs(y).max():
         return None
     data = Ranges.of(x, y, np.where(censored, math.inf, y), np.zeros(len(x), np.intp))
     return fit_censored_line(data, start, flexible=False)
@@ -113,83 +132,97 @@ def fit_censored_line(data: Ranges, start: Line, *, flexible: bool) -> CensoredL
     ends = start(np.array([x0, x0 + width])) / unit
     theta = np.append(ends, math.log(start.sigma / unit))
     if flexible:
-        theta = np.array([*np.maximum(ends, 0.1), theta[2], 0.3, 0.9])
+        theta = np.array([*np.maximum(ends, _MIN_START_MEAN), theta[_LOG_SIGMA], _START_POWER, _START_SHAPE])
     with np.errstate(all="ignore"):
         found = _maximise(scaled, theta)
     if found is None:
         return None
-    theta, value, scores, curvatures = found
+    theta, value, scores, informations = found
     prior = np.diag(_PRIOR_PRECISION[: len(theta)])
-    independent = np.linalg.inv(curvatures.sum(axis=0) + prior)
-    to_line = np.eye(3, len(theta))
+    independent = np.linalg.inv(informations.sum(axis=0) + prior)
+    to_line = np.eye(_LINE_PARAMETERS, len(theta))  # from theta to (intercept, q, log sigma)
     to_line[:2, :2] = unit / width * np.array([[width + x0, -x0], [1, -1]])
     root = np.append([-theta[1], theta[0]], np.zeros(len(theta) - 2))  # the direction that moves the root
-    clustered, df, serial = _clustered(scores, curvatures, prior, root)
+    clustered, df, serial = _clustered_covariance(scores, informations, prior, root)
     effect = float(root @ clustered @ root / (root @ independent @ root))
     covariance = to_line @ (clustered if effect > 1 else independent) @ to_line.T
     intercept, q, log_sigma = to_line @ theta
     exact = data.repeats[data.low == data.high].sum()
+    form = np.s_[_POWER:, _POWER:]
     return CensoredLine(
         line=Line(float(intercept), float(q), covariance[:2, :2], unit * math.exp(log_sigma), df),
         unit=unit,
-        power=float(theta[3]) if flexible else 0.0,
-        shape=_off_zero(theta[4]) if flexible else 1.0,
+        power=float(theta[_POWER]) if flexible else 0.0,
+        shape=_nonzero_shape(theta[_SHAPE]) if flexible else 1.0,
         log_likelihood=value - exact * math.log(unit),
         covariance=to_line @ independent @ to_line.T,
         design_effect=max(effect, 1.0),
-        form_effect=max(float(np.trace(np.linalg.solve(independent[3:, 3:], clustered[3:, 3:]))) / 2, 1.0),
+        form_effect=max(float(np.trace(np.linalg.solve(independent[form], clustered[form]))) / 2, 1.0),
         serial_correlation=serial,
     )
 
 
-def _clustered(
-    scores: Floats, curvatures: Floats, prior: Floats, root: Floats
+def _clustered_covariance(
+    scores: Floats, informations: Floats, prior: Floats, root: Floats
 ) -> tuple[Floats, float, float]:
-    """The covariance by leaving out each cluster, its degrees of freedom, and the correlation of neighbours.
+    """The jackknife covariance of theta over k clusters, its degrees of freedom, and the correlation r of neighbours.
 
-    One Newton step stands for each refit. Neighbours that err alike raise the variance as in an AR(1) series.
+    ``scores`` s is (k, p) and ``informations`` I is (k, p, p). Leaving out cluster c moves theta by about one Newton
+    step, d_c = (I - I_c)⁻¹ (s_c - mean s), where I is the whole information with the ``prior`` precision Λ. Then
+
+        covariance = (1 + r) / (1 - r) × (k - 1) / k × Σ d_c d_c' + I⁻¹ Λ I⁻¹.
+
+    The first factor allows for neighbouring clusters that err alike, as in an AR(1) series. r is measured along
+    ``root``, (p,), the direction that moves the line's root.
     """
-    information, count = curvatures.sum(axis=0) + prior, len(scores)
+    information, count = informations.sum(axis=0) + prior, len(scores)
     inverse = np.linalg.inv(information)
     if count < MIN_CLUSTERS:
         return inverse, math.inf, 0.0
-    shifts = (np.linalg.pinv(information - curvatures) @ (scores - scores.mean(axis=0))[..., None])[..., 0]
-    moves = shifts @ root
-    weights = np.abs(curvatures @ (inverse @ root) @ (inverse @ root))
-    effective_count = weights.sum() ** 2 / (
-        weights @ weights
-    )  # Satterthwaite's count of the clusters that matter
-    serial = float(np.clip(moves[1:] @ moves[:-1] / (moves @ moves) + 2 / count, 0, MAX_SERIAL))
-    runs = (1 + serial) / (1 - serial)
-    covariance = runs * (count - 1) / count * shifts.T @ shifts + inverse @ prior @ inverse
-    return covariance, float(np.clip(effective_count / runs, 2, count - 2)), serial
+    shifts = (np.linalg.pinv(information - informations) @ (scores - scores.mean(axis=0))[..., None])[..., 0]
+    root_shifts = shifts @ root
+    weights = np.abs(informations @ (inverse @ root) @ (inverse @ root))
+    # Satterthwaite's count of the clusters that matter.
+    effective_count = weights.sum() ** 2 / (weights @ weights)
+    # Fitting a line takes about 2 / k from the correlation, so that is added back.
+    serial = float(
+        np.clip(root_shifts[1:] @ root_shifts[:-1] / (root_shifts @ root_shifts) + 2 / count, 0, MAX_SERIAL)
+    )
+    inflation = (1 + serial) / (1 - serial)
+    covariance = inflation * (count - 1) / count * shifts.T @ shifts + inverse @ prior @ inverse
+    return covariance, float(np.clip(effective_count / inflation, _MIN_DF, count - 2)), serial
 
 
 def _maximise(data: Ranges, theta: Floats) -> tuple[Floats, float, Floats, Floats] | None:
-    """Newton's method. Returns the maximum, and each cluster's score and information there."""
+    """Newton's method from ``theta``, (p,), on the log-likelihood plus the log prior; None if it finds no maximum.
+
+    Returns theta, the log-likelihood, and each of the k clusters' score, (k, p), and information, (k, p, p).
+    """
     precision = _PRIOR_PRECISION[: len(theta)]
 
     def penalty(at: Floats) -> float:
         return float(precision @ (at - _PRIOR_MEAN) ** 2 / 2)
 
-    value, scores = _by_cluster(data, theta)
-    for _ in range(60):
+    value, scores = _log_likelihood(data, theta)
+    for _ in range(_MAX_STEPS):
         shifted = np.stack(
-            [_by_cluster(data, theta + shift)[1] for shift in _DIFFERENCE * np.eye(len(theta))], axis=1
+            [_log_likelihood(data, theta + shift)[1] for shift in _DIFFERENCE_STEP * np.eye(len(theta))],
+            axis=1,
         )
-        curvatures = (scores[:, None] - shifted) / _DIFFERENCE
-        curvatures = (curvatures + curvatures.transpose(0, 2, 1)) / 2
-        if not np.isfinite(curvatures).all():
+        informations = (scores[:, None] - shifted) / _DIFFERENCE_STEP
+        informations = (informations + informations.transpose(0, 2, 1)) / 2
+        if not np.isfinite(informations).all():
             return None
-        eigenvalues, axes = np.linalg.eigh(curvatures.sum(axis=0) + np.diag(precision))
+        eigenvalues, axes = np.linalg.eigh(informations.sum(axis=0) + np.diag(precision))
         gradient = scores.sum(axis=0) - precision * (theta - _PRIOR_MEAN)
-        step = axes @ (axes.T @ gradient / np.maximum(np.abs(eigenvalues), 1e-9))
-        if gradient @ step < 1e-9:
-            return (theta + step, value, scores, curvatures) if eigenvalues[0] > 1e-6 else None
+        # Absolute eigenvalues make the step go uphill even where the likelihood is not concave.
+        step = axes @ (axes.T @ gradient / np.maximum(np.abs(eigenvalues), _EIGENVALUE_FLOOR))
+        if gradient @ step < _GAIN_TOLERANCE:
+            return (theta + step, value, scores, informations) if eigenvalues[0] > _MIN_INFORMATION else None
         step /= max(1, np.abs(step).max())
-        for _ in range(30):
-            trial, trial_scores = _by_cluster(data, theta + step)
-            if trial - penalty(theta + step) >= value - penalty(theta) - 1e-12 * abs(value):
+        for _ in range(_MAX_HALVINGS):
+            trial, trial_scores = _log_likelihood(data, theta + step)
+            if trial - penalty(theta + step) >= value - penalty(theta) - ROUNDING * abs(value):
                 break
             step /= 2
         else:
@@ -198,52 +231,68 @@ def _maximise(data: Ranges, theta: Floats) -> tuple[Floats, float, Floats, Float
     return None
 
 
-def _by_cluster(data: Ranges, theta: Floats) -> tuple[float, Floats]:
-    """The log-likelihood and each cluster's score. ``theta`` starts with the mean at x = 0 and at x = 1."""
+def _log_likelihood(data: Ranges, theta: Floats) -> tuple[float, Floats]:
+    """The log-likelihood at ``theta``, (p,), and each cluster's score, (clusters, p).
+
+    An exact value adds log φ(z) + log dz/dy, and a range adds log(Φ(z_high) - Φ(z_low)).
+    """
     mean = theta[0] + (theta[1] - theta[0]) * data.x
     exact = data.low == data.high
     value, gradient = np.empty(len(mean)), np.empty((len(theta) - 1, len(mean)))
     at = _standardised(data.low[exact], mean[exact], theta)
     value[exact] = at.log_jacobian - at.z**2 / 2 - _LOG_ROOT_2PI
     gradient[:, exact] = at.log_jacobian_gradient - at.z * at.gradient
-    value[~exact], gradient[:, ~exact] = _between(data.low[~exact], data.high[~exact], mean[~exact], theta)
+    value[~exact], gradient[:, ~exact] = _log_range_probability(
+        data.low[~exact], data.high[~exact], mean[~exact], theta
+    )
     parts = (gradient[0] * (1 - data.x), gradient[0] * data.x, *gradient[1:])
-    return float(data.repeats @ value), np.column_stack(
-        [np.bincount(data.cluster, data.repeats * p) for p in parts]
-    )
+    scores = np.column_stack([np.bincount(data.cluster, data.repeats * part) for part in parts])
+    return float(data.repeats @ value), scores
 
 
-def _between(low: Floats, high: Floats, mean: Floats, theta: Floats) -> tuple[Floats, Floats]:
-    """The log chance of each range, and its gradient."""
+def _log_range_probability(low: Floats, high: Floats, mean: Floats, theta: Floats) -> tuple[Floats, Floats]:
+    """log(Φ(z_high) - Φ(z_low)) for each range, (n,), and its gradient, shaped as that of z."""
     below, above = (_standardised(np.where(np.isinf(y), 1, y), mean, theta) for y in (low, high))
-    a, b = np.where(np.isinf(low), -_FAR, below.z), np.where(np.isinf(high), _FAR, above.z)
+    z_low, z_high = (
+        np.where(np.isinf(low), -_INFINITE_Z, below.z),
+        np.where(np.isinf(high), _INFINITE_Z, above.z),
+    )
     # The lower tail keeps its digits, so a range in the upper one is mirrored.
-    most, least = special.log_ndtr(np.minimum(b, -a)), special.log_ndtr(np.minimum(a, -b))
-    value = most + np.log1p(-np.exp(least - most))
-    at_a, at_b = (np.exp(-z * z / 2 - _LOG_ROOT_2PI - value) for z in (a, b))
-    return value, at_b * above.gradient - at_a * below.gradient
+    larger, smaller = (
+        special.log_ndtr(np.minimum(z_high, -z_low)),
+        special.log_ndtr(np.minimum(z_low, -z_high)),
+    )
+    value = larger + np.log1p(-np.exp(smaller - larger))
+    low_density, high_density = (np.exp(-z * z / 2 - _LOG_ROOT_2PI - value) for z in (z_low, z_high))
+    return value, high_density * above.gradient - low_density * below.gradient
 
 
-def _standardised(y: Floats, mean: Floats, theta: Floats) -> _Scores:
+def _standardised(y: Floats, mean: Floats, theta: Floats) -> _Standardised:
+    """The module's equation solved for e: z = ((y / m)^shape - 1) / (shape s) + (1 - shape) s / 2.
+
+    ``y`` and its ``mean`` m are (n,). Without power and shape, z = (y - m) / sigma.
+    """
     one = np.ones(len(y))
-    if len(theta) == 3:
-        sigma = np.exp(theta[2])
+    if len(theta) == _LINE_PARAMETERS:
+        sigma = np.exp(theta[_LOG_SIGMA])
         z = (y - mean) / sigma
-        return _Scores(z, np.array([-one / sigma, -z]), -theta[2] * one, np.array([0 * one, -one]))
-    power, shape, log_mean = theta[3], _off_zero(theta[4]), np.log(mean)
-    log_s, ratio = theta[2] + (power - 1) * log_mean, np.log(y) - log_mean
-    s, bent = np.exp(log_s), np.expm1(shape * ratio) / shape
-    raised, shift = 1 + shape * bent, (1 - shape) * s / 2
-    by_log_s = shift - bent / s
-    by_mean = ((power - 1) * by_log_s - raised / s) / mean
-    by_shape = (ratio * raised - bent) / (shape * s) - s / 2
-    return _Scores(
-        bent / s + shift,
-        np.array([by_mean, by_log_s, by_log_s * log_mean, by_shape]),
-        (shape - 1) * ratio - log_mean - log_s,
-        np.array([(1 - shape - power) / mean, -one, -log_mean, ratio]),
+        return _Standardised(
+            z, np.array([-one / sigma, -z]), -theta[_LOG_SIGMA] * one, np.array([np.zeros(len(y)), -one])
+        )
+    power, shape, log_mean = theta[_POWER], _nonzero_shape(theta[_SHAPE]), np.log(mean)
+    log_s, log_ratio = theta[_LOG_SIGMA] + (power - 1) * log_mean, np.log(y) - log_mean
+    s, box_cox = np.exp(log_s), np.expm1(shape * log_ratio) / shape
+    raised, shift = 1 + shape * box_cox, (1 - shape) * s / 2
+    dz_dlog_s = shift - box_cox / s
+    dz_dmean = ((power - 1) * dz_dlog_s - raised / s) / mean
+    dz_dshape = (log_ratio * raised - box_cox) / (shape * s) - s / 2
+    return _Standardised(
+        box_cox / s + shift,
+        np.array([dz_dmean, dz_dlog_s, dz_dlog_s * log_mean, dz_dshape]),
+        (shape - 1) * log_ratio - log_mean - log_s,
+        np.array([(1 - shape - power) / mean, -one, -log_mean, log_ratio]),
     )
 
 
-def _off_zero(shape: float) -> float:
-    return float(shape) if abs(shape) > 1e-6 else 1e-6
+def _nonzero_shape(shape: float) -> float:
+    return float(shape) if abs(shape) > _SMALLEST_SHAPE else _SMALLEST_SHAPE

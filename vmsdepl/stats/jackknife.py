@@ -10,9 +10,11 @@ from scipy import special
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.stats.regression import Floats
 
+_NO_SCATTER = 1e-20  # a residual sum of squares below this is rounding error
+
 
 def leave_one_out(values: Floats, weights: Floats) -> Floats:
-    """The weighted mean without each value in turn."""
+    """The weighted mean without each value in turn: (Σ w y - w_i y_i) / (Σ w - w_i). All are (n,)."""
     return (weights @ values - weights * values) / (weights.sum() - weights)
 
 
@@ -37,15 +39,18 @@ def jackknife(
 
 
 def anova(values: Floats, groups: pd.Series, weights: Floats) -> tuple[float, float]:
-    """F and its p-value in a one-way analysis of variance by weighted least squares."""
+    """F and its p-value in a one-way analysis of variance of n values in g groups, by weighted least squares.
+
+    ``F = [Σ w (group mean - mean)² / (g - 1)] / [Σ w (y - group mean)² / (n - g)]``; NaN if either is undefined.
+    """
     codes, names = pd.factorize(groups)
-    among, within = len(names) - 1, len(values) - len(names)
-    if among < 1 or within < 1:
+    df_among, df_within = len(names) - 1, len(values) - len(names)
+    if df_among < 1 or df_within < 1:
         return math.nan, math.nan
     means = (np.bincount(codes, weights * values) / np.bincount(codes, weights))[codes]
     explained = weights @ (means - np.average(values, weights=weights)) ** 2
     residual = weights @ (values - means) ** 2
-    if residual < 1e-20:
+    if residual < _NO_SCATTER:
         return math.nan, math.nan
-    f = float(explained / among / (residual / within))
-    return f, float(special.fdtrc(among, within, f))
+    f = float(explained / df_among / (residual / df_within))
+    return f, float(special.fdtrc(df_among, df_within, f))

@@ -11,11 +11,14 @@ from scipy.spatial.distance import cdist
 from vmsdepl.stats.matern_field import correlation
 
 _NUGGET = 1e-3  # keeps the correlations invertible at long ranges
-_WEIGHT_LEFT_OUT = 0.002
+_WEIGHT_LEFT_OUT = 0.002  # the nodes with least weight are dropped, up to this share of it all
+_MIN_COARSENING = 1.1  # the least factor by which the spacing grows, so that coarsening soon ends
+_NEIGHBOUR_SPACINGS = 1.5  # reaches a diagonal neighbour, at √2 spacings
+_CORNERS = np.array([0, 1, 1j, 1 + 1j])  # of a square, as east + i north
 
 
 def corners(x: np.ndarray, y: np.ndarray, spacing: float) -> tuple[np.ndarray, sparse.csr_array]:
-    """The lattice nodes round some points, as rows of x and y, and the bilinear interpolation from them.
+    """The m lattice nodes round n points, (m, 2) in metres, and the bilinear interpolation from them, (n, m).
 
     >>> nodes, weights = corners(np.array([2.5]), np.array([0.0]), 10)
     >>> weights @ nodes
@@ -23,18 +26,24 @@ def corners(x: np.ndarray, y: np.ndarray, spacing: float) -> tuple[np.ndarray, s
     """
     east, north = np.floor(x / spacing), np.floor(y / spacing)
     square, squares = pd.factorize(east + 1j * north)
-    node, nodes = pd.factorize((squares[:, None] + np.array([0, 1, 1j, 1 + 1j])).ravel())
+    node, nodes = pd.factorize((squares[:, None] + _CORNERS).ravel())
     right, up = x / spacing - east, y / spacing - north
     weights = np.column_stack([(1 - right) * (1 - up), right * (1 - up), (1 - right) * up, right * up])
-    matrix = (weights.ravel(), node.reshape(-1, 4)[square].ravel(), np.arange(len(x) + 1) * 4)
-    return spacing * np.column_stack([nodes.real, nodes.imag]), sparse.csr_array(
-        matrix, shape=(len(x), len(nodes))
+    matrix = (
+        weights.ravel(),
+        node.reshape(-1, len(_CORNERS))[square].ravel(),
+        np.arange(len(x) + 1) * len(_CORNERS),
     )
+    positions = spacing * np.column_stack([nodes.real, nodes.imag])
+    return positions, sparse.csr_array(matrix, shape=(len(x), len(nodes)))
 
 
 @dataclass(frozen=True, eq=False)
 class LatticeField:
-    """Only nodes near the data are held, so that empty ground between distant places costs nothing."""
+    """``nodes``, (m, 2), and their ``spacing``, in metres.
+
+    Only nodes near the data are held, so that empty ground between distant places costs nothing.
+    """
 
     nodes: np.ndarray
     spacing: float
@@ -52,11 +61,11 @@ class LatticeField:
             kept = np.sort(order[np.cumsum(load[order]) > _WEIGHT_LEFT_OUT * load.sum()])
             if len(kept) <= most:
                 return cls(nodes[kept], spacing), interpolation[:, kept]
-            spacing *= max(np.sqrt(len(kept) / most), 1.1)
+            spacing *= max(np.sqrt(len(kept) / most), _MIN_COARSENING)
 
     def clusters(self, apart: float) -> np.ndarray:
         """A number for each node, shared by those that no gap wider than ``apart`` separates."""
-        near = cdist(self.nodes, self.nodes) <= max(apart, 1.5 * self.spacing)
+        near = cdist(self.nodes, self.nodes) <= max(apart, _NEIGHBOUR_SPACINGS * self.spacing)
         rows, columns = np.divmod(np.flatnonzero(near), len(near))
         links = sparse.coo_array((np.ones(len(rows)), (rows, columns)))
         return connected_components(links, directed=False)[1]
@@ -72,5 +81,5 @@ class LatticeField:
         return self._precisions[range_m]
 
     def correlations(self, places: np.ndarray, range_m: float) -> np.ndarray:
-        """Nodes by places."""
+        """The correlation of each node with each of the ``places``, (n, 2) in metres: an array of (m, n)."""
         return correlation(cdist(self.nodes, places), range_m)

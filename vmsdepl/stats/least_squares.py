@@ -12,8 +12,14 @@ from numpy.typing import NDArray
 from vmsdepl.stats.regression import Floats
 
 Rows = NDArray[np.intp]
-# From the parameters of some rows: residuals (row, value), and their slopes (row, parameter, value).
+# From the parameters of some rows: residuals (row, value), and their Jacobian (row, parameter, value).
 Residuals = Callable[[Floats, Rows], tuple[Floats, Floats]]
+
+_START_DAMPING, _MIN_DAMPING = 1e-4, 1e-10
+_MAX_DAMPING = 1e6  # a row that needs more can go no further
+_AFTER_SUCCESS, _AFTER_FAILURE = 0.2, 10  # factors on the damping after a step
+_DIAGONAL_FLOOR = 1e-9  # keeps the equations solvable for a parameter that is held, or has no effect
+_EXACT_FIT = 1e-14  # a smaller gain in the sum of squares is rounding error
 
 
 def solve_many(
@@ -25,9 +31,12 @@ def solve_many(
     tolerance: float = 1e-6,
     steps: int = 60,
 ) -> tuple[Floats, Floats]:
-    """Levenberg and Marquardt's method, a row a problem. Returns the parameters and the sums of squares.
+    """Levenberg and Marquardt's method, with one problem in each row. Returns the parameters and the sums of squares.
 
-    A row is done when a Gauss-Newton step promises less than ``tolerance`` of its sum of squares.
+    With residuals r and their Jacobian J, each step solves (J'J + damping × diag J'J) step = -J'r. ``start`` and
+    ``free`` are (rows, p), and each of the ``bounds`` is (p,). A parameter that is not free, or that presses on a
+    bound, stays where it is. A row is done when a Gauss-Newton step would gain less than ``tolerance`` of its sum
+    of squares.
 
     >>> def distance(at, rows):
     ...     return at - np.array([[2.0], [7.0]])[rows], np.ones((len(rows), 1, 1))
@@ -35,30 +44,37 @@ def solve_many(
     [[2.0], [5.0]]
     """
     theta, rows = start.copy(), np.arange(len(start))
-    squares, slope, curvature = _moments(*residuals(theta, rows))
-    damping, eye = np.full(len(theta), 1e-4), np.eye(theta.shape[1])
+    squares, gradient, curvature = _normal_equations(*residuals(theta, rows))
+    damping, eye = np.full(len(theta), _START_DAMPING), np.eye(theta.shape[1])
     for _ in range(steps):
-        at, downhill = theta[rows], -slope[rows]
-        moves = free[rows] & ~((at <= bounds[0]) & (downhill < 0)) & ~((at >= bounds[1]) & (downhill > 0))
-        downhill = downhill * moves
-        matrix = curvature[rows] * (moves[:, :, None] & moves[:, None, :])
-        scale = eye * (np.einsum("rii->ri", matrix) + 1e-9)[:, None, :]
-        promise = np.sum(downhill * _solve(matrix + 1e-10 * scale, downhill), axis=1)
-        going = (promise > tolerance * squares[rows] + 1e-14) & (damping[rows] < 1e6)
-        if not going.any():
+        at, downhill = theta[rows], -gradient[rows]
+        movable = free[rows] & ~((at <= bounds[0]) & (downhill < 0)) & ~((at >= bounds[1]) & (downhill > 0))
+        downhill = np.where(movable, downhill, 0)
+        matrix = curvature[rows] * (movable[:, :, None] & movable[:, None, :])
+        scale = eye * (np.einsum("rii->ri", matrix) + _DIAGONAL_FLOOR)[:, None, :]
+        expected_gain = np.sum(downhill * _solve(matrix + _MIN_DAMPING * scale, downhill), axis=1)
+        unfinished = (expected_gain > tolerance * squares[rows] + _EXACT_FIT) & (damping[rows] < _MAX_DAMPING)
+        if not unfinished.any():
             break
         step = _solve(matrix + damping[rows, None, None] * scale, downhill)
-        rows, trial = rows[going], np.where(moves, np.clip(at + step, *bounds), at)[going]
-        found = _moments(*residuals(trial, rows))
+        rows, trial = rows[unfinished], np.where(movable, np.clip(at + step, *bounds), at)[unfinished]
+        found = _normal_equations(*residuals(trial, rows))
         better = found[0] < squares[rows]
-        for kept, new in zip((theta, squares, slope, curvature), (trial, *found), strict=True):
+        for kept, new in zip((theta, squares, gradient, curvature), (trial, *found), strict=True):
             kept[rows[better]] = new[better]
-        damping[rows] = np.maximum(damping[rows] * np.where(better, 0.2, 10), 1e-10)
+        damping[rows] = np.maximum(
+            damping[rows] * np.where(better, _AFTER_SUCCESS, _AFTER_FAILURE), _MIN_DAMPING
+        )
     return theta, squares
 
 
-def _moments(values: Floats, slopes: Floats) -> tuple[Floats, Floats, Floats]:
-    return np.sum(values**2, axis=1), (slopes @ values[..., None])[..., 0], slopes @ slopes.transpose(0, 2, 1)
+def _normal_equations(values: Floats, jacobian: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each row: r'r, (rows,); J'r, (rows, p); and J'J, (rows, p, p)."""
+    return (
+        np.sum(values**2, axis=1),
+        (jacobian @ values[..., None])[..., 0],
+        jacobian @ jacobian.transpose(0, 2, 1),
+    )
 
 
 def _solve(matrices: Floats, vectors: Floats) -> Floats:

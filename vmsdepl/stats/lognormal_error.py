@@ -27,7 +27,10 @@ class LogError:
 
     @classmethod
     def from_cv(cls, cv: float, df: float = math.inf) -> Self:
-        """A lognormal error, with ``cv`` widened by t / z when it rests on few degrees of freedom."""
+        """A lognormal error, whose interval reaches z √log(1 + cv²) to each side.
+
+        ``cv`` is first widened by t / z, which matters when it rests on few degrees of freedom.
+        """
         reach = critical_value() * math.sqrt(math.log1p((cv * critical_value(df) / critical_value()) ** 2))
         return cls(cv, reach, reach)
 
@@ -53,7 +56,7 @@ class LogError:
         return type(self)(*(part * factor if factor else 0.0 for part in vars(self).values()))
 
     def combined(self, *others: "LogError") -> Self:
-        """The error of a product of independent quantities."""
+        """The error of a product of independent quantities: ``cv``, ``below`` and ``above`` each add in squares."""
         parts = zip(*(vars(error).values() for error in (self, *others)), strict=True)
         return type(self)(*(math.hypot(*part) for part in parts))
 
@@ -65,8 +68,10 @@ class LogError:
     def chance_below(self, ratio: ArrayLike) -> NDArray[np.float64]:
         """The chance that the truth is under ``ratio`` times the estimate: 2.5% at the lower limit."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            gap = np.log(np.asarray(ratio, float))
-            return special.ndtr(critical_value() * gap / np.where(gap < 0, self.below, self.above))
+            log_ratio = np.log(np.asarray(ratio, float))
+            return special.ndtr(
+                critical_value() * log_ratio / np.where(log_ratio < 0, self.below, self.above)
+            )
 
     def draw(self, size: int, rng: np.random.Generator) -> NDArray[np.float64]:
         """Factors whose middle 95% is the interval. An unbounded side falls back on the standard error."""

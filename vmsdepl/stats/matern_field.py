@@ -5,6 +5,7 @@ the rows of the support S average them. Large data sets are split into compact p
 independent, so time and memory grow only in proportion to the number of observations.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -13,24 +14,28 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.spatial.distance import cdist
 
-PATCH_ROWS = 1300
-_POINTS_AT_ONCE = 4000
+PATCH_ROWS = 1300  # the most observations whose covariance is factored as one matrix
+_POINTS_AT_ONCE = 4000  # bounds the memory of a prediction
+_KAPPA_TIMES_RANGE = np.sqrt(12)  # √(8 × smoothness)
+_MAX_EXPONENT = 25  # beyond it the correlation is negligible, and single precision would soon underflow
+_RATIO_POWERS = (-8, 10)  # the search for the variance ratio stays within these powers of two
+_RANGE_POWERS = (-2, 4)  # and that for the range, within these powers of two times its start
 
 
 def correlation(distance_m: np.ndarray, range_m: float) -> np.ndarray:
-    """At a distance of ``range_m`` it has fallen to 0.14.
+    """(1 + κ d) exp(-κ d), with κ = √12 / range. At a distance of ``range_m`` it has fallen to 0.14.
 
     >>> correlation(np.array([0.0, 500.0]), 500).round(2)
     array([1.  , 0.14])
     """
-    scaled = distance_m * float(np.sqrt(12) / range_m)
-    return (1 + scaled) * np.exp(-np.minimum(scaled, 25))
+    scaled = distance_m * float(_KAPPA_TIMES_RANGE / range_m)
+    return (1 + scaled) * np.exp(-np.minimum(scaled, _MAX_EXPONENT))
 
 
 def split_into_patches(x: np.ndarray, y: np.ndarray, rows: np.ndarray | None = None) -> list[np.ndarray]:
     """Row numbers of compact groups of points, by cutting across the longer side."""
     rows = np.arange(len(x)) if rows is None else rows
-    patches = -(-len(rows) // PATCH_ROWS)
+    patches = math.ceil(len(rows) / PATCH_ROWS)
     if patches <= 1:
         return [np.sort(rows)]
     order = rows[np.argsort(max(x[rows], y[rows], key=np.std), kind="stable")]
@@ -39,14 +44,17 @@ def split_into_patches(x: np.ndarray, y: np.ndarray, rows: np.ndarray | None = N
 
 
 class Patch:
-    """The nodes under some ``rows`` of the data. ``support`` may be replaced as a fit proceeds."""
+    """The m ``nodes``, (m, 2) in metres, under n ``rows`` of the data, and their ``support`` S, (n, m).
+
+    The support may be replaced as a fit proceeds.
+    """
 
     def __init__(self, rows: np.ndarray, nodes: np.ndarray, support: sparse.csr_array) -> None:
         self.rows, self.nodes, self.support = rows, nodes, support
         self._correlation: tuple[float, np.ndarray] | None = None
 
     def node_correlation(self, range_m: float) -> np.ndarray:
-        """Between every pair of nodes; single precision halves the time and is ample beside the noise."""
+        """C, (m, m). Single precision halves the time, and its error is small beside the noise."""
         if self._correlation is None or self._correlation[0] != range_m:
             self._correlation = (
                 range_m,
@@ -55,14 +63,14 @@ class Patch:
         return self._correlation[1]
 
     def row_correlation(self, range_m: float) -> np.ndarray:
-        """Between every pair of observations."""
+        """S C S', (n, n): the correlation between every pair of observations."""
         support = self.support.astype(np.float32)
         return support @ np.ascontiguousarray((support @ self.node_correlation(range_m)).T)
 
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
-    """The factored covariance of all the observations, over σ²."""
+    """V = ratio × S C S' + diag(noise), the covariance over σ², as a lower Cholesky factor L for each patch."""
 
     patches: Sequence[Patch]
     range_m: float
@@ -89,11 +97,11 @@ class Covariance:
 
     @property
     def log_determinant(self) -> float:
-        """Of the whole matrix."""
+        """log |V| = 2 Σ log diag L."""
         return 2 * sum(float(np.log(np.diag(factor)).sum()) for factor in self.factors)
 
     def whiten(self, columns: np.ndarray) -> np.ndarray:
-        """Columns transformed so that ordinary least squares on them is generalised least squares."""
+        """L⁻¹ times ``columns``, (n, k), in the patches' order: ordinary least squares on these is generalised."""
         return np.concatenate(
             [
                 linalg.solve_triangular(factor, columns[patch.rows], lower=True, check_finite=False)
@@ -102,7 +110,7 @@ class Covariance:
         )
 
     def node_loads(self, residual: np.ndarray) -> list[np.ndarray]:
-        """For each patch, the weights whose product with the nodes' correlations is the field's mean."""
+        """ratio × S'V⁻¹r for each patch, (m,). The field's mean at a point is this times c, its nodes' correlations."""
         return [
             self.ratio
             * (patch.support.T @ linalg.cho_solve((factor, True), residual[patch.rows], check_finite=False))
@@ -110,7 +118,10 @@ class Covariance:
         ]
 
     def predict(self, residual: np.ndarray, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The field's mean at points, and its variance over σ², from the patch that knows each point best."""
+        """The kriging mean at points in metres, and its variance over σ², from the patch where that is least.
+
+        With c the correlations of the nodes with a point, variance = ratio × (1 - ratio × |L⁻¹ S c|²).
+        """
         mean, variance = np.zeros(len(x)), np.full(len(x), self.ratio, float)
         points = np.column_stack([x, y])
         for patch, factor, loads in zip(self.patches, self.factors, self.node_loads(residual), strict=True):
@@ -121,10 +132,14 @@ class Covariance:
             support, lower = patch.support.astype(np.float32), factor.astype(np.float32)
             for rows in np.array_split(np.flatnonzero(near), near.sum() // _POINTS_AT_ONCE + 1):
                 with_nodes = correlation(cdist(patch.nodes, points[rows]).astype(np.float32), self.range_m)
-                known = linalg.solve_triangular(lower, support @ with_nodes, lower=True, check_finite=False)
-                left = self.ratio * np.maximum(1 - self.ratio * np.einsum("ij,ij->j", known, known), 0)
-                better = left <= variance[rows]
-                mean[rows[better]], variance[rows[better]] = (loads @ with_nodes)[better], left[better]
+                whitened = linalg.solve_triangular(
+                    lower, support @ with_nodes, lower=True, check_finite=False
+                )
+                unexplained = self.ratio * np.maximum(
+                    1 - self.ratio * np.einsum("ij,ij->j", whitened, whitened), 0
+                )
+                better = unexplained <= variance[rows]
+                mean[rows[better]], variance[rows[better]] = (loads @ with_nodes)[better], unexplained[better]
         return mean, variance
 
 
@@ -145,12 +160,11 @@ def tune(
         def at_ratio(power: int) -> float:
             return score(Covariance.of(patches, range_m * 2.0**step, 2.0**power, noise, correlations))
 
-        best_ratio[step] = climb(
-            at_ratio, best_ratio[min(best_ratio, key=lambda seen: abs(seen - step))], -8, 10
-        )
+        nearest_tried = min(best_ratio, key=lambda tried: abs(tried - step))
+        best_ratio[step] = climb(at_ratio, best_ratio[nearest_tried], *_RATIO_POWERS)
         return at_ratio(best_ratio[step])
 
-    step = climb(at_range, 0, -2, 4)
+    step = climb(at_range, 0, *_RANGE_POWERS)
     return range_m * 2.0**step, 2.0 ** best_ratio[step]
 
 

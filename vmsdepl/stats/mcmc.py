@@ -1,5 +1,6 @@
 """Posterior draws by emcee's ensemble sampler, run until its convergence checks pass."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,9 +9,14 @@ import numpy as np
 from vmsdepl.core.errors import import_extra
 from vmsdepl.stats.regression import Floats
 
-MAX_R_HAT = 1.05
+MAX_R_HAT = 1.05  # above this, the walkers have not yet mixed
 MIN_LENGTH = 50  # autocorrelation times in the kept half of each walker, as emcee advises
-_BLOCK, _THIN = 2000, 5
+_BLOCK = 2000  # the fewest steps between two tests of convergence
+_BLOCK_DIVISOR = 3  # a long run grows by a third between tests
+_THIN = 5  # steps for each one that is stored
+# Each differential-evolution move: the size of its jump (None for emcee's own), and how often it is made.
+# These moves cope with curved ridges, and the occasional full-size jump crosses between modes.
+_MOVES = ((None, 0.6), (0.2, 0.3), (1, 0.1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,18 +36,15 @@ def sample_posterior(
 ) -> Posterior:
     """Advance ``walkers`` (a row each) until converged or out of steps; the first half is discarded."""
     emcee = import_extra("emcee", "mcmc")
-    # Differential evolution copes with curved ridges; its occasional full-size jump crosses between modes.
-    moves = [
-        (emcee.moves.DEMove(), 0.6),
-        (emcee.moves.DEMove(gamma0=0.2), 0.3),
-        (emcee.moves.DEMove(gamma0=1), 0.1),
-    ]
+    moves = [(emcee.moves.DEMove(gamma0=jump), share) for jump, share in _MOVES]
     sampler = emcee.EnsembleSampler(*walkers.shape, log_posterior, vectorize=True, moves=moves)
     state = emcee.State(walkers, random_state=np.random.RandomState(seed).get_state())
     steps, converged = 0, False
     while steps < max_steps and not converged:
-        block = min(max(_BLOCK, steps // 3), max_steps - steps)
-        state = sampler.run_mcmc(state, -(-block // _THIN), thin_by=_THIN, skip_initial_state_check=True)
+        block = min(max(_BLOCK, steps // _BLOCK_DIVISOR), max_steps - steps)
+        state = sampler.run_mcmc(
+            state, math.ceil(block / _THIN), thin_by=_THIN, skip_initial_state_check=True
+        )
         steps += block
         chain = sampler.get_chain(discard=sampler.iteration // 2)
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -54,7 +57,10 @@ def sample_posterior(
 
 
 def split_r_hat(chain: Floats) -> Floats:
-    """Gelman and Rubin's ratio over each walker's halves; ``chain`` is steps x walkers x parameters."""
+    """Gelman and Rubin's R-hat for each parameter, from a ``chain`` of (steps, walkers, parameters).
+
+    Each walker is cut into halves of n steps, and R-hat² = (n - 1) / n + var(their means) / mean(their variances).
+    """
     n = len(chain) // 2
     halves = np.concatenate([chain[:n], chain[n : 2 * n]], axis=1)
     within = halves.var(axis=0, ddof=1).mean(axis=0)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from vmsdepl.core.estimate import Estimate, critical_value
+from vmsdepl.stats.constants import RELATIVE_TOLERANCE
 
 Floats = NDArray[np.float64]
 ROUNDING = 1e-12  # relative size below which a fall is arithmetic noise
@@ -38,9 +39,9 @@ class Line:
             return float(self.q == 0)
         return float(2 * special.stdtr(self.df, -abs(self.q) / se))
 
-    def delta_se(self, by_intercept: float, by_q: float) -> float:
-        """Standard error of a function of the line, from its two derivatives."""
-        gradient = np.array([by_intercept, by_q])
+    def delta_se(self, d_intercept: float, d_q: float) -> float:
+        """The standard error of a function of the line by the delta method: √(g' covariance g), with g its gradient."""
+        gradient = np.array([d_intercept, d_q])
         return float(np.sqrt(np.maximum(gradient @ self.covariance @ gradient, 0)))
 
     def root(self) -> Estimate:
@@ -51,25 +52,31 @@ class Line:
     def fieller(self, floor: float) -> tuple[float, float]:
         """Limits of the roots, none below ``floor``, that a 5% t test does not reject (Fieller's set).
 
-        Both are NaN when there are none; the upper is infinite when the line may be flat.
+        A root n is accepted if (intercept - q n)² ≤ t² var(intercept - q n). Both limits are NaN when none is;
+        the upper is infinite when the line may be flat.
         """
         t2 = critical_value(self.df) ** 2
         (var_a, cov), (_, var_q) = self.covariance
         # Accepted where a n^2 - 2 b n + c <= 0. The discriminant is expanded so that no digits cancel.
         a, b = self.q**2 - t2 * var_q, self.intercept * self.q - t2 * cov
-        spread = t2 * (self.delta_se(self.q, -self.intercept) ** 2 - t2 * (var_a * var_q - cov**2))
+        discriminant = t2 * (self.delta_se(self.q, -self.intercept) ** 2 - t2 * (var_a * var_q - cov**2))
         if math.isnan(a) or a == 0:
             return math.nan, math.nan
-        if a < 0 and spread <= 0:
+        if a < 0 and discriminant <= 0:
             return floor, math.inf
-        low, high = sorted((b + sign * math.sqrt(max(spread, 0))) / a for sign in (-1, 1))
+        low, high = sorted((b + sign * math.sqrt(max(discriminant, 0))) / a for sign in (-1, 1))
         if a < 0:  # everything outside (low, high) is accepted
             return (floor if floor <= low else max(high, floor)), math.inf
-        return (max(low, floor), max(high, floor)) if high >= floor * (1 - 1e-9) else (math.nan, math.nan)
+        if high >= floor * (1 - RELATIVE_TOLERANCE):
+            return max(low, floor), max(high, floor)
+        return math.nan, math.nan
 
 
 def fit_line(x: Floats, y: Floats) -> Line:
-    """Ordinary least squares. ``x`` must vary; with two points the errors are undefined."""
+    """Ordinary least squares for ``y = intercept - q x``, with ``x`` and ``y`` of shape (n,).
+
+    ``x`` must vary. With two points the errors are undefined.
+    """
     n, centre, level = len(x), float(x.mean()), float(y.mean())
     dx, dy = x - centre, y - level
     sxx, syy = float(dx @ dx), float(dy @ dy)

@@ -6,10 +6,16 @@ import numpy as np
 
 from vmsdepl.stats.regression import Floats
 
-_NEARLY_ALL, _SOME = 0.95, 0.1
-_MIN_VALUES = 8
-_NEGLIGIBLE = 0.02  # of the values' standard deviation
-_ROUND = (1000, 500, 100, 50, 10, 5, 1, 0.5, 0.25, 0.1)
+_MIN_VALUES = 8  # fewer could lie on a step by chance
+_DECIMALS = 9  # values that agree this far are equal
+_ROUND_STEPS = (1000, 500, 100, 50, 10, 5, 1, 0.5, 0.25, 0.1)
+_COMMONEST = 30  # the gaps between this many of the commonest values are also tried as steps
+_NEGLIGIBLE = 0.02  # a step below this share of the values' standard deviation does not matter
+_BINS = 100  # into which the way from one multiple of a step to the next is cut
+_NEARLY_ALL = 0.95  # the share of values on multiples of a step that shows that all were rounded
+# Values heap on a step if its multiples outnumber any other bin by this share of them, and by this many SDs.
+_HEAP_SHARE, _HEAP_SDS = 0.1, 3
+_MAX_HEAP_STEP = 2  # in standard deviations of the values
 
 
 def rounding_step(values: Floats) -> float:
@@ -19,20 +25,19 @@ def rounding_step(values: Floats) -> float:
     (5.0, 0.0)
     """
     values = values[values > 0]
-    distinct, counts = np.unique(values.round(9), return_counts=True)
+    distinct, counts = np.unique(values.round(_DECIMALS), return_counts=True)
     if len(values) < _MIN_VALUES or len(distinct) < 2:
         return 0.0
     spread = values.std()
-    gaps = np.diff(np.sort(distinct[np.argsort(-counts, kind="stable")[:30]])).round(9)
-    for step in sorted({*gaps, *_ROUND}, reverse=True):
+    gaps = np.diff(np.sort(distinct[np.argsort(-counts, kind="stable")[:_COMMONEST]])).round(_DECIMALS)
+    for step in sorted({*gaps, *_ROUND_STEPS}, reverse=True):
         if step <= _NEGLIGIBLE * spread:
             break
-        # How many lie at each hundredth of the way from one multiple to the next.
-        places = np.bincount(np.round(100 * values / step).astype(np.int64) % 100, minlength=2)
-        on, rival = places[0], places[1:].max()
-        heaped = on - rival > max(_SOME * len(values), 3 * math.sqrt(on + rival))
-        if step <= distinct[-1] and (
-            on >= _NEARLY_ALL * len(values) or (heaped and step in _ROUND and step < 2 * spread)
-        ):
+        bins = np.bincount(np.round(_BINS * values / step).astype(np.int64) % _BINS, minlength=2)
+        on_step, next_most = bins[0], bins[1:].max()
+        all_rounded = on_step >= _NEARLY_ALL * len(values)
+        heap_needed = max(_HEAP_SHARE * len(values), _HEAP_SDS * math.sqrt(on_step + next_most))
+        heaped = on_step - next_most > heap_needed and step in _ROUND_STEPS and step < _MAX_HEAP_STEP * spread
+        if step <= distinct[-1] and (all_rounded or heaped):
             return float(step)
     return 0.0

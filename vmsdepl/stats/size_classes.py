@@ -3,6 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from vmsdepl.stats.constants import RELATIVE_TOLERANCE
+
+_ROUND_WIDTHS = np.array([1, 2, 5, 10])  # times a power of ten
+_DECIMALS = 9  # rounding to these keeps a size that lies on an edge in the class that starts there
+
 
 def size_classes(sizes: ArrayLike, most: int) -> NDArray[np.float64]:
     """The sizes as recorded if at most ``most`` differ; otherwise the lower edge of each one's class.
@@ -13,7 +18,7 @@ def size_classes(sizes: ArrayLike, most: int) -> NDArray[np.float64]:
     values = np.asarray(sizes, float)
     if len(np.unique(values)) <= most:
         return values
-    least = np.ptp(values) / most
-    widths = 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10])
-    width = widths[widths >= least * (1 - 1e-9)][0]
-    return (np.floor((values / width).round(9)) * width).round(9)
+    narrowest = np.ptp(values) / most
+    widths = 10 ** np.floor(np.log10(narrowest)) * _ROUND_WIDTHS
+    width = widths[widths >= narrowest * (1 - RELATIVE_TOLERANCE)][0]
+    return (np.floor((values / width).round(_DECIMALS)) * width).round(_DECIMALS)

@@ -10,7 +10,8 @@ from scipy import special
 
 from vmsdepl.stats.regression import Floats
 
-_MIN_FOR_A_TAIL = 12
+_MIN_FOR_A_TAIL = 12  # catches above zero; fewer do not show the shape of the upper tail
+_BLOM_OFFSET = 0.375  # Blom's normal scores are the quantiles at (rank - 3/8) / (n + 1/4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ class StratifiedDesign:
         return len(self.stratum) - int(np.count_nonzero(self.tows))
 
     def sums(self, values: Floats) -> Floats:
-        """The sum of one value a tow in each stratum."""
+        """The sum within each stratum, (strata,), of ``values``, (tows,)."""
         return np.bincount(self.stratum, values, minlength=len(self.area_km2)).astype(float)
 
     def totals(self, density: Floats) -> Floats:
@@ -55,18 +56,22 @@ class StratifiedDesign:
         """The variance of each stratum's total; NaN where a survey of one tow leaves it unknown.
 
         A stratum with one tow borrows the other strata's squared coefficient of variation, applied to
-        the larger of its own density and the survey's mean. When no stratum has a variation to lend,
+        the larger of its own density and the survey's mean. When no other stratum has two tows and a catch,
         it takes the variance among all tows.
         """
         means = self.sums(density) / np.maximum(self.tows, 1)
-        spread = self.sums((density - means[self.stratum]) ** 2) / np.maximum(self.tows - 1, 1)
-        single, lenders = self.tows == 1, (self.tows > 1) & (means > 0)
-        if single.any() and lenders.any():
-            cv2 = np.average(spread[lenders] / means[lenders] ** 2, weights=self.tows[lenders] - 1)
-            spread[single] = cv2 * np.maximum(means[single], np.average(density, weights=self.weights)) ** 2
+        tow_variance = self.sums((density - means[self.stratum]) ** 2) / np.maximum(self.tows - 1, 1)
+        single, estimable = self.tows == 1, (self.tows > 1) & (means > 0)
+        if single.any() and estimable.any():
+            cv2 = np.average(
+                tow_variance[estimable] / means[estimable] ** 2, weights=self.tows[estimable] - 1
+            )
+            tow_variance[single] = (
+                cv2 * np.maximum(means[single], np.average(density, weights=self.weights)) ** 2
+            )
         elif single.any():
-            spread[single] = density.var(ddof=1) if len(density) > 1 else math.nan
-        return self.area_km2**2 * spread / np.maximum(self.tows, 1)
+            tow_variance[single] = density.var(ddof=1) if len(density) > 1 else math.nan
+        return self.area_km2**2 * tow_variance / np.maximum(self.tows, 1)
 
     @property
     def stratum_df(self) -> Floats:
@@ -75,7 +80,7 @@ class StratifiedDesign:
         return np.where(self.tows > 1, self.tows - 1, borrowed).astype(float)
 
     def effective_df(self, variances: Floats) -> float:
-        """Satterthwaite's degrees of freedom for the sum of these stratum variances."""
+        """Satterthwaite's (Σ v)² / Σ (v² / df) for these stratum variances v, and at most the design's own."""
         if not variances.sum() > 0:
             return math.inf
         shares = variances / variances.sum()
@@ -93,7 +98,8 @@ class StratifiedDesign:
         if len(residuals) < _MIN_FOR_A_TAIL:
             return 0.0
         ordered = np.sort(residuals * np.sqrt(counts[counts > 1] / (counts[counts > 1] - 1)))
-        scores = special.ndtri((np.arange(len(ordered)) + 0.625) / (len(ordered) + 0.25))
+        ranks = np.arange(1, len(ordered) + 1)
+        scores = special.ndtri((ranks - _BLOM_OFFSET) / (len(ordered) + 1 - 2 * _BLOM_OFFSET))
         return float(np.polyfit(scores[scores >= 0], ordered[scores >= 0], 1)[0])
 
     def bootstrap_weights(self, replicates: int, rng: np.random.Generator) -> Floats:
