@@ -6,9 +6,14 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.io.readers.survey import NUMBERS, WEIGHTS
 from vmsdepl.io.readers.survey_keys import KEY
+from vmsdepl.stats.constants import TINY
 
 COLUMNS = ["tow", "size_mm", "density", "kg_each", "pool", "lent"]
-_NOTICED_SHARE = 0.02
+_NOTICED_SHARE = 0.02  # of the catch; less with zero or borrowed sizes draws no caution
+_SIZE_DECIMALS = 6  # sizes in mm that agree this far are one size
+SIZE_TOLERANCE_MM = 1e-6  # a size converted from another unit may miss a round number by this much
+_MIN_CLASS_MM = 1.5  # sizes in finer steps were measured to the millimetre
+_ON_AN_EDGE = 0.01  # in class widths; a size this near the edge of a class lies on it
 
 
 def catch_at_size(
@@ -16,10 +21,12 @@ def catch_at_size(
 ) -> tuple[pd.DataFrame | None, list[Caution]]:
     """A row for each size in each ``tow``, which is a position in ``tows``. None if no size is known.
 
-    A subsample stands for its own tow, species and size class. A catch with none borrows the sizes of its
-    class in its stratum, or else in the survey, weighted by catch; the size is blank if there are none.
-    ``by_size`` says whether the total depends on the sizes.
-    The lenders of a stratum share a ``pool``, and ``lent`` is the catch that borrows for each unit of theirs.
+    ``density`` is the catch for each km² swept. A subsample stands for its own tow, species and size class. A catch
+    with no subsample borrows the sizes of its class in its stratum, or else in the survey, weighted by catch; the
+    size is blank if there are none. ``by_size`` says whether the total depends on the sizes.
+
+    Measured rows of one stratum and class share a number in ``pool``. Their ``lent`` is the unmeasured catch of that
+    stratum and class over the measured, from which :func:`tow_sums` finds the error of borrowing.
     """
     main = NUMBERS if NUMBERS in parts else WEIGHTS
     place = pd.Series(np.arange(len(tows)), tows[KEY].to_numpy())
@@ -38,7 +45,7 @@ def catch_at_size(
     known, unknown = (one.assign(_stratum=stratum[one.tow.to_numpy(int)]) for one in (known, unknown))
     rows = _with_borrowed(known, unknown[["tow", "density", "_stratum", *classes]], classes)
     rows = rows.reindex(columns=COLUMNS).astype({"tow": int}).fillna({"pool": -1, "lent": 0})
-    rows = rows.assign(size_mm=rows.size_mm.round(6), pool=rows.pool.astype(int))
+    rows = rows.assign(size_mm=rows.size_mm.round(_SIZE_DECIMALS), pool=rows.pool.astype(int))
     return rows, [*_zero_sizes(rows, by_size), *_borrowed_sizes(rows, unknown)]
 
 
@@ -70,15 +77,16 @@ def _borrowed_sizes(rows: pd.DataFrame, unknown: pd.DataFrame) -> list[Caution]:
 
 
 def tow_sums(rows: pd.DataFrame, each: np.ndarray | float, tows: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each tow's sum of ``density × each``; and the same with the error that borrowed sizes hide.
+    """Each tow's sum of ``density × each``, (tows,); and the values to use in its place in a variance.
 
-    Borrowers all get the lenders' mean of ``each``, R, and so vary too little. As for any ratio estimator,
-    a lender's residual ``density × (each − R)`` is therefore counted again for the catch that it lends to.
+    Catches that borrow their sizes all get R, the mean of ``each`` in the measured catches, and so vary too little.
+    As for any ratio estimator, each measured row's residual ``density × (each − R)`` is therefore added again,
+    times ``lent``.
     """
     density, tow = rows.density.to_numpy(), rows.tow.to_numpy()
     amounts, pool = density * each, rows.pool.to_numpy() + 1
     sums = np.bincount(tow, amounts, tows).astype(float)
-    mean = np.bincount(pool, amounts) / np.maximum(np.bincount(pool, density), 1e-300)
+    mean = np.bincount(pool, amounts) / np.maximum(np.bincount(pool, density), TINY)
     return sums, sums + np.bincount(tow, rows.lent.to_numpy() * (amounts - density * mean[pool]), tows)
 
 
@@ -86,7 +94,7 @@ def spread_within_classes(rows: pd.DataFrame, width_mm: float | None) -> pd.Data
     """Sizes that are the lower edges of classes, as animals spread evenly over each millimetre of them."""
     if not width_mm:
         return rows
-    steps = int(np.ceil(width_mm - 1e-6))
+    steps = int(np.ceil(width_mm - SIZE_TOLERANCE_MM))
     spread = rows.iloc[np.repeat(np.arange(len(rows)), steps)]
     offsets = np.tile((np.arange(steps) + 0.5) * width_mm / steps, len(rows))
     return spread.assign(size_mm=spread.size_mm + offsets, density=spread.density / steps)
@@ -97,7 +105,7 @@ def class_step_mm(sizes: pd.Series) -> float | None:
     steps = np.diff(np.unique(sizes.dropna()))
     regular = (
         len(steps) > 2
-        and steps.min() > 1.5
+        and steps.min() > _MIN_CLASS_MM
         and np.allclose(steps / steps.min(), (steps / steps.min()).round())
     )
     return float(steps.min()) if regular else None
@@ -110,7 +118,7 @@ def measured_class_width(
     if not width_mm or measured is None or not _has_sizes(parts):
         return width_mm
     steps = (measured.size_mm.dropna() - parts.size_mm.max()) / width_mm
-    return width_mm if np.allclose(steps, steps.round(), atol=0.01) else None
+    return width_mm if np.allclose(steps, steps.round(), atol=_ON_AN_EDGE) else None
 
 
 def _has_sizes(parts: pd.DataFrame) -> bool:
@@ -120,6 +128,7 @@ def _has_sizes(parts: pd.DataFrame) -> bool:
 def _raised(
     parts: pd.DataFrame, measured: pd.DataFrame, classes: list[str]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each catch shared among its measured sizes in proportion to their counts; and the catches with none."""
     keys = ["tow", *classes]
     caught = parts.groupby(keys, dropna=False, as_index=False).density.sum().query("density > 0")
     animals = measured.assign(count=measured.get("count", 1.0)).dropna(subset="tow").query("count > 0")
@@ -131,6 +140,7 @@ def _raised(
 
 
 def _with_borrowed(known: pd.DataFrame, unknown: pd.DataFrame, classes: list[str]) -> pd.DataFrame:
+    """The ``known`` rows, and each ``unknown`` catch shared among the sizes of its stratum, or else of the survey."""
     own = ["_stratum", *classes]
     wanted = unknown.groupby(own, dropna=False, as_index=False).agg(wanted=("density", "sum"))
     known = known.merge(wanted, on=own, how="left").assign(_all=0)

@@ -14,9 +14,9 @@ from vmsdepl.core.formatting import listed
 from vmsdepl.expansion.strata import Stratification
 from vmsdepl.geo.projection import Projection
 
-_GRID_SIDE = 80
+_GRID_SIDE = 80  # points along each side of the strata's bounding box
 _REACH_IN_SPACINGS = 2  # random tows leave a share of exp(-4π) this far away, and more along edges
-_TOLERATED_SHARE = 0.1
+_TOLERATED_SHARE = 0.1  # of the sampled area, that may be far from every tow without a caution
 
 
 @dataclass(frozen=True, eq=False)

@@ -103,6 +103,7 @@ def _lie_apart(rows: pd.DataFrame) -> pd.Series:
 
 
 def design_warnings(totals: Totals, strata: pd.DataFrame, tows: pd.DataFrame) -> list[Caution]:
+    """Cautions on strata with one tow or none, and on catches that are empty or dominated by a few tows."""
     design, notes = totals.design, []
     if tows.empty:
         return []

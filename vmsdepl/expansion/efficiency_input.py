@@ -80,12 +80,14 @@ def inherited(warnings: Sequence[str], *, from_vessels: bool = True) -> list[str
 
 
 def _with_se(value: float, se: float | None) -> Estimate:
+    """An efficiency with a lognormal interval, or with none if it has no standard error."""
     if se is None or math.isnan(se) or not value > 0:
         return Estimate(value)
     return LogError.from_cv(se / value).around(value)
 
 
 def _from_result(result: Any) -> tuple[Estimate, list[str]]:
+    """The efficiency of an earlier study, and that study's cautions. Refuses one that has no usable efficiency."""
     estimate, status = getattr(result, "efficiency", None), getattr(result, "status", OK)
     if not isinstance(estimate, Estimate) or hasattr(result, "disclosure"):  # a plan only borrows its own
         raise InputError(
@@ -128,6 +130,7 @@ def _by_stratum(table: pd.DataFrame, names: pd.Series) -> Efficiencies:
 
 
 def _checked(estimates: list[Estimate], group: np.ndarray, *notes: str) -> Efficiencies:
+    """Refuses an impossible efficiency, and adds cautions on one that is 1, has no error, or may be zero."""
     for one in estimates:
         if not 0 < one.estimate <= 1:
             problem = f"an efficiency of {one.estimate:g} is not above 0 and at most 1"

@@ -74,7 +74,7 @@ def expand_survey(
         raise InputError("--finite-population needs every tow's swept area", "Add swept_area_km2")
 
     def ground_of(tows: pd.DataFrame) -> _Ground:
-        layout = stratify(tows, _of_their_year(strata, tows), boundary=boundary, assign=options.assign)
+        layout = stratify(tows, _strata_of_year(strata, tows), boundary=boundary, assign=options.assign)
         placed = pd.DataFrame({"_stratum": layout.stratum, "_reason": layout.reason}, tows[KEY].to_numpy())
         efficiencies = resolve_efficiency(efficiency, layout.strata.stratum, options.efficiency_se)
         return _Ground(layout, placed, efficiencies, Coverage.of(layout))
@@ -128,7 +128,7 @@ def _untested(options: ExpansionOptions) -> dict[str, str]:
     return {} if options.by_size else {"sizes-known": "The total is of animals of all sizes."}
 
 
-def _of_their_year(strata: pd.DataFrame | None, tows: pd.DataFrame) -> pd.DataFrame | None:
+def _strata_of_year(strata: pd.DataFrame | None, tows: pd.DataFrame) -> pd.DataFrame | None:
     """Of strata that change by year, those of the tows' year. One with a blank year serves every year."""
     if strata is None or "year" not in strata:
         return strata
@@ -139,8 +139,8 @@ def _of_their_year(strata: pd.DataFrame | None, tows: pd.DataFrame) -> pd.DataFr
     if not (own := holds(strata.year, year)).any():
         remedy = f"Add them, or choose with --year among {listed(strata.year.dropna().unique())}"
         raise InputError(f"the strata change by year, and there are none for {year}", remedy)
-    lasting = strata.year.isna() & ~strata.stratum.isin(strata.stratum[own])
-    return strata[own | lasting].drop(columns="year")
+    of_every_year = strata.year.isna() & ~strata.stratum.isin(strata.stratum[own])
+    return strata[own | of_every_year].drop(columns="year")
 
 
 def _expand_groups(
@@ -163,6 +163,7 @@ def _expand_groups(
 
 
 def _without_totals(one: Expansion, why: Caution) -> Expansion:
+    """The same strata and tows with every estimate blank, and the reason."""
     figures = one.strata.filter(regex=f"^({'|'.join(STRATUM_ESTIMATES)})")
     return Expansion(
         status=NOT_ESTIMABLE,
@@ -176,6 +177,7 @@ def _without_totals(one: Expansion, why: Caution) -> Expansion:
 
 
 def _expand_group(survey: Survey, ground: _Ground, options: ExpansionOptions) -> Expansion:
+    """The expansion of one survey, or of one group of its tows."""
     rows, strata = survey.tows.frame.join(ground.placed, on=KEY), ground.layout.strata
     tows, left_out = rows[rows._stratum >= 0], rows[rows._stratum < 0]
     design = StratifiedDesign(tows._stratum.to_numpy(), strata.area_km2.to_numpy())
@@ -210,7 +212,7 @@ def _expand_group(survey: Survey, ground: _Ground, options: ExpansionOptions) ->
     if tows.empty:
         return replace(result, status=NOT_ESTIMABLE)
     total = totals.estimate()
-    figures: dict[str, Any] = {name: one.estimate() for name, one in _further(stock, options).items()}
+    figures: dict[str, Any] = {name: one.estimate() for name, one in _other_totals(stock, options).items()}
     return replace(
         result,
         total=total,
@@ -226,7 +228,7 @@ def _expand_group(survey: Survey, ground: _Ground, options: ExpansionOptions) ->
     )
 
 
-def _further(stock: Exploitable, options: ExpansionOptions) -> dict[str, Totals]:
+def _other_totals(stock: Exploitable, options: ExpansionOptions) -> dict[str, Totals]:
     """The totals beside the main one, by their names in a result."""
     found = {f"{basis}_kg": totals for basis, totals in stock.weights.items()}
     if stock.basis:
@@ -237,6 +239,7 @@ def _further(stock: Exploitable, options: ExpansionOptions) -> dict[str, Totals]
 
 
 def _sources_of_error(totals: Totals) -> dict[str, Any]:
+    """The overall efficiency (catch over total), and the CVs that the survey and the efficiency bring."""
     estimates, total = totals.efficiency.estimates, totals.by_stratum.sum()
     if total == 0:
         return {"efficiency": estimates[0] if len(estimates) == 1 else Estimate()}
@@ -251,7 +254,8 @@ def _sources_of_error(totals: Totals) -> dict[str, Any]:
 
 
 def _strata_table(strata: pd.DataFrame, stock: Exploitable, options: ExpansionOptions) -> pd.DataFrame:
-    totals, further = stock.total, _further(stock, options)
+    """The strata, each with its tows, its status and its own estimates."""
+    totals, others = stock.total, _other_totals(stock, options)
     design, rows = totals.design, []
     caught = design.totals(totals.density) / design.area_km2
     for index, (area, tows) in enumerate(zip(design.area_km2, design.tows, strict=True)):
@@ -265,7 +269,7 @@ def _strata_table(strata: pd.DataFrame, stock: Exploitable, options: ExpansionOp
             **as_columns("total", total),
             **as_columns("biomass_kg", Estimate()),
         }
-        for name, other in further.items():
+        for name, other in others.items():
             row |= as_columns(name, other.estimate([index]))
         rows.append(row)
     return strata.join(pd.DataFrame(rows))

@@ -11,7 +11,10 @@ from vmsdepl.core.options import Common, Options, flag
 from vmsdepl.core.units import Size, Weight
 
 MEAT_SETTINGS = ("meat_weight", "meat_yield", "meat_intercept", "meat_slope", "meat_cv")
-_PLAUSIBLE_GRAMS_AT_100_MM = (0.01, 10_000)
+_TRIAL_SIZE_MM, _PLAUSIBLE_GRAMS = (
+    100,
+    (0.01, 10_000),
+)  # of meat; outside these, the equation is in other units
 
 
 class SurveyOptions(Options):
@@ -86,10 +89,12 @@ class SurveyOptions(Options):
         if len(ways) > 1:
             raise InputError(f"{ways[0]} and {ways[1]} each give the meat weight", "Keep one")
         if self.meat_intercept is not None and self.meat_slope:
-            grams = math.exp(self.meat_intercept) * 100**self.meat_slope
-            if not _PLAUSIBLE_GRAMS_AT_100_MM[0] < grams < _PLAUSIBLE_GRAMS_AT_100_MM[1]:
+            grams = math.exp(self.meat_intercept) * _TRIAL_SIZE_MM**self.meat_slope
+            if not _PLAUSIBLE_GRAMS[0] < grams < _PLAUSIBLE_GRAMS[1]:
                 remedy = "The intercept is a natural logarithm, for grams and millimetres, such as -11"
-                raise InputError(f"these coefficients give {grams:.3g} g of meat at 100 mm", remedy)
+                raise InputError(
+                    f"these coefficients give {grams:.3g} g of meat at {_TRIAL_SIZE_MM} mm", remedy
+                )
         return self
 
 

@@ -12,8 +12,8 @@ from vmsdepl.expansion.totals import Totals
 from vmsdepl.io.readers.survey import NUMBERS, WEIGHTS
 from vmsdepl.io.readers.survey_catches import added_up
 
-_USUAL_CLASS_MM = 5.0
-_MAX_CLASSES = 60
+_USUAL_CLASS_MM = 5.0  # sizes not recorded in classes are grouped by a multiple of this
+_MAX_CLASSES = 60  # in a table
 
 
 def size_frequency(sample: Sample, names: pd.Series) -> pd.DataFrame:
@@ -48,6 +48,7 @@ def size_classes(sample: Sample, parts: pd.DataFrame, names: pd.Series) -> pd.Da
 
 
 def _table(label: str, classes: dict[Any, dict[str, Totals]], names: pd.Series) -> pd.DataFrame:
+    """A row for each class in the whole survey, and then in each sampled stratum."""
     places: list[tuple[Any, Any]] = [
         (None, slice(None)),
         *((name, [index]) for index, name in enumerate(names)),

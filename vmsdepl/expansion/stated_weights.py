@@ -7,10 +7,8 @@ from typing import Any, Protocol, Self, TypeVar
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.expansion.options import SurveyOptions
-from vmsdepl.expansion.weight_at_size import MEAT, WHOLE
+from vmsdepl.expansion.weight_at_size import GRAMS_PER_KG, MEAT, WHOLE
 from vmsdepl.stats.lognormal_error import LogError
-
-_GRAMS_PER_KG = 1000
 
 
 class Amount(Protocol):
@@ -53,7 +51,7 @@ def weights_of(
 
 def meat_kg_at(size_mm: Any, options: SurveyOptions) -> Any:
     """One animal's meat, from ``ln(grams) = meat_intercept + meat_slope × ln(mm)``; for one size or an array."""
-    return math.exp(options.meat_intercept or 0.0) * size_mm**options.meat_slope / _GRAMS_PER_KG
+    return math.exp(options.meat_intercept or 0.0) * size_mm**options.meat_slope / GRAMS_PER_KG
 
 
 def stated_weight_cautions(options: SurveyOptions) -> list[Caution]:

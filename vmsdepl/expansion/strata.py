@@ -14,6 +14,7 @@ from vmsdepl.core.formatting import listed
 from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.geo.projection import Projection
 from vmsdepl.io.readers.selection import match_labels
+from vmsdepl.stats.constants import RELATIVE_TOLERANCE
 from vmsdepl.tracks.study_area import in_degrees
 
 Assign = Literal["auto", "label", "position"]
@@ -25,8 +26,9 @@ NO_POSITION = "no position"
 OUTSIDE_STRATA = "outside every stratum"
 OUTSIDE_BOUNDARY = "outside the boundary"
 
-_EDGE_STEP_DEGREES = 0.02
+_EDGE_STEP_DEGREES = 0.02  # edges are cut this finely, so that a parallel is still followed once projected
 _SLIVER = 1e-3  # of a stratum's area; neighbours digitised apart overlap by less
+_NOTICED_GAP = 5 * _SLIVER  # of the boundary's area; more ground in no stratum draws a caution
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +81,7 @@ def projected(polygons: gpd.GeoDataFrame, crs: object) -> gpd.GeoSeries:
 
 
 def _by_label(labels: pd.Series, names: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Each tow's row among the strata, or -1; and the reason where it is -1."""
     stratum = match_labels(labels, names)
     return stratum, np.where(stratum >= 0, "", np.where(labels.isna(), NO_STRATUM, UNKNOWN_STRATUM))
 
@@ -86,6 +89,7 @@ def _by_label(labels: pd.Series, names: pd.Series) -> tuple[np.ndarray, np.ndarr
 def _in_polygons(
     tows: pd.DataFrame, polygons: gpd.GeoDataFrame, boundary: gpd.GeoDataFrame | None, assign: Assign
 ) -> Stratification:
+    """Project the polygons, remove their overlaps, assign the tows, and clip to any boundary."""
     projection = Projection.around(*in_degrees(polygons).get_coordinates().to_numpy().T)
     pieces = gpd.GeoDataFrame({"stratum": polygons.stratum}, geometry=projected(polygons, projection.crs))
     strata, warnings = _without_overlaps(pieces.dissolve("stratum", sort=False, as_index=False))
@@ -100,7 +104,7 @@ def _in_polygons(
             beyond = np.where(tows.lon.isna() | tows.lat.isna(), NO_POSITION, OUTSIDE_BOUNDARY)
             reason = np.where(shapely.intersects(limit, points), reason, beyond)
     strata["area_km2"] = strata.area / M2_PER_KM2
-    kept = (strata.area_km2 > 1e-9 * strata.area_km2.sum()).to_numpy()
+    kept = (strata.area_km2 > RELATIVE_TOLERANCE * strata.area_km2.sum()).to_numpy()
     emptied = OUTSIDE_STRATA if boundary is None else OUTSIDE_BOUNDARY
     reason = np.where((reason == "") & ~kept[stratum], emptied, reason)
     stratum = np.where(reason == "", np.cumsum(kept)[stratum] - 1, -1)
@@ -136,6 +140,10 @@ def _assign(
     assign: Assign,
     warnings: list[Caution],
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Each tow's row among the strata and any reason for none, by label or by position. Adds to ``warnings``.
+
+    With "auto", labels are used unless most of them disagree with the positions.
+    """
     labelled = _by_label(tows.stratum, strata.stratum) if "stratum" in tows else None
     if labelled is None and assign == "label":
         raise InputError("the survey has no stratum column to assign tows by", "Use --assign position")
@@ -151,9 +159,9 @@ def _assign(
     placed = found, np.where(found >= 0, "", np.where(missing, NO_POSITION, OUTSIDE_STRATA))
     if labelled is None or assign == "position":
         return placed
-    astray = int(((labelled[0] != found) & ~missing).sum())
+    disagreeing = int(((labelled[0] != found) & ~missing).sum())
     in_a_stratum = ~missing & ((labelled[0] >= 0) | (found >= 0))  # by either account
-    if assign == "auto" and astray > in_a_stratum.sum() / 2:
+    if assign == "auto" and disagreeing > in_a_stratum.sum() / 2:
         warnings.append(
             Caution(
                 "assigned-by-position",
@@ -163,12 +171,12 @@ def _assign(
             )
         )
         return placed
-    if astray:
+    if disagreeing:
         warnings.append(
             Caution(
                 "labels-disagree-with-positions",
                 Basis.PUBLIC,
-                f"For {astray:,} of {len(tows):,} tows the stratum label and the position disagree. The "
+                f"For {disagreeing:,} of {len(tows):,} tows the stratum label and the position disagree. The "
                 "labels were used; --assign position uses the positions.",
             )
         )
@@ -179,12 +187,12 @@ def _boundary_warnings(clipped: gpd.GeoDataFrame, limit: shapely.Geometry, *, pl
     if not clipped.area.sum() > 0:
         raise InputError("the boundary overlaps no stratum", "Check the place and the CRS of both")
     warnings = []
-    if (bare := limit.area - clipped.area.sum()) > 5 * _SLIVER * limit.area:
+    if (uncovered := limit.area - clipped.area.sum()) > _NOTICED_GAP * limit.area:
         warnings.append(
             Caution(
                 "ground-outside-strata",
                 Basis.PUBLIC,
-                f"{bare / M2_PER_KM2:,.1f} km² ({bare / limit.area:.0%}) of the area inside the boundary "
+                f"{uncovered / M2_PER_KM2:,.1f} km² ({uncovered / limit.area:.0%}) of the area inside the boundary "
                 "lies in no stratum and is not in the total.",
             )
         )

@@ -10,22 +10,24 @@ import numpy as np
 
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.expansion.efficiency_input import Efficiencies
+from vmsdepl.stats.constants import INTERVAL_QUANTILES
 from vmsdepl.stats.lognormal_error import LogError
 from vmsdepl.stats.stratified_design import StratifiedDesign
 
 Among = np.ndarray | list[int] | slice  # some of the strata
-_WEIGHTS_AT_ONCE = 2_000_000
+_WEIGHTS_AT_ONCE = 2_000_000  # bounds the memory of the bootstrap
 LONG_TAIL = 1.4  # log SD from which a sample's own variance is usually far too low
-_LONGEST_TAIL = 2.5
+_LONGEST_TAIL = 2.5  # a larger log SD is taken as this
 _MAX_STRETCH = 3  # times the sample's own CV; real catches are only roughly lognormal
 
 
 @dataclass(frozen=True, eq=False)
 class Totals:
-    """``density`` is each tow's catch a km² swept. ``swept_km2`` turns on the finite-population correction.
+    """``total = factor × Σ area × mean density / efficiency``, over the strata.
 
-    ``counts`` says that the catch is in animals, whose capture is binomial. ``spread`` stands for ``density``
-    in variances, where they differ. ``weight_error`` is that of turning some strata's animals into weight.
+    ``density``, (tows,), is each tow's catch for each km² swept. ``for_variance`` takes its place in variances, where
+    the two differ. ``swept_km2``, (tows,), turns on the finite-population correction. ``counts`` says that the catch
+    is in animals, whose capture is binomial. ``weight_error`` is that of turning some strata's animals into weight.
     """
 
     design: StratifiedDesign
@@ -34,7 +36,7 @@ class Totals:
     swept_km2: np.ndarray | None = None
     counts: bool = True
     symmetric: bool = False
-    spread: np.ndarray | None = None
+    for_variance: np.ndarray | None = None
     weight_error: Callable[[Among], LogError] | None = None
     factor: float = 1.0  # from the unit of the density to that of the total
 
@@ -61,14 +63,14 @@ class Totals:
     @cached_property
     def survey_variances(self) -> np.ndarray:
         """The variance of each stratum's total if the efficiency were exact."""
-        variances = self.design.variances(self._varying)
+        variances = self.design.variances(self._absolute_for_variance)
         if self.swept_km2 is None:
             return variances
         variances *= np.maximum(1 - self.design.sums(self.swept_km2) / self.design.area_km2, 0)
-        # Sweeping all the ground would still leave the chance in which animals the gear takes.
-        return variances + self.counts * self.factor * self.by_stratum * np.nan_to_num(
-            1 / self.efficiency.values - 1
-        )
+        if not self.counts:
+            return variances
+        # Even if all the ground were swept, binomial capture would leave a variance of N (1 - e) / e.
+        return variances + self.factor * self.by_stratum * np.nan_to_num(1 / self.efficiency.values - 1)
 
     def errors(self, among: Among = slice(None)) -> tuple[LogError, LogError]:
         """The survey's and the efficiency's part of the error in the total of some strata."""
@@ -81,11 +83,14 @@ class Totals:
         )
         survey = LogError.from_cv(cv, self.design.effective_df(variances))
         if self.tail > LONG_TAIL and not self.symmetric:
-            # Most samples miss the rare large catches, and then look precise. A lognormal says how much is unseen.
-            unseen = (
+            # Most samples miss the rare large catches, and then look precise. So the upper limit takes the
+            # variance of a lognormal with this tail, whose squared CV is exp(tail²) - 1.
+            lognormal_variances = (
                 math.expm1(min(self.tail, _LONGEST_TAIL) ** 2) * totals**2 / np.maximum(self.design.tows, 1)
             )
-            reach = LogError.from_cv(min(math.sqrt(unseen.sum()) / totals.sum(), _MAX_STRETCH * cv)).above
+            reach = LogError.from_cv(
+                min(math.sqrt(lognormal_variances.sum()) / totals.sum(), _MAX_STRETCH * cv)
+            ).above
             survey = replace(survey, above=max(survey.above, reach))
         return survey, LogError().combined(*shared)
 
@@ -112,7 +117,7 @@ class Totals:
         draws = np.zeros(replicates)
         for index in np.flatnonzero(self.design.tows):
             draws += self._resampled(int(index), replicates, rng) * factors[self.efficiency.group[index]]
-        lower, upper = np.quantile(draws, [0.025, 0.975])
+        lower, upper = np.quantile(draws, INTERVAL_QUANTILES)
         unbounded = math.isinf(self.errors()[1].above)
         return Estimate(total, draws.std(ddof=1), lower, math.inf if unbounded else upper)
 
@@ -121,14 +126,15 @@ class Totals:
         return self.factor * self.density / self.efficiency.values[self.design.stratum]
 
     @cached_property
-    def _varying(self) -> np.ndarray:
-        if self.spread is None:
+    def _absolute_for_variance(self) -> np.ndarray:
+        if self.for_variance is None:
             return self._absolute
-        return self.factor * self.spread / self.efficiency.values[self.design.stratum]
+        return self.factor * self.for_variance / self.efficiency.values[self.design.stratum]
 
     def _resampled(self, index: int, replicates: int, rng: np.random.Generator) -> np.ndarray:
+        """Bootstrap totals of one stratum, (replicates,), rescaled to have its analytic variance."""
         total, variance = self.by_stratum[index], self.survey_variances[index]
-        density = self._varying[self.design.stratum == index]
+        density = self._absolute_for_variance[self.design.stratum == index]
         if np.ptp(density) == 0:  # nothing to resample, so any borrowed variance is drawn from a gamma
             if total == 0 or variance == 0:
                 return np.full(replicates, total)
@@ -140,5 +146,5 @@ class Totals:
 
 
 def share_of(part: Totals, whole: Totals) -> float:
-    """One total over another; zero if that is."""
+    """One total over another; zero if the other is zero."""
     return float(part.by_stratum.sum() / (whole.by_stratum.sum() or math.inf))

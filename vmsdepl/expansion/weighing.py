@@ -16,7 +16,12 @@ from vmsdepl.stats.lognormal_error import LogError
 if TYPE_CHECKING:
     from vmsdepl.expansion.exploitable import Sample
 
-_NOTICED_SHARE = 0.1
+_WELL_BELOW, _WELL_ABOVE = (
+    0.9,
+    1.1,
+)  # times the smallest and the largest size weighed: beyond these is extrapolation
+_NOTICED_SHARE = 0.1  # a larger share of the weight from extrapolation draws a caution
+_MIN_SIZE_MM = 1e-3  # stands for a size of zero under a logarithm
 
 
 class Weighing:
@@ -65,14 +70,16 @@ class Weighing:
         stratum = sample.design.stratum[sample.rows.tow.to_numpy()]
         each = self.share * kg_at(curves, stratum, self.size)
         plain = sample.at_size(each)
-        by_log_size = sample.at_size(each * np.log(np.maximum(self.size, 1e-3))).by_stratum
+        d_slope = sample.at_size(each * np.log(np.maximum(self.size, _MIN_SIZE_MM))).by_stratum
 
         def error(among: Among) -> LogError:
             chosen = np.zeros(len(curves))
             chosen[among] = 1
-            return curve_error(curves, chosen * plain.by_stratum, chosen * by_log_size)
+            return curve_error(curves, chosen * plain.by_stratum, chosen * d_slope)
 
-        beyond = (self.size < 0.9 * curves.smallest_mm.min()) | (self.size > 1.1 * curves.largest_mm.max())
+        beyond = (self.size < _WELL_BELOW * curves.smallest_mm.min()) | (
+            self.size > _WELL_ABOVE * curves.largest_mm.max()
+        )
         if (share := share_of(sample.at_size(each * beyond), plain)) > _NOTICED_SHARE:
             self._note(
                 "weights-extrapolated",

@@ -16,8 +16,14 @@ from vmsdepl.stats.lognormal_error import LogError
 
 MEAT, WHOLE = "meat", "whole"
 OWN, POOLED = "own", "pooled"
-_MIN_ANIMALS, _MIN_TOWS, _MIN_SIZES = 10, 2, 3
-_PLAUSIBLE_SLOPES = (1.0, 5.0)
+GRAMS_PER_KG = 1000
+_MIN_ANIMALS, _MIN_TOWS, _MIN_SIZES = 10, 2, 3  # for a stratum to have its own curve
+_MIN_POOLED_ANIMALS = 4  # for any curve to be fitted
+_PLAUSIBLE_SLOPES = (1.0, 5.0)  # weight goes roughly as the cube of size
+_BLOCKS_OF_ONE_TOW = 10  # left out in turn, where there is no other tow to leave out
+_MIN_DF = 2  # the fewest degrees of freedom that a curve's variance is given
+_NO_ERROR = 1e-18  # a smaller squared CV is rounding error
+_MIN_INVERSE_DF = 1e-12  # keeps the degrees of freedom finite where all the variance is between strata
 
 
 def fit_curves(
@@ -41,7 +47,7 @@ def fit_curves(
         animals = animals.assign(
             weight=animals[NUMBERS] * share, size_mm=animals.size_mm + (width_mm or 0) / 2
         )
-        if animals.size_mm.nunique() < _MIN_SIZES or len(animals) < 4:
+        if animals.size_mm.nunique() < _MIN_SIZES or len(animals) < _MIN_POOLED_ANIMALS:
             continue
         pooled = _curve(animals)
         own = {index: _curve(part) for index, part in animals.groupby("_stratum") if _enough(part)}
@@ -68,25 +74,34 @@ def fit_curves(
 
 def kg_at(curves: pd.DataFrame, stratum: np.ndarray, size_mm: np.ndarray) -> np.ndarray:
     """The weight of one animal, by the curve of its stratum."""
-    return np.exp(curves.intercept.to_numpy()[stratum]) * size_mm ** curves.slope.to_numpy()[stratum] / 1000
+    return (
+        np.exp(curves.intercept.to_numpy()[stratum])
+        * size_mm ** curves.slope.to_numpy()[stratum]
+        / GRAMS_PER_KG
+    )
 
 
-def curve_error(curves: pd.DataFrame, biomass: np.ndarray, by_log_size: np.ndarray) -> LogError:
-    """The error in ``Σ biomass``, by the delta method. Its slope on a curve's own is ``Σ biomass × ln(mm)``."""
+def curve_error(curves: pd.DataFrame, biomass: np.ndarray, d_slope: np.ndarray) -> LogError:
+    """The error that the curves bring to ``Σ biomass``, by the delta method, on Satterthwaite's degrees of freedom.
+
+    Both arrays are (strata,), in kg. ``biomass`` is its own derivative in the curve's intercept, and ``d_slope``, the
+    sum of weight × ln(mm), is its derivative in the slope. Strata that take the pooled curve share its error.
+    """
     curve = np.where(curves.source == OWN, np.arange(len(curves)) + 1, 0)
-    level, slope = (np.bincount(curve, values)[curve] for values in (biomass, by_log_size))
+    level, slope = (np.bincount(curve, values)[curve] for values in (biomass, d_slope))
     variances = (
         level**2 * curves.intercept_variance
         + 2 * level * slope * curves.covariance
         + slope**2 * curves.slope_variance
     ).to_numpy()
     first = np.unique(curve, return_index=True)[1]
-    variances, df = np.maximum(variances[first], 0), np.maximum(curves.tows.to_numpy()[first] - 1, 2)
+    variances, df = np.maximum(variances[first], 0), np.maximum(curves.tows.to_numpy()[first] - 1, _MIN_DF)
     variance = variances.sum() + biomass**2 @ curves.between_strata.to_numpy()
-    if not variance > 1e-18 * biomass.sum() ** 2:
+    if not variance > _NO_ERROR * biomass.sum() ** 2:
         return LogError()
     return LogError.from_cv(
-        math.sqrt(variance) / biomass.sum(), variance**2 / max((variances**2 / df).sum(), 1e-12 * variance**2)
+        math.sqrt(variance) / biomass.sum(),
+        variance**2 / max((variances**2 / df).sum(), _MIN_INVERSE_DF * variance**2),
     )
 
 
@@ -103,14 +118,15 @@ def _plausible(curve: dict[str, float]) -> bool:
 
 
 def _curve(animals: pd.DataFrame) -> dict[str, float]:
+    """One curve, with the jackknife covariance of its intercept and slope."""
     x, grams, weight = np.log(animals.size_mm.to_numpy()), animals.grams.to_numpy(), animals.weight.to_numpy()
     tow = pd.factorize(animals[KEY])[0]
-    blocks = tow if tow.max() else np.arange(len(x)) % 10  # one tow shows only how its animals vary
+    blocks = tow if tow.max() else np.arange(len(x)) % _BLOCKS_OF_ONE_TOW
     intercept, slope = _fit(x, grams, weight)
-    others = np.array(
+    left_out_fits = np.array(
         [_fit(*(one[blocks != block] for one in (x, grams, weight))) for block in np.unique(blocks)]
     )
-    spread = np.cov(others.T, bias=True) * (len(others) - 1)
+    covariance = np.cov(left_out_fits.T, bias=True) * (len(left_out_fits) - 1)
     return {
         "intercept": intercept,
         "slope": slope,
@@ -118,9 +134,9 @@ def _curve(animals: pd.DataFrame) -> dict[str, float]:
         "tows": tow.max() + 1,
         "smallest_mm": animals.size_mm.min(),
         "largest_mm": animals.size_mm.max(),
-        "intercept_variance": spread[0, 0],
-        "covariance": spread[0, 1],
-        "slope_variance": spread[1, 1],
+        "intercept_variance": covariance[0, 0],
+        "covariance": covariance[0, 1],
+        "slope_variance": covariance[1, 1],
         "between_strata": 0.0,
     }
 
