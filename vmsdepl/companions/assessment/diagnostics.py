@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from vmsdepl.companions.assessment.model.delta_method import Uncertain
+from vmsdepl.companions.assessment.model.dynamics import ADULTS
 from vmsdepl.companions.assessment.model.likelihood import Linearised, Parameters, linearise
 from vmsdepl.companions.assessment.model.optimiser import SAME_MINIMUM, Minimum
 from vmsdepl.companions.assessment.region_data import History
@@ -13,16 +14,19 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import critical_value
 from vmsdepl.io.readers.assessment_tables import STAGES
 
-MIN_YEARS = 5
+MIN_YEARS = 5  # with an index of smalls or markets
 _NO_SCALE_CV, _WEAK_SCALE_CV = 1.0, 0.5  # of mean adult abundance
-# Numbers are then the harvest over its visible effect. A faint effect leaves the penalties to set that divisor,
-# and in simulation the result is several times too high, with an interval that misses the truth.
+# Where only the harvest sets the scale, abundance is the harvest divided by the share that it is seen to remove.
+# If that share is poorly known, the penalties decide it. In simulation, abundance then comes out several times too
+# high, with an interval that misses the truth. So the limit on the CV is stricter.
 _NO_SCALE_CV_FROM_HARVEST = 1 / 3
 _FAR_FROM_EQUILIBRIUM = 3.0  # SDs
 _HIGH_MORTALITY = 1.5  # a year; no penalty holds the baseline, so thin data let it run away
 _SPARSE_SURVEY = 2 / 3  # of the years
+# A restart is a rival if its objective is within the first of the best's, and its abundance differs by the second.
 _RIVAL_OBJECTIVE, _RIVAL_DIFFERENCE = 2.0, 0.1
-_LARGE_RESIDUAL, _POOR_SD = 3.5, 1.0
+_LARGE_RESIDUAL = 3.5  # SDs
+_POOR_SD = 1.0  # of an index, on the log scale
 _SCALE_REMEDY = (
     "Add an absolute abundance or catch rates at both ends of the season, or borrow catchability "
     "(--reference-region)."
@@ -31,14 +35,14 @@ _SCALE_REMEDY = (
 
 def why_not_estimable(history: History, borrows: bool) -> str:
     """Why no fit should be tried; empty if one should."""
-    surveyed = int(np.isfinite(history.log_index[1:3]).any(axis=0).sum())
+    surveyed = int(np.isfinite(history.log_index[ADULTS]).any(axis=0).sum())
     if surveyed < MIN_YEARS:
         return Caution(
             "short-survey",
             Basis.PUBLIC,
             f"Smalls or markets have an index in {surveyed} years, and the model needs {MIN_YEARS}.",
         )
-    if not (_is_anchored(history, borrows) or history.harvest.any()):
+    if not (_has_outside_scale(history, borrows) or history.harvest.any()):
         return Caution(
             "no-harvest",
             Basis.PUBLIC,
@@ -51,7 +55,7 @@ def why_not_estimable(history: History, borrows: bool) -> str:
 def why_no_scale(adults: Uncertain, history: History, borrows: bool) -> str:
     """Why a converged fit still says nothing about numbers; empty if it does."""
     cv = float(adults.mean().log().se)
-    if not _is_anchored(history, borrows) and cv > _NO_SCALE_CV_FROM_HARVEST:
+    if not _has_outside_scale(history, borrows) and cv > _NO_SCALE_CV_FROM_HARVEST:
         return Caution(
             "scale-not-identified",
             Basis.PUBLIC,
@@ -98,7 +102,7 @@ def about_data(history: History, borrows: bool) -> list[Caution]:
     """Gaps that leave part of the model resting on its penalties."""
     found, seen = [], np.isfinite(history.log_index)
     both_ends = np.isfinite(history.log_cpue).any(axis=2).all(axis=1).any()
-    if not (_is_anchored(history, borrows) or both_ends):
+    if not (_has_outside_scale(history, borrows) or both_ends):
         found.append(
             Caution(
                 "scale-from-harvest-alone",
@@ -233,18 +237,18 @@ def about_fit(fit: RegionFit, minimum: Minimum, linear: Linearised) -> list[str]
                 "Check that index and habitat units agree.",
             )
         )
-    return found + _rivals(minimum, float(adults.value), years.size)
+    return found + _rival_optimum(minimum, float(adults.value), years.size)
 
 
-def _is_anchored(history: History, borrows: bool) -> bool:
+def _has_outside_scale(history: History, borrows: bool) -> bool:
     """Whether anything besides the harvest says how many animals an index stands for."""
     return borrows or bool(np.isfinite(history.log_abundance).any())
 
 
-def _rivals(minimum: Minimum, adults: float, years: int) -> list[str]:
+def _rival_optimum(minimum: Minimum, adults: float, years: int) -> list[str]:
     for objective, vector in minimum.restarts:
         if SAME_MINIMUM < objective - minimum.objective < _RIVAL_OBJECTIVE:
-            other = linearise(vector, minimum.inputs).outputs["states"][1:3, :years].sum(axis=0).mean()
+            other = linearise(vector, minimum.inputs).outputs["states"][ADULTS, :years].sum(axis=0).mean()
             if abs(other / adults - 1) > _RIVAL_DIFFERENCE:
                 return [
                     Caution(

@@ -54,7 +54,7 @@ def fit_regions(
     name = options.reference_region
     reference = None if name is None else fit_region(histories[name], options)
     others = [history for region, history in histories.items() if region != name]
-    fit = partial(_fit_after, reference=reference, options=options)
+    fit = partial(_fit_borrowing, reference=reference, options=options)
     fits = {one.history.region: one for one in map_on(executor)(fit, others)}
     if reference is not None:
         fits[reference.history.region] = reference
@@ -69,7 +69,7 @@ def require_region(name: str, regions: tuple[str, ...], setting: str) -> None:
         raise InputError(f"setting {setting}: there is no region {name!r}", remedy)
 
 
-def _fit_after(history: History, reference: RegionFit | None, options: AssessmentOptions) -> RegionFit:
+def _fit_borrowing(history: History, reference: RegionFit | None, options: AssessmentOptions) -> RegionFit:
     if reference is not None and reference.status != OK:
         reason = Caution(
             "no-reference-catchability",
@@ -81,6 +81,7 @@ def _fit_after(history: History, reference: RegionFit | None, options: Assessmen
 
 
 def _totals(fits: Mapping[str, RegionFit]) -> tuple[pd.DataFrame, list[str]]:
+    """Sums over the regions in the years that they share, and cautions. Exploitation is Σ catch / Σ markets."""
     none = pd.DataFrame(columns=SERIES_COLUMNS)
     if len(fits) == 1:
         return none, []
@@ -106,8 +107,9 @@ def _totals(fits: Mapping[str, RegionFit]) -> tuple[pd.DataFrame, list[str]]:
     )
     markets = sums["market"]
     sums["exploitation"] = markets.mapped(caught / markets.value, -caught / markets.value**2)
-    whole = all(rows.all() for _, rows in shared)
-    return series_table(years, sums), [] if whole else [
+    if all(rows.all() for _, rows in shared):
+        return series_table(years, sums), []
+    return series_table(years, sums), [
         Caution(
             "totals-cover-shared-years",
             Basis.PUBLIC,

@@ -14,7 +14,7 @@ from vmsdepl.companions.assessment.model.likelihood import Linearised, Parameter
 from vmsdepl.companions.assessment.model.optimiser import Minimum, minimise
 from vmsdepl.companions.assessment.options import AssessmentOptions
 from vmsdepl.companions.assessment.region_data import History
-from vmsdepl.companions.assessment.result import ESTIMATE_COLUMNS, FIT_COLUMNS, SERIES_COLUMNS, RegionFit
+from vmsdepl.companions.assessment.result import ESTIMATE_COLUMNS, SERIES_COLUMNS, RegionFit
 from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE
 from vmsdepl.io.readers.assessment_tables import PERIODS, STAGES
 
@@ -86,13 +86,22 @@ def _reference_catchability(options: AssessmentOptions, reference: RegionFit | N
 def _with_errors(
     source: str, minimum: Minimum, linear: Linearised, log_reference: Uncertain
 ) -> tuple[Uncertain, dict[str, Uncertain]]:
-    """Parameters and outputs, with the error of this fit and the error that it borrows."""
+    """Parameters and outputs, with the error of this fit and the error that it borrows.
+
+    The parameters' own covariance is H⁻¹ = root root', for the Hessian H. A change in the reference's log
+    catchabilities moves them by H⁻¹ J' / sd, where J is the Jacobian of the penalty on catchability. Outputs follow
+    through their own Jacobians.
+    """
     inputs = minimum.inputs
     root = np.linalg.inv(np.linalg.cholesky(minimum.hessian)).T
-    pull = root @ root.T @ linear.residual_slopes["catchability"].T * inputs.reference_weight
-    loadings = {source: root} | {name: pull @ part for name, part in log_reference.loadings.items()}
+    response_to_reference = (
+        root @ root.T @ linear.residual_jacobians["catchability"].T * inputs.reference_weight
+    )
+    loadings = {source: root} | {
+        name: response_to_reference @ part for name, part in log_reference.loadings.items()
+    }
     outputs = {
-        name: Uncertain(value, {key: linear.output_slopes[name] @ part for key, part in loadings.items()})
+        name: Uncertain(value, {key: linear.output_jacobians[name] @ part for key, part in loadings.items()})
         for name, value in linear.outputs.items()
     }
     # An analytic catchability is a mean of residuals, and has that mean's error even at the true abundance.
@@ -102,6 +111,7 @@ def _with_errors(
 
 
 def _yearly(outputs: Mapping[str, Uncertain], history: History) -> dict[str, Uncertain]:
+    """The quantities that are reported for each year. Exploitation is unknown in a year whose harvest is pending."""
     stages: dict[str, Uncertain] = {stage: outputs["states"][i] for i, stage in enumerate(STAGES)}
     mortality, escaped = outputs["mortality"], outputs["escaped"][1]
     known = np.ones_like(escaped.value)
@@ -119,6 +129,7 @@ def _yearly(outputs: Mapping[str, Uncertain], history: History) -> dict[str, Unc
 
 
 def _parameters(history: History, minimum: Minimum, vector: Uncertain, log_q: Uncertain) -> pd.DataFrame:
+    """A row for each quantity that does not change by year, on its natural scale."""
     at = Parameters.of(np.arange(vector.value.size))
     growth = special.expit(minimum.vector[at.logit_growth])
     quantities = {
@@ -155,13 +166,15 @@ def _fits(history: History, minimum: Minimum, linear: Linearised) -> pd.DataFram
     series.append(("abundance", "", history.log_abundance, summer, history.abundance_sd))
     parts = [
         pd.DataFrame(
-            dict(
-                zip(
-                    FIT_COLUMNS,
-                    (name, gear, years, np.exp(seen), np.exp(fitted), sd, (seen - fitted) / sd),
-                    strict=True,
-                )
-            )
+            {
+                "series": name,
+                "gear": gear,
+                "year": years,
+                "observed": np.exp(seen),
+                "expected": np.exp(fitted),
+                "sd": sd,
+                "residual": (seen - fitted) / sd,
+            }
         )
         for name, gear, seen, fitted, sd in series
         if np.isfinite(seen).any()

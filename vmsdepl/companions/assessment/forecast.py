@@ -22,9 +22,10 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import jsonable
 from vmsdepl.core.result import Result
 from vmsdepl.io.readers.assessment_tables import STAGES, TOTAL
+from vmsdepl.stats.constants import INTERVAL_QUANTILES
 
-_RECENT_HARVEST_YEARS = 3
-_NOTABLE_SHORTFALL = 0.05
+_RECENT_HARVEST_YEARS = 3  # whose mean exploitation is projected, where no harvest is given
+_NOTABLE_SHORTFALL = 0.05  # a chance of a shortfall this large draws a caution
 _SUMMED = ("adults", "market", "harvest", "habitat_km2")
 _PLAN_COLUMNS = ["region", *BY_REGION, "chance_of_decline", "chance_of_shortfall"]
 
@@ -94,12 +95,12 @@ def assessment_projection(
         for name, part in fit._uncertain["spat"].loadings.items()
     }
     normals = {name: rng.standard_normal((size, options.draws)) for name, size in sources.items()}
-    luck = rng.random((options.years, options.draws))
+    year_draws = rng.random((options.years, options.draws))
     futures, tables = {}, {}
     plans: list[dict[str, Any]] = []
     for region, fit in fits.items():
         plan = _plan(fit, options)
-        futures[region], chances = _futures(fit, plan, normals, luck, assessment.options, options)
+        futures[region], chances = _futures(fit, plan, normals, year_draws, assessment.options, options)
         tables[region] = _summarise(futures[region], fit.history.years[-1])
         plans.append({"region": region, **plan, **chances})
     if len(assessment.totals) and len({fit.history.years[-1] for fit in fits.values()}) == 1:
@@ -164,12 +165,16 @@ def _futures(
     fit: RegionFit,
     plan: Mapping[str, float],
     normals: Mapping[str, np.ndarray],
-    luck: np.ndarray,
+    year_draws: np.ndarray,
     model: AssessmentOptions,
     options: ProjectionOptions,
 ) -> tuple[dict[str, np.ndarray], dict[str, float]]:
-    """Quantities by year ahead and future, and the chances of decline and of a shortfall."""
-    history, futures = fit.history, np.arange(luck.shape[1])
+    """Each quantity as an array of (years ahead, futures), and the chances of decline and of a shortfall.
+
+    ``normals`` are standard normal draws for each source of error in the fit. ``year_draws`` are uniform,
+    (years ahead, futures), and choose the past year whose mortality and recruitment are repeated.
+    """
+    history, futures = fit.history, np.arange(year_draws.shape[1])
 
     def draw(name: str) -> np.ndarray:
         return np.exp(fit._uncertain[name].log().draws(normals))
@@ -178,7 +183,7 @@ def _futures(
     rates = dynamics.Rates(growth_odds / (1 + growth_odds), draw("box_decay"), model.spat_mortality)
     # Deaths in one year and the recruits that open the next are both seen in that next survey.
     span = min(options.recent_years or history.years.size, history.years.size - 1)
-    past = history.years.size - 2 - (luck * span).astype(int)
+    past = history.years.size - 2 - (year_draws * span).astype(int)
     mortality, recruitment = draw("natural_mortality")[past, futures], draw("recruitment")[past + 1, futures]
     if np.isfinite(history.log_abundance[-1]):
         mortality[0] = draw("natural_mortality")[-1]
@@ -186,18 +191,26 @@ def _futures(
     if options.recruitment_follows_habitat:
         recruitment *= areas / draw("habitat_km2")[past + 1, futures]
     state = np.array([draw(stage)[-1] for stage in STAGES])
-    adults_now = state[1:3].sum(axis=0)
+    adults_now = state[dynamics.ADULTS].sum(axis=0)
     wanted = _harvest(state, plan, history, model) if history.harvest_pending else history.harvest[:, -1:]
-    escaped, overstep = dynamics.escapement(wanted, state[1:3], model.max_exploitation)
+    escaped, overstep = dynamics.escapement(wanted, state[dynamics.ADULTS], model.max_exploitation)
     short = (overstep[1] > 0) & history.harvest_pending
     planted, rows = history.planted_spat[-1], []
     for area, deaths, recruits in zip(areas, mortality, recruitment, strict=True):
         state = dynamics.next_year(state, escaped, deaths, recruits + model.planted_survival * planted, rates)
         wanted = _harvest(state, plan, history, model)
-        escaped, overstep = dynamics.escapement(wanted, state[1:3], model.max_exploitation)
+        escaped, overstep = dynamics.escapement(wanted, state[dynamics.ADULTS], model.max_exploitation)
         short |= overstep[1] > 0
         planted, taken = plan["planted_spat"], 1 - escaped
-        rows.append((state[1:3].sum(axis=0), state[2], (state[1:3] * taken).sum(axis=0), area, taken[1]))
+        rows.append(
+            (
+                state[dynamics.ADULTS].sum(axis=0),
+                state[dynamics.MARKET],
+                (state[dynamics.ADULTS] * taken).sum(axis=0),
+                area,
+                taken[1],
+            )
+        )
     paths = dict(zip((*_SUMMED, "exploitation"), np.swapaxes(rows, 0, 1), strict=True))
     return paths, {
         "chance_of_decline": (paths["adults"][-1] < adults_now).mean(),
@@ -221,22 +234,19 @@ def _harvest(
 ) -> np.ndarray:
     """Smalls and markets wanted. Under a rate, smalls are landed beside markets as they were in the past."""
     if np.isfinite(plan["bushels"]):
-        order = pd.DataFrame({"year": [history.years[-1] + 1], "bushels": [plan["bushels"]]})
-        return in_numbers(order, model)[["small", "market"]].to_numpy().T
+        planned = pd.DataFrame({"year": [history.years[-1] + 1], "bushels": [plan["bushels"]]})
+        return in_numbers(planned, model)[["small", "market"]].to_numpy().T
     smalls, markets = history.harvest.sum(axis=1)
-    return np.outer([smalls / markets if markets else 0.0, 1.0], plan["exploitation"] * state[2])
+    return np.outer(
+        [smalls / markets if markets else 0.0, 1.0], plan["exploitation"] * state[dynamics.MARKET]
+    )
 
 
 def _summarise(paths: Mapping[str, np.ndarray], last_year: int) -> pd.DataFrame:
     parts = []
     for name, values in paths.items():
-        lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975], axis=1)
+        lower, upper, median = np.quantile(values, [*INTERVAL_QUANTILES, 0.5], axis=1)
         years = last_year + 1 + np.arange(len(values))
-        parts.append(
-            pd.DataFrame(
-                dict(
-                    zip(SERIES_COLUMNS, (years, name, median, values.std(axis=1), lower, upper), strict=True)
-                )
-            )
-        )
+        figures = {"estimate": median, "se": values.std(axis=1), "lower": lower, "upper": upper}
+        parts.append(pd.DataFrame({"year": years, "quantity": name, **figures}))
     return pd.concat(parts, ignore_index=True)

@@ -17,6 +17,7 @@ Month = Annotated[int, Field(ge=1, le=12)]
 
 EVERY_REGION = "all"
 BY_REGION = ("exploitation", "bushels", "planted_spat", "added_km2")  # the settings of a projection's plan
+_SHARES_TOLERANCE = 0.05  # rounded monthly shares may miss a total of 1 by this much
 
 
 class HarvestOptions(Options):
@@ -59,7 +60,10 @@ class SeasonOptions(Options):
 
     @model_validator(mode="after")
     def _whole_harvest(self) -> Self:
-        if self.harvest_by_month and abs((total := sum(self.harvest_by_month.values())) - 1) > 0.05:
+        if (
+            self.harvest_by_month
+            and abs((total := sum(self.harvest_by_month.values())) - 1) > _SHARES_TOLERANCE
+        ):
             problem = f"the shares of --harvest-by-month add up to {total:.0%}"
             raise InputError(problem, "Give one for every month with a harvest")
         if self.harvest_by_month and self.cpue_timing == "ends":

@@ -17,6 +17,7 @@ from vmsdepl.io.frame_checks import refuse
 from vmsdepl.io.readers.assessment_tables import PERIODS, STAGES, long_counts, with_model_stages
 
 _FARTHEST_MAP = 20  # years outside the survey's
+_YEARS_LISTED = 6  # in an error message
 
 
 def standardise(
@@ -76,21 +77,22 @@ def line_up(
     rates = [
         cpue[(cpue["gear"] == gear) & (cpue["period"] == period)] for gear in gears for period in PERIODS
     ]
-    taken = [_along(rows, "harvest_taken", years, float(place % 2)) for place, rows in enumerate(rates)]
+    # Unless it is known, none of the harvest is taken by the start of a season (0), and all by its end (1).
+    taken = [_by_year(rows, "harvest_taken", years, float(place % 2)) for place, rows in enumerate(rates)]
     to_map = np.arange(years[0], max(years[-1] + 1, mapped["year"]))  # what is built before a late map counts
     history = History(
         region=region,
         years=years,
         log_index=np.array(
-            [_along(own["index"][own["index"]["stage"] == stage], "log_index", years) for stage in STAGES]
+            [_by_year(own["index"][own["index"]["stage"] == stage], "log_index", years) for stage in STAGES]
         ),
         gears=gears,
-        log_cpue=np.log([_along(rows, "cpue", years) for rows in rates]).reshape(len(gears), 2, years.size),
-        log_abundance=np.log(_along(own.get("abundance"), "adults", years)),
-        abundance_sd=_along(own.get("abundance"), "log_sd", years, options.abundance_sd),
-        harvest=np.array([_along(own["harvest"], stage, years, 0.0) for stage in ("small", "market")]),
-        planted_spat=_along(own.get("planting"), "planted_spat", years, 0.0),
-        added_km2=_along(own.get("planting"), "added_km2", to_map, 0.0),
+        log_cpue=np.log([_by_year(rows, "cpue", years) for rows in rates]).reshape(len(gears), 2, years.size),
+        log_abundance=np.log(_by_year(own.get("abundance"), "adults", years)),
+        abundance_sd=_by_year(own.get("abundance"), "log_sd", years, options.abundance_sd),
+        harvest=np.array([_by_year(own["harvest"], stage, years, 0.0) for stage in ("small", "market")]),
+        planted_spat=_by_year(own.get("planting"), "planted_spat", years, 0.0),
+        added_km2=_by_year(own.get("planting"), "added_km2", to_map, 0.0),
         habitat_km2=float(mapped["habitat_km2"]),
         habitat_year=int(mapped["year"]),
         harvest_pending=pending,
@@ -128,7 +130,8 @@ def _require_labelled_columns(survey: pd.DataFrame, options: AssessmentOptions) 
             raise InputError(f"has no column for {stage}", remedy, file=survey["file"].iloc[0])
 
 
-def _along(table: pd.DataFrame | None, column: str, years: np.ndarray, fill: float = np.nan) -> np.ndarray:
+def _by_year(table: pd.DataFrame | None, column: str, years: np.ndarray, fill: float = np.nan) -> np.ndarray:
+    """A column's value in each of the ``years``, and ``fill`` where there is none."""
     if table is None or column not in table:
         return np.full(years.size, fill)
     return table.set_index("year")[column].astype(float).reindex(years).fillna(fill).to_numpy()
@@ -146,13 +149,10 @@ def _harvest_is_pending(own: Mapping[str, pd.DataFrame], last_year: int) -> bool
 
 def _require_harvest(region: str, harvest: pd.DataFrame, years: np.ndarray, whole: pd.DataFrame) -> None:
     if (missing := np.setdiff1d(years, harvest["year"])).size:
-        listed = ", ".join(map(str, missing[:6])) + (
-            f" and {missing.size - 6} more years" if missing.size > 6 else ""
-        )
-        slip = ". If the survey is labelled with its calendar year, add 1 to its years instead"
-        raise InputError(
-            f"{region} has no harvest for {listed}",
-            f"Give every year from {years[0]} to {years[-1]}, with 0 where there was no fishing"
-            + slip * (missing.tolist() == [years[0]]),
-            file=whole["file"].iloc[0],
-        )
+        listed = ", ".join(map(str, missing[:_YEARS_LISTED]))
+        if missing.size > _YEARS_LISTED:
+            listed += f" and {missing.size - _YEARS_LISTED} more years"
+        remedy = f"Give every year from {years[0]} to {years[-1]}, with 0 where there was no fishing"
+        if missing.tolist() == [years[0]]:
+            remedy += ". If the survey is labelled with its calendar year, add 1 to its years instead"
+        raise InputError(f"{region} has no harvest for {listed}", remedy, file=whole["file"].iloc[0])

@@ -28,7 +28,8 @@ _MODEL_FACTORS = {
     "recruitment_sd": (2,),
     "growth_sd": (2,),
 }
-_LARGE_CHANGE, _LARGE_RHO = 0.3, 0.2
+_LARGE_CHANGE = 0.3  # a scenario that moves mean adult abundance by a larger share draws a caution
+_LARGE_RHO = 0.2  # as does a larger Mohn's rho
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -212,7 +213,9 @@ def assessment_retrospective(
 
 
 def _status(fitted: Any) -> str:
-    return OK if all(fitted) else INCOMPLETE if any(fitted) else NOT_ESTIMABLE
+    if all(fitted):
+        return OK
+    return INCOMPLETE if any(fitted) else NOT_ESTIMABLE
 
 
 def _with_harvest(assessment: Assessment, options: AssessmentOptions) -> dict[str, History]:
@@ -235,10 +238,10 @@ def _summaries(fit: RegionFit) -> dict[str, float]:
 
 
 def _mohns_rho(series: pd.DataFrame, end: int) -> pd.DataFrame:
+    """The mean over peels of (the estimate in the peel's last year) / (the full fit's for that year) - 1."""
     keys = ["region", "quantity", "year"]
     full = series[series["last_year"] == end].set_index(keys)["estimate"]
-    tips = series[(series["year"] == series["last_year"]) & (series["year"] < end)].set_index(keys)[
-        "estimate"
-    ]
-    errors = (tips / full.where(full > 0).reindex(tips.index) - 1).astype(float)
+    ends_a_peel = (series["year"] == series["last_year"]) & (series["year"] < end)
+    terminal = series[ends_a_peel].set_index(keys)["estimate"]
+    errors = (terminal / full.where(full > 0).reindex(terminal.index) - 1).astype(float)
     return errors.groupby(keys[:2], sort=False).agg(rho="mean", peels="count").reset_index()

@@ -5,8 +5,9 @@ import pandas as pd
 from scipy import special
 
 from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.stats.regression import ROUNDING
 
-_MIN_YEARS = 6
+_MIN_YEARS = 6  # of one region, for a test
 # The test's null is that both years fit equally. Right labels fit better than that unless the stock never
 # changes, so false alarms are far rarer than these levels.
 _LEVEL, _LEVEL_FOR_ONE_REGION = 0.1, 0.01
@@ -57,7 +58,7 @@ def _p_value(yearly: pd.DataFrame) -> float:
     change, excess = yearly["change"].to_numpy(), yearly["excess"].to_numpy()
     spread = np.linalg.norm(change) * np.linalg.norm(excess)
     df = len(yearly) - len(yearly.index.unique("region")) - 1
-    if df < _MIN_YEARS - 2 or spread < 1e-12:
+    if df < _MIN_YEARS - 2 or spread < ROUNDING:
         return 1.0
     r = change @ excess / spread
-    return float(special.stdtr(df, -r * np.sqrt(df / max(1 - r**2, 1e-12))))
+    return float(special.stdtr(df, -r * np.sqrt(df / max(1 - r**2, ROUNDING))))

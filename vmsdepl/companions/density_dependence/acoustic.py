@@ -16,10 +16,26 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE, OK, Estimate, critical_value, jsonable
 from vmsdepl.core.result import Result, if_any
 from vmsdepl.io.frame_checks import amounts
+from vmsdepl.stats.constants import INTERVAL_QUANTILES, SIGNIFICANCE
 from vmsdepl.stats.mcmc import MAX_R_HAT, MIN_LENGTH, Posterior, sample_posterior
 from vmsdepl.stats.regression import Floats
 
-TOWS_PER_PARAMETER = 5
+TOWS_PER_PARAMETER = 5  # the fewest with which the model is fitted
+_MEASURES = (
+    "trawl_sa",
+    "acoustic_sa",
+    "bottom_sa",
+)  # the catch, and the backscatter above and near the bottom
+_UNIFORM_PRECISION = 12  # a uniform prior of width w has the variance w² / 12
+_PRIOR_WEIGHT = 1e-6  # so little of the prior's precision only keeps the information invertible
+_AT_BOUND = 0.01  # a log r this near its bound has run to it
+_RANK_TOLERANCE = 1e-8  # of the standardised covariates
+_WIDEST_R = 4  # upper limit over lower: a factor of two to each side
+_START_VARIANCE_FACTOR = 4  # of the walkers, over that which the likelihood suggests
+_START_PRECISION = (
+    16  # added to the information, so that walkers start near the maximum in flat directions too
+)
+_MIN_WALKERS, _WALKERS_PER_PARAMETER = 48, 4
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -64,10 +80,10 @@ class AcousticFit(Result):
 
 def fit_acoustic_model(tows: pd.DataFrame, options: AcousticOptions) -> AcousticFit:
     """The estimator behind :func:`vmsdepl.fit_acoustic_trawl`, which gives the model."""
-    columns = {name: amounts(tows, name) for name in ("trawl_sa", "acoustic_sa", "bottom_sa")}
+    columns = {name: amounts(tows, name) for name in _MEASURES}
     columns |= {name: amounts(tows, name, signed=True) for name in options.covariates}
-    every, caught = pd.DataFrame(columns), (columns["trawl_sa"] > 0).to_numpy()
-    used = every[caught].reset_index(drop=True)
+    all_tows, caught = pd.DataFrame(columns), (columns["trawl_sa"] > 0).to_numpy()
+    used = all_tows[caught].reset_index(drop=True)
     terms = ["intercept", *dict.fromkeys(options.covariates)]
     names = ["r", "a", *(f"{side}_{term}" for side in "bc" for term in terms), "sigma"]
     warnings = []
@@ -90,16 +106,16 @@ def fit_acoustic_model(tows: pd.DataFrame, options: AcousticOptions) -> Acoustic
             )
         )
         return AcousticFit(status=NOT_ESTIMABLE, warnings=tuple(warnings), tows=used)
-    catch, above, near_bottom = every.iloc[:, :3].to_numpy().T
-    design = _design(every[terms[1:]], caught)
+    catch, above, near_bottom = all_tows[list(_MEASURES)].to_numpy().T
+    design = _design(all_tows[terms[1:]], caught)
     model, at_empty_tows = (
         AcousticModel(catch[rows], above[rows], near_bottom[rows], design[rows]) for rows in (caught, ~caught)
     )
     best, information = model.maximise()
-    if reason := _why_not(model, best):
+    if reason := _why_not_estimable(model, best):
         return AcousticFit(status=NOT_ESTIMABLE, warnings=(*warnings, reason), tows=used)
     low, high = model.bounds
-    covariance = np.linalg.inv(information + np.diag(12 / (high - low) ** 2 * 1e-6))
+    covariance = np.linalg.inv(information + np.diag(_UNIFORM_PRECISION / (high - low) ** 2 * _PRIOR_WEIGHT))
     log_likelihood = float(model.log_likelihood(best))
     gain = log_likelihood - float(model.log_likelihood(model.maximise(saturating=False)[0]))
     p_value = float(special.chdtrc(1, max(2 * gain, 0))) / 2  # halved, since the null is on a boundary
@@ -128,7 +144,7 @@ def fit_acoustic_model(tows: pd.DataFrame, options: AcousticOptions) -> Acoustic
     )
 
 
-def _why_not(model: AcousticModel, best: Floats) -> str:
+def _why_not_estimable(model: AcousticModel, best: Floats) -> str:
     """Why the likeliest parameters say nothing of efficiency, if they do not."""
     both = pd.DataFrame({"catch": model.catch, "seen": model.above + model.near_bottom})
     if not both.corr("spearman").iloc[0, 1] * math.sqrt(len(both) - 1) > critical_value():
@@ -139,7 +155,7 @@ def _why_not(model: AcousticModel, best: Floats) -> str:
             "Check that each row holds the figures of one tow.",
         )
     low, high = model.bounds
-    if min(best[0] - low[0], high[0] - best[0]) < 0.01:
+    if min(best[0] - low[0], high[0] - best[0]) < _AT_BOUND:
         return Caution(
             "ratio-at-limit",
             Basis.PUBLIC,
@@ -151,9 +167,10 @@ def _why_not(model: AcousticModel, best: Floats) -> str:
 
 
 def _design(covariates: pd.DataFrame, fitted: np.ndarray) -> Floats:
+    """X, (tows, 1 + covariates): ones, and each covariate standardised over the ``fitted`` tows."""
     centre, spread = covariates[fitted].mean(), covariates[fitted].std().replace(0, 1)
     design = np.column_stack([np.ones(len(covariates)), (covariates - centre) / spread])
-    if np.linalg.matrix_rank(design[fitted], tol=1e-8) < design.shape[1]:
+    if np.linalg.matrix_rank(design[fitted], tol=_RANK_TOLERANCE) < design.shape[1]:
         problem = f"of the covariates {', '.join(covariates.columns)}, one is constant or repeats the others"
         raise InputError(problem, "Leave it out")
     return design
@@ -162,8 +179,10 @@ def _design(covariates: pd.DataFrame, fitted: np.ndarray) -> Floats:
 def _sample(model: AcousticModel, best: Floats, information: Floats, options: AcousticOptions) -> Posterior:
     """Start the walkers twice as widely as the likelihood suggests, so that R-hat has something to test."""
     low, high = model.bounds
-    spread = 4 * np.linalg.inv(information + np.eye(len(best)) * 16)
-    walkers = np.random.default_rng(options.seed).multivariate_normal(best, spread, max(48, 4 * len(best)))
+    spread = _START_VARIANCE_FACTOR * np.linalg.inv(information + np.eye(len(best)) * _START_PRECISION)
+    count = max(_MIN_WALKERS, _WALKERS_PER_PARAMETER * len(best))
+    walkers = np.random.default_rng(options.seed).multivariate_normal(best, spread, count)
+    # Those that fall outside the prior are reflected back into it.
     walkers = np.where(
         walkers < low, 2 * low - walkers, np.where(walkers > high, 2 * high - walkers, walkers)
     )
@@ -181,6 +200,7 @@ def _is_logged(name: str) -> bool:
 
 
 def _wald(names: list[str], best: Floats, se: Floats) -> dict[str, Estimate]:
+    """Symmetric intervals on the scale of the fit, taken back from logarithms where need be."""
     estimates = {}
     for name, value, error in zip(names, best, se, strict=True):
         one = Estimate.wald(value, error)
@@ -194,7 +214,7 @@ def _wald(names: list[str], best: Floats, se: Floats) -> dict[str, Estimate]:
 def _summaries(names: list[str], draws: Floats) -> dict[str, Estimate]:
     values = {name: np.exp(x) if _is_logged(name) else x for name, x in zip(names, draws.T, strict=True)}
     return {
-        name: Estimate(np.median(x), x.std(ddof=1), *np.quantile(x, [0.025, 0.975]))
+        name: Estimate(np.median(x), x.std(ddof=1), *np.quantile(x, INTERVAL_QUANTILES))
         for name, x in values.items()
     }
 
@@ -203,7 +223,7 @@ def _cautions(
     names: list[str], parameters: Mapping[str, Estimate], p_value: float, posterior: Posterior | None
 ) -> list[Caution]:
     warnings = []
-    if p_value >= 0.05:
+    if p_value >= SIGNIFICANCE:
         warnings.append(
             Caution(
                 "no-density-dependence",
@@ -212,7 +232,7 @@ def _cautions(
                 "give only a lower limit for a; the rest of its interval comes from the prior.",
             )
         )
-    if parameters["r"].upper > 4 * parameters["r"].lower:
+    if parameters["r"].upper > _WIDEST_R * parameters["r"].lower:
         warnings.append(
             Caution(
                 "level-not-identified",

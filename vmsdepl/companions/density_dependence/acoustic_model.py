@@ -9,13 +9,29 @@ from scipy import optimize
 
 from vmsdepl.stats.regression import Floats
 
+# The ranges of the uniform priors. Those of a and c are on the log scale, and are placed by the catches.
+_R_RANGE = (0.02, 50)
+_LOG_A_BELOW_MEDIAN, _LOG_A_ABOVE_LARGEST = 2, 7
+_B_INTERCEPT_RANGE = (-6.0, 5.0)
+_C_BELOW_SMALLEST = 6
+_COVARIATE_RANGE = (-5.0, 5.0)  # of the effect of one SD of a covariate, in b or c
+_MIN_SIGMA, _MAX_SIGMA = 1e-3, 5
+
+# The search starts from each pair of these: log(a / the largest catch), and a quantile of the catches to place c.
+_START_LOG_A, _START_QUANTILES = np.array([-1.0, 2.0]), (0.02, 0.3)
+_HELD_WIDTH = 1e-9  # SciPy needs a lower bound below the upper, even for a parameter that is held
+
 
 @dataclass(frozen=True, eq=False)
 class AcousticModel:
-    """``S = exp(e) / (1 / (r Z) + 1 / a)`` with ``Z = above + exp(b X) near_bottom + exp(c X)``.
+    """The catch is ``S = exp(e) / (1 / (r Z) + 1 / a)``, with ``Z = above + exp(b X) near_bottom + exp(c X)``.
 
-    A parameter vector is (log r, log a, b..., c..., log sigma). ``design`` is X: a column of ones and the
-    standardised covariates. Methods take one vector, or a matrix with a vector in each row.
+    ``catch``, ``above`` and ``near_bottom`` are (tows,), in m²/nmi². ``design`` is X, (tows, k): a column of ones and
+    the standardised covariates. r is the efficiency at low density, a the catch at which the trawl saturates, and e
+    is normal with the SD sigma.
+
+    A parameter vector is (log r, log a, b..., c..., log sigma). Methods take one vector, or a matrix with a vector
+    in each row.
     """
 
     catch: Floats
@@ -26,14 +42,14 @@ class AcousticModel:
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
         """The plausible range of each parameter, over which its prior is uniform."""
-        slopes = [(-5.0, 5.0)] * (self.design.shape[1] - 1)
+        covariates = [_COVARIATE_RANGE] * (self.design.shape[1] - 1)
         small, middle, large = np.log(np.quantile(self.catch, [0, 0.5, 1]))
         ranges = [
-            (math.log(0.02), math.log(50)),
-            (middle - 2, large + 7),
-            *[(-6.0, 5.0), *slopes],
-            *[(small - 6, large), *slopes],
-            (math.log(1e-3), math.log(5)),
+            (math.log(_R_RANGE[0]), math.log(_R_RANGE[1])),
+            (middle - _LOG_A_BELOW_MEDIAN, large + _LOG_A_ABOVE_LARGEST),
+            *[_B_INTERCEPT_RANGE, *covariates],
+            *[(small - _C_BELOW_SMALLEST, large), *covariates],
+            (math.log(_MIN_SIGMA), math.log(_MAX_SIGMA)),
         ]
         low, high = np.array(ranges).T
         return low, high
@@ -60,9 +76,8 @@ class AcousticModel:
     def log_likelihood(self, theta: Floats) -> Floats:
         """Of the log catches, which are normal."""
         log_sigma, squares = theta[..., -1], np.sum(self.residuals(theta) ** 2, axis=-1)
-        return -len(self.catch) * (log_sigma + math.log(2 * math.pi) / 2) - squares / 2 / np.exp(
-            2 * log_sigma
-        )
+        variance = np.exp(2 * log_sigma)
+        return -len(self.catch) * (log_sigma + math.log(2 * math.pi) / 2) - squares / 2 / variance
 
     def log_posterior(self, theta: Floats) -> Floats:
         """Up to a constant."""
@@ -74,15 +89,15 @@ class AcousticModel:
         """The likeliest parameters and their information. Without saturation, ``a`` is held at its top."""
         low, high = (side[:-1].copy() for side in self.bounds)
         if not saturating:
-            low[1] = high[1] - 1e-9
+            low[1] = high[1] - _HELD_WIDTH
         k, fits = self.design.shape[1], []
-        for log_a in np.log(self.catch.max()) + np.array([-1.0, 2.0]):
-            for level in np.log(np.quantile(self.catch, [0.02, 0.3])):
+        for log_a in np.log(self.catch.max()) + _START_LOG_A:
+            for level in np.log(np.quantile(self.catch, _START_QUANTILES)):
                 start = np.zeros(len(low))
                 start[[1, 2 + k]] = log_a, level - 1
                 fits.append(optimize.least_squares(self.residuals, start.clip(low, high), bounds=(low, high)))
         best = min(fits, key=lambda fit: fit.cost)
-        sigma = max(math.sqrt(2 * best.cost / len(self.catch)), 1e-3)
+        sigma = max(math.sqrt(2 * best.cost / len(self.catch)), _MIN_SIGMA)
         information = np.zeros((len(low) + 1,) * 2)
         information[:-1, :-1], information[-1, -1] = best.jac.T @ best.jac / sigma**2, 2 * len(self.catch)
         return np.append(best.x, math.log(sigma)), information

@@ -12,7 +12,8 @@ from vmsdepl.io.frame_checks import amounts, labels, refuse
 from vmsdepl.stats.regression import Floats
 from vmsdepl.stats.size_classes import size_classes
 
-_MAX_LENGTH_CLASSES = 200
+_MAX_LENGTH_CLASSES = 200  # more distinct lengths than this are grouped
+_MAX_OUTSIDE_KEY = 0.2  # a larger share of lengths outside the key points to another unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +61,12 @@ def compositions(
         {"length": amounts(lengths, "length"), "count": amounts(lengths, "count", default=1)}
     )
     measured["tow"], warnings = _tow_positions(tows, lengths), []
-    if strays := int((measured["tow"] < 0).sum()):
+    if unmatched := int((measured["tow"] < 0).sum()):
         warnings.append(
             Caution(
                 "lengths-without-tow",
                 Basis.PUBLIC,
-                f"Rows of lengths whose tow is not in the totals ({strays:,}) are left out.",
+                f"Rows of lengths whose tow is not in the totals ({unmatched:,}) are left out.",
             )
         )
     measured = measured[(measured["tow"] >= 0) & (measured["count"] > 0)]
@@ -75,12 +76,12 @@ def compositions(
     classes, place = np.unique(size_classes(measured["length"], _MAX_LENGTH_CLASSES), return_inverse=True)
     shares = np.zeros((len(tows), len(classes)))
     np.add.at(shares, (measured["tow"].to_numpy(), place), measured["share"].to_numpy())
-    if bare := int(((shares.sum(axis=1) == 0) & (tows["density_per_km2"] > 0)).sum()):
+    if unmeasured := int(((shares.sum(axis=1) == 0) & (tows["density_per_km2"] > 0)).sum()):
         warnings.append(
             Caution(
                 "tows-without-lengths",
                 Basis.PUBLIC,
-                f"Tows with a catch but no lengths ({bare:,}) take those of their year's other tows.",
+                f"Tows with a catch but no lengths ({unmeasured:,}) take those of their year's other tows.",
             )
         )
     if key is None:
@@ -118,7 +119,7 @@ def _age_shares(
         chances = counts / counts.sum(axis=1, keepdims=True)
         np.add.at(shares, sample["tow"].to_numpy(), chances[classes] * sample[["share"]].to_numpy())
         uncovered += sample["count"][~covered].sum()
-    if uncovered > 0.2 * measured["count"].sum():
+    if uncovered > _MAX_OUTSIDE_KEY * measured["count"].sum():
         raise InputError(
             "over a fifth of the lengths lie outside the age-length key", "Give both in one unit"
         )
@@ -134,6 +135,7 @@ def _age_shares(
 
 
 def _tow_positions(tows: pd.DataFrame, lengths: pd.DataFrame) -> np.ndarray:
+    """The row in ``tows`` of each row of ``lengths``, or -1 where there is none."""
     names = ["year", "tow_id"] if "year" in lengths and "year" in tows else ["tow_id"]
     own, wanted = (
         pd.MultiIndex.from_arrays([labels(t, name).astype(str) for name in names]) for t in (tows, lengths)

@@ -11,10 +11,18 @@ from vmsdepl.companions.density_dependence.curve import LEAST_SQUARES, Efficienc
 from vmsdepl.companions.density_dependence.curve_shapes import CONSTANT, curve_values
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.formatting import listed
+from vmsdepl.stats.constants import RELATIVE_TOLERANCE, SIGNIFICANCE
 from vmsdepl.stats.regression import Floats
 
 NO_YEAR = "all"
 _TOLERANCE = 0.05  # a smaller bias is not worth a caution
+_POOR_AND_RICH = (
+    0.5,
+    2,
+)  # the mean density of the years that the curve is tried on, over that of the paired tows
+_MAX_POWER = 3  # of density, by which tows are weighted to stand for such a year
+_LOW_EFFICIENCY = 0.1  # a tow below this is multiplied by more than ten
+_EFFICIENCY_RANGE = 0.02  # a wider range of mean efficiency among years draws a caution
 
 
 def about_curve(curve: EfficiencyCurve, asked: str, *, unsampled: bool) -> list[Caution]:
@@ -28,8 +36,8 @@ def about_curve(curve: EfficiencyCurve, asked: str, *, unsampled: bool) -> list[
         if published
         else _about_quasi_poisson(curve, asked)
     )
-    if not published and (curve.model != CONSTANT or curve.trend_p_value < 0.05):
-        poor, rich = (_recovered(corrected, density, factor) for factor in (0.5, 2))
+    if not published and (curve.model != CONSTANT or curve.trend_p_value < SIGNIFICANCE):
+        poor, rich = (_recovered(corrected, density, factor) for factor in _POOR_AND_RICH)
         if max(abs(poor - 1), abs(rich - 1)) > _TOLERANCE:
             warnings.append(
                 Caution(
@@ -60,15 +68,15 @@ def _recovered(corrected: Floats, density: Floats, factor: float) -> float:
     def excess(power: float) -> float:
         return float(special.softmax(power * log_density) @ density[present] - wanted)
 
-    if excess(-3) * excess(3) > 0:  # the tows are too alike to stand for such a year
+    if excess(-_MAX_POWER) * excess(_MAX_POWER) > 0:  # the tows are too alike to stand for such a year
         return 1.0
-    weights = special.softmax(optimize.brentq(excess, -3, 3) * log_density)
+    weights = special.softmax(optimize.brentq(excess, -_MAX_POWER, _MAX_POWER) * log_density)
     return float((weights @ corrected[present] + corrected[~present].sum() / present.sum()) / wanted)
 
 
 def _about_quasi_poisson(curve: EfficiencyCurve, asked: str) -> list[Caution]:
     warnings = []
-    if curve.model == CONSTANT and curve.trend_p_value < 0.05:
+    if curve.model == CONSTANT and curve.trend_p_value < SIGNIFICANCE:
         cause = "The catches are too noisy for a curve to undo that, or the reference is itself noisy."
         warnings.append(
             Caution(
@@ -103,6 +111,7 @@ def _about_quasi_poisson(curve: EfficiencyCurve, asked: str) -> list[Caution]:
 
 
 def _about_least_squares(curve: EfficiencyCurve, recovered: float) -> list[Caution]:
+    """``recovered`` is the paired tows' corrected total over their true one."""
     warnings = []
     if abs(recovered - 1) > _TOLERANCE:
         warnings.append(
@@ -116,7 +125,7 @@ def _about_least_squares(curve: EfficiencyCurve, recovered: float) -> list[Cauti
                 effect=recovered - 1,
             )
         )
-    if (p_value := curve.comparison["p_value_constant"].min()) >= 0.05:
+    if (p_value := curve.comparison["p_value_constant"].min()) >= SIGNIFICANCE:
         warnings.append(
             Caution(
                 "no-density-dependence",
@@ -155,7 +164,7 @@ def about_totals(
 ) -> list[Caution]:
     """From the tows that were used and the table of years; ``source`` is the column that the curve reads."""
     warnings = []
-    if len(short := years["year"][years["area_km2"] < years["area_km2"].max() * (1 - 1e-9)]):
+    if len(short := years["year"][years["area_km2"] < years["area_km2"].max() * (1 - RELATIVE_TOLERANCE)]):
         warnings.append(
             Caution(
                 "unsampled-strata",
@@ -190,7 +199,9 @@ def about_totals(
                 plain="The trawl seems to catch more than lay in its path, so the correction lowers the totals.",
             )
         )
-    if (beyond := tows[source] > curve.largest_catch * catch_unit(curve.unit).size * (1 + 1e-9)).any():
+    if (
+        beyond := tows[source] > curve.largest_catch * catch_unit(curve.unit).size * (1 + RELATIVE_TOLERANCE)
+    ).any():
         warnings.append(
             Caution(
                 "catches-beyond-curve",
@@ -202,7 +213,7 @@ def about_totals(
                 effect=_change_if_extended(tows, curve, source),
             )
         )
-    if tows["efficiency"].min() < 0.1:
+    if tows["efficiency"].min() < _LOW_EFFICIENCY:
         warnings.append(
             Caution(
                 "large-correction",
@@ -211,7 +222,7 @@ def about_totals(
                 "Check the curve's tail.",
             )
         )
-    if np.ptp(years["efficiency"].dropna()) > 0.02:
+    if np.ptp(years["efficiency"].dropna()) > _EFFICIENCY_RANGE:
         warnings.append(
             Caution(
                 "efficiency-varies-by-year",

@@ -91,13 +91,13 @@ def correct_survey(
     """The estimator behind :func:`vmsdepl.correct`."""
     if lengths is None and age_length_key is not None:
         raise InputError("numbers at age need both the lengths and an age-length key", "Give --lengths")
-    if done := [f"raw_{name}" for name in SURVEY_UNITS if f"raw_{name}" in survey and name in survey]:
-        problem = f"these tows have been corrected already, since they have a {done[0]} column"
+    if raw_columns := [f"raw_{name}" for name in SURVEY_UNITS if f"raw_{name}" in survey and name in survey]:
+        problem = f"these tows have been corrected already, since they have a {raw_columns[0]} column"
         raise InputError(problem, "Give the original survey")
     source = survey_column(survey, curve.unit)
     if curve.status not in WITH_FIGURES:
         return Correction(status=curve.status, warnings=curve.warnings, curve=curve)
-    tows, area_km2, warnings = _place(survey, strata, source, options)
+    tows, area_km2, warnings = _assign_strata(survey, strata, source, options)
     # Backscatter only finds the efficiency when the survey also has numbers or weight to total.
     measure = next(name for name in SURVEY_UNITS if name in survey) if source == "trawl_sa" else source
     tows[measure] = amounts(tows, measure)
@@ -141,7 +141,7 @@ def correct_survey(
     )
 
 
-def _place(
+def _assign_strata(
     survey: pd.DataFrame, strata: pd.DataFrame, source: str, options: CorrectionOptions
 ) -> tuple[pd.DataFrame, pd.Series, list[str]]:
     """The tows with their ``place`` among the strata, and the strata's areas by name."""
@@ -209,7 +209,11 @@ def _expand_years(
 def _with_log_interval(
     total: Estimate, design: StratifiedDesign, corrected: Floats, under_each_curve: Floats
 ) -> Estimate:
-    """The survey's error as ``expand`` has it, times the curve's. Percentiles are too short for skewed catches."""
+    """The survey's error as ``expand`` has it, times the curve's. Percentiles are too short for skewed catches.
+
+    ``corrected`` is each tow's density over its efficiency, and ``under_each_curve`` the total for each draw of the
+    curve: one number if the curve has no draws.
+    """
     exact = Efficiencies((Estimate(1.0),), np.zeros(len(design.area_km2), int))
     error = Totals(design, corrected, exact).errors()[0]
     if np.ndim(under_each_curve):

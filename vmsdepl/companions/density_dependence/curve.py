@@ -17,9 +17,12 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import WITH_FIGURES, Estimate, estimates_table, jsonable
 from vmsdepl.core.result import Provenance, Result, if_any
 from vmsdepl.io.readers.trawl_tables import BETAS, CURVE_DRAWS
+from vmsdepl.stats.constants import INTERVAL_QUANTILES
 from vmsdepl.stats.regression import Floats
 
 LEAST_SQUARES, QUASI_POISSON = "least-squares", "quasi-poisson"
+# The means and standard deviations of the three betas, from Table 1 of Kotwicki et al. (2014).
+_PUBLISHED_MEAN, _PUBLISHED_SD = (0.447, 0.00046, 0.645), (0.035, 0.00014, 0.059)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -35,8 +38,8 @@ class EfficiencyCurve(Result):
     unit: str
     model: str = "7c"
     fitted_by: str = LEAST_SQUARES
-    beta: Floats = field(default_factory=lambda: np.full(3, np.nan))
-    draws: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    beta: Floats = field(default_factory=lambda: np.full(len(BETAS), np.nan))
+    draws: Floats = field(default_factory=lambda: np.empty((0, len(BETAS))))
     largest_catch: float = math.inf
     comparison: pd.DataFrame = field(default_factory=pd.DataFrame)
     points: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -46,9 +49,9 @@ class EfficiencyCurve(Result):
     @classmethod
     def published(cls, *, draws: int = 1000, seed: int = 1) -> Self:
         """Curve 7c for eastern Bering Sea pollock, from Table 1 of Kotwicki et al. (2014)."""
-        mean, sd = np.array([0.447, 0.00046, 0.645]), np.array([0.035, 0.00014, 0.059])
+        mean, sd = np.array(_PUBLISHED_MEAN), np.array(_PUBLISHED_SD)
         # Gamma draws have the printed means and standard deviations, and keep every beta positive.
-        sample = np.random.default_rng(seed).gamma((mean / sd) ** 2, sd**2 / mean, (draws, 3))
+        sample = np.random.default_rng(seed).gamma((mean / sd) ** 2, sd**2 / mean, (draws, len(BETAS)))
         warning = Caution(
             "published-curve",
             Basis.PUBLIC,
@@ -135,4 +138,4 @@ class EfficiencyCurve(Result):
 
 def among_draws(value: float, draws: Floats) -> Estimate:
     """``value``, with the standard deviation and the middle 95% of its draws."""
-    return Estimate(value, draws.std(ddof=1), *np.quantile(draws, [0.025, 0.975]))
+    return Estimate(value, draws.std(ddof=1), *np.quantile(draws, INTERVAL_QUANTILES))

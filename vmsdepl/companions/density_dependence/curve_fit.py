@@ -11,7 +11,13 @@ from vmsdepl.companions.density_dependence.acoustic import AcousticFit
 from vmsdepl.companions.density_dependence.catch_unit import BACKSCATTER
 from vmsdepl.companions.density_dependence.cautions import about_curve
 from vmsdepl.companions.density_dependence.curve import LEAST_SQUARES, QUASI_POISSON, EfficiencyCurve
-from vmsdepl.companions.density_dependence.curve_shapes import CONSTANT, PARAMETERS, CurveFitter, curve_values
+from vmsdepl.companions.density_dependence.curve_shapes import (
+    CONSTANT,
+    MIN_DISTINCT,
+    PARAMETERS,
+    CurveFitter,
+    curve_values,
+)
 from vmsdepl.companions.density_dependence.options import CurveOptions
 from vmsdepl.companions.density_dependence.quasi_poisson import QuasiPoissonFitter, trend_with_density
 from vmsdepl.core.cautions import Basis, Caution
@@ -19,10 +25,15 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, critical_value
 from vmsdepl.io.frame_checks import amounts
 from vmsdepl.io.readers.trawl_tables import BETAS
+from vmsdepl.stats.constants import SIGNIFICANCE
 from vmsdepl.stats.regression import Floats
 
 MIN_PAIRS = 10  # for a curve of up to three parameters
 MIN_PAIRS_FOR_CONSTANT = 5  # fewer say too little of how efficiency varies from tow to tow
+_MAX_MEDIAN_EFFICIENCY = 5  # above it, the values are percentages or the two densities differ in unit
+_SIGNIFICANCE_OF_A_RISE = (
+    0.01  # efficiency that rises with density needs stronger evidence than one that falls
+)
 
 
 def fit_curve(data: AcousticFit | pd.DataFrame, options: CurveOptions) -> EfficiencyCurve:
@@ -39,7 +50,7 @@ def fit_curve(data: AcousticFit | pd.DataFrame, options: CurveOptions) -> Effici
         raise InputError("a curve must carry the unit of its catches", "Give it, as --unit kg/ha")
     else:
         unit, (points, warnings) = options.unit, _pairs(data, published)
-    if reason := _why_not(points, options.model, published):
+    if reason := _why_not_estimable(points, options.model, published):
         return EfficiencyCurve(unit=unit, status=NOT_ESTIMABLE, warnings=(*warnings, reason), points=points)
     fit = _least_squares if published else _quasi_poisson
     curve = fit(EfficiencyCurve(unit=unit, points=points), acoustic, options)
@@ -51,7 +62,7 @@ def fit_curve(data: AcousticFit | pd.DataFrame, options: CurveOptions) -> Effici
 
 
 def _acoustic_points(fit: AcousticFit, published: bool) -> pd.DataFrame:
-    """Kotwicki et al. (2014) take each tow's expected efficiency, which leaves out the luck in its catch."""
+    """Kotwicki et al. (2014) take each tow's expected efficiency, which leaves out the error in its catch."""
     points = pd.DataFrame({"catch": fit.tows["trawl_sa"], "density": fit.tows["density_sa"]})
     if published:
         return points.assign(efficiency=fit.tows["efficiency"])
@@ -75,7 +86,7 @@ def _pairs(data: pd.DataFrame, published: bool) -> tuple[pd.DataFrame, list[Caut
             "the pairs need a column beside catch", "Add efficiency, or the true density as reference"
         )
     positive = (catch > 0) & (efficiency > 0) & np.isfinite(efficiency)
-    if efficiency[positive].median() > 5:
+    if efficiency[positive].median() > _MAX_MEDIAN_EFFICIENCY:
         raise InputError("the efficiencies are far above 1", "Give fractions, or both densities in one unit")
     known = catch.notna() & (np.isfinite(density) | ((catch == 0) & (efficiency == 0)))
     usable, warnings = positive if published else known, []
@@ -93,10 +104,10 @@ def _pairs(data: pd.DataFrame, published: bool) -> tuple[pd.DataFrame, list[Caut
     return points[usable].reset_index(drop=True), warnings
 
 
-def _why_not(points: pd.DataFrame, model: str, published: bool) -> Caution | None:
+def _why_not_estimable(points: pd.DataFrame, model: str, published: bool) -> Caution | None:
     pairs, catches = int(((points["catch"] > 0) & (points["density"] > 0)).sum()), points["catch"].nunique()
     needed = MIN_PAIRS_FOR_CONSTANT if model == CONSTANT else MIN_PAIRS
-    if pairs >= needed and (catches >= 4 or not published):
+    if pairs >= needed and (catches >= MIN_DISTINCT or not published):
         return None
     what = "One efficiency" if model == CONSTANT else "A curve"
     variety = ", with four different catches" if published else ""
@@ -116,7 +127,7 @@ def _least_squares(
     """Each curve is refitted to every posterior draw of the efficiencies, or to every resample of the pairs."""
     fitter, efficiency = CurveFitter(curve.points["catch"].to_numpy()), curve.points["efficiency"].to_numpy()
     comparison = fitter.compare(efficiency)
-    better = ["7a", *comparison["model"][comparison["p_value"] < 0.05]]
+    better = ["7a", *comparison["model"][comparison["p_value"] < SIGNIFICANCE]]
     model = better[-1] if options.model == "best" else options.model
     if acoustic:
         sets = () if acoustic.efficiency_draws is None else acoustic.efficiency_draws
@@ -130,7 +141,7 @@ def _least_squares(
         fitted_by=LEAST_SQUARES,
         model=model,
         beta=_beta(comparison, model),
-        draws=np.array(draws).reshape(-1, 3),
+        draws=np.array(draws).reshape(-1, len(BETAS)),
         comparison=comparison,
     )
 
@@ -143,7 +154,7 @@ def _quasi_poisson(
     catch, density = known["catch"].to_numpy(), known["density"].to_numpy()
     fitter, rng = QuasiPoissonFitter(catch), np.random.default_rng(options.seed)
     comparison, trend = fitter.compare(density), trend_with_density(catch, density)
-    model = CONSTANT if options.model == CONSTANT else _supported(comparison, *trend)
+    model = CONSTANT if options.model == CONSTANT else _supported_model(comparison, *trend)
     beta = _beta(comparison, model)
     sets: Iterable[Floats] = [density] * options.draws
     if acoustic and acoustic.density_draws is not None:
@@ -176,17 +187,17 @@ def _widened(draws: Floats, beta: Floats, pairs: int) -> Floats:
     return beta + factor * (draws - beta)
 
 
-def _supported(comparison: pd.DataFrame, slope: float, p_value: float) -> str:
+def _supported_model(comparison: pd.DataFrame, slope: float, p_value: float) -> str:
     """A curve only if efficiency changes the same way with density as it does with catch.
 
     With one efficiency for all tows, noise in the catch makes it seem to rise with catch, and noise in the
     reference makes it seem to fall with density. Neither passes both tests.
     """
     rows = comparison.set_index("model")
-    better = rows.index[rows["p_value_constant"] < 0.05]
-    if slope < 0 and p_value < 0.05 and "7c" in better:
+    better = rows.index[rows["p_value_constant"] < SIGNIFICANCE]
+    if slope < 0 and p_value < SIGNIFICANCE and "7c" in better:
         return "7c"
-    if slope > 0 and p_value < 0.01 and "7b" in better and rows["beta1"]["7b"] < 0:
+    if slope > 0 and p_value < _SIGNIFICANCE_OF_A_RISE and "7b" in better and rows["beta1"]["7b"] < 0:
         return "7b"
     return CONSTANT
 

@@ -13,13 +13,17 @@ import pandas as pd
 from scipy import optimize, special
 
 from vmsdepl.io.readers.trawl_tables import BETAS
-from vmsdepl.stats.regression import Floats
+from vmsdepl.stats.regression import ROUNDING, Floats
 
 CONSTANT = "constant"
 COMPARISON_COLUMNS = ["model", *BETAS, "log_likelihood", "statistic", "p_value", "p_value_constant"]
 PARAMETERS = {"7a": 1, "7b": 2, "7c": 3}
 _GRID = np.linspace(-3.1, 11.9, 31)  # asinh of beta1 times the largest catch
-_MIN_HEIGHT = 1e-9
+MIN_DISTINCT = 4  # catches or densities: one more than the largest curve has parameters
+_POSITION_TOLERANCE = 1e-7  # of the search between two points of the grid
+_MIN_HEIGHT = 1e-9  # beta2 is minus its logarithm, so it must be above zero
+_RSS_FLOOR = 1e-13  # of the sum of squared efficiencies; a smaller residual is rounding error
+_UNDERFLOW = 1e-200  # a smaller sum of squared decays is too near zero to divide by
 
 
 def curve_values(beta: Floats, catch: Floats) -> Floats:
@@ -60,21 +64,28 @@ class CurveFitter:
         ]
         near = int(np.argmin(coarse))
         bounds = _GRID[max(near - 1, 0)], _GRID[min(near + 1, len(_GRID) - 1)]
-        best = optimize.minimize_scalar(lambda x: at(x)[0], bounds=bounds, options={"xatol": 1e-7}).x
+        best = optimize.minimize_scalar(
+            lambda x: at(x)[0], bounds=bounds, options={"xatol": _POSITION_TOLERANCE}
+        ).x
         rss, floor, height = at(best)
-        return np.array([floor, math.sinh(best) / self.catch.max(), -math.log(height)]) + 0.0, max(rss, 0.0)
+        beta = np.array([floor, math.sinh(best) / self.catch.max(), -math.log(height)])
+        return beta + 0.0, max(rss, 0.0)  # adding zero turns -0.0 into 0.0
 
     def compare(self, efficiency: Floats) -> pd.DataFrame:
         """Likelihood ratios, with normal errors, of each curve to the one before it and to a constant."""
-        n, noise = len(efficiency), 1e-13 * float(efficiency @ efficiency)
-        constant, rows, before = max(n * float(efficiency.var()), noise), [], math.nan
+        n, rss_floor = len(efficiency), _RSS_FLOOR * float(efficiency @ efficiency)
+        constant, rows, before = max(n * float(efficiency.var()), rss_floor), [], math.nan
         for model, size in PARAMETERS.items():
             beta, rss = self.fit(model, efficiency)
-            rss = max(rss, noise)
+            rss = max(rss, rss_floor)
             statistic = float(np.maximum(n * math.log(before / rss), 0))
-            flat = special.chdtrc(size - 1, max(n * math.log(constant / rss), 0)) if size > 1 else math.nan
+            p_value_constant = (
+                special.chdtrc(size - 1, max(n * math.log(constant / rss), 0)) if size > 1 else math.nan
+            )
             log_likelihood = -n / 2 * (math.log(2 * math.pi * rss / n) + 1)
-            rows.append((model, *beta, log_likelihood, statistic, special.chdtrc(1, statistic), flat))
+            rows.append(
+                (model, *beta, log_likelihood, statistic, special.chdtrc(1, statistic), p_value_constant)
+            )
             before = rss
         return pd.DataFrame(rows, columns=COMPARISON_COLUMNS)
 
@@ -82,14 +93,16 @@ class CurveFitter:
 def _linear_part(
     model: str, n: float, y: float, yy: float, d: float, dd: float, dy: float
 ) -> tuple[float, float, float]:
-    """Residual sum of squares, floor and height from the sums of efficiency y and decay d.
+    """Residual sum of squares, floor and height of the weighted regression y = floor + height × d.
 
-    The floor may not be negative, or the curve would reach zero and the correction infinity.
+    y is the efficiency and d the decay, exp(-beta1 catch). The arguments are the weighted sums of 1, y, y², d, d² and
+    d y. Curve 7a has a floor of 0 and a height of 1, 7b fits the height, and 7c fits both. The floor may not be
+    negative, or the curve would reach zero and the correction infinity.
     """
     floor, height = 0.0, 1.0
-    if model != "7a" and dd > 1e-200:
+    if model != "7a" and dd > _UNDERFLOW:
         height = max(dy / dd, _MIN_HEIGHT)
-    if model == "7c" and (spread := dd - d * d / n) > 1e-12 * max(dd, 1):
+    if model == "7c" and (spread := dd - d * d / n) > ROUNDING * max(dd, 1):
         slope = max((dy - d * y / n) / spread, _MIN_HEIGHT)
         if y >= slope * d:
             floor, height = (y - slope * d) / n, slope

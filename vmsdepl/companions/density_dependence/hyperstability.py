@@ -11,7 +11,8 @@ from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate
 from vmsdepl.core.result import Result
 from vmsdepl.stats.regression import Floats, fit_line
 
-MIN_YEARS = 4
+MIN_YEARS = 4  # for a regression over the years
+_NO_SLOPE = 1e-9  # rounding error gives even a constant efficiency some slope
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -26,7 +27,7 @@ class Hyperstability(Result):
     @property
     def hyperstable(self) -> bool:
         """Whether efficiency is significantly lower in the years of high abundance."""
-        return self.slope.upper < -1e-9  # rounding gives a constant efficiency some slope
+        return self.slope.upper < -_NO_SLOPE
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""

@@ -12,12 +12,21 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from vmsdepl.companions.density_dependence.curve_shapes import COMPARISON_COLUMNS, CONSTANT, curve_values
+from vmsdepl.companions.density_dependence.curve_shapes import (
+    COMPARISON_COLUMNS,
+    CONSTANT,
+    MIN_DISTINCT,
+    curve_values,
+)
+from vmsdepl.stats.constants import RELATIVE_TOLERANCE, TINY
 from vmsdepl.stats.regression import Floats
 
-# Of asinh(beta1 x the largest catch), and for 7c of the log of the last efficiency over the first.
+# The search is over a position: asinh(beta1 × the largest catch), and for 7c also the log of the efficiency at
+# the largest catch over that at a catch of zero.
 _BOUNDS = {"7b": [(-2.0, 3.0)], "7c": [(0.02, 9.0), (-4.0, -1e-6)]}
 _STARTS = {"7b": [[0.0]], "7c": [[bend, -0.5] for bend in (0.5, 2.5, 5.0)]}
+_FTOL = 1e-13
+_GTOL, _REFIT_GTOL = 1e-9, 1e-6  # the many refits of the bootstrap need less precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +55,7 @@ class QuasiPoissonFitter:
                 "L-BFGS-B",
                 jac=True,
                 bounds=_BOUNDS[model],
-                options={"ftol": 1e-13, "gtol": 1e-9 if near is None else 1e-6},
+                options={"ftol": _FTOL, "gtol": _GTOL if near is None else _REFIT_GTOL},
             )
             for start in (_STARTS[model] if near is None else [self._position(model, near)])
         ]
@@ -60,13 +69,15 @@ class QuasiPoissonFitter:
     def compare(self, density: Floats) -> pd.DataFrame:
         """Quasi-likelihood ratios of each curve to the one before it and to a constant."""
         caught = self.catch[self.catch > 0]
-        models = [CONSTANT, *_BOUNDS] if len(np.unique(caught)) >= 4 else [CONSTANT]
+        models = [CONSTANT, *_BOUNDS] if len(np.unique(caught)) >= MIN_DISTINCT else [CONSTANT]
         betas = [self.fit(model, density) for model in models]
         deviance, pearson = np.array([self._deviance(beta, density) for beta in betas]).T
-        scaled = deviance / max(pearson[-1] / (len(caught) - len(models)), 1e-9 * density.mean())
+        scaled = deviance / max(
+            pearson[-1] / (len(caught) - len(models)), RELATIVE_TOLERANCE * density.mean()
+        )
         gain = np.maximum(-np.diff(scaled, prepend=math.nan), 0)
-        flat = special.chdtrc(np.arange(len(models)), np.maximum(scaled[0] - scaled, 0))
-        figures = (-scaled / 2, gain, special.chdtrc(1, gain), [math.nan, *flat[1:]])
+        p_value_constant = special.chdtrc(np.arange(len(models)), np.maximum(scaled[0] - scaled, 0))
+        figures = (-scaled / 2, gain, special.chdtrc(1, gain), [math.nan, *p_value_constant[1:]])
         return pd.DataFrame(
             zip(models, *np.transpose(betas), *figures, strict=True), columns=COMPARISON_COLUMNS
         )
@@ -83,27 +94,35 @@ class QuasiPoissonFitter:
         return self.catch[self.catch > 0] / self.catch.max()
 
     def _position(self, model: str, beta: Floats) -> Floats:
+        """The position of the search that matches these betas, kept within its bounds."""
         first, last = curve_values(beta, np.array([0, self.catch.max()]))
         position = [math.asinh(beta[1] * self.catch.max()), math.log(last / first)]
         return np.clip(position[: len(_BOUNDS[model])], *np.array(_BOUNDS[model]).T)
 
     def _shape(self, position: Floats) -> tuple[Floats, Floats]:
-        """Efficiency over that of the smallest catch, and its derivatives."""
-        x, rate, stretch = self._scaled, math.sinh(position[0]), math.cosh(position[0])
+        """Efficiency over that at a catch of zero, (catches,), and its Jacobian, (len(position), catches).
+
+        With x the catch over the largest, curve 7b is exp(-rate x), and curve 7c is
+        1 - drop (1 - exp(-rate x)) / (1 - exp(-rate)).
+        """
+        x, rate, rate_per_position = self._scaled, math.sinh(position[0]), math.cosh(position[0])
         decay = np.exp(-rate * x)
         if len(position) == 1:
-            return decay, -stretch * (x * decay)[None]
+            return decay, -rate_per_position * (x * decay)[None]
         whole, drop = -math.expm1(-rate), -math.expm1(position[1])
         fallen = (1 - decay) / whole
-        by_rate = -drop * stretch * (x * decay - fallen * (1 - whole)) / whole
-        return 1 - drop * fallen, np.array([by_rate, (1 - drop) * fallen])
+        d_rate = -drop * rate_per_position * (x * decay - fallen * (1 - whole)) / whole
+        return 1 - drop * fallen, np.array([d_rate, (1 - drop) * fallen])
 
     def _objective(self, position: Floats, caught: Floats, share: Floats) -> tuple[float, Floats]:
-        """The negative quasi-likelihood at the best level, and its gradient."""
-        shape, slopes = self._shape(position)
+        """The negative quasi-likelihood at the best level, and its gradient.
+
+        It is Σ share log(shape) + log(Σ (caught / shape) / Σ caught). ``share`` is each tow's part of the density.
+        """
+        shape, jacobian = self._shape(position)
         corrected = caught / shape
         value = share @ np.log(shape) + math.log(corrected.sum() / caught.sum())
-        return float(value), slopes @ ((share - corrected / corrected.sum()) / shape)
+        return float(value), jacobian @ ((share - corrected / corrected.sum()) / shape)
 
 
 def trend_with_density(catch: Floats, density: Floats) -> tuple[float, float]:
@@ -112,13 +131,13 @@ def trend_with_density(catch: Floats, density: Floats) -> tuple[float, float]:
     Noise in the catch leaves this slope alone, whereas it makes efficiency seem to rise with the catch.
     """
     catch, density = catch[density > 0], density[density > 0]
-    if len(np.unique(density)) < 4:
+    if len(np.unique(density)) < MIN_DISTINCT:
         return 0.0, 1.0
     weight = np.sqrt(density) / np.sqrt(density).sum()
     x, y = (values - weight @ values for values in (np.log(density), catch / density))
-    if np.ptp(y) <= 1e-9 * np.max(catch / density):
+    if np.ptp(y) <= RELATIVE_TOLERANCE * np.max(catch / density):
         return 0.0, 1.0
-    pull = weight * x / (weight @ x**2)
-    slope = float(pull @ y)
-    se = float(np.linalg.norm(pull * (y - slope * x) / (1 - weight - pull * x)))
-    return slope, float(2 * special.stdtr(len(x) - 2, -abs(slope) / max(se, 1e-300)))
+    influence = weight * x / (weight @ x**2)
+    slope = float(influence @ y)
+    se = float(np.linalg.norm(influence * (y - slope * x) / (1 - weight - influence * x)))
+    return slope, float(2 * special.stdtr(len(x) - 2, -abs(slope) / max(se, TINY)))

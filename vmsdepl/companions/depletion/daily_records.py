@@ -14,8 +14,12 @@ from vmsdepl.io.frame_checks import amounts, labels, refuse
 from vmsdepl.io.parsing.text import choice_key
 from vmsdepl.stats.rounding import rounding_step
 
-AT_THE_LIMIT = "at the limit"
-USES = ("below the limit", AT_THE_LIMIT, "over the limit", "no catch rate", "other gear")
+# What becomes of a record. Only the first two kinds are fitted.
+BELOW_THE_LIMIT, AT_THE_LIMIT = "below the limit", "at the limit"
+OVER_THE_LIMIT, NO_CATCH_RATE, OTHER_GEAR = "over the limit", "no catch rate", "other gear"
+USES = (BELOW_THE_LIMIT, AT_THE_LIMIT, OVER_THE_LIMIT, NO_CATCH_RATE, OTHER_GEAR)
+MAX_SEASON_DAYS = 366
+_MANY_OVER = 0.1  # a larger share of records over their limit points to a wrong limit
 _TOLERANCE = 1e-6  # relative; a rate made by division may miss its limit by rounding
 
 
@@ -36,8 +40,8 @@ def prepare(data: pd.DataFrame, options: DepleteOptions) -> tuple[pd.DataFrame, 
             raise InputError(
                 "--season-start groups the records by season", "Drop --by, or drop --season-start"
             )
-        early = data["date"].dt.strftime("%m-%d") < options.season_start
-        data = data.assign(season=data["date"].dt.year - early).sort_values("season", kind="stable")
+        year, before_start = data["date"].dt.year, data["date"].dt.strftime("%m-%d") < options.season_start
+        data = data.assign(season=year.mask(before_start, year - 1)).sort_values("season", kind="stable")
         options = options.replace(by="season")
     if "gear" in data and data["gear"].notna().any():
         data = data.assign(
@@ -68,8 +72,8 @@ def season_records(
     if _has_rates(data):
         cpue = amounts(data, "cpue", default=math.nan, signed=True)
         effort = pd.Series(1.0, data.index)
-        wild = (cpue < 0) & ((cpue < -limit / 2) | np.isinf(limit))
-        refuse(data, wild, "cpue", "the value is negative", "Correct it; leave unknown values blank")
+        too_negative = (cpue < 0) & ((cpue < -limit / 2) | np.isinf(limit))
+        refuse(data, too_negative, "cpue", "the value is negative", "Correct it; leave unknown values blank")
         if negative := int((cpue < 0).sum()):  # as in the simulations of Mace and Wilberg (2020)
             warnings.append(
                 Caution(
@@ -93,7 +97,7 @@ def season_records(
                     )
                 )
     below = ~data["other_gear"] & (cpue < limit * (1 - _TOLERANCE))
-    catch_step, step = _steps(cpue, effort, below, options, warnings)
+    catch_step, step = _rounding_steps(cpue, effort, below, options, warnings)
     over = cpue > np.maximum(limit * (1 + _TOLERANCE), limit + step / 2 * (1 - _TOLERANCE))
     use = np.select(
         [
@@ -102,14 +106,14 @@ def season_records(
             over & (options.over_limit != "censor"),
             cpue >= limit * (1 - _TOLERANCE),
         ],
-        ["other gear", "no catch rate", "over the limit", "at the limit"],
-        "below the limit",
+        [OTHER_GEAR, NO_CATCH_RATE, OVER_THE_LIMIT, AT_THE_LIMIT],
+        BELOW_THE_LIMIT,
     )
     records = pd.DataFrame({"cpue": cpue, "limit": limit, "use": use, "step": step})
     if _has_rates(data):
         before, recorded = _given_removals(data, options, warnings)
     else:
-        dropped = (use == "over the limit") & (options.over_limit == "drop")
+        dropped = (use == OVER_THE_LIMIT) & (options.over_limit == "drop")
         days = data["elapsed" if "elapsed" in data else "date"]
         before, recorded = _daily_removals(days, amounts(data, "catch").mask(dropped, 0), options)
     records = records.assign(cum_catch=before / (1 - options.unreported))
@@ -118,10 +122,10 @@ def season_records(
     return records, total, catch_step, [*warnings, *notes, *_use_warnings(data, records, options)]
 
 
-def _steps(
+def _rounding_steps(
     cpue: pd.Series, effort: pd.Series, below: pd.Series, options: DepleteOptions, warnings: list[str]
 ) -> tuple[float, pd.Series]:
-    """The step that catches were rounded to, and what it makes of each rate."""
+    """The step that catches were rounded to, and the step of each record's rate. Adds to ``warnings``."""
     if options.method != "censored" or options.catch_step is not None:
         return options.catch_step or 0.0, (options.catch_step or 0.0) / effort
     of_catch = rounding_step((cpue * effort)[below].to_numpy())
@@ -158,20 +162,25 @@ def _days(data: pd.DataFrame) -> pd.Series:
 def _limit_is_per_record(
     data: pd.DataFrame, effort: pd.Series, limit: pd.Series, options: DepleteOptions
 ) -> bool:
+    """Whether the limit caps a record's whole catch, and not its catch for each unit of effort.
+
+    Unless the user says, it is whichever piles up at the limit in the records whose effort is not 1.
+    """
     if options.limit_per != "auto":
         return options.limit_per == "record"
-    catch, telling = amounts(data, "catch"), effort.ne(1) & effort.notna() & ~data["other_gear"]
+    catch, informative = amounts(data, "catch"), effort.ne(1) & effort.notna() & ~data["other_gear"]
 
     def support(values: pd.Series) -> int:
         """Records that reach this limit, less those that break it."""
-        ratio = (values / limit)[telling]
+        ratio = (values / limit)[informative]
         return int((abs(ratio - 1) <= _TOLERANCE).sum() - (ratio > 1 + _TOLERANCE).sum())
 
     return support(catch) > max(support(catch / effort), 0)
 
 
 def _daily_removals(dates: pd.Series, catch: pd.Series, options: DepleteOptions) -> tuple[pd.Series, float]:
-    if dates.dtype.kind == "M" and (dates.max() - dates.min()).days > 366:
+    """The catch before each record's day, and the season's catch, by adding up the records."""
+    if dates.dtype.kind == "M" and (dates.max() - dates.min()).days > MAX_SEASON_DAYS:
         raise InputError(
             f"the records run from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}, over several seasons",
             "Give the first day of a season, as --season-start 10-01, or a column of seasons with --by",
@@ -184,6 +193,7 @@ def _daily_removals(dates: pd.Series, catch: pd.Series, options: DepleteOptions)
 def _given_removals(
     data: pd.DataFrame, options: DepleteOptions, warnings: list[str]
 ) -> tuple[pd.Series, float]:
+    """The catch before each record's day, and the season's catch, from ``cum_catch``. Adds to ``warnings``."""
     before, that_day = amounts(data, "cum_catch"), amounts(data, "day_harvest", default=0)
     if "day_harvest" not in data:
         if options.ricker:
@@ -199,12 +209,14 @@ def _given_removals(
                 )
             )
     stated = options.total_catch is not None or "total_catch" in data
-    return before + that_day / 2 * options.ricker, float((before if stated else before + that_day).max())
+    recorded = float((before if stated else before + that_day).max())
+    return before + that_day / 2 if options.ricker else before, recorded
 
 
 def _use_warnings(data: pd.DataFrame, records: pd.DataFrame, options: DepleteOptions) -> list[Caution]:
+    """Cautions on the records that are left out of the fit, or have no limit."""
     counts, warnings = records["use"].value_counts(), []
-    if counts.get("other gear") and options.gear is None and not data["other_gear"].all():
+    if counts.get(OTHER_GEAR) and options.gear is None and not data["other_gear"].all():
         gear = data["gear"][~data["other_gear"]].iloc[0]
         warnings.append(
             Caution(
@@ -213,22 +225,22 @@ def _use_warnings(data: pd.DataFrame, records: pd.DataFrame, options: DepleteOpt
                 f"The catch rate is that of {gear!r}, which caught most; all gears count as removals.",
             )
         )
-    if over := counts.get("over the limit"):
-        fate = (
+    if over := counts.get(OVER_THE_LIMIT):
+        still_counted = (
             ""
             if _has_rates(data) or options.over_limit == "drop"
             else " Their catch still counts as removed."
         )
-        many = over > 0.1 * np.count_nonzero(~data["other_gear"])
+        many = over > _MANY_OVER * np.count_nonzero(~data["other_gear"])
         hint = " So many suggest a wrong limit or unit, and without them N0 is too high." if many else ""
         warnings.append(
             Caution(
                 "records-over-limit",
                 Basis.PUBLIC,
-                f"Records over their limit ({over:,}) are set aside as mistakes.{fate}{hint}",
+                f"Records over their limit ({over:,}) are set aside as mistakes.{still_counted}{hint}",
             )
         )
-    if blank := counts.get("no catch rate"):
+    if blank := counts.get(NO_CATCH_RATE):
         warnings.append(
             Caution(
                 "records-without-effort",
@@ -236,12 +248,12 @@ def _use_warnings(data: pd.DataFrame, records: pd.DataFrame, options: DepleteOpt
                 f"Records with no effort or catch rate ({blank:,}) are left out of the fit.",
             )
         )
-    if free := int((np.isinf(records["limit"]) & (records["use"] == "below the limit")).sum()):
+    if unlimited := int((np.isinf(records["limit"]) & (records["use"] == BELOW_THE_LIMIT)).sum()):
         warnings.append(
             Caution(
                 "records-without-limit",
                 Basis.PUBLIC,
-                f"Records with a blank limit ({free:,}) are taken to have had none.",
+                f"Records with a blank limit ({unlimited:,}) are taken to have had none.",
             )
         )
     return warnings

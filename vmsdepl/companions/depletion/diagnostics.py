@@ -11,10 +11,15 @@ from scipy import special
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.stats.censored_line import MAX_SERIAL
+from vmsdepl.stats.constants import RELATIVE_TOLERANCE, TINY
 from vmsdepl.stats.regression import Floats, fit_line
 
 ALPHA = 0.01  # several checks run on every series, so each is strict
-MIN_PERIODS = 6
+MIN_PERIODS = 6  # fewer leave too little scatter to test a model with
+_TERMS = 3  # of the regression that tests one more term: the level, the trend and that term
+_NO_NEW_PART = 1e-12  # a term's sum of squares about the trend, below which it only repeats the trend
+_VARIANCE_FLOOR_DIVISOR = 5  # a fitted rate near zero gets the variance of one a fifth of the mean rate
+_MAX_STEPS_TRIED = 200  # dates at which a step up is sought
 
 
 class Check(NamedTuple):
@@ -27,8 +32,12 @@ class Check(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Departures:
-    """Residuals of the catch rate, each scaled to the same error, with any straight trend taken out."""
+class _Residuals:
+    """Residuals of the catch rate, each scaled to the same error, with any straight trend taken out.
+
+    Each array is (periods,): ``x`` is the catch so far over its largest, ``scale`` is in proportion to 1 / SD, and
+    ``raw`` is the rate less its fitted value.
+    """
 
     x: Floats
     scale: Floats
@@ -38,23 +47,23 @@ class _Departures:
     def _basis(self) -> Floats:
         return np.linalg.qr(np.column_stack([self.scale, self.scale * self.x]))[0]
 
-    def _own_part(self, values: Floats) -> Floats:
+    def _detrended(self, values: Floats) -> Floats:
         scaled = self.scale * values
         return scaled - self._basis @ (self._basis.T @ scaled)
 
     @cached_property
     def residual(self) -> Floats:
-        return self._own_part(self.raw)
+        return self._detrended(self.raw)
 
-    def added(self, term: Floats) -> tuple[float, float]:
+    def test_term(self, term: Floats) -> tuple[float, float]:
         """Coefficient and t statistic of one more term in the regression."""
-        own = self._own_part(term)
-        size = float(own @ own)
-        if size < 1e-12:
+        detrended = self._detrended(term)
+        squares = float(detrended @ detrended)
+        if squares < _NO_NEW_PART:
             return 0.0, 0.0
-        coefficient = float(own @ self.residual) / size
-        variance = np.sum((self.residual - coefficient * own) ** 2) / (len(own) - 3)
-        return coefficient, coefficient * math.sqrt(size / max(variance, 1e-300))
+        coefficient = float(detrended @ self.residual) / squares
+        variance = np.sum((self.residual - coefficient * detrended) ** 2) / (len(detrended) - _TERMS)
+        return coefficient, coefficient * math.sqrt(squares / max(variance, TINY))
 
 
 def diagnose(points: pd.DataFrame, *, allows_for_runs: bool = False) -> pd.DataFrame:
@@ -69,16 +78,18 @@ def diagnose(points: pd.DataFrame, *, allows_for_runs: bool = False) -> pd.DataF
         typical = points["cpue"].abs().mean()
         variance = points.get("variance")
         if variance is None:
-            variance = points["fitted"].clip(lower=typical / 5) / points["effort"]
-        departures = _Departures(
+            variance = points["fitted"].clip(lower=typical / _VARIANCE_FLOOR_DIVISOR) / points["effort"]
+        residuals = _Residuals(
             (points["cum_catch"] / points["cum_catch"].max()).to_numpy(),
             np.sqrt(variance.median() / variance).to_numpy(),
             (points["cpue"] - points["fitted"]).to_numpy(),
         )
-        if departures.residual.std() > 1e-9 * typical:
-            checks += [_curvature(departures), _runs(departures.residual), _arrival(departures, points)]
-            if allows_for_runs and checks[1].statistic < MAX_SERIAL:
-                del checks[1]
+        if residuals.residual.std() > RELATIVE_TOLERANCE * typical:
+            checks.append(_curvature(residuals))
+            runs = _autocorrelation(residuals.residual)
+            if not allows_for_runs or runs.statistic >= MAX_SERIAL:
+                checks.append(runs)
+            checks.append(_step_up(residuals, points))
     if "mean_weight" in points and points["mean_weight"].count() >= MIN_PERIODS:
         checks.append(_weight_trend(points["mean_weight"].dropna().to_numpy()))
     return check_table(checks)
@@ -91,8 +102,9 @@ def check_table(checks: list[Check]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=Check._fields).assign(finding=findings)
 
 
-def _curvature(departures: _Departures) -> Check:
-    _, t = departures.added(departures.x**2)
+def _curvature(residuals: _Residuals) -> Check:
+    """The t test of a term in the square of the catch so far."""
+    _, t = residuals.test_term(residuals.x**2)
     finding = (
         Caution(
             "cpue-levels-off",
@@ -109,10 +121,11 @@ def _curvature(departures: _Departures) -> Check:
             "series stops.",
         )
     )
-    return Check("curvature", t, float(2 * special.stdtr(len(departures.x) - 3, -abs(t))), finding)
+    return Check("curvature", t, float(2 * special.stdtr(len(residuals.x) - _TERMS, -abs(t))), finding)
 
 
-def _runs(residual: Floats) -> Check:
+def _autocorrelation(residual: Floats) -> Check:
+    """The one-sided test of r = Σ e_t e_(t-1) / Σ e_t², whose SD is about 1 / √n if errors are independent."""
     n = len(residual)
     r = float(residual[1:] @ residual[:-1] / (residual @ residual))
     # Fitting a line takes about 2/n from the correlation of independent errors.
@@ -127,11 +140,11 @@ def _runs(residual: Floats) -> Check:
     return Check("autocorrelation", r, p_value, finding)
 
 
-def _arrival(departures: _Departures, points: pd.DataFrame) -> Check:
+def _step_up(residuals: _Residuals, points: pd.DataFrame) -> Check:
     """The clearest lasting step up, with Bonferroni's allowance for having searched."""
     n = len(points)
-    starts = np.unique(np.linspace(2, n - 2, 200).astype(int))
-    steps = [departures.added((np.arange(n) >= start).astype(float)) for start in starts]
+    starts = np.unique(np.linspace(2, n - 2, _MAX_STEPS_TRIED).astype(int))
+    steps = [residuals.test_term((np.arange(n) >= start).astype(float)) for start in starts]
     best = int(np.argmax([t for _, t in steps]))
     rise, t = steps[best]
     finding = Caution(
@@ -142,10 +155,11 @@ def _arrival(departures: _Departures, points: pd.DataFrame) -> Check:
         "became easier to catch.",
         "Fit the parts before and after it separately, or a series with --method generalised.",
     )
-    return Check("step up", t, min(1.0, len(starts) * float(special.stdtr(n - 3, -t))), finding)
+    return Check("step up", t, min(1.0, len(starts) * float(special.stdtr(n - _TERMS, -t))), finding)
 
 
 def _weight_trend(weight: Floats) -> Check:
+    """The t test of a straight trend in log mean weight over the series."""
     time = np.linspace(0, 1, len(weight))
     line = fit_line(time, np.log(weight))
     change = math.expm1(-line.q)

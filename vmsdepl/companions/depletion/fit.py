@@ -23,6 +23,8 @@ from vmsdepl.core.groups import checked_groups
 from vmsdepl.io.frame_checks import amounts, column, labels, refuse
 
 CHECKS = (*READING_CHECKS, "one-series", "model-fits", "method-suits")
+_TOTAL_MARGIN = 1.001  # a stated total may be this many times the rows' sum, as when it is rounded
+_HEAVY_PASS = 0.1  # q times a period's effort; above it, tows in lanes and tows at random differ noticeably
 
 
 def fit_depletion(data: pd.DataFrame, options: DepleteOptions) -> Depletion | Depletions:
@@ -77,7 +79,7 @@ def tidy_series(data: pd.DataFrame) -> pd.DataFrame:
     if order is None:
         return pd.DataFrame(columns)
     remedy = "If the table holds several series, name their column with --by; otherwise add the rows up"
-    clock = "elapsed" if "elapsed" in data else order  # the reader's, where the labels do not sort
+    clock = "elapsed" if "elapsed" in data else order  # the reader adds it where labels do not sort
     refuse(data, labels(data, clock).duplicated(), order, f"this {order} occurs twice in one series", remedy)
     if clock != order:
         columns[clock] = data[clock].to_numpy()
@@ -103,6 +105,7 @@ def _fit(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
 
 
 def _fit_series(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
+    """One series of catch and effort, by any method that has no catch limit."""
     series = tidy_series(data)
     total, notes = season_total(data, options, float(series["catch"].sum() + series["other_removals"].sum()))
     if "effort" not in data and skips_a_pass(series):
@@ -116,15 +119,15 @@ def _fit_series(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
         )
     if options.unreported:
         series[["catch", "effort", "other_removals"]] /= 1 - options.unreported
-    catch, rated = series["catch"].to_numpy(), series["effort"].to_numpy() > 0
-    if rated.sum() < 2 or not catch[rated].any():
+    catch, has_rate = series["catch"].to_numpy(), series["effort"].to_numpy() > 0
+    if has_rate.sum() < 2 or not catch[has_rate].any():
         reason = (
             Caution(
                 "too-few-periods",
                 Basis.PUBLIC,
                 "A fall in catch rate takes at least two periods with effort.",
             )
-            if rated.sum() < 2
+            if has_rate.sum() < 2
             else Caution(
                 "no-catch",
                 Basis.PUBLIC,
@@ -133,7 +136,7 @@ def _fit_series(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
         )
         return Depletion(method=options.method, status=NOT_ESTIMABLE, warnings=(reason,), total_catch=total)
     if options.method == "generalised":
-        if total > 1.001 * (catch.sum() + series["other_removals"].sum()):
+        if total > _TOTAL_MARGIN * (catch.sum() + series["other_removals"].sum()):
             raise InputError(
                 "total_catch exceeds the rows' catch", "Give the rest by period, as other_removals"
             )
@@ -144,12 +147,12 @@ def _fit_series(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
         fit = (maximum_likelihood if options.method == "ml" else carle_strub)(series, total)
     diagnostics = fit.diagnostics if options.method == "generalised" else diagnose(fit.points)
     warnings = [*notes, *fit.warnings, *filter(None, diagnostics.get("finding", ()))]
-    if unrated := np.count_nonzero(catch[~rated]):
+    if without_rate := np.count_nonzero(catch[~has_rate]):
         warnings.append(
             Caution(
                 "periods-without-effort",
                 Basis.PUBLIC,
-                f"Periods with catch but no effort ({unrated}) count as removals and give no rate.",
+                f"Periods with catch but no effort ({without_rate}) count as removals and give no rate.",
             )
         )
     return replace(fit, diagnostics=diagnostics, warnings=tuple(warnings))
@@ -174,7 +177,7 @@ def _with_efficiency(fit: Depletion, coverages: float, options: DepleteOptions) 
                 "is probably wrong.",
             )
         )
-    elif options.method in ("delury", "ml") and fit.q.estimate * fit.points["effort"].median() > 0.1:
+    elif options.method in ("delury", "ml") and fit.q.estimate * fit.points["effort"].median() > _HEAVY_PASS:
         warnings.append(
             Caution(
                 "random-tows-assumed",

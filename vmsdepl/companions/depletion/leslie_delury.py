@@ -9,7 +9,11 @@ from scipy import optimize
 from vmsdepl.companions.depletion.result import Depletion, conclude
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate, critical_value
-from vmsdepl.stats.regression import Floats, Line, fit_line
+from vmsdepl.stats.constants import TINY
+from vmsdepl.stats.regression import ROUNDING, Floats, Line, fit_line
+
+_ANGLES = 360  # round the ellipse of accepted lines; the best is then refined
+MAX_EXPONENT = 700  # exp() of much more overflows
 
 
 def taken_before(amounts: Floats, *, ricker: bool = False) -> Floats:
@@ -24,10 +28,10 @@ def taken_before(amounts: Floats, *, ricker: bool = False) -> Floats:
 def series_points(series: pd.DataFrame, *, ricker: bool = False) -> pd.DataFrame:
     """The periods that have effort, each with its catch rate and the removals before it."""
     catch, effort, other = (series[name].to_numpy() for name in ("catch", "effort", "other_removals"))
-    rated = effort > 0
-    before = taken_before(catch + other, ricker=ricker)[rated]
-    return (series if rated.all() else series[rated]).assign(
-        cum_catch=before, cpue=catch[rated] / effort[rated]
+    has_rate = effort > 0
+    before = taken_before(catch + other, ricker=ricker)[has_rate]
+    return (series if has_rate.all() else series[has_rate]).assign(
+        cum_catch=before, cpue=catch[has_rate] / effort[has_rate]
     )
 
 
@@ -67,31 +71,35 @@ def delury(series: pd.DataFrame, total_catch: float, *, ricker: bool) -> Depleti
     line = fit_line(effort, np.log(points["cpue"].to_numpy()))
     n0 = Estimate()
     if line.q > 0:
-        size = math.exp(line.intercept) / line.q
-        n0 = Estimate.wald(size, line.delta_se(size, -size / line.q), line.df)
+        abundance = math.exp(line.intercept) / line.q
+        n0 = Estimate.wald(abundance, line.delta_se(abundance, -abundance / line.q), line.df)
     points = points.assign(cum_effort=effort, fitted=np.exp(line(effort)))
     return _result("delury", line, n0, _delury_profile(line, total_catch), total_catch, points)
 
 
 def _delury_profile(line: Line, floor: float) -> tuple[float, float]:
-    """The range of ``exp(intercept) / q`` over the ellipse of lines that a 5% t test accepts."""
+    """The range of ``N0 = exp(intercept) / q`` over the ellipse of lines that a 5% t test accepts.
+
+    Round the ellipse, q moves by t se(q) cos(angle). The intercept follows it by their regression, and moves a
+    further t se(intercept given q) sin(angle). The limits are NaN if the whole range lies below ``floor``.
+    """
     q = line.catchability()
     if not q.upper > 0:
         return math.nan, math.nan
     (var_a, cov), (_, var_q) = line.covariance
-    lean = cov / var_q if var_q else 0.0
-    half = critical_value(line.df) * math.sqrt(max(var_a - lean * cov, 0))
+    intercept_per_q = cov / var_q if var_q else 0.0
+    half_width = critical_value(line.df) * math.sqrt(max(var_a - intercept_per_q * cov, 0))
 
     def log_n0(angle: Floats) -> Floats:
         shift = (q.upper - q.estimate) * np.cos(angle)
-        slope = np.maximum(q.estimate + shift, 1e-300)
-        return line.intercept + lean * shift + half * np.sin(angle) - np.log(slope)
+        slope = np.maximum(q.estimate + shift, TINY)
+        return line.intercept + intercept_per_q * shift + half_width * np.sin(angle) - np.log(slope)
 
     def extreme(sign: int) -> float:
-        angles, step = np.linspace(0, 2 * np.pi, 360, retstep=True)
+        angles, step = np.linspace(0, 2 * np.pi, _ANGLES, retstep=True)
         near = angles[np.argmin(sign * log_n0(angles))]
         best = optimize.minimize_scalar(lambda angle: sign * log_n0(angle), bounds=(near - step, near + step))
-        return math.exp(min(sign * best.fun, 700))
+        return math.exp(min(sign * best.fun, MAX_EXPONENT))
 
     lower, upper = extreme(1), extreme(-1) if q.lower > 0 else math.inf
     return (max(lower, floor), upper) if upper >= floor else (math.nan, math.nan)
@@ -105,6 +113,7 @@ def _result(
     total_catch: float,
     points: pd.DataFrame,
 ) -> Depletion:
+    """The result of either regression, with a caution if its scatter cannot be measured."""
     warnings = []
     if line.df == 0:
         warnings.append(
@@ -115,7 +124,7 @@ def _result(
                 plain="There are too few periods to say how precise the estimate is.",
             )
         )
-    elif line.r2 > 1 - 1e-12:
+    elif line.r2 > 1 - ROUNDING:
         warnings.append(
             Caution(
                 "exact-fit",

@@ -8,19 +8,28 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from vmsdepl.companions.depletion.leslie_delury import series_points
+from vmsdepl.companions.depletion.leslie_delury import MAX_EXPONENT, series_points
 from vmsdepl.companions.depletion.result import Depletion, conclude
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NO_DEPLETION, NOT_ESTIMABLE, OK, Estimate, critical_value
-from vmsdepl.stats.regression import Floats
+from vmsdepl.stats.constants import RELATIVE_TOLERANCE, SIGNIFICANCE
+from vmsdepl.stats.regression import ROUNDING, Floats
 
 # The search runs over the share removed, between "next to none" and "all".
-_NONE, _ALL = 1e-7, 1 - 1e-12
+_MIN_SHARE, _MAX_SHARE = 1e-7, 1 - 1e-12
+_NO_DECLINE = 1e3 * _MIN_SHARE  # a share this small stands for an unbounded N0
+# Bounds on q times effort: in the search for the best q, in the information, and in the search for q's upper limit.
+_MAX_FISHING, _MAX_FISHING_IN_INFORMATION, _MAX_FISHING_AT_LIMIT = 1e3, 500, 50
+_ROOT_XTOL, _ROOT_RTOL = 1e-14, 1e-13  # tight, since one search for a root runs inside another
+_WHOLE_MARGIN = 1e-6  # a limit this near a whole number is not rounded outward to the next
 
 
 @dataclass(frozen=True, eq=False)
 class _Counts:
-    """Each catch is binomial: of ``N0 - K`` animals, each is caught with chance ``1 - exp(-q f)``.
+    """Each catch C is binomial: of ``N = N0 - K`` animals, each is caught with chance ``p = 1 - exp(-q f)``.
+
+    ``catch`` C, ``effort`` f and the removals ``before`` each period, K, are (periods,). The methods take N0 as a
+    ``share``, ``removed / N0``, which stays finite when nothing declines.
 
     Factorials take Stirling's form. The maximum is then Gould and Pollock's conditional estimate, and a
     change in the unit of catch only rescales the log-likelihood.
@@ -37,42 +46,53 @@ class _Counts:
         return cls(catch, effort, before, float(before[-1] + catch[-1]))
 
     def present(self, share: float) -> Floats:
+        """N0 - K, at the start of each period."""
         return self.removed / share - self.before
 
     def q_score(self, share: float, q: float) -> float:
-        odds = np.expm1(np.minimum(q * self.effort, 700))
+        """The log-likelihood's derivative in q: Σ f (C / (exp(q f) - 1) - (N - C))."""
+        odds = np.expm1(np.minimum(q * self.effort, MAX_EXPONENT))
         return float(self.effort @ (self.catch / odds - (self.present(share) - self.catch)))
 
     def balancing_q(self, share: float) -> float:
-        """The q at which this abundance is the likeliest."""
+        """The q at which this abundance is the likeliest: -Σ log(1 - C / N) / Σ f."""
         return float(-np.log1p(-self.catch / self.present(share)).sum() / self.effort.sum())
 
     def best_q(self, share: float) -> float:
         """The likeliest q at this abundance."""
         lowest = self.catch.sum() / (self.effort @ self.present(share))
-        most = 1e3 / self.effort.min()
+        most = _MAX_FISHING / self.effort.min()
         return math.exp(
             _root(lambda x: self.q_score(share, math.exp(x)), math.log(lowest / 2), math.log(most))
         )
 
     def log_likelihood(self, share: float, q: float) -> float:
+        """Σ C log(N p) - (N - C) (log(1 - C / N) + q f), which leaves out a constant."""
         present = self.present(share)
         caught = special.xlogy(self.catch, -present * np.expm1(-q * self.effort))
         escaped = (present - self.catch) * (np.log1p(-self.catch / present) + q * self.effort)
         return float(np.sum(caught - escaped))
 
     def profile(self, share: float) -> float:
+        """The log-likelihood of this abundance, at its likeliest q."""
         return self.log_likelihood(share, self.best_q(share))
 
     def q_profile(self, q: float) -> float:
-        return self.log_likelihood(_root(lambda share: q - self.balancing_q(share), _NONE, _ALL), q)
+        """The log-likelihood of this q, at its likeliest abundance."""
+        return self.log_likelihood(
+            _root(lambda share: q - self.balancing_q(share), _MIN_SHARE, _MAX_SHARE), q
+        )
 
     def best_share(self) -> float:
-        return _root(lambda share: self.q_score(share, self.balancing_q(share)), _NONE, _ALL)
+        """The share at the maximum, where the derivatives in N0 and q are both zero."""
+        return _root(lambda share: self.q_score(share, self.balancing_q(share)), _MIN_SHARE, _MAX_SHARE)
 
     def covariance(self, share: float, q: float) -> Floats:
         """Of (N0, q), from the expected information."""
-        present, odds = self.present(share), np.expm1(np.minimum(q * self.effort, 500))
+        present, odds = (
+            self.present(share),
+            np.expm1(np.minimum(q * self.effort, _MAX_FISHING_IN_INFORMATION)),
+        )
         information = [
             [np.sum(odds / present), self.effort.sum()],
             [self.effort.sum(), np.sum(present * self.effort**2 / odds)],
@@ -84,7 +104,9 @@ def _root(falling: Callable[[float], float], low: float, high: float) -> float:
     """Where a function passes from positive to negative, or the end at which it comes closest."""
     if falling(low) <= 0:
         return low
-    return high if falling(high) >= 0 else optimize.brentq(falling, low, high, xtol=1e-14, rtol=1e-13)
+    return (
+        high if falling(high) >= 0 else optimize.brentq(falling, low, high, xtol=_ROOT_XTOL, rtol=_ROOT_RTOL)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,39 +123,42 @@ class _Profile:
 
     @classmethod
     def of(cls, points: pd.DataFrame) -> "_Profile":
+        """Catches are taken as binomial if they are whole and pass Pearson's test; else dispersion = χ² / df."""
         counts = _Counts.of(points)
         share = counts.best_share()
         q = counts.best_q(share)
         fitted = -counts.present(share) * np.expm1(-q * counts.effort)
-        variance = np.maximum(fitted * np.exp(-q * counts.effort), 1e-9 * counts.removed)
+        variance = np.maximum(fitted * np.exp(-q * counts.effort), RELATIVE_TOLERANCE * counts.removed)
         chi_square, df = float(np.sum((counts.catch - fitted) ** 2 / variance)), len(points) - 2
-        if _whole(counts.catch) and not (df and special.chdtrc(df, chi_square) < 0.05):
+        if _are_counts(counts.catch) and not (df and special.chdtrc(df, chi_square) < SIGNIFICANCE):
             return cls(counts, share, q, fitted, chi_square, 1.0, math.inf)
         return cls(counts, share, q, fitted, chi_square, chi_square / df if df else math.nan, df)
 
     @property
     def declines(self) -> bool:
-        return self.share > 1e3 * _NONE
+        return self.share > _NO_DECLINE
 
     @property
     def level(self) -> float:
+        """The log-likelihood at the limits: the maximum less dispersion × t² / 2."""
         drop = self.dispersion * critical_value(self.df) ** 2 / 2
         return self.counts.log_likelihood(self.share, self.q) - drop
 
     def n0_limits(self, floor: float) -> tuple[float, float]:
+        """The profile limits of N0, none below ``floor``."""
         level, counts = self.level, self.counts
         if math.isnan(level):
             return math.nan, math.nan
-        most = _root(lambda share: counts.profile(share) - level, self.share, _ALL)
-        lowest = _root(lambda share: level - counts.profile(share), _NONE, self.share)
-        upper = math.inf if lowest <= 1e3 * _NONE else counts.removed / lowest
+        most = _root(lambda share: counts.profile(share) - level, self.share, _MAX_SHARE)
+        lowest = _root(lambda share: level - counts.profile(share), _MIN_SHARE, self.share)
+        upper = math.inf if lowest <= _NO_DECLINE else counts.removed / lowest
         return (max(counts.removed / most, floor), upper) if upper >= floor else (math.nan, math.nan)
 
     def q_limits(self) -> tuple[float, float]:
         level, counts = self.level, self.counts
         if math.isnan(level):
             return math.nan, math.nan
-        lowest, most = counts.balancing_q(_NONE), 50 / counts.effort.min()
+        lowest, most = counts.balancing_q(_MIN_SHARE), _MAX_FISHING_AT_LIMIT / counts.effort.min()
         lower = _root(lambda q: level - counts.q_profile(q), lowest, self.q)
         upper = _root(lambda q: counts.q_profile(q) - level, self.q, most)
         return 0.0 if lower == lowest else lower, math.inf if upper >= most or self.emptied else upper
@@ -162,7 +187,7 @@ class _Profile:
                     plain="There are too few periods to say how precise the estimate is.",
                 )
             ]
-        if self.declines and math.isfinite(self.df) and _whole(self.counts.catch):
+        if self.declines and math.isfinite(self.df) and _are_counts(self.counts.catch):
             return [
                 Caution(
                     "overdispersion",
@@ -174,7 +199,7 @@ class _Profile:
         return []
 
 
-def _whole(catch: Floats) -> bool:
+def _are_counts(catch: Floats) -> bool:
     return bool(np.all(catch == np.round(catch)))
 
 
@@ -208,7 +233,9 @@ def carle_strub(series: pd.DataFrame, total_catch: float) -> Depletion:
     """
     points = series_points(series)
     catch, effort = points["catch"].to_numpy(), points["effort"].to_numpy()
-    if not (_whole(catch) and np.allclose(effort, effort[0], atol=0) and catch.sum() == _removed(series)):
+    if not (
+        _are_counts(catch) and np.allclose(effort, effort[0], atol=0) and catch.sum() == _removed(series)
+    ):
         reason = Caution(
             "needs-equal-passes",
             Basis.PUBLIC,
@@ -223,15 +250,15 @@ def carle_strub(series: pd.DataFrame, total_catch: float) -> Depletion:
             points=points,
         )
     passes, caught = len(catch), int(catch.sum())
-    earlier = float(points["cum_catch"].sum())
-    size = _carle_strub_size(passes, caught, earlier)
-    chance = caught / (passes * size - earlier)
+    sum_before = float(points["cum_catch"].sum())
+    size = _carle_strub_size(passes, caught, sum_before)
+    chance = caught / (passes * size - sum_before)
     n0_se, chance_se = _zippin_errors(size, chance, passes)
     fit = _Profile.of(points)
     lower, upper = fit.n0_limits(total_catch)
     # Whole animals, and wide enough to hold the estimate, which the prior pulls down.
-    lower = float(np.maximum(np.minimum(np.floor(lower + 1e-6), size), total_catch))
-    upper = float(np.maximum(np.ceil(upper - 1e-6), size))
+    lower = float(np.maximum(np.minimum(np.floor(lower + _WHOLE_MARGIN), size), total_catch))
+    upper = float(np.maximum(np.ceil(upper - _WHOLE_MARGIN), size))
     lowest, most = (-math.expm1(-limit * effort[0]) for limit in fit.q_limits())
     warnings = fit.warnings()
     if not fit.declines:
@@ -262,13 +289,18 @@ def _removed(series: pd.DataFrame) -> float:
     return float(series["catch"].sum() + series["other_removals"].sum())
 
 
-def _carle_strub_size(passes: int, caught: int, earlier: float) -> int:
-    """The first N at which one more animal no longer raises the integrated likelihood, by bisection."""
+def _carle_strub_size(passes: int, caught: int, sum_before: float) -> int:
+    """The first N at which one more animal no longer raises the integrated likelihood, by bisection.
+
+    With k ``passes``, T ``caught`` in all, and X the sum over passes of the catch before each,
+
+        L(N + 1) / L(N) = (N + 1) / (N - T + 1) × Π (k N - X - T + i) / (k N - X + 1 + i),    i = 1 ... k.
+    """
 
     def rises(size: int) -> bool:
-        exposed = passes * size - earlier + 2 + np.arange(passes)
+        exposed = passes * size - sum_before + 2 + np.arange(passes)
         gain = math.log1p(caught / (size - caught + 1)) + np.log1p(-(caught + 1) / exposed).sum()
-        return bool(gain * size > 1e-12)
+        return bool(gain * size > ROUNDING)
 
     low, high = caught - 1, caught
     while rises(high):
@@ -280,14 +312,20 @@ def _carle_strub_size(passes: int, caught: int, earlier: float) -> int:
 
 
 def _zippin_errors(size: int, chance: float, passes: int) -> tuple[float, float]:
+    """The standard errors of N and of the chance p of capture, in k passes.
+
+    With m = (1 - p)^k and D = (1 - m)² - (k p)² (1 - p)^(k - 1),
+
+        var N = N m (1 - m) / D,    var p = p² (1 - p) (1 - m) / (N D).
+    """
     miss = 1 - chance
     if miss == 0:
         return 0.0, math.nan
-    never = miss**passes
-    scale = (1 - never) ** 2 - (chance * passes) ** 2 * miss ** (passes - 1)
+    never_caught = miss**passes
+    scale = (1 - never_caught) ** 2 - (chance * passes) ** 2 * miss ** (passes - 1)
     if scale <= 0:
         return math.nan, math.nan
     return (
-        math.sqrt(size * (1 - never) * never / scale),
-        math.sqrt(miss * chance**2 * (1 - never) / (size * scale)),
+        math.sqrt(size * (1 - never_caught) * never_caught / scale),
+        math.sqrt(miss * chance**2 * (1 - never_caught) / (size * scale)),
     )

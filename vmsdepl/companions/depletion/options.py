@@ -14,6 +14,8 @@ Method = Literal["leslie", "delury", "ml", "censored", "carle-strub", "mace-wilb
 Power = Annotated[float, Field(ge=0.1, le=4)] | Literal["fit", "auto"]
 
 UNDER_A_LIMIT = ("censored", "mace-wilberg")
+_COMMON_YEAR = 2001  # not a leap year, since a season cannot start on 29 February
+# The methods for which each setting has a meaning.
 _ONLY_FOR: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("limit", "gear", "season_start", "limit_per", "over_limit"), UNDER_A_LIMIT),
     "catch_step": ("censored",),
@@ -110,7 +112,7 @@ class DepleteOptions(Options):
     @classmethod
     def _month_and_day(cls, text: str | None) -> str | None:
         try:
-            return text and f"{date(2001, *map(int, text.split('-'))):%m-%d}"
+            return text and f"{date(_COMMON_YEAR, *map(int, text.split('-'))):%m-%d}"
         except (TypeError, ValueError):
             raise InputError(f"{text!r} is not a month and day", "Write 1 October as 10-01") from None
 

@@ -8,22 +8,28 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from vmsdepl.companions.depletion.daily_records import AT_THE_LIMIT
+from vmsdepl.companions.depletion.daily_records import AT_THE_LIMIT, MAX_SEASON_DAYS
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.stats.censored_line import MIN_CLUSTERS, CensoredLine, Ranges, fit_censored_line
+from vmsdepl.stats.constants import SIGNIFICANCE
 from vmsdepl.stats.regression import Line
 
-_LEVEL = 0.05  # of the test of normal errors of one size
-_SHARED = 2.0  # a design effect above this shows a day effect
-_TIE = 1e-6
-_MAX_DAYS = 366
+_DAY_EFFECT = 2.0  # a design effect above this shows that boats have good and bad days together
+_TIE = 1e-6  # in steps; a rate this near halfway between two steps counts in both
+_STAND_IN_DAYS = 50  # the runs into which records are grouped where their days cannot be told
+_STRONG_EVIDENCE = 0.001  # the p-value below which a skewed shape is believed
+_FAR_BELOW_Z = -4  # a record below this standard score is all but ruled out
+_FAR_BELOW_ALLOWED, _RECORDS_PER_FAR_BELOW = 2, 1000  # so many pass as chance, and one more in each thousand
 _LEFT_SKEWED = 1.5  # a shape above this has a long tail of poor days
 
 
 @dataclass(frozen=True, eq=False)
 class RecordFit:
-    """The ``chosen`` fit, and the ``lines`` whose intervals count, since the records may not tell them apart."""
+    """The ``chosen`` fit, and the ``lines`` of every model of the errors that the records do not rule out.
+
+    Intervals span those of all the lines.
+    """
 
     chosen: CensoredLine
     lines: tuple[Line, ...]
@@ -65,7 +71,7 @@ class RecordFit:
     def cautions(self) -> list[Caution]:
         """Where the fit departs from Mace and Wilberg's, and what it cannot allow for."""
         fit, found = self.chosen, []
-        if self.p_value < _LEVEL:
+        if self.p_value < SIGNIFICANCE:
             found.append(
                 Caution(
                     "errors-modelled",
@@ -75,7 +81,8 @@ class RecordFit:
                     "(1 is normal, 0 lognormal).",
                 )
             )
-        if (self.p_value < 0.001 and fit.shape > _LEFT_SKEWED) or self.far_below > 2 + self.records / 1000:
+        left_skewed = self.p_value < _STRONG_EVIDENCE and fit.shape > _LEFT_SKEWED
+        if left_skewed or self.far_below > _FAR_BELOW_ALLOWED + self.records / _RECORDS_PER_FAR_BELOW:
             found.append(
                 Caution(
                     "short-days",
@@ -94,7 +101,7 @@ class RecordFit:
                     "takes the records as independent, and is too narrow if boats share their luck.",
                 )
             )
-        elif fit.design_effect > _SHARED:
+        elif fit.design_effect > _DAY_EFFECT:
             found.append(
                 Caution(
                     "days-shared",
@@ -119,9 +126,10 @@ def fit_records(used: pd.DataFrame, start: Line) -> RecordFit | None:
         # Rao and Scott's allowance for clusters.
         p_value = float(special.chdtrc(2, gain / flexible.form_effect))
         lines.append(flexible.line)
-        if p_value < _LEVEL or constant.design_effect > _SHARED:  # a day effect leaves the test little power
+        # A day effect leaves the test little power, so the flexible errors are then used whatever it says.
+        if p_value < SIGNIFICANCE or constant.design_effect > _DAY_EFFECT:
             chosen, lines = flexible, [flexible.line]
-    far_below = int(data.repeats[data.high < chosen.quantile(data.x, -4)].sum())
+    far_below = int(data.repeats[data.high < chosen.quantile(data.x, _FAR_BELOW_Z)].sum())
     return RecordFit(chosen, tuple(lines), p_value, int(data.cluster.max()) + 1, far_below, len(used))
 
 
@@ -130,8 +138,8 @@ def day_numbers(used: pd.DataFrame) -> np.ndarray:
     known = next((name for name in ("elapsed", "date") if name in used and used[name].notna().all()), None)
     values = used[known or "cum_catch"]
     day = pd.factorize(values.dt.date if values.dtype.kind == "M" else values, sort=True)[0]
-    # More values than a season has days: a total that runs from ticket to ticket. Runs of them stand for days.
-    return day if day.max() < _MAX_DAYS else day * 50 // (day.max() + 1)
+    # With more values than a season has days, the total was updated ticket by ticket. Runs of tickets stand for days.
+    return day if day.max() < MAX_SEASON_DAYS else day * _STAND_IN_DAYS // (day.max() + 1)
 
 
 def _ranges(used: pd.DataFrame) -> Ranges:
@@ -150,7 +158,7 @@ def _ranges(used: pd.DataFrame) -> Ranges:
     else:
         low = high = np.where(censored, limit, rate)[None]
     high = np.where(censored, math.inf, high)
-    if rate.min() >= 0:  # no catch is less than nothing, so a zero is any rate too low to record
+    if rate.min() >= 0:  # a catch cannot be negative, so a zero stands for any rate too low to record
         high = np.where(high == 0, rate[rate > 0].min() / 2, high)
         low = np.where((low <= 0) & ~censored, -math.inf, low)
     x, day = (np.tile(values, len(low)) for values in (used["cum_catch"].to_numpy(), day_numbers(used)))

@@ -23,11 +23,16 @@ from vmsdepl.core.estimate import (
 )
 from vmsdepl.core.result import Result, if_any
 from vmsdepl.io.frame_checks import amounts
+from vmsdepl.stats.constants import RELATIVE_TOLERANCE
 
 BELOW_CATCH = "below catch"
 ALL_CENSORED = "all censored"
 NOT_IDENTIFIED = "not identified"
 _TABLES = ("points", "pulses", "models")
+SLIGHT_DEPLETION = 0.3  # with a smaller share removed, N0 is sensitive to a drift in catchability
+_NEARLY_COMPLETE = 0.9  # records that hold a smaller share of the stated total draw a caution
+_TOTAL_TOLERANCE = 1e-6  # relative; a stated total may fall this far short of the records by rounding
+_WHOLE_NUMBERS_FROM = 100  # a smaller abundance is written to three figures
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -94,7 +99,7 @@ class Depletion(Result):
         """The abundance before fishing."""
         if self.status not in WITH_FIGURES:
             return f"This series gives no abundance to rely on: {self.status}."
-        spec = ",.0f" if self.n0.estimate >= 100 else ".3g"
+        spec = ",.0f" if self.n0.estimate >= _WHOLE_NUMBERS_FROM else ".3g"
         if not self.gives_abundance:
             return (
                 f"Abundance before fishing was at least {self.n0.lower:{spec}}. The best estimate is "
@@ -180,13 +185,13 @@ def _row(fit: Depletion) -> dict[str, Any]:
 def season_total(data: pd.DataFrame, options: DepleteOptions, recorded: float) -> tuple[float, list[Caution]]:
     """The season's true catch (the stated total, or else the ``recorded``, plus the unreported); warnings."""
     stated = options.total_catch or amounts(data, "total_catch", default=0).max() or recorded
-    if stated < recorded * (1 - 1e-6):
+    if stated < recorded * (1 - _TOTAL_TOLERANCE):
         raise InputError(
             f"the total catch of {stated:,.10g} is less than the {recorded:,.10g} in the records",
             "Give it in the records' unit, for all gears",
         )
     warnings = []
-    if recorded < 0.9 * stated and "cum_catch" not in data:
+    if recorded < _NEARLY_COMPLETE * stated and "cum_catch" not in data:
         warnings.append(
             Caution(
                 "records-incomplete",
@@ -201,7 +206,7 @@ def season_total(data: pd.DataFrame, options: DepleteOptions, recorded: float) -
 
 def share_removed(total_catch: float, n0: Estimate) -> Estimate:
     """Exploitation ``total_catch / n0``, with the interval that follows from that of ``n0``."""
-    if n0.estimate < total_catch * (1 - 1e-9):
+    if n0.estimate < total_catch * (1 - RELATIVE_TOLERANCE):
         return Estimate()
     rate = total_catch / n0.estimate
     return Estimate(rate, rate * n0.se / n0.estimate, total_catch / n0.upper, total_catch / n0.lower)
@@ -239,7 +244,7 @@ def conclude(
                 "worked out.",
             )
         )
-    elif n0.estimate < total_catch * (1 - 1e-9):
+    elif n0.estimate < total_catch * (1 - RELATIVE_TOLERANCE):
         status = BELOW_CATCH
         remedy = "Try Ricker's half step or ml." if method == "delury" else "Catchability may have changed."
         warnings.append(
@@ -260,7 +265,7 @@ def conclude(
                 "Rely on its lower limit only.",
             )
         )
-    elif status == OK and total_catch < 0.3 * n0.estimate:
+    elif status == OK and total_catch < SLIGHT_DEPLETION * n0.estimate:
         warnings.append(slight_depletion(total_catch / n0.estimate))
     bounded = Estimate(n0.estimate, n0.se, lower, upper)
     return Depletion(

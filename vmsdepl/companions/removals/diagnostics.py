@@ -12,8 +12,13 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, jsonable
 from vmsdepl.core.result import Result
 from vmsdepl.io.frame_checks import amounts, labels, refuse
+from vmsdepl.stats.constants import SIGNIFICANCE
 from vmsdepl.stats.jackknife import jackknife
 from vmsdepl.stats.regression import fit_line
+
+_MIN_PASSES = 3  # for a trend in size
+_RCOND = 1e-10  # the passes' effects are known only up to a constant, whose direction this drops
+_TIE_DECIMALS = 10  # relative mean sizes that agree this far are tied
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -40,7 +45,7 @@ def size_trend(passes: pd.DataFrame) -> SizeTrend:
 
     sized = passes[passes["mean_size"].notna() & (passes["catch"] > 0)]
     sized = sized[sized.groupby("experiment")["catch"].transform("size") > 1]
-    if sized["coverage"].nunique() < 3:
+    if sized["coverage"].nunique() < _MIN_PASSES:
         return SizeTrend(
             status=NOT_ESTIMABLE,
             warnings=(
@@ -49,24 +54,26 @@ def size_trend(passes: pd.DataFrame) -> SizeTrend:
         )
     weight, plots = sized["catch"].astype(float), sized["experiment"]
     terms = pd.get_dummies(sized["coverage"], dtype=float).assign(size=sized["mean_size"])
-    level = (
+    plot_means = (
         terms.mul(weight, axis=0)
         .groupby(plots)
         .transform("sum")
         .div(weight.groupby(plots).transform("sum"), axis=0)
     )
-    within = (terms - level).mul(np.sqrt(weight), axis=0).to_numpy()
-    effect = np.linalg.lstsq(within[:, :-1], within[:, -1], rcond=1e-10)[0]
+    within = (terms - plot_means).mul(np.sqrt(weight), axis=0).to_numpy()
+    effect = np.linalg.lstsq(within[:, :-1], within[:, -1], rcond=_RCOND)[0]
     table = weight.groupby(sized["coverage"]).sum().reset_index()
     shift = np.average(sized["mean_size"], weights=weight) - np.average(effect, weights=table["catch"])
     table["mean_size"] = effect + shift
-    test = stats.kendalltau(table["coverage"], np.round(table["mean_size"] / sized["mean_size"].max(), 10))
+    test = stats.kendalltau(
+        table["coverage"], np.round(table["mean_size"] / sized["mean_size"].max(), _TIE_DECIMALS)
+    )
     slopes = [
         (-fit_line(plot["coverage"].to_numpy(float), plot["mean_size"].to_numpy()).q, plot["catch"].sum())
         for _, plot in sized.groupby("experiment")
     ]
     change, warnings = jackknife(*np.array(slopes, float).T), []
-    if test.pvalue < 0.05 or change.lower > 0 or change.upper < 0:
+    if test.pvalue < SIGNIFICANCE or change.lower > 0 or change.upper < 0:
         warnings.append(
             Caution(
                 "size-trend",

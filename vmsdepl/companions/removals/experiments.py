@@ -21,6 +21,8 @@ POOLED = {
     "pooled-slope": "slope",
     "given": "q",
 }
+_MAX_Q = 2  # a larger q must be a percentage; chance can put one experiment's a little over 1
+_MIN_LOG_PASSES = 3  # with a catch: the back-transformation needs the slope's variance
 
 
 def as_given(data: pd.DataFrame, options: RemovalOptions) -> pd.DataFrame:
@@ -29,14 +31,14 @@ def as_given(data: pd.DataFrame, options: RemovalOptions) -> pd.DataFrame:
         problem = "the table gives each experiment's q, so there is nothing to fit"
         raise InputError(problem, "Drop --method and --back-transform, or give the passes without a q column")
     q, catch = amounts(data, "q", default=math.nan, signed=True), amounts(data, "catch")
-    refuse(data, q > 2, "q", "an efficiency is a fraction", "Write 16% as 0.16")
+    refuse(data, q > _MAX_Q, "q", "an efficiency is a fraction", "Write 16% as 0.16")
     key = options.by or "experiment"
     names = labels(data, key) if options.by or key in data else data.index + 1
     kinds = [names, *(labels(data, name) for name in options.compare)]  # numbers may start afresh each year
     remedy = "With a q column, give one row an experiment, each with its own name; for passes, remove q"
     refuse(data, pd.MultiIndex.from_arrays(kinds).duplicated(), key, "this experiment occurs twice", remedy)
     experiments = pd.DataFrame({"experiment": names, "catch": catch, "q": q.where(catch > 0)})
-    return experiments.assign(**{name: data[name] for name in _carried(data, options)})
+    return experiments.assign(**{name: data[name] for name in _experiment_columns(data, options)})
 
 
 def fit_each(data: pd.DataFrame, options: RemovalOptions) -> tuple[pd.DataFrame, pd.DataFrame, Plots]:
@@ -45,7 +47,7 @@ def fit_each(data: pd.DataFrame, options: RemovalOptions) -> tuple[pd.DataFrame,
     if key not in data and not options.by:
         raise InputError("no column names the experiments", "Call it 'experiment', or name it with --by")
     names = labels(data, key)
-    for name in _carried(data, options):
+    for name in _experiment_columns(data, options):
         if name in options.compare or name == "stratum":
             values = labels(data, name) if name in options.compare else data[name]
             mixed = values.groupby(names).transform("nunique") > 1
@@ -58,7 +60,7 @@ def fit_each(data: pd.DataFrame, options: RemovalOptions) -> tuple[pd.DataFrame,
     plots = Plots.of(list(series.values()))
     fits["q_zippin"] = math.nan
     fits.loc[plots.usable, "q_zippin"] = plots[plots.usable].own_estimates()
-    kinds = groups[_carried(data, options)].first().reset_index(drop=True)
+    kinds = groups[_experiment_columns(data, options)].first().reset_index(drop=True)
     passes = pd.concat(series.values(), ignore_index=True)
     passes["experiment"] = pd.Series(list(series)).repeat(list(map(len, series.values()))).array
     passes["coverage"] = passes.groupby("experiment").cumcount() + 1
@@ -67,11 +69,14 @@ def fit_each(data: pd.DataFrame, options: RemovalOptions) -> tuple[pd.DataFrame,
 
 
 def back_transform(slope: Floats, variance: Any, options: RemovalOptions) -> Floats:
-    """From the slope of log catch on passes to an efficiency."""
+    """From the slope of log catch on passes to an efficiency: q = 1 - exp(slope ± variance / 2).
+
+    The published formula has the plus, and the unbiased one the minus.
+    """
     return -np.expm1(slope + (variance if options.back_transform == "printed" else -variance) / 2)
 
 
-def _carried(data: pd.DataFrame, options: RemovalOptions) -> list[str]:
+def _experiment_columns(data: pd.DataFrame, options: RemovalOptions) -> list[str]:
     """The columns that describe a whole experiment."""
     places = [name for name in ("stratum", "lon", "lat") if name in data]
     return list(dict.fromkeys([*options.compare, *places]))
@@ -80,18 +85,18 @@ def _carried(data: pd.DataFrame, options: RemovalOptions) -> list[str]:
 def _regressions(series: pd.DataFrame, options: RemovalOptions) -> dict[str, float]:
     """The two of Vølstad et al. (2000): catch on catch so far, and log catch on passes so far."""
     catch, effort, other = (series[name].to_numpy() for name in ("catch", "effort", "other_removals"))
-    rated, removed = effort > 0, catch + other
-    taken, fished = ((np.cumsum(values) - values)[rated] for values in (removed, effort))
-    rate = catch[rated] / effort[rated]
+    has_rate, removed = effort > 0, catch + other
+    taken, fished = ((np.cumsum(values) - values)[has_rate] for values in (removed, effort))
+    rate = catch[has_rate] / effort[has_rate]
     caught = rate > 0
-    row = {"passes": len(rate), "empty_passes": int(np.sum(~caught)), "catch": catch[rated].sum()}
+    row = {"passes": len(rate), "empty_passes": int(np.sum(~caught)), "catch": catch[has_rate].sum()}
     row |= dict.fromkeys(
         ["q_leslie", "r2_leslie", "slope", "slope_se", "q_log_linear", "r2_log_linear"], math.nan
     )
     if len(np.unique(taken)) > 1:
         line = fit_line(taken, rate)
         row |= {"q_leslie": line.q, "r2_leslie": line.r2}
-    if caught.sum() >= 3:
+    if caught.sum() >= _MIN_LOG_PASSES:
         line = fit_line(fished[caught], np.log(rate[caught]))
         variance = line.covariance[1, 1]
         row |= {

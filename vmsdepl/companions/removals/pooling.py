@@ -21,6 +21,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import WITH_FIGURES, Estimate, as_columns, as_records, jsonable
 from vmsdepl.core.result import Result, if_any
 from vmsdepl.io.frame_checks import column
+from vmsdepl.stats.constants import SIGNIFICANCE
 from vmsdepl.stats.jackknife import anova, jackknife, leave_one_out
 from vmsdepl.stats.regression import Floats
 
@@ -111,7 +112,7 @@ class _Pool:
         values, weights = self.values_and_weights(experiments)
         return jackknife(values, weights, self.transform(values, weights))
 
-    def by(self, experiments: pd.DataFrame, name: str) -> list[tuple[Any, ...]]:
+    def by_group(self, experiments: pd.DataFrame, name: str) -> list[tuple[Any, ...]]:
         """Each value of a column, followed by its figures in ``_POOLED_COLUMNS``."""
         groups = self.usable(experiments).groupby(name, observed=True)
         return [(value, len(rows), rows["catch"].sum(), *vars(self(rows)).values()) for value, rows in groups]
@@ -124,10 +125,12 @@ def pool_experiments(
     if column(data, "catch").empty:
         raise InputError("there are no rows to pool", "Check the file")
     data = data.reset_index(drop=True)
-    if taken := [
+    if reserved := [
         name for name in options.compare if name in ("experiment", "catch", "passes", *POOLED.values())
     ]:
-        raise InputError(f"the results have their own {taken[0]!r}", "Rename the column given to --compare")
+        raise InputError(
+            f"the results have their own {reserved[0]!r}", "Rename the column given to --compare"
+        )
     given = "q" in data
     if given and sizes is not None:
         raise InputError("sizes by pass need the catches by pass", "Give the passes, or drop --sizes")
@@ -136,7 +139,9 @@ def pool_experiments(
     methods = {name: _Pool(name, plots, options)(experiments) for name in names}
     pool = _Pool("given" if given else options.method, plots, options)
     values, weights = pool.values_and_weights(experiments)
-    without = pool.transform(values, weights)(leave_one_out(values, weights)) if len(values) > 1 else None
+    left_out_means = (
+        pool.transform(values, weights)(leave_one_out(values, weights)) if len(values) > 1 else None
+    )
     status, warnings = status_and_cautions(methods[pool.method], experiments, weights, pool.method)
     if passes is not None and (gaps := sum(skips_a_pass(one) for _, one in passes.groupby("experiment"))):
         warnings.append(
@@ -164,7 +169,7 @@ def pool_experiments(
         efficiency=methods[pool.method],
         method=pool.method,
         methods=methods,
-        jackknife_mean=math.nan if without is None else float(without.mean()),
+        jackknife_mean=math.nan if left_out_means is None else float(left_out_means.mean()),
         experiments=experiments,
         groups=groups,
         comparisons=comparisons,
@@ -177,9 +182,10 @@ def pool_experiments(
 def _compare(
     experiments: pd.DataFrame, pool: _Pool, values: Floats, weights: Floats
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[Caution]]:
+    """The efficiency of each compared group, the analysis of variance of each column, and cautions."""
     usable, groups, tests = pool.usable(experiments), [], []
     for name in pool.options.compare:
-        groups += [(name, *row) for row in pool.by(experiments, name)]
+        groups += [(name, *row) for row in pool.by_group(experiments, name)]
         unweighted = anova(values, usable[name], np.ones(len(values)))
         tests.append((name, *anova(values, usable[name], weights), *unweighted))
     return (
@@ -193,13 +199,13 @@ def _compare(
                 "Consider one for each group.",
             )
             for name, _, p_value, *_ in tests
-            if p_value < 0.05
+            if p_value < SIGNIFICANCE
         ],
     )
 
 
 def _by_stratum(experiments: pd.DataFrame, pool: _Pool) -> pd.DataFrame:
     """A stratum without a usable efficiency has no row, so that an expansion stops and asks for one."""
-    strata = pd.DataFrame(pool.by(experiments, "stratum"), columns=["stratum", *_POOLED_COLUMNS])
+    strata = pd.DataFrame(pool.by_group(experiments, "stratum"), columns=["stratum", *_POOLED_COLUMNS])
     usable = (strata["experiments"] >= MIN_IN_STRATUM) & strata["efficiency"].between(0, 1, "right")
     return strata[usable].reset_index(drop=True)

@@ -7,7 +7,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import amounts, labels
 from vmsdepl.stats.size_classes import size_classes
 
-_MAX_CLASSES = 25
+_MAX_CLASSES = 25  # of size, in the table of frequencies
 
 
 def sizes_by_pass(
@@ -28,12 +28,12 @@ def sizes_by_pass(
     if measured.empty:
         raise InputError("no size belongs to a pass", "Check the experiment and pass in both tables")
     warnings = []
-    if strays := int((place < 0).sum()):
+    if unmatched := int((place < 0).sum()):
         warnings.append(
             Caution(
                 "sizes-without-pass",
                 Basis.PUBLIC,
-                f"Rows of sizes whose experiment and pass are not among the catches ({strays:,}) are left out.",
+                f"Rows of sizes whose experiment and pass are not among the catches ({unmatched:,}) are left out.",
             )
         )
     share = measured["count"] / measured.groupby("place")["count"].transform("sum")

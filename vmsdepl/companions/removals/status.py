@@ -7,8 +7,10 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import ABOVE_ONE, NO_DEPLETION, NOT_ESTIMABLE, OK, Estimate
 from vmsdepl.stats.regression import Floats
 
-FEW_EXPERIMENTS, FEW_ANIMALS = 10, 50
-MIN_IN_STRATUM = 3
+FEW_EXPERIMENTS = 10  # fewer may not represent the survey area, and give a rough standard error
+FEW_ANIMALS = 50  # in experiments that catch fewer, Leslie's slope runs high
+MIN_IN_STRATUM = 3  # experiments, for a stratum to have its own efficiency
+_NO_SCATTER = 1e-9  # a smaller standard error of an efficiency is rounding error
 _NEEDS = {
     "zippin": "two passes and a catch",
     "leslie": "a catch before the last pass",
@@ -88,7 +90,7 @@ def status_and_cautions(
                 plain="The gear seems to catch more than was there, so the effort is probably misrecorded.",
             )
         )
-    elif efficiency.se < 1e-9:
+    elif efficiency.se < _NO_SCATTER:
         warnings.append(
             Caution(
                 "exact-fit",

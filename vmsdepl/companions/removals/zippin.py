@@ -23,6 +23,10 @@ from scipy import special
 from vmsdepl.stats.regression import Floats
 
 _STEP = 1e-4  # of the finite differences, as a share of the range of q
+_MAX_Q = 1 - 1e-9  # at 1, the logarithm of the share left is infinite
+_NEARLY_ZERO = 1e-12  # stands for a q or a share of zero, by which the formulas would divide
+_MIN_PEARSON_SHARE = 1e-3  # keeps a pass in which next to nothing is expected from swamping the dispersion
+_BISECTIONS = 42  # narrow a range of 2 to under 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +44,7 @@ class Plots:
         for row, one in enumerate(series):
             for values, name in ((catch, "catch"), (effort, "effort"), (other, "other_removals")):
                 values[row, : len(one)] = one[name]
-        return cls(catch * (effort > 0), effort, other + catch * (effort == 0))
+        return cls(np.where(effort > 0, catch, 0), effort, other + np.where(effort == 0, catch, 0))
 
     def __getitem__(self, rows: Any) -> Self:
         return type(self)(self.catch[rows], self.effort[rows], self.other_removals[rows])
@@ -76,7 +80,7 @@ class Plots:
     def _range(self) -> tuple[Floats, Floats]:
         """From catches that double in a pass to a pass that takes every animal."""
         most = self.effort.max(axis=1)
-        return -1 / most, (1 - 1e-9) / np.minimum(most, 1)
+        return -1 / most, _MAX_Q / np.minimum(most, 1)
 
     @cached_property
     def _time(self) -> Floats:
@@ -89,9 +93,11 @@ class Plots:
 
     @cached_property
     def _mean_pass(self) -> Floats:
+        """m, (plots,): the mean time at which each plot's animals were caught."""
         return (self.catch / self._total * self._time).sum(axis=1)
 
     def _expected_pass(self, q: Any) -> Floats:
+        """f(q), (plots,), for one q or one for each plot."""
         return (self._shares(q) * self._time).sum(axis=1)
 
     def _shares(self, q: Any) -> Floats:
@@ -99,7 +105,7 @@ class Plots:
 
         Tows lie side by side, so each whole coverage leaves 1 - q of the animals, and a part e leaves 1 - q e.
         """
-        q = np.where(np.abs(q) < 1e-12, 1e-12, q).reshape(-1, 1)
+        q = np.where(np.abs(q) < _NEARLY_ZERO, _NEARLY_ZERO, q).reshape(-1, 1)
         whole, part = np.divmod(self.effort, 1)
         log_left = special.xlog1py(whole, -q) + np.log1p(-q * part)
         taken = -np.expm1(log_left)
@@ -113,8 +119,10 @@ class Plots:
 
     def _variance_of_mean_pass(self) -> Floats:
         """The multinomial variance, times each plot's own Pearson dispersion if it has three passes."""
-        shares = np.maximum(self._shares(self.own_estimates()), 1e-12)
-        pearson = ((self.catch / self._total - shares) ** 2 / np.maximum(shares, 1e-3)).sum(axis=1)
+        shares = np.maximum(self._shares(self.own_estimates()), _NEARLY_ZERO)
+        pearson = ((self.catch / self._total - shares) ** 2 / np.maximum(shares, _MIN_PEARSON_SHARE)).sum(
+            axis=1
+        )
         df = np.count_nonzero(self.effort, axis=1) - 2
         spread = (shares * (self._time - self._mean_pass[:, None]) ** 2).sum(axis=1)
         return spread * np.where(df > 0, pearson / np.maximum(df, 1), 1 / self._total[:, 0])
@@ -122,7 +130,7 @@ class Plots:
 
 def _root(falling: Callable[[Any], Any], low: Any, high: Any) -> Floats:
     """Where falling functions cross zero, or the nearer end if they do not; all are bisected at once."""
-    for _ in range(42):
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         above = falling(middle) > 0
         low, high = np.where(above, middle, low), np.where(above, high, middle)

@@ -1,4 +1,4 @@
-"""Fishery catch rates at the start and end of each season."""
+"""Fishery catch rates at the start and end of each season, and how much of its harvest had been taken by then."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmsdepl.companions.assessment.indices.harvest_timing import harvest_taken
 from vmsdepl.companions.assessment.options import SeasonOptions
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, jsonable
@@ -14,6 +13,9 @@ from vmsdepl.core.formatting import counted
 from vmsdepl.core.result import Result
 from vmsdepl.io.parsing.columns import header_key
 from vmsdepl.io.readers.assessment_tables import PERIODS
+
+_MONTHS_PER_YEAR = 12
+_MONTHS = np.arange(_MONTHS_PER_YEAR)  # counted from the season's first
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -53,7 +55,7 @@ def mean_catch_rates(tickets: pd.DataFrame, options: SeasonOptions) -> CatchRate
     )
     taken, warnings = (month != first_month).astype(float), list[Caution]()
     if options.cpue_timing == "dated":
-        taken, warnings = harvest_taken(trips, options)
+        taken, warnings = _harvest_taken(trips, options)
     reasons = {
         "not in the first or last month": (month != first_month) & (month != options.end_month),
         "no effort recorded": ~(effort > 0),
@@ -90,3 +92,64 @@ def mean_catch_rates(tickets: pd.DataFrame, options: SeasonOptions) -> CatchRate
         )
     status = OK if len(rates) else NOT_ESTIMABLE
     return CatchRateIndex(status=status, warnings=tuple(warnings), rates=rates, unused=unused)
+
+
+def _harvest_taken(trips: pd.DataFrame, options: SeasonOptions) -> tuple[pd.Series, list[Caution]]:
+    """The share for each of ``trips``, which have ``date``, ``bushels``, the season's ``year`` and ``[region]``.
+
+    It comes from the first of these that there is: the setting ``harvest_by_month``; the season's own
+    tickets, if they span it; the region's seasons whose tickets do; an even harvest through the season.
+    """
+    date = trips["date"].dt
+    month = (date.month - options.start_month) % _MONTHS_PER_YEAR
+    trips = trips.assign(
+        month=month,
+        time=month + (date.day - 0.5) / date.days_in_month,
+        bushels=trips["bushels"].fillna(0),
+        region=trips.get("region", ""),
+    )
+    if options.harvest_by_month:
+        calendar_months = np.roll(_MONTHS + 1, 1 - options.start_month).tolist()
+        shares = [options.harvest_by_month.get(one, 0) for one in calendar_months]
+        return _by_month(trips["time"], np.array(shares)), []
+    last, parts, assumed = (options.end_month - options.start_month) % _MONTHS_PER_YEAR, [], []
+    for region, own in trips.groupby("region", observed=True):
+        monthly = own.pivot_table("bushels", "year", "month", "sum").reindex(columns=_MONTHS).fillna(0)
+        whole = monthly[_spans_season(monthly, last)]
+        usual = whole.div(whole.sum(axis=1), axis=0).mean().to_numpy() if len(whole) else last >= _MONTHS
+        parts.append(_by_day(own).where(own["year"].isin(whole.index), _by_month(own["time"], usual)))
+        if whole.empty:
+            assumed.append(str(region))
+    where = f" in {', '.join(assumed)}" if len(parts) > 1 else ""
+    caution = Caution(
+        "even-harvest-assumed",
+        Basis.PUBLIC,
+        f"The tickets{where} do not span the season, so its harvest is taken as even from month to month.",
+        "Give the other months' tickets, or each month's share as --harvest-by-month 10=25%.",
+    )
+    return pd.concat(parts).reindex(trips.index), [caution] if assumed else []
+
+
+def _spans_season(monthly: pd.DataFrame, last: int) -> pd.Series:
+    """Whether each season's tickets cover it, from its bushels by month, with ``last`` the place of its last month.
+
+    Both ends need a catch, and the median month between them at least half that of the lesser end. Otherwise a few
+    stray tickets between two well-sampled months would pass for a lull in the fishing.
+    """
+    ends = monthly[[0, last]].min(axis=1)
+    return (ends > 0) & ~(monthly.iloc[:, 1:last].median(axis=1) < ends / 2)
+
+
+def _by_month(time: pd.Series, amounts: np.ndarray) -> pd.Series:
+    """The share taken by each ``time``, in months into the season, if each month's amount is spread evenly."""
+    return pd.Series(
+        np.interp(time, np.arange(_MONTHS_PER_YEAR + 1), np.r_[0, np.cumsum(amounts)] / amounts.sum()),
+        time.index,
+    )
+
+
+def _by_day(trips: pd.DataFrame) -> pd.Series:
+    """The bushels of earlier days and half of the day's own, over the season's."""
+    daily = trips.groupby(["year", "time"])["bushels"].sum()
+    share = (daily.groupby("year").cumsum() - daily / 2) / daily.groupby("year").transform("sum")
+    return trips.join(share.rename("share"), on=["year", "time"])["share"]

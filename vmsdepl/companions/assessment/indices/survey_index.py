@@ -18,10 +18,18 @@ from vmsdepl.core.estimate import (
 )
 from vmsdepl.core.result import Result
 from vmsdepl.io.readers.assessment_tables import long_counts
-from vmsdepl.stats.negative_binomial_glmm import POISSON_DISPERSION, Counts, MixedFit, fit_mixed_model
+from vmsdepl.stats.negative_binomial_glmm import (
+    LOG_DISPERSION,
+    POISSON_DISPERSION,
+    SITE_VARIANCE,
+    YEARS,
+    Counts,
+    MixedFit,
+    fit_mixed_model,
+)
 
 SERIES_KEYS = ("region", "stage")
-_FEW_SITES = 5
+_FEW_SITES = 5  # fewer give only a rough SD among sites
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -107,23 +115,24 @@ def fit_indices(counts: pd.DataFrame, by: Sequence[str] = ()) -> list[SurveyInde
 
 
 def _fit(counts: pd.DataFrame, group: dict[str, Any]) -> SurveyIndex:
+    """The index of one series. A year whose counts are all zero has no logarithm, and is left out of the fit."""
     years = counts.groupby("year").agg(
         samples=("count", "size"), sites=("site", "nunique"), counted=("count", "sum")
     )
-    found = years.index[years["counted"] > 0]
-    used = counts[counts["year"].isin(found)].sort_values(["year", "site", "count"])
+    counted_years = years.index[years["counted"] > 0]
+    used = counts[counts["year"].isin(counted_years)].sort_values(["year", "site", "count"])
 
     def unfitted(status: str, reason: str) -> SurveyIndex:
         return SurveyIndex(
             status=status, warnings=(reason,), group=group, years=_years(years, np.nan, np.nan)
         )
 
-    if found.empty:
+    if counted_years.empty:
         return unfitted(
             NOT_ESTIMABLE,
             Caution("all-counts-zero", Basis.PUBLIC, "Every count is zero."),
         )
-    if len(used) == len(found):
+    if len(used) == len(counted_years):
         return unfitted(
             NOT_ESTIMABLE,
             Caution(
@@ -135,7 +144,7 @@ def _fit(counts: pd.DataFrame, group: dict[str, Any]) -> SurveyIndex:
     site, sites = pd.factorize(used["site"], sort=True)
     log_effort = np.log(used["effort"].to_numpy(float)) if "effort" in used else np.zeros(len(used))
     fit = fit_mixed_model(
-        Counts(used["count"].to_numpy(float), found.get_indexer(used["year"]), site, log_effort)
+        Counts(used["count"].to_numpy(float), counted_years.get_indexer(used["year"]), site, log_effort)
     )
     if not fit.converged:
         return unfitted(
@@ -147,13 +156,15 @@ def _fit(counts: pd.DataFrame, group: dict[str, Any]) -> SurveyIndex:
                 "More samples a year would help.",
             ),
         )
-    log_index, se = (pd.Series(x[:-2], found) for x in (fit.parameters, np.sqrt(np.diag(fit.covariance))))
+    log_index, se = (
+        pd.Series(x[YEARS], counted_years) for x in (fit.parameters, np.sqrt(np.diag(fit.covariance)))
+    )
     return SurveyIndex(
-        warnings=tuple(_cautions(fit, years.index.difference(found), len(sites))),
+        warnings=tuple(_cautions(fit, years.index.difference(counted_years), len(sites))),
         group=group,
         years=_years(years, log_index, se),
-        dispersion=np.inf if _is_poisson(fit) else float(np.exp(fit.parameters[-2])),
-        site_sd=float(np.sqrt(fit.parameters[-1])) if len(sites) > 1 else np.nan,
+        dispersion=np.inf if _is_poisson(fit) else float(np.exp(fit.parameters[LOG_DISPERSION])),
+        site_sd=float(np.sqrt(fit.parameters[SITE_VARIANCE])) if len(sites) > 1 else np.nan,
         log_likelihood=fit.log_likelihood,
         site_effects=dict(zip(sites, fit.site_effects.tolist(), strict=True)),
     )
@@ -172,7 +183,7 @@ def _years(years: pd.DataFrame, log_index: Any, se: Any) -> pd.DataFrame:
 
 
 def _is_poisson(fit: MixedFit) -> bool:
-    return bool(fit.parameters[-2] >= np.log(POISSON_DISPERSION))
+    return bool(fit.parameters[LOG_DISPERSION] >= np.log(POISSON_DISPERSION))
 
 
 def _cautions(fit: MixedFit, empty_years: pd.Index, sites: int) -> list[Caution]:
@@ -189,7 +200,7 @@ def _cautions(fit: MixedFit, empty_years: pd.Index, sites: int) -> list[Caution]
         found.append(
             Caution("one-site", Basis.PUBLIC, "There is one site, so the index describes that site alone.")
         )
-    elif fit.parameters[-1] == 0:
+    elif fit.parameters[SITE_VARIANCE] == 0:
         found.append(
             Caution(
                 "no-site-variance",

@@ -1,4 +1,4 @@
-"""The delta method, keeping track of whose error is whose.
+"""The delta method, with each source of error kept apart.
 
 A region that borrows catchability moves with the reference region, so their errors do not add in squares.
 """

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 Array = Any  # of numpy or of JAX
+# Places in a state: the markets; the smalls and markets together; and the empty shells of those two.
+MARKET, ADULTS, BOXES = 2, slice(1, 3), slice(3, None)
 
 
 class Rates(NamedTuple):
@@ -36,10 +38,17 @@ def escapement(harvest: Array, numbers: Array, most: Array, xp: ModuleType = np)
 def next_year(
     state: Array, escaped: Array, mortality: Array, new_spat: Array, rates: Rates, xp: ModuleType = np
 ) -> Array:
-    """Harvest as a pulse, then natural mortality and growth; ``escaped`` is for smalls and markets."""
-    left = state[1:3] * escaped
+    """Harvest as a pulse, then natural mortality M and growth G. ``escaped`` is e, for smalls and markets.
+
+        small'  = small e_small exp(-M) (1 - G) + spat exp(-spat mortality)
+        market' = market e_market exp(-M) + small e_small exp(-M) G
+        boxes'  = live e (1 - exp(-M)) + boxes exp(-box decay) e_market,    for each of the two sizes
+
+    States are numbers of animals, and rates are instantaneous, for a year.
+    """
+    left = state[ADULTS] * escaped
     alive = left * xp.exp(-mortality)
-    boxes = left - alive + state[3:] * xp.exp(-rates.box_decay) * escaped[1]
+    boxes = left - alive + state[BOXES] * xp.exp(-rates.box_decay) * escaped[1]
     small = alive[0] * (1 - rates.growth) + state[0] * xp.exp(-rates.spat_mortality)
     return xp.stack([new_spat, small, alive[1] + alive[0] * rates.growth, boxes[0], boxes[1]])
 

@@ -23,6 +23,14 @@ from vmsdepl.companions.assessment.model.likelihood import (
 
 _P, _U = slice(None, CONSTANT), slice(CONSTANT, None)
 
+_OUTER_OPTIONS = {"gtol": 1e-3, "maxiter": 50}  # of BFGS in p, which Newton steps then finish
+_MAX_POLISHING_STEPS, _OUTER_GRADIENT_TOLERANCE = 4, 1e-6
+_DIFFERENCE_STEP = 1e-3  # in standard errors; the gradient is differenced by it, to give the Hessian of F
+_MAX_INNER_STEPS, _INNER_GRADIENT_TOLERANCE = 60, 1e-8  # of the search for û
+_NEWTON_BELOW = 0.1  # the gain of a Gauss-Newton step, below which the mode is near enough for Newton's
+_MAX_HALVINGS = 20
+_UNTESTED_BELOW = 1e-6  # a step that gains less is taken whole, since rounding error could hide its gain
+
 
 class Point(NamedTuple):
     """F and its exact gradient at some p. ``vector`` is (p, û), and ``curvature`` the Hessian of f there."""
@@ -55,54 +63,55 @@ def integrate(mode: np.ndarray, inputs: Inputs) -> tuple[Point, np.ndarray]:
         best = point if point.value < best.value else best
         return point.value, point.gradient[_P] @ unit
 
-    optimize.minimize(
-        objective, np.zeros(CONSTANT), jac=True, method="BFGS", options={"gtol": 1e-3, "maxiter": 50}
-    )
-    changes = [_moved(best, step, inputs).gradient[_P] - best.gradient[_P] for step in 1e-3 * unit.T]
-    outer = np.linalg.solve(1e-3 * unit.T, changes)  # differences of the exact gradient
-    outer = (outer + outer.T) / 2
-    for _ in range(4):
-        if np.abs(best.gradient).max() < 1e-6:
+    optimize.minimize(objective, np.zeros(CONSTANT), jac=True, method="BFGS", options=_OUTER_OPTIONS)
+    changes = [
+        _moved(best, step, inputs).gradient[_P] - best.gradient[_P] for step in _DIFFERENCE_STEP * unit.T
+    ]
+    outer_hessian = np.linalg.solve(_DIFFERENCE_STEP * unit.T, changes)  # differences of the exact gradient
+    outer_hessian = (outer_hessian + outer_hessian.T) / 2
+    for _ in range(_MAX_POLISHING_STEPS):
+        if np.abs(best.gradient).max() < _OUTER_GRADIENT_TOLERANCE:
             break
-        best = _moved(best, -np.linalg.solve(outer, best.gradient[_P]), inputs)
+        best = _moved(best, -np.linalg.solve(outer_hessian, best.gradient[_P]), inputs)
     precision = best.curvature.copy()
-    precision[_P, _P] = outer - precision[_P, _U] @ best.response
+    precision[_P, _P] = outer_hessian - precision[_P, _U] @ best.response
     return best, precision
 
 
 def evaluate(start: np.ndarray, inputs: Inputs) -> Point:
     """F at the p of ``start``, whose u is a first guess."""
     vector = _inner_mode(start, inputs)
-    residuals, slopes = linearise(vector, inputs).stacked()
-    root = np.linalg.cholesky(slopes[:, _U].T @ slopes[:, _U])
-    weights = np.zeros_like(slopes.T)
-    weights[_U] = linalg.cho_solve((root, True), slopes[:, _U].T, check_finite=False)
-    log_det_slope = weighted_curvature(vector, inputs, weights).sum(axis=0)
+    residuals, jacobian = linearise(vector, inputs).stacked()
+    root = np.linalg.cholesky(jacobian[:, _U].T @ jacobian[:, _U])
+    weights = np.zeros_like(jacobian.T)
+    weights[_U] = linalg.cho_solve((root, True), jacobian[:, _U].T, check_finite=False)
+    log_det_gradient = weighted_curvature(vector, inputs, weights).sum(axis=0)
     value = residuals @ residuals / 2 + np.log(np.diag(root)).sum()
-    point = Point(vector, float(value), residuals @ slopes, hessian(vector, inputs))
-    point.gradient[_P] += log_det_slope[_P] + (log_det_slope[_U] + point.gradient[_U]) @ point.response
+    point = Point(vector, float(value), residuals @ jacobian, hessian(vector, inputs))
+    point.gradient[_P] += log_det_gradient[_P] + (log_det_gradient[_U] + point.gradient[_U]) @ point.response
     return point
 
 
 def _moved(point: Point, step: np.ndarray, inputs: Inputs) -> Point:
+    """F at p + ``step``, with the search for û started from its linear prediction."""
     return evaluate(point.vector + np.r_[step, point.response @ step], inputs)
 
 
 def _inner_mode(vector: np.ndarray, inputs: Inputs) -> np.ndarray:
     """Gauss-Newton steps in u while the mode is far, then Newton steps; each is halved until it descends."""
-    for _ in range(60):
-        residuals, slopes = linearise(vector, inputs).stacked()
-        value, gradient = residuals @ residuals / 2, residuals @ slopes[:, _U]
+    for _ in range(_MAX_INNER_STEPS):
+        residuals, jacobian = linearise(vector, inputs).stacked()
+        value, gradient = residuals @ residuals / 2, residuals @ jacobian[:, _U]
         if not np.isfinite(gradient).all():
             break
-        if np.abs(gradient).max() < 1e-8:
+        if np.abs(gradient).max() < _INNER_GRADIENT_TOLERANCE:
             return vector
-        step = -np.linalg.solve(slopes[:, _U].T @ slopes[:, _U], gradient)
-        if (gain := -gradient @ step) < 0.1:
+        step = -np.linalg.solve(jacobian[:, _U].T @ jacobian[:, _U], gradient)
+        if (gain := -gradient @ step) < _NEWTON_BELOW:
             newton = -np.linalg.solve(hessian(vector, inputs)[_U, _U], gradient)
             step = newton if gradient @ newton < 0 else step
         step = np.r_[np.zeros(CONSTANT), step]
-        for _ in range(20 if gain > 1e-6 else 0):
+        for _ in range(_MAX_HALVINGS if gain > _UNTESTED_BELOW else 0):
             if value_and_gradient(vector + step, inputs)[0] < value:
                 break
             step /= 2

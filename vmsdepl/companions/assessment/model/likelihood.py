@@ -20,8 +20,11 @@ from vmsdepl.core.errors import import_extra
 from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.io.readers.assessment_tables import STAGES
 
-_YEAR_BLOCK, _GEAR_BLOCK = 32, 2
+_YEAR_BLOCK, _GEAR_BLOCK = 32, 2  # years are padded to a multiple of the one, and gears to at least the other
 _OVERSTEP_WEIGHT = 10.0  # a harvest equal to the whole stage costs 50 units of log-likelihood
+
+# Places in the vector of parameters, whose order is that of ``Parameters``.
+LOG_RECRUITMENT, LOG_MORTALITY, LOGIT_GROWTH, HABITAT_DECAY, FIRST_BOX_DECAY = range(5)
 CONSTANT = 6  # parameters ahead of the first year's numbers
 SCALARS = 10  # parameters ahead of the yearly deviations
 
@@ -42,7 +45,13 @@ class Parameters(NamedTuple):
     def of(cls, vector: Array) -> "Parameters":
         yearly = vector[SCALARS:].reshape(2, -1)
         return cls(
-            vector[0], vector[1], vector[2], vector[3], vector[4:CONSTANT], vector[CONSTANT:SCALARS], *yearly
+            vector[LOG_RECRUITMENT],
+            vector[LOG_MORTALITY],
+            vector[LOGIT_GROWTH],
+            vector[HABITAT_DECAY],
+            vector[FIRST_BOX_DECAY:CONSTANT],
+            vector[CONSTANT:SCALARS],
+            *yearly,
         )
 
 
@@ -71,14 +80,14 @@ class Linearised(NamedTuple):
 
     residuals: dict[str, np.ndarray]
     outputs: dict[str, np.ndarray]
-    residual_slopes: dict[str, np.ndarray]
-    output_slopes: dict[str, np.ndarray]
+    residual_jacobians: dict[str, np.ndarray]
+    output_jacobians: dict[str, np.ndarray]
 
     def stacked(self) -> tuple[np.ndarray, np.ndarray]:
         """Every residual in one vector, and its Jacobian."""
         names = sorted(self.residuals)
-        slopes = [self.residual_slopes[name].reshape(self.residuals[name].size, -1) for name in names]
-        return np.concatenate([self.residuals[name].ravel() for name in names]), np.concatenate(slopes)
+        jacobians = [self.residual_jacobians[name].reshape(self.residuals[name].size, -1) for name in names]
+        return np.concatenate([self.residuals[name].ravel() for name in names]), np.concatenate(jacobians)
 
 
 def pack(history: History, options: AssessmentOptions, log_reference: np.ndarray | None = None) -> Inputs:
@@ -125,20 +134,20 @@ def pack(history: History, options: AssessmentOptions, log_reference: np.ndarray
 
 def linearise(vector: np.ndarray, inputs: Inputs) -> Linearised:
     """Residuals and outputs at ``vector``, with exact first derivatives."""
-    slopes, values = _compiled("slopes")(vector, inputs)
-    return Linearised(values[0], values[1], slopes[0], slopes[1])
+    jacobians, values = _compiled("jacobian")(vector, inputs)
+    return Linearised(values[0], values[1], jacobians[0], jacobians[1])
 
 
 def value_and_gradient(vector: np.ndarray, inputs: Inputs) -> tuple[float, np.ndarray]:
     """The objective, less the terms that depend on the SDs alone, and its exact gradient."""
-    residuals, slopes = linearise(vector, inputs).stacked()
-    return float(residuals @ residuals / 2), residuals @ slopes
+    residuals, jacobian = linearise(vector, inputs).stacked()
+    return float(residuals @ residuals / 2), residuals @ jacobian
 
 
 def hessian(vector: np.ndarray, inputs: Inputs) -> np.ndarray:
     """Exact second derivatives of the objective."""
-    residuals, slopes = linearise(vector, inputs).stacked()
-    return slopes.T @ slopes + weighted_curvature(vector, inputs, np.tile(residuals, (vector.size, 1)))
+    residuals, jacobian = linearise(vector, inputs).stacked()
+    return jacobian.T @ jacobian + weighted_curvature(vector, inputs, np.tile(residuals, (vector.size, 1)))
 
 
 def weighted_curvature(vector: np.ndarray, inputs: Inputs, weights: np.ndarray) -> np.ndarray:
@@ -148,9 +157,11 @@ def weighted_curvature(vector: np.ndarray, inputs: Inputs, weights: np.ndarray) 
 
 @cache
 def _compiled(which: str) -> Callable[..., Any]:
+    """The "jacobian" or the "curvature" of the model, compiled once by JAX, as a function of numpy arrays."""
     jax = import_extra("jax", "assess")
 
-    def twice(vector: Array, inputs: Inputs) -> tuple[Any, Any]:
+    def with_values(vector: Array, inputs: Inputs) -> tuple[Any, Any]:
+        """JAX differentiates the first of the pair, and returns the second as it is."""
         both = _model(Parameters.of(vector), inputs, jax)
         return both, both
 
@@ -165,7 +176,7 @@ def _compiled(which: str) -> Callable[..., Any]:
         return jax.vmap(row)(jax.numpy.eye(vector.size), weights)
 
     function = jax.jit(
-        jax.jacfwd(twice, has_aux=True) if which == "slopes" else curvature,
+        jax.jacfwd(with_values, has_aux=True) if which == "jacobian" else curvature,
         compiler_options=_quick_compilation(jax),
     )
 
@@ -194,16 +205,23 @@ def _double_precision(jax: Any) -> Any:
 
 
 def _model(p: Parameters, inputs: Inputs, jax: Any) -> tuple[dict[str, Array], dict[str, Array]]:
+    """The standardised residuals, whose squares sum to twice the objective, and the model's outputs.
+
+    Years are along the last axis. Numbers are animals, habitat is in km², and the indices follow density per m².
+    """
     xp, constants = jax.numpy, inputs.constants
     rates = dynamics.Rates(
         jax.nn.sigmoid(p.logit_growth), xp.exp(p.log_box_decay), constants["spat_mortality"]
     )
     mortality = xp.exp(p.log_mortality + p.mortality_deviations)
     recruitment = xp.exp(p.log_recruitment + p.recruitment_deviations)
-    states, escaped, overstep = _run(p, inputs, rates, recruitment, mortality, jax)
+    states, escaped, overstep = _run_years(p, inputs, rates, recruitment, mortality, jax)
     area = dynamics.habitat(inputs.habitat_km2, inputs.habitat_at, inputs.added_km2, p.habitat_decay, xp)
     log_expected, log_q = _indices(xp.log(states / (area * M2_PER_KM2)), escaped[1], inputs, xp)
-    log_summer = xp.log((states[1:3] * escaped).sum(0)) - constants["mortality_before_abundance"] * mortality
+    log_summer = (
+        xp.log((states[dynamics.ADULTS] * escaped).sum(0))
+        - constants["mortality_before_abundance"] * mortality
+    )
     settled = dynamics.equilibrium(
         xp.exp(p.log_recruitment), escaped[:, 0], xp.exp(p.log_mortality), rates, xp
     )
@@ -232,7 +250,7 @@ def _model(p: Parameters, inputs: Inputs, jax: Any) -> tuple[dict[str, Array], d
     return residuals, outputs
 
 
-def _run(
+def _run_years(
     p: Parameters, inputs: Inputs, rates: dynamics.Rates, recruitment: Array, mortality: Array, jax: Any
 ) -> tuple[Array, Array, Array]:
     """States, shares escaping harvest and oversteps, with years along the last axis."""
@@ -240,7 +258,9 @@ def _run(
 
     def step(state: Array, year: tuple[Array, Array, Array]) -> tuple[Array, tuple[Array, Array, Array]]:
         harvest, rate, new_spat = year
-        escaped, overstep = dynamics.escapement(harvest, state[1:3], constants["max_exploitation"], xp)
+        escaped, overstep = dynamics.escapement(
+            harvest, state[dynamics.ADULTS], constants["max_exploitation"], xp
+        )
         return dynamics.next_year(state, escaped, rate, new_spat, rates, xp), (state, escaped, overstep)
 
     new_spat = xp.roll(recruitment, -1) + constants["planted_survival"] * inputs.planted_spat
@@ -250,7 +270,11 @@ def _run(
 
 
 def _indices(log_density: Array, escaped: Array, inputs: Inputs, xp: Any) -> tuple[Array, Array]:
-    """Expected log indices and the analytic log catchabilities; a gear's two periods share one."""
+    """Expected log indices, (series, 2, years), and the log catchabilities, (series,).
+
+    log index = log q + log density + log(1 - taken × (1 - escaped)), where ``taken`` is the share of the season's
+    harvest before the observation. log q is the mean that fits this best; a gear's two periods share one.
+    """
     gears = inputs.observed.shape[0] - len(STAGES)
     at_start = xp.concatenate([log_density, xp.tile(log_density[STAGES.index("market")], (gears, 1))])
     available = at_start[:, None] + xp.log(1 - inputs.harvest_taken + inputs.harvest_taken * escaped)

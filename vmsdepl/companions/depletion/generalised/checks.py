@@ -8,26 +8,30 @@ from scipy import special
 
 from vmsdepl.companions.depletion.diagnostics import Check, check_table
 from vmsdepl.companions.depletion.generalised.model import ABUNDANCE_POWER, MORTALITY, PULSES, SHARE, Models
-from vmsdepl.companions.depletion.generalised.search import SPARE_PERIODS, Search
+from vmsdepl.companions.depletion.generalised.search import MIN_RESIDUAL_DF, Search
 from vmsdepl.core.cautions import Basis, Caution
+
+# The factors by which a value that was held fixed is changed, to show how far N0 rests on it.
+_MORTALITY_FACTORS, _POWER_FACTORS = (0.5, 1.5), (0.75, 1.25)
 
 
 def check_model(search: Search, best: Models, periods: list[str]) -> pd.DataFrame:
     """F tests of one more step in abundance, and of freeing the abundance power and natural mortality."""
-    spare = int(search.spare(best)[0]) - 1
+    df = int(search.residual_df(best)[0]) - 1
     checks: list[Check] = []
-    if spare < SPARE_PERIODS:
+    if df < MIN_RESIDUAL_DF:
         return check_table(checks)
 
-    def test(wider: Models) -> tuple[float, float]:
+    def f_test(wider: Models) -> tuple[float, float]:
+        """F = df (exp(fall in deviance / n) - 1) for one more parameter, and its p-value."""
         gain = (search.season.deviance(best.squares) - search.season.deviance(wider.squares))[0]
-        f = spare * math.expm1(max(gain, 0) / len(search.season.rated))
-        return f, float(special.fdtrc(1, spare, f))
+        f = df * math.expm1(max(gain, 0) / len(search.season.rated))
+        return f, float(special.fdtrc(1, df, f))
 
-    slot = int(np.argmin(best.starts[0]))
+    slot = int(np.argmin(best.starts[0]))  # one that holds no pulse
     stepped = search.try_dates(best, slot, losses=True)[[0]]
-    f, p_value = test(stepped)
-    finding = _step(periods[stepped.starts[0, slot]], up=stepped.theta[0, PULSES + slot] > 0)
+    f, p_value = f_test(stepped)
+    finding = _step_caution(periods[stepped.starts[0, slot]], up=stepped.theta[0, PULSES + slot] > 0)
     checks.append(Check("another step", f, min(1.0, p_value * len(search.dates)), finding))
     for name, place in (("abundance power", ABUNDANCE_POWER), ("natural mortality", MORTALITY)):
         if not best.free[0, place]:
@@ -35,8 +39,12 @@ def check_model(search: Search, best: Models, periods: list[str]) -> pd.DataFram
             freed.free[0, place] = True
             freed = search.season.fit(freed)
             value = freed.theta[0, place]
-            finding = _mortality(value / search.season.periods) if place == MORTALITY else _power(value)
-            checks.append(Check(name, *test(freed), finding))
+            finding = (
+                _mortality_caution(value / search.season.periods)
+                if place == MORTALITY
+                else _power_caution(value)
+            )
+            checks.append(Check(name, *f_test(freed), finding))
     return check_table(checks)
 
 
@@ -45,8 +53,8 @@ def sensitivity(search: Search, best: Models) -> pd.DataFrame:
     changes = [
         (name, place, best.theta[0, place] * factor)
         for name, place, factors in (
-            ("natural_mortality", MORTALITY, (0.5, 1.5)),
-            ("abundance_power", ABUNDANCE_POWER, (0.75, 1.25)),
+            ("natural_mortality", MORTALITY, _MORTALITY_FACTORS),
+            ("abundance_power", ABUNDANCE_POWER, _POWER_FACTORS),
         )
         if not best.free[0, place] and best.theta[0, place] > 0
         for factor in factors
@@ -62,7 +70,7 @@ def sensitivity(search: Search, best: Models) -> pd.DataFrame:
     return pd.DataFrame({"setting": names, "value": values, "n0": n0})
 
 
-def _step(period: str, *, up: bool) -> Caution:
+def _step_caution(period: str, *, up: bool) -> Caution:
     if up:
         return Caution(
             "pulse-missed",
@@ -79,7 +87,7 @@ def _step(period: str, *, up: bool) -> Caution:
     )
 
 
-def _power(value: float) -> Caution:
+def _power_caution(value: float) -> Caution:
     return Caution(
         "abundance-power-differs",
         Basis.PUBLIC,
@@ -88,7 +96,7 @@ def _power(value: float) -> Caution:
     )
 
 
-def _mortality(value: float) -> Caution:
+def _mortality_caution(value: float) -> Caution:
     return Caution(
         "mortality-differs",
         Basis.PUBLIC,

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmsdepl.companions.depletion.generalised import model as m
+from vmsdepl.companions.depletion.generalised import model
 from vmsdepl.companions.depletion.generalised.checks import check_model, sensitivity
 from vmsdepl.companions.depletion.generalised.profiles import QUANTITIES, RATES, Profiles, profile
-from vmsdepl.companions.depletion.generalised.search import SPARE_PERIODS, Search
+from vmsdepl.companions.depletion.generalised.search import MIN_RESIDUAL_DF, Search
 from vmsdepl.companions.depletion.generalised.series import (
     animal_weights,
     elapsed_periods,
@@ -19,16 +19,18 @@ from vmsdepl.companions.depletion.generalised.series import (
 )
 from vmsdepl.companions.depletion.leslie_delury import series_points
 from vmsdepl.companions.depletion.options import DepleteOptions
-from vmsdepl.companions.depletion.result import NOT_IDENTIFIED, Depletion, slight_depletion
+from vmsdepl.companions.depletion.result import NOT_IDENTIFIED, SLIGHT_DEPLETION, Depletion, slight_depletion
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NO_DEPLETION, NOT_ESTIMABLE, OK, Estimate, as_columns
 from vmsdepl.core.formatting import number
 
 WIDEST = 4.0  # upper limit over lower; beyond it, abundance is not identified
-_NONE = 1e-3  # a share of the stock this small is no depletion
-_SHOWN = 12
-_ERROR_NAMES = {power: name for name, power in m.ERRORS.items()}
+_WIDE = 2  # upper limit over lower; beyond it, abundance is only weakly identified
+_NEGLIGIBLE = 1e-3  # a share of the stock, a mortality or a correlation this small counts as none
+_EMPTIED = 0.01  # a smaller share of all the animals left at the end draws a caution
+_MODELS_SHOWN = 12
+_ERROR_NAMES = {power: name for name, power in model.ERRORS.items()}
 
 
 def fit_open_season(series: pd.DataFrame, options: DepleteOptions) -> Depletion:
@@ -41,9 +43,9 @@ def fit_open_season(series: pd.DataFrame, options: DepleteOptions) -> Depletion:
             catch=series["catch"] / weight, other_removals=series["other_removals"] / weight
         )
     catch, removed = series["catch"].to_numpy(), (series["catch"] + series["other_removals"]).to_numpy()
-    season = m.Season.of(elapsed, catch, series["effort"].to_numpy(), removed)
+    season = model.Season.of(elapsed, catch, series["effort"].to_numpy(), removed)
     points = series_points(series.assign(elapsed=elapsed)).drop(columns="unit_weight", errors="ignore")
-    blank = Depletion(method="generalised", status=NOT_ESTIMABLE, total_catch=season.total, points=points)
+    unfitted = Depletion(method="generalised", status=NOT_ESTIMABLE, total_catch=season.total, points=points)
     try:
         search = Search(season, options, pulse_periods(series, options.pulses))
     except InputError as error:
@@ -52,17 +54,17 @@ def fit_open_season(series: pd.DataFrame, options: DepleteOptions) -> Depletion:
         plain = "The date given for the arrival of new animals does not suit this season."
         problem = f"{error.problem[0].upper()}{error.problem[1:]}."
         return replace(
-            blank,
+            unfitted,
             warnings=(Caution("pulse-misplaced", Basis.PUBLIC, problem, f"{error.remedy}.", plain=plain),),
         )
-    if reason := _why_not(search):
-        return replace(blank, warnings=(reason, *notes))
+    if reason := _why_not_estimable(search):
+        return replace(unfitted, warnings=(reason, *notes))
     ranked, names = search.run(), period_names(series)
     best, profiles = ranked[[0]], profile(search, ranked)
     found = _estimates(season, profiles)
     status, reasons = _status(search, best, found)
-    present, slopes = season.abundance(best.theta, best.starts)
-    fitted = season.typical_catch * np.exp(season.log_catch(best.theta, present, slopes)[0][0])
+    present, jacobian = season.abundance(best.theta, best.starts)
+    fitted = season.typical_catch * np.exp(season.log_catch(best.theta, present, jacobian)[0][0])
     points = points.assign(fitted=fitted / points["effort"])
     slots = [slot for slot in np.argsort(best.starts[0]) if best.starts[0, slot]]
     statistics = _statistics(search, best) | {
@@ -81,8 +83,8 @@ def fit_open_season(series: pd.DataFrame, options: DepleteOptions) -> Depletion:
         for slot, row in zip(slots, best.starts[0, slots], strict=True)
     ]
     diagnostics = check_model(search, best, names)
-    everyone = found["n_total"]
-    rate = season.total / everyone.estimate
+    n_total = found["n_total"]
+    rate = season.total / n_total.estimate
     parts: dict[str, Any] = {
         name: found[name]
         for name in QUANTITIES
@@ -91,14 +93,14 @@ def fit_open_season(series: pd.DataFrame, options: DepleteOptions) -> Depletion:
     if weight is not None:
         parts |= {"n0_numbers": found["n0"], "n0_weight": found["n0"].scaled(weight[0])}
     return replace(
-        blank,
+        unfitted,
         status=status,
         warnings=(*reasons, *notes),
         exploitation=Estimate(
             rate,
-            rate * everyone.se / everyone.estimate,
-            season.total / everyone.upper,
-            min(season.total / everyone.lower, 1),
+            rate * n_total.se / n_total.estimate,
+            season.total / n_total.upper,
+            min(season.total / n_total.lower, 1),
         ),
         statistics=statistics,
         points=points,
@@ -111,29 +113,37 @@ def fit_open_season(series: pd.DataFrame, options: DepleteOptions) -> Depletion:
     )
 
 
-def _estimates(season: m.Season, profiles: Profiles) -> dict[str, Estimate]:
+def _estimates(season: model.Season, profiles: Profiles) -> dict[str, Estimate]:
     """Each profiled quantity, in the user's units."""
-    half = math.exp(profiles.value[RATES.index("natural_mortality")] / season.periods / 2)
-    units = (half * season.typical_catch / season.typical_effort / season.total, 1 / season.periods, 1, 1)
+    half_period_mortality = math.exp(profiles.value[RATES.index("natural_mortality")] / season.periods / 2)
+    units = (
+        half_period_mortality * season.typical_catch / season.typical_effort / season.total,
+        1 / season.periods,
+        1,
+        1,
+    )
     names = [*QUANTITIES, *(f"pulse {slot}" for slot in range(len(profiles.value) - len(QUANTITIES)))]
     rows = zip(names, profiles.value, profiles.se, profiles.lower, profiles.upper, strict=True)
 
-    def size(share: float) -> float:
-        return season.total * max(1 / share - 1, 0) if share > _NONE else math.inf
+    def abundance(share: float) -> float:
+        """X, from its profiled form ``share = removals / (removals + X)``."""
+        return season.total * max(1 / share - 1, 0) if share > _NEGLIGIBLE else math.inf
 
     found = {}
     for place, (name, value, se, lower, upper) in enumerate(rows):
         if name in RATES:
             found[name] = Estimate(value, se or math.nan, lower, upper).scaled(units[place])
         else:
-            error = season.total * se / value**2 if se and value > _NONE else math.nan
-            found[name] = Estimate(size(value), error, min(size(upper), season.total / _NONE), size(lower))
+            error = season.total * se / value**2 if se and value > _NEGLIGIBLE else math.nan
+            found[name] = Estimate(
+                abundance(value), error, min(abundance(upper), season.total / _NEGLIGIBLE), abundance(lower)
+            )
     return found
 
 
-def _why_not(search: Search) -> Caution | None:
+def _why_not_estimable(search: Search) -> Caution | None:
     season, options = search.season, search.options
-    if (short := SPARE_PERIODS - search.spare(search.simplest)[0]) > 0:
+    if (short := MIN_RESIDUAL_DF - search.residual_df(search.simplest)[0]) > 0:
         return Caution(
             "too-few-periods",
             Basis.PUBLIC,
@@ -141,11 +151,11 @@ def _why_not(search: Search) -> Caution | None:
             "For a short, closed series, use leslie or ml.",
             plain="The season has too few periods to estimate the stock in this way.",
         )
-    if np.count_nonzero(season.catch) < SPARE_PERIODS:
+    if np.count_nonzero(season.catch) < MIN_RESIDUAL_DF:
         return Caution(
             "too-few-catches",
             Basis.PUBLIC,
-            f"Fewer than {SPARE_PERIODS} periods caught anything, which cannot show the course of a season.",
+            f"Fewer than {MIN_RESIDUAL_DF} periods caught anything, which cannot show the course of a season.",
             "For a closed population, use ml.",
         )
     if options.errors == "lognormal" and not season.catch.all():
@@ -156,7 +166,7 @@ def _why_not(search: Search) -> Caution | None:
             "Give --errors square-root.",
             plain="Some periods caught nothing, which the chosen method cannot handle.",
         )
-    if (options.natural_mortality or 0) * season.periods > m.MAX_MORTALITY:
+    if (options.natural_mortality or 0) * season.periods > model.MAX_MORTALITY:
         return Caution(
             "mortality-too-high",
             Basis.PUBLIC,
@@ -166,11 +176,12 @@ def _why_not(search: Search) -> Caution | None:
     return None
 
 
-def _status(search: Search, best: m.Models, found: dict[str, Estimate]) -> tuple[str, list[Caution]]:
+def _status(search: Search, best: model.Models, found: dict[str, Estimate]) -> tuple[str, list[Caution]]:
+    """The season determines abundance if the intervals of N0 and of N0 plus recruits are both narrow enough."""
     n0, theta = found["n0"], best.theta[0]
     if all(one.upper <= WIDEST * one.lower and one.upper < math.inf for one in (n0, found["n_total"])):
         return OK, []
-    if math.isinf(n0.estimate) and theta[m.MORTALITY] < _NONE:
+    if math.isinf(n0.estimate) and theta[model.MORTALITY] < _NEGLIGIBLE:
         return NO_DEPLETION, [
             Caution(
                 "no-depletion",
@@ -180,9 +191,9 @@ def _status(search: Search, best: m.Models, found: dict[str, Estimate]) -> tuple
                 plain="Catches did not fall as the season went on, so the size of the stock cannot be worked out.",
             )
         ]
-    fitted = {"--natural-mortality": m.MORTALITY, "--abundance-power": m.ABUNDANCE_POWER}
-    known = [name for name, place in fitted.items() if best.free[0, place]]
-    known += ["--pulses"] if search.most_pulses else []
+    fitted = {"--natural-mortality": model.MORTALITY, "--abundance-power": model.ABUNDANCE_POWER}
+    could_be_given = [name for name, place in fitted.items() if best.free[0, place]]
+    could_be_given += ["--pulses"] if search.most_pulses else []
     most = f"to {number(n0.upper)}" if n0.upper < math.inf else "upward"
     return NOT_IDENTIFIED, [
         Caution(
@@ -190,16 +201,17 @@ def _status(search: Search, best: m.Models, found: dict[str, Estimate]) -> tuple
             Basis.PUBLIC,
             f"The season does not determine abundance: N0 from {number(n0.lower)} {most} fits it about equally well, "
             "with other values of mortality, recruitment or catchability.",
-            f"If other studies give {' or '.join(known)}, supply that."
-            if known
+            f"If other studies give {' or '.join(could_be_given)}, supply that."
+            if could_be_given
             else "Rely on the limits only.",
         )
     ]
 
 
 def _cautions(search: Search, found: dict[str, Estimate], changed: pd.DataFrame) -> list[Caution]:
+    """For an identified fit. ``changed`` has N0 under other values of what was held fixed."""
     cautions, n0 = [], found["n0"]
-    if n0.upper > 2 * n0.lower:
+    if n0.upper > _WIDE * n0.lower:
         cautions.append(
             Caution(
                 "weakly-identified",
@@ -222,9 +234,9 @@ def _cautions(search: Search, found: dict[str, Estimate], changed: pd.DataFrame)
                 f"The interval takes the values held fixed as exact. N0 would lie outside it: {'; '.join(each)}.",
             )
         )
-    if search.season.total < 0.3 * found["n_total"].estimate:
+    if search.season.total < SLIGHT_DEPLETION * found["n_total"].estimate:
         cautions.append(slight_depletion(search.season.total / found["n_total"].estimate))
-    if found["n_end"].estimate < 0.01 * found["n_total"].estimate:
+    if found["n_end"].estimate < _EMPTIED * found["n_total"].estimate:
         cautions.append(
             Caution(
                 "stock-emptied",
@@ -236,49 +248,50 @@ def _cautions(search: Search, found: dict[str, Estimate], changed: pd.DataFrame)
     return cautions
 
 
-def _statistics(search: Search, best: m.Models) -> dict[str, Any]:
+def _statistics(search: Search, best: model.Models) -> dict[str, Any]:
+    """The best variant's own figures, with ``k`` of the catch equation back in the user's units."""
     season, theta = search.season, best.theta[0]
-    log_k = theta[m.LEVEL] + math.log(season.typical_catch) + theta[m.MORTALITY] / season.periods / 2
-    log_k -= theta[m.EFFORT_POWER] * math.log(season.typical_effort)
+    log_k = theta[model.LEVEL] + math.log(season.typical_catch) + theta[model.MORTALITY] / season.periods / 2
+    log_k -= theta[model.EFFORT_POWER] * math.log(season.typical_effort)
     return {
         "periods": len(season.rated),
-        "df": int(search.spare(best)[0]),
+        "df": int(search.residual_df(best)[0]),
         "errors": _ERROR_NAMES[best.errors[0]],
-        "sigma": math.sqrt(best.squares[0] / search.spare(best)[0]),
-        "serial_correlation": theta[m.SERIAL],
-        "steady_recruits": bool(best.free[0, m.STEADY]),
-        "k": math.exp(log_k) * (theta[m.SHARE] / season.total) ** theta[m.ABUNDANCE_POWER],
+        "sigma": math.sqrt(best.squares[0] / search.residual_df(best)[0]),
+        "serial_correlation": theta[model.SERIAL],
+        "steady_recruits": bool(best.free[0, model.STEADY]),
+        "k": math.exp(log_k) * (theta[model.SHARE] / season.total) ** theta[model.ABUNDANCE_POWER],
         "log_likelihood": -season.deviance(best.squares)[0] / 2,
         "aic": search.criterion(best)[0],
     }
 
 
-def _models(search: Search, ranked: m.Models, names: list[str]) -> pd.DataFrame:
+def _models(search: Search, ranked: model.Models, names: list[str]) -> pd.DataFrame:
     """The best variants, and the best with each number of pulses."""
-    optional = [m.SERIAL, m.STEADY]
-    # Copies of simpler ones.
-    idle = (ranked.free[:, optional] & (ranked.theta[:, optional] < _NONE)).any(axis=1)
+    optional = [model.SERIAL, model.STEADY]
+    # A variant whose optional term was fitted as zero only repeats a simpler one.
+    redundant = (ranked.free[:, optional] & (ranked.theta[:, optional] < _NEGLIGIBLE)).any(axis=1)
     rows = np.union1d(
-        np.flatnonzero(~idle)[:_SHOWN], np.unique(search.searched(ranked), return_index=True)[1]
+        np.flatnonzero(~redundant)[:_MODELS_SHOWN], np.unique(search.searched(ranked), return_index=True)[1]
     )
     models, season = ranked[rows], search.season
-    share, criterion = models.theta[:, m.SHARE], search.criterion(models)
-    n0 = np.where(share > _NONE, season.total / np.maximum(share, _NONE), math.inf)
-    recruits = models.theta[:, m.STEADY :].sum(axis=1)
+    share, criterion = models.theta[:, model.SHARE], search.criterion(models)
+    n0 = np.where(share > _NEGLIGIBLE, season.total / np.maximum(share, _NEGLIGIBLE), math.inf)
+    recruits = models.theta[:, model.STEADY :].sum(axis=1)
     return pd.DataFrame(
         {
             "pulses": [
                 ", ".join(names[row] for row in sorted(starts) if row) or "none" for starts in models.starts
             ],
-            "steady_recruits": models.free[:, m.STEADY],
+            "steady_recruits": models.free[:, model.STEADY],
             "errors": [_ERROR_NAMES[power] for power in models.errors],
-            "natural_mortality": models.theta[:, m.MORTALITY] / season.periods,
-            "effort_power": models.theta[:, m.EFFORT_POWER],
-            "abundance_power": models.theta[:, m.ABUNDANCE_POWER],
-            "serial_correlation": models.theta[:, m.SERIAL],
+            "natural_mortality": models.theta[:, model.MORTALITY] / season.periods,
+            "effort_power": models.theta[:, model.EFFORT_POWER],
+            "abundance_power": models.theta[:, model.ABUNDANCE_POWER],
+            "serial_correlation": models.theta[:, model.SERIAL],
             "n0": n0,
             "recruits": np.where(recruits > 0, n0, 0) * recruits,
-            "parameters": len(season.rated) - search.spare(models) + 1,
+            "parameters": len(season.rated) - search.residual_df(models) + 1,
             "log_likelihood": -season.deviance(models.squares) / 2,
             "delta_aic": criterion - criterion[0],
         }

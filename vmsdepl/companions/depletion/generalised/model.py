@@ -18,22 +18,43 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from vmsdepl.stats.constants import TINY
 from vmsdepl.stats.least_squares import Rows, solve_many
 from vmsdepl.stats.regression import Floats
 
 # The parameters, in order. MORTALITY is over the whole season. STEADY is the recruits that arrive evenly through
 # it, and from PULSES on each is a pulse; both are over N0.
 LEVEL, SHARE, MORTALITY, EFFORT_POWER, ABUNDANCE_POWER, SERIAL, STEADY, PULSES = range(8)
-MAX_MORTALITY = 10.0
-_LOWER, _UPPER = (-30, 0, 0, 0.1, 0.1, 0, 0), (30, 1e3, MAX_MORTALITY, 4, 4, 0.9, 1e3)
+MAX_MORTALITY = 10.0  # next to no animal would last such a season
+MAX_SERIAL = 0.9  # of the correlation between successive errors
+_MAX_OVER_N0 = 1e3  # of removals or recruits
+_BOUNDS = {
+    LEVEL: (-30, 30),
+    SHARE: (0, _MAX_OVER_N0),
+    MORTALITY: (0, MAX_MORTALITY),
+    EFFORT_POWER: (0.1, 4),
+    ABUNDANCE_POWER: (0.1, 4),
+    SERIAL: (0, MAX_SERIAL),
+    STEADY: (0, _MAX_OVER_N0),
+}
 # Catch and prediction are compared after raising both to this power; 0 stands for the logarithm.
 ERRORS = {"lognormal": 0.0, "square-root": 0.5, "normal": 1.0}
 _OVERDRAWN = 100.0  # the residual for each N0 that is caught without being there
+_MIN_MORTALITY = 1e-6  # stands for zero where steady recruitment divides by the mortality
+_NEARLY_ZERO = 1e-9  # stands for an abundance or a power of zero, so that a bad trial stays finite
+_MAX_EXPONENT = 50  # likewise keeps a bad trial's predicted catch finite
+MIN_VARIANCE = 1e-8  # of the scaled catches: scatter under a hundredth of a percent counts as none
+_ROUGH_FIT, _FULL_FIT = (1e-3, 12), (1e-6, 60)  # the tolerance of each, and its most steps
 
 
 @dataclass(frozen=True, eq=False)
 class Models:
-    """A row a variant. ``starts`` has the period of each pulse, and 0 where there is none."""
+    """Variants of the model, one in each row.
+
+    ``theta`` holds the parameters and ``free`` marks those that are fitted, both (rows, parameters). ``starts``,
+    (rows, pulse slots), has the period of each pulse, and 0 where there is none. ``errors`` is a power from
+    ``ERRORS`` and ``squares`` the sum of squared residuals, both (rows,).
+    """
 
     theta: Floats
     free: NDArray[np.bool_]
@@ -59,7 +80,8 @@ class Season:
     """A series, scaled so that its parameters are near 1.
 
     ``time`` runs from 0 to 1, at the start of each period and the end of the last. ``removed`` sums to 1.
-    ``catch`` and ``log_effort`` are those of the ``rated`` periods, relative to their geometric means.
+    ``rated`` lists the periods that have effort, and so a catch rate. ``catch`` and ``log_effort`` are those of
+    these periods, relative to their geometric means.
     """
 
     time: Floats
@@ -85,93 +107,114 @@ class Season:
         return cls(time, periods, *scaled, float(removed.sum()), typical_catch, typical_effort)
 
     def abundance(self, theta: Floats, starts: Rows) -> tuple[Floats, Floats]:
-        """N / N0 at each time, and its slopes (row, parameter, time)."""
+        """N / N0 by the module's first equation, (rows, times), and its Jacobian, (rows, parameters, times)."""
         mortality, share = theta[:, [MORTALITY]], theta[:, [SHARE]]
         middle, arrival = self.time[:-1] + 0.5 / self.periods, self.time[starts]
         survival = np.exp(-mortality * self.time)
-        taken, dated = np.zeros((2, *survival.shape))
+        # Removals so far, each raised to the animals at the start that it stands for; and the same times their dates.
+        taken, taken_times_date = np.zeros((2, *survival.shape))
         as_at_start = self.removed * np.exp(mortality * middle)
-        taken[:, 1:], dated[:, 1:] = as_at_start.cumsum(axis=1), (as_at_start * middle).cumsum(axis=1)
-        slopes = np.zeros((*theta.shape, len(self.time)))
+        taken[:, 1:], taken_times_date[:, 1:] = (
+            as_at_start.cumsum(axis=1),
+            (as_at_start * middle).cumsum(axis=1),
+        )
+        jacobian = np.zeros((*theta.shape, len(self.time)))
         arrived = (np.arange(len(self.time)) >= starts[..., None]) & (starts[..., None] > 0)
-        slopes[:, PULSES:] = arrived * np.exp(mortality * arrival)[..., None] * survival[:, None]
-        slopes[:, SHARE] = -survival * taken
-        recruits = theta[:, PULSES:, None] * slopes[:, PULSES:]
-        present = survival + recruits.sum(axis=1) + share * slopes[:, SHARE]
-        slopes[:, MORTALITY] = (recruits * arrival[..., None]).sum(axis=1) - share * survival * dated
-        slopes[:, MORTALITY] -= self.time * present
-        rate = np.maximum(mortality, 1e-6)
-        slopes[:, STEADY] = -np.expm1(-rate * self.time) / rate
-        slopes[:, MORTALITY] += (
-            theta[:, [STEADY]] * (self.time * np.exp(-rate * self.time) - slopes[:, STEADY]) / rate
+        jacobian[:, PULSES:] = arrived * np.exp(mortality * arrival)[..., None] * survival[:, None]
+        jacobian[:, SHARE] = -survival * taken
+        recruits = theta[:, PULSES:, None] * jacobian[:, PULSES:]
+        present = survival + recruits.sum(axis=1) + share * jacobian[:, SHARE]
+        jacobian[:, MORTALITY] = (recruits * arrival[..., None]).sum(
+            axis=1
+        ) - share * survival * taken_times_date
+        jacobian[:, MORTALITY] -= self.time * present
+        # Of recruits that arrive at a steady rate of 1, (1 - exp(-M t)) / M are alive at time t.
+        rate = np.maximum(mortality, _MIN_MORTALITY)
+        jacobian[:, STEADY] = -np.expm1(-rate * self.time) / rate
+        jacobian[:, MORTALITY] += (
+            theta[:, [STEADY]] * (self.time * np.exp(-rate * self.time) - jacobian[:, STEADY]) / rate
         )
-        return present + theta[:, [STEADY]] * slopes[:, STEADY], slopes
+        return present + theta[:, [STEADY]] * jacobian[:, STEADY], jacobian
 
-    def log_catch(self, theta: Floats, present: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-        """The logarithm of the predicted catch, and its slopes."""
-        floor = np.maximum(theta[:, [SHARE]] * self.removed[self.rated] / 2, 1e-9)  # keeps a bad trial finite
+    def log_catch(self, theta: Floats, present: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
+        """log C = level + alpha log E + beta log(N / N0) in the rated periods, (rows, rated), and its Jacobian.
+
+        ``present`` and its ``jacobian`` come from :meth:`abundance`. N is kept above half of the period's removals.
+        """
+        floor = np.maximum(theta[:, [SHARE]] * self.removed[self.rated] / 2, _NEARLY_ZERO)
         present, power = np.maximum(present[:, self.rated], floor), theta[:, [ABUNDANCE_POWER]]
-        slopes = slopes[:, :, self.rated] * (power * (present > floor) / present)[:, None]
-        slopes[:, LEVEL], slopes[:, EFFORT_POWER], slopes[:, ABUNDANCE_POWER] = (
-            1,
-            self.log_effort,
-            np.log(present),
-        )
+        jacobian = jacobian[:, :, self.rated] * (power * (present > floor) / present)[:, None]
+        jacobian[:, LEVEL] = 1
+        jacobian[:, EFFORT_POWER] = self.log_effort
+        jacobian[:, ABUNDANCE_POWER] = np.log(present)
         level = theta[:, [LEVEL]] + theta[:, [EFFORT_POWER]] * self.log_effort
-        return level + power * slopes[:, ABUNDANCE_POWER], slopes
+        return level + power * jacobian[:, ABUNDANCE_POWER], jacobian
 
     def residuals(
-        self, theta: Floats, errors: Floats, present: Floats, slopes: Floats
+        self, theta: Floats, errors: Floats, present: Floats, d_present: Floats
     ) -> tuple[Floats, Floats]:
-        """Independent residuals and their slopes. The last one forbids catching more than there is.
+        """Independent residuals, (rows, rated + 1), and their Jacobian, (rows, parameters, rated + 1).
 
-        The likelihood's Jacobians are folded in, so any two variants compare by ``n log(sum of squares)``.
+        With the power λ of ``errors``, e = (predicted^λ - catch^λ) / λ, or the log of their ratio at λ = 0. With
+        serial correlation r, the residuals are e_t - r e_(t-1), and e_1 √(1 - r²) for the first. The determinants
+        of these transformations are folded in, so any two variants compare by ``n log(sum of squares)``. The last
+        residual is a penalty for catching more than there is.
         """
-        log_catch, by_log = self.log_catch(theta, present, slopes)
+        log_catch, d_log_catch = self.log_catch(theta, present, d_present)
         power, count = errors[:, None], len(self.rated)
-        stretch = np.exp(np.minimum(power * log_catch, 50))
-        logged = log_catch - np.log(np.maximum(self.catch, 1e-300))
-        raw = np.where(power == 0, logged, (stretch - self.catch**power) / np.maximum(power, 1e-9))
-        values, by = np.empty((len(theta), count + 1)), np.empty((*theta.shape, count + 1))
-        values[:, :-1], by[:, :, :-1] = raw, by_log * stretch[:, None]
+        raised = np.exp(np.minimum(power * log_catch, _MAX_EXPONENT))
+        log_ratio = log_catch - np.log(np.maximum(self.catch, TINY))
+        raw = np.where(power == 0, log_ratio, (raised - self.catch**power) / np.maximum(power, _NEARLY_ZERO))
+        values, jacobian = np.empty((len(theta), count + 1)), np.empty((*theta.shape, count + 1))
+        values[:, :-1], jacobian[:, :, :-1] = raw, d_log_catch * raised[:, None]
+
+        # Take out the serial correlation.
         serial = theta[:, [SERIAL]]
-        rest = 1 - serial**2
+        innovation_share = 1 - serial**2
         if serial.any():
             values[:, 1:-1] -= serial * raw[:, :-1]
-            by[:, :, 1:-1] -= serial[..., None] * by[:, :, :-2]
-            values[:, :1] *= np.sqrt(rest)
-            by[:, :, 0] *= np.sqrt(rest)
-        by[:, SERIAL, 1:-1], by[:, SERIAL, :1] = -raw[:, :-1], -serial / np.sqrt(rest) * raw[:, :1]
-        by[:, SERIAL, :-1] += values[:, :-1] * serial / (count * rest)
-        values[:, :-1] *= rest ** (-0.5 / count)
-        by[:, :, :-1] *= (rest ** (-0.5 / count))[..., None]
+            jacobian[:, :, 1:-1] -= serial[..., None] * jacobian[:, :, :-2]
+            values[:, :1] *= np.sqrt(innovation_share)
+            jacobian[:, :, 0] *= np.sqrt(innovation_share)
+        jacobian[:, SERIAL, 1:-1], jacobian[:, SERIAL, :1] = (
+            -raw[:, :-1],
+            -serial / np.sqrt(innovation_share) * raw[:, :1],
+        )
+
+        # Fold in the determinant of that transformation.
+        jacobian[:, SERIAL, :-1] += values[:, :-1] * serial / (count * innovation_share)
+        values[:, :-1] *= innovation_share ** (-0.5 / count)
+        jacobian[:, :, :-1] *= (innovation_share ** (-0.5 / count))[..., None]
+
+        # The penalty, on what each period would have to remove beyond the animals present.
         needed = self.removed * np.exp(theta[:, [MORTALITY]] * 0.5 / self.periods)
-        short = np.maximum(theta[:, [SHARE]] * needed - present[:, :-1], 0)
-        values[:, -1] = _OVERDRAWN * short.sum(axis=1)
-        by[:, :, -1] = -_OVERDRAWN * (slopes[:, :, :-1] @ (short > 0)[..., None])[..., 0]
-        by[:, SHARE, -1] += _OVERDRAWN * (needed * (short > 0)).sum(axis=1)
-        return values, by
+        shortfall = np.maximum(theta[:, [SHARE]] * needed - present[:, :-1], 0)
+        values[:, -1] = _OVERDRAWN * shortfall.sum(axis=1)
+        jacobian[:, :, -1] = -_OVERDRAWN * (d_present[:, :, :-1] @ (shortfall > 0)[..., None])[..., 0]
+        jacobian[:, SHARE, -1] += _OVERDRAWN * (needed * (shortfall > 0)).sum(axis=1)
+        return values, jacobian
 
     def fit(self, models: Models, *, roughly: bool = False, losses: bool = False) -> Models:
         """Each variant at its nearest maximum. With ``losses``, a pulse may be negative."""
 
-        def residuals(theta: Floats, rows: Rows) -> tuple[Floats, Floats]:
+        def residuals_of_rows(theta: Floats, rows: Rows) -> tuple[Floats, Floats]:
             return self.residuals(theta, models.errors[rows], *self.abundance(theta, models.starts[rows]))
 
         limits = bounds(models, losses=losses)
-        tolerance, steps = (1e-3, 12) if roughly else (1e-6, 60)
+        tolerance, steps = _ROUGH_FIT if roughly else _FULL_FIT
         theta, squares = solve_many(
-            residuals, models.theta, models.free, limits, tolerance=tolerance, steps=steps
+            residuals_of_rows, models.theta, models.free, limits, tolerance=tolerance, steps=steps
         )
         return replace(models, theta=theta, squares=squares)
 
     def deviance(self, squares: Floats) -> Floats:
-        """Minus twice the log-likelihood. Scatter under a hundredth of a percent counts as none."""
+        """Minus twice the log-likelihood of n rated periods: n (log(2π squares / n) + 1), in the catch's own unit."""
         count = len(self.rated)
-        return count * (np.log(2 * np.pi * (squares / count + 1e-8) * self.typical_catch**2) + 1)
+        return count * (np.log(2 * np.pi * (squares / count + MIN_VARIANCE) * self.typical_catch**2) + 1)
 
 
 def bounds(models: Models, *, losses: bool = False) -> tuple[Floats, Floats]:
     """The least and the most that each parameter may be."""
     pulses = models.starts.shape[1]
-    return np.append(_LOWER, [-1.0 if losses else 0.0] * pulses), np.append(_UPPER, [1e3] * pulses)
+    lower, upper = zip(*_BOUNDS.values(), strict=True)
+    return np.append(lower, [-1.0 if losses else 0.0] * pulses), np.append(upper, [_MAX_OVER_N0] * pulses)

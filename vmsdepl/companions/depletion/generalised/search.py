@@ -1,6 +1,7 @@
 """Which pulses, powers and errors a season supports, by AIC."""
 
 import itertools
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,21 +11,28 @@ from vmsdepl.companions.depletion.generalised.model import (
     ABUNDANCE_POWER,
     EFFORT_POWER,
     ERRORS,
+    LEVEL,
     MORTALITY,
     PULSES,
     SERIAL,
+    SHARE,
     STEADY,
     Models,
     Season,
 )
 from vmsdepl.companions.depletion.options import DepleteOptions, Power
+from vmsdepl.stats.constants import RELATIVE_TOLERANCE
 from vmsdepl.stats.least_squares import Rows
 from vmsdepl.stats.regression import Floats
 
-MAX_PULSES = 3
-SPARE_PERIODS = 4  # beyond the parameters, to measure the scatter with
+MAX_PULSES = 3  # that are searched for by default
+MIN_RESIDUAL_DF = 4  # periods beyond the parameters, to measure the scatter with
 _KEPT = 3  # sets of dates for each number of pulses
 _MAX_DATES = 120  # a longer series is searched coarsely, and then near the best
+_FULL_FIT_WITHIN = 15  # a variant is fitted in full if its rough fit is within this much AIC of the best
+_START_SHARE, _START_MORTALITY = 0.5, 0.3
+_START_GIVEN_PULSE, _START_SOUGHT_PULSE = 0.3, 0.1  # over N0
+_OTHER_START_POWERS = (0.5, 2)  # of abundance, since its ridge with N0 may have several maxima
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,20 +56,26 @@ class Search:
 
     @cached_property
     def simplest(self) -> Models:
-        """With the given pulses, and only what must be fitted left free. It has room for one pulse too many."""
+        """With the given pulses, and only what must be fitted left free.
+
+        It has one more slot than there can be pulses, in which the checks try another step.
+        """
         options, slots = self.options, len(self.given) + self.most_pulses + 1
-        theta = np.append([0, 0.5, 0.3, 1, 1, 0, 0], np.where(np.arange(slots) < len(self.given), 0.3, 0))
-        free = np.append(
-            [True, True, options.natural_mortality is None, False, False, False, False], theta[PULSES:] > 0
-        )
-        if options.natural_mortality is not None:
+        theta, free = np.zeros(PULSES + slots), np.zeros(PULSES + slots, bool)
+        given = slice(PULSES, PULSES + len(self.given))
+        theta[SHARE], theta[given] = _START_SHARE, _START_GIVEN_PULSE
+        free[LEVEL] = free[SHARE] = free[given] = True
+        if options.natural_mortality is None:
+            theta[MORTALITY], free[MORTALITY] = _START_MORTALITY, True
+        else:
             theta[MORTALITY] = options.natural_mortality * self.season.periods
         for place, power in self._powers.items():
-            theta[place], free[place] = 1 if isinstance(power, str) else power, power == "fit"
+            theta[place] = 1 if isinstance(power, str) else power
+            free[place] = power == "fit"
         starts = np.append(np.array(self.given, np.intp), np.zeros(slots - len(self.given), np.intp))
         return Models(theta[None], free[None], starts[None], np.array(self._errors[:1]), np.zeros(1))
 
-    def spare(self, models: Models) -> Rows:
+    def residual_df(self, models: Models) -> Rows:
         """Periods with a rate, less the parameters. A date that was searched for counts as one."""
         return len(self.season.rated) - models.free.sum(axis=1) - self.searched(models)
 
@@ -70,13 +84,13 @@ class Search:
         return np.count_nonzero(models.starts, axis=1) - len(self.given)
 
     def aic(self, models: Models) -> Floats:
-        """AIC with the small-sample correction; the scatter is one more parameter.
+        """deviance + 2 k n / (n - k - 1), for n rated periods and k parameters, of which the scatter is one.
 
         Steady recruitment is charged double. It can mimic any slowing of the decline, so it needs real evidence.
         """
-        count, spare = len(self.season.rated), self.spare(models)
-        penalty = 2 * (count - spare + 1) * count / np.maximum(spare - 2, 1) + 2 * models.free[:, STEADY]
-        return np.where(spare < SPARE_PERIODS, np.inf, self.season.deviance(models.squares) + penalty)
+        count, df = len(self.season.rated), self.residual_df(models)
+        penalty = 2 * (count - df + 1) * count / np.maximum(df - 2, 1) + 2 * models.free[:, STEADY]
+        return np.where(df < MIN_RESIDUAL_DF, np.inf, self.season.deviance(models.squares) + penalty)
 
     def criterion(self, models: Models) -> Floats:
         """AIC, with a searched date charged ``2 log(dates)`` and not 2: the best of many dates always looks good."""
@@ -99,17 +113,19 @@ class Search:
     def try_dates(self, model: Models, slot: int, *, losses: bool = False) -> Models:
         """One variant with its pulse in ``slot`` at each date that is open, best first."""
         dates = np.setdiff1d(self.dates, np.delete(model.starts[0], slot))
-        stride = -(-len(dates) // _MAX_DATES)
-        found = self._at(model, slot, dates[:: max(stride, 1)], losses)
+        stride = math.ceil(len(dates) / _MAX_DATES)
+        found = self._fit_at_dates(model, slot, dates[:: max(stride, 1)], losses)
         if stride > 1:
             near = np.abs(np.arange(len(dates)) - np.searchsorted(dates, found.starts[0, slot])) <= stride
-            found = self._at(model, slot, dates[near], losses)
+            found = self._fit_at_dates(model, slot, dates[near], losses)
         return found
 
-    def _at(self, model: Models, slot: int, dates: Rows, losses: bool) -> Models:
+    def _fit_at_dates(self, model: Models, slot: int, dates: Rows, losses: bool) -> Models:
         trials = model[np.zeros(len(dates), np.intp)]
         trials.starts[:, slot], trials.free[:, PULSES + slot] = dates, True
-        trials.theta[:, PULSES + slot] = np.maximum(trials.theta[:, PULSES + slot], 0 if losses else 0.1)
+        trials.theta[:, PULSES + slot] = np.maximum(
+            trials.theta[:, PULSES + slot], 0 if losses else _START_SOUGHT_PULSE
+        )
         trials = self.season.fit(trials, roughly=True, losses=losses)
         return trials[np.argsort(trials.squares)]
 
@@ -118,14 +134,14 @@ class Search:
         best = self.season.fit(first)
         kept, fixed = [best], len(self.given)
         for slot in range(fixed, fixed + self.most_pulses):
-            if self.spare(best)[0] < SPARE_PERIODS + 2:
+            if self.residual_df(best)[0] < MIN_RESIDUAL_DF + 2:  # a pulse takes two: its size and its date
                 break
             tried = []
             for moved in (slot, *range(fixed, slot)):
                 tried.append(self.try_dates(best, moved))
                 best = tried[-1][[0]]
-            level = _distinct(Models.join(tried))
-            kept.append(level[np.argsort(level.squares)[:_KEPT]])
+            candidates = _distinct(Models.join(tried))
+            kept.append(candidates[np.argsort(candidates.squares)[:_KEPT]])
         return Models.join(kept)
 
     def _variants(self, dated: Models) -> Models:
@@ -134,21 +150,23 @@ class Search:
         optional += [STEADY] if self.most_pulses else []
         choices = itertools.product(self._errors, *[(False, True)] * len(optional))
         variants = []
-        for errors, *frees in choices:
+        for errors, *is_free in choices:
             one = dated[np.arange(len(dated))]
-            one.errors[:], one.free[:, optional] = errors, frees
-            one.theta[:, optional] = np.where(frees, one.theta[:, optional], self.simplest.theta[:, optional])
+            one.errors[:], one.free[:, optional] = errors, is_free
+            one.theta[:, optional] = np.where(
+                is_free, one.theta[:, optional], self.simplest.theta[:, optional]
+            )
             variants.append(one)
-            if one.free[0, ABUNDANCE_POWER]:  # its ridge with N0 may have several summits
-                for power in (0.5, 2):
+            if one.free[0, ABUNDANCE_POWER]:
+                for power in _OTHER_START_POWERS:
                     variants.append(one[np.arange(len(one))])
                     variants[-1].theta[:, ABUNDANCE_POWER] = power
         rough = self.season.fit(Models.join(variants), roughly=True)
         criterion = self.criterion(rough)
-        worth = criterion < criterion.min() + 15
+        promising = criterion < criterion.min() + _FULL_FIT_WITHIN
         for pulses in np.unique(self.searched(rough)):  # and the best with each number of pulses, to show
-            worth[np.argmin(np.where(self.searched(rough) == pulses, criterion, np.inf))] = True
-        return self.season.fit(rough[np.flatnonzero(worth)])
+            promising[np.argmin(np.where(self.searched(rough) == pulses, criterion, np.inf))] = True
+        return self.season.fit(rough[np.flatnonzero(promising)])
 
     def rank(self, models: Models) -> Models:
         """Each variant once, best first."""
@@ -158,7 +176,7 @@ class Search:
 
     @property
     def _effort_varies(self) -> bool:
-        return bool(np.ptp(self.season.log_effort) > 1e-9)
+        return bool(np.ptp(self.season.log_effort) > RELATIVE_TOLERANCE)
 
     @property
     def _powers(self) -> dict[int, Power]:

@@ -8,6 +8,15 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.stats.regression import Floats
 
+_USUAL_STEP_QUANTILE = 0.25  # low, so that gaps in the series do not set the length of a period
+_STEP_DECIMALS = 6
+_CALENDAR_STEPS_DAYS = (1, 7, 28, 29, 30, 31)  # days, weeks and months need no remark
+_LONG_GAP_PERIODS, _LONG_GAP_DIVISOR = (
+    3,
+    3,
+)  # a long gap is over three periods, and over a third of the season
+_ODD_WEIGHT_FACTOR = 8  # a mean weight this many times above or below the median may be in another unit
+
 
 def period_names(series: pd.DataFrame) -> list[str]:
     """Each period as a user would type it."""
@@ -22,10 +31,10 @@ def elapsed_periods(series: pd.DataFrame) -> tuple[Floats, list[Caution]]:
     clock = series["elapsed" if "elapsed" in series else "period"]
     dated = clock.dtype.kind == "M"
     steps = np.diff(((clock - clock.iloc[0]) / pd.Timedelta(days=1) if dated else clock).to_numpy(float))
-    usual = round(float(np.quantile(steps, 0.25, method="lower")), 6)
+    usual = round(float(np.quantile(steps, _USUAL_STEP_QUANTILE, method="lower")), _STEP_DECIMALS)
     steps = np.maximum(np.round(steps / usual), 1)  # months differ in length
     elapsed, notes = np.append(0, steps.cumsum()), []
-    if usual not in ((1, 7, 28, 29, 30, 31) if dated else (1,)):
+    if usual not in (_CALENDAR_STEPS_DAYS if dated else (1,)):
         notes.append(
             Caution(
                 "period-length",
@@ -34,7 +43,7 @@ def elapsed_periods(series: pd.DataFrame) -> tuple[Floats, list[Caution]]:
                 "a step of that length.",
             )
         )
-    if steps.max() > max(elapsed[-1] / 3, 3):
+    if steps.max() > max(elapsed[-1] / _LONG_GAP_DIVISOR, _LONG_GAP_PERIODS):
         notes.append(
             Caution(
                 "long-gap",
@@ -67,7 +76,9 @@ def animal_weights(
                 f"Periods without a mean weight ({blank}) take one from those before and after.",
             )
         )
-    if (odd := fished & (np.abs(np.log(weight / np.median(weight[fished]))) > np.log(8))).any():
+    if (
+        odd := fished & (np.abs(np.log(weight / np.median(weight[fished]))) > np.log(_ODD_WEIGHT_FACTOR))
+    ).any():
         notes.append(
             Caution(
                 "odd-mean-weight",
@@ -93,6 +104,7 @@ def pulse_periods(series: pd.DataFrame, labels: tuple[str, ...]) -> tuple[int, .
 
 
 def _row_of(label: str, names: list[str], period: pd.Series) -> int:
+    """The row for one pulse's ``label``. Where none fits, it is a row that :func:`pulse_periods` refuses."""
     if names.count(label) > 1:
         raise InputError(
             f"several periods are named {label!r}", "Give the rows dates, or number them throughout"
@@ -101,7 +113,7 @@ def _row_of(label: str, names: list[str], period: pd.Series) -> int:
         return names.index(label)
     if period.dtype.kind == "M":
         days = period.dt.tz_localize(None).dt.normalize()
-        day = pd.to_datetime(label[:10], format="%Y-%m-%d", errors="coerce")
+        day = pd.to_datetime(label[: len("YYYY-MM-DD")], format="%Y-%m-%d", errors="coerce")
         if pd.isna(day):
             return -1
         row = int(days.searchsorted(day, side="right")) - 1
