@@ -11,7 +11,9 @@ from vmsdepl.simulation.tow_shapes import along_tow
 
 _SLOWEST_ON_DECK_KN = 0.5
 _JOGGING_CIRCLE_M = 200
-_WEIGHING_ERROR = 0.02
+_WEIGHING_ERROR = 0.02  # log SD of a landed weight
+_HEADING_LEAD = 0.001  # a heading points to where the vessel will be after this share of its leg
+_DEGREE_DECIMALS = 4  # of a recorded position: about 10 m
 
 
 def ping_table(
@@ -31,31 +33,31 @@ def ping_table(
     first = spans.start.to_numpy() + rng.uniform(0, interval, len(spans))
     counts = np.ceil((spans.end.to_numpy() - first) / interval).astype(int)
     trip = np.repeat(spans.index.to_numpy(), counts)
-    hours = np.repeat(first, counts) + interval * (
-        np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
-    )
-    apart = 2 * legs.end_h.max()
-    rows = np.searchsorted(legs.trip * apart + legs.start_h, trip * apart + hours, side="right") - 1
+    number_in_trip = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+    hours = np.repeat(first, counts) + interval * number_in_trip
+    # Laying the trips end to end on one time axis lets a single search find every ping's leg.
+    stride_h = 2 * legs.end_h.max()
+    rows = np.searchsorted(legs.trip * stride_h + legs.start_h, trip * stride_h + hours, side="right") - 1
     leg = {name: column.to_numpy()[rows] for name, column in legs.items()}
-    lasting = leg["end_h"] - leg["start_h"]
-    position, ahead = (
-        leg["start"]
-        + along_tow(leg["step"], leg["bend"], leg["turn"], (hours - leg["start_h"]) / lasting + lead)
-        for lead in (0, 0.001)
-    )
-    speed = np.abs(leg["step"]) / lasting / METRES_PER_NM
+    leg_hours = leg["end_h"] - leg["start_h"]
+    share = (hours - leg["start_h"]) / leg_hours
+    position = leg["start"] + along_tow(leg["step"], leg["bend"], leg["turn"], share)
+    ahead = leg["start"] + along_tow(leg["step"], leg["bend"], leg["turn"], share + _HEADING_LEAD)
+    speed = np.abs(leg["step"]) / leg_hours / METRES_PER_NM
     if options.deck_speed:  # jogging in circles, which goes nowhere
         jogging = habits.uniform(_SLOWEST_ON_DECK_KN, options.deck_speed, len(rows))
         circle = _JOGGING_CIRCLE_M * np.exp(2j * np.pi * habits.uniform(size=len(rows)))
-        speed = np.where(leg["activity"] == ON_DECK, jogging, speed)
-        position, ahead = (place + circle * (leg["activity"] == ON_DECK) for place in (position, ahead))
+        on_deck = leg["activity"] == ON_DECK
+        speed[on_deck] = jogging[on_deck]
+        position[on_deck] += circle[on_deck]
+        ahead[on_deck] += circle[on_deck]
     lon, lat = projection.inverse(position.real, position.imag)
     pings = pd.DataFrame(
         {
             "vessel_id": labels("V", trips.vessel[trip]),
             "time": clock_times(options, hours),
-            "lon": lon.round(4),
-            "lat": lat.round(4),
+            "lon": lon.round(_DEGREE_DECIMALS),
+            "lat": lat.round(_DEGREE_DECIMALS),
             "speed": np.abs(speed + options.speed_noise_kn * rng.normal(size=len(rows))).round(1),
             "heading": np.round(90 - np.angle(ahead - position, deg=True)).astype(int) % 360,
             "towing": leg["activity"] == TOWING,
@@ -83,7 +85,8 @@ def tow_log(rng: np.random.Generator, options: OpeningOptions, tows: pd.DataFram
     if step := options.position_step_minutes / 60:
         places = (places / step).round() * step
     log = tows.assign(
-        **places.round(4), catch=(np.round(catch / options.basket) * options.basket).astype(int)
+        **places.round(_DEGREE_DECIMALS),
+        catch=(np.round(catch / options.basket) * options.basket).astype(int),
     )
     log.insert(0, "tow_id", np.arange(1, len(log) + 1))
     return log.reset_index(drop=True)
@@ -104,6 +107,7 @@ def landings(rng: np.random.Generator, tows: pd.DataFrame, trips: pd.DataFrame) 
 
 
 def _with_error(rng: np.random.Generator, reports: pd.DataFrame, sd: float) -> pd.DataFrame:
+    """With each catch multiplied by a lognormal error of mean 1 and log SD ``sd``, and rounded."""
     return reports.assign(
         catch=(reports["catch"] * rng.lognormal(-(sd**2) / 2, sd, len(reports))).round().astype(int)
     )

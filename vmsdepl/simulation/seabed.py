@@ -1,4 +1,4 @@
-"""Patchy beds on a fine raster, from which tows remove animals."""
+"""Patchy beds on a fine raster, from which tows remove animals. The constants describe an invented ground."""
 
 from dataclasses import dataclass, field, replace
 
@@ -10,24 +10,42 @@ from vmsdepl.geo.raster import Pixels
 
 PIXEL_M = 0.1 * METRES_PER_NM
 GROUND = Pixels(west=-200 * PIXEL_M, north=150 * PIXEL_M, size_m=PIXEL_M, rows=300, columns=400)
-_BED_SITES_NM = [(x, y) for x in (-8, 8) for y in (-6, 6)]
-_PATCH_SCALES_NM = (0.3, 0.8, 2.0)
 _FINE = 3  # pixels a side within each of GROUND's, where 50 m matters
-_LANE_NM = (1.5, 0.1)
 _YEARLY_SURVIVAL = 0.9
+_TINY_SHARE = 1e-300  # avoids 0 / 0 off the ground
+
+# Each bed is a Gaussian hill near one site. Pairs are the limits of uniform distributions.
+_BED_SITES_NM = [(x, y) for x in (-8, 8) for y in (-6, 6)]
+_BED_SHIFT_NM = (-4, 4)  # from its site, east and north
+_BED_LONG_SD_NM, _BED_SHORT_SD_NM = (2.5, 5), (1.5, 3)
+_BED_PEAK = (0.4, 1.6)
+_BETWEEN_BEDS = 0.04  # the density there, as a share of an average bed's peak
+_PATCH_SCALES_NM = (0.3, 0.8, 2.0)
+
 _LANES = 900  # which cover a tenth of the ground
+_LANE_LENGTH_NM, _LANE_WIDTH_NM = 1.5, 0.1
+_LANE_HEADING_SD = 0.4  # radians about the direction of the tide
+_POINTS_ALONG_LANE, _POINTS_ACROSS_LANE = 150, 11  # about 19 m apart, so several fall in each fine pixel
+_LANE_SAMPLES, _LANE_SAMPLE_REACH = (
+    9,
+    0.45,
+)  # a lane's density is read up to this share of its length from its centre
 
 
 def lay_beds(rng: np.random.Generator, mean_per_km2: float, patchiness: float) -> np.ndarray:
-    """Animals a km²: elliptical beds on thin ground, times lognormal patches of several sizes."""
+    """Animals a km² on ``GROUND`` (rows, columns): elliptical beds on thin ground, times lognormal patches.
+
+    The density is proportional to ``(background + Σ peak × exp(−r² / 2)) × exp(patchiness × Z)``, where r is the
+    distance from a bed's centre in its SDs, and Z is the field of :func:`patches`.
+    """
     x, y = (value / METRES_PER_NM for value in GROUND.centres())
-    beds = np.full(GROUND.shape, 0.04)
+    beds = np.full(GROUND.shape, _BETWEEN_BEDS)
     for east, north in _BED_SITES_NM:
-        dx, dy = x - east - rng.uniform(-4, 4), y - north - rng.uniform(-4, 4)
+        dx, dy = x - east - rng.uniform(*_BED_SHIFT_NM), y - north - rng.uniform(*_BED_SHIFT_NM)
         angle = rng.uniform(0, np.pi)
-        along = (dx * np.cos(angle) + dy * np.sin(angle)) / rng.uniform(2.5, 5)
-        across = (dy * np.cos(angle) - dx * np.sin(angle)) / rng.uniform(1.5, 3)
-        beds += rng.uniform(0.4, 1.6) * np.exp(-(along**2 + across**2) / 2)
+        along = (dx * np.cos(angle) + dy * np.sin(angle)) / rng.uniform(*_BED_LONG_SD_NM)
+        across = (dy * np.cos(angle) - dx * np.sin(angle)) / rng.uniform(*_BED_SHORT_SD_NM)
+        beds += rng.uniform(*_BED_PEAK) * np.exp(-(along**2 + across**2) / 2)
     scales = [scale * METRES_PER_NM / PIXEL_M for scale in _PATCH_SCALES_NM]
     density = beds * np.exp(patchiness * patches(rng, GROUND.shape, scales))
     return density * mean_per_km2 / density.mean()
@@ -77,10 +95,10 @@ class Seabed:
         flat, (east, south) = self.density.ravel(), rng.uniform(size=(2, _LANES))
         corner = self.pixels.west + 1j * self.pixels.north
         centres = corner + self.pixels.size_m * (east * self.pixels.columns - 1j * south * self.pixels.rows)
-        axes = np.exp(1j * (rng.uniform(0, np.pi) + 0.4 * rng.normal(size=_LANES)))
-        ribbon = _LANE_NM[0] * np.linspace(-0.5, 0.5, 150)[:, None] + 1j * _LANE_NM[1] * np.linspace(
-            -0.5, 0.5, 11
-        )
+        axes = np.exp(1j * (rng.uniform(0, np.pi) + _LANE_HEADING_SD * rng.normal(size=_LANES)))
+        along_nm = _LANE_LENGTH_NM * np.linspace(-0.5, 0.5, _POINTS_ALONG_LANE)
+        across_nm = _LANE_WIDTH_NM * np.linspace(-0.5, 0.5, _POINTS_ACROSS_LANE)
+        ribbon = along_nm[:, None] + 1j * across_nm
         points = centres[:, None] + axes[:, None] * METRES_PER_NM * ribbon.ravel()
         pixel = self.pixels.index(points.real, points.imag)
         gathered = flat * np.bincount(pixel[pixel >= 0], minlength=flat.size)
@@ -94,7 +112,7 @@ class Seabed:
 
     def lane_density(self) -> np.ndarray:
         """The present density along the middle of each lane."""
-        along = 0.45 * _LANE_NM[0] * METRES_PER_NM * np.linspace(-1, 1, 9)
+        along = _LANE_SAMPLE_REACH * _LANE_LENGTH_NM * METRES_PER_NM * np.linspace(-1, 1, _LANE_SAMPLES)
         return self.at(self.lane_centres[:, None] + self.lane_axes[:, None] * along).mean(axis=1)
 
 
@@ -108,8 +126,9 @@ def dredge(
 ) -> np.ndarray:
     """Tow along ``paths`` (tows by points, as x + iy), lower ``density`` in place, and return the catches.
 
-    ``taken_km2`` is efficiency times the area that each tow sweeps. Each point takes its share of the
-    animals then in its pixel, so a tow finds only what earlier tows have left.
+    ``taken_km2`` (tows,) is efficiency times the area that each tow sweeps. Each point takes the share
+    ``s = taken_km2 / points / pixel area`` of its pixel, which keeps ``Π (1 − s)`` of its animals. What the pixel
+    loses is divided among its points in proportion to s. So a tow finds only what earlier tows have left.
     """
     pixel = pixels.index(paths.real, paths.imag)
     on_ground = pixel >= 0
@@ -121,5 +140,5 @@ def dredge(
     np.multiply.at(left, which, 1 - share)
     removed = flat[touched] * (1 - left) * pixels.area_km2
     flat[touched] *= left
-    per_share = removed / np.maximum(np.bincount(which, share), 1e-300)
+    per_share = removed / np.maximum(np.bincount(which, share), _TINY_SHARE)
     return (per_share[which] * share).reshape(paths.shape).sum(axis=1)

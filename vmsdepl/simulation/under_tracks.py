@@ -14,11 +14,19 @@ from vmsdepl.simulation.opening_options import OpeningOptions
 from vmsdepl.simulation.seabed import patches
 from vmsdepl.tracks.partitions import seconds
 
-_TRIP_BREAK_S = 6 * 3600
-_LONGEST_TOW_S = 3600
+_SECONDS_PER_DAY = 86_400
+_TRIP_BREAK_S = 6 * 3600  # a longer silence starts a new trip
+_GAP_IN_INTERVALS = 2.5  # a silence of more than this many usual intervals ends a tow
+_LONGEST_TOW_S = 3600  # a longer run of towing pings is cut into several tows
+_TRIP_STRIDE_S = 2**32  # longer than any track, so that trips can be laid end to end on one time axis
+_WEATHER_DAYS = 1000  # after which the daily weather repeats
 _LOGGED_TOWS = 1000  # unless a number of observed trips is given
-_MAX_POINTS, _MAX_PIXELS = 8_000_000, 1200
-_FINEST_M = 20.0
+_MAX_POINTS, _MAX_PIXELS = (
+    8_000_000,
+    1200,
+)  # along all the tows, and along a side of the map; they bound memory
+_FINEST_M = 20.0  # the least side of the cells in which depletion is followed
+_PIXELS_PER_TOW = 8  # on the map of density
 _PATCH_SCALES = (0.25, 0.8, 2.0)  # in tow lengths
 _FOLLOWS_EFFORT = 0.25  # the power of fishing intensity in density: skippers go where the animals are
 
@@ -43,23 +51,15 @@ def simulate_under_tracks(towing: pd.DataFrame, options: OpeningOptions) -> Open
         stop=("stop", "max"),
         metres=("metres", "sum"),
     )
-    vessel_power, weather = (
-        fishing.lognormal(-(sd**2) / 2, sd, n)
-        for sd, n in ((options.vessel_sd, pings["vessel"].max() + 1), (options.weather_sd, 1000))
-    )
-    efficiency = np.minimum(
-        options.efficiency
-        * vessel_power[tows["vessel"]]
-        * weather[tows["start"].astype(int) // 86_400 % 1000],
-        1,
-    )
+    efficiency = _tow_efficiencies(fishing, tows, pings["vessel"].max() + 1, options)
 
     def place(trip: np.ndarray, time: np.ndarray) -> np.ndarray:
+        """Where each trip was at each time, on the line through its pings."""
         spans = pings.groupby("trip")["seconds"].agg(["min", "max"]).to_numpy()[trip]
-        return np.interp(
-            (trip << 32) + time.clip(*spans.T), (pings["trip"].to_numpy() << 32) + pings["seconds"], track
-        )
+        ping_times = pings["trip"].to_numpy() * _TRIP_STRIDE_S + pings["seconds"]
+        return np.interp(trip * _TRIP_STRIDE_S + time.clip(*spans.T), ping_times, track)
 
+    # Each tow becomes points half a cell apart, and each point takes a share of the animals left in its cell.
     cell_m = max(_FINEST_M, 2 * options.gear_width, 2 * tows["metres"].sum() / _MAX_POINTS)
     counts = np.ceil(2 * tows["metres"].to_numpy() / cell_m).astype(int).clip(1)
     tow = np.repeat(np.arange(len(tows)), counts)
@@ -89,6 +89,16 @@ def simulate_under_tracks(towing: pd.DataFrame, options: OpeningOptions) -> Open
     )
 
 
+def _tow_efficiencies(
+    rng: np.random.Generator, tows: pd.DataFrame, vessels: int, options: OpeningOptions
+) -> np.ndarray:
+    """The gear's efficiency times lognormal effects, of mean 1, of each tow's vessel and day; at most 1."""
+    vessel_power = rng.lognormal(-(options.vessel_sd**2) / 2, options.vessel_sd, vessels)
+    weather = rng.lognormal(-(options.weather_sd**2) / 2, options.weather_sd, _WEATHER_DAYS)
+    day = tows["start"].astype(int) // _SECONDS_PER_DAY % _WEATHER_DAYS
+    return np.minimum(options.efficiency * vessel_power[tows["vessel"]] * weather[day], 1)
+
+
 def _with_tows(towing: pd.DataFrame) -> pd.DataFrame:
     """Each ping with its ``trip``, its ``tow``, and the time from ``start`` to ``stop`` that is nearest to it."""
     pings = pd.DataFrame(towing[["vessel_id", "time", "lon", "lat", "speed_kn", "derived_kn"]])
@@ -96,7 +106,7 @@ def _with_tows(towing: pd.DataFrame) -> pd.DataFrame:
     step = np.diff(time, prepend=time[:1])
     new_trip = (np.diff(vessel, prepend=-1) != 0) | (step > _TRIP_BREAK_S)
     usual = float(np.median(step[~new_trip])) if (~new_trip).any() else 0.0
-    broken = new_trip | (step > 2.5 * usual)
+    broken = new_trip | (step > _GAP_IN_INTERVALS * usual)
     half = np.where(broken, usual, step) / 2
     start, stop = time - half, time + np.append(half[1:], usual / 2)
     is_towing = (towing["towing_probability"] > 0.5).to_numpy()
@@ -120,7 +130,7 @@ def _lay_animals(
     rng: np.random.Generator, towed: np.ndarray, tow_length_m: float, options: OpeningOptions
 ) -> tuple[Pixels, np.ndarray]:
     """Lognormal patches, richer where the fleet chose to fish, and nothing far from there."""
-    size = max(tow_length_m / 8, max(np.ptp(towed.real), np.ptp(towed.imag)) / _MAX_PIXELS)
+    size = max(tow_length_m / _PIXELS_PER_TOW, max(np.ptp(towed.real), np.ptp(towed.imag)) / _MAX_PIXELS)
     pixels = Pixels.covering(towed.real, towed.imag, size, margin_m=tow_length_m + size)
     fished = ndimage.gaussian_filter(
         pixels.sums(towed.real, towed.imag, np.ones(len(towed))), tow_length_m / size / 2, truncate=2
@@ -131,7 +141,10 @@ def _lay_animals(
 
 
 def _left_before(points: np.ndarray, time: np.ndarray, taken: np.ndarray, cell_m: float) -> np.ndarray:
-    """The share of its cell's animals that each point finds, after every earlier point has ``taken`` its share."""
+    """The share of its cell's animals that each point finds: ``Π (1 − taken)`` over the earlier points in that cell.
+
+    All the arrays have one entry for each point.
+    """
     order = np.argsort(time, kind="stable")
     cell = pd.factorize(np.floor(points.real / cell_m) + 1j * np.floor(points.imag / cell_m))[0]
     log_left = np.log1p(-taken[order])
@@ -150,8 +163,9 @@ def _observed(rng: np.random.Generator, tows: pd.DataFrame, options: OpeningOpti
 
 
 def _as_sent(rng: np.random.Generator, pings: pd.DataFrame, options: OpeningOptions) -> pd.DataFrame:
-    """The real pings; if an interval is given, only the nearest to each tick of a clock that each trip starts
-    at random.
+    """The real pings, thinned to ``ping_minutes`` if the user gave that.
+
+    Each trip then reports at that interval from a random start, and the ping nearest to each report is kept.
     """
     if "ping_minutes" in options.model_fields_set:
         interval = 60 * options.ping_minutes
