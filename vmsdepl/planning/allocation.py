@@ -10,10 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+_ROUNDING = 1e-9  # a quota within this share of the whole stock would take endless time
+
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """Squares that do not overlap. ``cleared_km2_per_minute`` is ``E a``.
+    """Squares that do not overlap. Each array has one entry for each square. ``cleared_km2_per_minute`` is ``E a``.
 
     >>> ground = Ground(np.array([400.0, 100.0]), np.array([1.0, 1.0]), np.array([0.1, 0.1]))
     >>> ground.catch_rates, ground.stopping_rate(200), ground.catches(20.0)
@@ -44,7 +46,7 @@ class Ground:
         return self.catchability * self.abundance
 
     def catches(self, rate: float | np.ndarray) -> np.ndarray:
-        """What each square yields until its catch rate falls to ``rate``."""
+        """What each square yields until its catch per minute falls to ``rate``: ``N − rate / q``, at catchability q."""
         return np.maximum(self.abundance - rate / self.catchability, 0)
 
     def stopping_rate(self, quota: float) -> float:
@@ -58,7 +60,7 @@ class Ground:
         return float(if_best_only.max(initial=0.0))
 
     def minutes_for(self, catches: np.ndarray) -> np.ndarray:
-        """The bottom time that takes these catches."""
+        """The bottom time that takes these catches C: ``−ln(1 − C / N) / q`` minutes, at catchability q."""
         share = np.divide(catches, self.abundance, out=np.zeros(len(catches)), where=catches > 0)
         return -np.log1p(-share) / self.catchability
 
@@ -98,8 +100,11 @@ class Ground:
         return np.interp(-rates, -knots[order], quotas)
 
     def even_minutes(self, quota: float) -> float:
-        """The bottom time that takes ``quota`` when every km² gets the same; NaN when none can."""
-        if not 0 < quota < self.abundance.sum() * (1 - 1e-9):
+        """The bottom time that takes ``quota`` when every km² gets the same; NaN when none can.
+
+        It is the t that solves ``Σ N (1 − exp(−E a t / Σ A)) = quota``.
+        """
+        if not 0 < quota < self.abundance.sum() * (1 - _ROUNDING):
             return math.nan
         decay = self.cleared_km2_per_minute / self.area_km2.sum()
         enough = -math.log1p(-quota / self.abundance.sum()) / decay.min()

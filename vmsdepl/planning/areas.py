@@ -1,6 +1,7 @@
 """The stock, allowable catch, risk and bottom time of parts of the ground: polygons, and a survey's strata.
 
 A polygon's figures come from the squares that it covers, so it tells no more of withheld ground than they do.
+``inside`` is the share of each square that lies in a polygon, and ``swept`` is the km² swept in a minute.
 """
 
 import math
@@ -28,12 +29,14 @@ from vmsdepl.stats.lognormal_error import LogError
 WITHHELD, NO_DATA = "withheld", "no data"
 _MAPPED = 0.95  # an area with less of its ground on squares that have a stock is named in a caution
 _SLIVER = 1e-4  # of a square; rounding leaves such overlaps along a shared edge
+# Ratios are rounded, so that floating-point error cannot add a trip, miss a quota, or exceed a target met exactly.
+_RATIO_DECIMALS, _STOCK_DECIMALS = 6, 12
 
 
 def each_alone(
     shapes: gpd.GeoDataFrame, cells: gpd.GeoDataFrame, plan: Plan, swept: float
 ) -> gpd.GeoDataFrame:
-    """Alternatives. Each takes the whole of a proposed quota, or else its own allowable catch."""
+    """The figures of alternative areas. Each takes the whole of a proposed quota, or else its allowable catch."""
     rows = []
     for shape in projected(shapes, cells.crs):
         inside = _shares_inside(cells, shape)
@@ -157,7 +160,10 @@ def _error_of_part(
 
 
 def _error_of_area(whole: Estimate, cells: pd.DataFrame, inside: np.ndarray, plan: Plan) -> LogError:
-    """Of a withheld stock W, the share f that seems to lie inside may lie elsewhere: an SD of W f (1 − f)."""
+    """The error of an area's stock: that of a part of the whole, and that of not knowing where withheld stock lies.
+
+    Of a withheld stock W, the share f that seems to lie inside may lie elsewhere, which adds an SD of ``W f (1 − f)``.
+    """
     stock, variance = stock_in_quota_units(cells, plan), np.nan_to_num(cells.relative_variance.to_numpy())
     own, withheld = stock @ inside, stock * cells.withheld.to_numpy()
     error = _error_of_part(whole, own / stock.sum(), variance @ inside, variance.sum(), plan.shared_cv)
@@ -176,8 +182,14 @@ def _stock_figures(area_m2: float, cells: pd.DataFrame, inside: np.ndarray, plan
         for name, whole in (("abundance", plan.abundance), ("biomass_kg", plan.biomass_kg))
     )
     target = _target_in(cells, inside, plan)
+    if not mapped_km2:
+        status = NO_DATA
+    elif withheld > MOST_WITHHELD:
+        status = WITHHELD
+    else:
+        status = OK
     return {
-        "status": NO_DATA if not mapped_km2 else WITHHELD if withheld > MOST_WITHHELD else OK,
+        "status": status,
         "area_km2": area_m2 / M2_PER_KM2,
         "mapped_share": min(mapped_km2 * M2_PER_KM2 / area_m2, 1.0),
         "withheld_share": withheld,
@@ -195,7 +207,7 @@ def _quota_figures(
 ) -> dict[str, Any]:
     """What a ``quota`` does to an area, whose ``ground`` yields these ``catches`` of it."""
     options, target = plan.settings, _target_in(cells, inside, plan)
-    stock = stock_in_quota_units(cells, plan) @ inside or math.nan
+    stock = (stock_in_quota_units(cells, plan) @ inside) or math.nan
     error = _error_of_area(plan.biomass_kg if plan.in_weight else plan.abundance, cells, inside, plan)
     usable, fished = is_open(cells, options) & (inside > 0), catches > 0
     open_km2 = (cells.area_km2.to_numpy() * inside)[usable]
@@ -208,10 +220,14 @@ def _quota_figures(
         "quota": quota,
         "quota_kg": quota * plan.kg_each,
         "exploitation": target.exploitation_by(quota, stock),
-        "chance_over_target": float(error.chance_below(round(target.stock_needed(quota, stock), 12))),
-        "planned_share_of_quota": round(catches.sum() / quota, 6) if has_gear and quota else math.nan,
+        "chance_over_target": float(
+            error.chance_below(round(target.stock_needed(quota, stock), _STOCK_DECIMALS))
+        ),
+        "planned_share_of_quota": round(catches.sum() / quota, _RATIO_DECIMALS)
+        if has_gear and quota
+        else math.nan,
         **(rates.T @ open_km2 / open_km2.sum() if usable.any() else rates.mean()).to_dict(),
         "bottom_minutes": minutes,
         "even_bottom_minutes": ground.only(usable).even_minutes(catches.sum()),
-        "trips": float(np.ceil(round(trips, 6))),
+        "trips": float(np.ceil(round(trips, _RATIO_DECIMALS))),
     }

@@ -6,8 +6,10 @@ from scipy import sparse
 
 from vmsdepl.stats.matern_field import Covariance, Patch, split_into_patches, tune
 
-MIN_TOWS = 10
-_MIN_DF = 5
+MIN_TOWS = 10  # stations with a position; with fewer, no surface is fitted
+_MIN_DF = 5  # tows beyond one for each stratum's level; with fewer, the strata's means are returned
+_NO_VARIATION = 1e-9  # a range of relative densities that is only rounding
+_RANGE_IN_SPACINGS = 4  # the range of the field from which the search starts
 _OFFSET = 0.1  # of a stratum's mean: lets zeros in, and keeps near-empty ground from steering the fit
 
 
@@ -25,7 +27,9 @@ def krige(
     stratum: np.ndarray | None = None,
     stratum_of_points: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Expected density at points. Both sets of places are rows of x and y in metres.
+    """Expected density at ``points`` (points, 2), in the unit of the ``density`` (tows,) at ``stations`` (tows, 2).
+
+    Places are x and y in metres. Strata are numbered from zero.
 
     ``log(density + c)`` is a level for each stratum, a Matérn field and noise, fitted by restricted likelihood.
     The result is the conditional mean ``exp(m + (v + σ²) / 2) - c``, so a lucky tow is shrunk to its neighbours,
@@ -40,7 +44,7 @@ def krige(
     present = np.unique(stratum)
     if (
         len(relative) - len(present) < _MIN_DF
-        or np.ptp(relative) <= 1e-9
+        or np.ptp(relative) <= _NO_VARIATION
         or not np.ptp(stations, axis=0).any()
     ):
         return means[stratum_of_points]
@@ -51,7 +55,9 @@ def krige(
         for rows in split_into_patches(x, y)
     ]
     noise, levels = np.ones(len(x)), np.zeros(count)
-    range_m, ratio = tune(patches, noise, lambda trial: _fit(trial, columns)[0], 4 * tow_spacing_m(x, y))
+    range_m, ratio = tune(
+        patches, noise, lambda trial: _fit(trial, columns)[0], _RANGE_IN_SPACINGS * tow_spacing_m(x, y)
+    )
     covariance = Covariance.of(patches, range_m, ratio, noise)
     _, levels[present], noise_variance = _fit(covariance, columns)
     mean, variance = covariance.predict(columns[:, 0] - levels[stratum], *points.T)
@@ -60,7 +66,11 @@ def krige(
 
 
 def _fit(covariance: Covariance, columns: np.ndarray) -> tuple[float, np.ndarray, float]:
-    """The restricted log likelihood, the strata's levels, and σ²."""
+    """The restricted log likelihood, the strata's levels, and σ², by generalised least squares.
+
+    ``columns`` is (tows, 1 + strata): the log densities, and then the design X. With covariance ``σ² V``, the
+    likelihood is ``−(df ln σ² + ln |V| + ln |Xᵀ V⁻¹ X|) / 2``, apart from a constant.
+    """
     whitened = covariance.whiten(columns)
     values, design = whitened[:, 0], whitened[:, 1:]
     information = design.T @ design

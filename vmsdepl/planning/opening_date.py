@@ -57,22 +57,22 @@ def anniversaries(opening: date | None, compared: pd.DataFrame) -> list[date]:
 def assumptions(opening: date, starts: pd.Series, *, grown: bool, source: str) -> Caution:
     """What the stock at the opening does and does not allow for."""
     months = 12 * (pd.Timestamp(opening) - starts.mean()) / _YEAR
-    text = f"The stock is carried {months:.0f} months forward to {opening}, by "
+    carried = f"The stock is carried {months:.0f} months forward to {opening}"
+    left_out = (
+        f"Those rates are taken as exact. Recruits that the {source} did not see, and any fishing meanwhile, "
+        "are left out."
+    )
+    forecast = "The stock at the opening is a forecast, which assumes no fishing before then"
     if grown:
-        text += "growth and natural mortality."
-    else:
-        text += f"natural mortality alone. The {source} has no sizes, so growth is not counted, and waiting "
-        text += "shows no gain."
+        finding = f"{carried}, by growth and natural mortality. {left_out}"
+        return Caution("carried-to-opening", Basis.PUBLIC, finding, plain=f"{forecast}.")
     return Caution(
-        "carried-to-opening" if grown else "carried-without-growth",
+        "carried-without-growth",
         Basis.PUBLIC,
-        f"{text} Those rates are taken as exact. Recruits that the {source} did not see, and any fishing "
-        "meanwhile, are left out.",
-        ""
-        if grown
-        else "For growth, give --mean-size, --growth-linf, --growth-k, --meat-intercept and --meat-slope.",
-        plain="The stock at the opening is a forecast, which assumes no fishing before then"
-        + ("." if grown else " and leaves out growth."),
+        f"{carried}, by natural mortality alone. The {source} has no sizes, so growth is not counted, and waiting "
+        f"shows no gain. {left_out}",
+        "For growth, give --mean-size, --growth-linf, --growth-k, --meat-intercept and --meat-slope.",
+        plain=f"{forecast} and leaves out growth.",
     )
 
 
@@ -84,14 +84,16 @@ def carried_without_sizes(stock: Stock, starts: pd.Series, options: PlanOptions)
     ageing_until(opening, starts, options)  # refuses a day that is too early
 
     def at(day: date) -> tuple[float, float]:
-        """The factors on the stock, and on the weight of each unit of it. A stock in kilograms itself grows."""
+        """The factors by which the stock, and the weight of each unit of it, have changed by a day.
+
+        Numbers fall by ``exp(−M t)``, and an animal's weight rises by ``(new size / old size)^meat_slope``.
+        A stock in kilograms takes both factors itself.
+        """
         ageing = ageing_until(day, middle, options)
         size = ageing.grown(np.array([options.mean_size or math.nan]), np.array([0]))[0]
-        gain = (
-            (size / options.mean_size) ** options.meat_slope
-            if options.mean_size and options.meat_slope
-            else 1.0
-        )
+        gain = 1.0
+        if options.mean_size and options.meat_slope:
+            gain = (size / options.mean_size) ** options.meat_slope
         survival = float(ageing.survival[0])
         return (survival * gain, 1.0) if stock.unit == KG else (survival, float(gain))
 
@@ -101,13 +103,16 @@ def carried_without_sizes(stock: Stock, starts: pd.Series, options: PlanOptions)
     survival, gain = at(opening)
 
     def carried(table: pd.DataFrame | None) -> pd.DataFrame | None:
-        factors = dict.fromkeys(("density_per_km2", "small_per_km2", "abundance"), survival) | {
-            "kg_each": gain
+        if table is None:
+            return None
+        factors = {
+            "density_per_km2": survival,
+            "small_per_km2": survival,
+            "abundance": survival,
+            "kg_each": gain,
         }
-        return (
-            None
-            if table is None
-            else table.assign(**{name: table[name] * factors[name] for name in table.filter(factors)})
+        return table.assign(
+            **{name: table[name] * factor for name, factor in factors.items() if name in table}
         )
 
     return replace(

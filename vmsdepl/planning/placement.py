@@ -1,4 +1,7 @@
-"""Which squares take a quota, within the exclusions, closures and caps."""
+"""Which squares take a quota, within the exclusions, closures and caps.
+
+Arrays have one entry for each row of ``cells``, and ``swept`` is the km² that the gear sweeps in a minute.
+"""
 
 import math
 from dataclasses import replace
@@ -21,12 +24,14 @@ _COLUMNS = (
     *("beyond_data", "excluded", "rich_in_small", "withheld", "earlier_exploitation", "caught", "geometry"),
 )
 _HEAVILY_FISHED = 0.5  # the share of a square's stock that a run's fleet took
-_MUCH_OF_THE_CATCH = 0.1
+_MUCH_OF_THE_CATCH = 0.1  # the share of the planned catch from such squares that earns a caution
 _WORTH_NAMING = 0.005  # of the stock; less would be printed as 0%
 # With no cap and no lowest catch rate, ground still yields only this share of its stock. Catch rates have then
 # fallen at least tenfold on average, and taking the last animal would need endless time.
 _MOST_TAKEN = 0.9
-_QUOTAS_TABULATED = 240
+_QUOTAS_TABULATED = 240  # rows of the table in which a page looks up the bottom time of any quota
+_SHARE_DECIMALS = 9  # so that a quota that is met, but for rounding, has a share of exactly 1
+_LEAST_PRINTED, _MOST_PRINTED = 0.01, 0.99  # a shortfall must not be printed as 0% or 100% of the quota
 SHORTFALLS = ("caps-hold-quota-back", "quota-exceeds-open-stock", "no-cell-pays", "quota-not-reached")
 
 Part = tuple[np.ndarray, float]  # the rows of some squares, and the share of a quota that they take together
@@ -78,7 +83,10 @@ def stock_in_quota_units(cells: pd.DataFrame, plan: Plan) -> np.ndarray:
 
 
 def ground_of(cells: pd.DataFrame, plan: Plan, swept: float) -> Ground:
-    """The squares as stock that can be landed, in units of the quota. Incidental deaths speed their decline."""
+    """The squares as stock that can be landed, in units of the quota.
+
+    With k deaths for each animal landed, a stock N can yield only ``N / k``, and it declines k times as fast.
+    """
     deaths = 1 + plan.settings.incidental_deaths(cells.efficiency.to_numpy())
     landable = cells.abundance.to_numpy() * worth(cells, plan) / deaths
     return Ground(landable, cells.area_km2.to_numpy(), cells.efficiency.to_numpy() * swept * deaths)
@@ -90,7 +98,7 @@ def is_open(cells: pd.DataFrame, options: PlanOptions) -> np.ndarray:
     return (trusted & ~cells.excluded & ~cells.rich_in_small).to_numpy()
 
 
-def _paying(cells: pd.DataFrame, plan: Plan, ground: Ground) -> np.ndarray:
+def _worthwhile_catches(cells: pd.DataFrame, plan: Plan, ground: Ground) -> np.ndarray:
     """What each square yields until it falls to the lowest rate worth fishing."""
     if not plan.settings.min_catch_rate:
         return ground.abundance
@@ -115,7 +123,9 @@ def fish(
     ground, catches = whole.part(inside), np.zeros(len(cells))
     if math.isnan(swept):
         return ground, catches, catches
-    limits = np.minimum(_paying(cells, plan, ground), ground.abundance * (options.max_cell_exploitation or 1))
+    limits = np.minimum(
+        _worthwhile_catches(cells, plan, ground), ground.abundance * (options.max_cell_exploitation or 1)
+    )
     limits = np.where(is_open(cells, options), limits, 0.0)
     if options.max_stratum_exploitation:
         for rows in cells.groupby("stratum").indices.values():
@@ -141,7 +151,7 @@ def _parts_of_quota(cells: pd.DataFrame, plan: Plan) -> list[Part]:
 
 
 def _by_quota(ground: Ground, limits: np.ndarray, parts: list[Part]) -> pd.DataFrame:
-    """The least bottom time for quotas up to all that the limits allow, closer together near both ends."""
+    """The least bottom time for quotas up to all that the limits allow. The quotas are closer together at both ends."""
     yielding = [(rows[limits[rows] > 0], share) for rows, share in parts if limits[rows].any()]
     if not yielding:
         return pd.DataFrame()
@@ -152,7 +162,10 @@ def _by_quota(ground: Ground, limits: np.ndarray, parts: list[Part]) -> pd.DataF
 
 
 def _least_minutes(ground: Ground, limits: np.ndarray, quotas: np.ndarray) -> list[float]:
-    """For each quota. The stopping rate is linear in the quota, between the rates at which squares start or stop."""
+    """The least bottom time for each of the ``quotas``.
+
+    The stopping rate is linear in the quota, between the rates at which squares are first fished or reach their limits.
+    """
     knots = np.sort(np.append(ground.catch_rates, ground.catchability * (ground.abundance - limits)))[::-1]
     rates = np.interp(quotas, ground.quota_at(knots, limits), knots)
     return [ground.minutes_for(np.minimum(ground.catches(rate), limits)).sum() for rate in rates]
@@ -170,22 +183,23 @@ def _planned_from_quota(ground: Ground, limits: np.ndarray, parts: list[Part]) -
 
 def place(plan: Plan, cells: gpd.GeoDataFrame, swept: float) -> Plan:
     """The plan with its squares. Each is fished to one common catch rate, or to its limit if that comes first."""
-    options, each, usable = plan.settings, worth(cells, plan), is_open(cells, plan.settings)
+    options, relative_weight, usable = plan.settings, worth(cells, plan), is_open(cells, plan.settings)
     parts = _parts_of_quota(cells, plan)
     ground, limits, catches = fish(cells, plan, swept, plan.quota, np.ones(len(cells)), parts)
-    lowest, paying = 0.0, np.where(cells.withheld, math.nan, _paying(cells, plan, ground))
+    min_rate = 0.0  # in the plan's unit a minute
+    paying = np.where(cells.withheld, math.nan, _worthwhile_catches(cells, plan, ground))
     if options.min_catch_rate:
         rate = parse_catch_rate(options.min_catch_rate)
-        lowest = rate.value / (plan.kg_each if rate.weighed else 1)
+        min_rate = rate.value / (plan.kg_each if rate.weighed else 1)
     cells = cells.assign(planned_from_quota=_planned_from_quota(ground, limits, parts))
-    cells["worthwhile_catch"] = paying / each if lowest else math.nan
+    cells["worthwhile_catch"] = paying / relative_weight if min_rate else math.nan
     cells["worthwhile_catch_kg"] = cells.worthwhile_catch * cells.kg_each
     cells["worthwhile_bottom_minutes"] = (
-        np.where(np.isnan(paying), math.nan, ground.minutes_for(paying)) if lowest else math.nan
+        np.where(np.isnan(paying), math.nan, ground.minutes_for(paying)) if min_rate else math.nan
     )
-    cells["max_catch"] = limits / each
+    cells["max_catch"] = limits / relative_weight
     cells["planned"] = catches > 0
-    cells["planned_catch"] = np.where(cells.planned, catches / each, 0.0)
+    cells["planned_catch"] = np.where(cells.planned, catches / relative_weight, 0.0)
     cells["planned_catch_kg"] = cells.planned_catch * cells.kg_each
     cells["planned_bottom_minutes"] = np.where(cells.planned, ground.minutes_for(catches), 0.0)
     cells["planned_exploitation"] = np.divide(
@@ -200,7 +214,7 @@ def place(plan: Plan, cells: gpd.GeoDataFrame, swept: float) -> Plan:
         strata=_with_catches(plan.strata, cells),
         planned_catch=float(cells.planned_catch.sum()),
         planned_catch_kg=float(cells.planned_catch_kg.sum(min_count=1)),
-        planned_share_of_quota=round(float(catches.sum() / plan.quota), 9),
+        planned_share_of_quota=round(float(catches.sum() / plan.quota), _SHARE_DECIMALS),
         planned_area_km2=float(cells.area_km2[cells.planned].sum()),
         planned_bottom_minutes=minutes,
         planned_swept_km2=minutes * swept,
@@ -208,10 +222,11 @@ def place(plan: Plan, cells: gpd.GeoDataFrame, swept: float) -> Plan:
         stopping_catch_per_minute=float(last_rates.min()),
     )
     best_rate = ground.catch_rates[usable].max(initial=0)
-    return replace(plan, warnings=(*plan.warnings, *_cautions(plan, cells, best_rate, lowest)))
+    return replace(plan, warnings=(*plan.warnings, *_cautions(plan, cells, best_rate, min_rate)))
 
 
 def _with_catches(strata: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
+    """The strata with their planned catch and exploitation. The columns of the quota stay last."""
     if strata.empty:
         return strata
     planned = cells[["stratum", "planned_catch", "planned_catch_kg"]].assign(
@@ -223,29 +238,30 @@ def _with_catches(strata: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
     return strata[[*strata.columns.drop(of_quota), *of_quota]]
 
 
-def _shortfall(plan: Plan, best_rate: float, lowest: float) -> Caution:
+def _shortfall(plan: Plan, best_rate: float, min_rate: float) -> Caution:
+    """Why the squares yield less than the quota. Both rates are catches a minute."""
     capped = plan.settings.max_cell_exploitation or plan.settings.max_stratum_exploitation
-    share = min(max(plan.planned_share_of_quota, 0.01), 0.99)
+    share = min(max(plan.planned_share_of_quota, _LEAST_PRINTED), _MOST_PRINTED)
     if capped and plan.planned_catch:
-        pays = ", and before they stop paying" if lowest else ""
+        pays = ", and before they stop paying" if min_rate else ""
         return Caution(
             "caps-hold-quota-back",
             Basis.TOWS,
             f"The open squares yield only {share:.0%} of the quota within the caps on exploitation{pays}.",
         )
-    if not (lowest and best_rate):
+    if not (min_rate and best_rate):
         return Caution(
             "quota-exceeds-open-stock",
             Basis.TOWS,
-            f"The open squares yield only {min(plan.planned_share_of_quota, 0.99):.0%} of the quota, even with "
-            f"{_MOST_TAKEN:.0%} of their stock taken.",
+            f"The open squares yield only {min(plan.planned_share_of_quota, _MOST_PRINTED):.0%} of the quota, "
+            f"even with {_MOST_TAKEN:.0%} of their stock taken.",
         )
     if not plan.planned_catch:
         return Caution(
             "no-cell-pays",
             Basis.PUBLIC,
             f"No open square is worth fishing: the best gives {best_rate:.3g} {plan.unit} per minute, and "
-            f"--min-catch-rate asks for {lowest:.3g}.",
+            f"--min-catch-rate asks for {min_rate:.3g}.",
         )
     return Caution(
         "quota-not-reached",
@@ -255,9 +271,9 @@ def _shortfall(plan: Plan, best_rate: float, lowest: float) -> Caution:
     )
 
 
-def _cautions(plan: Plan, cells: gpd.GeoDataFrame, best_rate: float, lowest: float) -> list[Caution]:
+def _cautions(plan: Plan, cells: gpd.GeoDataFrame, best_rate: float, min_rate: float) -> list[Caution]:
     notes = []
-    if not lowest:
+    if not min_rate:
         notes.append(
             Caution(
                 "no-minimum-catch-rate",
@@ -266,7 +282,7 @@ def _cautions(plan: Plan, cells: gpd.GeoDataFrame, best_rate: float, lowest: flo
             )
         )
     if plan.planned_share_of_quota < 1:
-        notes.append(_shortfall(plan, best_rate, lowest))
+        notes.append(_shortfall(plan, best_rate, min_rate))
     if (share := cells.abundance[cells.excluded].sum() / plan.abundance.estimate) >= _WORTH_NAMING:
         notes.append(
             Caution(

@@ -32,10 +32,8 @@ from vmsdepl.planning.stock_from_run import run_stock
 from vmsdepl.planning.stock_from_survey import survey_stock, with_the_expansions_settings
 
 CHECKS = ("catch-unit", "season-end")  # the plan's own; those of its run or survey follow them
-_STATED_AFRESH = (
-    "result-withheld",
-    "accept-unused",
-)  # cautions that were about the earlier command's settings
+# Cautions that were about the earlier command's settings, and so are not inherited.
+_STATED_AFRESH = ("result-withheld", "accept-unused")
 
 StockOf = Callable[[PlanOptions], Stock]
 

@@ -17,23 +17,43 @@ TOUCHING = 1e-4  # minutes by which a polygon may overlap what it borders: 20 cm
 # What simplicity is worth, as shares of the bottom time.
 _AREA_COST, _CORNER_COST = 0.02, 0.001
 _EDGE_COST = 0.01  # of an edge as long as the side of a square of the ideal area; it keeps shapes compact
-_SHORTFALL_COST = 30
+_SHORTFALL_COST = (
+    30  # for each share of the catch that the polygons cannot yield, so that yielding it comes first
+)
 # The ground that looks best on a map is partly just lucky, and an area that is too small costs far more time than
 # one that is too large. So areas are sized for this many times the catch.
-_ROOM = 1.4
-_NEARLY_ALL = 0.9
-_SPARE = 1.03  # the raster is not exact, so ask for a little more than the catch
+_SAFETY_FACTOR = 1.4
+# Past this share of the stock, the time is extended as a steep power of the share, so that it stays finite.
+_NEARLY_ALL, _OVERFISHING_POWER = 0.9, 4
+_RASTER_MARGIN = 1.03  # the raster is not exact, so ask for a little more than the catch
 _SMALL_AREA = 0.2  # of the stock in all the polygons; one with less is tried for removal
 _NARROWEST = 0.5  # minutes between a corner and any other edge
-_LINES = 24  # quantiles of the best ground, each way, at which a starting rectangle may end
-_TRIED = 16  # of the moves that would help, the best are checked against the rules
-_MAX_SWEEPS = 25
+_EDGE_QUANTILES = 24  # quantiles of the best ground, each way, at which a starting rectangle may end
+_MOVES_CHECKED = 16  # of the moves that would help, the best are checked against the rules
+_MAX_SWEEPS = 25  # over all the corners
+_TRIAL_SWEEPS = 2  # given to each start, before the best start is chosen
+_START_FACTORS = (
+    1,
+    1.4,
+)  # starts are drawn round ground this many times as dense as the poorest worth having
+_LAST_RESORT_FACTOR = 1e-3  # if they find nothing, almost any stock will do
+_STEP_LENGTHS = 6  # by which a corner may move, from a minute to half the side of the ideal area
+_FINITE_DIFFERENCE = 1.01  # the ratio of two stocks between which an elasticity is measured
+_JUST_UNDER = 0.999  # leaves the poorest pixel of the ideal ground a surplus
+_LEAST_GAIN = 1e-5  # in the log of the bottom time, for a move to be made
+_TINY_SUM = 1e-12  # keeps the cost of an empty polygon finite
+_ROUNDING = 1e-9  # relative error of a cumulative sum
+_AREA, _STOCK, _ALLOWED, _PERIMETER = range(4)  # the order of the sums over a polygon
 _DIRECTIONS = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y])
 
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """Rows (from the south) by columns of three ``amounts``: area, stock, and the catch that the caps allow."""
+    """A raster of the ground, over which polygons are summed.
+
+    ``amounts`` is (rows from the south, columns, 3): each pixel's area in km², its stock, and the catch that the caps
+    allow. ``south_west`` and ``north_east`` are the raster's corners. No polygon may touch ``forbidden``.
+    """
 
     amounts: np.ndarray
     south_west: np.ndarray
@@ -51,41 +71,50 @@ class Chart:
         return self.amounts.cumsum(axis=1) - self.amounts
 
     def along(self, paths: np.ndarray) -> np.ndarray:
-        """Each path's part of the sums inside an anticlockwise ring (Green's theorem), and its length."""
+        """Each path's part of the sums inside an anticlockwise ring, and its length in minutes of latitude.
+
+        By Green's theorem the sum of f inside a ring is ``∮ F dy``, where F is the sum of f to the west. So an edge
+        adds F wherever it crosses the middle of a row going north, and subtracts it going south.
+        ``paths`` is (paths, corners, 2), and the result (paths, 4): the three amounts and the length.
+        """
         x, y = np.moveaxis((paths - self.south_west) / self.pixel, -1, 0)
-        crossed = np.ceil(y - 0.5).astype(int)
-        counts = np.abs(np.diff(crossed)).ravel()
-        edge = np.repeat(np.arange(len(counts)), counts)
-        first = np.minimum(crossed[:, :-1], crossed[:, 1:]).ravel() - counts.cumsum() + counts
-        row = first[edge] + np.arange(len(edge))
-        rise = np.diff(y).ravel()[edge]
-        across = (
-            x[:, :-1].ravel()[edge] + (row + 0.5 - y[:, :-1].ravel()[edge]) / rise * np.diff(x).ravel()[edge]
-        )
+        rows_below = np.ceil(y - 0.5).astype(int)
+        crossings = np.abs(np.diff(rows_below)).ravel()
+        lowest_row = np.minimum(rows_below[:, :-1], rows_below[:, 1:]).ravel()
+        first_crossing = crossings.cumsum() - crossings
+
+        # From here, arrays have one entry for each crossing of a row by an edge.
+        edge = np.repeat(np.arange(len(crossings)), crossings)
+        row = lowest_row[edge] + np.arange(len(edge)) - first_crossing[edge]
+        start_x, start_y = x[:, :-1].ravel()[edge], y[:, :-1].ravel()[edge]
+        run, rise = np.diff(x).ravel()[edge], np.diff(y).ravel()[edge]
+        across = start_x + (row + 0.5 - start_y) / rise * run
         column = np.minimum(across.astype(int), self.amounts.shape[1] - 1)
         west = self._to_the_west[row, column] + (across - column)[:, None] * self.amounts[row, column]
         path = edge // (paths.shape[1] - 1)
-        sums = [np.bincount(path, one * np.sign(rise), len(paths)) for one in west.T]
+        sums = [np.bincount(path, amount * np.sign(rise), len(paths)) for amount in west.T]
         steps = np.diff(paths, axis=1)
         return np.column_stack([*sums, np.hypot(self.aspect * steps[..., 0], steps[..., 1]).sum(axis=1)])
 
     def inside(self, ring: np.ndarray) -> np.ndarray:
-        """The three sums within a ring, and its perimeter."""
+        """The three sums within a ring (corners, 2), and its perimeter."""
         return self.along(np.vstack([ring, ring[:1]])[None])[0]
 
 
 def best_polygons(chart: Chart, catch: float, max_areas: int, max_corners: int) -> list[np.ndarray]:
     """Anticlockwise rings that do not overlap each other or the forbidden ground; the richest first."""
-    if not chart.amounts[..., 1].any():
+    if not chart.amounts[..., _STOCK].any():
         return []
     search = _Search(chart, catch, max_corners)
-    starts = [rings for factor in (1, 1.4) if (rings := search.rectangles(factor, max_areas))]
-    starts = starts or [search.rectangles(1e-3, max_areas)]
+    starts = [rings for factor in _START_FACTORS if (rings := search.rectangles(factor, max_areas))]
+    starts = starts or [search.rectangles(_LAST_RESORT_FACTOR, max_areas)]
     if not starts[0]:
         return []
-    rings = search.improved(min((search.improved(start, 2) for start in starts), key=search.cost_of))
+    rings = search.improved(
+        min((search.improved(start, _TRIAL_SWEEPS) for start in starts), key=search.cost_of)
+    )
     while True:
-        stocks = np.array([chart.inside(ring)[1] for ring in rings])
+        stocks = np.array([chart.inside(ring)[_STOCK] for ring in rings])
         rings = [rings[place] for place in np.argsort(-stocks, kind="stable")]
         if stocks.min() >= _SMALL_AREA * stocks.sum():
             return rings
@@ -96,55 +125,76 @@ def best_polygons(chart: Chart, catch: float, max_areas: int, max_corners: int) 
 
 
 class _Search:
+    """A local search for the rings of least :meth:`cost`.
+
+    The ``ideal`` ground is the set of densest pixels that would cost least if any shape were allowed. It sets where
+    the starting rectangles may lie, how far corners move, and the ``poorest`` density worth including.
+    """
+
     def __init__(self, chart: Chart, catch: float, max_corners: int) -> None:
         self.chart, self.catch, self.max_corners, self.edge_cost = chart, catch, max_corners, 0.0
         amounts = chart.amounts.reshape(-1, 3)
-        density = amounts[:, 1] / amounts[:, 0]
+        density = amounts[:, _STOCK] / amounts[:, _AREA]
         order = np.argsort(-density, kind="stable")[: np.count_nonzero(density)]
         sums = np.column_stack([amounts[order].cumsum(axis=0), np.zeros(len(order))])
-        last = int(self.cost(sums).argmin())  # the ideal ground, were any shape allowed
-        area, stock = sums[last, :2]
-        elasticity = np.log(self._passes(stock / 1.01) / self._passes(stock)) / np.log(1.01)
+        last = int(self.cost(sums).argmin())
+        area, stock = sums[last, _AREA], sums[last, _STOCK]
+        # The time is A F(N), so ground saves time if its density exceeds (N / A) / e, where e = −d ln F / d ln N.
+        ratio = self._fishing_mortality(stock / _FINITE_DIFFERENCE) / self._fishing_mortality(stock)
+        elasticity = np.log(ratio) / np.log(_FINITE_DIFFERENCE)
         worth_adding = stock / area / elasticity
-        self.poorest = min(worth_adding, 0.999 * density[order[last]])
+        self.poorest = min(worth_adding, _JUST_UNDER * density[order[last]])
         self.ideal = np.unravel_index(order[: last + 1], chart.amounts.shape[:2])
         side = np.sqrt((last + 1) * chart.pixel.prod() * chart.aspect)
         self.edge_cost = _EDGE_COST / side
-        lengths = np.unique(np.geomspace(1, max(side / 2 / chart.aspect, 2), 6).round()).astype(int)
+        lengths = np.unique(np.geomspace(1, max(side / 2 / chart.aspect, 2), _STEP_LENGTHS).round()).astype(
+            int
+        )
         self.steps = (lengths[:, None, None] * _DIRECTIONS).reshape(-1, 2)
 
-    def _passes(self, stock: np.ndarray) -> np.ndarray:
-        """``−ln(1 − Q / N)``, which rises on as a power where the stock would run out."""
-        taken = _ROOM * self.catch / stock
-        return -np.log1p(-np.minimum(taken, _NEARLY_ALL)) * np.maximum(taken / _NEARLY_ALL, 1) ** 4
+    def _fishing_mortality(self, stock: np.ndarray) -> np.ndarray:
+        """``F = −ln(1 − Q / N)``, which takes the catch Q, with its safety factor, from each stock N."""
+        taken = _SAFETY_FACTOR * self.catch / stock
+        return (
+            -np.log1p(-np.minimum(taken, _NEARLY_ALL))
+            * np.maximum(taken / _NEARLY_ALL, 1) ** _OVERFISHING_POWER
+        )
 
     def cost(self, sums: np.ndarray) -> np.ndarray:
-        """The log of the bottom time, with the penalties on edges and on falling short of the catch."""
-        area, stock, allowed = np.maximum(sums[..., :3], 1e-12).T
-        time = area * self._passes(stock)
-        short = np.maximum(np.log(_SPARE * self.catch / allowed), 0)
-        return np.log(time) + _SHORTFALL_COST * short + self.edge_cost * sums[..., 3]
+        """``ln(A F)``, the log of the bottom time, plus penalties on the perimeter and on falling short of the catch.
+
+        ``sums`` is (4,) or (candidates, 4), as :meth:`Chart.along` gives them.
+        """
+        area, stock, allowed = np.maximum(sums[..., :_PERIMETER], _TINY_SUM).T
+        time = area * self._fishing_mortality(stock)
+        short = np.maximum(np.log(_RASTER_MARGIN * self.catch / allowed), 0)
+        return np.log(time) + _SHORTFALL_COST * short + self.edge_cost * sums[..., _PERIMETER]
 
     def cost_of(self, rings: list[np.ndarray]) -> float:
+        """The cost of rings that are open together, with the penalties on their number and their corners."""
         sums = np.sum([self.chart.inside(ring) for ring in rings], axis=0)
         return float(self.cost(sums)) + sum(_AREA_COST + _CORNER_COST * len(ring) for ring in rings)
 
     def rectangles(self, factor: float, most: int) -> list[np.ndarray]:
-        """One after another, those with the most stock above ``factor`` times the poorest density worth having."""
+        """Up to ``most`` rectangles, each with the largest surplus that the earlier ones leave.
+
+        The surplus is the stock above ``factor`` times the poorest density worth having. Lines on whole minutes cut
+        the ground into blocks. Cumulative sums then give the best run of blocks between each pair of parallels.
+        """
         chart, lines, cuts = self.chart, [], []
         for axis, pixels in enumerate(self.ideal[::-1]):
             places = chart.south_west[axis] + chart.pixel[axis] * np.quantile(
-                pixels + 0.5, np.linspace(0, 1, _LINES)
+                pixels + 0.5, np.linspace(0, 1, _EDGE_QUANTILES)
             )
             lines.append(np.unique([np.floor(places), np.ceil(places)]).astype(int))
             cuts.append(((lines[-1] - chart.south_west[axis]) / chart.pixel[axis]).round().astype(int))
-        surplus = chart.amounts[..., 1] - factor * self.poorest * chart.amounts[..., 0]
+        surplus = chart.amounts[..., _STOCK] - factor * self.poorest * chart.amounts[..., _AREA]
         summed = np.pad(surplus.cumsum(axis=0).cumsum(axis=1), (1, 0))[np.ix_(*cuts[::-1])]
-        blocks, (x, y) = np.diff(np.diff(summed, axis=0), axis=1), lines
-        barred = -2 * np.abs(blocks).sum() - 1
-        blocks[shapely.intersects(chart.forbidden, shapely.box(x[:-1], y[:-1, None], x[1:], y[1:, None]))] = (
-            barred
-        )
+        blocks = np.diff(np.diff(summed, axis=0), axis=1)
+        x, y = lines
+        barred = -2 * np.abs(blocks).sum() - 1  # so low that no rectangle with such a block has a surplus
+        outlines = shapely.box(x[:-1], y[:-1, None], x[1:], y[1:, None])
+        blocks[shapely.intersects(chart.forbidden, outlines)] = barred
         rings: list[np.ndarray] = []
         while len(rings) < most and (blocks > 0).any():
             summed = np.pad(blocks.cumsum(axis=0).cumsum(axis=1), (1, 0))
@@ -152,7 +202,7 @@ class _Search:
             strips = summed[tops] - summed[bottoms]
             gains = strips - np.minimum.accumulate(strips, axis=1)
             strip, right = np.unravel_index(gains.argmax(), gains.shape)
-            if gains[strip, right] <= -1e-9 * barred:
+            if gains[strip, right] <= -_ROUNDING * barred:
                 break
             bottom, top, left = bottoms[strip], tops[strip], strips[strip, :right].argmin()
             blocks[bottom:top, left:right] = barred
@@ -165,53 +215,68 @@ class _Search:
         rings, cost = list(rings), self.cost_of(rings)
         for _ in range(sweeps):
             for place in range(len(rings)):
-                rings[place] = self._swept(rings[place], rings[:place] + rings[place + 1 :])
+                rings[place] = self._improved_ring(rings[place], rings[:place] + rings[place + 1 :])
             before, cost = cost, self.cost_of(rings)
             if before - cost < _CORNER_COST:
                 break
         return rings
 
-    def _swept(self, ring: np.ndarray, others: list[np.ndarray]) -> np.ndarray:
+    def _improved_ring(self, ring: np.ndarray, others: list[np.ndarray]) -> np.ndarray:
+        """One sweep: try to move each corner, move each edge and drop each corner; then add corners while they help."""
         taken = shapely.union_all([shapely.Polygon(one).buffer(-TOUCHING) for one in others])
         sums = np.sum([self.chart.inside(one) for one in (ring, *others)], axis=0)
-        steps = self.steps[:, None]
-        for _ in range(len(ring)):  # each move replaces the corners that follow the first
+        steps, no_corner = self.steps[:, None], np.empty((1, 0, 2), int)
+        for _ in range(len(ring)):
             ring = np.roll(ring, -1, axis=0)
-            ring, sums = self._best(ring, sums, taken, 1, ring[1:2] + steps)
-            ring, sums = self._best(ring, sums, taken, 2, ring[1:3] + steps)
+            ring, sums = self._best_move(ring, sums, taken, replaced=1, choices=ring[1:2] + steps)
+            ring, sums = self._best_move(ring, sums, taken, replaced=2, choices=ring[1:3] + steps)
             if len(ring) > 3:
-                ring, sums = self._best(ring, sums, taken, 1, np.empty((1, 0, 2), int))
+                ring, sums = self._best_move(ring, sums, taken, replaced=1, choices=no_corner)
         while len(ring) < self.max_corners:
-            turns = [np.roll(ring, -turn, axis=0) for turn in range(len(ring))]
-            grown = [self._best(one, sums, taken, 0, (one[0] + one[1]) // 2 + steps) for one in turns]
-            grown = [one for one in grown if len(one[0]) > len(ring)]
+            grown = []
+            for first in range(len(ring)):
+                rolled = np.roll(ring, -first, axis=0)
+                midpoint = (rolled[0] + rolled[1]) // 2
+                new_ring, new_sums = self._best_move(
+                    rolled, sums, taken, replaced=0, choices=midpoint + steps
+                )
+                if len(new_ring) > len(ring):
+                    grown.append((new_ring, new_sums))
             if not grown:
                 break
             ring, sums = min(grown, key=lambda one: float(self.cost(one[1])))
         return ring
 
-    def _best(
-        self, ring: np.ndarray, sums: np.ndarray, taken: shapely.Geometry, count: int, choices: np.ndarray
+    def _best_move(
+        self, ring: np.ndarray, sums: np.ndarray, taken: shapely.Geometry, replaced: int, choices: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The ring with ``count`` corners replaced by the best lawful choice, if that is better, and the sums."""
-        choices = choices.clip(self.chart.south_west, self.chart.north_east)
-        rest = np.vstack([ring[count + 1 :], ring[:1]])
-        rings = np.concatenate([choices, np.broadcast_to(rest, (len(choices), *rest.shape))], axis=1)
-        paths = np.concatenate([rings[:, -1:], rings[:, : choices.shape[1] + 1]], axis=1)
-        after = (
-            sums + self.chart.along(paths) - self.chart.along(np.vstack([ring[: count + 1], rest[:1]])[None])
-        )
-        gains = self.cost(sums) - self.cost(after) - _CORNER_COST * (choices.shape[1] - count)
-        best = np.argsort(-gains, kind="stable")[: min(_TRIED, np.count_nonzero(gains > 1e-5))]
+        """The ring and the sums of all the rings after the best allowed move; unchanged if no move helps.
+
+        A move puts one of the ``choices`` (choices, new corners, 2) in place of the ``replaced`` corners that follow
+        the ring's first. ``taken`` is the ground of the other rings.
+        """
+        on_chart = choices.clip(self.chart.south_west, self.chart.north_east)
+        new_corners = choices.shape[1]
+        rest = np.vstack([ring[replaced + 1 :], ring[:1]])
+        rings = np.concatenate([on_chart, np.broadcast_to(rest, (len(choices), *rest.shape))], axis=1)
+        old_path = np.vstack([ring[: replaced + 1], rest[:1]])
+        new_paths = np.concatenate([rings[:, -1:], rings[:, : new_corners + 1]], axis=1)
+        after = sums + self.chart.along(new_paths) - self.chart.along(old_path[None])
+        gains = self.cost(sums) - self.cost(after) - _CORNER_COST * (new_corners - replaced)
+        best = np.argsort(-gains, kind="stable")[: min(_MOVES_CHECKED, np.count_nonzero(gains > _LEAST_GAIN))]
         for choice in best:
-            shape = shapely.polygons(rings[choice])
-            if (
-                shape.is_valid
-                and shape.exterior.is_ccw
-                and len(np.unique(rings[choice] @ [1, 1j])) == rings.shape[1]
-                and shape.minimum_clearance >= _NARROWEST
-                and not self.chart.forbidden.intersects(shape)
-                and not taken.intersects(shape)
-            ):
+            if self._is_allowed(rings[choice], taken):
                 return np.roll(rings[choice], 1, axis=0), after[choice]
         return ring, sums
+
+    def _is_allowed(self, ring: np.ndarray, taken: shapely.Geometry) -> bool:
+        """Whether a ring is simple, anticlockwise and nowhere too narrow, and keeps off forbidden and taken ground."""
+        shape = shapely.polygons(ring)
+        return (
+            shape.is_valid
+            and shape.exterior.is_ccw
+            and len(set(map(tuple, ring))) == len(ring)
+            and shape.minimum_clearance >= _NARROWEST
+            and not self.chart.forbidden.intersects(shape)
+            and not taken.intersects(shape)
+        )

@@ -25,6 +25,10 @@ _COSTLY = 0.25  # extra bottom time that is worth a caution
 _WHOLE_CATCH = 0.995  # a share of the catch that is printed as 100%
 _EFFORT = ("bottom_minutes", "even_bottom_minutes")
 _MINUTES_PER_TURN = 360 * 60
+_MOST_PRINTED = 0.99  # a shortfall must not be printed as 100% of the catch
+_CLIP_MARGIN_M = (
+    5000  # closures and boundaries are cut off this far, plus the ground's own width, from the squares
+)
 
 
 def with_proposal(
@@ -121,14 +125,17 @@ def _two_figures(value: float) -> float:
 
 
 def _cautions(share: float, extra: float) -> list[Caution]:
+    """On areas that yield only a ``share`` of the catch (``extra`` is then NaN), or need much ``extra`` bottom time."""
     remedy = "Raise --max-areas or --max-corners."
     if math.isnan(extra):
-        finding = f"The proposed areas yield only {min(share, 0.99):.0%} of the planned catch."
+        finding = f"The proposed areas yield only {min(share, _MOST_PRINTED):.0%} of the planned catch."
         plain = "The proposed areas cannot yield all of the planned catch."
         return [Caution("areas-fall-short", Basis.TOWS, finding, remedy, plain=plain)]
+    if extra <= _COSTLY:
+        return []
     finding = f"The proposed areas need {extra:.0%} more bottom time than the planned squares."
     plain = "Simple boundaries fit this ground poorly, and add much bottom time."
-    return [Caution("areas-cost-time", Basis.TOWS, finding, remedy, plain=plain)] if extra > _COSTLY else []
+    return [Caution("areas-cost-time", Basis.TOWS, finding, remedy, plain=plain)]
 
 
 def _from_north_west(ring: np.ndarray) -> np.ndarray:
@@ -145,10 +152,11 @@ def _chart(
     closed: gpd.GeoDataFrame | None,
     boundary: gpd.GeoDataFrame | None,
 ) -> Chart:
-    """Ground that is not open, or has no square, is area without stock."""
+    """The open squares as a raster in minutes of arc. All other ground has area but no stock."""
 
     def in_minutes(shapes: gpd.GeoSeries) -> np.ndarray:
         def unwrapped(points: np.ndarray) -> np.ndarray:
+            """Degrees as minutes, with longitudes kept continuous across the 180th meridian."""
             return 60 * (points - np.outer(np.round((points[:, 0] - cells.lon.iloc[0]) / 360), [360, 0]))
 
         return shapely.transform(shapes.to_crs(4326).to_numpy(), unwrapped)
@@ -157,7 +165,7 @@ def _chart(
     shapes, ground = in_minutes(cells.geometry[usable]), ground_of(cells, plan, swept).only(usable)
     bounds = shapely.total_bounds(shapes)
     low, high = np.floor(bounds[:2]).astype(int), np.ceil(bounds[2:]).astype(int)
-    aspect = math.cos(math.radians((low[1] + high[1]) / 120))
+    aspect = math.cos(math.radians((low[1] + high[1]) / 2 / 60))
     half_a_cell = math.sqrt(cells.area.max()) / METRES_PER_NM / 2 / np.array([aspect, 1])
     columns, rows = np.clip((high - low) / half_a_cell, *_PIXELS).astype(int)
     width, height = (high - low) / [columns, rows]
@@ -177,7 +185,7 @@ def _chart(
 
     barred = list(in_minutes(cells.geometry[cells.rich_in_small]))
     near = shapely.box(*cells.total_bounds).buffer(
-        np.ptp(cells.total_bounds.reshape(2, 2), axis=0).max() + 5000
+        np.ptp(cells.total_bounds.reshape(2, 2), axis=0).max() + _CLIP_MARGIN_M
     )
     if closed is not None:
         barred += list(in_minutes(projected(closed, cells.crs).intersection(near)))

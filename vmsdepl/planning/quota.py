@@ -21,7 +21,7 @@ from vmsdepl.planning.target import Target
 from vmsdepl.stats.lognormal_error import LogError
 
 _USUAL_EFFICIENCIES = (0.1, 0.16, 0.25, 0.4, 0.5, 0.6, 0.8)  # 16% to 40% were argued over on Georges Bank
-_RISKS = (0.05, 0.1, 0.25, 0.5)
+_RISKS = (0.05, 0.1, 0.25, 0.5)  # the chances of exceeding the target for which a quota is tabulated
 
 
 def with_quota(plan: Plan, stock: Stock) -> Plan:
@@ -94,11 +94,10 @@ def _in_stock_unit(catch: Catch, setting: str, stock: Stock) -> float:
 
 
 def _cautions(stock: Stock, options: PlanOptions, deaths_counted: bool) -> list[Caution]:
-    notes = [
-        _without_unit(catch.value, name, stock)
-        for name in ("quota", "trip_limit")
-        if getattr(options, name) and not (catch := parse_catch(getattr(options, name))).weighed
-    ]
+    notes = []
+    for setting, text in (("quota", options.quota), ("trip_limit", options.trip_limit)):
+        if text and not parse_catch(text).weighed:
+            notes.append(_without_unit(parse_catch(text).value, setting, stock))
     if stock.weight_basis == WHOLE:
         notes.append(
             Caution(
@@ -156,7 +155,11 @@ def _by_efficiency(stock: Stock, error: LogError, options: PlanOptions, target: 
 
 
 def _by_risk(stock: Stock, error: LogError, target: Target) -> pd.DataFrame:
-    """The allowable catch at each of the lower quantiles of the stock."""
+    """The allowable catch at each of the lower quantiles of the stock.
+
+    The quantile at a risk p is ``N exp(b Φ⁻¹(p) / z)``, where b is the distance on the log scale from the estimate N
+    down to its 95% limit, and z is the normal critical value.
+    """
     quantiles = stock.abundance * np.exp(special.ndtri(_RISKS) / critical_value() * error.below)
     quota = target.allowable(quantiles)
     return pd.DataFrame(

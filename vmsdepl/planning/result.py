@@ -23,6 +23,7 @@ _NOT_IN_JSON = ("cells", "settings", "disclosure", "dropped", "run", "provenance
 _AREA_ESTIMATES = ("abundance", "biomass_kg", "allowable_catch", "allowable_catch_kg")
 OPEN_AREA_COLUMNS = ("name", "area_km2", "abundance", "biomass_kg", "quota", "quota_kg")
 MOST_WITHHELD = 0.5  # an area with more of its stock on withheld ground gets no figures
+_CORNER_DECIMALS = 10  # removes the floating-point error of wrapping a longitude
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -110,7 +111,12 @@ class Plan(Result):
     def boundary(self) -> pd.DataFrame:
         """Each corner of the proposed areas once, clockwise: ``area, corner, lon, lat``."""
         rows = [
-            (area.name, corner, round((lon + 180) % 360 - 180, 10), round(lat, 10))
+            (
+                area.name,
+                corner,
+                round((lon + 180) % 360 - 180, _CORNER_DECIMALS),
+                round(lat, _CORNER_DECIMALS),
+            )
             for area in (() if self.proposed_areas is None else self.proposed_areas.itertuples())
             for corner, (lon, lat) in enumerate(shapely.get_coordinates(area.geometry)[:-1], 1)
         ]

@@ -10,9 +10,8 @@ from vmsdepl.planning.options import PlanOptions
 
 # Of the mean day's bottom time. A fleet that goes home of its own accord ends on under half of that.
 _STILL_FISHING = 0.7
-_SAME_DAY = (
-    1  # days by which the last ping may fall short of a cut-off date, and still have been cut off by it
-)
+# Days by which the last ping may fall short of a cut-off date, and still have been cut off by it.
+_SAME_DAY = 1
 # A total catch within these multiples of the catch on the mapped ground is the same catch. Any other is in another
 # unit, or is of other ground or dates, or lacks many late reports.
 # The map overstates the catch where vessels tow the same lines again, so the lower limit allows for that.

@@ -23,14 +23,16 @@ from vmsdepl.stats.lognormal_error import LogError
 
 FROM_SURVEY, FROM_RUN = "survey", "run"
 _USUAL_CELLS = (100, 5000)  # enough squares to show the beds, and few enough for a page to draw
-_MAX_CELLS = 100_000
+_MAX_CELLS = 100_000  # the most that --cell-size may ask for
 _NEGLIGIBLE_M2 = 1e-3  # what rounding leaves of a square that a polygon only touches
 _SLIVER = 1e-3  # of a square; an edge that runs along a grid line leaves these
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Stock:
-    """``abundance`` is zero when there is nothing to plan, and the last warning then says why.
+    """The animals that a plan may take, from a survey or a run.
+
+    ``abundance`` is zero when there is nothing to plan, and the last warning then says why.
 
     ``cells`` do not overlap, lie on a projection in metres, and have ``density_per_km2``, ``efficiency``,
     ``relative_variance`` and ``beyond_data``; from a survey, also ``stratum``, ``kg_each`` and perhaps

@@ -30,10 +30,13 @@ from vmsdepl.stats.matern_field import correlation
 _MAX_CV = 0.5  # of a square's density; a vaguer one is beyond the data
 _NEARLY_ALL = 1 - 1e-6  # the highest exploitation whose logarithm is taken
 _CORRELATED_RANGES = 4  # beyond this many of the field's ranges, pixels' errors are independent
+_SPARE_PIXELS = 4  # candidates to stand in for each withheld pixel
+_NEGLIGIBLE_M2 = 1  # ground left over inside a boundary that is only rounding
+_SMALL_SHARE, _MOST_PRINTED = 0.05, 0.9  # a withheld share is given in tenths, and never as 0% or 100%
 
 
 def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOptions) -> Stock:
-    """Totals are of all the ground. The squares give withheld ground only as one sum.
+    """The stock that a run left. Totals are of all the ground, but the squares give withheld ground only as one sum.
 
     The stock is proportional to the fleet's bottom time, so stated uncertainty in that carries over. Gear width and
     tow speed cancel: they scale the efficiency down as much as they scale a tow's swept area up.
@@ -78,12 +81,12 @@ def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOp
     total, area_km2 = float(abundance.sum()), float(mapped.area_km2.sum())
     # The stock left falls by this many percent for each percent of efficiency: the mean of F / (1 − e^−F).
     elasticity = float(abundance @ (1 / special.exprel(-mortality))) / total
-    surface = LogError.from_cv(_standard_error(mapped, density.size_m, run.range_m) / total)
+    map_error = LogError.from_cv(_standard_error(mapped, density.size_m, run.range_m) / total)
     continues = season.finished is False and not options.opening_date
     caught = _caught_on(mapped, run, density, unit) if continues else 0.0
     cells = _cells(mapped, visible, density, limit, options) if visible.any() else None
     if cells is not None:
-        cells["relative_variance"] *= surface.cv**2
+        cells["relative_variance"] *= map_error.cv**2
         cells["efficiency"] = run.efficiency.estimate
         if caught:
             cells["caught_per_km2"] = _spread_catch(cells, caught)
@@ -103,7 +106,7 @@ def run_stock(run: StoredRun, boundary: gpd.GeoDataFrame | None, options: PlanOp
         caught=caught,
         date=date.fromisoformat(str(stock_date)[:10]) if stock_date else None,
         area_km2=area_km2,
-        error=surface.combined(
+        error=map_error.combined(
             LogError.of(run.efficiency).inverse().scaled(elasticity), LogError.from_cv(run.bottom_time_cv)
         ),
         abundance_at=lambda efficiency: _left_at(efficiency, run, abundance, mortality),
@@ -122,13 +125,12 @@ def _in_unit(density: StoredDensity, factor: float) -> StoredDensity:
 
 def _killed_in_path(efficiency: float, run: StoredRun) -> float:
     """``K = E + i (1 − E)``: the share of the animals in its path that the gear kills, at the run's incidental i."""
-    return efficiency + (run.summary.get("settings", {}).get("incidental_mortality") or 0.0) * (
-        1 - efficiency
-    )
+    incidental = run.summary.get("settings", {}).get("incidental_mortality") or 0.0
+    return efficiency + incidental * (1 - efficiency)
 
 
 def _share_killed(pixels: pd.DataFrame, run: StoredRun) -> np.ndarray:
-    """Of each pixel's initial stock: the share caught, times K / E."""
+    """The share of each pixel's initial stock that was killed: the share caught, times K / E."""
     deaths_per_catch = _killed_in_path(run.efficiency.estimate, run) / run.efficiency.estimate
     return np.minimum(pixels.exploitation.fillna(0).to_numpy() * deaths_per_catch, _NEARLY_ALL)
 
@@ -157,7 +159,10 @@ def _caught_on(mapped: pd.DataFrame, run: StoredRun, density: StoredDensity, uni
 
 
 def _spread_catch(cells: gpd.GeoDataFrame, caught: float) -> pd.Series:
-    """The catch so far on each km². Withheld squares take the mean of the others, and so tell nothing of theirs."""
+    """The catch so far on each km², in proportion to ``d u / (1 − u)`` at a density left d and an exploitation u.
+
+    Withheld squares take the mean ``u / (1 − u)`` of the others, and so reveal nothing of their own.
+    """
     taken = cells.earlier_exploitation
     per_animal_left = taken / (1 - taken)
     relative = cells.density_per_km2 * per_animal_left.fillna(per_animal_left.mean())
@@ -209,6 +214,7 @@ def _squares(
     limit: shapely.Geometry | None,
     **values: np.ndarray,
 ) -> gpd.GeoDataFrame:
+    """The pixels at these rows and columns as polygons, cut to the boundary, with the ``values`` as columns."""
     west, east = density.west + density.size_m * np.array([column, column + 1])
     north, south = density.north - density.size_m * np.array([row, row + 1])
     squares = shapely.box(west, south, east, north)
@@ -225,7 +231,10 @@ def _blanked(density: StoredDensity, withheld: pd.DataFrame, min_vessels: int) -
 
 
 def _standard_error(pixels: pd.DataFrame, size_m: float, range_m: float) -> float:
-    """Of the sum, given the efficiency: ``sqrt(Σᵢ Σⱼ sᵢ sⱼ ρᵢⱼ)``, with the field's correlation ρ."""
+    """The SE of the stock in all the pixels, given the efficiency: ``sqrt(Σᵢ Σⱼ sᵢ sⱼ ρᵢⱼ)``.
+
+    sᵢ is the SE of a pixel's stock, and ρᵢⱼ the field's correlation between two pixels. The inner sum is a convolution.
+    """
     row, column = (pixels.row - pixels.row.min()).to_numpy(), (pixels.column - pixels.column.min()).to_numpy()
     errors = np.zeros((row.max() + 1, column.max() + 1))
     errors[row, column] = pixels.remaining_se_per_km2 * pixels.area_km2
@@ -249,7 +258,7 @@ def _cells(
     pixels = mapped[visible].assign(withheld=False)
     if not visible.all():
         # A boundary cuts some pixels short and others away, so more are offered than can be needed.
-        count = 4 * int((~visible).sum()) + (0 if limit is None else len(mapped))
+        count = _SPARE_PIXELS * int((~visible).sum()) + (0 if limit is None else len(mapped))
         around = _squares(density, *nearest_pixels(pixels, density, limit, count), limit)
         pixels = pd.concat(
             [pixels, spread_over(around, mapped[~visible]).assign(withheld=True)], ignore_index=True
@@ -273,7 +282,7 @@ def _cells(
         geometry=blocks.simplify(0),
     )
     rest = shapely.Polygon() if limit is None else limit.difference(cells.union_all())
-    if rest.area < 1:
+    if rest.area < _NEGLIGIBLE_M2:
         return cells
     unknown = gpd.GeoDataFrame({"beyond_data": [True], "withheld": [False]}, geometry=[rest], crs=cells.crs)
     return pd.concat([cells, tile(unknown, side * density.size_m)], ignore_index=True)
@@ -282,7 +291,11 @@ def _cells(
 def _withheld_warning(share: float, visible: np.ndarray, min_vessels: int) -> tuple[str, ...]:
     if visible.all():
         return ()
-    part = "under 5%" if share < 0.05 else f"about {min(round(share, 1), 0.9):.0%}"
+    part = (
+        f"under {_SMALL_SHARE:.0%}"
+        if share < _SMALL_SHARE
+        else f"about {min(round(share, 1), _MOST_PRINTED):.0%}"
+    )
     effect = "It counts towards the allowable catch, but its squares are not shown."
     if not visible.any():
         part, effect = "all", "It counts towards the allowable catch, but there is no map."

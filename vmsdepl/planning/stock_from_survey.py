@@ -44,7 +44,9 @@ def with_the_expansions_settings(options: PlanOptions, expansion: Expansion) -> 
     """A plan keeps the sizes and weights of its expansion, unless it has its own."""
     usual = SurveyOptions()
     own = {name for name in SurveyOptions.model_fields if getattr(options, name) != getattr(usual, name)}
-    own |= {*_NOT_INHERITED, *(MEAT_SETTINGS if own & {*MEAT_SETTINGS} - {"meat_cv"} else ())}
+    if own & (set(MEAT_SETTINGS) - {"meat_cv"}):  # its own meat weight replaces all of the expansion's
+        own.update(MEAT_SETTINGS)
+    own.update(_NOT_INHERITED)
     return options.replace(
         **{name: getattr(expansion.settings, name) for name in SurveyOptions.model_fields.keys() - own}
     )
@@ -78,12 +80,12 @@ def survey_stock(expansion: Expansion, options: PlanOptions) -> Stock:
                 "Give them as polygons.",
             )
         ]
-    at_one = stock.abundance * expansion.efficiency.estimate
+    swept_area_abundance = stock.abundance * expansion.efficiency.estimate
     stock = replace(
         stock,
         warnings=(*stock.warnings, *notes),
         area_km2=expansion.area_km2,
-        abundance_at=lambda efficiency: at_one / efficiency,
+        abundance_at=lambda efficiency: swept_area_abundance / efficiency,
         cells=cells,
         strata_shapes=expansion.strata.get("geometry"),
     )
@@ -102,6 +104,7 @@ def _without_stock(stock: Stock) -> Stock:
 def _from_tows(
     stock: Stock, expansion: Expansion, options: PlanOptions, sized: bool
 ) -> tuple[Stock, pd.DataFrame]:
+    """The stock worked out afresh from the survey's tows at the plan's sizes and date, and those tows for kriging."""
     # With a mean size, the meat equation is applied afterwards to the stock as a whole.
     of_tows = (
         options.replace(meat_intercept=None, meat_slope=None, mean_size=None)
@@ -130,6 +133,7 @@ def _from_tows(
     stock = replace(stock, warnings=tuple(dict.fromkeys((*notes, *found.warnings))))
     if not sums["abundance"] > 0:
         return stock, expansion.tows
+    # The error and the map follow the biomass where that is known, and else the numbers.
     main = weights if weights and sums["biomass_kg"] > 0 else found.total
     sampled = np.where(sample.design.tows > 0, 1, np.nan)
     kg_each = sums["biomass_kg"] / sums["abundance"]
@@ -202,7 +206,10 @@ def _sums(found: Exploitable) -> dict[str, float]:
 
 
 def _as_stored(stock: Stock, expansion: Expansion, options: PlanOptions) -> Stock:
-    """From a folder that has the strata's totals, but not the tows."""
+    """The stock from a folder that has the strata's totals, but not the tows.
+
+    A stratum's sampling variance is its whole variance less the efficiency's part: ``se² − (total × CV of E)²``.
+    """
     if options.by_size:
         raise InputError("the stored expansion has no sizes", "Plan from the survey itself")
     strata, total = expansion.strata, expansion.total.estimate

@@ -20,8 +20,9 @@ def survey_cells(
 ) -> tuple[gpd.GeoDataFrame, list[Caution]]:
     """Squares that each lie in one stratum, and add up to its ``abundance``, ``small`` and ``relative_variance``.
 
-    ``strata`` has those and ``kg_each``, in the order of ``shapes``. The ``tows`` have their ``zone``, a place
-    in that order, and catches of ``exploitable`` and perhaps ``small`` animals, which shape the surfaces.
+    ``strata`` has those and ``kg_each``, in the order of ``shapes``. The ``tows`` have their ``zone``, an index
+    into that order, and catches of ``exploitable`` and perhaps ``small`` animals, which are kriged. A square of area
+    A and kriged density d gets the share ``d A / Σ d A`` of its stratum.
     """
     size_m = choose_cell_size_m(shapes.area_km2.sum(), options.cell_size)
     zones = shapes[["stratum", "efficiency", "geometry"]].assign(zone=np.arange(len(shapes)))
@@ -62,6 +63,6 @@ def survey_cells(
 
 
 def _mean_of_one(surface: np.ndarray, area: np.ndarray, zone: np.ndarray) -> np.ndarray:
-    """A surface over its mean in each zone; flat where that is zero."""
+    """A surface divided by its area-weighted mean in each zone; 1 where that is zero. All arrays go by square."""
     mean = np.bincount(zone, surface * area)[zone] / np.bincount(zone, area)[zone]
     return np.divide(surface, mean, out=np.ones(len(surface)), where=mean > 0)

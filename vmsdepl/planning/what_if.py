@@ -10,16 +10,18 @@ from vmsdepl.planning.placement import worth
 from vmsdepl.planning.result import MOST_WITHHELD, Plan
 from vmsdepl.stats.lognormal_error import LogError
 
-_SCORES = np.linspace(-4, 4, 161)
+_SCORES = np.linspace(-4, 4, 161)  # normal scores at which the chance of exceeding the target is tabulated
+_LOG_ERROR_LIMITS = (1e-9, 3)  # keep that table's ratios increasing and finite, whatever the stock's interval
 
 
 def what_if_tables(plan: Plan, cells: pd.DataFrame) -> dict[str, Any]:
     """Amounts are in kg if the plan is in weight, and else in its unit. Lists go by the rows of ``cells``."""
     stock = plan.biomass_kg if plan.in_weight else plan.abundance
-    factor, error = plan.kg_each if plan.in_weight else 1.0, LogError.of(stock)
-    sides = np.clip(np.where(_SCORES < 0, error.below, error.above), 1e-9, 3)
+    factor = plan.kg_each if plan.in_weight else 1.0
+    error = LogError.of(stock)
+    sides = np.clip(np.where(_SCORES < 0, error.below, error.above), *_LOG_ERROR_LIMITS)
     log_ratios = _SCORES / critical_value() * sides
-    ladder = plan.by_quota.reindex(columns=["quota", "bottom_minutes"])
+    by_quota = plan.by_quota.reindex(columns=["quota", "bottom_minutes"])
     return {
         "stock": stock.estimate,
         "target": plan.settings.target_exploitation,
@@ -34,12 +36,12 @@ def what_if_tables(plan: Plan, cells: pd.DataFrame) -> dict[str, Any]:
         },
         "most_withheld": MOST_WITHHELD,
         "by_log_ratio": [log_ratios, np.nan_to_num(error.chance_below(np.exp(log_ratios)), nan=0.5)],
-        "by_quota": [ladder.quota * factor, ladder.bottom_minutes / (ladder.quota * factor)],
+        "by_quota": [by_quota.quota * factor, by_quota.bottom_minutes / (by_quota.quota * factor)],
         "cells": {
             "planned_from": cells.planned_from_quota * factor,
             "area_km2": cells.area_km2,
             "stock": cells.abundance * worth(cells, plan) * factor,
-            "caught": cells.get("caught", 0 * cells.area_km2).fillna(0) * factor,
+            "caught": cells.get("caught", pd.Series(0.0, cells.index)).fillna(0) * factor,
             "variance": cells.relative_variance,
             "withheld": cells.withheld.astype(int),
             "closed": (cells.excluded | cells.rich_in_small).astype(int),
