@@ -23,6 +23,17 @@ WITHHELD, WITHHELD_LINE = "#eceaf0", "#b3adc0"  # a class of the first colour is
 
 BLANK = -1  # the class of a value that is not drawn
 _MAX_CLASSES = 7
+_PALETTE_RANGE = (0.2, 0.97)  # leaves out the palest colours, which would look blank
+_LABEL_DIGITS = 6
+
+# Ratio scales break at these multiples of each power of ten. The finest that gives a usable number of breaks is taken.
+_RATIO_STEPS = ((1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3))
+_FEWEST_RATIO_BREAKS = 5
+_POWERS_OF_TEN = 10.0 ** np.arange(-12, 16)
+# Breaks span these quantiles, so that a few extreme values do not stretch a scale.
+_RATIO_QUANTILES, _EVEN_QUANTILES = (0.02, 0.98), (0.01, 0.99)
+_SKEWED, _VERY_SKEWED = 5, 60  # the upper quantile over the median
+_ALL_EQUAL = 1e-4  # a relative range too small to divide into classes
 
 
 @dataclass(frozen=True)
@@ -36,7 +47,7 @@ class Scale:
 
     @classmethod
     def of(cls, values: ArrayLike, label: str, *, palette: str = "YlGnBu") -> Self:
-        """Classes at round numbers that suit ``values``; text gives one class a distinct value.
+        """Classes at round numbers that suit ``values``; text has one class for each distinct value.
 
         >>> Scale.of([3, 14, 25, 38], "Depth (m)").names[:3]
         ('under 5', '5 to 10', '10 to 15')
@@ -51,9 +62,11 @@ class Scale:
     def between(cls, breaks: ArrayLike, label: str, *, palette: str = "YlGnBu") -> Self:
         """Classes split at ``breaks``, open at both ends. A value on a break belongs to the class above."""
         edges = tuple(float(edge) for edge in np.asarray(breaks))
-        text = [number(edge, 6) for edge in edges]
+        text = [number(edge, _LABEL_DIGITS) for edge in edges]
         names = (f"under {text[0]}", *(f"{a} to {b}" for a, b in pairwise(text)), f"{text[-1]} or more")
-        colours = tuple(to_hex(colour) for colour in colormaps[palette](np.linspace(0.2, 0.97, len(names))))
+        colours = tuple(
+            to_hex(colour) for colour in colormaps[palette](np.linspace(*_PALETTE_RANGE, len(names)))
+        )
         return cls(label, names, colours, edges)
 
     @classmethod
@@ -64,9 +77,10 @@ class Scale:
         (70.0, 100.0, 150.0, 200.0, 300.0, 500.0, 700.0)
         """
         values = np.concatenate([array[array > 0] for array in arrays])
-        low, high = np.quantile(values, [0.02, 0.98]) if values.size else (1, 1)
-        for steps in ((1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3)):
-            if 5 <= len(breaks := _ladder(steps, low, high)) <= _MAX_CLASSES + 1:
+        low, high = np.quantile(values, _RATIO_QUANTILES) if values.size else (1, 1)
+        for steps in _RATIO_STEPS:
+            breaks = _ratio_breaks(steps, low, high)
+            if _FEWEST_RATIO_BREAKS <= len(breaks) <= _MAX_CLASSES + 1:
                 return cls.between(breaks, label, palette=palette)
         return cls.of(values, label, palette=palette)
 
@@ -83,19 +97,21 @@ class Scale:
         return np.where(np.isnan(array), BLANK, np.searchsorted(self.breaks, array, side="right"))
 
 
-def _ladder(steps: tuple[float, ...], low: float, high: float) -> np.ndarray:
-    rungs = np.outer(10.0 ** np.arange(-12, 16), steps).ravel()
-    return rungs[(rungs > low) & (rungs <= high)]
+def _ratio_breaks(steps: tuple[float, ...], low: float, high: float) -> np.ndarray:
+    """Those products of a step and a power of ten that are above ``low`` and not above ``high``."""
+    breaks = np.outer(_POWERS_OF_TEN, steps).ravel()
+    return breaks[(breaks > low) & (breaks <= high)]
 
 
 def _round_breaks(values: np.ndarray) -> np.ndarray:
     """Equal steps, or steps of 1, 2, 5 where most values would otherwise share the lowest class."""
     if not values.size:
         return np.array([1.0])
-    low, middle, high = np.quantile(values, [0.01, 0.5, 0.99])
-    if np.isclose(low, high, rtol=1e-4, atol=0):
+    low, high, median = np.quantile(values, [*_EVEN_QUANTILES, 0.5])
+    if np.isclose(low, high, rtol=_ALL_EQUAL, atol=0):
         return np.array([float(f"{low:.2g}")])
-    if low >= 0 and 0 < middle < high / 5:
-        return _ladder((1, 2, 5) if high < 60 * middle else (1, 3), low, high)[1 - _MAX_CLASSES :]
+    if low >= 0 and 0 < median < high / _SKEWED:
+        steps = (1, 2, 5) if high < _VERY_SKEWED * median else (1, 3)
+        return _ratio_breaks(steps, low, high)[-(_MAX_CLASSES - 1) :]
     ticks = np.asarray(MaxNLocator(_MAX_CLASSES + 1, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
     return np.array([float(f"{tick:.10g}") for tick in ticks if low < tick <= high])

@@ -12,6 +12,10 @@ from vmsdepl.core.disclosure import MAX_SHARE, may_pool
 
 MASK = "[…]"
 _QUOTED = re.compile(r"(?<!\w)'[^']+'(?!\w)|\"[^\"]+\"")
+_SMALL_SHARE, _LARGE_SHARE = 0.05, 0.95  # beyond these, a share rounded to tenths would read as none or all
+# An id that could be a count (up to four digits) or an ordinary word.
+_COUNT_OR_WORD = re.compile(r"[1-9]\d{0,3}|0|[A-Za-z][a-z]{0,3}|[a-z]+")
+# Any number, or as group 1 a fixed phrase whose number is no result and is kept.
 _NUMBER = re.compile(r"(95% interval|efficiency of 100% allows)|-?\d+(?:[-,.:e]+\d+)*")
 
 
@@ -52,7 +56,8 @@ def withheld_answer(subject: str, min_vessels: int | None) -> str:
 def showable_steps(time: np.ndarray, vessel: np.ndarray, cutoffs: np.ndarray, min_vessels: int) -> np.ndarray:
     """Which of a series of running figures may be shown, each made from the rows before its cutoff.
 
-    One point less another is the rows between them, so those must pass the rule. The last point is the whole.
+    Subtracting one figure from another reveals the rows between their cutoffs, so those rows must pass the disclosure
+    rule, and so must all the later rows. The last figure is of all the rows. ``time`` and ``vessel`` go by row.
 
     >>> showable_steps(np.arange(7), np.array([*"abcaabc"]), np.array([3, 4, 7]), 3)
     array([ True, False,  True])
@@ -69,29 +74,30 @@ def showable_steps(time: np.ndarray, vessel: np.ndarray, cutoffs: np.ndarray, mi
 def pooled_groups(
     order_by: np.ndarray, vessel: np.ndarray, min_vessels: int, most_groups: int = 12
 ) -> np.ndarray:
-    """Number rows, in order of ``order_by``, into runs that each pass the rule; -1 if they cannot.
+    """Each row's group, where groups are consecutive in ``order_by`` and each passes the disclosure rule.
+
+    All are -1 if no such groups exist.
 
     >>> pooled_groups(np.arange(8), np.array([*"aabcabca"]), 3)
     array([0, 0, 0, 0, 1, 1, 1, 1])
     """
     order = np.argsort(order_by, kind="stable")
     fewest_rows = len(order) / most_groups
-    ends, seen, start, most = [], Counter[object](), 0, 0
+    bounds = [0]  # where each group starts in the order, and where the last one ends
+    rows_by_vessel, largest = Counter[object](), 0
     for end, one in enumerate(vessel[order].tolist(), 1):
-        seen[one] += 1
-        most, rows = max(most, seen[one]), end - start
-        if (
-            len(seen) >= min_vessels
-            and rows >= fewest_rows
-            and (min_vessels == 1 or most <= MAX_SHARE * rows)
-        ):
-            ends.append(end)
-            seen, start, most = Counter(), end, 0
-    while ends and not may_pool(vessel[order[[0, *ends][-2] :]], min_vessels):
-        ends.pop()  # the remainder would dominate the last run
+        rows_by_vessel[one] += 1
+        largest, rows = max(largest, rows_by_vessel[one]), end - bounds[-1]
+        dominated = min_vessels != 1 and largest > MAX_SHARE * rows
+        if len(rows_by_vessel) >= min_vessels and rows >= fewest_rows and not dominated:
+            bounds.append(end)
+            rows_by_vessel, largest = Counter(), 0
+    # The rows left over join the last group. If it then fails the rule, it joins the group before it.
+    while len(bounds) > 1 and not may_pool(vessel[order[bounds[-2] :]], min_vessels):
+        bounds.pop()
     groups = np.full(len(order), -1)
-    if ends:  # a remainder joins the last run
-        groups[order] = np.searchsorted(ends[:-1], np.arange(len(order)), side="right")
+    if len(bounds) > 1:
+        groups[order] = np.searchsorted(bounds[1:-1], np.arange(len(order)), side="right")
     return groups
 
 
@@ -102,9 +108,8 @@ def rough(values: pd.Series | np.ndarray | float, digits: int = 2) -> np.ndarray
     array([1.2e+04, 0.0e+00, 4.6e-01])
     """
     array = np.asarray(values, dtype=float)
-    unit = 10.0 ** (
-        np.floor(np.log10(np.where((array == 0) | np.isinf(array), 1, np.abs(array)))) + 1 - digits
-    )
+    magnitude = np.where((array == 0) | np.isinf(array), 1, np.abs(array))
+    unit = 10.0 ** (np.floor(np.log10(magnitude)) + 1 - digits)
     return np.round(array / unit) * unit
 
 
@@ -114,11 +119,13 @@ def rough_share(share: float) -> str:
     >>> [rough_share(share) for share in (0, 0.012, 0.27, 0.97, 1)]
     ['none', 'under 5%', 'about 30%', 'over 95%', 'all']
     """
-    if share <= 0 or share >= 1:
-        return "none" if share <= 0 else "all"
-    if 0.05 < share < 0.95:
+    if share <= 0:
+        return "none"
+    if share >= 1:
+        return "all"
+    if _SMALL_SHARE < share < _LARGE_SHARE:
         return f"about {round(share, 1):.0%}"
-    return "under 5%" if share <= 0.05 else "over 95%"
+    return f"under {_SMALL_SHARE:.0%}" if share <= _SMALL_SHARE else f"over {_LARGE_SHARE:.0%}"
 
 
 def without_names(texts: Iterable[str], vessel_ids: Iterable[str], files: Iterable[str]) -> list[str]:
@@ -134,7 +141,7 @@ def without_names(texts: Iterable[str], vessel_ids: Iterable[str], files: Iterab
     for text in texts:
         if "vessel" in text.lower():  # also catches ids that are escaped, or were dropped from the data
             text = _QUOTED.sub("'[withheld]'", text)
-        text = re.sub(_whole(name for name in names if name in text), "[a file]", text)
+        text = re.sub(_any_whole_word(name for name in names if name in text), "[a file]", text)
         cleaned.append(_without_ids(text, [one for one in ids if one and one in text]))
     return cleaned
 
@@ -149,15 +156,17 @@ def without_figures(text: str) -> str:
 
 
 def _without_ids(text: str, ids: list[str]) -> str:
-    any_id = _whole(ids)
+    """Mask ids that are quoted or listed after "vessel", and then, anywhere, those that cannot be counts or words."""
+    any_id = _any_whole_word(ids)
     one = rf"['\"]?{any_id}['\"]?(?: \([^)]*\))?"
     listed = rf"(?i:vessel(?:s|_id| ids?)?)(?: such as| like)?[:,]? \(?{one}(?:(?:,|;|,? and|,? or) {one})*"
     text = re.sub(rf"{listed}|['\"]{any_id}['\"]", lambda found: re.sub(any_id, "[withheld]", found[0]), text)
-    plain = re.compile(r"[1-9]\d{0,3}|0|[A-Za-z][a-z]{0,3}|[a-z]+")
-    return re.sub(_whole(one for one in ids if not plain.fullmatch(one)), "[withheld]", text)
+    return re.sub(
+        _any_whole_word(one for one in ids if not _COUNT_OR_WORD.fullmatch(one)), "[withheld]", text
+    )
 
 
-def _whole(words: Iterable[str]) -> str:
+def _any_whole_word(words: Iterable[str]) -> str:
     """A pattern for any of the words, standing alone."""
     choices = "|".join(re.escape(word) for word in sorted(words, key=len, reverse=True) if word) or "(?!)"
     return rf"(?<!\w)(?<!\d[.,])(?:{choices})(?!\w|[.,]\d)"

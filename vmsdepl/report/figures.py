@@ -21,6 +21,8 @@ from vmsdepl.report.colours import CATEGORIES
 
 _MAX_VECTOR_POINTS = 1500  # more are drawn as an image, to keep the file small
 _IMAGE_DPI = 150
+_NARROW_LOG_RANGE = 300  # a log axis that spans a smaller ratio has ticks at 1, 2 and 5
+_LARGE_TICK = 5000  # an axis that reaches this has its ticks written with commas, or in millions
 _STYLE: Any = {
     "axes.axisbelow": True,
     "axes.edgecolor": "#69737d",
@@ -93,9 +95,9 @@ def _tidy(axes: Axes) -> None:
         if axis.get_scale() in ("log", "symlog") and axis.isDefault_majfmt:
             axis.set_major_formatter(plain)
             axis.set_minor_formatter(NullFormatter())
-            if axis.get_scale() == "log" and axis.isDefault_majloc and high < 300 * low:
+            if axis.get_scale() == "log" and axis.isDefault_majloc and high < _NARROW_LOG_RANGE * low:
                 axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        elif type(axis.get_major_formatter()) is ScalarFormatter and max(-low, high) >= 5000:
+        elif type(axis.get_major_formatter()) is ScalarFormatter and max(-low, high) >= _LARGE_TICK:
             axis.set_major_formatter(FuncFormatter(lambda value, _: _short(value)))
     if legend := axes.get_legend():
         legend.get_frame().set_linewidth(0)

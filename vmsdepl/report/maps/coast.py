@@ -15,31 +15,40 @@ _FARTHEST_LAT = 85.0
 _FINE_DEGREES = 30  # a wider box takes the coarse shoreline
 _LOCATOR_REACH = (4, 8, 16, 32)  # degrees of latitude each way
 _LOCATOR_LAND = 0.12  # the share of a locator that must be land for a reader to know the place
-_MAX_POINTS = 12_000
+_LOCATOR_PIXELS = 200  # about its height; smaller islands and bays are left out
+_MAX_POINTS = 12_000  # in all the rings, which bounds the size of a page
+_REACH_IN_VIEWS, _LEAST_REACH_DEGREES = 1.5, 2.0  # how far land is drawn from the middle of a view
+_TOLERANCE_DEGREES = 0.002  # about 200 m
+_COARSENING = 1.5  # the factor on the tolerance, each time that there are too many points
+
+# Of the GSHHG files: their resolutions, the bytes of a point (two float32), and the points of the smallest ring.
+_CRUDE, _LOW, _INTERMEDIATE = "c", "l", "i"
+_POINT_BYTES, _LEAST_RING_POINTS = 8, 4
 
 
 def land_around(view: Box, extent: Box | None = None) -> list[Any]:
     """Rings of [lat, lon] for the land in and well beyond a view, and in ``extent``. Inner ones are lakes."""
     west, south, east, north = view
-    around = _box_around(view, max(1.5 * (east - west), 1.5 * (north - south), 2.0))
+    around = _box_around(view, max(_REACH_IN_VIEWS * max(east - west, north - south), _LEAST_REACH_DEGREES))
     box = shapely.total_bounds([shapely.box(*around), shapely.box(*(extent or view))])
-    return _rings(_land(box, "i" if box[3] - box[1] < _FINE_DEGREES else "l"), 0.002, 3)
+    resolution = _INTERMEDIATE if box[3] - box[1] < _FINE_DEGREES else _LOW
+    return _rings(_land(box, resolution), _TOLERANCE_DEGREES, decimals=3)
 
 
 def locator(extent: Box) -> dict[str, Any]:
     """The ``bounds`` and ``land`` of a small map that is wide enough to show where the view is."""
     west, south, east, north = extent
     for reach in _LOCATOR_REACH:
-        box = _box_around(extent, max(reach, 1.5 * (north - south), east - west))
-        land = _land(box, "l" if box[3] - box[1] < _FINE_DEGREES else "c")
+        box = _box_around(extent, max(reach, _REACH_IN_VIEWS * (north - south), east - west))
+        land = _land(box, _LOW if box[3] - box[1] < _FINE_DEGREES else _CRUDE)
         if shapely.area(land).sum() >= _LOCATOR_LAND * shapely.box(*box).area:
             break
-    speck = (box[3] - box[1]) / 200
-    return {"bounds": [round(edge, 2) for edge in box], "land": _rings(land, speck, 2)}
+    tolerance = (box[3] - box[1]) / _LOCATOR_PIXELS
+    return {"bounds": [round(edge, 2) for edge in box], "land": _rings(land, tolerance, decimals=2)}
 
 
 def _box_around(extent: Box, reach: float) -> Box:
-    """About as wide on the ground as it is tall."""
+    """A box that extends ``reach`` degrees of latitude from the extent's middle, and about as far east and west."""
     lon, lat = (extent[0] + extent[2]) / 2, (extent[1] + extent[3]) / 2
     across = min(reach / float(np.cos(np.radians(lat))), 180)
     return lon - across, max(lat - reach, -_FARTHEST_LAT), lon + across, min(lat + reach, _FARTHEST_LAT)
@@ -64,7 +73,7 @@ def _rings(land: np.ndarray, tolerance: float, decimals: int) -> list[Any]:
         rings = shapely.get_rings(shapely.get_parts(simple))
         if shapely.get_num_coordinates(rings).sum() <= _MAX_POINTS:
             return [shapely.get_coordinates(ring)[:-1, ::-1].round(decimals).tolist() for ring in rings]
-        tolerance *= 1.5
+        tolerance *= _COARSENING
 
 
 @cache
@@ -76,7 +85,7 @@ def _shorelines(resolution: str) -> tuple[np.ndarray, np.ndarray, np.ndarray, np
     )
     with (folder / f"gshhsmeta_{resolution}.dat").open("rb") as index:
         sizes, offsets = pd.read_csv(index, sep=r"\s+", header=None, usecols=[2, 5]).to_numpy().T
-    starts = offsets // 8
+    starts = offsets // _POINT_BYTES
     bounds = np.hstack([np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)])
-    rings = sizes >= 4
+    rings = sizes >= _LEAST_RING_POINTS
     return points, starts[rings], (starts + sizes)[rings], bounds[rings].T

@@ -1,6 +1,7 @@
 """The user's basemap, depths and outlines, on any map."""
 
 from datetime import date
+from itertools import cycle
 
 import numpy as np
 
@@ -39,18 +40,27 @@ def where_and_when(
     years: bool = False,
 ) -> str:
     """A page's subtitle: the place, and the first and last of its ``dates``, or only their ``years``."""
-    days = dict.fromkeys(f"{day:%Y}" if years else f"{day.day} {day:%b %Y}" for day in dates or ())
-    if dates and len(days) > 1 and dates[0].year == dates[1].year:
-        days = dict.fromkeys([f"{dates[0].day} {dates[0]:%b}", list(days)[1]])
-    return " · ".join(
-        filter(None, (place_name(layer_map, context), f"{verb} {' to '.join(days)}" * bool(days)))
-    )
+    when = f"{verb} {_date_range(*dates, years=years)}" if dates else ""
+    return " · ".join(filter(None, (place_name(layer_map, context), when)))
+
+
+def _date_range(first: date, last: date, *, years: bool) -> str:
+    """A shared year is written once.
+
+    >>> _date_range(date(2024, 5, 1), date(2024, 6, 30), years=False)
+    '1 May to 30 Jun 2024'
+    """
+    start, end = (f"{day:%Y}" if years else f"{day.day} {day:%b %Y}" for day in (first, last))
+    if start == end:
+        return start
+    if first.year == last.year:
+        start = f"{first.day} {first:%b}"
+    return f"{start} to {end}"
 
 
 def add_context(layer_map: LayerMap, context: ReportContext) -> None:
     """The user's outlines and depths. They come last, because they are cut to the layers' extent."""
-    for place, (name, shapes) in enumerate(context.outlines.items()):
-        colour = (BLACK, RED, PINK)[place % 3]
+    for (name, shapes), colour in zip(context.outlines.items(), cycle((BLACK, RED, PINK))):
         layer_map.add_outline(name, shapes, colour=colour)
     if context.depth and layer_map.extent:
         depth, transform, crs = context.depth.around(layer_map.extent)

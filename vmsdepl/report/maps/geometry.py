@@ -20,12 +20,20 @@ from scipy import ndimage
 from vmsdepl.core.formatting import MISSING
 from vmsdepl.report.colours import WITHHELD, WITHHELD_LINE, Scale
 
-_MERCATOR_LIMIT = 85.05
+_MERCATOR_LIMIT = 85.05  # the latitude at which web Mercator ends
 _DECIMALS = 5  # about a metre
+_LONGEST_EDGE_M = 20_000  # longer straight edges are divided, because they bend in another projection
+_WHOLE_CIRCLE = 359.99  # degrees of longitude
+_FINEST_DETAIL = 10_000  # shapes are simplified to one part in this many of their extent
+_MESH_POINTS = 21  # along each side of a raster, to find its outline in degrees
 _IMAGE_SIDES = (800, 2400)  # the least and most pixels along an image's longer side
-_OVERSAMPLING = 6
+_OVERSAMPLING, _LEAST_OVERSAMPLING = 6, 1.5  # image pixels along the side of one of the raster's
+_HATCH_LINES, _HATCH_SPACING = 100, 5  # lines along an image's longer side, and their spacing in line widths
 _MARGIN = 0.05  # of a raster's longer side
 _MAX_NAMES = 300
+# On a map with few names, each is written in the top strip of its area, if that strip holds enough of the area.
+_FEW_NAMES, _TOP_STRIP, _LEAST_IN_STRIP = 5, 0.1, 0.06
+_NAME_WIDTH = 1.5  # the room for a name, as a multiple of the square root of its area
 _STACK_PIXELS = 12e6  # in all the images of a layer, which bounds the time taken
 
 
@@ -45,17 +53,18 @@ def near(lon: np.ndarray, centre: float) -> np.ndarray:
 
 def to_lon_lat(shapes: gpd.GeoSeries, centre: float) -> np.ndarray:
     """Geometries in degrees, each part whole and on the side of 180° where ``centre`` is."""
-    if not shapes.crs.is_geographic:  # long straight edges bend in another projection
-        shapes = shapes.segmentize(20_000 / shapes.crs.axis_info[0].unit_conversion_factor)
+    if not shapes.crs.is_geographic:
+        shapes = shapes.segmentize(_LONGEST_EDGE_M / shapes.crs.axis_info[0].unit_conversion_factor)
     geometries = np.array(shapes.to_crs(4326).force_2d().to_numpy())
     lon, lat = shapely.get_coordinates(geometries).T
     parts = shapely.get_parts(geometries)
     parts = parts[~shapely.is_empty(parts)]
     sizes = shapely.get_num_coordinates(parts)
     part, first = np.repeat(np.arange(len(sizes)), sizes), np.cumsum(sizes) - sizes
+    # Whole turns of 360° are added to each point, first to make its part continuous and then to bring it near.
     turns = np.round((np.unwrap(lon, period=360) - lon) / 360)
     span = np.maximum.reduceat(lon + 360 * turns, first) - np.minimum.reduceat(lon + 360 * turns, first)
-    turns[(span > 359.99)[part]] = 0  # a ring round a pole would not close
+    turns[(span > _WHOLE_CIRCLE)[part]] = 0  # a ring round a pole would not close
     middle = np.bincount(part, lon + 360 * turns) / sizes
     lon = lon + 360 * (turns - np.round((middle - centre) / 360)[part])
     return shapely.set_coordinates(geometries, np.c_[lon, lat.clip(-_MERCATOR_LIMIT, _MERCATOR_LIMIT)])
@@ -66,7 +75,7 @@ def leaflet_shapes(geometries: np.ndarray) -> list[Any]:
     if (shapely.get_type_id(geometries) == shapely.GeometryType.POINT).all():
         return shapely.get_coordinates(geometries)[:, ::-1].round(_DECIMALS).tolist()
     west, south, east, north = shapely.total_bounds(geometries)
-    simple = shapely.simplify(geometries, max(east - west, north - south) / 10_000)
+    simple = shapely.simplify(geometries, max(east - west, north - south) / _FINEST_DETAIL)
     return [
         shapely.geometry.mapping(shape) for shape in shapely.transform(simple, lambda xy: xy.round(_DECIMALS))
     ]
@@ -74,7 +83,7 @@ def leaflet_shapes(geometries: np.ndarray) -> list[Any]:
 
 def grid_outline(shape: tuple[int, ...], transform: Any, crs: Any) -> tuple[np.ndarray, np.ndarray]:
     """Longitudes and latitudes of a mesh over a raster, edges included."""
-    column, row = np.meshgrid(np.linspace(0, shape[1], 21), np.linspace(0, shape[0], 21))
+    column, row = np.meshgrid(np.linspace(0, shape[1], _MESH_POINTS), np.linspace(0, shape[0], _MESH_POINTS))
     x, y = _apply(transform, column.ravel(), row.ravel())
     lon, lat = _to_degrees(CRS(crs).to_wkt()).transform(x, y)
     known = np.isfinite(lon) & np.isfinite(lat)
@@ -100,7 +109,9 @@ class Warp:
         from rasterio.warp import reproject
 
         frames, shape = shape[0], shape[1:]
-        side = max(min(_OVERSAMPLING * max(shape), np.sqrt(_STACK_PIXELS / frames)), 1.5 * max(shape))
+        side = max(
+            min(_OVERSAMPLING * max(shape), np.sqrt(_STACK_PIXELS / frames)), _LEAST_OVERSAMPLING * max(shape)
+        )
         lon, lat = grid_outline(shape, transform, crs)
         lon = near(lon, centre)
         west, south, east, north = (float(edge) for edge in (lon.min(), lat.min(), lon.max(), lat.max()))
@@ -128,10 +139,13 @@ class Warp:
 
     def hatching(self, ground: np.ndarray) -> str:
         """A PNG data address, hatched where ``ground`` is true."""
-        (height, width), step = self.source.shape, max(self.source.shape) // 100
-        diagonals = (1 + (np.arange(height + width - 1) % step < step / 5)).astype(np.uint8)
-        classes = np.append(ground.ravel(), False)[self.source] * sliding_window_view(diagonals, width)
-        return _png(classes, (WITHHELD, WITHHELD_LINE))
+        height, width = self.source.shape
+        step = max(height, width) // _HATCH_LINES
+        on_a_line = np.arange(height + width - 1) % step < step / _HATCH_SPACING
+        # Each row of the pattern is the row above, moved by one pixel. Class 1 is the fill, and class 2 a line.
+        pattern = sliding_window_view(np.where(on_a_line, 2, 1).astype(np.uint8), width)
+        hatched = np.append(ground.ravel(), False)[self.source]
+        return _png(np.where(hatched, pattern, 0), (WITHHELD, WITHHELD_LINE))
 
 
 def surroundings(drawn: np.ndarray, transform: Affine) -> tuple[np.ndarray, Affine]:
@@ -155,12 +169,12 @@ def name_places(names: list[str], geometries: np.ndarray, view: tuple[float, ...
         room = next(part for part in (seen.difference(taken), seen, areas[row]) if not part.is_empty)
         taken = taken.union(seen) if seen.area else taken
         left, bottom, right, top = room.bounds
-        upper = room.intersection(shapely.box(left, top - 0.1 * (top - bottom), right, top))
-        point = (upper if upper.area > 0.06 * room.area and len(names) <= 5 else room).representative_point()
+        upper = room.intersection(shapely.box(left, top - _TOP_STRIP * (top - bottom), right, top))
+        at_top = upper.area > _LEAST_IN_STRIP * room.area and len(names) <= _FEW_NAMES
+        point = (upper if at_top else room).representative_point()
         if names[row].strip() not in ("", MISSING):
-            places.append(
-                [names[row], *np.round([point.y, point.x, 1.5 * areas[row].area ** 0.5], 4).tolist()]
-            )
+            width = _NAME_WIDTH * areas[row].area ** 0.5
+            places.append([names[row], *np.round([point.y, point.x, width], 4).tolist()])
     return places
 
 
@@ -174,5 +188,6 @@ def _png(classes: np.ndarray, colours: tuple[str, ...]) -> str:
 
 
 def _apply(transform: Any, column: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The x and y of places in a raster, by its affine transform."""
     a, b, c, d, e, f = tuple(transform)[:6]
     return a * column + b * row + c, d * column + e * row + f

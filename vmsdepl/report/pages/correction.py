@@ -22,6 +22,7 @@ from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import INTERVAL_COLUMNS, Block, folded, note, render_page, section, table
 
 _MAX_YEARS_MAPPED = 8
+_USUAL_CATCHES = (10.0, 3e4)  # the range over which a curve with no points of its own is drawn
 
 
 def curve_plot(curve: EfficiencyCurve) -> Axes:
@@ -29,7 +30,7 @@ def curve_plot(curve: EfficiencyCurve) -> Axes:
     axes = new_axes(f"Catch ({curve.unit})", "Efficiency")
     axes.set_xscale("log")
     points = curve.points.query("catch > 0") if len(curve.points) else curve.points
-    least, most = (10.0, 3e4) if points.empty else points["catch"].quantile([0.01, 1])
+    least, most = _USUAL_CATCHES if points.empty else points["catch"].quantile([0.01, 1])
     if len(points):
         axes.scatter(points["catch"], points["efficiency"], s=7, alpha=0.4, color=BLUE, lw=0)
     catch = np.geomspace(least, most, 120)

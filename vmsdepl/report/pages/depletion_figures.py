@@ -1,5 +1,6 @@
 """Plots of a depletion fit, of several seasons, and of the simulation study of Mace and Wilberg (2020)."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -19,6 +20,10 @@ from vmsdepl.report.colours import BLACK, BLUE, GREEN, GREY, ORANGE, RED
 from vmsdepl.report.figures import house_style, new_axes, plot
 
 MAX_SEASONS = 60
+_VAGUE = 3  # a season whose upper limit is this many times its estimate does not set the height of the axis
+_ROUNDING = 1e-9
+_MOST_SEASON_TICKS, _MOST_PERIOD_TICKS = 24, 6
+_AXIS_CHARACTERS = 45  # labels that are longer in all are turned upright
 _ESTIMATORS = {"censored": ("censored", BLUE, "o"), "ols": ("least squares", ORANGE, "s")}
 _BOX = {"whislo": "min", "q1": "q1", "med": "bias", "q3": "q3", "whishi": "max"}
 
@@ -45,35 +50,40 @@ def plot_seasons(result: Depletions) -> Figure:
     harvest, stock, share = _panels(3, 1, (5, 6))
     harvest.bar(rows.index, rows["total_catch"], color=GREY, width=0.6)
     good = rows[rows["status"].isin(WITH_FIGURES)]
-    firm = good["n0_upper"][good["n0_upper"] < 3 * good["n0"]]  # a vague season must not flatten the rest
-    top = (
-        1.2 * max(firm.max() if len(firm) else good["n0"].max(), good["n0_lower"].fillna(good["n0"]).max())
-        if len(good)
-        else 1
-    )
+    top = _abundance_axis_top(good)
     # The layout would make room for an unclipped line that has no points, at the figure's corner.
     dots: dict[str, Any] = {"color": BLUE, "ms": 5, "clip_on": False, "in_layout": False}
     for axes, name, most in ((stock, "n0", top), (share, "exploitation", 1)):
         axes.vlines(good.index, good[f"{name}_lower"], good[f"{name}_upper"].clip(upper=most), color=BLUE)
         axes.plot(
             good.index,
-            good[name].where(good[name] <= most * (1 + 1e-9)),
+            good[name].where(good[name] <= most * (1 + _ROUNDING)),
             "o",
             **dots,
         )
-        cut = good.index[good[f"{name}_upper"] > most * (1 + 1e-9)]
+        cut = good.index[good[f"{name}_upper"] > most * (1 + _ROUNDING)]
         axes.plot(cut, [most] * len(cut), "^", **dots)
         axes.set_ylim(0, most)
     names = [str(name).removesuffix(" 00:00:00")[:16] for name in rows[result.by]]
-    ticks = rows.index[:: -(-len(rows) // 24)]
+    ticks = rows.index[:: math.ceil(len(rows) / _MOST_SEASON_TICKS)]
     for axes, label in zip(
         (harvest, stock, share), ("Harvest", "Abundance, N0", "Exploitation"), strict=True
     ):
         axes.set(ylabel=label, xlim=(-0.6, len(rows) - 0.4))
         axes.set_xticks(ticks, [names[n] if axes is share else "" for n in ticks], parse_math=False)
-    share.tick_params("x", labelrotation=90 * (len(ticks) * (max(map(len, names)) + 1) > 45))
+    crowded = len(ticks) * (max(map(len, names)) + 1) > _AXIS_CHARACTERS
+    share.tick_params("x", labelrotation=90 if crowded else 0)
     share.set_xlabel(result.by, parse_math=False)
     return _for_notebooks(share)
+
+
+def _abundance_axis_top(seasons: pd.DataFrame) -> float:
+    """High enough for every lower limit, and for the upper limits of the seasons that are not vague."""
+    if seasons.empty:
+        return 1
+    precise = seasons["n0_upper"][seasons["n0_upper"] < _VAGUE * seasons["n0"]]
+    highest = precise.max() if len(precise) else seasons["n0"].max()
+    return 1.2 * max(highest, seasons["n0_lower"].fillna(seasons["n0"]).max())
 
 
 def plot_censoring_study(study: pd.DataFrame) -> Figure:
@@ -154,7 +164,7 @@ def depletion_plot(fit: Depletion) -> Axes:
 def _draw_records(axes: Axes, fit: Depletion) -> None:
     points = fit.points.copy()
     if (top := 1.5 * points["cpue"][points["use"].isin(USES[:2])].max()) > 0:
-        points["cpue"] = points["cpue"].clip(upper=top)  # so that one slip of the pen cannot flatten the rest
+        points["cpue"] = points["cpue"].clip(upper=top)  # so that one mistyped catch cannot flatten the rest
     for use, colour, marker in (
         ("below the limit", BLUE, "o"),
         ("at the limit", ORANGE, "^"),
@@ -195,7 +205,10 @@ def abundance_plot(fit: Depletion) -> Axes:
 
 def _season_axes(fit: Depletion, label: str) -> Axes:
     """Axes in time, labelled as the periods are, with a line at each pulse."""
-    axes, shown = new_axes("Period", label), fit.points.iloc[:: -(-len(fit.points) // 6)]
+    axes, shown = (
+        new_axes("Period", label),
+        fit.points.iloc[:: math.ceil(len(fit.points) / _MOST_PERIOD_TICKS)],
+    )
     period = shown["period"]
     names = (
         period.dt.strftime("%d %b\n%Y")

@@ -26,6 +26,7 @@ from vmsdepl.report.settings_section import settings_section
 _MAX_BARS = 25
 _MAX_LINES = 6
 _MAX_DOTS = 5000
+_TONNES_FROM_KG, _MILLIONS_FROM = 1e5, 1e7  # totals from these sizes are tabulated in the larger unit
 
 
 def expansion_page(result: Expansion | Expansions, context: ReportContext | None = None) -> str:
@@ -89,8 +90,8 @@ def _latest(result: Expansion | Expansions) -> tuple[Expansion, str]:
 
 def _rescaled(totals: pd.DataFrame, unit: str) -> tuple[pd.DataFrame, str]:
     """Large totals in tonnes or millions, and no more figures than the totals deserve."""
-    size, name = (1000, "t") if unit == KG and totals.total.max() >= 1e5 else (1, unit)
-    if unit == ANIMALS and totals.total.max() >= 1e7:
+    size, name = (1000, "t") if unit == KG and totals.total.max() >= _TONNES_FROM_KG else (1, unit)
+    if unit == ANIMALS and totals.total.max() >= _MILLIONS_FROM:
         size, name = 1_000_000, f"million {unit}"
     return totals.assign(**{column: rough(totals[column] / size, 3) for column in _total_columns(unit)}), name
 

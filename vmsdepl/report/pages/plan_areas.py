@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from vmsdepl.core.estimate import OK
@@ -15,7 +14,9 @@ from vmsdepl.report.page import Block, gallery, note, table
 from vmsdepl.report.pages.plan_units import basis, catch, chance, column_of, shown_unit
 
 _MAX_SIDE_BY_SIDE = 4
-_MOSTLY_MAPPED = 0.95
+_MOSTLY_MAPPED = 0.95  # if every area has this share of its ground mapped, the shares are not listed
+_WHOLE_QUOTA = 0.995  # a share that is printed as 100%
+_PRINTED_AS_ZERO = 0.005
 
 
 def proposal_in_words(plan: Plan) -> str:
@@ -23,7 +24,7 @@ def proposal_in_words(plan: Plan) -> str:
     areas = plan.proposed_areas
     if areas is None or not areas.quota.sum() > 0:
         return ""
-    short = "only " if areas.quota.sum() < 0.995 * plan.quota else ""
+    short = "only " if areas.quota.sum() < _WHOLE_QUOTA * plan.quota else ""
     return (
         f"Opening {counted(len(areas), 'area')} of {rounded(areas.area_km2.sum())} km², with {len(plan.boundary)} "
         f"corners{' in all' if len(areas) > 1 else ''}, yields {short}{catch(plan, areas.quota.sum())} in about "
@@ -37,7 +38,7 @@ def proposed_areas(plan: Plan) -> list[Block]:
     if areas is None or plan.cells is None:
         return []
     free = "a free choice of squares"
-    extra = "under 1%" if plan.proposed_extra_time < 0.005 else f"{plan.proposed_extra_time:.0%}"
+    extra = "under 1%" if plan.proposed_extra_time < _PRINTED_AS_ZERO else f"{plan.proposed_extra_time:.0%}"
     cost = (
         f"These areas cannot yield as much as {free}."
         if math.isnan(plan.proposed_extra_time)
@@ -71,7 +72,7 @@ def compared_areas(plan: Plan) -> list[Block]:
 
 
 def _percent(share: float) -> str:
-    return "under 1%" if 0 < share < 0.005 else f"{share:.0%}"
+    return "under 1%" if 0 < share < _PRINTED_AS_ZERO else f"{share:.0%}"
 
 
 def _figures(plan: Plan, areas: pd.DataFrame, *, alone: bool) -> list[Block]:
@@ -92,12 +93,13 @@ def _figures(plan: Plan, areas: pd.DataFrame, *, alone: bool) -> list[Block]:
         lower, upper = (written(areas[f"{column}_{end}"] / size) for end in ("lower", "upper"))
         return [MISSING if low == MISSING else f"{low} to {up}" for low, up in zip(lower, upper, strict=True)]
 
+    def written_if_any_below(shares: pd.Series, limit: float) -> list[str]:
+        return written(shares, _percent) if shares.min() < limit else [MISSING] * len(shares)
+
     target = f"{plan.settings.target_exploitation * 100:.3g}%"
     rows = {
         "Area (km²)": written(areas.area_km2),
-        "Part whose stock is known": written(
-            areas.mapped_share.where(np.full(len(areas), areas.mapped_share.min() < _MOSTLY_MAPPED)), _percent
-        ),
+        "Part whose stock is known": written_if_any_below(areas.mapped_share, _MOSTLY_MAPPED),
         f"Stock ({name})": [
             text if status == OK else status
             for text, status in zip(written(areas[stock] / size), areas.status, strict=True)
@@ -109,10 +111,7 @@ def _figures(plan: Plan, areas: pd.DataFrame, *, alone: bool) -> list[Block]:
             areas.exploitation, lambda share: _percent(share) if share < 1 else "all"
         ),
         f"Chance that this is over {target}": written(areas.chance_over_target, chance),
-        "Share of that catch within reach": written(
-            areas.planned_share_of_quota.where(np.full(len(areas), areas.planned_share_of_quota.min() < 1)),
-            _percent,
-        ),
+        "Share of that catch within reach": written_if_any_below(areas.planned_share_of_quota, 1),
         f"Catch rate at the start ({unit}/min)": written(
             areas.catch_kg_per_minute if plan.in_weight else areas.catch_per_minute
         ),

@@ -27,4 +27,8 @@ def catch(plan: Plan, value: float) -> str:
 
 def chance(value: float) -> str:
     """A probability that is never given as a certainty."""
-    return "under 1%" if value < 0.01 else "over 99%" if value > 0.99 else f"{value:.0%}"
+    if value < 0.01:
+        return "under 1%"
+    if value > 0.99:
+        return "over 99%"
+    return f"{value:.0%}"

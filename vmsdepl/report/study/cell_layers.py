@@ -21,9 +21,14 @@ from vmsdepl.report.page import Block, folded, gallery, note, table
 from vmsdepl.report.study.decline_chart import decline_chart
 from vmsdepl.report.study.effort_layers import NEGLIGIBLE, effort_in_circles
 
-_MAX_CELLS = 15_000
-_CHART_BYTES = 1_200_000
-_GALLERY = 8
+_MAX_CELLS, _CHART_BYTES = (
+    15_000,
+    1_200_000,
+)  # drawn on the map, and in all their plots; they bound a page's size
+_GALLERY = 8  # plots shown in the page itself
+_GALLERY_SPACING = 0.6  # the least distance between the cells of two of those, in radii
+_DOT_RADIUS = 0.46  # of the spacing of cells, so that neighbouring dots do not quite touch
+_ANALYST_DIGITS, _PUBLIC_DIGITS = 4, 2  # significant figures of a cell's hours and stock
 _MINUTES_PER_100_HOURS = 6000
 _PASSED, _FEW_OR_WITHHELD = "passed", "too few logged tows, or withheld"
 _OUTCOMES = dict(
@@ -65,11 +70,11 @@ class ShownCells:
 
     @classmethod
     def of(cls, study: Study, min_vessels: int) -> Self:
-        """A cell needs enough fishing vessels, and anything from its catches enough observed vessels too.
+        """A cell is shown if enough vessels fished in it. Figures from its catches also need enough observed vessels.
 
-        Cells overlap, so one less its neighbour is a strip of ground that a single vessel may have to itself. So only
-        the analyst sees a cell's hours and vessels. Its fit and its screening imply its hours, and are withheld if it
-        takes in much withheld effort.
+        Cells overlap, so the difference between two neighbours is a strip of ground that a single vessel may have to
+        itself. Therefore only the analyst sees a cell's hours and vessels. Its fit and its screening imply its hours,
+        and are withheld if its circle holds much withheld effort.
         """
         every = study.cell_fit.cells
         fished = may_show(every["vessels"], every["largest_share"], min_vessels)
@@ -108,7 +113,7 @@ def add_cells(layer_map: LayerMap, cells: ShownCells, study: Study, *, exploitat
             details={"failed": "Failed screening"} | _FIT | (_EFFORT | _CRITERIA if analyst else {}),
             formats=_FORMATS,
             picture="chart",
-            radius_m=0.46 * settings.grid_size,
+            radius_m=_DOT_RADIUS * settings.grid_size,
             blank="failed screening" if analyst else "failed screening, or withheld",
             note=f"{dots} {why}".strip() if len(frame) else why,
         )
@@ -157,17 +162,18 @@ def cell_blocks(cells: ShownCells, radius_m: float) -> list[Block]:
 
 
 def _spread_out(cells: pd.DataFrame, radius_m: float) -> pd.DataFrame:
-    """The best observed, passing over neighbours, which hold nearly the same tows."""
+    """The cells with the most tows, skipping their neighbours, which hold nearly the same tows."""
     left = cells.sort_values("tows", ascending=False, kind="stable")
     chosen: list[int] = []
     while len(left) and len(chosen) < _GALLERY:
         chosen.append(left.index[0])
-        left = left[np.hypot(*(left[axis] - left[axis].iloc[0] for axis in ("x_m", "y_m"))) > 0.6 * radius_m]
+        distance_m = np.hypot(left["x_m"] - left["x_m"].iloc[0], left["y_m"] - left["y_m"].iloc[0])
+        left = left[distance_m > _GALLERY_SPACING * radius_m]
     return cells.loc[chosen]
 
 
 def _names(cells: pd.DataFrame, projection: Projection, min_vessels: int) -> list[str]:
-    """Places rather than numbers, whose gaps would say where the withheld cells are."""
+    """Cells are named by position, except for the analyst: gaps in their numbers would locate the withheld ones."""
     if min_vessels == 1:
         return [f"Cell {cell}" for cell in cells["cell"]]
     return [
@@ -182,7 +188,10 @@ def _active(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def _masked(cells: pd.DataFrame, study: Study, min_vessels: int) -> pd.DataFrame:
-    """A cell that takes in much withheld effort looks as if it had no logged tow, and only the effort shown."""
+    """The cells, with the screening results changed for those whose circles hold much withheld effort.
+
+    Such a cell is made to look as if it had no logged tow, and only the effort that is shown.
+    """
     grid, settings = study.effort.grid, study.settings
     if min_vessels == 1 or grid is None:
         return cells
@@ -198,7 +207,7 @@ def _masked(cells: pd.DataFrame, study: Study, min_vessels: int) -> pd.DataFrame
 def _figures(cells: pd.DataFrame, min_vessels: int) -> pd.DataFrame:
     """What may be shown of each cell."""
     analyst = min_vessels == 1
-    digits = 4 if analyst else 2
+    digits = _ANALYST_DIGITS if analyst else _PUBLIC_DIGITS
     enough_tows = may_show(cells["tow_vessels"], cells["tow_largest_share"], min_vessels)
     observed = pd.Series(enough_tows | analyst, cells.index)
     cells = cells.assign(
@@ -213,20 +222,19 @@ def _figures(cells: pd.DataFrame, min_vessels: int) -> pd.DataFrame:
     frame = frame.join(fit.assign(n0=rough(fit["n0"], digits), slope=-_MINUTES_PER_100_HOURS * fit["q"]))
 
     # A cell with few observed vessels must look like one with no tow, or the map would show where they towed.
-    known, failures = [], []
+    masks, failures = [], []
     for criterion in CRITERIA:
         failed, failure = ~cells[criterion.pass_column], criterion.failure
         if criterion.column == "tows" and min_vessels > 1:
             failed, failure = failed | ~observed, _FEW_OR_WITHHELD
         elif criterion.column.startswith("span"):
             failed &= observed
-        known.append(failed.to_numpy(bool))
+        masks.append(failed.to_numpy(bool))
         failures.append(failure)
-    frame["outcome"] = np.select(known, failures, _PASSED)
-    patterns, pattern = np.unique(np.column_stack(known), axis=0, return_inverse=True)
-    frame["failed"] = np.array(["; ".join(compress(failures, row)) or None for row in patterns], object)[
-        pattern
-    ]
+    frame["outcome"] = np.select(masks, failures, _PASSED)
+    patterns, pattern_of_cell = np.unique(np.column_stack(masks), axis=0, return_inverse=True)
+    texts = ["; ".join(compress(failures, pattern)) or None for pattern in patterns]
+    frame["failed"] = np.array(texts, object)[pattern_of_cell]
     return frame
 
 
@@ -244,7 +252,8 @@ def _charts(frame: pd.DataFrame, declines: pd.DataFrame, min_vessels: int) -> pd
             spread = np.sqrt(np.maximum(squares - y**2, 0))
         line = (cell.intercept, cell.intercept - cell.q * end)
         charts[cell.Index] = str(decline_chart(x / 60, y, spread, end / 60, line))
-        if (room := room - len(charts[cell.Index])) < 0:
+        room -= len(charts[cell.Index])
+        if room < 0:
             break
     return pd.Series(charts, dtype=object).reindex(frame.index, fill_value="")
 

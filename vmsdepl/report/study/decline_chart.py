@@ -9,6 +9,11 @@ from vmsdepl.core.formatting import number
 from vmsdepl.report.colours import BLUE, RED
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 50, 241, 8, 128
+_MARGIN, _LEAST_LOG_RANGE = (
+    0.08,
+    1.0,
+)  # of the vertical axis; a flat series must not be stretched to look steep
+_MOST_LOG_TICKS = 6
 _FRAME = (
     '<svg viewBox="0 0 260 162" font-size="11" fill="#39434d" text-anchor="middle" role="img" '
     'aria-label="Catch rate against fleet bottom time">'
@@ -26,7 +31,7 @@ def decline_chart(
 ) -> Markup:
     """Points with bars of ± ``spread``, and a line from ``line[0]`` at 0 to ``line[1]`` at ``line_hours``."""
     levels = np.r_[log_rate - spread, log_rate + spread, line]
-    margin = max(0.08 * np.ptp(levels), (1.0 - np.ptp(levels)) / 2)
+    margin = max(_MARGIN * np.ptp(levels), (_LEAST_LOG_RANGE - np.ptp(levels)) / 2)
     low, high = levels.min() - margin, levels.max() + margin
     longest = max(line_hours, hours.max(initial=0))
 
@@ -61,6 +66,7 @@ def decline_chart(
 
 
 def _even_ticks(longest: float) -> np.ndarray:
+    """Up to five round numbers, evenly spaced from zero to ``longest``."""
     steps = 10.0 ** math.floor(math.log10(longest / 4)) * np.array([1, 2, 5, 10])
     return np.arange(0, longest * 1.001, steps[steps >= longest / 4.5][0])
 
@@ -71,6 +77,6 @@ def _log_ticks(low: float, high: float) -> np.ndarray:
     for multiples in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
         ticks = np.outer(decades, multiples).ravel()
         ticks = ticks[(np.log(ticks) >= low) & (np.log(ticks) <= high)]
-        if len(ticks) <= 6:
+        if len(ticks) <= _MOST_LOG_TICKS:
             break
-    return ticks[:: -(-len(ticks) // 6)]
+    return ticks[:: math.ceil(len(ticks) / _MOST_LOG_TICKS)]

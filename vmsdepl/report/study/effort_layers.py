@@ -19,7 +19,8 @@ from vmsdepl.report.confidentiality import rough_share, too_few
 from vmsdepl.report.maps.layer_map import LayerMap
 
 _MAX_PERIOD_PIXELS = 300_000  # drawn in all the periods together; each takes up to three bytes
-_NEXT_TO_NOTHING, _WORTH_A_MAP = 0.1, 0.5  # shares of the bottom time that a map shows
+# A map that shows less than the first share of the bottom time is coarsened, until it shows the second.
+_NEXT_TO_NOTHING, _WORTH_A_MAP = 0.1, 0.5
 NEGLIGIBLE = 0.05  # a withheld share this small is lost in the rounding of the figures beside it
 _UNSTATED = "some"
 
@@ -38,7 +39,7 @@ class ShownEffort:
     @lru_cache(1)  # a page asks several times
     def of(cls, grid: EffortGrid, min_vessels: int) -> Self:
         """Apply the rule to each pixel of the season and of each period, on larger pixels if need be."""
-        few = _most_by_too_few(grid, min_vessels)
+        unsafe_minutes = _most_unsafe_minutes(grid, min_vessels)
         grid = _coarse_enough(grid, min_vessels)
         total, fished = grid.minutes.sum(axis=0), grid.season_vessels > 0
         in_season = may_show(grid.season_vessels, grid.season_largest_share, min_vessels)
@@ -52,8 +53,8 @@ class ShownEffort:
             pixels=grid.pixels,
             season=np.where(in_season, total / 60, np.nan),
             periods={grid.periods[i]: np.where(in_period[i], grid.minutes[i] / 60, np.nan) for i in span},
-            withheld=_share_withheld(total, fished, in_season, few),
-            withheld_by_period=_share_withheld(grid.minutes, grid.vessels > 0, in_period, few),
+            withheld=_share_withheld(total, fished, in_season, unsafe_minutes),
+            withheld_by_period=_share_withheld(grid.minutes, grid.vessels > 0, in_period, unsafe_minutes),
         )
 
     @property
@@ -63,7 +64,7 @@ class ShownEffort:
 
     @property
     def total_would_reveal(self) -> bool:
-        """Whether the fleet's total, less what is shown, could be a few vessels' fishing. A count of pings is one."""
+        """Whether a fleet total (of hours, or of pings), less what is shown, could be a few vessels' fishing."""
         return self.withheld == _UNSTATED
 
 
@@ -72,7 +73,7 @@ def effort_in_circles(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The minutes that may be shown, and those withheld, in the squares that touch each circle about ``x_m, y_m``.
 
-    One circle less its neighbour is a crescent as wide as their spacing, so ground is judged in squares of up to
+    Two neighbouring circles differ by a crescent as wide as their spacing, so ground is judged in squares of up to
     that size.
     """
     coarser = [one for one in grid.coarser if one.pixels.size_m <= spacing_m]
@@ -126,7 +127,9 @@ def add_effort(layer_map: LayerMap, grid: EffortGrid | None, min_vessels: int) -
 
 
 def add_catch_and_swept_area(layer_map: LayerMap, effort: FleetEffort, min_vessels: int) -> None:
-    """Not beside a coarser effort layer, from whose squares these could be subtracted."""
+    """Layers of catch and swept area. They are left out if effort is on coarser squares, since subtraction could
+    then reveal withheld ground.
+    """
     if (
         effort.grid is None
         or (shown := ShownEffort.of(effort.grid, min_vessels)).pixels != effort.grid.pixels
@@ -159,14 +162,14 @@ def _coarse_enough(grid: EffortGrid, min_vessels: int) -> EffortGrid:
     """The grid itself, unless it would show next to nothing and a coarser one shows more."""
 
     def share_shown(one: EffortGrid) -> float:
-        minutes = one.minutes.sum(axis=0) * (one.season_vessels > 0)
+        minutes = np.where(one.season_vessels > 0, one.minutes.sum(axis=0), 0)
         allowed = may_show(one.season_vessels, one.season_largest_share, min_vessels)
         return float(minutes[allowed].sum() / (minutes.sum() or 1))
 
     if share_shown(grid) >= _NEXT_TO_NOTHING:
         return grid
     choices = [grid, *map(EffortGrid.of_season, grid.coarser)]
-    # The finest of the best.
+    # Choices run from fine to coarse, so a tie goes to the finest.
     return max(choices, key=lambda one: min(round(share_shown(one), 1), _WORTH_A_MAP))
 
 
@@ -207,7 +210,7 @@ def _averaged(hours: np.ndarray, block: int) -> np.ndarray:
     return np.where(sums > 0, sums, np.nan)
 
 
-def _most_by_too_few(grid: EffortGrid, min_vessels: int) -> float:
+def _most_unsafe_minutes(grid: EffortGrid, min_vessels: int) -> float:
     """The most bottom time that could break the rule: a larger sum is sure to come from enough vessels."""
     if grid.days is None:
         return math.inf
@@ -215,12 +218,14 @@ def _most_by_too_few(grid: EffortGrid, min_vessels: int) -> float:
     return float(max(by_vessel.iloc[: min_vessels - 1].sum(), by_vessel.max() / MAX_SHARE))
 
 
-def _share_withheld(
-    minutes: np.ndarray, fished: np.ndarray, shown: np.ndarray, most_by_too_few: float
-) -> str:
-    """In words. Beside the hours shown, even a rough share gives the hours withheld, so those must pass the rule."""
+def _share_withheld(minutes: np.ndarray, fished: np.ndarray, shown: np.ndarray, unsafe_minutes: float) -> str:
+    """The share of the bottom time that is withheld, in words.
+
+    With the hours shown, even a rough share gives the hours withheld. So it is left unstated unless it is negligible,
+    or those hours are too many to break the disclosure rule.
+    """
     if not shown.any():
         return "all"
     withheld = minutes[fished & ~shown].sum()
     share = withheld / minutes[fished].sum()
-    return _UNSTATED if share > NEGLIGIBLE and withheld <= most_by_too_few else rough_share(share)
+    return _UNSTATED if share > NEGLIGIBLE and withheld <= unsafe_minutes else rough_share(share)

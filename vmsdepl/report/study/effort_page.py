@@ -102,17 +102,20 @@ def _key_figures(effort: FleetEffort, shown: ShownEffort | None, min_vessels: in
     return figures
 
 
+def _digits(min_vessels: int) -> int:
+    """Significant figures of bottom time. The analyst sees one more."""
+    return 3 if min_vessels == 1 else 2
+
+
 def _hours(hours: float, min_vessels: int) -> str:
-    return number(float(rough(hours, 3 if min_vessels == 1 else 2)))
+    return number(float(rough(hours, _digits(min_vessels))))
 
 
 def _period_plot(shown: ShownEffort | None, min_vessels: int) -> Markup | None:
     if shown is None or len(shown.periods) < 2:
         return None
     axes = new_axes("Bottom time (hours)", "")
-    hours = rough(
-        np.array([np.nansum(frame) for frame in shown.periods.values()]), 3 if min_vessels == 1 else 2
-    )
+    hours = rough(np.array([np.nansum(frame) for frame in shown.periods.values()]), _digits(min_vessels))
     axes.barh(list(shown.periods), hours, color=BLUE)
     axes.invert_yaxis()
     axes.grid(False, axis="y")

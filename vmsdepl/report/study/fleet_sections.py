@@ -21,6 +21,13 @@ from vmsdepl.report.study.effort_layers import ShownEffort
 from vmsdepl.tracks.dropped_rows import Ledger
 
 _CALENDAR = (("D", "{0.day} {0:%b %Y}"), ("M", "{0:%b %Y}"), ("Y", "{0:%Y}"))
+_LEAST_BUSY_SHARE = (
+    0.25  # of the days or months fished; fewer busy ones would misstate a small fleet's season
+)
+_PERCENT_PLOTTED = 99.7  # of the time; the speed axis leaves out the fastest remainder
+_EMPTY_BIN_PERCENT = 0.05
+# Speeds were coarsely rounded if at least this many bins are used, and those are typically up to this far apart.
+_LEAST_BINS_USED, _WIDEST_ROUNDING_BINS = 4, 6
 
 
 def vessels_fishing(effort: FleetEffort, min_vessels: int) -> int:
@@ -58,8 +65,7 @@ def dates_shown(effort: FleetEffort, min_vessels: int) -> tuple[str, pd.Timestam
     for frequency, label in _CALENDAR:
         counts = vessel.groupby(dates.dt.to_period(frequency)).nunique()
         busy = counts.index[counts >= min_vessels]
-        # A few busy days in a small fleet's long season would misstate it.
-        if len(busy) and (frequency == "Y" or len(busy) >= len(counts) / 4):
+        if len(busy) and (frequency == "Y" or len(busy) >= _LEAST_BUSY_SHARE * len(counts)):
             text = " to ".join(dict.fromkeys(label.format(one.start_time) for one in busy[[0, -1]]))
             return text, busy[-1].end_time.floor("D")
     return "", None
@@ -108,7 +114,7 @@ def speed_plot(activity: Activity) -> Markup | None:
             f"Vessels tow near {limit:.1f} kn. Each ping counts by its chance of belonging to its own vessel's "
             "peak; the two lines together should follow the grey."
         )
-    fastest = speed[min(np.searchsorted(share.cumsum(), 99.7), len(speed) - 1)]
+    fastest = speed[min(np.searchsorted(share.cumsum(), _PERCENT_PLOTTED), len(speed) - 1)]
     axes.set(xlim=(-width, max(fastest, limit) + 1), ylim=(0, None))
     axes.legend(loc="upper right")
     return plot(axes, caption)
@@ -116,8 +122,8 @@ def speed_plot(activity: Activity) -> Markup | None:
 
 def _steps(speed: np.ndarray, share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Heights and edges. Coarsely rounded speeds leave bins empty, and are spread over the gaps."""
-    width, used = speed[1] - speed[0], np.flatnonzero(share > 0.05)
-    if len(used) > 3 and 1 < np.median(np.diff(used)) <= 6:
+    width, used = speed[1] - speed[0], np.flatnonzero(share > _EMPTY_BIN_PERCENT)
+    if len(used) >= _LEAST_BINS_USED and 1 < np.median(np.diff(used)) <= _WIDEST_ROUNDING_BINS:
         middles = (speed[used][1:] + speed[used][:-1]) / 2
         edges = np.r_[2 * speed[used[0]] - middles[0], middles, 2 * speed[used[-1]] - middles[-1]].clip(
             -width / 2
