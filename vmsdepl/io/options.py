@@ -103,7 +103,9 @@ class ReadOptions(Options):
     @classmethod
     def _codes_as_text(cls, codes: Any) -> Any:
         """One code or a list, as numbers or as text."""
-        given = codes if isinstance(codes, list | tuple) else [] if codes is None else [codes]
+        if codes is None:
+            return []
+        given = codes if isinstance(codes, list | tuple) else [codes]
         return [str(code).strip() for code in given]
 
     @field_validator("date_format")
@@ -216,7 +218,8 @@ def zone_named(text: str | None) -> tzinfo:
         return UTC
     offset = re.fullmatch(r"(?:UTC|GMT)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", text.upper())
     if offset:
-        return timezone(int(f"{offset[1]}1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
+        sign = -1 if offset[1] == "-" else 1
+        return timezone(sign * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
     try:
         return ZoneInfo(text)
     except (KeyError, ValueError, OSError):

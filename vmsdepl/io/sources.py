@@ -70,13 +70,9 @@ def list_files(source: Source) -> list[Path]:
 
 def passed_over(source: Source) -> list[str]:
     """Names of the files in a source's folders that are not read, and are not plainly notes or side files."""
-    names = (
-        []
-        if isinstance(source, pd.DataFrame)
-        else [source]
-        if isinstance(source, str | os.PathLike)
-        else source
-    )
+    if isinstance(source, pd.DataFrame):
+        return []
+    names = [source] if isinstance(source, str | os.PathLike) else source
     return [
         file.name
         for folder in map(Path, names)

@@ -33,6 +33,7 @@ _LINE_END_BYTES = re.compile(rb"\r\n|\r|\n")
 _SMALL_BLOCK_BYTES = 1 << 17
 _MAX_LINES_A_VALUE = 50
 _MAX_COLUMNS = 20_000
+_ARROW_BLOCK_BYTES = 1 << 21  # what each of Arrow's threads parses at a time
 
 
 def split_lines(text: str) -> list[str]:
@@ -137,7 +138,9 @@ class _Body:
     def _read(self, block: bytearray, types: dict[str, pa.DataType], decimal: str) -> pa.Table:
         return pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(block)),
-            pyarrow.csv.ReadOptions(column_names=[str(n) for n in range(self.width)], block_size=1 << 21),
+            pyarrow.csv.ReadOptions(
+                column_names=[str(n) for n in range(self.width)], block_size=_ARROW_BLOCK_BYTES
+            ),
             pyarrow.csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
                 column_types=types,
@@ -226,4 +229,5 @@ def _record(lines: Sequence[str], at: int, separator: str, width: int | None) ->
 def _count_lines(block: bytearray) -> int:
     feeds, returns = count_bytes(block, b"\n"), count_bytes(block, b"\r")
     lone_returns = 0 if returns in (0, feeds) else returns - block.count(b"\r\n")
-    return feeds + lone_returns + (block[-1:] not in b"\r\n")
+    unended = 0 if block[-1:] in b"\r\n" else 1
+    return feeds + lone_returns + unended

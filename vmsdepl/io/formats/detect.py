@@ -15,7 +15,7 @@ from vmsdepl.io.formats.parquet import frame_sheet, parquet_sheet
 from vmsdepl.io.formats.plotter_tracks import is_nmea, nmea_sheet, one_boats_name, xml_sheet
 from vmsdepl.io.formats.r_files import is_r_file, r_sheet
 from vmsdepl.io.formats.sheet import Score, Sheet
-from vmsdepl.io.formats.text_streams import TextFile, check_expansion, damaged
+from vmsdepl.io.formats.text_streams import MAGIC_BYTES, TextFile, check_expansion, damaged
 from vmsdepl.io.formats.workbooks import MAX_WORKBOOK_BYTES, workbook_sheet
 from vmsdepl.io.options import Reading
 from vmsdepl.io.sources import TEXT_SUFFIXES, Share, is_data_file, short_names
@@ -54,7 +54,7 @@ def first_bytes(path: Path, name: str) -> bytes:
     """Enough of a file to tell its format."""
     try:
         with path.open("rb") as stream:
-            return stream.read(256)
+            return stream.read(MAGIC_BYTES)
     except OSError as error:
         raise damaged(name, error) from None
 

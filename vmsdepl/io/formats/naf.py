@@ -15,11 +15,12 @@ _POSITION_TYPES = ("POS", "ENT", "EXI", "MAN")
 _BLOCK_BYTES = 1 << 22
 
 Aliases = dict[tuple[str, str], tuple[str, str]]  # each id is a code and its value
+_LONGEST_MESSAGE = 10_000  # characters; one that has not ended by then never will
 
 
 def is_naf(head: str) -> bool:
     """Whether the first lines of a file are messages."""
-    return re.search(r"^\s*//SR//", head[:10_000], re.MULTILINE) is not None
+    return re.search(r"^\s*//SR//", head[:_LONGEST_MESSAGE], re.MULTILINE) is not None
 
 
 def naf_sheet(file: TextFile, known_as: Callable[[], Aliases]) -> Sheet:
@@ -58,7 +59,9 @@ def parse_message(message: str, known_as: Callable[[], Aliases] = dict) -> list[
     if values.get("TM", "POS").upper() not in _POSITION_TYPES:
         return "not a position message"
     date, clock = values.get("DA", ""), values.get("TI", "")
-    century = "" if len(date) != 6 else "19" if date >= "70" else "20"
+    century = ""
+    if len(date) == len("YYMMDD"):
+        century = "19" if date >= "70" else "20"
     vessel = next(iter(_ids(values)), ("RC", ""))
     return [
         (vessel if vessel[0] == "RC" else known_as().get(vessel, vessel))[1],
@@ -93,7 +96,7 @@ def _messages(file: TextFile) -> Iterator[tuple[int, str]]:
         for line in split_lines(file.decode(block)):
             number += 1
             for piece in re.split(r"(?=//SR//)", line.strip()):
-                if open_message and (piece.startswith("//SR//") or len(open_message) > 10_000):
+                if open_message and (piece.startswith("//SR//") or len(open_message) > _LONGEST_MESSAGE):
                     yield start, open_message
                     open_message = ""
                 if piece.strip("/ "):

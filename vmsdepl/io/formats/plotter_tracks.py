@@ -20,12 +20,19 @@ from vmsdepl.io.formats.track_owners import Point, boats_of
 _SENTENCE = re.compile(r"\$(?P<body>[A-Z]{2}RMC,[^*$]*)(?:\*(?P<sum>[0-9A-Fa-f]{2}))?")
 _POINTS = ("trkpt", "wpt", "rtept")
 _FILES_OF_ONE_BOAT = 3  # as many as would pass for enough vessels to publish
+_SNIFFED_CHARACTERS = 10_000
+_RMC_FIELDS = (
+    11  # a sentence's name, its nine fields up to the date, and one more to show that the date is whole
+)
 
 
 def is_nmea(head: str) -> bool:
     """Whether the first lines of a file are sentences."""
     return (
-        re.search(r"(?m)^.{0,60}(\$G[PNLAB]|\$(?:II|IN|EC|BD)|!AI)[A-Z]{3},.*,.*,", head[:10_000]) is not None
+        re.search(
+            r"(?m)^.{0,60}(\$G[PNLAB]|\$(?:II|IN|EC|BD)|!AI)[A-Z]{3},.*,.*,", head[:_SNIFFED_CHARACTERS]
+        )
+        is not None
     )
 
 
@@ -65,7 +72,7 @@ def parse_sentence(line: str) -> list[str] | str:
     if not found:
         return "not a position message"
     parts = found["body"].split(",")
-    if len(parts) < 11:
+    if len(parts) < _RMC_FIELDS:
         return "incomplete message"
     if int(found["sum"] or "0", 16) not in (0, reduce(operator.xor, found["body"].encode())):
         return "wrong checksum"

@@ -17,6 +17,7 @@ from vmsdepl.io.formats.sheet import Score, Sheet, best_part
 from vmsdepl.io.formats.text_streams import TextFile, damaged
 
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+_MOST_SECONDS = 1e11  # from 1970, about 3,000 years; a time beyond is taken as missing
 _LAST_PARSED: dict[tuple[str, str | None], dict[str, pd.DataFrame]] = {}
 
 
@@ -56,8 +57,10 @@ def _parse(content: bytes, file: TextFile) -> dict[str, pd.DataFrame]:
         "factor": _factor,
         "POSIXct": _times,
         "POSIXlt": _listed_times,
-        "Date": lambda days, _: _stamps(_floats(days) * 86_400),
-        "difftime": lambda values, about: pd.to_timedelta(_floats(values) * _SECONDS[about["units"][0]], "s"),
+        "Date": lambda days, _: _stamps(_floats(days) * _SECONDS["days"]),
+        "difftime": lambda values, attributes: pd.to_timedelta(
+            _floats(values) * _SECONDS[attributes["units"][0]], "s"
+        ),
         "ITime": lambda seconds, _: pd.to_timedelta(_floats(seconds), "s"),
         "integer64": _long_integers,
         "sfc": _points,
@@ -106,22 +109,22 @@ def _floats(values: Any) -> np.ndarray:
     return np.ma.filled(np.ma.asarray(values, float), np.nan)
 
 
-def _factor(codes: Any, about: Mapping[str, Any]) -> Any:
-    levels = np.array([None, *map(_text, about["levels"].tolist())], object)
+def _factor(codes: Any, attributes: Mapping[str, Any]) -> Any:
+    levels = np.array([None, *map(_text, attributes["levels"].tolist())], object)
     return pd.array(levels[np.ma.filled(codes, 0)], "str")
 
 
 def _stamps(seconds: np.ndarray) -> pd.DatetimeIndex:
-    known = np.abs(seconds) < 1e11
+    known = np.abs(seconds) < _MOST_SECONDS
     moments = np.where(known, np.round(seconds * 1e6), 0).astype(np.int64).view("M8[us]")
     return pd.DatetimeIndex(moments).where(known)
 
 
-def _times(seconds: Any, about: Mapping[str, Any]) -> pd.DatetimeIndex:
+def _times(seconds: Any, attributes: Mapping[str, Any]) -> pd.DatetimeIndex:
     """R holds the moment in UTC. Its zone matters only for telling the date."""
     times = _stamps(_floats(seconds)).tz_localize("UTC")
     try:
-        return times.tz_convert(str(about.get("tzone", [""])[0]) or _zone_of_midnights(times))
+        return times.tz_convert(str(attributes.get("tzone", [""])[0]) or _zone_of_midnights(times))
     except (KeyError, ValueError):
         return times
 
@@ -144,7 +147,7 @@ def _zone_of_midnights(times: pd.DatetimeIndex) -> str:
     return "UTC"
 
 
-def _listed_times(parts: Mapping[str, Any], about: Mapping[str, Any]) -> pd.DatetimeIndex:
+def _listed_times(parts: Mapping[str, Any], attributes: Mapping[str, Any]) -> pd.DatetimeIndex:
     """What ``strptime`` gives: the clock's reading, in a zone if it names one."""
     year, month, day, hour, minute, second = (
         _floats(parts[key]) for key in ("year", "mon", "mday", "hour", "min", "sec")
@@ -153,7 +156,7 @@ def _listed_times(parts: Mapping[str, Any], about: Mapping[str, Any]) -> pd.Date
         pd.DataFrame({"year": year + 1900, "month": month + 1, "day": day}), errors="coerce"
     )
     times = pd.DatetimeIndex(days + pd.to_timedelta(hour * 3600 + minute * 60 + second, "s"))
-    zone = str(about.get("tzone", [""])[0])
+    zone = str(attributes.get("tzone", [""])[0])
     return (
         times.tz_localize(zone, ambiguous=_floats(parts["isdst"]) > 0, nonexistent="NaT") if zone else times
     )
@@ -164,12 +167,14 @@ def _long_integers(values: Any, _: Mapping[str, Any]) -> Any:
     return pd.arrays.IntegerArray(numbers, numbers == np.iinfo(np.int64).min)
 
 
-def _points(shapes: Any, about: Mapping[str, Any]) -> Any:
+def _points(shapes: Any, attributes: Mapping[str, Any]) -> Any:
     """The geometry of an sf table, if it is points."""
-    if "sfc_POINT" not in about["class"]:
+    if "sfc_POINT" not in attributes["class"]:
         return None
     import geopandas as gpd
 
     x, y = np.array([np.asarray(point)[:2] for point in shapes]).reshape(-1, 2).T
-    crs = next((about["crs"][key][0] for key in ("wkt", "proj4string") if key in about["crs"]), None)
+    crs = next(
+        (attributes["crs"][key][0] for key in ("wkt", "proj4string") if key in attributes["crs"]), None
+    )
     return gpd.points_from_xy(x, y, crs=None if crs is None else str(crs))

@@ -19,6 +19,7 @@ BLANKS = " \t\xa0\x00\x1a"  # the last is the end-of-file mark of DOS
 
 Score = Callable[[Sequence[str]], int]  # how many wanted columns a row names
 Parsed = tuple[int, list[str] | str]  # a message's row, and its cells or the reason that it has none
+_MESSAGES_PER_BATCH = 100_000
 
 
 class Request(NamedTuple):
@@ -81,7 +82,7 @@ def best_part(scores: Mapping[str, int], noun: str, reading: Reading, file: str)
 def parsed_batches(messages: Iterable[Parsed], request: Request) -> Iterator[SheetRows]:
     """Batches from the messages of a format that is read one message at a time."""
     messages = iter(messages)
-    while some := list(islice(messages, 100_000)):
+    while some := list(islice(messages, _MESSAGES_PER_BATCH)):
         whole = [(number, cells) for number, cells in some if isinstance(cells, list)]
         broken = [(number, reason) for number, reason in some if isinstance(reason, str)]
         yield text_batch([cells for _, cells in whole], [number for number, _ in whole], request, broken)

@@ -24,9 +24,25 @@ MAX_EXPANSION = 200  # real tracks shrink 4 to 20 times
 EXPANSION_GRACE_BYTES = 30 * 10**6
 HEAD_BYTES = 1 << 18
 BLOCK_BYTES = 1 << 24
+MAGIC_BYTES = 256  # enough to tell a file's format
+_CHUNK_GROWTH = 8  # each chunk is at most this many times all that was read before it
+_NEARBY_BYTES = 4096  # a line end is sought this near first, which is quicker
+_MOST_LINES_IN_A_CELL = 100  # a quote that stays open for longer is a stray one
+_LONGEST_DETAIL = 120  # characters of a library's error that are passed on
+
+# A file is binary if, in its first bytes, over one in this many is a control character.
+_SNIFFED_BYTES, _BYTES_PER_CONTROL = 4096, 50
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_NUL_PADDING = re.compile(rb"(?<=[ -~])\x00+(?=[,;\t\r\n\"])")  # at the end of a cell, which is not counted
+# UTF-16 without a byte order mark: among its first bytes, over this share of the high ones are zero.
+_UTF16_BYTES, _UTF16_ZEROS = 400, 0.7
+_WESTERN_WORDS = 0.75  # of the words that are not ASCII, the share that must look like accented Latin ones
+_MOST_MESS = 0.2  # charset_normalizer's limit on how garbled a decoding may look, when there is a choice
+# Decoding with surrogateescape turns the stray byte n into the character 0xDC00 + n.
+_STRAY_AS_CP1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
 
 _COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"\x28\xb5\x2f\xfd": "zstd", rb"BZh[1-9]": "bz2", rb"\xfd7zXZ": "xz"}
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -48,7 +64,7 @@ class TextFile:
 
     def start(self) -> bytes:
         """The first bytes, decompressed but not decoded."""
-        return bytes(next(self._chunks(256))[0])
+        return bytes(next(self._chunks(MAGIC_BYTES))[0])
 
     def whole(self) -> str:
         """All the text."""
@@ -73,7 +89,7 @@ class TextFile:
         rest = bytearray()
         for block, last in self._recoded(size or BLOCK_BYTES):
             block[:0] = rest
-            self._check_lines(block)
+            self._refuse_long_lines(block)
             end = len(block) if last else end_of_rows(block, len(block))
             rest = block[end:]
             del block[end:]
@@ -86,10 +102,7 @@ class TextFile:
             return block.decode()
         except UnicodeDecodeError:
             self._note_encoding("cp1252")
-            text = block.decode(errors="surrogateescape")
-            return text.translate(
-                {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
-            )
+            return block.decode(errors="surrogateescape").translate(_STRAY_AS_CP1252)
 
     def _recoded(self, size: int) -> Iterator[tuple[bytearray, bool]]:
         decoder = None
@@ -107,23 +120,22 @@ class TextFile:
             yield text, last
 
     def _checked_start(self, text: bytearray) -> bytearray:
-        start = bytes(text[:4096])
-        control = len(
-            re.findall(
-                rb"[\x00-\x08\x0e-\x19\x1c-\x1f]", re.sub(rb"(?<=[ -~])\x00+(?=[,;\t\r\n\"])", b"", start)
-            )
-        )
-        if control > max(2, len(start) // 50):
+        """The first chunk without its byte order mark. A binary file is refused."""
+        start = bytes(text[:_SNIFFED_BYTES])
+        controls = len(_CONTROL.findall(_NUL_PADDING.sub(b"", start)))
+        if controls > max(2, len(start) // _BYTES_PER_CONTROL):
             remedy = "Give CSV, Excel, Parquet, RData, GeoPackage, shapefile, GeoJSON or GPX"
             raise InputError("is a binary file, not a table", remedy, file=self.name)
-        return text[3:] if start.startswith(codecs.BOM_UTF8) else text
+        return text[len(codecs.BOM_UTF8) :] if start.startswith(codecs.BOM_UTF8) else text
 
     def _chunks(self, size: int) -> Iterator[tuple[bytearray, bool]]:
         """Decompressed bytes, and whether they are the last."""
         total = 0
         with self._open() as (read_into, stored_bytes):
             while True:
-                chunk = bytearray(min(size, max(HEAD_BYTES, 8 * total)))  # small files need little
+                chunk = bytearray(
+                    min(size, max(HEAD_BYTES, _CHUNK_GROWTH * total))
+                )  # small files need little
                 filled = read_into(chunk)
                 total, ended = total + filled, filled < len(chunk)
                 del chunk[filled:]
@@ -158,12 +170,12 @@ class TextFile:
             raise damaged(self.name, error) from None
 
     def _encoding(self, start: bytes) -> str:
-        marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+        marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if start.startswith(mark)), None)
         if marked or self.reading.options.encoding:
             return marked or str(self.reading.options.encoding)
-        even, odd = start[0:400:2], start[1:400:2]
+        even, odd = start[0:_UTF16_BYTES:2], start[1:_UTF16_BYTES:2]
         for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
-            if high.count(0) > 0.7 * len(high) and not low.count(0):
+            if high.count(0) > _UTF16_ZEROS * len(high) and not low.count(0):
                 return name
         if _is_western(start):
             return "utf-8"
@@ -172,7 +184,8 @@ class TextFile:
         lines = start[: start.rfind(b"\n") + 1] or start
         # The files of a data set share a code page, and two guesses would spell one vessel in two ways.
         for pages in filter(None, (self.reading.code_pages, _OTHER_CODE_PAGES)):
-            if guess := from_bytes(lines, cp_isolation=pages, threshold=1 if len(pages) == 1 else 0.2).best():
+            threshold = 1 if len(pages) == 1 else _MOST_MESS
+            if guess := from_bytes(lines, cp_isolation=pages, threshold=threshold).best():
                 self.reading.code_pages = self.reading.code_pages or [guess.encoding]
                 self._note_encoding(guess.encoding)
                 return guess.encoding
@@ -189,11 +202,11 @@ class TextFile:
             )
         )
 
-    def _check_lines(self, block: bytearray) -> None:
+    def _refuse_long_lines(self, block: bytearray) -> None:
         start = 0
         while len(block) - start > MAX_LINE_BYTES:
             stop = start + MAX_LINE_BYTES + 1
-            start = 1 + max(block.rfind(b"\n", start, stop), block.rfind(b"\r", stop - 4096, stop))
+            start = 1 + max(block.rfind(b"\n", start, stop), block.rfind(b"\r", stop - _NEARBY_BYTES, stop))
             start = start or 1 + block.rfind(b"\r", stop - MAX_LINE_BYTES - 1, stop)
             if not start:
                 problem = f"has a line longer than the limit of {MAX_LINE_BYTES >> 20} MB"
@@ -211,20 +224,23 @@ def _is_western(start: bytes) -> bool:
     >>> _is_western("Sæþór;Blíðá\\n...".encode("cp1252")), _is_western("Волна;Заря\\n...".encode("cp1251"))
     (True, False)
     """
-    stray = start[:-3].decode(errors="surrogateescape")
+    stray = start[:-3].decode(errors="surrogateescape")  # the last three bytes may be part of a character
     if not re.search("[\udc80-\udcff]{3}|[\udc80-\udc9f].[\udc80-\udcff]", stray):
         return True
     words = [word for word in set(re.findall(rb"[A-Za-z\x80-\xff]{3,}", start)) if not word.isascii()]
     letters = rb"(?=.*[a-zA-Z])(?!.*[\x80-\xff]{5})[A-Za-z\x8a\x8c\x8e\x9a\x9c\x9e\xc0-\xff]+"
-    return bool(words) and sum(re.fullmatch(letters, word) is not None for word in words) >= 0.75 * len(words)
+    return bool(words) and sum(
+        re.fullmatch(letters, word) is not None for word in words
+    ) >= _WESTERN_WORDS * len(words)
 
 
 def end_of_rows(block: bytes | bytearray, stop: int) -> int:
     """Where the last whole row before ``stop`` ends: at a line end that is not within quotes."""
     newline = b"\n" if block.rfind(b"\n", 0, stop) >= 0 else b"\r"
-    last = end = block.rfind(newline, 0, stop - (newline == b"\r")) + 1  # a last CR may be half of CRLF
+    limit = stop - 1 if newline == b"\r" else stop  # a last CR may be half of CRLF
+    last = end = block.rfind(newline, 0, limit) + 1
     quotes = count_bytes(memoryview(block)[:end], b'"') if b'"' in block else 0
-    for _ in range(100):
+    for _ in range(_MOST_LINES_IN_A_CELL):
         if quotes % 2 == 0:
             return end
         before = block.rfind(newline, 0, end - 1) + 1
@@ -263,5 +279,5 @@ def damaged(name: str, error: BaseException) -> InputError:
         return InputError(
             f"cannot be opened ({error.strerror})", "Check the path and its permissions", file=name
         )
-    detail = " ".join(str(error).split())[:120].rstrip(".")
+    detail = " ".join(str(error).split())[:_LONGEST_DETAIL].rstrip(".")
     return InputError(f"is damaged or cut short ({detail})", "Copy or export it again", file=name)

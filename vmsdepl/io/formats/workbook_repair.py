@@ -23,13 +23,17 @@ _FROM_1904 = re.compile(
     rb'date1904="(?:1|true)"|null-date[^>]*"1904-01-01"'
     rb"|\x22\x00\x02\x00\x01\x00\x0e\x00\x02\x00"  # in xls, the record DATEMODE and the one that follows it
 )
+_SETTINGS_BYTES, _EXTENT_BYTES = (
+    1 << 20,
+    8192,
+)  # how far in a workbook's date system, and a sheet's extent, are sought
 
 
 def repaired(path: Path, name: str) -> tuple[io.BytesIO, bool]:
     """The workbook with its errors as text, and whether it counts days from 1904."""
     content = path.read_bytes()
     if not content.startswith(b"PK"):
-        return io.BytesIO(content), _FROM_1904.search(content[: 1 << 20]) is not None
+        return io.BytesIO(content), _FROM_1904.search(content[:_SETTINGS_BYTES]) is not None
     mended, from_1904 = {}, False
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         for member in archive.namelist():
@@ -37,7 +41,7 @@ def repaired(path: Path, name: str) -> tuple[io.BytesIO, bool]:
                 continue
             xml = archive.read(member)
             if member in ("xl/workbook.xml", "content.xml"):
-                from_1904 |= _FROM_1904.search(xml[: 1 << 20]) is not None
+                from_1904 |= _FROM_1904.search(xml[:_SETTINGS_BYTES]) is not None
             if _SHEET.fullmatch(member) and (better := _mended_sheet(xml, name)) != xml:
                 mended[member] = better
         if not mended:
@@ -51,7 +55,7 @@ def repaired(path: Path, name: str) -> tuple[io.BytesIO, bool]:
 
 def _mended_sheet(xml: bytes, name: str) -> bytes:
     _refuse_far_cell(xml, name)
-    extent = _EXTENT.search(xml[:8192])
+    extent = _EXTENT.search(xml[:_EXTENT_BYTES])
     if extent and extent[1] and _column_number(extent[1]) * int(extent[2]) > _SPARSE_FROM_CELLS:
         xml = xml[: extent.start()] + xml[extent.end() :]  # it counts cells that are only formatted
     if b' t="e"' in xml:
@@ -75,4 +79,5 @@ def _refuse_far_cell(xml: bytes, name: str) -> None:
 
 
 def _column_number(letters: bytes) -> int:
-    return sum(26**n * (letter - 64) for n, letter in enumerate(letters[::-1]))
+    """A is 1, Z is 26, and AA is 27."""
+    return sum(26**n * (letter - ord("A") + 1) for n, letter in enumerate(letters[::-1]))

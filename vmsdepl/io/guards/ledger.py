@@ -14,6 +14,7 @@ ADDED = "added to"  # how a reason starts when the row's catch lives on in anoth
 _WORTH_SAYING = 0.05  # a smaller loss fails no check, and the count of dropped rows tells of it
 _FEW_VALUES = 6  # more than a user would list
 _MARKED_SHARE = 0.4  # of two rows that conflict, only one may be marked
+_WORTH_NAMING = 0.005  # a smaller share would be printed as 0%
 
 
 def with_ledger(records: Records, amounts: Mapping[str, str | pd.Series]) -> Records:
@@ -39,7 +40,9 @@ def with_ledger(records: Records, amounts: Mapping[str, str | pd.Series]) -> Rec
     lost = ledger[max(shares, key=shares.__getitem__)]["lost"]
     reason = max(lost, key=lost.__getitem__)
     first = dropped[dropped["reason"] == reason].iloc[0]
-    losses = " and ".join(f"{share:.0%} of the {name}" for name, share in shares.items() if share >= 0.005)
+    losses = " and ".join(
+        f"{share:.0%} of the {name}" for name, share in shares.items() if share >= _WORTH_NAMING
+    )
     marked, choice = _mark_of_lost(records, dropped[dropped["reason"] == reason])
     leave_out = remedy_for(records, "where", choice, "Remove them")
     return accounted.noting(

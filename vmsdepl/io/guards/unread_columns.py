@@ -14,10 +14,12 @@ import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.io.guards.values import (
+    LONGEST_QUOTED,
     file_of,
     is_class_of_catch,
     labels_of,
     numbers_of,
+    quoted,
     remedy_for,
     remedy_to_map,
     restates,
@@ -26,12 +28,30 @@ from vmsdepl.io.records import Records, places_of
 
 _FALSE_ALARMS = 0.01  # the chance of one in a table, however many columns it has
 _LEAST_RATIO = 1.8  # weather, light and skill move catch rates by less; pounds for kilograms by more
-_LEAST_EFFECT = 0.02
+_LEAST_EFFECT = 0.02  # a smaller shift in the mean catch rate is not worth a caution
 _LEAST_ROWS = 3  # on each side of a step, counting a cluster once
 _MOST_CODES = 12  # a column of numbers with more values is a measurement
 _LEAST_OWN_VARIATION = 0.15  # a column with less just restates time, place or a group
 _FLOOR = 0.02  # a rate under this share of the mean, such as zero, is taken as this share
-_ROWS_PER_KNOT, _MOST_KNOTS = 12, 40
+_TRIM_QUANTILE = (
+    0.75  # rates are capped at this quantile for that mean, so that a few huge ones do not lift it
+)
+_LEAST_TABLE_ROWS = 4 * _LEAST_ROWS
+
+# The smooth trends
+_ROWS_PER_KNOT = 12
+_MOST_KNOTS_IN_SPACE, _MOST_KNOTS_IN_TIME = 40, 10  # for a covariate of two columns, and of one
+_RANK_TOLERANCE = 1e-6  # basis functions this nearly dependent on the others are dropped
+_LEAST_SQUARED_WIDTH = 1e-6
+_GROUP_SWEEPS = 10
+_TINY_VARIANCE = 1e-12
+
+# A column that may be a raising factor
+_WHOLE_CATCH = (1, 100)  # as a factor or a share, and as a percentage
+_ONE_ROW_IN = 5  # such a value marks a step only if over one row in this many has it
+_SLOPE_TOLERANCE = 0.25  # the slope of log rate on log factor must be this near to −1
+_MOST_UNEXPLAINED = 2 / 3  # of the variance of the log rates
+_UNDONE_WITHIN = 0.25  # a factor undoes a step if it leaves less than this share of it, on the log scale
 
 
 def check_unread_columns(
@@ -82,7 +102,7 @@ def check_unread_columns(
     used = np.isfinite(response)
     known = rows[used].reset_index(drop=True)
     unread = records.unread_in(known).drop(columns=list(ignore), errors="ignore")
-    if unread.empty or len(known) < 4 * _LEAST_ROWS:
+    if unread.empty or len(known) < _LEAST_TABLE_ROWS:
         return []
     catches = _catches(
         records, known, np.exp(response[used]), None if catch is None else np.asarray(catch, float)[used]
@@ -112,7 +132,10 @@ def check_unread_columns(
 
 @dataclass(frozen=True)
 class _Contrast:
-    """``x`` is 1 for the fewer rows on one side of a step and else 0, or else the log of a possible factor."""
+    """One way in which a column could explain the catch rate, as the regressor ``x`` (rows,).
+
+    For a step, x is 1 on the side with fewer rows and 0 on the other. For a possible raising factor, it is the log.
+    """
 
     header: str
     x: np.ndarray
@@ -142,39 +165,45 @@ class _Model:
 
         self.groups, self.clusters = groups or [np.zeros(len(response), int)], clusters
         bumps = [self._less_group_means(bump) for values in covariates for bump in _smooth_basis(values)]
-        self.basis = orth(np.column_stack(bumps), 1e-6) if bumps else np.empty((len(response), 0))
-        self.spare = len(response) - self.basis.shape[1] - sum(len(np.unique(one)) for one in self.groups) - 1
+        self.basis = orth(np.column_stack(bumps), _RANK_TOLERANCE) if bumps else np.empty((len(response), 0))
+        self.df = len(response) - self.basis.shape[1] - sum(len(np.unique(one)) for one in self.groups) - 1
         self.y = self._unexplained(response)
 
     def test(self, contrast: _Contrast, significance: float) -> _Finding | None:
-        """The contrast's effect, if it is both large and certain."""
+        """The contrast's effect, if it is both large and statistically significant.
+
+        With groups and trends taken out of both x and y, each (rows,), the slope is ``b = x·y / x·x``. Its variance
+        is the larger of the usual one, ``e·e / (df x·x)``, and the cluster-robust one,
+        ``(rows / df) Σ (x·e in a cluster)² / (x·x)²``, where e is the residuals.
+        """
         from scipy.stats import t
 
         x = self._unexplained(contrast.x)
-        own = float(x @ x)
-        if self.spare < _LEAST_ROWS or own <= _LEAST_OWN_VARIATION * len(x) * contrast.x.var():
+        xx = float(x @ x)
+        if self.df < _LEAST_ROWS or xx <= _LEAST_OWN_VARIATION * len(x) * contrast.x.var():
             return None
-        slope = float(x @ self.y) / own
-        left = self.y - slope * x
-        # The larger of the usual variance and the one that allows for clusters and unequal scatter.
-        scores = np.bincount(self.clusters, x * left)
-        variance = max(float(left @ left) / own, float(scores @ scores) / own**2 * len(x)) / self.spare
-        evidence = abs(slope) / np.sqrt(max(variance, 1e-12))
-        independent = len(np.unique(self.clusters))
-        if 2 * t.sf(evidence, max(min(self.spare, independent - 1), 1)) > significance:
+        slope = float(x @ self.y) / xx
+        residuals = self.y - slope * x
+        scores = np.bincount(self.clusters, x * residuals)
+        variance = max(float(residuals @ residuals) / xx, float(scores @ scores) / xx**2 * len(x)) / self.df
+        evidence = abs(slope) / np.sqrt(max(variance, _TINY_VARIANCE))
+        clusters = len(np.unique(self.clusters))
+        if 2 * t.sf(evidence, max(min(self.df, clusters - 1), 1)) > significance:
             return None
         if contrast.marked:
-            is_large = abs(slope) > np.log(_LEAST_RATIO)
-            is_large &= len(np.unique(self.clusters[contrast.x > 0])) >= min(_LEAST_ROWS, independent // 2)
-        else:  # in inverse proportion, over a wide range, and explaining most of the scatter
-            is_large = abs(slope + 1) < 0.25 and 2 * np.sqrt(own / len(x)) > np.log(_LEAST_RATIO)
-            is_large &= left @ left < self.y @ self.y * 2 / 3
+            clusters_marked = len(np.unique(self.clusters[contrast.x > 0]))
+            is_large = abs(slope) > np.log(_LEAST_RATIO) and clusters_marked >= min(
+                _LEAST_ROWS, clusters // 2
+            )
+        else:
+            is_inverse = abs(slope + 1) < _SLOPE_TOLERANCE
+            varies_widely = 2 * np.sqrt(xx / len(x)) > np.log(_LEAST_RATIO)
+            explains_much = residuals @ residuals < _MOST_UNEXPLAINED * (self.y @ self.y)
+            is_large = is_inverse and varies_widely and explains_much
         effect = abs(float(np.exp(slope * contrast.x).mean()) - 1)
-        return (
-            _Finding(contrast, np.exp(slope), effect, evidence)
-            if is_large and effect > _LEAST_EFFECT
-            else None
-        )
+        if is_large and effect > _LEAST_EFFECT:
+            return _Finding(contrast, np.exp(slope), effect, evidence)
+        return None
 
     def _unexplained(self, values: np.ndarray) -> np.ndarray:
         centred = self._less_group_means(values)
@@ -183,8 +212,9 @@ class _Model:
     def _less_group_means(self, values: np.ndarray) -> np.ndarray:
         """Crossed groups are swept in turn, which converges to their joint fit."""
         left = values.astype(float)
-        for group in self.groups * (1 if len(self.groups) == 1 else 10):
-            left -= (np.bincount(group, left) / np.maximum(np.bincount(group), 1))[group]
+        for _ in range(1 if len(self.groups) == 1 else _GROUP_SWEEPS):
+            for group in self.groups:
+                left -= (np.bincount(group, left) / np.maximum(np.bincount(group), 1))[group]
         return left
 
 
@@ -199,18 +229,16 @@ def _contrasts(header: str, labels: pd.Series, catches: Sequence[pd.Series]) -> 
         if numbers.min() >= 1:
             yield _Contrast(header, np.log(numbers.fillna(1).to_numpy()), "", "")
         # Of a measurement, only a value that could mean "the whole catch", and that many rows have.
-        common = counts.index[counts > len(labels) / 5]
-        values = common[[numbers[labels == value].iloc[0] in (1, 100) for value in common]]
-    for value in values[: 1 if len(counts) == 2 else None]:
+        common = counts.index[counts > len(labels) / _ONE_ROW_IN]
+        values = common[[numbers[labels == value].iloc[0] in _WHOLE_CATCH for value in common]]
+    if len(counts) == 2:  # either value divides the rows in the same way
+        values = values[:1]
+    for value in values:
         has_it = (labels == value).to_numpy()
         marked = has_it if has_it.mean() < 0.5 else ~has_it
         if marked.sum() >= _LEAST_ROWS and not any(is_class_of_catch(has_it, catch) for catch in catches):
             own = labels[marked].unique()
-            said = (
-                (repr(own[0][:30]) if own[0] else "blank")
-                if len(own) == 1
-                else f"not {value[:30] or 'blank'}"
-            )
+            said = quoted(own[0]) if len(own) == 1 else f"not {value[:LONGEST_QUOTED] or 'blank'}"
             yield _Contrast(header, marked.astype(float), said, labels[~marked].mode().iloc[0])
 
 
@@ -221,16 +249,16 @@ def _is_the_factor(labels: pd.Series, finding: _Finding) -> bool:
         return False
     logs, x = np.log(numbers.fillna(1)), finding.contrast.x
     step = np.cov(logs, x)[0, 1] / x.var(ddof=1)
-    return bool(abs(step + np.log(finding.ratio)) < abs(np.log(finding.ratio)) / 4)
+    return bool(abs(step + np.log(finding.ratio)) < _UNDONE_WITHIN * abs(np.log(finding.ratio)))
 
 
 def _log_rate(rate: Any) -> np.ndarray:
+    """The logs of the rates, with zeros raised to a floor; all NaN if no rate is above zero."""
     rates = np.asarray(rate, float)
     known = np.isfinite(rates)
     if not (rates[known] > 0).any():
         return np.full(len(rates), np.nan)
-    # The mean is trimmed, so that a few huge rates do not lift the floor over the rest.
-    typical = np.minimum(rates[known], np.quantile(rates[known & (rates > 0)], 0.75)).mean()
+    typical = np.minimum(rates[known], np.quantile(rates[known & (rates > 0)], _TRIM_QUANTILE)).mean()
     return np.log(np.maximum(rates, _FLOOR * typical))
 
 
@@ -255,14 +283,19 @@ def _as_numbers(covariate: Any) -> np.ndarray:
 
 
 def _smooth_basis(points: np.ndarray) -> list[np.ndarray]:
-    """The coordinates, and Gaussian bumps about knots that are each as far as can be from those before."""
-    count = min(len(points) // _ROWS_PER_KNOT, _MOST_KNOTS if points.shape[1] > 1 else _MOST_KNOTS // 4)
+    """Basis functions at ``points`` (n, d): the coordinates, and ``exp(−r² / 2w²)`` about each of several knots.
+
+    Each knot is the point farthest from the earlier knots, and w is the farthest that any point is from a knot.
+    """
+    count = min(
+        len(points) // _ROWS_PER_KNOT, _MOST_KNOTS_IN_SPACE if points.shape[1] > 1 else _MOST_KNOTS_IN_TIME
+    )
     nearest, squares = ((points - points.mean(axis=0)) ** 2).sum(axis=1), []
     for _ in range(count):
         squares.append(((points - points[nearest.argmax()]) ** 2).sum(axis=1))
         nearest = np.min(squares, axis=0)
-    width = max(float(nearest.max()), 1e-6)
-    return [*points.T, *(np.exp(-square / (2 * width)) for square in squares)]
+    squared_width = max(float(nearest.max()), _LEAST_SQUARED_WIDTH)
+    return [*points.T, *(np.exp(-square / (2 * squared_width)) for square in squares)]
 
 
 def _caution(

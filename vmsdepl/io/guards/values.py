@@ -10,7 +10,10 @@ from vmsdepl.io.parsing.text import NO_VALUE, plain_label
 from vmsdepl.io.records import Records
 
 _RESTATING_CORRELATION = 0.8  # of ranks; a catch's value or weight is well above it, even as prices vary
-_NEAR, _MANY_NEAR = 1.5, 0.15  # a ratio of catches, and a share of the smaller class
+_LEAST_DISTINCT = 3  # values in a column, for it to restate the catch
+_NEAR = 1.5  # a catch within this factor of a class's range is near it
+_MANY_NEAR = 0.15  # of the rows in the class or outside it, whichever are fewer
+LONGEST_QUOTED = 30  # characters of a value in a finding
 _MOST_SPELLINGS = 1000  # a column with more values is not labels, and need not be tidied
 _NUMBER = r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?"
 _MOSTLY = 0.9  # a column of numbers may hold a few remarks
@@ -38,7 +41,11 @@ def restates(numbers: pd.Series | None, catch: pd.Series) -> bool:
 
     A column with two values may be a code, however well it sorts the catches.
     """
-    if numbers is None or numbers.nunique() < 3 or catch[numbers.notna()].nunique() < 3:
+    if (
+        numbers is None
+        or numbers.nunique() < _LEAST_DISTINCT
+        or catch[numbers.notna()].nunique() < _LEAST_DISTINCT
+    ):
         return False
     return bool(numbers.corr(catch, method="spearman") > _RESTATING_CORRELATION)
 
@@ -58,9 +65,14 @@ def is_class_of_catch(has_value: np.ndarray, catch: pd.Series) -> bool:
     )
 
 
+def quoted(label: str) -> str:
+    """A value as a finding gives it."""
+    return repr(label[:LONGEST_QUOTED]) if label else "blank"
+
+
 def some_values(labels: pd.Series, most: int = 4) -> str:
     """The commonest values, for a finding."""
-    common = [repr(label[:30]) if label else "blank" for label in labels.value_counts().index]
+    common = [quoted(label) for label in labels.value_counts().index]
     return ", ".join(common[:most]) + (" ..." if len(common) > most else "")
 
 
@@ -73,9 +85,9 @@ def remedy_to_map(records: Records, header: str, fields: Sequence[str]) -> str:
     """A sentence, with its space after it, on how to read a column as one of the ``fields``."""
     if not fields:
         return "Multiply the catches by it in the file. "
-    name = "FIELD" if fields[1:] else fields[0]
+    name = "FIELD" if len(fields) > 1 else fields[0]
     setting = remedy_for(records, "columns", f"{name}={header}", f"Rename it {name}")
-    return f"{setting}, where FIELD is one of {', '.join(fields)}. " if fields[1:] else f"{setting}. "
+    return f"{setting}, where FIELD is one of {', '.join(fields)}. " if len(fields) > 1 else f"{setting}. "
 
 
 def file_of(rows: pd.DataFrame) -> str:

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.options import Reading
-from vmsdepl.io.parsing.unit_words import is_unit, unit_in, usual_spelling, words_of
+from vmsdepl.io.parsing.unit_words import LONGEST_HEADER, is_unit, unit_in, usual_spelling, words_of
 
 Kind = Literal["number", "integer", "text", "time", "lon", "lat", "flag"]
 Action = Literal["refuse", "drop", "keep"]
@@ -32,6 +32,8 @@ _DEGREES = (
     "south",
 )
 _LABELS = {"time": ("utc", "gmt", "local"), "lon": _DEGREES, "lat": _DEGREES}
+_MOST_LABEL_WORDS = 3  # at the end of a header, as in "kg per m2"
+_MOST_LISTED, _LONGEST_LISTED = 30, 40  # headers in a refusal, and characters of each
 
 
 @dataclass(frozen=True)
@@ -244,12 +246,16 @@ def _with_unit(
 
 def _spellings(header: str) -> list[tuple[str, str]]:
     """Each way to read a header as a name and then a label, such as a unit."""
-    bracketed = _BRACKETED.fullmatch(header[:200])
-    words = re.findall(r"[^\W_]+", header[:200])
+    bracketed = _BRACKETED.fullmatch(header[:LONGEST_HEADER])
+    words = re.findall(r"[^\W_]+", header[:LONGEST_HEADER])
     if bracketed:
         ways = [(header_key(bracketed[1]), f"({bracketed[2]})")]
     else:
-        ways = [(header_key("".join(words[:-n])), "/".join(words[-n:])) for n in (1, 2, 3) if len(words) > n]
+        ways = [
+            (header_key("".join(words[:-n])), "/".join(words[-n:]))
+            for n in range(1, _MOST_LABEL_WORDS + 1)
+            if len(words) > n
+        ]
     return [(header_key(header), ""), *ways]
 
 
@@ -277,5 +283,5 @@ def _rank(field: Field, spellings: list[tuple[str, str]]) -> tuple[int, int, str
 
 def listed(header: Sequence[str]) -> str:
     """Headers, for a refusal."""
-    names = [repr(cell[:40]) for cell in header if cell]
-    return ", ".join(names[:30]) + (" ..." if len(names) > 30 else "")
+    names = [repr(cell[:_LONGEST_LISTED]) for cell in header if cell]
+    return ", ".join(names[:_MOST_LISTED]) + (" ..." if len(names) > _MOST_LISTED else "")

@@ -31,6 +31,9 @@ ASSUMED = "(assumed)"
 _NAMES = pa.dictionary(pa.int32(), pa.string())
 _NUMERIC = ("number", "integer", "lon", "lat")
 _STANDARD_UNITS = {"lewidth": "m"}  # of headers whose unit a standard fixes
+_CODE_TOLERANCE = 1e-5  # a number this near to a layout's code for "no value" is that code
+_SAMPLE_ROWS = 300  # from which a column's decimal mark is first judged
+_MOST_UNITS_OFFERED = 3
 
 
 class Converter:
@@ -238,7 +241,7 @@ class Converter:
     def _without_code(self, field: Field, numbers: np.ndarray) -> np.ndarray:
         if field.name not in self.layout.no_value:
             return numbers
-        self.no_value[field.name] = np.abs(numbers - self.layout.no_value[field.name]) < 1e-5
+        self.no_value[field.name] = np.abs(numbers - self.layout.no_value[field.name]) < _CODE_TOLERANCE
         return np.where(self.no_value[field.name], np.nan, numbers)
 
     def _unsigned(self, field: Field) -> int:
@@ -284,8 +287,10 @@ class Converter:
         return unit
 
     def _unit_refusal(self, field: Field, problem: str) -> InputError:
-        known = list((field.units or {}).items())
-        units = [unit for n, (unit, factor) in enumerate(known) if factor not in dict(known[:n]).values()][:3]
+        first_spellings: dict[float, str] = {}
+        for unit, factor in (field.units or {}).items():
+            first_spellings.setdefault(factor, unit)
+        units = list(first_spellings.values())[:_MOST_UNITS_OFFERED]
         stem = field.name.removesuffix(f"_{units[0]}")
         rename = f"Name the column {' or '.join(f'{stem}_{unit}' for unit in units)}"
         remedy = self.reading.remedy("units", *(f"{stem}={unit}" for unit in units), otherwise=rename)
@@ -335,7 +340,9 @@ class Converter:
 
     def _sample(self, field: Field) -> list[str]:
         position = self.columns[field.name].position
-        return [row[position] for row in self.sheet.sample[:300] if position < len(row) and row[position]]
+        return [
+            row[position] for row in self.sheet.sample[:_SAMPLE_ROWS] if position < len(row) and row[position]
+        ]
 
 
 def _as_clock(since_midnight: pa.Array) -> pa.Array:

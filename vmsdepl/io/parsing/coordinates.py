@@ -9,6 +9,8 @@ import numpy as np
 from vmsdepl.io.parsing.numbers import parse_number, tidy
 
 _LETTERS = {"lon": "EW", "lat": "NS"}
+# Decimals to which the result of arithmetic on a coordinate is rounded, to remove floating-point error.
+_MINUTE_DECIMALS, _DEGREE_DECIMALS = 9, 12
 _PARTS = re.compile(
     r"(?P<before>[-+NSEW]?) ?(?P<degrees>[\d.,]+)"
     r"(?:(?:[°D:] ?| °? ?|-)(?P<minutes>[\d.,]+)(?:(?:['’′M:] ?| |-)(?P<seconds>[\d.,]+))?)?"
@@ -25,7 +27,7 @@ def unpack(packed: Any, encoding: str) -> Any:
     if encoding == "degrees":
         return packed
     with np.errstate(invalid="ignore", over="ignore"):
-        packed = np.round(packed * 100, 9) if encoding == "dd.mm" else packed
+        packed = np.round(packed * 100, _MINUTE_DECIMALS) if encoding == "dd.mm" else packed
         rest, seconds = np.divmod(np.abs(packed), 100) if encoding == "ddmmss" else (np.abs(packed), 0)
         degrees, minutes = np.divmod(rest, 100)
     value = np.copysign(degrees + minutes / 60 + seconds / 3600, packed)
@@ -47,12 +49,18 @@ def parse_coordinate(text: str, mark: str, axis: str, encoding: str = "degrees",
     if side not in ("", "+", "-", *_LETTERS[axis]):
         return math.nan
     texts = [part for part in parts.group("degrees", "minutes", "seconds") if part]
-    numbers = [parse_number(part, "," if "," in part else "." if "." in part else mark) for part in texts]
+    numbers = [parse_number(part, _mark_in(part) or mark) for part in texts]
     if any(not part.isdigit() for part in texts[:-1]) or any(number >= 60 for number in numbers[1:]):
         return math.nan
     degrees = sum(number / 60**n for n, number in enumerate(numbers))
-    sign = -1 if side in ("-", "W", "S") else 1 if side else unsigned
+    sign = unsigned
+    if side:
+        sign = -1 if side in ("-", "W", "S") else 1
     return sign * (float(unpack(degrees, encoding)) if len(numbers) == 1 else degrees)
+
+
+def _mark_in(text: str) -> str | None:
+    return next((mark for mark in ",." if mark in text), None)
 
 
 def to_degrees(x: np.ndarray, y: np.ndarray, crs: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -73,5 +81,5 @@ def wrap_longitudes(lon: np.ndarray) -> np.ndarray:
         return lon
     beyond = np.flatnonzero((np.abs(lon) > 180) & (np.abs(lon) <= 360))
     wrapped = lon.copy()
-    wrapped[beyond] = np.round(lon[beyond] - np.copysign(360, lon[beyond]), 12)
+    wrapped[beyond] = np.round(lon[beyond] - np.copysign(360, lon[beyond]), _DEGREE_DECIMALS)
     return wrapped

@@ -12,6 +12,10 @@ HOUR = 3600 * SECOND
 DAY = 24 * HOUR
 FIRST_YEAR, LAST_YEAR = 1700, 2199  # anonymised tracks are dated 1800
 ANY_ORDER = "any"
+_CENTURY_PIVOT = 70  # two-digit years from this one are 19xx, and earlier ones 20xx
+_LARGEST_OFFSET_HOURS = 14  # of any time zone
+_LONGEST_DATE, _LONGEST_CLOCK = 40, 80  # characters; they bound the work on a cell that is neither
+_LONGEST_MONTH = len("september")
 
 # Splits a date from the time of day that follows it. Arrow's regular expressions run it.
 DATE_THEN_CLOCK = (
@@ -22,13 +26,17 @@ DATE_THEN_CLOCK = (
 )
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
-_MONTHS = {name[:n]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for n in (3, 4, 9)}
+_MONTHS = {
+    name[:n]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for n in (3, 4, _LONGEST_MONTH)
+}
 # Only abbreviations that mean one thing in fishing nations: CST, BST, IST and AST do not.
 _ZONE_HOURS = {
     **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
     "ADT": -3,
     **{"EST": -5, "EDT": -4, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "NZST": 12, "NZDT": 13},
 }
+# Hours, minutes, seconds and fraction are h, m, s and f in 6:30:00, dh... when dotted (6.30.00), and ph... when packed
+# (063000). Then come AM or PM, a zone's name, and the hours and minutes of an offset (oh, om).
 _CLOCK = re.compile(
     r"(?:(?P<h>\d\d?)(?:[:H] ?(?P<m>\d\d?)(?:: ?(?P<s>\d\d?)(?P<f>[.,:]\d+)?)?)"
     r"|(?P<dh>\d\d?)\.(?P<dm>\d\d)\.(?P<ds>\d\d)(?P<df>[.,]\d+)?"
@@ -49,7 +57,7 @@ def parse_date(text: str) -> dict[str, float]:
     (['day-first', 'month-first'], ['day-first'], ['any'])
     """
     packed = re.fullmatch(r"([0-9]{4})([0-9]{2})([0-9]{2})", text)
-    parts = list(packed.groups()) if packed else re.findall(r"[0-9]+|[a-z]+", text[:40].lower())
+    parts = list(packed.groups()) if packed else re.findall(r"[0-9]+|[a-z]+", text[:_LONGEST_DATE].lower())
     if len(parts) != 3:
         return {}
     first, second, third = parts
@@ -73,7 +81,7 @@ def parse_clock(text: str) -> tuple[float, float]:
     >>> [value / HOUR for value in parse_clock("6:30 PM -05:00")]
     [18.5, -5.0]
     """
-    found = _CLOCK.fullmatch(text.upper()) if len(text) < 80 else None
+    found = _CLOCK.fullmatch(text.upper()) if len(text) < _LONGEST_CLOCK else None
     if not found or (found["zone"] and found["zone"] not in _ZONE_HOURS):
         return math.nan, math.nan
     hour, minute, second, fraction = (
@@ -81,12 +89,16 @@ def parse_clock(text: str) -> tuple[float, float]:
     )
     hours, minutes, seconds = int(hour), int(minute), int(second or 0)
     if found["half"]:
-        hours = hours % 12 + 12 * found["half"].startswith("P") if hours <= 12 else 99
-    clock = (hours * 3600 + minutes * 60 + seconds) * SECOND + int((fraction or ".")[1:7].ljust(6, "0"))
-    if minutes > 59 or seconds > 60 or clock > DAY or int(found["oh"] or 0) > 14:
+        if hours > 12:
+            return math.nan, math.nan
+        hours = hours % 12 + (12 if found["half"].startswith("P") else 0)
+    microseconds = int(fraction[1:7].ljust(6, "0")) if fraction else 0
+    clock = (hours * 3600 + minutes * 60 + seconds) * SECOND + microseconds
+    if minutes > 59 or seconds > 60 or clock > DAY or int(found["oh"] or 0) > _LARGEST_OFFSET_HOURS:
         return math.nan, math.nan
     if found["sign"]:
-        return clock, int(f"{found['sign']}1") * (int(found["oh"]) + int(found["om"] or 0) / 60) * HOUR
+        sign = -1 if found["sign"] == "-" else 1
+        return clock, sign * (int(found["oh"]) + int(found["om"] or 0) / 60) * HOUR
     return clock, _ZONE_HOURS.get(found["zone"], math.nan) * HOUR
 
 
@@ -95,13 +107,24 @@ def order_of(date_format: str) -> str:
     if "%" not in date_format:
         return date_format
     first = re.search("%([dmbByY])", date_format)
-    return YEAR_FIRST if not first or first[1] in "yY" else DAY_FIRST if first[1] == "d" else MONTH_FIRST
+    if not first or first[1] in "yY":
+        return YEAR_FIRST
+    return DAY_FIRST if first[1] == "d" else MONTH_FIRST
 
 
 def _day(year: str, month: str, day: str) -> float:
-    if not (year.isdigit() and len(year) in (2, 4) and day.isdigit() and len(day) <= 2 and len(month) <= 9):
+    """Microseconds from 1970 to the date's midnight; NaN if there is no such date. ``month`` may be a name."""
+    if not (
+        year.isdigit()
+        and len(year) in (2, 4)
+        and day.isdigit()
+        and len(day) <= 2
+        and len(month) <= _LONGEST_MONTH
+    ):
         return math.nan
-    full_year = int(year) + (0 if len(year) == 4 else 1900 if int(year) >= 70 else 2000)
+    full_year = int(year)
+    if len(year) == 2:
+        full_year += 1900 if full_year >= _CENTURY_PIVOT else 2000
     try:
         days = date(full_year, _MONTHS.get(month) or int(month), int(day)) - date(1970, 1, 1)
     except ValueError:

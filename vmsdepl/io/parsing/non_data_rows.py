@@ -15,13 +15,15 @@ from vmsdepl.io.parsing.text import NO_VALUE, as_text, to_mask
 _TOTAL = r"(?i)(?:(?:grand |sub-?)?totals?|sum|summe|totalt|avg|average|mean)[.:]?"
 _NUMERIC = r"[-+(]?\.?\d"
 _NOTHING = pa.array(["", "nan", "NaN", "NA", "-"])
+_FOOTER_ROWS = 3  # a row of totals is sought among this many at the end
 
 
 def units_row(sheet: Sheet, fields: Sequence[Field], columns: Mapping[str, Column]) -> dict[str, str] | None:
     """Each field's unit, if the first row below the header holds units and not values."""
     if len(sheet.sample) < 2 or any(re.match(_NUMERIC, cell.strip()) for cell in sheet.sample[0]):
         return None
-    first, second = ([*(cell.strip() for cell in row), *[""] * len(sheet.header)] for row in sheet.sample[:2])
+    padding = [""] * len(sheet.header)  # a row may be shorter than the header
+    first, second = ([cell.strip() for cell in row] + padding for row in sheet.sample[:2])
     cells = {
         field.name: (field, first[columns[field.name].position])
         for field in fields
@@ -80,7 +82,7 @@ def summary_rows(batch: SheetRows, header: Sequence[str]) -> dict[str, np.ndarra
             among_numbers = cells[filled[n] & ~(labelled | remark | repeats)].str.match(_NUMERIC).mean() > 0.5
             leads = ~filled.loc[:, :n].iloc[:, :-1].any(axis=1)
             has_data = (some & ~labelled).any() or batch.rows[0] > HEADER_WITHIN_ROWS
-            closes = leads & (rows_below <= 3) & has_data & ~cells.duplicated(keep=False)
+            closes = leads & (rows_below <= _FOOTER_ROWS) & has_data & ~cells.duplicated(keep=False)
             totals |= labelled & (closes | among_numbers)
     masks = {"repeated header": repeats, "totals row": totals, "remark": remark}
     return {reason: mask.to_numpy() for reason, mask in masks.items()}

@@ -17,6 +17,8 @@ from vmsdepl.io.parsing.columns import Field
 from vmsdepl.io.parsing.text import as_text, each_distinct, to_mask
 
 POINT, COMMA = ".", ","
+_LONGEST_NUMBER = 100  # characters; it bounds the work on a cell that is no number
+_MARK_SAMPLES = 5000  # distinct values from which a column's decimal mark is judged
 
 _PLAIN = r"[-+]?(?:[0-9]+{0}?[0-9]*|{0}[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _PLAIN_WITH = {POINT: _PLAIN.format(r"\."), COMMA: _PLAIN.format(",")}
@@ -27,8 +29,8 @@ _GROUPED = {
 
 
 def tidy(text: str) -> str:
-    """Typographic signs, spaces and full-width digits as plain ones. No number is 100 characters long."""
-    if len(text) > 100:
+    """Typographic signs, spaces and full-width digits as plain ones. Text too long for a number becomes "?"."""
+    if len(text) > _LONGEST_NUMBER:
         return "?"
     text = unicodedata.normalize("NFKC", re.sub("[²³¹]", "^", text).replace("º", "°").replace("˚", "°"))
     return re.sub("[−–‐‑]", "-", text).strip()
@@ -52,10 +54,9 @@ def parse_quantity(text: str, mark: str, field: Field) -> float:
     """A value with its own unit, such as 30ft or, for a duration, 1:30; NaN if it is not one."""
     clock = re.fullmatch(r"([0-9]{1,2}):([0-5][0-9])(?::([0-5][0-9]))?", text)
     if clock:
-        return (int(clock[1]) + int(clock[2]) / 60 + int(clock[3] or 0) / 3600) * (
-            field.factor("h") or math.nan
-        )
-    typed = re.fullmatch(r"([\d.,]+) ?(\D.*)", text[:100])
+        hours = int(clock[1]) + int(clock[2]) / 60 + int(clock[3] or 0) / 3600
+        return hours * (field.factor("h") or math.nan)
+    typed = re.fullmatch(r"([\d.,]+) ?(\D.*)", text[:_LONGEST_NUMBER])
     if not typed:
         return math.nan
     return parse_number(typed[1], mark) * (field.factor("ft" if typed[2] == "'" else typed[2]) or math.nan)
@@ -72,8 +73,10 @@ def mark_shown(texts: Iterable[str], *, has_thousands: bool = True) -> str | Non
         digits = text.strip(" NSEW°'\"")
         if POINT in text or COMMA in text:
             fits = [mark for mark in _GROUPED if not math.isnan(parse_number(digits, mark))]
-            if len(fits) == 1 or not has_thousands:
-                votes[fits[0] if len(fits) == 1 else COMMA if COMMA in text else POINT] += 1
+            if len(fits) == 1:
+                votes[fits[0]] += 1
+            elif not has_thousands:
+                votes[COMMA if COMMA in text else POINT] += 1
     return votes.most_common(1)[0][0] if votes else None
 
 
@@ -81,13 +84,8 @@ class NumberReader:
     """Reads one column. Its decimal mark, once settled, holds for every batch."""
 
     def __init__(self, mark: str | None, separator: str, reading: Reading, file: str, header: str) -> None:
-        self.mark, self.separator, self.reading, self.file, self.header = (
-            mark,
-            separator,
-            reading,
-            file,
-            header,
-        )
+        self.mark, self.separator = mark, separator
+        self.reading, self.file, self.header = reading, file, header
         self.has_thousands = True
 
     def read(
@@ -111,7 +109,9 @@ class NumberReader:
         return numbers
 
     def _settle(self, text: pa.Array) -> str:
-        marked = pc.unique(text.filter(pc.match_substring_regex(text, r"\d[.,]|[.,]\d")))[:5000].to_pylist()
+        marked = pc.unique(text.filter(pc.match_substring_regex(text, r"\d[.,]|[.,]\d")))[
+            :_MARK_SAMPLES
+        ].to_pylist()
         self.mark = mark_shown(marked, has_thousands=self.has_thousands)
         either = [cell for cell in marked if not math.isnan(parse_number(cell))]
         if self.mark or not either:

@@ -34,6 +34,10 @@ _BLANK = "has no value"
 
 # From the fields of some rows, and their cells as written: the rows that are not wanted, by reason.
 Unwanted = Callable[[Mapping[str, Any], SheetRows], Mapping[str, np.ndarray]]
+# Beyond these shares of faulty values, the column is misunderstood, and the values that did pass may be too.
+_TOLERATED_PACKED = 0.01  # of positions in degrees and minutes
+_TOLERATED, _TOLERATED_IF_FEW, _FEW_FAULTS = 0.5, 0.8, 20
+_LARGEST_INTEGER = 2.0**53  # that a float holds exactly
 
 
 class Vetted(NamedTuple):
@@ -158,9 +162,13 @@ class Vetter:
         self.wrong[field.name] += len(wrong)
         values, count = self._values[field.name], self.wrong[field.name]
         unread = pd.isna(values[wrong])
-        # So many faults mean that the column is misunderstood, and that the values which did pass may be too.
         packed = field.kind in _LIMITS and self.reading.options.coordinates != "degrees"
-        tolerated = 0.01 if packed else 0.5 if count >= 20 else 0.8
+        if packed:
+            tolerated = _TOLERATED_PACKED
+        elif count < _FEW_FAULTS:
+            tolerated = _TOLERATED_IF_FEW
+        else:
+            tolerated = _TOLERATED
         if self.defers and field.on_bad != "drop":
             raw = as_text(self._batch.columns[self.converter.columns[field.name].position].take(wrong))
             _, firsts, kinds = np.unique(raw.to_pylist(), return_index=True, return_inverse=True)
@@ -234,7 +242,8 @@ class Vetter:
                     f"{problem} in degrees",
                     f"Are these degrees and minutes? {packed}. Projected? {projected}",
                 )
-            other = self._values.get(field.name.replace("lat", "lon"), [np.nan] * (index + 1))[index]
+            longitudes = self._values.get(field.name.replace("lat", "lon"))
+            other = np.nan if longitudes is None else longitudes[index]
             swapped = field.kind == "lat" and abs(value) > 90 >= abs(other)
             return (
                 problem,
@@ -292,9 +301,8 @@ def _taken_as_missing(example: InputError) -> Caution:
 
 
 def _bounds(field: Field) -> Sequence[float]:
-    low, high = _LIMITS.get(
-        field.kind, (-(2.0**53), 2.0**53) if field.kind == "integer" else (-_LARGEST, _LARGEST)
-    )
+    largest = _LARGEST_INTEGER if field.kind == "integer" else _LARGEST
+    low, high = _LIMITS.get(field.kind, (-largest, largest))
     return low if field.minimum is None else field.minimum, high if field.maximum is None else field.maximum
 
 

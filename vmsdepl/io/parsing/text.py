@@ -114,9 +114,8 @@ def read_names(values: pa.Array) -> pd.Categorical:
     ).as_py():  # else there is nothing to clean
         names = [clean_name(name) or None for name in names.to_pylist()]
     codes, distinct = pd.factorize(pd.array(names, dtype="str"))
-    lookup = np.append(codes, -1).astype(
-        np.int8 if len(names) < 127 else np.int16 if len(names) < 32_767 else np.int32
-    )
+    smallest_type = next((kind for kind in (np.int8, np.int16) if len(names) < np.iinfo(kind).max), np.int32)
+    lookup = np.append(codes, -1).astype(smallest_type)
     indices = values.indices.cast(pa.int32()).fill_null(-1).to_numpy()
     return pd.Categorical.from_codes(lookup[indices], pd.Index(distinct, dtype="str"), validate=False)
 

@@ -20,6 +20,22 @@ from vmsdepl.io.parsing.text import as_text, each_distinct, has_no_value, to_mas
 NAIVE, AWARE = pa.timestamp("us"), pa.timestamp("us", "UTC")
 
 _EXCEL_EPOCH_DAYS = 25_569  # from 30 December 1899 to 1970
+_DAYS_TO_1904 = 1462  # from that epoch to 1 January 1904, which some workbooks count from
+_MILLISECOND = SECOND // 1000
+
+# What a bare number means is told by its size.
+_LAST_EXCEL_SERIAL = 60_000  # in 2064
+_UNIX_SECONDS = (3e8, 1.99e9)  # 1979 to 2033; beyond lies YYYYMMDDHH
+_UNIX_MILLISECONDS = (3e11, 4e12)  # 1979 to 2096
+_PACKED_MINUTES, _PACKED_SECONDS = (
+    (1.7e11, 2.2e11),
+    (1.7e13, 2.2e13),
+)  # YYYYMMDDHHMM and ...SS, from 1700 to 2199
+_LAST_PACKED_CLOCK = 240_000  # HHMMSS
+_LARGEST_NUMBER = 1e18  # fits in 64 bits
+
+_ISO_SAMPLES, _CLOCK_SAMPLES = 7, 5000  # cells from which a column's form is judged
+_MOST_DATED = 0.25  # in a column of times of day, a smaller share of the cells than this hold dates
 _EARLIEST, _LATEST = (np.datetime64(str(year), "us").astype(np.int64) for year in (FIRST_YEAR, LAST_YEAR + 1))
 _NUMBER = r"^[0-9]+([.,][0-9]*)?([eE][-+]?[0-9]{1,2})?$"
 _PLAIN_CLOCK = r"^(?P<h>[01]?[0-9]|2[0-3]):(?P<m>[0-5][0-9]):(?P<s>[0-5][0-9])$"
@@ -35,7 +51,7 @@ class Stamps(NamedTuple):
 
 def iso_type(text: pa.Array) -> pa.DataType | None:
     """The type that Arrow reads most of these times as, if they are ISO 8601."""
-    picks = [text.slice(start, 1) for start in range(0, len(text), max(1, len(text) // 7))]
+    picks = [text.slice(start, 1) for start in range(0, len(text), max(1, len(text) // _ISO_SAMPLES))]
     for kind in (AWARE, NAIVE):
         if 2 * sum(_cast(pick, kind) is not None for pick in picks) > len(picks):
             return kind
@@ -71,9 +87,9 @@ class TimeReader:
                 self.forms["with offsets" if values.type.tz else "in UTC"] = None
                 return _utc_array(values.to_numpy(zero_copy_only=False))
         if dated and self._is_clock_column(values):
-            self.stamps = self._joined(as_text(values), rows, dates, after)
+            self.stamps = self._clocks_on_dates(as_text(values), rows, dates, after)
         else:
-            self.stamps = self._whole(values, rows)
+            self.stamps = self._dated_cells(values, rows)
         return self._in_utc(self.stamps)
 
     def read_days(
@@ -86,11 +102,11 @@ class TimeReader:
         self.unclear, text = None, as_text(values)
         blank = has_no_value(text)
         if dates is not None and (blank.all() or self._is_clock_column(values)):
-            local, offset = self._joined(text, rows, dates, None)
-            local = np.where(blank, _midnight(self._whole(_as_written(dates), rows).local), local)
+            local, offset = self._clocks_on_dates(text, rows, dates, None)
+            local = np.where(blank, _midnight(self._dated_cells(_as_written(dates), rows).local), local)
             written, clocked = local, ~blank
         else:
-            local, offset = self._whole(values, rows)
+            local, offset = self._dated_cells(values, rows)
             written = (
                 _stamps(_as_written(values).cast(NAIVE, safe=False)).local if _is_zoned(values) else local
             )
@@ -100,7 +116,7 @@ class TimeReader:
         times = self._in_utc(Stamps(np.where(bare, np.nan, local), offset)).copy()
         bare &= (written >= _EARLIEST) & (written < _LATEST)
         if bare.any():
-            days = (written[bare] + DAY * at_end).astype(np.int64).view("M8[us]")
+            days = (written[bare] + (DAY if at_end else 0)).astype(np.int64).view("M8[us]")
             times[bare] = day_starts(pd.DatetimeIndex(days), self.zone)
             self.forms[f"days in {self.zone}"] = None
         return times
@@ -111,17 +127,18 @@ class TimeReader:
         return ", ".join([*order, *self.forms])
 
     def _is_clock_column(self, values: pa.Array) -> bool:
+        """Whether the column holds only times of day. The first batch with any value settles it."""
         if self.clock_only is None:
-            text = as_text(values.drop_null()[:5000])
+            text = as_text(values.drop_null()[:_CLOCK_SAMPLES])
             text = pc.replace_substring_regex(text.filter(~has_no_value(text)), _DATELESS, "")
             numbers = _numbers(text)
-            whole = to_mask(pc.not_equal(split_dates(text)[1], "")) | (numbers > 240_000)
-            whole |= (numbers > _EXCEL_EPOCH_DAYS) & (numbers % 1 > 0)
-            whole |= to_mask(pc.match_substring_regex(text, r"^\d+[-/]\w+[-/]\d+$"))
-            self.clock_only = 4 * whole.sum() < len(text) if len(text) else None
+            dated = to_mask(pc.not_equal(split_dates(text)[1], "")) | (numbers > _LAST_PACKED_CLOCK)
+            dated |= (numbers > _EXCEL_EPOCH_DAYS) & (numbers % 1 > 0)
+            dated |= to_mask(pc.match_substring_regex(text, r"^\d+[-/]\w+[-/]\d+$"))
+            self.clock_only = dated.sum() < _MOST_DATED * len(text) if len(text) else None
         return bool(self.clock_only)
 
-    def _whole(self, values: pa.Array, rows: np.ndarray) -> Stamps:
+    def _dated_cells(self, values: pa.Array, rows: np.ndarray) -> Stamps:
         """Cells that each hold a date, and perhaps a time of day."""
         if pa.types.is_timestamp(values.type):
             return _stamps(values.cast(AWARE if values.type.tz else NAIVE, safe=False))
@@ -136,23 +153,25 @@ class TimeReader:
         return self._by_form(text, rows) if typed is None else _stamps(typed)
 
     def _by_form(self, text: pa.Array, rows: np.ndarray) -> Stamps:
+        """Cells read each by its own form: a date and time, packed digits, or a count since an epoch."""
         numbers = _numbers(text)
-        packed = (numbers >= 1.7e11) & (numbers < 2.2e11) | (numbers >= 1.7e13) & (numbers < 2.2e13)
-        if packed.any():
+        if (_within(numbers, *_PACKED_MINUTES) | _within(numbers, *_PACKED_SECONDS)).any():
             text = pc.replace_substring_regex(text, r"^(\d{8})(\d{4}|\d{6})$", r"\1 \2")
         dates, clocks = split_dates(text)
         clock, offset = _each_clock(clocks, lambda cell: parse_clock(cell or "00:00"))
         local = self.order.days(dates, rows, self.file, self.header) + clock
-        epoch = _EXCEL_EPOCH_DAYS - 1462 * self.from_1904
-        counts = {
-            "Excel serial dates": (epoch, 60_000, DAY, -epoch * DAY, math.nan),
-            "seconds since 1970": (3e8, 1.99e9, SECOND, 0, 0),  # beyond lies YYYYMMDDHH
-            "milliseconds since 1970": (3e11, 4e12, SECOND // 1000, 0, 0),
+        epoch = _EXCEL_EPOCH_DAYS - _DAYS_TO_1904 if self.from_1904 else _EXCEL_EPOCH_DAYS
+        counts = {  # the range of the numbers, their unit, the time of their zero, and their offset from UTC
+            "Excel serial dates": ((epoch, _LAST_EXCEL_SERIAL), DAY, -epoch * DAY, math.nan),
+            "seconds since 1970": (_UNIX_SECONDS, SECOND, 0, 0),
+            "milliseconds since 1970": (_UNIX_MILLISECONDS, _MILLISECOND, 0, 0),
         }
-        for form, (low, high, unit, origin, zone) in counts.items():
-            counted = (numbers >= low) & (numbers < high)
+        for form, (limits, unit, origin, zone) in counts.items():
+            counted = _within(numbers, *limits)
             if counted.any():
-                step = SECOND if unit == DAY else 1000  # a serial's decimals do not hold a second exactly
+                step = (
+                    SECOND if unit == DAY else _MILLISECOND
+                )  # a serial's decimals do not hold a second exactly
                 local[counted] = np.round(numbers[counted] * unit / step) * step + origin
                 offset[counted], self.forms[form] = zone, None
         return Stamps(local, offset)
@@ -165,7 +184,7 @@ class TimeReader:
         self.forms[f"pattern {self.pattern}"] = None
         return _stamps(pa.array(times.dt.as_unit("us")))
 
-    def _joined(
+    def _clocks_on_dates(
         self, text: pa.Array, rows: np.ndarray, dates: pa.Array | None, after: "TimeReader | None"
     ) -> Stamps:
         """Times of day, on the dates of another column."""
@@ -173,7 +192,7 @@ class TimeReader:
         clock, offset = self._clocks(pc.replace_substring_regex(text, _DATELESS, ""))
         local = np.full(len(text), np.nan)
         if dates is not None:
-            local = _midnight(self._whole(_as_written(dates), rows).local) + clock
+            local = _midnight(self._dated_cells(_as_written(dates), rows).local) + clock
             if self.pattern:
                 fitted = self._by_pattern(pc.binary_join_element_wise(as_text(dates), text, " ")).local
                 local = np.where(np.isnan(fitted), local, fitted)
@@ -181,17 +200,22 @@ class TimeReader:
             start = after.stamps if isinstance(after.stamps, Stamps) else _stamps(after.stamps)
             undated = has_no_value(dates) if dates is not None else np.ones(len(text), bool)
             same_day = _midnight(start.local) + clock
-            local = np.where(undated, same_day + DAY * (same_day < start.local), local)
+            next_occurrence = np.where(same_day < start.local, same_day + DAY, same_day)
+            local = np.where(undated, next_occurrence, local)
         return Stamps(local, offset)
 
     def _clocks(self, text: pa.Array) -> np.ndarray:
+        """Shape (2, cells): microseconds since midnight, and offsets from UTC."""
         numbers = _numbers(text)
         whole = numbers[numbers % 1 == 0]
         if not self.clock_digits and len(whole):
             # 630 is 06:30 among values up to 2400, and 00:06:30 among longer ones. Alone, 6 could be an hour.
             digits = text.filter(pc.utf8_is_digit(text))
             longest = max(pc.max(pc.utf8_length(digits)).as_py() or 0, len(f"{whole.max():.0f}"))
-            self.clock_digits = 6 if longest > 4 else 4 if longest > 2 else 0
+            if longest > len("HHMM"):
+                self.clock_digits = len("HHMMSS")
+            elif longest > len("HH"):
+                self.clock_digits = len("HHMM")
 
         def parse(cell: str) -> tuple[float, float]:
             if not re.match(_NUMBER, cell):
@@ -263,6 +287,10 @@ def _stamps(times: pa.Array) -> Stamps:
     return Stamps(local, np.full(len(times), 0.0 if times.type.tz else np.nan))
 
 
+def _within(numbers: np.ndarray, low: float, high: float) -> np.ndarray:
+    return (numbers >= low) & (numbers < high)
+
+
 def _midnight(local: np.ndarray) -> np.ndarray:
     return np.floor(local / DAY) * DAY
 
@@ -271,7 +299,7 @@ def _numbers(text: pa.Array) -> np.ndarray:
     """The cells that are bare numbers; NaN for the others."""
     bare = pc.if_else(pc.match_substring_regex(text, _NUMBER), text, None)
     numbers = pc.replace_substring(bare, ",", ".").cast(pa.float64()).to_numpy(zero_copy_only=False)
-    return np.where(numbers < 1e18, numbers, np.nan)
+    return np.where(numbers < _LARGEST_NUMBER, numbers, np.nan)
 
 
 def _cast(text: pa.Array, kind: pa.DataType) -> pa.Array | None:

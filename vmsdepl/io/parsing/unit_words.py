@@ -33,6 +33,8 @@ _UNITS = {
     **{"kn": "kts|knots?", "kph": "kmh", "mph": "", "mps": "", "fps": "", "rad": "radians"},
 }
 _MODIFIER = re.compile(r"x?10+s?|000s?|thousands?|millions?|sq|square|per")
+LONGEST_HEADER = 200  # characters that are looked at; it bounds the work on a cell that is no header
+_MOST_UNIT_WORDS = 4
 
 
 def words_of(text: str) -> list[str]:
@@ -41,7 +43,7 @@ def words_of(text: str) -> list[str]:
     >>> words_of("SweptArea (m²)")
     ['swept', 'area', 'm2']
     """
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text[:200]))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text[:LONGEST_HEADER]))
     return re.findall(r"[^\W_]+", spaced.casefold())
 
 
@@ -67,7 +69,9 @@ def unit_in(header: str, known: Callable[[str], object]) -> str:
     ['m2', 'ft2', '1000 kg', '']
     """
     words = words_of(header)
-    runs = [(at, at + size) for size in (4, 3, 2, 1) for at in range(len(words) - size, -1, -1)]
+    runs = [
+        (at, at + size) for size in range(_MOST_UNIT_WORDS, 0, -1) for at in range(len(words) - size, -1, -1)
+    ]
     bracketed = re.search(r"[(\[]([^()\[\]]*)[)\]]\s*$", header)
     inner = words_of(bracketed[1]) if bracketed else []
     if inner and (

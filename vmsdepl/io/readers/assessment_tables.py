@@ -102,6 +102,7 @@ _ONE_ROW_FOR = {
     "abundance": ("region", "year"),
 }
 _ABOVE_ZERO = ("effort", "cpue", "habitat_km2", "adults", "log_sd")
+_LARGEST_LOG = 50  # no index is as large as e to this power
 
 
 def read_assessment_table(
@@ -232,7 +233,7 @@ def _index(frame: pd.DataFrame) -> pd.DataFrame:
     if "log_index" in frame:
         refuse(
             frame,
-            frame["log_index"].abs() > 50,
+            frame["log_index"].abs() > _LARGEST_LOG,
             "log_index",
             "the value is not a logarithm",
             "Name the column index",

@@ -27,6 +27,9 @@ AMOUNT_FIELDS = (
 # Headers of a catch to which the factor has been applied already. EFLALO's weights are live weights.
 _ALREADY = {FACTORS[0]: re.compile("live|round|whole|rundvekt|^lekg"), FACTORS[1]: re.compile("raised|total")}
 _ENOUGH_ROWS = 20  # to judge a factor by the catches
+# Catches look converted already if their slope on the factor is above this, and this many SEs above −1.
+_CONVERTED_SLOPE, _STANDARD_ERRORS = -0.3, 4
+_NO_VARIATION = 1e-6  # in log factors, which then differ only by rounding
 
 
 def with_catch_unit(batch: Records, reading: Reading) -> Records:
@@ -137,12 +140,13 @@ def _looks_converted(rows: pd.DataFrame, factor: pd.Series) -> bool:
     """
     logs = pd.DataFrame({"x": np.log(factor), "y": np.log(rows["catch"])})
     within = logs - logs.groupby(rows["vessel_id"]).transform("mean")
-    x, y = (within if (within["x"].abs() > 1e-6).sum() >= _ENOUGH_ROWS else logs - logs.mean()).to_numpy().T
-    if len(x) < _ENOUGH_ROWS or x @ x < 1e-6:
+    varies_within = (within["x"].abs() > _NO_VARIATION).sum() >= _ENOUGH_ROWS
+    x, y = (within if varies_within else logs - logs.mean()).to_numpy().T
+    if len(x) < _ENOUGH_ROWS or x @ x < _NO_VARIATION:
         return False
     slope = x @ y / (x @ x)
     error = np.std(y - slope * x) / np.sqrt(x @ x)
-    return bool(slope > -0.3 and slope - 4 * error > -1)
+    return bool(slope > _CONVERTED_SLOPE and slope - _STANDARD_ERRORS * error > -1)
 
 
 def _units_in(rows: pd.DataFrame) -> pd.Series:

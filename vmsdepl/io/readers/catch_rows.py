@@ -53,6 +53,7 @@ CATCH_KEYS = frozenset(
         ),
     )
 )
+_MOST_OFFERED = 12  # values in a remedy
 
 
 def find_catch(sheet: Sheet, columns: dict[str, Column], reading: Reading, known: frozenset[str]) -> None:
@@ -62,10 +63,13 @@ def find_catch(sheet: Sheet, columns: dict[str, Column], reading: Reading, known
         key.removeprefix(EFLALO_CATCH).upper(): n for n, key in enumerate(keys) if _is_of_a_species(key)
     }
     if by_species:
-        chosen = species.upper() if species else next(iter(by_species)) if len(by_species) == 1 else None
+        only_species = next(iter(by_species)) if len(by_species) == 1 else None
+        chosen = species.upper() if species else only_species
         if chosen not in by_species:
             problem = f"has no catch of {species}" if species else f"has catches of {len(by_species)} species"
-            raise InputError(problem, reading.remedy("species", *list(by_species)[:12]), file=sheet.name)
+            raise InputError(
+                problem, reading.remedy("species", *list(by_species)[:_MOST_OFFERED]), file=sheet.name
+            )
         found = [by_species[str(chosen)]]
     else:
         found = [n for n, key in enumerate(keys) if key in known or key == EFLALO_CATCH]
@@ -110,7 +114,7 @@ def chosen_rows(records: Records, name: str, wanted: str | None, reading: Readin
     )
     if wanted is None and names.nunique() > 1:
         several = f"holds {names.nunique()} {name.removesuffix('s')}s"
-        raise InputError(several, reading.remedy(name, *common[:12]), **place)
+        raise InputError(several, reading.remedy(name, *common[:_MOST_OFFERED]), **place)
     choices = names_chosen(name, wanted or common[0], common, reading, **place)
     if len(choices) == names.nunique() and name != "species":
         return pd.Series(True, frame.index, "boolean")
@@ -126,7 +130,9 @@ def names_chosen(
     for choice in choices:
         if choice_key(choice) not in known:
             problem = f"has no rows of {setting.replace('_', ' ')} {choice!r}"
-            raise InputError(problem, reading.remedy(setting, *present[:12]), file=file, column=column)
+            raise InputError(
+                problem, reading.remedy(setting, *present[:_MOST_OFFERED]), file=file, column=column
+            )
     return {choice_key(choice) for choice in choices}
 
 

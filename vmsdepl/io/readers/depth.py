@@ -13,6 +13,12 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.units import METRES_PER_FOOT
 
 _SIDE = 500  # pixels along each side of what is read
+_MERCATOR_RADIUS_M = 6_378_137
+# What is read reaches this many extents each way from the middle, so the extent lies in its middle third.
+_REACH_IN_EXTENTS = 1.5
+_LEAST_EXTENT_M, _MOST_REACH_M = 2000, 1.5e7
+_NEGATIVE_RATIO = 0.2  # with more negative values than this for each positive one, they are elevations
+_MOST_LAT, _MOST_LON = 91, 361  # a global raster's edges may lie half a pixel beyond the globe's
 _METRES = {
     **dict.fromkeys(("ft", "foot", "feet"), METRES_PER_FOOT),
     **dict.fromkeys(("fm", "fathom", "fathoms"), 6 * METRES_PER_FOOT),
@@ -39,8 +45,8 @@ class DepthRaster:
         west, south, east, north = extent
         crs = f"+proj=webmerc +datum=WGS84 +lon_0={(west + east) / 2:.6f} +units=m"
         _, (bottom, top) = transform("EPSG:4326", crs, [0, 0], [south, north])
-        half = 1.5 * max(top - bottom, np.radians(east - west) * 6_378_137, 2000)
-        half, middle = min(half, 1.5e7), (bottom + top) / 2
+        extent_m = max(top - bottom, np.radians(east - west) * _MERCATOR_RADIUS_M, _LEAST_EXTENT_M)
+        half, middle = min(_REACH_IN_EXTENTS * extent_m, _MOST_REACH_M), (bottom + top) / 2
         grid = from_bounds(-half, middle - half, half, middle + half, _SIDE, _SIDE)
         values = np.full((_SIDE, _SIDE), np.nan, dtype=np.float32)
         with _opened(self.path) as source:
@@ -50,7 +56,7 @@ class DepthRaster:
             values = (values * source.scales[0] + source.offsets[0]) * unit
         centre = values[_SIDE // 3 : -_SIDE // 3, _SIDE // 3 : -_SIDE // 3]
         sample = centre if np.isfinite(centre).any() else values
-        depth = -values if (sample < 0).sum() > 0.2 * (sample > 0).sum() else values
+        depth = -values if (sample < 0).sum() > _NEGATIVE_RATIO * (sample > 0).sum() else values
         return np.where(depth > 0, depth, np.nan), grid, crs
 
 
@@ -63,7 +69,7 @@ def read_depth(path: str | Path) -> DepthRaster:
         if not source.count or source.transform.is_identity:
             raise InputError("is not a single georeferenced raster", _REMEDY, file=path)
         west, south, east, north = source.bounds
-        if not source.crs and (max(abs(south), abs(north)) > 91 or max(-west, east) > 361):
+        if not source.crs and (max(abs(south), abs(north)) > _MOST_LAT or max(-west, east) > _MOST_LON):
             problem = "its coordinates are not degrees, and it names no projection"
             raise InputError(problem, "Save it with its reference system", file=path)
         return DepthRaster(path.absolute(), source.crs or "EPSG:4326")

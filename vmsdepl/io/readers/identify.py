@@ -26,6 +26,7 @@ VESSELS, POLYGONS, OTHER = "vessel table", "polygons", "other table"
 _FIELDS = {"pings": PING_FIELDS, "tows": TOW_FIELDS, "logbook": LOGBOOK_FIELDS}
 _OPENING = {"sheet", "encoding", "separator"}
 _A_TIME = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|\d:\d\d|^1\d{9}(\d{3})?$")
+_SAMPLE_ROWS = 50
 
 
 def kinds_of(path: Path | pd.DataFrame, **options: ReadOptions) -> list[str]:
@@ -52,7 +53,7 @@ def holds_times(path: Path) -> bool:
     """Whether some column of a table looks like dates or times, whatever its header."""
     sheet = _first_sheet(path, {name: ReadOptions() for name in _FIELDS}, Reading(prefix=None))
     own = [position for position, cell in enumerate(sheet.header) if cell not in sheet.geometry.values()]
-    columns = [as_text(values[:50]).to_pylist() for values in _first_rows(sheet, own)]
+    columns = [as_text(values[:_SAMPLE_ROWS]).to_pylist() for values in _first_rows(sheet, own)]
     return any(2 * sum(bool(_A_TIME.search(cell)) for cell in cells) > len(cells) for cells in columns)
 
 
@@ -68,34 +69,30 @@ def _kind(sheet: Sheet, settings: dict[str, ReadOptions]) -> str:
         _found(sheet.header, fields, settings[name]) | set(sheet.geometry) for name, fields in _FIELDS.items()
     )
     as_pings |= {"vessel_id"} if getattr(settings["pings"], "vessel", None) else set()
-    tracked = {"vessel_id", "lon", "lat"} & as_pings | ({"time"} if {"time", "date"} & as_pings else set())
-    lasting = bool({"end_time", "end_date", "duration_min", "end_lon"} & as_tows)
+    # Pings need a vessel, a longitude, a latitude, and a time or date.
+    ping_fields_missing = len({"vessel_id", "lon", "lat"} - as_pings)
+    if not {"time", "date"} & as_pings:
+        ping_fields_missing += 1
+    has_speed = "speed_kn" in as_pings
+    plainly_pings = ping_fields_missing == 0 and has_speed
+    has_end = bool({"end_time", "end_date", "duration_min", "end_lon"} & as_tows)
     keys = [header_key(cell) for cell in sheet.header]
     if recognise(sheet.header, [EFLALO]) is EFLALO:
         of_hauls = [keys.index(key) for key in ("lestime", "leslat") if key in keys]
         blank = [has_no_value(values).mean() for values in _first_rows(sheet, of_hauls) if len(values)]
         return TOWS if len(blank) == 2 and max(blank) <= 0.5 else LOGBOOK
-    if (
-        lasting
-        and "start_lon" in as_tows
-        and (len(tracked) < 4 or "catch" in as_tows or "speed_kn" not in as_pings)
-    ):
+    if has_end and "start_lon" in as_tows and ("catch" in as_tows or not plainly_pings):
         return TOWS
     caught = "catch" in as_logbook or any(
         key in LOGBOOK_CATCH_KEYS or key.startswith(EFLALO_CATCH) for key in keys
     )
     surveyed = any(key.startswith(("strat", "station", "sweptarea", "areaswept")) for key in keys)
-    if (
-        caught
-        and not surveyed
-        and "vessel_id" in as_logbook
-        and not ("speed_kn" in as_pings and len(tracked) == 4)
-    ):
+    if caught and not surveyed and "vessel_id" in as_logbook and not plainly_pings:
         if "date" in as_logbook or {"period", "gearuse"} <= set(keys):
             return LOGBOOK
         if {"landing_time", "landing_date"} & as_logbook:
             return LANDINGS
-    if len(tracked) == 4 or (len(tracked) == 3 and "catch" not in as_tows and "speed_kn" in as_pings):
+    if ping_fields_missing == 0 or (ping_fields_missing == 1 and has_speed and "catch" not in as_tows):
         return PINGS
     return VESSELS if {"vessel_id", "gear_width_m"} <= as_tows else OTHER
 

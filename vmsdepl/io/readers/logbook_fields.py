@@ -115,5 +115,6 @@ def rectangle_centre(code: str) -> tuple[float, float]:
     if not found:
         return np.nan, np.nan
     letter, step = found[2][0], found[2][1]
+    # The letter names a band of longitude, and the digit a degree in it. Rows are half a degree, from 01 at 36°N.
     west = -44 if letter == "A" else 10 * "BCDEFGHJKLM".index(letter) - 40
     return west + int(step) + 0.5, 35.75 + int(found[1]) / 2

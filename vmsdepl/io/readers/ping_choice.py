@@ -31,6 +31,7 @@ _ALL, _UNKNOWN = "all", "unknown"
 _NOT_STATED = NO_VALUE | {"0", _UNKNOWN, "undefined", "not available", "unspecified"}
 # 30 is the code of ITU-R M.1371, and 1001 that of MarineCadastre's files for 2015 to 2017.
 _FISHING = re.compile(r"30|1001|(?!non|not).*(?:fishing|trawl|scallop|seine|longlin|gillnet).*")
+_MOST_LISTED = 12  # values in a finding or a remedy
 
 
 @dataclass
@@ -104,7 +105,7 @@ class PingChoice:
         if not known or (not is_ais and len(known) == 1):
             return present
         if not fishing:
-            remedy = self.reading.remedy("ship_type", *self._written("ship_type", known)[:12], _ALL)
+            remedy = self.reading.remedy("ship_type", *self._written("ship_type", known)[:_MOST_LISTED], _ALL)
             problem = "none of its ship types is known as a fishing vessel's"
             raise InputError(problem, remedy, file=_file_of(records), column=records.columns["ship_type"])
         others = stated[~stated["vessel_id"].isin(stated.loc[stated["value"].isin(fishing), "vessel_id"])]
@@ -112,7 +113,7 @@ class PingChoice:
             kept, left = self._written("ship_type", fishing), self._written("ship_type", set(others["value"]))
             finding = f"Ships of type {', '.join(kept)} were kept"
             if left:
-                finding += f", and {others['vessel_id'].nunique():,} of type {', '.join(left[:12])} left out"
+                finding += f", and {others['vessel_id'].nunique():,} of type {', '.join(left[:_MOST_LISTED])} left out"
             remedy = self.reading.remedy("ship_type", ",".join([kept[0], *left[:1]]), _ALL)
             self.reading.note(
                 Caution("ship-types-chosen", Basis.INPUT, f"{finding}.", f"{remedy} to choose otherwise.")
@@ -125,7 +126,7 @@ class PingChoice:
         if chosen := self._chosen("gear", records):
             return present if chosen == present - {_UNKNOWN} else chosen
         if len(gears) > 1:
-            remedy = self.reading.remedy("gear", *gears[:12], _ALL)
+            remedy = self.reading.remedy("gear", *gears[:_MOST_LISTED], _ALL)
             if self.one_gear:
                 problem, column = f"holds {len(gears)} gears", records.columns["gear"]
                 raise InputError(problem, remedy, file=_file_of(records), column=column)

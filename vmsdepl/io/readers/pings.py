@@ -98,6 +98,8 @@ PING_FIELDS = (
     GEAR,
     *LABEL_FIELDS,
 )
+_CLOCK_SAMPLE_ROWS = 10_000
+_ENOUGH_IDS = 20  # with fewer rows, ids that all differ could still be vessels
 
 
 def iter_pings(
@@ -252,7 +254,7 @@ def _adapt(sheet: Sheet, columns: dict[str, Column], reading: Reading) -> None:
 
 def _has_clock(records: Records, reading: Reading) -> bool:
     """Whether a batch shows times of day. Several pings of a vessel on bare dates are refused."""
-    frame = records.frame.iloc[:10_000]
+    frame = records.frame.iloc[:_CLOCK_SAMPLE_ROWS]
     local = frame["time"].dt.tz_convert(zone_named(reading.options.time_zone))
     if (local != local.dt.normalize()).any():
         return True
@@ -267,7 +269,12 @@ def _has_clock(records: Records, reading: Reading) -> bool:
 def _check_ids(records: Records, reading: Reading) -> None:
     """Ids that number the rows, or that a spreadsheet has rounded so that vessels merge."""
     ids, header = records.frame["vessel_id"], records.columns["vessel_id"]
-    if header_key(header) == "id" and not reading.options.columns and len(ids) >= 20 and ids.is_unique:
+    if (
+        header_key(header) == "id"
+        and not reading.options.columns
+        and len(ids) >= _ENOUGH_IDS
+        and ids.is_unique
+    ):
         remedy = reading.remedy("columns", "vessel_id=HEADER")
         problem = "differs in every row, so it does not name the vessels"
         raise InputError(problem, remedy, file=records.frame["file"].iloc[0], column=header)

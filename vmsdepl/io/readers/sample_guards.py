@@ -23,6 +23,8 @@ _LEAST_REPEATS_MISSED = 8  # chance gives no repeat, where so many are expected,
 _LEAST_SHARE_DIVIDED = 0.3  # of the rows
 _LARGEST_SERIAL = 12  # numbers up to this may count replicates or months
 _CODE_OVER_LARGEST = 3  # a catch of 999 that is this many times any other is a code for no value
+_CLEAR_SUBSAMPLE = 0.5  # a column of shares counted must go at least this low
+_LOW_QUANTILE, _HIGH_QUANTILE = 0.1, 0.9  # by which one set of catches is judged to lie above another
 
 
 def unread_factors(records: Records, amounts: pd.Series, *, can_map: bool = True) -> list[Caution]:
@@ -59,9 +61,13 @@ def _as_factors(header: str, numbers: pd.Series | None, amounts: pd.Series) -> t
         return None
     values, is_named = np.unique(numbers.dropna()), bool(_FACTOR_WORDS.search(header))
     often_whole = (numbers.fillna(1) == 1).mean() >= _OFTEN_WHOLE and len(values) > 1
-    if values[0] <= 0.5 and values[-1] <= 1 and (is_named or (often_whole and values[-1] == 1)):
+    if values[0] <= _CLEAR_SUBSAMPLE and values[-1] <= 1 and (is_named or (often_whole and values[-1] == 1)):
         return "subsample_fraction", 1 / numbers.fillna(1)
-    if values[-1] == 100 and values[0] <= 50 and (is_named or (numbers == 100).mean() >= _OFTEN_WHOLE):
+    if (
+        values[-1] == 100
+        and values[0] <= 100 * _CLEAR_SUBSAMPLE
+        and (is_named or (numbers == 100).mean() >= _OFTEN_WHOLE)
+    ):
         return "percentage counted", 100 / numbers.fillna(100)
     halvings = len(values) > 2 and not (np.log2(values) % 1).any()
     measured = len(values) > 2 and bool((values % 1).any()) and values[0] == 1
@@ -81,7 +87,7 @@ def _caps_the_count(factors: pd.Series, amounts: pd.Series) -> bool:
     whole, cut = (amounts[rows & (amounts > 0)] for rows in (factors.fillna(1) == 1, factors > 1))
     if min(len(whole), len(cut)) < _LEAST_SAMPLES:
         return False
-    lies_above = (cut * factors[cut.index]).quantile(0.1) > whole.quantile(0.9)
+    lies_above = (cut * factors[cut.index]).quantile(_LOW_QUANTILE) > whole.quantile(_HIGH_QUANTILE)
     spread = float(np.std(np.log(cut)))
     return bool(lies_above and spread < min(_CAPPED_SPREAD, np.std(np.log(whole))))
 

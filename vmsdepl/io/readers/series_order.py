@@ -25,6 +25,9 @@ _IGNORED = re.compile(
 )
 _MONTH_DAYS = (0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _BY_MONTH = "by month"
+_LEAP_DAY = 59.5  # between 28 February and 1 March, so that a year has 365 days with or without it
+_LEAST_YEAR = 1000  # a larger number beside a month's number is a year
+_LEAST_STEP = 1e-9  # between rows that may not share a day
 
 
 def lacks_years(dates: pd.Series) -> bool:
@@ -50,7 +53,7 @@ def without_years(
     text = labels(frame, "date")
     numbers = pd.to_numeric(text, errors="coerce")
     if numbers.notna().all() and (numbers % 1 == 0).all():
-        days = _by_series(numbers.to_numpy(float), series, 365)
+        days = _by_series(numbers.to_numpy(float), series, STEPS["day"])
         return _placed(records, numbers if days is None else days, "are bare numbers, and are taken as days")
     orders = [order_of(date_format)] if date_format else [DAY_FIRST, MONTH_FIRST]
     ways = [
@@ -60,7 +63,9 @@ def without_years(
     *daily, monthly = [None if np.isnan(days).any() else days for days in ways]
     readings = list({days.tobytes(): days for days in daily if days is not None}.values())
     as_given = [
-        found for days in readings if (found := _by_series(days, series, 365, repeats=repeats)) is not None
+        found
+        for days in readings
+        if (found := _by_series(days, series, STEPS["day"], repeats=repeats)) is not None
     ]
     if as_given:
         return _placed(
@@ -112,21 +117,26 @@ def past_new_year(steps: pd.Series, step: str, series: list[np.ndarray]) -> Floa
 def _by_series(
     places: Floats, series: list[np.ndarray], year: int, *, repeats: bool = False, years: float = 1
 ) -> Floats | None:
-    """Time since each series began, if its places in the year run forward, and less than half a year at New Year."""
+    """Time since each series began, from each row's place in a ``year`` of so many steps; None if they do not run on.
+
+    A step back is taken as passing New Year, if that makes it a step forward of under half a year. A series must span
+    less than ``years``, and may stay on one place only with ``repeats``.
+    """
     elapsed = np.zeros(len(places))
     for rows in series:
         steps = np.diff(places[rows])
         turned = np.maximum(steps + year, 1)  # a year may have a week 0 and a week 53
         steps = np.where((steps < 0) & (turned < year / 2) & (places[rows].max() <= year + 1), turned, steps)
-        if (steps < (0 if repeats else 1e-9)).any() or steps.sum() >= years * year:
+        if (steps < (0 if repeats else _LEAST_STEP)).any() or steps.sum() >= years * year:
             return None
         elapsed[rows] = np.append(0, steps.cumsum())
     return elapsed
 
 
 def _after_longest_gap(days: Floats) -> Floats:
+    """Days since the season began, which is taken to be after the longest gap in the year's records."""
     known = np.unique(days)
-    return (days - known[np.diff(known, prepend=known[-1] - 365).argmax()]) % 365
+    return (days - known[np.diff(known, prepend=known[-1] - STEPS["day"]).argmax()]) % STEPS["day"]
 
 
 def _placed(records: Records, elapsed: Floats | pd.Series, finding: str) -> Records:
@@ -145,12 +155,22 @@ def _day(text: str, order: str) -> float:
     parts = _parts(text)
     named = [_MONTHS.index(part[:3]) + 1 for part in parts if part[:3] in _MONTHS]
     numbers = [int(part) for part in parts if part.isascii() and part.isdigit()]
-    if len(named) + len(numbers) != len(parts) or len(parts) != 2 - (not numbers) or len(named) > 1:
+    # The text must be a month's name, a name and a number, or two numbers.
+    if len(named) + len(numbers) != len(parts) or (len(named), len(numbers)) not in ((1, 0), (1, 1), (0, 2)):
         return np.nan
     if order == _BY_MONTH:
-        month, year = [*named, *numbers, np.nan][:2] if named else sorted(numbers)
-        return 12 * year + month if month <= 12 and (named or year > 1000) else np.nan
-    month, day = [*named, *numbers, 1][:2] if named else numbers[:: -1 if order == DAY_FIRST else 1]
-    if not (1 <= month <= 12 and 1 <= day <= _MONTH_DAYS[month] + (month == 2)):
+        if named:
+            return 12 * numbers[0] + named[0] if numbers else np.nan
+        month, year = sorted(numbers)
+        return 12 * year + month if month <= 12 and year > _LEAST_YEAR else np.nan
+    if named:
+        month, day = named[0], numbers[0] if numbers else 1
+    elif order == DAY_FIRST:
+        day, month = numbers
+    else:
+        month, day = numbers
+    if (month, day) == (2, 29):
+        return _LEAP_DAY
+    if not (1 <= month <= 12 and 1 <= day <= _MONTH_DAYS[month]):
         return np.nan
-    return sum(_MONTH_DAYS[:month]) + day - 0.5 * ((month, day) == (2, 29))
+    return float(sum(_MONTH_DAYS[:month]) + day)

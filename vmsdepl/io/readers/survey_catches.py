@@ -21,6 +21,7 @@ AMOUNTS = ("catch", "catch_kg", NUMBERS, WEIGHTS)
 SWEPT = "swept_area_km2"
 BY_LENGTH = "_length_times_width"  # the swept area again, in km², to check it by
 _WIDEST_GEAR_M = 500
+_FACTOR_TOLERANCE = 0.05  # by which a raising factor may differ from the inverse of its subsample fraction
 
 
 def with_swept_area(tows: Records, gear_width_m: float | None) -> Records:
@@ -87,7 +88,7 @@ def raising_factors(parts: pd.DataFrame) -> pd.Series:
         "a subsample must be above zero",
         "Correct it",
     )
-    clash = (factor * share - 1).abs() > 0.05
+    clash = (factor * share - 1).abs() > _FACTOR_TOLERANCE
     refuse(parts, clash, "raising_factor", "this is not 1 / subsample_fraction", "Give one of the two")
     return factor.fillna(1 / share.where(share > 0))
 

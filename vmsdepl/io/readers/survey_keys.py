@@ -17,6 +17,7 @@ KEY = "_tow"
 CLASSES = ("species", "size_mm", "size_class")
 _SCOPE = tuple(field.name for field in SCOPE)
 _PLACE = ("stratum", "date", "lon", "lat")
+_MANY_ROWS_PER_PLACE = 1.5
 
 
 def dividing(frame: pd.DataFrame) -> list[str]:
@@ -93,12 +94,15 @@ def _index(frame: pd.DataFrame, names: Sequence[str]) -> pd.MultiIndex:
 def _alike(records: Records) -> list[Caution]:
     """Without an id, many rows at one place may be the parts of one catch."""
     frame = records.frame
-    place = ["lon", "lat"] if {"lon", "lat"} <= set(frame) else ["station"] if "station" in frame else []
-    if not place:
+    if {"lon", "lat"} <= set(frame):
+        place = ["lon", "lat"]
+    elif "station" in frame:
+        place = ["station"]
+    else:
         return []
     rows = frame.dropna(subset=place)
     places = len(rows.drop_duplicates([*place, *frame.filter(["year", "date", "stratum"])]))
-    if len(rows) < 1.5 * places or rows.empty:
+    if len(rows) < _MANY_ROWS_PER_PLACE * places or rows.empty:
         return []
     return [
         Caution(

@@ -17,6 +17,7 @@ from vmsdepl.io.records import Records
 
 _TOW = ["vessel_id", "start_time"]  # a vessel starts one tow at a time
 _MEASURED = ["end_time", "start_lon", "start_lat", "end_lon", "end_lat", "catch", "gear_width_m"]
+_FEW_CONFLICTS, _FEW_CONFLICTS_SHARE = 4, 0.3  # with more rows in conflict than both, the log is refused
 
 
 def one_gear(records: Records, reading: Reading) -> Records:
@@ -78,7 +79,7 @@ def _without_conflicts(records: Records, reading: Reading) -> Records:
     """Rows that tell different stories of one tow. When they are the rule, a column was not recognised."""
     frame = records.frame
     clash = frame.duplicated(_part(frame), keep=False)
-    if clash.sum() > max(4, 0.3 * len(frame)) or (len(frame) and clash.all()):
+    if clash.sum() > max(_FEW_CONFLICTS, _FEW_CONFLICTS_SHARE * len(frame)) or (len(frame) and clash.all()):
         row = frame[frame.duplicated(_part(frame))].iloc[0]
         problem = "many tows have several rows with different values"
         doubt = column_that_differs(records, _part(frame))

@@ -28,23 +28,23 @@ if TYPE_CHECKING:
     import geopandas as gpd
 
 COLUMNS = [
-    *(
-        "tow_id",
-        "vessel_id",
-        "trip_id",
-        "start_time",
-        "end_time",
-        "start_lon",
-        "start_lat",
-        "end_lon",
-        "end_lat",
-    ),
+    *("tow_id", "vessel_id", "trip_id", "start_time", "end_time"),
+    *("start_lon", "start_lat", "end_lon", "end_lat"),
     *("catch", "duration_min", "length_m", "gear_width_m", "file", "row"),
 ]
 MAX_TOW_SPEED_KN = 15
 _ROUNDING_M = 2600  # between two positions logged to the whole minute
 _OVERRUNS = "runs over the vessel's next tow"
 _MINUTE = pd.Timedelta(minutes=1)
+# A typical duration with no unit is in minutes if it lies in this range. Tows do not last ten hours, but 5 could be
+# minutes or hours, and 900 is probably seconds.
+_PLAINLY_MINUTES = (10, 400)
+_DURATION_LIMITS = (-1, 1e6)  # minutes; they keep an impossible duration impossible, without overflow
+# Durations disagree with the times if they differ by this share. Beyond these ratios, they are in another unit.
+_DURATION_TOLERANCE, _SAME_UNIT_RATIOS = 0.05, (0.2, 5)
+# A blunder in the end columns shows as tows this long, which would end this near their starts if it were undone.
+_ABSURD_LENGTH_M, _NEAR_DEGREES = 200_000, 0.5
+_OVERRUN_MEDIANS = 5  # a tow that overlaps the next is dropped if it lasts this many times the median
 
 
 def load_tows(source: Source, options: ReadOptions | None = None) -> Records:
@@ -179,8 +179,7 @@ def _with_end_times(records: Records, reading: Reading) -> Records:
         minutes = frame["duration_min"]
         if records.readings["duration_min"].endswith(ASSUMED):
             header, typical = records.columns["duration_min"], minutes.median()
-            # Tows do not last ten hours, but 5 could be minutes or hours, and 900 is probably seconds.
-            if not 10 <= typical <= 400:
+            if not _PLAINLY_MINUTES[0] <= typical <= _PLAINLY_MINUTES[1]:
                 remedy = reading.remedy("units", "duration=min", "duration=h", "duration=s")
                 problem = f"a typical duration of {typical:g} does not tell its unit"
                 raise InputError(problem, remedy, file=frame["file"].iloc[0], column=header)
@@ -191,13 +190,13 @@ def _with_end_times(records: Records, reading: Reading) -> Records:
                     f"Durations in {header!r} have no unit and were taken as minutes.",
                 )
             )
-        lasting = pd.to_timedelta((minutes.clip(-1, 1e6) * 60).round(3), unit="s").dt.as_unit("us")
+        lasting = pd.to_timedelta((minutes.clip(*_DURATION_LIMITS) * 60).round(3), unit="s").dt.as_unit("us")
         ends = ends.fillna(frame["start_time"] + lasting)
     elif "duration_min" in frame:
         between = (ends - frame["start_time"]) / _MINUTE
         ratios = (frame["duration_min"] / between)[between > 0].dropna()
         ratio = ratios.median() if len(ratios) else 1
-        if 0.2 < ratio < 5 and abs(ratio - 1) > 0.05:  # beyond, the durations are in another unit
+        if _SAME_UNIT_RATIOS[0] < ratio < _SAME_UNIT_RATIOS[1] and abs(ratio - 1) > _DURATION_TOLERANCE:
             records = records.noting(
                 Caution(
                     "durations-disagree",
@@ -277,9 +276,8 @@ def _require_ends_near_starts(records: Records, reading: Reading) -> None:
         ),
     }
     for problem, (x, y, remedy) in blunders.items():
-        mended = (np.hypot(x - frame["start_lon"], y - frame["start_lat"]) < 0.5) & (
-            frame["length_m"] > 200_000
-        )
+        would_be_near = np.hypot(x - frame["start_lon"], y - frame["start_lat"]) < _NEAR_DEGREES
+        mended = would_be_near & (frame["length_m"] > _ABSURD_LENGTH_M)
         if mended.sum() > len(frame) / 2:
             first = frame[mended].iloc[0]
             raise InputError(problem, remedy, file=first["file"], row=first["row"])
@@ -295,7 +293,8 @@ def _without_overruns(records: Records) -> Records:
     minutes = records.frame["duration_min"]
     if len(minutes) < 2:
         return records
-    overruns = (overlap_min(records.frame) > 0) & (minutes > 5 * minutes.quantile(0.5, interpolation="lower"))
+    median = minutes.quantile(0.5, interpolation="lower")
+    overruns = (overlap_min(records.frame) > 0) & (minutes > _OVERRUN_MEDIANS * median)
     records = records.drop(overruns, _OVERRUNS)
     frame = records.frame
     overlaps = frame[overlap_min(frame) > frame["duration_min"] / 2]
