@@ -5,6 +5,7 @@ The run has 100,000 units left on 100 km². Unless a test says otherwise, it too
 
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from pytest import approx
 from tests.surveys import boxes, flat_run
 from vmsdepl import Estimate, InputError, plan_opening
 from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.io.results.load import StoredRun
 
 FINISHED = {"catch_unit": "animals", "final_effort_ratio": 0.2, "checks": []}
 AS_OF = {"last_time": "2024-07-01T23:10:00+00:00", "settings": {"as_of": "2024-07-01"}}
@@ -178,3 +180,10 @@ def test_surveyed_ground_that_nobody_fished_is_shown_and_hides_no_vessels_sum():
     shown = plan.cells[~plan.cells.withheld]
     assert shown.area_km2[shown.earlier_exploitation < 1e-9].sum() == approx(40)
     assert plan.cells.area_km2[plan.cells.withheld].sum() == approx(11)  # ten of two vessels, and one of five
+
+
+@pytest.mark.parametrize("key", ["experiments", "index_removal"])
+def test_a_result_with_an_efficiency_but_no_map_is_refused_with_a_remedy(key):
+    stored = SimpleNamespace(stored_summary={key: {}}, folder="earlier")
+    with pytest.raises(InputError, match=r"no map of the stock.*Plan from a survey"):
+        StoredRun.of(stored)

@@ -122,9 +122,13 @@ class StoredRun:
     def of(cls, stored: "StoredResult") -> Self:
         """From a run, with its ``density`` and ``effort`` rasters if its track model has an estimate."""
         summary = stored.stored_summary
+        use_a_survey = "Plan from a survey, with this as its --efficiency"
         if "experiments" in summary:
             problem = "is the result of experiments, which give an efficiency and no map of the stock"
-            raise InputError(problem, "Plan from a survey, with this as its --efficiency", file=stored.folder)
+            raise InputError(problem, use_a_survey, file=stored.folder)
+        if "index_removal" in summary and "methods" not in summary:
+            problem = "is the result of index-removal, which gives an efficiency and no map of the stock"
+            raise InputError(problem, use_a_survey, file=stored.folder)
         try:
             track = summary["methods"]["track"]
             figures = (summary["gear_width_m"], summary["fleet_speed_kn"], track["scales"].get("range_m"))
