@@ -94,7 +94,7 @@ def test_chains_of_corrections_and_cancellations():
 def test_only_the_last_version_of_a_norwegian_message_counts(tows):
     first = tows[:4].assign(Meldingsnummer=[1, 1, 2, 3], Meldingsversjon=1)
     second = first[:1].assign(Meldingsversjon=2, catch=7)  # and its second haul is withdrawn
-    next_year = first[:1].replace("1999-", "2000-", regex=True)
+    next_year = first[:1].replace("2024-", "2025-", regex=True)
     records = load_tows(pd.concat([first, second, next_year]))
     assert records.frame["row"].tolist() == [3, 4, 5, 6]
 

@@ -91,6 +91,7 @@ def test_a_catch_is_turned_into_animals_in_the_unit_that_its_header_names():
 
     assert unit_weight("landed_pounds", "each_kg") == pytest.approx(4.409245)
     assert unit_weight("kg_landed", "each_grams") == pytest.approx(0.002)
-    for headers in (("landed_tons", "each_kg"), ("landed_1000_kg", "each_kg"), ("landed_kg", "each_mg")):
+    assert unit_weight("landed_1000_kg", "each_kg") == pytest.approx(0.002)
+    for headers in (("landed_tons", "each_kg"), ("landed_kg", "each_mg")):
         with pytest.raises(InputError, match="is not a unit that mean weights"):
             unit_weight(*headers)
