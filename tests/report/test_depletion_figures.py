@@ -15,7 +15,7 @@ def test_seasons_are_drawn_in_order_and_one_without_an_estimate_keeps_its_harves
     assert [bar.get_height() for bar in harvest.patches] == [148, 44, 140]
     assert stock.lines[0].get_xydata().ravel().tolist() == approx([0, 256, 2, 160])
     assert list(share.lines[0].get_ydata()) == approx([148 / 256, 140 / 160])
-    assert "year 2010: Catches did not fall" in fits.page()
+    assert "year 2010: The catch rate does not fall" in fits.page()
     with pytest.raises(vmsdepl.InputError, match="by"):
         vmsdepl.plot_seasons(fits[2009])
 

@@ -91,7 +91,7 @@ def test_the_answer_comes_first_and_every_layer_draws(study, html, open_page):
     assert view.page.inner_text("h1") == TITLE
     answer = view.page.inner_text(".answer")
     assert all(f"{getattr(study.efficiency, end):.1%}" in answer for end in ("estimate", "lower", "upper"))
-    headings = ["Cautions", "Map", "Evidence", "Sensitivity", "Data quality", "Settings"]
+    headings = ["Checks", "Cautions", "Map", "Evidence", "Sensitivity", "Data quality", "Settings"]
     assert view.page.locator("h2").all_inner_texts() == headings
     assert view.page.locator(".map-overlays label").all_inner_texts() == ["closure", "Depth"]
     legend = view.page.locator(".map-key").first.bounding_box()

@@ -32,6 +32,7 @@ from vmsdepl.tracks.study_area import inside
 NO_FISHING = "no fishing"
 _STRAY_M = 500_000.0  # from the centre; a nearer position may be another ground of the same fleet
 _WIDEST_M = 4_000_000.0  # from the centre, beyond which one projection distorts too much
+_LONGEST_STALE_S = 3 * 3600  # after longer, the same position is a return to it, and no stale fix
 _NEGLIGIBLE = 1e-4  # a chance of towing that is not worth carrying
 
 
@@ -324,9 +325,9 @@ def _without_stale_fixes(pings: Batch) -> Batch:
 
     As two pings, they would look like a vessel that tows one line again and again.
     """
-    is_stale = (
-        follows(pings["lon"]) & follows(pings["lat"]) & follows(pings["vessel"]) & (pings["chance"] > 0.5)
-    )
+    in_same_place = follows(pings["lon"]) & follows(pings["lat"]) & follows(pings["vessel"])
+    soon_after = np.diff(pings["time"], prepend=pings["time"][:1]) <= _LONGEST_STALE_S
+    is_stale = in_same_place & soon_after & (pings["chance"] > 0.5)
     if not is_stale.any():
         return pings
     first = np.flatnonzero(~is_stale)

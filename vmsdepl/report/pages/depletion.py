@@ -7,7 +7,7 @@ import pandas as pd
 
 from vmsdepl.companions.depletion.options import UNDER_A_LIMIT
 from vmsdepl.companions.depletion.result import NOT_IDENTIFIED, Depletion, Depletions
-from vmsdepl.core.estimate import FAILED_CHECKS, OK, WITH_FIGURES, Estimate
+from vmsdepl.core.estimate import FAILED_CHECKS, WITH_FIGURES, Estimate
 from vmsdepl.core.formatting import number
 from vmsdepl.report.cautions import caution_list
 from vmsdepl.report.colours import BLUE, GREY
@@ -66,7 +66,7 @@ def depletion_page(result: Depletion | Depletions, context: ReportContext) -> st
     if isinstance(result, Depletions):
         return _many_page(result, context)
     key_figures = {"Removed": number(result.total_catch, 4)}
-    if result.status == OK:
+    if result.status in WITH_FIGURES:
         key_figures |= {
             "Abundance, N0": number(result.n0.estimate),
             "Exploitation": f"{result.exploitation.estimate:.0%}",

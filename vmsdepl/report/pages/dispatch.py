@@ -16,7 +16,7 @@ from vmsdepl.companions.density_dependence.curve import EfficiencyCurve
 from vmsdepl.companions.depletion.result import Depletion, Depletions
 from vmsdepl.companions.removals.pooling import Removals
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import NOT_ESTIMABLE, OK
+from vmsdepl.core.estimate import NOT_ESTIMABLE, WITH_FIGURES
 from vmsdepl.core.result import Result
 from vmsdepl.efficiency.experiments.result import DepletionExperiments
 from vmsdepl.efficiency.study import Study
@@ -131,7 +131,7 @@ def plot_fit(result: Depletion | Removals | AcousticFit | EfficiencyCurve | Corr
             "fit_acoustic_trawl, fit_efficiency_curve or correct",
         )
     unfitted = isinstance(result, AcousticFit) and result.status == NOT_ESTIMABLE
-    if unfitted or (isinstance(result, EfficiencyCurve | Correction) and result.status != OK):
+    if unfitted or (isinstance(result, EfficiencyCurve | Correction) and result.status not in WITH_FIGURES):
         raise InputError(f"there is no fit to plot: its status is {result.status!r}", "Its warnings say why")
     figure = _PLOTS[type(result)](result).figure
     figure._repr_html_ = partial(plot, figure, "")  # without pyplot, a notebook would not draw it
