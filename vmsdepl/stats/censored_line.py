@@ -247,7 +247,7 @@ def _log_likelihood(data: Ranges, theta: Floats) -> tuple[float, Floats]:
     )
     parts = (gradient[0] * (1 - data.x), gradient[0] * data.x, *gradient[1:])
     scores = np.column_stack([np.bincount(data.cluster, data.repeats * part) for part in parts])
-    return float(data.repeats @ value), scores
+    return float(data.repeats @ value), np.asarray(scores, float)
 
 
 def _log_range_probability(low: Floats, high: Floats, mean: Floats, theta: Floats) -> tuple[Floats, Floats]:
