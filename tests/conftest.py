@@ -20,6 +20,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def few_weekly_refits():
+    """Every saved run refits its model at earlier dates. Here it does so at only a few, as for a very long log."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("vmsdepl.efficiency.weekly._POINTS_REFITTED", 0)
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder that holds data/ and reference/; tests that need it are skipped without it."""

@@ -64,6 +64,7 @@ def run_today(name, out):
     flags = {"check": ["--json"], "simulate": ["--out", out]}.get(name, ["--json", "--out", out])
     with pytest.MonkeyPatch.context() as patch, contextlib.redirect_stdout(io.StringIO()) as printed:
         patch.chdir(CASES[name][0])
+        patch.setattr(output, "_page", lambda *_: "")  # pages take most of the time, and have their own tests
         patch.setattr(output, "save", lambda one, *at, **page: (saved.append(one), save(one, *at, **page)))
         assert main([*words_of(name), *map(str, flags)]) == 0
     return SimpleNamespace(folder=out, printed=printed.getvalue(), live=saved[-1])
