@@ -16,7 +16,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-DRAWS = 2000
+DRAWS = 1000
 _WALK_SD = 0.015  # of the log rate in a day, and so 0.08 in a month
 _LEAST_DAY_SD, _USUAL_DAY_SD = 0.03, 0.1  # of the log rate of the whole fleet on one day
 _REPORT_SD = 0.3  # of the log rate in one report

@@ -14,8 +14,8 @@ from vmsdepl.monitoring.fished_ground import FishedGround
 from vmsdepl.monitoring.fleet_efficiency import FleetEfficiency
 from vmsdepl.monitoring.result import FROM_PLAN, Monitoring, Wording
 
-# Of catch rates to the plan's. A wrong efficiency and the choice of ground together have given up to about 3.
-_IMPLAUSIBLE = 6.0
+# Of catch rates to the plan's. A wrong efficiency moves them either way, and the choice of ground raises them.
+_PLAUSIBLE = (1 / 6, 10)
 _LEAST_REPORTS = 5  # fewer may be far from the plan by chance
 _MOSTLY = 0.5
 _DISAGREEMENT_SES = 3.0
@@ -40,7 +40,7 @@ class Misfit:
         if reports < _LEAST_REPORTS:
             return cls(untested={_PLAN_AGREES: "It needs several reports from ground on the plan's map."})
         ratio = ledger["rated_catch"][is_mapped].sum() / (planned_rates @ ledger["rated_km2"])
-        if 1 / _IMPLAUSIBLE < ratio < _IMPLAUSIBLE:
+        if _PLAUSIBLE[0] < ratio < _PLAUSIBLE[1]:
             return cls()
         finding = (
             f"Catch rates are {ratio:.2g} times those that the plan expects on the same ground, too far off to be "

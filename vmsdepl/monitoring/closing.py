@@ -11,10 +11,10 @@ from vmsdepl.core.estimate import jsonable
 
 HORIZON_DAYS = 365  # a quota that takes longer is said not to be reached
 _RECENT_DAYS = 14  # two weeks, so that every weekday counts alike and one gale counts for little
-_RAMP_DAYS = 7  # in which a fleet is still arriving
+RAMP_DAYS = 7  # in which a fleet is still arriving
 # The log SD of one week's effort about the last: a guess that counts for so many weeks, beside those observed.
 _USUAL_WEEKLY_SD, _PRIOR_WEEKS = 0.1, 2
-_ARRIVING_SD = 0.4  # of the log effort to come, while the fleet is arriving
+_ARRIVING_SD = 0.6  # of the log effort to come, while the fleet is arriving
 _MOST_WEEKLY_CHANGE = 1.5  # in log effort; a week in port would otherwise count as infinite
 
 
@@ -52,10 +52,10 @@ def effort_ahead(
     ``effort`` is that of each day so far, of which the last lacks the share ``rest_of_today``. The coming effort
     is the mean of the recent days, times a random walk whose weekly steps are as large as the season's have been.
     """
-    settled = len(effort) - _RAMP_DAYS
+    settled = len(effort) - RAMP_DAYS
     window = min(max(settled, 2), _RECENT_DAYS, len(effort))
     recent = effort[-window:].sum() / max(window - rest_of_today, 1 / 24)
-    step_sd = _weekly_sd(effort[_RAMP_DAYS : len(effort) - (rest_of_today > 0)]) / math.sqrt(7)
+    step_sd = _weekly_sd(effort[RAMP_DAYS : len(effort) - (rest_of_today > 0)]) / math.sqrt(7)
     # The mean of a random walk's last n days differs from its end with a third of the variance of n steps.
     level_sd = step_sd * math.sqrt(window / 3) if settled >= 2 else _ARRIVING_SD
     walk = step_sd * rng.standard_normal((draws, 1 + HORIZON_DAYS)).cumsum(axis=1)

@@ -17,7 +17,7 @@ from vmsdepl.monitoring.season_fit import WIDE_PRIOR
 _FISHED = 0.1
 _TOUCHED = 0.001  # of the same; ground with less gave no catch worth counting
 _SMOOTHING = 1.5  # bandwidths, as for the model's own terms of the ground
-_MOST_PIXELS = 40_000
+_MOST_PIXELS = 10_000
 _LEAST_INFORMATION = 1.0  # 1 / SE² of a decline on which the catches are silent
 
 
@@ -68,7 +68,7 @@ class FishedGround:
         x, y, is_fished = x[within], y[within], smooth.ravel()[touched[::stride]][within] > _FISHED * usual
 
         square = ground.square_of(x, y)
-        compared = is_fished if ground.pixels is None else is_fished & (ground.density[square] > 0)
+        compared = is_fished if ground.squares is None else is_fished & (ground.density[square] > 0)
         if not compared.any():
             return None
         log_initial = log_initial_rate(model, x, y)

@@ -28,15 +28,8 @@ from vmsdepl.planning.result import Plan
 from vmsdepl.planning.target import Target
 from vmsdepl.tracks.study_area import DAY_S, midnight
 
-_OF_THE_RECORDS = (
-    *READING_CHECKS,
-    "swept-area",
-    "tracks-complete",
-    "catches-fit-towing",
-    "catch-balance",
-    "vessels-alike",
-)
-CHECKS = ("catch-unit", "plan-agrees", "efficiency-agrees", *_OF_THE_RECORDS)
+_OF_THE_TRACKS = ("swept-area", "tracks-complete", "catches-fit-towing", "catch-balance", "vessels-alike")
+CHECKS = ("catch-unit", "plan-agrees", "efficiency-agrees", *READING_CHECKS, *_OF_THE_TRACKS)
 _STATED_AFRESH = ("result-withheld", "accept-unused")  # these were about an earlier command's settings
 # Besides those that failed a check. The plan's other cautions are about where to open, and stay on its own page.
 _CARRIED_FROM_THE_PLAN = (
@@ -45,7 +38,9 @@ _CARRIED_FROM_THE_PLAN = (
     "stock-near-tows-only",
     "whole-weights",
 )
-_FISHED_DOWN = 0.5  # of a stock: the part that a fleet works, until the track model can tell
+_FISHED_DOWN = (
+    0.5  # of a stock: about the part that a fleet works. It sets only the prior on the fall in catch rates
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +84,6 @@ def follow(plan: Plan, fishery: Fishery, fleet: FleetEfficiency) -> Monitoring:
     if fished and progress.in_all.estimate > 0 and not misfit.is_blocking:
         removed = progress.in_all.scaled(settings.removed_per_reported)
         posterior = StockPosterior.of(plan, fleet, fished, removed, settings.incidental_mortality)
-        outlook = replace(outlook, stock=posterior.estimate(posterior.fished).estimate)
-        progress = Progress.of(progress.ledger, now, outlook)
 
     efficiency = posterior.estimate(posterior.efficiency) if posterior else fleet.estimate()
     decline = efficiency.estimate + settings.incidental_mortality * (1 - efficiency.estimate)
@@ -105,7 +98,7 @@ def follow(plan: Plan, fishery: Fishery, fleet: FleetEfficiency) -> Monitoring:
         *misfit.cautions,
         *cautions.on_the_season(result, settings, fleet, fished),
         *fishery.warnings,
-        *(study.warnings if study else ()),
+        *(study.warnings if study and len(ledger) else ()),
         *fleet.warnings,
     )
     untested = misfit.untested | cautions.untested(result, fleet, fished)
@@ -246,6 +239,8 @@ def _checked(result: Monitoring, plan: Plan, fishery: Fishery, untested: dict[st
     reasons = {check.name: check.finding for check in inherited if check.result == NOT_TESTABLE}
     reasons = {name: why for name, why in reasons.items() if name not in CHECKS}
     reasons |= {check.name: check.finding for check in of_records if check.result == NOT_TESTABLE}
+    if fishery.study is None:
+        reasons |= dict.fromkeys(_OF_THE_TRACKS, "It needs the fleet's tracks.")
     if result.data_through is None:
         reasons |= dict.fromkeys(CHECKS, "There is no fishing yet.")
     of_plan = [

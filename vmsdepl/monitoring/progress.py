@@ -10,7 +10,7 @@ import pandas as pd
 
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.monitoring.catch_rates import DRAWS, RateDraws
-from vmsdepl.monitoring.closing import ClosingDate, date_of, effort_ahead
+from vmsdepl.monitoring.closing import RAMP_DAYS, ClosingDate, date_of, effort_ahead
 from vmsdepl.monitoring.fishing import LEAST_HOURS, NOT_REPORTED
 from vmsdepl.tracks.study_area import DAY_S
 
@@ -80,8 +80,13 @@ class Progress:
 
     @property
     def caught(self) -> float:
-        """As reported."""
-        return float(self.ledger["catch"].sum())
+        """As reported. Sharing a report among its pings leaves an error in the last digits, which is rounded off."""
+        return float(f"{self.ledger['catch'].sum():.13g}")
+
+    @property
+    def is_early(self) -> bool:
+        """Whether the fleet may still be arriving."""
+        return self.ledger["day"].nunique() <= RAMP_DAYS
 
     @property
     def in_all(self) -> Estimate:

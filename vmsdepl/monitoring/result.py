@@ -14,7 +14,7 @@ from vmsdepl.efficiency.study import Study
 from vmsdepl.expansion.result import KG
 from vmsdepl.monitoring.closing import ClosingDate
 from vmsdepl.monitoring.progress import Outlook, Progress
-from vmsdepl.monitoring.verdict import Verdict
+from vmsdepl.monitoring.verdict import WARNING_CHANCE, Verdict
 from vmsdepl.planning.result import Plan
 from vmsdepl.planning.target import Target
 
@@ -205,13 +205,18 @@ class Wording:
             return ""
         if math.isnan(progress.unreported.estimate) and day is None:
             return "There is no closing date until some catch is reported."
+        early = (
+            " The fleet may still be arriving, which would bring that much nearer."
+            if progress.is_early
+            else ""
+        )
         if day is None or first is None:
             sooner = f", though it could be by {day_in_words(first)}" if first else ""
-            return f"At recent effort the quota is not likely to be reached within a year{sooner}."
+            return f"At recent effort the quota is not likely to be reached within a year{sooner}.{early}"
         span = f"{day_in_words(first)} to {day_in_words(last)}" if last else f"{day_in_words(first)} onward"
         interval = "" if first == last else f" (95% interval {span})"
         if day > progress.through:
-            return f"The quota should be reached on {day_in_words(day)}{interval}."
+            return f"The quota should be reached on {day_in_words(day)}{interval}.{early}"
         probably = "" if progress.caught >= self.plan.quota else "probably "
         return f"The quota was {probably}reached on {day_in_words(day)}{interval}."
 
@@ -221,8 +226,10 @@ class Wording:
         allowable = self.amount(verdict.allowable_catch)
         if verdict.quota_too_high:
             return f"The quota is too high: {target} allows {allowable}."
+        chance = min(max(verdict.chance_over_target, 0.01), 0.99)  # it is never known more finely
+        risk = f"The chance that the season passes {target} is {chance:.0%}"
         if stock_from == FROM_PLAN:
-            return f"The plan's allowable catch stands for now, at {allowable}."
-        if verdict.allowable_catch.lower > self.plan.quota:
-            return f"The quota is safely within {target}, which now allows {allowable}."
-        return f"The season does not show that the quota misses {target}, which now allows {allowable}."
+            return f"{risk}, as the plan alone shows it: the allowable catch is {allowable}."
+        if verdict.chance_over_target >= WARNING_CHANCE:
+            return f"The quota may be too high. {risk}: the allowable catch is now {allowable}."
+        return f"{risk}: the allowable catch is now {allowable}."

@@ -65,7 +65,7 @@ class Shown:
         ledger = publication.known_on(whole.ledger, towed.max(initial=-1), reported.max(initial=-1))
         if whole.through and not ledger[["hours", "catch"]].any(axis=None):
             return None
-        lags = bool(len(days)) and towed[-1] < days[-1]
+        lags = bool(len(days) and towed[-1] < days[-1])
         holds_reports = not math.isclose(ledger["catch"].sum(), whole.caught)
         progress = whole
         if lags or holds_reports:

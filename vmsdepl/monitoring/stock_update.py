@@ -30,7 +30,7 @@ from vmsdepl.planning.result import Plan
 from vmsdepl.planning.stock_cells import FROM_RUN
 from vmsdepl.stats.lognormal_error import LogError
 
-_DRAWS = 100_000
+_DRAWS = 40_000
 _DECLINES = np.geomspace(0.005, 1, 60)  # at which u(K) is tabulated
 
 # The log SD of θ is at least the first. It is the second if the plan's efficiency had no error, or was the fleet's own

@@ -10,6 +10,7 @@ from vmsdepl.stats.lognormal_error import LogError
 
 # A quota at the allowable catch passes the target half the time, so only a far higher chance is worth an alarm.
 ALARM_CHANCE = 0.95
+WARNING_CHANCE = 0.8  # from which the answer says that the quota may be too high
 
 
 @dataclass(frozen=True)
