@@ -1,12 +1,13 @@
 """What is known of the efficiency of the fleet's gear before the season."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.disclosure import Disclosure
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import WITH_FIGURES, Estimate
 from vmsdepl.expansion.efficiency_input import inherited
@@ -34,6 +35,7 @@ class FleetEfficiency:
     is_known: bool = False
     is_the_plans: bool = False
     warnings: tuple[str, ...] = ()
+    is_confidential: bool = False  # it is from a run of too few vessels
 
     @classmethod
     def of(cls, given: float | Estimate | StoredEfficiency | None, se: float | None, plan: Plan) -> Self:
@@ -49,7 +51,10 @@ class FleetEfficiency:
                 raise InputError(problem, "Give another run, or a number", file=given.path)
             shared = math.isclose(given.efficiency.estimate, planned, rel_tol=1e-6)
             warnings = inherited(given.warnings, from_vessels=given.min_vessels is not None)
-            return cls._measured(given.efficiency, shared, tuple(warnings))
+            withheld = bool(
+                given.min_vessels and Disclosure.of_run(given.min_vessels, given.vessels).withheld
+            )
+            return replace(cls._measured(given.efficiency, shared, tuple(warnings)), is_confidential=withheld)
         if given is not None:
             return cls._measured(given if isinstance(given, Estimate) else Estimate(given, se), False, ())
         if plan.source == FROM_RUN and not plan.settings.fleet_efficiency:

@@ -87,7 +87,7 @@ def follow(plan: Plan, fishery: Fishery, fleet: FleetEfficiency) -> Monitoring:
 
     efficiency = posterior.estimate(posterior.efficiency) if posterior else fleet.estimate()
     decline = efficiency.estimate + settings.incidental_mortality * (1 - efficiency.estimate)
-    season = Season(progress, outlook, _target(plan, settings), now, decline, study)
+    season = Season(progress, outlook, _target(plan, settings), now, decline, fleet.is_confidential, study)
     result = replace(
         _result(plan, season, posterior, fished),
         unit_assumed=unit.assumed,

@@ -41,6 +41,7 @@ class Season:
     target: Target
     now: float
     decline: float
+    decline_is_confidential: bool
     study: Study | None
 
 
@@ -225,7 +226,9 @@ class Wording:
         target = f"the target of {self.plan.settings.target_exploitation * 100:.3g}%"
         allowable = self.amount(verdict.allowable_catch)
         if verdict.quota_too_high:
-            return f"The quota is too high: {target} allows {allowable}."
+            is_passed = verdict.chance_target_passed >= WARNING_CHANCE
+            already = " The catch has probably passed that already." if is_passed else ""
+            return f"The quota is too high: {target} allows {allowable}.{already}"
         chance = min(max(verdict.chance_over_target, 0.01), 0.99)  # it is never known more finely
         risk = f"The chance that the season passes {target} is {chance:.0%}"
         if stock_from == FROM_PLAN:

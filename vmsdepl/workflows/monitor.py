@@ -39,7 +39,7 @@ from vmsdepl.workflows.earlier_results import earlier_result
 from vmsdepl.workflows.inputs import DEFAULT, Progress, given
 from vmsdepl.workflows.job import Job, private_words
 from vmsdepl.workflows.load import load
-from vmsdepl.workflows.run_config import RunConfig
+from vmsdepl.workflows.run_config import NOT_A_FILE, RunConfig
 from vmsdepl.workflows.run_records import RunRecords, read_for_effort, read_for_run
 from vmsdepl.workflows.run_steps import place_catches
 
@@ -149,6 +149,8 @@ def follow_opening(
 
     run = efficiency.path if isinstance(efficiency, StoredEfficiency) else None
     typed = str(run.absolute().parent) if run else efficiency if isinstance(efficiency, float) else None
+    if typed is None and efficiency is not None:
+        typed = NOT_A_FILE
     own = {"fleet_efficiency": typed, "fleet_efficiency_se": se}
     earlier = {"plan": plan_folder and [plan_folder / SUMMARY], "fleet_efficiency": run and [run.absolute()]}
     provenance = replace(
@@ -181,7 +183,8 @@ def read_plan(source: Any) -> tuple[Plan, Path | None]:
 def read_fishery(job: Job, plan: Plan, inputs: Mapping[str, Any]) -> tuple[Fishery, Provenance]:
     """The main path of a run, as far as the records go. Any of them may be absent, or hold no rows yet."""
     config = _with_the_plans_settings(job.run_config, plan, job.frames)
-    sources, empty = _with_rows({} if _is_before_the_plan(config.settings, plan) else inputs, config)
+    is_early = _is_before_the_plan(config.settings, plan)
+    sources, empty = ({}, [_not_open_yet(config.settings, plan)]) if is_early else _with_rows(inputs, config)
     records = _as_of(_read(config, job.frames, sources))
     catches = records.reports or records.tows
     options = config.logbook if records.reports else config.tows
@@ -247,6 +250,11 @@ def _first_day(plan: Plan) -> date | None:
 def _is_before_the_plan(settings: Settings, plan: Plan) -> bool:
     first = settings.start or _first_day(plan)
     return bool(first and settings.last_day and settings.last_day < first)
+
+
+def _not_open_yet(settings: Settings, plan: Plan) -> Caution:
+    finding = f"The plan starts on {_first_day(plan)}, after {settings.last_day}, so no records were read."
+    return Caution("not-open-yet", Basis.PUBLIC, finding, "If the fishing began sooner, give --start.")
 
 
 def _with_the_plans_settings(config: RunConfig, plan: Plan, frames: Mapping[str, Any]) -> RunConfig:
@@ -335,7 +343,8 @@ def _left_out_before(records: RunRecords, as_given: RunConfig, plan: Plan) -> li
     )
     remedy = "If it counts against this quota, give an earlier --start."
     recent = earlier & (stop > records.bounds.start - SEASON_GAP_DAYS * DAY_S)
-    if plan.settings.opening_date and recent.any():
+    # The run behind a plan is no fault, unless nothing else is there: then the dates are probably at odds.
+    if recent.any() and (plan.settings.opening_date or (plan.season_finished and earlier[catch > 0].all())):
         return [
             Caution(
                 "catch-before-opening", Basis.FLEET, finding, remedy, effect=catch[recent].sum() / catch.sum()

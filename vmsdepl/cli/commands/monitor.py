@@ -65,7 +65,10 @@ def print_monitoring(result: "Monitoring") -> None:
     lines += [
         line("Stock at opening", f"{words.amount(result.abundance)}, from the {result.stock_from}"),
         line("Exploitation", f"{result.exploitation:.1%} so far"),
-        line("Over the target", f"a chance of {result.chance_over_target:.0%}, once the quota is taken"),
+        line(
+            "Over the target",
+            f"a chance of {min(result.chance_over_target, 0.99):.0%}, once the quota is taken",
+        ),
     ]
     if not math.isnan(result.outside_share):
         lines.append(line("Outside areas", f"{result.outside_share:.1%} of the towing"))

@@ -63,7 +63,9 @@ def monitor_page(result: Monitoring, context: ReportContext) -> str:
 
 
 def monitor_map(result: Monitoring, context: ReportContext) -> LayerMap | None:
-    """The map on that page."""
+    """The map on that page. A loaded result holds no records to draw another from."""
+    if result.plan is None:
+        return None
     plan, min_vessels, shown = _to_show(result, context)
     if shown is None or plan.disclosure.asking(min_vessels).withheld:
         return None
@@ -142,6 +144,8 @@ def _area_table(result: Monitoring, words: Wording, shown: Shown) -> Block:
         "Left": quota - sums["catch"],
         "Unreported": sums["estimated"],
     }
+    if not sums["estimated"].any():
+        del amounts["Unreported"]
     scaled = {label: values * factor / size for label, values in amounts.items()}
     if (
         shown.areas_through == result.data_through

@@ -93,6 +93,8 @@ def fishing_map(
             "Towing so far": ("swept", Scale.between(_SWEPT_BREAKS, details["swept"])),
             "What is left": ("left", Scale.between(_LEFT_BREAKS, details["left"], palette="YlOrRd_r")),
         }
+        if season.decline_is_confidential and min_vessels > 1:  # the two figures together would give it
+            del scales["What is left"], details["left"]
         for name, (column, scale) in scales.items():
             layers.add_shapes(name, squares, colour_by=column, scale=scale, details=details, note=remark)
     if isinstance(areas, gpd.GeoDataFrame):
