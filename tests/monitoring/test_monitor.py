@@ -3,6 +3,7 @@
 import json
 from datetime import date
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ import pytest
 import vmsdepl
 from tests.monitoring import fishery
 from tests.monitoring.fishery import EAST, fishing, monitor, together
+from vmsdepl.core.cautions import Basis
+from vmsdepl.monitoring.cautions import against_the_quota
 from vmsdepl.monitoring.closing import date_of
 from vmsdepl.monitoring.fishing import ledger_of
 from vmsdepl.monitoring.progress import Outlook, Progress
@@ -163,9 +166,7 @@ def test_the_fleet_shows_that_a_stock_was_overstated(opening):
 
 
 def test_a_plans_failed_check_is_inherited_and_can_be_accepted(plan):
-    fault = vmsdepl.Caution(
-        "catch-balance-fails", vmsdepl.core.cautions.Basis.PUBLIC, "It fails.", outcome="failed"
-    )
+    fault = vmsdepl.Caution("catch-balance-fails", Basis.PUBLIC, "It fails.", outcome="failed")
     failed = type(plan)(**vars(plan) | {"warnings": (fault,)})
     assert vmsdepl.monitor(failed).status == "failed checks"
     assert results(vmsdepl.monitor(failed, accept="catch-balance"))["catch-balance"] == "accepted"
@@ -202,3 +203,12 @@ def test_the_plans_of_earlier_releases_can_be_followed(folder):
     assert monitor(RELEASED / folder, pings, logbook).quota_left == pytest.approx(
         quota - logbook["catch"].sum()
     )
+
+
+@pytest.mark.parametrize(("caught", "effect"), [(10, 0.05), (50, 0.1), (120, 0.2)])
+def test_reports_that_do_not_fit_their_towing_are_weighed_against_the_quota(caught, effect):
+    fault = vmsdepl.Caution(
+        "catches-out-of-line", Basis.ONE_VESSEL, "A trip is high.", effect=0.2, outcome="failed"
+    )
+    (weighed,) = against_the_quota([fault], SimpleNamespace(caught=caught, quota=100))
+    assert (weighed.effect, weighed.outcome) == (pytest.approx(effect), "")

@@ -21,6 +21,8 @@ _MOSTLY = 0.5
 _DISAGREEMENT_SES = 3.0
 _NOTABLE_OUTSIDE = 0.1  # tows that merely cross a boundary give less
 _STALE_DAYS = 2
+_MISFITS = ("catch-without-towing", "catches-out-of-line")
+_LEAST_SHARE_TAKEN = 0.25  # so that a fault in much of the catch fails at once
 _PLAN_AGREES, _EFFICIENCY_AGREES = "plan-agrees", "efficiency-agrees"
 
 
@@ -61,6 +63,19 @@ def on_the_season(
         *_areas_over_quota(result),
         *_stale(result, settings),
         *_how_the_stock_is_known(result, fleet),
+    ]
+
+
+def against_the_quota(of_records: Sequence[Caution], result: Monitoring) -> list[Caution]:
+    """The cautions, with the effect of reports that do not fit their towing given as a share of the quota.
+
+    In the first weeks one trip is a large share of the catch, and crews that wait on deck hide their towing. A fault
+    that lasts grows with the catch, and then fails its check.
+    """
+    share = float(np.clip(result.caught / (result.quota or 1), _LEAST_SHARE_TAKEN, 1))
+    return [
+        one.changed(effect=one.effect * share, outcome="") if one.code in _MISFITS and one.effect else one
+        for one in of_records
     ]
 
 

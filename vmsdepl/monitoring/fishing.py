@@ -60,7 +60,7 @@ def fishing_of(
         return _with_reports(towing, pings, inputs, effort.vessel_ids, prorate)
     tows = inputs.log.frame
     spells = _spells(tows, effort.vessel_ids)
-    logged = _placed(*(tows[name].to_numpy() for name in ("x", "y", "time")), ground).assign(
+    logged = _placed(tows["x"].to_numpy(), tows["y"].to_numpy(), tows["time"].to_numpy(), ground).assign(
         vessel=tows["vessel_id"].to_numpy(),
         reported_day=tows["time"].to_numpy() // DAY_S,
         hours=tows["duration_min"].to_numpy() / 60,

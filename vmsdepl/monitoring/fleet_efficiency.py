@@ -56,7 +56,11 @@ class FleetEfficiency:
             )
             return replace(cls._measured(given.efficiency, shared, tuple(warnings)), is_confidential=withheld)
         if given is not None:
-            return cls._measured(given if isinstance(given, Estimate) else Estimate(given, se), False, ())
+            return cls._measured(
+                given if isinstance(given, Estimate) else Estimate(given, math.nan if se is None else se),
+                False,
+                (),
+            )
         if plan.source == FROM_RUN and not plan.settings.fleet_efficiency:
             return cls._measured(plan.efficiency, True, ())
         return cls(plan.settings.fleet_efficiency or float(np.clip(planned, *_DREDGES)), _UNKNOWN_SD)

@@ -98,7 +98,7 @@ def follow(plan: Plan, fishery: Fishery, fleet: FleetEfficiency) -> Monitoring:
         *misfit.cautions,
         *cautions.on_the_season(result, settings, fleet, fished),
         *fishery.warnings,
-        *(study.warnings if study and len(ledger) else ()),
+        *cautions.against_the_quota(study.cautions if study and len(ledger) else (), result),
         *fleet.warnings,
     )
     untested = misfit.untested | cautions.untested(result, fleet, fished)

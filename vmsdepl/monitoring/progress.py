@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.monitoring.catch_rates import DRAWS, RateDraws
@@ -14,7 +15,7 @@ from vmsdepl.monitoring.closing import RAMP_DAYS, ClosingDate, date_of, effort_a
 from vmsdepl.monitoring.fishing import LEAST_HOURS, NOT_REPORTED
 from vmsdepl.tracks.study_area import DAY_S
 
-_VESSEL_SD = 0.1  # of a vessel's log catch rate; it matters when few vessels report
+_LEAST_VESSEL_SD = 0.1  # of a vessel's log catch rate; a few vessels may be alike by chance
 _RATE_DAYS = 14  # about as far back as the present catch rate draws
 _CURVE = ("date", "reported", "estimate", "lower", "upper")
 
@@ -129,11 +130,25 @@ def _awaited_catch(
     if whole and whole.estimate > reported:
         totals = whole.estimate * rng.lognormal(0, whole.se / whole.estimate, DRAWS)
         return awaited * (np.maximum(totals - reported, 0) / awaited.sum(axis=1))[:, None]
-    # Those that have reported, and those that have not, may each be better or worse than the usual vessel.
-    counts = [
-        max(ledger["vessel"][rows > 0].nunique(), 1) for rows in (ledger["rated_catch"], _awaited_km2(ledger))
-    ]
-    return awaited * rng.lognormal(0, _VESSEL_SD * np.sqrt(1 / counts[0] + 1 / counts[1]), (DRAWS, 1))
+    return awaited * rng.lognormal(0, _between_vessels_sd(ledger), (DRAWS, 1))
+
+
+def _between_vessels_sd(ledger: pd.DataFrame) -> float:
+    """The log SD of the catch rate of the vessels that await a report, over that of those which have made one.
+
+    Vessels differ in skill and ground, and in how well their towing is seen. Each group's mean has the variance of one
+    vessel times Σ share², by area swept.
+    """
+    vessels = (
+        ledger.assign(awaited=_awaited_km2(ledger))
+        .groupby("vessel")[["rated_catch", "rated_km2", "awaited"]]
+        .sum()
+    )
+    rated = vessels[(vessels["rated_catch"] > 0) & (vessels["rated_km2"] > 0)]
+    logs = np.log(rated["rated_catch"] / rated["rated_km2"])
+    sd = np.fmax(stats.median_abs_deviation(logs, scale="normal") if len(logs) else 0, _LEAST_VESSEL_SD)
+    shares = pd.concat([km2 / km2.sum() for km2 in (rated["rated_km2"], vessels["awaited"])])
+    return float(sd * np.sqrt(shares @ shares))
 
 
 def _catch_ahead(
