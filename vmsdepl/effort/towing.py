@@ -190,7 +190,7 @@ def _unused_rule(settings: EffortSettings) -> tuple[str, ...]:
 
 
 def _towing_over_the_cut(rule: Activity, in_tows_kn: np.ndarray) -> tuple[str, ...]:
-    share = np.mean(in_tows_kn > np.float32(rule.max_fishing_speed_kn)) if len(in_tows_kn) else 0.0
+    share = float(np.mean(in_tows_kn > np.float32(rule.max_fishing_speed_kn))) if len(in_tows_kn) else 0.0
     note = Caution(
         "towing-over-speed-limit",
         Basis.TOWS,

@@ -199,9 +199,7 @@ def _checked(plan: Plan, earlier: Sequence[Check]) -> Plan:
     if plan.settings.by_size and "sizes-known" in untested:
         untested["sizes-known"] = "The survey was expanded for all sizes. Its sizes were not checked."
     if plan.unit_assumed:
-        untested["catch-unit"] = (
-            "The run's catches have no stated unit, and are taken to be numbers of animals."
-        )
+        untested["catch-unit"] = f"The run's catches have no stated unit, and are taken to be {plan.unit}."
     if plan.source != FROM_RUN:
         untested["season-end"] = "The stock comes from a survey, and is taken not to have been fished since."
     elif plan.season_finished is None:

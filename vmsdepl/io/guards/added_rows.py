@@ -34,7 +34,10 @@ _PERIODS = 10  # within a tenth of a season, catches fall little
 _MANY_VALUES = 20  # text with so many values, few of which recur, is remarks or ids
 _FEW_CODES = 5  # a column of numbers with no more values than this may be codes
 _COPY_RATIO = 1.25  # a correction is typically within this factor of the report that it corrects
-_NEARLY_ALL = 0.8
+_NEARLY_ALL = 0.8  # of a column's values, or of the sums
+_LEAST_PAIRS = 3  # of rows that would share a label by chance; with fewer, their absence shows nothing
+_FAR_FEWER = 10  # the factor by which such pairs must be rarer than by chance
+_TINY = 1e-12  # a sum of squares, or a share of one, that is only rounding
 _SIGNIFICANCE = 1e-4  # for each column, so that a wide table still gives few false alarms
 _LEAST_EXPLAINED = 0.1  # of the variance of log catch within sums
 
@@ -100,7 +103,9 @@ def _periods(rows: pd.DataFrame) -> pd.Series:
 
 
 def _doubts(unread: pd.DataFrame, sums: "_Sums") -> list["Doubt"]:
-    """Of the columns that put about as much in doubt, that with fewest values comes first: it is easiest to use."""
+    """The columns that may matter. Among those with at least half the largest effect, the one with the fewest values
+    comes first, because it is the easiest to choose rows by.
+    """
     if not sums.shared.any():
         return []
     every = (_doubt_about(str(header), labels_of(cells), sums) for header, cells in unread.items())
@@ -168,7 +173,7 @@ def _doubt_about(header: str, labels: pd.Series, sums: _Sums) -> Doubt | None:
     if restates(numbers, sums.amount):
         return None
     if sums.are_copies:
-        return _measured(header, labels, sums)
+        return _doubt_with_effect(header, labels, sums)
     if sums.are_parts:
         return None
     if _is_serial(labels, sums):  # its values say nothing, but whether it has one may
@@ -176,7 +181,7 @@ def _doubt_about(header: str, labels: pd.Series, sums: _Sums) -> Doubt | None:
         is_suspect = numbers is None and _mixed(kinds, sums).any() and _marks_kinds(kinds, None, sums)
     else:
         is_suspect = _marks_kinds(labels, numbers, sums)
-    return _measured(header, labels, sums) if is_suspect else None
+    return _doubt_with_effect(header, labels, sums) if is_suspect else None
 
 
 def _mixed(labels: pd.Series, sums: _Sums) -> pd.Series:
@@ -201,7 +206,7 @@ def _marks_kinds(labels: pd.Series, numbers: pd.Series | None, sums: _Sums) -> b
         return False
     is_code = numbers is None or own.nunique() <= _FEW_CODES
     once_each = _comes_once_in_a_sum(own, into)
-    if (is_code or once_each) and _sets_the_amount(own, into, sums.amount[sums.shared]):
+    if (is_code or once_each) and _amount_depends_on_label(own, into, sums.amount[sums.shared]):
         return True
     if not once_each:
         return False
@@ -215,32 +220,44 @@ def _marks_kinds(labels: pd.Series, numbers: pd.Series | None, sums: _Sums) -> b
 
 
 def _comes_once_in_a_sum(labels: pd.Series, into: pd.Series) -> bool:
-    """Whether the rows of a sum share a label far less often than they would by chance."""
+    """Whether the rows of a sum share a label far less often than they would by chance.
+
+    By chance, the pairs of rows that share both are (pairs in one sum) × (pairs with one label) / (all pairs).
+    """
 
     def pairs(counts: pd.Series) -> float:
         return float((counts * (counts - 1) / 2).sum())
 
     by_chance = pairs(into.value_counts()) * pairs(labels.value_counts()) / pairs(pd.Series([len(labels)]))
-    return by_chance >= 3 and pairs(labels.groupby([into, labels]).size()) < by_chance / 10
+    return by_chance >= _LEAST_PAIRS and pairs(labels.groupby([into, labels]).size()) < by_chance / _FAR_FEWER
 
 
-def _sets_the_amount(labels: pd.Series, into: pd.Series, amount: pd.Series) -> bool:
-    """An F test of whether, within sums, the log of a row's amount depends on its label."""
+def _amount_depends_on_label(labels: pd.Series, into: pd.Series, amount: pd.Series) -> bool:
+    """An F test of whether, within sums, the log of a row's amount depends on its label.
+
+    R² is the share of the variance within sums that the labels' means explain, and
+    ``F = (R² / label df) / ((1 − R²) / residual df)``, divided by ``rows / (rows − sums)``.
+    """
     from scipy.stats import f
 
     within = np.log(amount) - np.log(amount).groupby(into).transform("mean")
-    total, levels = float((within**2).sum()), labels.nunique() - 1
-    spare = len(labels) - into.nunique() - levels
-    if total < 1e-12 or spare < 1:
+    total, label_df = float((within**2).sum()), labels.nunique() - 1
+    residual_df = len(labels) - into.nunique() - label_df
+    if total < _TINY or residual_df < 1:
         return False
     explained = float((within.groupby(labels).transform("mean") ** 2).sum()) / total
     # With two rows to a sum, centring doubles the variance of a difference between labels.
-    ratio = explained / levels / (max(1 - explained, 1e-12) / spare) / (len(labels) / (spare + levels))
-    return explained > _LEAST_EXPLAINED and bool(f.sf(ratio, levels, spare) < _SIGNIFICANCE)
+    ratio = (
+        explained
+        / label_df
+        / (max(1 - explained, _TINY) / residual_df)
+        / (len(labels) / (residual_df + label_df))
+    )
+    return explained > _LEAST_EXPLAINED and bool(f.sf(ratio, label_df, residual_df) < _SIGNIFICANCE)
 
 
-def _measured(header: str, labels: pd.Series, sums: _Sums) -> Doubt:
-    """The effect is the total as added, over the total if each sum kept only its main label, less one."""
+def _doubt_with_effect(header: str, labels: pd.Series, sums: _Sums) -> Doubt:
+    """The doubt about a column. Its effect is the amount under other labels over that under each sum's main label."""
     rank = labels.map(sums.amount.groupby(labels).sum().rank(method="first"))
     kept = rank == rank.groupby(sums.into).transform("max")
     effect = sums.amount[~kept].sum() / sums.amount[kept].sum()

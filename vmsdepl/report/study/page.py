@@ -160,9 +160,10 @@ def _meaning(study: Study) -> str:
     has_survey = math.isfinite(study.survey_efficiency.estimate)
     efficiency = study.survey_efficiency if has_survey else study.with_stated_uncertainty
     survey = "the survey" if has_survey else "a survey with this gear"
+    opening = f"The survey's own gear caught {efficiency.estimate:.1%}, so" if has_survey else "So"
     limits = f" ({1 / efficiency.upper:.2f} to {1 / efficiency.lower:.2f})" if efficiency.lower > 0 else ""
     return (
-        f"So the ground holds {1 / efficiency.estimate:.2f} times{limits} what {survey} catches "
+        f"{opening} the ground holds {1 / efficiency.estimate:.2f} times{limits} what {survey} catches "
         "from it. Assuming a lower efficiency would overstate the stock, and any quota set from it."
     )
 

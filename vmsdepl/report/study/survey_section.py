@@ -111,7 +111,7 @@ def _root(values: np.ndarray) -> np.ndarray:
 
 def _root_ticks(largest: float) -> list[float]:
     """Round numbers that lie about evenly on a square-root scale."""
-    return [float(f"{largest * share**2:.1g}") for share in (0, 0.2, 0.4, 0.6, 0.8)]
+    return [float(f"{largest * share**2:.1g}") for share in (0, 0.25, 0.5, 0.8)]
 
 
 def index_removal_page(result: IndexRemoval, context: ReportContext) -> str:
