@@ -98,7 +98,7 @@ def _steered_paths(rng: np.random.Generator, chosen: ExperimentOptions) -> np.nd
     """(tows, knots)."""
     tows = chosen.tows_each
     if chosen.layout == "lanes":
-        aim = np.arange(tows) // chosen.lane_passes * float(chosen.lane_spacing)
+        aim: np.ndarray = np.arange(tows) // chosen.lane_passes * float(chosen.lane_spacing)
     else:
         aim = rng.normal(0, chosen.spread, tows)
     ends = rng.normal(0, _END_SD_M, (2, tows)) + 1j * rng.normal(aim, chosen.steering_m, (2, tows))

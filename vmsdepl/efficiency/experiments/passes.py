@@ -41,7 +41,8 @@ def count_passes(swaths: list[Swath], shifts: np.ndarray) -> Batch:
             aside = seen.aside + own_shift * (left / seen.left).real - _shift(shifts[earlier], seen.along)
             passes += swaths[earlier].covers(seen._replace(aside=aside))
         points = _joined(places + left * own_shift, passes, along, swath.length_m * swath.width_m)
-        found.append(points | {"index": np.full(len(points["x"]), tow), "path": tow * draws + points["path"]})
+        numbered: Batch = {"index": np.full(len(points["x"]), tow), "path": tow * draws + points["path"]}
+        found.append(points | numbered)
     return join(found)
 
 
