@@ -98,7 +98,7 @@ def _steered_paths(rng: np.random.Generator, chosen: ExperimentOptions) -> np.nd
     """(tows, knots)."""
     tows = chosen.tows_each
     if chosen.layout == "lanes":
-        aim: np.ndarray = np.arange(tows) // chosen.lane_passes * float(chosen.lane_spacing)
+        aim = np.arange(tows) // chosen.lane_passes * float(chosen.lane_spacing)
     else:
         aim = rng.normal(0, chosen.spread, tows)
     ends = rng.normal(0, _END_SD_M, (2, tows)) + 1j * rng.normal(aim, chosen.steering_m, (2, tows))
@@ -108,7 +108,7 @@ def _steered_paths(rng: np.random.Generator, chosen: ExperimentOptions) -> np.nd
 
 def _wandering(rng: np.random.Generator, chosen: ExperimentOptions) -> np.ndarray:
     """Metres to one side, (tows, knots): a wave of a quarter of a cycle to two cycles in a tow."""
-    cycles, phase = rng.uniform([[0.25], [0]], [[2], [1]], (2, chosen.tows_each))
+    cycles, phase = rng.uniform([[0.25], [0.0]], [[2], [1]], (2, chosen.tows_each))
     return math.sqrt(2) * chosen.wander_m * np.sin(2 * np.pi * (np.outer(cycles, _KNOTS) + phase[:, None]))
 
 
