@@ -80,8 +80,8 @@ STUDIES = {
     "records": {
         "other records, tidy": Case(records=("landings", "hauls")),
         "other records, all habits": Case(REALISTIC, ("landings", "hauls", "tows+logbook")),
-        "hauls that double back": Case(HABITS["tows double back"] | {"trips": 300}, ("hauls",)),
     },
+    "turns": {"hauls that double back": Case(HABITS["tows double back"] | {"trips": 300}, ("hauls",))},
     "length": {
         "5,000 reports": Case({"trips": 740}, ("logbook",)),
         "50,000 reports": Case({"trips": 7400, "gear_width": "3ft"}, ("logbook",)),

@@ -63,7 +63,7 @@ def surveyed_stock(
     else:
         area = np.bincount(stratum[stratum >= 0], minlength=len(survey.strata)) * wide.pixels.area_km2
         unsampled = float(area[survey.design(off_map).tows == 0].sum())
-    design = StratifiedDesign(off_map["stratum"].to_numpy(np.intp), area)
+    design = StratifiedDesign(off_map["stratum"].to_numpy(np.intp), area.astype(float))
     initial, left = _at_opening_and_close(off_map, model, survey_efficiency.estimate)
     by_stratum = pd.DataFrame(
         {
