@@ -6,7 +6,7 @@ import pytest
 
 import vmsdepl
 from vmsdepl.core.cautions import Basis, Caution, about
-from vmsdepl.core.checks import Accept
+from vmsdepl.core.checks import Accept, with_outcomes
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.core.options import Options
 from vmsdepl.core.result import Result
@@ -55,6 +55,12 @@ def test_a_later_result_inherits_a_failure_and_an_acceptance():
         run = Total(warnings=(imbalance(),)).checked(["catch-balance"], accept)
         later = Total(warnings=tuple(about("Run", one) for one in run.warnings)).checked(["rows-added"])
         assert (later.status, outcomes(later)) == (status, {"rows-added": "passed", "catch-balance": outcome})
+
+
+def test_accepting_one_check_leaves_another_failed():
+    cautions = [Caution(code, Basis.PUBLIC, "A fault.") for code in ("vessels-differ", "catch-balance-fails")]
+    found = with_outcomes(cautions, ["vessels-alike"], 0.1)
+    assert [caution.outcome for caution in found] == ["accepted", "failed"]
 
 
 def test_checks_do_not_hide_a_worse_status():

@@ -12,7 +12,7 @@ from vmsdepl.efficiency.track_model.data import Catches
 from vmsdepl.efficiency.track_model.design import TARGETING
 from vmsdepl.efficiency.track_model.diagnostics import density_dependence, efficiency_by_group
 from vmsdepl.efficiency.track_model.estimation import estimate_track
-from vmsdepl.efficiency.track_model.prediction import effect_sds
+from vmsdepl.efficiency.track_model.prediction import effect_sds, log_catchable, log_initial_rate
 from vmsdepl.efficiency.track_model.trend import season_trend, trend_cautions, trend_curve
 
 TRUE = 0.4
@@ -109,6 +109,28 @@ def test_a_trend_is_told_from_depletion(data, change):
     assert found.efficiency.estimate == pytest.approx(TRUE, rel=0.05)
     assert season_trend(found.model).estimate == pytest.approx(change, abs=0.07)
     assert trend_cautions(found.models, found.share_killed) == []
+
+
+def test_the_density_is_weighed_at_the_last_catch(data):
+    """Meats lose 30%, so the density on the last day is 0.7 of that on the first, and 0.82 of the season's mean."""
+    model = fit(data, with_trend(data, 1 - 0.3 * passed(data))).model
+    points = data.catches.points
+    mapped = np.exp(log_catchable(model, log_initial_rate(model, points["x"], points["y"]), points["ratio"]))
+    on_the_first_day = 1e4 * initial(data) * np.exp(-TRUE * points["ratio"])
+    assert mapped.sum() / on_the_first_day.sum() == pytest.approx(0.7, rel=0.05)
+
+
+def test_the_mean_over_ground_is_not_moved_by_where_the_tows_crowd(data):
+    """The busiest half of the tows lie on far less than half of the ground."""
+    points, table = data.catches.points, data.catches.table
+    final = np.bincount(points["index"], data.swept.at(points["x"], points["y"], np.inf).value)
+    final /= np.bincount(points["index"])
+    is_busy = final > np.median(final)
+    model = fit(data, catches(data, efficiency=np.where(is_busy, 0.5, 0.3)[points["index"]])).model
+    groups = efficiency_by_group(model, pd.Series(np.where(is_busy, "busy", "quiet"), table["row"]), 0)
+    busy, quiet = groups.table["estimate"]
+    assert groups.over_tows.estimate == pytest.approx((busy + quiet) / 2, rel=0.01)
+    assert (groups.over_ground.estimate - quiet) / (busy - quiet) < 0.4
 
 
 def test_a_summer_peak_is_followed(data):

@@ -58,6 +58,12 @@ def test_a_logbook_alone_gives_the_efficiency_and_the_stock(fleet, daily):
     assert taken * daily.density.pixels.area_km2 == approx(fleet.truth["catch"], rel=0.08)
 
 
+def test_hourly_pings_do_not_flatten_the_contrast_between_places(daily):
+    """This fleet has no trend and no favoured lines, so its reports show all of the contrast."""
+    assert daily.track_fit.scales["contrast"] > 0.9
+    assert daily.season_trend.estimate == approx(0, abs=0.1)
+
+
 def test_a_very_long_logbook_is_fitted_on_a_sample_of_its_trips(fleet, monkeypatch):
     monkeypatch.setattr(linking, "_MOST_REPORTS", len(fleet.logbook) // 2)
     study = analyse(fleet.pings, logbook=fleet.logbook)

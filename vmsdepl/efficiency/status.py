@@ -64,8 +64,12 @@ def share_caught(killed: Estimate, incidental_mortality: float) -> Estimate:
 
 
 def up_to_one(efficiency: Estimate) -> Estimate:
-    """No gear catches more than lies in its path, so an interval ends at 100% unless the estimate itself is over it."""
-    return replace(efficiency, upper=1) if efficiency.estimate <= 1 < efficiency.upper else efficiency
+    """No gear catches more than lies in its path, so an interval ends at 100% unless the estimate itself is over it.
+
+    >>> up_to_one(Estimate(0.9, 0.1, 0.7, 1.1)).upper, up_to_one(Estimate(1.2, 0.1, 1.0, 1.4)).upper
+    (1.0, 1.4)
+    """
+    return replace(efficiency, upper=1.0) if efficiency.estimate <= 1 < efficiency.upper else efficiency
 
 
 def gap_between(one: Estimate, other: Estimate) -> float:

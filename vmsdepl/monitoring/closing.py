@@ -28,7 +28,14 @@ class ClosingDate:
 
     @classmethod
     def of(cls, cumulative: np.ndarray, first_day: int, quota: float) -> Self:
-        """From draws of the catch by the end of each day, (draws, days). Days count from 1970."""
+        """From draws of the catch by the end of each day, (draws, days). Days count from 1970.
+
+        Here 100 draws reach the quota on days 1 to 100, so the limits are the 3rd and the 98th:
+
+        >>> found = ClosingDate.of(np.triu(np.ones((100, 100))), first_day=0, quota=1)
+        >>> print(found.lower, found.estimate, found.upper)
+        1970-01-03 1970-02-19 1970-04-08
+        """
         reached = cumulative >= quota
         days = np.where(reached.any(axis=1), first_day + reached.argmax(axis=1), np.inf)
         limits = np.quantile(days, [0.5, 0.025, 0.975], method="inverted_cdf")

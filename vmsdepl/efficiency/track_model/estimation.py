@@ -129,7 +129,13 @@ def _not_converged() -> TrackFit:
 
 
 def _equal_p(declines: Sequence[Estimate]) -> float:
-    """Cochran's test that independent estimates are of one quantity: Σ ((K - mean) / SE)² is χ² on one df fewer."""
+    """Cochran's test that independent estimates are of one quantity: Σ ((K - mean) / SE)² is χ² on one df fewer.
+
+    Two estimates that differ by two standard errors of their difference:
+
+    >>> round(_equal_p([Estimate(0.4, 0.03), Estimate(0.5, 0.04)]), 4)
+    0.0455
+    """
     if len(declines) < 2:
         return math.nan
     mean = mean_by_precision(declines).estimate
