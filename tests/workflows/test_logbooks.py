@@ -1,6 +1,7 @@
 """The main job from logbooks, landings and hauls, on a small simulated fleet whose efficiency is 0.4."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ import vmsdepl
 from vmsdepl.catches import linking
 from vmsdepl.cli.main import build_parser
 from vmsdepl.cli.track_arguments import job_from
+from vmsdepl.efficiency.track_model.design import BLEND, DECLINE
+from vmsdepl.efficiency.track_model.likelihood import Linearised
 
 TRUE = 0.4
 FLEET = {"seed": 5, "efficiency": TRUE, "gear_width": "30m", "trips": 150, "days": 50}
@@ -58,10 +61,18 @@ def test_a_logbook_alone_gives_the_efficiency_and_the_stock(fleet, daily):
     assert taken * daily.density.pixels.area_km2 == approx(fleet.truth["catch"], rel=0.08)
 
 
-def test_hourly_pings_do_not_flatten_the_contrast_between_places(daily):
-    """This fleet has no trend and no favoured lines, so its reports show all of the contrast."""
-    assert daily.track_fit.scales["contrast"] > 0.9
-    assert daily.season_trend.estimate == approx(0, abs=0.1)
+def test_a_report_is_expected_to_catch_what_the_ground_round_its_pings_holds(daily):
+    """If that ground was swept 0.2 times less than the pings' own, the catch is higher by exp(c × K × 0.2)."""
+    model = daily.track_fit.model
+    expected = []
+    for less_swept in (0, 0.2):
+        surroundings = np.zeros_like(model.design.surroundings)
+        surroundings[:, 0] = less_swept
+        design = replace(model.design, surroundings=surroundings)
+        expected.append(Linearised.about(model.data, design, model.coefficients, model.noise).expected)
+    weight, decline = model.coefficients.fixed[[BLEND, DECLINE]]
+    assert expected[1] / expected[0] == approx(np.exp(weight * decline * 0.2))
+    assert weight > 0.3
 
 
 def test_a_very_long_logbook_is_fitted_on_a_sample_of_its_trips(fleet, monkeypatch):
