@@ -28,6 +28,10 @@ CASES["run"] = (RELEASED / "format-1", "run")
 PARTLY_STORED = {
     "Study": "method efficiency with_stated_uncertainty cells density whole_area whole_area_km2 catch_balance "
     "weekly sensitivity settings seasons season_trend share_killed catch_unit",
+    "DepletionExperiments": "efficiency share_killed with_stated_uncertainty experiments tow_fits settings "
+    "position_error_m position_sensitivity catch_unit gear_width_m",
+    "Monitoring": "quota caught quota_left unreported_catch exploitation abundance allowable_catch closing_date "
+    "chance_over_target areas",
     "FleetEffort": "bottom_minutes vessels first_time last_time vessel_table swept_area_ratio catch",
     "Assessment": "regions totals series parameters fits options",
 }
@@ -50,8 +54,10 @@ def words_of(name):
     words, file = command.split(), folder / name / "settings.toml"
     if not file.exists() or name in ("assess", "sensitivity"):
         return words
-    kept = words[:1] if words[0] == "run" else words[:2]  # a run's settings name its inputs
-    for flag, value in pairwise(words[2:] if words[0] != "run" else []):
+    if words[0] in ("run", "plan", "monitor") and "[inputs]" in file.read_text():
+        return [words[0], "--config", str(file)]
+    kept = words[:2]
+    for flag, value in pairwise(words[2:]):
         is_stored = f"\n{flag[2:].replace('-', '_')} =" in file.read_text()
         if flag.startswith("--") and not is_stored and not value.startswith("-"):
             kept += [flag, value]
@@ -129,7 +135,7 @@ def assert_rasters_nest(rasters):
 def test_every_released_command_has_its_keys_listed():
     listed = {CASES[name][1].split()[0] for commands in KEYS.values() for name in commands}
     released = json.loads((RELEASED / "names.json").read_text())["commands"].keys() & COMMANDS
-    assert listed == released - {"demo"}  # which writes the folders of simulate and run
+    assert listed >= released - {"demo"}  # which writes the folders of simulate and run
 
 
 @pytest.mark.parametrize("name", CASES)

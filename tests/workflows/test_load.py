@@ -16,8 +16,8 @@ from vmsdepl.io.results.tables import read_csv, write_csv
 RELEASED = Path(__file__).parents[1] / "released"
 COMMANDS = json.loads((RELEASED / "commands-1/commands.json").read_text())
 FOLDERS = {"run": RELEASED / "format-1/run"} | {name: RELEASED / "commands-1" / name for name in COMMANDS}
-LATER = json.loads((RELEASED / "commands-2/commands.json").read_text())
-FOLDERS |= {name: RELEASED / "commands-2" / name for name in LATER}
+for later in (RELEASED / "commands-2", RELEASED / "commands-3"):
+    FOLDERS |= {name: later / name for name in json.loads((later / "commands.json").read_text())}
 DATA = RELEASED / "commands-1/data"
 
 

@@ -164,9 +164,26 @@ def _effort(stored: StoredResult) -> SimpleNamespace:
     return found
 
 
-def _run(stored: StoredResult) -> SimpleNamespace:
+def _index_removal(stored: StoredResult) -> Result:
+    found = stored.stored_summary["index_removal"]
+    return _built(
+        vmsdepl.IndexRemoval,
+        stored,
+        survey_efficiency=Estimate.from_dict(found),
+        before=Estimate.from_dict(found["before"]),
+        after=Estimate.from_dict(found["after"]),
+        removed=_as(float, found["removed"]),
+    )
+
+
+def _run(stored: StoredResult) -> Result | SimpleNamespace:
+    """Of a fleet, of designed experiments, or of two surveys alone."""
     summary, tables = stored.stored_summary, stored.tables
+    if "methods" not in summary:
+        return _index_removal(stored)
     run = SimpleNamespace(settings=_options(Settings, summary.get("settings", {})))
+    if "experiments" in summary:
+        return run
     run.density = stored.rasters.get("density")
     run.whole_area = Estimate(summary["whole_area"]["estimate"])
     run.whole_area_km2 = _as(float, summary["whole_area"]["area_km2"])

@@ -116,7 +116,7 @@ def index_removal(
         survey_efficiency=up_to_one(efficiency),
         before=first,
         after=second,
-        removed=removed,
+        removed=float(removed),
     )
 
 
