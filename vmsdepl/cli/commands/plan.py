@@ -1,6 +1,7 @@
 """``vmsdepl plan``: the allowable catch, and the areas worth opening."""
 
 import argparse
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vmsdepl.cli.commands.expand import (
@@ -93,7 +94,17 @@ def _inputs(args: argparse.Namespace, stored: Any) -> dict[str, Any]:
     if not isinstance(stored, dict) or "source" not in stored:
         remedy = "Give a survey file or the folder of run or expand, or a plan's settings.toml as --config"
         raise InputError("there is no SOURCE to plan from", remedy, file=args.config)
-    return {name: stored.get(name) if value is None else value for name, value in given.items()}
+    folder = Path(args.config).parent
+    return {
+        name: _beside(folder, stored.get(name)) if value is None else value for name, value in given.items()
+    }
+
+
+def _beside(folder: Path, stored: Any) -> Any:
+    """A relative path in a settings file starts at that file's folder. What names no file there is left as it is."""
+    if isinstance(stored, list):
+        return [_beside(folder, one) for one in stored]
+    return str(folder / stored) if isinstance(stored, str) and (folder / stored).exists() else stored
 
 
 def _print(plan: "Plan") -> None:
