@@ -163,6 +163,8 @@ class StoredResult(Result):
         for found in (self.layers, self.rasters, self.tables):
             if name in found:
                 return found[name]
+        if hasattr(self.live, name) and self.stored_summary.get(name) == []:
+            return None  # a table that the live result did not have
         for values in (self.stored_summary, self.stored_summary.get("efficiency") or {}):
             if name in values and name not in _LIMITS:
                 return with_estimates(values[name])
