@@ -260,3 +260,10 @@ def test_a_trip_limit_is_read_from_the_time_taken_but_a_cap_on_landings_is_refus
 def test_ids_that_match_nothing_are_refused(fleet):
     with pytest.raises(vmsdepl.InputError, match="no vessel of the logbook"):
         analyse(fleet.pings[:2000], logbook=fleet.logbook.assign(vessel_id="x" + fleet.logbook["vessel_id"]))
+
+
+def test_a_fall_in_the_fleets_rates_that_no_trend_could_give_is_depletion():
+    """Skippers keep to good lines, so places differ little, but catch rates fall by over three quarters."""
+    fleet = vmsdepl.simulate_opening(fleet="realistic", seed=1, trips=90, days=60, gear_width="50m")
+    study = vmsdepl.analyse(fleet.pings, logbook=fleet.landings, gear_width="50m")
+    assert study.status == "ok" and study.efficiency.covers(0.45)

@@ -140,6 +140,10 @@ MOST_SKILL_SD = Constant(
     0.22, "σ_v,max", LOG_RATE, "Vessels that differ more fail a check",
     "gear of 13 and 30 ft in one fleet gave 0.27 to 0.43, and skill at most 0.21",
 )  # fmt: skip
+LARGEST_TREND = Constant(
+    1.1, "g_max", LOG_RATE, "A greater fall in the fleet's reported catch rate cannot be mostly a trend",
+    "judgement: no meat loses two thirds of its weight",
+)  # fmt: skip
 CLEAR_CONTRAST = Constant(
     2.5,
     "z_K",

@@ -9,7 +9,7 @@ import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import Estimate, critical_value
-from vmsdepl.efficiency.track_model.constants import CLEAR_CONTRAST
+from vmsdepl.efficiency.track_model.constants import CLEAR_CONTRAST, LARGEST_TREND
 from vmsdepl.efficiency.track_model.design import DECLINE, TREND, trend_terms
 from vmsdepl.efficiency.track_model.model import TrackModel
 from vmsdepl.efficiency.track_model.priors import FLAT_SD, Priors
@@ -50,7 +50,10 @@ def trend_cautions(seasons: Sequence[TrackModel], pooled: Estimate) -> list[Caut
 
     The ``pooled`` decline then rests on the fall through the season alone, which a trend would give as well. That
     matters if a trend as large as its prior would move the decline far, or if those places contradict the decline.
+    It does not matter if the whole fleet's catch rate fell further than any trend could take it.
     """
+    if min(model.design.fleet_trend[0] for model in seasons) < -LARGEST_TREND:
+        return []
     by_contrast = mean_by_precision([_decline(_with_trend_sds(model, FLAT_SD)) for model in seasons])
     if min(by_contrast.estimate, pooled.estimate) > CLEAR_CONTRAST * by_contrast.se or pooled.estimate <= 0:
         return []
