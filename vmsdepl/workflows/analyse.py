@@ -3,7 +3,7 @@
 from concurrent.futures import Executor
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import geopandas as gpd
 
@@ -40,7 +40,7 @@ def analyse(
     work_dir: str | Path | None = None,
     progress: Progress | None = None,
     **settings: Any,
-) -> Study | Any:  # Any stands for DepletionExperiments, so that a script about a fleet need not rule it out
+) -> Study:
     """Estimate gear efficiency from a fleet's pings and its catches: logged tows, a logbook, or both.
 
     Parameters
@@ -115,9 +115,11 @@ def analyse(
         min_vessels=min_vessels,
     )
     job = Job.of(config, settings, executor, work_dir, progress)
-    return job.analyse(
+    found = job.analyse(
         pings, tows, logbook, hauls, survey=survey, strata=strata, catches=catches, measurements=measurements
     )
+    # Experiments have a study's headline attributes. A typed script about a fleet should not have to rule them out.
+    return cast(Study, found)
 
 
 def index_removal(
