@@ -76,7 +76,8 @@ def stratify(
 
 def projected(polygons: gpd.GeoDataFrame, crs: object) -> gpd.GeoSeries:
     """Polygons in another CRS, with edges that keep their course."""
-    shapes = in_degrees(polygons).segmentize(_EDGE_STEP_DEGREES).to_crs(crs)
+    # geopandas 1.1.0 loses the CRS in segmentize.
+    shapes = in_degrees(polygons).segmentize(_EDGE_STEP_DEGREES).set_crs(4326).to_crs(crs)
     return shapes.make_valid(method="structure", keep_collapsed=False)
 
 

@@ -35,7 +35,8 @@ def in_degrees(polygons: gpd.GeoDataFrame) -> gpd.GeoSeries:
     """Polygons in longitude and latitude. One that crosses 180° runs on past it, not round the globe."""
     shapes = polygons.geometry
     if not polygons.crs.is_geographic:
-        shapes = shapes.segmentize(_EDGE_STEP_M / polygons.crs.axis_info[0].unit_conversion_factor)
+        step = _EDGE_STEP_M / polygons.crs.axis_info[0].unit_conversion_factor
+        shapes = shapes.segmentize(step).set_crs(polygons.crs)
     return shapes.to_crs(4326).map(_unwrapped).make_valid()
 
 

@@ -54,7 +54,8 @@ def near(lon: np.ndarray, centre: float) -> np.ndarray:
 def to_lon_lat(shapes: gpd.GeoSeries, centre: float) -> np.ndarray:
     """Geometries in degrees, each part whole and on the side of 180° where ``centre`` is."""
     if not shapes.crs.is_geographic:
-        shapes = shapes.segmentize(_LONGEST_EDGE_M / shapes.crs.axis_info[0].unit_conversion_factor)
+        longest = _LONGEST_EDGE_M / shapes.crs.axis_info[0].unit_conversion_factor
+        shapes = shapes.segmentize(longest).set_crs(shapes.crs)
     geometries = np.array(shapes.to_crs(4326).force_2d().to_numpy())
     lon, lat = shapely.get_coordinates(geometries).T
     parts = shapely.get_parts(geometries)
