@@ -62,17 +62,18 @@ def assumptions(opening: date, starts: pd.Series, *, grown: bool, source: str) -
         f"Those rates are taken as exact. Recruits that the {source} did not see, and any fishing meanwhile, "
         "are left out."
     )
-    forecast = "The stock at the opening is a forecast, which assumes no fishing before then"
     if grown:
         finding = f"{carried}, by growth and natural mortality. {left_out}"
-        return Caution("carried-to-opening", Basis.PUBLIC, finding, plain=f"{forecast}.")
+        plain = "The stock at the opening is a forecast, which assumes no fishing before then."
+        return Caution("carried-to-opening", Basis.PUBLIC, finding, plain=plain)
     return Caution(
         "carried-without-growth",
         Basis.PUBLIC,
         f"{carried}, by natural mortality alone. The {source} has no sizes, so growth is not counted, and waiting "
         f"shows no gain. {left_out}",
         "For growth, give --mean-size, --growth-linf, --growth-k, --meat-intercept and --meat-slope.",
-        plain=f"{forecast} and leaves out growth.",
+        plain="The stock at the opening is a forecast, which assumes no fishing before then and leaves out "
+        "growth.",
     )
 
 
