@@ -10,12 +10,12 @@ from vmsdepl.core.options import unknown_setting
 from vmsdepl.core.result import Provenance
 from vmsdepl.core.settings import Settings
 from vmsdepl.expansion.options import GrowthOptions
-from vmsdepl.io.config import config_text, read_config
+from vmsdepl.io.config import NOT_A_FILE as NOT_A_FILE
+from vmsdepl.io.config import beside_settings, config_text, read_config
 from vmsdepl.io.options import LogbookReadOptions, PingReadOptions, ReadOptions, TowReadOptions
 from vmsdepl.io.selection_options import SIDE_TABLES, SideReadOptions, SurveyReadOptions
 from vmsdepl.report.options import ReportOptions
 
-NOT_A_FILE = "(given as a frame)"  # stands where a path would, so that a rerun stops and asks for the file
 _READERS = ("pings", "tows", "logbook")
 _TABLES = ("inputs", *_READERS, "survey", "reading")
 SURVEY_ROLES = ("survey", *SIDE_TABLES)
@@ -175,14 +175,14 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    def anchor(value: Any) -> Any:
-        if isinstance(value, list):
-            return [anchor(item) for item in value]
-        return str(folder / value) if isinstance(value, str) and value != NOT_A_FILE else value
-
-    anchored = {name: anchor(value) if name in _PATH_SETTINGS else value for name, value in values.items()}
-    if isinstance(values.get("inputs"), Mapping):
-        anchored["inputs"] = {name: anchor(files) for name, files in values["inputs"].items()}
-    if isinstance(values.get("pings"), Mapping) and "haul_times" in values["pings"]:
-        anchored["pings"] = {**values["pings"], "haul_times": anchor(values["pings"]["haul_times"])}
+    """The settings, with every relative path in them starting at ``folder``."""
+    anchored = {
+        name: beside_settings(value, folder) if name in _PATH_SETTINGS else value
+        for name, value in values.items()
+    }
+    inputs, pings = values.get("inputs"), values.get("pings")
+    if isinstance(inputs, Mapping):
+        anchored["inputs"] = {role: beside_settings(files, folder) for role, files in inputs.items()}
+    if isinstance(pings, Mapping) and "haul_times" in pings:
+        anchored["pings"] = {**pings, "haul_times": beside_settings(pings["haul_times"], folder)}
     return anchored
