@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple
 
 from vmsdepl.core.errors import InputError
@@ -34,6 +34,7 @@ _DEGREES = (
 _LABELS = {"time": ("utc", "gmt", "local"), "lon": _DEGREES, "lat": _DEGREES}
 _MOST_LABEL_WORDS = 3  # at the end of a header, as in "kg per m2"
 _MOST_LISTED, _LONGEST_LISTED = 30, 40  # headers in a refusal, and characters of each
+_CACHED_HEADERS = 4096
 
 
 @dataclass(frozen=True)
@@ -77,8 +78,15 @@ class Field:
             return None
         return Field(self.name.replace("time", "date"), "time", self.date_aliases, required=False)
 
+    @property
+    def is_coordinate(self) -> bool:
+        """Whether it is a longitude or a latitude."""
+        return self.kind in ("lon", "lat")
+
     def factor(self, unit: str) -> float | None:
         """What a value in ``unit`` is multiplied by; None for a unit that this field does not have."""
+        if not self.units:
+            return None
         key = header_key(unit)
         return self._factors.get(key, self._factors.get(re.sub(r"sq(?:uare)?([a-z]+)$", r"\g<1>2", key)))
 
@@ -96,6 +104,7 @@ class Column(NamedTuple):
     blank_is_zero: bool = False
 
 
+@lru_cache(maxsize=_CACHED_HEADERS)
 def header_key(text: str) -> str:
     """A header without its case, spaces and punctuation.
 
@@ -244,6 +253,7 @@ def _with_unit(
     return column._replace(label=own or said)
 
 
+@lru_cache(maxsize=_CACHED_HEADERS)
 def _spellings(header: str) -> list[tuple[str, str]]:
     """Each way to read a header as a name and then a label, such as a unit."""
     bracketed = _BRACKETED.fullmatch(header[:LONGEST_HEADER])

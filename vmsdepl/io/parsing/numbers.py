@@ -22,6 +22,8 @@ _MARK_SAMPLES = 5000  # distinct values from which a column's decimal mark is ju
 
 _PLAIN = r"[-+]?(?:[0-9]+{0}?[0-9]*|{0}[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _PLAIN_WITH = {POINT: _PLAIN.format(r"\."), COMMA: _PLAIN.format(",")}
+# The usual case, which is quick to tell: one mark, and after it any number of digits but three.
+_PLAINLY_DECIMAL = re.compile(r"-?[0-9]{1,20}([.,])(?:[0-9]{1,2}|[0-9]{4,20})")
 _GROUPED = {
     POINT: re.compile(r"[-+]?[1-9]\d{0,2}([, '’])\d{3}(?:\1\d{3})*(?:\.\d*)?"),
     COMMA: re.compile(r"[-+]?[1-9]\d{0,2}([. '’])\d{3}(?:\1\d{3})*(?:,\d*)?"),
@@ -70,8 +72,10 @@ def mark_shown(texts: Iterable[str], *, has_thousands: bool = True) -> str | Non
     """
     votes: Counter[str] = Counter()
     for text in texts:
-        digits = text.strip(" NSEW°'\"")
-        if POINT in text or COMMA in text:
+        if plain := _PLAINLY_DECIMAL.fullmatch(text):
+            votes[plain[1]] += 1
+        elif POINT in text or COMMA in text:
+            digits = text.strip(" NSEW°'\"")
             fits = [mark for mark in _GROUPED if not math.isnan(parse_number(digits, mark))]
             if len(fits) == 1:
                 votes[fits[0]] += 1

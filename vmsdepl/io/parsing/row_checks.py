@@ -1,10 +1,8 @@
 """What a missing or wrong value leads to: keeping its row, dropping it, or refusing the file."""
 
-import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,302 +12,260 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.io.formats.sheet import SheetRows
 from vmsdepl.io.parsing.columns import Field, supplied
 from vmsdepl.io.parsing.conversion import Converter
-from vmsdepl.io.parsing.dates import parse_clock
-from vmsdepl.io.parsing.non_data_rows import empty_rows, header_rows, summary_rows
+from vmsdepl.io.parsing.diagnosis import BLANK_CELL, Diagnosis, diagnose, faulty_rows
+from vmsdepl.io.parsing.non_data_rows import blank_lines, empty_rows, header_rows, summary_rows
 from vmsdepl.io.parsing.text import as_text, has_no_value
-from vmsdepl.io.records import Records, concat_frames, dropped_from, places_of, repeated
+from vmsdepl.io.records import Records, concat_frames, dropped_from, places_of
 
-_LIMITS = {"lon": (-180.0, 180.0), "lat": (-90.0, 90.0)}
-_LARGEST = 1e100  # products of larger numbers overflow
-_KINDS = {
-    "number": "a number",
-    "integer": "a whole number",
-    "time": "a date and time",
-    "lon": "a longitude",
-    "lat": "a latitude",
-    "flag": "true or false",
-}
 NOT_DATA = frozenset(("empty row", "units row", "repeated header", "totals row", "remark"))
-_BLANK = "has no value"
+BAD_VALUES = "bad-values-as-missing"  # the code of the caution on values that were blanked
 
-# From the fields of some rows, and their cells as written: the rows that are not wanted, by reason.
-Unwanted = Callable[[Mapping[str, Any], SheetRows], Mapping[str, np.ndarray]]
-# Beyond these shares of faulty values, the column is misunderstood, and the values that did pass may be too.
-_TOLERATED_PACKED = 0.01  # of positions in degrees and minutes
-_TOLERATED, _TOLERATED_IF_FEW, _FEW_FAULTS = 0.5, 0.8, 20
-_LARGEST_INTEGER = 2.0**53  # that a float holds exactly
+# Beyond these shares of wrong values, a column is misunderstood, and the values that did pass may be too.
+_TOLERATED_SHARE = 0.5
+_TOLERATED_SHARE_IF_FEW, _FEW_FAULTS = 0.8, 20  # a short table may be half wrong by bad luck
+_TOLERATED_SHARE_IF_PACKED = 0.01  # of positions as DDMM: decimal degrees would pass for them 6 times in 10
 
 
-class Vetted(NamedTuple):
-    """What became of one batch."""
+class CheckedBatch:
+    """A batch's converted ``values``, by field, and what has become of each of its rows so far."""
 
-    columns: dict[str, Any]  # of every row, with file and row
-    keep: np.ndarray
-    dropped: pd.DataFrame
-    on_purpose: frozenset[str]
-    bad_cells: pd.DataFrame | None
-
-
-class Vetter:
-    """Turns the batches of one sheet into kept rows and dropped rows."""
-
-    def __init__(
-        self, converter: Converter, unwanted: Unwanted, *, whole_rows: bool, has_units_row: bool, defers: bool
-    ) -> None:
-        self.unwanted, self.defers = unwanted, defers
-        self.converter, self.sheet, self.reading = converter, converter.sheet, converter.reading
-        self.whole_rows, self.units_row_ahead = whole_rows, has_units_row
-        self.present: Counter[str] = Counter()
-        self.wrong: Counter[str] = Counter()
-
-    def vet(self, batch: SheetRows) -> Vetted:
-        """Rows that are not wanted go first, so that nothing in them can be a fault."""
-        if batch.broken and self.whole_rows:
-            row, reason = batch.broken[0]
-            remedy = "Put quotes around a value that holds the separator, and close every quote"
-            raise InputError(reason, remedy, file=self.sheet.name, row=row)
-        self._batch, self._keep = batch, np.ones(len(batch.rows), bool)
-        self._dropped = [dropped_from(self.sheet.name)]
-        for reason in dict.fromkeys(reason for _, reason in batch.broken):
-            self._dropped.append(
-                dropped_from(self.sheet.name, [row for row, why in batch.broken if why == reason], reason)
-            )
-        self._values = self.converter.convert(batch)
-        faults = {field.name: _faults(field, self._values[field.name]) for field in self.converter.fields}
-        not_text = [faults[field.name] for field in self.converter.fields if field.kind != "text"]
-        self._set_aside(min(not_text or faults.values(), key=len, default=np.arange(0)))
-        self._drop_headers(not_text)
-        unwanted = self.unwanted(self._values, batch)
-        for reason, mask in unwanted.items():
-            self._drop(np.flatnonzero(mask), reason)
+    def __init__(self, cells: SheetRows, converter: Converter) -> None:
+        self.cells, self.converter = cells, converter
+        self.values = converter.convert(cells)
+        self.faults = {field.name: faulty_rows(field, self.values[field.name]) for field in converter.fields}
+        self.keep = np.ones(len(cells.rows), bool)
+        self._file = converter.sheet.name
         self._bad_cells: list[pd.DataFrame] = []
-        for field in self.converter.fields:
-            self._judge(field, faults[field.name][self._keep[faults[field.name]]])
-        columns = {**self._values, "file": repeated(self.sheet.name, len(batch.rows)), "row": batch.rows}
-        dropped = concat_frames(self._dropped) if self._dropped[1:] else self._dropped[0]
-        bad_cells = pd.concat(self._bad_cells) if self._bad_cells else None
-        return Vetted(columns, self._keep, dropped, NOT_DATA.union(unwanted), bad_cells)
+        self._dropped = [
+            dropped_from(self._file, [row for row, why in cells.broken if why == reason], reason)
+            for reason in dict.fromkeys(reason for _, reason in cells.broken)
+        ]
 
-    def _set_aside(self, suspects: np.ndarray) -> None:
-        """Rows that are not data."""
-        empty, blank = empty_rows(self._batch, suspects, self.sheet.separator)
-        self._keep[blank] = False
-        self._drop(empty, "empty row")
-        if self.units_row_ahead and self._keep.any():
-            self._drop(np.flatnonzero(self._keep)[:1], "units row")
-            self.units_row_ahead = False
-        if self.whole_rows and len(self._keep) and self._batch.columns:
-            for reason, mask in summary_rows(self._batch, self.sheet.header).items():
-                self._drop(np.flatnonzero(mask), reason)
+    def dropped(self) -> pd.DataFrame:
+        """The file, row and reason of each row that was dropped."""
+        return concat_frames(self._dropped) if self._dropped else dropped_from(self._file)
 
-    def _drop_headers(self, faults: list[np.ndarray]) -> None:
-        """Files joined end to end. If their columns are in different orders, all below would be misread."""
-        suspects = min(faults, key=len, default=np.arange(0))
-        same, reordered = header_rows(self._batch, suspects[self._keep[suspects]], self.sheet.header)
-        if len(reordered):
-            problem, row = (
-                "a second header starts here, with its columns in another order",
-                self._batch.rows[reordered[0]],
-            )
-            raise InputError(problem, "Give the two tables as two files", file=self.sheet.name, row=int(row))
-        self._drop(same, "repeated header")
+    def bad_cells(self) -> pd.DataFrame | None:
+        """The cells that were deferred, as ``Records.bad_cells`` lists them."""
+        return pd.concat(self._bad_cells) if self._bad_cells else None
 
-    def _drop(self, indices: np.ndarray, reason: str) -> None:
-        indices = indices[self._keep[indices]]
+    def still_kept(self, indices: np.ndarray) -> np.ndarray:
+        """Those of some rows that have not been dropped."""
+        return indices[self.keep[indices]]
+
+    def drop(self, indices: np.ndarray, reason: str) -> None:
+        """Drop some rows. One that was dropped before keeps its first reason."""
+        indices = self.still_kept(indices)
         if len(indices):
-            self._keep[indices] = False
-            self._dropped.append(dropped_from(self.sheet.name, self._batch.rows[indices], reason))
+            self.keep[indices] = False
+            self._dropped.append(dropped_from(self._file, self.cells.rows[indices], reason))
 
-    def _judge(self, field: Field, faults: np.ndarray) -> None:
-        self.present[field.name] += int(np.count_nonzero(self._keep))
-        if not len(faults):
-            return
-        missing = self._missing(field, faults)
-        self.present[field.name] -= int(missing.sum())
-        subject = "position" if field.kind in _LIMITS else field.name.removesuffix("_kn").replace("_", " ")
-        action = field.on_missing or ("refuse" if field.required else "keep")
-        if missing.any() and action == "refuse":
-            if not self.defers:
-                raise self._refusal(field, faults[missing][0], _BLANK, "Fill it in, or remove the row")
-            self._defer(field, faults[missing], [(_BLANK, "Fill it in, or remove the row")] * missing.sum())
-        if action == "drop":
-            self._drop(faults[missing], f"missing {subject}")
-            if missing.any() and field.kind == "text":
-                self._mention_other_columns(field)
-        wrong = faults[~missing]
-        unclear = self.converter.times[field.name].unclear if field.kind == "time" else None
-        if unclear is not None and field.on_bad == "drop":
-            self._drop(wrong[unclear[wrong]], "local time unclear at a clock change")
-            wrong = wrong[~unclear[wrong]]
-        if len(wrong):
-            self._judge_wrong(field, wrong, subject)
-
-    def _mention_other_columns(self, field: Field) -> None:
-        """Where an id is blank, another column of ids may be whole."""
-        own = self.converter.columns[field.name].header
-        others = [cell for cell in self.sheet.header if cell != own and supplied([cell], [field])]
-        if others:
-            self.reading.note(
-                Caution(
-                    "id-partly-blank",
-                    Basis.INPUT,
-                    f"Rows where {own!r} is blank were dropped, and {others[0]!r} could also be {field.name}.",
-                    f"{self.reading.remedy('columns', f'{field.name}={others[0]}')} if that is complete.",
-                )
-            )
-
-    def _judge_wrong(self, field: Field, wrong: np.ndarray, subject: str) -> None:
-        self.wrong[field.name] += len(wrong)
-        values, count = self._values[field.name], self.wrong[field.name]
-        unread = pd.isna(values[wrong])
-        packed = field.kind in _LIMITS and self.reading.options.coordinates != "degrees"
-        if packed:
-            tolerated = _TOLERATED_PACKED
-        elif count < _FEW_FAULTS:
-            tolerated = _TOLERATED_IF_FEW
-        else:
-            tolerated = _TOLERATED
-        if self.defers and field.on_bad != "drop":
-            raw = as_text(self._batch.columns[self.converter.columns[field.name].position].take(wrong))
-            _, firsts, kinds = np.unique(raw.to_pylist(), return_index=True, return_inverse=True)
-            diagnoses = [self._diagnose(field, index) for index in wrong[firsts]]
-            self._defer(field, wrong, [diagnoses[kind] for kind in kinds])
-            self._blank(field, wrong)
-            return
-        if field.on_bad == "refuse" or (
-            field.on_bad == "drop" and count > tolerated * self.present[field.name]
-        ):
-            raise self._refusal(field, wrong[0], *self._diagnose(field, wrong[0]))
-        if field.on_bad == "drop":
-            self._drop(wrong[unread], f"unreadable {subject}")
-            self._drop(wrong[~unread], f"impossible {subject}")
-            return
-        if count == len(wrong):
-            example = self._refusal(field, wrong[0], self._diagnose(field, wrong[0])[0], "")
-            self.reading.note(_taken_as_missing(example))
-        self._blank(field, wrong)
-
-    def _blank(self, field: Field, indices: np.ndarray) -> None:
-        values = self._values[field.name]
+    def blank(self, field: Field, indices: np.ndarray) -> None:
+        """Make some of a field's values missing."""
+        values = self.values[field.name]
         if not pd.isna(values[indices]).all():
-            self._values[field.name] = values.copy()
-            self._values[field.name][indices] = np.nan
+            self.values[field.name] = values.copy()  # Arrow's arrays cannot be written to
+            self.values[field.name][indices] = np.nan
 
-    def _defer(self, field: Field, indices: np.ndarray, diagnoses: Sequence[tuple[str, str]]) -> None:
-        places = places_of(pd.DataFrame({"file": self.sheet.name, "row": self._batch.rows[indices]}))
+    def defer(self, field: Field, indices: np.ndarray, diagnoses: Sequence[Diagnosis]) -> None:
+        """List some cells as bad, for :func:`settle_bad_cells` to judge later."""
+        places = places_of(pd.DataFrame({"file": self._file, "row": self.cells.rows[indices]}))
         cells = pd.DataFrame(diagnoses, places, ["problem", "remedy"])
-        unread = pd.isna(self._values[field.name][indices])
-        fault = np.select([cells["problem"] == _BLANK, unread], ["missing", "unreadable"], "impossible")
+        is_blank, is_unread = (
+            cells["problem"] == BLANK_CELL.problem,
+            pd.isna(self.values[field.name][indices]),
+        )
+        fault = np.select([is_blank, is_unread], ["missing", "unreadable"], "impossible")
         header = self.converter.columns[field.name].header
         self._bad_cells.append(cells.assign(field=field.name, header=header, fault=fault))
 
-    def _missing(self, field: Field, faults: np.ndarray) -> np.ndarray:
-        raw = self._batch.columns[self.converter.columns[field.name].position]
-        missing = has_no_value(raw.take(faults))
-        date = self.converter.dates.get(field.name)
-        if date and not field.follows and self.converter.times[field.name].clock_only:
-            missing |= has_no_value(self._batch.columns[date.position].take(faults))
-        coded = self.converter.no_value.get(field.name)
-        return missing if coded is None else missing | coded[faults]
+    def is_missing(self, field: Field, indices: np.ndarray) -> np.ndarray:
+        """Which of some faulty values were not given at all: a blank, NA, or the layout's code for none."""
+        converter, cells = self.converter, self.cells.columns
+        missing = has_no_value(cells[converter.columns[field.name].position].take(indices))
+        date = converter.dates.get(field.name)
+        if date and not field.follows and converter.times[field.name].clock_only:
+            missing |= has_no_value(cells[date.position].take(indices))
+        if field.name in converter.no_value:
+            missing |= converter.no_value[field.name][indices]
+        return missing
 
-    def _diagnose(self, field: Field, index: int) -> tuple[str, str]:
-        """What is wrong with a value, and what the user can do."""
-        value, remedy, options = self._values[field.name][index], self.reading.remedy, self.reading.options
-        text = self._text(field, index)
-        if field.kind == "time":
-            unclear = self.converter.times[field.name].unclear
-            if unclear is not None and unclear[index]:
-                return (
-                    f"{text} is skipped or repeated at a clock change",
-                    "Write its offset from UTC after it",
-                )
-            if field.date and field.name not in self.converter.dates and parse_clock(text.strip("'"))[0] >= 0:
-                return f"{text} has no date", remedy(
-                    "columns", f"{field.date.name}=HEADER", otherwise="Add it"
-                )
-            return f"{text} is not a date and time", remedy(
-                "date_format", "%d/%m/%Y %H:%M", otherwise="Write it like 2024-05-31 06:30"
-            )
-        if field.kind in _LIMITS:
-            problem = f"{text} is not {_KINDS[field.kind]}"
-            if options.coordinates != "degrees":
-                problem += f" in {options.coordinates}, whose minutes and seconds are under 60"
-                return problem, remedy("coordinates", "ddmm", "ddmmss", otherwise="Correct it")
-            if 360 < abs(value) < np.inf:
-                packed = remedy("coordinates", "ddmm", "ddmmss", otherwise="Give decimal degrees")
-                projected = remedy("crs", "EPSG:32619", otherwise="Save it as a GeoPackage")
-                return (
-                    f"{problem} in degrees",
-                    f"Are these degrees and minutes? {packed}. Projected? {projected}",
-                )
-            longitudes = self._values.get(field.name.replace("lat", "lon"))
-            other = np.nan if longitudes is None else longitudes[index]
-            swapped = field.kind == "lat" and abs(value) > 90 >= abs(other)
-            return (
-                problem,
-                "Latitude and longitude look swapped: exchange their headers" if swapped else "Correct it",
-            )
-        if np.isfinite(value) and (field.kind != "integer" or value % 1 == 0):
-            low, high = _bounds(field)
-            as_code = remedy("missing", text.strip("'").replace(",", "."), otherwise="Correct it")
-            is_like_a_code = self.reading.prefix is not None and re.fullmatch(
-                r"'(-1|-?9+)([.,][09]+)?'", text
-            )
-            return (
-                f"{text} is {f'below {low:g}' if value < low else f'above {high:g}'}",
-                f"Does it mean no value? {as_code}" if is_like_a_code else "Correct it",
-            )
-        return f"{text} is not {_KINDS[field.kind]}", "Correct it"
+    def diagnosis(self, field: Field, index: int) -> Diagnosis:
+        """What is wrong with one value."""
+        return diagnose(self.converter, self.cells, self.values, field, index)
 
-    def _text(self, field: Field, index: int) -> str:
-        columns = [self.converter.dates.get(field.name), self.converter.columns[field.name]]
-        cells = [
-            as_text(self._batch.columns[column.position].slice(index, 1))[0].as_py()
-            for column in columns
-            if column
-        ]
-        return repr(" ".join(cells)[:60])
+    def diagnoses(self, field: Field, indices: np.ndarray) -> list[Diagnosis]:
+        """What is wrong with each of many values. Each distinct text is looked at once."""
+        texts = as_text(self.cells.columns[self.converter.columns[field.name].position].take(indices))
+        _, firsts, which = np.unique(texts.to_pylist(), return_index=True, return_inverse=True)
+        distinct = [self.diagnosis(field, index) for index in indices[firsts]]
+        return [distinct[n] for n in which]
 
-    def _refusal(self, field: Field, index: int, problem: str, remedy: str) -> InputError:
+    def refusal(self, field: Field, index: int, diagnosis: Diagnosis) -> InputError:
+        """The error that names one cell."""
         header = self.converter.columns[field.name].header
-        return InputError(
-            problem, remedy, file=self.sheet.name, row=int(self._batch.rows[index]), column=header
+        return InputError(*diagnosis, file=self._file, row=int(self.cells.rows[index]), column=header)
+
+
+class RowChecker:
+    """Checks the batches of one sheet, in order. ``whole_rows`` and ``defers_bad_cells`` are the ``Schema``'s."""
+
+    def __init__(
+        self, converter: Converter, *, whole_rows: bool, defers_bad_cells: bool, has_units_row: bool
+    ) -> None:
+        self.converter, self.sheet, self.reading = converter, converter.sheet, converter.reading
+        self.whole_rows, self.defers_bad_cells = whole_rows, defers_bad_cells
+        self._units_row_is_next = has_units_row
+        # Of each field, in all batches so far: the values that are not missing, and those that are wrong.
+        self._present: Counter[str] = Counter()
+        self._wrong: Counter[str] = Counter()
+
+    def convert(self, cells: SheetRows) -> CheckedBatch:
+        """The values of a batch, with the rows that are not data dropped."""
+        if cells.broken and self.whole_rows:
+            row, reason = cells.broken[0]
+            remedy = "Put quotes around a value that holds the separator, and close every quote"
+            raise InputError(reason, remedy, file=self.sheet.name, row=row)
+        batch = CheckedBatch(cells, self.converter)
+        self._drop_non_data(batch)
+        return batch
+
+    def judge(self, batch: CheckedBatch, unwanted: Mapping[str, np.ndarray]) -> None:
+        """Drop the ``unwanted`` rows, which are masks by reason, and then act on each fault in the others."""
+        for reason, mask in unwanted.items():
+            batch.drop(np.flatnonzero(mask), reason)
+        for field in self.converter.fields:
+            self._present[field.name] += int(np.count_nonzero(batch.keep))
+            faults = batch.still_kept(batch.faults[field.name])
+            if len(faults):
+                is_missing = batch.is_missing(field, faults)
+                self._present[field.name] -= int(is_missing.sum())
+                self._judge_missing(batch, field, faults[is_missing])
+                self._judge_wrong(batch, field, faults[~is_missing])
+
+    def _drop_non_data(self, batch: CheckedBatch) -> None:
+        cells = batch.cells
+        maybe_empty, maybe_header = self._suspects(batch)
+        empty = empty_rows(cells, maybe_empty)
+        batch.keep[blank_lines(cells, empty, self.sheet.separator)] = False  # not rows, so not counted
+        batch.drop(empty, "empty row")
+        if self._units_row_is_next and batch.keep.any():
+            batch.drop(np.flatnonzero(batch.keep)[:1], "units row")
+            self._units_row_is_next = False
+        # Files that were joined end to end repeat their header.
+        headers, reordered = header_rows(cells, batch.still_kept(maybe_header), self.sheet.header)
+        batch.drop(headers, "repeated header")
+        if self.whole_rows and len(cells.rows) and cells.columns:
+            for reason, indices in summary_rows(cells, headers).items():
+                batch.drop(indices, reason)
+        if len(reordered := batch.still_kept(reordered)):  # every row below it would be misread
+            problem = "a second header starts here, with its columns in another order"
+            row = int(cells.rows[reordered[0]])
+            raise InputError(problem, "Give the two tables as two files", file=self.sheet.name, row=row)
+
+    def _suspects(self, batch: CheckedBatch) -> tuple[np.ndarray, np.ndarray]:
+        """The rows that could be empty, and those that could be a header.
+
+        Either is faulty in every column of numbers or times, so only the faults of the best one need a look.
+        """
+        no_rows = np.arange(0)
+        numeric = [
+            batch.faults[field.name]
+            for field in self.converter.fields
+            if field.kind not in ("text", "flag") and not self.converter.columns[field.name].blank_is_zero
+        ]
+        if numeric:
+            fewest = min(numeric, key=len)
+            return fewest, fewest
+        maybe_empty = min(batch.faults.values(), key=len, default=no_rows)
+        return maybe_empty, np.arange(len(batch.keep)) if self.whole_rows else no_rows
+
+    def _judge_missing(self, batch: CheckedBatch, field: Field, missing: np.ndarray) -> None:
+        action = field.on_missing or ("refuse" if field.required else "keep")
+        if not len(missing) or action == "keep":
+            return
+        if action == "drop":
+            batch.drop(missing, f"missing {_subject(field)}")
+            if field.kind == "text":
+                self._mention_other_column(field)
+        elif self.defers_bad_cells:
+            batch.defer(field, missing, [BLANK_CELL] * len(missing))
+        else:
+            raise batch.refusal(field, missing[0], BLANK_CELL)
+
+    def _judge_wrong(self, batch: CheckedBatch, field: Field, wrong: np.ndarray) -> None:
+        unclear = self.converter.times[field.name].unclear if field.kind == "time" else None
+        if unclear is not None and field.on_bad == "drop":
+            batch.drop(wrong[unclear[wrong]], "local time unclear at a clock change")
+            wrong = batch.still_kept(wrong)
+        if not len(wrong):
+            return
+        is_first_fault = not self._wrong[field.name]
+        self._wrong[field.name] += len(wrong)
+        if field.on_bad == "drop" and not self._is_misunderstood(field):
+            is_unread = pd.isna(batch.values[field.name][wrong])
+            batch.drop(wrong[is_unread], f"unreadable {_subject(field)}")
+            batch.drop(wrong[~is_unread], f"impossible {_subject(field)}")
+        elif field.on_bad != "drop" and self.defers_bad_cells:
+            batch.defer(field, wrong, batch.diagnoses(field, wrong))
+            batch.blank(field, wrong)
+        elif field.on_bad == "keep":
+            if is_first_fault:
+                example = batch.refusal(field, wrong[0], batch.diagnosis(field, wrong[0])._replace(remedy=""))
+                self.reading.note(_taken_as_missing(example))
+            batch.blank(field, wrong)
+        else:
+            raise batch.refusal(field, wrong[0], batch.diagnosis(field, wrong[0]))
+
+    def _is_misunderstood(self, field: Field) -> bool:
+        """Whether so many of a field's values are wrong that the file must be refused."""
+        wrong = self._wrong[field.name]
+        if field.is_coordinate and self.reading.options.coordinates != "degrees":
+            tolerated = _TOLERATED_SHARE_IF_PACKED
+        else:
+            tolerated = _TOLERATED_SHARE_IF_FEW if wrong < _FEW_FAULTS else _TOLERATED_SHARE
+        return wrong > tolerated * self._present[field.name]
+
+    def _mention_other_column(self, field: Field) -> None:
+        """Where an id is blank, another column of ids may be complete."""
+        header = self.converter.columns[field.name].header
+        other = next(
+            (cell for cell in self.sheet.header if cell != header and supplied([cell], [field])), None
         )
+        if other:
+            finding = (
+                f"Rows where {header!r} is blank were dropped, and {other!r} could also be {field.name}."
+            )
+            use_other = self.reading.remedy("columns", f"{field.name}={other}")
+            self.reading.note(
+                Caution("id-partly-blank", Basis.INPUT, finding, f"{use_other} if that is complete.")
+            )
 
 
 def settle_bad_cells(records: Records, refuse: Sequence[str] = (), optional: Sequence[str] = ()) -> Records:
     """Deal with the deferred bad cells of the rows that are left, once a reader has chosen its rows.
 
-    Each costs only its own value, with a caution. The file is refused for one in a field to ``refuse``, and
-    for a column that is mostly bad, since that column has been misunderstood, unless its field is ``optional``.
+    A bad cell costs only its own value, with a caution. The file is refused if the cell's field is among
+    ``refuse``. It is also refused if most of a column is bad, since that column has been misunderstood, unless its
+    field is among ``optional``.
     """
     if records.bad_cells is None:
         return records
-    left = records.bad_cells[records.bad_cells.index.isin(places_of(records.frame))]
+    in_kept_rows = records.bad_cells[records.bad_cells.index.isin(places_of(records.frame))]
     notes = []
-    for name, cells in left.reset_index().groupby("field", sort=False):
+    for name, cells in in_kept_rows.reset_index().groupby("field", sort=False):
         first = cells.iloc[0]
         place = {"file": first["file"], "row": int(first["row"]), "column": first["header"]}
-        if name in refuse or (len(cells) > len(records.frame) / 2 and name not in optional):
+        if name in refuse or (len(cells) > _TOLERATED_SHARE * len(records.frame) and name not in optional):
             raise InputError(first["problem"], first["remedy"], **place)
         notes.append(_taken_as_missing(InputError(first["problem"], "", **place)))
     return replace(records, bad_cells=None).noting(*notes)
 
 
 def _taken_as_missing(example: InputError) -> Caution:
-    return Caution("bad-values-as-missing", Basis.INPUT, f"{example} Such values were taken as missing.")
+    return Caution(BAD_VALUES, Basis.INPUT, f"{example} Such values were taken as missing.")
 
 
-def _bounds(field: Field) -> Sequence[float]:
-    largest = _LARGEST_INTEGER if field.kind == "integer" else _LARGEST
-    low, high = _LIMITS.get(field.kind, (-largest, largest))
-    return low if field.minimum is None else field.minimum, high if field.maximum is None else field.maximum
-
-
-def _faults(field: Field, values: Any) -> np.ndarray:
-    """Indices of the values that are missing, unreadable or out of range."""
-    if field.kind in ("text", "time"):
-        return np.flatnonzero(values.isna())
-    low, high = _bounds(field)
-    good = (values >= low) & (values <= high)
-    return np.flatnonzero(~(good & (values == np.floor(values)) if field.kind == "integer" else good))
+def _subject(field: Field) -> str:
+    """A field as the reason for dropping a row names it, as in "missing vessel id"."""
+    return "position" if field.is_coordinate else field.name.removesuffix("_kn").replace("_", " ")

@@ -1,4 +1,8 @@
-"""The one way in for every table: any container, any dialect, named fields out."""
+"""The one way in for every table: any container, any dialect, named fields out.
+
+A source is opened as sheets (``formats/``). For each sheet, the fields' columns are found (``columns.py``), its cells
+are converted a batch at a time (``conversion.py``), and its rows are kept or dropped (``row_checks.py``).
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -9,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.formats.detect import open_sheets
 from vmsdepl.io.formats.parquet import frame_sheet
@@ -31,13 +35,16 @@ from vmsdepl.io.parsing.conversion import Converter
 from vmsdepl.io.parsing.date_order import DateOrder
 from vmsdepl.io.parsing.layouts import Layout, recognise
 from vmsdepl.io.parsing.non_data_rows import units_row
-from vmsdepl.io.parsing.row_checks import Vetter
+from vmsdepl.io.parsing.row_checks import NOT_DATA, CheckedBatch, RowChecker
 from vmsdepl.io.parsing.row_settings import MissingCodes, RowChoice
 from vmsdepl.io.parsing.text import as_text, read_names
-from vmsdepl.io.records import Records, join_records, places_of
-from vmsdepl.io.sources import Share, Source, list_files, passed_over
+from vmsdepl.io.records import Records, join_records, places_of, repeated
+from vmsdepl.io.sources import Share, Source, list_files, notes_on_unread_files
 
 __all__ = ["Field", "Records", "Schema", "first_header", "iter_table", "read_table", "with_plain_types"]
+
+_PLACE = ("file", "row")  # the columns that every frame is given
+_MOST_FILES_NAMED = 3  # in a refusal
 
 
 @dataclass(frozen=True)
@@ -49,9 +56,9 @@ class Schema:
     # Read every column, to find totals rows, and refuse a row that cannot be split. For small tables.
     whole_rows: bool = True
     others: bool = False  # keep the columns that are not fields, as text
-    # May find more columns in a sheet, or refuse it, before the required ones are checked.
+    # May change the columns that were found in a sheet, or refuse it, before the required ones are checked.
     adapt: Callable[[Sheet, dict[str, Column], Reading], None] | None = None
-    # From a batch's fields, the rows that are not wanted, by reason. No cell of theirs counts as a fault.
+    # From a batch's fields, masks of the rows that are not wanted, by reason. No cell of theirs counts as a fault.
     unwanted: Callable[[pd.DataFrame], Mapping[str, Any]] | None = None
     # A cell that would refuse the file is left blank and listed in ``Records.bad_cells``. The reader must
     # then call ``settle_bad_cells``, once it has chosen its rows.
@@ -70,7 +77,7 @@ def read_table(
     """Read the ``fields`` of a file, a pattern, a folder, a list of those, or a frame.
 
     ``prefix`` is that of the flags that set ``options``, for refusals to name; None if there are none.
-    With ``others``, the remaining columns are in the frame too, as text. See :class:`Schema` for the last.
+    ``others`` and ``defers_bad_cells`` are as in :class:`Schema`.
 
     >>> frame = pd.DataFrame({"Site": ["007", "NA"], "Catch (kg)": ["1 200,5", "80"]})
     >>> read_table(frame, [Field("site", "text"), Field("catch")]).frame[["site", "catch"]]
@@ -86,17 +93,16 @@ def read_table(
 def with_plain_types(frame: pd.DataFrame, fields: Sequence[Field]) -> pd.DataFrame:
     """Text as text, whole numbers as integers and flags as booleans, once all batches are joined."""
     kinds = {field.name: field.kind for field in fields}
-    types = {}
-    for name, values in frame.items():
-        kind = kinds.get(str(name), "text") if name not in ("file", "row") else None
-        gaps = values.isna().any()
-        plain = {
-            "text": "str",
-            "integer": "Int64" if gaps else "int64",
-            "flag": "boolean" if gaps else "bool",
-        }
-        types[name] = plain.get(kind or "", values.dtype)
-    return frame.astype(types)
+
+    def plain(name: str, values: pd.Series) -> pd.Series:
+        kind = None if name in _PLACE else kinds.get(name, "text")
+        if kind == "integer":
+            return values.astype("Int64" if values.hasnans else "int64")
+        if kind == "flag":
+            return values.astype("boolean" if values.hasnans else "bool")
+        return values.astype("str") if kind == "text" else values
+
+    return pd.DataFrame({name: plain(str(name), values).array for name, values in frame.items()}, frame.index)
 
 
 def iter_table(
@@ -104,61 +110,26 @@ def iter_table(
 ) -> Iterator[Records]:
     """The table, or a share of it, in batches whose text is categories. One that has no usable row is refused."""
     files = tuple(list_files(source))
-    note_unread(source, reading)
-    sheets = partial(
-        _open_source, source if isinstance(source, pd.DataFrame) else files, schema.fields, reading
-    )
-    orders: dict[frozenset[str], DateOrder] = {}
-    names, kept, first_dropped, has_parts = [], 0, None, False
-    unused_units = by_field(reading.options.units, schema.fields, "units")
-    choice = RowChoice(reading)
-    for sheet in sheets(share):
-        names.append(sheet.name)
-        has_parts |= sheet.part is not None
-        layout = recognise(sheet.header, schema.layouts)
-        scan = partial(_date_columns, sheets, _signature(sheet), schema, reading)
-        order = orders.setdefault(
-            _signature(sheet), DateOrder(reading, layout.date_order, scan, sheet.separator)
-        )
-        for records in _read_sheet(sheet, schema, layout, order, choice):
-            kept += len(records.frame)
-            unused_units = {name: unit for name, unit in unused_units.items() if name not in records.columns}
-            if first_dropped is None and len(records.dropped):
-                first_dropped = records.dropped.iloc[0]
+    for note in notes_on_unread_files(source):
+        reading.note(note)
+    listed_source = files or source
+    choice, tally = RowChoice(reading), _Tally(schema, reading)
+    date_orders: dict[frozenset[str], DateOrder] = {}  # sheets with the same headers share one
+    for sheet in _open_source(listed_source, schema.fields, reading, share):
+        tally.add_sheet(sheet)
+        layout, headers = recognise(sheet.header, schema.layouts), _header_keys(sheet)
+        if headers not in date_orders:
+            all_dates = partial(_date_columns, listed_source, headers, schema, reading)
+            date_orders[headers] = DateOrder(reading, layout.date_order, all_dates, sheet.separator)
+        for records in _SheetReader(sheet, schema, layout, date_orders[headers], choice).batches():
+            tally.add_batch(records)
             yield replace(records, files=files)
-    if not kept and first_dropped is None:
-        raise InputError("has a header and no rows", "Export it again", file=", ".join(names[:3]))
-    choice.require_values()
-    if not kept and first_dropped is not None and not choice.reader_left_out:
-        problem = f"no row can be used; the first is dropped for: {first_dropped['reason']}"
-        raise InputError(
-            problem, "Correct the file", file=first_dropped["file"], row=int(first_dropped["row"])
-        )
-    if reading.options.sheet is not None and not has_parts:
-        problem = f"has no sheets or layers, so {reading.options.sheet!r} cannot be chosen"
-        raise InputError(problem, "Leave the sheet setting out", file=names[0])
-    for name, unit in unused_units.items():
-        remedy = reading.remedy("columns", f"{name}=HEADER", otherwise="Leave that unit out")
-        problem = f"has no column for {name}, which the units setting says is in {unit}"
-        raise InputError(problem, remedy, file=names[0])
-
-
-def note_unread(source: Source, reading: Reading) -> None:
-    """Name the files in a source's folders that are passed over."""
-    if unread := passed_over(source):
-        some = ", ".join(map(repr, unread[:3])) + (" ..." if len(unread) > 3 else "")
-        reading.note(
-            Caution(
-                "files-not-read",
-                Basis.INPUT,
-                f"Files of unknown type in the folder were not read ({some}).",
-                "To read them, give a pattern.",
-            )
-        )
+    tally.require_rows(choice)
+    tally.require_settings_used()
 
 
 def converters(source: Source, schema: Schema, reading: Reading, share: Share) -> Iterator[Converter]:
-    """How each table of a share would be read, from its header and first rows."""
+    """How each table of a share would be read, judged from its header and first rows."""
     for sheet in _open_source(source, schema.fields, reading, share):
         layout = recognise(sheet.header, schema.layouts)
         order = DateOrder(reading, layout.date_order, lambda: iter(()))
@@ -168,6 +139,149 @@ def converters(source: Source, schema: Schema, reading: Reading, share: Share) -
 def first_header(source: Source, fields: Sequence[Field], reading: Reading) -> Sequence[str]:
     """The header of a source's first table."""
     return next(_open_source(source, fields, reading)).header
+
+
+class _Tally:
+    """What a data set has given so far, for the refusals that must wait until all of it is read."""
+
+    def __init__(self, schema: Schema, reading: Reading) -> None:
+        self.reading = reading
+        self.sheet_names: list[str] = []
+        self.has_parts = False  # whether any file has sheets or layers
+        self.rows_kept = 0
+        self.first_dropped: pd.Series | None = None
+        self.unused_units = by_field(reading.options.units, schema.fields, "units")
+
+    def add_sheet(self, sheet: Sheet) -> None:
+        self.sheet_names.append(sheet.name)
+        self.has_parts |= sheet.part is not None
+
+    def add_batch(self, records: Records) -> None:
+        self.rows_kept += len(records.frame)
+        if self.first_dropped is None and len(records.dropped):
+            self.first_dropped = records.dropped.iloc[0]
+        for name in records.columns:
+            self.unused_units.pop(name, None)
+
+    def require_rows(self, choice: RowChoice) -> None:
+        first = self.first_dropped
+        if not self.rows_kept and first is None:
+            files = ", ".join(self.sheet_names[:_MOST_FILES_NAMED])
+            raise InputError("has a header and no rows", "Export it again", file=files)
+        choice.require_values()
+        if not self.rows_kept and first is not None and not choice.reader_left_out:
+            problem = f"no row can be used; the first is dropped for: {first['reason']}"
+            raise InputError(problem, "Correct the file", file=first["file"], row=int(first["row"]))
+
+    def require_settings_used(self) -> None:
+        """A setting that had nothing to act on is a slip, and is refused."""
+        file, sheet = self.sheet_names[0], self.reading.options.sheet
+        if sheet is not None and not self.has_parts:
+            problem = f"has no sheets or layers, so {sheet!r} cannot be chosen"
+            raise InputError(problem, "Leave the sheet setting out", file=file)
+        for name, unit in self.unused_units.items():
+            problem = f"has no column for {name}, which the units setting says is in {unit}"
+            remedy = self.reading.remedy("columns", f"{name}=HEADER", otherwise="Leave that unit out")
+            raise InputError(problem, remedy, file=file)
+
+
+class _SheetReader:
+    """Turns one sheet into batches of records."""
+
+    def __init__(
+        self, sheet: Sheet, schema: Schema, layout: Layout, date_order: DateOrder, choice: RowChoice
+    ) -> None:
+        self.sheet, self.schema, self.choice = sheet, schema, choice
+        self.reading = reading = choice.reading
+        columns = _columns(sheet, schema, reading)
+        units = units_row(sheet, schema.fields, columns)
+        for field in schema.fields:
+            if units and field.name in units:
+                columns[field.name] = _with_unit(
+                    columns[field.name], field, units[field.name], sheet, reading
+                )
+        self.converter = Converter(sheet, schema.fields, columns, layout, date_order, reading)
+        self.checker = RowChecker(
+            self.converter,
+            whole_rows=schema.whole_rows,
+            defers_bad_cells=schema.defers_bad_cells,
+            has_units_row=units is not None,
+        )
+        self.where_positions = choice.columns_in(sheet, columns)
+        self.missing_codes = MissingCodes(sheet, columns, reading)
+        used = {column.position for column in (*columns.values(), *self.converter.qualifying)}
+        self.spare_headers = {  # of the columns that no field uses, by position
+            position: header
+            for position, header in enumerate(sheet.header)
+            if position not in used and not header.startswith("geometry (")
+        }
+
+    def batches(self) -> Iterator[Records]:
+        spare = self.spare_headers if self.schema.whole_rows or self.schema.others else ()
+        batches = self.sheet.batches(self.converter.request([*spare, *self.where_positions.values()]))
+        # Tables that are read whole are too small to repay a thread.
+        for cells in batches if self.schema.whole_rows else _reading_ahead(batches):
+            batch = self.checker.convert(self.missing_codes.blanked(cells))
+            unwanted = self._unwanted(batch)
+            self.checker.judge(batch, unwanted)
+            yield self._records(batch, NOT_DATA.union(unwanted))
+
+    def _unwanted(self, batch: CheckedBatch) -> dict[str, np.ndarray]:
+        """Masks of the rows that ``where`` or the reader leaves out, by reason."""
+        masks = self.choice.unwanted(batch.cells, self.where_positions)
+        if self.schema.unwanted:
+            for reason, mask in self.schema.unwanted(pd.DataFrame(batch.values, copy=False)).items():
+                masks[reason] = np.asarray(mask, bool)
+                self.choice.reader_left_out |= bool(mask.any())
+        return masks
+
+    def _records(self, batch: CheckedBatch, on_purpose: frozenset[str]) -> Records:
+        cells, converter, unread = batch.cells, self.converter, self._unread_columns()
+        place = {"file": repeated(self.sheet.name, len(cells.rows)), "row": cells.rows}
+        others = {header: read_names(cells.columns[n]) for header, n in self._other_columns().items()}
+        columns = {**batch.values, **place, **others}
+        if not batch.keep.all():
+            columns = {name: values[batch.keep] for name, values in columns.items()}
+        records = Records(
+            pd.DataFrame(columns, copy=False),
+            batch.dropped(),
+            tuple(self.reading.notes),
+            columns={field.name: converter.header(field) for field in converter.fields},
+            readings={field.name: converter.describe(field) for field in converter.fields},
+            layout=self.sheet.layout or converter.layout.name,
+            prefix=self.reading.prefix,
+            unread_headers=tuple(unread),
+            bad_cells=batch.bad_cells(),
+            on_purpose=on_purpose,
+        )
+        if not self.schema.whole_rows:
+            return records
+        places = places_of(pd.DataFrame(place))
+        texts = {header: _text_or_missing(cells.columns[n]) for header, n in unread.items()}
+        return replace(
+            records, as_read=pd.DataFrame(batch.values, places), unread=pd.DataFrame(texts, places)
+        )
+
+    def _other_columns(self) -> dict[str, int]:
+        """The position of each column that ``Schema.others`` keeps. Of two with one header, it is the first."""
+        if not self.schema.others:
+            return {}
+        reserved = {"", *_PLACE, *(field.name for field in self.schema.fields)}
+        positions: dict[str, int] = {}
+        for position, header in self.spare_headers.items():
+            if header not in reserved:
+                positions.setdefault(header, position)
+        return positions
+
+    def _unread_columns(self) -> dict[str, int]:
+        """The position of each column that no field and no ``where`` uses. A blank or repeated header is numbered."""
+        known = {*_PLACE, *map(header_key, self.reading.options.where)}
+        positions: dict[str, int] = {}
+        for position, header in self.spare_headers.items():
+            if header_key(header) not in known:
+                is_own = header and header not in positions
+                positions[header if is_own else f"column {position + 1}"] = position
+        return positions
 
 
 def _open_source(
@@ -181,120 +295,46 @@ def _open_source(
 
 
 def _columns(sheet: Sheet, schema: Schema, reading: Reading) -> dict[str, Column]:
-    own = [cell if cell not in sheet.geometry.values() else "" for cell in sheet.header]
-    names = {field.name for field in schema.fields}
-    preset = {name: header for name, header in sheet.geometry.items() if name in names}
-    if "start_lon" in preset and "start_lon" in find_columns(own, schema.fields, {}, reading, sheet.name):
-        preset = {}  # a tow's shape may be a midpoint or a buffer; its columns say what they are
-    columns = find_columns(sheet.header if preset else own, schema.fields, preset, reading, sheet.name)
-    _prefer_whole_ids(sheet, columns, schema.fields, reading)
+    """The column of each field that a sheet has. Positions come from its geometry, if it has one."""
+    fields = schema.fields
+    attributes = ["" if cell in sheet.geometry.values() else cell for cell in sheet.header]
+    names = {field.name for field in fields}
+    geometry = {name: header for name, header in sheet.geometry.items() if name in names}
+    if "start_lon" in geometry and "start_lon" in find_columns(attributes, fields, {}, reading, sheet.name):
+        geometry = {}  # a tow's shape may be a midpoint or a buffer; its columns say what they are
+    columns = find_columns(sheet.header if geometry else attributes, fields, geometry, reading, sheet.name)
+    if "vessel_id" in columns and "vessel_id" not in by_field(
+        reading.options.columns, with_dates(fields), "columns"
+    ):
+        vessel = next(field for field in fields if field.name == "vessel_id")
+        columns["vessel_id"] = _fullest_column(sheet, vessel, columns["vessel_id"])
     if schema.adapt:
         schema.adapt(sheet, columns, reading)
-    require_columns(columns, own, schema.fields, reading, sheet.name)
+    require_columns(columns, attributes, fields, reading, sheet.name)
     return columns
 
 
-def _prefer_whole_ids(
-    sheet: Sheet, columns: dict[str, Column], fields: Sequence[Field], reading: Reading
-) -> None:
-    """Of two columns that agree on the vessel wherever both name it, take the one without blanks."""
-    vessel = [field for field in fields if field.name == "vessel_id" and field.name in columns]
-    if not vessel or "vessel_id" in by_field(reading.options.columns, with_dates(fields), "columns"):
-        return
+def _fullest_column(sheet: Sheet, field: Field, column: Column) -> Column:
+    """A field's ``column``; or, if that has blanks, another that agrees with it and has none.
 
-    def cells(position: int) -> list[str]:
-        return ["".join(row[position : position + 1]).strip() for row in sheet.sample]
+    Norway's catch reports have two columns of call signs, and leave one blank for foreign vessels.
+    """
 
-    own = cells(columns["vessel_id"].position)
-    for position, header in enumerate(sheet.header if any(own) and not all(own) else ()):
-        pairs = zip(own, cells(position), strict=True) if supplied([header], vessel) else [("", "")]
-        if all(other and one in ("", other) for one, other in pairs):
-            columns["vessel_id"] = Column(position, header)
-            return
+    def first_cells(position: int) -> list[str]:
+        return [row[position].strip() if position < len(row) else "" for row in sheet.sample]
 
-
-def _read_sheet(
-    sheet: Sheet, schema: Schema, layout: Layout, order: DateOrder, choice: RowChoice
-) -> Iterator[Records]:
-    reading = choice.reading
-    columns = _columns(sheet, schema, reading)
-    units = units_row(sheet, schema.fields, columns)
-    for field in schema.fields:
-        if units and field.name in units:
-            columns[field.name] = _in_unit_below(
-                columns[field.name], field, units[field.name], sheet, reading
-            )
-    converter = Converter(sheet, schema.fields, columns, layout, order, reading)
-    choosing, codes = choice.columns_in(sheet, columns), MissingCodes(sheet, columns, reading)
-
-    def unwanted(values: Mapping[str, Any], batch: SheetRows) -> dict[str, np.ndarray]:
-        by_reader = schema.unwanted(pd.DataFrame(values, copy=False)) if schema.unwanted else {}
-        choice.reader_left_out |= any(mask.any() for mask in by_reader.values())
-        return choice.unwanted(batch, choosing) | {
-            why: np.asarray(one, bool) for why, one in by_reader.items()
-        }
-
-    vetter = Vetter(
-        converter,
-        unwanted,
-        whole_rows=schema.whole_rows,
-        has_units_row=units is not None,
-        defers=schema.defers_bad_cells,
-    )
-    unused = _unused(sheet, [*columns.values(), *converter.qualifying])
-    reserved = {"", "file", "row", *(field.name for field in schema.fields)}
-    others = {header: n for n, header in reversed(unused.items()) if schema.others and header not in reserved}
-    unread = _unread(unused, reading)
-    headers = {field.name: converter.header(field) for field in converter.fields}
-    beside = [*(unused if schema.whole_rows or schema.others else ()), *choosing.values()]
-    for batch in map(codes.blanked, _ahead(sheet.batches(converter.request(beside)))):
-        vetted = vetter.vet(batch)
-        values = vetted.columns | {
-            header: read_names(batch.columns[n]) for header, n in reversed(others.items())
-        }
-        if not vetted.keep.all():
-            values = {name: column[vetted.keep] for name, column in values.items()}
-        records = Records(
-            pd.DataFrame(values, copy=False),
-            vetted.dropped,
-            tuple(reading.notes),
-            columns=headers,
-            readings={field.name: converter.describe(field) for field in converter.fields},
-            layout=sheet.layout or layout.name,
-            prefix=reading.prefix,
-            unread_headers=tuple(unread),
-            bad_cells=vetted.bad_cells,
-            on_purpose=vetted.on_purpose,
-        )
-        yield _with_every_row(records, vetted.columns, batch, unread) if schema.whole_rows else records
+    cells = first_cells(column.position)
+    if all(cells) or not any(cells):
+        return column
+    for position, header in enumerate(sheet.header):
+        if supplied([header], [field]):
+            pairs = zip(cells, first_cells(position), strict=True)
+            if all(other and cell in ("", other) for cell, other in pairs):
+                return Column(position, header)
+    return column
 
 
-def _unread(unused: Mapping[int, str], reading: Reading) -> dict[str, int]:
-    """The position of each column that no field and no ``where`` uses, by a header that is its alone."""
-    known = {"file", "row", *map(header_key, reading.options.where)}
-    unread: dict[str, int] = {}
-    for position, header in unused.items():
-        if header_key(header) not in known:
-            unread[header if header and header not in unread else f"column {position + 1}"] = position
-    return unread
-
-
-def _with_every_row(
-    records: Records, columns: Mapping[str, Any], batch: SheetRows, unread: Mapping[str, int]
-) -> Records:
-    as_read = pd.DataFrame(columns)
-    places = places_of(as_read)
-    texts = {
-        header: as_text(batch.columns[position]).to_pandas().array for header, position in unread.items()
-    }
-    return replace(
-        records,
-        as_read=as_read.drop(columns=["file", "row"]).set_axis(places),
-        unread=pd.DataFrame(texts, places, dtype="str").replace("", np.nan),
-    )
-
-
-def _in_unit_below(column: Column, field: Field, unit: str, sheet: Sheet, reading: Reading) -> Column:
+def _with_unit(column: Column, field: Field, unit: str, sheet: Sheet, reading: Reading) -> Column:
     """A column in the unit that the row of units gives it. Its header may not say otherwise."""
     factors = {field.factor(unit), field.factor(column.label)}
     if None not in factors and len(factors) > 1 and not reading.options.units:
@@ -304,34 +344,36 @@ def _in_unit_below(column: Column, field: Field, unit: str, sheet: Sheet, readin
     return column if column.label else column._replace(label=unit)
 
 
-def _unused(sheet: Sheet, columns: Sequence[Column]) -> dict[int, str]:
-    used = {column.position for column in columns}
-    return {
-        n: cell for n, cell in enumerate(sheet.header) if n not in used and not cell.startswith("geometry (")
-    }
+def _text_or_missing(cells: pa.Array) -> pd.api.extensions.ExtensionArray:
+    text = as_text(cells)
+    return pd.array(pc.if_else(pc.equal(text, ""), None, text), dtype="str")
 
 
-def _signature(sheet: Sheet) -> frozenset[str]:
+def _header_keys(sheet: Sheet) -> frozenset[str]:
     return frozenset(map(header_key, sheet.header))
 
 
 def _date_columns(
-    sheets: Callable[[], Iterator[Sheet]], signature: frozenset[str], schema: Schema, reading: Reading
+    source: Source, header_keys: frozenset[str], schema: Schema, reading: Reading
 ) -> Iterator[pa.Array]:
-    """Every batch of the columns that hold dates, in the sheets with one set of headers."""
-    for sheet in sheets():
-        if _signature(sheet) == signature:
+    """Every batch of the columns that hold dates, in the sheets that have these headers."""
+    names = [field.name for field in with_dates(schema.fields) if field.kind == "time"]
+    for sheet in _open_source(source, schema.fields, reading):
+        if _header_keys(sheet) == header_keys:
             columns = _columns(sheet, schema, reading)
-            names = [field.name for field in with_dates(schema.fields) if field.kind == "time"]
             types = {columns[name].position: pa.string() for name in names if name in columns}
             for batch in sheet.batches(Request(types)):
                 yield from batch.columns.values()
 
 
-def _ahead(batches: Iterator[SheetRows]) -> Iterator[SheetRows]:
-    """The same batches, each one read while the one before it is worked on."""
+def _reading_ahead(batches: Iterator[SheetRows]) -> Iterator[SheetRows]:
+    """The same batches, each one read on another thread while the one before it is worked on."""
+
+    def read_next() -> SheetRows | None:
+        return next(batches, None)
+
     with ThreadPoolExecutor(1) as pool:
-        coming: Any = pool.submit(next, batches, None)
+        coming = pool.submit(read_next)
         while (batch := coming.result()) is not None:
-            coming = pool.submit(next, batches, None)
+            coming = pool.submit(read_next)
             yield batch

@@ -15,6 +15,10 @@ from vmsdepl.io.formats.sheet import BLANKS
 NO_VALUE = frozenset(
     ("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "(null)", "none", "nil", "nd", "missing")
 ) | {"-", "--", "–", "—", ".", "?", "\\n"}
+_NO_VALUE_ARRAY = pa.array(sorted(NO_VALUE))
+_NO_TEXT = pa.scalar("")
+# Names that :func:`clean_name` may change: not ASCII, blank, or like a number with a mark in it.
+_NEEDS_CLEANING = r"[^ -~]|^$|[.,]0{1,2}$|[.,]\d{3}$"
 
 _YES = ("1", "true", "t", "yes", "y", "valid", "v", "ok", "good", "ja", "oui", "si", "sí", "sim")
 _NO = ("0", "false", "f", "no", "n", "invalid", "i", "bad", "foul", "nei", "nej", "nein", "nee", "non", "não")
@@ -33,17 +37,32 @@ def as_text(values: pa.Array) -> pa.Array:
         text = values.cast(pa.string())
     except pa.ArrowException:  # lists, or bytes that are not text
         text = pa.array([None if value is None else str(value) for value in values.to_pylist()], pa.string())
-    return pc.utf8_trim(text.fill_null(""), BLANKS + "\r\n")
+    return pc.utf8_trim(text.fill_null(_NO_TEXT) if text.null_count else text, BLANKS + "\r\n")
+
+
+def holds_numbers(values: pa.Array) -> bool:
+    """Whether a column has the type of floats or of integers."""
+    return pa.types.is_floating(values.type) or pa.types.is_integer(values.type)
+
+
+def as_floats(values: pa.Array) -> np.ndarray:
+    """Numbers, or text that is all plain numbers, as floats; null is NaN. The array may be read-only."""
+    return values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+
+
+def matches(text: pa.Array, pattern: str) -> np.ndarray:
+    """Which cells hold a match of a regular expression."""
+    return to_mask(pc.match_substring_regex(text, pattern))
 
 
 def has_no_value(values: pa.Array) -> np.ndarray:
     """Which cells are blank or a spelling of NA."""
-    return to_mask(pc.is_in(pc.utf8_lower(as_text(values)), pa.array(sorted(NO_VALUE))))
+    return to_mask(pc.is_in(pc.utf8_lower(as_text(values)), _NO_VALUE_ARRAY))
 
 
 def to_mask(flags: pa.Array) -> np.ndarray:
     """Arrow's booleans as numpy's; null is false."""
-    return flags.fill_null(False).to_numpy(zero_copy_only=False)
+    return (flags.fill_null(False) if flags.null_count else flags).to_numpy(zero_copy_only=False)
 
 
 def each_distinct(text: pa.Array, parse: Callable[[str], Any]) -> np.ndarray:
@@ -54,19 +73,21 @@ def each_distinct(text: pa.Array, parse: Callable[[str], Any]) -> np.ndarray:
 
 
 def clean_name(text: str) -> str:
-    """An id as typed, but for what saving a file changes: accent encoding, spaces, 12 written as 12.0.
+    """An id with what saving a file may do to it undone: decomposed accents, odd spaces, 12 written as 12.0.
 
     >>> [clean_name(text) for text in (" 007 ", "37E5", "NA", "1131.0")]
     ['007', '37E5', 'NA', '1131']
     """
-    if grouped := re.fullmatch(r"[1-9]\d{0,2}([,.\xa0])\d{3}(\1\d{3})+", text.strip()):  # as 367,000,001
-        return text.strip().replace(grouped[1], "")
-    whole = re.fullmatch(r"(-?\d+)[.,]0{1,2}", text.strip())
-    return whole[1] if whole else unicodedata.normalize("NFC", text).replace("\xa0", " ").strip()
+    name = text.strip()
+    if grouped := re.fullmatch(r"[1-9]\d{0,2}([,.\xa0])\d{3}(\1\d{3})+", name):  # as 367,000,001
+        return name.replace(grouped[1], "")
+    if whole_number := re.fullmatch(r"(-?\d+)[.,]0{1,2}", name):
+        return whole_number[1]
+    return unicodedata.normalize("NFC", name).replace("\xa0", " ")
 
 
 def choice_key(name: str) -> str:
-    """A species, gear or activity, less what typing varies.
+    """The form in which species, gears and activities are compared: no case, spare spaces or final full stop.
 
     >>> choice_key("Sea  Scallop."), choice_key("ＤＲＢ")
     ('sea scallop', 'drb')
@@ -76,7 +97,7 @@ def choice_key(name: str) -> str:
 
 
 def plain_label(label: str) -> str:
-    """A label less what typing varies, and a whole number without its padding or ``.0``.
+    """As :func:`choice_key`, and a whole number also loses its padding, its thousands separators and ``.0``.
 
     >>> [plain_label(label) for label in ("North.", "007", "12.0", "74,120", "-9.0")]
     ['north', '7', '12', '74120', '-9']
@@ -89,35 +110,39 @@ def plain_label(label: str) -> str:
 
 
 def holds(values: pd.Series, wanted: str) -> np.ndarray:
-    """Which values are the one wanted, or among several with commas between. Nothing stands for a blank.
+    """Which values are ``wanted``: one value, or several with commas between. An empty one means a blank.
 
-    Case does not matter, nor does 010 for 10.
+    Values are compared by :func:`plain_label`, so case does not matter, nor does 010 for 10.
 
     >>> values = pd.Series(["10", "11", "Dredge", None])
     >>> holds(values, "10.0, dredge").tolist(), holds(values, "").tolist()
     ([True, False, True, False], [False, False, False, True])
     """
     codes, distinct = pd.factorize(values)
-    labels, whole = [plain_label(str(one)) for one in distinct], plain_label(wanted)
-    asked = {whole} if whole in labels else set(map(plain_label, wanted.split(",")))
-    return np.array([label in asked for label in (*labels, "")])[codes]
+    labels = [plain_label(str(value)) for value in distinct]
+    is_one_value = plain_label(wanted) in labels  # a value may itself hold a comma
+    asked = set(map(plain_label, [wanted] if is_one_value else wanted.split(",")))
+    return np.array([label in asked for label in (*labels, "")])[codes]  # a blank has the code -1
 
 
 def read_names(values: pa.Array) -> pd.Categorical:
     """Text as categories. Only a blank is missing: a vessel may be called NA."""
     if not pa.types.is_dictionary(values.type):
-        is_plain = pa.types.is_integer(values.type) or pa.types.is_floating(values.type)
-        values = (values if is_plain else as_text(values)).dictionary_encode()
+        values = (values if holds_numbers(values) else as_text(values)).dictionary_encode()
     names = as_text(values.dictionary)
-    if pc.any(
-        pc.match_substring_regex(names, r"[^ -~]|^$|[.,]0{1,2}$|[.,]\d{3}$")
-    ).as_py():  # else there is nothing to clean
-        names = [clean_name(name) or None for name in names.to_pylist()]
-    codes, distinct = pd.factorize(pd.array(names, dtype="str"))
-    smallest_type = next((kind for kind in (np.int8, np.int16) if len(names) < np.iinfo(kind).max), np.int32)
-    lookup = np.append(codes, -1).astype(smallest_type)
-    indices = values.indices.cast(pa.int32()).fill_null(-1).to_numpy()
-    return pd.Categorical.from_codes(lookup[indices], pd.Index(distinct, dtype="str"), validate=False)
+    if matches(names, _NEEDS_CLEANING).any():
+        names = pa.array([clean_name(name) or None for name in names.to_pylist()], pa.string())
+    merged = names.dictionary_encode()  # cleaning may have made two names one
+    # The codes of a million rows are looked up at once, so they get the smallest type that holds them.
+    new_codes = np.append(_codes(merged), -1).astype(np.min_scalar_type(-len(names) - 1))
+    categories = pd.Index(pd.array(merged.dictionary, dtype="str"))
+    return pd.Categorical.from_codes(new_codes[_codes(values)], categories, validate=False)
+
+
+def _codes(coded: pa.DictionaryArray) -> np.ndarray:
+    """Each cell's index in the dictionary; -1 for a null."""
+    indices = coded.indices.cast(pa.int32())
+    return (indices.fill_null(-1) if indices.null_count else indices).to_numpy()
 
 
 def read_flags(values: pa.Array) -> np.ndarray:

@@ -16,11 +16,11 @@ from vmsdepl.io.formats.parquet import row_groups
 from vmsdepl.io.formats.text_streams import is_compressed
 from vmsdepl.io.options import PingReadOptions, Reading
 from vmsdepl.io.parsing.conversion import Converter
-from vmsdepl.io.parsing.table import converters, note_unread
+from vmsdepl.io.parsing.table import converters
 from vmsdepl.io.readers.ping_choice import CHOOSING, Census, take_census
 from vmsdepl.io.readers.pings import ping_batches, ping_schema
 from vmsdepl.io.records import Records
-from vmsdepl.io.sources import Share, Source, list_files, short_names
+from vmsdepl.io.sources import Share, Source, list_files, notes_on_unread_files, short_names
 
 _ROW_BYTES, _COMPRESSED_ROW_BYTES = 50, 10
 _WIDEST_OFFSET_S = 15 * 3600  # of a time zone
@@ -56,12 +56,11 @@ class PingFiles:
     @classmethod
     def of(cls, source: Source, options: PingReadOptions) -> Self:
         """With absolute paths, since a worker starts in a folder of its own."""
-        files, reading = tuple(file.absolute() for file in list_files(source)), Reading(options, "pings")
-        note_unread(source, reading)
+        files = tuple(file.absolute() for file in list_files(source))
         names = [one for pair in zip(files, short_names(files), strict=True) for one in table_names(*pair)]
         if options.haul_times:
             options = options.replace(haul_times=options.haul_times.absolute())
-        return cls(files, tuple(names), options, tuple(reading.notes))
+        return cls(files, tuple(names), options, tuple(notes_on_unread_files(source)))
 
     def chunks(self) -> list[Chunk]:
         """In the order of the rows. Only headers and Parquet's footers are read."""
