@@ -2,6 +2,7 @@
 
 import base64
 import io
+import json
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -77,9 +78,8 @@ def leaflet_shapes(geometries: np.ndarray) -> list[Any]:
         return shapely.get_coordinates(geometries)[:, ::-1].round(_DECIMALS).tolist()
     west, south, east, north = shapely.total_bounds(geometries)
     simple = shapely.simplify(geometries, max(east - west, north - south) / _FINEST_DETAIL)
-    return [
-        shapely.geometry.mapping(shape) for shape in shapely.transform(simple, lambda xy: xy.round(_DECIMALS))
-    ]
+    rounded = shapely.transform(simple, lambda xy: xy.round(_DECIMALS))
+    return json.loads(f"[{','.join(shapely.to_geojson(rounded))}]")
 
 
 def grid_outline(shape: tuple[int, ...], transform: Any, crs: Any) -> tuple[np.ndarray, np.ndarray]:

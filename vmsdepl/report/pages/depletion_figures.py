@@ -1,7 +1,6 @@
 """Plots of a depletion fit, of several seasons, and of the simulation study of Mace and Wilberg (2020)."""
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import WITH_FIGURES
 from vmsdepl.core.formatting import number
 from vmsdepl.report.colours import BLACK, BLUE, GREEN, GREY, ORANGE, RED
-from vmsdepl.report.figures import house_style, new_axes, plot
+from vmsdepl.report.figures import house_style, new_axes, notebook_figure
 
 MAX_SEASONS = 60
 _VAGUE = 3  # a season whose upper limit is this many times its estimate does not set the height of the axis
@@ -74,7 +73,7 @@ def plot_seasons(result: Depletions) -> Figure:
     crowded = len(ticks) * (max(map(len, names)) + 1) > _AXIS_CHARACTERS
     share.tick_params("x", labelrotation=90 if crowded else 0)
     share.set_xlabel(result.by, parse_math=False)
-    return _for_notebooks(share)
+    return notebook_figure(share)
 
 
 def _abundance_axis_top(seasons: pd.DataFrame) -> float:
@@ -135,7 +134,7 @@ def plot_censoring_study(study: pd.DataFrame) -> Figure:
     panels[0].legend(
         handles=[Patch(color=colour, label=label) for label, colour, _ in _ESTIMATORS.values()], fontsize=8
     )
-    return _for_notebooks(panels[0])
+    return notebook_figure(panels[0])
 
 
 def depletion_plot(fit: Depletion) -> Axes:
@@ -225,9 +224,3 @@ def _panels(rows: int, columns: int, size: tuple[float, float]) -> list[Axes]:
     """A grid of axes in the house style."""
     with house_style():
         return list(Figure(figsize=size, layout="constrained").subplots(rows, columns).flat)
-
-
-def _for_notebooks(axes: Axes) -> Figure:
-    figure: Figure = axes.figure  # type: ignore[assignment]
-    figure._repr_html_ = partial(plot, figure, "")  # type: ignore[method-assign]
-    return figure

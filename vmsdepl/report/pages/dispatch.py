@@ -1,7 +1,6 @@
 """Which page, map and plot each kind of result has."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -28,7 +27,7 @@ from vmsdepl.monitoring.result import Monitoring
 from vmsdepl.planning.result import Plan
 from vmsdepl.report.confidentiality import analyst_banner
 from vmsdepl.report.context import ReportContext
-from vmsdepl.report.figures import plot
+from vmsdepl.report.figures import notebook_figure
 from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import render_page, section, table
 from vmsdepl.report.pages.assessment import assessment_map, assessment_page
@@ -133,6 +132,4 @@ def plot_fit(result: Depletion | Removals | AcousticFit | EfficiencyCurve | Corr
     unfitted = isinstance(result, AcousticFit) and result.status == NOT_ESTIMABLE
     if unfitted or (isinstance(result, EfficiencyCurve | Correction) and result.status not in WITH_FIGURES):
         raise InputError(f"there is no fit to plot: its status is {result.status!r}", "Its warnings say why")
-    figure = _PLOTS[type(result)](result).figure
-    figure._repr_html_ = partial(plot, figure, "")  # without pyplot, a notebook would not draw it
-    return figure
+    return notebook_figure(_PLOTS[type(result)](result))

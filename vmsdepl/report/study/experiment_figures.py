@@ -15,7 +15,7 @@ from vmsdepl.efficiency.experiments.swaths import general_heading
 from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE
 from vmsdepl.report.figures import new_axes
 
-_PIXELS_ALONG, _PIXELS_ACROSS = 120, 300
+_PIXELS_ALONG, _PIXELS_ACROSS = 80, 200
 
 
 def passes_plot(experiment: Experiment) -> Axes:
