@@ -129,50 +129,59 @@ class Caution(str):
 
 
 def ranked(texts: Iterable[str]) -> tuple[Caution, ...]:
-    """Failures first, and then by how far each could move the answer. Equals keep their order."""
-    return tuple(sorted(map(Caution.of, texts), key=lambda one: (not one.outcome, -one.weight)))
+    """The cautions in order: failures first, and then by how far each could move the answer."""
+    return tuple(sorted(map(Caution.of, texts), key=lambda caution: (not caution.outcome, -caution.weight)))
 
 
 def about(subject: object, text: str) -> Caution:
-    """A caution from one part of a result, such as a region, as the whole result gives it."""
+    """The caution, headed by the part of the result that it concerns, such as a region."""
     caution = Caution.of(text)
     return caution.changed(finding=f"{subject}: {caution.finding}")
 
 
 def resting_on(basis: Basis, texts: Iterable[str]) -> tuple[Caution, ...]:
-    """The cautions, with a reader's given the ``basis`` of the data that it read."""
-    cautions = map(Caution.of, texts)
-    return tuple(one.changed(basis=basis) if one.basis is Basis.INPUT else one for one in cautions)
+    """The cautions, with the ``basis`` filled in on a reader's. A reader does not know whose data a file holds."""
+    return tuple(
+        caution.changed(basis=basis) if caution.basis is Basis.INPUT else caution
+        for caution in map(Caution.of, texts)
+    )
 
 
 def keeping_private(words: Iterable[str], texts: Iterable[str]) -> tuple[Caution, ...]:
-    """The cautions, each knowing which of the ``words`` it holds, so that any page can leave them out."""
-    words = set(words)
-    return tuple(
-        one.changed(private=sorted({*one.private, *(word for word in words if word and word in one)}))
-        for one in map(Caution.of, texts)
-    )
+    """The cautions, each listing as private those of the ``words`` that it holds, so that pages leave them out."""
+    private_words = set(filter(None, words))
+    cautions = []
+    for caution in map(Caution.of, texts):
+        held = {word for word in private_words if word in caution}
+        cautions.append(caution.changed(private=sorted({*caution.private, *held})))
+    return tuple(cautions)
 
 
 def cautions_to_json(texts: Iterable[str]) -> dict[str, list[Any]]:
     """``warnings``, a list of strings, and the same as records under ``cautions``."""
     cautions = list(map(Caution.of, texts))
     return {
-        "warnings": [for_caller(one.with_flags) for one in cautions],
-        "cautions": [one.to_dict() for one in cautions],
+        "warnings": [for_caller(caution.with_flags) for caution in cautions],
+        "cautions": [caution.to_dict() for caution in cautions],
     }
 
 
 def cautions_from_json(stored: Mapping[str, Any]) -> tuple[Caution, ...]:
     """What :func:`cautions_to_json` wrote. A warning with no record, as from 0.1.0, has no stated basis."""
     records = {f"{one['finding']} {one['remedy']}".strip(): one for one in stored.get("cautions", ())}
-    cautions = []
-    for text in map(str, stored.get("warnings", ())):
-        if record := records.get(text):
-            basis = Basis(record["basis"]) if record["basis"] in set(Basis) else Basis.UNSTATED
-            parts = (record[name] for name in ("finding", "remedy", "plain", "vessels", "private"))
-            caution = Caution(record["code"], basis, *parts)
-            cautions.append(caution.changed(effect=record.get("effect"), outcome=record.get("outcome", "")))
-        else:
-            cautions.append(Caution.of(text))
-    return tuple(cautions)
+    texts = map(str, stored.get("warnings", ()))
+    return tuple(_from_record(records[text]) if text in records else Caution.of(text) for text in texts)
+
+
+def _from_record(record: Mapping[str, Any]) -> Caution:
+    return Caution(
+        code=record["code"],
+        basis=Basis(record["basis"]) if record["basis"] in set(Basis) else Basis.UNSTATED,
+        finding=record["finding"],
+        remedy=record["remedy"],
+        plain=record["plain"],
+        vessels=record["vessels"],
+        private=record["private"],
+        effect=record.get("effect"),
+        outcome=record.get("outcome", ""),
+    )

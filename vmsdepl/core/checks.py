@@ -58,7 +58,8 @@ def with_outcomes(warnings: Iterable[str], accept: Sequence[str], tolerance: flo
     marked = []
     for caution in map(Caution.of, warnings):
         is_large = caution.effect is None or caution.effect > tolerance
-        if caution.outcome == FAILED or (caution.check and is_large and not caution.outcome):
+        fails = caution.outcome == FAILED if caution.outcome else bool(caution.check) and is_large
+        if fails:
             caution = caution.changed(outcome=ACCEPTED if caution.check in accept else FAILED)
         marked.append(caution)
     return tuple(marked)
@@ -71,14 +72,14 @@ def checks_of(
 
     ``untested`` gives the reason for each check that these data cannot put to the test.
     """
-    failing = sorted(
-        (one for one in cautions if one.outcome), key=lambda one: (one.outcome != FAILED, -one.weight)
-    )
+    failing = [caution for caution in cautions if caution.outcome]
+    failing.sort(key=lambda caution: (caution.outcome != FAILED, -caution.weight))
     checks = []
     for name in dict.fromkeys([*names, *(caution.check for caution in failing)]):
         causes = tuple(caution for caution in failing if caution.check == name)
         if causes:
-            checks.append(Check(name, causes[0].outcome, " ".join(one.with_flags for one in causes), causes))
+            finding = " ".join(cause.with_flags for cause in causes)
+            checks.append(Check(name, causes[0].outcome, finding, causes))
         elif name in untested:
             checks.append(Check(name, NOT_TESTABLE, untested[name]))
         else:
@@ -87,34 +88,25 @@ def checks_of(
 
 
 def checks_from_json(stored: Mapping[str, Any], cautions: Sequence[Caution]) -> tuple[Check, ...]:
-    """Those of a summary, whose ``cautions`` have been read. A summary of 0.2.0 or earlier has none."""
-    return tuple(
-        Check(
-            one["name"],
-            one["result"],
-            one["finding"],
-            tuple(caution for caution in cautions if caution.outcome and caution.check == one["name"]),
-        )
-        for one in stored.get("checks", ())
-    )
+    """The checks in a summary, each with its causes among the ``cautions``. One of 0.2.0 or earlier has none."""
+    checks = []
+    for record in stored.get("checks", ()):
+        causes = tuple(caution for caution in cautions if caution.outcome and caution.check == record["name"])
+        checks.append(Check(record["name"], record["result"], record["finding"], causes))
+    return tuple(checks)
 
 
 def worst_failure(checks: Iterable[Check]) -> Caution | None:
     """The cause of a failed check that could move the answer furthest."""
     causes = [cause for check in checks if check.result == FAILED for cause in check.causes]
-    return max(
-        (cause for cause in causes if cause.outcome == FAILED), key=lambda one: one.weight, default=None
-    )
+    unaccepted = [cause for cause in causes if cause.outcome == FAILED]
+    return max(unaccepted, key=lambda cause: cause.weight, default=None)
 
 
 def do_not_rely(checks: Sequence[Check], why: str) -> str:
     """The words that open an answer whose checks failed."""
-    failed = [check.name for check in checks if check.result == FAILED]
-    which = (
-        f"the check {failed[0]}"
-        if len(failed) == 1
-        else f"the checks {', '.join(failed[:-1])} and {failed[-1]}"
-    )
+    *others, last = [check.name for check in checks if check.result == FAILED]
+    which = f"the checks {', '.join(others)} and {last}" if others else f"the check {last}"
     return f"Do not rely on this figure, because it failed {which}: {why}"
 
 
@@ -132,19 +124,17 @@ def unneeded_acceptances(checks: Sequence[Check], accept: Sequence[str]) -> list
     ]
 
 
-def _as_names(given: Any) -> Any:
-    """One name, several with commas between, or a list of either."""
-    if given is None:
+def _as_names(typed: Any) -> Any:
+    """A list of names, from one name, several with commas between, or a list of either."""
+    if typed is None:
         return ()
-    texts = [given] if isinstance(given, str) else given
-    return (
-        [name.strip() for text in texts for name in str(text).split(",")]
-        if isinstance(texts, list | tuple)
-        else given
-    )
+    texts = [typed] if isinstance(typed, str) else typed
+    if not isinstance(texts, list | tuple):
+        return typed  # for pydantic to refuse
+    return [name.strip() for text in texts for name in str(text).split(",")]
 
 
-def _known(names: tuple[str, ...]) -> tuple[str, ...]:
+def _refuse_unknown(names: tuple[str, ...]) -> tuple[str, ...]:
     for name in names:
         if name not in known_checks():
             close = difflib.get_close_matches(name, known_checks(), n=1)
@@ -157,6 +147,6 @@ def _known(names: tuple[str, ...]) -> tuple[str, ...]:
 Accept = Annotated[
     tuple[str, ...],
     BeforeValidator(_as_names),
-    AfterValidator(_known),
+    AfterValidator(_refuse_unknown),
     Field(description="A failed check to overrule, by its name; the result records that you did"),
 ]

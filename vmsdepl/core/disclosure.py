@@ -10,6 +10,7 @@ from vmsdepl.core.cautions import Basis, Caution
 
 USUAL_MIN_VESSELS = 3
 MAX_SHARE = 0.8  # of a published figure that may be one vessel's
+_ROUNDING = 1e-9  # so that a share of exactly MAX_SHARE passes, however it was summed
 
 
 def may_show(vessels: ArrayLike, largest_share: ArrayLike | None, min_vessels: int) -> np.ndarray:
@@ -24,7 +25,7 @@ def may_show(vessels: ArrayLike, largest_share: ArrayLike | None, min_vessels: i
     enough = np.asarray(vessels) >= min_vessels
     if min_vessels == 1 or largest_share is None:
         return enough
-    return enough & (np.asarray(largest_share) <= MAX_SHARE + 1e-9)
+    return enough & (np.asarray(largest_share) <= MAX_SHARE + _ROUNDING)
 
 
 def from_survey_alone(bands: Any) -> np.ndarray:
@@ -33,14 +34,16 @@ def from_survey_alone(bands: Any) -> np.ndarray:
 
 
 def may_pool(vessel: ArrayLike, min_vessels: int, amounts: ArrayLike | None = None) -> bool:
-    """The same for one figure made from rows, each with its ``vessel``. Rows weigh alike without ``amounts``.
+    """Whether one figure made from some rows may be shown. Each row has its ``vessel``, and its weight in ``amounts``.
 
     >>> may_pool([*"abc"], 3), may_pool([*"abc"], 3, [95, 3, 2])
     (True, False)
     """
     weights = None if amounts is None else np.asarray(amounts, float)
-    sums = np.bincount(np.unique(vessel, return_inverse=True)[1], weights)
-    return bool(sums.any() and may_show(np.count_nonzero(sums), sums.max() / sums.sum(), min_vessels))
+    by_vessel = np.bincount(np.unique(vessel, return_inverse=True)[1], weights)
+    if not by_vessel.any():
+        return False
+    return bool(may_show(np.count_nonzero(by_vessel), by_vessel.max() / by_vessel.sum(), min_vessels))
 
 
 def showable_parts(
@@ -51,37 +54,50 @@ def showable_parts(
     largest_share: np.ndarray | None = None,
     total_largest_share: np.ndarray | float = 1.0,
 ) -> np.ndarray:
-    """Which parts, such as periods or areas, may be shown beside their total. Parts are the first axis.
+    """Which parts, such as periods or areas, may be shown beside their total.
 
-    The total less the parts shown is the sum of those withheld. Until that sum is sure to pass
-    :func:`may_show`, the smallest part still shown is withheld with it. The sum has at least the vessels of its
-    busiest part, and those of the total that no shown part can account for. One vessel has no more of it than the
-    parts' largest shares together, nor than the largest share of the total.
+    A reader can subtract the parts shown from the total, and so learn the sum of those withheld. Until that sum is
+    sure to pass :func:`may_show`, the smallest part still shown is withheld too.
 
+    Parameters
+    ----------
+    vessels, amounts, largest_share : (parts, ...)
+        Each part's number of vessels, its size, and the largest share of it that is one vessel's.
+    total_vessels, total_largest_share : (...)
+        The same for each total. There may be many, such as one for each pixel.
+
+    Examples
+    --------
     >>> showable_parts(np.array([[5], [3], [1]]), np.array([5]), np.array([[90], [40], [7]]), 3).ravel()
     array([ True, False, False])
     """
     shown = may_show(vessels, largest_share, min_vessels)
-    ceiling = np.broadcast_to(total_largest_share * amounts.sum(axis=0), shown.shape[1:])
-    open_ = np.nonzero(shown.any(axis=0) & (~shown & (vessels > 0)).any(axis=0))  # totals with both kinds
-    at: tuple[Any, ...] = (slice(None), *open_)
-    kept, counts, sizes = shown[at], vessels[at], amounts[at]
-    largest = 0 * sizes if largest_share is None else np.nan_to_num(largest_share[at]) * sizes
-    for _ in shown:
-        fewest = np.maximum((counts * ~kept).max(axis=0), total_vessels[open_] - (counts * kept).sum(axis=0))
-        most = np.minimum((largest * ~kept).sum(axis=0), ceiling[open_])
-        share = most / np.maximum((sizes * ~kept).sum(axis=0), 1e-300)
-        exposed = np.flatnonzero(~may_show(fewest, share, min_vessels) & kept.any(axis=0))
+    one_vessel_of_total = np.broadcast_to(total_largest_share * amounts.sum(axis=0), shown.shape[1:])
+    # Only a total with both kinds of part can give anything away.
+    at_risk = np.nonzero(shown.any(axis=0) & (~shown & (vessels > 0)).any(axis=0))
+    their_parts: tuple[Any, ...] = (slice(None), *at_risk)
+    kept, counts, sizes = shown[their_parts], vessels[their_parts], amounts[their_parts]
+    one_vessel_of_part = sizes * (0 if largest_share is None else np.nan_to_num(largest_share[their_parts]))
+    for _ in range(len(shown)):
+        # The withheld sum has at least the vessels of its busiest part, and those that no shown part accounts for.
+        fewest_vessels = np.maximum(
+            (counts * ~kept).max(axis=0), total_vessels[at_risk] - (counts * kept).sum(axis=0)
+        )
+        # One vessel has no more of it than each part's leader together, nor than the total's leader.
+        most_of_one = np.minimum((one_vessel_of_part * ~kept).sum(axis=0), one_vessel_of_total[at_risk])
+        share = most_of_one / np.maximum((sizes * ~kept).sum(axis=0), np.finfo(float).tiny)
+        exposed = np.flatnonzero(~may_show(fewest_vessels, share, min_vessels) & kept.any(axis=0))
         if not len(exposed):
             break
-        kept[np.where(kept, sizes, np.inf).argmin(axis=0)[exposed], exposed] = False
-    shown[at] = kept
+        smallest_shown = np.where(kept, sizes, np.inf).argmin(axis=0)
+        kept[smallest_shown[exposed], exposed] = False
+    shown[their_parts] = kept
     return shown
 
 
 @dataclass(frozen=True)
 class Disclosure:
-    """The threshold in force and the ``vessels`` behind an efficiency; None for what is not from a run."""
+    """The threshold in force, and the number of ``vessels`` behind an efficiency. Both are None if no run gave it."""
 
     min_vessels: int | None = None
     vessels: int | None = None
@@ -103,15 +119,15 @@ class Disclosure:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What the analyst is told when it must."""
-        text = Caution(
+        """The caution that says that the result is withheld, if it is."""
+        caution = Caution(
             "result-withheld",
             Basis.PUBLIC,
             f"The efficiency rests on fewer than {self.min_vessels} vessels, so the report withholds the result "
             "and the other output is confidential.",
             "--min-vessels 1 gives the analyst's view.",
         )
-        return (text,) if self.withheld else ()
+        return (caution,) if self.withheld else ()
 
     @property
     def publishable(self) -> set[Basis]:

@@ -43,17 +43,21 @@ class InputError(VmsdeplError, ValueError):
         """The message as the command line prints it."""
         return self._message(str)
 
-    def _message(self, in_terms: Callable[[str], str]) -> str:
-        place = [
-            *([] if self.file is None else [str(self.file)]),
-            *([] if self.row is None else [f"row {self.row}"]),
-            *([] if self.column is None else [f"column '{self.column}'"]),
-        ]
-        parts = map(in_terms, filter(None, (self.problem, self.remedy)))
-        text = " ".join(part if part.endswith((".", "?")) else f"{part}." for part in parts)
+    def _message(self, reworded: Callable[[str], str]) -> str:
+        """The place and then the problem and remedy, each ``reworded`` for the command line or for Python."""
+        place = []
+        if self.file is not None:
+            place.append(str(self.file))
+        if self.row is not None:
+            place.append(f"row {self.row}")
+        if self.column is not None:
+            place.append(f"column '{self.column}'")
+        sentences = [reworded(part) for part in (self.problem, self.remedy) if part]
+        text = " ".join(part if part.endswith((".", "?")) else f"{part}." for part in sentences)
         return f"{', '.join(place)}: {text}" if place else text
 
     def __reduce__(self) -> tuple[object, ...]:
+        """For pickling, as from a Dask worker. The default would call ``__init__`` with the finished message."""
         return Exception.__new__, (type(self), *self.args), {**self.__dict__, "args": self.args}
 
 

@@ -10,6 +10,8 @@ import pandas as pd
 from vmsdepl.core.estimate import Estimate
 
 MISSING = "–"
+_LARGEST_IN_FULL = 1e15  # a larger number has more digits than a float holds
+_LEAST_WITH_COMMA = 10_000  # so that a year takes no comma
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -22,9 +24,9 @@ def number(value: float, digits: int = 3) -> str:
         return MISSING
     if math.isinf(value):
         return "unbounded"
-    if 10**digits - 0.5 <= abs(value) < 1e15:
+    if 10**digits - 0.5 <= abs(value) < _LARGEST_IN_FULL:
         return f"{value:,.0f}"
-    return f"{value + 0.0:,.{digits}g}"
+    return f"{value + 0.0:,.{digits}g}"  # adding zero turns -0.0 into 0.0
 
 
 def shown(value: object, spec: str | None = None) -> str:
@@ -44,7 +46,7 @@ def shown(value: object, spec: str | None = None) -> str:
     if spec is not None:
         return format(value, spec)
     if isinstance(value, int | np.integer):
-        return f"{value:,}" if abs(int(value)) >= 10_000 else str(value)  # a year takes no comma
+        return f"{value:,}" if abs(int(value)) >= _LEAST_WITH_COMMA else str(value)
     if isinstance(value, date):
         return f"{value:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
     return str(value)
@@ -66,7 +68,7 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     'A, B and 2 more'
     """
     texts = [str(name) for name in names]
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
 
 
 def amount(value: float, unit: str) -> str:
@@ -89,21 +91,26 @@ def amount_with_interval(value: Estimate, unit: str) -> str:
     if math.isnan(value.lower):
         return f"{amount(value.estimate, unit)} (no interval)"
     low, high = rounded(value.lower / size), rounded(value.upper / size)
-    name = name.removesuffix(unit).strip() if unit != "kg" else name
-    limits = (
-        f"{low} to {high} {name}" if math.isfinite(value.upper) else f"from {low} {name} up, without limit"
-    )
+    multiple = name if unit == "kg" else name.removesuffix(unit)  # "animals" need not be said twice
+    is_bounded = math.isfinite(value.upper)
+    limits = f"{low} to {high} {multiple}" if is_bounded else f"from {low} {multiple} up, without limit"
     return f"{amount(value.estimate, unit)} (95% interval {' '.join(limits.split())})"
 
 
 def readable_unit(value: float, unit: str) -> tuple[float, str]:
-    """The size and name of the multiple of ``unit`` that suits ``value``."""
+    """The size and name of the multiple of ``unit`` that suits ``value``.
+
+    >>> readable_unit(2500, "kg"), readable_unit(3e6, "animals"), readable_unit(40, "bags")
+    ((1000.0, 't'), (1000000.0, 'million animals'), (1, 'bags'))
+    """
     if unit == "kg":
-        return next(
-            ((size, name) for size, name in ((1e9, "million t"), (1e3, "t")) if value >= size), (1, unit)
-        )
-    words = ((1e9, "billion"), (1e6, "million"))
-    return next(((size, f"{word} {unit}") for size, word in words if value >= size), (1, unit))
+        multiples = {1e9: "million t", 1e3: "t"}
+    else:
+        multiples = {1e9: f"billion {unit}", 1e6: f"million {unit}"}
+    for size, name in multiples.items():
+        if value >= size:
+            return size, name
+    return 1, unit
 
 
 def rounded(value: float) -> str:

@@ -29,30 +29,37 @@ def as_part(result: Part) -> Part:
 def checked_groups(
     groups: Mapping[Any, Part], by: str, shared: Sequence[str], check: Callable[[Part], Part]
 ) -> tuple[dict[Any, Part], tuple[str, ...]]:
-    """Each group with the ``shared`` cautions and its own checks, and then the cautions of the whole."""
+    """Give each group the ``shared`` cautions and ``check`` it.
+
+    Returns the checked groups, and the cautions of the whole: the shared ones, and a summary of the groups' own.
+    """
     checked = {
-        name: as_part(check(replace(one, warnings=(*shared, *one.warnings)))) for name, one in groups.items()
+        name: as_part(check(replace(group, warnings=(*shared, *group.warnings))))
+        for name, group in groups.items()
     }
-    own = {name: [text for text in one.warnings if text not in shared] for name, one in checked.items()}
-    # A shared fault that is too large for any one group's interval fails the whole.
-    failed = {text: text for one in checked.values() for text in one.cautions if text.outcome}
-    return checked, (*(failed.get(Caution.of(text), text) for text in shared), *_summed_up(own, by))
+    own = {name: [text for text in group.warnings if text not in shared] for name, group in checked.items()}
+    # A shared fault that is too large for any one group's interval fails the whole. A caution equals its text, so
+    # this finds each shared one as the group marked it.
+    failed = {caution: caution for group in checked.values() for caution in group.cautions if caution.outcome}
+    marked = [failed.get(Caution.of(text), text) for text in shared]
+    return checked, (*marked, *_summed_up(own, by))
 
 
 def _summed_up(warnings: Mapping[Any, Sequence[str]], by: str) -> list[Caution]:
-    """One caution for each kind among the groups' ``warnings``: the worst, with the groups that have that kind."""
+    """The groups' ``warnings``, with each kind said once."""
     kinds: dict[tuple[str, str], dict[str, list[Caution]]] = {}
     for name, texts in warnings.items():
         for caution in map(Caution.of, texts):
             kind = caution.code, caution.plain or caution.finding
             kinds.setdefault(kind, {}).setdefault(in_words(name), []).append(caution)
-    return [caution for found in kinds.values() for caution in _of_one_kind(found, by)]
+    return [caution for by_group in kinds.values() for caution in _said_once(by_group, by)]
 
 
-def _of_one_kind(found: Mapping[str, list[Caution]], by: str) -> list[Caution]:
-    worst = ranked(caution for cautions in found.values() for caution in cautions)[0]
-    holder = next(name for name, cautions in found.items() if worst in cautions)
-    subject = f"{by} {listed(found, _MOST_GROUPS_NAMED)}".strip()
-    if any(cautions != found[holder] for cautions in found.values()):
-        subject += f" (the figures are those of {holder})"
-    return [about(subject, caution) for caution in found[holder]]
+def _said_once(by_group: Mapping[str, list[Caution]], by: str) -> list[Caution]:
+    """The cautions of the group that has the worst, headed by the names of all the groups that have their kind."""
+    worst = ranked(caution for cautions in by_group.values() for caution in cautions)[0]
+    worst_group = next(name for name, cautions in by_group.items() if worst in cautions)
+    subject = f"{by} {listed(by_group, _MOST_GROUPS_NAMED)}".strip()
+    if any(cautions != by_group[worst_group] for cautions in by_group.values()):
+        subject += f" (the figures are those of {worst_group})"
+    return [about(subject, caution) for caution in by_group[worst_group]]

@@ -12,6 +12,7 @@ from vmsdepl.core.errors import InputError
 FORMAT_VERSION = 1  # of settings files and result folders
 
 _COMMON = "common"
+_PERCENTAGE = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*%\s*")
 _Type = TypeVar("_Type")
 Common = Annotated[_Type, _COMMON]  # a setting that --help shows; any other waits for --help-all
 
@@ -30,13 +31,16 @@ class Options(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _percent_as_fraction(cls, value: Any, info: ValidationInfo) -> Any:
+        """Any setting that is a share may be typed as ``25%``."""
         name = info.field_name or ""
-        share = name.endswith("_cv") or _at_most_one(cls.model_fields[name])
-        return _without_percent(value) if share else value
+        if name.endswith("_cv") or _at_most_one(cls.model_fields[name]):
+            return _as_fractions(value)
+        return value
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some values changed."""
-        return type(self)(**{**{name: getattr(self, name) for name in self.model_fields_set}, **changes})
+        stated = {name: getattr(self, name) for name in self.model_fields_set}
+        return type(self)(**(stated | changes))
 
     def __getitem__(self, name: str) -> Any:
         """A value as ``summary.json`` holds it."""
@@ -65,6 +69,7 @@ def unknown_setting(name: str, known: list[str]) -> InputError:
 
 
 def _explain(error: ValidationError, model: type[Options]) -> InputError:
+    """Pydantic's first complaint, in the words of a refusal."""
     fault = error.errors()[0]
     name = str(fault["loc"][0]) if fault["loc"] else ""
     if fault["type"] == "extra_forbidden":
@@ -88,10 +93,12 @@ def _at_most_one(part: Any) -> bool:
     return any(bound is not None and bound <= 1 for bound in bounds) or any(map(_at_most_one, within))
 
 
-def _without_percent(value: Any) -> Any:
+def _as_fractions(value: Any) -> Any:
+    """The value, with each percentage in it as a fraction."""
     if isinstance(value, list | tuple):
-        return [_without_percent(item) for item in value]
+        return [_as_fractions(item) for item in value]
     if isinstance(value, dict):
-        return {key: _without_percent(item) for key, item in value.items()}
-    typed = re.fullmatch(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*%\s*", value) if isinstance(value, str) else None
-    return float(f"{typed[1]}e-2") if typed else value
+        return {key: _as_fractions(item) for key, item in value.items()}
+    if isinstance(value, str) and (percentage := _PERCENTAGE.fullmatch(value)):
+        return float(f"{percentage[1]}e-2")  # dividing by 100 could change the last digit
+    return value

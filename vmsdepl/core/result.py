@@ -62,7 +62,8 @@ class Result:
     checks: tuple[Check, ...] = ()
     provenance: Provenance = field(default_factory=Provenance)
 
-    from_vessels: ClassVar[bool] = False  # if so, and it has no page of its own, only an analyst sees it
+    # Whether it rests on vessels' data. If it does and has no page of its own, only the analyst's view shows it.
+    from_vessels: ClassVar[bool] = False
 
     @property
     def cautions(self) -> tuple[Caution, ...]:
@@ -116,8 +117,10 @@ class Result:
         """The figures in one sentence, whatever the checks say of them."""
         if self.status not in WITH_FIGURES:
             return f"There is no estimate to rely on: {self.status}."
-        found = [f"{name.replace('_', ' ')} is {value}" for name, value in self._estimates().items()]
-        return f"The {found[0]}." if found else f"The table has {len(self.table()):,} rows."
+        if not (estimates := self._estimates()):
+            return f"The table has {len(self.table()):,} rows."
+        name, first = next(iter(estimates.items()))
+        return f"The {name.replace('_', ' ')} is {first}."
 
     def table(self) -> pd.DataFrame:
         """The main figures. By default, every field that is an :class:`Estimate`."""
@@ -183,7 +186,10 @@ class Result:
         return _output().draw_map(self, **page)
 
     def _fields(self, without: Iterable[str] = ()) -> dict[str, Any]:
-        left_out = ("provenance", *without, *([] if self.checks else ["checks"]))
+        """The fields by name, for a subclass's JSON form."""
+        left_out = {"provenance", *without}
+        if not self.checks:
+            left_out.add("checks")
         return {name: value for name, value in vars(self).items() if name not in left_out}
 
     def _estimates(self) -> dict[str, Estimate]:

@@ -11,7 +11,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import Common, Options
 from vmsdepl.core.units import Length, Speed, catch_unit_named
 
-MAX_RADIUS_IN_GRID_STEPS = 12
+MAX_RADIUS_IN_GRID_STEPS = 12  # each ping then lies in about 450 cells, and the work grows with that number
 
 
 class EffortSettings(Options):
@@ -79,7 +79,7 @@ class Settings(EffortSettings):
     """How bottom time and a tow log become an efficiency."""
 
     method: Common[Literal["auto", "track", "cells"]] = Field(
-        "auto", description="Which estimate is the headline; auto takes the better founded"
+        "auto", description="Which method gives the answer; auto takes the track model if it could be fitted"
     )
     grid_size: Length = Field(Length("1nm"), description="Distance between the centres of cells")
     radius: Length = Field(Length("1.9nm"), description="Radius of a cell")
@@ -105,7 +105,7 @@ class Settings(EffortSettings):
         30, gt=0, le=60, description="Minutes on the bottom in an hour while the crew is at that limit"
     )
     natural_mortality: float = Field(
-        0, ge=0, le=5, description="Natural mortality a year, for the track model"
+        0, ge=0, le=5, description="Instantaneous natural mortality per year, for the track model"
     )
     incidental_mortality: float = Field(
         0, ge=0, lt=1, description="Share of the animals that the gear misses which it kills"
@@ -114,11 +114,13 @@ class Settings(EffortSettings):
         None, description="Table of date and meat_weight_g through the season, for a catch in weight"
     )
     bottom_time_cv: float = Field(
-        0, ge=0, le=1, description="Your uncertainty in bottom time, as SD over value"
+        0, ge=0, le=1, description="Your uncertainty in bottom time, as a coefficient of variation"
     )
-    tow_speed_cv: float = Field(0, ge=0, le=1, description="Your uncertainty in tow speed, as SD over value")
+    tow_speed_cv: float = Field(
+        0, ge=0, le=1, description="Your uncertainty in tow speed, as a coefficient of variation"
+    )
     gear_width_cv: float = Field(
-        0, ge=0, le=1, description="Your uncertainty in gear width, as SD over value"
+        0, ge=0, le=1, description="Your uncertainty in gear width, as a coefficient of variation"
     )
     total_catch: Common[float | None] = Field(
         None, gt=0, description="The fleet's whole catch, in the tow log's unit or else the logbook's"

@@ -30,23 +30,28 @@ def as_keywords(text: str) -> str:
     """
     if "--" not in text:
         return text
-    words = text.split(" ")
+    unread = text.split(" ")
     written: list[str] = []
-    while words:
-        if length := _command_length(words):
-            written += words[:length]
-            del words[:length]
-        elif flag := _FLAG.fullmatch(words[0]):
-            del words[0]
-            name = flag["name"].replace("-", "_")
-            if flag["after"]:
-                written.append(f"{flag['before']}{name}{flag['after']}")
-            else:
-                written.append(flag["before"] + _with_value(name, words))
-            if written[-1].startswith(f"({name})") and written[-2:-1] == [name]:  # it would be named twice
-                written[-2:] = [name + written[-1].removeprefix(f"({name})")]
+    while unread:
+        if length := _command_length(unread):
+            written += unread[:length]
+            del unread[:length]
+            continue
+        word = unread.pop(0)
+        flag = _FLAG.fullmatch(word)
+        if flag is None:
+            written.append(word)
+            continue
+        name = flag["name"].replace("-", "_")
+        if flag["after"]:
+            keyword = name + flag["after"]
         else:
-            written.append(words.pop(0))
+            keyword, unread = _with_value(name, unread)
+        word = flag["before"] + keyword
+        if written[-1:] == [name] and word.startswith(f"({name})"):  # "limit (limit)" would say it twice
+            written[-1] += word.removeprefix(f"({name})")
+        else:
+            written.append(word)
     return " ".join(written)
 
 
@@ -73,23 +78,23 @@ def _command_length(words: list[str]) -> int:
     return next(ends, len(words))
 
 
-def _with_value(name: str, words: list[str]) -> str:
-    """The keyword, with the value that ``words`` start with, if they do. That value is taken out of them."""
+def _with_value(name: str, words: list[str]) -> tuple[str, list[str]]:
+    """The keyword with its value, if the ``words`` after its flag start with one; and the words that are left."""
     if not words:
-        return name
-    if words[0].startswith("'") and (rest := " ".join(words)).count("'") > 1:
+        return name, words
+    rest = " ".join(words)
+    if rest.startswith("'") and rest.count("'") > 1:
         _, quoted, after = rest.split("'", 2)
         punctuation, *later = after.split(" ")
-        words[:] = later
-        return _assignment(name, quoted) + punctuation
+        return _assignment(name, quoted) + punctuation, later
     value = words[0].rstrip(_CLAUSE_ENDS)
     punctuation = words[0].removeprefix(value)
     ends_clause = bool(punctuation) or len(words) == 1
     is_last_word = ends_clause and _BARE_VALUE.fullmatch(value) and value not in _NEVER_VALUES
-    if not (is_last_word or "=" in value[1:] or value[:1].isdigit()):
-        return name
-    del words[0]
-    return _assignment(name, value) + punctuation
+    is_pair, is_number = "=" in value[1:], value[:1].isdigit()
+    if is_last_word or is_pair or is_number:
+        return _assignment(name, value) + punctuation, words[1:]
+    return name, words
 
 
 def _assignment(name: str, value: str) -> str:

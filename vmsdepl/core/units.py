@@ -140,7 +140,7 @@ def catch_unit_named(typed: str) -> str:
     ['g', 'kg', 'lb', 't', 'animals', 'bushels', 'totes']
     """
     word = " ".join(typed.casefold().replace("_", " ").split()).rstrip(".")
-    return next((unit for unit, others in _CATCH_UNITS.items() if re.fullmatch(others, word)), word)
+    return next((unit for unit, spellings in _CATCH_UNITS.items() if re.fullmatch(spellings, word)), word)
 
 
 def kg_per_unit(unit: str) -> float | None:

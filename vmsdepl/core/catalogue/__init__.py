@@ -33,7 +33,7 @@ class Entry:
 
 @cache
 def known_cautions() -> dict[str, Entry]:
-    """By code."""
+    """Each caution's entry, by its code."""
     check_of = {
         code: name
         for file in _files()
