@@ -20,7 +20,6 @@ from tests.io.files import CLEAN, TEXT, pings_in, values, write
 from vmsdepl.core import parallel
 from vmsdepl.io.config import read_config
 from vmsdepl.io.readers.polygons import read_polygons
-from vmsdepl.io.results import folder_lock
 from vmsdepl.io.results.folder import check_writable, result_folder
 from vmsdepl.io.results.gis import read_geopackage, write_geopackage
 
@@ -80,7 +79,7 @@ def test_a_second_run_waits_for_the_first(tmp_path, monkeypatch):
         for name in ("summary.json", "first.csv"):
             write(folder, "1", name)
         with monkeypatch.context() as patch, pytest.raises(vmsdepl.InputError, match="another run"):
-            patch.setattr(folder_lock, "PATIENCE_S", 0)
+            patch.setattr("vmsdepl.io.results.folder.LOCK_PATIENCE_S", 0)
             second()
         (waiting := threading.Thread(target=second)).start()
     waiting.join()

@@ -9,8 +9,8 @@ import dataclasses
 import math
 from collections.abc import Callable, Mapping
 from datetime import date
-from types import NoneType, SimpleNamespace, UnionType
-from typing import Any, get_args, get_origin
+from types import SimpleNamespace
+from typing import Any
 
 import geopandas as gpd
 import pandas as pd
@@ -18,19 +18,24 @@ import pandas as pd
 import vmsdepl
 from vmsdepl.companions.assessment.options import AssessmentOptions
 from vmsdepl.core.disclosure import Disclosure
-from vmsdepl.core.estimate import Estimate, as_columns
-from vmsdepl.core.options import Options
+from vmsdepl.core.estimate import Estimate
 from vmsdepl.core.result import Result
 from vmsdepl.core.settings import Settings
 from vmsdepl.efficiency.catch_balance import CatchBalance
 from vmsdepl.efficiency.sensitivity import Sensitivity
 from vmsdepl.efficiency.track_model.fit import SeasonFit
 from vmsdepl.io.records import dropped_from
-from vmsdepl.io.results.stored import StoredResult, with_estimates
-
-_WITHHELD = (
-    "The efficiency rests on fewer than"  # all that a plan's folder, or one of 0.1.0, says of its vessels
+from vmsdepl.io.results.from_json import (
+    from_json,
+    options_from_json,
+    table_from_json,
+    with_estimates,
+    without_none,
 )
+from vmsdepl.io.results.stored import StoredResult
+
+# A plan's folder, and any of 0.1.0, tells that its result was withheld only by this warning.
+_WITHHELD = "The efficiency rests on fewer than"
 _NUMBER = r"([\d.e+-]+)"
 
 
@@ -45,24 +50,24 @@ def as_live(stored: StoredResult) -> Any:
 
 def expansion_of(stored: StoredResult) -> Any:
     """An ``Expansion``, or ``Expansions`` for a survey in groups."""
-    given = {"dropped": stored.tables.get("dropped", dropped_from("")), "disclosure": _disclosure(stored)}
+    common = {"dropped": stored.tables.get("dropped", dropped_from("")), "disclosure": _disclosure(stored)}
     if "groups" in stored.stored_summary:
         groups = {name: _without_column(expansion_of(stored[name]), stored.by) for name in stored}
-        return _built(
-            vmsdepl.Expansions, stored, groups=groups, unit=next(iter(groups.values())).unit, **given
+        return _rebuilt(
+            vmsdepl.Expansions, stored, groups=groups, unit=next(iter(groups.values())).unit, **common
         )
     sizes, tows = stored.tables.get("catch_at_size"), stored.tables.get("survey_tows", pd.DataFrame())
-    return _built(
+    return _rebuilt(
         vmsdepl.Expansion,
         stored,
         tows=tows.assign(date=pd.to_datetime(tows["date"], format="ISO8601")) if "date" in tows else tows,
         catch_at_size=sizes if sizes is not None and len(sizes) else None,
-        **given,
+        **common,
     )
 
 
 def _without_column(group: Any, by: str) -> Any:
-    """The file of all the groups' strata names each row's group. A live group's own strata do not."""
+    """The group without the column ``by`` in its strata, which only the file of all the groups' strata has."""
     return dataclasses.replace(group, strata=group.strata.drop(columns=[by, *by.split(",")], errors="ignore"))
 
 
@@ -73,12 +78,11 @@ def _plan(stored: StoredResult) -> Result:
         compared = gpd.GeoDataFrame(areas, geometry=[None] * len(areas), crs=4326)  # 0.2.0 kept no polygons
     summary, implied = stored.stored_summary, {}
     if "kg_each" not in summary:  # 0.2.0 and earlier left these two to be inferred
-        kg, catch = (
-            _as(float, summary[name]["estimate"]) for name in ("allowable_catch_kg", "allowable_catch")
-        )
+        kg = from_json(float, summary["allowable_catch_kg"]["estimate"])
+        catch = from_json(float, summary["allowable_catch"]["estimate"])
         implied["kg_each"] = kg / catch if catch else math.nan
-        implied["stock_date"] = _as(date, summary["settings"].get("opening_date"))
-    return _built(
+        implied["stock_date"] = from_json(date, summary["settings"].get("opening_date"))
+    return _rebuilt(
         vmsdepl.Plan,
         stored,
         cells=stored.layers.get("cells"),
@@ -91,7 +95,7 @@ def _plan(stored: StoredResult) -> Result:
 
 def _monitoring(stored: StoredResult) -> Result:
     curve = stored.tables.get("curve", pd.DataFrame(columns=["date", "unit"])).drop(columns="unit")
-    return _built(
+    return _rebuilt(
         vmsdepl.Monitoring,
         stored,
         areas=stored.tables.get("areas", pd.DataFrame(columns=["unit"])).drop(columns="unit"),
@@ -101,13 +105,13 @@ def _monitoring(stored: StoredResult) -> Result:
 
 def _depletion(stored: StoredResult) -> Result | None:
     if "series" in stored.stored_summary:
-        return _built(vmsdepl.Depletions, stored, fits={name: _depletion(stored[name]) for name in stored})
-    return _built(vmsdepl.Depletion, stored)
+        return _rebuilt(vmsdepl.Depletions, stored, fits={name: _depletion(stored[name]) for name in stored})
+    return _rebuilt(vmsdepl.Depletion, stored)
 
 
 def _removals(stored: StoredResult) -> Result:
     summary = stored.stored_summary
-    return _built(
+    return _rebuilt(
         vmsdepl.Removals,
         stored,
         method=summary["efficiency"]["method"],
@@ -124,10 +128,10 @@ def _correction(stored: StoredResult) -> Result:
     if "years" not in stored.stored_summary:
         return curve
     if "totals" not in tables:  # there was no estimate
-        return _built(vmsdepl.Correction, stored, curve=curve)
+        return _rebuilt(vmsdepl.Correction, stored, curve=curve)
     years = tables["totals"]["year"].tolist()
     as_years = {str(year): year for year in years}  # a CSV file's headings are text
-    return _built(
+    return _rebuilt(
         vmsdepl.Correction,
         stored,
         curve=curve,
@@ -144,15 +148,15 @@ def _index(stored: StoredResult) -> Result | None:
         return None
     group = {name: summary[name] for name in stored.tables["index"] if name in summary}
     dispersion = summary["dispersion"]
-    return _built(
+    return _rebuilt(
         vmsdepl.SurveyIndex, stored, group=group, dispersion=math.inf if dispersion is None else dispersion
     )
 
 
 def _effort(stored: StoredResult) -> SimpleNamespace:
     summary = stored.stored_summary
-    found = SimpleNamespace(
-        settings=_options(Settings, summary.get("settings", {})),
+    effort = SimpleNamespace(
+        settings=options_from_json(Settings, summary.get("settings", {})),
         vessels=summary["vessels"],
         first_time=pd.Timestamp(summary["first_time"]),
         last_time=pd.Timestamp(summary["last_time"]),
@@ -160,38 +164,40 @@ def _effort(stored: StoredResult) -> SimpleNamespace:
         catch=stored.rasters.get("catch"),
     )
     if "vessels" in stored.tables:
-        found.vessel_table = stored.tables["vessels"]
-    return found
+        effort.vessel_table = stored.tables["vessels"]
+    return effort
 
 
 def _index_removal(stored: StoredResult) -> Result:
-    found = stored.stored_summary["index_removal"]
-    return _built(
+    figures = stored.stored_summary["index_removal"]
+    return _rebuilt(
         vmsdepl.IndexRemoval,
         stored,
-        survey_efficiency=Estimate.from_dict(found),
-        before=Estimate.from_dict(found["before"]),
-        after=Estimate.from_dict(found["after"]),
-        removed=_as(float, found["removed"]),
+        survey_efficiency=Estimate.from_dict(figures),
+        before=Estimate.from_dict(figures["before"]),
+        after=Estimate.from_dict(figures["after"]),
+        removed=from_json(float, figures["removed"]),
     )
 
 
 def _run(stored: StoredResult) -> Result | SimpleNamespace:
-    """Of a fleet, of designed experiments, or of two surveys alone."""
+    """What ``run`` gave: a fleet's study, designed experiments, or index-removal from two surveys alone."""
     summary, tables = stored.stored_summary, stored.tables
     if "methods" not in summary:
         return _index_removal(stored)
-    run = SimpleNamespace(settings=_options(Settings, summary.get("settings", {})))
+    run = SimpleNamespace(settings=options_from_json(Settings, summary.get("settings", {})))
     if "experiments" in summary:
         return run
     run.density = stored.rasters.get("density")
     run.whole_area = Estimate(summary["whole_area"]["estimate"])
-    run.whole_area_km2 = _as(float, summary["whole_area"]["area_km2"])
-    run.catch_balance = _as(CatchBalance, summary.get("catch_balance", {}))
-    run.seasons = tuple(_as(SeasonFit, season) for season in summary.get("seasons", ()))
+    run.whole_area_km2 = from_json(float, summary["whole_area"]["area_km2"])
+    run.catch_balance = from_json(CatchBalance, summary.get("catch_balance", {}))
+    run.seasons = tuple(from_json(SeasonFit, season) for season in summary.get("seasons", ()))
     if "season_trend" in summary:  # a table has the same name
         run.season_trend = Estimate.from_dict(summary["season_trend"])
-    run.cell_fit, run.track_fit = (_fit(stored, summary["methods"][name]) for name in ("cells", "track"))
+    run.cell_fit, run.track_fit = (
+        _method_fit(stored, summary["methods"][name]) for name in ("cells", "track")
+    )
     run.headline = run.track_fit if summary["efficiency"]["method"] == "track" else run.cell_fit
     if "weekly" in tables:
         run.weekly = tables["weekly"].assign(as_of=pd.to_datetime(tables["weekly"]["as_of"]).dt.date)
@@ -211,10 +217,9 @@ def _assessment(stored: StoredResult) -> SimpleNamespace:
         regions[region["region"]] = StoredResult.of_summary(region, folder=stored.folder, tables=rows)
     series = stored.tables["series"]
     totals = series[~series["region"].isin(regions)].drop(columns="region").reset_index(drop=True)
-    options = _options(AssessmentOptions, stored.stored_summary["settings"])
-    extras = dict.fromkeys(
-        ("projection", "retrospective", "sensitivity")
-    )  # each is its table, if it was made
+    options = options_from_json(AssessmentOptions, stored.stored_summary["settings"])
+    # Each of these is None, unless the folder has a table of that name.
+    extras = dict.fromkeys(("projection", "retrospective", "sensitivity"))
     return SimpleNamespace(regions=regions, totals=totals, options=options, **extras)
 
 
@@ -232,9 +237,9 @@ _BY_COMMAND: dict[str, Callable[[StoredResult], Any]] = {
 }
 
 
-def _fit(run: StoredResult, summary: Mapping[str, Any]) -> StoredResult:
+def _method_fit(run: StoredResult, summary: Mapping[str, Any]) -> StoredResult:
     """One method's fit, with the figures that the run's summary has of it."""
-    tables = {name: _table(summary[name]) for name in ("screening", "groups") if summary.get(name)}
+    tables = {name: table_from_json(summary[name]) for name in ("screening", "groups") if summary.get(name)}
     efficiency = Estimate.from_dict(summary).to_dict()
     return StoredResult.of_summary({**summary, "efficiency": efficiency}, folder=run.folder, tables=tables)
 
@@ -243,6 +248,7 @@ def _sensitivity(table: pd.DataFrame, headline_method: str) -> Sensitivity:
     """The inverse of ``Sensitivity.table``. Each case's settings are read from its name, and so are rounded."""
 
     def cases(analysis: str, pattern: str = "", *names: str) -> pd.DataFrame:
+        """The rows of one analysis. The groups of the ``pattern`` in each case's name become columns of those names."""
         rows = table[table["analysis"] == analysis].reset_index(drop=True)
         if not names:
             return rows
@@ -272,57 +278,15 @@ def _disclosure(stored: StoredResult) -> Disclosure:
     return Disclosure(summary.get("settings", {}).get("min_vessels"), 0 if withheld else None)
 
 
-def _built(kind: Any, stored: StoredResult, **given: Any) -> Any:
-    """A result whose fields are ``given``, or else are the layers, tables and summary's keys of the same names."""
+def _rebuilt(kind: Any, stored: StoredResult, **given: Any) -> Any:
+    """A result of that class. Each field is ``given``, or else is the layer, table or summary's key of its name."""
     frames = {**stored.tables, **stored.layers}
     values = {"status": stored.status, "warnings": stored.warnings, "checks": stored.checks, **given}
     for field in dataclasses.fields(kind):
         if field.name in values:
             continue
-        if field.name in frames and _without_none(field.type) in (pd.DataFrame, gpd.GeoDataFrame):
+        if field.name in frames and without_none(field.type) in (pd.DataFrame, gpd.GeoDataFrame):
             values[field.name] = frames[field.name]
         elif field.name in stored.stored_summary:
-            values[field.name] = _as(field.type, stored.stored_summary[field.name])
+            values[field.name] = from_json(field.type, stored.stored_summary[field.name])
     return kind(**values)
-
-
-def _as(annotation: Any, value: Any) -> Any:
-    """A value from JSON, as the type that a field declares."""
-    kind = _without_none(annotation)
-    if value is None:
-        return math.nan if annotation is float else None
-    if kind is Estimate:
-        return Estimate.from_dict(value)
-    if kind is pd.DataFrame:
-        return _table(value) if value or annotation is pd.DataFrame else None
-    if kind is date:
-        return date.fromisoformat(value)
-    if get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, Options):
-        return _options(kind, value)
-    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        fields = [field for field in dataclasses.fields(kind) if field.name in value]
-        return kind(**{field.name: _as(field.type, value[field.name]) for field in fields})
-    return tuple(value) if get_origin(kind) is tuple else with_estimates(value)
-
-
-def _without_none(annotation: Any) -> Any:
-    """``X`` of ``X | None``."""
-    if not isinstance(annotation, UnionType):
-        return annotation
-    return next(kind for kind in get_args(annotation) if kind is not NoneType)
-
-
-def _options(kind: type[Options], settings: Mapping[str, Any]) -> Options:
-    """A summary's ``settings`` also hold those of its page, and those for reading each input."""
-    return kind(**{name: value for name, value in settings.items() if name in kind.model_fields})
-
-
-def _table(records: list[dict[str, Any]]) -> pd.DataFrame:
-    """Rows from JSON, with four columns for each estimate."""
-    rows = []
-    for record in map(with_estimates, records):
-        row: dict[str, Any] = {}
-        for name, value in record.items():
-            row |= as_columns(name, value) if isinstance(value, Estimate) else {name: value}
-        rows.append({name: math.nan if value is None else value for name, value in row.items()})
-    return pd.DataFrame(rows)

@@ -18,37 +18,44 @@ if TYPE_CHECKING:
     import geopandas as gpd
 
 AS_WRITTEN = "Run the command again, and leave the file as it is written"
+_GEOPACKAGE = {"VERSION": "1.2"}  # opens without a warning in the older GDAL of long-term QGIS releases
 
 
 def write_geopackage(layers: "gpd.GeoDataFrame | Mapping[str, gpd.GeoDataFrame]", path: str | Path) -> None:
     """Write named layers, or one frame as a layer named after the file."""
+    named = layers if isinstance(layers, Mapping) else {Path(path).stem: layers}
+    if not named or _gdal_can_write(Path(path)):
+        _write_layers(named, Path(path))
+        return
+    with tempfile.TemporaryDirectory(prefix="vmsdepl-") as folder:
+        elsewhere = Path(folder, "layers.gpkg")
+        if not _gdal_can_write(elsewhere):
+            remedy = "Give an --out, or a TMPDIR, that has none"
+            raise InputError("a GeoPackage cannot be written under a path with a !", remedy, file=path)
+        _write_layers(named, elsewhere)
+        with writing(path):
+            shutil.copyfile(elsewhere, path)
+
+
+def _gdal_can_write(path: Path) -> bool:
+    """It cannot under a name that it would take for a file within an archive."""
+    return for_gdal(path) == str(path.absolute())
+
+
+def _write_layers(layers: "Mapping[str, gpd.GeoDataFrame]", path: Path) -> None:
     import pyogrio
 
-    named = layers if isinstance(layers, Mapping) else {Path(path).stem: layers}
-    if named and for_gdal(Path(path)) != str(Path(path).absolute()):  # GDAL cannot write under that name
-        with tempfile.TemporaryDirectory(prefix="vmsdepl-") as folder:
-            plain = Path(folder, "layers.gpkg")
-            if for_gdal(plain) != str(plain):
-                remedy = "Give an --out, or a TMPDIR, that has none"
-                raise InputError("a GeoPackage cannot be written under a path with a !", remedy, file=path)
-            write_geopackage(named, plain)
-            with writing(path):
-                shutil.copyfile(plain, path)
-        return
     try:
-        for name, frame in named.items():
-            # Version 1.2 opens without a warning in the older GDAL of long-term QGIS releases.
-            pyogrio.write_dataframe(
-                frame, path, layer=name, driver="GPKG", dataset_options={"VERSION": "1.2"}
-            )
+        for name, frame in layers.items():
+            pyogrio.write_dataframe(frame, path, layer=name, driver="GPKG", dataset_options=_GEOPACKAGE)
         # GDAL only logs a failure while it closes a file, which is when it builds the spatial index.
-        for name, frame in named.items():
+        for name, frame in layers.items():
             stored = pyogrio.read_info(path, layer=name, force_feature_count=True)
             if stored["features"] != len(frame) or not stored["capabilities"]["fast_spatial_filter"]:
                 raise WriteError(path, OSError(f"its layer {name} was cut short"))
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-        last_words = str(error).rpartition("failed: ")[2]  # before them comes a whole SQL statement
-        raise WriteError(path, OSError(last_words)) from None
+        reason = str(error).rpartition("failed: ")[2]  # before it comes a whole SQL statement
+        raise WriteError(path, OSError(reason)) from None
 
 
 def write_geotiff(
@@ -103,9 +110,11 @@ def read_geotiff(path: Path) -> Raster:
             values = stored.read(masked=True).astype(float).filled(np.nan)
             bands = dict(zip(stored.descriptions, values, strict=True))
             units = {name: unit for name, unit in zip(stored.descriptions, stored.units, strict=True) if unit}
-            place, crs, shape = stored.transform, stored.crs, stored.shape
+            transform, crs, shape = stored.transform, stored.crs, stored.shape
     except rasterio.errors.RasterioError:
         raise InputError("is missing or damaged", AS_WRITTEN, file=path) from None
-    if not (crs is not None and crs.is_projected and place.a == -place.e and place.b == place.d == 0):
+    width, height, west, north = transform.a, -transform.e, transform.c, transform.f
+    is_upright = transform.b == transform.d == 0
+    if not (crs is not None and crs.is_projected and width == height and is_upright):
         raise InputError(f"is not a run's {path.stem} raster", AS_WRITTEN, file=path)
-    return Raster(Pixels(place.c, place.f, place.a, *shape), pyproj.CRS(crs.to_wkt()), bands, units)
+    return Raster(Pixels(west, north, width, *shape), pyproj.CRS(crs.to_wkt()), bands, units)

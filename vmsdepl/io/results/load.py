@@ -15,11 +15,12 @@ from vmsdepl.core.options import FORMAT_VERSION
 from vmsdepl.geo.raster import Pixels, Raster
 from vmsdepl.io.config import check_format_version
 from vmsdepl.io.results.gis import AS_WRITTEN
+from vmsdepl.io.results.manifest import SUMMARY
 
 if TYPE_CHECKING:
     from vmsdepl.io.results.stored import StoredResult
 
-SUMMARY, SETTINGS, PAGE = "summary.json", "settings.toml", "report.html"
+SETTINGS, PAGE = "settings.toml", "report.html"
 DENSITY, EFFORT = "density.tif", "effort.tif"
 DENSITY_BANDS = ("remaining_per_km2", "remaining_se_per_km2", "exploitation", "vessels")
 _METHODS_OF_A_RUN = ("track", "cells")
@@ -53,23 +54,22 @@ class StoredEfficiency:
         summary = stored.stored_summary
         remedy = "Give the folder of run or removals, or of deplete with --area and --swept-area"
         refusal = InputError("holds no efficiency", remedy, file=stored.summary_file)
-        if stored.command in ("expand", "plan", "monitor"):  # they repeat one, without its status or vessels
+        # These repeat the efficiency that they were given, but not its status or its number of vessels.
+        if stored.command in ("expand", "plan", "monitor"):
             raise refusal
         try:
-            found, of_survey = summary["efficiency"], summary.get("survey_efficiency") or {}
-            method = str(found.get("method", ""))
+            headline = summary["efficiency"]
+            method = str(headline.get("method", ""))
             return cls(
                 path=stored.summary_file,
-                efficiency=_with_stated_uncertainty(found),
-                status=str(found.get("status", stored.status)),
+                efficiency=_with_stated_uncertainty(headline),
+                status=str(headline.get("status", stored.status)),
                 warnings=stored_cautions(summary),
                 method=method,
                 summary=summary,
-                survey_efficiency=None
-                if of_survey.get("estimate") is None
-                else _with_stated_uncertainty(of_survey),
+                survey_efficiency=_if_estimated(summary.get("survey_efficiency")),
                 over_ground=_over_ground(summary),
-                **(_protection(summary, method) if method in _METHODS_OF_A_RUN else {}),
+                **(_confidentiality(summary, method) if method in _METHODS_OF_A_RUN else {}),
             )
         except _MALFORMED:
             raise refusal from None
@@ -143,7 +143,7 @@ class StoredRun:
                 density=None,
                 bottom_time_cv=float(summary.get("settings", {}).get("bottom_time_cv", 0)),
                 summary=summary,
-                **_protection(summary, "track"),
+                **_confidentiality(summary, "track"),
             )
             if run.status not in WITH_FIGURES:
                 return run
@@ -192,8 +192,8 @@ def protect_result(out: Path | None, *inputs: str | None) -> None:
         raise InputError("holds the result that is being read", "Give another folder for --out", file=out)
 
 
-def _protection(summary: Mapping[str, Any], method: str) -> dict[str, Any]:
-    """A run's threshold, and the fewer of its fleet and the observed vessels behind a method's fit."""
+def _confidentiality(summary: Mapping[str, Any], method: str) -> dict[str, Any]:
+    """A run's ``min_vessels``, and the ``vessels`` behind a method's fit: the fleet or those observed, if fewer."""
     if summary.get("settings", {}).get("public_tows"):
         return {}
     counts = (summary.get("vessels"), summary.get("methods", {}).get(method, {}).get("tow_vessels"))
@@ -204,14 +204,20 @@ def _protection(summary: Mapping[str, Any], method: str) -> dict[str, Any]:
 
 
 def _over_ground(summary: Mapping[str, Any]) -> Estimate | None:
-    mean = summary.get("efficiency_over_ground") or {}
-    if mean.get("estimate") is None:
+    """The mean of the groups' efficiencies over the ground, if they clearly differ."""
+    mean = _if_estimated(summary.get("efficiency_over_ground"))
+    if mean is None:
         return None
     equal_p = summary["methods"]["track"]["groups_equal_p"]
-    return _with_stated_uncertainty(mean) if equal_p is not None and equal_p < _GROUPS_DIFFER_P else None
+    return mean if equal_p is not None and equal_p < _GROUPS_DIFFER_P else None
+
+
+def _if_estimated(stored: dict[str, Any] | None) -> Estimate | None:
+    return None if not stored or stored.get("estimate") is None else _with_stated_uncertainty(stored)
 
 
 def _with_stated_uncertainty(stored: dict[str, Any]) -> Estimate:
+    """A stored efficiency with its wider interval, where it has one."""
     return Estimate.from_dict(stored.get("with_stated_uncertainty") or stored)
 
 

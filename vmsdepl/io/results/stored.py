@@ -14,12 +14,12 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import OK, Estimate, estimates_table
 from vmsdepl.core.result import Provenance, Result
 from vmsdepl.geo.raster import Raster
-from vmsdepl.io.results.folder import files_of_result
+from vmsdepl.io.results.from_json import ESTIMATE_KEYS, with_estimates
 from vmsdepl.io.results.gis import AS_WRITTEN, read_geopackage, read_geotiff
 from vmsdepl.io.results.load import PAGE, SETTINGS, read_summary, stored_cautions, summary_file
+from vmsdepl.io.results.manifest import files_of_result
 from vmsdepl.io.results.tables import read_csv
 
-_LIMITS = ("estimate", "se", "lower", "upper")
 # A summary of 0.1.0 does not name its command. The first of these keys that it has tells.
 _COMMAND_BY_KEY = {
     "whole_area": "run",
@@ -34,7 +34,9 @@ _COMMAND_BY_KEY = {
     "by": "deplete",
     "rows": "index",
 }
+# The first of these that a folder has is its main table.
 _MAIN_TABLES = ("totals", "estimates", "methods", "index", "cpue", "harvest", "series", "table")
+_SHARED_BY_GROUPS = ("format_version", "settings", "disclosure", "inputs")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -71,33 +73,35 @@ class StoredResult(Result):
     routes: Mapping[str, str] = field(default_factory=dict)
     live: Any = None  # has the attributes that could be given their live types
 
-    from_vessels = True  # it may be, and what a new page could show of it is not known
+    from_vessels = True  # to be safe, since a folder does not say what a new page could show of it
 
     @classmethod
     def read(cls, path: str | Path, *, only: Collection[str] | None = None) -> Self:
         """From a result folder, or its ``summary.json``. ``only`` names the other files to read, if not all."""
-        summary, file = read_summary(path), summary_file(path)
+        summary = read_summary(path)
         if not summary.keys() & {"format_version", "efficiency", *_COMMAND_BY_KEY}:
             raise InputError("is not a result", "Give a folder that a vmsdepl command wrote", file=path)
-        folder = file.parent.absolute()
+        folder = summary_file(path).parent.absolute()
         listed = files_of_result(folder) if only is None else [folder / name for name in only]
-        files = [one for one in listed if one.is_file()]
-        texts = {one.name: _read_text(one) for one in files if one.name in (PAGE, SETTINGS)}
+        files = [file for file in listed if file.is_file()]
+        texts = {file.name: _read_text(file) for file in files if file.name in (PAGE, SETTINGS)}
         stored = cls.of_summary(
             summary,
             folder=folder,
-            summary_file=file,
+            summary_file=summary_file(path),
             stored_page=texts.get(PAGE, ""),
             stored_settings=texts.get(SETTINGS, ""),
-            tables={one.stem: read_csv(one) for one in files if one.suffix == ".csv"},
-            geopackages={one.stem: read_geopackage(one) for one in files if one.suffix == ".gpkg"},
-            rasters={one.stem: read_geotiff(one) for one in files if one.suffix == ".tif"},
-            routes={one.stem: _read_text(one) for one in files if one.suffix == ".gpx"},
+            tables={file.stem: read_csv(file) for file in files if file.suffix == ".csv"},
+            geopackages={file.stem: read_geopackage(file) for file in files if file.suffix == ".gpkg"},
+            rasters={file.stem: read_geotiff(file) for file in files if file.suffix == ".tif"},
+            routes={file.stem: _read_text(file) for file in files if file.suffix == ".gpx"},
         )
+        if only is not None:
+            return stored
         lost = [
-            Caution("file-missing", Basis.PUBLIC, f"{one.name} is gone from the result's folder.")
-            for one in listed
-            if only is None and one not in files and one.name != PAGE
+            Caution("file-missing", Basis.PUBLIC, f"{file.name} is gone from the result's folder.")
+            for file in listed
+            if file not in files and file.name != PAGE
         ]
         return replace(stored, warnings=(*stored.warnings, *lost))
 
@@ -146,27 +150,34 @@ class StoredResult(Result):
 
     def outputs(self) -> dict[str, Any]:
         """The files that were read."""
-        kinds: dict[str, Mapping[str, Any]] = {
+        by_suffix: dict[str, Mapping[str, Any]] = {
             "csv": self.tables,
             "gpkg": self.geopackages,
             "tif": self.rasters,
             "gpx": self.routes,
         }
-        files = {f"{name}.{suffix}": one for suffix, found in kinds.items() for name, one in found.items()}
+        files = {
+            f"{name}.{suffix}": content
+            for suffix, contents in by_suffix.items()
+            for name, content in contents.items()
+        }
         return {**files, SETTINGS: self.stored_settings or None}
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or "stored_summary" not in vars(self) or name == "disclosure":
+        """The live result's attribute, or else the layer, raster, table or key of the summary with that name."""
+        is_being_unpickled = "stored_summary" not in vars(self)
+        # Having a disclosure marks a live result whose page decides what to withhold. This one's page is finished.
+        if name.startswith("_") or is_being_unpickled or name == "disclosure":
             raise AttributeError(name)
         if (restored := getattr(self.live, name, None)) is not None:
             return restored
-        for found in (self.layers, self.rasters, self.tables):
-            if name in found:
-                return found[name]
+        for contents in (self.layers, self.rasters, self.tables):
+            if name in contents:
+                return contents[name]
         if hasattr(self.live, name) and self.stored_summary.get(name) == []:
             return None  # a table that the live result did not have
         for values in (self.stored_summary, self.stored_summary.get("efficiency") or {}):
-            if name in values and name not in _LIMITS:
+            if name in values and name not in ESTIMATE_KEYS:
                 return with_estimates(values[name])
         if hasattr(self.live, name):
             return None
@@ -189,34 +200,35 @@ class StoredResult(Result):
 
     def __getitem__(self, name: Any) -> Self:
         """One group of a result that was made with ``by``."""
-        summary, by = self.stored_summary, self.stored_summary.get("by", "")
-        named = (
-            one for one in self._groups() if _as_text(name) in (_as_text(self._name_of(one)), str(one[by]))
-        )
-        if (group := next(named, None)) is None:
-            raise KeyError(name)
-        label = str(group[by])
+        group, by = self._group_named(name), self.stored_summary["by"]
 
-        def own(tables: Mapping[str, Any]) -> dict[str, Any]:
-            parts = {key: one[one[by].astype(str) == label] for key, one in tables.items() if by in one}
-            return {key: part.reset_index(drop=True) for key, part in parts.items()}
+        def its_rows(tables: Mapping[str, Any]) -> dict[str, Any]:
+            return {
+                key: table[table[by].astype(str) == str(group[by])].reset_index(drop=True)
+                for key, table in tables.items()
+                if by in table
+            }
 
-        shared = {
-            key: summary[key]
-            for key in ("format_version", "settings", "disclosure", "inputs")
-            if key in summary
-        }
+        shared = {key: value for key, value in self.stored_summary.items() if key in _SHARED_BY_GROUPS}
+        cautions = stored_cautions(group)
         return replace(
             self,
             status=group["status"],
-            warnings=stored_cautions(group),
-            checks=checks_from_json(group, stored_cautions(group)),
+            warnings=cautions,
+            checks=checks_from_json(group, cautions),
             stored_summary={**shared, **group},
             stored_page="",
-            tables=own(self.tables),
-            geopackages={key: own(layers) for key, layers in self.geopackages.items()},
+            tables=its_rows(self.tables),
+            geopackages={key: its_rows(layers) for key, layers in self.geopackages.items()},
             live=None if self.live is None else self.live[self._name_of(group)],
         )
+
+    def _group_named(self, name: Any) -> dict[str, Any]:
+        """The part of the summary that is that group's."""
+        for group in self._groups():
+            if _as_text(name) in (_as_text(self._name_of(group)), str(group[self.stored_summary["by"]])):
+                return group
+        raise KeyError(name)
 
     def _name_of(self, group: Mapping[str, Any]) -> Any:
         """Its value of ``by``, or a tuple if that names several columns with commas between."""
@@ -244,12 +256,3 @@ def _read_text(file: Path) -> str:
         return file.read_text("utf-8")
     except UnicodeDecodeError:
         raise InputError("is no longer UTF-8", AS_WRITTEN, file=file) from None
-
-
-def with_estimates(value: Any) -> Any:
-    """A value from JSON, with each estimate in it as an ``Estimate``."""
-    if not isinstance(value, dict):
-        return value
-    if all(key in value for key in _LIMITS):
-        return Estimate.from_dict(value)
-    return {key: with_estimates(item) for key, item in value.items()}

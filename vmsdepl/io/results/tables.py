@@ -4,8 +4,9 @@ import json
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import pandas as pd
 import pyarrow as pa
@@ -22,8 +23,12 @@ __all__ = ["dropped_writer", "read_csv", "result_folder", "write_csv", "write_js
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+\.?\d*")
 # A spreadsheet set to semicolons starts a new cell at each one, whatever the quotes.
 _FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[ \"]*[=+\-@＝＋－＠])|^(?=[\t\r])")
+# The apostrophe that was put before such a start.
 _APOSTROPHE = r"(^|[;\t\r\n])'(?=[ \"]*[=+\-@＝＋－＠]|[\t\r])"
 _NUMBER = r"-?(?:(?:0|[1-9]\d*)(?:\.\d+)?(?:e[-+]?\d+)?|inf)"
+_WHOLE_NUMBER = r"-?\d{1,18}"  # short enough for 64 bits
+_UTC_TIME = r"\d{4}-\d\d-\d\dT[\d:.]+Z"
+_ROWS_AT_ONCE = 1 << 16
 _NAMES = re.compile(r".*_id|file|stratum|region|site|station")  # text, even when they look like numbers
 
 
@@ -40,9 +45,11 @@ def as_plain_text(value: Any) -> Any:
 
 def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
     """Write a frame as UTF-8 CSV, without its index or geometry. Times are ISO 8601 in UTC."""
-    kept = [(name, values) for name, values in frame.items() if values.dtype.name != "geometry"]
-    table = pd.DataFrame({n: _for_csv(values.reset_index(drop=True)) for n, (_, values) in enumerate(kept)})
-    header = [as_plain_text(str(name)) for name, _ in kept]
+    columns = [
+        values for _, values in frame.reset_index(drop=True).items() if values.dtype.name != "geometry"
+    ]
+    table = pd.DataFrame(dict(enumerate(map(_for_csv, columns))))  # by number, since two may share a name
+    header = [as_plain_text(str(values.name)) for values in columns]
     with writing(path):
         table.to_csv(path, header=header, index=False, lineterminator="\n", encoding="utf-8")
 
@@ -68,26 +75,23 @@ def dropped_writer(path: str | Path) -> Iterator[Callable[[pd.DataFrame], None]]
     """Yield a function that appends a frame of file, row and reason to a CSV file, in bulk."""
     with writing(path), Path(path).open("wb") as stream:
         stream.write(b"file,row,reason\n")
+        yield partial(_append_dropped, stream)
 
-        def write(dropped: pd.DataFrame) -> None:
-            file, reason = (dropped[name].astype("category").cat for name in ("file", "reason"))
-            texts = [[as_plain_text(str(text)) for text in column.categories] for column in (file, reason)]
-            quoting = "needed" if re.search(r'[",\r\n]', "".join(texts[0] + texts[1])) else "none"
-            options = pyarrow.csv.WriteOptions(
-                include_header=False, batch_size=1 << 16, quoting_style=quoting
-            )
-            columns = {
-                "file": pa.DictionaryArray.from_arrays(
-                    file.codes.to_numpy(), pa.array(texts[0], pa.string())
-                ),
-                "row": dropped["row"].to_numpy(),
-                "reason": pa.DictionaryArray.from_arrays(
-                    reason.codes.to_numpy(), pa.array(texts[1], pa.string())
-                ),
-            }
-            pyarrow.csv.write_csv(pa.table(columns), stream, options)
 
-        yield write
+def _append_dropped(stream: BinaryIO, dropped: pd.DataFrame) -> None:
+    """There may be millions of rows but few files and reasons, so only the distinct texts pass through Python."""
+    file, reason = _as_dictionary(dropped["file"]), _as_dictionary(dropped["reason"])
+    all_text = "".join(file.dictionary.to_pylist() + reason.dictionary.to_pylist())
+    quoting = "needed" if re.search(r'[",\r\n]', all_text) else "none"
+    options = pyarrow.csv.WriteOptions(include_header=False, batch_size=_ROWS_AT_ONCE, quoting_style=quoting)
+    table = pa.table({"file": file, "row": dropped["row"].to_numpy(), "reason": reason})
+    pyarrow.csv.write_csv(table, stream, options)
+
+
+def _as_dictionary(texts: pd.Series) -> pa.DictionaryArray:
+    coded = texts.astype("category").cat
+    distinct = pa.array([as_plain_text(str(text)) for text in coded.categories], pa.string())
+    return pa.DictionaryArray.from_arrays(coded.codes.to_numpy(), distinct)
 
 
 def _for_csv(values: pd.Series) -> pd.Series:
@@ -100,13 +104,15 @@ def _for_csv(values: pd.Series) -> pd.Series:
 
 
 def _from_csv(name: str, texts: pd.Series) -> pd.Series:
-    found, whole = pd.Series(texts.dropna().unique(), dtype=str), not texts.isna().any()
+    """A column with the type that all its texts fit: numbers, booleans, times, or else text."""
+    distinct, has_blanks = pd.Series(texts.dropna().unique(), dtype=str), texts.isna().any()
     if not _NAMES.fullmatch(name):
-        if found.str.fullmatch(_NUMBER).all():
-            return texts.astype("int64" if whole and found.str.fullmatch(r"-?\d{1,18}").all() else float)
-        if found.isin(["True", "False"]).all():
-            return texts.map({"True": True, "False": False}).astype(bool if whole else "boolean")
-        if found.str.fullmatch(r"\d{4}-\d\d-\d\dT[\d:.]+Z").all():
+        if distinct.str.fullmatch(_NUMBER).all():
+            are_whole = not has_blanks and distinct.str.fullmatch(_WHOLE_NUMBER).all()
+            return texts.astype("int64" if are_whole else float)
+        if distinct.isin(["True", "False"]).all():
+            return texts.map({"True": True, "False": False}).astype("boolean" if has_blanks else bool)
+        if distinct.str.fullmatch(_UTC_TIME).all():
             return pd.to_datetime(texts, format="ISO8601", utc=True)
-    escaped = found[found.str.contains("'", regex=False)]
+    escaped = distinct[distinct.str.contains("'", regex=False)]
     return texts.replace({text: re.sub(_APOSTROPHE, r"\1", text) for text in escaped})

@@ -30,9 +30,8 @@ def replace_text(text: str, path: str | Path) -> None:
     draft = target.with_name(f".vmsdepl-{secrets.token_hex(4)}")
     with writing(path):
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
-            target.write_text(
-                text, encoding="utf-8"
-            )  # a pipe or device is not replaced, nor a protected file
+            # A pipe or device is written to and not replaced. A protected file refuses, as it should.
+            target.write_text(text, encoding="utf-8")
             return
         try:
             draft.write_text(text, encoding="utf-8")
