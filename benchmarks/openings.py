@@ -23,8 +23,8 @@ import pandas as pd
 from pyproj import Transformer
 
 import vmsdepl
-from vmsdepl.cli.commands.run import study_lines
 from vmsdepl.cli.printing import print_checks, print_json
+from vmsdepl.cli.run_summary import study_lines
 from vmsdepl.core.parallel import connect
 from vmsdepl.simulation.meats import meat_factor
 from vmsdepl.simulation.opening_options import HABITS, OpeningOptions

@@ -16,7 +16,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pandas as pd
 
 import vmsdepl
-from vmsdepl.cli.commands.run import study_lines
+from vmsdepl.cli.run_summary import study_lines
 
 FIRST_SEED, GEAR, TRIPS = 3_000_000, 0.3, 400
 TRENDS = ({"change": 0.25}, {"change": -0.25}, {"peak": 0.25})  # in turn

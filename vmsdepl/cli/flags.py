@@ -7,10 +7,14 @@ from pathlib import Path
 from types import UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin
 
+from pydantic.fields import FieldInfo
+
 from vmsdepl.cli.parser import common
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import Options, flag, is_common
 from vmsdepl.io.config import read_config
+
+_METAVARS = {"int": "N", "float": "X", "str": "TEXT", "Path": "FILE", "datetime": "DATE"}
 
 Chosen = TypeVar("Chosen", bound=Options)
 
@@ -51,18 +55,14 @@ def add_flags(
     for name, field in model.model_fields.items():
         if only is not None and name not in only:
             continue
-        if flag(_prefixed(prefix, name)) in parser._option_string_actions:  # two groups share it
+        setting = _prefixed(prefix, name)
+        if flag(setting) in parser._option_string_actions:  # two groups share it
             continue
-        text = re.sub(r"^[A-Z](?=[a-z ])", lambda first: first[0].lower(), field.description or "").rstrip(
-            "."
-        )
-        if not field.is_required() and field.default_factory is None:
-            text += _default_text(field.default)
         action = group.add_argument(
-            flag(_prefixed(prefix, name)),
-            dest=_prefixed(prefix, name),
+            flag(setting),
+            dest=setting,
             default=argparse.SUPPRESS,
-            help=text.replace("%", "%%"),
+            help=_help_text(field),
             **_flag_shape(field.annotation),
         )
         if (is_common(field) and not rare) or name in also_common:
@@ -79,20 +79,30 @@ def from_flags(
     """Settings from the values ``stored`` in a file, overridden by the flags that were given."""
     values = dict(stored or {})
     for name, field in model.model_fields.items():
-        given = getattr(args, _prefixed(prefix, name), None)
-        if given is not None and get_origin(_bare(field.annotation)) is dict:
-            before = values.get(name)
-            values[name] = {**(before if isinstance(before, dict) else {}), **dict(given)}
-        elif given is not None:
-            values[name] = given
+        typed = getattr(args, _prefixed(prefix, name), None)
+        if typed is None:
+            continue
+        if get_origin(_bare(field.annotation)) is dict:  # KEY=VALUE pairs add to those stored
+            earlier = values.get(name)
+            typed = {**(earlier if isinstance(earlier, dict) else {}), **dict(typed)}
+        values[name] = typed
     return model(**values)
+
+
+def _help_text(field: FieldInfo) -> str:
+    """The setting's description as argparse words its own: in lower case, unless it starts with an acronym."""
+    text = re.sub(r"^[A-Z](?=[a-z ])", lambda first: first[0].lower(), field.description or "").rstrip(".")
+    if not field.is_required() and field.default_factory is None:
+        text += _default_text(field.default)
+    return text.replace("%", "%%")
 
 
 def _default_text(default: Any) -> str:
     if default is False or default in (None, (), ""):
         return ""
-    shown = "on" if default is True else f"{default:.6g}" if type(default) is float else default
-    return f" (default: {shown})"
+    if default is True:
+        return " (default: on)"
+    return f" (default: {default:.6g})" if type(default) is float else f" (default: {default})"
 
 
 def _prefixed(prefix: str, name: str) -> str:
@@ -105,6 +115,7 @@ def _bare(annotation: Any) -> Any:
 
 
 def _flag_shape(annotation: Any) -> dict[str, Any]:
+    """The arguments of ``add_argument`` that suit a setting's type."""
     kind = _bare(annotation)
     if kind is bool:
         return {"action": argparse.BooleanOptionalAction}
@@ -115,8 +126,7 @@ def _flag_shape(annotation: Any) -> dict[str, Any]:
     if get_origin(kind) in (list, tuple):
         return {"action": "append", "metavar": "VALUE"}
     name = getattr(kind, "__name__", "")
-    names = {"int": "N", "float": "X", "str": "TEXT", "Path": "FILE", "datetime": "DATE"}
-    return {"metavar": names.get(name, name.upper() if isinstance(kind, type) else "VALUE")}
+    return {"metavar": _METAVARS.get(name, name.upper() if isinstance(kind, type) else "VALUE")}
 
 
 def _key_and_value(text: str) -> tuple[str, str]:

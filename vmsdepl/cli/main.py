@@ -19,13 +19,19 @@ from vmsdepl.core.parallel import share_heap
 from vmsdepl.core.terms import at_command_line
 
 DONE, BAD_INPUT, NO_ESTIMATE, INTERRUPTED = 0, 2, 3, 130
+_OBJECTS_BETWEEN_COLLECTIONS = (
+    1_000_000  # at Python's 700, sweeping the libraries' objects takes a second in all
+)
+_THREAD_SWITCH_S = (
+    0.001  # so that a thread which comes back from NumPy does not wait long for one that runs Python
+)
 
 COMMANDS = {
     "demo": "take a simulated fishery from a survey, through a season, to the next plan",
     "simulate": "write a simulated opening with its truth",
     "check": "say how files would be read, and print settings to start from",
     "effort": "clean vessel tracks and map fishing effort",
-    "run": "estimate gear efficiency from vessel tracks and a tow log",
+    "run": "estimate gear efficiency from vessel tracks and catches",
     "sensitivity": "show how the efficiency moves with each assumption",
     "expand": "expand a survey to absolute abundance",
     "plan": "find the allowable catch and the areas worth opening",
@@ -43,7 +49,7 @@ def build_parser(chosen: str | None) -> Parser:
     parser = Parser(
         example="vmsdepl demo",
         prog="vmsdepl",
-        description="Gear efficiency, abundance and opening plans from vessel tracks and tow logs.",
+        description="Gear efficiency, abundance and opening plans from vessel tracks and catches.",
         epilog="Exit status: 0 done; 2 bad input or usage; 3 input read but no estimate possible.",
     )
     parser.add_argument("--version", action="version", version=f"vmsdepl {__version__}")
@@ -61,7 +67,7 @@ def build_parser(chosen: str | None) -> Parser:
 
 
 def _parse(words: list[str]) -> argparse.Namespace:
-    """Where a command takes several files, flags may come between them."""
+    """The arguments of a command. Where it takes several files, flags may come between them."""
     parser = build_parser(words[0])
     if words[0] in COMMANDS:
         parser.get_default("parser").refuse_unknown_flags(words[1:])
@@ -92,10 +98,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return DONE
     except (VmsdeplError, OSError) as error:
-        print(
-            f"error: {for_shell(error.with_flags) if isinstance(error, VmsdeplError) else error}",
-            file=sys.stderr,
-        )
+        message = for_shell(error.with_flags) if isinstance(error, VmsdeplError) else error
+        print(f"error: {message}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
@@ -103,16 +107,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def program() -> int:
-    """:func:`main` as a whole process, set up for speed.
-
-    The matrices are small and our own threads fill the cores, and sweeping the libraries' objects for garbage
-    would take a second. A thread that comes back from numpy should not wait long for one that runs Python.
-    """
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(1_000_000)
-    sys.setswitchinterval(0.001)
+    """:func:`main` as a whole process, set up for speed."""
+    os.environ.setdefault(
+        "OPENBLAS_NUM_THREADS", "1"
+    )  # the matrices are small, and our own threads fill the cores
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    sys.setswitchinterval(_THREAD_SWITCH_S)
     share_heap()
     stop_in_good_order()
     status = main()
-    gc.freeze()
+    gc.freeze()  # so that exiting does not sweep every object once more
     return status

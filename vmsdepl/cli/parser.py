@@ -7,6 +7,7 @@ import shutil
 import sys
 from collections.abc import Iterable, Sequence
 from functools import partial
+from itertools import takewhile
 from typing import Any
 
 _WIDTH = 80  # at least, so that the short help keeps its length in a narrow window
@@ -25,10 +26,10 @@ class Parser(argparse.ArgumentParser):
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         """As usual, with a warning for each flag that is given twice though only its last value counts."""
         parsed = super().parse_known_args(args, namespace)
-        for name, given in self._values_by_setting(args or ()).items():
-            if len(set(given)) > 1 and name not in self._warned:
+        for name, typed in self._values_by_setting(args or ()).items():
+            if len(set(typed)) > 1 and name not in self._warned:
                 self._warned.add(name)
-                text = f"{name} was given more than once, and only the last counts: {given[-1]}."
+                text = f"{name} was given more than once, and only the last counts: {typed[-1]}."
                 print(f"warning: {text}", file=sys.stderr)
         return parsed
 
@@ -36,10 +37,10 @@ class Parser(argparse.ArgumentParser):
         """What was typed for each setting that holds one value. Each key of a KEY=VALUE flag is such a setting."""
         typed: dict[str, list[str]] = {}
         for word, following in zip(words, [*words[1:], ""], strict=False):
-            name, joined, value = word.partition("=")
+            name, equals_sign, value = word.partition("=")
             if (action := self._option_string_actions.get(name)) is None:
                 continue
-            setting, value = action.option_strings[0], value if joined else following
+            setting, value = action.option_strings[0], value if equals_sign else following
             if action.nargs == 0:
                 typed.setdefault(setting, []).append(name)
             elif action.metavar == "KEY=VALUE":
@@ -68,11 +69,11 @@ class Parser(argparse.ArgumentParser):
         return f"Example:\n  {self.example}\n\n{formatter.format_help()}"
 
     def refuse_unknown_flags(self, words: Sequence[str]) -> None:
-        """Before parsing, or a mistyped flag would be reported only as a required one that is missing."""
+        """Call this before parsing, which would report a mistyped flag only as a required one that is missing."""
         known = self._option_string_actions
         if {"-h", "--help", "--help-all"} & set(words):
             return
-        for word in words[: words.index("--")] if "--" in words else words:
+        for word in takewhile(lambda word: word != "--", words):  # what follows that are files
             name = word.partition("=")[0]
             if re.fullmatch(r"--[\w-]+", name) and name not in known:
                 self.error(f"there is no flag {name}. {nearest(name, known) or 'See --help-all.'}")

@@ -17,7 +17,12 @@ from vmsdepl.core.cautions import ranked
 from vmsdepl.core.checks import FAILED, PASSED, Check
 from vmsdepl.core.estimate import jsonable
 
-_REMINDER_S = 15
+_REMINDER_S = 15  # between the lines that tell a log that a step is still under way
+
+
+def line(label: str, value: object) -> str:
+    """One line of a summary, with its value in a column."""
+    return f"{label:<17}{value}"
 
 
 def print_json(value: Any) -> None:
@@ -41,9 +46,8 @@ def print_checks(checks: Sequence[Check]) -> None:
     if passed := [check.name for check in checks if check.result == PASSED]:
         print(f"  {PASSED:<14} {', '.join(passed)}")
     if failed := [check.name for check in checks if check.result == FAILED]:
-        print(
-            f"If you know that a failure does no harm, overrule it on the record, as in --accept {failed[0]}."
-        )
+        example = f"--accept {failed[0]}"
+        print(f"If you know that a failure does no harm, overrule it on the record, as in {example}.")
 
 
 def print_warnings(warnings: Iterable[str]) -> None:

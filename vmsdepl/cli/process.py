@@ -56,12 +56,14 @@ def stop_in_good_order() -> None:
 
     def stop(number: int, _: object) -> None:
         signal.signal(number, signal.SIG_IGN)  # a second request must not cut the clearing up short
-        raise SystemExit(128 + number)
+        raise SystemExit(128 + number)  # the status that a shell gives for that signal
 
     for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
-        # Not under nohup.
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
-            signal.signal(getattr(signal, name), stop)
+        number = getattr(signal, name, None)
+        if (
+            number and signal.getsignal(number) == signal.SIG_DFL
+        ):  # one that is ignored, as by nohup, stays so
+            signal.signal(number, stop)
 
 
 def _escape(code: int) -> str:

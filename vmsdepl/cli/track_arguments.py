@@ -1,4 +1,4 @@
-"""The arguments and the summary that the commands on vessel tracks share."""
+"""The arguments that the commands on vessel tracks share, and the job that they describe."""
 
 import argparse
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 from vmsdepl.cli.flags import add_flags, from_flags
 from vmsdepl.cli.parser import common
 from vmsdepl.cli.printing import progress
-from vmsdepl.cli.results import add_output, show
-from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.cli.results import add_output
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.parallel import connect
 from vmsdepl.core.settings import EffortSettings, Settings
@@ -29,9 +28,6 @@ from vmsdepl.workflows.run_config import (
 )
 
 if TYPE_CHECKING:
-    from vmsdepl.core.result import Result
-    from vmsdepl.effort.bottom_time import FleetEffort
-    from vmsdepl.tracks.dropped_rows import Ledger
     from vmsdepl.workflows.job import Job
 
 
@@ -88,108 +84,89 @@ def job_from(
     from vmsdepl.workflows.job import Job
 
     stored = stored or RunConfig.read(args.config)
-    config = RunConfig(
-        from_flags(args, Settings, stored.settings.to_dict()),
-        from_flags(args, ReportOptions, stored.report.to_dict()),
-        from_flags(args, PingReadOptions, stored.pings.to_dict(), prefix="pings"),
-        from_flags(args, TowReadOptions, stored.tows.to_dict(), prefix="tows"),
-        from_flags(args, LogbookReadOptions, stored.logbook.to_dict(), prefix="logbook"),
-        _keywords(args, stored.survey, SURVEY_KEYWORDS) if "survey" in args else {},
-        _keywords(args, stored.reading, READING_KEYWORDS),
-    )
-    inputs = _inputs(args, stored, config, tows=tows)
-    if (
-        not tows
-        and "tows" in stored.inputs
-        and args.out
-        and args.config.resolve().parent == args.out.resolve()
-    ):
+    config = _with_flags(args, stored)
+    fleet, survey = _fleet_files(args, stored, config, tows=tows), _survey_files(args, stored)
+    _refuse_missing_input(args.command, fleet, survey, tows=tows)
+    is_effort_of_a_run = not tows and "tows" in stored.inputs
+    if is_effort_of_a_run and args.out and args.config.resolve().parent == args.out.resolve():
         raise InputError("holds the run whose settings are being read", "Give another --out", file=args.out)
     load_context(config.report)  # a bad outline or depth file should stop the run before it starts
     with connect(args.scheduler) as executor, progress() as step:
-        yield Job.of(config, {}, executor, args.work_dir, step), inputs
+        yield Job.of(config, {}, executor, args.work_dir, step), fleet | survey
+
+
+def _with_flags(args: argparse.Namespace, stored: RunConfig) -> RunConfig:
+    """The settings of the file, overridden by the flags."""
+    return RunConfig(
+        settings=from_flags(args, Settings, stored.settings.to_dict()),
+        report=from_flags(args, ReportOptions, stored.report.to_dict()),
+        pings=from_flags(args, PingReadOptions, stored.pings.to_dict(), prefix="pings"),
+        tows=from_flags(args, TowReadOptions, stored.tows.to_dict(), prefix="tows"),
+        logbook=from_flags(args, LogbookReadOptions, stored.logbook.to_dict(), prefix="logbook"),
+        survey=_keywords(args, stored.survey, SURVEY_KEYWORDS) if "survey" in args else {},
+        reading=_keywords(args, stored.reading, READING_KEYWORDS),
+    )
 
 
 def _keywords(args: argparse.Namespace, stored: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
-    """Those of the settings file, overridden by the flags of those ``names``."""
+    """The ``stored`` keywords, overridden by the flags of those ``names``. KEY=VALUE pairs add to those stored."""
     keywords = dict(stored)
-    for name in filter(args.__contains__, names):
+    for name in names:
+        if name not in args:
+            continue
         value = getattr(args, name)
         is_pairs = isinstance(value, list) and isinstance(value[0], tuple)
         keywords[name] = {**keywords.get(name, {}), **dict(value)} if is_pairs else value
     return keywords
 
 
-def _survey_tables(args: argparse.Namespace, stored: RunConfig) -> dict[str, Any]:
-    """Each by its flag, or else as the settings file has it, unless other tracks are given."""
+def _fleet_files(
+    args: argparse.Namespace, stored: RunConfig, config: RunConfig, *, tows: bool
+) -> dict[str, Any]:
+    """The files of pings, tows, logbook and hauls, by their role.
+
+    Tracks or hauls on the command line take the place of all those in the settings file. A logbook takes the place of
+    only its logbook.
+    """
+    flagged = {role: files for role in ("logbook", "hauls") if (files := getattr(args, role, None))}
+    if args.files:
+        *others, last = args.files
+        may_lack_log = args.logbook or args.command == "monitor"
+        if tows and others and not (may_lack_log and _holds_pings(last, config)):
+            return flagged | {"pings": others, "tows": [last]}
+        return flagged | {"pings": args.files}
+    if "hauls" in flagged:
+        return flagged
+    roles = ("pings", "tows", "logbook", "hauls") if tows else ("pings", "logbook")
+    return {role: stored.inputs[role] for role in roles if stored.inputs.get(role)} | flagged
+
+
+def _survey_files(args: argparse.Namespace, stored: RunConfig) -> dict[str, Any]:
+    """A survey's files by their role: from the flags, or else from the settings file, unless other tracks are given."""
     if "survey" not in args:
         return {}
-    kept = {} if args.files else stored.inputs
-    files = {role: getattr(args, role) or kept.get(role) for role in SURVEY_ROLES}
+    from_settings = {} if args.files else stored.inputs
+    files = {role: getattr(args, role) or from_settings.get(role) for role in SURVEY_ROLES}
     return {role: names[-1] if role == "strata" else names for role, names in files.items() if names}
 
 
-def _inputs(args: argparse.Namespace, stored: RunConfig, config: RunConfig, *, tows: bool) -> dict[str, Any]:
-    """Files on the command line take the place of all those in the settings file; a logbook alone, of its logbook."""
-    roles = ("pings", "tows", "logbook", "hauls") if tows else ("pings", "logbook")
-    flagged = {role: files for role in ("logbook", "hauls") if (files := getattr(args, role, None))}
-    inputs = {} if args.files or "hauls" in flagged else {role: stored.inputs.get(role) for role in roles}
-    inputs |= flagged
-    is_monitor = args.command == "monitor"  # which may have tracks alone, or no records at all
-    if args.files:
-        needs_no_log = args.logbook or is_monitor
-        last_is_log = (
-            tows and len(args.files) > 1 and not (needs_no_log and _holds_pings(args.files[-1], config))
-        )
-        inputs |= (
-            {"pings": args.files[:-1], "tows": args.files[-1:]} if last_is_log else {"pings": args.files}
-        )
-    inputs = {role: files for role, files in inputs.items() if files}
-    survey = _survey_tables(args, stored)
-    if is_monitor or ("survey" in survey and inputs.keys() <= {"logbook"}):
-        return inputs | survey
-    if "hauls" not in inputs and ("pings" not in inputs or (tows and len(inputs) == 1)):
-        example = (
-            "vms.csv tows.csv --gear-width 30ft, or give --logbook in place of the tow log"
-            if tows
-            else "vms.csv"
-        )
-        raise InputError(
-            "an input file is missing from the command", f"Write: vmsdepl {args.command} {example}"
-        )
-    return inputs | survey
+def _refuse_missing_input(
+    command: str, fleet: Mapping[str, Any], survey: Mapping[str, Any], *, tows: bool
+) -> None:
+    is_index_removal = "survey" in survey and fleet.keys() <= {"logbook"}
+    has_tracks_and_catches = "pings" in fleet and (len(fleet) > 1 or not tows)
+    # A season may be followed with tracks alone, or before there are any records.
+    if command == "monitor" or is_index_removal or has_tracks_and_catches or "hauls" in fleet:
+        return
+    example = (
+        "vms.csv tows.csv --gear-width 30ft, or give --logbook in place of the tow log" if tows else "vms.csv"
+    )
+    raise InputError("an input file is missing from the command", f"Write: vmsdepl {command} {example}")
 
 
 def _holds_pings(name: str, config: RunConfig) -> bool:
-    """With a logbook, the last file may be a tow log or more pings."""
+    """Whether a file holds pings. Where no tow log is needed, the last file may be either."""
     from vmsdepl.io.readers import identify
     from vmsdepl.io.sources import list_files
 
     return identify.PINGS in identify.kinds_of(list_files(name)[0], pings=config.pings, tows=config.tows)
-
-
-def report(args: argparse.Namespace, result: "Result", effort: "FleetEffort", lines: list[str]) -> None:
-    """The answer and its ``lines``, or the JSON; and a caution if the saved map shows next to nothing."""
-    from vmsdepl.report.study.effort_layers import ShownEffort
-
-    grid, min_vessels, cautions = effort.grid, result.provenance.page["min_vessels"], []
-    if args.out and grid and ShownEffort.of(grid, min_vessels).hours < effort.bottom_minutes / 60 / 10:
-        finding = (
-            f"The report withholds nearly all of its map, as fished by fewer than {min_vessels} vessels."
-        )
-        remedy = "--min-vessels 1 gives the analyst's view."
-        cautions.append(Caution("map-withheld", Basis.PUBLIC, finding, remedy))
-    show(args, result, lambda: print("\n".join(lines)), warnings=cautions)
-
-
-def line(label: str, value: object) -> str:
-    """One line of a summary."""
-    return f"{label:<17}{value}"
-
-
-def rows_line(label: str, ledger: "Ledger") -> str:
-    """What became of an input's rows."""
-    reasons = ", ".join(f"{count:,} {reason}" for reason, count in ledger.dropped.items())
-    return line(
-        label, f"{ledger.kept:,} kept of {ledger.read:,}" + (f" (dropped: {reasons})" if reasons else "")
-    )

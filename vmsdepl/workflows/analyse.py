@@ -115,11 +115,11 @@ def analyse(
         min_vessels=min_vessels,
     )
     job = Job.of(config, settings, executor, work_dir, progress)
-    found = job.analyse(
+    result = job.analyse(
         pings, tows, logbook, hauls, survey=survey, strata=strata, catches=catches, measurements=measurements
     )
     # Experiments have a study's headline attributes. A typed script about a fleet should not have to rule them out.
-    return cast(Study, found)
+    return cast(Study, result)
 
 
 def index_removal(

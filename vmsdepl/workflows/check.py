@@ -2,19 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from vmsdepl.catches.crosschecks import check_speeds, cross_check
 from vmsdepl.catches.log import place_tows
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.core.checks import READING_CHECKS, TOLERANCE, Check, checks_of, with_outcomes
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.guards.unread_columns import check_unread_columns
 from vmsdepl.io.readers import identify as kinds
@@ -36,11 +34,14 @@ from vmsdepl.tracks.fleet_tracks import clean_fleet
 from vmsdepl.tracks.speed_faults import stated_in_knots
 from vmsdepl.tracks.study_area import Bounds, in_degrees
 from vmsdepl.tracks.workspace import Workspace
+from vmsdepl.workflows.check_finding import Finding
 from vmsdepl.workflows.check_survey import survey_table
+from vmsdepl.workflows.inputs import Progress
 from vmsdepl.workflows.job import Job
 from vmsdepl.workflows.run_config import RunConfig
 
 _SERIES = "depletion series, for deplete"
+# Tried in this order on a file whose header does not tell its kind.
 _OTHER_READERS: dict[str, Callable[[Path], Any]] = {
     "survey, for expand": read_survey,
     "survey counts, for index": partial(read_assessment_table, name="survey"),
@@ -49,131 +50,102 @@ _OTHER_READERS: dict[str, Callable[[Path], Any]] = {
     "limited catch records, for deplete": read_limited_records,
     "positions, as for --ports": read_ports,
 }
+_LANDINGS_LEFT_OUT = Caution(
+    "landings-left-out",
+    Basis.PUBLIC,
+    "The logbook holds the same catch by day, so the settings name it and leave these landings out.",
+)
 
-
-@dataclass
-class Finding:
-    """What some files of one kind hold. ``error`` is the refusal that a command would give."""
-
-    kind: str
-    files: list[str]
-    layout: str = ""
-    # Each field's header, and how it is read.
-    columns: dict[str, dict[str, str]] = field(default_factory=dict)
-    unread: list[str] = field(default_factory=list)  # the headers of the other columns
-    rows: dict[str, Any] = field(default_factory=dict)
-    amounts: dict[str, Any] = field(default_factory=dict)  # the ledger in catch and in effort
-    catch_unit: str = ""
-    vessels: int | None = None
-    extent: dict[str, Any] = field(default_factory=dict)
-    median_minutes: float | None = None  # between pings, or of a tow
-    reports: dict[str, float] = field(default_factory=dict)  # of a logbook: by day, by trip, and their catch
-    warnings: list[str] = field(default_factory=list)
-    checks: tuple[Check, ...] = ()
-    error: str | None = None
-
-    def take(self, records: Records) -> Records:
-        """Note how a table, or one more batch of it, was read."""
-        layouts = [*self.layout.split("; "), records.layout]
-        self.layout = "; ".join(dict.fromkeys(filter(None, layouts)))
-        for name, header in records.columns.items():
-            self.columns[name] = {"header": header, "read_as": records.readings.get(name, "")}
-        self.unread += [header for header in records.unread_headers if header not in self.unread]
-        self.amounts, self.catch_unit = dict(records.amounts), records.catch_unit
-        self.warnings += [note for note in records.notes if note not in self.warnings]
-        return records
-
-    def judge(self) -> None:
-        """Decide the checks of reading. A table of catches has them all, and any other those that it fails."""
-        names = READING_CHECKS if self.amounts and not self.error else ()
-        cautions = with_outcomes(self.warnings, (), TOLERANCE)
-        self.warnings, self.checks = list(cautions), checks_of(names, cautions, {})
-
-    def cover(self, lon: pd.Series, lat: pd.Series, time: pd.Series | None = None) -> None:
-        """Widen the extent. Longitudes are kept within half a turn of the first, so that it can cross 180°."""
-        if lon.empty:
-            return
-        origin = self.extent.get("west", lon.iloc[0])
-        ranges = {("west", "east"): lon - 360 * np.round((lon - origin) / 360), ("south", "north"): lat}
-        for (low, high), values in (ranges if time is None else {**ranges, ("first", "last"): time}).items():
-            self.extent[low] = min(values.min(), self.extent.get(low, values.min()))
-            self.extent[high] = max(values.max(), self.extent.get(high, values.max()))
-
-    @contextmanager
-    def refusals(self) -> Iterator[None]:
-        """Keep a refusal, so that the other files are still looked at."""
-        try:
-            yield
-        except InputError as error:
-            self.error = self.error or error.with_flags
+FilesByKind = dict[str, list[Path]]
 
 
 def inspect_files(
-    sources: Sequence[str | Path], config: RunConfig, progress: Callable[[str], None]
+    sources: Sequence[str | Path], config: RunConfig, progress: Progress
 ) -> tuple[list[Finding], RunConfig]:
-    """A finding for each input of a run, and each other file; and the config with those inputs."""
-    files, findings = list_files(sources), []
-    names = dict(zip(files, short_names(files), strict=True))
-    sorted_files: dict[str, list[Path]] = defaultdict(list)
-    for path in files:
-        finding = Finding("not recognised", [names[path]])
-        with finding.refusals():
-            kind, *more = kinds.kinds_of(path, pings=config.pings, tows=config.tows, logbook=config.logbook)
-            if survey := survey_table(path, kind):
-                finding.kind, finding.rows = survey[0], finding.take(survey[1]).counts()
-                findings.append(finding)
-                continue
-            sorted_files[kind].append(path)
-            for other in more:
-                sorted_files[other].append(path)
-            if kind in kinds.OF_A_RUN:
-                continue
-            _inspect_other(path, kind, config, finding)
-        findings.append(finding)
-    if not sorted_files[kinds.PINGS]:
-        findings += _series_among(sorted_files[kinds.LOGBOOK], names)
-    inputs = {
-        "pings": sorted_files[kinds.PINGS],
-        "tows": sorted_files[kinds.TOWS],
-        "logbook": sorted_files[kinds.LOGBOOK] or sorted_files[kinds.LANDINGS],
-    }
+    """A finding for each input of a run and for each other file; and the config, with the inputs that were found."""
+    paths = list_files(sources)
+    names = dict(zip(paths, short_names(paths), strict=True))
+    files_by_kind, others = _sort_by_kind(names, config)
+    if not files_by_kind[kinds.PINGS]:  # with no tracks, a table of daily catch and effort is for deplete
+        series = _series_among(files_by_kind[kinds.LOGBOOK], names)
+        files_by_kind[kinds.LOGBOOK] = [path for path in files_by_kind[kinds.LOGBOOK] if path not in series]
+        others += series.values()
+    findings = [*_inspect_run_inputs(files_by_kind, names, config, progress), *others]
+    for finding in findings:
+        finding.decide_checks()
+    return findings, _with_inputs(config, files_by_kind)
+
+
+def _sort_by_kind(names: dict[Path, str], config: RunConfig) -> tuple[FilesByKind, list[Finding]]:
+    """The files of each kind, and a finding for each that is not one of a run's main inputs."""
+    files_by_kind: FilesByKind = defaultdict(list)
+    others = []
+    for path, name in names.items():
+        finding = Finding("not recognised", [name])
+        with finding.keeping_refusal():
+            held = kinds.kinds_of(path, pings=config.pings, tows=config.tows, logbook=config.logbook)
+            if survey := survey_table(path, held[0]):
+                finding.kind, records = survey
+                _note_table(records, finding)
+            else:
+                for kind in held:
+                    files_by_kind[kind].append(path)
+                if held[0] in kinds.OF_A_RUN:
+                    continue
+                _inspect_other(path, held[0], config, finding)
+        others.append(finding)
+    return files_by_kind, others
+
+
+def _inspect_run_inputs(
+    files: FilesByKind, names: dict[Path, str], config: RunConfig, progress: Progress
+) -> list[Finding]:
+    """A finding each for the pings, tow log, logbook and landings that there are, checked against one another."""
     pings, tows, logbook, landings = (
-        Finding(kind, [names[path] for path in sorted_files[kind]]) for kind in kinds.OF_A_RUN
+        Finding(kind, [names[path] for path in files[kind]]) for kind in kinds.OF_A_RUN
     )
     area = read_polygons(config.settings.boundary) if config.settings.boundary else None
-    log = None
-    with tows.refusals():
-        log = (
-            _inspect_tows(inputs["tows"], config, Bounds.of(config.settings, area), tows)
-            if tows.files
-            else None
-        )
-    tracked = None
-    with pings.refusals():
-        if pings.files:
-            tracked = _inspect_pings(inputs["pings"], config, log, pings, tows, progress)
-    for finding in (logbook, landings):
-        with finding.refusals():
-            if finding.files:
-                _inspect_logbook(sorted_files[finding.kind], config, tracked, finding)
+    log, tracked_vessels = None, None
+    if tows.files:
+        with tows.keeping_refusal():
+            log = _inspect_tows(files[kinds.TOWS], config, Bounds.of(config.settings, area), tows)
+    if pings.files:
+        with pings.keeping_refusal():
+            tracked_vessels = _inspect_pings(files[kinds.PINGS], config, log, pings, tows, progress)
+    for reports in (logbook, landings):
+        if reports.files:
+            with reports.keeping_refusal():
+                _inspect_logbook(files[reports.kind], config, tracked_vessels, reports)
     if logbook.files and landings.files:
-        text = (
-            "The logbook holds the same catch by day, so the settings name it and leave these landings out."
-        )
-        landings.warnings.append(Caution("landings-left-out", Basis.PUBLIC, text))
-    if len(sorted_files[kinds.VESSELS]) == 1:
-        config = replace(config, settings=config.settings.replace(vessels=sorted_files[kinds.VESSELS][0]))
-    found = [finding for finding in (pings, tows, logbook, landings, *findings) if finding.files]
-    for finding in found:
-        finding.judge()
-    return found, replace(config, inputs=inputs)
+        landings.warnings.append(_LANDINGS_LEFT_OUT)
+    return [finding for finding in (pings, tows, logbook, landings) if finding.files]
+
+
+def _with_inputs(config: RunConfig, files: FilesByKind) -> RunConfig:
+    inputs = {
+        "pings": files[kinds.PINGS],
+        "tows": files[kinds.TOWS],
+        "logbook": files[kinds.LOGBOOK] or files[kinds.LANDINGS],
+    }
+    vessel_tables = files[kinds.VESSELS]
+    settings = (
+        config.settings.replace(vessels=vessel_tables[0]) if len(vessel_tables) == 1 else config.settings
+    )
+    return replace(config, inputs=inputs, settings=settings)
+
+
+def _note_table(records: Records, finding: Finding) -> None:
+    finding.note_reading(records)
+    finding.rows = records.counts()
 
 
 def _inspect_tows(files: list[Path], config: RunConfig, bounds: Bounds, finding: Finding) -> pd.DataFrame:
-    records = finding.take(load_tows(files, config.tows))
+    """Fill in the finding, and return the tows."""
+    records = load_tows(files, config.tows)
+    finding.note_reading(records)
     log = records.frame
     for end in ("start", "end"):
-        finding.cover(log[f"{end}_lon"], log[f"{end}_lat"], log[f"{end}_time"])
+        finding.widen_extent(log[f"{end}_lon"], log[f"{end}_lat"], log[f"{end}_time"])
     finding.vessels, finding.median_minutes = log["vessel_id"].nunique(), log["duration_min"].median()
     finding.rows = place_tows(records, bounds).ledger.to_dict()
     finding.warnings += _unread_columns(records, [log[["start_lon", "start_lat"]]], ["valid", *FACTORS])
@@ -196,25 +168,26 @@ def _unread_columns(records: Records, places: list[pd.DataFrame], fields: Sequen
     )
 
 
-def _series_among(logbooks: list[Path], names: dict[Path, str]) -> list[Finding]:
-    """With no tracks, a table of daily catch and effort is for deplete. Those leave ``logbooks``."""
-    findings = []
-    for path in list(logbooks):
+def _series_among(logbooks: list[Path], names: dict[Path, str]) -> dict[Path, Finding]:
+    """Those of the files taken for logbooks that can be read as a series of catch and effort."""
+    findings = {}
+    for path in logbooks:
         with suppress(InputError):
             records = read_series(path)
             if "effort" in records.columns:
-                findings.append(finding := Finding(_SERIES, [names[path]], rows=records.counts()))
-                finding.take(records)
-                logbooks.remove(path)
+                findings[path] = Finding(_SERIES, [names[path]])
+                _note_table(records, findings[path])
     return findings
 
 
 def _inspect_logbook(
     files: list[Path], config: RunConfig, tracked: set[str] | None, finding: Finding
 ) -> None:
-    records = finding.take(load_logbook(files, config.logbook))
+    """Fill in the finding. ``tracked`` are the vessels that have pings, if any pings were given."""
+    records = load_logbook(files, config.logbook)
+    _note_table(records, finding)
     reports = records.frame
-    finding.vessels, finding.rows = reports["vessel_id"].nunique(), records.counts()
+    finding.vessels = reports["vessel_id"].nunique()
     finding.extent = {"first": reports["start_time"].min(), "last": reports["end_time"].max()}
     finding.reports = {**reports["period"].value_counts().to_dict(), "catch": reports["catch"].sum()}
     finding.warnings += _unread_columns(records, [], FACTORS)
@@ -238,14 +211,18 @@ def _inspect_pings(
     log: pd.DataFrame | None,
     finding: Finding,
     tows: Finding,
-    progress: Callable[[str], None],
+    progress: Progress,
 ) -> set[str]:
-    """Once for the tracks as they are, and once more for what the settings would keep. Gives the vessels."""
+    """Fill in the finding, check the tow ``log`` against the tracks, and return the vessels that have pings.
+
+    The pings are read twice: as they are, and then for what the settings would keep.
+    """
     vessels: set[str] = set()
 
     def watched(batches: Iterable[Records]) -> Iterator[Records]:
-        for records in map(finding.take, batches):
-            finding.cover(records.frame["lon"], records.frame["lat"], records.frame["time"])
+        for records in batches:
+            finding.note_reading(records)
+            finding.widen_extent(records.frame["lon"], records.frame["lat"], records.frame["time"])
             vessels.update(records.frame["vessel_id"].unique())
             yield records
 
@@ -263,14 +240,15 @@ def _inspect_pings(
                 "Speeds are taken as averages since the previous ping, not as readings.",
             )
         )
-    with tows.refusals():
+    with tows.keeping_refusal():
         if log is not None:
             tows.warnings += cross_check(fleet.frame(join([fleet.observed, fleet.sample])), log)
     finding.warnings += check_speeds(fleet.frame(fleet.sample), in_knots=in_knots)
     effort = Job.of(config, {}, progress=progress).map_effort(files)
     finding.rows = effort.pings.to_dict()
-    said = effort.warnings if log is None else fleet.notes  # with a tow log, a run judges towing by it
-    finding.warnings = list(dict.fromkeys([*finding.warnings, *said]))
+    # With a tow log, a run finds towing from that, and so would not give this map's cautions on towing.
+    cautions = effort.warnings if log is None else fleet.notes
+    finding.warnings = list(dict.fromkeys([*finding.warnings, *cautions]))
     return vessels
 
 
@@ -280,14 +258,14 @@ def _inspect_other(path: Path, kind: str, config: RunConfig, finding: Finding) -
         finding.kind, table = kind, read_polygons(path)
         finding.layout = table.crs.name
         corners = in_degrees(table).get_coordinates()
-        finding.cover(corners["x"], corners["y"])
+        finding.widen_extent(corners["x"], corners["y"])
     elif kind == kinds.VESSELS:
         finding.kind = kind
         table = load_vessels(path)
     else:
         finding.kind, table = _first_that_reads(path, config)
     if isinstance(table, Records):
-        finding.rows = finding.take(table).counts()
+        _note_table(table, finding)
     else:
         finding.rows = {"read": len(table), "kept": len(table), "dropped": {}}
 
@@ -299,7 +277,7 @@ def _first_that_reads(path: Path, config: RunConfig) -> tuple[str, Any]:
         try:
             return kind, reader(path)
         except InputError as error:
-            # Its columns fit; a value does not.
+            # If the columns fit and a value does not, it is this kind of table, with a fault.
             if error.column is not None and "no column" not in error.problem:
                 raise
     next(iter_pings(path, config.pings))  # its refusal lists the columns, and says how to name them

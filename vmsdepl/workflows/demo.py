@@ -87,7 +87,7 @@ def tell_story(out: Path, options: OpeningOptions, page: dict[str, Any], step: P
 
 
 def _write_data(data: Path, options: OpeningOptions) -> float:
-    """Returns the fleet's catch in kilograms."""
+    """Simulate the fishery and write its files. Returns the fleet's catch in kilograms."""
     opening = simulate_opening(**options.to_dict())
     before, after = surveys_around(opening)
     logbook = logbook_in_kg(opening)

@@ -55,14 +55,14 @@ def earlier_result(source: Any) -> StoredResult | None:
     return stored if stored.command == "run" else StoredResult.read(source)
 
 
-def load_efficiency(given: Any) -> Any:
+def load_efficiency(source: Any) -> Any:
     """What to divide a survey by: a number, a table by stratum or a result.
 
     It may be given as text, a file, a folder or an object. A run gives the efficiency of the survey's gear if it has
     one, and else the fleet's, averaged over the ground if it differs between groups of tows.
     For the fleet's headline, use ``StoredEfficiency.of``.
     """
-    efficiency = _typed(given) if isinstance(given, str) else given
+    efficiency = _number_or_path(source) if isinstance(source, str) else source
     if isinstance(efficiency, Path) and (efficiency.is_dir() or efficiency.suffix.lower() == ".json"):
         return _for_survey(StoredResult.read(efficiency, only=()))
     if (stored := earlier_result(efficiency)) is not None:
@@ -70,17 +70,17 @@ def load_efficiency(given: Any) -> Any:
     if isinstance(efficiency, dict):
         table = pd.DataFrame({"stratum": list(efficiency), "efficiency": list(efficiency.values())})
         return read_stratum_efficiencies(table)
-    return (
-        read_stratum_efficiencies(efficiency) if isinstance(efficiency, Path | pd.DataFrame) else efficiency
-    )
+    if isinstance(efficiency, Path | pd.DataFrame):
+        return read_stratum_efficiencies(efficiency)
+    return efficiency
 
 
 def unused_stratum_efficiencies(efficiency: Any) -> list[Caution]:
-    """Removal experiments by stratum give their pooled efficiency, unless their table is what is given."""
+    """A caution if ``efficiency`` is a result with one for each stratum, since only its pooled one is used."""
     if isinstance(efficiency, str | Path):
-        by_stratum = Path(efficiency, _BY_STRATUM).is_file()
+        has_strata = Path(efficiency, _BY_STRATUM).is_file()
     else:
-        by_stratum = (
+        has_strata = (
             isinstance(efficiency, Result)
             and not isinstance(efficiency, Study | DepletionExperiments)
             and efficiency.outputs().get(_BY_STRATUM) is not None
@@ -91,7 +91,7 @@ def unused_stratum_efficiencies(efficiency: Any) -> list[Caution]:
         "The experiments give an efficiency for each stratum, but their pooled efficiency was used.",
         f"To use each stratum's, give their {_BY_STRATUM} as the efficiency.",
     )
-    return [caution] if by_stratum else []
+    return [caution] if has_strata else []
 
 
 def _as_if_stored(study: Study | DepletionExperiments) -> StoredResult:
@@ -102,24 +102,26 @@ def _as_if_stored(study: Study | DepletionExperiments) -> StoredResult:
         return StoredResult.of_summary(summary | {"command": "run"}, folder=Path())
     grid = study.effort.grid
     rasters = {"density": study.density, "effort": grid.raster() if grid else None}
-    found = {name: raster for name, raster in rasters.items() if raster is not None}
-    return StoredResult.of_summary(summary, folder=Path(), rasters=found)
+    rasters = {name: raster for name, raster in rasters.items() if raster is not None}
+    return StoredResult.of_summary(summary, folder=Path(), rasters=rasters)
 
 
 def _for_survey(stored: StoredResult) -> StoredEfficiency:
     """The efficiency that applies to a survey. From a run, a caution says whose gear it is."""
-    found = StoredEfficiency.of(stored)
-    if found.survey_efficiency is not None:
-        warnings = (*found.warnings, _SURVEY_GEAR_USED)
-        return replace(found, efficiency=found.survey_efficiency, warnings=warnings)
-    if found.over_ground is not None:
-        return replace(
-            found, efficiency=found.over_ground, warnings=(*found.warnings, _MEAN_OVER_GROUND_USED)
-        )
-    return replace(found, warnings=(*found.warnings, _FLEET_GEAR_USED)) if found.is_from_run else found
+    earlier = StoredEfficiency.of(stored)
+    if earlier.survey_efficiency is not None:
+        efficiency, caution = earlier.survey_efficiency, _SURVEY_GEAR_USED
+    elif earlier.over_ground is not None:
+        efficiency, caution = earlier.over_ground, _MEAN_OVER_GROUND_USED
+    elif earlier.is_from_run:
+        efficiency, caution = earlier.efficiency, _FLEET_GEAR_USED
+    else:
+        return earlier
+    return replace(earlier, efficiency=efficiency, warnings=(*earlier.warnings, caution))
 
 
-def _typed(text: str) -> float | Path:
+def _number_or_path(text: str) -> float | Path:
+    """An efficiency as it was typed: ``0.4``, ``40%`` or the name of a file or folder."""
     try:
         return float(text.strip().removesuffix("%")) / (100 if text.strip().endswith("%") else 1)
     except ValueError:

@@ -15,7 +15,7 @@ from vmsdepl.io.results.load import SUMMARY, is_result_folder
 from vmsdepl.io.results.stored import StoredResult
 from vmsdepl.io.sources import list_files
 
-Found = TypeVar("Found", bound=Result)
+AnyResult = TypeVar("AnyResult", bound=Result)
 Progress = Callable[[str], None]
 
 
@@ -24,7 +24,8 @@ class _Default:
         return "<default>"
 
 
-DEFAULT: Any = _Default()  # of a named keyword, whose real default is its setting's or the settings file's
+# The default of a named keyword. It stands for the settings file's value, or else the setting's default.
+DEFAULT: Any = _Default()
 
 
 def given(**keywords: Any) -> dict[str, Any]:
@@ -34,16 +35,18 @@ def given(**keywords: Any) -> dict[str, Any]:
 
 def changed_settings(readings: Mapping[str, ReadOptions]) -> dict[str, Any]:
     """For the record: the settings for reading each table that are not the defaults."""
-    changed = {name: one.model_dump(mode="json", exclude_defaults=True) for name, one in readings.items()}
+    changed = {
+        table: options.model_dump(mode="json", exclude_defaults=True) for table, options in readings.items()
+    }
     return {name: settings for name, settings in changed.items() if settings}
 
 
 def side_keywords(readings: Mapping[str, ReadOptions]) -> dict[str, Any]:
     """The settings for reading each table as keywords, such as ``catches_columns``."""
     return {
-        f"{name}_{key}": value
-        for name, one in readings.items()
-        for key, value in one.model_dump(exclude_defaults=True).items()
+        f"{table}_{key}": value
+        for table, options in readings.items()
+        for key, value in options.model_dump(exclude_defaults=True).items()
     }
 
 
@@ -58,44 +61,50 @@ def with_own_columns(records: Records, source: Any, names: Iterable[str | None])
 
 def files_among(**sources: Any) -> dict[str, list[Path]]:
     """The files among some arguments, by their role. A stored result stands for its summary."""
-    found = {}
+    files = {}
     for role, source in sources.items():
-        source = source.folder if isinstance(source, StoredResult) else source
-        names = [
-            Path(one, SUMMARY) if is_result_folder(one) else one
-            for one in (source if isinstance(source, list | tuple) else [source])
-            # An efficiency may be a number typed as text, and a loaded result's folder may be gone.
-            if isinstance(one, str | Path) and (role != "efficiency" or Path(one).exists())
-        ]
-        if names:
-            found[role] = [file.absolute() for file in list_files(names)]
-    return found
+        paths = _paths_in(source)
+        if (
+            role == "efficiency"
+        ):  # which may be a number typed as text, or a loaded result whose folder is gone
+            paths = [path for path in paths if Path(path).exists()]
+        if paths:
+            names = [Path(path, SUMMARY) if is_result_folder(path) else path for path in paths]
+            files[role] = [file.absolute() for file in list_files(names)]
+    return files
+
+
+def _paths_in(source: Any) -> list[str | Path]:
+    if isinstance(source, StoredResult):
+        return [source.folder]
+    parts = source if isinstance(source, list | tuple) else [source]
+    return [part for part in parts if isinstance(part, str | Path)]
 
 
 def recorded(
-    result: Found,
+    result: AnyResult,
     command: str,
     settings: Mapping[str, Any],
     inputs: Mapping[str, Records],
     *,
     after: Provenance | None = None,
     **other_sources: Any,
-) -> Found:
-    """The result with its readers' cautions and its provenance, which adds to that of a step before it.
+) -> AnyResult:
+    """The result with its readers' cautions and its provenance.
 
-    The ``inputs`` must hold no vessel's data, since their cautions are published as they are.
+    ``inputs`` are the tables that were read, by their role. They must hold no vessel's data, since their cautions are
+    published as they are. ``after`` is the provenance of an earlier step, which this one adds to.
     """
-    after = after or Provenance()
-    notes = resting_on(Basis.PUBLIC, (text for one in inputs.values() for text in one.warnings()))
-    dropped = [
-        frame for frame in (after.dropped, *(one.dropped for one in inputs.values())) if frame is not None
-    ]
-    files = {name: [file.absolute() for file in one.files] for name, one in inputs.items()}
+    earlier = after or Provenance()
+    cautions = resting_on(Basis.PUBLIC, (text for table in inputs.values() for text in table.warnings()))
+    dropped = [earlier.dropped, *(table.dropped for table in inputs.values())]
+    dropped = [rows for rows in dropped if rows is not None]
+    files = {role: [file.absolute() for file in table.files] for role, table in inputs.items()}
     provenance = Provenance(
         command=command,
-        settings={**after.settings, **settings},
-        files={**after.files, **files, **files_among(**other_sources)},
-        rows={**after.rows, **{name: one.counts() for name, one in inputs.items()}},
+        settings={**earlier.settings, **settings},
+        files={**earlier.files, **files, **files_among(**other_sources)},
+        rows={**earlier.rows, **{role: table.counts() for role, table in inputs.items()}},
         dropped=concat_frames(dropped) if dropped else None,
     )
-    return replace(result, warnings=(*notes, *result.warnings), provenance=provenance)
+    return replace(result, warnings=(*cautions, *result.warnings), provenance=provenance)

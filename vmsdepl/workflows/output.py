@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.core.disclosure import USUAL_MIN_VESSELS
+from vmsdepl.core.disclosure import Disclosure
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import flag
 from vmsdepl.core.parallel import trim_heap
@@ -48,7 +48,7 @@ def save(result: Result, out: str | Path, **settings: Any) -> None:
 def _write_files(
     result: Result, outputs: Callable[[], dict[str, Any]], context: ReportContext, folder: Path
 ) -> None:
-    """All but the page."""
+    """Write every file but the page. ``outputs`` waits for the result's tables, layers and rasters."""
     files = {"dropped.csv": result.provenance.dropped, **outputs()}
     trim_heap()
     if isinstance(result, StoredResult):
@@ -74,12 +74,10 @@ def _page(result: Result, context: ReportContext, extras: dict[str, Any]) -> str
 
 
 def draw_map(result: Result, **settings: Any) -> "FoliumMap":
-    """The map on that page."""
+    """The map of the result's page, by itself."""
     from vmsdepl.report.maps.folium_map import FoliumMap
 
-    layers = (
-        _stored_layers(result, settings) if isinstance(result, StoredResult) else _layers(result, settings)
-    )
+    layers = _layers(result, settings)
     if layers is None:
         raise InputError("there is nothing to map", "A map needs polygons or positions, and an estimate")
     return FoliumMap(layers)
@@ -88,6 +86,8 @@ def draw_map(result: Result, **settings: Any) -> "FoliumMap":
 def _layers(result: Result, settings: dict[str, Any]) -> "LayerMap | None":
     from vmsdepl.report.pages.dispatch import MAPS
 
+    if isinstance(result, StoredResult):
+        return _stored_layers(result, settings)
     context, extras = _context(result, settings)
     return MAPS[type(result)](result, context, **extras) if type(result) in MAPS else None
 
@@ -102,8 +102,7 @@ def _stored_layers(stored: StoredResult, settings: dict[str, Any]) -> "LayerMap 
     if not settings and (on_page := LayerMap.from_page(stored.stored_page, without=[WHAT_IF])):
         return on_page
     if "effort" in stored.rasters:
-        # A stricter threshold than the usual carries over from the run, but the analyst's view does not.
-        threshold = max(stored.provenance.settings.get("min_vessels", 1), USUAL_MIN_VESSELS)
+        threshold = Disclosure.of_run(stored.provenance.settings.get("min_vessels", 1), None).min_vessels
         context = load_context(ReportOptions(**{"min_vessels": threshold, **settings}))
         return rasters_map(stored.rasters["effort"], stored.rasters.get("density"), context)
     if isinstance(stored.live, Plan):
@@ -131,10 +130,12 @@ def report_fit(result: Result, path: str | Path) -> None:
 
 
 def unused_page_settings(result: Result, options: ReportOptions) -> list[Caution]:
-    """Every command takes the same page settings, so say which of them this page had no use for."""
+    """A caution for each page setting that this page had no use for. Every command takes them all."""
     from vmsdepl.report.pages.dispatch import MAPS
 
-    reasons = dict.fromkeys(() if type(result) in MAPS else ("outline", "depth", "basemap"), "has no map")
+    reasons: dict[str, str] = {}
+    if type(result) not in MAPS:
+        reasons = dict.fromkeys(("outline", "depth", "basemap"), "has no map")
     if not result.from_vessels and not hasattr(result, "disclosure"):
         reasons["min_vessels"] = "knows of no vessels, and withholds nothing"
     return [

@@ -36,12 +36,23 @@ _PATH_SETTINGS = ("boundary", "land", "ports", "vessels", "regions", "meat_weigh
 
 @dataclass(frozen=True)
 class RunConfig:
-    """``inputs`` lists the files of ``pings``, ``tows`` and ``logbook``, whose fields say how to read them, or of
-    ``hauls``, which are read as tows are. ``survey`` has the settings of any survey, as ``expand`` names them,
-    and ``reading`` those for reading the small tables.
+    """The settings of a run, in the groups that its settings file has.
 
-    ``sources`` also has the files that frames were read from. Those may have been edited since, so they are
-    hashed but never rerun. Relative paths start at ``folder``.
+    Attributes
+    ----------
+    settings, report
+        Those of the analysis, and of its page.
+    pings, tows, logbook
+        How to read each of those inputs. Hauls are read as tows are.
+    survey, reading
+        The keywords for any survey, as ``expand`` names them, and those for reading the small tables.
+    inputs
+        The files of each input, by its role.
+    sources
+        The same, and also the files that frames were read from. A frame may have been edited since, so such a file is
+        fingerprinted but never rerun.
+    folder
+        Where relative paths start.
     """
 
     settings: Settings = field(default_factory=Settings)
@@ -72,10 +83,7 @@ class RunConfig:
             LogbookReadOptions(**values.get("logbook", {})),
             _known_keywords(values.get("survey", {}), SURVEY_KEYWORDS),
             _known_keywords(values.get("reading", {}), READING_KEYWORDS),
-            {
-                name: [Path(str(file)) for file in _listed(files)]
-                for name, files in values.get("inputs", {}).items()
-            },
+            {role: _as_paths(files) for role, files in values.get("inputs", {}).items()},
         )
 
     @classmethod
@@ -112,13 +120,14 @@ class RunConfig:
         return ReadOptions.take(dict(self.reading), None, table)
 
     def having_read(self, **read: tuple[Any, Sequence[Path]]) -> Self:
-        """With what was given for each input, and the files that it came from."""
-        sources = {name: [file.absolute() for file in files] for name, (_, files) in read.items()}
-        inputs = {name: sources[name] for name, (given, _) in read.items() if not hasattr(given, "columns")}
+        """With its ``inputs`` and ``sources``. For each role, ``read`` has what was given and the files behind that."""
+        sources = {role: [file.absolute() for file in files] for role, (_, files) in read.items()}
+        frames = {role for role, (given, _) in read.items() if hasattr(given, "columns")}
+        inputs = {role: files for role, files in sources.items() if role not in frames}
         return replace(self, inputs=inputs, sources=sources)
 
     def values(self) -> dict[str, Any]:
-        """What :meth:`of` takes."""
+        """The keys and tables of a settings file, as :meth:`of` takes them."""
         tables = {
             "inputs": {name: [str(file) for file in files] for name, files in self.inputs.items() if files},
             "pings": self.pings.model_dump(mode="json", exclude_defaults=True),
@@ -170,8 +179,8 @@ def _refuse_unknown(names: Iterable[str]) -> None:
             raise unknown_setting(name, known)
 
 
-def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value]
+def _as_paths(files: Any) -> list[Path]:
+    return [Path(str(file)) for file in (files if isinstance(files, list | tuple) else [files])]
 
 
 def _anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:

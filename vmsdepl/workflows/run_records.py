@@ -55,7 +55,7 @@ class RunRecords:
 
     @property
     def settings(self) -> Settings:
-        """Those of the analysis."""
+        """The settings of the analysis."""
         return self.config.settings
 
     @property
@@ -65,14 +65,16 @@ class RunRecords:
 
     @property
     def catch_unit(self) -> str | None:
-        """That of the tow log, or else of the logbook: as given, or as the file states it."""
+        """The unit of the tow log, or of the logbook if there is none: as given, or as the file states it."""
         first = self.tows or self.reports
         return self.settings.catch_unit or (first.catch_unit if first else None) or None
 
     @property
     def logbook_unit(self) -> str | None:
-        """Beside a tow log, a logbook may have a unit of its own."""
-        return (self.reports.catch_unit or None) if self.tows and self.reports else self.catch_unit
+        """The unit of the logbook, which beside a tow log may be a unit of its own."""
+        if self.tows and self.reports:
+            return self.reports.catch_unit or None
+        return self.catch_unit
 
     def provenance(self, command: str, ping_files: Sequence[Path]) -> Provenance:
         """What a result folder records of these inputs."""
@@ -101,7 +103,7 @@ def read_for_effort(
     widths = widths_in(reports) if reports else None
     return RunRecords(
         config=config,
-        sources=_given(pings=pings, logbook=logbook),
+        sources=_without_none(pings=pings, logbook=logbook),
         bounds=Bounds.of(config.settings, boundary, land, ports),
         boundary=boundary,
         widths=widths if vessels is None else vessels.set_index("vessel_id")["gear_width_m"],
@@ -119,7 +121,7 @@ def read_for_run(
     survey_tables: Mapping[str, Any] | None = None,
 ) -> RunRecords:
     """The inputs of an estimate: those of a map of effort, the tows, and any survey's tables by their role."""
-    sources = _given(pings=pings, tows=tows, logbook=logbook, hauls=hauls)
+    sources = _without_none(pings=pings, tows=tows, logbook=logbook, hauls=hauls)
     _refuse_wrong_roles(sources)
     tow_log = None if hauls is None else load_tows(hauls, config.tows)
     if tows is not None:
@@ -147,18 +149,15 @@ def read_without_tracks(
 def _with_meats_and_survey(
     records: RunRecords, frames: Mapping[str, Any], survey_tables: Mapping[str, Any]
 ) -> RunRecords:
-    config, tables = records.config, _given(**survey_tables)
-    if "survey" not in tables and (name := next(iter({**tables, **config.survey}), None)):
-        if name in TowReadOptions.model_fields:
-            remedy = f"Give {flag(f'tows_{name}')} or {flag(f'logbook_{name}')}; alone, it is the survey's"
-            raise InputError(f"the setting {name} must say which input it is for", remedy)
-        raise InputError(f"{flag(name)} is for a survey, and there is none", "Give --survey, or leave it out")
+    config, tables = records.config, _without_none(**survey_tables)
+    if "survey" not in tables:
+        _refuse_survey_settings([*tables, *config.survey])
     survey = read_survey_for_run(tables, config.survey) if tables else None
     return _with_meats(replace(records, sources={**records.sources, **tables}, survey=survey), frames)
 
 
 def _with_meats(records: RunRecords, frames: Mapping[str, Any]) -> RunRecords:
-    """Their cautions go with the catches that they weigh."""
+    """With any meat weights. The cautions of their reader join those of the catches that they weigh."""
     meats = _read_setting(records.config, frames, "meat_weights", read_meat_weights)
     if meats is None:
         return records
@@ -174,15 +173,27 @@ def _with_meats(records: RunRecords, frames: Mapping[str, Any]) -> RunRecords:
     return replace(weighed, survey=replace(records.survey, warnings=records.survey.warnings + meats.cautions))
 
 
-def _given(**sources: Any) -> dict[str, Any]:
+def _without_none(**sources: Any) -> dict[str, Any]:
     return {role: source for role, source in sources.items() if source is not None}
 
 
 def _read_setting(config: RunConfig, frames: Mapping[str, Any], name: str, reader: Callable[..., Any]) -> Any:
+    """Read the table that a setting names, if it names one."""
     source = frames.get(name, getattr(config.settings, name))
     if source is None:
         return None
     return reader(source, config.read_options(name)) if name in SMALL_TABLES else reader(source)
+
+
+def _refuse_survey_settings(names: Sequence[str]) -> None:
+    """Refuse the first of these settings, which were given for a survey though there is none."""
+    if not names:
+        return
+    name = names[0]
+    if name in TowReadOptions.model_fields:
+        remedy = f"Give {flag(f'tows_{name}')} or {flag(f'logbook_{name}')}; alone, it is the survey's"
+        raise InputError(f"the setting {name} must say which input it is for", remedy)
+    raise InputError(f"{flag(name)} is for a survey, and there is none", "Give --survey, or leave it out")
 
 
 def _refuse_wrong_roles(sources: Mapping[str, Any]) -> None:
@@ -196,6 +207,7 @@ def _refuse_wrong_roles(sources: Mapping[str, Any]) -> None:
 
 
 def _refuse_impossible_groups(records: RunRecords) -> None:
+    """Try the grouping of the tows now, so that a fault in it is found before the pings are read."""
     if records.regions is None and not records.settings.by:
         return
     if not records.tows:

@@ -22,7 +22,7 @@ from vmsdepl.catches.screening import screen_tows
 from vmsdepl.catches.tracing import trace_tows
 from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.methods import estimate_from
-from vmsdepl.efficiency.season_dates import coverage_warnings, find_seasons
+from vmsdepl.efficiency.season_dates import Season, coverage_warnings, find_seasons
 from vmsdepl.efficiency.waiting import with_waiting
 from vmsdepl.effort.bottom_time import FleetEffort, place_effort
 from vmsdepl.effort.towing import fit_activity
@@ -45,7 +45,7 @@ _CHECKED_PINGS = 50_000  # enough to tell whether the tows lie where the fleet w
 
 @dataclass(frozen=True)
 class CleanTracks:
-    """The fleet's tracks, and the catches as they stand after being held against them."""
+    """The fleet's tracks, and the catches after they were checked against them. ``crosschecks`` are those cautions."""
 
     fleet: Fleet
     log: TowLog
@@ -76,7 +76,7 @@ class PlacedCatches:
 
 
 def clean_tracks(records: RunRecords, workspace: Workspace, progress: Progress) -> CleanTracks:
-    """Read and clean the pings, and hold the logbook and the tow log against them."""
+    """Read and clean the pings, and check the logbook and the tow log against them."""
     bounds = records.bounds
     log = place_tows(records.tows, bounds) if records.tows else None
     logbook = Logbook.of(records.reports, bounds) if records.reports else None
@@ -107,7 +107,7 @@ def towing_of_tracks(records: RunRecords, tracks: CleanTracks, progress: Progres
 
 
 def towing_of_hauls(records: RunRecords, workspace: Workspace) -> Towing:
-    """Every haul is both effort and catch."""
+    """The towing of a log of every haul, which gives both the effort and the catches."""
     assert records.tows is not None
     log = place_tows(records.tows, records.bounds)
     effort = effort_of_hauls(records.tows, records.bounds, log.projection, records.settings, workspace)
@@ -121,29 +121,12 @@ def place_catches(records: RunRecords, towing: Towing, progress: Progress) -> Pl
     needs_speed = bool(records.reports and towing.effort.grid)
     log = towing.log.with_gear(settings, towing.effort.activity, widths, needed=needs_speed)
     gear, unlisted = relative_gear(towing.effort, widths, log.gear_width_m)
-    reported = towing.logbook.frame[["start", "stop"]].mean(axis=1) if towing.logbook else []
-    seasons = find_seasons(
-        towing.times, np.append(log.frame["time"], reported), towing.effort, log.frame, settings
-    )
-
-    def inputs_of(effort: FleetEffort, logbook: LinkedLogbook | None) -> StudyInputs:
-        return StudyInputs(
-            effort=replace(effort.points, gear=gear),
-            log=log,
-            settings=settings,
-            seasons=seasons,
-            activity_method=effort.activity.method,
-            effort_cv=effort.activity.cv,
-            logbook=logbook,
-            beyond=replace(effort.beyond, gear=gear) if effort.beyond else None,
-            area=records.bounds.area,
-            effort_pixel_m=effort.grid.pixels.size_m if effort.grid else None,
-            meat_weights=records.meat_weights,
-            catch_unit=records.catch_unit,
-        )
+    report_times = towing.logbook.frame[["start", "stop"]].mean(axis=1) if towing.logbook else []
+    catch_times = np.append(log.frame["time"], report_times)
+    seasons = find_seasons(towing.times, catch_times, towing.effort, log.frame, settings)
 
     effort = towing.effort
-    tows_alone = inputs_of(effort, None)
+    tows_alone = _study_inputs(records, effort, gear, log, seasons)
     tows_alone.check_split()
     if effort.activity.labelled:
         progress("Learning how towing time depends on the catch rate")
@@ -151,7 +134,7 @@ def place_catches(records: RunRecords, towing: Towing, progress: Progress) -> Pl
     logbook = link(towing.logbook, effort, gear) if towing.logbook else None
     fleet = FleetTerms(settings, records.catch_unit, records.meat_weights, seasons, log.projection)
     survey, on_survey = place_survey(records.survey, fleet) if records.survey else (None, ())
-    inputs = replace(inputs_of(effort, logbook), survey=survey)
+    inputs = replace(_study_inputs(records, effort, gear, log, seasons), logbook=logbook, survey=survey)
 
     # A logbook, or a file of every haul, shows that the observed vessels are the whole fleet.
     tracked = pd.Index([]) if records.hauls_alone or logbook else effort.vessel_ids
@@ -181,6 +164,29 @@ def with_maps(
     return effort.with_swept_area_ratio(gear, km2_per_minute)
 
 
+def _study_inputs(
+    records: RunRecords,
+    effort: FleetEffort,
+    gear: np.ndarray | None,
+    log: TowLog,
+    seasons: tuple[Season, ...],
+) -> StudyInputs:
+    """Without a logbook or a survey. ``gear`` is each vessel's width over the standard width."""
+    return StudyInputs(
+        effort=replace(effort.points, gear=gear),
+        log=log,
+        settings=records.settings,
+        seasons=seasons,
+        activity_method=effort.activity.method,
+        effort_cv=effort.activity.cv,
+        beyond=replace(effort.beyond, gear=gear) if effort.beyond else None,
+        area=records.bounds.area,
+        effort_pixel_m=effort.grid.pixels.size_m if effort.grid else None,
+        meat_weights=records.meat_weights,
+        catch_unit=records.catch_unit,
+    )
+
+
 def _clean_pings(records: RunRecords, workspace: Workspace, progress: Progress) -> Fleet:
     progress("Reading pings")
     pings, options = records.sources["pings"], records.config.pings
@@ -197,7 +203,7 @@ def _clean_pings(records: RunRecords, workspace: Workspace, progress: Progress) 
 
 
 def _sample_within(fleet: Fleet, bounds: Bounds) -> Fleet:
-    """Towing speeds are learnt from the sample, so it keeps to the study area."""
+    """With its sample of pings cut to the study area, since towing speeds are learnt from that sample."""
     if bounds.area is None:
         return fleet
     within = inside(bounds.area, fleet.sample["lon"], fleet.sample["lat"])
@@ -213,7 +219,10 @@ def _on_own_tracks(log: TowLog, tows: Records, fleet: Fleet, bounds: Bounds) -> 
 
 
 def _cross_check(fleet: Fleet, log: TowLog, as_read: pd.DataFrame, bounds: Bounds) -> tuple[str, ...]:
-    """When the study area has removed every tow, a lost sign is the likely cause: check them as they were read."""
+    """Cautions on tows that are not where or when the fleet was.
+
+    If the study area has removed every tow, a lost sign is the likely cause, so they are checked as they were read.
+    """
     start = seconds(as_read["start_time"])
     tows = log.frame if len(log.frame) else as_read[(start >= bounds.start) & (start < bounds.stop - DAY_S)]
     others = select(fleet.sample, slice(None, None, length(fleet.sample) // _CHECKED_PINGS + 1))

@@ -60,20 +60,24 @@ def simulate_opening(
     if tracks is None:
         chosen = OpeningOptions(**options)
         return simulate_fleet(chosen, boundary, quota).with_meats(chosen.meat_change, chosen.meat_peak)
+    fleet_settings = [flag(name) for name in options if name in OF_THE_FLEET]
+    if boundary is not None:
+        fleet_settings.append("a boundary")
+    if math.isfinite(quota):
+        fleet_settings.append("a quota")
+    if fleet_settings:
+        problem = f"real tracks fix what the fleet did, so {' and '.join(fleet_settings)} cannot apply"
+        raise InputError(problem, "Leave that out")
+    return _under_tracks(tracks, options)
+
+
+def _under_tracks(tracks: Any, options: dict[str, Any]) -> Opening:
+    # These load the whole analysis, which a simulated fleet does not need.
     from vmsdepl.simulation.under_tracks import simulate_under_tracks
     from vmsdepl.workflows.analyse import find_towing
 
     reading = {
-        name: options.pop(name) for name in list(options) if name.startswith("pings_") or name == "tow_speed"
+        name: value for name, value in options.items() if name.startswith("pings_") or name == "tow_speed"
     }
-    unused = [flag(name) for name in options if name in OF_THE_FLEET]
-    unused += [
-        name
-        for name, is_given in (("a boundary", boundary is not None), ("a quota", math.isfinite(quota)))
-        if is_given
-    ]
-    if unused:
-        raise InputError(
-            f"real tracks fix what the fleet did, so {' and '.join(unused)} cannot apply", "Leave that out"
-        )
-    return simulate_under_tracks(find_towing(tracks, **reading), OpeningOptions(**options))
+    rest = {name: value for name, value in options.items() if name not in reading}
+    return simulate_under_tracks(find_towing(tracks, **reading), OpeningOptions(**rest))

@@ -1,7 +1,7 @@
 """Says so when a refusal comes of two inputs given in each other's place."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
@@ -19,52 +19,50 @@ _MAX_FILES_LOOKED_AT = 20
 def pings_and_tows(
     pings: Any, tows: Any, ping_options: ReadOptions, tow_options: ReadOptions
 ) -> Iterator[None]:
-    """Around the reading of the tow log."""
+    """Read the tow log within this block. If it is refused for being another kind of file, the error says so."""
 
-    def kinds(source: Any) -> set[str]:
-        sources = [source] if isinstance(source, pd.DataFrame) else list_files(source)[:_MAX_FILES_LOOKED_AT]
-        return {
-            kind for one in sources for kind in identify.kinds_of(one, pings=ping_options, tows=tow_options)
-        }
+    def kinds_of(source: Any) -> set[str]:
+        tables = [source] if isinstance(source, pd.DataFrame) else list_files(source)[:_MAX_FILES_LOOKED_AT]
+        options = {"pings": ping_options, "tows": tow_options}
+        return {kind for table in tables for kind in identify.kinds_of(table, **options)}
 
-    def swapped() -> bool:
-        return kinds(tows) == {identify.PINGS} and identify.TOWS in kinds(pings)
+    def are_swapped() -> bool:
+        return kinds_of(tows) == {identify.PINGS} and identify.TOWS in kinds_of(pings)
 
-    with _unless(swapped, "the pings and the tow log", "Give the pings first and the tow log last"):
-        try:
-            yield
-        except InputError as error:
-            by_day = False
-            with suppress(InputError):
-                by_day = error.problem.startswith("has no column") and kinds(tows) <= {
-                    identify.LOGBOOK,
-                    identify.LANDINGS,
-                }
-            if not by_day:
-                raise
+    def is_logbook() -> bool:
+        return kinds_of(tows) <= {identify.LOGBOOK, identify.LANDINGS}
+
+    try:
+        yield
+    except InputError as error:
+        if _holds(are_swapped):
+            remedy = "Give the pings first and the tow log last"
+            raise InputError("the pings and the tow log seem to be swapped", remedy) from error
+        if error.problem.startswith("has no column") and _holds(is_logbook):
             remedy = f"{error.remedy}. Does it hold whole days or trips? Give it as --logbook instead"
             raise InputError(error.problem, remedy, file=error.file) from None
+        raise
 
 
 @contextmanager
 def survey_and_strata(survey: Any, strata: Any) -> Iterator[None]:
-    """Around the reading of the survey."""
+    """Read the survey within this block. If it is refused because it is the strata, the error says so."""
 
-    def swapped() -> bool:
+    def are_swapped() -> bool:
         return strata is not None and read_survey(strata).read > 0 and len(read_strata(survey)) > 0
 
-    with _unless(swapped, "the survey and the strata", "Give the survey first, and the strata as --strata"):
-        yield
-
-
-@contextmanager
-def _unless(swapped: Callable[[], bool], inputs: str, remedy: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        found = False
-        with suppress(InputError):
-            found = swapped()
-        if found:
-            raise InputError(f"{inputs} seem to be swapped", remedy) from error
+        if _holds(are_swapped):
+            remedy = "Give the survey first, and the strata as --strata"
+            raise InputError("the survey and the strata seem to be swapped", remedy) from error
         raise
+
+
+def _holds(guess: Callable[[], bool]) -> bool:
+    """Whether a guess about the files is true. It is not if they cannot be read to find out."""
+    try:
+        return guess()
+    except InputError:
+        return False

@@ -1,14 +1,14 @@
-"""``vmsdepl demo``."""
+"""``vmsdepl demo``: the whole of the main job, on a simulated fishery."""
 
 import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from vmsdepl.cli.commands.run import exit_status, study_lines
 from vmsdepl.cli.flags import add_flags, from_flags
 from vmsdepl.cli.parser import common
 from vmsdepl.cli.printing import progress
 from vmsdepl.cli.results import page_settings, show
+from vmsdepl.cli.run_summary import exit_status, study_lines
 from vmsdepl.io.results.folder import check_writable
 from vmsdepl.report.options import ReportOptions
 from vmsdepl.simulation.opening_options import OpeningOptions

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 from vmsdepl.cli.flags import add_flags, from_flags
 from vmsdepl.cli.main import DONE
 from vmsdepl.cli.parser import common
-from vmsdepl.cli.printing import print_table
+from vmsdepl.cli.printing import line, print_table
 from vmsdepl.cli.results import show
-from vmsdepl.cli.track_arguments import add_job_arguments, job_from, line
+from vmsdepl.cli.track_arguments import add_job_arguments, job_from
 from vmsdepl.core.errors import InputError
 from vmsdepl.monitoring.options import MonitorOptions
 

@@ -1,11 +1,10 @@
-"""``vmsdepl sensitivity``."""
+"""``vmsdepl sensitivity``: a run, with a table of how its efficiency moves with each assumption."""
 
 import argparse
 
-from vmsdepl.cli.commands.run import exit_status, study_lines
-from vmsdepl.cli.experiment_lines import report_experiments
 from vmsdepl.cli.printing import print_table
 from vmsdepl.cli.results import show
+from vmsdepl.cli.run_summary import exit_status, show_experiments, study_lines
 from vmsdepl.cli.track_arguments import add_job_arguments, add_survey_arguments, job_from
 
 EXAMPLE = "vmsdepl sensitivity --config results/settings.toml"
@@ -24,11 +23,13 @@ def run(args: argparse.Namespace) -> int:
     with job_from(args, tows=True) as (job, inputs):
         study = job.analyse(**inputs, reruns=True)
         job.progress("Testing assumptions")
+        # Worked out here, while the progress shows and any cluster is connected.
         _ = study.position_sensitivity if isinstance(study, DepletionExperiments) else study.sensitivity
         if args.out:
             study.save(args.out)
     if isinstance(study, DepletionExperiments):
-        return report_experiments(args, study)
+        show_experiments(args, study)
+        return exit_status(study)
     sensitivity = study.sensitivity
 
     def details() -> None:
