@@ -1,5 +1,6 @@
 """Settings of the main job. The screening criteria default to those of Gedamke et al. (2004)."""
 
+import math
 from datetime import date
 from pathlib import Path
 from typing import Literal, Self
@@ -160,6 +161,11 @@ class Settings(EffortSettings):
     def removed_per_reported(self) -> float:
         """How many animals the fleet removed for each one that it reported."""
         return 1 / (1 - self.unreported) / (1 - self.discards)
+
+    @property
+    def reporting_sd(self) -> float:
+        """The log SD of that number. It is only stated, so half of the correction that it makes counts as doubt."""
+        return math.log(self.removed_per_reported) / 2
 
     @field_validator("catch_unit")
     @classmethod

@@ -7,19 +7,21 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from vmsdepl.core.settings import MAX_RADIUS_IN_GRID_STEPS
+from vmsdepl.core.settings import MAX_RADIUS_IN_GRID_STEPS, Settings
 from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.efficiency.cell_method.cells import Cells
 from vmsdepl.efficiency.cell_method.fit import CellFit
-from vmsdepl.efficiency.cell_method.screening import screen
+from vmsdepl.efficiency.cell_method.lattice import QUADRANTS
+from vmsdepl.efficiency.cell_method.screening import FEWEST_TOWS, screen
 from vmsdepl.tracks.workspace import Workspace
 
 if TYPE_CHECKING:
     from vmsdepl.efficiency.inputs import StudyInputs
 
 COLUMNS = ["estimate", "lower", "upper", "cells", "tow_vessels"]
-_RADII = np.array([1.3, 1.6, 1.9, 2.2, 2.5, 2.8]) / 1.9  # the published range, about the radius in use
-_RESCREENED = np.array([35, 40, 42.5, 45, 47.5, 50, 55]) / 45
+# The ranges of Gedamke et al. (2004), in nautical miles and minutes an hour, as multiples of their central values.
+_RADIUS_FACTORS = np.array([1.3, 1.6, 1.9, 2.2, 2.5, 2.8]) / 1.9
+_BOTTOM_TIME_FACTORS = np.array([35, 40, 42.5, 45, 47.5, 50, 55]) / 45
 
 
 class CellReruns(NamedTuple):
@@ -32,18 +34,25 @@ class CellReruns(NamedTuple):
 
 def rerun_cells(inputs: "StudyInputs", executor: Executor | None) -> CellReruns:
     """Change one assumption at a time."""
-    widest = MAX_RADIUS_IN_GRID_STEPS * inputs.settings.grid_size
-    radii = [radius for radius in (_RADII * inputs.settings.radius).round(6) if radius <= widest]
-    reruns = Workspace(executor).map(_rerun, [inputs.having(radius=f"{radius}m") for radius in radii])
-    radius = pd.DataFrame(list(reruns), columns=COLUMNS)
-    radius.insert(0, "radius_nm", (np.array(radii) / METRES_PER_NM).round(6))
-    towed = inputs.cells()
-    towed = replace(towed, table=towed.table[towed.table["tows"] > 0])
-    return CellReruns(radius, _criteria(inputs, towed), _bottom_time(inputs, towed))
+    cells = inputs.cells()
+    with_tows = replace(cells, table=cells.table[cells.table["tows"] > 0])  # no other could pass
+    return CellReruns(
+        _radius(inputs, executor), _criteria(inputs, with_tows), _bottom_time(inputs, with_tows)
+    )
+
+
+def _radius(inputs: "StudyInputs", executor: Executor | None) -> pd.DataFrame:
+    """Figure 7 of the paper. Each radius needs its own cells, so they are built side by side."""
+    widest_m = MAX_RADIUS_IN_GRID_STEPS * inputs.settings.grid_size
+    radii_m = [radius for radius in (_RADIUS_FACTORS * inputs.settings.radius).round(6) if radius <= widest_m]
+    rows = Workspace(executor).map(_rerun, [inputs.having(radius=f"{radius}m") for radius in radii_m])
+    table = pd.DataFrame(list(rows), columns=COLUMNS)
+    table.insert(0, "radius_nm", (np.array(radii_m) / METRES_PER_NM).round(6))
+    return table
 
 
 def _rerun(inputs: "StudyInputs", cells: Cells | None = None) -> dict[str, float]:
-    return row_of(inputs.fit_cells(cells, rerun=True))
+    return row_of(inputs.estimate_by_cells(cells))
 
 
 def row_of(fit: CellFit) -> dict[str, float]:
@@ -53,10 +62,10 @@ def row_of(fit: CellFit) -> dict[str, float]:
 
 
 def _bottom_time(inputs: "StudyInputs", cells: Cells) -> pd.DataFrame:
-    """Figure 8a. Every sum of effort is in proportion to bottom time, so the cells need not be built again."""
+    """Figure 8a of the paper. A cell's sums are in proportion to bottom time, so they are scaled and not rebuilt."""
     sums = ["effort_minutes", "first_half_minutes", "second_half_minutes", "span_minutes"]
     rows = []
-    for factor in _RESCREENED:
+    for factor in _BOTTOM_TIME_FACTORS:
         case = inputs
         if inputs.limit is not None:  # a vessel at its limit tows for as long as ever
             per_hour = inputs.settings.bottom_minutes_per_hour * factor
@@ -73,27 +82,27 @@ def _bottom_time(inputs: "StudyInputs", cells: Cells) -> pd.DataFrame:
 
 
 def _criteria(inputs: "StudyInputs", cells: Cells) -> pd.DataFrame:
-    given = inputs.settings
-    cases = {
-        "min_half_minutes": (given.min_half_minutes / 2, given.min_half_minutes * 1.5),
-        "min_quadrant_share": (
-            max(given.min_quadrant_share - 0.05, 0),
-            min(given.min_quadrant_share + 0.03, 0.25),
-        ),
-        "max_quadrant_share": (
-            min(given.max_quadrant_share + 0.05, 1),
-            max(given.max_quadrant_share - 0.03, 0.25),
-        ),
-        "min_tows": (max(given.min_tows // 2, 3), given.min_tows * 3 // 2),
-        "min_span_minutes": (given.min_span_minutes / 2, given.min_span_minutes * 1.5),
-        "min_span_share": (max(given.min_span_share - 0.2, 0), min(given.min_span_share + 0.1, 1)),
-    }
-    rows, by_cells_passed = [], {}
-    for name, values in cases.items():
+    """Each criterion made looser and then stricter. Cases that pass the same cells share one fit."""
+    rows, fit_by_cells_passed = [], {}
+    for name, values in _looser_and_stricter(inputs.settings).items():
         for value in values:
             case = inputs.having(**{name: value})
             passed = screen(cells.table, case.settings)["passed"].to_numpy().tobytes()
-            if passed not in by_cells_passed:
-                by_cells_passed[passed] = _rerun(case, cells)
-            rows.append({"setting": name, "value": round(value, 9), **by_cells_passed[passed]})
+            if passed not in fit_by_cells_passed:
+                fit_by_cells_passed[passed] = _rerun(case, cells)
+            rows.append({"setting": name, "value": round(value, 9), **fit_by_cells_passed[passed]})
     return pd.DataFrame(rows, columns=["setting", "value", *COLUMNS])
+
+
+def _looser_and_stricter(settings: Settings) -> dict[str, tuple[float, float]]:
+    """Two other values of each criterion, within the bounds of its setting."""
+    least_share, greatest_share = settings.min_quadrant_share, settings.max_quadrant_share
+    even_share = 1 / len(QUADRANTS)
+    return {
+        "min_half_minutes": (settings.min_half_minutes / 2, settings.min_half_minutes * 1.5),
+        "min_quadrant_share": (max(least_share - 0.05, 0), min(least_share + 0.03, even_share)),
+        "max_quadrant_share": (min(greatest_share + 0.05, 1), max(greatest_share - 0.03, even_share)),
+        "min_tows": (max(settings.min_tows // 2, FEWEST_TOWS), settings.min_tows * 3 // 2),
+        "min_span_minutes": (settings.min_span_minutes / 2, settings.min_span_minutes * 1.5),
+        "min_span_share": (max(settings.min_span_share - 0.2, 0), min(settings.min_span_share + 0.1, 1)),
+    }

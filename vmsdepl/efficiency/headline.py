@@ -37,8 +37,8 @@ def choose_headline(effort: FleetEffort, fits: Fits, warnings: tuple[str, ...]) 
         *other.warnings,
         *_unused_settings(inputs, track),
     )
-    if missing := fits.track.refusal or _nothing_to_fit(effort, inputs):
-        status, cautions = NOT_ESTIMABLE, (missing, *warnings)
+    if refusal := fits.track.refusal or _nothing_to_fit(effort, inputs):
+        status, cautions = NOT_ESTIMABLE, (refusal, *warnings)
     return Study(
         status=status,
         warnings=cautions,
@@ -88,43 +88,31 @@ def _unused_settings(inputs: StudyInputs, track: TrackFit) -> list[Caution]:
     return cautions
 
 
-def _nothing_to_fit(effort: FleetEffort, inputs: StudyInputs) -> str:
+def _nothing_to_fit(effort: FleetEffort, inputs: StudyInputs) -> Caution | None:
+    """The reason, if there are no catches or there is no fishing."""
     log = inputs.log
     if log.frame.empty and not inputs.logbook:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in log.ledger.dropped.items())
-        return Caution(
-            "all-tows-dropped",
-            Basis.TOWS,
-            f"There is no estimate, because every tow was dropped ({reasons}).",
-        )
-    return (
-        Caution("no-fishing", Basis.FLEET, "There is no estimate, because the tracks show no fishing.")
-        if effort.grid is None
-        else ""
-    )
+        finding = f"There is no estimate, because every tow was dropped ({reasons})."
+        return Caution("all-tows-dropped", Basis.TOWS, finding)
+    if effort.grid is None:
+        return Caution("no-fishing", Basis.FLEET, "There is no estimate, because the tracks show no fishing.")
+    return None
 
 
 def _disagreement(track: TrackFit, cells: CellFit) -> list[Caution]:
-    """They use the same tows, so they should agree. The effect is the gap between their intervals."""
-    a, b = track.efficiency, cells.efficiency
+    """A caution if the methods disagree, though they use the same tows. Its effect is the gap between intervals."""
     if track.status not in USABLE and cells.status not in USABLE:
         return []
-    larger = max(a.estimate, b.estimate)
-    is_outside = not (a.covers(b.estimate) or b.covers(a.estimate))
-    if not abs(a.estimate - b.estimate) / larger > (_DISAGREEMENT if is_outside else _WIDE_DISAGREEMENT):
+    by_track, by_cells = track.efficiency, cells.efficiency
+    difference = abs(by_track.estimate - by_cells.estimate) / max(by_track.estimate, by_cells.estimate)
+    are_apart = not (by_track.covers(by_cells.estimate) or by_cells.covers(by_track.estimate))
+    if not difference > (_DISAGREEMENT if are_apart else _WIDE_DISAGREEMENT):  # also if one has no estimate
         return []
     finding = (
-        f"The two methods disagree: the track model gives {a:.1%} and the cell method {b:.1%}. The cell method takes "
-        "any trend through the season for depletion, and sees only the most heavily fished ground."
+        f"The two methods disagree: the track model gives {by_track:.1%} and the cell method {by_cells:.1%}. The cell "
+        "method takes any trend through the season for depletion, and sees only the most heavily fished ground."
     )
-    gap = gap_between(a, b)
     remedy = "See season_trend, and compare parts of the ground with --regions."
-    return [
-        Caution(
-            "methods-disagree",
-            Basis.CELLS,
-            finding,
-            remedy,
-            effect=gap if gap > _LEAST_EFFECT else _LEAST_EFFECT,
-        )
-    ]
+    effect = max(_LEAST_EFFECT, gap_between(by_track, by_cells))  # in this order, a gap of NaN is passed over
+    return [Caution("methods-disagree", Basis.CELLS, finding, remedy, effect=effect)]

@@ -18,7 +18,7 @@ from vmsdepl.core.parallel import locked_cached_property
 from vmsdepl.core.settings import Settings
 from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM
 from vmsdepl.efficiency.cell_method.cells import Cells, build_cells
-from vmsdepl.efficiency.cell_method.fit import CellFit, fit_cells, fit_whole_area
+from vmsdepl.efficiency.cell_method.fit import CellFit, estimate_by_cells, fit_cells, fit_whole_area
 from vmsdepl.efficiency.cell_method.lattice import Lattice
 from vmsdepl.efficiency.cell_reruns import CellReruns, rerun_cells
 from vmsdepl.efficiency.production_limit import ProductionLimit
@@ -32,17 +32,22 @@ from vmsdepl.tracks.batches import Batch, columns, join, length
 from vmsdepl.tracks.study_area import DAY_S, inside, midnight
 
 _WEEK_S = 7 * DAY_S
-_MAX_WEEKS = 30
-_RERUN_PINGS = 150_000
-_CAPPED_DRIFT = 0.5  # for each share of the reports that a cap may have cut
-_TOW_PER_HOURLY_STEP = 1.6
+_MAX_WEEKS = 30  # a longer opening is followed in steps of several weeks
+_RERUN_PINGS = 150_000  # enough that thinning adds little noise to a cell's effort
+_RERUN_REACH_RADII = 4  # from a tow: twice the widest radius that a rerun takes, and a margin
+_CAPPED_DRIFT = 0.5  # the log SD of the drift in reporting, if every report may have been cut by a cap
+_FISHED_SHARE = 0.99  # of the effort, in the ground that counts as fished when no study area is given
+_OUTLINE_STEP_DEG = 0.05  # short enough that a straight side and a geodesic are alike
+_TOW_PER_HOURLY_STEP = 1.6  # a tow's length over the distance between hourly pings, which turning shortens
+_LEAST_STEP_S, _LONGEST_STEP_S = 3500, 3 * 3600  # between pings that count as an hour apart
 
 
 @dataclass(frozen=True, eq=False)
 class StudyInputs:
-    """``beyond`` is the towing outside the study's ``area``, which the ``logbook``'s reports may include.
+    """The fleet's effort and catches on one projection, with the settings.
 
-    ``effort_cv`` is the relative SE of the fleet's effort. The cell method takes the last of the ``seasons`` alone.
+    ``effort`` is the towing within the study's ``area``, with relative SE ``effort_cv``. ``beyond`` is the towing
+    outside it, which the ``logbook``'s reports may include. The cell method takes only the last of the ``seasons``.
     """
 
     effort: EffortPoints
@@ -66,12 +71,12 @@ class StudyInputs:
 
     @property
     def closed(self) -> float:
-        """Its end."""
+        """The end of the last season."""
         return self.seasons[-1].closed
 
     @cached_property
     def last_season(self) -> tuple[EffortPoints, pd.DataFrame]:
-        """Its effort and its tows, whose ``catch_per_minute`` allows for any measured meat weights."""
+        """The last season's effort and tows, whose ``catch_per_minute`` allows for any measured meat weights."""
         season, tows = self.seasons[-1], self.log.frame
         tows = tows[season.holds(tows["time"])].reset_index(drop=True)
         if self.meat_weights is not None:
@@ -87,7 +92,7 @@ class StudyInputs:
 
     @property
     def split(self) -> float:
-        """When the second half begins."""
+        """When the second half of the last season begins."""
         if self.settings.split_date is None:
             return (self.opened + self.closed) / 2
         return midnight(self.settings.split_date)
@@ -110,21 +115,19 @@ class StudyInputs:
         lattice = Lattice(self.settings.grid_size, self.settings.radius)
         return build_cells(*self.last_season, lattice, self.split, count_vessels=count_vessels)
 
-    def fit_cells(self, cells: Cells | None = None, *, rerun: bool = False) -> CellFit:
-        """The cell method, on ``cells`` if they are already built."""
-        swept = self.log.fleet_km2_per_minute
-        return fit_cells(
-            cells or self.cells(),
-            self.settings,
-            swept,
-            limit=self.limit,
-            effort_cv=self.effort_cv,
-            rerun=rerun,
-        )
+    def fit_cells(self) -> CellFit:
+        """The cell method in full, with each cell's vessels and its own line."""
+        cells, swept = self.cells(count_vessels=True), self.log.fleet_km2_per_minute
+        return fit_cells(cells, self.settings, swept, limit=self.limit, effort_cv=self.effort_cv)
+
+    def estimate_by_cells(self, cells: Cells | None = None) -> CellFit:
+        """The cell method's efficiency alone, as a rerun needs it. ``cells`` saves building them again."""
+        cells, swept = cells or self.cells(), self.log.fleet_km2_per_minute
+        return estimate_by_cells(cells, self.settings, swept, limit=self.limit, effort_cv=self.effort_cv)
 
     @property
     def reports(self) -> pd.DataFrame:
-        """Those of the logbook that can be fitted."""
+        """The logbook's reports that can be fitted."""
         return self.logbook.linked if self.logbook else pd.DataFrame({"catch": []})
 
     def catch_table(self) -> pd.DataFrame:
@@ -162,8 +165,9 @@ class StudyInputs:
         points = [self.log.points()] if self._fits_tows else []
         if self.logbook and self._fits_reports:
             pings = self.logbook.points
-            rows, paths = (len(self.log.frame), points[0]["path"].max() + 1) if points else (0, 0)
-            numbered: Batch = {"index": pings["index"] + rows, "path": pings["index"] + paths}
+            # They are numbered on from the tows.
+            first_row, first_path = (len(self.log.frame), points[0]["path"].max() + 1) if points else (0, 0)
+            numbered: Batch = {"index": pings["index"] + first_row, "path": pings["index"] + first_path}
             km2 = pings["minutes"] * self.log.fleet_km2_per_minute
             points.append(columns(pings, "x", "y", "time") | numbered | {"km2": km2})
         return join(points)
@@ -173,18 +177,16 @@ class StudyInputs:
         has_points = np.bincount(catches.points["index"], minlength=len(table)) > 0
         in_season = season.holds(table["time"]) & has_points
         # A source that caught nothing in the season would have no level.
-        rows = (
-            in_season
-            & ((table["catch"] * in_season).groupby(table["source"]).transform("sum") > 0).to_numpy()
-        )
+        caught_by_source = (table["catch"] * in_season).groupby(table["source"]).transform("sum")
+        rows = in_season & (caught_by_source > 0).to_numpy()
         if not rows.any():
             return None
         own = catches if rows.all() else catches.where(rows)
         tow_length = log.tow_length_m if len(log.frame) else _tow_length_m(own.points, log.fleet_speed_kn)
         effort = self.effort.joined(self.beyond).between(season.start, season.stop)
-        hidden = self.logbook.maybe_capped if self.logbook else 0.0
-        # A share that is only stated cannot be known to have been steady.
-        drift_sd = math.hypot(math.log(settings.removed_per_reported) / 2, _CAPPED_DRIFT * hidden)
+        capped_share = self.logbook.maybe_capped if self.logbook else 0.0
+        # A share unreported that is only stated cannot be known to have been steady.
+        drift_sd = math.hypot(settings.reporting_sd, _CAPPED_DRIFT * capped_share)
         return replace(
             TrackData.of(own, effort, log.fleet_km2_per_minute, tow_length, season.opened, season.closed),
             natural_mortality=settings.natural_mortality,
@@ -197,36 +199,31 @@ class StudyInputs:
 
     def within(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Whether places are in the study's area."""
-        return (
-            np.ones(len(x), bool)
-            if self.area is None
-            else inside(self.area, *self.log.projection.inverse(x, y))
-        )
+        if self.area is None:
+            return np.ones(len(x), bool)
+        return inside(self.area, *self.log.projection.inverse(x, y))
 
     def with_more_effort(self, factor: Factor, cv: float) -> Self:
-        """With fishing that the tracks lack. Reports keep their own towing."""
+        """With effort raised for fishing that the tracks lack, and ``cv`` as its error. Reports keep their own."""
         beyond = self.beyond and self.beyond.scaled(factor)
         return replace(self, effort=self.effort.scaled(factor), beyond=beyond, effort_cv=cv)
 
     def whole_area(self, cells: pd.DataFrame) -> tuple[Estimate, float, pd.DataFrame]:
-        """The whole-area fit, its area, and its points.
-
-        With no study area, the area is the smallest that holds 99% of the effort.
-        """
-        if self.area is not None:
-            outline = self.area.segmentize(0.05).normalize()
-            area_km2 = abs(pyproj.Geod(ellps="WGS84").geometry_area_perimeter(outline)[0]) / M2_PER_KM2
-        else:
-            ranked = np.cumsum(np.sort(cells["effort_minutes"].to_numpy())[::-1])
-            area_km2 = (
-                (np.searchsorted(ranked, 0.99 * ranked.max(initial=0)) + 1)
-                * self.settings.grid_size**2
-                / M2_PER_KM2
-            )
+        """The efficiency from one DeLury line through every tow, the area in km², and the points of that line."""
+        area_km2 = self._area_km2(cells)
         effort, tows = self.last_season
         before = effort.only("time", "minutes").sum(partial(_minutes_before, times=tows["time"].to_numpy()))
         declines = tows[["vessel", "trip", "catch_per_minute"]].assign(effort_minutes=before)
-        return fit_whole_area(declines, area_km2, self.log.fleet_km2_per_minute), float(area_km2), declines
+        return fit_whole_area(declines, area_km2, self.log.fleet_km2_per_minute), area_km2, declines
+
+    def _area_km2(self, cells: pd.DataFrame) -> float:
+        """The study's area. With none, that of the fewest grid squares which hold nearly all the effort."""
+        if self.area is not None:
+            outline = self.area.segmentize(_OUTLINE_STEP_DEG).normalize()
+            return abs(pyproj.Geod(ellps="WGS84").geometry_area_perimeter(outline)[0]) / M2_PER_KM2
+        cumulative = np.cumsum(np.sort(cells["effort_minutes"].to_numpy())[::-1])
+        squares = np.searchsorted(cumulative, _FISHED_SHARE * cumulative.max(initial=0)) + 1
+        return float(squares * self.settings.grid_size**2 / M2_PER_KM2)
 
     def having(self, **changes: object) -> Self:
         """The same data under other settings."""
@@ -236,7 +233,9 @@ class StudyInputs:
     def for_reruns(self) -> Self:
         """With only the pings near the tows, thinned if they are very many, so that reruns are quick."""
         x, y = (self.log.frame[axis].to_numpy() if len(self.log.frame) else np.zeros(1) for axis in "xy")
-        return replace(self, effort=self.effort.near(x, y, 4 * self.settings.radius, _RERUN_PINGS))
+        return replace(
+            self, effort=self.effort.near(x, y, _RERUN_REACH_RADII * self.settings.radius, _RERUN_PINGS)
+        )
 
     @locked_cached_property
     def cell_reruns(self) -> CellReruns:
@@ -255,18 +254,22 @@ class StudyInputs:
 
 
 def _minutes_before(effort: Batch, times: np.ndarray) -> np.ndarray:
+    """The bottom time before each of the ``times``."""
     moments, which = np.unique(times, return_inverse=True)
     next_moment = np.searchsorted(moments, effort["time"], side="right")
     return np.cumsum(np.bincount(next_moment, effort["minutes"], len(moments)))[which]
 
 
 def _tow_length_m(pings: Batch, speed_kn: float) -> float:
-    """With no tow log, the scale on which vessels work: from how far they move in an hour of fishing."""
+    """A tow's length, where no tow log gives it: from how far vessels move in an hour of fishing.
+
+    It is kept between the distances towed in a tenth of an hour and in a whole one.
+    """
+    towed_in_hour_m = speed_kn * METRES_PER_NM
     moment = clock(pings["index"], pings["time"])
-    later = np.minimum(np.searchsorted(moment, moment + 3500), length(pings) - 1)
-    paired = (moment[later] - moment < 3 * 3600) & (later > np.arange(length(pings)))
-    steps = np.hypot(pings["x"][later] - pings["x"], pings["y"][later] - pings["y"])[paired]
-    hour_m = speed_kn * METRES_PER_NM
-    return (
-        float(np.clip(_TOW_PER_HOURLY_STEP * np.median(steps), hour_m / 10, hour_m)) if len(steps) else hour_m
-    )
+    later = np.minimum(np.searchsorted(moment, moment + _LEAST_STEP_S), length(pings) - 1)
+    is_paired = (moment[later] - moment < _LONGEST_STEP_S) & (later > np.arange(length(pings)))
+    steps_m = np.hypot(pings["x"][later] - pings["x"], pings["y"][later] - pings["y"])[is_paired]
+    if not len(steps_m):
+        return towed_in_hour_m
+    return float(np.clip(_TOW_PER_HOURLY_STEP * np.median(steps_m), towed_in_hour_m / 10, towed_in_hour_m))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate
-from vmsdepl.efficiency.catch_balance import CatchBalance, Untracked, balance_of, swept_km2, untracked_effort
+from vmsdepl.efficiency.catch_balance import CatchBalance, balance_of, swept_km2
 from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.surveys.findings import SurveyFindings, survey_findings
@@ -15,6 +15,7 @@ from vmsdepl.efficiency.track_model.description import describe
 from vmsdepl.efficiency.track_model.estimation import estimate_seasons, too_few
 from vmsdepl.efficiency.track_model.fit import TrackFit
 from vmsdepl.efficiency.track_model.model import TrackModel
+from vmsdepl.efficiency.untracked_effort import Untracked, untracked_effort
 from vmsdepl.effort.activity import BY_HAULS
 
 
@@ -60,10 +61,9 @@ def allow_for_untracked_catch(inputs: StudyInputs) -> AccountedEffort:
     """Raise the effort for the catch in the logbook that has no pings."""
     untracked = untracked_effort(inputs.logbook, inputs.settings) if inputs.logbook else Untracked()
     cv = math.hypot(inputs.effort_cv, untracked.cv)
-    raised = (
-        inputs.with_more_effort(untracked.factor, cv) if untracked.factor else replace(inputs, effort_cv=cv)
-    )
-    return AccountedEffort(raised, swept_km2(inputs), untracked)
+    if untracked.factor is None:
+        return AccountedEffort(replace(inputs, effort_cv=cv), swept_km2(inputs), untracked)
+    return AccountedEffort(inputs.with_more_effort(untracked.factor, cv), swept_km2(inputs), untracked)
 
 
 def fit_track_model(accounted: AccountedEffort, labels: pd.Series | None) -> ByTrackModel:
@@ -91,7 +91,7 @@ def estimate_from(inputs: StudyInputs, like: TrackModel | None = None) -> TrackF
 
 def fit_cell_method(inputs: StudyInputs, *, reruns: bool = False) -> ByCellMethod:
     """The method of Gedamke et al. (2004). With ``reruns``, its sensitivity is worked out now and kept."""
-    fit = inputs.fit_cells(inputs.cells(count_vessels=True))
+    fit = inputs.fit_cells()
     if reruns:
         _ = inputs.cell_reruns
     if inputs.logbook and not inputs.log.ledger.read:

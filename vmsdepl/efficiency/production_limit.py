@@ -24,7 +24,13 @@ class ProductionLimit:
         return cls(settings.daily_limit / (24 * minutes), minutes / settings.bottom_minutes_per_hour)
 
     def correct(self, effort: np.ndarray, log_initial_rate: np.ndarray, q: np.ndarray | float) -> np.ndarray:
-        """Real effort, where the catch rate falls from its initial value by ``q`` a unit of real effort.
+        """The real effort behind the ``effort`` that the rule counts, where log catch rate falls by q a unit of it.
+
+        The limit lasts until the catch rate has fallen to it, which takes a counted effort of
+
+            limited = log(initial rate / limit) / (q × share)
+
+        and the real effort is the counted one less (1 - share) × min(effort, limited).
 
         >>> limit = ProductionLimit(catch_per_minute=50, share=0.5)
         >>> limit.correct(np.array([1.0, 2.0, 5.0]), np.log(100), np.log(2)).round(9)

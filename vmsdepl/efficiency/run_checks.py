@@ -12,10 +12,10 @@ from vmsdepl.catches.logbook import LinkedLogbook
 from vmsdepl.catches.two_levels import other_level
 from vmsdepl.core.cautions import Basis, Caution, resting_on
 from vmsdepl.core.checks import READING_CHECKS
-from vmsdepl.efficiency.catch_balance import made_up_for_reports
 from vmsdepl.efficiency.status import USABLE
 from vmsdepl.efficiency.study import Study
 from vmsdepl.efficiency.track_model.data import REPORT, TOW
+from vmsdepl.efficiency.untracked_effort import made_up_for_reports
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.io.guards.unread_columns import check_unread_columns
 from vmsdepl.io.readers.catch_amounts import FACTORS
@@ -41,8 +41,10 @@ _MISSING_TRACKS = (
     "tows-outside-track-dates",
     "tows-without-track",
 )
+# These guards measure how far some rows move the mean catch. If all those rows lie in a third of the season, they move
+# the decline three times as far.
 _MOVING_THE_MEAN = ("added-rows-differ", "unread-column-matters")
-_PART_OF_SEASON = 1 / 3  # in which all of those rows may lie
+_PART_OF_SEASON = 1 / 3
 
 
 def check(study: Study) -> Study:
@@ -58,7 +60,7 @@ def check(study: Study) -> Study:
 
 
 def check_effort(effort: FleetEffort) -> FleetEffort:
-    """The same for a map of effort, which has only those checks that need no fit."""
+    """A map of effort with its ledger, and with those checks that need no fit."""
     logbook = effort.logbook if isinstance(effort.logbook, LinkedLogbook) else None
     names = ["swept-area", "tracks-complete"]
     if logbook:
@@ -93,7 +95,7 @@ def _allowing_for_made_up_tracks(study: Study) -> tuple[Caution, ...]:
 
 
 def _as_moving_the_decline(caution: Caution) -> Caution:
-    """A reader's guard measures how far some rows move the mean catch. The decline in it may move much further."""
+    """The caution, with an effect on the mean catch restated as one on the decline."""
     if caution.code not in _MOVING_THE_MEAN or caution.effect is None:
         return caution
     return caution.changed(effect=caution.effect / _PART_OF_SEASON)
@@ -131,7 +133,7 @@ def _odd_catch_rates(study: Study) -> list[Caution]:
 
 
 def _other_levels(study: Study, catches: pd.DataFrame, prefix: str) -> list[Caution]:
-    """Season by season, since recruits raise every catch rate between two."""
+    """Cautions on catch rates at two levels. Each season is taken alone, since recruits raise the next one's."""
     middle = (catches["start"] + catches["stop"]) // 2
     return [
         one for season in study.inputs.seasons for one in other_level(catches[season.holds(middle)], prefix)

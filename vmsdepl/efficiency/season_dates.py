@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.settings import EffortSettings
@@ -13,8 +14,10 @@ from vmsdepl.efficiency.track_model.constants import SEASON_GAP_DAYS
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.tracks.study_area import DAY_S, midnight
 
-_FARTHEST_S = 366 * DAY_S
-_LONGEST_SEASON_DAYS = 300
+_FARTHEST_S = 366 * DAY_S  # a start or end that is further from the data only stands for "no limit"
+_BULK_OF_FISHING = (0.001, 0.999)  # quantiles of its times, which a few misdated pings cannot move
+_MARGIN = 0.1  # of the time between those; a tow or ping further outside them is a stray
+_LONGEST_SEASON_DAYS = 300  # a longer one must hold a year's growth and recruitment
 _LEAST_COVERED = 0.4  # of a season, by its catches
 _QUIET_SHARE = 0.1  # of the usual rate of towing: with less, a pause in the catches is a pause in the fishing
 _STRAY_SHARE = 0.001  # of the catches: so few cannot bridge a pause, or be a season of their own
@@ -35,7 +38,7 @@ class Season:
 
 
 def day_of(moment: float) -> date:
-    """In UTC."""
+    """The UTC day of a time."""
     return pd.Timestamp(moment, unit="s").date()
 
 
@@ -46,38 +49,42 @@ def find_seasons(
     tows: pd.DataFrame,
     settings: EffortSettings,
 ) -> tuple[Season, ...]:
-    """From samples of the times of ``fishing`` and of ``catches``. A long pause in both starts a new season."""
+    """The seasons in samples of the times of ``fishing`` and of ``catches``. A long pause in both starts a new one."""
     opened, closed = _opening_times(fishing, effort, tows, settings)
     pauses = _pauses(fishing, catches)
     if not pauses:
         return (Season(opened, closed),)
+    dividers = [(first + last) / 2 for first, last in pauses]
     seasons = []
-    for start, stop in pairwise([-np.inf, *((first + last) / 2 for first, last in pauses), np.inf]):
+    for start, stop in pairwise([-np.inf, *dividers, np.inf]):
         season = Season(opened, closed, start, stop)
         towed = fishing[season.holds(fishing)]
-        times = np.append(
-            np.quantile(towed, [0.001, 0.999]) if towed.size else [], catches[season.holds(catches)]
-        )
-        first, last = times.min() // DAY_S * DAY_S, (times.max() // DAY_S + 1) * DAY_S
+        bulk = np.quantile(towed, _BULK_OF_FISHING) if towed.size else []
+        first, last = _whole_days(np.append(bulk, catches[season.holds(catches)]))
         seasons.append(
             Season(opened if start == -np.inf else first, closed if stop == np.inf else last, start, stop)
         )
     return tuple(seasons)
 
 
+def _whole_days(times: ArrayLike) -> tuple[float, float]:
+    """The midnights before and after some times."""
+    return np.min(times) // DAY_S * DAY_S, (np.max(times) // DAY_S + 1) * DAY_S
+
+
 def _pauses(fishing: np.ndarray, catches: np.ndarray) -> list[tuple[float, float]]:
-    """The first and last moment of each. Observers may be absent for months, so the towing must have paused too."""
-    times, strays = np.sort(catches), int(_STRAY_SHARE * len(catches))
-    kept = times[strays : len(times) - strays : strays + 1]
-    is_long = np.diff(kept) >= SEASON_GAP_DAYS * DAY_S
-    gaps = list(zip(kept[:-1][is_long], kept[1:][is_long], strict=True))
+    """The first and last moment of each long pause. Observers may be absent for months, so towing must pause too."""
+    strays = int(_STRAY_SHARE * len(catches))
+    # Taking only every so many catches steps over any lone ones in a pause.
+    times = np.sort(catches)[strays : len(catches) - strays : strays + 1]
+    is_long = np.diff(times) >= SEASON_GAP_DAYS * DAY_S
     towing_by_day = np.unique(fishing // DAY_S, return_counts=True)[1]
     usual = towing_by_day @ towing_by_day / max(towing_by_day.sum(), 1)  # on the day of a typical ping
     pauses = []
-    for first, last in gaps:
-        days = np.arange(first // DAY_S + 1, last // DAY_S + 1) * DAY_S
-        is_busy = np.histogram(fishing, days)[0] > _QUIET_SHARE * usual
-        busy = np.concatenate([[first], days[:-1][is_busy], [last]])
+    for first, last in zip(times[:-1][is_long], times[1:][is_long], strict=True):
+        midnights = np.arange(first // DAY_S + 1, last // DAY_S + 1) * DAY_S
+        is_busy = np.histogram(fishing, midnights)[0] > _QUIET_SHARE * usual
+        busy = np.concatenate([[first], midnights[:-1][is_busy], [last]])
         longest = np.argmax(np.diff(busy))
         if busy[longest + 1] - busy[longest] >= SEASON_GAP_DAYS * DAY_S:
             pauses.append((float(busy[longest]), float(busy[longest + 1])))
@@ -89,18 +96,18 @@ def _opening_times(
 ) -> tuple[float, float]:
     """The study's own dates, or else the whole UTC days that hold the ``fishing``, a sample of its times.
 
-    A few pings or tows long before or after the rest are not allowed to move the midpoint, and nor is a date
-    over a year from the data, which only stands for "no limit".
+    The midpoint divides the cell method's halves, so a few stray pings or tows are not allowed to move it.
     """
     times = [*tows["start"], *tows["time"]]
     if effort.grid is not None and fishing.size:
-        low, high = np.quantile(fishing, [0.001, 0.999])
-        margin = 0.1 * (high - low)
+        low, high = np.quantile(fishing, _BULK_OF_FISHING)
+        margin = _MARGIN * (high - low)
         others = [*times, effort.first_time.timestamp(), effort.last_time.timestamp()]
         times = [low, high, *(moment for moment in others if low - margin <= moment <= high + margin)]
-    days = (settings.start, settings.end, settings.as_of)
-    times = times or [midnight(day) for day in days if day][:1] or [0]
-    opened, closed = min(times) // DAY_S * DAY_S, (max(times) // DAY_S + 1) * DAY_S
+    if not times:
+        any_day = settings.start or settings.end or settings.as_of
+        times = [midnight(any_day) if any_day else 0]
+    opened, closed = _whole_days(times)
     if settings.start and midnight(settings.start) > opened - _FARTHEST_S:
         opened = midnight(settings.start)
     if settings.end and midnight(settings.end) < closed + _FARTHEST_S:
@@ -112,37 +119,27 @@ def coverage_warnings(
     tows: pd.DataFrame, reports: pd.DataFrame, tracked: pd.Index, season: Season
 ) -> tuple[str, ...]:
     """Signs that the data hold less than the whole fleet, or do not fit the last ``season``."""
-    warnings = []
+    cautions = []
     if len(tracked) and tracked.isin(tows["vessel_id"]).all():
-        warnings.append(
-            Caution(
-                "only-observed-vessels",
-                Basis.PUBLIC,
-                "The tracks hold only the vessels of the tow log. If others fished, efficiency is "
-                "overstated in proportion.",
-            )
+        finding = (
+            "The tracks hold only the vessels of the tow log. If others fished, efficiency is overstated in "
+            "proportion."
         )
+        cautions.append(Caution("only-observed-vessels", Basis.PUBLIC, finding))
     times = np.concatenate([tows["time"], reports.get("start", [])])
-    times, opened, closed = times[season.holds(times)], season.opened, season.closed
-    logged = float(np.ptp(times)) if len(times) else 0.0
-    if logged > _LONGEST_SEASON_DAYS * DAY_S:
-        warnings.append(
-            Caution(
-                "long-season",
-                Basis.TOWS,
-                f"The catches run over {logged / DAY_S:.0f} days without a pause. Growth and "
-                "recruitment differ from place to place, and can hide depletion over so long a time.",
-                "Analyse one opening at a time with --start and --end.",
-            )
+    in_season = times[season.holds(times)]
+    if not len(in_season):
+        return tuple(cautions)
+    logged_days, season_days = np.ptp(in_season) / DAY_S, (season.closed - season.opened) / DAY_S
+    if logged_days > _LONGEST_SEASON_DAYS:
+        finding = (
+            f"The catches run over {logged_days:.0f} days without a pause. Growth and recruitment differ from place to "
+            "place, and can hide depletion over so long a time."
         )
-    elif len(times) and logged < _LEAST_COVERED * (closed - opened):
-        warnings.append(
-            Caution(
-                "tows-cover-part-of-season",
-                Basis.TOWS,
-                f"The catches cover {logged / DAY_S:.0f} of the study's "
-                f"{(closed - opened) / DAY_S:.0f} days.",
-                "If the tracks run beyond the opening, give --start and --end.",
-            )
-        )
-    return tuple(warnings)
+        remedy = "Analyse one opening at a time with --start and --end."
+        cautions.append(Caution("long-season", Basis.TOWS, finding, remedy))
+    elif logged_days < _LEAST_COVERED * season_days:
+        finding = f"The catches cover {logged_days:.0f} of the study's {season_days:.0f} days."
+        remedy = "If the tracks run beyond the opening, give --start and --end."
+        cautions.append(Caution("tows-cover-part-of-season", Basis.TOWS, finding, remedy))
+    return tuple(cautions)

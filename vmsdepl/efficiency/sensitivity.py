@@ -17,9 +17,11 @@ from vmsdepl.efficiency.track_model.estimation import estimate_track
 from vmsdepl.efficiency.track_model.fit import TrackFit
 from vmsdepl.efficiency.track_model.model import TrackModel
 
-_BOTTOM_TIME = np.array([40, 42.5, 45, 47.5, 50]) / 45
-_TOW_SPEED = np.array([4.5, 4.75, 5, 5.25, 5.5]) / 5
+# The paper's ranges, in minutes an hour and in knots, as multiples of their central values.
+_BOTTOM_TIME_FACTORS = np.array([40, 42.5, 45, 47.5, 50]) / 45
+_TOW_SPEED_FACTORS = np.array([4.5, 4.75, 5, 5.25, 5.5]) / 5
 _REPLICATES = 1500
+_DRAWS_AT_ONCE = 1e6  # replicates × tows
 _UNTRACKED, _CULLED, _INCIDENTAL = 0.1, 0.3, 0.15  # ordinary sizes of what no record shows
 _RICH_LINES = 0.1  # what such lines added to the decline in simulated fleets, beyond the model's allowance
 _UNSEEN_COLUMNS = ["case", "estimate"]
@@ -28,13 +30,23 @@ _MAX_DECLINES = 100_000  # so long a log is the whole fleet's, and leaves no unk
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Sensitivity(Result):
-    """``radius`` (by ``radius_nm``) and ``criteria`` (by ``setting`` and ``value``) rerun the cell method.
+    """The efficiency under other assumptions.
 
-    So does ``bottom_time`` (by ``bottom_time_factor``), screening included: more bottom time admits more cells.
-    ``scaling`` moves the headline by ``bottom_time_factor`` and ``tow_speed_kn``. ``production`` has each
-    ``method`` with and without the correction (by ``corrected``); ``production_note`` says why, when it is empty.
-    ``effort_error`` is the mean, SD and 95% range of the cell estimate when tow times vary at random.
-    ``unseen`` is what the headline would be in each ``case`` that the records cannot show.
+    Attributes
+    ----------
+    radius, criteria : DataFrame
+        The cell method at each ``radius_nm``, and with each ``setting`` of the screening at another ``value``.
+    bottom_time : DataFrame
+        The cell method at each ``bottom_time_factor``. It is screened again, and more bottom time admits more cells.
+    scaling : DataFrame
+        The headline at each ``bottom_time_factor`` and ``tow_speed_kn``. It is inversely proportional to both.
+    production : DataFrame
+        Each ``method``, with and without being ``corrected`` for the daily limit. If it is empty,
+        ``production_note`` says why.
+    effort_error : Estimate
+        The mean, SD and 95% range of the cell method's estimate when tow times vary at random.
+    unseen : DataFrame
+        What the efficiency would be in each ``case`` that the records cannot show.
     """
 
     radius: pd.DataFrame
@@ -51,37 +63,27 @@ class Sensitivity(Result):
 
     def table(self) -> pd.DataFrame:
         """Every case in one table."""
-        radius, criteria, scaling, production = self.radius, self.criteria, self.scaling, self.production
-        error = pd.DataFrame([vars(self.effort_error)]).dropna()
+        radius_cases = [f"{radius:.3g}nm" for radius in self.radius["radius_nm"]]
+        criteria_cases = [f"{row.setting} {row.value:g}" for row in self.criteria.itertuples()]
+        bottom_time_cases = [f"x{factor:.2f}" for factor in self.bottom_time["bottom_time_factor"]]
+        scaling_cases = [
+            f"bottom time x{row.bottom_time_factor:.2f}, {row.tow_speed_kn:.2f}kn"
+            for row in self.scaling.itertuples()
+        ]
+        production_cases = ["corrected" if done else "uncorrected" for done in self.production["corrected"]]
+        effort_error = pd.DataFrame([vars(self.effort_error)]).dropna()
         parts = [
-            radius.assign(analysis="radius", case=[f"{r:.3g}nm" for r in radius["radius_nm"]]),
-            criteria.assign(
-                analysis="criteria", case=[f"{c.setting} {c.value:g}" for c in criteria.itertuples()]
-            ),
-            self.bottom_time.assign(
-                analysis="bottom time", case=[f"x{f:.2f}" for f in self.bottom_time["bottom_time_factor"]]
-            ),
-            scaling.assign(
-                analysis="scaling",
-                method=self.headline_method,
-                case=[
-                    f"bottom time x{c.bottom_time_factor:.2f}, {c.tow_speed_kn:.2f}kn"
-                    for c in scaling.itertuples()
-                ],
-            ),
-            production.assign(
-                analysis="production",
-                case=["corrected" if c else "uncorrected" for c in production["corrected"]],
-            ),
-            error.assign(analysis="effort error", case=f"{_REPLICATES} replicates"),
+            self.radius.assign(analysis="radius", case=radius_cases),
+            self.criteria.assign(analysis="criteria", case=criteria_cases),
+            self.bottom_time.assign(analysis="bottom time", case=bottom_time_cases),
+            self.scaling.assign(analysis="scaling", case=scaling_cases, method=self.headline_method),
+            self.production.assign(analysis="production", case=production_cases),
+            effort_error.assign(analysis="effort error", case=f"{_REPLICATES} replicates"),
             self.unseen.assign(analysis="unseen", method=self.headline_method),
         ]
-        table = pd.concat(parts, ignore_index=True).reindex(
-            columns=["analysis", "case", "method", *COLUMNS[:-1]]
-        )
-        return table.fillna({"method": "cells"}).astype(
-            {**dict.fromkeys(COLUMNS[:3], float), "cells": "Int64"}
-        )
+        types = {"estimate": float, "lower": float, "upper": float, "cells": "Int64"}
+        table = pd.concat(parts, ignore_index=True).reindex(columns=["analysis", "case", "method", *types])
+        return table.fillna({"method": "cells"}).astype(types)
 
     def __getitem__(self, key: Any) -> Any:
         """Columns or rows of :meth:`table`."""
@@ -89,16 +91,8 @@ class Sensitivity(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
-        names = (
-            "radius",
-            "criteria",
-            "bottom_time",
-            "scaling",
-            "production",
-            "production_note",
-            "effort_error",
-            "unseen",
-        )
+        tables = ("radius", "criteria", "bottom_time", "scaling", "production")
+        names = (*tables, "production_note", "effort_error", "unseen")
         return jsonable({name: getattr(self, name) for name in names})
 
 
@@ -113,8 +107,8 @@ def study_sensitivity(
     scaling = pd.DataFrame(
         [
             (bottom, speed * inputs.log.tow_speed_kn, headline.estimate / (bottom * speed))
-            for bottom in _BOTTOM_TIME
-            for speed in _TOW_SPEED
+            for bottom in _BOTTOM_TIME_FACTORS
+            for speed in _TOW_SPEED_FACTORS
         ],
         columns=["bottom_time_factor", "tow_speed_kn", "estimate"],
     )
@@ -131,74 +125,73 @@ def study_sensitivity(
 
 
 def _unseen(incidental_mortality: float, model: TrackModel | None, efficiency: float) -> pd.DataFrame:
-    """The true efficiency, if the fishery did ordinary things that no record shows. These are bounds, not chances."""
+    """The true efficiency, if the fishery did ordinary things that no record shows. These are bounds, not chances.
+
+    Each case changes the share K that the gear catches or kills, or the share i that it kills of what it misses. The
+    efficiency is then (K - i) / (1 - i).
+    """
     killed = efficiency + incidental_mortality * (1 - efficiency)
-    declines = {f"{_UNTRACKED:.0%} of the fishing has no track": killed * (1 - _UNTRACKED)}
+    killed_in = {f"{_UNTRACKED:.0%} of the fishing has no track": killed * (1 - _UNTRACKED)}
     if model is not None:
-        # Culling that fades as the bed thins hides so much of the fall in log catch rate.
-        least, most = np.quantile(model.path_ratio, [0.05, 0.95])
+        # Culling that fades as the bed thins hides -log(1 - culled) of the fall in the log catch rate.
         culling = f"crews throw back {_CULLED:.0%} at first, dead, and none at the end"
-        declines[culling] = killed - math.log(1 - _CULLED) / max(most - least, 1e-9)
-        declines["skippers take the richest narrow lines first"] = killed / (1 + _RICH_LINES)
-    cases = {
-        case: share_caught(Estimate(one), incidental_mortality).estimate for case, one in declines.items()
-    }
-    deaths = incidental_mortality + _INCIDENTAL * (1 - incidental_mortality)
+        killed_in[culling] = killed - math.log(1 - _CULLED) / max(model.ratio_range, 1e-9)
+        killed_in["skippers take the richest narrow lines first"] = killed / (1 + _RICH_LINES)
+    cases = {case: share_caught(Estimate(share), incidental_mortality) for case, share in killed_in.items()}
+
     further = "a further " if incidental_mortality else ""
+    more_deaths = incidental_mortality + _INCIDENTAL * (1 - incidental_mortality)
     cases[f"the gear kills {further}{_INCIDENTAL:.0%} of what it misses"] = share_caught(
-        Estimate(killed), deaths
-    ).estimate
-    table = pd.DataFrame(list(cases.items()), columns=_UNSEEN_COLUMNS).dropna()
+        Estimate(killed), more_deaths
+    )
+    table = pd.DataFrame({"case": list(cases), "estimate": list(map(float, cases.values()))}).dropna()
     return table.assign(estimate=table["estimate"].clip(0, max(1, efficiency)))
 
 
 def _production(inputs: StudyInputs, cells: CellFit, track: TrackFit) -> tuple[pd.DataFrame, str]:
-    rows, note = [], ""
+    """Each method without and with the production correction; or no rows, and a note that says why."""
+    columns = ["method", "corrected", *COLUMNS]
     if inputs.activity_method != "rule":
         note = "No production correction is needed: towing time is measured, so waiting on deck is already left out."
-    elif inputs.limit is None:
+        return pd.DataFrame([], columns=columns), note
+    if inputs.limit is None:
         note = "No production correction was made, since no daily processing limit (--daily-limit) was given."
-    else:
-        for corrected, fit in (
-            (False, inputs.for_reruns.having(daily_limit=None).fit_cells(rerun=True)),
-            (True, cells),
-        ):
-            rows.append({"method": "cells", "corrected": corrected, **row_of(fit)})
-        if track.model is not None:
-            plain = estimate_track(replace(track.model.data, limit=None), inputs.effort_cv, track.model)
-            vessels = inputs.log.frame["vessel"].nunique()
-            for corrected, found in ((False, plain), (True, track)):
-                rows.append(
-                    {
-                        "method": "track",
-                        "corrected": corrected,
-                        **vars(found.efficiency),
-                        "tow_vessels": vessels,
-                    }
-                )
-    return pd.DataFrame(rows, columns=["method", "corrected", *COLUMNS]), note
+        return pd.DataFrame([], columns=columns), note
+    plain_cells = inputs.for_reruns.having(daily_limit=None).estimate_by_cells()
+    rows = [
+        {"method": "cells", "corrected": False, **row_of(plain_cells)},
+        {"method": "cells", "corrected": True, **row_of(cells)},
+    ]
+    if track.model is not None:
+        plain_track = estimate_track(replace(track.model.data, limit=None), inputs.effort_cv, track.model)
+        shared = {"method": "track", "tow_vessels": inputs.log.frame["vessel"].nunique()}
+        rows.append({**shared, "corrected": False, **vars(plain_track.efficiency)})
+        rows.append({**shared, "corrected": True, **vars(track.efficiency)})
+    return pd.DataFrame(rows, columns=columns), ""
 
 
 def effort_error(fit: CellFit, tow_minutes: pd.Series, seed: int = 0) -> Estimate:
-    """Monte Carlo after Gedamke et al. (2004): effort between logged tows is a sum of tows of varying length."""
+    """How the cell method's estimate varies if the unlogged tows vary in length as the logged ones do.
+
+    This is the Monte Carlo of Gedamke et al. (2004). The effort between two logged tows in a cell is that of n unlogged
+    tows, and so errs with a variance of n var(tow minutes). Those errors add up along the decline, as a random walk.
+    """
     if fit.multicell is None or fit.multicell.q.estimate == 0 or len(fit.declines) > _MAX_DECLINES:
         return Estimate()
     declines = fit.declines.sort_values(["cell", "effort_minutes"])
     by_cell = declines.groupby("cell")
-    effort = declines["effort_minutes"].to_numpy()
-    events = (
-        by_cell["effort_minutes"].diff().fillna(declines["effort_minutes"]).to_numpy() / tow_minutes.mean()
-    )
-    y = np.log(declines["catch_per_minute"].to_numpy())
+    effort, log_rate = declines["effort_minutes"].to_numpy(), np.log(declines["catch_per_minute"].to_numpy())
+    since_last = by_cell["effort_minutes"].diff().fillna(declines["effort_minutes"]).to_numpy()
+    step_sd = np.sqrt(since_last / tow_minutes.mean() * tow_minutes.var())
     counts = by_cell.size().to_numpy()
     starts = np.cumsum(counts) - counts
-    rng, slopes = np.random.default_rng(seed), []
-    for batch in np.array_split(np.arange(_REPLICATES), math.ceil(_REPLICATES * len(y) / 1e6)):
+
+    rng, q = np.random.default_rng(seed), []
+    batches = math.ceil(_REPLICATES * len(effort) / _DRAWS_AT_ONCE)
+    for replicates in np.array_split(np.arange(_REPLICATES), batches):
         # The walk runs on from cell to cell, which only shifts a cell's efforts and leaves its slope alone.
-        x = effort + np.cumsum(
-            rng.standard_normal((len(batch), len(y))) * np.sqrt(events * tow_minutes.var()), axis=1
-        )
-        x -= np.repeat(np.add.reduceat(x, starts, axis=1) / counts, counts, axis=1)
-        slopes.append(-(x @ y) / np.einsum("ij,ij->i", x, x))
-    draws = np.concatenate(slopes) * fit.efficiency.estimate / fit.multicell.q.estimate
+        walked = effort + np.cumsum(rng.standard_normal((len(replicates), len(effort))) * step_sd, axis=1)
+        centred = walked - np.repeat(np.add.reduceat(walked, starts, axis=1) / counts, counts, axis=1)
+        q.append(-(centred @ log_rate) / np.einsum("ij,ij->i", centred, centred))
+    draws = np.concatenate(q) * fit.efficiency.estimate / fit.multicell.q.estimate
     return Estimate(draws.mean(), draws.std(ddof=1), *np.quantile(draws, [0.025, 0.975]))

@@ -16,37 +16,24 @@ USABLE = (*WITH_FIGURES, ABOVE_ONE)
 def judge(efficiency: Estimate, method: str, basis: Basis = Basis.TOWS) -> tuple[str, tuple[str, ...]]:
     """The status, and the reason when it is not ok. ``method`` opens the sentence."""
     if efficiency.estimate <= 0:
-        return NO_DEPLETION, (
-            Caution(
-                "no-depletion",
-                basis,
-                f"{method} finds that catch rates rose with effort, which no efficiency can explain. "
-                "Fishing may have been too light to deplete the ground, or animals may have moved in or "
-                "grown into the catch.",
-                plain="Catch rates rose as the ground was fished, so one method gives no efficiency.",
-            ),
+        finding = (
+            f"{method} finds that catch rates rose with effort, which no efficiency can explain. Fishing may have been "
+            "too light to deplete the ground, or animals may have moved in or grown into the catch."
         )
+        plain = "Catch rates rose as the ground was fished, so one method gives no efficiency."
+        return NO_DEPLETION, (Caution("no-depletion", basis, finding, plain=plain),)
     if efficiency.lower <= 0:
-        return TOO_UNCERTAIN, (
-            Caution(
-                "too-uncertain",
-                basis,
-                f"{method} cannot tell the decline from no decline: {efficiency:.0%}.",
-                "More observed trips, early and late on the same ground, would help most.",
-            ),
-        )
+        finding = f"{method} cannot tell the decline from no decline: {efficiency:.0%}."
+        remedy = "More observed trips, early and late on the same ground, would help most."
+        return TOO_UNCERTAIN, (Caution("too-uncertain", basis, finding, remedy),)
     if efficiency.estimate > 1:
-        return ABOVE_ONE, (
-            Caution(
-                "efficiency-above-one",
-                basis,
-                f"{method} gives an efficiency of {efficiency.estimate:.0%}, but gear cannot catch more "
-                "than lies in its path.",
-                "Check that the gear width covers all the dredges and that the tracks cover the whole fleet.",
-                plain="One method has the gear catching more than lies in its path, so an input is probably "
-                "wrong.",
-            ),
+        finding = (
+            f"{method} gives an efficiency of {efficiency.estimate:.0%}, but gear cannot catch more than lies in its "
+            "path."
         )
+        remedy = "Check that the gear width covers all the dredges and that the tracks cover the whole fleet."
+        plain = "One method has the gear catching more than lies in its path, so an input is probably wrong."
+        return ABOVE_ONE, (Caution("efficiency-above-one", basis, finding, remedy, plain),)
     return OK, ()
 
 
@@ -73,19 +60,22 @@ def up_to_one(efficiency: Estimate) -> Estimate:
 
 
 def gap_between(one: Estimate, other: Estimate) -> float:
-    """Between two intervals, as a share of the larger estimate. It is negative if they overlap, and NaN without both.
+    """The gap between two intervals, over the larger estimate. It is negative if they overlap, and NaN without both.
 
     >>> round(gap_between(Estimate(0.3, 0, 0.25, 0.35), Estimate(0.5, 0, 0.45, 0.55)), 6)
     0.2
     """
     larger = max(one.estimate, other.estimate)
-    return (
-        float(np.max([one.lower - other.upper, other.lower - one.upper]) / larger) if larger > 0 else math.nan
-    )
+    gap = np.max([one.lower - other.upper, other.lower - one.upper])
+    return float(gap / larger) if larger > 0 else math.nan
 
 
 def with_stated_uncertainty(efficiency: Estimate, settings: Settings) -> Estimate:
-    """Widened by the user's uncertainty in the three inputs that efficiency is inversely proportional to."""
+    """The efficiency, widened by the user's uncertainty in bottom time, tow speed and gear width.
+
+    It is inversely proportional to each, so their CVs add in quadrature to one lognormal error. That error alone would
+    put the limits at E exp(±1.96 cv). Each side of the interval adds that distance to its own, again in quadrature.
+    """
     cv = math.hypot(settings.bottom_time_cv, settings.tow_speed_cv, settings.gear_width_cv)
     centre = efficiency.estimate
     below, above = centre * np.expm1(np.array([-1, 1]) * critical_value() * cv)

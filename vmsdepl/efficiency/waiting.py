@@ -21,11 +21,13 @@ from vmsdepl.effort.points import Factor
 from vmsdepl.geo.raster import Pixels
 from vmsdepl.tracks.batches import Batch
 
-_MOMENTS = 12
-_SHAPE_TERMS = 3
-_SHAPE_CV = 0.1  # of the correction's own spread
+_MOMENTS = 12  # through each season, at which the catch rate is mapped
+_EARLY_BUNCHING = 1.5  # power of the quantiles of those moments, since catch rates fall fastest at first
+_PIXELS_PER_TOW, _MAX_PIXELS = 6, 100  # along a tow, and along a side of the map
 _THIN_GROUND = 0.05  # of the mean ratio, added before its logarithm is taken
-_MAX_PIXELS = 100  # along a side
+_SEEN_GROUND = (0.02, 0.98)  # quantiles of the logged trips' log F, beyond which its term stays level
+_SHAPE_TERMS = 3  # b, r and p
+_SHAPE_CV = 0.1  # of the correction's own spread
 
 
 def with_waiting(effort: FleetEffort, seasons: Sequence[TrackModel]) -> FleetEffort:
@@ -53,15 +55,15 @@ class _Maps(NamedTuple):
     @classmethod
     def of(cls, seasons: Sequence[TrackModel]) -> Self:
         x, y = (np.concatenate([model.data.swept.pings[axis] for model in seasons]) for axis in ("x", "y"))
-        size = max(seasons[-1].data.tow_length_m / 6, max(np.ptp(x), np.ptp(y)) / _MAX_PIXELS)
+        size = max(seasons[-1].data.tow_length_m / _PIXELS_PER_TOW, max(np.ptp(x), np.ptp(y)) / _MAX_PIXELS)
         pixels = Pixels.covering(x, y, size)
         east, north = (axis.ravel() for axis in pixels.centres())
         times, rates, fished = [], [], []
         for model in seasons:
             data, initial = model.data, log_initial_rate(model, east, north)
             final = np.maximum(data.swept.at(east, north, data.as_of).value, 0)
-            # Catch rates fall fastest at first, so the early moments lie closest.
-            for time in np.unique(np.quantile(data.swept.pings["time"], np.linspace(0, 1, _MOMENTS) ** 1.5)):
+            quantiles = np.linspace(0, 1, _MOMENTS) ** _EARLY_BUNCHING
+            for time in np.unique(np.quantile(data.swept.pings["time"], quantiles)):
                 times.append(time)
                 rates.append(log_rate(model, initial, data.swept.at(east, north, time).value, time))
                 fished.append(np.log(final + _THIN_GROUND * data.catches.points["ratio"].mean()))
@@ -72,12 +74,13 @@ class _Maps(NamedTuple):
 def _learn(maps: _Maps, labelled: Batch, effort: FleetEffort) -> tuple[Factor, float]:
     """The correction to the fleet's bottom time, and its relative SE from the differences between trips.
 
-    Catch rates are the model's, not each tow's own, since only those are known for the rest of the fleet.
+    The module's curve is fitted to the ``labelled`` pings, those of the logged trips, by the Poisson deviance of their
+    logged minutes. Catch rates are the model's and not each tow's own, since only those are known for the whole fleet.
     """
     x, y = effort.projection.forward(labelled["lon"], labelled["lat"])
     place: Batch = {"x": x, "y": y, "time": labelled["time"]}
     rate, ground = (Factor(maps.times, values, maps.pixels)(place) for values in (maps.rates, maps.fished))
-    low, high = np.quantile(ground, [0.02, 0.98])
+    low, high = np.quantile(ground, _SEEN_GROUND)
     found, logged = labelled["minutes"] * effort.activity.calibration, labelled["logged_minutes"]
 
     def log_share(values: np.ndarray, rate: np.ndarray, fished: np.ndarray) -> np.ndarray:
@@ -88,15 +91,19 @@ def _learn(maps: _Maps, labelled: Batch, effort: FleetEffort) -> tuple[Factor, f
         share = log_share(values, rate, ground)
         return float((found @ np.exp(share) - logged @ share) / logged.sum())
 
-    limits = [(-3, 3), (-0.5, 0.5), (rate.min() - 2, rate.max() + 3), (1, 6)]
-    best = optimize.minimize(deviance, [0, 0, np.quantile(rate, 0.7), 2], bounds=limits, tol=1e-10).x
+    # Of a, b, log r and p. The bounds are wide: r may lie beyond every rate seen, so that nobody waits.
+    start = [0, 0, np.quantile(rate, 0.7), 2]
+    bounds = [(-3, 3), (-0.5, 0.5), (rate.min() - 2, rate.max() + 3), (1, 6)]
+    best = optimize.minimize(deviance, start, bounds=bounds, tol=1e-10).x
     fitted = found * np.exp(log_share(best, rate, ground))
-    # A curve that fits little better than none is mostly noise, and is shrunk by James and Stein's rule.
+
+    # A curve that fits little better than one constant is mostly noise, and is shrunk by James and Stein's rule.
     gain = 2 * (np.log(found.sum() / logged.sum()) + 1 - deviance(best)) * logged.sum()
-    kept = np.clip(1 - _SHAPE_TERMS * ((logged - fitted) ** 2).sum() / fitted.sum() / max(gain, 1e-9), 0, 1)
+    dispersion = ((logged - fitted) ** 2).sum() / fitted.sum()
+    kept = np.clip(1 - _SHAPE_TERMS * dispersion / max(gain, 1e-9), 0, 1)
+    factors = 1 + kept * np.expm1(log_share(best, maps.rates, maps.fished))
+    all_the_time = 1 / effort.activity.calibration  # no vessel tows for more
+
     by_trip = np.bincount(np.unique(labelled["trip"], return_inverse=True)[1], logged - fitted)
-    cv = np.sqrt(by_trip @ by_trip * len(by_trip) / max(len(by_trip) - 3, 1)) / logged.sum()
-    shares = np.minimum(
-        1 + kept * np.expm1(log_share(best, maps.rates, maps.fished)), 1 / effort.activity.calibration
-    )
-    return Factor(maps.times, shares, maps.pixels), float(cv)
+    cv = np.sqrt(by_trip @ by_trip * len(by_trip) / max(len(by_trip) - _SHAPE_TERMS, 1)) / logged.sum()
+    return Factor(maps.times, np.minimum(factors, all_the_time), maps.pixels), float(cv)

@@ -1,5 +1,6 @@
 """How the headline estimate settled as the opening went on."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -7,13 +8,16 @@ import pandas as pd
 
 from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.inputs import StudyInputs
+from vmsdepl.efficiency.season_dates import day_of
 from vmsdepl.efficiency.track_model.estimation import estimate_track
 from vmsdepl.efficiency.track_model.fit import TrackFit
 from vmsdepl.efficiency.track_model.model import TrackModel
 from vmsdepl.tracks.batches import length
 from vmsdepl.tracks.workspace import Workspace
 
-_POINTS_REFITTED = 500_000  # long logs are refitted at fewer dates
+_POINTS_REFITTED = 500_000  # in all the refits together, so that long logs are refitted at fewer dates
+_FEWEST_REFITS = 3
+_POINTS_PER_TOW = 10  # what a tow costs the cell method, counted in the track model's points
 _COLUMNS = ["as_of", "estimate", "se", "lower", "upper", "status", "tows", "tow_vessels"]
 
 
@@ -23,32 +27,39 @@ def week_by_week(inputs: StudyInputs, final: CellFit | TrackFit) -> pd.DataFrame
     Each row keeps the whole season's speed mixture and the track model's scales, so it can differ a little
     from a run with that ``as_of``.
     """
-    model = final.model if isinstance(final, TrackFit) else None
-    catches = inputs.last_season[1] if model is None else model.data.catches.of_fleet.table
-    if catches.empty or (isinstance(final, TrackFit) and model is None):
+    if isinstance(final, CellFit):
+        catches = inputs.last_season[1]
+        points, refit = _POINTS_PER_TOW * len(catches), partial(_refit_cells, inputs.for_reruns)
+    elif model := final.model:
+        catches = model.data.catches.of_fleet.table
+        points, refit = length(model.data.catches.points), partial(_refit_track, model, inputs.effort_cv)
+    else:
         return pd.DataFrame(columns=_COLUMNS)
-    size = 10 * len(catches) if model is None else length(model.data.catches.points)
-    moments = inputs.weeks[1:-1]
-    moments = moments[moments > catches["time"].min()]
-    moments = moments[:: max(-(-len(moments) // max(_POINTS_REFITTED // size, 3)), 1)]
-    inputs = inputs.for_reruns if model is None else inputs
-    rows = list(Workspace().map(partial(_refit, inputs=inputs, model=model), moments))
+    if catches.empty:
+        return pd.DataFrame(columns=_COLUMNS)
+    week_ends = inputs.weeks[1:-1]
+    moments = week_ends[week_ends > catches["time"].min()]
+    most_refits = max(_POINTS_REFITTED // points, _FEWEST_REFITS)
+    stride = max(math.ceil(len(moments) / most_refits), 1)
+    rows = list(Workspace().map(refit, moments[::stride]))
     return pd.DataFrame([*rows, _row(inputs.closed, final, catches)], columns=_COLUMNS)
 
 
-def _refit(moment: float, inputs: StudyInputs, model: TrackModel | None) -> dict[str, Any]:
-    if model is None:
-        known = inputs.until(moment)
-        return _row(moment, known.fit_cells(rerun=True), known.last_season[1])
-    data = model.data.until(moment)
-    return _row(moment, estimate_track(data, inputs.effort_cv, model), data.catches.table)
+def _refit_cells(inputs: StudyInputs, moment: float) -> dict[str, Any]:
+    known = inputs.until(moment)
+    return _row(moment, known.estimate_by_cells(), known.last_season[1])
+
+
+def _refit_track(model: TrackModel, effort_cv: float, moment: float) -> dict[str, Any]:
+    known = model.data.until(moment)
+    return _row(moment, estimate_track(known, effort_cv, model), known.catches.table)
 
 
 def _row(moment: float, fit: CellFit | TrackFit, tows: pd.DataFrame) -> dict[str, Any]:
-    counts = {"tows": len(tows), "tow_vessels": tows["vessel"].nunique()}
     return {
-        "as_of": pd.Timestamp(moment - 1, unit="s").date(),
+        "as_of": day_of(moment - 1),
         **vars(fit.efficiency),
         "status": fit.status,
-        **counts,
+        "tows": len(tows),
+        "tow_vessels": tows["vessel"].nunique(),
     }

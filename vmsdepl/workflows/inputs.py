@@ -15,7 +15,7 @@ from vmsdepl.io.results.load import SUMMARY, is_result_folder
 from vmsdepl.io.results.stored import StoredResult
 from vmsdepl.io.sources import list_files
 
-AnyResult = TypeVar("AnyResult", bound=Result)
+Found = TypeVar("Found", bound=Result)
 Progress = Callable[[str], None]
 
 
@@ -82,14 +82,14 @@ def _paths_in(source: Any) -> list[str | Path]:
 
 
 def recorded(
-    result: AnyResult,
+    result: Found,
     command: str,
     settings: Mapping[str, Any],
     inputs: Mapping[str, Records],
     *,
     after: Provenance | None = None,
     **other_sources: Any,
-) -> AnyResult:
+) -> Found:
     """The result with its readers' cautions and its provenance.
 
     ``inputs`` are the tables that were read, by their role. They must hold no vessel's data, since their cautions are

@@ -43,12 +43,11 @@ def build_cells(
     """Sum effort into cells, with halves divided at the time ``split``, and attach it to the tows."""
     tow, tow_cell = lattice.members(tows["x"].to_numpy(), tows["y"].to_numpy())
     times = tows["time"].to_numpy()[tow]
+    queries = {"cells": tow_cell, "times": times}
     sums = effort.sum(
-        partial(
-            _sum_part, lattice=lattice, split=split, cells=tow_cell, times=times, count_vessels=count_vessels
-        )
+        partial(_sum_part, lattice=lattice, split=split, count_vessels=count_vessels, **queries)
     )
-    sums += CellEffort.blank(np.setdiff1d(tow_cell, sums.keys), np.zeros(len(tow)))
+    sums += CellEffort.blank(np.setdiff1d(tow_cell, sums.keys), np.zeros(len(tow)))  # those with only tows
 
     visits = tows[["trip", "vessel", "catch_per_minute"]].iloc[tow].reset_index(names="tow")
     visits.insert(0, "cell", np.searchsorted(sums.keys, tow_cell) + 1)
@@ -56,7 +55,8 @@ def build_cells(
     halves = sums.minutes.sum(axis=2)
     x, y = lattice.centres(sums.keys)
     with np.errstate(invalid="ignore"):
-        shares, largest_share = (sums.minutes / halves[:, :, None]).reshape(-1, 8), sums.largest / sums.worked
+        shares = (sums.minutes / halves[:, :, None]).reshape(-1, len(SHARE_COLUMNS))
+        largest_share = sums.largest / sums.worked
     table = {
         "cell": np.arange(1, len(x) + 1),
         "x_m": x,
@@ -82,24 +82,26 @@ def _sum_part(
 
 
 def _tow_counts(visits: pd.DataFrame, size: int) -> dict[str, np.ndarray]:
-    """Tows that caught nothing have no logarithm, so they are counted apart and span nothing."""
-    cell = visits["cell"].to_numpy() - 1
-    caught, effort = visits["catch_per_minute"].to_numpy() > 0, visits["effort_minutes"].to_numpy()
-    zero_tows = np.bincount(cell[visits["catch_per_minute"].to_numpy() == 0], minlength=size)
-    cell, effort, vessel = cell[caught], effort[caught], visits["vessel"].to_numpy()[caught]
+    """The columns that describe the logged tows in each of so many cells.
+
+    Tows that caught nothing have no logarithm, so they are counted apart and span nothing.
+    """
+    rate, every_cell = visits["catch_per_minute"].to_numpy(), visits["cell"].to_numpy() - 1
+    caught = rate > 0
+    cell, effort = every_cell[caught], visits["effort_minutes"].to_numpy()[caught]
+    vessel = visits["vessel"].to_numpy()[caught]
     by_vessel = sparse.csr_array(
         (np.ones(len(cell)), (cell, vessel)), shape=(size, vessel.max(initial=0) + 1)
     )
+    most_by_one = by_vessel.max(axis=1).toarray().ravel() if size else np.zeros(0)
     tows, first, last = np.bincount(cell, minlength=size), np.full(size, np.inf), np.zeros(size)
     np.minimum.at(first, cell, effort)
     np.maximum.at(last, cell, effort)
     return {
         "tows": tows,
-        "zero_tows": zero_tows,
+        "zero_tows": np.bincount(every_cell[rate == 0], minlength=size),
         "tow_vessels": np.diff(by_vessel.indptr).astype(int),
-        "tow_largest_share": by_vessel.max(axis=1).toarray().ravel() / np.maximum(tows, 1)
-        if size
-        else np.zeros(0),
+        "tow_largest_share": most_by_one / np.maximum(tows, 1),
         "span_minutes": np.maximum(last - first, 0),
     }
 

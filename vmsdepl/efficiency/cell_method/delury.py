@@ -1,8 +1,14 @@
-"""The multi-cell DeLury model of Gedamke, DuPaul and Hoenig (2004), in closed form."""
+"""The multi-cell DeLury model of Gedamke, DuPaul and Hoenig (2004), in closed form.
+
+    y = a[cell] - q x + error        a = log(q N0)
+
+x is a cell's cumulative effort before a tow, and y the tow's log catch rate. With Sxx and Sxy the sums of squares and
+products about each cell's own means, least squares gives q = -Σ Sxy / Σ Sxx.
+"""
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,14 +19,38 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NO_DEPLETION, NOT_ESTIMABLE, OK, Estimate, critical_value, jsonable
 from vmsdepl.core.result import Result
 
+ROUNDING = 1e-12  # a relative difference this small is an error of arithmetic
+_SLOPES_DIFFER_P = 0.01
+_SAME_SLOPE = 1e-6  # the relative difference within which two exact lines count as parallel
+_NO_SLOPE = Caution(
+    "too-few-tows",
+    Basis.CELLS,
+    "A slope needs tows at different efforts within a cell, and more tows than parameters.",
+    plain="There are too few tows for the cell method.",
+)
+_RISING = Caution(
+    "no-depletion",
+    Basis.CELLS,
+    "The catch rate rose with effort, so there is no abundance.",
+    plain="Catch rates rose as the ground was fished, so the stock cannot be worked out from them.",
+)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class MulticellFit(Result):
-    """``q`` has the maximum likelihood Wald interval. Its three intervals all take the rows as independent.
+    """One catchability for many cells. Its three intervals all take the rows as independent.
 
-    ``sigma`` is the maximum likelihood SD. ``cells`` has each cell's ``intercept`` and ``n0`` under the common
-    ``q``, and its own line: ``own_intercept``, ``own_q``, ``own_q_se``, ``own_r2`` and ``own_df``.
-    ``equal_slopes`` is the F test that the cells share one ``q``; a warning says if it fails at 1%.
+    Attributes
+    ----------
+    q, q_likelihood_ratio, q_least_squares : Estimate
+        The same estimate, with the Wald interval of maximum likelihood, the likelihood-ratio one, and Student's.
+    sigma : float
+        The SD of the log catch rate about its line, by maximum likelihood.
+    cells : DataFrame
+        Each cell's ``intercept`` and ``n0`` under the common ``q``, and its own line: ``own_intercept``, ``own_q``,
+        ``own_q_se``, ``own_r2`` and ``own_df``.
+    equal_slopes : dict
+        The F test that the cells share one ``q``. A warning says if it fails at 1%.
     """
 
     q: Estimate = Estimate()  # noqa: RUF009
@@ -47,84 +77,60 @@ def fit_multicell(data: pd.DataFrame) -> MulticellFit:
     0.6931
     """
     _check(data)
-    zeros = int((data["cpue"] == 0).sum())
-    warnings = (
-        [
-            Caution(
-                "zero-catches-left-out",
-                Basis.CELLS,
-                f"{zeros} zero catch rates have no logarithm and were left out.",
-                plain="Tows that caught nothing were left out of the cell method.",
-            )
-        ]
-        if zeros
-        else []
-    )
-    data = data[data["cpue"] > 0]
-    code, names = pd.factorize(data["cell"], sort=True)
-    x, y = data["effort"].to_numpy(float), np.log(data["cpue"].to_numpy(float))
-    n = np.bincount(code)
-    mean_x, mean_y = np.bincount(code, x) / n, np.bincount(code, y) / n
-    dx, dy = x - mean_x[code], y - mean_y[code]
-    dx[np.abs(dx) <= 1e-12 * np.abs(x)] = 0
-    sxx, sxy, syy = (np.bincount(code, a * b) for a, b in ((dx, dx), (dx, dy), (dy, dy)))
-    cells = _own_lines(pd.DataFrame({"cell": names}), n, mean_x, mean_y, sxx, sxy, syy)
-    rows, df = len(x), len(x) - len(n) - 1
-    if df < 1 or not sxx.any():
-        why = Caution(
-            "too-few-tows",
-            Basis.CELLS,
-            "A slope needs tows at different efforts within a cell, and more tows than parameters.",
-            plain="There are too few tows for the cell method.",
+    cautions = _zeros_left_out(data)
+    sums = _CellSums.of(data[data["cpue"] > 0])
+    cells, sxx = _own_lines(sums), sums.sxx.sum()
+    rows = len(sums.dx)
+    df = rows - len(cells) - 1
+    if df < 1 or not sxx:
+        return MulticellFit(
+            status=NOT_ESTIMABLE, warnings=(*cautions, _NO_SLOPE), cells=cells, equal_slopes={}
         )
-        return MulticellFit(status=NOT_ESTIMABLE, warnings=(*warnings, why), cells=cells, equal_slopes={})
 
-    q = -sxy.sum() / sxx.sum()
-    rss = max(float(((dy + q * dx) ** 2).sum()), 1e-300)
-    intercept = mean_y + q * mean_x
-    se_ols = math.sqrt(rss / df / sxx.sum())
-    half = math.sqrt(rss * math.expm1(critical_value() ** 2 / rows) / sxx.sum())
-    wald = Estimate.wald(q, se_ols * math.sqrt(df / rows))
-    n0 = np.exp(intercept) / q if q > 0 else np.full(len(n), np.nan)
-    n0_se = n0 * np.sqrt(rss / df / n + ((mean_x - 1 / (q or np.nan)) * se_ols) ** 2)
-    equal_slopes = _equal_slopes(rss, df, sxx, sxy)
-    if _slopes_differ(equal_slopes, df, cells["own_q"]):
-        test = f" (F test, p = {equal_slopes['p']:.2g})" if equal_slopes else ""
-        warnings.append(
-            Caution(
-                "slopes-differ",
-                Basis.CELLS,
-                f"The cells do not share one slope{test}: their own q runs from {cells['own_q'].min():.3g} to "
-                f"{cells['own_q'].max():.3g}. The common q is an average, its intervals are too narrow, and each "
-                "cell's n0 is off by as much as its slope is.",
-                "Use each cell's own line, or fit like cells together.",
-            )
-        )
+    q = -sums.sxy.sum() / sxx
+    rss = max(float(((sums.dy + q * sums.dx) ** 2).sum()), np.finfo(float).tiny)
+    se = math.sqrt(rss / df / sxx)
+    wald = Estimate.wald(q, se * math.sqrt(df / rows))
+    # The likelihood ratio at q ± d is rows × log(1 + d² Sxx / rss), which is set to 1.96².
+    half_width = math.sqrt(rss * math.expm1(critical_value() ** 2 / rows) / sxx)
+    equal_slopes = _equal_slopes(rss, df, sums)
+    cautions += _slopes_differ(equal_slopes, df, cells["own_q"])
     return MulticellFit(
         status=OK if q > 0 else NO_DEPLETION,
-        warnings=(
-            *warnings,
-            *(
-                []
-                if q > 0
-                else [
-                    Caution(
-                        "no-depletion",
-                        Basis.CELLS,
-                        "The catch rate rose with effort, so there is no abundance.",
-                        plain="Catch rates rose as the ground was fished, so the stock cannot be worked out from them.",
-                    )
-                ]
-            ),
-        ),
+        warnings=tuple(cautions) if q > 0 else (*cautions, _RISING),
         q=wald,
-        q_likelihood_ratio=Estimate(q, wald.se, q - half, q + half),
-        q_least_squares=Estimate.wald(q, se_ols, df),
+        q_likelihood_ratio=Estimate(q, wald.se, q - half_width, q + half_width),
+        q_least_squares=Estimate.wald(q, se, df),
         sigma=math.sqrt(rss / rows),
         log_likelihood=-rows / 2 * (math.log(2 * math.pi * rss / rows) + 1),
-        cells=cells.assign(intercept=intercept, n0=n0, n0_se=n0_se),
+        cells=cells.assign(**_abundances(sums, q, se, rss / df)),
         equal_slopes=equal_slopes,
     )
+
+
+class _CellSums(NamedTuple):
+    """``dx`` and ``dy``, (tows,), are x and y less their cell's means. All the others are (cells,)."""
+
+    names: pd.Index
+    n: np.ndarray
+    mean_x: np.ndarray
+    mean_y: np.ndarray
+    dx: np.ndarray
+    dy: np.ndarray
+    sxx: np.ndarray
+    sxy: np.ndarray
+    syy: np.ndarray
+
+    @classmethod
+    def of(cls, data: pd.DataFrame) -> "_CellSums":
+        cell, names = pd.factorize(data["cell"], sort=True)
+        x, y = data["effort"].to_numpy(float), np.log(data["cpue"].to_numpy(float))
+        n = np.bincount(cell)
+        mean_x, mean_y = np.bincount(cell, x) / n, np.bincount(cell, y) / n
+        dx, dy = x - mean_x[cell], y - mean_y[cell]
+        dx[np.abs(dx) <= ROUNDING * np.abs(x)] = 0  # so that tows at one effort give no slope
+        sxx, sxy, syy = (np.bincount(cell, product) for product in (dx * dx, dx * dy, dy * dy))
+        return cls(names, n, mean_x, mean_y, dx, dy, sxx, sxy, syy)
 
 
 def _check(data: pd.DataFrame) -> None:
@@ -138,37 +144,76 @@ def _check(data: pd.DataFrame) -> None:
             raise InputError(problem, "Correct or remove the row", row=int(bad.argmax()) + 1, column=column)
 
 
-def _own_lines(
-    cells: pd.DataFrame,
-    n: np.ndarray,
-    mean_x: np.ndarray,
-    mean_y: np.ndarray,
-    sxx: np.ndarray,
-    sxy: np.ndarray,
-    syy: np.ndarray,
-) -> pd.DataFrame:
+def _zeros_left_out(data: pd.DataFrame) -> list[Caution]:
+    zeros = int((data["cpue"] == 0).sum())
+    if not zeros:
+        return []
+    finding = f"{zeros} zero catch rates have no logarithm and were left out."
+    plain = "Tows that caught nothing were left out of the cell method."
+    return [Caution("zero-catches-left-out", Basis.CELLS, finding, plain=plain)]
+
+
+def _own_lines(sums: _CellSums) -> pd.DataFrame:
+    """Each cell's own least-squares line. What its tows are too few to give is NaN."""
     with np.errstate(invalid="ignore", divide="ignore"):
-        q = -sxy / sxx
-        return cells.assign(
-            own_intercept=mean_y + q * mean_x,
-            own_q=q,
-            own_q_se=np.where(n > 2, np.sqrt(np.maximum(syy + q * sxy, 0) / (n - 2) / sxx), np.nan),
-            own_r2=-q * sxy / syy,
-            own_df=n - 2,
+        q, df = -sums.sxy / sums.sxx, sums.n - 2
+        rss = np.maximum(sums.syy + q * sums.sxy, 0)
+        return pd.DataFrame(
+            {
+                "cell": sums.names,
+                "own_intercept": sums.mean_y + q * sums.mean_x,
+                "own_q": q,
+                "own_q_se": np.where(df > 0, np.sqrt(rss / df / sums.sxx), np.nan),
+                "own_r2": -q * sums.sxy / sums.syy,
+                "own_df": df,
+            }
         )
 
 
-def _slopes_differ(test: dict[str, float], df: int, own_q: pd.Series) -> bool:
-    """By the F test, or plainly where the cells' own lines leave no scatter to test with."""
-    apart = own_q.max() - own_q.min() > 1e-6 * own_q.abs().max()
-    return bool(apart and (test["p"] < 0.01 if test else df >= own_q.count()))
+def _abundances(sums: _CellSums, q: float, q_se: float, variance: float) -> dict[str, np.ndarray]:
+    """Each cell's intercept a under the common q, and N0 = exp(a) / q.
+
+    By the delta method, var(log N0) = σ² / n + (mean x - 1 / q)² var(q).
+    """
+    intercept = sums.mean_y + q * sums.mean_x
+    if q <= 0:
+        undefined = np.full(len(intercept), np.nan)
+        return {"intercept": intercept, "n0": undefined, "n0_se": undefined}
+    n0 = np.exp(intercept) / q
+    log_variance = variance / sums.n + ((sums.mean_x - 1 / q) * q_se) ** 2
+    return {"intercept": intercept, "n0": n0, "n0_se": n0 * np.sqrt(log_variance)}
 
 
-def _equal_slopes(rss: float, df: int, sxx: np.ndarray, sxy: np.ndarray) -> dict[str, float]:
-    sloped = sxx > 0
-    extra = int(sloped.sum()) - 1
-    gain = max((sxy[sloped] ** 2 / sxx[sloped]).sum() - sxy.sum() ** 2 / sxx.sum(), 0)
-    if extra < 1 or df <= extra or rss <= gain:
+def _equal_slopes(rss: float, df: int, sums: _CellSums) -> dict[str, float]:
+    """The F test of a slope for each cell against the common one. It is empty if there is nothing to test with.
+
+    Separate slopes lower the residual sum of squares by Σ (Sxy² / Sxx) - (Σ Sxy)² / Σ Sxx.
+    """
+    sxx, sxy = sums.sxx, sums.sxy
+    has_slope = sxx > 0
+    extra_slopes = int(has_slope.sum()) - 1
+    gain = max((sxy[has_slope] ** 2 / sxx[has_slope]).sum() - sxy.sum() ** 2 / sxx.sum(), 0)
+    df_left = df - extra_slopes
+    if extra_slopes < 1 or df_left < 1 or rss <= gain:
         return {}
-    f = gain / extra / ((rss - gain) / (df - extra))
-    return {"f": f, "df1": extra, "df2": df - extra, "p": float(special.fdtrc(extra, df - extra, f))}
+    f = gain / extra_slopes / ((rss - gain) / df_left)
+    return {"f": f, "df1": extra_slopes, "df2": df_left, "p": float(special.fdtrc(extra_slopes, df_left, f))}
+
+
+def _slopes_differ(test: dict[str, float], df: int, own_q: pd.Series) -> list[Caution]:
+    """A caution if the F test says so, or if the cells' own lines differ and leave no scatter to test with."""
+    are_apart = own_q.max() - own_q.min() > _SAME_SLOPE * own_q.abs().max()
+    is_clear = test["p"] < _SLOPES_DIFFER_P if test else df >= own_q.count()
+    if not (are_apart and is_clear):
+        return []
+    evidence = f" (F test, p = {test['p']:.2g})" if test else ""
+    finding = (
+        f"The cells do not share one slope{evidence}: their own q runs from {own_q.min():.3g} to {own_q.max():.3g}. "
+        "The common q is an average, its intervals are too narrow, and each cell's n0 is off by as much as its slope "
+        "is."
+    )
+    return [
+        Caution(
+            "slopes-differ", Basis.CELLS, finding, "Use each cell's own line, or fit like cells together."
+        )
+    ]

@@ -13,7 +13,7 @@ from vmsdepl.core.result import Result
 from vmsdepl.core.settings import Settings
 from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.efficiency.cell_method.cells import Cells
-from vmsdepl.efficiency.cell_method.delury import MulticellFit, fit_multicell
+from vmsdepl.efficiency.cell_method.delury import ROUNDING, MulticellFit, fit_multicell
 from vmsdepl.efficiency.cell_method.screening import explain_no_cells, screen, tally_criteria
 from vmsdepl.efficiency.production_limit import ProductionLimit
 from vmsdepl.efficiency.status import judge, share_caught, up_to_one, with_stated_uncertainty
@@ -36,13 +36,22 @@ LOCAL_COLUMNS = [
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CellFit(Result):
-    """``efficiency`` has the interval from leaving out whole trips; the two published ones are too narrow.
+    """The cell method's efficiency, and the cells behind it.
 
-    ``cells`` has every cell's criteria and outcomes and, where it passed, its own line as in
-    Table 2 of Gedamke et al. (2004)
-    (``q`` is minus the slope, per minute). ``declines`` has the tows of those cells, with
-    ``effort_minutes`` after any production correction and the ``residual`` from the common slope.
-    ``screening`` counts the cells that each criterion removed.
+    Attributes
+    ----------
+    efficiency : Estimate
+        Its interval comes from leaving out whole trips.
+    wald, likelihood_ratio : Estimate
+        The same estimate with the two published intervals, which are too narrow.
+    cells : DataFrame
+        Every cell's criteria and outcomes. One that passed also has its own line, as in Table 2 of Gedamke et al.
+        (2004); ``q`` is minus its slope, per minute.
+    declines : DataFrame
+        The tows in those cells, with ``effort_minutes`` after any production correction, and the ``residual`` from the
+        common slope.
+    screening : DataFrame
+        How many cells each criterion removed.
     """
 
     efficiency: Estimate = field(default_factory=Estimate)
@@ -85,6 +94,47 @@ def efficiency_per_q(area_km2: float, swept_km2_per_minute: float) -> float:
     return area_km2 / swept_km2_per_minute
 
 
+def estimate_by_cells(
+    cells: Cells,
+    settings: Settings,
+    swept_km2_per_minute: float,
+    *,
+    limit: ProductionLimit | None = None,
+    effort_cv: float = 0.0,
+) -> CellFit:
+    """Screen the cells and fit one slope to them. ``effort_cv`` is the relative SE of the fleet's bottom time."""
+    table = screen(cells.table, settings)
+    counted = _with_catch(_visits_to_passed(cells, table))
+    screened = CellFit(
+        cells=table, declines=counted.assign(residual=np.nan), screening=tally_criteria(table, settings)
+    )
+    if counted.empty:
+        return replace(screened, status=NO_CELLS, warnings=(explain_no_cells(table, settings),))
+    declines = counted.assign(effort_minutes=_real_minutes(counted, counted, limit))
+    fit = _fit(declines)
+    if fit.status == NOT_ESTIMABLE:
+        return replace(screened, status=NOT_ESTIMABLE, warnings=fit.warnings)
+
+    scale, deaths = _scale_of(cells, swept_km2_per_minute), settings.incidental_mortality
+    killed = _leaving_out_trips(declines, fit.q.estimate, effort_cv).scaled(scale)
+    efficiency = up_to_one(share_caught(killed, deaths))
+    status, why = judge(efficiency, "The cell method", Basis.CELLS)
+    intercept = declines["cell"].map(fit.cells.set_index("cell")["intercept"])
+    expected = intercept - fit.q.estimate * declines["effort_minutes"]
+    return replace(
+        screened,
+        status=status,
+        warnings=why,
+        efficiency=efficiency,
+        with_stated_uncertainty=with_stated_uncertainty(efficiency, settings),
+        share_killed=up_to_one(killed),
+        wald=share_caught(fit.q.scaled(scale), deaths),
+        likelihood_ratio=share_caught(fit.q_likelihood_ratio.scaled(scale), deaths),
+        multicell=fit,
+        declines=declines.assign(residual=np.log(declines["catch_per_minute"]) - expected),
+    )
+
+
 def fit_cells(
     cells: Cells,
     settings: Settings,
@@ -92,54 +142,22 @@ def fit_cells(
     *,
     limit: ProductionLimit | None = None,
     effort_cv: float = 0.0,
-    rerun: bool = False,
 ) -> CellFit:
-    """Screen the cells and fit them. ``effort_cv`` is the relative SE of the fleet's bottom time.
-
-    A ``rerun`` stops at the efficiency, without each cell's own line.
-    """
-    table = screen(cells.table, settings)
-    passed = cells.visits[cells.visits["cell"].isin(table.loc[table["passed"], "cell"])]
-    declines = passed[passed["catch_per_minute"] > 0].reset_index(drop=True)
-    blank = CellFit(
-        cells=table
-        if rerun
-        else table.reindex(columns=[*table, *LOCAL_COLUMNS]).assign(production_limited=False),
-        declines=declines.assign(residual=np.nan),
-        screening=tally_criteria(table, settings),
-    )
-    if declines.empty:
-        return replace(blank, status=NO_CELLS, warnings=(explain_no_cells(table, settings),))
-
-    total = table["effort_minutes"].set_axis(table["cell"]).loc[np.unique(declines["cell"])]
-    declines, real_total = (declines, total) if limit is None else _corrected(declines, total, limit)
-    fit = _fit(declines)
-    if fit.status == NOT_ESTIMABLE:
-        return replace(blank, status=NOT_ESTIMABLE, warnings=fit.warnings)
-    scale = efficiency_per_q(math.pi * cells.lattice.radius_m**2 / M2_PER_KM2, swept_km2_per_minute)
-    killed = _leaving_out_trips(declines, fit.q.estimate, effort_cv).scaled(scale)
-    efficiency = up_to_one(share_caught(killed, settings.incidental_mortality))
-    status, why = judge(efficiency, "The cell method", Basis.CELLS)
-    if rerun:
-        return replace(blank, status=status, efficiency=efficiency)
-    local = _local_lines(fit, real_total, scale).assign(production_limited=real_total < total)
-    line = (
-        declines["cell"].map(fit.cells.set_index("cell")["intercept"])
-        - fit.q.estimate * declines["effort_minutes"]
-    )
-    table = table.join(local, on="cell")
+    """As :func:`estimate_by_cells`, with each cell's own line and the cautions that those lines raise."""
+    fit = estimate_by_cells(cells, settings, swept_km2_per_minute, limit=limit, effort_cv=effort_cv)
+    table = fit.cells
+    if fit.multicell is None:
+        blank = table.reindex(columns=[*table, *LOCAL_COLUMNS])
+        return replace(fit, cells=blank.assign(production_limited=False))
+    visits = _visits_to_passed(cells, table)
+    totals = table.set_index("cell", drop=False).loc[fit.multicell.cells["cell"], ["cell", "effort_minutes"]]
+    real_totals = _real_minutes(totals, _with_catch(visits), limit)
+    lines = _own_lines(fit.multicell, real_totals, _scale_of(cells, swept_km2_per_minute))
+    limited = totals.index[real_totals < totals["effort_minutes"]]
     return replace(
-        blank,
-        status=status,
-        warnings=(*why, *_cautions(local, passed, efficiency)),
-        efficiency=efficiency,
-        with_stated_uncertainty=with_stated_uncertainty(efficiency, settings),
-        share_killed=up_to_one(killed),
-        wald=share_caught(fit.q.scaled(scale), settings.incidental_mortality),
-        likelihood_ratio=share_caught(fit.q_likelihood_ratio.scaled(scale), settings.incidental_mortality),
-        multicell=fit,
-        cells=table.assign(production_limited=table["production_limited"].eq(True)),
-        declines=declines.assign(residual=np.log(declines["catch_per_minute"]) - line),
+        fit,
+        warnings=(*fit.warnings, *_cautions(lines, visits, fit.efficiency)),
+        cells=table.join(lines, on="cell").assign(production_limited=table["cell"].isin(limited)),
     )
 
 
@@ -152,20 +170,34 @@ def _fit(declines: pd.DataFrame) -> MulticellFit:
     return fit_multicell(declines.rename(columns={"effort_minutes": "effort", "catch_per_minute": "cpue"}))
 
 
-def _corrected(
-    declines: pd.DataFrame, total: pd.Series, limit: ProductionLimit
-) -> tuple[pd.DataFrame, pd.Series]:
-    """As published, each cell's change-over comes from a first line that takes all its effort as limited."""
-    first = _fit(declines).cells.set_index("cell")
+def _visits_to_passed(cells: Cells, screened: pd.DataFrame) -> pd.DataFrame:
+    return cells.visits[cells.visits["cell"].isin(screened.loc[screened["passed"], "cell"])]
+
+
+def _with_catch(visits: pd.DataFrame) -> pd.DataFrame:
+    """The tows that have a logarithm."""
+    return visits[visits["catch_per_minute"] > 0].reset_index(drop=True)
+
+
+def _scale_of(cells: Cells, swept_km2_per_minute: float) -> float:
+    return efficiency_per_q(math.pi * cells.lattice.radius_m**2 / M2_PER_KM2, swept_km2_per_minute)
+
+
+def _real_minutes(rows: pd.DataFrame, declines: pd.DataFrame, limit: ProductionLimit | None) -> pd.Series:
+    """The ``effort_minutes`` of some ``rows``, each of one ``cell``, less the time spent waiting at the limit.
+
+    As published, the effort at which a cell stops being limited comes from a first line through its ``declines``, which
+    takes all of its effort as limited.
+    """
+    if limit is None:
+        return rows["effort_minutes"]
+    first = _fit(declines).cells.set_index("cell").loc[rows["cell"]]
     intercept, q = first["own_intercept"].to_numpy(), first["own_q"].to_numpy() / limit.share
-    row = first.index.get_indexer(declines["cell"])
-    real = limit.correct(declines["effort_minutes"].to_numpy(), intercept[row], q[row])
-    return declines.assign(effort_minutes=real), pd.Series(
-        limit.correct(total.to_numpy(), intercept, q), total.index
-    )
+    return pd.Series(limit.correct(rows["effort_minutes"].to_numpy(), intercept, q), rows.index)
 
 
-def _local_lines(fit: MulticellFit, total_minutes: pd.Series, scale: float) -> pd.DataFrame:
+def _own_lines(fit: MulticellFit, total_minutes: pd.Series, scale: float) -> pd.DataFrame:
+    """Each cell's own line, with its efficiency q × scale, exploitation 1 - exp(-q × effort) and N0 = exp(a) / q."""
     own = fit.cells.set_index("cell")
     falling = own["own_q"].where(own["own_q"] > 0)
     local = pd.DataFrame({name: own[f"own_{name}"] for name in ("intercept", "q", "q_se", "r2", "df")})
@@ -178,59 +210,51 @@ def _local_lines(fit: MulticellFit, total_minutes: pd.Series, scale: float) -> p
 
 
 def _leaving_out_trips(declines: pd.DataFrame, q: float, effort_cv: float) -> Estimate:
-    """The jackknife over trips, with Student's t on one less than their number.
+    """The common q, with its interval from the jackknife over trips and Student's t on one less than their number.
 
-    With eight trips a percentile bootstrap covers too seldom; this errs on the wide side instead.
+    Without trip t, q(t) = -Σ Sxy / Σ Sxx over the cells, where x is effort and y the log catch rate. The sampling
+    variance is (trips - 1) var q(t). With eight trips a percentile bootstrap covers too seldom; this errs wide instead.
     """
     cell, trip = (pd.factorize(declines[name])[0] for name in ("cell", "trip"))
     cells, trips = cell.max() + 1, trip.max() + 1
-    x, y = declines["effort_minutes"].to_numpy(), np.log(declines["catch_per_minute"].to_numpy())
-    x = x - (np.bincount(cell, x) / np.bincount(cell))[cell]
-    sums = [
-        np.bincount(trip * cells + cell, v, trips * cells).reshape(trips, cells)
-        for v in (None, x, y, x * x, x * y)
-    ]
-    n, sx, sy, sxx, sxy = (part.sum(axis=0) - part for part in sums)
-    spread = (sxx - sx**2 / np.maximum(n, 1)).sum(axis=1)
-    if trips < 2 or (spread <= 1e-12 * (x @ x)).any():
+    effort, y = declines["effort_minutes"].to_numpy(), np.log(declines["catch_per_minute"].to_numpy())
+    x = effort - (np.bincount(cell, effort) / np.bincount(cell))[cell]
+
+    def sums_without_each_trip(values: np.ndarray | None) -> np.ndarray:
+        by_trip = np.bincount(trip * cells + cell, values, trips * cells).reshape(trips, cells)
+        return by_trip.sum(axis=0) - by_trip
+
+    n = np.maximum(sums_without_each_trip(None), 1)
+    sum_x, sum_y, sum_xx, sum_xy = map(sums_without_each_trip, (x, y, x * x, x * y))
+    sxx, sxy = (sum_xx - sum_x**2 / n).sum(axis=1), (sum_xy - sum_x * sum_y / n).sum(axis=1)
+    if trips < 2 or (sxx <= ROUNDING * (x @ x)).any():  # one trip holds all the spread of effort
         return Estimate(q)
-    without = -(sxy - sx * sy / np.maximum(n, 1)).sum(axis=1) / spread
-    sampling = (trips - 1) * without.var()
+    sampling = (trips - 1) * (-sxy / sxx).var()
     variance = sampling + (effort_cv * q) ** 2
     df = (trips - 1) * (variance / sampling) ** 2 if sampling > 0 else math.inf  # Satterthwaite
     return Estimate.wald(q, math.sqrt(variance), df)
 
 
-def _cautions(local: pd.DataFrame, passed: pd.DataFrame, efficiency: Estimate) -> list[Caution]:
+def _cautions(lines: pd.DataFrame, visits: pd.DataFrame, efficiency: Estimate) -> list[Caution]:
     cautions = []
-    if zeros := passed.loc[passed["catch_per_minute"] == 0, "tow"].nunique():
-        cautions.append(
-            Caution(
-                "zero-catches-left-out",
-                Basis.CELLS,
-                f"{zeros} tows in the fitted cells caught nothing. The cell method takes logarithms and "
-                "leaves them out, which lowers its estimate; the track model keeps them.",
-                plain="The cell method leaves out tows that caught nothing, so its estimate is on the low side.",
-            )
+    if zeros := visits.loc[visits["catch_per_minute"] == 0, "tow"].nunique():
+        finding = (
+            f"{zeros} tows in the fitted cells caught nothing. The cell method takes logarithms and leaves them out, "
+            "which lowers its estimate; the track model keeps them."
         )
-    for count, what in (
-        ((local["q"] <= 0).sum(), "rose with effort"),
-        ((local["efficiency"] > 1).sum(), "fell faster than an efficiency of 100% allows"),
-    ):
+        plain = "The cell method leaves out tows that caught nothing, so its estimate is on the low side."
+        cautions.append(Caution("zero-catches-left-out", Basis.CELLS, finding, plain=plain))
+    odd_cells = {
+        "rose with effort": (lines["q"] <= 0).sum(),
+        "fell faster than an efficiency of 100% allows": (lines["efficiency"] > 1).sum(),
+    }
+    for what, count in odd_cells.items():
         if count:
-            cautions.append(
-                Caution(
-                    "odd-cells",
-                    Basis.CELLS,
-                    f"In {count} of the {len(local)} fitted cells the catch rate {what}; they stay in the fit.",
-                )
+            finding = (
+                f"In {count} of the {len(lines)} fitted cells the catch rate {what}; they stay in the fit."
             )
+            cautions.append(Caution("odd-cells", Basis.CELLS, finding))
     if math.isnan(efficiency.se):
-        cautions.append(
-            Caution(
-                "one-trip",
-                Basis.CELLS,
-                "The cell method rests on a single trip, so it has no interval that can be trusted.",
-            )
-        )
+        finding = "The cell method rests on a single trip, so it has no interval that can be trusted."
+        cautions.append(Caution("one-trip", Basis.CELLS, finding))
     return cautions

@@ -16,7 +16,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.tracks.batches import Batch, in_order, select
 from vmsdepl.tracks.per_vessel import edges_of
 
-MAX_CELLS = 2_000_000
+MAX_CELLS = 2_000_000  # their table then takes about a gigabyte
 _MOST_SUMS = 8_000_000  # by cell and vessel, held at once
 QUADRANTS = ("ne", "nw", "se", "sw")
 _ROW = 1 << 26  # a cell's key is column × _ROW + row, both counted from -_ROW / 2
@@ -69,9 +69,10 @@ class Lattice:
 
 @dataclass(frozen=True)
 class CellEffort:
-    """``minutes`` is cells by half by quadrant; ``before`` answers the queries.
+    """Bottom time in the cells with these ``keys``. Those of different vessels add up.
 
-    ``vessels`` counts those that worked each cell, ``worked`` is their minutes, and ``largest`` the most by one.
+    ``minutes`` is (cells, halves, quadrants). ``vessels`` counts those that worked each cell, ``worked`` is their
+    minutes, and ``largest`` the most by one. ``before``, (queries,), is the minutes in a cell before a time.
     """
 
     keys: np.ndarray
@@ -113,46 +114,64 @@ def cell_effort(
     passes = _Passes(effort, lattice, np.unique(np.append(query_times, split)))
     square, squares = pd.factorize(passes.square)
     shifts = np.array([i * _ROW + j for i, j in lattice.offsets])
-    # A sample shows at once that there are too many.
-    if skip := len(squares) * len(shifts) // (2 * MAX_CELLS):
-        _check_size(len(pd.unique((squares[:: skip + 1] + shifts[:, None]).ravel())))
-    keys, cell_of = np.unique(squares + shifts[:, None], return_inverse=True)
-    _check_size(len(keys))
+    keys, cells_by_offset = _cells_touching(squares, shifts)
     sums = CellEffort.blank(keys, np.zeros(len(query_cells)))
     if not len(square):
         return sums
-    seen = np.flatnonzero(passes.vessel >= 0)
-    vessel, vessels = pd.factorize(passes.vessel[seen])
-    if len(vessels) > max(_MOST_SUMS // len(keys), 1):
+    working = np.flatnonzero(passes.vessel >= 0)
+    vessel, vessels = pd.factorize(passes.vessel[working])
+    if len(vessels) > max(_MOST_SUMS // len(keys), 1):  # too many for memory, so each half of them in turn
         half = np.isin(effort["vessel"], vessels[::2])
-        one, other = (
-            cell_effort(select(effort, rows), lattice, split, query_cells, query_times)
-            for rows in (half, ~half)
-        )
-        return one + other
+        rest = lattice, split, query_cells, query_times
+        return cell_effort(select(effort, half), *rest) + cell_effort(select(effort, ~half), *rest)
 
+    timeline, queries = _Timeline(square, passes.time), _Queries(query_cells, query_times, squares)
+    first, middle, stop = (
+        timeline.find(np.arange(len(squares)), moment) for moment in (-np.inf, split, np.inf)
+    )
     minutes, before, by_vessel = sums.minutes, sums.before, np.zeros((len(vessels), len(keys)))
-    timeline = _Timeline(square, passes.time)
-    every = np.arange(len(squares))
-    first, middle, stop = (timeline.find(every, moment) for moment in (-np.inf, split, np.inf))
-    by_cell_and_time = np.lexsort((query_times, query_cells))  # searches in order stay in the cache
-    asked_cells, asked_of = np.unique(query_cells[by_cell_and_time], return_inverse=True)
-    asked_times, square_of = query_times[by_cell_and_time], pd.Index(squares)
-    running, vessel_start, seen_square = np.zeros(len(square) + 1), vessel * len(keys), square[seen]
-    for (i, j), shift, cells, within in zip(lattice.offsets, shifts, cell_of, passes.minutes(), strict=True):
+    running = np.zeros(len(square) + 1)  # the minutes of all the passes before each in the timeline
+    vessel_start, working_square = vessel * len(keys), square[working]
+    for (i, j), shift, cells, within in zip(
+        lattice.offsets, shifts, cells_by_offset, passes.minutes(), strict=True
+    ):
         np.cumsum(within.take(timeline.order), out=running[1:])
-        quadrant = (i > 0) + 2 * (j > 0)
+        quadrant = (i > 0) + 2 * (j > 0)  # a square is west of a centre that is to its east, and so on
         minutes[cells, 0, quadrant] += running[middle] - running[first]
         minutes[cells, 1, quadrant] += running[stop] - running[middle]
-        source = square_of.get_indexer(asked_cells - shift)[asked_of]
-        fished = np.flatnonzero(source >= 0)
-        upto = timeline.find(source[fished], asked_times[fished])
-        before[by_cell_and_time[fished]] += running[upto] - running[first[source[fished]]]
-        np.add.at(by_vessel.reshape(-1), vessel_start + cells.take(seen_square), within.take(seen))
+        asked, their_squares, their_times = queries.on_squares_at(shift)
+        before[asked] += running[timeline.find(their_squares, their_times)] - running[first[their_squares]]
+        np.add.at(by_vessel.reshape(-1), vessel_start + cells.take(working_square), within.take(working))
     used = minutes.any(axis=(1, 2))
-    fishing, worked = np.count_nonzero(by_vessel, axis=0), by_vessel.sum(axis=0)
+    count, worked = np.count_nonzero(by_vessel, axis=0), by_vessel.sum(axis=0)
     largest = by_vessel.max(axis=0, initial=0)
-    return CellEffort(keys[used], minutes[used], fishing[used], worked[used], largest[used], before)
+    return CellEffort(keys[used], minutes[used], count[used], worked[used], largest[used], before)
+
+
+def _cells_touching(squares: np.ndarray, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The keys of the cells that touch any square; and the one at each offset from each, (offsets, squares)."""
+    if (
+        skip := len(squares) * len(shifts) // (2 * MAX_CELLS)
+    ):  # a sample may show at once that there are too many
+        _check_size(len(pd.unique((squares[:: skip + 1] + shifts[:, None]).ravel())))
+    keys, cells_by_offset = np.unique(squares + shifts[:, None], return_inverse=True)
+    _check_size(len(keys))
+    return keys, cells_by_offset
+
+
+class _Queries:
+    """Pairs of a cell and a time. They are kept in order, since searches in order stay in the processor's cache."""
+
+    def __init__(self, cells: np.ndarray, times: np.ndarray, fished_squares: np.ndarray) -> None:
+        self._order = np.lexsort((times, cells))
+        self._cells, self._cell_of = np.unique(cells[self._order], return_inverse=True)
+        self._times, self._fished_squares = times[self._order], pd.Index(fished_squares)
+
+    def on_squares_at(self, shift: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The queries whose cell is at that shift from a fished square; and for each, that square and its time."""
+        square = self._fished_squares.get_indexer(self._cells - shift)[self._cell_of]
+        is_fished = np.flatnonzero(square >= 0)
+        return self._order[is_fished], square[is_fished], self._times[is_fished]
 
 
 class _Passes:
@@ -165,8 +184,8 @@ class _Passes:
         self._lattice, self._minutes = lattice, effort["minutes"]
         square, self._east, self._north = lattice.locate(effort["x"], effort["y"])
         vessel = effort.get("vessel", np.broadcast_to(-1, len(square)))
-        turn = np.searchsorted(moments, effort["time"], side="right")
-        edges = edges_of(square, vessel, turn)
+        period = np.searchsorted(moments, effort["time"], side="right")
+        edges = edges_of(square, vessel, period)
         first = edges[:-1]
         self._pass = np.repeat(np.arange(len(first)), np.diff(edges))
         self.square, self.vessel, self.time = (one[first] for one in (square, vessel, effort["time"]))
@@ -175,7 +194,7 @@ class _Passes:
         """For each of the lattice's offsets, every pass's minutes within the cell there."""
         lattice, whole = self._lattice, np.bincount(self._pass, self._minutes)
         north_squared = {j: (self._north - j) ** 2 for j in {j for _, j in lattice.offsets}}
-        room: dict[int, np.ndarray] = {}
+        room: dict[int, np.ndarray] = {}  # for the current i only: how great north² may be within the cell
         for i, j in lattice.offsets:
             if not lattice.edge_crosses(i, j):
                 yield whole

@@ -11,8 +11,8 @@ from vmsdepl.core.options import flag
 from vmsdepl.core.settings import Settings
 from vmsdepl.efficiency.cell_method.cells import SHARE_COLUMNS
 
-_MIN_TOWS = 3  # for a line with an error
-_CELLS_TO_ADMIT = 3
+FEWEST_TOWS = 3  # for a line with an error
+_CELLS_TO_ADMIT = 3  # by the advice that is given when none passed
 
 
 @dataclass(frozen=True)
@@ -53,20 +53,20 @@ def screen(cells: pd.DataFrame, settings: Settings) -> pd.DataFrame:
         "highest_quadrant_share": shares.max(axis=1, initial=0),
         "span_share": (cells["span_minutes"] / cells["effort_minutes"]).fillna(0),
     }
-    pattern = np.zeros(len(cells), int)
+    failures = np.zeros(len(cells), int)  # a bit for each criterion, so that each combination is worded once
     for bit, criterion in enumerate(CRITERIA):
         value = np.asarray((added if criterion.column in added else cells)[criterion.column])
         bound = getattr(settings, criterion.setting)
         meets = value <= bound if criterion.is_ceiling else value >= bound
         if criterion.column == "span_minutes":
-            meets &= value > 0
+            meets &= value > 0  # whatever the setting, a slope needs some span
         added[criterion.pass_column] = meets
-        pattern |= ~meets << bit
+        failures |= ~meets << bit
     words = [
         "; ".join(criterion.failure for bit, criterion in enumerate(CRITERIA) if code >> bit & 1)
         for code in range(1 << len(CRITERIA))
     ]
-    added |= {"passed": pattern == 0, "failed": np.array(words, object)[pattern]}
+    added |= {"passed": failures == 0, "failed": np.array(words, object)[failures]}
     return pd.concat([cells, pd.DataFrame(added, cells.index)], axis=1)
 
 
@@ -75,14 +75,15 @@ def tally_criteria(cells: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     rows, left = [], np.ones(len(cells), bool)
     for criterion in CRITERIA:
         meets = cells[criterion.pass_column].to_numpy()
+        removed, left = left & ~meets, left & meets
         rows.append(
             {
                 "criterion": criterion.setting,
                 "value": getattr(settings, criterion.setting),
                 "failure": criterion.failure,
                 "failing": int((~meets).sum()),
-                "removed": int((left & ~meets).sum()),
-                "left": int((left := left & meets).sum()),
+                "removed": int(removed.sum()),
+                "left": int(left.sum()),
             }
         )
     return pd.DataFrame(rows)
@@ -90,7 +91,7 @@ def tally_criteria(cells: pd.DataFrame, settings: Settings) -> pd.DataFrame:
 
 def admitting_settings(cells: pd.DataFrame, settings: Settings) -> dict[str, float]:
     """The settings to loosen, and how far, to admit the few cells that come nearest. Empty if none could."""
-    usable = cells[(cells["tows"] >= _MIN_TOWS) & (cells["span_minutes"] > 0)]
+    usable = cells[(cells["tows"] >= FEWEST_TOWS) & (cells["span_minutes"] > 0)]
     shortfall = pd.Series(0.0, usable.index)
     for criterion in CRITERIA:
         ratio = usable[criterion.column] / max(getattr(settings, criterion.setting), 1e-12)
@@ -115,7 +116,7 @@ def explain_no_cells(cells: pd.DataFrame, settings: Settings) -> str:
     advice = (
         f"{looser} would admit some, with less data behind each"
         if looser
-        else f"No looser criteria would help, since no cell has {_MIN_TOWS} tows with fishing between them: "
+        else f"No looser criteria would help, since no cell has {FEWEST_TOWS} tows with fishing between them: "
         "try a larger --radius, or log more tows"
     )
     return Caution(
@@ -132,4 +133,5 @@ def _rounded(values: pd.Series, *, up: bool) -> float:
     if value <= 0:
         return 0
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return float(f"{(math.ceil if up else math.floor)(round(value / unit, 9)) * unit:.2g}")
+    outwards = math.ceil if up else math.floor
+    return float(f"{outwards(round(value / unit, 9)) * unit:.2g}")

@@ -16,32 +16,34 @@ from vmsdepl.efficiency.track_model.model import TrackModel
 from vmsdepl.efficiency.track_model.trend import trend_cautions
 
 LIKELY = 0.5  # a chance of targeting above this is spoken of
-_FEW_TRIPS, _FEW_GROUP_VESSELS = 4, 3
-_SLIGHT_DECLINE = 0.3
-_SIGNIFICANT = 0.01
-_NOTABLE_CLUMPING = 1.08
+_FEW_TRIPS, _FEW_GROUP_VESSELS = (
+    4,
+    3,
+)  # with fewer, a vessel's own catching power is taken for part of the decline
+_SLIGHT_DECLINE = 0.3  # growth, deaths or weather can move catch rates by this much
+_SIGNIFICANT = 0.01  # a run makes several tests, so each is strict
+_NOTABLE_CLUMPING = 1.08  # a smaller factor is within the error of most efficiencies
 _LEAST_OUTLIER_SD = 0.05  # where catches are nearly exact, a miss of a few percent is no mistake
 
 
-def fit_cautions(found: TrackFit, model: TrackModel) -> list[Caution]:
+def fit_cautions(fit: TrackFit, model: TrackModel) -> list[Caution]:
     """Everything that the fit itself shows. ``model`` is that of the last season."""
-    usable = found.status in USABLE
+    usable = fit.status in USABLE
     return [
-        *(trend_cautions(found.models, found.share_killed) if usable else ()),
+        *(trend_cautions(fit.models, fit.share_killed) if usable else ()),
         *(_slight_depletion(model) if usable else ()),
-        *_unequal_vessels(found),
-        *_seasons(found),
-        *_few_trips(found),
-        *_density_dependence(found),
-        *_groups(found),
+        *_unequal_vessels(fit),
+        *_seasons(fit),
+        *_few_trips(fit),
+        *_density_dependence(fit),
+        *_groups(fit),
         *_narrow_lines(model),
-        *_odd_catches(found),
+        *_odd_catches(fit),
     ]
 
 
 def _slight_depletion(model: TrackModel) -> list[Caution]:
-    least, most = np.quantile(model.path_ratio, [0.05, 0.95])
-    fall = -math.expm1(-model.decline * (most - least))
+    fall = -math.expm1(-model.decline * model.ratio_range)
     if fall >= _SLIGHT_DECLINE or model.data.known_decline:
         return []
     finding = (
@@ -52,8 +54,8 @@ def _slight_depletion(model: TrackModel) -> list[Caution]:
     return [Caution("slight-depletion", Basis.TOWS, finding, plain=plain)]
 
 
-def _unequal_vessels(found: TrackFit) -> list[Caution]:
-    sd = pd.concat([model.vessel_powers() for model in found.models]).std()
+def _unequal_vessels(fit: TrackFit) -> list[Caution]:
+    sd = pd.concat([model.vessel_powers() for model in fit.models]).std()
     if not sd > MOST_SKILL_SD:
         return []
     finding = (
@@ -63,34 +65,32 @@ def _unequal_vessels(found: TrackFit) -> list[Caution]:
     return [Caution("vessels-differ", Basis.TOWS, finding, "Give each vessel's gear width with --vessels.")]
 
 
-def _seasons(found: TrackFit) -> list[Caution]:
-    if len(found.seasons) < 2:
+def _seasons(fit: TrackFit) -> list[Caution]:
+    if len(fit.seasons) < 2:
         return []
-    last = found.seasons[-1]
+    last = fit.seasons[-1]
     finding = (
-        f"The records hold {len(found.seasons)} seasons. Each has its own density, and they share one efficiency. The "
+        f"The records hold {len(fit.seasons)} seasons. Each has its own density, and they share one efficiency. The "
         f"density map, the cells and any plan are of the last, from {last.start} to {last.end}."
     )
     cautions = [Caution("several-seasons", Basis.FLEET, finding)]
-    if found.status in USABLE and found.density is None:
+    if fit.status in USABLE and fit.density is None:
         finding = (
             f"The last season has {counted(last.catches, 'record')} of catch, too few to map its density."
         )
         cautions.append(Caution("last-season-unmapped", Basis.TOWS, finding, "Give --end to stop before it."))
-    if found.seasons_equal_p < _SIGNIFICANT:
-        own = {
-            season.start: season.efficiency.estimate for season in found.seasons if season.efficiency.se > 0
-        }
+    if fit.seasons_equal_p < _SIGNIFICANT:
+        own = {season.start: season.efficiency.estimate for season in fit.seasons if season.efficiency.se > 0}
         listed = ", ".join(f"{value:.0%} from {start}" for start, value in own.items())
-        finding = f"The seasons' efficiencies differ ({listed}; p = {found.seasons_equal_p:.1g})."
-        effect = max(abs(value / found.efficiency.estimate - 1) for value in own.values())
+        finding = f"The seasons' efficiencies differ ({listed}; p = {fit.seasons_equal_p:.1g})."
+        effect = max(abs(value / fit.efficiency.estimate - 1) for value in own.values())
         remedy = "If the gear changed, analyse each season alone with --start and --end."
         cautions.append(Caution("seasons-differ", Basis.TOWS, finding, remedy, effect=effect))
     return cautions
 
 
-def _few_trips(found: TrackFit) -> list[Caution]:
-    trips = sum(model.data.catches.of_fleet.table["trip"].nunique() for model in found.models)
+def _few_trips(fit: TrackFit) -> list[Caution]:
+    trips = sum(model.data.catches.of_fleet.table["trip"].nunique() for model in fit.models)
     if trips >= _FEW_TRIPS:
         return []
     finding = (
@@ -100,40 +100,40 @@ def _few_trips(found: TrackFit) -> list[Caution]:
     return [Caution("few-trips", Basis.TOWS, finding)]
 
 
-def _density_dependence(found: TrackFit) -> list[Caution]:
-    if not found.density_power_p < _SIGNIFICANT:
+def _density_dependence(fit: TrackFit) -> list[Caution]:
+    if not fit.density_power_p < _SIGNIFICANT:
         return []
     finding = (
-        f"Efficiency seems to {'rise' if found.density_power.estimate > 0 else 'fall'} with density, as density to "
-        f"the power {found.density_power:.2f}. One efficiency is then only an average over the fished ground."
+        f"Efficiency seems to {'rise' if fit.density_power.estimate > 0 else 'fall'} with density, as density to "
+        f"the power {fit.density_power:.2f}. One efficiency is then only an average over the fished ground."
     )
     return [Caution("density-dependence", Basis.TOWS, finding)]
 
 
-def _groups(found: TrackFit) -> list[Caution]:
-    if found.groups is None:
+def _groups(fit: TrackFit) -> list[Caution]:
+    if fit.groups is None:
         return []
-    if found.groups["estimate"].isna().all():
+    if fit.groups["estimate"].isna().all():
         finding = f"No group has its own efficiency, since none holds {MIN_GROUP_TOWS} tows."
         plain = "No group of tows is large enough to have its own efficiency."
         return [Caution("no-group-efficiency", Basis.TOWS, finding, plain=plain)]
     cautions = []
-    if (found.groups.dropna()["tow_vessels"] < _FEW_GROUP_VESSELS).any():
+    if (fit.groups.dropna()["tow_vessels"] < _FEW_GROUP_VESSELS).any():
         finding = (
             "Some groups rest on one or two vessels, and so on a small part of the decline. Their efficiencies tend "
             "to be too high, and the test that groups are equal rejects too often."
         )
         cautions.append(Caution("groups-on-few-vessels", Basis.TOWS, finding))
-    if found.groups_equal_p < _SIGNIFICANT:
+    if fit.groups_equal_p < _SIGNIFICANT:
         finding = (
             "Efficiency differs between the groups of tows, and the headline and the map take it to be the same. The "
-            f"groups' mean over tows is {found.efficiency_over_tows.estimate:.1%}. Their mean over the ground, which "
-            f"an expansion needs, is {found.efficiency_over_ground:.1%}."
+            f"groups' mean over tows is {fit.efficiency_over_tows.estimate:.1%}. Their mean over the ground, which "
+            f"an expansion needs, is {fit.efficiency_over_ground:.1%}."
         )
         plain = (
             "The gear works better for some groups of tows than for others, so the efficiency is an average."
         )
-        effect = found.efficiency_over_ground.estimate / found.efficiency.estimate - 1
+        effect = fit.efficiency_over_ground.estimate / fit.efficiency.estimate - 1
         cautions.append(
             Caution("efficiency-differs-by-group", Basis.TOWS, finding, plain=plain, effect=effect)
         )
@@ -156,19 +156,17 @@ def _narrow_lines(model: TrackModel) -> list[Caution]:
     return [Caution("clumped-effort", Basis.FLEET, finding)]
 
 
-def _odd_catches(found: TrackFit) -> list[Caution]:
+def _odd_catches(fit: TrackFit) -> list[Caution]:
     catches = tows = zeros = outliers = 0
-    for model in found.models:
+    for model in fit.models:
         table, fitted = model.data.catches.table, model.fitted
         is_tow = (table["source"] == TOW).to_numpy()
         sds = np.maximum(np.sqrt(fitted.variance), _LEAST_OUTLIER_SD)
         log_ratio = np.log1p(np.where(table["catch"] > 0, fitted.residual, 0))
         is_outlier = (np.abs(log_ratio) > WILDEST_RESIDUAL * sds) & ~model.data.catches.is_survey
-        catches, tows, outliers = (
-            catches + len(model.data.catches.of_fleet.table),
-            tows + is_tow.sum(),
-            outliers + is_outlier.sum(),
-        )
+        catches += len(model.data.catches.of_fleet.table)
+        tows += is_tow.sum()
+        outliers += is_outlier.sum()
         zeros += ((table["catch"] == 0) & is_tow).sum()
     cautions = []
     if zeros:
@@ -176,9 +174,8 @@ def _odd_catches(found: TrackFit) -> list[Caution]:
         plain = "Some tows caught nothing, and are counted as such."
         cautions.append(Caution("zero-catches", Basis.TOWS, finding, plain=plain))
     if outliers:
-        kind, files = (
-            ("tows", "tow_fits.csv") if tows == catches else ("catches", "tow_fits.csv or logbook_fits.csv")
-        )
+        kind = "tows" if tows == catches else "catches"
+        files = "tow_fits.csv" if tows == catches else "tow_fits.csv or logbook_fits.csv"
         finding = f"{outliers} of {catches:,} {kind} are far above or below what the model expects."
         cautions.append(Caution("outlying-tows", Basis.TOWS, finding, f"See the residual column of {files}."))
     return cautions

@@ -15,15 +15,18 @@ from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.efficiency.track_model.constants import CLUMPING_CHANCE, CLUMPING_SD
 from vmsdepl.efficiency.track_model.swept_area_ratio import SweptArea
 from vmsdepl.tracks.batches import Batch, length, select
+from vmsdepl.tracks.study_area import DAY_S
 
-_CLOSE_M = (25, 60)  # the least and the most; between them, a share of a tow's length
-_CLOSE_PER_TOW_LENGTH = 1 / 150
-_MAX_PAIRS, _MAX_PINGS, _FOCAL_PINGS = 500_000, 120_000, 20_000
-_CLEAR_SES = 3.0  # an excess of close pairs of this size gives even odds that lines are towed again
-_MIN_PAIRS, _WANTED_PAIRS = 10, 500
-_SAME_PASS_S = 900
+_CLOSE_M = (25, 60)  # the least and the most distance at which two pings are a pair
+_CLOSE_PER_TOW_LENGTH = 1 / 150  # that distance, between those bounds
+_MAX_PAIRS, _MAX_PINGS, _FOCAL_PINGS = 500_000, 120_000, 20_000  # these bound the time taken
+_MIN_PAIRS, _WANTED_PAIRS = 10, 500  # to say anything, and for an error of about 5%
+_SAME_PASS_S = 900  # pings closer in time than this are of one tow, and so are no pair
 _RING = (4, 6)  # radii: far enough off that a line towed again adds few pairs there
 _WANDERING_EXCESS = 1.15  # of close pairs over those in the ring, for a vessel that only keeps to one patch
+_CLEAR_SES = 3.0  # an excess of close pairs of this size gives even odds that lines are towed again
+_CORRECTION_CV = 1 / 3  # of log κ: the gear is narrower than the circle in which pairs are counted
+_SEED = 1999  # fixed, so that a rerun gives the same answer
 
 
 @dataclass(frozen=True)
@@ -40,20 +43,23 @@ class Clumping:
     seen: bool = True
 
 
+# For effort that is known only as rough paths.
 UNSEEN = Clumping(cv=0.05, targeted=0.5, seen=False)
 
 
 def measure_clumping(
     swept: SweptArea, x: np.ndarray, y: np.ndarray, tow_length_m: float, step_m: complex
 ) -> Clumping:
-    """On the ground round the points. ``step_m`` is the rounding of the pings' positions, which would itself
-    pair them.
+    """The clumping of effort on the ground round some points, in metres.
+
+        κ = the sweeping that pings meet within a small circle / the sweeping that the smoothed ratio shows there
+
+    ``step_m`` is the rounding of the pings' positions east and north, which would itself pair them.
     """
-    radius = float(np.clip(tow_length_m * _CLOSE_PER_TOW_LENGTH, *_CLOSE_M))
-    pings = _spread_out(swept.pings, step_m, radius)
-    near = np.isin(
-        _squares(pings["x"], pings["y"], 2 * swept.bandwidth_m), _squares(x, y, 2 * swept.bandwidth_m)
-    )
+    close_m = float(np.clip(tow_length_m * _CLOSE_PER_TOW_LENGTH, *_CLOSE_M))
+    pings = _spread_out(swept.pings, step_m, close_m)
+    square_m = 2 * swept.bandwidth_m
+    near = np.isin(_squares(pings["x"], pings["y"], square_m), _squares(x, y, square_m))
     if near.sum() < _MIN_PAIRS:
         return Clumping()
     focal = select(pings, np.flatnonzero(near)[:: near.sum() // _FOCAL_PINGS + 1])
@@ -61,23 +67,35 @@ def measure_clumping(
         SweptArea(pings, swept.pixels).before(focal["x"], focal["y"], focal["time"] - _SAME_PASS_S).value
     )
     expected = np.average(smoothed, weights=focal["km2"]) * pings["km2"][near].sum()
-    # Few pings need a wider circle to make enough pairs.
-    pairs_per_m2 = (
-        max(expected, 1e-300) * (pings["km2"].sum() / (pings["km2"] @ pings["km2"])) ** 2 / M2_PER_KM2
-    )
-    radius = max(radius, min(math.sqrt(_WANTED_PAIRS / np.pi / pairs_per_m2), swept.bandwidth_m / 3))
-    own_lines = _tow_again(select(pings, near), radius)
+    radius_m = max(close_m, min(_radius_for_enough_pairs(pings, expected), swept.bandwidth_m / 3))
+    own_lines = _tow_again(select(pings, near), radius_m)
 
-    pairs = KDTree(np.column_stack([pings["x"], pings["y"]])).query_pairs(radius, output_type="ndarray")
-    pairs = np.take_along_axis(pairs, np.argsort(pings["time"][pairs], axis=1), axis=1)
-    pairs = pairs[near[pairs[:, 1]] & (np.diff(pings["time"][pairs], axis=1)[:, 0] > _SAME_PASS_S)]
-    met = pings["km2"][pairs].prod(axis=1) / (np.pi * radius**2 / M2_PER_KM2)
+    met = _sweeping_met(pings, near, radius_m)
     if len(met) < _MIN_PAIRS or expected <= 0:
         return Clumping(targeted=own_lines)
-    unseen = 1 - length(focal) / near.sum()
-    se = np.sqrt(met @ met / met.sum() ** 2 + unseen * smoothed.var() / smoothed.mean() ** 2 / length(focal))
+    # The log of the ratio errs by the count of pairs, and by the sampling of the focal pings.
+    unsampled = 1 - length(focal) / near.sum()
+    se = np.sqrt(
+        met @ met / met.sum() ** 2 + unsampled * smoothed.var() / smoothed.mean() ** 2 / length(focal)
+    )
     mean, sd, clumped = _posterior(np.log(met.sum() / expected), se)
-    return Clumping(math.exp(mean), math.hypot(sd, mean / 3), max(own_lines, _beyond_prior(clumped)))
+    cv = math.hypot(sd, _CORRECTION_CV * mean)
+    return Clumping(math.exp(mean), cv, max(own_lines, _beyond_prior(clumped)))
+
+
+def _radius_for_enough_pairs(pings: Batch, expected_km2: float) -> float:
+    """In metres. Pings of area a that meet a total sweeping S make π r² S / a² pairs, so few need a wide circle."""
+    ping_km2 = pings["km2"] @ pings["km2"] / pings["km2"].sum()
+    pairs_per_m2 = max(expected_km2, 1e-300) / ping_km2**2 / M2_PER_KM2
+    return math.sqrt(_WANTED_PAIRS / np.pi / pairs_per_m2)
+
+
+def _sweeping_met(pings: Batch, near: np.ndarray, radius_m: float) -> np.ndarray:
+    """For each close pair whose later ping is ``near``: its km², times the ratio that the earlier one adds."""
+    pairs = KDTree(np.column_stack([pings["x"], pings["y"]])).query_pairs(radius_m, output_type="ndarray")
+    earlier, later = np.take_along_axis(pairs, np.argsort(pings["time"][pairs], axis=1), axis=1).T
+    counts = near[later] & (pings["time"][later] - pings["time"][earlier] > _SAME_PASS_S)
+    return (pings["km2"][earlier] * pings["km2"][later])[counts] / (np.pi * radius_m**2 / M2_PER_KM2)
 
 
 def _beyond_prior(chance: float) -> float:
@@ -89,6 +107,7 @@ def _posterior(measured: float, se: float) -> tuple[float, float, float]:
     """The mean and SD of the log factor, and the chance that it is above zero.
 
     Before the count it is most likely zero, and is otherwise half-normal, so that chance pairs do not move an estimate.
+    If it is not zero, its posterior is a normal of some ``centre`` and ``width``, cut off at zero.
     """
     spread = math.hypot(se, CLUMPING_SD)
     centre, width = measured * (CLUMPING_SD / spread) ** 2, se * CLUMPING_SD / spread
@@ -100,12 +119,13 @@ def _posterior(measured: float, se: float) -> tuple[float, float, float]:
 
 
 def _squares(x: np.ndarray, y: np.ndarray, size_m: float) -> np.ndarray:
+    """One number for each point's grid square."""
     return (np.floor(x / size_m).astype(np.int64) << 24) + np.floor(y / size_m).astype(np.int64)
 
 
 def _spread_out(pings: Batch, step_m: complex, radius_m: float) -> Batch:
-    """Rounding undone at random, and thinned so that the pairs can be counted."""
-    rng = np.random.default_rng(1999)
+    """The pings with their rounding undone at random, and thinned so that their pairs can be counted."""
+    rng = np.random.default_rng(_SEED)
     east, north = rng.uniform(-0.5, 0.5, (2, length(pings)))
     pings = pings | {"x": pings["x"] + east * step_m.real, "y": pings["y"] + north * step_m.imag}
     crowds = np.unique(_squares(pings["x"], pings["y"], 2 * radius_m), return_counts=True)[1]
@@ -116,11 +136,11 @@ def _spread_out(pings: Batch, step_m: complex, radius_m: float) -> Batch:
 def _tow_again(pings: Batch, radius_m: float) -> float:
     """The chance that a vessel's pings of separate passes coincide more often than they fall a little way apart."""
     inner, outer = _RING
-    apart = 10 * outer * radius_m
+    apart = 10 * outer * radius_m  # on a third axis, so that no two vessels make a pair
     places = np.column_stack([pings["x"], pings["y"], pings["vessel"] * apart])
     pairs = KDTree(places).query_pairs(outer * radius_m, output_type="ndarray")
     apart_s = np.abs(np.diff(pings["time"][pairs], axis=1)[:, 0])
-    pairs = pairs[(apart_s > _SAME_PASS_S) & (apart_s < 86_400)]
+    pairs = pairs[(apart_s > _SAME_PASS_S) & (apart_s < DAY_S)]
     radii = np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1) / radius_m
     expected = _WANDERING_EXCESS * (radii > inner).sum() / (outer**2 - inner**2)
     excess_ses = ((radii < 1).sum() - expected) / np.sqrt(expected + 1)

@@ -23,15 +23,18 @@ from vmsdepl.tracks.study_area import DAY_S
 YEAR_S = 365.25 * DAY_S
 TOW, REPORT, SURVEY = "tow", "report", "survey"
 REACH_IN_TOW_LENGTHS = 0.25  # from the fleet's catches, within which they tell the density
-_MAX_PINGS = 500_000
+_MAX_PINGS = 500_000  # more are thinned, which adds little noise to the swept-area ratio
 # A trend is measured if no moment is further from a sample of meats than this, or than a quarter of the season.
 _FARTHEST_SAMPLE_S, _CHECKED_MOMENTS = 21 * DAY_S, 25
-_MARGIN_IN_TOW_LENGTHS = 2
+_MARGIN_IN_TOW_LENGTHS = 2  # round the catches, beyond which no kernel reaches
+_UNFISHED_GROUND = 0.02  # of the mean ratio, added so that a path over unfished ground stays possible
 
 
 @dataclass(frozen=True, eq=False)
 class Catches:
-    """``table`` has ``source`` (tow, report or survey), ``vessel``, ``trip``, ``time``, ``stop``, ``catch``,
+    """A ``table`` with a row for each catch, and the ``points`` at which they were taken.
+
+    ``table`` has ``source`` (tow, report or survey), ``vessel``, ``trip``, ``time``, ``stop``, ``catch``,
     ``swept_km2``, and the catch's ``row`` among those of all the seasons.
 
     ``points`` are in the order of their catch's ``index`` in the table, and have ``x``, ``y``, ``time``, ``km2`` and
@@ -42,7 +45,7 @@ class Catches:
     points: Batch
 
     def where(self, rows: np.ndarray) -> Self:
-        """Those that are marked."""
+        """The catches at the ``rows`` that are true, with their points numbered afresh."""
         points = select(self.points, rows[self.points["index"]])
         index = (np.cumsum(rows) - 1)[points["index"]]
         path = pd.factorize(points["path"])[0]
@@ -50,17 +53,17 @@ class Catches:
 
     @cached_property
     def is_report(self) -> np.ndarray:
-        """For each row."""
+        """Whether each catch is a logbook's report."""
         return (self.table["source"] == REPORT).to_numpy()
 
     @cached_property
     def is_survey(self) -> np.ndarray:
-        """For each row."""
+        """Whether each catch is a survey's tow."""
         return (self.table["source"] == SURVEY).to_numpy()
 
     @cached_property
     def of_fleet(self) -> Self:
-        """Without a survey's tows, which come last."""
+        """The catches without a survey's tows, which come last."""
         return self.where(~self.is_survey) if self.is_survey.any() else self
 
     @cached_property
@@ -124,11 +127,11 @@ class TrackData:
         points = catches.points
         x, y = points["x"], points["y"]
         pings = effort.near(x, y, _MARGIN_IN_TOW_LENGTHS * tow_length_m, _MAX_PINGS).gathered()
-        pings = select(pings, np.argsort(clock(pings["vessel"], pings["time"])))  # whichever part held them
+        # In order of vessel and time, so that no result depends on which part held them.
+        pings = select(pings, np.argsort(clock(pings["vessel"], pings["time"])))
         unclear = pings["minutes"][~pings["towing"]].sum() / max(pings["minutes"].sum(), 1e-9)
-        pings = columns(pings, "x", "y", "time", "vessel", "sign") | {
-            "km2": pings["minutes"] * km2_per_minute
-        }
+        km2 = pings["minutes"] * km2_per_minute
+        pings = columns(pings, "x", "y", "time", "vessel", "sign") | {"km2": km2}
         swept = SweptArea.around(pings, x, y, tow_length_m)
         clumping = measure_clumping(swept, x, y, tow_length_m, effort.step_m) if effort.on_paths else UNSEEN
         swept = replace(swept, clumping=clumping.factor)
@@ -209,27 +212,30 @@ class TrackData:
         return np.log1p(fading * np.maximum(ratio, -1)) / fading if fading > 1e-9 else ratio
 
     def log_known_change(self, time: np.ndarray) -> np.ndarray:
-        """In the catch rate, from what was stated: natural deaths, and meat weights."""
+        """The change in the log catch rate that follows from what was stated: natural deaths, and meat weights."""
         return self.log_survival(time) + self.log_meat_weight(time)
 
     def log_meat_weight(self, time: np.ndarray) -> np.ndarray:
-        """Over that at the last catch, by straight lines between the measurements. Zero if there are none."""
+        """The log of the meat weight over that at the last catch, interpolated. It is zero if none was measured."""
         if self.meat_weights is None:
             return np.zeros(len(time))
         moments, logs = self.meat_weights.index.to_numpy(float), np.log(self.meat_weights.to_numpy())
         return np.interp(time, moments, logs) - np.interp(self.span[1], moments, logs)
 
     def log_survival(self, time: np.ndarray | float) -> np.ndarray:
-        """From natural mortality, since the opening."""
+        """-M t: the log of the share that has survived natural mortality since the opening."""
         return -self.natural_mortality * (np.asarray(time) - self.opened) / YEAR_S
 
 
 def _where_others_tow(points: Batch, swept: SweptArea) -> Batch:
-    """Among a tow's plausible paths, favour those that keep to the ground which the fleet fished."""
+    """The points, with each tow's area shared among its plausible paths in favour of ground that the fleet fished.
+
+    A path's weight is multiplied by the geometric mean of the final ratio along it, once for each free stretch.
+    """
     row, path = points["index"], points["path"]
-    if path.max() == row.max():
+    if path.max() == row.max():  # every catch has one path
         return points
     final = np.maximum(swept.at(points["x"], points["y"], np.inf).value, 0)
-    fished = np.bincount(path, np.log(final + 0.02 * final.mean() + 1e-9)) / np.bincount(path)
+    fished = np.bincount(path, np.log(final + _UNFISHED_GROUND * final.mean() + 1e-9)) / np.bincount(path)
     km2 = points["km2"] * np.exp(FREE_STRETCHES * fished)[path]
     return points | {"km2": km2 * (np.bincount(row, points["km2"]) / np.bincount(row, km2))[row]}

@@ -10,23 +10,24 @@ from vmsdepl.efficiency.track_model.prediction import log_catchable, log_initial
 from vmsdepl.geo.raster import Pixels, Raster, nested_size_m
 from vmsdepl.tracks.study_area import inside
 
-_PIXEL_IN_TOW_LENGTHS = 0.1
+_PIXEL_IN_TOW_LENGTHS = 0.1  # about the narrowest kernel of the swept-area ratio
+_MARGIN_PIXELS = 8  # wider than the reach, so that no offset in the flattened map wraps round its edge
+_LARGEST_LOG_VARIANCE = 20  # keeps the SE of an unknown place finite
 _MAX_PIXELS = 1000  # along a side
-_LIKELY_PATH = 0.5  # of an even share of its tow
+_LIKELY_PATH = 0.5  # of an even share of its tow; a point with less is too unlikely to count as the vessel's
 
 
 def density_rasters(model: TrackModel, efficiency: float, inputs: StudyInputs) -> Raster:
     """Initial and remaining density in the catch's unit, and the vessels whose catches were taken near each pixel.
 
     Pixels further than a quarter of a tow's length from every catch, or outside the study's area, are masked. Standard
-    errors take the efficiency as known: its error is one factor shared by all pixels, and must not be averaged
-    away.
+    errors take the efficiency as known: its error is one factor shared by all pixels, and must not be averaged away.
     """
     data, projection, area = model.data, inputs.log.projection, inputs.area
     x, y = data.catches.of_fleet.points["x"], data.catches.of_fleet.points["y"]
     size = max(_PIXEL_IN_TOW_LENGTHS * data.tow_length_m, max(np.ptp(x), np.ptp(y)) / _MAX_PIXELS)
     size = nested_size_m(size, inputs.effort_pixel_m)
-    pixels = Pixels.covering(x, y, size, margin_m=8 * size)
+    pixels = Pixels.covering(x, y, size, margin_m=_MARGIN_PIXELS * size)
     nearby = _swept_near(model, pixels)
     known = np.flatnonzero(np.diff(nearby.indptr))
     if area is not None:
@@ -34,7 +35,7 @@ def density_rasters(model: TrackModel, efficiency: float, inputs: StudyInputs) -
     nearby = nearby[known]
     x, y = (axis.ravel()[known] for axis in pixels.centres())
     log_initial = log_initial_rate(model, x, y)
-    cv = np.sqrt(np.expm1(np.minimum(log_initial_variance(model, x, y), 20)))
+    cv = np.sqrt(np.expm1(np.minimum(log_initial_variance(model, x, y), _LARGEST_LOG_VARIANCE)))
     initial = np.exp(log_catchable(model, log_initial, 0)) / efficiency
     left = np.exp(log_catchable(model, log_initial, data.swept.at(x, y, data.as_of).value)) / efficiency
     remaining = left * np.exp(data.log_survival(data.as_of))
@@ -43,6 +44,7 @@ def density_rasters(model: TrackModel, efficiency: float, inputs: StudyInputs) -
         "initial_se_per_km2": initial * cv,
         "remaining_per_km2": remaining,
         "remaining_se_per_km2": remaining * cv,
+        # The share of the stock that was killed, times the share of those that were caught.
         "exploitation": (1 - left / initial) * efficiency / model.decline,
         "vessels": np.diff(nearby.indptr),
         "largest_share": nearby.max(axis=1).toarray().ravel() / nearby.sum(axis=1),
@@ -69,6 +71,7 @@ def _swept_near(model: TrackModel, pixels: Pixels) -> sparse.csr_array:
     reach = max(REACH_IN_TOW_LENGTHS * model.data.tow_length_m / pixels.size_m, 1)
     down, across = np.mgrid[-int(reach) : int(reach) + 1, -int(reach) : int(reach) + 1]
     offsets = (down * pixels.columns + across)[np.hypot(down, across) <= reach]
-    return (
-        sparse.diags_array(np.ones(len(offsets)), offsets=offsets, shape=(size, size), format="csr") @ swept
+    within_reach = sparse.diags_array(
+        np.ones(len(offsets)), offsets=offsets, shape=(size, size), format="csr"
     )
+    return within_reach @ swept

@@ -20,18 +20,18 @@ from vmsdepl.efficiency.track_model.trend import season_trend, trend_curve
 from vmsdepl.geo.raster import Raster
 
 
-def describe(found: TrackFit, inputs: StudyInputs, labels: pd.Series | None = None) -> TrackFit:
+def describe(estimated: TrackFit, inputs: StudyInputs, labels: pd.Series | None = None) -> TrackFit:
     """The whole result. ``labels`` puts each tow in a group."""
-    model = found.model
+    model = estimated.model
     if model is None:
-        return found
+        return estimated
     described = replace(
-        _with_seasons(found, inputs),
-        with_stated_uncertainty=with_stated_uncertainty(found.efficiency, inputs.settings),
+        _with_seasons(estimated, inputs),
+        with_stated_uncertainty=with_stated_uncertainty(estimated.efficiency, inputs.settings),
         season_trend=season_trend(model),
         trend_curve=trend_curve(model),
         scales=_scales(model),
-        residuals=_residuals(found, inputs),
+        residuals=_residuals(estimated, inputs),
     )
     if labels is not None:
         groups = efficiency_by_group(model, labels, outside_cv(model, inputs.effort_cv))
@@ -42,25 +42,27 @@ def describe(found: TrackFit, inputs: StudyInputs, labels: pd.Series | None = No
             efficiency_over_tows=groups.over_tows,
             efficiency_over_ground=groups.over_ground,
         )
-    if found.status in USABLE:
+    if estimated.status in USABLE:
         power, p = density_dependence(model)
         described = replace(described, density_power=power, density_power_p=p)
-    return replace(described, warnings=(*found.warnings, *fit_cautions(described, model)))
+    return replace(described, warnings=(*estimated.warnings, *fit_cautions(described, model)))
 
 
-def _with_seasons(found: TrackFit, inputs: StudyInputs) -> TrackFit:
+def _with_seasons(estimated: TrackFit, inputs: StudyInputs) -> TrackFit:
     """With each season's figures, and the last one's map. No earlier season's map may stand in for that."""
-    by_opening = {model.data.opened: model for model in found.models}
+    by_opening = {model.data.opened: model for model in estimated.models}
     times, seasons = inputs.catch_table()["time"], []
     model, density = None, None
-    for season, own in zip(inputs.seasons, found.season_efficiencies or [found.efficiency], strict=True):
+    for season, own in zip(
+        inputs.seasons, estimated.season_efficiencies or [estimated.efficiency], strict=True
+    ):
         model, density = by_opening.get(season.opened), None
-        if model and found.status in USABLE:
-            density = density_rasters(model, found.efficiency.estimate, inputs)
+        if model and estimated.status in USABLE:
+            density = density_rasters(model, estimated.efficiency.estimate, inputs)
         fit = _season_fit(season, int(season.holds(times).sum()), own, model)
-        seasons.append(_with_stocks(fit, density, found.efficiency) if density else fit)
+        seasons.append(_with_stocks(fit, density, estimated.efficiency) if density else fit)
     stock_date = day_of(model.data.span[1]) if model and density else None
-    return replace(found, seasons=tuple(seasons), density=density, stock_date=stock_date)
+    return replace(estimated, seasons=tuple(seasons), density=density, stock_date=stock_date)
 
 
 def _season_fit(season: Season, catches: int, efficiency: Estimate, model: TrackModel | None) -> SeasonFit:
@@ -69,7 +71,11 @@ def _season_fit(season: Season, catches: int, efficiency: Estimate, model: Track
 
 
 def _with_stocks(season: SeasonFit, density: Raster, efficiency: Estimate) -> SeasonFit:
-    """What remains is a catch rate over the efficiency, and so has its doubt. What was removed is known far better."""
+    """With the stocks on the map.
+
+    What remains is a catch rate over the efficiency, and so has the efficiency's relative error. What was removed is
+    known far better, so the initial stock has the same absolute error.
+    """
     initial, remaining = (
         float(np.nansum(density[f"{band}_per_km2"]) * density.pixels.area_km2)
         for band in ("initial", "remaining")
@@ -96,7 +102,7 @@ def _scales(model: TrackModel) -> dict[str, float]:
     return {name: float(value) for name, value in scales.items()}
 
 
-def _residuals(found: TrackFit, inputs: StudyInputs) -> pd.DataFrame:
+def _residuals(estimated: TrackFit, inputs: StudyInputs) -> pd.DataFrame:
     """A row for every catch. One that was not fitted has no figures."""
     catches = inputs.catch_table()
     fits = pd.concat(
@@ -104,7 +110,7 @@ def _residuals(found: TrackFit, inputs: StudyInputs) -> pd.DataFrame:
             {"swept_ratio": model.path_ratio, "expected": model.fitted.expected},
             model.data.catches.table["row"],
         )
-        for model in found.models
+        for model in estimated.models
     )
     fits = fits.drop(-1, errors="ignore").reindex(catches["row"])  # a survey's tows have no row
     swept_ratio, expected = fits["swept_ratio"].to_numpy(), fits["expected"].to_numpy()
@@ -114,5 +120,5 @@ def _residuals(found: TrackFit, inputs: StudyInputs) -> pd.DataFrame:
         swept_ratio=swept_ratio,
         expected=expected,
         residual=ratio - 1 if (ratio == 0).any() else np.log(ratio),
-        share_left=ratio * np.exp(-found.share_killed.estimate * swept_ratio),
+        share_left=ratio * np.exp(-estimated.share_killed.estimate * swept_ratio),
     )

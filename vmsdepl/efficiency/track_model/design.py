@@ -19,6 +19,7 @@ from vmsdepl.tracks.batches import select
 from vmsdepl.tracks.study_area import DAY_S
 
 # Columns of the fixed terms. After these, each source of catches but the first has a level, for its own unit or gear.
+# BLEND is the weight c on a ping's surroundings (``ground.py``), and SHARPEN is 1 / ρ - 1 (``priors.py``).
 DECLINE, TARGETING = 0, 1
 TREND = slice(2, 5)
 GROUND = slice(5, 5 + GROUND_TERMS)
@@ -32,6 +33,7 @@ BLENDED = [DECLINE, *range(GROUND.start, GROUND.stop)]
 # So scaled, the trend's coefficients are its change from start to end, its middle above its ends, and a skew.
 _TREND_SCALES = np.array([1 / 2, -2 / 3, 1 / 2])
 _PERIODS = 24  # over which the reports are pooled
+_LEAST_FADING = 1e-6  # keeps the targeting term finite on unfished ground
 _RIDGE = 0.01  # holds their trend steady where they cover only part of the season
 # These bound the size of the matrices. Vessels with the fewest catches are left to their trips' effects.
 _MAX_NODES, _MAX_DAYS, _MAX_VESSELS = 1200, 200, 400
@@ -98,9 +100,8 @@ class Design:
         levels = _indicators(table["source"]).toarray()[row, 1:]
         steady = np.zeros((len(x), FIRST_LEVEL + levels.shape[1]))
         steady[:, TREND] = trend_terms(data, points["time"])
-        if (
-            data.catch_unit == ANIMALS
-        ):  # a trend in a count is one of the fleet's gear, and not of the survey's
+        # A trend in a count is one of the fleet's gear, and not of the survey's.
+        if data.catch_unit == ANIMALS:
             steady[data.catches.is_survey[row], TREND] = 0
         steady[:, INTERCEPT] = 1
         steady[:, GROUND] = ground.at(x, y)
@@ -130,13 +131,17 @@ class Design:
             on_days=_days(points["time"], ~data.catches.is_survey[row]),
             vessels=_indicators(table["vessel"].where(table["vessel"].isin(busiest))),
             trip=pd.factorize(table["trip"])[0],
-            fading=max(constants.TARGETING_FADES * float(points["ratio"].mean()), 1e-6),
+            fading=max(constants.TARGETING_FADES * float(points["ratio"].mean()), _LEAST_FADING),
         )
 
     @property
     def of_ground(self) -> int:
         """How many of the first random effects make up the initial density: the nodes and the beds."""
         return self.on_ground.shape[1]
+
+    def split(self, effects: np.ndarray) -> list[np.ndarray]:
+        """The random effects as those of the ground, of the days and of the vessels."""
+        return np.split(effects, np.cumsum([self.of_ground, self.on_days.shape[1]]))
 
     def targeting(self, ratio: np.ndarray) -> np.ndarray:
         """f exp(-F / f), whose coefficient is the extra steepness of the decline on fresh ground."""
@@ -174,12 +179,11 @@ def trend_terms(data: TrackData, time: np.ndarray) -> np.ndarray:
 def _fleet_trend(data: TrackData) -> np.ndarray:
     """R(t): the trend's three terms fitted to the reports' pooled log catch rate, less what is known to move it."""
     reports = data.catches.table[data.catches.is_report]
-    periods = reports.groupby(
-        pd.qcut(reports["time"].rank(method="first"), _PERIODS, labels=False, duplicates="drop")
+    period = pd.qcut(reports["time"].rank(method="first"), _PERIODS, labels=False, duplicates="drop")
+    sums = reports.groupby(period).agg(
+        time=("time", "mean"), catch=("catch", "sum"), km2=("swept_km2", "sum")
     )
-    pooled = periods.agg(time=("time", "mean"), catch=("catch", "sum"), km2=("swept_km2", "sum")).query(
-        "catch > 0"
-    )
+    pooled = sums[sums["catch"] > 0]
     time = pooled["time"].to_numpy()
     log_rate = np.log(pooled["catch"] / pooled["km2"]).to_numpy() - data.log_known_change(time)
     terms = trend_terms(data, time)

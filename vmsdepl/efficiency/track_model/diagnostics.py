@@ -14,8 +14,8 @@ from vmsdepl.efficiency.track_model.design import DECLINE, FINAL_RATIO, GROUND, 
 from vmsdepl.efficiency.track_model.model import TrackModel
 from vmsdepl.stats.linear_mixed import NormalMixture
 
-MIN_GROUP_TOWS = 20
-_MAX_GROUPS = 30
+MIN_GROUP_TOWS = 20  # five for each of a group's own terms
+_MAX_GROUPS = 30  # a column with more values is hardly a kind of ground
 # A group has its own decline and its own level. It also has its own relation between density and the fishing that the
 # ground received, which depends on the efficiency: a shared one would pull the groups' declines together.
 _OWN_TERMS = [DECLINE, INTERCEPT, GROUND.start, FINAL_RATIO]

@@ -70,10 +70,9 @@ def estimate_seasons(
         others = [decline for other, decline in own.items() if other != place]
         if fit and fit.model:
             models.append(refit_knowing(fit.model, mean_by_precision(others)) if others else fit.model)
-        elif data and (
-            model := estimate_track(replace(data, known_decline=mean_by_precision(others)), 0).model
-        ):
-            models.append(model)
+        elif data:  # too few catches for a decline of its own may still give a density
+            borrowing = estimate_track(replace(data, known_decline=mean_by_precision(others)), 0)
+            models += borrowing.models
     efficiencies = tuple(fit.efficiency if fit else Estimate() for fit in alone)
     pooled = _judged(models, effort_cv)
     return replace(pooled, season_efficiencies=efficiencies, seasons_equal_p=_equal_p(list(own.values())))
@@ -91,6 +90,7 @@ def outside_cv(model: TrackModel, effort_cv: float) -> float:
 
 
 def _judged(models: Sequence[TrackModel], effort_cv: float) -> TrackFit:
+    """The fit with its efficiency and status. Every season's model has the pooled decline, so the last serves."""
     last = models[-1]
     killed = last.decline_estimate(outside_cv(last, effort_cv))
     efficiency = share_caught(killed, last.data.incidental_mortality)
@@ -110,7 +110,8 @@ def _cannot_be_fitted(data: TrackData) -> TrackFit | None:
         return too_few(table["catch"], MIN_CATCHES_FOR_DENSITY)
     if refusal := too_few(table["catch"]):
         return refusal
-    if np.ptp(np.bincount(points["index"], points["ratio"]) / np.bincount(points["index"])) < _MIN_SWEPT:
+    mean_ratio = np.bincount(points["index"], points["ratio"]) / np.bincount(points["index"])
+    if np.ptp(mean_ratio) < _MIN_SWEPT:
         return not_estimable(
             "the fleet's tracks show next to no fishing on the catches' ground between those catches"
         )
@@ -139,6 +140,5 @@ def _equal_p(declines: Sequence[Estimate]) -> float:
     if len(declines) < 2:
         return math.nan
     mean = mean_by_precision(declines).estimate
-    return float(
-        special.chdtrc(len(declines) - 1, sum(((one.estimate - mean) / one.se) ** 2 for one in declines))
-    )
+    statistic = sum(((decline.estimate - mean) / decline.se) ** 2 for decline in declines)
+    return float(special.chdtrc(len(declines) - 1, statistic))

@@ -86,7 +86,7 @@ class TrackFit(Result):
 
     @property
     def model(self) -> TrackModel | None:
-        """That of the last season that was fitted."""
+        """The model of the last season that was fitted."""
         return self.models[-1] if self.models else None
 
     def to_dict(self) -> dict[str, Any]:

@@ -29,7 +29,10 @@ GROUND_TERMS = 4
 _WIDER = 1.5  # times the bandwidth, for the logarithms, which would magnify the noise where pings are few
 _PERIODS = 12  # of equal effort, for each of which the surroundings are mapped
 _MAX_PIXELS = 400  # along a side of those maps
-_TINY_RATIO = 1e-6
+_EARLY_POWER = (
+    3  # of the share of the season still to come, so that the early ratio is mostly of its first quarter
+)
+_TINY_RATIO = 1e-6  # stands for none, as a divisor
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +54,7 @@ class Ground:
         known = (time < data.as_of).astype(float)
         to_come = known * np.clip((data.as_of - time) / (data.as_of - data.opened), 0, 1)
         terms = [swept.smoothed(to_come), swept.smoothed(known)]
-        for weights in (known, to_come**3):
+        for weights in (known, to_come**_EARLY_POWER):
             ratio, noise = swept.smoothed(weights, plain_width=_WIDER)
             typical = max(swept.read(ratio, points["x"], points["y"]).mean(), _TINY_RATIO)
             floored = ratio + THIN_GROUND * typical
@@ -109,12 +112,13 @@ class Surroundings:
         nearby_effort = swept.blurred(effort, spread_m)
 
         moment = np.interp(points["time"], (edges[1:] + edges[:-1]) / 2, np.arange(_PERIODS))
-        place = [moment, *(np.array(swept.pixels.position(points["x"], points["y"])) - 0.5)]
-        found = []
+        row, column = swept.pixels.position(points["x"], points["y"])
+        place = [moment, row - 0.5, column - 0.5]  # a pixel's value is that of its centre
+        differences = []
         for term in (ratio, *self.ground.maps):
             difference = swept.blurred(effort * term, spread_m) / nearby_effort - term
-            found.append(ndimage.map_coordinates(difference, place, float, order=1, mode="nearest"))
-        return np.column_stack(found)
+            differences.append(ndimage.map_coordinates(difference, place, float, order=1, mode="nearest"))
+        return np.column_stack(differences)
 
     @cached_property
     def _period_edges(self) -> np.ndarray:

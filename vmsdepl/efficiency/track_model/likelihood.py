@@ -43,6 +43,7 @@ from vmsdepl.tracks.batches import Batch
 _LARGEST_LOG = 80  # keeps a wild step from overflowing
 _LEAST_CUT_SD = 0.25  # residuals are not cut closer than they would be at this SD, however exact the catches
 _ZERO_AS_SHARE = 0.1  # of the expected catch, in the first steps, which take logarithms
+_LEAST_DF_SHARE = 0.1  # of the catches, counted as left over however many effects are fitted
 _MOST_COUNTING = 100  # times the median catch's counting noise, so that no catch loses all its weight
 
 
@@ -63,7 +64,7 @@ class Coefficients:
 class Noise(NamedTuple):
     """For one source of catches, σ² and b of the relative variance σ² / size + b / μ."""
 
-    relative: float = 0.3**2
+    relative: float = 0.3**2  # where the learning starts: a usual CV between tows
     counting: float = 0.0
 
 
@@ -93,15 +94,22 @@ class Linearised:
         *,
         rough: bool = False,
     ) -> Self:
-        """A ``rough`` one takes residuals as logarithms, since far from the answer a ratio would overshoot."""
+        """The model linearised about the coefficients ``now``, as a regression of
+
+            z = residual + gradient of log μ × coefficients
+
+        on that gradient. A ``rough`` one takes residuals as logarithms, since far from the answer a ratio overshoots.
+        """
         points, catch = data.catches.points, data.catches.table["catch"].to_numpy(float)
-        ground, days, vessels = np.split(now.effects, np.cumsum([design.of_ground, design.on_days.shape[1]]))
+        ground, days, vessels = design.split(now.effects)
         plain = _Terms.at_points(data, design, now.fixed, design.on_ground @ ground)
         on_path = ~data.catches.is_report[points["index"]]
-        terms = plain.sharpened(design, now.fixed, on_path) if on_path.any() and not on_path.all() else plain
+        has_both_kinds = on_path.any() and not on_path.all()
+        terms = plain.sharpened(design, now.fixed, on_path) if has_both_kinds else plain
         log_rate = terms.value + design.on_days @ days
         parts = points["km2"] * np.exp(np.clip(log_rate, -_LARGEST_LOG, _LARGEST_LOG))
         sums = np.bincount(points["index"], parts)
+        # Each point's share of its catch's μ, (catches, points). Multiplying by it averages the points' gradients.
         starts = np.searchsorted(points["index"], np.arange(len(catch) + 1))
         share = sparse.csr_array((parts / sums[points["index"]], np.arange(len(parts)), starts))
         expected = sums * np.exp(design.vessels @ vessels + now.trips[design.trip])
@@ -110,9 +118,8 @@ class Linearised:
         variance = _catch_variance(data, expected, noise) + path_variance
         residual = catch / expected - 1
         if rough:
-            working = np.log(
-                np.maximum(catch, _ZERO_AS_SHARE * np.minimum(expected, catch.mean())) / expected
-            )
+            least_catch = _ZERO_AS_SHARE * np.minimum(expected, catch.mean())
+            working = np.log(np.maximum(catch, least_catch) / expected)
         else:
             working = cut_residual(residual, variance)
         fixed = share @ terms.gradient
@@ -136,6 +143,7 @@ class _Terms(NamedTuple):
 
     @classmethod
     def at_points(cls, data: TrackData, design: Design, fixed: np.ndarray, field: np.ndarray) -> Self:
+        """At the ``fixed`` coefficients, with the ``field`` and bed at each point. ``gradient`` is (points, terms)."""
         points = data.catches.points
         on_path = ~data.catches.is_report[points["index"]]
         log_initial = fixed[INTERCEPT] + design.steady[:, GROUND] @ fixed[GROUND] + field
@@ -177,18 +185,21 @@ def _noise_inflation(ratio: np.ndarray, noise: np.ndarray, decline: float) -> np
 
 
 def fitted_noise(data: TrackData, linear: Linearised, residual: np.ndarray, df: float) -> dict[str, Noise]:
-    """Each source's σ² and b, by least squares on the squared ``residual`` of a fit that used up ``df``."""
-    squares = residual**2 * len(residual) / max(len(residual) - df, len(residual) / 10) - linear.path_variance
-    terms, found = _variance_terms(data, linear.expected), {}
-    squares -= data.catch_step * terms[:, 1]
+    """Each source's σ² and b, by non-negative least squares on the ``residual`` of a fit that used up ``df``:
+
+    residual² × n / (n - df) = σ² / size + b / μ + the variance among paths
+    """
+    count, terms, noise = len(residual), _variance_terms(data, linear.expected), {}
+    squares = residual**2 * count / max(count - df, _LEAST_DF_SHARE * count) - linear.path_variance
+    squares -= data.catch_step * terms[:, 1]  # b is at least this, so only the excess is fitted
     for source, rows in data.catches.rows_by_source.items():
         weight = 1 / linear.variance[rows]
         scale = terms[rows].mean(axis=0)
         relative, counting = (
             optimize.nnls(terms[rows] / scale * weight[:, None], squares[rows] * weight)[0] / scale
         )
-        found[source] = Noise(max(relative, constants.LEAST_CATCH_SD**2), counting + data.catch_step)
-    return found
+        noise[source] = Noise(max(relative, constants.LEAST_CATCH_SD**2), counting + data.catch_step)
+    return noise
 
 
 def _catch_variance(data: TrackData, expected: np.ndarray, noise: dict[str, Noise]) -> np.ndarray:
@@ -214,12 +225,15 @@ def _variance_terms(data: TrackData, expected: np.ndarray) -> np.ndarray:
 
 
 def cut_residual(residual: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """So that one mistyped catch cannot steer the fit. A residual is never below -1."""
+    """The residuals, with the highest cut so that one mistyped catch cannot steer the fit. None is below -1."""
     return np.minimum(residual, constants.WILDEST_RESIDUAL * np.maximum(np.sqrt(variance), _LEAST_CUT_SD))
 
 
 def _path_variance(points: Batch, parts: np.ndarray) -> np.ndarray:
-    """Of each catch's log expected value, among its plausible paths. ``parts`` is each point's expected catch."""
+    """The variance of each catch's log rate among its plausible paths, (catches,).
+
+    ``parts`` is each point's expected catch. A path's probability is its share of the catch's swept area.
+    """
     starts_path = np.diff(points["path"], prepend=-1) != 0
     path, row = np.cumsum(starts_path) - 1, points["index"][starts_path]
     km2 = np.bincount(path, points["km2"])

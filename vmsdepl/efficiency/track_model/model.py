@@ -27,7 +27,7 @@ _ROUGH_STEPS = 2  # on logarithms, from an even density
 _LEARNING_STEPS = 4  # after those, in which the variances are learnt
 _DAMPED_FROM, _MAX_STEPS = 10, 30  # a fit that swings to and fro is settled by half steps
 _SETTLED_SES, _SETTLED_SHARE = 0.05, 0.002  # a step of the decline within either ends the fit
-_FIRST_FIELD_SD = 0.25
+_FIRST_FIELD_SD = 0.25  # where the learning starts
 _RANGE_STEPS, _FIELD_STEPS = (-2, 3), (-4, 4)  # powers of two about the first range and SD
 
 
@@ -52,7 +52,7 @@ class TrackModel:
 
     @cached_property
     def posterior(self) -> NormalMixture:
-        """Of the true fixed coefficients."""
+        """The posterior of the true fixed coefficients, as against the apparent ones (see ``priors.py``)."""
         return self.priors.true(self.fit.posterior)
 
     @property
@@ -70,6 +70,12 @@ class TrackModel:
         """Each catch's mean swept-area ratio."""
         return -self.linear.terms[:, DECLINE]
 
+    @property
+    def ratio_range(self) -> float:
+        """How much more swept the catches' ground was at its most than at its least: the 95th less the 5th centile."""
+        least, most = np.quantile(self.path_ratio, [0.05, 0.95])
+        return float(most - least)
+
     @cached_property
     def fitted(self) -> Linearised:
         """The model about its final coefficients, with each catch's ``expected`` value and ``residual``."""
@@ -77,7 +83,7 @@ class TrackModel:
 
     def vessel_powers(self) -> pd.Series:
         """Each vessel's log catching power, with the mean of its trips' effects."""
-        vessels = self.coefficients.effects[len(self.coefficients.effects) - self.design.vessels.shape[1] :]
+        *_, vessels = self.design.split(self.coefficients.effects)
         of_catches = self.design.vessels @ vessels + self.coefficients.trips[self.design.trip]
         return pd.Series(of_catches).groupby(self.data.catches.of_fleet.table["vessel"]).mean()
 
@@ -112,10 +118,7 @@ def fit_model(data: TrackData, like: TrackModel | None = None) -> TrackModel:
     """Step until the decline settles. A fit ``like`` this one lends its variances, which are then not learnt again."""
     design = Design.of(data)
     priors = Priors.of(data, design.fleet_trend)
-    first = Scales(
-        data.tow_length_m, _FIRST_FIELD_SD, constants.DAY_SD, constants.VESSEL_SD, constants.TRIP_SD
-    )
-    scales = like.scales if like else first
+    scales = like.scales if like else _first_scales(data)
     first_noise = Noise(counting=data.catch_step)
     noise = dict.fromkeys(data.catches.rows_by_source, first_noise) | (like.noise if like else {})
     # ρ multiplies the other coefficients, so it is freed only when they are roughly known.
@@ -123,27 +126,32 @@ def fit_model(data: TrackData, like: TrackModel | None = None) -> TrackModel:
     model = _step(data, design, priors.at_face_value(), scales, noise, start, decline=0, rough=True)
     for _ in range(_ROUGH_STEPS - 1):
         model = _next(model, rough=True)
-    model = _with_priors(model if like else _with_learnt_variances(model), priors)
-    if like is None:
-        model = _with_best_range(model)
-        for _ in range(_LEARNING_STEPS - 1):
-            model = _next(_with_learnt_variances(model))
+    if like:
+        return _settled(_next(model, priors))
+    model = _with_best_range(_next(_with_learnt_variances(model), priors))
+    for _ in range(_LEARNING_STEPS - 1):
+        model = _next(_with_learnt_variances(model))
     return _settled(model)
 
 
 def refit_knowing(model: TrackModel, decline: Estimate) -> TrackModel:
     """The same fit, with an estimate of the decline from other data as its prior."""
     data = replace(model.data, known_decline=decline)
-    return _settled(_with_priors(replace(model, data=data), replace(model.priors, data=data)))
+    return _settled(_next(replace(model, data=data), replace(model.priors, data=data)))
 
 
-def _with_priors(model: TrackModel, priors: Priors) -> TrackModel:
-    """The next step, under other priors."""
-    parts = model.data, model.design, priors, model.scales, model.noise
-    return _step(*parts, model.coefficients, decline=model.decline, rough=False)
+def _first_scales(data: TrackData) -> Scales:
+    return Scales(
+        range_m=data.tow_length_m,
+        field=_FIRST_FIELD_SD,
+        days=constants.DAY_SD,
+        vessels=constants.VESSEL_SD,
+        trips=constants.TRIP_SD,
+    )
 
 
 def _settled(model: TrackModel) -> TrackModel:
+    """The first step that hardly moves the decline, marked as converged; or else the last step allowed."""
     for step in range(_MAX_STEPS):
         before, model = model, _next(model)
         moved, se = abs(model.decline - before.decline), np.sqrt(model.posterior.covariance[DECLINE, DECLINE])
@@ -164,9 +172,18 @@ def _even_density(data: TrackData, design: Design) -> Coefficients:
     return Coefficients(fixed, effects, np.zeros(design.trip.max() + 1))
 
 
-def _next(model: TrackModel, *, rough: bool = False) -> TrackModel:
-    parts = model.data, model.design, model.priors, model.scales, model.noise
-    return _step(*parts, model.coefficients, decline=model.decline, rough=rough)
+def _next(model: TrackModel, priors: Priors | None = None, *, rough: bool = False) -> TrackModel:
+    """The next step, under the same priors unless others are given."""
+    return _step(
+        model.data,
+        model.design,
+        priors or model.priors,
+        model.scales,
+        model.noise,
+        model.coefficients,
+        decline=model.decline,
+        rough=rough,
+    )
 
 
 def _step(
@@ -180,23 +197,26 @@ def _step(
     decline: float,
     rough: bool,
 ) -> TrackModel:
-    """One Gauss-Newton step from the coefficients ``now``."""
+    """One Gauss-Newton step from the coefficients ``now``. The prior of targeting is scaled by the ``decline`` so far.
+
+    The working response z of the linearised model is fitted as z = X β + Z u + trip + error, weighted by 1 / variance.
+    """
     linear = Linearised.about(data, design, now, noise, rough=rough)
     weighted = WeightedDesign(linear.random, 1 / linear.variance, design.trip, scales.trips)
     effects = RandomEffects.of(weighted, design.blocks(scales))
     fit = fit_mixed(effects, linear.regression, priors.apparent(len(now.fixed), decline))
     fixed = fit.posterior.mean
-    left = linear.regression.response - linear.regression.fixed @ fixed
-    random = effects.effects(left)
-    coefficients = Coefficients(fixed, random, weighted.cluster_effects(left - linear.random @ random))
+    unexplained = linear.regression.response - linear.regression.fixed @ fixed
+    random = effects.effects(unexplained)
+    coefficients = Coefficients(fixed, random, weighted.cluster_effects(unexplained - linear.random @ random))
     return TrackModel(data, design, priors, scales, noise, linear, effects, fit, coefficients)
 
 
 def _with_learnt_variances(model: TrackModel) -> TrackModel:
     """With each variance moved a step towards its highest restricted likelihood."""
     regression, now, scales = model.linear.regression, model.coefficients, model.scales
-    left = regression.response - regression.fixed @ now.fixed
-    evidence = model.effects.evidence(left, regression.fixed, model.fit.posterior.covariance)
+    unexplained = regression.response - regression.fixed @ now.fixed
+    evidence = model.effects.evidence(unexplained, regression.fixed, model.fit.posterior.covariance)
     field, _beds, days, vessels, trips = evidence
     learnt = Scales(
         range_m=scales.range_m,
@@ -205,9 +225,9 @@ def _with_learnt_variances(model: TrackModel) -> TrackModel:
         vessels=updated_sd(scales.vessels, vessels, constants.VESSEL_SD),
         trips=updated_sd(scales.trips, trips, constants.TRIP_SD),
     )
-    residual = left - model.linear.random @ now.effects - now.trips[model.design.trip]
-    used = len(now.fixed) + sum(one.df for one in evidence)
-    return replace(model, scales=learnt, noise=fitted_noise(model.data, model.linear, residual, used))
+    residual = unexplained - model.linear.random @ now.effects - now.trips[model.design.trip]
+    df_used = len(now.fixed) + sum(one.df for one in evidence)
+    return replace(model, scales=learnt, noise=fitted_noise(model.data, model.linear, residual, df_used))
 
 
 def _with_best_range(model: TrackModel) -> TrackModel:

@@ -15,7 +15,8 @@ from vmsdepl.stats.lattice_field import corners
 from vmsdepl.tracks.batches import length, select
 from vmsdepl.tracks.study_area import DAY_S
 
-_PINGS_SUMMED = 20_000
+_PINGS_SUMMED = 20_000  # a sample of this size gives the fleet's mean catch rate to within 1%
+_LEVEL_STEPS = 3  # under a production limit, which depends on the level itself
 _TARGETED_CV = 0.05  # of the fleet's predicted catch, for lines finer than the model can see
 _UNSEEN_CV = 0.02  # of the same, for ground on which no catch was recorded
 
@@ -25,13 +26,10 @@ def log_initial_rate(model: TrackModel, x: np.ndarray, y: np.ndarray) -> np.ndar
     design = model.design
     places, interpolation = corners(x, y, design.field.spacing)
     field, beds = np.split(model.coefficients.effects[: design.of_ground], [len(design.field.nodes)])
-    loads = design.field.precision(model.scales.range_m)[0] @ field
-    random = (
-        loads @ design.field.correlations(places, model.scales.range_m) + design.bed_indicators(places) @ beds
-    )
-    return (
-        source_level(model) + design.ground.at(x, y) @ model.posterior.mean[GROUND] + interpolation @ random
-    )
+    precision, _ = design.field.precision(model.scales.range_m)
+    kriged = precision @ field @ design.field.correlations(places, model.scales.range_m)
+    random = interpolation @ (kriged + design.bed_indicators(places) @ beds)
+    return source_level(model) + design.ground.at(x, y) @ model.posterior.mean[GROUND] + random
 
 
 def source_level(model: TrackModel, source: str | None = None) -> float:
@@ -44,19 +42,20 @@ def source_level(model: TrackModel, source: str | None = None) -> float:
     random = design.on_ground @ model.coefficients.effects[: design.of_ground]
     shape = design.steady[:, GROUND] @ model.posterior.mean[GROUND] + random
     caught = (fitted.expected * (1 + cut_residual(fitted.residual, fitted.variance)))[rows].sum()
+    log_rate_of_source = _log_survey_rate if source == SURVEY else log_rate
     level = 0.0
-    for _ in range(3 if model.data.limit else 1):  # a production limit depends on the level itself
-        rate = np.exp(
-            (_log_survey_rate if source == SURVEY else log_rate)(
-                model, level + shape, points["ratio"], points["time"]
-            )
-        )
+    for _ in range(_LEVEL_STEPS if model.data.limit else 1):
+        rate = np.exp(log_rate_of_source(model, level + shape, points["ratio"], points["time"]))
         level += np.log(caught / (points["km2"] * rate)[rows[points["index"]]].sum())
     return float(level)
 
 
 def log_initial_variance(model: TrackModel, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The variance of log(E D0) at points, with the fixed coefficients taken as known."""
+    """The variance of log(E D0) at points, with the fixed coefficients taken as known.
+
+    It is the posterior variance of the field kriged from its nodes, with the bed's level, and the variance that kriging
+    leaves between the nodes.
+    """
     design = model.design
     places, interpolation = corners(x, y, design.field.spacing)
     with_nodes = design.field.correlations(places, model.scales.range_m)
@@ -137,6 +136,7 @@ def fleet_catch_rate(
 def _swept_and_rate(
     model: TrackModel, within: Callable[[np.ndarray, np.ndarray], np.ndarray]
 ) -> tuple[float, float]:
+    """The km² swept in one season at places ``within`` the study, and the mean catch for each."""
     swept = model.data.swept
     stride = length(swept.pings) // _PINGS_SUMMED + 1
     pings = select(swept.pings, slice(None, None, stride))

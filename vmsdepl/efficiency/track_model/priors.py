@@ -38,6 +38,7 @@ from vmsdepl.tracks.study_area import DAY_S
 FLAT_SD = 100.0  # of a coefficient that has no prior to speak of
 _RHO_STEP = 0.0125  # fine enough that neighbouring priors overlap, even when the trend is measured
 _FIXED_SD = 1e-6  # of a coefficient that its prior fixes
+_LEAST_SEASON = 1e-3  # as a share of a full one; keeps the trend's SDs above zero
 _LEAST_DECLINE = 0.02  # keeps the prior on targeting, which is in proportion to the decline, from vanishing
 
 
@@ -53,7 +54,7 @@ class Priors:
 
     @classmethod
     def of(cls, data: TrackData, fleet_trend: np.ndarray) -> Self:
-        """For these catches."""
+        """The priors for these catches. ρ is 1 for tows. For reports, 1 - ρ is either slight or of a wide range."""
         if not data.catches.is_report.any():
             return cls(data, np.ones(1), np.ones(1), fleet_trend, _trend_sds(data))
         hidden = np.arange(0, constants.MOST_FLATTENING, _RHO_STEP)
@@ -88,9 +89,8 @@ class Priors:
         """A posterior of the apparent coefficients, as one of the true coefficients."""
         scale, shift = self._to_apparent(apparent.means.shape[1])
         matrices = np.eye(scale.shape[1]) / scale[:, :, None]
-        matrices[:, FINAL_RATIO, DECLINE] = (
-            1 / self.contrast - 1
-        )  # which leaves the map at the close as it appears
+        # This leaves the map at the season's close as it appears.
+        matrices[:, FINAL_RATIO, DECLINE] = 1 / self.contrast - 1
         return apparent.transformed(matrices, -shift / scale)
 
     def _to_apparent(self, terms: int) -> tuple[np.ndarray, np.ndarray]:
@@ -103,9 +103,10 @@ class Priors:
 
 
 def _trend_sds(data: TrackData) -> np.ndarray:
+    """The prior SDs of the trend's three terms. They are smaller in a short season, and if meats were weighed."""
     days = (data.span[1] - data.span[0]) / DAY_S
     sds = np.array([constants.TREND_SD, constants.PEAK_SD, constants.SKEW_SD])
-    sds *= np.clip(days / constants.FULL_TREND_DAYS, 1e-3, 1)
+    sds *= np.clip(days / constants.FULL_TREND_DAYS, _LEAST_SEASON, 1)
     if data.trend_is_measured:
         sds *= constants.MEASURED_TREND_SHARE
     sds[0] = np.hypot(sds[0], data.drift_sd)

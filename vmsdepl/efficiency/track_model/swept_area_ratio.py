@@ -5,6 +5,7 @@ fished centres of beds, where most catches are taken, and so overstate efficienc
 is 2 G(h) - G(√2 h), whose second moment is zero: it keeps peaks at their height.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -14,18 +15,24 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
+from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.efficiency.track_model.constants import KERNEL_NOISE, NARROWEST_KERNEL, WIDEST_KERNEL
 from vmsdepl.geo.raster import Pixels
 from vmsdepl.tracks.batches import Batch, in_order
 from vmsdepl.tracks.per_vessel import edges_of
 
-_PIXELS_PER_BANDWIDTH = 1.5
-_REACH = 7  # pixels on each side of a point
-# Weight and variance, in pixels.
+_PIXELS_PER_BANDWIDTH = 1.5  # fine enough that binning can be allowed for as a little more variance
+_REACH = 7  # pixels on each side of a point: over three SDs of the wider Gaussian
+# The weight, and the variance in pixels², of each of the kernel's two Gaussians.
 _KERNEL = (
     (2, _PIXELS_PER_BANDWIDTH**2),
     (-1, 2 * _PIXELS_PER_BANDWIDTH**2),
 )
+# What binning adds to the variance, in pixels², and what binning and interpolation add together.
+_BINNING_VARIANCE, _MAPPING_VARIANCE = 1 / 12, 1 / 4
+_GAUSSIAN_SDS = 3.5  # at which it is cut off
+_NOISE_FACTOR = 0.6  # in the rule for the bandwidth
+# These bound time and memory.
 _MAX_PIXELS = 2000  # along a side
 _MAX_MOMENTS = 3000
 _POINTS_AT_ONCE = 20_000
@@ -53,8 +60,11 @@ class SweptArea:
     def around(cls, pings: Batch, x: np.ndarray, y: np.ndarray, tow_length_m: float) -> "SweptArea":
         """Over the pings and some points, with the narrowest kernel that the pings at those points can bear.
 
-        Averaged along a tow of length L, a ratio F has a variance near a F / (5 L h), where a is a ping's area.
-        Rising steadily to its final value, F itself has a variance of a twelfth of that value squared.
+        Averaged along a tow of length L, a ratio F has a sampling variance near a F / (5 L h), where a is a ping's
+        area. Rising steadily to its final value, F itself has a variance of a twelfth of that value squared. The first
+        is held to a small share of the second, in proportion to ε, by
+
+            h = 0.6 a / (L × final F × ε)
         """
         east, north = np.append(pings["x"], x), np.append(pings["y"], y)
         finest = _PIXELS_PER_BANDWIDTH * max(np.ptp(east), np.ptp(north)) / _MAX_PIXELS
@@ -64,8 +74,8 @@ class SweptArea:
             return cls(pings, Pixels.covering(east, north, size, margin_m=(_REACH + 1) * size))
 
         final = with_bandwidth(WIDEST_KERNEL * tow_length_m).at(x, y, np.inf).value.mean()
-        ping_m2 = 1e6 * (pings["km2"] ** 2).sum() / max(pings["km2"].sum(), 1e-12)
-        wanted = 0.6 * ping_m2 / (tow_length_m * max(final, 1e-9) * KERNEL_NOISE)
+        ping_m2 = M2_PER_KM2 * (pings["km2"] ** 2).sum() / max(pings["km2"].sum(), 1e-12)
+        wanted = _NOISE_FACTOR * ping_m2 / (tow_length_m * max(final, 1e-9) * KERNEL_NOISE)
         return with_bandwidth(
             float(np.clip(wanted, NARROWEST_KERNEL * tow_length_m, WIDEST_KERNEL * tow_length_m))
         )
@@ -101,16 +111,15 @@ class SweptArea:
 
     def peak_keeping(self, maps: np.ndarray) -> np.ndarray:
         """Maps, (..., rows, columns), smoothed with the kernel 2 G(h) - G(√2 h)."""
-        # Binning and interpolation add a quarter to the variance.
         parts = [
-            weight * self.blurred(maps, np.sqrt(variance - 1 / 4) * self.pixels.size_m)
+            weight * self.blurred(maps, np.sqrt(variance - _MAPPING_VARIANCE) * self.pixels.size_m)
             for weight, variance in _KERNEL
         ]
         return np.asarray(np.sum(parts, axis=0), dtype=np.float32)
 
     def blurred(self, maps: np.ndarray, sd_m: float) -> np.ndarray:
         """Maps, (..., rows, columns), smoothed with a Gaussian kernel."""
-        return ndimage.gaussian_filter(maps, sd_m / self.pixels.size_m, truncate=3.5, axes=(-2, -1))
+        return ndimage.gaussian_filter(maps, sd_m / self.pixels.size_m, truncate=_GAUSSIAN_SDS, axes=(-2, -1))
 
     def read(self, values: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """A map's values at points. Beyond the map they are those of its edge, where nobody fished."""
@@ -118,37 +127,43 @@ class SweptArea:
         return ndimage.map_coordinates(values, place, float, order=1, mode="nearest")
 
     def before(self, x: np.ndarray, y: np.ndarray, time: np.ndarray) -> Ratio:
-        """The ratio at points, each from the fishing before its own time."""
+        """The ratio at points, each from the fishing before its own time.
+
+        The season is played through once. Pings are added to an unsmoothed map in order of time, and when a point's
+        time comes, the window of pixels round it is copied out. The kernel is then applied to those windows.
+        """
         moments = np.unique(time)
         if len(moments) > _MAX_MOMENTS:
-            moments = np.unique(np.sort(time)[:: -(-len(time) // _MAX_MOMENTS)])
-        order, turn = in_order(np.searchsorted(moments, self.pings["time"], side="right"))
-        added = np.searchsorted(turn, np.arange(len(moments) + 1))
-        pixel = self._pixel[order]
-        km2 = np.column_stack([self.pings["km2"], self.pings["km2"] * self.pings["sign"]])[order].astype(
-            np.float32
-        )
-        raster = np.zeros((*self.pixels.shape, 2), np.float32)
-        # Each pair of sums is moved as one eight-byte item, which is several times faster.
-        pairs, km2 = raster.view(np.complex64)[..., 0], km2.view(np.complex64)[:, 0]
-        windows = sliding_window_view(pairs, (2 * _REACH + 1,) * 2)
+            moments = np.unique(np.sort(time)[:: math.ceil(len(time) / _MAX_MOMENTS)])
+        ping_order, next_moment = in_order(np.searchsorted(moments, self.pings["time"], side="right"))
+        pings_before = np.searchsorted(next_moment, np.arange(len(moments)) + 1)  # each moment
+        pixel = self._pixel[ping_order]
+        # The sums for the value and for the noise travel as one complex number, which is several times faster.
+        km2 = (self.pings["km2"] * (1 + 1j * self.pings["sign"]))[ping_order].astype(np.complex64)
+        sums = np.zeros(self.pixels.shape, np.complex64)
+        windows = sliding_window_view(sums, (2 * _REACH + 1,) * 2)
 
-        points, moment = in_order(np.searchsorted(moments, time, side="right") - 1)
-        found, done = np.empty((len(x), 2)), 0
-        for lot in np.array_split(np.arange(len(x)), len(x) // _POINTS_AT_ONCE + 1):
-            row, column = self.pixels.position(x[points[lot]], y[points[lot]])
+        point_order, moment = in_order(np.searchsorted(moments, time, side="right") - 1)
+        smoothed, added = np.empty((len(x), 2)), 0
+        for chunk in np.array_split(np.arange(len(x)), len(x) // _POINTS_AT_ONCE + 1):
+            points = point_order[chunk]
+            row, column = self.pixels.position(x[points], y[points])
             top, left = row.astype(int) - _REACH, column.astype(int) - _REACH
-            seen = np.empty((len(lot), *windows.shape[2:]), np.complex64)
-            for first, stop in pairwise(edges_of(moment[lot])):
-                new = slice(done, done := added[moment[lot[first]] + 1])
-                np.add.at(pairs.reshape(-1), pixel[new], km2[new])
-                seen[first:stop] = windows[top[first:stop], left[first:stop]]
-            found[points[lot]] = _smoothed(seen.view(np.float32), row % 1, column % 1)
-        return Ratio(*(found.T * self.clumping / self.pixels.area_km2))
+            copies = np.empty((len(chunk), *windows.shape[2:]), np.complex64)
+            for first, stop in pairwise(edges_of(moment[chunk])):
+                due = pings_before[moment[chunk[first]]]
+                np.add.at(sums.reshape(-1), pixel[added:due], km2[added:due])
+                added = due
+                copies[first:stop] = windows[top[first:stop], left[first:stop]]
+            smoothed[points] = _smoothed(copies.view(np.float32), row % 1, column % 1)
+        return Ratio(*(smoothed.T * self.clumping / self.pixels.area_km2))
 
 
 def _smoothed(windows: np.ndarray, down: np.ndarray, across: np.ndarray) -> np.ndarray:
-    """The kernel's two sums over each window, for points at those fractions of its central pixel."""
+    """The value and the noise, (points, 2), for points that lie those fractions ``down`` and ``across`` their pixel.
+
+    ``windows`` is (points, rows, columns × 2). Each Gaussian is applied down the rows, and then across the columns.
+    """
     total = np.zeros((len(windows), 2))
     for weight, variance in _KERNEL:
         rows = (_gaussian(down, variance)[:, None] @ windows).reshape(len(windows), -1, 2)
@@ -157,7 +172,7 @@ def _smoothed(windows: np.ndarray, down: np.ndarray, across: np.ndarray) -> np.n
 
 
 def _gaussian(fraction: np.ndarray, variance: float) -> np.ndarray:
-    """Weights on a window's pixels. Binning has already added a twelfth to the variance."""
+    """Weights along one side of each point's window, (points, pixels), which add up to 1."""
     distance = (np.arange(-_REACH, _REACH + 1) + 0.5 - fraction[:, None]).astype(np.float32)
-    weights = np.exp(distance**2 * np.float32(-0.5 / (variance - 1 / 12)))
+    weights = np.exp(distance**2 * np.float32(-0.5 / (variance - _BINNING_VARIANCE)))
     return weights / weights.sum(axis=1, keepdims=True)

@@ -15,8 +15,8 @@ from vmsdepl.efficiency.track_model.model import TrackModel
 from vmsdepl.efficiency.track_model.priors import FLAT_SD, Priors
 from vmsdepl.stats.linear_mixed import NormalMixture
 
-_CURVE_POINTS = 25
-_NO_TREND_SD = 1e-6
+_CURVE_POINTS = 25  # enough to draw a cubic smoothly
+_NO_TREND_SD = 1e-6  # a prior that fixes the trend at zero
 
 
 def season_trend(model: TrackModel) -> Estimate:
@@ -46,7 +46,7 @@ def _changes(model: TrackModel, times: np.ndarray) -> list[Estimate]:
 
 
 def trend_cautions(seasons: Sequence[TrackModel], pooled: Estimate) -> list[Caution]:
-    """One, if places fished lightly and heavily on the same days do not show depletion, and that matters.
+    """A caution if places fished lightly and heavily on the same days do not show depletion, and that matters.
 
     The ``pooled`` decline then rests on the fall through the season alone, which a trend would give as well. That
     matters if a trend as large as its prior would move the decline far, or if those places contradict the decline.
@@ -72,7 +72,7 @@ def trend_cautions(seasons: Sequence[TrackModel], pooled: Estimate) -> list[Caut
 
 
 def mean_by_precision(estimates: Sequence[Estimate]) -> Estimate:
-    """Of independent estimates of one quantity.
+    """The mean of independent estimates of one quantity, each weighted by 1 / SE².
 
     >>> print(f"{mean_by_precision([Estimate(0.4, 0.03), Estimate(0.5, 0.04)]):.3f}")
     0.436 (95% interval 0.389 to 0.483)
