@@ -1,13 +1,14 @@
 """The check ``rows-added``: rows that are added into one catch must not differ in a column that was not read.
 
-No header is understood here. A difference is let pass only where the values show it to be harmless:
+Here a *sum* is the rows that are added together, such as those of one tow. No header is understood. A difference
+within sums is let pass only where the values show it to be harmless:
 
 * the column numbers or measures the rows, or restates the catch;
 * the rows are parts of a whole, since their sums are no larger than the catches that have one row;
 * the values fall on the rows as if by chance, as a port or the wind does.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,16 +17,8 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.io.guards.values import (
-    file_of,
-    is_class_of_catch,
-    labels_of,
-    numbers_of,
-    remedy_for,
-    remedy_to_map,
-    restates,
-    some_values,
-)
+from vmsdepl.io.guards.values import is_class_of_catch, numbers_of, restates, unread_labels
+from vmsdepl.io.guards.wording import MOST_OTHER_HEADERS, file_of, remedy_for, remedy_to_map, some_values
 from vmsdepl.io.records import Records
 
 _LEAST_EFFECT = 0.01  # a smaller share of the catch is not worth a caution
@@ -40,6 +33,16 @@ _FAR_FEWER = 10  # the factor by which such pairs must be rarer than by chance
 _TINY = 1e-12  # a sum of squares, or a share of one, that is only rounding
 _SIGNIFICANCE = 1e-4  # for each column, so that a wide table still gives few false alarms
 _LEAST_EXPLAINED = 0.1  # of the variance of log catch within sums
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """An unread column that may mark different kinds of row within a sum."""
+
+    header: str
+    labels: pd.Series  # of the rows whose sums hold more than one
+    main: str  # the label with the most catch, which is the likeliest to be wanted
+    effect: float  # the catch under other labels, over that under each sum's main label
 
 
 def check_added_rows(
@@ -73,120 +76,114 @@ def check_added_rows(
     list of Caution
         At most one, whose effect is the share by which the rows in doubt raise the total.
     """
-    rows, sums = _sums_of(records, [*into, *(name for name in over if name in records.frame)], amount)
-    doubts = _doubts(records.unread_in(rows).drop(columns=list(ignore), errors="ignore"), sums)
-    if doubts:
-        return [_caution(records, doubts, rows, fields)]
-    return [_unmarked_copies(rows, sums)] if sums.are_copies else []
-
-
-def column_that_differs(records: Records, into: Sequence[str]) -> "Doubt | None":
-    """The unread column that best tells apart the rows that agree in the columns ``into``."""
-    rows, sums = _sums_of(records, into, "catch")
-    return next(iter(_doubts(records.unread_in(rows), sums)), None)
-
-
-def _sums_of(records: Records, keys: Sequence[str], amount: Any) -> tuple[pd.DataFrame, "_Sums"]:
-    frame = records.frame.reset_index(drop=True)
-    amounts = pd.Series(np.asarray(frame[amount] if isinstance(amount, str) else amount, float))
-    rows = frame[amounts > 0]
-    into = rows.groupby(list(keys), dropna=False, observed=True).ngroup()
-    return rows, _Sums(into, amounts[rows.index], _periods(rows))
-
-
-def _periods(rows: pd.DataFrame) -> pd.Series:
-    """Each row's part of the season, as a number. A table with no times is all one part."""
-    times = rows.select_dtypes(["datetime", "datetimetz"])
-    if times.empty:
-        return pd.Series(0, rows.index)
-    return np.ceil(_PERIODS * times.iloc[:, 0].rank(pct=True)).fillna(0)
-
-
-def _doubts(unread: pd.DataFrame, sums: "_Sums") -> list["Doubt"]:
-    """The columns that may matter. Among those with at least half the largest effect, the one with the fewest values
-    comes first, because it is the easiest to choose rows by.
-    """
-    if not sums.shared.any():
+    keys = [*into, *(name for name in over if name in records.frame)]
+    if not records.frame.duplicated(keys).any():
         return []
-    every = (_doubt_about(str(header), labels_of(cells), sums) for header, cells in unread.items())
-    doubts = [doubt for doubt in every if doubt and doubt.effect > _LEAST_EFFECT]
-    largest = max((doubt.effect for doubt in doubts), default=0)
-    return sorted(doubts, key=lambda doubt: (doubt.effect < largest / 2, doubt.labels.nunique()))
+    sums = _Sums.of(records.frame, keys, amount)
+    if doubts := _doubts(unread_labels(records, sums.rows, ignore), sums):
+        return [_rows_differ(records, doubts, sums, fields)]
+    return [_rows_are_copies(sums)] if sums.are_copies else []
+
+
+def column_that_differs(records: Records, into: Sequence[str]) -> Doubt | None:
+    """The unread column that best tells apart the rows that agree in the columns ``into``."""
+    sums = _Sums.of(records.frame, into, "catch")
+    return next(iter(_doubts(unread_labels(records, sums.rows), sums)), None)
 
 
 @dataclass(frozen=True)
 class _Sums:
-    """For each row, the sum that it goes ``into``, its ``amount``, which is above zero, and its ``period``."""
+    """The ``rows`` that have an ``amount`` above zero, and the number of the sum that each goes ``into``."""
 
+    rows: pd.DataFrame
     into: pd.Series
     amount: pd.Series
-    period: pd.Series
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, keys: Sequence[str], amount: Any) -> "_Sums":
+        amounts = pd.Series(np.asarray(frame[amount] if isinstance(amount, str) else amount, float))
+        rows = frame.reset_index(drop=True)[amounts > 0]
+        return cls(rows, rows.groupby(list(keys), dropna=False, observed=True).ngroup(), amounts[rows.index])
 
     @cached_property
-    def shared(self) -> pd.Series:
+    def is_added(self) -> pd.Series:
         """Whether each row is added to another."""
         return self.into.duplicated(keep=False)
+
+    def is_mixed(self, labels: pd.Series) -> pd.Series:
+        """Whether each row's sum holds more than one label."""
+        return labels.groupby(self.into).transform("nunique") > 1
 
     @cached_property
     def are_parts(self) -> bool:
         """Whether sums of several rows are shown to be no larger than the catches that have a single row.
 
-        Catches fall through a season, so only those of one period are compared.
+        On the log scale, the *excess* of the first over the second must, at the top of its 95% interval, be under
+        half of what the smaller rows add to the largest. Catches fall through a season, so each is taken relative
+        to the single rows of its own period.
         """
-        totals, rows = self.amount.groupby(self.into).sum(), self.into.value_counts().sort_index()
-        logs, period = np.log(totals), self.period.groupby(self.into).first()
-        relative = logs - logs.where(rows == 1).groupby(period).transform("mean")
-        several, single = relative[rows > 1].dropna(), relative[rows == 1]
+        amounts = self.amount.groupby(self.into)
+        log_totals, is_single = np.log(amounts.sum()), amounts.size() == 1
+        period = self._periods().groupby(self.into).first()
+        relative = log_totals - log_totals.where(is_single).groupby(period).transform("mean")
+        several, single = relative[~is_single].dropna(), relative[is_single]
         if min(len(several), len(single)) < _ENOUGH_SUMS:
             return False
         excess = several.mean() - single.mean()
-        error = np.sqrt(several.var() / len(several) + single.var() / len(single))
-        # The most that the excess could be must be under half of what the smaller rows add.
-        added = (logs - np.log(self.amount.groupby(self.into).max()))[several.index].mean()
-        return bool(excess + 2 * error < added / 2)
+        standard_error = np.sqrt(several.var() / len(several) + single.var() / len(single))
+        added_by_smaller_rows = (log_totals - np.log(amounts.max()))[several.index].mean()
+        return bool(excess + 2 * standard_error < added_by_smaller_rows / 2)
 
     @cached_property
     def are_copies(self) -> bool:
         """Whether the rows of a sum are nearly equal, and each is as large as a catch that has one row."""
-        rows = self.amount[self.shared].groupby(self.into)
-        single = self.amount[~self.shared]
-        if min(rows.ngroups, len(single)) < _ENOUGH_SUMS or self.are_parts:
+        added, single = self.amount[self.is_added].groupby(self.into), self.amount[~self.is_added]
+        if min(added.ngroups, len(single)) < _ENOUGH_SUMS or self.are_parts:
             return False
-        varied = single.quantile(0.75) / single.quantile(0.25) > _COPY_RATIO  # unlike one row for each animal
-        return bool(varied and (rows.max() / rows.min()).median() < _COPY_RATIO)
+        # Where each row is one animal, all rows are equal and none is a copy.
+        catches_vary = single.quantile(0.75) / single.quantile(0.25) > _COPY_RATIO
+        return bool(catches_vary and (added.max() / added.min()).median() < _COPY_RATIO)
+
+    def _periods(self) -> pd.Series:
+        """Each row's part of the season, as a number. A table with no times is all one part."""
+        times = self.rows.select_dtypes(["datetime", "datetimetz"])
+        if times.empty:
+            return pd.Series(0, self.rows.index)
+        return np.ceil(_PERIODS * times.iloc[:, 0].rank(pct=True)).fillna(0)
 
 
-@dataclass(frozen=True)
-class Doubt:
-    """``labels`` are those of the rows whose sums mix several; ``main`` is the one most likely to be wanted."""
+def _doubts(columns: Mapping[str, pd.Series], sums: _Sums) -> list[Doubt]:
+    """The columns that may matter, with the best one to choose rows by first.
 
-    header: str
-    labels: pd.Series
-    main: str
-    effect: float
+    That is the one with the fewest values, among those with at least half the largest effect.
+    """
+    doubts = [_doubt(header, labels, sums) for header, labels in columns.items() if _may_matter(labels, sums)]
+    doubts = [doubt for doubt in doubts if doubt.effect > _LEAST_EFFECT]
+    largest = max((doubt.effect for doubt in doubts), default=0)
+    return sorted(doubts, key=lambda doubt: (doubt.effect < largest / 2, doubt.labels.nunique()))
 
 
-def _doubt_about(header: str, labels: pd.Series, sums: _Sums) -> Doubt | None:
-    if not _mixed(labels, sums).any():
-        return None
+def _doubt(header: str, labels: pd.Series, sums: _Sums) -> Doubt:
+    rank_of_label = labels.map(sums.amount.groupby(labels).sum().rank(method="first"))
+    has_main_label = rank_of_label == rank_of_label.groupby(sums.into).transform("max")
+    effect = sums.amount[~has_main_label].sum() / sums.amount[has_main_label].sum()
+    return Doubt(header, labels[sums.is_mixed(labels)], labels[rank_of_label.idxmax()], float(effect))
+
+
+def _may_matter(labels: pd.Series, sums: _Sums) -> bool:
+    """Whether a column differs within sums, and nothing shows that to be harmless."""
+    if not sums.is_mixed(labels).any():
+        return False
     numbers = numbers_of(labels)
-    if restates(numbers, sums.amount):
-        return None
+    if restates(numbers, sums.amount.to_numpy()) or sums.are_parts:
+        return False
     if sums.are_copies:
-        return _doubt_with_effect(header, labels, sums)
-    if sums.are_parts:
-        return None
-    if _is_serial(labels, sums):  # its values say nothing, but whether it has one may
-        kinds = labels.where(labels == "", "filled")
-        is_suspect = numbers is None and _mixed(kinds, sums).any() and _marks_kinds(kinds, None, sums)
-    else:
-        is_suspect = _marks_kinds(labels, numbers, sums)
-    return _doubt_with_effect(header, labels, sums) if is_suspect else None
-
-
-def _mixed(labels: pd.Series, sums: _Sums) -> pd.Series:
-    """Whether each row's sum holds more than one label."""
-    return labels.groupby(sums.into).transform("nunique") > 1
+        return True
+    if not _is_serial(labels, sums):
+        return _marks_kinds(labels, numbers, sums)
+    # The text of a remark says nothing, but whether a row has one may.
+    is_filled = labels.where(labels == "", "filled")
+    return bool(numbers is None and sums.is_mixed(is_filled).any() and _marks_kinds(is_filled, None, sums))
 
 
 def _is_serial(labels: pd.Series, sums: _Sums) -> bool:
@@ -198,25 +195,31 @@ def _is_serial(labels: pd.Series, sums: _Sums) -> bool:
 
 
 def _marks_kinds(labels: pd.Series, numbers: pd.Series | None, sums: _Sums) -> bool:
-    """Whether the labels may mark kinds of row, such as live and dead, and do not just fall by chance."""
-    into, own = sums.into[sums.shared], labels[sums.shared]
+    """Whether the labels may mark kinds of row, such as live and dead, and do not just fall by chance.
+
+    Kinds show in two ways: one kind's catches are larger than another's, or nearly every sum has one row of each.
+    """
+    into, kinds, amount = (values[sums.is_added] for values in (sums.into, labels, sums.amount))
     if into.nunique() < _ENOUGH_SUMS:
         return True
-    if all(is_class_of_catch((labels == label).to_numpy(), sums.amount) for label in own.unique()):
+    if all(is_class_of_catch((labels == kind).to_numpy(), sums.amount.to_numpy()) for kind in kinds.unique()):
         return False
-    is_code = numbers is None or own.nunique() <= _FEW_CODES
-    once_each = _comes_once_in_a_sum(own, into)
-    if (is_code or once_each) and _amount_depends_on_label(own, into, sums.amount[sums.shared]):
+    are_codes = numbers is None or kinds.nunique() <= _FEW_CODES
+    once_each = _comes_once_in_a_sum(kinds, into)
+    if (are_codes or once_each) and _amount_depends_on_label(kinds, into, amount):
         return True
-    if not once_each:
+    if not once_each or (numbers is not None and _numbers_the_hauls(numbers, sums)):
         return False
-    # Hauls numbered 1, 2, 3 within a day are the rule in their table; second versions of a report are not.
-    counts_rows = (
-        numbers is not None and (numbers[sums.shared].groupby(into).diff().dropna().abs() >= 1).all()
-    )
-    if counts_rows and sums.shared.groupby(sums.into).any().mean() > 0.5:
-        return False
-    return bool(into.groupby(own).nunique().max() > _NEARLY_ALL * into.nunique())
+    return bool(into.groupby(kinds).nunique().max() > _NEARLY_ALL * into.nunique())
+
+
+def _numbers_the_hauls(numbers: pd.Series, sums: _Sums) -> bool:
+    """Whether a column counts the rows of each sum, in a table where most sums have several.
+
+    Hauls numbered 1, 2, 3 within a day are the rule in their table. Second versions of a report are the exception.
+    """
+    steps = numbers[sums.is_added].groupby(sums.into).diff().dropna()
+    return bool((steps.abs() >= 1).all() and sums.is_added.groupby(sums.into).any().mean() > 0.5)
 
 
 def _comes_once_in_a_sum(labels: pd.Series, into: pd.Series) -> bool:
@@ -224,49 +227,40 @@ def _comes_once_in_a_sum(labels: pd.Series, into: pd.Series) -> bool:
 
     By chance, the pairs of rows that share both are (pairs in one sum) × (pairs with one label) / (all pairs).
     """
+    by_chance = _pairs(into.value_counts()) * _pairs(labels.value_counts()) / _pairs(len(labels))
+    observed = _pairs(labels.groupby([into, labels]).size())
+    return by_chance >= _LEAST_PAIRS and observed < by_chance / _FAR_FEWER
 
-    def pairs(counts: pd.Series) -> float:
-        return float((counts * (counts - 1) / 2).sum())
 
-    by_chance = pairs(into.value_counts()) * pairs(labels.value_counts()) / pairs(pd.Series([len(labels)]))
-    return by_chance >= _LEAST_PAIRS and pairs(labels.groupby([into, labels]).size()) < by_chance / _FAR_FEWER
+def _pairs(sizes: pd.Series | int) -> float:
+    """The number of pairs within groups of these sizes, ``Σ n (n − 1) / 2``."""
+    return float(np.sum(sizes * (sizes - 1) / 2))
 
 
 def _amount_depends_on_label(labels: pd.Series, into: pd.Series, amount: pd.Series) -> bool:
     """An F test of whether, within sums, the log of a row's amount depends on its label.
 
     R² is the share of the variance within sums that the labels' means explain, and
-    ``F = (R² / label df) / ((1 − R²) / residual df)``, divided by ``rows / (rows − sums)``.
+    ``F = (R² / label df) / ((1 − R²) / residual df) / inflation``. Centring each sum inflates the variance of a
+    difference between labels by ``rows / (rows − sums)``, which is twofold with two rows to a sum.
     """
-    from scipy.stats import f
+    from scipy.special import fdtrc
 
-    within = np.log(amount) - np.log(amount).groupby(into).transform("mean")
-    total, label_df = float((within**2).sum()), labels.nunique() - 1
-    residual_df = len(labels) - into.nunique() - label_df
-    if total < _TINY or residual_df < 1:
+    centred = np.log(amount) - np.log(amount).groupby(into).transform("mean")
+    squares = float((centred**2).sum())
+    within_df, label_df = len(labels) - into.nunique(), labels.nunique() - 1
+    residual_df = within_df - label_df
+    if squares < _TINY or residual_df < 1:
         return False
-    explained = float((within.groupby(labels).transform("mean") ** 2).sum()) / total
-    # With two rows to a sum, centring doubles the variance of a difference between labels.
-    ratio = (
-        explained
-        / label_df
-        / (max(1 - explained, _TINY) / residual_df)
-        / (len(labels) / (residual_df + label_df))
-    )
-    return explained > _LEAST_EXPLAINED and bool(f.sf(ratio, label_df, residual_df) < _SIGNIFICANCE)
+    r_squared = float((centred.groupby(labels).transform("mean") ** 2).sum()) / squares
+    inflation = len(labels) / within_df
+    f = (r_squared / label_df) / (max(1 - r_squared, _TINY) / residual_df) / inflation
+    return r_squared > _LEAST_EXPLAINED and bool(fdtrc(label_df, residual_df, f) < _SIGNIFICANCE)
 
 
-def _doubt_with_effect(header: str, labels: pd.Series, sums: _Sums) -> Doubt:
-    """The doubt about a column. Its effect is the amount under other labels over that under each sum's main label."""
-    rank = labels.map(sums.amount.groupby(labels).sum().rank(method="first"))
-    kept = rank == rank.groupby(sums.into).transform("max")
-    effect = sums.amount[~kept].sum() / sums.amount[kept].sum()
-    return Doubt(header, labels[_mixed(labels, sums)], labels[rank.idxmax()], float(effect))
-
-
-def _unmarked_copies(rows: pd.DataFrame, sums: _Sums) -> Caution:
+def _rows_are_copies(sums: _Sums) -> Caution:
     effect = sums.amount.sum() / sums.amount.groupby(sums.into).max().sum() - 1
-    copies = rows[sums.into.duplicated()]
+    copies = sums.rows[sums.into.duplicated()]
     return Caution(
         "added-rows-differ",
         Basis.INPUT,
@@ -277,19 +271,20 @@ def _unmarked_copies(rows: pd.DataFrame, sums: _Sums) -> Caution:
     )
 
 
-def _caution(records: Records, doubts: Sequence[Doubt], rows: pd.DataFrame, fields: Sequence[str]) -> Caution:
-    doubt, others = doubts[0], [one.header for one in doubts[1:]]
-    mixed = rows.loc[doubt.labels.index]
-    also = f" They also differ in {', '.join(map(repr, others[:3]))}." if others else ""
-    keep = remedy_for(records, "where", f"{doubt.header}={doubt.main}", "Remove the other rows")
+def _rows_differ(records: Records, doubts: Sequence[Doubt], sums: _Sums, fields: Sequence[str]) -> Caution:
+    doubt, *others = doubts
+    mixed = sums.rows.loc[doubt.labels.index]
+    other_headers = ", ".join(repr(other.header) for other in others[:MOST_OTHER_HEADERS])
+    also = f" They also differ in {other_headers}." if others else ""
+    keep_main = remedy_for(records, "where", f"{doubt.header}={doubt.main}", "Remove the other rows")
+    read_it = f" Can it be read? {remedy_to_map(records, doubt.header, fields)}" if fields else ""
     return Caution(
         "added-rows-differ",
         Basis.INPUT,
         f"Rows of {file_of(mixed)} were added together though they differ in the column {doubt.header!r} "
         f"({some_values(doubt.labels)}), which was not read; the first is row {mixed['row'].iloc[0]}. "
         f"This raises the catch by {doubt.effect:.0%}.{also}",
-        f"Does only one kind count? {keep}. "
-        + (f"Can it be read? {remedy_to_map(records, doubt.header, fields)}" if fields else "")
-        + "If all the rows belong in the catch, give --accept rows-added.",
+        f"Does only one kind count? {keep_main}.{read_it} If all the rows belong in the catch, give "
+        "--accept rows-added.",
         effect=doubt.effect,
     )

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.io.guards.values import file_of, labels_of, remedy_for
+from vmsdepl.io.guards.values import labels_of
+from vmsdepl.io.guards.wording import file_of, remedy_for
 from vmsdepl.io.parsing.columns import header_key
 from vmsdepl.io.parsing.row_checks import settle_bad_cells
 from vmsdepl.io.records import Records, places_of

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.io.guards.values import file_of, labels_of, numbers_of, remedy_for, some_values
+from vmsdepl.io.guards.values import labels_of, numbers_of
+from vmsdepl.io.guards.wording import file_of, remedy_for, some_values
 from vmsdepl.io.records import Records
 
 _FACTOR_WORDS = re.compile(r"fa[ck]?t+(o|eu)r|fra[ck][cçst]|subsam|rais", re.IGNORECASE)
