@@ -11,27 +11,33 @@ INTRODUCTION = """\
 
 <!-- Written by docs/write_settings.py from the flags; change their descriptions in the code. -->
 
-A setting has one name. `--gear-width 30ft` on the command line is `gear_width = "30ft"` in a TOML file given
-with `--config`, and `gear_width="30ft"` in Python. Flags override the file, and paths in the file start at its
-own folder. Settings for reading one input carry its name as a prefix: `--pings-time-zone` is `time_zone` under
-`[pings]` in the file, and `pings_time_zone` in `analyse`. Every function that reads a frame or a file takes
-them so: `deplete("series.csv", decimal="comma")`. `read_options=vmsdepl.ReadOptions(...)` gives several as one
-object. A share may be a fraction or a percentage: `0.25` or `25%`. `vmsdepl check FILE` prints a file to start
-from, and a result folder's `settings.toml` reruns it. `--help` shows a command's common flags and `--help-all`
-every one.
+This page is for looking up every flag. On the command line, `--help` shows a command's common flags, and `--help-all`
+shows them all.
 
-Results go to standard output; progress and warnings go to standard error. The exit status is 0 when done, 2 for
-bad input or usage, and 3 when the input was read but no estimate is possible. Diagnostics are then still written.
+A setting has the same name in the three places where you can give it:
 
-A flag that several commands share stands once, under [shared flags](#shared-flags) or
+| where | a setting | a setting for reading one input |
+|---|---|---|
+| on the command line | `--gear-width 30ft` | `--pings-time-zone UTC-5` |
+| in a TOML file, given with `--config` | `gear_width = "30ft"` | `time_zone = "UTC-5"`, under `[pings]` |
+| in Python | `gear_width="30ft"` | `pings_time_zone="UTC-5"` |
+
+Flags override the file. `vmsdepl check FILE` prints a file to start from. Paths in the file start at its own folder.
+Write a Windows path with forward slashes, or in single quotes.
+
+Results go to standard output, and progress and cautions go to standard error. [Outputs](outputs.md#exit-status) gives
+the exit statuses.
+
+A flag that several commands take is described once, under [shared flags](#shared-flags) or
 [reading files](#reading-files).
 """
 
 READING = """\
 ## Reading files
 
-Each input takes these flags under its own prefix: `--time-zone` is `--pings-time-zone` for the pings. Each is needed
-only when a refusal asks for it. [Your data](your-data.md#any-other-layout) says when.
+Put the name of the input before each of these flags: for the pings, `--time-zone` is `--pings-time-zone`. A survey, or
+a command's only table, needs no prefix. [Read your data](your-data.md#any-other-layout) says when each flag is needed.
+In Python, `read_options=vmsdepl.ReadOptions(...)` gives several of them as one object.
 """
 
 
@@ -86,7 +92,9 @@ def by_owners(owners):
 
 def heading(users):
     others = [command for command in COMMANDS if command not in users]
-    return f"For all but {', '.join(others)}" if 0 < len(others) < len(users) else f"For {', '.join(users)}"
+    if 0 < len(others) < len(users):
+        return f"Flags of every command except {', '.join(others)}"
+    return f"Flags of {', '.join(users)}"
 
 
 def own_flags(command, found, shared):
@@ -96,7 +104,7 @@ def own_flags(command, found, shared):
             rows[title].append(one)
     for title, its_rows in rows.items():
         lines += table(title, its_rows)
-    lines += ["", "It also takes these, which it shares:", ""]
+    lines += ["", "It also takes these shared flags:", ""]
     for users, its_rows in by_owners(shared):
         if command in users:
             anchor = re.sub(r"[^\w ]", "", heading(users).lower()).replace(" ", "-")
@@ -131,8 +139,9 @@ def page():
     for users, rows in by_owners(inputs):
         prefixes = [user for user in users if user.startswith("--")]
         bare = [user for user in users if user not in prefixes]
-        ways = [f"{how} {names(who)}" for how, who in (("as", prefixes), ("with no prefix in", bare)) if who]
-        lines += ["", f"Taken {', and '.join(ways)}:", *table("flag", rows)]
+        forms = (("as", prefixes), ("with no prefix in", bare))
+        ways = [f"{how} {names(who)}" for how, who in forms if who]
+        lines += ["", f"These flags can be given {', and '.join(ways)}:", *table("flag", rows)]
     return "\n".join(lines) + "\n"
 
 

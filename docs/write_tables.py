@@ -25,7 +25,7 @@ def constants():
 
 def checks():
     return table(
-        ("check", "what it means that it passes"),
+        ("check", "what a pass means"),
         [(f"`{name}`", text) for name, text in known_checks().items()],
     )
 
