@@ -49,6 +49,12 @@ def cli(capsys):
     return call
 
 
+@pytest.fixture
+def blank_pages(monkeypatch):
+    """For a test that saves results and does not read their pages, which take most of the time of saving."""
+    monkeypatch.setattr("vmsdepl.workflows.output._page", lambda *_: "")
+
+
 @pytest.fixture(scope="session")
 def opening():
     """A simulated opening of the paper's size, with a true efficiency of 0.45."""
@@ -59,3 +65,17 @@ def opening():
 def study(opening):
     """Its analysis with the default settings."""
     return vmsdepl.analyse(opening.pings, opening.tows, gear_width="30ft")
+
+
+@pytest.fixture(scope="session")
+def small_opening():
+    """A quarter of that size. Its gear is 45 m wide, so that so few trips still deplete the ground."""
+    return vmsdepl.simulate_opening(
+        seed=5, gear_width="45m", trips=48, observed_trips=4, days=30, watch_hours=6
+    )
+
+
+@pytest.fixture(scope="session")
+def small_study(small_opening):
+    """Its analysis from the tow log."""
+    return vmsdepl.analyse(small_opening.pings, small_opening.tows, gear_width="45m")

@@ -69,7 +69,7 @@ def stored(request, tmp_path, monkeypatch):
     return Path(shutil.copytree(request.param, tmp_path / "stored"))
 
 
-def test_stored_settings_rerun_over_their_own_folder_and_lose_no_key_column_or_band(stored, cli):
+def test_stored_settings_rerun_over_their_own_folder_and_lose_no_key_column_or_band(stored, cli, blank_pages):
     def contents(folder):
         found = keys(json.loads((folder / "summary.json").read_text()))
         found |= {(file.name, column) for file in folder.glob("*.csv") for column in pd.read_csv(file)}

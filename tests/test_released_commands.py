@@ -70,7 +70,6 @@ def run_today(name, out):
     flags = {"check": ["--json"], "simulate": ["--out", out]}.get(name, ["--json", "--out", out])
     with pytest.MonkeyPatch.context() as patch, contextlib.redirect_stdout(io.StringIO()) as printed:
         patch.chdir(CASES[name][0])
-        patch.setattr(output, "_page", lambda *_: "")  # pages take most of the time, and have their own tests
         patch.setattr(output, "save", lambda one, *at, **page: (saved.append(one), save(one, *at, **page)))
         assert main([*words_of(name), *map(str, flags)]) == 0
     return SimpleNamespace(folder=out, printed=printed.getvalue(), live=saved[-1])
@@ -104,10 +103,7 @@ def assert_loads_with_live_types(live, loaded):
     }
     for name in names:
         ours, theirs = getattr(loaded, name), getattr(live, name)
-        if (kind, name) == (
-            vmsdepl.EfficiencyCurve,
-            "points",
-        ):  # the pairs that it was fitted to are an input
+        if kind is vmsdepl.EfficiencyCurve and name == "points":  # those pairs are an input, and not stored
             continue
         if isinstance(theirs, pd.DataFrame) and len(theirs):
             numbers = theirs.select_dtypes("number").columns
@@ -139,7 +135,7 @@ def test_every_released_command_has_its_keys_listed():
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_a_released_command_keeps_its_keys_and_loads_as_it_was(name, tmp_path):
+def test_a_released_command_keeps_its_keys_and_loads_as_it_was(name, tmp_path, blank_pages):
     today = run_today(name, tmp_path / "out")
     if today.live is not None:
         loaded = vmsdepl.load(today.folder)

@@ -1,3 +1,5 @@
+"""``vmsdepl run`` on the sample, whose true efficiency is known."""
+
 import json
 import math
 import subprocess
@@ -19,6 +21,13 @@ FILES = (SAMPLE / "vms.csv.gz", SAMPLE / "tows.csv")
 
 def summary(folder):
     return json.loads((folder / "summary.json").read_text())
+
+
+def scant_files(folder):
+    """One vessel's 30 pings, and five tows that caught nothing."""
+    track(range(30)).to_csv(folder / "vms.csv", index=False)
+    pd.DataFrame([tow(hour=2 * hour, catch=0) for hour in range(5)]).to_csv(folder / "tows.csv", index=False)
+    return folder / "vms.csv", folder / "tows.csv"
 
 
 @pytest.fixture(scope="module")
@@ -90,7 +99,7 @@ def test_regions_and_sensitivity_by_command(cli, tmp_path):
     assert all(text in done.out for text in ("west: ", "east: ", "1.3nm", "min_tows 20", "1500 replicates"))
 
 
-def test_when_no_cell_passes_the_advice_works(cli, tmp_path):
+def test_when_no_cell_passes_the_advice_works(cli, tmp_path, blank_pages):
     words = ["run", *FILES, "--gear-width", "30ft", "--method", "cells", "--min-tows", "500"]
     failed = cli(*words, "--out", tmp_path)
     assert failed.status == 3
@@ -104,20 +113,7 @@ def test_when_no_cell_passes_the_advice_works(cli, tmp_path):
     "flags", [[], ["--start", "2030-01-01"], ["--max-fishing-speed", "1kn"], ["--min-tows", "3"]]
 )
 def test_scant_data_exit_3_with_diagnostics(cli, tmp_path, flags):
-    track(range(30)).to_csv(tmp_path / "vms.csv", index=False)
-    pd.DataFrame([tow(hour=2 * hour, catch=0) for hour in range(5)]).to_csv(
-        tmp_path / "tows.csv", index=False
-    )
-    done = cli(
-        "run",
-        tmp_path / "vms.csv",
-        tmp_path / "tows.csv",
-        "--gear-width",
-        "4m",
-        "--out",
-        tmp_path / "out",
-        *flags,
-    )
+    done = cli("run", *scant_files(tmp_path), "--gear-width", "4m", "--out", tmp_path / "out", *flags)
     assert done.status == 3
     assert "not estimated" in done.out
     assert (tmp_path / "out/report.html").exists()
@@ -129,7 +125,6 @@ def test_scant_data_exit_3_with_diagnostics(cli, tmp_path, flags):
         ([], "--gear-width"),
         (["--gear-width", "30"], "with a unit"),
         (["--gear-width", "30ft", "--radius", "100nm"], "limit"),
-        (["--gear-width", "30ft", "--split-date", "2005-01-01"], "outside the opening"),
         (["--gear-width", "30ft", "--by", "sediment"], "no column 'sediment'"),
         (["--gear-width", "30ft", "--min-tows", "many"], "--min-tows"),
         (["--gear-width", "30ft", "--out", FILES[1]], "a file is in the way"),
@@ -139,6 +134,11 @@ def test_bad_settings_name_their_remedy(cli, flags, message):
     refused = cli("run", *FILES, *flags)
     assert refused.status == 2
     assert message in refused.err.splitlines()[-1]
+
+
+def test_a_split_date_outside_the_opening_is_refused(cli, tmp_path):
+    refused = cli("run", *scant_files(tmp_path), "--gear-width", "4m", "--split-date", "2005-01-01")
+    assert (refused.status, "outside the opening" in refused.err) == (2, True)
 
 
 @pytest.mark.parametrize("name", ["iceland_pings.csv", "portugal_gps.csv"])

@@ -17,10 +17,8 @@ FLAGS = {"logbook": ["--logbook"], "landings": ["--logbook"], "hauls": ["--hauls
 
 
 @pytest.fixture(scope="module")
-def fleet():
-    return vmsdepl.simulate_opening(
-        seed=5, gear_width="45m", trips=48, observed_trips=4, days=30, watch_hours=6
-    )
+def fleet(small_opening):
+    return small_opening
 
 
 @pytest.fixture(scope="module")

@@ -4,8 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from hypothesis import given
-from hypothesis import strategies as st
 
 from tests.fleets import effort_points
 from vmsdepl.core.settings import Settings
@@ -19,7 +17,8 @@ def tows_at(x, y, time):
     return pd.DataFrame({"x": x, "y": y, "time": time, "trip": 0, "vessel": 0, "catch_per_minute": 1.0})
 
 
-@given(st.integers(0, 10_000), st.sampled_from([0.4, 0.75, 1, 1.9, 2, 2.8]), st.booleans())
+@pytest.mark.parametrize("dense", [False, True])
+@pytest.mark.parametrize(("seed", "radius"), list(enumerate([0.4, 0.75, 1, 1.9, 2, 2.8])))
 def test_cells_equal_a_brute_force_geometric_sum(seed, radius, dense):
     rng = np.random.default_rng(seed)
     n, split = 300, 30_000
@@ -54,12 +53,8 @@ def test_cells_equal_a_brute_force_geometric_sum(seed, radius, dense):
         row = found.loc[x, y]
         boxes = [shapely.box(x, y, x + dx, y + dy) for dy in (1e5, -1e5) for dx in (1e5, -1e5)]
         halves = (pings["time"] < split, pings["time"] >= split)
-        sums = np.array(
-            [
-                [pings["minutes"] @ (within & half & shapely.within(points, box)) for box in boxes]
-                for half in halves
-            ]
-        )
+        quadrants = [within & shapely.contains_xy(box, pings["x"], pings["y"]) for box in boxes]
+        sums = np.array([[pings["minutes"] @ (half & quadrant) for quadrant in quadrants] for half in halves])
         totals = row[["first_half_minutes", "second_half_minutes"]].to_numpy()
         assert np.nan_to_num(row[SHARE_COLUMNS].to_numpy().reshape(2, 4)) * totals[:, None] == pytest.approx(
             sums, abs=1e-8

@@ -1,3 +1,5 @@
+"""The main job from a tow log, on simulated openings whose efficiency is 0.45."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +15,10 @@ TRUE = 0.45
 
 def analyse(pings, tows, **settings):
     return vmsdepl.analyse(pings, tows, **{"gear_width": "30ft", **settings})
+
+
+def analyse_small(pings, tows, **settings):
+    return analyse(pings, tows, **{"gear_width": "45m", **settings})
 
 
 def test_both_methods_find_the_truth(opening, study):
@@ -36,26 +42,26 @@ def test_the_density_maps_match_the_beds(opening, study, band):
     assert np.isnan(found[band][0]).all()
 
 
-def test_the_answer_holds_across_the_antimeridian_and_from_geodataframes(opening, study):
-    pings, tows = opening.pings.copy(), opening.tows.copy()
+def test_the_answer_holds_across_the_antimeridian_and_from_geodataframes(small_opening, small_study):
+    pings, tows = small_opening.pings.copy(), small_opening.tows.copy()
     for frame, columns in ((pings, ["lon"]), (tows, ["start_lon", "end_lon"])):
         frame[columns] = (frame[columns] + 247 + 180) % 360 - 180
-    moved = analyse(vmsdepl.read_pings(pings).to_crs(3832), vmsdepl.read_tows(tows))
+    moved = analyse_small(vmsdepl.read_pings(pings).to_crs(3832), vmsdepl.read_tows(tows))
     assert pings["lon"].min() < -179.9 < 179.9 < pings["lon"].max()
-    assert moved.efficiency.estimate == pytest.approx(study.efficiency.estimate, rel=0.005)
+    assert moved.efficiency.estimate == pytest.approx(small_study.efficiency.estimate, rel=0.005)
 
 
-def test_half_the_width_doubles_the_efficiency_and_over_100_percent_is_said(opening, study):
+def test_a_third_of_the_width_trebles_the_efficiency_and_over_100_percent_is_said(opening, study):
     narrow = analyse(opening.pings, opening.tows, gear_width="10ft")
     assert narrow.cell_fit.efficiency.estimate == pytest.approx(3 * study.cell_fit.efficiency.estimate)
     assert narrow.efficiency.estimate == pytest.approx(3 * study.efficiency.estimate, rel=0.03)
     assert narrow.status == "efficiency over 100%"
 
 
-def test_each_vessels_gear_width_weights_its_effort(opening, study):
-    vessels = pd.DataFrame({"vessel_id": opening.pings["vessel_id"].unique(), "gear_width_m": 9.144})
-    listed = analyse(opening.pings, opening.tows, gear_width="15ft", vessels=vessels)
-    assert listed.efficiency.estimate == pytest.approx(study.efficiency.estimate, rel=1e-3)
+def test_each_vessels_gear_width_weights_its_effort(small_opening, small_study):
+    vessels = pd.DataFrame({"vessel_id": small_opening.pings["vessel_id"].unique(), "gear_width_m": 45})
+    listed = analyse_small(small_opening.pings, small_opening.tows, gear_width="15ft", vessels=vessels)
+    assert listed.efficiency.estimate == pytest.approx(small_study.efficiency.estimate, rel=1e-3)
 
 
 def test_as_of_sees_nothing_later_and_agrees_with_the_weekly_history(opening, study):
@@ -114,11 +120,11 @@ def test_curved_tows_take_their_speed_from_the_pings(opening, study):
     assert curved.tow_log.frame["swept_km2"].sum() == pytest.approx(study.tow_log.frame["swept_km2"].sum())
 
 
-def test_shuffled_catches_give_no_estimate(opening):
-    minutes = (opening.tows["end_time"] - opening.tows["start_time"]).dt.total_seconds() / 60
-    flat = analyse(
-        opening.pings,
-        opening.tows.assign(catch=minutes * np.random.default_rng(0).lognormal(3, 0.3, len(minutes))),
+def test_shuffled_catches_give_no_estimate(small_opening):
+    minutes = (small_opening.tows["end_time"] - small_opening.tows["start_time"]).dt.total_seconds() / 60
+    flat = analyse_small(
+        small_opening.pings,
+        small_opening.tows.assign(catch=minutes * np.random.default_rng(0).lognormal(3, 0.3, len(minutes))),
     )
     assert flat.status in ("no depletion", "too uncertain")
     assert flat.to_dict()["efficiency"]["estimate"] is None
@@ -132,43 +138,40 @@ def test_reading_settings_are_keywords_named_as_their_flags(tmp_path):
     assert effort.last_time == START + pd.Timedelta(hours=2 + 5)
 
 
-def test_tracks_of_the_observed_vessels_alone_are_questioned(opening):
-    pings = opening.pings[opening.pings["vessel_id"].isin(opening.tows["vessel_id"])]
-    assert any("only the vessels of the tow log" in text for text in analyse(pings, opening.tows).warnings)
-
-
-SMALL = {"seed": 3, "efficiency": 0.3, "gear_width": "90m", "days": 40, "trips": 60, "observed_trips": 4}
-
-
-@pytest.fixture(scope="module")
-def small():
-    return vmsdepl.simulate_opening(**SMALL)
-
-
-def test_the_rule_says_when_its_cut_loses_real_towing():
-    fast = vmsdepl.simulate_opening(**SMALL, tow_speed="5.5kn")
+def test_tracks_of_the_observed_vessels_alone_are_questioned(small_opening):
+    pings = small_opening.pings[small_opening.pings["vessel_id"].isin(small_opening.tows["vessel_id"])]
     assert any(
-        "lost as steaming" in text for text in analyse(fast.pings, fast.tows, activity="rule").warnings
+        "only the vessels of the tow log" in text
+        for text in analyse_small(pings, small_opening.tows).warnings
     )
 
 
-def test_a_boundary_keeps_only_whole_tows_and_a_rerun_asks_for_it(small, tmp_path, cli):
-    found = analyse(small.pings, small.tows, boundary=shapely.box(-67.1, 40, -66, 42))
-    assert len(found.tow_log.frame) == (small.tows[["start_lon", "end_lon"]].min(axis=1) >= -67.1).sum()
-    small.save(tmp_path)
-    (tmp_path / "settings.toml").write_text(config_text(found.provenance.rerun))
+def test_the_rule_says_when_its_cut_loses_real_towing():
+    fast = vmsdepl.simulate_opening(days=20, trips=12, observed_trips=3, tow_speed="5.5kn")
+    study = analyse(fast.pings, fast.tows, activity="rule")
+    assert any("lost as steaming" in text for text in study.warnings)
+
+
+def test_a_boundary_keeps_only_whole_tows_and_a_rerun_asks_for_it(small_opening, tmp_path, cli):
+    tows = small_opening.tows
+    study = analyse_small(small_opening.pings, tows, boundary=shapely.box(-67.1, 40, -66, 42))
+    inside = tows[["start_lon", "end_lon"]].min(axis=1) >= -67.1
+    assert len(study.tow_log.frame) == inside.sum() < len(tows)
+    small_opening.save(tmp_path)
+    (tmp_path / "settings.toml").write_text(config_text(study.provenance.rerun))
     rerun = cli("run", tmp_path / "vms.csv", "--config", tmp_path / "settings.toml", tmp_path / "tows.csv")
     assert (rerun.status, "given as a frame" in rerun.err) == (2, True)
 
 
 @pytest.mark.parametrize("dates", [{"as_of": "1999-12-31"}, {"start": "0001-01-01", "end": "9999-12-31"}])
-def test_distant_dates_and_a_mistyped_tow_do_not_stretch_the_opening(small, dates):
-    tows = small.tows.copy()
-    tows.loc[400, ["start_time", "end_time"]] -= pd.Timedelta(days=365)
-    opening = analyse(small.pings, tows, **dates).to_dict()["opening"]
-    assert "1999-06-15" < opening["opened"] < opening["closed"] < "1999-07-26"
+def test_distant_dates_and_a_mistyped_tow_do_not_stretch_the_opening(small_opening, dates):
+    """The simulated opening runs for 30 days from 15 June."""
+    tows = small_opening.tows.copy()
+    tows.loc[200, ["start_time", "end_time"]] -= pd.Timedelta(days=365)
+    opening = analyse_small(small_opening.pings, tows, **dates).to_dict()["opening"]
+    assert "1999-06-15" < opening["opened"] < opening["closed"] < "1999-07-16"
 
 
-def test_with_every_tow_dropped_that_is_the_first_thing_said(small):
-    found = analyse(small.pings, small.tows.assign(valid=0))
-    assert (found.status, "marked invalid" in found.warnings[0]) == ("not estimable", True)
+def test_with_every_tow_dropped_that_is_the_first_thing_said(small_opening):
+    study = analyse_small(small_opening.pings, small_opening.tows.assign(valid=0))
+    assert (study.status, "marked invalid" in study.warnings[0]) == ("not estimable", True)

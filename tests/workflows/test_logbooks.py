@@ -127,16 +127,14 @@ def test_hauls_alone_need_no_tracks(fleet):
         analyse(fleet.pings, hauls=fleet.hauls)
 
 
-def test_hauls_from_the_command_line_with_lost_rows_and_their_own_widths(fleet, cli, tmp_path):
+def test_hauls_from_the_command_line_with_lost_rows_and_their_own_widths(fleet, cli, tmp_path, blank_pages):
     """A third of the vessels tow twice the width for half the time, and a fifth of the catches are blank."""
-    hauls, wide = (
-        fleet.hauls[::2].reset_index(drop=True),
-        lambda rows: rows["vessel_id"].str[-1].isin(list("147")),
-    )
+    hauls = fleet.hauls[::2].reset_index(drop=True)
+    is_wide = hauls["vessel_id"].str[-1].isin(list("147"))
     halved = hauls["start_time"] + (hauls["end_time"] - hauls["start_time"]) / 2
     hauls = hauls.assign(
-        gear_width_m=np.where(wide(hauls), 120, 60),  # every other haul, at twice the width
-        end_time=hauls["end_time"].mask(wide(hauls), halved).dt.floor("s"),
+        gear_width_m=np.where(is_wide, 120, 60),  # every other haul, at twice the width
+        end_time=hauls["end_time"].mask(is_wide, halved).dt.floor("s"),
         catch=hauls["catch"].where(hauls.index % 5 > 0),
     )
     hauls.to_csv(tmp_path / "hauls.csv", index=False)
@@ -160,7 +158,7 @@ def test_vessels_spelt_another_way_in_the_logbook_are_not_counted_twice(fleet):
 
 
 def test_with_no_speeds_a_logbook_cannot_rule_out_waiting():
-    waiting = vmsdepl.simulate_opening(**FLEET, waiting=2, speeds=False)
+    waiting = vmsdepl.simulate_opening(**FLEET | {"trips": 50, "days": 30}, waiting=2, speeds=False)
     study = analyse(waiting.pings, logbook=waiting.landings, tow_speed="5kn")
     assert study.status == "failed checks"
     (swept_area,) = (check for check in study.checks if check.name == "swept-area")

@@ -10,8 +10,6 @@ from pytest import approx
 
 import vmsdepl
 from vmsdepl.catches import paths
-from vmsdepl.core.estimate import Estimate
-from vmsdepl.efficiency.status import up_to_one
 
 FLEET = {"efficiency": 0.4, "gear_width": "30m", "trips": 150, "days": 50}
 
@@ -33,8 +31,9 @@ def test_waiting_is_learnt_from_the_log_when_there_are_no_speeds():
 
 
 def test_a_distant_bed_eight_times_as_rich_leaves_this_beds_stock_alone():
-    here = vmsdepl.simulate_opening(seed=1, **FLEET)
-    there = vmsdepl.simulate_opening(seed=1, lon=-65, density_per_km2=200_000, **FLEET)
+    small = FLEET | {"trips": 90, "days": 40}
+    here = vmsdepl.simulate_opening(seed=1, **small)
+    there = vmsdepl.simulate_opening(seed=1, lon=-65, density_per_km2=200_000, **small)
     pings, tows = (
         pd.concat(
             [getattr(here, name), getattr(there, name).assign(vessel_id=lambda rows: rows["vessel_id"] + "b")]
@@ -92,19 +91,12 @@ def test_mixed_gear_widths_fail_a_check_that_names_the_remedy():
 
 def test_hauls_that_double_back_are_placed_where_they_swept(monkeypatch):
     """On the lines between their ends, they gave an efficiency a fifth too low."""
-    monkeypatch.setattr(
-        paths, "_MAX_POINTS", 100_000
-    )  # as if the log were too long to weigh every tow's paths
+    # As if the log were too long to weigh every tow's paths.
+    monkeypatch.setattr(paths, "_MAX_POINTS", 100_000)
     fleet = vmsdepl.simulate_opening(double_back=0.6, **FLEET | {"trips": 70, "days": 30})
     study = vmsdepl.analyse(hauls=fleet.hauls, gear_width="30m")
     assert study.efficiency.estimate == approx(0.4, rel=0.1)
     assert study.to_dict()["methods"]["track"]["status"] == "ok"
-
-
-def test_an_interval_ends_at_100_percent_unless_the_estimate_is_over_it():
-    assert [up_to_one(Estimate.wald(value, 0.1)).upper for value in (0.9, 1.1)] == approx(
-        [1, 1.296], abs=1e-3
-    )
 
 
 def test_simulated_clams_under_the_real_cadiz_tracks(shared):

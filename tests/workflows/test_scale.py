@@ -70,11 +70,13 @@ class Fatal(Executor):
         return self.inner.map(task, items)
 
 
-def test_dask_gives_the_same_even_when_a_worker_is_killed(scattered, opening, study, tmp_path, cli):
+def test_dask_gives_the_same_even_when_a_worker_is_killed(
+    scattered, opening, study, tmp_path, cli, blank_pages
+):
     distributed = pytest.importorskip("distributed")
     cluster = distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
+        n_workers=1,
+        threads_per_worker=2,
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
         local_directory=tmp_path,

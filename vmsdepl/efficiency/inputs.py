@@ -125,11 +125,12 @@ class StudyInputs:
         cells, swept = cells or self.cells(), self.log.fleet_km2_per_minute
         return estimate_by_cells(cells, self.settings, swept, limit=self.limit, effort_cv=self.effort_cv)
 
-    @property
+    @cached_property
     def reports(self) -> pd.DataFrame:
         """The logbook's reports that can be fitted."""
         return self.logbook.linked if self.logbook else pd.DataFrame({"catch": []})
 
+    @cached_property
     def catch_table(self) -> pd.DataFrame:
         """The catches that the track model is fitted to: the tows and then the reports, each with their own trips."""
         kept, tables = ["vessel_id", "trip", "time", "stop", "catch", "swept_km2"], []
@@ -148,7 +149,7 @@ class StudyInputs:
 
     def track_data(self) -> list[TrackData | None]:
         """What the track model is fitted to in each season; None for one that caught nothing."""
-        catches = Catches(self.catch_table(), self._catch_points())
+        catches = Catches(self.catch_table, self._catch_points())
         *earlier, last = (self._of_season(catches, season) for season in self.seasons)
         return [*earlier, with_survey(last, self.survey) if last and self.survey else last]
 
@@ -161,7 +162,7 @@ class StudyInputs:
         return bool((self.reports["catch"] > 0).any())
 
     def _catch_points(self) -> Batch:
-        """The points of the rows of :meth:`catch_table`. A report has one path, through its pings."""
+        """The points of the rows of ``catch_table``. A report has one path, through its pings."""
         points = [self.log.points()] if self._fits_tows else []
         if self.logbook and self._fits_reports:
             pings = self.logbook.points

@@ -51,7 +51,7 @@ def describe(estimated: TrackFit, inputs: StudyInputs, labels: pd.Series | None 
 def _with_seasons(estimated: TrackFit, inputs: StudyInputs) -> TrackFit:
     """With each season's figures, and the last one's map. No earlier season's map may stand in for that."""
     by_opening = {model.data.opened: model for model in estimated.models}
-    times, seasons = inputs.catch_table()["time"], []
+    times, seasons = inputs.catch_table["time"], []
     model, density = None, None
     for season, own in zip(
         inputs.seasons, estimated.season_efficiencies or [estimated.efficiency], strict=True
@@ -104,7 +104,7 @@ def _scales(model: TrackModel) -> dict[str, float]:
 
 def _residuals(estimated: TrackFit, inputs: StudyInputs) -> pd.DataFrame:
     """A row for every catch. One that was not fitted has no figures."""
-    catches = inputs.catch_table()
+    catches = inputs.catch_table
     fits = pd.concat(
         pd.DataFrame(
             {"swept_ratio": model.path_ratio, "expected": model.fitted.expected},
