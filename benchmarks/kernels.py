@@ -19,10 +19,12 @@ from vmsdepl.efficiency.cell_method.lattice import Lattice
 from vmsdepl.effort.points import EffortPoints
 from vmsdepl.geo.projection import Projection
 from vmsdepl.tracks.batches import Stored
-from vmsdepl.tracks.cleaning import clean_tracks, in_track_order
 from vmsdepl.tracks.dropped_rows import Drops
+from vmsdepl.tracks.grouping import in_track_order
+from vmsdepl.tracks.inspection import clean_each_track
 from vmsdepl.tracks.legs import Legs
-from vmsdepl.tracks.partitions import ROWS_IN_PART, seconds
+from vmsdepl.tracks.splitting import ROWS_IN_PART
+from vmsdepl.tracks.times import seconds
 from vmsdepl.tracks.workspace import Workspace
 
 SIDES = 64  # of a buffer, which is geopandas's default
@@ -104,7 +106,7 @@ def gaps_and_speeds(opening, rows=1_000_000):
 
     def clean():
         ordered = in_track_order(pings)
-        return clean_tracks(ordered, Legs.of(ordered), EffortSettings(), Drops())[0]
+        return clean_each_track(ordered, Legs.of(ordered), EffortSettings(), Drops())[0]
 
     ours, our_s = timed(clean, repeats=5)
     frame = gpd.GeoDataFrame(

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import vmsdepl
-from vmsdepl.catches.log import place_tows
-from vmsdepl.catches.misplaced_tows import OFF_OWN_TRACK, mend_tows
+from vmsdepl.catches.tow_logs.misplaced_tows import OFF_OWN_TRACK, mend_tows
+from vmsdepl.catches.tow_logs.tow_log import place_tows
 from vmsdepl.io.readers.tows import load_tows
 from vmsdepl.tracks.study_area import Bounds
 

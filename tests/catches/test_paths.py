@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from vmsdepl.catches.paths import plausible_paths
+from vmsdepl.catches.tow_logs.paths import plausible_paths
 
 
 def paths(end, *pings):

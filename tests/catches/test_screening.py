@@ -6,9 +6,9 @@ import pytest
 from pytest import approx
 
 import vmsdepl
-from vmsdepl.catches.false_zeros import empty_tows_caution
+from vmsdepl.catches.screening.false_zeros import empty_tows_caution
+from vmsdepl.catches.screening.other_units import other_level
 from vmsdepl.catches.trips import number_trips
-from vmsdepl.catches.two_levels import other_level
 
 
 @pytest.fixture(scope="module")

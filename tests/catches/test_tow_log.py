@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from tests.fleets import tow
-from vmsdepl.catches.log import place_tows
+from vmsdepl.catches.tow_logs.tow_log import place_tows
 from vmsdepl.core.settings import Settings
 from vmsdepl.effort.activity import Activity
 from vmsdepl.io.readers.tows import load_tows

@@ -4,7 +4,7 @@ import pytest
 
 import vmsdepl
 from tests.fleets import track
-from vmsdepl.effort.calibration import Hauls, calibrate
+from vmsdepl.effort.calibration import TowCycles, calibrate
 
 pytestmark = pytest.mark.filterwarnings("ignore::vmsdepl.VmsdeplWarning")
 
@@ -83,7 +83,7 @@ def test_calibration_uses_only_pauses_too_short_to_hide_a_tow():
     tows = {"start": starts, "stop": starts + 2700} | dict.fromkeys(LOGGED, np.zeros(100, int))
     pings = {"time": np.arange(440) * 900 + 1} | dict.fromkeys(("vessel", "lon", "lat"), np.zeros(440, int))
     # The speeds say towing throughout; the log says 45 minutes an hour, and leaves ten hours out.
-    assert calibrate(Hauls.of(tows).at_pings(pings, np.ones(440))) == pytest.approx((0.75, 0))
+    assert calibrate(TowCycles.of(tows).label(pings, np.ones(440))) == pytest.approx((0.75, 0))
 
 
 def test_long_pauses_are_known_when_they_follow_big_catches_but_a_break_in_the_log_is_not():
@@ -91,9 +91,9 @@ def test_long_pauses_are_known_when_they_follow_big_catches_but_a_break_in_the_l
     pause = 20 * catch + 600 + 3 * 3600 * (np.arange(80) == 70)
     starts = np.cumsum(np.append(0, pause + 2400))[:-1].astype(int)
     tows = dict.fromkeys(LOGGED, np.zeros(80, int)) | {"start": starts, "stop": starts + 2400, "catch": catch}
-    assert np.flatnonzero(~Hauls.of(tows).known).tolist() == [70, 79]
-    unrelated = Hauls.of(tows | {"catch": np.resize([1, 2], 80)})
-    assert unrelated.known.tolist() == [*(pause < 2400)[:-1], False]
+    assert np.flatnonzero(~TowCycles.of(tows).is_known).tolist() == [70, 79]
+    unrelated = TowCycles.of(tows | {"catch": np.resize([1, 2], 80)})
+    assert unrelated.is_known.tolist() == [*(pause < 2400)[:-1], False]
 
 
 def test_each_vessel_has_its_own_towing_speed_and_a_brief_one_borrows_the_fleets():

@@ -9,7 +9,7 @@ import pytest
 import vmsdepl
 from tests.fleets import cleaned, track
 from vmsdepl.simulation.feed_faults import FEED_FAULTS, with_fault
-from vmsdepl.tracks import partitions
+from vmsdepl.tracks import splitting
 
 DATA = Path(__file__).parent / "data"
 
@@ -86,7 +86,7 @@ def test_faults_are_found_whichever_vessels_share_a_part(small, monkeypatch):
         for name, own in small.pings.groupby("vessel_id")
     ).reset_index(drop=True)
     whole = cleaned(pings)
-    monkeypatch.setattr(partitions, "ROWS_IN_PART", 500)
+    monkeypatch.setattr(splitting, "ROWS_IN_PART", 500)
     split = cleaned(pings.sample(frac=1, random_state=0).reset_index(drop=True))
     assert len(split.parts) > 10
     assert len(named(whole.notes)) >= 8

@@ -1,14 +1,14 @@
-"""The kernels over neighbouring pings, against their definitions ping by ping."""
+"""The running median, against its definition ping by ping."""
 
 import numpy as np
 import pytest
 
-from vmsdepl.tracks import neighbours
+from vmsdepl.tracks import batches, neighbours
 
 
 @pytest.fixture(autouse=True)
 def _small_blocks(monkeypatch):
-    monkeypatch.setattr(neighbours, "_BLOCK_ROWS", 70)
+    monkeypatch.setattr(batches, "_BLOCK_ROWS", 70)
 
 
 @pytest.mark.parametrize("steps_s", [[36], [60], [1, 2], [2, 10, 30, 61, 200, 500]])
@@ -23,21 +23,3 @@ def test_steady_speed_is_the_median_of_each_minutes_first_ping(steps_s):
         expected.append(np.median([some[0] if len(some) else speed[row] for some in heard]))
     pings = {"vessel": vessel, "time": time, "speed_kn": speed, "interval_min": np.ones(400)}
     assert neighbours.steady_speeds(pings).tolist() == expected
-
-
-def test_messages_give_the_markov_chains_posterior_from_eight_pings_each_way():
-    rng, prior = np.random.default_rng(1), np.array([0.3, 0.7])
-    chance, time = rng.uniform(0.05, 0.95, 150), rng.integers(30, 600, 150).cumsum()
-    evidence = np.column_stack([chance, 1 - chance]) / prior
-    expected = []
-    for row in range(150):
-        belief = prior * evidence[row]
-        for far, way in ((max(row - 8, 0), 1), (min(row + 8, 149), -1)):
-            state = prior
-            for other in range(far, row, way):
-                memory = np.exp(-abs(time[other + way] - time[other]) / 60 / 15)
-                state = state * evidence[other] @ (memory * np.eye(2) + (1 - memory) * prior)
-            belief = belief * state / prior
-        expected.append(belief[0] / belief.sum())
-    found = neighbours.with_neighbours(chance, {"vessel": 0 * time, "time": time}, 0.3, 15)
-    assert found == pytest.approx(expected)

@@ -10,7 +10,7 @@ import shapely
 from pytest import approx
 
 import vmsdepl
-from vmsdepl.catches import linking
+from vmsdepl.catches.logbooks import report_towing
 from vmsdepl.cli.main import build_parser
 from vmsdepl.cli.track_arguments import job_from
 from vmsdepl.efficiency.track_model.design import BLEND, DECLINE
@@ -76,7 +76,7 @@ def test_a_report_is_expected_to_catch_what_the_ground_round_its_pings_holds(dai
 
 
 def test_a_very_long_logbook_is_fitted_on_a_sample_of_its_trips(fleet, monkeypatch):
-    monkeypatch.setattr(linking, "_MOST_REPORTS", len(fleet.logbook) // 2)
+    monkeypatch.setattr(report_towing, "_MOST_REPORTS", len(fleet.logbook) // 2)
     study = analyse(fleet.pings, logbook=fleet.logbook)
     counts = links(study.effort)
     assert sum(counts.values()) == len(fleet.logbook)

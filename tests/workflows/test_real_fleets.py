@@ -9,7 +9,7 @@ from pyproj import Transformer
 from pytest import approx
 
 import vmsdepl
-from vmsdepl.catches import paths
+from vmsdepl.catches.tow_logs import paths
 
 FLEET = {"efficiency": 0.4, "gear_width": "30m", "trips": 150, "days": 50}
 

@@ -12,15 +12,15 @@ import pytest
 import vmsdepl
 from vmsdepl.core.parallel import CONNECTED, as_executor
 from vmsdepl.io.sources import fingerprints
-from vmsdepl.tracks import partitions, shared_reading, workspace
+from vmsdepl.tracks import parallel_reading, splitting, workspace
 
 
 @pytest.fixture
 def scattered(opening, tmp_path, monkeypatch):
     """The pings shuffled over a CSV and two Parquet files, with limits low enough to split and spill them."""
-    monkeypatch.setattr(partitions, "ROWS_IN_MEMORY", 40_000)
-    monkeypatch.setattr(partitions, "ROWS_IN_PART", 25_000)
-    monkeypatch.setattr(shared_reading, "ROWS_IN_SHARE", 20_000)
+    monkeypatch.setattr(splitting, "ROWS_IN_MEMORY", 40_000)
+    monkeypatch.setattr(splitting, "ROWS_IN_PART", 25_000)
+    monkeypatch.setattr(parallel_reading, "ROWS_IN_SHARE", 20_000)
     monkeypatch.setattr(workspace, "_TASKS", 2)
     folder = tmp_path / "vms"
     folder.mkdir()

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from vmsdepl.catches.log import TowLog
-from vmsdepl.catches.logbook import Logbook
+from vmsdepl.catches.logbooks.logbook import Logbook
+from vmsdepl.catches.tow_logs.tow_log import TowLog
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.io.guards.ledger import ADDED
 from vmsdepl.io.records import Records, places_of
@@ -20,11 +20,9 @@ def accounts_of(
     effort: FleetEffort, logbook: Logbook | None, log: TowLog | None = None, effort_factor: float = 1.0
 ) -> dict[str, Any]:
     """The fleet's hours of towing, which were multiplied by ``effort_factor``, and what each catch record held."""
-    found, used = (
-        (effort.bottom_minutes - effort.made_up_minutes) / 60,
-        effort.bottom_minutes * effort_factor / 60,
-    )
-    accounts = {"fleet_hours": {"read": found, "used": used, "dropped": {}, "made_up": used - found}}
+    read_h = (effort.bottom_minutes - effort.made_up_minutes) / 60
+    used_h = effort.bottom_minutes * effort_factor / 60
+    accounts = {"fleet_hours": {"read": read_h, "used": used_h, "dropped": {}, "made_up": used_h - read_h}}
     if logbook:
         catch = logbook.records.frame["catch"]
         accounts["logbook_catch"] = _account(
@@ -41,15 +39,20 @@ def accounts_of(
 def _account(
     records: Records, name: str, amounts: pd.Series, ledger: Ledger, used: pd.Series
 ) -> dict[str, Any]:
-    """``amounts`` are those of the rows that the reader kept, and ``name`` is its own account of the others."""
+    """One account. ``amounts`` are those of the rows that the reader kept, and ``used`` those that reached the fit.
+
+    The reader keeps its own account, under this ``name``, of the rows that it did not keep.
+    """
     in_reading = records.amounts.get(name, {})
     dropped = Counter(in_reading.get("left_out", {})) + Counter(in_reading.get("lost", {}))
     rows = ledger.table().drop_duplicates(["file", "row"])
-    rows = rows[~rows["reason"].str.startswith(ADDED)]
+    rows = rows[
+        ~rows["reason"].str.startswith(ADDED)
+    ]  # their catch is still in the row that they were added to
     reasons = rows["reason"].set_axis(places_of(rows)).reindex(places_of(records.frame))
-    later = amounts.groupby(reasons.to_numpy()).sum()
-    dropped += Counter(later.to_dict())
-    if (told_again := amounts.sum() - later.sum() - used.sum()) > _ROUNDING * amounts.sum():
+    after_reading = amounts.groupby(reasons.to_numpy()).sum()
+    dropped += Counter(after_reading.to_dict())
+    if (told_again := amounts.sum() - after_reading.sum() - used.sum()) > _ROUNDING * amounts.sum():
         dropped[_TOLD_AGAIN] = told_again
     return {
         "read": used.sum() + dropped.total(),

@@ -12,12 +12,12 @@ _LIKE_THE_FLEETS = (0.6, 1.7)  # a width's ratio to the fleet's; beyond these it
 
 
 def standard_width_m(settings: EffortSettings, tows: pd.DataFrame | None, widths: pd.Series | None) -> float:
-    """The gear width in which effort is counted."""
+    """The gear width in which effort is counted: the user's, or else the median of the vessels' or the tows'."""
     if settings.gear_width:
         return float(settings.gear_width)
-    for given in (widths, None if tows is None else tows["gear_width_m"]):
-        if given is not None and given.notna().any():
-            return float(given.median())
+    for stated in (widths, None if tows is None else tows["gear_width_m"]):
+        if stated is not None and stated.notna().any():
+            return float(stated.median())
     raise InputError(
         "the gear width is not known",
         "Give --gear-width, the width of all the gear towed at once: 30ft for two 15 ft dredges",
@@ -25,7 +25,7 @@ def standard_width_m(settings: EffortSettings, tows: pd.DataFrame | None, widths
 
 
 def width_cautions(widths: pd.Series, standard_m: float) -> tuple[str, ...]:
-    """One, if the logged tows' ``widths`` look like those of one dredge in two."""
+    """A caution, if the logged tows' ``widths`` look like those of one dredge in two."""
     usual = float(widths.median()) if len(widths) else standard_m
     if _LIKE_THE_FLEETS[0] < usual / standard_m < _LIKE_THE_FLEETS[1]:
         return ()
@@ -47,11 +47,11 @@ def relative_gear(
     """What each vessel sweeps in a minute over the standard, and a warning if some have no gear width."""
     ids = effort.vessel_ids
     relative = np.ones(len(ids)) if widths is None else widths.reindex(ids).to_numpy(float) / standard_m
-    note = Caution(
+    caution = Caution(
         "vessels-without-gear-width",
         Basis.FLEET,
         f"{np.isnan(relative).sum()} of {len(ids)} vessels are not in the vessel table; they were given "
         f"{standard_m:.1f} m.",
     )
     gear = np.nan_to_num(relative, nan=1.0) * effort.activity.relative_speeds(len(ids))
-    return gear, (note,) if np.isnan(relative).any() else ()
+    return gear, (caution,) if np.isnan(relative).any() else ()

@@ -1,9 +1,9 @@
-"""Which of a vessel's tows or reports belong to one trip."""
+"""The trips and the vessels that some tows or reports belong to."""
 
 import numpy as np
 import pandas as pd
 
-from vmsdepl.tracks.study_area import DAY_S
+from vmsdepl.tracks.times import DAY_S
 
 LONGEST_PAUSE_S = 2 * DAY_S  # within a trip, as in a gale
 
@@ -23,3 +23,8 @@ def number_trips(records: pd.DataFrame, longest_pause_s: np.ndarray | float = LO
     pause = records["start"] - records["stop"].groupby(named).shift()
     nth_use = (pause > longest_pause_s).groupby(named).cumsum()
     return records.groupby([named, nth_use], sort=False).ngroup().to_numpy()
+
+
+def vessels_of(records: pd.DataFrame) -> list[str]:
+    """The ids of the records' vessels, starting from the one that has most of them."""
+    return list(records["vessel_id"].value_counts().index)

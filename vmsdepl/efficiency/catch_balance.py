@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vmsdepl.catches.logbook import ZERO, LinkedLogbook
-from vmsdepl.catches.untracked_catch import NOT_LANDED, UntrackedCatch
+from vmsdepl.catches.logbooks.logbook import ZERO, LinkedLogbook
+from vmsdepl.catches.logbooks.untracked_catch import NOT_LANDED, UntrackedCatch
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import jsonable
 from vmsdepl.core.formatting import rounded

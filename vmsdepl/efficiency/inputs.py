@@ -10,8 +10,8 @@ import pandas as pd
 import pyproj
 import shapely
 
-from vmsdepl.catches.log import TowLog
-from vmsdepl.catches.logbook import LinkedLogbook
+from vmsdepl.catches.logbooks.logbook import LinkedLogbook
+from vmsdepl.catches.tow_logs.tow_log import SweptTowLog
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.core.parallel import locked_cached_property
@@ -27,8 +27,8 @@ from vmsdepl.efficiency.surveys.gear import with_survey
 from vmsdepl.efficiency.surveys.tows import SurveyTows
 from vmsdepl.efficiency.track_model.data import REPORT, TOW, Catches, TrackData
 from vmsdepl.effort.points import EffortPoints, Factor
-from vmsdepl.effort.spells import clock
 from vmsdepl.tracks.batches import Batch, columns, join, length
+from vmsdepl.tracks.grouping import clock
 from vmsdepl.tracks.study_area import DAY_S, inside, midnight
 
 _WEEK_S = 7 * DAY_S
@@ -51,7 +51,7 @@ class StudyInputs:
     """
 
     effort: EffortPoints
-    log: TowLog
+    log: SweptTowLog
     settings: Settings
     seasons: tuple[Season, ...]
     activity_method: str

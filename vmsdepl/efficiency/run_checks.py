@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from vmsdepl.catches.accounts import accounts_of
-from vmsdepl.catches.logbook import LinkedLogbook
-from vmsdepl.catches.two_levels import other_level
+from vmsdepl.catches.logbooks.logbook import LinkedLogbook
+from vmsdepl.catches.screening.other_units import other_level
 from vmsdepl.core.cautions import Basis, Caution, resting_on
 from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.efficiency.status import USABLE

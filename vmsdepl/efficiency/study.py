@@ -8,7 +8,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from vmsdepl.catches.log import TowLog
+from vmsdepl.catches.tow_logs.tow_log import SweptTowLog
 from vmsdepl.core.estimate import WITH_FIGURES, Estimate, estimates_table, jsonable
 from vmsdepl.core.parallel import locked_cached_property
 from vmsdepl.core.result import Result
@@ -98,7 +98,7 @@ class Study(Result):
         return self.inputs.settings
 
     @property
-    def tow_log(self) -> TowLog:
+    def tow_log(self) -> SweptTowLog:
         """The tows that were kept, with the gear width and tow speed in use."""
         return self.inputs.log
 

@@ -11,15 +11,15 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from vmsdepl.catches.expected_catch import vessels_of
-from vmsdepl.catches.logbook import LinkedLogbook
-from vmsdepl.catches.untracked_catch import UntrackedCatch
+from vmsdepl.catches.logbooks.logbook import LinkedLogbook
+from vmsdepl.catches.logbooks.untracked_catch import UntrackedCatch
+from vmsdepl.catches.trips import vessels_of
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.formatting import counted
 from vmsdepl.core.settings import Settings
 from vmsdepl.efficiency.catch_balance import LEAST_CORRECTION, STATE_WHERE, TINY
 from vmsdepl.effort.points import Factor
-from vmsdepl.tracks.faults import listing
+from vmsdepl.tracks.faults.kinds import list_vessels
 
 _PERIODS = 8  # of the season, each with an equal share of the tracked catch
 _MAX_UNTRACKED = 0.5  # with more, the tracks cannot be assumed to show where the fleet fished
@@ -70,7 +70,7 @@ def made_up_for_reports(logbook: LinkedLogbook, settings: Settings) -> list[Caut
     vessels, first = vessels_of(unexplained), unexplained.iloc[0]
     finding = (
         f"Effort was raised by {raised_by:.0%} for {counted(len(unexplained), 'report')} with pings missing, by "
-        f"vessels that are tracked at other times ({listing(vessels)}; the first is row {first['row']} of "
+        f"vessels that are tracked at other times ({list_vessels(vessels)}; the first is row {first['row']} of "
         f"{first['file']}). They may be misdated, later sales of one trip's catch, or from other ground."
     )
     remedy = f"{STATE_WHERE}; if not, --untracked-catch elsewhere."

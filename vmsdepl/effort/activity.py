@@ -7,26 +7,29 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.estimate import jsonable
-from vmsdepl.effort.local_share import towing_probability
 from vmsdepl.effort.speed_mixture import SpeedMixture
-from vmsdepl.tracks import neighbours
+from vmsdepl.effort.towing_chance import chance_by_speed, with_neighbours
 from vmsdepl.tracks.batches import Batch, length
-from vmsdepl.tracks.per_vessel import each_ping
+from vmsdepl.tracks.grouping import for_each_ping
 
+# How towing was found
+BY_SPEEDS, BY_RULE, BY_TOW_LOG, BY_LABELS, BY_HAULS = "auto", "rule", "tow log", "labels", "hauls"
 # Gedamke et al. (2004) put bottom time between 40 and 50 minutes an hour; read as a 95% interval about 45.
 RULE_CV = 5 / 45 / 1.96
+# Between the classes of speed made good. The first class is that of a vessel that lies still.
 DERIVED_EDGES_KN = np.array([0.03, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 5.5, 6, 7, 8, 10])
-BY_SPEEDS, BY_RULE, BY_TOW_LOG, BY_LABELS, BY_HAULS = "auto", "rule", "tow log", "labels", "hauls"
+_SURELY_NOT_TOWING = 0.005  # a fast ping with less chance is dropped as steaming
 
 
 @dataclass(frozen=True, eq=False)
 class Activity:
-    """The rule, the fitted mixture of speeds or the lesson of the tow log, which turns pings into bottom time.
+    """What turns pings into bottom time: a fixed rule, a fitted ``mixture`` of speeds, or what a tow log showed.
 
     ``cv`` is the relative SE of the fleet's bottom time. ``calibration`` is the factor that the logged tows
     called for. ``speed_ratio`` is the fleet's towing speed over the observed vessels'. ``histogram`` has
     ``speed_kn`` (the middle of a bin), the ``share`` of time there, and the fit's ``towing`` and ``other``.
-    ``labelled`` holds towing as found and as logged, where the rest must be learnt from the catch rate.
+    ``labelled`` has the observed vessels' pings, with their towing as found and as logged. It is kept only where crews
+    wait on big catches, so that the share of towing has yet to be learnt from the catch rate.
     """
 
     method: str
@@ -44,7 +47,7 @@ class Activity:
 
     @property
     def towing_speed_kn(self) -> float:
-        """Where the speeds put towing; NaN without a mixture."""
+        """The fleet's mean towing speed; NaN without a mixture."""
         return self.mixture.towing_kn if self.mixture else np.nan
 
     def relative_speeds(self, vessels: int) -> np.ndarray:
@@ -52,27 +55,27 @@ class Activity:
         return self.mixture.vessel_kn / self.mixture.towing_kn if self.mixture else np.ones(vessels)
 
     def chance(self, pings: Batch) -> np.ndarray:
-        """Each ping's probability of towing. Without a mixture or a label it is that of fishing, pauses included."""
+        """Each ping's probability of towing. Under the rule it is that of fishing, pauses included."""
         chance = self._unlabelled_chance(pings)
         chance[pings["anchored"]] = 0
         return np.where(np.isnan(pings["label"]), chance, pings["label"]) if "label" in pings else chance
 
     def _unlabelled_chance(self, pings: Batch) -> np.ndarray:
-        if self.method == BY_TOW_LOG:  # a ping lies between two intervals
-            before = self.by_derived_speed(pings)
-            follows = (np.roll(pings["vessel"], -1) == pings["vessel"]) & (
+        if self.method == BY_TOW_LOG:  # a ping lies between two legs, and takes the mean of their chances
+            before = self._chance_on_leg(pings)
+            has_next = (np.roll(pings["vessel"], -1) == pings["vessel"]) & (
                 np.roll(pings["interval_min"], -1) > 0
             )
-            return np.where(follows, (before + np.roll(before, -1)) / 2, before)
+            return np.where(has_next, (before + np.roll(before, -1)) / 2, before)
         if self.mixture is None or not length(pings):
             return (best_speeds(pings) <= np.float32(self.max_fishing_speed_kn)).astype(float)
-        chance = towing_probability(self.mixture, pings)
-        if (missing := np.isnan(chance)).any():
-            chance[missing] = self.by_derived_speed(pings)[missing]
-        return neighbours.with_neighbours(chance, pings, self.mixture.towing_share, self.persistence_min)
+        chance = chance_by_speed(self.mixture, pings)
+        if (has_no_speed := np.isnan(chance)).any():
+            chance[has_no_speed] = self._chance_on_leg(pings)[has_no_speed]
+        return with_neighbours(chance, pings, self.mixture.towing_share, self.persistence_min)
 
-    def by_derived_speed(self, pings: Batch) -> np.ndarray:
-        """What the speed made good since the previous ping says."""
+    def _chance_on_leg(self, pings: Batch) -> np.ndarray:
+        """The chance of towing at the speed made good since the previous ping."""
         return self.chance_by_derived_speed[np.digitize(pings["derived_kn"], DERIVED_EDGES_KN)]
 
     def bottom_minutes(self, pings: Batch, chance: np.ndarray) -> np.ndarray:
@@ -84,11 +87,13 @@ class Activity:
         return chance * share * pings["interval_min"]
 
     def steaming(self, pings: Batch, chance: np.ndarray) -> np.ndarray:
-        """Pings too fast to hold any towing."""
-        limit = (
-            each_ping(self.mixture.vessel_kn, pings["vessel"]) if self.mixture else self.max_fishing_speed_kn
+        """Whether each ping is too fast to hold any towing."""
+        limit_kn = (
+            for_each_ping(self.mixture.vessel_kn, pings["vessel"])
+            if self.mixture
+            else self.max_fishing_speed_kn
         )
-        return (chance < 0.005) & (best_speeds(pings) > limit)
+        return (chance < _SURELY_NOT_TOWING) & (best_speeds(pings) > limit_kn)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""

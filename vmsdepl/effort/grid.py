@@ -1,4 +1,8 @@
-"""Bottom time by pixel and period, with the vessels behind each figure and the largest one's share."""
+"""Bottom time by pixel and period, with the vessels behind each figure and the largest one's share.
+
+Each part of the fleet is summed by :func:`tally`, and :meth:`EffortGrid.filled` adds those up. The counts and shares
+decide which pixels a published map must withhold.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -14,8 +18,8 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.effort.passing import working
 from vmsdepl.geo.raster import MAX_PIXELS, Pixels, Raster
 from vmsdepl.tracks.batches import Batch
-from vmsdepl.tracks.per_vessel import edges_of
-from vmsdepl.tracks.study_area import DAY_S
+from vmsdepl.tracks.grouping import edges_of
+from vmsdepl.tracks.times import DAY_S
 
 # A pandas frequency, the most periods that it may make, and how a period is labelled.
 _PERIODS = (
@@ -26,6 +30,11 @@ _PERIODS = (
     ("Y", 24, "%Y"),
 )
 _DOUBLINGS = 5  # of the pixels' side, in the coarser grids
+# The default size of a pixel
+_PINGS_IN_A_PIXEL = 16  # if they were spread evenly over a square
+_PIXELS_ACROSS = (60, 500)  # fewer make a crude map, and more a large page
+_SMALLEST_PIXEL_M = 20  # about the error of a position
+_ROUND_SIZES = np.array([1, 2, 2.5, 5, 10])  # times a power of ten
 
 
 class Sums(NamedTuple):
@@ -52,8 +61,8 @@ class Tally:
     days: pd.DataFrame
 
     def __add__(self, other: "Tally") -> "Tally":
-        seasons = list(map(_merged, self.seasons, other.seasons))
-        return Tally(_merged(self.periods, other.periods), seasons, pd.concat([self.days, other.days]))
+        seasons = list(map(_added, self.seasons, other.seasons))
+        return Tally(_added(self.periods, other.periods), seasons, pd.concat([self.days, other.days]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,22 +98,31 @@ class EffortGrid:
                 "Give a larger --pixel-size, or confine the study with --boundary",
             )
         return cls(
-            pixels,
-            crs,
-            labels,
-            starts,
-            np.zeros(shape),
-            np.zeros(shape, np.int32),
-            np.zeros(shape[1:], np.int32),
+            pixels=pixels,
+            crs=crs,
+            periods=labels,
+            period_starts=starts,
+            minutes=np.zeros(shape),
+            vessels=np.zeros(shape, np.int32),
+            season_vessels=np.zeros(pixels.shape, np.int32),
         )
 
     @classmethod
     def of_season(cls, raster: Raster) -> Self:
-        """What :meth:`raster` gave, as one period."""
+        """A grid of one period, from what :meth:`raster` gave."""
         minutes, vessels = raster["bottom_minutes"], raster["vessels"].astype(np.int32)
         share = raster.bands.get("largest_share")
-        counts = (vessels[None], vessels, None if share is None else share[None], share)
-        return cls(raster.pixels, raster.crs, ("season",), np.zeros(1), minutes[None], *counts)
+        return cls(
+            pixels=raster.pixels,
+            crs=raster.crs,
+            periods=("season",),
+            period_starts=np.zeros(1),
+            minutes=minutes[None],
+            vessels=vessels[None],
+            season_vessels=vessels,
+            largest_share=None if share is None else share[None],
+            season_largest_share=share,
+        )
 
     def filled(self, tallies: Iterable[Tally]) -> Self:
         """With the sum of what :func:`tally` found in each part."""
@@ -115,7 +133,8 @@ class EffortGrid:
             for season, sums in zip(seasons, part.seasons, strict=True):
                 season.add(sums)
             days.append(part.days)
-        (minutes, vessels, share), (_, season_vessels, season_share) = periods.bands(), seasons[0].bands()
+        minutes, vessels, share = periods.bands()
+        _, season_vessels, season_share = seasons[0].bands()
         return replace(
             self,
             minutes=minutes,
@@ -144,8 +163,9 @@ class _Totals:
         self.vessels, self.towed = np.zeros(shape, np.int32), np.zeros(shape, bool)
 
     def add(self, part: Sums) -> None:
-        for name in ("minutes", "worked", "vessels"):
-            getattr(self, name).reshape(-1)[part.place] += getattr(part, name)
+        self.minutes.reshape(-1)[part.place] += part.minutes
+        self.worked.reshape(-1)[part.place] += part.worked
+        self.vessels.reshape(-1)[part.place] += part.vessels
         self.towed.reshape(-1)[part.place] |= part.towed > 0
         largest = self.largest.reshape(-1)
         largest[part.place] = np.maximum(largest[part.place], part.largest)
@@ -167,61 +187,59 @@ def _raster(
 
 def tally(effort: Batch, pixels: Pixels, period_starts: np.ndarray) -> Tally:
     """One part's sums. A vessel counts in a pixel only where it was likely towing, and not just passing."""
-    size = pixels.rows * pixels.columns
+    pixel_count = pixels.rows * pixels.columns
     period = np.searchsorted(period_starts, effort["time"], side="right") - 1
     minutes, vessel = effort["minutes"], effort["vessel"]
     rows, worked = np.arange(len(minutes) + 1, dtype=np.int32), minutes * working(effort)
     by_vessel = sparse.csc_array((worked, vessel, rows), shape=(vessel.max(initial=0) + 1, len(minutes)))
-    pings = _Visits(rows[:-1], minutes, minutes * effort["towing"], by_vessel.tocsr())
-    periods = pings.gathered(period * size + pixels.index(effort["x"], effort["y"]))
-    seasons = [periods.gathered(periods.place % size)]
+    # Each ping starts as a place of its own. They are merged into pixels by period, by season, and ever coarser.
+    pings = _Places(rows[:-1], minutes, minutes * effort["towing"], by_vessel.tocsr())
+    periods = pings.merged(period * pixel_count + pixels.index(effort["x"], effort["y"]))
+    seasons = [periods.merged(periods.place % pixel_count)]
     for fine, coarse in pairwise(_sizes(pixels)):
-        holder = coarse.index(*fine.centres()).ravel()
-        seasons.append(seasons[-1].gathered(holder[seasons[-1].place]))
+        coarse_pixel = coarse.index(*fine.centres()).ravel()
+        seasons.append(seasons[-1].merged(coarse_pixel[seasons[-1].place]))
     return Tally(periods.sums(), [season.sums() for season in seasons], _by_day(effort, worked))
 
 
-class _Visits(NamedTuple):
-    """The minutes at some places. ``worked`` is vessels by places."""
+class _Places(NamedTuple):
+    """The minutes at some places, as in :class:`Sums`, but with ``worked`` of shape (vessels, places)."""
 
     place: np.ndarray
     minutes: np.ndarray
     towed: np.ndarray
     worked: sparse.csr_array
 
-    def gathered(self, into: np.ndarray) -> "_Visits":
-        """With each place moved into a larger one."""
-        held = np.zeros(into.max(initial=0) + 1, bool)
-        held[into] = True
-        place, rank = np.flatnonzero(held), np.empty(len(held), np.int32)
+    def merged(self, into: np.ndarray) -> "_Places":
+        """With each place added ``into`` a larger one, by a product with a sparse matrix of ones."""
+        is_used = np.zeros(into.max(initial=0) + 1, bool)
+        is_used[into] = True
+        place, rank = np.flatnonzero(is_used), np.empty(len(is_used), np.int32)
         rank[place] = np.arange(len(place))
-        ones = (np.ones(len(into)), rank.take(into), np.arange(len(into) + 1, dtype=np.int32))
-        adding = sparse.csr_array(ones, shape=(len(into), len(place)))
-        return _Visits(place, self.minutes @ adding, self.towed @ adding, self.worked @ adding)
+        one_in_each_row = (np.ones(len(into)), rank.take(into), np.arange(len(into) + 1, dtype=np.int32))
+        adding = sparse.csr_array(one_in_each_row, shape=(len(into), len(place)))
+        return _Places(place, self.minutes @ adding, self.towed @ adding, self.worked @ adding)
 
     def sums(self) -> Sums:
-        """Over the vessels. A product of sparse matrices stores no zeros, so its entries count those that worked."""
-        row, minutes, largest = (
-            self.worked.indices.astype(np.intp),
-            self.worked.data,
-            np.zeros(len(self.place)),
-        )
-        np.maximum.at(largest, row, minutes)
-        worked, vessels = (np.bincount(row, weights, len(largest)) for weights in (minutes, None))
+        """Totals over the vessels. A sparse product stores no zeros, so its entries count those that worked."""
+        at, minutes = self.worked.indices.astype(np.intp), self.worked.data
+        largest = np.zeros(len(self.place))
+        np.maximum.at(largest, at, minutes)
+        worked, vessels = np.bincount(at, minutes, len(largest)), np.bincount(at, minlength=len(largest))
         return Sums(self.place, self.minutes, self.towed, worked, largest, vessels)
 
 
 def _by_day(effort: Batch, minutes: np.ndarray) -> pd.DataFrame:
-    day = effort["time"].astype(np.int64) // int(DAY_S)
+    day = effort["time"].astype(np.int64) // DAY_S
     first = edges_of(day, effort["vessel"])[:-1]
     columns = {"day": day[first], "vessel": effort["vessel"][first].astype(np.int64)}
     table = pd.DataFrame(columns | {"minutes": np.add.reduceat(minutes, first, dtype=float)})
     return table.groupby(list(columns), as_index=False, sort=False).sum()
 
 
-def _merged(one: Sums, other: Sums) -> Sums:
+def _added(first: Sums, second: Sums) -> Sums:
     """The sums of two parts, which share no vessel."""
-    both = Sums(*map(np.append, one, other))
+    both = Sums(*map(np.append, first, second))
     row, places = pd.factorize(both.place)
     minutes, towed, worked, vessels = (
         np.bincount(row, amount, len(places))
@@ -241,12 +259,14 @@ def _sizes(pixels: Pixels) -> list[Pixels]:
 
 def pixel_size_m(extent_m: float, pings: int) -> float:
     """A round size that puts several pings in a typical pixel."""
-    rough = max(extent_m / np.clip(np.sqrt(pings) / 4, 60, 500), 20)
-    sizes = np.array([1, 2, 2.5, 5, 10]) * 10 ** np.floor(np.log10(rough))
-    return float(sizes[np.argmin(np.abs(np.log(sizes / rough)))])
+    across = np.clip(np.sqrt(pings / _PINGS_IN_A_PIXEL), *_PIXELS_ACROSS)
+    rough_m = max(extent_m / across, _SMALLEST_PIXEL_M)
+    sizes_m = _ROUND_SIZES * 10 ** np.floor(np.log10(rough_m))
+    return float(sizes_m[np.argmin(np.abs(np.log(sizes_m / rough_m)))])
 
 
 def _periods(first: int, last: int) -> tuple[tuple[str, ...], np.ndarray]:
+    """The labels and first seconds of the shortest calendar periods that are not too many for those times."""
     start, end = (pd.Timestamp(np.datetime64(int(moment), "s")) for moment in (first, last))
     for frequency, most, label in _PERIODS:
         if (end.to_period(frequency) - start.to_period(frequency)).n < most:

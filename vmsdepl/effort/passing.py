@@ -4,15 +4,16 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.tracks.batches import Batch
-from vmsdepl.tracks.per_vessel import edges_of
+from vmsdepl.tracks.grouping import edges_of
+from vmsdepl.tracks.times import HOUR_S
 
-BLOCK_M = 5000.0
-STAY_S = 3 * 3600  # a boat at 1.3 kn crosses a block, corner to corner, in this time
+_BLOCK_M = 5000.0  # the side of a block of ground: about one long tow
+_STAY_S = 3 * HOUR_S  # a boat at 1.3 kn crosses a block, corner to corner, in this time
 _SIDE = 1 << 16  # blocks along a side of the projection
 
 
 def working(effort: Batch) -> np.ndarray:
-    """The towing pings of vessels that stayed in their block of ground, or came back to it.
+    """Whether each ping is towing, by a vessel that stayed in that block of ground or came back to it.
 
     It goes by the time from a vessel's first towing there to its last, so the rate of pings does not matter.
     A batch may carry the answer as its column ``working``.
@@ -26,16 +27,16 @@ def working(effort: Batch) -> np.ndarray:
         return effort["working"]
     towing = effort["towing"]
     vessel, time = effort["vessel"][towing], effort["time"][towing]
-    east, north = (np.floor(effort[axis][towing] / BLOCK_M) for axis in ("x", "y"))
-    edges = edges_of(vessel, east, north)
-    start = edges[:-1]
-    key = vessel[start].astype(np.int64)
+    east, north = (np.floor(effort[axis][towing] / _BLOCK_M) for axis in ("x", "y"))
+    edges = edges_of(vessel, east, north)  # of the visits: runs of one vessel's pings in one block
+    starts = edges[:-1]
+    key = vessel[starts].astype(np.int64)
     for axis in (east, north):
-        key = key * _SIDE + axis[start].astype(np.int64) % _SIDE
-    visit, visits = pd.factorize(key)
-    first, last = np.full(len(visits), np.inf), np.full(len(visits), -np.inf)
-    np.minimum.at(first, visit, np.minimum.reduceat(time, start).astype(float))
-    np.maximum.at(last, visit, np.maximum.reduceat(time, start).astype(float))
-    found = towing.copy()
-    found[towing] = np.repeat((last - first >= STAY_S)[visit], np.diff(edges))
-    return found
+        key = key * _SIDE + axis[starts].astype(np.int64) % _SIDE
+    vessel_block, distinct = pd.factorize(key)
+    first, last = np.full(len(distinct), np.inf), np.full(len(distinct), -np.inf)
+    np.minimum.at(first, vessel_block, np.minimum.reduceat(time, starts).astype(float))
+    np.maximum.at(last, vessel_block, np.maximum.reduceat(time, starts).astype(float))
+    is_working = towing.copy()
+    is_working[towing] = np.repeat((last - first >= _STAY_S)[vessel_block], np.diff(edges))
+    return is_working

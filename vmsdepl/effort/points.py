@@ -1,4 +1,4 @@
-"""Bottom time as weighted points, in parts that kernels are mapped over."""
+"""Bottom time as weighted points. They are held in parts, and a kernel is a function that works on one part."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -11,9 +11,8 @@ import numpy as np
 from scipy import ndimage
 
 from vmsdepl.geo.raster import Pixels
-from vmsdepl.tracks.batches import Batch, Column, Stored, join, select
-from vmsdepl.tracks.fleet_tracks import uniform_hash
-from vmsdepl.tracks.per_vessel import each_ping
+from vmsdepl.tracks.batches import Batch, Column, Stored, join, select, uniform_hash
+from vmsdepl.tracks.grouping import for_each_ping
 from vmsdepl.tracks.workspace import Workspace, in_groups
 
 Summable = TypeVar("Summable")
@@ -21,7 +20,7 @@ Summable = TypeVar("Summable")
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """A multiplier of bottom time: ``values`` at each of ``times``, and on each of ``pixels`` if there are any."""
+    """A multiplier of bottom time, interpolated among ``values`` of shape (times,) or (times, rows, columns)."""
 
     times: np.ndarray
     values: np.ndarray
@@ -31,7 +30,7 @@ class Factor:
         if self.pixels is None:
             return np.interp(pings["time"], self.times, self.values)
         moment = np.interp(pings["time"], self.times, np.arange(len(self.times)))
-        place = np.array(self.pixels.position(pings["x"], pings["y"])) - 0.5
+        place = np.array(self.pixels.position(pings["x"], pings["y"])) - 0.5  # from the pixels' centres
         return ndimage.map_coordinates(self.values, [moment, *place], order=1, mode="nearest")
 
 
@@ -52,12 +51,17 @@ class EffortPoints:
     step_m: complex = 0j
     on_paths: bool = True
 
+    @property
+    def rows(self) -> int:
+        """The number of points."""
+        return sum(part.rows for part in self.parts)
+
     def map(self, kernel: Callable[[Batch], Summable]) -> Iterator[Summable]:
         """The kernel's outcome on each part."""
         return self.workspace.map(partial(_on_part, kernel=kernel, gear=self.gear), self.parts)
 
     def sum(self, kernel: Callable[[Batch], Summable]) -> Summable:
-        """The sum of those outcomes."""
+        """The sum of the kernel's outcomes on all the parts."""
         return reduce(add, self.subtotals(kernel))
 
     def subtotals(self, kernel: Callable[[Batch], Summable]) -> Iterator[Summable]:
@@ -65,13 +69,13 @@ class EffortPoints:
         return self.workspace.map(partial(_on_parts, kernel=kernel, gear=self.gear), in_groups(self.parts))
 
     def only(self, *names: Column) -> Self:
-        """For a kernel that needs no other columns."""
+        """With only these columns, so that a kernel which needs no others reads less."""
         gear = self.gear if "minutes" in names else None
-        names = names if gear is None else (*names, "vessel")
-        return replace(self, parts=[part.only(*names) for part in self.parts], gear=gear)
+        needed: tuple[Column, ...] = names if gear is None else (*names, "vessel")
+        return replace(self, parts=[part.only(*needed) for part in self.parts], gear=gear)
 
     def gathered(self) -> Batch:
-        """All of them, in memory."""
+        """All the points as one batch, in memory."""
         return join(list(self.map(dict)))
 
     def joined(self, other: Self | None) -> Self:
@@ -84,12 +88,11 @@ class EffortPoints:
         return replace(self, parts=list(self.workspace.map(work, self.parts)))
 
     def near(self, x: np.ndarray, y: np.ndarray, margin_m: float, most: int) -> Self:
-        """The pings in a box round the points, in memory, thinned to about ``most`` and weighted to match."""
+        """The pings in a box round ``x`` and ``y``, in memory, thinned to about ``most`` and weighted to match."""
         box = (x.min() - margin_m, y.min() - margin_m, x.max() + margin_m, y.max() + margin_m)
-        found = sum(part.rows for part in self.parts)
-        if found > most:
-            found = self.only("x", "y").sum(partial(_count_in_box, box=box))
-        thinned = join(list(self.map(partial(_thin, box=box, share=min(1, most / max(found, 1))))))
+        in_box = self.only("x", "y").sum(partial(_count_in_box, box=box)) if self.rows > most else self.rows
+        share = min(1, most / max(in_box, 1))
+        thinned = join(list(self.map(partial(_thin, box=box, share=share))))
         return type(self)([Stored.of(thinned, None)], Workspace(), step_m=self.step_m, on_paths=self.on_paths)
 
     def between(self, start: float, stop: float) -> Self:
@@ -110,7 +113,7 @@ class EffortPoints:
 def _on_part(part: Stored, kernel: Callable[[Batch], Summable], gear: np.ndarray | None) -> Summable:
     effort = part.load()
     if gear is not None:
-        effort["minutes"] = effort["minutes"] * each_ping(gear, effort["vessel"])
+        effort["minutes"] = effort["minutes"] * for_each_ping(gear, effort["vessel"])
     return kernel(effort)
 
 
@@ -119,9 +122,8 @@ def _on_parts(parts: list[Stored], kernel: Callable[[Batch], Summable], gear: np
 
 
 def _in_box(effort: Batch, box: tuple[float, ...]) -> np.ndarray:
-    return (
-        (effort["x"] >= box[0]) & (effort["y"] >= box[1]) & (effort["x"] <= box[2]) & (effort["y"] <= box[3])
-    )
+    west, south, east, north = box
+    return (effort["x"] >= west) & (effort["y"] >= south) & (effort["x"] <= east) & (effort["y"] <= north)
 
 
 def _count_in_box(effort: Batch, box: tuple[float, ...]) -> int:

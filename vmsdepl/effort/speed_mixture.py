@@ -1,33 +1,76 @@
 """A mixture fitted to the fleet's speeds, in which each vessel tows and steams at speeds of its own.
 
-The parts are normal (stopped, on deck, towing and two of steaming) or flat (jogging, from slow up to about towing
-speed, and manoeuvres, which pass through every speed). The flat parts keep the towing part from claiming all that
-happens at towing speed. The fit is by expectation-maximisation, with each vessel's values shrunk to the fleet's.
+For a vessel v, the density of a speed s is::
+
+    f(s) = Σₖ weight[k, v] × normal(s; mean[k, v], sd[k, v]) + weight[jogging, v] × J(s) + weight[manoeuvres, v] × M(s)
+
+The normal components are stopped, on deck, towing and two of steaming. The first two are folded at zero. J is flat from
+slow up to about towing speed, and M is flat over every speed. These two keep the towing component from claiming all
+that happens at towing speed. The fit is by expectation-maximisation, with each vessel's values shrunk to the fleet's.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from vmsdepl.effort.towing_speed import GRID, bins, resolution_kn, towing_peaks
+from vmsdepl.effort.speed_peaks import GRID, SD_PER_STEP, bins, resolution_kn, towing_peaks
 
-STOPPED, ON_DECK, TOWING, STEAMING, RUNNING, JOGGING, MANOEUVRES = range(7)
+_COMPONENTS = range(7)
+STOPPED, ON_DECK, TOWING, STEAMING, RUNNING, JOGGING, MANOEUVRES = _COMPONENTS
+_NORMAL, _FLAT = slice(STOPPED, JOGGING), slice(JOGGING, None)
+_SLOWER, _FASTER = (
+    slice(STOPPED, TOWING),
+    slice(STEAMING, JOGGING),
+)  # than towing, among the normal components
 _BETWEEN_TOWS = [STOPPED, ON_DECK, JOGGING, MANOEUVRES]
-_APART_SDS = 3.0  # that the other activities' speeds are kept from towing
+
+# The shapes of the flat components
+_JOGGING_FROM = 0.3  # of the towing speed
+_JOGGING_LOW_EDGE, _JOGGING_HIGH_EDGE = 0.2, 0.04  # the SDs of its soft edges, as shares of their speeds
+_JOGGING_TOP_STEP = 0.025  # of the towing speed, by which the fit moves the upper edge
+_JOGGING_TOPS = np.arange(0.7, 1.5, _JOGGING_TOP_STEP)  # and where that edge may lie
+_TOP_QUANTILE, _LEAST_TOP = (
+    0.99,
+    1.5,
+)  # manoeuvres reach this quantile of speed, and this multiple of towing speed
+_BEYOND_TOP = 1e-3  # their relative density above that, so that no speed is impossible
+
+# The fit
 _ITERATIONS = 80  # of expectation and maximisation
-_BORROWED_PINGS = 10  # the weight of the fleet's values in a vessel's shares of time
-_BORROWED_FOR_SD = 200  # pings' worth of the fleet's spread in each vessel's own
-_JOGGING_TOPS = np.arange(0.7, 1.5, 0.025)  # over the towing speed
+_LARGE_FLEET = 400  # vessels, above which half as many iterations must do
+_JOGGING_EVERY = 4  # iterations between two moves of jogging's upper edge, which are slow
 _MAX_COLUMNS = 3000  # vessels that have their own speeds; the rest share one
-_MAX_VESSELS = 400  # with values of their own in every step of the fit
+_LEAST_SD_KN = 0.08  # no receiver is more precise
+_APART_SDS = 3.0  # that the other activities' speeds are kept from towing
+_TOWING_LIMITS = (0.8, 1.2)  # of a vessel's towing speed, over its peak
+_BORROWED_PINGS = 10  # the weight of the fleet's values in a vessel's shares of time and its steaming speeds
+_BORROWED_FOR_SD = 200  # pings' worth of the fleet's spread in each vessel's own
+# By normal component. What vessels do between tows has one shape for the fleet: a vessel's own would follow its noise.
+_BORROWED_FOR_MEAN = np.array([[1e9], [1e9], [0], [_BORROWED_PINGS], [_BORROWED_PINGS]])
+_TINY_COUNT = 1e-12  # avoids 0 / 0 for a component that claims nothing
+
+
+class Densities(NamedTuple):
+    """Weighted densities of speed, each of shape (columns, speeds of ``GRID``). They add up to the mixture."""
+
+    towing: np.ndarray
+    between_tows: np.ndarray
+    steaming: np.ndarray
+
+    @property
+    def total(self) -> np.ndarray:
+        """The density of the whole mixture."""
+        return self.towing + self.between_tows + self.steaming
 
 
 @dataclass(frozen=True, eq=False)
 class SpeedMixture:
-    """``means``, ``sds`` and ``weights`` are parts by columns, and ``pings`` is how many each column had in the fit.
+    """``means`` and ``sds`` (knots) and ``weights`` have a row for each component, and a column for each vessel.
 
-    ``column`` is each vessel's. In a very large fleet, those with the fewest pings share one.
+    In a very large fleet the vessels with the fewest pings share a column, so ``column`` gives that of each vessel
+    code. ``pings`` is how many each column had in the fit.
     """
 
     means: np.ndarray
@@ -35,7 +78,7 @@ class SpeedMixture:
     weights: np.ndarray
     jogging_from_kn: float
     jogging_to_kn: float
-    flat_to_kn: float
+    manoeuvres_to_kn: float
     pings: np.ndarray
     column: np.ndarray
 
@@ -46,140 +89,157 @@ class SpeedMixture:
 
     @property
     def towing_kn(self) -> float:
-        """The fleet's, over all its towing time."""
+        """The fleet's mean speed, over all its towing time."""
         return float(np.average(self.means[TOWING], weights=self.weights[TOWING] * self.pings))
 
     @property
     def towing_share(self) -> float:
-        """Its share of all the time."""
+        """The share of the fleet's time that is towing."""
         return float(np.average(self.weights[TOWING], weights=self.pings))
 
     @property
     def jogging(self) -> np.ndarray:
-        """That part's density on :data:`GRID`."""
+        """That component's density on :data:`GRID`."""
         return _jogging(self.jogging_from_kn, self.jogging_to_kn)
 
-    def parts(self, place: np.ndarray, vessel: np.ndarray) -> np.ndarray:
-        """Each part's weighted density at pairs of a ``place`` on :data:`GRID` and a ``vessel``'s column."""
-        speed, (means, sds) = GRID[place], (values.take(vessel, axis=1) for values in (self.means, self.sds))
-        normal = np.exp(-0.5 * ((speed - means) / sds) ** 2)
-        normal[:TOWING] += np.exp(-0.5 * ((speed + means[:TOWING]) / sds[:TOWING]) ** 2)
-        flat = np.where(self.flat_to_kn >= GRID, 1, 1e-3) / self.flat_to_kn
-        heights = np.vstack(
-            [self.weights[:JOGGING] / (self.sds * np.sqrt(2 * np.pi)), self.weights[JOGGING:]]
+    def components(self, speed_bin: np.ndarray, column: np.ndarray) -> np.ndarray:
+        """Each component's weighted density, of shape (7, n), at n pairs of a place on :data:`GRID` and a column."""
+        speed, means, sds = GRID[speed_bin], self.means.take(column, axis=1), self.sds.take(column, axis=1)
+        bells = np.exp(-0.5 * ((speed - means) / sds) ** 2)
+        bells[_SLOWER] += np.exp(-0.5 * ((speed + means[_SLOWER]) / sds[_SLOWER]) ** 2)
+        manoeuvres = np.where(self.manoeuvres_to_kn >= GRID, 1, _BEYOND_TOP) / self.manoeuvres_to_kn
+        heights = np.vstack([self.weights[_NORMAL] / (self.sds * np.sqrt(2 * np.pi)), self.weights[_FLAT]])
+        return heights.take(column, axis=1) * np.vstack(
+            [bells, self.jogging[speed_bin], manoeuvres[speed_bin]]
         )
-        return heights.take(vessel, axis=1) * np.vstack([normal, self.jogging[place], flat[place]])
 
-    def classes(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For some columns, the weighted densities on :data:`GRID` of towing, time between tows and steaming."""
-        parts = self.parts(
-            np.tile(np.arange(len(GRID)), len(columns)), np.repeat(columns, len(GRID))
-        ).reshape(7, -1, len(GRID))
-        return parts[TOWING], parts[_BETWEEN_TOWS].sum(axis=0), parts[STEAMING] + parts[RUNNING]
+    def densities(self, columns: np.ndarray) -> Densities:
+        """For some columns, the components gathered into towing, time between tows and steaming."""
+        speed_bin, column = np.tile(np.arange(len(GRID)), len(columns)), np.repeat(columns, len(GRID))
+        each = self.components(speed_bin, column).reshape(len(_COMPONENTS), -1, len(GRID))
+        return Densities(each[TOWING], each[_BETWEEN_TOWS].sum(axis=0), each[STEAMING] + each[RUNNING])
+
+
+class _Histogram(NamedTuple):
+    """The cells that hold any pings, of a table of columns by speeds. Each array has an entry for each such cell."""
+
+    column: np.ndarray
+    speed_bin: np.ndarray
+    pings: np.ndarray
 
 
 def fit_mixture(
-    speed: np.ndarray,
+    speed_kn: np.ndarray,
     vessel: np.ndarray,
     minutes: np.ndarray,
     vessels: int,
-    near_kn: float | None = None,
+    near_kn: float | None,
     *,
-    binding: bool = False,
+    binding: bool,
 ) -> SpeedMixture | None:
-    """Fit to pings weighted by time. None when the speeds have no towing peak (see ``towing_peaks``)."""
-    column = np.argsort(np.argsort(-np.bincount(vessel, minlength=vessels), kind="stable")).clip(
-        max=_MAX_COLUMNS - 1
-    )
-    vessel, vessels = column[vessel], min(vessels, _MAX_COLUMNS)
-    counts = np.bincount(vessel * len(GRID) + bins(speed), minutes / minutes.mean(), vessels * len(GRID))
-    counts = counts.reshape(vessels, len(GRID))
-    peak = towing_peaks(counts, near_kn, binding=binding)
-    if peak is None:
+    """Fit to pings weighted by their ``minutes``. None when the speeds have no towing peak (see ``towing_peaks``)."""
+    busiest_first = np.argsort(-np.bincount(vessel, minlength=vessels), kind="stable")
+    column, columns = np.argsort(busiest_first).clip(max=_MAX_COLUMNS - 1), min(vessels, _MAX_COLUMNS)
+    cell = column[vessel] * len(GRID) + bins(speed_kn)
+    counts = np.bincount(cell, minutes / minutes.mean(), columns * len(GRID)).reshape(columns, len(GRID))
+    peak_kn = towing_peaks(counts, near_kn, binding=binding)
+    if peak_kn is None:
         return None
-    fleet, usual = counts.sum(axis=0), float(np.average(peak, weights=counts.sum(axis=1)))
-    floor = max(0.08, 0.6 * resolution_kn(fleet))
-    top = max(float(GRID[np.searchsorted(np.cumsum(fleet), 0.99 * fleet.sum())]), 1.5 * usual)
-    mixture = SpeedMixture(
-        means=np.array(
-            [
-                0 * peak,
-                0.25 * peak,
-                peak,
-                np.maximum(0.7 * top, 1.4 * peak),
-                np.maximum(0.9 * top, 1.6 * peak),
-            ]
-        ),
-        sds=np.maximum(np.array([[0.1], [0.12 * usual], [0.06 * usual], [0.7], [0.7]]) + 0 * peak, floor),
-        weights=np.array([[0.03], [0.07], [0.5], [0.1], [0.1], [0.15], [0.05]]) + 0 * peak,
-        jogging_from_kn=0.3 * usual,
-        jogging_to_kn=1.1 * usual,
-        flat_to_kn=top,
-        pings=counts.sum(axis=1),
-        column=column,
-    )
-    vessel, place = np.nonzero(counts)
-    counts = counts[vessel, place]
-    for step in range(_ITERATIONS if vessels <= _MAX_VESSELS else _ITERATIONS // 2):
-        parts = mixture.parts(place, vessel)
-        if step % 4 == 3:
-            mixture = _move_jogging_top(mixture, parts, place, vessel, counts)
-            parts[JOGGING] = mixture.weights[JOGGING][vessel] * mixture.jogging[place]
-        mixture = _improve(mixture, parts * (counts / parts.sum(axis=0)), GRID[place], vessel, floor, peak)
+    least_sd_kn = max(_LEAST_SD_KN, SD_PER_STEP * resolution_kn(counts.sum(axis=0)))
+    mixture = _first_guess(counts, peak_kn, least_sd_kn, column)
+    histogram = _Histogram(*np.nonzero(counts), counts[np.nonzero(counts)])
+    for iteration in range(1, 1 + (_ITERATIONS if columns <= _LARGE_FLEET else _ITERATIONS // 2)):
+        densities = mixture.components(histogram.speed_bin, histogram.column)
+        if iteration % _JOGGING_EVERY == 0:
+            mixture = _move_jogging_top(mixture, densities, histogram)
+            densities[JOGGING] = (
+                mixture.weights[JOGGING][histogram.column] * mixture.jogging[histogram.speed_bin]
+            )
+        claimed = densities * (histogram.pings / densities.sum(axis=0))
+        mixture = _maximise(mixture, claimed, histogram, least_sd_kn, peak_kn)
     return mixture
 
 
-def _jogging(from_kn: float, top_kn: float) -> np.ndarray:
-    edges = special.ndtr((top_kn - GRID) / (0.04 * top_kn)) - special.ndtr((from_kn - GRID) / (0.2 * from_kn))
-    return np.maximum(edges, 0) / (top_kn - from_kn)
-
-
-def _move_jogging_top(
-    mixture: SpeedMixture, parts: np.ndarray, place: np.ndarray, vessel: np.ndarray, counts: np.ndarray
+def _first_guess(
+    counts: np.ndarray, peak_kn: np.ndarray, least_sd_kn: float, column: np.ndarray
 ) -> SpeedMixture:
-    """One step up or down, if that raises the likelihood, with the density of jogging held as it is."""
-    low, now, usual = mixture.jogging_from_kn, mixture.jogging_to_kn, mixture.towing_kn
-    others, density = parts.sum(axis=0) - parts[JOGGING], mixture.weights[JOGGING] / (now - low)
-
-    def likelihood(top_kn: float) -> float:
-        total = others + density[vessel] * (top_kn - low) * _jogging(low, top_kn)[place]
-        return float(counts @ np.log(total) - mixture.pings @ np.log1p(density * (top_kn - now)))
-
-    tops = np.clip(
-        now + usual * np.array([0, -0.025, 0.025]), _JOGGING_TOPS[0] * usual, _JOGGING_TOPS[-1] * usual
+    """Towing at each column's peak, and the rest as in a typical dredge fleet. The numbers are only starting values."""
+    fleet, pings = counts.sum(axis=0), counts.sum(axis=1)
+    fleet_kn = float(np.average(peak_kn, weights=pings))
+    top_bin = np.searchsorted(np.cumsum(fleet), _TOP_QUANTILE * fleet.sum())
+    top_kn = max(float(GRID[top_bin]), _LEAST_TOP * fleet_kn)
+    steaming_kn, running_kn = np.maximum(0.7 * top_kn, 1.4 * peak_kn), np.maximum(0.9 * top_kn, 1.6 * peak_kn)
+    sds_kn = np.maximum([0.1, 0.12 * fleet_kn, 0.06 * fleet_kn, 0.7, 0.7], least_sd_kn)
+    weights = np.array([0.03, 0.07, 0.5, 0.1, 0.1, 0.15, 0.05])
+    return SpeedMixture(
+        means=np.array([np.zeros_like(peak_kn), 0.25 * peak_kn, peak_kn, steaming_kn, running_kn]),
+        sds=np.repeat(sds_kn[:, None], len(pings), axis=1),
+        weights=np.repeat(weights[:, None], len(pings), axis=1),
+        jogging_from_kn=_JOGGING_FROM * fleet_kn,
+        jogging_to_kn=1.1 * fleet_kn,
+        manoeuvres_to_kn=top_kn,
+        pings=pings,
+        column=column,
     )
-    return replace(mixture, jogging_to_kn=float(max(tops, key=likelihood)))
 
 
-def _improve(
-    mixture: SpeedMixture,
-    claimed: np.ndarray,
-    speed: np.ndarray,
-    vessel: np.ndarray,
-    floor: float,
-    peak: np.ndarray,
+def _jogging(from_kn: float, to_kn: float) -> np.ndarray:
+    """A density on :data:`GRID` that is flat between two soft edges."""
+    below_top = special.ndtr((to_kn - GRID) / (_JOGGING_HIGH_EDGE * to_kn))
+    below_bottom = special.ndtr((from_kn - GRID) / (_JOGGING_LOW_EDGE * from_kn))
+    return np.maximum(below_top - below_bottom, 0) / (to_kn - from_kn)
+
+
+def _move_jogging_top(mixture: SpeedMixture, densities: np.ndarray, histogram: _Histogram) -> SpeedMixture:
+    """The mixture with jogging's upper edge one step up or down, if that raises the likelihood.
+
+    The height of jogging is held as it is, so the move changes the mixture's total, and the likelihood allows for that.
+    """
+    from_kn, now_kn, towing_kn = mixture.jogging_from_kn, mixture.jogging_to_kn, mixture.towing_kn
+    others = densities.sum(axis=0) - densities[JOGGING]
+    height = mixture.weights[JOGGING] / (now_kn - from_kn)
+
+    def log_likelihood(to_kn: float) -> float:
+        jogging = height[histogram.column] * (to_kn - from_kn) * _jogging(from_kn, to_kn)[histogram.speed_bin]
+        log_total = np.log1p(height * (to_kn - now_kn))
+        return float(histogram.pings @ np.log(others + jogging) - mixture.pings @ log_total)
+
+    steps_kn = towing_kn * np.array([0, -_JOGGING_TOP_STEP, _JOGGING_TOP_STEP])
+    tops_kn = np.clip(now_kn + steps_kn, _JOGGING_TOPS[0] * towing_kn, _JOGGING_TOPS[-1] * towing_kn)
+    return replace(mixture, jogging_to_kn=float(max(tops_kn, key=log_likelihood)))
+
+
+def _maximise(
+    mixture: SpeedMixture, claimed: np.ndarray, histogram: _Histogram, least_sd_kn: float, peak_kn: np.ndarray
 ) -> SpeedMixture:
-    def by_vessel(values: np.ndarray) -> np.ndarray:
-        return np.array([np.bincount(vessel, row, len(peak)) for row in values])
+    """New means, SDs and weights, from the pings that each component has ``claimed``, of shape (7, cells)."""
 
-    def shrunk(sums: np.ndarray, counts: np.ndarray, borrowed: np.ndarray | float) -> np.ndarray:
-        pooled = sums.sum(axis=1, keepdims=True) / counts.sum(axis=1, keepdims=True)
-        return (sums + borrowed * pooled) / (counts + borrowed)
+    def by_column(values: np.ndarray) -> np.ndarray:
+        return np.array([np.bincount(histogram.column, row, len(peak_kn)) for row in values])
 
-    counts = by_vessel(claimed) + 1e-12
-    # What vessels do between tows has one shape for the fleet: a vessel's own would follow its noise.
-    borrowed = np.array([[1e9], [1e9], [0], [_BORROWED_PINGS], [_BORROWED_PINGS]])
-    sums = by_vessel(claimed[:5] * speed)
-    means = shrunk(sums, counts[:5], borrowed)
-    means[TOWING] = np.clip((sums[TOWING] + peak) / (counts[TOWING] + 1), 0.8 * peak, 1.2 * peak)
-    squares = by_vessel(claimed[:5] * (speed - means.take(vessel, axis=1)) ** 2)
-    sds = np.maximum(np.sqrt(shrunk(squares, counts[:5], np.maximum(borrowed, _BORROWED_FOR_SD))), floor)
-    # The other parts are held off the towing peak, so that they cannot share it out among themselves.
-    slow, fast, others = slice(0, TOWING), slice(TOWING + 1, 5), [STOPPED, ON_DECK, STEAMING, RUNNING]
-    means[slow] = np.minimum(means[slow], np.maximum(means[TOWING] - _APART_SDS * sds[TOWING], 0))
-    means[fast] = np.maximum(means[fast], means[TOWING] + _APART_SDS * sds[TOWING])
-    sds[others] = np.maximum(np.minimum(sds[others], np.abs(means[others] - means[TOWING]) / 2), floor)
-    weights = shrunk(counts, np.broadcast_to(counts.sum(axis=0), counts.shape), _BORROWED_PINGS)
+    speed = GRID[histogram.speed_bin]
+    counts, sums = by_column(claimed) + _TINY_COUNT, by_column(claimed[_NORMAL] * speed)
+    means = _shrunk(sums, counts[_NORMAL], _BORROWED_FOR_MEAN)
+    towing_kn = (sums[TOWING] + peak_kn) / (counts[TOWING] + 1)  # the peak counts as one more ping
+    means[TOWING] = np.clip(towing_kn, *np.multiply.outer(_TOWING_LIMITS, peak_kn))
+    squares = by_column(claimed[_NORMAL] * (speed - means.take(histogram.column, axis=1)) ** 2)
+    variances = _shrunk(squares, counts[_NORMAL], np.maximum(_BORROWED_FOR_MEAN, _BORROWED_FOR_SD))
+    sds = np.maximum(np.sqrt(variances), least_sd_kn)
+
+    # The other components are held off the towing peak, so that they cannot share it out among themselves.
+    means[_SLOWER] = np.minimum(means[_SLOWER], np.maximum(means[TOWING] - _APART_SDS * sds[TOWING], 0))
+    means[_FASTER] = np.maximum(means[_FASTER], means[TOWING] + _APART_SDS * sds[TOWING])
+    for side in (_SLOWER, _FASTER):
+        sds[side] = np.maximum(np.minimum(sds[side], np.abs(means[side] - means[TOWING]) / 2), least_sd_kn)
+
+    # Each vessel has its own share of time between tows, but divides it as the fleet does.
+    weights = _shrunk(counts, np.broadcast_to(counts.sum(axis=0), counts.shape), _BORROWED_PINGS)
     between = counts[_BETWEEN_TOWS].sum(axis=1, keepdims=True)
     weights[_BETWEEN_TOWS] = weights[_BETWEEN_TOWS].sum(axis=0) * between / between.sum()
     return replace(mixture, means=means, sds=sds, weights=weights)
+
+
+def _shrunk(sums: np.ndarray, counts: np.ndarray, borrowed: np.ndarray | float) -> np.ndarray:
+    """``sums / counts`` of shape (components, columns), as if each column had ``borrowed`` more at its row's mean."""
+    pooled = sums.sum(axis=1, keepdims=True) / counts.sum(axis=1, keepdims=True)
+    return (sums + borrowed * pooled) / (counts + borrowed)

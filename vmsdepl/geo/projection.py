@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import pyproj
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 _EQUATORIAL_RADIUS_M = 6_378_137.0  # this and the next define WGS84
 _ECCENTRICITY_SQUARED = 0.00669437999014
@@ -52,7 +53,7 @@ class Projection:
 
     @property
     def proj_string(self) -> str:
-        """The same as a PROJ string, without the name."""
+        """The coordinate reference system as a PROJ string, without its name."""
         return _proj(self.lon, self.lat).crs.srs
 
     def forward(self, lon: ArrayLike, lat: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
@@ -60,7 +61,7 @@ class Projection:
         return _proj(self.lon, self.lat)(np.asarray(lon, float), np.asarray(lat, float))
 
     def inverse(self, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """Longitude and latitude."""
+        """The longitude and latitude of positions in metres."""
         return _proj(self.lon, self.lat)(np.asarray(x, float), np.asarray(y, float), inverse=True)
 
 
@@ -85,6 +86,24 @@ def chord_m(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Distance between earth-centred positions: within 0.01% of the geodesic up to 300 km, and far cheaper."""
     step = a - b
     return np.sqrt(np.einsum("ij,ij->j", step, step))
+
+
+def wrap_degrees(lon: np.ndarray) -> np.ndarray:
+    """Longitudes, or differences between them, brought within ±180°.
+
+    >>> wrap_degrees(np.array([190, -359]))
+    array([-170,    1])
+    """
+    return (lon + 180) % 360 - 180
+
+
+def tree_of_places(lon: np.ndarray, lat: np.ndarray, decimals: int) -> KDTree:
+    """A search tree of earth-centred positions, with only one for each square of so many decimals of a degree.
+
+    Thousands of pings at one spot, as in a port, would slow the search.
+    """
+    places = np.unique(np.round(lon, decimals) + 1j * np.round(lat, decimals))
+    return KDTree(earth_centred(places.real, places.imag).T)
 
 
 def step_lengths_m(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:

@@ -98,7 +98,7 @@ class Pixels:
         return self.sums_at(self.index(x, y), weights)
 
     def sums_at(self, index: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The same, of points whose :meth:`index` is known."""
+        """As :meth:`sums`, for points whose :meth:`index` is already known."""
         return np.bincount(index + 1, weights, self.rows * self.columns + 1)[1:].reshape(self.shape)
 
 

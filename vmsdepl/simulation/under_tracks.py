@@ -12,7 +12,7 @@ from vmsdepl.simulation import records
 from vmsdepl.simulation.opening import Opening
 from vmsdepl.simulation.opening_options import OpeningOptions
 from vmsdepl.simulation.seabed import patches
-from vmsdepl.tracks.partitions import seconds
+from vmsdepl.tracks.times import seconds
 
 _SECONDS_PER_DAY = 86_400
 _TRIP_BREAK_S = 6 * 3600  # a longer silence starts a new trip

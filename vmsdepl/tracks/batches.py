@@ -1,12 +1,13 @@
-"""Batches of pings as named arrays, held in memory or on disk."""
+"""A batch is a table of pings, or of tows, as a dict of arrays. It is quicker than a frame, and can wait on disk."""
 
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, Self
 
 import numpy as np
+import pandas as pd
 
 from vmsdepl.io.results.writing import writing
 
@@ -58,6 +59,12 @@ Column = Literal[
 ]
 Batch = dict[Column, np.ndarray]
 _LONG_RUN = 32  # rows; a mask of longer runs is copied faster than its indices
+_SORTED_RUN = 8  # rows; keys that ascend for longer on average are sorted faster by merging
+_BLOCK_ROWS = 1 << 15  # few enough to stay in the processor's cache
+_TIME_MULTIPLIER = (
+    1_000_003  # a prime above the number of vessels, so that each vessel and time has its own key
+)
+_FLOAT_BITS = 53  # that a double holds exactly
 
 
 def columns(batch: Batch, *names: Column) -> Batch:
@@ -86,9 +93,8 @@ def in_order(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     (array([3, 1, 0, 2]), array([0, 2, 5, 5]))
     """
     bits = len(keys).bit_length()
-    if int(keys.max(initial=0)).bit_length() + bits > 63 or 8 * np.count_nonzero(keys[1:] < keys[:-1]) < len(
-        keys
-    ):
+    would_overflow = int(keys.max(initial=0)).bit_length() + bits > 63
+    if would_overflow or _SORTED_RUN * np.count_nonzero(keys[1:] < keys[:-1]) < len(keys):
         order = np.argsort(keys, kind="stable")
         return order, keys[order]
     packed = keys.astype(np.int64)
@@ -110,11 +116,50 @@ def length(batch: Batch) -> int:
     return len(next(iter(batch.values())))
 
 
+def uniform_hash(pings: Batch) -> np.ndarray:
+    """A number in [0, 1) for each ping that looks random but follows from its vessel and time alone.
+
+    A sample drawn by it does not depend on the order of the pings, or on which of them share a part.
+    """
+    hashed = pd.util.hash_array(pings["time"] * _TIME_MULTIPLIER + pings["vessel"])
+    return (hashed >> np.uint64(64 - _FLOAT_BITS)) * 2.0**-_FLOAT_BITS
+
+
+def in_blocks(kernel: Callable[..., np.ndarray], reach: int, *arrays: np.ndarray) -> np.ndarray:
+    """``kernel(*arrays)``, faster: by blocks that stay in the cache. It may look up to ``reach`` rows each way."""
+    blocks = []
+    for first in range(0, len(arrays[0]), _BLOCK_ROWS):
+        start = max(first - reach, 0)
+        with_margins = kernel(*(array[start : first + _BLOCK_ROWS + reach] for array in arrays))
+        blocks.append(with_margins[first - start :][:_BLOCK_ROWS])
+    return np.concatenate(blocks)
+
+
+class Codes:
+    """Numbers names in the order in which they first appear, since a batch holds vessels and files as numbers."""
+
+    def __init__(self, names: Iterable[str] = ()) -> None:
+        self.names = pd.Index(list(names), dtype=str)
+
+    def of(self, column: pd.Series) -> np.ndarray:
+        """The code of each value."""
+        values = column.astype("category").array
+        return self.of_distinct(values.categories.astype(str)).take(values.codes)
+
+    def of_distinct(self, names: pd.Index) -> np.ndarray:
+        """The code of each of some names that all differ."""
+        codes = self.names.get_indexer(names)
+        if (is_new := codes < 0).any():
+            codes[is_new] = len(self.names) + np.arange(is_new.sum())
+            self.names = self.names.append(names[is_new])
+        return codes.astype(np.int32)
+
+
 @dataclass(frozen=True)
 class Stored:
-    """A batch in memory, or where to find it in a file that holds its columns end to end.
+    """A ``batch`` in memory, or where to find it in a file that holds its columns end to end.
 
-    With neither, it is only a count of rows.
+    With neither a batch nor a ``path``, it is only a count of rows.
     """
 
     rows: int
@@ -147,7 +192,7 @@ class Stored:
         return replace(self, batch=self.batch and columns(self.batch, *names), layout=layout)
 
     def load(self) -> Batch:
-        """The rows."""
+        """The batch, read from disk if it is there."""
         if self.path is None:
             return dict(self.batch or {})
         batch: Batch = {name: np.empty(self.rows, kind) for name, kind, _ in self.layout}

@@ -1,5 +1,6 @@
-"""The whole fleet's cleaned tracks, part by part, with the samples that later stages fit to."""
+"""Cleans the whole fleet's tracks, part by part, and keeps the samples that later steps are fitted to."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -13,22 +14,20 @@ from vmsdepl.core.cautions import Basis, Caution, resting_on
 from vmsdepl.core.settings import EffortSettings
 from vmsdepl.io.readers.ping_shares import PingFiles
 from vmsdepl.io.records import Records
-from vmsdepl.tracks import faults, neighbours
-from vmsdepl.tracks.anchoring import at_anchor
 from vmsdepl.tracks.batches import Batch, Stored, join, select
-from vmsdepl.tracks.cleaning import in_track_order
-from vmsdepl.tracks.clocks import Calendar
-from vmsdepl.tracks.dropped_rows import FROZEN, SECOND_ID, Drops, Ledger
+from vmsdepl.tracks.dropped_rows import FROZEN, Drops, Ledger, largest_first
+from vmsdepl.tracks.faults import kinds
+from vmsdepl.tracks.faults.clocks import Calendar
+from vmsdepl.tracks.faults.kinds import Fault
+from vmsdepl.tracks.faults.side_by_side import snapshot_interval_s
+from vmsdepl.tracks.grouping import in_track_order, same_as_previous
 from vmsdepl.tracks.inspection import Inspector
-from vmsdepl.tracks.mending import Mending
-from vmsdepl.tracks.partitions import partition_stream, seconds
-from vmsdepl.tracks.parts import Parts
-from vmsdepl.tracks.per_vessel import each_ping, follows
-from vmsdepl.tracks.shared_reading import partition_files
-from vmsdepl.tracks.side_by_side import mark_stride_s, time_shares
+from vmsdepl.tracks.mending import MendedPart, Mending, mend_part
+from vmsdepl.tracks.parallel_reading import read_in_parallel
 from vmsdepl.tracks.silences import filtered_caution
-from vmsdepl.tracks.study_area import DAY_S, Bounds
-from vmsdepl.tracks.vessel_table import vessel_table
+from vmsdepl.tracks.splitting import SplitFleet, gather_parts, read_in_one_stream
+from vmsdepl.tracks.study_area import Bounds
+from vmsdepl.tracks.times import DAY_S, seconds, to_datetimes
 from vmsdepl.tracks.workspace import Workspace
 
 SAMPLE_PINGS = 250_000  # enough to fit each vessel's towing speed, and few enough to hold in memory
@@ -36,7 +35,7 @@ SAMPLE_PINGS = 250_000  # enough to fit each vessel's towing speed, and few enou
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """``vessels`` are the ids in order, which the ``vessel`` codes follow.
+    """The cleaned tracks. Each of ``parts`` holds whole tracks, and ``vessels`` has the id of each ``vessel`` code.
 
     ``sample`` is a share of all pings. ``observed`` is every ping of the vessels in the tow log, from a
     day before a vessel's first logged tow to a day after its last. ``vessel_table`` has a row for each
@@ -57,19 +56,13 @@ class Fleet:
 
     def frame(self, pings: Batch) -> pd.DataFrame:
         """Some of the pings as a table, in order of vessel and time and without repeats."""
-        pings = in_track_order(pings)
-        pings = select(pings, ~(follows(pings["vessel"]) & follows(pings["time"])))
-        table = pd.DataFrame(pings).drop(columns=["previous_kn", "anchored"], errors="ignore")
+        ordered = in_track_order(pings)
+        distinct = select(ordered, ~(same_as_previous(ordered["vessel"]) & same_as_previous(ordered["time"])))
+        table = pd.DataFrame(distinct).drop(columns=["previous_kn", "anchored"], errors="ignore")
         table.insert(0, "vessel_id", pd.Categorical.from_codes(table.pop("vessel"), self.vessels))
-        table["time"] = pd.to_datetime(pings["time"], unit="s", utc=True).as_unit("us")
-        table["file"] = pd.Categorical.from_codes(pings["file"], self.ledger.files)
+        table["time"] = to_datetimes(distinct["time"]).as_unit("us")
+        table["file"] = pd.Categorical.from_codes(distinct["file"], self.ledger.files)
         return table
-
-
-def uniform_hash(pings: Batch) -> np.ndarray:
-    """A number in [0, 1) for each ping that looks random but follows from its vessel and time alone."""
-    mixed = pd.util.hash_array(pings["time"] * 1_000_003 + pings["vessel"])
-    return (mixed >> np.uint64(11)) * 2.0**-53
 
 
 def clean_fleet(
@@ -83,128 +76,108 @@ def clean_fleet(
     *,
     in_knots: bool = False,
 ) -> Fleet:
-    """Clean every track. ``tows``, as read, says whose pings to keep at hand.
+    """Read and clean every track. ``tows`` is the tow log as read, which says whose pings to keep at hand.
 
     Given the ``files`` that the stream would read, the workers read those instead where they can.
     Speeds that the user states to be ``in_knots`` are taken as they are.
     """
-    by_workers = files and partition_files(files, bounds, settings, workspace, progress)
-    gathered = Parts.of(
-        by_workers or [partition_stream(stream, bounds, settings, workspace, progress)], workspace.folder
+    streams = read_in_parallel(files, bounds, settings, workspace, progress) if files else None
+    split = gather_parts(
+        streams or [read_in_one_stream(stream, bounds, settings, workspace, progress)], workspace.folder
     )
     pa.default_memory_pool().release_unused()  # nothing later uses the readers' buffers
-    received, vessels, calendar = (
-        gathered.received,
-        gathered.received.index,
-        Calendar.of(gathered.pings_by_day),
-    )
-    progress(f"Cleaning the tracks of {len(vessels):,} vessels")
-    inspector = Inspector(settings, len(vessels), calendar, mark_stride_s(received), workspace.folder)
-    inspected = inspector.inspect(gathered.parts, workspace)
-    sample_share = SAMPLE_PINGS / max(sum(batch.rows for batch in gathered.batches), 1)
-    workspace.discard(gathered.batches)
+    ids, calendar = split.received.index, Calendar.of(split.pings_by_day)
 
-    windows = _windows(vessels, tows)
-    mending, found = Mending.decide(
-        inspected, vessels, np.isfinite(windows[0, :-1]), settings, in_knots=in_knots
-    )
-    windows[0, faults.tangled(found)] = np.inf  # no tow can be laid on such a track
-    work = partial(
-        _finish_part,
+    progress(f"Cleaning the tracks of {len(ids):,} vessels")
+    inspector = Inspector(settings, len(ids), calendar, snapshot_interval_s(split.received), workspace.folder)
+    inspected = inspector.inspect(split.parts, workspace)
+    workspace.discard(split.batches)
+
+    observed_from, observed_until = _observed_times(ids, tows)
+    mending = Mending.decide(inspected, ids, np.isfinite(observed_from), settings, in_knots=in_knots)
+    observed_from[kinds.with_two_tracks(mending.faults)] = np.inf  # no tow can be laid on such a track
+    second_pass = partial(
+        mend_part,
         mending=mending,
         bounds=bounds,
-        windows=windows,
-        sample_share=sample_share,
+        observed_from=observed_from,
+        observed_until=observed_until,
+        sample_share=SAMPLE_PINGS / max(sum(batch.rows for batch in split.batches), 1),
         folder=workspace.folder,
     )
-    cleaned = workspace.use_up(work, [part.pings for part in inspected])
+    mended = workspace.use_up(second_pass, [part.pings for part in inspected])
 
-    found += calendar.misdated(received, bounds)
-    in_study = {int(code) for part in cleaned for code in part.vessels}
-    concerning = [fault for fault in found if fault.vessel in in_study or fault.kind is faults.FAR_DATES]
-    drops = [gathered.drops, *(part.drops for part in inspected), *(part.drops for part in cleaned)]
-    entries = tuple(entry for some in drops for entry in some.entries)
-    ledger = Ledger(gathered.read, gathered.files, entries, workspace)
-    dropped = [some.by_vessel for some in drops]
+    faults = [*mending.faults, *calendar.misdated(split.received, bounds)]
+    drops = [split.drops, *(part.drops for part in inspected), *(part.drops for part in mended)]
+    ledger = Ledger(split.read, split.files, workspace=workspace).adding(drops)
     return Fleet(
-        parts=[part.pings for part in cleaned],
-        vessels=vessels,
-        vessel_table=vessel_table(
-            vessels, received, mending.usual_min, dropped, faults.as_text(found, vessels)
-        ),
-        sample=join([part.sample for part in cleaned]),
-        observed=join([part.observed for part in cleaned]),
+        parts=[part.pings for part in mended],
+        vessels=ids,
+        vessel_table=_vessel_table(split.received, mending.usual_min, drops, faults),
+        sample=join([part.sample for part in mended]),
+        observed=join([part.observed for part in mended]),
         ledger=ledger,
-        notes=(
-            *resting_on(Basis.FLEET, gathered.notes),
-            *faults.cautions(concerning, received["pings"], ledger.dropped.get(FROZEN, 0)),
-            *([filtered_caution(settings.filtered_tracks == "yes")] if mending.filtered else []),
-            *_derived_caution(sum(part.derived for part in cleaned)),
-        ),
-        averaged_speeds=gathered.averaged_speeds,
-        files=gathered.paths,
+        notes=_notes(split, mending, mended, faults, ledger),
+        averaged_speeds=split.averaged_speeds,
+        files=split.paths,
         workspace=workspace,
     )
 
 
-def _derived_caution(pings: int) -> tuple[Caution, ...]:
-    caution = Caution(
-        "speeds-derived", Basis.FLEET, f"Speed was derived from positions for {pings:,} pings that have none."
-    )
-    return (caution,) if pings else ()
-
-
-@dataclass(frozen=True)
-class _Cleaned:
-    pings: Stored
-    sample: Batch
-    observed: Batch
-    drops: Drops
-    derived: int
-    vessels: np.ndarray  # with pings in the study
-
-
-def _windows(vessels: pd.Index, tows: pd.DataFrame | None) -> np.ndarray:
-    """For each vessel, the first and last time at which it counts as observed."""
-    # The last column takes vessels with no track.
-    windows = np.full((2, len(vessels) + 1), [[np.inf], [-np.inf]])
+def _observed_times(ids: pd.Index, tows: pd.DataFrame | None) -> tuple[np.ndarray, np.ndarray]:
+    """For each vessel, the first and last second at which it counts as observed: inf and -inf if it never does."""
+    first, last = np.full(len(ids), np.inf), np.full(len(ids), -np.inf)
     if tows is not None:
-        code = vessels.get_indexer(tows["vessel_id"].astype(str))
-        np.minimum.at(windows[0], code, seconds(tows["start_time"]) - DAY_S)
-        np.maximum.at(windows[1], code, seconds(tows["end_time"]) + DAY_S)
-    return windows
+        vessel = ids.get_indexer(tows["vessel_id"].astype(str))
+        has_track = vessel >= 0
+        np.minimum.at(first, vessel[has_track], seconds(tows["start_time"])[has_track] - DAY_S)
+        np.maximum.at(last, vessel[has_track], seconds(tows["end_time"])[has_track] + DAY_S)
+    return first, last
 
 
-def _finish_part(
-    part: Stored,
-    *,
-    mending: Mending,
-    bounds: Bounds,
-    windows: np.ndarray,
-    sample_share: float,
-    folder: Path | None,
-) -> _Cleaned:
-    drops = Drops(folder, mending.settings.brief_dropped)
-    pings = mending.apply(part.load(), drops)
-    pings["steady_kn"] = neighbours.steady_speeds(pings)
-    pings["anchored"] = at_anchor(pings)
-    pings = bounds.drop_ashore(bounds.drop_outside(pings, drops), drops)
-    vessels = pings["vessel"][~follows(pings["vessel"])]
-    if mending.frozen:
-        pings = drops.drop(pings, np.isin(pings["vessel"], mending.frozen), FROZEN)
-    watched = np.flatnonzero(each_ping(np.isfinite(windows[0]), pings["vessel"]))
-    time, (first, last) = pings["time"][watched], windows[:, pings["vessel"][watched]]
-    watched = watched[(time >= first) & (time <= last)]
-    observed = select(pings, watched)  # a logged tow is held against the whole of its vessel's time
-    if mending.spells:
-        shares = time_shares(pings, mending.spells)
-        pings = drops.drop(pings | {"interval_min": pings["interval_min"] * shares}, shares == 0, SECOND_ID)
-    previous = np.where(neighbours.linked(pings), np.roll(pings["steady_kn"], 1), np.nan)
-    return _Cleaned(
-        pings=Stored.of(pings, folder),
-        sample=select(pings | {"previous_kn": previous}, uniform_hash(pings) < sample_share),
-        observed=observed,
-        drops=drops,
-        derived=int((np.isnan(pings["speed_kn"]) & (pings["interval_min"] > 0)).sum()),
-        vessels=vessels,
+def _notes(
+    split: SplitFleet, mending: Mending, mended: list[MendedPart], faults: list[Fault], ledger: Ledger
+) -> tuple[str, ...]:
+    """The reader's cautions and those of cleaning.
+
+    A fault of a vessel with no pings in the study is left out, unless wrong dates may be what put it outside.
+    """
+    in_study = {int(vessel) for part in mended for vessel in part.vessels_in_study}
+    relevant = [fault for fault in faults if fault.vessel in in_study or fault.kind is kinds.FAR_DATES]
+    notes = [
+        *resting_on(Basis.FLEET, split.notes),
+        *kinds.cautions(relevant, split.received["pings"], ledger.dropped.get(FROZEN, 0)),
+    ]
+    if mending.filtered:
+        notes.append(filtered_caution(mending.settings))
+    if without_speed := sum(part.pings_without_speed for part in mended):
+        finding = f"Speed was derived from positions for {without_speed:,} pings that have none."
+        notes.append(Caution("speeds-derived", Basis.FLEET, finding))
+    return tuple(notes)
+
+
+def _vessel_table(
+    received: pd.DataFrame, usual_min: np.ndarray, drops: list[Drops], faults: list[Fault]
+) -> pd.DataFrame:
+    """What each vessel sent, and what cleaning made of it. Rows that could not be read belong to no vessel."""
+    dropped: list[Counter[str]] = [Counter() for _ in received.index]
+    for stage in drops:
+        for (vessel, reason), count in stage.by_vessel.items():
+            dropped[vessel][reason] += count
+    dropped_as = [
+        "; ".join(f"{reason}: {count}" for reason, count in largest_first(counts).items())
+        for counts in dropped
+    ]
+    has_pings = received["pings"].to_numpy() > 0  # a frame may keep the ids of rows that were taken out of it
+    return pd.DataFrame(
+        {
+            "vessel_id": received.index,
+            "pings": received["pings"].to_numpy(np.int64),
+            "first_time": to_datetimes(received["first"].to_numpy(np.int64)).where(has_pings),
+            "last_time": to_datetimes(received["last"].to_numpy(np.int64)).where(has_pings),
+            "ping_interval_minutes": usual_min.astype(float).round(2),
+            "pings_dropped": np.array([counts.total() for counts in dropped], np.int64),
+            "dropped_as": pd.array(dropped_as, dtype=str),
+            "faults": pd.array(kinds.as_text(faults, received.index), dtype=str),
+        }
     )

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time
 from functools import cached_property
 from typing import Self
 
@@ -16,19 +15,13 @@ from vmsdepl.core.settings import EffortSettings
 from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.geo.projection import chord_m, earth_centred
 from vmsdepl.io.readers.ping_shares import Span
-from vmsdepl.tracks import dropped_rows as ledger
 from vmsdepl.tracks.batches import Batch
-from vmsdepl.tracks.dropped_rows import Drops
+from vmsdepl.tracks.dropped_rows import IN_PORT, ON_LAND, OUTSIDE_AREA, OUTSIDE_DATES, Drops
+from vmsdepl.tracks.legs import M_PER_DEGREE
+from vmsdepl.tracks.times import DAY_S, HOUR_S, ROLLOVER_S, midnight
 
-DAY_S = 86_400
-ROLLOVER_S = 1024 * 7 * DAY_S  # after which the week number of GPS starts again
 _EDGE_STEP_M = 2_000.0  # a polygon's edges are cut so short that they keep their course when reprojected
 _LATITUDES = 200  # at which the distance from a box to the study area is tried
-
-
-def midnight(day: date) -> int:
-    """Seconds since 1970 at the start of a UTC day."""
-    return int(datetime.combine(day, time(), UTC).timestamp())
 
 
 def in_degrees(polygons: gpd.GeoDataFrame) -> gpd.GeoSeries:
@@ -41,6 +34,8 @@ def in_degrees(polygons: gpd.GeoDataFrame) -> gpd.GeoSeries:
 
 
 def _unwrapped(shape: shapely.Geometry) -> shapely.Geometry:
+    """The shape with longitudes from 0° to 360°, if an edge of it leaps across 180°."""
+
     def crosses(part: shapely.Geometry) -> bool:
         steps = np.abs(np.diff(shapely.get_coordinates(part)[:, 0]))
         return bool(((steps > 180) & (steps < 360)).any())
@@ -53,24 +48,27 @@ def _unwrapped(shape: shapely.Geometry) -> shapely.Geometry:
 def inside(shape: shapely.Geometry, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     """Whether points lie in or on a shape from :func:`in_degrees`."""
     west, south, east, north = shape.bounds
-    found = np.zeros(len(lon), bool)
-    shape = shapely.from_wkb(shape.wkb)  # a prepared geometry must not be shared between threads
-    shapely.prepare(shape)
-    for turn in (0, *([360] if east >= 180 else []), *([-360] if west <= -180 else [])):
-        near = np.flatnonzero((lat >= south) & (lat <= north) & (lon + turn >= west) & (lon + turn <= east))
-        found[near] |= shapely.intersects_xy(shape, lon[near] + turn, lat[near])
-    return found
+    private_copy = shapely.from_wkb(shape.wkb)  # a prepared geometry must not be shared between threads
+    shapely.prepare(private_copy)
+    is_inside = np.zeros(len(lon), bool)
+    for turn, is_needed in ((0, True), (360, east >= 180), (-360, west <= -180)):
+        if is_needed:
+            near = np.flatnonzero(
+                (lat >= south) & (lat <= north) & (lon + turn >= west) & (lon + turn <= east)
+            )
+            is_inside[near] |= shapely.intersects_xy(private_copy, lon[near] + turn, lat[near])
+    return is_inside
 
 
 @dataclass(frozen=True)
 class Bounds:
-    """Times run from ``start`` up to but not including ``stop``, in seconds since 1970."""
+    """The limits of a study. Times run from ``start`` up to but not including ``stop``, in seconds since 1970."""
 
     start: float = -math.inf
     stop: float = math.inf
     area: shapely.Geometry | None = None
     land: shapely.Geometry | None = None
-    ports: np.ndarray | None = None  # earth-centred
+    ports: np.ndarray | None = None  # earth-centred, of shape (3, ports)
     port_distance_m: float = 0.0
 
     @classmethod
@@ -98,12 +96,10 @@ class Bounds:
         """
         if math.isfinite(self.start) or math.isfinite(self.stop):
             early_or_late = self._early_or_late(pings["time"], pings["time"], settings)
-            pings = drops.drop(pings, early_or_late, ledger.OUTSIDE_DATES)
+            pings = drops.drop(pings, early_or_late, OUTSIDE_DATES)
         if self.area is None:
             return pings
-        return drops.drop(
-            pings, self._beyond_m(pings["lon"], pings["lat"], settings) > 0, ledger.OUTSIDE_AREA
-        )
+        return drops.drop(pings, self._out_of_reach_m(pings["lon"], pings["lat"], settings) > 0, OUTSIDE_AREA)
 
     def why_distant(self, times: Span, lon: Span, lat: Span, settings: EffortSettings) -> str | None:
         """Why :meth:`drop_distant` would drop every ping within some ranges, if it would.
@@ -113,21 +109,22 @@ class Bounds:
         if not times[1] - times[0] < ROLLOVER_S / 2:
             return None
         if self._early_or_late(np.array(times[0]), np.array(times[1]), settings):
-            return ledger.OUTSIDE_DATES
+            return OUTSIDE_DATES
         if self.area is None or not np.isfinite([*lon, *lat]).all():
             return None
-        x, y, _ = self._circle[0][:, 0]
-        meridian = lon[0] + (math.degrees(math.atan2(y, x)) - lon[0]) % 360
-        along = np.linspace(max(lat[0], -90), min(lat[1], 90), _LATITUDES)
+        centre_x, centre_y, _ = self._circle[0][:, 0]
+        meridian = lon[0] + (math.degrees(math.atan2(centre_y, centre_x)) - lon[0]) % 360
+        parallels = np.linspace(max(lat[0], -90), min(lat[1], 90), _LATITUDES)
         # On every parallel the nearest point is on the centre's own meridian, or else on an edge.
-        beyond = min(
-            self._beyond_m(np.full(_LATITUDES, nearest), along, settings).min()
+        out_of_reach_m = min(
+            self._out_of_reach_m(np.full(_LATITUDES, nearest), parallels, settings).min()
             for nearest in ([meridian] if meridian <= lon[1] else lon)
         )
-        return ledger.OUTSIDE_AREA if beyond > abs(along[1] - along[0]) * 60 * METRES_PER_NM else None
+        return OUTSIDE_AREA if out_of_reach_m > abs(parallels[1] - parallels[0]) * M_PER_DEGREE else None
 
     def _early_or_late(self, first: np.ndarray, last: np.ndarray, settings: EffortSettings) -> np.ndarray:
-        margin_s = settings.max_gap_hours * 3600
+        """Whether spans of time lie over a gap's length outside the dates, and would even 1,024 weeks later."""
+        margin_s = settings.max_gap_hours * HOUR_S
         outside = (last < self.start - margin_s) | (first >= self.stop + margin_s)
         if math.isfinite(self.start):
             stop = min(self.stop, self.start + ROLLOVER_S / 2)
@@ -137,25 +134,22 @@ class Bounds:
     @cached_property
     def _circle(self) -> tuple[np.ndarray, float]:
         """The earth-centred middle of the area, and the radius that holds it."""
-        outline = earth_centred(
-            *shapely.get_coordinates(shapely.segmentize(shapely.envelope(self.area), 1)).T
-        )
+        box = shapely.segmentize(shapely.envelope(self.area), max_segment_length=1)  # degree
+        outline = earth_centred(*shapely.get_coordinates(box).T)
         centre = outline.mean(axis=1, keepdims=True)
         return centre, chord_m(outline, centre).max()
 
-    def _beyond_m(self, lon: np.ndarray, lat: np.ndarray, settings: EffortSettings) -> np.ndarray:
-        """How much further from the area than a vessel can go between two pings."""
+    def _out_of_reach_m(self, lon: np.ndarray, lat: np.ndarray, settings: EffortSettings) -> np.ndarray:
+        """How much further each position is from the area than a vessel can go between two pings."""
         centre, radius_m = self._circle
         reach_m = radius_m + settings.max_gap_hours * settings.max_speed * METRES_PER_NM
         return chord_m(earth_centred(lon, lat), centre) - reach_m
 
     def drop_outside(self, rows: Batch, drops: Drops) -> Batch:
         """Drop the rows whose ``time`` or whose ``lon`` and ``lat`` lie outside the study."""
-        rows = drops.drop(
-            rows, (rows["time"] < self.start) | (rows["time"] >= self.stop), ledger.OUTSIDE_DATES
-        )
+        rows = drops.drop(rows, (rows["time"] < self.start) | (rows["time"] >= self.stop), OUTSIDE_DATES)
         if self.area is not None:
-            rows = drops.drop(rows, ~inside(self.area, rows["lon"], rows["lat"]), ledger.OUTSIDE_AREA)
+            rows = drops.drop(rows, ~inside(self.area, rows["lon"], rows["lat"]), OUTSIDE_AREA)
         return rows
 
     def drop_ashore(self, pings: Batch, drops: Drops) -> Batch:
@@ -163,7 +157,7 @@ class Bounds:
         if self.ports is not None:
             position = earth_centred(pings["lon"], pings["lat"]).T
             distance, _ = KDTree(self.ports.T).query(position, distance_upper_bound=self.port_distance_m)
-            pings = drops.drop(pings, np.isfinite(distance), ledger.IN_PORT)
+            pings = drops.drop(pings, np.isfinite(distance), IN_PORT)
         if self.land is not None:
-            pings = drops.drop(pings, inside(self.land, pings["lon"], pings["lat"]), ledger.ON_LAND)
+            pings = drops.drop(pings, inside(self.land, pings["lon"], pings["lat"]), ON_LAND)
         return pings

@@ -19,7 +19,7 @@ _MAX_ITEMS_PER_TASK = 8  # a task holds all its outcomes in memory until it ends
 
 
 class Workspace:
-    """Where batches wait and who works on them. Its files go when nothing refers to it any more."""
+    """A temporary folder, and threads or an executor. The files are deleted when nothing refers to it any more."""
 
     def __init__(self, executor: Any = None, work_dir: str | Path | None = None) -> None:
         self.executor: Executor | None = as_executor(executor)
@@ -42,7 +42,7 @@ class Workspace:
         list(self.map(Stored.discard, [part for part in parts if part.path]))
 
     def use_up(self, work: Callable[[Stored], Outcome], parts: Sequence[Stored]) -> list[Outcome]:
-        """As :meth:`map`, and the parts are discarded: on a cluster only at the end, since a task may run twice."""
+        """As :meth:`map`, and each part is then discarded; on a cluster only at the end, since a task may run twice."""
         if self.executor is None:
             return list(self.map(partial(_then_discard, work), parts))
         outcomes = list(self.map(work, parts))
@@ -61,7 +61,7 @@ class Workspace:
 
 
 def in_groups(items: list[Item]) -> list[list[Item]]:
-    """Items for one task each. Every task and its outcome cost the client time, so many items go in few tasks.
+    """The items in groups, each for one task. Every task costs a cluster's client time, so the tasks are kept few.
 
     >>> [len(in_groups(list(range(items)))) for items in (0, 15, 150, 1500)]
     [0, 15, 30, 188]

@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from vmsdepl.catches.crosschecks import check_speeds, cross_check
-from vmsdepl.catches.log import place_tows
+from vmsdepl.catches.tow_logs.against_tracks import cross_check
+from vmsdepl.catches.tow_logs.tow_log import place_tows
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.guards.unread_columns import check_unread_columns
@@ -30,8 +30,8 @@ from vmsdepl.io.readers.vessels import load_vessels
 from vmsdepl.io.records import Records
 from vmsdepl.io.sources import list_files, short_names
 from vmsdepl.tracks.batches import join
+from vmsdepl.tracks.faults.fleet_speeds import check_speeds, stated_in_knots
 from vmsdepl.tracks.fleet_tracks import clean_fleet
-from vmsdepl.tracks.speed_faults import stated_in_knots
 from vmsdepl.tracks.study_area import Bounds, in_degrees
 from vmsdepl.tracks.workspace import Workspace
 from vmsdepl.workflows.check_finding import Finding

@@ -10,7 +10,7 @@ import geopandas as gpd
 import numpy as np
 
 from vmsdepl.catches.gear import relative_gear
-from vmsdepl.catches.linking import link
+from vmsdepl.catches.logbooks.linking import link
 from vmsdepl.core.cautions import Basis, Caution, keeping_private
 from vmsdepl.core.errors import VmsdeplWarning
 from vmsdepl.core.threads import in_background

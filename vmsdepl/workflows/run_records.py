@@ -9,8 +9,8 @@ import geopandas as gpd
 import pandas as pd
 
 from vmsdepl.catches.gear import standard_width_m
-from vmsdepl.catches.groups import label_tows
-from vmsdepl.catches.log import place_tows
+from vmsdepl.catches.tow_logs.groups import label_tows
+from vmsdepl.catches.tow_logs.tow_log import place_tows
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import flag
 from vmsdepl.core.result import Provenance

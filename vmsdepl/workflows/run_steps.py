@@ -9,32 +9,33 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from vmsdepl.catches.catch_map import catch_raster
-from vmsdepl.catches.crosschecks import check_speeds, cross_check
 from vmsdepl.catches.gear import relative_gear
-from vmsdepl.catches.groups import label_tows
-from vmsdepl.catches.hauls import effort_of_hauls
-from vmsdepl.catches.linking import link, read_against_tracks
-from vmsdepl.catches.log import TowLog, place_tows
-from vmsdepl.catches.logbook import LinkedLogbook, Logbook, TrackedLogbook
-from vmsdepl.catches.misplaced_tows import mend_tows
-from vmsdepl.catches.screening import screen_tows
-from vmsdepl.catches.tracing import trace_tows
+from vmsdepl.catches.logbooks.catch_map import catch_raster
+from vmsdepl.catches.logbooks.linking import link, read_against_tracks
+from vmsdepl.catches.logbooks.logbook import LinkedLogbook, Logbook, TrackedLogbook
+from vmsdepl.catches.screening.screen import screen_tows
+from vmsdepl.catches.tow_logs.against_tracks import cross_check
+from vmsdepl.catches.tow_logs.effort_of_hauls import effort_of_hauls
+from vmsdepl.catches.tow_logs.groups import label_tows
+from vmsdepl.catches.tow_logs.misplaced_tows import mend_tows
+from vmsdepl.catches.tow_logs.single_positions import trace_tows
+from vmsdepl.catches.tow_logs.tow_log import TowLog, place_tows
 from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.methods import estimate_from
 from vmsdepl.efficiency.season_dates import Season, coverage_warnings, find_seasons
 from vmsdepl.efficiency.waiting import with_waiting
-from vmsdepl.effort.bottom_time import FleetEffort, place_effort
+from vmsdepl.effort.bottom_time import FleetEffort
+from vmsdepl.effort.placement import place_effort
 from vmsdepl.effort.towing import fit_activity
 from vmsdepl.geo.projection import Projection
 from vmsdepl.io.readers.ping_shares import PingFiles
 from vmsdepl.io.readers.pings import iter_pings
 from vmsdepl.io.records import Records
 from vmsdepl.tracks.batches import join, length, select
+from vmsdepl.tracks.faults.fleet_speeds import check_speeds, stated_in_knots
 from vmsdepl.tracks.fleet_tracks import Fleet, clean_fleet
-from vmsdepl.tracks.partitions import seconds
-from vmsdepl.tracks.speed_faults import stated_in_knots
 from vmsdepl.tracks.study_area import DAY_S, Bounds, inside
+from vmsdepl.tracks.times import seconds
 from vmsdepl.tracks.workspace import Workspace
 from vmsdepl.workflows.inputs import Progress
 from vmsdepl.workflows.run_records import RunRecords

@@ -14,7 +14,7 @@ import pandas as pd
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.tracks.batches import Batch, in_order, select
-from vmsdepl.tracks.per_vessel import edges_of
+from vmsdepl.tracks.grouping import edges_of
 
 MAX_CELLS = 2_000_000  # their table then takes about a gigabyte
 _MOST_SUMS = 8_000_000  # by cell and vessel, held at once

@@ -10,14 +10,14 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from vmsdepl.catches.paths import FREE_STRETCHES
+from vmsdepl.catches.tow_logs.paths import FREE_STRETCHES
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.efficiency.production_limit import ProductionLimit
 from vmsdepl.efficiency.track_model.clumping import UNSEEN, Clumping, measure_clumping
 from vmsdepl.efficiency.track_model.swept_area_ratio import SweptArea
 from vmsdepl.effort.points import EffortPoints
-from vmsdepl.effort.spells import clock
 from vmsdepl.tracks.batches import Batch, columns, join, select
+from vmsdepl.tracks.grouping import clock
 from vmsdepl.tracks.study_area import DAY_S
 
 YEAR_S = 365.25 * DAY_S

@@ -19,7 +19,7 @@ from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.efficiency.track_model.constants import KERNEL_NOISE, NARROWEST_KERNEL, WIDEST_KERNEL
 from vmsdepl.geo.raster import Pixels
 from vmsdepl.tracks.batches import Batch, in_order
-from vmsdepl.tracks.per_vessel import edges_of
+from vmsdepl.tracks.grouping import edges_of
 
 _PIXELS_PER_BANDWIDTH = 1.5  # fine enough that binning can be allowed for as a little more variance
 _REACH = 7  # pixels on each side of a point: over three SDs of the wider Gaussian
