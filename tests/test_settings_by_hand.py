@@ -6,102 +6,12 @@ import pytest
 
 import vmsdepl
 from tests.surveys import GEAR, PLACE, boxes, tows_at
-from vmsdepl.companions.assessment.model.likelihood import linearise, pack
-from vmsdepl.companions.assessment.model.optimiser import starting_values
-from vmsdepl.companions.assessment.options import AssessmentOptions
-from vmsdepl.companions.assessment.region_data import History
 from vmsdepl.core.settings import Settings
 from vmsdepl.efficiency.production_limit import ProductionLimit
 from vmsdepl.simulation import records
 from vmsdepl.simulation.opening_options import OpeningOptions
 from vmsdepl.simulation.seabed import lay_beds
 from vmsdepl.simulation.skippers import plan_trips
-
-NAN, LN2 = np.nan, np.log(2)
-
-
-def test_the_unreported_share_changes_in_the_year_given():
-    harvest = pd.DataFrame({"year": [1999, 2000], "bushels": [500, 860]})
-    found = vmsdepl.harvest_numbers(harvest, early_unreported="50%", reporting_change_year=2000)
-    assert found["unreported"].tolist() == [0.5, 0.14]
-    assert found["market"][0] == pytest.approx(found["market"][1])  # 1,000 bushels in each
-
-
-def test_the_months_of_a_season_choose_its_first_and_last_tickets():
-    tickets = pd.DataFrame(
-        [
-            (f"{month}-{day}", gear, bushels, 1)
-            for month, bushels in [("2000-09", 9), ("2000-10", 8), ("2001-01", 5), ("2001-03", 3)]
-            for gear in ("tong", "dive")
-            for day in (10, 20)
-        ],
-        columns=["date", "gear", "bushels", "hours"],
-    )
-    rates = vmsdepl.catch_rate_index(tickets, start_month=9, end_month=1, gear_start_month={"dive": 10}).rates
-    found = {(row.year, row.gear, row.period): row.cpue for row in rates.itertuples()}
-    starts, ends = {"tong": 9, "dive": 8}, {"tong": 5, "dive": 5}
-    assert found == pytest.approx(
-        {(2001, gear, "start"): rate for gear, rate in starts.items()}
-        | {(2001, gear, "end"): rate for gear, rate in ends.items()}
-    )
-
-
-def test_the_assessments_priors_and_rates_enter_as_stated():
-    """Growth is 1/4, yearly survival is 1/2, 1,000 spat settle, and 360 smalls and 140 markets escape in 2001."""
-    log_index = np.full((5, 3), NAN)
-    log_index[2] = np.log([400, 100, NAN])
-    history = History(
-        region="a",
-        years=np.array([2001, 2002, 2003]),
-        log_index=log_index,
-        gears=("tong",),
-        log_cpue=np.log([[[600, NAN, NAN], [600, NAN, NAN]]]),
-        log_abundance=np.log([600, NAN, NAN]),
-        abundance_sd=np.full(3, 0.1),
-        harvest=np.array([[40.0, 0, 0], [260, 0, 0]]),
-        planted_spat=np.array([2000.0, 0, 0]),
-        added_km2=np.zeros(3),
-        habitat_km2=1e-6,
-        habitat_year=2002,
-    )
-    options = AssessmentOptions(
-        planted_survival=0.4,
-        mortality_before_abundance=0.25,
-        growth_median=0.5,
-        growth_sd=0.2,
-        small_box_decay_median=3,
-        market_box_decay_median=0.5,
-        box_decay_sd=0.4,
-        mortality_sd=0.25,
-        recruitment_sd=0.5,
-        max_exploitation=0.7,
-        survey_sd=0.3,
-        stage_sd={"market": 0.1},
-    )
-    inputs = pack(history, options)
-    vector = np.zeros(starting_values(inputs).size)
-    vector[:10] = [np.log(1000), np.log(LN2), np.log(1 / 3), 0, *np.log([2, 1, 400, 400, 80, 160])]
-    vector[12] = 1  # the deviation of recruitment in 2003
-    vector[-inputs.in_use.size + 2] = 0.5  # and of mortality
-    found = linearise(vector, inputs)
-    assert found.outputs["states"][0, 1] == pytest.approx(1000 + 0.4 * 2000)
-    assert found.residuals["abundance"][0] == pytest.approx(np.log(600 / (500 * 0.5**0.25)) / 0.1)
-    assert found.residuals["growth"] == pytest.approx(np.log(0.25 / 0.5) / 0.2)
-    np.testing.assert_allclose(found.residuals["box_decay"], np.log([2 / 3, 1 / 0.5]) / 0.4)
-    assert found.residuals["recruitment"][2] == pytest.approx(1 / 0.5)
-    assert found.residuals["mortality"][2] == pytest.approx(0.5 / 0.25)
-    assert inputs.series_sd[:5].tolist() == [0.3, 0.3, 0.1, 0.3, 0.3]
-    assert not found.residuals["harvest"].any()  # 10% of the smalls and 65% of the markets were taken
-    lower_cap = linearise(vector, pack(history, options.replace(max_exploitation=0.6)))
-    assert (lower_cap.residuals["harvest"][:, 0] > 0).tolist() == [False, True]
-
-
-@pytest.mark.parametrize(("limit_per", "at_limit"), [("record", 4), ("effort", 0)])
-def test_a_limit_is_for_the_record_or_for_each_unit_of_effort(limit_per, at_limit):
-    days = pd.DataFrame({"catch": [50, 50, 50, 50, 44, 41, 35, 33, 27, 26, 21, 20], "effort": 2})
-    days["date"] = pd.date_range("2024-05-01", periods=len(days))
-    fit = vmsdepl.deplete(days, method="censored", limit=50, limit_per=limit_per, replicates=100)
-    assert (fit.points["use"] == "at the limit").sum() == at_limit
 
 
 @pytest.mark.parametrize(("max_speed", "kept"), [("30kn", 9), ("15kn", 8)])

@@ -49,9 +49,14 @@ def test_the_maximum_is_that_of_the_written_likelihood():
     assert result.n0_ols.estimate > 1.3 * result.n0.estimate
 
 
-def test_raw_records_use_all_gears_for_removals_and_one_for_the_rate():
-    data = tickets()
-    result = censored(data, limit=12)
+@pytest.fixture(scope="module")
+def plain():
+    """The fit of the tickets as they are."""
+    return censored(tickets(), limit=12)
+
+
+def test_raw_records_use_all_gears_for_removals_and_one_for_the_rate(plain):
+    data, result = tickets(), plain
     assert result.n0.covers(12_000)
     assert result.total_catch == approx(data["catch"].sum())
     assert result.statistics["records"]["other gear"] == 60
@@ -60,26 +65,33 @@ def test_raw_records_use_all_gears_for_removals_and_one_for_the_rate():
     assert censored(data.sample(frac=1, random_state=1), limit=12).n0.estimate == approx(result.n0.estimate)
 
 
-def test_over_limit_records_are_counted_and_set_aside():
+def test_over_limit_records_are_counted_and_set_aside(plain):
     data = tickets()
     wrong = pd.concat([data, data.iloc[[100]].assign(catch=300.0, effort=1)])
     aside, dropped = censored(wrong, limit=12), censored(wrong, limit=12, over_limit="drop")
     assert aside.statistics["records"]["over the limit"] == 1
     assert aside.total_catch == approx(data["catch"].sum() + 300)
-    assert dropped.n0.estimate == approx(censored(data, limit=12).n0.estimate)
+    assert dropped.n0.estimate == approx(plain.n0.estimate)
     assert censored(wrong, limit=12, over_limit="censor").statistics["records"]["over the limit"] == 0
 
 
-def test_a_limit_on_the_whole_record_is_recognised():
+def test_a_limit_on_the_whole_record_is_recognised(plain):
     data = tickets()
     whole = censored(data.assign(limit=12 * data["effort"]))
-    assert whole.n0.estimate == approx(censored(data, limit=12).n0.estimate)
+    assert whole.n0.estimate == approx(plain.n0.estimate)
     assert any("each record" in text for text in whole.warnings)
 
 
-def test_under_reporting_and_bushels():
-    data = tickets()
-    plain, raised = censored(data, limit=12), censored(data, limit=12, unreported=0.1, numbers_per_unit=228)
+@pytest.mark.parametrize(("limit_per", "at_limit"), [("record", 4), ("effort", 0)])
+def test_a_limit_is_for_the_record_or_for_each_unit_of_effort(limit_per, at_limit):
+    days = pd.DataFrame({"catch": [50, 50, 50, 50, 44, 41, 35, 33, 27, 26, 21, 20], "effort": 2})
+    days["date"] = pd.date_range("2024-05-01", periods=len(days))
+    fit = censored(days, limit=50, limit_per=limit_per)
+    assert (fit.points["use"] == "at the limit").sum() == at_limit
+
+
+def test_under_reporting_and_bushels(plain):
+    raised = censored(tickets(), limit=12, unreported=0.1, numbers_per_unit=228)
     assert raised.n0.estimate == approx(plain.n0.estimate / 0.9)
     assert raised.n0_numbers.lower == approx(plain.n0.lower / 0.9 * 228)
     assert raised.exploitation.estimate == approx(plain.exploitation.estimate)
@@ -104,9 +116,13 @@ def test_statuses_when_there_is_nothing_to_fit():
     assert result.status == "no depletion"
     assert math.isnan(result.n0.estimate)
     assert result.n0.lower >= 3900
-    for last in ([12, 12, 9], [10, 9, 8]):  # too few below the limit; no scatter
-        cpue = np.minimum(np.append(np.full(37, 12), last), 12)
-        assert not censored(pd.DataFrame({"cpue": cpue, "cum_catch": removed}), limit=12).n0.estimate < 3900
+    one_below_the_limit = np.append(np.full(39, 12), 9)
+    without_scatter = np.minimum(np.arange(47, 7, -1), 12)
+    for cpue in (one_below_the_limit, without_scatter):
+        result = censored(pd.DataFrame({"cpue": cpue, "cum_catch": removed}), limit=12, catch_step=0)
+        assert (result.status, result.cautions[0].code) == ("not estimable", "too-few-uncensored")
+    three_below = np.append(np.full(37, 12), [10, 9, 8])
+    assert censored(pd.DataFrame({"cpue": three_below, "cum_catch": removed}), limit=12).n0.estimate > 3900
 
 
 def test_a_doubtful_fall_has_no_upper_limit():
@@ -132,13 +148,16 @@ def test_refusals(settings, message):
         censored(tickets(), **settings)
 
 
-def test_the_study_shows_the_bias_and_does_not_depend_on_the_executor():
-    alone = censoring_study([0.3, 0.7], seasons=40)
-    with ThreadPoolExecutor(2) as pool:
-        pd.testing.assert_frame_equal(censoring_study([0.3, 0.7], seasons=40, executor=pool), alone)
-    bias = alone.set_index("estimator")["n0_bias_pct"]
+def test_the_study_shows_the_bias_of_ignoring_the_limit():
+    bias = censoring_study([0.3, 0.7], seasons=40).set_index("estimator")["n0_bias_pct"]
     assert (bias["censored"].abs() < 1.5).all()
     assert (bias["ols"] > 20).all()
+
+
+def test_the_study_does_not_depend_on_the_executor():
+    with ThreadPoolExecutor(2) as pool:
+        shared_out = censoring_study([0.3, 0.7], seasons=3, executor=pool)
+    pd.testing.assert_frame_equal(shared_out, censoring_study([0.3, 0.7], seasons=3))
 
 
 def test_matches_survreg():

@@ -9,7 +9,15 @@ import pytest
 from pytest import approx
 from scipy import optimize
 
-from vmsdepl import EfficiencyCurve, InputError, correct, expand, fit_acoustic_trawl, fit_efficiency_curve
+from vmsdepl import (
+    EfficiencyCurve,
+    InputError,
+    correct,
+    expand,
+    fit_acoustic_trawl,
+    fit_efficiency_curve,
+    load,
+)
 from vmsdepl.simulation.acoustic_tows import simulate_acoustic_tows, simulate_paired_catches
 
 STRATA = pd.DataFrame({"stratum": ["A"], "area_km2": [10.0]})
@@ -64,6 +72,23 @@ def test_a_constant_keeps_the_zeros_and_survives_its_folder(tmp_path):
     ratios = pd.DataFrame({"catch": [0, 1, 2] * 6, "efficiency": [0, 0.25, 0.5] * 6})
     assert fit(ratios).at_smallest_catch().estimate == approx(0.25)
     assert fit(pairs.assign(catch=0)).status == "not estimable"
+
+
+def test_a_stored_curve_needs_its_draws_whole_but_once_loaded_not_its_folder(tmp_path):
+    curve = fit(pd.DataFrame({"catch": [1, 2, 3] * 4, "reference": 4}), model="constant")
+    curve.save(tmp_path)
+    loaded, draws = load(tmp_path), tmp_path / "curve_draws.csv"
+    draws.write_text("beta0,beta1,beta2\n0,0,x\n")
+    with pytest.raises(InputError, match=r"curve_draws\.csv: is damaged"):
+        EfficiencyCurve.load(tmp_path)
+    draws.unlink()
+    with pytest.raises(InputError, match=r"curve_draws\.csv: is missing"):
+        EfficiencyCurve.load(tmp_path)
+    result = correct(
+        pd.DataFrame({"stratum": "A", "density_per_km2": [1, 3]}), STRATA, curve=loaded, replicates=100
+    )
+    assert result.years["total"][0] == approx(10 * 2 / 0.5)
+    assert result.curve.draws.tolist() == curve.draws.tolist()
 
 
 def test_with_an_exact_curve_the_interval_is_that_of_expand():

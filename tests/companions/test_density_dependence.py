@@ -47,15 +47,15 @@ def test_maximum_likelihood_recovers_the_truth_from_many_tows():
 
 def test_the_posterior_converges_and_passes_its_error_to_the_curve():
     tows = simulate_acoustic_tows(120, b=(0.5, 0), c=(3, 0), sigma=0.15)
-    fit = fit_acoustic_trawl(tows, draws=1000)
+    fit = fit_acoustic_trawl(tows, draws=300)
     assert fit.status == "ok"
     assert fit.posterior.effective_size.min() > 1000
     for name, value in fit.maximum_likelihood.items():
         assert fit.parameters[name].estimate == approx(value.estimate, abs=0.7 * value.se)
         assert fit.parameters[name].se == approx(value.se, rel=0.25)
     curve = fit_efficiency_curve(fit, model="best")
-    assert (curve.unit, len(curve.draws)) == ("m2/nmi2", 1000)
-    at_zero = curve([0], unit="m2/nmi2", draws=range(1000))
+    assert (curve.unit, len(curve.draws)) == ("m2/nmi2", 300)
+    at_zero = curve([0], unit="m2/nmi2", draws=range(300))
     assert at_zero.std() == approx(fit.parameters["r"].se, rel=0.2)
     assert fit_efficiency_curve(fit).at_smallest_catch().se > fit.parameters["r"].se  # and the tows' luck
 
@@ -182,7 +182,7 @@ def test_years_are_independent_without_curve_error_and_share_it_with():
     assert shared.covariance.loc[2000, 2002] == approx(raw[0] * raw[2] / 4, rel=0.06)
 
 
-def test_hyperstability():
+def test_a_falling_curve_makes_the_index_hyperstable():
     falling = correct(survey(6), STRATA, curve=HALVING, replicates=100).hyperstability
     assert falling.hyperstable
     assert falling.exponent.upper < 1

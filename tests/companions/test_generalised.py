@@ -106,8 +106,8 @@ def test_animals_die_through_a_gap_whether_rows_have_numbers_dates_or_weeks():
         period=lambda rows: rows.period + 3 * (rows.period > 5)
     )
     filled = season.set_index("period").reindex(range(1, 34), fill_value=0).reset_index()
-    told = {"natural_mortality": 0.01, **SIMPLE}
-    expected = fit(filled, pulses=15, **told).n0.estimate
+    known = {"natural_mortality": 0.01, **SIMPLE}
+    expected = fit(filled, pulses=15, **known).n0.estimate
     rows = season.drop(columns="period")
     dates = pd.Timestamp("2020-11-02") + pd.to_timedelta(7 * (season["period"] - 1), "D")
     for data, pulse in (
@@ -116,7 +116,7 @@ def test_animals_die_through_a_gap_whether_rows_have_numbers_dates_or_weeks():
         (rows.assign(date=dates.dt.strftime("%d %b")), "08 Feb"),
         (rows.assign(Week=(season["period"] + 43) % 52 + 1), 7),
     ):
-        assert fit(data, pulses=[pulse], **told).n0.estimate == approx(expected, rel=1e-4)
+        assert fit(data, pulses=[pulse], **known).n0.estimate == approx(expected, rel=1e-4)
 
 
 def test_seasons_that_cannot_be_fitted_say_why():

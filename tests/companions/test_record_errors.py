@@ -8,8 +8,6 @@ from scipy import optimize, stats
 
 from vmsdepl import deplete
 from vmsdepl.simulation.catch_records import simulate_catch_records
-from vmsdepl.stats.censored_line import Ranges, fit_censored_line
-from vmsdepl.stats.regression import fit_line
 from vmsdepl.stats.rounding import rounding_step
 
 STOCK = 90_000
@@ -58,15 +56,6 @@ def test_a_rounded_record_is_a_range_in_the_written_likelihood():
     best = optimize.minimize(cost, [16, 2, 0.4], method="Nelder-Mead")
     assert fit.n0.estimate == approx(1000 * best.x[0] / best.x[1], rel=1e-4)
     assert fit.statistics["log_likelihood"] == approx(-best.fun)
-
-
-def test_lognormal_errors_are_found_and_the_line_is_their_mean():
-    rng, x = np.random.default_rng(1), np.repeat(np.linspace(0, 60, 50), 100)
-    y = (20 - 0.2 * x) * rng.lognormal(-0.08, 0.4, len(x))
-    data = Ranges.of(x, np.minimum(y, 18), np.where(y < 18, y, np.inf), np.arange(len(x)) // 100)
-    fit = fit_censored_line(data, fit_line(x, y), flexible=True)
-    assert (fit.power, fit.shape) == approx((1, 0), abs=0.2)
-    assert (fit.line.intercept, fit.line.q) == approx((20, 0.2), rel=0.05)
 
 
 def test_the_step_is_found_in_any_unit_and_may_be_stated():

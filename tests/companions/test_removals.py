@@ -107,7 +107,14 @@ def test_what_cannot_be_fitted_is_counted():
     assert "Empty passes" in result.warnings[1]
 
 
-def test_statuses():
+def test_a_blank_catch_is_refused_with_the_reason_and_a_remedy_that_works():
+    with pytest.raises(InputError, match=r"row 2.*Do not delete the row"):
+        pool_removals(passes([80, None, 20], [8, 4, 2]))
+    guessed = passes([80, 40, 20], [8, 4, 2], effort=[1, 0, 1, 1, 1, 1])
+    assert pool_removals(guessed).efficiency.estimate == approx(0.5)
+
+
+def test_experiments_that_give_no_usable_efficiency_have_a_status():
     assert pool_removals(passes([80, 40, 20])).status == "not estimable"
     assert pool_removals(passes([10, 20, 30], [5, 6, 9])).status == "no depletion"
     assert pool_removals(passes([80, 40, 20], [8, 4, 2], effort=0.25)).status == "efficiency over 100%"
@@ -124,12 +131,12 @@ def test_groups_are_compared_by_analysis_of_variance():
         pool_removals(passes([9, 5], [7, 3], year=[1, 2, 2, 2]), compare=["year"])
 
 
-def test_size_trend():
+def test_sizes_that_fall_in_every_pass_are_a_trend():
     catches = [50, 40, 30, 25, 20, 15]
     falling = pool_removals(passes(catches, catches, mean_size=[60, 58, 57, 55, 52, 51] * 2)).size_trend
     assert (falling.tau, falling.p_value) == approx((-1, 2 / math.factorial(6)))
     assert falling.passes["mean_size"].tolist() == approx([60, 58, 57, 55, 52, 51])
-    assert falling.warnings
+    assert [caution.code for caution in falling.cautions] == ["size-trend"]
 
 
 def test_longer_experiments_on_larger_animals_are_no_size_trend():

@@ -10,6 +10,8 @@ from pytest import approx
 from scipy import optimize, stats
 
 from vmsdepl import deplete
+from vmsdepl.companions.depletion.fit import fit_depletion
+from vmsdepl.companions.depletion.options import DepleteOptions
 from vmsdepl.core.errors import InputError
 
 METHODS = ["leslie", "delury", "ml", "carle-strub"]
@@ -200,6 +202,12 @@ def test_refusals(catch, settings, message):
         fit(catch, **settings)
 
 
+def test_a_blank_catch_is_refused_with_the_reason_and_a_remedy_that_works():
+    with pytest.raises(InputError, match=r"row 2.*Do not delete the row.*best guess and an effort of 0"):
+        fit([80, None, 20, 10], {"effort": 1})
+    assert fit([80, 40, 20, 10], {"effort": [1, 0, 1, 1]}).n0.estimate == approx(160)
+
+
 def test_diagnostics_find_an_arrival_and_leave_a_closed_season_alone():
     def season(arrivals):
         rng, present, catch = np.random.default_rng(1), 20_000, []
@@ -218,7 +226,7 @@ def test_diagnostics_find_an_arrival_and_leave_a_closed_season_alone():
 def test_no_series_gives_a_limit_under_the_catch_or_an_unflagged_impossibility(counts, unit):
     catch = np.array(counts) * unit
     for method in METHODS:
-        result = fit(catch, method=method)
+        result = fit_depletion(pd.DataFrame({"catch": catch}), DepleteOptions(method=method))
         assert not result.n0.lower < catch.sum() * (1 - 1e-9)
         assert not result.n0.lower > result.n0.upper
         if result.status == "ok":

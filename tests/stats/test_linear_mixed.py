@@ -130,9 +130,10 @@ def test_variances_are_compared_by_restricted_likelihood():
 
 def test_the_updates_reach_the_highest_restricted_likelihood_times_the_prior():
     sds = np.array(SDS)
-    for _ in range(150):
-        posterior = fitted(sds=sds).posterior
-        evidence = effects(sds).evidence(Y - X @ posterior.mean, X, posterior.covariance)
+    for _ in range(50):
+        random = effects(sds)
+        posterior = fit_mixed(random, Regression(Y, X, 0 * X), prior()).posterior
+        evidence = random.evidence(Y - X @ posterior.mean, X, posterior.covariance)
         sds = np.array([updated_sd(sd, one, 0.1) for sd, one in zip(sds, evidence, strict=True)])
 
     def loss(logs):

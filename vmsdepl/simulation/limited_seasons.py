@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmsdepl.companions.depletion.leslie_delury import taken_before
+from vmsdepl.companions.depletion.series import taken_before
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.parallel import map_on
 from vmsdepl.stats.censored_line import fit_tobit

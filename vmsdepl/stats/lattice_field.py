@@ -4,11 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from vmsdepl.stats.matern_field import correlation
+from vmsdepl.stats.random_effects import inverse_from_factor
 
 _NUGGET = 1e-3  # keeps the correlations invertible at long ranges
 _WEIGHT_LEFT_OUT = 0.002  # the nodes with least weight are dropped, up to this share of it all
@@ -29,18 +30,17 @@ def corners(x: np.ndarray, y: np.ndarray, spacing: float) -> tuple[np.ndarray, s
     node, nodes = pd.factorize((squares[:, None] + _CORNERS).ravel())
     right, up = x / spacing - east, y / spacing - north
     weights = np.column_stack([(1 - right) * (1 - up), right * (1 - up), (1 - right) * up, right * up])
-    matrix = (
-        weights.ravel(),
-        node.reshape(-1, len(_CORNERS))[square].ravel(),
-        np.arange(len(x) + 1) * len(_CORNERS),
-    )
+    columns = node.reshape(-1, len(_CORNERS))[square]  # the four nodes of each point
+    row_starts = np.arange(len(x) + 1) * len(_CORNERS)
     positions = spacing * np.column_stack([nodes.real, nodes.imag])
-    return positions, sparse.csr_array(matrix, shape=(len(x), len(nodes)))
+    return positions, sparse.csr_array(
+        (weights.ravel(), columns.ravel(), row_starts), shape=(len(x), len(nodes))
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class LatticeField:
-    """``nodes``, (m, 2), and their ``spacing``, in metres.
+    """A lattice: its ``nodes``, (m, 2), and their ``spacing``, in metres.
 
     Only nodes near the data are held, so that empty ground between distant places costs nothing.
     """
@@ -53,12 +53,15 @@ class LatticeField:
     def around(
         cls, x: np.ndarray, y: np.ndarray, weight: np.ndarray, spacing: float, most: int
     ) -> tuple["LatticeField", sparse.csr_array]:
-        """The field under weighted points, coarsened to at ``most`` nodes, and the interpolation to the points."""
+        """The field under weighted points, coarsened until it has at ``most`` m nodes, and the interpolation.
+
+        ``x`` and ``y``, in metres, and ``weight`` are (n,). The interpolation from nodes to points is (n, m).
+        """
         while True:
             nodes, interpolation = corners(x, y, spacing)
-            load = interpolation.T @ weight
-            order = np.argsort(load, kind="stable")
-            kept = np.sort(order[np.cumsum(load[order]) > _WEIGHT_LEFT_OUT * load.sum()])
+            node_weights = interpolation.T @ weight
+            order = np.argsort(node_weights, kind="stable")
+            kept = np.sort(order[np.cumsum(node_weights[order]) > _WEIGHT_LEFT_OUT * node_weights.sum()])
             if len(kept) <= most:
                 return cls(nodes[kept], spacing), interpolation[:, kept]
             spacing *= max(np.sqrt(len(kept) / most), _MIN_COARSENING)
@@ -76,8 +79,7 @@ class LatticeField:
             between = self.correlations(self.nodes, range_m)
             between[np.diag_indices_from(between)] += _NUGGET
             factor = np.linalg.cholesky(between.T)
-            half = linalg.lapack.dpotri(factor.T)[0].T
-            self._precisions[range_m] = half + np.tril(half, -1).T, -2 * np.log(np.diag(factor)).sum()
+            self._precisions[range_m] = inverse_from_factor(factor), -2 * np.log(np.diag(factor)).sum()
         return self._precisions[range_m]
 
     def correlations(self, places: np.ndarray, range_m: float) -> np.ndarray:

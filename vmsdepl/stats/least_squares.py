@@ -43,12 +43,13 @@ def solve_many(
     >>> solve_many(distance, np.zeros((2, 1)), np.ones((2, 1), bool), (np.zeros(1), np.full(1, 5)))[0].round(3).tolist()
     [[2.0], [5.0]]
     """
-    theta, rows = start.copy(), np.arange(len(start))
+    theta, rows = start.copy(), np.arange(len(start))  # ``rows`` are those still being fitted
     squares, gradient, curvature = _normal_equations(*residuals(theta, rows))
     damping, eye = np.full(len(theta), _START_DAMPING), np.eye(theta.shape[1])
     for _ in range(steps):
         at, downhill = theta[rows], -gradient[rows]
-        movable = free[rows] & ~((at <= bounds[0]) & (downhill < 0)) & ~((at >= bounds[1]) & (downhill > 0))
+        on_a_bound = ((at <= bounds[0]) & (downhill < 0)) | ((at >= bounds[1]) & (downhill > 0))
+        movable = free[rows] & ~on_a_bound
         downhill = np.where(movable, downhill, 0)
         matrix = curvature[rows] * (movable[:, :, None] & movable[:, None, :])
         scale = eye * (np.einsum("rii->ri", matrix) + _DIAGONAL_FLOOR)[:, None, :]
@@ -58,10 +59,11 @@ def solve_many(
             break
         step = _solve(matrix + damping[rows, None, None] * scale, downhill)
         rows, trial = rows[unfinished], np.where(movable, np.clip(at + step, *bounds), at)[unfinished]
-        found = _normal_equations(*residuals(trial, rows))
-        better = found[0] < squares[rows]
-        for kept, new in zip((theta, squares, gradient, curvature), (trial, *found), strict=True):
-            kept[rows[better]] = new[better]
+        trial_squares, trial_gradient, trial_curvature = _normal_equations(*residuals(trial, rows))
+        better = trial_squares < squares[rows]
+        improved = rows[better]
+        theta[improved], squares[improved] = trial[better], trial_squares[better]
+        gradient[improved], curvature[improved] = trial_gradient[better], trial_curvature[better]
         damping[rows] = np.maximum(
             damping[rows] * np.where(better, _AFTER_SUCCESS, _AFTER_FAILURE), _MIN_DAMPING
         )
@@ -78,4 +80,5 @@ def _normal_equations(values: Floats, jacobian: Floats) -> tuple[Floats, Floats,
 
 
 def _solve(matrices: Floats, vectors: Floats) -> Floats:
+    """x in M x = v, for each row of ``matrices``, (rows, p, p), and ``vectors``, (rows, p)."""
     return np.asarray(np.linalg.solve(matrices, vectors[..., None])[..., 0], float)

@@ -19,9 +19,14 @@ import numpy as np
 from scipy import optimize, special
 
 from vmsdepl.core.estimate import Estimate
+from vmsdepl.stats.constants import INTERVAL_QUANTILES
 from vmsdepl.stats.random_effects import RandomEffects
 
 _MAX_CORRECTED = 0.5  # of the information in any direction: a larger correction would be mostly noise
+_MIN_VARIANCE = (
+    1e-24  # stands for that of a coefficient which is known exactly, since the limits divide by it
+)
+_SEARCH_SES = 10  # the limits of an interval are sought this many standard errors beyond every component
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,17 +39,17 @@ class NormalMixture:
 
     @classmethod
     def independent(cls, weights: np.ndarray, means: np.ndarray, sds: np.ndarray) -> Self:
-        """With independent coefficients in each component; ``sds`` is (k, p)."""
+        """A mixture whose coefficients are independent within each component. ``sds`` is (k, p)."""
         return cls(weights, means, sds[:, :, None] ** 2 * np.eye(sds.shape[1]))
 
     @property
     def mean(self) -> np.ndarray:
-        """(p,)."""
+        """The mean of the mixture, (p,)."""
         return self.weights @ self.means
 
     @property
     def covariance(self) -> np.ndarray:
-        """(p, p): within the components, and between them."""
+        """The covariance of the mixture, (p, p): that within the components, plus that between their means."""
         spread = self.means - self.mean
         return np.tensordot(self.weights, self.covariances, 1) + spread.T * self.weights @ spread
 
@@ -54,16 +59,23 @@ class NormalMixture:
         return replace(self, means=means, covariances=matrices @ self.covariances @ matrices.mT)
 
     def estimate(self, combination: np.ndarray, cv: float = 0.0) -> Estimate:
-        """A sum of the coefficients with these weights, (p,), and an independent relative error ``cv`` added."""
+        """The sum of the coefficients times ``combination``, (p,), with the mixture's own 95% limits.
+
+        An independent error with the coefficient of variation ``cv`` is added to every component.
+        """
         means = self.means @ combination
         centre = float(self.weights @ means)
-        ses = np.sqrt(np.maximum(combination @ self.covariances @ combination, 1e-24) + (cv * centre) ** 2)
+        variances = np.maximum(combination @ self.covariances @ combination, _MIN_VARIANCE)
+        ses = np.sqrt(variances + (cv * centre) ** 2)
 
-        def below(value: float, share: float) -> float:
-            return float(self.weights @ special.ndtr((value - means) / ses)) - share
+        def excess_chance(value: float, chance: float) -> float:
+            """The chance that the sum is below ``value``, less ``chance``."""
+            return float(self.weights @ special.ndtr((value - means) / ses)) - chance
 
-        ends = (means - 10 * ses).min(), (means + 10 * ses).max()
-        lower, upper = (optimize.brentq(below, *ends, args=(share,)) for share in (0.025, 0.975))
+        ends = (means - _SEARCH_SES * ses).min(), (means + _SEARCH_SES * ses).max()
+        lower, upper = (
+            optimize.brentq(excess_chance, *ends, args=(chance,)) for chance in INTERVAL_QUANTILES
+        )
         return Estimate(centre, np.sqrt(self.weights @ (ses**2 + (means - centre) ** 2)), lower, upper)
 
 
@@ -89,18 +101,24 @@ class MixedFit:
 
 
 def fit_mixed(effects: RandomEffects, data: Regression, prior: NormalMixture) -> MixedFit:
-    """Combine the likelihood of the fixed coefficients with their ``prior``."""
+    """Combine the likelihood of the fixed coefficients with their ``prior``, by the module's equations.
+
+    A component with the posterior mean μ and covariance C has the marginal log-likelihood
+
+        (μ'(s + Λ m) - m'Λ m + log |C| + log |Λ| - y'V⁻¹y - log |V|) / 2.
+    """
     p = data.fixed.shape[1]
     gram = effects.gram(np.column_stack([data.fixed, data.errors, data.response]))
     information, score, squares = gram[:p, :p], gram[:p, -1], gram[-1, -1]
     precisions = np.linalg.inv(prior.covariances)
 
     # The correction is sized with the least precise prior, so that it cannot exceed what any component knows.
-    known = information + np.diag(np.diagonal(precisions, axis1=1, axis2=2).min(axis=0))
-    with_errors = gram[:p, p:-1]
-    noise = _limited(gram[p:-1, p:-1] - with_errors.T @ np.linalg.solve(known, with_errors), known)
+    least_information = information + np.diag(np.diagonal(precisions, axis1=1, axis2=2).min(axis=0))
+    fixed_by_errors, errors_by_errors = gram[:p, p:-1], gram[p:-1, p:-1]
+    noise = errors_by_errors - fixed_by_errors.T @ np.linalg.solve(least_information, fixed_by_errors)  # Δ'PΔ
+    noise = _limited(noise, least_information)
 
-    pull = np.einsum("kij,kj->ki", precisions, prior.means)
+    pull = np.einsum("kij,kj->ki", precisions, prior.means)  # Λ m of each component
     covariances = np.linalg.inv(information - noise + precisions)
     means = np.einsum("kij,kj->ki", covariances, score + pull)
     log_likelihoods = 0.5 * (
@@ -111,20 +129,22 @@ def fit_mixed(effects: RandomEffects, data: Regression, prior: NormalMixture) ->
         - squares
         - effects.log_determinant
     )
-    scores = log_likelihoods + np.log(prior.weights)
+    log_weights = log_likelihoods + np.log(prior.weights)
     return MixedFit(
         posterior=NormalMixture(
-            special.softmax(scores), means, covariances + covariances @ noise @ covariances
+            special.softmax(log_weights), means, covariances + covariances @ noise @ covariances
         ),
-        log_likelihood=float(special.logsumexp(scores)),
-        noise_share=float(1 - np.linalg.inv(known)[0, 0] / np.linalg.inv(known - noise)[0, 0]),
+        log_likelihood=float(special.logsumexp(log_weights)),
+        noise_share=float(
+            1 - np.linalg.inv(least_information)[0, 0] / np.linalg.inv(least_information - noise)[0, 0]
+        ),
     )
 
 
 def _limited(noise: np.ndarray, information: np.ndarray) -> np.ndarray:
-    """The noise's sums of squares, cut in any direction in which they are too large a share of the information."""
+    """The ``noise``, (p, p), cut down in any direction in which it is too large a share of the ``information``."""
     root = np.linalg.cholesky(information)
     inverse_root = np.linalg.inv(root)
     shares, directions = np.linalg.eigh(inverse_root @ noise @ inverse_root.T)
-    back = root @ directions
-    return back * np.clip(shares, 0, _MAX_CORRECTED) @ back.T
+    to_coefficients = root @ directions
+    return to_coefficients * np.clip(shares, 0, _MAX_CORRECTED) @ to_coefficients.T

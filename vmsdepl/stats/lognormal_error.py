@@ -43,8 +43,8 @@ class LogError:
             below = math.log(value.estimate / value.lower) if value.lower > 0 else math.inf
             above = math.log(value.upper / value.estimate)
         if not math.isfinite(cv):
-            cv = float(np.mean([side for side in (below, above) if side < math.inf] or [math.nan]))
-            cv /= critical_value()
+            bounded_sides = [side for side in (below, above) if side < math.inf]
+            cv = float(np.mean(bounded_sides)) / critical_value() if bounded_sides else math.nan
         return cls(cv, below, above)
 
     def inverse(self) -> Self:

@@ -33,20 +33,21 @@ def correlation(distance_m: np.ndarray, range_m: float) -> np.ndarray:
 
 
 def split_into_patches(x: np.ndarray, y: np.ndarray, rows: np.ndarray | None = None) -> list[np.ndarray]:
-    """Row numbers of compact groups of points, by cutting across the longer side."""
+    """The row numbers of each patch, found by cutting the points in two across their longer side until they are few."""
     rows = np.arange(len(x)) if rows is None else rows
     patches = math.ceil(len(rows) / PATCH_ROWS)
     if patches <= 1:
         return [np.sort(rows)]
-    order = rows[np.argsort(max(x[rows], y[rows], key=np.std), kind="stable")]
+    along_longer_side = max(x[rows], y[rows], key=np.std)
+    order = rows[np.argsort(along_longer_side, kind="stable")]
     cut = len(rows) * (patches // 2) // patches
     return split_into_patches(x, y, order[:cut]) + split_into_patches(x, y, order[cut:])
 
 
 class Patch:
-    """The m ``nodes``, (m, 2) in metres, under n ``rows`` of the data, and their ``support`` S, (n, m).
+    """A compact group of n ``rows`` of the data, the ``nodes`` under them, (m, 2) in metres, and their ``support`` S.
 
-    The support may be replaced as a fit proceeds.
+    S is (n, m). It may be replaced as a fit proceeds.
     """
 
     def __init__(self, rows: np.ndarray, nodes: np.ndarray, support: sparse.csr_array) -> None:
@@ -86,7 +87,7 @@ class Covariance:
         noise: np.ndarray,
         correlations: Sequence[np.ndarray] | None = None,
     ) -> "Covariance":
-        """``correlations`` are the patches' row correlations, where they are already at hand."""
+        """V, factored. ``noise`` is (n,), and ``correlations`` are the patches' S C S' if they are at hand."""
         factors = []
         for index, patch in enumerate(patches):
             between = patch.row_correlation(range_m) if correlations is None else correlations[index]
@@ -125,6 +126,7 @@ class Covariance:
         mean, variance = np.zeros(len(x)), np.full(len(x), self.ratio, float)
         points = np.column_stack([x, y])
         for patch, factor, loads in zip(self.patches, self.factors, self.node_loads(residual), strict=True):
+            # With several patches, each predicts only within one range of its own nodes.
             reach = self.range_m if len(self.patches) > 1 else np.inf
             near = (
                 (points > patch.nodes.min(axis=0) - reach) & (points < patch.nodes.max(axis=0) + reach)
@@ -150,10 +152,13 @@ def tune(
 
     The restricted likelihood is flat enough near its top that finer steps change no estimate noticeably.
     """
-    best_ratio = {0: 0}
+    best_ratio = {
+        0: 0
+    }  # for each power of two of the range that was tried, the best power of two of the ratio
 
     @cache
     def at_range(step: int) -> float:
+        """The best score at the range ``range_m`` × 2^step, over all ratios."""
         correlations = [patch.row_correlation(range_m * 2.0**step) for patch in patches]
 
         @cache

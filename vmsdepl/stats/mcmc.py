@@ -21,7 +21,7 @@ _MOVES = ((None, 0.6), (0.2, 0.3), (1, 0.1))
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Thinned draws, and for each parameter its split R-hat and effective sample size."""
+    """Thinned ``draws``, (draws, parameters), and for each parameter its split R-hat and effective sample size."""
 
     draws: Floats
     r_hat: Floats
@@ -48,12 +48,13 @@ def sample_posterior(
         steps += block
         chain = sampler.get_chain(discard=sampler.iteration // 2)
         with np.errstate(invalid="ignore", divide="ignore"):
-            times, r_hat = np.maximum(emcee.autocorr.integrated_time(chain, tol=0), 1), split_r_hat(chain)
-        converged = bool(len(chain) >= MIN_LENGTH * times.max() and r_hat.max() <= MAX_R_HAT)
+            autocorrelation_times = np.maximum(emcee.autocorr.integrated_time(chain, tol=0), 1)
+            r_hat = split_r_hat(chain)
+        converged = bool(len(chain) >= MIN_LENGTH * autocorrelation_times.max() and r_hat.max() <= MAX_R_HAT)
     flat = chain.reshape(-1, chain.shape[-1])
     kept = np.random.default_rng(seed).choice(len(flat), draws, replace=draws > len(flat))
     acceptance = float(sampler.acceptance_fraction.mean())
-    return Posterior(flat[kept], r_hat, len(flat) / times, steps, acceptance, converged)
+    return Posterior(flat[kept], r_hat, len(flat) / autocorrelation_times, steps, acceptance, converged)
 
 
 def split_r_hat(chain: Floats) -> Floats:

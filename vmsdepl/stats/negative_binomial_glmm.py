@@ -36,11 +36,12 @@ class Counts:
     log_effort: np.ndarray
 
     def site_sums(self, values: np.ndarray) -> np.ndarray:
+        """Each site's sum of one value for each sample."""
         return np.bincount(self.site, values)
 
 
 @dataclass(frozen=True)
-class MixedFit:
+class CountFit:
     """Parameters at the maximum. The covariance is zero for those held at a bound."""
 
     parameters: np.ndarray
@@ -50,7 +51,7 @@ class MixedFit:
     converged: bool
 
 
-def fit_mixed_model(counts: Counts) -> MixedFit:
+def fit_counts(counts: Counts) -> CountFit:
     """Maximise the marginal likelihood. Every year needs a count above zero."""
     means = np.bincount(counts.year, counts.count) / np.bincount(counts.year, np.exp(counts.log_effort))
     max_variance = _MAX_VARIANCE if counts.site.max() > 0 else 0.0
@@ -75,7 +76,7 @@ def fit_mixed_model(counts: Counts) -> MixedFit:
     if converged:
         covariance[np.ix_(free, free)] = np.linalg.inv(hessian)
         converged = bool(gradient @ covariance @ gradient / 2 < _GAIN_TOLERANCE)
-    return MixedFit(parameters, covariance, _site_modes(parameters, counts), -value, converged)
+    return CountFit(parameters, covariance, _site_modes(parameters, counts), -value, converged)
 
 
 def negative_log_likelihood(parameters: np.ndarray, counts: Counts) -> tuple[float, np.ndarray]:
@@ -91,6 +92,7 @@ def negative_log_likelihood(parameters: np.ndarray, counts: Counts) -> tuple[flo
     size, variance, y = np.exp(parameters[LOG_DISPERSION]), parameters[SITE_VARIANCE], counts.count
     logit = _logit(parameters, counts) + _site_modes(parameters, counts)[counts.site]
     p, log_one_minus_p = special.expit(logit), special.log_expit(-logit)
+    # log(Γ(y + k) / (Γ(k) y!)), in a form that keeps its digits when k is huge.
     log_choices = -special.betaln(size, y + 1) - np.log(y + size)
     log_density = log_choices + y * special.log_expit(logit) + size * log_one_minus_p
 
@@ -104,7 +106,9 @@ def negative_log_likelihood(parameters: np.ndarray, counts: Counts) -> tuple[flo
 
     # The variance of each sample's site effect, given the data.
     site_uncertainty = (variance / curvature)[counts.site]
-    drift = site_uncertainty * site_skew[counts.site]
+    drift = (
+        site_uncertainty * site_skew[counts.site]
+    )  # the relative change in 1 + v W as the site's mode moves
     d_logit = score - site_uncertainty * (skew - drift * weight) / 2
     d_size = special.digamma(y + size) - special.digamma(size) + log_one_minus_p
     d_size -= site_uncertainty * (p * (1 - p) - drift * p) / 2

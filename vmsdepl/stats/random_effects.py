@@ -91,7 +91,7 @@ class RandomEffects:
 
     @classmethod
     def of(cls, design: WeightedDesign, blocks: Sequence[Block]) -> "RandomEffects":
-        """Factor A."""
+        """The random effects of this design under this prior, with A = Z'R⁻¹Z + Q factored."""
         matrix = design.gram.copy()
         for block, part in zip(blocks, _slices(blocks), strict=True):
             if block.structure is None:
@@ -114,7 +114,10 @@ class RandomEffects:
         return columns.T @ weighted - explained.T @ explained
 
     def whitened(self, combinations: np.ndarray) -> np.ndarray:
-        """For combinations of the effects, (q, columns): columns whose squares sum to their posterior variances."""
+        """L⁻¹ times ``combinations`` of the effects, (q, columns), where A = L L'.
+
+        The squares in a column of the result sum to the posterior variance of that combination.
+        """
         return linalg.solve_triangular(self.factor, combinations, lower=True, check_finite=False)
 
     def effects(self, residual: np.ndarray) -> np.ndarray:
@@ -123,35 +126,35 @@ class RandomEffects:
         return linalg.cho_solve((self.factor.T, False), score, check_finite=False)
 
     def evidence(self, residual: np.ndarray, fixed: np.ndarray, covariance: np.ndarray) -> list[Evidence]:
-        """For each block and then for the clusters, given the ``fixed`` terms X and the ``covariance`` of β.
+        """What the fit says of the SD of each block, and last of that of the clusters.
+
+        ``residual``, (n,), is what the ``fixed`` terms X, (n, p), leave, and ``covariance``, (p, p), is that of β.
 
         A block of m effects with posterior covariance P has df = m - tr(Q P). At the SD with the highest restricted
         likelihood, squares / df = sd² (MacKay 1992).
         """
         design, effects = self.design, self.effects(residual)
-        lower_half = linalg.lapack.dpotri(self.factor.T)[0].T
-        inverse = lower_half + np.tril(lower_half, -1).T
-        moved = self.effects(fixed)  # how far the effects fall as each fixed coefficient rises
-        found = []
-        for block, part in zip(self.blocks, _slices(self.blocks), strict=True):
-            own, shift = effects[part], moved[part]
-            if block.structure is None:
-                squares, trace = own @ own, np.trace(inverse[part, part]) + np.vdot(shift @ covariance, shift)
-            else:
-                squares = own @ block.structure @ own
-                trace = np.einsum("ij,ij", block.structure, inverse[part, part])
-                trace += np.vdot(block.structure @ shift, shift @ covariance)
-            found.append(Evidence(float(squares), float(block.size - trace / block.sd**2)))
+        inverse = inverse_from_factor(self.factor)  # A⁻¹: the effects' covariance if β were known
+        responses = self.effects(fixed)  # how far the effects fall as each fixed coefficient rises, (q, p)
+        of_blocks = [
+            _block_evidence(block, effects[part], inverse[part, part], responses[part], covariance)
+            for block, part in zip(self.blocks, _slices(self.blocks), strict=True)
+        ]
 
-        clusters = design.cluster_effects(residual - design.matrix @ effects)
-        shift = design.cluster_effects(fixed - design.matrix @ moved)
+        # A cluster's variance is K, plus what the errors of the other effects and of β pass on to it.
+        cluster_effects = design.cluster_effects(residual - design.matrix @ effects)
+        cluster_responses = design.cluster_effects(fixed - design.matrix @ responses)
         loads = sparse.diags_array(design.cluster_variances) @ design.cluster_loads
         trace = design.cluster_variances.sum() + loads.multiply(loads @ inverse).sum()
-        trace += np.vdot(shift @ covariance, shift)
-        return [
-            *found,
-            Evidence(float(clusters @ clusters), float(len(clusters) - trace / design.cluster_sd**2)),
-        ]
+        trace += np.vdot(cluster_responses @ covariance, cluster_responses)
+        df = len(cluster_effects) - trace / design.cluster_sd**2
+        return [*of_blocks, Evidence(float(cluster_effects @ cluster_effects), float(df))]
+
+
+def inverse_from_factor(factor: np.ndarray) -> np.ndarray:
+    """(L L')⁻¹, from the lower Cholesky ``factor`` L. LAPACK fills in only one triangle."""
+    lower = linalg.lapack.dpotri(factor.T)[0].T
+    return lower + np.tril(lower, -1).T
 
 
 def updated_sd(sd: float, evidence: Evidence, prior_mode: float) -> float:
@@ -166,7 +169,25 @@ def updated_sd(sd: float, evidence: Evidence, prior_mode: float) -> float:
     return float(np.sqrt((evidence.squares + sd**2) / (max(evidence.df, 0) + sd / prior_mode)))
 
 
+def _block_evidence(
+    block: Block, effects: np.ndarray, inverse: np.ndarray, responses: np.ndarray, covariance: np.ndarray
+) -> Evidence:
+    """The evidence of one block of m ``effects``, whose posterior covariance is P = ``inverse`` + D C D'.
+
+    D is their ``responses`` to the fixed coefficients, (m, p), and C the ``covariance`` of those.
+    """
+    if block.structure is None:
+        squares = effects @ effects
+        trace = np.trace(inverse) + np.vdot(responses @ covariance, responses)
+    else:
+        squares = effects @ block.structure @ effects
+        trace = np.einsum("ij,ij", block.structure, inverse)
+        trace += np.vdot(block.structure @ responses, responses @ covariance)
+    return Evidence(float(squares), float(block.size - trace / block.sd**2))
+
+
 def _slices(blocks: Sequence[Block]) -> list[slice]:
+    """The columns of Z that belong to each block."""
     stops = accumulate(block.size for block in blocks)
     return [slice(stop - block.size, stop) for block, stop in zip(blocks, stops, strict=True)]
 

@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 from scipy import special
 
 from vmsdepl.core.estimate import Estimate, critical_value
-from vmsdepl.stats.constants import RELATIVE_TOLERANCE
+from vmsdepl.stats.constants import RELATIVE_TOLERANCE, ROUNDING, TINY
 
 Floats = NDArray[np.float64]
-ROUNDING = 1e-12  # relative size below which a fall is arithmetic noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +27,12 @@ class Line:
     def __call__(self, x: Floats) -> Floats:
         return self.intercept - self.q * x
 
-    def catchability(self) -> Estimate:
-        """The rate of fall, with its t interval."""
+    def rate_of_fall(self) -> Estimate:
+        """q, with its t interval. In a depletion series it is the catchability."""
         return Estimate.wald(self.q, math.sqrt(self.covariance[1, 1]), self.df)
 
     def p_value(self) -> float:
-        """Two-sided test that the line is flat."""
+        """The p-value of the two-sided t test that the line is flat."""
         se = math.sqrt(self.covariance[1, 1])
         if se == 0:
             return float(self.q == 0)
@@ -45,7 +44,9 @@ class Line:
         return float(np.sqrt(np.maximum(gradient @ self.covariance @ gradient, 0)))
 
     def root(self) -> Estimate:
-        """``intercept / q`` with its delta-method error and t interval; ``q`` is positive."""
+        """Where the line falls to zero, ``intercept / q``, with a delta-method error. Undefined unless it falls."""
+        if not self.q > 0:
+            return Estimate()
         root = self.intercept / self.q
         return Estimate.wald(root, self.delta_se(1 / self.q, -root / self.q), self.df)
 
@@ -88,3 +89,12 @@ def fit_line(x: Floats, y: Floats) -> Line:
     covariance = variance / sxx * np.array([[sxx / n + centre**2, centre], [centre, 1.0]])
     r2 = 1 - rss / syy if syy > 0 else math.nan
     return Line(level + q * centre, q, covariance, math.sqrt(variance), n - 2, r2)
+
+
+def lag_one_correlation(residuals: Floats) -> float:
+    """r = Σ e_t e_(t-1) / Σ e_t², for ``residuals`` e, (n,), in order of time.
+
+    >>> lag_one_correlation(np.array([1.0, 1, -1, -1]))
+    0.25
+    """
+    return float(residuals[1:] @ residuals[:-1] / (residuals @ residuals + TINY))

@@ -29,10 +29,12 @@ def rounding_step(values: Floats) -> float:
     if len(values) < _MIN_VALUES or len(distinct) < 2:
         return 0.0
     spread = values.std()
-    gaps = np.diff(np.sort(distinct[np.argsort(-counts, kind="stable")[:_COMMONEST]])).round(_DECIMALS)
+    commonest = distinct[np.argsort(-counts, kind="stable")[:_COMMONEST]]
+    gaps = np.diff(np.sort(commonest)).round(_DECIMALS)
     for step in sorted({*gaps, *_ROUND_STEPS}, reverse=True):
         if step <= _NEGLIGIBLE * spread:
             break
+        # How many values lie at each place between one multiple of the step and the next.
         bins = np.bincount(np.round(_BINS * values / step).astype(np.int64) % _BINS, minlength=2)
         on_step, next_most = bins[0], bins[1:].max()
         all_rounded = on_step >= _NEARLY_ALL * len(values)

@@ -93,11 +93,12 @@ class StratifiedDesign:
         Small catches are left out because they spread the logs without making a total any less sure.
         """
         stratum, logs = self.stratum[density > 0], np.log(density[density > 0])
-        counts = np.bincount(stratum)[stratum]
+        counts = np.bincount(stratum)[stratum]  # of the catches in each one's stratum
         residuals = (logs - np.bincount(stratum, logs)[stratum] / counts)[counts > 1]
         if len(residuals) < _MIN_FOR_A_TAIL:
             return 0.0
-        ordered = np.sort(residuals * np.sqrt(counts[counts > 1] / (counts[counts > 1] - 1)))
+        n = counts[counts > 1]
+        ordered = np.sort(residuals * np.sqrt(n / (n - 1)))  # taking out a mean of n shrinks the residuals
         ranks = np.arange(1, len(ordered) + 1)
         scores = special.ndtri((ranks - _BLOM_OFFSET) / (len(ordered) + 1 - 2 * _BLOM_OFFSET))
         return float(np.polyfit(scores[scores >= 0], ordered[scores >= 0], 1)[0])

@@ -86,8 +86,10 @@ def assess(
     settings |= given(method=method, restarts=restarts)
     step = progress or (lambda name: None)
     reading = SelectionOptions.take(settings, settings.pop("read_options", None))
-    projected = [name for name in settings if name.startswith("projection_")]
-    ahead = ProjectionOptions(**{name.removeprefix("projection_"): settings.pop(name) for name in projected})
+    projection_keywords = [name for name in settings if name.startswith("projection_")]
+    projection = ProjectionOptions(
+        **{name.removeprefix("projection_"): settings.pop(name) for name in projection_keywords}
+    )
     reported = ReportedOptions(sensitivity=sensitivity, retrospective_peels=retrospective_peels)
     options = (options or AssessmentOptions()).replace(**settings)
     if not isinstance(data, AssessmentData):
@@ -96,23 +98,25 @@ def assess(
         raise InputError(
             "these tables have been read already", "Give the settings for reading to read_assessment"
         )
-    check_projection(ahead, data.regions)
+    check_projection(projection, data.regions)
 
     step("Fitting")
     fit = fit_stock(data, options, executor)
     stored = {**options.to_dict(), "title": TITLE, "read": data.options.to_dict()}
-    # The fit has the readers' cautions already, each under its table's name.
+    # Only the provenance is taken, since the fit has the readers' cautions already, each under its table's name.
     fit = replace(fit, provenance=recorded(fit, "assess", stored, data.records).provenance)
     fit = fit.checked(CHECKS, options.accept)
+    if not fit.fitted:
+        return fit.including()
     extras: dict[str, Any] = {}
-    if fit.fitted and reported.retrospective_peels:
+    if reported.retrospective_peels:
         step("Withholding the last years")
         extras["retrospective"] = assessment_retrospective(
             fit, peels=reported.retrospective_peels, executor=executor
         )
-    if fit.fitted and reported.sensitivity:
+    if reported.sensitivity:
         step("Changing each assumption")
         extras["sensitivity"] = assessment_sensitivity(fit, executor=executor)
-    if fit.fitted and projected:
-        extras["projection"] = assessment_projection(fit, options=ahead)
+    if projection_keywords:
+        extras["projection"] = assessment_projection(fit, options=projection)
     return fit.including(**extras)

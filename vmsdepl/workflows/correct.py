@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -20,12 +19,10 @@ from vmsdepl.companions.density_dependence.options import (
 )
 from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.result import Provenance
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.readers import trawl_tables
 from vmsdepl.io.readers.survey import read_strata
 from vmsdepl.io.records import Records
-from vmsdepl.io.results.load import SUMMARY
 from vmsdepl.io.results.stored import StoredResult
 from vmsdepl.io.selection_options import CORRECTION_TABLES, SelectionOptions, SideReadOptions
 from vmsdepl.io.sources import Source
@@ -146,10 +143,10 @@ def fit_efficiency_curve(
     if isinstance(data, AcousticFit):
         curve = replace(fit_curve(data, options), acoustic=data)
         curve = recorded(curve, "correct", options.to_dict(), {}, after=data.provenance)
-        return with_every_setting(curve).checked(CURVE_CHECKS, options.accept)
-    records = trawl_tables.read_pairs(data, reading)
-    stored = {**options.to_dict(), "pairs": reading.to_dict()}
-    curve = recorded(fit_curve(records.frame, options), "correct", stored, {"pairs": records})
+    else:
+        records = trawl_tables.read_pairs(data, reading)
+        stored = {**options.to_dict(), "pairs": reading.to_dict()}
+        curve = recorded(fit_curve(records.frame, options), "correct", stored, {"pairs": records})
     return with_every_setting(curve).checked(CURVE_CHECKS, options.accept)
 
 
@@ -208,46 +205,40 @@ def correct(
     reading = SelectionOptions.take(settings, read_options)
     sides = {name: SideReadOptions.take(settings, None, name) for name in CORRECTION_TABLES}
     options = CorrectionOptions(**settings)
-    curve = EfficiencyCurve.load(curve.folder) if isinstance(curve, StoredResult) else curve
+    curve = EfficiencyCurve.of_stored(curve) if isinstance(curve, StoredResult) else curve
     if not isinstance(curve, EfficiencyCurve):
         remedy = "Make one with fit_efficiency_curve, EfficiencyCurve.load or EfficiencyCurve.published"
         raise InputError(f"a {type(curve).__name__} is not a curve", remedy)
     with survey_and_strata(survey, strata):
         inputs = {"survey": _read_survey(survey, reading)}
-    of_species = {
-        name: SelectionOptions.of(one).replace(species=reading.species) for name, one in sides.items()
+    side_reading = {
+        name: SelectionOptions.of(side).replace(species=reading.species) for name, side in sides.items()
     }
     if lengths is not None:
-        inputs["lengths"] = with_own_columns(
-            trawl_tables.read_lengths(lengths, of_species["lengths"]), lengths, ["year", "tow_id"]
-        )
+        measured = trawl_tables.read_lengths(lengths, side_reading["lengths"])
+        inputs["lengths"] = with_own_columns(measured, lengths, ["year", "tow_id"])
     if age_length_key is not None:
-        key = trawl_tables.read_age_length_key(age_length_key, of_species["age_length_key"])
+        key = trawl_tables.read_age_length_key(age_length_key, side_reading["age_length_key"])
         inputs["age_length_key"] = with_own_columns(key, age_length_key, ["year"])
     frames = {name: records.frame for name, records in inputs.items()}
     areas = read_strata(strata, name_column=options.stratum_column, options=sides["strata"])
     result = correct_survey(frames.pop("survey"), areas, curve, options, **frames)
     stored = {**options.to_dict(), "survey": reading.to_dict(), **changed_settings(sides)}
-    found = recorded(result, "correct", stored, inputs, after=curve.provenance, strata=strata)
-    if len(result.tows):  # those in no stratum count as dropped, and have a caution already
+    correction = recorded(result, "correct", stored, inputs, after=curve.provenance, strata=strata)
+    if len(result.tows):
+        # Tows in no stratum are counted as dropped. Only the counts are taken, since they have their caution already.
         inputs["survey"] = _less_left_out(inputs["survey"], result.tows["left_out"])
         counted = recorded(result, "correct", stored, inputs, after=curve.provenance, strata=strata)
-        found = replace(found, provenance=counted.provenance)
-    return with_every_setting(found).checked(CHECKS, options.accept)
+        correction = replace(correction, provenance=counted.provenance)
+    return with_every_setting(correction).checked(CHECKS, options.accept)
 
 
 def with_every_setting(result: Found) -> Found:
-    """With the defaults of the stages that did not run, so that every summary of ``correct`` has the same keys."""
+    """The result with the default settings of the stages that did not run, so that all summaries have the same keys."""
     defaults = AcousticOptions().to_dict() | CurveOptions().to_dict() | CorrectionOptions().to_dict()
     defaults |= dict.fromkeys(("survey", "pairs"), SelectionOptions().to_dict())
     settings = defaults | dict(result.provenance.settings)
     return replace(result, provenance=replace(result.provenance, settings=settings))
-
-
-def stored_curve(folder: str | Path) -> dict[str, Any]:
-    """The fields of the curve in a result folder, for :meth:`EfficiencyCurve.load`."""
-    files = {"curve": [Path(folder, name).absolute() for name in (SUMMARY, trawl_tables.CURVE_DRAWS)]}
-    return {**trawl_tables.read_curve(folder), "provenance": Provenance(command="correct", files=files)}
 
 
 def check_backscatter(survey: Source, reading: ReadOptions) -> None:
@@ -256,6 +247,7 @@ def check_backscatter(survey: Source, reading: ReadOptions) -> None:
 
 
 def _pairs_reading(settings: dict[str, Any], read_options: ReadOptions | None) -> SelectionOptions:
+    """The settings for reading the pairs or acoustic tows, which are taken out of ``settings``."""
     reading = SelectionOptions.take(settings, read_options, "pairs")
     if reading.gear or reading.year:
         raise InputError("paired tows are not chosen by gear or year", "Give --pairs-where COLUMN=VALUE")
@@ -263,7 +255,7 @@ def _pairs_reading(settings: dict[str, Any], read_options: ReadOptions | None) -
 
 
 def _read_survey(survey: Source, reading: ReadOptions) -> Records:
-    """A frame keeps its other columns, which come back beside the corrected tows."""
+    """The survey's tows. A frame keeps its other columns, which come back beside the corrected tows."""
     records = trawl_tables.read_trawl_survey(survey, reading)
     read = {*records.columns.values(), *records.frame, *reading.columns, *SURVEY_UNITS}
     others = [name for name in getattr(survey, "columns", ()) if isinstance(name, str) and name not in read]
@@ -271,6 +263,7 @@ def _read_survey(survey: Source, reading: ReadOptions) -> Records:
 
 
 def _less_left_out(survey: Records, reasons: pd.Series) -> Records:
+    """The survey with each tow dropped that has a reason to be left out of the totals."""
     for reason in sorted(set(reasons) - {""}):
         survey, reasons = survey.drop(reasons == reason, reason), reasons[reasons != reason]
     return survey

@@ -16,6 +16,9 @@ from vmsdepl.io.readers.catch_series import (
 from vmsdepl.io.sources import Source
 from vmsdepl.workflows.inputs import DEFAULT, given, recorded, with_own_columns
 
+# The methods that need more than a plain series.
+_READERS = {"generalised": read_open_series, **dict.fromkeys(UNDER_A_LIMIT, read_limited_records)}
+
 
 @overload
 def deplete(data: Source, *, by: str, method: Method = ..., **settings: Any) -> Depletions: ...
@@ -72,6 +75,9 @@ def deplete(
     - ``"generalised"``: ``catch = k f^alpha N^beta exp(-M / 2)``, where N loses catch and natural deaths and
       gains recruits. It takes ``natural_mortality``, ``pulses``, ``effort_power`` and ``abundance_power``.
 
+    A catch that is blank or unreadable refuses the table. Its row cannot be dropped, as a survey's tow can, because
+    K would then be too small in every later period.
+
     References
     ----------
     Mace and Wilberg (2020). Using censored regression when estimating abundance with CPUE data to account for
@@ -89,9 +95,8 @@ def deplete(
     settings |= given(method=method, by=by, total_catch=total_catch, limit=limit)
     reading = ReadOptions.take(settings, read_options)
     options = DepleteOptions(**settings)
-    readers = {"generalised": read_open_series, **dict.fromkeys(UNDER_A_LIMIT, read_limited_records)}
-    read = readers.get(options.method, read_series)
-    group = None if options.season_start else options.by
+    read = _READERS.get(options.method, read_series)
+    group = None if options.season_start else options.by  # with a start, the seasons come from the dates
     records = with_own_columns(read(data, by=group, options=reading), data, [group])
     stored = {**options.to_dict(), "read": reading.to_dict()}
     result: Depletion | Depletions = fit_depletion(records.frame, options)

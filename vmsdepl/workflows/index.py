@@ -56,10 +56,10 @@ def survey_index(counts: Source, **settings: Any) -> SurveyIndex:
     >>> survey_index(counts).years["index"].round(3).tolist()
     [10.0, 20.0]
     """
-    found = index_survey(counts, (), **settings)
-    if isinstance(found, SurveyIndices):
+    result = index_survey(counts, (), **settings)
+    if isinstance(result, SurveyIndices):
         raise InputError("the counts hold several regions or stages", "Use survey_indices, which fits each")
-    return found
+    return result
 
 
 def survey_indices(counts: Source, *, by: str | Sequence[str] = (), **settings: Any) -> list[SurveyIndex]:
@@ -91,12 +91,12 @@ def survey_indices(counts: Source, *, by: str | Sequence[str] = (), **settings: 
     >>> [index.group for index in survey_indices(counts)]
     [{'stage': 'spat'}, {'stage': 'market'}]
     """
-    found = index_survey(counts, [by] if isinstance(by, str) else list(by), **settings)
-    return list(found.series) if isinstance(found, SurveyIndices) else [found]
+    result = index_survey(counts, [by] if isinstance(by, str) else list(by), **settings)
+    return list(result.series) if isinstance(result, SurveyIndices) else [result]
 
 
 def index_survey(counts: Source, by: Sequence[str], **settings: Any) -> SurveyIndex | SurveyIndices:
-    """Every series of the counts, as one result."""
+    """The index of a single series of counts, or else those of all the series as one result."""
     accept = _accepted(settings)
     reading = _reading(settings).replace(**settings)
     columns = grouping_columns(by, counts, reading)
@@ -105,17 +105,17 @@ def index_survey(counts: Source, by: Sequence[str], **settings: Any) -> SurveyIn
     stored, inputs = {"accept": list(accept), "read": reading.to_dict()}, {"survey": records}
     if len(series) == 1 and not by:
         return recorded(series[0], "index", stored, inputs).checked(SURVEY_CHECKS, accept)
-    status = OK if any(one.status == OK for one in series) else NOT_ESTIMABLE
+    status = OK if any(index.status == OK for index in series) else NOT_ESTIMABLE
     whole = recorded(SurveyIndices(status=status, series=()), "index", stored, inputs)
-    labelled = {one.label: replace(one, provenance=whole.provenance) for one in series}
+    labelled = {index.label: replace(index, provenance=whole.provenance) for index in series}
     checked, cautions = checked_groups(
-        labelled, "", whole.warnings, lambda one: one.checked(SURVEY_CHECKS, accept)
+        labelled, "", whole.warnings, lambda index: index.checked(SURVEY_CHECKS, accept)
     )
     return replace(whole, series=tuple(checked.values()), warnings=cautions).checked(SURVEY_CHECKS, accept)
 
 
 def catch_rate_index(tickets: Source, **settings: Any) -> CatchRateIndex:
-    """Geometric-mean bushels a person-hour, by gear, in the first and last month of each season.
+    """Geometric-mean bushels per person-hour, by gear, in the first and last month of each season.
 
     Parameters
     ----------
@@ -192,10 +192,10 @@ def harvest_numbers(harvest: Source, **settings: Any) -> pd.DataFrame:
     0  2009    760.0        0.24  18000.0  245100.0
     1  2010    860.0        0.14  18000.0  245100.0
     """
-    found = index_harvest(harvest, **settings)
-    for text in found.warnings:
+    result = index_harvest(harvest, **settings)
+    for text in result.warnings:
         warnings.warn(text, VmsdeplWarning, stacklevel=2)
-    return found.years.filter(["region", "year", "bushels", "unreported", "small", "market"])
+    return result.years.filter(["region", "year", "bushels", "unreported", "small", "market"])
 
 
 def index_harvest(harvest: Source, **settings: Any) -> Harvest:
@@ -208,8 +208,10 @@ def index_harvest(harvest: Source, **settings: Any) -> Harvest:
 
 
 def _reading(settings: dict[str, Any]) -> SelectionOptions:
+    """The settings for reading, which are taken out of ``settings``."""
     return SelectionOptions.take(settings, settings.pop("read_options", None))
 
 
 def _accepted(settings: dict[str, Any]) -> tuple[str, ...]:
+    """The checks that are overruled, which are taken out of ``settings``."""
     return CheckOptions(accept=settings.pop("accept", ())).accept

@@ -123,7 +123,7 @@ def _removals(stored: StoredResult) -> Result:
 def _correction(stored: StoredResult) -> Result:
     tables = stored.tables
     curve = dataclasses.replace(
-        vmsdepl.EfficiencyCurve.load(stored.folder), comparison=tables.get("curves", pd.DataFrame())
+        vmsdepl.EfficiencyCurve.of_stored(stored), comparison=tables.get("curves", pd.DataFrame())
     )
     if "years" not in stored.stored_summary:
         return curve

@@ -63,6 +63,9 @@ def pool_removals(
     -----
     Negative estimates are kept, since dropping them would raise the mean.
 
+    A catch that is blank or unreadable refuses the table. Its pass cannot be dropped, because the passes after it
+    would then seem to follow a smaller removal.
+
     References
     ----------
     Vølstad et al. (2000), on the efficiency of the blue crab dredge in Chesapeake Bay, from removal
@@ -78,12 +81,14 @@ def pool_removals(
     settings |= given(method=method, by=by, compare=compare)
     reading = ReadOptions.take(settings, read_options)
     sides = {name: SideReadOptions.take(settings, None, name) for name in REMOVAL_TABLES}
-    landed = {name: settings.pop(name) for name in LandingsOptions.model_fields if name in settings}
-    landed = LandingsOptions(**landed).to_dict() if landed else {}
+    landings_keywords = {
+        name: settings.pop(name) for name in LandingsOptions.model_fields if name in settings
+    }
+    landings_settings = LandingsOptions(**landings_keywords).to_dict() if landings_keywords else {}
     options = RemovalOptions(**settings)
     records = read_experiments(data, by=options.by, compare=options.compare, options=reading)
-    own = [options.by or "experiment", *options.compare]
-    inputs = {"experiments": with_own_columns(records, data, own)}
+    grouping = [options.by or "experiment", *options.compare]
+    inputs = {"experiments": with_own_columns(records, data, grouping)}
     if paired_tows is not None:
         inputs["paired_tows"] = read_paired_tows(paired_tows, sides["paired_tows"], prefix="paired_tows")
     if sizes is not None:
@@ -91,11 +96,11 @@ def pool_removals(
     measured = None if sizes is None else inputs["sizes"].frame
     result = pool_experiments(inputs["experiments"].frame, options, measured)
     saturation = None if paired_tows is None else paired_tow_test(inputs["paired_tows"].frame)
-    landings = exploitation_from_landings(result, **landed) if landed else None
+    landings = exploitation_from_landings(result, **landings_settings) if landings_settings else None
     cautions = tuple(text for part in (result, saturation, landings) if part for text in part.warnings)
     result = replace(result, saturation=saturation, landings=landings, warnings=cautions)
-    stored = {**options.to_dict(), **landed, "read": reading.to_dict(), **changed_settings(sides)}
-    untested = {} if landed else {"landings-possible": "No landings were given."}
+    stored = {**options.to_dict(), **landings_settings, "read": reading.to_dict(), **changed_settings(sides)}
+    untested = {} if landings_settings else {"landings-possible": "No landings were given."}
     return recorded(result, "removals", stored, inputs).checked(
         CHECKS, options.accept, headline=result.efficiency, untested=untested
     )

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from vmsdepl.io.readers.assessment_folder import read_assessment
 from vmsdepl.simulation.oysters import simulate_oysters
 from vmsdepl.workflows.assess import assess
 
@@ -16,11 +17,6 @@ QUICK_FLAGS = ["--method", "penalised", "--restarts", "0"]
 @cache
 def example():
     return simulate_oysters(seed=3)
-
-
-@cache
-def example_fit():
-    return assess(example().tables, reference_region=example().reference_region, restarts=1)
 
 
 def true_tables(region="Mill Creek", first_year=2004):
@@ -46,8 +42,14 @@ def true_tables(region="Mill Creek", first_year=2004):
 
 
 @cache
-def true_fit():
-    return assess(true_tables(), **QUICK)
+def true_data():
+    """The tables of Mill Creek, read."""
+    return read_assessment(true_tables())
+
+
+@cache
+def true_fit(**settings):
+    return assess(true_data(), **QUICK, **settings)
 
 
 def write_tables(tables, folder):

@@ -112,3 +112,29 @@ def test_harvest_by_hand_with_other_constants():
         harvest, markets_per_bushel=200, smalls_per_bushel=400, small_share=0.1, late_unreported=0.2
     )
     np.testing.assert_allclose(found[["small", "market"]], [[4000, 18000]] * 2)
+
+
+def test_the_unreported_share_changes_in_the_year_given():
+    harvest = pd.DataFrame({"year": [1999, 2000], "bushels": [500, 860]})
+    found = harvest_numbers(harvest, early_unreported="50%", reporting_change_year=2000)
+    assert found["unreported"].tolist() == [0.5, 0.14]
+    assert found["market"][0] == pytest.approx(found["market"][1])  # 1,000 bushels in each
+
+
+def test_the_months_of_a_season_choose_its_first_and_last_tickets():
+    tickets = pd.DataFrame(
+        [
+            (f"{month}-{day}", gear, bushels, 1)
+            for month, bushels in [("2000-09", 9), ("2000-10", 8), ("2001-01", 5), ("2001-03", 3)]
+            for gear in ("tong", "dive")
+            for day in (10, 20)
+        ],
+        columns=["date", "gear", "bushels", "hours"],
+    )
+    rates = catch_rate_index(tickets, start_month=9, end_month=1, gear_start_month={"dive": 10}).rates
+    found = {(row.year, row.gear, row.period): row.cpue for row in rates.itertuples()}
+    starts, ends = {"tong": 9, "dive": 8}, {"tong": 5, "dive": 5}
+    assert found == pytest.approx(
+        {(2001, gear, "start"): rate for gear, rate in starts.items()}
+        | {(2001, gear, "end"): rate for gear, rate in ends.items()}
+    )

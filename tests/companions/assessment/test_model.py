@@ -5,41 +5,47 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.companions.assessment.cases import example_fit
-from vmsdepl.companions.assessment.model import dynamics
-from vmsdepl.companions.assessment.model import laplace as marginal
-from vmsdepl.companions.assessment.model.likelihood import hessian, linearise, pack, value_and_gradient
+from tests.companions.assessment.cases import true_fit
+from vmsdepl.companions.assessment.model import dynamics, laplace
+from vmsdepl.companions.assessment.model.likelihood import linearise, pack
 from vmsdepl.companions.assessment.model.optimiser import starting_values
 from vmsdepl.companions.assessment.options import AssessmentOptions
 from vmsdepl.companions.assessment.region_data import History
 
 NAN, LN2 = np.nan, np.log(2)
+NO_INDEX = [NAN] * 3
+THREE_YEARS = History(
+    region="a",
+    years=np.array([2001, 2002, 2003]),
+    log_index=np.log([NO_INDEX, NO_INDEX, [400, 100, NAN], NO_INDEX, NO_INDEX]),
+    gears=("tong",),
+    log_cpue=np.log([[[600, NAN, NAN], [600, NAN, NAN]]]),
+    log_abundance=np.log([600, NAN, NAN]),
+    abundance_sd=np.full(3, 0.13),
+    harvest=np.array([[40.0, 35, 0], [100, 39, 0]]),
+    planted_spat=np.array([2000.0, 0, 0]),
+    added_km2=np.array([0, 0.475e-6, 0]),
+    habitat_km2=0.975e-6,
+    habitat_year=2002,
+)
+
+
+def three_years(history=THREE_YEARS, **settings):
+    """The model at round parameters, with the markets' catchability drawn towards 2.
+
+    Growth is 1/4, and every yearly survival is 1/2, but 1/4 for small boxes. 2001 starts with 1,000 spat, 400 smalls,
+    400 markets, and 80 and 160 boxes. In 2003, recruitment is three times the usual, and mortality twice.
+    """
+    inputs = pack(history, AssessmentOptions(spat_mortality=LN2, **settings), np.log([NAN, NAN, 2, NAN, NAN]))
+    rates = [np.log(1000), np.log(LN2), np.log(1 / 3), LN2, np.log(2 * LN2), np.log(LN2)]
+    deviations = np.zeros((2, inputs.in_use.size))
+    deviations[:, 2] = np.log([3, 2])
+    return linearise(np.r_[rates, np.log([400, 400, 80, 160]), deviations.ravel()], inputs)
 
 
 @pytest.fixture(scope="module")
 def by_hand():
-    """Three years in which growth is 1/4 and every yearly survival is 1/2, but 1/4 for small boxes."""
-    log_index = np.full((5, 3), NAN)
-    log_index[2] = np.log([200 * 2, 200 / 2, NAN])
-    history = History(
-        region="a",
-        years=np.array([2001, 2002, 2003]),
-        log_index=log_index,
-        gears=("tong",),
-        log_cpue=np.log([[[600, NAN, NAN], [600, NAN, NAN]]]),
-        log_abundance=np.log([600, NAN, NAN]),
-        abundance_sd=np.full(3, 0.13),
-        harvest=np.array([[40.0, 35, 0], [100, 39, 0]]),
-        planted_spat=np.array([2000.0, 0, 0]),
-        added_km2=np.array([0, 0.475e-6, 0]),
-        habitat_km2=0.975e-6,
-        habitat_year=2002,
-    )
-    inputs = pack(history, AssessmentOptions(spat_mortality=LN2), np.log([NAN, NAN, 2, NAN, NAN]))
-    vector = np.zeros(starting_values(inputs).size)
-    vector[:10] = [np.log(1000), np.log(LN2), np.log(1 / 3), LN2, *np.log([2 * LN2, LN2, 400, 400, 80, 160])]
-    vector[12] = np.log(3)  # recruitment in 2003
-    return linearise(vector, inputs)
+    return three_years()
 
 
 def test_two_years_equal_hand_arithmetic(by_hand):
@@ -67,6 +73,39 @@ def test_likelihoods_and_penalties_equal_hand_arithmetic(by_hand):
     assert not found["harvest"].any()
 
 
+def test_the_priors_and_rates_enter_as_the_settings_state():
+    """360 smalls and 140 markets escape in 2001."""
+    history = replace(
+        THREE_YEARS, harvest=np.array([[40.0, 0, 0], [260, 0, 0]]), abundance_sd=np.full(3, 0.1)
+    )
+    model = three_years(
+        history,
+        planted_survival=0.4,
+        mortality_before_abundance=0.25,
+        growth_median=0.5,
+        growth_sd=0.2,
+        small_box_decay_median=3,
+        market_box_decay_median=0.5,
+        box_decay_sd=0.4,
+        mortality_sd=0.25,
+        recruitment_sd=0.5,
+        max_exploitation=0.7,
+        survey_sd=0.35,
+        stage_sd={"market": 0.1},
+    )
+    residuals = model.residuals
+    assert model.outputs["states"][0, 1] == pytest.approx(1000 + 0.4 * 2000)
+    assert residuals["abundance"][0] == pytest.approx(np.log(600 / (500 * 0.5**0.25)) / 0.1)
+    assert residuals["growth"] == pytest.approx(np.log(0.25 / 0.5) / 0.2)
+    np.testing.assert_allclose(residuals["box_decay"], np.log([2 * LN2 / 3, LN2 / 0.5]) / 0.4)
+    assert residuals["recruitment"][2] == pytest.approx(np.log(3) / 0.5)
+    assert residuals["mortality"][2] == pytest.approx(LN2 / 0.25)
+    assert model.inputs.series_sd[:5].tolist() == [0.35, 0.35, 0.1, 0.35, 0.35]
+    assert not residuals["harvest"].any()  # 10% of the smalls and 65% of the markets were taken
+    lower_cap = three_years(history, max_exploitation=0.6)
+    assert (lower_cap.residuals["harvest"][:, 0] > 0).tolist() == [False, True]
+
+
 def test_equilibrium_is_a_fixed_point():
     rates, escaped = dynamics.Rates(0.4, np.array([1.2, 0.8]), 0.7), np.array([0.95, 0.7])
     state = dynamics.equilibrium(1000.0, escaped, 0.3, rates)
@@ -90,25 +129,31 @@ def slope(function, at, direction, step=1e-5):
 
 @pytest.mark.parametrize("harvest_factor", [1, 12], ids=["ordinary", "harvest above abundance"])
 def test_derivatives_equal_finite_differences(harvest_factor):
-    history = example_fit().regions["Heron Sanctuary"].history
+    history = true_fit().regions["Mill Creek"].history
+    history = replace(history, planted_spat=np.full(12, 1e7), added_km2=np.full(12, 0.01))
+    history = replace(history, log_abundance=np.where(history.years == 2010, np.log(1e8), NAN))
     inputs = pack(history, AssessmentOptions(), np.log([5, 15, 11, 4, 4.5]))
     at = starting_values(inputs) + np.random.default_rng(0).normal(0, 0.05, 74)
     inputs = inputs._replace(harvest=inputs.harvest * harvest_factor)
-    assert linearise(at, inputs).residuals["harvest"].any() == (harvest_factor > 1)
-    gradient, curvature = value_and_gradient(at, inputs)[1], hessian(at, inputs)
-    numeric = np.array(
-        [slope(lambda x: np.r_[value_and_gradient(x, inputs)], at, axis, 1e-6) for axis in np.eye(74)]
-    )
+    model = linearise(at, inputs)
+    assert model.residuals["harvest"].any() == (harvest_factor > 1)
+
+    def objective_and_gradient(vector):
+        moved = linearise(vector, inputs)
+        return np.r_[moved.objective, moved.gradient]
+
+    gradient, curvature = model.gradient, model.hessian
+    numeric = np.array([slope(objective_and_gradient, at, axis, 1e-6) for axis in np.eye(74)])
     np.testing.assert_allclose(gradient, numeric[:, 0], rtol=1e-5, atol=1e-7 * np.abs(gradient).max())
     np.testing.assert_allclose(curvature, numeric[:, 1:], rtol=1e-5, atol=1e-7 * np.abs(curvature).max())
 
 
 def test_laplace_gradient_equals_finite_differences():
-    history = example_fit().regions["Mill Creek"].history
+    history = true_fit().regions["Mill Creek"].history
     inputs = pack(replace(history, harvest=history.harvest / 2), AssessmentOptions())
-    point = marginal.evaluate(starting_values(inputs), inputs)
+    point = laplace.evaluate(starting_values(inputs), inputs)
     direction = np.r_[1, -1, 0.5, 0.05, -2, 1, np.zeros(68)]
-    numeric = slope(lambda x: marginal.evaluate(x, inputs).value, point.vector, direction)
+    numeric = slope(lambda x: laplace.evaluate(x, inputs).value, point.vector, direction)
     assert point.gradient @ direction == pytest.approx(numeric, rel=1e-5)
 
 

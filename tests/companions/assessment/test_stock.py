@@ -6,13 +6,24 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.companions.assessment.cases import QUICK, STAGES, example, example_fit, true_fit, true_tables
+from tests.companions.assessment.cases import QUICK, STAGES, example, true_fit, true_tables
 from vmsdepl.companions.assessment.forecast import assessment_projection
-from vmsdepl.companions.assessment.model import optimiser as search
+from vmsdepl.companions.assessment.model import optimiser
 from vmsdepl.companions.assessment.refits import assessment_retrospective, assessment_sensitivity
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.readers.assessment_folder import read_assessment
 from vmsdepl.workflows.assess import assess
+
+EXACT = {"survey_sd": 0.01, "cpue_sd": 0.01}  # so that the data outweigh the penalties
+
+
+@pytest.fixture(scope="module")
+def example_fit():
+    return assess(example().tables, reference_region=example().reference_region, restarts=1)
+
+
+def mill_creek_truth():
+    return example().truth.query("region == 'Mill Creek' and year >= 2004").set_index("year")
 
 
 def beside_truth(result, quantity):
@@ -20,7 +31,7 @@ def beside_truth(result, quantity):
 
 
 def test_exact_indices_give_back_the_truth():
-    result = assess(true_tables(), survey_sd=0.01, cpue_sd=0.01, **QUICK)  # so that data outweigh penalties
+    result = true_fit(**EXACT)
     for quantity in ("adults", "recruitment", "exploitation", "habitat_km2"):
         rows = beside_truth(result, quantity)
         np.testing.assert_allclose(rows["estimate"], rows[quantity], rtol=0.01)
@@ -31,9 +42,43 @@ def test_exact_indices_give_back_the_truth():
     assert found == pytest.approx([10, 0.38, 1.15, 0.015], rel=0.02)
 
 
+def test_an_index_sd_is_that_of_its_residuals_with_the_stated_sd_as_two_more():
+    """The other indices are exact, and fix the fit. The 24 rates of a second gear are each off by 0.6 in the log."""
+    tables = true_tables()
+    exact = tables["cpue"]
+    noisy = exact.assign(gear="dive", cpue=exact["cpue"] * np.exp(np.resize([0.6, -0.6], 24)))
+    fit = assess(tables | {"cpue": pd.concat([exact, noisy])}, survey_sd=0.01, cpue_sd=0.1, **QUICK)
+    df = 24 - 1  # less the gear's catchability
+    expected = np.sqrt((24 * 0.6**2 + 2 * 0.1**2) / (df + 2))
+    assert fit.regions["Mill Creek"].parameter("sd_cpue_dive").estimate == pytest.approx(expected, rel=0.005)
+
+
+def test_the_mortality_sd_is_that_of_the_years_seen_with_the_stated_sd_as_two_more():
+    log_mortality = np.log(
+        mill_creek_truth()["natural_mortality"].loc[:2014]
+    )  # no survey sees the deaths of 2015
+    squares, df = ((log_mortality - log_mortality.mean()) ** 2).sum(), 11 - 1
+    fit = true_fit(**EXACT, initial_sd=10).regions[
+        "Mill Creek"
+    ]  # the first year then says nothing of the mean
+    assert fit.parameter("mortality_sd").estimate == pytest.approx(
+        np.sqrt((squares + 2 * 0.5**2) / (df + 2)), rel=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    ("setting", "held"),
+    [("estimate_index_sd", ["sd_market", "sd_cpue_tong"]), ("estimate_mortality_sd", ["mortality_sd"])],
+)
+def test_an_sd_that_is_not_estimated_stays_as_stated_while_the_others_move(setting, held):
+    fit = true_fit(**EXACT, **{setting: False}).regions["Mill Creek"]
+    stated = {"sd_market": 0.01, "sd_cpue_tong": 0.01, "mortality_sd": 0.5}
+    assert [name for name, sd in stated.items() if fit.parameter(name).estimate == sd] == held
+
+
 def test_a_start_just_after_a_die_off_gets_a_caution_whose_remedy_works():
     assert "2004 are far from equilibrium" in true_fit().warnings[0]
-    loose = assess(true_tables(), initial_sd=10, **QUICK)
+    loose = true_fit(initial_sd=10)
     assert loose.warnings == ()
     before, after = (
         beside_truth(one, "adults").eval("estimate / adults - 1")[0] for one in (true_fit(), loose)
@@ -41,8 +86,8 @@ def test_a_start_just_after_a_die_off_gets_a_caution_whose_remedy_works():
     assert abs(after) < abs(before) / 2
 
 
-def test_the_example_is_recovered():
-    result = example_fit()
+def test_the_example_is_recovered(example_fit):
+    result = example_fit
     assert result.status == "ok"
     # One history cannot measure coverage, since its years err together: benchmarks/assessment.py does that.
     # It can show errors that are no larger than usual there, and standard errors of the right order.
@@ -59,8 +104,8 @@ def test_the_example_is_recovered():
     assert result.regions["Lower River"].yearly("adults").loc[1996, "estimate"] > 0  # a year without a survey
 
 
-def test_totals_add_up_and_allow_for_the_borrowed_error():
-    adults = example_fit().series.query("quantity == 'adults' and year == 2000").set_index("region")
+def test_totals_add_up_and_allow_for_the_borrowed_error(example_fit):
+    adults = example_fit.series.query("quantity == 'adults' and year == 2000").set_index("region")
     parts = adults.drop("total")
     assert adults.loc["total", "estimate"] == pytest.approx(parts["estimate"].sum())
     assert 1.001 * np.hypot.reduce(parts["se"]) < adults.loc["total", "se"] < parts["se"].sum()
@@ -69,10 +114,11 @@ def test_totals_add_up_and_allow_for_the_borrowed_error():
 def test_an_unfished_region_needs_a_borrowed_scale():
     tables = true_tables("Heron Sanctuary", 2011)
     del tables["cpue"]
-    alone = assess(tables, **QUICK)
+    data = read_assessment(tables)
+    alone = assess(data, **QUICK)
     assert (alone.status, len(alone.series)) == ("not estimable", 0)
     assert "trends but not numbers" in alone.warnings[0]
-    borrowed = assess(tables, reference_catchability=dict.fromkeys(STAGES, 10), catchability_sd=0.05, **QUICK)
+    borrowed = assess(data, reference_catchability=dict.fromkeys(STAGES, 10), catchability_sd=0.05, **QUICK)
     rows = beside_truth(borrowed, "adults")
     np.testing.assert_allclose(rows["estimate"], rows["adults"], rtol=0.2)
 
@@ -90,7 +136,7 @@ def test_a_harvest_too_small_to_show_gives_no_number(method):
 
 
 def test_a_failed_check_is_a_status_that_reaches_those_who_borrow(monkeypatch):
-    monkeypatch.setattr(search, "GRADIENT_TOLERANCE", 0.0)
+    monkeypatch.setattr(optimiser, "GRADIENT_TOLERANCE", 0.0)
     first, second = true_tables(), true_tables("Lower River")
     result = assess(
         {name: pd.concat([first[name], second[name]]) for name in first},
@@ -126,6 +172,17 @@ def test_planted_spat_become_adults_two_years_on():
     )
     gain = (planted["estimate"] - plain["estimate"]).tolist()
     assert gain[:3] == pytest.approx([0, 0, 1e8 * 0.15 * np.exp(-0.7)])
+
+
+@pytest.mark.parametrize(("recent_years", "first_year"), [(2, 2013), (None, 2004)])
+def test_a_projection_repeats_only_the_deaths_of_the_recent_years(recent_years, first_year):
+    """Next year's adults range from what the worst of those years would leave to what the best would."""
+    truth = mill_creek_truth()
+    last, mortality = truth.loc[2015], truth["natural_mortality"].loc[first_year:2014]
+    escaped = last["adults"] - last["small_harvest"] - last["market_harvest"]
+    adults = escaped * np.exp(-mortality) + last["spat"] * np.exp(-0.7)
+    ahead = assessment_projection(true_fit(**EXACT), years=1, recent_years=recent_years).table().iloc[0]
+    assert (ahead["lower"], ahead["upper"]) == pytest.approx((adults.min(), adults.max()), rel=0.03)
 
 
 def test_projected_bushels_are_taken_while_the_stock_lasts():
@@ -170,13 +227,12 @@ def test_a_last_survey_ahead_of_its_season_leaves_that_harvest_to_the_projection
 
 
 def test_a_column_for_each_stage_may_have_other_headings():
-    tables = example().only("Mill Creek")
+    tables = {name: true_tables()[name].drop(columns="region") for name in ("harvest", "habitat")}
     wide = pd.DataFrame({"year": 2015, "site": "a", "seed": [1, 9], "Smalls": [2, 8], "legal": [3, 7]})
     with pytest.raises(InputError, match=r'columns={"market": "legal"}'):
         assess({**tables, "survey": wide}, stage_label={"market": "legal"})
-    survey = read_assessment({**tables, "survey": wide}, columns={"spat": "seed", "market": "legal"}).tables[
-        "survey"
-    ]
+    data = read_assessment({**tables, "survey": wide}, columns={"spat": "seed", "market": "legal"})
+    survey = data.tables["survey"]
     assert survey[["spat", "small", "market"]].to_numpy().tolist() == [[1, 2, 3], [9, 8, 7]]
 
 

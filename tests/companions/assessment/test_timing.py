@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from tests.companions.assessment.cases import QUICK, example
-from vmsdepl import InputError, assess, catch_rate_index
+from vmsdepl import InputError, assess, catch_rate_index, read_assessment
 from vmsdepl.companions.assessment.year_slip import year_slip
 from vmsdepl.simulation.oysters import error_free_tables
 
@@ -17,10 +17,10 @@ TICKETS = pd.DataFrame({"date": DATES, "gear": "tong", "bushels": [30, 20, 20, 1
 
 
 def taken(tickets, **settings):
-    found = catch_rate_index(tickets, **settings)
-    return found.rates["harvest_taken"].tolist(), "even-harvest-assumed" in [
-        one.code for one in found.cautions
-    ]
+    """The share of the harvest taken before each catch rate, and whether an even harvest was assumed."""
+    index = catch_rate_index(tickets, **settings)
+    assumed_even = any(caution.code == "even-harvest-assumed" for caution in index.cautions)
+    return index.rates["harvest_taken"].tolist(), assumed_even
 
 
 def test_the_harvest_taken_by_each_date_by_hand():
@@ -39,8 +39,9 @@ def test_the_harvest_taken_by_each_date_by_hand():
 def test_dated_catch_rates_give_back_the_truth_and_the_ends_of_the_season_do_not():
     truth = example().truth.query("region == 'Mill Creek' and year >= 2004")
     exact = {"survey_sd": 0.01, "cpue_sd": 0.01, **QUICK}
+    data = read_assessment(error_free_tables(truth))
     dated, ends = (
-        assess(error_free_tables(truth), cpue_timing=timing, **exact).regions["Mill Creek"].yearly("adults")
+        assess(data, cpue_timing=timing, **exact).regions["Mill Creek"].yearly("adults")
         for timing in ("dated", "ends")
     )
     np.testing.assert_allclose(dated["estimate"], truth["adults"], rtol=0.015)

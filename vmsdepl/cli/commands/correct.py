@@ -20,7 +20,12 @@ if TYPE_CHECKING:
     from vmsdepl.companions.density_dependence.correction import Correction
     from vmsdepl.companions.density_dependence.curve import EfficiencyCurve
 
-# Each flag, and the arguments of which it needs one.
+_STAGES: dict[str, type[Options]] = {
+    "acoustic": AcousticOptions,
+    "curve": CurveOptions,
+    "correction": CorrectionOptions,
+}
+# Each flag that has no meaning alone, and the arguments of which it needs one.
 _NEEDS = {
     **dict.fromkeys(("covariates", "sample", "max_steps"), ("acoustic",)),
     **dict.fromkeys(("unit", "model"), ("acoustic", "pairs")),
@@ -83,6 +88,7 @@ def run(args: argparse.Namespace) -> int:
         name: from_flags(args, SideReadOptions, config.pop(name), prefix=name) for name in CORRECTION_TABLES
     }
     page = page_settings(args, config)
+    _refuse_idle_flags(args)
     settings = _settings(args, config)
     if args.survey and args.acoustic:
         check_backscatter(args.survey, reading)
@@ -91,9 +97,18 @@ def run(args: argparse.Namespace) -> int:
         result: Correction | EfficiencyCurve = with_every_setting(curve)
         if args.survey:
             step("Correcting the survey")
-            ages = {"lengths": args.lengths, "age_length_key": args.age_length_key, **side_keywords(sides)}
+            side_tables = {
+                "lengths": args.lengths,
+                "age_length_key": args.age_length_key,
+                **side_keywords(sides),
+            }
             result = correct(
-                args.survey, args.strata, curve=curve, read_options=reading, **ages, **settings["correction"]
+                args.survey,
+                args.strata,
+                curve=curve,
+                read_options=reading,
+                **side_tables,
+                **settings["correction"],
             )
     show(
         args,
@@ -105,24 +120,25 @@ def run(args: argparse.Namespace) -> int:
     return DONE if result.status in WITH_FIGURES else NO_ESTIMATE
 
 
-def _settings(args: argparse.Namespace, config: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """The keywords of each stage. A key that no stage knows goes to the last, which refuses it."""
+def _refuse_idle_flags(args: argparse.Namespace) -> None:
+    """Refuse a flag that would do nothing, for want of another."""
     for name, needs in _NEEDS.items():
         if getattr(args, name, None) is not None and not any(getattr(args, other) for other in needs):
-            own, *others = ("a survey" if word == "survey" else flag(word) for word in (name, *needs))
-            raise InputError(f"{own} needs {' or '.join(others)}", "Add the one, or drop the other")
-    models: dict[str, type[Options]] = {
-        "acoustic": AcousticOptions,
-        "curve": CurveOptions,
-        "correction": CorrectionOptions,
-    }
-    known = {name for model in models.values() for name in model.model_fields}
-    return {
-        stage: from_flags(
-            args, model, {k: v for k, v in config.items() if k in model.model_fields or k not in known}
-        ).to_dict()
-        for stage, model in models.items()
-    }
+            typed, *others = ("a survey" if word == "survey" else flag(word) for word in (name, *needs))
+            raise InputError(f"{typed} needs {' or '.join(others)}", "Add the one, or drop the other")
+
+
+def _settings(args: argparse.Namespace, config: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The keywords of each stage, from the flags and the settings file."""
+    known = {name for model in _STAGES.values() for name in model.model_fields}
+    settings = {}
+    for stage, model in _STAGES.items():
+        # A key that no stage knows is passed on too, so that it is refused.
+        stored = {
+            key: value for key, value in config.items() if key in model.model_fields or key not in known
+        }
+        settings[stage] = from_flags(args, model, stored).to_dict()
+    return settings
 
 
 def _curve(
@@ -131,6 +147,7 @@ def _curve(
     settings: dict[str, dict[str, Any]],
     step: Callable[[str], None],
 ) -> "EfficiencyCurve":
+    """The published curve, a stored one, or one fitted to the pairs or the acoustic tows."""
     from vmsdepl.companions.density_dependence.curve import EfficiencyCurve
     from vmsdepl.workflows.correct import fit_acoustic_trawl, fit_efficiency_curve
 
@@ -153,14 +170,12 @@ def _print(result: "Correction | EfficiencyCurve", curve: "EfficiencyCurve") -> 
     if (acoustic := curve.acoustic) and acoustic.parameters:
         print_table(acoustic.table())
         print()
-    print(
-        f"curve {curve.model}, for catches in {curve.unit}"
-        if curve.status in WITH_FIGURES
-        else f"curve: {curve.status}"
-    )
     if curve.status in WITH_FIGURES:
+        print(f"curve {curve.model}, for catches in {curve.unit}")
         print_table(curve.table())
         print(curve.in_words())
+    else:
+        print(f"curve: {curve.status}")
     if isinstance(result, Correction) and result.status in WITH_FIGURES:
         print(f"\ntotals ({result.unit})")
         print_table(result.years.drop(columns=["area_km2", "total_se"]))

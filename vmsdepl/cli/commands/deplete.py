@@ -13,6 +13,8 @@ from vmsdepl.io.options import ReadOptions
 if TYPE_CHECKING:
     from vmsdepl.companions.depletion.result import Depletion, Depletions
 
+_MODELS_PRINTED = 5  # of the best variants of an open population
+# The columns that are printed for many series, of those that the method has.
 _SHOWN = (
     "status",
     "failed_checks",
@@ -78,5 +80,5 @@ def _print(result: "Depletion | Depletions") -> None:
         print("\nPulses in the best model:")
         print_table(result.pulses.drop(columns=["elapsed", "recruits_se"]))
     print("\nThe best models:")
-    models = result.models.head(5).drop(columns=["recruits", "parameters", "log_likelihood"])
+    models = result.models.head(_MODELS_PRINTED).drop(columns=["recruits", "parameters", "log_likelihood"])
     print_table(models if result.estimated else models.drop(columns="n0"))

@@ -15,12 +15,14 @@ from vmsdepl.core.estimate import WITH_FIGURES
 from vmsdepl.core.options import Options, flag
 from vmsdepl.io.selection_options import SelectionOptions
 
+# The settings of each kind of file. Survey counts have none of their own.
 _SETTINGS: dict[str, type[Options]] = {"survey": Options, "tickets": SeasonOptions, "harvest": HarvestOptions}
 
 EXAMPLE = "vmsdepl index counts.csv --out index"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     parser.add_argument(
         "file", metavar="FILE", help="counts as year, site, count, [effort], [stage], [region]"
     )
@@ -50,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Make the index of the chosen kind and print it."""
     from vmsdepl.workflows.index import catch_rate_index, index_harvest, index_survey
 
     _refuse_idle_flags(args)
@@ -58,22 +61,27 @@ def run(args: argparse.Namespace) -> int:
     page = page_settings(args, config)
     checks = from_flags(args, CheckOptions, {"accept": config.pop("accept", ())})
     settings = from_flags(args, _SETTINGS[args.kind], config).to_dict() | checks.to_dict()
-    kinds: dict[str, Any] = {
+    workflows: dict[str, Any] = {
         "survey": partial(index_survey, by=args.by),
         "tickets": catch_rate_index,
         "harvest": index_harvest,
     }
     with progress() as step:
         step("Making the index")
-        result = kinds[args.kind](args.file, read_options=reading, **settings)
+        result = workflows[args.kind](args.file, read_options=reading, **settings)
     series = result.to_dict().get("series")
     show(args, result, lambda: print_table(result.table()), as_json=series, warnings=save(args, result, page))
     return DONE if result.status in WITH_FIGURES else NO_ESTIMATE
 
 
 def _refuse_idle_flags(args: argparse.Namespace) -> None:
-    given = {name: kind for kind, model in _SETTINGS.items() for name in model.model_fields if name in args}
-    for name, kind in (given | ({"by": "survey"} if args.by else {})).items():
+    """Refuse a flag that belongs to another kind of file."""
+    kind_by_flag = {
+        name: kind for kind, model in _SETTINGS.items() for name in model.model_fields if name in args
+    }
+    if args.by:
+        kind_by_flag["by"] = "survey"
+    for name, kind in kind_by_flag.items():
         if kind != args.kind:
             raise InputError(
                 f"{flag(name)} does nothing for --kind {args.kind}", f"It belongs to --kind {kind}"

@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="a row a pass (experiment, catch, [pass], [mean_size], [stratum]), or a row an experiment "
-        "(pass1, pass2...; or its own q and catch)",
+        help="one row per pass (experiment, catch, [pass], [mean_size], [stratum]), or one row per experiment "
+        "(pass1, pass2...; or q and catch)",
     )
     common(
         parser.add_argument(
@@ -58,8 +58,8 @@ def run(args: argparse.Namespace) -> int:
     }
     page = page_settings(args, config)
     stored = {name: config.pop(name) for name in LandingsOptions.model_fields if name in config}
-    wanted = stored or any(name in args for name in LandingsOptions.model_fields)
-    settings = from_flags(args, LandingsOptions, stored).to_dict() if wanted else {}
+    has_landings = stored or any(name in args for name in LandingsOptions.model_fields)
+    settings = from_flags(args, LandingsOptions, stored).to_dict() if has_landings else {}
     settings |= from_flags(args, RemovalOptions, config).to_dict() | side_keywords(sides)
     with progress() as step:
         step("Pooling the experiments")

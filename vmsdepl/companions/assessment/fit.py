@@ -37,8 +37,9 @@ def fit_stock(data: AssessmentData, options: AssessmentOptions, executor: Any = 
     warnings += [about(region, text) for region, fit in fits.items() for text in fit.warnings]
     totals, about_totals = _totals(fits)
     statuses = [fit.status for fit in fits.values()]
+    only_some_fitted = OK in statuses and len(set(statuses)) > 1
     return Assessment(
-        status=INCOMPLETE if OK in statuses and len(set(statuses)) > 1 else statuses[0],
+        status=INCOMPLETE if only_some_fitted else statuses[0],
         warnings=(*data.warnings, *warnings, *about_totals),
         regions=fits,
         totals=totals,
@@ -55,7 +56,7 @@ def fit_regions(
     reference = None if name is None else fit_region(histories[name], options)
     others = [history for region, history in histories.items() if region != name]
     fit = partial(_fit_borrowing, reference=reference, options=options)
-    fits = {one.history.region: one for one in map_on(executor)(fit, others)}
+    fits = {fitted.history.region: fitted for fitted in map_on(executor)(fit, others)}
     if reference is not None:
         fits[reference.history.region] = reference
     return {region: fits[region] for region in histories}
@@ -70,6 +71,7 @@ def require_region(name: str, regions: tuple[str, ...], setting: str) -> None:
 
 
 def _fit_borrowing(history: History, reference: RegionFit | None, options: AssessmentOptions) -> RegionFit:
+    """The fit of a region that borrows the catchability of the ``reference``, if there is one."""
     if reference is not None and reference.status != OK:
         reason = Caution(
             "no-reference-catchability",
@@ -80,13 +82,13 @@ def _fit_borrowing(history: History, reference: RegionFit | None, options: Asses
     return fit_region(history, options, reference)
 
 
-def _totals(fits: Mapping[str, RegionFit]) -> tuple[pd.DataFrame, list[str]]:
+def _totals(fits: Mapping[str, RegionFit]) -> tuple[pd.DataFrame, list[Caution]]:
     """Sums over the regions in the years that they share, and cautions. Exploitation is Σ catch / Σ markets."""
-    none = pd.DataFrame(columns=SERIES_COLUMNS)
+    no_totals = pd.DataFrame(columns=SERIES_COLUMNS)
     if len(fits) == 1:
-        return none, []
+        return no_totals, []
     if failed := [region for region, fit in fits.items() if fit.status != OK]:
-        return none, [
+        return no_totals, [
             Caution(
                 "no-totals",
                 Basis.PUBLIC,
@@ -95,24 +97,23 @@ def _totals(fits: Mapping[str, RegionFit]) -> tuple[pd.DataFrame, list[str]]:
         ]
     years = reduce(np.intersect1d, (fit.history.years for fit in fits.values()))
     if not years.size:
-        return none, [
+        return no_totals, [
             Caution("no-totals", Basis.PUBLIC, "There are no totals, because the regions share no year.")
         ]
+    # Each fit, with a mask of its years that all regions have.
     shared = [(fit, np.isin(fit.history.years, years)) for fit in fits.values()]
     sums = {
-        name: reduce(operator.add, (fit._uncertain[name][rows] for fit, rows in shared)) for name in _SUMMED
+        name: reduce(operator.add, (fit._uncertain[name][in_all] for fit, in_all in shared))
+        for name in _SUMMED
     }
     caught = sum(
-        (fit._uncertain["exploitation"].value * fit._uncertain["market"].value)[rows] for fit, rows in shared
+        (fit._uncertain["exploitation"].value * fit._uncertain["market"].value)[in_all]
+        for fit, in_all in shared
     )
     markets = sums["market"]
     sums["exploitation"] = markets.mapped(caught / markets.value, -caught / markets.value**2)
-    if all(rows.all() for _, rows in shared):
-        return series_table(years, sums), []
-    return series_table(years, sums), [
-        Caution(
-            "totals-cover-shared-years",
-            Basis.PUBLIC,
-            f"Totals cover {years[0]} to {years[-1]}, which every region has.",
-        )
-    ]
+    totals = series_table(years, sums)
+    if all(in_all.all() for _, in_all in shared):
+        return totals, []
+    finding = f"Totals cover {years[0]} to {years[-1]}, which every region has."
+    return totals, [Caution("totals-cover-shared-years", Basis.PUBLIC, finding)]

@@ -2,22 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from vmsdepl.companions.assessment import diagnostics as cautions
+from vmsdepl.companions.assessment import cautions
 from vmsdepl.companions.assessment.model.delta_method import Scale, Uncertain
+from vmsdepl.companions.assessment.model.dynamics import OF_MARKETS
 from vmsdepl.companions.assessment.model.likelihood import Linearised, Parameters, linearise, pack
 from vmsdepl.companions.assessment.model.optimiser import Minimum, minimise
 from vmsdepl.companions.assessment.options import AssessmentOptions
-from vmsdepl.companions.assessment.region_data import History
+from vmsdepl.companions.assessment.region_data import START, History
 from vmsdepl.companions.assessment.result import ESTIMATE_COLUMNS, SERIES_COLUMNS, RegionFit
 from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE
 from vmsdepl.io.readers.assessment_tables import PERIODS, STAGES
 
+# The scale on which each quantity's interval is symmetric, where that is not the log scale.
 _SCALES: dict[str, Scale] = {
     "exploitation": "logit",
     "share_dying": "log-log",
@@ -37,9 +38,9 @@ def fit_region(history: History, options: AssessmentOptions, reference: RegionFi
         linear = linearise(minimum.vector, minimum.inputs)
         fit = RegionFit(
             history=history,
-            fits=_fits(history, minimum, linear),
+            fits=_fits_to_data(history, minimum, linear),
             convergence=_convergence(minimum),
-            objective=_terms(minimum, linear),
+            objective=_objective_terms(minimum, linear),
         )
     warnings = [*cautions.about_data(history, borrows), *cautions.about_mortality(minimum)]
     if faults := minimum.faults():
@@ -48,18 +49,15 @@ def fit_region(history: History, options: AssessmentOptions, reference: RegionFi
     yearly = _yearly(outputs, history)
     if reason := cautions.why_no_scale(yearly["adults"], history, borrows):
         return replace(fit, status=NOT_ESTIMABLE, warnings=(reason, *warnings))
-    series = series_table(history.years, yearly)
-    if np.isnan(history.log_abundance[-1]):  # the last year's deaths show only in the next survey
-        unseen = (series["year"] == history.years[-1]) & series["quantity"].isin(
-            ["natural_mortality", "share_dying"]
-        )
-        series.loc[unseen, ESTIMATE_COLUMNS] = np.nan
-    at = Parameters.of(np.arange(vector.value.size))
-    rates = {"growth_odds": vector[at.logit_growth].exp(), "box_decay": vector[at.log_box_decay].exp()}
-    rates["habitat_decay"] = vector[at.habitat_decay]
+    places = Parameters.of(np.arange(vector.value.size))
+    rates = {
+        "growth_odds": vector[places.logit_growth].exp(),
+        "box_decay": vector[places.log_box_decay].exp(),
+        "habitat_decay": vector[places.habitat_decay],
+    }
     fit = replace(
         fit,
-        series=series,
+        series=_without_unseen_deaths(series_table(history.years, yearly), history),
         parameters=_parameters(history, minimum, vector, outputs["log_q"]),
         _uncertain={**yearly, **rates, "log_q": outputs["log_q"]},
     )
@@ -75,7 +73,18 @@ def series_table(years: np.ndarray, quantities: Mapping[str, Uncertain]) -> pd.D
     return pd.concat(parts, ignore_index=True)[SERIES_COLUMNS]
 
 
+def _without_unseen_deaths(series: pd.DataFrame, history: History) -> pd.DataFrame:
+    """The series with the last year's natural deaths blank, unless a full count that summer has seen them."""
+    if np.isfinite(history.log_abundance[-1]):
+        return series
+    is_deaths = series["quantity"].isin(["natural_mortality", "share_dying"])
+    blanked = series.copy()
+    blanked.loc[is_deaths & (series["year"] == history.years[-1]), ESTIMATE_COLUMNS] = np.nan
+    return blanked
+
+
 def _reference_catchability(options: AssessmentOptions, reference: RegionFit | None) -> Uncertain:
+    """The log catchability that each of the five stages is drawn towards; NaN for one that borrows nothing."""
     if reference is None:
         return Uncertain(np.log([options.reference_catchability.get(stage, np.nan) for stage in STAGES]), {})
     log_q = reference._uncertain["log_q"][: len(STAGES)]
@@ -90,7 +99,7 @@ def _with_errors(
 
     The parameters' own covariance is H⁻¹ = root root', for the Hessian H. A change in the reference's log
     catchabilities moves them by H⁻¹ J' / sd, where J is the Jacobian of the penalty on catchability. Outputs follow
-    through their own Jacobians.
+    through their own Jacobians. ``source`` is the name of this fit's own error.
     """
     inputs = minimum.inputs
     root = np.linalg.inv(np.linalg.cholesky(minimum.hessian)).T
@@ -106,15 +115,16 @@ def _with_errors(
     }
     # An analytic catchability is a mean of residuals, and has that mean's error even at the true abundance.
     mean_error = inputs.series_sd / np.sqrt(np.maximum(inputs.observed.sum(axis=(1, 2)), 1))
-    outputs["log_q"] += Uncertain(np.zeros_like(mean_error), {f"{source}\0q": np.diag(mean_error)})
+    own_source = f"{source}\0q"  # a name that no region can have
+    outputs["log_q"] += Uncertain(np.zeros_like(mean_error), {own_source: np.diag(mean_error)})
     return Uncertain(minimum.vector, loadings), outputs
 
 
 def _yearly(outputs: Mapping[str, Uncertain], history: History) -> dict[str, Uncertain]:
     """The quantities that are reported for each year. Exploitation is unknown in a year whose harvest is pending."""
     stages: dict[str, Uncertain] = {stage: outputs["states"][i] for i, stage in enumerate(STAGES)}
-    mortality, escaped = outputs["mortality"], outputs["escaped"][1]
-    known = np.ones_like(escaped.value)
+    mortality, escaped = outputs["mortality"], outputs["escaped"][OF_MARKETS]
+    known = np.ones_like(escaped.value)  # NaN in a year that is not
     known[history.years.size - 1] = np.nan if history.harvest_pending else 1
     quantities = {
         "adults": stages["small"] + stages["market"],
@@ -130,61 +140,58 @@ def _yearly(outputs: Mapping[str, Uncertain], history: History) -> dict[str, Unc
 
 def _parameters(history: History, minimum: Minimum, vector: Uncertain, log_q: Uncertain) -> pd.DataFrame:
     """A row for each quantity that does not change by year, on its natural scale."""
-    at = Parameters.of(np.arange(vector.value.size))
-    growth = special.expit(minimum.vector[at.logit_growth])
+    places = Parameters.of(np.arange(vector.value.size))
+    growth = special.expit(minimum.vector[places.logit_growth])
     quantities = {
-        "growth": vector[at.logit_growth].mapped(growth, growth * (1 - growth)),
-        "habitat_decay": vector[at.habitat_decay],
-        "small_box_decay": vector[at.log_box_decay[0]].exp(),
-        "market_box_decay": vector[at.log_box_decay[1]].exp(),
-        "baseline_recruitment": vector[at.log_recruitment].exp(),
-        "baseline_natural_mortality": vector[at.log_mortality].exp(),
+        "growth": vector[places.logit_growth].mapped(growth, growth * (1 - growth)),
+        "habitat_decay": vector[places.habitat_decay],
+        "small_box_decay": vector[places.log_box_decay[0]].exp(),
+        "market_box_decay": vector[places.log_box_decay[1]].exp(),
+        "baseline_recruitment": vector[places.log_recruitment].exp(),
+        "baseline_natural_mortality": vector[places.log_mortality].exp(),
     }
     names = [*STAGES, *(f"cpue_{gear}" for gear in history.gears)]
     observed = [(i, name) for i, name in enumerate(names) if minimum.inputs.observed[i].any()]
     quantities |= {f"q_{name}": log_q[i].exp() for i, name in observed}
-    rows = [{"quantity": name, **x.columns(_SCALES.get(name, "log"))} for name, x in quantities.items()]
+    rows = [
+        {"quantity": name, **value.columns(_SCALES.get(name, "log"))} for name, value in quantities.items()
+    ]
     rows += [{"quantity": f"sd_{name}", "estimate": minimum.inputs.series_sd[i]} for i, name in observed]
     rows.append({"quantity": "mortality_sd", "estimate": minimum.inputs.constants["mortality_sd"]})
     return pd.DataFrame(rows).astype(dict.fromkeys(ESTIMATE_COLUMNS, float))
 
 
-def _fits(history: History, minimum: Minimum, linear: Linearised) -> pd.DataFrame:
-    """Every year of every series that has data, observed that year or not, and each absolute abundance."""
-    inputs, years = minimum.inputs, history.years
-    expected = linear.outputs["log_expected"][..., : years.size]
-    series: list[tuple[str, str, Any, Any, Any]] = [
-        (stage, "", history.log_index[i], expected[i, 0], inputs.series_sd[i])
+def _fits_to_data(history: History, minimum: Minimum, linear: Linearised) -> pd.DataFrame:
+    """Observed beside expected values, in every year of each series that has any data."""
+    years, series_sd = history.years, minimum.inputs.series_sd
+    log_expected = linear.outputs["log_expected"][..., : years.size]
+
+    def rows(
+        name: str, gear: str, observed: np.ndarray, expected: np.ndarray, sd: np.ndarray
+    ) -> pd.DataFrame:
+        """One series, from the logarithms of its values."""
+        values = {"observed": np.exp(observed), "expected": np.exp(expected)}
+        residuals = {"sd": sd, "residual": (observed - expected) / sd}
+        return pd.DataFrame({"series": name, "gear": gear, "year": years, **values, **residuals})
+
+    parts = [
+        rows(stage, "", history.log_index[i], log_expected[i, START], series_sd[i])
         for i, stage in enumerate(STAGES)
     ]
-    series += [
-        (f"cpue_{period}", gear, history.log_cpue[i - len(STAGES), j], expected[i, j], inputs.series_sd[i])
+    parts += [
+        rows(f"cpue_{period}", gear, history.log_cpue[i - len(STAGES), j], log_expected[i, j], series_sd[i])
         for i, gear in enumerate(history.gears, len(STAGES))
         for j, period in enumerate(PERIODS)
     ]
-    summer = linear.outputs["log_summer"][: years.size]
-    series.append(("abundance", "", history.log_abundance, summer, history.abundance_sd))
-    parts = [
-        pd.DataFrame(
-            {
-                "series": name,
-                "gear": gear,
-                "year": years,
-                "observed": np.exp(seen),
-                "expected": np.exp(fitted),
-                "sd": sd,
-                "residual": (seen - fitted) / sd,
-            }
-        )
-        for name, gear, seen, fitted, sd in series
-        if np.isfinite(seen).any()
-    ]
-    fits = pd.concat(parts, ignore_index=True)
-    after_harvest = (fits["year"] == years[-1]) & fits["series"].isin(["cpue_end", "abundance"])
-    return fits[~(after_harvest & history.harvest_pending)].reset_index(drop=True)
+    log_summer = linear.outputs["log_summer"][: years.size]
+    parts.append(rows("abundance", "", history.log_abundance, log_summer, history.abundance_sd))
+    fits = pd.concat([part for part in parts if part["observed"].notna().any()], ignore_index=True)
+    after_last_harvest = (fits["year"] == years[-1]) & fits["series"].isin(["cpue_end", "abundance"])
+    return fits[~(after_last_harvest & history.harvest_pending)].reset_index(drop=True)
 
 
 def _convergence(minimum: Minimum) -> dict[str, float]:
+    """The figures by which a reader can judge the minimum."""
     return {
         "max_gradient": minimum.max_gradient,
         "min_eigenvalue": minimum.min_eigenvalue,
@@ -193,13 +200,14 @@ def _convergence(minimum: Minimum) -> dict[str, float]:
     }
 
 
-def _terms(minimum: Minimum, linear: Linearised) -> dict[str, float]:
+def _objective_terms(minimum: Minimum, linear: Linearised) -> dict[str, float]:
     """Each term of the penalised objective at the estimate; those of the indices include n log(sd)."""
-    inputs, residuals = minimum.inputs, dict(linear.residuals)
-    indices = (
-        inputs.observed * np.log(inputs.series_sd)[:, None, None] + residuals.pop("index") ** 2 / 2
-    ).sum(axis=(1, 2))
-    terms = dict(zip(STAGES, indices, strict=False))
-    terms |= {"cpue": indices[len(STAGES) :].sum(), "abundance": (residuals.pop("abundance") ** 2).sum() / 2}
-    terms |= {f"{name}_penalty": (values**2).sum() / 2 for name, values in residuals.items()}
-    return {name: float(value) for name, value in {**terms, "total": sum(terms.values())}.items()}
+    inputs = minimum.inputs
+    halves = {name: residuals**2 / 2 for name, residuals in linear.residuals.items()}
+    log_sd = inputs.observed * np.log(inputs.series_sd)[:, None, None]
+    by_series = (log_sd + halves.pop("index")).sum(axis=(1, 2))
+    terms = dict(zip(STAGES, by_series[: len(STAGES)], strict=True))
+    terms |= {"cpue": by_series[len(STAGES) :].sum(), "abundance": halves.pop("abundance").sum()}
+    terms |= {f"{name}_penalty": values.sum() for name, values in halves.items()}
+    terms["total"] = sum(terms.values())
+    return {name: float(value) for name, value in terms.items()}

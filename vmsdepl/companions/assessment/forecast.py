@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,8 @@ import pandas as pd
 from vmsdepl.companions.assessment.fit import require_region
 from vmsdepl.companions.assessment.indices.harvest import in_numbers
 from vmsdepl.companions.assessment.model import dynamics
+from vmsdepl.companions.assessment.model.delta_method import Uncertain
+from vmsdepl.companions.assessment.model.dynamics import ADULTS, MARKET, OF_MARKETS
 from vmsdepl.companions.assessment.options import (
     BY_REGION,
     EVERY_REGION,
@@ -30,9 +32,40 @@ _SUMMED = ("adults", "market", "harvest", "habitat_km2")
 _PLAN_COLUMNS = ["region", *BY_REGION, "chance_of_decline", "chance_of_shortfall"]
 
 
+class _Plan(NamedTuple):
+    """What is done in a region in each year ahead. One of ``exploitation`` and ``bushels`` is NaN."""
+
+    exploitation: float
+    bushels: float
+    planted_spat: float
+    added_km2: float
+
+
+class _Draws(NamedTuple):
+    """The random numbers of a projection. All regions share them, so that their errors add up rightly."""
+
+    normals: dict[str, np.ndarray]  # for each source of error in the fits, (its variables, futures)
+    uniforms: np.ndarray  # which choose the past year that is repeated, (years ahead, futures)
+
+    def lognormal(self, quantity: Uncertain) -> np.ndarray:
+        """A positive quantity in each future, along a new last axis."""
+        return np.exp(quantity.log().draws(self.normals))
+
+
+class _Futures(NamedTuple):
+    """One region's simulated futures."""
+
+    paths: dict[str, np.ndarray]  # each quantity, (years ahead, futures)
+    chance_of_decline: float  # that the last year has fewer adults than there are now
+    chance_of_shortfall: float  # that in some year the stock cannot supply the bushels asked
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class AssessmentProjection(Result):
-    """``series`` has the median, SD and central 95% of the futures; ``plans`` has a row for each region."""
+    """The years ahead.
+
+    ``series`` has the median, SD and central 95% of the futures; ``plans`` has a row for each region.
+    """
 
     series: pd.DataFrame
     plans: pd.DataFrame
@@ -51,7 +84,7 @@ class AssessmentProjection(Result):
 def assessment_projection(
     assessment: Assessment, *, options: ProjectionOptions | None = None, **settings: Any
 ) -> AssessmentProjection:
-    """Run the model on; settings are those of ``ProjectionOptions``, and a bare number is for every region.
+    """Project each region some years ahead, under a chosen harvest and planting.
 
     Parameters
     ----------
@@ -60,7 +93,8 @@ def assessment_projection(
     options : ProjectionOptions, optional
         The settings as one object. Keywords override it.
     **settings
-        Such as ``years``, ``exploitation``, ``bushels`` and ``planted_spat``.
+        Such as ``years``, ``exploitation``, ``bushels`` and ``planted_spat``. Each of the last three is a
+        mapping by region, or one number for every region.
 
     Returns
     -------
@@ -87,45 +121,28 @@ def assessment_projection(
     """
     options = (options or ProjectionOptions()).replace(**settings)
     check_projection(options, assessment.data.regions)
-    rng = np.random.default_rng(assessment.options.seed)
-    fits = assessment.fitted
-    sources = {
-        name: part.shape[-1]
-        for fit in fits.values()
-        for name, part in fit._uncertain["spat"].loadings.items()
+    fits, draws = assessment.fitted, _draws(assessment, options)
+    plans = {region: _plan(fit, options) for region, fit in fits.items()}
+    futures = {
+        region: _futures(fit, plans[region], draws, assessment.options, options)
+        for region, fit in fits.items()
     }
-    normals = {name: rng.standard_normal((size, options.draws)) for name, size in sources.items()}
-    year_draws = rng.random((options.years, options.draws))
-    futures, tables = {}, {}
-    plans: list[dict[str, Any]] = []
-    for region, fit in fits.items():
-        plan = _plan(fit, options)
-        futures[region], chances = _futures(fit, plan, normals, year_draws, assessment.options, options)
-        tables[region] = _summarise(futures[region], fit.history.years[-1])
-        plans.append({"region": region, **plan, **chances})
-    if len(assessment.totals) and len({fit.history.years[-1] for fit in fits.values()}) == 1:
-        summed = {name: np.sum([future[name] for future in futures.values()], axis=0) for name in _SUMMED}
+    last_years = {region: fit.history.years[-1] for region, fit in fits.items()}
+    tables = {region: _summarise(futures[region].paths, last_years[region]) for region in fits}
+    if len(assessment.totals) and len(set(last_years.values())) == 1:
+        summed = {
+            name: np.sum([future.paths[name] for future in futures.values()], axis=0) for name in _SUMMED
+        }
         tables[TOTAL] = _summarise(summed, assessment.totals["year"].max())
-    warnings = [
-        Caution("nothing-to-project", Basis.PUBLIC, f"{region} has no estimate to project.")
-        for region in assessment.regions
-        if region not in fits
-    ]
-    warnings += [
-        Caution(
-            "projected-shortfall",
-            Basis.PUBLIC,
-            f"{plan['region']}: in {plan['chance_of_shortfall']:.0%} of futures the stock cannot "
-            "supply the bushels asked in every year.",
-        )
-        for plan in plans
-        if plan["chance_of_shortfall"] >= _NOTABLE_SHORTFALL
+    plan_rows = [
+        (region, *plans[region], future.chance_of_decline, future.chance_of_shortfall)
+        for region, future in futures.items()
     ]
     return AssessmentProjection(
         status=assessment.status,
-        warnings=tuple(warnings),
+        warnings=tuple(_cautions(assessment, futures)),
         series=stack_regions(tables or {TOTAL: pd.DataFrame(columns=SERIES_COLUMNS)}),
-        plans=pd.DataFrame(plans, columns=_PLAN_COLUMNS),
+        plans=pd.DataFrame(plan_rows, columns=_PLAN_COLUMNS),
         options=options,
     )
 
@@ -137,112 +154,142 @@ def check_projection(options: ProjectionOptions, regions: tuple[str, ...]) -> No
             require_region(region, regions, f"projection {setting}")
 
 
-def _plan(fit: RegionFit, options: ProjectionOptions) -> dict[str, float]:
-    """A region's harvest rule, in which one of exploitation and bushels is NaN, and its planting."""
-    keys = (fit.history.region, EVERY_REGION)
-    chosen = [
-        {rule: getattr(options, rule)[key]}
-        for key in keys
-        for rule in ("exploitation", "bushels")
-        if key in getattr(options, rule)
-    ]
-    recent = {
-        "exploitation": fit.yearly("exploitation")["estimate"].dropna().tail(_RECENT_HARVEST_YEARS).mean()
+def _draws(assessment: Assessment, options: ProjectionOptions) -> _Draws:
+    rng = np.random.default_rng(assessment.options.seed)
+    variables_by_source = {
+        source: loading.shape[-1]
+        for fit in assessment.fitted.values()
+        for source, loading in fit._uncertain["spat"].loadings.items()
     }
-    planting = {
-        name: next((getattr(options, name)[key] for key in keys if key in getattr(options, name)), 0.0)
-        for name in ("planted_spat", "added_km2")
+    normals = {
+        source: rng.standard_normal((size, options.draws)) for source, size in variables_by_source.items()
     }
-    return {
-        "exploitation": np.nan,
-        "bushels": np.nan,
-        **(chosen[0] if chosen else recent),
-        **planting,
-    }
+    return _Draws(normals, rng.random((options.years, options.draws)))
+
+
+def _plan(fit: RegionFit, options: ProjectionOptions) -> _Plan:
+    """A region's plan: what the settings give for it, or else for every region, or else its recent exploitation."""
+    region = fit.history.region
+    planted_spat = options.planted_spat.get(region, options.planted_spat.get(EVERY_REGION, 0.0))
+    added_km2 = options.added_km2.get(region, options.added_km2.get(EVERY_REGION, 0.0))
+    for key in (region, EVERY_REGION):
+        if key in options.exploitation or key in options.bushels:  # the settings never give both
+            exploitation, bushels = options.exploitation.get(key, np.nan), options.bushels.get(key, np.nan)
+            return _Plan(exploitation, bushels, planted_spat, added_km2)
+    recent = fit.yearly("exploitation")["estimate"].dropna().tail(_RECENT_HARVEST_YEARS).mean()
+    return _Plan(recent, np.nan, planted_spat, added_km2)
 
 
 def _futures(
-    fit: RegionFit,
-    plan: Mapping[str, float],
-    normals: Mapping[str, np.ndarray],
-    year_draws: np.ndarray,
-    model: AssessmentOptions,
-    options: ProjectionOptions,
-) -> tuple[dict[str, np.ndarray], dict[str, float]]:
-    """Each quantity as an array of (years ahead, futures), and the chances of decline and of a shortfall.
+    fit: RegionFit, plan: _Plan, draws: _Draws, model: AssessmentOptions, options: ProjectionOptions
+) -> _Futures:
+    """Run the model on from the last year's state, in every future at once."""
+    history, estimates = fit.history, fit._uncertain
+    growth_odds = draws.lognormal(estimates["growth_odds"])
+    box_decay = draws.lognormal(estimates["box_decay"])
+    rates = dynamics.Rates(growth_odds / (1 + growth_odds), box_decay, model.spat_mortality)
+    areas = _habitat_ahead(fit, plan, draws)
+    mortality, recruitment = _repeated_years(fit, areas, draws, options)
 
-    ``normals`` are standard normal draws for each source of error in the fit. ``year_draws`` are uniform,
-    (years ahead, futures), and choose the past year whose mortality and recruitment are repeated.
-    """
-    history, futures = fit.history, np.arange(year_draws.shape[1])
-
-    def draw(name: str) -> np.ndarray:
-        return np.exp(fit._uncertain[name].log().draws(normals))
-
-    growth_odds = draw("growth_odds")
-    rates = dynamics.Rates(growth_odds / (1 + growth_odds), draw("box_decay"), model.spat_mortality)
-    # Deaths in one year and the recruits that open the next are both seen in that next survey.
-    span = min(options.recent_years or history.years.size, history.years.size - 1)
-    past = history.years.size - 2 - (year_draws * span).astype(int)
-    mortality, recruitment = draw("natural_mortality")[past, futures], draw("recruitment")[past + 1, futures]
-    if np.isfinite(history.log_abundance[-1]):
-        mortality[0] = draw("natural_mortality")[-1]
-    areas = _habitat_ahead(fit, plan, normals, options.years)
-    if options.recruitment_follows_habitat:
-        recruitment *= areas / draw("habitat_km2")[past + 1, futures]
-    state = np.array([draw(stage)[-1] for stage in STAGES])
-    adults_now = state[dynamics.ADULTS].sum(axis=0)
+    # The last year of the history has its own harvest and planting, unless its season is still to come.
+    state = np.array([draws.lognormal(estimates[stage])[-1] for stage in STAGES])
+    adults_now, planted = state[ADULTS].sum(axis=0), history.planted_spat[-1]
     wanted = _harvest(state, plan, history, model) if history.harvest_pending else history.harvest[:, -1:]
-    escaped, overstep = dynamics.escapement(wanted, state[dynamics.ADULTS], model.max_exploitation)
-    short = (overstep[1] > 0) & history.harvest_pending
-    planted, rows = history.planted_spat[-1], []
-    for area, deaths, recruits in zip(areas, mortality, recruitment, strict=True):
+    escaped, overstep = dynamics.escapement(wanted, state[ADULTS], model.max_exploitation)
+    falls_short = (overstep[OF_MARKETS] > 0) & history.harvest_pending
+
+    states, shares_taken = [], []
+    for deaths, recruits in zip(mortality, recruitment, strict=True):
         state = dynamics.next_year(state, escaped, deaths, recruits + model.planted_survival * planted, rates)
-        wanted = _harvest(state, plan, history, model)
-        escaped, overstep = dynamics.escapement(wanted, state[dynamics.ADULTS], model.max_exploitation)
-        short |= overstep[1] > 0
-        planted, taken = plan["planted_spat"], 1 - escaped
-        rows.append(
-            (
-                state[dynamics.ADULTS].sum(axis=0),
-                state[dynamics.MARKET],
-                (state[dynamics.ADULTS] * taken).sum(axis=0),
-                area,
-                taken[1],
-            )
-        )
-    paths = dict(zip((*_SUMMED, "exploitation"), np.swapaxes(rows, 0, 1), strict=True))
-    return paths, {
-        "chance_of_decline": (paths["adults"][-1] < adults_now).mean(),
-        "chance_of_shortfall": short.mean() if np.isfinite(plan["bushels"]) else 0.0,
+        wanted, planted = _harvest(state, plan, history, model), plan.planted_spat
+        escaped, overstep = dynamics.escapement(wanted, state[ADULTS], model.max_exploitation)
+        falls_short |= overstep[OF_MARKETS] > 0
+        states.append(state)
+        shares_taken.append(1 - escaped)
+
+    numbers, taken = np.stack(states, axis=1), np.stack(shares_taken, axis=1)  # stage, year ahead, future
+    paths = {
+        "adults": numbers[ADULTS].sum(axis=0),
+        "market": numbers[MARKET],
+        "harvest": (numbers[ADULTS] * taken).sum(axis=0),
+        "habitat_km2": areas,
+        "exploitation": taken[OF_MARKETS],
     }
-
-
-def _habitat_ahead(
-    fit: RegionFit, plan: Mapping[str, float], normals: Mapping[str, np.ndarray], years: int
-) -> np.ndarray:
-    """Area by year ahead and future. What the last year built comes from the data, and the rest from the plan."""
-    kept = np.exp(-fit._uncertain["habitat_decay"].draws(normals))
-    areas = [np.exp(fit._uncertain["habitat_km2"][-1].log().draws(normals))]
-    for added in [fit.history.added_km2[fit.history.years.size - 1], *[plan["added_km2"]] * (years - 1)]:
-        areas.append(areas[-1] * kept + added)
-    return np.array(areas[1:])
-
-
-def _harvest(
-    state: np.ndarray, plan: Mapping[str, float], history: History, model: AssessmentOptions
-) -> np.ndarray:
-    """Smalls and markets wanted. Under a rate, smalls are landed beside markets as they were in the past."""
-    if np.isfinite(plan["bushels"]):
-        planned = pd.DataFrame({"year": [history.years[-1] + 1], "bushels": [plan["bushels"]]})
-        return in_numbers(planned, model)[["small", "market"]].to_numpy().T
-    smalls, markets = history.harvest.sum(axis=1)
-    return np.outer(
-        [smalls / markets if markets else 0.0, 1.0], plan["exploitation"] * state[dynamics.MARKET]
+    return _Futures(
+        paths,
+        chance_of_decline=(paths["adults"][-1] < adults_now).mean(),
+        chance_of_shortfall=falls_short.mean() if np.isfinite(plan.bushels) else 0.0,
     )
 
 
+def _repeated_years(
+    fit: RegionFit, areas: np.ndarray, draws: _Draws, options: ProjectionOptions
+) -> tuple[np.ndarray, np.ndarray]:
+    """Natural mortality and recruitment, each (years ahead, futures), taken from past years at random.
+
+    The deaths of one year go with the recruits that open the next, since that next survey sees both. So the last
+    year's deaths are never repeated. ``areas`` is the habitat ahead, in km².
+    """
+    years, estimates = fit.history.years.size, fit._uncertain
+    span = min(options.recent_years or years, years - 1)
+    recruit_year = years - 1 - (draws.uniforms * span).astype(int)
+    future = np.arange(options.draws)
+    past_mortality = draws.lognormal(estimates["natural_mortality"])
+    mortality = past_mortality[recruit_year - 1, future]
+    if np.isfinite(fit.history.log_abundance[-1]):  # a full count has seen the last year's own deaths
+        mortality[0] = past_mortality[-1]
+    recruitment = draws.lognormal(estimates["recruitment"])[recruit_year, future]
+    if options.recruitment_follows_habitat:
+        recruitment *= areas / draws.lognormal(estimates["habitat_km2"])[recruit_year, future]
+    return mortality, recruitment
+
+
+def _habitat_ahead(fit: RegionFit, plan: _Plan, draws: _Draws) -> np.ndarray:
+    """Habitat in km², (years ahead, futures). The data say what the last year built, and the plan the rest."""
+    kept = np.exp(-fit._uncertain["habitat_decay"].draws(draws.normals))
+    added = np.full(len(draws.uniforms), plan.added_km2, float)
+    added[0] = fit.history.added_km2[fit.history.years.size - 1]
+    areas = [draws.lognormal(fit._uncertain["habitat_km2"][-1])]
+    for built in added:
+        areas.append(areas[-1] * kept + built)
+    return np.array(areas[1:])
+
+
+def _harvest(state: np.ndarray, plan: _Plan, history: History, model: AssessmentOptions) -> np.ndarray:
+    """The smalls and markets that the plan asks for, (2, futures) or (2, 1).
+
+    Under a rate of exploitation, as many smalls are landed with each market as were in the past.
+    """
+    if np.isfinite(plan.bushels):
+        planned = pd.DataFrame({"year": [history.years[-1] + 1], "bushels": [plan.bushels]})
+        return in_numbers(planned, model)[["small", "market"]].to_numpy().T
+    smalls, markets = history.harvest.sum(axis=1)
+    smalls_per_market = smalls / markets if markets else 0.0
+    return np.outer([smalls_per_market, 1.0], plan.exploitation * state[MARKET])
+
+
+def _cautions(assessment: Assessment, futures: Mapping[str, _Futures]) -> list[Caution]:
+    """On the regions that have no projection, and those that may not supply the planned harvest."""
+    unfitted = [
+        Caution("nothing-to-project", Basis.PUBLIC, f"{region} has no estimate to project.")
+        for region in assessment.regions
+        if region not in futures
+    ]
+    shortfalls = [
+        Caution(
+            "projected-shortfall",
+            Basis.PUBLIC,
+            f"{region}: in {future.chance_of_shortfall:.0%} of futures the stock cannot "
+            "supply the bushels asked in every year.",
+        )
+        for region, future in futures.items()
+        if future.chance_of_shortfall >= _NOTABLE_SHORTFALL
+    ]
+    return unfitted + shortfalls
+
+
 def _summarise(paths: Mapping[str, np.ndarray], last_year: int) -> pd.DataFrame:
+    """A row for each year ahead and quantity: the median of the futures, their SD and their central 95%."""
     parts = []
     for name, values in paths.items():
         lower, upper, median = np.quantile(values, [*INTERVAL_QUANTILES, 0.5], axis=1)

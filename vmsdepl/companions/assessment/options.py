@@ -1,4 +1,4 @@
-"""Every constant of the assessment. Defaults are Damiano and Wilberg's (2019) unless marked as ours."""
+"""Every constant of the assessment. Defaults are Damiano and Wilberg's (2019) unless they say otherwise."""
 
 from numbers import Real
 from typing import Annotated, Literal, Self
@@ -50,7 +50,7 @@ class SeasonOptions(Options):
     )
     cpue_timing: Literal["dated", "ends"] = Field(
         "dated",
-        description="Allow for the harvest taken by each ticket's date (default ours), or take the first and "
+        description="Allow for the harvest taken by each ticket's date (the default), or take the first and "
         "last months as before and after all of it, as published",
     )
     harvest_by_month: dict[Month, Annotated[float, Field(ge=0, le=1)]] = Field(
@@ -59,11 +59,9 @@ class SeasonOptions(Options):
     )
 
     @model_validator(mode="after")
-    def _whole_harvest(self) -> Self:
-        if (
-            self.harvest_by_month
-            and abs((total := sum(self.harvest_by_month.values())) - 1) > _SHARES_TOLERANCE
-        ):
+    def _shares_add_up(self) -> Self:
+        total = sum(self.harvest_by_month.values())
+        if self.harvest_by_month and abs(total - 1) > _SHARES_TOLERANCE:
             problem = f"the shares of --harvest-by-month add up to {total:.0%}"
             raise InputError(problem, "Give one for every month with a harvest")
         if self.harvest_by_month and self.cpue_timing == "ends":
@@ -72,7 +70,7 @@ class SeasonOptions(Options):
 
 
 class CheckOptions(Options):
-    """What an assessment and each of its indices share."""
+    """The checks that the analyst overrules, in an assessment or in one of its indices."""
 
     accept: Accept = ()
 
@@ -84,7 +82,7 @@ class AssessmentOptions(SeasonOptions, HarvestOptions, CheckOptions):
         default_factory=dict,
         description=f"Your label in the stage column, as STAGE=LABEL; the stages are {', '.join(STAGES)}",
     )
-    spat_mortality: Amount = Field(0.7, description="Instantaneous natural mortality of spat, a year")
+    spat_mortality: Amount = Field(0.7, description="Instantaneous natural mortality of spat, per year")
     planted_survival: float = Field(
         0.15, ge=0, le=1, description="Share of planted spat alive at the start of the next year"
     )
@@ -97,23 +95,32 @@ class AssessmentOptions(SeasonOptions, HarvestOptions, CheckOptions):
     )
     growth_sd: Positive = Field(0.3, description="SD of the penalty on growth")
     small_box_decay_median: Positive = Field(
-        1.0, description="Prior median of the yearly rate at which small boxes come apart; default ours"
+        1.0,
+        description="Prior median of the yearly rate at which small boxes come apart; "
+        "the default is not from the paper",
     )
     market_box_decay_median: Positive = Field(
-        1.0, description="Prior median of the yearly rate at which market boxes come apart; default ours"
+        1.0,
+        description="Prior median of the yearly rate at which market boxes come apart; "
+        "the default is not from the paper",
     )
     box_decay_sd: Positive = Field(0.7, description="SD of the penalty on each box decay rate")
     mortality_sd: Positive = Field(0.5, description="SD of yearly deviations in natural mortality")
     recruitment_sd: Positive = Field(2.0, description="SD of yearly deviations in recruitment")
     initial_sd: Positive = Field(0.4, description="SD of the first year's numbers about equilibrium")
-    survey_sd: Positive = Field(0.3, description="SD of the survey indices; default ours")
+    survey_sd: Positive = Field(
+        0.3, description="SD of the survey indices; the default is not from the paper"
+    )
     stage_sd: dict[Stage, Positive] = Field(
         default_factory=dict, description="SD of one stage's survey index, as STAGE=SD, in place of survey_sd"
     )
-    cpue_sd: Positive = Field(0.3, description="SD of the fishery catch rates; default ours")
+    cpue_sd: Positive = Field(
+        0.3, description="SD of the fishery catch rates; the default is not from the paper"
+    )
     estimate_index_sd: bool = Field(
         True,
-        description="Estimate each index's SD from its residuals, with the stated SD as a weak prior; default ours",
+        description="Estimate each index's SD from its residuals, with the stated SD as a weak prior; "
+        "the default is not from the paper",
     )
     estimate_mortality_sd: bool = Field(
         True,
@@ -128,13 +135,18 @@ class AssessmentOptions(SeasonOptions, HarvestOptions, CheckOptions):
         default_factory=dict,
         description="Survey catchability to draw every region towards, as STAGE=Q (index per animal per m2)",
     )
-    catchability_sd: Positive = Field(0.5, description="SD of each borrowed catchability; default ours")
+    catchability_sd: Positive = Field(
+        0.5, description="SD of each borrowed catchability; the default is not from the paper"
+    )
     max_exploitation: float = Field(
-        0.95, ge=0.5, lt=1, description="Share of a stage above which harvest is penalised; default ours"
+        0.95,
+        ge=0.5,
+        lt=1,
+        description="Share of a stage above which harvest is penalised; the default is not from the paper",
     )
     method: Common[Literal["laplace", "penalised"]] = Field(
         "laplace",
-        description="Integrate the yearly deviations out (default ours), or fit them as parameters, as published",
+        description="Integrate the yearly deviations out (the default), or fit them as parameters, as published",
     )
     restarts: int = Field(4, ge=0, description="Further fits from scattered starting values")
     seed: int = Field(0, ge=0, description="Seed of the restarts, the projection and the example")

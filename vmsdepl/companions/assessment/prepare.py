@@ -9,7 +9,7 @@ from vmsdepl.companions.assessment.indices.cpue import mean_catch_rates
 from vmsdepl.companions.assessment.indices.harvest import in_numbers
 from vmsdepl.companions.assessment.indices.survey_index import fit_indices
 from vmsdepl.companions.assessment.options import AssessmentOptions, HarvestOptions
-from vmsdepl.companions.assessment.region_data import History
+from vmsdepl.companions.assessment.region_data import END, History
 from vmsdepl.companions.assessment.year_slip import year_slip
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
@@ -24,106 +24,138 @@ def standardise(
     tables: Mapping[str, pd.DataFrame], options: AssessmentOptions
 ) -> tuple[dict[str, pd.DataFrame], list[Caution]]:
     """The tables with ``index`` made from counts, ``cpue`` from tickets and harvest in numbers; and warnings."""
-    tables, warnings = dict(tables), []
-    if "survey" in tables:
-        _require_labelled_columns(tables["survey"], options)
-        indices = fit_indices(with_model_stages(long_counts(tables["survey"]), options.stage_label))
-        tables["index"] = pd.concat([index.table() for index in indices], ignore_index=True)
-        for index in indices:
-            if index.years["log_index"].isna().any():
-                warnings.append(
-                    Caution(
-                        "index-missing",
-                        Basis.PUBLIC,
-                        f"{index.label}: {index.warnings[0]} The model treats the index as missing.",
-                    )
-                )
-    else:
-        tables["index"] = with_model_stages(tables["index"], options.stage_label, one_a_year=True)
+    standard = dict(tables)
+    standard["index"], warnings = _index_table(tables, options)
     if "tickets" in tables:
         rates = mean_catch_rates(tables["tickets"], options)
-        tables["cpue"] = rates.rates
+        standard["cpue"] = rates.rates
         warnings += rates.cautions
-    if "cpue" in tables:
-        warnings += year_slip(tables["index"], tables["cpue"])
-    changed = [name for name, usual in HarvestOptions() if getattr(options, name) != usual]
+    if "cpue" in standard:
+        warnings += year_slip(standard["index"], standard["cpue"])
+    changed = [name for name, default in HarvestOptions() if getattr(options, name) != default]
     if changed and "bushels" not in tables["harvest"]:
-        warnings.append(
-            Caution(
-                "harvest-settings-unused",
-                Basis.PUBLIC,
-                f"The harvest is already in numbers, so it is not changed by {', '.join(changed)}.",
-            )
-        )
-    tables["harvest"] = in_numbers(tables["harvest"], options)
-    return tables, warnings
+        finding = f"The harvest is already in numbers, so it is not changed by {', '.join(changed)}."
+        warnings.append(Caution("harvest-settings-unused", Basis.PUBLIC, finding))
+    standard["harvest"] = in_numbers(tables["harvest"], options)
+    return standard, warnings
 
 
 def line_up(
     region: str, tables: Mapping[str, pd.DataFrame], options: AssessmentOptions
 ) -> tuple[History, list[Caution]]:
-    """One region's history, from its first survey to its last survey or harvest; and the rows left over."""
-    own = {name: table[table["region"] == region] for name, table in tables.items()}
-    surveyed = own["index"]["year"]
-    years = np.arange(surveyed.min(), np.r_[surveyed, own["harvest"]["year"]].max() + 1)
-    pending = _harvest_is_pending(own, years[-1])
-    _require_harvest(region, own["harvest"], years[:-1] if pending else years, tables["harvest"])
-    mapped = own["habitat"].iloc[0]
-    if not years[0] - _FARTHEST_MAP <= mapped["year"] <= years[-1] + _FARTHEST_MAP:
-        problem = f"{mapped['year']} is far from the survey's years, {years[0]} to {years[-1]}"
-        refuse(own["habitat"], [True], "year", problem, "Give the year in which the habitat was mapped")
-    cpue = own.get("cpue", pd.DataFrame(columns=["year", "gear", "period", "cpue"]))
-    gears = tuple(sorted(cpue.loc[cpue["year"].isin(years), "gear"].unique()))
-    rates = [
-        cpue[(cpue["gear"] == gear) & (cpue["period"] == period)] for gear in gears for period in PERIODS
-    ]
-    # Unless it is known, none of the harvest is taken by the start of a season (0), and all by its end (1).
-    taken = [_by_year(rows, "harvest_taken", years, float(place % 2)) for place, rows in enumerate(rates)]
-    to_map = np.arange(years[0], max(years[-1] + 1, mapped["year"]))  # what is built before a late map counts
+    """One region's history, from its first survey to its last survey or harvest; and cautions on rows outside it."""
+    rows = {name: table[table["region"] == region] for name, table in tables.items()}
+    index, harvest, planting, abundance = (
+        rows["index"],
+        rows["harvest"],
+        rows.get("planting"),
+        rows.get("abundance"),
+    )
+    years = np.arange(index["year"].min(), np.r_[index["year"], harvest["year"]].max() + 1)
+    pending = _harvest_is_pending(rows, years[-1])
+    _require_harvest(region, tables["harvest"], years[:-1] if pending else years)
+    mapped = rows["habitat"].iloc[0]
+    _require_map_near(rows["habitat"], years)
+    years_to_map = np.arange(
+        years[0], max(years[-1] + 1, mapped["year"])
+    )  # what is built before a late map counts
+    added_km2 = _by_year(planting, "added_km2", years_to_map, 0.0)
+    _require_room_for(added_km2[years_to_map < mapped["year"]].sum(), rows["habitat"])
+    gears, cpue, harvest_taken = _catch_rates(rows.get("cpue"), years)
     history = History(
         region=region,
         years=years,
         log_index=np.array(
-            [_by_year(own["index"][own["index"]["stage"] == stage], "log_index", years) for stage in STAGES]
+            [_by_year(index[index["stage"] == stage], "log_index", years) for stage in STAGES]
         ),
         gears=gears,
-        log_cpue=np.log([_by_year(rows, "cpue", years) for rows in rates]).reshape(len(gears), 2, years.size),
-        log_abundance=np.log(_by_year(own.get("abundance"), "adults", years)),
-        abundance_sd=_by_year(own.get("abundance"), "log_sd", years, options.abundance_sd),
-        harvest=np.array([_by_year(own["harvest"], stage, years, 0.0) for stage in ("small", "market")]),
-        planted_spat=_by_year(own.get("planting"), "planted_spat", years, 0.0),
-        added_km2=_by_year(own.get("planting"), "added_km2", to_map, 0.0),
+        log_cpue=np.log(cpue),
+        log_abundance=np.log(_by_year(abundance, "adults", years)),
+        abundance_sd=_by_year(abundance, "log_sd", years, options.abundance_sd),
+        harvest=np.array([_by_year(harvest, stage, years, 0.0) for stage in ("small", "market")]),
+        planted_spat=_by_year(planting, "planted_spat", years, 0.0),
+        added_km2=added_km2,
         habitat_km2=float(mapped["habitat_km2"]),
         habitat_year=int(mapped["year"]),
         harvest_pending=pending,
-        harvest_taken=np.reshape(taken, (len(gears), 2, years.size))
-        if options.cpue_timing == "dated"
-        else None,
+        harvest_taken=harvest_taken if options.cpue_timing == "dated" else None,
     )
-    if (built := history.added_km2[to_map < history.habitat_year].sum()) >= history.habitat_km2:
-        problem = (
-            f"{region} has {history.habitat_km2:g} km² of habitat, but {built:g} km² were added before that"
+    return history, _about_rows_outside(region, rows, years)
+
+
+def _index_table(
+    tables: Mapping[str, pd.DataFrame], options: AssessmentOptions
+) -> tuple[pd.DataFrame, list[Caution]]:
+    """The index of each region, stage and year, fitted to the survey's counts if those are given; and cautions."""
+    if "survey" not in tables:
+        return with_model_stages(tables["index"], options.stage_label, one_a_year=True), []
+    _require_labelled_columns(tables["survey"], options)
+    indices = fit_indices(with_model_stages(long_counts(tables["survey"]), options.stage_label))
+    cautions = [
+        Caution(
+            "index-missing",
+            Basis.PUBLIC,
+            f"{index.label}: {index.warnings[0]} The model treats the index as missing.",
         )
-        refuse(own["habitat"], [True], "habitat_km2", problem, "Check the unit of added_km2")
-    outside = {
-        name: ~own[name]["year"].isin(years)
-        for name in ("harvest", "cpue", "planting", "abundance")
-        if name in own
-    }
-    return history, [
+        for index in indices
+        if index.years["log_index"].isna().any()
+    ]
+    return pd.concat([index.table() for index in indices], ignore_index=True), cautions
+
+
+def _catch_rates(
+    table: pd.DataFrame | None, years: np.ndarray
+) -> tuple[tuple[str, ...], np.ndarray, np.ndarray]:
+    """The gears, their catch rates, and the share of the harvest taken before each rate.
+
+    Both arrays are (gears, start or end of season, years).
+    """
+    if table is None:
+        table = pd.DataFrame(columns=["year", "gear", "period", "cpue"])
+    gears = tuple(sorted(table.loc[table["year"].isin(years), "gear"].unique()))
+    cpue, taken = np.empty((2, len(gears), len(PERIODS), years.size))
+    for i, gear in enumerate(gears):
+        for j, period in enumerate(PERIODS):
+            rows = table[(table["gear"] == gear) & (table["period"] == period)]
+            cpue[i, j] = _by_year(rows, "cpue", years)
+            # Unless it is known, none of the harvest is taken by the start of a season, and all by its end.
+            taken[i, j] = _by_year(rows, "harvest_taken", years, 1.0 if j == END else 0.0)
+    return gears, cpue, taken
+
+
+def _about_rows_outside(region: str, rows: Mapping[str, pd.DataFrame], years: np.ndarray) -> list[Caution]:
+    """A caution for each of a region's tables that has rows outside the model's ``years``."""
+    names = [name for name in ("harvest", "cpue", "planting", "abundance") if name in rows]
+    outside = {name: (~rows[name]["year"].isin(years)).sum() for name in names}
+    return [
         Caution(
             "rows-outside-model-years",
             Basis.PUBLIC,
-            f"{region}: the model runs from {years[0]} to {years[-1]}, which leaves out {rows.sum()} "
-            f"of the {name} rows.",
+            f"{region}: the model runs from {years[0]} to {years[-1]}, which leaves out {count} of the {name} rows.",
         )
-        for name, rows in outside.items()
-        if rows.any()
+        for name, count in outside.items()
+        if count
     ]
 
 
+def _require_map_near(habitat: pd.DataFrame, years: np.ndarray) -> None:
+    """Refuse a region's row of ``habitat`` if its year is far outside the survey's."""
+    year = habitat["year"].iloc[0]
+    if not years[0] - _FARTHEST_MAP <= year <= years[-1] + _FARTHEST_MAP:
+        problem = f"{year} is far from the survey's years, {years[0]} to {years[-1]}"
+        refuse(habitat, [True], "year", problem, "Give the year in which the habitat was mapped")
+
+
+def _require_room_for(built_km2: float, habitat: pd.DataFrame) -> None:
+    """Refuse a region's row of ``habitat`` if it is smaller than what was built before it was mapped."""
+    region, area_km2 = habitat[["region", "habitat_km2"]].iloc[0]
+    if built_km2 >= area_km2:
+        problem = f"{region} has {area_km2:g} km² of habitat, but {built_km2:g} km² were added before that"
+        refuse(habitat, [True], "habitat_km2", problem, "Check the unit of added_km2")
+
+
 def _require_labelled_columns(survey: pd.DataFrame, options: AssessmentOptions) -> None:
-    """A label renames the values in a column of stages. A column for each stage is found when it is read."""
+    """Refuse a ``stage_label`` that was meant as a column's heading: it only renames values in a column of stages."""
     for stage, label in options.stage_label.items():
         if "count" not in survey and stage not in survey:
             remedy = f"If it is headed {label}, set columns (--columns '{stage}={label}')"
@@ -137,22 +169,21 @@ def _by_year(table: pd.DataFrame | None, column: str, years: np.ndarray, fill: f
     return table.set_index("year")[column].astype(float).reindex(years).fillna(fill).to_numpy()
 
 
-def _harvest_is_pending(own: Mapping[str, pd.DataFrame], last_year: int) -> bool:
-    """Whether nothing is known of the last year beyond its start."""
-    later = [
-        own["harvest"],
-        own.get("abundance"),
-        own["cpue"].query("period == 'end'") if "cpue" in own else None,
-    ]
-    return not any((table["year"] == last_year).any() for table in later if table is not None)
+def _harvest_is_pending(rows: Mapping[str, pd.DataFrame], last_year: int) -> bool:
+    """Whether a region's tables hold nothing of the last year from after its season began."""
+    closing_rates = rows["cpue"].query("period == 'end'") if "cpue" in rows else None
+    after_start = [rows["harvest"], rows.get("abundance"), closing_rates]
+    return not any((table["year"] == last_year).any() for table in after_start if table is not None)
 
 
-def _require_harvest(region: str, harvest: pd.DataFrame, years: np.ndarray, whole: pd.DataFrame) -> None:
-    if (missing := np.setdiff1d(years, harvest["year"])).size:
+def _require_harvest(region: str, harvest: pd.DataFrame, years: np.ndarray) -> None:
+    """Refuse the table of ``harvest`` if it lacks one of the ``years`` for this region."""
+    missing = np.setdiff1d(years, harvest.loc[harvest["region"] == region, "year"])
+    if missing.size:
         listed = ", ".join(map(str, missing[:_YEARS_LISTED]))
         if missing.size > _YEARS_LISTED:
             listed += f" and {missing.size - _YEARS_LISTED} more years"
         remedy = f"Give every year from {years[0]} to {years[-1]}, with 0 where there was no fishing"
         if missing.tolist() == [years[0]]:
             remedy += ". If the survey is labelled with its calendar year, add 1 to its years instead"
-        raise InputError(f"{region} has no harvest for {listed}", remedy, file=whole["file"].iloc[0])
+        raise InputError(f"{region} has no harvest for {listed}", remedy, file=harvest["file"].iloc[0])

@@ -1,5 +1,6 @@
 """Fitting again: under other assumptions (sensitivity), and with the last years withheld (retrospective)."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,6 +19,7 @@ from vmsdepl.core.parallel import map_on
 from vmsdepl.core.result import Result
 
 BASE = "base"
+# The quantities that the sensitivity compares, and those that the retrospective does.
 SENSITIVE = ("growth", "natural_mortality", "recruitment", "adults", "habitat_decay")
 PEELED = ("adults", "recruitment", "exploitation")
 # Multiples of the settings in use. At the defaults they give Table 3 of Damiano and Wilberg (2019).
@@ -50,7 +52,10 @@ class AssessmentSensitivity(Result):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class AssessmentRetrospective(Result):
-    """``series`` has each peel's estimates, and ``mohns_rho`` a row for each region and quantity."""
+    """Refits with the last years withheld, each of which is a peel.
+
+    ``series`` has each peel's estimates, and ``mohns_rho`` a row for each region and quantity.
+    """
 
     series: pd.DataFrame
     mohns_rho: pd.DataFrame
@@ -97,14 +102,7 @@ def assessment_sensitivity(assessment: Assessment, *, executor: Any = None) -> A
     >>> assessment_sensitivity(quick).table()["scenario"].tolist()[:2]
     ['small_share = 0.02', 'small_share = 0.1']
     """
-    options = assessment.options
-    in_bushels = "bushels" in assessment.data.tables["harvest"]
-    scenarios = {}
-    for name, factors in ((_HARVEST_FACTORS if in_bushels else {}) | _MODEL_FACTORS).items():
-        for value in (getattr(options, name) * factor for factor in factors):
-            if value != getattr(options, name) and (name != "small_share" or value < 1):
-                held = {"estimate_mortality_sd": False} if name == "mortality_sd" else {}
-                scenarios[f"{name} = {value:.4g}"] = options.replace(**{name: value}, **held)
+    scenarios = _scenarios(assessment)
     histories = [_with_harvest(assessment, changed) for changed in scenarios.values()]
     refits = map_on(executor)(fit_regions, histories, scenarios.values())
     runs = {BASE: assessment.regions, **dict(zip(scenarios, refits, strict=True))}
@@ -173,12 +171,14 @@ def assessment_retrospective(
     """
     histories = {region: fit.history for region, fit in assessment.regions.items()}
     end = max(history.years[-1] for history in histories.values())
-    most = end - max(history.years[0] for history in histories.values())
-    if not 1 <= peels <= most:
-        raise InputError(f"a retrospective cannot withhold {peels} years", f"Give a number from 1 to {most}")
+    most_peels = end - max(history.years[0] for history in histories.values())
+    if not 1 <= peels <= most_peels:
+        raise InputError(
+            f"a retrospective cannot withhold {peels} years", f"Give a number from 1 to {most_peels}"
+        )
     last_years = range(end - 1, end - peels - 1, -1)
-    cut = [{region: history.until(year) for region, history in histories.items()} for year in last_years]
-    refits = map_on(executor)(fit_regions, cut, [assessment.options] * peels)
+    peeled = [{region: history.until(year) for region, history in histories.items()} for year in last_years]
+    refits = map_on(executor)(fit_regions, peeled, [assessment.options] * peels)
     runs = {end: assessment.regions, **dict(zip(last_years, refits, strict=True))}
     parts = [
         stack_regions({region: fit.series.assign(last_year=year) for region, fit in fits.items()})
@@ -212,13 +212,29 @@ def assessment_retrospective(
     )
 
 
-def _status(fitted: Any) -> str:
+def _scenarios(assessment: Assessment) -> dict[str, AssessmentOptions]:
+    """The settings of each scenario, by a name such as "spat_mortality = 0.9"."""
+    options, scenarios = assessment.options, {}
+    in_bushels = "bushels" in assessment.data.tables["harvest"]
+    for name, factors in (_HARVEST_FACTORS | _MODEL_FACTORS if in_bushels else _MODEL_FACTORS).items():
+        for factor in factors:
+            value = getattr(options, name) * factor
+            if value == 0 or (name == "small_share" and value >= 1):  # no change, or no share
+                continue
+            held = {"estimate_mortality_sd": False} if name == "mortality_sd" else {}
+            scenarios[f"{name} = {value:.4g}"] = options.replace(**{name: value}, **held)
+    return scenarios
+
+
+def _status(fitted: Collection[bool]) -> str:
+    """The status of a set of refits, from whether each gave an estimate."""
     if all(fitted):
         return OK
     return INCOMPLETE if any(fitted) else NOT_ESTIMABLE
 
 
 def _with_harvest(assessment: Assessment, options: AssessmentOptions) -> dict[str, History]:
+    """Each region's history, with its bushels turned into numbers again under these ``options``."""
     harvest = in_numbers(assessment.data.tables["harvest"], options).set_index(["region", "year"])
     numbers = harvest[["small", "market"]].fillna(0.0)
     return {
@@ -231,6 +247,7 @@ def _with_harvest(assessment: Assessment, options: AssessmentOptions) -> dict[st
 
 
 def _summaries(fit: RegionFit) -> dict[str, float]:
+    """Each quantity that the sensitivity compares. One that changes by year gives its mean."""
     if fit.status != OK:
         return dict.fromkeys(SENSITIVE, np.nan)
     values = pd.concat([fit.series, fit.parameters]).groupby("quantity")["estimate"].mean()

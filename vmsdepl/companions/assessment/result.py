@@ -32,10 +32,10 @@ HEADLINE = ("adults", "recruitment", "exploitation", "habitat_km2")
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class RegionFit(Result):
-    """One region. Unless the status is "ok", ``series`` and ``parameters`` are empty.
+    """The fit of one region. Unless the status is "ok", ``series`` and ``parameters`` are empty.
 
     ``series`` has a row for each year and quantity, ``fits`` a row for each observation, ``convergence``
-    the checks, and ``objective`` each likelihood term and penalty.
+    the figures by which the minimum is judged, and ``objective`` each likelihood term and penalty.
     """
 
     history: History
@@ -46,6 +46,7 @@ class RegionFit(Result):
     fits: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=FIT_COLUMNS))
     convergence: Mapping[str, float] = field(default_factory=dict)
     objective: Mapping[str, float] = field(default_factory=dict)
+    # The estimates with their errors by source, for totals, projections and regions that borrow. Not for users.
     _uncertain: Mapping[str, Uncertain] = field(default_factory=dict)
 
     def yearly(self, quantity: str) -> pd.DataFrame:
@@ -90,8 +91,7 @@ class Assessment(Result):
     @property
     def extras(self) -> dict[str, Any]:
         """Whichever of the ``retrospective``, the ``sensitivity`` and the ``projection`` it has."""
-        found = {name: getattr(self, name) for name in _EXTRAS}
-        return {name: extra for name, extra in found.items() if extra is not None}
+        return {name: getattr(self, name) for name in _EXTRAS if getattr(self, name) is not None}
 
     @property
     def fitted(self) -> dict[str, RegionFit]:
@@ -135,14 +135,16 @@ class Assessment(Result):
 
     def in_words(self) -> str:
         """The adults in the last year."""
-        parts = [fit.series for fit in self.fitted.values()]
-        if not parts:
+        fitted = self.fitted
+        if not fitted:
             return f"No estimate could be made: {self.status}."
-        if len(parts) > 1 and not len(self.totals):
-            return f"{len(parts)} of {len(self.regions)} regions have an estimate, and there is no total."
-        series, place = (
-            (self.totals, "all regions") if len(parts) > 1 else (parts[0], next(iter(self.fitted)))
-        )
+        if len(fitted) == 1:
+            place = next(iter(fitted))
+            series = fitted[place].series
+        elif len(self.totals):
+            place, series = "all regions", self.totals
+        else:
+            return f"{len(fitted)} of {len(self.regions)} regions have an estimate, and there is no total."
         last = _rows_of(series, "adults").sort_values("year").iloc[-1]
         adults = amount_with_interval(Estimate(*last[ESTIMATE_COLUMNS]), "adults")
         return f"In {last['year']}, {place} held {adults}."
@@ -155,7 +157,7 @@ class Assessment(Result):
         return {f"{name}.csv": table for name, table in tables.items()}
 
     def including(self, **extras: Any) -> Self:
-        """With a ``sensitivity``, ``retrospective`` or ``projection``, and the settings that make each again."""
+        """A copy with a ``sensitivity``, ``retrospective`` or ``projection``, and the settings that make each again."""
         whole = replace(self, **{name: extra for name, extra in extras.items() if extra is not None})
         settings = {
             **self.provenance.settings,
@@ -187,8 +189,10 @@ def _rows_of(table: pd.DataFrame, quantity: str) -> pd.DataFrame:
 
 
 def _by_quantity(table: pd.DataFrame) -> dict[Any, Any]:
+    """For JSON: each quantity's estimate, by its name."""
     return table.set_index("quantity")[ESTIMATE_COLUMNS].to_dict("index")
 
 
 def _by_year(series: pd.DataFrame) -> list[dict[str, Any]]:
+    """For JSON: a record for each year, with each quantity's estimate."""
     return [{"year": year, **_by_quantity(rows)} for year, rows in series.groupby("year")]

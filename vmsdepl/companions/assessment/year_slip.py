@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import special
 
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.stats.regression import ROUNDING
+from vmsdepl.stats.constants import ROUNDING
 
 _MIN_YEARS = 6  # of one region, for a test
 # The test's null is that both years fit equally. Right labels fit better than that unless the stock never
@@ -14,32 +14,19 @@ _LEVEL, _LEVEL_FOR_ONE_REGION = 0.1, 0.01
 
 
 def year_slip(index: pd.DataFrame, cpue: pd.DataFrame) -> list[Caution]:
-    """Compare opening catch rates with the market index of the same year, and of the year before.
+    """A caution if opening catch rates follow the market index of the year before better than that of their own.
 
     Both measure the markets on the ground in one autumn. With log rate c and log indices a (same year) and b
     (year before), c - b varies less than c - a exactly when c - (a + b) / 2 rises with b - a (Pitman's test).
     Regions are tested together, since they usually share one survey, and then each alone.
     """
-    markets = index[index["stage"] == "market"].set_index(["region", "year"])["log_index"]
-    rates = cpue[cpue["period"] == "start"]
-    same, before = (
-        markets.reindex(pd.MultiIndex.from_arrays([rates["region"], rates["year"] - lag])).to_numpy(float)
-        for lag in (0, 1)
-    )
-    pairs = rates[["region", "gear", "year"]].assign(
-        change=before - same, excess=np.log(rates["cpue"]) - (same + before) / 2
-    )
-    pairs = pairs.dropna().set_index(["region", "gear", "year"])
-    series = pairs.groupby(["region", "gear"])  # each has its own catchability
-    centred = (pairs - series.transform("mean"))[series["change"].transform("size") > 1]
-    yearly = centred.groupby(["region", "year"]).mean()
-    regions = {region: _p_value(rows) for region, rows in yearly.groupby("region")}
-    slipped = {name: p for name, p in regions.items() if p < _LEVEL_FOR_ONE_REGION / len(regions)}
-    together = _p_value(yearly)
-    if together >= _LEVEL and not slipped:
-        return []
-    where, p_value = "", together
-    if together >= _LEVEL:
+    yearly = _yearly_contrasts(index, cpue)
+    where, p_value = "", _p_value(yearly)
+    if p_value >= _LEVEL:
+        by_region = {region: _p_value(rows) for region, rows in yearly.groupby("region")}
+        slipped = {region: p for region, p in by_region.items() if p < _LEVEL_FOR_ONE_REGION / len(by_region)}
+        if not slipped:
+            return []
         where, p_value = f" in {', '.join(map(str, slipped))}", min(slipped.values())
     return [
         Caution(
@@ -53,8 +40,27 @@ def year_slip(index: pd.DataFrame, cpue: pd.DataFrame) -> list[Caution]:
     ]
 
 
+def _yearly_contrasts(index: pd.DataFrame, cpue: pd.DataFrame) -> pd.DataFrame:
+    """For each region and year, ``change`` = b - a and ``excess`` = c - (a + b) / 2, as means over the gears.
+
+    Each gear's values are first centred, since each has its own catchability.
+    """
+    markets = index[index["stage"] == "market"].set_index(["region", "year"])["log_index"]
+    rates = cpue[cpue["period"] == "start"]
+    same, before = (
+        markets.reindex(pd.MultiIndex.from_arrays([rates["region"], rates["year"] - lag])).to_numpy(float)
+        for lag in (0, 1)
+    )
+    keys = ["region", "gear", "year"]
+    contrasts = rates[keys].assign(change=before - same, excess=np.log(rates["cpue"]) - (same + before) / 2)
+    contrasts = contrasts.dropna().set_index(keys)
+    by_gear = contrasts.groupby(["region", "gear"])
+    centred = (contrasts - by_gear.transform("mean"))[by_gear["change"].transform("size") > 1]
+    return centred.groupby(["region", "year"]).mean()
+
+
 def _p_value(yearly: pd.DataFrame) -> float:
-    """One-sided, for a positive correlation of the two columns, which are centred within regions."""
+    """The p-value of the one-sided t test that ``change`` and ``excess`` are positively correlated."""
     change, excess = yearly["change"].to_numpy(), yearly["excess"].to_numpy()
     spread = np.linalg.norm(change) * np.linalg.norm(excess)
     df = len(yearly) - len(yearly.index.unique("region")) - 1

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 from vmsdepl.stats.regression import Floats
+
+LOG_R, _LOG_A, _FIRST_B, _LOG_SIGMA = 0, 1, 2, -1  # places in a parameter vector
 
 # The ranges of the uniform priors. Those of a and c are on the log scale, and are placed by the catches.
 _R_RANGE = (0.02, 50)
@@ -55,9 +57,8 @@ class AcousticModel:
         return low, high
 
     def dead_zone(self, theta: Floats) -> Floats:
-        """Backscatter too near the bottom for the echo sounder to see."""
-        k = self.design.shape[1]
-        b, c = theta[..., 2 : 2 + k], theta[..., 2 + k : 2 + 2 * k]
+        """exp(b X) near_bottom + exp(c X): the backscatter too near the bottom for the echo sounder to see."""
+        b, c = theta[..., _FIRST_B : self._first_c], theta[..., self._first_c : _LOG_SIGMA]
         return np.exp(b @ self.design.T) * self.near_bottom + np.exp(c @ self.design.T)
 
     def density(self, theta: Floats) -> Floats:
@@ -74,34 +75,45 @@ class AcousticModel:
         return np.log(self.catch / (self._efficiency(theta, density) * density))
 
     def log_likelihood(self, theta: Floats) -> Floats:
-        """Of the log catches, which are normal."""
-        log_sigma, squares = theta[..., -1], np.sum(self.residuals(theta) ** 2, axis=-1)
+        """The log-likelihood of the log catches, which are normal."""
+        log_sigma, squares = theta[..., _LOG_SIGMA], np.sum(self.residuals(theta) ** 2, axis=-1)
         variance = np.exp(2 * log_sigma)
         return -len(self.catch) * (log_sigma + math.log(2 * math.pi) / 2) - squares / 2 / variance
 
     def log_posterior(self, theta: Floats) -> Floats:
-        """Up to a constant."""
+        """The log-likelihood within the bounds of the uniform priors, and minus infinity outside them."""
         low, high = self.bounds
         inside = np.all((theta >= low) & (theta <= high), axis=-1)
         return np.where(inside, self.log_likelihood(np.clip(theta, low, high)), -np.inf)
 
     def maximise(self, *, saturating: bool = True) -> tuple[Floats, Floats]:
-        """The likeliest parameters and their information. Without saturation, ``a`` is held at its top."""
-        low, high = (side[:-1].copy() for side in self.bounds)
+        """The likeliest parameters and their information matrix. Without saturation, ``a`` is held at its top.
+
+        All but sigma come from least squares, with the information J'J / sigma². That of log sigma is 2 n.
+        """
+        low, high = (side[:_LOG_SIGMA].copy() for side in self.bounds)
         if not saturating:
-            low[1] = high[1] - _HELD_WIDTH
-        k, fits = self.design.shape[1], []
+            low[_LOG_A] = high[_LOG_A] - _HELD_WIDTH
+
+        def residuals(without_sigma: Floats) -> Floats:
+            return self.residuals(np.append(without_sigma, 0))
+
+        fits = []
         for log_a in np.log(self.catch.max()) + _START_LOG_A:
-            for level in np.log(np.quantile(self.catch, _START_QUANTILES)):
+            for log_catch in np.log(np.quantile(self.catch, _START_QUANTILES)):
                 start = np.zeros(len(low))
-                start[[1, 2 + k]] = log_a, level - 1
-                fits.append(optimize.least_squares(self.residuals, start.clip(low, high), bounds=(low, high)))
+                start[_LOG_A], start[self._first_c] = log_a, log_catch - 1
+                fits.append(optimize.least_squares(residuals, start.clip(low, high), bounds=(low, high)))
         best = min(fits, key=lambda fit: fit.cost)
         sigma = max(math.sqrt(2 * best.cost / len(self.catch)), _MIN_SIGMA)
-        information = np.zeros((len(low) + 1,) * 2)
-        information[:-1, :-1], information[-1, -1] = best.jac.T @ best.jac / sigma**2, 2 * len(self.catch)
+        information = linalg.block_diag(best.jac.T @ best.jac / sigma**2, 2 * len(self.catch))
         return np.append(best.x, math.log(sigma)), information
+
+    @property
+    def _first_c(self) -> int:
+        return _FIRST_B + self.design.shape[1]
 
     @staticmethod
     def _efficiency(theta: Floats, density: Floats) -> Floats:
-        return 1 / (np.exp(-theta[..., :1]) + density * np.exp(-theta[..., 1:2]))
+        """1 / (1 / r + Z / a)."""
+        return 1 / (np.exp(-theta[..., [LOG_R]]) + density * np.exp(-theta[..., [_LOG_A]]))

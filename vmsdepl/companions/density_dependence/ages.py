@@ -1,7 +1,6 @@
 """From each tow's lengths to numbers at length, and through an age-length key to numbers at age."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,11 +19,11 @@ _MAX_OUTSIDE_KEY = 0.2  # a larger share of lengths outside the key points to an
 class Shares:
     """``shares[i, j]`` is the part of tow i that has the length or age ``classes[j]``; zeros if unmeasured."""
 
-    name: str
+    name: str  # "length" or "age"
     classes: Floats
     shares: Floats
 
-    def numbers(self, tows: Any, stands_for: Floats) -> Floats:
+    def numbers(self, tows: pd.Index, stands_for: Floats) -> Floats:
         """Numbers by class, from the animals that each of ``tows`` stands for (a row for each replicate).
 
         Animals in tows without lengths are shared out as those of the measured tows are.
@@ -33,15 +32,23 @@ class Shares:
         with np.errstate(invalid="ignore", divide="ignore"):
             return measured * stands_for.sum(axis=-1, keepdims=True) / measured.sum(axis=-1, keepdims=True)
 
-    def table(self, tows: Any, *stand_for: Floats) -> pd.DataFrame:
-        """One year's numbers and proportions, from what its tows stand for raw, corrected and in replicates."""
-        raw, corrected, replicates = (self.numbers(tows, animals) for animals in stand_for)
-        whole = (self.classes == self.classes.round()).all()
+    def table(
+        self, tows: pd.Index, uncorrected: Floats, stands_for: Floats, in_replicates: Floats
+    ) -> pd.DataFrame:
+        """One year's numbers and proportions by class.
+
+        Its ``tows`` stand for so many animals before and after the correction, each (tows,), and in each
+        replicate, (replicates, tows).
+        """
+        raw, corrected, replicates = (
+            self.numbers(tows, animals) for animals in (uncorrected, stands_for, in_replicates)
+        )
+        are_whole = (self.classes == self.classes.round()).all()
         with np.errstate(invalid="ignore", divide="ignore"):
             proportions = pd.DataFrame(replicates / replicates.sum(axis=1, keepdims=True))
             return pd.DataFrame(
                 {
-                    self.name: self.classes.astype(int) if whole else self.classes,
+                    self.name: self.classes.astype(int) if are_whole else self.classes,
                     "raw_number": raw,
                     "number": corrected,
                     "number_se": pd.DataFrame(replicates).std(),
@@ -60,7 +67,8 @@ def compositions(
     measured = pd.DataFrame(
         {"length": amounts(lengths, "length"), "count": amounts(lengths, "count", default=1)}
     )
-    measured["tow"], warnings = _tow_positions(tows, lengths), []
+    measured["tow"] = _tow_positions(tows, lengths)
+    warnings = []
     if unmatched := int((measured["tow"] < 0).sum()):
         warnings.append(
             Caution(
@@ -93,7 +101,7 @@ def compositions(
 def _age_shares(
     tows: pd.DataFrame, measured: pd.DataFrame, key: pd.DataFrame
 ) -> tuple[Shares, list[Caution]]:
-    """``P(age | tow) = Σ P(length | tow) P(age | length)``.
+    """Each tow's shares by age, ``P(age | tow) = Σ P(length | tow) P(age | length)``, and cautions.
 
     ``key`` has ``length, age, [count], [year]``, and each length is the lower edge of a class. A key with
     years serves each year with its own rows.
@@ -102,12 +110,13 @@ def _age_shares(
     aged["count"] = amounts(key, "count", default=1)
     yearly = "year" in key and "year" in tows
     aged["year"] = labels(key, "year").astype(str) if yearly else ""
-    aged, warnings = aged[aged["count"] > 0], []
+    aged = aged[aged["count"] > 0]
     if aged.empty:
         raise InputError("the age-length key is empty", "Fill it in")
     measured = measured.assign(year=tows["year"].astype(str).to_numpy()[measured["tow"]] if yearly else "")
     ages = np.unique(aged["age"])
-    shares, uncovered = np.zeros((len(tows), len(ages))), 0.0
+    shares = np.zeros((len(tows), len(ages)))
+    uncovered = 0.0  # animals of a length that the key lacks
     for year, sample in measured.groupby("year"):
         table = aged[aged["year"] == year].pivot_table("count", "length", "age", "sum", fill_value=0)
         if table.empty:
@@ -123,6 +132,7 @@ def _age_shares(
         raise InputError(
             "over a fifth of the lengths lie outside the age-length key", "Give both in one unit"
         )
+    warnings = []
     if uncovered:
         warnings.append(
             Caution(
@@ -137,24 +147,23 @@ def _age_shares(
 def _tow_positions(tows: pd.DataFrame, lengths: pd.DataFrame) -> np.ndarray:
     """The row in ``tows`` of each row of ``lengths``, or -1 where there is none."""
     names = ["year", "tow_id"] if "year" in lengths and "year" in tows else ["tow_id"]
-    own, wanted = (
-        pd.MultiIndex.from_arrays([labels(t, name).astype(str) for name in names]) for t in (tows, lengths)
+    tow_keys, length_keys = (
+        pd.MultiIndex.from_arrays([labels(table, name).astype(str) for name in names])
+        for table in (tows, lengths)
     )
-    refuse(
-        tows,
-        own.duplicated(),
-        "tow_id",
-        "two tows have this id",
-        "Make ids unique, or give the lengths a year",
-    )
-    return own.get_indexer(wanted)
+    remedy = "Make ids unique, or give the lengths a year"
+    refuse(tows, tow_keys.duplicated(), "tow_id", "two tows have this id", remedy)
+    return tow_keys.get_indexer(length_keys)
 
 
 def _classes(length: Floats, edges: Floats) -> tuple[np.ndarray, np.ndarray]:
-    """The class that holds each length, or else the nearest; and whether it does hold it."""
+    """The class that holds each length, or else the nearest; and whether it does hold it.
+
+    ``edges`` are the lower edges of the classes. All have the usual width, so there may be gaps between them.
+    """
     width = float(np.median(np.diff(edges))) if len(edges) > 1 else 1.0
     below = np.maximum(np.searchsorted(edges, length, side="right") - 1, 0)
     above = np.minimum(below + 1, len(edges) - 1)
-    beyond = length - edges[below] - width
+    beyond = length - edges[below] - width  # how far past the top of the class below
     covered = (length >= edges[0]) & (beyond < 0)
     return np.where(~covered & (edges[above] - length <= beyond), above, below), covered

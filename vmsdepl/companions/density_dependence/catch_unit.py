@@ -8,6 +8,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.units import KG_PER_POUND, Area
 
 BACKSCATTER = "m2/nmi2"
+# The columns of a survey that hold a catch rate, and the unit of each.
 SURVEY_UNITS = {"density_per_km2": "number/km2", "density_kg_per_km2": "kg/km2", "trawl_sa": BACKSCATTER}
 _NUMBER_WORDS = ("", "1", "n", "no", "number", "numbers", "count", "fish", "animals")
 _KILOGRAMS = {"kg": 1.0, "g": 0.001, "t": 1000.0, "lb": KG_PER_POUND}
@@ -45,7 +46,10 @@ def survey_column(columns: Container[str], unit: str) -> str:
     """The survey's column that a curve in ``unit`` can be applied to; a refusal if it has none."""
     wanted = catch_unit(unit).column
     if wanted not in columns:
-        held = " and ".join(own for name, own in SURVEY_UNITS.items() if name in columns) or "no known unit"
+        held = (
+            " and ".join(its_unit for name, its_unit in SURVEY_UNITS.items() if name in columns)
+            or "no known unit"
+        )
         raise InputError(
             f"this curve is for catches in {unit}, and the survey is in {held}",
             "Its beta1 is per unit of catch, and no conversion is known. Fit a curve to pairs in the "

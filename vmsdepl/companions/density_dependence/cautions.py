@@ -1,6 +1,6 @@
 """Cautions on a fitted curve, and on the totals that it corrects."""
 
-from typing import Any
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -14,29 +14,30 @@ from vmsdepl.core.formatting import listed
 from vmsdepl.stats.constants import RELATIVE_TOLERANCE, SIGNIFICANCE
 from vmsdepl.stats.regression import Floats
 
-NO_YEAR = "all"
+NO_YEAR = "all"  # the year of a survey that states none
 _TOLERANCE = 0.05  # a smaller bias is not worth a caution
-_POOR_AND_RICH = (
-    0.5,
-    2,
-)  # the mean density of the years that the curve is tried on, over that of the paired tows
+# The mean density of the years that the curve is tried on, over that of the paired tows.
+_POOR_AND_RICH = (0.5, 2)
 _MAX_POWER = 3  # of density, by which tows are weighted to stand for such a year
 _LOW_EFFICIENCY = 0.1  # a tow below this is multiplied by more than ten
 _EFFICIENCY_RANGE = 0.02  # a wider range of mean efficiency among years draws a caution
 
 
 def about_curve(curve: EfficiencyCurve, asked: str, *, unsampled: bool) -> list[Caution]:
-    """Cautions for a curve with its points. ``asked`` is the model that the user chose."""
+    """Cautions on a fitted curve. ``asked`` is the model that the user chose.
+
+    It is ``unsampled`` if it comes from an acoustic fit whose posterior was not sampled.
+    """
     known = curve.points.dropna(subset="density")
     density = known["density"].to_numpy()
     corrected = known["catch"].to_numpy() / curve(known["catch"], unit=curve.unit)
-    published = curve.fitted_by == LEAST_SQUARES
+    by_least_squares = curve.fitted_by == LEAST_SQUARES
     warnings = (
         _about_least_squares(curve, corrected.sum() / density.sum())
-        if published
+        if by_least_squares
         else _about_quasi_poisson(curve, asked)
     )
-    if not published and (curve.model != CONSTANT or curve.trend_p_value < SIGNIFICANCE):
+    if not by_least_squares and (curve.model != CONSTANT or curve.trend_p_value < SIGNIFICANCE):
         poor, rich = (_recovered(corrected, density, factor) for factor in _POOR_AND_RICH)
         if max(abs(poor - 1), abs(rich - 1)) > _TOLERANCE:
             warnings.append(
@@ -53,7 +54,7 @@ def about_curve(curve: EfficiencyCurve, asked: str, *, unsampled: bool) -> list[
             Caution(
                 "posterior-not-sampled",
                 Basis.PUBLIC,
-                f"The posterior was not sampled, so the {'curve' if published else 'acoustic model'}'s "
+                f"The posterior was not sampled, so the {'curve' if by_least_squares else 'acoustic model'}'s "
                 "error is left out of every interval.",
             )
         )
@@ -66,15 +67,18 @@ def _recovered(corrected: Floats, density: Floats, factor: float) -> float:
     log_density, wanted = np.log(density[present]), factor * density[present].mean()
 
     def excess(power: float) -> float:
+        """The mean density, with the tows weighted by this power of it, less the mean that is wanted."""
         return float(special.softmax(power * log_density) @ density[present] - wanted)
 
     if excess(-_MAX_POWER) * excess(_MAX_POWER) > 0:  # the tows are too alike to stand for such a year
         return 1.0
     weights = special.softmax(optimize.brentq(excess, -_MAX_POWER, _MAX_POWER) * log_density)
-    return float((weights @ corrected[present] + corrected[~present].sum() / present.sum()) / wanted)
+    where_absent = corrected[~present].sum() / present.sum()  # caught where the reference found nothing
+    return float((weights @ corrected[present] + where_absent) / wanted)
 
 
 def _about_quasi_poisson(curve: EfficiencyCurve, asked: str) -> list[Caution]:
+    """Why one efficiency serves all catches, if it does; or else what the curve had to leave out."""
     warnings = []
     if curve.model == CONSTANT and curve.trend_p_value < SIGNIFICANCE:
         cause = "The catches are too noisy for a curve to undo that, or the reference is itself noisy."
@@ -111,7 +115,7 @@ def _about_quasi_poisson(curve: EfficiencyCurve, asked: str) -> list[Caution]:
 
 
 def _about_least_squares(curve: EfficiencyCurve, recovered: float) -> list[Caution]:
-    """``recovered`` is the paired tows' corrected total over their true one."""
+    """On a biased or doubtful curve. ``recovered`` is the paired tows' corrected total over their true one."""
     warnings = []
     if abs(recovered - 1) > _TOLERANCE:
         warnings.append(
@@ -146,7 +150,8 @@ def _about_least_squares(curve: EfficiencyCurve, recovered: float) -> list[Cauti
     return warnings
 
 
-def _when(years: Any) -> str:
+def _in_years(years: Collection[object]) -> str:
+    """A phrase such as " in 2001 and 2002", or nothing for a survey without years."""
     return "" if list(years) == [NO_YEAR] else f" in {listed(years)}"
 
 
@@ -154,17 +159,22 @@ def _change_if_extended(tows: pd.DataFrame, curve: EfficiencyCurve, source: str)
     """The share by which the corrected catch would change if the curve ran on beyond its largest catch."""
     catch = tows[source].to_numpy()
     extended = curve_values(curve.beta, catch / catch_unit(curve.unit).size)
-    return float(
-        (catch / np.maximum(extended, np.finfo(float).eps)).sum() / (catch / tows["efficiency"]).sum() - 1
-    )
+    if_extended = (catch / np.maximum(extended, np.finfo(float).eps)).sum()
+    return float(if_extended / (catch / tows["efficiency"]).sum() - 1)
 
 
 def about_totals(
     tows: pd.DataFrame, years: pd.DataFrame, curve: EfficiencyCurve, source: str
 ) -> list[Caution]:
-    """From the tows that were used and the table of years; ``source`` is the column that the curve reads."""
+    """Cautions on the ``tows`` that were used and the table of ``years``. The curve reads the column ``source``."""
+    return [*_about_design(tows, years), *_about_corrections(tows, years, curve, source)]
+
+
+def _about_design(tows: pd.DataFrame, years: pd.DataFrame) -> list[Caution]:
+    """On strata with no tow, or with only one."""
     warnings = []
-    if len(short := years["year"][years["area_km2"] < years["area_km2"].max() * (1 - RELATIVE_TOLERANCE)]):
+    short = years["year"][years["area_km2"] < years["area_km2"].max() * (1 - RELATIVE_TOLERANCE)]
+    if len(short):
         warnings.append(
             Caution(
                 "unsampled-strata",
@@ -174,12 +184,13 @@ def about_totals(
         )
     sizes = tows.groupby(["year", "place"], observed=True).size()
     unknown = years["year"][years["total_se"].isna()]
-    if len(single := sizes[sizes == 1].index.unique("year").difference(unknown)):
+    single = sizes[sizes == 1].index.unique("year").difference(unknown)
+    if len(single):
         warnings.append(
             Caution(
                 "single-tow-strata",
                 Basis.PUBLIC,
-                f"A stratum with one tow shows no sampling error, so the error may be too small{_when(single)}.",
+                f"A stratum with one tow shows no sampling error, so the error may be too small{_in_years(single)}.",
             )
         )
     if len(unknown):
@@ -187,9 +198,17 @@ def about_totals(
             Caution(
                 "no-interval",
                 Basis.PUBLIC,
-                f"No stratum has two tows{_when(unknown)}, so that total has no interval.",
+                f"No stratum has two tows{_in_years(unknown)}, so that total has no interval.",
             )
         )
+    return warnings
+
+
+def _about_corrections(
+    tows: pd.DataFrame, years: pd.DataFrame, curve: EfficiencyCurve, source: str
+) -> list[Caution]:
+    """On efficiencies that are implausible, that lie beyond the curve's data, or that differ among years."""
+    warnings = []
     if years["raw_total"].sum() > years["total"].sum():
         warnings.append(
             Caution(
@@ -199,9 +218,9 @@ def about_totals(
                 plain="The trawl seems to catch more than lay in its path, so the correction lowers the totals.",
             )
         )
-    if (
-        beyond := tows[source] > curve.largest_catch * catch_unit(curve.unit).size * (1 + RELATIVE_TOLERANCE)
-    ).any():
+    largest_catch = curve.largest_catch * catch_unit(curve.unit).size  # in the survey's unit
+    beyond = tows[source] > largest_catch * (1 + RELATIVE_TOLERANCE)
+    if beyond.any():
         warnings.append(
             Caution(
                 "catches-beyond-curve",

@@ -1,7 +1,7 @@
 """A survey series with each tow divided by its own efficiency, and the errors that the years share."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from vmsdepl.companions.density_dependence.ages import Shares, compositions
 from vmsdepl.companions.density_dependence.catch_unit import SURVEY_UNITS, survey_column
 from vmsdepl.companions.density_dependence.cautions import NO_YEAR, about_totals
-from vmsdepl.companions.density_dependence.curve import EfficiencyCurve, among_draws
+from vmsdepl.companions.density_dependence.curve import EfficiencyCurve
 from vmsdepl.companions.density_dependence.hyperstability import Hyperstability, hyperstability
 from vmsdepl.companions.density_dependence.options import CorrectionOptions
 from vmsdepl.core.cautions import Basis, Caution
@@ -21,6 +21,7 @@ from vmsdepl.expansion.efficiency_input import Efficiencies
 from vmsdepl.expansion.strata import NO_POSITION, NO_STRATUM, stratify
 from vmsdepl.expansion.totals import Totals
 from vmsdepl.io.frame_checks import amounts, labels
+from vmsdepl.stats.draws import among_draws
 from vmsdepl.stats.lognormal_error import LogError
 from vmsdepl.stats.regression import Floats
 from vmsdepl.stats.stratified_design import StratifiedDesign
@@ -30,7 +31,7 @@ _TOTAL_UNITS = {"density_per_km2": "animals", "density_kg_per_km2": "kg", "trawl
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Correction(Result):
-    """Corrected ``tows``, their totals by year (``years``, in ``unit``) and their ``covariance``.
+    """A corrected survey: its ``tows``, their totals by year (``years``, in ``unit``) and their ``covariance``.
 
     ``efficiency`` is the uncorrected total over the corrected one, for all years together. ``lengths`` and
     ``ages`` are empty without their inputs. ``replicates`` has a column for each year.
@@ -80,6 +81,21 @@ class Correction(Result):
         return self.curve.outputs() | {f"{name}.csv": if_any(table) for name, table in tables.items()}
 
 
+class _YearlyTotals(NamedTuple):
+    years: pd.DataFrame  # a row for each year
+    raw_replicates: (
+        pd.DataFrame
+    )  # the uncorrected totals: a row for each replicate and a column for each year
+    replicates: pd.DataFrame  # the corrected ones
+    by_class: dict[str, pd.DataFrame]  # the numbers by "length" and by "age", if there are any
+
+    def mean_efficiency(self) -> Estimate:
+        """The uncorrected total over the corrected one, for all years together."""
+        with np.errstate(invalid="ignore"):
+            ratios = (self.raw_replicates.sum(axis=1) / self.replicates.sum(axis=1)).dropna().to_numpy()
+        return among_draws(self.years["raw_total"].sum() / self.years["total"].sum(), ratios)
+
+
 def correct_survey(
     survey: pd.DataFrame,
     strata: pd.DataFrame,
@@ -98,7 +114,8 @@ def correct_survey(
     if curve.status not in WITH_FIGURES:
         return Correction(status=curve.status, warnings=curve.warnings, curve=curve)
     tows, area_km2, warnings = _assign_strata(survey, strata, source, options)
-    # Backscatter only finds the efficiency when the survey also has numbers or weight to total.
+    # The curve reads the column ``source``, and ``measure`` is totalled. They differ only when the curve reads
+    # backscatter, and the survey also has numbers or weight.
     measure = next(name for name in SURVEY_UNITS if name in survey) if source == "trawl_sa" else source
     tows[measure] = amounts(tows, measure)
     tows["efficiency"] = curve(tows[source], unit=SURVEY_UNITS[source])
@@ -119,42 +136,51 @@ def correct_survey(
             used.assign(density_per_km2=amounts(used, "density_per_km2")), lengths, age_length_key
         )
         warnings += about_lengths
-    years, raw, totals, by_class = _expand_years(used, area_km2, curve, source, measure, shares, options)
+    totals = _expand_years(used, area_km2, curve, source, measure, shares, options)
+    years = totals.years
     warnings += about_totals(used, years, curve, source)
-    with np.errstate(invalid="ignore"):
-        ratios = (raw.sum(axis=1) / totals.sum(axis=1)).dropna().to_numpy()
-    mean = years["raw_total"].sum() / years["total"].sum()
-    densities = {name: tows[name] / tows["efficiency"] for name in SURVEY_UNITS if name in tows}
-    tows = tows.rename(columns={name: f"raw_{name}" for name in densities}).assign(**densities)
     return Correction(
         warnings=(*as_part(curve).warnings, *warnings),
         curve=curve,
         unit=_TOTAL_UNITS[measure],
-        efficiency=among_draws(mean, ratios) if len(ratios) > 1 else Estimate(mean),
+        efficiency=totals.mean_efficiency(),
         years=years,
-        covariance=totals.cov(),
-        replicates=totals,
-        tows=tows.drop(columns="place"),
-        lengths=by_class.get("length", pd.DataFrame()),
-        ages=by_class.get("age", pd.DataFrame()),
+        covariance=totals.replicates.cov(),
+        replicates=totals.replicates,
+        tows=_corrected_tows(tows),
+        lengths=totals.by_class.get("length", pd.DataFrame()),
+        ages=totals.by_class.get("age", pd.DataFrame()),
         hyperstability=hyperstability(years["raw_total"].to_numpy(), years["total"].to_numpy()),
+    )
+
+
+def _corrected_tows(tows: pd.DataFrame) -> pd.DataFrame:
+    """The tows with each density divided by their efficiency, and its uncorrected value kept as ``raw_...``."""
+    corrected = {name: tows[name] / tows["efficiency"] for name in SURVEY_UNITS if name in tows}
+    return (
+        tows.rename(columns={name: f"raw_{name}" for name in corrected})
+        .assign(**corrected)
+        .drop(columns="place")
     )
 
 
 def _assign_strata(
     survey: pd.DataFrame, strata: pd.DataFrame, source: str, options: CorrectionOptions
 ) -> tuple[pd.DataFrame, pd.Series, list[str]]:
-    """The tows with their ``place`` among the strata, and the strata's areas by name."""
+    """The tows, the strata's areas by name, and cautions.
+
+    Each tow gets its ``place`` among the strata, and under ``left_out`` the reason why it has none, if so.
+    """
     tows = pd.DataFrame(survey).drop(columns="geometry", errors="ignore").reset_index(drop=True)
     tows = tows.assign(
         **{source: amounts(tows, source)}, year=labels(tows, "year") if "year" in tows else NO_YEAR
     )
     if "stratum" in tows:
         tows["stratum"] = tows["stratum"].astype("str")
-    found = stratify(tows, strata, assign=options.assign)
-    area_km2 = found.strata["area_km2"].set_axis(found.strata["stratum"])
-    names = pd.Series(area_km2.index[found.stratum]).where(found.stratum >= 0, tows.get("stratum"))
-    tows = tows.assign(stratum=names, place=found.stratum, left_out=found.reason)
+    assigned = stratify(tows, strata, assign=options.assign)
+    area_km2 = assigned.strata["area_km2"].set_axis(assigned.strata["stratum"])
+    names = pd.Series(area_km2.index[assigned.stratum]).where(assigned.stratum >= 0, tows.get("stratum"))
+    tows = tows.assign(stratum=names, place=assigned.stratum, left_out=assigned.reason)
     reasons = tows["left_out"][tows["left_out"] != ""].value_counts()
     if reasons.sum() == len(tows):
         raise InputError("no tow lies in any stratum", "Check that the survey and the strata belong together")
@@ -167,7 +193,7 @@ def _assign_strata(
         )
         for reason, count in reasons.items()
     ]
-    return tows, area_km2, [*found.warnings, *warnings]
+    return tows, area_km2, [*assigned.warnings, *warnings]
 
 
 def _expand_years(
@@ -178,39 +204,44 @@ def _expand_years(
     measure: str,
     shares: list[Shares],
     options: CorrectionOptions,
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, dict[str, pd.DataFrame]]:
-    """The table of years, the replicates' raw and corrected totals, and the tables by length and age."""
+) -> _YearlyTotals:
+    """Each year's total, Σ area per tow × density / efficiency, and its replicates.
+
+    A replicate takes one draw of the curve for all years, and resamples the tows of each year and stratum.
+    """
     rng = np.random.default_rng(options.seed)
     draws = np.resize(rng.permutation(len(curve.draws)), options.replicates) if len(curve.draws) else None
-    rows, raw, totals = [], {}, {}
-    tables: dict[str, list[pd.DataFrame]] = {one.name: [] for one in shares}
+    rows, raw_replicates, replicates = [], {}, {}
+    tables: dict[str, list[pd.DataFrame]] = {composition.name: [] for composition in shares}
     for year, group in tows.groupby("year", observed=True):
         design = StratifiedDesign(group["place"].to_numpy(), area_km2.to_numpy())
         density, efficiency = group[measure].to_numpy(), group["efficiency"].to_numpy()
         resampled = design.bootstrap_weights(options.replicates, rng)
         if design.df == 0:  # one tow a stratum shows nothing of the sampling error
             resampled = np.full_like(resampled, np.nan)
-        drawn = curve(group[source], unit=SURVEY_UNITS[source], draws=draws)
-        weights = resampled / drawn
-        raw[year], totals[year] = resampled @ density, weights @ density
-        total = among_draws(float(design.weights @ (density / efficiency)), totals[year])
+        drawn_efficiency = curve(group[source], unit=SURVEY_UNITS[source], draws=draws)
+        weights = resampled / drawn_efficiency  # (replicates, tows)
+        raw_replicates[year], replicates[year] = resampled @ density, weights @ density
+        corrected = density / efficiency
+        total = among_draws(float(design.weights @ corrected), replicates[year])
         if options.interval == "log" and total.se > 0:
-            total = _with_log_interval(total, design, density / efficiency, design.weights / drawn @ density)
-        rows.append({"year": year, **_year_row(design, density, total, raw[year])})
-        for one in shares:
+            total = _with_log_interval(total, design, corrected, design.weights / drawn_efficiency @ density)
+        rows.append({"year": year, **_year_row(design, density, total, raw_replicates[year])})
+        for composition in shares:
             numbers = group["density_per_km2"].to_numpy(float)
-            stages = (design.weights, design.weights / efficiency, weights)
-            table = one.table(group.index, *(stage * numbers for stage in stages))
-            tables[one.name].append(table.assign(year=year)[["year", *table.columns]])
+            uncorrected = design.weights * numbers
+            table = composition.table(group.index, uncorrected, uncorrected / efficiency, weights * numbers)
+            tables[composition.name].append(table.assign(year=year)[["year", *table.columns]])
     by_class = {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
-    return pd.DataFrame(rows), pd.DataFrame(raw), pd.DataFrame(totals), by_class
+    return _YearlyTotals(pd.DataFrame(rows), pd.DataFrame(raw_replicates), pd.DataFrame(replicates), by_class)
 
 
 def _with_log_interval(
     total: Estimate, design: StratifiedDesign, corrected: Floats, under_each_curve: Floats
 ) -> Estimate:
-    """The survey's error as ``expand`` has it, times the curve's. Percentiles are too short for skewed catches.
+    """The total with an interval that combines the survey's error, as ``expand`` has it, with the curve's.
 
+    The bootstrap's percentiles would be too short for skewed catches.
     ``corrected`` is each tow's density over its efficiency, and ``under_each_curve`` the total for each draw of the
     curve: one number if the curve has no draws.
     """
@@ -224,6 +255,7 @@ def _with_log_interval(
 def _year_row(
     design: StratifiedDesign, density: Floats, total: Estimate, raw_totals: Floats
 ) -> dict[str, float]:
+    """One year's figures. ``raw_totals`` are the uncorrected totals of its replicates."""
     raw = design.weights @ density
     with np.errstate(invalid="ignore"):
         return {

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from importlib import import_module
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,15 +11,19 @@ from numpy.typing import ArrayLike
 
 from vmsdepl.companions.density_dependence.acoustic import AcousticFit
 from vmsdepl.companions.density_dependence.catch_unit import BACKSCATTER, catch_unit, survey_column
-from vmsdepl.companions.density_dependence.curve_shapes import CONSTANT, curve_values
-from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.companions.density_dependence.curve_shapes import BETAS, CONSTANT, curve_values
+from vmsdepl.core.cautions import Basis, Caution, cautions_from_json
+from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import WITH_FIGURES, Estimate, estimates_table, jsonable
 from vmsdepl.core.result import Provenance, Result, if_any
-from vmsdepl.io.readers.trawl_tables import BETAS, CURVE_DRAWS
-from vmsdepl.stats.constants import INTERVAL_QUANTILES
+from vmsdepl.io.results.gis import AS_WRITTEN
+from vmsdepl.io.results.load import SUMMARY
+from vmsdepl.io.results.stored import StoredResult
+from vmsdepl.stats.draws import among_draws
 from vmsdepl.stats.regression import Floats
 
 LEAST_SQUARES, QUASI_POISSON = "least-squares", "quasi-poisson"
+CURVE_DRAWS = "curve_draws.csv"
 # The means and standard deviations of the three betas, from Table 1 of Kotwicki et al. (2014).
 _PUBLISHED_MEAN, _PUBLISHED_SD = (0.447, 0.00046, 0.645), (0.035, 0.00014, 0.059)
 
@@ -30,6 +33,7 @@ class EfficiencyCurve(Result):
     """``efficiency = beta0 + exp(-(beta1 catch + beta2))`` for a catch in ``unit``; call it to evaluate it.
 
     ``draws`` holds one (beta0, beta1, beta2) a row. Above ``largest_catch`` the curve is held level.
+    ``comparison`` has a row for each model that was tried, and ``points`` one for each tow that was fitted.
 
     >>> EfficiencyCurve.published()([0, 1e6], unit="m2/nmi2").round(3).tolist()
     [0.972, 0.447]
@@ -64,28 +68,46 @@ class EfficiencyCurve(Result):
     @classmethod
     def load(cls, folder: str | Path) -> Self:
         """The curve that ``vmsdepl correct --out`` wrote into a folder."""
-        return cls(**import_module("vmsdepl.workflows.correct").stored_curve(folder))
+        return cls.of_stored(StoredResult.read(folder, only=[CURVE_DRAWS]))
+
+    @classmethod
+    def of_stored(cls, stored: StoredResult) -> Self:
+        """The curve in a stored result of ``correct``."""
+        try:
+            summary = stored.stored_summary["curve"]
+            fields = {name: summary[name] for name in ("status", "unit", "model")}
+            later_keys = ("fitted_by", "trend_p_value")  # which 0.1.0 did not write
+            fields |= {name: summary[name] for name in later_keys if summary.get(name) is not None}
+            fields["beta"] = np.array([summary[name]["estimate"] for name in BETAS], float)
+            fields["largest_catch"] = float(summary["largest_catch"] or math.inf)
+            fields["warnings"] = cautions_from_json(summary)
+            has_draws = summary["beta1"]["se"] is not None
+        except (KeyError, TypeError, ValueError):
+            raise InputError(
+                "holds no curve", "Give a folder that correct wrote with --out", file=stored.folder
+            ) from None
+        if has_draws:
+            fields["draws"] = _stored_draws(stored)
+        files = {"curve": [stored.folder / SUMMARY, stored.folder / CURVE_DRAWS]}
+        return cls(**fields, provenance=Provenance(command="correct", files=files))
 
     def __call__(self, catch: ArrayLike, *, unit: str, draws: ArrayLike | None = None) -> Floats:
         """The efficiency at catches in ``unit``; given the numbers of some ``draws``, a row for each."""
-        own, given = catch_unit(self.unit), catch_unit(unit)
-        survey_column([given.column], own.name)
-        level = np.minimum(np.asarray(catch, float) * (given.size / own.size), self.largest_catch)
-        return curve_values(self.beta if draws is None else self.draws[np.asarray(draws)], level)
+        of_curve, of_catch = catch_unit(self.unit), catch_unit(unit)
+        survey_column([of_catch.column], of_curve.name)  # refuses a unit that measures something else
+        converted = np.asarray(catch, float) * (of_catch.size / of_curve.size)
+        beta = self.beta if draws is None else self.draws[np.asarray(draws)]
+        return curve_values(beta, np.minimum(converted, self.largest_catch))
 
     @property
     def parameters(self) -> dict[str, Estimate]:
         """Each beta, with the spread of its draws."""
-        if not len(self.draws):
-            return {name: Estimate(value) for name, value in zip(BETAS, self.beta, strict=True)}
         return {name: among_draws(self.beta[i], self.draws[:, i]) for i, name in enumerate(BETAS)}
 
     def at_smallest_catch(self) -> Estimate:
         """The efficiency as the catch goes to zero, with the spread of its draws."""
-        value = float(curve_values(self.beta, np.zeros(1))[0])
-        return (
-            among_draws(value, curve_values(self.draws, np.zeros(1))) if len(self.draws) else Estimate(value)
-        )
+        no_catch = np.zeros(1)
+        return among_draws(float(curve_values(self.beta, no_catch)[0]), curve_values(self.draws, no_catch))
 
     def table(self) -> pd.DataFrame:
         """One row a beta."""
@@ -116,7 +138,7 @@ class EfficiencyCurve(Result):
         return f"Efficiency goes from {small:.0%} at the smallest catches to {large:.0%} at the largest."
 
     def summary(self) -> dict[str, Any]:
-        """Under the keys that a correction has for its curve."""
+        """What ``summary.json`` holds: the JSON form, under the same keys as in the summary of a correction."""
         return jsonable(
             {
                 "status": self.status,
@@ -136,6 +158,14 @@ class EfficiencyCurve(Result):
         return files | (self.acoustic.outputs() if self.acoustic else {})
 
 
-def among_draws(value: float, draws: Floats) -> Estimate:
-    """``value``, with the standard deviation and the middle 95% of its draws."""
-    return Estimate(value, draws.std(ddof=1), *np.quantile(draws, INTERVAL_QUANTILES))
+def _stored_draws(stored: StoredResult) -> Floats:
+    """The draws of the betas in a stored result, (draws, 3)."""
+    file = stored.folder / CURVE_DRAWS
+    if file.stem not in stored.tables:
+        raise InputError("is missing, and the curve's intervals need it", AS_WRITTEN, file=file)
+    draws = (
+        stored.tables[file.stem].reindex(columns=BETAS).apply(pd.to_numeric, errors="coerce").to_numpy(float)
+    )
+    if not (len(draws) and np.isfinite(draws).all()):
+        raise InputError("is damaged", AS_WRITTEN, file=file)
+    return draws

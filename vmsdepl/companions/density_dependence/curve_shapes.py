@@ -12,13 +12,19 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from vmsdepl.io.readers.trawl_tables import BETAS
-from vmsdepl.stats.regression import ROUNDING, Floats
+from vmsdepl.stats.constants import ROUNDING
+from vmsdepl.stats.regression import Floats
 
-CONSTANT = "constant"
-COMPARISON_COLUMNS = ["model", *BETAS, "log_likelihood", "statistic", "p_value", "p_value_constant"]
-PARAMETERS = {"7a": 1, "7b": 2, "7c": 3}
-_GRID = np.linspace(-3.1, 11.9, 31)  # asinh of beta1 times the largest catch
+BETAS = ("beta0", "beta1", "beta2")
+CONSTANT = "constant"  # the model with one efficiency at every catch
+_COMPARISON_COLUMNS = ["model", *BETAS, "log_likelihood", "statistic", "p_value", "p_value_constant"]
+PARAMETERS = {
+    "7a": 1,
+    "7b": 2,
+    "7c": 3,
+}  # how many each curve has; its name is that of its equation in the paper
+# The search is over a position, asinh(beta1 × the largest catch), which is even near zero and logarithmic far from it.
+_GRID = np.linspace(-3.1, 11.9, 31)
 MIN_DISTINCT = 4  # catches or densities: one more than the largest curve has parameters
 _POSITION_TOLERANCE = 1e-7  # of the search between two points of the grid
 _MIN_HEIGHT = 1e-9  # beta2 is minus its logarithm, so it must be above zero
@@ -39,10 +45,12 @@ class CurveFitter:
 
     @cached_property
     def _scaled(self) -> Floats:
+        """Each catch over the largest."""
         return self.catch / self.catch.max()
 
     @cached_property
     def _grid(self) -> tuple[Floats, Floats]:
+        """exp(-beta1 catch) at each position of the grid, (positions, catches), and its square."""
         decay = np.exp(-np.sinh(_GRID)[:, None] * self._scaled)
         return decay, decay**2
 
@@ -53,6 +61,7 @@ class CurveFitter:
         sums = float(w.sum()), float(wy.sum()), float(wy @ efficiency)
 
         def at(position: float) -> tuple[float, float, float]:
+            """The residual sum of squares, floor and height of the best curve with this beta1."""
             decay = np.exp(-math.sinh(position) * self._scaled)
             weighted = w * decay
             return _linear_part(model, *sums, weighted.sum(), float(weighted @ decay), float(wy @ decay))
@@ -74,20 +83,20 @@ class CurveFitter:
     def compare(self, efficiency: Floats) -> pd.DataFrame:
         """Likelihood ratios, with normal errors, of each curve to the one before it and to a constant."""
         n, rss_floor = len(efficiency), _RSS_FLOOR * float(efficiency @ efficiency)
-        constant, rows, before = max(n * float(efficiency.var()), rss_floor), [], math.nan
+        constant_rss = max(n * float(efficiency.var()), rss_floor)
+        rows, previous_rss = [], math.nan
         for model, size in PARAMETERS.items():
             beta, rss = self.fit(model, efficiency)
             rss = max(rss, rss_floor)
-            statistic = float(np.maximum(n * math.log(before / rss), 0))
-            p_value_constant = (
-                special.chdtrc(size - 1, max(n * math.log(constant / rss), 0)) if size > 1 else math.nan
-            )
+            statistic = float(np.maximum(n * math.log(previous_rss / rss), 0))
+            against_constant = max(n * math.log(constant_rss / rss), 0)
+            p_value_constant = special.chdtrc(size - 1, against_constant) if size > 1 else math.nan
             log_likelihood = -n / 2 * (math.log(2 * math.pi * rss / n) + 1)
             rows.append(
                 (model, *beta, log_likelihood, statistic, special.chdtrc(1, statistic), p_value_constant)
             )
-            before = rss
-        return pd.DataFrame(rows, columns=COMPARISON_COLUMNS)
+            previous_rss = rss
+        return pd.DataFrame(rows, columns=_COMPARISON_COLUMNS)
 
 
 def _linear_part(

@@ -17,8 +17,11 @@ _NO_SLOPE = 1e-9  # rounding error gives even a constant efficiency some slope
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Hyperstability(Result):
-    """``slope`` of mean efficiency on the uncorrected index, which is scaled to a mean of 1, with its
-    ``p_value``; and the ``exponent`` in ``uncorrected ∝ corrected ** exponent``, below 1 if hyperstable."""
+    """How the uncorrected index follows abundance over the years.
+
+    ``slope`` is that of mean efficiency on the uncorrected index, scaled to a mean of 1, and ``p_value`` tests it.
+    ``exponent`` is that in ``uncorrected ∝ corrected ** exponent``, and is below 1 if the index is hyperstable.
+    """
 
     slope: Estimate = field(default_factory=Estimate)
     exponent: Estimate = field(default_factory=Estimate)
@@ -51,4 +54,4 @@ def hyperstability(raw: Floats, corrected: Floats) -> Hyperstability:
     # A Line's q is its rate of fall, so each response is negated to give the slope.
     trend = fit_line(raw / raw.mean(), -raw / corrected)
     power = fit_line(np.log(corrected), -np.log(raw))
-    return Hyperstability(slope=trend.catchability(), exponent=power.catchability(), p_value=trend.p_value())
+    return Hyperstability(slope=trend.rate_of_fall(), exponent=power.rate_of_fall(), p_value=trend.p_value())

@@ -31,8 +31,8 @@ class CurveOptions(Options):
     )
     model: Common[Model] = Field(
         "auto",
-        description="auto fits by quasi-Poisson a curve, or a constant if none is supported; 7a, 7b, 7c and "
-        "the best of them are the least-squares curves of Kotwicki et al. (2014)",
+        description="auto fits a curve by quasi-Poisson, or a constant if the data support no curve; 7a, 7b and 7c "
+        "are the least-squares curves of Kotwicki et al. (2014), and best chooses among them",
     )
     draws: int = Field(1000, ge=100, le=100_000, description="posterior or bootstrap draws of the curve")
     seed: int = Field(1, ge=0, description="seed of all random draws")
@@ -53,7 +53,8 @@ class CorrectionOptions(Options):
     )
     stratum_column: str | None = Field(None, description="column of the strata file that holds their names")
     interval: Literal["log", "percentile"] = Field(
-        "log", description="of each total: on the log scale as in expand, or the bootstrap's middle 95%"
+        "log",
+        description="interval of each total: on the log scale as in expand, or the bootstrap's middle 95%",
     )
     replicates: int = Field(1000, ge=100, le=20_000, description="replicates of the two-stage bootstrap")
     accept: Accept = ()

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import optimize, special
 
 from vmsdepl.companions.density_dependence.curve_shapes import (
-    COMPARISON_COLUMNS,
+    BETAS,
     CONSTANT,
     MIN_DISTINCT,
     curve_values,
@@ -25,7 +25,7 @@ from vmsdepl.stats.regression import Floats
 # the largest catch over that at a catch of zero.
 _BOUNDS = {"7b": [(-2.0, 3.0)], "7c": [(0.02, 9.0), (-4.0, -1e-6)]}
 _STARTS = {"7b": [[0.0]], "7c": [[bend, -0.5] for bend in (0.5, 2.5, 5.0)]}
-_FTOL = 1e-13
+_FTOL = 1e-13  # so small that the gradient decides when the search ends
 _GTOL, _REFIT_GTOL = 1e-9, 1e-6  # the many refits of the bootstrap need less precision
 
 
@@ -60,7 +60,8 @@ class QuasiPoissonFitter:
             for start in (_STARTS[model] if near is None else [self._position(model, near)])
         ]
         best = min(fits, key=lambda fit: fit.fun).x
-        level, rate = np.sum(caught / self._shape(best)[0]) / total, math.sinh(best[0])
+        level = np.sum(caught / self._shape(best)[0]) / total  # the efficiency at a catch of zero
+        rate = math.sinh(best[0])
         if model == "7b":
             return np.array([0, rate / largest, -math.log(level)])
         height = level * math.expm1(best[1]) / math.expm1(-rate)
@@ -72,14 +73,19 @@ class QuasiPoissonFitter:
         models = [CONSTANT, *_BOUNDS] if len(np.unique(caught)) >= MIN_DISTINCT else [CONSTANT]
         betas = [self.fit(model, density) for model in models]
         deviance, pearson = np.array([self._deviance(beta, density) for beta in betas]).T
-        scaled = deviance / max(
-            pearson[-1] / (len(caught) - len(models)), RELATIVE_TOLERANCE * density.mean()
-        )
+        dispersion = pearson[-1] / (len(caught) - len(models))  # about the largest curve
+        scaled = deviance / max(dispersion, RELATIVE_TOLERANCE * density.mean())
         gain = np.maximum(-np.diff(scaled, prepend=math.nan), 0)
         p_value_constant = special.chdtrc(np.arange(len(models)), np.maximum(scaled[0] - scaled, 0))
-        figures = (-scaled / 2, gain, special.chdtrc(1, gain), [math.nan, *p_value_constant[1:]])
         return pd.DataFrame(
-            zip(models, *np.transpose(betas), *figures, strict=True), columns=COMPARISON_COLUMNS
+            {
+                "model": models,
+                **dict(zip(BETAS, np.transpose(betas), strict=True)),
+                "log_likelihood": -scaled / 2,
+                "statistic": gain,
+                "p_value": special.chdtrc(1, gain),
+                "p_value_constant": [math.nan, *p_value_constant[1:]],
+            }
         )
 
     def _deviance(self, beta: Floats, density: Floats) -> tuple[float, float]:
@@ -91,6 +97,7 @@ class QuasiPoissonFitter:
 
     @cached_property
     def _scaled(self) -> Floats:
+        """Each catch above zero, over the largest."""
         return self.catch[self.catch > 0] / self.catch.max()
 
     def _position(self, model: str, beta: Floats) -> Floats:
@@ -129,6 +136,8 @@ def trend_with_density(catch: Floats, density: Floats) -> tuple[float, float]:
     """The slope of ``catch / density`` on log density, and its p-value from a robust (HC3) standard error.
 
     Noise in the catch leaves this slope alone, whereas it makes efficiency seem to rise with the catch.
+    Tows are weighted by the square root of their density. With x and y centred, the slope is Σ c y, where
+    c = w x / Σ w x², and its variance is Σ (c e / (1 - h))², for residuals e and leverages h = w + c x.
     """
     catch, density = catch[density > 0], density[density > 0]
     if len(np.unique(density)) < MIN_DISTINCT:

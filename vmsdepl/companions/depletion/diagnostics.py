@@ -1,4 +1,4 @@
-"""Checks of what a closed population with constant catchability implies."""
+"""Statistical tests of what a closed population with constant catchability implies."""
 
 import math
 from dataclasses import dataclass
@@ -12,9 +12,9 @@ from scipy import special
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.stats.censored_line import MAX_SERIAL
 from vmsdepl.stats.constants import RELATIVE_TOLERANCE, TINY
-from vmsdepl.stats.regression import Floats, fit_line
+from vmsdepl.stats.regression import Floats, fit_line, lag_one_correlation
 
-ALPHA = 0.01  # several checks run on every series, so each is strict
+_STRICT_LEVEL = 0.01  # several tests run on every series, so each is strict
 MIN_PERIODS = 6  # fewer leave too little scatter to test a model with
 _TERMS = 3  # of the regression that tests one more term: the level, the trend and that term
 _NO_NEW_PART = 1e-12  # a term's sum of squares about the trend, below which it only repeats the trend
@@ -22,10 +22,10 @@ _VARIANCE_FLOOR_DIVISOR = 5  # a fitted rate near zero gets the variance of one 
 _MAX_STEPS_TRIED = 200  # dates at which a step up is sought
 
 
-class Check(NamedTuple):
-    """One test, and what its failure means."""
+class Diagnostic(NamedTuple):
+    """One test, and the caution that its failure would draw."""
 
-    check: str
+    check: str  # its name
     statistic: float
     p_value: float
     finding: str
@@ -45,14 +45,17 @@ class _Residuals:
 
     @cached_property
     def _basis(self) -> Floats:
+        """Orthonormal columns, (periods, 2), that span the scaled level and trend."""
         return np.linalg.qr(np.column_stack([self.scale, self.scale * self.x]))[0]
 
     def _detrended(self, values: Floats) -> Floats:
+        """The scaled values, less their least-squares level and trend."""
         scaled = self.scale * values
         return scaled - self._basis @ (self._basis.T @ scaled)
 
     @cached_property
     def residual(self) -> Floats:
+        """What is tested: the scaled residuals without their trend."""
         return self._detrended(self.raw)
 
     def test_term(self, term: Floats) -> tuple[float, float]:
@@ -67,13 +70,13 @@ class _Residuals:
 
 
 def diagnose(points: pd.DataFrame, *, allows_for_runs: bool = False) -> pd.DataFrame:
-    """One row a check; ``finding`` is empty unless the check fails at the 1% level.
+    """A row for each test; ``finding`` is empty unless the test fails at the 1% level.
 
     ``points`` has ``period``, ``cum_catch``, ``cpue`` and ``fitted``, and may have ``mean_weight``. A rate's
     variance is its ``variance``, up to a factor, or else as for counts: the fitted rate over the ``effort``.
     With ``allows_for_runs``, the fit's interval already takes account of all but the longest runs.
     """
-    checks: list[Check] = []
+    tests: list[Diagnostic] = []
     if len(points) >= MIN_PERIODS and "fitted" in points and np.ptp(points["cum_catch"]) > 0:
         typical = points["cpue"].abs().mean()
         variance = points.get("variance")
@@ -85,24 +88,24 @@ def diagnose(points: pd.DataFrame, *, allows_for_runs: bool = False) -> pd.DataF
             (points["cpue"] - points["fitted"]).to_numpy(),
         )
         if residuals.residual.std() > RELATIVE_TOLERANCE * typical:
-            checks.append(_curvature(residuals))
+            tests.append(_curvature(residuals))
             runs = _autocorrelation(residuals.residual)
             if not allows_for_runs or runs.statistic >= MAX_SERIAL:
-                checks.append(runs)
-            checks.append(_step_up(residuals, points))
+                tests.append(runs)
+            tests.append(_step_up(residuals, points))
     if "mean_weight" in points and points["mean_weight"].count() >= MIN_PERIODS:
-        checks.append(_weight_trend(points["mean_weight"].dropna().to_numpy()))
-    return check_table(checks)
+        tests.append(_weight_trend(points["mean_weight"].dropna().to_numpy()))
+    return diagnostics_table(tests)
 
 
-def check_table(checks: list[Check]) -> pd.DataFrame:
-    """One row a check, whose ``finding`` is kept only if it fails."""
-    rows = [check if check.p_value < ALPHA else check._replace(finding="") for check in checks]
+def diagnostics_table(tests: list[Diagnostic]) -> pd.DataFrame:
+    """A row for each test, whose ``finding`` is kept only if it fails."""
+    rows = [test if test.p_value < _STRICT_LEVEL else test._replace(finding="") for test in tests]
     findings = pd.Series([row.finding for row in rows], dtype=object)  # a text column would not keep cautions
-    return pd.DataFrame(rows, columns=Check._fields).assign(finding=findings)
+    return pd.DataFrame(rows, columns=Diagnostic._fields).assign(finding=findings)
 
 
-def _curvature(residuals: _Residuals) -> Check:
+def _curvature(residuals: _Residuals) -> Diagnostic:
     """The t test of a term in the square of the catch so far."""
     _, t = residuals.test_term(residuals.x**2)
     finding = (
@@ -121,13 +124,13 @@ def _curvature(residuals: _Residuals) -> Check:
             "series stops.",
         )
     )
-    return Check("curvature", t, float(2 * special.stdtr(len(residuals.x) - _TERMS, -abs(t))), finding)
+    return Diagnostic("curvature", t, float(2 * special.stdtr(len(residuals.x) - _TERMS, -abs(t))), finding)
 
 
-def _autocorrelation(residual: Floats) -> Check:
-    """The one-sided test of r = Σ e_t e_(t-1) / Σ e_t², whose SD is about 1 / √n if errors are independent."""
+def _autocorrelation(residual: Floats) -> Diagnostic:
+    """The one-sided test of the lag-one correlation r, whose SD is about 1 / √n if errors are independent."""
     n = len(residual)
-    r = float(residual[1:] @ residual[:-1] / (residual @ residual))
+    r = lag_one_correlation(residual)
     # Fitting a line takes about 2/n from the correlation of independent errors.
     p_value = float(special.ndtr(-(r + 2 / n) * math.sqrt(n)))
     finding = Caution(
@@ -137,10 +140,10 @@ def _autocorrelation(residual: Floats) -> Check:
         "something other than removals drives the catch rate, and the interval should be about "
         f"{math.sqrt((1 + r) / (1 - r)):.1f} times as wide.",
     )
-    return Check("autocorrelation", r, p_value, finding)
+    return Diagnostic("autocorrelation", r, p_value, finding)
 
 
-def _step_up(residuals: _Residuals, points: pd.DataFrame) -> Check:
+def _step_up(residuals: _Residuals, points: pd.DataFrame) -> Diagnostic:
     """The clearest lasting step up, with Bonferroni's allowance for having searched."""
     n = len(points)
     starts = np.unique(np.linspace(2, n - 2, _MAX_STEPS_TRIED).astype(int))
@@ -155,10 +158,10 @@ def _step_up(residuals: _Residuals, points: pd.DataFrame) -> Check:
         "became easier to catch.",
         "Fit the parts before and after it separately, or a series with --method generalised.",
     )
-    return Check("step up", t, min(1.0, len(starts) * float(special.stdtr(n - _TERMS, -t))), finding)
+    return Diagnostic("step up", t, min(1.0, len(starts) * float(special.stdtr(n - _TERMS, -t))), finding)
 
 
-def _weight_trend(weight: Floats) -> Check:
+def _weight_trend(weight: Floats) -> Diagnostic:
     """The t test of a straight trend in log mean weight over the series."""
     time = np.linspace(0, 1, len(weight))
     line = fit_line(time, np.log(weight))
@@ -170,4 +173,4 @@ def _weight_trend(weight: Floats) -> Check:
         f"Mean weight {'rises' if change > 0 else 'falls'} by {abs(change):.0%} over the series: "
         f"{cause} a closed population of like animals does not allow for.",
     )
-    return Check("mean weight", change, line.p_value(), finding)
+    return Diagnostic("mean weight", change, line.p_value(), finding)

@@ -6,33 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from vmsdepl.companions.depletion.result import Depletion, conclude
+from vmsdepl.companions.depletion.conclusion import conclude
+from vmsdepl.companions.depletion.result import Depletion
+from vmsdepl.companions.depletion.series import series_points, taken_before
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate, critical_value
-from vmsdepl.stats.constants import TINY
-from vmsdepl.stats.regression import ROUNDING, Floats, Line, fit_line
+from vmsdepl.stats.constants import MAX_EXPONENT, ROUNDING, TINY
+from vmsdepl.stats.regression import Floats, Line, fit_line
 
 _ANGLES = 360  # round the ellipse of accepted lines; the best is then refined
-MAX_EXPONENT = 700  # exp() of much more overflows
-
-
-def taken_before(amounts: Floats, *, ricker: bool = False) -> Floats:
-    """The running total before each period, or at its middle with Ricker's half step.
-
-    >>> taken_before(np.array([80.0, 40, 20]), ricker=True).tolist()
-    [40.0, 100.0, 130.0]
-    """
-    return np.concatenate([[0.0], np.cumsum(amounts)[:-1]]) + (amounts / 2 if ricker else 0)
-
-
-def series_points(series: pd.DataFrame, *, ricker: bool = False) -> pd.DataFrame:
-    """The periods that have effort, each with its catch rate and the removals before it."""
-    catch, effort, other = (series[name].to_numpy() for name in ("catch", "effort", "other_removals"))
-    has_rate = effort > 0
-    before = taken_before(catch + other, ricker=ricker)[has_rate]
-    return (series if has_rate.all() else series[has_rate]).assign(
-        cum_catch=before, cpue=catch[has_rate] / effort[has_rate]
-    )
 
 
 def leslie(series: pd.DataFrame, total_catch: float, *, ricker: bool) -> Depletion:
@@ -42,9 +24,8 @@ def leslie(series: pd.DataFrame, total_catch: float, *, ricker: bool) -> Depleti
     if np.ptp(removed) == 0:  # all the catch came last, so the rate rose
         return conclude("leslie", total_catch, Estimate(), (math.nan, math.nan), points=points)
     line = fit_line(removed, points["cpue"].to_numpy())
-    n0 = line.root() if line.q > 0 else Estimate()
     points = points.assign(fitted=line(removed))
-    return _result("leslie", line, n0, line.fieller(total_catch), total_catch, points)
+    return _result("leslie", line, line.root(), line.fieller(total_catch), total_catch, points)
 
 
 def delury(series: pd.DataFrame, total_catch: float, *, ricker: bool) -> Depletion:
@@ -83,7 +64,7 @@ def _delury_profile(line: Line, floor: float) -> tuple[float, float]:
     Round the ellipse, q moves by t se(q) cos(angle). The intercept follows it by their regression, and moves a
     further t se(intercept given q) sin(angle). The limits are NaN if the whole range lies below ``floor``.
     """
-    q = line.catchability()
+    q = line.rate_of_fall()
     if not q.upper > 0:
         return math.nan, math.nan
     (var_a, cov), (_, var_q) = line.covariance
@@ -96,12 +77,14 @@ def _delury_profile(line: Line, floor: float) -> tuple[float, float]:
         return line.intercept + intercept_per_q * shift + half_width * np.sin(angle) - np.log(slope)
 
     def extreme(sign: int) -> float:
+        """The least N0 round the ellipse for a ``sign`` of 1, and the greatest for -1."""
         angles, step = np.linspace(0, 2 * np.pi, _ANGLES, retstep=True)
         near = angles[np.argmin(sign * log_n0(angles))]
         best = optimize.minimize_scalar(lambda angle: sign * log_n0(angle), bounds=(near - step, near + step))
         return math.exp(min(sign * best.fun, MAX_EXPONENT))
 
-    lower, upper = extreme(1), extreme(-1) if q.lower > 0 else math.inf
+    lower = extreme(1)
+    upper = extreme(-1) if q.lower > 0 else math.inf
     return (max(lower, floor), upper) if upper >= floor else (math.nan, math.nan)
 
 
@@ -140,5 +123,13 @@ def _result(
         "r2": line.r2,
         "p_value": line.p_value(),
     }
-    fields = {"q": line.catchability(), "statistics": statistics, "points": points, "warnings": warnings}
-    return conclude(method, total_catch, n0, limits, **fields)
+    return conclude(
+        method,
+        total_catch,
+        n0,
+        limits,
+        warnings=warnings,
+        q=line.rate_of_fall(),
+        statistics=statistics,
+        points=points,
+    )

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from vmsdepl.companions.depletion.leslie_delury import MAX_EXPONENT, series_points
-from vmsdepl.companions.depletion.result import Depletion, conclude
+from vmsdepl.companions.depletion.conclusion import conclude
+from vmsdepl.companions.depletion.result import Depletion
+from vmsdepl.companions.depletion.series import series_points, total_removed
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NO_DEPLETION, NOT_ESTIMABLE, OK, Estimate, critical_value
-from vmsdepl.stats.constants import RELATIVE_TOLERANCE, SIGNIFICANCE
-from vmsdepl.stats.regression import ROUNDING, Floats
+from vmsdepl.stats.constants import MAX_EXPONENT, RELATIVE_TOLERANCE, ROUNDING, SIGNIFICANCE
+from vmsdepl.stats.regression import Floats
 
 # The search runs over the share removed, between "next to none" and "all".
 _MIN_SHARE, _MAX_SHARE = 1e-7, 1 - 1e-12
@@ -61,10 +62,8 @@ class _Counts:
     def best_q(self, share: float) -> float:
         """The likeliest q at this abundance."""
         lowest = self.catch.sum() / (self.effort @ self.present(share))
-        most = _MAX_FISHING / self.effort.min()
-        return math.exp(
-            _root(lambda x: self.q_score(share, math.exp(x)), math.log(lowest / 2), math.log(most))
-        )
+        log_bounds = math.log(lowest / 2), math.log(_MAX_FISHING / self.effort.min())
+        return math.exp(_root(lambda log_q: self.q_score(share, math.exp(log_q)), *log_bounds))
 
     def log_likelihood(self, share: float, q: float) -> float:
         """Σ C log(N p) - (N - C) (log(1 - C / N) + q f), which leaves out a constant."""
@@ -79,20 +78,17 @@ class _Counts:
 
     def q_profile(self, q: float) -> float:
         """The log-likelihood of this q, at its likeliest abundance."""
-        return self.log_likelihood(
-            _root(lambda share: q - self.balancing_q(share), _MIN_SHARE, _MAX_SHARE), q
-        )
+        best_share = _root(lambda share: q - self.balancing_q(share), _MIN_SHARE, _MAX_SHARE)
+        return self.log_likelihood(best_share, q)
 
     def best_share(self) -> float:
         """The share at the maximum, where the derivatives in N0 and q are both zero."""
         return _root(lambda share: self.q_score(share, self.balancing_q(share)), _MIN_SHARE, _MAX_SHARE)
 
     def covariance(self, share: float, q: float) -> Floats:
-        """Of (N0, q), from the expected information."""
-        present, odds = (
-            self.present(share),
-            np.expm1(np.minimum(q * self.effort, _MAX_FISHING_IN_INFORMATION)),
-        )
+        """The covariance of (N0, q), (2, 2): the inverse of the expected information."""
+        present = self.present(share)
+        odds = np.expm1(np.minimum(q * self.effort, _MAX_FISHING_IN_INFORMATION))  # p / (1 - p)
         information = [
             [np.sum(odds / present), self.effort.sum()],
             [self.effort.sum(), np.sum(present * self.effort**2 / odds)],
@@ -104,9 +100,9 @@ def _root(falling: Callable[[float], float], low: float, high: float) -> float:
     """Where a function passes from positive to negative, or the end at which it comes closest."""
     if falling(low) <= 0:
         return low
-    return (
-        high if falling(high) >= 0 else optimize.brentq(falling, low, high, xtol=_ROOT_XTOL, rtol=_ROOT_RTOL)
-    )
+    if falling(high) >= 0:
+        return high
+    return optimize.brentq(falling, low, high, xtol=_ROOT_XTOL, rtol=_ROOT_RTOL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,10 +112,10 @@ class _Profile:
     counts: _Counts
     share: float
     q: float
-    fitted: Floats
-    chi_square: float
-    dispersion: float
-    df: float
+    fitted: Floats  # the expected catches, (periods,)
+    chi_square: float  # Pearson's
+    dispersion: float  # the catches' variance over the binomial one
+    df: float  # of the dispersion; infinite when it is taken as 1
 
     @classmethod
     def of(cls, points: pd.DataFrame) -> "_Profile":
@@ -130,12 +126,14 @@ class _Profile:
         fitted = -counts.present(share) * np.expm1(-q * counts.effort)
         variance = np.maximum(fitted * np.exp(-q * counts.effort), RELATIVE_TOLERANCE * counts.removed)
         chi_square, df = float(np.sum((counts.catch - fitted) ** 2 / variance)), len(points) - 2
-        if _are_counts(counts.catch) and not (df and special.chdtrc(df, chi_square) < SIGNIFICANCE):
+        is_overdispersed = df > 0 and special.chdtrc(df, chi_square) < SIGNIFICANCE
+        if _are_counts(counts.catch) and not is_overdispersed:
             return cls(counts, share, q, fitted, chi_square, 1.0, math.inf)
         return cls(counts, share, q, fitted, chi_square, chi_square / df if df else math.nan, df)
 
     @property
     def declines(self) -> bool:
+        """Whether the catch rate falls at all, so that N0 is finite."""
         return self.share > _NO_DECLINE
 
     @property
@@ -149,12 +147,14 @@ class _Profile:
         level, counts = self.level, self.counts
         if math.isnan(level):
             return math.nan, math.nan
-        most = _root(lambda share: counts.profile(share) - level, self.share, _MAX_SHARE)
-        lowest = _root(lambda share: level - counts.profile(share), _MIN_SHARE, self.share)
-        upper = math.inf if lowest <= _NO_DECLINE else counts.removed / lowest
-        return (max(counts.removed / most, floor), upper) if upper >= floor else (math.nan, math.nan)
+        largest_share = _root(lambda share: counts.profile(share) - level, self.share, _MAX_SHARE)
+        smallest_share = _root(lambda share: level - counts.profile(share), _MIN_SHARE, self.share)
+        lower = counts.removed / largest_share
+        upper = math.inf if smallest_share <= _NO_DECLINE else counts.removed / smallest_share
+        return (max(lower, floor), upper) if upper >= floor else (math.nan, math.nan)
 
     def q_limits(self) -> tuple[float, float]:
+        """The profile limits of q. One that runs to the end of the search is zero or infinite."""
         level, counts = self.level, self.counts
         if math.isnan(level):
             return math.nan, math.nan
@@ -169,6 +169,7 @@ class _Profile:
         return not self.counts.catch[1:].any()
 
     def statistics(self) -> dict[str, float]:
+        """The figures of the fit, for the result."""
         periods = len(self.fitted)
         return {
             "periods": periods,
@@ -177,7 +178,8 @@ class _Profile:
             "dispersion": self.dispersion,
         }
 
-    def warnings(self) -> list[str]:
+    def cautions(self) -> list[Caution]:
+        """On a scatter that cannot be measured, or that is wider than that of counts."""
         if math.isnan(self.dispersion):
             return [
                 Caution(
@@ -207,7 +209,7 @@ def maximum_likelihood(series: pd.DataFrame, total_catch: float) -> Depletion:
     """The catch-effort estimate: ``C_i ~ Binomial(N0 - K_i, 1 - exp(-q f_i))``, with profile intervals."""
     points = series_points(series)
     fit = _Profile.of(points)
-    n0, q, warnings = Estimate(), Estimate(), fit.warnings()
+    n0, q, warnings = Estimate(), Estimate(), fit.cautions()
     if fit.emptied:
         n0, q = Estimate(fit.counts.removed), Estimate(lower=fit.q_limits()[0], upper=math.inf)
         warnings.append(
@@ -222,8 +224,10 @@ def maximum_likelihood(series: pd.DataFrame, total_catch: float) -> Depletion:
         n0 = Estimate.wald(fit.counts.removed / fit.share, se[0], fit.df)
         q = Estimate(fit.q, se[1], *fit.q_limits())
     points = points.assign(fitted=fit.fitted / points["effort"])
-    fields = {"q": q, "points": points, "statistics": fit.statistics(), "warnings": warnings}
-    return conclude("ml", total_catch, n0, fit.n0_limits(total_catch), **fields)
+    limits = fit.n0_limits(total_catch)
+    return conclude(
+        "ml", total_catch, n0, limits, warnings=warnings, q=q, points=points, statistics=fit.statistics()
+    )
 
 
 def carle_strub(series: pd.DataFrame, total_catch: float) -> Depletion:
@@ -233,9 +237,8 @@ def carle_strub(series: pd.DataFrame, total_catch: float) -> Depletion:
     """
     points = series_points(series)
     catch, effort = points["catch"].to_numpy(), points["effort"].to_numpy()
-    if not (
-        _are_counts(catch) and np.allclose(effort, effort[0], atol=0) and catch.sum() == _removed(series)
-    ):
+    has_equal_passes = np.allclose(effort, effort[0], atol=0)
+    if not (_are_counts(catch) and has_equal_passes and catch.sum() == total_removed(series)):
         reason = Caution(
             "needs-equal-passes",
             Basis.PUBLIC,
@@ -259,8 +262,8 @@ def carle_strub(series: pd.DataFrame, total_catch: float) -> Depletion:
     # Whole animals, and wide enough to hold the estimate, which the prior pulls down.
     lower = float(np.maximum(np.minimum(np.floor(lower + _WHOLE_MARGIN), size), total_catch))
     upper = float(np.maximum(np.ceil(upper - _WHOLE_MARGIN), size))
-    lowest, most = (-math.expm1(-limit * effort[0]) for limit in fit.q_limits())
-    warnings = fit.warnings()
+    least_chance, most_chance = (-math.expm1(-limit * effort[0]) for limit in fit.q_limits())
+    warnings = fit.cautions()
     if not fit.declines:
         upper = math.inf
         warnings.append(
@@ -278,15 +281,11 @@ def carle_strub(series: pd.DataFrame, total_catch: float) -> Depletion:
         Estimate.wald(size, n0_se),
         (lower, upper),
         status=OK if fit.declines else NO_DEPLETION,
-        q=Estimate(chance, chance_se, min(lowest, chance), max(most, chance)),
+        q=Estimate(chance, chance_se, min(least_chance, chance), max(most_chance, chance)),
         points=points.assign(fitted=chance * (size - points["cum_catch"]) / effort),
         statistics=fit.statistics(),
         warnings=warnings,
     )
-
-
-def _removed(series: pd.DataFrame) -> float:
-    return float(series["catch"].sum() + series["other_removals"].sum())
 
 
 def _carle_strub_size(passes: int, caught: int, sum_before: float) -> int:

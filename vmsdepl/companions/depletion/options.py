@@ -1,5 +1,6 @@
 """Settings of a depletion fit."""
 
+from collections.abc import Iterable
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
@@ -46,7 +47,9 @@ class DepleteOptions(Options):
     )
     unreported: float = Field(0.0, ge=0, lt=1, description="share of the true catch that was never reported")
     numbers_per_unit: float | None = Field(
-        None, gt=0, description="animals in one unit of catch, such as 228 oysters a bushel; adds n0_numbers"
+        None,
+        gt=0,
+        description="animals in one unit of catch, such as 228 oysters per bushel; adds n0_numbers",
     )
     area: Common[Area | None] = Field(
         None, description="area of the ground, such as 11km2; gives the efficiency"
@@ -96,7 +99,8 @@ class DepleteOptions(Options):
     )
     abundance_power: Power = Field(
         1.0,
-        description="generalised: the power of abundance in the catch, likewise; below 1 is hyperstability",
+        description="generalised: the power of abundance in the catch: a number, fit or auto; "
+        "below 1 is hyperstability",
     )
     errors: Literal["auto", "lognormal", "square-root", "normal"] = Field(
         "auto", description="generalised: how catches scatter; auto lets AIC choose"
@@ -104,9 +108,10 @@ class DepleteOptions(Options):
 
     @field_validator("pulses", mode="before")
     @classmethod
-    def _as_labels(cls, given: Any) -> tuple[str, ...]:
-        several = hasattr(given, "__iter__") and not isinstance(given, str)
-        return tuple(part.strip() for one in (given if several else [given]) for part in str(one).split(","))
+    def _as_labels(cls, pulses: Any) -> tuple[str, ...]:
+        """One period or date, several, or several in one text with commas between."""
+        listed = pulses if isinstance(pulses, Iterable) and not isinstance(pulses, str) else [pulses]
+        return tuple(label.strip() for entry in listed for label in str(entry).split(","))
 
     @field_validator("season_start")
     @classmethod
@@ -125,10 +130,11 @@ class DepleteOptions(Options):
                 )
         if self.ricker and self.method in ("ml", "carle-strub"):
             raise InputError(f"{self.method} already allows for depletion within a period", "Drop --ricker")
-        if self.method == "generalised" and (self.ricker or self.total_catch):
-            name = "--ricker" if self.ricker else "--total-catch"
-            remedy = "Drop it" if self.ricker else "Give the rest of the catch by period, as other_removals"
-            raise InputError(f"{name} has no meaning for generalised", remedy)
+        if self.ricker and self.method == "generalised":
+            raise InputError("--ricker has no meaning for generalised", "Drop it")
+        if self.total_catch and self.method == "generalised":
+            remedy = "Give the rest of the catch by period, as other_removals"
+            raise InputError("--total-catch has no meaning for generalised", remedy)
         if self.unreported and self.method == "carle-strub":
             raise InputError("carle-strub needs complete counts", "Drop --unreported, or use --method ml")
         if (self.area is None) != (self.swept_area is None):

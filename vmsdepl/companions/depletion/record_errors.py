@@ -11,7 +11,8 @@ from scipy import special
 from vmsdepl.companions.depletion.daily_records import AT_THE_LIMIT, MAX_SEASON_DAYS
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import Estimate
-from vmsdepl.stats.censored_line import MIN_CLUSTERS, CensoredLine, Ranges, fit_censored_line
+from vmsdepl.stats.censored_likelihood import Ranges
+from vmsdepl.stats.censored_line import MIN_CLUSTERS, CensoredLine, fit_flexible_errors, fit_normal_errors
 from vmsdepl.stats.constants import SIGNIFICANCE
 from vmsdepl.stats.regression import Line
 
@@ -39,23 +40,23 @@ class RecordFit:
     records: int
 
     def n0_limits(self, floor: float) -> tuple[float, float]:
-        """From the lowest to the highest of Fieller's limits."""
+        """The lowest and the highest of the lines' Fieller limits of N0, none below ``floor``."""
         lower, upper = np.array([line.fieller(floor) for line in self.lines]).T
         return float(np.fmin.reduce(lower)), float(np.fmax.reduce(upper))
 
     def n0(self) -> Estimate:
-        """The symmetric estimate, with the larger standard error."""
-        line = self.chosen.line
-        if line.q <= 0:
+        """N0 with a symmetric interval, from the largest of the lines' standard errors."""
+        chosen = self.chosen.line
+        if chosen.q <= 0:
             return Estimate()
-        errors = [one.root().se for one in self.lines if one.q > 0]
-        return Estimate.wald(line.root().estimate, max(errors), line.df)
+        se = max(line.root().se for line in self.lines if line.q > 0)
+        return Estimate.wald(chosen.root().estimate, se, chosen.df)
 
     def q(self) -> Estimate:
         """Catchability, with limits that span those of the lines."""
-        each = [line.catchability() for line in self.lines]
-        lower, upper = min(one.lower for one in each), max(one.upper for one in each)
-        return Estimate(self.chosen.line.q, max(one.se for one in each), lower, upper)
+        each = [line.rate_of_fall() for line in self.lines]
+        lower, upper = min(q.lower for q in each), max(q.upper for q in each)
+        return Estimate(self.chosen.line.q, max(q.se for q in each), lower, upper)
 
     def statistics(self) -> dict[str, Any]:
         """What was found of the errors."""
@@ -70,9 +71,9 @@ class RecordFit:
 
     def cautions(self) -> list[Caution]:
         """Where the fit departs from Mace and Wilberg's, and what it cannot allow for."""
-        fit, found = self.chosen, []
+        fit, cautions = self.chosen, []
         if self.p_value < SIGNIFICANCE:
-            found.append(
+            cautions.append(
                 Caution(
                     "errors-modelled",
                     Basis.PUBLIC,
@@ -83,7 +84,7 @@ class RecordFit:
             )
         left_skewed = self.p_value < _STRONG_EVIDENCE and fit.shape > _LEFT_SKEWED
         if left_skewed or self.far_below > _FAR_BELOW_ALLOWED + self.records / _RECORDS_PER_FAR_BELOW:
-            found.append(
+            cautions.append(
                 Caution(
                     "short-days",
                     Basis.PUBLIC,
@@ -93,7 +94,7 @@ class RecordFit:
                 )
             )
         if self.days < MIN_CLUSTERS:
-            found.append(
+            cautions.append(
                 Caution(
                     "few-days",
                     Basis.PUBLIC,
@@ -102,7 +103,7 @@ class RecordFit:
                 )
             )
         elif fit.design_effect > _DAY_EFFECT:
-            found.append(
+            cautions.append(
                 Caution(
                     "days-shared",
                     Basis.PUBLIC,
@@ -110,27 +111,31 @@ class RecordFit:
                     f"{math.sqrt(fit.design_effect):.1f} times as wide as independent records would give.",
                 )
             )
-        return found
+        return cautions
 
 
 def fit_records(used: pd.DataFrame, start: Line) -> RecordFit | None:
-    """Normal errors of one size unless a test rejects them or days are shared; None when there is no maximum."""
+    """The fit of the ``used`` records; None when there is no maximum.
+
+    It has normal errors of one size, unless a test rejects them or the boats of a day err together.
+    """
     data = _ranges(used)
-    constant = fit_censored_line(data, start, flexible=False)
+    constant = fit_normal_errors(data, start)
     if constant is None:
         return None
-    flexible = None if (used["cpue"] < 0).any() else fit_censored_line(data, constant.line, flexible=True)
+    flexible = None if (used["cpue"] < 0).any() else fit_flexible_errors(data, constant.line)
     chosen, lines, p_value = constant, [constant.line], math.nan
     if flexible:
-        gain = 2 * max(flexible.log_likelihood - constant.log_likelihood, 0)
-        # Rao and Scott's allowance for clusters.
-        p_value = float(special.chdtrc(2, gain / flexible.form_effect))
+        likelihood_ratio = 2 * max(flexible.log_likelihood - constant.log_likelihood, 0)
+        # Power and shape are two more parameters. The division is Rao and Scott's allowance for clusters.
+        p_value = float(special.chdtrc(2, likelihood_ratio / flexible.form_effect))
         lines.append(flexible.line)
         # A day effect leaves the test little power, so the flexible errors are then used whatever it says.
         if p_value < SIGNIFICANCE or constant.design_effect > _DAY_EFFECT:
             chosen, lines = flexible, [flexible.line]
     far_below = int(data.repeats[data.high < chosen.quantile(data.x, _FAR_BELOW_Z)].sum())
-    return RecordFit(chosen, tuple(lines), p_value, int(data.cluster.max()) + 1, far_below, len(used))
+    days = int(data.cluster.max()) + 1
+    return RecordFit(chosen, tuple(lines), p_value, days, far_below, records=len(used))
 
 
 def day_numbers(used: pd.DataFrame) -> np.ndarray:
@@ -143,18 +148,20 @@ def day_numbers(used: pd.DataFrame) -> np.ndarray:
 
 
 def _ranges(used: pd.DataFrame) -> Ranges:
-    """A record stands for all the rates that round as it does, and one at the limit for all higher rates too.
+    """The range of true catch rates that each record stands for.
 
+    That is all the rates that round as it does, and for a record at the limit all higher rates too.
     Records kept more finely than the step are rounded like the rest, so a fleet's habits may differ.
     One that lies halfway between two steps counts half in each.
     """
     rate, limit, step = (used[name].to_numpy() for name in ("cpue", "limit", "step"))
     censored = (used["use"] == AT_THE_LIMIT).to_numpy()
     if step.any():
+        # Each record is entered twice, (2, records): with a tie rounded down, and with it rounded up. All in steps.
         nearest = np.round(rate / step + np.array([[-_TIE], [_TIE]]))
-        top = np.floor(limit / step + 0.5 + _TIE)
-        censored = censored | (nearest >= top)
-        low, high = (np.where(censored, top, nearest) - 0.5) * step, (nearest + 0.5) * step
+        rounded_limit = np.floor(limit / step + 0.5 + _TIE)
+        censored = censored | (nearest >= rounded_limit)
+        low, high = (np.where(censored, rounded_limit, nearest) - 0.5) * step, (nearest + 0.5) * step
     else:
         low = high = np.where(censored, limit, rate)[None]
     high = np.where(censored, math.inf, high)

@@ -1,4 +1,4 @@
-"""Checks that go with removal experiments: size selection and saturation."""
+"""Statistical tests that go with removal experiments: for size selection, and for a gear that fills."""
 
 import math
 from dataclasses import dataclass, field
@@ -36,12 +36,8 @@ class SizeTrend(Result):
 
 
 def size_trend(passes: pd.DataFrame) -> SizeTrend:
-    """Whether large or small animals are caught first, from ``experiment, coverage, catch, mean_size``.
-
-    Pass means come from a fit with a level for each experiment, weighted by catch. Plain means would show
-    a trend whenever the plots that got the most passes held larger animals.
-    """
-    from scipy import stats
+    """Whether large or small animals are caught first, from ``experiment, coverage, catch, mean_size``."""
+    from scipy import stats  # slow to import, and needed only here
 
     sized = passes[passes["mean_size"].notna() & (passes["catch"] > 0)]
     sized = sized[sized.groupby("experiment")["catch"].transform("size") > 1]
@@ -52,27 +48,14 @@ def size_trend(passes: pd.DataFrame) -> SizeTrend:
                 Caution("too-few-passes", Basis.PUBLIC, "A trend in size takes sizes from three passes."),
             ),
         )
-    weight, plots = sized["catch"].astype(float), sized["experiment"]
-    terms = pd.get_dummies(sized["coverage"], dtype=float).assign(size=sized["mean_size"])
-    plot_means = (
-        terms.mul(weight, axis=0)
-        .groupby(plots)
-        .transform("sum")
-        .div(weight.groupby(plots).transform("sum"), axis=0)
-    )
-    within = (terms - plot_means).mul(np.sqrt(weight), axis=0).to_numpy()
-    effect = np.linalg.lstsq(within[:, :-1], within[:, -1], rcond=_RCOND)[0]
-    table = weight.groupby(sized["coverage"]).sum().reset_index()
-    shift = np.average(sized["mean_size"], weights=weight) - np.average(effect, weights=table["catch"])
-    table["mean_size"] = effect + shift
-    test = stats.kendalltau(
-        table["coverage"], np.round(table["mean_size"] / sized["mean_size"].max(), _TIE_DECIMALS)
-    )
+    table = _mean_size_by_pass(sized)
+    relative_size = np.round(table["mean_size"] / sized["mean_size"].max(), _TIE_DECIMALS)
+    test = stats.kendalltau(table["coverage"], relative_size)
+    by_plot = sized.groupby("experiment")
     slopes = [
-        (-fit_line(plot["coverage"].to_numpy(float), plot["mean_size"].to_numpy()).q, plot["catch"].sum())
-        for _, plot in sized.groupby("experiment")
+        -fit_line(plot["coverage"].to_numpy(float), plot["mean_size"].to_numpy()).q for _, plot in by_plot
     ]
-    change, warnings = jackknife(*np.array(slopes, float).T), []
+    change, warnings = jackknife(np.array(slopes), by_plot["catch"].sum().to_numpy(float)), []
     if test.pvalue < SIGNIFICANCE or change.lower > 0 or change.upper < 0:
         warnings.append(
             Caution(
@@ -90,6 +73,23 @@ def size_trend(passes: pd.DataFrame) -> SizeTrend:
         passes=table,
         warnings=tuple(warnings),
     )
+
+
+def _mean_size_by_pass(sized: pd.DataFrame) -> pd.DataFrame:
+    """``coverage, catch, mean_size``, from the fit of size = effect of the pass + level of the plot, weighted by catch.
+
+    Plain means would show a trend whenever the plots that got the most passes held larger animals.
+    """
+    weight, plots = sized["catch"].astype(float), sized["experiment"]
+    # Taking each plot's mean from every column removes the plots' levels from the fit.
+    terms = pd.get_dummies(sized["coverage"], dtype=float).assign(size=sized["mean_size"])
+    plot_sums = terms.mul(weight, axis=0).groupby(plots).transform("sum")
+    plot_means = plot_sums.div(weight.groupby(plots).transform("sum"), axis=0)
+    within_plots = (terms - plot_means).mul(np.sqrt(weight), axis=0).to_numpy()
+    effects = np.linalg.lstsq(within_plots[:, :-1], within_plots[:, -1], rcond=_RCOND)[0]
+    table = weight.groupby(sized["coverage"]).sum().reset_index()
+    level = np.average(sized["mean_size"], weights=weight) - np.average(effects, weights=table["catch"])
+    return table.assign(mean_size=effects + level)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

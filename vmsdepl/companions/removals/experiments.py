@@ -1,12 +1,11 @@
 """Each removal experiment alone: its labels, its passes and its own estimates."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vmsdepl.companions.depletion.fit import tidy_series
+from vmsdepl.companions.depletion.series import taken_before, tidy_series
 from vmsdepl.companions.removals.options import RemovalOptions
 from vmsdepl.companions.removals.zippin import Plots
 from vmsdepl.core.errors import InputError
@@ -34,9 +33,14 @@ def as_given(data: pd.DataFrame, options: RemovalOptions) -> pd.DataFrame:
     refuse(data, q > _MAX_Q, "q", "an efficiency is a fraction", "Write 16% as 0.16")
     key = options.by or "experiment"
     names = labels(data, key) if options.by or key in data else data.index + 1
-    kinds = [names, *(labels(data, name) for name in options.compare)]  # numbers may start afresh each year
+    identity = [
+        names,
+        *(labels(data, name) for name in options.compare),
+    ]  # numbers may start afresh each year
     remedy = "With a q column, give one row an experiment, each with its own name; for passes, remove q"
-    refuse(data, pd.MultiIndex.from_arrays(kinds).duplicated(), key, "this experiment occurs twice", remedy)
+    refuse(
+        data, pd.MultiIndex.from_arrays(identity).duplicated(), key, "this experiment occurs twice", remedy
+    )
     experiments = pd.DataFrame({"experiment": names, "catch": catch, "q": q.where(catch > 0)})
     return experiments.assign(**{name: data[name] for name in _experiment_columns(data, options)})
 
@@ -47,33 +51,38 @@ def fit_each(data: pd.DataFrame, options: RemovalOptions) -> tuple[pd.DataFrame,
     if key not in data and not options.by:
         raise InputError("no column names the experiments", "Call it 'experiment', or name it with --by")
     names = labels(data, key)
-    for name in _experiment_columns(data, options):
-        if name in options.compare or name == "stratum":
-            values = labels(data, name) if name in options.compare else data[name]
-            mixed = values.groupby(names).transform("nunique") > 1
-            refuse(
-                data, mixed, name, f"one experiment has several values of {name}", "Give each its own name"
-            )
+    _require_one_group_each(data, names, options)
     groups = data.groupby(names, sort=False, observed=True)
     series = {name: tidy_series(group) for name, group in groups}
-    fits = pd.DataFrame([_regressions(one, options) for one in series.values()])
+    fits = pd.DataFrame([_regressions(rows, options) for rows in series.values()])
     plots = Plots.of(list(series.values()))
     fits["q_zippin"] = math.nan
     fits.loc[plots.usable, "q_zippin"] = plots[plots.usable].own_estimates()
-    kinds = groups[_experiment_columns(data, options)].first().reset_index(drop=True)
+    descriptions = groups[_experiment_columns(data, options)].first().reset_index(drop=True)
     passes = pd.concat(series.values(), ignore_index=True)
     passes["experiment"] = pd.Series(list(series)).repeat(list(map(len, series.values()))).array
+    # Passes are numbered from 1 in order. A table of sizes refers to them by the numbers that the user gave.
     passes["coverage"] = passes.groupby("experiment").cumcount() + 1
     passes["coverage_as_given"] = passes["period" if "period" in data else "coverage"]
-    return pd.concat([pd.DataFrame({"experiment": list(series)}), kinds, fits], axis=1), passes, plots
+    return pd.concat([pd.DataFrame({"experiment": list(series)}), descriptions, fits], axis=1), passes, plots
 
 
-def back_transform(slope: Floats, variance: Any, options: RemovalOptions) -> Floats:
+def back_transform(slope: Floats, variance: float, options: RemovalOptions) -> Floats:
     """From the slope of log catch on passes to an efficiency: q = 1 - exp(slope ± variance / 2).
 
     The published formula has the plus, and the unbiased one the minus.
     """
     return -np.expm1(slope + (variance if options.back_transform == "printed" else -variance) / 2)
+
+
+def _require_one_group_each(data: pd.DataFrame, names: pd.Series, options: RemovalOptions) -> None:
+    """Refuse an experiment whose passes lie in several strata, or in several of the groups that are compared."""
+    columns = {name: labels(data, name) for name in options.compare}
+    if "stratum" in data:
+        columns.setdefault("stratum", data["stratum"])  # which may be blank
+    for name, values in columns.items():
+        mixed = values.groupby(names).transform("nunique") > 1
+        refuse(data, mixed, name, f"one experiment has several values of {name}", "Give each its own name")
 
 
 def _experiment_columns(data: pd.DataFrame, options: RemovalOptions) -> list[str]:
@@ -83,10 +92,13 @@ def _experiment_columns(data: pd.DataFrame, options: RemovalOptions) -> list[str
 
 
 def _regressions(series: pd.DataFrame, options: RemovalOptions) -> dict[str, float]:
-    """The two of Vølstad et al. (2000): catch on catch so far, and log catch on passes so far."""
+    """One experiment's row, with the two regressions of Vølstad et al. (2000).
+
+    Leslie's is of the catch rate on the catch so far, and the log-linear one of its logarithm on the passes so far.
+    """
     catch, effort, other = (series[name].to_numpy() for name in ("catch", "effort", "other_removals"))
-    has_rate, removed = effort > 0, catch + other
-    taken, fished = ((np.cumsum(values) - values)[has_rate] for values in (removed, effort))
+    has_rate = effort > 0
+    taken, fished = taken_before(catch + other)[has_rate], taken_before(effort)[has_rate]
     rate = catch[has_rate] / effort[has_rate]
     caught = rate > 0
     row = {"passes": len(rate), "empty_passes": int(np.sum(~caught)), "catch": catch[has_rate].sum()}

@@ -1,9 +1,8 @@
 """The exploitation rate that landings imply: a test of whether an efficiency is plausible."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
-
-import pandas as pd
 
 from vmsdepl.companions.depletion.result import BELOW_CATCH
 from vmsdepl.companions.removals.options import LandingsOptions
@@ -50,22 +49,41 @@ def exploitation_from_landings(efficiency: Any, **settings: Any) -> Exploitation
     """
     options = LandingsOptions(**settings)
     made_by = Provenance(settings=options.to_dict())
-    known = getattr(efficiency, "efficiency", efficiency)
-    known = known if isinstance(known, Estimate) else Estimate(known)
+    value = getattr(efficiency, "efficiency", efficiency)
+    estimate = value if isinstance(value, Estimate) else Estimate(value)
     catch = options.landings / options.mean_weight / (1 - options.unreported)
-    if getattr(efficiency, "status", OK) not in WITH_FIGURES or not 0 < known.estimate <= 1:
+    if getattr(efficiency, "status", OK) not in WITH_FIGURES or not 0 < estimate.estimate <= 1:
         reason = Caution(
             "no-usable-efficiency",
             Basis.PUBLIC,
             "Exploitation needs a usable efficiency, above 0 and at most 1.",
         )
-        blank: dict[str, Any] = {"abundance": Estimate(), "exploitation": Estimate()}
         return Exploitation(
-            status=NOT_ESTIMABLE, warnings=(reason,), catch=Estimate(catch), provenance=made_by, **blank
+            status=NOT_ESTIMABLE,
+            warnings=(reason,),
+            catch=Estimate(catch),
+            provenance=made_by,
+            abundance=Estimate(),
+            exploitation=Estimate(),
         )
-    abundance, warnings = options.survey_total / known.estimate, []
-    error = LogError.from_cv(options.survey_cv)
-    if pd.isna(known.se):
+    abundance, error = options.survey_total / estimate.estimate, LogError.from_cv(options.survey_cv)
+    if not math.isnan(estimate.se):
+        error = error.combined(LogError.of(estimate))
+    failures = [caution for caution in getattr(efficiency, "cautions", ()) if caution.outcome]
+    return Exploitation(
+        status=OK if catch <= abundance else BELOW_CATCH,
+        warnings=(*failures, *_cautions(estimate, options.survey_cv, catch, abundance)),
+        provenance=made_by,
+        catch=Estimate(catch),
+        abundance=error.inverse().around(abundance),
+        exploitation=error.around(catch / abundance),
+    ).checked(())  # which gives it the checks that the efficiency failed
+
+
+def _cautions(efficiency: Estimate, survey_cv: float, catch: float, abundance: float) -> list[Caution]:
+    """On errors that the interval leaves out, and on a catch that the stock could not have supplied."""
+    warnings = []
+    if math.isnan(efficiency.se):
         warnings.append(
             Caution(
                 "efficiency-without-error",
@@ -73,9 +91,7 @@ def exploitation_from_landings(efficiency: Any, **settings: Any) -> Exploitation
                 "The efficiency has no standard error, so the interval of exploitation is too narrow.",
             )
         )
-    else:
-        error = error.combined(LogError.of(known))
-    if not options.survey_cv:
+    if not survey_cv:
         warnings.append(
             Caution(
                 "survey-without-error",
@@ -92,12 +108,4 @@ def exploitation_from_landings(efficiency: Any, **settings: Any) -> Exploitation
                 "More were landed than the survey finds: the efficiency is too high, or animals arrived.",
             )
         )
-    failures = [one for one in getattr(efficiency, "cautions", ()) if one.outcome]
-    return Exploitation(
-        status=OK if catch <= abundance else BELOW_CATCH,
-        warnings=(*failures, *warnings),
-        provenance=made_by,
-        catch=Estimate(catch),
-        abundance=error.inverse().around(abundance),
-        exploitation=error.around(catch / abundance),
-    ).checked(())
+    return warnings

@@ -15,7 +15,8 @@ class RemovalOptions(Options):
     """The keywords of :func:`vmsdepl.pool_removals` and the flags of ``vmsdepl removals``."""
 
     method: Common[Method] = Field(
-        "zippin", description="the estimate to headline; the last three are those of Vølstad et al. (2000)"
+        "zippin",
+        description="which estimate is the answer; the last three are those of Vølstad et al. (2000)",
     )
     back_transform: Literal["printed", "unbiased"] = Field(
         "printed", description="q = 1 - exp(slope + variance/2) as published, or with a minus"

@@ -1,20 +1,24 @@
 """One gear efficiency from many removal experiments (Vølstad et al. 2000)."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import astuple, dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vmsdepl.companions.depletion.fit import skips_a_pass
+from vmsdepl.companions.removals.cautions import (
+    MIN_IN_STRATUM,
+    about_skipped_passes,
+    about_strata,
+    status_and_cautions,
+)
 from vmsdepl.companions.removals.diagnostics import Saturation, SizeTrend, size_trend
 from vmsdepl.companions.removals.experiments import POOLED, as_given, back_transform, fit_each
 from vmsdepl.companions.removals.landings import Exploitation
 from vmsdepl.companions.removals.options import RemovalOptions
 from vmsdepl.companions.removals.sizes import sizes_by_pass
-from vmsdepl.companions.removals.status import MIN_IN_STRATUM, about_strata, status_and_cautions
 from vmsdepl.companions.removals.zippin import Plots
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
@@ -25,6 +29,7 @@ from vmsdepl.stats.constants import SIGNIFICANCE
 from vmsdepl.stats.jackknife import anova, jackknife, leave_one_out
 from vmsdepl.stats.regression import Floats
 
+_OWN_COLUMNS = ("experiment", "catch", "passes", *POOLED.values())  # of the table of experiments
 _POOLED_COLUMNS = ["experiments", "catch", *as_columns("efficiency", Estimate())]
 
 
@@ -92,30 +97,44 @@ class _Pool:
     options: RemovalOptions
 
     def usable(self, experiments: pd.DataFrame) -> pd.DataFrame:
+        """The experiments for which the method has a value."""
         return experiments.dropna(subset=POOLED[self.method])
 
     def values_and_weights(self, experiments: pd.DataFrame) -> tuple[Floats, Floats]:
-        """Zippin's plots count equally: a weight of catch would favour those where the gear did well."""
+        """The value and the weight of each usable experiment, whose weighted mean is pooled.
+
+        Zippin's plots count equally: a weight of catch would favour those where the gear did well.
+        """
         usable = self.usable(experiments)
         if self.method == "zippin" and self.plots and len(usable):
             return self.plots[usable.index.to_numpy()].values(), np.ones(len(usable))
         return usable[POOLED[self.method]].to_numpy(float), usable["catch"].to_numpy(float)
 
-    def transform(self, values: Floats, weights: Floats) -> Any:
-        """From the weighted mean to an efficiency."""
+    def transform(self, values: Floats, weights: Floats) -> Callable[[Floats], Floats]:
+        """The function that takes the weighted mean to an efficiency. Only a pooled slope needs changing."""
         if self.method != "pooled-slope":
             return np.asarray
         variance = float(np.nan_to_num(jackknife(values, weights).se)) ** 2
         return lambda slope: back_transform(slope, variance, self.options)
 
-    def __call__(self, experiments: pd.DataFrame) -> Estimate:
+    def efficiency(self, experiments: pd.DataFrame) -> Estimate:
+        """The pooled efficiency, with its jackknife error."""
         values, weights = self.values_and_weights(experiments)
         return jackknife(values, weights, self.transform(values, weights))
+
+    def jackknife_mean(self, experiments: pd.DataFrame) -> float:
+        """The mean of the efficiencies that leave out one experiment each, which Vølstad et al. (2000) report."""
+        values, weights = self.values_and_weights(experiments)
+        if len(values) < 2:
+            return math.nan
+        return float(self.transform(values, weights)(leave_one_out(values, weights)).mean())
 
     def by_group(self, experiments: pd.DataFrame, name: str) -> list[tuple[Any, ...]]:
         """Each value of a column, followed by its figures in ``_POOLED_COLUMNS``."""
         groups = self.usable(experiments).groupby(name, observed=True)
-        return [(value, len(rows), rows["catch"].sum(), *vars(self(rows)).values()) for value, rows in groups]
+        return [
+            (value, len(rows), rows["catch"].sum(), *astuple(self.efficiency(rows))) for value, rows in groups
+        ]
 
 
 def pool_experiments(
@@ -124,36 +143,29 @@ def pool_experiments(
     """The estimator behind :func:`vmsdepl.pool_removals`."""
     if column(data, "catch").empty:
         raise InputError("there are no rows to pool", "Check the file")
-    data = data.reset_index(drop=True)
-    if reserved := [
-        name for name in options.compare if name in ("experiment", "catch", "passes", *POOLED.values())
-    ]:
+    if reserved := [name for name in options.compare if name in _OWN_COLUMNS]:
         raise InputError(
             f"the results have their own {reserved[0]!r}", "Rename the column given to --compare"
         )
-    given = "q" in data
-    if given and sizes is not None:
-        raise InputError("sizes by pass need the catches by pass", "Give the passes, or drop --sizes")
-    experiments, passes, plots = (as_given(data, options), None, None) if given else fit_each(data, options)
-    names = ["given"] if given else [name for name in POOLED if name != "given"]
-    methods = {name: _Pool(name, plots, options)(experiments) for name in names}
-    pool = _Pool("given" if given else options.method, plots, options)
-    values, weights = pool.values_and_weights(experiments)
-    left_out_means = (
-        pool.transform(values, weights)(leave_one_out(values, weights)) if len(values) > 1 else None
-    )
-    status, warnings = status_and_cautions(methods[pool.method], experiments, weights, pool.method)
-    if passes is not None and (gaps := sum(skips_a_pass(one) for _, one in passes.groupby("experiment"))):
-        warnings.append(
-            Caution(
-                "skipped-pass",
-                Basis.PUBLIC,
-                f"The pass numbers skip in {gaps} of the experiments.",
-                "Add any pass that caught nothing as a 0.",
-                effect=gaps / len(experiments),
-            )
+    rows = data.reset_index(drop=True)
+    if "q" in rows:
+        if sizes is not None:
+            raise InputError("sizes by pass need the catches by pass", "Give the passes, or drop --sizes")
+        experiments, passes = as_given(rows, options), None
+        method, pools = "given", {"given": _Pool("given", None, options)}
+    else:
+        experiments, passes, plots = fit_each(rows, options)
+        method, pools = (
+            options.method,
+            {name: _Pool(name, plots, options) for name in POOLED if name != "given"},
         )
-    groups, comparisons, differences = _compare(experiments, pool, values, weights)
+    pool = pools[method]
+    methods = {name: pools[name].efficiency(experiments) for name in pools}
+    _, weights = pool.values_and_weights(experiments)
+    status, warnings = status_and_cautions(methods[method], experiments, weights, method)
+    if passes is not None:
+        warnings += about_skipped_passes(passes)
+    groups, comparisons, differences = _compare(experiments, pool)
     warnings += differences
     strata, frequencies = pd.DataFrame(), pd.DataFrame()
     if "stratum" in experiments:
@@ -166,10 +178,10 @@ def pool_experiments(
     return Removals(
         status=status,
         warnings=(*warnings, *(trend.warnings if trend else ())),
-        efficiency=methods[pool.method],
-        method=pool.method,
+        efficiency=methods[method],
+        method=method,
         methods=methods,
-        jackknife_mean=math.nan if left_out_means is None else float(left_out_means.mean()),
+        jackknife_mean=pool.jackknife_mean(experiments),
         experiments=experiments,
         groups=groups,
         comparisons=comparisons,
@@ -179,11 +191,10 @@ def pool_experiments(
     )
 
 
-def _compare(
-    experiments: pd.DataFrame, pool: _Pool, values: Floats, weights: Floats
-) -> tuple[pd.DataFrame, pd.DataFrame, list[Caution]]:
+def _compare(experiments: pd.DataFrame, pool: _Pool) -> tuple[pd.DataFrame, pd.DataFrame, list[Caution]]:
     """The efficiency of each compared group, the analysis of variance of each column, and cautions."""
     usable, groups, tests = pool.usable(experiments), [], []
+    values, weights = pool.values_and_weights(experiments)
     for name in pool.options.compare:
         groups += [(name, *row) for row in pool.by_group(experiments, name)]
         unweighted = anova(values, usable[name], np.ones(len(values)))
@@ -205,7 +216,7 @@ def _compare(
 
 
 def _by_stratum(experiments: pd.DataFrame, pool: _Pool) -> pd.DataFrame:
-    """A stratum without a usable efficiency has no row, so that an expansion stops and asks for one."""
+    """A row for each stratum. One without a usable efficiency has none, so that an expansion stops and asks for one."""
     strata = pd.DataFrame(pool.by_group(experiments, "stratum"), columns=["stratum", *_POOLED_COLUMNS])
     usable = (strata["experiments"] >= MIN_IN_STRATUM) & strata["efficiency"].between(0, 1, "right")
     return strata[usable].reset_index(drop=True)

@@ -17,10 +17,9 @@ def sizes_by_pass(
 
     ``sizes`` has ``experiment, period, size_mm, [count]``. Each pass's sample is raised to its catch.
     """
-    own = pd.MultiIndex.from_arrays([passes["experiment"].astype(str), passes["coverage_as_given"]])
-    place = own.get_indexer(
-        pd.MultiIndex.from_arrays([labels(sizes, "experiment").astype(str), amounts(sizes, "period")])
-    )
+    pass_keys = pd.MultiIndex.from_arrays([passes["experiment"].astype(str), passes["coverage_as_given"]])
+    size_keys = pd.MultiIndex.from_arrays([labels(sizes, "experiment").astype(str), amounts(sizes, "period")])
+    place = pass_keys.get_indexer(size_keys)  # each size's row among the passes, or -1
     measured = pd.DataFrame(
         {"place": place, "size_mm": amounts(sizes, "size_mm"), "count": amounts(sizes, "count", default=1)}
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.companions.assessment.options import SeasonOptions
+from vmsdepl.companions.assessment.region_data import END, START
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, jsonable
 from vmsdepl.core.formatting import counted
@@ -20,7 +21,10 @@ _MONTHS = np.arange(_MONTHS_PER_YEAR)  # counted from the season's first
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CatchRateIndex(Result):
-    """``rates`` has a row for each year, gear and period; ``unused`` counts the other tickets by reason."""
+    """The fishery's catch rates.
+
+    ``rates`` has a row for each year, gear and period; ``unused`` counts the other tickets by reason.
+    """
 
     rates: pd.DataFrame
     unused: dict[str, int]
@@ -45,43 +49,57 @@ class CatchRateIndex(Result):
 def mean_catch_rates(tickets: pd.DataFrame, options: SeasonOptions) -> CatchRateIndex:
     """:func:`vmsdepl.catch_rate_index` for a table that has been checked."""
     month = tickets["date"].dt.month
-    late = {header_key(gear): start for gear, start in options.gear_start_month.items()}
-    first_month = tickets["gear"].map(header_key).map(late).fillna(options.start_month)
+    late_starts = {header_key(gear): start for gear, start in options.gear_start_month.items()}
+    in_first_month = month == tickets["gear"].map(header_key).map(late_starts).fillna(options.start_month)
+    before_new_year = (month >= options.start_month) & (options.start_month > 1)
     effort = tickets["hours"] * tickets.get("crew", 1)
     trips = tickets.assign(
-        year=tickets["date"].dt.year + ((month >= options.start_month) & (options.start_month > 1)),
-        period=pd.Categorical.from_codes(np.where(month == first_month, 0, 1), pd.Index(PERIODS)),
+        year=tickets["date"].dt.year + before_new_year,  # a season is named for the year in which it ends
+        period=pd.Categorical.from_codes(np.where(in_first_month, START, END), pd.Index(PERIODS)),
         rate=tickets["bushels"] / effort,
     )
-    taken, warnings = (month != first_month).astype(float), list[Caution]()
+    taken, about_timing = (~in_first_month).astype(float), list[Caution]()
     if options.cpue_timing == "dated":
-        taken, warnings = _harvest_taken(trips, options)
-    reasons = {
-        "not in the first or last month": (month != first_month) & (month != options.end_month),
+        taken, about_timing = _harvest_taken(trips, options)
+    unusable = {
+        "not in the first or last month": ~in_first_month & (month != options.end_month),
         "no effort recorded": ~(effort > 0),
         "no catch recorded": ~(tickets["bushels"] > 0),
     }
-    reason = pd.Series(np.select(list(reasons.values()), list(reasons), ""), tickets.index)
-    used = trips.assign(taken=taken)[reason == ""]
-    keys = [name for name in ("region", "year", "gear", "period") if name in used]
-    rates = (
-        np.log(used["rate"])
-        .groupby([used[key] for key in keys])
-        .agg(cpue="mean", log_se="sem", tickets="size")
+    reasons = pd.Series(np.select(list(unusable.values()), list(unusable), ""), tickets.index)
+    rates = _geometric_means(trips.assign(taken=taken)[reasons == ""])
+    unused = {str(reason): int(count) for reason, count in reasons[reasons != ""].value_counts().items()}
+    return CatchRateIndex(
+        status=OK if len(rates) else NOT_ESTIMABLE,
+        warnings=(*about_timing, *_cautions(rates, unused, len(tickets))),
+        rates=rates,
+        unused=unused,
     )
-    rates["harvest_taken"] = used.groupby(keys)["taken"].mean()
-    rates = rates.assign(cpue=np.exp(rates["cpue"])).reset_index().astype({"period": str})
-    unused = {str(name): int(count) for name, count in reason[reason != ""].value_counts().items()}
-    warnings += [
+
+
+def _geometric_means(trips: pd.DataFrame) -> pd.DataFrame:
+    """A row for each region, year, gear and period, from the ``rate`` and the share ``taken`` of each trip."""
+    keys = [name for name in ("region", "year", "gear", "period") if name in trips]
+    groups = trips.assign(log_rate=np.log(trips["rate"])).groupby(keys)
+    means = groups.agg(
+        cpue=("log_rate", "mean"),
+        log_se=("log_rate", "sem"),
+        tickets=("log_rate", "size"),
+        harvest_taken=("taken", "mean"),
+    )
+    return means.assign(cpue=np.exp(means["cpue"])).reset_index().astype({"period": str})
+
+
+def _cautions(rates: pd.DataFrame, unused: dict[str, int], tickets: int) -> list[Caution]:
+    """On the tickets that give no catch rate, and the gears that have one at only one end of the season."""
+    cautions = [
         Caution(
-            "tickets-unused",
-            Basis.PUBLIC,
-            f"{count:,} of {len(tickets):,} tickets give no catch rate: {name}.",
+            "tickets-unused", Basis.PUBLIC, f"{count:,} of {tickets:,} tickets give no catch rate: {reason}."
         )
-        for name, count in unused.items()
+        for reason, count in unused.items()
     ]
     if lacking := [gear for gear, rows in rates.groupby("gear") if rows["period"].nunique() == 1]:
-        warnings.append(
+        cautions.append(
             Caution(
                 "one-end-of-season",
                 Basis.PUBLIC,
@@ -90,44 +108,48 @@ def mean_catch_rates(tickets: pd.DataFrame, options: SeasonOptions) -> CatchRate
                 "Check --start-month, --end-month and --gear-start-month.",
             )
         )
-    status = OK if len(rates) else NOT_ESTIMABLE
-    return CatchRateIndex(status=status, warnings=tuple(warnings), rates=rates, unused=unused)
+    return cautions
 
 
 def _harvest_taken(trips: pd.DataFrame, options: SeasonOptions) -> tuple[pd.Series, list[Caution]]:
-    """The share for each of ``trips``, which have ``date``, ``bushels``, the season's ``year`` and ``[region]``.
+    """The share of its season's harvest that had been taken by the date of each trip, and cautions.
 
-    It comes from the first of these that there is: the setting ``harvest_by_month``; the season's own
-    tickets, if they span it; the region's seasons whose tickets do; an even harvest through the season.
+    ``trips`` has ``date``, ``bushels``, the season's ``year`` and ``[region]``. The share comes from the first of
+    these that there is: the setting ``harvest_by_month``; the season's own tickets, if they span it; the region's
+    seasons whose tickets do; an even harvest through the season.
     """
     date = trips["date"].dt
     month = (date.month - options.start_month) % _MONTHS_PER_YEAR
-    trips = trips.assign(
+    timed = trips.assign(
         month=month,
-        time=month + (date.day - 0.5) / date.days_in_month,
+        time=month + (date.day - 0.5) / date.days_in_month,  # in months, to the middle of the day
         bushels=trips["bushels"].fillna(0),
         region=trips.get("region", ""),
     )
     if options.harvest_by_month:
         calendar_months = np.roll(_MONTHS + 1, 1 - options.start_month).tolist()
-        shares = [options.harvest_by_month.get(one, 0) for one in calendar_months]
-        return _by_month(trips["time"], np.array(shares)), []
-    last, parts, assumed = (options.end_month - options.start_month) % _MONTHS_PER_YEAR, [], []
-    for region, own in trips.groupby("region", observed=True):
-        monthly = own.pivot_table("bushels", "year", "month", "sum").reindex(columns=_MONTHS).fillna(0)
-        whole = monthly[_spans_season(monthly, last)]
-        usual = whole.div(whole.sum(axis=1), axis=0).mean().to_numpy() if len(whole) else last >= _MONTHS
-        parts.append(_by_day(own).where(own["year"].isin(whole.index), _by_month(own["time"], usual)))
-        if whole.empty:
-            assumed.append(str(region))
-    where = f" in {', '.join(assumed)}" if len(parts) > 1 else ""
+        stated = [options.harvest_by_month.get(calendar_month, 0) for calendar_month in calendar_months]
+        return _by_month(timed["time"], np.array(stated)), []
+    last_month = (options.end_month - options.start_month) % _MONTHS_PER_YEAR
+    shares, assumed_even = [], []
+    for region, rows in timed.groupby("region", observed=True):
+        monthly = rows.pivot_table("bushels", "year", "month", "sum").reindex(columns=_MONTHS).fillna(0)
+        spanned = monthly[_spans_season(monthly, last_month)]
+        if spanned.empty:
+            assumed_even.append(str(region))
+            usual_pattern = np.where(last_month >= _MONTHS, 1.0, 0.0)
+        else:
+            usual_pattern = spanned.div(spanned.sum(axis=1), axis=0).mean().to_numpy()
+        by_usual_pattern = _by_month(rows["time"], usual_pattern)
+        shares.append(_by_day(rows).where(rows["year"].isin(spanned.index), by_usual_pattern))
+    where = f" in {', '.join(assumed_even)}" if len(shares) > 1 else ""
     caution = Caution(
         "even-harvest-assumed",
         Basis.PUBLIC,
         f"The tickets{where} do not span the season, so its harvest is taken as even from month to month.",
         "Give the other months' tickets, or each month's share as --harvest-by-month 10=25%.",
     )
-    return pd.concat(parts).reindex(trips.index), [caution] if assumed else []
+    return pd.concat(shares).reindex(trips.index), [caution] if assumed_even else []
 
 
 def _spans_season(monthly: pd.DataFrame, last: int) -> pd.Series:
@@ -142,14 +164,12 @@ def _spans_season(monthly: pd.DataFrame, last: int) -> pd.Series:
 
 def _by_month(time: pd.Series, amounts: np.ndarray) -> pd.Series:
     """The share taken by each ``time``, in months into the season, if each month's amount is spread evenly."""
-    return pd.Series(
-        np.interp(time, np.arange(_MONTHS_PER_YEAR + 1), np.r_[0, np.cumsum(amounts)] / amounts.sum()),
-        time.index,
-    )
+    by_start_of_month = np.r_[0, np.cumsum(amounts)] / amounts.sum()
+    return pd.Series(np.interp(time, np.arange(_MONTHS_PER_YEAR + 1), by_start_of_month), time.index)
 
 
 def _by_day(trips: pd.DataFrame) -> pd.Series:
-    """The bushels of earlier days and half of the day's own, over the season's."""
+    """The share taken by each trip's day: the bushels of earlier days and half of that day's, over the season's."""
     daily = trips.groupby(["year", "time"])["bushels"].sum()
     share = (daily.groupby("year").cumsum() - daily / 2) / daily.groupby("year").transform("sum")
     return trips.join(share.rename("share"), on=["year", "time"])["share"]

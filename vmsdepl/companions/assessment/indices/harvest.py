@@ -38,16 +38,19 @@ class Harvest(Result):
 
 
 def in_numbers(harvest: pd.DataFrame, options: HarvestOptions) -> pd.DataFrame:
-    """A checked table with ``small`` and ``market``. Numbers that were given are taken as true."""
+    """The table with the numbers of ``small`` and ``market`` animals taken. Numbers that were given are kept.
+
+    Otherwise the true volume is bushels / (1 - unreported), and ``small_share`` of it is undersized.
+    """
     if "bushels" not in harvest:
         return harvest.assign(small=harvest.get("small", 0.0))
     early = harvest["year"] < options.reporting_change_year
-    missed = pd.Series(np.where(early, options.early_unreported, options.late_unreported), harvest.index)
+    unreported = pd.Series(np.where(early, options.early_unreported, options.late_unreported), harvest.index)
     if "unreported" in harvest:
-        missed = harvest["unreported"].fillna(missed)
-    volume = harvest["bushels"] / (1 - missed)
+        unreported = harvest["unreported"].fillna(unreported)
+    volume = harvest["bushels"] / (1 - unreported)
     return harvest.assign(
-        unreported=missed,
+        unreported=unreported,
         small=volume * options.small_share * options.smalls_per_bushel,
         market=volume * (1 - options.small_share) * options.markets_per_bushel,
     )

@@ -23,9 +23,9 @@ from vmsdepl.stats.negative_binomial_glmm import (
     POISSON_DISPERSION,
     SITE_VARIANCE,
     YEARS,
+    CountFit,
     Counts,
-    MixedFit,
-    fit_mixed_model,
+    fit_counts,
 )
 
 SERIES_KEYS = ("region", "stage")
@@ -34,7 +34,9 @@ _FEW_SITES = 5  # fewer give only a rough SD among sites
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SurveyIndex(Result):
-    """``years`` has ``log_index`` with its standard error ``log_se``, and ``index`` with its 95% interval.
+    """One series of yearly indices.
+
+    ``years`` has ``log_index`` with its standard error ``log_se``, and ``index`` with its 95% interval.
 
     ``group`` names the series, as in ``{"region": "A", "stage": "spat"}``. ``dispersion`` is infinite when
     the counts vary no more than Poisson counts.
@@ -75,7 +77,8 @@ class SurveyIndex(Result):
         if self.status not in WITH_FIGURES:
             return f"There is no index: {self.status}."
         last = self.years.dropna().to_dict("records")[-1]
-        return f"The index for {last['year']} is {Estimate(last['index'], np.nan, last['lower'], last['upper']):.3g}."
+        index = Estimate(last["index"], np.nan, last["lower"], last["upper"])
+        return f"The index for {last['year']} is {index:.3g}."
 
     def outputs(self) -> dict[str, Any]:
         """The table that an assessment reads."""
@@ -90,11 +93,12 @@ class SurveyIndices(Result):
 
     def in_words(self) -> str:
         """How many series have an index."""
-        return f"{sum(one.status in WITH_FIGURES for one in self.series)} of {len(self.series)} series have an index."
+        fitted = sum(index.status in WITH_FIGURES for index in self.series)
+        return f"{fitted} of {len(self.series)} series have an index."
 
     def table(self) -> pd.DataFrame:
         """The indices, in the layout that an assessment reads."""
-        return pd.concat([one.table() for one in self.series])
+        return pd.concat([index.table() for index in self.series])
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form; ``series`` is the list that the command prints."""
@@ -122,7 +126,7 @@ def _fit(counts: pd.DataFrame, group: dict[str, Any]) -> SurveyIndex:
     counted_years = years.index[years["counted"] > 0]
     used = counts[counts["year"].isin(counted_years)].sort_values(["year", "site", "count"])
 
-    def unfitted(status: str, reason: str) -> SurveyIndex:
+    def unfitted(status: str, reason: Caution) -> SurveyIndex:
         return SurveyIndex(
             status=status, warnings=(reason,), group=group, years=_years(years, np.nan, np.nan)
         )
@@ -143,7 +147,7 @@ def _fit(counts: pd.DataFrame, group: dict[str, Any]) -> SurveyIndex:
         )
     site, sites = pd.factorize(used["site"], sort=True)
     log_effort = np.log(used["effort"].to_numpy(float)) if "effort" in used else np.zeros(len(used))
-    fit = fit_mixed_model(
+    fit = fit_counts(
         Counts(used["count"].to_numpy(float), counted_years.get_indexer(used["year"]), site, log_effort)
     )
     if not fit.converged:
@@ -156,9 +160,8 @@ def _fit(counts: pd.DataFrame, group: dict[str, Any]) -> SurveyIndex:
                 "More samples a year would help.",
             ),
         )
-    log_index, se = (
-        pd.Series(x[YEARS], counted_years) for x in (fit.parameters, np.sqrt(np.diag(fit.covariance)))
-    )
+    log_index = pd.Series(fit.parameters[YEARS], counted_years)
+    se = pd.Series(np.sqrt(np.diag(fit.covariance))[YEARS], counted_years)
     return SurveyIndex(
         warnings=tuple(_cautions(fit, years.index.difference(counted_years), len(sites))),
         group=group,
@@ -170,7 +173,8 @@ def _fit(counts: pd.DataFrame, group: dict[str, Any]) -> SurveyIndex:
     )
 
 
-def _years(years: pd.DataFrame, log_index: Any, se: Any) -> pd.DataFrame:
+def _years(years: pd.DataFrame, log_index: pd.Series | float, se: pd.Series | float) -> pd.DataFrame:
+    """The table of ``years``, with each one's index and its 95% interval."""
     half = critical_value() * se
     table = years.assign(
         log_index=log_index,
@@ -182,14 +186,15 @@ def _years(years: pd.DataFrame, log_index: Any, se: Any) -> pd.DataFrame:
     return table.reset_index()[["year", "log_index", "log_se", "index", "lower", "upper", "samples", "sites"]]
 
 
-def _is_poisson(fit: MixedFit) -> bool:
+def _is_poisson(fit: CountFit) -> bool:
     return bool(fit.parameters[LOG_DISPERSION] >= np.log(POISSON_DISPERSION))
 
 
-def _cautions(fit: MixedFit, empty_years: pd.Index, sites: int) -> list[Caution]:
-    found = []
+def _cautions(fit: CountFit, empty_years: pd.Index, sites: int) -> list[Caution]:
+    """On years without a catch, on too few sites, and on a variance that was fitted at its bound."""
+    cautions = []
     if len(empty_years):
-        found.append(
+        cautions.append(
             Caution(
                 "zero-count-years",
                 Basis.PUBLIC,
@@ -197,11 +202,11 @@ def _cautions(fit: MixedFit, empty_years: pd.Index, sites: int) -> list[Caution]
             )
         )
     if sites == 1:
-        found.append(
+        cautions.append(
             Caution("one-site", Basis.PUBLIC, "There is one site, so the index describes that site alone.")
         )
     elif fit.parameters[SITE_VARIANCE] == 0:
-        found.append(
+        cautions.append(
             Caution(
                 "no-site-variance",
                 Basis.PUBLIC,
@@ -209,7 +214,7 @@ def _cautions(fit: MixedFit, empty_years: pd.Index, sites: int) -> list[Caution]
             )
         )
     elif sites < _FEW_SITES:
-        found.append(
+        cautions.append(
             Caution(
                 "few-sites",
                 Basis.PUBLIC,
@@ -217,11 +222,11 @@ def _cautions(fit: MixedFit, empty_years: pd.Index, sites: int) -> list[Caution]
             )
         )
     if _is_poisson(fit):
-        found.append(
+        cautions.append(
             Caution(
                 "no-overdispersion",
                 Basis.PUBLIC,
                 "Counts vary no more than Poisson counts, so the dispersion is infinite.",
             )
         )
-    return found
+    return cautions

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from vmsdepl.core.estimate import critical_value
@@ -19,7 +20,8 @@ Scale = Literal["plain", "log", "logit", "log-log"]
 class Uncertain:
     """Values with errors that are linear in independent standard normal variables.
 
-    ``loadings`` has an array for each source of error, shaped like ``value`` with the variables added last.
+    ``loadings`` has an array for each source of error, shaped like ``value`` with one more axis for the
+    source's variables. It holds how far each value moves when each variable rises by one.
 
     >>> x = Uncertain(np.array([10.0]), {"a": np.array([[3.0]])})
     >>> y = Uncertain(np.array([20.0]), {"b": np.array([[4.0]])})
@@ -32,6 +34,7 @@ class Uncertain:
 
     @property
     def se(self) -> np.ndarray:
+        """The standard error of each value, from all the sources."""
         return np.sqrt(sum((part**2).sum(axis=-1) for part in self.loadings.values()))
 
     def __getitem__(self, key: Any) -> "Uncertain":
@@ -47,10 +50,10 @@ class Uncertain:
         """The mean along the first axis."""
         return Uncertain(self.value.mean(0), {name: part.mean(0) for name, part in self.loadings.items()})
 
-    def mapped(self, value: Any, slope: Any) -> "Uncertain":
+    def mapped(self, value: ArrayLike, derivative: ArrayLike) -> "Uncertain":
         """A function of these values, given its result and its derivative."""
-        slope = np.asarray(slope)[..., None]
-        return Uncertain(np.asarray(value), {name: slope * part for name, part in self.loadings.items()})
+        factor = np.asarray(derivative)[..., None]
+        return Uncertain(np.asarray(value), {name: factor * part for name, part in self.loadings.items()})
 
     def exp(self) -> "Uncertain":
         return self.mapped(np.exp(self.value), np.exp(self.value))
@@ -59,23 +62,28 @@ class Uncertain:
         return self.mapped(np.log(self.value), 1 / self.value)
 
     def draws(self, normals: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Simulated values along a new last axis, from each source's variables by draws."""
+        """Simulated values, along a new last axis. ``normals`` has each source's variables, (variables, draws)."""
         return np.expand_dims(self.value, -1) + sum(
             part @ normals[name] for name, part in self.loadings.items()
         )
 
     def columns(self, scale: Scale = "log") -> dict[str, np.ndarray]:
         """Estimate, standard error and a 95% interval that is symmetric on ``scale``."""
-        value, half = self.value, critical_value() * self.se
+        half_width = critical_value() * self.se
         with np.errstate(all="ignore"):
-            limits = [
-                {
-                    "plain": value + step,
-                    "log": value * np.exp(step / value),
-                    "logit": special.expit(special.logit(value) + step / (value * (1 - value))),
-                    "log-log": 1 - (1 - value) ** np.exp(-step / special.xlogy(1 - value, 1 - value)),
-                }[scale]
-                for step in (-half, half)
-            ]
-        lower, upper = (np.where(half == 0, value, limit) for limit in limits)
-        return {"estimate": value, "se": self.se, "lower": lower, "upper": upper}
+            lower, upper = (
+                np.where(half_width == 0, self.value, _moved_on(scale, self.value, step))
+                for step in (-half_width, half_width)
+            )
+        return {"estimate": self.value, "se": self.se, "lower": lower, "upper": upper}
+
+
+def _moved_on(scale: Scale, value: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """g⁻¹(g(value) + g'(value) step), where g takes a value to the ``scale``. On "log-log", g is log(-log(1 - x))."""
+    if scale == "log":
+        return value * np.exp(step / value)
+    if scale == "logit":
+        return special.expit(special.logit(value) + step / (value * (1 - value)))
+    if scale == "log-log":
+        return 1 - (1 - value) ** np.exp(-step / special.xlogy(1 - value, 1 - value))
+    return value + step

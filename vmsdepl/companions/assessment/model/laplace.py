@@ -12,16 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from vmsdepl.companions.assessment.model.likelihood import (
-    CONSTANT,
-    Inputs,
-    hessian,
-    linearise,
-    value_and_gradient,
-    weighted_curvature,
-)
+from vmsdepl.companions.assessment.model.likelihood import FIRST_INITIAL, Inputs, Linearised, linearise
 
-_P, _U = slice(None, CONSTANT), slice(CONSTANT, None)
+_P, _U = slice(None, FIRST_INITIAL), slice(FIRST_INITIAL, None)  # the places of p and of u in the vector
 
 _OUTER_OPTIONS = {"gtol": 1e-3, "maxiter": 50}  # of BFGS in p, which Newton steps then finish
 _MAX_POLISHING_STEPS, _OUTER_GRADIENT_TOLERANCE = 4, 1e-6
@@ -42,7 +35,7 @@ class Point(NamedTuple):
 
     @property
     def response(self) -> np.ndarray:
-        """dû/dp."""
+        """dû/dp, (u, p): how the mode of the deviations moves with the constant parameters."""
         return -np.linalg.solve(self.curvature[_U, _U], self.curvature[_U, _P])
 
 
@@ -59,37 +52,46 @@ def integrate(mode: np.ndarray, inputs: Inputs) -> tuple[Point, np.ndarray]:
         try:
             point = _moved(best, mode[_P] + unit @ steps - best.vector[_P], inputs)
         except np.linalg.LinAlgError:
-            return np.inf, np.zeros(CONSTANT)
+            return np.inf, np.zeros(FIRST_INITIAL)
         best = point if point.value < best.value else best
         return point.value, point.gradient[_P] @ unit
 
-    optimize.minimize(objective, np.zeros(CONSTANT), jac=True, method="BFGS", options=_OUTER_OPTIONS)
-    changes = [
-        _moved(best, step, inputs).gradient[_P] - best.gradient[_P] for step in _DIFFERENCE_STEP * unit.T
-    ]
-    outer_hessian = np.linalg.solve(_DIFFERENCE_STEP * unit.T, changes)  # differences of the exact gradient
-    outer_hessian = (outer_hessian + outer_hessian.T) / 2
+    optimize.minimize(objective, np.zeros(FIRST_INITIAL), jac=True, method="BFGS", options=_OUTER_OPTIONS)
+    outer_hessian = _outer_hessian(best, _DIFFERENCE_STEP * unit.T, inputs)
     for _ in range(_MAX_POLISHING_STEPS):
         if np.abs(best.gradient).max() < _OUTER_GRADIENT_TOLERANCE:
             break
         best = _moved(best, -np.linalg.solve(outer_hessian, best.gradient[_P]), inputs)
+    # Changing the block of p makes the precision of p, once u is integrated out, equal to the Hessian of F.
     precision = best.curvature.copy()
     precision[_P, _P] = outer_hessian - precision[_P, _U] @ best.response
     return best, precision
 
 
 def evaluate(start: np.ndarray, inputs: Inputs) -> Point:
-    """F at the p of ``start``, whose u is a first guess."""
-    vector = _inner_mode(start, inputs)
-    residuals, jacobian = linearise(vector, inputs).stacked()
-    root = np.linalg.cholesky(jacobian[:, _U].T @ jacobian[:, _U])
-    weights = np.zeros_like(jacobian.T)
-    weights[_U] = linalg.cho_solve((root, True), jacobian[:, _U].T, check_finite=False)
-    log_det_gradient = weighted_curvature(vector, inputs, weights).sum(axis=0)
-    value = residuals @ residuals / 2 + np.log(np.diag(root)).sum()
-    point = Point(vector, float(value), residuals @ jacobian, hessian(vector, inputs))
+    """F and its gradient at the p of ``start``, whose u is a first guess at û.
+
+    The gradient of log det(J'J) / 2 in any parameter x is tr((J'J)⁻¹ J' dJ/dx). Since û follows p, the gradient of F
+    is that in p plus that in u times dû/dp.
+    """
+    mode = _inner_mode(start, inputs)
+    jacobian = mode.jacobian[:, _U]
+    root = np.linalg.cholesky(jacobian.T @ jacobian)
+    weights = np.zeros_like(mode.jacobian.T)
+    weights[_U] = linalg.cho_solve((root, True), jacobian.T, check_finite=False)
+    log_det_gradient = mode.weighted_curvature(weights).sum(axis=0)
+    point = Point(
+        mode.vector, mode.objective + float(np.log(np.diag(root)).sum()), mode.gradient, mode.hessian
+    )
     point.gradient[_P] += log_det_gradient[_P] + (log_det_gradient[_U] + point.gradient[_U]) @ point.response
     return point
+
+
+def _outer_hessian(point: Point, steps: np.ndarray, inputs: Inputs) -> np.ndarray:
+    """The Hessian of F, from the change in its exact gradient over each row of ``steps``."""
+    changes = [_moved(point, step, inputs).gradient[_P] - point.gradient[_P] for step in steps]
+    differenced = np.linalg.solve(steps, changes)
+    return (differenced + differenced.T) / 2
 
 
 def _moved(point: Point, step: np.ndarray, inputs: Inputs) -> Point:
@@ -97,23 +99,26 @@ def _moved(point: Point, step: np.ndarray, inputs: Inputs) -> Point:
     return evaluate(point.vector + np.r_[step, point.response @ step], inputs)
 
 
-def _inner_mode(vector: np.ndarray, inputs: Inputs) -> np.ndarray:
-    """Gauss-Newton steps in u while the mode is far, then Newton steps; each is halved until it descends."""
+def _inner_mode(start: np.ndarray, inputs: Inputs) -> Linearised:
+    """The model at (p, û), found by Gauss-Newton steps in u while the mode is far, and then by Newton steps."""
+    current = linearise(start, inputs)
     for _ in range(_MAX_INNER_STEPS):
-        residuals, jacobian = linearise(vector, inputs).stacked()
-        value, gradient = residuals @ residuals / 2, residuals @ jacobian[:, _U]
+        jacobian, gradient = current.jacobian[:, _U], current.gradient[_U]
         if not np.isfinite(gradient).all():
             break
         if np.abs(gradient).max() < _INNER_GRADIENT_TOLERANCE:
-            return vector
-        step = -np.linalg.solve(jacobian[:, _U].T @ jacobian[:, _U], gradient)
-        if (gain := -gradient @ step) < _NEWTON_BELOW:
-            newton = -np.linalg.solve(hessian(vector, inputs)[_U, _U], gradient)
+            return current
+        step = -np.linalg.solve(jacobian.T @ jacobian, gradient)
+        gain = -gradient @ step
+        if gain < _NEWTON_BELOW:
+            newton = -np.linalg.solve(current.hessian[_U, _U], gradient)
             step = newton if gradient @ newton < 0 else step
-        step = np.r_[np.zeros(CONSTANT), step]
-        for _ in range(_MAX_HALVINGS if gain > _UNTESTED_BELOW else 0):
-            if value_and_gradient(vector + step, inputs)[0] < value:
+        step = np.r_[np.zeros(FIRST_INITIAL), step]
+        trial = linearise(current.vector + step, inputs)
+        for _ in range(_MAX_HALVINGS):
+            if gain <= _UNTESTED_BELOW or trial.objective < current.objective:
                 break
             step /= 2
-        vector = vector + step
+            trial = linearise(current.vector + step, inputs)
+        current = trial
     raise np.linalg.LinAlgError("the deviations have no mode")

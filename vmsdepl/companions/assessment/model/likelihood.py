@@ -7,7 +7,9 @@ restart and peel. A padded year has no data and no harvest, so it adds nothing a
 
 import math
 from collections.abc import Callable
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, cached_property
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,18 +17,18 @@ import numpy as np
 from vmsdepl.companions.assessment.model import dynamics
 from vmsdepl.companions.assessment.model.dynamics import Array
 from vmsdepl.companions.assessment.options import AssessmentOptions
-from vmsdepl.companions.assessment.region_data import History
+from vmsdepl.companions.assessment.region_data import END, START, History
 from vmsdepl.core.errors import import_extra
 from vmsdepl.core.units import M2_PER_KM2
-from vmsdepl.io.readers.assessment_tables import STAGES
+from vmsdepl.io.readers.assessment_tables import PERIODS, STAGES
 
 _YEAR_BLOCK, _GEAR_BLOCK = 32, 2  # years are padded to a multiple of the one, and gears to at least the other
 _OVERSTEP_WEIGHT = 10.0  # a harvest equal to the whole stage costs 50 units of log-likelihood
 
 # Places in the vector of parameters, whose order is that of ``Parameters``.
 LOG_RECRUITMENT, LOG_MORTALITY, LOGIT_GROWTH, HABITAT_DECAY, FIRST_BOX_DECAY = range(5)
-CONSTANT = 6  # parameters ahead of the first year's numbers
-SCALARS = 10  # parameters ahead of the yearly deviations
+FIRST_INITIAL = 6  # the first year's numbers start here; the parameters before them hold for all years
+FIRST_DEVIATION = 10  # the yearly deviations start here
 
 
 class Parameters(NamedTuple):
@@ -36,71 +38,105 @@ class Parameters(NamedTuple):
     log_mortality: Array
     logit_growth: Array
     habitat_decay: Array
-    log_box_decay: Array
+    log_box_decay: Array  # small, market
     log_initial: Array  # every stage but spat
     recruitment_deviations: Array
     mortality_deviations: Array
 
     @classmethod
     def of(cls, vector: Array) -> "Parameters":
-        yearly = vector[SCALARS:].reshape(2, -1)
+        """The parts of the vector that the optimiser works on."""
+        yearly = vector[FIRST_DEVIATION:].reshape(2, -1)
         return cls(
             vector[LOG_RECRUITMENT],
             vector[LOG_MORTALITY],
             vector[LOGIT_GROWTH],
             vector[HABITAT_DECAY],
-            vector[FIRST_BOX_DECAY:CONSTANT],
-            vector[CONSTANT:SCALARS],
+            vector[FIRST_BOX_DECAY:FIRST_INITIAL],
+            vector[FIRST_INITIAL:FIRST_DEVIATION],
             *yearly,
         )
 
 
 class Inputs(NamedTuple):
-    """A history and its constants as arrays. Series are the five stages and then the gears."""
+    """A ``History`` and the settings, as padded arrays. The series are the five stages and then the gears."""
 
-    in_use: Array
+    in_use: Array  # 1 for each real year, and 0 for each padded one
     log_observed: Array  # series, start or end of season, year; zero where not observed
-    observed: Array
+    observed: Array  # 1 or 0, in the same shape
     harvest_taken: Array  # the share of the season's, by the time of each observation
-    series_sd: Array
+    series_sd: Array  # on the log scale
     log_abundance: Array
     abundance_weight: Array  # 1 / SD, or zero
     harvest: Array
     planted_spat: Array
     added_km2: Array
     habitat_km2: Array
-    habitat_at: Array
-    log_reference: Array
+    habitat_at: Array  # the year of the map, counted from the first
+    log_reference: Array  # the catchability that each stage's is drawn towards
     reference_weight: Array  # 1 / SD, or zero
-    constants: dict[str, Array]
+    constants: dict[str, Array]  # every setting of ``AssessmentOptions`` that is a float
 
 
-class Linearised(NamedTuple):
-    """Named residuals and outputs, each with its Jacobian (parameters along the last axis)."""
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """The model at one ``vector`` of p parameters.
 
+    It has the named residuals and outputs, each with its Jacobian, whose last axis is the parameters.
+    """
+
+    vector: np.ndarray
+    inputs: Inputs
     residuals: dict[str, np.ndarray]
     outputs: dict[str, np.ndarray]
     residual_jacobians: dict[str, np.ndarray]
     output_jacobians: dict[str, np.ndarray]
 
-    def stacked(self) -> tuple[np.ndarray, np.ndarray]:
-        """Every residual in one vector, and its Jacobian."""
-        names = sorted(self.residuals)
-        jacobians = [self.residual_jacobians[name].reshape(self.residuals[name].size, -1) for name in names]
-        return np.concatenate([self.residuals[name].ravel() for name in names]), np.concatenate(jacobians)
+    @cached_property
+    def all_residuals(self) -> np.ndarray:
+        """r, (n,): every residual, in the order of their names."""
+        return np.concatenate([self.residuals[name].ravel() for name in sorted(self.residuals)])
+
+    @cached_property
+    def jacobian(self) -> np.ndarray:
+        """J, (n, p): the Jacobian of r."""
+        return np.concatenate(
+            [self.residual_jacobians[name].reshape(-1, self.vector.size) for name in sorted(self.residuals)]
+        )
+
+    @property
+    def objective(self) -> float:
+        """r'r / 2: the objective, less the terms that depend on the SDs alone."""
+        return float(self.all_residuals @ self.all_residuals / 2)
+
+    @property
+    def gradient(self) -> np.ndarray:
+        """J'r, (p,): the gradient of the objective."""
+        return self.all_residuals @ self.jacobian
+
+    @cached_property
+    def hessian(self) -> np.ndarray:
+        """The exact Hessian of the objective, (p, p): J'J, plus each residual times its own Hessian."""
+        each_row = np.tile(self.all_residuals, (self.vector.size, 1))
+        return self.jacobian.T @ self.jacobian + self.weighted_curvature(each_row)
+
+    def weighted_curvature(self, weights: np.ndarray) -> np.ndarray:
+        """For ``weights`` of (p, n), the (p, p) matrix whose row k is Σ_i weights[k, i] d²r_i / dp_k dp."""
+        return _compiled_curvature()(self.vector, self.inputs, weights)
 
 
 def pack(history: History, options: AssessmentOptions, log_reference: np.ndarray | None = None) -> Inputs:
     """The arrays that the objective reads; ``log_reference`` is NaN for a stage that borrows nothing."""
     size = _YEAR_BLOCK * math.ceil(history.added_km2.size / _YEAR_BLOCK)
     gears = max(len(history.gears), _GEAR_BLOCK)
-    log_observed = np.full((len(STAGES) + gears, 2, history.years.size), np.nan)
-    log_observed[: len(STAGES), 0] = history.log_index
-    log_observed[len(STAGES) : len(STAGES) + len(history.gears)] = history.log_cpue
+    log_observed = np.full((len(STAGES) + gears, len(PERIODS), history.years.size), np.nan)
+    log_observed[: len(STAGES), START] = history.log_index
+    gear_rows = slice(len(STAGES), len(STAGES) + len(history.gears))
+    log_observed[gear_rows] = history.log_cpue
     taken = np.zeros_like(log_observed)
-    taken[:, 1] = 1
+    taken[:, END] = 1
     if history.harvest_taken is not None:
-        taken[len(STAGES) : len(STAGES) + len(history.gears)] = history.harvest_taken
+        taken[gear_rows] = history.harvest_taken
     reference = np.full(len(STAGES), np.nan) if log_reference is None else log_reference
     borrowed = np.isfinite(reference) & np.isfinite(history.log_index).any(axis=1)
     stage_sd = [options.stage_sd.get(stage, options.survey_sd) for stage in STAGES]
@@ -134,39 +170,37 @@ def pack(history: History, options: AssessmentOptions, log_reference: np.ndarray
 
 def linearise(vector: np.ndarray, inputs: Inputs) -> Linearised:
     """Residuals and outputs at ``vector``, with exact first derivatives."""
-    jacobians, values = _compiled("jacobian")(vector, inputs)
-    return Linearised(values[0], values[1], jacobians[0], jacobians[1])
-
-
-def value_and_gradient(vector: np.ndarray, inputs: Inputs) -> tuple[float, np.ndarray]:
-    """The objective, less the terms that depend on the SDs alone, and its exact gradient."""
-    residuals, jacobian = linearise(vector, inputs).stacked()
-    return float(residuals @ residuals / 2), residuals @ jacobian
-
-
-def hessian(vector: np.ndarray, inputs: Inputs) -> np.ndarray:
-    """Exact second derivatives of the objective."""
-    residuals, jacobian = linearise(vector, inputs).stacked()
-    return jacobian.T @ jacobian + weighted_curvature(vector, inputs, np.tile(residuals, (vector.size, 1)))
-
-
-def weighted_curvature(vector: np.ndarray, inputs: Inputs, weights: np.ndarray) -> np.ndarray:
-    """Exact second derivatives of the residuals r: row k is the sum over i of weights[k, i] d²r[i] / dp[k] dp."""
-    return _compiled("curvature")(vector, inputs, weights)
+    (residual_jacobians, output_jacobians), (residuals, outputs) = _compiled_jacobian()(vector, inputs)
+    return Linearised(vector, inputs, residuals, outputs, residual_jacobians, output_jacobians)
 
 
 @cache
-def _compiled(which: str) -> Callable[..., Any]:
-    """The "jacobian" or the "curvature" of the model, compiled once by JAX, as a function of numpy arrays."""
+def _traced_model() -> Callable[..., Any]:
+    """:func:`_model` of (vector, inputs). JAX traces it once, and takes every derivative from that trace."""
+    jax = import_extra("jax", "assess")
+    return jax.jit(lambda vector, inputs: _model(Parameters.of(vector), inputs, jax))
+
+
+@cache
+def _compiled_jacobian() -> Callable[..., Any]:
+    """From (vector, inputs) to the Jacobians of the residuals and outputs, and their values."""
     jax = import_extra("jax", "assess")
 
-    def with_values(vector: Array, inputs: Inputs) -> tuple[Any, Any]:
+    def model_twice(vector: Array, inputs: Inputs) -> tuple[Any, Any]:
         """JAX differentiates the first of the pair, and returns the second as it is."""
-        both = _model(Parameters.of(vector), inputs, jax)
-        return both, both
+        model = _traced_model()(vector, inputs)
+        return model, model
+
+    return _compiled(jax.jacfwd(model_twice, has_aux=True), jax)
+
+
+@cache
+def _compiled_curvature() -> Callable[..., Any]:
+    """From (vector, inputs, weights) to what :meth:`Linearised.weighted_curvature` returns."""
+    jax = import_extra("jax", "assess")
 
     def weighted_sum(vector: Array, inputs: Inputs, weights: Array) -> Array:
-        residuals = _model(Parameters.of(vector), inputs, jax)[0]
+        residuals, _ = _traced_model()(vector, inputs)
         return weights @ jax.numpy.concatenate([residuals[name].ravel() for name in sorted(residuals)])
 
     def curvature(vector: Array, inputs: Inputs, weights: Array) -> Array:
@@ -175,19 +209,22 @@ def _compiled(which: str) -> Callable[..., Any]:
 
         return jax.vmap(row)(jax.numpy.eye(vector.size), weights)
 
-    function = jax.jit(
-        jax.jacfwd(with_values, has_aux=True) if which == "jacobian" else curvature,
-        compiler_options=_quick_compilation(jax),
-    )
+    return _compiled(curvature, jax)
+
+
+def _compiled(function: Callable[..., Any], jax: ModuleType) -> Callable[..., Any]:
+    """``function``, compiled by JAX at its first call. It works in double precision, and returns numpy arrays."""
+    compiled = jax.jit(function, compiler_options=_quick_compilation(jax))
 
     def call(*arguments: Any) -> Any:
         with _double_precision(jax):
-            return jax.tree.map(np.asarray, function(*arguments))
+            return jax.tree.map(np.asarray, compiled(*arguments))
 
     return call
 
 
-def _quick_compilation(jax: Any) -> dict[str, bool]:
+@cache
+def _quick_compilation(jax: ModuleType) -> dict[str, bool]:
     """An option that halves the time to compile, if this release of JAX has it."""
     options = {"xla_cpu_use_fusion_emitters": False}
     try:
@@ -197,14 +234,14 @@ def _quick_compilation(jax: Any) -> dict[str, bool]:
     return options
 
 
-def _double_precision(jax: Any) -> Any:
+def _double_precision(jax: ModuleType) -> Any:
     """A context that leaves the caller's own JAX settings alone; it moved in JAX 0.8."""
     if hasattr(jax, "enable_x64"):
         return jax.enable_x64(True)
     return import_extra("jax.experimental", "assess").enable_x64()
 
 
-def _model(p: Parameters, inputs: Inputs, jax: Any) -> tuple[dict[str, Array], dict[str, Array]]:
+def _model(p: Parameters, inputs: Inputs, jax: ModuleType) -> tuple[dict[str, Array], dict[str, Array]]:
     """The standardised residuals, whose squares sum to twice the objective, and the model's outputs.
 
     Years are along the last axis. Numbers are animals, habitat is in km², and the indices follow density per m².
@@ -217,19 +254,22 @@ def _model(p: Parameters, inputs: Inputs, jax: Any) -> tuple[dict[str, Array], d
     recruitment = xp.exp(p.log_recruitment + p.recruitment_deviations)
     states, escaped, overstep = _run_years(p, inputs, rates, recruitment, mortality, jax)
     area = dynamics.habitat(inputs.habitat_km2, inputs.habitat_at, inputs.added_km2, p.habitat_decay, xp)
-    log_expected, log_q = _indices(xp.log(states / (area * M2_PER_KM2)), escaped[1], inputs, xp)
+    log_expected, log_q = _indices(
+        xp.log(states / (area * M2_PER_KM2)), escaped[dynamics.OF_MARKETS], inputs, xp
+    )
+    # A full count of adults is made in summer: after the harvest, and after part of the year's natural deaths.
     log_summer = (
         xp.log((states[dynamics.ADULTS] * escaped).sum(0))
         - constants["mortality_before_abundance"] * mortality
     )
-    settled = dynamics.equilibrium(
+    equilibrium = dynamics.equilibrium(
         xp.exp(p.log_recruitment), escaped[:, 0], xp.exp(p.log_mortality), rates, xp
     )
     box_medians = xp.stack([constants["small_box_decay_median"], constants["market_box_decay_median"]])
     residuals = {
         "index": inputs.observed * (inputs.log_observed - log_expected) / inputs.series_sd[:, None, None],
         "abundance": inputs.abundance_weight * (inputs.log_abundance - log_summer),
-        "initial": (p.log_initial - xp.log(settled[1:])) / constants["initial_sd"],
+        "initial": (p.log_initial - xp.log(equilibrium[1:])) / constants["initial_sd"],
         "growth": xp.log(rates.growth / constants["growth_median"]) / constants["growth_sd"],
         "box_decay": (p.log_box_decay - xp.log(box_medians)) / constants["box_decay_sd"],
         "mortality": p.mortality_deviations / constants["mortality_sd"],
@@ -251,7 +291,12 @@ def _model(p: Parameters, inputs: Inputs, jax: Any) -> tuple[dict[str, Array], d
 
 
 def _run_years(
-    p: Parameters, inputs: Inputs, rates: dynamics.Rates, recruitment: Array, mortality: Array, jax: Any
+    p: Parameters,
+    inputs: Inputs,
+    rates: dynamics.Rates,
+    recruitment: Array,
+    mortality: Array,
+    jax: ModuleType,
 ) -> tuple[Array, Array, Array]:
     """States, shares escaping harvest and oversteps, with years along the last axis."""
     xp, constants = jax.numpy, inputs.constants
@@ -263,20 +308,21 @@ def _run_years(
         )
         return dynamics.next_year(state, escaped, rate, new_spat, rates, xp), (state, escaped, overstep)
 
+    # A year's step ends with the next year's recruits, and the survivors of what was planted during it.
     new_spat = xp.roll(recruitment, -1) + constants["planted_survival"] * inputs.planted_spat
     first = xp.concatenate([recruitment[:1], xp.exp(p.log_initial)])
     states, escaped, overstep = jax.lax.scan(step, first, (inputs.harvest.T, mortality, new_spat))[1]
     return states.T, escaped.T, overstep.T
 
 
-def _indices(log_density: Array, escaped: Array, inputs: Inputs, xp: Any) -> tuple[Array, Array]:
+def _indices(log_density: Array, escaped: Array, inputs: Inputs, xp: ModuleType) -> tuple[Array, Array]:
     """Expected log indices, (series, 2, years), and the log catchabilities, (series,).
 
     log index = log q + log density + log(1 - taken × (1 - escaped)), where ``taken`` is the share of the season's
     harvest before the observation. log q is the mean that fits this best; a gear's two periods share one.
     """
     gears = inputs.observed.shape[0] - len(STAGES)
-    at_start = xp.concatenate([log_density, xp.tile(log_density[STAGES.index("market")], (gears, 1))])
+    at_start = xp.concatenate([log_density, xp.tile(log_density[dynamics.MARKET], (gears, 1))])
     available = at_start[:, None] + xp.log(1 - inputs.harvest_taken + inputs.harvest_taken * escaped)
     count = xp.maximum(inputs.observed.sum((1, 2)), 1)
     log_q = (inputs.observed * (inputs.log_observed - available)).sum((1, 2)) / count

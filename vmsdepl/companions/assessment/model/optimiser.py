@@ -1,23 +1,20 @@
 """Finding the minimum of the objective, and checking that it is one."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
 
 from vmsdepl.companions.assessment.model import dynamics, laplace
 from vmsdepl.companions.assessment.model.likelihood import (
-    CONSTANT,
+    FIRST_DEVIATION,
+    FIRST_INITIAL,
     HABITAT_DECAY,
     LOG_RECRUITMENT,
-    SCALARS,
     Inputs,
     Linearised,
-    hessian,
     linearise,
-    value_and_gradient,
 )
 from vmsdepl.companions.assessment.options import AssessmentOptions
 
@@ -41,6 +38,13 @@ _MAX_EVALUATIONS = 300  # in one descent
 _MAX_POLISHING_STEPS, _POLISHED_GRADIENT = 8, 1e-8
 
 
+class Restart(NamedTuple):
+    """Where a search from a scattered start ended, and the objective there."""
+
+    objective: float
+    vector: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Minimum:
     """The best point found, with the inputs (and so the SDs) under which it is best.
@@ -54,50 +58,50 @@ class Minimum:
     max_gradient: float
     hessian: np.ndarray
     sd_settled: bool
-    restarts: tuple[tuple[float, np.ndarray], ...]  # objective and end point of each
+    restarts: tuple[Restart, ...]
 
     @property
     def restarts_agreeing(self) -> int:
-        return sum(abs(value - self.objective) < SAME_MINIMUM for value, _ in self.restarts)
+        """How many restarts found this same minimum."""
+        return sum(abs(restart.objective - self.objective) < SAME_MINIMUM for restart in self.restarts)
 
     @property
     def min_eigenvalue(self) -> float:
-        used = np.r_[np.ones(SCALARS), self.inputs.in_use, self.inputs.in_use] > 0
-        return (
-            float(np.linalg.eigvalsh(self.hessian[np.ix_(used, used)])[0])
-            if np.isfinite(self.hessian).all()
-            else np.nan
-        )
+        """The smallest eigenvalue of the Hessian, without the padded years; NaN if there is no Hessian."""
+        if not np.isfinite(self.hessian).all():
+            return np.nan
+        used = np.r_[np.ones(FIRST_DEVIATION), self.inputs.in_use, self.inputs.in_use] > 0
+        return float(np.linalg.eigvalsh(self.hessian[np.ix_(used, used)])[0])
 
     def better_restarts(self) -> list[np.ndarray]:
         """End points below this minimum, lowest first."""
-        ranked = sorted(self.restarts, key=lambda restart: restart[0])
-        return [vector for value, vector in ranked if value < self.objective - SAME_MINIMUM]
+        ranked = sorted(self.restarts, key=lambda restart: restart.objective)
+        return [restart.vector for restart in ranked if restart.objective < self.objective - SAME_MINIMUM]
 
     def faults(self) -> list[str]:
-        """The checks that failed, as phrases."""
-        checks = {
+        """Why this is no converged minimum, as phrases; empty if it is one."""
+        passed_by_fault = {
             f"the largest gradient is {self.max_gradient:.2g}": self.max_gradient < GRADIENT_TOLERANCE,
             "the Hessian is not positive definite": self.min_eigenvalue > _MIN_EIGENVALUE,
             "the SDs did not settle": self.sd_settled,
             "restarts keep finding lower minima": not self.better_restarts(),
             "no restart found the same minimum": self.restarts_agreeing > 0 or not self.restarts,
         }
-        return [phrase for phrase, passed in checks.items() if not passed]
+        return [phrase for phrase, passed in passed_by_fault.items() if not passed]
 
 
 def minimise(stated: Inputs, options: AssessmentOptions) -> Minimum:
-    """The fit by the chosen method."""
-    found = _penalised(stated, options)
-    if options.method == "penalised" or found.faults():
-        return found
+    """The fit by the chosen method. ``stated`` has the SDs of the settings, which the fit may replace."""
+    minimum = _penalised(stated, options)
+    if options.method == "penalised" or minimum.faults():
+        return minimum
     try:
         with np.errstate(all="ignore"):
-            point, precision = laplace.integrate(found.vector, found.inputs)
+            point, precision = laplace.integrate(minimum.vector, minimum.inputs)
     except np.linalg.LinAlgError:
-        return replace(found, hessian=np.full_like(found.hessian, np.nan))
+        return replace(minimum, hessian=np.full_like(minimum.hessian, np.nan))
     return replace(
-        found, vector=point.vector, max_gradient=float(np.abs(point.gradient).max()), hessian=precision
+        minimum, vector=point.vector, max_gradient=float(np.abs(point.gradient).max()), hessian=precision
     )
 
 
@@ -107,26 +111,31 @@ def _penalised(stated: Inputs, options: AssessmentOptions) -> Minimum:
     start = best = starting_values(stated)
     with np.errstate(all="ignore"):  # trial steps may overflow; the searches step back from them
         for _ in range(_MAX_ROUNDS):
-            best, inputs, settled = _reweight(best, stated, options)
-            best = _polish(_descend(best, inputs), inputs)
-            value, gradient = value_and_gradient(best, inputs)
-            ends = [_descend(_random_start(start, rng), inputs) for _ in range(options.restarts)]
-            restarts = tuple((value_and_gradient(end, inputs)[0], end) for end in ends)
-            found = Minimum(
-                best, inputs, value, float(np.abs(gradient).max()), hessian(best, inputs), settled, restarts
+            reweighted, inputs, settled = _reweight(best, stated, options)
+            polished = _polish(_descend(linearise(reweighted, inputs)))
+            ends = [_descend(linearise(_random_start(start, rng), inputs)) for _ in range(options.restarts)]
+            minimum = Minimum(
+                vector=polished.vector,
+                inputs=inputs,
+                objective=polished.objective,
+                max_gradient=float(np.abs(polished.gradient).max()),
+                hessian=polished.hessian,
+                sd_settled=settled,
+                restarts=tuple(Restart(end.objective, end.vector) for end in ends),
             )
-            if not (better := found.better_restarts()):
+            if not (better := minimum.better_restarts()):
                 break
             best = better[0]
-    return found
+    return minimum
 
 
 def starting_values(inputs: Inputs) -> np.ndarray:
-    """A steady population that could have borne the largest harvest with ease."""
+    """The parameters of a steady population that could have borne the largest harvest with ease."""
     constants, mortality = inputs.constants, _START_MORTALITY
     box_decay = np.array([constants["small_box_decay_median"], constants["market_box_decay_median"]])
     rates = dynamics.Rates(constants["growth_median"], box_decay, constants["spat_mortality"])
     per_spat = dynamics.equilibrium(1.0, np.ones(2), mortality, rates)
+    # The recruitment that each source of scale implies. The largest is taken.
     surveyed = np.exp(inputs.log_abundance[inputs.abundance_weight > 0]) / per_spat[dynamics.ADULTS].sum()
     harvested = _START_STOCK_PER_HARVEST * inputs.harvest.max(axis=1) / per_spat[dynamics.ADULTS]
     spat = max([*surveyed, *harvested, inputs.planted_spat.mean() * constants["planted_survival"]])
@@ -136,86 +145,111 @@ def starting_values(inputs: Inputs) -> np.ndarray:
 
 
 def _random_start(start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """``start`` with every parameter moved at random, and the whole population made larger or smaller."""
     spread = np.full(start.size, _RESTART_SD)
     spread[HABITAT_DECAY] = _RESTART_DECAY_SD
     vector = start + rng.normal(0, spread)
-    vector[[LOG_RECRUITMENT, *range(CONSTANT, SCALARS)]] += rng.normal(0, _RESTART_SIZE_SD)
+    vector[[LOG_RECRUITMENT, *range(FIRST_INITIAL, FIRST_DEVIATION)]] += rng.normal(0, _RESTART_SIZE_SD)
     return vector
 
 
-def _descend(start: np.ndarray, inputs: Inputs, tolerance: float = _TOLERANCE) -> np.ndarray:
-    """Gauss-Newton steps within a trust region."""
+def _descend(start: Linearised, tolerance: float = _TOLERANCE) -> Linearised:
+    """The model at the nearest minimum from ``start``, found by Gauss-Newton steps within a trust region."""
+    latest = start
 
-    @lru_cache(maxsize=1)
-    def stacked(point: bytes) -> tuple[np.ndarray, np.ndarray]:
-        residuals, jacobian = linearise(np.frombuffer(point), inputs).stacked()
-        usable = np.isfinite(residuals @ residuals) and np.isfinite(np.square(jacobian).sum())
-        return residuals if usable else np.full_like(residuals, np.inf), jacobian
+    def after(step: np.ndarray) -> Linearised:
+        """SciPy asks for the residuals and their Jacobian separately, so the latest of both is kept."""
+        nonlocal latest
+        if not np.array_equal(start.vector + step, latest.vector):
+            latest = linearise(start.vector + step, start.inputs)
+        return latest
 
-    if not np.isfinite(stacked(start.tobytes())[0]).all():
+    def residuals(step: np.ndarray) -> np.ndarray:
+        model = after(step)
+        return model.all_residuals if _is_finite(model) else np.full_like(model.all_residuals, np.inf)
+
+    if not _is_finite(start):
         return start
-    step = optimize.least_squares(  # in the step, so that the first trust region has a radius of one
-        lambda step: stacked((start + step).tobytes())[0],
-        np.zeros_like(start),
-        lambda step: stacked((start + step).tobytes())[1],
+    search = optimize.least_squares(  # over the step, so that the first trust region has a radius of one
+        residuals,
+        np.zeros_like(start.vector),
+        lambda step: after(step).jacobian,
         ftol=tolerance,
         max_nfev=_MAX_EVALUATIONS,
-    ).x
-    return start + step
+    )
+    return after(search.x)
 
 
-def _polish(vector: np.ndarray, inputs: Inputs) -> np.ndarray:
-    """Newton steps with the exact Hessian, for as long as they shrink the gradient."""
-    gradient = value_and_gradient(vector, inputs)[1]
+def _is_finite(model: Linearised) -> bool:
+    """Whether the sums of squares of the residuals and of their Jacobian are both finite."""
+    return bool(np.isfinite(model.objective) and np.isfinite(np.square(model.jacobian).sum()))
+
+
+def _polish(start: Linearised) -> Linearised:
+    """The model after Newton steps with the exact Hessian, for as long as they shrink the gradient."""
+    current = start
     for _ in range(_MAX_POLISHING_STEPS):
-        curvature = hessian(vector, inputs)
-        if np.abs(gradient).max() < _POLISHED_GRADIENT or not np.isfinite(curvature).all():
+        if np.abs(current.gradient).max() < _POLISHED_GRADIENT or not np.isfinite(current.hessian).all():
             break
-        trial = vector - np.linalg.lstsq(curvature, gradient)[0]
-        trial_gradient = value_and_gradient(trial, inputs)[1]
-        if not np.linalg.norm(trial_gradient) < np.linalg.norm(gradient):
+        trial = linearise(
+            current.vector - np.linalg.lstsq(current.hessian, current.gradient)[0], current.inputs
+        )
+        if not np.linalg.norm(trial.gradient) < np.linalg.norm(current.gradient):
             break
-        vector, gradient = trial, trial_gradient
-    return vector
+        current = trial
+    return current
 
 
 def _reweight(
-    vector: np.ndarray, stated: Inputs, options: AssessmentOptions
+    start: np.ndarray, stated: Inputs, options: AssessmentOptions
 ) -> tuple[np.ndarray, Inputs, bool]:
-    """Alternate fitting with new SDs for each index and for the mortality deviations, until they settle."""
-    inputs = stated
+    """Fit, and then estimate the SDs of the indices and of the mortality deviations, over and over until they settle.
+
+    Returns the parameters, the inputs with the last SDs, and whether those had settled.
+    """
+    vector, inputs = start, stated
     for _ in range(_MAX_REWEIGHTINGS):
-        vector = _descend(vector, inputs, tolerance=_REWEIGHTING_TOLERANCE)
-        linear = linearise(vector, inputs)
-        jacobian = linear.stacked()[1]
-        if not np.isfinite(np.square(jacobian).sum()):
+        linear = _descend(linearise(vector, inputs), _REWEIGHTING_TOLERANCE)
+        vector = linear.vector
+        if not _is_finite(linear):
             break
-        covariance = np.linalg.pinv(jacobian.T @ jacobian, hermitian=True)
-        before = np.r_[inputs.series_sd, inputs.constants["mortality_sd"]]
+        covariance = np.linalg.pinv(linear.jacobian.T @ linear.jacobian, hermitian=True)
+        index_sd, mortality_sd = inputs.series_sd, inputs.constants["mortality_sd"]
+        before = np.r_[index_sd, mortality_sd]
         if options.estimate_index_sd:
-            count = stated.observed.sum(axis=(1, 2)) - 1  # less one for the catchability
-            sd = _residual_sd(linear, "index", covariance, count, inputs.series_sd, stated.series_sd)
-            inputs = inputs._replace(series_sd=sd)
+            counts = stated.observed.sum(axis=(1, 2)) - 1  # less one for the catchability
+            index_sd = _residual_sd(linear, "index", covariance, counts, index_sd, stated.series_sd)
         if options.estimate_mortality_sd:
-            sd = _residual_sd(
-                linear, "mortality", covariance, stated.in_use.size, before[-1], options.mortality_sd
+            years = stated.in_use.size  # a padded year has a leverage of one, and so does not count
+            (mortality_sd,) = _residual_sd(
+                linear, "mortality", covariance, years, mortality_sd, options.mortality_sd
             )
-            inputs = inputs._replace(constants={**inputs.constants, "mortality_sd": sd[0]})
-        after = np.r_[inputs.series_sd, inputs.constants["mortality_sd"]]
-        if np.abs(np.log(after / before)).max() < _SD_TOLERANCE:
+        inputs = inputs._replace(
+            series_sd=index_sd, constants={**inputs.constants, "mortality_sd": mortality_sd}
+        )
+        if np.abs(np.log(np.r_[index_sd, mortality_sd] / before)).max() < _SD_TOLERANCE:
             return vector, inputs, True
     return vector, inputs, False
 
 
 def _residual_sd(
-    linear: Linearised, name: str, covariance: np.ndarray, count: Any, now: Any, stated: Any
+    linear: Linearised,
+    name: str,
+    covariance: np.ndarray,
+    count: np.ndarray | int,
+    current: np.ndarray | float,
+    stated: np.ndarray | float,
 ) -> np.ndarray:
-    """sd² = (RSS + k stated²) / (count - leverage + k), for each series of the named residuals.
+    """A new SD for each series of the named residuals, which are standardised by the ``current`` SDs.
 
-    Dividing by the count would drive the spat SD to zero, as recruitment is nearly free to follow that index.
+        sd² = (residual sum of squares + k stated²) / (count - leverage + k),
+
+    where k is the weight of the ``stated`` SD, and the leverage is tr(J covariance J') over the series. Dividing by
+    the count alone would drive the spat SD to zero, as recruitment is nearly free to follow that index.
     """
-    residuals = linear.residuals[name].reshape(np.size(now), -1)
+    residuals = linear.residuals[name].reshape(np.size(current), -1)
     jacobian = linear.residual_jacobians[name].reshape(*residuals.shape, -1)
-    df = np.maximum(count - (jacobian @ covariance * jacobian).sum(axis=(1, 2)), 0)
-    squares = (residuals**2).sum(axis=1) * now**2
+    leverage = (jacobian @ covariance * jacobian).sum(axis=(1, 2))
+    df = np.maximum(count - leverage, 0)
+    squares = (residuals**2).sum(axis=1) * current**2
     return np.sqrt((squares + _PRIOR_OBSERVATIONS * stated**2) / (df + _PRIOR_OBSERVATIONS))

@@ -22,9 +22,11 @@ from vmsdepl.stats.constants import TINY
 from vmsdepl.stats.least_squares import Rows, solve_many
 from vmsdepl.stats.regression import Floats
 
-# The parameters, in order. MORTALITY is over the whole season. STEADY is the recruits that arrive evenly through
-# it, and from PULSES on each is a pulse; both are over N0.
+# The parameters, in order. LEVEL is the log of the catch that typical effort takes from N0, over the typical catch.
+# MORTALITY is over the whole season. SERIAL is the correlation between successive errors. STEADY is the recruits that
+# arrive evenly through the season, and from PULSES on each is a pulse; both are over N0.
 LEVEL, SHARE, MORTALITY, EFFORT_POWER, ABUNDANCE_POWER, SERIAL, STEADY, PULSES = range(8)
+NEGLIGIBLE = 1e-3  # a share of the stock, a mortality or a correlation this small counts as none
 MAX_MORTALITY = 10.0  # next to no animal would last such a season
 MAX_SERIAL = 0.9  # of the correlation between successive errors
 _MAX_OVER_N0 = 1e3  # of removals or recruits
@@ -39,10 +41,10 @@ _BOUNDS = {
 }
 # Catch and prediction are compared after raising both to this power; 0 stands for the logarithm.
 ERRORS = {"lognormal": 0.0, "square-root": 0.5, "normal": 1.0}
-_OVERDRAWN = 100.0  # the residual for each N0 that is caught without being there
+_OVERDRAWN = 100.0  # the penalty's residual, for each N0's worth of animals that are caught but are not there
 _MIN_MORTALITY = 1e-6  # stands for zero where steady recruitment divides by the mortality
 _NEARLY_ZERO = 1e-9  # stands for an abundance or a power of zero, so that a bad trial stays finite
-_MAX_EXPONENT = 50  # likewise keeps a bad trial's predicted catch finite
+_MAX_EXPONENT = 50  # keeps a bad trial's predicted catch finite
 MIN_VARIANCE = 1e-8  # of the scaled catches: scatter under a hundredth of a percent counts as none
 _ROUGH_FIT, _FULL_FIT = (1e-3, 12), (1e-6, 60)  # the tolerance of each, and its most steps
 
@@ -69,9 +71,21 @@ class Models:
         """A copy of some rows."""
         return type(self)(*(values[np.asarray(rows, np.intp)] for values in vars(self).values()))
 
+    def first(self) -> Self:
+        """A copy of the first row, which is the best once they are ranked."""
+        return self[[0]]
+
+    def repeated(self, count: int) -> Self:
+        """So many copies of the first row."""
+        return self[[0] * count]
+
+    def copy(self) -> Self:
+        """A copy of every row."""
+        return self[range(len(self))]
+
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
-        """All the rows."""
+        """The rows of all the ``parts``."""
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
@@ -90,51 +104,61 @@ class Season:
     rated: Rows
     catch: Floats
     log_effort: Floats
-    total: float
-    typical_catch: float
+    total: float  # the removals, in the user's unit
+    typical_catch: float  # the geometric means, in the user's units
     typical_effort: float
 
     @classmethod
     def of(cls, elapsed: Floats, catch: Floats, effort: Floats, removed: Floats) -> Self:
-        """``elapsed`` is in periods since the first began."""
+        """The scaled form of a series. Each array is (periods,), and ``elapsed`` counts periods from the first."""
         rated, periods = np.flatnonzero(effort > 0), float(elapsed[-1] + 1)
-        catch, effort = catch[rated], effort[rated]
-        typical_catch, typical_effort = (
-            float(np.exp(np.log(one[one > 0]).mean())) for one in (catch, effort)
+        typical_catch, typical_effort = _geometric_mean(catch[rated]), _geometric_mean(effort)
+        return cls(
+            time=np.append(elapsed, periods) / periods,
+            periods=periods,
+            removed=removed / removed.sum(),
+            rated=rated,
+            catch=catch[rated] / typical_catch,
+            log_effort=np.log(effort[rated] / typical_effort),
+            total=float(removed.sum()),
+            typical_catch=typical_catch,
+            typical_effort=typical_effort,
         )
-        scaled = removed / removed.sum(), rated, catch / typical_catch, np.log(effort / typical_effort)
-        time = np.append(elapsed, periods) / periods
-        return cls(time, periods, *scaled, float(removed.sum()), typical_catch, typical_effort)
 
     def abundance(self, theta: Floats, starts: Rows) -> tuple[Floats, Floats]:
-        """N / N0 by the module's first equation, (rows, times), and its Jacobian, (rows, parameters, times)."""
-        mortality, share = theta[:, [MORTALITY]], theta[:, [SHARE]]
-        middle, arrival = self.time[:-1] + 0.5 / self.periods, self.time[starts]
+        """N / N0 by the module's first equation, (rows, times), and its Jacobian, (rows, parameters, times).
+
+        N is linear in the share, the pulses and the steady recruits, so it is built from their rows of the Jacobian.
+        """
+        mortality, share, steady = theta[:, [MORTALITY]], theta[:, [SHARE]], theta[:, [STEADY]]
         survival = np.exp(-mortality * self.time)
-        # Removals so far, each raised to the animals at the start that it stands for; and the same times their dates.
-        taken, taken_times_date = np.zeros((2, *survival.shape))
-        as_at_start = self.removed * np.exp(mortality * middle)
-        taken[:, 1:], taken_times_date[:, 1:] = (
-            as_at_start.cumsum(axis=1),
-            (as_at_start * middle).cumsum(axis=1),
-        )
         jacobian = np.zeros((*theta.shape, len(self.time)))
-        arrived = (np.arange(len(self.time)) >= starts[..., None]) & (starts[..., None] > 0)
-        jacobian[:, PULSES:] = arrived * np.exp(mortality * arrival)[..., None] * survival[:, None]
+
+        # Each removal is raised to the animals at the start that it stands for, and those then die as the rest do.
+        middle = self.time[:-1] + 0.5 / self.periods
+        as_at_start = self.removed * np.exp(mortality * middle)
+        taken, d_taken = np.zeros((2, *survival.shape))  # so far, and the derivative of that in the mortality
+        taken[:, 1:] = as_at_start.cumsum(axis=1)
+        d_taken[:, 1:] = (as_at_start * middle).cumsum(axis=1)
         jacobian[:, SHARE] = -survival * taken
-        recruits = theta[:, PULSES:, None] * jacobian[:, PULSES:]
-        present = survival + recruits.sum(axis=1) + share * jacobian[:, SHARE]
-        jacobian[:, MORTALITY] = (recruits * arrival[..., None]).sum(
-            axis=1
-        ) - share * survival * taken_times_date
-        jacobian[:, MORTALITY] -= self.time * present
+
+        # Each pulse, (rows, slots, times), dies from its arrival on.
+        arrival = self.time[starts][..., None]
+        arrived = (np.arange(len(self.time)) >= starts[..., None]) & (starts[..., None] > 0)
+        jacobian[:, PULSES:] = arrived * np.exp(mortality[..., None] * arrival) * survival[:, None]
+        pulses = theta[:, PULSES:, None] * jacobian[:, PULSES:]
+        present = survival + pulses.sum(axis=1) + share * jacobian[:, SHARE]
+        jacobian[:, MORTALITY] = (
+            (pulses * arrival).sum(axis=1) - share * survival * d_taken - self.time * present
+        )
+
         # Of recruits that arrive at a steady rate of 1, (1 - exp(-M t)) / M are alive at time t.
         rate = np.maximum(mortality, _MIN_MORTALITY)
         jacobian[:, STEADY] = -np.expm1(-rate * self.time) / rate
         jacobian[:, MORTALITY] += (
-            theta[:, [STEADY]] * (self.time * np.exp(-rate * self.time) - jacobian[:, STEADY]) / rate
+            steady * (self.time * np.exp(-rate * self.time) - jacobian[:, STEADY]) / rate
         )
-        return present + theta[:, [STEADY]] * jacobian[:, STEADY], jacobian
+        return present + steady * jacobian[:, STEADY], jacobian
 
     def log_catch(self, theta: Floats, present: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
         """log C = level + alpha log E + beta log(N / N0) in the rated periods, (rows, rated), and its Jacobian.
@@ -142,13 +166,15 @@ class Season:
         ``present`` and its ``jacobian`` come from :meth:`abundance`. N is kept above half of the period's removals.
         """
         floor = np.maximum(theta[:, [SHARE]] * self.removed[self.rated] / 2, _NEARLY_ZERO)
-        present, power = np.maximum(present[:, self.rated], floor), theta[:, [ABUNDANCE_POWER]]
-        jacobian = jacobian[:, :, self.rated] * (power * (present > floor) / present)[:, None]
-        jacobian[:, LEVEL] = 1
-        jacobian[:, EFFORT_POWER] = self.log_effort
-        jacobian[:, ABUNDANCE_POWER] = np.log(present)
-        level = theta[:, [LEVEL]] + theta[:, [EFFORT_POWER]] * self.log_effort
-        return level + power * jacobian[:, ABUNDANCE_POWER], jacobian
+        available, power = np.maximum(present[:, self.rated], floor), theta[:, [ABUNDANCE_POWER]]
+        log_available = np.log(available)
+        d_log_catch = jacobian[:, :, self.rated] * (power * (available > floor) / available)[:, None]
+        d_log_catch[:, LEVEL] = 1
+        d_log_catch[:, EFFORT_POWER] = self.log_effort
+        d_log_catch[:, ABUNDANCE_POWER] = log_available
+        return theta[:, [LEVEL]] + theta[
+            :, [EFFORT_POWER]
+        ] * self.log_effort + power * log_available, d_log_catch
 
     def residuals(
         self, theta: Floats, errors: Floats, present: Floats, d_present: Floats
@@ -176,10 +202,8 @@ class Season:
             jacobian[:, :, 1:-1] -= serial[..., None] * jacobian[:, :, :-2]
             values[:, :1] *= np.sqrt(innovation_share)
             jacobian[:, :, 0] *= np.sqrt(innovation_share)
-        jacobian[:, SERIAL, 1:-1], jacobian[:, SERIAL, :1] = (
-            -raw[:, :-1],
-            -serial / np.sqrt(innovation_share) * raw[:, :1],
-        )
+        jacobian[:, SERIAL, 1:-1] = -raw[:, :-1]
+        jacobian[:, SERIAL, :1] = -serial / np.sqrt(innovation_share) * raw[:, :1]
 
         # Fold in the determinant of that transformation.
         jacobian[:, SERIAL, :-1] += values[:, :-1] * serial / (count * innovation_share)
@@ -214,7 +238,12 @@ class Season:
 
 
 def bounds(models: Models, *, losses: bool = False) -> tuple[Floats, Floats]:
-    """The least and the most that each parameter may be."""
+    """The least and the most that each parameter may be. With ``losses``, a pulse may take away as much as N0."""
     pulses = models.starts.shape[1]
     lower, upper = zip(*_BOUNDS.values(), strict=True)
     return np.append(lower, [-1.0 if losses else 0.0] * pulses), np.append(upper, [_MAX_OVER_N0] * pulses)
+
+
+def _geometric_mean(values: Floats) -> float:
+    """The geometric mean of the values above zero."""
+    return float(np.exp(np.log(values[values > 0]).mean()))

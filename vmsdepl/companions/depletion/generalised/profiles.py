@@ -1,6 +1,7 @@
 """Profile likelihood intervals that take in every variant that the season cannot rule out."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,10 +45,8 @@ _FIT_TOLERANCE, _FIT_STEPS = 3e-4, 20  # of the fit at each target
 _STALLED = 1e-3  # in steps; a quantity that moves less has met a bound
 _CLOSE_ENOUGH = 0.02  # in the square root of the rise in deviance
 _SECANT_RANGE = (0.1, 0.97)  # of the way from the point within to the point beyond, so that both keep moving
-_OVERSHOOT, _MAX_GROWTH = (
-    1.02,
-    2,
-)  # until a point lies beyond, aim just past the limit, and at most twice as far
+# Until a point lies beyond the limit, the next target is just past where it seems to be, and at most twice as far.
+_OVERSHOOT, _MAX_GROWTH = 1.02, 2
 _MIN_RISE = 1e-9  # stands for no rise in a divisor
 # A point of a profile: the target's distance, the square root of the rise in deviance, and the quantity.
 _DISTANCE, _RISE, _VALUE = range(3)
@@ -61,7 +60,17 @@ class Profiles:
     se: Floats
     lower: Floats
     upper: Floats
-    rivals: int
+    rivals: int  # how many other variants the limits take in
+
+
+class _Targets(NamedTuple):
+    """The limits that are sought, one in each row. Every array is (rows,)."""
+
+    quantity: Rows  # its place among the quantities
+    side: Rows  # -1 for the lower limit, and 1 for the upper
+    best: Floats  # the quantity's fitted value
+    se: Floats
+    allowance: Floats  # how far the deviance may rise
 
 
 def quantities(theta: Floats, present: Floats, d_present: Floats) -> tuple[Floats, Floats]:
@@ -81,40 +90,50 @@ def quantities(theta: Floats, present: Floats, d_present: Floats) -> tuple[Float
         [np.zeros((rows, width)), d_recruits, d_recruits, d_present[:, :, -1], *d_pulses], axis=1
     )
     whole = share + sizes + _NEARLY_ZERO
+    shares = np.where(sizes > 0, share / whole, 1)
     d_shares = (sizes[..., None] * eye[SHARE] - share[..., None] * d_sizes) / whole[..., None] ** 2
+
+    # The rates: catchability is level × share, and the others are parameters themselves.
     as_fitted = [MORTALITY, EFFORT_POWER, ABUNDANCE_POWER]
     d_rates = np.zeros((rows, len(RATES), width))
     d_rates[:, 0], d_rates[:, 1:] = level * (eye[SHARE] + share * eye[LEVEL]), eye[as_fitted]
-    values = np.column_stack([level * share, theta[:, as_fitted], np.where(sizes > 0, share / whole, 1)])
+    values = np.column_stack([level * share, theta[:, as_fitted], shares])
     return values, np.concatenate([d_rates, d_shares], axis=1)
 
 
 def profile(search: Search, ranked: Models) -> Profiles:
     """Limits where the deviance has risen by as much as an F test at 5% allows, over all the rival variants."""
     season = search.season
-    models, allowance = _rivals(search, ranked, _MAX_RIVALS)
-    if (serial := _serial_correlation(season, ranked[[0]])) > ranked.theta[0, SERIAL] + _SERIAL_MARGIN:
-        held = ranked[np.arange(min(len(ranked), _REFITTED))]
-        held.theta[:, SERIAL], held.free[:, SERIAL] = serial, False
-        more, their_allowance = _rivals(search, search.rank(season.fit(held)), _MAX_RIVALS // 2)
-        models, allowance = Models.join([models, more]), np.append(allowance, their_allowance)
+    models, allowance = _all_rivals(search, ranked)
     value, se = _delta_method(season, models, np.maximum(search.residual_df(models), 1))
-    wanted = se > 0
-    wanted[(models.starts != models.starts[0]).any(axis=1), len(QUANTITIES) :] = (
-        False  # pulses at other dates
-    )
-    model, kind = (np.tile(index, 2) for index in np.nonzero(wanted))
-    side = np.repeat([-1, 1], len(model) // 2)
-    ends = _profile_limits(
-        season, models[model], kind, side, value[model, kind], se[model, kind], allowance[model]
-    )
-    lower, upper = value[0].copy(), value[0].copy()
-    lower[: len(QUANTITIES)], upper[: len(QUANTITIES)] = (
-        extreme(value[:, : len(QUANTITIES)], axis=0) for extreme in (np.min, np.max)
-    )
-    np.minimum.at(lower, kind, ends)
-    np.maximum.at(upper, kind, ends)
-    return Profiles(value[0], se[0], lower, upper, len(models) - 1)
+    varies = se > 0  # (variants, quantities)
+    has_other_dates = (models.starts != models.starts[0]).any(axis=1)
+    varies[has_other_dates, len(QUANTITIES) :] = False  # their pulses are not those of the best variant
+
+    # One search for each variant, quantity and side.
+    variant, quantity = (np.tile(index, 2) for index in np.nonzero(varies))
+    side = np.repeat([-1, 1], len(variant) // 2)
+    targets = _Targets(quantity, side, value[variant, quantity], se[variant, quantity], allowance[variant])
+    ends = _profile_limits(season, models[variant], targets)
+
+    # The limits span those ends, and the rivals' own values of all but the pulses.
+    lower, upper, shared = value[0].copy(), value[0].copy(), slice(len(QUANTITIES))
+    lower[shared], upper[shared] = value[:, shared].min(axis=0), value[:, shared].max(axis=0)
+    np.minimum.at(lower, quantity, ends)
+    np.maximum.at(upper, quantity, ends)
+    return Profiles(value[0], se[0], lower, upper, rivals=len(models) - 1)
+
+
+def _all_rivals(search: Search, ranked: Models) -> tuple[Models, Floats]:
+    """As :func:`_rivals`, with more variants if the residuals are more correlated than the best variant allows."""
+    models, allowance = _rivals(search, ranked, _MAX_RIVALS)
+    serial = _serial_correlation(search.season, ranked.first())
+    if not serial > ranked.theta[0, SERIAL] + _SERIAL_MARGIN:
+        return models, allowance
+    held = ranked[range(min(len(ranked), _REFITTED))]
+    held.theta[:, SERIAL], held.free[:, SERIAL] = serial, False
+    more, their_allowance = _rivals(search, search.rank(search.season.fit(held)), _MAX_RIVALS // 2)
+    return Models.join([models, more]), np.append(allowance, their_allowance)
 
 
 def _rivals(search: Search, ranked: Models, most: int) -> tuple[Models, Floats]:
@@ -128,19 +147,21 @@ def _rivals(search: Search, ranked: Models, most: int) -> tuple[Models, Floats]:
     criterion, aic = search.criterion(ranked), search.aic(ranked)
     # A pulse too doubtful to be chosen may yet be real, so here its date is charged as one parameter.
     allowance = allowed - np.maximum(np.minimum(criterion - criterion[0], aic - aic[0]), 0)
-    near = np.argsort(-np.where(np.arange(len(ranked)) == 0, np.inf, allowance))[:most]
+    near = np.argsort(-np.append(np.inf, allowance[1:]))[:most]  # the best variant always comes first
     near = near[allowance[near] > 0]
     return ranked[near], allowance[near]
 
 
 def _serial_correlation(season: Season, best: Models) -> float:
-    """The residuals' lag-one correlation r, corrected for its bias. Sets that of ``best``, a copy, to zero.
+    """The residuals' lag-one correlation r, corrected for its bias.
 
     Each slowly varying term of the fit takes about (1 + r) / n from r, and estimating r takes 2 r / n.
     """
-    best.theta[:, SERIAL] = 0
-    raw = season.residuals(best.theta, best.errors, *season.abundance(best.theta, best.starts))[0][0, :-1]
-    r = raw[1:] @ raw[:-1] / (raw @ raw + _NEARLY_ZERO)
+    theta = best.theta.copy()
+    theta[:, SERIAL] = 0
+    residuals, _ = season.residuals(theta, best.errors, *season.abundance(theta, best.starts))
+    raw = residuals[0, :-1]  # without the penalty
+    r = raw[1:] @ raw[:-1] / (raw @ raw + _NEARLY_ZERO)  # zero for an exact fit
     terms = best.free[0].sum() - best.free[0, [EFFORT_POWER, SERIAL]].sum()
     return float(min(r + (terms * (1 + r) + 2 * r) / len(raw), MAX_SERIAL))
 
@@ -149,24 +170,23 @@ def _delta_method(season: Season, models: Models, df: Rows) -> tuple[Floats, Flo
     """The quantities and their standard errors, (rows, quantities): variance = g'(J'J)⁻¹g × squares / df."""
     stock = season.abundance(models.theta, models.starts)
     value, gradient = quantities(models.theta, *stock)
-    jacobian = season.residuals(models.theta, models.errors, *stock)[1][:, :, :-1] * models.free[..., None]
+    _, with_penalty = season.residuals(models.theta, models.errors, *stock)
+    jacobian = with_penalty[:, :, :-1] * models.free[..., None]
     information = jacobian @ jacobian.transpose(0, 2, 1) + _RIDGE * np.eye(models.theta.shape[1])
     gradient = gradient * models.free[:, None]
     variance = np.einsum("rqi,rij,rqj->rq", gradient, np.linalg.inv(information), gradient)
     return value, np.sqrt(np.abs(variance) * (models.squares / df + MIN_VARIANCE)[:, None])
 
 
-def _profile_limits(
-    season: Season, models: Models, kind: Rows, side: Rows, best: Floats, se: Floats, allowance: Floats
-) -> Floats:
-    """For each row, how far its quantity can go to one ``side`` before the deviance rises by ``allowance``.
+def _profile_limits(season: Season, models: Models, targets: _Targets) -> Floats:
+    """For each row, how far its quantity can go to one side before the deviance rises by its allowance.
 
-    Every array is (rows,). ``kind`` is the quantity's place, ``side`` is -1 or 1, and ``best`` its fitted value.
     The model is refitted with one more residual, which penalises the quantity's distance from a target. Wherever
     that fit ends is a point of the profile. The target moves outward until the allowance is passed, and then by
     the secant method on the square root of the rise, which is nearly straight.
     """
-    step = np.minimum(se, np.where(kind < len(RATES), _MAX_RATE_STEP, _MAX_SHARE_STEP))
+    quantity, side, best, se, allowance = targets
+    step = np.minimum(se, np.where(quantity < len(RATES), _MAX_RATE_STEP, _MAX_SHARE_STEP))
     weight = _PENALTY_WEIGHT * np.sqrt(models.squares / len(season.rated) + MIN_VARIANCE) / step
     target_rise, theta, limits = np.sqrt(allowance), models.theta.copy(), bounds(models)
     # For each row, the last point within the interval, and the nearest beyond it.
@@ -174,16 +194,17 @@ def _profile_limits(
     beyond = np.full_like(within, np.nan)
     distance, unfinished = step * target_rise, np.arange(len(best))
 
-    def residuals(at: Floats, rows: Rows) -> tuple[Floats, Floats]:
-        rows = unfinished[rows]
+    def residuals(at: Floats, among_unfinished: Rows) -> tuple[Floats, Floats]:
+        """The model's residuals and the penalty for missing the current target, with their Jacobian."""
+        rows = unfinished[among_unfinished]
         stock = season.abundance(at, models.starts[rows])
         values, jacobian = season.residuals(at, models.errors[rows], *stock)
-        value, gradient = (part[np.arange(len(rows)), kind[rows]] for part in quantities(at, *stock))
+        value, gradient = (part[np.arange(len(rows)), quantity[rows]] for part in quantities(at, *stock))
         penalty = weight[rows] * (value - best[rows] - side[rows] * distance[rows])
         return np.column_stack([values, penalty]), np.dstack([jacobian, weight[rows, None] * gradient])
 
     for _ in range(_MAX_TARGETS):
-        found, _ = solve_many(
+        refitted, _ = solve_many(
             residuals,
             theta[unfinished],
             models.free[unfinished],
@@ -191,24 +212,31 @@ def _profile_limits(
             tolerance=_FIT_TOLERANCE,
             steps=_FIT_STEPS,
         )
-        stock = season.abundance(found, models.starts[unfinished])
-        squares = np.sum(season.residuals(found, models.errors[unfinished], *stock)[0] ** 2, axis=1)
+        stock = season.abundance(refitted, models.starts[unfinished])
+        squares = np.sum(season.residuals(refitted, models.errors[unfinished], *stock)[0] ** 2, axis=1)
         rise = np.sqrt(np.maximum(season.deviance(squares) - season.deviance(models.squares[unfinished]), 0))
-        value = quantities(found, *stock)[0][np.arange(len(unfinished)), kind[unfinished]]
+        value = quantities(refitted, *stock)[0][np.arange(len(unfinished)), quantity[unfinished]]
         point, inside = np.array([distance[unfinished], rise, value]), rise <= target_rise[unfinished]
         stopped = inside & (np.abs(value - within[_VALUE, unfinished]) < _STALLED * step[unfinished])
         within[:, unfinished[inside]], beyond[:, unfinished[~inside]] = point[:, inside], point[:, ~inside]
-        theta[unfinished[inside]] = found[inside]
+        theta[unfinished[inside]] = refitted[inside]
         unfinished = unfinished[~stopped & (np.abs(rise - target_rise[unfinished]) > _CLOSE_ENOUGH)]
         if not len(unfinished):
             break
-        fraction = np.clip((target_rise - within[_RISE]) / (beyond[_RISE] - within[_RISE]), *_SECANT_RANGE)
-        onward = within[_DISTANCE] * np.minimum(
-            _OVERSHOOT * target_rise / np.maximum(within[_RISE], _MIN_RISE), _MAX_GROWTH
-        )
-        distance = np.where(
-            np.isnan(fraction), onward, within[_DISTANCE] + fraction * (beyond[_DISTANCE] - within[_DISTANCE])
-        )
-    return within[_VALUE] + np.nan_to_num(
-        (target_rise - within[_RISE]) / (beyond[_RISE] - within[_RISE]) * (beyond[_VALUE] - within[_VALUE])
-    )
+        distance = _next_distance(within, beyond, target_rise)
+    # Interpolate between the two points. A quantity that met a bound has no point beyond, and stays at the bound.
+    past_within = _secant_share(within, beyond, target_rise) * (beyond[_VALUE] - within[_VALUE])
+    return within[_VALUE] + np.nan_to_num(past_within)
+
+
+def _secant_share(within: Floats, beyond: Floats, target_rise: Floats) -> Floats:
+    """How far from the point ``within`` towards the point ``beyond`` the rise meets its target, as a share."""
+    return (target_rise - within[_RISE]) / (beyond[_RISE] - within[_RISE])
+
+
+def _next_distance(within: Floats, beyond: Floats, target_rise: Floats) -> Floats:
+    """The distance of each row's next target: between its two points, or further out if none lies beyond yet."""
+    share = np.clip(_secant_share(within, beyond, target_rise), *_SECANT_RANGE)
+    between = within[_DISTANCE] + share * (beyond[_DISTANCE] - within[_DISTANCE])
+    growth = np.minimum(_OVERSHOOT * target_rise / np.maximum(within[_RISE], _MIN_RISE), _MAX_GROWTH)
+    return np.where(np.isnan(share), within[_DISTANCE] * growth, between)

@@ -37,7 +37,10 @@ _OTHER_START_POWERS = (0.5, 2)  # of abundance, since its ridge with N0 may have
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """The variants that the ``options`` allow for a season with pulses at the ``given`` periods."""
+    """The variants that the ``options`` allow for a season with pulses at the ``given`` periods.
+
+    The pulses of a variant sit in slots: first those given, and then those that are searched for.
+    """
 
     season: Season
     options: DepleteOptions
@@ -45,7 +48,7 @@ class Search:
 
     @cached_property
     def most_pulses(self) -> int:
-        """How many may be searched for."""
+        """The most pulses that may be searched for, beside those given."""
         default = 0 if self.given else MAX_PULSES
         return default if self.options.max_pulses is None else self.options.max_pulses
 
@@ -56,9 +59,9 @@ class Search:
 
     @cached_property
     def simplest(self) -> Models:
-        """With the given pulses, and only what must be fitted left free.
+        """The variant with the given pulses, and only what must be fitted left free.
 
-        It has one more slot than there can be pulses, in which the checks try another step.
+        It has one more slot than there can be pulses, in which the diagnostics try another step.
         """
         options, slots = self.options, len(self.given) + self.most_pulses + 1
         theta, free = np.zeros(PULSES + slots), np.zeros(PULSES + slots, bool)
@@ -98,30 +101,31 @@ class Search:
 
     def run(self) -> Models:
         """All the variants that were fitted in full, best first."""
-        first = self.simplest[[0]]
+        first = self.simplest.first()
         first.free[:, EFFORT_POWER] |= self.options.effort_power == "auto" and self._effort_varies
-        found = self.rank(self._variants(self._with_pulses(first)))
-        best = found[[0]]
-        if self.most_pulses and (
-            best.errors[0] != first.errors[0] or best.free[0, ABUNDANCE_POWER:STEADY].any()
-        ):
-            # Other errors may favour other dates.
+        ranked = self.rank(self._variants(self._with_pulses(first)))
+        best = ranked.first()
+        differs_from_first = (
+            best.errors[0] != first.errors[0] or best.free[0, [ABUNDANCE_POWER, SERIAL]].any()
+        )
+        if self.most_pulses and differs_from_first:  # it may favour other dates, so they are sought again
             first.errors[:], first.free[:, :STEADY] = best.errors, best.free[:, :STEADY]
-            found = self.rank(Models.join([found, self._variants(self._with_pulses(first))]))
-        return found
+            ranked = self.rank(Models.join([ranked, self._variants(self._with_pulses(first))]))
+        return ranked
 
     def try_dates(self, model: Models, slot: int, *, losses: bool = False) -> Models:
         """One variant with its pulse in ``slot`` at each date that is open, best first."""
         dates = np.setdiff1d(self.dates, np.delete(model.starts[0], slot))
         stride = math.ceil(len(dates) / _MAX_DATES)
-        found = self._fit_at_dates(model, slot, dates[:: max(stride, 1)], losses)
+        ranked = self._fit_at_dates(model, slot, dates[:: max(stride, 1)], losses)
         if stride > 1:
-            near = np.abs(np.arange(len(dates)) - np.searchsorted(dates, found.starts[0, slot])) <= stride
-            found = self._fit_at_dates(model, slot, dates[near], losses)
-        return found
+            near = np.abs(np.arange(len(dates)) - np.searchsorted(dates, ranked.starts[0, slot])) <= stride
+            ranked = self._fit_at_dates(model, slot, dates[near], losses)
+        return ranked
 
     def _fit_at_dates(self, model: Models, slot: int, dates: Rows, losses: bool) -> Models:
-        trials = model[np.zeros(len(dates), np.intp)]
+        """Rough fits of one variant with its pulse in ``slot`` at each of the ``dates``, best first."""
+        trials = model.repeated(len(dates))
         trials.starts[:, slot], trials.free[:, PULSES + slot] = dates, True
         trials.theta[:, PULSES + slot] = np.maximum(
             trials.theta[:, PULSES + slot], 0 if losses else _START_SOUGHT_PULSE
@@ -132,34 +136,34 @@ class Search:
     def _with_pulses(self, first: Models) -> Models:
         """The best dates for each number of pulses: add one, then move each earlier one in turn."""
         best = self.season.fit(first)
-        kept, fixed = [best], len(self.given)
-        for slot in range(fixed, fixed + self.most_pulses):
+        kept, first_slot = [best], len(self.given)
+        for slot in range(first_slot, first_slot + self.most_pulses):
             if self.residual_df(best)[0] < MIN_RESIDUAL_DF + 2:  # a pulse takes two: its size and its date
                 break
             tried = []
-            for moved in (slot, *range(fixed, slot)):
+            for moved in (slot, *range(first_slot, slot)):
                 tried.append(self.try_dates(best, moved))
-                best = tried[-1][[0]]
+                best = tried[-1].first()
             candidates = _distinct(Models.join(tried))
             kept.append(candidates[np.argsort(candidates.squares)[:_KEPT]])
         return Models.join(kept)
 
     def _variants(self, dated: Models) -> Models:
-        """Each set of dates with every choice of errors, powers, serial correlation and steady recruitment."""
+        """Fits of each set of dates with every choice of errors, powers, serial correlation and steady recruitment."""
         optional = [SERIAL, *(place for place, power in self._powers.items() if power == "auto")]
         optional += [STEADY] if self.most_pulses else []
         choices = itertools.product(self._errors, *[(False, True)] * len(optional))
         variants = []
         for errors, *is_free in choices:
-            one = dated[np.arange(len(dated))]
-            one.errors[:], one.free[:, optional] = errors, is_free
-            one.theta[:, optional] = np.where(
-                is_free, one.theta[:, optional], self.simplest.theta[:, optional]
+            variant = dated.copy()
+            variant.errors[:], variant.free[:, optional] = errors, is_free
+            variant.theta[:, optional] = np.where(
+                is_free, variant.theta[:, optional], self.simplest.theta[:, optional]
             )
-            variants.append(one)
-            if one.free[0, ABUNDANCE_POWER]:
+            variants.append(variant)
+            if variant.free[0, ABUNDANCE_POWER]:
                 for power in _OTHER_START_POWERS:
-                    variants.append(one[np.arange(len(one))])
+                    variants.append(variant.copy())
                     variants[-1].theta[:, ABUNDANCE_POWER] = power
         rough = self.season.fit(Models.join(variants), roughly=True)
         criterion = self.criterion(rough)
@@ -169,10 +173,11 @@ class Search:
         return self.season.fit(rough[np.flatnonzero(promising)])
 
     def rank(self, models: Models) -> Models:
-        """Each variant once, best first."""
+        """Each variant once, best first, without those that have too many parameters for the season."""
         models = _distinct(models)
         criterion = self.criterion(models)
-        return models[np.argsort(criterion)[: np.isfinite(criterion).sum()]]
+        order = np.argsort(criterion)
+        return models[order[np.isfinite(criterion[order])]]
 
     @property
     def _effort_varies(self) -> bool:
@@ -180,11 +185,13 @@ class Search:
 
     @property
     def _powers(self) -> dict[int, Power]:
+        """The setting of each power, by its place. A steady effort says nothing of its own power."""
         effort = self.options.effort_power if self._effort_varies else 1.0
         return {EFFORT_POWER: effort, ABUNDANCE_POWER: self.options.abundance_power}
 
     @property
     def _errors(self) -> list[float]:
+        """The kinds of error to try, each as its power in ``ERRORS``."""
         if self.options.errors != "auto":
             return [ERRORS[self.options.errors]]
         # A zero has no logarithm, and no density on the square-root scale that AIC could compare.

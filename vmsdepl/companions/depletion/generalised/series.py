@@ -9,12 +9,10 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.stats.regression import Floats
 
 _USUAL_STEP_QUANTILE = 0.25  # low, so that gaps in the series do not set the length of a period
-_STEP_DECIMALS = 6
+_STEP_DECIMALS = 6  # steps that agree this far are equal
 _CALENDAR_STEPS_DAYS = (1, 7, 28, 29, 30, 31)  # days, weeks and months need no remark
-_LONG_GAP_PERIODS, _LONG_GAP_DIVISOR = (
-    3,
-    3,
-)  # a long gap is over three periods, and over a third of the season
+# A long gap is over three periods, and over a third of the season.
+_LONG_GAP_PERIODS, _LONG_GAP_DIVISOR = 3, 3
 _ODD_WEIGHT_FACTOR = 8  # a mean weight this many times above or below the median may be in another unit
 
 
@@ -23,19 +21,22 @@ def period_names(series: pd.DataFrame) -> list[str]:
     period = series["period"]
     if period.dtype.kind == "M":
         return period.dt.strftime("%Y-%m-%d").tolist()
-    return [f"{one:.10g}" if period.dtype.kind in "iuf" else str(one) for one in period]
+    return [f"{label:.10g}" if period.dtype.kind in "iuf" else str(label) for label in period]
 
 
 def elapsed_periods(series: pd.DataFrame) -> tuple[Floats, list[Caution]]:
-    """Time since the first row, in the usual step between rows. Animals die in a gap, but none is caught."""
+    """Each row's time since the first, in the usual step between rows; and cautions.
+
+    Animals die in a gap, but none is caught.
+    """
     clock = series["elapsed" if "elapsed" in series else "period"]
     dated = clock.dtype.kind == "M"
     steps = np.diff(((clock - clock.iloc[0]) / pd.Timedelta(days=1) if dated else clock).to_numpy(float))
     usual = round(float(np.quantile(steps, _USUAL_STEP_QUANTILE, method="lower")), _STEP_DECIMALS)
     steps = np.maximum(np.round(steps / usual), 1)  # months differ in length
-    elapsed, notes = np.append(0, steps.cumsum()), []
+    elapsed, cautions = np.append(0, steps.cumsum()), []
     if usual not in (_CALENDAR_STEPS_DAYS if dated else (1,)):
-        notes.append(
+        cautions.append(
             Caution(
                 "period-length",
                 Basis.PUBLIC,
@@ -44,7 +45,7 @@ def elapsed_periods(series: pd.DataFrame) -> tuple[Floats, list[Caution]]:
             )
         )
     if steps.max() > max(elapsed[-1] / _LONG_GAP_DIVISOR, _LONG_GAP_PERIODS):
-        notes.append(
+        cautions.append(
             Caution(
                 "long-gap",
                 Basis.PUBLIC,
@@ -54,7 +55,7 @@ def elapsed_periods(series: pd.DataFrame) -> tuple[Floats, list[Caution]]:
                 "If the rows hold several seasons, name their column with --by.",
             )
         )
-    return elapsed, notes
+    return elapsed, cautions
 
 
 def animal_weights(
@@ -65,21 +66,20 @@ def animal_weights(
         return None, []
     if options.numbers_per_unit:
         raise InputError("the mean weights already turn the catch into animals", "Drop --numbers-per-unit")
-    known, notes = series["unit_weight"].notna().to_numpy(), []
+    known, cautions = series["unit_weight"].notna().to_numpy(), []
     weight = np.interp(elapsed, elapsed[known], series["unit_weight"][known])
     fished = (series["catch"] + series["other_removals"] > 0).to_numpy()
     if blank := np.count_nonzero(~known & fished):
-        notes.append(
+        cautions.append(
             Caution(
                 "weights-interpolated",
                 Basis.PUBLIC,
                 f"Periods without a mean weight ({blank}) take one from those before and after.",
             )
         )
-    if (
-        odd := fished & (np.abs(np.log(weight / np.median(weight[fished]))) > np.log(_ODD_WEIGHT_FACTOR))
-    ).any():
-        notes.append(
+    odd = fished & (np.abs(np.log(weight / np.median(weight[fished]))) > np.log(_ODD_WEIGHT_FACTOR))
+    if odd.any():
+        cautions.append(
             Caution(
                 "odd-mean-weight",
                 Basis.PUBLIC,
@@ -87,7 +87,7 @@ def animal_weights(
                 "Check its unit.",
             )
         )
-    return weight, notes
+    return weight, cautions
 
 
 def pulse_periods(series: pd.DataFrame, labels: tuple[str, ...]) -> tuple[int, ...]:
@@ -117,8 +117,9 @@ def _row_of(label: str, names: list[str], period: pd.Series) -> int:
         if pd.isna(day):
             return -1
         row = int(days.searchsorted(day, side="right")) - 1
-        return row + int(row >= 0 and day - days.iloc[row] >= days.diff().median())
-    number = pd.to_numeric(label, errors="coerce")
+        falls_in_a_gap = row >= 0 and day - days.iloc[row] >= days.diff().median()
+        return row + 1 if falls_in_a_gap else row
     if period.dtype.kind not in "iuf":
         return -1
+    number = pd.to_numeric(label, errors="coerce")
     return int(np.argmax((period.shift() < number) & (number <= period)))

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from vmsdepl.companions.assessment.model.delta_method import Uncertain
-from vmsdepl.companions.assessment.model.dynamics import ADULTS
+from vmsdepl.companions.assessment.model.dynamics import ADULTS, SPAT
 from vmsdepl.companions.assessment.model.likelihood import Linearised, Parameters, linearise
 from vmsdepl.companions.assessment.model.optimiser import SAME_MINIMUM, Minimum
-from vmsdepl.companions.assessment.region_data import History
+from vmsdepl.companions.assessment.region_data import END, History
 from vmsdepl.companions.assessment.result import RegionFit
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import critical_value
@@ -33,8 +33,8 @@ _SCALE_REMEDY = (
 )
 
 
-def why_not_estimable(history: History, borrows: bool) -> str:
-    """Why no fit should be tried; empty if one should."""
+def why_not_estimable(history: History, borrows: bool) -> Caution | None:
+    """Why no fit should be tried, or None. A region ``borrows`` if it takes its catchability from elsewhere."""
     surveyed = int(np.isfinite(history.log_index[ADULTS]).any(axis=0).sum())
     if surveyed < MIN_YEARS:
         return Caution(
@@ -49,11 +49,11 @@ def why_not_estimable(history: History, borrows: bool) -> str:
             "With no harvest, the indices show trends but not numbers.",
             "Add an absolute abundance, or borrow catchability (--reference-region).",
         )
-    return ""
+    return None
 
 
-def why_no_scale(adults: Uncertain, history: History, borrows: bool) -> str:
-    """Why a converged fit still says nothing about numbers; empty if it does."""
+def why_no_scale(adults: Uncertain, history: History, borrows: bool) -> Caution | None:
+    """Why a converged fit still says nothing about numbers, or None. ``adults`` has a value for each year."""
     cv = float(adults.mean().log().se)
     if not _has_outside_scale(history, borrows) and cv > _NO_SCALE_CV_FROM_HARVEST:
         return Caution(
@@ -64,7 +64,7 @@ def why_no_scale(adults: Uncertain, history: History, borrows: bool) -> str:
             _SCALE_REMEDY,
         )
     if cv <= _NO_SCALE_CV:
-        return ""
+        return None
     return Caution(
         "scale-not-identified",
         Basis.PUBLIC,
@@ -73,7 +73,8 @@ def why_no_scale(adults: Uncertain, history: History, borrows: bool) -> str:
     )
 
 
-def not_converged(faults: Iterable[str]) -> str:
+def not_converged(faults: Iterable[str]) -> Caution:
+    """The reason for the status "not converged", from the ``faults`` of the minimum."""
     return Caution(
         "not-converged",
         Basis.PUBLIC,
@@ -82,8 +83,8 @@ def not_converged(faults: Iterable[str]) -> str:
     )
 
 
-def about_mortality(minimum: Minimum) -> list[str]:
-    """A baseline that has run away, which is the usual way for a fit to fail."""
+def about_mortality(minimum: Minimum) -> list[Caution]:
+    """A caution if baseline natural mortality has run away, which is the usual way for a fit to fail."""
     log_baseline = Parameters.of(minimum.vector).log_mortality
     if not log_baseline > np.log(_HIGH_MORTALITY):
         return []
@@ -99,11 +100,12 @@ def about_mortality(minimum: Minimum) -> list[str]:
 
 
 def about_data(history: History, borrows: bool) -> list[Caution]:
-    """Gaps that leave part of the model resting on its penalties."""
-    found, seen = [], np.isfinite(history.log_index)
-    both_ends = np.isfinite(history.log_cpue).any(axis=2).all(axis=1).any()
-    if not (_has_outside_scale(history, borrows) or both_ends):
-        found.append(
+    """Cautions on gaps in the data, which leave part of the model resting on its penalties."""
+    cautions, has_index = [], np.isfinite(history.log_index)  # stage, year
+    has_rate = np.isfinite(history.log_cpue)  # gear, start or end of season, year
+    some_gear_has_both_ends = has_rate.any(axis=2).all(axis=1).any()
+    if not (_has_outside_scale(history, borrows) or some_gear_has_both_ends):
+        cautions.append(
             Caution(
                 "scale-from-harvest-alone",
                 Basis.PUBLIC,
@@ -112,7 +114,7 @@ def about_data(history: History, borrows: bool) -> list[Caution]:
             )
         )
     if history.harvest_pending:
-        found.append(
+        cautions.append(
             Caution(
                 "last-harvest-missing",
                 Basis.PUBLIC,
@@ -120,16 +122,17 @@ def about_data(history: History, borrows: bool) -> list[Caution]:
                 "Give 0 if it was closed.",
             )
         )
-    if absent := [stage for stage, years in zip(STAGES, seen, strict=True) if not years.any()]:
-        found.append(
+    if absent := [stage for stage, years in zip(STAGES, has_index, strict=True) if not years.any()]:
+        cautions.append(
             Caution(
                 "stage-without-index",
                 Basis.PUBLIC,
                 f"There is no index of {', '.join(absent)}; the estimates lean more on the penalties.",
             )
         )
-    if (surveyed := seen.any(axis=0)).mean() < _SPARSE_SURVEY:
-        found.append(
+    surveyed = has_index.any(axis=0)
+    if surveyed.mean() < _SPARSE_SURVEY:
+        cautions.append(
             Caution(
                 "sparse-survey",
                 Basis.PUBLIC,
@@ -137,17 +140,17 @@ def about_data(history: History, borrows: bool) -> list[Caution]:
                 "may be too high.",
             )
         )
-    if not seen[0, -1]:
-        found.append(
+    if not has_index[SPAT, -1]:
+        cautions.append(
             Caution(
                 "last-spat-index-missing",
                 Basis.PUBLIC,
                 f"There is no spat index in {history.years[-1]}: that year's recruitment is the prior's.",
             )
         )
-    if not seen[:, -1].any():
-        last = history.years[seen.any(axis=0)][-1]
-        found.append(
+    if not surveyed[-1]:
+        last = history.years[surveyed][-1]
+        cautions.append(
             Caution(
                 "survey-ends-early",
                 Basis.PUBLIC,
@@ -156,24 +159,25 @@ def about_data(history: History, borrows: bool) -> list[Caution]:
                 "year.",
             )
         )
-    if (unfished := np.isfinite(history.log_cpue[:, 1]).any(axis=0) & ~history.harvest.any(axis=0)).any():
-        found.append(
+    unfished = has_rate[:, END].any(axis=0) & ~history.harvest.any(axis=0)
+    if unfished.any():
+        cautions.append(
             Caution(
                 "cpue-without-harvest",
                 Basis.PUBLIC,
                 f"There are catch rates but no harvest in {_listed(history.years[unfished])}.",
             )
         )
-    return found
+    return cautions
 
 
-def about_fit(fit: RegionFit, minimum: Minimum, linear: Linearised) -> list[str]:
+def about_fit(fit: RegionFit, minimum: Minimum, linear: Linearised) -> list[Caution]:
     """Signs that a converged fit should not be taken at face value."""
-    found, years = [], fit.history.years
+    cautions, years = [], fit.history.years
     adults = fit._uncertain["adults"].mean()
     if (cv := float(adults.log().se)) > _WEAK_SCALE_CV:
         factor = np.exp(critical_value() * cv)
-        found.append(
+        cautions.append(
             Caution(
                 "scale-uncertain",
                 Basis.PUBLIC,
@@ -181,18 +185,19 @@ def about_fit(fit: RegionFit, minimum: Minimum, linear: Linearised) -> list[str]
                 _SCALE_REMEDY,
             )
         )
-    if (strained := linear.residuals["harvest"][:, : years.size].any(axis=0)).any():
-        found.append(
+    exhausted = linear.residuals["harvest"][:, : years.size].any(axis=0)
+    if exhausted.any():
+        cautions.append(
             Caution(
                 "harvest-exhausts-stage",
                 Basis.PUBLIC,
-                f"The harvest takes nearly all of a stage in {_listed(years[strained])}, so abundance "
+                f"The harvest takes nearly all of a stage in {_listed(years[exhausted])}, so abundance "
                 "there is held up by a penalty.",
                 "Check the units of harvest, habitat and abundance.",
             )
         )
     if fit.parameter("habitat_decay").upper < 0:
-        found.append(
+        cautions.append(
             Caution(
                 "habitat-grows",
                 Basis.PUBLIC,
@@ -201,7 +206,7 @@ def about_fit(fit: RegionFit, minimum: Minimum, linear: Linearised) -> list[str]
             )
         )
     if np.abs(linear.residuals["initial"]).max() > _FAR_FROM_EQUILIBRIUM:
-        found.append(
+        cautions.append(
             Caution(
                 "initial-stages-unbalanced",
                 Basis.PUBLIC,
@@ -210,26 +215,27 @@ def about_fit(fit: RegionFit, minimum: Minimum, linear: Linearised) -> list[str]
                 "If the survey began after a die-off or a large spatfall, raise --initial-sd.",
             )
         )
-    odd = fit.fits[fit.fits["residual"].abs() > _LARGE_RESIDUAL]
-    if len(odd):
-        places = (f"{row.series} {row.gear}".strip() + f" in {row.year}" for row in odd.itertuples())
-        found.append(
+    outliers = fit.fits[fit.fits["residual"].abs() > _LARGE_RESIDUAL]
+    if len(outliers):
+        places = (f"{row.series} {row.gear}".strip() + f" in {row.year}" for row in outliers.itertuples())
+        cautions.append(
             Caution(
                 "large-residuals",
                 Basis.PUBLIC,
                 f"Observations lie over {_LARGE_RESIDUAL} SD from the fit: {_listed(places)}.",
             )
         )
-    if len(loose := fit.fits.loc[fit.fits["sd"] > _POOR_SD, "series"].unique()):
-        found.append(
+    poorly_fitted = fit.fits.loc[fit.fits["sd"] > _POOR_SD, "series"].unique()
+    if len(poorly_fitted):
+        cautions.append(
             Caution(
                 "poor-index-fit",
                 Basis.PUBLIC,
-                f"The model hardly follows {_listed(loose)}: the log-scale SD is over {_POOR_SD:g}.",
+                f"The model hardly follows {_listed(poorly_fitted)}: the log-scale SD is over {_POOR_SD:g}.",
             )
         )
     if np.abs(linear.residuals["catchability"]).max() > _LARGE_RESIDUAL:
-        found.append(
+        cautions.append(
             Caution(
                 "catchability-far-from-reference",
                 Basis.PUBLIC,
@@ -237,7 +243,7 @@ def about_fit(fit: RegionFit, minimum: Minimum, linear: Linearised) -> list[str]
                 "Check that index and habitat units agree.",
             )
         )
-    return found + _rival_optimum(minimum, float(adults.value), years.size)
+    return cautions + _rival_optimum(minimum, float(adults.value), years.size)
 
 
 def _has_outside_scale(history: History, borrows: bool) -> bool:
@@ -245,16 +251,18 @@ def _has_outside_scale(history: History, borrows: bool) -> bool:
     return borrows or bool(np.isfinite(history.log_abundance).any())
 
 
-def _rival_optimum(minimum: Minimum, adults: float, years: int) -> list[str]:
+def _rival_optimum(minimum: Minimum, adults: float, years: int) -> list[Caution]:
+    """A caution if a restart fits almost as well with a mean number of adults far from the best fit's."""
     for objective, vector in minimum.restarts:
         if SAME_MINIMUM < objective - minimum.objective < _RIVAL_OBJECTIVE:
-            other = linearise(vector, minimum.inputs).outputs["states"][ADULTS, :years].sum(axis=0).mean()
-            if abs(other / adults - 1) > _RIVAL_DIFFERENCE:
+            states = linearise(vector, minimum.inputs).outputs["states"]
+            ratio = states[ADULTS, :years].sum(axis=0).mean() / adults
+            if abs(ratio - 1) > _RIVAL_DIFFERENCE:
                 return [
                     Caution(
                         "rival-optimum",
                         Basis.PUBLIC,
-                        f"A restart fits almost as well with {other / adults:.2g} times the abundance; the "
+                        f"A restart fits almost as well with {ratio:.2g} times the abundance; the "
                         "intervals do not allow for it.",
                     )
                 ]

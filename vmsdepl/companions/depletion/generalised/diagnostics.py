@@ -1,4 +1,4 @@
-"""Checks of what the chosen model holds fixed, and how far N0 rests on it."""
+"""Statistical tests of what the chosen model holds fixed, and how far N0 rests on it."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from vmsdepl.companions.depletion.diagnostics import Check, check_table
+from vmsdepl.companions.depletion.diagnostics import Diagnostic, diagnostics_table
 from vmsdepl.companions.depletion.generalised.model import ABUNDANCE_POWER, MORTALITY, PULSES, SHARE, Models
 from vmsdepl.companions.depletion.generalised.search import MIN_RESIDUAL_DF, Search
 from vmsdepl.core.cautions import Basis, Caution
@@ -15,12 +15,15 @@ from vmsdepl.core.cautions import Basis, Caution
 _MORTALITY_FACTORS, _POWER_FACTORS = (0.5, 1.5), (0.75, 1.25)
 
 
-def check_model(search: Search, best: Models, periods: list[str]) -> pd.DataFrame:
-    """F tests of one more step in abundance, and of freeing the abundance power and natural mortality."""
+def diagnose(search: Search, best: Models, periods: list[str]) -> pd.DataFrame:
+    """F tests of one more step in abundance, and of freeing the abundance power and natural mortality.
+
+    ``best`` is the chosen variant, and ``periods`` has the name of each period.
+    """
     df = int(search.residual_df(best)[0]) - 1
-    checks: list[Check] = []
+    tests: list[Diagnostic] = []
     if df < MIN_RESIDUAL_DF:
-        return check_table(checks)
+        return diagnostics_table(tests)
 
     def f_test(wider: Models) -> tuple[float, float]:
         """F = df (exp(fall in deviance / n) - 1) for one more parameter, and its p-value."""
@@ -29,13 +32,14 @@ def check_model(search: Search, best: Models, periods: list[str]) -> pd.DataFram
         return f, float(special.fdtrc(1, df, f))
 
     slot = int(np.argmin(best.starts[0]))  # one that holds no pulse
-    stepped = search.try_dates(best, slot, losses=True)[[0]]
+    stepped = search.try_dates(best, slot, losses=True).first()
     f, p_value = f_test(stepped)
     finding = _step_caution(periods[stepped.starts[0, slot]], up=stepped.theta[0, PULSES + slot] > 0)
-    checks.append(Check("another step", f, min(1.0, p_value * len(search.dates)), finding))
+    bonferroni = min(1.0, p_value * len(search.dates))  # every date was tried
+    tests.append(Diagnostic("another step", f, bonferroni, finding))
     for name, place in (("abundance power", ABUNDANCE_POWER), ("natural mortality", MORTALITY)):
         if not best.free[0, place]:
-            freed = best[[0]]
+            freed = best.first()
             freed.free[0, place] = True
             freed = search.season.fit(freed)
             value = freed.theta[0, place]
@@ -44,8 +48,8 @@ def check_model(search: Search, best: Models, periods: list[str]) -> pd.DataFram
                 if place == MORTALITY
                 else _power_caution(value)
             )
-            checks.append(Check(name, *f_test(freed), finding))
-    return check_table(checks)
+            tests.append(Diagnostic(name, *f_test(freed), finding))
+    return diagnostics_table(tests)
 
 
 def sensitivity(search: Search, best: Models) -> pd.DataFrame:
@@ -62,7 +66,7 @@ def sensitivity(search: Search, best: Models) -> pd.DataFrame:
     if not changes:
         return pd.DataFrame(columns=["setting", "value", "n0"])
     names, places, values = map(np.array, zip(*changes, strict=True))
-    trials = best[np.zeros(len(changes), np.intp)]
+    trials = best.repeated(len(changes))
     trials.theta[np.arange(len(changes)), places] = values
     with np.errstate(divide="ignore"):
         n0 = search.season.total / search.season.fit(trials).theta[:, SHARE]
