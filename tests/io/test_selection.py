@@ -3,7 +3,8 @@ import pytest
 
 from vmsdepl import InputError
 from vmsdepl.io.parsing.table import Field, read_table
-from vmsdepl.io.readers.selection import KINDS, select
+from vmsdepl.io.readers.sample_fields import GEAR, SPECIES
+from vmsdepl.io.readers.selection import select, without_repeats
 from vmsdepl.io.selection_options import SelectionOptions
 
 ROWS = pd.DataFrame(
@@ -18,8 +19,8 @@ ROWS = pd.DataFrame(
 
 
 def selected(rows=ROWS, apart=(), **choice):
-    records = read_table(rows, [Field("count"), *KINDS], others=True)
-    return select(records, SelectionOptions(**choice), apart=apart, identified_by=["sample"])
+    records = read_table(rows, [Field("count"), SPECIES, GEAR], others=True)
+    return select(without_repeats(records, ["sample"]), SelectionOptions(**choice), apart=apart)
 
 
 def test_every_row_is_kept_or_counted():

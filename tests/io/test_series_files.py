@@ -103,6 +103,12 @@ def test_two_species_need_a_choice_and_each_pass_may_have_its_effort(write):
     assert pooled.efficiency.estimate == approx(0.5)
 
 
+def test_removal_passes_that_are_dated_and_not_numbered_are_taken_in_the_order_given(write):
+    rows = [f"{plot},2024-06-03,{catch}" for plot in "ab" for catch in (80, 40, 20)]
+    pooled = pool_removals(write("\n".join(["plot,date,catch", *rows])), method="leslie")
+    assert pooled.efficiency.estimate == approx(0.5)
+
+
 @pytest.mark.parametrize("first", ["inf", ""])
 def test_a_pass_with_no_place_in_the_order_is_refused(write, first):
     with pytest.raises(InputError, match="row 2, column 'pass'"):

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.io.readers.survey import NUMBERS, WEIGHTS
-from vmsdepl.io.readers.survey_keys import KEY
+from vmsdepl.io.readers.survey import KEY, NUMBERS, WEIGHTS
 from vmsdepl.stats.constants import TINY
 
 COLUMNS = ["tow", "size_mm", "density", "kg_each", "pool", "lent"]

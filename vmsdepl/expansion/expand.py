@@ -34,9 +34,7 @@ from vmsdepl.expansion.strata import Stratification, stratify
 from vmsdepl.expansion.totals import Totals
 from vmsdepl.expansion.weight_at_size import fit_curves
 from vmsdepl.io.parsing.text import holds
-from vmsdepl.io.readers.survey import NUMBERS
-from vmsdepl.io.readers.survey_keys import KEY
-from vmsdepl.io.readers.survey_tables import Survey, other_dropped_rows
+from vmsdepl.io.readers.survey import KEY, NUMBERS, Survey
 from vmsdepl.io.records import concat_frames
 from vmsdepl.stats.lognormal_error import LogError
 from vmsdepl.stats.stratified_design import StratifiedDesign
@@ -79,7 +77,7 @@ def expand_survey(
         efficiencies = resolve_efficiency(efficiency, layout.strata.stratum, options.efficiency_se)
         return _Ground(layout, placed, efficiencies, Coverage.of(layout))
 
-    parts = dict(survey.groups()) if by else {None: survey}
+    parts = survey.groups() if by else {None: survey}
     if strata is not None and "year" in strata:
         grounds = {name: ground_of(part.tows.frame) for name, part in parts.items()}
     else:
@@ -102,7 +100,7 @@ def expand_survey(
     left_out = concat_frames([records.dropped, *(one.dropped for one in groups.values())])
     whole: dict[str, Any] = {
         "dropped": left_out.drop_duplicates() if by else left_out,
-        "dropped_rows": other_dropped_rows(survey),
+        "dropped_rows": survey.other_dropped_rows(),
     }
     untested = _untested(options)
 

@@ -10,7 +10,7 @@ from vmsdepl.expansion.catch_at_size import class_step_mm
 from vmsdepl.expansion.exploitable import Sample
 from vmsdepl.expansion.totals import Totals
 from vmsdepl.io.readers.survey import NUMBERS, WEIGHTS
-from vmsdepl.io.readers.survey_catches import added_up
+from vmsdepl.io.readers.survey.densities import with_parts_added
 
 _USUAL_CLASS_MM = 5.0  # sizes not recorded in classes are grouped by a multiple of this
 _MAX_CLASSES = 60  # in a table
@@ -40,7 +40,7 @@ def size_classes(sample: Sample, parts: pd.DataFrame, names: pd.Series) -> pd.Da
     columns = {"total": NUMBERS if sample.counts else WEIGHTS, f"{sample.options.catch_weights}_kg": WEIGHTS}
     found = {}
     for name, rows in parts.groupby(parts.size_class.fillna("not given"), sort=False):
-        tows = added_up(sample.tows, rows)
+        tows = with_parts_added(sample.tows, rows)
         found[name] = {
             key: sample.totals(tows[one].to_numpy()) for key, one in columns.items() if one in tows
         }

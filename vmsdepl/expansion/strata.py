@@ -13,7 +13,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.formatting import listed
 from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.geo.projection import Projection
-from vmsdepl.io.readers.selection import match_labels
+from vmsdepl.io.readers.labels import match_labels
 from vmsdepl.stats.constants import RELATIVE_TOLERANCE
 from vmsdepl.tracks.study_area import in_degrees
 

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.errors import InputError
-from vmsdepl.io.readers.survey import NUMBERS
-from vmsdepl.io.readers.survey_keys import KEY
+from vmsdepl.io.readers.survey import KEY, NUMBERS
 from vmsdepl.stats.lognormal_error import LogError
 
 MEAT, WHOLE = "meat", "whole"

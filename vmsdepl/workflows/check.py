@@ -19,11 +19,11 @@ from vmsdepl.io.readers import identify as kinds
 from vmsdepl.io.readers.assessment_tables import read_assessment_table
 from vmsdepl.io.readers.catch_amounts import FACTORS
 from vmsdepl.io.readers.catch_rows import eflalo_details
-from vmsdepl.io.readers.catch_series import read_limited_records, read_series
 from vmsdepl.io.readers.logbook import load_logbook
 from vmsdepl.io.readers.pings import iter_pings
 from vmsdepl.io.readers.polygons import read_polygons
 from vmsdepl.io.readers.ports import read_ports
+from vmsdepl.io.readers.series import read_limited_records, read_series
 from vmsdepl.io.readers.survey import read_strata, read_survey
 from vmsdepl.io.readers.tows import load_tows
 from vmsdepl.io.readers.vessels import load_vessels

@@ -1,129 +1,149 @@
 """What ``check`` says of a survey's tables: which of them a file is, and what must be chosen or named."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.formatting import counted
-from vmsdepl.io.formats.detect import open_sheets
 from vmsdepl.io.options import Reading, ReadOptions
-from vmsdepl.io.parsing.columns import Column, Field, find_columns, header_key, header_score, supplied
+from vmsdepl.io.parsing.columns import Column, Field, find_columns, header_key, supplied
+from vmsdepl.io.parsing.table import first_header
 from vmsdepl.io.readers import identify, tow_fields
 from vmsdepl.io.readers.selection import chosen
 from vmsdepl.io.readers.survey import read_survey
-from vmsdepl.io.readers.survey_catches import AMOUNTS
-from vmsdepl.io.readers.survey_fields import (
+from vmsdepl.io.readers.survey.fields import (
+    AMOUNTS,
     CATCH_FIELDS,
+    CLASSES,
     MEASUREMENT_FIELDS,
     NUMBERS,
+    SWEPT,
     TOW_FIELDS,
     WEIGHTS,
-    read_rows,
 )
-from vmsdepl.io.readers.survey_keys import dividing, identifier
-from vmsdepl.io.readers.survey_tables import less_repeats
+from vmsdepl.io.readers.survey.raw_table import read_raw_table, without_repeated_catches
+from vmsdepl.io.readers.survey.tow_keys import dividing_columns, id_columns
 from vmsdepl.io.records import Records
+from vmsdepl.io.row_groups import present
 from vmsdepl.io.selection_options import ALL, SelectionOptions
 
-SURVEY, TOWS = "survey, for expand", "survey tows, for expand with --catches"
-CATCHES, MEASUREMENTS = "survey catches, for --catches", "survey measurements, for --measurements"
-_FIELDS = {SURVEY: TOW_FIELDS, TOWS: TOW_FIELDS, CATCHES: CATCH_FIELDS, MEASUREMENTS: MEASUREMENT_FIELDS}
-_PREFIXES = {CATCHES: "catches", MEASUREMENTS: "measurements"}
-_GROUND = {"swept_area_km2", "tow_length_m", NUMBERS, WEIGHTS}
-_PLACE = {"stratum", "lon"}
+
+@dataclass(frozen=True, eq=False)
+class _Kind:
+    """One kind of survey table. ``prefix`` is that of the flags that say how to read it."""
+
+    description: str
+    fields: Sequence[Field]
+    prefix: str = ""
+
+
+_WHOLE_SURVEY = _Kind("survey, for expand", TOW_FIELDS)
+_TOWS = _Kind("survey tows, for expand with --catches", TOW_FIELDS)
+_CATCHES = _Kind("survey catches, for --catches", CATCH_FIELDS, "catches")
+_MEASUREMENTS = _Kind("survey measurements, for --measurements", MEASUREMENT_FIELDS, "measurements")
+_EVERY_FIELD = list({field.name: field for field in (*MEASUREMENT_FIELDS, *TOW_FIELDS)}.values())
+_STATE_THE_AREA = {SWEPT, NUMBERS, WEIGHTS}  # a density has the swept area in it
+_MOST_COLUMNS_OF_BARE_CATCHES = 3  # a wider table of tow_id and catch is more likely a fleet's tow log
 
 
 def survey_table(path: Path, taken_for: str) -> tuple[str, Records] | None:
-    """The kind of table and its rows, with notes on what ``expand`` will need; None if it is no survey's."""
+    """The kind of table and its rows, with notes on what ``expand`` will need; None if it is no survey's.
+
+    ``taken_for`` is what ``identify`` made of the file.
+    """
     if taken_for not in (identify.OTHER, identify.TOWS):
         return None
-    every = list({field.name: field for field in (*MEASUREMENT_FIELDS, *TOW_FIELDS)}.values())
     try:
-        header = next(open_sheets([path], lambda cells: header_score(cells, every, {}), Reading())).header
-        found = find_columns(header, every, {}, Reading(), path.name)
-    except ValueError:  # as an InputError is
+        header = first_header(path, _EVERY_FIELD, Reading())
+        columns = find_columns(header, _EVERY_FIELD, {}, Reading(), path.name)
+    except ValueError:  # of which InputError is one
         return None
-    if (
-        taken_for == identify.TOWS
-        and "vessel_id" in supplied(header, tow_fields.TOW_FIELDS)
-        and "stratum" not in found
-    ):
-        return None  # a fleet's tow log
-    if (kind := _kind(set(found), header)) is None:
+    names_vessels = taken_for == identify.TOWS and "vessel_id" in supplied(header, tow_fields.TOW_FIELDS)
+    is_tow_log = names_vessels and "stratum" not in columns
+    kind = None if is_tow_log else _kind(set(columns), header)
+    return None if kind is None else (kind.description, _described(path, kind, columns))
+
+
+def _kind(fields: set[str], header: Sequence[str]) -> _Kind | None:
+    """The kind of table that has these fields."""
+    has_catch, has_classes = bool(fields & set(AMOUNTS)), bool(fields & set(CLASSES))
+    has_ground, has_place = (
+        bool(fields & {*_STATE_THE_AREA, "tow_length_m"}),
+        bool(fields & {"stratum", "lon"}),
+    )
+    if (has_catch and has_ground) or (has_classes and {"station", "lon"} <= fields):
+        return _WHOLE_SURVEY if has_place or SWEPT in fields or "tow_id" not in fields else _CATCHES
+    if "tow_id" not in fields:
         return None
-    prefix = _PREFIXES.get(kind, "")
-    vague = [
-        one for one in _FIELDS[kind] if one.needs_unit and one.name in found and not found[one.name].label
+    if has_ground:
+        return _TOWS
+    if has_place:
+        return None
+    if "size_mm" in fields and not has_catch:
+        return _MEASUREMENTS
+    is_bare = "towid" in map(header_key, header) and len(header) <= _MOST_COLUMNS_OF_BARE_CATCHES
+    return _CATCHES if has_classes or (has_catch and is_bare) else None
+
+
+def _described(path: Path, kind: _Kind, columns: Mapping[str, Column]) -> Records:
+    """The table's rows, with its notes and its layout. A survey that lacks nothing is read as ``expand`` would."""
+    unitless = [
+        one for one in kind.fields if one.needs_unit and one.name in columns and not columns[one.name].label
     ]
-    fields = [replace(one, needs_unit=False, units=None) if one in vague else one for one in _FIELDS[kind]]
-    records = read_rows(path, fields, ReadOptions(), prefix)
-    if kind != MEASUREMENTS:
-        records = less_repeats(records)
-    units = [_unit_note(one, found[one.name], prefix) for one in vague if one.name in records.frame]
-    records = records.noting(*_choices(records), *units, *_lacking(kind, set(found)))
-    frame, names = records.frame, identifier(records.frame)
-    tows = (
-        len(frame.drop_duplicates([*names, *frame.filter(["year", "cruise", "stratum"])]))
-        if names
-        else len(frame)
-    )
-    if kind == SURVEY and not units and not _lacking(kind, set(found)):
-        whole = read_survey(
-            path, options=SelectionOptions(species=ALL, gear=ALL) if names or not dividing(frame) else None
-        )
-        tows, records = len(whole.frame), replace(records.noting(*whole.notes), dropped=whole.dropped)
-        kept = ~frame.row.isin(whole.dropped.row)
-        records = replace(records, frame=frame[kept])
-    layout = counted(tows, "tow") + "".join(
-        f", rows by {name}" for name in dividing(frame) if kind != MEASUREMENTS
-    )
-    return kind, replace(records, layout=layout)
+    fields = [replace(one, needs_unit=False, units=None) if one in unitless else one for one in kind.fields]
+    raw = read_raw_table(path, fields, ReadOptions(), kind.prefix)
+    records = raw if kind is _MEASUREMENTS else without_repeated_catches(raw)
+    frame = records.frame
+    needs = [_unit_needed(one, columns[one.name], kind) for one in unitless if one.name in frame]
+    needs += _columns_needed(kind, set(columns))
+    records, tows = records.noting(*_choices_needed(records), *needs), _count_tows(frame)
+    if kind is _WHOLE_SURVEY and not needs:
+        can_be_pooled = id_columns(frame) or not dividing_columns(frame)
+        survey = read_survey(path, options=SelectionOptions(species=ALL, gear=ALL) if can_be_pooled else None)
+        kept, tows = frame[~frame["row"].isin(survey.dropped["row"])], len(survey.frame)
+        records = replace(records.noting(*survey.notes), frame=kept, dropped=survey.dropped)
+    divisions = [] if kind is _MEASUREMENTS else [f"rows by {name}" for name in dividing_columns(frame)]
+    return replace(records, layout=", ".join([counted(tows, "tow"), *divisions]))
 
 
-def _kind(found: set[str], header: Sequence[str]) -> str | None:
-    caught, divided = bool(found & set(AMOUNTS)), bool(found & {"species", "size_class", "size_mm"})
-    if (caught and found & _GROUND) or (divided and {"station", "lon"} <= found):
-        return SURVEY if found & {*_PLACE, "swept_area_km2"} or "tow_id" not in found else CATCHES
-    if "tow_id" not in found:
-        return None
-    if found & _GROUND:
-        return TOWS
-    if found & _PLACE:
-        return None
-    if "size_mm" in found and not caught:
-        return MEASUREMENTS
-    return (
-        CATCHES if divided or (caught and "towid" in map(header_key, header) and len(header) <= 3) else None
-    )
+def _count_tows(frame: pd.DataFrame) -> int:
+    ids = id_columns(frame)
+    return len(frame.drop_duplicates(present(frame, [*ids, "year", "cruise", "stratum"])) if ids else frame)
 
 
-def _choices(records: Records) -> list[Caution]:
-    notes = []
-    for kind in ("species", "gear"):
+def _choices_needed(records: Records) -> list[Caution]:
+    """The refusals that several species or gears would draw, as cautions."""
+    cautions = []
+    for name in ("species", "gear"):
         try:
-            chosen(records, kind, SelectionOptions(), ())
+            chosen(records, name, SelectionOptions(), ())
         except InputError as error:
-            notes.append(Caution("choice-needed", Basis.PUBLIC, f"It {error.problem}.", f"{error.remedy}."))
-    return notes
+            cautions.append(
+                Caution("choice-needed", Basis.PUBLIC, f"It {error.problem}.", f"{error.remedy}.")
+            )
+    return cautions
 
 
-def _unit_note(field: Field, column: Column, prefix: str) -> Caution:
-    remedy = Reading(prefix=prefix).remedy("units", f"{field.name.rsplit('_', 1)[0]}=UNIT")
+def _unit_needed(field: Field, column: Column, kind: _Kind) -> Caution:
+    name_without_unit = field.name.rpartition("_")[0]
+    remedy = Reading(prefix=kind.prefix).remedy("units", f"{name_without_unit}=UNIT")
     finding = f"Column {column.header!r} does not say its unit ({', '.join(field.units or ())})."
     return Caution("unit-needed", Basis.PUBLIC, finding, f"{remedy}.")
 
 
-def _lacking(kind: str, found: set[str]) -> list[Caution]:
-    flag = f"--{_PREFIXES[kind]}-columns" if kind in _PREFIXES else "--columns"
+def _columns_needed(kind: _Kind, fields: set[str]) -> list[Caution]:
+    flag = f"--{kind.prefix}-columns" if kind.prefix else "--columns"
     remedies = {}
-    if kind in (SURVEY, CATCHES) and not found & set(AMOUNTS):
+    if kind in (_WHOLE_SURVEY, _CATCHES) and not fields & set(AMOUNTS):
         remedies["catch"] = f"Map it as {flag} catch=HEADER."
-    if kind in (SURVEY, TOWS) and not found & {"swept_area_km2", NUMBERS, WEIGHTS}:
-        if "tow_length_m" not in found:
+    if kind in (_WHOLE_SURVEY, _TOWS) and not fields & _STATE_THE_AREA:
+        if "tow_length_m" not in fields:
             remedies["swept area"] = f"Map it as {flag} swept_area_m2=HEADER."
-        elif "gear_width_m" not in found:
+        elif "gear_width_m" not in fields:
             remedies["gear width"] = "Give it as --survey-gear-width 8ft."
     return [
         Caution("column-needed", Basis.PUBLIC, f"No {name} was found.", remedy)

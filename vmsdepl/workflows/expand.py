@@ -15,8 +15,7 @@ from vmsdepl.expansion.result import Expansion, Expansions
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.readers.polygons import read_polygons
 from vmsdepl.io.readers.selection import grouping_columns
-from vmsdepl.io.readers.survey import read_strata
-from vmsdepl.io.readers.survey_tables import read_survey_tables
+from vmsdepl.io.readers.survey import read_strata, read_survey_tables
 from vmsdepl.io.results.load import is_result_folder, read_summary, stored_cautions
 from vmsdepl.io.selection_options import SIDE_TABLES, SideReadOptions, SurveyReadOptions
 from vmsdepl.io.sources import Source

@@ -11,9 +11,11 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, Caution, about
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import refuse
+from vmsdepl.io.guards.wording import file_of
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.parsing.columns import by_field, header_key
 from vmsdepl.io.readers.assessment_tables import FIELDS, STAGES, TOTAL, read_assessment_table
+from vmsdepl.io.readers.labels import polygon_names
 from vmsdepl.io.readers.polygons import read_polygons
 from vmsdepl.io.records import Records
 from vmsdepl.io.selection_options import SelectionOptions
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 ONLY_REGION = "stock"  # the name of a region that no table names
 _OUTLINES = "regions"
 _NAMES = (*FIELDS, _OUTLINES)
+_TRUTH = "truth"  # the example's true values, which lie beside its tables
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
 
@@ -78,102 +81,93 @@ def read_assessment(
         remedy = 'Give a folder, or a mapping such as {"survey": ..., "harvest": ..., "habitat": ...}'
         raise InputError(f"an assessment cannot be read from a {type(source).__name__}", remedy)
     reading = SelectionOptions.take(options, read_options).replace(**options)
+    folder = None if isinstance(source, Mapping) else source
     sources, warnings = (
         (dict(source), []) if isinstance(source, Mapping) else _files_in(Path(source).expanduser())
     )
-    _check_names(sources, None if isinstance(source, Mapping) else source)
+    _check_names(sources, folder)
     records = {name: _read(sources[name], name, reading) for name in FIELDS if name in sources}
-    warnings += [about(name, text) for name, one in records.items() for text in one.warnings()]
-    tables, regions = _with_regions({name: _placed(one, name) for name, one in records.items()})
-    outlines = None
-    if _OUTLINES in sources:
-        outlines = _outlines(sources[_OUTLINES], regions)
-        if absent := [region for region in regions if region not in set(outlines["region"])]:
-            warnings.append(
-                Caution(
-                    "regions-without-polygon",
-                    Basis.PUBLIC,
-                    f"The map leaves out {', '.join(absent)}: no polygon has that name.",
-                )
-            )
+    warnings += [about(name, text) for name, table in records.items() for text in table.warnings()]
+    frames = {name: _with_file_named(table, name) for name, table in records.items()}
+    regions = _surveyed_regions(frames)
+    tables = {name: _with_region(frame, regions) for name, frame in frames.items()}
+    _check_habitat(tables["habitat"], regions)
+    outlines = _outlines(sources[_OUTLINES], regions) if _OUTLINES in sources else None
+    if outlines is not None:
+        warnings += _on_regions_without_polygon(outlines, regions)
     return AssessmentData(tables, regions, outlines, records, tuple(warnings), reading)
 
 
 def _read(source: Any, name: str, options: ReadOptions) -> Records:
-    """One table, under the column and unit settings that concern it."""
-    every = [field for fields in FIELDS.values() for field in fields]
-    # A stage's name means the survey's column, although the harvest has a small and a market too.
-    own = {field.name for field in FIELDS[name]} - set(() if name == "survey" else STAGES)
-    concerning = {
-        setting: {
-            key: value
-            for key, value in by_field(getattr(options, setting), every, setting).items()
-            if key in own
-        }
-        for setting in ("columns", "units")
-    }
-    of_survey: dict[str, Any] = {} if name == "survey" else {"gear": None, "year": None}
-    of_survey |= _choices_for(name, options)
-    if not (isinstance(source, str | Path) and Path(source).suffix.lower() in _WORKBOOKS):
-        of_survey["sheet"] = None  # a folder may mix workbooks with other files
+    """One table. A frame has no file name, so a refusal calls it by the table's."""
     try:
-        return read_assessment_table(
-            source, name, options.replace(**concerning, **of_survey), species_optional=True
-        )
+        return read_assessment_table(source, name, _options_for(name, source, options), species_optional=True)
     except InputError as error:
         if not isinstance(source, pd.DataFrame):
             raise
-        raise InputError(
-            error.problem, error.remedy, file=f"the {name} table", row=error.row, column=error.column
-        ) from None
+        place: dict[str, Any] = {"file": f"the {name} table", "row": error.row, "column": error.column}
+        raise InputError(error.problem, error.remedy, **place) from None
 
 
-def _choices_for(name: str, options: ReadOptions) -> dict[str, Any]:
-    """The ``where`` and ``missing`` of one table. A column is the survey's, unless it is written as TABLE.COLUMN."""
+def _options_for(name: str, source: Any, options: ReadOptions) -> ReadOptions:
+    """Of the settings, which are given once for the whole assessment, those that concern one table."""
+    every_field = [field for fields in FIELDS.values() for field in fields]
+    # A stage's name means the survey's column, although the harvest has a small and a market too.
+    own_fields = {field.name for field in FIELDS[name] if name == "survey" or field.name not in STAGES}
+    changes: dict[str, Any] = {}
+    for setting in ("columns", "units"):
+        values = by_field(getattr(options, setting), every_field, setting)
+        changes[setting] = {field: value for field, value in values.items() if field in own_fields}
+    where = ((_if_of_table(name, column), wanted) for column, wanted in options.where.items())
+    changes["where"] = {column: wanted for column, wanted in where if column}
+    missing = (_if_of_table(name, code) if "=" in code else code for code in options.missing)
+    changes["missing"] = [code for code in missing if code]
+    if name != "survey":
+        changes |= {"gear": None, "year": None}
+    if not (isinstance(source, str | Path) and Path(source).suffix.lower() in _WORKBOOKS):
+        changes["sheet"] = None  # a folder may mix workbooks with other files
+    return options.replace(**changes)
 
-    def own(setting: str) -> str | None:
-        table, dot, rest = setting.partition(".")
-        if dot and table in FIELDS:
-            return rest if table == name else None
-        return setting if name == "survey" else None
 
-    where = {column: value for key, value in options.where.items() if (column := own(key))}
-    missing = [own(code) if "=" in code else code for code in options.missing]
-    return {"where": where, "missing": list(filter(None, missing))}
+def _if_of_table(name: str, setting: str) -> str | None:
+    """A setting less its ``TABLE.``, if it is for the table ``name``; else None. With no table it is the survey's."""
+    table, dot, rest = setting.partition(".")
+    if dot and table in FIELDS:
+        return rest if table == name else None
+    return setting if name == "survey" else None
 
 
-def _placed(records: Records, name: str) -> pd.DataFrame:
-    """Several frames are read at once, so a later refusal must say which one it means."""
+def _with_file_named(records: Records, name: str) -> pd.DataFrame:
+    """The table's frame. Several frames are read at once, so a later refusal must say which one it means."""
     return records.frame if records.files else records.frame.assign(file=f"the {name} table")
 
 
 def _files_in(folder: Path) -> tuple[dict[str, Any], list[str]]:
+    """The folder's files by the name of their table, and a caution on any other data files."""
     if not folder.is_dir():
         problem = "is a file, not a folder of tables" if folder.exists() else "no such folder"
         raise InputError(problem, "To see the layout, run: vmsdepl assess --example DIR", file=folder)
-    found: dict[str, Any] = {}
+    files: dict[str, Any] = {}
     unread = []
     for file in sorted(file for file in folder.iterdir() if file.is_file() and is_data_file(Path(file.name))):
         name = file.name.partition(".")[0].lower()
-        if name in found:
-            raise InputError(
-                f"both {found[name].name} and {file.name} could be the {name} table", "Keep one", file=folder
-            )
+        if name in files:
+            problem = f"both {files[name].name} and {file.name} could be the {name} table"
+            raise InputError(problem, "Keep one", file=folder)
         if name in _NAMES:
-            found[name] = file
-        elif name != "truth":
+            files[name] = file
+        elif name != _TRUTH:
             unread.append(file.name)
-    return found, [
-        Caution(
-            "files-not-read",
-            Basis.PUBLIC,
-            f"Not read: {', '.join(unread)}. The tables are named {', '.join(_NAMES)}.",
-            plain="Some files in the folder were not used.",
-        )
-    ] if unread else []
+    if not unread:
+        return files, []
+    finding = f"Not read: {', '.join(unread)}. The tables are named {', '.join(_NAMES)}."
+    return files, [
+        Caution("files-not-read", Basis.PUBLIC, finding, plain="Some files in the folder were not used.")
+    ]
 
 
 def _check_names(sources: Mapping[str, Any], folder: object) -> None:
+    """Refuse an unknown table, a table beside the one that is made from it, and the lack of one that is needed."""
     if unknown := [name for name in sources if name not in _NAMES]:
         raise InputError(f"there is no table called {unknown[0]!r}", f"The tables are {', '.join(_NAMES)}")
     for raw, made in (("survey", "index"), ("tickets", "cpue")):
@@ -188,55 +182,54 @@ def _check_names(sources: Mapping[str, Any], folder: object) -> None:
             raise InputError(f"there is no {' or '.join(names)} table", remedy, file=folder)
 
 
-def _with_regions(tables: dict[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame], tuple[str, ...]]:
-    """Every table with a region column that names only regions which have a survey."""
+def _surveyed_regions(tables: Mapping[str, pd.DataFrame]) -> tuple[str, ...]:
+    """The survey's regions. If it names none, those of the first table that does."""
     survey = tables["survey" if "survey" in tables else "index"]
-    named = next((table for table in (survey, *tables.values()) if "region" in table), None)
-    regions = (ONLY_REGION,) if named is None else tuple(named["region"].unique())
-    for name, table in tables.items():
-        if "region" not in table and len(regions) > 1:
+    naming = next((table for table in (survey, *tables.values()) if "region" in table), None)
+    return (ONLY_REGION,) if naming is None else tuple(naming["region"].unique())
+
+
+def _with_region(table: pd.DataFrame, regions: tuple[str, ...]) -> pd.DataFrame:
+    """The table with a column ``region``, which may name only the ``regions``."""
+    if "region" not in table:
+        if len(regions) > 1:
             raise InputError(
-                "has no column for region", "Add one: there are several regions", file=table["file"].iloc[0]
+                "has no column for region", "Add one: there are several regions", file=file_of(table)
             )
-        table = tables[name] = table if "region" in table else table.assign(region=regions[0])
-        if len(strays := table["region"][~table["region"].isin(regions)]):
-            problem = f"region {strays.iloc[0]!r} has no survey"
-            refuse(
-                table,
-                table["region"] == strays.iloc[0],
-                "region",
-                problem,
-                f"The regions are {', '.join(regions)}",
-            )
-        refuse(
-            table,
-            table["region"] == TOTAL,
-            "region",
-            f"{TOTAL!r} is kept for the sum of regions",
-            "Rename or delete it",
-        )
-    if unmapped := [region for region in regions if region not in set(tables["habitat"]["region"])]:
-        remedy = "Add a row with its area in one year"
-        raise InputError(
-            f"there is no habitat for {unmapped[0]}", remedy, file=tables["habitat"]["file"].iloc[0]
-        )
-    return tables, regions
+        return table.assign(region=regions[0])
+    names = table["region"]
+    for stray in names[~names.isin(regions)].unique():
+        problem = f"region {stray!r} has no survey"
+        refuse(table, names == stray, "region", problem, f"The regions are {', '.join(regions)}")
+    refuse(
+        table, names == TOTAL, "region", f"{TOTAL!r} is kept for the sum of regions", "Rename or delete it"
+    )
+    return table
+
+
+def _check_habitat(habitat: pd.DataFrame, regions: tuple[str, ...]) -> None:
+    for region in regions:
+        if region not in set(habitat["region"]):
+            remedy = "Add a row with its area in one year"
+            raise InputError(f"there is no habitat for {region}", remedy, file=file_of(habitat))
 
 
 def _outlines(source: Any, regions: tuple[str, ...]) -> "gpd.GeoDataFrame":
-    """One shape a region, matched by the column ``region`` or else by the one that names the most regions."""
+    """One shape for each region, by the column that names the most regions; in a tie, by the column ``region``."""
     shapes = read_polygons(source)
     columns = sorted(shapes.columns.drop("geometry"), key=lambda name: header_key(str(name)) != "region")
-    names = [
-        shapes[column].astype(str).str.strip().str.replace(r"^(\d+)\.0$", r"\1", regex=True)
-        for column in columns
-    ]
-    best = max(names, key=lambda values: len(set(values) & set(regions)), default=pd.Series("", shapes.index))
-    if not best.isin(regions).any():
+    candidates = [polygon_names(shapes[column]) for column in columns]
+    names = max(candidates, key=lambda values: len(set(values) & set(regions)), default=None)
+    if names is None or not names.isin(regions).any():
         if len(regions) > 1:
             file = source if isinstance(source, str | os.PathLike) else "the regions table"
-            raise InputError(
-                "no column names the regions", f"Add a column region with {', '.join(regions)}", file=file
-            )
-        best = pd.Series(regions[0], shapes.index)
-    return shapes[["geometry"]].assign(region=best)[best.isin(regions)].dissolve("region", as_index=False)
+            remedy = f"Add a column region with {', '.join(regions)}"
+            raise InputError("no column names the regions", remedy, file=file)
+        names = pd.Series(regions[0], shapes.index)
+    return shapes[["geometry"]].assign(region=names)[names.isin(regions)].dissolve("region", as_index=False)
+
+
+def _on_regions_without_polygon(outlines: pd.DataFrame, regions: tuple[str, ...]) -> list[Caution]:
+    absent = [region for region in regions if region not in set(outlines["region"])]
+    finding = f"The map leaves out {', '.join(absent)}: no polygon has that name."
+    return [Caution("regions-without-polygon", Basis.PUBLIC, finding)] if absent else []

@@ -8,22 +8,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vmsdepl.core.cautions import cautions_from_json
+from vmsdepl.core.cautions import Caution, cautions_from_json
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import group_names
+from vmsdepl.io.guards.agreement import check_agreement
 from vmsdepl.io.guards.ledger import with_ledger
+from vmsdepl.io.guards.raising_factors import check_unread_factors
+from vmsdepl.io.guards.size_units import in_one_unit
 from vmsdepl.io.guards.unread_columns import check_unread_columns
 from vmsdepl.io.options import ReadOptions
+from vmsdepl.io.parsing.columns import Field
 from vmsdepl.io.parsing.row_checks import settle_bad_cells
-from vmsdepl.io.parsing.table import Field, Records, read_table
+from vmsdepl.io.parsing.table import read_table
 from vmsdepl.io.readers.row_meanings import without_dead, without_void
-from vmsdepl.io.readers.sample_guards import unread_factors
-from vmsdepl.io.readers.selection import SPECIES, chosen
-from vmsdepl.io.readers.size_units import in_one_unit
-from vmsdepl.io.readers.survey import read_survey
-from vmsdepl.io.readers.survey_agreement import disagreement
-from vmsdepl.io.readers.survey_fields import VALIDITY
+from vmsdepl.io.readers.sample_fields import SPECIES, VALIDITY, amount_field, label_field
+from vmsdepl.io.readers.selection import chosen, without_blanks
+from vmsdepl.io.readers.survey import NUMBERS, WEIGHTS, read_survey
+from vmsdepl.io.records import Records
 from vmsdepl.io.results.load import read_summary
+from vmsdepl.io.row_groups import group_numbers, present
 from vmsdepl.io.selection_options import SelectionOptions, plain_options
 from vmsdepl.io.sources import Source
 
@@ -33,21 +36,19 @@ BETAS = ("beta0", "beta1", "beta2")
 _TOW_NAMES = ("tow", "haul_id", "haul", "hauljoin")
 _YEAR = Field("year", "text", required=False, on_missing="refuse")
 _LENGTH = Field("length", minimum=0)
-_COUNT = Field("count", aliases=("frequency", "number"), required=False, on_missing="refuse", minimum=0)
+_COUNT = replace(amount_field("count", "frequency", "number"), on_missing="refuse")
+_LAYERS = (
+    "trawl_sa",
+    "acoustic_sa",
+    "bottom_sa",
+)  # backscatter: by the trawl's catch, and by the echo sounder
 
 
 def read_trawl_survey(source: Source, options: ReadOptions | None = None) -> Records:
     """A survey as ``expand`` reads it, with ``[year], [tow_id]`` and backscatter, ``[trawl_sa]``."""
-    extra = [
-        _YEAR,
-        Field("tow_id", "text", _TOW_NAMES, required=False),
-        Field("trawl_sa", required=False, minimum=0),
-        # Read only so that the output of an earlier correction is known for what it is.
-        *(
-            Field(f"raw_{name}", required=False)
-            for name in ("density_per_km2", "density_kg_per_km2", "trawl_sa")
-        ),
-    ]
+    # These are read only so that the output of an earlier correction is known for what it is.
+    uncorrected = [Field(f"raw_{name}", required=False) for name in (NUMBERS, WEIGHTS, "trawl_sa")]
+    extra = [_YEAR, label_field("tow_id", *_TOW_NAMES), amount_field("trawl_sa"), *uncorrected]
     return _with_years(read_survey(source, options=options, extra=extra, measure="trawl_sa"))
 
 
@@ -55,24 +56,27 @@ def read_acoustic_tows(
     source: Source, covariates: Sequence[str], options: ReadOptions | None = None
 ) -> Records:
     """``trawl_sa, acoustic_sa, bottom_sa`` and the covariates; a tow that lacks any is dropped."""
-    layers = ("trawl_sa", "acoustic_sa", "bottom_sa")
-    fields = [Field(name, minimum=0, on_missing="drop") for name in layers]
-    fields += [Field(name, on_missing="drop") for name in dict.fromkeys(covariates) if name not in layers]
+    fields = [Field(name, minimum=0, on_missing="drop") for name in _LAYERS]
+    fields += [Field(name, on_missing="drop") for name in dict.fromkeys(covariates) if name not in _LAYERS]
     return _of_one_species(source, fields, options, "pairs")
 
 
 def read_pairs(source: Source, options: ReadOptions | None = None) -> Records:
     """``catch`` with either its ``efficiency`` or the true density, ``reference``."""
-    beside = [Field(name, required=False, minimum=0) for name in ("efficiency", "reference")]
-    fields = [Field("catch", minimum=0, on_missing="drop"), *beside]
-    return _guarded_pairs(_of_one_species(source, fields, options, "pairs"))
+    fields = [
+        Field("catch", minimum=0, on_missing="drop"),
+        amount_field("efficiency"),
+        amount_field("reference"),
+    ]
+    pairs = _of_one_species(source, fields, options, "pairs")
+    return pairs.noting(*_guard_pairs(pairs))
 
 
 def read_lengths(source: Source, options: ReadOptions | None = None) -> Records:
-    """``tow_id, length, [count], [year]``."""
+    """``tow_id, length, [count], [year]``: the animals measured in each tow."""
     fields = [Field("tow_id", "text", _TOW_NAMES), _LENGTH, _COUNT, _YEAR]
     lengths = _of_one_species(source, fields, options, "lengths")
-    tows = lengths.frame.groupby(list(lengths.frame.filter(["year", "tow_id"]))).ngroup()
+    tows = group_numbers(lengths.frame, ["year", "tow_id"])
     return _with_years(in_one_unit(lengths, "length", tows))
 
 
@@ -104,52 +108,43 @@ def read_curve(folder: str | Path) -> dict[str, Any]:
     return curve
 
 
-def _of_one_species(
-    source: Source, fields: list[Field], options: ReadOptions | None, prefix: str | None
-) -> Records:
-    """A table without a column of species is taken to hold the chosen one."""
+def _of_one_species(source: Source, fields: list[Field], options: ReadOptions | None, prefix: str) -> Records:
+    """The valid rows of live animals of the chosen species. A table with no column of species holds that one."""
     choice = SelectionOptions.of(options)
-    records = read_table(
-        source, [*fields, SPECIES, *VALIDITY], plain_options(choice), prefix=prefix, defers_bad_cells=True
-    )
-    if "species" in records.frame:
-        records = records.leave_out(~chosen(records, "species", choice, ()), "another species")
-    records = settle_bad_cells(without_dead(without_void(records)))
-    for field in fields:
-        if field.name in records.frame and (field.required or field.on_missing == "refuse"):
-            records = records.drop(records.frame[field.name].isna(), f"missing {field.name}")
-    if records.frame.empty:
+    every_field = [*fields, SPECIES, *VALIDITY]
+    rows = read_table(source, every_field, plain_options(choice), prefix=prefix, defers_bad_cells=True)
+    if "species" in rows.frame:
+        rows = rows.leave_out(~chosen(rows, "species", choice, ()), "another species")
+    needed = [field.name for field in fields if field.required or field.on_missing == "refuse"]
+    usable = without_blanks(settle_bad_cells(without_dead(without_void(rows))), needed)
+    if usable.frame.empty:
         raise InputError(
-            "has no row left to use", "Check the valid column", file=next(iter(records.files), None)
+            "has no row left to use", "Check the valid column", file=next(iter(rows.files), None)
         )
-    frame = records.frame.drop(columns=[field.name for field in VALIDITY], errors="ignore")
-    amounts = {str(name): str(name) for name in frame.filter(["catch", "trawl_sa", "count"])}
-    return with_ledger(replace(records, frame=frame), amounts)
+    frame = usable.frame.drop(columns=[field.name for field in VALIDITY], errors="ignore")
+    amounts = present(frame, ["catch", "trawl_sa", "count"])
+    return with_ledger(replace(usable, frame=frame), {name: name for name in amounts})
 
 
-def _guarded_pairs(pairs: Records) -> Records:
+def _guard_pairs(pairs: Records) -> list[Caution]:
     """Efficiency must agree with catch and reference, and must not depend on a column that was not read."""
     frame = pairs.frame
-    blank = pd.Series(np.nan, frame.index)
-    by_reference = frame["catch"] / frame.get("reference", blank).replace(0, np.nan)
-    stated = frame.get("efficiency", blank)
-    names = ("the catch over the reference", "the efficiency")
-    return pairs.noting(
-        *disagreement(
-            frame,
-            by_reference,
-            stated,
-            names,
-            "Correct one, or leave it unread with --pairs-columns efficiency=",
-        ),
-        *unread_factors(pairs, frame["catch"], can_map=False),
-        *check_unread_columns(
-            pairs, frame, rate=by_reference.fillna(stated), covariates=[np.log1p(frame["catch"])]
-        ),
+    catch, blank = frame["catch"], pd.Series(np.nan, frame.index)
+    by_reference, stated = (
+        catch / frame.get("reference", blank).replace(0, np.nan),
+        frame.get("efficiency", blank),
     )
+    names = ("the catch over the reference", "the efficiency")
+    remedy = "Correct one, or leave it unread with --pairs-columns efficiency="
+    return [
+        *check_agreement(frame, by_reference, stated, names, remedy),
+        *check_unread_factors(pairs, catch, can_map=False),
+        *check_unread_columns(pairs, frame, rate=by_reference.fillna(stated), covariates=[np.log1p(catch)]),
+    ]
 
 
 def _with_years(records: Records) -> Records:
+    """With the years as whole numbers, if they all are."""
     if "year" not in records.frame:
         return records
     return replace(records, frame=records.frame.assign(year=group_names(records.frame["year"])))
