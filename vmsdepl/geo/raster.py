@@ -89,8 +89,10 @@ class Pixels:
 
     def index(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Each point's place in the flattened raster, or -1 outside it."""
-        row, column = (np.floor(value).astype(np.int64) for value in self.position(x, y))
-        inside = (row >= 0) & (row < self.rows) & (column >= 0) & (column < self.columns)
+        row, column = self.position(x, y)
+        row, column = np.floor(row).astype(np.int64), np.floor(column).astype(np.int64)
+        # Read as unsigned, a negative number is very large, so one comparison tests both edges.
+        inside = (row.view(np.uint64) < self.rows) & (column.view(np.uint64) < self.columns)
         return np.where(inside, row * self.columns + column, -1)
 
     def sums(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from vmsdepl.simulation.noise import lognormal_noise
+
 # The defaults, under the names that a fit gives them.
 TRUTH = {
     "r": 0.95,
@@ -13,6 +15,10 @@ TRUTH = {
     "c_depth": -0.5,
     "sigma": 0.35,
 }
+_DEPTHS_M = (40, 160)
+_MEDIAN_SA, _LOG_SD_SA = 250, 1.6  # of the backscatter above the dead zone
+_NEAR_BOTTOM_SHARE = (1.2, 2.5)  # of that: the parameters of a beta distribution
+_LOG_SD_ANIMALS = 1.0  # among the paths of paired tows
 
 
 def simulate_acoustic_tows(
@@ -48,6 +54,11 @@ def simulate_acoustic_tows(
     DataFrame
         ``trawl_sa, acoustic_sa, bottom_sa, depth, density_sa, efficiency``, a row a tow.
 
+    Notes
+    -----
+    The density is ``acoustic_sa + exp(b₀ + b₁ z) bottom_sa + exp(c₀ + c₁ z)``, where z is the standardised depth. The
+    median catch is ``1 / (1 / (r × density) + 1 / a)``.
+
     References
     ----------
     Kotwicki, Ianelli and Punt (2014). Correcting density-dependent effects in abundance estimates from
@@ -59,10 +70,10 @@ def simulate_acoustic_tows(
     (50, 6)
     """
     rng = np.random.default_rng(seed)
-    depth = rng.uniform(40, 160, tows)
+    depth = rng.uniform(*_DEPTHS_M, tows)
     standard = (depth - depth.mean()) / depth.std(ddof=1)
-    above = abundance * rng.lognormal(np.log(250), 1.6, tows)
-    near_bottom = above * rng.beta(1.2, 2.5, tows)
+    above = abundance * rng.lognormal(np.log(_MEDIAN_SA), _LOG_SD_SA, tows)
+    near_bottom = above * rng.beta(*_NEAR_BOTTOM_SHARE, tows)
     density = above + np.exp(b[0] + b[1] * standard) * near_bottom + np.exp(c[0] + c[1] * standard)
     expected = 1 / (1 / (r * density) + 1 / a)
     return pd.DataFrame(
@@ -95,7 +106,7 @@ def simulate_paired_catches(
     ['catch', 'reference', 'density']
     """
     rng = np.random.default_rng(seed)
-    density = rng.lognormal(np.log(animals), 1.0, pairs)
-    luck, error = (rng.lognormal(-(sd**2) / 2, sd, pairs) for sd in (sigma, reference_sd))
+    density = rng.lognormal(np.log(animals), _LOG_SD_ANIMALS, pairs)
+    luck, error = (lognormal_noise(rng, sd, pairs) for sd in (sigma, reference_sd))
     catch = rng.poisson(efficiency * density * luck)
     return pd.DataFrame({"catch": catch, "reference": density * error, "density": density})

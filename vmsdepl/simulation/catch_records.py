@@ -6,9 +6,14 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from vmsdepl.simulation.noise import lingering, lognormal_noise
+
 Error = Literal["constant", "proportional", "lognormal", "gamma", "square-root"]
 
 LIMIT, OPENING_RATE = 12.0, 16.65  # bushels a licence a day, as in Mace and Wilberg (2020)
+_LAST_TURNOUT = 0.5  # the share of the boats that still go out on the last day
+_MOST_TAKEN = 0.99  # of the stock in one day, so that some is always left
+_TINY_CATCH = 1e-9  # avoids 0 / 0 on a day when nobody goes out
 
 
 def simulate_catch_records(
@@ -39,28 +44,32 @@ def simulate_catch_records(
     (12.0, True)
     """
     rng = np.random.default_rng(seed)
-    skill = rng.lognormal(-(boat_cv**2) / 2, boat_cv, boats)
+    skill = lognormal_noise(rng, boat_cv, boats)
     licences = 1 + (rng.random(boats) < two_licences)
     rounds = (np.arange(boats) < rounding_share * boats) & (catch_step > 0)
-    weather, left, landed, out = rng.normal(), float(stock), [], []
-    for turnout in np.linspace(1, 0.5, days):
-        weather = day_correlation * weather + math.sqrt(1 - day_correlation**2) * rng.normal()
+    weather, left = rng.normal(), float(stock)
+    went_out, recorded = np.zeros((days, boats), bool), np.zeros((days, boats))
+    for day, turnout in enumerate(np.linspace(1, _LAST_TURNOUT, days)):
+        weather = lingering(rng, weather, day_correlation)
         expected = OPENING_RATE * left / stock * skill * math.exp(day_cv * weather - day_cv**2 / 2)
-        hours = np.where(rng.random(boats) < short_days, rng.random(boats), 1)
-        out.append(rng.random(boats) < turnout)
-        catch = np.clip(_scattered(expected, error, cv, rng) * hours, 0, LIMIT) * licences * out[-1]
-        catch *= min(1, 0.99 * left / max(catch.sum(), 1e-9))
+        share_of_day = np.where(rng.random(boats) < short_days, rng.random(boats), 1)
+        went_out[day] = rng.random(boats) < turnout
+        catch = (
+            np.clip(_scattered(expected, error, cv, rng) * share_of_day, 0, LIMIT) * licences * went_out[day]
+        )
+        catch *= min(1, _MOST_TAKEN * left / max(catch.sum(), _TINY_CATCH))
         left -= catch.sum()
-        landed.append(np.where(rounds, np.round(catch / (catch_step or 1)) * catch_step, catch))
-    day, boat = np.nonzero(out)
-    dates = pd.bdate_range("2013-10-01", periods=days)[day]
-    columns = {"date": dates, "catch": np.array(landed)[day, boat], "effort": licences[boat], "limit": LIMIT}
-    return pd.DataFrame(columns)
+        recorded[day] = np.where(rounds, np.round(catch / (catch_step or 1)) * catch_step, catch)
+    ticket_day, boat = np.nonzero(went_out)
+    dates = pd.bdate_range("2013-10-01", periods=days)[ticket_day]
+    return pd.DataFrame(
+        {"date": dates, "catch": recorded[ticket_day, boat], "effort": licences[boat], "limit": LIMIT}
+    )
 
 
 def _scattered(expected: np.ndarray, error: Error, cv: float, rng: np.random.Generator) -> np.ndarray:
     if error == "lognormal":
-        return expected * rng.lognormal(-(cv**2) / 2, cv, len(expected))
+        return expected * lognormal_noise(rng, cv, len(expected))
     if error == "gamma":
         return rng.gamma(cv**-2, expected * cv**2)
     power = {"constant": 0, "square-root": 0.5, "proportional": 1}[error]

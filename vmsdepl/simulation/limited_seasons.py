@@ -20,17 +20,20 @@ RATES = (0.1, 0.3, 0.5, 0.7, 0.9)
 # The daily records are unpublished. These stand in: the weekdays from October to March, with as many
 # licence-days as it takes to dredge 95% of the harvest at the season's mean of about 11.3 bushels.
 DAYS, RECORDS = 130, 5300
-_BATCH = 250
+_FIRST_OVER_LAST_FLEET = 3  # the fleet shrinks as the season goes on
+_LEAST_RECORDS = 10
+_SEASONS_A_TASK = 250
 
 
 def _calendar(records: int) -> tuple[np.ndarray, Floats]:
-    """Each record's day, and each day's harvest. The fleet shrinks to a third as the season goes on."""
-    fleet = np.linspace(3, 1, DAYS)
+    """Each record's day, and each day's harvest."""
+    fleet = np.linspace(_FIRST_OVER_LAST_FLEET, 1, DAYS)
     day = np.searchsorted(np.cumsum(fleet) / fleet.sum(), (np.arange(records) + 0.5) / records)
     return day, HARVEST * np.bincount(day, minlength=DAYS) / records
 
 
 def _rates(removed: Floats, exploitation: float, rng: np.random.Generator) -> Floats:
+    """Catch rates that fall in a straight line with the catch ``removed``, with normal error, cut at the limit."""
     return np.minimum(rng.normal(INTERCEPT * (1 - exploitation * removed / HARVEST), SIGMA), LIMIT)
 
 
@@ -119,9 +122,9 @@ def censoring_study(
     """
     _check(rates, records, seasons)
     jobs = [
-        (rate, range(first, min(first + _BATCH, seasons)))
+        (rate, range(first, min(first + _SEASONS_A_TASK, seasons)))
         for rate in rates
-        for first in range(0, seasons, _BATCH)
+        for first in range(0, seasons, _SEASONS_A_TASK)
     ]
     fits = map_on(executor)(partial(_fit_seasons, records=records, seed=seed), jobs)
     errors = pd.concat(fits, ignore_index=True).groupby(["exploitation", "estimator"], sort=False)
@@ -129,13 +132,14 @@ def censoring_study(
 
 
 def _check(rates: Sequence[float], records: int, seasons: int = 1) -> None:
-    if not len(rates) or not all(0 < rate < 1 for rate in rates) or records < 10 or seasons < 1:
+    if not len(rates) or not all(0 < rate < 1 for rate in rates) or records < _LEAST_RECORDS or seasons < 1:
         raise InputError(
             "a simulation needs exploitation between 0 and 1, ten records and a season", "Change them"
         )
 
 
 def _fit_seasons(job: tuple[float, range], *, records: int, seed: int) -> pd.DataFrame:
+    """For some seasons at one rate, the ``ratio`` of each estimate of N0 to the truth, and whether it ``covered``."""
     rate, seasons = job
     day, harvest = _calendar(records)
     removed, truth, rows = taken_before(harvest)[day], HARVEST / rate, []

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.errors import InputError
+from vmsdepl.simulation.noise import lingering, lognormal_noise
 
-_DAYS = 7
+_DAYS = 7  # in a week
 _BOAT_DAYS = 100  # the usual effort of a week
+_WEIGHING_CV = 0.03  # of a sampled mean weight
 
 
 def simulate_open_season(
@@ -80,23 +82,24 @@ def simulate_open_season(
     rng, arrivals = np.random.default_rng(seed), np.zeros(weeks, int)
     for week, recruits in pulses.items():
         arrivals[week - 1 : week - 1 + pulse_weeks] += round(recruits / pulse_weeks)
-    effort = np.maximum(np.round(_BOAT_DAYS * rng.lognormal(-(effort_cv**2) / 2, effort_cv, weeks)), 1)
+    effort = np.maximum(np.round(_BOAT_DAYS * lognormal_noise(rng, effort_cv, weeks)), 1)
     alive, luck, caught = int(n0), rng.normal(), np.zeros(weeks)
     for week in range(weeks):
         alive += arrivals[week]
-        luck = correlation * luck + math.sqrt(1 - correlation**2) * rng.normal()
+        luck = lingering(rng, luck, correlation)
         pressure = fishing_mortality * (effort[week] / _BOAT_DAYS) ** effort_power
         pressure *= math.exp(catch_cv * luck - catch_cv**2 / 2)
         for _ in range(_DAYS):
-            taken = rng.binomial(
-                alive, -math.expm1(-pressure * (max(alive, 1) / n0) ** (abundance_power - 1) / _DAYS)
-            )
+            daily_rate = pressure * (max(alive, 1) / n0) ** (abundance_power - 1) / _DAYS
+            taken = rng.binomial(alive, -math.expm1(-daily_rate))
             alive = rng.binomial(alive - taken, math.exp(-natural_mortality / _DAYS))
             caught[week] += taken
-    reported = caught * rng.lognormal(-(reporting_cv**2) / 2, reporting_cv, weeks)
+    reported = caught * lognormal_noise(rng, reporting_cv, weeks)
     season = pd.DataFrame({"period": np.arange(1, weeks + 1), "catch": reported, "effort": effort})
     if growth is not None:
         weight = np.exp(growth * np.arange(weeks))
-        season = season.assign(catch=reported * weight, mean_weight=weight * rng.normal(1, 0.03, weeks))
+        season = season.assign(
+            catch=reported * weight, mean_weight=weight * rng.normal(1, _WEIGHING_CV, weeks)
+        )
     season.attrs["n_end"] = int(alive)
     return season

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import geopandas as gpd
 import numpy as np
@@ -76,16 +76,16 @@ class Opening:
             "bottom_minutes": float((tows["end_time"] - tows["start_time"]).dt.total_seconds().sum() / 60),
             "settings": options.to_dict(),
         }
-        pings = records.as_received(rng, options, pings)
+        received = records.as_received(rng, options, pings)
         return cls(
-            pings=pings.drop(columns="towing"),
+            pings=received.drop(columns="towing"),
             tows=log,
             density=density,
             truth=truth,
             logbook=records.logbook(rng, options, tows),
             landings=records.landings(rng, tows, trips),
             hauls=records.tow_log(rng, options.replace(watch_hours=None), tows),
-            towing=pings["towing"],
+            towing=received["towing"],
         )
 
     def with_meats(self, change: float = 0.0, peak: float = 0.0) -> Self:
@@ -133,56 +133,65 @@ class Opening:
             self.write(folder, compress=compress, hauls=hauls)
 
 
+class _Streams(NamedTuple):
+    """Independent random numbers, so that a setting of one stage leaves the others as they were."""
+
+    beds: np.random.Generator
+    fishing: np.random.Generator
+    recording: np.random.Generator
+    habits: np.random.Generator
+    reporting: np.random.Generator
+
+
 def simulate_fleet(
-    chosen: OpeningOptions, boundary: gpd.GeoDataFrame | gpd.GeoSeries | None, quota: float
+    options: OpeningOptions, boundary: gpd.GeoDataFrame | gpd.GeoSeries | None, quota: float
 ) -> Opening:
     """A fleet that fishes patchy beds down, tow by tow, within the ``boundary`` and until it has the ``quota``."""
-    beds, fishing, recording, habits, reporting = map(
-        np.random.default_rng, np.random.SeedSequence(chosen.seed).spawn(5)
-    )
-    projection = Projection(chosen.lon, chosen.lat)
-    seabed = Seabed(lay_beds(beds, chosen.density_per_km2, chosen.patchiness))
-    if chosen.lanes or chosen.tow_again:
+    streams = _Streams(*np.random.default_rng(options.seed).spawn(len(_Streams._fields)))
+    projection = Projection(options.lon, options.lat)
+    seabed = Seabed(lay_beds(streams.beds, options.density_per_km2, options.patchiness))
+    if options.lanes or options.tow_again:
         seabed = seabed.refined()
-    if chosen.lanes:
-        seabed = seabed.with_lanes(beds, chosen.lanes)
-    is_open, streams = _open_pixels(boundary, projection), (fishing, recording, habits, reporting)
-    openings = [_one_season(chosen, seabed, projection, is_open, quota, streams)]
-    for year in range(1, chosen.seasons):
-        seabed = seabed.a_year_on(lay_beds(beds, _RECRUITS * chosen.density_per_km2, chosen.patchiness))
-        later = chosen.replace(start=chosen.start + timedelta(days=math.ceil(365.25 * year)))
+    if options.lanes:
+        seabed = seabed.with_lanes(streams.beds, options.lanes)
+    is_open = _open_pixels(boundary, projection)
+    openings = [_one_season(options, seabed, projection, is_open, quota, streams)]
+    for year in range(1, options.seasons):
+        seabed = seabed.a_year_on(
+            lay_beds(streams.beds, _RECRUITS * options.density_per_km2, options.patchiness)
+        )
+        later = options.replace(start=options.start + timedelta(days=math.ceil(365.25 * year)))
         openings.append(_one_season(later, seabed, projection, is_open, quota, streams))
-    return openings[0] if len(openings) == 1 else _joined(openings, chosen)
+    return openings[0] if len(openings) == 1 else _joined(openings, options)
 
 
 def _one_season(
-    chosen: OpeningOptions,
+    options: OpeningOptions,
     seabed: Seabed,
     projection: Projection,
     is_open: np.ndarray,
     quota: float,
-    streams: tuple[np.random.Generator, ...],
+    streams: _Streams,
 ) -> Opening:
-    """It depletes the ``seabed``."""
-    fishing, recording, habits, reporting = streams
+    """Fish the ``seabed`` for one season, which depletes it, and keep the records."""
     initial = seabed.on_ground()
-    trips = plan_trips(fishing, chosen)
-    legs = Season(fishing, habits, chosen, trips, seabed, is_open).play(quota)
-    pings = records.ping_table(recording, habits, chosen, trips, legs, projection)
-    tows, voyages = _whole_fleet(chosen, trips, legs, projection)
-    seen = tows["trip_id"].isin(_observed(recording, chosen, trips, legs.trip.unique()))
+    trips = plan_trips(streams.fishing, options)
+    legs = Season(streams.fishing, streams.habits, options, trips, seabed, is_open).play(quota)
+    pings = records.ping_table(streams.recording, streams.habits, options, trips, legs, projection)
+    tows, trip_dates = _whole_fleet(options, trips, legs, projection)
+    is_observed = tows["trip_id"].isin(_observed(streams.recording, options, trips, legs.trip.unique()))
     density = Raster(
         GROUND, projection.crs, {"initial_per_km2": initial, "remaining_per_km2": seabed.on_ground()}
     )
-    log = records.tow_log(recording, chosen, tows[seen])
-    return Opening.recorded(chosen, pings, tows, voyages, log, density, reporting)
+    log = records.tow_log(streams.recording, options, tows[is_observed])
+    return Opening.recorded(options, pings, tows, trip_dates, log, density, streams.reporting)
 
 
-def _joined(openings: list[Opening], chosen: OpeningOptions) -> Opening:
+def _joined(openings: list[Opening], options: OpeningOptions) -> Opening:
     """The records of several seasons in one file each. The density is the last season's."""
 
     def together(name: str) -> pd.DataFrame:
-        parts = [getattr(one, name) for one in openings]
+        parts = [getattr(opening, name) for opening in openings]
         if "trip_id" in parts[0]:
             parts = [
                 part.assign(trip_id=part["trip_id"] + f"-{season}") for season, part in enumerate(parts, 1)
@@ -191,15 +200,15 @@ def _joined(openings: list[Opening], chosen: OpeningOptions) -> Opening:
         return table.assign(tow_id=table.index + 1) if "tow_id" in table else table
 
     seasons = [
-        {name: one.truth[name] for name in ("initial_abundance", "catch", "bottom_minutes")}
-        for one in openings
+        {name: opening.truth[name] for name in ("initial_abundance", "catch", "bottom_minutes")}
+        for opening in openings
     ]
     totals = {name: sum(season[name] for season in seasons) for name in ("catch", "bottom_minutes")}
     return replace(
         openings[-1],
         **{name: together(name) for name in ("pings", "tows", "logbook", "landings", "hauls")},
-        towing=pd.concat([one.towing for one in openings], ignore_index=True),
-        truth=openings[-1].truth | totals | {"seasons": seasons, "settings": chosen.to_dict()},
+        towing=pd.concat([opening.towing for opening in openings], ignore_index=True),
+        truth=openings[-1].truth | totals | {"seasons": seasons, "settings": options.to_dict()},
     )
 
 
@@ -217,7 +226,7 @@ def _whole_fleet(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Every tow, with its true positions and catch, and every trip's dates."""
 
-    def named(rows: pd.DataFrame, start: str, end: str) -> dict[str, Any]:
+    def ids_and_times(rows: pd.DataFrame, start: str, end: str) -> dict[str, Any]:
         return {
             "vessel_id": records.labels("V", trips.vessel[rows.trip]),
             "trip_id": records.labels("T", rows.trip.to_numpy()),
@@ -226,7 +235,7 @@ def _whole_fleet(
         }
 
     towed = legs[legs.activity == TOWING]
-    tows = named(towed, "start_time", "end_time")
+    tows = ids_and_times(towed, "start_time", "end_time")
     for end in ("start", "end"):
         position = towed[end].to_numpy()
         tows[f"{end}_lon"], tows[f"{end}_lat"] = projection.inverse(position.real, position.imag)
@@ -237,7 +246,7 @@ def _whole_fleet(
     spans = legs.groupby("trip", as_index=False).agg({"start_h": "min", "end_h": "max"})
     return (
         pd.DataFrame({**tows, "catch": towed.catch.to_numpy()}),
-        pd.DataFrame(named(spans, "departure_time", "landing_time")),
+        pd.DataFrame(ids_and_times(spans, "departure_time", "landing_time")),
     )
 
 

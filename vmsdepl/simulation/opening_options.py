@@ -21,6 +21,7 @@ HABITS: dict[str, dict[str, Any]] = {
     "a rough log": {"watch_hours": 6, "position_step_minutes": 1, "basket": 100},
     "vessels differ": {"vessel_sd": 0.08},
 }
+# All the habits together, some of them weaker.
 REALISTIC = {name: value for habit in HABITS.values() for name, value in habit.items()} | {
     "bend_sd": 0.7,
     "double_back": 0.4,
@@ -30,24 +31,14 @@ REALISTIC = {name: value for habit in HABITS.values() for name, value in habit.i
     "weather_sd": 0.1,
 }
 
-LONGEST_YEARLY_DAYS = 300
+LONGEST_YEARLY_DAYS = 300  # of a season that is repeated each year
 
-# What real tracks settle for themselves.
+# The settings that cannot apply to real tracks, which fix what the fleet did.
 OF_THE_FLEET = (
-    *("fleet", "start", "days", "lon", "lat", "trips", "preference", "natural_mortality", "daily_limit"),
-    *(
-        "speed_noise_kn",
-        "bend_sd",
-        "double_back",
-        "tow_again",
-        "lanes",
-        "waiting",
-        "deck_speed",
-        "tow_speed_sd",
-        "trip_limit",
-        *("seasons", "fleet_size", "narrow_gear", "incidental_mortality", "gravel_efficiency"),
-        *("meat_change", "meat_peak"),
-    ),
+    *("fleet", "fleet_size", "trips", "start", "days", "seasons", "lon", "lat", "preference"),
+    *("natural_mortality", "incidental_mortality", "daily_limit", "trip_limit", "meat_change", "meat_peak"),
+    *("bend_sd", "double_back", "tow_again", "lanes", "waiting", "narrow_gear", "gravel_efficiency"),
+    *("speed_noise_kn", "deck_speed", "tow_speed_sd"),
 )
 
 
@@ -55,9 +46,10 @@ class OpeningOptions(Options):
     """The defaults are a tidy fleet, sized like the 1999 opening of Georges Bank Closed Area II."""
 
     fleet: Literal["tidy", "realistic"] = Field(
-        "tidy", description="A realistic fleet has every habit, apart from missing tracks and missing speeds"
+        "tidy",
+        description="A realistic fleet has the habits that make real fleets hard to analyse; a tidy one has none",
     )
-    seed: int = Field(1, ge=0, description="Seed of the random numbers; it alone fixes the beds")
+    seed: int = Field(1, ge=0, description="Seed of the random numbers; the same seed gives the same beds")
     efficiency: float = Field(0.45, gt=0, le=1, description="True gear efficiency, as a fraction")
     gear_width: Length = Field(Length("30ft"), description="Width of all the gear towed at once")
     tow_speed: Speed = Field(Speed("5kn"), description="The fleet's mean towing speed")
@@ -69,10 +61,12 @@ class OpeningOptions(Options):
     observed_trips: int = Field(8, ge=1, description="Trips that log their tows")
     density_per_km2: float = Field(25_000, gt=0, description="Mean density before the opening")
     patchiness: float = Field(0.4, ge=0, le=3, description="Log SD of the patches within beds")
-    preference: float = Field(3, ge=0, le=10, description="Power of density by which skippers choose ground")
+    preference: float = Field(
+        3, ge=0, le=10, description="Skippers choose ground in proportion to its density raised to this power"
+    )
     catch_noise: float = Field(0.3, ge=0, le=3, description="Log SD of a logged catch")
     vessel_sd: float = Field(0, ge=0, le=1, description="Log SD of efficiency among vessels")
-    natural_mortality: float = Field(0, ge=0, le=5, description="Natural mortality a year")
+    natural_mortality: float = Field(0, ge=0, le=5, description="Natural mortality per year")
     daily_limit: float | None = Field(None, gt=0, description="Catch that a crew can process in a day")
     trip_limit: float | None = Field(None, gt=0, description="Catch at which a vessel goes home")
     ping_minutes: float = Field(60, ge=1, le=720, description="Time between pings")
@@ -105,7 +99,10 @@ class OpeningOptions(Options):
         0, ge=0, le=0.9, description="Share of the animals in ribbons 0.1 by 1.5 nm, which skippers find"
     )
     waiting: float = Field(
-        0, ge=0, le=10, description="Opening catch rate over what a crew can process; above 1, crews wait"
+        0,
+        ge=0,
+        le=10,
+        description="Catch rate on the first day, divided by the rate that a crew can process; above 1, crews wait",
     )
     deck_speed: Speed | None = Field(None, description="Between tows, vessels make from 0.5 kn up to this")
     tow_speed_sd: float = Field(

@@ -5,9 +5,11 @@ import pandas as pd
 
 from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.geo.projection import Projection
+from vmsdepl.simulation.noise import lognormal_noise
 from vmsdepl.simulation.opening_options import OpeningOptions
 from vmsdepl.simulation.skippers import ON_DECK, TOWING, Trips
 from vmsdepl.simulation.tow_shapes import along_tow
+from vmsdepl.tracks.grouping import rows_of
 
 _SLOWEST_ON_DECK_KN = 0.5
 _JOGGING_CIRCLE_M = 200
@@ -32,9 +34,8 @@ def ping_table(
     spans = legs.groupby("trip").agg(start=("start_h", "min"), end=("end_h", "max"))
     first = spans.start.to_numpy() + rng.uniform(0, interval, len(spans))
     counts = np.ceil((spans.end.to_numpy() - first) / interval).astype(int)
-    trip = np.repeat(spans.index.to_numpy(), counts)
-    number_in_trip = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
-    hours = np.repeat(first, counts) + interval * number_in_trip
+    number_in_trip, span = rows_of(np.zeros_like(counts), counts)
+    trip, hours = spans.index.to_numpy()[span], first[span] + interval * number_in_trip
     # Laying the trips end to end on one time axis lets a single search find every ping's leg.
     stride_h = 2 * legs.end_h.max()
     rows = np.searchsorted(legs.trip * stride_h + legs.start_h, trip * stride_h + hours, side="right") - 1
@@ -70,8 +71,8 @@ def as_received(rng: np.random.Generator, options: OpeningOptions, pings: pd.Dat
     """Without the vessels and the speeds that the monitoring system lacks."""
     vessels = pings["vessel_id"].unique()
     missing = rng.permutation(vessels)[: round(options.missing_vessels * len(vessels))]
-    pings = pings[~pings["vessel_id"].isin(missing)].reset_index(drop=True)
-    return pings if options.speeds else pings.drop(columns=["speed", "heading"], errors="ignore")
+    tracked = pings[~pings["vessel_id"].isin(missing)].reset_index(drop=True)
+    return tracked if options.speeds else tracked.drop(columns=["speed", "heading"], errors="ignore")
 
 
 def tow_log(rng: np.random.Generator, options: OpeningOptions, tows: pd.DataFrame) -> pd.DataFrame:
@@ -93,7 +94,7 @@ def tow_log(rng: np.random.Generator, options: OpeningOptions, tows: pd.DataFram
 
 
 def logbook(rng: np.random.Generator, options: OpeningOptions, tows: pd.DataFrame) -> pd.DataFrame:
-    """Each skipper's guess of what he hauled on each UTC day."""
+    """Each skipper's guess of what was hauled on each UTC day."""
     days = tows.assign(date=tows["end_time"].dt.date).groupby(
         ["vessel_id", "trip_id", "date"], as_index=False
     )
@@ -109,7 +110,7 @@ def landings(rng: np.random.Generator, tows: pd.DataFrame, trips: pd.DataFrame) 
 def _with_error(rng: np.random.Generator, reports: pd.DataFrame, sd: float) -> pd.DataFrame:
     """With each catch multiplied by a lognormal error of mean 1 and log SD ``sd``, and rounded."""
     return reports.assign(
-        catch=(reports["catch"] * rng.lognormal(-(sd**2) / 2, sd, len(reports))).round().astype(int)
+        catch=(reports["catch"] * lognormal_noise(rng, sd, len(reports))).round().astype(int)
     )
 
 

@@ -7,6 +7,9 @@ pass that is recorded as one coverage sweeps more or less of the plot than that.
 import numpy as np
 import pandas as pd
 
+_LOG_SD_ANIMALS = 0.7  # among plots
+_TINY_CV = 1e-6  # stands for none, which would make the distributions degenerate
+
 
 def simulate_removal_plots(
     plots: int = 88,
@@ -24,9 +27,12 @@ def simulate_removal_plots(
     (528, 3)
     """
     rng = np.random.default_rng(seed)
-    size = (1 - efficiency) / efficiency / max(efficiency_cv, 1e-6) ** 2 - 1
-    chance = rng.beta(efficiency * size, (1 - efficiency) * size, plots)
-    present, shape = rng.poisson(rng.lognormal(np.log(animals), 0.7, plots)), max(coverage_cv, 1e-6) ** -2
+    concentration = (1 - efficiency) / efficiency / max(
+        efficiency_cv, _TINY_CV
+    ) ** 2 - 1  # gives the beta that CV
+    chance = rng.beta(efficiency * concentration, (1 - efficiency) * concentration, plots)
+    present = rng.poisson(rng.lognormal(np.log(animals), _LOG_SD_ANIMALS, plots))
+    shape = max(coverage_cv, _TINY_CV) ** -2  # of the gamma distribution of a pass's coverage
     rows = []
     for number in range(1, passes + 1):
         catch = rng.binomial(present, np.minimum(chance * rng.gamma(shape, 1 / shape, plots), 1))

@@ -21,7 +21,7 @@ _FORTNIGHT = timedelta(days=14)
 
 
 def logbook_in_kg(opening: "Opening") -> "pd.DataFrame":
-    """The simulator counts a catch in meats of the first day's weight, and a fishery would record kilograms."""
+    """The logbook in kilograms, as a fishery would keep it. The simulator counts meats of the first day's weight."""
     from vmsdepl.simulation.meats import FIRST_DAY_GRAMS
 
     kilograms = (opening.logbook["catch"] * FIRST_DAY_GRAMS / 1000).round().astype(int)
@@ -29,7 +29,7 @@ def logbook_in_kg(opening: "Opening") -> "pd.DataFrame":
 
 
 def surveys_around(opening: "Opening") -> tuple["SimulatedSurvey", "SimulatedSurvey"]:
-    """A fortnight before the opening and a fortnight after it, with gear as efficient as the fleet's."""
+    """Surveys a fortnight before the opening and a fortnight after it, with gear as efficient as the fleet's."""
     from vmsdepl.simulation.survey import simulate_survey
 
     settings = opening.truth["settings"]
@@ -39,15 +39,15 @@ def surveys_around(opening: "Opening") -> tuple["SimulatedSurvey", "SimulatedSur
         "remaining_per_km2": start + timedelta(days=settings["days"]) + _FORTNIGHT,
     }
     surveys = []
-    for place, (band, day) in enumerate(days.items()):
+    for number, (band, day) in enumerate(days.items()):
         survey = simulate_survey(
             opening.density,
             band=band,
             efficiency=settings["efficiency"],
             tows=_SURVEY_TOWS,
             date=day,
-            seed=settings["seed"] + place,
+            seed=settings["seed"] + number,
         )
-        tows = survey.tows.rename(lambda row, first=place * _SURVEY_TOWS + 1: first + row)
-        surveys.append(replace(survey, tows=tows.reset_index(names="tow_id")))
+        tow_ids = survey.tows.index + number * _SURVEY_TOWS + 1
+        surveys.append(replace(survey, tows=survey.tows.set_axis(tow_ids).reset_index(names="tow_id")))
     return surveys[0], surveys[1]

@@ -26,10 +26,8 @@ _LANES = 900  # which cover a tenth of the ground
 _LANE_LENGTH_NM, _LANE_WIDTH_NM = 1.5, 0.1
 _LANE_HEADING_SD = 0.4  # radians about the direction of the tide
 _POINTS_ALONG_LANE, _POINTS_ACROSS_LANE = 150, 11  # about 19 m apart, so several fall in each fine pixel
-_LANE_SAMPLES, _LANE_SAMPLE_REACH = (
-    9,
-    0.45,
-)  # a lane's density is read up to this share of its length from its centre
+_LANE_SAMPLES = 9  # points at which a lane's density is read
+_LANE_SAMPLE_REACH = 0.45  # up to this share of its length from its centre
 
 
 def lay_beds(rng: np.random.Generator, mean_per_km2: float, patchiness: float) -> np.ndarray:
@@ -74,9 +72,10 @@ class Seabed:
 
     def on_ground(self) -> np.ndarray:
         """A copy of the density, averaged to the pixels of :data:`GROUND`."""
-        return self.density.reshape(GROUND.rows, self.fineness, GROUND.columns, self.fineness).mean(
-            axis=(1, 3)
-        )
+        if self.fineness == 1:
+            return self.density.copy()
+        blocks = self.density.reshape(GROUND.rows, self.fineness, GROUND.columns, self.fineness)
+        return blocks.mean(axis=(1, 3))
 
     def refined(self) -> "Seabed":
         """The same animals on pixels of about 60 m."""
@@ -131,14 +130,17 @@ def dredge(
     loses is divided among its points in proportion to s. So a tow finds only what earlier tows have left.
     """
     pixel = pixels.index(paths.real, paths.imag)
-    on_ground = pixel >= 0
-    share = np.where(on_ground, taken_km2[:, None] / paths.shape[1] / pixels.area_km2, 0.0).ravel()
-    flat = density.reshape(-1)
-    touched, which = np.unique(pixel, return_inverse=True)
-    which = which.ravel()
-    left = np.ones(len(touched))
-    np.multiply.at(left, which, 1 - share)
-    removed = flat[touched] * (1 - left) * pixels.area_km2
-    flat[touched] *= left
-    per_share = removed / np.maximum(np.bincount(which, share), _TINY_SHARE)
-    return (per_share[which] * share).reshape(paths.shape).sum(axis=1)
+    share = np.where(pixel >= 0, taken_km2[:, None] / paths.shape[1] / pixels.area_km2, 0.0).ravel()
+    flat, pixel = density.reshape(-1), pixel.ravel()
+    # The points in one pixel are grouped under the number of one of them, which takes no sorting.
+    point_in_pixel = np.empty(flat.size, np.int32)
+    point_in_pixel[pixel] = np.arange(len(pixel))
+    group = point_in_pixel[pixel].astype(np.intp)
+    left = np.ones(len(pixel))
+    np.multiply.at(left, group, 1 - share)
+    before, left = flat[pixel], left[group]
+    flat[pixel] = before * left
+    per_share = (
+        before * (1 - left) * pixels.area_km2 / np.maximum(np.bincount(group, share)[group], _TINY_SHARE)
+    )
+    return (per_share * share).reshape(paths.shape).sum(axis=1)

@@ -15,6 +15,20 @@ _SIZES_MM = np.arange(20.0, 181.0)
 _COHORTS = ((55, 9, 3.0), (95, 10, 1.0), (125, 12, 0.6))  # mean size, its SD, and relative abundance
 _PATCHES, _SWEPT_KM2 = 1000, 0.0045
 _MEASURED, _WEIGHED = 30, 8  # animals from each tow
+_MEAT_ERROR_MEAN, _MEAT_ERROR_SD = (
+    -0.02,
+    0.2,
+)  # of an animal's log meat weight, so that the error averages out
+_STRATUM_KM2 = (50, 400)
+_PER_KM2, _COHORT_LOG_SD = 40_000, 0.6  # of a cohort whose relative abundance is 1, among strata
+_OF_HABITAT, _OF_COHORT = (
+    0.8,
+    0.6,
+)  # the parts of a patch's log density that its cohorts share, and that they do not
+_MEAN_SIZE_SD_MM = 4  # of a cohort among patches
+_GRAMS_AT_100_MM, _MEAT_POWER, _MEAT_BEND = 17, 2.9, 0.15  # log weight is quadratic in log size
+_CONDITION_SD_STRATA, _CONDITION_SD_PATCHES = 0.15, 0.12  # log SDs of meat weight
+_THINNING = 0.08  # of log meat weight, for each SD of habitat
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,19 +52,20 @@ def simulate_sized_survey(
     (10, ['tow_id', 'size_mm', 'meat_weight_g'])
     """
     rng = np.random.default_rng(seed)
-    area_km2, truth = rng.uniform(50, 400, strata), 0.0
-    kept = 1 / (1 + 9 ** ((L50_MM - _SIZES_MM) / SELECTION_RANGE_MM))
+    area_km2, truth = rng.uniform(*_STRATUM_KM2, strata), 0.0
+    kept = 1 / (1 + 9 ** ((L50_MM - _SIZES_MM) / SELECTION_RANGE_MM))  # odds of 1:3 to 3:1 over the range
     catches, animals = [], []
     for stratum in range(strata):
         per_km2, grams = _patches(rng, patchiness)
         truth += area_km2[stratum] * (per_km2 * grams)[:, _SIZES_MM >= MIN_SIZE_MM].sum(axis=1).mean() / 1000
         for patch in rng.integers(_PATCHES, size=tows_each):
-            caught = np.repeat(
-                np.arange(len(kept)), rng.poisson(EFFICIENCY * _SWEPT_KM2 * kept * per_km2[patch])
-            )
+            by_size = rng.poisson(EFFICIENCY * _SWEPT_KM2 * kept * per_km2[patch])
+            caught = np.repeat(np.arange(len(_SIZES_MM)), by_size)
             catches.append(len(caught))
             sample = rng.permutation(caught)[: _MEASURED * (rng.random() >= unmeasured)]
-            meats = (grams[patch, sample] * rng.lognormal(-0.02, 0.2, len(sample))).round(1)
+            meats = (
+                grams[patch, sample] * rng.lognormal(_MEAT_ERROR_MEAN, _MEAT_ERROR_SD, len(sample))
+            ).round(1)
             meats[_WEIGHED:] = np.nan
             animals.append(np.column_stack([np.full(len(sample), len(catches)), _SIZES_MM[sample], meats]))
     ids = np.arange(len(catches)) + 1
@@ -67,10 +82,13 @@ def _patches(rng: np.random.Generator, patchiness: float) -> tuple[np.ndarray, n
     """Animals for each km², and their mean meat in grams, by patch and size."""
     per_km2, habitat = np.zeros((_PATCHES, len(_SIZES_MM))), rng.normal(size=(_PATCHES, 1))
     for mean, sd, share in _COHORTS:
-        level = 40_000 * share * rng.lognormal(0, 0.6)
-        density = level * np.exp(patchiness * (0.8 * habitat + 0.6 * rng.normal(size=habitat.shape)))
-        offset = _SIZES_MM - rng.normal(mean, 4, habitat.shape)
+        level = _PER_KM2 * share * rng.lognormal(0, _COHORT_LOG_SD)
+        density = level * np.exp(
+            patchiness * (_OF_HABITAT * habitat + _OF_COHORT * rng.normal(size=habitat.shape))
+        )
+        offset = _SIZES_MM - rng.normal(mean, _MEAN_SIZE_SD_MM, habitat.shape)
         per_km2 += density * (special.ndtr((offset + 0.5) / sd) - special.ndtr((offset - 0.5) / sd))
     log_size = np.log(_SIZES_MM / 100)
-    condition = rng.normal(0, 0.15) - 0.08 * habitat + rng.normal(0, 0.12, habitat.shape)
-    return per_km2, 17 * np.exp(condition + 2.9 * log_size - 0.15 * log_size**2)
+    condition = rng.normal(0, _CONDITION_SD_STRATA) - _THINNING * habitat
+    condition += rng.normal(0, _CONDITION_SD_PATCHES, habitat.shape)
+    return per_km2, _GRAMS_AT_100_MM * np.exp(condition + _MEAT_POWER * log_size - _MEAT_BEND * log_size**2)

@@ -5,6 +5,7 @@ fleet, and are not estimates. A seed fixes the result only while the random numb
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from scipy import ndimage
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM
+from vmsdepl.simulation.noise import lognormal_noise
 from vmsdepl.simulation.opening_options import OpeningOptions
 from vmsdepl.simulation.seabed import GROUND, Seabed, dredge, is_gravel
 from vmsdepl.simulation.tow_shapes import along_tow
@@ -19,6 +21,7 @@ from vmsdepl.simulation.tow_shapes import along_tow
 STEAMING, TOWING, ON_DECK = range(3)
 _HOURS_PER_YEAR = 365.25 * 24
 _TIME_STEP_HOURS = 1.5
+_RANDOM_HABITS = ("bend_sd", "double_back", "tow_again", "lanes", "waiting", "deck_speed", "weather_sd")
 _TOW_POINTS = 48  # at which a tow takes animals, on the coarsest pixels
 
 # Trips
@@ -57,9 +60,8 @@ _LOOK_AHEAD = np.array([0.2, 0.5, 0.8])  # shares of a tow's length at which a h
 _CLOSED_PENALTY = 20  # off a heading's log odds, for each of those points that is on closed ground
 _POOR_GROUND = 0.6  # of the typical density of the ground that skippers choose
 _MOVE_CHANCE, _MOVE_CHANCE_IF_POOR = 0.03, 0.5  # of steaming elsewhere after a tow
-_LANE_SHARE_PER_MOVE_CHANCE = (
-    3  # skippers move more where there are lanes: a share of 0.3 adds a chance of 0.1
-)
+# Skippers move more where there are lanes: a share of 0.3 adds a chance of 0.1.
+_LANE_SHARE_PER_MOVE_CHANCE = 3
 _LANE_REACH_M = 1.5 * METRES_PER_NM  # the SD of the Gaussian by which a lane's appeal falls with distance
 _LANE_PREFERENCE = 3  # the power of a lane's relative density in its appeal
 _NO_LANE_APPEAL = 3.0  # of staying at the spot first chosen
@@ -104,6 +106,29 @@ def plan_trips(rng: np.random.Generator, options: OpeningOptions) -> Trips:
     )
 
 
+class _Legs(NamedTuple):
+    """One leg of each of some trips. ``step``, ``bend`` and ``turn`` give its shape, as in ``along_tow``."""
+
+    trip: np.ndarray
+    start_h: np.ndarray
+    end_h: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    step: np.ndarray
+    bend: np.ndarray
+    turn: np.ndarray
+    activity: np.ndarray
+    catch: np.ndarray
+
+
+class _Shape(NamedTuple):
+    """The paths of some legs, as in ``along_tow``."""
+
+    step: np.ndarray
+    bend: np.ndarray
+    turn: np.ndarray
+
+
 class Season:
     """Plays the trips out on the ``seabed``, which it depletes. All vessels at sea act together, one tow at a time.
 
@@ -124,23 +149,26 @@ class Season:
     ) -> None:
         self.rng, self.habits, self.options, self.trips = rng, habits, options, trips
         self.seabed, self.is_open = seabed, is_open
+        # With no habit at all, nothing depends on the draws for them, and much time is saved by making none.
+        self.has_habits = any(getattr(options, name) for name in _RANDOM_HABITS)
+        self.zeros, self.ones = np.zeros(options.trips), np.ones(options.trips)
         self.clock = trips.departure_h.copy()
         self.position = np.full(options.trips, _PORT)
         self.will_move = np.ones(options.trips, bool)
         # Rows of step, bend and turn (see ``along_tow``) where the next tow is already decided, and else NaN.
         self.next_tow = np.full((3, options.trips), np.nan, complex)
         self.recent_rate = np.zeros(options.trips)  # catch an hour, over the trip's last few tows
-        self.legs: list[tuple[np.ndarray, ...]] = []
+        self.legs: list[_Legs] = []
         self.landed, self.aboard = 0.0, np.zeros(options.trips)
         self.centres = (GROUND.centres()[0] + 1j * GROUND.centres()[1]).ravel()
-        self.weather = habits.lognormal(-(options.weather_sd**2) / 2, options.weather_sd, options.days + 2)
+        self.weather = lognormal_noise(habits, options.weather_sd, options.days + 2)
         self.crew = habits.lognormal(0, _CREW_SD, trips.vessel.max() + 1)[trips.vessel]
         self._update_knowledge()
         km2_per_hour = options.tow_speed * METRES_PER_NM * options.gear_width / M2_PER_KM2
         self.opening_rate = options.efficiency * km2_per_hour * self.typical_per_km2
 
     def play(self, quota: float) -> pd.DataFrame:
-        """Every leg of every trip, in order: its times, start, shape (see ``along_tow``), activity and catch."""
+        """Every leg of every trip, in order, with the columns of ``_Legs``."""
         fishing_ends_h = self.trips.departure_h + _HOURS_TO_GROUND + self.trips.fishing_h
         trip_limit = self.options.trip_limit or np.inf
         survival = np.exp(-self.options.natural_mortality * _KNOWLEDGE_HOURS / _HOURS_PER_YEAR)
@@ -155,9 +183,7 @@ class Season:
                 self._fish(np.flatnonzero(ready))
         sailed = np.flatnonzero(self.position != _PORT)
         self._steam(sailed, np.full(len(sailed), _PORT))
-        names = ("trip", "start_h", "end_h", "start", "end", "step", "bend", "turn", "activity", "catch")
-        columns = [np.concatenate(pieces) for pieces in zip(*self.legs, strict=True)]
-        legs = pd.DataFrame(dict(zip(names, columns, strict=True)))
+        legs = pd.DataFrame(_Legs(*map(np.concatenate, zip(*self.legs, strict=True)))._asdict())
         return legs.sort_values(["trip", "start_h"], kind="stable", ignore_index=True)
 
     def _update_knowledge(self) -> None:
@@ -189,27 +215,30 @@ class Season:
         speed_factor = 1 + _SPEED_CV_AMONG_TOWS * rng.normal(size=n)
         length_m = hours * self.trips.tow_kn[trip] * speed_factor * METRES_PER_NM
         course, density_ahead = self._choose_course(self.position[trip], length_m)
-        step, bend, turn = self._shape(trip, course)
+        shape = self._shape(trip, course)
         points = _TOW_POINTS * self.seabed.fineness
         share = (np.arange(points) + 0.5) / points
-        paths = self.position[trip, None] + along_tow(step[:, None], bend[:, None], turn[:, None], share)
+        paths = self.position[trip, None] + along_tow(*(values[:, None] for values in shape), share)
         catch = self._dredge(trip, paths, length_m)
         self.landed += catch.sum()
         self.aboard[trip] += catch
-        self._move(trip, step, hours, TOWING, catch, bend, turn)
+        self._record(trip, shape, along_tow(*shape, self.ones[:n]), hours, TOWING, catch)
 
         deck_hours = self._deck_hours(trip, catch, hours)
         drift_m = np.minimum(rng.gamma(*_DRIFT_KN, n) * deck_hours, _LONGEST_DRIFT_NM) * METRES_PER_NM
         drift = drift_m * np.exp(2j * np.pi * rng.uniform(size=n))
-        again = self._tow_again(trip, catch / hours, step, bend, turn)
-        back_to_line = _SAME_LINE_M * self.habits.uniform(-1, 1, n) * 1j * step / length_m
-        self._move(trip, np.where(again, back_to_line, drift), deck_hours, ON_DECK)
-        self.will_move[trip] = ~again & (rng.uniform(size=n) < self._chance_of_moving(density_ahead))
+        will_move = rng.uniform(size=n) < self._chance_of_moving(density_ahead)
+        if self.has_habits:
+            again = self._tow_again(trip, catch / hours, shape)
+            back_to_line = _SAME_LINE_M * self.habits.uniform(-1, 1, n) * 1j * shape.step / length_m
+            drift, will_move = np.where(again, back_to_line, drift), will_move & ~again
+        self._go_straight(trip, drift, deck_hours, ON_DECK)
+        self.will_move[trip] = will_move
 
     def _tow_hours(self, trip: np.ndarray) -> np.ndarray:
         """The duration of each tow. Where crews limit the pace, it is cut short once the dredge should be full."""
         minutes = self.rng.normal(_TOW_MINUTES, _TOW_SD_MINUTES, len(trip))
-        hours = np.clip(minutes, *_TOW_LIMITS_MINUTES) / 60
+        hours = minutes.clip(*_TOW_LIMITS_MINUTES) / 60
         if self.options.waiting:
             full_dredge = _FULL_DREDGE_HOURS * self._capacity(trip)
             hours_to_fill = full_dredge / np.maximum(self.recent_rate[trip], _TINY_RATE)
@@ -229,8 +258,9 @@ class Season:
         incidental mortality.
         """
         options = self.options
-        on_gravel = is_gravel(paths[:, 0], paths[:, -1])
-        usual = np.where(on_gravel, options.gravel_efficiency or options.efficiency, options.efficiency)
+        usual: np.ndarray | float = options.efficiency
+        if options.gravel_efficiency:
+            usual = np.where(is_gravel(paths[:, 0], paths[:, -1]), options.gravel_efficiency, usual)
         weather = self.weather[(self.clock[trip] // 24).astype(int)]
         caught = np.minimum(np.minimum(usual * self.trips.power[trip], 1) * weather, 1)
         killed = caught + options.incidental_mortality * (1 - caught)
@@ -251,28 +281,29 @@ class Season:
             hours = np.maximum(hours, work - tow_hours)
         return hours
 
-    def _shape(self, trip: np.ndarray, course: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each tow's step, bend and turn: those already decided, or else the ``course`` with a random bend and turn."""
+    def _shape(self, trip: np.ndarray, course: np.ndarray) -> _Shape:
+        """Each tow's shape: that already decided, or else the ``course`` with a random bend and turn."""
         n = len(trip)
+        if not self.has_habits:
+            return _Shape(course, self.zeros[:n], self.ones[:n])
         decided_step, decided_bend, decided_turn = self.next_tow[:, trip]
         undecided = np.isnan(decided_step)
         doubles_back = self.habits.uniform(size=n) < self.options.double_back
         new_bend = self.options.bend_sd * self.habits.normal(size=n)
         new_turn = np.where(doubles_back, self.habits.uniform(*_TURN_BACK_SHARES, n), 1.0)
-        return (
+        return _Shape(
             np.where(undecided, course, np.abs(course) * np.exp(1j * np.angle(decided_step))),
             np.where(undecided, new_bend, decided_bend.real),
             np.where(np.isnan(decided_turn), new_turn, decided_turn.real),
         )
 
-    def _tow_again(
-        self, trip: np.ndarray, rate: np.ndarray, step: np.ndarray, bend: np.ndarray, turn: np.ndarray
-    ) -> np.ndarray:
+    def _tow_again(self, trip: np.ndarray, rate: np.ndarray, shape: _Shape) -> np.ndarray:
         """Who goes back over the last tow's line, because it did better than the trip's last few."""
         usual = np.where(self.recent_rate[trip] > 0, self.recent_rate[trip], rate)
         again = (rate >= usual) & (self.habits.uniform(size=len(trip)) < self.options.tow_again)
         self.recent_rate[trip] = _OLD_RATE_WEIGHT * usual + _NEW_RATE_WEIGHT * rate
         # A tow that doubled back ended near its start, and is repeated. Any other is towed in reverse.
+        step, bend, turn = shape
         line = np.where(turn < 1, [step, bend, turn], [-step, -bend, turn])
         self.next_tow[:, trip] = np.where(again, line, np.nan)
         return again
@@ -288,13 +319,13 @@ class Season:
         lane_appeal = near * self.relative_lane_density**_LANE_PREFERENCE
         appeal = np.column_stack([lane_appeal, np.full(len(trip), _NO_LANE_APPEAL)])
         choice = np.argmax(np.log(appeal + _TINY_APPEAL) + self.habits.gumbel(size=appeal.shape), axis=1)
-        found = choice < len(self.relative_lane_density)
-        lane, n = choice[found], int(found.sum())
+        takes_lane = choice < len(self.relative_lane_density)
+        lane, n = choice[takes_lane], int(takes_lane.sum())
         axis = self.seabed.lane_axes[lane] * self.habits.choice([-1, 1], n)
         along_m = self.habits.uniform(*_LANE_RUN_IN_NM, n) * METRES_PER_NM
         across_m = _SAME_LINE_M * self.habits.uniform(-1, 1, n)
-        spot[found] = self.seabed.lane_centres[lane] - axis * (along_m + 1j * across_m)
-        self.next_tow[:, trip[found]] = [axis, np.zeros(n), np.full(n, np.nan)]
+        spot[takes_lane] = self.seabed.lane_centres[lane] - axis * (along_m + 1j * across_m)
+        self.next_tow[:, trip[takes_lane]] = [axis, np.zeros(n), np.full(n, np.nan)]
         return spot
 
     def _choose_ground(self, trip: np.ndarray) -> np.ndarray:
@@ -313,7 +344,7 @@ class Season:
         steps = length_m[:, None] * np.exp(2j * np.pi * share_of_circle)
         ahead = start[:, None, None] + steps[:, :, None] * _LOOK_AHEAD  # (tows, headings, points)
         known = self.known_density[GROUND.index(ahead.real, ahead.imag)]
-        density_ahead, closed_points = known.mean(axis=2), (known == 0).sum(axis=2)
+        density_ahead, closed_points = known.sum(axis=2) / len(_LOOK_AHEAD), (known == 0).sum(axis=2)
         score = (
             self.options.preference * np.log(density_ahead + _TINY_DENSITY) - _CLOSED_PENALTY * closed_points
         )
@@ -323,24 +354,23 @@ class Season:
     def _steam(self, trip: np.ndarray, target: np.ndarray) -> None:
         step = target - self.position[trip]
         distance_m = np.abs(step) + 1  # the extra metre gives every leg a duration
-        self._move(trip, step, distance_m / METRES_PER_NM / self.trips.steam_kn[trip], STEAMING)
+        self._go_straight(trip, step, distance_m / METRES_PER_NM / self.trips.steam_kn[trip], STEAMING)
 
-    def _move(
+    def _go_straight(self, trip: np.ndarray, step: np.ndarray, hours: np.ndarray, activity: int) -> None:
+        zeros = self.zeros[: len(trip)]
+        self._record(trip, _Shape(step, zeros, self.ones[: len(trip)]), step, hours, activity, zeros)
+
+    def _record(
         self,
         trip: np.ndarray,
-        step: np.ndarray,
+        shape: _Shape,
+        move: np.ndarray,
         hours: np.ndarray,
         activity: int,
-        catch: np.ndarray | float = 0.0,
-        bend: np.ndarray | float = 0.0,
-        turn: np.ndarray | float = 1.0,
+        catch: np.ndarray,
     ) -> None:
-        """Record one leg of each trip, and advance its clock and position."""
-        clock, start, ones = self.clock[trip], self.position[trip], np.ones(len(trip), int)
-        bend, turn = bend * ones, turn * ones
-        end = start + along_tow(step, bend, turn, ones)
-        self.legs.append(
-            (trip, clock, clock + hours, start, end, step, bend, turn, activity * ones, catch * ones)
-        )
-        self.clock[trip] += hours
-        self.position[trip] = end
+        """Record one leg of each trip, and advance its clock by ``hours`` and its position by ``move``."""
+        start_h, start = self.clock[trip], self.position[trip]
+        end_h, end = start_h + hours, start + move
+        self.clock[trip], self.position[trip] = end_h, end
+        self.legs.append(_Legs(trip, start_h, end_h, start, end, *shape, np.full(len(trip), activity), catch))

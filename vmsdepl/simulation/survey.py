@@ -14,6 +14,9 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import Options
 from vmsdepl.core.units import Area
 from vmsdepl.geo.raster import Raster
+from vmsdepl.simulation.noise import lognormal_noise
+
+_SWEPT_RANGE = (0.9, 1.1)  # of a tow's area, over the mean
 
 
 class SurveyDesign(Options):
@@ -78,8 +81,8 @@ def simulate_survey(density: Raster, *, band: str = "initial_per_km2", **options
     names = np.arange(1, len(blocks) + 1).astype(str)
     stratum = np.sort(np.arange(design.tows) % len(blocks))
     x, y = rng.uniform(blocks[stratum, :2], blocks[stratum, 2:]).T
-    swept = design.swept_area * rng.uniform(0.9, 1.1, design.tows)
-    noise = rng.lognormal(-(design.catch_noise**2) / 2, design.catch_noise, design.tows)
+    swept = design.swept_area * rng.uniform(*_SWEPT_RANGE, design.tows)
+    noise = lognormal_noise(rng, design.catch_noise, design.tows)
     catch = rng.poisson(design.efficiency * truth.ravel()[pixels.index(x, y)] * swept * noise)
     places = gpd.points_from_xy(x, y, crs=density.crs).to_crs(4326)
     tows = {

@@ -9,22 +9,21 @@ from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM
 from vmsdepl.geo.projection import Projection
 from vmsdepl.geo.raster import Pixels, Raster
 from vmsdepl.simulation import records
+from vmsdepl.simulation.noise import lognormal_noise
 from vmsdepl.simulation.opening import Opening
 from vmsdepl.simulation.opening_options import OpeningOptions
 from vmsdepl.simulation.seabed import patches
-from vmsdepl.tracks.times import seconds
+from vmsdepl.tracks.grouping import rows_of
+from vmsdepl.tracks.times import DAY_S, HOUR_S, seconds, to_datetimes
 
-_SECONDS_PER_DAY = 86_400
-_TRIP_BREAK_S = 6 * 3600  # a longer silence starts a new trip
+_TRIP_BREAK_S = 6 * HOUR_S  # a longer silence starts a new trip
 _GAP_IN_INTERVALS = 2.5  # a silence of more than this many usual intervals ends a tow
-_LONGEST_TOW_S = 3600  # a longer run of towing pings is cut into several tows
+_LONGEST_TOW_S = HOUR_S  # a longer run of towing pings is cut into several tows
 _TRIP_STRIDE_S = 2**32  # longer than any track, so that trips can be laid end to end on one time axis
 _WEATHER_DAYS = 1000  # after which the daily weather repeats
 _LOGGED_TOWS = 1000  # unless a number of observed trips is given
-_MAX_POINTS, _MAX_PIXELS = (
-    8_000_000,
-    1200,
-)  # along all the tows, and along a side of the map; they bound memory
+_MAX_POINTS = 8_000_000  # along all the tows, which bounds memory
+_MAX_PIXELS = 1200  # along a side of the map, likewise
 _FINEST_M = 20.0  # the least side of the cells in which depletion is followed
 _PIXELS_PER_TOW = 8  # on the map of density
 _PATCH_SCALES = (0.25, 0.8, 2.0)  # in tow lengths
@@ -36,66 +35,87 @@ def simulate_under_tracks(towing: pd.DataFrame, options: OpeningOptions) -> Open
 
     A run of pings that are more likely towing than not is a tow, which follows the line through them.
     """
-    beds, fishing, recording = map(np.random.default_rng, np.random.SeedSequence(options.seed).spawn(3))
+    beds, fishing, recording = np.random.default_rng(options.seed).spawn(3)
     pings = _with_tows(towing)
-    if not pings["towing"].any():
-        raise InputError("the tracks show no towing to lay animals under", "Look at them with vmsdepl effort")
-    projection = Projection.around(*pings.loc[pings["towing"], ["lon", "lat"]].to_numpy().T)
-    x, y = projection.forward(pings["lon"], pings["lat"])
-    track = x + 1j * y
     towed = pings[pings["towing"]]
+    if towed.empty:
+        raise InputError("the tracks show no towing to lay animals under", "Look at them with vmsdepl effort")
+    projection = Projection.around(towed["lon"].to_numpy(), towed["lat"].to_numpy())
+    tracks = _Tracks(pings, projection)
     tows = towed.groupby("tow").agg(
+        vessel_id=("vessel_id", "first"),
         vessel=("vessel", "first"),
         trip=("trip", "first"),
         start=("start", "min"),
         stop=("stop", "max"),
         metres=("metres", "sum"),
     )
-    efficiency = _tow_efficiencies(fishing, tows, pings["vessel"].max() + 1, options)
+    tows["efficiency"] = _tow_efficiencies(fishing, tows, pings["vessel"].max() + 1, options)
+    catch, density = _fish(beds, tows, tracks, options)
 
-    def place(trip: np.ndarray, time: np.ndarray) -> np.ndarray:
-        """Where each trip was at each time, on the line through its pings."""
-        spans = pings.groupby("trip")["seconds"].agg(["min", "max"]).to_numpy()[trip]
-        ping_times = pings["trip"].to_numpy() * _TRIP_STRIDE_S + pings["seconds"]
-        return np.interp(trip * _TRIP_STRIDE_S + time.clip(*spans.T), ping_times, track)
+    every_tow = _as_logged(tows, tracks).assign(catch=catch)
+    is_observed = every_tow["trip_id"].isin(_observed(recording, every_tow, options))
+    tow_log = records.tow_log(recording, options, every_tow[is_observed])
+    sent = _as_sent(recording, pings, options)
+    return Opening.recorded(options, sent, every_tow, _trips(pings), tow_log, density, recording)
 
-    # Each tow becomes points half a cell apart, and each point takes a share of the animals left in its cell.
+
+class _Tracks:
+    """The line through each trip's pings."""
+
+    def __init__(self, pings: pd.DataFrame, projection: Projection) -> None:
+        x, y = projection.forward(pings["lon"], pings["lat"])
+        self.projection, self._places = projection, x + 1j * y
+        self._moments = pings["trip"].to_numpy() * _TRIP_STRIDE_S + pings["seconds"].to_numpy()
+        self._spans = pings.groupby("trip")["seconds"].agg(["min", "max"]).to_numpy()
+
+    def place(self, trip: np.ndarray, time: np.ndarray) -> np.ndarray:
+        """Where each trip was at each time."""
+        return np.interp(trip * _TRIP_STRIDE_S + time.clip(*self._spans[trip].T), self._moments, self._places)
+
+
+def _fish(
+    rng: np.random.Generator, tows: pd.DataFrame, tracks: _Tracks, options: OpeningOptions
+) -> tuple[np.ndarray, Raster]:
+    """Lay animals under the tows, and return each tow's catch and the density before and after.
+
+    Each tow becomes points half a cell apart, and each point takes a share of the animals left in its cell.
+    """
+    metres = tows["metres"].to_numpy()
     cell_m = max(_FINEST_M, 2 * options.gear_width, 2 * tows["metres"].sum() / _MAX_POINTS)
-    counts = np.ceil(2 * tows["metres"].to_numpy() / cell_m).astype(int).clip(1)
-    tow = np.repeat(np.arange(len(tows)), counts)
-    share = (np.arange(len(tow)) - np.repeat(counts.cumsum() - counts, counts) + 0.5) / counts[tow]
+    counts = np.ceil(2 * metres / cell_m).astype(int).clip(1)
+    nth, tow = rows_of(np.zeros_like(counts), counts)
+    share = (nth + 0.5) / counts[tow]
     time = tows["start"].to_numpy()[tow] + share * (tows["stop"] - tows["start"]).to_numpy()[tow]
-    points = place(tows["trip"].to_numpy()[tow], time)
-    pixels, initial = _lay_animals(beds, points, float(tows["metres"].median()), options)
-    taken = (efficiency * tows["metres"].to_numpy() / counts * options.gear_width / cell_m**2)[tow]
+    points = tracks.place(tows["trip"].to_numpy()[tow], time)
+
+    pixels, initial = _lay_animals(rng, points, float(np.median(metres)), options)
+    taken = (tows["efficiency"].to_numpy() * metres / counts * options.gear_width / cell_m**2)[tow]
     animals = initial.ravel()[pixels.index(points.real, points.imag)] * cell_m**2 / M2_PER_KM2
     catch = animals * _left_before(points, time, taken, cell_m) * taken
     remaining = initial - pixels.sums(points.real, points.imag, catch) / pixels.area_km2
+    bands = {"initial_per_km2": initial, "remaining_per_km2": remaining.clip(0)}
+    return np.bincount(tow, catch), Raster(pixels, tracks.projection.crs, bands)
 
-    names = pings.groupby("vessel")["vessel_id"].first().to_numpy()
-    log = {"vessel_id": names[tows["vessel"]], "trip_id": records.labels("T", tows["trip"].to_numpy())}
+
+def _as_logged(tows: pd.DataFrame, tracks: _Tracks) -> pd.DataFrame:
+    """The tows' ids, times and ends, in the layout of a tow log."""
+    trip = tows["trip"].to_numpy()
+    log = {"vessel_id": tows["vessel_id"].to_numpy(), "trip_id": records.labels("T", trip)}
     log |= {"start_time": _times(tows["start"]), "end_time": _times(tows["stop"])}
-    for end, when in (("start", "start"), ("end", "stop")):
-        ends = place(tows["trip"].to_numpy(), tows[when].to_numpy())
-        log[f"{end}_lon"], log[f"{end}_lat"] = projection.inverse(ends.real, ends.imag)
-    every_tow = pd.DataFrame({**log, "catch": np.bincount(tow, catch)})
-    seen = every_tow["trip_id"].isin(_observed(recording, every_tow, options))
-    density = Raster(
-        pixels, projection.crs, {"initial_per_km2": initial, "remaining_per_km2": remaining.clip(0)}
-    )
-    tow_log = records.tow_log(recording, options, every_tow[seen])
-    return Opening.recorded(
-        options, _as_sent(recording, pings, options), every_tow, _trips(pings), tow_log, density, recording
-    )
+    for end, moment in (("start", "start"), ("end", "stop")):
+        place = tracks.place(trip, tows[moment].to_numpy())
+        log[f"{end}_lon"], log[f"{end}_lat"] = tracks.projection.inverse(place.real, place.imag)
+    return pd.DataFrame(log)
 
 
 def _tow_efficiencies(
     rng: np.random.Generator, tows: pd.DataFrame, vessels: int, options: OpeningOptions
 ) -> np.ndarray:
     """The gear's efficiency times lognormal effects, of mean 1, of each tow's vessel and day; at most 1."""
-    vessel_power = rng.lognormal(-(options.vessel_sd**2) / 2, options.vessel_sd, vessels)
-    weather = rng.lognormal(-(options.weather_sd**2) / 2, options.weather_sd, _WEATHER_DAYS)
-    day = tows["start"].astype(int) // _SECONDS_PER_DAY % _WEATHER_DAYS
+    vessel_power = lognormal_noise(rng, options.vessel_sd, vessels)
+    weather = lognormal_noise(rng, options.weather_sd, _WEATHER_DAYS)
+    day = tows["start"].astype(int) // DAY_S % _WEATHER_DAYS
     return np.minimum(options.efficiency * vessel_power[tows["vessel"]] * weather[day], 1)
 
 
@@ -122,7 +142,7 @@ def _with_tows(towing: pd.DataFrame) -> pd.DataFrame:
         stop=stop,
         towing=is_towing & (speed > 0),
         tow=np.cumsum((np.diff(run, prepend=-1) != 0) | (np.diff(part, prepend=0) != 0)),
-        metres=speed * METRES_PER_NM * (stop - start) / 3600,
+        metres=speed * METRES_PER_NM * (stop - start) / HOUR_S,
     )
 
 
@@ -189,4 +209,4 @@ def _trips(pings: pd.DataFrame) -> pd.DataFrame:
 
 
 def _times(time: pd.Series) -> pd.DatetimeIndex:
-    return pd.to_datetime(time.to_numpy().round().astype(np.int64), unit="s", utc=True)
+    return to_datetimes(time.to_numpy().round().astype(np.int64))
