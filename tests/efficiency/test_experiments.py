@@ -64,48 +64,48 @@ def test_catches_made_by_hand_give_their_efficiency_and_density():
     hauls = lanes(0.5)
     hauls["catch"] *= 0.4 / 0.5
     hauls.loc[5, "catch"] = np.nan
-    found = vmsdepl.analyse(hauls=hauls, incidental_mortality=1 / 6)
-    assert (found.efficiency.estimate, found.share_killed.estimate) == approx((0.4, 0.5), abs=0.005)
-    assert found.experiments["density_per_km2"][0] == approx(7e6 / 3, rel=0.02)
-    assert list(found.tow_fits["effective_km2"][:4] * 1e6) == approx([1200, 600, 300, 150], rel=0.02)
-    assert {"passes-counted", "passes-without-catch"} <= codes(found)
-    assert "passes-not-counted" not in codes(found)
+    result = vmsdepl.analyse(hauls=hauls, incidental_mortality=1 / 6)
+    assert (result.efficiency.estimate, result.share_killed.estimate) == approx((0.4, 0.5), abs=0.005)
+    assert result.experiments["density_per_km2"][0] == approx(7e6 / 3, rel=0.02)
+    assert list(result.tow_fits["effective_km2"][:4] * 1e6) == approx([1200, 600, 300, 150], rel=0.02)
+    assert {"passes-counted", "passes-without-catch"} <= codes(result)
+    assert "passes-not-counted" not in codes(result)
 
 
 def test_sites_are_found_from_the_data_and_pooled_by_the_jackknife():
     sites = [lanes(share, north_m=2000 * day, day=day) for day, share in enumerate((0.4, 0.5, 0.6), 1)]
-    found = vmsdepl.analyse(hauls=pd.concat([*sites, lanes(densities=[1], north_m=20_000, day=9)]))
-    assert list(found.experiments["efficiency"]) == approx([0.4, 0.5, 0.6, np.nan], abs=0.005, nan_ok=True)
-    assert (found.efficiency.estimate, found.efficiency.se) == approx((0.5, 0.1 / 3**0.5), abs=0.003)
-    assert found.status == "ok" and "experiments-left-out" in codes(found)
+    result = vmsdepl.analyse(hauls=pd.concat([*sites, lanes(densities=[1], north_m=20_000, day=9)]))
+    assert list(result.experiments["efficiency"]) == approx([0.4, 0.5, 0.6, np.nan], abs=0.005, nan_ok=True)
+    assert (result.efficiency.estimate, result.efficiency.se) == approx((0.5, 0.1 / 3**0.5), abs=0.003)
+    assert result.status == "ok" and "experiments-left-out" in codes(result)
 
 
 def test_a_column_names_the_experiments_and_shared_ground_fails_a_check():
     hauls = pd.concat([lanes().assign(Trial="spring"), lanes(day=3).assign(Trial="again")])
-    found = vmsdepl.analyse(hauls=hauls, by="trial")
-    assert list(found.experiments["experiment"]) == ["spring", "again"]
-    assert failed(found) == ["tracks-complete"]
+    result = vmsdepl.analyse(hauls=hauls, by="trial")
+    assert list(result.experiments["experiment"]) == ["spring", "again"]
+    assert failed(result) == ["tracks-complete"]
 
 
 def test_a_first_pass_that_takes_more_fails_a_check():
-    found = vmsdepl.analyse(hauls=lanes(0.7, densities=(4,) * 7, later=0.3), position_error="1cm")
-    assert failed(found) == ["model-fits"]
+    result = vmsdepl.analyse(hauls=lanes(0.7, densities=(4,) * 7, later=0.3), position_error="1cm")
+    assert failed(result) == ["model-fits"]
 
 
 def test_catches_that_rise_give_no_efficiency():
     hauls = lanes()
-    found = vmsdepl.analyse(hauls=hauls.assign(catch=[100, 130, 120, 150] * 3))
-    assert found.status == "no depletion" and np.isnan(found.efficiency.estimate)
-    assert "no efficiency" in found.page(min_vessels=1)
+    result = vmsdepl.analyse(hauls=hauls.assign(catch=[100, 130, 120, 150] * 3))
+    assert result.status == "no depletion" and np.isnan(result.efficiency.estimate)
+    assert "no efficiency" in result.page(min_vessels=1)
 
 
 @pytest.mark.parametrize("decimals", [3, 4])
 def test_positions_rounded_to_more_than_the_gears_width_fail_a_check(decimals):
     hauls = vmsdepl.simulate_experiments(tows_each=12).hauls
-    found = vmsdepl.analyse(
+    result = vmsdepl.analyse(
         hauls=hauls.round({name: decimals for name in hauls if name[-3:] in ("lon", "lat")})
     )
-    assert "positions-coarse" in codes(found) and found.status != "ok"
+    assert "positions-coarse" in codes(result) and result.status != "ok"
 
 
 def test_an_unstated_error_is_found_from_the_catches():
@@ -115,10 +115,10 @@ def test_an_unstated_error_is_found_from_the_catches():
 
 def test_a_gps_track_gives_the_bends_that_the_ends_do_not():
     simulated = vmsdepl.simulate_experiments(bend_m=4, tows_each=20, catch_noise=0, patchiness=0)
-    found = vmsdepl.analyse(simulated.pings, simulated.hauls)
-    assert found.efficiency.estimate == approx(0.6, abs=0.04)
-    assert found.experiments["density_per_km2"][0] == approx(500_000, rel=0.1)
-    assert "unlogged-towing" not in codes(found)
+    result = vmsdepl.analyse(simulated.pings, simulated.hauls)
+    assert result.efficiency.estimate == approx(0.6, abs=0.04)
+    assert result.experiments["density_per_km2"][0] == approx(500_000, rel=0.1)
+    assert "unlogged-towing" not in codes(result)
 
 
 def test_tows_in_the_track_but_not_in_the_log_are_pointed_out():
@@ -163,11 +163,11 @@ def test_from_the_command_line_to_an_expansion(cli, tmp_path):
 
 
 def test_one_vessels_tows_are_withheld_unless_they_are_public():
-    found = vmsdepl.analyse(hauls=lanes(0.437))
-    page = found.page()
+    result = vmsdepl.analyse(hauls=lanes(0.437))
+    page = result.page()
     assert "withheld" in page and "--public-tows" in page
-    assert not any(secret in page for secret in (f"{found.efficiency.estimate:.1%}", "RV Secret", "<svg"))
-    assert expanded(found).disclosure.withheld
+    assert not any(secret in page for secret in (f"{result.efficiency.estimate:.1%}", "RV Secret", "<svg"))
+    assert expanded(result).disclosure.withheld
 
 
 def expanded(efficiency):

@@ -1,6 +1,5 @@
 """``run`` with surveys and a catch but no tracks, which gives the index-removal estimate alone."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -13,10 +12,8 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.efficiency.season_dates import Season
 from vmsdepl.efficiency.surveys.index_removal import IndexRemoval, index_removal
 from vmsdepl.efficiency.surveys.tows import AFTER, BEFORE
-from vmsdepl.efficiency.track_model.data import YEAR_S
 from vmsdepl.geo.projection import Projection
-from vmsdepl.tracks.partitions import seconds
-from vmsdepl.tracks.study_area import DAY_S, midnight
+from vmsdepl.tracks.times import DAY_S, midnight, seconds
 from vmsdepl.workflows.run_config import RunConfig
 from vmsdepl.workflows.run_records import RunRecords, read_without_tracks
 from vmsdepl.workflows.run_survey import FleetTerms, SurveyRecords, place_survey
@@ -41,17 +38,18 @@ def index_removal_alone(
     tows, cautions = place_survey(survey, fleet)
     if not {BEFORE, AFTER} <= set(tows.frame["phase"]):
         raise InputError(_NEEDS_TWO, "Give both surveys, and check their dates against --start and --end")
-    survival = math.exp(-settings.natural_mortality * (season.closed - season.opened) / YEAR_S)
-    removed = catches["catch"].sum() * settings.removed_per_reported
-    found = index_removal(tows, removed, survival, tows.caught_per_animal(catches))
+    result = index_removal(tows, catches, season.closed - season.opened, settings)
     from_logbook = resting_on(Basis.FLEET, records.reports.warnings()) if records.reports else ()
     provenance = replace(records.provenance("run", ()), dropped=survey.dropped)
-    whole = replace(found, warnings=(*found.warnings, *cautions, *from_logbook), provenance=provenance)
-    return whole.checked(READING_CHECKS, settings.accept, headline=found.survey_efficiency)
+    recorded = replace(result, warnings=(*result.warnings, *cautions, *from_logbook), provenance=provenance)
+    return recorded.checked(READING_CHECKS, settings.accept, headline=result.survey_efficiency)
 
 
 def _season_and_catches(records: RunRecords, survey: SurveyRecords) -> tuple[Season, pd.DataFrame]:
-    """The season is as given, or else as the logbook spans it within the longest pause between surveys."""
+    """The season, and the ``time`` and ``catch`` of what was taken in it.
+
+    It lies between ``--start`` and ``--end``, or else between the two surveys. A logbook narrows it to its own span.
+    """
     settings = records.settings
     if not survey.pauses:
         raise InputError(_NEEDS_TWO, "Give both surveys, or the fleet's tracks")
@@ -71,11 +69,9 @@ def _season_and_catches(records: RunRecords, survey: SurveyRecords) -> tuple[Sea
         )
     reports = records.reports.frame
     time = (seconds(reports["start_time"]) + seconds(reports["end_time"])) / 2
-    catches = pd.DataFrame({"time": time, "catch": reports["catch"].to_numpy()})[
-        (time >= opened) & (time < closed)
-    ]
+    is_in_season = (time >= opened) & (time < closed)
+    catches = pd.DataFrame({"time": time, "catch": reports["catch"].to_numpy()})[is_in_season]
     if not catches["catch"].sum() > 0:
-        raise InputError(
-            "has no catch between the surveys", "Check the dates of both", file=reports["file"].iloc[0]
-        )
+        file = reports["file"].iloc[0]
+        raise InputError("has no catch between the surveys", "Check the dates of both", file=file)
     return Season(catches["time"].min(), catches["time"].max()), catches

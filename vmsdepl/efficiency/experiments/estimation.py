@@ -3,44 +3,48 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from vmsdepl.catches.log import TowLog
+from vmsdepl.catches.tow_logs.tow_log import TowLog
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, WITH_FIGURES
 from vmsdepl.core.settings import Settings
-from vmsdepl.efficiency.experiments import cautions
-from vmsdepl.efficiency.experiments.layout import Experiment
-from vmsdepl.efficiency.experiments.pooling import Refits, Trial, pooled
+from vmsdepl.efficiency.experiments.cautions import experiment_cautions
+from vmsdepl.efficiency.experiments.fit import ExperimentFit
+from vmsdepl.efficiency.experiments.layout import Experiment, rounding_step_m, tows_of
+from vmsdepl.efficiency.experiments.pooling import FitsByError, pooled
 from vmsdepl.efficiency.experiments.result import DepletionExperiments
 from vmsdepl.efficiency.status import TOO_UNCERTAIN, judge
 
 CHECKS = (*READING_CHECKS, "swept-area", "tracks-complete", "positions-fine", "model-fits")
+_SD_OF_UNIFORM = 12**-0.5  # the SD of a rounding error, in steps
 
 
 def estimate_experiments(
-    experiments: Sequence[Experiment], log: TowLog, settings: Settings, step_m: float, found: Sequence[str]
+    experiments: Sequence[Experiment], log: TowLog, settings: Settings, of_records: Sequence[str]
 ) -> DepletionExperiments:
-    """``step_m`` is that to which positions were rounded, and ``found`` are the cautions so far."""
-    refits = Refits(experiments, step_m / 12**0.5, settings.incidental_mortality)  # the SD of a uniform error
-    error_m = float(settings.position_error or refits.likeliest_error_m())
-    status, verdict = _judged(refits.trials(error_m))
+    """The checked result. ``of_records`` are the cautions from reading and cleaning the records."""
+    step_m = rounding_step_m(tows_of(experiments))
+    fits = FitsByError(experiments, step_m * _SD_OF_UNIFORM, settings.incidental_mortality)
+    error_m = float(settings.position_error or fits.likeliest_error_m())
+    status, reasons = _status_of(fits.at(error_m))
     result = DepletionExperiments(
-        status=status, refits=refits, position_error_m=error_m, tow_log=log, settings=settings
+        status=status, fits_by_error=fits, position_error_m=error_m, tow_log=log, settings=settings
     )
-    warnings = (*verdict, *cautions.of_experiments(result, step_m), *found, *log.warnings)
+    warnings = (*reasons, *experiment_cautions(result, step_m), *of_records, *log.warnings)
     return replace(result, warnings=warnings).checked(
         CHECKS, settings.accept, headline=result.efficiency, untested=_untested(result)
     )
 
 
-def _judged(trials: Sequence[Trial]) -> tuple[str, tuple[str, ...]]:
+def _status_of(fits: Sequence[ExperimentFit]) -> tuple[str, tuple[str, ...]]:
     """The status of the whole, and its reason. Two clear experiments give a mean, however wide its interval."""
-    counted = [trial for trial in trials if trial.is_pooled]
-    if not counted:
-        return trials[0].status if len(trials) == 1 and trials[0].status != OK else NOT_ESTIMABLE, ()
-    efficiency = pooled([trial.fit.efficiency for trial in counted])
-    status = judge(efficiency, "")[0]
-    if status == OK or all(trial.status == OK for trial in counted):
+    in_the_mean = [fit for fit in fits if fit.is_pooled]
+    if not in_the_mean:
+        is_one_failure = len(fits) == 1 and fits[0].status != OK
+        return (fits[0].status if is_one_failure else NOT_ESTIMABLE), ()
+    efficiency = pooled([fit.efficiency for fit in in_the_mean])
+    status, _ = judge(efficiency, "")
+    if status == OK or all(fit.status == OK for fit in in_the_mean):
         return OK, ()
     code = "too-uncertain" if status == TOO_UNCERTAIN else "no-depletion"
     finding = f"The catches do not clearly fall as the ground is swept again: the fit gives {efficiency:.0%}."

@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from vmsdepl.core.estimate import Estimate, critical_value
+from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE, Estimate, critical_value
 from vmsdepl.efficiency.experiments.layout import Experiment
 from vmsdepl.efficiency.experiments.passes import count_passes
 from vmsdepl.efficiency.experiments.position_error import PositionError, plausible_shifts
 from vmsdepl.efficiency.experiments.swaths import general_heading
-from vmsdepl.efficiency.status import share_caught
+from vmsdepl.efficiency.status import judge, share_caught
 from vmsdepl.efficiency.track_model.clumping import Clumping
 from vmsdepl.efficiency.track_model.constants import NODE_SPACING
 from vmsdepl.efficiency.track_model.data import TOW, Catches, TrackData
@@ -33,15 +33,24 @@ _ANY_DECLINE = Estimate(1, 3)
 # The lattice has a node to each gear width across the tows, up to so many. A tow averages away detail along it.
 _NODES_ACROSS, _NODES_ALONG = 40, 2
 _SITES_APART = 3 * _NODES_ACROSS  # nodes between the lattices of an experiment's separate sites
+_LEAST_SWEPT_AGAIN = 0.02  # of the area swept; with less, no decline could show
+# Each experiment counts once in the mean, so one that says next to nothing would swamp it. The rule is on the standard
+# error, and not on the estimate, so that experiments in which the gear did badly still count.
+_MOST_POOLED_SE = 0.25
+_WIDEST_LOG_INTERVAL = 50  # keeps the limits of a density that is hardly known from overflowing
 
 
 @dataclass(frozen=True, eq=False)
 class ExperimentFit:
-    """The ``model`` of an experiment's tows with a known catch; None if it did not settle.
+    """An ``experiment`` and the ``model`` of its tows with a known catch, which is None if there is no fit.
 
-    ``share_killed`` is by one pass, and is not held within 0 and 1. ``df`` is that of the variance of the catches.
+    ``why_not_pooled`` is empty if the experiment counts towards the run's efficiency. ``share_killed`` is by one pass,
+    and is not held within 0 and 1. ``df`` is that of the variance of the catches.
     """
 
+    experiment: Experiment
+    status: str
+    why_not_pooled: str = ""
     model: TrackModel | None = None
     share_killed: Estimate = field(default_factory=Estimate)
     efficiency: Estimate = field(default_factory=Estimate)
@@ -50,24 +59,35 @@ class ExperimentFit:
 
     @classmethod
     def of(cls, experiment: Experiment, error: PositionError, incidental_mortality: float) -> Self:
-        """Count the passes and fit."""
-        points = count_passes(experiment.swaths, plausible_shifts(experiment.swaths, error))
-        try:
-            with np.errstate(over="raise", invalid="raise", divide="raise"):
-                model = fit_model(_track_data(experiment, points))
-        except (np.linalg.LinAlgError, FloatingPointError):
-            return cls()
-        if not model.converged:
-            return cls()
+        """Count the passes and fit, if the experiment can be fitted."""
+        if not experiment.has_enough_tows:
+            return cls(experiment, NOT_ESTIMABLE, "too few of its tows have a catch")
+        if experiment.share_swept_again < _LEAST_SWEPT_AGAIN:
+            return cls(experiment, NOT_ESTIMABLE, "its tows hardly overlap")
+        model = _converged_model(experiment, error)
+        if model is None:
+            return cls(experiment, NOT_CONVERGED, "the model did not settle")
         # The catches are nearly linear in the share killed, so its interval is symmetric, and K's is not.
         decline, df = model.decline_estimate(), _residual_df(model)
         survival = math.exp(-decline.estimate)
         killed = Estimate.wald(1 - survival, survival * decline.se, df)
-        return cls(model, killed, share_caught(killed, incidental_mortality), df, incidental_mortality)
+        efficiency = share_caught(killed, incidental_mortality)
+        status, _ = judge(efficiency, "")
+        why_not_pooled = "its standard error is too large" if efficiency.se > _MOST_POOLED_SE else ""
+        return cls(experiment, status, why_not_pooled, model, killed, efficiency, df, incidental_mortality)
+
+    @property
+    def is_pooled(self) -> bool:
+        """Whether it counts towards the run's efficiency."""
+        return not self.why_not_pooled
+
+    @property
+    def fit(self) -> Self:  # OLD NAME
+        return self
 
     @property
     def log_likelihood(self) -> float:
-        """Of the catches as gamma variables with the fitted means and variances, less half the df that the fit used.
+        """That of the catches as gamma variables with the fitted means and variances, less half the df used.
 
         Half the step of the catches is added to each and to its mean, so that a zero has a likelihood.
         """
@@ -79,27 +99,37 @@ class ExperimentFit:
         return float(stats.gamma.logpdf(catch, shape, scale=mean / shape).sum() - (len(mean) - self.df) / 2)
 
     def density(self) -> Estimate:
-        """In the catch's unit per km² of the ground swept, before the first tow.
+        """The density before the first tow, in the catch's unit per km² of the ground swept.
 
-        The first passes cover that ground once, so it is their catch over E × their area. The error of its logarithm is
-        by the delta method, over the fixed coefficients and the random effects together.
+        The first passes cover that ground once, so it is their expected catch over E × their area.
         """
         model, efficiency = self.model, self.efficiency.estimate
         if model is None or efficiency <= 0:
             return Estimate()
-        points, fitted = model.data.catches.points, model.fitted
-        is_first = points["ratio"] == 0
-        without_own_effect = fitted.expected / np.exp(model.coefficients.trips[model.design.trip])
-        caught = without_own_effect * first_pass_share(model)
-        share = caught / caught.sum()
-        by_fixed, by_random = share @ fitted.regression.fixed, share @ fitted.random
-        by_fixed[DECLINE] = -(1 - self.share_killed.estimate) / (1 - self.incidental_mortality) / efficiency
-        by_fixed -= by_random @ model.effects.effects(model.linear.regression.fixed)
-        variance = by_fixed @ model.posterior.covariance @ by_fixed
-        sd = math.sqrt(variance + (model.effects.whitened(by_random) ** 2).sum())
-        density = caught.sum() / efficiency / points["km2"][is_first].sum()
-        factor = math.exp(min(critical_value(self.df) * sd, 50))
+        points = model.data.catches.points
+        without_tows_own_effect = model.fitted.expected / np.exp(model.coefficients.trips[model.design.trip])
+        first_catches = without_tows_own_effect * first_pass_share(model)
+        density = first_catches.sum() / efficiency / points["km2"][points["ratio"] == 0].sum()
+        sd = self._log_density_sd(model, first_catches / first_catches.sum())
+        factor = math.exp(min(critical_value(self.df) * sd, _WIDEST_LOG_INTERVAL))
         return Estimate(density, density * sd, density / factor, density * factor)
+
+    def _log_density_sd(self, model: TrackModel, weights: np.ndarray) -> float:
+        """By the delta method, over the fixed coefficients and the random effects together.
+
+        ``weights`` are the tows' shares of the catch of first passes. That catch does not depend on K, so the gradient
+        in K is that of ``−ln E`` alone, where ``E = (1 − exp(−K) − i) / (1 − i)``.
+        """
+        fixed_gradient, random_gradient = (
+            weights @ model.fitted.regression.fixed,
+            weights @ model.fitted.random,
+        )
+        survival = 1 - self.share_killed.estimate
+        fixed_gradient[DECLINE] = -survival / (1 - self.incidental_mortality) / self.efficiency.estimate
+        # A change in a fixed coefficient is partly taken up by the random effects.
+        fixed_gradient -= random_gradient @ model.effects.effects(model.linear.regression.fixed)
+        of_fixed = fixed_gradient @ model.posterior.covariance @ fixed_gradient
+        return math.sqrt(of_fixed + (model.effects.whitened(random_gradient) ** 2).sum())
 
     def tow_table(self) -> pd.DataFrame:
         """For each tow that was fitted: its mean ``earlier_passes``, ``effective_km2``, ``expected`` and ``residual``.
@@ -107,9 +137,8 @@ class ExperimentFit:
         The area effectively swept is Σ km² × (share left), so the catch is in proportion to it.
         """
         if self.model is None:
-            return pd.DataFrame(
-                columns=["earlier_passes", "effective_km2", "expected", "residual"], dtype=float
-            )
+            names = ["earlier_passes", "effective_km2", "expected", "residual"]
+            return pd.DataFrame(columns=names, dtype=float)
         catches, fitted = self.model.data.catches, self.model.fitted
         tow, km2, passes = (catches.points[name] for name in ("index", "km2", "ratio"))
         columns = {
@@ -129,8 +158,22 @@ def first_pass_share(model: TrackModel) -> np.ndarray:
     return np.bincount(points["index"], parts * (points["ratio"] == 0)) / np.bincount(points["index"], parts)
 
 
+def _converged_model(experiment: Experiment, error: PositionError) -> TrackModel | None:
+    points = count_passes(experiment.swaths, plausible_shifts(experiment.swaths, error))
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            model = fit_model(_track_data(experiment, points))
+    except (np.linalg.LinAlgError, FloatingPointError):
+        return None
+    return model if model.converged else None
+
+
 def _track_data(experiment: Experiment, points: Batch) -> TrackData:
-    """All at one moment, with no other fishing. Each tow is a trip of its own, so that no two share an error."""
+    """The experiment as the track model's data: all at one moment, with no other fishing.
+
+    Each tow is a trip of its own, so that no two share an error. Places are in steps of the field's lattice, and the
+    length of a tow is set to give a node at each step.
+    """
     tows = experiment.tows
     table = pd.DataFrame(
         {
@@ -145,9 +188,9 @@ def _track_data(experiment: Experiment, points: Batch) -> TrackData:
         }
     )
     x, y = _in_nodes(experiment, points)
-    nothing = np.zeros(len(x))
-    catches = Catches(table, points | {"x": x, "y": y, "time": nothing, "noise": nothing})
-    no_pings = select(catches.points | {"sign": nothing}, slice(0))
+    zeros = np.zeros(len(x))
+    catches = Catches(table, points | {"x": x, "y": y, "time": zeros, "noise": zeros})
+    no_pings = select(catches.points | {"sign": zeros}, slice(0))
     return TrackData(
         catches=catches.where(tows["catch"].notna().to_numpy()),
         swept=SweptArea(no_pings, Pixels.covering(x, y, _SITES_APART)),
@@ -175,8 +218,10 @@ def _in_nodes(experiment: Experiment, points: Batch) -> tuple[np.ndarray, np.nda
 
 
 def _residual_df(model: TrackModel) -> float:
-    """The catches, less the level, the decline, and the effective number of the field's and vessels' effects."""
+    """The number of catches, less the level, the decline, and the df of the field's and the vessels' effects."""
     regression = model.linear.regression
-    left = regression.response - regression.fixed @ model.coefficients.fixed
-    *shared, _of_single_tows = model.effects.evidence(left, regression.fixed, model.fit.posterior.covariance)
-    return max(len(left) - 2 - sum(one.df for one in shared), 1)
+    residuals = regression.response - regression.fixed @ model.coefficients.fixed
+    *shared, _of_single_tows = model.effects.evidence(
+        residuals, regression.fixed, model.fit.posterior.covariance
+    )
+    return max(len(residuals) - 2 - sum(effect.df for effect in shared), 1)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.efficiency.experiments.swaths import Swath, pairs_within
 from vmsdepl.tracks.batches import Batch, join
 
@@ -27,43 +26,43 @@ def count_passes(swaths: list[Swath], shifts: np.ndarray) -> Batch:
     """
     draws = shifts.shape[2]
     number = np.arange(_POINTS if draws == 1 else _POINTS_IN_A_DRAW) + 0.5
-    along, across = number / len(number), number * _GOLDEN_RATIO % 1 - 0.5
-    reach_m = 2 * np.abs(shifts).sum(axis=1).max()
-    tows, others = pairs_within(swaths, max(swath.width_m for swath in swaths) + reach_m)
+    along, across = number / len(number), number * _GOLDEN_RATIO % 1 - 0.5  # as shares of length and width
+    largest_shift_m = np.abs(shifts).sum(axis=1).max()
+    tows, neighbours = pairs_within(swaths, max(swath.width_m for swath in swaths) + 2 * largest_shift_m)
 
-    found = []
+    batches = []
     for tow, swath in enumerate(swaths):
         middle, left = swath.at(along)
-        places, own_shift = middle + left * across * swath.width_m, _shift(shifts[tow], along)
+        places, shift = middle + left * across * swath.width_m, _shift_at(shifts[tow], along)
         passes = np.zeros((draws, len(along)), int)
-        for earlier in others[(tows == tow) & (others < tow)]:
-            seen = swaths[earlier].locate(places)
-            aside = seen.aside + own_shift * (left / seen.left).real - _shift(shifts[earlier], seen.along)
-            passes += swaths[earlier].covers(seen._replace(aside=aside))
-        points = _joined(places + left * own_shift, passes, along, swath.length_m * swath.width_m)
+        for earlier in neighbours[(tows == tow) & (neighbours < tow)]:
+            # In the earlier tow's coordinates, the places move with this tow's shift and against that tow's own.
+            located = swaths[earlier].locate(places)
+            moved = shift * (left / located.left).real - _shift_at(shifts[earlier], located.along)
+            passes += swaths[earlier].covers(located._replace(aside=located.aside + moved))
+        points = _joined(places + left * shift, passes, along, swath.area_km2)
         numbered: Batch = {"index": np.full(len(points["x"]), tow), "path": tow * draws + points["path"]}
-        found.append(points | numbered)
-    return join(found)
+        batches.append(points | numbered)
+    return join(batches)
 
 
-def _shift(of_tow: np.ndarray, along: np.ndarray) -> np.ndarray:
-    """Metres to the left, (draws, places)."""
-    offset, tilt = of_tow
+def _shift_at(shifts_of_tow: np.ndarray, along: np.ndarray) -> np.ndarray:
+    """Metres by which a tow's true path lies to the left of its record, (draws, places), at those shares of it."""
+    offset, tilt = shifts_of_tow
     return offset[:, None] + np.outer(tilt, 2 * along - 1)
 
 
-def _joined(places: np.ndarray, passes: np.ndarray, along: np.ndarray, area_m2: float) -> Batch:
+def _joined(places: np.ndarray, passes: np.ndarray, along: np.ndarray, area_km2: float) -> Batch:
     """One point for each draw, stretch and number of passes. ``places`` and ``passes`` are (draws, points)."""
-    shape = (len(passes), _STRETCHES, passes.max() + 1)
-    kind = np.ravel_multi_index(
-        (np.arange(shape[0])[:, None], (along * _STRETCHES).astype(int), passes), shape
-    )
-    kinds, which, size = np.unique(kind.ravel(), return_inverse=True, return_counts=True)
-    draw, _, count = np.unravel_index(kinds, shape)
+    draws = len(passes)
+    shape = (draws, _STRETCHES, passes.max() + 1)
+    codes = np.ravel_multi_index((np.arange(draws)[:, None], (along * _STRETCHES).astype(int), passes), shape)
+    group_codes, group, size = np.unique(codes.ravel(), return_inverse=True, return_counts=True)
+    draw, _, earlier_passes = np.unravel_index(group_codes, shape)
     return {
         "path": draw,
-        "x": np.bincount(which, places.real.ravel()) / size,
-        "y": np.bincount(which, places.imag.ravel()) / size,
-        "km2": size / passes.size * area_m2 / M2_PER_KM2,
-        "ratio": count.astype(float),
+        "x": np.bincount(group, places.real.ravel()) / size,
+        "y": np.bincount(group, places.imag.ravel()) / size,
+        "km2": size / passes.size * area_km2,
+        "ratio": earlier_passes.astype(float),
     }

@@ -18,7 +18,11 @@ from scipy.sparse.csgraph import connected_components
 
 from vmsdepl.efficiency.experiments.swaths import Swath
 
-DRAWS = 32  # their own scatter adds a thirtieth to the variance that position error brings
+_DRAWS = 32  # their own scatter adds a thirtieth to the variance that position error brings
+_SEED = 0  # fixed, so that the same tows always give the same estimate
+_OFFSET, _TILT = 0, 1  # their order in every array
+_TINY_VARIANCE = 1e-12  # m², so that tows on exactly one line do not divide by zero
+_SURE_OF_SCATTER = 0.999  # the confidence of the upper limit on the records' scatter
 _STATIONS = (np.arange(8) + 0.5) / 8  # shares of a tow at which it is compared with the others
 _LANE_GAP_SDS = 4  # tows further apart than this, and than the gear is wide, were not aimed at one line
 _MOST_BEYOND_ENDS = 0.25  # of a tow's length, by which another may overrun it and still run alongside
@@ -33,7 +37,7 @@ class PositionError:
 
     @property
     def total(self) -> float:
-        """Of both together."""
+        """The SD of both together."""
         return float(np.hypot(self.measurement, self.rounding))
 
 
@@ -45,38 +49,56 @@ def plausible_shifts(swaths: list[Swath], error: PositionError) -> np.ndarray:
     if not error.total:
         return np.zeros((len(swaths), 2, 1))
     deviation, lane = _deviations(swaths, error.total)
-    df = len(lane) - lane.max() - 1
-    scatter = (deviation**2).sum(axis=0) / max(df, 1)
+    df = len(lane) - len(np.unique(lane))
+    scatter = (deviation**2).sum(axis=0) / max(df, 1)  # τ² of the offsets and of the tilts
 
     # Errors that are independent at a tow's two ends are half offset and half tilt. If the records show less tilt
     # than that, the error must be more alike at the two ends.
-    of_tilt = min(error.total**2 / 2, scatter[1])
-    variance = np.array([error.total**2 - of_tilt, of_tilt])
-    kept = np.maximum(1 - variance / np.maximum(scatter, 1e-12), 0)
-    left = np.where(np.bincount(lane)[lane, None] > 1, kept * variance, variance)
+    tilt_variance = min(error.total**2 / 2, scatter[_TILT])
+    error_variance = np.array([error.total**2 - tilt_variance, tilt_variance])
+    reliability = np.maximum(1 - error_variance / np.maximum(scatter, _TINY_VARIANCE), 0)  # λ
+    shares_a_lane = np.bincount(lane)[lane] > 1  # a tow on its own keeps all of its error
+    variance = np.where(shares_a_lane[:, None], reliability * error_variance, error_variance)
     if df:
         # Records that scatter clearly less than the error are the lines aimed at, about which the gear wandered.
-        most_scatter = df * scatter[0] / special.chdtri(df, 0.999) + of_tilt
-        left[np.bincount(lane)[lane] > 1, 0] += max(error.measurement**2 - most_scatter, 0)
+        most_scatter = df * scatter[_OFFSET] / special.chdtri(df, _SURE_OF_SCATTER) + tilt_variance
+        variance[shares_a_lane, _OFFSET] += max(error.measurement**2 - most_scatter, 0)
 
-    draws = np.random.default_rng(0).normal(size=(len(swaths), 2, DRAWS // 2))
-    draws /= np.sqrt((draws**2).mean(axis=2, keepdims=True))
-    return ((kept - 1) * deviation)[..., None] + np.sqrt(left)[..., None] * np.dstack([draws, -draws])
+    towards_middle = (reliability - 1) * deviation
+    return towards_middle[..., None] + np.sqrt(variance)[..., None] * _standard_draws(len(swaths))
+
+
+def _standard_draws(tows: int) -> np.ndarray:
+    """Normal draws, (tows, 2, draws), in opposite pairs, so that each row has a mean of exactly 0 and an SD of 1."""
+    half = np.random.default_rng(_SEED).normal(size=(tows, 2, _DRAWS // 2))
+    half /= np.sqrt((half**2).mean(axis=2, keepdims=True))
+    return np.dstack([half, -half])
 
 
 def _deviations(swaths: list[Swath], sd_m: float) -> tuple[np.ndarray, np.ndarray]:
     """Each tow's offset and tilt from the middle of its lane, (tows, 2), and its lane as a code from 0."""
-    count = len(swaths)
-    places, left = (np.array(part) for part in zip(*(swath.at(_STATIONS) for swath in swaths), strict=True))
-    aside, alongside = np.zeros((count, count, len(_STATIONS))), np.zeros((count, count), bool)
-    for other, swath in enumerate(swaths):
-        seen = np.broadcast_arrays(*swath.locate(places.ravel()))
-        along, metres, its_left = (part.reshape(places.shape) for part in seen)
-        aside[:, other] = metres * np.sign((its_left / left).real)
-        alongside[:, other] = (np.abs(along - 0.5) < 0.5 + _MOST_BEYOND_ENDS).all(axis=1)
+    aside, is_alongside = _relative_positions(swaths)
     gap_m = max(_LANE_GAP_SDS * sd_m, *(swath.width_m for swath in swaths))
-    linked = alongside & alongside.T & ((aside**2).mean(axis=2) < gap_m**2)
-    lane = connected_components(sparse.csr_array(linked), directed=False)[1]
-    mates = lane[:, None] == lane
-    from_middle = np.einsum("ij,ijk->ki", mates / mates.sum(axis=1, keepdims=True), aside)
+    is_linked = is_alongside & is_alongside.T & ((aside**2).mean(axis=2) < gap_m**2)
+    _, lane = connected_components(sparse.csr_array(is_linked), directed=False)
+    same_lane = lane[:, None] == lane
+    # A tow's distance from the middle of its lane is its mean distance from the lane's tows: (stations, tows).
+    from_middle = np.einsum("ij,ijk->ki", same_lane / same_lane.sum(axis=1, keepdims=True), aside)
     return np.polynomial.polynomial.polyfit(2 * _STATIONS - 1, from_middle, 1).T, lane
+
+
+def _relative_positions(swaths: list[Swath]) -> tuple[np.ndarray, np.ndarray]:
+    """How each tow lies against each other one.
+
+    The first array, (tows, others, stations), is its metres from the other, measured to its own left. The second,
+    (tows, others), says whether it stays between the other's ends.
+    """
+    count, at_stations = len(swaths), [swath.at(_STATIONS) for swath in swaths]
+    places, left = np.array(at_stations).swapaxes(0, 1)
+    aside, is_alongside = np.zeros((count, count, len(_STATIONS))), np.zeros((count, count), bool)
+    for other, swath in enumerate(swaths):
+        located = np.broadcast_arrays(*swath.locate(places.ravel()))
+        along, metres, left_of_other = (part.reshape(places.shape) for part in located)
+        aside[:, other] = metres * np.sign((left_of_other / left).real)
+        is_alongside[:, other] = (np.abs(along - 0.5) < 0.5 + _MOST_BEYOND_ENDS).all(axis=1)
+    return aside, is_alongside

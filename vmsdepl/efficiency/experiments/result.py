@@ -1,7 +1,6 @@
 """The result of a run on designed experiments."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
@@ -10,17 +9,17 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from vmsdepl.catches.log import TowLog
+from vmsdepl.catches.tow_logs.tow_log import TowLog
 from vmsdepl.core.estimate import WITH_FIGURES, Estimate, as_columns, as_records, estimates_table, jsonable
 from vmsdepl.core.parallel import locked_cached_property
 from vmsdepl.core.result import Result
 from vmsdepl.core.settings import Settings
-from vmsdepl.core.units import M2_PER_KM2
-from vmsdepl.efficiency.experiments.pooling import Refits, Trial, pooled
+from vmsdepl.efficiency.experiments.fit import ExperimentFit
+from vmsdepl.efficiency.experiments.pooling import FitsByError, pooled
 from vmsdepl.efficiency.status import USABLE, up_to_one, with_stated_uncertainty
 from vmsdepl.tracks.dropped_rows import Ledger
 
-_TIMES_STATED = (0, 0.5, 1, 1.5, 2)  # the errors in position that are tried beside a stated one
+_MULTIPLES_OF_STATED = (0, 0.5, 1, 1.5, 2)  # the errors in position that are tried beside a stated one
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -30,8 +29,8 @@ class DepletionExperiments(Result):
     Attributes
     ----------
     efficiency, share_killed : Estimate
-        The shares of the animals in its path that the gear catches, and that it catches or kills. Of several
-        experiments, the mean.
+        The shares of the animals in its path that the gear catches, and that it catches or kills. For several
+        experiments, each is their mean.
     experiments : DataFrame
         A row for each, with its own ``efficiency`` and its ``density_per_km2`` before the first tow.
     tow_fits : GeoDataFrame
@@ -44,7 +43,7 @@ class DepletionExperiments(Result):
         What the catch, and so the density, is counted in.
     """
 
-    refits: Refits
+    fits_by_error: FitsByError
     position_error_m: float
     tow_log: TowLog
     settings: Settings
@@ -55,9 +54,16 @@ class DepletionExperiments(Result):
     method = "track"
 
     @property
-    def trials(self) -> tuple[Trial, ...]:
-        """Each experiment with its fit."""
-        return self.refits.trials(self.position_error_m)
+    def fits(self) -> tuple[ExperimentFit, ...]:
+        """Each experiment with its fit, at the error in the positions that is in use."""
+        return self.fits_by_error.at(self.position_error_m)
+
+    trials = fits  # OLD NAME
+
+    @property
+    def pooled_fits(self) -> list[ExperimentFit]:
+        """Those of the fits that count towards the efficiency."""
+        return [fit for fit in self.fits if fit.is_pooled]
 
     @property
     def efficiency(self) -> Estimate:
@@ -67,8 +73,9 @@ class DepletionExperiments(Result):
     @property
     def share_killed(self) -> Estimate:
         """The share that the gear catches or kills. Unless incidental mortality was stated, it is the efficiency."""
-        killed = pooled([trial.fit.share_killed for trial in self.trials if trial.is_pooled])
-        return _within_range(killed) if self.status in USABLE else Estimate()
+        if self.status not in USABLE:
+            return Estimate()
+        return _within_range(pooled([fit.share_killed for fit in self.pooled_fits]))
 
     @property
     def with_stated_uncertainty(self) -> Estimate:
@@ -77,24 +84,24 @@ class DepletionExperiments(Result):
 
     @property
     def gear_width_m(self) -> float:
-        """That of the usual experiment."""
-        return self.refits.gear_width_m
+        """The median width over the experiments."""
+        return self.fits_by_error.gear_width_m
 
     @locked_cached_property
     def experiments(self) -> pd.DataFrame:
         """A row for each experiment."""
-        return pd.DataFrame([self._row(trial) for trial in self.trials])
+        return pd.DataFrame([self._row(fit) for fit in self.fits])
 
     @locked_cached_property
     def tow_fits(self) -> gpd.GeoDataFrame:
         """A row for each tow whose passes were counted."""
         tows = self._tows
-        swept_km2 = [swath.length_m * swath.width_m / M2_PER_KM2 for swath in tows["swath"]]
-        table = tows[["file", "row", "tow_id", "vessel_id", "start_time", "catch"]].assign(
-            swept_km2=swept_km2
+        as_logged = tows[["file", "row", "tow_id", "vessel_id", "start_time", "catch"]]
+        table = (
+            as_logged.assign(swept_km2=[swath.area_km2 for swath in tows["swath"]])
+            .join(pd.concat([fit.tow_table() for fit in self.fits]))
+            .join(tows["experiment"])
         )
-        fits = pd.concat([trial.fit.tow_table() for trial in self.trials])
-        table = table.join(fits).join(tows["experiment"])
         lines = shapely.transform(
             [swath.line for swath in tows["swath"]],
             lambda points: np.column_stack(self.tow_log.projection.inverse(*points.T)),
@@ -104,12 +111,18 @@ class DepletionExperiments(Result):
     @locked_cached_property
     def position_sensitivity(self) -> pd.DataFrame:
         """The efficiency under each of several errors in the positions; worked out when first asked for."""
-        errors, rows = self.refits.usual_errors_m, []
         if self.settings.position_error:
-            errors = [times * self.position_error_m for times in _TIMES_STATED]
-        for metres in errors:
-            found = as_columns("efficiency", self.efficiency_with_error(metres))
-            rows.append({"position_error_m": metres, **found, "used": metres == self.position_error_m})
+            errors_m = [multiple * self.position_error_m for multiple in _MULTIPLES_OF_STATED]
+        else:
+            errors_m = self.fits_by_error.usual_errors_m
+        rows = [
+            {
+                "position_error_m": error_m,
+                **as_columns("efficiency", self.efficiency_with_error(error_m)),
+                "used": error_m == self.position_error_m,
+            }
+            for error_m in errors_m
+        ]
         return pd.DataFrame(rows)
 
     def efficiency_with_error(self, metres: float) -> Estimate:
@@ -117,7 +130,7 @@ class DepletionExperiments(Result):
         if self.status not in USABLE:
             return Estimate()
         return _within_range(
-            pooled([one.fit.efficiency for one in self.refits.trials(metres) if one.is_pooled])
+            pooled([fit.efficiency for fit in self.fits_by_error.at(metres) if fit.is_pooled])
         )
 
     def shows_tows(self, min_vessels: int) -> bool:
@@ -126,28 +139,26 @@ class DepletionExperiments(Result):
 
     def table(self) -> pd.DataFrame:
         """The efficiency, and each experiment's if there are several."""
-        own = {
-            f"experiment {trial.experiment.name}": _within_range(trial.fit.efficiency)
-            for trial in self.trials
-        }
-        return estimates_table({"efficiency": self.efficiency, **(own if len(own) > 1 else {})})
+        rows = {"efficiency": self.efficiency}
+        if len(self.fits) > 1:
+            rows |= {f"experiment {fit.experiment.name}": _within_range(fit.efficiency) for fit in self.fits}
+        return estimates_table(rows)
 
     def in_words(self) -> str:
         """The efficiency, and how it was found."""
         if self.status not in WITH_FIGURES:
             return f"These depletion tows give no efficiency to rely on: {self.status}."
-        count = sum(trial.is_pooled for trial in self.trials)
+        count = len(self.pooled_fits)
         where = "In this depletion experiment" if count == 1 else f"Over {count} depletion experiments"
-        killed = (
-            f", and caught or killed {self.share_killed:.1%}" if self.settings.incidental_mortality else ""
-        )
-        verb = "caught" if killed else "removed"
-        return f"{where}, the gear {verb} {self.efficiency:.1%} of the animals in its path{killed}."
+        share = f"{self.efficiency:.1%} of the animals in its path"
+        if self.settings.incidental_mortality:
+            return f"{where}, the gear caught {share}, and caught or killed {self.share_killed:.1%}."
+        return f"{where}, the gear removed {share}."
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form, with the keys of any run that have a meaning here."""
         tows, vessels = self._tows, self._tows["vessel_id"].nunique()
-        found = self.efficiency.to_dict() | {
+        efficiency = self.efficiency.to_dict() | {
             "status": self.status,
             "with_stated_uncertainty": self.with_stated_uncertainty,
         }
@@ -157,16 +168,16 @@ class DepletionExperiments(Result):
         return jsonable(
             {
                 "status": self.status,
-                "efficiency": found | {"method": self.method},
+                "efficiency": efficiency | {"method": self.method},
                 "share_killed": self.share_killed,
                 "season_trend": Estimate(),
                 "seasons": [],
                 "survey_efficiency": Estimate(),
                 "catch_unit": self.catch_unit,
-                "methods": {"track": found | {"tows": tows["catch"].count(), "tow_vessels": vessels}},
+                "methods": {"track": efficiency | {"tows": tows["catch"].count(), "tow_vessels": vessels}},
                 "experiments": experiments,
                 "position_error_m": self.position_error_m,
-                "position_rounding_sd_m": self.refits.rounding_m,
+                "position_rounding_sd_m": self.fits_by_error.rounding_sd_m,
                 "position_sensitivity": as_records(self.position_sensitivity, "efficiency"),
                 "vessels": vessels,
                 "tows": self.tow_log.ledger,
@@ -189,30 +200,29 @@ class DepletionExperiments(Result):
 
     @locked_cached_property
     def _tows(self) -> pd.DataFrame:
-        return pd.concat([one.experiment.tows.assign(experiment=one.experiment.name) for one in self.trials])
+        return pd.concat([fit.experiment.tows.assign(experiment=fit.experiment.name) for fit in self.fits])
 
-    def _row(self, trial: Trial) -> dict[str, Any]:
-        tows, swaths = trial.experiment.tows, trial.experiment.swaths
+    def _row(self, fit: ExperimentFit) -> dict[str, Any]:
+        tows, swaths = fit.experiment.tows, fit.experiment.swaths
         middle = np.mean([swath.corners.mean() for swath in swaths])
         lon, lat = self.tow_log.projection.inverse(middle.real, middle.imag)
-        swept_km2 = sum(swath.length_m * swath.width_m for swath in swaths) / M2_PER_KM2
+        swept_km2 = sum(swath.area_km2 for swath in swaths)
         return {
-            "experiment": trial.experiment.name,
-            "status": trial.status,
-            "pooled": trial.is_pooled,
+            "experiment": fit.experiment.name,
+            "status": fit.status,
+            "pooled": fit.is_pooled,
             "start_time": tows["start_time"].min(),
             "lon": float(lon),
             "lat": float(lat),
             "tows": len(tows),
             "catch": tows["catch"].sum(),
             "swept_km2": swept_km2,
-            "ground_km2": swept_km2 * (1 - trial.experiment.share_swept_again),
-            **as_columns("efficiency", _within_range(trial.fit.efficiency)),
-            **as_columns("density_per_km2", trial.fit.density() if trial.status in USABLE else Estimate()),
+            "ground_km2": swept_km2 * (1 - fit.experiment.share_swept_again),
+            **as_columns("efficiency", _within_range(fit.efficiency)),
+            **as_columns("density_per_km2", fit.density() if fit.status in USABLE else Estimate()),
         }
 
 
 def _within_range(share: Estimate) -> Estimate:
     """The interval of a share that is itself possible ends at 0 and at 1."""
-    lower = max(share.lower, 0) if share.estimate > 0 and not math.isnan(share.lower) else share.lower
-    return up_to_one(Estimate(share.estimate, share.se, lower, share.upper))
+    return up_to_one(replace(share, lower=0.0) if share.lower < 0 < share.estimate else share)

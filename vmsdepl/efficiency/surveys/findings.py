@@ -1,6 +1,5 @@
 """Everything that a survey adds to a run, with the reasons for whatever it cannot add."""
 
-import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,13 +12,19 @@ from vmsdepl.core.estimate import OK, Estimate, jsonable
 from vmsdepl.core.formatting import counted
 from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.status import USABLE, gap_between, up_to_one
-from vmsdepl.efficiency.surveys.gear import MIN_SURVEY_TOWS, on_fished_ground, survey_efficiency
+from vmsdepl.efficiency.surveys.gear import (
+    MIN_SURVEY_TOWS,
+    expected_survey_catches,
+    on_fished_ground,
+    survey_efficiency,
+)
 from vmsdepl.efficiency.surveys.index_removal import IndexRemoval, index_removal, no_index_removal
 from vmsdepl.efficiency.surveys.stock import SurveyedStock, surveyed_stock
 from vmsdepl.efficiency.surveys.tows import AFTER, BEFORE, DURING, SurveyTows
-from vmsdepl.efficiency.track_model.data import SURVEY, YEAR_S
+from vmsdepl.efficiency.track_model.data import SURVEY
 from vmsdepl.efficiency.track_model.estimation import outside_cv
 from vmsdepl.efficiency.track_model.fit import TrackFit
+from vmsdepl.efficiency.track_model.model import TrackModel
 from vmsdepl.efficiency.track_model.prediction import report_unit
 from vmsdepl.effort.activity import BY_HAULS
 
@@ -29,8 +34,9 @@ _NOTABLE_UNSAMPLED = 0.02  # of the strata's area
 
 @dataclass(frozen=True, eq=False)
 class SurveyFindings:
-    """``efficiency`` is that of the survey's gear, by its ``method``; it is undefined unless it is fit to use.
+    """What a run learns from its survey.
 
+    ``efficiency`` is that of the survey's gear, by its ``method``; it is undefined unless it is fit to use.
     ``tows`` has each tow, with the ``mapped_per_km2`` density at its place and time if it is on the fished ground.
     """
 
@@ -43,33 +49,30 @@ class SurveyFindings:
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that it adds to a run's JSON form, beside ``survey_efficiency``."""
-        counts = {phase: (self.tows["phase"] == phase).sum() for phase in (BEFORE, DURING, AFTER)}
-        stock = self.stock and {
-            "initial_stock": self.stock.initial,
-            "remaining_stock": self.stock.remaining,
-            "area_km2": self.stock.area_km2,
-        }
         survey = {
-            "tows": counts,
+            "tows": {phase: (self.tows["phase"] == phase).sum() for phase in (BEFORE, DURING, AFTER)},
             "tows_on_fished_ground": self.tows["mapped_per_km2"].count(),
             "method": self.method,
         }
-        return jsonable(
-            {
-                "index_removal": self.index_removal and self.index_removal.figures(),
-                "survey": survey | (stock or {}),
+        if stock := self.stock:
+            survey |= {
+                "initial_stock": stock.initial,
+                "remaining_stock": stock.remaining,
+                "area_km2": stock.area_km2,
             }
+        return jsonable(
+            {"index_removal": self.index_removal and self.index_removal.figures(), "survey": survey}
         )
 
     def table(self) -> pd.DataFrame:
-        """For ``survey_fits.csv``."""
+        """The tows, as ``survey_fits.csv`` has them."""
         return self.tows[["file", "row", "date", "phase", "density", "mapped_per_km2"]].rename(
             columns={"density": "catch_per_km2"}
         )
 
 
 def survey_findings(inputs: StudyInputs, track: TrackFit) -> SurveyFindings | None:
-    """None if the run has no survey."""
+    """The findings of the track model and of index-removal together; None if the run has no survey."""
     if (survey := inputs.survey) is None:
         return None
     by_model = _by_track_model(survey, inputs, track)
@@ -77,64 +80,54 @@ def survey_findings(inputs: StudyInputs, track: TrackFit) -> SurveyFindings | No
     if by_removal is None:
         return by_model
     cautions = (*by_removal.warnings, *_disagreement(by_model.efficiency, by_removal.survey_efficiency))
-    found = replace(by_model, index_removal=by_removal, warnings=(*by_model.warnings, *cautions))
-    if found.method or by_removal.status != OK:
-        return found
-    # With positions and a fit, the model has no estimate only because the survey missed the fished ground.
-    missed = track.status in USABLE and survey.frame["x"].notna().any()
-    return (
-        found if missed else replace(found, efficiency=by_removal.survey_efficiency, method="index-removal")
-    )
+    both = replace(by_model, index_removal=by_removal, warnings=(*by_model.warnings, *cautions))
+    # With positions and a fit, the model lacks an estimate only if the survey misses the fished ground or contradicts
+    # the catches. Index-removal is then no more to be trusted.
+    model_was_tried = track.status in USABLE and survey.frame["x"].notna().any()
+    if by_model.method or model_was_tried or by_removal.status != OK:
+        return both
+    return replace(both, efficiency=by_removal.survey_efficiency, method="index-removal")
 
 
 def _by_track_model(survey: SurveyTows, inputs: StudyInputs, track: TrackFit) -> SurveyFindings:
-    nothing, model = SurveyFindings(survey.frame.assign(mapped_per_km2=np.nan)), track.model
-
-    def refusal(why: str, remedy: str = "") -> SurveyFindings:
-        finding = f"The track model gives no efficiency for the survey's gear: {why}."
-        return replace(nothing, warnings=(Caution("no-survey-efficiency", Basis.TOWS, finding, remedy),))
-
+    model = track.model
     if model is None or track.density is None:
-        return refusal("it has no map of density to compare the survey with")
+        return _no_efficiency(survey, "it has no map of density to compare the survey with")
     if survey.frame["x"].isna().all():
-        return refusal(
-            "the survey's tows have no positions", "Name their columns, as in --columns lon=HEADER."
-        )
-    near = on_fished_ground(survey, model.data)
+        remedy = "Name their columns, as in --columns lon=HEADER."
+        return _no_efficiency(survey, "the survey's tows have no positions", remedy)
+    fitted_tows = on_fished_ground(survey, model.data)
     if SURVEY not in model.data.catches.rows_by_source:
-        caught = counted(int((near["density"] > 0).sum()), "tow")
+        caught = counted(int((fitted_tows["density"] > 0).sum()), "tow")
         why = f"the survey misses the fished ground, where {caught} caught anything and {MIN_SURVEY_TOWS} are needed"
-        return refusal(why, "Check the survey's positions, and that it is of this ground.")
-    gear = survey_efficiency(model, track.efficiency.estimate, outside_cv(model, inputs.effort_cv))
-    if gear.estimate > 1:
-        why = f"it would be {gear:.0%}, and no gear catches more than lies in its path"
-        return refusal(
-            why, "Check the survey's swept areas, --catch-unit, --min-size and the weight of an animal."
-        )
-    table, expected = model.data.catches.table, model.fitted.expected
-    rows = model.data.catches.is_survey
-    # The fitted level is replaced by the one that q was found from.
-    per_km2 = (
-        expected[rows]
-        / table["swept_km2"].to_numpy()[rows]
-        * table["catch"][rows].sum()
-        / expected[rows].sum()
-    )
-    tows = survey.frame.assign(mapped_per_km2=pd.Series(per_km2 / gear.estimate, near.index))
-    stock = (
-        None
-        if survey.strata is None
-        else surveyed_stock(survey, model, track.density, track.efficiency, gear)
-    )
-    return SurveyFindings(tows, up_to_one(gear), "track", stock=stock, warnings=_stock_cautions(stock))
+        return _no_efficiency(survey, why, "Check the survey's positions, and that it is of this ground.")
+    efficiency = survey_efficiency(model, track.efficiency.estimate, outside_cv(model, inputs.effort_cv))
+    if efficiency.estimate > 1:
+        why = f"it would be {efficiency:.0%}, and no gear catches more than lies in its path"
+        remedy = "Check the survey's swept areas, --catch-unit, --min-size and the weight of an animal."
+        return _no_efficiency(survey, why, remedy)
+
+    swept_km2 = model.data.catches.table["swept_km2"].to_numpy()[model.data.catches.is_survey]
+    mapped_per_km2 = expected_survey_catches(model) / swept_km2 / efficiency.estimate
+    tows = survey.frame.assign(mapped_per_km2=pd.Series(mapped_per_km2, fitted_tows.index))
+    if survey.strata is None:
+        return SurveyFindings(tows, up_to_one(efficiency), "track")
+    stock = surveyed_stock(survey, model, track.density, track.efficiency, efficiency)
+    return SurveyFindings(tows, up_to_one(efficiency), "track", stock=stock, warnings=_stock_cautions(stock))
 
 
-def _stock_cautions(stock: SurveyedStock | None) -> tuple[Caution, ...]:
+def _no_efficiency(survey: SurveyTows, why: str, remedy: str = "") -> SurveyFindings:
+    finding = f"The track model gives no efficiency for the survey's gear: {why}."
+    caution = Caution("no-survey-efficiency", Basis.TOWS, finding, remedy)
+    return SurveyFindings(survey.frame.assign(mapped_per_km2=np.nan), warnings=(caution,))
+
+
+def _stock_cautions(stock: SurveyedStock) -> tuple[Caution, ...]:
     cautions = []
-    if stock and stock.density is None:
+    if stock.density is None:
         finding = "The strata have no polygons, so the map, and a plan from it, cover only the fished ground."
         cautions.append(Caution("strata-not-mapped", Basis.PUBLIC, finding, "Give --strata as polygons."))
-    if stock and stock.unsampled_km2 > _NOTABLE_UNSAMPLED * stock.area_km2:
+    if stock.unsampled_km2 > _NOTABLE_UNSAMPLED * stock.area_km2:
         finding = (
             f"{stock.unsampled_km2:,.0f} km² of the strata is off the fleet's map and has no survey tow."
         )
@@ -148,42 +141,49 @@ def _by_index_removal(survey: SurveyTows, inputs: StudyInputs, track: TrackFit) 
         return None
     catches = _season_catches(inputs, track)
     if catches.empty:
-        return no_index_removal(
-            "the fleet's whole catch in the season is not known", "Give --logbook or --total-catch."
-        )
-    if (inside := _share_inside(survey, inputs, track)) < _LEAST_INSIDE:
+        why = "the fleet's whole catch in the season is not known"
+        return no_index_removal(why, "Give --logbook or --total-catch.")
+    inside = _share_inside(survey, inputs, track)
+    if inside < _LEAST_INSIDE:
         return no_index_removal(
             f"only about {round(inside, 1):.0%} of the fleet's towing was inside the strata"
         )
-    removed = catches["catch"].sum() * inputs.settings.removed_per_reported
+    deaths_per_catch = 1.0
     if inputs.settings.incidental_mortality:
         if track.status not in USABLE:
             return no_index_removal("incidental deaths depend on the fleet's efficiency, which is not known")
-        removed *= track.share_killed.estimate / track.efficiency.estimate
-    years = (inputs.closed - inputs.opened) / YEAR_S
-    survival = math.exp(-inputs.settings.natural_mortality * years)
-    return index_removal(survey, removed, survival, survey.caught_per_animal(catches))
+        deaths_per_catch = track.share_killed.estimate / track.efficiency.estimate
+    return index_removal(survey, catches, inputs.closed - inputs.opened, inputs.settings, deaths_per_catch)
 
 
 def _season_catches(inputs: StudyInputs, track: TrackFit) -> pd.DataFrame:
     """The ``time`` and ``catch`` of all that the fleet reported in the last season; no rows if that is not known."""
     season, total = inputs.seasons[-1], inputs.settings.total_catch
-    if inputs.logbook and not total:
-        reports = inputs.logbook.frame
-        unit = report_unit(track.model) if track.model else 1.0
-        is_comparable = inputs.log.frame.empty or (track.model and track.model.data.catches.is_report.any())
-        catches = pd.DataFrame(
-            {"time": (reports["start"] + reports["stop"]) / 2, "catch": reports["catch_here"] / unit}
-        )
-        return catches[season.holds(catches["time"]) & bool(is_comparable)]
     if total and len(inputs.seasons) == 1:
         return pd.DataFrame({"time": [(season.opened + season.closed) / 2], "catch": [total]})
-    hauls = inputs.log.frame[["time", "catch"]]
-    return hauls[season.holds(hauls["time"]) & (inputs.activity_method == BY_HAULS)]
+    if inputs.logbook and not total:
+        catches = _reports_in_run_unit(
+            inputs.logbook.frame, track.model, has_tow_log=not inputs.log.frame.empty
+        )
+    elif inputs.activity_method == BY_HAULS:
+        catches = inputs.log.frame[["time", "catch"]]
+    else:
+        catches = None
+    return pd.DataFrame() if catches is None else catches[season.holds(catches["time"])]
+
+
+def _reports_in_run_unit(
+    reports: pd.DataFrame, model: TrackModel | None, *, has_tow_log: bool
+) -> pd.DataFrame | None:
+    """Beside a tow log, the run is in the log's unit, and only a model fitted to both can convert the reports."""
+    if has_tow_log and not (model and model.data.catches.is_report.any()):
+        return None
+    catch = reports["catch_here"] / (report_unit(model) if model else 1.0)
+    return pd.DataFrame({"time": (reports["start"] + reports["stop"]) / 2, "catch": catch})
 
 
 def _share_inside(survey: SurveyTows, inputs: StudyInputs, track: TrackFit) -> float:
-    """Of the fleet's towing, within the strata. It is taken to be all, if either cannot be placed."""
+    """The share of the fleet's towing that was within the strata. It is taken to be all, if either cannot be placed."""
     if survey.polygons is None or track.model is None:
         return 1.0
     pings = track.model.data.swept.pings
@@ -193,7 +193,8 @@ def _share_inside(survey: SurveyTows, inputs: StudyInputs, track: TrackFit) -> f
 
 
 def _disagreement(by_model: Estimate, by_removal: Estimate) -> list[Caution]:
-    if not (gap := gap_between(by_model, by_removal)) > 0:
+    gap = gap_between(by_model, by_removal)
+    if not gap > 0:
         return []
     finding = (
         f"The survey's gear has an efficiency of {by_model:.1%} by the track model, and {by_removal:.1%} by "

@@ -8,18 +8,21 @@ surveys, taken to be halfway through a season in which a share S survives natura
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, WITH_FIGURES, Estimate, jsonable
+from vmsdepl.core.estimate import NOT_ESTIMABLE, WITH_FIGURES, Estimate, jsonable
 from vmsdepl.core.formatting import listed
 from vmsdepl.core.result import Result
+from vmsdepl.core.settings import Settings
 from vmsdepl.efficiency.status import judge, up_to_one
 from vmsdepl.efficiency.surveys.tows import AFTER, BEFORE, SurveyTows
+from vmsdepl.efficiency.track_model.data import YEAR_S
+from vmsdepl.stats.stratified_design import StratifiedDesign
 
 _SAME_STATION_M = 500  # about as near as a vessel returns to a station
 _REMEDY = (
@@ -38,7 +41,7 @@ class IndexRemoval(Result):
     before, after : Estimate
         Each survey's catch, raised to the strata that both sampled.
     removed : float
-        By the fishery, in the same unit.
+        What the fishery removed between them, in the same unit.
     """
 
     survey_efficiency: Estimate = field(default_factory=Estimate)
@@ -79,49 +82,81 @@ def no_index_removal(why: str, remedy: str = "") -> IndexRemoval:
 
 
 def index_removal(
-    survey: SurveyTows, removed: float, survival: float, per_animal: float = math.nan
+    survey: SurveyTows,
+    catches: pd.DataFrame,
+    season_s: float,
+    settings: Settings,
+    deaths_per_catch: float = 1.0,
 ) -> IndexRemoval:
-    """``removed`` is in the survey's unit of density times km², and ``per_animal`` is a removed animal's weight in it.
+    """The estimate from the fleet's ``catches``, each with its ``time``, in a season of ``season_s`` seconds.
 
-    Where the surveys counted animals, the sums are made in numbers, which a change in meat weight leaves alone.
+    The ``catch`` is in the survey's unit of density times km². Where the surveys counted animals, the sums are made in
+    numbers, which a change in meat weight leaves alone.
     """
     if survey.strata is None:
         return no_index_removal("the survey has no area to stand for", "Give --strata.")
     before, after = (survey.frame[survey.frame["phase"] == phase] for phase in (BEFORE, AFTER))
     if one_sided := sorted(set(before["stratum"]) ^ set(after["stratum"])):
         names = listed(survey.strata["stratum"].iloc[one_sided])
-        return no_index_removal(
-            f"only one of the surveys sampled the strata {names}", "Merge them with their neighbours."
-        )
-    densities = _at_one_weight(before, after, per_animal)
-    designs = survey.design(before), survey.design(after)
-    totals = [design.totals(density).sum() for design, density in zip(designs, densities, strict=True)]
-    variances = [design.variances(density) for design, density in zip(designs, densities, strict=True)]
-    if (partner := _same_stations(before, after)) is not None:
-        of_fall = designs[0].variances(survival * densities[0] - densities[1][partner])
-        df = designs[0].effective_df(of_fall)
-    else:
-        of_fall = survival**2 * variances[0] + variances[1]
-        df = sum(design.effective_df(variance) for design, variance in zip(designs, variances, strict=True))
-    fall = Estimate.wald(survival * totals[0] - totals[1], math.sqrt(of_fall.sum()), df)
-    efficiency = fall.scaled(1 / (math.sqrt(survival) * removed))
-    status, why = judge(efficiency, "Index-removal", Basis.PUBLIC)
+        why = f"only one of the surveys sampled the strata {names}"
+        return no_index_removal(why, "Merge them with their neighbours.")
+    removed = float(catches["catch"].sum() * settings.removed_per_reported * deaths_per_catch)
+    survival = math.exp(-settings.natural_mortality * season_s / YEAR_S)
+    density_before, density_after = _at_one_weight(before, after, survey.caught_per_animal(catches))
     first, second = (
-        Estimate.wald(total, math.sqrt(variance.sum()), df)
-        for total, variance in zip(totals, variances, strict=True)
+        _Survey(survey.design(before), density_before),
+        _Survey(survey.design(after), density_after),
     )
+
+    variance, df = _variance_of_fall(first, second, survival, _same_stations(before, after))
+    fall = Estimate.wald(survival * first.total - second.total, math.sqrt(variance), df)
+    efficiency = fall.scaled(1 / (math.sqrt(survival) * removed))
+    status, reasons = judge(efficiency, "Index-removal", Basis.PUBLIC)
     return IndexRemoval(
         status=status,
-        warnings=() if status == OK else tuple(Caution.of(one).changed(remedy=_REMEDY) for one in why),
+        warnings=tuple(Caution.of(reason).changed(remedy=_REMEDY) for reason in reasons),
         survey_efficiency=up_to_one(efficiency),
-        before=first,
-        after=second,
-        removed=float(removed),
+        before=Estimate.wald(first.total, math.sqrt(first.variances.sum()), df),
+        after=Estimate.wald(second.total, math.sqrt(second.variances.sum()), df),
+        removed=removed,
     )
+
+
+class _Survey(NamedTuple):
+    """One survey's design, and the ``density`` at each of its tows."""
+
+    design: StratifiedDesign
+    density: np.ndarray
+
+    @property
+    def total(self) -> float:
+        return self.design.totals(self.density).sum()
+
+    @property
+    def variances(self) -> np.ndarray:
+        """The variance of each stratum's total."""
+        return self.design.variances(self.density)
+
+
+def _variance_of_fall(
+    before: _Survey, after: _Survey, survival: float, partner: np.ndarray | None
+) -> tuple[float, float]:
+    """The variance of ``S Y_before − Y_after``, and its degrees of freedom.
+
+    If each tow before has a ``partner`` after, at the same station, their differences give it.
+    """
+    if partner is not None:
+        variances = before.design.variances(survival * before.density - after.density[partner])
+        return variances.sum(), before.design.effective_df(variances)
+    df = before.design.effective_df(before.variances) + after.design.effective_df(after.variances)
+    return (survival**2 * before.variances + after.variances).sum(), df
 
 
 def _at_one_weight(before: pd.DataFrame, after: pd.DataFrame, per_animal: float) -> list[np.ndarray]:
-    """Each survey's densities, with every animal at the weight of those removed: by default, the two surveys' mean."""
+    """Each survey's densities, with every animal at the weight ``per_animal`` of those removed.
+
+    If that is NaN, the mean of the two surveys' weights is used. Surveys without counts are left as they are.
+    """
     if before["count"].isna().any() or after["count"].isna().any():
         return [tows["density"].to_numpy() for tows in (before, after)]
     if math.isnan(per_animal):

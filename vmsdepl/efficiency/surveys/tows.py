@@ -47,10 +47,10 @@ class SurveyTows:
 
     @property
     def polygons(self) -> gpd.GeoSeries | None:
-        """Of the strata, if they have any."""
+        """The strata's polygons, if they have any."""
         return self.strata.geometry if isinstance(self.strata, gpd.GeoDataFrame) else None
 
     def design(self, tows: pd.DataFrame) -> StratifiedDesign:
-        """Of some of the tows."""
+        """The stratified design of some of the tows."""
         assert self.strata is not None
         return StratifiedDesign(tows["stratum"].to_numpy(np.intp), self.strata["area_km2"].to_numpy(float))
