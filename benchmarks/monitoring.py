@@ -23,7 +23,7 @@ import vmsdepl
 from vmsdepl.monitoring.fleet_efficiency import FleetEfficiency
 from vmsdepl.monitoring.follow import follow
 from vmsdepl.workflows.job import Job
-from vmsdepl.workflows.monitor import read_fishery
+from vmsdepl.workflows.monitor_records import read_fishery
 
 EFFICIENCY, FLEET_CV = 0.3, 0.08
 GEAR = {"gear_width": "50ft", "tow_speed": "5kn"}

@@ -10,7 +10,7 @@ from pytest import approx
 from tests.surveys import GEAR, PLACE, STRATA, SURVEY, boxes, flat_run, one_bed
 from vmsdepl import InputError, plan_opening
 from vmsdepl.io.readers.areas import read_areas
-from vmsdepl.planning.polygon_search import Chart
+from vmsdepl.planning.polygon_search import MinuteRaster
 
 SQUARE = boxes(all=(0, 0, 20, 20))
 
@@ -75,9 +75,9 @@ def test_areas_are_named_by_a_column_or_else_by_their_file(tmp_path):
 
 def test_sums_inside_a_concave_ring():
     amounts = np.dstack([np.ones((8, 8)), *np.mgrid[:8, :8]])
-    chart = Chart(amounts, np.array([10, 20]), np.array([18, 28]), shapely.Polygon(), 1.0)
+    raster = MinuteRaster(amounts, np.array([10, 20]), np.array([18, 28]), shapely.Polygon(), 1.0)
     ell = np.array([(10, 20), (13, 20), (13, 21), (11, 21), (11, 23), (10, 23)])
-    assert chart.inside(ell) == approx([5, 3, 3, 12])
+    assert raster.inside(ell) == approx([5, 3, 3, 12])
 
 
 @pytest.mark.parametrize(

@@ -129,7 +129,7 @@ def test_a_quota_says_whether_it_is_whole_or_meat():
     given = {"strata": folder / "strata.csv", "efficiency": 0.5, "target_exploitation": 0.2, "quota": "5t"}
     whole = plan_opening(folder / "survey.csv", **given)
     assert whole.quota_exploitation.estimate == approx(0.04) and "whole-weights" in codes(whole)
-    assert whole.answer().endswith("in whole weight.")
+    assert "in whole weight. The proposed quota of 5 t would take 4.0% (95% interval" in whole.answer()
     for file, meats in (("survey.csv", {"meat_weight": "20g"}), ("weights_only.csv", {"meat_yield": 0.08})):
         plan = plan_opening(folder / file, **given, **meats)
         assert (plan.quota_exploitation.estimate, plan.weight_basis) == (approx(0.5), "meat")

@@ -1,4 +1,4 @@
-"""The day on which the quota is reached, if the fleet's recent effort goes on at a falling catch rate."""
+"""The day on which the quota is reached, and the effort that the fleet is expected to make until then."""
 
 import math
 from dataclasses import dataclass
@@ -9,13 +9,23 @@ import numpy as np
 
 from vmsdepl.core.estimate import jsonable
 
-HORIZON_DAYS = 365  # a quota that takes longer is said not to be reached
-_RECENT_DAYS = 14  # two weeks, so that every weekday counts alike and one gale counts for little
-RAMP_DAYS = 7  # in which a fleet is still arriving
+MEDIAN_AND_LIMITS = (
+    0.5,
+    0.025,
+    0.975,
+)  # the quantiles of some draws that give an estimate and its 95% interval
+ARRIVAL_DAYS = 7  # at the start of a season, in which the fleet is still arriving
+RECENT_DAYS = 14  # two weeks, so that every weekday counts alike and one gale counts for little
+_HORIZON_DAYS = 365  # a quota that takes longer is said not to be reached
+_WEEK = 7
+_FEWEST_DAYS = 2  # from which the recent effort is taken
+_ONE_HOUR = 1 / 24  # the shortest time, in days, over which effort is averaged
 # The log SD of one week's effort about the last: a guess that counts for so many weeks, beside those observed.
 _USUAL_WEEKLY_SD, _PRIOR_WEEKS = 0.1, 2
 _ARRIVING_SD = 0.6  # of the log effort to come, while the fleet is arriving
-_MOST_WEEKLY_CHANGE = 1.5  # in log effort; a week in port would otherwise count as infinite
+# A week in port has a tiny effort, so that it has a logarithm, and the change to or from it is cut to this.
+_TINY_EFFORT, _MOST_WEEKLY_CHANGE = 1e-12, 1.5
+_DAY_ZERO = date(1970, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -32,13 +42,13 @@ class ClosingDate:
 
         Here 100 draws reach the quota on days 1 to 100, so the limits are the 3rd and the 98th:
 
-        >>> found = ClosingDate.of(np.triu(np.ones((100, 100))), first_day=0, quota=1)
-        >>> print(found.lower, found.estimate, found.upper)
+        >>> closing = ClosingDate.of(np.triu(np.ones((100, 100))), first_day=0, quota=1)
+        >>> print(closing.lower, closing.estimate, closing.upper)
         1970-01-03 1970-02-19 1970-04-08
         """
         reached = cumulative >= quota
         days = np.where(reached.any(axis=1), first_day + reached.argmax(axis=1), np.inf)
-        limits = np.quantile(days, [0.5, 0.025, 0.975], method="inverted_cdf")
+        limits = np.quantile(days, MEDIAN_AND_LIMITS, method="inverted_cdf")
         return cls(*(date_of(day) if math.isfinite(day) else None for day in limits))
 
     def to_dict(self) -> dict[str, Any]:
@@ -47,31 +57,38 @@ class ClosingDate:
 
 
 def date_of(day: float) -> date:
-    """Of a day that counts from 1970."""
-    return date(1970, 1, 1) + timedelta(days=int(day))
+    """The date of a day that counts from 1970."""
+    return _DAY_ZERO + timedelta(days=int(day))
+
+
+def day_of(when: date) -> int:
+    """The inverse of :func:`date_of`."""
+    return (when - _DAY_ZERO).days
 
 
 def effort_ahead(
     effort: np.ndarray, rest_of_today: float, draws: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Draws of the effort in the rest of today and on each later day, (draws, 1 + HORIZON_DAYS).
+    """Draws of the effort in the rest of today and on each day of the next year, (draws, 366).
 
     ``effort`` is that of each day so far, of which the last lacks the share ``rest_of_today``. The coming effort
     is the mean of the recent days, times a random walk whose weekly steps are as large as the season's have been.
     """
-    settled = len(effort) - RAMP_DAYS
-    window = min(max(settled, 2), _RECENT_DAYS, len(effort))
-    recent = effort[-window:].sum() / max(window - rest_of_today, 1 / 24)
-    step_sd = _weekly_sd(effort[RAMP_DAYS : len(effort) - (rest_of_today > 0)]) / math.sqrt(7)
+    days_since_arrival = len(effort) - ARRIVAL_DAYS
+    window = min(max(days_since_arrival, _FEWEST_DAYS), RECENT_DAYS, len(effort))
+    recent_effort = effort[-window:].sum() / max(window - rest_of_today, _ONE_HOUR)
+    whole_days = effort[:-1] if rest_of_today > 0 else effort
+    step_sd = _weekly_sd(whole_days[ARRIVAL_DAYS:]) / math.sqrt(_WEEK)
     # The mean of a random walk's last n days differs from its end with a third of the variance of n steps.
-    level_sd = step_sd * math.sqrt(window / 3) if settled >= 2 else _ARRIVING_SD
-    walk = step_sd * rng.standard_normal((draws, 1 + HORIZON_DAYS)).cumsum(axis=1)
-    length = np.append(rest_of_today, np.ones(HORIZON_DAYS))
-    return recent * length * np.exp(level_sd * rng.standard_normal((draws, 1)) + walk)
+    level_sd = step_sd * math.sqrt(window / 3) if days_since_arrival >= _FEWEST_DAYS else _ARRIVING_SD
+    walk = step_sd * rng.standard_normal((draws, 1 + _HORIZON_DAYS)).cumsum(axis=1)
+    level = level_sd * rng.standard_normal((draws, 1))
+    day_length = np.append(rest_of_today, np.ones(_HORIZON_DAYS))
+    return recent_effort * day_length * np.exp(level + walk)
 
 
 def _weekly_sd(effort: np.ndarray) -> float:
-    """Of the change in log effort from one whole week to the next."""
-    weeks = effort[len(effort) % 7 :].reshape(-1, 7).sum(axis=1)
-    changes = np.diff(np.log(weeks + 1e-12)).clip(-_MOST_WEEKLY_CHANGE, _MOST_WEEKLY_CHANGE)
+    """The SD of the change in log effort from one whole week to the next, shrunk towards the usual."""
+    weeks = effort[len(effort) % _WEEK :].reshape(-1, _WEEK).sum(axis=1)
+    changes = np.diff(np.log(weeks + _TINY_EFFORT)).clip(-_MOST_WEEKLY_CHANGE, _MOST_WEEKLY_CHANGE)
     return math.sqrt((changes @ changes + _PRIOR_WEEKS * _USUAL_WEEKLY_SD**2) / (len(changes) + _PRIOR_WEEKS))

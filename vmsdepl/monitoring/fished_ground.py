@@ -1,12 +1,13 @@
 """What the track model says of the ground that the fleet has fished: the share of its stock that was caught."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.efficiency.inputs import StudyInputs
+from vmsdepl.efficiency.study import Study
 from vmsdepl.efficiency.track_model.estimation import outside_cv
 from vmsdepl.efficiency.track_model.model import TrackModel
 from vmsdepl.efficiency.track_model.prediction import log_catchable, log_initial_rate
@@ -17,13 +18,13 @@ from vmsdepl.monitoring.season_fit import WIDE_PRIOR
 _FISHED = 0.1
 _TOUCHED = 0.001  # of the same; ground with less gave no catch worth counting
 _SMOOTHING = 1.5  # bandwidths, as for the model's own terms of the ground
-_MOST_PIXELS = 10_000
+_MOST_PIXELS = 10_000  # enough to give the sums over the ground to well within their errors
 _LEAST_INFORMATION = 1.0  # 1 / SE² of a decline on which the catches are silent
 
 
 @dataclass(frozen=True, eq=False)
 class FishedGround:
-    """Arrays are by pixel, of all the ground that the gear touched.
+    """The ground that the gear touched. Each array has one entry for each pixel.
 
     Attributes
     ----------
@@ -37,7 +38,7 @@ class FishedGround:
         The plan's stock in it, and the variance of that over the square of the whole stock.
     area : array
         The open area that it lies in.
-    decline : Estimate
+    share_killed : Estimate
         What the season's catches alone say of K.
     targeted : float
         The chance that skippers keep to narrow, rich lines.
@@ -51,58 +52,77 @@ class FishedGround:
     planned: np.ndarray
     variance: np.ndarray
     area: np.ndarray
-    decline: Estimate
+    share_killed: Estimate
     targeted: float
     towing_cv: float
 
     @classmethod
-    def of(cls, model: TrackModel, inputs: StudyInputs, ground: PlanMap) -> Self | None:
-        """None if the fleet fished only ground on which the plan counts no stock."""
-        data, swept = model.data, model.data.swept
-        smooth = swept.smoothed(np.ones(len(swept.pings["x"])), plain_width=_SMOOTHING)[0]
-        usual = swept.at(data.catches.points["x"], data.catches.points["y"], np.inf).value.mean()
-        touched = np.flatnonzero(smooth > _TOUCHED * usual)
-        stride = len(touched) // _MOST_PIXELS + 1
-        x, y = (axis.ravel()[touched[::stride]] for axis in swept.pixels.centres())
-        within = inputs.within(x, y)
-        x, y, is_fished = x[within], y[within], smooth.ravel()[touched[::stride]][within] > _FISHED * usual
-
-        square = ground.square_of(x, y)
-        compared = is_fished if ground.squares is None else is_fished & (ground.density[square] > 0)
+    def of(cls, study: Study, plan_map: PlanMap) -> Self | None:
+        """None if the track model has no fit, or the fleet fished only ground on which the plan counts no stock."""
+        model, inputs = study.track_fit.model, study.inputs
+        if model is None:
+            return None
+        x, y, is_fished, pixel_km2 = _touched_pixels(model, inputs)
+        square = plan_map.square_of(x, y)
+        compared = is_fished if plan_map.squares is None else is_fished & (plan_map.density[square] > 0)
         if not compared.any():
             return None
         log_initial = log_initial_rate(model, x, y)
-        ratio = np.maximum(swept.at(x, y, data.as_of).value, 0)
+        swept_area_ratio = np.maximum(model.data.swept.at(x, y, model.data.as_of).value, 0)
         initial = np.exp(log_catchable(model, log_initial, 0))
-        pixel_km2 = stride * swept.pixels.area_km2
         return cls(
             stock=initial / initial[compared].sum(),
-            swept=_effective_ratio(model, log_initial, ratio),
+            swept=_effective_ratio(model, log_initial, swept_area_ratio),
             compared=compared,
-            planned=ground.density[square] * pixel_km2,
-            variance=ground.variance[square] * pixel_km2 / ground.area_km2[square],
-            area=ground.area_of(x, y),
-            decline=_without_prior(model.decline_estimate(), outside_cv(model, inputs.effort_cv)),
-            targeted=data.clumping.targeted,
+            planned=plan_map.density[square] * pixel_km2,
+            variance=plan_map.variance[square] * pixel_km2 / plan_map.area_km2[square],
+            area=plan_map.area_of(x, y),
+            share_killed=_without_prior(model.decline_estimate(), outside_cv(model, inputs.effort_cv)),
+            targeted=model.data.clumping.targeted,
             towing_cv=inputs.effort_cv,
         )
 
-    def removed(self, decline: np.ndarray) -> np.ndarray:
+    def share_removed(self, shares_killed: np.ndarray) -> np.ndarray:
         """For each K, all that the gear removed over the compared ground's stock: ``Σ stock (1 − exp(−K swept))``."""
-        return -np.expm1(-np.outer(decline, self.swept)) @ self.stock
+        return -np.expm1(-np.outer(shares_killed, self.swept)) @ self.stock
+
+
+class _Pixels(NamedTuple):
+    """The centres of some pixels in metres, whether each ``is_fished``, and the ``km2`` that one stands for."""
+
+    x: np.ndarray
+    y: np.ndarray
+    is_fished: np.ndarray
+    km2: float
+
+
+def _touched_pixels(model: TrackModel, inputs: StudyInputs) -> _Pixels:
+    """The pixels of the study's area that the gear touched. If they are very many, an even sample of them."""
+    swept, catches = model.data.swept, model.data.catches.points
+    ratio = swept.smoothed(np.ones(len(swept.pings["x"])), plain_width=_SMOOTHING)[0].ravel()
+    usual_ratio = swept.at(catches["x"], catches["y"], np.inf).value.mean()
+    touched = np.flatnonzero(ratio > _TOUCHED * usual_ratio)
+    stride = len(touched) // _MOST_PIXELS + 1
+    sample = touched[::stride]
+    x, y = (axis.ravel()[sample] for axis in swept.pixels.centres())
+    inside = inputs.within(x, y)
+    is_fished = ratio[sample][inside] > _FISHED * usual_ratio
+    return _Pixels(x[inside], y[inside], is_fished, stride * swept.pixels.area_km2)
 
 
 def _effective_ratio(model: TrackModel, log_initial: np.ndarray, ratio: np.ndarray) -> np.ndarray:
     """The fitted fall in log density for each unit of K, which includes the steeper fall on targeted lines."""
-    real = model.data.real_ratio(ratio, log_initial, model.decline)
     if model.decline <= 0:
-        return real
+        return model.data.real_ratio(ratio, log_initial, model.decline)
     fall = log_catchable(model, log_initial, 0) - log_catchable(model, log_initial, ratio)
     return np.maximum(fall / model.decline, 0)
 
 
 def _without_prior(posterior: Estimate, cv: float) -> Estimate:
-    """The normal likelihood that turned the wide prior into this posterior, with a relative error ``cv`` added."""
+    """The normal likelihood that turned the wide prior into this posterior, with a relative error ``cv`` added.
+
+    Precisions (1 / SE²) add, and so do means weighted by precision, so the prior's are subtracted.
+    """
     information = posterior.se**-2 - WIDE_PRIOR.se**-2
     if information < _LEAST_INFORMATION:
         return Estimate.wald(posterior.estimate, _LEAST_INFORMATION**-0.5)

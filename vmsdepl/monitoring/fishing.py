@@ -1,154 +1,229 @@
-"""The season's ledger: who towed where on each day, and what was reported of it."""
+"""The season's *fishing table*: who towed where on each day, and what was reported of it.
+
+It has one row for each combination of these keys.
+
+``vessel``, ``day``
+    The vessel's id, and the day of the towing. Days count from 1970.
+``reported_day``
+    The last day of the report that covers the towing, or ``NOT_REPORTED``.
+``square``, ``area``
+    Rows of the plan's squares and of its open areas, or ``OUTSIDE``. A catch with no towing has the area ``UNPLACED``.
+
+Its other columns are sums.
+
+``hours``, ``km2``, ``catch``
+    The time towed, the area swept, and the catch reported.
+``rated_km2``, ``rated_catch``, ``reports``
+    The parts of those from reports whose towing is all known, so that they show the catch rate; and the number of such
+    reports, of which a row usually holds a fraction.
+"""
 
 import numpy as np
 import pandas as pd
 
-from vmsdepl.catches.logbook import CAPPED, LINKED, NOT_SAMPLED, ZERO, LinkedLogbook
-from vmsdepl.catches.untracked_catch import ANOTHER_ID
-from vmsdepl.efficiency.inputs import StudyInputs
-from vmsdepl.effort.bottom_time import FleetEffort
-from vmsdepl.effort.spells import clock, spell_of
+from vmsdepl.catches.logbooks.logbook import CAPPED, LINKED, NOT_SAMPLED, ZERO, LinkedLogbook
+from vmsdepl.catches.logbooks.untracked_catch import ANOTHER_ID
+from vmsdepl.catches.tow_logs.tow_log import TOO_FAST, TowLog
+from vmsdepl.efficiency.study import Study
 from vmsdepl.io.guards.ledger import ADDED
 from vmsdepl.io.options import LogbookReadOptions, TowReadOptions
 from vmsdepl.io.readers.catch_amounts import catch_as_read
 from vmsdepl.io.records import Records, places_of
 from vmsdepl.monitoring.plan_map import OUTSIDE, PlanMap
 from vmsdepl.tracks.batches import Batch
-from vmsdepl.tracks.partitions import seconds
-from vmsdepl.tracks.study_area import DAY_S, Bounds
+from vmsdepl.tracks.dropped_rows import STRAY
+from vmsdepl.tracks.grouping import spell_of
+from vmsdepl.tracks.study_area import Bounds
+from vmsdepl.tracks.times import DAY_S, seconds
 
-UNPLACED = -2  # the area of a catch whose towing is not in the tracks
-NOT_REPORTED = np.iinfo(np.int32).max  # the reported_day of towing that still awaits its report
+UNPLACED = -2
+NOT_REPORTED = np.iinfo(np.int32).max  # later than any day, as the report will be
 # A day with less towing and no report is the start of a tow that was hauled after midnight, or slow steaming.
 LEAST_HOURS = 2
 _KEYS = {"vessel": "str", "day": "int64", "reported_day": "int64", "square": "int64", "area": "int64"}
 _SUMS = ("hours", "km2", "catch", "rated_km2", "rated_catch", "reports")
-_DATES_AS_READ = ("date", "landing_time", "end_time", "start_time", "departure_time")
+_SHOW_THE_RATE = (LINKED, NOT_SAMPLED, CAPPED)  # the links of reports whose towing is all known
+_DATES_AS_READ = (
+    "date",
+    "landing_time",
+    "end_time",
+    "start_time",
+    "departure_time",
+)  # the first that a row has
+_COUNTED_IN_ANOTHER_ROW = (ADDED, "conflict")  # how the reasons for dropping such rows begin
 
 
-def ledger_of(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    """One row for each vessel, day, square and area, and each day on which a report of that ended.
-
-    Days count from 1970. ``hours`` were towed and ``km2`` swept, and ``catch`` was reported. ``rated_km2`` and
-    ``rated_catch`` are the parts of those in which all of a catch's towing is known, so that they show the catch rate.
-    ``reports`` is the share of a report that the row holds.
-    """
-    kinds = _KEYS | dict.fromkeys(_SUMS, "float64")
-    rows = pd.concat(
-        [pd.DataFrame(columns=list(kinds)).astype(kinds), *(part for part in parts if len(part))]
-    )
-    filled = rows.fillna({"square": OUTSIDE, "area": UNPLACED} | dict.fromkeys(_SUMS, 0.0)).astype(kinds)
+def fishing_table(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """The table, from parts that each have a ``vessel``, ``day`` and ``reported_day``, and any of the other columns."""
+    dtypes = _KEYS | dict.fromkeys(_SUMS, "float64")
+    no_rows = pd.DataFrame(columns=list(dtypes)).astype(dtypes)
+    rows = pd.concat([no_rows, *(part for part in parts if len(part))])
+    filled = rows.fillna({"square": OUTSIDE, "area": UNPLACED} | dict.fromkeys(_SUMS, 0.0)).astype(dtypes)
     return filled.groupby(list(_KEYS), as_index=False)[list(_SUMS)].sum()
 
 
-def fishing_of(
-    effort: FleetEffort, inputs: StudyInputs, ground: PlanMap, *, prorate: bool
-) -> list[pd.DataFrame]:
-    """Parts of the ledger, from the logbook, or else from the tow log. Catches are in their own unit.
+def awaited_km2(fishing: pd.DataFrame) -> pd.Series:
+    """Each row's area swept if it still awaits its report, and otherwise zero."""
+    return fishing["km2"].where(fishing["reported_day"] == NOT_REPORTED, 0)
 
-    With ``prorate``, a trip that began before the study counts only for the share of its time within it.
+
+def area_sums(fishing: pd.DataFrame, areas: int) -> pd.DataFrame:
+    """The ``catch``, ``estimated`` catch and ``hours`` of each open area, and then of ``OUTSIDE`` and ``UNPLACED``."""
+    sums = fishing.groupby("area")[["catch", "estimated", "hours"]].sum()
+    return sums.reindex([*range(areas), OUTSIDE, UNPLACED], fill_value=0.0)
+
+
+def tracked_fishing(study: Study, plan_map: PlanMap, *, prorate: bool) -> list[pd.DataFrame]:
+    """Parts of the table: the fleet's towing, with the catches of the logbook, or else of the tow log.
+
+    Catches are in their own unit. With ``prorate``, a trip that began before the study counts only for the share of
+    its time that is within the study.
     """
-    pings = effort.points.only("x", "y", "time", "minutes", "vessel").gathered()
-    gear = 1.0 if inputs.effort.gear is None else inputs.effort.gear[pings["vessel"]]
-    towing = _placed(pings["x"], pings["y"], pings["time"], ground).assign(
-        vessel=effort.vessel_ids[pings["vessel"]],
+    inputs, vessel_ids = study.inputs, study.effort.vessel_ids
+    pings = study.effort.points.only("x", "y", "time", "minutes", "vessel").gathered()
+    relative_width = 1.0 if inputs.effort.gear is None else inputs.effort.gear[pings["vessel"]]
+    towing = _days_and_places(pings["x"], pings["y"], pings["time"], plan_map).assign(
+        vessel=vessel_ids[pings["vessel"]],
         hours=pings["minutes"] / 60,
-        km2=pings["minutes"] * gear * inputs.log.fleet_km2_per_minute,
+        km2=pings["minutes"] * relative_width * inputs.log.fleet_km2_per_minute,
         reported_day=NOT_REPORTED,
     )
-    if inputs.logbook:
-        return _with_reports(towing, pings, inputs, effort.vessel_ids, prorate)
-    tows = inputs.log.frame
-    spells = _spells(tows, effort.vessel_ids)
-    logged = _placed(tows["x"].to_numpy(), tows["y"].to_numpy(), tows["time"].to_numpy(), ground).assign(
-        vessel=tows["vessel_id"].to_numpy(),
-        reported_day=tows["time"].to_numpy() // DAY_S,
-        hours=tows["duration_min"].to_numpy() / 60,
-        **dict.fromkeys(("km2", "rated_km2"), tows["swept_km2"].to_numpy()),
-        **dict.fromkeys(("catch", "rated_catch"), tows["catch"].to_numpy()),
-        reports=1.0,
-    )
-    # A logged tow holds its own hours, so the same hours come off its vessel's pings.
-    unlogged = towing[spell_of(spells, pings) < 0]
-    left = towing.groupby("vessel")["hours"].sum().sub(logged.groupby("vessel")["hours"].sum(), fill_value=0)
-    share = (
-        unlogged["vessel"].map(left.clip(lower=0) / unlogged.groupby("vessel")["hours"].sum()).astype(float)
-    )
-    return [logged, unlogged.assign(hours=unlogged["hours"] * share, km2=unlogged["km2"] * share)]
+    if not inputs.logbook:
+        tow_of_ping = spell_of(_spells(inputs.log.frame, vessel_ids), pings)
+        return _with_logged_tows(towing, tow_of_ping >= 0, inputs.log.frame, plan_map)
+    reports = _reports_to_count(inputs.logbook, has_boundary=bool(inputs.area), prorate=prorate)
+    as_tracked = reports.assign(vessel_id=reports["vessel_id"].replace(inputs.logbook.other_ids.to_dict()))
+    report_of_ping = spell_of(_spells(as_tracked, vessel_ids), pings)
+    is_covered = report_of_ping >= 0
+    return [
+        *_with_reports(towing[is_covered], report_of_ping[is_covered], reports),
+        _without_report(towing[~is_covered], inputs.logbook),
+    ]
+
+
+def reports_without_tracks(reports: pd.DataFrame, bounds: Bounds) -> pd.DataFrame:
+    """Part of the table: the reports or tows that end in the study's dates, each on its last day and with no place."""
+    stop = seconds(reports["end_time"])
+    rows = _unplaced(reports["vessel_id"], (stop - 1) // DAY_S, reports["catch"])
+    return rows[stop > bounds.start]
 
 
 def unusable_rows(
     records: Records, options: LogbookReadOptions | TowReadOptions, bounds: Bounds
 ) -> pd.DataFrame:
-    """The catch of rows that the reader could not use, such as one with an impossible date. It was still caught.
+    """Part of the table: rows that the reader could not use, such as one with an impossible date. They were caught.
 
-    A row with no date is taken to be in the study, on the day of the last row before it that has one.
+    A row with no date is taken to be on the day of the last row before it that has one.
     """
-    dropped = records.dropped.astype({"reason": "str"})
-    is_catch = ~dropped["reason"].isin(records.on_purpose) & ~dropped["reason"].str.startswith(
-        (ADDED, "conflict")
-    )
-    rows, places = records.every_row, places_of(dropped[is_catch]).unique()
-    if places.empty:
+    reason = records.dropped["reason"].astype("str")
+    is_lost = ~reason.isin(records.on_purpose) & ~reason.str.startswith(_COUNTED_IN_ANOTHER_ROW)
+    lost = places_of(records.dropped[is_lost]).unique()
+    if lost.empty:
         return pd.DataFrame()
+    rows = records.every_row
     dates = [pd.to_datetime(rows[name], utc=True, errors="coerce") for name in _DATES_AS_READ if name in rows]
-    time = pd.concat(dates, axis=1).bfill(axis=1).iloc[:, 0].ffill().bfill().reindex(places).dropna()
-    moment, catch = seconds(time), catch_as_read(records, options).reindex(time.index).to_numpy()
-    lost = pd.DataFrame(
+    date_of_row = pd.concat(dates, axis=1).bfill(axis=1).iloc[:, 0]
+    dated = date_of_row.ffill().bfill().reindex(lost).dropna()
+    time, catch = seconds(dated), catch_as_read(records, options).reindex(dated.index)
+    vessel = rows["vessel_id"].reindex(dated.index).astype("str").fillna("")
+    is_in_study = (time >= bounds.start) & (time < bounds.stop)
+    return _unplaced(vessel, time // DAY_S, catch)[is_in_study & (catch.to_numpy() > 0)]
+
+
+def misplaced_hauls(log: TowLog, bounds: Bounds) -> pd.DataFrame:
+    """Part of the table: hauls that were dropped for an impossible position. They too were caught."""
+    assert log.records is not None
+    dropped, hauls = log.ledger.table(), log.records.frame
+    is_misplaced = places_of(hauls).isin(places_of(dropped[dropped["reason"].isin([TOO_FAST, STRAY])]))
+    return reports_without_tracks(hauls[is_misplaced & (seconds(hauls["start_time"]) < bounds.stop)], bounds)
+
+
+def _unplaced(vessel: pd.Series, day: np.ndarray | pd.Series, catch: pd.Series) -> pd.DataFrame:
+    """Catches that have no towing to say where they were taken."""
+    days = np.asarray(day)
+    return pd.DataFrame(
         {
-            "vessel": rows["vessel_id"].reindex(time.index).astype("str").fillna("").to_numpy(),
-            **dict.fromkeys(("day", "reported_day"), moment // DAY_S),
-            "catch": catch,
+            "vessel": vessel.astype(str).to_numpy(),
+            "day": days,
+            "reported_day": days,
+            "catch": catch.to_numpy(),
         }
     )
-    return lost[(catch > 0) & (moment >= bounds.start) & (moment < bounds.stop)]
 
 
-def _placed(x: np.ndarray, y: np.ndarray, time: np.ndarray, ground: PlanMap) -> pd.DataFrame:
+def _days_and_places(x: np.ndarray, y: np.ndarray, time: np.ndarray, plan_map: PlanMap) -> pd.DataFrame:
     return pd.DataFrame(
-        {"day": time // DAY_S, "square": ground.square_of(x, y), "area": ground.area_of(x, y)}
+        {"day": time // DAY_S, "square": plan_map.square_of(x, y), "area": plan_map.area_of(x, y)}
     )
 
 
 def _spells(records: pd.DataFrame, vessel_ids: pd.Index) -> Batch:
+    """The times of some tows or reports, with each vessel coded as in the pings."""
     vessel = vessel_ids.get_indexer(records["vessel_id"])
     return {"vessel": vessel, "start": records["start"].to_numpy(), "stop": records["stop"].to_numpy()}
 
 
-def _with_reports(
-    towing: pd.DataFrame, pings: Batch, inputs: StudyInputs, vessel_ids: pd.Index, prorate: bool
+def _with_logged_tows(
+    towing: pd.DataFrame, is_logged: np.ndarray, tows: pd.DataFrame, plan_map: PlanMap
 ) -> list[pd.DataFrame]:
-    """Each report's catch is shared among its pings by their towing. A false zero is no report."""
-    logbook = inputs.logbook
-    assert logbook is not None
+    """The logged tows, and the rest of the towing, which is scaled so that each vessel keeps the hours of its pings."""
+    x, y, time, km2, catch = (tows[name].to_numpy() for name in ("x", "y", "time", "swept_km2", "catch"))
+    logged = _days_and_places(x, y, time, plan_map).assign(
+        vessel=tows["vessel_id"].to_numpy(),
+        reported_day=time // DAY_S,
+        hours=tows["duration_min"].to_numpy() / 60,
+        km2=km2,
+        rated_km2=km2,
+        catch=catch,
+        rated_catch=catch,
+        reports=1.0,
+    )
+    unlogged = towing[~is_logged]
+    hours_left = _hours_by_vessel(towing).sub(_hours_by_vessel(logged), fill_value=0).clip(lower=0)
+    scale = unlogged["vessel"].map(hours_left / _hours_by_vessel(unlogged)).astype(float)
+    return [logged, unlogged.assign(hours=unlogged["hours"] * scale, km2=unlogged["km2"] * scale)]
+
+
+def _hours_by_vessel(rows: pd.DataFrame) -> pd.Series:
+    return rows.groupby("vessel")["hours"].sum()
+
+
+def _reports_to_count(logbook: LinkedLogbook, *, has_boundary: bool, prorate: bool) -> pd.DataFrame:
+    """The reports, each with the ``catch`` that counts against the quota and its ``last_day``.
+
+    A false zero is no report, so its towing still awaits one.
+    """
     reports = logbook.frame[logbook.frame["link"] != ZERO].reset_index(drop=True)
-    in_area = reports["catch_here"] / reports["dated"] if inputs.area else reports["catch"]
-    catch = in_area * (reports["dated"] if prorate else 1)
-    ended = (reports["stop"] - 1) // DAY_S
-    tracked_as = reports.assign(vessel_id=reports["vessel_id"].replace(logbook.other_ids.to_dict()))
-    report = spell_of(_spells(tracked_as, vessel_ids), pings)
-    of_report, own = report[report >= 0], towing[report >= 0]
-    hours = np.bincount(of_report, own["hours"], len(reports))
-    share = own["hours"] / hours[of_report]
-    is_rated = (reports["link"].isin([LINKED, NOT_SAMPLED, CAPPED])).to_numpy()[of_report]
-    reported = own.assign(
-        reported_day=ended.to_numpy()[of_report],
-        catch=share * catch.to_numpy()[of_report],
-        rated_km2=own["km2"] * is_rated,
-        rated_catch=share * catch.to_numpy()[of_report] * is_rated,
+    # catch_here is the part inside both the boundary and the dates, and dated is the share inside the dates.
+    catch = reports["catch_here"] / reports["dated"] if has_boundary else reports["catch"]
+    return reports.assign(
+        catch=catch * reports["dated"] if prorate else catch, last_day=(reports["stop"] - 1) // DAY_S
+    )
+
+
+def _with_reports(towing: pd.DataFrame, report: np.ndarray, reports: pd.DataFrame) -> list[pd.DataFrame]:
+    """The towing with its share of the catch of its ``report``, by hours; and then the reports that have no towing."""
+    hours_of_report = np.bincount(report, towing["hours"], len(reports))
+    share = towing["hours"] / hours_of_report[report]
+    catch = share * reports["catch"].to_numpy()[report]
+    is_rated = reports["link"].isin(_SHOW_THE_RATE).to_numpy()[report]
+    reported = towing.assign(
+        reported_day=reports["last_day"].to_numpy()[report],
+        catch=catch,
+        rated_km2=towing["km2"] * is_rated,
+        rated_catch=catch * is_rated,
         reports=share * is_rated,
     )
-    unplaced = pd.DataFrame(
-        {"vessel": reports["vessel_id"], "day": ended, "reported_day": ended, "catch": catch}
-    )
-    others = _awaited(towing[report < 0], clock(pings["vessel"], pings["time"] // DAY_S)[report < 0], logbook)
-    return [reported, unplaced[hours == 0], others]
+    untracked = reports[hours_of_report == 0]
+    return [reported, _unplaced(untracked["vessel_id"], untracked["last_day"], untracked["catch"])]
 
 
-def _awaited(towing: pd.DataFrame, vessel_day: np.ndarray, logbook: LinkedLogbook) -> pd.DataFrame:
-    """Towing with no report of its own. That whose catch is counted in some other report awaits none."""
+def _without_report(towing: pd.DataFrame, logbook: LinkedLogbook) -> pd.DataFrame:
+    """Towing that no report covers. It awaits one, unless it is brief, or its catch is reported under another id."""
     days = logbook.unreported[logbook.unreported["cause"] == ANOTHER_ID]
-    counted = pd.MultiIndex.from_arrays([days["vessel_id"], seconds(pd.to_datetime(days["date"])) // DAY_S])
-    is_counted = pd.MultiIndex.from_frame(towing[["vessel", "day"]]).isin(counted)
-    is_brief = towing["hours"].groupby(vessel_day).transform("sum") < LEAST_HOURS
+    vessel_days = pd.MultiIndex.from_arrays(
+        [days["vessel_id"], seconds(pd.to_datetime(days["date"])) // DAY_S]
+    )
+    is_counted = pd.MultiIndex.from_frame(towing[["vessel", "day"]]).isin(vessel_days)
+    is_brief = towing.groupby(["vessel", "day"])["hours"].transform("sum") < LEAST_HOURS
     return towing.assign(reported_day=towing["day"].where(is_counted | is_brief, NOT_REPORTED))

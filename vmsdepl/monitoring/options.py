@@ -6,7 +6,7 @@ from vmsdepl.core.options import Common, Options
 
 
 class MonitorOptions(Options):
-    """What is known of the fleet's gear from elsewhere."""
+    """What is known of the fleet's gear before the season."""
 
     fleet_efficiency: Common[str | None] = Field(
         None, description="Efficiency of the fleet's gear: a number, or the folder of an earlier run"

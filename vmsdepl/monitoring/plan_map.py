@@ -1,6 +1,6 @@
 """A plan's squares and open areas, on the projection of the fleet's tracks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import geopandas as gpd
@@ -33,10 +33,11 @@ def open_areas_of(plan: Plan) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class PlanMap:
-    """``squares`` indexes ``plan.cells``, or is None if the plan has no map, and ``shapes`` are the open areas.
+    """``squares`` is a spatial index of ``plan.cells``, or None if the plan has no map. ``shapes`` are the open areas.
 
     ``density`` is each square's stock on a km², in the plan's unit, and ``variance`` the variance of its stock over the
-    square of the whole. Both are zero where the plan counts nothing, and both end with a zero for ``OUTSIDE``.
+    square of the whole. Both are zero where the plan counts nothing. Each array has one more entry at its end, which
+    the index ``OUTSIDE`` finds.
     """
 
     squares: shapely.STRtree | None
@@ -51,15 +52,25 @@ class PlanMap:
         areas = open_areas_of(plan)
         shapes = tuple(projected(areas, crs)) if isinstance(areas, gpd.GeoDataFrame) else ()
         if plan.cells is None:
-            return cls(None, np.ones(1), np.zeros(1), np.zeros(1), shapes)
+            return replace(cls.blank(), shapes=shapes)
+        # The squares of a 0.1.0 plan have no weights or variances of their own.
         cells = plan.cells.to_crs(crs).assign(
-            kg_each=plan.cells.get("kg_each", plan.kg_each)
-        )  # 0.1.0 had one
+            kg_each=plan.cells.get("kg_each", plan.kg_each),
+            relative_variance=plan.cells.get("relative_variance", 0.0),
+        )
         area_km2 = cells["area_km2"].to_numpy()
-        squares = shapely.STRtree(cells.geometry.to_numpy())
-        density = stock_in_quota_units(cells, plan) / area_km2
-        variance = np.nan_to_num(cells.get("relative_variance", 0 * area_km2))
-        return cls(squares, np.append(area_km2, 1), np.append(density, 0), np.append(variance, 0), shapes)
+        return cls(
+            squares=shapely.STRtree(cells.geometry.to_numpy()),
+            area_km2=np.append(area_km2, 1),
+            density=np.append(stock_in_quota_units(cells, plan) / area_km2, 0),
+            variance=np.append(cells["relative_variance"].fillna(0), 0),
+            shapes=shapes,
+        )
+
+    @classmethod
+    def blank(cls) -> Self:
+        """A map on which every place is ``OUTSIDE``."""
+        return cls(squares=None, area_km2=np.ones(1), density=np.zeros(1), variance=np.zeros(1), shapes=())
 
     def square_of(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """For each place, its row of ``plan.cells``, or ``OUTSIDE``."""
@@ -72,6 +83,6 @@ class PlanMap:
     def area_of(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """For each place, its row of the open areas, or ``OUTSIDE``."""
         area = np.full(len(x), OUTSIDE)
-        for place, shape in enumerate(self.shapes):
-            area[shapely.intersects_xy(shape, x, y) & (area == OUTSIDE)] = place
+        for row, shape in enumerate(self.shapes):
+            area[shapely.intersects_xy(shape, x, y) & (area == OUTSIDE)] = row
         return area

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from vmsdepl.catches.logbook import LinkedLogbook
-from vmsdepl.catches.untracked_catch import NOT_LANDED
+from vmsdepl.catches.logbooks.logbook import LinkedLogbook
+from vmsdepl.catches.logbooks.untracked_catch import NOT_LANDED
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate
 from vmsdepl.core.formatting import number
@@ -26,12 +26,12 @@ from vmsdepl.efficiency.track_model.estimation import MIN_CATCHES_FOR_DENSITY, e
 from vmsdepl.efficiency.track_model.fit import TrackFit
 from vmsdepl.effort.activity import BY_HAULS
 from vmsdepl.effort.bottom_time import FleetEffort
-from vmsdepl.tracks.faults import listing
-from vmsdepl.tracks.study_area import DAY_S
+from vmsdepl.tracks.faults.kinds import list_vessels
+from vmsdepl.tracks.times import DAY_S
 
 # Of the share that the gear removes. It only steadies the fit, and is divided out before the fit is weighed.
 WIDE_PRIOR = Estimate.wald(0.4, 0.25)
-FIRST_WEEK_S = 7 * DAY_S  # in which catch rates show only the few best spots, and the plan stands
+_FIRST_WEEK_S = 7 * DAY_S  # in which catch rates show only the few best spots, and the plan stands
 _OVERDUE = pd.Timedelta(days=21)  # longer than a trip and its paperwork
 _NOTABLE = 0.03  # of the towing; sound logbooks miss less
 # These speak of a run's efficiency, or take a report that is only late for one that is missing.
@@ -49,48 +49,63 @@ _OF_A_RUN_ONLY = (
 def fit_season(effort: FleetEffort, placed: StudyInputs, warnings: tuple[str, ...]) -> Study:
     """The season as a study. Its ``track_fit.model`` is None while the catches are too few to fit."""
     logbook = placed.logbook and _with_late_reports(placed.logbook, effort.last_time)
-    accounted = allow_for_untracked_catch(replace(placed, logbook=logbook))
+    by_track = _by_track_model(replace(placed, logbook=logbook))
+    study = check(choose_headline(effort, Fits(by_track, _no_cell_method()), warnings))
+    of_study = [caution for caution in study.cautions if caution.code not in _OF_A_RUN_ONLY]
+    return replace(
+        study, warnings=(*of_study, *_overdue(logbook, effort), *_several_seasons(by_track.inputs))
+    )
+
+
+def _by_track_model(placed: StudyInputs) -> ByTrackModel:
+    """As in a run: allow for untracked catch, fit, balance the catch, and fit again if that corrected the effort."""
+    accounted = allow_for_untracked_catch(placed)
     refusal = accounted.untracked.refusal
-    first = TrackFit(status=NOT_ESTIMABLE) if refusal else _fit(accounted.inputs)
-    every_haul = placed.activity_method == BY_HAULS
-    balance, corrected = balance_of(accounted.inputs, first, accounted.tracked_km2, every_haul)
+    fit = TrackFit(status=NOT_ESTIMABLE) if refusal else _fit(accounted.inputs)
+    has_every_haul = placed.activity_method == BY_HAULS
+    balance, corrected = balance_of(accounted.inputs, fit, accounted.tracked_km2, has_every_haul)
     inputs = corrected or accounted.inputs
-    if accounted.untracked.factor or corrected:
-        minutes = [one.effort.only("minutes").gathered()["minutes"].sum() for one in (inputs, placed)]
-        balance = replace(balance, effort_factor=minutes[0] / (minutes[1] or 1))
-    by_track = ByTrackModel(describe(_fit(inputs) if corrected else first, inputs), inputs, balance, refusal)
-    study = check(choose_headline(effort, Fits(by_track, _no_cells()), warnings))
-    kept = [one for one in study.cautions if one.code not in _OF_A_RUN_ONLY]
-    return replace(study, warnings=(*kept, *_overdue(logbook, effort), *_several_seasons(inputs)))
+    if corrected:
+        fit = _fit(corrected)
+    if corrected or accounted.untracked.factor:
+        balance = replace(balance, effort_factor=_bottom_minutes(inputs) / (_bottom_minutes(placed) or 1))
+    return ByTrackModel(describe(fit, inputs), inputs, balance, refusal)
+
+
+def _bottom_minutes(inputs: StudyInputs) -> float:
+    return inputs.effort.only("minutes").gathered()["minutes"].sum()
 
 
 def _fit(inputs: StudyInputs) -> TrackFit:
-    """Its status marks it as no estimate of efficiency in itself, which spares it the maps and tests of one."""
+    """The last season's fit, marked as too uncertain so that a run's maps and tests of efficiency are skipped."""
     catches = pd.concat([inputs.log.frame["catch"], inputs.reports["catch"]])
-    if inputs.closed - inputs.opened <= FIRST_WEEK_S or too_few(catches, MIN_CATCHES_FOR_DENSITY):
+    if inputs.closed - inputs.opened <= _FIRST_WEEK_S or too_few(catches, MIN_CATCHES_FOR_DENSITY):
         return TrackFit(status=NOT_ESTIMABLE)
     data = inputs.track_data()[-1]
     fit = data and estimate_track(replace(data, known_decline=WIDE_PRIOR), inputs.effort_cv)
     if not (fit and fit.model):
         return TrackFit(status=NOT_ESTIMABLE)
-    own = [Estimate()] * len(inputs.seasons)
-    return replace(fit, status=TOO_UNCERTAIN, warnings=(), season_efficiencies=tuple(own))
+    return replace(
+        fit, status=TOO_UNCERTAIN, warnings=(), season_efficiencies=(Estimate(),) * len(inputs.seasons)
+    )
 
 
-def _no_cells() -> ByCellMethod:
-    none = pd.DataFrame()
-    fit = CellFit(status=NOT_ESTIMABLE, cells=none, declines=none, screening=none)
-    return ByCellMethod(fit, Estimate(), float("nan"), none)
+def _no_cell_method() -> ByCellMethod:
+    """A study holds both methods, and a monitor does not use this one."""
+    empty = pd.DataFrame()
+    fit = CellFit(status=NOT_ESTIMABLE, cells=empty, declines=empty, screening=empty)
+    return ByCellMethod(fit, Estimate(), float("nan"), empty)
 
 
 def _with_late_reports(logbook: LinkedLogbook, tracks_end: pd.Timestamp) -> LinkedLogbook:
-    """With the recent towing that has no report marked as awaited, so that it upsets no balance."""
+    """The logbook with the recent towing that has no report marked as awaited, so that it upsets no balance."""
     days = logbook.unreported
     is_late = (days["cause"] == "") & (pd.to_datetime(days["date"], utc=True) > tracks_end - _OVERDUE)
     return replace(logbook, unreported=days.assign(cause=days["cause"].mask(is_late, NOT_LANDED)))
 
 
 def _overdue(logbook: LinkedLogbook | None, effort: FleetEffort) -> list[Caution]:
+    """A caution if much towing has waited too long for its report, with no known cause."""
     if logbook is None:
         return []
     days = logbook.unreported[logbook.unreported["cause"] == ""]
@@ -99,7 +114,7 @@ def _overdue(logbook: LinkedLogbook | None, effort: FleetEffort) -> list[Caution
         return []
     share = hours * 60 / effort.bottom_minutes
     finding = (
-        f"{number(hours)} hours of towing by {listing(vessels)}, {share:.0%} of all, still have no report after "
+        f"{number(hours)} hours of towing by {list_vessels(vessels)}, {share:.0%} of all, still have no report after "
         f"{_OVERDUE.days} days. Their catch is estimated, and counts against the quota."
     )
     remedy = (

@@ -13,25 +13,31 @@ from that ground, then
     N_fished = D / u(K) × error
 
 The fall in catch rates tells of K, and so does any earlier estimate of the fleet's efficiency. The posterior is found
-by weighting draws from the prior.
+by weighting draws from the prior. Arrays of draws have the shape (draws,), and stocks are in the plan's unit.
 """
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
 from vmsdepl.core.estimate import Estimate, critical_value
+from vmsdepl.monitoring.closing import MEDIAN_AND_LIMITS
 from vmsdepl.monitoring.fished_ground import FishedGround
 from vmsdepl.monitoring.fleet_efficiency import FleetEfficiency
 from vmsdepl.planning.result import Plan
-from vmsdepl.planning.stock_cells import FROM_RUN
+from vmsdepl.planning.stock import FROM_RUN
+from vmsdepl.planning.target import share_killed
 from vmsdepl.stats.lognormal_error import LogError
 
+FROM_PLAN, FROM_SEASON = "plan", "plan and season"  # what a monitor's stock rests on
+
 _DRAWS = 40_000
-_DECLINES = np.geomspace(0.005, 1, 60)  # at which u(K) is tabulated
+_SEED = 1999  # fixed, so that the same records always give the same stock
+_SHARES_KILLED = np.geomspace(0.005, 1, 60)  # the values of K at which u(K) is tabulated
+_LEAST_PART = 1e-4  # of the stock, on the fished ground and off it, so that the log odds are finite
 
 # The log SD of θ is at least the first. It is the second if the plan's efficiency had no error, or was the fleet's own
 # and was applied to a survey's gear.
@@ -45,57 +51,30 @@ _MODEL_SD = 0.06  # of the log of N_fished, however much has been caught
 # and SD, and fades by a factor of e with each such share of the ground's stock that is removed.
 _EARLY_MEAN, _EARLY_SD, _EARLY_FADES = 0.25, 0.4, 0.15
 _LEAST_TARGETED = 0.3  # pings an hour apart may not show that lines are targeted
-_ERROR_DF = 6  # the fleet's evidence has heavy tails
+_ERROR_DF = 6  # of Student's t: the fleet's evidence has heavy tails
 
 _NO_MAP_SD = 1.5  # of the log odds of φ about zero, if the plan has no map
 
 
 @dataclass(frozen=True, eq=False)
-class StockPosterior:
-    """Draws of the ``stock``, of its part on the ``fished`` ground and of the fleet's ``efficiency``, with ``weights``.
+class UpdatedStock:
+    """The posterior of the ``stock``, the median of its part ``on_fished_ground``, and the fleet's ``efficiency``."""
 
-    Each has the shape (draws,), and the weights sum to 1. Stocks are in the plan's unit.
+    stock: Estimate
+    on_fished_ground: float
+    efficiency: Estimate
+    ground: FishedGround
+
+
+class _SamplingDraws(NamedTuple):
+    """Draws of the stock over the plan's from sampling error alone, and of the log odds of φ.
+
+    ``variance`` is that of the first.
     """
 
-    stock: np.ndarray
-    fished: np.ndarray
-    efficiency: np.ndarray
-    weights: np.ndarray
-
-    @classmethod
-    def of(
-        cls,
-        plan: Plan,
-        fleet: FleetEfficiency,
-        ground: FishedGround,
-        caught: Estimate,
-        incidental_mortality: float,
-    ) -> Self:
-        """``caught`` is all that the gear has brought up, whether it was reported or not."""
-        rng = np.random.default_rng(1999)
-        log_error = fleet.log_sd * rng.standard_normal(_DRAWS)
-        efficiency = np.minimum(fleet.median * np.exp(log_error), 1)
-        is_possible = fleet.median * np.exp(log_error) <= 1
-        stock, fished = _prior(plan, fleet, ground, log_error, rng)
-
-        decline = efficiency + incidental_mortality * (1 - efficiency)
-        removed = np.exp(np.interp(np.log(decline), np.log(_DECLINES), np.log(ground.removed(_DECLINES))))
-        seen = caught.estimate * decline / efficiency / removed
-        early = np.exp(-removed / _EARLY_FADES)
-        steady_variance = _MODEL_SD**2 + ground.towing_cv**2 + (caught.se / caught.estimate) ** 2
-        sd = np.sqrt(steady_variance + (_EARLY_SD * early * max(ground.targeted, _LEAST_TARGETED)) ** 2)
-        miss = np.log(seen / fished) - _EARLY_MEAN * early * ground.targeted
-        log_weights = stats.t.logpdf(miss, _ERROR_DF, scale=sd) + stats.t.logpdf(
-            decline, _ERROR_DF, ground.decline.estimate, ground.decline.se
-        )
-        return cls(stock, fished, efficiency, special.softmax(np.where(is_possible, log_weights, -np.inf)))
-
-    def estimate(self, draws: np.ndarray) -> Estimate:
-        """The median of some quantity, its SD and its 95% interval."""
-        median, lower, upper = np.quantile(
-            draws, [0.5, 0.025, 0.975], weights=self.weights, method="inverted_cdf"
-        )
-        return Estimate(median, math.sqrt(self.weights @ (draws - self.weights @ draws) ** 2), lower, upper)
+    factor: np.ndarray
+    fished_log_odds: np.ndarray
+    variance: float
 
 
 def planned_stock(plan: Plan) -> Estimate:
@@ -105,43 +84,106 @@ def planned_stock(plan: Plan) -> Estimate:
     return plan.biomass_kg.scaled(plan.abundance.estimate / plan.biomass_kg.estimate)
 
 
-def _prior(
+def update_stock(
+    plan: Plan, fleet: FleetEfficiency, ground: FishedGround, caught: Estimate, incidental_mortality: float
+) -> UpdatedStock:
+    """Weigh the plan against the season. ``caught`` is all that the gear has brought up, reported or not."""
+    rng = np.random.default_rng(_SEED)
+    efficiency_error = fleet.log_sd * rng.standard_normal(_DRAWS)
+    sampling = _draw_sampling_error(plan, ground, rng)
+    shared_error = _draw_shared_error(plan, fleet, efficiency_error, sampling.variance, rng)
+    stock = planned_stock(plan).estimate * np.exp(shared_error) * sampling.factor
+    on_fished_ground = stock * special.expit(sampling.fished_log_odds)
+
+    unbounded = fleet.median * np.exp(efficiency_error)
+    efficiency = np.minimum(unbounded, 1)
+    log_likelihood = _log_likelihood(on_fished_ground, efficiency, ground, caught, incidental_mortality)
+    weights = special.softmax(np.where(unbounded <= 1, log_likelihood, -np.inf))
+    return UpdatedStock(
+        stock=_weighted_estimate(stock, weights),
+        on_fished_ground=_weighted_estimate(on_fished_ground, weights).estimate,
+        efficiency=_weighted_estimate(efficiency, weights),
+        ground=ground,
+    )
+
+
+def _log_variance_of_plan(plan: Plan) -> float:
+    """The variance of the log of the plan's stock, from the mean of the bounded sides of its interval."""
+    error = LogError.of(planned_stock(plan))
+    sds = [side / critical_value() for side in (error.below, error.above) if side < math.inf]
+    return float(np.mean(sds)) ** 2
+
+
+def _draw_sampling_error(plan: Plan, ground: FishedGround, rng: np.random.Generator) -> _SamplingDraws:
+    """Draws of ``(P_fished ε_fished + P_rest ε_rest) / P``, and of the log odds of φ."""
+    if plan.cells is None:
+        return _SamplingDraws(np.ones(_DRAWS), _NO_MAP_SD * rng.standard_normal(_DRAWS), 0.0)
+    # Variances here are relative to the square of the whole stock.
+    variance = min(float(np.nansum(plan.cells.get("relative_variance", 0))), _log_variance_of_plan(plan))
+    fished_variance = min(ground.variance[ground.compared].sum(), variance)
+    planned_there = ground.planned[ground.compared].sum()
+    fished_share = float(np.clip(planned_there / plan.abundance.estimate, _LEAST_PART, 1 - _LEAST_PART))
+
+    def draw_part(share: float, own_variance: float) -> np.ndarray:
+        """Both parts have the mean error of the whole, so that the median of their sum stays near 1."""
+        log_variance = math.log1p(own_variance / share**2)
+        log_error = math.sqrt(log_variance) * rng.standard_normal(_DRAWS)
+        return share * np.exp(log_error + (variance - log_variance) / 2)
+
+    fished = draw_part(fished_share, fished_variance)
+    rest = draw_part(1 - fished_share, variance - fished_variance)
+    skippers_choice = _CHOICE_MEAN + _CHOICE_SD * rng.standard_normal(_DRAWS)
+    return _SamplingDraws(fished + rest, np.log(fished / rest) + skippers_choice, variance)
+
+
+def _draw_shared_error(
     plan: Plan,
     fleet: FleetEfficiency,
-    ground: FishedGround,
     efficiency_error: np.ndarray,
+    sampling_variance: float,
     rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Draws of N and N_fished. ``efficiency_error`` is each draw's log of the fleet's efficiency over its median."""
-    whole = planned_stock(plan)
-    error = LogError.of(whole)
-    sides = [side / critical_value() for side in (error.below, error.above) if side < math.inf]
-    total_variance = float(np.mean(sides)) ** 2
+) -> np.ndarray:
+    """Draws of log θ, which has all of the plan's variance that is not from sampling.
 
-    def normal(variance: float) -> np.ndarray:
-        return math.sqrt(variance) * rng.standard_normal(_DRAWS)
-
-    if plan.cells is None:
-        sampling, total, log_odds = 0.0, np.ones(_DRAWS), normal(_NO_MAP_SD**2)
-    else:
-        sampling = min(float(np.nansum(plan.cells.get("relative_variance", 0))), total_variance)
-        share = float(np.clip(ground.planned[ground.compared].sum() / whole.estimate, 1e-4, 1 - 1e-4))
-        own = min(ground.variance[ground.compared].sum(), sampling)
-        parts = []
-        for part, variance in ((share, own), (1 - share, sampling - own)):
-            log_variance = math.log1p(variance / part**2)
-            parts.append(part * np.exp(normal(log_variance) + (sampling - log_variance) / 2))
-        total, log_odds = (
-            parts[0] + parts[1],
-            np.log(parts[0] / parts[1]) + _CHOICE_MEAN + normal(_CHOICE_SD**2),
-        )
-
-    # A stock that was found by dividing by the fleet's own efficiency is too large just when that is too small.
-    in_common = -efficiency_error if fleet.is_the_plans else 0.0
-    explained = sampling + (fleet.log_sd**2 if fleet.is_the_plans else 0.0)
+    ``efficiency_error`` is each draw's log of the fleet's efficiency over its median.
+    """
+    unexplained = _log_variance_of_plan(plan) - sampling_variance
+    from_efficiency = np.zeros(_DRAWS)
+    if (
+        fleet.is_the_plans
+    ):  # the stock was found by dividing by it, and so is too large just when it is too small
+        from_efficiency = -efficiency_error
+        unexplained -= fleet.log_sd**2
     is_unstated = not plan.efficiency.se > 0 or (fleet.is_the_plans and plan.source != FROM_RUN)
     least_sd = _UNSTATED_SHARED_SD if is_unstated else _LEAST_SHARED_SD
-    blunder = np.where(rng.uniform(size=_DRAWS) < _BLUNDER_CHANCE, normal(_BLUNDER_SD**2), 0)
-    shared = in_common + normal(max(total_variance - explained, least_sd**2)) + blunder
-    stock = whole.estimate * np.exp(shared) * total
-    return stock, stock * special.expit(log_odds)
+    is_blunder = rng.uniform(size=_DRAWS) < _BLUNDER_CHANCE
+    blunder = np.where(is_blunder, _BLUNDER_SD * rng.standard_normal(_DRAWS), 0)
+    return from_efficiency + math.sqrt(max(unexplained, least_sd**2)) * rng.standard_normal(_DRAWS) + blunder
+
+
+def _log_likelihood(
+    on_fished_ground: np.ndarray,
+    efficiency: np.ndarray,
+    ground: FishedGround,
+    caught: Estimate,
+    incidental_mortality: float,
+) -> np.ndarray:
+    """For each draw of N_fished and of the efficiency: how well it fits the catch, and the fall in catch rates."""
+    killed = share_killed(efficiency, incidental_mortality)
+    log_tabulated = np.log(ground.share_removed(_SHARES_KILLED))
+    share_removed = np.exp(np.interp(np.log(killed), np.log(_SHARES_KILLED), log_tabulated))
+    implied_stock = caught.estimate * killed / efficiency / share_removed
+
+    earliness = np.exp(-share_removed / _EARLY_FADES)
+    early_sd = _EARLY_SD * earliness * max(ground.targeted, _LEAST_TARGETED)
+    sd = np.sqrt(_MODEL_SD**2 + ground.towing_cv**2 + (caught.se / caught.estimate) ** 2 + early_sd**2)
+    log_error = np.log(implied_stock / on_fished_ground) - _EARLY_MEAN * earliness * ground.targeted
+    of_catch = stats.t.logpdf(log_error, _ERROR_DF, scale=sd)
+    of_decline = stats.t.logpdf(killed, _ERROR_DF, ground.share_killed.estimate, ground.share_killed.se)
+    return of_catch + of_decline
+
+
+def _weighted_estimate(draws: np.ndarray, weights: np.ndarray) -> Estimate:
+    """The median, the SD and the 95% interval of draws whose weights sum to 1."""
+    median, lower, upper = np.quantile(draws, MEDIAN_AND_LIMITS, weights=weights, method="inverted_cdf")
+    return Estimate(median, math.sqrt(weights @ (draws - weights @ draws) ** 2), lower, upper)

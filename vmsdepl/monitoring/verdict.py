@@ -1,8 +1,9 @@
 """Whether a quota still meets its target, given the stock as now estimated."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
+
+import numpy as np
 
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.planning.target import Target
@@ -15,7 +16,7 @@ WARNING_CHANCE = 0.8  # from which the answer says that the quota may be too hig
 
 @dataclass(frozen=True)
 class Verdict:
-    """Catches and the ``stock`` are in the plan's unit.
+    """What a ``stock`` allows, and what the catch and the quota do to it. Amounts are in the plan's unit.
 
     ``exploitation`` is that so far, and ``quota_exploitation`` what the whole quota would make it.
     ``chance_over_target`` is the chance that the quota passes the target, or the catch if that is larger, and
@@ -33,27 +34,28 @@ class Verdict:
     @classmethod
     def of(cls, stock: Estimate, target: Target, quota: float, caught: Estimate) -> Self:
         """``caught`` includes the catch that is only estimated, and its error counts."""
-        error = LogError.of(stock)
-        with_catch = error.combined(LogError.from_cv(caught.se / caught.estimate if caught.se else 0.0))
+        stock_error = LogError.of(stock)
+        both_errors = stock_error.combined(
+            LogError.from_cv(caught.se / caught.estimate if caught.se else 0.0)
+        )
 
-        def chance(catch: float, doubt: LogError) -> float:
-            return float(doubt.chance_below(target.stock_needed(catch, stock.estimate)))
+        def chance_of_passing(catch: float, error: LogError) -> float:
+            return float(error.chance_below(target.stock_needed(catch, stock.estimate)))
 
         return cls(
             stock=stock,
             allowable_catch=target.allowable_from(stock),
             exploitation=_at_most_all(
-                target.exploitation_from(caught.estimate, with_catch.around(stock.estimate))
+                target.exploitation_from(caught.estimate, both_errors.around(stock.estimate))
             ),
             quota_exploitation=_at_most_all(target.exploitation_from(quota, stock)),
-            chance_over_target=chance(max(quota, caught.estimate), error),
-            chance_target_passed=chance(caught.estimate, with_catch),
-            quota_too_high=chance(quota, error) >= ALARM_CHANCE,
+            chance_over_target=chance_of_passing(max(quota, caught.estimate), stock_error),
+            chance_target_passed=chance_of_passing(caught.estimate, both_errors),
+            quota_too_high=chance_of_passing(quota, stock_error) >= ALARM_CHANCE,
         )
 
 
 def _at_most_all(share: Estimate) -> Estimate:
-    limits = {name: getattr(share, name) for name in ("estimate", "lower", "upper")}
-    return replace(
-        share, **{name: 1.0 if value > 1 or math.isinf(value) else value for name, value in limits.items()}
-    )
+    """An exploitation rate, cut off at the whole stock."""
+    estimate, lower, upper = np.minimum([share.estimate, share.lower, share.upper], 1)
+    return Estimate(estimate, share.se, lower, upper)

@@ -10,6 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+# With no cap and no lowest catch rate, a plan still takes only this share of a stock. Catch rates have then
+# fallen at least tenfold on average, and taking the last animal would need endless time.
+MOST_TAKEN = 0.9
 _ROUNDING = 1e-9  # a quota within this share of the whole stock would take endless time
 
 
@@ -93,11 +96,24 @@ class Ground:
         >>> ground.quota_at(np.array([30.0, 10.0, 6.0]), np.array([160.0, 100.0]))
         array([100., 160., 200.])
         """
-        knots = np.concatenate([self.catch_rates, self.catchability * (self.abundance - limits)])
+        knots = self._knots(limits)
         order = np.argsort(-knots, kind="stable")
         slopes = np.concatenate([1 / self.catchability, -1 / self.catchability])[order].cumsum()
         quotas = np.append(0, (slopes[:-1] * -np.diff(knots[order])).cumsum())
         return np.interp(-rates, -knots[order], quotas)
+
+    def least_minutes(self, quotas: np.ndarray, limits: np.ndarray) -> np.ndarray:
+        """The bottom time in which :meth:`take` would take each of the ``quotas``.
+
+        The stopping rates are found by inverting :meth:`quota_at` between its knots, where it is linear.
+        """
+        knots = np.sort(self._knots(limits))[::-1]
+        rates = np.interp(quotas, self.quota_at(knots, limits), knots)
+        return np.array([self.minutes_for(np.minimum(self.catches(rate), limits)).sum() for rate in rates])
+
+    def _knots(self, limits: np.ndarray) -> np.ndarray:
+        """The catch rates at which each square is first fished, and then those at which each reaches its limit."""
+        return np.concatenate([self.catch_rates, self.catchability * (self.abundance - limits)])
 
     def even_minutes(self, quota: float) -> float:
         """The bottom time that takes ``quota`` when every km² gets the same; NaN when none can.

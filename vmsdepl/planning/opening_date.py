@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,17 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.expansion.growth import Ageing
 from vmsdepl.expansion.result import KG
 from vmsdepl.planning.options import PlanOptions
-from vmsdepl.planning.stock_cells import Stock
+from vmsdepl.planning.stock import Stock
 
 _YEAR = pd.Timedelta(days=365.25)
 _MONTHS_COMPARED = range(-24, 37, 3)  # around the opening date
+
+
+class _Change(NamedTuple):
+    """The factors by which time has changed a stock, and the weight of each unit of it."""
+
+    of_stock: float
+    of_kg_each: float
 
 
 def survey_dates(tows: pd.DataFrame, options: PlanOptions) -> pd.Series:
@@ -31,19 +39,18 @@ def survey_dates(tows: pd.DataFrame, options: PlanOptions) -> pd.Series:
     return dates
 
 
-def ageing_until(day: date, starts: pd.Series, options: PlanOptions) -> Ageing:
-    """From each of the ``starts`` to a later day."""
-    if pd.Timestamp(day) < starts.max():
-        problem = f"the opening on {day} comes before the stock was measured, on {starts.max():%Y-%m-%d}"
-        raise InputError(problem, "Give a later --opening-date")
-    years = ((pd.Timestamp(day) - starts) / _YEAR).to_numpy(float)
+def ageing_until(day: date, measured_on: pd.Series, options: PlanOptions) -> Ageing:
+    """The growth and deaths from each of the dates ``measured_on`` to a later day."""
+    _refuse_earlier(day, measured_on)
+    years = ((pd.Timestamp(day) - measured_on) / _YEAR).to_numpy(float)
     return Ageing(years, options.natural_mortality or 0.0, options.growth_linf, options.growth_k)
 
 
-def dates_compared(opening: date, starts: pd.Series) -> list[date]:
+def dates_compared(opening: date, measured_on: pd.Series) -> list[date]:
     """The first possible day, and every third month around the opening."""
+    first = measured_on.max()
     days = [pd.Timestamp(opening) + pd.DateOffset(months=months) for months in _MONTHS_COMPARED]
-    return sorted({day.date() for day in (starts.max(), *days) if day >= starts.max()})
+    return sorted({day.date() for day in (first, *days) if day >= first})
 
 
 def anniversaries(opening: date | None, compared: pd.DataFrame) -> list[date]:
@@ -54,80 +61,86 @@ def anniversaries(opening: date | None, compared: pd.DataFrame) -> list[date]:
     return sorted({(pd.Timestamp(opening) + shift).date() for shift in shifts} & set(compared.opening_date))
 
 
-def assumptions(opening: date, starts: pd.Series, *, grown: bool, source: str) -> Caution:
-    """What the stock at the opening does and does not allow for."""
-    months = 12 * (pd.Timestamp(opening) - starts.mean()) / _YEAR
-    carried = f"The stock is carried {months:.0f} months forward to {opening}"
-    left_out = (
-        f"Those rates are taken as exact. Recruits that the {source} did not see, and any fishing meanwhile, "
-        "are left out."
-    )
-    if grown:
-        finding = f"{carried}, by growth and natural mortality. {left_out}"
-        plain = "The stock at the opening is a forecast, which assumes no fishing before then."
-        return Caution("carried-to-opening", Basis.PUBLIC, finding, plain=plain)
+def carried_without_sizes(stock: Stock, measured_on: pd.Series, options: PlanOptions) -> Stock:
+    """The stock at the opening date. Its animals die at one rate, and grow only if ``--mean-size`` gives their size."""
+    opening = options.opening_date
+    if opening is None:
+        return stock
+    _refuse_earlier(opening, measured_on)
+    days, middle = dates_compared(opening, measured_on), measured_on.mean()
+    changes = [_change_by(day, middle, stock.unit, options) for day in days]
+    abundance = stock.abundance * np.array([change.of_stock for change in changes])
+    kg_each = (stock.kg_each or math.nan) * np.array([change.of_kg_each for change in changes])
+    by_date = {"opening_date": days, "abundance": abundance, "discards": stock.discards}
+
+    change = _change_by(opening, middle, stock.unit, options)
+    caution = carried_with_growth if options.mean_size and options.growth_k else _carried_without_growth
+    return replace(
+        stock,
+        abundance=stock.abundance * change.of_stock,
+        abundance_at=lambda efficiency: stock.abundance_at(efficiency) * change.of_stock,
+        kg_each=stock.kg_each and stock.kg_each * change.of_kg_each,
+        cells=_changed(stock.cells, change),
+        strata=_changed(stock.strata, change),
+        by_opening_date=pd.DataFrame(by_date).assign(biomass_kg=abundance * kg_each),
+    ).noting(caution(opening, measured_on, stock.source))
+
+
+def carried_with_growth(opening: date, measured_on: pd.Series, source: str) -> Caution:
+    """Says what a stock that was grown to the opening does and does not allow for."""
+    finding = f"{_carried(opening, measured_on)}, by growth and natural mortality. {_left_out(source)}"
+    plain = "The stock at the opening is a forecast, which assumes no fishing before then."
+    return Caution("carried-to-opening", Basis.PUBLIC, finding, plain=plain)
+
+
+def _carried_without_growth(opening: date, measured_on: pd.Series, source: str) -> Caution:
     return Caution(
         "carried-without-growth",
         Basis.PUBLIC,
-        f"{carried}, by natural mortality alone. The {source} has no sizes, so growth is not counted, and waiting "
-        f"shows no gain. {left_out}",
+        f"{_carried(opening, measured_on)}, by natural mortality alone. The {source} has no sizes, so growth is "
+        f"not counted, and waiting shows no gain. {_left_out(source)}",
         "For growth, give --mean-size, --growth-linf, --growth-k, --meat-intercept and --meat-slope.",
         plain="The stock at the opening is a forecast, which assumes no fishing before then and leaves out "
         "growth.",
     )
 
 
-def carried_without_sizes(stock: Stock, starts: pd.Series, options: PlanOptions) -> Stock:
-    """All the animals die at one rate. They grow only if ``--mean-size`` says how large they are."""
-    opening, middle = options.opening_date, pd.Series([starts.mean()])
-    if opening is None:
-        return stock
-    ageing_until(opening, starts, options)  # refuses a day that is too early
+def _carried(opening: date, measured_on: pd.Series) -> str:
+    months = 12 * (pd.Timestamp(opening) - measured_on.mean()) / _YEAR
+    return f"The stock is carried {months:.0f} months forward to {opening}"
 
-    def at(day: date) -> tuple[float, float]:
-        """The factors by which the stock, and the weight of each unit of it, have changed by a day.
 
-        Numbers fall by ``exp(−M t)``, and an animal's weight rises by ``(new size / old size)^meat_slope``.
-        A stock in kilograms takes both factors itself.
-        """
-        ageing = ageing_until(day, middle, options)
-        size = ageing.grown(np.array([options.mean_size or math.nan]), np.array([0]))[0]
-        gain = 1.0
-        if options.mean_size and options.meat_slope:
-            gain = (size / options.mean_size) ** options.meat_slope
-        survival = float(ageing.survival[0])
-        return (survival * gain, 1.0) if stock.unit == KG else (survival, float(gain))
-
-    days, kg_each = dates_compared(opening, starts), stock.kg_each or math.nan
-    alive, gains = np.array([at(day) for day in days]).T
-    outlook = {"opening_date": days, "abundance": stock.abundance * alive, "discards": stock.discards}
-    survival, gain = at(opening)
-
-    def carried(table: pd.DataFrame | None) -> pd.DataFrame | None:
-        if table is None:
-            return None
-        factors = {
-            "density_per_km2": survival,
-            "small_per_km2": survival,
-            "abundance": survival,
-            "kg_each": gain,
-        }
-        return table.assign(
-            **{name: table[name] * factor for name, factor in factors.items() if name in table}
-        )
-
-    return replace(
-        stock,
-        abundance=stock.abundance * survival,
-        abundance_at=lambda efficiency: stock.abundance_at(efficiency) * survival,
-        kg_each=stock.kg_each and stock.kg_each * gain,
-        cells=carried(stock.cells),
-        strata=carried(stock.strata),
-        outlook=pd.DataFrame(outlook).assign(biomass_kg=stock.abundance * alive * kg_each * gains),
-        warnings=(
-            *stock.warnings,
-            assumptions(
-                opening, starts, grown=bool(options.mean_size and options.growth_k), source=stock.source
-            ),
-        ),
+def _left_out(source: str) -> str:
+    return (
+        f"Those rates are taken as exact. Recruits that the {source} did not see, and any fishing meanwhile, "
+        "are left out."
     )
+
+
+def _refuse_earlier(opening: date, measured_on: pd.Series) -> None:
+    last = measured_on.max()
+    if pd.Timestamp(opening) < last:
+        problem = f"the opening on {opening} comes before the stock was measured, on {last:%Y-%m-%d}"
+        raise InputError(problem, "Give a later --opening-date")
+
+
+def _change_by(day: date, measured_on: pd.Timestamp, unit: str, options: PlanOptions) -> _Change:
+    """Numbers fall by ``exp(−M t)``, and an animal's weight rises by ``(new size / old size)^meat_slope``.
+
+    A stock in kilograms takes both factors itself.
+    """
+    ageing = ageing_until(day, pd.Series([measured_on]), options)
+    survival, weight_gain = float(ageing.survival[0]), 1.0
+    if options.mean_size and options.meat_slope:
+        size_mm = ageing.grown(np.array([options.mean_size]), np.array([0]))[0]
+        weight_gain = float((size_mm / options.mean_size) ** options.meat_slope)
+    return _Change(survival * weight_gain, 1.0) if unit == KG else _Change(survival, weight_gain)
+
+
+def _changed(table: pd.DataFrame | None, change: _Change) -> pd.DataFrame | None:
+    """A stock's squares or strata after the change."""
+    if table is None:
+        return None
+    factors = dict.fromkeys(("density_per_km2", "small_per_km2", "abundance"), change.of_stock)
+    factors["kg_each"] = change.of_kg_each
+    return table.assign(**{name: table[name] * factor for name, factor in factors.items() if name in table})

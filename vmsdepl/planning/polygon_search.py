@@ -8,6 +8,7 @@ All coordinates are minutes of longitude and latitude.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -17,9 +18,8 @@ TOUCHING = 1e-4  # minutes by which a polygon may overlap what it borders: 20 cm
 # What simplicity is worth, as shares of the bottom time.
 _AREA_COST, _CORNER_COST = 0.02, 0.001
 _EDGE_COST = 0.01  # of an edge as long as the side of a square of the ideal area; it keeps shapes compact
-_SHORTFALL_COST = (
-    30  # for each share of the catch that the polygons cannot yield, so that yielding it comes first
-)
+# For each share of the catch that the polygons cannot yield. It is so high that yielding the catch comes first.
+_SHORTFALL_COST = 30
 # The ground that looks best on a map is partly just lucky, and an area that is too small costs far more time than
 # one that is too large. So areas are sized for this many times the catch.
 _SAFETY_FACTOR = 1.4
@@ -32,10 +32,8 @@ _EDGE_QUANTILES = 24  # quantiles of the best ground, each way, at which a start
 _MOVES_CHECKED = 16  # of the moves that would help, the best are checked against the rules
 _MAX_SWEEPS = 25  # over all the corners
 _TRIAL_SWEEPS = 2  # given to each start, before the best start is chosen
-_START_FACTORS = (
-    1,
-    1.4,
-)  # starts are drawn round ground this many times as dense as the poorest worth having
+# Starting rectangles are drawn round ground this many times as dense as the poorest worth having.
+_START_FACTORS = (1, 1.4)
 _LAST_RESORT_FACTOR = 1e-3  # if they find nothing, almost any stock will do
 _STEP_LENGTHS = 6  # by which a corner may move, from a minute to half the side of the ideal area
 _FINITE_DIFFERENCE = 1.01  # the ratio of two stocks between which an elasticity is measured
@@ -48,8 +46,8 @@ _DIRECTIONS = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y
 
 
 @dataclass(frozen=True, eq=False)
-class Chart:
-    """A raster of the ground, over which polygons are summed.
+class MinuteRaster:
+    """A raster of the ground in minutes of arc, over which polygons are summed.
 
     ``amounts`` is (rows from the south, columns, 3): each pixel's area in km², its stock, and the catch that the caps
     allow. ``south_west`` and ``north_east`` are the raster's corners. No polygon may touch ``forbidden``.
@@ -63,7 +61,7 @@ class Chart:
 
     @cached_property
     def pixel(self) -> np.ndarray:
-        """Width and height."""
+        """A pixel's width and height."""
         return (self.north_east - self.south_west) / self.amounts.shape[1::-1]
 
     @cached_property
@@ -101,56 +99,60 @@ class Chart:
         return self.along(np.vstack([ring, ring[:1]])[None])[0]
 
 
-def best_polygons(chart: Chart, catch: float, max_areas: int, max_corners: int) -> list[np.ndarray]:
+def best_polygons(raster: MinuteRaster, catch: float, max_areas: int, max_corners: int) -> list[np.ndarray]:
     """Anticlockwise rings that do not overlap each other or the forbidden ground; the richest first."""
-    if not chart.amounts[..., _STOCK].any():
+    if not raster.amounts[..., _STOCK].any():
         return []
-    search = _Search(chart, catch, max_corners)
+    search = _Search(raster, catch, max_corners)
     starts = [rings for factor in _START_FACTORS if (rings := search.rectangles(factor, max_areas))]
     starts = starts or [search.rectangles(_LAST_RESORT_FACTOR, max_areas)]
     if not starts[0]:
         return []
-    rings = search.improved(
-        min((search.improved(start, _TRIAL_SWEEPS) for start in starts), key=search.cost_of)
-    )
-    while True:
-        stocks = np.array([chart.inside(ring)[_STOCK] for ring in rings])
-        rings = [rings[place] for place in np.argsort(-stocks, kind="stable")]
-        if stocks.min() >= _SMALL_AREA * stocks.sum():
-            return rings
-        fewer = search.improved(rings[:-1])
-        if search.cost_of(fewer) > search.cost_of(rings):
-            return rings
-        rings = fewer
+    trials = [search.improved(start, _TRIAL_SWEEPS) for start in starts]
+    return search.without_small_rings(search.improved(min(trials, key=search.cost_of)))
+
+
+class _Move(NamedTuple):
+    """A ring after a move, and the four sums over it and the other rings."""
+
+    ring: np.ndarray
+    sums: np.ndarray
 
 
 class _Search:
     """A local search for the rings of least :meth:`cost`.
 
-    The ``ideal`` ground is the set of densest pixels that would cost least if any shape were allowed. It sets where
+    The *ideal* ground is the set of densest pixels that would cost least if any shape were allowed. It sets where
     the starting rectangles may lie, how far corners move, and the ``poorest`` density worth including.
     """
 
-    def __init__(self, chart: Chart, catch: float, max_corners: int) -> None:
-        self.chart, self.catch, self.max_corners, self.edge_cost = chart, catch, max_corners, 0.0
-        amounts = chart.amounts.reshape(-1, 3)
+    def __init__(self, raster: MinuteRaster, catch: float, max_corners: int) -> None:
+        self.raster, self.catch, self.max_corners = raster, catch, max_corners
+        self.edge_cost = 0.0  # the ideal ground has no edges to pay for
+        self.ideal_rows, self.ideal_columns, self.poorest = self._ideal_ground()
+        side = np.sqrt(len(self.ideal_rows) * raster.pixel.prod() * raster.aspect)  # of a square of its area
+        self.edge_cost = _EDGE_COST / side
+        longest_step = max(side / 2 / raster.aspect, 2)
+        lengths = np.unique(np.geomspace(1, longest_step, _STEP_LENGTHS).round()).astype(int)
+        self.steps = (lengths[:, None, None] * _DIRECTIONS).reshape(-1, 2)
+
+    def _ideal_ground(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """The rows and columns of its pixels, and the poorest density worth including.
+
+        The time is ``A F(N)``, so more ground saves time if its density exceeds ``(N / A) / e``, where the elasticity
+        e is ``−d ln F / d ln N``.
+        """
+        amounts = self.raster.amounts.reshape(-1, 3)
         density = amounts[:, _STOCK] / amounts[:, _AREA]
-        order = np.argsort(-density, kind="stable")[: np.count_nonzero(density)]
-        sums = np.column_stack([amounts[order].cumsum(axis=0), np.zeros(len(order))])
+        densest_first = np.argsort(-density, kind="stable")[: np.count_nonzero(density)]
+        sums = np.column_stack([amounts[densest_first].cumsum(axis=0), np.zeros(len(densest_first))])
         last = int(self.cost(sums).argmin())
         area, stock = sums[last, _AREA], sums[last, _STOCK]
-        # The time is A F(N), so ground saves time if its density exceeds (N / A) / e, where e = −d ln F / d ln N.
         ratio = self._fishing_mortality(stock / _FINITE_DIFFERENCE) / self._fishing_mortality(stock)
         elasticity = np.log(ratio) / np.log(_FINITE_DIFFERENCE)
-        worth_adding = stock / area / elasticity
-        self.poorest = min(worth_adding, _JUST_UNDER * density[order[last]])
-        self.ideal = np.unravel_index(order[: last + 1], chart.amounts.shape[:2])
-        side = np.sqrt((last + 1) * chart.pixel.prod() * chart.aspect)
-        self.edge_cost = _EDGE_COST / side
-        lengths = np.unique(np.geomspace(1, max(side / 2 / chart.aspect, 2), _STEP_LENGTHS).round()).astype(
-            int
-        )
-        self.steps = (lengths[:, None, None] * _DIRECTIONS).reshape(-1, 2)
+        poorest = min(stock / area / elasticity, _JUST_UNDER * density[densest_first[last]])
+        rows, columns = np.unravel_index(densest_first[: last + 1], self.raster.amounts.shape[:2])
+        return rows, columns, poorest
 
     def _fishing_mortality(self, stock: np.ndarray) -> np.ndarray:
         """``F = −ln(1 − Q / N)``, which takes the catch Q, with its safety factor, from each stock N."""
@@ -163,7 +165,7 @@ class _Search:
     def cost(self, sums: np.ndarray) -> np.ndarray:
         """``ln(A F)``, the log of the bottom time, plus penalties on the perimeter and on falling short of the catch.
 
-        ``sums`` is (4,) or (candidates, 4), as :meth:`Chart.along` gives them.
+        ``sums`` is (4,) or (candidates, 4), as :meth:`MinuteRaster.along` gives them.
         """
         area, stock, allowed = np.maximum(sums[..., :_PERIMETER], _TINY_SUM).T
         time = area * self._fishing_mortality(stock)
@@ -172,50 +174,61 @@ class _Search:
 
     def cost_of(self, rings: list[np.ndarray]) -> float:
         """The cost of rings that are open together, with the penalties on their number and their corners."""
-        sums = np.sum([self.chart.inside(ring) for ring in rings], axis=0)
+        sums = np.sum([self.raster.inside(ring) for ring in rings], axis=0)
         return float(self.cost(sums)) + sum(_AREA_COST + _CORNER_COST * len(ring) for ring in rings)
 
     def rectangles(self, factor: float, most: int) -> list[np.ndarray]:
         """Up to ``most`` rectangles, each with the largest surplus that the earlier ones leave.
 
-        The surplus is the stock above ``factor`` times the poorest density worth having. Lines on whole minutes cut
-        the ground into blocks. Cumulative sums then give the best run of blocks between each pair of parallels.
+        The surplus is the stock above ``factor`` times the poorest density worth having. Meridians and parallels on
+        whole minutes cut the ideal ground into blocks, and a rectangle is made of whole blocks.
         """
-        chart, lines, cuts = self.chart, [], []
-        for axis, pixels in enumerate(self.ideal[::-1]):
-            places = chart.south_west[axis] + chart.pixel[axis] * np.quantile(
-                pixels + 0.5, np.linspace(0, 1, _EDGE_QUANTILES)
-            )
-            lines.append(np.unique([np.floor(places), np.ceil(places)]).astype(int))
-            cuts.append(((lines[-1] - chart.south_west[axis]) / chart.pixel[axis]).round().astype(int))
-        surplus = chart.amounts[..., _STOCK] - factor * self.poorest * chart.amounts[..., _AREA]
-        summed = np.pad(surplus.cumsum(axis=0).cumsum(axis=1), (1, 0))[np.ix_(*cuts[::-1])]
-        blocks = np.diff(np.diff(summed, axis=0), axis=1)
-        x, y = lines
+        x, y = self._whole_minutes(self.ideal_columns, axis=0), self._whole_minutes(self.ideal_rows, axis=1)
+        blocks = self._surplus_of_blocks(x, y, factor * self.poorest)
         barred = -2 * np.abs(blocks).sum() - 1  # so low that no rectangle with such a block has a surplus
         outlines = shapely.box(x[:-1], y[:-1, None], x[1:], y[1:, None])
-        blocks[shapely.intersects(chart.forbidden, outlines)] = barred
+        blocks[shapely.intersects(self.raster.forbidden, outlines)] = barred
         rings: list[np.ndarray] = []
         while len(rings) < most and (blocks > 0).any():
-            summed = np.pad(blocks.cumsum(axis=0).cumsum(axis=1), (1, 0))
-            bottoms, tops = np.triu_indices(len(y), 1)
-            strips = summed[tops] - summed[bottoms]
-            gains = strips - np.minimum.accumulate(strips, axis=1)
-            strip, right = np.unravel_index(gains.argmax(), gains.shape)
-            if gains[strip, right] <= -_ROUNDING * barred:
+            surplus, rows, columns = _largest_rectangle(blocks)
+            if surplus <= _ROUNDING * abs(barred):
                 break
-            bottom, top, left = bottoms[strip], tops[strip], strips[strip, :right].argmin()
-            blocks[bottom:top, left:right] = barred
-            corners = np.column_stack([x[[left, right, right, left]], y[[bottom, bottom, top, top]]])
+            blocks[rows, columns] = barred
+            west, east, south, north = x[columns.start], x[columns.stop], y[rows.start], y[rows.stop]
+            corners = np.array([(west, south), (east, south), (east, north), (west, north)])
             rings.append(corners[: self.max_corners])
         return rings
+
+    def _whole_minutes(self, pixels: np.ndarray, axis: int) -> np.ndarray:
+        """The whole minutes on either side of each quantile of some pixels' columns (axis 0) or rows (axis 1)."""
+        quantiles = np.quantile(pixels + 0.5, np.linspace(0, 1, _EDGE_QUANTILES))
+        minutes = self.raster.south_west[axis] + self.raster.pixel[axis] * quantiles
+        return np.unique([np.floor(minutes), np.ceil(minutes)]).astype(int)
+
+    def _surplus_of_blocks(self, x: np.ndarray, y: np.ndarray, density: float) -> np.ndarray:
+        """The stock above a density in each block between the meridians x and the parallels y, (rows, columns)."""
+        raster = self.raster
+        columns = ((x - raster.south_west[0]) / raster.pixel[0]).round().astype(int)
+        rows = ((y - raster.south_west[1]) / raster.pixel[1]).round().astype(int)
+        surplus = raster.amounts[..., _STOCK] - density * raster.amounts[..., _AREA]
+        at_corners = _summed_to_south_west(surplus)[np.ix_(rows, columns)]
+        return np.diff(np.diff(at_corners, axis=0), axis=1)
+
+    def without_small_rings(self, rings: list[np.ndarray]) -> list[np.ndarray]:
+        """The rings, richest first, less each one with little of the stock that costs more than it saves."""
+        stocks = np.array([self.raster.inside(ring)[_STOCK] for ring in rings])
+        by_stock = [rings[index] for index in np.argsort(-stocks, kind="stable")]
+        if stocks.min() >= _SMALL_AREA * stocks.sum():
+            return by_stock
+        fewer = self.improved(by_stock[:-1])
+        return by_stock if self.cost_of(fewer) > self.cost_of(by_stock) else self.without_small_rings(fewer)
 
     def improved(self, rings: list[np.ndarray], sweeps: int = _MAX_SWEEPS) -> list[np.ndarray]:
         """The rings after each corner and edge has been tried in turn, until nothing more is gained."""
         rings, cost = list(rings), self.cost_of(rings)
         for _ in range(sweeps):
-            for place in range(len(rings)):
-                rings[place] = self._improved_ring(rings[place], rings[:place] + rings[place + 1 :])
+            for index, ring in enumerate(rings):
+                rings[index] = self._improved_ring(ring, rings[:index] + rings[index + 1 :])
             before, cost = cost, self.cost_of(rings)
             if before - cost < _CORNER_COST:
                 break
@@ -223,8 +236,8 @@ class _Search:
 
     def _improved_ring(self, ring: np.ndarray, others: list[np.ndarray]) -> np.ndarray:
         """One sweep: try to move each corner, move each edge and drop each corner; then add corners while they help."""
-        taken = shapely.union_all([shapely.Polygon(one).buffer(-TOUCHING) for one in others])
-        sums = np.sum([self.chart.inside(one) for one in (ring, *others)], axis=0)
+        taken = shapely.union_all([shapely.Polygon(other).buffer(-TOUCHING) for other in others])
+        sums = np.sum([self.raster.inside(each) for each in (ring, *others)], axis=0)
         steps, no_corner = self.steps[:, None], np.empty((1, 0, 2), int)
         for _ in range(len(ring)):
             ring = np.roll(ring, -1, axis=0)
@@ -237,37 +250,35 @@ class _Search:
             for first in range(len(ring)):
                 rolled = np.roll(ring, -first, axis=0)
                 midpoint = (rolled[0] + rolled[1]) // 2
-                new_ring, new_sums = self._best_move(
-                    rolled, sums, taken, replaced=0, choices=midpoint + steps
-                )
-                if len(new_ring) > len(ring):
-                    grown.append((new_ring, new_sums))
+                move = self._best_move(rolled, sums, taken, replaced=0, choices=midpoint + steps)
+                if len(move.ring) > len(ring):
+                    grown.append(move)
             if not grown:
                 break
-            ring, sums = min(grown, key=lambda one: float(self.cost(one[1])))
+            ring, sums = min(grown, key=lambda move: float(self.cost(move.sums)))
         return ring
 
     def _best_move(
         self, ring: np.ndarray, sums: np.ndarray, taken: shapely.Geometry, replaced: int, choices: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> _Move:
         """The ring and the sums of all the rings after the best allowed move; unchanged if no move helps.
 
         A move puts one of the ``choices`` (choices, new corners, 2) in place of the ``replaced`` corners that follow
         the ring's first. ``taken`` is the ground of the other rings.
         """
-        on_chart = choices.clip(self.chart.south_west, self.chart.north_east)
+        on_raster = choices.clip(self.raster.south_west, self.raster.north_east)
         new_corners = choices.shape[1]
         rest = np.vstack([ring[replaced + 1 :], ring[:1]])
-        rings = np.concatenate([on_chart, np.broadcast_to(rest, (len(choices), *rest.shape))], axis=1)
+        rings = np.concatenate([on_raster, np.broadcast_to(rest, (len(choices), *rest.shape))], axis=1)
         old_path = np.vstack([ring[: replaced + 1], rest[:1]])
         new_paths = np.concatenate([rings[:, -1:], rings[:, : new_corners + 1]], axis=1)
-        after = sums + self.chart.along(new_paths) - self.chart.along(old_path[None])
+        after = sums + self.raster.along(new_paths) - self.raster.along(old_path[None])
         gains = self.cost(sums) - self.cost(after) - _CORNER_COST * (new_corners - replaced)
-        best = np.argsort(-gains, kind="stable")[: min(_MOVES_CHECKED, np.count_nonzero(gains > _LEAST_GAIN))]
-        for choice in best:
+        helpful = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > _LEAST_GAIN)]
+        for choice in helpful[:_MOVES_CHECKED]:
             if self._is_allowed(rings[choice], taken):
-                return np.roll(rings[choice], 1, axis=0), after[choice]
-        return ring, sums
+                return _Move(np.roll(rings[choice], 1, axis=0), after[choice])
+        return _Move(ring, sums)
 
     def _is_allowed(self, ring: np.ndarray, taken: shapely.Geometry) -> bool:
         """Whether a ring is simple, anticlockwise and nowhere too narrow, and keeps off forbidden and taken ground."""
@@ -277,6 +288,26 @@ class _Search:
             and shape.exterior.is_ccw
             and len(set(map(tuple, ring))) == len(ring)
             and shape.minimum_clearance >= _NARROWEST
-            and not self.chart.forbidden.intersects(shape)
+            and not self.raster.forbidden.intersects(shape)
             and not taken.intersects(shape)
         )
+
+
+def _summed_to_south_west(values: np.ndarray) -> np.ndarray:
+    """At each corner of a grid's entries, (rows + 1, columns + 1), the sum of those to its south and west."""
+    return np.pad(values.cumsum(axis=0).cumsum(axis=1), (1, 0))
+
+
+def _largest_rectangle(values: np.ndarray) -> tuple[float, slice, slice]:
+    """The largest sum of any rectangle in a grid, with that rectangle's rows and columns.
+
+    For each strip between two rows, the best rectangle that ends at a column starts where the strip's running sum was
+    lowest before it.
+    """
+    summed = _summed_to_south_west(values)
+    bottoms, tops = np.triu_indices(len(summed), 1)
+    running = summed[tops] - summed[bottoms]
+    best_sums = running - np.minimum.accumulate(running, axis=1)
+    strip, right = np.unravel_index(best_sums.argmax(), best_sums.shape)
+    left = running[strip, : right + 1].argmin()
+    return best_sums[strip, right], slice(bottoms[strip], tops[strip]), slice(left, right)

@@ -1,9 +1,9 @@
 """What an opening plan returns."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from datetime import date
-from typing import Any
+from typing import Any, Self
 
 import geopandas as gpd
 import pandas as pd
@@ -19,7 +19,10 @@ from vmsdepl.io.results.load import StoredRun
 from vmsdepl.planning.options import PlanOptions
 from vmsdepl.planning.target import Target
 
-_NOT_IN_JSON = ("cells", "settings", "disclosure", "dropped", "run", "provenance", "by_quota", "dates")
+_NOT_IN_JSON = (
+    *("cells", "compared_areas", "by_quota", "dropped"),
+    *("settings", "disclosure", "run", "provenance", "dates"),
+)
 _AREA_ESTIMATES = ("abundance", "biomass_kg", "allowable_catch", "allowable_catch_kg")
 OPEN_AREA_COLUMNS = ("name", "area_km2", "abundance", "biomass_kg", "quota", "quota_kg")
 MOST_WITHHELD = 0.5  # an area with more of its stock on withheld ground gets no figures
@@ -82,9 +85,7 @@ class Plan(Result):
     proposed_areas: gpd.GeoDataFrame | None = None
     compared_areas: gpd.GeoDataFrame | None = None
     open_areas: pd.DataFrame | None = None
-    areas_by_year: pd.DataFrame = field(
-        default_factory=pd.DataFrame
-    )  # the compared areas, by year of opening
+    areas_by_year: pd.DataFrame = field(default_factory=pd.DataFrame)  # of the compared areas
     by_quota: pd.DataFrame = field(default_factory=pd.DataFrame)  # the least bottom time for other quotas
     by_efficiency: pd.DataFrame = field(default_factory=pd.DataFrame)
     by_risk: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -110,22 +111,20 @@ class Plan(Result):
     @property
     def boundary(self) -> pd.DataFrame:
         """Each corner of the proposed areas once, clockwise: ``area, corner, lon, lat``."""
-        rows = [
-            (
-                area.name,
-                corner,
-                round((lon + 180) % 360 - 180, _CORNER_DECIMALS),
-                round(lat, _CORNER_DECIMALS),
-            )
-            for area in (() if self.proposed_areas is None else self.proposed_areas.itertuples())
-            for corner, (lon, lat) in enumerate(shapely.get_coordinates(area.geometry)[:-1], 1)
-        ]
+        rows = []
+        for area in () if self.proposed_areas is None else self.proposed_areas.itertuples():
+            corners = shapely.get_coordinates(area.geometry)[:-1]  # a ring ends where it began
+            for number, (lon, lat) in enumerate(corners, 1):
+                wrapped_lon = (lon + 180) % 360 - 180
+                rows.append(
+                    (area.name, number, round(wrapped_lon, _CORNER_DECIMALS), round(lat, _CORNER_DECIMALS))
+                )
         return pd.DataFrame(rows, columns=["area", "corner", "lon", "lat"])
 
     @property
     def in_weight(self) -> bool:
         """Whether the quota is taken, and its risk judged, by weight."""
-        return self.settings.counts_weight(self.kg_each)
+        return self.settings.is_in_weight(self.kg_each)
 
     @property
     def target(self) -> Target:
@@ -138,6 +137,10 @@ class Plan(Result):
         """The share of a stock that may be landed: the target, less the deaths that are not landed."""
         return self.target.landed_share
 
+    def noting(self, *cautions: str) -> Self:
+        """The plan with more warnings."""
+        return replace(self, warnings=(*self.warnings, *cautions))
+
     def table(self) -> pd.DataFrame:
         """Every figure of the plan, with an interval where it has one."""
         figures = [(name, value) for name, value in vars(self).items() if isinstance(value, float)]
@@ -146,24 +149,23 @@ class Plan(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form. The squares are counted, not listed."""
-        values = {one.name: getattr(self, one.name) for one in fields(Plan) if one.name not in _NOT_IN_JSON}
-        cells = None
-        if self.cells is not None:
-            marked = {
-                name: int(self.cells[name].sum())
-                for name in ("planned", "excluded", "beyond_data", "rich_in_small", "withheld")
-            }
-            cells = {"count": len(self.cells), **marked}
-        del values["compared_areas"]
-        for name, areas in (("areas", self.areas), ("proposed_areas", self.proposed_areas)):
-            values[name] = (
-                [] if areas is None else [nested(row, _AREA_ESTIMATES) for row in areas.to_dict("records")]
-            )
+        values = {
+            entry.name: getattr(self, entry.name) for entry in fields(Plan) if entry.name not in _NOT_IN_JSON
+        }
         opened = pd.DataFrame() if self.open_areas is None else self.open_areas[list(OPEN_AREA_COLUMNS)]
-        values["open_areas"] = opened.to_dict("records")
-        return jsonable({**values, **self._terms(), "cells": cells, "settings": self.settings.to_dict()})
+        return jsonable(
+            {
+                **values,
+                "areas": _area_records(self.areas),
+                "proposed_areas": _area_records(self.proposed_areas),
+                "open_areas": opened.to_dict("records"),
+                **self._settings_for_monitor(),
+                "cells": None if self.cells is None else _counts_of(self.cells),
+                "settings": self.settings.to_dict(),
+            }
+        )
 
-    def _terms(self) -> dict[str, Any]:
+    def _settings_for_monitor(self) -> dict[str, Any]:
         """The settings by which an opening is followed, as plain numbers. Each is there even if it was not given."""
         options = self.settings
         return {
@@ -178,10 +180,14 @@ class Plan(Result):
         }
 
     def in_words(self) -> str:
-        """The allowable catch."""
+        """The allowable catch, and the share of the stock that any proposed quota would take."""
         if self.status not in WITH_FIGURES:
             return "There is no plan. The warnings say why."
-        return self.allowance(by_weight=not math.isnan(self.kg_each))
+        allowance = self.allowance(by_weight=not math.isnan(self.kg_each))
+        if not self.settings.quota:
+            return allowance
+        quota = amount(self.quota_kg, KG) if self.in_weight else amount(self.quota, self.unit)
+        return f"{allowance} The proposed quota of {quota} would take {self.quota_exploitation:.1%} of the stock."
 
     def allowance(self, *, by_weight: bool, ground: str = "") -> str:
         """What the target allows, with any assumed unit and any catch so far. ``ground`` says where the stock is."""
@@ -217,27 +223,43 @@ class Plan(Result):
         """Words that follow a weight."""
         if self.weight_basis:
             return f", in {self.weight_basis} weight"
-        return ", weighed as the catches were" if self.unit == KG else ""
+        return ", in the same kind of weight (whole or meat) as the catches" if self.unit == KG else ""
 
     def outputs(self) -> dict[str, Any]:
         """The quota by assumed efficiency, the areas and the squares."""
-        files = {"dropped.csv": self.dropped, "by_efficiency.csv": if_any(self.by_efficiency)}
         basis = {"weight_basis": self.weight_basis} if self.weight_basis else {}
-        files |= {
-            f"{name}.csv": if_any(getattr(self, name).assign(**basis))
-            for name in ("by_opening_date", "strata", "areas_by_year")
+
+        def with_units(table: pd.DataFrame | None) -> pd.DataFrame | None:
+            return None if table is None else table.assign(unit=self.unit, **basis)
+
+        cells, has_proposal = with_units(self.cells), self.proposed_areas is not None
+        layers = {
+            "planned": None if cells is None else cells[cells.planned],
+            "cells": cells,
+            "boundary": with_units(self.proposed_areas),
+            "compared_areas": with_units(self.compared_areas),
+            "open_areas": with_units(self.open_areas),
         }
-        for name, areas in (("areas", self.areas), ("proposed_areas", self.proposed_areas)):
-            files[f"{name}.csv"] = None if areas is None else areas.assign(unit=self.unit, **basis)
-        layers = {}
-        if self.cells is not None:
-            cells = files["plan.csv"] = self.cells.assign(unit=self.unit, **basis)
-            layers = {"planned": cells[cells.planned], "cells": cells}
-        if self.proposed_areas is not None:
-            layers["boundary"] = files["proposed_areas.csv"]
-            files |= {"boundary.csv": self.boundary, "boundary.gpx": gpx_routes(self.boundary)}
-        if self.compared_areas is not None:
-            layers["compared_areas"] = files["areas.csv"]
-        if isinstance(self.open_areas, gpd.GeoDataFrame):
-            layers["open_areas"] = self.open_areas.assign(unit=self.unit, **basis)
-        return files | {"plan.gpkg": layers or None}
+        mapped = {name: layer for name, layer in layers.items() if isinstance(layer, gpd.GeoDataFrame)}
+        return {
+            "dropped.csv": self.dropped,
+            "by_efficiency.csv": if_any(self.by_efficiency),
+            "by_opening_date.csv": if_any(self.by_opening_date.assign(**basis)),
+            "strata.csv": if_any(self.strata.assign(**basis)),
+            "areas_by_year.csv": if_any(self.areas_by_year.assign(**basis)),
+            "areas.csv": with_units(self.areas),
+            "proposed_areas.csv": layers["boundary"],
+            "plan.csv": cells,
+            "boundary.csv": self.boundary if has_proposal else None,
+            "boundary.gpx": gpx_routes(self.boundary) if has_proposal else None,
+            "plan.gpkg": mapped or None,
+        }
+
+
+def _area_records(areas: pd.DataFrame | None) -> list[dict[str, Any]]:
+    return [] if areas is None else [nested(row, _AREA_ESTIMATES) for row in areas.to_dict("records")]
+
+
+def _counts_of(cells: pd.DataFrame) -> dict[str, int]:
+    marks = ("planned", "excluded", "beyond_data", "rich_in_small", "withheld")
+    return {"count": len(cells), **{mark: int(cells[mark].sum()) for mark in marks}}

@@ -20,7 +20,10 @@ _SAME_CATCH = (0.7, 1.5)
 
 @dataclass(frozen=True)
 class SeasonEnd:
-    """``finished`` is None when nothing tells. ``guessed`` marks an answer that only the user can confirm."""
+    """Whether a run's season is ``finished``.
+
+    That is None when nothing tells. ``guessed`` marks an answer that only the user can confirm.
+    """
 
     finished: bool | None
     guessed: bool = False
@@ -36,14 +39,15 @@ class SeasonEnd:
             return cls(options.season_finished)
         settings, ratio = summary.get("settings", {}), summary.get("final_effort_ratio")
         as_of, end = settings.get("as_of"), settings.get("end")
-        if _cut_off_at(as_of, summary) and not (end and str(end) <= str(as_of)):
-            return cls(False)
-        if ratio is not None:
-            return cls(True) if ratio < _STILL_FISHING else cls(False, guessed=True)
-        return cls(False, guessed=True) if _cut_off_at(end, summary) else cls(None)
+        had_ended_by_as_of = end and str(end) <= str(as_of)
+        if _cut_off_at(as_of, summary) and not had_ended_by_as_of:
+            return cls(finished=False)
+        if ratio is None:
+            return cls(finished=False, guessed=True) if _cut_off_at(end, summary) else cls(finished=None)
+        return cls(finished=True) if ratio < _STILL_FISHING else cls(finished=False, guessed=True)
 
     def cautions(self, options: PlanOptions) -> list[Caution]:
-        """On a season that was not over, or may not have been."""
+        """The cautions on a season that was not over, or may not have been."""
         if self.finished is not False:
             return []
         if options.opening_date:
@@ -89,6 +93,7 @@ def season_catch(summary: Mapping[str, Any], mapped_catch: float) -> float:
     if count_of_seasons(summary) > 1:  # the balance is of them all
         return mapped_catch
     reported_share = (1 - settings.get("unreported", 0)) * (1 - settings.get("discards", 0))
+    # A --total-catch is that of the whole season, and so is not the catch up to an --as-of date.
     reported = None if settings.get("total_catch") and settings.get("as_of") else balance.get("reported")
     totals = (total / reported_share for total in (reported, balance.get("predicted")) if total)
     least, most = (multiple * mapped_catch for multiple in _SAME_CATCH)
@@ -96,5 +101,5 @@ def season_catch(summary: Mapping[str, Any], mapped_catch: float) -> float:
 
 
 def count_of_seasons(summary: Mapping[str, Any]) -> int:
-    """How many the run found in its records. Its density raster is that of the last."""
+    """How many seasons the run found in its records. Its density raster is that of the last."""
     return len(summary.get("seasons") or ()) or 1

@@ -8,6 +8,19 @@ import numpy as np
 from vmsdepl.core.estimate import Estimate
 
 
+def share_killed(efficiency: Any, incidental_mortality: float) -> Any:
+    """``K = E + i (1 − E)``: the share of the animals in its path that a gear catches or kills.
+
+    The gear catches the share E, which may be an array, and kills the share i of those that it misses.
+    """
+    return efficiency + incidental_mortality * (1 - efficiency)
+
+
+def incidental_deaths(efficiency: Any, incidental_mortality: float) -> Any:
+    """``i (1 − E) / E``: the animals killed on the bottom for each one caught."""
+    return incidental_mortality * (1 - efficiency) / efficiency
+
+
 @dataclass(frozen=True)
 class Target:
     """Fishing may kill the share u (``exploitation``) of the stock that the season began with.
@@ -30,7 +43,7 @@ class Target:
         return self.exploitation / self.deaths_per_catch
 
     @property
-    def used(self) -> float:
+    def deduction(self) -> float:
         """``(1 − u) C``: how much the catch so far takes off the allowable catch of the stock that is left."""
         return (1 - self.exploitation) * self.caught
 
@@ -40,7 +53,7 @@ class Target:
 
     def allowable(self, stock: Any) -> Any:
         """``Q = u N / k − (1 − u) C``, or zero once the target is passed."""
-        return np.maximum(self.landed_share * stock - self.used, 0)
+        return np.maximum(self.landed_share * stock - self.deduction, 0)
 
     def allowable_from(self, stock: Estimate) -> Estimate:
         """The same with its interval. The catch so far is taken as exact."""
@@ -49,7 +62,7 @@ class Target:
 
     def stock_needed(self, quota: Any, stock: float) -> Any:
         """The least stock at which a quota meets the target, as a multiple of the estimated ``stock``."""
-        return (quota + self.used) / (self.landed_share * stock)
+        return (quota + self.deduction) / (self.landed_share * stock)
 
     def exploitation_by(self, quota: Any, stock: Any) -> Any:
         """``k (Q + C) / (N + k C)``: the share that the season kills in all."""
@@ -57,9 +70,8 @@ class Target:
 
     def exploitation_from(self, quota: float, stock: Estimate) -> Estimate:
         """The same with its interval, whose lower limit goes with the stock's upper one."""
+        stocks = np.array([stock.estimate, stock.upper, stock.lower])
         with np.errstate(divide="ignore", invalid="ignore"):
-            share, lower, upper = self.exploitation_by(
-                quota, np.array([stock.estimate, stock.upper, stock.lower])
-            )
+            share, lower, upper = self.exploitation_by(quota, stocks)
         at_opening = stock.estimate + self.deaths_per_catch * self.caught
         return Estimate(share, share * stock.se / at_opening, lower, upper)

@@ -1,8 +1,8 @@
 """An opening plan, from a survey, an expansion or a run."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +20,18 @@ from vmsdepl.io.results.stored import StoredResult
 from vmsdepl.io.selection_options import ALL, SIDE_TABLES
 from vmsdepl.planning.clipped_expansion import clipped
 from vmsdepl.planning.options import PlanOptions
-from vmsdepl.planning.plan import Polygons, plan_from_run, plan_from_survey, with_the_fleets_settings
+from vmsdepl.planning.plan import plan_from_run, plan_from_survey, with_the_fleets_settings
+from vmsdepl.planning.proposal import Polygons
 from vmsdepl.planning.result import Plan
 from vmsdepl.workflows.earlier_results import earlier_result
 from vmsdepl.workflows.expand import expand, reading_keywords, take_readings
 from vmsdepl.workflows.inputs import DEFAULT, files_among, given
 from vmsdepl.workflows.load import as_expansion
 
-_NEEDS_A_SURVEY = (
+# Settings that only some sources can use.
+_CHOOSE_SURVEY_ROWS = ("gear", "year", "where", "survey_gear_width")
+_EXPAND_A_SURVEY = ("efficiency_se", "stratum_column")
+_NEED_A_SURVEY = (
     "max_tow_distance",
     "min_size",
     "size_class_width",
@@ -35,7 +39,7 @@ _NEEDS_A_SURVEY = (
     "fleet_l50",
     "max_stratum_exploitation",
 )
-_NEEDS_A_RUN = ("catch_unit", "season_finished")
+_NEED_A_RUN = ("catch_unit", "season_finished")
 
 
 def plan_opening(
@@ -114,8 +118,8 @@ def plan_opening(
     >>> import pandas as pd, shapely
     >>> survey = pd.DataFrame({"density_per_km2": [9000, 11000, 10000, 10000]})
     >>> ground = shapely.box(-67, 41, -66.9, 41.1)
-    >>> made = plan_opening(survey, boundary=ground, efficiency=0.5, target_exploitation=0.25)
-    >>> round(made.allowable_catch.estimate / made.area_km2)
+    >>> plan = plan_opening(survey, boundary=ground, efficiency=0.5, target_exploitation=0.25)
+    >>> round(plan.allowable_catch.estimate / plan.area_km2)
     5000
     """
     settings |= given(
@@ -131,77 +135,62 @@ def plan_opening(
         opening_date=opening_date,
     )
     readings = take_readings(settings, read_options)
-    of_survey = {"strata": strata, "efficiency": efficiency, "catches": catches, "measurements": measurements}
-    choices = {
-        name: getattr(readings["survey"], name) or None
-        for name in ("gear", "year", "where", "survey_gear_width")
-    }
     options = PlanOptions(**settings)
+    survey_inputs = {
+        "strata": strata,
+        "efficiency": efficiency,
+        "catches": catches,
+        "measurements": measurements,
+    }
+    ground_inputs = {"boundary": boundary, "exclude": exclude, "areas": areas}
+    polygons = _read_polygons(options, **ground_inputs)
+    earlier, before = _earlier_result_in(source)
+    _refuse_unused(earlier, options, survey_inputs, readings["survey"])
+
+    if isinstance(earlier, StoredRun):
+        plan = plan_from_run(earlier, polygons, options, _dates_of_run(earlier.summary))
+    elif earlier is not None:
+        inside = earlier if polygons.boundary is None else clipped(earlier, polygons.boundary)
+        plan = plan_from_survey(inside, polygons, options)
+    else:
+        expansion = _expanded(source, boundary, survey_inputs, readings, options)
+        plan = plan_from_survey(expansion, polygons, _with_fleet_of(efficiency, options))
+        before = expansion.provenance
+
+    named_species = _species(getattr(readings["survey"], "species", None), before.settings)
+    provenance = Provenance(
+        command="plan",
+        settings=plan.settings.to_dict() | _reading_settings(before.settings, named_species),
+        rerun=_inputs_to_rerun(source=source, **survey_inputs, **ground_inputs),
+        files={**before.files, **files_among(**ground_inputs)},
+        rows=before.rows,
+        area=before.area if boundary is None else polygons.boundary,
+    )
+    return replace(plan, species=named_species, provenance=provenance)
+
+
+def _read_polygons(options: PlanOptions, boundary: Any, exclude: Any, areas: Any) -> Polygons:
     if options.area_column and areas is None:
         raise InputError("--area-column has no use without --areas", "Leave it out")
-    polygons = Polygons(
+    return Polygons(
         boundary=None if boundary is None else read_polygons(boundary),
         closed=None if exclude is None else read_polygons(exclude),
         areas=None if areas is None else read_areas(areas, options.area_column),
     )
-    stock, before = _stock_behind(source)
-    if not isinstance(stock, StoredRun):
-        _refuse_unused("a survey", **{name: getattr(options, name) for name in _NEEDS_A_RUN})
-    of_survey_only = (
-        of_survey | choices | {name: getattr(options, name) for name in ("efficiency_se", "stratum_column")}
-    )
-    if isinstance(stock, StoredRun):
-        _refuse_unused(
-            "a run", **of_survey_only, **{name: getattr(options, name) for name in _NEEDS_A_SURVEY}
-        )
-        plan = plan_from_run(stock, polygons, options, _dates_of_run(stock.summary))
-    elif stock is not None:
-        _refuse_unused("an expansion", **of_survey_only)
-        if options.size_class_width not in (None, stock.settings.size_class_width):
-            remedy = "Give it to expand, whose weights at size rest on it"
-            raise InputError("--size-class-width cannot change once a survey is expanded", remedy)
-        inside = stock if polygons.boundary is None else clipped(stock, polygons.boundary)
-        plan = plan_from_survey(inside, polygons, options)
-    elif efficiency is None:
-        raise InputError(
-            "a plan from a survey needs the efficiency of its gear",
-            "Give --efficiency, or as the source a folder that vmsdepl run wrote",
-        )
-    else:
-        shared = {name: getattr(options, name) for name in SurveyOptions.model_fields}
-        shared |= {"meat_intercept": None, "meat_slope": None} if options.mean_size else {}
-        expansion = expand(source, boundary=boundary, **of_survey, **reading_keywords(readings), **shared)
-        plan, before = (
-            plan_from_survey(expansion, polygons, _with_fleet_of(efficiency, options)),
-            expansion.provenance,
-        )
-    named = _species(getattr(readings["survey"], "species", None), before.settings)
-    of_reading = {name: keys for name, keys in before.settings.items() if name in ("survey", *SIDE_TABLES)}
-    if named:
-        of_reading["survey"] = {"species": named} | of_reading.get("survey", {})
-    of_ground = {"boundary": boundary, "exclude": exclude, "areas": areas}
-    made_by = Provenance(
-        command="plan",
-        settings=plan.settings.to_dict() | of_reading,
-        rerun=_inputs_to_rerun(source=source, **of_survey, **of_ground),
-        files={**before.files, **files_among(**of_ground)},
-        rows=before.rows,
-        area=before.area if boundary is None else polygons.boundary,
-    )
-    return replace(plan, species=named, provenance=made_by)
 
 
-def _stock_behind(source: Any) -> tuple[StoredRun | Expansion | None, Provenance]:
-    """The run or the expansion that the source is, if it is not a survey, and what made it."""
+def _earlier_result_in(source: Any) -> tuple[StoredRun | Expansion | None, Provenance]:
+    """The run or the expansion that the source is, and what made it. A survey is neither, and gives None."""
     if isinstance(source, Expansions):
-        raise InputError(
-            "a plan is for one survey", f"Choose one {source.by}, as in result[{next(iter(source))!r}]"
-        )
+        remedy = f"Choose one {source.by}, as in result[{next(iter(source))!r}]"
+        raise InputError("a plan is for one survey", remedy)
     if isinstance(source, Expansion):
         return source, source.provenance
+    if isinstance(source, StoredRun):
+        return source, Provenance()
     stored = earlier_result(source)
     if stored is None:
-        return source if isinstance(source, StoredRun) else None, Provenance()
+        return None, Provenance()
     settings = stored.to_dict().get("settings") or {}
     if stored.command == "expand":
         expansion = replace(as_expansion(stored), checks=stored.checks)
@@ -212,51 +201,109 @@ def _stock_behind(source: Any) -> tuple[StoredRun | Expansion | None, Provenance
     return StoredRun.of(stored), Provenance(settings=settings, files=files)
 
 
+def _refuse_unused(
+    earlier: StoredRun | Expansion | None,
+    options: PlanOptions,
+    survey_inputs: Mapping[str, Any],
+    survey_reading: ReadOptions,
+) -> None:
+    """Refuse any input or setting that this kind of source would ignore."""
+    for_expanding = {
+        **survey_inputs,
+        **{name: getattr(survey_reading, name) or None for name in _CHOOSE_SURVEY_ROWS},
+        **_values_of(options, _EXPAND_A_SURVEY),
+    }
+    if isinstance(earlier, StoredRun):
+        _refuse_any(for_expanding | _values_of(options, _NEED_A_SURVEY), "a run")
+        return
+    _refuse_any(_values_of(options, _NEED_A_RUN), "a survey")
+    if earlier is not None:
+        _refuse_any(for_expanding, "an expansion")
+        if options.size_class_width not in (None, earlier.settings.size_class_width):
+            remedy = "Give it to expand, whose weights at size rest on it"
+            raise InputError("--size-class-width cannot change once a survey is expanded", remedy)
+
+
+def _refuse_any(settings: Mapping[str, Any], source: str) -> None:
+    for name, value in settings.items():
+        if value is not None:
+            raise InputError(f"{flag(name)} has no use in a plan from {source}", "Leave it out")
+
+
+def _values_of(options: PlanOptions, names: Iterable[str]) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in names}
+
+
+def _expanded(
+    survey: Any,
+    boundary: Any,
+    survey_inputs: Mapping[str, Any],
+    readings: Mapping[str, ReadOptions],
+    options: PlanOptions,
+) -> Expansion:
+    """The survey, expanded with the settings that a plan and an expansion share."""
+    if survey_inputs["efficiency"] is None:
+        raise InputError(
+            "a plan from a survey needs the efficiency of its gear",
+            "Give --efficiency, or as the source a folder that vmsdepl run wrote",
+        )
+    shared = _values_of(options.for_single_tows(), SurveyOptions.model_fields)
+    return expand(survey, boundary=boundary, **survey_inputs, **reading_keywords(readings), **shared)
+
+
 def _with_fleet_of(efficiency: Any, options: PlanOptions) -> PlanOptions:
     """An efficiency that comes from a run brings that run's fleet: its gear, its speed and its own efficiency."""
     stored = earlier_result(efficiency)
-    if stored is None or not (run := StoredEfficiency.of(stored)).is_from_run:
+    run = None if stored is None else StoredEfficiency.of(stored)
+    if run is None or not run.is_from_run:
         return options
     with_fleet = with_the_fleets_settings(options, run.summary)
+    # Unless the survey's gear has an efficiency of its own, the survey was divided by the fleet's already.
     if run.survey_efficiency is None or options.fleet_efficiency or not 0 < run.efficiency.estimate <= 1:
         return with_fleet
     return with_fleet.replace(fleet_efficiency=run.efficiency.estimate)
 
 
-def _species(given: str | None, earlier_settings: Mapping[str, Any]) -> str | None:
-    """The species to name on the page: the one given, or else the one whose rows an earlier step chose."""
+def _species(stated: str | None, earlier_settings: Mapping[str, Any]) -> str | None:
+    """The species to name on the page: the one stated, or else the one whose rows an earlier step chose."""
     of_survey = earlier_settings.get("survey", {}).get("species")
-    if given and of_survey and given.casefold() != of_survey.casefold():
-        problem = f"--species is {given!r}, but the survey was expanded for {of_survey!r}"
+    if stated and of_survey and stated.casefold() != of_survey.casefold():
+        problem = f"--species is {stated!r}, but the survey was expanded for {of_survey!r}"
         raise InputError(problem, "Expand it again for that species. To name it in other words, give --title")
-    named = given or of_survey or earlier_settings.get("species")
-    return None if not named or named == ALL else str(named)
+    species = stated or of_survey or earlier_settings.get("species")
+    return None if not species or species == ALL else str(species)
+
+
+def _reading_settings(earlier_settings: Mapping[str, Any], species: str | None) -> dict[str, Any]:
+    """For the record: how an earlier step read the survey's tables, with the species."""
+    tables = {name: keys for name, keys in earlier_settings.items() if name in ("survey", *SIDE_TABLES)}
+    if species:
+        tables["survey"] = {"species": species} | tables.get("survey", {})
+    return tables
 
 
 def _dates_of_run(summary: Mapping[str, Any]) -> tuple[date, date] | None:
+    """The first and last days of its fishing, if it records them."""
     opening = summary.get("opening") or {}
     end = opening.get("closed") or summary.get("last_time")
-    start = opening.get("opened") or summary.get("first_time")
-    return (date.fromisoformat((start or end)[:10]), date.fromisoformat(end[:10])) if end else None
+    if not end:
+        return None
+    start = opening.get("opened") or summary.get("first_time") or end
+    return datetime.fromisoformat(start).date(), datetime.fromisoformat(end).date()
 
 
 def _inputs_to_rerun(**inputs: Any) -> dict[str, Any]:
     """The ``[inputs]`` of settings.toml, from which the plan can be made again; nothing if any was not a file."""
-
-    def written(role: str, value: Any) -> Any:
-        if isinstance(value, list | tuple):
-            items = [written(role, item) for item in value]
-            return None if None in items else items
-        path = value.folder if isinstance(value, StoredResult) else value
-        if isinstance(path, str | Path) and Path(path).exists():
-            return str(Path(path).absolute())
-        return str(value) if role == "efficiency" and isinstance(value, str | float | int) else None
-
-    table = {role: written(role, value) for role, value in inputs.items() if value is not None}
+    table = {role: _as_setting(role, value) for role, value in inputs.items() if value is not None}
     return {} if None in table.values() else {"inputs": table}
 
 
-def _refuse_unused(source: str, **settings: Any) -> None:
-    for name, value in settings.items():
-        if value is not None:
-            raise InputError(f"{flag(name)} has no use in a plan from {source}", "Leave it out")
+def _as_setting(role: str, value: Any) -> str | list[Any] | None:
+    """An input as a path, a list of paths, or the text of an efficiency. None if it was given as an object."""
+    if isinstance(value, list | tuple):
+        items = [_as_setting(role, item) for item in value]
+        return None if None in items else items
+    path = value.folder if isinstance(value, StoredResult) else value
+    if isinstance(path, str | Path) and Path(path).exists():
+        return str(Path(path).absolute())
+    return str(value) if role == "efficiency" and isinstance(value, str | float | int) else None

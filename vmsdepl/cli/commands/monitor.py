@@ -1,4 +1,4 @@
-"""``vmsdepl monitor``."""
+"""``vmsdepl monitor``: an opening so far, against its plan."""
 
 import argparse
 import math
@@ -21,7 +21,7 @@ _SELDOM_NEEDED = ("--method", "--regions", "--by", "--pixel-size", "--tows-colum
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """The command's arguments."""
+    """Declare the command's arguments."""
     parser.add_argument("plan", nargs="?", metavar="PLAN", help="the folder that vmsdepl plan wrote")
     add_flags(parser, MonitorOptions, "the fleet's gear")
     add_job_arguments(parser, tows=True)
@@ -33,9 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Follow an opening."""
-    from vmsdepl.workflows.monitor import StoredSettings, follow_opening
+    from vmsdepl.workflows.monitor import MonitorConfig, follow_opening
 
-    stored = StoredSettings.read(args.config)
+    stored = MonitorConfig.read(args.config)
     if not (plan := args.plan or stored.plan):
         raise InputError("the plan is missing from the command", f"Write: {EXAMPLE}")
     # A standard error in the settings file is that of the efficiency beside it.
@@ -45,15 +45,15 @@ def run(args: argparse.Namespace) -> int:
         if args.out:
             job.progress("Writing the report")
             result.save(args.out)
-    show(args, result, lambda: print_monitoring(result))
+    show(args, result, lambda: _print_monitoring(result))
     return DONE
 
 
-def print_monitoring(result: "Monitoring") -> None:
+def _print_monitoring(result: "Monitoring") -> None:
     """The figures behind the answer, with nothing withheld."""
-    from vmsdepl.monitoring.result import Wording
+    from vmsdepl.monitoring.wording import Wording, chance_in_words
 
-    assert result.plan is not None
+    assert result.plan is not None and result.season is not None
     words = Wording(result.plan)
     lines = [
         line("Data through", result.data_through or "no fishing yet"),
@@ -63,11 +63,13 @@ def print_monitoring(result: "Monitoring") -> None:
     if result.unreported_catch.estimate > 0:
         lines.append(line("Not yet reported", words.amount(result.unreported_catch)))
     lines += [
-        line("Stock at opening", f"{words.amount(result.abundance)}, from the {result.stock_from}"),
+        line(
+            "Stock at opening", f"{words.amount(result.season.verdict.stock)}, from the {result.stock_from}"
+        ),
         line("Exploitation", f"{result.exploitation:.1%} so far"),
         line(
             "Over the target",
-            f"a chance of {min(result.chance_over_target, 0.99):.0%}, once the quota is taken",
+            f"a chance of {chance_in_words(result.chance_over_target)}, once the quota is taken",
         ),
     ]
     if not math.isnan(result.outside_share):
@@ -77,4 +79,4 @@ def print_monitoring(result: "Monitoring") -> None:
         factor, unit = words.unit
         amounts = result.areas[["quota", "caught", "quota_left", "unreported_catch", "stock_left"]] * factor
         print(f"\nOpen areas, in {unit}")
-        print_table(result.areas[["name"]].join(amounts.round(), how="left"))
+        print_table(result.areas[["name"]].join(amounts.round()))

@@ -29,9 +29,17 @@ _SHARES = (
     *("quota_exploitation", "efficiency", "shared_cv", "planned_share_of_quota", "proposed_extra_time"),
     *("assumed_efficiency", "exploitation", "chance_over_target", "change"),
 )
-_AREA_COLUMNS = (
+_COMPARED_COLUMNS = (
     *("name", "area_km2", "abundance", "allowable_catch", "allowable_catch_kg", "quota", "quota_kg"),
     *("chance_over_target", "catch_per_minute", "bottom_minutes", "trips"),
+)
+_PROPOSED_COLUMNS = (
+    *("name", "area_km2", "abundance", "quota", "quota_kg"),
+    *("exploitation", "catch_per_minute", "bottom_minutes", "trips"),
+)
+_SQUARE_COLUMNS = (
+    *("rank", "lon", "lat", "area_km2"),
+    *("catch_per_minute", "planned_catch", "planned_bottom_minutes"),
 )
 
 EXAMPLE = "vmsdepl plan results --target-exploitation 25% --out plan"
@@ -46,19 +54,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a survey file, or the folder of run or expand; by default, the inputs that --config names",
     )
     add_survey_arguments(parser, efficiency_required=False)
-    common(
-        parser.add_argument(
-            "--exclude",
-            action="append",
-            metavar="FILE",
-            help="polygons that must not be fished; may be repeated",
-        )
-    )
-    common(
-        parser.add_argument(
-            "--areas", action="append", metavar="FILE", help="named polygons to compare; may be repeated"
-        )
-    )
+    for name, meaning in (
+        ("--exclude", "polygons that must not be fished"),
+        ("--areas", "named polygons to compare"),
+    ):
+        common(parser.add_argument(name, action="append", metavar="FILE", help=f"{meaning}; may be repeated"))
     add_flags(parser, PlanOptions, "plan")
     add_reading_flags(parser)
 
@@ -77,78 +77,42 @@ def run(args: argparse.Namespace) -> int:
     with progress() as step:
         step("Planning")
         plan = plan_opening(**(reading | inputs), **options.to_dict())
-    show(
-        args,
-        plan,
-        lambda: _print(plan) if plan.status in WITH_FIGURES else None,
-        warnings=save(args, plan, page),
-    )
-    return DONE if plan.status in WITH_FIGURES else NO_ESTIMATE
+    page_warnings, has_figures = save(args, plan, page), plan.status in WITH_FIGURES
+    show(args, plan, lambda: _print_plan(plan) if has_figures else None, warnings=page_warnings)
+    return DONE if has_figures else NO_ESTIMATE
 
 
 def _inputs(args: argparse.Namespace, stored: Any) -> dict[str, Any]:
-    """The files, and the efficiency. Without a SOURCE, those of an earlier plan's settings stand in for the rest."""
-    given = {name: getattr(args, name) for name in _INPUTS}
+    """The files, and the efficiency. Without a SOURCE, those ``stored`` in a plan's settings stand in for the rest."""
+    from vmsdepl.io.config import beside_settings
+
+    typed = {name: getattr(args, name) for name in _INPUTS}
     if args.source is not None:
-        return given
+        return typed
     if not isinstance(stored, dict) or "source" not in stored:
         remedy = "Give a survey file or the folder of run or expand, or a plan's settings.toml as --config"
         raise InputError("there is no SOURCE to plan from", remedy, file=args.config)
-    folder = Path(args.config).parent
-    return {
-        name: _beside(folder, stored.get(name)) if value is None else value for name, value in given.items()
-    }
+    from_file = {name: beside_settings(stored.get(name), Path(args.config).parent) for name in _INPUTS}
+    if not Path(str(from_file["efficiency"])).exists():  # it is a number
+        from_file["efficiency"] = stored.get("efficiency")
+    return {name: from_file[name] if value is None else value for name, value in typed.items()}
 
 
-def _beside(folder: Path, stored: Any) -> Any:
-    """A relative path in a settings file starts at that file's folder. What names no file there is left as it is."""
-    if isinstance(stored, list):
-        return [_beside(folder, one) for one in stored]
-    return str(folder / stored) if isinstance(stored, str) and (folder / stored).exists() else stored
-
-
-def _print(plan: "Plan") -> None:
-    from vmsdepl.geo.minutes import latitude, longitude
-
+def _print_plan(plan: "Plan") -> None:
     basis = f" Weights are {plan.weight_basis} weights." if plan.weight_basis else ""
-    print(f"Stock and catch are in {plan.unit}, unless named _kg.{basis}")
+    exception = "" if plan.unit == "kg" and plan.kg_each == 1 else ", unless named _kg"
+    print(f"Stock and catch are in {plan.unit}{exception}.{basis}")
     print_table(_figures(plan))
-    other_unit = ["allowable_catch", "quota"] if plan.in_weight else ["allowable_catch_kg", "quota_kg"]
     _print_part("Quota against assumed efficiency", plan.by_efficiency)
     _print_part("Yield against opening date", plan.by_opening_date)
-    if len(plan.strata) > 1:
-        strata = plan.strata.drop(columns=other_unit)
-        if plan.settings.quota_by == BY_STRATUM:
-            _print_part("By stratum", strata)
-        else:
-            title = "By stratum (--quota-by stratum gives each its own quota)"
-            _print_part(title, strata.drop(columns=["quota", "quota_kg"], errors="ignore"))
-    if plan.compared_areas is not None:
-        _print_part("Areas compared", plan.compared_areas[list(_AREA_COLUMNS)].drop(columns=other_unit))
-    _print_part(
-        "Those areas by year of opening", plan.areas_by_year.drop(columns=other_unit, errors="ignore")
-    )
-    if plan.proposed_areas is not None:
-        shown = ["name", "area_km2", "abundance", "quota_kg" if plan.in_weight else "quota", "exploitation"]
-        _print_part(
-            "Proposed areas, which share the quota of the whole stock",
-            plan.proposed_areas[[*shown, "catch_per_minute", "bottom_minutes", "trips"]],
-        )
-    corners = plan.boundary
-    _print_part(
-        "Their corners", corners.assign(lon=corners.lon.map(longitude), lat=corners.lat.map(latitude))
-    )
-    if plan.planned_cells is not None:
-        figures = ["area_km2", "catch_per_minute", "planned_catch", "planned_bottom_minutes"]
-        best = plan.planned_cells[["rank", "lon", "lat", *figures]].head(_SQUARES_PRINTED)
-        _print_part(
-            f"The best of {len(plan.planned_cells):,} planned squares",
-            best.assign(lon=best.lon.map("{:.4f}".format), lat=best.lat.map("{:.4f}".format)),
-        )
+    _print_strata(plan)
+    _print_compared_areas(plan)
+    _print_proposed_areas(plan)
+    _print_best_squares(plan)
 
 
 def _figures(plan: "Plan") -> "pd.DataFrame":
-    """The plan's table, with its shares as percentages."""
+    """The plan's table as text, with its shares as percentages."""
     from vmsdepl.core.formatting import number
 
     rows = plan.table().set_index("quantity")
@@ -156,6 +120,51 @@ def _figures(plan: "Plan") -> "pd.DataFrame":
     shares = rows.index.intersection(list(_SHARES))
     written.loc[shares] = rows.loc[shares].map("{:.1%}".format, na_action="ignore")
     return written.reset_index()
+
+
+def _print_strata(plan: "Plan") -> None:
+    if len(plan.strata) < 2:
+        return
+    strata = _in_quota_unit(plan.strata, plan)
+    if plan.settings.quota_by == BY_STRATUM:
+        _print_part("By stratum", strata)
+    else:
+        title = "By stratum (--quota-by stratum gives each its own quota)"
+        _print_part(title, strata.drop(columns=["quota", "quota_kg"], errors="ignore"))
+
+
+def _print_compared_areas(plan: "Plan") -> None:
+    if plan.compared_areas is not None:
+        _print_part("Areas compared", _in_quota_unit(plan.compared_areas[list(_COMPARED_COLUMNS)], plan))
+        _print_part("Those areas by year of opening", _in_quota_unit(plan.areas_by_year, plan))
+
+
+def _print_proposed_areas(plan: "Plan") -> None:
+    from vmsdepl.geo.minutes import latitude, longitude
+
+    if plan.proposed_areas is None:
+        return
+    areas, corners = _in_quota_unit(plan.proposed_areas[list(_PROPOSED_COLUMNS)], plan), plan.boundary
+    _print_part("Proposed areas, which share the quota of the whole stock", areas)
+    _print_part(
+        "Their corners", corners.assign(lon=corners.lon.map(longitude), lat=corners.lat.map(latitude))
+    )
+
+
+def _print_best_squares(plan: "Plan") -> None:
+    if plan.planned_cells is None:
+        return
+    best = plan.planned_cells[list(_SQUARE_COLUMNS)].head(_SQUARES_PRINTED)
+    _print_part(
+        f"The best of {len(plan.planned_cells):,} planned squares",
+        best.assign(lon=best.lon.map("{:.4f}".format), lat=best.lat.map("{:.4f}".format)),
+    )
+
+
+def _in_quota_unit(table: "pd.DataFrame", plan: "Plan") -> "pd.DataFrame":
+    """The table with its allowable catch and quota only in weight, or only in animals, as the plan's quota is."""
+    in_other_unit = ["allowable_catch", "quota"] if plan.in_weight else ["allowable_catch_kg", "quota_kg"]
+    return table.drop(columns=in_other_unit, errors="ignore")
 
 
 def _print_part(title: str, table: "pd.DataFrame") -> None:
