@@ -1,55 +1,118 @@
 """Each tow's catch at size: as recorded, or shared out among the sizes of the animals that were measured."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.expansion.strata import STRATUM_INDEX
 from vmsdepl.io.readers.survey import KEY, NUMBERS, WEIGHTS
+from vmsdepl.io.row_groups import present
 from vmsdepl.stats.constants import TINY
 
-COLUMNS = ["tow", "size_mm", "density", "kg_each", "pool", "lent"]
+_COLUMNS = ["tow", "size_mm", "density", "kg_each", "pool", "lent"]
 _NOTICED_SHARE = 0.02  # of the catch; less with zero or borrowed sizes draws no caution
 _SIZE_DECIMALS = 6  # sizes in mm that agree this far are one size
 SIZE_TOLERANCE_MM = 1e-6  # a size converted from another unit may miss a round number by this much
 _MIN_CLASS_MM = 1.5  # sizes in finer steps were measured to the millimetre
+_MIN_STEPS = 3  # between distinct sizes; fewer may be regular by chance
+_NO_POOL = -1
 _ON_AN_EDGE = 0.01  # in class widths; a size this near the edge of a class lies on it
 
 
 def catch_at_size(
     tows: pd.DataFrame, parts: pd.DataFrame, measured: pd.DataFrame | None, *, by_size: bool
 ) -> tuple[pd.DataFrame | None, list[Caution]]:
-    """A row for each size in each ``tow``, which is a position in ``tows``. None if no size is known.
+    """A row for each size in each tow, and the cautions on it. The table is None if no size is known.
 
-    ``density`` is the catch for each km² swept. A subsample stands for its own tow, species and size class. A catch
-    with no subsample borrows the sizes of its class in its stratum, or else in the survey, weighted by catch; the
-    size is blank if there are none. ``by_size`` says whether the total depends on the sizes.
+    A subsample stands for its own tow, species and size class. A catch with no subsample borrows the sizes of its
+    class in its stratum, or else in the survey, weighted by catch. ``by_size`` says whether the total depends on
+    the sizes. The columns are:
 
-    Measured rows of one stratum and class share a number in ``pool``. Their ``lent`` is the unmeasured catch of that
-    stratum and class over the measured, from which :func:`tow_sums` finds the error of borrowing.
+    * ``tow``, a position in ``tows``;
+    * ``size_mm``, which is blank if there was none to borrow;
+    * ``density``, the catch for each km² swept;
+    * ``kg_each``, where the catch of that size was weighed;
+    * ``pool``, a number shared by the measured rows of one stratum and class;
+    * ``lent``, the pool's unmeasured catch over its measured, by which :func:`tow_sums` finds the error of borrowing.
     """
-    main = NUMBERS if NUMBERS in parts else WEIGHTS
-    place = pd.Series(np.arange(len(tows)), tows[KEY].to_numpy())
-    sized = _has_sizes(parts)
-    parts = parts.assign(tow=parts[KEY].map(place), density=parts[main]).dropna(subset="tow")
-    if sized:
-        classes = list(parts.filter(["species", "size_class"]))
-        parts = parts[parts.density > 0].assign(kg_each=lambda rows: rows.get(WEIGHTS, np.nan) / rows.density)
-        known, unknown = parts[parts.size_mm.notna()], parts[parts.size_mm.isna()]
-    elif measured is not None and main == NUMBERS and len(measured):
-        classes = [name for name in ("species", "size_class") if name in parts and name in measured]
-        known, unknown = _raised(parts, measured.assign(tow=measured[KEY].map(place)), classes)
-    else:
+    has_measurements = measured is not None and len(measured) > 0 and NUMBERS in parts
+    if not (_has_sizes(parts) or has_measurements):
         return None, []
-    stratum = tows._stratum.to_numpy()
-    known, unknown = (one.assign(_stratum=stratum[one.tow.to_numpy(int)]) for one in (known, unknown))
-    rows = _with_borrowed(known, unknown[["tow", "density", "_stratum", *classes]], classes)
-    rows = rows.reindex(columns=COLUMNS).astype({"tow": int}).fillna({"pool": -1, "lent": 0})
-    rows = rows.assign(size_mm=rows.size_mm.round(_SIZE_DECIMALS), pool=rows.pool.astype(int))
-    return rows, [*_zero_sizes(rows, by_size), *_borrowed_sizes(rows, unknown)]
+    catches = _in_tows(parts, tows).assign(density=lambda rows: rows[NUMBERS if NUMBERS in rows else WEIGHTS])
+    classes = present(parts, ["species", "size_class"])
+    if measured is None or _has_sizes(parts):
+        rows = catches[catches.density > 0].assign(
+            kg_each=lambda rows: rows.get(WEIGHTS, np.nan) / rows.density
+        )
+    else:
+        classes = present(measured, classes)
+        rows = _shared_among_measured(catches, _in_tows(measured, tows), classes)
+    rows = rows.assign(**{STRATUM_INDEX: tows[STRATUM_INDEX].to_numpy()[rows.tow]})
+    known = rows[rows.size_mm.notna()]
+    unknown = rows.loc[rows.size_mm.isna(), ["tow", "density", STRATUM_INDEX, *classes]]
+    pieces = [_with_pools(known, unknown, classes), *_borrowing(unknown, known, classes)]
+    table = pd.concat([piece.filter(_COLUMNS) for piece in pieces], ignore_index=True).reindex(
+        columns=_COLUMNS
+    )
+    table = table.assign(
+        size_mm=table.size_mm.round(_SIZE_DECIMALS),
+        pool=table.pool.fillna(_NO_POOL).astype(int),
+        lent=table.lent.fillna(0),
+    )
+    return table, [*_on_zero_sizes(table, by_size), *_on_borrowed_sizes(table, unknown)]
 
 
-def _zero_sizes(rows: pd.DataFrame, by_size: bool) -> list[Caution]:
-    if not (zero := rows.density[rows.size_mm == 0].sum()) > _NOTICED_SHARE * rows.density.sum():
+def _in_tows(rows: pd.DataFrame, tows: pd.DataFrame) -> pd.DataFrame:
+    """Those of the rows that belong to one of the ``tows``, with its position as ``tow``."""
+    positions = pd.Index(tows[KEY]).get_indexer(pd.Index(rows[KEY]))
+    return rows.assign(tow=positions)[positions >= 0]
+
+
+def _shared_among_measured(catches: pd.DataFrame, measured: pd.DataFrame, classes: list[str]) -> pd.DataFrame:
+    """Each catch shared among its measured sizes in proportion to their counts. With none, its size is blank."""
+    keys = ["tow", *classes]
+    caught = catches.groupby(keys, dropna=False, as_index=False).density.sum()
+    animals = measured.assign(count=measured.get("count", 1.0))
+    counts = (
+        animals[animals["count"] > 0].groupby([*keys, "size_mm"], dropna=False, as_index=False)["count"].sum()
+    )
+    rows = caught[caught.density > 0].merge(counts, on=keys, how="left")
+    share = rows["count"] / rows.groupby(keys, dropna=False)["count"].transform("sum")
+    return rows.assign(density=rows.density * share.fillna(1))
+
+
+def _with_pools(known: pd.DataFrame, unknown: pd.DataFrame, classes: list[str]) -> pd.DataFrame:
+    """The rows whose sizes are ``known``, with their ``pool`` and what it has ``lent`` to the ``unknown``."""
+    keys = [STRATUM_INDEX, *classes]
+    pools = known.groupby(keys, dropna=False)
+    if unknown.empty:
+        return known.assign(pool=pools.ngroup(), lent=0.0)
+    unmeasured = unknown.groupby(keys, dropna=False, as_index=False).density.sum()
+    borrowed = known[keys].merge(unmeasured, on=keys, how="left").density.to_numpy()
+    return known.assign(pool=pools.ngroup(), lent=borrowed / pools.density.transform("sum"))
+
+
+def _borrowing(unknown: pd.DataFrame, known: pd.DataFrame, classes: list[str]) -> Iterator[pd.DataFrame]:
+    """The ``unknown`` catches: shared among their stratum's sizes, then among the survey's, and then any left over."""
+    lenders, waiting = known.assign(survey=0), unknown.assign(survey=0)
+    for keys in ([STRATUM_INDEX, *classes], ["survey", *classes]):
+        if waiting.empty:
+            return
+        sizes = lenders.groupby([*keys, "size_mm"], dropna=False, as_index=False).agg(
+            share=("density", "sum")
+        )
+        sizes["share"] /= sizes.groupby(keys, dropna=False).share.transform("sum")
+        rows = waiting.merge(sizes, on=keys, how="left")
+        yield rows.assign(density=rows.density * rows.share).dropna(subset="size_mm")
+        waiting = rows[rows.size_mm.isna()].drop(columns=["size_mm", "share"])
+    yield waiting
+
+
+def _on_zero_sizes(rows: pd.DataFrame, by_size: bool) -> list[Caution]:
+    zero = rows.density[rows.size_mm == 0].sum()
+    if not zero > _NOTICED_SHARE * rows.density.sum():
         return []
     return [
         Caution(
@@ -62,7 +125,7 @@ def _zero_sizes(rows: pd.DataFrame, by_size: bool) -> list[Caution]:
     ]
 
 
-def _borrowed_sizes(rows: pd.DataFrame, unknown: pd.DataFrame) -> list[Caution]:
+def _on_borrowed_sizes(rows: pd.DataFrame, unknown: pd.DataFrame) -> list[Caution]:
     if not unknown.density.sum() > _NOTICED_SHARE * rows.density.sum():
         return []
     return [
@@ -78,15 +141,18 @@ def _borrowed_sizes(rows: pd.DataFrame, unknown: pd.DataFrame) -> list[Caution]:
 def tow_sums(rows: pd.DataFrame, each: np.ndarray | float, tows: int) -> tuple[np.ndarray, np.ndarray]:
     """Each tow's sum of ``density × each``, (tows,); and the values to use in its place in a variance.
 
+    ``rows`` is from :func:`catch_at_size`, and ``each`` is one number or has one for each row.
+
     Catches that borrow their sizes all get R, the mean of ``each`` in the measured catches, and so vary too little.
     As for any ratio estimator, each measured row's residual ``density × (each − R)`` is therefore added again,
     times ``lent``.
     """
     density, tow = rows.density.to_numpy(), rows.tow.to_numpy()
-    amounts, pool = density * each, rows.pool.to_numpy() + 1
+    amounts, pool = density * each, rows.pool.to_numpy() - _NO_POOL  # numbered from 0, for bincount
     sums = np.bincount(tow, amounts, tows).astype(float)
-    mean = np.bincount(pool, amounts) / np.maximum(np.bincount(pool, density), TINY)
-    return sums, sums + np.bincount(tow, rows.lent.to_numpy() * (amounts - density * mean[pool]), tows)
+    pool_mean = np.bincount(pool, amounts) / np.maximum(np.bincount(pool, density), TINY)
+    residuals = amounts - density * pool_mean[pool]
+    return sums, sums + np.bincount(tow, rows.lent.to_numpy() * residuals, tows)
 
 
 def spread_within_classes(rows: pd.DataFrame, width_mm: float | None) -> pd.DataFrame:
@@ -102,18 +168,19 @@ def spread_within_classes(rows: pd.DataFrame, width_mm: float | None) -> pd.Data
 def class_step_mm(sizes: pd.Series) -> float | None:
     """The step between sizes, if they are recorded in regular classes wider than a millimetre."""
     steps = np.diff(np.unique(sizes.dropna()))
-    regular = (
-        len(steps) > 2
-        and steps.min() > _MIN_CLASS_MM
-        and np.allclose(steps / steps.min(), (steps / steps.min()).round())
-    )
-    return float(steps.min()) if regular else None
+    if len(steps) < _MIN_STEPS or steps.min() <= _MIN_CLASS_MM:
+        return None
+    in_classes = steps / steps.min()
+    return float(steps.min()) if np.allclose(in_classes, in_classes.round()) else None
 
 
 def measured_class_width(
     parts: pd.DataFrame, measured: pd.DataFrame | None, width_mm: float | None
 ) -> float | None:
-    """The width of the measured animals' classes. A catch in classes may go with animals measured exactly."""
+    """The width of the measured animals' classes, given the user's ``width_mm``; None if they are in no classes.
+
+    A catch in classes may go with animals that were measured exactly, and whose sizes so miss the classes' edges.
+    """
     if not width_mm or measured is None or not _has_sizes(parts):
         return width_mm
     steps = (measured.size_mm.dropna() - parts.size_mm.max()) / width_mm
@@ -122,34 +189,3 @@ def measured_class_width(
 
 def _has_sizes(parts: pd.DataFrame) -> bool:
     return "size_mm" in parts and bool(parts.size_mm.notna().any())
-
-
-def _raised(
-    parts: pd.DataFrame, measured: pd.DataFrame, classes: list[str]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Each catch shared among its measured sizes in proportion to their counts; and the catches with none."""
-    keys = ["tow", *classes]
-    caught = parts.groupby(keys, dropna=False, as_index=False).density.sum().query("density > 0")
-    animals = measured.assign(count=measured.get("count", 1.0)).dropna(subset="tow").query("count > 0")
-    counts = animals.groupby([*keys, "size_mm"], dropna=False, as_index=False)["count"].sum()
-    rows = caught.merge(counts, on=keys, how="left")
-    share = rows["count"] / rows.groupby(keys, dropna=False)["count"].transform("sum")
-    rows["density"] *= share.fillna(1)
-    return rows[rows.size_mm.notna()], rows[rows.size_mm.isna()]
-
-
-def _with_borrowed(known: pd.DataFrame, unknown: pd.DataFrame, classes: list[str]) -> pd.DataFrame:
-    """The ``known`` rows, and each ``unknown`` catch shared among the sizes of its stratum, or else of the survey."""
-    own = ["_stratum", *classes]
-    wanted = unknown.groupby(own, dropna=False, as_index=False).agg(wanted=("density", "sum"))
-    known = known.merge(wanted, on=own, how="left").assign(_all=0)
-    pools = known.groupby(own, dropna=False)
-    pieces = [known.assign(pool=pools.ngroup(), lent=known.wanted / pools.density.transform("sum"))]
-    unknown = unknown.assign(_all=0)
-    for keys in (own, ["_all", *classes]):
-        sizes = known.groupby([*keys, "size_mm"], dropna=False, as_index=False).agg(share=("density", "sum"))
-        sizes["share"] /= sizes.groupby(keys, dropna=False).share.transform("sum")
-        rows = unknown.merge(sizes, on=keys, how="left")
-        pieces.append(rows.assign(density=rows.density * rows.share).dropna(subset="size_mm"))
-        unknown = rows[rows.size_mm.isna()].drop(columns=["size_mm", "share"])
-    return pd.concat([one.filter(COLUMNS) for one in (*pieces, unknown)], ignore_index=True)

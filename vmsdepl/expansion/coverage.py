@@ -30,24 +30,23 @@ class Coverage:
 
     @classmethod
     def of(cls, layout: Stratification) -> Self | None:
-        """None when the strata are a table."""
+        """The points of a layout; None if its strata are a table."""
         if layout.projection is None or layout.strata.empty:
             return None
         west, south, east, north = layout.strata.total_bounds
         steps = (np.arange(_GRID_SIDE) + 0.5) / _GRID_SIDE
-        x, y = (
-            axis.ravel()
-            for axis in np.meshgrid(west + steps * (east - west), south + steps * (north - south))
-        )
+        x, y = map(np.ravel, np.meshgrid(west + steps * (east - west), south + steps * (north - south)))
         stratum = np.full(len(x), -1)
         for index, shape in enumerate(layout.strata.geometry):
             stratum[shapely.contains_xy(shape, x, y)] = index
-        return cls(
-            np.column_stack([x, y])[stratum >= 0], stratum[stratum >= 0], layout.strata, layout.projection
-        )
+        inside = stratum >= 0
+        return cls(np.column_stack([x, y])[inside], stratum[inside], layout.strata, layout.projection)
 
-    def warnings(self, tows: pd.DataFrame, stratum: np.ndarray) -> list[str]:
-        """When much of the sampled strata is further from every tow than a random or grid design would leave."""
+    def warnings(self, tows: pd.DataFrame, stratum: np.ndarray) -> list[Caution]:
+        """A caution if much of the sampled strata is further from every tow than a random or grid design would leave.
+
+        ``stratum`` is that of each tow. The spacing of a stratum's tows is ``√(area / tows)``.
+        """
         counts = np.bincount(stratum, minlength=len(self.strata))
         sampled = counts[self.stratum] > 0
         if "lon" not in tows or tows.lon.isna().any() or tows.lat.isna().any() or not sampled.any():
@@ -55,7 +54,8 @@ class Coverage:
         spacing = np.sqrt(self.strata.area.to_numpy() / np.maximum(counts, 1))
         distance = KDTree(np.column_stack(self.projection.forward(tows.lon, tows.lat))).query(self.points)[0]
         far = sampled & (distance > _REACH_IN_SPACINGS * spacing[self.stratum])
-        if (share := far.sum() / sampled.sum()) < _TOLERATED_SHARE:
+        share = far.sum() / sampled.sum()
+        if share < _TOLERATED_SHARE:
             return []
         names = listed(self.strata.stratum.iloc[np.unique(self.stratum[far])])
         return [

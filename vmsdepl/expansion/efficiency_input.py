@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,6 +19,7 @@ from vmsdepl.io.results.load import StoredEfficiency
 from vmsdepl.stats.lognormal_error import LogError
 
 _STUDY = "Efficiency study"
+_SEE_SUMMARY = "It has cautions that apply here too; see summary.json."
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,33 +50,39 @@ class Efficiencies:
 
 
 def resolve_efficiency(efficiency: Any, names: pd.Series, se: float | None = None) -> Efficiencies:
-    """From a number, an Estimate, a checked table by stratum, or a result with ``.efficiency``."""
+    """The efficiencies of the strata of these ``names``.
+
+    ``efficiency`` is a number with its ``se``, an Estimate, a checked table by stratum, or a result that has one.
+    """
+    one_for_all = np.zeros(len(names), int)
     if isinstance(efficiency, numbers.Real):
-        return _checked([_with_se(float(efficiency), se)], np.zeros(len(names), int))
+        return _checked([_with_se(float(efficiency), se)], one_for_all)
     if se is not None:
         raise InputError("--efficiency-se goes only with an efficiency given as a number", "Leave it out")
     if isinstance(efficiency, pd.DataFrame):
         return _by_stratum(efficiency, names)
-    estimate, cautions = (efficiency, []) if isinstance(efficiency, Estimate) else _from_result(efficiency)
-    found = _checked([estimate], np.zeros(len(names), int), *cautions)
-    if isinstance(efficiency, StoredEfficiency) and efficiency.min_vessels:
-        return replace(found, disclosure=Disclosure.of_run(efficiency.min_vessels, efficiency.vessels))
-    stored_curve = isinstance(efficiency, StoredEfficiency) and efficiency.method.startswith("curve")
-    return replace(found, from_curve=stored_curve or hasattr(efficiency, "curve"))
+    if isinstance(efficiency, Estimate):
+        return _checked([efficiency], one_for_all)
+    estimate, cautions = _from_result(efficiency)
+    efficiencies = _checked([estimate], one_for_all, *cautions)
+    if not isinstance(efficiency, StoredEfficiency):
+        return replace(efficiencies, from_curve=hasattr(efficiency, "curve"))
+    if efficiency.min_vessels:
+        return replace(efficiencies, disclosure=Disclosure.of_run(efficiency.min_vessels, efficiency.vessels))
+    return replace(efficiencies, from_curve=efficiency.method.startswith("curve"))
 
 
 def inherited(warnings: Sequence[str], *, from_vessels: bool = True) -> list[str]:
     """The cautions of the study that gave an efficiency, in full, marked as that study's.
 
-    One that does not say what it rests on may name a vessel, and no later page knows the names to look for.
+    If the study is ``from_vessels``, a caution that does not say what it rests on may name one. No later page would
+    know the names to look for, so it is marked as not to be published.
     """
     cautions: list[str] = []
-    for one in map(Caution.of, warnings):
-        if from_vessels and one.basis is Basis.UNSTATED:
-            one = one.changed(
-                basis=Basis.ONE_VESSEL, plain="It has cautions that apply here too; see summary.json."
-            )
-        cautions.append(about(_STUDY, one).changed(plain=one.plain and f"{_STUDY}: {one.plain}"))
+    for caution in map(Caution.of, warnings):
+        may_name_a_vessel = from_vessels and caution.basis is Basis.UNSTATED
+        safe = caution.changed(basis=Basis.ONE_VESSEL, plain=_SEE_SUMMARY) if may_name_a_vessel else caution
+        cautions.append(about(_STUDY, safe).changed(plain=f"{_STUDY}: {safe.plain}" if safe.plain else ""))
     return cautions
 
 
@@ -89,7 +96,8 @@ def _with_se(value: float, se: float | None) -> Estimate:
 def _from_result(result: Any) -> tuple[Estimate, list[str]]:
     """The efficiency of an earlier study, and that study's cautions. Refuses one that has no usable efficiency."""
     estimate, status = getattr(result, "efficiency", None), getattr(result, "status", OK)
-    if not isinstance(estimate, Estimate) or hasattr(result, "disclosure"):  # a plan only borrows its own
+    has_borrowed_it = hasattr(result, "disclosure")  # as an expansion or a plan has
+    if not isinstance(estimate, Estimate) or has_borrowed_it:
         raise InputError(
             f"a {type(result).__name__} gives no efficiency",
             "Give a number, an Estimate, a table by stratum, a result with an efficiency, or its folder",
@@ -106,14 +114,15 @@ def _from_result(result: Any) -> tuple[Estimate, list[str]]:
     return getattr(result, "with_stated_uncertainty", estimate), cautions
 
 
-def _by_stratum(table: pd.DataFrame, names: pd.Series) -> Efficiencies:
+def _by_stratum(rows: pd.DataFrame, names: pd.Series) -> Efficiencies:
     """Rows of one ``group`` share an error; without that column, so do rows with the same figures."""
-    table = table.reindex(columns=["stratum", "efficiency", "efficiency_se", "group"])
+    table = rows.reindex(columns=["stratum", "efficiency", "efficiency_se", "group"])
     keys = ["efficiency", "efficiency_se", "group"]
     group = table.groupby(keys, dropna=False, sort=False).ngroup().to_numpy()
     distinct = table.drop_duplicates(keys)
-    if (mixed := distinct.group.dropna().duplicated()).any():
-        problem = f"the efficiency group {distinct.group.dropna()[mixed].iloc[0]!r} has two different values"
+    named_groups = distinct.group.dropna()
+    if not named_groups.is_unique:
+        problem = f"the efficiency group {named_groups[named_groups.duplicated()].iloc[0]!r} has two different values"
         raise InputError(problem, "Give every row of a group the same efficiency and efficiency_se")
     notes = []
     if (table.duplicated(keys) & table.group.isna() & (table.efficiency_se > 0)).any():
@@ -126,7 +135,8 @@ def _by_stratum(table: pd.DataFrame, names: pd.Series) -> Efficiencies:
             )
         )
     estimates = [_with_se(*row) for row in zip(distinct.efficiency, distinct.efficiency_se, strict=True)]
-    return _checked(estimates, np.append(group, -1)[match_labels(names, table.stratum)], *notes)
+    row_of_stratum = match_labels(names, table.stratum)  # -1 where it has none
+    return _checked(estimates, np.append(group, -1)[row_of_stratum], *notes)
 
 
 def _checked(estimates: list[Estimate], group: np.ndarray, *notes: str) -> Efficiencies:
@@ -137,34 +147,28 @@ def _checked(estimates: list[Estimate], group: np.ndarray, *notes: str) -> Effic
             raise InputError(problem, "Give it as a fraction: 0.4 for 40%")
         if one.se < 0 or math.isinf(one.se):
             raise InputError(f"the efficiency's standard error cannot be {one.se:g}", "Correct it")
-    warnings = list(notes)
+    return Efficiencies(tuple(estimates), group, (*notes, *_cautions_on(estimates)))
+
+
+def _cautions_on(estimates: list[Estimate]) -> Iterator[Caution]:
     if all(one.estimate == 1 and not one.se > 0 for one in estimates):
-        warnings.append(
-            Caution(
-                "efficiency-of-one",
-                Basis.PUBLIC,
-                "An efficiency of 1 counts only what the gear caught, so the true stock may be larger.",
-            )
+        yield Caution(
+            "efficiency-of-one",
+            Basis.PUBLIC,
+            "An efficiency of 1 counts only what the gear caught, so the true stock may be larger.",
         )
     elif any(math.isnan(one.se) and math.isnan(one.lower) for one in estimates):
-        warnings.append(
-            Caution(
-                "efficiency-without-error",
-                Basis.PUBLIC,
-                "The efficiency has no standard error, so its error is left out and the intervals are "
-                "too narrow.",
-                "Give --efficiency-se, an efficiency_se column or a result folder.",
-                plain="The gear's efficiency was taken as exact, so the result is less certain than its "
-                "interval says.",
-            )
+        yield Caution(
+            "efficiency-without-error",
+            Basis.PUBLIC,
+            "The efficiency has no standard error, so its error is left out and the intervals are too narrow.",
+            "Give --efficiency-se, an efficiency_se column or a result folder.",
+            plain="The gear's efficiency was taken as exact, so the result is less certain than its interval says.",
         )
     if any(one.lower <= 0 for one in estimates):
-        warnings.append(
-            Caution(
-                "no-upper-limit",
-                Basis.PUBLIC,
-                "The efficiency's interval reaches zero, so abundance has no upper limit.",
-                plain="The gear's efficiency could be near zero, so the stock has no upper limit.",
-            )
+        yield Caution(
+            "no-upper-limit",
+            Basis.PUBLIC,
+            "The efficiency's interval reaches zero, so abundance has no upper limit.",
+            plain="The gear's efficiency could be near zero, so the stock has no upper limit.",
         )
-    return Efficiencies(tuple(estimates), group, tuple(warnings))

@@ -11,14 +11,12 @@ from vmsdepl.core.options import Common, Options, flag
 from vmsdepl.core.units import Size, Weight
 
 MEAT_SETTINGS = ("meat_weight", "meat_yield", "meat_intercept", "meat_slope", "meat_cv")
-_TRIAL_SIZE_MM, _PLAUSIBLE_GRAMS = (
-    100,
-    (0.01, 10_000),
-)  # of meat; outside these, the equation is in other units
+_TRIAL_SIZE_MM = 100  # a usual size, at which a meat equation is tried
+_PLAUSIBLE_GRAMS = (0.01, 10_000)  # of meat at that size; outside these, the equation is in other units
 
 
 class SurveyOptions(Options):
-    """What every use of a survey shares."""
+    """The settings that every use of a survey shares: its efficiency, sizes, weights and strata."""
 
     efficiency_se: Common[float | None] = Field(
         None, ge=0, le=1, description="Standard error of an efficiency given as a number, as a fraction"
@@ -40,17 +38,24 @@ class SurveyOptions(Options):
     )
     whole_weight: Weight | None = Field(None, description="Mean whole weight of one animal")
     catch_weights: Literal["whole", "meat"] = Field(
-        "whole", description="What the survey's catch weights are of"
+        "whole", description="Whether the survey's catch weights are of whole animals or of meats"
     )
     size_class_width: Size | None = Field(
-        None, description="Sizes are the lower edges of classes this wide; else each is taken as it stands"
+        None,
+        description="The sizes are the lower edges of classes this wide; by default they are taken as exact",
     )
-    survey_l50: Size | None = Field(None, description="Size of which the survey's gear keeps half")
+    survey_l50: Size | None = Field(
+        None, description="Size at which the survey's gear keeps half of the animals"
+    )
     survey_selection_range: Size | None = Field(
-        None, description="From the size of which it keeps 25% to that of which it keeps 75%"
+        None, description="Difference between the sizes at which the survey's gear keeps 75% and 25%"
     )
-    fleet_l50: Size | None = Field(None, description="Size of which the fleet's gear keeps half")
-    fleet_selection_range: Size | None = Field(None, description="The same range for the fleet's gear")
+    fleet_l50: Size | None = Field(
+        None, description="Size at which the fleet's gear keeps half of the animals"
+    )
+    fleet_selection_range: Size | None = Field(
+        None, description="Difference between the sizes at which the fleet's gear keeps 75% and 25%"
+    )
     stratum_column: str | None = Field(
         None, description="The column of the strata file that names them, if not stratum or name"
     )
@@ -77,7 +82,8 @@ class SurveyOptions(Options):
     def require_together(self, *names: str) -> None:
         """Refuse some of these settings without the others."""
         given = [name for name in names if getattr(self, name) is not None]
-        if given and (absent := [name for name in names if name not in given]):
+        absent = [name for name in names if name not in given]
+        if given and absent:
             raise InputError(f"{flag(given[0])} needs {flag(absent[0])} too", "It has no default")
 
     @model_validator(mode="after")
@@ -113,10 +119,10 @@ class ExpansionOptions(SurveyOptions):
 
 
 class GrowthOptions(SurveyOptions):
-    """A survey whose animals are carried to another date."""
+    """The settings of a survey whose animals are carried to another date."""
 
     growth_linf: Size | None = Field(None, description="Von Bertalanffy's asymptotic size, such as 150mm")
-    growth_k: float | None = Field(None, ge=0, lt=10, description="Von Bertalanffy's K, for a year")
+    growth_k: float | None = Field(None, ge=0, lt=10, description="Von Bertalanffy's K, per year")
 
     @model_validator(mode="after")
     def _whole_growth_curve(self) -> Self:

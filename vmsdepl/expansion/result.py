@@ -19,20 +19,24 @@ from vmsdepl.io.records import concat_frames
 ANIMALS, KG = "animals", "kg"
 SINGLE_TOW, UNSAMPLED = "single tow", "unsampled"
 STRATUM_ESTIMATES = ("density_per_km2", "total", "biomass_kg", "meat_kg", "whole_kg", "all_sizes", "small")
-_TABLES = ("size_frequency", "size_classes", "weight_curves")
+_SIZE_TABLES = (
+    "size_frequency",
+    "size_classes",
+    "weight_curves",
+    "catch_at_size",
+)  # each is saved if it has rows
 
 
 def which_animals(settings: SurveyOptions) -> str:
-    """Words that follow a total, when it is not of all sizes."""
-    if settings.min_size:
-        return f" from {settings.min_size:g} mm" + (
-            " that the fleet's gear keeps" if settings.fleet_l50 else ""
-        )
-    return " of the sizes that the fleet's gear keeps" if settings.fleet_l50 else ""
+    """The words, with their leading space, that follow a total which is not of all sizes; else blank."""
+    sizes = f" from {settings.min_size:g} mm" if settings.min_size else ""
+    return f"{sizes or ' of the sizes'} that the fleet's gear keeps" if settings.fleet_l50 else sizes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class _Surveyed(Result):
+    """What an expansion of one survey and one of several groups share."""
+
     unit: str
     dropped: pd.DataFrame
     dropped_rows: pd.DataFrame | None = None  # those that are not whole tows, as of other species
@@ -43,17 +47,21 @@ class _Surveyed(Result):
         """The JSON form, and what a plan from it must withhold."""
         return {**self.to_dict(), "disclosure": asdict(self.disclosure)}
 
-    def _outputs(self, strata: pd.DataFrame, tows: pd.DataFrame, others: dict[str, Any]) -> dict[str, Any]:
-        strata = strata.assign(unit=self.unit)
+    def _outputs(
+        self, strata: pd.DataFrame, tows: pd.DataFrame, size_tables: Mapping[str, pd.DataFrame | None]
+    ) -> dict[str, Any]:
+        """The files to save, by name. One that is None is not written."""
+        with_unit = strata.assign(unit=self.unit)
+        dropped = [rows for rows in (self.dropped, self.dropped_rows) if rows is not None]
         return {
-            **{f"{name}.csv": None if table is None else if_any(table) for name, table in others.items()},
+            **{
+                f"{name}.csv": None if table is None else if_any(table) for name, table in size_tables.items()
+            },
             "totals.csv": self.table(),
-            "strata.csv": strata,
-            "strata.gpkg": strata if "geometry" in strata else None,
+            "strata.csv": with_unit,
+            "strata.gpkg": with_unit if "geometry" in strata else None,
             "survey_tows.csv": tows,
-            "dropped.csv": concat_frames(
-                [one for one in (self.dropped, self.dropped_rows) if one is not None]
-            ),
+            "dropped.csv": concat_frames(dropped),
         }
 
 
@@ -112,18 +120,15 @@ class Expansion(_Surveyed):
     def table(self) -> pd.DataFrame:
         """The main figures, each named with its unit."""
         table = super().table().dropna(subset="estimate")
-        units = {"density_per_km2": f"{self.unit}/km2", "biomass_kg": KG, "efficiency": "fraction"}
-        units |= {"meat_kg": KG, "whole_kg": KG}
-        bases = {"biomass_kg": self.weight_basis, "meat_kg": "meat", "whole_kg": "whole"}
+        units = {"density_per_km2": f"{self.unit}/km2", "efficiency": "fraction"}
+        units |= dict.fromkeys(("biomass_kg", "meat_kg", "whole_kg"), KG)
         table = table.assign(unit=[units.get(name, self.unit) for name in table.quantity])
         if self.weight_basis is None:
             return table
-        of_catch = self.settings.catch_weights
-        weighed = [
-            bases.get(name, of_catch if unit.startswith(KG) else "")
-            for name, unit in zip(table.quantity, table.unit, strict=True)
-        ]
-        return table.assign(weight_basis=weighed)
+        # In a survey of weights, the main figures are weights too: of whatever its catch was weighed as.
+        of_main_figures = self.settings.catch_weights if self.unit == KG else ""
+        bases = {"biomass_kg": self.weight_basis, "meat_kg": "meat", "whole_kg": "whole", "efficiency": ""}
+        return table.assign(weight_basis=[bases.get(name, of_main_figures) for name in table.quantity])
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
@@ -162,8 +167,8 @@ class Expansion(_Surveyed):
 
     def outputs(self) -> dict[str, Any]:
         """The totals, the strata and the tows."""
-        tables = {name: getattr(self, name) for name in (*_TABLES, "catch_at_size")}
-        return self._outputs(self.strata.assign(**_basis(self)), self.tows, tables)
+        tables = {name: getattr(self, name) for name in _SIZE_TABLES}
+        return self._outputs(self.strata.assign(**_basis_column(self)), self.tows, tables)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -179,21 +184,27 @@ class Expansions(_Surveyed):
     def __getitem__(self, name: Any) -> Expansion:
         return self.groups[name]
 
-    def _columns(self) -> tuple[str, ...]:
-        has_several = isinstance(next(iter(self.groups)), tuple)
-        return tuple(self.by.split(",")) if has_several else (self.by,)
+    @property
+    def _by_several(self) -> bool:
+        """Whether ``by`` is several columns. It may also be one whose name holds a comma."""
+        return isinstance(next(iter(self.groups)), tuple)
 
     def _labels(self, name: Any) -> dict[str, Any]:
         """A group's value in each column. With several, also its whole name, by which a stored result finds it."""
-        if len(self._columns()) == 1:
+        if not self._by_several:
             return {self.by: name}
-        return {**dict(zip(self._columns(), name, strict=True)), self.by: in_words(name)}
+        return {**dict(zip(self.by.split(","), name, strict=True)), self.by: in_words(name)}
+
+    def _labelled(self, tables: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
+        """The groups' tables, one above another, with the columns that name the groups."""
+        return pd.concat(
+            [table.assign(**self._labels(name)) for name, table in tables.items()], ignore_index=True
+        )
 
     def _stacked(self, tables: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
-        """The groups' tables, one above another, after the columns that name the groups."""
-        labelled = [table.assign(**self._labels(name)) for name, table in tables.items()]
-        stacked, first = pd.concat(labelled, ignore_index=True), list(self._labels(next(iter(tables))))
-        return stacked[[*first, *stacked.columns.drop(first)]]
+        """As :meth:`_labelled`, with the columns that name the groups first."""
+        table, first = self._labelled(tables), list(self._labels(next(iter(tables))))
+        return table[[*first, *table.columns.drop(first)]]
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self.groups)
@@ -209,8 +220,10 @@ class Expansions(_Surveyed):
         )
 
     def table(self) -> pd.DataFrame:
-        """One row a group."""
-        return pd.DataFrame([{**self._labels(name), **_row(one)} for name, one in self.groups.items()])
+        """One row for each group."""
+        return pd.DataFrame(
+            [{**self._labels(name), **_summary_row(one)} for name, one in self.groups.items()]
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form; ``groups`` is the list that the command prints."""
@@ -223,47 +236,46 @@ class Expansions(_Surveyed):
         if not names:
             return super().in_words()
         last = self[names[-1]].in_words()
-        which = in_words(names[-1]) if len(self._columns()) > 1 else f"{self.by} {names[-1]}"
+        which = in_words(names[-1]) if self._by_several else f"{self.by} {names[-1]}"
         return f"{len(names)} of {len(self)} groups have a total. For {which}: {last}"
 
     def outputs(self) -> dict[str, Any]:
         """The totals, the strata and the tows of every group."""
         crs = getattr(next(iter(self.groups.values())).strata, "crs", None)  # each year's may have its own
-        own = {name: one.strata.to_crs(crs) if crs else one.strata for name, one in self.groups.items()}
-        strata = self._stacked({name: own[name].assign(**_basis(one)) for name, one in self.groups.items()})
-        tows = [one.tows.assign(**self._labels(name)) for name, one in self.groups.items()]
-        tables = {}
-        for key in (*_TABLES, "catch_at_size"):
-            found = {name: getattr(one, key) for name, one in self.groups.items()}
-            parts = [
-                one.assign(**self._labels(name))
-                for name, one in found.items()
-                if one is not None and len(one)
-            ]
-            tables[key] = pd.concat(parts) if parts else None
-        return self._outputs(strata, pd.concat(tows), tables)
+        strata = {
+            name: (group.strata.to_crs(crs) if crs else group.strata).assign(**_basis_column(group))
+            for name, group in self.groups.items()
+        }
+        tows = self._labelled({name: group.tows for name, group in self.groups.items()})
+        return self._outputs(
+            self._stacked(strata), tows, {name: self._size_table(name) for name in _SIZE_TABLES}
+        )
+
+    def _size_table(self, attribute: str) -> pd.DataFrame | None:
+        """One of the ``_SIZE_TABLES``, for all the groups that have it; None if none has."""
+        tables = {name: getattr(group, attribute) for name, group in self.groups.items()}
+        with_rows = {name: table for name, table in tables.items() if table is not None and len(table)}
+        return self._labelled(with_rows) if with_rows else None
 
 
-def _basis(one: Expansion) -> dict[str, str]:
-    return {"weight_basis": one.weight_basis} if one.weight_basis else {}
+def _basis_column(expansion: Expansion) -> dict[str, str]:
+    return {"weight_basis": expansion.weight_basis} if expansion.weight_basis else {}
 
 
-def _row(one: Expansion) -> dict[str, Any]:
-    biomass = (
-        (one.unit == ANIMALS or one.settings.meat_yield)
-        and one.status in WITH_FIGURES
-        and not math.isnan(one.biomass_kg.estimate)
-    )
-    return {
-        "status": one.status,
-        "tows": len(one.tows),
-        "area_km2": one.area_km2,
-        **as_columns("total", one.total),
-        "unit": one.unit,
-        **(as_columns("biomass_kg", one.biomass_kg) if biomass else {}),
-        **_basis(one),
-        **{name: kg for name in ("meat_kg", "whole_kg") if (kg := getattr(one, name).estimate) >= 0},
+def _summary_row(group: Expansion) -> dict[str, Any]:
+    """A group's main figures. Weights are given where they are known, and say more than the total does."""
+    row = {
+        "status": group.status,
+        "tows": len(group.tows),
+        "area_km2": group.area_km2,
+        **as_columns("total", group.total),
+        "unit": group.unit,
     }
+    differs_from_total = group.unit == ANIMALS or group.settings.meat_yield
+    if differs_from_total and group.status in WITH_FIGURES and not math.isnan(group.biomass_kg.estimate):
+        row |= as_columns("biomass_kg", group.biomass_kg)
+    weights = {"meat_kg": group.meat_kg.estimate, "whole_kg": group.whole_kg.estimate}
+    return row | _basis_column(group) | {name: kg for name, kg in weights.items() if not math.isnan(kg)}
 
 
 def nested(row: dict[Any, Any], estimates: tuple[str, ...] = STRATUM_ESTIMATES) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import pandas as pd
 from vmsdepl.core.estimate import as_columns
 from vmsdepl.expansion.catch_at_size import class_step_mm
 from vmsdepl.expansion.exploitable import Sample
-from vmsdepl.expansion.totals import Totals
+from vmsdepl.expansion.totals import Among, Totals
 from vmsdepl.io.readers.survey import NUMBERS, WEIGHTS
 from vmsdepl.io.readers.survey.densities import with_parts_added
 
@@ -17,47 +17,49 @@ _MAX_CLASSES = 60  # in a table
 
 
 def size_frequency(sample: Sample, names: pd.Series) -> pd.DataFrame:
-    """A row for each class, named by its lower edge or as recorded. The stratum is blank for the whole survey."""
+    """Abundance in each class of size, which goes by its lower edge or as it was recorded.
+
+    There is a row for each class in the whole survey, whose stratum is blank, and in each stratum of ``names``.
+    """
     if sample.sizes is None or sample.sizes.size_mm.isna().all():
         return pd.DataFrame()
-    size, recorded = sample.rows.size_mm.to_numpy(), sample.sizes.size_mm
+    size_mm, recorded = sample.rows.size_mm.to_numpy(), sample.sizes.size_mm
     if sample.options.size_class_width or class_step_mm(recorded):
-        classes = np.repeat(recorded.to_numpy(), len(size) // len(recorded))
+        rows_per_class = len(size_mm) // len(recorded)  # a class may have been spread over its millimetres
+        class_mm = np.repeat(recorded.to_numpy(), rows_per_class)
     else:
-        width = _USUAL_CLASS_MM * np.ceil(np.nanmax(size) / _USUAL_CLASS_MM / _MAX_CLASSES or 1)
-        classes = size // width * width
-    return _table(
-        "size_mm",
-        {one: {"total": sample.at_size(classes == one)} for one in np.unique(classes[~np.isnan(classes)])},
-        names,
-    )
+        width = _USUAL_CLASS_MM * max(np.ceil(np.nanmax(size_mm) / _USUAL_CLASS_MM / _MAX_CLASSES), 1)
+        class_mm = size_mm // width * width
+    classes = {
+        mm: {"total": sample.at_size(class_mm == mm)} for mm in np.unique(class_mm[~np.isnan(class_mm)])
+    }
+    return _table("size_mm", classes, names)
 
 
 def size_classes(sample: Sample, parts: pd.DataFrame, names: pd.Series) -> pd.DataFrame:
-    """The same for the survey's own named classes, as they were caught and weighed."""
+    """As :func:`size_frequency`, for the survey's own named classes, as they were caught and weighed."""
     if "size_class" not in parts or sample.options.survey_l50 or parts.size_class.nunique() > _MAX_CLASSES:
         return pd.DataFrame()
-    columns = {"total": NUMBERS if sample.counts else WEIGHTS, f"{sample.options.catch_weights}_kg": WEIGHTS}
-    found = {}
-    for name, rows in parts.groupby(parts.size_class.fillna("not given"), sort=False):
+    densities = {"total": NUMBERS if sample.counts else WEIGHTS}
+    if WEIGHTS in parts:
+        densities[f"{sample.options.catch_weights}_kg"] = WEIGHTS
+    classes = {}
+    for size_class, rows in parts.groupby(parts.size_class.fillna("not given"), sort=False):
         tows = with_parts_added(sample.tows, rows)
-        found[name] = {
-            key: sample.totals(tows[one].to_numpy()) for key, one in columns.items() if one in tows
+        classes[size_class] = {
+            name: sample.totals(tows[column].to_numpy()) for name, column in densities.items()
         }
-    return _table("size_class", found, names)
+    return _table("size_class", classes, names)
 
 
-def _table(label: str, classes: dict[Any, dict[str, Totals]], names: pd.Series) -> pd.DataFrame:
-    """A row for each class in the whole survey, and then in each sampled stratum."""
-    places: list[tuple[Any, Any]] = [
-        (None, slice(None)),
-        *((name, [index]) for index, name in enumerate(names)),
-    ]
+def _table(class_column: str, classes: dict[Any, dict[str, Totals]], names: pd.Series) -> pd.DataFrame:
+    """A row for each class in the whole survey, and then in each sampled stratum, with each of the class's totals."""
+    places: dict[Any, Among] = {None: slice(None)} | {name: [index] for index, name in enumerate(names)}
     rows = []
-    for stratum, among in places:
-        for name, measures in classes.items():
-            estimates = [as_columns(key, totals.estimate(among)) for key, totals in measures.items()]
-            rows.append(
-                {"stratum": stratum, label: name} | {key: one[key] for one in estimates for key in one}
-            )
+    for stratum, among in places.items():
+        for size_class, totals_by_name in classes.items():
+            row = {"stratum": stratum, class_column: size_class}
+            for name, totals in totals_by_name.items():
+                row |= as_columns(name, totals.estimate(among))
+            rows.append(row)
     return pd.DataFrame(rows).dropna(subset="total").reset_index(drop=True) if rows else pd.DataFrame()

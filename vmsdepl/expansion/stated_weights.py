@@ -55,7 +55,7 @@ def meat_kg_at(size_mm: Any, options: SurveyOptions) -> Any:
 
 
 def stated_weight_cautions(options: SurveyOptions) -> list[Caution]:
-    """One, if a yield or an equation was given without its error."""
+    """A caution if a yield or an equation was given without its error."""
     if not (options.meat_yield or options.meat_slope) or options.meat_cv is not None:
         return []
     return [
@@ -64,6 +64,5 @@ def stated_weight_cautions(options: SurveyOptions) -> list[Caution]:
             Basis.PUBLIC,
             "The meat yield or coefficients were taken as exact, so the interval of the meat weight is too narrow.",
             "Give --meat-cv.",
-            "The meat weight is less certain than its interval says.",
         )
     ]

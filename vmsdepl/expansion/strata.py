@@ -1,7 +1,7 @@
 """Strata with true areas, and the stratum that each tow belongs to."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -19,7 +19,10 @@ from vmsdepl.tracks.study_area import in_degrees
 
 Assign = Literal["auto", "label", "position"]
 
-WHOLE_AREA = "whole area"
+STRATUM_INDEX = "_stratum"  # a column for the position of each tow's stratum among the strata
+WHOLE_AREA = "whole area"  # the name of a boundary that is the only stratum
+
+# The reasons for which a tow is left out
 NO_STRATUM = "no stratum given"
 UNKNOWN_STRATUM = "stratum not among the strata"
 NO_POSITION = "no position"
@@ -28,6 +31,7 @@ OUTSIDE_BOUNDARY = "outside the boundary"
 
 _EDGE_STEP_DEGREES = 0.02  # edges are cut this finely, so that a parallel is still followed once projected
 _SLIVER = 1e-3  # of a stratum's area; neighbours digitised apart overlap by less
+_MOST_DISAGREEING = 0.5  # if more of the labels disagree with the positions, they name some other strata
 _NOTICED_GAP = 5 * _SLIVER  # of the boundary's area; more ground in no stratum draws a caution
 
 
@@ -43,6 +47,13 @@ class Stratification:
     reason: np.ndarray
     warnings: tuple[str, ...] = ()
     projection: Projection | None = None
+
+
+class _Placing(NamedTuple):
+    """For each tow, its row among the strata or -1; and the reason for -1, or else a blank."""
+
+    stratum: np.ndarray
+    reason: np.ndarray
 
 
 def stratify(
@@ -61,10 +72,10 @@ def stratify(
     if strata is None:
         if boundary is None:
             raise InputError("the survey has no area to stand for", "Give --strata or --boundary")
-        strata = gpd.GeoDataFrame({"stratum": WHOLE_AREA}, boundary.index, geometry=boundary.geometry)
-        boundary, assign = None, "position"
-        if "lon" not in tows:
-            tows, assign = tows.assign(stratum=WHOLE_AREA), "label"
+        whole = gpd.GeoDataFrame({"stratum": WHOLE_AREA}, boundary.index, geometry=boundary.geometry)
+        if "lon" in tows:
+            return _in_polygons(tows, whole, None, "position")
+        return _in_polygons(tows.assign(stratum=WHOLE_AREA), whole, None, "label")
     if isinstance(strata, gpd.GeoDataFrame):
         return _in_polygons(tows, strata, boundary, assign)
     if boundary is not None or assign == "position" or "stratum" not in tows:
@@ -81,10 +92,22 @@ def projected(polygons: gpd.GeoDataFrame, crs: object) -> gpd.GeoSeries:
     return shapes.make_valid(method="structure", keep_collapsed=False)
 
 
-def _by_label(labels: pd.Series, names: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    """Each tow's row among the strata, or -1; and the reason where it is -1."""
+def _by_label(labels: pd.Series, names: pd.Series) -> _Placing:
     stratum = match_labels(labels, names)
-    return stratum, np.where(stratum >= 0, "", np.where(labels.isna(), NO_STRATUM, UNKNOWN_STRATUM))
+    return _Placing(stratum, np.where(stratum >= 0, "", np.where(labels.isna(), NO_STRATUM, UNKNOWN_STRATUM)))
+
+
+def _by_position(points: np.ndarray, has_position: np.ndarray, strata: gpd.GeoDataFrame) -> _Placing:
+    """A tow on an edge that strata share goes to the first of them."""
+    stratum = np.full(len(points), len(strata))
+    tow, holder = shapely.STRtree(strata.geometry.to_numpy()).query(points, predicate="intersects")
+    np.minimum.at(stratum, tow, holder)
+    stratum[stratum == len(strata)] = -1
+    return _Placing(stratum, np.where(stratum >= 0, "", np.where(has_position, OUTSIDE_STRATA, NO_POSITION)))
+
+
+def _has_position(tows: pd.DataFrame) -> np.ndarray:
+    return (tows.lon.notna() & tows.lat.notna()).to_numpy()
 
 
 def _in_polygons(
@@ -93,98 +116,85 @@ def _in_polygons(
     """Project the polygons, remove their overlaps, assign the tows, and clip to any boundary."""
     projection = Projection.around(*in_degrees(polygons).get_coordinates().to_numpy().T)
     pieces = gpd.GeoDataFrame({"stratum": polygons.stratum}, geometry=projected(polygons, projection.crs))
-    strata, warnings = _without_overlaps(pieces.dissolve("stratum", sort=False, as_index=False))
+    strata, on_overlaps = _without_overlaps(pieces.dissolve("stratum", sort=False, as_index=False))
     points = shapely.points(*projection.forward(tows.lon, tows.lat)) if "lon" in tows else None
-    stratum, reason = _assign(tows, points, strata, assign, warnings)
+    (stratum, reason), on_labels = _assign(tows, points, strata, assign)
+    warnings = [*on_overlaps, *on_labels]
     if boundary is not None:
         limit = projected(boundary, projection.crs).union_all()
         strata = strata.set_geometry(strata.intersection(limit).buffer(0))
-        warnings += _boundary_warnings(strata, limit, placed=points is not None)
+        warnings += _boundary_warnings(strata, limit, have_positions=points is not None)
         if points is not None:
             shapely.prepare(limit)
-            beyond = np.where(tows.lon.isna() | tows.lat.isna(), NO_POSITION, OUTSIDE_BOUNDARY)
-            reason = np.where(shapely.intersects(limit, points), reason, beyond)
+            if_beyond = np.where(_has_position(tows), OUTSIDE_BOUNDARY, NO_POSITION)
+            reason = np.where(shapely.intersects(limit, points), reason, if_beyond)
     strata["area_km2"] = strata.area / M2_PER_KM2
-    kept = (strata.area_km2 > RELATIVE_TOLERANCE * strata.area_km2.sum()).to_numpy()
-    emptied = OUTSIDE_STRATA if boundary is None else OUTSIDE_BOUNDARY
-    reason = np.where((reason == "") & ~kept[stratum], emptied, reason)
-    stratum = np.where(reason == "", np.cumsum(kept)[stratum] - 1, -1)
-    return Stratification(strata[kept].reset_index(drop=True), stratum, reason, tuple(warnings), projection)
+    # A stratum that overlaps or the boundary have left with no ground goes, with its tows.
+    has_ground = (strata.area_km2 > RELATIVE_TOLERANCE * strata.area_km2.sum()).to_numpy()
+    if_no_ground = OUTSIDE_STRATA if boundary is None else OUTSIDE_BOUNDARY
+    reason = np.where((reason == "") & ~has_ground[stratum], if_no_ground, reason)
+    renumbered = np.where(reason == "", np.cumsum(has_ground)[stratum] - 1, -1)
+    return Stratification(
+        strata[has_ground].reset_index(drop=True), renumbered, reason, tuple(warnings), projection
+    )
 
 
 def _without_overlaps(strata: gpd.GeoDataFrame) -> tuple[gpd.GeoDataFrame, list[Caution]]:
     """Shared ground goes to the smaller stratum, so that none is counted twice."""
     shapes, areas = strata.geometry.to_numpy(), strata.area.to_numpy()
-    rank = areas.argsort(kind="stable").argsort()
+    size_rank = areas.argsort(kind="stable").argsort()
     cut = shapes.copy()
     for larger, smaller in shapely.STRtree(shapes).query(shapes, predicate="intersects").T:
-        if rank[larger] > rank[smaller]:
+        if size_rank[larger] > size_rank[smaller]:
             cut[larger] = cut[larger].difference(shapes[smaller])
-    lost = areas - shapely.area(cut)
-    warnings = []
-    if (overlapping := lost > _SLIVER * areas).any():
-        warnings.append(
-            Caution(
-                "strata-overlap",
-                Basis.PUBLIC,
-                f"The strata overlap on {lost.sum() / M2_PER_KM2:,.1f} km². Shared ground counts once, in "
-                f"the smaller stratum, and was cut from: {listed(strata.stratum[overlapping])}.",
-            )
-        )
-    return strata.set_geometry(cut, crs=strata.crs), warnings
+    apart, lost = strata.set_geometry(cut, crs=strata.crs), areas - shapely.area(cut)
+    was_cut = lost > _SLIVER * areas
+    finding = (
+        f"The strata overlap on {lost.sum() / M2_PER_KM2:,.1f} km². Shared ground counts once, in the smaller "
+        f"stratum, and was cut from: {listed(strata.stratum[was_cut])}."
+    )
+    return apart, [Caution("strata-overlap", Basis.PUBLIC, finding)] if was_cut.any() else []
 
 
 def _assign(
-    tows: pd.DataFrame,
-    points: np.ndarray | None,
-    strata: gpd.GeoDataFrame,
-    assign: Assign,
-    warnings: list[Caution],
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each tow's row among the strata and any reason for none, by label or by position. Adds to ``warnings``.
+    tows: pd.DataFrame, points: np.ndarray | None, strata: gpd.GeoDataFrame, assign: Assign
+) -> tuple[_Placing, list[Caution]]:
+    """The tows placed by label or by position, and a caution if the two disagree.
 
     With "auto", labels are used unless most of them disagree with the positions.
     """
-    labelled = _by_label(tows.stratum, strata.stratum) if "stratum" in tows else None
-    if labelled is None and assign == "label":
+    has_labels = "stratum" in tows
+    if assign == "label" and not has_labels:
         raise InputError("the survey has no stratum column to assign tows by", "Use --assign position")
     if points is None:
-        if labelled is None or assign == "position":
+        if assign == "position" or not has_labels:
             raise InputError("the survey has no lon and lat to assign tows by", "Use --assign label")
-        return labelled
-    found = np.full(len(tows), len(strata))
-    tow, holder = shapely.STRtree(strata.geometry.to_numpy()).query(points, predicate="intersects")
-    np.minimum.at(found, tow, holder)  # a tow on a shared edge counts once
-    found[found == len(strata)] = -1
-    missing = (tows.lon.isna() | tows.lat.isna()).to_numpy()
-    placed = found, np.where(found >= 0, "", np.where(missing, NO_POSITION, OUTSIDE_STRATA))
-    if labelled is None or assign == "position":
-        return placed
-    disagreeing = int(((labelled[0] != found) & ~missing).sum())
-    in_a_stratum = ~missing & ((labelled[0] >= 0) | (found >= 0))  # by either account
-    if assign == "auto" and disagreeing > in_a_stratum.sum() / 2:
-        warnings.append(
-            Caution(
-                "assigned-by-position",
-                Basis.PUBLIC,
-                "Most of the survey's stratum labels do not fit the polygons, so tows were assigned by "
-                "position.",
-            )
+        return _by_label(tows.stratum, strata.stratum), []
+    has_position = _has_position(tows)
+    placed = _by_position(points, has_position, strata)
+    if assign == "position" or not has_labels:
+        return placed, []
+    labelled = _by_label(tows.stratum, strata.stratum)
+    disagreeing = (has_position & (labelled.stratum != placed.stratum)).sum()
+    in_a_stratum = (
+        has_position & ((labelled.stratum >= 0) | (placed.stratum >= 0))
+    ).sum()  # by either account
+    if assign == "auto" and disagreeing > _MOST_DISAGREEING * in_a_stratum:
+        finding = (
+            "Most of the survey's stratum labels do not fit the polygons, so tows were assigned by position."
         )
-        return placed
-    if disagreeing:
-        warnings.append(
-            Caution(
-                "labels-disagree-with-positions",
-                Basis.PUBLIC,
-                f"For {disagreeing:,} of {len(tows):,} tows the stratum label and the position disagree. The "
-                "labels were used; --assign position uses the positions.",
-            )
-        )
-    return labelled
+        return placed, [Caution("assigned-by-position", Basis.PUBLIC, finding)]
+    finding = (
+        f"For {disagreeing:,} of {len(tows):,} tows the stratum label and the position disagree. The labels were "
+        "used; --assign position uses the positions."
+    )
+    return labelled, [Caution("labels-disagree-with-positions", Basis.PUBLIC, finding)] if disagreeing else []
 
 
-def _boundary_warnings(clipped: gpd.GeoDataFrame, limit: shapely.Geometry, *, placed: bool) -> list[Caution]:
+def _boundary_warnings(
+    clipped: gpd.GeoDataFrame, limit: shapely.Geometry, *, have_positions: bool
+) -> list[Caution]:
+    """Cautions on ground inside the boundary that no stratum covers, and on tows that cannot be clipped."""
     if not clipped.area.sum() > 0:
         raise InputError("the boundary overlaps no stratum", "Check the place and the CRS of both")
     warnings = []
@@ -197,7 +207,7 @@ def _boundary_warnings(clipped: gpd.GeoDataFrame, limit: shapely.Geometry, *, pl
                 "lies in no stratum and is not in the total.",
             )
         )
-    if not placed:
+    if not have_positions:
         warnings.append(
             Caution(
                 "tows-without-positions",

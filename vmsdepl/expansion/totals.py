@@ -17,7 +17,7 @@ from vmsdepl.stats.stratified_design import StratifiedDesign
 Among = np.ndarray | list[int] | slice  # some of the strata
 _WEIGHTS_AT_ONCE = 2_000_000  # bounds the memory of the bootstrap
 LONG_TAIL = 1.4  # log SD from which a sample's own variance is usually far too low
-_LONGEST_TAIL = 2.5  # a larger log SD is taken as this
+_LONGEST_TAIL = 2.5  # a larger log SD is taken as this, since its variance would swamp any sample's
 _MAX_STRETCH = 3  # times the sample's own CV; real catches are only roughly lognormal
 
 
@@ -43,17 +43,24 @@ class Totals:
     def scaled(self, factor: float, error: LogError) -> Self:
         """The same total times a factor that has its own error."""
         return replace(
-            self, factor=self.factor * factor, weight_error=lambda among: self.weighing(among).combined(error)
+            self,
+            factor=self.factor * factor,
+            weight_error=lambda among: self._of_weights(among).combined(error),
         )
 
-    def weighing(self, among: Among = slice(None)) -> LogError:
-        """The error that comes from weights at size."""
+    def _of_weights(self, among: Among) -> LogError:
+        """The error of turning some strata's animals into weight."""
         return self.weight_error(among) if self.weight_error else LogError()
 
     @cached_property
     def tail(self) -> float:
         """The log SD of the larger catches within strata."""
         return self.design.upper_log_sd(self.density)
+
+    @property
+    def by_tow(self) -> np.ndarray:
+        """Each tow's part of the total."""
+        return self.design.weights * self._absolute
 
     @cached_property
     def by_stratum(self) -> np.ndarray:
@@ -62,7 +69,10 @@ class Totals:
 
     @cached_property
     def survey_variances(self) -> np.ndarray:
-        """The variance of each stratum's total if the efficiency were exact."""
+        """The variance of each stratum's total if the efficiency were exact.
+
+        With ``swept_km2``, it is multiplied by the share of the stratum that was not swept.
+        """
         variances = self.design.variances(self._absolute_for_variance)
         if self.swept_km2 is None:
             return variances
@@ -73,26 +83,32 @@ class Totals:
         return variances + self.factor * self.by_stratum * np.nan_to_num(1 / self.efficiency.values - 1)
 
     def errors(self, among: Among = slice(None)) -> tuple[LogError, LogError]:
-        """The survey's and the efficiency's part of the error in the total of some strata."""
+        """The survey's and the efficiency's part of the error in the total of some strata.
+
+        Each independent efficiency passes on its own error, times the share of the total that it divides.
+        """
         totals, variances = np.zeros((2, len(self.by_stratum)))
         totals[among], variances[among] = self.by_stratum[among], self.survey_variances[among]
         cv = math.sqrt(variances.sum()) / totals.sum()
-        shared = (
+        survey = LogError.from_cv(cv, self.design.effective_df(variances))
+        if self.tail > LONG_TAIL and not self.symmetric:
+            stretched = LogError.from_cv(min(self._lognormal_cv(totals), _MAX_STRETCH * cv))
+            survey = replace(survey, above=max(survey.above, stretched.above))
+        passed_on = (
             error.scaled(totals[self.efficiency.group == index].sum() / totals.sum())
             for index, error in enumerate(self.efficiency.errors)
         )
-        survey = LogError.from_cv(cv, self.design.effective_df(variances))
-        if self.tail > LONG_TAIL and not self.symmetric:
-            # Most samples miss the rare large catches, and then look precise. So the upper limit takes the
-            # variance of a lognormal with this tail, whose squared CV is exp(tail²) - 1.
-            lognormal_variances = (
-                math.expm1(min(self.tail, _LONGEST_TAIL) ** 2) * totals**2 / np.maximum(self.design.tows, 1)
-            )
-            reach = LogError.from_cv(
-                min(math.sqrt(lognormal_variances.sum()) / totals.sum(), _MAX_STRETCH * cv)
-            ).above
-            survey = replace(survey, above=max(survey.above, reach))
-        return survey, LogError().combined(*shared)
+        return survey, LogError().combined(*passed_on)
+
+    def _lognormal_cv(self, totals: np.ndarray) -> float:
+        """The CV of the sum of the strata's ``totals``, if catches were lognormal with the ``tail`` as log SD.
+
+        Most samples miss the rare large catches, and then look precise, so the upper limit takes this CV. One
+        tow's squared CV is ``exp(tail²) − 1``.
+        """
+        squared_cv = math.expm1(min(self.tail, _LONGEST_TAIL) ** 2)
+        variances = squared_cv * totals**2 / np.maximum(self.design.tows, 1)
+        return math.sqrt(variances.sum()) / totals.sum()
 
     def estimate(self, among: Among = slice(None)) -> Estimate:
         """The total of some strata. Catches of nothing give zero with no interval."""
@@ -102,10 +118,10 @@ class Totals:
         if total == 0:
             return Estimate(0.0, math.sqrt(self.survey_variances[among].sum()))
         survey, efficiency = self.errors(among)
-        error = survey.combined(efficiency, self.weighing(among))
+        error = survey.combined(efficiency, self._of_weights(among))
         if self.symmetric:
-            df = tows.sum() - np.count_nonzero(tows) or self.design.stratum_df[among].max()
-            return Estimate.wald(total, total * error.cv, df)
+            own_df = tows.sum() - np.count_nonzero(tows)  # zero if every stratum has to borrow its variance
+            return Estimate.wald(total, total * error.cv, own_df or self.design.stratum_df[among].max())
         return error.around(total)
 
     def bootstrap(self, replicates: int, rng: np.random.Generator) -> Estimate:
@@ -118,11 +134,14 @@ class Totals:
         for index in np.flatnonzero(self.design.tows):
             draws += self._resampled(int(index), replicates, rng) * factors[self.efficiency.group[index]]
         lower, upper = np.quantile(draws, INTERVAL_QUANTILES)
-        unbounded = math.isinf(self.errors()[1].above)
-        return Estimate(total, draws.std(ddof=1), lower, math.inf if unbounded else upper)
+        _, of_efficiency = self.errors()
+        return Estimate(
+            total, draws.std(ddof=1), lower, math.inf if math.isinf(of_efficiency.above) else upper
+        )
 
     @cached_property
     def _absolute(self) -> np.ndarray:
+        """The density on the ground at each tow, in the unit of the total."""
         return self.factor * self.density / self.efficiency.values[self.design.stratum]
 
     @cached_property

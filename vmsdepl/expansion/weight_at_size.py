@@ -5,11 +5,14 @@ for the catch that it stands for, since crowded beds often have thinner meats.
 """
 
 import math
+from collections.abc import Hashable
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from vmsdepl.core.errors import InputError
+from vmsdepl.expansion.strata import STRATUM_INDEX
 from vmsdepl.io.readers.survey import KEY, NUMBERS
 from vmsdepl.stats.lognormal_error import LogError
 
@@ -25,86 +28,112 @@ _NO_ERROR = 1e-18  # a smaller squared CV is rounding error
 _MIN_INVERSE_DF = 1e-12  # keeps the degrees of freedom finite where all the variance is between strata
 
 
+@dataclass(frozen=True)
+class _Curve:
+    """One fitted curve, what it was fitted to, and the jackknife covariance of its intercept and slope."""
+
+    intercept: float
+    slope: float
+    animals: int
+    tows: int
+    smallest_mm: float
+    largest_mm: float
+    intercept_variance: float
+    covariance: float
+    slope_variance: float
+    between_strata: float = 0.0  # the variance of ln(grams) among strata, which only the pooled curve has
+
+    @property
+    def is_plausible(self) -> bool:
+        return _PLAUSIBLE_SLOPES[0] < self.slope < _PLAUSIBLE_SLOPES[1]
+
+
 def fit_curves(
     tows: pd.DataFrame, measured: pd.DataFrame | None, names: pd.Series, width_mm: float | None
 ) -> pd.DataFrame:
     """A row for each basis (meat, whole) that was weighed, and each stratum in the order of ``names``.
 
-    A stratum with too few animals takes the ``pooled`` curve, and with it the variance between strata.
+    A stratum with too few animals takes the ``pooled`` curve, and with it the variance between strata. If the
+    measured sizes are the lower edges of classes, ``width_mm`` is their width.
     """
-    rows: list[dict[str, object]] = []
+    rows = []
     for basis in (MEAT, WHOLE):
-        column = f"{basis}_weight_g"
-        if measured is None or column not in measured or NUMBERS not in tows:
+        if measured is None or f"{basis}_weight_g" not in measured or NUMBERS not in tows:
             continue
-        animals = measured[(measured[column] > 0) & (measured.size_mm > 0)]
-        animals = animals[[KEY, "size_mm"]].assign(grams=animals[column], count=animals.get("count", 1.0))
-        animals = animals.merge(tows[[KEY, "_stratum", NUMBERS]], on=KEY).query(
-            f"{NUMBERS} > 0 and count > 0"
-        )
-        share = animals["count"] / animals.groupby(KEY)["count"].transform("sum")
-        animals = animals.assign(
-            weight=animals[NUMBERS] * share, size_mm=animals.size_mm + (width_mm or 0) / 2
-        )
+        animals = _weighed_animals(tows, measured, f"{basis}_weight_g", width_mm)
         if animals.size_mm.nunique() < _MIN_SIZES or len(animals) < _MIN_POOLED_ANIMALS:
             continue
-        pooled = _curve(animals)
-        own = {index: _curve(part) for index, part in animals.groupby("_stratum") if _enough(part)}
-        own = {index: curve for index, curve in own.items() if _plausible(curve)}
-        if not _plausible(pooled):
-            problem = (
-                f"{basis} weight rises with size to the power {pooled['slope']:.2g}, and should be near 3"
-            )
-            raise InputError(problem, f"Check the measurements, or give --measurements-columns {column}=")
-        middle = np.log(animals.size_mm.median())
-        levels = [curve["intercept"] + curve["slope"] * middle for curve in own.values()]
-        pooled["between_strata"] = float(np.var(levels, ddof=1)) if len(levels) > 1 else 0.0
-        rows += [
-            {
-                "basis": basis,
-                "stratum": name,
-                "source": OWN if index in own else POOLED,
-                **own.get(index, pooled),
-            }
-            for index, name in enumerate(names)
-        ]
+        own = _curves_of_strata(animals)
+        pooled = _pooled_curve(animals, list(own.values()), basis)
+        for index, name in enumerate(names):
+            source, curve = (OWN, own[index]) if index in own else (POOLED, pooled)
+            rows.append({"basis": basis, "stratum": name, "source": source, **asdict(curve)})
     return pd.DataFrame(rows)
 
 
-def kg_at(curves: pd.DataFrame, stratum: np.ndarray, size_mm: np.ndarray) -> np.ndarray:
-    """The weight of one animal, by the curve of its stratum."""
-    return (
-        np.exp(curves.intercept.to_numpy()[stratum])
-        * size_mm ** curves.slope.to_numpy()[stratum]
-        / GRAMS_PER_KG
+def _weighed_animals(
+    tows: pd.DataFrame, measured: pd.DataFrame, column: str, width_mm: float | None
+) -> pd.DataFrame:
+    """The animals with a size and ``grams``, each with the density of the catch that it ``stands_for``."""
+    animals = measured[[KEY, "size_mm"]].assign(grams=measured[column], count=measured.get("count", 1.0))
+    animals = animals.merge(tows[[KEY, STRATUM_INDEX, NUMBERS]], on=KEY)
+    animals = animals[(animals[["grams", "size_mm", "count", NUMBERS]] > 0).all(axis=1)]
+    share_of_tow = animals["count"] / animals.groupby(KEY)["count"].transform("sum")
+    return animals.assign(
+        stands_for=animals[NUMBERS] * share_of_tow, size_mm=animals.size_mm + (width_mm or 0) / 2
     )
 
 
-def curve_error(curves: pd.DataFrame, biomass: np.ndarray, d_slope: np.ndarray) -> LogError:
+def _curves_of_strata(animals: pd.DataFrame) -> dict[Hashable, _Curve]:
+    """By its index, the curve of each stratum that has enough animals and a plausible slope."""
+    curves = {index: _curve(own) for index, own in animals.groupby(STRATUM_INDEX) if _are_enough(own)}
+    return {index: curve for index, curve in curves.items() if curve.is_plausible}
+
+
+def _pooled_curve(animals: pd.DataFrame, of_strata: list[_Curve], basis: str) -> _Curve:
+    """The curve of all the animals, with the variance among the strata's own curves at the median size."""
+    curve = _curve(animals)
+    if not curve.is_plausible:
+        problem = f"{basis} weight rises with size to the power {curve.slope:.2g}, and should be near 3"
+        raise InputError(problem, f"Check the measurements, or give --measurements-columns {basis}_weight_g=")
+    log_median = np.log(animals.size_mm.median())
+    log_grams = [own.intercept + own.slope * log_median for own in of_strata]
+    return replace(curve, between_strata=float(np.var(log_grams, ddof=1))) if len(log_grams) > 1 else curve
+
+
+def kg_at(curves: pd.DataFrame, stratum: np.ndarray, size_mm: np.ndarray) -> np.ndarray:
+    """The weight of one animal of each size, by the curve of its stratum. Both arrays are (animals,)."""
+    intercept, slope = curves.intercept.to_numpy()[stratum], curves.slope.to_numpy()[stratum]
+    return np.exp(intercept) * size_mm**slope / GRAMS_PER_KG
+
+
+def curve_error(curves: pd.DataFrame, biomass: np.ndarray, slope_derivative: np.ndarray) -> LogError:
     """The error that the curves bring to ``Σ biomass``, by the delta method, on Satterthwaite's degrees of freedom.
 
-    Both arrays are (strata,), in kg. ``biomass`` is its own derivative in the curve's intercept, and ``d_slope``, the
-    sum of weight × ln(mm), is its derivative in the slope. Strata that take the pooled curve share its error.
+    Both arrays are (strata,), in kg. ``biomass`` is its own derivative in the curve's intercept. Its derivative in the
+    slope is the sum of weight × ln(mm). Strata that take the pooled curve share its error.
     """
-    curve = np.where(curves.source == OWN, np.arange(len(curves)) + 1, 0)
-    level, slope = (np.bincount(curve, values)[curve] for values in (biomass, d_slope))
-    variances = (
-        level**2 * curves.intercept_variance
-        + 2 * level * slope * curves.covariance
-        + slope**2 * curves.slope_variance
-    ).to_numpy()
-    first = np.unique(curve, return_index=True)[1]
-    variances, df = np.maximum(variances[first], 0), np.maximum(curves.tows.to_numpy()[first] - 1, _MIN_DF)
-    variance = variances.sum() + biomass**2 @ curves.between_strata.to_numpy()
+    curve_number = np.where(curves.source == OWN, np.arange(len(curves)) + 1, 0)
+    numbers, first_stratum = np.unique(curve_number, return_index=True)
+    by_intercept, by_slope = (
+        np.bincount(curve_number, values)[numbers] for values in (biomass, slope_derivative)
+    )
+    var_intercept, covariance, var_slope, tows = (
+        curves[name].to_numpy()[first_stratum]
+        for name in ("intercept_variance", "covariance", "slope_variance", "tows")
+    )
+    of_curves = (
+        by_intercept**2 * var_intercept + 2 * by_intercept * by_slope * covariance + by_slope**2 * var_slope
+    )
+    of_curves = np.maximum(of_curves, 0)
+    variance = of_curves.sum() + biomass**2 @ curves.between_strata.to_numpy()
     if not variance > _NO_ERROR * biomass.sum() ** 2:
         return LogError()
-    return LogError.from_cv(
-        math.sqrt(variance) / biomass.sum(),
-        variance**2 / max((variances**2 / df).sum(), _MIN_INVERSE_DF * variance**2),
-    )
+    inverse_df = ((of_curves / variance) ** 2 / np.maximum(tows - 1, _MIN_DF)).sum()
+    return LogError.from_cv(math.sqrt(variance) / biomass.sum(), 1 / max(inverse_df, _MIN_INVERSE_DF))
 
 
-def _enough(animals: pd.DataFrame) -> bool:
+def _are_enough(animals: pd.DataFrame) -> bool:
     return (
         len(animals) >= _MIN_ANIMALS
         and animals[KEY].nunique() >= _MIN_TOWS
@@ -112,36 +141,37 @@ def _enough(animals: pd.DataFrame) -> bool:
     )
 
 
-def _plausible(curve: dict[str, float]) -> bool:
-    return _PLAUSIBLE_SLOPES[0] < curve["slope"] < _PLAUSIBLE_SLOPES[1]
-
-
-def _curve(animals: pd.DataFrame) -> dict[str, float]:
-    """One curve, with the jackknife covariance of its intercept and slope."""
-    x, grams, weight = np.log(animals.size_mm.to_numpy()), animals.grams.to_numpy(), animals.weight.to_numpy()
-    tow = pd.factorize(animals[KEY])[0]
-    blocks = tow if tow.max() else np.arange(len(x)) % _BLOCKS_OF_ONE_TOW
-    intercept, slope = _fit(x, grams, weight)
-    left_out_fits = np.array(
-        [_fit(*(one[blocks != block] for one in (x, grams, weight))) for block in np.unique(blocks)]
+def _curve(animals: pd.DataFrame) -> _Curve:
+    """One curve. Its covariance is the jackknife's: (blocks − 1) times that of the fits that leave out one block."""
+    log_mm = np.log(animals.size_mm.to_numpy())
+    grams, stands_for = animals.grams.to_numpy(), animals.stands_for.to_numpy()
+    tow, tow_keys = pd.factorize(animals[KEY])
+    blocks = tow if len(tow_keys) > 1 else np.arange(len(animals)) % _BLOCKS_OF_ONE_TOW
+    all_but_one = (blocks != block for block in np.unique(blocks))
+    fits = np.array([_fit(log_mm[kept], grams[kept], stands_for[kept]) for kept in all_but_one])
+    covariance = np.cov(fits.T, bias=True) * (len(fits) - 1)
+    intercept, slope = _fit(log_mm, grams, stands_for)
+    return _Curve(
+        intercept=intercept,
+        slope=slope,
+        animals=len(animals),
+        tows=len(tow_keys),
+        smallest_mm=animals.size_mm.min(),
+        largest_mm=animals.size_mm.max(),
+        intercept_variance=covariance[0, 0],
+        covariance=covariance[0, 1],
+        slope_variance=covariance[1, 1],
     )
-    covariance = np.cov(left_out_fits.T, bias=True) * (len(left_out_fits) - 1)
-    return {
-        "intercept": intercept,
-        "slope": slope,
-        "animals": len(x),
-        "tows": tow.max() + 1,
-        "smallest_mm": animals.size_mm.min(),
-        "largest_mm": animals.size_mm.max(),
-        "intercept_variance": covariance[0, 0],
-        "covariance": covariance[0, 1],
-        "slope_variance": covariance[1, 1],
-        "between_strata": 0.0,
-    }
 
 
-def _fit(x: np.ndarray, grams: np.ndarray, weight: np.ndarray) -> tuple[float, float]:
-    """The slope on the log scale; then the level at which the curve gives back the animals' total weight."""
-    centred = x - np.average(x, weights=weight)
-    slope = float((weight * centred) @ np.log(grams) / (weight @ centred**2)) if np.ptp(x) else 0.0
-    return math.log(weight @ grams / (weight @ np.exp(slope * x))), slope
+def _fit(log_mm: np.ndarray, grams: np.ndarray, stands_for: np.ndarray) -> tuple[float, float]:
+    """The intercept and the slope, with each animal weighted by w, the catch that it stands for.
+
+    The slope is by least squares on the log scale. The intercept, ``ln(Σ w grams / Σ w mm^slope)``, then makes the
+    curve give back the animals' total weight.
+    """
+    centred = log_mm - np.average(log_mm, weights=stands_for)
+    slope = (
+        float((stands_for * centred) @ np.log(grams) / (stands_for @ centred**2)) if np.ptp(log_mm) else 0.0
+    )
+    return math.log(stands_for @ grams / (stands_for @ np.exp(slope * log_mm))), slope

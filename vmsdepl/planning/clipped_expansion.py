@@ -9,8 +9,8 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, WITH_FIGURES
+from vmsdepl.expansion.cautions import design_warnings
 from vmsdepl.expansion.coverage import Coverage
-from vmsdepl.expansion.diagnostics import design_warnings
 from vmsdepl.expansion.result import Expansion
 from vmsdepl.expansion.strata import Stratification, stratify
 from vmsdepl.io.readers.labels import match_labels

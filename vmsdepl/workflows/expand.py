@@ -7,7 +7,7 @@ from typing import Any, overload
 
 from vmsdepl.core.cautions import Caution
 from vmsdepl.core.result import Provenance
-from vmsdepl.expansion.diagnostics import UNCORRECTED
+from vmsdepl.expansion.cautions import UNCORRECTED
 from vmsdepl.expansion.efficiency_input import inherited
 from vmsdepl.expansion.expand import expand_survey
 from vmsdepl.expansion.options import ExpansionOptions
@@ -23,6 +23,7 @@ from vmsdepl.workflows.earlier_results import load_efficiency, unused_stratum_ef
 from vmsdepl.workflows.inputs import DEFAULT, changed_settings, files_among, given, side_keywords
 from vmsdepl.workflows.swapped_files import survey_and_strata
 
+# The tables that may be given to expand, and the command that writes each.
 _WRITTEN_BY = {"stratum_efficiencies.csv": "removals", "estimates.csv": "deplete", "tows.csv": "correct"}
 
 
@@ -148,13 +149,14 @@ def expand(
             by=columns,
             extra=UNCORRECTED,
         )
+    areas = None
     if strata is not None:
         areas = read_strata(
             strata, name_column=options.stratum_column, options=readings["strata"], yearly=True
         )
     result = expand_survey(
         tables,
-        None if strata is None else areas,
+        areas,
         load_efficiency(efficiency),
         options,
         by=columns,
@@ -185,7 +187,7 @@ def expand(
 
 
 def _failures_behind(source: Any) -> list[Caution]:
-    """A table that an earlier command wrote inherits the failed checks of the folder that it lies in."""
+    """The failed checks of the result that a table lies in, if an earlier command wrote that table."""
     table = Path(source) if isinstance(source, str | Path) else Path()
     if table.name not in _WRITTEN_BY or not is_result_folder(table.parent):
         return []

@@ -12,10 +12,12 @@ from vmsdepl.expansion.options import ExpansionOptions
 from vmsdepl.io.selection_options import SIDE_TABLES, SideReadOptions, SurveyReadOptions
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from vmsdepl.expansion.result import Expansion, Expansions
 
 
-_MAX_CLASS_ROWS = 30
+_MAX_CLASS_ROWS = 30  # with more, the classes are printed only for the whole survey
 
 EXAMPLE = "vmsdepl expand survey.csv --strata strata.gpkg --efficiency results"
 
@@ -30,7 +32,7 @@ def add_survey_arguments(parser: argparse.ArgumentParser, *, efficiency_required
             "--efficiency",
             required=efficiency_required,
             metavar="E",
-            help="of the survey's gear: a fraction, a result folder, or a table of stratum and efficiency",
+            help="efficiency of the survey's gear: a fraction, a result folder, or a table by stratum",
         )
     )
     common(
@@ -62,8 +64,11 @@ def survey_keywords(args: argparse.Namespace) -> tuple[dict[str, Any], dict[str,
     from vmsdepl.workflows.expand import reading_keywords
 
     config = load_config(args, ["survey", *SIDE_TABLES])
-    outside = {name: config.pop(name) for name in SurveyReadOptions.model_fields if name in config}
-    readings: dict[str, Any] = {"survey": from_flags(args, SurveyReadOptions, outside | config.pop("survey"))}
+    # In a settings file, the survey's settings may stand in [survey] or at the top.
+    at_the_top = {name: config.pop(name) for name in SurveyReadOptions.model_fields if name in config}
+    readings: dict[str, Any] = {
+        "survey": from_flags(args, SurveyReadOptions, at_the_top | config.pop("survey"))
+    }
     readings |= {
         name: from_flags(args, SideReadOptions, config.pop(name), prefix=name) for name in SIDE_TABLES
     }
@@ -129,16 +134,17 @@ def _print(result: "Expansion | Expansions") -> None:
         return
     columns = ["stratum", "area_km2", "tows", "density_per_km2", "total", "total_se", "status"]
     print_table(result.strata[[*columns, *result.strata.filter(["small", "meat_kg", "whole_kg"])]])
-    if len(classes := result.size_classes):
-        classes = classes if len(classes) <= _MAX_CLASS_ROWS else classes[classes.stratum.isna()]
+    if len(result.size_classes):
         print()
-        print_table(
-            classes.fillna({"stratum": "all"}).filter(
-                ["stratum", "size_class", "total", "total_se", "meat_kg", "whole_kg"]
-            )
-        )
+        _print_classes(result.size_classes)
     if len(result.tows):
         print()
         print_table(result.table())
     if result.efficiency_cv > 0 and (share := result.variance_share["survey"]) >= 0:
         print(f"\nVariance: {share:.0%} from the survey, {1 - share:.0%} from the efficiency.")
+
+
+def _print_classes(classes: "pd.DataFrame") -> None:
+    shown = classes if len(classes) <= _MAX_CLASS_ROWS else classes[classes.stratum.isna()]
+    columns = ["stratum", "size_class", "total", "total_se", "meat_kg", "whole_kg"]
+    print_table(shown.fillna({"stratum": "all"}).filter(columns))

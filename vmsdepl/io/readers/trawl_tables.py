@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from vmsdepl.core.cautions import Caution, cautions_from_json
+from vmsdepl.core.cautions import Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import group_names
 from vmsdepl.io.guards.agreement import check_agreement
@@ -25,13 +23,9 @@ from vmsdepl.io.readers.sample_fields import SPECIES, VALIDITY, amount_field, la
 from vmsdepl.io.readers.selection import chosen, without_blanks
 from vmsdepl.io.readers.survey import NUMBERS, WEIGHTS, read_survey
 from vmsdepl.io.records import Records
-from vmsdepl.io.results.load import read_summary
 from vmsdepl.io.row_groups import group_numbers, present
 from vmsdepl.io.selection_options import SelectionOptions, plain_options
 from vmsdepl.io.sources import Source
-
-CURVE_DRAWS = "curve_draws.csv"
-BETAS = ("beta0", "beta1", "beta2")
 
 _TOW_NAMES = ("tow", "haul_id", "haul", "hauljoin")
 _YEAR = Field("year", "text", required=False, on_missing="refuse")
@@ -84,28 +78,6 @@ def read_age_length_key(source: Source, options: ReadOptions | None = None) -> R
     """``length, age, [count], [year]``; an animal that was not aged is dropped and counted."""
     age = Field("age", minimum=0, on_missing="drop")
     return _with_years(_of_one_species(source, [_LENGTH, age, _COUNT, _YEAR], options, "age_length_key"))
-
-
-def read_curve(folder: str | Path) -> dict[str, Any]:
-    """The fields of the curve that ``correct --out`` wrote into a folder."""
-    try:
-        stored = read_summary(folder)["curve"]
-        curve = {name: stored[name] for name in ("status", "unit", "model")}
-        curve |= {
-            name: stored[name] for name in ("fitted_by", "trend_p_value") if stored.get(name) is not None
-        }
-        curve["beta"] = np.array([stored[name]["estimate"] for name in BETAS], float)
-        curve["largest_catch"] = float(stored["largest_catch"] or np.inf)
-        curve["warnings"] = cautions_from_json(stored)
-        sampled = stored["beta1"]["se"] is not None
-    except (KeyError, TypeError, ValueError):
-        raise InputError(
-            "holds no curve", "Give a folder that correct wrote with --out", file=folder
-        ) from None
-    if sampled:
-        draws = read_table(Path(folder) / CURVE_DRAWS, [Field(name) for name in BETAS], prefix=None)
-        curve["draws"] = draws.frame[list(BETAS)].to_numpy()
-    return curve
 
 
 def _of_one_species(source: Source, fields: list[Field], options: ReadOptions | None, prefix: str) -> Records:

@@ -157,8 +157,9 @@ def _catch_stem(sets: _Sets, file: str | None) -> str | None:
     stems = named_as_passes or from_one
     if len(stems) > 1:
         choices = " and ".join(repr(", ".join(sets[stem].values())) for stem in stems[:_MOST_SETS_LISTED])
+        example = stems[0] or ",".join(sets[""].values())  # first, second, third have no stem
         raise InputError(
-            f"the passes could be {choices}", f"Choose one, as in --columns catch={stems[0]}", file=file
+            f"the passes could be {choices}", f"Choose one, as in --columns catch={example}", file=file
         )
     return stems[0] if stems else None
 
