@@ -11,9 +11,11 @@ from vmsdepl.io.readers.series.depletion import (
     read_open_series,
     read_series,
 )
+from vmsdepl.io.readers.series.periods import CATCH_IS_NEEDED
 from vmsdepl.io.readers.series.removals import read_experiments, read_paired_tows, read_pass_sizes
 
 __all__ = [
+    "CATCH_IS_NEEDED",
     "read_cell_catch_rates",
     "read_experiments",
     "read_limited_records",

@@ -26,7 +26,7 @@ from vmsdepl.io.records import Records
 from vmsdepl.io.sources import Source
 
 # Unlike a tow of a survey, a period of a series cannot be dropped: the cumulative catch would be wrong.
-_CATCH_IS_NEEDED = (
+CATCH_IS_NEEDED = (
     "Do not delete the row, because every later catch rate is set against the catch taken before it. "
     "If the catch is unknown, give your best guess and an effort of 0, which keeps its rate out of the fit"
 )
@@ -57,7 +57,7 @@ def read_periods(
         source, pd.DataFrame
     ):  # a blank line in a file is no row, but in a frame it is a lost period
         is_blank = source.isna().all(axis=1)
-        refuse(source, is_blank, "catch", "the value is missing", f"Fill it in. {_CATCH_IS_NEEDED}")
+        refuse(source, is_blank, "catch", "the value is missing", f"Fill it in. {CATCH_IS_NEEDED}")
     mapped = {key: header for key, header in options.columns.items() if not names_one_pass(key)}
     if passes := _passes_side_by_side(source, fields, groups, options):
         return _read_side_by_side(source, fields, groups, options.replace(columns=mapped), passes)
