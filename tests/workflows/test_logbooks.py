@@ -255,6 +255,15 @@ def test_a_trip_limit_is_read_from_the_time_taken_but_a_cap_on_landings_is_refus
     assert (capped.status, "catch-capped" in codes(capped)) == ("not estimable", True)
 
 
+@pytest.mark.parametrize("days", [-365, 365])
+def test_a_report_with_a_mistyped_year_makes_no_season_of_its_own(small_opening, days):
+    logbook = small_opening.logbook.assign(date=pd.to_datetime(small_opening.logbook["date"]))
+    logbook.loc[100, "date"] += pd.Timedelta(days=days)
+    study = vmsdepl.analyse(small_opening.pings, logbook=logbook, gear_width="45m")
+    assert [(season.start.year, season.end.year) for season in study.seasons] == [(1999, 1999)]
+    assert study.efficiency.covers(small_opening.truth["efficiency"])
+
+
 def test_ids_that_match_nothing_are_refused(fleet):
     with pytest.raises(vmsdepl.InputError, match="no vessel of the logbook"):
         analyse(fleet.pings[:2000], logbook=fleet.logbook.assign(vessel_id="x" + fleet.logbook["vessel_id"]))

@@ -19,12 +19,10 @@ from vmsdepl.core.parallel import share_heap
 from vmsdepl.core.terms import at_command_line
 
 DONE, BAD_INPUT, NO_ESTIMATE, INTERRUPTED = 0, 2, 3, 130
-_OBJECTS_BETWEEN_COLLECTIONS = (
-    1_000_000  # at Python's 700, sweeping the libraries' objects takes a second in all
-)
-_THREAD_SWITCH_S = (
-    0.001  # so that a thread which comes back from NumPy does not wait long for one that runs Python
-)
+# At Python's 700, sweeping the libraries' objects takes a second in all.
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
+# So that a thread which comes back from NumPy does not wait long for one that runs Python.
+_THREAD_SWITCH_S = 0.001
 
 COMMANDS = {
     "demo": "take a simulated fishery from a survey, through a season, to the next plan",
@@ -108,9 +106,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def program() -> int:
     """:func:`main` as a whole process, set up for speed."""
-    os.environ.setdefault(
-        "OPENBLAS_NUM_THREADS", "1"
-    )  # the matrices are small, and our own threads fill the cores
+    # The matrices are small, and our own threads fill the cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     sys.setswitchinterval(_THREAD_SWITCH_S)
     share_heap()

@@ -44,7 +44,10 @@ def add_job_arguments(parser: argparse.ArgumentParser, *, tows: bool) -> None:
     add_output(parser)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="Dask scheduler whose workers take the pings")
     parser.add_argument(
-        "--work-dir", type=Path, metavar="DIR", help="where large inputs wait; workers must see it too"
+        "--work-dir",
+        type=Path,
+        metavar="DIR",
+        help="folder for temporary copies of large inputs; a cluster's workers must see it too",
     )
     add_flags(parser, Settings if tows else EffortSettings, "analysis")
     add_flags(parser, PingReadOptions, "reading the pings", prefix="pings")

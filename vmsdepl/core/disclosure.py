@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from vmsdepl.core.cautions import Basis, Caution
 
-USUAL_MIN_VESSELS = 3
+USUAL_MIN_VESSELS = 3  # with two, each could subtract its own figure from a total
 MAX_SHARE = 0.8  # of a published figure that may be one vessel's
 _ROUNDING = 1e-9  # so that a share of exactly MAX_SHARE passes, however it was summed
 

@@ -9,7 +9,7 @@ from vmsdepl.core.formatting import listed
 from vmsdepl.core.result import Result
 
 Part = TypeVar("Part", bound=Result)
-_MOST_GROUPS_NAMED = 12
+_MOST_GROUPS_NAMED = 12  # in one caution; more would bury what it says
 
 
 def in_words(name: Any) -> str:

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from functools import cache
 from typing import Annotated, Any, Self, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
@@ -32,10 +33,7 @@ class Options(BaseModel):
     @classmethod
     def _percent_as_fraction(cls, value: Any, info: ValidationInfo) -> Any:
         """Any setting that is a share may be typed as ``25%``."""
-        name = info.field_name or ""
-        if name.endswith("_cv") or _at_most_one(cls.model_fields[name]):
-            return _as_fractions(value)
-        return value
+        return _as_fractions(value) if info.field_name in _shares_of(cls) else value
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some values changed."""
@@ -84,6 +82,12 @@ def _explain(error: ValidationError, model: type[Options]) -> InputError:
     if fault["type"] == "missing":
         return InputError(f"{label} is required", meaning)
     return InputError(f"{label} cannot be {fault['input']!r}", fault["msg"].removeprefix("Value error, "))
+
+
+@cache
+def _shares_of(model: type[Options]) -> set[str]:
+    """The names of the settings that are shares."""
+    return {name for name, field in model.model_fields.items() if name.endswith("_cv") or _at_most_one(field)}
 
 
 def _at_most_one(part: Any) -> bool:

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from vmsdepl.core.errors import InputError, VmsdeplWarning, import_extra
 
-WORKER_PATIENCE_S = 30
+WORKER_PATIENCE_S = 30  # enough for an adaptive cluster to start one
 CONNECTED: ContextVar[Executor | None] = ContextVar("connected", default=None)  # within connect's block
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # of glibc's malloc.h
 _LARGEST_HEAP_BLOCK = 32 << 20  # bytes; the most that glibc will take from the heap rather than map afresh

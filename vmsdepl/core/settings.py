@@ -31,9 +31,11 @@ class EffortSettings(Options):
     vessels: Common[Path | None] = Field(
         None, description="Table of each vessel's gear width, where they differ"
     )
-    max_fishing_speed: Speed = Field(Speed("5.5kn"), description="Under the rule, faster pings are steaming")
+    max_fishing_speed: Speed = Field(
+        Speed("5.5kn"), description="With --activity rule, faster pings are steaming"
+    )
     bottom_minutes_per_hour: float = Field(
-        45, gt=0, le=60, description="Under the rule, minutes on the bottom in an hour of fishing"
+        45, gt=0, le=60, description="With --activity rule, minutes on the bottom in an hour of fishing"
     )
     max_gap_hours: float = Field(12, gt=0, description="A longer silence between pings counts as no fishing")
     max_speed: Speed = Field(Speed("30kn"), description="A faster move between pings is an impossible jump")
@@ -53,7 +55,9 @@ class EffortSettings(Options):
     )
     land: Path | None = Field(None, description="Polygons inside which pings are dropped")
     ports: Common[Path | None] = Field(None, description="Port positions, near which pings are dropped")
-    port_distance: Length = Field(Length("1.5nm"), description="How near a port that is")
+    port_distance: Length = Field(
+        Length("1.5nm"), description="Pings within this distance of a port are dropped"
+    )
     pixel_size: Common[Length | None] = Field(
         None, description="Pixel of the effort map; by default chosen from the data"
     )

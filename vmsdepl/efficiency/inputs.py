@@ -29,7 +29,8 @@ from vmsdepl.efficiency.track_model.data import REPORT, TOW, Catches, TrackData
 from vmsdepl.effort.points import EffortPoints, Factor
 from vmsdepl.tracks.batches import Batch, columns, join, length
 from vmsdepl.tracks.grouping import clock
-from vmsdepl.tracks.study_area import DAY_S, inside, midnight
+from vmsdepl.tracks.study_area import inside
+from vmsdepl.tracks.times import DAY_S, midnight
 
 _WEEK_S = 7 * DAY_S
 _MAX_WEEKS = 30  # a longer opening is followed in steps of several weeks

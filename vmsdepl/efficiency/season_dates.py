@@ -1,6 +1,6 @@
 """When each season ran, and whether the tracks and tows cover it. Times are seconds since 1970."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
 
@@ -12,7 +12,7 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.settings import EffortSettings
 from vmsdepl.efficiency.track_model.constants import SEASON_GAP_DAYS
 from vmsdepl.effort.bottom_time import FleetEffort
-from vmsdepl.tracks.study_area import DAY_S, midnight
+from vmsdepl.tracks.times import DAY_S, midnight
 
 _FARTHEST_S = 366 * DAY_S  # a start or end that is further from the data only stands for "no limit"
 _BULK_OF_FISHING = (0.001, 0.999)  # quantiles of its times, which a few misdated pings cannot move
@@ -55,16 +55,25 @@ def find_seasons(
     if not pauses:
         return (Season(opened, closed),)
     dividers = [(first + last) / 2 for first, last in pauses]
-    seasons = []
-    for start, stop in pairwise([-np.inf, *dividers, np.inf]):
-        season = Season(opened, closed, start, stop)
-        towed = fishing[season.holds(fishing)]
-        bulk = np.quantile(towed, _BULK_OF_FISHING) if towed.size else []
-        first, last = _whole_days(np.append(bulk, catches[season.holds(catches)]))
-        seasons.append(
-            Season(opened if start == -np.inf else first, closed if stop == np.inf else last, start, stop)
-        )
+    periods = [
+        _season_between(*bounds, fishing, catches) for bounds in pairwise([-np.inf, *dividers, np.inf])
+    ]
+    # Catches long before or after all the fishing, as of a mistyped year, belong to no season.
+    seasons = [season for season in periods if season.opened < closed and season.closed > opened]
+    if not seasons:
+        return (Season(opened, closed),)
+    seasons[0] = replace(seasons[0], opened=opened)
+    seasons[-1] = replace(seasons[-1], closed=closed)
     return tuple(seasons)
+
+
+def _season_between(start: float, stop: float, fishing: np.ndarray, catches: np.ndarray) -> Season:
+    """The whole days that hold the fishing and the catches of that period."""
+    period = Season(start, stop, start, stop)
+    towed = fishing[period.holds(fishing)]
+    bulk = np.quantile(towed, _BULK_OF_FISHING) if towed.size else []
+    opened, closed = _whole_days(np.append(bulk, catches[period.holds(catches)]))
+    return Season(opened, closed, start, stop)
 
 
 def _whole_days(times: ArrayLike) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from vmsdepl.core.result import Result
 from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.cell_reruns import COLUMNS, row_of
 from vmsdepl.efficiency.inputs import StudyInputs
-from vmsdepl.efficiency.status import share_caught
+from vmsdepl.efficiency.status import share_caught, share_killed
 from vmsdepl.efficiency.track_model.estimation import estimate_track
 from vmsdepl.efficiency.track_model.fit import TrackFit
 from vmsdepl.efficiency.track_model.model import TrackModel
@@ -20,7 +20,7 @@ from vmsdepl.efficiency.track_model.model import TrackModel
 # The paper's ranges, in minutes an hour and in knots, as multiples of their central values.
 _BOTTOM_TIME_FACTORS = np.array([40, 42.5, 45, 47.5, 50]) / 45
 _TOW_SPEED_FACTORS = np.array([4.5, 4.75, 5, 5.25, 5.5]) / 5
-_REPLICATES = 1500
+_REPLICATES = 1500  # as in the paper
 _DRAWS_AT_ONCE = 1e6  # replicates × tows
 _UNTRACKED, _CULLED, _INCIDENTAL = 0.1, 0.3, 0.15  # ordinary sizes of what no record shows
 _RICH_LINES = 0.1  # what such lines added to the decline in simulated fleets, beyond the model's allowance
@@ -130,7 +130,7 @@ def _unseen(incidental_mortality: float, model: TrackModel | None, efficiency: f
     Each case changes the share K that the gear catches or kills, or the share i that it kills of what it misses. The
     efficiency is then (K - i) / (1 - i).
     """
-    killed = efficiency + incidental_mortality * (1 - efficiency)
+    killed = share_killed(efficiency, incidental_mortality)
     killed_in = {f"{_UNTRACKED:.0%} of the fishing has no track": killed * (1 - _UNTRACKED)}
     if model is not None:
         # Culling that fades as the bed thins hides -log(1 - culled) of the fall in the log catch rate.

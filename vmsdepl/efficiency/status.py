@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -48,6 +49,15 @@ def share_caught(killed: Estimate, incidental_mortality: float) -> Estimate:
         (value - incidental_mortality) / survival for value in (killed.estimate, killed.lower, killed.upper)
     )
     return Estimate(estimate, killed.se / survival, lower, upper)
+
+
+def share_killed(efficiency: Any, incidental_mortality: float) -> Any:
+    """K = E + i (1 - E), which :func:`share_caught` undoes. E is a number or an array.
+
+    >>> share_killed(0.5, 0.2)
+    0.6
+    """
+    return efficiency + incidental_mortality * (1 - efficiency)
 
 
 def up_to_one(efficiency: Estimate) -> Estimate:

@@ -16,7 +16,7 @@ from vmsdepl.tracks.batches import length
 from vmsdepl.tracks.workspace import Workspace
 
 _POINTS_REFITTED = 500_000  # in all the refits together, so that long logs are refitted at fewer dates
-_FEWEST_REFITS = 3
+_FEWEST_REFITS = 3  # that still show whether the estimate has settled
 _POINTS_PER_TOW = 10  # what a tow costs the cell method, counted in the track model's points
 _COLUMNS = ["as_of", "estimate", "se", "lower", "upper", "status", "tows", "tow_vessels"]
 

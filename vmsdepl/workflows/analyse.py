@@ -77,7 +77,7 @@ def analyse(
     executor : Executor or distributed.Client, optional
         Does the work on pings.
     work_dir : path, optional
-        Where large inputs wait.
+        A folder for temporary copies of large inputs.
     progress : callable, optional
         Is told each step as it starts.
     **settings
@@ -215,7 +215,7 @@ def map_effort(
     executor : Executor or distributed.Client, optional
         Does the work on pings.
     work_dir : path, optional
-        Where large inputs wait.
+        A folder for temporary copies of large inputs.
     progress : callable, optional
         Is told each step as it starts.
     **settings

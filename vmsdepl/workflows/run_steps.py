@@ -34,8 +34,8 @@ from vmsdepl.io.records import Records
 from vmsdepl.tracks.batches import join, length, select
 from vmsdepl.tracks.faults.fleet_speeds import check_speeds, stated_in_knots
 from vmsdepl.tracks.fleet_tracks import Fleet, clean_fleet
-from vmsdepl.tracks.study_area import DAY_S, Bounds, inside
-from vmsdepl.tracks.times import seconds
+from vmsdepl.tracks.study_area import Bounds, inside
+from vmsdepl.tracks.times import DAY_S, seconds
 from vmsdepl.tracks.workspace import Workspace
 from vmsdepl.workflows.inputs import Progress
 from vmsdepl.workflows.run_records import RunRecords

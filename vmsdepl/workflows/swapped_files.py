@@ -12,7 +12,7 @@ from vmsdepl.io.readers import identify
 from vmsdepl.io.readers.survey import read_strata, read_survey
 from vmsdepl.io.sources import list_files
 
-_MAX_FILES_LOOKED_AT = 20
+_MAX_FILES_LOOKED_AT = 20  # of an archive, so that the refusal comes quickly
 
 
 @contextmanager

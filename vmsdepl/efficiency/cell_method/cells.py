@@ -17,7 +17,7 @@ from vmsdepl.tracks.batches import Batch, columns
 
 HALVES = ("first", "second")
 SHARE_COLUMNS = [f"{half}_{quadrant}_share" for half in HALVES for quadrant in QUADRANTS]
-_CIRCLE_POINTS = 48
+_CIRCLE_POINTS = 48  # so that an outline has 99.7% of the circle's area
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,10 +16,11 @@ from vmsdepl.efficiency.track_model.model import TrackModel
 from vmsdepl.efficiency.track_model.trend import trend_cautions
 
 LIKELY = 0.5  # a chance of targeting above this is spoken of
+# With fewer, a vessel's own catching power is taken for part of the decline.
 _FEW_TRIPS, _FEW_GROUP_VESSELS = (
     4,
     3,
-)  # with fewer, a vessel's own catching power is taken for part of the decline
+)
 _SLIGHT_DECLINE = 0.3  # growth, deaths or weather can move catch rates by this much
 _SIGNIFICANT = 0.01  # a run makes several tests, so each is strict
 _NOTABLE_CLUMPING = 1.08  # a smaller factor is within the error of most efficiencies

@@ -15,7 +15,7 @@ from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.efficiency.track_model.constants import CLUMPING_CHANCE, CLUMPING_SD
 from vmsdepl.efficiency.track_model.swept_area_ratio import SweptArea
 from vmsdepl.tracks.batches import Batch, length, select
-from vmsdepl.tracks.study_area import DAY_S
+from vmsdepl.tracks.times import DAY_S
 
 _CLOSE_M = (25, 60)  # the least and the most distance at which two pings are a pair
 _CLOSE_PER_TOW_LENGTH = 1 / 150  # that distance, between those bounds

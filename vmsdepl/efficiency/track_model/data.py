@@ -18,7 +18,7 @@ from vmsdepl.efficiency.track_model.swept_area_ratio import SweptArea
 from vmsdepl.effort.points import EffortPoints
 from vmsdepl.tracks.batches import Batch, columns, join, select
 from vmsdepl.tracks.grouping import clock
-from vmsdepl.tracks.study_area import DAY_S
+from vmsdepl.tracks.times import DAY_S
 
 YEAR_S = 365.25 * DAY_S
 TOW, REPORT, SURVEY = "tow", "report", "survey"

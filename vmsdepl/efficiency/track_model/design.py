@@ -16,7 +16,7 @@ from vmsdepl.efficiency.track_model.ground import GROUND_TERMS, Ground, Surround
 from vmsdepl.stats.lattice_field import LatticeField
 from vmsdepl.stats.random_effects import Block
 from vmsdepl.tracks.batches import select
-from vmsdepl.tracks.study_area import DAY_S
+from vmsdepl.tracks.times import DAY_S
 
 # Columns of the fixed terms. After these, each source of catches but the first has a level, for its own unit or gear.
 # BLEND is the weight c on a ping's surroundings (``ground.py``), and SHARPEN is 1 / ρ - 1 (``priors.py``).

@@ -25,13 +25,12 @@ from vmsdepl.efficiency.track_model.swept_area_ratio import SweptArea
 from vmsdepl.geo.raster import Pixels
 from vmsdepl.tracks.batches import Batch
 
-GROUND_TERMS = 4
+GROUND_TERMS = 4  # those listed above
 _WIDER = 1.5  # times the bandwidth, for the logarithms, which would magnify the noise where pings are few
 _PERIODS = 12  # of equal effort, for each of which the surroundings are mapped
 _MAX_PIXELS = 400  # along a side of those maps
-_EARLY_POWER = (
-    3  # of the share of the season still to come, so that the early ratio is mostly of its first quarter
-)
+# Of the share of the season still to come, so that the early ratio is mostly of its first quarter.
+_EARLY_POWER = 3
 _TINY_RATIO = 1e-6  # stands for none, as a divisor
 
 

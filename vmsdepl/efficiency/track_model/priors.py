@@ -33,7 +33,7 @@ from vmsdepl.efficiency.track_model.design import (
     TREND,
 )
 from vmsdepl.stats.linear_mixed import NormalMixture
-from vmsdepl.tracks.study_area import DAY_S
+from vmsdepl.tracks.times import DAY_S
 
 FLAT_SD = 100.0  # of a coefficient that has no prior to speak of
 _RHO_STEP = 0.0125  # fine enough that neighbouring priors overlap, even when the trend is measured

@@ -28,7 +28,7 @@ _APOSTROPHE = r"(^|[;\t\r\n])'(?=[ \"]*[=+\-@＝＋－＠]|[\t\r])"
 _NUMBER = r"-?(?:(?:0|[1-9]\d*)(?:\.\d+)?(?:e[-+]?\d+)?|inf)"
 _WHOLE_NUMBER = r"-?\d{1,18}"  # short enough for 64 bits
 _UTC_TIME = r"\d{4}-\d\d-\d\dT[\d:.]+Z"
-_ROWS_AT_ONCE = 1 << 16
+_ROWS_AT_ONCE = 1 << 16  # Arrow's default of 1,024 is slow for millions of rows
 _NAMES = re.compile(r".*_id|file|stratum|region|site|station")  # text, even when they look like numbers
 
 
