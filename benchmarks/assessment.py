@@ -90,9 +90,8 @@ def one_unanchored(seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
             )
             statuses.append({"data": data, "status": result.status})
             series += [result.series.assign(data=data)] if result.fitted else []
-    return pd.DataFrame(statuses), beside_truth(
-        pd.concat(series), example.truth
-    ) if series else pd.DataFrame()
+    estimates = beside_truth(pd.concat(series), example.truth) if series else pd.DataFrame()
+    return pd.DataFrame(statuses), estimates
 
 
 def unanchored_study(histories: int = 100, *, executor: Executor | None = None) -> dict[str, pd.DataFrame]:

@@ -32,6 +32,7 @@ CASES = {
 
 
 def study(case, seeds):
+    """A row for each method, in percent, over one simulated season for each seed."""
     case, rows = {"stock": 90_000} | case, []
     for seed in seeds:
         records = simulate_catch_records(**case, seed=seed)

@@ -25,7 +25,7 @@ PAIRS = {"large catches": {}, "small catches": {"animals": 3}, "noisy reference"
 
 
 def one_fit(seed, *, sample):
-    """Fit 355 tows."""
+    """Each parameter beside its truth, whether the fit converged, and its CPU time, for 355 simulated tows."""
     start = time.process_time()
     fit = fit_acoustic_trawl(
         simulate_acoustic_tows(seed=seed), covariates=["depth"], sample=sample, draws=100
@@ -37,7 +37,8 @@ def one_fit(seed, *, sample):
 
 
 def recovery(fits, executor, *, sample):
-    found = (executor.map if executor else map)(partial(one_fit, sample=sample), range(fits))
+    """Print how well the acoustic model's parameters come back."""
+    found = map_on(executor)(partial(one_fit, sample=sample), range(fits))
     rows, converged, seconds = zip(*found, strict=True)
     table = pd.DataFrame(
         [row for fit in rows for row in fit], columns=["parameter", "truth", "estimate", "covered"]
@@ -51,7 +52,7 @@ def recovery(fits, executor, *, sample):
 
 
 @cache
-def sea(sigma, abundance):
+def catch_classes(sigma, abundance):
     """Half a million tows in 2,000 classes of catch: each class's mean catch, and its catch over all density."""
     tows = simulate_acoustic_tows(500_000, sigma=sigma, abundance=abundance, seed=10_000)
     classes = tows["trawl_sa"].groupby(pd.cut(np.log(tows["trawl_sa"]), 2000, labels=False))
@@ -59,19 +60,21 @@ def sea(sigma, abundance):
 
 
 def one_total(job):
+    """Corrected over true totals in a poor, a typical and a rich year, under curves from one set of tows."""
     sigma, seed = job
     fit = fit_acoustic_trawl(
         simulate_acoustic_tows(sigma=sigma, seed=seed), covariates=["depth"], sample=False
     )
     curves, rows = {model: fit_efficiency_curve(fit, model=model, draws=100) for model in MODELS}, []
     for year, abundance in YEARS.items():
-        catch, share = sea(sigma, abundance)
+        catch, share = catch_classes(sigma, abundance)
         rows.append((sigma, "uncorrected", year, share.sum()))
         rows += [(sigma, name, year, share @ (1 / one(catch, unit=one.unit))) for name, one in curves.items()]
     return rows
 
 
 def totals(fits, executor):
+    """Print the bias of the corrected totals at three levels of noise."""
     jobs = [(sigma, seed) for sigma in (0.05, 0.35, 0.7) for seed in range(fits)]
     rows = [row for found in map_on(executor)(one_total, jobs) for row in found]
     ratios = pd.DataFrame(rows, columns=["sigma", "model", "year", "ratio"]).groupby(
@@ -83,6 +86,7 @@ def totals(fits, executor):
 
 
 def one_set_of_pairs(job):
+    """Corrected over true totals of fresh tows, under curves fitted to one set of pairs."""
     case, seed = job
     paired = simulate_paired_catches(**PAIRS[case], seed=seed)[["catch", "reference"]]
     fresh, rows = simulate_paired_catches(20_000, **PAIRS[case], seed=10_000 + seed), []
@@ -94,6 +98,7 @@ def one_set_of_pairs(job):
 
 
 def pairs(fits, executor):
+    """Print how often noise is taken for density dependence, and what that costs."""
     jobs = [(case, seed) for case in PAIRS for seed in range(fits)]
     rows = [row for found in map_on(executor)(one_set_of_pairs, jobs) for row in found]
     table = pd.DataFrame(rows, columns=["case", "model", "total_over_truth", "constant_chosen"])
@@ -119,10 +124,12 @@ def one_interval(job):
 
 @cache
 def mean_density():
+    """The true mean density of the simulated tows."""
     return simulate_acoustic_tows(2_000_000, seed=10_000)["density_sa"].mean()
 
 
 def intervals(fits, executor):
+    """Print the coverage of both kinds of interval."""
     jobs = [(tows, seed) for tows in (30, 100) for seed in range(fits)]
     rows = [row for found in map_on(executor)(one_interval, jobs) for row in found]
     table = pd.DataFrame(rows, columns=["tows", "interval", "coverage"])
@@ -132,6 +139,7 @@ def intervals(fits, executor):
 
 
 def pollock(folder):
+    """Print how the corrected totals of the real survey compare with the agency's."""
     hauls = pd.read_csv(folder / "station_cpue_raw_and_ddc_joined.csv")
     pairs = pd.DataFrame({"catch": hauls["raw_cpue_kg_ha"], "reference": hauls["ddc_cpue_kg_ha"]})
     start = time.process_time()

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl import deplete
-from vmsdepl.core.parallel import connect
+from vmsdepl.core.parallel import connect, map_on
 from vmsdepl.simulation.limited_seasons import simulate_limited_season
 
 # Animals, chance of capture in a period, periods, and the CV of that chance from period to period.
@@ -20,6 +20,7 @@ METHODS = [("leslie", False), ("delury", True), ("ml", False), ("carle-strub", F
 
 
 def simulate(n0, chance, periods, cv, series, rng):
+    """So many ``series`` of binomial catches from ``n0`` animals, in one table."""
     present, rows = np.full(series, n0), []
     for _ in range(periods):
         catch = rng.binomial(present, chance * (rng.gamma(cv**-2, cv**2, series) if cv else 1))
@@ -29,6 +30,7 @@ def simulate(n0, chance, periods, cv, series, rng):
 
 
 def score(fits, truth):
+    """How the ``fits`` compare with the true N0."""
     found = [fit for fit in fits if math.isfinite(fit.n0.estimate)]
     checked = [fit.failed_checks > 0 for fit in found if len(fit.diagnostics)]
     return {
@@ -42,6 +44,7 @@ def score(fits, truth):
 
 
 def study(number, *, series):
+    """A row for each method, for the case with this number."""
     case = CASES[number]
     data, rows = simulate(*case, series, np.random.default_rng([1, number])), []
     for method, ricker in METHODS:
@@ -56,7 +59,7 @@ def main():
     parser.add_argument("--scheduler", metavar="ADDRESS", help="Dask scheduler that takes the cases")
     args = parser.parse_args()
     with connect(args.scheduler) as executor:
-        cases = (executor.map if executor else map)(partial(study, series=args.series), range(len(CASES)))
+        cases = map_on(executor)(partial(study, series=args.series), range(len(CASES)))
         rows = [row for case in cases for row in case]
     seasons = (simulate_limited_season(0.5, records=700, seed=seed) for seed in range(args.series))
     fits = [deplete(season, method="censored") for season in seasons]

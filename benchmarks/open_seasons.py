@@ -20,7 +20,7 @@ N0 = 100_000
 PULSE, KNOWN = {"pulses": {12: 50_000}}, {"natural_mortality": 0.01}
 MESSY = {"catch_cv": 0.15, "correlation": 0.4, "effort_power": 0.8, "growth": 0.01, "reporting_cv": 0.05}
 DOUBTS = ("rests-on-fixed-values", "weakly-identified", "slight-depletion")
-# How each season is simulated, and what the fit is told.
+# How each season is simulated, and the settings of its fit.
 CASES = {
     "no pulse": ({}, KNOWN),
     "one pulse, date given": (PULSE, KNOWN | {"pulses": [12]}),
@@ -38,14 +38,15 @@ CASES = {
 }
 
 
-def study(truth, told, seeds):
+def study(truth, settings, seeds):
+    """The errors and coverage, in percent, of fits with these settings to seasons simulated with this ``truth``."""
     rows, total = [], N0 + sum(truth.get("pulses", {}).values())
     for seed in seeds:
         season = simulate_open_season(N0, **truth, seed=seed)
         left = season.attrs["n_end"]
         if "mean_weight" in season:
             season = season.assign(unit_weight=season["mean_weight"])
-        fit = fit_depletion(season, DepleteOptions(method="generalised", **told))
+        fit = fit_depletion(season, DepleteOptions(method="generalised", **settings))
         leslie = fit_depletion(season, DepleteOptions())
         row = {"ok": fit.status == "ok", "error": fit.n0.estimate / N0 - 1, "covered": fit.n0.covers(N0)}
         row |= {"total_error": fit.n_total.estimate / total - 1, "total_covered": fit.n_total.covers(total)}
@@ -76,24 +77,28 @@ def study(truth, told, seeds):
 
 
 def real(folder):
+    """Print the fits of the real lobster and squid seasons."""
     lobster, squid = (
         folder / "data/seasons" / name for name in ("crusoe_lobster.csv", "falkland_squid_1990.csv")
     )
     shown = ["Season", "status", "failed_checks", "total_catch", "n0", "n0_lower", "n0_upper", "recruits"]
     print("Lobster by Leslie:", deplete(lobster, by="Season").table()["status"].value_counts().to_dict())
-    for told in ({}, {"natural_mortality": 0.002}):
-        fits = deplete(lobster, by="Season", method="generalised", **told)
-        print(f"\nLobster {told}\n{fits.table().filter(shown).round().to_string(index=False)}")
+    for settings in ({}, {"natural_mortality": 0.002}):
+        fits = deplete(lobster, by="Season", method="generalised", **settings)
+        print(f"\nLobster {settings}\n{fits.table().filter(shown).round().to_string(index=False)}")
     first = pd.read_csv(lobster).query("Season == 1")
     course = {"pulses": [43], "effort_power": "fit", "abundance_power": "fit", "errors": "normal"}
     held = course | {"effort_power": 0.83, "abundance_power": 1.95}
     runs = [
-        (first, told) for told in (course, held, course | {"pulses": [44]}, course | {"errors": "lognormal"})
+        (first, settings)
+        for settings in (course, held, course | {"pulses": [44]}, course | {"errors": "lognormal"})
     ]
-    runs += [(squid, told) for told in ({}, {"natural_mortality": 0.005}, {"natural_mortality": 0.013})]
-    for data, told in runs:
-        fit = deplete(data, method="generalised", **told)
-        print(f"\n{'Squid' if data is squid else 'Lobster season 1'} {told}\n{fit!r}")
+    runs += [
+        (squid, settings) for settings in ({}, {"natural_mortality": 0.005}, {"natural_mortality": 0.013})
+    ]
+    for data, settings in runs:
+        fit = deplete(data, method="generalised", **settings)
+        print(f"\n{'Squid' if data is squid else 'Lobster season 1'} {settings}\n{fit!r}")
         print(fit.models.head(4).to_string(index=False, float_format="{:.4g}".format))
 
 

@@ -20,6 +20,7 @@ CASES = {
 
 
 def one_set(job):
+    """A row for each method, from one simulated set of experiments."""
     case, seed = job
     truth = CASES[case].get("efficiency", 0.16)
     found = pool_removals(simulate_removal_plots(**CASES[case], seed=seed))

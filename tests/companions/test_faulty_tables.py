@@ -78,9 +78,8 @@ def test_each_table_of_an_assessment_has_where_and_missing():
 def test_a_series_is_of_live_animals_raised_from_subsamples():
     with_dead = pd.concat([HALVING.assign(Zustand="lebend"), HALVING.assign(Zustand="tot", catch=30)])
     subsampled = HALVING.assign(catch=[20, 20, 20, 10], subsample_fraction=[0.25, 0.5, 1, 1])
-    fouled = HALVING.assign(
-        catch=[80, 8, 36, 18], valid=["yes", "no", "yes", "yes"]
-    )  # 8 went, at no known rate
+    # The fouled tow removed 8, at no known rate.
+    fouled = HALVING.assign(catch=[80, 8, 36, 18], valid=["yes", "no", "yes", "yes"])
     for series in (with_dead, subsampled, fouled):
         fit = deplete(series)
         assert (fit.status, fit.n0.estimate) == ("ok", approx(160))

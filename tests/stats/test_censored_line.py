@@ -40,16 +40,6 @@ def test_normal_errors_have_the_derivatives_of_the_written_likelihood():
         assert likelihood.informations[cluster] == approx(-derivative(score, THETA), rel=1e-5)
 
 
-def test_condensing_the_exact_values_changes_nothing_of_the_normal_likelihood():
-    x, y = np.repeat([0, 0.5, 0.5, 1], 5), np.random.default_rng(0).normal(1, 0.2, 20)
-    data = Ranges.of(x, np.minimum(y, 1.1), np.where(y < 1.1, y, np.inf), np.arange(20) // 10)
-    assert len(data.condensed().x) < len(data.x)
-    for condensed, whole in zip(
-        normal_likelihood(data.condensed(), THETA), normal_likelihood(data, THETA), strict=True
-    ):
-        assert condensed == approx(whole)
-
-
 def test_flexible_errors_of_power_0_and_shape_1_are_normal():
     data = Ranges.of(X, LOW, HIGH, CLUSTER)
     normal, flexible = normal_likelihood(data, THETA), flexible_likelihood(data, np.append(THETA, [0, 1]))

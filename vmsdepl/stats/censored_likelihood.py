@@ -52,7 +52,7 @@ class Ranges:
     def of(
         cls, x: Floats, low: Floats, high: Floats, cluster: NDArray[np.intp], *, weight: float = 1
     ) -> Self:
-        """The values sorted by cluster and x. Equal rows are merged, so that a fit costs less."""
+        """The values with equal rows merged, so that the cost of a fit follows the number of distinct ones."""
         rows = np.array([high, low, x, cluster])
         rows = rows[:, np.lexsort(rows)]
         firsts = np.flatnonzero(np.append(True, (rows[:, 1:] != rows[:, :-1]).any(axis=0)))
@@ -64,27 +64,6 @@ class Ranges:
     def is_exact(self) -> NDArray[np.bool_]:
         """Which values are known exactly."""
         return self.low == self.high
-
-    def condensed(self) -> Self:
-        """Fewer rows with the same likelihood under normal errors of one size.
-
-        That likelihood depends on the exact values at one x of one cluster only through their number, mean and SD.
-        So two values, the mean ± the SD, stand for them all.
-        """
-        exact, ranges = self.is_exact, ~self.is_exact
-        x, y, cluster, repeats = self.x[exact], self.low[exact], self.cluster[exact], self.repeats[exact]
-        is_first = (np.diff(x, prepend=np.nan) != 0) | (np.diff(cluster, prepend=-1) != 0)
-        group = np.cumsum(is_first) - 1
-        count = np.bincount(group, repeats)
-        mean = np.bincount(group, repeats * y) / count
-        sd = np.sqrt(np.bincount(group, repeats * (y - mean[group]) ** 2) / count)
-        return type(self)(
-            x=np.r_[x[is_first], x[is_first], self.x[ranges]],
-            low=np.r_[mean - sd, mean + sd, self.low[ranges]],
-            high=np.r_[mean - sd, mean + sd, self.high[ranges]],
-            cluster=np.r_[cluster[is_first], cluster[is_first], self.cluster[ranges]],
-            repeats=np.r_[count / 2, count / 2, self.repeats[ranges]],
-        )
 
     def cluster_sums(self, values: Floats) -> Floats:
         """Each cluster's sum, (clusters,), of one value for each row, counted with its repeats."""

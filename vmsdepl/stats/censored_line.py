@@ -84,7 +84,7 @@ def fit_tobit(x: Floats, y: Floats, censored: NDArray[np.bool_]) -> CensoredLine
 def fit_normal_errors(data: Ranges, start: Line) -> CensoredLine | None:
     """The likeliest line under normal errors of one size, sought from ``start``; None when there is no maximum."""
     scale = _Scale.of(data)
-    return _fit(normal_likelihood, data.condensed(), scale, scale.theta_of(start))
+    return _fit(normal_likelihood, data, scale, scale.theta_of(start))
 
 
 def fit_flexible_errors(data: Ranges, start: Line) -> CensoredLine | None:
@@ -145,9 +145,8 @@ def _fit(
     theta, at_maximum = maximum
     prior = np.diag(_PRIOR_PRECISION[: len(theta)])
     independent = np.linalg.inv(at_maximum.informations.sum(axis=0) + prior)
-    root = np.append(
-        [-theta[1], theta[0]], np.zeros(len(theta) - 2)
-    )  # the direction that moves the line's root
+    # The direction in theta that moves the line's root.
+    root = np.append([-theta[1], theta[0]], np.zeros(len(theta) - 2))
     clustered = _clustered_covariance(at_maximum, prior, root)
     design_effect = float(root @ clustered.covariance @ root / (root @ independent @ root))
     form = np.s_[POWER:, POWER:]  # empty for normal errors

@@ -106,9 +106,8 @@ def negative_log_likelihood(parameters: np.ndarray, counts: Counts) -> tuple[flo
 
     # The variance of each sample's site effect, given the data.
     site_uncertainty = (variance / curvature)[counts.site]
-    drift = (
-        site_uncertainty * site_skew[counts.site]
-    )  # the relative change in 1 + v W as the site's mode moves
+    # The relative change in 1 + v W as the site's mode moves.
+    drift = site_uncertainty * site_skew[counts.site]
     d_logit = score - site_uncertainty * (skew - drift * weight) / 2
     d_size = special.digamma(y + size) - special.digamma(size) + log_one_minus_p
     d_size -= site_uncertainty * (p * (1 - p) - drift * p) / 2

@@ -7,7 +7,7 @@ from vmsdepl.companions.depletion.options import UNDER_A_LIMIT, DepleteOptions, 
 from vmsdepl.companions.depletion.result import Depletion, Depletions
 from vmsdepl.efficiency.cell_method import delury
 from vmsdepl.io.options import ReadOptions
-from vmsdepl.io.readers.catch_series import (
+from vmsdepl.io.readers.series import (
     read_cell_catch_rates,
     read_limited_records,
     read_open_series,

@@ -10,7 +10,7 @@ from vmsdepl.companions.removals.options import LandingsOptions, Method, Removal
 from vmsdepl.companions.removals.pooling import Removals, pool_experiments
 from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.io.options import ReadOptions
-from vmsdepl.io.readers.removal_tables import read_experiments, read_paired_tows, read_pass_sizes
+from vmsdepl.io.readers.series import read_experiments, read_paired_tows, read_pass_sizes
 from vmsdepl.io.selection_options import REMOVAL_TABLES, SideReadOptions
 from vmsdepl.io.sources import Source
 from vmsdepl.workflows.inputs import DEFAULT, changed_settings, given, recorded, with_own_columns

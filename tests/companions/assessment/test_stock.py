@@ -54,13 +54,11 @@ def test_an_index_sd_is_that_of_its_residuals_with_the_stated_sd_as_two_more():
 
 
 def test_the_mortality_sd_is_that_of_the_years_seen_with_the_stated_sd_as_two_more():
-    log_mortality = np.log(
-        mill_creek_truth()["natural_mortality"].loc[:2014]
-    )  # no survey sees the deaths of 2015
+    # No survey sees the deaths of 2015.
+    log_mortality = np.log(mill_creek_truth()["natural_mortality"].loc[:2014])
     squares, df = ((log_mortality - log_mortality.mean()) ** 2).sum(), 11 - 1
-    fit = true_fit(**EXACT, initial_sd=10).regions[
-        "Mill Creek"
-    ]  # the first year then says nothing of the mean
+    # With a loose start, the first year's numbers say nothing of the mean.
+    fit = true_fit(**EXACT, initial_sd=10).regions["Mill Creek"]
     assert fit.parameter("mortality_sd").estimate == pytest.approx(
         np.sqrt((squares + 2 * 0.5**2) / (df + 2)), rel=0.01
     )

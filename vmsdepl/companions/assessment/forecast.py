@@ -115,7 +115,8 @@ def assessment_projection(
     Examples
     --------
     >>> from vmsdepl import assess, simulate_oysters
-    >>> quick = assess(simulate_oysters().only("Mill Creek"), method="penalised", restarts=0)
+    >>> fixed_sds = {"estimate_index_sd": False, "estimate_mortality_sd": False}
+    >>> quick = assess(simulate_oysters().only("Mill Creek"), method="penalised", restarts=0, **fixed_sds)
     >>> assessment_projection(quick, years=3, exploitation=0.1).table()["year"].tolist()
     [2016, 2017, 2018]
     """

@@ -56,9 +56,8 @@ def line_up(
     _require_harvest(region, tables["harvest"], years[:-1] if pending else years)
     mapped = rows["habitat"].iloc[0]
     _require_map_near(rows["habitat"], years)
-    years_to_map = np.arange(
-        years[0], max(years[-1] + 1, mapped["year"])
-    )  # what is built before a late map counts
+    # Habitat that was built after the last survey still counts, if the map was made later.
+    years_to_map = np.arange(years[0], max(years[-1] + 1, mapped["year"]))
     added_km2 = _by_year(planting, "added_km2", years_to_map, 0.0)
     _require_room_for(added_km2[years_to_map < mapped["year"]].sum(), rows["habitat"])
     gears, cpue, harvest_taken = _catch_rates(rows.get("cpue"), years)

@@ -98,7 +98,8 @@ def assessment_sensitivity(assessment: Assessment, *, executor: Any = None) -> A
     Examples
     --------
     >>> from vmsdepl import assess, simulate_oysters
-    >>> quick = assess(simulate_oysters().only("Mill Creek"), method="penalised", restarts=0)
+    >>> fixed_sds = {"estimate_index_sd": False, "estimate_mortality_sd": False}
+    >>> quick = assess(simulate_oysters().only("Mill Creek"), method="penalised", restarts=0, **fixed_sds)
     >>> assessment_sensitivity(quick).table()["scenario"].tolist()[:2]
     ['small_share = 0.02', 'small_share = 0.1']
     """
@@ -165,7 +166,8 @@ def assessment_retrospective(
     Examples
     --------
     >>> from vmsdepl import assess, simulate_oysters
-    >>> quick = assess(simulate_oysters().only("Mill Creek"), method="penalised", restarts=0)
+    >>> fixed_sds = {"estimate_index_sd": False, "estimate_mortality_sd": False}
+    >>> quick = assess(simulate_oysters().only("Mill Creek"), method="penalised", restarts=0, **fixed_sds)
     >>> assessment_retrospective(quick, peels=2).series["last_year"].unique().tolist()
     [2015, 2014, 2013]
     """

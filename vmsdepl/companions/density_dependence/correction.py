@@ -83,10 +83,8 @@ class Correction(Result):
 
 class _YearlyTotals(NamedTuple):
     years: pd.DataFrame  # a row for each year
-    raw_replicates: (
-        pd.DataFrame
-    )  # the uncorrected totals: a row for each replicate and a column for each year
-    replicates: pd.DataFrame  # the corrected ones
+    raw_replicates: pd.DataFrame  # the uncorrected totals, (replicates, years)
+    replicates: pd.DataFrame  # the corrected totals, likewise
     by_class: dict[str, pd.DataFrame]  # the numbers by "length" and by "age", if there are any
 
     def mean_efficiency(self) -> Estimate:
@@ -157,11 +155,8 @@ def correct_survey(
 def _corrected_tows(tows: pd.DataFrame) -> pd.DataFrame:
     """The tows with each density divided by their efficiency, and its uncorrected value kept as ``raw_...``."""
     corrected = {name: tows[name] / tows["efficiency"] for name in SURVEY_UNITS if name in tows}
-    return (
-        tows.rename(columns={name: f"raw_{name}" for name in corrected})
-        .assign(**corrected)
-        .drop(columns="place")
-    )
+    raw_names = {name: f"raw_{name}" for name in corrected}
+    return tows.drop(columns="place").rename(columns=raw_names).assign(**corrected)
 
 
 def _assign_strata(

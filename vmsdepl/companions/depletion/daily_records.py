@@ -27,9 +27,7 @@ _TOLERANCE = 1e-6  # relative; a rate made by division may miss its limit by rou
 class SeasonRecords(NamedTuple):
     """One season, ready to fit."""
 
-    records: (
-        pd.DataFrame
-    )  # each one's ``cpue``, ``limit``, ``use``, the ``step`` of its rounding, and ``cum_catch``
+    records: pd.DataFrame  # with cpue, limit, use, cum_catch, and the step of each rate's rounding
     total_catch: float
     catch_step: float  # to which catches were rounded, or 0
     cautions: list[Caution]

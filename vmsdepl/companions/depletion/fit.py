@@ -91,7 +91,7 @@ def _fit_series(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
     if reason := _why_not_estimable(series):
         return Depletion(method=options.method, status=NOT_ESTIMABLE, warnings=(reason,), total_catch=total)
     fit = _estimate(series, total, options)
-    warnings = [*about_total]
+    warnings: list[str] = [*about_total]
     if "effort" not in data and skips_a_pass(series):
         warnings.append(_SKIPPED_PERIOD)
     warnings += [*fit.warnings, *filter(None, fit.diagnostics.get("finding", ()))]
@@ -137,9 +137,8 @@ def _with_efficiency(fit: Depletion, effort_per_coverage: float) -> Depletion:
     """The fit with ``efficiency = q × effort_per_coverage``, the effort that sweeps the whole ground once."""
     if fit.status != OK or math.isnan(fit.q.estimate):
         return replace(fit, efficiency=Estimate())
-    effort_of_q = (
-        fit.points["effort"].iloc[0] if fit.method == "carle-strub" else 1
-    )  # its q is for a whole pass
+    # Carle and Strub's q is for a whole pass, and every other for one unit of effort.
+    effort_of_q = fit.points["effort"].iloc[0] if fit.method == "carle-strub" else 1
     efficiency, status, warnings = fit.q.scaled(effort_per_coverage / effort_of_q), OK, list(fit.warnings)
     if efficiency.estimate > 1:
         status = ABOVE_ONE

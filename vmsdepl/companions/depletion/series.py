@@ -6,16 +6,13 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.io.frame_checks import amounts, column, labels, refuse
+from vmsdepl.io.readers.series import CATCH_IS_NEEDED
 from vmsdepl.stats.regression import Floats
 
 
 def catches(data: pd.DataFrame) -> pd.Series:
     """The column of catches. A blank is refused, since leaving its row out would give a wrong abundance."""
-    remedy = (
-        "Fill it in, with 0 if nothing was caught. Do not delete the row, because every later catch rate is set "
-        "against the catch taken before it. If the catch is unknown, give your best guess and an effort of 0, "
-        "which keeps its rate out of the fit"
-    )
+    remedy = f"Fill it in, with 0 if nothing was caught. {CATCH_IS_NEEDED}"
     refuse(data, column(data, "catch").isna(), "catch", "the value is missing", remedy)
     return amounts(data, "catch")
 
@@ -35,14 +32,12 @@ def tidy_series(data: pd.DataFrame) -> pd.DataFrame:
     for name in ("mean_weight", "mean_size", "unit_weight"):
         if name in data:
             columns[name] = amounts(data, name, default=0).replace(0, math.nan).to_numpy()
-    # The column that labels the periods, and the one that sorts them.
     label = next((name for name in ("period", "date") if name in data), None)
     if label is None:
         return pd.DataFrame(columns)
     remedy = "If the table holds several series, name their column with --by; otherwise add the rows up"
-    clock = (
-        "elapsed" if "elapsed" in data else label
-    )  # the reader adds this where labels do not sort, as over a new year
+    # The reader adds a column by which to sort, where the labels do not: as when weeks run over a new year.
+    clock = "elapsed" if "elapsed" in data else label
     refuse(data, labels(data, clock).duplicated(), label, f"this {label} occurs twice in one series", remedy)
     if clock != label:
         columns[clock] = data[clock].to_numpy()

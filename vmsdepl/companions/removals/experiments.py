@@ -33,10 +33,8 @@ def as_given(data: pd.DataFrame, options: RemovalOptions) -> pd.DataFrame:
     refuse(data, q > _MAX_Q, "q", "an efficiency is a fraction", "Write 16% as 0.16")
     key = options.by or "experiment"
     names = labels(data, key) if options.by or key in data else data.index + 1
-    identity = [
-        names,
-        *(labels(data, name) for name in options.compare),
-    ]  # numbers may start afresh each year
+    # The numbers of the experiments may start afresh in each group, as in each year.
+    identity = [names, *(labels(data, name) for name in options.compare)]
     remedy = "With a q column, give one row an experiment, each with its own name; for passes, remove q"
     refuse(
         data, pd.MultiIndex.from_arrays(identity).duplicated(), key, "this experiment occurs twice", remedy

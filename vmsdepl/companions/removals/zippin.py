@@ -110,16 +110,16 @@ class Plots:
         Tows lie side by side, so each whole coverage leaves 1 - q of the animals, and a part e leaves 1 - q e.
         """
         q = np.where(np.abs(q) < _NEARLY_ZERO, _NEARLY_ZERO, q).reshape(-1, 1)
-        whole, part = np.divmod(self.effort, 1)
+        whole = np.floor(self.effort)
+        part = self.effort - whole
         log_left = special.xlog1py(whole, -q) + np.log1p(-q * part)
         taken = -np.expm1(log_left)  # the share of the animals present that each pass takes
         first_caught = taken * np.exp(log_left.cumsum(axis=1) - log_left)  # and of those there at the start
         gone = np.zeros_like(taken)  # removed by others, and not otherwise caught by now
         for j in range(1, gone.shape[1]):
             gone[:, j] = gone[:, j - 1] * (1 - taken[:, j - 1]) + self.other_removals[:, j - 1]
-        missed = (
-            taken * gone / self._total
-        )  # what each pass would have caught of those, over the plot's catch
+        # What each pass would have caught of those, over the plot's catch.
+        missed = taken * gone / self._total
         shares = first_caught / first_caught.sum(axis=1, keepdims=True)
         return shares * (1 + missed.sum(axis=1, keepdims=True)) - missed
 

@@ -17,11 +17,11 @@ from vmsdepl.companions.assessment.model.likelihood import FIRST_INITIAL, Inputs
 _P, _U = slice(None, FIRST_INITIAL), slice(FIRST_INITIAL, None)  # the places of p and of u in the vector
 
 _OUTER_OPTIONS = {"gtol": 1e-3, "maxiter": 50}  # of BFGS in p, which Newton steps then finish
-_MAX_POLISHING_STEPS, _OUTER_GRADIENT_TOLERANCE = 4, 1e-6
+_MAX_POLISHING_STEPS, _OUTER_GRADIENT_TOLERANCE = 4, 1e-6  # of those Newton steps
 _DIFFERENCE_STEP = 1e-3  # in standard errors; the gradient is differenced by it, to give the Hessian of F
 _MAX_INNER_STEPS, _INNER_GRADIENT_TOLERANCE = 60, 1e-8  # of the search for û
 _NEWTON_BELOW = 0.1  # the gain of a Gauss-Newton step, below which the mode is near enough for Newton's
-_MAX_HALVINGS = 20
+_MAX_HALVINGS = 20  # of a step that does not descend
 _UNTESTED_BELOW = 1e-6  # a step that gains less is taken whole, since rounding error could hide its gain
 
 
@@ -48,6 +48,7 @@ def integrate(mode: np.ndarray, inputs: Inputs) -> tuple[Point, np.ndarray]:
     unit = np.linalg.cholesky(np.linalg.inv(best.curvature)[_P, _P])  # steps of about one standard error
 
     def objective(steps: np.ndarray) -> tuple[float, np.ndarray]:
+        """F and its gradient, so many standard errors from the mode. Keeps the lowest point so far."""
         nonlocal best
         try:
             point = _moved(best, mode[_P] + unit @ steps - best.vector[_P], inputs)
@@ -80,9 +81,8 @@ def evaluate(start: np.ndarray, inputs: Inputs) -> Point:
     weights = np.zeros_like(mode.jacobian.T)
     weights[_U] = linalg.cho_solve((root, True), jacobian.T, check_finite=False)
     log_det_gradient = mode.weighted_curvature(weights).sum(axis=0)
-    point = Point(
-        mode.vector, mode.objective + float(np.log(np.diag(root)).sum()), mode.gradient, mode.hessian
-    )
+    half_log_det = float(np.log(np.diag(root)).sum())
+    point = Point(mode.vector, mode.objective + half_log_det, mode.gradient, mode.hessian)
     point.gradient[_P] += log_det_gradient[_P] + (log_det_gradient[_U] + point.gradient[_U]) @ point.response
     return point
 

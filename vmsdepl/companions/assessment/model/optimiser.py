@@ -22,11 +22,11 @@ GRADIENT_TOLERANCE = 1e-4  # a fit with a larger gradient has not converged
 SAME_MINIMUM = 1e-3  # objective values this close are one minimum
 _PRIOR_OBSERVATIONS = 2.0  # weight of the stated SD beside its residuals
 _SD_TOLERANCE = 2e-3  # the SDs have settled when none changes by this share
-_MAX_REWEIGHTINGS = 100
+_MAX_REWEIGHTINGS = 100  # SDs that have not settled by then never will
 _MIN_EIGENVALUE = 1e-8  # of a Hessian that counts as positive definite
 _MAX_ROUNDS = 3  # of fitting and restarting
 
-_START_MORTALITY = 0.3  # a year
+_START_MORTALITY = 0.3  # per year, a usual rate for oysters
 _START_STOCK_PER_HARVEST = 5  # so that the largest harvest takes a fifth of its stage
 _START_SPAT_PER_KM2 = 1e7  # where no harvest, survey or planting gives a scale
 # The SDs by which a restart moves each parameter, habitat decay (which compounds over the years), and the log of
@@ -35,7 +35,7 @@ _RESTART_SD, _RESTART_DECAY_SD, _RESTART_SIZE_SD = 0.3, 0.02, 0.7
 
 _TOLERANCE, _REWEIGHTING_TOLERANCE = 1e-7, 1e-5  # of the relative fall in the objective
 _MAX_EVALUATIONS = 300  # in one descent
-_MAX_POLISHING_STEPS, _POLISHED_GRADIENT = 8, 1e-8
+_MAX_POLISHING_STEPS, _POLISHED_GRADIENT = 8, 1e-8  # Newton steps, and the gradient at which they stop
 
 
 class Restart(NamedTuple):
@@ -191,9 +191,8 @@ def _polish(start: Linearised) -> Linearised:
     for _ in range(_MAX_POLISHING_STEPS):
         if np.abs(current.gradient).max() < _POLISHED_GRADIENT or not np.isfinite(current.hessian).all():
             break
-        trial = linearise(
-            current.vector - np.linalg.lstsq(current.hessian, current.gradient)[0], current.inputs
-        )
+        step = -np.linalg.lstsq(current.hessian, current.gradient)[0]
+        trial = linearise(current.vector + step, current.inputs)
         if not np.linalg.norm(trial.gradient) < np.linalg.norm(current.gradient):
             break
         current = trial

@@ -101,16 +101,14 @@ class Search:
 
     def run(self) -> Models:
         """All the variants that were fitted in full, best first."""
-        first = self.simplest.first()
-        first.free[:, EFFORT_POWER] |= self.options.effort_power == "auto" and self._effort_varies
-        ranked = self.rank(self._variants(self._with_pulses(first)))
+        start = self.simplest.first()
+        start.free[:, EFFORT_POWER] |= self.options.effort_power == "auto" and self._effort_varies
+        ranked = self.rank(self._variants(self._with_pulses(start)))
         best = ranked.first()
-        differs_from_first = (
-            best.errors[0] != first.errors[0] or best.free[0, [ABUNDANCE_POWER, SERIAL]].any()
-        )
-        if self.most_pulses and differs_from_first:  # it may favour other dates, so they are sought again
-            first.errors[:], first.free[:, :STEADY] = best.errors, best.free[:, :STEADY]
-            ranked = self.rank(Models.join([ranked, self._variants(self._with_pulses(first))]))
+        differs = best.errors[0] != start.errors[0] or best.free[0, [ABUNDANCE_POWER, SERIAL]].any()
+        if self.most_pulses and differs:  # it may favour other dates, so they are sought again
+            start.errors[:], start.free[:, :STEADY] = best.errors, best.free[:, :STEADY]
+            ranked = self.rank(Models.join([ranked, self._variants(self._with_pulses(start))]))
         return ranked
 
     def try_dates(self, model: Models, slot: int, *, losses: bool = False) -> Models:
@@ -133,9 +131,9 @@ class Search:
         trials = self.season.fit(trials, roughly=True, losses=losses)
         return trials[np.argsort(trials.squares)]
 
-    def _with_pulses(self, first: Models) -> Models:
+    def _with_pulses(self, start: Models) -> Models:
         """The best dates for each number of pulses: add one, then move each earlier one in turn."""
-        best = self.season.fit(first)
+        best = self.season.fit(start)
         kept, first_slot = [best], len(self.given)
         for slot in range(first_slot, first_slot + self.most_pulses):
             if self.residual_df(best)[0] < MIN_RESIDUAL_DF + 2:  # a pulse takes two: its size and its date
