@@ -11,6 +11,7 @@ from vmsdepl.io.parsing.numbers import parse_number, tidy
 _LETTERS = {"lon": "EW", "lat": "NS"}
 # Decimals to which the result of arithmetic on a coordinate is rounded, to remove floating-point error.
 _MINUTE_DECIMALS, _DEGREE_DECIMALS = 9, 12
+# As 63°30'15"W, W063 30.25 or -63:30:15. The side is a sign or letter before, or a letter after.
 _PARTS = re.compile(
     r"(?P<before>[-+NSEW]?) ?(?P<degrees>[\d.,]+)"
     r"(?:(?:[°D:] ?| °? ?|-)(?P<minutes>[\d.,]+)(?:(?:['’′M:] ?| |-)(?P<seconds>[\d.,]+))?)?"
@@ -19,7 +20,7 @@ _PARTS = re.compile(
 
 
 def unpack(packed: Any, encoding: str) -> Any:
-    """Degrees from DDMM.m, DDMMSS or DD.MM; NaN where the minutes or seconds reach 60.
+    """Degrees from a number or an array in DDMM.m, DDMMSS or DD.MM; NaN where minutes or seconds reach 60.
 
     >>> round(float(unpack(4404.7, "ddmm")), 6), float(unpack(-633000, "ddmmss")), float(unpack(4475, "ddmm"))
     (44.078333, -63.5, nan)
@@ -27,9 +28,12 @@ def unpack(packed: Any, encoding: str) -> Any:
     if encoding == "degrees":
         return packed
     with np.errstate(invalid="ignore", over="ignore"):
-        packed = np.round(packed * 100, _MINUTE_DECIMALS) if encoding == "dd.mm" else packed
-        rest, seconds = np.divmod(np.abs(packed), 100) if encoding == "ddmmss" else (np.abs(packed), 0)
-        degrees, minutes = np.divmod(rest, 100)
+        ddmm, seconds = np.abs(packed), 0
+        if encoding == "dd.mm":
+            ddmm = np.round(ddmm * 100, _MINUTE_DECIMALS)
+        elif encoding == "ddmmss":
+            ddmm, seconds = np.divmod(ddmm, 100)
+        degrees, minutes = np.divmod(ddmm, 100)
     value = np.copysign(degrees + minutes / 60 + seconds / 3600, packed)
     return np.where((minutes < 60) & (seconds < 60), value, np.nan)
 
@@ -50,13 +54,16 @@ def parse_coordinate(text: str, mark: str, axis: str, encoding: str = "degrees",
         return math.nan
     texts = [part for part in parts.group("degrees", "minutes", "seconds") if part]
     numbers = [parse_number(part, _mark_in(part) or mark) for part in texts]
+    # Only the last part may have decimals.
     if any(not part.isdigit() for part in texts[:-1]) or any(number >= 60 for number in numbers[1:]):
         return math.nan
-    degrees = sum(number / 60**n for n, number in enumerate(numbers))
-    sign = unsigned
-    if side:
-        sign = -1 if side in ("-", "W", "S") else 1
-    return sign * (float(unpack(degrees, encoding)) if len(numbers) == 1 else degrees)
+    if len(numbers) == 1:
+        degrees = float(unpack(numbers[0], encoding))
+    else:
+        degrees = sum(number / 60**n for n, number in enumerate(numbers))
+    if not side:
+        return unsigned * degrees
+    return -degrees if side in ("-", "W", "S") else degrees
 
 
 def _mark_in(text: str) -> str | None:

@@ -1,24 +1,34 @@
-"""One date, or one time of day, from its text. Values are microseconds, and NaN for what is unreadable."""
+"""Dates and times of day from their text, and whether a data set puts the day or the month first.
+
+Values are microseconds, held as floats so that NaN can stand for what is unreadable.
+"""
 
 import math
 import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
 from functools import lru_cache
 
-from vmsdepl.io.options import DAY_FIRST, MONTH_FIRST, YEAR_FIRST
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from vmsdepl.core.errors import InputError
+from vmsdepl.io.options import DATE_ORDERS, DAY_FIRST, MONTH_FIRST, YEAR_FIRST, Reading
+from vmsdepl.io.parsing.text import as_text
 
 SECOND = 1_000_000
 HOUR = 3600 * SECOND
 DAY = 24 * HOUR
 FIRST_YEAR, LAST_YEAR = 1700, 2199  # anonymised tracks are dated 1800
-ANY_ORDER = "any"
+ANY_ORDER = "any"  # of a date whose form leaves no doubt, as with a month's name
 _CENTURY_PIVOT = 70  # two-digit years from this one are 19xx, and earlier ones 20xx
 _LARGEST_OFFSET_HOURS = 14  # of any time zone
 _LONGEST_DATE, _LONGEST_CLOCK = 40, 80  # characters; they bound the work on a cell that is neither
 _LONGEST_MONTH = len("september")
 
 # Splits a date from the time of day that follows it. Arrow's regular expressions run it.
-DATE_THEN_CLOCK = (
+_DATE_THEN_CLOCK = (
     r"^(?:(?i:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?P<date>\d{1,4}[-/. ]+(?:\d{1,2}|[A-Za-z]{3,9})[-/., ]+\d{1,4}"
     r"|[A-Za-z]{3,9}[-/. ]+\d{1,2}[-/, ]+\d{2,4}|\d{1,2}[A-Za-z]{3}\d{2,4}|\d{8})"
@@ -27,14 +37,15 @@ DATE_THEN_CLOCK = (
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
-    name[:n]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for n in (3, 4, _LONGEST_MONTH)
+    spelling: number
+    for number, name in enumerate(_MONTH_NAMES.split(), 1)
+    for spelling in (name[:3], name[:4], name)
 }
 # Only abbreviations that mean one thing in fishing nations: CST, BST, IST and AST do not.
 _ZONE_HOURS = {
-    **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
-    "ADT": -3,
-    **{"EST": -5, "EDT": -4, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "NZST": 12, "NZDT": 13},
-}
+    "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3,
+    "ADT": -3, "EST": -5, "EDT": -4, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "NZST": 12, "NZDT": 13,
+}  # fmt: skip
 # Hours, minutes, seconds and fraction are h, m, s and f in 6:30:00, dh... when dotted (6.30.00), and ph... when packed
 # (063000). Then come AM or PM, a zone's name, and the hours and minutes of an offset (oh, om).
 _CLOCK = re.compile(
@@ -49,7 +60,7 @@ _CLOCK = re.compile(
 )
 
 
-@lru_cache(maxsize=1 << 14)
+@lru_cache(maxsize=1 << 14)  # holds every day of forty years
 def parse_date(text: str) -> dict[str, float]:
     """The day that the text means in each order that it fits; under ``ANY_ORDER`` if its form tells.
 
@@ -61,6 +72,7 @@ def parse_date(text: str) -> dict[str, float]:
     if len(parts) != 3:
         return {}
     first, second, third = parts
+    # The year, month and day, in each order.
     if len(first) == 4 and first.isdigit():
         ways = {ANY_ORDER: (first, second, third)}
     elif first.isalpha():
@@ -69,7 +81,7 @@ def parse_date(text: str) -> dict[str, float]:
         ways = {ANY_ORDER: (third, second, first)}
     else:
         ways = {DAY_FIRST: (third, second, first), MONTH_FIRST: (third, first, second)}
-        ways |= {YEAR_FIRST: (first, second, third)} if len(third) <= 2 else {}
+        ways[YEAR_FIRST] = (first, second, third)
     days = {order: _day(*way) for order, way in ways.items()}
     return {order: day for order, day in days.items() if not math.isnan(day)}
 
@@ -81,25 +93,37 @@ def parse_clock(text: str) -> tuple[float, float]:
     >>> [value / HOUR for value in parse_clock("6:30 PM -05:00")]
     [18.5, -5.0]
     """
-    found = _CLOCK.fullmatch(text.upper()) if len(text) < _LONGEST_CLOCK else None
-    if not found or (found["zone"] and found["zone"] not in _ZONE_HOURS):
+    parts = _CLOCK.fullmatch(text.upper()) if len(text) < _LONGEST_CLOCK else None
+    if not parts or (parts["zone"] and parts["zone"] not in _ZONE_HOURS):
         return math.nan, math.nan
+    clock = _since_midnight(parts)
+    if math.isnan(clock) or int(parts["oh"] or 0) > _LARGEST_OFFSET_HOURS:
+        return math.nan, math.nan
+    if parts["sign"]:
+        offset_hours = int(parts["oh"]) + int(parts["om"] or 0) / 60
+        return clock, (-offset_hours if parts["sign"] == "-" else offset_hours) * HOUR
+    return clock, _ZONE_HOURS.get(parts["zone"], math.nan) * HOUR
+
+
+def _since_midnight(parts: re.Match[str]) -> float:
+    """The reading of a clock that matched ``_CLOCK``; NaN if no clock could show it. 24:00 is allowed."""
     hour, minute, second, fraction = (
-        found[part] or found[f"d{part}"] or found[f"p{part}"] for part in "hmsf"
+        parts[part] or parts[f"d{part}"] or parts[f"p{part}"] for part in "hmsf"
     )
     hours, minutes, seconds = int(hour), int(minute), int(second or 0)
-    if found["half"]:
+    if parts["half"]:
         if hours > 12:
-            return math.nan, math.nan
-        hours = hours % 12 + (12 if found["half"].startswith("P") else 0)
+            return math.nan
+        hours = hours % 12 + (12 if parts["half"].startswith("P") else 0)
     microseconds = int(fraction[1:7].ljust(6, "0")) if fraction else 0
     clock = (hours * 3600 + minutes * 60 + seconds) * SECOND + microseconds
-    if minutes > 59 or seconds > 60 or clock > DAY or int(found["oh"] or 0) > _LARGEST_OFFSET_HOURS:
-        return math.nan, math.nan
-    if found["sign"]:
-        sign = -1 if found["sign"] == "-" else 1
-        return clock, sign * (int(found["oh"]) + int(found["om"] or 0) / 60) * HOUR
-    return clock, _ZONE_HOURS.get(found["zone"], math.nan) * HOUR
+    return clock if minutes < 60 and seconds <= 60 and clock <= DAY else math.nan  # 60 is a leap second
+
+
+def split_dates(text: pa.Array) -> tuple[pa.Array, pa.Array]:
+    """The date and the time of day in each cell; both are blank where it starts with no date."""
+    dates, clocks = pc.extract_regex(text, _DATE_THEN_CLOCK).flatten()
+    return dates.fill_null(""), clocks.fill_null("")
 
 
 def order_of(date_format: str) -> str:
@@ -114,13 +138,7 @@ def order_of(date_format: str) -> str:
 
 def _day(year: str, month: str, day: str) -> float:
     """Microseconds from 1970 to the date's midnight; NaN if there is no such date. ``month`` may be a name."""
-    if not (
-        year.isdigit()
-        and len(year) in (2, 4)
-        and day.isdigit()
-        and len(day) <= 2
-        and len(month) <= _LONGEST_MONTH
-    ):
+    if not (re.fullmatch(r"\d\d|\d{4}", year) and re.fullmatch(r"\d\d?", day)) or len(month) > _LONGEST_MONTH:
         return math.nan
     full_year = int(year)
     if len(year) == 2:
@@ -130,3 +148,80 @@ def _day(year: str, month: str, day: str) -> float:
     except ValueError:
         return math.nan
     return days.days * DAY if FIRST_YEAR <= full_year <= LAST_YEAR else math.nan
+
+
+class DateOrder:
+    """Day first or month first: one decision for all the sheets that share a header.
+
+    The order is the user's, else the ``usual`` one of the layout, else the only one that fits every date.
+    ``all_dates`` gives every batch of every date column, and is read only as far as that needs.
+    """
+
+    def __init__(
+        self,
+        reading: Reading,
+        usual: str | None,
+        all_dates: Callable[[], Iterator[pa.Array]],
+        separator: str = "",
+    ) -> None:
+        self.reading, self.all_dates, self.separator = reading, all_dates, separator
+        self.order = order_of(reading.options.date_format) if reading.options.date_format else usual
+        self.was_needed = False  # whether any date so far was all numbers, with no year of four digits first
+        self._support = 0  # rows that fit only this order, less those that do not fit it
+
+    def days(self, dates: pa.Array, rows: np.ndarray, file: str, header: str) -> np.ndarray:
+        """The midnight of each date, in microseconds. ``rows``, ``file`` and ``header`` are for a refusal."""
+        coded = dates.dictionary_encode()
+        texts, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
+        if fault := self._first_fault(texts, codes):
+            code, problem = fault
+            fits = parse_date(texts[code])
+            orders = list(fits) if len(fits) > 1 else [DAY_FIRST, MONTH_FIRST]
+            remedy = self.reading.remedy("date_format", *orders, otherwise="Write dates like 2024-05-31")
+            row = int(rows[np.argmax(codes == code)])
+            raise InputError(f"{texts[code]!r} {problem}", remedy, file=file, row=row, column=header)
+        return np.array([self._day(parse_date(text)) for text in texts], np.float64)[codes]
+
+    def _day(self, fits: Mapping[str, float]) -> float:
+        if self.order and ANY_ORDER not in fits:
+            return fits.get(self.order, math.nan)
+        return next(iter(fits.values()), math.nan)  # every order that fits gives the same day
+
+    def _first_fault(self, texts: Sequence[str], codes: np.ndarray) -> tuple[int, str] | None:
+        """Settle the order if need be. Returns the index of a text that refuses the file, and why, if one does.
+
+        ``texts`` are the distinct dates of a batch, and ``codes`` is the index of each row's.
+        """
+        every_fit = enumerate(map(parse_date, texts))
+        fits = {code: fit for code, fit in every_fit if fit and ANY_ORDER not in fit}
+        if not fits:
+            return None
+        self.was_needed = True
+        self.order = self.order or self._infer(texts[next(iter(fits))])
+        if not self.order:
+            for code, fit in fits.items():
+                if len(set(fit.values())) > 1:
+                    return code, f"could be {' or '.join(fit)}, and no date here tells which"
+            return None
+        agreeing = [code for code, fit in fits.items() if list(fit) == [self.order]]
+        contrary = [code for code, fit in fits.items() if self.order not in fit]
+        counts = np.bincount(codes, minlength=len(texts))
+        self._support += int(counts[agreeing].sum() - counts[contrary].sum())
+        if not contrary:
+            return None
+        if not self.reading.options.date_format:
+            return contrary[0], f"is not {self.order}, as the other dates or the layout are"
+        # Where the other dates bear the setting out, a contrary one is a slip, and costs only its own row.
+        return (contrary[0], f"is not {self.order}, as the setting says") if self._support < 0 else None
+
+    def _infer(self, example: str) -> str | None:
+        """The only order that fits the dates of the whole data set; None if several do."""
+        if self.separator == ";" and example.count(".") == 2 and example[-4:].isdigit():
+            return DAY_FIRST  # no country that writes 01.02.2024 between semicolons puts the month first
+        possible = set(DATE_ORDERS)
+        for column in self.all_dates():
+            for text in pc.unique(split_dates(as_text(column))[0]).to_pylist():
+                possible = possible.intersection(parse_date(text)) or possible
+                if len(possible) == 1:
+                    return possible.pop()
+        return None

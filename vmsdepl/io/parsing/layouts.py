@@ -9,7 +9,7 @@ from vmsdepl.io.parsing.columns import header_key
 
 @dataclass(frozen=True)
 class Layout:
-    """A layout is recognised when a table has every header in ``signs``."""
+    """A standard export. It is recognised when a table has every header in ``signs``."""
 
     name: str
     signs: Sequence[str] = ()
@@ -17,6 +17,7 @@ class Layout:
     no_value: Mapping[str, float] = field(default_factory=dict)  # the number that means none, by field
 
 
+# What AIS sends for "not available", by ITU-R M.1371.
 _AIS_NO_VALUE = {"speed_kn": 102.3, "heading": 360, "lon": 181, "lat": 91}
 
 PING_LAYOUTS = (

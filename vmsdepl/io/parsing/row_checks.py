@@ -103,8 +103,10 @@ class CheckedBatch:
 
     def refusal(self, field: Field, index: int, diagnosis: Diagnosis) -> InputError:
         """The error that names one cell."""
-        header = self.converter.columns[field.name].header
-        return InputError(*diagnosis, file=self._file, row=int(self.cells.rows[index]), column=header)
+        header, (problem, remedy) = self.converter.columns[field.name].header, diagnosis
+        if remedy and field.if_refused:
+            remedy = f"{remedy}. {field.if_refused}"
+        return InputError(problem, remedy, file=self._file, row=int(self.cells.rows[index]), column=header)
 
 
 class RowChecker:
@@ -136,6 +138,8 @@ class RowChecker:
             batch.drop(np.flatnonzero(mask), reason)
         for field in self.converter.fields:
             self._present[field.name] += int(np.count_nonzero(batch.keep))
+            if self.converter.columns[field.name].blank_is_zero:
+                self._take_blanks_as_zero(batch, field)
             faults = batch.still_kept(batch.faults[field.name])
             if len(faults):
                 is_missing = batch.is_missing(field, faults)
@@ -170,15 +174,24 @@ class RowChecker:
         """
         no_rows = np.arange(0)
         numeric = [
-            batch.faults[field.name]
-            for field in self.converter.fields
-            if field.kind not in ("text", "flag") and not self.converter.columns[field.name].blank_is_zero
+            batch.faults[field.name] for field in self.converter.fields if field.kind not in ("text", "flag")
         ]
         if numeric:
             fewest = min(numeric, key=len)
             return fewest, fewest
         maybe_empty = min(batch.faults.values(), key=len, default=no_rows)
         return maybe_empty, np.arange(len(batch.keep)) if self.whole_rows else no_rows
+
+    def _take_blanks_as_zero(self, batch: CheckedBatch, field: Field) -> None:
+        """A code that the ``missing`` setting names still means that the value is unknown."""
+        column = self.converter.columns[field.name]
+        is_blank = has_no_value(batch.cells.columns[column.position])
+        if column.position in batch.cells.coded:
+            is_blank = is_blank & ~batch.cells.coded[column.position]
+        batch.values[field.name] = np.where(is_blank, 0.0, batch.values[field.name])
+        batch.faults[field.name] = faulty_rows(field, batch.values[field.name])
+        if column.note_if_blank and (is_blank & batch.keep).any():
+            self.reading.note(column.note_if_blank)
 
     def _judge_missing(self, batch: CheckedBatch, field: Field, missing: np.ndarray) -> None:
         action = field.on_missing or ("refuse" if field.required else "keep")

@@ -14,7 +14,15 @@ from vmsdepl.io.formats.sheet import Sheet, SheetRows
 from vmsdepl.io.options import Reading
 from vmsdepl.io.parsing.columns import Column, header_key, listed
 from vmsdepl.io.parsing.numbers import COMMA, parse_number
-from vmsdepl.io.parsing.text import as_text, choice_key, each_distinct, holds, read_names
+from vmsdepl.io.parsing.text import (
+    as_floats,
+    as_text,
+    choice_key,
+    each_distinct,
+    holds,
+    holds_numbers,
+    read_names,
+)
 from vmsdepl.io.records import Records, places_of
 from vmsdepl.io.selection_options import SelectionOptions
 
@@ -30,36 +38,35 @@ class RowChoice:
     def __init__(self, reading: Reading) -> None:
         self.reading = reading
         self.wanted = {} if isinstance(reading.options, SelectionOptions) else reading.options.where
-        self._seen: dict[str, Counter[str]] = {name: Counter() for name in self.wanted}
-        self._file = ""
-        self.reader_left_out = False  # if so, it is for the reader to say that no row is left
+        self._value_counts: dict[str, Counter[str]] = {name: Counter() for name in self.wanted}
 
     def columns_in(self, sheet: Sheet, columns: Mapping[str, Column]) -> dict[str, int]:
         """The position of each column to choose by."""
-        self._file = self._file or sheet.name
         return {name: _position_of(name, "where", sheet, columns) for name in self.wanted}
 
     def unwanted(self, batch: SheetRows, positions: Mapping[str, int]) -> dict[str, np.ndarray]:
-        """The rows to leave out, by reason."""
+        """Masks of the rows to leave out, by reason."""
         masks = {}
         for name, wanted in self.wanted.items():
             values = pd.Series(read_names(batch.columns[positions[name]]))
-            self._seen[name].update(values.value_counts().to_dict())
+            self._value_counts[name].update(values.value_counts().to_dict())
             masks[f"{name}{_IS_NOT}{wanted or 'blank'}"] = ~holds(values, wanted)
         return masks
 
-    def require_values(self) -> None:
-        """A value that no row has is a slip, and is refused."""
+    def require_values(self, file: str) -> None:
+        """Once all is read, refuse a wanted value that no row has, since it is probably mistyped."""
         for name, wanted in self.wanted.items():
-            seen = pd.Series([value for value, _ in self._seen[name].most_common()], dtype="str")
-            absent = [one.strip() for one in wanted.split(",") if one.strip() and not holds(seen, one).any()]
-            if absent and not seen[holds(seen, wanted)].str.contains(",").any():  # a value may hold a comma
-                remedy = f"It holds {listed(seen.tolist()) or 'only blanks'}"
-                raise InputError(f"no row has {absent[0]!r}", remedy, file=self._file, column=name)
+            seen = pd.Series([value for value, _ in self._value_counts[name].most_common()], dtype="str")
+            if seen[holds(seen, wanted)].str.contains(",").any():
+                continue  # it is one value that holds a comma, and not a list
+            for value in map(str.strip, wanted.split(",")):
+                if value and not holds(seen, value).any():
+                    remedy = f"It holds {listed(seen.tolist()) or 'only blanks'}"
+                    raise InputError(f"no row has {value!r}", remedy, file=file, column=name)
 
 
 def left_out_by_where(records: Records) -> np.ndarray:
-    """Which of ``records.as_read`` the user left out."""
+    """Which rows of ``records.as_read`` the ``where`` setting left out."""
     reasons = [reason for reason in records.on_purpose if _IS_NOT in reason]
     return records.every_row.index.isin(places_of(records.dropped[records.dropped["reason"].isin(reasons)]))
 
@@ -81,17 +88,17 @@ class MissingCodes:
         columns, coded = dict(batch.columns), {}
         for position, cells in batch.columns.items():
             codes = [*self._codes.get(None, ()), *self._codes.get(position, ())]
-            if codes and (found := _is_code(cells, codes)).any():
+            if codes and (is_code := _is_code(cells, codes)).any():
                 plain = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
-                columns[position], coded[position] = pc.if_else(pa.array(found), None, plain), found
+                columns[position], coded[position] = pc.if_else(pa.array(is_code), None, plain), is_code
         return replace(batch, columns=columns, coded=coded)
 
 
 def _is_code(cells: pa.Array, codes: list[str]) -> np.ndarray:
     numbers = [number for number in map(parse_number, codes) if not np.isnan(number)]
-    if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
-        values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-        return np.isin(values.astype(np.float32) if cells.type == pa.float32() else values, numbers)
+    if holds_numbers(cells):
+        precision = np.float32 if cells.type == pa.float32() else np.float64  # 99.9 differs between them
+        return np.isin(as_floats(cells), np.array(numbers, precision))
 
     def is_code(cell: str) -> bool:
         return (

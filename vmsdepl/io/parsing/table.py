@@ -32,7 +32,7 @@ from vmsdepl.io.parsing.columns import (
     with_dates,
 )
 from vmsdepl.io.parsing.conversion import Converter
-from vmsdepl.io.parsing.date_order import DateOrder
+from vmsdepl.io.parsing.dates import DateOrder
 from vmsdepl.io.parsing.layouts import Layout, recognise
 from vmsdepl.io.parsing.non_data_rows import units_row
 from vmsdepl.io.parsing.row_checks import NOT_DATA, CheckedBatch, RowChecker
@@ -121,9 +121,11 @@ def iter_table(
         if headers not in date_orders:
             all_dates = partial(_date_columns, listed_source, headers, schema, reading)
             date_orders[headers] = DateOrder(reading, layout.date_order, all_dates, sheet.separator)
-        for records in _SheetReader(sheet, schema, layout, date_orders[headers], choice).batches():
+        reader = _SheetReader(sheet, schema, layout, date_orders[headers], choice)
+        for records in reader.batches():
             tally.add_batch(records)
             yield replace(records, files=files)
+        tally.reader_left_rows_out |= reader.has_unwanted_rows
     tally.require_rows(choice)
     tally.require_settings_used()
 
@@ -149,6 +151,7 @@ class _Tally:
         self.sheet_names: list[str] = []
         self.has_parts = False  # whether any file has sheets or layers
         self.rows_kept = 0
+        self.reader_left_rows_out = False  # if so, it is for the reader to say that no row is left
         self.first_dropped: pd.Series | None = None
         self.unused_units = by_field(reading.options.units, schema.fields, "units")
 
@@ -168,8 +171,8 @@ class _Tally:
         if not self.rows_kept and first is None:
             files = ", ".join(self.sheet_names[:_MOST_FILES_NAMED])
             raise InputError("has a header and no rows", "Export it again", file=files)
-        choice.require_values()
-        if not self.rows_kept and first is not None and not choice.reader_left_out:
+        choice.require_values(self.sheet_names[0])
+        if not self.rows_kept and first is not None and not self.reader_left_rows_out:
             problem = f"no row can be used; the first is dropped for: {first['reason']}"
             raise InputError(problem, "Correct the file", file=first["file"], row=int(first["row"]))
 
@@ -208,6 +211,7 @@ class _SheetReader:
             has_units_row=units is not None,
         )
         self.where_positions = choice.columns_in(sheet, columns)
+        self.has_unwanted_rows = False  # by ``Schema.unwanted``
         self.missing_codes = MissingCodes(sheet, columns, reading)
         used = {column.position for column in (*columns.values(), *self.converter.qualifying)}
         self.spare_headers = {  # of the columns that no field uses, by position
@@ -232,7 +236,7 @@ class _SheetReader:
         if self.schema.unwanted:
             for reason, mask in self.schema.unwanted(pd.DataFrame(batch.values, copy=False)).items():
                 masks[reason] = np.asarray(mask, bool)
-                self.choice.reader_left_out |= bool(mask.any())
+                self.has_unwanted_rows |= bool(mask.any())
         return masks
 
     def _records(self, batch: CheckedBatch, on_purpose: frozenset[str]) -> Records:

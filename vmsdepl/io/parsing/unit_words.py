@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from functools import lru_cache
 
 _WEIGHTS = {
     "g": "grams?",
@@ -23,7 +24,7 @@ _LENGTHS = {
     "yd": "yds|yards?",
     "fm": "fathoms?",
 }
-# The other spellings of each unit.
+# The usual spelling of each unit, and a regular expression for its others.
 _UNITS = {
     **_WEIGHTS,
     **_LENGTHS,
@@ -34,7 +35,7 @@ _UNITS = {
 }
 _MODIFIER = re.compile(r"x?10+s?|000s?|thousands?|millions?|sq|square|per")
 LONGEST_HEADER = 200  # characters that are looked at; it bounds the work on a cell that is no header
-_MOST_UNIT_WORDS = 4
+_MOST_UNIT_WORDS = 4  # as in "number per sq km"
 
 
 def words_of(text: str) -> list[str]:
@@ -47,6 +48,7 @@ def words_of(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", spaced.casefold())
 
 
+@lru_cache(maxsize=1024)  # it tries some fifty patterns, on the same few words
 def usual_spelling(word: str) -> str:
     """One spelling for each unit that fisheries measure in; blank for any other word.
 
@@ -68,27 +70,30 @@ def unit_in(header: str, known: Callable[[str], object]) -> str:
     >>> [unit_in(text, {"m2", "kg"}.__contains__) for text in ("M2_swept", "area_ft2", "wt (1000 kg)", "area")]
     ['m2', 'ft2', '1000 kg', '']
     """
-    words = words_of(header)
-    runs = [
-        (at, at + size) for size in range(_MOST_UNIT_WORDS, 0, -1) for at in range(len(words) - size, -1, -1)
-    ]
     bracketed = re.search(r"[(\[]([^()\[\]]*)[)\]]\s*$", header)
     inner = words_of(bracketed[1]) if bracketed else []
     if inner and (
         known(" ".join(inner)) or any(is_unit(word) or _MODIFIER.fullmatch(word) for word in inner)
     ):
         return " ".join(inner)
-    ends_in_unit = bool(words) and is_unit(words[-1])
-    # One letter within a header is seldom a unit, nor is a word that another unit follows.
-    found = [
-        (start, stop)
-        for start, stop in runs
-        if known(" ".join(words[start:stop]))
-        and (stop == len(words) or (len("".join(words[start:stop])) > 1 and not ends_in_unit))
-    ]
-    if not found and not ends_in_unit:
+    words = words_of(header)
+    span = _span_of_unit(words, known)
+    if span is None:
         return ""
-    start, stop = found[0] if found else (len(words) - 1, len(words))
+    start, stop = span
     while start and (_MODIFIER.fullmatch(words[start - 1]) or usual_spelling(words[start - 1]) in _WEIGHTS):
-        start -= 1
+        start -= 1  # take in what changes the unit, as in "1000 kg" and "kg per m2"
     return " ".join(words[start:stop])
+
+
+def _span_of_unit(words: list[str], known: Callable[[str], object]) -> tuple[int, int] | None:
+    """Where the longest and last known unit starts and stops among the words; else the last word, if it is a unit."""
+    ends_in_unit = bool(words) and is_unit(words[-1])
+    for size in range(_MOST_UNIT_WORDS, 0, -1):
+        for stop in range(len(words), size - 1, -1):
+            run = words[stop - size : stop]
+            # One letter within a header is seldom a unit, nor is a word that another unit follows.
+            is_likely = stop == len(words) or (len("".join(run)) > 1 and not ends_in_unit)
+            if is_likely and known(" ".join(run)):
+                return stop - size, stop
+    return (len(words) - 1, len(words)) if ends_in_unit else None
