@@ -235,8 +235,10 @@ class Reading:
     def __init__(self, options: ReadOptions | None = None, prefix: str | None = "") -> None:
         self.options, self.prefix = options or ReadOptions(), prefix
         self.notes: list[str] = []
-        self.code_pages: list[str] = []  # the one that was guessed for an earlier file, if any
-        self.vessels_by_file: set[str] = set()  # of the files that name no vessel
+        self.code_page: str | None = None  # the one that was guessed for an earlier file
+        self.vessels_by_file: set[str] = (
+            set()
+        )  # the ids that were made up for plotter files, which name no vessel
 
     def note(self, text: str) -> None:
         """Tell the user something, once."""

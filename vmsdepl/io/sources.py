@@ -19,9 +19,10 @@ Source: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | 
 Share: TypeAlias = Sequence[tuple[int, range | None]]
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".psv", ".naf", ".gpx", ".kml", ".nmea", ".nma")
+GEO_SUFFIXES = (".gpkg", ".shp", ".geojson")
 _DATA_SUFFIXES = (
     *TEXT_SUFFIXES,
-    *(".gpkg", ".shp", ".geojson"),
+    *GEO_SUFFIXES,
     *(".gz", ".zst", ".bz2", ".xz", ".zip", ".kmz"),
     *(".rdata", ".rda", ".rds"),
     *(".parquet", ".geoparquet", ".pq"),

@@ -6,7 +6,7 @@ again as text, and only the neighbourhood of an odd line goes through Python.
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,59 +19,65 @@ from vmsdepl.io.formats.sheet import (
     BLANKS,
     HEADER_WITHIN_ROWS,
     SAMPLE_ROWS,
+    HeaderRow,
     Request,
     Score,
     Sheet,
     SheetRows,
     find_header,
     text_batch,
+    tidy_header,
 )
-from vmsdepl.io.formats.text_streams import TextFile, count_bytes, end_of_rows
+from vmsdepl.io.formats.text_streams import TextFile, count_bytes, end_of_rows, split_lines
 
-_LINE_END = re.compile(r"\r\n|\r|\n")
-_LINE_END_BYTES = re.compile(rb"\r\n|\r|\n")
-_SMALL_BLOCK_BYTES = 1 << 17
-_MAX_LINES_A_VALUE = 50
-_MAX_COLUMNS = 20_000
+_SEPARATORS = ",;\t|"  # a space is tried only when none of these splits the header
+_LEAST_SPACED_FIELDS = 3  # a title may hold the names of two fields by chance
+_NULLS = ["", "NA", "NULL", "null", "N/A", "NaN"]  # that Arrow takes as no number; others go by way of text
+_SMALL_BLOCK_BYTES = 1 << 17  # an irregular block is halved down to this size, and then parsed in Python
+_MAX_LINES_A_VALUE = 50  # a quote that stays open for longer is a stray one
+_MAX_COLUMNS = 20_000  # more than a spreadsheet holds
 _ARROW_BLOCK_BYTES = 1 << 21  # what each of Arrow's threads parses at a time
-
-
-def split_lines(text: str) -> list[str]:
-    """Lines with any kind of line end, and only those: a form feed or a Unicode separator ends none."""
-    lines = _LINE_END.split(text)
-    return lines if lines[-1] else lines[:-1]
+_LINE_END_BYTES = re.compile(rb"\r\n|\r|\n")
 
 
 def delimited_sheet(file: TextFile, head: str, score: Score) -> Sheet:
-    """Find the separator and the header in the first lines of a file."""
+    """Find the separator and the header in ``head``, the first lines of a file."""
     lines = split_lines(head)[: HEADER_WITHIN_ROWS + SAMPLE_ROWS]
-    declared = re.fullmatch(r'"?sep=([\t!#-~])"?\s*', lines[0], re.IGNORECASE)
-    choices = file.reading.options.separator or (declared[1] if declared else ",;\t|")
-    starts = range(min(len(lines), HEADER_WITHIN_ROWS))
-    found = {
-        separator: find_header([_record(lines, at, separator, None)[0] or [] for at in starts], score)
-        for separator in choices
-        if separator in head or separator == choices[0]
-    }
-    separator = max(found, key=lambda choice: found[choice][0])
-    if found[separator][0][2] <= 1 < len(choices):  # a single column, unless spaces separate its names
-        found[" "] = find_header([_record(lines, at, " ", None)[0] or [] for at in starts], score)
-        separator = " " if found[" "][0][0] > max(2, found[separator][0][0]) else separator
-    at = found[separator][1]
-    header, below = _record(lines, at, separator, None)
-    header = [" ".join(cell.split()) for cell in header or []]
+    separator, header_line = _separator_and_header(lines, score, file.reading.options.separator)
+    cells, first_line_below = _record(lines, header_line, separator, None)
+    header, body_lines = tidy_header(cells or []), lines[first_line_below:]
     if len(header) > _MAX_COLUMNS:
-        raise InputError(
-            f"has more than {_MAX_COLUMNS:,} columns", "Check that it is a table", file=file.name
-        )
-    rows = _records(lines[below:], separator, len(header))
-    sample = [cells for _, cells in rows if cells and "".join(cells).strip()]
-    if sample and all(len(cells) == len(header) + 1 and not cells[-1] for cells in sample):
-        header.append("")  # rows end with a separator and the header does not
-    elif sample and all(len(cells) == len(header) + 1 for cells in sample) and _has_row_names(lines[below:]):
-        header.insert(0, "")
-    body = _Body(file, separator, len(header), below, spaced_quotes=f'{separator} "' in head)
+        problem = f"has more than {_MAX_COLUMNS:,} columns"
+        raise InputError(problem, "Check that it is a table", file=file.name)
+    sample = [row for _, row in _records(body_lines, separator, len(header)) if row and "".join(row).strip()]
+    if sample and all(len(row) == len(header) + 1 for row in sample):
+        if not any(row[-1] for row in sample):
+            header.append("")  # rows end with a separator and the header does not
+        elif _has_row_names(body_lines):
+            header.insert(0, "")
+    body = _Body(file, separator, len(header), first_line_below, spaced_quotes=f'{separator} "' in head)
     return Sheet(file.name, header, body.batches, sample, separator)
+
+
+def _separator_and_header(lines: Sequence[str], score: Score, stated: str | None) -> tuple[str, int]:
+    """The separator that gives the best header, unless one is stated, and the index of that header's line."""
+
+    def header_with(separator: str) -> HeaderRow:
+        starts = range(min(len(lines), HEADER_WITHIN_ROWS))
+        return find_header([_record(lines, start, separator, None)[0] or [] for start in starts], score)
+
+    declared = re.fullmatch(r'"?sep=([\t!#-~])"?\s*', lines[0], re.IGNORECASE)  # Excel's first line
+    if separator := stated or (declared and declared[1]):
+        return separator, header_with(separator).row
+    present = [choice for choice in _SEPARATORS if choice == "," or any(choice in line for line in lines)]
+    headers = {choice: header_with(choice) for choice in present}
+    separator = max(headers, key=lambda choice: headers[choice].merit)
+    best = headers[separator]
+    if best.merit.words <= 1:
+        spaced = header_with(" ")
+        if spaced.merit.fields_named >= max(_LEAST_SPACED_FIELDS, best.merit.fields_named + 1):
+            return " ", spaced.row
+    return separator, best.row
 
 
 def _has_row_names(lines: Sequence[str]) -> bool:
@@ -82,11 +88,11 @@ def _has_row_names(lines: Sequence[str]) -> bool:
 
 @dataclass(frozen=True)
 class _Body:
-    """The lines below the header."""
+    """The lines below the header. In its methods, ``line`` is the number in the file of a block's first line."""
 
     file: TextFile
     separator: str
-    width: int
+    width: int  # the number of columns
     lines_above: int
     spaced_quotes: bool  # Arrow takes a quote after a space for part of the value
 
@@ -97,28 +103,26 @@ class _Body:
                 end = _LINE_END_BYTES.search(block)
                 del block[: end.end() if end else len(block)]
                 to_skip -= 1
-            for batch, lines in self._parse(block, line, request) if block else ():
-                line += lines
-                yield batch
+            if block:
+                line = yield from self._parse(block, line, request)
 
-    def _parse(self, block: bytearray, line: int, request: Request) -> Iterator[tuple[SheetRows, int]]:
-        """Batches, each with the number of lines that it used up."""
+    def _parse(self, block: bytearray, line: int, request: Request) -> Generator[SheetRows, None, int]:
+        """Yields the batches of a block, and returns the number of the line after it."""
         table = self._by_arrow(block, request)
         if table is not None:
             columns = {int(name): table[name].combine_chunks() for name in table.column_names}
-            yield SheetRows(columns, np.arange(line, line + len(table)), (), block), len(table)
-            return
+            yield SheetRows(columns, np.arange(line, line + len(table)), line_bytes=block)
+            return line + len(table)
         half = end_of_rows(block, len(block) // 2) if len(block) > _SMALL_BLOCK_BYTES else 0
-        if not half:
-            yield self._by_python(block, line, request)
-            return
-        for batch, lines in self._parse(block[:half], line, request):
-            line += lines
-            yield batch, lines
-        yield from self._parse(block[half:], line, request)
+        if half:
+            middle_line = yield from self._parse(block[:half], line, request)
+            return (yield from self._parse(block[half:], middle_line, request))
+        lines = split_lines(self.file.decode(block))
+        yield self._by_python(lines, line, request, has_line_end=block[-1:] in b"\r\n")
+        return line + len(lines)
 
     def _by_arrow(self, block: bytearray, request: Request) -> pa.Table | None:
-        """One row a line, or None where the lines are not that regular."""
+        """The block with the requested types, or else as text; None unless each line is one whole row."""
         quoted = b'"' in block
         if quoted and (self.spaced_quotes or count_bytes(block, b'"') % 2):
             return None
@@ -145,47 +149,40 @@ class _Body:
             pyarrow.csv.ConvertOptions(
                 column_types=types,
                 include_columns=list(types),
-                null_values=["", "NA", "NULL", "null", "N/A", "NaN"],
+                null_values=_NULLS,
                 decimal_point=decimal,
             ),
         )
 
-    def _by_python(self, block: bytearray, line: int, request: Request) -> tuple[SheetRows, int]:
-        lines = split_lines(self.file.decode(block))
-        rows, numbers, broken = [], [], []
-        for at, cells in _records(lines, self.separator, self.width):
-            number = line + at
+    def _by_python(self, lines: list[str], line: int, request: Request, *, has_line_end: bool) -> SheetRows:
+        """Lines that may be irregular. Only the last of a file can lack its line end."""
+        rows: dict[int, list[str]] = {}
+        broken = []
+        for index, cells in _records(lines, self.separator, self.width):
             if cells is None:
-                broken.append((number, "unclosed quote"))
+                broken.append((line + index, "unclosed quote"))
             elif "".join(cells[self.width :]).strip():
-                broken.append((number, "more fields than the header"))
+                broken.append((line + index, "more fields than the header"))
             elif "".join(cells).strip(f"{BLANKS}`"):  # not blank, nor the fence of pasted Markdown
-                rows.append(cells)
-                numbers.append(number)
-        short = [number for cells, number in zip(rows, numbers, strict=True) if 1 < len(cells) < self.width]
+                rows[line + index] = cells
+        short = [number for number, cells in rows.items() if 1 < len(cells) < self.width]
         last = line + len(lines) - 1
-        cut = (
-            short == [last]
-            or (last, "unclosed quote") in broken
-            or (numbers[-1:] == [last] and self._stub(rows[-1]))
+        is_last_cut = (
+            short == [last] or (last, "unclosed quote") in broken or self._is_stub(rows.get(last, []))
         )
-        if cut and block[-1:] not in b"\r\n":
+        if is_last_cut and not has_line_end:
+            problem = "the file is cut short in the middle of this row"
             remedy = "Copy or export the file again, or remove that row"
-            raise InputError(
-                "the file is cut short in the middle of this row", remedy, file=self.file.name, row=last
-            )
+            raise InputError(problem, remedy, file=self.file.name, row=last)
         if short:
-            self.file.reading.note(
-                Caution(
-                    "short-rows",
-                    Basis.INPUT,
-                    f"Some rows of {self.file.name} have too few fields; their last columns were left blank.",
-                )
+            finding = (
+                f"Some rows of {self.file.name} have too few fields; their last columns were left blank."
             )
-        return text_batch(rows, numbers, request, broken), len(lines)
+            self.file.reading.note(Caution("short-rows", Basis.INPUT, finding))
+        return text_batch(list(rows.values()), list(rows), request, broken)
 
-    def _stub(self, cells: Sequence[str]) -> bool:
-        """Whether a row is the start of a first value, not a sentence below the table."""
+    def _is_stub(self, cells: Sequence[str]) -> bool:
+        """Whether a row is the start of a first value, and not a sentence or comment below the table."""
         return len(cells) == 1 < self.width and " " not in cells[0].strip() and not cells[0].startswith("#")
 
 
@@ -193,7 +190,7 @@ def _cells(line: str, separator: str) -> list[str] | None:
     """The fields of a line; None if it leaves a quote open."""
     if '"' not in line:
         return line.split() if separator == " " else line.split(separator)
-    try:
+    try:  # an open quote swallows the second line
         rows = list(csv.reader([line + "\n", "end\n"], delimiter=separator, skipinitialspace=True))
     except csv.Error:
         return None
@@ -201,29 +198,31 @@ def _cells(line: str, separator: str) -> list[str] | None:
 
 
 def _records(lines: Sequence[str], separator: str, width: int) -> Iterator[tuple[int, list[str] | None]]:
-    """The index of each row's first line, and its fields."""
-    at = 0
-    while at < len(lines):
-        cells, after = _record(lines, at, separator, width)
-        yield at, cells
-        at = after
+    """The index of each row's first line, and its fields; None for a row that leaves a quote open."""
+    start = 0
+    while start < len(lines):
+        cells, stop = _record(lines, start, separator, width)
+        yield start, cells
+        start = stop
 
 
-def _record(lines: Sequence[str], at: int, separator: str, width: int | None) -> tuple[list[str] | None, int]:
-    """The fields of the row that starts at a line, and the index of the line after it."""
-    for stop in range(at + 1, min(at + _MAX_LINES_A_VALUE, len(lines)) + 1):
-        last = lines[stop - 1]
-        if (
-            stop > at + 1
-            and width
-            and last.count('"') % 2 == 0
-            and last.count(separator) >= max(1, width - 1)
-        ):
+def _record(
+    lines: Sequence[str], start: int, separator: str, width: int | None
+) -> tuple[list[str] | None, int]:
+    """The fields of the row that begins at the line ``start``, and the index of the line after it.
+
+    A quoted value may run over several lines. ``width`` is the number of columns, if it is known.
+    """
+    cells = _cells(lines[start], separator)
+    if cells is not None:
+        return cells, start + 1
+    for last in range(start + 1, min(start + _MAX_LINES_A_VALUE, len(lines))):
+        quotes = lines[last].count('"')
+        if width and quotes % 2 == 0 and lines[last].count(separator) >= max(1, width - 1):
             break  # a whole row: the quote was a stray one, and must not swallow it
-        cells = _cells("\n".join(lines[at:stop]), separator) if stop == at + 1 or '"' in last else None
-        if cells is not None:
-            return cells, stop
-    return None, at + 1
+        if quotes and (cells := _cells("\n".join(lines[start : last + 1]), separator)) is not None:
+            return cells, last + 1
+    return None, start + 1
 
 
 def _count_lines(block: bytearray) -> int:

@@ -3,7 +3,6 @@
 import json
 import re
 import warnings
-import zipfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,8 +13,7 @@ from vmsdepl.io.options import Reading
 if TYPE_CHECKING:
     import geopandas as gpd
 
-
-_BINARY_STARTS = (b"SQLite format 3", b"\x00\x00\x27\x0a")
+_BINARY_STARTS = (b"SQLite format 3", b"\x00\x00\x27\x0a")  # of a GeoPackage, and of a shapefile
 
 
 def is_geo_file(start: bytes) -> bool:
@@ -36,12 +34,6 @@ def for_gdal(path: Path) -> str:
     return whole if vsi_path(whole) == whole else f"/vsisubfile/0_0,{whole}"
 
 
-def zipped_layers(archive: zipfile.ZipFile) -> list[str]:
-    """The members of an archive that hold geometry."""
-    names = [name for name in sorted(archive.namelist()) if not name.startswith("__MACOSX")]
-    return [name for name in names if name.lower().endswith((".shp", ".gpkg", ".geojson"))]
-
-
 def read_geo_file(
     path: Path, name: str, reading: Reading, *, member: str | None = None, shape: str = ""
 ) -> "gpd.GeoDataFrame":
@@ -55,12 +47,13 @@ def read_geo_file(
         content, features = _content(TextFile(path, name, reading, member))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # GDAL's remarks on files that it reads well
-            layers = dict(pyogrio.list_layers(content).tolist())
-            layer = _choose_layer(layers, shape, reading, name) if isinstance(content, str) else None
-            # GDAL would take 25/04/19 in GeoJSON for a date of 2025.
-            as_typed = {} if isinstance(content, str) else {"DATE_AS_STRING": "YES"}
+            if isinstance(content, str):
+                layer = _choose_layer(dict(pyogrio.list_layers(content).tolist()), shape, reading, name)
+                driver_options = {}
+            else:  # GeoJSON has one layer. GDAL would take 25/04/19 in it for a date of 2025.
+                layer, driver_options = None, {"DATE_AS_STRING": "YES"}
             frame = pyogrio.read_dataframe(
-                content, layer=layer, datetime_as_string=True, on_invalid="fix", **as_typed
+                content, layer=layer, datetime_as_string=True, on_invalid="fix", **driver_options
             )
     except InputError:
         raise
@@ -75,7 +68,10 @@ def read_geo_file(
 
 
 def _content(file: TextFile) -> tuple[str | bytes, int]:
-    """What to hand to GDAL, and how many features it must find: a path, or checked GeoJSON as UTF-8."""
+    """What to hand to GDAL, and how many features it must find: a path and 0, or GeoJSON as UTF-8 and its count.
+
+    GeoJSON that links to its reference system is refused, since GDAL would fetch the link.
+    """
     if file.start().startswith(_BINARY_STARTS):
         whole = file.path.absolute()
         return f"/vsizip/{{{whole}}}/{file.member}" if file.member else for_gdal(whole), 0
@@ -88,6 +84,7 @@ def _content(file: TextFile) -> tuple[str | bytes, int]:
 
 
 def _choose_layer(layers: dict[str, str | None], shape: str, reading: Reading, name: str) -> str:
+    """``layers`` holds the type of each layer's geometry, which is None for a plain table."""
     wanted = reading.options.sheet
     if wanted is not None and wanted not in layers:
         raise InputError(f"has no layer {wanted!r}", f"Its layers are {', '.join(layers)}", file=name)

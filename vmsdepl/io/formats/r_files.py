@@ -10,14 +10,16 @@ from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from vmsdepl.core.errors import InputError, import_extra
-from vmsdepl.io.formats.parquet import frame_sheet
+from vmsdepl.io.formats.frames import frame_sheet
 from vmsdepl.io.formats.sheet import Score, Sheet, best_part
 from vmsdepl.io.formats.text_streams import TextFile, damaged
 
-_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}  # in each of R's units
 _MOST_SECONDS = 1e11  # from 1970, about 3,000 years; a time beyond is taken as missing
+# The frames of the last file, by its digest and the encoding that it was read in.
 _LAST_PARSED: dict[tuple[str, str | None], dict[str, pd.DataFrame]] = {}
 
 
@@ -52,15 +54,14 @@ def _frames(file: TextFile) -> dict[str, pd.DataFrame]:
 
 def _parse(content: bytes, file: TextFile) -> dict[str, pd.DataFrame]:
     rdata = import_extra("rdata", "r")
-    classes = {
+    # For each of R's classes, a function of an object's values and its attributes.
+    constructors = {
         "data.frame": _frame,
         "factor": _factor,
         "POSIXct": _times,
         "POSIXlt": _listed_times,
         "Date": lambda days, _: _stamps(_floats(days) * _SECONDS["days"]),
-        "difftime": lambda values, attributes: pd.to_timedelta(
-            _floats(values) * _SECONDS[attributes["units"][0]], "s"
-        ),
+        "difftime": _durations,
         "ITime": lambda seconds, _: pd.to_timedelta(_floats(seconds), "s"),
         "integer64": _long_integers,
         "sfc": _points,
@@ -69,10 +70,12 @@ def _parse(content: bytes, file: TextFile) -> dict[str, pd.DataFrame]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of each class that it has no constructor for
             parsed = rdata.parser.parse_data(content)
-            saved = rdata.conversion.convert(parsed, classes, default_encoding=file.reading.options.encoding)
+            saved = rdata.conversion.convert(
+                parsed, constructors, default_encoding=file.reading.options.encoding
+            )
     except Exception as error:  # the library raises whatever the damage leads to
         raise damaged(file.name, error) from None
-    named = saved if isinstance(saved, Mapping) else {"": saved}
+    named = saved if isinstance(saved, Mapping) else {"": saved}  # saveRDS stores one object, with no name
     return {str(name): value for name, value in named.items() if isinstance(value, pd.DataFrame)}
 
 
@@ -109,12 +112,18 @@ def _floats(values: Any) -> np.ndarray:
     return np.ma.filled(np.ma.asarray(values, float), np.nan)
 
 
-def _factor(codes: Any, attributes: Mapping[str, Any]) -> Any:
+def _factor(codes: Any, attributes: Mapping[str, Any]) -> ExtensionArray:
+    """R numbers the levels from 1, which leaves 0 for a missing value."""
     levels = np.array([None, *map(_text, attributes["levels"].tolist())], object)
     return pd.array(levels[np.ma.filled(codes, 0)], "str")
 
 
+def _durations(values: Any, attributes: Mapping[str, Any]) -> pd.TimedeltaIndex:
+    return pd.to_timedelta(_floats(values) * _SECONDS[attributes["units"][0]], "s")
+
+
 def _stamps(seconds: np.ndarray) -> pd.DatetimeIndex:
+    """Times with no zone, from seconds since 1970."""
     known = np.abs(seconds) < _MOST_SECONDS
     moments = np.where(known, np.round(seconds * 1e6), 0).astype(np.int64).view("M8[us]")
     return pd.DatetimeIndex(moments).where(known)
@@ -137,9 +146,11 @@ def _zone_of_midnights(times: pd.DatetimeIndex) -> str:
     """
     distinct = times.dropna().unique()
     hours = set((distinct - distinct.normalize()) / pd.Timedelta(hours=1))
-    if len(hours) > 2 or hours <= {0} or hours == {12}:  # summer time gives a second hour
+    # The midnights of one zone fall at one hour of UTC, or at two where there is summer time.
+    if len(hours) > 2 or hours <= {0} or hours == {12}:
         return "UTC"
-    # Some midnights fall at once on either side of the date line. Most people live in these zones.
+    # Midnight comes at the same moment in zones on either side of the date line, a day apart. Of such zones, these
+    # two have the most people, and so are tried first.
     for zone in ("Pacific/Auckland", "Pacific/Honolulu", *sorted(available_timezones())):
         local = distinct.tz_convert(zone).tz_localize(None)
         if "/" in zone and (local == local.normalize()).all():
@@ -162,12 +173,13 @@ def _listed_times(parts: Mapping[str, Any], attributes: Mapping[str, Any]) -> pd
     )
 
 
-def _long_integers(values: Any, _: Mapping[str, Any]) -> Any:
+def _long_integers(values: Any, _: Mapping[str, Any]) -> ExtensionArray:
+    """R's bit64 package keeps each integer in the bits of a double, and the least integer means missing."""
     numbers = np.asarray(values, np.float64).view(np.int64)
     return pd.arrays.IntegerArray(numbers, numbers == np.iinfo(np.int64).min)
 
 
-def _points(shapes: Any, attributes: Mapping[str, Any]) -> Any:
+def _points(shapes: Any, attributes: Mapping[str, Any]) -> ExtensionArray | None:
     """The geometry of an sf table, if it is points."""
     if "sfc_POINT" not in attributes["class"]:
         return None

@@ -12,14 +12,15 @@ import pyarrow as pa
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.options import Reading
 
-BATCH_ROWS = 1_000_000
-SAMPLE_ROWS = 2000
-HEADER_WITHIN_ROWS = 100
+BATCH_ROWS = 1_000_000  # of a frame or a Parquet file; pings then take a few hundred megabytes
+SAMPLE_ROWS = 2000  # at the top of a table, from which its dialect is judged
+HEADER_WITHIN_ROWS = 100  # below any titles and notes
 BLANKS = " \t\xa0\x00\x1a"  # the last is the end-of-file mark of DOS
 
 Score = Callable[[Sequence[str]], int]  # how many wanted columns a row names
 Parsed = tuple[int, list[str] | str]  # a message's row, and its cells or the reason that it has none
-_MESSAGES_PER_BATCH = 100_000
+_MESSAGES_PER_BATCH = 100_000  # fewer than rows, since each is a list of Python strings
+_NUMBER_START = re.compile(r"\s*[-+]?\d")
 
 
 class Request(NamedTuple):
@@ -33,11 +34,11 @@ class Request(NamedTuple):
 class SheetRows:
     """Some rows of a sheet."""
 
-    columns: Mapping[int, pa.Array]
+    columns: Mapping[int, pa.Array]  # those that were requested, by position
     rows: np.ndarray  # as the user's editor numbers them
     broken: Sequence[tuple[int, str]] = ()  # rows that could not be split into columns, and why
-    line_bytes: bytes | bytearray = b""  # one line a row, where some of the lines may be blank
-    coded: Mapping[int, np.ndarray] = field(default_factory=dict)  # cells blanked as a code for no value
+    line_bytes: bytes | bytearray = b""  # the rows' text, one line each, if blank lines may be among the rows
+    coded: Mapping[int, np.ndarray] = field(default_factory=dict)  # by position, cells that held a code
 
 
 @dataclass(frozen=True)
@@ -49,25 +50,44 @@ class Sheet:
     batches: Callable[[Request], Iterator[SheetRows]]
     sample: Sequence[Sequence[str]] = ()  # the first rows, where they are text
     separator: str = ""
-    layout: str = ""
+    layout: str = ""  # where the format itself fixes one, as GPX does
     geometry: Mapping[str, str] = field(default_factory=dict)  # the header of each field that it supplies
     crs: Any = None  # of the geometry
     part: str | None = None  # its name, in a file that may hold several tables
-    siblings: Sequence["Sheet"] = ()  # all the tables of a file in which each may be another input
+    siblings: Sequence["Sheet"] = ()  # all the tables of an R file, each of which may be another input
     from_1904: bool = False  # as some workbooks count their days
 
 
-def find_header(rows: Sequence[Sequence[str]], score: Score) -> tuple[tuple[int, bool, int], int]:
-    """The merit and the index of the row that is most like a header, below any titles."""
+class Merit(NamedTuple):
+    """How like a header a row is. Merits compare in the order of these fields, and higher is better."""
 
-    def merit(cells: Sequence[str]) -> tuple[int, bool, int]:
+    fields_named: int
+    is_all_words: bool  # it has several cells, and none starts as a number
+    words: int  # cells that do not start as a number
+
+
+class HeaderRow(NamedTuple):
+    """The row that is most like a header."""
+
+    merit: Merit
+    row: int  # from 0
+
+
+def find_header(rows: Sequence[Sequence[str]], score: Score) -> HeaderRow:
+    """The first of the rows that are most like a header. Titles may stand above it."""
+
+    def merit(cells: Sequence[str]) -> Merit:
         filled = [cell for cell in cells if cell.strip()]
-        worded = [cell for cell in filled if not re.match(r"\s*[-+]?\d", cell)]
-        named = score(cells) if worded else 0
-        return named, len(worded) == len(filled) > 1, len(worded)
+        words = sum(not _NUMBER_START.match(cell) for cell in filled)
+        return Merit(score(cells) if words else 0, words == len(filled) > 1, words)
 
     merits = [merit(cells) for cells in rows[:HEADER_WITHIN_ROWS]]
-    return max(merits), merits.index(max(merits))
+    return HeaderRow(max(merits), merits.index(max(merits)))
+
+
+def tidy_header(cells: Iterable[str]) -> list[str]:
+    """Headers with single spaces between their words, and no line breaks."""
+    return [" ".join(cell.split()) for cell in cells]
 
 
 def best_part(scores: Mapping[str, int], noun: str, reading: Reading, file: str) -> str:
@@ -89,13 +109,16 @@ def parsed_batches(messages: Iterable[Parsed], request: Request) -> Iterator[She
 
 
 def text_batch(
-    rows: Sequence[Sequence[str]], numbers: Any, request: Request, broken: Sequence[tuple[int, str]] = ()
+    rows: Sequence[Sequence[str]],
+    numbers: Sequence[int],
+    request: Request,
+    broken: Sequence[tuple[int, str]] = (),
 ) -> SheetRows:
-    """A batch from rows of text, less the blank ones. Short rows end in blanks."""
+    """A batch from rows of text, which have these ``numbers``, less the blank ones. Short rows end in blanks."""
     filled = [bool("".join(row).strip(BLANKS)) for row in rows]
-    rows = list(compress(rows, filled))
+    kept = list(compress(rows, filled))
     columns = {
-        position: pa.array([row[position] if position < len(row) else "" for row in rows], pa.string())
+        position: pa.array([row[position] if position < len(row) else "" for row in kept], pa.string())
         for position in request.types
     }
     return SheetRows(columns, np.asarray(numbers, np.int64)[filled], broken)

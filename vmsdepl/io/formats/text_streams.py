@@ -18,14 +18,15 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.options import Reading
 
-MAX_LINE_BYTES = 1 << 20
-MAX_DECOMPRESSED_BYTES = 500 * 10**9
+MAX_LINE_BYTES = 1 << 20  # no row of a table is so long
+MAX_DECOMPRESSED_BYTES = 500 * 10**9  # about ten thousand million pings
 MAX_EXPANSION = 200  # real tracks shrink 4 to 20 times
-EXPANSION_GRACE_BYTES = 30 * 10**6
-HEAD_BYTES = 1 << 18
-BLOCK_BYTES = 1 << 24
+EXPANSION_GRACE_BYTES = 30 * 10**6  # so little does no harm, however far it has expanded
+HEAD_BYTES = 1 << 18  # from which a file's encoding, separator and header are judged
+BLOCK_BYTES = 1 << 24  # parsed at a time: some 300,000 pings
 MAGIC_BYTES = 256  # enough to tell a file's format
-_CHUNK_GROWTH = 8  # each chunk is at most this many times all that was read before it
+_CHUNK_GROWTH = 8  # a chunk is at most this many times all before it, so that small files need little memory
+_COUNTED_BYTES = 1 << 18  # compared at a time, so that the work stays in the processor's cache
 _NEARBY_BYTES = 4096  # a line end is sought this near first, which is quicker
 _MOST_LINES_IN_A_CELL = 100  # a quote that stays open for longer is a stray one
 _LONGEST_DETAIL = 120  # characters of a library's error that are passed on
@@ -40,6 +41,10 @@ _WESTERN_WORDS = 0.75  # of the words that are not ASCII, the share that must lo
 _MOST_MESS = 0.2  # charset_normalizer's limit on how garbled a decoding may look, when there is a choice
 # Decoding with surrogateescape turns the stray byte n into the character 0xDC00 + n.
 _STRAY_AS_CP1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
+
+# Letters of Windows-1252, with at least one plain letter and never five accented ones in a row.
+_WESTERN_WORD = re.compile(rb"(?=.*[a-zA-Z])(?!.*[\x80-\xff]{5})[A-Za-z\x8a\x8c\x8e\x9a\x9c\x9e\xc0-\xff]+")
+_LINE_END = re.compile(r"\r\n|\r|\n")
 
 _COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"\x28\xb5\x2f\xfd": "zstd", rb"BZh[1-9]": "bz2", rb"\xfd7zXZ": "xz"}
 _BYTE_ORDER_MARKS = {
@@ -64,7 +69,13 @@ class TextFile:
 
     def start(self) -> bytes:
         """The first bytes, decompressed but not decoded."""
-        return bytes(next(self._chunks(MAGIC_BYTES))[0])
+        chunk, _ = next(self._chunks(MAGIC_BYTES))
+        return bytes(chunk)
+
+    def lines(self) -> Iterator[str]:
+        """Each line, without its line end."""
+        for block in self.blocks():
+            yield from split_lines(self.decode(block))
 
     def whole(self) -> str:
         """All the text."""
@@ -105,6 +116,7 @@ class TextFile:
             return block.decode(errors="surrogateescape").translate(_STRAY_AS_CP1252)
 
     def _recoded(self, size: int) -> Iterator[tuple[bytearray, bool]]:
+        """As :meth:`_chunks`, turned into UTF-8."""
         decoder = None
         for index, (chunk, last) in enumerate(self._chunks(size)):
             if index == 0:
@@ -133,9 +145,7 @@ class TextFile:
         total = 0
         with self._open() as (read_into, stored_bytes):
             while True:
-                chunk = bytearray(
-                    min(size, max(HEAD_BYTES, _CHUNK_GROWTH * total))
-                )  # small files need little
+                chunk = bytearray(min(size, max(HEAD_BYTES, _CHUNK_GROWTH * total)))
                 filled = read_into(chunk)
                 total, ended = total + filled, filled < len(chunk)
                 del chunk[filled:]
@@ -157,7 +167,7 @@ class TextFile:
                     ):
                         yield member.readinto, None  # type: ignore[attr-defined]
                     return
-                start = stored.peek(8)
+                start = stored.peek(MAGIC_BYTES)
                 codec = next((name for magic, name in _COMPRESSIONS.items() if re.match(magic, start)), None)
                 if codec == "xz":
                     with lzma.LZMAFile(stored) as unpacked:
@@ -170,39 +180,38 @@ class TextFile:
             raise damaged(self.name, error) from None
 
     def _encoding(self, start: bytes) -> str:
+        """By the byte order mark, else the setting, else a guess. Windows-1252 counts as UTF-8 with stray bytes."""
         marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if start.startswith(mark)), None)
-        if marked or self.reading.options.encoding:
-            return marked or str(self.reading.options.encoding)
+        if stated := marked or self.reading.options.encoding:
+            return stated
         even, odd = start[0:_UTF16_BYTES:2], start[1:_UTF16_BYTES:2]
         for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
             if high.count(0) > _UTF16_ZEROS * len(high) and not low.count(0):
                 return name
-        if _is_western(start):
-            return "utf-8"
+        return "utf-8" if _is_western(start) else self._guess_code_page(start)
+
+    def _guess_code_page(self, start: bytes) -> str:
+        """The files of a data set share a code page, since two guesses would spell one vessel in two ways."""
         from charset_normalizer import from_bytes
 
         lines = start[: start.rfind(b"\n") + 1] or start
-        # The files of a data set share a code page, and two guesses would spell one vessel in two ways.
-        for pages in filter(None, (self.reading.code_pages, _OTHER_CODE_PAGES)):
-            threshold = 1 if len(pages) == 1 else _MOST_MESS
-            if guess := from_bytes(lines, cp_isolation=pages, threshold=threshold).best():
-                self.reading.code_pages = self.reading.code_pages or [guess.encoding]
-                self._note_encoding(guess.encoding)
-                return guess.encoding
-        return "utf-8"
+        earlier, guess = self.reading.code_page, None
+        if earlier:
+            guess = from_bytes(lines, cp_isolation=[earlier], threshold=1).best()  # however garbled it looks
+        guess = guess or from_bytes(lines, cp_isolation=_OTHER_CODE_PAGES, threshold=_MOST_MESS).best()
+        if not guess:
+            return "utf-8"
+        self.reading.code_page = earlier or guess.encoding
+        self._note_encoding(guess.encoding)
+        return guess.encoding
 
     def _note_encoding(self, encoding: str) -> None:
+        finding = f"{self.name} is not UTF-8 and was read as {encoding}. Do names look wrong?"
         remedy = self.reading.remedy("encoding", "NAME", otherwise="Save it as UTF-8")
-        self.reading.note(
-            Caution(
-                "encoding-guessed",
-                Basis.INPUT,
-                f"{self.name} is not UTF-8 and was read as {encoding}. Do names look wrong?",
-                f"{remedy}.",
-            )
-        )
+        self.reading.note(Caution("encoding-guessed", Basis.INPUT, finding, f"{remedy}."))
 
     def _refuse_long_lines(self, block: bytearray) -> None:
+        """Step from line end to line end, each time as far as the longest line allowed."""
         start = 0
         while len(block) - start > MAX_LINE_BYTES:
             stop = start + MAX_LINE_BYTES + 1
@@ -225,13 +234,18 @@ def _is_western(start: bytes) -> bool:
     (True, False)
     """
     stray = start[:-3].decode(errors="surrogateescape")  # the last three bytes may be part of a character
+    # Other scripts show as runs of bytes that are not UTF-8.
     if not re.search("[\udc80-\udcff]{3}|[\udc80-\udc9f].[\udc80-\udcff]", stray):
         return True
     words = [word for word in set(re.findall(rb"[A-Za-z\x80-\xff]{3,}", start)) if not word.isascii()]
-    letters = rb"(?=.*[a-zA-Z])(?!.*[\x80-\xff]{5})[A-Za-z\x8a\x8c\x8e\x9a\x9c\x9e\xc0-\xff]+"
-    return bool(words) and sum(
-        re.fullmatch(letters, word) is not None for word in words
-    ) >= _WESTERN_WORDS * len(words)
+    western = [word for word in words if _WESTERN_WORD.fullmatch(word)]
+    return bool(words) and len(western) >= _WESTERN_WORDS * len(words)
+
+
+def split_lines(text: str) -> list[str]:
+    """Lines with any kind of line end, and only those: a form feed or a Unicode separator ends none."""
+    lines = _LINE_END.split(text)
+    return lines if lines[-1] else lines[:-1]
 
 
 def end_of_rows(block: bytes | bytearray, stop: int) -> int:
@@ -250,8 +264,9 @@ def end_of_rows(block: bytes | bytearray, stop: int) -> int:
 
 def count_bytes(block: bytes | bytearray | memoryview, byte: bytes) -> int:
     """As ``block.count(byte)``, several times faster."""
-    values, step = np.frombuffer(block, np.uint8), 1 << 18
-    return sum(int(np.count_nonzero(values[at : at + step] == byte[0])) for at in range(0, len(values), step))
+    values = np.frombuffer(block, np.uint8)
+    pieces = (values[start : start + _COUNTED_BYTES] for start in range(0, len(values), _COUNTED_BYTES))
+    return sum(int(np.count_nonzero(piece == byte[0])) for piece in pieces)
 
 
 def check_expansion(stored: int, expanded: int, name: str, limit: int = MAX_DECOMPRESSED_BYTES) -> None:

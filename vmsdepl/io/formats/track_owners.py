@@ -8,9 +8,8 @@ import pandas as pd
 
 from vmsdepl.core.units import METRES_PER_NM
 
-_SAME_BOAT_M = (
-    100  # a saved copy of a track is thinned and rounded; boats that tow as a pair keep further apart
-)
+# A saved copy of a track is thinned and rounded, and so strays a little. Boats that tow as a pair keep further apart.
+_SAME_BOAT_M = 100
 _LONGEST_PAUSE_S = 4 * 3600  # a track's name may be used again days later
 _METRES_PER_DEGREE = 60 * METRES_PER_NM
 
@@ -25,13 +24,13 @@ def boats_of(tracks: Mapping[str, Iterable[Point]]) -> dict[str, str]:
     """
     paths = {name: _path(points) for name, points in tracks.items()}
     longest_first = sorted(paths, key=lambda name: -len(paths[name]))
-    boats, several = {name: name for name in paths}, False
+    boats, are_several = {name: name for name in paths}, False
     for longer, shorter in combinations(longest_first, 2):
         apart = _metres_apart(paths[longer], paths[shorter])
-        several |= apart > _SAME_BOAT_M
+        are_several |= apart > _SAME_BOAT_M
         if apart <= _SAME_BOAT_M and boats[shorter] == shorter:
             boats[shorter] = boats[longer]
-    return boats if several else dict.fromkeys(paths, next(iter(paths), ""))
+    return boats if are_several else dict.fromkeys(paths, next(iter(paths), ""))
 
 
 def _path(points: Iterable[Point]) -> np.ndarray:
@@ -44,7 +43,7 @@ def _path(points: Iterable[Point]) -> np.ndarray:
 
 
 def _metres_apart(one: np.ndarray, other: np.ndarray) -> float:
-    """The median distance between two tracks while both run; NaN if they never do.
+    """The median distance between two paths, each from :func:`_path`, while both run; NaN if they never do.
 
     It is measured at the points of each in turn, and the smaller stands, since a thinned copy cuts corners.
     """
@@ -62,8 +61,6 @@ def _metres_apart(one: np.ndarray, other: np.ndarray) -> float:
 def _is_running(logged: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Whether each of the ``times`` is one of those ``logged``, or lies between two with no long pause."""
     bounded = np.concatenate([[-np.inf], logged, [np.inf]])
-    after, before = (
-        bounded[np.searchsorted(bounded, times)],
-        bounded[np.searchsorted(bounded, times, "right") - 1],
-    )
+    after = bounded[np.searchsorted(bounded, times)]
+    before = bounded[np.searchsorted(bounded, times, "right") - 1]
     return after - before <= _LONGEST_PAUSE_S

@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.formats.detect import open_sheets
-from vmsdepl.io.formats.parquet import frame_sheet
+from vmsdepl.io.formats.frames import GEOMETRY_HEADERS, frame_sheet
 from vmsdepl.io.formats.sheet import Request, Sheet, SheetRows
 from vmsdepl.io.options import Reading, ReadOptions
 from vmsdepl.io.parsing.columns import (
@@ -217,7 +217,7 @@ class _SheetReader:
         self.spare_headers = {  # of the columns that no field uses, by position
             position: header
             for position, header in enumerate(sheet.header)
-            if position not in used and not header.startswith("geometry (")
+            if position not in used and header not in GEOMETRY_HEADERS
         }
 
     def batches(self) -> Iterator[Records]:

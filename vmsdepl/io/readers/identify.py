@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from vmsdepl.io.formats.detect import open_sheets
-from vmsdepl.io.formats.parquet import frame_sheet
+from vmsdepl.io.formats.frames import frame_sheet
 from vmsdepl.io.formats.sheet import Request, Sheet
 from vmsdepl.io.options import Reading, ReadOptions
 from vmsdepl.io.parsing.columns import Field, header_key, header_score, supplied

@@ -85,7 +85,7 @@ class PingFiles:
         """As ``iter_pings``. A share may be refused where the whole would not be, such as for having no rows."""
         reading = Reading(self.options, "pings")
         for records in ping_batches(self.files, reading, self.options, share=share, census=self.census):
-            if reading.code_pages or reading.vessels_by_file:
+            if reading.code_page or reading.vessels_by_file:
                 raise InputError(
                     "its alphabet or vessel depends on the other files", file=self.files[share[0][0]]
                 )

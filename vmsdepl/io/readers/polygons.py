@@ -1,5 +1,6 @@
 """Study areas, strata and land."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -7,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.errors import InputError
-from vmsdepl.io.formats.detect import PARQUET, ZIP, first_bytes, list_archive
+from vmsdepl.io.formats.detect import PARQUET, first_bytes, list_archive
+from vmsdepl.io.formats.frames import FRAME_NAME
 from vmsdepl.io.formats.geo_files import is_geo_file, read_geo_file
-from vmsdepl.io.formats.parquet import FRAME_NAME
 from vmsdepl.io.formats.text_streams import damaged
 from vmsdepl.io.options import Reading
 from vmsdepl.io.sources import list_files, short_names
@@ -49,9 +50,9 @@ def is_polygon_source(source: Any) -> bool:
     if isinstance(source, pd.DataFrame | pd.Series) or hasattr(source, "geom_type"):
         return hasattr(source, "geom_type")
     path = list_files(source)[0]
+    if archive := list_archive(path, path.name):
+        return bool(archive.layers)
     start = first_bytes(path, path.name)
-    if start.startswith(ZIP):
-        return bool((list_archive(path, path.name) or ([], []))[1])
     if start.startswith(PARQUET):
         import pyarrow.parquet as pq
 
@@ -68,23 +69,24 @@ def _layers(path: Path, name: str) -> list[pd.DataFrame]:
     if not is_polygon_source(path):
         problem = "is not a polygon file" if path.stat().st_size else "is empty"
         raise InputError(problem, "Give a GeoPackage, shapefile, GeoJSON or GeoParquet file", file=name)
-    start = first_bytes(path, name)
-    if start.startswith(PARQUET):
+    if first_bytes(path, name).startswith(PARQUET):
         try:
             return [gpd.read_parquet(path)]
         except (ValueError, OSError) as error:
             raise damaged(name, error) from None
-    contents = list_archive(path, name) if start.startswith(ZIP) else None
-    members: list[Any] = contents[1] if contents else [None]
+    archive = list_archive(path, name)
+    members: Sequence[str | None] = archive.layers if archive else [None]
     return [
         read_geo_file(path, name, Reading(prefix=None), member=member, shape="Polygon") for member in members
     ]
 
 
 def _checked(frame: Any, name: str) -> "gpd.GeoDataFrame":
+    """A layer with valid polygons in a column called geometry, a plain index, and a reference system."""
     if getattr(frame, "active_geometry_name", None) not in frame.columns or frame.empty:
         raise InputError("holds no polygons", "Give a layer of polygons", file=name)
-    frame = frame.reset_index(drop=all(level is None or level in frame for level in frame.index.names))
+    index_adds_columns = any(level is not None and level not in frame for level in frame.index.names)
+    frame = frame.reset_index(drop=not index_adds_columns)
     if frame.active_geometry_name != "geometry":
         frame = frame.drop(columns="geometry", errors="ignore").rename_geometry("geometry")
     shapes = frame.geometry.force_2d()
@@ -92,9 +94,11 @@ def _checked(frame: Any, name: str) -> "gpd.GeoDataFrame":
         raise InputError("has a coordinate that is not finite", "Correct it", file=name)
     broken = ~shapes.is_valid & ~shapes.isna()
     shapes[broken] = shapes[broken].make_valid(method="structure", keep_collapsed=False)
-    flat = ~(shapes.set_crs(None, allow_override=True).area > 0)
-    if flat.any():
-        row = int(flat.argmax())
+    has_area = (
+        shapes.set_crs(None, allow_override=True).area > 0
+    )  # with a CRS in degrees, geopandas would warn
+    if not has_area.all():
+        row = int(has_area.argmin())
         kind = frame.geom_type.fillna("missing or unreadable shape")[row]
         remedy = "Give a layer that holds only polygons"
         raise InputError(f"this {kind} encloses no area", remedy, file=name, row=row + 1)
