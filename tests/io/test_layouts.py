@@ -46,15 +46,25 @@ def test_eflalo_infers_midnight_and_keeps_one_species(tmp_path):
     ]
 
 
+def test_in_eflalo_a_blank_catch_is_zero_but_a_code_for_no_value_is_not(tmp_path):
+    rows = [
+        f"A,T,L,01/02/2024,0{hour}:00,0{hour}:45,51,3,51.02,3,{catch},5\n"
+        for hour, catch in enumerate(["120", "", "-9"])
+    ]
+    records = load_tows(write(tmp_path, EFLALO + "".join(rows)), TowReadOptions(species="SCE", missing=-9))
+    assert (records.frame["catch"].tolist(), reasons(records)) == ([120, 0], {4: "missing catch"})
+    assert records.notes[0].code == "blank-catch-as-zero"
+
+
 @pytest.mark.parametrize(
-    "text",
+    ("text", "problem"),
     [
-        "VE_REF,FT_REF,LE_ID,LE_CDAT,LE_KG_SCE\nA,T,L,01/02/2024,5\n",
-        EFLALO + "A,T,L,01/02/2024,NA,NA,NA,NA,NA,NA,5,1\n",
+        ("VE_REF,FT_REF,LE_ID,LE_CDAT,LE_KG_SCE\nA,T,L,01/02/2024,5\n", "not a tow log"),
+        (EFLALO + "A,T,L,01/02/2024,NA,NA,NA,NA,NA,NA,5,1\n", "no row can be used.*missing start time"),
     ],
 )
-def test_eflalo_without_times_and_positions_is_not_a_tow_log(tmp_path, text):
-    with pytest.raises(InputError, match="not a tow log"):
+def test_eflalo_without_times_and_positions_is_not_a_tow_log(tmp_path, text, problem):
+    with pytest.raises(InputError, match=problem):
         load_tows(write(tmp_path, text), TowReadOptions(species="SCE"))
 
 

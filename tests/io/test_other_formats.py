@@ -110,6 +110,10 @@ def test_nmea_sentences_that_give_no_position(tmp_path):
             "<kml><Placemark><LineString><coordinates>1,2 3,4</coordinates></LineString></Placemark></kml>",
             "no track with times",
         ),
+        (
+            "<kml><Placemark><when>2024-05-01</when><coord>1 2</coord><coord>3 4</coord></Placemark></kml>",
+            "1 times and 2 positions",
+        ),
         (gpx(("A", "12"))[:-20], "cut short"),
         ('<!DOCTYPE gpx [<!ENTITY a "b">]><gpx/>', "entities"),
         ("<html><table></table></html>", "web page"),

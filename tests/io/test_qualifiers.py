@@ -107,14 +107,19 @@ def test_a_count_of_dredges_applies_once(tmp_path):
     [
         (f"vessel,time,hours,minutes,lon,lat,catch\nA,{WHEN},1,30,-67,41,3", "both hours and minutes"),
         (f"vessel,time,hours,lon,lat,Catch (kg/h)\nA,{WHEN},1,-67,41,3", "is a catch rate"),
-        (f"{TOW_HEADER},end_lon,end_lat\n{TOW},67,41.01", "differ in sign.*tows_hemisphere=.west"),
-        (f"{TOW_HEADER},end_lon,end_lat\n{TOW},41.01,-67", "swapped"),
         ("vessel,day,time,hours,lon,lat,catch\nA,2024-05-01,063000,1,-67,41,3", "no date.*start_date=HEADER"),
     ],
 )
 def test_doubtful_tow_logs_are_refused(tmp_path, text, problem):
     with pytest.raises(InputError, match=problem):
         load_tows(write(tmp_path, text + "\n"))
+
+
+@pytest.mark.parametrize("end", ["67,41.01", "41.01,-67"], ids=["sign lost", "swapped"])
+def test_a_blunder_in_the_end_positions_is_named_by_the_ledger(tmp_path, end):
+    (caution,) = load_tows(write(tmp_path, f"{TOW_HEADER},end_lon,end_lat\n{TOW},{end}\n")).notes
+    assert (caution.check, caution.effect) == ("records-kept", 1)
+    assert "'ends too far from its start', first in row 2" in caution
 
 
 def test_a_header_that_is_a_unit(tmp_path):

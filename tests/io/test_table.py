@@ -1,5 +1,6 @@
 """Small tables, where a bad value refuses the file."""
 
+import pandas as pd
 import pytest
 
 from tests.io.files import reasons, write
@@ -55,6 +56,23 @@ def test_a_mark_that_could_be_either_is_refused(tmp_path, value, point, comma):
 def test_a_bad_row_is_named(tmp_path, row, problem):
     with pytest.raises(InputError, match=rf"data.csv, row 3\W+{problem}"):
         catches(tmp_path, f"catch,effort\n5,1\n{row}\n4,1\n")
+
+
+def test_a_field_can_say_why_one_bad_cell_refuses_its_file(tmp_path):
+    field = Field("catch", if_refused="Every catch counts")
+    with pytest.raises(InputError, match=r"'x' is not a number\. Correct it\. Every catch counts\.$"):
+        read_table(write(tmp_path, "catch,effort\n5,1\nx,1\n"), [field])
+
+
+def test_a_code_for_no_value_is_found_among_32_bit_floats():
+    frame = pd.DataFrame({"tow": [1, 2], "depth": [40.5, 99.9]}, dtype="float32")
+    depths = read_table(frame, [Field("depth", required=False)], ReadOptions(missing=99.9)).frame["depth"]
+    assert depths.isna().tolist() == [False, True]
+
+
+def test_a_repeated_header_is_found_in_a_table_that_is_all_text(tmp_path):
+    records = read_table(write(tmp_path, "site,bed\nA,north\nsite,bed\nB,south\n"), [Field("site", "text")])
+    assert reasons(records) == {3: "repeated header"}
 
 
 def test_a_row_with_only_unread_columns_does_not_vanish(tmp_path):

@@ -6,7 +6,7 @@ import pytest
 from vmsdepl import InputError, read_logbook
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.parsing.table import Field, read_table
-from vmsdepl.io.readers.catch_series import read_open_series
+from vmsdepl.io.readers.series import read_open_series
 from vmsdepl.io.readers.survey import read_survey
 
 AREA = Field("area_km2", aliases=("area",), required=False, units={"km2": 1, "m2": 1e-6, "ha": 0.01})

@@ -19,7 +19,7 @@ from vmsdepl.efficiency.untracked_effort import made_up_for_reports
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.io.guards.unread_columns import check_unread_columns
 from vmsdepl.io.readers.catch_amounts import FACTORS
-from vmsdepl.io.readers.catch_rows import eflalo_details
+from vmsdepl.io.readers.catch_fields import eflalo_details
 from vmsdepl.io.records import Records
 
 RUN_CHECKS = (

@@ -12,8 +12,8 @@ def column(frame: pd.DataFrame, name: str) -> pd.Series:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"expected a DataFrame, not {type(frame).__name__}", "Read the file first")
     if name not in frame:
-        found = ", ".join(str(other) for other in frame.columns if other not in ("file", "row"))
-        raise InputError(f"there is no column '{name}'", f"The columns are {found}")
+        present = ", ".join(str(other) for other in frame.columns if other not in ("file", "row"))
+        raise InputError(f"there is no column '{name}'", f"The columns are {present}")
     return frame[name]
 
 
@@ -35,17 +35,19 @@ def amounts(
     positive: bool = False,
     signed: bool = False,
 ) -> pd.Series:
-    """Finite numbers, not negative unless ``signed``. A ``default`` fills blanks and a missing column.
+    """A column as finite numbers, which must be above zero if ``positive``, and may be below it only if ``signed``.
+
+    A ``default`` fills blanks, and stands in for a column that is absent.
 
     >>> amounts(pd.DataFrame({"catch": [3, None]}), "catch", default=0).tolist()
     [3.0, 0.0]
     """
     if default is not None and name not in frame:
         return pd.Series(float(default), index=frame.index)
-    given = column(frame, name)
-    numeric = given if given.dtype.kind in "iuf" else pd.to_numeric(given, errors="coerce")
+    cells = column(frame, name)
+    numeric = cells if cells.dtype.kind in "iuf" else pd.to_numeric(cells, errors="coerce")
     values = numeric.to_numpy(float, na_value=np.nan)
-    blank = given.isna().to_numpy()
+    blank = cells.isna().to_numpy()
     refuse(frame, ~blank & ~np.isfinite(values), name, "the value is not a number", "Correct it")
     if default is None:
         refuse(frame, blank, name, "the value is missing", "Fill it in, or delete the row")

@@ -55,7 +55,7 @@ class ReadOptions(Options):
 
     @classmethod
     def of(cls, options: "ReadOptions | None") -> Self:
-        """``options`` as this class, with defaults for what it lacks."""
+        """``options`` as an instance of this class, with defaults for what it lacks."""
         return options if isinstance(options, cls) else cls(**(options.to_dict() if options else {}))
 
     @classmethod
@@ -76,10 +76,12 @@ class ReadOptions(Options):
         """
         if isinstance(read_options, ReadOptions):
             read_options = read_options.model_dump(exclude_defaults=True)
-        names = {
-            key: name for name in cls.model_fields for key in (name, f"{prefix}_{name}") if key in keywords
-        }
-        return cls(**{**(read_options or {}), **{name: keywords.pop(key) for key, name in names.items()}})
+        settings = dict(read_options or {})
+        for name in cls.model_fields:
+            for keyword in (name, f"{prefix}_{name}"):
+                if keyword in keywords:
+                    settings[name] = keywords.pop(keyword)
+        return cls(**settings)
 
     @field_validator(
         "sheet", "species", "gear", "ship_type", "vessel", "towing_labels", mode="before", check_fields=False
@@ -87,17 +89,14 @@ class ReadOptions(Options):
     @classmethod
     def _code_as_text(cls, value: Any) -> Any:
         """A settings file may hold a code as a number, and several as a list."""
-        if isinstance(value, list | tuple):
-            return ",".join(map(str, value))
-        return str(value) if isinstance(value, int) else value
+        return as_list_text(value) if isinstance(value, list | tuple | int) else value
 
     @field_validator("where", mode="before")
     @classmethod
     def _values_as_text(cls, choices: Any) -> Any:
         if not isinstance(choices, Mapping):
             return choices
-        listed = {key: one if isinstance(one, list | tuple) else [one] for key, one in choices.items()}
-        return {key: ",".join(map(str, values)) for key, values in listed.items()}
+        return {header: as_list_text(values) for header, values in choices.items()}
 
     @field_validator("missing", mode="before")
     @classmethod
@@ -105,8 +104,7 @@ class ReadOptions(Options):
         """One code or a list, as numbers or as text."""
         if codes is None:
             return []
-        given = codes if isinstance(codes, list | tuple) else [codes]
-        return [str(code).strip() for code in given]
+        return [str(code).strip() for code in (codes if isinstance(codes, list | tuple) else [codes])]
 
     @field_validator("date_format")
     @classmethod
@@ -206,6 +204,11 @@ class TowReadOptions(CatchReadOptions):
 
 class LogbookReadOptions(CatchReadOptions):
     """How to read a logbook, or landings. ``time_zone`` also says when its days begin."""
+
+
+def as_list_text(values: object) -> str:
+    """One value or a list of them as the command line would give it: text, with commas between."""
+    return ",".join(map(str, values)) if isinstance(values, list | tuple) else str(values)
 
 
 def zone_named(text: str | None) -> tzinfo:

@@ -61,18 +61,22 @@ class Records:
         )
         return (*self.notes, sentence)
 
-    def drop(self, unwanted: ArrayLike, reason: str, *, along: str | None = None) -> Self:
-        """These records with the rows where ``unwanted`` is true moved to ``dropped``.
-
-        The rows that share a value of the column ``along`` with one of them go too.
-        """
+    def drop(self, unwanted: ArrayLike, reason: str) -> Self:
+        """These records with the rows where ``unwanted`` is true moved to ``dropped``."""
         unwanted = np.asarray(unwanted, dtype=bool)
         if not unwanted.any():
             return self
-        if along:
-            unwanted = self.frame[along].isin(self.frame.loc[unwanted, along]).to_numpy()
         dropped = concat_frames([self.dropped, _dropped_rows(self.frame[unwanted], reason)])
         return replace(self, frame=self.frame[~unwanted].reset_index(drop=True), dropped=dropped)
+
+    def drop_each(self, faults: Mapping[str, ArrayLike]) -> Self:
+        """As :meth:`drop`, with a mask of the frame's rows for each reason. A row takes the first that it has."""
+        records, is_kept = self, np.ones(len(self.frame), bool)
+        for reason, mask in faults.items():
+            is_faulty = np.asarray(mask, dtype=bool)
+            records = records.drop(is_faulty[is_kept], reason)
+            is_kept &= ~is_faulty
+        return records
 
     def leave_out(self, unwanted: ArrayLike, reason: str) -> Self:
         """As :meth:`drop`, for rows that are not wanted, so that their catch does not count as lost."""
@@ -95,6 +99,15 @@ class Records:
         if self.as_read is None:
             raise ValueError("pings are not kept as they were read")
         return self.as_read
+
+    def dropped_for(self, reasons: Iterable[str]) -> np.ndarray:
+        """Which rows of ``every_row`` were dropped for one of the ``reasons``."""
+        dropped = self.dropped[self.dropped["reason"].isin(list(reasons))]
+        return (
+            self.every_row.index.isin(places_of(dropped))
+            if len(dropped)
+            else np.zeros(len(self.every_row), bool)
+        )
 
     def has_bad_cell(self, name: str, faults: Sequence[str] = ("unreadable", "impossible")) -> np.ndarray:
         """Which rows of the frame have a field blank because its cell had one of the ``faults``."""
@@ -127,6 +140,14 @@ def places_of(rows: pd.DataFrame) -> pd.MultiIndex:
     row_codes, row_numbers = pd.factorize(rows["row"].to_numpy(), sort=True)
     levels = [files.categories.astype("str"), row_numbers]
     return pd.MultiIndex(levels, [files.codes, row_codes], names=["file", "row"], verify_integrity=False)
+
+
+def with_blank_columns(frame: pd.DataFrame, **dtypes: Any) -> pd.DataFrame:
+    """The frame with a column of missing values, of the given type, for each of these names that it lacks."""
+    absent = {
+        name: pd.Series(None, frame.index, dtype) for name, dtype in dtypes.items() if name not in frame
+    }
+    return frame.assign(**absent)
 
 
 def repeated(text: str, count: int) -> pd.Categorical:

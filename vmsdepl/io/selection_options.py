@@ -6,9 +6,9 @@ from pydantic import Field, field_validator
 
 from vmsdepl.core.options import Common
 from vmsdepl.core.units import Length
-from vmsdepl.io.options import ReadOptions
+from vmsdepl.io.options import ReadOptions, as_list_text
 
-ALL = "all"
+ALL = "all"  # the choice that pools every species, gear or year
 
 
 class SelectionOptions(ReadOptions):
@@ -21,9 +21,7 @@ class SelectionOptions(ReadOptions):
     @field_validator("species", "gear", "year", mode="before")
     @classmethod
     def _as_text(cls, value: Any) -> Any:
-        if isinstance(value, list | tuple):
-            return ",".join(map(str, value))
-        return None if value is None else str(value)
+        return None if value is None else as_list_text(value)
 
 
 class SurveyReadOptions(SelectionOptions):
@@ -47,6 +45,7 @@ def plain_options(options: ReadOptions) -> ReadOptions:
     return ReadOptions(**{name: getattr(options, name) for name in ReadOptions.model_fields})
 
 
+# The tables that go with a survey, in expand, correct and removals. Each name starts its table's flags.
 SIDE_TABLES = ("catches", "measurements", "strata")
 CORRECTION_TABLES = ("strata", "lengths", "age_length_key")
 REMOVAL_TABLES = ("sizes", "paired_tows")

@@ -18,7 +18,7 @@ from vmsdepl.io.guards.unread_columns import check_unread_columns
 from vmsdepl.io.readers import identify as kinds
 from vmsdepl.io.readers.assessment_tables import read_assessment_table
 from vmsdepl.io.readers.catch_amounts import FACTORS
-from vmsdepl.io.readers.catch_rows import eflalo_details
+from vmsdepl.io.readers.catch_fields import eflalo_details
 from vmsdepl.io.readers.logbook import load_logbook
 from vmsdepl.io.readers.pings import iter_pings
 from vmsdepl.io.readers.polygons import read_polygons

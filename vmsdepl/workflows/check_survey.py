@@ -12,7 +12,7 @@ from vmsdepl.core.formatting import counted
 from vmsdepl.io.options import Reading, ReadOptions
 from vmsdepl.io.parsing.columns import Column, Field, find_columns, header_key, supplied
 from vmsdepl.io.parsing.table import first_header
-from vmsdepl.io.readers import identify, tow_fields
+from vmsdepl.io.readers import catch_fields, identify
 from vmsdepl.io.readers.selection import chosen
 from vmsdepl.io.readers.survey import read_survey
 from vmsdepl.io.readers.survey.fields import (
@@ -62,7 +62,7 @@ def survey_table(path: Path, taken_for: str) -> tuple[str, Records] | None:
         columns = find_columns(header, _EVERY_FIELD, {}, Reading(), path.name)
     except ValueError:  # of which InputError is one
         return None
-    names_vessels = taken_for == identify.TOWS and "vessel_id" in supplied(header, tow_fields.TOW_FIELDS)
+    names_vessels = taken_for == identify.TOWS and "vessel_id" in supplied(header, catch_fields.TOW_FIELDS)
     is_tow_log = names_vessels and "stratum" not in columns
     kind = None if is_tow_log else _kind(set(columns), header)
     return None if kind is None else (kind.description, _described(path, kind, columns))

@@ -16,6 +16,10 @@ class Layout:
     date_order: str | None = None
     no_value: Mapping[str, float] = field(default_factory=dict)  # the number that means none, by field
 
+    def fits(self, header: Sequence[str]) -> bool:
+        """Whether a table with this header has the layout."""
+        return set(map(header_key, self.signs)) <= set(map(header_key, header))
+
 
 # What AIS sends for "not available", by ITU-R M.1371.
 _AIS_NO_VALUE = {"speed_kn": 102.3, "heading": 360, "lon": 181, "lat": 91}
@@ -47,5 +51,4 @@ LOGBOOK_LAYOUTS = (
 
 def recognise(header: Sequence[str], layouts: Sequence[Layout]) -> Layout:
     """The first layout that fits, or one with no name that assumes nothing."""
-    keys = {header_key(cell) for cell in header}
-    return next((layout for layout in layouts if keys.issuperset(map(header_key, layout.signs))), Layout(""))
+    return next((layout for layout in layouts if layout.fits(header)), Layout(""))

@@ -23,7 +23,7 @@ from vmsdepl.io.parsing.text import (
     holds_numbers,
     read_names,
 )
-from vmsdepl.io.records import Records, places_of
+from vmsdepl.io.records import Records
 from vmsdepl.io.selection_options import SelectionOptions
 
 _IS_NOT = " is not "  # in the reason for a row that ``where`` leaves out
@@ -67,8 +67,7 @@ class RowChoice:
 
 def left_out_by_where(records: Records) -> np.ndarray:
     """Which rows of ``records.as_read`` the ``where`` setting left out."""
-    reasons = [reason for reason in records.on_purpose if _IS_NOT in reason]
-    return records.every_row.index.isin(places_of(records.dropped[records.dropped["reason"].isin(reasons)]))
+    return records.dropped_for(reason for reason in records.on_purpose if _IS_NOT in reason)
 
 
 class MissingCodes:

@@ -96,6 +96,12 @@ def choice_key(name: str) -> str:
     return plain.rstrip(".") or plain
 
 
+def choice_keys(names: pd.Series) -> pd.Series:
+    """The :func:`choice_key` of each name. A blank stays missing."""
+    text = names.astype("str")
+    return text.map({name: choice_key(name) for name in text.dropna().unique()})
+
+
 def plain_label(label: str) -> str:
     """As :func:`choice_key`, and a whole number also loses its padding, its thousands separators and ``.0``.
 

@@ -27,22 +27,32 @@ def read_areas(source: Any, column: str | None = None) -> "gpd.GeoDataFrame":
     after its file and row.
     """
     frames: list[gpd.GeoDataFrame] = []
-    for one in source if isinstance(source, list | tuple) else [source]:
-        shapes, file = read_polygons(one), Path(one) if isinstance(one, str | Path) else None
-        others = shapes.drop(columns="geometry")
-        if column and column not in others:
-            remedy = f"Give --area-column as one of: {', '.join(map(str, others))}" if others.shape[1] else ""
-            raise InputError(f"has no column {column!r}", remedy or "Leave out --area-column", file=file)
-        texts = [name for name in others if pd.api.types.is_string_dtype(others[name].dropna())]
-        chosen = column or name_column(others) or (texts[0] if len(texts) == 1 else None)
-        first = 1 if file else 1 + sum(map(len, frames))
-        spare = [f"{file.stem if file else 'Polygon'} {row}" for row in range(first, first + len(shapes))]
-        names = pd.Series([file.stem] if file and len(shapes) == 1 else spare)
-        if chosen:
-            given = others[chosen].convert_dtypes().astype("string").fillna("")
-            names = given.where(given.str.strip() != "", names).astype(str)
+    for layer in source if isinstance(source, list | tuple) else [source]:
+        shapes, file = read_polygons(layer), Path(layer) if isinstance(layer, str | Path) else None
+        names = _default_names(len(shapes), file, polygons_before=sum(map(len, frames)))
+        attributes = shapes.drop(columns="geometry")
+        if naming := _naming_column(attributes, column, file):
+            written = attributes[naming].convert_dtypes().astype("string").fillna("")
+            names = written.where(written.str.strip() != "", names).astype(str)
         frames.append(shapes[["geometry"]].assign(name=names))
     if not frames:
         raise InputError("--areas holds no polygons", "Give a file of polygons, or leave it out")
     shapes = pd.concat([frame.to_crs(frames[0].crs) for frame in frames], ignore_index=True)
     return shapes.dissolve("name", sort=False).reset_index()
+
+
+def _naming_column(attributes: pd.DataFrame, wanted: str | None, file: Path | None) -> str | None:
+    """The ``wanted`` column, or one like "name", or the only column of text."""
+    if wanted and wanted not in attributes:
+        present = ", ".join(map(str, attributes))
+        remedy = f"Give --area-column as one of: {present}" if present else "Leave out --area-column"
+        raise InputError(f"has no column {wanted!r}", remedy, file=file)
+    texts = [name for name in attributes if pd.api.types.is_string_dtype(attributes[name].dropna())]
+    return wanted or name_column(attributes) or (texts[0] if len(texts) == 1 else None)
+
+
+def _default_names(count: int, file: Path | None, polygons_before: int) -> pd.Series:
+    """A file's polygons are named after it, and numbered if there are several. Others are numbered among all."""
+    if file is None:
+        return pd.Series([f"Polygon {polygons_before + n + 1}" for n in range(count)])
+    return pd.Series([file.stem] if count == 1 else [f"{file.stem} {n + 1}" for n in range(count)])

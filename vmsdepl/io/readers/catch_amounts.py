@@ -10,36 +10,35 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.units import ANIMALS, catch_unit_named, kg_per_unit
 from vmsdepl.io.options import CatchReadOptions, Reading
-from vmsdepl.io.parsing.columns import Field, header_key
-from vmsdepl.io.parsing.text import choice_key
+from vmsdepl.io.parsing.columns import header_key
+from vmsdepl.io.parsing.text import choice_keys
 from vmsdepl.io.parsing.unit_words import unit_in, words_of
-from vmsdepl.io.readers.catch_rows import EFLALO_CATCH
+from vmsdepl.io.readers.catch_choice import keys_listed
+from vmsdepl.io.readers.catch_fields import EFLALO_CATCH
 from vmsdepl.io.records import Records, repeated
 
-FACTORS = ("conversion_factor", "raising_factor")
-_CONVERSIONS = ("conv_factor", "live_weight_factor", "Omregningsfaktor", "facteur_de_conversion")
-AMOUNT_FIELDS = (
-    Field("catch_unit", "text", ("catch_units", "unit", "units"), False),
-    Field(FACTORS[0], aliases=_CONVERSIONS, required=False, on_bad="keep", minimum=0.01, maximum=1000),
-    Field(FACTORS[1], aliases=("raise_factor",), required=False, on_bad="keep", minimum=1),
-)
+_CONVERSION, _RAISING = FACTORS = ("conversion_factor", "raising_factor")  # the fields that multiply a catch
 
-# Headers of a catch to which the factor has been applied already. EFLALO's weights are live weights.
-_ALREADY = {FACTORS[0]: re.compile("live|round|whole|rundvekt|^lekg"), FACTORS[1]: re.compile("raised|total")}
+# Headers of a catch to which each factor has been applied already. EFLALO's weights are live weights.
+_ALREADY_APPLIED = {
+    _CONVERSION: re.compile("live|round|whole|rundvekt|^lekg"),
+    _RAISING: re.compile("raised|total"),
+}
 _ENOUGH_ROWS = 20  # to judge a factor by the catches
 # Catches look converted already if their slope on the factor is above this, and this many SEs above −1.
 _CONVERTED_SLOPE, _STANDARD_ERRORS = -0.3, 4
 _NO_VARIATION = 1e-6  # in log factors, which then differ only by rounding
+_MOST_UNITS_LISTED = 8  # in a refusal
 
 
 def with_catch_unit(batch: Records, reading: Reading) -> Records:
-    """With the catch's unit on each row, so that files in different units are seen.
+    """A batch with the catch's unit on each row, so that files in different units are noticed.
 
     A column of units comes first, then the ``units`` setting, then the catch's header.
     """
-    settings = reading.options.units.items()
-    typed = (unit for name, unit in settings if header_key(name) in ("catch", "totalcatch"))
-    unit = catch_unit_named(next(typed, "")) or unit_of_catch(batch.columns["catch"])
+    units = reading.options.units
+    by_setting = next((units[name] for name in units if header_key(name) in ("catch", "totalcatch")), "")
+    unit = catch_unit_named(by_setting) or unit_of_catch(batch.columns["catch"])
     if "catch_unit" in batch.frame or not unit:
         return batch
     return replace(
@@ -68,12 +67,12 @@ def unit_of_catch(header: str) -> str:
 def in_one_unit(records: Records, reading: Reading) -> Records:
     """Catches times the factors that the file and the settings give. Mixed units with no factors are refused."""
     frame, options = records.frame, CatchReadOptions.of(reading.options)
-    unit = _the_unit(records, reading)
-    catch = frame["catch"] * _worth(frame, records, options)
+    unit = _unit_as_written(records, reading)
+    catch = frame["catch"] * _multipliers(frame, records, options)
     notes = []
     for name in _factors_to_apply(records, options):
-        notes += _notes_on(name, records, reading)
-        catch = catch.mask(records.has_bad_cell(name) & (catch > 0))
+        notes += _notes_on_factor(name, records, reading)
+        catch = catch.mask(records.has_bad_cell(name) & (catch > 0))  # its true size is unknown
     converted = frame.assign(catch=catch).drop(columns="catch_unit", errors="ignore")
     is_unchanged = options.catch_factor == 1 and not options.catch_units
     return replace(records, frame=converted, catch_unit=unit if is_unchanged else "").noting(*notes)
@@ -82,41 +81,41 @@ def in_one_unit(records: Records, reading: Reading) -> Records:
 def catch_as_read(records: Records, options: CatchReadOptions) -> pd.Series:
     """For the ledger: each row's catch of the chosen species and gear, in the unit of the result."""
     rows = records.every_row
-    catch = rows["catch"] * _worth(rows, records, options)
+    catch = rows["catch"] * _multipliers(rows, records, options)
     for name in ("species", "gear"):
         if (wanted := getattr(options, name)) and name in rows:
-            names = rows[name].astype("str").map(choice_key, na_action="ignore")
-            catch = catch.where(
-                names.isna() | names.isin(list(map(choice_key, [wanted, *wanted.split(",")]))), 0
-            )
+            keys = choice_keys(rows[name])
+            catch = catch.where(keys.isna() | keys.isin(keys_listed(wanted)), 0)
     return catch
 
 
-def _worth(rows: pd.DataFrame, records: Records, options: CatchReadOptions) -> pd.Series:
+def _multipliers(rows: pd.DataFrame, records: Records, options: CatchReadOptions) -> pd.Series:
     """What each row's catch is multiplied by. A blank factor means a catch that needs none."""
-    worth = pd.Series(options.catch_factor, rows.index)
+    multipliers = pd.Series(options.catch_factor, rows.index)
     if options.catch_units and "catch_unit" in rows:
         by_unit = {catch_unit_named(name): value for name, value in options.catch_units.items()}
-        worth *= _units_in(rows).map(by_unit).astype(float).fillna(1.0)
+        multipliers *= _units_in(rows).map(by_unit).astype(float).fillna(1.0)
     for name in _factors_to_apply(records, options):
-        worth *= rows[name].fillna(1.0)
-    return worth
+        multipliers *= rows[name].fillna(1.0)
+    return multipliers
 
 
 def _factors_to_apply(records: Records, options: CatchReadOptions) -> list[str]:
-    """A factor that the user has mapped is always applied; one found by its header, unless that was done."""
+    """Those of the ``FACTORS`` that the user has mapped, and the others unless the catches already include them."""
     header, mapped = records.columns["catch"], set(map(header_key, options.columns.values()))
 
     def is_needed(name: str) -> bool:
-        is_count = name == FACTORS[0] and unit_of_catch(header) == ANIMALS
-        by_setting = (records.every_row[name].dropna() == options.catch_factor).all()
-        return not (_ALREADY[name].search(header_key(header)) or is_count or by_setting)
+        would_convert_a_count = name == _CONVERSION and unit_of_catch(header) == ANIMALS
+        equals_catch_factor = (records.every_row[name].dropna() == options.catch_factor).all()
+        is_included = _ALREADY_APPLIED[name].search(header_key(header))
+        return not (is_included or would_convert_a_count or equals_catch_factor)
 
     present = [name for name in FACTORS if name in records.columns]
     return [name for name in present if header_key(records.columns[name]) in mapped or is_needed(name)]
 
 
-def _notes_on(name: str, records: Records, reading: Reading) -> list[Caution]:
+def _notes_on_factor(name: str, records: Records, reading: Reading) -> list[Caution]:
+    """A caution that the catches were multiplied by a factor, if that changed them."""
     rows = records.frame[records.frame["catch"] > 0]
     factor, header = rows[name].fillna(1.0), records.columns[name]
     if (factor == 1).all():
@@ -127,16 +126,18 @@ def _notes_on(name: str, records: Records, reading: Reading) -> list[Caution]:
         f"blank. Their total is {raised:.3g} times what is written."
     )
     remedy = f"If they include that factor already, leave it unread. {reading.remedy('columns', f'{name}=')}."
-    if name == FACTORS[0] and _looks_converted(rows, factor):
+    if name == _CONVERSION and _looks_converted(rows, factor):
         doubt = "Yet the rows with a larger factor had no smaller catches, as they would if they were net weights."
         return [Caution("factor-in-doubt", Basis.INPUT, f"{finding} {doubt}", remedy, effect=raised - 1)]
     return [Caution("factor-applied", Basis.INPUT, finding, remedy)]
 
 
 def _looks_converted(rows: pd.DataFrame, factor: pd.Series) -> bool:
-    """The slope of log catch on log factor is -1 for net weights, and 0 for those that were converted.
+    """Whether the catches seem to be live weights already.
 
-    It is taken within vessels where their factors vary, since larger vessels may be those that process at sea.
+    With x the log factor and y the log catch, each (rows,) and centred, the slope ``b = x·y / x·x`` is −1 for net
+    weights and 0 for live ones. Its standard error is ``sd(y − b x) / √(x·x)``. Where factors vary within vessels,
+    x and y are centred on each vessel's means, since larger vessels may be those that process at sea.
     """
     logs = pd.DataFrame({"x": np.log(factor), "y": np.log(rows["catch"])})
     within = logs - logs.groupby(rows["vessel_id"]).transform("mean")
@@ -150,11 +151,12 @@ def _looks_converted(rows: pd.DataFrame, factor: pd.Series) -> bool:
 
 
 def _units_in(rows: pd.DataFrame) -> pd.Series:
+    """Each row's unit of catch in its usual spelling, or "" if it has none."""
     written = rows["catch_unit"].astype("str").fillna("")
-    return written.map({one: catch_unit_named(one) for one in written.unique()})
+    return written.map({unit: catch_unit_named(unit) for unit in written.unique()})
 
 
-def _the_unit(records: Records, reading: Reading) -> str:
+def _unit_as_written(records: Records, reading: Reading) -> str:
     """The unit of the catches as they are written. Several are refused unless each is given a worth."""
     frame, worth = records.frame, CatchReadOptions.of(reading.options).catch_units
     if "catch_unit" not in frame:
@@ -172,7 +174,8 @@ def _the_unit(records: Records, reading: Reading) -> str:
     if unknown.any() and (worth or units.nunique() > 1):
         row = frame[unknown].fillna({"catch_unit": ""}).iloc[0]
         remedy = reading.remedy("catch_units", f"{row['catch_unit']}=NUMBER") + ", and likewise for each unit"
-        problem = f"catches are in different units ({', '.join(map(repr, units.dropna().unique()[:8]))})"
+        some_units = ", ".join(map(repr, units.dropna().unique()[:_MOST_UNITS_LISTED]))
+        problem = f"catches are in different units ({some_units})"
         raise InputError(
             problem, remedy, file=row["file"], row=row["row"], column=records.columns.get("catch_unit")
         )

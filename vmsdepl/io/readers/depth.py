@@ -13,13 +13,14 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.units import METRES_PER_FOOT
 
 _SIDE = 500  # pixels along each side of what is read
-_MERCATOR_RADIUS_M = 6_378_137
+_MERCATOR_RADIUS_M = 6_378_137  # of the sphere that web maps use
 # What is read reaches this many extents each way from the middle, so the extent lies in its middle third.
 _REACH_IN_EXTENTS = 1.5
-_LEAST_EXTENT_M, _MOST_REACH_M = 2000, 1.5e7
+_LEAST_EXTENT_M = 2000  # so that a single point has some surroundings
+_MOST_REACH_M = 1.5e7  # about 80° north or south, where the projection begins to fail
 _NEGATIVE_RATIO = 0.2  # with more negative values than this for each positive one, they are elevations
 _MOST_LAT, _MOST_LON = 91, 361  # a global raster's edges may lie half a pixel beyond the globe's
-_METRES = {
+_IN_METRES = {
     **dict.fromkeys(("ft", "foot", "feet"), METRES_PER_FOOT),
     **dict.fromkeys(("fm", "fathom", "fathoms"), 6 * METRES_PER_FOOT),
 }
@@ -34,8 +35,9 @@ class DepthRaster:
     crs: Any
 
     def around(self, extent: tuple[float, float, float, float]) -> tuple[np.ndarray, Any, str]:
-        """Depths in metres (NaN on land), their transform and their CRS, round an extent in degrees.
+        """Depths in metres (NaN on land), their transform and their CRS, around an extent.
 
+        The extent is west, south, east and north, in degrees. The depths have shape (500, 500), from the north.
         The extent was fished, so it is at sea: the sign of the values there tells which way is down.
         """
         import rasterio
@@ -52,7 +54,7 @@ class DepthRaster:
         with _opened(self.path) as source:
             band = rasterio.band(source, 1)
             reproject(band, values, src_crs=self.crs, dst_transform=grid, dst_crs=crs, dst_nodata=np.nan)
-            unit = _METRES.get((source.units[0] or "").lower(), 1.0)
+            unit = _IN_METRES.get((source.units[0] or "").lower(), 1.0)
             values = (values * source.scales[0] + source.offsets[0]) * unit
         centre = values[_SIDE // 3 : -_SIDE // 3, _SIDE // 3 : -_SIDE // 3]
         sample = centre if np.isfinite(centre).any() else values

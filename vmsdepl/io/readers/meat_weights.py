@@ -28,7 +28,8 @@ _FIELDS = (
     ),
 )
 # Meats change by about a quarter in a season. A larger step between neighbouring samples is a fault of the table.
-_LARGEST_STEP, _NEIGHBOURING = 1.5, pd.Timedelta(days=60)
+_LARGEST_STEP = 1.5  # as a ratio
+_NEIGHBOURING = pd.Timedelta(days=60)
 
 
 class MeatWeights(NamedTuple):
@@ -39,7 +40,7 @@ class MeatWeights(NamedTuple):
 
 
 def read_meat_weights(source: Source, options: ReadOptions | None = None) -> MeatWeights:
-    """Rows of one date are averaged.
+    """Read the weights in a table with a date and a meat weight. Rows of one date are averaged.
 
     >>> table = pd.DataFrame({"date": ["1970-01-02", "1970-01-02", "1970-01-03"], "meat_weight_g": [20, 22, 24]})
     >>> read_meat_weights(table).grams.to_dict()
@@ -53,14 +54,14 @@ def read_meat_weights(source: Source, options: ReadOptions | None = None) -> Mea
         file = records.files[0] if records.files else None
         raise InputError("has meat weights for fewer than two dates, which shows no trend", remedy, file=file)
     unread = check_unread_columns(records, frame, rate=frame["meat_weight_g"], covariates=[frame["date"]])
-    found = resting_on(Basis.PUBLIC, (*records.warnings(), *unread))
+    of_reading = resting_on(Basis.PUBLIC, (*records.warnings(), *unread))
     seconds = (by_date.index - pd.Timestamp(0, tz="UTC")).total_seconds().astype("int64")
-    cautions = (*(about("Meat weights", one) for one in found), *_sudden_step(records, by_date))
+    cautions = (*(about("Meat weights", caution) for caution in of_reading), *_sudden_step(records, by_date))
     return MeatWeights(by_date.set_axis(seconds), cautions)
 
 
 def _sudden_step(records: Records, by_date: pd.Series) -> list[Caution]:
-    """On the largest step between neighbouring dates, if no animal could make it."""
+    """A caution on the largest step between neighbouring dates, if no animal could make it."""
     steps = np.log(by_date).diff().abs()[by_date.index.diff() <= _NEIGHBOURING]
     if not steps.max() > np.log(_LARGEST_STEP):
         return []

@@ -1,7 +1,8 @@
 """Which pings belong to the fishery, by a file's columns of ship type and gear."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,7 +14,8 @@ from vmsdepl.io.options import PingReadOptions, Reading
 from vmsdepl.io.parsing.columns import Field, by_field, header_key
 from vmsdepl.io.parsing.table import Schema, iter_table
 from vmsdepl.io.parsing.text import NO_VALUE, choice_key
-from vmsdepl.io.readers.catch_rows import names_chosen, no_column_to_choose
+from vmsdepl.io.readers.catch_choice import names_chosen, no_column_to_choose
+from vmsdepl.io.readers.catch_fields import MOST_OFFERED
 from vmsdepl.io.records import Records
 from vmsdepl.io.sources import Share, Source
 
@@ -21,17 +23,18 @@ SHIP_TYPE = Field(
     "ship_type",
     "text",
     ("vessel_type", "type_of_ship", "ship_and_cargo_type", "type_of_ship_and_cargo", "ais_ship_type"),
-    False,
+    required=False,
 )
-GEARS_POOLED = "gears-pooled"
-CHOOSING = ("ship_type", "gear")
-Census = dict[str, pd.DataFrame]  # for each of those columns, the distinct pairs of vessel_id and value
+GEARS_POOLED = "gears-pooled"  # the code of a caution
+CHOOSING = ("ship_type", "gear")  # the fields that pings are chosen by, each with a setting of the same name
+# What the vessels of a data set state. For each of those fields that it has, a table of the distinct vessel_id, the
+# value as it was written, and that value as :func:`_comparable` gives it.
+Census = dict[str, pd.DataFrame]
 
 _ALL, _UNKNOWN = "all", "unknown"
 _NOT_STATED = NO_VALUE | {"0", _UNKNOWN, "undefined", "not available", "unspecified"}
-# 30 is the code of ITU-R M.1371, and 1001 that of MarineCadastre's files for 2015 to 2017.
-_FISHING = re.compile(r"30|1001|(?!non|not).*(?:fishing|trawl|scallop|seine|longlin|gillnet).*")
-_MOST_LISTED = 12  # values in a finding or a remedy
+_FISHING_CODES = {"30", "1001"}  # of ITU-R M.1371, and of MarineCadastre's files for 2015 to 2017
+_FISHING_WORDS = re.compile(r"(?!non|not).*(?:fishing|trawl|scallop|seine|longlin|gillnet).*")
 
 
 @dataclass
@@ -45,140 +48,154 @@ class PingChoice:
     source: Source
     schema: Schema
     reading: Reading
-    one_gear: bool
-    census: Census | None = None  # if it is already taken
+    one_gear: bool  # refuse several gears, unless one is chosen
+    known_census: Census | None = None
 
-    def apply(self, records: Records) -> Records:
+    def apply(self, pings: Records) -> Records:
         """One batch, less the pings that do not belong."""
-        for name, reason in (("ship_type", "not a fishing vessel"), ("gear", "another gear")):
-            if name not in records.frame or name not in self._census:
-                continue
-            kept = self._kept_types(records) if name == "ship_type" else self._kept_gears(records)
-            stated, values = self._census[name], _stated(records.frame[name])
-            wanted = stated.loc[stated["value"].isin(kept), "vessel_id"]
-            unknown = values == _UNKNOWN
-            theirs = records.frame["vessel_id"].isin(wanted)
-            silent = ~records.frame["vessel_id"].isin(stated.loc[stated["value"] != _UNKNOWN, "vessel_id"])
-            unwanted = ~values.isin(kept) & ~(unknown & theirs)
-            records = records.drop(unwanted & silent, f"{name.replace('_', ' ')} not stated")
-            records = records.drop(unwanted[~(unwanted & silent)], reason)
-        return records
+        kept = pings
+        if "ship_type" in kept.frame and "ship_type" in self._census:
+            kept = self._keeping(kept, "ship_type", self._types_to_keep(kept), "not a fishing vessel")
+        if "gear" in kept.frame and "gear" in self._census:
+            kept = self._keeping(kept, "gear", self._gears_to_keep(kept), "another gear")
+        return kept
 
-    def require_columns(self, file: str, found: Collection[str]) -> None:
-        """Refuse a choice that no file had a column for."""
-        options = PingReadOptions.of(self.reading.options)
+    def require_columns(self, file: str, fields_found: Collection[str]) -> None:
+        """Once all is read, refuse a choice that no file had a column for."""
         for name in CHOOSING:
-            wanted = getattr(options, name)
-            if wanted and wanted.casefold() != _ALL and name not in found:
+            wanted = getattr(self.reading.options, name)
+            if wanted and wanted.casefold() != _ALL and name not in fields_found:
                 raise no_column_to_choose(name, wanted, self.reading, file)
 
     @cached_property
     def _census(self) -> Census:
-        return take_census(self.source, self.schema, self.reading) if self.census is None else self.census
+        if self.known_census is None:
+            return take_census(self.source, self.schema, self.reading)
+        return self.known_census
 
-    def _chosen(self, name: str, records: Records) -> set[str] | None:
+    def _keeping(self, pings: Records, name: str, wanted: set[str], reason: str) -> Records:
+        """The pings with a ``wanted`` value, and those with none whose vessel states a wanted one elsewhere."""
+        stated, values, vessels = self._census[name], _comparable(pings.frame[name]), pings.frame["vessel_id"]
+        vessel_is_wanted = vessels.isin(stated.loc[stated["value"].isin(wanted), "vessel_id"])
+        vessel_states_any = vessels.isin(stated.loc[stated["value"] != _UNKNOWN, "vessel_id"])
+        is_kept = values.isin(wanted) | ((values == _UNKNOWN) & vessel_is_wanted)
+        not_stated = f"{name.replace('_', ' ')} not stated"
+        return pings.drop_each({not_stated: ~is_kept & ~vessel_states_any, reason: ~is_kept})
+
+    def _chosen_by_setting(self, name: str, pings: Records) -> set[str]:
+        """The values that the user has chosen; none if there is no such setting."""
         wanted, present = getattr(self.reading.options, name), set(self._census[name]["value"])
-        if wanted is None or wanted.casefold() == _ALL:
-            return present if wanted else None
-        place = {"file": _file_of(records), "column": records.columns[name]}
-        return names_chosen(name, wanted, self._written(name, present), self.reading, **place)
+        if wanted is None:
+            return set()
+        if wanted.casefold() == _ALL:
+            return present
+        file, column = _file_of(pings), pings.columns[name]
+        return names_chosen(
+            name, wanted, self._as_written(name, present), self.reading, file=file, column=column
+        )
 
-    def _written(self, name: str, values: Collection[str]) -> list[str]:
+    def _as_written(self, name: str, values: Collection[str]) -> list[str]:
         """Some values as the file spells them, those of most vessels first."""
         stated = self._census[name].sort_values("value")
         stated = stated[stated["value"].isin(values)]
-        spelt = dict(zip(stated["value"], stated["written"], strict=True)) | {_UNKNOWN: _UNKNOWN}
-        return [spelt[value] for value in stated["value"].value_counts().index]
+        spellings = dict(zip(stated["value"], stated["written"], strict=True)) | {_UNKNOWN: _UNKNOWN}
+        return [spellings[value] for value in stated["value"].value_counts().index]
 
-    def _kept_types(self, records: Records) -> set[str]:
-        stated = self._census["ship_type"]
-        present = set(stated["value"])
-        known, is_ais = (
-            present - {_UNKNOWN},
-            "AIS" in records.layout or "mmsi" in records.columns["vessel_id"].lower(),
-        )
-        if chosen := self._chosen("ship_type", records):
+    def _types_to_keep(self, pings: Records) -> set[str]:
+        """The chosen ship types, or else the fishing vessels'. Outside AIS, a fleet of one type is kept whole."""
+        if chosen := self._chosen_by_setting("ship_type", pings):
             return chosen
-        fishing = {
-            value for value in known if _FISHING.fullmatch(value) or (not is_ais and "dredge" in value)
-        }
-        if not known or (not is_ais and len(known) == 1):
+        present = set(self._census["ship_type"]["value"])
+        types = present - {_UNKNOWN}
+        is_ais = "AIS" in pings.layout or "mmsi" in pings.columns["vessel_id"].lower()
+        if not types or (len(types) == 1 and not is_ais):
             return present
+        fishing = {name for name in types if name in _FISHING_CODES or _FISHING_WORDS.fullmatch(name)}
+        if not is_ais:  # in AIS, a dredger digs channels
+            fishing |= {name for name in types if "dredge" in name}
         if not fishing:
-            remedy = self.reading.remedy("ship_type", *self._written("ship_type", known)[:_MOST_LISTED], _ALL)
             problem = "none of its ship types is known as a fishing vessel's"
-            raise InputError(problem, remedy, file=_file_of(records), column=records.columns["ship_type"])
-        others = stated[~stated["vessel_id"].isin(stated.loc[stated["value"].isin(fishing), "vessel_id"])]
-        if len(others) or len(fishing - {"30", "1001"}) > 1:
-            kept, left = self._written("ship_type", fishing), self._written("ship_type", set(others["value"]))
-            finding = f"Ships of type {', '.join(kept)} were kept"
-            if left:
-                finding += f", and {others['vessel_id'].nunique():,} of type {', '.join(left[:_MOST_LISTED])} left out"
-            remedy = self.reading.remedy("ship_type", ",".join([kept[0], *left[:1]]), _ALL)
-            self.reading.note(
-                Caution("ship-types-chosen", Basis.INPUT, f"{finding}.", f"{remedy} to choose otherwise.")
+            remedy = self.reading.remedy(
+                "ship_type", *self._as_written("ship_type", types)[:MOST_OFFERED], _ALL
             )
+            raise InputError(problem, remedy, file=_file_of(pings), column=pings.columns["ship_type"])
+        self._note_types_kept(fishing)
         return fishing
 
-    def _kept_gears(self, records: Records) -> set[str]:
+    def _note_types_kept(self, fishing: set[str]) -> None:
+        """Say which types were kept, if some vessels were left out or several names were taken for fishing."""
+        stated = self._census["ship_type"]
+        fishing_vessels = stated.loc[stated["value"].isin(fishing), "vessel_id"]
+        others = stated[~stated["vessel_id"].isin(fishing_vessels)]
+        if others.empty and len(fishing - _FISHING_CODES) <= 1:
+            return
+        kept, left_out = (self._as_written("ship_type", types) for types in (fishing, set(others["value"])))
+        finding = f"Ships of type {', '.join(kept)} were kept"
+        if left_out:
+            count = others["vessel_id"].nunique()
+            finding += f", and {count:,} of type {', '.join(left_out[:MOST_OFFERED])} left out"
+        remedy = self.reading.remedy("ship_type", ",".join([kept[0], *left_out[:1]]), _ALL)
+        self.reading.note(
+            Caution("ship-types-chosen", Basis.INPUT, f"{finding}.", f"{remedy} to choose otherwise.")
+        )
+
+    def _gears_to_keep(self, pings: Records) -> set[str]:
+        """The chosen gears, or else all. Vessels that state none are kept only if no gear is left out."""
         present = set(self._census["gear"]["value"])
-        gears = self._written("gear", present - {_UNKNOWN})
-        if chosen := self._chosen("gear", records):
-            return present if chosen == present - {_UNKNOWN} else chosen
+        gears = present - {_UNKNOWN}
+        if chosen := self._chosen_by_setting("gear", pings):
+            return present if chosen == gears else chosen
         if len(gears) > 1:
-            remedy = self.reading.remedy("gear", *gears[:_MOST_LISTED], _ALL)
+            remedy = self.reading.remedy("gear", *self._as_written("gear", gears)[:MOST_OFFERED], _ALL)
             if self.one_gear:
-                problem, column = f"holds {len(gears)} gears", records.columns["gear"]
-                raise InputError(problem, remedy, file=_file_of(records), column=column)
-            self.reading.note(
-                Caution(
-                    GEARS_POOLED,
-                    Basis.INPUT,
-                    f"The pings are of {len(gears)} gears, whose effort is added together.",
-                    f"{remedy}.",
-                    plain="The effort of different kinds of fishing gear was added together.",
-                )
-            )
+                problem = f"holds {len(gears)} gears"
+                raise InputError(problem, remedy, file=_file_of(pings), column=pings.columns["gear"])
+            finding = f"The pings are of {len(gears)} gears, whose effort is added together."
+            plain = "The effort of different kinds of fishing gear was added together."
+            self.reading.note(Caution(GEARS_POOLED, Basis.INPUT, finding, f"{remedy}.", plain=plain))
         return present
 
 
 def take_census(source: Source, schema: Schema, reading: Reading, share: Share | None = None) -> Census:
-    """What each vessel states of its type and gear."""
-    options = reading.options
+    """What each vessel states of its type and gear. Only those columns are read, and any that ``where`` needs."""
+    options = PingReadOptions.of(reading.options)
     in_where = [field.name for field in schema.fields if field.keys[0] in map(header_key, options.where)]
     names = ("vessel_id", *CHOOSING, *in_where)
     mapped = by_field(options.columns, schema.fields, "columns")
-    narrow = options.replace(
+    few_options = options.replace(
         columns={name: mapped[name] for name in names if name in mapped}, units={}, missing=()
     )
-    schema = replace(schema, fields=[field for field in schema.fields if field.name in names], adapt=None)
-
-    def pairs() -> Iterator[Census]:
-        for batch in iter_table(source, schema, Reading(narrow, reading.prefix), share):
-            for name in set(CHOOSING).intersection(batch.frame):
-                some = batch.frame.filter(["vessel_id", name]).drop_duplicates()
-                some = some.assign(vessel_id=some.get("vessel_id", getattr(options, "vessel", None)))
-                some = some.assign(value=_stated(some[name])).astype("str")
-                yield {name: some.rename(columns={name: "written"})}
-
-    return joined_census(pairs())
+    few_fields = replace(schema, fields=[field for field in schema.fields if field.name in names], adapt=None)
+    batches = iter_table(source, few_fields, Reading(few_options, reading.prefix), share)
+    return joined_census(_census_of(batch.frame, options.vessel) for batch in batches)
 
 
 def joined_census(parts: Iterable[Census]) -> Census:
-    """That of several batches or shares."""
-    found = list(parts)
-    tables = {name: [part[name] for part in found if name in part] for name in CHOOSING}
-    return {name: pd.concat(some).drop_duplicates() for name, some in tables.items() if some}
+    """One census from those of several batches or shares."""
+    tables = defaultdict(list)
+    for part in parts:
+        for name, table in part.items():
+            tables[name].append(table)
+    return {name: pd.concat(some).drop_duplicates() for name, some in tables.items()}
 
 
-def _stated(values: pd.Series) -> pd.Series:
-    """Categories in lower case, with one word for all the ways of saying nothing."""
-    names = [choice_key(name) for name in values.cat.categories]
-    codes, distinct = pd.factorize(
-        pd.Index([*(_UNKNOWN if n in _NOT_STATED else n for n in names), _UNKNOWN])
-    )
-    return pd.Series(pd.Categorical.from_codes(codes[values.cat.codes], distinct), values.index)
+def _census_of(pings: pd.DataFrame, stated_vessel: str | None) -> Census:
+    census = {}
+    for name in CHOOSING:
+        if name in pings:
+            distinct = pings.filter(["vessel_id", name]).drop_duplicates()
+            vessel, written = distinct.get("vessel_id", stated_vessel), distinct[name]
+            table = pd.DataFrame({"vessel_id": vessel, "written": written, "value": _comparable(written)})
+            census[name] = table.astype("str")
+    return census
 
 
-def _file_of(records: Records) -> str:
-    return str(records.frame["file"].cat.categories[0])
+def _comparable(values: pd.Series) -> pd.Series:
+    """Categories as their :func:`choice_key`, with one word for all the ways of saying nothing."""
+    keys = [_UNKNOWN if key in _NOT_STATED else key for key in map(choice_key, values.cat.categories)]
+    new_codes, distinct = pd.factorize(pd.Index([*keys, _UNKNOWN]))  # a blank's code of -1 takes the last
+    return pd.Series(pd.Categorical.from_codes(new_codes[values.cat.codes], distinct), values.index)
+
+
+def _file_of(batch: Records) -> str:
+    return str(batch.frame["file"].cat.categories[0])

@@ -1,5 +1,6 @@
 """What the records themselves say of towing: an activity column, or a table of haul times."""
 
+import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -12,32 +13,24 @@ from vmsdepl.io.options import PingReadOptions, Reading, ReadOptions
 from vmsdepl.io.parsing.columns import Field
 from vmsdepl.io.parsing.table import read_table
 from vmsdepl.io.parsing.text import NO_VALUE, choice_key
-from vmsdepl.io.readers.catch_rows import names_chosen, no_column_to_choose
-from vmsdepl.io.readers.tow_fields import MAX_TOW_HOURS, TOW_FIELDS
+from vmsdepl.io.readers.catch_choice import keys_listed, names_chosen, no_column_to_choose
+from vmsdepl.io.readers.catch_fields import MAX_TOW_HOURS, TOW_FIELDS
 from vmsdepl.io.records import Records
 from vmsdepl.io.sources import Source
 
 LABEL = "towing_label"
+LABELS_UNUSED = "towing-labels-unused"  # the code of a caution
+_ACTIVITY_ALIASES = (
+    "SI_STATE", "vessel_activity", "behaviour", "behavior", "is_fishing", "fishing", "is_towing", "towing",
+)  # fmt: skip
 LABEL_FIELDS = (
-    Field(
-        "activity",
-        "text",
-        (
-            "SI_STATE",
-            "vessel_activity",
-            "behaviour",
-            "behavior",
-            "is_fishing",
-            "fishing",
-            "is_towing",
-            "towing",
-        ),
-        False,
-    ),
+    Field("activity", "text", _ACTIVITY_ALIASES, required=False),
     Field(LABEL, required=False, minimum=0, maximum=1),
 )
 _REACH = pd.Timedelta(hours=12)  # further from any listed haul, the table may just not cover that trip
 _NOT_LABELLED = NO_VALUE | {"unknown", "-1"}
+# Activities to suggest as towing: 1, true, towing, yes, fishing, hauling or dredging, but not false or transit.
+_LIKE_TOWING = re.compile(r"(?!false|tra)(1|t|y|f|haul|dredg)", re.IGNORECASE)
 
 
 def read_haul_times(source: Source, options: ReadOptions | None = None) -> pd.DataFrame:
@@ -64,9 +57,9 @@ class Labeller:
 
     options: PingReadOptions
     reading: Reading
-    _activities: dict[str, None] = field(default_factory=dict)
-    _header: str = ""
-    _towing: int = 0
+    _activities: dict[str, None] = field(default_factory=dict)  # those met so far, in order
+    _header: str = ""  # of the activity column, once it has been used or mentioned
+    _towing_pings: int = 0
 
     def apply(self, records: Records) -> Records:
         """The batch with its labels."""
@@ -76,35 +69,33 @@ class Labeller:
         elif self.options.towing_labels:
             labels = self._by_activity(records, self.options.towing_labels)
         else:
-            self._mention(records)
+            self._mention_unused_column(records)
             return records
-        self._towing += int((labels == 1).sum())
+        self._towing_pings += int((labels == 1).sum())
         return replace(records, frame=frame.assign(**{LABEL: labels}))
 
     def require_use(self, file: str) -> None:
         """Once all is read, refuse a request that found nothing to act on."""
-        if self.options.haul_times and not self._towing:
+        if self.options.haul_times and not self._towing_pings:
             remedy = "Check that it has the same vessel ids and time zone as the pings"
             raise InputError("no ping falls within any of these hauls", remedy, file=self.options.haul_times)
-        if (wanted := self.options.towing_labels) and not self._activities:
-            raise no_column_to_choose("activity", wanted, self.reading, file, "towing_labels")
-        if wanted:
-            present = list(self._activities)
+        if wanted := self.options.towing_labels:
+            if not self._activities:
+                raise no_column_to_choose("activity", wanted, self.reading, file, "towing_labels")
+            present = list(self._activities)  # a wanted one that is not among them is refused
             names_chosen("towing_labels", wanted, present, self.reading, file=file, column=self._header)
 
     def _by_activity(self, records: Records, wanted: str) -> np.ndarray:
         if "activity" not in records.frame:
             return np.full(len(records.frame), np.nan)
         activity, self._header = records.frame["activity"].cat, records.columns["activity"]
-        towing = set(map(choice_key, (wanted, *wanted.split(","))))
-        meanings = {
-            name: np.nan if choice_key(name) in _NOT_LABELLED - towing else float(choice_key(name) in towing)
-            for name in activity.categories
-        }
-        self._activities |= {name: None for name, label in meanings.items() if not np.isnan(label)}
-        return np.array([*meanings.values(), np.nan])[activity.codes]
+        meanings = dict.fromkeys(_NOT_LABELLED, np.nan) | dict.fromkeys(keys_listed(wanted), 1.0)
+        labels = {name: meanings.get(choice_key(name), 0.0) for name in activity.categories}
+        self._activities |= {name: None for name, label in labels.items() if not np.isnan(label)}
+        return np.array([*labels.values(), np.nan])[activity.codes]  # a blank has the code -1
 
     def _by_hauls(self, frame: pd.DataFrame) -> np.ndarray:
+        """1 within a haul of the ping's vessel, 0 within reach of one, and NaN further off."""
         vessels = frame["vessel_id"].cat
         hauls = self._hauls.assign(vessel=vessels.categories.get_indexer(self._hauls["vessel_id"]))
         pings = frame[["time"]].assign(vessel=vessels.codes.astype(np.intp)).sort_values("time")
@@ -120,26 +111,20 @@ class Labeller:
 
     @cached_property
     def _hauls(self) -> pd.DataFrame:
-        """In order of their starts, each with the latest end of its vessel's hauls so far."""
+        """The hauls in order of their starts, each with the latest end of its vessel's hauls so far."""
         clock = ReadOptions(date_format=self.options.date_format, time_zone=self.options.time_zone)
         hauls = read_haul_times(str(self.options.haul_times), clock).sort_values("start_time")
         return hauls.assign(end_time=hauls.groupby("vessel_id")["end_time"].cummax())
 
-    def _mention(self, records: Records) -> None:
+    def _mention_unused_column(self, records: Records) -> None:
+        """Say, once, that the pings have a column that could give their labels."""
         if "activity" not in records.frame or LABEL in records.frame or self._header:
             return
-        names = [
-            name for name in records.frame["activity"].cat.categories if choice_key(name) not in _NOT_LABELLED
-        ]
-        if names:
+        activities = records.frame["activity"].cat.categories
+        stated = [name for name in activities if choice_key(name) not in _NOT_LABELLED]
+        if stated:
             self._header = records.columns["activity"]
-            likely = [n for n in names if n.casefold().startswith(("1", "t", "y", "f", "haul", "dredg"))]
-            likely = [n for n in likely if not n.casefold().startswith(("false", "tra"))] or ["VALUE"]
-            self.reading.note(
-                Caution(
-                    "towing-labels-unused",
-                    Basis.INPUT,
-                    f"{self._header!r} may say when vessels were towing. It was not used.",
-                    f"{self.reading.remedy('towing_labels', min(likely))} if that value means towing.",
-                )
-            )
+            suggestion = min(filter(_LIKE_TOWING.match, stated), default="VALUE")
+            finding = f"{self._header!r} may say when vessels were towing. It was not used."
+            remedy = f"{self.reading.remedy('towing_labels', suggestion)} if that value means towing."
+            self.reading.note(Caution(LABELS_UNUSED, Basis.INPUT, finding, remedy))

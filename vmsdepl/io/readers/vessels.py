@@ -7,55 +7,34 @@ import pandas as pd
 
 from vmsdepl.core.cautions import Caution
 from vmsdepl.core.errors import InputError, VmsdeplWarning
-from vmsdepl.core.units import Length
+from vmsdepl.core.units import METRES_PER_FOOT, Length
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.parsing.columns import Field
-from vmsdepl.io.parsing.table import Records, read_table
+from vmsdepl.io.parsing.table import read_table
+from vmsdepl.io.records import Records
 from vmsdepl.io.sources import Source
 
-VESSEL = Field(
-    "vessel_id",
-    "text",
-    (
-        *(
-            "VE_REF",
-            "DOCNUM",
-            "VESSEL_PERMIT",
-            "VR_NUMBER",
-            "mmsi",
-            "vessel",
-            "vid",
-            "vessel_no",
-            "vessel_number",
-        ),
-        *(
-            "vessel_code",
-            "permit",
-            "permit_number",
-            "cfr",
-            "ssvid",
-            "boat_id",
-            "boat",
-            "ship_id",
-            "ship",
-            "imo",
-        ),
-        *("call_sign", "ircs", "Radiokallesignal (ERS)", "Radiokallesignal", "RC", "vessel_name"),
-    ),
-)
+# The best ids come first: a name may be shared, or typed in several ways.
+_VESSEL_ALIASES = (
+    "VE_REF", "DOCNUM", "VESSEL_PERMIT", "VR_NUMBER", "mmsi", "vessel", "vid", "vessel_no", "vessel_number",
+    "vessel_code", "permit", "permit_number", "cfr", "ssvid", "boat_id", "boat", "ship_id", "ship", "imo",
+    "call_sign", "ircs", "Radiokallesignal (ERS)", "Radiokallesignal", "RC", "vessel_name",
+)  # fmt: skip
+VESSEL = Field("vessel_id", "text", _VESSEL_ALIASES)
 GEAR_WIDTH = Field(
     "gear_width_m",
     aliases=("gear_width", "dredge_width", "total_dredge_width", "LE_WIDTH"),
     required=False,
     minimum=0.01,
     maximum=1000,
+    # A remedy offers the first few units.
     units={
         "m": 1.0,
-        "ft": Length.factors["ft"],
+        "ft": METRES_PER_FOOT,
         **Length.factors,
         "metres": 1.0,
         "meters": 1.0,
-        "feet": Length.factors["ft"],
+        "feet": METRES_PER_FOOT,
     },
     needs_unit=True,
 )
