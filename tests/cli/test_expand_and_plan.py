@@ -1,3 +1,5 @@
+"""The commands expand and plan: what they print, write and refuse."""
+
 import json
 import math
 
@@ -49,18 +51,16 @@ def test_expand_with_a_bare_number(cli):
     printed = json.loads(done.out)
     assert done.status == 0 and "error is left out" in done.err
     assert list(printed["total"]) == ["estimate", "se", "lower", "upper"]
-    assert [(one["stratum"], one["total"]["estimate"]) for one in printed["strata"]] == [
-        ("A", 400),
-        ("B", 3600),
-    ]
+    assert {row["stratum"]: row["total"]["estimate"] for row in printed["strata"]} == {"A": 400, "B": 3600}
     assert "4,000" in cli(*EXPAND, "--efficiency", "50%").out
 
 
+@pytest.mark.usefixtures("blank_pages")
 def test_expand_by_year_prints_a_list_and_writes_a_folder(cli, tmp_path):
     years = [SURVEY.assign(year=2002), SURVEY.assign(year=2001, density_per_km2=1)]
     pd.concat(years).to_csv("survey.csv", index=False)
     printed = json.loads(cli(*EXPAND, "--efficiency", 1, "--by", "year", "--json", "--out", "out").out)
-    assert [(one["year"], one["total"]["estimate"]) for one in printed] == [(2001, 40), (2002, 2000)]
+    assert [(row["year"], row["total"]["estimate"]) for row in printed] == [(2001, 40), (2002, 2000)]
     assert json.loads((tmp_path / "out/summary.json").read_text())["groups"] == printed
     assert pd.read_csv("out/strata.csv").total.tolist() == [10, 30, 200, 1800]
 
@@ -100,6 +100,7 @@ def test_no_tow_in_any_stratum_exits_3_with_diagnostics(cli, tmp_path):
     assert "There is no plan" in (tmp_path / "plan/report.html").read_text("utf-8")
 
 
+@pytest.mark.usefixtures("blank_pages")
 def test_plan_from_a_survey_writes_its_cells(cli, tmp_path):
     one_bed().to_csv("survey.csv", index=False)
     boxes(all=(0, 0, 20, 20)).to_file("strata.gpkg")
@@ -130,9 +131,8 @@ def amend(run, *, tow_vessels=5, **settings):
 def test_a_plan_keeps_a_runs_stricter_threshold_but_not_its_analysts_view(cli, run, of_run, mapped):
     amend(run, min_vessels=of_run)
     printed = json.loads(cli("plan", run, "--target-exploitation", 0.2, "--json").out)
-    assert printed["abundance"]["estimate"] == 100_000 and printed["settings"]["min_vessels"] == max(
-        of_run, 3
-    )
+    assert printed["abundance"]["estimate"] == 100_000
+    assert printed["settings"]["min_vessels"] == max(of_run, 3)
     assert (printed["cells"] is not None) == mapped
 
 
@@ -163,10 +163,8 @@ def test_a_corrected_survey_is_not_corrected_twice(cli, run):
     SURVEY.assign(raw_density_per_km2=5).to_csv("survey.csv", index=False)
     done = cli(*EXPAND, "--efficiency", run)
     assert done.status == 2 and "already" in done.err
-    assert (
-        "already" in cli(*EXPAND, "--efficiency", 0.5).err
-        and "already" not in cli(*EXPAND, "--efficiency", 1).err
-    )
+    assert "already" in cli(*EXPAND, "--efficiency", 0.5).err
+    assert "already" not in cli(*EXPAND, "--efficiency", 1).err
 
 
 def test_python_writes_the_commands_folder_and_its_settings_repeat_it(cli, tmp_path):
@@ -174,7 +172,8 @@ def test_python_writes_the_commands_folder_and_its_settings_repeat_it(cli, tmp_p
     boxes(all=(0, 0, 20, 18)).to_file("strata.gpkg")
     boxes(park=(1, 1, 5, 5)).to_file("park.gpkg")
     stock = vmsdepl.expand("survey.csv", "strata.gpkg", efficiency=0.5)
-    plan = vmsdepl.plan_opening(stock, target_exploitation=0.2, gear_width="30ft", tow_speed="5kn")
+    gear = {"gear_width": "30ft", "tow_speed": "5kn"}
+    plan = vmsdepl.plan_opening(stock, target_exploitation=0.2, max_corners=4, **gear)
     plan.save("python", title="North bed", outline=["park.gpkg"])
     words = (
         "plan survey.csv --strata strata.gpkg --efficiency 0.5 --config python/settings.toml --out command"
@@ -193,38 +192,23 @@ def test_python_writes_the_commands_folder_and_its_settings_repeat_it(cli, tmp_p
 
 
 def test_plan_from_a_run_has_the_analysts_total(cli, run):
-    stocks = [
-        json.loads(cli("plan", run, "--target-exploitation", 0.2, "--json", *flags).out)["abundance"][
-            "estimate"
-        ]
-        for flags in ((), ("--min-vessels", 1))
-    ]
-    assert stocks == approx([100_000, 100_000])
+    for flags in ((), ("--min-vessels", 1)):
+        printed = json.loads(cli("plan", run, "--target-exploitation", 0.2, "--json", *flags).out)
+        assert printed["abundance"]["estimate"] == approx(100_000)
     (run / "density.tif").write_bytes(b"not a raster")
     assert "missing or damaged" in cli("plan", run, "--target-exploitation", 0.2).err
 
 
 def test_a_plan_is_named_and_can_be_made_again_from_its_settings(cli, tmp_path, monkeypatch):
     SURVEY.assign(species="Scallop").to_csv("survey.csv", index=False)
-    about = (
-        "--species",
-        "Scallop",
-        "--season",
-        "2025/26",
-        "--author",
-        "A. <b>Name",
-        "--issued",
-        "2025-03-04",
-    )
+    about = ("--species=Scallop", "--season=2025/26", "--author=A. <b>Name", "--issued=2025-03-04")
     done = cli(
         "plan", *EXPAND[1:], "--efficiency", 0.5, "--target-exploitation", 0.2, *about, "--out", "first"
     )
     assert "50.0%" in done.out and " 0.5 " not in done.out
     page = (tmp_path / "first/report.html").read_text("utf-8")
-    assert (
-        "Opening plan: Scallop, 2025/26" in page
-        and "Prepared by A. &lt;b&gt;Name · Issued 4 Mar 2025" in page
-    )
+    assert "Opening plan: Scallop, 2025/26" in page
+    assert "Prepared by A. &lt;b&gt;Name · Issued 4 Mar 2025" in page
     monkeypatch.chdir("first")
     again = json.loads(cli("plan", "--config", "settings.toml", "--target-exploitation", "30%", "--json").out)
     assert (again["quota"], again["species"]) == (approx(1200), "Scallop")
@@ -232,15 +216,15 @@ def test_a_plan_is_named_and_can_be_made_again_from_its_settings(cli, tmp_path, 
 
 
 def test_a_flag_given_twice_is_warned_of_unless_it_may_be_repeated(cli):
-    twice = (
+    twice = [
         "--target-exploitation",
-        0.2,
+        "0.2",
         "--target-exploitation=0.3",
         "--where",
         "stratum=A",
         "--where",
         "stratum=B",
-    )
+    ]
     repeatable = ("--assumed-efficiencies", 0.2, "--assumed-efficiencies", 0.3)
     err = cli("plan", *EXPAND[1:], "--efficiency", 0.5, *twice, *repeatable).err
     repeats = [line.split("last counts: ")[1] for line in err.splitlines() if "more than once" in line]

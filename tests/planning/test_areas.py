@@ -1,3 +1,5 @@
+"""The figures of areas that the user compares, and the rules that proposed areas keep."""
+
 import math
 
 import geopandas as gpd
@@ -26,25 +28,26 @@ def codes(plan):
     return {caution.code: caution for caution in plan.cautions}
 
 
+@pytest.mark.usefixtures("no_proposal")
 def test_alternatives_by_hand():
     areas = boxes(
         west=(0, 0, 1, 1), half=(0, 0, 0.5, 1), both=(0, 0, 4, 1), east=(1, 0, 2, 1), far=(9, 9, 10, 10)
     )
     plan = two_strata(areas=areas, quota="600kg", meat_weight="20g", trip_limit="250kg")
-    found = plan.areas.set_index("name")
-    assert found.abundance[:4].tolist() == approx([80_000, 40_000, 100_000, 20_000], rel=1e-3)
-    assert found.allowable_catch_kg["west"] == approx(400, rel=1e-3)
-    assert found.exploitation["half"] == approx(0.75, rel=1e-3)
-    assert found.bottom_minutes[:3].tolist() == approx(
+    compared = plan.areas.set_index("name")
+    assert compared.abundance[:4].tolist() == approx([80_000, 40_000, 100_000, 20_000], rel=1e-3)
+    assert compared.allowable_catch_kg["west"] == approx(400, rel=1e-3)
+    assert compared.exploitation["half"] == approx(0.75, rel=1e-3)
+    assert compared.bottom_minutes[:3].tolist() == approx(
         [-2000 * math.log(5 / 8), 1000 * math.log(4), -2000 * math.log(5 / 8)], rel=1e-3
     )
-    assert found.even_bottom_minutes["both"] == approx(-4000 * math.log(0.7), rel=1e-3)
-    assert (found.catch_per_minute["both"], found.mapped_share["both"]) == approx((25, 0.5), rel=1e-3)
-    assert found.trips["west"] == 3
-    assert found.abundance_se["west"] == approx(20_000, rel=0.01)
-    assert found.abundance_upper["both"] == approx(plan.abundance.upper, rel=1e-3)
-    assert found.chance_over_target["both"] == approx(plan.chance_over_target, rel=1e-3)
-    assert found.status["far"] == "no data" and math.isnan(found.abundance["far"])
+    assert compared.even_bottom_minutes["both"] == approx(-4000 * math.log(0.7), rel=1e-3)
+    assert (compared.catch_per_minute["both"], compared.mapped_share["both"]) == approx((25, 0.5), rel=1e-3)
+    assert compared.trips["west"] == 3
+    assert compared.abundance_se["west"] == approx(20_000, rel=0.01)
+    assert compared.abundance_upper["both"] == approx(plan.abundance.upper, rel=1e-3)
+    assert compared.chance_over_target["both"] == approx(plan.chance_over_target, rel=1e-3)
+    assert compared.status["far"] == "no data" and math.isnan(compared.abundance["far"])
     assert "east" in codes(plan)["areas-short-of-quota"] and "both" in codes(plan)["areas-partly-mapped"]
     assert plan.to_dict()["areas"][0]["allowable_catch"]["estimate"] == approx(20_000, rel=1e-3)
 
@@ -57,6 +60,7 @@ def test_without_a_quota_each_area_takes_its_own_allowable_catch_and_needs_no_ge
         plan_opening(SURVEY, STRATA, efficiency=1, target_exploitation=0.2, areas=SQUARE)
 
 
+@pytest.mark.usefixtures("no_proposal")
 def test_a_stratums_cap_is_on_all_its_stock_whatever_part_is_open():
     plan = two_strata(areas=boxes(half=(0, 0, 0.5, 1)), quota=30_000, max_stratum_exploitation=0.3)
     assert plan.areas.planned_share_of_quota[0] == approx(24_000 / 30_000, rel=1e-3)
@@ -66,8 +70,8 @@ def test_areas_are_named_by_a_column_or_else_by_their_file(tmp_path):
     shapes = boxes(a=(0, 0, 1, 1), b=(2, 0, 3, 1), c=(4, 0, 5, 1)).drop(columns="stratum")
     shapes.assign(Name=["North", None, "North"], code=[7, 8, 9]).to_file(tmp_path / "named.gpkg")
     shapes[:1].to_crs(4326).to_file(tmp_path / "bare.geojson")
-    found = read_areas([tmp_path / "named.gpkg", tmp_path / "bare.geojson"])
-    assert found.name.tolist() == ["North", "named 2", "bare"] and found.area[0] == approx(2e6)
+    areas = read_areas([tmp_path / "named.gpkg", tmp_path / "bare.geojson"])
+    assert areas.name.tolist() == ["North", "named 2", "bare"] and areas.area[0] == approx(2e6)
     assert read_areas(tmp_path / "named.gpkg", "code").name.tolist() == ["7", "8", "9"]
     with pytest.raises(InputError, match="Name, code"):
         read_areas(tmp_path / "named.gpkg", "zone")
@@ -119,7 +123,7 @@ def test_a_rich_block_on_whole_minutes_is_found_exactly(west):
     assert plan.proposed_extra_time == approx(0, abs=1e-3)
 
 
-def test_ground_smaller_than_a_minute_gets_no_area_and_is_told():
+def test_ground_smaller_than_a_minute_gets_no_area_and_a_caution():
     plan = two_strata(boundary=boxes(all=(0, 0, 2, 1)))
     assert plan.areas is None and "no-area-proposed" in codes(plan) and plan.to_dict()["areas"] == []
 
@@ -131,6 +135,7 @@ def test_a_quota_without_a_unit_is_said_to_be_animals_and_questioned_beside_a_we
 
 
 @pytest.mark.parametrize(("taken", "warned"), [(0.3, False), (0.7, True)])
+@pytest.mark.usefixtures("no_proposal")
 def test_opening_heavily_fished_ground_is_cautioned(taken, warned):
     plan = plan_opening(flat_run(exploitation=taken), target_exploitation=0.2)
     assert ("already-heavily-fished" in codes(plan)) == warned

@@ -46,9 +46,8 @@ def test_a_run_in_weight_takes_a_yield_and_grows_in_weight():
     run = run_with({"catch_unit": "kg"}, mapped=True)
     meats = planned(run, meat_yield=0.1, quota="2t")
     assert (meats.allowable_catch_kg.estimate, meats.cells.planned_catch_kg.sum()) == approx((2500, 2000))
-    assert meats.weight_basis == "meat" and "meat-weight-without-error" in [
-        one.code for one in meats.cautions
-    ]
+    assert meats.weight_basis == "meat"
+    assert "meat-weight-without-error" in [caution.code for caution in meats.cautions]
     growth = {
         "growth_linf": "160mm",
         "growth_k": math.log(2) / 4,
@@ -82,9 +81,9 @@ def test_bushels_stay_bushels_and_a_weight_for_them_must_be_confirmed():
 
 def test_a_weight_in_an_unknown_unit_fails_until_the_unit_is_given():
     run = run_with({"catch_unit": "weight"})
-    guessed, told = planned(run, meat_weight="25g"), planned(run, catch_unit="t")
+    guessed, stated = planned(run, meat_weight="25g"), planned(run, catch_unit="t")
     assert (guessed.status, guessed.quota_kg) == ("failed checks", approx(25_000))
-    assert (told.status, told.quota_kg) == ("ok", approx(25e6))
+    assert (stated.status, stated.quota_kg) == ("ok", approx(25e6))
 
 
 @pytest.mark.parametrize(

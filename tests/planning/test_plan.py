@@ -1,3 +1,5 @@
+"""A plan's squares and its risk, by hand and against a simulated truth."""
+
 import math
 from dataclasses import replace
 
@@ -13,6 +15,8 @@ from tests.surveys import GEAR, PLACE, STRATA, SURVEY, boxes, flat_run, one_bed,
 from vmsdepl import Estimate, InputError, expand, plan_opening, simulate_opening
 from vmsdepl.planning.allocation import Ground
 from vmsdepl.simulation.survey import simulate_survey
+
+pytestmark = pytest.mark.usefixtures("no_proposal")
 
 SQUARE = boxes(all=(0, 0, 20, 20))
 

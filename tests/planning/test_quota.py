@@ -2,10 +2,13 @@
 
 import math
 
+import pytest
 from pytest import approx
 
 from tests.surveys import GEAR, STRATA, SURVEY, boxes, flat_run
 from vmsdepl import Estimate, plan_opening
+
+pytestmark = pytest.mark.usefixtures("no_proposal")
 
 SKEWED = Estimate(0.5, 0.05, 0.4, 0.8)
 EXACT = SURVEY.assign(density_per_km2=50)  # 2,000 at an efficiency of 1, with no sampling error

@@ -31,6 +31,7 @@ def test_each_stratum_can_have_its_own_quota():
     )
 
 
+@pytest.mark.usefixtures("no_proposal")
 def test_the_share_within_reach_falls_smoothly_as_the_quota_passes_an_areas_stock():
     """The area holds 80,000, of which nine tenths can be taken."""
     shares = [
@@ -70,6 +71,7 @@ def test_each_area_has_an_allowable_catch_for_each_year_of_opening():
     assert "By year of opening" in plan.page()
 
 
+@pytest.mark.usefixtures("no_proposal", "blank_pages")
 def test_a_boundary_clips_a_stored_expansion_to_the_tows_inside(tmp_path):
     """Inside are 2 km² of the east stratum, where two tows caught 30 and 50 legal animals for each km²."""
     tows = tows_at([0.5, 1.5, 2.5, 3.5, 4.5, 5.5], [0.5] * 6, [900, 900, 700, 700, 30, 50], size_mm=120)

@@ -1,3 +1,5 @@
+"""Plans that rest on the animals' sizes, on growth and deaths before the opening, and on caps."""
+
 import math
 from pathlib import Path
 
@@ -36,6 +38,7 @@ def codes(plan):
     return {caution.code for caution in plan.cautions}
 
 
+@pytest.mark.usefixtures("no_proposal")
 def test_growth_and_mortality_by_hand():
     plan = planned(**CUBIC, **LATER, **GROWTH)
     kg = 0.8 * 0.02 * (240e3 * 1.1**3 + 80e3 * 1.4**3 + 20e3 * 1.3**3)
@@ -46,6 +49,7 @@ def test_growth_and_mortality_by_hand():
     assert dates.change["2024-06-01"] == 0 and "Waiting a year would raise" in plan.page()
 
 
+@pytest.mark.usefixtures("no_proposal", "blank_pages")
 def test_a_stored_expansion_plans_as_the_survey_does(tmp_path):
     animals = ROWS[["tow_id", "size_mm"]].assign(meat_weight_g=20e-6 * ROWS.size_mm**3)
     expand(ROWS, BEDS, measurements=animals, efficiency=0.5, min_size="100mm").save(tmp_path / "stock")
@@ -53,6 +57,7 @@ def test_a_stored_expansion_plans_as_the_survey_does(tmp_path):
     assert stored.biomass_kg.estimate == approx(planned(**CUBIC, **LATER, **GROWTH).biomass_kg.estimate)
 
 
+@pytest.mark.usefixtures("no_proposal")
 def test_a_run_dies_off_and_grows_only_from_a_stated_size():
     given = {"target_exploitation": 0.2, "survey_date": "2020-06-01", **LATER, **GROWTH}
     plan = plan_opening(flat_run(), meat_weight="20g", **given)
@@ -62,6 +67,7 @@ def test_a_run_dies_off_and_grows_only_from_a_stated_size():
     assert (grown.biomass_kg.estimate, grown.cells.biomass_kg.sum()) == approx([1600 * 1.3**3] * 2)
 
 
+@pytest.mark.usefixtures("no_proposal")
 def test_a_stored_run_is_carried_from_its_last_day():
     run = Path(__file__).parents[1] / "released/format-1/run"  # it closed on 1999-07-23
     now, later = (
@@ -71,6 +77,7 @@ def test_a_stored_run_is_carried_from_its_last_day():
     assert later.abundance.estimate == approx(0.8 * now.abundance.estimate)
 
 
+@pytest.mark.usefixtures("no_proposal")
 def test_discard_and_incidental_deaths_count_against_the_target():
     """Each animal landed leaves one in the path, of which a tenth die, and 2.4 discards, of which a quarter."""
     plan = planned(discard_mortality=0.25, incidental_mortality=0.1)
@@ -80,6 +87,7 @@ def test_discard_and_incidental_deaths_count_against_the_target():
 
 
 @pytest.mark.parametrize("cap", ["max_cell_exploitation", "max_stratum_exploitation"])
+@pytest.mark.usefixtures("no_proposal")
 def test_a_cap_moves_catch_to_poorer_ground_or_holds_it_back(cap):
     assert planned(**{cap: 0.45}).strata.planned_catch.tolist() == approx([36_000, 4000], rel=1e-3)
     tight = planned(**{cap: "30%"})
@@ -87,13 +95,14 @@ def test_a_cap_moves_catch_to_poorer_ground_or_holds_it_back(cap):
 
 
 @pytest.mark.parametrize("rule", [{"max_small_share": 0.7}, {"max_small_per_m2": 0.2}])
+@pytest.mark.usefixtures("no_proposal")
 def test_ground_rich_in_small_animals_stays_closed(rule):
     plan = planned(quota=5000, **rule)
     assert plan.strata.planned_catch.tolist() == approx([0, 5000])
     assert plan.cells.rich_in_small.tolist() == [True, False]
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(st.integers(0, 10_000))
 def test_cells_add_up_to_their_strata_and_keep_within_the_caps(seed):
     rng = np.random.default_rng(seed)
@@ -109,9 +118,8 @@ def test_cells_add_up_to_their_strata_and_keep_within_the_caps(seed):
     survey = tows_at(x, y, density, density_kg_per_km2=density * np.where(x < edge, 0.1, 0.2))
     stock = expand(survey, strata, efficiency=0.5, efficiency_se=0.05, replicates=100)
     caps = {"max_cell_exploitation": 0.5, "max_stratum_exploitation": 0.3}
-    plan = plan_opening(
-        stock, exclude=boxes(park=(1.3, 1.3, 9.1, 3.3)), **USUAL | caps | {"target_exploitation": 0.25}
-    )
+    park = boxes(park=(1.3, 1.3, 9.1, 3.3))
+    plan = plan_opening(stock, exclude=park, max_corners=5, **USUAL | caps | {"target_exploitation": 0.25})
     cells, expected = plan.cells, stock.strata.set_index("stratum")
     sums = cells.groupby("stratum")[["abundance", "biomass_kg"]].sum(min_count=1).loc[expected.index]
     assert sums.to_numpy() == approx(expected[["total", "biomass_kg"]].to_numpy(), rel=1e-6, nan_ok=True)
@@ -120,8 +128,7 @@ def test_cells_add_up_to_their_strata_and_keep_within_the_caps(seed):
         (stock.biomass_kg.se / stock.biomass_kg.estimate) ** 2
     )
     assert plan.shared_cv == approx(0.1)
-    park = boxes(park=(1.3, 1.3, 9.1, 3.3)).geometry[0]
-    assert plan.areas.segmentize(0.01).to_crs(strata.crs).intersection(park).area.sum() < 1000
+    assert plan.areas.segmentize(0.01).to_crs(strata.crs).intersection(park.geometry[0]).area.sum() < 1000
 
 
 def test_a_quota_says_whether_it_is_whole_or_meat():

@@ -1,3 +1,5 @@
+"""Ground that too few vessels fished counts in a plan's totals, and no subtraction reveals it."""
+
 import math
 from dataclasses import replace
 
@@ -27,6 +29,7 @@ def test_the_total_is_the_analysts_and_withheld_ground_is_never_planned():
 
 
 @pytest.mark.parametrize("lone", [{"vessels": 1, "largest_share": 1}, {"vessels": 5, "largest_share": 0.95}])
+@pytest.mark.usefixtures("no_proposal")
 def test_the_total_less_what_is_shown_is_not_mostly_one_vessels(lone):
     patch = np.zeros((10, 10), bool)
     patch[4, 4] = True
@@ -42,6 +45,7 @@ def test_the_total_less_what_is_shown_is_not_mostly_one_vessels(lone):
     assert (plan.run.density.bands["vessels"] < 3).sum() == round((rest - 9000) / 1000) + 1
 
 
+@pytest.mark.usefixtures("no_proposal")
 def test_no_pair_of_areas_tells_where_the_withheld_stock_lies():
     areas = boxes(all=(-5, -5, 15, 15), less=(1, -5, 15, 15), east=(2, 0, 10, 10), strip=(2, 0, 3, 10))
     first, second = (

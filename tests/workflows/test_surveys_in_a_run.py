@@ -23,23 +23,23 @@ def two_surveys(before=(10, 30, 40, 80), after=(6, 14, 20, 40), **columns):
 
 
 def test_index_removal_by_hand():
-    found = vmsdepl.index_removal(two_surveys(), STRATA, total_catch=4000).survey_efficiency
+    result = vmsdepl.index_removal(two_surveys(), STRATA, total_catch=4000).survey_efficiency
     variance = 10**2 * (200 + 32) / 2 + 30**2 * (800 + 200) / 2
-    assert (found.estimate, found.se) == approx((1000 / 4000, math.sqrt(variance) / 4000))
+    assert (result.estimate, result.se) == approx((1000 / 4000, math.sqrt(variance) / 4000))
 
 
 def test_index_removal_at_the_same_stations_uses_their_differences():
     survey = two_surveys(lon=[-67.0, -67.1, -67.2, -67.3] * 2, lat=41.0)
-    found = vmsdepl.index_removal(survey, STRATA, total_catch=4000).survey_efficiency
-    assert found.se == approx(math.sqrt(10**2 * 72 / 2 + 30**2 * 200 / 2) / 4000)
+    result = vmsdepl.index_removal(survey, STRATA, total_catch=4000).survey_efficiency
+    assert result.se == approx(math.sqrt(10**2 * 72 / 2 + 30**2 * 200 / 2) / 4000)
 
 
 def test_index_removal_allows_for_natural_deaths_and_a_catch_in_weight():
     """The surveys are 183 days apart, and the catch of 100 kg is 4,000 meats, taken halfway."""
     settings = {"total_catch": 100, "catch_unit": "kg", "meat_weight": "25g", "natural_mortality": 0.4}
     survived = math.exp(-0.4 * 183 / 365.25)
-    found = vmsdepl.index_removal(two_surveys(), STRATA, **settings).survey_efficiency
-    assert found.estimate == approx((2000 * survived - 1000) / (4000 * math.sqrt(survived)))
+    result = vmsdepl.index_removal(two_surveys(), STRATA, **settings).survey_efficiency
+    assert result.estimate == approx((2000 * survived - 1000) / (4000 * math.sqrt(survived)))
 
 
 def test_index_removal_leaves_out_small_animals_and_those_that_grew_after_the_season():
@@ -47,10 +47,10 @@ def test_index_removal_leaves_out_small_animals_and_those_that_grew_after_the_se
     large = two_surveys(size_mm=130, tow_id=range(8))
     small = large.assign(density_per_km2=500, size_mm=np.repeat([60, 102], 4))
     settings = {"total_catch": 4000, "min_size": "100mm", "start": "2024-04-02", "end": "2024-06-01"}
-    found = vmsdepl.index_removal(
+    result = vmsdepl.index_removal(
         pd.concat([large, small]), STRATA, growth_linf="150mm", growth_k=0.4, **settings
     )
-    assert found.survey_efficiency.estimate == approx(0.25)
+    assert result.survey_efficiency.estimate == approx(0.25)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,7 @@ def surveyed(fleet, surveys):
     """The landings are in kilograms of 25 g meats, and the surveys count animals."""
     logbook = fleet.logbook.assign(catch=fleet.logbook["catch"] / 40).rename(columns={"catch": "catch_kg"})
     survey = {
-        "survey": pd.concat([one.tows for one in surveys]),
+        "survey": pd.concat([survey.tows for survey in surveys]),
         "strata": surveys[0].strata,
         "meat_weight": "25g",
     }
@@ -116,8 +116,8 @@ def test_the_surveys_gear_has_its_own_efficiency(surveyed):
 
 def test_the_stock_covers_the_surveyed_ground_and_a_plan_uses_it(surveyed, surveys):
     stock = surveyed.survey.stock
-    for found, survey in zip((stock.initial, stock.remaining), surveys, strict=True):
-        assert found.covers(survey.abundance / 40)
+    for result, survey in zip((stock.initial, stock.remaining), surveys, strict=True):
+        assert result.covers(survey.abundance / 40)
     assert stock.area_km2 > 4116 > surveyed.seasons[-1].mapped_km2
     plan = vmsdepl.plan_opening(surveyed, target_exploitation=0.2, season_finished=True, cell_size="5nm")
     assert plan.abundance.estimate == approx(stock.remaining.estimate, rel=0.03)

@@ -262,8 +262,8 @@ def _trips_for(quota: float, plan: Plan) -> float:
 
 def _table(shapes: gpd.GeoDataFrame, rows: list[dict[str, Any]]) -> gpd.GeoDataFrame:
     """The areas by ``name``. One whose status is not ok has no figures from ``abundance`` on."""
-    table = pd.DataFrame(rows)
+    columns = list(rows[0])
+    no_figures = dict.fromkeys(columns[columns.index("abundance") :], math.nan)
+    table = pd.DataFrame([row if row["status"] == OK else row | no_figures for row in rows])
     table.insert(0, "name", shapes.name.to_numpy())
-    figures = table.columns[table.columns.get_loc("abundance") :]
-    table.loc[table.status != OK, figures] = math.nan
     return gpd.GeoDataFrame(table, geometry=shapes.geometry.to_numpy(), crs=shapes.crs)
