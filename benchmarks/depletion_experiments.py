@@ -64,19 +64,19 @@ def plain_patch_model(hauls):
 
 def one_run(job):
     case, seed = job
-    simulated, told = CASES[case]
+    simulated, stated = CASES[case]
     tows = vmsdepl.simulate_experiments(seed=seed, **simulated)
     inputs = {"pings": tows.pings, "tows": tows.hauls} if case == "gps" else {"hauls": tows.hauls}
-    found, truth = vmsdepl.analyse(**inputs, **told), tows.truth["efficiency"]
-    first, density = found.experiments.iloc[0], tows.truth["experiments"][0]["density_per_km2"]
+    result, truth = vmsdepl.analyse(**inputs, **stated), tows.truth["efficiency"]
+    first, density = result.experiments.iloc[0], tows.truth["experiments"][0]["density_per_km2"]
     return {
         "case": case,
-        "error": found.efficiency.estimate / truth - 1,
-        "covered": found.efficiency.covers(truth),
-        "plain": plain_patch_model(tows.hauls) / truth - 1 if len(found.experiments) == 1 else np.nan,
+        "error": result.efficiency.estimate / truth - 1,
+        "covered": result.efficiency.covers(truth),
+        "plain": plain_patch_model(tows.hauls) / truth - 1 if len(result.experiments) == 1 else np.nan,
         "density": first["density_per_km2"] / density - 1,
         "density_covered": first["density_per_km2_lower"] <= density <= first["density_per_km2_upper"],
-        "ok": found.status == "ok",
+        "ok": result.status == "ok",
     }
 
 

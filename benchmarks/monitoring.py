@@ -97,28 +97,29 @@ def one_opening(seed, weeks, cache):
         caught = opening.logbook["catch"][opening.logbook["date"] <= day].sum()
         for name, plan in plans.items():
             for efficiency, se in ((known, FLEET_CV * known), (None, None)):
-                found = follow(plan, fishery, FleetEfficiency.of(efficiency, se, plan))
+                result = follow(plan, fishery, FleetEfficiency.of(efficiency, se, plan))
                 row = {"seed": seed, "stage": stage, "plan": name, "fleet efficiency": efficiency is not None}
-                row |= {"day": (day - opened).days + 1, "failed": found.status != "ok"}
-                row["exact"] = np.isclose(found.caught, inputs["logbook"]["catch"].sum(), rtol=1e-12)
-                rows.append(row | judged(found, stock, caught, day_of_catch(opening, plan.quota)))
+                row |= {"day": (day - opened).days + 1, "failed": result.status != "ok"}
+                row["exact"] = np.isclose(result.caught, inputs["logbook"]["catch"].sum(), rtol=1e-12)
+                rows.append(row | judged(result, stock, caught, day_of_catch(opening, plan.quota)))
     return rows
 
 
-def judged(found, stock, caught, closed):
-    late, closing = caught - found.caught, found.closing_date
+def judged(result, stock, caught, closed):
+    """The errors of a monitor, against the true stock, catch so far and closing date."""
+    late, closing = caught - result.caught, result.closing_date
     row = {
-        "stock bias": found.abundance.estimate / stock - 1,
-        "stock error": abs(found.abundance.estimate / stock - 1),
-        "stock held": found.abundance.covers(stock),
-        "stock SE": found.abundance.se / found.abundance.estimate,
-        "alarm": found.quota_too_high,
-        "late error": abs(found.unreported_catch.estimate / late - 1),
-        "late held": found.unreported_catch.covers(late),
+        "stock bias": result.abundance.estimate / stock - 1,
+        "stock error": abs(result.abundance.estimate / stock - 1),
+        "stock held": result.abundance.covers(stock),
+        "stock SE": result.abundance.se / result.abundance.estimate,
+        "alarm": result.quota_too_high,
+        "late error": abs(result.unreported_catch.estimate / late - 1),
+        "late held": result.unreported_catch.covers(late),
     }
-    if closed and closed > found.data_through and closing.estimate:
+    if closed and closed > result.data_through and closing.estimate:
         row |= {
-            "days ahead": (closed - found.data_through).days,
+            "days ahead": (closed - result.data_through).days,
             "closing bias": (closing.estimate - closed).days,
             "closing error": abs((closing.estimate - closed).days),
             "closing held": closing.lower <= closed <= (closing.upper or closed),

@@ -37,22 +37,22 @@ def one_opening(job):
         landed = logbook.assign(catch=logbook["catch"] / 40)
         study = vmsdepl.analyse(opening.pings, logbook=landed, catch_unit="kg", meat_weight="25g", **inputs)
     study_lines(study)
-    found = {f"survey gear, {fleet}": study.survey_efficiency.scaled(1 / GEAR)}
+    ratios = {f"survey gear, {fleet}": study.survey_efficiency.scaled(1 / GEAR)}
     if fleet == "tidy":
         after = vmsdepl.simulate_survey(
             opening.density, band="remaining_per_km2", date="1999-11-20", seed=seed + 500, **design
         )
         both, catch = pd.concat([before.tows, after.tows]), opening.truth["catch"]
         removal = vmsdepl.index_removal(both, before.strata, total_catch=catch)
-        found |= {
+        ratios |= {
             "stock at the opening": study.survey.stock.initial.scaled(1 / before.abundance),
             "stock at the close": study.survey.stock.remaining.scaled(1 / after.abundance),
             "index-removal": removal.survey_efficiency.scaled(1 / GEAR),
             "the plain formula": vmsdepl.Estimate((raised(before) - raised(after)) / catch / GEAR),
         }
     return [
-        {"case": name, "replicate": replicate, "status": study.status, **vars(one)}
-        for name, one in found.items()
+        {"case": name, "replicate": replicate, "status": study.status, **vars(ratio)}
+        for name, ratio in ratios.items()
     ]
 
 
@@ -84,11 +84,10 @@ def main():
     parser.add_argument("--processes", type=int, help="by default, one for each core")
     args = parser.parse_args()
     replicates, rows = range(args.first, args.first + args.replicates), []
+    jobs = [(fleet, replicate) for replicate in replicates for fleet in ("tidy", "realistic")]
     with ProcessPoolExecutor(args.processes) as pool:
-        for found in pool.map(
-            one_opening, [(fleet, one) for one in replicates for fleet in ("tidy", "realistic")]
-        ):
-            rows += found
+        for of_opening in pool.map(one_opening, jobs):
+            rows += of_opening
             if args.csv:
                 pd.DataFrame(rows).to_csv(args.csv, index=False)
     print(pd.DataFrame(rows).groupby("case", sort=False).apply(summarise).round(1).to_string())

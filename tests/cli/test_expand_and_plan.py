@@ -216,16 +216,9 @@ def test_a_plan_is_named_and_can_be_made_again_from_its_settings(cli, tmp_path, 
 
 
 def test_a_flag_given_twice_is_warned_of_unless_it_may_be_repeated(cli):
-    twice = [
-        "--target-exploitation",
-        "0.2",
-        "--target-exploitation=0.3",
-        "--where",
-        "stratum=A",
-        "--where",
-        "stratum=B",
-    ]
+    target = ("--target-exploitation", 0.2, "--target-exploitation=0.3")
+    where = ("--where", "stratum=A", "--where", "stratum=B")
     repeatable = ("--assumed-efficiencies", 0.2, "--assumed-efficiencies", 0.3)
-    err = cli("plan", *EXPAND[1:], "--efficiency", 0.5, *twice, *repeatable).err
+    err = cli("plan", *EXPAND[1:], "--efficiency", 0.5, *target, *where, *repeatable).err
     repeats = [line.split("last counts: ")[1] for line in err.splitlines() if "more than once" in line]
     assert repeats == ["--target-exploitation 0.3.", "--where stratum=B."]

@@ -54,9 +54,8 @@ class RateDraws:
         """
         effort_by_noon = effort.cumsum(axis=1) - effort / 2
         walk = _WALK_SD * rng.standard_normal(effort.shape).cumsum(axis=1)
-        weather = (
-            _USUAL_DAY_SD * rng.standard_normal(effort.shape) - _USUAL_DAY_SD**2 / 2
-        )  # its mean factor is 1
+        # Half the variance is taken off, so that the weather's mean factor is 1.
+        weather = _USUAL_DAY_SD * rng.standard_normal(effort.shape) - _USUAL_DAY_SD**2 / 2
         return (
             effort * self.now[:, None] * np.exp(walk + weather) / (1 + self.slope[:, None] * effort_by_noon)
         )

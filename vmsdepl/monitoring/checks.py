@@ -11,6 +11,7 @@ from vmsdepl.core.cautions import Basis, Caution, about
 from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.core.formatting import listed
 from vmsdepl.core.settings import Settings
+from vmsdepl.efficiency.status import share_killed
 from vmsdepl.monitoring.closing import RECENT_DAYS, date_of
 from vmsdepl.monitoring.fished_ground import FishedGround
 from vmsdepl.monitoring.fleet_efficiency import FleetEfficiency
@@ -20,7 +21,6 @@ from vmsdepl.monitoring.wording import Wording
 from vmsdepl.planning.checks import inherited_names, reasons_not_tested, still_relevant
 from vmsdepl.planning.options import BY_STRATUM
 from vmsdepl.planning.result import Plan
-from vmsdepl.planning.target import share_killed
 
 _PLAN_AGREES, _EFFICIENCY_AGREES = "plan-agrees", "efficiency-agrees"
 _OF_THE_TRACKS = ("swept-area", "tracks-complete", "catches-fit-towing", "catch-balance", "vessels-alike")
@@ -29,17 +29,14 @@ CHECKS = ("catch-unit", _PLAN_AGREES, _EFFICIENCY_AGREES, *READING_CHECKS, *_OF_
 # Catch rates over the plan's. A wrong efficiency moves them either way, and the choice of ground raises them.
 _LOWEST_PLAUSIBLE, _HIGHEST_PLAUSIBLE = 1 / 6, 10
 _LEAST_REPORTS = 5  # fewer may be far from the plan by chance
-_DISAGREEMENT_SES = 3.0  # between two efficiencies; it is strict because a monitor is run every week
-_NOTABLE_OUTSIDE, _MOSTLY_OUTSIDE = (
-    0.1,
-    0.5,
-)  # shares of the towing; tows that merely cross a boundary give less
+_DISAGREEMENT_SES = 3.0  # between two efficiencies; a test that is made every week needs a wide margin
+_NOTABLE_OUTSIDE = 0.1  # of the towing; tows that merely cross a boundary give less
+_MOSTLY_OUTSIDE = 0.5
 _STALE_DAYS = 2  # records may end this long before --as-of without remark, since a fleet has days in port
 _MOST_STRAYS = 2  # more reports than this, far from the rest, are taken to be real fishing
 _MISFIT_REPORTS = ("catch-without-towing", "catches-out-of-line")
-_LEAST_SHARE_TAKEN = (
-    0.25  # of the quota, in weighing those, so that a fault in much of the catch fails at once
-)
+# Those are weighed as if at least this share of the quota were taken, so a fault in much of the catch fails at once.
+_LEAST_SHARE_TAKEN = 0.25
 # Besides those that failed a check. The plan's other cautions are about where to open, and stay on its own page.
 _CARRIED_FROM_THE_PLAN = (
     "catch-unit-assumed",

@@ -9,11 +9,7 @@ import numpy as np
 
 from vmsdepl.core.estimate import jsonable
 
-MEDIAN_AND_LIMITS = (
-    0.5,
-    0.025,
-    0.975,
-)  # the quantiles of some draws that give an estimate and its 95% interval
+MEDIAN_AND_LIMITS = (0.5, 0.025, 0.975)  # the quantiles that give an estimate and its 95% interval
 ARRIVAL_DAYS = 7  # at the start of a season, in which the fleet is still arriving
 RECENT_DAYS = 14  # two weeks, so that every weekday counts alike and one gale counts for little
 _HORIZON_DAYS = 365  # a quota that takes longer is said not to be reached

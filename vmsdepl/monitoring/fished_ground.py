@@ -18,7 +18,7 @@ from vmsdepl.monitoring.season_fit import WIDE_PRIOR
 _FISHED = 0.1
 _TOUCHED = 0.001  # of the same; ground with less gave no catch worth counting
 _SMOOTHING = 1.5  # bandwidths, as for the model's own terms of the ground
-_MOST_PIXELS = 10_000  # enough to give the sums over the ground to well within their errors
+_MOST_PIXELS = 10_000  # bounds the work; a sample of so many gives the sums over the ground closely
 _LEAST_INFORMATION = 1.0  # 1 / SE² of a decline on which the catches are silent
 
 

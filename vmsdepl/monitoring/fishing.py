@@ -43,13 +43,8 @@ LEAST_HOURS = 2
 _KEYS = {"vessel": "str", "day": "int64", "reported_day": "int64", "square": "int64", "area": "int64"}
 _SUMS = ("hours", "km2", "catch", "rated_km2", "rated_catch", "reports")
 _SHOW_THE_RATE = (LINKED, NOT_SAMPLED, CAPPED)  # the links of reports whose towing is all known
-_DATES_AS_READ = (
-    "date",
-    "landing_time",
-    "end_time",
-    "start_time",
-    "departure_time",
-)  # the first that a row has
+# The day of an unusable row is the first of these that it has.
+_DATES_AS_READ = ("date", "landing_time", "end_time", "start_time", "departure_time")
 _COUNTED_IN_ANOTHER_ROW = (ADDED, "conflict")  # how the reasons for dropping such rows begin
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.core.settings import Settings
+from vmsdepl.efficiency.status import share_killed
 from vmsdepl.efficiency.study import Study
 from vmsdepl.monitoring.areas import area_table
 from vmsdepl.monitoring.checks import Evidence, checked_monitor, rate_over_planned
@@ -21,7 +22,7 @@ from vmsdepl.monitoring.stock_update import FROM_PLAN, FROM_SEASON, UpdatedStock
 from vmsdepl.monitoring.verdict import Verdict
 from vmsdepl.planning.catch_unit import CatchUnit, unit_against_plan
 from vmsdepl.planning.result import Plan
-from vmsdepl.planning.target import Target, incidental_deaths, share_killed
+from vmsdepl.planning.target import Target, incidental_deaths
 from vmsdepl.tracks.times import DAY_S, midnight
 
 # About the part of a stock that a fleet works. It sets only the prior on the fall in catch rates.
@@ -130,11 +131,8 @@ def _target(plan: Plan, settings: Settings) -> Target:
     """
     efficiency = plan.settings.fleet_efficiency or plan.efficiency.estimate
     as_planned = incidental_deaths(efficiency, plan.settings.incidental_mortality or 0.0)
-    deaths = (
-        plan.target.deaths_per_catch
-        - as_planned
-        + incidental_deaths(efficiency, settings.incidental_mortality)
-    )
+    as_monitored = incidental_deaths(efficiency, settings.incidental_mortality)
+    deaths = plan.target.deaths_per_catch - as_planned + as_monitored
     raising = settings.removed_per_reported
     return Target(plan.target.exploitation, deaths * raising, plan.target.caught / raising)
 

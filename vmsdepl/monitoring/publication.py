@@ -85,6 +85,10 @@ class Shown:
 
         step = _rounding_step(plan) if min_vessels > 1 else 0.0
         area_days = _area_period_ends(progress.fishing, towing_days, min_vessels, _NEGLIGIBLE * step)
+        areas, areas_through = None, None
+        if len(area_days):
+            areas = _rounded_areas(progress.fishing, area_days[-1], len(result.areas), step)
+            areas_through = date_of(area_days[-1])
         stock_from = result.stock_from if _rates_rest_on_enough(progress.fishing, min_vessels) else FROM_PLAN
         stock = planned_stock(plan) if stock_from == FROM_PLAN else result.abundance
         return cls(
@@ -95,10 +99,8 @@ class Shown:
             holds_reports=holds_reports,
             is_rounded=is_rounded,
             step=step,
-            areas=_rounded_areas(progress.fishing, area_days[-1], len(result.areas), step)
-            if len(area_days)
-            else None,
-            areas_through=date_of(area_days[-1]) if len(area_days) else None,
+            areas=areas,
+            areas_through=areas_through,
             squares=_towing_by_square(progress.fishing, towing_days, min_vessels),
         )
 
@@ -125,9 +127,8 @@ def period_ends(
     keys, amounts = rows[["table", "part", "vessel"]].to_numpy(int), rows["amount"].to_numpy()
     rows_of_day = rows.groupby(np.searchsorted(days, rows["day"])).indices
     parts = int(rows["part"].max()) + 1 if len(rows) else 1
-    pending = np.zeros(
-        (len(tables), parts, rows["vessel"].nunique() or 1)
-    )  # the amounts of the periods under way
+    # What each vessel has added to each part of each table since that part's last period ended.
+    pending = np.zeros((len(tables), parts, rows["vessel"].nunique() or 1))
     ends = np.zeros((len(days), 1 if together else parts), bool)
     for day in range(len(days)):
         new = rows_of_day.get(day, [])

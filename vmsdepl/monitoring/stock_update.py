@@ -24,12 +24,12 @@ import numpy as np
 from scipy import special, stats
 
 from vmsdepl.core.estimate import Estimate, critical_value
+from vmsdepl.efficiency.status import share_killed
 from vmsdepl.monitoring.closing import MEDIAN_AND_LIMITS
 from vmsdepl.monitoring.fished_ground import FishedGround
 from vmsdepl.monitoring.fleet_efficiency import FleetEfficiency
 from vmsdepl.planning.result import Plan
 from vmsdepl.planning.stock import FROM_RUN
-from vmsdepl.planning.target import share_killed
 from vmsdepl.stats.lognormal_error import LogError
 
 FROM_PLAN, FROM_SEASON = "plan", "plan and season"  # what a monitor's stock rests on
@@ -149,9 +149,8 @@ def _draw_shared_error(
     """
     unexplained = _log_variance_of_plan(plan) - sampling_variance
     from_efficiency = np.zeros(_DRAWS)
-    if (
-        fleet.is_the_plans
-    ):  # the stock was found by dividing by it, and so is too large just when it is too small
+    if fleet.is_the_plans:
+        # The stock was found by dividing by this efficiency, and so is too large just when that is too small.
         from_efficiency = -efficiency_error
         unexplained -= fleet.log_sd**2
     is_unstated = not plan.efficiency.se > 0 or (fleet.is_the_plans and plan.source != FROM_RUN)

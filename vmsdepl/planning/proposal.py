@@ -74,7 +74,8 @@ def with_proposal(plan: Plan, complete: Plan, polygons: Polygons) -> Plan:
 
     share_of_catch, extra_time = exact.quota.sum() / catch, math.nan
     if share_of_catch > _WHOLE_CATCH:
-        extra_time = max(exact.bottom_minutes.sum(min_count=1) / complete.planned_bottom_minutes - 1, 0)
+        minutes = float(exact.bottom_minutes.sum(min_count=1))
+        extra_time = max(minutes / complete.planned_bottom_minutes - 1, 0.0)
     areas = _with_rounded_quotas(exact, plan, plan.cells) if plan.source == FROM_RUN else exact
     warnings = plan.warnings
     if withholds:

@@ -15,6 +15,7 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.disclosure import USUAL_MIN_VESSELS
 from vmsdepl.core.estimate import WITH_FIGURES, Estimate
 from vmsdepl.core.units import M2_PER_KM2
+from vmsdepl.efficiency.status import share_killed
 from vmsdepl.expansion.efficiency_input import inherited
 from vmsdepl.expansion.result import KG
 from vmsdepl.expansion.strata import projected
@@ -25,7 +26,6 @@ from vmsdepl.planning.options import PlanOptions
 from vmsdepl.planning.season_so_far import SeasonEnd, count_of_seasons, season_catch
 from vmsdepl.planning.squares import choose_cell_size_m, pixel_squares, tile
 from vmsdepl.planning.stock import FROM_RUN, Stock
-from vmsdepl.planning.target import share_killed
 from vmsdepl.planning.withheld_ground import blanked, shown_pixels, stand_in_pixels, withheld_cautions
 from vmsdepl.stats.lognormal_error import LogError
 from vmsdepl.stats.matern_field import correlation

@@ -8,16 +8,11 @@ import numpy as np
 from vmsdepl.core.estimate import Estimate
 
 
-def share_killed(efficiency: Any, incidental_mortality: float) -> Any:
-    """``K = E + i (1 − E)``: the share of the animals in its path that a gear catches or kills.
-
-    The gear catches the share E, which may be an array, and kills the share i of those that it misses.
-    """
-    return efficiency + incidental_mortality * (1 - efficiency)
-
-
 def incidental_deaths(efficiency: Any, incidental_mortality: float) -> Any:
-    """``i (1 − E) / E``: the animals killed on the bottom for each one caught."""
+    """``i (1 − E) / E``: the animals killed on the bottom for each one caught.
+
+    The gear catches the share E, which may be an array, and kills the share i of the animals that it misses.
+    """
     return incidental_mortality * (1 - efficiency) / efficiency
 
 

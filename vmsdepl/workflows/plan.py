@@ -238,7 +238,7 @@ def _expanded(
     survey: Any,
     boundary: Any,
     survey_inputs: Mapping[str, Any],
-    readings: Mapping[str, ReadOptions],
+    readings: dict[str, ReadOptions],
     options: PlanOptions,
 ) -> Expansion:
     """The survey, expanded with the settings that a plan and an expansion share."""

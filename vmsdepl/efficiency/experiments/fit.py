@@ -120,10 +120,8 @@ class ExperimentFit:
         ``weights`` are the tows' shares of the catch of first passes. That catch does not depend on K, so the gradient
         in K is that of ``−ln E`` alone, where ``E = (1 − exp(−K) − i) / (1 − i)``.
         """
-        fixed_gradient, random_gradient = (
-            weights @ model.fitted.regression.fixed,
-            weights @ model.fitted.random,
-        )
+        fixed_gradient = weights @ model.fitted.regression.fixed
+        random_gradient = weights @ model.fitted.random
         survival = 1 - self.share_killed.estimate
         fixed_gradient[DECLINE] = -survival / (1 - self.incidental_mortality) / self.efficiency.estimate
         # A change in a fixed coefficient is partly taken up by the random effects.

@@ -12,13 +12,8 @@ from vmsdepl.efficiency.experiments.layout import Experiment
 from vmsdepl.efficiency.experiments.position_error import PositionError
 from vmsdepl.stats.jackknife import jackknife
 
-_ERRORS_IN_WIDTHS = (
-    0,
-    1 / 6,
-    1 / 3,
-    2 / 3,
-    1,
-)  # those tried when none is stated, as shares of the gear's width
+# The errors that are tried when none is stated, as shares of the gear's width.
+_ERRORS_IN_WIDTHS = (0, 1 / 6, 1 / 3, 2 / 3, 1)
 _CLEARLY_LIKELIER = 1.35  # in log likelihood: a test at 5% of a variance that may be zero
 Trial = ExperimentFit  # OLD NAME
 

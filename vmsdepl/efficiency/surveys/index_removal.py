@@ -103,10 +103,8 @@ def index_removal(
     removed = float(catches["catch"].sum() * settings.removed_per_reported * deaths_per_catch)
     survival = math.exp(-settings.natural_mortality * season_s / YEAR_S)
     density_before, density_after = _at_one_weight(before, after, survey.caught_per_animal(catches))
-    first, second = (
-        _Survey(survey.design(before), density_before),
-        _Survey(survey.design(after), density_after),
-    )
+    first = _Survey(survey.design(before), density_before)
+    second = _Survey(survey.design(after), density_after)
 
     variance, df = _variance_of_fall(first, second, survival, _same_stations(before, after))
     fall = Estimate.wald(survival * first.total - second.total, math.sqrt(variance), df)

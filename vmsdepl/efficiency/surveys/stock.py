@@ -71,7 +71,10 @@ def surveyed_stock(
     remaining = _remaining(mapped_remaining, by_stratum, efficiency, survey_efficiency)
     # What the season removed is far better known than what it left, so the initial stock has the same error.
     lost = mapped_initial + by_stratum["initial"].sum() - remaining.estimate
-    caught_per_killed = efficiency.estimate / model.decline
+    whole_map = None
+    if stratum_of_pixel is not None:
+        caught_per_killed = efficiency.estimate / model.decline
+        whole_map = _filled(fleet_map, stratum_of_pixel, by_stratum, model.scales.range_m, caught_per_killed)
     return SurveyedStock(
         initial=Estimate(
             remaining.estimate + lost, remaining.se, remaining.lower + lost, remaining.upper + lost
@@ -79,9 +82,7 @@ def surveyed_stock(
         remaining=remaining,
         area_km2=float(is_mapped.sum() * pixels.area_km2 + area_km2[by_stratum["is_sampled"]].sum()),
         unsampled_km2=unsampled_km2,
-        density=None
-        if stratum_of_pixel is None
-        else _filled(fleet_map, stratum_of_pixel, by_stratum, model.scales.range_m, caught_per_killed),
+        density=whole_map,
     )
 
 
