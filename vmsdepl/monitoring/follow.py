@@ -59,12 +59,11 @@ def follow(plan: Plan, fishery: Fishery, fleet: FleetEfficiency) -> Monitoring:
         update = update_stock(plan, fleet, fished, brought_up, settings.incidental_mortality)
 
     target = _target(plan, settings)
+    stock = update.stock if update else planned_stock(plan)
     efficiency = update.efficiency if update else fleet.estimate()
     season = SeasonSoFar(
         progress=progress,
-        verdict=Verdict.of(
-            update.stock if update else planned_stock(plan), target, plan.quota, progress.in_all
-        ),
+        verdict=Verdict.of(stock, target, plan.quota, progress.in_all),
         target=target,
         catch_unit=unit,
         decline=share_killed(efficiency.estimate, settings.incidental_mortality),
