@@ -1,7 +1,6 @@
 """Faulty surveys are read rightly, or fail a check that names the fault. Totals are by hand."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,10 +8,10 @@ import pytest
 from pytest import approx
 
 import vmsdepl
+from tests.expansion.helpers import CASES, failed, on_ten_km2
 from tests.surveys import STRATA
 from vmsdepl import InputError, expand
 
-CASES = Path(__file__).parent / "data/cases"
 TOWS = pd.DataFrame({"tow_id": [1, 2, 3, 4], "stratum": "A", "swept_area_km2": 1.0})
 COUNTS = [4, 6, 3, 7]  # a mean of 5 on each of 10 km²
 
@@ -24,14 +23,6 @@ def case(name, **settings):
     tables = {"catches": file("catches.csv"), "measurements": file("shells.csv", "meas.csv")}
     strata = file("strata.csv", "zone.geojson")
     return expand(file("tows.csv"), strata, efficiency=0.5, replicates=100, **tables, **settings)
-
-
-def of(survey, **settings):
-    return expand(survey, STRATA[:1], replicates=100, **{"efficiency": 1, **settings})
-
-
-def failed(result):
-    return {check.name: check.finding for check in result.checks if check.result == "failed"}
 
 
 def two_rows(header, labels, second):
@@ -60,7 +51,7 @@ def two_rows(header, labels, second):
         ("species-case", {"species": "Scallop"}, 174.99),  # (100 × 0.22125 + 300 × 0.21790) / 0.5
     ],
 )
-def test_cases_that_hold_their_answer(name, settings, millions):
+def test_faulty_files_that_hold_their_answer_are_read_rightly(name, settings, millions):
     result = case(name, **settings)
     assert (result.status, result.total.estimate / 1e6) == ("ok", approx(millions, rel=1e-3))
 
@@ -68,23 +59,32 @@ def test_cases_that_hold_their_answer(name, settings, millions):
 def test_a_density_must_agree_with_catch_and_area():
     result = case("zero-density-column")
     assert result.total.estimate == approx(1e6) and "density_per_km2" in failed(result)["columns-agree"]
-    assert of(TOWS.assign(catch=COUNTS, density_per_km2=[4.1, 6, 3, 7])).status == "ok"
-    assert set(failed(of(TOWS.assign(catch=COUNTS, density_per_km2=[400, 6, 3, 7])))) == {"columns-agree"}
+    assert on_ten_km2(TOWS.assign(catch=COUNTS, density_per_km2=[4.1, 6, 3, 7])).status == "ok"
+    assert set(failed(on_ten_km2(TOWS.assign(catch=COUNTS, density_per_km2=[400, 6, 3, 7])))) == {
+        "columns-agree"
+    }
 
 
-def test_other_things_that_are_stated_twice():
-    sides = TOWS.assign(catch=COUNTS, gear_width_m=500)
-    assert of(sides.assign(tow_length_km=2)).status == "ok"
-    assert "length times" in failed(of(sides.assign(tow_length_nm=2)))["columns-agree"]
-    catches = TOWS[["tow_id"]].assign(catch=COUNTS)
-    assert of(TOWS.assign(catch=COUNTS), catches=catches).status == "ok"
-    assert "row 4" in failed(of(TOWS.assign(catch=COUNTS), catches=catches[:3]))["columns-agree"]
-    assert "columns-agree" in failed(of(TOWS.assign(catch=COUNTS, catch_kg=[0.4, 0.6, 300, 700])))
+def test_a_swept_area_must_agree_with_length_and_width():
+    tows = TOWS.assign(catch=COUNTS, gear_width_m=500)
+    assert on_ten_km2(tows.assign(tow_length_km=2)).status == "ok"
+    assert "length times" in failed(on_ten_km2(tows.assign(tow_length_nm=2)))["columns-agree"]
+
+
+def test_a_tows_catch_must_agree_with_the_catch_table():
+    tows, catches = TOWS.assign(catch=COUNTS), TOWS[["tow_id"]].assign(catch=COUNTS)
+    assert on_ten_km2(tows, catches=catches).status == "ok"
+    assert "row 4" in failed(on_ten_km2(tows, catches=catches[:3]))["columns-agree"]
+
+
+def test_weights_in_grams_among_kilograms_are_named():
+    mixed = TOWS.assign(catch=COUNTS, catch_kg=[0.4, 0.6, 300, 700])
+    assert "weighs 100 kg in 2 tows" in failed(on_ten_km2(mixed))["columns-agree"]
 
 
 def test_a_blank_fraction_is_named_unless_blank_is_how_a_whole_catch_is_written():
     assert "row 2 of catches.csv" in failed(case("blank-fraction", species="Scallop"))["whole-tows"]
-    assert of(TOWS.assign(catch=COUNTS, subsample_fraction=[None, 0.5, None, 0.25])).status == "ok"
+    assert on_ten_km2(TOWS.assign(catch=COUNTS, subsample_fraction=[None, 0.5, None, 0.25])).status == "ok"
 
 
 def test_a_year_without_sizes_is_named_and_the_others_stand():
@@ -105,51 +105,59 @@ def test_a_year_without_sizes_is_named_and_the_others_stand():
     ],
 )
 def test_rows_are_known_by_their_values_under_any_header(header, labels, second, total):
-    result = of(two_rows(header, labels, second))
+    result = on_ten_km2(two_rows(header, labels, second))
     assert (result.status, result.total.estimate) == ("ok", approx(total))
 
 
 def test_rows_of_unknown_kinds_are_named_and_can_be_chosen_mapped_or_accepted():
     survey = two_rows("hali", ("hai", "mfu"), 3)
-    assert "'hali'" in failed(of(survey))["rows-added"]
+    assert "'hali'" in failed(on_ten_km2(survey))["rows-added"]
     remedies = (
         ({"where": {"hali": "hai"}}, 50),
         ({"columns": {"dredge": "hali"}}, 40),
         ({"accept": "rows-added"}, 80),
     )
     for settings, total in remedies:
-        result = of(survey, **settings)
+        result = on_ten_km2(survey, **settings)
         assert (result.status, result.total.estimate) == ("ok", approx(total))
+
+
+def test_a_tow_with_only_a_kind_that_is_never_counted_is_a_zero():
+    rows = two_rows("Art", ("Muschel", "Steine"), None)
+    result = on_ten_km2(rows[rows.catch != 7])
+    assert (result.status, result.total.estimate) == ("ok", approx(10 * (4 + 6 + 3 + 0) / 4))
 
 
 def test_a_total_among_its_parts_counts_once():
     totals = TOWS.assign(size_class="gesamt", catch=np.add(COUNTS, 2))
-    assert of(pd.concat([two_rows("size_class", "ab", 2), totals])).total.estimate == approx(70)
+    assert on_ten_km2(pd.concat([two_rows("size_class", "ab", 2), totals])).total.estimate == approx(70)
 
 
 @pytest.mark.parametrize(
     ("header", "values"), [("kerroin", [4, 8, 1, 1]), ("osuus", [1, 0.5, 1, 0.1]), ("FACTEUR", [3, 3, 5, 2])]
 )
 def test_an_unread_raising_factor_is_named_even_in_four_tows(header, values):
-    assert repr(header) in failed(of(TOWS.assign(catch=COUNTS, **{header: values})))["unread-columns"]
+    assert repr(header) in failed(on_ten_km2(TOWS.assign(catch=COUNTS, **{header: values})))["unread-columns"]
 
 
 def test_idle_columns_fail_nothing():
     idle = {"vind": [1, 4, 3, 1], "havn": [*"ABAB"], "dybde": [40.5, 61, 55, 48], "mnd": [5, 5, 6, 6]}
-    assert of(TOWS.assign(catch=COUNTS, **idle)).status == "ok"
+    assert on_ten_km2(TOWS.assign(catch=COUNTS, **idle)).status == "ok"
 
 
 def test_size_rows_under_unknown_headers_are_not_taken_for_tows():
     survey = two_rows("Größe", ("klein", "groß"), 2).rename(columns={"tow_id": "Hol"})
-    assert 'tow_id": "Hol' in " ".join(of(survey).warnings) and set(failed(of(survey))) == {"whole-tows"}
-    assert of(survey, columns={"tow_id": "Hol", "size_class": "Größe"}).total.estimate == approx(70)
+    assert 'tow_id": "Hol' in " ".join(on_ten_km2(survey).warnings) and set(failed(on_ten_km2(survey))) == {
+        "whole-tows"
+    }
+    assert on_ten_km2(survey, columns={"tow_id": "Hol", "size_class": "Größe"}).total.estimate == approx(70)
 
 
 def test_sizes_in_two_units_are_named_when_their_digits_do_not_prove_it():
     def sized(small):
         sizes = np.concatenate([np.tile([90, 100, 110, 120, 130], 3), small])
         shells = pd.DataFrame({"tow_id": np.repeat([1, 2, 3, 4], 5), "size_mm": sizes})
-        return of(TOWS.assign(catch=COUNTS), measurements=shells, min_size="100mm")
+        return on_ten_km2(TOWS.assign(catch=COUNTS), measurements=shells, min_size="100mm")
 
     assert "10 times smaller" in failed(sized([9, 10, 11, 12, 13]))["sizes-known"]
     assert sized([30, 35, 40, 45, 50]).status == "ok"
@@ -157,27 +165,27 @@ def test_sizes_in_two_units_are_named_when_their_digits_do_not_prove_it():
 
 def test_tows_with_no_stratum_fail_unless_they_lie_beyond_the_others():
     survey = pd.DataFrame({"lon": np.sqrt(np.arange(12)), "lat": 50, "density_per_km2": 5})
-    assert set(failed(of(survey.assign(stratum=["A", "A", None] * 4)))) == {"ground-covered"}
-    assert of(survey.assign(stratum=["A"] * 8 + [None] * 4)).status == "ok"
+    assert set(failed(on_ten_km2(survey.assign(stratum=["A", "A", None] * 4)))) == {"ground-covered"}
+    assert on_ten_km2(survey.assign(stratum=["A"] * 8 + [None] * 4)).status == "ok"
 
 
 def test_a_factor_is_known_by_counts_that_stop_at_a_cap():
     counts, factors = [12, 30, 55, 80, 95, 70, 85, 90], [1, 1, 1, 1, 1, 3, 2, 5]
     survey = pd.DataFrame({"stratum": "A", "swept_area_km2": 1, "catch": counts})
-    assert "'korit'" in failed(of(survey.assign(korit=factors)))["unread-columns"]
-    assert of(survey.assign(korit=factors[::-1])).status == "ok"
+    assert "'korit'" in failed(on_ten_km2(survey.assign(korit=factors)))["unread-columns"]
+    assert on_ten_km2(survey.assign(korit=factors[::-1])).status == "ok"
 
 
-def test_codes_for_no_value():
+def test_a_code_for_no_value_is_named_until_it_is_declared():
     coded = TOWS.assign(catch=[4, 6, 9999, 5])
-    assert "row 3" in failed(of(coded))["whole-tows"].lower()
-    assert of(coded, missing=9999, accept="records-kept").total.estimate == approx(50)
+    assert "row 3" in failed(on_ten_km2(coded))["whole-tows"].lower()
+    assert on_ten_km2(coded, missing=9999, accept="records-kept").total.estimate == approx(50)
 
 
 def test_by_takes_several_columns(cli, tmp_path):
     survey = two_rows("species", ("cod", "dab"), 1).assign(year=lambda rows: 2020 + rows.tow_id // 3)
     survey = survey[(survey.species == "cod") | (survey.tow_id != 4)]  # so that tow 4 is a zero for dab
-    result = of(survey, by=["species", "year"])
+    result = on_ten_km2(survey, by=["species", "year"])
     totals = {("cod", 2020): 50, ("dab", 2020): 10, ("cod", 2021): 50, ("dab", 2021): 5}
     assert {name: result[name].total.estimate for name in result} == approx(totals)
     survey.to_csv(tmp_path / "s.csv", index=False)
@@ -194,9 +202,9 @@ def test_an_efficiency_passes_on_its_failure(tmp_path):
     removals = vmsdepl.pool_removals(passes, method="leslie")  # which runs high with so few animals
     removals.save(tmp_path / "r")
     for efficiency in (removals, tmp_path / "r", tmp_path / "r/stratum_efficiencies.csv"):
-        result = of(TOWS.assign(catch=COUNTS), efficiency=efficiency)
+        result = on_ten_km2(TOWS.assign(catch=COUNTS), efficiency=efficiency)
         assert (set(failed(result)), result.total.estimate) == ({"method-suits"}, approx(100))
-    assert of(TOWS.assign(catch=COUNTS), efficiency=removals, accept="method-suits").status == "ok"
+    assert on_ten_km2(TOWS.assign(catch=COUNTS), efficiency=removals, accept="method-suits").status == "ok"
 
 
 def test_the_meat_curve_gives_back_the_weight_of_the_catch():
@@ -204,7 +212,7 @@ def test_the_meat_curve_gives_back_the_weight_of_the_catch():
     sizes = np.array([80, 100, 120])
     grams = 20 * (sizes / 100) ** 3
     shells = pd.DataFrame({"tow_id": np.repeat([1, 2], 3), "size_mm": np.tile(sizes, 2)})
-    result = of(
+    result = on_ten_km2(
         TOWS[:2].assign(catch=[90, 10]), measurements=shells.assign(meat_weight_g=[*grams / 2, *grams])
     )
     assert result.meat_kg.estimate == approx(500 * (0.9 / 2 + 0.1) * grams.mean() / 1000)

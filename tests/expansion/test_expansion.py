@@ -1,3 +1,5 @@
+"""Totals and their errors, against hand arithmetic, a paper, R's survey package and an agency's own."""
+
 import json
 import math
 from types import SimpleNamespace

@@ -1,3 +1,5 @@
+"""Strata as tables and as polygons, and how tows are placed in them."""
+
 import re
 
 import geopandas as gpd
@@ -8,7 +10,8 @@ from pytest import approx
 
 from tests.surveys import STRATA, SURVEY, boxes, one_bed, tows_at
 from vmsdepl import InputError, expand
-from vmsdepl.expansion.strata import match_labels, stratify
+from vmsdepl.expansion.strata import stratify
+from vmsdepl.io.readers.labels import match_labels
 from vmsdepl.io.readers.survey import read_strata
 
 HALVES = boxes(west=(0, 0, 10, 10), east=(10, 0, 30, 10))
@@ -72,14 +75,8 @@ def test_labels_win_unless_they_do_not_fit():
 
 def test_labels_match_loosely_only_when_that_is_unambiguous():
     names = pd.Series(["10", "007", "7", "North"])
-    assert match_labels(pd.Series(["010", "007", "7", "07", "north", None]), names).tolist() == [
-        0,
-        1,
-        2,
-        -1,
-        3,
-        -1,
-    ]
+    labels = pd.Series(["010", "007", "7", "07", "north", None])
+    assert match_labels(labels, names).tolist() == [0, 1, 2, -1, 3, -1]
 
 
 @pytest.mark.parametrize(

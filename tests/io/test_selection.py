@@ -1,3 +1,5 @@
+"""Choosing rows by species, gear and any other column."""
+
 import pandas as pd
 import pytest
 

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from vmsdepl import InputError, deplete, pool_removals
+from vmsdepl.io.readers.series import read_series
 from vmsdepl.simulation.catch_records import simulate_catch_records
 
 
@@ -90,6 +91,11 @@ def test_passes_side_by_side_under_any_names(write, header, columns):
     assert deplete(write(f"site,{header}\na,80,40,20\n"), columns=columns).n0.estimate == approx(160)
 
 
+def test_a_choice_of_passes_that_have_no_stem_is_offered_as_a_list(write):
+    with pytest.raises(InputError, match="first,second"):
+        deplete(write("first,second,eel1,eel2\n80,40,8,6\n"))
+
+
 def test_two_species_need_a_choice_and_each_pass_may_have_its_effort(write):
     file = write("plot,trout1,trout2,trout3,eel1,eel2,eel3,secs1,secs2,secs3\na,40,60,15,8,6,3,1,2,1\n")
     with pytest.raises(InputError, match=r"trout1, trout2, trout3.* and .*eel1"):
@@ -113,6 +119,10 @@ def test_removal_passes_that_are_dated_and_not_numbered_are_taken_in_the_order_g
 def test_a_pass_with_no_place_in_the_order_is_refused(write, first):
     with pytest.raises(InputError, match="row 2, column 'pass'"):
         deplete(write(f"pass,catch\n{first},80\n2,40\n3,20\n4,10\n"))
+
+
+def test_a_pass_in_full_width_digits_keeps_its_place(write):
+    assert read_series(write("pass,catch\n2,40\n１,80\n3,20\n")).frame["period"].tolist() == [2, 1, 3]
 
 
 def test_series_whose_names_differ_only_in_typing_are_named(write):

@@ -1,3 +1,5 @@
+"""A survey that is one table, and its strata."""
+
 import pandas as pd
 import pytest
 from pytest import approx

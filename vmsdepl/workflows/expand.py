@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, overload
 
+import pandas as pd
+
 from vmsdepl.core.cautions import Caution
 from vmsdepl.core.result import Provenance
 from vmsdepl.expansion.cautions import UNCORRECTED
@@ -15,7 +17,7 @@ from vmsdepl.expansion.result import Expansion, Expansions
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.readers.polygons import read_polygons
 from vmsdepl.io.readers.selection import grouping_columns
-from vmsdepl.io.readers.survey import read_strata, read_survey_tables
+from vmsdepl.io.readers.survey import read_strata_with_cautions, read_survey_tables
 from vmsdepl.io.results.load import is_result_folder, read_summary, stored_cautions
 from vmsdepl.io.selection_options import SIDE_TABLES, SideReadOptions, SurveyReadOptions
 from vmsdepl.io.sources import Source
@@ -149,9 +151,10 @@ def expand(
             by=columns,
             extra=UNCORRECTED,
         )
-    areas = None
+    areas: pd.DataFrame | None = None
+    on_strata: Sequence[Caution] = ()
     if strata is not None:
-        areas = read_strata(
+        areas, on_strata = read_strata_with_cautions(
             strata, name_column=options.stratum_column, options=readings["strata"], yearly=True
         )
     result = expand_survey(
@@ -162,6 +165,7 @@ def expand(
         by=columns,
         boundary=None if boundary is None else read_polygons(boundary),
         cautions=[
+            *on_strata,
             *unused_stratum_efficiencies(efficiency),
             *_failures_behind(efficiency),
             *_failures_behind(survey),

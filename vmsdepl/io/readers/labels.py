@@ -32,9 +32,9 @@ def polygon_names(column: pd.Series) -> pd.Series:
 
 
 def spelt_alike(records: Records, like: pd.DataFrame | None = None) -> Records:
-    """With each species and size class in one spelling: that of the table ``like``, or else its commonest."""
+    """With each species, stage and size class in one spelling: that of the table ``like``, or else its commonest."""
     frame = records.frame
-    for column in present(frame, ["species", "size_class"]):
+    for column in present(frame, ["species", "stage", "size_class"]):
         tables = [table for table in (like, frame) if table is not None and column in table]
         preferred: dict[str, str] = {}
         for table in tables:

@@ -128,7 +128,8 @@ def is_never_counted(
 ) -> pd.Series:
     """Which blank rows are of a kind that is listed beside counted rows but never has a count, as shells are.
 
-    A kind is a label, in one of the columns ``classes`` or an unread one, that is a word or that recurs.
+    A kind is a label, in one of the columns ``classes`` or an unread one, that is a word or that recurs. A sample
+    with only such rows is a zero, where one with an ordinary blank would be lost.
     """
     never_counted = pd.Series(False, is_blank.index)
     if not is_blank.any():

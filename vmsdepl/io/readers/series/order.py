@@ -32,7 +32,7 @@ def in_order(records: Records, groups: Sequence[str], date_format: str | None) -
     """
     frame, series = records.frame, series_rows(records.frame, groups)
     periods = frame.get("period", pd.Series(dtype="str"))
-    numbers = pd.to_numeric(periods, errors="coerce")
+    numbers = pd.to_numeric(periods.str.normalize("NFKC"), errors="coerce")  # full-width digits are digits
     if numbers.count() == periods.count() > 0:
         return _with_numbered_periods(records, numbers, series)
     unnumbered = replace(records, frame=frame.drop(columns="period", errors="ignore"))

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from vmsdepl.core.cautions import Basis, Caution, resting_on
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import refuse
 from vmsdepl.io.options import ReadOptions
@@ -38,24 +39,29 @@ def read_strata(
 
     With ``yearly``, strata that are listed once for each of several years keep their ``year``.
     """
+    return read_strata_with_cautions(source, name_column=name_column, options=options, yearly=yearly)[0]
+
+
+def read_strata_with_cautions(
+    source: Any, *, name_column: str | None = None, options: ReadOptions | None = None, yearly: bool = False
+) -> tuple[pd.DataFrame, tuple[Caution, ...]]:
+    """As :func:`read_strata`, with what reading a table had to guess or to drop."""
     prefix = None if options is None else "strata"  # with no options, a refusal can name no flag
     reading = options or ReadOptions()
     if name_column:
         reading = reading.replace(columns={**reading.columns, "stratum": name_column})
     if is_polygon_source(source):
         polygons = _read_polygons(source, reading.columns.get("stratum"))
-        return (
-            polygons
-            if yearly and _change_by_year(polygons)
-            else polygons.drop(columns="year", errors="ignore")
-        )
-    frame = read_table(source, _AREA_FIELDS, reading, prefix=prefix).frame
+        keeps_years = yearly and _change_by_year(polygons)
+        return polygons if keeps_years else polygons.drop(columns="year", errors="ignore"), ()
+    records = read_table(source, _AREA_FIELDS, reading, prefix=prefix)
+    frame = records.frame
     keys = ["stratum", "year"] if yearly and _change_by_year(frame) else ["stratum"]
     refuse(frame, frame.duplicated(keys), "stratum", "this stratum is listed twice", "Keep one row")
     refuse(
         frame, frame["area_km2"] == 0, "area_km2", "an area must be above zero", "Correct or remove the row"
     )
-    return frame[[*keys, "area_km2"]]
+    return frame[[*keys, "area_km2"]], resting_on(Basis.PUBLIC, records.warnings())
 
 
 def read_stratum_efficiencies(source: Source) -> pd.DataFrame:

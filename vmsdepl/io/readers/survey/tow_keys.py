@@ -55,7 +55,7 @@ def with_tows_numbered(records: Records, apart: Sequence[str]) -> Records:
             records.frame, records.frame[ids[0]].isna(), ids[0], "this row belongs to no tow", "Fill it in"
         )
     facts = [name for name in present(records.frame, (*_SCOPE, *apart, *_PLACE)) if name not in ids]
-    frame = _filled_down(records.frame, ids, present(records.frame, (*facts, *_OTHER_FACTS)))
+    frame = _with_facts_filled(records.frame, ids, facts)
     keys = _tow_numbers(frame, ids, facts)
     numbered = replace(records, frame=frame.assign(**{KEY: keys}))
     if not is_divided:
@@ -65,13 +65,21 @@ def with_tows_numbered(records: Records, apart: Sequence[str]) -> Records:
     return numbered.noting(_ids_reused(ids[0], more_tows)) if more_tows else numbered
 
 
-def _filled_down(frame: pd.DataFrame, ids: list[str], facts: list[str]) -> pd.DataFrame:
-    """With each tow's ``facts`` in all its rows, since they may be written on its first row only."""
-    gappy = [name for name in facts if frame[name].hasnans]
-    if not gappy:
+def _with_facts_filled(frame: pd.DataFrame, ids: list[str], facts: list[str]) -> pd.DataFrame:
+    """With a tow's facts in all its rows. Otherwise a blank in one of the identifying ``facts`` would split the tow.
+
+    Facts may be written on a tow's first row only, so blanks are filled downward in each run of rows with one id.
+    They are filled upward too if the run is surely one tow, because it has one row for each class.
+    """
+    with_blanks = [name for name in present(frame, (*facts, *_OTHER_FACTS)) if frame[name].hasnans]
+    if not with_blanks:
         return frame
     runs = (frame[ids] != frame[ids].shift()).any(axis=1).cumsum()
-    return frame.assign(**{name: frame[name].groupby(runs).ffill() for name in gappy})
+    filled = {name: frame[name].groupby(runs).ffill() for name in with_blanks}
+    repeats_a_class = frame.filter(CLASSES).assign(run=runs).duplicated().groupby(runs).transform("any")
+    for name in filled.keys() & set(facts):
+        filled[name] = filled[name].where(repeats_a_class, filled[name].groupby(runs).bfill())
+    return frame.assign(**filled)
 
 
 def _tow_numbers(frame: pd.DataFrame, ids: list[str], facts: list[str]) -> pd.Series:
