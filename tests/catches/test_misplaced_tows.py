@@ -1,10 +1,12 @@
 """Tows that their vessels cannot have made are dropped and listed; a rough log loses none."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
-import vmsdepl
+from tests.tracks import openings
 from vmsdepl.catches.tow_logs.misplaced_tows import OFF_OWN_TRACK, mend_tows
 from vmsdepl.catches.tow_logs.tow_log import place_tows
 from vmsdepl.io.readers.tows import load_tows
@@ -13,7 +15,8 @@ from vmsdepl.tracks.study_area import Bounds
 
 @pytest.fixture(scope="module")
 def rough():
-    return vmsdepl.simulate_opening(fleet="realistic", trips=12, observed_trips=4, days=20)
+    opening = openings.realistic()
+    return replace(opening, pings=opening.pings[::6])  # hourly
 
 
 def mended(tows, pings):

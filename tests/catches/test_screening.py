@@ -6,6 +6,8 @@ import pytest
 from pytest import approx
 
 import vmsdepl
+from vmsdepl.catches.logbooks import linking
+from vmsdepl.catches.logbooks.logbook import LinkedLogbook, TrackedLogbook
 from vmsdepl.catches.screening.false_zeros import empty_tows_caution
 from vmsdepl.catches.screening.other_units import other_level
 from vmsdepl.catches.trips import number_trips
@@ -30,6 +32,20 @@ def failures(result):
 
 def every(table, step):
     return table["vessel_id"].isin(np.sort(table["vessel_id"].unique())[::step])
+
+
+def test_each_stage_of_a_logbook_has_only_its_own_columns(fleet, monkeypatch):
+    """Even a logbook that is read again and matched a second time comes to the matching as a tracked one."""
+    stages, match = [], linking._match
+
+    def spy(logbook, **context):
+        stages.append((type(logbook), {"tracked", "link"} & set(logbook.frame)))
+        return match(logbook, **context)
+
+    monkeypatch.setattr(linking, "_match", spy)
+    effort = mapped(fleet, fleet.logbook.assign(catch=fleet.logbook.groupby("trip_id")["catch"].cumsum()))
+    assert stages == [(TrackedLogbook, {"tracked"})] * 2
+    assert type(effort.logbook) is LinkedLogbook
 
 
 def test_sound_records_are_left_alone(fleet):

@@ -36,10 +36,17 @@ def grid(pings):
 def check(pings, pixels, minutes, vessels, share):
     row, column = (pixels.north - pings["y"]) // pixels.size_m, (pings["x"] - pixels.west) // pixels.size_m
     assert minutes.sum() == approx(pings["minutes"].sum())
-    for place, here in pings.groupby([row.astype(int), column.astype(int)]):
-        worked, towed = here[here["working"]].groupby("vessel")["minutes"].sum(), int(here["towing"].any())
-        expected = (len(worked), worked.max() / worked.sum()) if len(worked) else (towed, towed)
-        assert (minutes[place], vessels[place], share[place]) == approx((here["minutes"].sum(), *expected))
+    placed = pings.assign(pixel=(row * pixels.columns + column).astype(int))
+    totals = placed.groupby("pixel").agg(minutes=("minutes", "sum"), towed=("towing", "any"))
+    worked = placed[placed["working"]].groupby(["pixel", "vessel"])["minutes"].sum().groupby("pixel")
+    # Where boats only passed, the count and the share are 1 if any was towing, and else 0.
+    only_passed = totals["towed"].astype(float)
+    expected = (
+        worked.size().combine_first(only_passed),
+        (worked.max() / worked.sum()).combine_first(only_passed),
+    )
+    for raster, values in zip((minutes, vessels, share), (totals["minutes"], *expected), strict=True):
+        assert raster.ravel()[values.index] == approx(values.to_numpy())
 
 
 def test_a_period_and_the_season(pings, grid):

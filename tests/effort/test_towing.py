@@ -4,6 +4,7 @@ import pytest
 
 import vmsdepl
 from tests.fleets import track
+from tests.tracks import openings
 from vmsdepl.effort.calibration import TowCycles, calibrate
 
 pytestmark = pytest.mark.filterwarnings("ignore::vmsdepl.VmsdeplWarning")
@@ -33,7 +34,8 @@ def test_towing_time_is_found_whatever_the_towing_speed(tow_kn, sd, decimals):
     assert effort.bottom_minutes == pytest.approx(60 * towing.sum(), rel=0.02)
 
 
-def test_a_fifth_of_the_speeds_may_be_missing(opening):
+def test_a_fifth_of_the_speeds_may_be_missing():
+    opening = openings.tidy()
     pings = opening.pings.assign(speed=opening.pings["speed"].where(opening.pings.index % 5 > 0))
     effort = vmsdepl.map_effort(pings)
     assert effort.activity.method == "auto"
@@ -45,19 +47,13 @@ def test_close_neighbours_outvote_one_odd_speed():
     towing = np.arange(6000) % 30 < 20
     speed = np.where(towing, rng.normal(4, 0.3, 6000), rng.uniform(0, 10, 6000))
     lat = np.full(6000, 41.0)
-    agreement = [
-        (
-            (
-                vmsdepl.find_towing(track(np.arange(6000) * hours, lat=lat, speed=speed))[
-                    "towing_probability"
-                ]
-                > 0.5
-            )
-            == towing
-        ).mean()
-        for hours in (1, 1 / 12)
-    ]
-    assert agreement[1] > 0.97 > 0.96 > agreement[0]
+
+    def agreement(hours_apart):
+        pings = vmsdepl.find_towing(track(np.arange(6000) * hours_apart, lat=lat, speed=speed))
+        return ((pings["towing_probability"] > 0.5) == towing).mean()
+
+    assert agreement(1 / 12) > 0.97
+    assert agreement(1) < 0.96
 
 
 def falls_back(pings, why, **settings):
@@ -65,8 +61,8 @@ def falls_back(pings, why, **settings):
     return effort.activity.method == "rule" and any(why in text for text in effort.warnings)
 
 
-def test_derived_averaged_few_or_shapeless_speeds_fall_back_to_the_rule(opening):
-    pings = opening.pings[:5000]
+def test_derived_averaged_few_or_shapeless_speeds_fall_back_to_the_rule():
+    pings = openings.tidy().pings[:5000]
     made_good = (
         vmsdepl.find_towing(pings, activity="rule")
         .drop(columns="speed_kn")
@@ -128,21 +124,25 @@ def test_deck_work_at_towing_speed_is_not_counted_on_the_days_when_crews_wait():
     assert found.reshape(2, -1).sum(axis=1) == pytest.approx(towing.reshape(2, -1).sum(axis=1), rel=0.08)
 
 
+def without_a_fit(pings, tows):
+    """A run in which nothing is caught, so that it stops before the slow fit."""
+    return vmsdepl.analyse(pings, tows.assign(catch=0), gear_width="30ft")
+
+
 def test_logged_tows_correct_deck_time_spent_at_towing_speed(opening):
     rng = np.random.default_rng(3)
     speed = opening.pings["speed"]
     pings = opening.pings.assign(speed=speed.where(speed > 3.5, rng.normal(5, 0.3, len(speed))))
-    study = vmsdepl.analyse(pings, opening.tows, gear_width="30ft")
+    study = without_a_fit(pings, opening.tows)
     assert study.effort.bottom_minutes == pytest.approx(opening.truth["bottom_minutes"], rel=0.04)
     assert any("scaled to match" in text for text in study.warnings)
 
 
-def test_a_fleet_that_tows_faster_than_the_observed_vessels_keeps_its_own_speed(opening):
+def test_a_fleet_that_tows_faster_than_the_observed_vessels_keeps_its_own_speed():
+    opening = openings.tidy()
     observed = opening.pings["vessel_id"].isin(opening.tows["vessel_id"])
     pings = opening.pings.assign(speed=opening.pings["speed"] * np.where(observed, 1, 1.06))
-    study = vmsdepl.analyse(
-        pings, opening.tows.assign(catch=0), gear_width="30ft"
-    )  # no catch, so no slow fit
+    study = without_a_fit(pings, opening.tows)
     assert study.to_dict()["tow_speed_kn"] == pytest.approx(5, rel=0.02)
     assert study.to_dict()["fleet_speed_kn"] == pytest.approx(5 * (1.06 - 0.06 * observed.mean()), rel=0.02)
 

@@ -1,10 +1,15 @@
 import json
+import math
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import vmsdepl
+from vmsdepl.geo.projection import Projection
+from vmsdepl.simulation.opening_options import OpeningOptions
+from vmsdepl.simulation.seabed import GROUND, Seabed
+from vmsdepl.simulation.skippers import TOWING, Season, plan_trips
 from vmsdepl.simulation.under_tracks import _left_before
 
 FEW = {"trips": 12, "observed_trips": 4, "days": 20}
@@ -14,6 +19,17 @@ def minutes(tows):
     return (tows["end_time"] - tows["start_time"]).dt.total_seconds() / 60
 
 
+def places(hauls, end):
+    """The start or the end of each haul, as x + iy in metres."""
+    x, y = Projection(-66.95, 41.25).forward(hauls[f"{end}_lon"], hauls[f"{end}_lat"])
+    return x + 1j * y
+
+
+def chord_over_length(hauls):
+    """The distance between each haul's ends, over the distance that it was towed at 5 kn."""
+    return np.abs(places(hauls, "end") - places(hauls, "start")) / (minutes(hauls) * 5 * 1852 / 60)
+
+
 @pytest.fixture(scope="module")
 def realistic():
     return vmsdepl.simulate_opening(fleet="realistic", missing_vessels=0.25, **FEW)
@@ -21,9 +37,8 @@ def realistic():
 
 def test_a_realistic_fleet_conserves_animals_and_reports_them(realistic):
     density, catch = realistic.density, realistic.truth["catch"]
-    assert (
-        density["initial_per_km2"] - density["remaining_per_km2"]
-    ).sum() * density.pixels.area_km2 == pytest.approx(catch)
+    removed_per_km2 = density["initial_per_km2"] - density["remaining_per_km2"]
+    assert removed_per_km2.sum() * density.pixels.area_km2 == pytest.approx(catch)
     assert realistic.landings["catch"].sum() == pytest.approx(catch, rel=0.02)
     assert realistic.logbook["catch"].sum() == pytest.approx(catch, rel=0.06)
     assert realistic.pings["vessel_id"].nunique() == round(0.75 * realistic.landings["vessel_id"].nunique())
@@ -39,10 +54,45 @@ def test_its_log_is_rough_and_its_crews_wait(realistic):
 
 
 def test_tows_that_double_back_end_near_their_start():
-    tows = vmsdepl.read_tows(vmsdepl.simulate_opening(double_back=0.6, **FEW).hauls)
-    assert (tows["length_m"].fillna(0) / minutes(tows) / (5 * 1852 / 60) < 0.3).mean() == pytest.approx(
-        0.6, abs=0.05
-    )
+    hauls = vmsdepl.simulate_opening(double_back=0.6, **FEW).hauls
+    assert (chord_over_length(hauls) < 0.3).mean() == pytest.approx(0.6, abs=0.05)
+
+
+def test_bend_sd_is_the_sd_of_a_tows_whole_turn():
+    """An arc that turns by b has a chord of sin(b/2) / (b/2) of its length.
+
+    Over a normal b with SD σ, the mean of that is √(2π) / σ × erf(σ / √8): 0.856 for 2, 0.913 for 1.5, 0.789 for 2.5.
+    """
+    hauls = vmsdepl.simulate_opening(bend_sd=2, tow_speed_sd=0, **FEW).hauls
+    expected = math.sqrt(2 * math.pi) / 2 * math.erf(2 / math.sqrt(8))
+    assert chord_over_length(hauls).mean() == pytest.approx(expected, abs=0.015)
+
+
+def test_tow_again_is_the_chance_of_going_back_over_a_good_line():
+    """A line is good if its catch rate beats the trip's running mean. Catches are so large that they have no noise."""
+    hauls = vmsdepl.simulate_opening(tow_again=0.6, catch_noise=0, density_per_km2=1e12, **FEW).hauls
+    trips, rate = hauls["trip_id"], hauls["catch"] / minutes(hauls)
+    recent = rate.groupby(trips).transform(lambda rates: rates.ewm(alpha=0.2, adjust=False).mean().shift())
+    start, end = places(hauls, "start"), places(hauls, "end")
+    starts_at_last_end = np.abs(np.roll(start, -1) - end) < 70  # 50 m, and the rounding of two positions
+    goes_back = np.abs(np.angle(np.roll(end - start, -1) / (start - end))) < 0.02
+    is_repeated = pd.Series(starts_at_last_end & goes_back)[trips == trips.shift(-1)]
+    assert is_repeated[rate > 1.01 * recent].mean() == pytest.approx(0.6, abs=0.05)
+    assert not is_repeated[rate < 0.99 * recent].any()
+
+
+def test_weather_sd_is_the_log_sd_of_one_daily_factor_for_the_whole_fleet():
+    """On even ground that is hardly depleted, a catch is efficiency × density × swept area × the day's weather."""
+    options = OpeningOptions(weather_sd=0.3, efficiency=1e-6, gear_width="10m", days=90, trips=20)
+    rng, seabed = np.random.default_rng(1), Seabed(np.full(GROUND.shape, 1e6))
+    in_middle = np.hypot(*GROUND.centres()) < 10_000  # so that no tow runs off the ground
+    legs = Season(rng, rng, options, plan_trips(rng, options), seabed, in_middle).play(math.inf)
+    tows = legs[legs["activity"] == TOWING]
+    by_day = (tows["catch"] / (tows["step"].abs() * 10 / 1e6)).groupby(tows["start_h"] // 24)
+    assert (by_day.max() / by_day.min()).max() == pytest.approx(1, abs=1e-4)
+    # About 85 days give the SD to within 8%, and the mean to within 3%.
+    assert np.log(by_day.mean()).std() == pytest.approx(0.3, rel=0.2)
+    assert by_day.mean().mean() == pytest.approx(1, rel=0.08)
 
 
 def test_each_pass_over_a_cell_finds_what_the_earlier_ones_left():
@@ -51,22 +101,21 @@ def test_each_pass_over_a_cell_finds_what_the_earlier_ones_left():
 
 
 def test_animals_under_given_tracks_are_found_again(cli, tmp_path):
-    vmsdepl.simulate_opening(trips=40, days=25, ping_minutes=10).pings.to_parquet(tmp_path / "real.parquet")
+    vmsdepl.simulate_opening(trips=20, days=20, ping_minutes=15).pings.to_parquet(tmp_path / "real.parquet")
+    out = tmp_path / "out"
     words = (
         "--tracks",
         tmp_path / "real.parquet",
         "--gear-width",
-        "60m",
+        "100m",
         "--efficiency",
         "30%",
         "--out",
-        tmp_path / "out",
+        out,
     )
     assert cli("simulate", *words).status == 0
-    truth = json.loads((tmp_path / "out/truth.json").read_text())
-    study = vmsdepl.analyse(tmp_path / "out/vms.csv", tmp_path / "out/tows.csv", gear_width="60m")
-    assert study.efficiency.covers(0.3)
-    assert pd.read_csv(tmp_path / "out/landings.csv")["catch"].sum() == pytest.approx(
-        truth["catch"], rel=0.02
-    )
+    efficiency = vmsdepl.analyse(out / "vms.csv", out / "tows.csv", gear_width="100m").efficiency
+    assert efficiency.covers(0.3) and efficiency.se < 0.06
+    truth = json.loads((out / "truth.json").read_text())
+    assert pd.read_csv(out / "landings.csv")["catch"].sum() == pytest.approx(truth["catch"], rel=0.02)
     assert "--trips cannot apply" in cli("simulate", *words, "--trips", 50).err

@@ -27,7 +27,9 @@ def test_a_tow_takes_its_share_along_its_own_path_only():
 
 
 def test_a_seed_fixes_the_opening():
-    a, b, c = (vmsdepl.simulate_opening(seed=seed, trips=4, observed_trips=2, days=15) for seed in (1, 1, 2))
-    assert a.pings.equals(b.pings)
-    assert a.tows.equals(b.tows)
-    assert not a.tows.equals(c.tows)
+    first, again, other = (
+        vmsdepl.simulate_opening(seed=seed, trips=2, observed_trips=2, days=14) for seed in (1, 1, 2)
+    )
+    assert first.pings.equals(again.pings)
+    assert first.tows.equals(again.tows)
+    assert not first.tows.equals(other.tows)

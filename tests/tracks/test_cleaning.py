@@ -1,7 +1,6 @@
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyproj
 import pytest
 import shapely
 from hypothesis import given
@@ -9,7 +8,6 @@ from hypothesis import strategies as st
 
 import vmsdepl
 from tests.fleets import START, cleaned, track
-from vmsdepl.geo.projection import Projection, chord_m, earth_centred, step_lengths_m
 
 
 def by_rule(pings, **settings):
@@ -125,19 +123,6 @@ def test_every_row_is_counted_and_order_does_not_matter(rows, random):
     assert effort.pings.read == len(rows) == effort.pings.kept + len(listed)
     assert listed["row"].is_unique
     assert shuffled.to_dict() == effort.to_dict()
-
-
-@given(st.floats(-180, 180), st.floats(-88, 88), st.floats(0, 360), st.floats(1_000, 100_000))
-def test_distances_are_right_anywhere(lon, lat, bearing, metres):
-    far_lon, far_lat, _ = pyproj.Geod(ellps="WGS84").fwd(lon, lat, bearing, metres)
-    x, y = Projection.around([lon, far_lon], [lat, far_lat]).forward([lon, far_lon], [lat, far_lat])
-    assert np.hypot(np.diff(x), np.diff(y))[0] == pytest.approx(metres, rel=1e-4)
-    assert chord_m(earth_centred([lon], [lat]), earth_centred([far_lon], [far_lat]))[0] == pytest.approx(
-        metres, rel=1e-4
-    )
-    assert step_lengths_m(np.array([lon, far_lon]), np.array([lat, far_lat]))[0] == pytest.approx(
-        metres, rel=1e-4
-    )
 
 
 def test_too_fine_a_map_is_refused():

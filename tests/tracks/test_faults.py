@@ -8,6 +8,7 @@ import pytest
 
 import vmsdepl
 from tests.fleets import cleaned, track
+from tests.tracks import openings
 from vmsdepl.simulation.feed_faults import FEED_FAULTS, with_fault
 from vmsdepl.tracks import splitting
 
@@ -28,7 +29,7 @@ def hours(pings, **settings):
 
 @pytest.fixture(scope="module")
 def small():
-    return vmsdepl.simulate_opening(seed=3, trips=60, observed_trips=2, days=40)
+    return openings.tidy()
 
 
 @pytest.mark.parametrize(
@@ -74,8 +75,11 @@ def test_a_fault_in_a_quarter_of_the_vessels_leaves_bottom_time_right(small, fau
     lost = 0.06 if fault == "12-hour clock" else 0.03  # that one is named, but cannot be mended
     assert effort.bottom_minutes == pytest.approx(small.truth["bottom_minutes"], rel=lost)
     assert sum(bool(getattr(caution, "vessels", ())) for caution in effort.warnings) == 1
-    found = named(effort.warnings) & set(small.pings["vessel_id"])
-    assert found == faulty or (fault == "id shared with a neighbour" and set() < found < faulty)
+    blamed = named(effort.warnings) & set(small.pings["vessel_id"])
+    if fault == "id shared with a neighbour":  # half of the faulty ids are then gone
+        assert set() < blamed < faulty
+    else:
+        assert blamed == faulty
 
 
 def test_faults_are_found_whichever_vessels_share_a_part(small, monkeypatch):
@@ -103,13 +107,11 @@ def test_the_vessel_table_tells_both_ids_of_one_boat():
 
 
 def test_a_boat_in_vms_and_in_ais_counts_once_and_each_feed_fills_the_others_gaps():
-    dense = vmsdepl.simulate_opening(seed=4, trips=6, observed_trips=1, days=20, ping_minutes=2)
+    dense = openings.dense()
     pings = dense.pings
     own = pings[pings["vessel_id"] == "V001"]
-    vms, ais = (
-        own[7::30][20:],
-        own[: len(own) // 2].assign(vessel_id="AIS", time=own["time"] + pd.Timedelta("9s")),
-    )
+    vms = own[7::30][20:]  # hourly, and without the first day
+    ais = own[: len(own) // 2].assign(vessel_id="AIS", time=own["time"] + pd.Timedelta("9s"))
     effort = vmsdepl.map_effort(pd.concat([pings.drop(own.index), vms, ais], ignore_index=True))
     assert named(effort.warnings) == {"V001", "AIS"}
     assert effort.bottom_minutes == pytest.approx(dense.truth["bottom_minutes"], rel=0.02)
@@ -165,10 +167,7 @@ def test_a_published_page_names_no_faulty_vessel(cli, tmp_path):
 
 
 def test_a_realistic_fleet_has_no_fault():
-    pings = vmsdepl.simulate_opening(
-        fleet="realistic", trips=20, days=20, observed_trips=1, ping_minutes=10
-    ).pings
-    assert cleaned(pings).notes == ()
+    assert cleaned(openings.realistic().pings).notes == ()
 
 
 @pytest.mark.parametrize("name", ["cadiz_clam_fleet.csv.gz", "iceland_pings.csv", "portugal_gps.csv"])

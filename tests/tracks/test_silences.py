@@ -6,6 +6,7 @@ import pytest
 
 import vmsdepl
 from tests.fleets import cleaned, track
+from tests.tracks import openings
 
 
 def intervals(pings, **settings):
@@ -25,7 +26,7 @@ def with_silence(hours, miles):
 
 @pytest.fixture(scope="module")
 def small():
-    return vmsdepl.simulate_opening(seed=5, trips=60, observed_trips=2, days=40).pings
+    return openings.tidy().pings
 
 
 @pytest.mark.parametrize(
@@ -58,7 +59,7 @@ def test_in_filtered_tracks_every_ping_stands_for_an_hour(small, speeds):
 
 
 def test_dense_tracks_of_nothing_but_towing_keep_their_time():
-    opening = vmsdepl.simulate_opening(seed=5, trips=8, observed_trips=1, days=20, ping_minutes=5)
+    opening = openings.dense()
     effort = vmsdepl.map_effort(opening.pings[opening.pings["speed"].between(4, 6)])
     assert effort.bottom_minutes == pytest.approx(opening.truth["bottom_minutes"], rel=0.02)
 

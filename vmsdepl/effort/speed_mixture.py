@@ -147,7 +147,8 @@ def fit_mixture(
         return None
     least_sd_kn = max(_LEAST_SD_KN, SD_PER_STEP * resolution_kn(counts.sum(axis=0)))
     mixture = _first_guess(counts, peak_kn, least_sd_kn, column)
-    histogram = _Histogram(*np.nonzero(counts), counts[np.nonzero(counts)])
+    cell_column, cell_speed = np.nonzero(counts)
+    histogram = _Histogram(cell_column, cell_speed, counts[cell_column, cell_speed])
     for iteration in range(1, 1 + (_ITERATIONS if columns <= _LARGE_FLEET else _ITERATIONS // 2)):
         densities = mixture.components(histogram.speed_bin, histogram.column)
         if iteration % _JOGGING_EVERY == 0:

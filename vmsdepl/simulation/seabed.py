@@ -1,6 +1,7 @@
 """Patchy beds on a fine raster, from which tows remove animals. The constants describe an invented ground."""
 
 from dataclasses import dataclass, field, replace
+from functools import reduce
 
 import numpy as np
 from scipy import ndimage
@@ -72,10 +73,10 @@ class Seabed:
 
     def on_ground(self) -> np.ndarray:
         """A copy of the density, averaged to the pixels of :data:`GROUND`."""
-        if self.fineness == 1:
-            return self.density.copy()
-        blocks = self.density.reshape(GROUND.rows, self.fineness, GROUND.columns, self.fineness)
-        return blocks.mean(axis=(1, 3))
+        side = self.fineness
+        # Adding strided slices is far quicker than a mean over two axes.
+        across = reduce(np.add, (self.density[:, first::side] for first in range(side)))
+        return reduce(np.add, (across[first::side] for first in range(side))) / side**2
 
     def refined(self) -> "Seabed":
         """The same animals on pixels of about 60 m."""

@@ -218,7 +218,8 @@ class Season:
         shape = self._shape(trip, course)
         points = _TOW_POINTS * self.seabed.fineness
         share = (np.arange(points) + 0.5) / points
-        paths = self.position[trip, None] + along_tow(*(values[:, None] for values in shape), share)
+        step, bend, turn = shape
+        paths = self.position[trip, None] + along_tow(step[:, None], bend[:, None], turn[:, None], share)
         catch = self._dredge(trip, paths, length_m)
         self.landed += catch.sum()
         self.aboard[trip] += catch
@@ -230,7 +231,7 @@ class Season:
         will_move = rng.uniform(size=n) < self._chance_of_moving(density_ahead)
         if self.has_habits:
             again = self._tow_again(trip, catch / hours, shape)
-            back_to_line = _SAME_LINE_M * self.habits.uniform(-1, 1, n) * 1j * shape.step / length_m
+            back_to_line = _SAME_LINE_M * self.habits.uniform(-1, 1, n) * 1j * step / length_m
             drift, will_move = np.where(again, back_to_line, drift), will_move & ~again
         self._go_straight(trip, drift, deck_hours, ON_DECK)
         self.will_move[trip] = will_move

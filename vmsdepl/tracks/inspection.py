@@ -48,7 +48,7 @@ def clean_each_track(
         legs = Legs.of(pings)
     pings, legs, is_jump = drop_excursions(pings, legs, settings.max_speed, drops)
     pings, stuck = forget_stuck_speeds(pings, legs)
-    timed = pings | {"interval_min": legs.minutes, "derived_kn": made_good_kn(pings, legs)}
+    timed: Batch = pings | {"interval_min": legs.minutes, "derived_kn": made_good_kn(pings, legs)}
     return drops.drop(timed, is_jump & (legs.minutes <= max_gap_min), JUMP), frozen + stuck
 
 

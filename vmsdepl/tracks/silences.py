@@ -70,7 +70,7 @@ def interval_profile(pings: Batch, top_kn: np.ndarray, max_gap_min: float) -> di
     vessels, vessel, minutes = len(top_kn), pings["vessel"], pings["interval_min"]
     timed = (minutes > 0) & (minutes <= max_gap_min)
     quantiles = vessel_quantiles(vessel[timed], minutes[timed], vessels, *_REGULAR_QUANTILES, 0.25, 0.5)
-    low, high, quartile, median = quantiles
+    low, high, quartile, median = quantiles[0], quantiles[1], quantiles[2], quantiles[3]
     is_regular = high <= _AGREE * low
     usual_min = np.where(is_regular & (median > _AGREE * low), quartile, median).astype(np.float32)
     silence_min = usual_min * np.where(is_regular, _SILENCE, _SILENCE_IF_IRREGULAR).astype(np.float32)
@@ -90,10 +90,17 @@ def interval_profile(pings: Batch, top_kn: np.ndarray, max_gap_min: float) -> di
 
 def usual_intervals(profile: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Each vessel's usual interval and shortest silence, which are the fleet's where it has too few pings."""
-    measured = profile[["usual_min", "silence_min"]]
-    trusted = measured.where(profile["pings"] > _MIN_INTERVALS, axis=0)
-    usual_min, silence_min = trusted.fillna(trusted.median()).fillna(measured).to_numpy(np.float32).T
-    return usual_min, silence_min
+    has_enough = (profile["pings"] > _MIN_INTERVALS).to_numpy()
+
+    def filled(measured: np.ndarray) -> np.ndarray:
+        is_trusted = has_enough & np.isfinite(measured)
+        return (
+            np.where(is_trusted, measured, np.median(measured[is_trusted])) if is_trusted.any() else measured
+        )
+
+    return filled(profile["usual_min"].to_numpy(np.float32)), filled(
+        profile["silence_min"].to_numpy(np.float32)
+    )
 
 
 def looks_filtered(profile: pd.DataFrame) -> bool:

@@ -131,6 +131,9 @@ def _lumped_trips(days: pd.DataFrame) -> pd.DataFrame:
     close by.
     """
     hours, has_catch = days["bottom_hours"], days["catch"] > 0
+    least_hours = LEAST_SHARE_TO_REREAD * hours.sum()
+    if hours[~has_catch].sum() <= least_hours:
+        return pd.DataFrame()
     at_sea = hours > _FAINT_DAY * hours[hours > 0].median()
     towing = days[at_sea].sort_values(["vessel_id", "start"])
     pause_s = towing["start"] - towing.groupby("vessel_id")["stop"].shift()
@@ -143,7 +146,7 @@ def _lumped_trips(days: pd.DataFrame) -> pd.DataFrame:
     reported_share = reported_hours / hours.groupby(trip).transform("sum")
     # Two trips with no day ashore between them look like one with two reports, which is then asked for more proof.
     is_lumped = (trip >= 0) & (reports > 0) & (reported_share < np.where(reports == 1, 1 - _FAINT_DAY, 0.5))
-    is_notable = hours[is_lumped & ~has_catch].sum() > LEAST_SHARE_TO_REREAD * hours.sum()
+    is_notable = hours[is_lumped & ~has_catch].sum() > least_hours
     return pd.DataFrame({"trip": trip, "at_sea": at_sea})[is_lumped & is_notable]
 
 

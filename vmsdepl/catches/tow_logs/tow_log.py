@@ -65,7 +65,8 @@ class TowLog:
     @classmethod
     def empty(cls, projection: Projection) -> Self:
         """A log with no tows, for a study that has none."""
-        return cls(pd.DataFrame(columns=list(_NO_TOWS)).astype(_NO_TOWS), Ledger(0), projection, ())
+        no_tows = pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in _NO_TOWS.items()})
+        return cls(no_tows, Ledger(0), projection, ())
 
     def on_tracks(self, fleet: Fleet) -> Self:
         """With its vessels' own pings, unless the tows lie so far from those that neither explains the other."""
@@ -202,7 +203,7 @@ def place_tows(records: Records, bounds: Bounds) -> TowLog:
     projection = _projection_for(as_read, bounds)
     placed = _places_and_times(as_read, projection)
 
-    tows = placed | {"index": np.arange(len(as_read))}
+    tows: Batch = placed | {"index": np.arange(len(as_read))}
     tows["file"], tows["row"] = files.of(as_read["file"]), as_read["row"].to_numpy()
     tows["lon"], tows["lat"] = projection.inverse(placed["x"], placed["y"])
     tows = drops.drop(tows, (made_good_kn(as_read) > _FASTEST_TOW_KN).to_numpy(), TOO_FAST)

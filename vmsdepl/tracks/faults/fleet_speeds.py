@@ -8,7 +8,7 @@ import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.units import METRES_PER_NM, Speed
+from vmsdepl.core.units import Speed
 from vmsdepl.geo.projection import chord_m, earth_centred
 from vmsdepl.io.options import Reading, ReadOptions
 from vmsdepl.tracks.faults.vessel_speeds import (
@@ -21,6 +21,7 @@ from vmsdepl.tracks.faults.vessel_speeds import (
     TOO_LOW,
     TRANSIT_KN,
 )
+from vmsdepl.tracks.legs import M_PER_KNOT_MINUTE
 from vmsdepl.tracks.times import to_hours
 
 _PINGS = Reading(prefix="pings")
@@ -58,7 +59,9 @@ def check_speeds(pings: pd.DataFrame, *, in_knots: bool = False) -> tuple[str, .
     ``pings`` is a sample of the cleaned pings, as ``Fleet.frame`` gives it. Speeds that the user states to be
     ``in_knots`` are warned of, and never refused.
     """
-    caution = _check_unit(pings, in_knots=in_knots)
+    if len(pings) < _LEGS_NEEDED:
+        return ()
+    caution = _check_unit(pings[["interval_min", "derived_kn", "speed_kn"]], in_knots=in_knots)
     _refuse_swapped_coordinates(pings)
     return (caution,) if caution else ()
 
@@ -106,30 +109,28 @@ def _unit_caution(finding: str, unit: str, remedy: str) -> Caution:
 
 def _refuse_swapped_coordinates(pings: pd.DataFrame) -> None:
     """A swap stretches the map one way and shrinks it the other, so that distances no longer fit speeds."""
-    if pings.empty or pings["lon"].abs().median() > 90:  # which cannot be a latitude
+    if pings["lon"].abs().median() > 90:  # which cannot be a latitude
         return
-    legs = _legs_both_ways(pings)
-    is_timed = legs["minutes"].between(SHORTEST_LEG_MIN, _LONGEST_STEADY_MIN)
-    moving = legs[is_timed & (legs["speed_kn"] > _UNDER_WAY_KN) & (legs["as_read_kn"] > 0)]
-    fast = moving[moving["speed_kn"] >= _FAST_READING * moving["speed_kn"].quantile(_TOP_QUANTILE)]
+    vessel, minutes = pd.factorize(pings["vessel_id"])[0], np.diff(to_hours(pings["time"])) * 60
+    lon, lat, speed_kn = pings["lon"].to_numpy(), pings["lat"].to_numpy(), pings["speed_kn"].to_numpy()[1:]
+    is_timed = (vessel[1:] == vessel[:-1]) & (minutes >= SHORTEST_LEG_MIN) & (minutes <= _LONGEST_STEADY_MIN)
+    has_moved = (np.diff(lon) != 0) | (np.diff(lat) != 0)
+    moving = np.flatnonzero(is_timed & has_moved & (speed_kn > _UNDER_WAY_KN))
+    if len(moving) < _LEGS_NEEDED:
+        return
+    fast = moving[speed_kn[moving] >= _FAST_READING * np.quantile(speed_kn[moving], _TOP_QUANTILE)]
     if len(fast) < _LEGS_NEEDED:
         return
-    fit_as_read, fit_swapped = (
-        ((fast[name] / fast["speed_kn"] - 1).abs() < _FITS).mean() for name in ("as_read_kn", "swapped_kn")
-    )
-    if fit_swapped > 0.5 and fit_as_read < _FEW_FIT:
+
+    def share_that_fit(east: np.ndarray, north: np.ndarray) -> float:
+        metres = chord_m(
+            earth_centred(east[fast], north[fast]), earth_centred(east[fast + 1], north[fast + 1])
+        )
+        made_good_kn = metres / (minutes[fast] * M_PER_KNOT_MINUTE)
+        return float(np.mean(np.abs(made_good_kn / speed_kn[fast] - 1) < _FITS))
+
+    if share_that_fit(lat, lon) > 0.5 and share_that_fit(lon, lat) < _FEW_FIT:
         raise InputError(
             "latitude and longitude look swapped in the tracks: only then do the distances fit the speeds",
             "Exchange the two headers, in the tow log too if it has the same fault",
         )
-
-
-def _legs_both_ways(pings: pd.DataFrame) -> pd.DataFrame:
-    """From each ping to its vessel's next: the speed reported, and that made good as read and if swapped."""
-    vessel = pd.factorize(pings["vessel_id"])[0]
-    minutes = pd.Series(np.diff(to_hours(pings["time"])) * 60).where(vessel[1:] == vessel[:-1])
-    legs = {"minutes": minutes, "speed_kn": pings["speed_kn"].to_numpy()[1:]}
-    for name, axes in (("as_read_kn", ["lon", "lat"]), ("swapped_kn", ["lat", "lon"])):
-        place = earth_centred(*pings[axes].to_numpy().T)
-        legs[name] = chord_m(place[:, 1:], place[:, :-1]) / METRES_PER_NM / (minutes / 60)
-    return pd.DataFrame(legs)
