@@ -19,7 +19,7 @@ from vmsdepl.catches.tow_logs.effort_of_hauls import effort_of_hauls
 from vmsdepl.catches.tow_logs.groups import label_tows
 from vmsdepl.catches.tow_logs.misplaced_tows import mend_tows
 from vmsdepl.catches.tow_logs.single_positions import trace_tows
-from vmsdepl.catches.tow_logs.tow_log import TowLog, place_tows
+from vmsdepl.catches.tow_logs.tow_log import SweptTowLog, TowLog, place_tows
 from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.methods import estimate_from
 from vmsdepl.efficiency.season_dates import Season, coverage_warnings, find_seasons
@@ -169,7 +169,7 @@ def _study_inputs(
     records: RunRecords,
     effort: FleetEffort,
     gear: np.ndarray | None,
-    log: TowLog,
+    log: SweptTowLog,
     seasons: tuple[Season, ...],
 ) -> StudyInputs:
     """Without a logbook or a survey. ``gear`` is each vessel's width over the standard width."""

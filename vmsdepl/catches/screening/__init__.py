@@ -4,5 +4,3 @@ These files share one kind of frame, called ``catches``, with a row for each tow
 ``start`` and ``stop`` (seconds since 1970), ``catch``, ``minutes`` of towing in standard gear (0 where that is
 unknown), and the middle of that towing, ``x`` and ``y`` (metres).
 """
-
-from vmsdepl.catches.screening.screen import screen_tows  # noqa: F401

@@ -1,3 +1,0 @@
-"""Moved: import from ``catches.logbooks.untracked_catch``."""
-
-from vmsdepl.catches.logbooks.untracked_catch import ANOTHER_ID, NOT_LANDED  # noqa: F401
