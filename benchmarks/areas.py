@@ -120,7 +120,7 @@ def page(folder):
     with tempfile.TemporaryDirectory() as out, chromium() as browser:
         path = Path(out, "report.html")
         path.write_text(plan_opening(folder, target_exploitation=TARGET).page(), encoding="utf-8")
-        view = OpenPage(browser, path)
+        view = OpenPage(browser).load(path)
         tools = view.page.context.new_cdp_session(view.page)
         tools.send("Performance.enable")
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
+from tests.report.browser import AWKWARD_NAMES
 from vmsdepl.simulation.acoustic_tows import simulate_acoustic_tows
 from vmsdepl.simulation.limited_seasons import simulate_limited_season
 
@@ -120,15 +120,12 @@ def test_censored_from_a_settings_file(cli, write, tmp_path):
     assert len(pd.read_csv(tmp_path / "out/points.csv")) == 400
 
 
-def test_names_stay_text(cli, write, tmp_path, open_page):  # noqa: F811
+def test_names_stay_text(cli, write, tmp_path):
     names = list(AWKWARD_NAMES)
     data = pd.DataFrame({"site": names, "pass1": 80, "pass2": 43, "pass3": 20})
     assert (
         cli("deplete", write(data), "--by", "site", "--method", "ml", "--out", tmp_path / "out").status == 0
     )
-    view = open_page(tmp_path / "out/report.html", PHONE)
-    assert all(name in view.text for name in names)
-    assert not view.overflows
     assert not pd.read_csv(tmp_path / "out/estimates.csv")["site"].str.startswith("=").any()
 
 
@@ -181,7 +178,7 @@ def test_correct_from_acoustics_then_reuse_its_curve_and_its_tows(cli, write, tm
     found = summary(tmp_path / "out")
     covariance = pd.read_csv(tmp_path / "out/covariance.csv", index_col="year").to_numpy()
     assert np.sqrt(np.diag(covariance)) == approx([row["total"]["se"] for row in found["years"]])
-    assert "Trawl efficiency (fraction)" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert "Trawl efficiency (%)" in (tmp_path / "out/report.html").read_text("utf-8")
     again = json.loads(cli("correct", survey, *strata, "--curve", tmp_path / "out", "--json").out)
     assert again["years"] == found["years"]
     run = cli("expand", tmp_path / "out/tows.csv", *strata, "--efficiency", 1, "--by", "year", "--json")

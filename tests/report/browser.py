@@ -1,4 +1,4 @@
-"""Open pages in Chromium, offline. Import ``open_page`` into a test module to use it as a fixture.
+"""Open pages in Chromium, offline.
 
 Screenshots of any page:  python -m tests.report.browser report.html OUT_PREFIX
 """
@@ -41,21 +41,31 @@ def chromium():
 
 
 class OpenPage:
-    """A loaded file. ``page`` is playwright's; ``problems`` lists script errors and requests."""
+    """A browser tab. ``page`` is playwright's; ``problems`` lists script errors and requests."""
 
-    def __init__(self, browser, path, size=DESKTOP):
+    def __init__(self, browser):
         self.problems = []
-        address = Path(path).resolve().as_uri()
-        self.page = browser.new_page(viewport={"width": size[0], "height": size[1]}, offline=True)
+        self._address = None
+        self.page = browser.new_page(offline=True)
         self.page.set_default_timeout(20_000)
         self.page.on("pageerror", lambda error: self.problems.append(f"script error: {error}"))
-        self.page.on("console", lambda line: line.type == "error" and self.problems.append(line.text))
-        self.page.on("request", lambda request: self._note(request.url, address))
-        self.page.goto(address)
+        self.page.on("console", self._note_error)
+        self.page.on("request", self._note_request)
 
-    def _note(self, url, address):
-        if url != address and not url.startswith("data:"):
-            self.problems.append(f"request: {url}")
+    def load(self, path, size=DESKTOP):
+        """Show a file, in a window of this width and height."""
+        self._address = Path(path).resolve().as_uri()
+        self.page.set_viewport_size({"width": size[0], "height": size[1]})
+        self.page.goto(self._address)
+        return self
+
+    def _note_error(self, message):
+        if message.type == "error":
+            self.problems.append(message.text)
+
+    def _note_request(self, request):
+        if request.url != self._address and not request.url.startswith("data:"):
+            self.problems.append(f"request: {request.url}")
 
     @property
     def text(self):
@@ -105,28 +115,11 @@ class OpenPage:
         return self.page.evaluate(script, [float(lon), float(lat)])
 
 
-@pytest.fixture(scope="module")
-def open_page(tmp_path_factory):
-    """``open_page(html_or_path, size=DESKTOP)``. Any request or script error fails the module."""
-    opened = []
-    with chromium() as browser:
-
-        def load(source, size=DESKTOP):
-            if isinstance(source, str):
-                html, source = source, tmp_path_factory.mktemp("page") / "report.html"
-                source.write_text(html, encoding="utf-8")
-            opened.append(OpenPage(browser, source, size))
-            return opened[-1]
-
-        yield load
-    assert [problem for page in opened for problem in page.problems] == []
-
-
 def save_screenshots(path, prefix):
     """Write PREFIX-desktop.png, PREFIX-phone.png and PREFIX.pdf."""
     with chromium() as browser:
         for name, size in (("phone", PHONE), ("desktop", DESKTOP)):
-            view = OpenPage(browser, path, size)
+            view = OpenPage(browser).load(path, size)
             view.page.screenshot(path=f"{prefix}-{name}.png", full_page=True)
             print(name, "problems:", view.problems, "scrolls sideways:", view.overflows)
         view.page.pdf(path=f"{prefix}.pdf", format="A4")

@@ -3,11 +3,11 @@ import pandas as pd
 import shapely
 
 from tests.companions.assessment.cases import QUICK, true_tables
-from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
+from tests.report.browser import AWKWARD_NAMES, PHONE
 from vmsdepl.workflows.assess import assess
 
 
-def test_a_page_with_a_map_and_a_failed_region_shows_names_as_typed(open_page):  # noqa: F811
+def test_a_page_with_a_map_and_a_failed_region_shows_names_as_typed(open_page):
     name = " ".join(AWKWARD_NAMES)
     fitted, short = true_tables(), true_tables("Lower River", 2014)
     tables = {key: pd.concat([fitted[key].assign(region=name), short[key]]) for key in fitted}

@@ -22,9 +22,8 @@ def test_seasons_are_drawn_in_order_and_one_without_an_estimate_keeps_its_harves
 
 def test_the_study_is_drawn_for_both_estimators():
     study = vmsdepl.censoring_study([0.5, 0.9], seasons=10)
-    assert (study["n0_min_pct"] < study["n0_q1_pct"]).all() and (
-        study["n0_q3_pct"] < study["n0_max_pct"]
-    ).all()
+    assert (study["n0_min_pct"] < study["n0_q1_pct"]).all()
+    assert (study["n0_q3_pct"] < study["n0_max_pct"]).all()
     errors, _, rmse, _ = vmsdepl.plot_censoring_study(study).axes
     assert len(errors.patches) == 4
     assert list(rmse.lines[1].get_ydata()) == study.query("estimator == 'ols'")["n0_rmse_pct"].tolist()

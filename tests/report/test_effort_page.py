@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from pytest import approx
 
-from tests.report.browser import PHONE, open_page  # noqa: F401
+from tests.report.browser import PHONE
 from vmsdepl.effort.grid import EffortGrid
 from vmsdepl.report.context import ReportContext
 from vmsdepl.report.options import ReportOptions
@@ -12,7 +12,6 @@ from vmsdepl.report.study.effort_layers import ShownEffort
 from vmsdepl.report.study.effort_page import effort_map, effort_page
 from vmsdepl.workflows.analyse import map_effort
 
-# ruff: noqa: F811
 PUBLIC, ANALYST = ReportContext(), ReportContext(ReportOptions(min_vessels=1))
 
 

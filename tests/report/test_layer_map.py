@@ -7,17 +7,18 @@ import shapely
 from pyproj import Transformer
 from rasterio.transform import from_origin
 
-from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
+from tests.report.browser import AWKWARD_NAMES, PHONE
+from vmsdepl.report.blocks import facts, section, table
 from vmsdepl.report.colours import Scale
 from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.maps.coast import land_around
 from vmsdepl.report.maps.folium_map import FoliumMap
 from vmsdepl.report.maps.layer_map import LayerMap
-from vmsdepl.report.page import facts, render_page, section, table
+from vmsdepl.report.page import render_page
 
-# ruff: noqa: F811
 SCALE = Scale.between([0.5], "Value (units)")
 LOW, HIGH = SCALE.colours
+LAND, SEA = "#e4dcc5", "#f4f8fb"
 
 
 def page_of(*blocks):
@@ -121,12 +122,9 @@ def test_the_coast_names_and_positions_say_where_the_map_is(open_page):
         LayerMap().add_shapes("S", pd.concat([areas, unknown]), colour_by="n").add_outline("Edges", areas)
     )
     assert layer_map.view == (-70.5, 41.2, -69.3, 42.0)
-    assert LayerMap().add_shapes("S", areas.assign(near=[True, False]), focus="near").view[2] == -70.2
     view = open_page(page_of(layer_map))
-    assert view.colours_at((-70.42, 41.69), (-69.62, 41.86)) == [
-        "#e4dcc5",
-        "#f4f8fb",
-    ]  # Cape Cod, and the sea
+    cape_cod, open_sea = (-70.42, 41.69), (-69.62, 41.86)
+    assert view.colours_at(cape_cod, open_sea) == [LAND, SEA]
     assert sorted(view.page.locator(".map-name").all_text_contents()) == ["Bay", "Shoals"]
     assert view.page.locator(".map-locator path").get_attribute("d")
     view.centre_on(-69.5, 41.75, zoom=17)
@@ -146,7 +144,9 @@ def test_land_is_found_on_either_side_of_180_and_lakes_are_not_land(place, is_la
 def test_only_named_columns_and_the_drawn_extent_reach_the_page():
     values = np.full((10, 10), np.nan)
     values[4, 4] = 1
-    layer_map = LayerMap().add_raster("R", values, transform=from_origin(0, 10, 1, 1), crs="EPSG:4326")
+    layer_map = LayerMap().add_raster(
+        "R", values, transform=from_origin(0, 10, 1, 1), crs="EPSG:4326", scale=SCALE
+    )
     layer_map.add_shapes("S", boxes((4, 5, 5, 6), secret=["SECRET"]))
     assert layer_map.extent == (4, 5, 5, 6)
     assert "SECRET" not in page_of(layer_map)

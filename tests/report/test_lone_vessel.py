@@ -10,9 +10,10 @@ import pytest
 from tests.surveys import PLACE
 from vmsdepl import analyse
 from vmsdepl.report.context import ReportContext
-from vmsdepl.report.study.cell_layers import ShownCells
+from vmsdepl.report.study.allowed import Allowed
 from vmsdepl.report.study.effort_layers import ShownEffort
 from vmsdepl.report.study.page import study_map
+from vmsdepl.report.study.shown_cells import ShownCells
 
 # Loose enough for every cell on the patch to be fitted.
 SCREENING = {"min_half_minutes": 100, "min_tows": 5, "min_span_minutes": 100, "min_span_share": 0.1}
@@ -54,12 +55,16 @@ def studies():
 
 def test_overlapping_cells_do_not_give_its_hours_by_subtraction(studies):
     analysts = [ShownCells.of(study, 1).frame for study in studies]
-    assert [round(frame.hours.max() - frame.hours[frame.vessels == 3].max()) for frame in analysts] == [
-        45,
-        68,
-    ]
+    by_subtraction = [round(frame.hours.max() - frame.hours[frame.vessels == 3].max()) for frame in analysts]
+    assert by_subtraction == [45, 68]  # three quarters of its 60 and 90 hours are on the bottom
     first, second = (ShownCells.of(study, 3) for study in studies)
     assert len(first.fitted) and first.frame.equals(second.frame)
+
+
+def test_the_fleets_totals_are_not_allowed_beside_the_map(studies):
+    allowed = Allowed.of(studies[0], 3)
+    assert allowed.headline and not allowed.fleet_totals and not allowed.fleet_catch
+    assert Allowed.of(studies[0], 1).fleet_catch
 
 
 def test_the_map_is_the_same_and_its_note_gives_no_share(studies):

@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from vmsdepl.report.blocks import bullets, section, table
 from vmsdepl.report.colours import BLANK, Scale
-from vmsdepl.report.figures import new_axes, plot
-from vmsdepl.report.page import bullets, render_page, section, table
+from vmsdepl.report.figures import interval_rows, new_axes, plot
+from vmsdepl.report.page import render_page
 
 
 def test_a_long_table_says_how_many_rows_it_leaves_off():
@@ -30,6 +31,21 @@ def test_a_log_axis_has_plain_numbers():
     axes.set_yscale("log")
     svg = plot(axes, "")
     assert ">1,000<" in svg and "mathdefault" not in svg
+
+
+def test_no_label_of_a_plot_is_cut_off(open_page):
+    wide_names = interval_rows("Total", "Stratum", ["W" * 30, "B"], [2e4, 9e4], [1e4, 8e4], [3e4, 1e5])
+    wide_names.set_xlim(0, 1e5)  # the last label is at the very end of its axis
+    two_lines, tiny = new_axes("Period", ""), new_axes("x", "y")
+    two_lines.set_xticks([0.2, 0.8], ["1 May\n2024", "8 May\n2024"])
+    tiny.plot([1, 2], [1e-7, 3e-7])  # written with a common factor above the axis
+    view = open_page(render_page("T", "A.", *(plot(axes, "") for axes in (wide_names, two_lines, tiny))))
+    cut_off = """[...document.querySelectorAll(".plot text")].filter((text) => {
+        const inner = text.getBoundingClientRect(), outer = text.closest("svg").getBoundingClientRect();
+        const beyond = [outer.left - inner.left, inner.right - outer.right, outer.top - inner.top];
+        return Math.max(...beyond, inner.bottom - outer.bottom) > 2;
+    }).map((text) => text.textContent)"""
+    assert "100,000" in view.text and view.page.evaluate(cut_off) == []
 
 
 def test_a_crowd_of_points_stays_small():

@@ -14,7 +14,7 @@ import pytest
 import shapely
 from PIL import Image
 
-from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
+from tests.report.browser import AWKWARD_NAMES, PHONE
 from tests.report.test_depth import write_raster
 from tests.surveys import STRATA, SURVEY
 from vmsdepl import plan_opening
@@ -24,14 +24,13 @@ from vmsdepl.report.colours import Scale
 from vmsdepl.report.context import ReportContext, load_context
 from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.options import ReportOptions
-from vmsdepl.report.study.cell_layers import ShownCells
+from vmsdepl.report.study.density_layers import add_density
 from vmsdepl.report.study.figures import weeks_shown
-from vmsdepl.report.study.layers import add_density
 from vmsdepl.report.study.page import study_map, study_page
+from vmsdepl.report.study.shown_cells import ShownCells
 from vmsdepl.workflows.analyse import analyse
 from vmsdepl.workflows.simulate import simulate_opening
 
-# ruff: noqa: F811
 TITLE = " ".join(AWKWARD_NAMES)
 LOOSE = {
     "min_half_minutes": 1000,
@@ -62,28 +61,34 @@ def opening():
 
 @pytest.fixture(scope="module")
 def study(opening):
+    """Its analysis, with ids that are easy to search for, and one warning that names a vessel."""
     pings, tows = (
         frame.assign(vessel_id="HULL" + frame["vessel_id"].astype(str))
         for frame in (opening.pings, opening.tows)
     )
-    return analyse(
+    study = analyse(
         pings,
         tows.assign(trip_id="TRIP" + tows["trip_id"].astype(str)),
         gear_width="30ft",
         by="trip_id",
         **LOOSE,
     )
+    return altered(study, warnings=(f"The clock of {study.effort.vessel_ids[0]} is 4 hours off.",))
 
 
 @pytest.fixture(scope="module")
-def html(study, tmp_path_factory):
+def page_context(tmp_path_factory):
+    """An awkward title, and an outline and depths from files whose folder must not be named."""
     folder = tmp_path_factory.mktemp("private")
     closed = gpd.GeoDataFrame({"Name": [TITLE]}, geometry=[shapely.box(179.5, 40.7, 179.99, 41.3)], crs=4326)
     closed.to_crs(3832).to_file(folder / "closure.gpkg")
     depth = write_raster(folder / "depth.tif", np.full((20, 20), -70.0), west=179)
-    options = ReportOptions(title=TITLE, outline=[folder / "closure.gpkg"], depth=depth)
-    warning = f"The clock of {study.effort.vessel_ids[0]} is 4 hours off."
-    return study_page(altered(study, warnings=(warning,)), load_context(options))
+    return load_context(ReportOptions(title=TITLE, outline=[folder / "closure.gpkg"], depth=depth))
+
+
+@pytest.fixture(scope="module")
+def html(study, page_context):
+    return study_page(study, page_context)
 
 
 def test_the_answer_comes_first_and_every_layer_draws(study, html, open_page):
@@ -169,7 +174,7 @@ def test_no_vessel_trip_or_path_is_in_the_file(study, html):
     assert len(html.encode()) < 5e6
 
 
-def test_the_bytes_do_not_depend_on_withheld_cells_or_densities(study):
+def test_the_bytes_do_not_depend_on_withheld_cells_or_densities(study, page_context, html):
     cells, density = study.cell_fit.cells.copy(), study.density
     unobserved, unfished = cells["tow_vessels"] < 3, cells["vessels"] < 3
     assert (unobserved & cells["passed"]).any() and unfished.any() and (density["vessels"] == 2).any()
@@ -184,11 +189,8 @@ def test_the_bytes_do_not_depend_on_withheld_cells_or_densities(study):
             study.track_fit, density=replace(density, bands=bands | {"vessels": density["vessels"]})
         ),
     )
-    assert study_page(changed, context()) == study_page(study, context())
-    assert (
-        study_map(changed, context(min_vessels=1)).__html__()
-        != study_map(study, context(min_vessels=1)).__html__()
-    )
+    assert study_page(changed, page_context) == html
+    assert not ShownCells.of(changed, 1).frame.equals(ShownCells.of(study, 1).frame)
 
 
 def test_the_map_does_not_show_where_two_observed_vessels_towed(study):
@@ -203,11 +205,15 @@ def test_the_map_does_not_show_where_two_observed_vessels_towed(study):
 
 def test_cells_and_densities_that_one_vessel_dominates_are_withheld(study):
     cells = study.cell_fit.cells
-    for column, left in (("largest_share", "frame"), ("tow_largest_share", "fitted")):
-        dominated = altered(study, cell_fit=replace(study.cell_fit, cells=cells.assign(**{column: 0.95})))
-        assert getattr(ShownCells.of(dominated, 3), left).empty and len(
-            getattr(ShownCells.of(study, 3), left)
+
+    def shown_with(**shares):
+        return ShownCells.of(
+            altered(study, cell_fit=replace(study.cell_fit, cells=cells.assign(**shares))), 3
         )
+
+    assert len(shown_with().fitted) > 0
+    assert shown_with(largest_share=0.95).frame.empty
+    assert shown_with(tow_largest_share=0.95).fitted.empty
     bands = study.density.bands | {"largest_share": np.full(study.density.pixels.shape, 0.95)}
     layer_map = LayerMap()
     add_density(layer_map, replace(study.density, bands=bands), 3)
@@ -257,8 +263,8 @@ def test_the_analyst_sees_an_efficiency_over_100_percent_with_a_warning(study):
     assert re.search(r'"answer">[^<]*130\.0%[^<]*check the inputs', html)
 
 
-def test_without_an_estimate_the_page_says_why_and_still_maps_effort(opening, open_page):
-    study = analyse(opening.pings, opening.tows.iloc[::40], gear_width="30ft")
+def test_without_an_estimate_the_page_says_why_and_still_maps_effort(small_opening, open_page):
+    study = analyse(small_opening.pings, small_opening.tows.iloc[::40], gear_width="45m")
     assert isinstance(study.map(), folium.Map)
     view = open_page(study_page(study, context()))
     assert "do not support an estimate" in view.page.inner_text(".answer")
@@ -269,13 +275,13 @@ def test_without_an_estimate_the_page_says_why_and_still_maps_effort(opening, op
 
 
 def test_a_surveys_plan_does_not_give_away_the_efficiency_that_the_study_withholds(study):
-    plan = plan_opening(SURVEY, STRATA, efficiency=study, target_exploitation=0.2, min_vessels=6)
+    plan = plan_opening(SURVEY, STRATA, efficiency=study, target_exploitation=0.2, min_vessels=6, max_areas=1)
     html = study_page(study, context(min_vessels=6), plan=plan)
     assert "The plan is withheld" in html and f"{study.efficiency.estimate:.1%}" not in html
 
 
 def test_a_plan_is_a_layer_unless_it_shows_more_than_the_map(study):
-    plan = plan_opening(study, target_exploitation=0.2)
+    plan = plan_opening(study, target_exploitation=0.2, max_areas=1)
     html = study_page(study, context(), plan=plan)
     assert '"name":"Opening plan"' in html and "allows a catch of" in html and "is not counted" in html
     with pytest.raises(InputError, match="min_vessels=5"):

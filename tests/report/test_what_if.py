@@ -1,55 +1,66 @@
 """The page's sums against Python's."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
 from pytest import approx
 
-from tests.report.browser import AWKWARD_NAMES, PHONE, open_page  # noqa: F401
+from tests.report.browser import AWKWARD_NAMES, PHONE
 from tests.surveys import GEAR, PLACE, boxes, flat_run, one_bed
 from vmsdepl import expand, plan_opening
 from vmsdepl.report.colours import BLUE
-from vmsdepl.report.pages.plan import plan_page
 
 PLANNED_ON_MAP = "document.querySelector('.layer-map').layerNamed('What if').classes.map(one => one === 0)"
 
 
 @pytest.fixture(scope="module", params=["survey", "run"])
-def case(request, open_page):  # noqa: F811
-    """A way to make the plan with other settings, and its open page."""
+def plans(request):
+    """A function that makes the plan, with any settings changed. Each plan is made once."""
     if request.param == "survey":
         strata = boxes(west=(0, 0, 9, 20), east=(9, 0, 20, 20))
         source = expand(one_bed(), strata, efficiency=0.5, efficiency_se=0.05)
-        given = {"exclude": boxes(coral=(5, 10, 6.5, 12.5)), "max_cell_exploitation": 0.6, **GEAR}
-        given |= {"incidental_mortality": 0.1, "meat_weight": "20g"}
+        settings = {"exclude": boxes(coral=(5, 10, 6.5, 12.5)), "max_cell_exploitation": 0.6, **GEAR}
+        settings |= {"incidental_mortality": 0.1, "meat_weight": "20g"}
     else:
         density = np.random.default_rng(1).lognormal(7, 0.3, (10, 10))
         source = flat_run(
             vessels=np.where(np.arange(10) < 2, 2, 3), remaining_per_km2=density, exploitation=0.05
         )
         source = replace(source, summary={"catch_unit": "animals"})
-        given = {"meat_weight": "200g", "season_finished": False}
+        settings = {"meat_weight": "200g", "season_finished": False}
 
+    @cache
     def make(**changes):
-        return plan_opening(source, **{"target_exploitation": 0.2, "max_areas": 1} | given | changes)
+        return plan_opening(source, **{"target_exploitation": 0.2, "max_areas": 1} | settings | changes)
 
-    return make, open_page(plan_page(make()))
+    return make
+
+
+@pytest.fixture(scope="module")
+def html(plans):
+    return plans().page()
+
+
+@pytest.fixture
+def view(html, open_page):
+    return open_page(html)
 
 
 def read(view, name, *keys):
+    """The unrounded figures behind one of the panel's outputs: its value, or these of value, lower and upper."""
     output = view.page.locator(f'output[name="{name}"]')
     return [float(output.get_attribute(f"data-{key}")) for key in keys or ["value"]]
 
 
-def test_the_quota_and_the_target(case):
-    make, view = case
+def test_the_quota_and_the_target(plans, view):
     view.page.fill('[name="target-slider"]', "30")
-    first = make(target_exploitation=0.3)
+    first = plans(target_exploitation=0.3)
     assert read(view, "hours") == approx([first.planned_bottom_minutes / 60], rel=0.01)
     tonnes = f"{0.9 * first.quota_kg / 1000:.2f}"
     view.page.fill('[name="quota"]', tonnes)
-    plan = make(target_exploitation=0.3, quota=f"{tonnes}t")
+    plan = plans(target_exploitation=0.3, quota=f"{tonnes}t")
     catch = plan.allowable_catch_kg
     assert read(view, "allowable", "value", "lower", "upper") == approx(
         [catch.estimate, catch.lower, catch.upper]
@@ -68,10 +79,7 @@ def test_the_quota_and_the_target(case):
     assert "out of reach" in view.page.inner_text(".shortfall")
 
 
-def test_a_drawn_area_comes_back_through_areas(case, tmp_path):
-    make, view = case
-    view.page.click('[name="reset"]')
-    view.page.reload()
+def test_a_drawn_area_comes_back_through_areas(plans, view, tmp_path):
     view.page.fill('[name="quota"]', "1.5")
     view.page.click('[name="draw"]')
     view.page.uncheck('[name="snap"]')
@@ -87,7 +95,7 @@ def test_a_drawn_area_comes_back_through_areas(case, tmp_path):
     with view.page.expect_download() as download:
         view.page.click('[name="download"]')
     download.value.save_as(tmp_path / "area.geojson")
-    plan = make(areas=tmp_path / "area.geojson", quota="1.5t")
+    plan = plans(areas=tmp_path / "area.geojson", quota="1.5t")
     area = plan.areas.iloc[0]
     assert area["name"] == AWKWARD_NAMES[2] and read(view, "area-stock") > before
     for output, column in (("area-stock", "biomass_kg"), ("area-allowable", "allowable_catch_kg")):
@@ -98,12 +106,10 @@ def test_a_drawn_area_comes_back_through_areas(case, tmp_path):
     view.click_map(*PLACE.inverse(9500, 5000))
     assert "edges cross" in view.page.inner_text(".outcome") and view.page.is_disabled('[name="download"]')
     view.page.select_option('[name="edit"]', label="Area A")
-    assert read(view, "area-stock") == approx([make().areas.biomass_kg[0]], rel=0.01)
+    assert read(view, "area-stock") == approx([plans().areas.biomass_kg[0]], rel=0.01)
 
 
-def test_a_scenario_replaces_the_headline_and_survives_a_reload(case):
-    _, view = case
-    view.page.click('[name="reset"]')
+def test_a_scenario_replaces_the_headline_and_survives_a_reload(view):
     headline = view.page.inner_text(".answer")
     assert "#" not in view.page.url and not view.page.locator(".scenario-mark").count()
     view.page.fill('[name="target"]', "30")
@@ -119,7 +125,9 @@ def test_a_scenario_replaces_the_headline_and_survives_a_reload(case):
     assert view.page.inner_text(".answer") == headline and "#" not in view.page.url
 
 
-def test_names_of_areas_stay_text_on_a_phone(open_page):  # noqa: F811
+def test_names_of_areas_stay_text_on_a_phone(open_page):
     areas = boxes(**{name: (place, 0, place + 2, 9) for place, name in enumerate(AWKWARD_NAMES)})
-    view = open_page(plan_page(plan_opening(flat_run(), target_exploitation=0.2, areas=areas)), PHONE)
+    view = open_page(
+        plan_opening(flat_run(), target_exploitation=0.2, areas=areas, max_areas=1).page(), PHONE
+    )
     assert all(name in view.text for name in AWKWARD_NAMES) and not view.overflows

@@ -1,4 +1,4 @@
-"""What a page shows of each caution. That goes by what the caution rests on, never by its wording."""
+"""What a page shows of each caution and check. That goes by what a caution rests on, never by its wording."""
 
 import re
 from collections import Counter
@@ -8,10 +8,11 @@ from markupsafe import Markup
 
 from vmsdepl.core.cautions import Basis, Caution, ranked
 from vmsdepl.core.checks import ACCEPTED, FAILED, NOT_TESTABLE, PASSED, Check, do_not_rely, worst_failure
-from vmsdepl.report.confidentiality import MASK, without_figures, without_names
+from vmsdepl.report.blocks import bullets, folded
+from vmsdepl.report.confidentiality import ANALYST_VIEW, MASK, without_figures, without_names
 
 _ABOUT_A_VESSEL = "A caution concerns single vessels. The analyst has it, in summary.json."
-_FOR_THE_ANALYST = "The analyst has the finding, in summary.json."
+_FLAG = re.compile(r"(?<![\w!<-])--[a-z][a-z-]*")
 
 
 def publishable(
@@ -21,52 +22,50 @@ def publishable(
     vessel_ids: Iterable[str] = (),
     files: Iterable[str] = (),
 ) -> list[Caution]:
-    """The cautions without names and, unless their basis is public or ``allowed``, without figures.
+    """The cautions without the names of vessels or files, and with any figure masked that may not be shown.
 
-    ``min_vessels`` is None when no vessel's data lie behind the page.
+    A caution keeps its figures if its basis is public or among those ``allowed``. ``min_vessels`` is None when
+    no vessel's data lie behind the page.
     """
-    cautions, vessel_ids, files = list(map(Caution.of, warnings)), set(vessel_ids), set(files)
-    if min_vessels == 1:
+    cautions = [Caution.of(warning) for warning in warnings]
+    if min_vessels == ANALYST_VIEW:
         return cautions
-    shown = list(map(_unless_it_names_vessels, cautions))
+    cautions = [_plain_if_about_vessels(caution) for caution in cautions]
     if min_vessels is None:
-        return shown
-    for place, caution in enumerate(shown):
-        texts = without_names([caution.finding, caution.remedy], {*vessel_ids, *caution.private}, files)
-        if caution.basis not in (Basis.PUBLIC, *allowed):
-            texts = list(map(without_figures, texts))
-        shown[place] = caution.changed(finding=texts[0], remedy=texts[1])
-    if any(MASK in caution for caution in shown):
+        return cautions
+    known_ids, known_files = set(vessel_ids), set(files)
+    masked = [_masked(caution, allowed, known_ids, known_files) for caution in cautions]
+    if any(MASK in caution for caution in masked):
         text = f"{MASK} stands for a figure that is withheld because it may rest on too few vessels."
-        shown.append(Caution("figures-withheld", Basis.PUBLIC, text))
-    return shown
+        masked.append(Caution("figures-withheld", Basis.PUBLIC, text))
+    return masked
 
 
 def caution_list(warnings: Iterable[str], *, analyst: bool = False) -> Markup:
-    """The cautions in plain words, the weightiest first. Slight ones and the technical text are folded away."""
-    cautions = [one if analyst else _unless_it_names_vessels(one) for one in ranked(warnings)]
-    notable = _items(_plain(one) for one in cautions if not one.is_slight and one.outcome != FAILED)
-    slight = _items(_plain(one) for one in cautions if one.is_slight)
-    technical = _items(one.with_flags for one in cautions if one.with_flags != _plain(one))
-    return notable + _folded("Slight cautions", slight) + _folded("For the analyst", technical)
+    """The cautions in plain words, the weightiest first. Slight ones and the technical text are folded away.
+
+    The plain words of a caution that failed a check are left to :func:`check_list`.
+    """
+    cautions = [caution if analyst else _plain_if_about_vessels(caution) for caution in ranked(warnings)]
+    notable = [
+        _plain_words(caution) for caution in cautions if not caution.is_slight and caution.outcome != FAILED
+    ]
+    slight = [_plain_words(caution) for caution in cautions if caution.is_slight]
+    technical = [caution.with_flags for caution in cautions if caution.with_flags != _plain_words(caution)]
+    return (
+        _distinct_bullets(notable)
+        + folded("Slight cautions", _distinct_bullets(slight))
+        + folded("For the analyst", _distinct_bullets(technical))
+    )
 
 
 def check_list(checks: Sequence[Check]) -> Markup:
     """The checks in plain words, which any page may show. Those that failed or were overruled are not folded away."""
-    row = Markup('<li class="{}"><b>{}</b> <code>{}</code> {}</li>')
-    faults, others = Markup(), Markup()
-    for check in checks:
-        words = " ".join(dict.fromkeys(map(_check_words, check.causes))) or check.finding
-        result = "Overruled by the analyst" if check.result == ACCEPTED else check.result.capitalize()
-        item = row.format(check.result.replace(" ", "-"), result, check.name, words)
-        if check.result in (FAILED, ACCEPTED):
-            faults += item
-        else:
-            others += item
-    counts = Counter(check.result for check in checks)
+    faults = [check for check in checks if check.result in (FAILED, ACCEPTED)]
+    others = [check for check in checks if check.result not in (FAILED, ACCEPTED)]
+    counts = Counter(check.result for check in others)
     tally = ", ".join(f"{counts[result]} {result}" for result in (PASSED, NOT_TESTABLE) if counts[result])
-    listed = Markup("<ul>{}</ul>")
-    return (listed.format(faults) if faults else Markup()) + _folded(tally, others and listed.format(others))
+    return _check_items(faults) + folded(tally, _check_items(others))
 
 
 def distrust(checks: Sequence[Check]) -> str:
@@ -75,35 +74,54 @@ def distrust(checks: Sequence[Check]) -> str:
     if cause is None:
         return ""
     # A remedy may name a vessel or a file, so only its flags are published.
-    flags = " or ".join(dict.fromkeys(re.findall(r"(?<![\w-])--[a-z][a-z-]*", cause.remedy)))
+    flags = " or ".join(dict.fromkeys(_FLAG.findall(cause.remedy)))
     action = f"The analyst should see {flags}." if flags else "The analyst has the details, in summary.json."
-    return do_not_rely(checks, f"{_check_words(cause)} {action}")
+    return do_not_rely(checks, f"{_words_of_cause(cause)} {action}")
 
 
-def _check_words(cause: Caution) -> str:
-    return cause.plain or _FOR_THE_ANALYST
+def _plain_if_about_vessels(caution: Caution) -> Caution:
+    """A caution about single vessels is cut down to its plain words, which hold no name or figure."""
+    if not caution.vessels and caution.basis is not Basis.ONE_VESSEL:
+        return caution
+    words = caution.plain or _ABOUT_A_VESSEL
+    return caution.changed(basis=Basis.PUBLIC, finding=words, remedy="", plain=words, vessels=(), private=())
 
 
-def _folded(title: str, body: Markup) -> Markup:
-    return Markup("<details><summary>{}</summary>{}</details>").format(title, body) if body else Markup()
+def _masked(caution: Caution, allowed: Collection[Basis], vessel_ids: set[str], files: set[str]) -> Caution:
+    finding, remedy = without_names(
+        [caution.finding, caution.remedy], vessel_ids | set(caution.private), files
+    )
+    if caution.basis is not Basis.PUBLIC and caution.basis not in allowed:
+        finding, remedy = without_figures(finding), without_figures(remedy)
+    return caution.changed(finding=finding, remedy=remedy)
 
 
-def _plain(caution: Caution) -> str:
-    """Its plain words, or else those of its sentences that hold no flag."""
+def _plain_words(caution: Caution) -> str:
+    """The caution's words for a manager. If it has none, those of its sentences that hold no flag."""
     sentences = re.split(r"(?<=[.?]) ", caution.with_flags)
-    flagless = " ".join(sentence for sentence in sentences if not re.search(r"(?<![\w!<-])--[a-z]", sentence))
+    flagless = " ".join(sentence for sentence in sentences if not _FLAG.search(sentence))
     return caution.plain or flagless or "There is a note on the settings, for the analyst."
 
 
-def _unless_it_names_vessels(caution: Caution) -> Caution:
-    if caution.vessels or caution.basis is Basis.ONE_VESSEL:
-        words = caution.plain or _ABOUT_A_VESSEL
-        return caution.changed(
-            basis=Basis.PUBLIC, finding=words, remedy="", plain=words, vessels=(), private=()
-        )
-    return caution
+def _words_of_cause(cause: Caution) -> str:
+    """Why a check failed. The cause has not been masked, so nothing but its plain words may be used."""
+    return cause.plain or "The analyst has the finding, in summary.json."
 
 
-def _items(texts: Iterable[str]) -> Markup:
-    items = Markup().join(Markup("<li>{}</li>").format(text) for text in dict.fromkeys(texts))
-    return Markup("<ul>{}</ul>").format(items) if items else Markup()
+def _check_items(checks: Sequence[Check]) -> Markup:
+    items = Markup().join(_check_item(check) for check in checks)
+    return Markup("<ul>{}</ul>").format(items) if checks else Markup()
+
+
+def _check_item(check: Check) -> Markup:
+    causes = dict.fromkeys(_words_of_cause(cause) for cause in check.causes)
+    return Markup('<li class="{style}"><b>{result}</b> <code>{name}</code> {words}</li>').format(
+        style=check.result.replace(" ", "-"),
+        result="Overruled by the analyst" if check.result == ACCEPTED else check.result.capitalize(),
+        name=check.name,
+        words=" ".join(causes) or check.finding,
+    )
+
+
+def _distinct_bullets(texts: Iterable[str]) -> Markup:
+    return bullets(dict.fromkeys(texts))

@@ -10,7 +10,12 @@ import pandas as pd
 
 from vmsdepl.core.disclosure import MAX_SHARE, may_pool
 
-MASK = "[…]"
+ANALYST_VIEW = 1  # the value of min_vessels at which nothing is withheld
+NO_GROUP = -1
+_MOST_GROUPS = 12  # enough dots to show the shape of a decline
+
+MASK = "[…]"  # stands for a figure
+_NO_NAME = "[withheld]"  # stands for a vessel's id
 _QUOTED = re.compile(r"(?<!\w)'[^']+'(?!\w)|\"[^\"]+\"")
 _SMALL_SHARE, _LARGE_SHARE = 0.05, 0.95  # beyond these, a share rounded to tenths would read as none or all
 # An id that could be a count (up to four digits) or an ordinary word.
@@ -21,14 +26,14 @@ _NUMBER = re.compile(r"(95% interval|efficiency of 100% allows)|-?\d+(?:[-,.:e]+
 
 def analyst_banner(min_vessels: int | None) -> str:
     """The mark on a page that withholds nothing; empty for any other."""
-    if min_vessels != 1:
+    if min_vessels != ANALYST_VIEW:
         return ""
     return "Analyst's view: confidential. It shows single vessels' fishing."
 
 
 def sharing_statement(min_vessels: int) -> str:
     """What a reader who has only the page should know of its withholding."""
-    if min_vessels == 1:
+    if min_vessels == ANALYST_VIEW:
         return "Nothing is withheld from this page, so it is as confidential as the vessels' own data."
     return (
         "Vessel data is protected. This page holds no track and names no vessel, and figures that rest on "
@@ -37,7 +42,7 @@ def sharing_statement(min_vessels: int) -> str:
 
 
 def too_few(min_vessels: int) -> str:
-    """The rule in a few words.
+    """The rule in a few words, to follow "rests on" or "fished by".
 
     >>> too_few(3)
     'fewer than 3 vessels, or mostly one'
@@ -62,40 +67,40 @@ def showable_steps(time: np.ndarray, vessel: np.ndarray, cutoffs: np.ndarray, mi
     >>> showable_steps(np.arange(7), np.array([*"abcaabc"]), np.array([3, 4, 7]), 3)
     array([ True, False,  True])
     """
-    shown, since = np.zeros(len(cutoffs), bool), np.ones(len(time), bool)
+    shown = np.zeros(len(cutoffs), bool)
+    since_last_shown = np.ones(len(time), bool)
     for step, cutoff in enumerate(cutoffs[:-1]):
         later = time >= cutoff
-        if may_pool(vessel[since & ~later], min_vessels) and may_pool(vessel[later], min_vessels):
-            shown[step], since = True, later
+        if may_pool(vessel[since_last_shown & ~later], min_vessels) and may_pool(vessel[later], min_vessels):
+            shown[step], since_last_shown = True, later
     shown[-1:] = may_pool(vessel, min_vessels)
     return shown
 
 
-def pooled_groups(
-    order_by: np.ndarray, vessel: np.ndarray, min_vessels: int, most_groups: int = 12
-) -> np.ndarray:
+def pooled_groups(order_by: np.ndarray, vessel: np.ndarray, min_vessels: int) -> np.ndarray:
     """Each row's group, where groups are consecutive in ``order_by`` and each passes the disclosure rule.
 
-    All are -1 if no such groups exist.
+    Both arrays have one entry for each row. Every row has ``NO_GROUP`` if no such groups exist.
 
     >>> pooled_groups(np.arange(8), np.array([*"aabcabca"]), 3)
     array([0, 0, 0, 0, 1, 1, 1, 1])
     """
     order = np.argsort(order_by, kind="stable")
-    fewest_rows = len(order) / most_groups
+    fewest_rows = len(order) / _MOST_GROUPS
     bounds = [0]  # where each group starts in the order, and where the last one ends
     rows_by_vessel, largest = Counter[object](), 0
-    for end, one in enumerate(vessel[order].tolist(), 1):
-        rows_by_vessel[one] += 1
-        largest, rows = max(largest, rows_by_vessel[one]), end - bounds[-1]
-        dominated = min_vessels != 1 and largest > MAX_SHARE * rows
+    for end, row_vessel in enumerate(vessel[order].tolist(), 1):
+        rows_by_vessel[row_vessel] += 1
+        largest = max(largest, rows_by_vessel[row_vessel])
+        rows = end - bounds[-1]
+        dominated = min_vessels != ANALYST_VIEW and largest > MAX_SHARE * rows
         if len(rows_by_vessel) >= min_vessels and rows >= fewest_rows and not dominated:
             bounds.append(end)
             rows_by_vessel, largest = Counter(), 0
     # The rows left over join the last group. If it then fails the rule, it joins the group before it.
     while len(bounds) > 1 and not may_pool(vessel[order[bounds[-2] :]], min_vessels):
         bounds.pop()
-    groups = np.full(len(order), -1)
+    groups = np.full(len(order), NO_GROUP)
     if len(bounds) > 1:
         groups[order] = np.searchsorted(bounds[1:-1], np.arange(len(order)), side="right")
     return groups
@@ -136,14 +141,9 @@ def without_names(texts: Iterable[str], vessel_ids: Iterable[str], files: Iterab
     >>> without_names(["Vessels 7, AB12 have 7 gaps in ab.csv."], ["7", "AB12"], ["ab.csv"])
     ['Vessels [withheld], [withheld] have 7 gaps in [a file].']
     """
-    ids, names = set(vessel_ids), {name for file in files for name in (file, PurePath(file).name)}
-    cleaned = []
-    for text in texts:
-        if "vessel" in text.lower():  # also catches ids that are escaped, or were dropped from the data
-            text = _QUOTED.sub("'[withheld]'", text)
-        text = re.sub(_any_whole_word(name for name in names if name in text), "[a file]", text)
-        cleaned.append(_without_ids(text, [one for one in ids if one and one in text]))
-    return cleaned
+    ids = set(filter(None, vessel_ids))
+    file_names = {name for file in files for name in (file, PurePath(file).name)}
+    return [_without_ids(_without_files(_without_quoted_vessels(text), file_names), ids) for text in texts]
 
 
 def without_figures(text: str) -> str:
@@ -152,21 +152,34 @@ def without_figures(text: str) -> str:
     >>> without_figures("The cells give 41.5%, from 1,200 tows.")
     'The cells give […]%, from […] tows.'
     """
-    return _NUMBER.sub(lambda found: found[1] or MASK, _QUOTED.sub(MASK, text))
+    return _NUMBER.sub(lambda match: match[1] or MASK, _QUOTED.sub(MASK, text))
 
 
-def _without_ids(text: str, ids: list[str]) -> str:
+def _without_quoted_vessels(text: str) -> str:
+    """Whatever is quoted in a text about vessels may be an id that is escaped, or was dropped from the data."""
+    return _QUOTED.sub(f"'{_NO_NAME}'", text) if "vessel" in text.lower() else text
+
+
+def _without_files(text: str, names: set[str]) -> str:
+    return re.sub(_any_whole_word(name for name in names if name in text), "[a file]", text)
+
+
+def _without_ids(text: str, ids: set[str]) -> str:
     """Mask ids that are quoted or listed after "vessel", and then, anywhere, those that cannot be counts or words."""
-    any_id = _any_whole_word(ids)
-    one = rf"['\"]?{any_id}['\"]?(?: \([^)]*\))?"
-    listed = rf"(?i:vessel(?:s|_id| ids?)?)(?: such as| like)?[:,]? \(?{one}(?:(?:,|;|,? and|,? or) {one})*"
-    text = re.sub(rf"{listed}|['\"]{any_id}['\"]", lambda found: re.sub(any_id, "[withheld]", found[0]), text)
-    return re.sub(
-        _any_whole_word(one for one in ids if not _COUNT_OR_WORD.fullmatch(one)), "[withheld]", text
-    )
+    present = [vessel_id for vessel_id in ids if vessel_id in text]
+    any_id = _any_whole_word(present)
+    quoted = rf"['\"]{any_id}['\"]"
+    # A list reads like: vessels such as 'A' (3 trips), B and C
+    opening = r"(?i:vessel(?:s|_id| ids?)?)(?: such as| like)?[:,]? \(?"
+    item = rf"['\"]?{any_id}['\"]?(?: \([^)]*\))?"
+    separator = r"(?:,|;|,? and|,? or) "
+    listed = rf"{opening}{item}(?:{separator}{item})*"
+    partly_masked = re.sub(rf"{listed}|{quoted}", lambda match: re.sub(any_id, _NO_NAME, match[0]), text)
+    distinctive = [vessel_id for vessel_id in present if not _COUNT_OR_WORD.fullmatch(vessel_id)]
+    return re.sub(_any_whole_word(distinctive), _NO_NAME, partly_masked)
 
 
 def _any_whole_word(words: Iterable[str]) -> str:
-    """A pattern for any of the words, standing alone."""
+    """A pattern for any of the words, unless it is part of a longer word or number. With no words it never matches."""
     choices = "|".join(re.escape(word) for word in sorted(words, key=len, reverse=True) if word) or "(?!)"
     return rf"(?<!\w)(?<!\d[.,])(?:{choices})(?!\w|[.,]\d)"

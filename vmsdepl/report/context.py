@@ -16,7 +16,7 @@ STUDY_AREA = "Study area"
 
 @dataclass(frozen=True, eq=False)
 class ReportContext:
-    """``outlines`` maps a name to polygons in any CRS."""
+    """The page's settings, and the files that they name. ``outlines`` maps a name to polygons in any CRS."""
 
     options: ReportOptions = field(default_factory=ReportOptions)
     outlines: Mapping[str, "gpd.GeoDataFrame"] = field(default_factory=dict)

@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache, partial
 from typing import Any, cast
@@ -18,10 +18,18 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
-from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, NullLocator, ScalarFormatter
+from matplotlib.ticker import (
+    AutoLocator,
+    FuncFormatter,
+    LogLocator,
+    MaxNLocator,
+    NullLocator,
+    ScalarFormatter,
+)
+from numpy.typing import ArrayLike
 
 from vmsdepl.core.formatting import number
-from vmsdepl.report.colours import CATEGORIES
+from vmsdepl.report.colours import BLUE, CATEGORIES
 
 _WIDTH_INCHES = 5  # text is still legible when a plot is shrunk to the width of a phone
 _MAX_VECTOR_POINTS = 1500  # more are drawn as an image, to keep the file small
@@ -29,6 +37,8 @@ _IMAGE_DPI = 150
 _MOST_TICK_GAPS = 6  # along an axis; most of the time that a plot takes goes on its ticks
 _NARROW_LOG_RANGE = 300  # a log axis that spans a smaller ratio has ticks at 1, 2 and 5
 _LARGE_TICK = 5000  # an axis that reaches this has its ticks written with commas, or in millions
+_LONGEST_NAME = 24  # characters of a row's name; more would squeeze the plot
+_ROW_INCHES, _MARGIN_INCHES = 0.2, 1.2  # of the height of a plot with named rows
 
 # Lengths in points: the height of a line of text, and the gap between one text and the next.
 _POINTS_PER_INCH, _LINE, _GAP = 72, 12, 4
@@ -77,6 +87,36 @@ def new_axes(x_label: str, y_label: str, *, height: float = 3.3) -> Axes:
         axes = Figure(figsize=(_WIDTH_INCHES, height), layout="constrained").add_subplot()
         axes.set(xlabel=x_label, ylabel=y_label)
     return axes
+
+
+def interval_rows(
+    x_label: str,
+    y_label: str,
+    names: Sequence[object],
+    estimate: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+) -> Axes:
+    """Axes with a dot and its interval for each name, from the top down."""
+    axes = new_axes(x_label, y_label, height=_MARGIN_INCHES + _ROW_INCHES * len(names))
+    rows = range(len(names))
+    axes.hlines(rows, lower, upper, color=BLUE, linewidth=1.2)
+    axes.plot(estimate, rows, "o", color=BLUE, markersize=5)
+    axes.set_yticks(rows, [str(name)[:_LONGEST_NAME] for name in names])
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.grid(False, axis="y")
+    return axes
+
+
+def whole_number_ticks(axis: Axis) -> None:
+    """For years, ages and the like."""
+    axis.set_major_locator(MaxNLocator(_MOST_TICK_GAPS, integer=True, steps=[1, 2, 5, 10]))
+
+
+def percent_ticks(axis: Axis) -> None:
+    """For an axis whose values are fractions."""
+    axis.set_major_locator(MaxNLocator(_MOST_TICK_GAPS, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(lambda share, _: f"{number(round(100 * share, 6))}%"))
 
 
 def plot(drawing: Axes | Figure, caption: str) -> Markup:

@@ -5,7 +5,7 @@ import re
 # The word, a pattern that finds it in a page's text, and what it means on every page.
 _WORDS = (
     ("Efficiency", "efficiency", "The share of the animals in the gear's path that one pass catches."),
-    ("95% interval", "95% interval", "A range made so that it holds the true value in 19 studies out of 20."),
+    ("95% interval", "95% interval", "A range that holds the true value in 19 studies out of 20."),
     ("Allowable catch", "allowable catch", "The catch that takes the target share of the estimated stock."),
     ("Target", r"\btarget\b", "The share of the stock that may be caught."),
     ("Square", r"\bsquares?\b", "The smallest piece of ground that a layer of the map gives a figure for."),
@@ -22,7 +22,7 @@ _WORDS = (
     (
         "Track model",
         "track model",
-        "A way to estimate efficiency that sets each catch against how often its ground had been swept.",
+        "A way to estimate efficiency that compares each catch with how often its ground had been swept.",
     ),
     (
         "Cell method",
@@ -33,6 +33,8 @@ _WORDS = (
     ("Residual", "residual", "How far a catch was from what was expected."),
     ("Withheld", "withheld", "Left out, because it would show too much of one or a few vessels' fishing."),
 )
+# Images, the lines of plots, scripts and styles, and the keys of a map's JSON.
+_NOT_FOR_READING = re.compile(r'data:image/[^"]*|<path[^>]*>|<(script|style)>.*?</\1>|"\w+":', re.S)
 
 
 def words_in(html: str) -> dict[str, str]:
@@ -41,5 +43,5 @@ def words_in(html: str) -> dict[str, str]:
     >>> list(words_in("<p>Two strata hold the mapping's allowable catch.</p>"))
     ['Allowable catch', 'Stratum']
     """
-    text = re.sub(r'(?s)data:image/[^"]*|<path[^>]*>|<(script|style)>.*?</\1>|"\w+":', "", html).lower()
+    text = _NOT_FOR_READING.sub("", html).lower()
     return {word: meaning for word, pattern, meaning in _WORDS if re.search(pattern, text)}

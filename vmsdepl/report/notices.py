@@ -47,7 +47,7 @@ def leaflet_notice(script: str) -> str:
 
 
 def jquery_notice(script: str) -> str:
-    """The same for jQuery."""
+    """An HTML comment with jQuery's licence, and the copyright that this copy of its script states."""
     return _comment("jQuery, under the MIT License.", script, _MIT)
 
 

@@ -27,15 +27,16 @@ class ReportOptions(Options):
 
     @field_validator("outline", mode="before")
     @classmethod
-    def _files(cls, given: object) -> object:
-        if not isinstance(given, str | Path | list | tuple):
+    def _as_list_of_files(cls, outline: object) -> object:
+        if not isinstance(outline, str | Path | list | tuple):
             raise InputError(
                 "an outline is a file, or a list of them", "Save a frame with its to_file method"
             )
-        return [given] if isinstance(given, str | Path) else given
+        return [outline] if isinstance(outline, str | Path) else outline
 
     def chosen(self) -> dict[str, Any]:
         """The settings that were given, with paths that hold from any folder."""
-        outline, depth = [path.absolute() for path in self.outline], self.depth and self.depth.absolute()
+        outline = [path.absolute() for path in self.outline]
+        depth = self.depth.absolute() if self.depth else None
         anchored = self.replace(outline=outline, depth=depth)
         return anchored.model_dump(mode="json", include=self.model_fields_set)

@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from vmsdepl.core.formatting import shown
 from vmsdepl.core.options import Options, flag
-from vmsdepl.report.page import folded, note, section, table
+from vmsdepl.report.blocks import folded, note, section, table
 
 
 def settings_section(settings: Options, remark: str = "", *, without: Collection[str] = ()) -> Markup:
@@ -24,11 +24,12 @@ def settings_section(settings: Options, remark: str = "", *, without: Collection
         "Settings",
         table(frame[changed]) if changed.any() else "All settings are the defaults.",
         folded("Defaults", table(frame[~changed])) if not changed.all() else None,
-        note(remark) if remark else None,
+        note(remark),
     )
 
 
 def _as_typed(value: object) -> str:
+    """A setting's value as the user wrote it, such as ``30ft``."""
     if isinstance(value, PurePath):
         return "a file"
     if isinstance(value, tuple):

@@ -96,8 +96,8 @@ def _stored_layers(stored: StoredResult, settings: dict[str, Any]) -> "LayerMap 
     """The map on the page that it was saved with. With other settings or no page, what its files can show."""
     from vmsdepl.planning.result import Plan
     from vmsdepl.report.maps.layer_map import LayerMap
-    from vmsdepl.report.pages.plan_layers import WHAT_IF
     from vmsdepl.report.pages.stored_map import rasters_map, squares_map
+    from vmsdepl.report.plan.layers import WHAT_IF
 
     if not settings and (on_page := LayerMap.from_page(stored.stored_page, without=[WHAT_IF])):
         return on_page

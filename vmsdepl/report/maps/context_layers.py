@@ -1,6 +1,5 @@
-"""The user's basemap, depths and outlines, on any map."""
+"""The user's basemap, depths and outlines on any map, and the words that say where a map is."""
 
-from datetime import date
 from itertools import cycle
 
 import numpy as np
@@ -9,9 +8,10 @@ from vmsdepl.io.readers.areas import name_column
 from vmsdepl.report.colours import BLACK, PINK, RED, Scale
 from vmsdepl.report.context import STUDY_AREA, ReportContext
 from vmsdepl.report.maps.layer_map import LayerMap
+from vmsdepl.report.wording import position
 
 _OPENSTREETMAP = ("https://tile.openstreetmap.org/{z}/{x}/{y}.png", "© OpenStreetMap contributors")
-_MAX_NAMES = 3
+_MAX_NAMES = 3  # a study area with more names than this is described by its position
 
 
 def new_map(context: ReportContext, min_vessels: int | None = None) -> LayerMap:
@@ -28,34 +28,7 @@ def place_name(layer_map: LayerMap | None, context: ReportContext) -> str:
         return ""
     west, south, east, north = layer_map.view
     lon, lat = ((west + east) / 2 + 180) % 360 - 180, (south + north) / 2
-    return f"Near {abs(lat):.1f}°{'S' if lat < 0 else 'N'} {abs(lon):.1f}°{'W' if lon < 0 else 'E'}"
-
-
-def where_and_when(
-    layer_map: LayerMap | None,
-    context: ReportContext,
-    verb: str,
-    dates: tuple[date, date] | None,
-    *,
-    years: bool = False,
-) -> str:
-    """A page's subtitle: the place, and the first and last of its ``dates``, or only their ``years``."""
-    when = f"{verb} {_date_range(*dates, years=years)}" if dates else ""
-    return " · ".join(filter(None, (place_name(layer_map, context), when)))
-
-
-def _date_range(first: date, last: date, *, years: bool) -> str:
-    """A shared year is written once.
-
-    >>> _date_range(date(2024, 5, 1), date(2024, 6, 30), years=False)
-    '1 May to 30 Jun 2024'
-    """
-    start, end = (f"{day:%Y}" if years else f"{day.day} {day:%b %Y}" for day in (first, last))
-    if start == end:
-        return start
-    if first.year == last.year:
-        start = f"{first.day} {first:%b}"
-    return f"{start} to {end}"
+    return f"Near {position(lon, lat, 1)}"
 
 
 def add_context(layer_map: LayerMap, context: ReportContext) -> None:

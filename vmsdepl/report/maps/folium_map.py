@@ -7,10 +7,10 @@ import folium
 from branca.element import Element
 
 from vmsdepl.io.results.writing import replace_text
-from vmsdepl.report.assets import folium_assets, map_assets
-from vmsdepl.report.maps.content import compact
+from vmsdepl.report.assets import folium_assets, map_assets, script_json
 from vmsdepl.report.maps.layer_map import LayerMap
 
+# Makes the map fill its window.
 _STANDALONE = (
     '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
     "<style>body{margin:0}body>.layer-map{height:100vh;padding:8px;box-sizing:border-box}"
@@ -38,7 +38,7 @@ class FoliumMap(LayerMap, folium.Map):
         name = self.get_name()
         drawing = f"var {name} = drawMap(document.currentScript.previousSibling);"
         if self.view:  # the legend has since taken some of the window, so the view is fitted to what is left
-            drawing += f"mapBearings.fit({name}, mapBearings.corners({compact(self.view)}).pad(0.06));"
+            drawing += f"mapBearings.fitView({name}, {script_json(self.view)});"
         script = f"<script>{drawing}</script>"
         root.header.add_child(_Verbatim(map_assets() + folium_assets() + _STANDALONE), name="vmsdepl")
         root.html.add_child(_Verbatim(self.element() + script), name=name)
@@ -47,6 +47,8 @@ class FoliumMap(LayerMap, folium.Map):
 
 
 class _Verbatim(Element):
+    """Text that folium writes as it is."""
+
     def __init__(self, text: str) -> None:
         super().__init__()
         self.text = text

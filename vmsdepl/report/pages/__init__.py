@@ -1,1 +1,1 @@
-"""One page for each other command."""
+"""The pages of every result but a run on tracks, its effort and a plan; and which result has which page."""

@@ -12,27 +12,20 @@ from vmsdepl.companions.assessment.refits import (
     AssessmentSensitivity,
 )
 from vmsdepl.companions.assessment.result import ESTIMATE_COLUMNS, TITLE, Assessment, RegionFit
-from vmsdepl.core.estimate import Estimate
+from vmsdepl.core.estimate import OK, Estimate
 from vmsdepl.core.formatting import MISSING, counted, number
 from vmsdepl.io.readers.assessment_tables import STAGES, TOTAL
+from vmsdepl.report.blocks import Block, facts, folded, note, section, subsection, table
 from vmsdepl.report.context import ReportContext
 from vmsdepl.report.figures import plot
 from vmsdepl.report.maps.context_layers import add_context, new_map
 from vmsdepl.report.maps.layer_map import LayerMap
-from vmsdepl.report.page import Block, facts, folded, note, render_page, section, subsection, table
+from vmsdepl.report.page import render_page
 from vmsdepl.report.pages import assessment_figures as figures
+from vmsdepl.report.pages.assessment_figures import QUANTITIES
+from vmsdepl.report.wording import sentences, with_limits
 
-_TRAJECTORIES = {
-    "adults": ("Adult abundance", "Smalls and markets at the start of each year, before the harvest."),
-    "recruitment": ("Recruitment", "Spat of natural origin. Planted spat are added to these."),
-    "share_dying": (
-        "Natural mortality",
-        "Of adults that escape harvest. The last year's deaths show only in the next survey.",
-    ),
-    "exploitation": ("Exploitation", "The share of market-sized animals harvested."),
-    "habitat_km2": ("Habitat", "The path passes through the mapped area, which is taken as exact."),
-}
-_NOW = ("adults", "recruitment", "exploitation", "habitat_km2")
+_OF_THE_LAST_YEAR = ("adults", "recruitment", "exploitation", "habitat_km2")
 _PARAMETERS = {
     "growth": "Chance that a small becomes a market, a year",
     "habitat_decay": "Habitat decay, a year",
@@ -47,27 +40,20 @@ _PARAMETERS = {
 def assessment_page(assessment: Assessment, context: ReportContext) -> str:
     """The report as one offline HTML page."""
     regions = _series_by_region(assessment)
-    now = _last_year(regions)
-    sensitivity, retrospective, projection = (
-        assessment.sensitivity,
-        assessment.retrospective,
-        assessment.projection,
-    )
     extras = assessment.extras.values()
-    answer, key_figures = _answer(assessment, regions)
     return render_page(
         context.options.title or TITLE,
-        answer,
-        section("The last year", _last_year_table(now), assessment_map(assessment, context)),
-        *(_trajectories(regions, quantity) for quantity in _TRAJECTORIES),
-        None if projection is None else _projection(projection, regions),
+        _answer(assessment, regions),
+        section("The last year", _last_year_table(_last_year(regions)), assessment_map(assessment, context)),
+        *(_trajectories(regions, quantity) for quantity in QUANTITIES),
+        _projection(assessment.projection, regions),
         section("Fits and residuals", *(_fits(fit, assessment) for fit in assessment.regions.values())),
         section("Parameters", _parameters(assessment)),
-        None if sensitivity is None else _sensitivity(sensitivity, assessment),
-        None if retrospective is None else _retrospective(retrospective),
-        _checks(assessment),
+        _sensitivity(assessment.sensitivity, assessment),
+        _retrospective(assessment.retrospective),
+        _convergence_and_settings(assessment),
         subtitle=f"The model of Damiano and Wilberg (2019), fitted to {counted(len(assessment.regions), 'region')}",
-        key_figures=key_figures,
+        key_figures=_key_figures(assessment, regions),
         cautions=[*assessment.warnings, *(text for extra in extras for text in extra.warnings)],
         checks=assessment.checks,
     )
@@ -80,14 +66,14 @@ def assessment_map(assessment: Assessment, context: ReportContext) -> LayerMap |
         return None
     now = _last_year({name: fit.series for name, fit in assessment.fitted.items()})
     shapes = outlines.merge(now, on="region", how="left").astype({"year": "Int64"})
-    details = {"year": "Year"} | {f"{name}_text": figures.UNITS[name][0] for name in _NOW}
+    details = {"year": "Year"} | {f"{name}_text": QUANTITIES[name].label for name in _OF_THE_LAST_YEAR}
     layers = new_map(context)
-    for name in _NOW:
+    for name in _OF_THE_LAST_YEAR:
         layers.add_shapes(
-            _TRAJECTORIES[name][0],
+            QUANTITIES[name].title,
             shapes,
             colour_by=name,
-            scale=figures.UNITS[name][0],
+            scale=QUANTITIES[name].label,
             heading="region",
             details=details,
         )
@@ -96,6 +82,7 @@ def assessment_map(assessment: Assessment, context: ReportContext) -> LayerMap |
 
 
 def _series_by_region(assessment: Assessment) -> dict[str, pd.DataFrame]:
+    """The yearly estimates of each fitted region, and then of their total if there is one."""
     regions = {name: fit.series for name, fit in assessment.fitted.items()}
     return regions | ({TOTAL: assessment.totals} if len(assessment.totals) else {})
 
@@ -107,54 +94,68 @@ def _named(region: str) -> str:
 def _at(series: pd.DataFrame, quantity: str, year: int) -> Estimate:
     """One estimate in the unit in which it is shown."""
     row = series[(series["quantity"] == quantity) & (series["year"] == year)]
-    return Estimate(*row[ESTIMATE_COLUMNS].iloc[0]).scaled(figures.UNITS[quantity][1])
+    return Estimate(*row[ESTIMATE_COLUMNS].iloc[0]).scaled(QUANTITIES[quantity].factor)
 
 
-def _with_interval(value: Estimate) -> str:
-    interval = f" ({number(value.lower)} to {number(value.upper)})" if value.upper > value.lower else ""
-    return number(value.estimate) + interval
+def _written(value: Estimate) -> str:
+    return with_limits(value.estimate, value.lower, value.upper)
 
 
-def _answer(assessment: Assessment, regions: Mapping[str, pd.DataFrame]) -> tuple[str, dict[str, str]]:
+def _whole_stock(assessment: Assessment, regions: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:
+    """The yearly estimates of the total, or of the only region. None if some region has none."""
+    if TOTAL in regions:
+        return regions[TOTAL]
+    return next(iter(regions.values()), None) if len(assessment.regions) == 1 else None
+
+
+def _answer(assessment: Assessment, regions: Mapping[str, pd.DataFrame]) -> str:
     if not regions:
-        return "No estimate could be made. The cautions say why.", {}
-    if TOTAL not in regions and len(assessment.regions) > 1:
-        return (
-            f"There are estimates for {len(regions)} of {len(assessment.regions)} regions, but no total.",
-            {},
-        )
-    series = list(regions.values())[-1]
+        return "No estimate could be made. The cautions say why."
+    series = _whole_stock(assessment, regions)
+    if series is None:
+        return f"There are estimates for {len(regions)} of {len(assessment.regions)} regions, but no total."
     first, last = series["year"].min(), series["year"].max()
     then, now = _at(series, "adults", first), _at(series, "adults", last)
-    answer = (
+    return (
         f"There were {number(now.estimate)} million adults at the start of model year {last} (95% interval "
         f"{number(now.lower)} to {number(now.upper)}), against {number(then.estimate)} million in {first}."
     )
-    return answer, {
-        f"{figures.UNITS[name][0]}, {last}": number(_at(series, name, last).estimate) for name in _NOW
+
+
+def _key_figures(assessment: Assessment, regions: Mapping[str, pd.DataFrame]) -> dict[str, str]:
+    series = _whole_stock(assessment, regions)
+    if series is None:
+        return {}
+    last = series["year"].max()
+    return {
+        f"{QUANTITIES[name].label}, {last}": number(_at(series, name, last).estimate)
+        for name in _OF_THE_LAST_YEAR
     }
 
 
 def _last_year(regions: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """A row for each region, with each quantity as a number, and with its interval under ``<name>_text``."""
     rows = []
     for region, series in regions.items():
         year = series["year"].max()
-        values = {name: _at(series, name, year) for name in _NOW}
+        values = {name: _at(series, name, year) for name in _OF_THE_LAST_YEAR}
         rows.append(
             {"region": _named(region), "year": year}
             | {name: value.estimate for name, value in values.items()}
-            | {f"{name}_text": _with_interval(value) for name, value in values.items()}
+            | {f"{name}_text": _written(value) for name, value in values.items()}
         )
     return pd.DataFrame(rows)
 
 
 def _last_year_table(now: pd.DataFrame) -> Block:
-    columns = {"region": "Region", "year": "Year"} | {f"{name}_text": figures.UNITS[name][0] for name in _NOW}
+    columns = {"region": "Region", "year": "Year"} | {
+        f"{name}_text": QUANTITIES[name].label for name in _OF_THE_LAST_YEAR
+    }
     return table(now, columns, caption="Estimates, with 95% intervals") if len(now) else None
 
 
 def _trajectories(regions: Mapping[str, pd.DataFrame], quantity: str) -> Block:
-    title, meaning = _TRAJECTORIES[quantity]
+    title, meaning = QUANTITIES[quantity].title, QUANTITIES[quantity].meaning
     plots = [
         plot(figures.trajectory(series, quantity), _named(region))
         for region, series in regions.items()
@@ -191,34 +192,43 @@ def _fits(fit: RegionFit, assessment: Assessment) -> Block:
         f"{fit.history.region}: standardised residuals. Blue is above the fit and orange below; area shows size. "
         "Long runs of one colour mean that the model misses something.",
     )
-    return subsection(
-        f"{fit.history.region} ({fit.status})", residuals, folded("The fit to each index", caption, *plots)
-    )
+    heading = fit.history.region if fit.status == OK else f"{fit.history.region} ({fit.status})"
+    return subsection(heading, residuals, folded("The fit to each index", caption, *plots))
 
 
 def _parameters(assessment: Assessment) -> Block:
-    stages, columns = _stage_names(assessment), {}
-    for region, fit in assessment.fitted.items():
-        texts = {}
-        for name in fit.parameters["quantity"]:
-            kind, _, series = name.partition("_")
-            series = stages.get(series, series.removeprefix("cpue_"))
-            label = _PARAMETERS.get(name) or f"{'Catchability' if kind == 'q' else 'Log-scale SD'}: {series}"
-            texts[label] = _with_interval(
-                fit.parameter(name).scaled(1e-6 if name == "baseline_recruitment" else 1)
-            )
-        columns[region] = texts
-    if not columns:
+    """A row for each parameter, and a column for each region."""
+    if not assessment.fitted:
         return None
+    stages = _stage_names(assessment)
+    columns = {
+        region: {
+            _parameter_label(name, stages): _parameter_text(fit, name) for name in fit.parameters["quantity"]
+        }
+        for region, fit in assessment.fitted.items()
+    }
     frame = pd.DataFrame(columns).fillna(MISSING).rename_axis(" ").reset_index()
-    return table(
-        frame,
-        caption="Estimates, with 95% intervals. Catchability is the index at one animal a square metre.",
+    caption = (
+        "Estimates, with 95% intervals. Catchability is the index at a density of one animal a square metre."
     )
+    return table(frame, caption=caption)
 
 
-def _projection(projection: AssessmentProjection, regions: Mapping[str, pd.DataFrame]) -> Block:
-    if projection.plans.empty:
+def _parameter_label(name: str, stages: Mapping[str, str]) -> str:
+    """Each index has two parameters, named by their kind and the index, such as ``q_market``."""
+    if name in _PARAMETERS:
+        return _PARAMETERS[name]
+    kind, _, index = name.partition("_")
+    return f"{'Catchability' if kind == 'q' else 'Log-scale SD'}: {stages.get(index, index.removeprefix('cpue_'))}"
+
+
+def _parameter_text(fit: RegionFit, name: str) -> str:
+    factor = QUANTITIES["recruitment"].factor if name == "baseline_recruitment" else 1
+    return _written(fit.parameter(name).scaled(factor))
+
+
+def _projection(projection: AssessmentProjection | None, regions: Mapping[str, pd.DataFrame]) -> Block:
+    if projection is None or projection.plans.empty:
         return None
     columns = {
         "region": "Region",
@@ -234,21 +244,25 @@ def _projection(projection: AssessmentProjection, regions: Mapping[str, pd.DataF
     ]
     return section(
         f"Projection for {counted(projection.options.years, 'year')}",
-        "Recruitment and natural mortality are drawn from past years, and do not respond to the size of the stock."
-        + (
-            " Recruitment is scaled to the habitat." if projection.options.recruitment_follows_habitat else ""
+        sentences(
+            "Recruitment and natural mortality are drawn from past years, and do not respond to the size of the stock.",
+            "Recruitment is scaled to the habitat." if projection.options.recruitment_follows_habitat else "",
         ),
         table(projection.plans, columns, formats={"exploitation": ".1%", "chance_of_decline": ".0%"}),
         *plots,
     )
 
 
-def _sensitivity(sensitivity: AssessmentSensitivity, assessment: Assessment) -> Block:
+def _sensitivity(sensitivity: AssessmentSensitivity | None, assessment: Assessment) -> Block:
+    """A table for each region. The base fit's row has its own figures, where the others have their changes."""
+    if sensitivity is None:
+        return None
     headings = ("Growth", "Mean natural mortality", "Mean recruitment", "Mean adults", "Habitat decay")
     changes = {f"{name}_change": heading for name, heading in zip(SENSITIVE, headings, strict=True)}
     shown = sensitivity.scenarios.copy()
     for name, change in zip(SENSITIVE, changes, strict=True):
-        base = (shown[name] * figures.UNITS.get(name, ("", 1))[1]).map(number)
+        factor = QUANTITIES[name].factor if name in QUANTITIES else 1
+        base = (shown[name] * factor).map(number)
         shown[change] = shown[change].astype(object).mask(shown["scenario"] == BASE, base)
     tables = [
         table(
@@ -266,15 +280,15 @@ def _sensitivity(sensitivity: AssessmentSensitivity, assessment: Assessment) -> 
     return section("Sensitivity", lead, *tables) if tables else None
 
 
-def _retrospective(retrospective: AssessmentRetrospective) -> Block:
-    if retrospective.mohns_rho.empty:
+def _retrospective(retrospective: AssessmentRetrospective | None) -> Block:
+    if retrospective is None or retrospective.mohns_rho.empty:
         return None
     rho = retrospective.mohns_rho.pivot_table("rho", "region", "quantity", sort=False).reset_index()
-    columns = {"region": "Region"} | {name: _TRAJECTORIES[name][0] for name in rho.columns[1:]}
+    columns = {"region": "Region"} | {name: QUANTITIES[name].title for name in rho.columns[1:]}
     return section(
         "Retrospective analysis",
-        "Each coloured line is a fit that stops early, at its dot. Mohn's rho is their mean relative error there, "
-        "against the full fit.",
+        "Each coloured line is a fit to the data up to the year of its dot. Mohn's rho is the mean relative "
+        "difference between those dots and the full fit.",
         table(rho, columns, formats=dict.fromkeys(rho.columns[1:], "+z.2f"), caption="Mohn's rho"),
         *(
             plot(figures.peels(rows), str(region))
@@ -283,7 +297,7 @@ def _retrospective(retrospective: AssessmentRetrospective) -> Block:
     )
 
 
-def _checks(assessment: Assessment) -> Block:
+def _convergence_and_settings(assessment: Assessment) -> Block:
     checks = {
         "max_gradient": "Largest gradient",
         "min_eigenvalue": "Smallest eigenvalue of the Hessian",
@@ -304,7 +318,7 @@ def _checks(assessment: Assessment) -> Block:
         if value != {}
     }
     return section(
-        "Checks and settings",
+        "Convergence and settings",
         table(pd.DataFrame(rows, columns=list(columns)), columns),
         note("Intervals take the harvest, the mapped habitat and the settings as exact."),
         folded("Inputs", table(pd.DataFrame(inputs))),

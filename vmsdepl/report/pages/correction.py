@@ -1,8 +1,8 @@
 """The page, plots and map of a correction for density-dependent efficiency."""
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
+from markupsafe import Markup
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
@@ -14,14 +14,19 @@ from vmsdepl.companions.density_dependence.curve_shapes import CONSTANT
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import OK, WITH_FIGURES
 from vmsdepl.core.formatting import counted
+from vmsdepl.report.blocks import Block, folded, note, section, table
 from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE, Scale
 from vmsdepl.report.context import ReportContext
-from vmsdepl.report.figures import new_axes, plot
+from vmsdepl.report.figures import new_axes, percent_ticks, plot, whole_number_ticks
 from vmsdepl.report.maps.context_layers import add_context, new_map
+from vmsdepl.report.maps.geometry import as_points
 from vmsdepl.report.maps.layer_map import LayerMap
-from vmsdepl.report.page import INTERVAL_COLUMNS, Block, folded, note, render_page, section, table
+from vmsdepl.report.page import render_page
+from vmsdepl.report.wording import ESTIMATE_HEADINGS
 
-_MAX_YEARS_MAPPED = 8
+_TITLE = "Density-dependent efficiency"
+_MOST_YEARS_NAMED = 8  # as layers of a map, or in a legend
+_MOST_YEARS_UNFOLDED = 10  # a longer table is folded away
 _USUAL_CATCHES = (10.0, 3e4)  # the range over which a curve with no points of its own is drawn
 
 
@@ -36,11 +41,10 @@ def curve_plot(curve: EfficiencyCurve) -> Axes:
     catch = np.geomspace(least, most, 120)
     axes.plot(catch, curve(catch, unit=curve.unit), color=BLACK)
     if len(curve.draws):
-        band = np.quantile(
-            curve(catch, unit=curve.unit, draws=np.arange(len(curve.draws))), [0.025, 0.975], axis=0
-        )
-        axes.fill_between(catch, *band, color=GREY, alpha=0.4, lw=0)
+        drawn = curve(catch, unit=curve.unit, draws=np.arange(len(curve.draws)))  # draws × catches
+        axes.fill_between(catch, *np.quantile(drawn, [0.025, 0.975], axis=0), color=GREY, alpha=0.4, lw=0)
     axes.set(xlim=(least / 1.2, most * 1.2), ylim=(0, None))
+    percent_ticks(axes.yaxis)
     return axes
 
 
@@ -65,7 +69,7 @@ def _by_year(years: pd.DataFrame, raw: pd.Series, corrected: pd.Series, label: s
     axes.plot(x, raw, "s--", ms=3, color=ORANGE, label="uncorrected")
     axes.legend()
     if x.dtype.kind in "iu":
-        axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+        whole_number_ticks(axes.xaxis)
     return axes
 
 
@@ -111,87 +115,108 @@ def correction_map(
     if tows.empty:
         return None
     if years is None:
-        known = sorted(tows["year"].unique())
-        years = list(
-            dict.fromkeys(known[round(i)] for i in np.linspace(len(known) - 1, 0, _MAX_YEARS_MAPPED))
-        )
+        years = _years_to_map(sorted(tows["year"].unique()))
     if absent := [year for year in years if not tows["year"].eq(year).any()]:
         raise InputError(f"no tow with a position is from {absent[0]!r}", "Choose among the survey's years")
-    points = gpd.GeoDataFrame(tows, geometry=gpd.points_from_xy(tows["lon"], tows["lat"]), crs=4326)
-    details = {"efficiency": "Efficiency", "stratum": "Stratum"}
+    points = as_points(tows.assign(percent=100 * tows["efficiency"]))
+    details = {"percent": "Efficiency (%)", "stratum": "Stratum"}
     for name, unit in SURVEY_UNITS.items():
         if name in tows:
             details |= {f"raw_{name}": f"Caught ({unit})", name: f"Corrected ({unit})"}
-    layer_map, scale = new_map(context), Scale.of(tows["efficiency"], "Trawl efficiency (fraction)")
+    layer_map, scale = new_map(context), Scale.of(points["percent"], "Trawl efficiency (%)")
     for year in years:
         layer_map.add_shapes(
-            str(year), points[points["year"] == year], colour_by="efficiency", scale=scale, details=details
+            str(year), points[points["year"] == year], colour_by="percent", scale=scale, details=details
         )
     add_context(layer_map, context)
     return layer_map
 
 
-def correction_page(result: Correction | EfficiencyCurve, context: ReportContext) -> str:
-    """One offline HTML page for a corrected survey, or for a curve alone."""
-    curve = result if isinstance(result, EfficiencyCurve) else result.curve
-    acoustic = curve.acoustic
-    answer, key_figures, sections = result.in_words(), {}, []
-    if result.status in WITH_FIGURES and isinstance(result, Correction):
-        if result.hyperstability and result.hyperstability.hyperstable:
-            answer += " It did worse in years of plenty, so the uncorrected index understates changes."
-        key_figures = {
+def _years_to_map(years: list[object]) -> list[object]:
+    """A few of the years, evenly spread from the latest back."""
+    places = np.linspace(len(years) - 1, 0, _MOST_YEARS_NAMED)
+    return list(dict.fromkeys(years[round(place)] for place in places))
+
+
+def correction_page(result: Correction, context: ReportContext) -> str:
+    """One offline HTML page for a corrected survey."""
+    if result.status not in WITH_FIGURES:
+        return curve_page(result, context)
+    answer = result.in_words()
+    if result.hyperstability and result.hyperstability.hyperstable:
+        answer += " It did worse in years of plenty, so the uncorrected index understates changes."
+    return render_page(
+        context.options.title or _TITLE,
+        answer,
+        section("Corrected totals", *_totals(result)),
+        section("Efficiency of each tow", correction_map(result, context)),
+        section("Lengths", *_lengths(result.lengths)),
+        section("Ages", *_ages(result.ages)),
+        *_curve_sections(result.curve),
+        key_figures={
             "Mean efficiency": f"{result.efficiency.estimate:.0%}",
             "Tows": f"{result.years['tows'].sum():,}",
-        }
-        sections = [
-            section("Corrected totals", *_totals(result)),
-            section("Efficiency of each tow", correction_map(result, context)),
-            section("Lengths", *_lengths(result.lengths)),
-            section("Ages", *_ages(result.ages)),
-        ]
-    return render_page(
-        context.options.title or "Density-dependent efficiency",
-        answer,
-        *sections,
-        section("The curve", *(_curve(curve) if curve.status in WITH_FIGURES else [])),
-        section(
-            "The acoustic-trawl model", *(_acoustic(acoustic) if acoustic and acoustic.parameters else [])
-        ),
-        key_figures=key_figures,
+        },
         cautions=result.warnings,
         checks=result.checks,
     )
 
 
+def curve_page(result: EfficiencyCurve | Correction, context: ReportContext) -> str:
+    """One offline HTML page for a curve alone, or for a correction that has nothing else to show."""
+    curve = result if isinstance(result, EfficiencyCurve) else result.curve
+    title = context.options.title or _TITLE
+    return render_page(
+        title, result.in_words(), *_curve_sections(curve), cautions=result.warnings, checks=result.checks
+    )
+
+
+def _curve_sections(curve: EfficiencyCurve) -> list[Markup]:
+    return [
+        section("The curve", *_curve(curve)),
+        section("The acoustic-trawl model", *_acoustic(curve.acoustic)),
+    ]
+
+
 def _totals(result: Correction) -> list[Block]:
-    years, unit, blocks = result.years, result.unit, []
+    years, unit = result.years, result.unit
+    blocks: list[Block] = []
     if len(years) > 1:
         raw, corrected = (100 * (years[name] / years[name].mean() - 1) for name in ("raw_total", "total"))
-        change = _by_year(years, raw, corrected, "Difference from the mean of all years (%)")
+        change = _by_year(years, raw, corrected, "Difference from the mean (%)")
         change.axhline(0, color=GREY, zorder=1)
         error = _by_year(years, 100 * years["raw_cv"], 100 * years["cv"], "CV of the total (%)")
         error.set_ylim(bottom=0)
         blocks += [
             plot(totals_plot(result), "The band is the 95% interval of the corrected total."),
-            plot(change, "A hyperstable index swings less than the corrected one."),
+            plot(
+                change,
+                "Each year against the mean of all years. If the trawl does worse in years of plenty, the uncorrected "
+                "totals swing less than the stock does, and are called hyperstable.",
+            ),
             plot(error, "The correction adds the curve's error, and gives large catches more weight."),
         ]
     if (test := result.hyperstability) and test.status == OK:
         axes = new_axes(f"Uncorrected total ({unit})", "Mean efficiency")
         axes.scatter(years["raw_total"], years["efficiency"], s=18, color=BLUE)
+        percent_ticks(axes.yaxis)
         outcome = "is hyperstable" if test.hyperstable else "is not shown to be hyperstable"
-        blocks.append(
-            plot(axes, f"The index {outcome}: it varies as abundance to the power {test.exponent:.2f}.")
-        )
+        caption = f"The uncorrected index {outcome}. It varies as abundance to the power {test.exponent:.2f}."
+        blocks.append(plot(axes, caption))
     columns = {
         "year": "Year",
         "tows": "Tows",
         "raw_total": f"Uncorrected ({unit})",
         "total": f"Corrected ({unit})",
+        "raw_cv": "CV before",
+        "cv": "CV after",
+        "efficiency": "Efficiency",
     }
-    columns |= {"raw_cv": "CV before", "cv": "CV after", "efficiency": "Efficiency"}
     listing = table(years, columns, formats=dict.fromkeys(("raw_cv", "cv", "efficiency"), ".0%"))
-    return [*blocks, folded(counted(len(years), "year"), listing) if len(years) > 10 else listing]
+    return [
+        *blocks,
+        folded(counted(len(years), "year"), listing) if len(years) > _MOST_YEARS_UNFOLDED else listing,
+    ]
 
 
 def _lengths(lengths: pd.DataFrame) -> list[Block]:
@@ -209,51 +234,62 @@ def _lengths(lengths: pd.DataFrame) -> list[Block]:
 def _efficiency_at_age(ages: pd.DataFrame) -> Block:
     """Figure 5 of Kotwicki et al. (2014)."""
     years = ages.groupby("year", sort=False)
-    named = set(np.linspace(0, years.ngroups - 1, _MAX_YEARS_MAPPED).round())
+    named = set(np.linspace(0, years.ngroups - 1, _MOST_YEARS_NAMED).round())
     axes = new_axes("Age", "Efficiency")
     for place, (year, rows) in enumerate(years):
-        colour, label = (
-            colormaps["viridis"](0.9 * place / years.ngroups),
-            str(year) if place in named else None,
-        )
+        colour = colormaps["viridis"](0.9 * place / years.ngroups)
+        label = str(year) if place in named else None
         axes.plot(rows["age"], rows["efficiency"], ".-", lw=1, color=colour, label=label)
     axes.legend(title="Year", loc="center left", bbox_to_anchor=(1, 0.5))
-    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    return plot(axes, "Each line is a year. The trawl does worst on the ages that school most densely.")
+    whole_number_ticks(axes.xaxis)
+    percent_ticks(axes.yaxis)
+    return plot(axes, "Each line is a year. Ages that school densely are expected to be caught less well.")
 
 
 def _ages(ages: pd.DataFrame) -> list[Block]:
     if ages.empty:
         return []
-    axes = new_axes("Age", "Corrected over uncorrected proportion")
+    axes = new_axes("Age", "Share, corrected over uncorrected")
+    whole_number_ticks(axes.xaxis)
     axes.axhline(1, color=GREY)
     axes.scatter(ages["age"], ages["proportion"] / ages["raw_proportion"], s=14, alpha=0.6, color=BLUE)
-    columns = {"year": "Year", "age": "Age", "number": "Number", "proportion": "Proportion"}
-    columns |= {"raw_proportion": "Uncorrected", "efficiency": "Efficiency"}
+    columns = {
+        "year": "Year",
+        "age": "Age",
+        "number": "Number",
+        "proportion": "Proportion",
+        "raw_proportion": "Uncorrected",
+        "efficiency": "Efficiency",
+    }
     return [
         _efficiency_at_age(ages),
-        plot(axes, "Each dot is a year. Ages that school densely gain from the correction."),
+        plot(axes, "Each dot is a year. Above 1, the correction raises that age's share of the stock."),
         folded("Numbers at age", table(ages, columns)),
     ]
 
 
 def _curve(curve: EfficiencyCurve) -> list[Block]:
-    caption = f"Curve {curve.model}, by {curve.fitted_by}: beta0 + exp(-(beta1 × catch + beta2))."
+    if curve.status not in WITH_FIGURES:
+        return []
+    caption = (
+        f"Efficiency = beta0 + exp(−(beta1 × catch + beta2)). This is curve {curve.model} of Kotwicki et al. (2014), "
+        f"fitted by {curve.fitted_by}. Any shading is its 95% interval."
+    )
     if curve.model == CONSTANT:
         caption = "One efficiency for all catches. Luck alone makes the dots rise with the catch."
-    blocks = [plot(curve_plot(curve), caption)]
+    blocks: list[Block] = [plot(curve_plot(curve), caption)]
     if len(curve.points) and curve.model != CONSTANT:
         axes = new_axes("Fitted efficiency", "Efficiency less the curve")
         axes.axhline(0, color=GREY)
         residual = curve.points["residual"]
         axes.scatter(curve.points["efficiency"] - residual, residual, s=7, alpha=0.4, color=BLUE, lw=0)
         blocks.append(plot(axes, "A curve of the right shape leaves no trend here."))
-    blocks.append(table(curve.table(), {"quantity": "Parameter", "estimate": "Estimate", **INTERVAL_COLUMNS}))
+    blocks.append(table(curve.table(), {"quantity": "Parameter", **ESTIMATE_HEADINGS}))
     if len(curve.comparison):
         columns = {
             "model": "Curve",
             "log_likelihood": "Log-likelihood" if curve.fitted_by == LEAST_SQUARES else "Quasi-likelihood",
-            "p_value": "p against the curve above",
+            "p_value": "p, against the row above",
         }
         blocks.append(
             table(curve.comparison, columns, formats={"p_value": ".4f"}, caption="Likelihood-ratio tests")
@@ -261,12 +297,14 @@ def _curve(curve: EfficiencyCurve) -> list[Block]:
     return blocks
 
 
-def _acoustic(fit: AcousticFit) -> list[Block]:
-    columns = {"parameter": "Parameter", "estimate": "Estimate", **INTERVAL_COLUMNS}
+def _acoustic(fit: AcousticFit | None) -> list[Block]:
+    if fit is None or not fit.parameters:
+        return []
+    columns = {"parameter": "Parameter", **ESTIMATE_HEADINGS}
     if fit.posterior:
         columns |= {"r_hat": "R-hat", "effective_size": "Effective draws"}
     return [
-        plot(acoustic_plot(fit), "The catch levels off towards a as density rises."),
+        plot(acoustic_plot(fit), "As density rises, the catch levels off towards the parameter a."),
         table(fit.table(), columns, formats={"r_hat": ".3f"}),
         note("Covariates are standardised: b and c are the effects of one standard deviation."),
     ]

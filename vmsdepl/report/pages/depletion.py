@@ -7,19 +7,21 @@ import pandas as pd
 
 from vmsdepl.companions.depletion.options import UNDER_A_LIMIT
 from vmsdepl.companions.depletion.result import NOT_IDENTIFIED, Depletion, Depletions
-from vmsdepl.core.estimate import FAILED_CHECKS, WITH_FIGURES, Estimate
+from vmsdepl.core.estimate import FAILED_CHECKS, WITH_FIGURES
 from vmsdepl.core.formatting import number
+from vmsdepl.report.blocks import Block, facts, folded, note, section, table
 from vmsdepl.report.cautions import caution_list
-from vmsdepl.report.colours import BLUE, GREY
 from vmsdepl.report.context import ReportContext
-from vmsdepl.report.figures import new_axes, plot
-from vmsdepl.report.page import INTERVAL_COLUMNS, Block, facts, folded, note, render_page, section, table
+from vmsdepl.report.figures import plot
+from vmsdepl.report.page import render_page
 from vmsdepl.report.pages.depletion_figures import (
     MAX_SEASONS,
     abundance_plot,
     depletion_plot,
     plot_seasons,
+    residuals_plot,
 )
+from vmsdepl.report.wording import ESTIMATE_HEADINGS, LOWER, UPPER, sentences, with_interval
 
 _METHODS = {
     "leslie": "Leslie's regression",
@@ -58,37 +60,80 @@ _MODEL_COLUMNS = {
     "n0": "N0",
     "delta_aic": "AIC above the best",
 }
-_MAX_SERIES_DRAWN = 24
+_MODEL_FORMATS = {
+    "effort_power": ".2f",
+    "abundance_power": ".2f",
+    "serial_correlation": ".2f",
+    "delta_aic": ".1f",
+}
+_PULSE_COLUMNS = {
+    "period": "Period",
+    "searched": "Timing found by search",
+    "recruits": "Recruits",
+    "recruits_lower": LOWER,
+    "recruits_upper": UPPER,
+}
+_TEST_COLUMNS = {
+    "check": "Test for",
+    "statistic": "Statistic",
+    "p_value": "p-value",
+    "outcome": "At the 1% level",
+}
+_FEWEST_RESIDUALS = 4  # fewer can show no pattern
+_MAX_SERIES_DRAWN = 24  # each takes two or three plots
 
 
-def depletion_page(result: Depletion | Depletions, context: ReportContext) -> str:
-    """One offline HTML page for one series or many."""
-    if isinstance(result, Depletions):
-        return _many_page(result, context)
-    key_figures = {"Removed": number(result.total_catch, 4)}
-    if result.status in WITH_FIGURES:
-        key_figures |= {
-            "Abundance, N0": number(result.n0.estimate),
-            "Exploitation": f"{result.exploitation.estimate:.0%}",
-        }
-        if result.recruits and result.n_end:
-            key_figures |= {
-                "Recruits": number(result.recruits.estimate),
-                "Survivors": number(result.n_end.estimate),
-            }
-        if result.efficiency and result.efficiency.estimate > 0:
-            key_figures["Efficiency"] = f"{result.efficiency.estimate:.1%}"
+def depletion_page(fit: Depletion, context: ReportContext) -> str:
+    """One offline HTML page for one series."""
     return render_page(
         context.options.title or "Depletion estimate",
-        _answer(result),
-        section("Evidence", *_fit_blocks(result)),
-        section("Estimates", *_estimates(result)),
-        section("Models compared", *_model_blocks(result)),
-        subtitle=_METHODS[result.method],
-        key_figures=key_figures,
+        _answer(fit),
+        section("Evidence", *_evidence(fit)),
+        section("Estimates", *_estimates(fit)),
+        section("Models compared", *_models(fit)),
+        subtitle=_METHODS[fit.method],
+        key_figures=_key_figures(fit),
+        cautions=fit.warnings,
+        checks=fit.checks,
+    )
+
+
+def depletions_page(result: Depletions, context: ReportContext) -> str:
+    """One offline HTML page for many series."""
+    rows, fits = result.table(), list(result.fits.items())
+    listing = table(
+        rows, _series_columns(result.by, rows), formats={"exploitation": ".0%", "efficiency": ".1%"}
+    )
+    each = [
+        folded(f"{result.by} {name}", _answer(fit), caution_list(fit.warnings), *_evidence(fit))
+        for name, fit in fits[:_MAX_SERIES_DRAWN]
+    ]
+    _, first = fits[0]
+    return render_page(
+        context.options.title or "Depletion estimates",
+        result.in_words(),
+        section("Estimates", listing, _overview(result)),
+        section(
+            "Each series", *each, note(f"The first {len(each)} are drawn.") if len(each) < len(fits) else None
+        ),
+        subtitle=_METHODS[first.method],
         cautions=result.warnings,
         checks=result.checks,
     )
+
+
+def _key_figures(fit: Depletion) -> dict[str, str]:
+    figures = {"Removed": number(fit.total_catch, 4)}
+    if fit.status not in WITH_FIGURES:
+        return figures
+    figures["Abundance, N0"] = number(fit.n0.estimate)
+    figures["Exploitation"] = f"{fit.exploitation.estimate:.0%}"
+    if fit.recruits and fit.n_end:
+        figures["Recruits"] = number(fit.recruits.estimate)
+        figures["Survivors"] = number(fit.n_end.estimate)
+    if fit.efficiency and fit.efficiency.estimate > 0:
+        figures["Efficiency"] = f"{fit.efficiency.estimate:.1%}"
+    return figures
 
 
 def _answer(fit: Depletion) -> str:
@@ -100,151 +145,120 @@ def _answer(fit: Depletion) -> str:
     if fit.status not in WITH_FIGURES:
         return f"This series gives no usable estimate: {fit.status}."
     if fit.status == FAILED_CHECKS:
-        return f"Taken at face value, this series gives an abundance of {_words(fit.n0)}."
+        return f"Taken at face value, this series gives an abundance of {with_interval(fit.n0, number)}."
     if math.isinf(fit.n0.upper):
         return (
             f"Abundance before fishing was at least {number(fit.n0.lower)}. The best estimate is "
             f"{number(fit.n0.estimate)}, but this series sets no upper limit."
         )
-    joined = (
-        f" Another {_words(fit.recruits)} arrived later." if fit.recruits and fit.recruits.estimate else ""
+    recruits = with_interval(fit.recruits, number) if fit.recruits and fit.recruits.estimate else ""
+    return sentences(
+        f"Abundance before fishing was {with_interval(fit.n0, number)}.",
+        f"Another {recruits} arrived later." if recruits else "",
+        f"The share caught was {fit.exploitation:.0%}.",
     )
-    return (
-        f"Abundance before fishing was {_words(fit.n0)}.{joined} The share caught was {fit.exploitation:.0%}."
-    )
 
 
-def _words(value: Estimate) -> str:
-    interval = f"95% interval {number(value.lower)} to {number(value.upper)}"
-    return f"{number(value.estimate)} ({'no interval' if math.isnan(value.lower) else interval})"
-
-
-def _fit_blocks(fit: Depletion) -> list[Block]:
+def _evidence(fit: Depletion) -> list[Block]:
+    """The plots of the fit, the tests of its assumptions, and how the records were used."""
     if fit.points.empty:
         return []
-    caption = "In a closed population the catch rate falls along the line."
-    if fit.method == "generalised":
-        caption = "The catch rate and the best-fitting model."
-        if len(fit.pulses):
-            caption += " Dashed lines mark pulses of recruits."
-        if fit.statistics.get("in_animals"):
-            caption += " The catch is in animals."
-    if fit.method in UNDER_A_LIMIT and fit.statistics["records"]["over the limit"]:
-        caption += " Records far over the limit are drawn at the top."
-    blocks = [plot(depletion_plot(fit), caption)]
+    blocks: list[Block] = [plot(depletion_plot(fit), _caption(fit))]
     if "abundance" in fit.points:
         blocks.append(plot(abundance_plot(fit), "The estimated stock at the start of each period."))
-    if fit.method not in UNDER_A_LIMIT and "fitted" in fit.points and len(fit.points) > 3:
-        axes = new_axes("Period, in order", "Catch rate less the fit")
-        axes.axhline(0, color=GREY)
-        axes.plot(
-            fit.points.index + 1, fit.points["cpue"] - fit.points["fitted"], "o-", ms=3, lw=0.7, color=BLUE
-        )
-        blocks.append(plot(axes, "Departures should look like noise. Runs and steps point to other causes."))
+    if fit.method not in UNDER_A_LIMIT and "fitted" in fit.points and len(fit.points) >= _FEWEST_RESIDUALS:
+        caption = "These should look like noise. A long run or a step means that something besides fishing is at work."
+        blocks.append(plot(residuals_plot(fit), caption))
     if len(fit.diagnostics):
-        checks = fit.diagnostics.assign(outcome=np.where(fit.diagnostics["finding"] == "", "passes", "fails"))
-        columns = {
-            "check": "Check",
-            "statistic": "Statistic",
-            "p_value": "p-value",
-            "outcome": "At the 1% level",
-        }
-        blocks.append(table(checks, columns, caption="Checks of the model"))
-    if "records" in fit.statistics:
-        blocks.append(
-            facts({f"Records: {use}": count for use, count in fit.statistics["records"].items() if count})
+        tests = fit.diagnostics.assign(outcome=np.where(fit.diagnostics["finding"] == "", "passes", "fails"))
+        blocks.append(table(tests, _TEST_COLUMNS, caption="Checks of the model"))
+    records = fit.statistics.get("records", {})
+    return [*blocks, facts({f"Records: {use}": count for use, count in records.items() if count})]
+
+
+def _caption(fit: Depletion) -> str:
+    if fit.method == "generalised":
+        return sentences(
+            "The catch rate and the best-fitting model.",
+            "Dashed lines mark pulses of recruits." if len(fit.pulses) else "",
+            "The catch is in animals." if fit.statistics.get("in_animals") else "",
         )
-    return blocks
+    caption = "In a closed population the catch rate falls along the line."
+    if fit.method in UNDER_A_LIMIT and fit.statistics["records"]["over the limit"]:
+        caption += " Records far over the limit are drawn at the top."
+    return caption
 
 
 def _estimates(fit: Depletion) -> list[Block]:
     rows = fit.table().dropna(subset=["estimate", "lower"], how="all")
     if rows.empty:
         return []
-    columns = {"quantity": "Quantity", "estimate": "Estimate", **INTERVAL_COLUMNS}
-    names = _QUANTITIES | ({"q": "Chance of capture in a pass, q"} if fit.method == "carle-strub" else {})
-    if fit.method == "generalised":
-        names["n0"] = (
-            f"Abundance before fishing, N0 ({'animals' if fit.statistics['in_animals'] else 'unit of catch'})"
-        )
-        rows = rows[(rows["quantity"] != "n0_numbers") | (not fit.statistics["in_animals"])]
-        pulses = {"period": "Period", "searched": "Date searched for", "recruits": "Recruits"}
-        pulses |= {f"recruits_{end}": INTERVAL_COLUMNS[end] for end in ("lower", "upper")}
-        return [
-            table(rows.assign(quantity=rows["quantity"].map(names)), columns),
-            note(
-                "Intervals span the models that fit nearly as well. Exploitation is the catch over N0 and recruits."
-            ),
-            table(fit.pulses, pulses, caption="Pulses in the best model") if len(fit.pulses) else None,
-        ]
-    return [
-        table(rows.assign(quantity=rows["quantity"].map(names)), columns),
-        note(
+    names = dict(_QUANTITIES)
+    if fit.method == "carle-strub":
+        names["q"] = "Chance of capture in a pass, q"
+    if fit.method == "generalised" and fit.statistics["in_animals"]:
+        names["n0"] = "Abundance before fishing, N0 (animals)"
+        rows = rows[rows["quantity"] != "n0_numbers"]
+    listing = table(
+        rows.assign(quantity=rows["quantity"].map(names)), {"quantity": "Quantity", **ESTIMATE_HEADINGS}
+    )
+    if fit.method != "generalised":
+        remark = (
             "The first interval of N0 never falls below the catch. The symmetric one is given for comparison."
-        ),
-    ]
+        )
+        return [listing, note(remark)]
+    remark = (
+        "The intervals take in every model that fits nearly as well as the best. Exploitation is the catch divided "
+        "by the sum of N0 and the recruits."
+    )
+    pulses = (
+        table(fit.pulses, _PULSE_COLUMNS, caption="Pulses in the best model") if len(fit.pulses) else None
+    )
+    return [listing, note(remark), pulses]
 
 
-def _model_blocks(fit: Depletion) -> list[Block]:
+def _models(fit: Depletion) -> list[Block]:
+    """The rival models of an open population, and how N0 moves with what was held fixed."""
     if fit.models.empty:
         return []
-    formats = dict.fromkeys(("effort_power", "abundance_power", "serial_correlation"), ".2f") | {
-        "delta_aic": ".1f"
-    }
-    columns = {
-        name: heading
-        for name, heading in _MODEL_COLUMNS.items()
-        if name != "n0" or fit.status in WITH_FIGURES
-    }
-    blocks = [
-        table(
-            fit.models, columns, formats=formats, caption="Best first; within about 4 of it is a close rival"
-        )
-    ]
-    if len(changed := fit.statistics.get("sensitivity", ())):
-        changed = changed.assign(setting=changed["setting"].map(_QUANTITIES))
-        columns = {"setting": "Held fixed", "value": "If it were", "n0": "N0 would be"}
-        blocks.append(table(changed, columns, caption="What N0 rests on"))
+    columns = dict(_MODEL_COLUMNS)
+    if fit.status not in WITH_FIGURES:
+        del columns["n0"]
+    caption = "The best is first. A model whose AIC is within about 4 of the best is a close rival."
+    blocks: list[Block] = [table(fit.models, columns, formats=_MODEL_FORMATS, caption=caption)]
+    if len(cases := fit.statistics.get("sensitivity", ())):
+        named = cases.assign(setting=cases["setting"].map(_QUANTITIES))
+        headings = {"setting": "Held fixed", "value": "If it were", "n0": "N0 would be"}
+        blocks.append(table(named, headings, caption="What N0 rests on"))
     return blocks
 
 
-def _many_page(result: Depletions, context: ReportContext) -> str:
-    rows: pd.DataFrame = result.table()
+def _overview(result: Depletions) -> Block:
+    if len(result.fits) < 2 or not result.estimated:
+        return None
     caption = "Bars are 95% intervals; an arrow marks one that runs off the scale. A gap is a series with no estimate."
-    if len(rows) > MAX_SEASONS:
+    if len(result.fits) > MAX_SEASONS:
         caption += f" The first {MAX_SEASONS} are drawn."
-    overview = plot(plot_seasons(result), caption) if len(rows) > 1 and result.estimated else None
-    columns = {
-        result.by: result.by,
+    return plot(plot_seasons(result), caption)
+
+
+def _series_columns(by: str, rows: pd.DataFrame) -> dict[str, str]:
+    """The headings of those columns that the table of many series has."""
+    headings = {
+        by: by,
         "status": "Status",
         "failed_checks": "Checks failed",
         "total_catch": "Removed",
         "n0": "N0",
-        "n0_lower": "Lower 95%",
+        "n0_lower": LOWER,
+        "n0_upper": UPPER,
+        "q": "q",
+        "exploitation": "Exploitation",
+        "n0_numbers": "N0 (animals)",
+        "n0_ols": "N0 by least squares",
+        "efficiency": "Efficiency",
+        "recruits": "Recruits",
     }
-    columns |= {"n0_upper": "Upper 95%", "q": "q", "exploitation": "Exploitation"}
-    optional = {"n0_numbers": "N0 (animals)", "n0_ols": "N0 by least squares", "efficiency": "Efficiency"}
-    optional["recruits"] = "Recruits"
     if "n0_weight" in rows:  # N0 is in animals already
-        columns["n0"] = optional.pop("n0_numbers")
-    columns |= {name: heading for name, heading in optional.items() if name in rows}
-    drawn = list(result.fits.items())[:_MAX_SERIES_DRAWN]
-    each = [
-        folded(f"{result.by} {name}", _answer(fit), caution_list(fit.warnings), *_fit_blocks(fit))
-        for name, fit in drawn
-    ]
-    return render_page(
-        context.options.title or "Depletion estimates",
-        result.in_words(),
-        section(
-            "Estimates", table(rows, columns, formats={"exploitation": ".0%", "efficiency": ".1%"}), overview
-        ),
-        section(
-            "Each series",
-            *each,
-            note(f"The first {len(drawn)} are drawn.") if len(drawn) < len(rows) else None,
-        ),
-        subtitle=_METHODS[drawn[0][1].method],
-        cautions=result.warnings,
-        checks=result.checks,
-    )
+        headings["n0"] = headings.pop("n0_numbers")
+    return {name: heading for name, heading in headings.items() if name in rows}

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vmsdepl.companions.assessment.indices.cpue import CatchRateIndex
@@ -25,33 +26,35 @@ from vmsdepl.expansion.result import Expansion, Expansions
 from vmsdepl.io.results.stored import StoredResult
 from vmsdepl.monitoring.result import Monitoring
 from vmsdepl.planning.result import Plan
-from vmsdepl.report.confidentiality import analyst_banner
+from vmsdepl.report.blocks import section, table
+from vmsdepl.report.confidentiality import ANALYST_VIEW, analyst_banner
 from vmsdepl.report.context import ReportContext
 from vmsdepl.report.figures import notebook_figure
 from vmsdepl.report.maps.layer_map import LayerMap
-from vmsdepl.report.page import render_page, section, table
+from vmsdepl.report.page import render_page
 from vmsdepl.report.pages.assessment import assessment_map, assessment_page
 from vmsdepl.report.pages.correction import (
     acoustic_plot,
     correction_map,
     correction_page,
+    curve_page,
     curve_plot,
     totals_plot,
 )
-from vmsdepl.report.pages.depletion import depletion_page
+from vmsdepl.report.pages.depletion import depletion_page, depletions_page
 from vmsdepl.report.pages.depletion_figures import depletion_plot
 from vmsdepl.report.pages.expansion import expansion_map, expansion_page
+from vmsdepl.report.pages.experiments import experiments_map, experiments_page
 from vmsdepl.report.pages.index import cpue_page, harvest_page, index_page
+from vmsdepl.report.pages.index_removal import index_removal_page
 from vmsdepl.report.pages.monitor import monitor_map, monitor_page
-from vmsdepl.report.pages.plan import plan_page
-from vmsdepl.report.pages.plan_layers import plan_map
 from vmsdepl.report.pages.removals import removals_map, removals_page, removals_plot
+from vmsdepl.report.plan.layers import plan_map
+from vmsdepl.report.plan.page import plan_page
 from vmsdepl.report.study.effort_page import effort_map, effort_page
-from vmsdepl.report.study.experiment_page import experiments_map, experiments_page
 from vmsdepl.report.study.page import study_map, study_page
-from vmsdepl.report.study.survey_section import index_removal_page
 
-_PLOTS: dict[type, Any] = {
+_PLOTS: dict[type, Callable[..., Axes]] = {
     Depletion: depletion_plot,
     Removals: removals_plot,
     AcousticFit: acoustic_plot,
@@ -69,9 +72,9 @@ PAGES: dict[type, Callable[..., str]] = {
     Plan: plan_page,
     Monitoring: monitor_page,
     Depletion: depletion_page,
-    Depletions: depletion_page,
+    Depletions: depletions_page,
     Removals: removals_page,
-    EfficiencyCurve: correction_page,
+    EfficiencyCurve: curve_page,
     Correction: correction_page,
     SurveyIndex: index_page,
     SurveyIndices: index_page,
@@ -99,12 +102,12 @@ def page_of(result: Result, context: ReportContext, **extras: Any) -> str:
         return PAGES[type(result)](result, context, **extras)
     if isinstance(result, StoredResult) and result.stored_page:
         return result.stored_page
-    title, analyst = context.options.title or "Estimates", context.options.min_vessels == 1
+    title, analyst = context.options.title or "Estimates", context.options.min_vessels == ANALYST_VIEW
     if result.from_vessels and not analyst:
         answer = "These figures may rest on few vessels. The analyst's view shows them."
         return render_page(title, answer)
     figures = section("Figures", table(result.table()))
-    banner = analyst_banner(1) if result.from_vessels else ""
+    banner = analyst_banner(ANALYST_VIEW) if result.from_vessels else ""
     return render_page(
         title, result.in_words(), figures, cautions=result.warnings, checks=result.checks, banner=banner
     )
@@ -129,7 +132,8 @@ def plot_fit(result: Depletion | Removals | AcousticFit | EfficiencyCurve | Corr
             "Give one series of deplete, as in result['A'], or the result of pool_removals, "
             "fit_acoustic_trawl, fit_efficiency_curve or correct",
         )
-    unfitted = isinstance(result, AcousticFit) and result.status == NOT_ESTIMABLE
-    if unfitted or (isinstance(result, EfficiencyCurve | Correction) and result.status not in WITH_FIGURES):
+    has_no_fit = isinstance(result, AcousticFit) and result.status == NOT_ESTIMABLE
+    has_no_curve = isinstance(result, EfficiencyCurve | Correction) and result.status not in WITH_FIGURES
+    if has_no_fit or has_no_curve:
         raise InputError(f"there is no fit to plot: its status is {result.status!r}", "Its warnings say why")
     return notebook_figure(_PLOTS[type(result)](result))

@@ -5,29 +5,41 @@ import math
 import pandas as pd
 
 from vmsdepl.core.disclosure import USUAL_MIN_VESSELS
-from vmsdepl.core.formatting import MISSING, readable_unit, rounded
+from vmsdepl.core.formatting import MISSING, rounded
 from vmsdepl.monitoring.fishing import UNPLACED
 from vmsdepl.monitoring.plan_map import OUTSIDE
-from vmsdepl.monitoring.result import FROM_PLAN, Monitoring, Wording, day_in_words
-from vmsdepl.monitoring.shown import Shown
-from vmsdepl.monitoring.stock_update import planned_stock
+from vmsdepl.monitoring.publication import Shown
+from vmsdepl.monitoring.result import Monitoring
+from vmsdepl.monitoring.stock_update import FROM_PLAN, planned_stock
 from vmsdepl.monitoring.verdict import ALARM_CHANCE
+from vmsdepl.monitoring.wording import Wording, day_in_words
 from vmsdepl.planning.options import BY_STRATUM
 from vmsdepl.planning.result import Plan
+from vmsdepl.report.blocks import Block, beside, facts, note, section, table
 from vmsdepl.report.cautions import publishable
-from vmsdepl.report.confidentiality import analyst_banner, rough, sharing_statement, too_few, withheld_answer
+from vmsdepl.report.confidentiality import (
+    ANALYST_VIEW,
+    analyst_banner,
+    rough,
+    sharing_statement,
+    too_few,
+    withheld_answer,
+)
 from vmsdepl.report.context import ReportContext
 from vmsdepl.report.maps.layer_map import LayerMap
-from vmsdepl.report.page import Block, beside, facts, note, render_page, section, table
+from vmsdepl.report.page import render_page
 from vmsdepl.report.pages.monitor_figures import cumulative_plot, fishing_map, quota_plot
-from vmsdepl.report.pages.plan_decision import title_of
-from vmsdepl.report.pages.plan_units import chance
+from vmsdepl.report.plan.decision import title_of
+from vmsdepl.report.plan.units import QuotaUnit
+from vmsdepl.report.wording import chance, dotted, sentences
+
+_PRINTED_AS_ZERO = 0.005
 
 
 def monitor_page(result: Monitoring, context: ReportContext) -> str:
     """One offline HTML page."""
     plan, min_vessels, shown = _to_show(result, context)
-    title = context.options.title or title_of(plan).replace("Opening plan", "The opening so far", 1)
+    title = context.options.title or title_of(plan, "The opening so far")
     if plan.disclosure.asking(min_vessels).withheld:
         return render_page(title, withheld_answer("The plan", min_vessels), checks=result.checks)
     words = Wording(plan)
@@ -40,20 +52,20 @@ def monitor_page(result: Monitoring, context: ReportContext) -> str:
         )
         return render_page(title, answer, cautions=cautions, checks=result.checks)
     progress, verdict = shown.progress, shown.verdict
-    sentences = [words.catch(progress), words.closing(progress), words.verdict(verdict, shown.stock_from)]
-    if result.quota_left <= 0 < plan.quota - progress.caught:
-        sentences[1] = "The reports, not all of which can be shown, have filled the quota."
+    closing = words.closing(progress)
+    if result.quota_left <= 0 and progress.caught < plan.quota:
+        closing = "The reports, not all of which can be shown, have filled the quota."
     issued = f"Plan of {day_in_words(plan.issued)}" if plan.issued else ""
     through = f"Data through {day_in_words(progress.through)}" if progress.through else ""
     return render_page(
         title,
-        " ".join(filter(None, sentences)),
+        sentences(words.catch(progress), closing, words.verdict(verdict, shown.stock_from)),
         section("Catch so far", *_catch(result, plan, shown, min_vessels)),
         section("When the quota is reached", *_closing(words, shown)),
         section("Does the quota still meet the target?", *_target(words, shown)),
         section("Where the fleet has fished", *_ground(result, shown, context, min_vessels)),
         note(_sharing(min_vessels)),
-        subtitle=" · ".join(filter(None, (through, issued))),
+        subtitle=dotted(through, issued),
         meaning=_meaning(result, plan, shown),
         key_figures=_key_figures(words, shown),
         cautions=cautions,
@@ -73,7 +85,10 @@ def monitor_map(result: Monitoring, context: ReportContext) -> LayerMap | None:
 
 
 def _to_show(result: Monitoring, context: ReportContext) -> tuple[Plan, int, Shown | None]:
-    """A stricter threshold than the usual carries over from the plan, unless the user chose another."""
+    """The plan, the threshold in force, and what may be shown of the season, which is None if nothing may.
+
+    A stricter threshold than the usual carries over from the plan, unless the user chose another.
+    """
     plan, min_vessels = result.plan, context.options.min_vessels
     assert plan is not None and result.season is not None
     if min_vessels == USUAL_MIN_VESSELS:
@@ -82,35 +97,38 @@ def _to_show(result: Monitoring, context: ReportContext) -> tuple[Plan, int, Sho
 
 
 def _meaning(result: Monitoring, plan: Plan, shown: Shown) -> str:
-    sentences = []
+    parts = []
     if shown.lags:
-        sentences.append(
+        parts.append(
             "The latest days rest on too few vessels to be shown, so more has been caught than this."
         )
-    if shown.holds_reports and not shown.lags:
-        sentences.append(
+    elif shown.holds_reports:
+        parts.append(
             "The latest reports are of too few vessels to be shown, and count here as not yet reported."
         )
     if shown.is_rounded:
-        sentences.append("A few vessels have yet to report, so the catch is rounded and theirs is not shown.")
+        parts.append("A few vessels have yet to report, so the catch is rounded and theirs is not shown.")
     if plan.in_weight and plan.weight_basis:
-        sentences.append(f"Catches and stocks are in {plan.weight_basis} weight.")
+        parts.append(f"Catches and stocks are in {plan.weight_basis} weight.")
     if result.unit_assumed:
-        sentences.append("The unit of the fleet's catches is assumed; see the cautions.")
-    return " ".join(sentences)
+        parts.append("The unit of the fleet's catches is assumed; see the cautions.")
+    return sentences(*parts)
 
 
 def _key_figures(words: Wording, shown: Shown) -> dict[str, str]:
     progress, left = shown.progress, words.plan.quota - shown.progress.caught
     closing = progress.closing_date.estimate
     has_closed = closing and progress.through and closing <= progress.through
-    allowable = "Allowable: the quota is too high" if shown.verdict.quota_too_high else "Allowable catch now"
+    closing_label = "Quota reached" if has_closed else "Closing date expected"
+    allowable = (
+        "Allowable catch now: the quota is too high"
+        if shown.verdict.quota_too_high
+        else "Allowable catch now"
+    )
     return {
         "Reported so far": words.amount(progress.caught),
         "Quota left" if left >= 0 else "Over the quota": words.amount(abs(left)),
-        "Quota reached" if has_closed else "Closing date expected": day_in_words(closing)
-        if closing
-        else MISSING,
+        closing_label: day_in_words(closing) if closing else MISSING,
         allowable: words.amount(shown.verdict.allowable_catch.estimate),
     }
 
@@ -129,50 +147,46 @@ def _catch(result: Monitoring, plan: Plan, shown: Shown, min_vessels: int) -> li
             facts(figures),
             note(f"The catch by area is withheld: some of it rests on {too_few(min_vessels)}."),
         ]
-    return [facts(figures), _area_table(result, words, shown), note(_on_areas(plan, shown))]
+    return [facts(figures), _area_table(result, plan, shown), note(_on_areas(plan, shown))]
 
 
-def _area_table(result: Monitoring, words: Wording, shown: Shown) -> Block:
+def _area_table(result: Monitoring, plan: Plan, shown: Shown) -> Block:
     assert shown.areas is not None
-    sums, (factor, unit) = shown.areas, words.unit
-    size, name = readable_unit(words.plan.quota * factor, unit)
+    sums, unit = shown.areas, QuotaUnit.of(plan)
+    size, multiple = unit.multiple_for(plan.quota)
     names = result.areas["name"].to_dict() | {OUTSIDE: "Outside the areas", UNPLACED: "Place not known"}
     quota = result.areas["quota"].reindex(sums.index)
     amounts = {
         "Quota": quota,
         "Reported": sums["catch"],
-        "Left": quota - sums["catch"],
-        "Unreported": sums["estimated"],
+        "Quota left": quota - sums["catch"],
     }
-    if not sums["estimated"].any():
-        del amounts["Unreported"]
-    scaled = {label: values * factor / size for label, values in amounts.items()}
-    if (
-        shown.areas_through == result.data_through
-        and shown.stock_from == result.stock_from
-        and not shown.is_rounded
-    ):
-        left = result.areas["stock_left"].reindex(sums.index) * factor / size
+    if sums["estimated"].any():
+        amounts["Unreported"] = sums["estimated"]
+    scaled = {label: values * unit.factor / size for label, values in amounts.items()}
+    # The stock that is left rests on all the records, and so would give away any that the page holds back.
+    is_up_to_date = shown.areas_through == result.data_through and shown.stock_from == result.stock_from
+    if is_up_to_date and not shown.is_rounded:
+        left = result.areas["stock_left"].reindex(sums.index) * unit.factor / size
         scaled["Stock left"] = pd.Series(rough(left), sums.index)
     rows = pd.DataFrame({label: values.map(rounded) for label, values in scaled.items()})
     rows.insert(0, "Area", sums.index.map(names))
     listed = rows[(sums.index != UNPLACED) | (sums["catch"] > 0)]
-    return table(listed, figures=scaled, caption=f"By area, in {name}")
+    return table(listed, figures=scaled, caption=f"By area, in {multiple}")
 
 
 def _on_areas(plan: Plan, shown: Shown) -> str:
-    sentences = ["Each stratum's own quota governs."]
-    if plan.settings.quota_by != BY_STRATUM:
-        sentences = [
-            "The quota for the whole stock governs. An area's is only the part that the plan expected there."
-        ]
+    if plan.settings.quota_by == BY_STRATUM:
+        parts = ["Each stratum's own quota governs."]
+    else:
+        parts = ["The quota for the whole stock governs. An area's quota is only the part expected from it."]
     if shown.step:
-        sentences.append(f"Catches by area are rounded to the nearest {Wording(plan).amount(shown.step)}.")
+        parts.append(f"Catches by area are rounded to the nearest {Wording(plan).amount(shown.step)}.")
     if shown.areas_through and shown.areas_through != shown.progress.through:
-        sentences.append(
+        parts.append(
             f"They run only to {day_in_words(shown.areas_through)}, since some part has had too few vessels."
         )
-    return " ".join(sentences)
+    return sentences(*parts)
 
 
 def _closing(words: Wording, shown: Shown) -> list[Block]:
@@ -180,12 +194,12 @@ def _closing(words: Wording, shown: Shown) -> list[Block]:
     if progress.through is None:
         return ["There is no closing date until the fleet has begun to fish."]
     method = (
-        "The forecast takes the effort of the last two weeks to go on, while catch rates fall as the ground is fished "
-        "down. It cannot foresee a rush before a closure, or a long spell of bad weather."
+        "The forecast assumes that the fleet goes on fishing as hard as in the last two weeks, and that catch rates "
+        "fall as the ground is fished down. It cannot foresee a rush before a closure, or a long spell of bad weather."
     )
     is_over = progress.caught >= words.plan.quota
     return [
-        cumulative_plot(words, progress),
+        cumulative_plot(words.plan, progress),
         beside(words.closing(progress), None if is_over else note(method)),
     ]
 
@@ -205,27 +219,31 @@ def _target(words: Wording, shown: Shown) -> list[Block]:
         figures["The same, as planned"] = words.amount(planned_stock(plan))
         source = "The plan's stock was the starting point, and the fleet's catch rates have updated it."
     rule = (
-        "A quota at the allowable catch is as likely to pass the target as not. It is called too high once that "
-        f"chance reaches {ALARM_CHANCE:.0%}."
+        "A quota equal to the allowable catch has an even chance of passing the target. A quota is called too high "
+        f"once that chance reaches {ALARM_CHANCE:.0%}."
     )
     sentence = words.verdict(verdict, shown.stock_from)
-    return [sentence, facts(figures), quota_plot(words, shown), beside(source, note(rule))]
+    return [sentence, facts(figures), quota_plot(plan, shown), beside(source, note(rule))]
 
 
 def _ground(result: Monitoring, shown: Shown, context: ReportContext, min_vessels: int) -> list[Block]:
-    blocks: list[Block] = []
-    if shown.areas is not None and shown.areas_through and not math.isnan(result.outside_share):
-        share = shown.areas["hours"][OUTSIDE]
-        part = f"About {share:.0%}" if share >= 0.005 else "Little or none"
-        if not math.isnan(share):
-            blocks.append(
-                f"{part} of the towing to {day_in_words(shown.areas_through)} fell outside the open areas."
-            )
-    layers = fishing_map(result, shown, context, min_vessels)
-    return [*blocks, layers or "The plan has no map."]
+    return [
+        _towing_outside(result, shown),
+        fishing_map(result, shown, context, min_vessels) or "The plan has no map.",
+    ]
+
+
+def _towing_outside(result: Monitoring, shown: Shown) -> str:
+    if shown.areas is None or not shown.areas_through or math.isnan(result.outside_share):
+        return ""
+    share = shown.areas["hours"][OUTSIDE]
+    if math.isnan(share):
+        return ""
+    part = f"About {share:.0%}" if share >= _PRINTED_AS_ZERO else "Little or none"
+    return f"{part} of the towing to {day_in_words(shown.areas_through)} fell outside the open areas."
 
 
 def _sharing(min_vessels: int) -> str:
-    if min_vessels == 1:
+    if min_vessels == ANALYST_VIEW:
         return sharing_statement(min_vessels)
-    return f"{sharing_statement(min_vessels)} The same holds for what each day's fishing adds to an earlier page."
+    return f"{sharing_statement(min_vessels)} The same rule holds for what this page adds to an earlier one."

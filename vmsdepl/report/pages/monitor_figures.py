@@ -6,29 +6,32 @@ import pandas as pd
 from markupsafe import Markup
 from matplotlib.dates import AutoDateLocator, DateFormatter
 
-from vmsdepl.core.formatting import readable_unit
 from vmsdepl.monitoring.plan_map import open_areas_of
-from vmsdepl.monitoring.progress import Progress
-from vmsdepl.monitoring.result import FROM_PLAN, Monitoring, Wording
-from vmsdepl.monitoring.shown import Shown
-from vmsdepl.monitoring.stock_update import planned_stock
+from vmsdepl.monitoring.progress import QuotaProgress
+from vmsdepl.monitoring.publication import Shown
+from vmsdepl.monitoring.result import Monitoring, SeasonSoFar
+from vmsdepl.monitoring.stock_update import FROM_PLAN, planned_stock
+from vmsdepl.planning.result import Plan
 from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE, RED, Scale
-from vmsdepl.report.confidentiality import rough, too_few
+from vmsdepl.report.confidentiality import ANALYST_VIEW, rough, too_few
 from vmsdepl.report.context import ReportContext
-from vmsdepl.report.figures import new_axes, plot
+from vmsdepl.report.figures import interval_rows, new_axes, plot
 from vmsdepl.report.maps.context_layers import add_context, new_map
 from vmsdepl.report.maps.layer_map import LayerMap
+from vmsdepl.report.plan.units import QuotaUnit
 
 _SWEPT_BREAKS = (0.1, 0.25, 0.5, 1, 2, 4)  # fixed, so that one week's map can be compared with the next
 _LEFT_BREAKS = (20, 40, 60, 80, 90)
-_HEADROOM = 1.15
+_LEFT_STEP = 5  # the percent of its stock that is left in a square is rounded to this
+_HEADROOM = 1.15  # the axis of catch runs this far above the quota
+_LONGEST_INTERVAL = 3  # an upper limit is cut off at this many times its estimate
 
 
-def cumulative_plot(words: Wording, progress: Progress) -> Markup:
+def cumulative_plot(plan: Plan, progress: QuotaProgress) -> Markup:
     """The catch so far, the forecast with its interval, and the quota."""
-    scale, name = _scale(words)
+    scale, name = _axis_unit(plan)
     curve = progress.curve.set_index(pd.to_datetime(progress.curve["date"])).drop(columns="date") * scale
-    today, quota = pd.Timestamp(progress.through), words.plan.quota * scale
+    today, quota = pd.Timestamp(progress.through), plan.quota * scale
     past, ahead = curve[:today], curve[today:]
     axes = new_axes("", f"Catch ({name})")
     axes.axhline(quota, color=RED, linewidth=1.2, label="quota")
@@ -49,21 +52,19 @@ def cumulative_plot(words: Wording, progress: Progress) -> Markup:
     return plot(axes, "The catch by the end of each day. Grey shading is the forecast's 95% interval.")
 
 
-def quota_plot(words: Wording, shown: Shown) -> Markup:
+def quota_plot(plan: Plan, shown: Shown) -> Markup:
     """The allowable catch as planned and as now estimated, against the quota."""
-    (scale, name), plan = _scale(words), words.plan
+    scale, name = _axis_unit(plan)
     catches = {"As planned": plan.target.allowable_from(planned_stock(plan))}
     if shown.stock_from != FROM_PLAN:
         catches["Now"] = shown.verdict.allowable_catch
-    axes = new_axes(f"Allowable catch ({name})", "", height=1.9)
-    for place, catch in enumerate(one.scaled(scale) for one in catches.values()):
-        axes.plot(
-            [catch.lower, min(catch.upper, 3 * catch.estimate)], [place, place], color=BLUE, linewidth=2
-        )
-        axes.plot(catch.estimate, place, "o", color=BLUE)
+    rows = pd.DataFrame([vars(catch.scaled(scale)) for catch in catches.values()])
+    upper = np.minimum(rows["upper"], _LONGEST_INTERVAL * rows["estimate"])
+    axes = interval_rows(
+        f"Allowable catch ({name})", "", list(catches), rows["estimate"], rows["lower"], upper
+    )
     axes.axvline(plan.quota * scale, color=RED, linewidth=1.2, label="quota")
-    axes.set_yticks(range(len(catches)), list(catches))
-    axes.set(xlim=(0, None), ylim=(len(catches) - 0.4, -0.6))
+    axes.set_xlim(left=0)
     axes.legend(loc="best")
     return plot(axes, "The catch that meets the target, with its 95% interval.")
 
@@ -78,33 +79,44 @@ def fishing_map(
     if plan.cells is None and not isinstance(areas, gpd.GeoDataFrame):
         return None
     layers = new_map(context, min_vessels)
-    remark = "Click a square for its figures."
-    if min_vessels > 1:
-        remark += f" Towing by {too_few(min_vessels)}, is left out, so blank ground need not be unfished."
     if plan.cells is None or shown.squares.empty:
         layers.add_empty("Towing so far", note="No square has towing that may be shown.")
     else:
-        cells = plan.cells.iloc[shown.squares.index]
-        swept = shown.squares["km2"].to_numpy() / cells["area_km2"].to_numpy()
-        figures = {"swept": rough(swept), "left": 5 * np.round(20 * np.exp(-season.decline * rough(swept)))}
-        squares = gpd.GeoDataFrame(figures, geometry=cells.geometry.to_numpy(), crs=cells.crs)
-        details = {"swept": "Times swept", "left": "Share of its stock left (%)"}
-        scales = {
-            "Towing so far": ("swept", Scale.between(_SWEPT_BREAKS, details["swept"])),
-            "What is left": ("left", Scale.between(_LEFT_BREAKS, details["left"], palette="YlOrRd_r")),
-        }
-        if season.decline_is_confidential and min_vessels > 1:  # the two figures together would give it
-            del scales["What is left"], details["left"]
-        for name, (column, scale) in scales.items():
-            layers.add_shapes(name, squares, colour_by=column, scale=scale, details=details, note=remark)
+        _add_squares(layers, plan.cells.iloc[shown.squares.index], shown.squares["km2"], season, min_vessels)
     if isinstance(areas, gpd.GeoDataFrame):
         layers.add_outline("Open areas", areas, heading="name", colour=RED, bold=True)
     add_context(layers, context)
     return layers
 
 
-def _scale(words: Wording) -> tuple[float, str]:
+def _add_squares(
+    layers: LayerMap, cells: gpd.GeoDataFrame, swept_km2: pd.Series, season: SeasonSoFar, min_vessels: int
+) -> None:
+    """How often each square was swept, and the share of its stock that is left: ``exp(−decline × times swept)``."""
+    remark = "Click a square for its figures."
+    if min_vessels != ANALYST_VIEW:
+        remark += f" Towing by {too_few(min_vessels)}, is left out, so blank does not mean unfished."
+    swept = rough(swept_km2.to_numpy() / cells["area_km2"].to_numpy())
+    left = _LEFT_STEP * np.round(100 * np.exp(-season.decline * swept) / _LEFT_STEP)
+    squares = gpd.GeoDataFrame(
+        {"swept": swept, "left": left}, geometry=cells.geometry.to_numpy(), crs=cells.crs
+    )
+    details = {"swept": "Times swept"}
+    # The two figures together would give the decline.
+    may_show_left = min_vessels == ANALYST_VIEW or not season.decline_is_confidential
+    if may_show_left:
+        details["left"] = "Share of its stock left (%)"
+    scale = Scale.between(_SWEPT_BREAKS, details["swept"])
+    layers.add_shapes("Towing so far", squares, colour_by="swept", scale=scale, details=details, note=remark)
+    if may_show_left:
+        scale = Scale.between(_LEFT_BREAKS, details["left"], palette="YlOrRd_r")
+        layers.add_shapes(
+            "What is left", squares, colour_by="left", scale=scale, details=details, note=remark
+        )
+
+
+def _axis_unit(plan: Plan) -> tuple[float, str]:
     """The factor from the plan's unit to that of an axis, and its name."""
-    factor, unit = words.unit
-    size, name = readable_unit(words.plan.quota * factor, unit)
-    return factor / size, name
+    unit = QuotaUnit.of(plan)
+    size, name = unit.multiple_for(plan.quota)
+    return unit.factor / size, name

@@ -1,6 +1,7 @@
 """The page and the plots of pooled removal experiments."""
 
-import geopandas as gpd
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -10,17 +11,22 @@ from vmsdepl.companions.removals.diagnostics import Saturation, SizeTrend
 from vmsdepl.companions.removals.landings import Exploitation
 from vmsdepl.companions.removals.pooling import Removals
 from vmsdepl.core.estimate import WITH_FIGURES
-from vmsdepl.core.formatting import number
+from vmsdepl.core.formatting import number, rounded
+from vmsdepl.report.blocks import Block, folded, note, section, table
 from vmsdepl.report.colours import BLACK, BLUE, GREY
 from vmsdepl.report.context import ReportContext
-from vmsdepl.report.figures import new_axes, plot
+from vmsdepl.report.figures import interval_rows, new_axes, percent_ticks, plot, whole_number_ticks
 from vmsdepl.report.maps.context_layers import add_context, new_map
+from vmsdepl.report.maps.geometry import as_points
 from vmsdepl.report.maps.layer_map import LayerMap
-from vmsdepl.report.page import INTERVAL_COLUMNS, Block, folded, note, render_page, section, table
+from vmsdepl.report.page import render_page
+from vmsdepl.report.wording import LOWER, UPPER, p_value, with_interval
 
 _EFFICIENCY = {
     "efficiency": "Efficiency",
-    **{f"efficiency_{key}": text for key, text in INTERVAL_COLUMNS.items()},
+    "efficiency_se": "Standard error",
+    "efficiency_lower": LOWER,
+    "efficiency_upper": UPPER,
 }
 _POOLED = {"experiments": "Experiments", **_EFFICIENCY}
 _PERCENT = dict.fromkeys(_EFFICIENCY, ".1%")
@@ -36,6 +42,12 @@ _EXPERIMENTS = {
     "q_log_linear": "Log-linear",
     "r2_log_linear": "r²",
 }
+_ESTIMATE_COLUMNS = {
+    "given": "q",
+    "zippin": "q_zippin",
+    "leslie": "q_leslie",
+}  # by method; else the log-linear one
+_PASSES_IN_A_COLUMN = 11  # of a legend
 
 
 def removals_plot(result: Removals) -> Axes:
@@ -43,30 +55,29 @@ def removals_plot(result: Removals) -> Axes:
     axes = new_axes("Animals caught in the experiment", "Efficiency")
     axes.axhline(0, color=GREY)
     axes.scatter(
-        result.experiments["catch"], result.experiments[_own_estimate(result)], s=18, color=BLUE, zorder=3
+        result.experiments["catch"], result.experiments[_estimate_column(result)], s=18, color=BLUE, zorder=3
     )
-    if result.efficiency.se >= 0:
+    if math.isfinite(result.efficiency.se):
         axes.axhspan(result.efficiency.lower, result.efficiency.upper, color=GREY, alpha=0.35, lw=0)
         axes.axhline(result.efficiency.estimate, color=BLACK)
+    percent_ticks(axes.yaxis)
     return axes
 
 
 def removals_map(result: Removals, context: ReportContext) -> LayerMap | None:
     """Where the experiments were made, and each one's efficiency; None when they have no positions."""
-    sites = result.experiments.reindex(columns=["lon", "lat"]).dropna()
-    if sites.empty:
+    is_placed = result.experiments.reindex(columns=["lon", "lat"]).notna().all(axis=1)
+    if not is_placed.any():
         return None
-    points = gpd.GeoDataFrame(
-        result.experiments.loc[sites.index], geometry=gpd.points_from_xy(*sites.to_numpy().T), crs=4326
-    )
-    column = _own_estimate(result)
+    points = as_points(result.experiments[is_placed])
+    points["percent"] = 100 * points[_estimate_column(result)]
     details = {name: _EXPERIMENTS[name] for name in ("stratum", "passes", "catch") if name in points}
     layer_map = new_map(context).add_shapes(
         "Experiments",
         points,
-        colour_by=column,
-        scale="Efficiency (fraction)",
-        details={column: "Efficiency", **details},
+        colour_by="percent",
+        scale="Efficiency (%)",
+        details={"percent": "Efficiency (%)", **details},
         heading="experiment",
         blank="no estimate",
     )
@@ -76,7 +87,7 @@ def removals_map(result: Removals, context: ReportContext) -> LayerMap | None:
 
 def removals_page(result: Removals, context: ReportContext) -> str:
     """One offline HTML page."""
-    experiments, saturation, exploitation = result.experiments, result.saturation, result.landings
+    experiments = result.experiments
     key_figures = {
         "Experiments": f"{len(experiments):,}",
         "Animals caught": number(experiments["catch"].sum(), 4),
@@ -94,20 +105,22 @@ def removals_page(result: Removals, context: ReportContext) -> str:
             ),
             table(result.table(), {"method": "Method", **_POOLED}, formats=_PERCENT),
             note(
-                "Under zippin each experiment counts once. The other means are weighted by catch, which "
-                "favours plots where the gear did well. Errors are from the jackknife."
+                "In the zippin method each experiment counts once. The others weight each by its catch, which "
+                "favours experiments in which the gear did well. Standard errors are from the jackknife."
             ),
             folded(
                 "Each experiment",
-                table(experiments, {k: v for k, v in _EXPERIMENTS.items() if k in experiments}),
+                table(
+                    experiments, {name: label for name, label in _EXPERIMENTS.items() if name in experiments}
+                ),
             ),
         ),
         section("Where the experiments were made", removals_map(result, context)),
         section("By stratum", _strata(result)),
         *(_comparison(test, result) for _, test in result.comparisons.iterrows()),
         section("Size selection", *_sizes(result.size_trend), _size_frequencies(result.size_frequencies)),
-        section("Gear saturation", *_saturation(saturation)),
-        section("Exploitation", _exploitation(exploitation)),
+        section("Gear saturation", *_saturation(result.saturation)),
+        section("Exploitation", _exploitation(result.landings)),
         subtitle=f"Method: {result.method}",
         key_figures=key_figures,
         cautions=result.warnings,
@@ -115,11 +128,13 @@ def removals_page(result: Removals, context: ReportContext) -> str:
     )
 
 
-def _own_estimate(result: Removals) -> str:
-    return {"given": "q", "zippin": "q_zippin", "leslie": "q_leslie"}.get(result.method, "q_log_linear")
+def _estimate_column(result: Removals) -> str:
+    """The column that holds each experiment's own efficiency, by the method in use."""
+    return _ESTIMATE_COLUMNS.get(result.method, "q_log_linear")
 
 
 def _strata(result: Removals) -> Block:
+    """Nothing if the strata are compared, since they then have a section of their own."""
     if result.strata.empty or result.comparisons["column"].eq("stratum").any():
         return None
     return table(result.strata, {"stratum": "Stratum", **_POOLED}, formats=_PERCENT)
@@ -129,16 +144,15 @@ def _comparison(test: pd.Series, result: Removals) -> Block:
     groups = result.groups[result.groups["column"] == test["column"]]
     if groups.empty:
         return None
-    axes = new_axes("Efficiency", test["column"])
-    axes.hlines(range(len(groups)), groups["efficiency_lower"], groups["efficiency_upper"], color=BLUE)
-    axes.plot(groups["efficiency"], range(len(groups)), "o", color=BLUE)
-    axes.set_yticks(range(len(groups)), [str(name)[:24] for name in groups["group"]])
-    axes.set_ylim(len(groups) - 0.5, -0.5)
-    unweighted = f" weighted by catch, and p = {number(test['p_value_unweighted'], 2)} unweighted"
+    estimates = (groups[name] for name in ("efficiency", "efficiency_lower", "efficiency_upper"))
+    axes = interval_rows("Efficiency", test["column"], list(groups["group"]), *estimates)
+    percent_ticks(axes.xaxis)
+    outcome = p_value(test["p_value"])
+    if result.method != "zippin":
+        outcome += f" weighted by catch, and {p_value(test['p_value_unweighted'])} unweighted"
     return section(
         f"By {test['column']}",
-        f"Analysis of variance gives p = {number(test['p_value'], 2)}"
-        f"{'' if result.method == 'zippin' else unweighted}.",
+        f"Do the groups differ? Analysis of variance gives {outcome}.",
         plot(axes, "Each group's efficiency with its 95% interval."),
         table(groups, {"group": test["column"], **_POOLED}, formats=_PERCENT),
     )
@@ -149,10 +163,10 @@ def _sizes(trend: SizeTrend | None) -> list[Block]:
         return []
     axes = new_axes("Pass", "Mean size")
     axes.plot(trend.passes["coverage"], trend.passes["mean_size"], "o-", color=BLUE)
-    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    whole_number_ticks(axes.xaxis)
     return [
-        f"Mean size changes by {trend.change_per_pass:.2g} a pass; "
-        f"Mann-Kendall p = {number(trend.p_value, 2)}.",
+        f"Mean size changes by {trend.change_per_pass:.2g} a pass. "
+        f"The Mann-Kendall test gives {p_value(trend.p_value)}.",
         plot(axes, "A gear that takes large animals first leaves smaller ones for later passes."),
     ]
 
@@ -166,7 +180,8 @@ def _size_frequencies(frequencies: pd.DataFrame) -> Block:
     for number_of_pass, shade in zip(shares, np.linspace(0, 0.9, shares.shape[1]), strict=True):
         axes.plot(shares[number_of_pass], ".-", color=colormaps["viridis"](shade), label=str(number_of_pass))
     axes.set_ylim(bottom=0)
-    axes.legend(title="Pass", loc="center left", bbox_to_anchor=(1, 0.5), ncols=1 + shares.shape[1] // 11)
+    columns = 1 + shares.shape[1] // _PASSES_IN_A_COLUMN
+    axes.legend(title="Pass", loc="center left", bbox_to_anchor=(1, 0.5), ncols=columns)
     return plot(axes, "Sizes in each pass, over all experiments. They match if all are equally catchable.")
 
 
@@ -179,16 +194,19 @@ def _saturation(test: Saturation | None) -> list[Block]:
     axes.set(xlim=(-top / 40, top), ylim=(-top / 40, top))
     axes.scatter(test.pairs["short_per_minute"], test.pairs["long_per_minute"], s=18, color=BLUE, zorder=3)
     return [
-        f"Short tows catch {test.difference:.2g} more per minute than long ones; "
-        f"p = {number(test.p_value, 2)}.",
-        plot(axes, "Each dot is a station. A gear that fills puts the dots below the line."),
+        f"The catch per minute of short tows, less that of long ones, is {test.difference:+.2g}; "
+        f"{p_value(test.p_value)}.",
+        plot(
+            axes,
+            "Each dot is a station. If the gear fills up during long tows, the dots fall below the line.",
+        ),
     ]
 
 
-def _exploitation(found: Exploitation | None) -> Block:
-    if found is None or pd.isna(found.exploitation.estimate):
+def _exploitation(landings: Exploitation | None) -> Block:
+    if landings is None or math.isnan(landings.exploitation.estimate):
         return None
     return (
-        f"At this efficiency the number of animals is {found.abundance:,.0f}. The catch of "
-        f"{found.catch.estimate:,.0f} gives an exploitation rate of {found.exploitation:.0%}."
+        f"At this efficiency the number of animals is {with_interval(landings.abundance)}. The catch of "
+        f"{rounded(landings.catch.estimate)} gives an exploitation rate of {landings.exploitation:.0%}."
     )

@@ -5,15 +5,15 @@ import numpy as np
 from vmsdepl.effort.grid import EffortGrid
 from vmsdepl.geo.raster import Raster
 from vmsdepl.planning.result import Plan
-from vmsdepl.report.colours import BLUE, RED, WITHHELD, Scale
+from vmsdepl.report.colours import BLUE, PALE_BLUE, RED, WITHHELD, Scale
 from vmsdepl.report.confidentiality import withheld_answer
 from vmsdepl.report.context import ReportContext
 from vmsdepl.report.maps.context_layers import add_context, new_map
 from vmsdepl.report.maps.layer_map import LayerMap
+from vmsdepl.report.study.density_layers import add_density
 from vmsdepl.report.study.effort_layers import add_effort
-from vmsdepl.report.study.layers import add_density
 
-_SQUARES = {"planned": BLUE, "not planned": "#c3dcee", "withheld": WITHHELD}
+_SQUARES = {"planned": BLUE, "not planned": PALE_BLUE, "withheld": WITHHELD}
 
 
 def rasters_map(effort: Raster, density: Raster | None, context: ReportContext) -> LayerMap:

@@ -8,12 +8,11 @@ from markupsafe import Markup
 from vmsdepl.core.formatting import number
 from vmsdepl.report.colours import BLUE, RED
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 50, 241, 8, 128
-_MARGIN, _LEAST_LOG_RANGE = (
-    0.08,
-    1.0,
-)  # of the vertical axis; a flat series must not be stretched to look steep
+_LEFT, _RIGHT, _TOP, _BOTTOM = 50, 241, 8, 128  # the edges of the plotted area, in the SVG's units
+_MARGIN = 0.08  # of the vertical range, left clear above and below
+_LEAST_LOG_RANGE = 1.0  # a flat series must not be stretched to look steep
 _MOST_LOG_TICKS = 6
+_FEW_DOTS, _LARGE_DOT, _SMALL_DOT = 15, 8, 4  # more dots than the first are drawn small
 _FRAME = (
     '<svg viewBox="0 0 260 162" font-size="11" fill="#39434d" text-anchor="middle" role="img" '
     'aria-label="Catch rate against fleet bottom time">'
@@ -29,40 +28,40 @@ _FRAME = (
 def decline_chart(
     hours: np.ndarray, log_rate: np.ndarray, spread: np.ndarray, line_hours: float, line: tuple[float, float]
 ) -> Markup:
-    """Points with bars of ± ``spread``, and a line from ``line[0]`` at 0 to ``line[1]`` at ``line_hours``."""
+    """Dots with bars of ± ``spread``, and a line from ``line[0]`` at 0 hours to ``line[1]`` at ``line_hours``.
+
+    The arrays have one entry for each dot. ``log_rate``, ``spread`` and ``line`` are in logs of catch per minute.
+    """
     levels = np.r_[log_rate - spread, log_rate + spread, line]
     margin = max(_MARGIN * np.ptp(levels), (_LEAST_LOG_RANGE - np.ptp(levels)) / 2)
     low, high = levels.min() - margin, levels.max() + margin
     longest = max(line_hours, hours.max(initial=0))
 
-    def across(value: np.ndarray | float) -> np.ndarray:
+    def x_of(value: np.ndarray | float) -> np.ndarray:
         return np.rint(np.interp(value, (0, longest), (_LEFT, _RIGHT))).astype(int)
 
-    def down(value: np.ndarray | float) -> np.ndarray:
+    def y_of(value: np.ndarray | float) -> np.ndarray:
         return np.rint(np.interp(value, (low, high), (_BOTTOM, _TOP))).astype(int)
 
-    columns = [(across(tick), tick) for tick in _even_ticks(longest)]
-    rows = [(down(math.log(tick)), tick) for tick in _log_ticks(low, high)]
-    dots = sorted(set(zip(across(hours).tolist(), down(log_rate).tolist(), strict=True)))
-    bars = zip(across(hours), down(log_rate + spread), down(log_rate - spread), strict=True)
-    return Markup(
-        _FRAME.format(
-            grid="".join(
-                [
-                    *(f"M{x} {_TOP}V{_BOTTOM}" for x, _ in columns),
-                    *(f"M{_LEFT} {y}H{_RIGHT}" for y, _ in rows),
-                ]
-            ),
-            ticks="".join(f'<text x="{x}" y="142">{number(tick)}</text>' for x, tick in columns)
-            + "".join(
-                f'<text x="46" y="{y + 4}" text-anchor="end">{number(tick)}</text>' for y, tick in rows
-            ),
-            dots="".join(f"M{x} {y}h0" for x, y in dots),
-            bars="".join(f"M{x} {top}V{bottom}" for x, top, bottom in bars if top != bottom),
-            size=8 if len(hours) <= 15 else 4,
-            line=f"M{_LEFT} {down(line[0])}L{across(line_hours)} {down(line[1])}",
-        )
+    grid, labels = [], []
+    for tick in _even_ticks(longest):
+        grid.append(f"M{x_of(tick)} {_TOP}V{_BOTTOM}")
+        labels.append(f'<text x="{x_of(tick)}" y="142">{number(tick)}</text>')
+    for tick in _log_ticks(low, high):
+        y = y_of(math.log(tick))
+        grid.append(f"M{_LEFT} {y}H{_RIGHT}")
+        labels.append(f'<text x="46" y="{y + 4}" text-anchor="end">{number(tick)}</text>')
+    dots = sorted(set(zip(x_of(hours).tolist(), y_of(log_rate).tolist(), strict=True)))
+    bars = zip(x_of(hours), y_of(log_rate + spread), y_of(log_rate - spread), strict=True)
+    svg = _FRAME.format(
+        grid="".join(grid),
+        ticks="".join(labels),
+        dots="".join(f"M{x} {y}h0" for x, y in dots),  # a line of no length, whose round ends make a dot
+        bars="".join(f"M{x} {top}V{bottom}" for x, top, bottom in bars if top != bottom),
+        size=_LARGE_DOT if len(hours) <= _FEW_DOTS else _SMALL_DOT,
+        line=f"M{_LEFT} {y_of(line[0])}L{x_of(line_hours)} {y_of(line[1])}",
     )
+    return Markup(svg)
 
 
 def _even_ticks(longest: float) -> np.ndarray:

@@ -9,13 +9,13 @@ from markupsafe import Markup
 from vmsdepl.core.formatting import counted, number
 from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.efficiency.study import Study
-from vmsdepl.report.colours import BLACK, BLUE
-from vmsdepl.report.figures import new_axes, plot
-from vmsdepl.report.page import Block, section, subsection, table
+from vmsdepl.report.blocks import Block, section, subsection, table
+from vmsdepl.report.colours import BLACK
+from vmsdepl.report.figures import interval_rows, plot
+from vmsdepl.report.study.allowed import Allowed
+from vmsdepl.report.wording import EFFICIENCY_FORMATS, EFFICIENCY_HEADINGS
 
 METHOD_NAMES = {"track": "Track model", "cells": "Cell method"}
-PERCENTS = dict.fromkeys(("estimate", "lower", "upper"), ".1%")
-INTERVAL = {"estimate": "Efficiency", "lower": "95% from", "upper": "to"}
 _CRITERIA = {  # each setting in words, and what to multiply its value by
     "min_half_minutes": ("{} hours in each half", 1 / 60),
     "min_quadrant_share": ("quadrants over {}%", 100),
@@ -36,41 +36,29 @@ def criterion_in_words(setting: str, value: float) -> str:
     return words.format(number(value * factor))
 
 
-def sensitivity_section(study: Study, min_vessels: int, *, headline: bool, cells: bool) -> Markup:
-    """``headline`` and ``cells`` say whether those two estimates may be shown."""
-    found = study.sensitivity
-    in_use = study.cell_fit.efficiency.estimate if cells else math.nan
-    error = found.effort_error
+def sensitivity_section(study: Study, allowed: Allowed) -> Markup:
+    """The cases that rest on enough vessels."""
+    if not allowed.tows:
+        return Markup()
+    cell_choices = subsection("The cell method's choices", *_cell_choices(study, allowed))
+    if not allowed.headline:
+        return section("Sensitivity", cell_choices)
+    sensitivity = study.sensitivity
+    production = _production(_masked(sensitivity.production, allowed.min_vessels))
     return section(
         "Sensitivity",
-        subsection("What the records cannot show", *_unseen(found.unseen)) if headline else None,
-        subsection("Bottom time and tow speed", *_scaling(found.scaling)) if headline else None,
-        subsection(
-            "The cell method's choices",
-            _bottom_time_plot(_allowed(found.bottom_time, min_vessels), in_use),
-            _radius_plot(_allowed(found.radius, min_vessels), in_use),
-            _criteria_plot(_allowed(found.criteria, min_vessels), in_use),
-            "If the lengths of the fleet's tows vary at random as the logged ones do, the cell estimate "
-            f"stays between {error.lower:.1%} and {error.upper:.1%} in 95% of trials."
-            if cells and math.isfinite(error.estimate)
-            else None,
-        ),
-        subsection(
-            "Production correction",
-            _production(_allowed(found.production, min_vessels)),
-            found.production_note,
-        )
-        if headline
-        else None,
+        subsection("What the records cannot show", *_unseen(sensitivity.unseen)),
+        subsection("Bottom time and tow speed", *_scaling(sensitivity.scaling)),
+        cell_choices,
+        subsection("Production correction", production, sensitivity.production_note),
     )
 
 
-def _allowed(cases: pd.DataFrame, min_vessels: int) -> pd.DataFrame:
-    """Every case, without the figures of those that rest on too few vessels."""
+def _masked(cases: pd.DataFrame, min_vessels: int) -> pd.DataFrame:
+    """Every case, without the figures of those that rest on too few vessels, which are marked as ``withheld``."""
     hidden = (cases["tow_vessels"] < min_vessels) & cases["estimate"].notna()
-    return cases.assign(
-        **{name: cases[name].astype(float).mask(hidden) for name in PERCENTS}, withheld=hidden
-    )
+    figures = {name: cases[name].astype(float).mask(hidden) for name in ("estimate", "lower", "upper")}
+    return cases.assign(**figures, withheld=hidden)
 
 
 def _unseen(cases: pd.DataFrame) -> list[Block]:
@@ -78,7 +66,7 @@ def _unseen(cases: pd.DataFrame) -> list[Block]:
         return []
     return [
         "The interval does not allow for these, since no record would show them. Ask the fleet whether they apply.",
-        table(cases, {"case": "If", "estimate": "the efficiency is"}, formats=PERCENTS),
+        table(cases, {"case": "If", "estimate": "the efficiency is"}, formats=EFFICIENCY_FORMATS),
     ]
 
 
@@ -90,8 +78,8 @@ def _scaling(scaling: pd.DataFrame) -> list[Block]:
     formats = dict.fromkeys(grid.columns, ".1%")
     grid.insert(0, "Bottom time", list(map(_change, grid.index)))
     return [
-        "Efficiency is inversely proportional to both. The middle of the table is the estimate; "
-        "the rest is what it would be with other bottom times and tow speeds.",
+        "Efficiency is inversely proportional to bottom time and to tow speed. The middle of the table "
+        "is the estimate, and the rest is what it would be with other values of each.",
         table(grid, formats=formats),
     ]
 
@@ -100,43 +88,55 @@ def _change(factor: float) -> str:
     return "as used" if np.isclose(factor, 1) else f"{factor - 1:+.0%}"
 
 
-def _bottom_time_plot(cases: pd.DataFrame, in_use: float) -> Markup | None:
-    labels = list(map(_change, cases["bottom_time_factor"]))
-    subject = "The cell estimate with less or more bottom time and the cells screened afresh"
-    return _cases_plot(cases, labels, in_use, subject)
+def _cell_choices(study: Study, allowed: Allowed) -> list[Block]:
+    """The cell estimate under other bottom times, radii and criteria."""
+    sensitivity = study.sensitivity
+    in_use = study.cell_fit.efficiency.estimate if allowed.cells else math.nan
+    times, radii, criteria = (
+        _masked(cases, allowed.min_vessels)
+        for cases in (sensitivity.bottom_time, sensitivity.radius, sensitivity.criteria)
+    )
+    times["label"] = [_change(factor) for factor in times["bottom_time_factor"]]
+    radii["label"] = [f"{number(radius * METRES_PER_NM / 1000, 2)} km" for radius in radii["radius_nm"]]
+    criteria["label"] = [criterion_in_words(case.setting, case.value) for case in criteria.itertuples()]
+    blocks: list[Block] = [
+        _cases_plot(times, in_use, "with less or more bottom time, and the cells screened afresh"),
+        _cases_plot(radii, in_use, "with other radii"),
+        _cases_plot(criteria, in_use, "with each criterion loosened and tightened"),
+    ]
+    error = sensitivity.effort_error
+    if allowed.cells and math.isfinite(error.estimate):
+        blocks.append(
+            "If the lengths of the fleet's tows vary at random as the logged ones do, the cell estimate "
+            f"stays between {error.lower:.1%} and {error.upper:.1%} in 95% of trials."
+        )
+    return blocks
 
 
-def _radius_plot(cases: pd.DataFrame, in_use: float) -> Markup | None:
-    labels = [f"{number(radius * METRES_PER_NM / 1000, 2)} km" for radius in cases["radius_nm"]]
-    return _cases_plot(cases, labels, in_use, "The cell estimate with other radii")
-
-
-def _criteria_plot(cases: pd.DataFrame, in_use: float) -> Markup | None:
-    labels = [criterion_in_words(case.setting, case.value) for case in cases.itertuples()]
-    return _cases_plot(cases, labels, in_use, "The cell estimate with each criterion loosened and tightened")
-
-
-def _cases_plot(cases: pd.DataFrame, labels: list[str], in_use: float, subject: str) -> Markup | None:
+def _cases_plot(cases: pd.DataFrame, in_use: float, what_changed: str) -> Markup | None:
+    """A row for each case, with its ``label`` on the left and its number of cells on the right."""
     if cases["estimate"].isna().all():
         return None
-    axes, rows = new_axes("Efficiency (%)", ""), np.arange(len(cases))
-    axes.hlines(rows, 100 * cases["lower"], 100 * cases["upper"], color=BLUE, linewidth=1.2)
-    axes.plot(100 * cases["estimate"], rows, "o", color=BLUE, markersize=5)
-    dotted = ""
-    if math.isfinite(in_use):
-        axes.axvline(100 * in_use, color=BLACK, linewidth=1, linestyle=":")
-        dotted = " The dotted line is the estimate with the settings in use."
-    axes.set_yticks(rows, labels, fontsize=9)
-    axes.set_ylim(len(cases) - 0.5, -0.5)
-    axes.grid(False, axis="y")
+    estimate, lower, upper = (100 * cases[name] for name in ("estimate", "lower", "upper"))
+    axes = interval_rows("Efficiency (%)", "", list(cases["label"]), estimate, lower, upper)
     for row, case in enumerate(cases.itertuples()):
         count = "withheld" if case.withheld else counted(int(case.cells), "cell")
         axes.text(1.02, row, count, transform=axes.get_yaxis_transform(), va="center", fontsize=9)
-    return plot(axes, f"{subject}, with its 95% interval and the cells that pass.{dotted}")
+    caption = (
+        f"The cell estimate {what_changed}. Each row has its 95% interval and the number of cells that pass."
+    )
+    if math.isfinite(in_use):
+        axes.axvline(100 * in_use, color=BLACK, linewidth=1, linestyle=":")
+        caption += " The dotted line is the estimate with the settings in use."
+    return plot(axes, caption)
 
 
 def _production(cases: pd.DataFrame) -> Markup | None:
     if cases.empty:
         return None
-    cases = cases.assign(method=cases["method"].map(METHOD_NAMES))
-    return table(cases, {"method": "Method", "corrected": "Corrected"} | INTERVAL, formats=PERCENTS)
+    named = cases.assign(method=cases["method"].map(METHOD_NAMES))
+    return table(
+        named,
+        {"method": "Method", "corrected": "Corrected"} | EFFICIENCY_HEADINGS,
+        formats=EFFICIENCY_FORMATS,
+    )

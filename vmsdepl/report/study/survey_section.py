@@ -7,102 +7,98 @@ import pandas as pd
 from markupsafe import Markup
 
 from vmsdepl.core.disclosure import may_show
-from vmsdepl.core.estimate import Estimate
-from vmsdepl.core.formatting import number, rounded
+from vmsdepl.core.formatting import number
 from vmsdepl.efficiency.study import Study
 from vmsdepl.efficiency.surveys.findings import SurveyFindings
-from vmsdepl.efficiency.surveys.index_removal import IndexRemoval
 from vmsdepl.efficiency.surveys.tows import AFTER, BEFORE, DURING
-from vmsdepl.report.cautions import publishable
+from vmsdepl.geo.raster import Raster
+from vmsdepl.report.blocks import Block, beside, facts, section, table
 from vmsdepl.report.colours import BLACK, BLUE, GREY, RED
-from vmsdepl.report.context import ReportContext
+from vmsdepl.report.confidentiality import ANALYST_VIEW
 from vmsdepl.report.figures import new_axes, plot
-from vmsdepl.report.page import beside, facts, render_page, section, table
-from vmsdepl.report.study.sensitivity_section import INTERVAL, PERCENTS
+from vmsdepl.report.pages.index_removal import HOW_INDEX_REMOVAL_WORKS
+from vmsdepl.report.study.allowed import Allowed
+from vmsdepl.report.wording import EFFICIENCY_FORMATS, EFFICIENCY_HEADINGS, with_interval
 
-_COLOURS = {BEFORE: BLUE, DURING: GREY, AFTER: RED}
-_INDEX_REMOVAL = (
-    "The fishery took a known catch between two surveys. The survey's catches fell by that catch times the efficiency "
-    "of its gear (index-removal; Gedamke, DuPaul and Hoenig 2005)."
-)
+_PHASE_COLOURS = {BEFORE: BLUE, DURING: GREY, AFTER: RED}
+_HEADROOM = 1.05  # each axis runs this far beyond its largest value
 
 
-def survey_section(study: Study, min_vessels: int) -> Markup | None:
+def survey_section(study: Study, allowed: Allowed) -> Markup:
     """The survey gear's efficiency by each method, its catches against the map, and the stock on all its ground."""
-    if (survey := study.survey) is None:
-        return None
+    survey = study.survey
+    if survey is None or not allowed.tows:
+        return Markup()
     methods = {"Track model": survey.efficiency} if survey.method == "track" else {}
     if survey.index_removal and math.isfinite(survey.index_removal.survey_efficiency.estimate):
         methods["Index-removal"] = survey.index_removal.survey_efficiency
     if not methods:
         return section("The survey", "The survey's gear has no efficiency. The cautions say why.")
-    rows = pd.DataFrame([{"method": name, **vars(found)} for name, found in methods.items()])
+    rows = pd.DataFrame([{"method": name, **vars(efficiency)} for name, efficiency in methods.items()])
     unit = study.catch_unit or "catch units"
-    stock = survey.stock and {
-        "Ground covered": f"{number(survey.stock.area_km2)} km²",
-        f"At the opening ({unit})": _in_words(survey.stock.initial),
-        f"Now ({unit})": _in_words(survey.stock.remaining),
-    }
     return section(
         "The survey",
-        "The survey's gear is not the fleet's. Its efficiency is what it caught over the density that was there, and "
-        "it is the figure by which to expand a survey.",
-        _catch_plot(study, survey, min_vessels),
+        "The survey's gear is not the fleet's. Its efficiency is its catch per km² divided by the density that was "
+        "there. Use this figure, and not the fleet's, to expand a survey.",
+        _catch_plot(survey, study.density, unit, allowed.min_vessels),
         beside(
-            table(rows, {"method": "Method"} | INTERVAL, formats=PERCENTS),
-            _INDEX_REMOVAL if "Index-removal" in methods else None,
-            "The stock on all the surveyed ground, fished or not, at the season's last weights:"
-            if stock
-            else None,
-            facts(stock) if stock else None,
+            table(rows, {"method": "Method"} | EFFICIENCY_HEADINGS, formats=EFFICIENCY_FORMATS),
+            HOW_INDEX_REMOVAL_WORKS if "Index-removal" in methods else None,
+            *_stock(survey, unit, allowed),
         ),
     )
 
 
-def _in_words(stock: Estimate) -> str:
-    return f"{rounded(stock.estimate)} (95% interval {rounded(stock.lower)} to {rounded(stock.upper)})"
+def _stock(survey: SurveyFindings, unit: str, allowed: Allowed) -> list[Block]:
+    if not survey.stock:
+        return []
+    figures = {"Ground covered": f"{number(survey.stock.area_km2)} km²"}
+    if allowed.fleet_catch:  # the stock at the opening less the stock now is the fleet's catch
+        figures[f"At the opening ({unit})"] = with_interval(survey.stock.initial)
+    figures[f"Now ({unit})"] = with_interval(survey.stock.remaining)
+    return [
+        "The stock on all the surveyed ground, fished or not, at the season's last weights:",
+        facts(figures),
+    ]
 
 
-def _catch_plot(study: Study, survey: SurveyFindings, min_vessels: int) -> Markup | None:
-    """A tow is left off where the map's density is withheld."""
-    tows, density = survey.tows.dropna(subset="mapped_per_km2"), study.density
+def _catch_plot(survey: SurveyFindings, density: Raster | None, unit: str, min_vessels: int) -> Markup | None:
+    """Each survey tow's catch against the mapped density. A tow is left off where that density is withheld."""
+    tows = survey.tows.dropna(subset="mapped_per_km2")
     if tows.empty or density is None:
         return None
-    may = may_show(density["vessels"], density["largest_share"], min_vessels) | (min_vessels == 1)
-    shown = tows[
-        np.append(may, min_vessels == 1)[density.pixels.index(tows["x"].to_numpy(), tows["y"].to_numpy())]
-    ]
+    shown = tows if min_vessels == ANALYST_VIEW else tows[_on_shown_ground(tows, density, min_vessels)]
     if shown.empty:
         return None
-    unit = study.catch_unit or "catch units"
     axes = new_axes(f"Mapped density ({unit} per km²)", f"Survey's catch ({unit} per km²)")
-    for phase, own in shown.groupby("phase"):
-        colour = _COLOURS[str(phase)]
+    for phase, rows in shown.groupby("phase"):
+        colour, label = _PHASE_COLOURS[str(phase)], f"{str(phase).capitalize()} the season"
         axes.scatter(
-            own["mapped_per_km2"],
-            own["density"],
-            s=12,
-            color=colour,
-            alpha=0.7,
-            linewidths=0,
-            label=f"{str(phase).capitalize()} the season",
+            rows["mapped_per_km2"], rows["density"], s=12, color=colour, alpha=0.7, lw=0, label=label
         )
-    line = np.array([0, 1.05 * shown["mapped_per_km2"].max()])
-    for set_scale in (axes.set_xscale, axes.set_yscale):
-        set_scale("function", functions=(_root, np.square))
-    gear = survey.efficiency
-    axes.fill_between(line, gear.lower * line, gear.upper * line, color=BLACK, alpha=0.1, linewidth=0)
-    axes.plot(line, gear.estimate * line, color=BLACK, linewidth=1.2)
-    axes.set(xlim=(0, line[-1]), ylim=(0, 1.05 * shown["density"].max()))
+    axes.set_xscale("function", functions=(_root, np.square))
+    axes.set_yscale("function", functions=(_root, np.square))
+    ends, gear = np.array([0, _HEADROOM * shown["mapped_per_km2"].max()]), survey.efficiency
+    axes.fill_between(ends, gear.lower * ends, gear.upper * ends, color=BLACK, alpha=0.1, linewidth=0)
+    axes.plot(ends, gear.estimate * ends, color=BLACK, linewidth=1.2)
+    axes.set(xlim=(0, ends[-1]), ylim=(0, _HEADROOM * shown["density"].max()))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_ticks(_root_ticks(axis.get_view_interval()[1]))
     axes.legend(loc="upper left")
-    withheld = " Tows on withheld ground are not shown." if len(shown) < len(tows) else ""
-    return plot(
-        axes,
+    caption = (
         "Each dot is a survey tow, and the line is the density times the efficiency of the survey's gear. The axes "
-        f"have square-root scales, so that a few rich tows do not hide the rest.{withheld}",
+        "have square-root scales, so that a few rich tows do not hide the rest."
     )
+    if len(shown) < len(tows):
+        caption += " Tows on withheld ground are not shown."
+    return plot(axes, caption)
+
+
+def _on_shown_ground(tows: pd.DataFrame, density: Raster, min_vessels: int) -> np.ndarray:
+    """Whether each tow is on a pixel whose density may be shown."""
+    by_pixel = may_show(density["vessels"], density["largest_share"], min_vessels)
+    pixel = density.pixels.index(tows["x"].to_numpy(), tows["y"].to_numpy())
+    return np.append(by_pixel, False)[pixel]  # the entry added is for tows off the raster
 
 
 def _root(values: np.ndarray) -> np.ndarray:
@@ -112,18 +108,3 @@ def _root(values: np.ndarray) -> np.ndarray:
 def _root_ticks(largest: float) -> list[float]:
     """Round numbers that lie about evenly on a square-root scale."""
     return [float(f"{largest * share**2:.1g}") for share in (0, 0.25, 0.5, 0.8)]
-
-
-def index_removal_page(result: IndexRemoval, context: ReportContext) -> str:
-    """With no tracks there is no map. The catch removed may be a few vessels', and is left to the analyst."""
-    min_vessels = context.options.min_vessels
-    totals = {"The survey before, raised to its strata": result.before, "The survey after": result.after}
-    shown = {label: _in_words(total) for label, total in totals.items() if math.isfinite(total.estimate)}
-    return render_page(
-        context.options.title or "Efficiency of the survey's gear",
-        result.in_words(),
-        section("Evidence", _INDEX_REMOVAL, facts(shown) if shown else None),
-        meaning="It assumes that the catch is complete, and that no animals moved in or out between the surveys.",
-        checks=result.checks,
-        cautions=publishable(result.warnings, min_vessels, ()),
-    )

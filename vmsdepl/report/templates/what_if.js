@@ -1,204 +1,294 @@
-// The controls under a plan's map. They sum and look up the tables of planning/what_if.py.
-// Whatever differs from the plan is a scenario. It is kept in the page's address, and it replaces the page's headline.
+// The controls under a plan's map. Whatever differs from the plan is a scenario. It is kept in the page's address,
+// and it replaces the page's headline.
 function whatIf(panel) {
   "use strict";
+  const ROUNDING = 1e-9;
+  const PLANNED = 0, SPARE = 1; // the first two classes of the what-if layer
+  // A drawn area gets a remark if less of it than this is mapped, or more of it than these is withheld or closed.
+  const MOSTLY_MAPPED = 0.95, SOME_WITHHELD = 0.005, SOME_CLOSED = 1e-4;
+  const UNKNOWN_STOCK = { size: NaN, caught: NaN, reach: [NaN, NaN] };
+
   const data = JSON.parse(panel.querySelector("script").textContent), { cells, unit } = data;
-  const root = panel.parentNode.querySelector(".layer-map"), layer = root.layerNamed(data.layer), planLayer = root.layerNamed(data.plan_layer);
-  const part = (name) => panel.querySelector(`[name="${name}"]`), one = (selector) => panel.querySelector(selector);
-  const rough = (value) => (Number.isFinite(value) ? value.toLocaleString("en-US", { maximumSignificantDigits: 3 }) : "no limit");
-  const amount = (value) => `${rough(value / unit.size)} ${unit.name}`;
-  const percent = (value) => (value < 0.01 ? "under 1%" : value > 0.99 ? "over 99%" : Math.round(100 * value) + "%");
-  const sum = (values, weights) => values.reduce((total, value, row) => total + value * (weights ? weights[row] : 1), 0);
-  let target, quota, area = null, corners = null, squares = null;
-  const headline = document.querySelector(".answer")?.lastChild, planHeadline = headline?.textContent, planTitle = document.title;
-  const mark = Object.assign(document.createElement("p"), { className: "scenario-mark", role: "status", textContent: "What-if scenario. This is not the plan, and is not to be signed." });
+  const sums = whatIfSums(data);
+  const mapElement = panel.parentNode.querySelector(".layer-map");
+  const layer = mapElement.layerNamed(data.layer), planLayer = mapElement.layerNamed(data.plan_layer);
+  const find = (selector) => panel.querySelector(selector);
+  const control = (name) => find(`[name="${name}"]`);
+  const follows = control("follows"); // whether the quota is kept at the allowable catch
+  const canDraw = Boolean(cells.stock); // only if the map holds every square
 
-  function lookUp([keys, values], key) {
-    const above = keys.findIndex((other) => other >= key);
-    if (above <= 0) return values.at(above);
-    const t = (key - keys[above - 1]) / (keys[above] - keys[above - 1]);
-    return values[above - 1] + t * (values[above] - values[above - 1]);
+  const headline = document.querySelector(".answer").lastChild;
+  const planHeadline = headline.textContent, planTitle = document.title;
+  const scenarioMark = Object.assign(document.createElement("p"), {
+    className: "scenario-mark",
+    role: "status",
+    textContent: "What-if scenario. This is not the plan, and is not to be signed.",
+  });
+
+  const scenario = { target: data.target, quota: data.quota };
+  let area = null; // the one being drawn, as measure() gives it
+  let squares = null; // the map's, made ready when an area is first measured
+
+  // Numbers in words
+
+  function rounded(value) {
+    return Number.isFinite(value) ? value.toLocaleString("en-US", { maximumSignificantDigits: 3 }) : "no limit";
   }
 
-  function put(name, value, text, interval) {
-    const output = part(name);
+  function percent(share) {
+    if (share < 0.01) return "under 1%";
+    return share > 0.99 ? "over 99%" : `${Math.round(100 * share)}%`;
+  }
+
+  const amount = (value) => `${rounded(value / unit.size)} ${unit.name}`;
+  const targetPercent = () => Number((100 * scenario.target).toPrecision(6));
+  const exactQuota = () => Number(scenario.quota.toPrecision(8));
+  const allowableCatch = () => sums.allowable(data.stock, data.caught, scenario.target);
+
+  // The outputs
+
+  // An output also keeps its figures unrounded, in data attributes.
+  function showFigure(name, value, text, limits) {
+    const output = control(name), [lower, upper] = limits || ["", ""];
     output.textContent = Number.isFinite(value) ? text : "–";
-    Object.assign(output.dataset, { value, lower: interval ? interval[0] : "", upper: interval ? interval[1] : "" });
-    if (interval && Number.isFinite(value)) mapBearings.add(output, "small", "", `95% interval ${rough(interval[0] / unit.size)} to ${rough(interval[1] / unit.size)}`);
-  }
-
-  // An unbounded side of an interval is null.
-  const whole = [data.error.below ?? Infinity, data.error.above ?? Infinity];
-  const putAmount = (name, value, [below, above]) => put(name, value, amount(value), [value * Math.exp(-below), value * Math.exp(above)]);
-  // As planning/target.py does it: in an unfinished season, the catch so far uses up part of the allowable catch.
-  const used = (caught) => (1 - target) * caught, landable = (stock) => stock * target * data.landed_share;
-  const allowable = (stock, caught) => Math.max(landable(stock) - used(caught), 0);
-
-  function putAllowable(name, stock, caught, [below, above]) {
-    const value = allowable(stock, caught);
-    put(name, value, amount(value), [allowable(stock * Math.exp(-below), caught), allowable(stock * Math.exp(above), caught)]);
-  }
-
-  // An error that is k times as wide as the whole stock's has the same chances at k times the log ratio.
-  function putChance(name, stock, caught, reach) {
-    const gap = Math.log((quota + used(caught)) / landable(stock)), side = gap < 0 ? 0 : 1;
-    const value = stock > 0 ? lookUp(data.by_log_ratio, gap * (whole[side] / reach[side] || 1)) : NaN;
-    put(name, value, percent(value));
-  }
-
-  function showQuota(typed) {
-    if (part("follows").checked) quota = allowable(data.stock, data.caught);
-    const exact = { target: 100 * target, quota: quota / unit.size };
-    for (const name of ["target", "quota"]) {
-      if (typed !== part(name)) part(name).value = Number(exact[name].toPrecision(4));
-      const slider = part(name + "-slider");
-      if (exact[name] > slider.max) slider.max = exact[name];
-      slider.value = exact[name];
+    Object.assign(output.dataset, { value, lower, upper });
+    if (limits && Number.isFinite(value)) {
+      const interval = `95% interval ${rounded(lower / unit.size)} to ${rounded(upper / unit.size)}`;
+      mapBearings.add(output, "small", "", interval);
     }
-    const most = data.by_quota[0].at(-1) || 0, short = quota > most * (1 + 1e-9);
-    const planned = cells.planned_from.map((from) => from !== null && from < quota);
-    const hours = short ? NaN : (quota * lookUp(data.by_quota, quota)) / 60, km2 = sum(cells.area_km2, planned);
-    putAllowable("allowable", data.stock, data.caught, whole);
-    putChance("chance", data.stock, data.caught, whole);
-    put("hours", hours, rough(hours) + " h");
-    put("ground", km2, rough(km2) + " km²");
-    Object.assign(one(".shortfall"), { hidden: !short, textContent: `This quota is out of reach: the open ground yields at most ${amount(most)}.` });
+  }
+
+  function showAllowableAndChance(allowableName, chanceName, stock) {
+    const allowableFrom = (size) => sums.allowable(size, stock.caught, scenario.target);
+    const allowable = allowableFrom(stock.size), chance = sums.chanceOverTarget(stock, scenario);
+    showFigure(allowableName, allowable, amount(allowable), sums.limitsOf(stock).map(allowableFrom));
+    showFigure(chanceName, chance, percent(chance));
+  }
+
+  // The box that the reader is typing in is left alone.
+  function showDial(name, value, typedIn) {
+    if (typedIn !== control(name)) control(name).value = Number(value.toPrecision(4));
+    const slider = control(`${name}-slider`);
+    if (value > slider.max) slider.max = value;
+    slider.value = value;
+  }
+
+  function showFigures(typedIn) {
+    if (follows.checked) scenario.quota = allowableCatch();
+    showDial("target", 100 * scenario.target, typedIn);
+    showDial("quota", scenario.quota / unit.size, typedIn);
+    showAllowableAndChance("allowable", "chance", sums.wholeStock);
+    const { hours, km2, most, isOutOfReach } = sums.fishingFor(scenario.quota);
+    showFigure("hours", hours, `${rounded(hours)} h`);
+    showFigure("ground", km2, `${rounded(km2)} km²`);
+    find(".shortfall").hidden = !isOutOfReach;
+    find(".shortfall").textContent = `This quota is out of reach: the open ground yields at most ${amount(most)}.`;
     showArea();
-    return planned;
+    showScenario();
   }
 
-  function update(typed) {
-    const planned = showQuota(typed);
-    root.show(layer, layer.classes.map((old, row) => (cells.planned_from[row] === null ? old : planned[row] ? 0 : 1)));
+  function showFiguresAndMap(typedIn) {
+    showFigures(typedIn);
+    const { planned } = sums.fishingFor(scenario.quota);
+    const classes = layer.classes.map((current, row) => {
+      if (cells.planned_from[row] === null) return current; // no quota would plan it
+      return planned[row] ? PLANNED : SPARE;
+    });
+    mapElement.show(layer, classes);
   }
 
-  // As planning/areas.py does it.
-  function measure() {
-    if (corners.length < 3) return { outcome: "An area needs three corners." };
-    if (!areaDrawing.isSimple(corners)) return { outcome: "The edges cross, or enclose nothing. Move or remove a corner." };
-    const inside = areaDrawing.sharesInside((squares ||= areaDrawing.prepared(layer.shapes)), corners);
-    const km2 = areaDrawing.areaKm2(corners), stock = sum(cells.stock, inside);
-    const mapped = sum(cells.area_km2.map((size, row) => (cells.stock[row] === null ? 0 : size)), inside);
-    if (!mapped) return { km2, outcome: "The stock here is not known." };
-    const hidden = cells.stock.map((value, row) => value * cells.withheld[row]), withheld = sum(hidden, inside);
-    if (withheld > data.most_withheld * stock) return { km2, outcome: "This is mostly withheld ground, so it has no figures." };
-    const spread = (variance) => Math.log1p(variance + data.error.shared_cv ** 2), all = spread(sum(cells.variance));
-    const wider = all ? Math.sqrt(spread(sum(cells.variance, inside) * (data.stock / stock) ** 2) / all) : 1;
-    const misplaced = data.error.z * Math.sqrt(Math.log1p(((withheld * (1 - withheld / (sum(hidden) || 1))) / stock) ** 2));
-    const notes = [
-      mapped < 0.95 * km2 && `The stock is known on only ${percent(mapped / km2)} of this area, and the rest is not counted.`,
-      withheld > 0.005 * stock && `${percent(withheld / stock)} of its stock is on withheld ground, counted at the mean of all such ground.`,
-      sum(cells.area_km2, inside.map((share, row) => share * cells.closed[row])) > 1e-4 * km2 && "It takes in ground that must stay closed.",
-    ];
-    return { km2, stock, caught: sum(cells.caught, inside), reach: whole.map((side) => Math.hypot(side * wider, misplaced) || 0), outcome: notes.filter(Boolean).join(" ") };
+  // The drawn area
+
+  // Its corners, its size and stock where they can be given, and a remark for the reader.
+  function measure(corners) {
+    if (corners.length < 3) return { corners, remark: "An area needs three corners." };
+    if (!areaGeometry.isSimple(corners)) {
+      return { corners, remark: "The edges cross, or enclose nothing. Move or remove a corner." };
+    }
+    squares ||= layer.shapes.map(areaGeometry.squareOf);
+    const km2 = areaGeometry.areaKm2(corners), contents = sums.contentsOf(areaGeometry.sharesInside(squares, corners));
+    if (!contents.mappedKm2) return { corners, km2, remark: "The stock here is not known." };
+    if (contents.isMostlyWithheld) {
+      return { corners, km2, remark: "This is mostly withheld ground, so it has no figures." };
+    }
+    return { corners, km2, stock: contents.stock, remark: remarksOn(contents, km2).join(" ") };
+  }
+
+  function remarksOn({ mappedKm2, withheldShare, closedKm2 }, km2) {
+    const remarks = [];
+    if (mappedKm2 < MOSTLY_MAPPED * km2) {
+      remarks.push(`The stock is known on only ${percent(mappedKm2 / km2)} of this area, and the rest is not counted.`);
+    }
+    if (withheldShare > SOME_WITHHELD) {
+      const share = percent(withheldShare);
+      remarks.push(`${share} of its stock is on withheld ground, counted at the mean density of all such ground.`);
+    }
+    if (closedKm2 > SOME_CLOSED * km2) remarks.push("It takes in ground that must stay closed.");
+    return remarks;
+  }
+
+  function cornerInWords([lng, lat], place) {
+    return `${place + 1}: ${mapBearings.position({ lat, lng })}`.replaceAll(" ", "\u00a0");
   }
 
   function showArea() {
-    one(".drawn").hidden = !area;
-    showScenario();
+    find(".drawn").hidden = !area;
     if (!area) return;
-    const { km2, stock, caught, reach = whole, outcome } = area;
-    one(".outcome").textContent = outcome;
-    one(".corners").textContent = corners.map(([lng, lat], i) => `${i + 1}: ${mapBearings.position({ lat, lng }).replace(" ", "\u00a0")}`.replace(" ", "\u00a0")).join(" · ");
-    put("area-size", km2, rough(km2) + " km²");
-    putAmount("area-stock", stock, reach);
-    putAllowable("area-allowable", stock, caught, reach);
-    putChance("area-chance", stock, caught, reach);
-    part("download").disabled = !km2;
+    const { corners, km2, stock = UNKNOWN_STOCK, remark } = area;
+    find(".outcome").textContent = remark;
+    find(".corners").textContent = corners.map(cornerInWords).join(" · ");
+    showFigure("area-size", km2, `${rounded(km2)} km²`);
+    showFigure("area-stock", stock.size, amount(stock.size), sums.limitsOf(stock));
+    showAllowableAndChance("area-allowable", "area-chance", stock);
+    control("download").disabled = !km2;
+  }
+
+  const editArea = areaEditor(mapElement.map, () => control("snap").checked, (corners) => {
+    area = corners && measure(corners);
+    showArea();
+    showScenario();
+  });
+
+  function beginArea(name, corners) {
+    control("name").value = name;
+    control("edit").value = "";
+    editArea(corners);
+    mapElement.querySelector(".map-view").scrollIntoView({ block: "nearest" });
+  }
+
+  function downloadArea() {
+    const text = areaGeometry.geoJson(control("name").value, area.corners);
+    const href = URL.createObjectURL(new Blob([text], { type: "application/geo+json" }));
+    Object.assign(document.createElement("a"), { href, download: "area.geojson" }).click();
+  }
+
+  // The scenario: in the headline, as a command, and in the address
+
+  const hasArea = () => Boolean(area?.km2);
+
+  function differsFromPlan() {
+    const differs = (name) => Math.abs(scenario[name] - data[name]) > ROUNDING * data[name];
+    return differs("target") || differs("quota") || hasArea();
+  }
+
+  function scenarioInWords() {
+    const question = `What if the target were ${targetPercent()}% and the quota ${amount(scenario.quota)}?`;
+    const allowable = amount(allowableCatch()), chance = control("chance").textContent;
+    const answer = `The allowable catch would be ${allowable}, and the chance of exceeding the target ${chance}.`;
+    return ` ${question} ${answer}${data.caveat}`;
+  }
+
+  function command() {
+    const flags = [`--target-exploitation ${targetPercent()}%`];
+    if (!follows.checked || !data.quota_follows) flags.push(`--quota ${exactQuota()}${unit.flag}`);
+    if (hasArea()) flags.push("--areas area.geojson");
+    return `vmsdepl plan --config settings.toml ${flags.join(" ")} --out ../revised-plan`;
+  }
+
+  // Such as #target=30&quota=450000&name=North&area=-67_41*-66.5_41*-66.5_41.5
+  function fragment() {
+    const fields = new URLSearchParams({ target: targetPercent() });
+    if (!follows.checked) fields.set("quota", exactQuota());
+    if (hasArea()) {
+      const written = (corner) => corner.map((degrees) => Number(degrees.toFixed(7))).join("_");
+      fields.set("name", control("name").value);
+      fields.set("area", area.corners.map(written).join("*"));
+    }
+    return `#${fields}`;
   }
 
   function showScenario() {
-    const differs = (value, planned) => Math.abs(value - planned) > 1e-9 * planned, drawn = Boolean(area?.km2);
-    const active = differs(target, data.target) || differs(quota, data.quota) || drawn;
-    const targetText = Number((100 * target).toPrecision(6)), quotaText = Number(quota.toPrecision(8)), follows = part("follows").checked;
-    document.body.classList.toggle("scenario", active);
-    one(".adopt").hidden = !active;
-    one(".fetch").hidden = !drawn;
-    document.title = active ? `What-if scenario: ${planTitle}` : planTitle;
-    if (active) document.body.prepend(mark);
-    else mark.remove();
-    const words = `What if the target were ${targetText}% and the quota ${amount(quota)}? The allowable catch would be ${amount(allowable(data.stock, data.caught))}, and the chance of exceeding the target ${part("chance").textContent}.`;
-    if (headline) headline.textContent = active ? ` ${words}${data.caveat}` : planHeadline;
-    const flags = [`--target-exploitation ${targetText}%`];
-    if (!follows || !data.quota_follows) flags.push(`--quota ${quotaText}${unit.flag}`);
-    if (drawn) flags.push("--areas area.geojson");
-    one(".command").textContent = `vmsdepl plan --config settings.toml ${flags.join(" ")} --out ../revised-plan`;
-    const kept = new URLSearchParams({ target: targetText, ...(follows ? {} : { quota: quotaText }) });
-    if (drawn) {
-      kept.set("name", part("name").value);
-      kept.set("area", corners.map((corner) => corner.map((degrees) => Number(degrees.toFixed(7))).join("_")).join("*"));
-    }
+    const isScenario = differsFromPlan();
+    document.body.classList.toggle("scenario", isScenario);
+    document.title = isScenario ? `What-if scenario: ${planTitle}` : planTitle;
+    headline.textContent = isScenario ? scenarioInWords() : planHeadline;
+    if (isScenario) document.body.prepend(scenarioMark);
+    else scenarioMark.remove();
+    find(".adopt").hidden = !isScenario;
+    find(".fetch").hidden = !hasArea();
+    find(".command").textContent = command();
     try {
-      history.replaceState(null, "", location.href.split("#")[0] + (active ? `#${kept}` : ""));
+      history.replaceState(null, "", location.href.split("#")[0] + (isScenario ? fragment() : ""));
     } catch {
       // A page shown inside another, as in a notebook, has no address of its own.
     }
   }
 
-  // The scenario in an address such as #target=30&quota=450000. What cannot be used is left as the plan has it.
-  function restore(address) {
-    const kept = new URLSearchParams(address.slice(1)), number = (name) => (kept.get(name) ? Number(kept.get(name)) : NaN);
-    reset();
-    if (number("target") > 0 && number("target") < 100) [target, part("follows").checked] = [number("target") / 100, true];
-    if (number("quota") >= 0 && Number.isFinite(number("quota"))) [quota, part("follows").checked] = [number("quota"), false];
-    const given = (kept.get("area") || "").split("*").map((corner) => corner.split("_").map(Number));
-    const drawable = cells.stock && given.length >= 3 && given.every((corner) => corner.length === 2 && corner.every(Number.isFinite));
-    if (drawable) part("name").value = kept.get("name") || "Drawn area";
-    if (kept.has("target") || kept.has("quota")) update();
-    else showQuota();
-    if (drawable || area) edit(drawable ? given : null);
+  // These two ignore a value that cannot be used, and say whether they took it.
+
+  function setTarget(percentage) {
+    const isUsable = percentage > 0 && percentage < 100;
+    if (isUsable) scenario.target = percentage / 100;
+    return isUsable;
   }
 
-  const edit = areaDrawing.editor(root.map, () => part("snap").checked, (drawn) => {
-    area = (corners = drawn) && measure();
-    showArea();
-  });
-
-  function begin(name, given) {
-    part("name").value = name;
-    part("edit").value = "";
-    edit(given);
-    root.querySelector(".map-view").scrollIntoView({ block: "nearest" });
+  function setQuota(quota) {
+    const isUsable = quota >= 0 && Number.isFinite(quota);
+    if (isUsable) {
+      scenario.quota = quota;
+      follows.checked = false;
+    }
+    return isUsable;
   }
 
-  function reset() {
-    ({ target, quota } = data);
-    part("follows").checked = data.quota_follows;
-    part("quota-slider").max = Math.max(1.5 * quota, 2.5 * landable(data.stock)) / unit.size;
+  function resetToPlan() {
+    Object.assign(scenario, { target: data.target, quota: data.quota });
+    follows.checked = data.quota_follows;
+    // The slider leaves room for a larger quota, and for a much larger target.
+    control("quota-slider").max = Math.max(1.5 * data.quota, 2.5 * sums.landable(data.stock, data.target)) / unit.size;
   }
+
+  // The corners in an address, or null if they do not make an area.
+  function cornersFrom(text) {
+    const corners = text.split("*").map((corner) => corner.split("_").map(Number));
+    const isCorner = (corner) => corner.length === 2 && corner.every(Number.isFinite);
+    return corners.length >= 3 && corners.every(isCorner) ? corners : null;
+  }
+
+  // Whatever the address lacks, or has wrong, is left as the plan has it.
+  function restoreFromAddress() {
+    const fields = new URLSearchParams(location.hash.slice(1));
+    const number = (name) => (fields.get(name) ? Number(fields.get(name)) : NaN);
+    resetToPlan();
+    if (setTarget(number("target"))) follows.checked = true;
+    setQuota(number("quota"));
+    const corners = canDraw ? cornersFrom(fields.get("area") || "") : null;
+    if (corners) control("name").value = fields.get("name") || "Drawn area";
+    if (fields.has("target") || fields.has("quota")) showFiguresAndMap();
+    else showFigures();
+    if (corners || area) editArea(corners);
+  }
+
+  // The controls
 
   for (const input of panel.querySelectorAll(".dial input")) {
     input.addEventListener("input", () => {
-      const value = input.valueAsNumber, ofTarget = input.name.startsWith("target");
-      if (!(value >= 0) || (ofTarget && !(value > 0 && value < 100))) return;
-      if (ofTarget) target = value / 100;
-      else [quota, part("follows").checked] = [value * unit.size, false];
-      update(input);
+      const value = input.valueAsNumber;
+      const isTaken = input.name.startsWith("target") ? setTarget(value) : setQuota(value * unit.size);
+      if (isTaken) showFiguresAndMap(input);
     });
-    input.addEventListener("change", () => showQuota()); // puts back what could not be used
+    input.addEventListener("change", () => showFigures()); // replaces a value that could not be used
   }
-  part("follows").addEventListener("change", () => update());
-  part("reset").addEventListener("click", () => {
-    reset();
-    edit(null);
-    update();
-    root.show(planLayer, planLayer.classes);
+  follows.addEventListener("change", () => showFiguresAndMap());
+  control("reset").addEventListener("click", () => {
+    resetToPlan();
+    editArea(null);
+    showFiguresAndMap();
+    mapElement.show(planLayer, planLayer.classes);
   });
-  part("draw").addEventListener("click", () => begin("Drawn area", []));
-  part("close").addEventListener("click", () => edit(null));
-  data.areas.forEach(({ name }, place) => part("edit").add(new Option(name, place)));
-  part("edit").addEventListener("change", () => {
-    const chosen = data.areas[part("edit").value];
-    begin(chosen.name + ", edited", chosen.corners);
+  control("draw").addEventListener("click", () => beginArea("Drawn area", []));
+  control("edit").addEventListener("change", () => {
+    const { name, corners } = data.areas[control("edit").value];
+    beginArea(`${name}, edited`, corners);
   });
-  part("download").addEventListener("click", () => {
-    const file = new Blob([areaDrawing.geoJson(part("name").value, corners)], { type: "application/geo+json" });
-    Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download: "area.geojson" }).click();
-  });
-  part("draw").hidden = !cells.stock; // the map does not hold every square
-  part("edit").hidden = !cells.stock || !data.areas.length;
-  one(".unit").textContent = unit.name;
-  part("name").addEventListener("input", showScenario);
-  addEventListener("hashchange", () => restore(location.hash));
-  restore(location.hash);
+  control("name").addEventListener("input", showScenario);
+  control("download").addEventListener("click", downloadArea);
+  control("close").addEventListener("click", () => editArea(null));
+  addEventListener("hashchange", restoreFromAddress);
+
+  data.areas.forEach(({ name }, place) => control("edit").add(new Option(name, place)));
+  control("draw").hidden = !canDraw;
+  control("edit").hidden = !canDraw || !data.areas.length;
+  find(".unit").textContent = unit.name;
+  restoreFromAddress();
 }

@@ -5,21 +5,24 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.core.units import M2_PER_KM2
+from vmsdepl.efficiency.experiments.fit import ExperimentFit
 from vmsdepl.efficiency.experiments.layout import Experiment
-from vmsdepl.efficiency.experiments.pooling import Trial
 from vmsdepl.efficiency.experiments.swaths import general_heading
 from vmsdepl.report.colours import BLACK, BLUE, GREY, ORANGE
-from vmsdepl.report.figures import new_axes
+from vmsdepl.report.figures import interval_rows, new_axes, percent_ticks
 
-_PIXELS_ALONG, _PIXELS_ACROSS = 80, 200
+_PIXELS_ALONG, _PIXELS_ACROSS = 80, 200  # the number of passes changes far faster across the tows than along
 
 
 def passes_plot(experiment: Experiment) -> Axes:
-    """The tows as recorded, over the number of passes that each piece of ground had by the end."""
+    """The tows as recorded, over the number of passes that each piece of ground had by the end.
+
+    Places are complex numbers, east + i north in metres. Dividing by the heading turns the tows onto the real axis.
+    """
     swaths = experiment.swaths
     heading = general_heading(swaths)
     corners = np.concatenate([swath.corners for swath in swaths]) / heading
@@ -52,9 +55,9 @@ def passes_plot(experiment: Experiment) -> Axes:
     return axes
 
 
-def catch_plot(trial: Trial, unit: str | None) -> Axes:
+def catch_plot(fit: ExperimentFit, unit: str | None) -> Axes:
     """Each catch against the area effectively swept, with the line that an even density would give."""
-    tows = trial.fit.tow_table().join(trial.experiment.tows["catch"])
+    tows = fit.tow_table().join(fit.experiment.tows["catch"])
     area_m2 = tows["effective_km2"] * M2_PER_KM2
     axes = new_axes("Area effectively swept (m²)", f"Catch ({unit})" if unit else "Catch")
     axes.axline((0, 0), slope=tows["catch"].sum() / area_m2.sum(), color=GREY)
@@ -79,20 +82,17 @@ def position_plot(table: pd.DataFrame) -> Axes:
     axes.plot(table["position_error_m"], table["efficiency"], ".-", color=BLUE)
     used = table[table["used"]]
     axes.plot(used["position_error_m"], used["efficiency"], "o", color=ORANGE, markersize=9)
-    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    percent_ticks(axes.yaxis)
     axes.set_ylim(0, 1)
     return axes
 
 
 def pooled_plot(experiments: pd.DataFrame, pooled: Estimate) -> Axes:
     """Each experiment's efficiency and interval, over those of their mean."""
-    axes = new_axes("Efficiency", "Experiment", height=max(3.3, 0.18 * len(experiments)))
-    rows = range(len(experiments))
-    axes.axvspan(pooled.lower, pooled.upper, color=GREY, alpha=0.35, lw=0)
+    estimates = (experiments[name] for name in ("efficiency", "efficiency_lower", "efficiency_upper"))
+    axes = interval_rows("Efficiency", "Experiment", list(experiments["experiment"]), *estimates)
+    axes.axvspan(pooled.lower, pooled.upper, color=GREY, alpha=0.35, lw=0, zorder=0)
     axes.axvline(pooled.estimate, color=BLACK)
-    axes.hlines(rows, experiments["efficiency_lower"], experiments["efficiency_upper"], color=BLUE)
-    axes.plot(experiments["efficiency"], rows, "o", color=BLUE)
-    axes.set_yticks(rows, [name[:24] for name in experiments["experiment"]])
-    axes.set(xlim=(0, 1), ylim=(len(experiments) - 0.5, -0.5))
-    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.set_xlim(0, 1)
+    percent_ticks(axes.xaxis)
     return axes
