@@ -43,9 +43,8 @@ def catch_at_size(
     catches = _in_tows(parts, tows).assign(density=lambda rows: rows[NUMBERS if NUMBERS in rows else WEIGHTS])
     classes = present(parts, ["species", "size_class"])
     if measured is None or _has_sizes(parts):
-        rows = catches[catches.density > 0].assign(
-            kg_each=lambda rows: rows.get(WEIGHTS, np.nan) / rows.density
-        )
+        caught = catches[catches.density > 0]
+        rows = caught.assign(kg_each=caught.get(WEIGHTS, np.nan) / caught.density)
     else:
         classes = present(measured, classes)
         rows = _shared_among_measured(catches, _in_tows(measured, tows), classes)
@@ -53,9 +52,7 @@ def catch_at_size(
     known = rows[rows.size_mm.notna()]
     unknown = rows.loc[rows.size_mm.isna(), ["tow", "density", STRATUM_INDEX, *classes]]
     pieces = [_with_pools(known, unknown, classes), *_borrowing(unknown, known, classes)]
-    table = pd.concat([piece.filter(_COLUMNS) for piece in pieces], ignore_index=True).reindex(
-        columns=_COLUMNS
-    )
+    table = pd.concat(pieces, ignore_index=True).reindex(columns=_COLUMNS)
     table = table.assign(
         size_mm=table.size_mm.round(_SIZE_DECIMALS),
         pool=table.pool.fillna(_NO_POOL).astype(int),
@@ -74,10 +71,8 @@ def _shared_among_measured(catches: pd.DataFrame, measured: pd.DataFrame, classe
     """Each catch shared among its measured sizes in proportion to their counts. With none, its size is blank."""
     keys = ["tow", *classes]
     caught = catches.groupby(keys, dropna=False, as_index=False).density.sum()
-    animals = measured.assign(count=measured.get("count", 1.0))
-    counts = (
-        animals[animals["count"] > 0].groupby([*keys, "size_mm"], dropna=False, as_index=False)["count"].sum()
-    )
+    animals = measured[measured["count"] > 0] if "count" in measured else measured.assign(count=1.0)
+    counts = animals.groupby([*keys, "size_mm"], dropna=False, as_index=False)["count"].sum()
     rows = caught[caught.density > 0].merge(counts, on=keys, how="left")
     share = rows["count"] / rows.groupby(keys, dropna=False)["count"].transform("sum")
     return rows.assign(density=rows.density * share.fillna(1))
@@ -100,9 +95,8 @@ def _borrowing(unknown: pd.DataFrame, known: pd.DataFrame, classes: list[str]) -
     for keys in ([STRATUM_INDEX, *classes], ["survey", *classes]):
         if waiting.empty:
             return
-        sizes = lenders.groupby([*keys, "size_mm"], dropna=False, as_index=False).agg(
-            share=("density", "sum")
-        )
+        by_size = lenders.groupby([*keys, "size_mm"], dropna=False, as_index=False)
+        sizes = by_size.agg(share=("density", "sum"))
         sizes["share"] /= sizes.groupby(keys, dropna=False).share.transform("sum")
         rows = waiting.merge(sizes, on=keys, how="left")
         yield rows.assign(density=rows.density * rows.share).dropna(subset="size_mm")

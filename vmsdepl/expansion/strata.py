@@ -176,9 +176,8 @@ def _assign(
         return placed, []
     labelled = _by_label(tows.stratum, strata.stratum)
     disagreeing = (has_position & (labelled.stratum != placed.stratum)).sum()
-    in_a_stratum = (
-        has_position & ((labelled.stratum >= 0) | (placed.stratum >= 0))
-    ).sum()  # by either account
+    by_either_account = (labelled.stratum >= 0) | (placed.stratum >= 0)
+    in_a_stratum = (has_position & by_either_account).sum()
     if assign == "auto" and disagreeing > _MOST_DISAGREEING * in_a_stratum:
         finding = (
             "Most of the survey's stratum labels do not fit the polygons, so tows were assigned by position."

@@ -115,9 +115,8 @@ def curve_error(curves: pd.DataFrame, biomass: np.ndarray, slope_derivative: np.
     """
     curve_number = np.where(curves.source == OWN, np.arange(len(curves)) + 1, 0)
     numbers, first_stratum = np.unique(curve_number, return_index=True)
-    by_intercept, by_slope = (
-        np.bincount(curve_number, values)[numbers] for values in (biomass, slope_derivative)
-    )
+    by_intercept = np.bincount(curve_number, biomass)[numbers]
+    by_slope = np.bincount(curve_number, slope_derivative)[numbers]
     var_intercept, covariance, var_slope, tows = (
         curves[name].to_numpy()[first_stratum]
         for name in ("intercept_variance", "covariance", "slope_variance", "tows")
@@ -171,7 +170,6 @@ def _fit(log_mm: np.ndarray, grams: np.ndarray, stands_for: np.ndarray) -> tuple
     curve give back the animals' total weight.
     """
     centred = log_mm - np.average(log_mm, weights=stands_for)
-    slope = (
-        float((stands_for * centred) @ np.log(grams) / (stands_for @ centred**2)) if np.ptp(log_mm) else 0.0
-    )
+    sum_xy, sum_xx = (stands_for * centred) @ np.log(grams), stands_for @ centred**2
+    slope = float(sum_xy / sum_xx) if np.ptp(log_mm) else 0.0
     return math.log(stands_for @ grams / (stands_for @ np.exp(slope * log_mm))), slope

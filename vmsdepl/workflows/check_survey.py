@@ -91,9 +91,8 @@ def _kind(fields: set[str], header: Sequence[str]) -> _Kind | None:
 
 def _described(path: Path, kind: _Kind, columns: Mapping[str, Column]) -> Records:
     """The table's rows, with its notes and its layout. A survey that lacks nothing is read as ``expand`` would."""
-    unitless = [
-        one for one in kind.fields if one.needs_unit and one.name in columns and not columns[one.name].label
-    ]
+    without_label = {name for name, column in columns.items() if not column.label}
+    unitless = [one for one in kind.fields if one.needs_unit and one.name in without_label]
     fields = [replace(one, needs_unit=False, units=None) if one in unitless else one for one in kind.fields]
     raw = read_raw_table(path, fields, ReadOptions(), kind.prefix)
     records = raw if kind is _MEASUREMENTS else without_repeated_catches(raw)

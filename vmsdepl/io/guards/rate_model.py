@@ -12,9 +12,7 @@ import numpy as np
 import pandas as pd
 
 _LEAST_DF = 3  # with fewer residual degrees of freedom nothing is tested
-_LEAST_OWN_VARIATION = (
-    0.15  # of the variance of x; with less left over, x just restates time, place or a group
-)
+_LEAST_OWN_VARIATION = 0.15  # of the variance of x; with less left, x just restates time, place or a group
 _GROUP_SWEEPS = 10  # enough for the means of crossed groups to converge
 _TINY_VARIANCE = 1e-12  # keeps t finite when the fit is exact
 

@@ -12,9 +12,7 @@ from vmsdepl.io.records import Records
 _MM_PER_CM = 10
 _LEAST_RATIO = 5  # of typical sizes; centimetres give about 10, and inches about 25
 _MOST_RATIO_FOR_CM = 16  # midway between those two, on the log scale
-_LEAST_GAP = (
-    2.5  # between the median sizes of the two kinds of tow; beds of young animals grade into the rest
-)
+_LEAST_GAP = 2.5  # between the two kinds of tow's median sizes; beds of young animals grade into the rest
 _MOST_OVERLAP = 0.01  # if more of the other tows' animals are as small, the small ones are real
 _LEAST_ROWS = 5  # of each kind; fewer may be a few odd animals
 

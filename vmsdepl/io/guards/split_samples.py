@@ -61,10 +61,8 @@ def check_unread_classes(
     fewest = 0 if strata is None else _LEAST_SAMPLES_PER_STRATUM * group_numbers(frame, strata).nunique()
     for id_header, samples in _possible_samples(group_numbers(frame, agreeing_in), columns):
         is_part = samples.duplicated(keep=False)
-        many_are_divided = (
-            samples[is_part].nunique() >= _LEAST_SAMPLES and is_part.mean() >= _LEAST_SHARE_DIVIDED
-        )
-        if not many_are_divided or samples.nunique() < fewest:
+        few_are_divided = samples[is_part].nunique() < _LEAST_SAMPLES or is_part.mean() < _LEAST_SHARE_DIVIDED
+        if few_are_divided or samples.nunique() < fewest:
             continue
         for header, labels in classes.items():
             if _comes_once_in_each(labels[is_part], samples[is_part]):

@@ -6,7 +6,6 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from vmsdepl.io.guards.wording import some_values as some_values
 from vmsdepl.io.parsing.text import NO_VALUE, plain_label
 from vmsdepl.io.records import Records
 

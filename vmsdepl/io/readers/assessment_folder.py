@@ -81,10 +81,12 @@ def read_assessment(
         remedy = 'Give a folder, or a mapping such as {"survey": ..., "harvest": ..., "habitat": ...}'
         raise InputError(f"an assessment cannot be read from a {type(source).__name__}", remedy)
     reading = SelectionOptions.take(options, read_options).replace(**options)
-    folder = None if isinstance(source, Mapping) else source
-    sources, warnings = (
-        (dict(source), []) if isinstance(source, Mapping) else _files_in(Path(source).expanduser())
-    )
+    warnings: list[str] = []
+    if isinstance(source, Mapping):
+        sources, folder = dict(source), None
+    else:
+        folder = source
+        sources, warnings = _files_in(Path(source).expanduser())
     _check_names(sources, folder)
     records = {name: _read(sources[name], name, reading) for name in FIELDS if name in sources}
     warnings += [about(name, text) for name, table in records.items() for text in table.warnings()]

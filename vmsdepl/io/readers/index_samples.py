@@ -79,16 +79,11 @@ class _Layout:
 
     @classmethod
     def of(cls, frame: pd.DataFrame, by: Sequence[str], counts: Sequence[str]) -> "_Layout":
-        visit = [
-            name for name in present(frame, ["region", "year", "site", "gear", *by]) if name not in _KINDS
-        ]
-        occasion = present(
-            frame, [*visit, *(str(name) for name in frame if header_key(str(name)) in _OCCASIONS)]
-        )
-        kinds = present(frame, _KINDS)
-        return cls(
-            visit, occasion, kinds, [name for name in kinds if name == "stage" or name in by], list(counts)
-        )
+        groups, kinds = [name for name in by if name not in _KINDS], present(frame, _KINDS)
+        visit = present(frame, ["region", "year", "site", "gear", *groups])
+        times = [str(name) for name in frame if header_key(str(name)) in _OCCASIONS]
+        series = [name for name in kinds if name == "stage" or name in by]
+        return cls(visit, present(frame, [*visit, *times]), kinds, series, list(counts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,9 +154,8 @@ def _rows_of_chosen_samples(
 ) -> Records:
     """The rows of the valid samples that were chosen and can be placed, with their numbers in ``_SAMPLE``."""
     selected = select(records.noting(*check_doubled_table(records.frame)), choice, apart=by)
-    placed = without_blanks(
-        row_meanings.without_void(selected), ["year", "site", "stage", "region", "effort", *by]
-    )
+    valid = row_meanings.without_void(selected)
+    placed = without_blanks(valid, ["year", "site", "stage", "region", "effort", *by])
     numbers = (
         _numbers_by_id(placed.frame, layout)
         if "sample_id" in placed.frame
@@ -213,9 +207,8 @@ def _counted_rows(records: Records, layout: _Layout) -> tuple[Records, pd.Series
     rows = countable.drop(is_unknown[~never_counted], "missing count")
     if "count" in layout.counts:
         stages = group_numbers(rows.frame, [_SAMPLE, "stage"])
-        rows = with_ledger(
-            row_meanings.without_totals(rows, stages, "count", ["size_class"]), {"catch": "count"}
-        )
+        parts = row_meanings.without_totals(rows, stages, "count", ["size_class"])
+        rows = with_ledger(parts, {"catch": "count"})
     return rows, samples[is_unknown]
 
 
@@ -273,9 +266,8 @@ def _on_unread_columns(rows: Records, sums: pd.DataFrame, layout: _Layout) -> li
     """Whether a column with one value for each sum explains the counts, beyond each index's years and sites."""
     if not rows.unread_headers:
         return []
-    values = (
-        rows.unread_in(rows.frame).groupby(group_numbers(rows.frame, [_SAMPLE, *layout.series])).nunique()
-    )
+    into = group_numbers(rows.frame, [_SAMPLE, *layout.series])
+    values_in_a_sum = rows.unread_in(rows.frame).groupby(into).nunique().max()
     totals = sums[layout.counts].sum(axis=1)
     of_index = [name for name in (*layout.visit, *layout.series) if name not in ("year", "site")]
     return check_unread_columns(
@@ -285,6 +277,6 @@ def _on_unread_columns(rows: Records, sums: pd.DataFrame, layout: _Layout) -> li
         catch=totals,
         groups=[group_numbers(sums, [*of_index, name]) for name in ("year", "site")],
         clusters=sums[_SAMPLE],
-        ignore=[str(header) for header in values if values[header].max() > 1],
+        ignore=list(values_in_a_sum.index[values_in_a_sum > 1]),
         fields=("valid", "effort", "raising_factor"),
     )

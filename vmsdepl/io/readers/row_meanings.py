@@ -115,10 +115,8 @@ def without_totals(records: Records, samples: pd.Series, column: str, classes: S
         label = labels[is_total & has_parts].mode().iloc[0]
         has_label = labels == label
         are_totals = is_total[has_label & has_catch].mean() > _NEARLY_ALL
-        one_in_each = (
-            samples[has_label].is_unique and has_label.sum() > _NEARLY_ALL * samples[has_parts].nunique()
-        )
-        if are_totals and one_in_each:
+        in_nearly_all = has_label.sum() > _NEARLY_ALL * samples[has_parts].nunique()
+        if are_totals and in_nearly_all and samples[has_label].is_unique:
             return records.leave_out(has_label, f"total of the other rows ({header} is {label or 'blank'})")
     return records
 

@@ -28,15 +28,14 @@ def guard_series(records: Records, groups: Sequence[str]) -> list[Caution]:
         return check_unread_columns(records, frame, rate=frame["q"].clip(lower=0))
     turn = frame[clock].groupby(series).rank() if clock else series.groupby(series).cumcount()
     effort = frame["effort"].replace(0, np.nan) if "effort" in frame else 1
+    times = [name for name in records.unread_headers if step_named(name) or header_key(name) == "year"]
     on_unread = check_unread_columns(
         records,
         frame,
         rate=frame["catch"] / effort,
         groups=[series],
         covariates=[turn],
-        ignore=[
-            header for header in records.unread_headers if step_named(header) or header_key(header) == "year"
-        ],
+        ignore=times,
         fields=("effort", "valid", "raising_factor"),
     )
     return [*on_unread, *check_missing_codes(records, "catch")]
@@ -65,13 +64,11 @@ def guard_assumptions(frame: pd.DataFrame, by: str | None, used: Collection[str]
 
     These go by the column's layout, since a series is usually too short for its catch rates to show anything.
     """
-    cautions = []
+    series, cautions = group_numbers(frame, [by] if by else []), []
     for name in frame.columns:
         if name in used or step_named(name):
             continue
-        if "effort" not in frame and _holds_varying_numbers(
-            frame[name], group_numbers(frame, [by] if by else [])
-        ):
+        if "effort" not in frame and _holds_varying_numbers(frame[name], series):
             finding = "There is no effort column, so effort is taken as equal."
             remedy = f"If {name!r} is the effort, give --columns effort={name}."
             cautions.append(Caution("equal-effort-assumed", Basis.PUBLIC, finding, remedy))

@@ -73,12 +73,8 @@ def find_passes(headers: Sequence[str], columns: Mapping[str, str], file: str | 
     PassColumns(catch=['1st pass', '2nd pass'], effort=['secs_1', 'secs_2'], guessed=False)
     """
     sets, setting = _numbered_sets(headers), {header_key(key): value for key, value in columns.items()}
-    each_pass = sorted(
-        (int(re.sub(r"\D", "", key)), name) for key, name in setting.items() if names_one_pass(key)
-    )
-    catch = _as_spelt(
-        [name for _, name in each_pass] or _named_set(setting.get("catch", ""), sets), headers, file
-    )
+    one_by_one = [setting[key] for key in sorted(filter(names_one_pass, setting), key=_number_in)]
+    catch = _as_spelt(one_by_one or _named_set(setting.get("catch", ""), sets), headers, file)
     effort = _as_spelt(_named_set(setting.get("effort", ""), sets), headers, file)
     guessed = False
     if not catch:
@@ -126,9 +122,13 @@ def _numbered_sets(headers: Sequence[str]) -> _Sets:
         words = re.findall(r"\d+(?:st|nd|rd|th)?|[^\W\d_]+", " ".join(words_of(header)))
         words = [_AS_DIGITS.get(word, word) for word in words]
         if numbered := [position for position, word in enumerate(words) if word[0].isdecimal()]:
-            number = int(re.sub(r"\D", "", words.pop(numbered[-1])))
+            number = _number_in(words.pop(numbered[-1]))
             sets.setdefault("".join(words), {})[number] = header
     return {stem: dict(sorted(members.items())) for stem, members in sets.items() if len(members) > 1}
+
+
+def _number_in(text: str) -> int:
+    return int(re.sub(r"\D", "", text))
 
 
 def _named_set(text: str, sets: _Sets) -> list[str]:

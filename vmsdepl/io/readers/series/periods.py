@@ -31,8 +31,12 @@ CATCH_IS_NEEDED = (
     "If the catch is unknown, give your best guess and an effort of 0, which keeps its rate out of the fit"
 )
 _CATCH_WITH_UNIT = tuple(f"catch_{unit}" for unit in ("n", "numbers", "kg", "t", "lb"))
-CATCH = amount_field("catch", "harvest", "bushels", "landings", "obscat", *_CATCH_WITH_UNIT)
-_EFFORT = amount_field("effort", "obseff", "effort_days", "effort_hours")
+_CATCH_NAMES = ("harvest", "bushels", "landings", "obscat", *_CATCH_WITH_UNIT)
+CATCH = replace(amount_field("catch", *_CATCH_NAMES), if_refused=CATCH_IS_NEEDED)
+_EFFORT = replace(
+    amount_field("effort", "obseff", "effort_days", "effort_hours"),
+    if_refused="If the effort is unknown, give 0: the catch then counts as removed, but gives no catch rate",
+)
 DATE = Field("date", "time", required=False)
 PERIOD_FIELDS = (
     CATCH,
@@ -53,9 +57,8 @@ def read_periods(
 
     ``groups`` name the columns that tell one series from another.
     """
-    if isinstance(
-        source, pd.DataFrame
-    ):  # a blank line in a file is no row, but in a frame it is a lost period
+    if isinstance(source, pd.DataFrame):
+        # A blank line in a file is no row, but in a frame it is a lost period.
         is_blank = source.isna().all(axis=1)
         refuse(source, is_blank, "catch", "the value is missing", f"Fill it in. {CATCH_IS_NEEDED}")
     mapped = {key: header for key, header in options.columns.items() if not names_one_pass(key)}
@@ -122,9 +125,8 @@ def _passes_side_by_side(
     of_fields = {key: header for key, header in options.columns.items() if not names_one_pass(key)}
     mapped = by_field(of_fields, every_field, "columns")
     # What the user gives for the catch or the effort may be a stem or a list, and so no header.
-    names_a_set = any(
-        mapped.get(name) and header_key(mapped[name]) not in keys for name in ("catch", "effort")
-    )
+    for_amounts = [mapped[name] for name in ("catch", "effort") if mapped.get(name)]
+    names_a_set = any(header_key(text) not in keys for text in for_amounts)
     has_catch = mapped.get("catch", "catch" in supplied(headers, [CATCH]))
     if has_catch and not names_a_set and of_fields == options.columns:
         return None

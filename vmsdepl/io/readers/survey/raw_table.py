@@ -113,10 +113,9 @@ def _days(texts: pd.Series, date_format: str | None) -> pd.Series:
     unknown = pd.Series(pd.NaT, texts.index, "datetime64[us]")
     distinct = texts.dropna().unique()
     field = Field("date", "time", required=False, on_bad="keep")
+    options = ReadOptions(date_format=date_format)
     try:
-        read = read_table(
-            pd.DataFrame({"date": distinct}), [field], ReadOptions(date_format=date_format)
-        ).frame
+        read = read_table(pd.DataFrame({"date": distinct}), [field], options).frame
     except InputError:
         return unknown
     days = pd.to_datetime(read["date"], utc=True).dt.tz_localize(None).dt.normalize()
