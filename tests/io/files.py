@@ -28,6 +28,7 @@ TEXT = as_text([HEADER, *ROWS])
 
 
 def write(folder, content, name="data.csv"):
+    """Write text or bytes to a file, and return its path."""
     path = folder / name
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
@@ -48,4 +49,5 @@ def pings_in(source, **options):
 
 
 def reasons(records):
+    """Why each row was dropped, by its number."""
     return dict(zip(records.dropped["row"], records.dropped["reason"], strict=True))

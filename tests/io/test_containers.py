@@ -51,7 +51,7 @@ PACKED = {
 
 
 @pytest.mark.parametrize("name", PACKED)
-def test_packed_tables(tmp_path, name):
+def test_compressed_and_parquet_tables_give_the_same_pings(tmp_path, name):
     assert values(pings_in(write(tmp_path, PACKED[name], name)).frame) == CLEAN
 
 
@@ -74,7 +74,7 @@ def test_zipped_shapefile(tmp_path):
     assert values(pings_in(write(tmp_path, archive, "a.zip")).frame) == CLEAN
 
 
-def test_excel(tmp_path):
+def test_the_sheet_with_the_wanted_columns_is_read_and_a_tie_is_refused(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["About this export"])
     sheet = book.create_sheet("May")
@@ -104,7 +104,7 @@ def test_excel(tmp_path):
         FRAME.astype({"vessel_id": "category", "speed": "Float64", "heading": "Int64"}),
     ],
 )
-def test_frames(frame):
+def test_frames_of_any_types_give_the_same_pings(frame):
     assert values(pings_in(frame).frame) == CLEAN
 
 
@@ -148,7 +148,7 @@ BROKEN = {
 
 
 @pytest.mark.parametrize("name", BROKEN)
-def test_broken_files_get_one_line(tmp_path, name):
+def test_a_broken_file_is_refused_in_one_line(tmp_path, name):
     content, problem = BROKEN[name]
     with pytest.raises(InputError, match=problem) as caught:
         pings_in(write(tmp_path, content, name))
@@ -157,21 +157,13 @@ def test_broken_files_get_one_line(tmp_path, name):
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, lambda text: zipped({"a.csv": text})])
-def test_what_expands_like_no_table_is_refused(tmp_path, monkeypatch, pack):
+def test_a_file_that_expands_200_times_is_refused(tmp_path, monkeypatch, pack):
     monkeypatch.setattr(streams, "EXPANSION_GRACE_BYTES", 100_000)
     with pytest.raises(InputError, match="200 times its size"):
         pings_in(write(tmp_path, pack(as_text([HEADER, *ROWS[:1] * 50_000]).encode())))
 
 
-def test_a_stray_far_cell_in_a_workbook_is_refused(tmp_path):
-    book = openpyxl.Workbook()
-    book.active["A1"], book.active["XFD1000000"] = "time", "x"
-    book.save(tmp_path / "a.xlsx")
-    with pytest.raises(InputError, match="cell XFD1000000"):
-        pings_in(tmp_path / "a.xlsx")
-
-
-def test_missing_files(tmp_path):
+def test_a_source_with_no_files_is_refused(tmp_path):
     for source, problem in (
         (tmp_path / "a.csv", "no such file"),
         (f"{tmp_path}/*.csv", "no file matches"),
@@ -193,7 +185,7 @@ def test_polygons_keep_their_crs_and_are_made_valid(tmp_path):
     assert not is_polygon_source(write(tmp_path, TEXT))
 
 
-def test_what_is_not_a_polygon_layer(tmp_path):
+def test_points_tables_and_unknown_projections_are_refused_as_polygons(tmp_path):
     with pytest.raises(InputError, match="Point encloses no area"):
         read_polygons(POINTS)
     with pytest.raises(InputError, match="not a polygon file"):

@@ -37,7 +37,7 @@ SAVED = {
 
 
 @pytest.mark.parametrize("name", SAVED)
-def test_saved_forms(tmp_path, name):
+def test_each_dialect_gives_the_same_pings(tmp_path, name):
     records = pings_in(write(tmp_path, SAVED[name]))
     assert values(records.frame) == CLEAN
     assert records.counts()["dropped"] == ({"units row": 1} if name == "units row" else {})
@@ -111,11 +111,11 @@ def test_ambiguous_dates_are_refused(tmp_path, time):
 @pytest.mark.parametrize(
     ("setting", "month"), [("day-first", 2), ("month-first", 1), ("%d/%m/%Y %H:%M", 2), ("%m/%d/%Y", 1)]
 )
-def test_the_setting_settles_them(tmp_path, setting, month):
+def test_date_format_settles_an_ambiguous_date(tmp_path, setting, month):
     assert one_ping(tmp_path, "01/02/2024 06:30", date_format=setting).frame["time"][0].month == month
 
 
-def test_one_date_in_a_later_file_settles_them_all(tmp_path):
+def test_one_date_in_a_later_file_settles_the_order_for_all_files(tmp_path):
     write(tmp_path, "vessel_id,lon,lat,time\nA,1,2,01/02/2024 06:30\n", "a.csv")
     write(tmp_path, "vessel_id,lon,lat,time\nA,1,2,02/13/2024 06:30\n", "b.csv")
     assert pings_in(tmp_path).frame["time"].dt.strftime("%m-%d").tolist() == ["01-02", "02-13"]

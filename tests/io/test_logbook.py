@@ -65,7 +65,7 @@ def test_eflalo_by_day_and_by_trip(load):
         ({"species": "SCE", "gear": "OTB"}, "no rows of gear 'OTB'"),
     ],
 )
-def test_nothing_is_pooled_unasked(load, options, said):
+def test_several_species_or_gears_need_a_choice(load, options, said):
     with pytest.raises(InputError, match=said):
         load(EFLALO, **options)
 
@@ -85,12 +85,25 @@ def test_local_days_follow_daylight_saving(load):
     assert spans(load(text, time_zone="America/Havana"))[0] == "03-10 05:00 03-11 04:00"  # it has no midnight
 
 
-def test_a_day_without_the_species_is_a_zero_and_one_with_a_gap_is_dropped(load):
-    rows = ["01,SCE,5", "01,SCE,6", "01,COD,9", "02,COD,9", "03,SCE,5", "03,SCE,lots", "04,SCE,2", "04,SCE,2"]
-    text = "vessel_id,date,species,catch\n" + "".join(f"A,2024-05-{row}\n" for row in rows)
-    records = load(text.replace("lots", ""), species="SCE", catch_factor=10)
-    assert list(records.frame["catch"])[:2] == [110, 0]
-    assert load(text, species="SCE").counts()["dropped"]["missing catch, species or gear"] == 2
+@pytest.mark.parametrize("unknown", ["", "lots"])
+def test_a_day_without_the_species_is_a_zero_and_one_with_an_unknown_catch_is_dropped(load, unknown):
+    days = [
+        ["01,SCE,5", "01,SCE,6", "01,COD,9"],
+        ["02,COD,9"],
+        ["03,SCE,5", f"03,SCE,{unknown}"],
+    ]
+    text = "vessel_id,date,species,catch\n" + "".join(f"A,2024-05-{row}\n" for day in days for row in day)
+    records = load(text, species="SCE", catch_factor=10)
+    assert list(records.frame["catch"]) == [110, 0]
+    assert records.counts()["dropped"]["missing catch, species or gear"] == 2
+
+
+def test_equal_rows_are_added_up_where_only_the_catch_tells_hauls_apart(load):
+    hauls = {"01": [5, 6, 7], "02": [8, 9], "03": [4, 4]}
+    rows = [f"A,2024-05-{day},{catch}\n" for day, catches in hauls.items() for catch in catches]
+    records = load("vessel_id,date,catch\n" + "".join(rows))
+    assert list(records.frame["catch"]) == [18, 17, 8]
+    assert [note.code for note in records.notes] == ["logbook-rows-alike"]
 
 
 def test_repeated_rows_count_once(load):
@@ -135,7 +148,7 @@ def test_catch_dates_that_repeat_the_landing_date_are_not_days(load):
     assert spans(load(text)) == ["05-01 04:00 05-06 08:00"]
 
 
-def test_the_frame_is_a_source_again(tmp_path):
+def test_the_frame_that_is_returned_can_be_read_again(tmp_path):
     (tmp_path / "log.csv").write_text(EFLALO)
     settings = {"species": "SCE", "gear": "DRB", "catch_factor": 2, "time_zone": "Europe/Oslo"}
     frame = read_logbook(tmp_path / "log.csv", **settings)

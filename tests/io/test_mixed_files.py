@@ -23,10 +23,8 @@ def fleet(folder, header, *rows, id_header="MMSI"):
 
 
 def test_tugs_are_counted_and_left_out():
-    records = pings_in(CASES / "tugs/pings.csv")
-    assert records.counts()["dropped"] == {
-        "not a fishing vessel": (pd.read_csv(CASES / "tugs/pings.csv")["VesselType"] == 31).sum()
-    }
+    pings_of_tugs = (pd.read_csv(CASES / "tugs/pings.csv")["VesselType"] == 31).sum()
+    assert pings_in(CASES / "tugs/pings.csv").counts()["dropped"] == {"not a fishing vessel": pings_of_tugs}
 
 
 @pytest.mark.parametrize(("fishing", "silent", "other"), [("30", "", "31"), ("Fishing", "Undefined", "Tug")])
@@ -72,7 +70,7 @@ def test_tows_of_several_gears(tmp_path):
 
 
 @pytest.mark.parametrize("setting", ["gear", "ship_type", "sheet", "towing_labels", "vessel"])
-def test_a_choice_with_nothing_to_act_on(tmp_path, setting):
+def test_a_setting_with_nothing_to_act_on_is_refused(tmp_path, setting):
     with pytest.raises(InputError, match=f"[Ll]eave (the )?{setting}"):
         pings_in(fleet(tmp_path, "remark", ("A", "x")), **{setting: "X"})
 
@@ -108,7 +106,7 @@ def test_norwegian_hauls_by_species():
 
 
 @pytest.mark.parametrize("header", ["Radiokallesignal (ERS)", "vessel_name"])
-def test_the_whole_one_of_two_columns_of_ids(tmp_path, header):
+def test_of_two_columns_of_ids_the_one_without_blanks_is_read(tmp_path, header):
     text = (CASES / "ers-foreign-callsign/dca.csv").read_text().replace("Radiokallesignal (ERS)", header)
     assert load_tows(write(tmp_path, text)).frame["vessel_id"].value_counts().to_dict() == {
         "XA1": 3,

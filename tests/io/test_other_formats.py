@@ -22,11 +22,14 @@ def test_pings_saved_by_r(name):
     assert values(frame) == CLEAN
 
 
-def test_the_logbook_beside_them(tmp_path):
+def test_one_r_file_may_hold_a_logbook_beside_the_pings():
     frame = load_logbook(CASES / "r/both.RData").frame
     assert (list(frame["catch"]), list(frame["start_time"].dt.day)) == ([120, 0], [14, 15])
     with pytest.raises(InputError, match="tacsat or eflalo"):
         pings_in(CASES / "r/both.RData", sheet="vms")
+
+
+def test_an_r_file_that_is_cut_short_is_refused(tmp_path):
     with pytest.raises(InputError, match="damaged or cut short"):
         pings_in(write(tmp_path, (CASES / "r/posixlt.rds").read_bytes()[:300]))
 
@@ -72,7 +75,7 @@ def test_files_that_never_run_at_once_are_one_boats(tmp_path):
     assert set(pings_in(days).frame["vessel_id"]) == {"a", "b", "c", "d"}
 
 
-def test_a_file_for_each_day(tmp_path):
+def test_each_plotter_file_is_a_vessel_unless_a_setting_names_one(tmp_path):
     write(tmp_path, gpx(("", "12")), "mon.gpx")
     write(tmp_path, "time,lon,lat\n2024-05-02 06:00,-5,53\n", "wed.csv")
     with zipfile.ZipFile(tmp_path / "tue.kmz", "w") as archive:
@@ -122,7 +125,7 @@ def test_nmea_sentences_that_give_no_position(tmp_path):
         ("A,2024-05-01 06:00,-5.1,53.2\nA,2024-05-01 07:00,-5.1,53.2\n", "has no header"),
     ],
 )
-def test_what_no_column_map_could_mend(tmp_path, text, said):
+def test_files_that_no_setting_could_make_readable_are_refused(tmp_path, text, said):
     with pytest.raises(InputError, match=said):
         pings_in(write(tmp_path, text))
 
@@ -138,7 +141,7 @@ def test_a_workbook_that_counts_from_1904():
     )
 
 
-def test_a_far_cell():
+def test_a_far_cell_in_a_workbook_is_refused_only_if_it_has_a_value():
     assert len(pings_in(CASES / "excel-far-cell/styled.xlsx").frame) == 5
     for name, cell in {"over100": "CZ1048576", "under100": "CQ1048576"}.items():
         with pytest.raises(InputError, match=f"far outside its table .*{cell}"):
@@ -158,7 +161,7 @@ def test_icelandic_names():
 @pytest.mark.parametrize(
     "packed", [bz2.compress(TEXT.encode(), 6), lzma.compress(TEXT.encode())], ids=["bz2", "xz"]
 )
-def test_compression(tmp_path, packed):
+def test_bzip2_and_xz(tmp_path, packed):
     assert values(pings_in(write(tmp_path, packed)).frame) == CLEAN
 
 

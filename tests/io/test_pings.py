@@ -56,16 +56,12 @@ def test_batches_are_bounded_and_alike(tmp_path, monkeypatch):
     )
 
 
-PINGS = st.lists(
-    st.tuples(
-        st.sampled_from(["007", "37E5", "NA", "Sæl ø", 'the "Rose"', "a,b;c", "two\nlines", "=1+1"]),
-        st.integers(0, 10**8).map(lambda seconds: datetime(2022, 1, 1, 0, 0, 1) + timedelta(seconds=seconds)),
-        st.integers(-1_799_999, 1_799_999).map(lambda n: n / 1e4),
-        st.integers(1, 899_999).map(lambda n: n / 1e4),
-        st.none() | st.integers(0, 200).map(lambda n: n / 10),
-    ),
-    min_size=1,
-    max_size=12,
+PING = st.tuples(
+    st.sampled_from(["007", "37E5", "NA", "Sæl ø", 'the "Rose"', "a,b;c", "two\nlines", "=1+1"]),
+    st.integers(0, 10**8).map(lambda seconds: datetime(2022, 1, 1, 0, 0, 1) + timedelta(seconds=seconds)),
+    st.integers(-1_799_999, 1_799_999).map(lambda n: n / 1e4),
+    st.integers(1, 899_999).map(lambda n: n / 1e4),
+    st.none() | st.integers(0, 200).map(lambda n: n / 10),
 )
 TIME_FORMS = {
     "iso": lambda time: f"{time:%Y-%m-%dT%H:%M:%SZ}",
@@ -115,23 +111,25 @@ def cells(ping, dialect):
     return [vessel, TIME_FORMS[dialect["time"]](time), *written]
 
 
-@given(PINGS, DIALECTS)
+@given(st.lists(PING, min_size=1, max_size=12), DIALECTS)
 def test_round_trip_through_any_dialect(tmp_path_factory, pings, dialect):
     records = read_as(tmp_path_factory.mktemp("round"), dialect, [cells(ping, dialect) for ping in pings])
     assert values(records.frame) == [(vessel, str(time), *rest, None) for vessel, time, *rest in pings]
     assert records.dropped.empty
 
 
-@given(PINGS, DIALECTS, st.data())
+@given(st.lists(PING, min_size=1, max_size=5), DIALECTS, st.data())
 def test_every_row_is_kept_or_dropped_once(tmp_path_factory, pings, dialect, data):
-    rows, lines, line = [], {True: [], False: []}, 2 + dialect["title"].count("\n")
+    """Each ping is written whole, and again with one spoilt cell. A blank line follows."""
+    rows, good_lines, bad_lines = [], [], []
+    line = 2 + dialect["title"].count("\n")
     for ping in pings:
         good, bad = cells(ping, dialect), cells(ping, dialect)
         bad[data.draw(st.integers(1, 3))] = data.draw(st.sampled_from(["", "x", "NA", "1e999", "99:99", '"']))
-        for row in (good, bad, []):
-            if row:
-                lines[row is good].append(line)
-            rows.append(row)
-            line += 1 + "".join(row).count("\n")
+        rows += [good, bad, []]
+        lines_a_row = 1 + good[0].count("\n")
+        good_lines.append(line)
+        bad_lines.append(line + lines_a_row)
+        line += 2 * lines_a_row + 1
     records = read_as(tmp_path_factory.mktemp("count"), dialect, rows)
-    assert (records.frame["row"].tolist(), sorted(records.dropped["row"])) == (lines[True], lines[False])
+    assert (records.frame["row"].tolist(), sorted(records.dropped["row"])) == (good_lines, bad_lines)

@@ -41,6 +41,7 @@ def logbook(source, **options):
 
 
 def failures(records):
+    """The cautions that are large enough to fail a check, by the name of that check."""
     return {note.check: note for note in records.notes if note.check and note.effect > 0.1}
 
 
@@ -50,6 +51,7 @@ def assert_same_reports(records, clean):
 
 
 def with_corrections(days):
+    """The logbook as messages. Every fourth was first sent a tenth too low, and then corrected."""
     first = days.assign(
         message_id=[f"M{row}" for row in days.index], operation_type="DAT", referenced_message_id=""
     )
@@ -176,14 +178,8 @@ def test_a_trip_sold_over_two_days_is_one_report(trips, with_ids):
 
 def test_daily_landings_are_not_taken_for_second_sales():
     weekdays = pd.bdate_range("2024-05-06", periods=20)
-    assert (
-        len(
-            logbook(
-                pd.DataFrame({"vessel_id": "A", "trip_id": 1, "landing_date": weekdays, "catch": 5})
-            ).frame
-        )
-        == 20
-    )
+    landings = pd.DataFrame({"vessel_id": "A", "trip_id": 1, "landing_date": weekdays, "catch": 5})
+    assert logbook(landings).frame["catch"].tolist() == [5] * 20
 
 
 def test_long_eflalo_needs_a_species():
@@ -205,11 +201,8 @@ def test_times_of_day_that_r_saved(name):
 
 
 def test_dates_that_r_saved_as_midnights_of_no_zone():
-    assert logbook(CASES / "midnight.rds").frame["start_time"].dt.strftime("%d %b").tolist() == [
-        "01 Mar",
-        "02 Mar",
-        "03 Mar",
-    ]
+    starts = logbook(CASES / "midnight.rds").frame["start_time"]
+    assert starts.dt.strftime("%d %b").tolist() == ["01 Mar", "02 Mar", "03 Mar"]
 
 
 def test_pings_take_where_and_missing_and_know_their_unread_headers():

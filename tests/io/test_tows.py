@@ -109,7 +109,7 @@ def test_unlabelled_rows_of_one_tow_are_refused(tmp_path):
     assert log(tmp_path, ",net", rows, columns={"dredge": "net"}).frame["catch"].tolist() == [5, 7, 9]
 
 
-def test_catch_conversion(tmp_path):
+def test_mixed_units_of_catch_are_refused_until_each_has_a_factor(tmp_path):
     rows = [tow(1, 2, "bushel"), tow(2, 12, "lb")]
     with pytest.raises(InputError, match=r"tows_catch_units=..bushel.: .NUMBER"):
         log(tmp_path, ",catch_unit", rows)

@@ -42,7 +42,7 @@ def test_the_key_of_a_column_map_names_a_survey_unit(columns, mean):
         ("area_km2", "ground (ha)"),
     ],
 )
-def test_honoured(key, header):
+def test_a_unit_in_the_header_or_in_the_key_of_a_column_map_is_converted(key, header):
     assert area({header: 300}, columns={key: header}) == 3
 
 
@@ -63,7 +63,7 @@ def test_square_units_in_words():
         ({"height_cm": 1}, {"columns": {"size_mm": "height_cm"}}, "must be in mm"),
     ],
 )
-def test_refused(columns, options, said):
+def test_an_unknown_or_contradicted_unit_is_refused(columns, options, said):
     with pytest.raises(InputError, match=said):
         area(columns, **options)
 

@@ -239,9 +239,8 @@ class Reading:
         self.options, self.prefix = options or ReadOptions(), prefix
         self.notes: list[str] = []
         self.code_page: str | None = None  # the one that was guessed for an earlier file
-        self.vessels_by_file: set[str] = (
-            set()
-        )  # the ids that were made up for plotter files, which name no vessel
+        # The ids that were made up for plotter files, which name no vessel.
+        self.vessels_by_file: set[str] = set()
 
     def note(self, text: str) -> None:
         """Tell the user something, once."""

@@ -103,11 +103,9 @@ class Records:
     def dropped_for(self, reasons: Iterable[str]) -> np.ndarray:
         """Which rows of ``every_row`` were dropped for one of the ``reasons``."""
         dropped = self.dropped[self.dropped["reason"].isin(list(reasons))]
-        return (
-            self.every_row.index.isin(places_of(dropped))
-            if len(dropped)
-            else np.zeros(len(self.every_row), bool)
-        )
+        if dropped.empty:
+            return np.zeros(len(self.every_row), bool)
+        return self.every_row.index.isin(places_of(dropped))
 
     def has_bad_cell(self, name: str, faults: Sequence[str] = ("unreadable", "impossible")) -> np.ndarray:
         """Which rows of the frame have a field blank because its cell had one of the ``faults``."""

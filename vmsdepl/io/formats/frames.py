@@ -62,14 +62,11 @@ def geometry_columns(shapes: np.ndarray, first_position: int, request: Request) 
         import shapely
 
         counts = shapely.get_num_coordinates(shapes)
-        vertices = np.vstack(
-            [shapely.get_coordinates(shapes), [np.nan, np.nan]]
-        )  # the last is for empty shapes
+        # A last vertex of NaN stands in for empty shapes.
+        vertices = np.vstack([shapely.get_coordinates(shapes), [np.nan, np.nan]])
         stops = np.cumsum(counts)
-        starts, ends = (
-            vertices[np.where(counts, stops - counts, -1)],
-            vertices[np.where(counts, stops - 1, -1)],
-        )
+        starts = vertices[np.where(counts, stops - counts, -1)]
+        ends = vertices[np.where(counts, stops - 1, -1)]
     columns = [*starts.T, *ends.T]
     return {n: pa.array(columns[n - first_position]) for n in request.types if n >= first_position}
 

@@ -11,12 +11,13 @@ from vmsdepl.io.formats.text_streams import TextFile, split_lines
 
 _HEADER = ("vessel_id", "time", "lon", "lat", "speed", "heading")
 _VESSEL_CODES = ("RC", "IR", "XR", "NA")  # call sign, register number, side number, name
+# A routine report, entry to a zone, exit, and one sent by hand.
 _POSITION_TYPES = (
     "POS",
     "ENT",
     "EXI",
     "MAN",
-)  # a routine report, entry to a zone, exit, and one sent by hand
+)
 _BLOCK_BYTES = 1 << 22  # smaller than for a table, since each line becomes a Python string
 _LONGEST_MESSAGE = 10_000  # characters; one that has not ended by then never will
 

@@ -81,9 +81,9 @@ def _span(statistics: Any) -> tuple[float, float] | None:
     if statistics.logical_type.type == "TIMESTAMP":
         per_second = _PER_SECOND[json.loads(statistics.logical_type.to_json())["timeUnit"]]
         return statistics.min_raw / per_second, statistics.max_raw / per_second
-    return (
-        (statistics.min_raw, statistics.max_raw) if statistics.physical_type in ("FLOAT", "DOUBLE") else None
-    )
+    if statistics.physical_type in ("FLOAT", "DOUBLE"):
+        return statistics.min_raw, statistics.max_raw
+    return None
 
 
 @dataclass(frozen=True)

@@ -184,7 +184,8 @@ class _XmlTracks:
             self._close_track()
 
     def _open_track(self) -> None:
-        self._first_of_track, self._track_name = len(self.points), ""
+        self._first_of_track = len(self.points)
+        self._track_name: str = ""
         self._kml_times: list[str] = []
         self._kml_places: list[str] = []
 

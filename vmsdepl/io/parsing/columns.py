@@ -294,11 +294,8 @@ def _with_unit(
     in_header = unit_in(column.header, field.factor)
     if not field.units:  # its name may still fix its unit, as size_mm does
         fixed = unit_in(field.name, field.factor)
-        if (
-            fixed
-            and in_header
-            and (usual_spelling(in_header) or in_header) != (usual_spelling(fixed) or fixed)
-        ):
+        spellings = {usual_spelling(unit) or unit for unit in (fixed, in_header) if unit}
+        if len(spellings) > 1:
             raise refusal(f"is in {in_header}, and {field.name} must be in {fixed}", f"Convert it to {fixed}")
         return column
     in_key = unit_in(key, field.factor)

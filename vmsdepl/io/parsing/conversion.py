@@ -171,9 +171,7 @@ class Converter:
         readers = {}
         for field in self.fields:
             if field.kind in _NUMERIC_KINDS:
-                is_large = (
-                    bool(self.options.crs) if field.is_coordinate else (field.maximum or math.inf) > 1000
-                )
+                is_large = self._may_reach_thousands(field)
                 mark = by_setting or mark_shown(self._sample(field), has_thousands=is_large)
                 header = self.columns[field.name].header
                 readers[field.name] = NumberReader(
@@ -184,6 +182,10 @@ class Converter:
             for reader in readers.values():
                 (reader.mark,) = marks
         return readers
+
+    def _may_reach_thousands(self, field: Field) -> bool:
+        """Whether a field's values could have a thousands separator. Positions could only if they are projected."""
+        return bool(self.options.crs) if field.is_coordinate else (field.maximum or math.inf) > 1000
 
     def _time_reader(self, field: Field, order: DateOrder) -> TimeReader:
         column = self.columns[field.name]

@@ -57,10 +57,8 @@ def find_qualifiers(
 def _headers_by_role(field: Field, column: Column, free: Collection[str]) -> dict[Role, Sequence[str]]:
     """The keys of the headers that each qualifier of a field could have, best first."""
     key = header_key(column.header)
-    without_label, without_degrees = (
-        key.removesuffix(header_key(column.label)),
-        re.sub(r"(deg(rees?)?|d)$", "", key),
-    )
+    without_label = key.removesuffix(header_key(column.label))
+    without_degrees = re.sub(r"(deg(rees?)?|d)$", "", key)
 
     def name_and(*endings: str) -> list[str]:
         return [name + end for name in (key, without_label, without_degrees, *field.keys) for end in endings]

@@ -71,10 +71,8 @@ class CheckedBatch:
         """List some cells as bad, for :func:`settle_bad_cells` to judge later."""
         places = places_of(pd.DataFrame({"file": self._file, "row": self.cells.rows[indices]}))
         cells = pd.DataFrame(diagnoses, places, ["problem", "remedy"])
-        is_blank, is_unread = (
-            cells["problem"] == BLANK_CELL.problem,
-            pd.isna(self.values[field.name][indices]),
-        )
+        is_blank = cells["problem"] == BLANK_CELL.problem
+        is_unread = pd.isna(self.values[field.name][indices])
         fault = np.select([is_blank, is_unread], ["missing", "unreadable"], "impossible")
         header = self.converter.columns[field.name].header
         self._bad_cells.append(cells.assign(field=field.name, header=header, fault=fault))

@@ -33,7 +33,7 @@ _LARGEST_NUMBER = 1e18  # fits in 64 bits
 
 _ISO_SAMPLES, _CLOCK_SAMPLES = 7, 5000  # cells from which a column's form is judged
 _MOST_DATED = 0.25  # in a column of times of day, a smaller share of the cells than this hold dates
-_EARLIEST, _LATEST = (np.datetime64(str(year), "us").astype(np.int64) for year in (FIRST_YEAR, LAST_YEAR + 1))
+_EARLIEST, _LATEST = np.array([str(FIRST_YEAR), str(LAST_YEAR + 1)], "M8[us]").astype(np.int64).tolist()
 _NUMBER = r"^[0-9]+([.,][0-9]*)?([eE][-+]?[0-9]{1,2})?$"
 _PLAIN_CLOCK = r"^(?P<h>[01]?[0-9]|2[0-3]):(?P<m>[0-5][0-9]):(?P<s>[0-5][0-9])$"
 _DUMMY_DATE = r"^(1899-12-3[01]|1900-01-01)[ T]"  # the date that spreadsheets give to a bare time of day
@@ -233,9 +233,8 @@ class TimeReader:
         """Shape (2, cells): microseconds since midnight, and offsets from UTC."""
         numbers = _numbers(text)
         self._clock_digits = self._clock_digits or _packed_digits(text, numbers)
-        are_fractions = (
-            not self._clock_digits and not (numbers >= 1).any()
-        )  # of a day, as spreadsheets hold them
+        # Spreadsheets hold a time of day as a fraction of a day.
+        are_fractions = not self._clock_digits and not (numbers >= 1).any()
 
         def parse(cell: str) -> tuple[float, float]:
             if not re.match(_NUMBER, cell):

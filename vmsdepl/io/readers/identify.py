@@ -69,9 +69,9 @@ def _first_sheet(table: Path | pd.DataFrame, settings: Mapping[str, ReadOptions]
             header_score(cells, fields, settings[reader].columns) for reader, fields in _FIELDS.items()
         )
 
-    return (
-        frame_sheet(table) if isinstance(table, pd.DataFrame) else next(open_sheets([table], score, reading))
-    )
+    if isinstance(table, pd.DataFrame):
+        return frame_sheet(table)
+    return next(open_sheets([table], score, reading))
 
 
 def _kind(sheet: Sheet, settings: Mapping[str, ReadOptions]) -> str:
@@ -104,9 +104,8 @@ def _kind_of_reports(sheet: Sheet, fields: set[str]) -> str | None:
     is_survey = any(key.startswith(_SURVEY_KEYS) for key in keys)
     if not has_catch or is_survey or "vessel_id" not in fields:
         return None
-    if (
-        "date" in fields or {"period", "gearuse"} <= keys
-    ):  # the last two are those of read_logbook's own table
+    # The table that read_logbook returns has no date, but has period and gear_use.
+    if "date" in fields or {"period", "gearuse"} <= keys:
         return LOGBOOK
     return LANDINGS if "landing_time" in fields or "landing_date" in fields else None
 

@@ -263,7 +263,7 @@ def _rectangle_centre(code: str) -> tuple[float, float]:
     parts = re.fullmatch(r"(0[1-9]|[1-9]\d) ?(A[0-3]|[B-HJ-M]\d)", code.upper())
     if not parts:
         return np.nan, np.nan
-    row, (letter, degree) = parts.groups()
+    row, letter, degree = parts[1], parts[2][0], parts[2][1]
     # The letter names a band of longitude, and the digit a degree in it. Rows are half a degree, from 01 at 36°N.
     west = -44 if letter == "A" else 10 * "BCDEFGHJKLM".index(letter) - 40
     return west + int(degree) + 0.5, 35.75 + int(row) / 2

@@ -15,6 +15,7 @@ from vmsdepl.io.records import Records
 
 _NOT_FISHING = "not a fishing activity"
 _FISHING_CODES = ("fis", "i fiske")  # where a column has one of these, every other value is not fishing
+# The other codes in the same list of activities.
 _OTHER_CODES = (
     "ste",
     "anc",
@@ -27,7 +28,7 @@ _OTHER_CODES = (
     "inw",
     "oth",
     "hau",
-)  # of the same list
+)
 _SETTING_GEAR = "set"  # among those codes it is not a tow, but as a plain word it may be
 _OTHER_ACTIVITIES = ("steaming", "transit", "searching", "anchored", "anchoring", "drifting", "in port")
 
@@ -106,10 +107,8 @@ def _changed_without_reference(rows: pd.DataFrame, is_change: pd.Series) -> tupl
     is_paired_by_id = (_count(is_unreferenced, by_id) > 0) & (_count(is_original, by_id) > 0)
     kinds = [_text(rows, name).fillna("") for name in ("species", "gear", "dredge") if name in rows]
     by_subject = [rows["vessel_id"], rows["when"], *kinds]
-    changes, originals = (
-        _count(is_unreferenced & ~is_paired_by_id, by_subject),
-        _count(is_original, by_subject),
-    )
+    changes = _count(is_unreferenced & ~is_paired_by_id, by_subject)
+    originals = _count(is_original, by_subject)
     is_replaced = is_original & (is_paired_by_id | (changes >= originals))
     # Of several changes to one row, the last message in the file stands. A row with no id is a message of its own.
     row_numbers = pd.Series(range(len(rows)), rows.index).astype("str")

@@ -169,10 +169,8 @@ def ping_batches(
     """
     options = PingReadOptions.of(reading.options)
     schema = ping_schema(options)
-    choice, labeller = (
-        PingChoice(source, schema, reading, one_gear, census),
-        Labeller(labelling or options, reading),
-    )
+    choice = PingChoice(source, schema, reading, one_gear, census)
+    labeller = Labeller(labelling or options, reading)
     first_file, fields_found, has_times_of_day = "", set[str](), False
     for batch in iter_table(source, schema, reading, share):
         first_file = first_file or batch.frame["file"].cat.categories[0]
@@ -197,9 +195,8 @@ def _batches_again(
         raise InputError("these pings were read without labels", "Give towing_labels to read_pings")
     averaged = ledger["averaged_speeds"] if options.averaged_speeds is None else options.averaged_speeds
     reading = Reading(PingReadOptions(averaged_speeds=averaged), "pings")
-    labelling = options.replace(
-        towing_labels=None
-    )  # haul times may still be applied, in the user's time zone
+    # Haul times may still be applied, in the user's time zone.
+    labelling = options.replace(towing_labels=None)
     return resume(frame, ledger, ping_batches(frame, reading, one_gear=one_gear, labelling=labelling))
 
 
@@ -222,10 +219,8 @@ def _find_ping_columns(sheet: Sheet, columns: dict[str, Column], reading: Readin
     has_vessel = "vessel_id" in columns or PingReadOptions.of(reading.options).vessel
     if not has_vessel and "lon" in columns and "lat" in columns:
         problem = f"has no column for vessel_id; its columns are {listed(sheet.header)}"
-        name_column, name_boat = (
-            reading.remedy("columns", "vessel_id=HEADER"),
-            reading.remedy("vessel", "NAME"),
-        )
+        name_column = reading.remedy("columns", "vessel_id=HEADER")
+        name_boat = reading.remedy("vessel", "NAME")
         raise InputError(problem, f"{name_column}. Is it one boat's track? {name_boat}", file=sheet.name)
     keys = [header_key(cell) for cell in sheet.header]
     if "cog" in keys and "heading" in columns and "heading" not in reading.options.columns:

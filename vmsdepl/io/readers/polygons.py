@@ -94,9 +94,8 @@ def _checked(frame: Any, name: str) -> "gpd.GeoDataFrame":
         raise InputError("has a coordinate that is not finite", "Correct it", file=name)
     broken = ~shapes.is_valid & ~shapes.isna()
     shapes[broken] = shapes[broken].make_valid(method="structure", keep_collapsed=False)
-    has_area = (
-        shapes.set_crs(None, allow_override=True).area > 0
-    )  # with a CRS in degrees, geopandas would warn
+    # The CRS is set aside, since geopandas warns of areas in degrees.
+    has_area = shapes.set_crs(None, allow_override=True).area > 0
     if not has_area.all():
         row = int(has_area.argmin())
         kind = frame.geom_type.fillna("missing or unreadable shape")[row]

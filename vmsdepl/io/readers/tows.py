@@ -275,10 +275,8 @@ def _hours_as_read(tows: Records) -> pd.Series:
     if "end_time" in rows:
         minutes = _minutes_between(rows).fillna(minutes)
     is_credible = minutes.between(0, 60 * MAX_TOW_HOURS, "right") & ~tows.dropped_for([_OVERRUNS])
-    is_dropped, is_left_out = (
-        tows.dropped_for(tows.dropped["reason"].unique()),
-        tows.dropped_for(tows.on_purpose),
-    )
+    is_dropped = tows.dropped_for(tows.dropped["reason"].unique())
+    is_left_out = tows.dropped_for(tows.on_purpose)
     order = np.lexsort([is_left_out, is_dropped])
     keys = rows[["vessel_id", "start_time"]].iloc[order]
     is_extra = np.empty(len(rows), bool)
