@@ -134,7 +134,10 @@ class _XmlTracks:
         self._file = file.name
         self._open_tags: list[str] = []
         self._text: list[str] = []  # the pieces of the innermost element's text
-        self._open_track()
+        # Of the track that is open:
+        self._first_of_track, self._track_name = 0, ""
+        self._kml_times: list[str] = []
+        self._kml_places: list[str] = []
         parser = expat.ParserCreate("utf-8")
         parser.buffer_text = True
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
@@ -185,9 +188,8 @@ class _XmlTracks:
 
     def _open_track(self) -> None:
         self._first_of_track = len(self.points)
-        self._track_name: str = ""
-        self._kml_times: list[str] = []
-        self._kml_places: list[str] = []
+        self._track_name = ""
+        self._kml_times, self._kml_places = [], []
 
     def _close_track(self) -> None:
         times, places = self._kml_times, self._kml_places

@@ -90,9 +90,7 @@ class TimeReader:
         self.why_not_utc = ""
         self.unclear: np.ndarray | None = None
         self._counts = _counts(_EXCEL_DAYS_TO_1970 - (_EXCEL_DAYS_TO_1904 if from_1904 else 0))
-        self._clock_digits = (
-            0  # of times of day that are whole numbers: 4 for HHMM, 6 for HHMMSS, 0 if unknown
-        )
+        self._clock_digits = 0  # as :func:`_packed_digits` gives them
         self._forms: dict[str, None] = {}  # the ways of writing that were met, in order
         self._last_batch: Stamps | pa.Array | None = None  # for a field that follows this one
 
