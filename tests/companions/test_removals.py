@@ -83,6 +83,12 @@ def test_strata_get_their_own_efficiencies_which_expand_reads(tmp_path):
             expand(survey, strata, efficiency=table)
 
 
+def test_numbered_strata_are_listed_in_order():
+    data = passes(*[[80, 40, 20]] * 6, stratum=[10] * 9 + [2] * 9)
+    assert pool_removals(data).strata["stratum"].tolist() == ["2", "10"]
+    assert pool_removals(data[:6]).strata.empty  # two experiments are too few for a stratum
+
+
 def test_sizes_are_raised_to_each_pass_and_sites_are_mapped():
     data = passes([30, 10], [10, 5], lon=[-76.3] * 2 + [-76.1] * 2, lat=38.2)
     sizes = pd.DataFrame(

@@ -202,9 +202,10 @@ def test_refusals(catch, settings, message):
         fit(catch, **settings)
 
 
-def test_a_blank_catch_is_refused_with_the_reason_and_a_remedy_that_works():
+@pytest.mark.parametrize("cell", [None, "x", -1])
+def test_a_bad_catch_is_refused_with_the_reason_and_a_remedy_that_works(cell):
     with pytest.raises(InputError, match=r"row 2.*Do not delete the row.*best guess and an effort of 0"):
-        fit([80, None, 20, 10], {"effort": 1})
+        fit([80, cell, 20, 10], {"effort": 1})
     assert fit([80, 40, 20, 10], {"effort": [1, 0, 1, 1]}).n0.estimate == approx(160)
 
 

@@ -9,6 +9,7 @@ from scipy import optimize
 from vmsdepl import catch_rate_index, harvest_numbers, survey_index, survey_indices
 from vmsdepl.core.errors import InputError
 from vmsdepl.stats.negative_binomial_glmm import Counts, negative_log_likelihood
+from vmsdepl.workflows.index import index_harvest
 
 DATA = Path(__file__).parent / "data"  # simulated counts, and what glmmTMB 1.1.5 makes of them
 EXPECTED = json.loads((DATA / "nbglmm_expected.json").read_text())
@@ -137,4 +138,12 @@ def test_the_months_of_a_season_choose_its_first_and_last_tickets():
     assert found == pytest.approx(
         {(2001, gear, "start"): rate for gear, rate in starts.items()}
         | {(2001, gear, "end"): rate for gear, rate in ends.items()}
+    )
+
+
+def test_the_whole_harvest_is_said_in_three_figures():
+    harvest = pd.DataFrame({"year": [2000, 2001], "market": [786_000_000, 369_862], "small": [5000, 0]})
+    assert (
+        index_harvest(harvest).answer()
+        == "From 2000 to 2001, 786 million markets and 5,000 smalls were taken."
     )

@@ -24,7 +24,7 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import WITH_FIGURES, Estimate, as_columns, as_records, jsonable
 from vmsdepl.core.result import Result, if_any
-from vmsdepl.io.frame_checks import column
+from vmsdepl.io.frame_checks import column, group_names
 from vmsdepl.stats.constants import SIGNIFICANCE
 from vmsdepl.stats.jackknife import anova, jackknife, leave_one_out
 from vmsdepl.stats.regression import Floats
@@ -219,4 +219,6 @@ def _by_stratum(experiments: pd.DataFrame, pool: _Pool) -> pd.DataFrame:
     """A row for each stratum. One without a usable efficiency has none, so that an expansion stops and asks for one."""
     strata = pd.DataFrame(pool.by_group(experiments, "stratum"), columns=["stratum", *_POOLED_COLUMNS])
     usable = (strata["experiments"] >= MIN_IN_STRATUM) & strata["efficiency"].between(0, 1, "right")
-    return strata[usable].reset_index(drop=True)
+    # Numbered strata are read as text, which would put 10 before 2.
+    in_order = strata[usable].sort_values("stratum", key=lambda names: group_names(names.astype(str)))
+    return in_order.reset_index(drop=True)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from vmsdepl.companions.assessment.options import HarvestOptions
 from vmsdepl.core.estimate import jsonable
-from vmsdepl.core.formatting import number
+from vmsdepl.core.formatting import amount
 from vmsdepl.core.result import Result
 
 
@@ -21,8 +21,8 @@ class Harvest(Result):
     def in_words(self) -> str:
         """The whole harvest."""
         first, last = self.years["year"].agg(["min", "max"])
-        markets, smalls = (number(self.years[stage].sum()) for stage in ("market", "small"))
-        return f"From {first} to {last}, {markets} markets and {smalls} smalls were taken."
+        markets, smalls = (amount(self.years[stage].sum(), f"{stage}s") for stage in ("market", "small"))
+        return f"From {first} to {last}, {markets} and {smalls} were taken."
 
     def table(self) -> pd.DataFrame:
         """One row per year and region."""
