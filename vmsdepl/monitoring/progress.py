@@ -221,6 +221,3 @@ def _curve(cumulative: np.ndarray, reported: np.ndarray, first_day: int) -> pd.D
     padded = np.pad(reported, (0, days - len(reported)), constant_values=np.nan)
     columns = (dates, padded, *np.quantile(cumulative, MEDIAN_AND_LIMITS, axis=0))
     return pd.DataFrame(dict(zip(_CURVE_COLUMNS, columns, strict=True)))
-
-
-Progress = QuotaProgress  # OLD NAME

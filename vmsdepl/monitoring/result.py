@@ -12,9 +12,8 @@ from vmsdepl.core.result import Result, if_any
 from vmsdepl.efficiency.study import Study
 from vmsdepl.monitoring.closing import ClosingDate
 from vmsdepl.monitoring.progress import QuotaProgress
-from vmsdepl.monitoring.stock_update import FROM_PLAN  # noqa: F401  OLD NAME
 from vmsdepl.monitoring.verdict import Verdict
-from vmsdepl.monitoring.wording import Wording, day_in_words  # noqa: F401  OLD NAME
+from vmsdepl.monitoring.wording import Wording
 from vmsdepl.planning.catch_unit import CatchUnit
 from vmsdepl.planning.result import Plan
 from vmsdepl.planning.target import Target

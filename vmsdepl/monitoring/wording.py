@@ -21,8 +21,14 @@ def day_in_words(day: date) -> str:
 
 
 def chance_in_words(chance: float) -> str:
-    """A chance as a percentage, which is never 0% or 100%."""
-    return f"{min(max(chance, _LEAST_CHANCE), _MOST_CHANCE):.0%}"
+    """A chance as a percentage, which is never 0% or 100%.
+
+    >>> [chance_in_words(chance) for chance in (0.001, 0.42, 0.999)]
+    ['under 1%', '42%', 'over 99%']
+    """
+    if chance < _LEAST_CHANCE:
+        return f"under {_LEAST_CHANCE:.0%}"
+    return f"over {_MOST_CHANCE:.0%}" if chance > _MOST_CHANCE else f"{chance:.0%}"
 
 
 @dataclass(frozen=True)

@@ -82,10 +82,6 @@ class ExperimentFit:
         return not self.why_not_pooled
 
     @property
-    def fit(self) -> Self:  # OLD NAME
-        return self
-
-    @property
     def log_likelihood(self) -> float:
         """That of the catches as gamma variables with the fitted means and variances, less half the df used.
 

@@ -15,7 +15,6 @@ from vmsdepl.stats.jackknife import jackknife
 # The errors that are tried when none is stated, as shares of the gear's width.
 _ERRORS_IN_WIDTHS = (0, 1 / 6, 1 / 3, 2 / 3, 1)
 _CLEARLY_LIKELIER = 1.35  # in log likelihood: a test at 5% of a variance that may be zero
-Trial = ExperimentFit  # OLD NAME
 
 
 def pooled(estimates: Sequence[Estimate]) -> Estimate:

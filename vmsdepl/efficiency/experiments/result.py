@@ -58,8 +58,6 @@ class DepletionExperiments(Result):
         """Each experiment with its fit, at the error in the positions that is in use."""
         return self.fits_by_error.at(self.position_error_m)
 
-    trials = fits  # OLD NAME
-
     @property
     def pooled_fits(self) -> list[ExperimentFit]:
         """Those of the fits that count towards the efficiency."""
