@@ -29,10 +29,10 @@ def faults(efficiency):
     for fault in FEED_FAULTS:
         pings, faulty = with_fault(opening.pings, fault)
         effort, study = run(pings, count_pairs_once=fault == "pairs")
-        found = named(study or effort) & set(opening.pings["vessel_id"])
+        blamed = named(study or effort) & set(opening.pings["vessel_id"])
         print(
             f"{fault:<32}hours {effort.bottom_minutes / sound.bottom_minutes - 1:+6.1%}, "
-            f"{len(found & faulty)} of {len(faulty)} named, and {len(found - faulty)} others"
+            f"{len(blamed & faulty)} of {len(faulty)} named, and {len(blamed - faulty)} others"
             + (f", efficiency {study.efficiency.estimate:.1%}" if study else ""),
             flush=True,
         )
@@ -65,7 +65,7 @@ def alarms(_):
             opening = vmsdepl.simulate_opening(seed=seed, fleet=fleet, **options)
             study = vmsdepl.analyse(opening.pings, opening.tows.assign(catch=0), gear_width="30ft")  # no fit
             vessels += opening.pings["vessel_id"].nunique()
-            wrongly += [one for one in study.warnings if getattr(one, "vessels", ()) or "filtered" in one]
+            wrongly += [text for text in study.warnings if getattr(text, "vessels", ()) or "filtered" in text]
     print(f"{len(wrongly)} false alarms among {vessels:,} sound vessels", *wrongly, sep="\n")
 
 

@@ -84,6 +84,7 @@ def test_tow_again_is_the_chance_of_going_back_over_a_good_line():
 def test_weather_sd_is_the_log_sd_of_one_daily_factor_for_the_whole_fleet():
     """On even ground that is hardly depleted, a catch is efficiency × density × swept area × the day's weather."""
     options = OpeningOptions(weather_sd=0.3, efficiency=1e-6, gear_width="10m", days=90, trips=20)
+    options = options.replace(daily_limit=0.4)  # about four tows a day, which is quicker to simulate
     rng, seabed = np.random.default_rng(1), Seabed(np.full(GROUND.shape, 1e6))
     in_middle = np.hypot(*GROUND.centres()) < 10_000  # so that no tow runs off the ground
     legs = Season(rng, rng, options, plan_trips(rng, options), seabed, in_middle).play(math.inf)

@@ -46,9 +46,8 @@ def _account(
     in_reading = records.amounts.get(name, {})
     dropped = Counter(in_reading.get("left_out", {})) + Counter(in_reading.get("lost", {}))
     rows = ledger.table().drop_duplicates(["file", "row"])
-    rows = rows[
-        ~rows["reason"].str.startswith(ADDED)
-    ]  # their catch is still in the row that they were added to
+    # The catch of a row that was added to another is still counted there.
+    rows = rows[~rows["reason"].str.startswith(ADDED)]
     reasons = rows["reason"].set_axis(places_of(rows)).reindex(places_of(records.frame))
     after_reading = amounts.groupby(reasons.to_numpy()).sum()
     dropped += Counter(after_reading.to_dict())

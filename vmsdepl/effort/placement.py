@@ -68,9 +68,8 @@ def place_effort(
 
 def stray_distance_m(x: np.ndarray, y: np.ndarray) -> float:
     """The distance from the centre at which a position is a stray: far beyond nearly all of these."""
-    from_centre_m = np.minimum(
-        np.hypot(x, y), 2 * _WIDEST_M
-    )  # the far side of the globe projects to infinity
+    # The far side of the globe projects to infinity.
+    from_centre_m = np.minimum(np.hypot(x, y), 2 * _WIDEST_M)
     bulk_m = np.quantile(from_centre_m, _BULK, method="lower") if len(x) else 0.0
     if bulk_m > _WIDEST_M:
         raise InputError(

@@ -20,10 +20,8 @@ from vmsdepl.effort.speed_peaks import GRID, SD_PER_STEP, bins, resolution_kn, t
 _COMPONENTS = range(7)
 STOPPED, ON_DECK, TOWING, STEAMING, RUNNING, JOGGING, MANOEUVRES = _COMPONENTS
 _NORMAL, _FLAT = slice(STOPPED, JOGGING), slice(JOGGING, None)
-_SLOWER, _FASTER = (
-    slice(STOPPED, TOWING),
-    slice(STEAMING, JOGGING),
-)  # than towing, among the normal components
+# The normal components that are slower, and faster, than towing
+_SLOWER, _FASTER = slice(STOPPED, TOWING), slice(STEAMING, JOGGING)
 _BETWEEN_TOWS = [STOPPED, ON_DECK, JOGGING, MANOEUVRES]
 
 # The shapes of the flat components
@@ -31,10 +29,8 @@ _JOGGING_FROM = 0.3  # of the towing speed
 _JOGGING_LOW_EDGE, _JOGGING_HIGH_EDGE = 0.2, 0.04  # the SDs of its soft edges, as shares of their speeds
 _JOGGING_TOP_STEP = 0.025  # of the towing speed, by which the fit moves the upper edge
 _JOGGING_TOPS = np.arange(0.7, 1.5, _JOGGING_TOP_STEP)  # and where that edge may lie
-_TOP_QUANTILE, _LEAST_TOP = (
-    0.99,
-    1.5,
-)  # manoeuvres reach this quantile of speed, and this multiple of towing speed
+# Manoeuvres reach this quantile of the speeds, and at least this multiple of the towing speed.
+_TOP_QUANTILE, _LEAST_TOP = 0.99, 1.5
 _BEYOND_TOP = 1e-3  # their relative density above that, so that no speed is impossible
 
 # The fit

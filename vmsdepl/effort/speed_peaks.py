@@ -23,9 +23,8 @@ _NEAR = 1 / 3  # of a known towing speed, within which its peak is sought
 _BORROWED_PINGS = 12  # of the fleet's speeds, added to each vessel's own
 _NOTABLE = 0.03  # of the tallest peak, or of a vessel's pings
 _RIVAL = 0.4  # of the tallest peak's height, from which another may be the towing
-_SLOWER_PEAK_WEIGHT = (
-    0.2  # a peak below the fleet's may be deck work, so it must dwarf the vessel's one near it
-)
+# A peak below the fleet's speed may be deck work, so it must dwarf the vessel's peak near that speed.
+_SLOWER_PEAK_WEIGHT = 0.2
 
 
 def bins(speed: np.ndarray) -> np.ndarray:

@@ -38,9 +38,8 @@ _TINY_TOTAL = 1e-9  # avoids 0 / 0 where there are no pings
 
 # The mixture
 _MIN_PINGS = 200  # from which to find the peak of towing speeds
-_STRAIGHT_TOWS = (
-    0.8  # the quantile of speeds made good that is taken for tow speed, since curved tows make good less
-)
+# Curved tows make good less than their speed, so a high quantile of the log's speeds is taken.
+_STRAIGHT_TOWS = 0.8
 _MIN_TOWING = 0.01  # of the pings; a smaller peak is not the fleet's work
 _MAX_OVERLAP = 0.5  # of the towing; with more, the peak is not distinct
 

@@ -125,9 +125,8 @@ def simulate_oysters(*, seed: int = 0) -> SimulatedOysters:
     [27, 27, 27]
     """
     rng = np.random.default_rng(seed)
-    spatfall = rng.normal(
-        0, _RIVER_SPATFALL_SD, LAST_YEAR - FIRST_YEAR + 1 + _UNSEEN_YEARS
-    )  # shared by the whole river
+    # Each year's luck is shared by the whole river.
+    spatfall = rng.normal(0, _RIVER_SPATFALL_SD, LAST_YEAR - FIRST_YEAR + 1 + _UNSEEN_YEARS)
     lives = [(place, _live(place, spatfall, rng)) for place in _PLACES]
     truth = pd.concat([life for _, life in lives], ignore_index=True)
     counted = pd.concat([life[life["year"] == place.counted_in] for place, life in lives])

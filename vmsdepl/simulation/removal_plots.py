@@ -27,9 +27,8 @@ def simulate_removal_plots(
     (528, 3)
     """
     rng = np.random.default_rng(seed)
-    concentration = (1 - efficiency) / efficiency / max(
-        efficiency_cv, _TINY_CV
-    ) ** 2 - 1  # gives the beta that CV
+    # This gives the beta distribution that CV.
+    concentration = (1 - efficiency) / efficiency / max(efficiency_cv, _TINY_CV) ** 2 - 1
     chance = rng.beta(efficiency * concentration, (1 - efficiency) * concentration, plots)
     present = rng.poisson(rng.lognormal(np.log(animals), _LOG_SD_ANIMALS, plots))
     shape = max(coverage_cv, _TINY_CV) ** -2  # of the gamma distribution of a pass's coverage

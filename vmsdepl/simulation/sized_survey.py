@@ -15,16 +15,12 @@ _SIZES_MM = np.arange(20.0, 181.0)
 _COHORTS = ((55, 9, 3.0), (95, 10, 1.0), (125, 12, 0.6))  # mean size, its SD, and relative abundance
 _PATCHES, _SWEPT_KM2 = 1000, 0.0045
 _MEASURED, _WEIGHED = 30, 8  # animals from each tow
-_MEAT_ERROR_MEAN, _MEAT_ERROR_SD = (
-    -0.02,
-    0.2,
-)  # of an animal's log meat weight, so that the error averages out
+# The error in an animal's log meat weight has this mean, so that it averages out.
+_MEAT_ERROR_MEAN, _MEAT_ERROR_SD = -0.02, 0.2
 _STRATUM_KM2 = (50, 400)
 _PER_KM2, _COHORT_LOG_SD = 40_000, 0.6  # of a cohort whose relative abundance is 1, among strata
-_OF_HABITAT, _OF_COHORT = (
-    0.8,
-    0.6,
-)  # the parts of a patch's log density that its cohorts share, and that they do not
+# The parts of a patch's log density that its cohorts share, and that they do not
+_OF_HABITAT, _OF_COHORT = 0.8, 0.6
 _MEAN_SIZE_SD_MM = 4  # of a cohort among patches
 _GRAMS_AT_100_MM, _MEAT_POWER, _MEAT_BEND = 17, 2.9, 0.15  # log weight is quadratic in log size
 _CONDITION_SD_STRATA, _CONDITION_SD_PATCHES = 0.15, 0.12  # log SDs of meat weight

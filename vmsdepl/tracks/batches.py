@@ -61,9 +61,8 @@ Batch = dict[Column, np.ndarray]
 _LONG_RUN = 32  # rows; a mask of longer runs is copied faster than its indices
 _SORTED_RUN = 8  # rows; keys that ascend for longer on average are sorted faster by merging
 _BLOCK_ROWS = 1 << 15  # few enough to stay in the processor's cache
-_TIME_MULTIPLIER = (
-    1_000_003  # a prime above the number of vessels, so that each vessel and time has its own key
-)
+# A prime above the number of vessels, so that each vessel and time has a key of its own.
+_TIME_MULTIPLIER = 1_000_003
 _FLOAT_BITS = 53  # that a double holds exactly
 
 

@@ -25,11 +25,8 @@ OUTSIDE_DATES = "outside the study dates"
 OUTSIDE_AREA = "outside the study area"
 IN_PORT = "in port"
 ON_LAND = "on land"
-ROUTINE = (
-    STEAMING,
-    OUTSIDE_DATES,
-    OUTSIDE_AREA,
-)  # reasons that are no fault, and may cover most of an archive
+# These reasons are no fault, and may cover most of an archive.
+ROUTINE = (STEAMING, OUTSIDE_DATES, OUTSIDE_AREA)
 
 
 def largest_first(counts: Counter[str]) -> dict[str, int]:

@@ -65,9 +65,8 @@ class Mending:
         refuse_half_day_clock(first_pass, pings, ids)
         frozen_vessels, faults = _judge_motionless(first_pass, pings)
 
-        reported.loc[kinds.with_two_tracks(faults), "ratio"] = (
-            np.nan
-        )  # their legs are no moves that a boat made
+        # The legs of an id that holds two tracks are no moves that a boat made.
+        reported.loc[kinds.with_two_tracks(faults), "ratio"] = np.nan
         speed_factor, speed_faults = judge_speeds(reported, in_knots=in_knots)
         profile = _in_knots(reported, speed_factor)
         stated = settings.filtered_tracks

@@ -24,9 +24,8 @@ from vmsdepl.tracks.times import DAY_S
 from vmsdepl.tracks.workspace import Workspace
 
 ROWS_IN_SHARE = 1_000_000  # that one worker reads at a time
-_CALENDAR_STEP_DAYS = (
-    30  # at most, between the days given to skipped rows: too short to be a break in the fishing
-)
+# Skipped rows are given days at most this far apart, which is too little to be a break in the fishing.
+_CALENDAR_STEP_DAYS = 30
 _READING_AGAIN = "Reading pings again from start to end, since some could not be read apart from the rest"
 Outcome = TypeVar("Outcome")
 

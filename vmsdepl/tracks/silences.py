@@ -16,10 +16,8 @@ from vmsdepl.tracks.legs import M_PER_KNOT_MINUTE, POSITION_SLACK_M
 
 # The usual interval, and what counts as a silence
 _MIN_INTERVALS = 5  # from which to take a vessel's own usual interval
-_REGULAR_QUANTILES = (
-    0.15,
-    0.4,
-)  # of a vessel's intervals; in a regular feed they agree, even with half the pings lost
+# In a regular feed these quantiles of a vessel's intervals agree, even with half of the pings lost.
+_REGULAR_QUANTILES = (0.15, 0.4)
 _AGREE = 1.15  # the ratio within which two intervals are the same
 _SILENCE = 1.5  # usual intervals: a ping was missed
 _SILENCE_IF_IRREGULAR = 5.0  # usual intervals, where those vary
@@ -28,10 +26,8 @@ _SILENCE_IF_IRREGULAR = 5.0  # usual intervals, where those vary
 _NEARBY_ROWS = np.array([-2, -1, 1, 2])
 _LIKE_INTERVALS = 0.2  # differ by less than this share
 _SLOWEST_RATE_MIN = 250.0  # no feed reports regularly at longer intervals
-_LIKE_NEEDED, _LIKE_NEEDED_IF_FILTERED = (
-    2,
-    3,
-)  # of the nearby intervals; filtering makes like intervals by chance
+# How many of the nearby intervals must be alike. Filtering makes like intervals by chance.
+_LIKE_NEEDED, _LIKE_NEEDED_IF_FILTERED = 2, 3
 _SLOWER_RATE_IF_FILTERED = 4.5  # usual intervals, for the same reason
 
 # Silences in whole tracks
@@ -42,10 +38,8 @@ _STILL_KN, _STILL_NM = 0.2, 2  # made good by a vessel that lay still or drifted
 # A boat that works one spot also ends up where it began, so the limits are tighter if it was under way at both ends.
 _STILL_IF_UNDER_WAY_KN, _STILL_IF_UNDER_WAY_NM = 0.1, 0.5
 _FASTEST_WORKING_KN = 5  # a vessel's median speed, if higher, is that of steaming
-_STEAMING_RATIO, _STEAMING_MARGIN_KN = (
-    1.3,
-    0.7,
-)  # to make good this much more than its working speed, a boat steamed
+# To make good this much more than its working speed, a boat must have steamed.
+_STEAMING_RATIO, _STEAMING_MARGIN_KN = 1.3, 0.7
 _STEAMING_KN = 6.5  # made good, where there is no speed to compare with
 
 # Tracks from which the provider took out all but fishing speeds

@@ -35,9 +35,8 @@ def read_against_tracks(logbook: Logbook, fleet: Fleet) -> tuple[TrackedLogbook,
             f"(such as {fleet.vessels[0]!r})",
             "Name the columns that hold the same ids, with --logbook-columns or --pings-columns",
         )
-    other_gear = np.append(
-        logbook.frame["gear_use"] == "other", False
-    )  # a ping of no report looks up the last
+    # A ping of no report looks up the last entry.
+    other_gear = np.append(logbook.frame["gear_use"] == "other", False)
     track_part = partial(_track_part, spells=spells, other_gear=other_gear, folder=fleet.workspace.folder)
     parts = list(fleet.workspace.map(track_part, fleet.parts))
     reports = logbook.frame.assign(

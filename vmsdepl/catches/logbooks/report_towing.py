@@ -47,9 +47,8 @@ def share_to_fit(reports: pd.DataFrame) -> float:
 
 def towing_of_reports(reports: pd.DataFrame, spells: Batch, effort: FleetEffort) -> ReportTowing:
     """``spells`` are the times of the ``reports``, with their vessels coded as in the ``effort``."""
-    fitted = len(reports) * share_to_fit(
-        reports[reports["pings"] > 0]
-    )  # roughly, as the links are not yet known
+    # Only roughly, since the links are not yet known.
+    fitted = len(reports) * share_to_fit(reports[reports["pings"] > 0])
     points_a_report = max(int(_POINTS / max(fitted, 1)), _MIN_A_REPORT)
     inside = _Shared.of(effort.points, spells, points_a_report)
     ground = KDTree(

@@ -81,9 +81,8 @@ def empty_tows_caution(tows: pd.DataFrame) -> list[Caution]:
 def _cannot_be_zero(catch: pd.Series, expected: pd.Series) -> pd.Series:
     """Zeros that neither luck nor rounding explains: a poor catch could have been written, and seldom was."""
     poor_catch = _POOR * expected
-    rounding = np.diff(np.union1d(catch, 0.0)).min(
-        initial=np.inf
-    )  # the least step between the catches written
+    # The least step between the catches that were written
+    rounding = np.diff(np.union1d(catch, 0.0)).min(initial=np.inf)
     could_be_written = poor_catch > rounding
     poor_are_rare = (catch < poor_catch)[(catch > 0) & could_be_written].mean() <= _POOR_ARE_RARE
     return (catch == 0) & could_be_written & poor_are_rare

@@ -21,10 +21,8 @@ _POINTS, _MIN_POINTS = 9, 5  # along a path
 _FEWEST_PATHS, _MAX_PATHS = 4, 12  # fewer would add more error than they take away
 _MAX_POINTS = 300_000  # on all the paths of a log, which bounds the time of a fit
 _STRAIGHT = 0.9  # of the distance travelled: speeds vary too much to read a turn into a smaller shortfall
-_REACH, _REACH_SLACK_M = (
-    1.3,
-    200,
-)  # the most, in tow lengths and metres, from a tow's start by way of a ping to its end
+# The longest way from a tow's start, past one of its pings, to its end: in tow lengths, plus metres.
+_REACH, _REACH_SLACK_M = 1.3, 200
 _LENGTH_CV, _LENGTH_SD_M = 0.05, 100  # the error in the distance travelled between two known positions
 _STEADY_COURSE = 4.0  # concentration of the von Mises change of course at a ping
 _NEGLIGIBLE = 0.01  # of the probability of a tow's likeliest path

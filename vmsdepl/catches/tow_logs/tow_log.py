@@ -208,9 +208,8 @@ def place_tows(records: Records, bounds: Bounds) -> TowLog:
     tows["lon"], tows["lat"] = projection.inverse(placed["x"], placed["y"])
     tows = drops.drop(tows, (made_good_kn(as_read) > _FASTEST_TOW_KN).to_numpy(), TOO_FAST)
     tows = bounds.drop_outside(tows, drops)
-    if (
-        bounds.area is not None
-    ):  # the pings beyond it are dropped, so a tow across its edge would seem less fished
+    if bounds.area is not None:
+        # The pings beyond the area are dropped, so the ground of a tow across its edge would seem less fished.
         starts_inside = inside(bounds.area, *projection.inverse(tows["x0"], tows["y0"]))
         ends_inside = inside(bounds.area, *projection.inverse(tows["x1"], tows["y1"]))
         tows = drops.drop(tows, ~(starts_inside & ends_inside), OUTSIDE_AREA)

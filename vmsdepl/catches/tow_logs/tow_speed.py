@@ -9,10 +9,8 @@ from vmsdepl.core.settings import EffortSettings
 from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.effort.activity import Activity
 
-_FAST_QUANTILE, _CLEARLY_CURVED = (
-    0.8,
-    0.75,
-)  # a tow that makes good under this share of that quantile has curved
+# A tow has curved if it makes good less than this share of that quantile of all the tows' speeds.
+_FAST_QUANTILE, _CLEARLY_CURVED = 0.8, 0.75
 _STRAIGHT = 0.15  # a tow within this share of the usual speed made good is taken to be straight
 _NEARLY_ALL = 0.9  # of the tows
 _SPEEDS_AGREE = 0.05  # two measures of one towing speed differ by less than this share

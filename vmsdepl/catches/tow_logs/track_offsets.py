@@ -33,10 +33,8 @@ _LEAST_GAIN = math.log(1.5)  # the right clock brings the tows at least this muc
 _CLEAR_SES = 5  # high, because so many shifts are tried
 _LEAST_VARIANCE = 0.1  # of a log distance, since a few may be alike by chance
 _NO_SHIFT_H = 0.75  # a smaller shift may be loose timekeeping
-_LEAST_OF_A_VESSEL, _MOST_VESSELS = (
-    30,
-    100,
-)  # positions from which to judge one vessel; and vessels, for speed
+# A vessel's own clock is judged from so many positions and, for speed, only for so many vessels.
+_LEAST_OF_A_VESSEL, _MOST_VESSELS = 30, 100
 
 # From longitudes and latitudes as logged to those that may have been meant
 Correction = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]

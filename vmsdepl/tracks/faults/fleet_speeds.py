@@ -32,10 +32,8 @@ _TOP_QUANTILE = 0.99  # stands for the fleet's top speed, since the very fastest
 _MADE_GOOD_KN = (0.5, 40)  # a slower leg is drift, and a faster one an error
 _FAST_LEG = 0.75  # of the top speed made good
 _UNIT_TOLERANCE = 0.12  # the share by which the ratio on the fastest legs may differ from that of a unit
-_AT_TOP_READINGS = (
-    0.85,
-    1.4,
-)  # and the limits of that on the legs with the highest readings, which may curve
+# The legs with the highest readings may curve, so their ratio need only be within these multiples of a unit's.
+_AT_TOP_READINGS = (0.85, 1.4)
 _TIGHT_SPREAD = 0.05  # of the ratio: curved legs would vary more
 _MPH_SPREAD, _MPH_TOLERANCE = 0.06, 0.03  # tighter, since mph are only 15% from knots
 

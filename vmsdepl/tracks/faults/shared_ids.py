@@ -19,9 +19,8 @@ _TOP_REPORTED_KN = 30  # a higher reading is not believed
 _MIN_LEAPS = 12  # fewer may be wild fixes
 _MIN_LEAP_SHARE = 0.05  # of a track's pings, or of its hours if those are fewer
 _MIN_ALIKE = 0.6  # of the leaps: two craft leap between the same places, and wild fixes do not
-_REGULAR_TURNS = (
-    2.2  # the upper over the lower quartile of the time for a leap and back; a missed ping doubles it
-)
+# The upper over the lower quartile of the time for a leap and back. One missed ping doubles that time.
+_REGULAR_TURNS = 2.2
 
 # A second craft that is not of the fleet
 _BERTH_M = 500.0  # within which a moored craft's pings lie

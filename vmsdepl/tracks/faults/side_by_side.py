@@ -30,9 +30,8 @@ _SAME_BOAT_M = 50.0  # between two receivers on one boat, with their error
 # Finding neighbours in the snapshots
 _MAX_POSITIONS = 200_000  # in all the snapshots
 _SNAPSHOT_INTERVALS_H = np.array([1, 5, 7, 11, 17, 23, 35, 53])  # each comes round to every hour of the day
-_M_PER_SECOND_APART = (
-    100.0  # time as a fourth axis, on which two snapshots are too far apart to be neighbours
-)
+# Time is a fourth axis, on which two snapshots lie too far apart to be neighbours.
+_M_PER_SECOND_APART = 100.0
 _NEIGHBOUR_M = 5_000.0  # within which two vessels meet
 _CROWD_RANK = 3  # a neighbour must be under half as far as the third nearest vessel
 _MIN_MEETINGS = 6  # fewer may be chance
@@ -211,9 +210,8 @@ class _Track:
         two_pings_each_way = self.time.take(self.row_after(time)[:, None] + np.arange(-2, 2), mode="clip")
         moments = np.sort(np.column_stack([two_pings_each_way, time - _CLOCK_SLACK_S, time + _CLOCK_SLACK_S]))
         offsets = self.place_at(moments) - place[:, :, None]  # (3, rows, moments)
-        level_axes = np.linalg.svd(place.T[:, None, :])[2][
-            :, 1:
-        ]  # (rows, 2, 3), at right angles to the vertical
+        # Of shape (rows, 2, 3): two axes at right angles to the vertical.
+        level_axes = np.linalg.svd(place.T[:, None, :])[2][:, 1:]
         lines = shapely.linestrings(np.einsum("paj,jpm->pma", level_axes, offsets))
         return float(np.quantile(shapely.distance(lines, shapely.Point(0, 0)), _DISTANCE_QUANTILE))
 

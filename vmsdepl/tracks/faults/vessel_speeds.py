@@ -46,35 +46,25 @@ _MIN_LEGS = 8  # from which to judge a vessel
 _MIN_STUCK_PINGS = 12  # fewer readings in a row may be alike by chance
 _OVER_RATIO, _OVER_KN = 1.2, 0.5  # by which a vessel may make good more than it reports, as with the tide
 _STEAMING_KN = 7.5  # a vessel that reports this much should make good at least half of it
-_SLACK_M, _SLACK_ROUNDINGS = (
-    10,
-    1.5,
-)  # the error in a leg's length, from the receiver and from rounded positions
+# The error in a leg's length, from the receiver and from rounded positions.
+_SLACK_M, _SLACK_ROUNDINGS = 10, 1.5
 _UNEXPLAINED_M = 15 * METRES_PER_NM  # in all, for a run of one reading to be stuck
-_UNEXPLAINED_LEG_M = (
-    _UNEXPLAINED_M / 5
-)  # the most that one leg adds; enough alone, if the reading never changes
+# The most that one leg adds to that. It is enough by itself if the reading never changes.
+_UNEXPLAINED_LEG_M = _UNEXPLAINED_M / 5
 _JITTER_DEGREES = 0.01  # positions that keep within this extent are those of a moored boat
 _OFF_KN = 1  # between a reading and the speed made good, for a leg to contradict it
 
 # Ratios of reported speed to that made good
-SOUND_UP_TO, TOO_LOW = (
-    1.5,
-    0.7,
-)  # even a fast leg may curve, but no vessel makes good much more than its speed
+# Even a fast leg may curve, but no vessel makes good much more than its speed.
+SOUND_UP_TO, TOO_LOW = 1.5, 0.7
 _SOUND_FROM, _TOO_HIGH = 0.75, 1.6  # a vessel between these and the two above is not judged
-_OVER_FLEET_RATIO, _OVER_FLEET_TOP = (
-    1.5,
-    1.4,
-)  # times the fleet's ratio and top speed: too high even on curved legs
+# A vessel is too fast even for curved legs if it has these multiples of the fleet's ratio and top speed.
+_OVER_FLEET_RATIO, _OVER_FLEET_TOP = 1.5, 1.4
 _FASTEST_KN = 20.0  # that any fishing vessel usually reports
 _TIGHT_SPREAD = 0.15  # a wrong unit gives much the same ratio on every leg
 _UNIT_TOLERANCE = 0.1  # on the log scale, between a ratio and that of a unit
-_MPH_SPREAD, _MPH_TOLERANCE, _MPH_FLEET_TOLERANCE = (
-    0.05,
-    0.025,
-    0.05,
-)  # tighter, since mph are only 15% from knots
+# The limits are tighter for statute miles an hour, which are only 15% from knots.
+_MPH_SPREAD, _MPH_TOLERANCE, _MPH_FLEET_TOLERANCE = 0.05, 0.025, 0.05
 _MIN_SOUND_SHARE = 0.2  # with fewer sound vessels the fault is the whole file's
 _TINY_RATIO = 1e-6  # stands for zero in a quotient or a logarithm
 
