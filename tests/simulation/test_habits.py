@@ -81,19 +81,24 @@ def test_tow_again_is_the_chance_of_going_back_over_a_good_line():
     assert not is_repeated[rate < 0.99 * recent].any()
 
 
+def season_on_even_ground(**settings):
+    """A million animals in each km². The fleet keeps to the middle, so that no tow runs off the ground."""
+    options, rng = OpeningOptions(**settings), np.random.default_rng(1)
+    seabed, in_middle = Seabed(np.full(GROUND.shape, 1e6)), np.hypot(*GROUND.centres()) < 10_000
+    return Season(rng, rng, options, plan_trips(rng, options), seabed, in_middle)
+
+
 def test_weather_sd_is_the_log_sd_of_one_daily_factor_for_the_whole_fleet():
-    """On even ground that is hardly depleted, a catch is efficiency × density × swept area × the day's weather."""
-    options = OpeningOptions(weather_sd=0.3, efficiency=1e-6, gear_width="10m", days=90, trips=20)
-    options = options.replace(daily_limit=0.4)  # about four tows a day, which is quicker to simulate
-    rng, seabed = np.random.default_rng(1), Seabed(np.full(GROUND.shape, 1e6))
-    in_middle = np.hypot(*GROUND.centres()) < 10_000  # so that no tow runs off the ground
-    legs = Season(rng, rng, options, plan_trips(rng, options), seabed, in_middle).play(math.inf)
-    tows = legs[legs["activity"] == TOWING]
-    by_day = (tows["catch"] / (tows["step"].abs() * 10 / 1e6)).groupby(tows["start_h"] // 24)
-    assert (by_day.max() / by_day.min()).max() == pytest.approx(1, abs=1e-4)
-    # About 85 days give the SD to within 8%, and the mean to within 3%.
-    assert np.log(by_day.mean()).std() == pytest.approx(0.3, rel=0.2)
-    assert by_day.mean().mean() == pytest.approx(1, rel=0.08)
+    weather = season_on_even_ground(weather_sd=0.3, days=730).weather
+    # Two years give the SD with a standard error of 2.6%, and the mean with one of 1.1%.
+    assert np.log(weather).std() == pytest.approx(0.3, rel=0.08)
+    assert weather.mean() == pytest.approx(1, rel=0.035)
+
+    # Gear that hardly depletes the ground catches efficiency × density × swept area × the day's weather.
+    season = season_on_even_ground(weather_sd=0.3, efficiency=1e-6, gear_width="10m", days=14, trips=8)
+    tows = season.play(math.inf).query(f"activity == {TOWING}")
+    swept_km2, day = tows["step"].abs() * 10 / 1e6, (tows["start_h"] // 24).astype(int)
+    assert (tows["catch"] / swept_km2).to_numpy() == pytest.approx(season.weather[day], rel=1e-4)
 
 
 def test_each_pass_over_a_cell_finds_what_the_earlier_ones_left():
