@@ -275,7 +275,8 @@ def _extent_caution(
         "stock-near-tows-only",
         Basis.TOWS,
         f"The stock is what the run left{when} {where}. {left_out}",
-        plain=f"The stock is what the fleet's last season left on the ground that the records cover. {left_out}",
+        plain="The stock is what the fleet's last season left on the ground that the records cover. "
+        + left_out,
     )
 
 
