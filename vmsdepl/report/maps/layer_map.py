@@ -53,9 +53,9 @@ class LayerMap:
 
     Each ``add_`` method adds a layer that the reader can choose; the first is shown at the start, and all
     after the third are folded away. The view opens on the first layer of numbers, where it has any. An outline,
-    or a raster given ``overlay=True``, is instead switched on and off with the others. ``basemap`` is a tile address
-    and its credit, the only thing that is ever fetched. ``min_vessels`` records the threshold that the
-    caller has applied to data from vessels; 1 marks the map as the analyst's view.
+    or a raster given ``overlay=True``, has a switch of its own, and is shown together with the chosen layer.
+    ``basemap`` is a tile address and its credit, the only thing that is ever fetched. ``min_vessels`` records the
+    threshold that the caller has applied to data from vessels; 1 marks the map as the analyst's view.
     """
 
     def __init__(self, *, basemap: tuple[str, str] | None = None, min_vessels: int | None = None) -> None:

@@ -44,7 +44,8 @@ def assessment_page(assessment: Assessment, context: ReportContext) -> str:
     return render_page(
         context.options.title or TITLE,
         _answer(assessment, regions),
-        section("The last year", _last_year_table(_last_year(regions)), assessment_map(assessment, context)),
+        section("Map of the last year", assessment_map(assessment, context)),
+        section("The last year", _last_year_table(_last_year(regions))),
         *(_trajectories(regions, quantity) for quantity in QUANTITIES),
         _projection(assessment.projection, regions),
         section("Fits and residuals", *(_fits(fit, assessment) for fit in assessment.regions.values())),

@@ -292,7 +292,7 @@ def _curve(curve: EfficiencyCurve) -> list[Block]:
             "p_value": "p, against the row above",
         }
         blocks.append(
-            table(curve.comparison, columns, formats={"p_value": ".4f"}, caption="Likelihood-ratio tests")
+            table(curve.comparison, columns, formats={"p_value": ".2g"}, caption="Likelihood-ratio tests")
         )
     return blocks
 

@@ -45,6 +45,7 @@ def expansion_page(result: Expansion | Expansions, context: ReportContext) -> st
         return render_page(title, withheld_answer("The result", min_vessels), settings)
     survey, label = _latest(result)
     layers = expansion_map(result, context)
+    dates = f"Surveyed {date_range(*survey.dates)}" if survey.dates else ""
     return render_page(
         title,
         _answer(survey, label),
@@ -56,9 +57,7 @@ def expansion_page(result: Expansion | Expansions, context: ReportContext) -> st
         section(f"Where the uncertainty comes from{label}", *_uncertainty(survey)),
         section("Data quality", *_dropped_tows(result.dropped), _dropped_rows(result.dropped_rows)),
         settings,
-        subtitle=dotted(
-            place_name(layers, context), survey.dates and f"Surveyed {date_range(*survey.dates)}"
-        ),
+        subtitle=dotted(place_name(layers, context), dates),
         key_figures=_key_figures(survey),
         cautions=_cautions(result, survey.warnings),
         checks=result.checks,

@@ -68,9 +68,8 @@ def experiments_map(result: DepletionExperiments, context: ReportContext) -> Lay
     if not result.shows_tows(context.options.min_vessels):
         return None
     sites = result.experiments[["experiment", "tows", "efficiency", "density_per_km2", "lon", "lat"]]
-    threshold = (
-        None if result.settings.public_tows else context.options.min_vessels
-    )  # marks the analyst's view
+    # Unless the tows are public, only the analyst has come this far, and the threshold marks the map as confidential.
+    threshold = None if result.settings.public_tows else context.options.min_vessels
     layer_map = new_map(context, threshold).add_shapes(
         "Experiments",
         as_points(sites.assign(percent=100 * sites["efficiency"])),

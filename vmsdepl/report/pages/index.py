@@ -99,9 +99,8 @@ def harvest_page(result: Harvest, context: ReportContext) -> str:
 
 
 def _rates_plot(rates: pd.DataFrame) -> Axes:
-    periods = rates.sort_values("period", ascending=False).groupby(
-        "period", sort=False
-    )  # "start" before "end"
+    start_first = rates.sort_values("period", ascending=False)  # the periods are "start" and "end"
+    periods = start_first.groupby("period", sort=False)
     lines = {f"{period} of season": rows.set_index("year")["cpue"] for period, rows in periods}
     return yearly_lines(lines, _HEADINGS["cpue"])
 

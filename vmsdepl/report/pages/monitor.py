@@ -33,7 +33,7 @@ from vmsdepl.report.plan.decision import title_of
 from vmsdepl.report.plan.units import QuotaUnit
 from vmsdepl.report.wording import chance, dotted, sentences
 
-_PRINTED_AS_ZERO = 0.005
+_PRINTED_AS_ZERO = 0.005  # a smaller share would read as 0%
 
 
 def monitor_page(result: Monitoring, context: ReportContext) -> str:

@@ -63,10 +63,11 @@ def quota_plot(plan: Plan, shown: Shown) -> Markup:
     axes = interval_rows(
         f"Allowable catch ({name})", "", list(catches), rows["estimate"], rows["lower"], upper
     )
-    axes.axvline(plan.quota * scale, color=RED, linewidth=1.2, label="quota")
+    axes.axvline(plan.quota * scale, color=RED, linewidth=1.2)
     axes.set_xlim(left=0)
-    axes.legend(loc="best")
-    return plot(axes, "The catch that meets the target, with its 95% interval.")
+    return plot(
+        axes, "The catch that meets the target, with its 95% interval. The upright line is the quota."
+    )
 
 
 def fishing_map(

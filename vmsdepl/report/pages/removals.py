@@ -42,11 +42,7 @@ _EXPERIMENTS = {
     "q_log_linear": "Log-linear",
     "r2_log_linear": "r²",
 }
-_ESTIMATE_COLUMNS = {
-    "given": "q",
-    "zippin": "q_zippin",
-    "leslie": "q_leslie",
-}  # by method; else the log-linear one
+_ESTIMATE_COLUMNS = {"given": "q", "zippin": "q_zippin", "leslie": "q_leslie"}
 _PASSES_IN_A_COLUMN = 11  # of a legend
 
 
@@ -88,6 +84,7 @@ def removals_map(result: Removals, context: ReportContext) -> LayerMap | None:
 def removals_page(result: Removals, context: ReportContext) -> str:
     """One offline HTML page."""
     experiments = result.experiments
+    columns = {name: label for name, label in _EXPERIMENTS.items() if name in experiments}
     key_figures = {
         "Experiments": f"{len(experiments):,}",
         "Animals caught": number(experiments["catch"].sum(), 4),
@@ -108,12 +105,7 @@ def removals_page(result: Removals, context: ReportContext) -> str:
                 "In the zippin method each experiment counts once. The others weight each by its catch, which "
                 "favours experiments in which the gear did well. Standard errors are from the jackknife."
             ),
-            folded(
-                "Each experiment",
-                table(
-                    experiments, {name: label for name, label in _EXPERIMENTS.items() if name in experiments}
-                ),
-            ),
+            folded("Each experiment", table(experiments, columns)),
         ),
         section("Where the experiments were made", removals_map(result, context)),
         section("By stratum", _strata(result)),
@@ -129,7 +121,7 @@ def removals_page(result: Removals, context: ReportContext) -> str:
 
 
 def _estimate_column(result: Removals) -> str:
-    """The column that holds each experiment's own efficiency, by the method in use."""
+    """The column that holds each experiment's own efficiency. For any other method, it is the log-linear one."""
     return _ESTIMATE_COLUMNS.get(result.method, "q_log_linear")
 
 

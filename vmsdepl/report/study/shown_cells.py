@@ -18,10 +18,9 @@ from vmsdepl.report.study.decline_chart import decline_chart
 from vmsdepl.report.study.effort_layers import NEGLIGIBLE, effort_in_circles
 from vmsdepl.report.wording import position, sentences, unbroken
 
-PASSED, FEW_OR_WITHHELD = (
-    "passed",
-    "too few logged tows, or withheld",
-)  # outcomes, besides each criterion's failure
+# A cell's outcome is one of these, or else the first criterion that it failed.
+PASSED = "passed"
+FEW_OR_WITHHELD = "too few logged tows, or withheld"
 
 # These two bound the size of a page.
 _MAX_CELLS = 15_000
@@ -214,8 +213,8 @@ def _fitted_note(passed: int, frame: pd.DataFrame, min_vessels: int) -> str:
     parts = [f"{counted(passed, 'cell')} passed screening."]
     if hidden := passed - int((frame["outcome"] == PASSED).sum()):
         parts.append(
-            f"Those with tows from {too_few(min_vessels)}, or that take in withheld ground, are withheld: "
-            f"{rough_share(hidden / passed)} of them."
+            f"Withheld: {rough_share(hidden / passed)} of them. A cell is withheld if its tows are from "
+            f"{too_few(min_vessels)}, or if it takes in withheld ground."
         )
     has_chart = frame["chart"] != ""
     if (frame["efficiency"].notna() & ~has_chart).any():
