@@ -60,19 +60,6 @@ def column_with_limits(rows: pd.DataFrame, column: str, size: float) -> list[str
     return [with_limits(*row) for row in figures]
 
 
-def chance(probability: float) -> str:
-    """A probability, which is never given as a certainty.
-
-    >>> chance(0.001), chance(0.5), chance(1)
-    ('under 1%', '50%', 'over 99%')
-    """
-    if probability < 0.01:
-        return "under 1%"
-    if probability > 0.99:
-        return "over 99%"
-    return f"{probability:.0%}"
-
-
 def p_value(p: float) -> str:
     """The outcome of a statistical test.
 

@@ -12,7 +12,7 @@ from vmsdepl.monitoring.publication import Shown
 from vmsdepl.monitoring.result import Monitoring
 from vmsdepl.monitoring.stock_update import FROM_PLAN, planned_stock
 from vmsdepl.monitoring.verdict import ALARM_CHANCE
-from vmsdepl.monitoring.wording import Wording, day_in_words
+from vmsdepl.monitoring.wording import Wording, chance_in_words, day_in_words
 from vmsdepl.planning.options import BY_STRATUM
 from vmsdepl.planning.result import Plan
 from vmsdepl.report.blocks import Block, beside, facts, note, section, table
@@ -31,7 +31,7 @@ from vmsdepl.report.page import render_page
 from vmsdepl.report.pages.monitor_figures import cumulative_plot, fishing_map, quota_plot
 from vmsdepl.report.plan.decision import title_of
 from vmsdepl.report.plan.units import QuotaUnit
-from vmsdepl.report.wording import chance, dotted, sentences
+from vmsdepl.report.wording import dotted, sentences
 
 _PRINTED_AS_ZERO = 0.005  # a smaller share would read as 0%
 
@@ -210,8 +210,8 @@ def _target(words: Wording, shown: Shown) -> list[Block]:
     figures = {
         "Share of the stock taken so far": f"{verdict.exploitation:.1%}",
         "Share that the whole quota takes": f"{verdict.quota_exploitation:.1%}",
-        "Chance of passing the target by the close": chance(verdict.chance_over_target),
-        "Chance that it is passed already": chance(verdict.chance_target_passed),
+        "Chance of passing the target by the close": chance_in_words(verdict.chance_over_target),
+        "Chance that it is passed already": chance_in_words(verdict.chance_target_passed),
         stock: words.amount(verdict.stock),
     }
     source = "These are still the plan's own figures: the season has not yet added to them."

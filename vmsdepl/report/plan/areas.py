@@ -8,10 +8,11 @@ import pandas as pd
 from vmsdepl.core.estimate import OK
 from vmsdepl.core.formatting import MISSING, counted, number, readable_unit, rounded
 from vmsdepl.geo.minutes import latitude, longitude
+from vmsdepl.monitoring.wording import chance_in_words
 from vmsdepl.planning.result import Plan
 from vmsdepl.report.blocks import Block, gallery, note, subsection, table
 from vmsdepl.report.plan.units import QuotaUnit
-from vmsdepl.report.wording import chance, column_with_limits, sentences
+from vmsdepl.report.wording import column_with_limits, sentences
 
 _MAX_SIDE_BY_SIDE = 4  # more areas than this are listed one under another
 _MOSTLY_MAPPED = 0.95  # if every area has this share of its ground mapped, the shares are not listed
@@ -68,7 +69,7 @@ def compared_areas(plan: Plan) -> list[Block]:
         "Its 95% interval": (lower + " to " + upper).mask(lower == MISSING, MISSING),
     }
     target = f"{plan.settings.target_exploitation * 100:.3g}%"
-    risk = {f"Chance that this is over {target}": _written(areas.chance_over_target, chance)}
+    risk = {f"Chance that this is over {target}": _written(areas.chance_over_target, chance_in_words)}
     figures = _stock_figures(plan, areas) | limits | _fishing_figures(plan, areas, "Catch asked of it", risk)
     catch = (
         f"the whole quota of {unit.amount(plan.quota)}" if plan.settings.quota else "its own allowable catch"

@@ -5,13 +5,13 @@ from markupsafe import Markup
 
 from vmsdepl.core.formatting import rounded
 from vmsdepl.geo.minutes import latitude, longitude
-from vmsdepl.monitoring.wording import day_in_words
+from vmsdepl.monitoring.wording import chance_in_words, day_in_words
 from vmsdepl.planning.options import BY_STRATUM
 from vmsdepl.planning.result import Plan
 from vmsdepl.report.assets import template_text
 from vmsdepl.report.blocks import note, table
 from vmsdepl.report.plan.units import QuotaUnit
-from vmsdepl.report.wording import chance, dotted, unbroken
+from vmsdepl.report.wording import dotted, unbroken
 
 _MOST_STRATA_LISTED = 8  # more would not fit on the first sheet as rows of a table
 
@@ -35,7 +35,7 @@ def what_governs(plan: Plan) -> str:
     """Which of the page's figures is the rule."""
     if not plan.quota > 0:
         return ""
-    quota, risk = QuotaUnit.of(plan).amount(plan.quota), chance(plan.chance_over_target)
+    quota, risk = QuotaUnit.of(plan).amount(plan.quota), chance_in_words(plan.chance_over_target)
     if plan.settings.quota_by == BY_STRATUM:
         return f"Each stratum's own quota governs: they add up to {quota}, and none may be moved to another stratum."
     if plan.proposed_areas is None:

@@ -5,6 +5,7 @@ from markupsafe import Markup
 from vmsdepl.core.cautions import Caution
 from vmsdepl.core.estimate import WITH_FIGURES
 from vmsdepl.core.formatting import number, rounded
+from vmsdepl.monitoring.wording import chance_in_words
 from vmsdepl.planning.result import Plan
 from vmsdepl.planning.stock import FROM_RUN
 from vmsdepl.report.blocks import Block, note, section
@@ -29,7 +30,7 @@ from vmsdepl.report.plan.sections import (
 from vmsdepl.report.plan.units import QuotaUnit
 from vmsdepl.report.plan.what_if import what_if_panel
 from vmsdepl.report.settings_section import settings_section
-from vmsdepl.report.wording import chance, date_range, dotted, sentences
+from vmsdepl.report.wording import date_range, dotted, sentences
 
 
 def plan_page(plan: Plan, context: ReportContext) -> str:
@@ -115,7 +116,7 @@ def _answer(plan: Plan) -> str:
     ground = f" {'across' if plan.scope else 'on'} {number(plan.area_km2)} km²"
     text = plan.allowance(by_weight=plan.in_weight, ground=ground)
     if plan.settings.quota:
-        quota, risk = QuotaUnit.of(plan).amount(plan.quota), chance(plan.chance_over_target)
+        quota, risk = QuotaUnit.of(plan).amount(plan.quota), chance_in_words(plan.chance_over_target)
         text += f" The chance that a quota of {quota} exceeds that target is {risk}."
     return text
 

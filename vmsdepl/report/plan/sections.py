@@ -7,6 +7,7 @@ from markupsafe import Markup
 from matplotlib.dates import DateFormatter, YearLocator
 
 from vmsdepl.core.formatting import amount, counted, number, readable_unit, rounded
+from vmsdepl.monitoring.wording import chance_in_words
 from vmsdepl.planning.options import BY_STRATUM
 from vmsdepl.planning.placement import is_open
 from vmsdepl.planning.result import Plan
@@ -17,7 +18,7 @@ from vmsdepl.report.confidentiality import ANALYST_VIEW, rough
 from vmsdepl.report.figures import new_axes, plot
 from vmsdepl.report.plan.layers import squares_to_show
 from vmsdepl.report.plan.units import QuotaUnit
-from vmsdepl.report.wording import chance, column_with_limits
+from vmsdepl.report.wording import column_with_limits
 
 _GROUND_PLOTTED = 5  # the plot of catch rates runs to this many times the planned ground
 _SQUARES_PLOTTED = 400  # evenly chosen; more would only swell the file
@@ -38,7 +39,7 @@ def quota_and_risk(plan: Plan) -> list[Block]:
         f"Allowable catch{unit.basis}": unit.written(plan, "allowable_catch"),
         "Proposed quota" if plan.settings.quota else "Quota planned for": unit.amount(plan.quota),
         "Share of the stock that it takes": f"{plan.quota_exploitation:.1%}",
-        "Chance that it exceeds the target": chance(plan.chance_over_target),
+        "Chance that it exceeds the target": chance_in_words(plan.chance_over_target),
     }
     if plan.target.caught:
         figures["Caught so far, counted in that share"] = unit.amount(plan.caught)
@@ -204,7 +205,7 @@ def other_efficiencies(plan: Plan) -> list[Block]:
             f"Stock ({multiple})": (cases.abundance * unit.factor / size).map(rounded),
             f"Quota ({multiple})": (cases.allowable_catch * unit.factor / size).map(rounded),
             "Share really taken": [f"{share:.0%}" if share < 1 else "all" for share in cases.exploitation],
-            "Chance over target": cases.chance_over_target.map(chance),
+            "Chance over target": cases.chance_over_target.map(chance_in_words),
         }
     )
     sentence = (
