@@ -310,10 +310,11 @@ def faulty_row(seed):
     status, figure, _ = run(laid_out(rng, replace(clean, table=fault(rng, clean.table))))
     bad = False
     if status == "ok":
+        # The clean figure is wanted in any case.
         overruled = (
             "--accept",
             "unread-columns,model-fits,whole-tows",
-        )  # the clean figure is wanted in any case
+        )
         right = run(replace(clean, words=(*clean.words, *overruled)))[1]
         bad = right is None or abs(figure / right - 1) > WRONG
     return {

@@ -12,7 +12,7 @@ from hypothesis import settings
 
 import vmsdepl
 from vmsdepl.cli.main import main
-from vmsdepl.core.parallel import share_heap
+from vmsdepl.core.memory import share_heap
 
 gc.set_threshold(1_000_000)  # these two as the command line does
 share_heap()

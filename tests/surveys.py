@@ -7,7 +7,7 @@ import shapely
 
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.geo.projection import Projection
-from vmsdepl.io.results.load import StoredDensity, StoredRun
+from vmsdepl.io.results.stored_parts import StoredDensity, StoredRun
 
 PLACE = Projection(-67.0, 41.0)
 GEAR = {"gear_width": "10m", "tow_speed": "6km/h"}  # sweeps 0.001 km² a minute

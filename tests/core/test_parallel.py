@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import vmsdepl
 from vmsdepl.core import threads
-from vmsdepl.core.parallel import locked_cached_property
+from vmsdepl.core.threads import locked_cached_property
 
 
 def test_threads_that_ask_at_once_share_one_answer():

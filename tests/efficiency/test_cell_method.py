@@ -112,3 +112,9 @@ def test_effort_error_is_that_of_a_random_walk():
     expected = np.sqrt(1.2 / (100_000 / 60)) * 15 / 60
     error = effort_error(fit, minutes)
     assert error.se / error.estimate == pytest.approx(expected, rel=0.06)
+
+
+def test_a_crew_at_its_limit_tows_for_the_minutes_given():
+    """4,800 animals a day, in 20 minutes of each hour, are 10 a minute; the rule would have counted 40 minutes."""
+    settings = Settings(daily_limit=4800, limited_minutes_per_hour=20, bottom_minutes_per_hour=40)
+    assert ProductionLimit.of(settings, "rule") == ProductionLimit(catch_per_minute=10, share=0.5)

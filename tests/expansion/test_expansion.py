@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+import vmsdepl
 from tests.surveys import STRATA, SURVEY
 from vmsdepl import Estimate, InputError, expand
 from vmsdepl.io.options import ReadOptions
@@ -181,3 +182,11 @@ def test_weights_give_biomass():
     assert expand(weighed, STRATA, efficiency=0.5).unit == "kg"
     with pytest.raises(InputError, match="in weight already"):
         expand(weighed, STRATA, efficiency=0.5, meat_weight="20g")
+
+
+def test_a_surveys_weights_may_be_of_meats():
+    survey = pd.DataFrame({"stratum": "A", "density_kg_per_km2": [90, 110]})
+    strata = pd.DataFrame({"stratum": ["A"], "area_km2": [10]})
+    stock = vmsdepl.expand(survey, strata, efficiency=0.5, catch_weights="meat")
+    assert (stock.weight_basis, stock.meat_kg.estimate) == ("meat", pytest.approx(2000))
+    assert np.isnan(stock.whole_kg.estimate)

@@ -15,8 +15,9 @@ import shapely
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.records import dropped_from
+from vmsdepl.io.results.folder import result_folder
 from vmsdepl.io.results.gis import write_geopackage, write_geotiff
-from vmsdepl.io.results.tables import dropped_writer, result_folder, write_csv, write_json
+from vmsdepl.io.results.tables import dropped_writer, write_csv, write_json
 from vmsdepl.io.sources import list_files
 
 FIRST = {"summary.json": "1", "cells.csv": "1", "plots/a.png": "1"}
@@ -90,7 +91,7 @@ def test_a_file_that_cannot_be_moved_undoes_the_others(out, monkeypatch, failing
 
 KILLED = """
 import os, pathlib, signal, sys
-from vmsdepl.io.results.tables import result_folder
+from vmsdepl.io.results.folder import result_folder
 _, out, name, when = sys.argv
 rename = pathlib.Path.rename
 def stop(): os.kill(os.getpid(), getattr(signal, name))

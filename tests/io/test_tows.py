@@ -124,9 +124,8 @@ def test_lines_in_another_crs():
         "end_time": ["2024-05-01 06:10"],
         "catch": [1],
     }
-    line = shapely.LineString(
-        [(500_000, 4_500_000), (500_000, 4_500_999.6)]
-    )  # UTM shrinks its centre by 0.9996
+    # UTM shrinks its centre by 0.9996.
+    line = shapely.LineString([(500_000, 4_500_000), (500_000, 4_500_999.6)])
     tows = read_tows(gpd.GeoDataFrame(columns, geometry=[line], crs=32619))
     assert (tows["length_m"][0], tows["start_lon"][0]) == (pytest.approx(1000, abs=0.01), pytest.approx(-69))
 

@@ -9,7 +9,8 @@ import pytest
 import shapely
 from pytest import approx
 
-from tests.surveys import GEAR, PLACE, STRATA, SURVEY, boxes, flat_run, one_bed
+import vmsdepl
+from tests.surveys import GEAR, PLACE, STRATA, SURVEY, boxes, flat_run, one_bed, tows_at
 from vmsdepl import InputError, plan_opening
 from vmsdepl.io.readers.areas import read_areas
 from vmsdepl.planning.polygon_search import MinuteRaster
@@ -139,3 +140,27 @@ def test_a_quota_without_a_unit_is_said_to_be_animals_and_questioned_beside_a_we
 def test_opening_heavily_fished_ground_is_cautioned(taken, warned):
     plan = plan_opening(flat_run(exploitation=taken), target_exploitation=0.2)
     assert ("already-heavily-fished" in codes(plan)) == warned
+
+
+def test_squares_too_far_from_a_tow_are_beyond_the_data_and_areas_take_the_column_named():
+    x, y = (axis.ravel() for axis in np.mgrid[1:10:2, 1:10:2])  # tows in the western half only
+    areas = boxes(a=(0, 0, 4, 10), b=(4, 0, 8, 10)).assign(name=["x", "y"], zone=["West", "East"])
+    plan = vmsdepl.plan_opening(
+        tows_at(x, y, 1000 + 10 * x + y),
+        boxes(all=(0, 0, 20, 10)),
+        efficiency=0.5,
+        target_exploitation=0.2,
+        cell_size="2km",
+        max_tow_distance="5km",
+        areas=areas,
+        area_column="zone",
+        **GEAR,
+    )
+    centres = plan.cells.to_crs(PLACE.crs).centroid
+    km_to_a_tow = np.hypot(
+        *(np.subtract.outer(c.to_numpy() / 1000, t) for c, t in [(centres.x, x), (centres.y, y)])
+    )
+    nearest = km_to_a_tow.min(axis=1)
+    assert plan.cells["beyond_data"][nearest > 5.1].all() and (nearest > 5.1).any()
+    assert not plan.cells["beyond_data"][nearest < 4.9].any()
+    assert sorted(plan.areas["name"]) == ["East", "West"]

@@ -14,7 +14,7 @@ from pytest import approx
 from tests.surveys import boxes, flat_run
 from vmsdepl import Estimate, InputError, plan_opening
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.io.results.load import StoredRun
+from vmsdepl.io.results.stored_parts import StoredRun
 
 FINISHED = {"catch_unit": "animals", "final_effort_ratio": 0.2, "checks": []}
 AS_OF = {"last_time": "2024-07-01T23:10:00+00:00", "settings": {"as_of": "2024-07-01"}}

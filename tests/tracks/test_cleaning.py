@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import vmsdepl
 from tests.fleets import START, cleaned, track
+from tests.surveys import PLACE
 
 
 def by_rule(pings, **settings):
@@ -128,3 +129,12 @@ def test_every_row_is_counted_and_order_does_not_matter(rows, random):
 def test_too_fine_a_map_is_refused():
     with pytest.raises(vmsdepl.InputError, match="pixel_size"):
         by_rule(track(range(3), lon=[-67, -67.1, -67.2], lat=[41, 41.1, 41.2]), pixel_size="10cm")
+
+
+@pytest.mark.parametrize(("max_speed", "kept"), [("30kn", 9), ("15kn", 8)])
+def test_a_ping_that_takes_more_than_the_top_speed_to_reach_is_dropped(max_speed, kept):
+    north_nm = np.array([0, 0, 0, 0, 20, 0, 0, 0, 0])  # there and back at about 20 kn
+    lon, lat = PLACE.inverse(3 * 1852 * np.arange(9), 1852 * north_nm)
+    times = pd.date_range("2024-05-01", periods=9, freq="h", tz="UTC")
+    pings = pd.DataFrame({"vessel_id": "A", "time": times, "lon": lon, "lat": lat, "speed": 3})
+    assert vmsdepl.map_effort(pings, activity="rule", max_speed=max_speed).pings.kept == kept

@@ -175,3 +175,9 @@ def test_distant_dates_and_a_mistyped_tow_do_not_stretch_the_opening(small_openi
 def test_with_every_tow_dropped_that_is_the_first_thing_said(small_opening):
     study = analyse_small(small_opening.pings, small_opening.tows.assign(valid=0))
     assert (study.status, "marked invalid" in study.warnings[0]) == ("not estimable", True)
+
+
+def test_cells_are_the_grid_size_apart():
+    opening = vmsdepl.simulate_opening(days=14, trips=8, observed_trips=3)
+    study = vmsdepl.analyse(opening.pings, opening.tows, gear_width="30ft", grid_size="3km", method="cells")
+    assert np.diff(np.unique(study.cells["x_m"])).min() == pytest.approx(3000)

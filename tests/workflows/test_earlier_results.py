@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import vmsdepl
-from vmsdepl.io.results.load import StoredEfficiency, StoredRun
+from vmsdepl.io.results.stored_parts import StoredEfficiency, StoredRun
 from vmsdepl.workflows.earlier_results import earlier_result
 
 RUN = Path(__file__).parents[1] / "released/format-1/run"

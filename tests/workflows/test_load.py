@@ -99,6 +99,14 @@ def test_a_loaded_run_is_still_indexed_as_its_files_are():
     assert set(run.sensitivity["analysis"]) == set(pd.read_csv(folder / "sensitivity.csv")["analysis"])
 
 
+def test_values_that_once_loaded_as_dicts_can_still_be_read_by_key():
+    run, correction = vmsdepl.load(FOLDERS["run"]), vmsdepl.load(FOLDERS["correct"])
+    assert run.whole_area["estimate"] == run.to_dict()["whole_area"]["estimate"]
+    stored = correction.to_dict()
+    assert correction.curve["beta1"].estimate == pytest.approx(stored["curve"]["beta1"]["estimate"])
+    assert correction.hyperstability["hyperstable"] == stored["hyperstability"]["hyperstable"]
+
+
 def test_a_loaded_runs_sensitivity_is_the_table_that_it_stored():
     run = vmsdepl.load(FOLDERS["run-logbook"])
     stored = run.tables["sensitivity"]

@@ -37,6 +37,20 @@ def load_config(args: argparse.Namespace, tables: Collection[str] = ()) -> dict[
     return config
 
 
+def as_first_released(
+    config: dict[str, Any], always_written: Collection[str], **methods: str
+) -> dict[str, Any]:
+    """The settings, with ``methods`` filled in if 0.1.0 wrote the file, so that it gives the same numbers.
+
+    A result folder's file names every setting. So one that has all those ``always_written`` and lacks a
+    later one is from before that setting, whereas a file typed by hand gets the default.
+
+    >>> as_first_released({"seed": 1}, ["seed"], interval="percentile")
+    {'interval': 'percentile', 'seed': 1}
+    """
+    return methods | config if config.keys() >= set(always_written) else config
+
+
 def add_flags(
     parser: argparse.ArgumentParser,
     model: type[Options],

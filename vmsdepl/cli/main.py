@@ -15,7 +15,7 @@ from vmsdepl import __version__
 from vmsdepl.cli.parser import Parser, nearest
 from vmsdepl.cli.process import for_shell, never_fail_to_print, plain_warnings, stop_in_good_order
 from vmsdepl.core.errors import VmsdeplError
-from vmsdepl.core.parallel import share_heap
+from vmsdepl.core.memory import share_heap
 from vmsdepl.core.terms import at_command_line
 
 DONE, BAD_INPUT, NO_ESTIMATE, INTERRUPTED = 0, 2, 3, 130

@@ -21,14 +21,25 @@ ABOVE_ONE = "efficiency over 100%"
 FAILED_CHECKS = "failed checks"
 WITH_FIGURES = (OK, FAILED_CHECKS)  # the method gave its answer, whatever the checks then said of it
 
+ESTIMATE_KEYS = ("estimate", "se", "lower", "upper")
+
 
 def critical_value(df: float = math.inf) -> float:
     """Standard errors in half a 95% interval: Student's t, or the normal when ``df`` is infinite."""
     return float(special.ndtri(0.975) if math.isinf(df) else special.stdtrit(df, 0.975))
 
 
+class KeyedAsStored:
+    """Lets ``value["key"]`` read the JSON form, for scripts written when a loaded result gave this value as a dict."""
+
+    __iter__ = None  # or Python would take it for a sequence
+
+    def __getitem__(self, key: str) -> Any:
+        return with_estimates(jsonable(self)[key])
+
+
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(KeyedAsStored):
     """A value, its standard error and its 95% interval. What is undefined is NaN, and null in JSON.
 
     >>> print(f"{Estimate.wald(0.4, 0.01):.1%}")
@@ -117,6 +128,15 @@ def jsonable(value: Any) -> Any:
     if value is pd.NA or value is pd.NaT or (isinstance(value, float) and not math.isfinite(value)):
         return None
     return value.isoformat() if isinstance(value, date) else value
+
+
+def with_estimates(value: Any) -> Any:
+    """A value from JSON, with each estimate in it as an ``Estimate``."""
+    if not isinstance(value, dict):
+        return value
+    if all(key in value for key in ESTIMATE_KEYS):
+        return Estimate.from_dict(value)
+    return {key: with_estimates(item) for key, item in value.items()}
 
 
 def as_columns(name: str, value: Estimate) -> dict[str, Any]:

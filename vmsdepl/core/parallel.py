@@ -1,58 +1,17 @@
-"""Work on other machines through Dask, and the memory and caches that threads share. It loads no heavy library."""
+"""Work on other processes and machines, through Dask or any executor. It loads no heavy library."""
 
-import ctypes
-import sys
-import threading
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 from vmsdepl.core.errors import InputError, VmsdeplWarning, import_extra
 
 WORKER_PATIENCE_S = 30  # enough for an adaptive cluster to start one
+_SCHEDULER_PATIENCE_S = 10  # one that is running answers at once
 CONNECTED: ContextVar[Executor | None] = ContextVar("connected", default=None)  # within connect's block
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # of glibc's malloc.h
-_LARGEST_HEAP_BLOCK = 32 << 20  # bytes; the most that glibc will take from the heap rather than map afresh
-_FREE_HEAP_KEPT = 256 << 20  # bytes; about one batch of pings
-
-Value = TypeVar("Value")
-
-
-class locked_cached_property(cached_property[Value]):
-    """A cached property that a second thread waits for, rather than compute it again."""
-
-    def __init__(self, func: Callable[[Any], Value]) -> None:
-        super().__init__(func)
-        self._busy = threading.RLock()
-
-    def __get__(self, instance: Any, owner: type | None = None) -> Any:
-        with self._busy:
-            return super().__get__(instance, owner)
-
-
-def share_heap() -> None:
-    """Have this process's threads use again the memory that others have freed.
-
-    glibc gives each thread a heap of its own, and returns large arrays to the system only to fault them in again.
-    """
-    if mallopt := _of_glibc("mallopt"):
-        mallopt(_M_ARENA_MAX, 1)
-        mallopt(_M_MMAP_THRESHOLD, _LARGEST_HEAP_BLOCK)
-        mallopt(_M_TRIM_THRESHOLD, _FREE_HEAP_KEPT)
-
-
-def trim_heap() -> None:
-    """Give that freed memory back, before libraries are loaded that cannot use it."""
-    if trim := _of_glibc("malloc_trim"):
-        trim(0)
-
-
-def _of_glibc(function: str) -> Any:
-    return getattr(ctypes.CDLL(None), function, None) if sys.platform == "linux" else None
 
 
 def as_executor(executor: Any) -> Executor | None:
@@ -79,7 +38,7 @@ def connect(scheduler: str | None) -> Iterator[Executor | None]:
         return
     distributed = import_extra("distributed", "dask")
     try:
-        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
+        client = distributed.Client(scheduler, timeout=_SCHEDULER_PATIENCE_S, set_as_default=False)
     except (OSError, ValueError) as error:
         remedy = "Start one with `dask scheduler`, and give the address that it prints"
         raise InputError(f"no Dask scheduler answers at {scheduler} ({error})", remedy) from None

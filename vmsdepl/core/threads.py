@@ -10,8 +10,9 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import copy_context
+from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads its own BLAS, so that the controller below finds it)
 from threadpoolctl import ThreadpoolController
@@ -54,6 +55,18 @@ def in_background(work: Callable[[], Outcome]) -> Iterator[Callable[[], Outcome]
     """
     with _SINGLE_THREADED_BLAS, ThreadPoolExecutor(1) as thread:
         yield thread.submit(copy_context().run, work).result
+
+
+class locked_cached_property(cached_property[Outcome]):
+    """A cached property that a second thread waits for, rather than compute it again."""
+
+    def __init__(self, func: Callable[[Any], Outcome]) -> None:
+        super().__init__(func)
+        self._busy = threading.RLock()
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        with self._busy:
+            return super().__get__(instance, owner)
 
 
 class _SingleThreadedBlas:

@@ -9,7 +9,7 @@ import numpy as np
 from vmsdepl.catches.logbooks.logbook import ZERO, LinkedLogbook
 from vmsdepl.catches.logbooks.untracked_catch import NOT_LANDED, UntrackedCatch
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.core.estimate import jsonable
+from vmsdepl.core.estimate import KeyedAsStored, jsonable
 from vmsdepl.core.formatting import rounded
 from vmsdepl.core.settings import Settings
 from vmsdepl.efficiency.inputs import StudyInputs
@@ -30,7 +30,7 @@ _LEAST_DIFFERENCE, _DIFFERENCE_SES = 0.1, 2.5
 
 
 @dataclass(frozen=True)
-class CatchBalance:
+class CatchBalance(KeyedAsStored):
     """The fleet's reported catch beside the catch that the model expects of its tracks.
 
     Attributes
@@ -60,10 +60,6 @@ class CatchBalance:
     def _is_far_from_one(self, ratio: float) -> bool:
         allowed = max(_LEAST_DIFFERENCE, _DIFFERENCE_SES * self.cv)
         return ratio == 0 or (ratio > 0 and abs(math.log(ratio)) > allowed)
-
-    def __getitem__(self, name: str) -> Any:
-        """A value as ``summary.json`` holds it."""
-        return self.to_dict()[name]
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""

@@ -14,8 +14,8 @@ from vmsdepl.catches.logbooks.logbook import LinkedLogbook
 from vmsdepl.catches.tow_logs.tow_log import SweptTowLog
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import Estimate
-from vmsdepl.core.parallel import locked_cached_property
 from vmsdepl.core.settings import Settings
+from vmsdepl.core.threads import locked_cached_property
 from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM
 from vmsdepl.efficiency.cell_method.cells import Cells, build_cells
 from vmsdepl.efficiency.cell_method.fit import CellFit, estimate_by_cells, fit_cells, fit_whole_area

@@ -71,7 +71,7 @@ def _season_between(start: float, stop: float, fishing: np.ndarray, catches: np.
     """The whole days that hold the fishing and the catches of that period."""
     period = Season(start, stop, start, stop)
     towed = fishing[period.holds(fishing)]
-    bulk = np.quantile(towed, _BULK_OF_FISHING) if towed.size else []
+    bulk = np.quantile(towed, _BULK_OF_FISHING) if towed.size else np.empty(0)
     opened, closed = _whole_days(np.append(bulk, catches[period.holds(catches)]))
     return Season(opened, closed, start, stop)
 

@@ -10,9 +10,9 @@ import pandas as pd
 
 from vmsdepl.catches.tow_logs.tow_log import SweptTowLog
 from vmsdepl.core.estimate import WITH_FIGURES, Estimate, estimates_table, jsonable
-from vmsdepl.core.parallel import locked_cached_property
 from vmsdepl.core.result import Result
 from vmsdepl.core.settings import Settings
+from vmsdepl.core.threads import locked_cached_property
 from vmsdepl.efficiency.catch_balance import CatchBalance
 from vmsdepl.efficiency.cell_method.cells import as_circles
 from vmsdepl.efficiency.cell_method.fit import CellFit

@@ -15,7 +15,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import OK, WITH_FIGURES, Estimate
 from vmsdepl.core.formatting import listed
 from vmsdepl.io.readers.labels import match_labels
-from vmsdepl.io.results.load import StoredEfficiency
+from vmsdepl.io.results.stored_parts import StoredEfficiency
 from vmsdepl.stats.lognormal_error import LogError
 
 _STUDY = "Efficiency study"

@@ -19,12 +19,13 @@ from vmsdepl.io.records import concat_frames
 ANIMALS, KG = "animals", "kg"
 SINGLE_TOW, UNSAMPLED = "single tow", "unsampled"
 STRATUM_ESTIMATES = ("density_per_km2", "total", "biomass_kg", "meat_kg", "whole_kg", "all_sizes", "small")
+# Each is saved if it has rows.
 _SIZE_TABLES = (
     "size_frequency",
     "size_classes",
     "weight_curves",
     "catch_at_size",
-)  # each is saved if it has rows
+)
 
 
 def which_animals(settings: SurveyOptions) -> str:

@@ -12,7 +12,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import WITH_FIGURES, Estimate
 from vmsdepl.efficiency.status import up_to_one
 from vmsdepl.expansion.efficiency_input import inherited
-from vmsdepl.io.results.load import StoredEfficiency
+from vmsdepl.io.results.stored_parts import StoredEfficiency
 from vmsdepl.planning.result import Plan
 from vmsdepl.planning.stock import FROM_RUN
 from vmsdepl.stats.lognormal_error import LogError

@@ -12,7 +12,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import flag
 from vmsdepl.core.units import ANIMALS, catch_unit_named, kg_per_unit
 from vmsdepl.expansion.result import KG
-from vmsdepl.io.results.load import StoredRun
+from vmsdepl.io.results.stored_parts import StoredRun
 from vmsdepl.planning.options import PlanOptions
 from vmsdepl.planning.result import Plan
 from vmsdepl.planning.stock import FROM_RUN

@@ -17,7 +17,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE
 from vmsdepl.core.options import flag
 from vmsdepl.expansion.result import Expansion
-from vmsdepl.io.results.load import StoredRun
+from vmsdepl.io.results.stored_parts import StoredRun
 from vmsdepl.planning.areas import allowable_in, area_cautions, compare_areas, with_strata
 from vmsdepl.planning.checks import checked_plan
 from vmsdepl.planning.opening_date import anniversaries, carried_without_sizes

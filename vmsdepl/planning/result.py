@@ -15,7 +15,7 @@ from vmsdepl.core.formatting import amount, amount_with_interval
 from vmsdepl.core.result import Result, if_any
 from vmsdepl.expansion.result import KG, nested, which_animals
 from vmsdepl.io.results.gpx import gpx_routes
-from vmsdepl.io.results.load import StoredRun
+from vmsdepl.io.results.stored_parts import StoredRun
 from vmsdepl.planning.options import PlanOptions
 from vmsdepl.planning.target import Target
 

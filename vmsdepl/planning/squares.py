@@ -9,7 +9,7 @@ import shapely
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM
-from vmsdepl.io.results.load import StoredDensity
+from vmsdepl.io.results.stored_parts import StoredDensity
 
 # Enough squares to show the beds, and few enough for a page to draw.
 _FEWEST_BY_DEFAULT, _MOST_BY_DEFAULT = 100, 5000

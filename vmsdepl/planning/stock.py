@@ -14,7 +14,7 @@ from vmsdepl.core.estimate import Estimate
 from vmsdepl.expansion.result import KG
 from vmsdepl.expansion.stated_weights import meat_kg_at, stated_weight_cautions, weights_of
 from vmsdepl.expansion.weight_at_size import WHOLE
-from vmsdepl.io.results.load import StoredDensity
+from vmsdepl.io.results.stored_parts import StoredDensity
 from vmsdepl.planning.options import PlanOptions
 from vmsdepl.stats.lognormal_error import LogError
 

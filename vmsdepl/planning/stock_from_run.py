@@ -20,7 +20,7 @@ from vmsdepl.expansion.efficiency_input import inherited
 from vmsdepl.expansion.result import KG
 from vmsdepl.expansion.strata import projected
 from vmsdepl.expansion.weight_at_size import MEAT
-from vmsdepl.io.results.load import DENSITY_BANDS, StoredDensity, StoredRun
+from vmsdepl.io.results.stored_parts import DENSITY_BANDS, StoredDensity, StoredRun
 from vmsdepl.planning.catch_unit import unit_of_run
 from vmsdepl.planning.options import PlanOptions
 from vmsdepl.planning.season_so_far import SeasonEnd, count_of_seasons, season_catch

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.disclosure import from_survey_alone, may_show
-from vmsdepl.io.results.load import StoredDensity
+from vmsdepl.io.results.stored_parts import StoredDensity
 from vmsdepl.planning.squares import pixel_squares
 
 _SPARE_PIXELS = 4  # candidates to stand in for each withheld pixel

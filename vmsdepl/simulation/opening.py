@@ -15,7 +15,8 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import FORMAT_VERSION
 from vmsdepl.geo.projection import Projection
 from vmsdepl.geo.raster import Raster
-from vmsdepl.io.results.tables import result_folder, write_csv, write_json
+from vmsdepl.io.results.folder import result_folder
+from vmsdepl.io.results.tables import write_csv, write_json
 from vmsdepl.simulation import records
 from vmsdepl.simulation.meats import in_meat_weight, sampled_meats
 from vmsdepl.simulation.opening_options import OpeningOptions

@@ -16,7 +16,8 @@ import shapely
 
 from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.io.config import config_text
-from vmsdepl.io.results.tables import result_folder, write_csv
+from vmsdepl.io.results.folder import result_folder
+from vmsdepl.io.results.tables import write_csv
 from vmsdepl.io.results.writing import write_text
 
 FIRST_YEAR, LAST_YEAR, MAP_YEAR = 1989, 2015, 2010

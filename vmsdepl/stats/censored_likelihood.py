@@ -30,9 +30,8 @@ LOG_SIGMA, POWER, SHAPE = 2, 3, 4  # places in theta, after the mean at each end
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _INFINITE_Z = 1e4  # stands for an infinite standard score
 _SMALLEST_SHAPE = 1e-6  # stands for a shape of zero, by which the formulas would divide
-_DIFFERENCE_STEP = (
-    1e-7  # the step by which the score of flexible errors is differenced, to give the information
-)
+# The step by which the score of flexible errors is differenced, to give the information.
+_DIFFERENCE_STEP = 1e-7
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,9 +23,8 @@ from vmsdepl.stats.constants import INTERVAL_QUANTILES
 from vmsdepl.stats.random_effects import RandomEffects
 
 _MAX_CORRECTED = 0.5  # of the information in any direction: a larger correction would be mostly noise
-_MIN_VARIANCE = (
-    1e-24  # stands for that of a coefficient which is known exactly, since the limits divide by it
-)
+# Stands for that of a coefficient which is known exactly, since the limits divide by it.
+_MIN_VARIANCE = 1e-24
 _SEARCH_SES = 10  # the limits of an interval are sought this many standard errors beyond every component
 
 

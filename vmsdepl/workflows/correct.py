@@ -21,12 +21,12 @@ from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.readers import trawl_tables
-from vmsdepl.io.readers.survey import read_strata
+from vmsdepl.io.readers.survey import read_strata_with_cautions
 from vmsdepl.io.records import Records
 from vmsdepl.io.results.stored import StoredResult
 from vmsdepl.io.selection_options import CORRECTION_TABLES, SelectionOptions, SideReadOptions
 from vmsdepl.io.sources import Source
-from vmsdepl.workflows.inputs import DEFAULT, Found, changed_settings, given, recorded, with_own_columns
+from vmsdepl.workflows.inputs import DEFAULT, AnyResult, changed_settings, given, recorded, with_own_columns
 from vmsdepl.workflows.swapped_files import survey_and_strata
 
 CURVE_CHECKS = (*READING_CHECKS, "curve-fits")
@@ -221,8 +221,11 @@ def correct(
         key = trawl_tables.read_age_length_key(age_length_key, side_reading["age_length_key"])
         inputs["age_length_key"] = with_own_columns(key, age_length_key, ["year"])
     frames = {name: records.frame for name, records in inputs.items()}
-    areas = read_strata(strata, name_column=options.stratum_column, options=sides["strata"])
+    areas, on_strata = read_strata_with_cautions(
+        strata, name_column=options.stratum_column, options=sides["strata"]
+    )
     result = correct_survey(frames.pop("survey"), areas, curve, options, **frames)
+    result = replace(result, warnings=(*on_strata, *result.warnings))
     stored = {**options.to_dict(), "survey": reading.to_dict(), **changed_settings(sides)}
     correction = recorded(result, "correct", stored, inputs, after=curve.provenance, strata=strata)
     if len(result.tows):
@@ -233,7 +236,7 @@ def correct(
     return with_every_setting(correction).checked(CHECKS, options.accept)
 
 
-def with_every_setting(result: Found) -> Found:
+def with_every_setting(result: AnyResult) -> AnyResult:
     """The result with the default settings of the stages that did not run, so that all summaries have the same keys."""
     defaults = AcousticOptions().to_dict() | CurveOptions().to_dict() | CorrectionOptions().to_dict()
     defaults |= dict.fromkeys(("survey", "pairs"), SelectionOptions().to_dict())

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from vmsdepl.efficiency.study import Study
-from vmsdepl.io.results.tables import result_folder, write_csv
+from vmsdepl.io.results.folder import result_folder
+from vmsdepl.io.results.tables import write_csv
 from vmsdepl.monitoring.result import Monitoring
 from vmsdepl.planning.result import Plan
 from vmsdepl.simulation.meats import FIRST_DAY_GRAMS

@@ -17,8 +17,9 @@ from vmsdepl.core.terms import at_command_line
 from vmsdepl.efficiency.experiments.result import DepletionExperiments
 from vmsdepl.efficiency.study import Study
 from vmsdepl.io.readers.survey import read_stratum_efficiencies
-from vmsdepl.io.results.load import DENSITY, EFFORT, StoredEfficiency, is_result_folder
 from vmsdepl.io.results.stored import StoredResult
+from vmsdepl.io.results.stored_parts import DENSITY, EFFORT, StoredEfficiency
+from vmsdepl.io.results.summary import is_result_folder
 
 _BY_STRATUM = "stratum_efficiencies.csv"
 _SURVEY_GEAR_USED = Caution(

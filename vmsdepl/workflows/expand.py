@@ -18,7 +18,7 @@ from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.readers.polygons import read_polygons
 from vmsdepl.io.readers.selection import grouping_columns
 from vmsdepl.io.readers.survey import read_strata_with_cautions, read_survey_tables
-from vmsdepl.io.results.load import is_result_folder, read_summary, stored_cautions
+from vmsdepl.io.results.summary import is_result_folder, read_summary, stored_cautions
 from vmsdepl.io.selection_options import SIDE_TABLES, SideReadOptions, SurveyReadOptions
 from vmsdepl.io.sources import Source
 from vmsdepl.workflows.earlier_results import load_efficiency, unused_stratum_efficiencies

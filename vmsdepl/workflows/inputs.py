@@ -11,11 +11,12 @@ from vmsdepl.core.cautions import Basis, resting_on
 from vmsdepl.core.result import Provenance, Result
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.records import Records, concat_frames
-from vmsdepl.io.results.load import SUMMARY, is_result_folder
+from vmsdepl.io.results.manifest import SUMMARY
 from vmsdepl.io.results.stored import StoredResult
+from vmsdepl.io.results.summary import is_result_folder
 from vmsdepl.io.sources import list_files
 
-Found = TypeVar("Found", bound=Result)
+AnyResult = TypeVar("AnyResult", bound=Result)
 Progress = Callable[[str], None]
 
 
@@ -82,14 +83,14 @@ def _paths_in(source: Any) -> list[str | Path]:
 
 
 def recorded(
-    result: Found,
+    result: AnyResult,
     command: str,
     settings: Mapping[str, Any],
     inputs: Mapping[str, Records],
     *,
     after: Provenance | None = None,
     **other_sources: Any,
-) -> Found:
+) -> AnyResult:
     """The result with its readers' cautions and its provenance.
 
     ``inputs`` are the tables that were read, by their role. They must hold no vessel's data, since their cautions are

@@ -22,11 +22,12 @@ from vmsdepl.efficiency.study import Study
 from vmsdepl.efficiency.surveys.index_removal import IndexRemoval
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.effort.towing import fit_activity
+from vmsdepl.io.config import NOT_A_FILE
 from vmsdepl.tracks.batches import join
 from vmsdepl.tracks.workspace import Workspace
 from vmsdepl.workflows.index_removal import index_removal_alone
 from vmsdepl.workflows.inputs import Progress
-from vmsdepl.workflows.run_config import NOT_A_FILE, RunConfig
+from vmsdepl.workflows.run_config import RunConfig
 from vmsdepl.workflows.run_experiments import designed_experiments
 from vmsdepl.workflows.run_records import TABLE_SETTINGS, RunRecords, read_for_effort, read_for_run
 from vmsdepl.workflows.run_steps import (

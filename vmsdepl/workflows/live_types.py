@@ -18,20 +18,14 @@ import pandas as pd
 import vmsdepl
 from vmsdepl.companions.assessment.options import AssessmentOptions
 from vmsdepl.core.disclosure import Disclosure
-from vmsdepl.core.estimate import Estimate
+from vmsdepl.core.estimate import Estimate, with_estimates
 from vmsdepl.core.result import Result
 from vmsdepl.core.settings import Settings
 from vmsdepl.efficiency.catch_balance import CatchBalance
 from vmsdepl.efficiency.sensitivity import Sensitivity
 from vmsdepl.efficiency.track_model.fit import SeasonFit
 from vmsdepl.io.records import dropped_from
-from vmsdepl.io.results.from_json import (
-    from_json,
-    options_from_json,
-    table_from_json,
-    with_estimates,
-    without_none,
-)
+from vmsdepl.io.results.from_json import from_json, options_from_json, table_from_json, without_none
 from vmsdepl.io.results.stored import StoredResult
 
 # A plan's folder, and any of 0.1.0, tells that its result was withheld only by this warning.

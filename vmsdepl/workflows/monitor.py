@@ -11,8 +11,10 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import WITH_FIGURES, Estimate
 from vmsdepl.core.result import Provenance
 from vmsdepl.io.config import NOT_A_FILE, beside_settings, read_config
-from vmsdepl.io.results.load import SUMMARY, StoredEfficiency, is_result_folder
+from vmsdepl.io.results.manifest import SUMMARY
 from vmsdepl.io.results.stored import StoredResult
+from vmsdepl.io.results.stored_parts import StoredEfficiency
+from vmsdepl.io.results.summary import is_result_folder
 from vmsdepl.monitoring.fleet_efficiency import FleetEfficiency, StatedEfficiency
 from vmsdepl.monitoring.follow import follow
 from vmsdepl.monitoring.options import MonitorOptions

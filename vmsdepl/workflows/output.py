@@ -12,17 +12,18 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.disclosure import Disclosure
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.memory import trim_heap
 from vmsdepl.core.options import flag
-from vmsdepl.core.parallel import trim_heap
 from vmsdepl.core.result import Result
 from vmsdepl.core.threads import in_background
 from vmsdepl.efficiency.study import Study
 from vmsdepl.geo.raster import Raster
+from vmsdepl.io.results.folder import result_folder
 from vmsdepl.io.results.gis import write_geopackage, write_geotiff
-from vmsdepl.io.results.load import PAGE, SUMMARY, protect_result
+from vmsdepl.io.results.manifest import SUMMARY
 from vmsdepl.io.results.stored import StoredResult
-from vmsdepl.io.results.summary import write_summary
-from vmsdepl.io.results.tables import dropped_writer, result_folder, write_csv
+from vmsdepl.io.results.summary import PAGE, protect_result, write_summary
+from vmsdepl.io.results.tables import dropped_writer, write_csv
 from vmsdepl.io.results.writing import replace_text, write_text
 from vmsdepl.report.context import ReportContext, load_context
 from vmsdepl.report.options import ReportOptions

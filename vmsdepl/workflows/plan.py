@@ -15,8 +15,9 @@ from vmsdepl.expansion.result import Expansion, Expansions
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.readers.areas import read_areas
 from vmsdepl.io.readers.polygons import read_polygons
-from vmsdepl.io.results.load import DENSITY, SUMMARY, StoredEfficiency, StoredRun
+from vmsdepl.io.results.manifest import SUMMARY
 from vmsdepl.io.results.stored import StoredResult
+from vmsdepl.io.results.stored_parts import DENSITY, StoredEfficiency, StoredRun
 from vmsdepl.io.selection_options import ALL, SIDE_TABLES
 from vmsdepl.planning.clipped_expansion import clipped
 from vmsdepl.planning.options import PlanOptions

@@ -10,7 +10,6 @@ from vmsdepl.core.options import unknown_setting
 from vmsdepl.core.result import Provenance
 from vmsdepl.core.settings import Settings
 from vmsdepl.expansion.options import GrowthOptions
-from vmsdepl.io.config import NOT_A_FILE as NOT_A_FILE
 from vmsdepl.io.config import beside_settings, config_text, read_config
 from vmsdepl.io.options import LogbookReadOptions, PingReadOptions, ReadOptions, TowReadOptions
 from vmsdepl.io.selection_options import SIDE_TABLES, SideReadOptions, SurveyReadOptions

@@ -1,6 +1,6 @@
 """A run's survey: read as ``expand`` reads it, and then made comparable with the fleet's catches."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -24,7 +24,7 @@ from vmsdepl.expansion.strata import projected
 from vmsdepl.expansion.weight_at_size import GRAMS_PER_KG
 from vmsdepl.geo.projection import Projection
 from vmsdepl.io.options import ReadOptions
-from vmsdepl.io.readers.survey import Survey, read_strata, read_survey_tables
+from vmsdepl.io.readers.survey import Survey, read_strata_with_cautions, read_survey_tables
 from vmsdepl.io.selection_options import ALL
 from vmsdepl.planning.stock_from_survey import sample_of
 from vmsdepl.tracks.times import DAY_S
@@ -89,16 +89,19 @@ def _expanded_by_cruise(
 ) -> Expansions:
     """Each survey at an efficiency of 1. With no strata, all the tows are put in one of 1 km²."""
     tows = tables.tows.frame.assign(**{_CRUISE: _first_days_of_cruises(tables.tows.frame)})
+    on_strata: Sequence[Caution] = ()
     if strata_source is None:
         strata, tows = pd.DataFrame({"stratum": [ALL], "area_km2": [1.0]}), tows.assign(stratum=ALL)
     else:
-        strata = read_strata(strata_source, name_column=options.stratum_column, options=strata_reading)
+        strata, on_strata = read_strata_with_cautions(
+            strata_source, name_column=options.stratum_column, options=strata_reading
+        )
     stated = options.model_fields_set & SurveyOptions.model_fields.keys()
     settings = ExpansionOptions(
         **{name: getattr(options, name) for name in stated}, replicates=_FEWEST_REPLICATES
     )
     by_cruise = replace(tables, tows=replace(tables.tows, frame=tows), by=(_CRUISE,))
-    expansions = expand_survey(by_cruise, strata, 1.0, settings, by=(_CRUISE,))
+    expansions = expand_survey(by_cruise, strata, 1.0, settings, by=(_CRUISE,), cautions=on_strata)
     assert isinstance(expansions, Expansions)
     return expansions
 

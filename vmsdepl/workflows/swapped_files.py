@@ -38,7 +38,7 @@ def pings_and_tows(
         if _holds(are_swapped):
             remedy = "Give the pings first and the tow log last"
             raise InputError("the pings and the tow log seem to be swapped", remedy) from error
-        if error.problem.startswith("has no column") and _holds(is_logbook):
+        if error.problem.startswith(("has no column", "no row can be used")) and _holds(is_logbook):
             remedy = f"{error.remedy}. Does it hold whole days or trips? Give it as --logbook instead"
             raise InputError(error.problem, remedy, file=error.file) from None
         raise

@@ -4,8 +4,7 @@ import argparse
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from vmsdepl.cli.earlier_settings import as_first_released
-from vmsdepl.cli.flags import add_flags, from_flags, load_config
+from vmsdepl.cli.flags import add_flags, as_first_released, from_flags, load_config
 from vmsdepl.cli.main import DONE, NO_ESTIMATE
 from vmsdepl.cli.parser import common
 from vmsdepl.cli.printing import print_table, progress

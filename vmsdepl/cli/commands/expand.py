@@ -103,7 +103,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Expand the survey and print the result."""
     from vmsdepl.core.estimate import WITH_FIGURES
-    from vmsdepl.io.results.load import protect_result
+    from vmsdepl.io.results.summary import protect_result
     from vmsdepl.workflows.expand import expand
 
     reading, config = survey_keywords(args)

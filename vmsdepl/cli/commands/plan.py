@@ -66,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Make the plan and print it."""
     from vmsdepl.core.estimate import WITH_FIGURES
-    from vmsdepl.io.results.load import protect_result
+    from vmsdepl.io.results.summary import protect_result
     from vmsdepl.workflows.plan import plan_opening
 
     reading, config = survey_keywords(args)

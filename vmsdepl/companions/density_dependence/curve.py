@@ -14,10 +14,10 @@ from vmsdepl.companions.density_dependence.catch_unit import BACKSCATTER, catch_
 from vmsdepl.companions.density_dependence.curve_shapes import BETAS, CONSTANT, curve_values
 from vmsdepl.core.cautions import Basis, Caution, cautions_from_json
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import WITH_FIGURES, Estimate, estimates_table, jsonable
+from vmsdepl.core.estimate import WITH_FIGURES, Estimate, KeyedAsStored, estimates_table, jsonable
 from vmsdepl.core.result import Provenance, Result, if_any
 from vmsdepl.io.results.gis import AS_WRITTEN
-from vmsdepl.io.results.load import SUMMARY
+from vmsdepl.io.results.manifest import SUMMARY
 from vmsdepl.io.results.stored import StoredResult
 from vmsdepl.stats.draws import among_draws
 from vmsdepl.stats.regression import Floats
@@ -29,7 +29,7 @@ _PUBLISHED_MEAN, _PUBLISHED_SD = (0.447, 0.00046, 0.645), (0.035, 0.00014, 0.059
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class EfficiencyCurve(Result):
+class EfficiencyCurve(Result, KeyedAsStored):
     """``efficiency = beta0 + exp(-(beta1 catch + beta2))`` for a catch in ``unit``; call it to evaluate it.
 
     ``draws`` holds one (beta0, beta1, beta2) a row. Above ``largest_catch`` the curve is held level.

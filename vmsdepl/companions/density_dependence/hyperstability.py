@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate
+from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate, KeyedAsStored
 from vmsdepl.core.result import Result
 from vmsdepl.stats.regression import Floats, fit_line
 
@@ -16,7 +16,7 @@ _NO_SLOPE = 1e-9  # rounding error gives even a constant efficiency some slope
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Hyperstability(Result):
+class Hyperstability(Result, KeyedAsStored):
     """How the uncorrected index follows abundance over the years.
 
     ``slope`` is that of mean efficiency on the uncorrected index, scaled to a mean of 1, and ``p_value`` tests it.

@@ -11,9 +11,9 @@ import shapely
 
 from vmsdepl.catches.tow_logs.tow_log import TowLog
 from vmsdepl.core.estimate import WITH_FIGURES, Estimate, as_columns, as_records, estimates_table, jsonable
-from vmsdepl.core.parallel import locked_cached_property
 from vmsdepl.core.result import Result
 from vmsdepl.core.settings import Settings
+from vmsdepl.core.threads import locked_cached_property
 from vmsdepl.efficiency.experiments.fit import ExperimentFit
 from vmsdepl.efficiency.experiments.pooling import FitsByError, pooled
 from vmsdepl.efficiency.status import USABLE, up_to_one, with_stated_uncertainty

@@ -55,6 +55,7 @@ SAMPLE_FIELDS = (  # read only to choose and add up the rows
     *VALIDITY,
 )
 _KINDS = ("species", "stage", "size_class")
+# Sample ids may restart in each.
 _OCCASIONS = (
     "date",
     "month",
@@ -63,7 +64,7 @@ _OCCASIONS = (
     "cruise",
     "vessel",
     "vesselid",
-)  # sample ids may restart in each
+)
 _SAMPLE = "_sample"  # the column that numbers the samples
 
 

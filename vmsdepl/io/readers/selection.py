@@ -26,11 +26,12 @@ from vmsdepl.io.sources import Source
 
 REPEAT = "exact repeat"
 _NEVER_POOLED_UNASKED = {"species": "species", "gear": "gears"}  # with their plurals
+# In a refusal; the last is in characters.
 _MOST_HEADERS_LISTED, _MOST_VALUES_LISTED, _LONGEST_LISTED = (
     30,
     8,
     40,
-)  # in a refusal; the last is in characters
+)
 
 
 def select(records: Records, choice: SelectionOptions, *, apart: Collection[str] = ()) -> Records:

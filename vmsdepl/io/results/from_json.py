@@ -9,10 +9,8 @@ from typing import Any, get_args, get_origin
 
 import pandas as pd
 
-from vmsdepl.core.estimate import Estimate, as_columns
+from vmsdepl.core.estimate import Estimate, as_columns, with_estimates
 from vmsdepl.core.options import Options
-
-ESTIMATE_KEYS = ("estimate", "se", "lower", "upper")
 
 
 def from_json(annotation: Any, value: Any) -> Any:
@@ -36,7 +34,7 @@ def from_json(annotation: Any, value: Any) -> Any:
     is_class = get_origin(kind) is None and isinstance(kind, type)
     if is_class and issubclass(kind, Options):
         return options_from_json(kind, value)
-    if is_class and dataclasses.is_dataclass(kind):
+    if is_class and hasattr(kind, "__dataclass_fields__"):
         fields = [field for field in dataclasses.fields(kind) if field.name in value]
         return kind(**{field.name: from_json(field.type, value[field.name]) for field in fields})
     return with_estimates(value)
@@ -56,15 +54,6 @@ def table_from_json(records: list[dict[str, Any]]) -> pd.DataFrame:
             row |= as_columns(name, value) if isinstance(value, Estimate) else {name: value}
         rows.append({name: math.nan if value is None else value for name, value in row.items()})
     return pd.DataFrame(rows)
-
-
-def with_estimates(value: Any) -> Any:
-    """A value from JSON, with each estimate in it as an ``Estimate``."""
-    if not isinstance(value, dict):
-        return value
-    if all(key in value for key in ESTIMATE_KEYS):
-        return Estimate.from_dict(value)
-    return {key: with_estimates(item) for key, item in value.items()}
 
 
 def without_none(annotation: Any) -> Any:

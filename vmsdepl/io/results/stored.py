@@ -11,13 +11,12 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.checks import checks_from_json
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.estimate import OK, Estimate, estimates_table
+from vmsdepl.core.estimate import ESTIMATE_KEYS, OK, Estimate, estimates_table, with_estimates
 from vmsdepl.core.result import Provenance, Result
 from vmsdepl.geo.raster import Raster
-from vmsdepl.io.results.from_json import ESTIMATE_KEYS, with_estimates
 from vmsdepl.io.results.gis import AS_WRITTEN, read_geopackage, read_geotiff
-from vmsdepl.io.results.load import PAGE, SETTINGS, read_summary, stored_cautions, summary_file
 from vmsdepl.io.results.manifest import files_of_result
+from vmsdepl.io.results.summary import PAGE, SETTINGS, read_summary, stored_cautions, summary_file
 from vmsdepl.io.results.tables import read_csv
 
 # A summary of 0.1.0 does not name its command. The first of these keys that it has tells.

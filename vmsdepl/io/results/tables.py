@@ -14,11 +14,8 @@ import pyarrow.csv
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import jsonable
-from vmsdepl.io.results.folder import result_folder
 from vmsdepl.io.results.gis import AS_WRITTEN
 from vmsdepl.io.results.writing import write_text, writing
-
-__all__ = ["dropped_writer", "read_csv", "result_folder", "write_csv", "write_json"]
 
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+\.?\d*")
 # A spreadsheet set to semicolons starts a new cell at each one, whatever the quotes.

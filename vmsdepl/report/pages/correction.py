@@ -200,8 +200,13 @@ def _totals(result: Correction) -> list[Block]:
         axes = new_axes(f"Uncorrected total ({unit})", "Mean efficiency")
         axes.scatter(years["raw_total"], years["efficiency"], s=18, color=BLUE)
         percent_ticks(axes.yaxis)
-        outcome = "is hyperstable" if test.hyperstable else "is not shown to be hyperstable"
-        caption = f"The uncorrected index {outcome}. It varies as abundance to the power {test.exponent:.2f}."
+        falls, outcome = (
+            ("falls", "is") if test.hyperstable else ("does not clearly fall", "is not shown to be")
+        )
+        caption = (
+            f"Efficiency {falls} as the total rises (p = {test.p_value:.2g}), so the uncorrected index {outcome} "
+            f"hyperstable. A second measure is its power of abundance, {test.exponent:.2f}; below 1 is hyperstable."
+        )
         blocks.append(plot(axes, caption))
     columns = {
         "year": "Year",

@@ -20,10 +20,11 @@ AMOUNTS = ("catch", "catch_kg", NUMBERS, WEIGHTS)  # the ways to state a catch
 CLASSES = ("species", "size_mm", "size_class")  # the fields that divide a catch into parts
 
 STRATUM_NAMES = ("stratum", "stratum_id", "strata", "strat", "stratum_name")
+# Such a column is a size if it has a unit, and else the name of a class.
 VAGUE_SIZE_NAMES = (
     "size",
     "sizegrp",
-)  # such a column is a size if it has a unit, and else the name of a class
+)
 
 # Each of these maps the units that a header may name to the factor that gives the package's own unit.
 AREA_UNITS = {**Area.factors, "sq_km": 1.0, "sq_m": Area.factors["m2"], "sq_nm": Area.factors["nm2"]}

@@ -19,13 +19,14 @@ KEY = "_tow"
 NO_TOW = -1  # the key of a row whose tow is not in the tow table
 _SCOPE = tuple(field.name for field in SCOPE)
 _PLACE = ("stratum", "date", "lon", "lat")
+# A tow's own, which do not identify it.
 _OTHER_FACTS = (
     SWEPT,
     "tow_length_m",
     "gear_width_m",
     "valid",
     "void",
-)  # a tow's own, which do not identify it
+)
 
 
 def dividing_columns(frame: pd.DataFrame) -> list[str]:

@@ -1,26 +1,19 @@
-"""A result folder's summary, and what a later step takes from a stored result: its efficiency or its run."""
+"""The parts of a stored result that a later step takes: its efficiency, or a run's map of the stock."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
-from vmsdepl.core.cautions import Caution, cautions_from_json, keeping_private
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import WITH_FIGURES, Estimate
-from vmsdepl.core.options import FORMAT_VERSION
 from vmsdepl.geo.raster import Pixels, Raster
-from vmsdepl.io.config import check_format_version
 from vmsdepl.io.results.gis import AS_WRITTEN
-from vmsdepl.io.results.manifest import SUMMARY
+from vmsdepl.io.results.stored import StoredResult
+from vmsdepl.io.results.summary import stored_cautions
 
-if TYPE_CHECKING:
-    from vmsdepl.io.results.stored import StoredResult
-
-SETTINGS, PAGE = "settings.toml", "report.html"
 DENSITY, EFFORT = "density.tif", "effort.tif"
 DENSITY_BANDS = ("remaining_per_km2", "remaining_se_per_km2", "exploitation", "vessels")
 _METHODS_OF_A_RUN = ("track", "cells")
@@ -49,7 +42,7 @@ class StoredEfficiency:
     over_ground: Estimate | None = None
 
     @classmethod
-    def of(cls, stored: "StoredResult") -> Self:
+    def of(cls, stored: StoredResult) -> Self:
         """From the result of any command that estimates an efficiency."""
         summary = stored.stored_summary
         remedy = "Give the folder of run or removals, or of deplete with --area and --swept-area"
@@ -119,7 +112,7 @@ class StoredRun:
     summary: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def of(cls, stored: "StoredResult") -> Self:
+    def of(cls, stored: StoredResult) -> Self:
         """From a run, with its ``density`` and ``effort`` rasters if its track model has an estimate."""
         summary = stored.stored_summary
         use_a_survey = "Plan from a survey, with this as its --efficiency"
@@ -159,39 +152,6 @@ class StoredRun:
         return replace(run, density=StoredDensity.of(density), effort=stored.rasters.get("effort"))
 
 
-def read_summary(path: str | Path) -> dict[str, Any]:
-    """The summary of a result folder; ``path`` is the folder or the file."""
-    file = summary_file(path)
-    remedy = "Give a folder that a vmsdepl command wrote with --out"
-    try:
-        summary = json.loads(file.read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot be opened ({error.strerror})", remedy, file=file) from None
-    except ValueError as error:
-        raise InputError(f"is not JSON ({error})", remedy, file=file) from None
-    if not isinstance(summary, dict):
-        raise InputError("is not a summary", remedy, file=file)
-    check_format_version(summary.get("format_version", FORMAT_VERSION), file)
-    return summary
-
-
-def stored_cautions(summary: Mapping[str, Any]) -> tuple[Caution, ...]:
-    """A summary's cautions, which keep the names of its input files off any page."""
-    names = [file["name"] for files in summary.get("inputs", {}).values() for file in files]
-    return keeping_private([*names, *(Path(name).name for name in names)], cautions_from_json(summary))
-
-
-def is_result_folder(path: str | Path) -> bool:
-    """Whether a command wrote this folder."""
-    return (Path(path) / SUMMARY).is_file()
-
-
-def protect_result(out: Path | None, *inputs: str | None) -> None:
-    """Refuse to write over a result folder that is being read."""
-    if out and (out / SUMMARY).resolve() in [summary_file(one).resolve() for one in inputs if one]:
-        raise InputError("holds the result that is being read", "Give another folder for --out", file=out)
-
-
 def _confidentiality(summary: Mapping[str, Any], method: str) -> dict[str, Any]:
     """A run's ``min_vessels``, and the ``vessels`` behind a method's fit: the fleet or those observed, if fewer."""
     if summary.get("settings", {}).get("public_tows"):
@@ -219,8 +179,3 @@ def _if_estimated(stored: dict[str, Any] | None) -> Estimate | None:
 def _with_stated_uncertainty(stored: dict[str, Any]) -> Estimate:
     """A stored efficiency with its wider interval, where it has one."""
     return Estimate.from_dict(stored.get("with_stated_uncertainty") or stored)
-
-
-def summary_file(path: str | Path) -> Path:
-    """The summary of a folder, or else the path itself."""
-    return Path(path) / SUMMARY if Path(path).is_dir() else Path(path)
