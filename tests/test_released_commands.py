@@ -95,7 +95,9 @@ def assert_loads_with_live_types(live, loaded):
     if kind.__name__ in PARTLY_STORED:
         names = PARTLY_STORED[kind.__name__].split()
     else:
-        properties = [name for name in dir(kind) if isinstance(getattr(kind, name), property)]
+        properties = [
+            name for name in dir(kind) if isinstance(getattr(kind, name), property) and name[0] != "_"
+        ]
         names = sorted({*(field.name for field in fields(kind)), *properties} - NOT_STORED)
         assert loaded.in_words() == live.in_words()
     assert {name: type(getattr(loaded, name)) for name in names} == {
