@@ -42,8 +42,9 @@ def as_first_released(
 ) -> dict[str, Any]:
     """The settings, with ``methods`` filled in if 0.1.0 wrote the file, so that it gives the same numbers.
 
-    A result folder's file names every setting. So one that has all those ``always_written`` and lacks a
-    later one is from before that setting, whereas a file typed by hand gets the default.
+    ``methods`` are settings that were added since, with the values that behave as 0.1.0 did. A result folder's
+    settings file names every setting, so a file that has all those ``always_written`` but lacks one of the ``methods``
+    must be from 0.1.0. A file typed by hand lacks some of those ``always_written``, and so gets today's defaults.
 
     >>> as_first_released({"seed": 1}, ["seed"], interval="percentile")
     {'interval': 'percentile', 'seed': 1}

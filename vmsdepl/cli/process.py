@@ -60,9 +60,8 @@ def stop_in_good_order() -> None:
 
     for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
         number = getattr(signal, name, None)
-        if (
-            number and signal.getsignal(number) == signal.SIG_DFL
-        ):  # one that is ignored, as by nohup, stays so
+        # A signal that is being ignored, as under nohup, stays ignored.
+        if number and signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, stop)
 
 

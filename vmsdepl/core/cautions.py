@@ -19,8 +19,8 @@ class Basis(StrEnum):
     TOWS = "logged tows"  # the observed vessels
     CELLS = "fitted cells"  # the observed vessels in the cells that passed screening
     ONE_VESSEL = "single vessels"  # only its plain words are ever published
-    INPUT = "an input file"  # a reader's; masked until :func:`resting_on` says whose data the file holds
-    UNSTATED = "unstated"  # masked
+    INPUT = "an input file"  # raised in reading a file; its figures are masked until :func:`resting_on` gives a basis
+    UNSTATED = "unstated"  # its words are published, with every figure masked
 
 
 class Caution(str):
@@ -140,7 +140,10 @@ def about(subject: object, text: str) -> Caution:
 
 
 def resting_on(basis: Basis, texts: Iterable[str]) -> tuple[Caution, ...]:
-    """The cautions, with the ``basis`` filled in on a reader's. A reader does not know whose data a file holds."""
+    """The cautions, with ``Basis.INPUT`` replaced by ``basis``.
+
+    The code that reads a file does not know whose data it holds, so the code that uses the file says so here.
+    """
     return tuple(
         caution.changed(basis=basis) if caution.basis is Basis.INPUT else caution
         for caution in map(Caution.of, texts)

@@ -20,7 +20,7 @@ from vmsdepl.core.terms import for_caller
 PASSED, FAILED, ACCEPTED, NOT_TESTABLE = "passed", "failed", "accepted", "not testable"
 READING_CHECKS = ("rows-added", "unread-columns", "records-kept", "columns-agree")
 
-# A check fails when the answer could be off by more than this share, or by more than its interval.
+# A check fails when a fault could move the answer by more than this share, or by more than half its interval's width.
 TOLERANCE = 0.1
 # However narrow the interval, a fault below this share does not fail: sound records show as much by chance.
 _LEAST_TOLERANCE = 0.05

@@ -83,7 +83,8 @@ def showable_parts(
         fewest_vessels = np.maximum(
             (counts * ~kept).max(axis=0), total_vessels[at_risk] - (counts * kept).sum(axis=0)
         )
-        # One vessel has no more of it than each part's leader together, nor than the total's leader.
+        # One vessel's amount in the withheld sum has two upper bounds: the sum of the largest vessel's amount in each
+        # withheld part, and the largest vessel's amount in the total.
         most_of_one = np.minimum((one_vessel_of_part * ~kept).sum(axis=0), one_vessel_of_total[at_risk])
         share = most_of_one / np.maximum((sizes * ~kept).sum(axis=0), np.finfo(float).tiny)
         exposed = np.flatnonzero(~may_show(fewest_vessels, share, min_vessels) & kept.any(axis=0))
@@ -104,7 +105,7 @@ class Disclosure:
 
     @classmethod
     def of_run(cls, min_vessels: int, vessels: int | None) -> Self:
-        """A stricter threshold than the usual carries over from a run, but the analyst's view does not."""
+        """What a later result inherits from a run: its threshold, raised to the usual one if it was lower."""
         return cls(max(min_vessels, USUAL_MIN_VESSELS), vessels)
 
     def asking(self, min_vessels: int | None) -> Self:

@@ -22,7 +22,7 @@ def in_words(name: Any) -> str:
 
 
 def as_part(result: Part) -> Part:
-    """A checked result, without the caution that a check was accepted needlessly, which only the whole can tell."""
+    """One group's result, without any caution that ``--accept`` changed nothing: another group may have needed it."""
     return replace(result, warnings=tuple(one for one in result.cautions if one.code != "accept-unused"))
 
 
@@ -38,8 +38,8 @@ def checked_groups(
         for name, group in groups.items()
     }
     own = {name: [text for text in group.warnings if text not in shared] for name, group in checked.items()}
-    # A shared fault that is too large for any one group's interval fails the whole. A caution equals its text, so
-    # this finds each shared one as the group marked it.
+    # If a shared caution fails a check in any group, it fails the whole result too. Cautions compare and hash as their
+    # text, so this dict maps each shared caution to a group's copy, which has the outcome.
     failed = {caution: caution for group in checked.values() for caution in group.cautions if caution.outcome}
     marked = [failed.get(Caution.of(text), text) for text in shared]
     return checked, (*marked, *_summed_up(own, by))

@@ -168,7 +168,7 @@ class Settings(EffortSettings):
 
     @property
     def reporting_sd(self) -> float:
-        """The log SD of that number. It is only stated, so half of the correction that it makes counts as doubt."""
+        """The SD of log ``removed_per_reported``. That factor is stated and not measured, so the SD is half its log."""
         return math.log(self.removed_per_reported) / 2
 
     @field_validator("catch_unit")

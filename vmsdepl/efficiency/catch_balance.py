@@ -40,7 +40,9 @@ class CatchBalance(KeyedAsStored):
     effort_factor : float
         What the fleet's effort was multiplied by, to account for the reported catch.
     ratio : float
-        Reported over predicted, without the catch that has no pings and the towing whose reports were set aside.
+        Reported over predicted, for the part of the fishing that has both pings and reports. It leaves out catch that
+        has no pings, and towing whose reports are false zeros or are not yet due. For a total catch, it is that total
+        over the catch predicted from all the effort.
     scaled_to_total : bool
         Whether a total catch was given, and the effort was multiplied by that ratio to meet it.
     """
@@ -127,7 +129,7 @@ def balance_of(
         records = _Records(hauls["catch"].sum(), covered=hauls["swept_km2"].sum() / max(tracked_km2, TINY))
     else:
         records = _Records(math.nan)
-    # With no report in the fit, nothing says what a unit of the logbook is in the tow log's.
+    # If no report was fitted, the model cannot convert its prediction from the tow log's unit to the logbook's.
     if model is None or (logbook and not model.data.catches.is_report.any()):
         return CatchBalance(float(records.catch)), None
     removed_per_km2, cv = fleet_catch_rate(track.models, inputs.within)
@@ -140,8 +142,8 @@ def balance_of(
 class _Records(NamedTuple):
     """What the records say of the fleet's ``catch`` in the study.
 
-    ``untracked`` is the part of it for which effort was made up. ``covered`` is the share of the towing that it should
-    account for: all but the towing whose reports are false zeros, or are not yet due.
+    ``untracked`` is the part of that catch which has no pings, and for which effort was added. ``covered`` is the share
+    of the tracked towing that the catch should account for: all but that whose reports are false zeros or not yet due.
     """
 
     catch: float
@@ -176,8 +178,10 @@ def _balance_of_total(
     balance = replace(balance, ratio=reported / (reported_per_km2 * swept_km2(inputs)))
     if not _LEAST_FACTOR <= balance.reported / balance.predicted <= _GREATEST_FACTOR:
         return balance, None
+    # With logged tows, the total fixes the effort, so the error of bottom time gives way to those of the prediction and
+    # of the total. With reports alone, the prediction itself rests on their bottom time, so that error remains.
     if model.data.catches.of_fleet.is_report.all():
-        effort_cv = math.hypot(inputs.effort_cv, cv / 2)  # the reports' own towing is as uncertain as it was
+        effort_cv = math.hypot(inputs.effort_cv, cv / 2)
     else:
         effort_cv = math.hypot(cv, settings.reporting_sd)
     factor = Factor(np.zeros(1), np.array([balance.ratio]))

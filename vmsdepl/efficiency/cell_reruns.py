@@ -67,7 +67,8 @@ def _bottom_time(inputs: "StudyInputs", cells: Cells) -> pd.DataFrame:
     rows = []
     for factor in _BOTTOM_TIME_FACTORS:
         case = inputs
-        if inputs.limit is not None:  # a vessel at its limit tows for as long as ever
+        # The factor changes only the usual minutes an hour. Those of a vessel at its production limit stay the same.
+        if inputs.limit is not None:
             per_hour = inputs.settings.bottom_minutes_per_hour * factor
             if not inputs.settings.limited_minutes_per_hour <= per_hour <= 60:
                 continue

@@ -16,7 +16,8 @@ from vmsdepl.effort.bottom_time import FleetEffort
 # The methods are said to disagree when they differ by this share and each lies outside the other's interval, or by the
 # larger share whatever their intervals.
 _DISAGREEMENT, _WIDE_DISAGREEMENT = 0.1, 0.25
-# The cell method allows for no trend and no targeting, so a disagreement within the two intervals says little.
+# The least effect that a disagreement is given, as when the two intervals overlap. It is too small to fail a check:
+# the cell method allows for no trend and no targeting, so some disagreement is expected.
 _LEAST_EFFECT = 0.03
 
 
@@ -114,5 +115,6 @@ def _disagreement(track: TrackFit, cells: CellFit) -> list[Caution]:
         "method takes any trend through the season for depletion, and sees only the most heavily fished ground."
     )
     remedy = "See season_trend, and compare parts of the ground with --regions."
-    effect = max(_LEAST_EFFECT, gap_between(by_track, by_cells))  # in this order, a gap of NaN is passed over
+    # ``max`` returns its first argument if the second is NaN, as it is when a method has no interval.
+    effect = max(_LEAST_EFFECT, gap_between(by_track, by_cells))
     return [Caution("methods-disagree", Basis.CELLS, finding, remedy, effect=effect)]

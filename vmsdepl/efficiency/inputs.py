@@ -35,12 +35,14 @@ from vmsdepl.tracks.times import DAY_S, midnight
 _WEEK_S = 7 * DAY_S
 _MAX_WEEKS = 30  # a longer opening is followed in steps of several weeks
 _RERUN_PINGS = 150_000  # enough that thinning adds little noise to a cell's effort
-_RERUN_REACH_RADII = 4  # from a tow: twice the widest radius that a rerun takes, and a margin
+# Reruns keep the pings within this many cell radii of a tow. That is more than the diameter of their widest cell.
+_RERUN_REACH_RADII = 4
 _CAPPED_DRIFT = 0.5  # the log SD of the drift in reporting, if every report may have been cut by a cap
 _FISHED_SHARE = 0.99  # of the effort, in the ground that counts as fished when no study area is given
 _OUTLINE_STEP_DEG = 0.05  # short enough that a straight side and a geodesic are alike
 _TOW_PER_HOURLY_STEP = 1.6  # a tow's length over the distance between hourly pings, which turning shortens
-_LEAST_STEP_S, _LONGEST_STEP_S = 3500, 3 * 3600  # between pings that count as an hour apart
+# An hourly step runs from a ping to the first one about an hour or more later, unless that is three hours or more.
+_LEAST_STEP_S, _LONGEST_STEP_S = 3500, 3 * 3600
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +180,7 @@ class StudyInputs:
         table, log, settings = catches.table, self.log, self.settings
         has_points = np.bincount(catches.points["index"], minlength=len(table)) > 0
         in_season = season.holds(table["time"]) & has_points
-        # A source that caught nothing in the season would have no level.
+        # Leave out a source (tows or reports) that caught nothing in the season, since its level would be log(0).
         caught_by_source = (table["catch"] * in_season).groupby(table["source"]).transform("sum")
         rows = in_season & (caught_by_source > 0).to_numpy()
         if not rows.any():
@@ -187,7 +189,8 @@ class StudyInputs:
         tow_length = log.tow_length_m if len(log.frame) else _tow_length_m(own.points, log.fleet_speed_kn)
         effort = self.effort.joined(self.beyond).between(season.start, season.stop)
         capped_share = self.logbook.maybe_capped if self.logbook else 0.0
-        # A share unreported that is only stated cannot be known to have been steady.
+        # The user's figures for unreported and discarded catch may have changed through the season, and so may the
+        # effect of a cap on reports. Either would look like a trend, so this SD widens the trend's prior.
         drift_sd = math.hypot(settings.reporting_sd, _CAPPED_DRIFT * capped_share)
         return replace(
             TrackData.of(own, effort, log.fleet_km2_per_minute, tow_length, season.opened, season.closed),
@@ -206,7 +209,10 @@ class StudyInputs:
         return inside(self.area, *self.log.projection.inverse(x, y))
 
     def with_more_effort(self, factor: Factor, cv: float) -> Self:
-        """With effort raised for fishing that the tracks lack, and ``cv`` as its error. Reports keep their own."""
+        """With the fleet's effort multiplied by ``factor``, for fishing that the tracks lack.
+
+        ``cv`` is the relative SE of the new effort. The area that each logbook report swept is not changed.
+        """
         beyond = self.beyond and self.beyond.scaled(factor)
         return replace(self, effort=self.effort.scaled(factor), beyond=beyond, effort_cv=cv)
 
@@ -219,7 +225,10 @@ class StudyInputs:
         return fit_whole_area(declines, area_km2, self.log.fleet_km2_per_minute), area_km2, declines
 
     def _area_km2(self, cells: pd.DataFrame) -> float:
-        """The study's area. With none, that of the fewest grid squares which hold nearly all the effort."""
+        """The study's area. With none, one grid square for each of the fewest cells that hold nearly all the effort.
+
+        Cells are overlapping circles, so those squares can reach beyond the fished ground by up to a cell's radius.
+        """
         if self.area is not None:
             outline = self.area.segmentize(_OUTLINE_STEP_DEG).normalize()
             return abs(pyproj.Geod(ellps="WGS84").geometry_area_perimeter(outline)[0]) / M2_PER_KM2

@@ -84,7 +84,7 @@ def fit_track_model(accounted: AccountedEffort, labels: pd.Series | None) -> ByT
 
 
 def estimate_from(inputs: StudyInputs, like: TrackModel | None = None) -> TrackFit:
-    """The track model's efficiency alone. A fit ``like`` this one lends its scales."""
+    """The track model's efficiency, without diagnostics or maps. ``like`` is a fit whose variances are reused."""
     refusal = too_few(pd.concat([inputs.log.frame["catch"], inputs.reports["catch"]]))
     return refusal or estimate_seasons(inputs.track_data(), inputs.effort_cv, like)
 
@@ -93,7 +93,7 @@ def fit_cell_method(inputs: StudyInputs, *, reruns: bool = False) -> ByCellMetho
     """The method of Gedamke et al. (2004). With ``reruns``, its sensitivity is worked out now and kept."""
     fit = inputs.fit_cells()
     if reruns:
-        _ = inputs.cell_reruns
+        _ = inputs.cell_reruns  # a cached property: reading it runs the reruns now, on this thread
     if inputs.logbook and not inputs.log.ledger.read:
         finding = "The cell method needs a log of single tows, so only the track model is fitted."
         why = Caution("cell-method-needs-tows", Basis.PUBLIC, finding)

@@ -33,7 +33,8 @@ RUN_CHECKS = (
     "estimates-agree",
 )
 
-# Signs in a tow log that tracks are missing. Once the fleet's whole catch makes up for those, they do no harm.
+# Cautions by which a tow log shows that tracks are missing. They do no harm once effort has been raised to match the
+# fleet's whole catch.
 _MISSING_TRACKS = (
     "no-shared-vessel-id",
     "only-observed-vessels",
@@ -41,8 +42,8 @@ _MISSING_TRACKS = (
     "tows-outside-track-dates",
     "tows-without-track",
 )
-# These guards measure how far some rows move the mean catch. If all those rows lie in a third of the season, they move
-# the decline three times as far.
+# The effect of these cautions is how far some faulty rows move the mean catch. If all those rows lay in one third of
+# the season, they would move the decline three times as far, so the effect is multiplied by three to be safe.
 _MOVING_THE_MEAN = ("added-rows-differ", "unread-column-matters")
 _PART_OF_SEASON = 1 / 3
 
@@ -85,7 +86,7 @@ def _untested(study: Study) -> dict[str, str]:
 
 
 def _allowing_for_made_up_tracks(study: Study) -> tuple[Caution, ...]:
-    """The study's cautions. Those on missing tracks have no effect if the effort was made up from the catch."""
+    """The study's cautions. If effort was scaled to match the catch, those on missing tracks get an effect of 0."""
     by_logbook = study.inputs.logbook is not None and study.catch_balance.effort_factor > 1
     if not (by_logbook or study.catch_balance.scaled_to_total):
         return study.cautions
@@ -106,7 +107,8 @@ def _effort_made_up(study: Study) -> list[Caution]:
     logbook, settings = study.inputs.logbook, study.settings
     is_raised = study.catch_balance.effort_factor != 1
     cautions = made_up_for_reports(logbook, settings) if logbook and is_raised else []
-    # A tow log is a small sample of the fleet, so it need show only half of what a total says is missing.
+    # Effort that was raised to meet a total catch is explained if the tow log also shows that tracks are missing. The
+    # log is a small sample of the fleet, so it is enough that it shows half as much missing as the total does.
     enough = (study.catch_balance.ratio - 1) / 2
     signs = (one for one in study.cautions if one.code in _MISSING_TRACKS)
     if settings.untracked_catch == "here" or any(one.effect is None or one.effect >= enough for one in signs):
@@ -133,7 +135,10 @@ def _odd_catch_rates(study: Study) -> list[Caution]:
 
 
 def _other_levels(study: Study, catches: pd.DataFrame, prefix: str) -> list[Caution]:
-    """Cautions on catch rates at two levels. Each season is taken alone, since recruits raise the next one's."""
+    """Cautions if some catch rates lie at a level apart from the rest, as they would if given in another unit.
+
+    Each season is tested alone, because recruitment can raise the level from one season to the next.
+    """
     middle = (catches["start"] + catches["stop"]) // 2
     return [
         one for season in study.inputs.seasons for one in other_level(catches[season.holds(middle)], prefix)

@@ -14,13 +14,17 @@ from vmsdepl.efficiency.track_model.constants import SEASON_GAP_DAYS
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.tracks.times import DAY_S, midnight
 
-_FARTHEST_S = 366 * DAY_S  # a start or end that is further from the data only stands for "no limit"
-_BULK_OF_FISHING = (0.001, 0.999)  # quantiles of its times, which a few misdated pings cannot move
-_MARGIN = 0.1  # of the time between those; a tow or ping further outside them is a stray
+# A --start or --end further than this outside the data is not taken as the season's date.
+_FARTHEST_S = 366 * DAY_S
+_BULK_OF_FISHING = (0.001, 0.999)  # quantiles of the times of fishing, which a few misdated pings cannot move
+# A tow or ping is a stray if it lies outside those quantiles by this share of the time between them.
+_MARGIN = 0.1
 _LONGEST_SEASON_DAYS = 300  # a longer one must hold a year's growth and recruitment
-_LEAST_COVERED = 0.4  # of a season, by its catches
-_QUIET_SHARE = 0.1  # of the usual rate of towing: with less, a pause in the catches is a pause in the fishing
-_STRAY_SHARE = 0.001  # of the catches: so few cannot bridge a pause, or be a season of their own
+_LEAST_COVERED = 0.4  # catches that span a smaller share of the season get a caution
+# A day with no more than this share of a usual day's towing counts as a day without fishing.
+_QUIET_SHARE = 0.1
+# This share of the catches may be misdated without ending a pause or making a season of their own.
+_STRAY_SHARE = 0.001
 
 
 @dataclass(frozen=True)
@@ -84,11 +88,13 @@ def _whole_days(times: ArrayLike) -> tuple[float, float]:
 def _pauses(fishing: np.ndarray, catches: np.ndarray) -> list[tuple[float, float]]:
     """The first and last moment of each long pause. Observers may be absent for months, so towing must pause too."""
     strays = int(_STRAY_SHARE * len(catches))
-    # Taking only every so many catches steps over any lone ones in a pause.
+    # Drop that many catches at each end, and keep one in every ``strays + 1``, so that a few inside a pause are mostly
+    # skipped.
     times = np.sort(catches)[strays : len(catches) - strays : strays + 1]
     is_long = np.diff(times) >= SEASON_GAP_DAYS * DAY_S
     towing_by_day = np.unique(fishing // DAY_S, return_counts=True)[1]
-    usual = towing_by_day @ towing_by_day / max(towing_by_day.sum(), 1)  # on the day of a typical ping
+    # The mean count in a day, with each day weighted by its count, so that many quiet days do not lower it.
+    usual = towing_by_day @ towing_by_day / max(towing_by_day.sum(), 1)
     pauses = []
     for first, last in zip(times[:-1][is_long], times[1:][is_long], strict=True):
         midnights = np.arange(first // DAY_S + 1, last // DAY_S + 1) * DAY_S

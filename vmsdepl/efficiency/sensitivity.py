@@ -22,8 +22,11 @@ _BOTTOM_TIME_FACTORS = np.array([40, 42.5, 45, 47.5, 50]) / 45
 _TOW_SPEED_FACTORS = np.array([4.5, 4.75, 5, 5.25, 5.5]) / 5
 _REPLICATES = 1500  # as in the paper
 _DRAWS_AT_ONCE = 1e6  # replicates × tows
-_UNTRACKED, _CULLED, _INCIDENTAL = 0.1, 0.3, 0.15  # ordinary sizes of what no record shows
-_RICH_LINES = 0.1  # what such lines added to the decline in simulated fleets, beyond the model's allowance
+# Ordinary values of three things that no record shows: the share of the fishing that has no track, the share of the
+# catch that is thrown back at first, and the share of the animals missed by the gear that it kills.
+_UNTRACKED, _CULLED, _INCIDENTAL = 0.1, 0.3, 0.15
+# The model overstated K by this share in simulated fleets that towed the richest narrow lines first.
+_RICH_LINES = 0.1
 _UNSEEN_COLUMNS = ["case", "estimate"]
 _MAX_DECLINES = 100_000  # so long a log is the whole fleet's, and leaves no unknown tows between its own
 
@@ -125,7 +128,7 @@ def study_sensitivity(
 
 
 def _unseen(incidental_mortality: float, model: TrackModel | None, efficiency: float) -> pd.DataFrame:
-    """The true efficiency, if the fishery did ordinary things that no record shows. These are bounds, not chances.
+    """What the true efficiency would be in each of some cases that no record shows. None is given a probability.
 
     Each case changes the share K that the gear catches or kills, or the share i that it kills of what it misses. The
     efficiency is then (K - i) / (1 - i).

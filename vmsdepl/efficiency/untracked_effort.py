@@ -40,7 +40,12 @@ class Untracked:
 
 
 def untracked_effort(logbook: LinkedLogbook, settings: Settings) -> Untracked:
-    """How to raise the effort. A share of the catch that may or may not belong here adds half its size as an SD."""
+    """The factor by which to raise the effort, and the relative SE that this adds.
+
+    Two shares of the catch may or may not need effort added: ``set_off``, which may have been taken in tracked towing
+    that has no report, and ``away``, which may have been taken on other ground. Each adds half its size to the SE, in
+    quadrature.
+    """
     reports, untracked = logbook.frame, UntrackedCatch.of(logbook)
     total = max(reports["catch_here"].sum(), TINY)
     share, set_off = untracked.missing.sum() / total, untracked.set_off.sum() / total

@@ -91,7 +91,7 @@ def _learn(maps: _Maps, labelled: Batch, effort: FleetEffort) -> tuple[Factor, f
         share = log_share(values, rate, ground)
         return float((found @ np.exp(share) - logged @ share) / logged.sum())
 
-    # Of a, b, log r and p. The bounds are wide: r may lie beyond every rate seen, so that nobody waits.
+    # The parameters are a, b, log r and p. r may lie above every catch rate seen, which means that no crew ever waits.
     start = [0, 0, np.quantile(rate, 0.7), 2]
     bounds = [(-3, 3), (-0.5, 0.5), (rate.min() - 2, rate.max() + 3), (1, 6)]
     best = optimize.minimize(deviance, start, bounds=bounds, tol=1e-10).x
@@ -102,7 +102,8 @@ def _learn(maps: _Maps, labelled: Batch, effort: FleetEffort) -> tuple[Factor, f
     dispersion = ((logged - fitted) ** 2).sum() / fitted.sum()
     kept = np.clip(1 - _SHAPE_TERMS * dispersion / max(gain, 1e-9), 0, 1)
     factors = 1 + kept * np.expm1(log_share(best, maps.rates, maps.fished))
-    all_the_time = 1 / effort.activity.calibration  # no vessel tows for more
+    # The largest factor allowed, since no vessel can tow for more than all the time.
+    all_the_time = 1 / effort.activity.calibration
 
     by_trip = np.bincount(np.unique(labelled["trip"], return_inverse=True)[1], logged - fitted)
     cv = np.sqrt(by_trip @ by_trip * len(by_trip) / max(len(by_trip) - _SHAPE_TERMS, 1)) / logged.sum()

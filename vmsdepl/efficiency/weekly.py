@@ -24,8 +24,8 @@ _COLUMNS = ["as_of", "estimate", "se", "lower", "upper", "status", "tows", "tow_
 def week_by_week(inputs: StudyInputs, final: CellFit | TrackFit) -> pd.DataFrame:
     """The estimate from what was recorded by the end of each ``as_of`` day.
 
-    Each row keeps the whole season's speed mixture and the track model's scales, so it can differ a little
-    from a run with that ``as_of``.
+    Each row reuses what the whole season showed about which speeds are towing, and about the track model's variances.
+    So it can differ a little from a run with that ``as_of``.
     """
     if isinstance(final, CellFit):
         catches = inputs.last_season[1]

@@ -280,7 +280,8 @@ def _first_that_reads(path: Path, config: RunConfig) -> tuple[str, Any]:
             # If the columns fit and a value does not, it is this kind of table, with a fault.
             if error.column is not None and "no column" not in error.problem:
                 raise
-    next(iter_pings(path, config.pings))  # its refusal lists the columns, and says how to name them
+    # Read it as pings only for the error that this raises, which lists the file's columns and says how to name them.
+    next(iter_pings(path, config.pings))
     raise InputError(
         "is not a table that a command reads", "Compare its header with the manual's", file=path.name
     )

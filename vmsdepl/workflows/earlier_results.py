@@ -1,7 +1,8 @@
 """What a step takes from an earlier result: an efficiency, a run or an expansion.
 
-There is one way in. :func:`earlier_result` makes a ``StoredResult`` of a folder, a loaded result or a live study, so
-that the three cannot differ. ``StoredEfficiency.of``, ``StoredRun.of`` and ``as_expansion`` each take their part of it.
+An earlier result may be given as a folder, as a loaded result, or as a study that was just fitted (a *live* one).
+:func:`earlier_result` turns all three into a ``StoredResult``, so that later steps treat them alike.
+``StoredEfficiency.of``, ``StoredRun.of`` and ``as_expansion`` each take their part of that.
 """
 
 from dataclasses import replace
@@ -97,7 +98,8 @@ def unused_stratum_efficiencies(efficiency: Any) -> list[Caution]:
 
 def _as_if_stored(study: Study | DepletionExperiments) -> StoredResult:
     """The summary and the rasters that the study's folder would hold."""
-    with at_command_line():  # so that its cautions can still be read in either terms
+    # Keep the flags in its cautions. They can be turned into Python's keywords later, but not back again.
+    with at_command_line():
         summary = {**study.to_dict(), "settings": study.provenance.settings or study.settings.to_dict()}
     if isinstance(study, DepletionExperiments):
         return StoredResult.of_summary(summary | {"command": "run"}, folder=Path())

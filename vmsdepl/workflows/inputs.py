@@ -65,9 +65,8 @@ def files_among(**sources: Any) -> dict[str, list[Path]]:
     files = {}
     for role, source in sources.items():
         paths = _paths_in(source)
-        if (
-            role == "efficiency"
-        ):  # which may be a number typed as text, or a loaded result whose folder is gone
+        # An efficiency may be a number typed as text, or a loaded result whose folder is gone. Neither is a file.
+        if role == "efficiency":
             paths = [path for path in paths if Path(path).exists()]
         if paths:
             names = [Path(path, SUMMARY) if is_result_folder(path) else path for path in paths]

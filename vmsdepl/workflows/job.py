@@ -44,7 +44,10 @@ from vmsdepl.workflows.run_steps import (
 
 @dataclass(frozen=True)
 class Job:
-    """Settings and the means to carry them out. ``frames`` stand in for the files that settings would name."""
+    """A run's settings, the workspace that processes its pings, and a function that reports its progress.
+
+    ``frames`` holds any tables that were given in Python in place of a file, by the name of their setting.
+    """
 
     run_config: RunConfig
     workspace: Workspace
@@ -82,7 +85,8 @@ class Job:
     ) -> Study | DepletionExperiments:
         """Gear efficiency from tracks and catches, or from hauls alone.
 
-        ``reruns`` says that the study's sensitivity will be asked for. ``survey_tables`` go by their role.
+        Set ``reruns`` if the study's sensitivity will be needed, so that the cell method's reruns can start early.
+        ``survey_tables`` are named by their role, such as ``survey`` or ``strata``.
         """
         records = read_for_run(self.run_config, self.frames, pings, tows, logbook, hauls, survey_tables)
         tracks = None if records.hauls_alone else clean_tracks(records, self.workspace, self.progress)
@@ -109,7 +113,8 @@ class Job:
         """Both methods. The cell method runs on the cores that the track model leaves idle."""
         accounted = allow_for_untracked_catch(catches.inputs)
         self.progress("Fitting the track model")
-        if accounted.inputs.settings.total_catch:  # which may correct the effort, so the cells must wait
+        # With a total catch, the track model may rescale the effort, so the cell method has to wait for it.
+        if accounted.inputs.settings.total_catch:
             by_track = fit_track_model(accounted, catches.labels)
             self.progress("Fitting cells")
             return Fits(by_track, fit_cell_method(by_track.inputs))

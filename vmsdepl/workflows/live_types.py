@@ -1,4 +1,4 @@
-"""Gives a stored result's attributes the types that the live result's had.
+"""Gives a loaded result's attributes the types that they had in the *live* result, the one that was fitted and saved.
 
 Where a folder holds all of a result, the live object is built again, so that its properties and its answer follow. A
 run, an effort map and an assessment also hold pings or a fitted model, which no folder has. Of those, each attribute
@@ -138,7 +138,8 @@ def _correction(stored: StoredResult) -> Result:
 
 def _index(stored: StoredResult) -> Result | None:
     summary = stored.stored_summary
-    if "site_effects" not in summary:  # several series, catch rates or a harvest: their table is all of them
+    # A result of several series, of catch rates or of a harvest is only its table, so there is nothing to rebuild.
+    if "site_effects" not in summary:
         return None
     group = {name: summary[name] for name in stored.tables["index"] if name in summary}
     dispersion = summary["dispersion"]
@@ -187,7 +188,7 @@ def _run(stored: StoredResult) -> Result | SimpleNamespace:
     run.whole_area_km2 = from_json(float, summary["whole_area"]["area_km2"])
     run.catch_balance = from_json(CatchBalance, summary.get("catch_balance", {}))
     run.seasons = tuple(from_json(SeasonFit, season) for season in summary.get("seasons", ()))
-    if "season_trend" in summary:  # a table has the same name
+    if "season_trend" in summary:  # or else the attribute would be the table of season_trend.csv
         run.season_trend = Estimate.from_dict(summary["season_trend"])
     run.cell_fit, run.track_fit = (
         _method_fit(stored, summary["methods"][name]) for name in ("cells", "track")

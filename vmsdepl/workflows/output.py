@@ -39,7 +39,8 @@ def save(result: Result, out: str | Path, **settings: Any) -> None:
     protect_result(Path(out), *(str(file) for files in made_by.files.values() for file in files))
     context, extras = _context(result, settings)
     with result_folder(out) as folder, in_background(result.outputs) as outputs:
-        # The writers wait for this slow import, since two threads that load one library can deadlock.
+        # Import the page's libraries before the thread that writes the files starts. That thread imports libraries
+        # too, and two threads that load the same one at once can deadlock.
         import_module("vmsdepl.report.pages.dispatch")
         with in_background(partial(_write_files, result, outputs, context, folder)) as written:
             _write(_page(result, context, extras), folder / PAGE)

@@ -48,8 +48,8 @@ class RunConfig:
     inputs
         The files of each input, by its role.
     sources
-        The same, and also the files that frames were read from. A frame may have been edited since, so such a file is
-        fingerprinted but never rerun.
+        The same, and also the files that any frames were read from. A frame may have been edited since it was read, so
+        its file is fingerprinted in ``summary.json``, but is not named as an input in ``settings.toml``.
     folder
         Where relative paths start.
     """
@@ -119,7 +119,10 @@ class RunConfig:
         return ReadOptions.take(dict(self.reading), None, table)
 
     def having_read(self, **read: tuple[Any, Sequence[Path]]) -> Self:
-        """With its ``inputs`` and ``sources``. For each role, ``read`` has what was given and the files behind that."""
+        """A copy with ``inputs`` and ``sources`` filled in.
+
+        Each keyword is a role. Its value is a pair: the path or frame that the caller gave, and the files read for it.
+        """
         sources = {role: [file.absolute() for file in files] for role, (_, files) in read.items()}
         frames = {role for role, (given, _) in read.items() if hasattr(given, "columns")}
         inputs = {role: files for role, files in sources.items() if role not in frames}

@@ -133,7 +133,7 @@ def read_for_run(
         regions=_read_setting(config, frames, "regions", read_polygons),
         tows=tow_log,
     )
-    # This refuses a gear width that is not known.
+    # Called only for its error: if no gear width is known, the run should stop before the pings are read.
     standard_width_m(config.settings, tow_log.frame if tow_log else None, records.widths)
     _refuse_impossible_groups(records)
     return _with_meats_and_survey(records, frames, survey_tables or {})

@@ -46,7 +46,10 @@ _CHECKED_PINGS = 50_000  # enough to tell whether the tows lie where the fleet w
 
 @dataclass(frozen=True)
 class CleanTracks:
-    """The fleet's tracks, and the catches after they were checked against them. ``crosschecks`` are those cautions."""
+    """The fleet's cleaned tracks, and the tow log and logbook after they were checked against those tracks.
+
+    ``crosschecks`` are the cautions on tows that are not where or when the fleet was.
+    """
 
     fleet: Fleet
     log: TowLog
@@ -137,7 +140,8 @@ def place_catches(records: RunRecords, towing: Towing, progress: Progress) -> Pl
     survey, on_survey = place_survey(records.survey, fleet) if records.survey else (None, ())
     inputs = replace(_study_inputs(records, effort, gear, log, seasons), logbook=logbook, survey=survey)
 
-    # A logbook, or a file of every haul, shows that the observed vessels are the whole fleet.
+    # ``coverage_warnings`` cautions if every tracked vessel is in the tow log, since other vessels may be missing. A
+    # logbook, or a file of every haul, already covers the whole fleet, so an empty index turns that caution off.
     tracked = pd.Index([]) if records.hauls_alone or logbook else effort.vessel_ids
     warnings = (
         *towing.crosschecks,
@@ -222,7 +226,8 @@ def _on_own_tracks(log: TowLog, tows: Records, fleet: Fleet, bounds: Bounds) -> 
 def _cross_check(fleet: Fleet, log: TowLog, as_read: pd.DataFrame, bounds: Bounds) -> tuple[str, ...]:
     """Cautions on tows that are not where or when the fleet was.
 
-    If the study area has removed every tow, a lost sign is the likely cause, so they are checked as they were read.
+    If no tow lies in the study area, the likely cause is a coordinate that has lost its minus sign. The tows are then
+    checked as they were read, before any was dropped for its place, so that the fault can be named.
     """
     start = seconds(as_read["start_time"])
     tows = log.frame if len(log.frame) else as_read[(start >= bounds.start) & (start < bounds.stop - DAY_S)]

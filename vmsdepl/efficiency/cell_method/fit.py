@@ -175,7 +175,7 @@ def _visits_to_passed(cells: Cells, screened: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_catch(visits: pd.DataFrame) -> pd.DataFrame:
-    """The tows that have a logarithm."""
+    """The tows that caught something. A catch rate of zero has no logarithm, and cannot be fitted."""
     return visits[visits["catch_per_minute"] > 0].reset_index(drop=True)
 
 
@@ -186,8 +186,8 @@ def _scale_of(cells: Cells, swept_km2_per_minute: float) -> float:
 def _real_minutes(rows: pd.DataFrame, declines: pd.DataFrame, limit: ProductionLimit | None) -> pd.Series:
     """The ``effort_minutes`` of some ``rows``, each of one ``cell``, less the time spent waiting at the limit.
 
-    As published, the effort at which a cell stops being limited comes from a first line through its ``declines``, which
-    takes all of its effort as limited.
+    As in the paper, a first line is fitted to the uncorrected ``declines`` of each cell, as if the crews were at their
+    limit throughout. The limit is taken to end at the effort where that line falls to the limiting catch rate.
     """
     if limit is None:
         return rows["effort_minutes"]
@@ -213,7 +213,8 @@ def _leaving_out_trips(declines: pd.DataFrame, q: float, effort_cv: float) -> Es
     """The common q, with its interval from the jackknife over trips and Student's t on one less than their number.
 
     Without trip t, q(t) = -Σ Sxy / Σ Sxx over the cells, where x is effort and y the log catch rate. The sampling
-    variance is (trips - 1) var q(t). With eight trips a percentile bootstrap covers too seldom; this errs wide instead.
+    variance is (trips - 1) var q(t). A percentile bootstrap is not used, because with as few as eight trips its
+    interval misses the truth too often. The jackknife's tends to be too wide instead.
     """
     cell, trip = (pd.factorize(declines[name])[0] for name in ("cell", "trip"))
     cells, trips = cell.max() + 1, trip.max() + 1

@@ -1,8 +1,12 @@
 """Sums of effort in overlapping circular cells on a square lattice.
 
-The lattice squares that a cell touches lie at fixed offsets from its centre, and each lies in one quadrant.
-So passes through squares are sorted once by square and time, and each offset takes one running sum, from which
-any cell's effort before any time is a difference. Every sum adds over batches that hold whole vessels.
+A *square* is one square of the lattice, and a *cell* is a circle centred on one of its corners. A *pass* is a run of
+one vessel's pings within one square.
+
+The squares that a cell touches lie at fixed offsets from its centre, and each lies in one quadrant of the cell. The
+passes are sorted once, by square and then time. For each offset, one cumulative sum is taken of their minutes within
+the cell at that offset. What a square adds to that cell before any time is then the difference of two entries of the
+sum. The results for batches that hold different vessels can be added together.
 """
 
 from collections.abc import Iterator
@@ -136,7 +140,8 @@ def cell_effort(
         lattice.offsets, shifts, cells_by_offset, passes.minutes(), strict=True
     ):
         np.cumsum(within.take(timeline.order), out=running[1:])
-        quadrant = (i > 0) + 2 * (j > 0)  # a square is west of a centre that is to its east, and so on
+        # The place in QUADRANTS. If i > 0 the square is west of the cell's centre, and if j > 0 it is south of it.
+        quadrant = (i > 0) + 2 * (j > 0)
         minutes[cells, 0, quadrant] += running[middle] - running[first]
         minutes[cells, 1, quadrant] += running[stop] - running[middle]
         asked, their_squares, their_times = queries.on_squares_at(shift)
@@ -149,10 +154,12 @@ def cell_effort(
 
 
 def _cells_touching(squares: np.ndarray, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The keys of the cells that touch any square; and the one at each offset from each, (offsets, squares)."""
-    if (
-        skip := len(squares) * len(shifts) // (2 * MAX_CELLS)
-    ):  # a sample may show at once that there are too many
+    """The sorted keys of the cells that touch any square, and an array, (offsets, squares), of positions among them.
+
+    The array gives the cell that lies at each offset from each square.
+    """
+    # With very many squares, try a sample first: it may already show that there are too many cells.
+    if skip := len(squares) * len(shifts) // (2 * MAX_CELLS):
         _check_size(len(pd.unique((squares[:: skip + 1] + shifts[:, None]).ravel())))
     keys, cells_by_offset = np.unique(squares + shifts[:, None], return_inverse=True)
     _check_size(len(keys))

@@ -15,12 +15,10 @@ from vmsdepl.efficiency.track_model.fit import TrackFit
 from vmsdepl.efficiency.track_model.model import TrackModel
 from vmsdepl.efficiency.track_model.trend import trend_cautions
 
-LIKELY = 0.5  # a chance of targeting above this is spoken of
-# With fewer, a vessel's own catching power is taken for part of the decline.
-_FEW_TRIPS, _FEW_GROUP_VESSELS = (
-    4,
-    3,
-)
+LIKELY = 0.5  # if the chance of targeting is above this, the user is told that lines are towed again
+# With fewer trips, or fewer vessels in a group, a vessel's own catching power can be mistaken for part of the decline.
+_FEW_TRIPS = 4
+_FEW_GROUP_VESSELS = 3
 _SLIGHT_DECLINE = 0.3  # growth, deaths or weather can move catch rates by this much
 _SIGNIFICANT = 0.01  # a run makes several tests, so each is strict
 _NOTABLE_CLUMPING = 1.08  # a smaller factor is within the error of most efficiencies

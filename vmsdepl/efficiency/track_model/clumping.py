@@ -1,6 +1,7 @@
-"""How much more swept ground a tow meets than the smoothed pings show, and whether skippers work known lines.
+"""The clumping factor κ, and the chance that skippers tow the same lines again.
 
-Both come from counting pairs of pings that fall within a few tens of metres. Walter, Hoenig and Gedamke (2007) met
+When a fleet keeps to narrow lines, the ground under its tows has been swept κ times as often as the smoothed pings
+show. Both figures come from counting pairs of pings that lie close together. Walter, Hoenig and Gedamke (2007) met
 the same bias, and corrected for the area effectively fished.
 """
 
@@ -17,15 +18,21 @@ from vmsdepl.efficiency.track_model.swept_area_ratio import SweptArea
 from vmsdepl.tracks.batches import Batch, length, select
 from vmsdepl.tracks.times import DAY_S
 
-_CLOSE_M = (25, 60)  # the least and the most distance at which two pings are a pair
-_CLOSE_PER_TOW_LENGTH = 1 / 150  # that distance, between those bounds
+# Two pings are a pair if they lie within a radius of this share of a tow's length, kept between these two distances.
+# If that would give too few pairs, the radius is widened, up to a third of the kernel's bandwidth.
+_CLOSE_PER_TOW_LENGTH = 1 / 150
+_CLOSE_M = (25, 60)
 _MAX_PAIRS, _MAX_PINGS, _FOCAL_PINGS = 500_000, 120_000, 20_000  # these bound the time taken
-_MIN_PAIRS, _WANTED_PAIRS = 10, 500  # to say anything, and for an error of about 5%
+_MIN_PAIRS = 10  # with fewer, κ is taken to be 1
+_WANTED_PAIRS = 500  # so many give κ an error of about 5%
 _SAME_PASS_S = 900  # pings closer in time than this are of one tow, and so are no pair
-_RING = (4, 6)  # radii: far enough off that a line towed again adds few pairs there
-_WANDERING_EXCESS = 1.15  # of close pairs over those in the ring, for a vessel that only keeps to one patch
+# Close pairs are compared with those between 4 and 6 radii apart, to which towing one line again adds few.
+_RING = (4, 6)
+# A vessel that keeps to one patch, but not to lines, has this many times as many pairs per m² close by as in that ring.
+_WANDERING_EXCESS = 1.15
 _CLEAR_SES = 3.0  # an excess of close pairs of this size gives even odds that lines are towed again
-_CORRECTION_CV = 1 / 3  # of log κ: the gear is narrower than the circle in which pairs are counted
+# The relative error of log κ, because the gear is narrower than the circle that holds a pair.
+_CORRECTION_CV = 1 / 3
 _SEED = 1999  # fixed, so that a rerun gives the same answer
 
 
@@ -33,8 +40,8 @@ _SEED = 1999  # fixed, so that a rerun gives the same answer
 class Clumping:
     """``factor`` multiplies the swept-area ratio, and has a relative error ``cv``.
 
-    ``targeted`` is the chance that vessels return to their own lines or to each other's. Where paths are too rough
-    for that to be ``seen``, the odds are even.
+    ``targeted`` is the chance that vessels return to their own lines or to each other's. ``seen`` is false if the
+    positions are too rough to measure that, and ``targeted`` is then 0.5.
     """
 
     factor: float = 1.0
@@ -54,7 +61,8 @@ def measure_clumping(
 
         κ = the sweeping that pings meet within a small circle / the sweeping that the smoothed ratio shows there
 
-    ``step_m`` is the rounding of the pings' positions east and north, which would itself pair them.
+    ``step_m`` is the step to which the pings' positions were rounded, as east + i north. Rounding alone would make
+    close pairs, so each ping is first moved at random within its step.
     """
     close_m = float(np.clip(tow_length_m * _CLOSE_PER_TOW_LENGTH, *_CLOSE_M))
     pings = _spread_out(swept.pings, step_m, close_m)
@@ -91,7 +99,10 @@ def _radius_for_enough_pairs(pings: Batch, expected_km2: float) -> float:
 
 
 def _sweeping_met(pings: Batch, near: np.ndarray, radius_m: float) -> np.ndarray:
-    """For each close pair whose later ping is ``near``: its km², times the ratio that the earlier one adds."""
+    """The terms of κ's numerator: one for each close pair, from separate passes, whose later ping is ``near``.
+
+    Each is the later ping's km², times the swept-area ratio that the earlier ping adds within the circle.
+    """
     pairs = KDTree(np.column_stack([pings["x"], pings["y"]])).query_pairs(radius_m, output_type="ndarray")
     earlier, later = np.take_along_axis(pairs, np.argsort(pings["time"][pairs], axis=1), axis=1).T
     counts = near[later] & (pings["time"][later] - pings["time"][earlier] > _SAME_PASS_S)
@@ -104,10 +115,11 @@ def _beyond_prior(chance: float) -> float:
 
 
 def _posterior(measured: float, se: float) -> tuple[float, float, float]:
-    """The mean and SD of the log factor, and the chance that it is above zero.
+    """The posterior mean and SD of log κ, and the chance that it is above zero, from a ``measured`` value and its SE.
 
-    Before the count it is most likely zero, and is otherwise half-normal, so that chance pairs do not move an estimate.
-    If it is not zero, its posterior is a normal of some ``centre`` and ``width``, cut off at zero.
+    The prior is a spike at zero and a half-normal slab of weight ``CLUMPING_CHANCE``, so that a few pairs which arise
+    by chance do not move an estimate. Within the slab, the posterior is a normal with mean ``centre`` and SD ``width``,
+    truncated at zero.
     """
     spread = math.hypot(se, CLUMPING_SD)
     centre, width = measured * (CLUMPING_SD / spread) ** 2, se * CLUMPING_SD / spread
@@ -134,7 +146,11 @@ def _spread_out(pings: Batch, step_m: complex, radius_m: float) -> Batch:
 
 
 def _tow_again(pings: Batch, radius_m: float) -> float:
-    """The chance that a vessel's pings of separate passes coincide more often than they fall a little way apart."""
+    """The chance that vessels tow their own lines again.
+
+    It takes pairs of one vessel's pings, from separate passes less than a day apart. If lines are towed again, more of
+    those pairs lie within ``radius_m`` than the number in the surrounding ``_RING`` predicts.
+    """
     inner, outer = _RING
     apart = 10 * outer * radius_m  # on a third axis, so that no two vessels make a pair
     places = np.column_stack([pings["x"], pings["y"], pings["vessel"] * apart])

@@ -1,6 +1,6 @@
-"""Every constant of the track model that can move an estimate. The manual's table is written from here.
+"""The track model's priors and main tuning constants. The manual's table is written from here.
 
-Limits that only bound time or memory stand beside the code that they bound.
+Lesser tuning constants, and limits on time or memory, stand beside the code that uses them.
 """
 
 from typing import Self

@@ -22,7 +22,8 @@ from vmsdepl.tracks.times import DAY_S
 
 YEAR_S = 365.25 * DAY_S
 TOW, REPORT, SURVEY = "tow", "report", "survey"
-REACH_IN_TOW_LENGTHS = 0.25  # from the fleet's catches, within which they tell the density
+# The fleet's catches give the density only within this distance of where they were taken.
+REACH_IN_TOW_LENGTHS = 0.25
 _MAX_PINGS = 500_000  # more are thinned, which adds little noise to the swept-area ratio
 # A trend is measured if no moment is further from a sample of meats than this, or than a quarter of the season.
 _FARTHEST_SAMPLE_S, _CHECKED_MOMENTS = 21 * DAY_S, 25
@@ -37,8 +38,9 @@ class Catches:
     ``table`` has ``source`` (tow, report or survey), ``vessel``, ``trip``, ``time``, ``stop``, ``catch``,
     ``swept_km2``, and the catch's ``row`` among those of all the seasons.
 
-    ``points`` are in the order of their catch's ``index`` in the table, and have ``x``, ``y``, ``time``, ``km2`` and
-    ``path``.
+    ``points`` have ``x``, ``y``, ``time`` and the ``km2`` that each stands for. A point's ``index`` is the position of
+    its catch in the table, and the points are sorted by it. A tow may have several possible paths, and ``path`` says
+    which one a point lies on. Paths are numbered through all the catches.
     """
 
     table: pd.DataFrame
@@ -81,11 +83,11 @@ class TrackData:
     Attributes
     ----------
     catches : Catches
-        Whose points also have the swept-area ``ratio`` before them, and a draw of its ``noise``.
+        Their points also have the swept-area ``ratio`` just before them, and ``noise``, a random draw of its error.
     natural_mortality, incidental_mortality : float
-        As stated: a year, and as a share of the animals that the gear misses.
+        As the user stated them: an instantaneous rate per year, and the share of the animals missed that are killed.
     unclear_share : float
-        Of the bottom time, in pings that are more likely not towing.
+        The share of the bottom time that comes from pings which were more likely not towing than towing.
     drift_sd : float
         The log SD of any change through the season in how fully catches are reported.
     meat_weights : Series
@@ -180,7 +182,8 @@ class TrackData:
         x, y, (ratio, noise) = tows["x"].to_numpy(), tows["y"].to_numpy(), np.zeros((2, count))
         for moment, rows in tows.groupby("fished_until").indices.items():
             ratio[rows], noise[rows] = self.swept.at(x[rows], y[rows], moment)
-        # The model has one time for a point, and takes that of the weighing. Deaths since then go into the area.
+        # A point has only one time, and the trend needs that of the weighing. Natural mortality needs that of the tow,
+        # so the survival between the two times is multiplied into the point's swept area.
         weighed_at = np.clip(tows["weighed_at"].to_numpy(), *self.span)
         survival = np.exp(self.log_survival(tows["time"].to_numpy()) - self.log_survival(weighed_at))
         more: Batch = {
@@ -201,10 +204,13 @@ class TrackData:
         )
 
     def real_ratio(self, ratio: np.ndarray, log_initial: np.ndarray, decline: float) -> np.ndarray:
-        """The swept-area ratio that depletion follows: less the time that crews at their limit spent waiting.
+        """The effective swept-area ratio F, after two corrections that depend on the coefficients.
 
-        Clumping κ counts for less as favoured lines are fished out. On fixed lines of gamma-distributed intensity the
-        ratio F becomes log(1 + c F) / c, with c = K (1 - 1 / κ); on ever new lines it stays F. Half that c is used.
+        First, under a production limit, the time that the gear waited on deck is taken off.
+
+        Second, ``ratio`` includes the clumping factor κ, whose effect fades as the favoured lines are fished out. If
+        the fleet always kept to the same lines, with gamma-distributed intensity, F would become log(1 + c F) / c,
+        with c = K (1 - 1 / κ). If it always moved to new lines, c would be 0. The value halfway between is used.
         """
         if self.limit:
             ratio = self.limit.correct(ratio, log_initial + np.log(self.km2_per_minute), decline)
@@ -230,7 +236,8 @@ class TrackData:
 def _where_others_tow(points: Batch, swept: SweptArea) -> Batch:
     """The points, with each tow's area shared among its plausible paths in favour of ground that the fleet fished.
 
-    A path's weight is multiplied by the geometric mean of the final ratio along it, once for each free stretch.
+    A path's weight is multiplied by the geometric mean of the final ratio along it, to the power ``FREE_STRETCHES``:
+    a tow that turned has that many stretches, and each is taken to fall on ground in proportion to the fleet's fishing.
     """
     row, path = points["index"], points["path"]
     if path.max() == row.max():  # every catch has one path

@@ -29,7 +29,7 @@ def density_rasters(model: TrackModel, efficiency: float, inputs: StudyInputs) -
     size = nested_size_m(size, inputs.effort_pixel_m)
     pixels = Pixels.covering(x, y, size, margin_m=_MARGIN_PIXELS * size)
     nearby = _swept_near(model, pixels)
-    known = np.flatnonzero(np.diff(nearby.indptr))
+    known = np.flatnonzero(np.diff(nearby.indptr))  # the pixels that have any vessel within reach
     if area is not None:
         known = known[inside(area, *projection.inverse(*(axis.ravel()[known] for axis in pixels.centres())))]
     nearby = nearby[known]

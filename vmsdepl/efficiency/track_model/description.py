@@ -71,10 +71,10 @@ def _season_fit(season: Season, catches: int, efficiency: Estimate, model: Track
 
 
 def _with_stocks(season: SeasonFit, density: Raster, efficiency: Estimate) -> SeasonFit:
-    """With the stocks on the map.
+    """The season with its initial and remaining stock, summed over the density map.
 
-    What remains is a catch rate over the efficiency, and so has the efficiency's relative error. What was removed is
-    known far better, so the initial stock has the same absolute error.
+    The remaining stock is a catch rate divided by the efficiency, and so has the efficiency's relative error. The
+    initial stock is that plus what was removed, which is known far better, so both stocks have the same absolute error.
     """
     initial, remaining = (
         float(np.nansum(density[f"{band}_per_km2"]) * density.pixels.area_km2)

@@ -18,8 +18,15 @@ from vmsdepl.stats.random_effects import Block
 from vmsdepl.tracks.batches import select
 from vmsdepl.tracks.times import DAY_S
 
-# Columns of the fixed terms. After these, each source of catches but the first has a level, for its own unit or gear.
-# BLEND is the weight c on a ping's surroundings (``ground.py``), and SHARPEN is 1 / ρ - 1 (``priors.py``).
+# The columns of the matrix of fixed terms, and what their coefficients are:
+#   DECLINE      K, whose term is minus the swept-area ratio
+#   TARGETING    the extra decline on unfished ground, where skippers tow the best lines first
+#   TREND        the cubic trend through the season
+#   GROUND       the regression of initial density on how heavily each place was fished (``ground.py``)
+#   BLEND        the weight c on the mean of each term over the ground round a report's ping (``ground.py``)
+#   SHARPEN      1 / ρ - 1, which restores for tows the differences between places that reports hide (``priors.py``)
+#   INTERCEPT    the level of the first source of catches: tows, or else reports
+#   FIRST_LEVEL  and onwards, how far each further source differs from that level, for its own unit or gear
 DECLINE, TARGETING = 0, 1
 TREND = slice(2, 5)
 GROUND = slice(5, 5 + GROUND_TERMS)
@@ -27,15 +34,16 @@ FINAL_RATIO = GROUND.start + 1
 LOG_GROUND = slice(GROUND.stop - 2, GROUND.stop)  # those of the ground's terms that are logarithms
 FLATTENED = slice(0, TREND.stop)  # the terms that change through the season, which reports may show flattened
 BLEND, SHARPEN, INTERCEPT, FIRST_LEVEL = range(GROUND.stop, GROUND.stop + 4)
-# The columns that a ping's surroundings bear on, in the order of ``Design.surroundings``.
+# The terms that are moved towards their mean round a report's ping, in the order of ``Design.surroundings``.
 BLENDED = [DECLINE, *range(GROUND.start, GROUND.stop)]
 
 # So scaled, the trend's coefficients are its change from start to end, its middle above its ends, and a skew.
 _TREND_SCALES = np.array([1 / 2, -2 / 3, 1 / 2])
 _PERIODS = 24  # over which the reports are pooled
 _LEAST_FADING = 1e-6  # keeps the targeting term finite on unfished ground
-_RIDGE = 0.01  # holds their trend steady where they cover only part of the season
-# These bound the size of the matrices. Vessels with the fewest catches are left to their trips' effects.
+_RIDGE = 0.01  # a ridge penalty, which keeps R(t) stable if the reports cover only part of the season
+# These bound the size of the matrices. In a larger fleet, the vessels with the fewest catches get no vessel effect, and
+# the effects of their trips stand in for it.
 _MAX_NODES, _MAX_DAYS, _MAX_VESSELS = 1200, 200, 400
 
 
@@ -51,12 +59,13 @@ class Scales(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """What does not change as a fit proceeds.
+    """The model's design matrices, as far as they stay the same from one step of a fit to the next.
 
     Attributes
     ----------
     steady, steady_errors : (points, fixed terms)
-        The fixed terms, with zeros for those that depend on the coefficients; and a draw of their errors.
+        The fixed terms, and one random draw of their measurement errors. The columns that depend on the coefficients
+        are zero here, and ``likelihood.py`` fills them in at each step.
     surroundings : (points, 5)
         For the points of reports, how the ``BLENDED`` terms differ over the ground round them. Zero for other points.
     levels : dict
@@ -64,11 +73,11 @@ class Design:
     fleet_trend : (3,)
         The trend's terms, fitted to the reports' pooled log catch rate. Zero if there are no reports.
     on_ground, on_days : (points, nodes + beds), (points, days)
-        The random effects that vary along a catch.
+        The design matrices of the random effects that can differ between the points of one catch.
     vessels : (catches, vessels)
-        Which vessel took each.
+        Indicators of the vessel that took each catch.
     trip : (catches,)
-        A code from 0.
+        Each catch's trip, numbered from 0.
     fading : float
         The swept-area ratio over which the gain from targeting fades.
     """
@@ -100,7 +109,8 @@ class Design:
         levels = _indicators(table["source"]).toarray()[row, 1:]
         steady = np.zeros((len(x), FIRST_LEVEL + levels.shape[1]))
         steady[:, TREND] = trend_terms(data, points["time"])
-        # A trend in a count is one of the fleet's gear, and not of the survey's.
+        # If animals are counted, the trend cannot be meat weight. It is then a change in how well the fleet's gear
+        # catches, and does not apply to a survey's tows.
         if data.catch_unit == ANIMALS:
             steady[data.catches.is_survey[row], TREND] = 0
         steady[:, INTERCEPT] = 1
@@ -108,14 +118,15 @@ class Design:
         steady[:, FIRST_LEVEL:] = levels
         later_sources = list(data.catches.rows_by_source)[1:]
 
-        # A tow's path is known, so its terms err only by the sampling of the fleet's pings. A report's err by the
-        # sampling of its own pings too, and its surroundings allow for both.
+        # A tow's path is known, so its terms are in error only because the fleet's pings are a sample of its towing.
+        # ``errors`` corrects for that. A report's own pings are also only a sample of where it fished, so for reports
+        # ``surroundings`` corrects for both errors instead.
         at_pings = data.catches.is_report[row]
         errors, surroundings = np.zeros_like(steady), np.zeros((len(x), len(BLENDED)))
         errors[~at_pings, GROUND] = ground.errors_at(x[~at_pings], y[~at_pings])
         if at_pings.any():
             surroundings[at_pings] = Surroundings.of(data, ground).differences(select(points, at_pings))
-            surroundings[:, 0] *= -1  # as the ratio enters the model
+            surroundings[:, 0] *= -1  # the decline's term is minus the ratio
 
         busiest = data.catches.of_fleet.table["vessel"].value_counts().index[:_MAX_VESSELS]
         return cls(
@@ -148,9 +159,11 @@ class Design:
         return self.fading * np.exp(-np.maximum(ratio, 0) / self.fading)
 
     def share_in_lines(self, decline: float) -> float:
-        """K f / (1 + K f): the targeting term's part in the density, over its part in the fleet's catch rate.
+        """K f / (1 + K f): the factor that turns the targeting term of the fleet's catch rate into that of density.
 
-        Density is all that further sweeping would remove, which is the integral of the catch rate over the ratio.
+        The density is all that further sweeping would remove, which is the integral of the catch rate from F onwards.
+        The targeting term fades faster than the rest of the catch rate, so it counts for only this share in that
+        integral. f is ``fading``.
         """
         faded = max(decline, 0) * self.fading
         return faded / (1 + faded)

@@ -19,8 +19,8 @@ _MAX_GROUPS = 30  # a column with more values is hardly a kind of ground
 # A group has its own decline and its own level. It also has its own relation between density and the fishing that the
 # ground received, which depends on the efficiency: a shared one would pull the groups' declines together.
 _OWN_TERMS = [DECLINE, INTERCEPT, GROUND.start, FINAL_RATIO]
-# Errors in bottom time and smoothing bend the decline as much as a power of this size. Targeting, and
-# error in the towing of each report, bend it far more.
+# An SD that is added to the SE of γ, because other things also bend the decline. Errors in bottom time and smoothing
+# can mimic a γ of the first size. Targeting, and error in the towing of each report, can mimic one of the second.
 _SHAPE_SD, _ROUGH_SHAPE_SD = 0.08, 0.3
 
 
@@ -51,10 +51,10 @@ class Groups(NamedTuple):
 
 
 def efficiency_by_group(model: TrackModel, labels: pd.Series, cv: float) -> Groups:
-    """The groups' efficiencies, which are not drawn towards each other.
+    """Each group's efficiency, as a fixed effect: the estimates are not shrunk towards their mean.
 
-    ``labels`` go by the tows' rows in the whole log, and ``cv`` is the relative error that all groups share. Groups
-    with few tows, and catches with no label, share a decline that is not reported.
+    ``labels`` is indexed by the tows' rows in the whole log, and ``cv`` is the relative error that all groups share.
+    Groups with few tows, and catches with no label, share a decline that is not reported.
     """
     catches = model.data.catches.table
     own = labels.reindex(catches["row"]).reset_index(drop=True)
@@ -93,7 +93,10 @@ def efficiency_by_group(model: TrackModel, labels: pd.Series, cv: float) -> Grou
 
 
 def _fit_groups(model: TrackModel, labels: pd.Series, names: list[str]) -> tuple[NormalMixture, np.ndarray]:
-    """The posterior with each group's own terms, and for each name the combination that is its decline."""
+    """The posterior with each group's own terms added, and a matrix that picks the groups' declines out of it.
+
+    The matrix is (names, coefficients). The first group has the model's own K, and each other adds a difference to it.
+    """
     member = np.column_stack([*((labels == name).to_numpy(bool) for name in names), ~labels.isin(names)])
     later = member[:, member.any(axis=0)].T[1:]  # these differ from the first group by their own terms
     regression, shared = model.linear.regression, len(model.coefficients.fixed)

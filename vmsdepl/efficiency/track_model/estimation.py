@@ -37,7 +37,7 @@ def too_few(catches: pd.Series, needed: int = MIN_CATCHES) -> TrackFit | None:
 
 
 def estimate_track(data: TrackData, effort_cv: float, like: TrackModel | None = None) -> TrackFit:
-    """The efficiency in one season, without diagnostics or maps. A fit to more of the same records lends its scales."""
+    """The efficiency in one season, without diagnostics or maps. ``like`` is a fit whose variances are reused."""
     if refusal := _cannot_be_fitted(data):
         return refusal
     try:
@@ -57,8 +57,8 @@ def estimate_seasons(
 ) -> TrackFit:
     """One efficiency for all the seasons, each of which has its own density and trend. One with no catches is None.
 
-    Each season is fitted alone, and then again with the others' decline as its prior. That equals one joint fit, apart
-    from the variances, which each season learns for itself.
+    Each season is fitted alone, and then again with the other seasons' estimate of K as its prior. That approximates
+    one joint fit, in which each season has its own variances.
     """
     lender = like if len(seasons) == 1 else None
     alone = [estimate_track(data, effort_cv, lender) if data else None for data in seasons]
@@ -79,10 +79,11 @@ def estimate_seasons(
 
 
 def outside_cv(model: TrackModel, effort_cv: float) -> float:
-    """The relative errors of the decline that no number of catches would reduce.
+    """The relative SE of K from three errors that more catches would not reduce.
 
-    Two are of the swept-area ratio as a whole. The third is of a young season: while the best lines last, the extra
-    decline on them has not yet faded, and its prior SD is then an SD of the decline itself.
+    Errors in bottom time and in the clumping factor each scale the whole swept-area ratio. The third error matters
+    early in a season. Until the best lines are fished out, the extra decline on them cannot be told from K, so the
+    prior SD of that extra decline is also an error of K.
     """
     clumping, mean_ratio = model.data.clumping, max(float(model.path_ratio.mean()), 0)
     on_lines = TARGETING_SD * math.sqrt(clumping.targeted) * math.exp(-mean_ratio / LINES_EXHAUSTED)
@@ -90,7 +91,10 @@ def outside_cv(model: TrackModel, effort_cv: float) -> float:
 
 
 def _judged(models: Sequence[TrackModel], effort_cv: float) -> TrackFit:
-    """The fit with its efficiency and status. Every season's model has the pooled decline, so the last serves."""
+    """The fit with its efficiency and status.
+
+    Each season's model had the other seasons' K as its prior, so the last one's K is the pooled estimate.
+    """
     last = models[-1]
     killed = last.decline_estimate(outside_cv(last, effort_cv))
     efficiency = share_caught(killed, last.data.incidental_mortality)

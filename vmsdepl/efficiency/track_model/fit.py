@@ -55,7 +55,8 @@ class TrackFit(Result):
     density_power : Estimate
         γ in efficiency ∝ density^γ.
     scales : dict
-        What was chosen from the data.
+        The other fitted quantities: the bandwidth, the field's range, the SDs of the random effects, the share of
+        noise in the swept-area ratio, the clumping factor κ and the ``contrast`` ρ.
     residuals : DataFrame
         A row for each tow and then each report, with its ``source``, ``vessel``, ``trip``, ``time``, the
         ``swept_ratio`` before it and its ``expected`` catch. ``residual`` is the log of caught over expected, or

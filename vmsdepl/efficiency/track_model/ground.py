@@ -8,8 +8,8 @@ such terms their choice of ground would read as a slower decline (Mundlak 1978).
     the logarithm of the final ratio                   since on thin ground effort follows a power of density
     the logarithm of the early ratio                   which shows what skippers thought best
 
-The first two have the same kernel as the ratio before a catch, and must. With a smoother one, the fine detail of that
-ratio would mark the patches that skippers chose for being rich.
+The first two must be smoothed with the same kernel as the ratio before a catch. If theirs were wider, only that ratio
+would show the small rich patches that skippers chose, and their high catches would be credited to being fished more.
 """
 
 from dataclasses import dataclass, replace
@@ -26,10 +26,12 @@ from vmsdepl.geo.raster import Pixels
 from vmsdepl.tracks.batches import Batch
 
 GROUND_TERMS = 4  # those listed above
-_WIDER = 1.5  # times the bandwidth, for the logarithms, which would magnify the noise where pings are few
+# The two logarithms use a kernel this many bandwidths wide, since they magnify noise where pings are few.
+_WIDER = 1.5
 _PERIODS = 12  # of equal effort, for each of which the surroundings are mapped
 _MAX_PIXELS = 400  # along a side of those maps
-# Of the share of the season still to come, so that the early ratio is mostly of its first quarter.
+# The early ratio weights each ping by the share of the season still to come, raised to this power. Most of the weight
+# then falls in the season's first quarter.
 _EARLY_POWER = 3
 _TINY_RATIO = 1e-6  # stands for none, as a divisor
 
@@ -51,6 +53,7 @@ class Ground:
         swept = swept or data.swept
         time, points = swept.pings["time"], data.catches.points
         known = (time < data.as_of).astype(float)
+        # Weighting each ping by the share of the season still to come gives the ratio averaged over the season.
         to_come = known * np.clip((data.as_of - time) / (data.as_of - data.opened), 0, 1)
         terms = [swept.smoothed(to_come), swept.smoothed(known)]
         for weights in (known, to_come**_EARLY_POWER):
@@ -75,9 +78,8 @@ class Surroundings:
     """How the ground round a ping differs from the ping's own place.
 
     A day's catch is taken along whole tows, of which the pings are a sample. A regression on the pings alone would
-    flatten every contrast between places, and the more reports there were, the more that error would outweigh the
-    decline through the season. So each term z is compared with its mean over the ground that the fleet was then
-    fishing nearby (regression calibration):
+    understate every difference between places, and more reports would not reduce that bias. So each term z is moved
+    towards its mean over the ground that the fleet was then fishing nearby (regression calibration). The difference is
 
         δz(s, t) = G * (λ z) / G * λ - z
 
@@ -124,4 +126,5 @@ class Surroundings:
         time = self.data.swept.pings["time"]
         known = time[time < self.data.as_of]
         edges = np.quantile(known if len(known) else [self.data.opened], np.linspace(0, 1, _PERIODS + 1))
-        return edges + np.arange(_PERIODS + 1)  # a second apart at least, and the last beyond every ping
+        # Adding 0, 1, 2 ... seconds keeps the edges distinct, and puts the last one after every ping before ``as_of``.
+        return edges + np.arange(_PERIODS + 1)

@@ -5,9 +5,9 @@ Catch i is taken at points j, each of which stands for a swept area a in km²:
     μ[i] = vessel × trip × Σ a[j] exp(η[j])
     η    = x'β + c δx'β + field + bed + day + known changes
 
-x holds the fixed terms of ``design.py``, and δx how they differ in a ping's surroundings. The sum is taken before the
-logarithm, as a dredge takes it, so log μ is not linear in the coefficients. Its gradient is the mean of the points'
-gradients, each weighted by its share of μ.
+x holds the fixed terms of ``design.py``, and δx how they differ in a ping's surroundings. A dredge adds up animals and
+not their logarithms, so the sum is taken after the exponential, and log μ is not linear in the coefficients. Its
+gradient is the mean of the points' gradients, each weighted by its share of μ.
 
 Every catch, zero or not, has one quasi-likelihood: a mean μ, and a relative variance of
 
@@ -41,10 +41,13 @@ from vmsdepl.stats.linear_mixed import Regression
 from vmsdepl.tracks.batches import Batch
 
 _LARGEST_LOG = 80  # keeps a wild step from overflowing
-_LEAST_CUT_SD = 0.25  # residuals are not cut closer than they would be at this SD, however exact the catches
-_ZERO_AS_SHARE = 0.1  # of the expected catch, in the first steps, which take logarithms
-_LEAST_DF_SHARE = 0.1  # of the catches, counted as left over however many effects are fitted
-_MOST_COUNTING = 100  # times the median catch's counting noise, so that no catch loses all its weight
+# Large residuals are capped at a multiple of the catch's SD, or of this if the SD is smaller.
+_LEAST_CUT_SD = 0.25
+# The first steps take logarithms, so they raise each catch to at least this share of its expected value (or of the mean
+# catch, if that is less).
+_ZERO_AS_SHARE = 0.1
+_LEAST_DF_SHARE = 0.1  # the residual degrees of freedom are taken to be at least this share of the catches
+_MOST_COUNTING = 100  # 1 / μ is capped at this many times its median, so that no catch loses all its weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +101,8 @@ class Linearised:
 
             z = residual + gradient of log μ × coefficients
 
-        on that gradient. A ``rough`` one takes residuals as logarithms, since far from the answer a ratio overshoots.
+        on that gradient. If ``rough``, the residual is log(catch / μ) in place of catch / μ - 1, because the latter
+        makes the step overshoot while μ is still far from the catch.
         """
         points, catch = data.catches.points, data.catches.table["catch"].to_numpy(float)
         ground, days, vessels = design.split(now.effects)
@@ -107,6 +111,7 @@ class Linearised:
         has_both_kinds = on_path.any() and not on_path.all()
         terms = plain.sharpened(design, now.fixed, on_path) if has_both_kinds else plain
         log_rate = terms.value + design.on_days @ days
+        # What each point adds to its catch's μ, before the effects of vessel and trip.
         parts = points["km2"] * np.exp(np.clip(log_rate, -_LARGEST_LOG, _LARGEST_LOG))
         sums = np.bincount(points["index"], parts)
         # Each point's share of its catch's μ, (catches, points). Multiplying by it averages the points' gradients.
@@ -134,7 +139,8 @@ class Linearised:
 class _Terms(NamedTuple):
     """η without the day's effect at each point: its ``value``, and its ``gradient`` in the fixed coefficients.
 
-    ``errors`` is a draw of the gradient's errors.
+    The gradient is measured with error, because the swept-area ratio is. ``errors`` is one random draw of that error,
+    from which the regression learns how large it is.
     """
 
     value: np.ndarray
@@ -148,9 +154,10 @@ class _Terms(NamedTuple):
         on_path = ~data.catches.is_report[points["index"]]
         log_initial = fixed[INTERCEPT] + design.steady[:, GROUND] @ fixed[GROUND] + field
         ratio = data.real_ratio(points["ratio"], log_initial, fixed[DECLINE])
-        # A survey's tows meet the targeted lines only by chance.
-        met = np.where(data.catches.is_survey[points["index"]], design.share_in_lines(fixed[DECLINE]), 1)
-        targeting, noise = design.targeting(ratio) * met, points["noise"] * on_path
+        # A survey's tows do not seek out the best lines, so they get only the part of targeting that is in the density.
+        of_survey = data.catches.is_survey[points["index"]]
+        targeting_share = np.where(of_survey, design.share_in_lines(fixed[DECLINE]), 1)
+        targeting, noise = design.targeting(ratio) * targeting_share, points["noise"] * on_path
 
         gradient, errors = design.steady.copy(), design.steady_errors.copy()
         gradient[:, DECLINE], errors[:, DECLINE] = -ratio, -noise
@@ -158,13 +165,17 @@ class _Terms(NamedTuple):
         gradient[:, BLENDED] += fixed[BLEND] * design.surroundings
         value = gradient @ fixed + field + data.log_known_change(points["time"])
         value -= _noise_inflation(ratio * on_path, noise, fixed[DECLINE])
+        # This column is filled last, because ``value`` already holds c δx'β and must not count it twice.
         gradient[:, BLEND] = design.surroundings @ fixed[BLENDED]
         return cls(value, gradient, errors)
 
     def sharpened(self, design: Design, fixed: np.ndarray, on_path: np.ndarray) -> Self:
-        """With the change through the season that reports flatten restored at the points ``on_path``.
+        """These terms, with the true differences between places restored at the points of tows (``on_path``).
 
-        That change is K' (F_final - F) + targeting + g' - R, and ``SHARPEN`` is 1 / ρ - 1 (see ``priors.py``).
+        The coefficients are the apparent ones of reports, which show only a share ρ of those differences, whereas tows
+        show them in full (see ``priors.py``). So with ``SHARPEN`` = 1 / ρ - 1, η at a tow's point gains
+
+            SHARPEN × (K' (F_final - F) + targeting + g' - R)
         """
         change, change_errors = (
             terms[:, FLATTENED] * on_path[:, None] for terms in (self.gradient, self.errors)
@@ -179,7 +190,10 @@ class _Terms(NamedTuple):
 
 
 def _noise_inflation(ratio: np.ndarray, noise: np.ndarray, decline: float) -> np.ndarray:
-    """How far noise in the ratio raises log mean exp(-K F): K² var / 2. Its variance is in proportion to the ratio."""
+    """K² var / 2, by which noise in the ratio F raises the log of the mean of exp(-K F).
+
+    The variance of that noise is taken to be in proportion to F, with a constant estimated from all the points.
+    """
     positive = np.maximum(ratio, 0)
     return np.clip(decline, 0, 1) ** 2 * positive * (noise @ noise) / max(positive.sum(), 1e-9) / 2
 
@@ -212,8 +226,8 @@ def _catch_variance(data: TrackData, expected: np.ndarray, noise: dict[str, Nois
 def _variance_terms(data: TrackData, expected: np.ndarray) -> np.ndarray:
     """1 / size and 1 / μ, (catches, 2).
 
-    A report's weight is then in proportion to its area. That area is known only roughly, and so weighted, its error
-    does not bias the fit.
+    A report's size is its swept area over the mean of all reports, so its weight in the fit is in proportion to its
+    area. That area is known only roughly, but with these weights its error does not bias the fit.
     """
     km2, is_report = data.catches.table["swept_km2"].to_numpy(), data.catches.is_report
     terms = np.ones((len(expected), 2))
@@ -225,7 +239,10 @@ def _variance_terms(data: TrackData, expected: np.ndarray) -> np.ndarray:
 
 
 def cut_residual(residual: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """The residuals, with the highest cut so that one mistyped catch cannot steer the fit. None is below -1."""
+    """The residuals, capped from above so that one mistyped catch cannot steer the fit.
+
+    They need no cap from below, because catch / μ - 1 is never less than -1.
+    """
     return np.minimum(residual, constants.WILDEST_RESIDUAL * np.maximum(np.sqrt(variance), _LEAST_CUT_SD))
 
 

@@ -2,9 +2,10 @@
 
     catch = Σ over its points of km² × E D0(s) exp(-K F(s, t)) × trend(t) × targeting × day × vessel × trip, with error
 
-E is the share of the animals in its path that the gear catches, and K the share that it kills. F is the fleet's
-swept-area ratio just before, and D0 the initial density. The model is fitted by Gauss-Newton steps, each a linear mixed
-model. docs/track-model.md gives the whole of it.
+E is the share of the animals in its path that the gear catches, and K the share that it catches or kills. The code
+calls K the ``decline``, because it is the fall in the log catch rate each time that the ground is swept. F is the
+fleet's swept-area ratio just before the catch, and D0 the initial density. The model is fitted by Gauss-Newton steps,
+each of which fits a linear mixed model. docs/track-model.md gives the whole of it.
 """
 
 from dataclasses import dataclass, replace
@@ -23,20 +24,24 @@ from vmsdepl.stats.linear_mixed import MixedFit, NormalMixture, fit_mixed
 from vmsdepl.stats.matern_field import climb
 from vmsdepl.stats.random_effects import RandomEffects, WeightedDesign, updated_sd
 
-_ROUGH_STEPS = 2  # on logarithms, from an even density
-_LEARNING_STEPS = 4  # after those, in which the variances are learnt
-_DAMPED_FROM, _MAX_STEPS = 10, 30  # a fit that swings to and fro is settled by half steps
-_SETTLED_SES, _SETTLED_SHARE = 0.05, 0.002  # a step of the decline within either ends the fit
-_FIRST_FIELD_SD = 0.25  # where the learning starts
-_RANGE_STEPS, _FIELD_STEPS = (-2, 3), (-4, 4)  # powers of two about the first range and SD
+# The first steps, which start from an even density and take log(catch / expected) as the residual.
+_ROUGH_STEPS = 2
+_LEARNING_STEPS = 4  # the steps after those, each of which also updates the variances
+_MAX_STEPS = 30  # further steps, with the variances fixed, before the fit is given up as not converged
+_DAMPED_FROM = 10  # after so many of those, each step is halved, so that a fit which oscillates can converge
+# The fit has converged when a step moves K by less than this many standard errors, or by less than this share of K.
+_SETTLED_SES, _SETTLED_SHARE = 0.05, 0.002
+_FIRST_FIELD_SD = 0.25  # the starting value of the density field's SD
+# The limits of the search for the field's range and SD, as powers of two times their starting values.
+_RANGE_STEPS, _FIELD_STEPS = (-2, 3), (-4, 4)
 
 
 @dataclass(frozen=True, eq=False)
 class TrackModel:
-    """One step of a fit, and in the end its last.
+    """The state of a fit after one Gauss-Newton step. The state after the last step is the fitted model.
 
-    ``linear`` is the model about the coefficients before the step, ``effects`` and ``fit`` are the linear mixed model
-    fitted to that, and ``coefficients`` are those after it.
+    ``linear`` is the model linearised about the coefficients before the step. ``effects`` and ``fit`` are the linear
+    mixed model that was fitted to it, and ``coefficients`` are the values after the step.
     """
 
     data: TrackData
@@ -62,7 +67,7 @@ class TrackModel:
 
     @property
     def contrast(self) -> float:
-        """ρ: the share of the contrast between places that the catches show."""
+        """ρ, the share of the true differences between places that the catches show: its posterior harmonic mean."""
         return float(1 / (self.fit.posterior.weights @ (1 / self.priors.contrast)))
 
     @property
@@ -72,7 +77,7 @@ class TrackModel:
 
     @property
     def ratio_range(self) -> float:
-        """How much more swept the catches' ground was at its most than at its least: the 95th less the 5th centile."""
+        """The spread of the catches' swept-area ratios: their 95th percentile less their 5th."""
         least, most = np.quantile(self.path_ratio, [0.05, 0.95])
         return float(most - least)
 
@@ -97,9 +102,10 @@ class TrackModel:
         return priors.true(fit_mixed(self.effects, self.linear.regression, prior).posterior)
 
     def with_terms(self, terms: np.ndarray, errors: np.ndarray | None = None) -> NormalMixture:
-        """The posterior of the true coefficients, had the last step had more ``terms``, (catches, m), at the end.
+        """Repeat the last step with m more fixed ``terms``, (catches, m), and give the true coefficients' posterior.
 
-        They are contrasts between places, as the decline is, and have no prior.
+        The new coefficients come last, and have a flat prior. Like the decline, they measure differences between
+        places, so they are divided by ρ. ``errors`` is a draw of the new terms' measurement errors, if they have any.
         """
         old, count = self.linear.regression, len(self.coefficients.fixed)
         regression = replace(
@@ -115,13 +121,16 @@ class TrackModel:
 
 
 def fit_model(data: TrackData, like: TrackModel | None = None) -> TrackModel:
-    """Step until the decline settles. A fit ``like`` this one lends its variances, which are then not learnt again."""
+    """Take Gauss-Newton steps until K converges.
+
+    ``like`` is an earlier fit to similar data. If it is given, its variances are reused and not estimated again.
+    """
     design = Design.of(data)
     priors = Priors.of(data, design.fleet_trend)
     scales = like.scales if like else _first_scales(data)
     first_noise = Noise(counting=data.catch_step)
     noise = dict.fromkeys(data.catches.rows_by_source, first_noise) | (like.noise if like else {})
-    # ρ multiplies the other coefficients, so it is freed only when they are roughly known.
+    # ρ multiplies the other coefficients, so it is held at 1 (``at_face_value``) until they are roughly known.
     start = _even_density(data, design)
     model = _step(data, design, priors.at_face_value(), scales, noise, start, decline=0, rough=True)
     for _ in range(_ROUGH_STEPS - 1):
@@ -151,7 +160,7 @@ def _first_scales(data: TrackData) -> Scales:
 
 
 def _settled(model: TrackModel) -> TrackModel:
-    """The first step that hardly moves the decline, marked as converged; or else the last step allowed."""
+    """Keep stepping until K hardly moves. If it still moves after ``_MAX_STEPS``, ``converged`` is not set."""
     for step in range(_MAX_STEPS):
         before, model = model, _next(model)
         moved, se = abs(model.decline - before.decline), np.sqrt(model.posterior.covariance[DECLINE, DECLINE])

@@ -93,8 +93,8 @@ def log_catchable(model: TrackModel, log_initial: np.ndarray, ratio: np.ndarray 
 
     D includes the animals in the lines that skippers target.
 
-    A catch in weight follows the trend, so D is the weight at the last catch. A trend in a count can only be one of
-    catchability, and is left out.
+    If the catch is a weight, the trend stands for the animals' weight, and D is as weighed at the time of the last
+    catch. If the catch is a count, the trend can only be a change in catchability, so it is left out of D.
     """
     real = model.data.real_ratio(np.maximum(ratio, 0), log_initial, model.decline)
     targeting = (
@@ -107,7 +107,7 @@ def log_catchable(model: TrackModel, log_initial: np.ndarray, ratio: np.ndarray 
 
 
 def log_weight_change(model: TrackModel, time: np.ndarray) -> np.ndarray:
-    """An animal's weight at some times, over its weight at the last catch: as measured, and as the trend shows."""
+    """The log of an animal's weight at some times over its weight at the last catch, from meat weights and trend."""
     if model.data.catch_unit == ANIMALS:
         return np.zeros(len(time))
     last = np.array(model.data.span[1:])
@@ -117,7 +117,7 @@ def log_weight_change(model: TrackModel, time: np.ndarray) -> np.ndarray:
 def _log_survey_rate(
     model: TrackModel, log_initial: np.ndarray, ratio: np.ndarray, time: np.ndarray
 ) -> np.ndarray:
-    """What the fleet's gear would catch on a survey's random tows."""
+    """The log catch rate that the fleet's gear would get on a survey's tows, which do not seek out the best lines."""
     return (
         log_catchable(model, log_initial, ratio)
         + log_weight_change(model, time)

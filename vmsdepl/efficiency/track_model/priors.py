@@ -1,17 +1,19 @@
 """The prior of the track model's fixed coefficients.
 
 Depletion is told from a trend through the season by comparing lightly and heavily fished ground on the same day. But
-skippers even out their catch rates: on poor ground they keep to its few good lines. A day's report may so show only a
-share ρ of the true contrast between fished and fresh ground, though the fleet's mean log catch rate R(t) falls in full.
-The *apparent* decline K' and trend g' that such reports show are then
+skippers even out their catch rates: on poor ground they keep to its few good lines. Daily reports may therefore show
+only a share ρ of the true difference between fished and fresh ground, though the fleet's mean log catch rate R(t) falls
+in full. The code calls ρ the ``contrast``. The *apparent* decline K' and trend g' that such reports show are then
 
     K' = ρ K        g' = ρ g + (1 - ρ) R
 
-So each value of ρ is only another normal prior on the apparent coefficients, and the fit weighs those priors against
-each other. The map at the season's close is taken as it appears, and the true K reaches back from there.
+The regression estimates the apparent coefficients. Each value of ρ on a grid turns the prior of the true coefficients
+into a different normal prior of the apparent ones, so the whole prior is a mixture, whose weights the data update.
+The density at the season's close is taken to be as the reports show it. The initial density is then worked back from
+that with the true K.
 
-Logged tows are compared along their own paths, and show the true contrast. Beside reports, their terms are sharpened
-again by 1 / ρ, and so they help to tell what ρ is.
+Logged tows are compared along their own paths, and show the true differences between places. When they are fitted
+together with reports, their terms are multiplied by 1 / ρ, and so they help to estimate ρ.
 """
 
 from dataclasses import dataclass, replace
@@ -44,7 +46,17 @@ _LEAST_DECLINE = 0.02  # keeps the prior on targeting, which is in proportion to
 
 @dataclass(frozen=True, eq=False)
 class Priors:
-    """Each ``contrast`` ρ, (k,), with its prior ``weight``; the ``fleet_trend`` R and the ``trend_sds``, each (3,)."""
+    """The prior of the fixed coefficients, as a mixture over a grid of values of ρ.
+
+    Attributes
+    ----------
+    contrast, weight : (k,)
+        The values of ρ, and the prior probability of each.
+    fleet_trend : (3,)
+        R, as coefficients of the trend's three terms.
+    trend_sds : (3,)
+        The prior SDs of the true trend's coefficients.
+    """
 
     data: TrackData
     contrast: np.ndarray
@@ -54,19 +66,27 @@ class Priors:
 
     @classmethod
     def of(cls, data: TrackData, fleet_trend: np.ndarray) -> Self:
-        """The priors for these catches. ρ is 1 for tows. For reports, 1 - ρ is either slight or of a wide range."""
+        """The priors for these catches. Without reports, ρ is 1.
+
+        With reports, the prior of the ``hidden`` share 1 - ρ mixes a narrow half-normal with a wide uniform. The
+        uniform gets more weight if the pings show that lines are towed again, or if towing is hard to recognise.
+        """
         if not data.catches.is_report.any():
             return cls(data, np.ones(1), np.ones(1), fleet_trend, _trend_sds(data))
         hidden = np.arange(0, constants.MOST_FLATTENING, _RHO_STEP)
         slight = stats.halfnorm.pdf(hidden, scale=constants.SLIGHT_FLATTENING)
-        # Towing that is hard to tell from deck work is overcounted where crews wait, which is on rich ground.
+        # If towing is hard to tell from deck work, it is overcounted on rich ground, where crews stop to clear the
+        # deck. That lowers the catch rate there, and so also hides the differences between places.
         signs = max(data.clumping.targeted, (data.unclear_share / constants.UNCLEAR_TOWING) ** 2)
         wide_chance = np.clip(signs, constants.UNSEEN_TARGETING, 1 - constants.UNSEEN_TARGETING)
         weight = (1 - wide_chance) * slight / slight.sum() + wide_chance / len(hidden)
         return cls(data, 1 - hidden, weight, fleet_trend, _trend_sds(data))
 
     def apparent(self, terms: int, decline: float) -> NormalMixture:
-        """The prior of so many apparent coefficients. That of targeting is in proportion to the true ``decline``."""
+        """The prior of the apparent coefficients, of which there are ``terms``.
+
+        The prior of targeting is stated as a share of K, so it needs ``decline``, the current estimate of the true K.
+        """
         means, sds = np.zeros(terms), np.full(terms, FLAT_SD)
         if known := self.data.known_decline:
             means[DECLINE], sds[DECLINE] = known.estimate, known.se
@@ -89,7 +109,8 @@ class Priors:
         """A posterior of the apparent coefficients, as one of the true coefficients."""
         scale, shift = self._to_apparent(apparent.means.shape[1])
         matrices = np.eye(scale.shape[1]) / scale[:, :, None]
-        # This leaves the map at the season's close as it appears.
+        # The true K exceeds the apparent one by K' (1 / ρ - 1). Adding as much to the coefficient of the final ratio
+        # raises the initial density, and leaves the density at the season's close unchanged.
         matrices[:, FINAL_RATIO, DECLINE] = 1 / self.contrast - 1
         return apparent.transformed(matrices, -shift / scale)
 

@@ -39,7 +39,11 @@ _POINTS_AT_ONCE = 20_000
 
 
 class Ratio(NamedTuple):
-    """``noise`` is the difference between what alternate pings give, and has the size of the error in ``value``."""
+    """The swept-area ratio at some points, and a random draw of its sampling error.
+
+    ``value`` adds what the odd and the even pings contribute, and ``noise`` subtracts one from the other. So ``noise``
+    has a mean of zero, and about the same variance as the error in ``value``.
+    """
 
     value: np.ndarray
     noise: np.ndarray
@@ -47,9 +51,12 @@ class Ratio(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SweptArea:
-    """``pings`` have ``x``, ``y``, ``time``, ``vessel``, ``sign`` and the ``km2`` that each stands for.
+    """The fleet's pings and a grid of pixels, from which the swept-area ratio is found at any place and time.
 
-    Every ratio is multiplied by ``clumping``, the excess of sweeping that tows meet below the kernel's width.
+    ``pings`` have ``x``, ``y``, ``time``, ``vessel`` and the ``km2`` that each stands for. Their ``sign`` is +1 or -1,
+    and divides them into the two halves that give ``Ratio.noise``.
+
+    Every ratio is multiplied by ``clumping``, the factor κ for effort that keeps to lines narrower than the kernel.
     """
 
     pings: Batch
@@ -58,11 +65,11 @@ class SweptArea:
 
     @classmethod
     def around(cls, pings: Batch, x: np.ndarray, y: np.ndarray, tow_length_m: float) -> "SweptArea":
-        """Over the pings and some points, with the narrowest kernel that the pings at those points can bear.
+        """Cover the pings and the points ``x``, ``y``, with the narrowest kernel that is not too noisy at those points.
 
         Averaged along a tow of length L, a ratio F has a sampling variance near a F / (5 L h), where a is a ping's
-        area. Rising steadily to its final value, F itself has a variance of a twelfth of that value squared. The first
-        is held to a small share of the second, in proportion to ε, by
+        area. If F rises steadily through the season, its real variance is (final F)² / 12. This bandwidth holds the
+        sampling variance to at most 4 ε times the real one, where ε is ``KERNEL_NOISE``:
 
             h = 0.6 a / (L × final F × ε)
         """
@@ -136,7 +143,8 @@ class SweptArea:
         if len(moments) > _MAX_MOMENTS:
             moments = np.unique(np.sort(time)[:: math.ceil(len(time) / _MAX_MOMENTS)])
         ping_order, next_moment = in_order(np.searchsorted(moments, self.pings["time"], side="right"))
-        pings_before = np.searchsorted(next_moment, np.arange(len(moments)) + 1)  # each moment
+        # How many of the pings, in that order, come before each moment.
+        pings_before = np.searchsorted(next_moment, np.arange(len(moments)) + 1)
         pixel = self._pixel[ping_order]
         # The sums for the value and for the noise travel as one complex number, which is several times faster.
         km2 = (self.pings["km2"] * (1 + 1j * self.pings["sign"]))[ping_order].astype(np.complex64)

@@ -33,7 +33,7 @@ def trend_curve(model: TrackModel) -> pd.DataFrame:
 
 
 def _changes(model: TrackModel, times: np.ndarray) -> list[Estimate]:
-    """From the first catch to each time, as measured and as fitted together."""
+    """The relative change from the first catch to each time: the fitted trend and any measured meat weights."""
     start, changes = np.array(model.data.span[:1]), []
     measured = model.data.log_meat_weight(times) - model.data.log_meat_weight(start)
     combinations = np.zeros((len(times), len(model.coefficients.fixed)))
@@ -46,11 +46,15 @@ def _changes(model: TrackModel, times: np.ndarray) -> list[Estimate]:
 
 
 def trend_cautions(seasons: Sequence[TrackModel], pooled: Estimate) -> list[Caution]:
-    """A caution if places fished lightly and heavily on the same days do not show depletion, and that matters.
+    """A caution if the data cannot tell depletion from a trend through the season.
 
-    The ``pooled`` decline then rests on the fall through the season alone, which a trend would give as well. That
-    matters if a trend as large as its prior would move the decline far, or if those places contradict the decline.
-    It does not matter if the whole fleet's catch rate fell further than any trend could take it.
+    With a flat prior on the trend, K is estimated only by comparing lightly and heavily fished ground on the same days
+    (``by_contrast``). If that estimate is too uncertain, the ``pooled`` K rests on the fall through the season alone,
+    which a trend would give as well.
+
+    The caution's effect is the larger of two shares of K: the SE that the trend's prior adds (``doubt``), and how far K
+    lies above the interval of ``by_contrast`` (``contradiction``). There is no caution if, in some season, the fleet's
+    reported catch rate fell further than any trend could explain.
     """
     if min(model.design.fleet_trend[0] for model in seasons) < -LARGEST_TREND:
         return []
@@ -83,7 +87,7 @@ def mean_by_precision(estimates: Sequence[Estimate]) -> Estimate:
 
 
 def _alone(model: TrackModel) -> Priors:
-    """The model's priors without what other data say of the decline, and with contrasts taken at their face value."""
+    """The model's priors with ρ = 1, and without any estimate of K from other data."""
     return replace(model.priors.at_face_value(), data=replace(model.data, known_decline=None))
 
 

@@ -131,7 +131,8 @@ def _is_abandoned(work: Path, maker: str) -> bool:
     process = rest.partition("-")[0]
     if not process.isdecimal():
         return False  # it is the lock, or not ours
-    if machine != _this_machine() or sys.platform == "win32":  # where a process cannot be asked after
+    # On another machine or on Windows, we cannot ask whether the process still runs, so the folder's age decides.
+    if machine != _this_machine() or sys.platform == "win32":
         return time.time() - work.stat().st_mtime > _ABANDONED_AFTER_S
     try:
         os.kill(int(process), 0)  # signal 0 only asks whether it exists

@@ -12,7 +12,7 @@ from vmsdepl.io.results.writing import write_text
 
 MANIFEST = ".vmsdepl-files.json"
 SUMMARY = "summary.json"
-_DIGESTED_BYTES = 32 << 20  # of a larger file, the size and this much of the start serve
+_DIGESTED_BYTES = 32 << 20  # only this much of the start of a file is hashed
 
 Written = dict[str, str]  # for each file of one result, its path within the folder and its digest
 
@@ -45,6 +45,6 @@ def digests_in(folder: Path) -> Written:
 
 
 def digest_of(file: Path) -> str:
-    """A short text that changes when the file is edited."""
+    """The file's size and a hash of its start, by which to tell whether it has been edited."""
     with file.open("rb") as stream:
         return f"{file.stat().st_size}-{hashlib.sha256(stream.read(_DIGESTED_BYTES)).hexdigest()[:32]}"

@@ -165,7 +165,8 @@ class StoredResult(Result):
     def __getattr__(self, name: str) -> Any:
         """The live result's attribute, or else the layer, raster, table or key of the summary with that name."""
         is_being_unpickled = "stored_summary" not in vars(self)
-        # Having a disclosure marks a live result whose page decides what to withhold. This one's page is finished.
+        # ``workflows/output.py`` tests for a ``disclosure`` attribute to recognise a live result that decides what its
+        # page withholds. A stored result's page is already written, so it must not pass that test.
         if name.startswith("_") or is_being_unpickled or name == "disclosure":
             raise AttributeError(name)
         if (restored := getattr(self.live, name, None)) is not None:
