@@ -102,3 +102,13 @@ def test_noisy_catches_map_their_mean_and_not_their_median():
 def test_a_vessel_missing_from_the_vessel_table_tows_the_standard_gear(exact):
     half = pd.DataFrame({"vessel_id": range(5), "gear_width_m": 10.0})
     assert analysed(vessels=half).efficiency.estimate == approx(exact.efficiency.estimate, rel=1e-3)
+
+
+def test_with_incidental_deaths_it_is_the_share_killed_that_scales_with_effort():
+    """If the gear kills a fifth of what it misses, a share killed K is an efficiency of (K - 0.2) / 0.8."""
+    study = analysed(incidental_mortality=0.2, gear_width_cv=0.1)
+    killed, cells = study.share_killed.estimate, study.cells.query("passed")
+    assert study.with_stated_uncertainty.se == approx(math.hypot(study.efficiency.se, 0.1 * killed / 0.8))
+    least_effort = 40 / 45 * 4.5 / 5
+    assert study.sensitivity.scaling["estimate"].max() == approx((killed / least_effort - 0.2) / 0.8)
+    assert cells["efficiency"].mean() == approx((EFFICIENCY - 0.2) / 0.8, rel=0.1)

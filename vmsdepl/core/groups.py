@@ -12,10 +12,10 @@ Part = TypeVar("Part", bound=Result)
 _MOST_GROUPS_NAMED = 12  # in one caution; more would bury what it says
 
 
-def in_words(name: Any) -> str:
+def group_name(name: Any) -> str:
     """The name of a group, or of what it is grouped by. With several columns, either is a tuple.
 
-    >>> in_words(2024), in_words((2024, "cod"))
+    >>> group_name(2024), group_name((2024, "cod"))
     ('2024', '2024 / cod')
     """
     return " / ".join(map(str, name)) if isinstance(name, tuple) else str(name)
@@ -51,7 +51,7 @@ def _summed_up(warnings: Mapping[Any, Sequence[str]], by: str) -> list[Caution]:
     for name, texts in warnings.items():
         for caution in map(Caution.of, texts):
             kind = caution.code, caution.plain or caution.finding
-            kinds.setdefault(kind, {}).setdefault(in_words(name), []).append(caution)
+            kinds.setdefault(kind, {}).setdefault(group_name(name), []).append(caution)
     return [caution for by_group in kinds.values() for caution in _said_once(by_group, by)]
 
 

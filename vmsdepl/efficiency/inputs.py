@@ -23,6 +23,7 @@ from vmsdepl.efficiency.cell_method.lattice import Lattice
 from vmsdepl.efficiency.cell_reruns import CellReruns, rerun_cells
 from vmsdepl.efficiency.production_limit import ProductionLimit
 from vmsdepl.efficiency.season_dates import Season
+from vmsdepl.efficiency.status import share_caught
 from vmsdepl.efficiency.surveys.gear import with_survey
 from vmsdepl.efficiency.surveys.tows import SurveyTows
 from vmsdepl.efficiency.track_model.data import REPORT, TOW, Catches, TrackData
@@ -222,7 +223,8 @@ class StudyInputs:
         effort, tows = self.last_season
         before = effort.only("time", "minutes").sum(partial(_minutes_before, times=tows["time"].to_numpy()))
         declines = tows[["vessel", "trip", "catch_per_minute"]].assign(effort_minutes=before)
-        return fit_whole_area(declines, area_km2, self.log.fleet_km2_per_minute), area_km2, declines
+        killed = fit_whole_area(declines, area_km2, self.log.fleet_km2_per_minute)
+        return share_caught(killed, self.settings.incidental_mortality), area_km2, declines
 
     def _area_km2(self, cells: pd.DataFrame) -> float:
         """The study's area. With none, one grid square for each of the fewest cells that hold nearly all the effort.

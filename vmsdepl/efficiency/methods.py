@@ -83,10 +83,10 @@ def fit_track_model(accounted: AccountedEffort, labels: pd.Series | None) -> ByT
     return ByTrackModel(fit, inputs, balance, refusal, survey)
 
 
-def estimate_from(inputs: StudyInputs, like: TrackModel | None = None) -> TrackFit:
-    """The track model's efficiency, without diagnostics or maps. ``like`` is a fit whose variances are reused."""
+def estimate_from(inputs: StudyInputs, earlier: TrackModel | None = None) -> TrackFit:
+    """The track model's efficiency, without diagnostics or maps. ``earlier`` is a fit whose variances are reused."""
     refusal = too_few(pd.concat([inputs.log.frame["catch"], inputs.reports["catch"]]))
-    return refusal or estimate_seasons(inputs.track_data(), inputs.effort_cv, like)
+    return refusal or estimate_seasons(inputs.track_data(), inputs.effort_cv, earlier)
 
 
 def fit_cell_method(inputs: StudyInputs, *, reruns: bool = False) -> ByCellMethod:

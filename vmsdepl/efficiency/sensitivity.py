@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,8 @@ from vmsdepl.core.result import Result
 from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.cell_reruns import COLUMNS, row_of
 from vmsdepl.efficiency.inputs import StudyInputs
-from vmsdepl.efficiency.status import share_caught, share_killed
-from vmsdepl.efficiency.track_model.estimation import estimate_track
+from vmsdepl.efficiency.status import caught_of_killed, share_caught, share_killed
+from vmsdepl.efficiency.track_model.estimation import estimate_seasons
 from vmsdepl.efficiency.track_model.fit import TrackFit
 from vmsdepl.efficiency.track_model.model import TrackModel
 
@@ -42,7 +43,7 @@ class Sensitivity(Result):
     bottom_time : DataFrame
         The cell method at each ``bottom_time_factor``. It is screened again, and more bottom time admits more cells.
     scaling : DataFrame
-        The headline at each ``bottom_time_factor`` and ``tow_speed_kn``. It is inversely proportional to both.
+        The headline at each ``bottom_time_factor`` and ``tow_speed_kn``.
     production : DataFrame
         Each ``method``, with and without being ``corrected`` for the daily limit. If it is empty,
         ``production_note`` says why.
@@ -107,24 +108,26 @@ def study_sensitivity(
     headline: Estimate,
 ) -> Sensitivity:
     """Change one assumption at a time."""
-    scaling = pd.DataFrame(
-        [
-            (bottom, speed * inputs.log.tow_speed_kn, headline.estimate / (bottom * speed))
-            for bottom in _BOTTOM_TIME_FACTORS
-            for speed in _TOW_SPEED_FACTORS
-        ],
-        columns=["bottom_time_factor", "tow_speed_kn", "estimate"],
-    )
+    deaths = inputs.settings.incidental_mortality
     production, note = _production(inputs, cells, track)
     return Sensitivity(
         **inputs.cell_reruns._asdict(),
-        scaling=scaling.dropna(),
+        scaling=_scaling(headline.estimate, deaths, inputs.log.tow_speed_kn),
         headline_method=headline_method,
         production=production,
         production_note=note,
-        effort_error=effort_error(cells, inputs.log.frame["duration_min"]),
-        unseen=_unseen(inputs.settings.incidental_mortality, track.model, headline.estimate),
+        effort_error=effort_error(cells, inputs.log.frame["duration_min"], deaths),
+        unseen=_unseen(deaths, track.model, headline.estimate),
     )
+
+
+def _scaling(efficiency: float, incidental_mortality: float, tow_speed_kn: float) -> pd.DataFrame:
+    """The efficiency at other bottom times and tow speeds. The share killed is inversely proportional to both."""
+    killed, rows = share_killed(efficiency, incidental_mortality), []
+    for bottom, speed in product(_BOTTOM_TIME_FACTORS, _TOW_SPEED_FACTORS):
+        caught = caught_of_killed(killed / (bottom * speed), incidental_mortality)
+        rows.append((bottom, speed * tow_speed_kn, caught))
+    return pd.DataFrame(rows, columns=["bottom_time_factor", "tow_speed_kn", "estimate"]).dropna()
 
 
 def _unseen(incidental_mortality: float, model: TrackModel | None, efficiency: float) -> pd.DataFrame:
@@ -140,14 +143,14 @@ def _unseen(incidental_mortality: float, model: TrackModel | None, efficiency: f
         culling = f"crews throw back {_CULLED:.0%} at first, dead, and none at the end"
         killed_in[culling] = killed - math.log(1 - _CULLED) / max(model.ratio_range, 1e-9)
         killed_in["skippers take the richest narrow lines first"] = killed / (1 + _RICH_LINES)
-    cases = {case: share_caught(Estimate(share), incidental_mortality) for case, share in killed_in.items()}
+    cases = {case: caught_of_killed(share, incidental_mortality) for case, share in killed_in.items()}
 
     further = "a further " if incidental_mortality else ""
     more_deaths = incidental_mortality + _INCIDENTAL * (1 - incidental_mortality)
-    cases[f"the gear kills {further}{_INCIDENTAL:.0%} of what it misses"] = share_caught(
-        Estimate(killed), more_deaths
+    cases[f"the gear kills {further}{_INCIDENTAL:.0%} of what it misses"] = caught_of_killed(
+        killed, more_deaths
     )
-    table = pd.DataFrame({"case": list(cases), "estimate": list(map(float, cases.values()))}).dropna()
+    table = pd.DataFrame({"case": list(cases), "estimate": list(cases.values())}).dropna()
     return table.assign(estimate=table["estimate"].clip(0, max(1, efficiency)))
 
 
@@ -166,14 +169,17 @@ def _production(inputs: StudyInputs, cells: CellFit, track: TrackFit) -> tuple[p
         {"method": "cells", "corrected": True, **row_of(cells)},
     ]
     if track.model is not None:
-        plain_track = estimate_track(replace(track.model.data, limit=None), inputs.effort_cv, track.model)
+        unlimited = [replace(model.data, limit=None, known_decline=None) for model in track.models]
+        plain_track = estimate_seasons(unlimited, inputs.effort_cv, track.model)
         shared = {"method": "track", "tow_vessels": inputs.log.frame["vessel"].nunique()}
         rows.append({**shared, "corrected": False, **vars(plain_track.efficiency)})
         rows.append({**shared, "corrected": True, **vars(track.efficiency)})
     return pd.DataFrame(rows, columns=columns), ""
 
 
-def effort_error(fit: CellFit, tow_minutes: pd.Series, seed: int = 0) -> Estimate:
+def effort_error(
+    fit: CellFit, tow_minutes: pd.Series, incidental_mortality: float = 0.0, seed: int = 0
+) -> Estimate:
     """How the cell method's estimate varies if the unlogged tows vary in length as the logged ones do.
 
     This is the Monte Carlo of Gedamke et al. (2004). The effort between two logged tows in a cell is that of n unlogged
@@ -196,5 +202,6 @@ def effort_error(fit: CellFit, tow_minutes: pd.Series, seed: int = 0) -> Estimat
         walked = effort + np.cumsum(rng.standard_normal((len(replicates), len(effort))) * step_sd, axis=1)
         centred = walked - np.repeat(np.add.reduceat(walked, starts, axis=1) / counts, counts, axis=1)
         q.append(-(centred @ log_rate) / np.einsum("ij,ij->i", centred, centred))
-    draws = np.concatenate(q) * fit.efficiency.estimate / fit.multicell.q.estimate
-    return Estimate(draws.mean(), draws.std(ddof=1), *np.quantile(draws, [0.025, 0.975]))
+    killed = np.concatenate(q) * fit.share_killed.estimate / fit.multicell.q.estimate
+    spread = Estimate(killed.mean(), killed.std(ddof=1), *np.quantile(killed, [0.025, 0.975]))
+    return share_caught(spread, incidental_mortality)

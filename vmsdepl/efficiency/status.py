@@ -44,11 +44,14 @@ def share_caught(killed: Estimate, incidental_mortality: float) -> Estimate:
     >>> round(share_caught(Estimate(0.5325), 0.15).estimate, 6)
     0.45
     """
-    survival = 1 - incidental_mortality
-    estimate, lower, upper = (
-        (value - incidental_mortality) / survival for value in (killed.estimate, killed.lower, killed.upper)
-    )
-    return Estimate(estimate, killed.se / survival, lower, upper)
+    values = np.array([killed.estimate, killed.lower, killed.upper])
+    estimate, lower, upper = caught_of_killed(values, incidental_mortality)
+    return Estimate(estimate, killed.se / (1 - incidental_mortality), lower, upper)
+
+
+def caught_of_killed(killed: Any, incidental_mortality: float) -> Any:
+    """The same for a number or an array."""
+    return (killed - incidental_mortality) / (1 - incidental_mortality)
 
 
 def share_killed(efficiency: Any, incidental_mortality: float) -> Any:
@@ -83,17 +86,17 @@ def gap_between(one: Estimate, other: Estimate) -> float:
 def with_stated_uncertainty(efficiency: Estimate, settings: Settings) -> Estimate:
     """The efficiency, widened by the user's uncertainty in bottom time, tow speed and gear width.
 
-    It is inversely proportional to each, so their CVs add in quadrature to one lognormal error. That error alone would
-    put the limits at E exp(±1.96 cv). Each side of the interval adds that distance to its own, again in quadrature.
+    The share killed K is inversely proportional to each, so their CVs add in quadrature to one lognormal error. That
+    error alone would put K's limits at K exp(±1.96 cv), and E moves 1 / (1 - i) times as far as K. Each side of the
+    interval adds that distance to its own, again in quadrature.
     """
     cv = math.hypot(settings.bottom_time_cv, settings.tow_speed_cv, settings.gear_width_cv)
-    centre = efficiency.estimate
-    below, above = centre * np.expm1(np.array([-1, 1]) * critical_value() * cv)
-    if centre < 0:
-        below, above = above, below
+    centre, deaths = efficiency.estimate, settings.incidental_mortality
+    scale = share_killed(centre, deaths) / (1 - deaths)
+    below, above = sorted(scale * np.expm1(np.array([-1, 1]) * critical_value() * cv))
     wider = Estimate(
         centre,
-        math.hypot(efficiency.se, cv * centre),
+        math.hypot(efficiency.se, cv * scale),
         centre - math.hypot(centre - efficiency.lower, below),
         centre + math.hypot(efficiency.upper - centre, above),
     )

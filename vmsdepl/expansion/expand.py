@@ -15,7 +15,7 @@ from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK
 from vmsdepl.core.formatting import listed
-from vmsdepl.core.groups import checked_groups, in_words
+from vmsdepl.core.groups import checked_groups, group_name
 from vmsdepl.expansion.cautions import correction_warnings, differing_areas
 from vmsdepl.expansion.exploitable import SizesMissingError
 from vmsdepl.expansion.one_group import Ground, expand_group, without_estimates
@@ -128,7 +128,7 @@ def _gathered(
     dropped: pd.DataFrame,
 ) -> Expansions:
     """The groups as one result, with each of them and the whole checked."""
-    first, by_in_words = next(iter(groups.values())), in_words(tuple(by))
+    first, by_in_words = next(iter(groups.values())), group_name(tuple(by))
     checked, warnings = checked_groups(groups, by_in_words, on_inputs, _checked)
     result = Expansions(
         status=OK if any(expansion.status == OK for expansion in groups.values()) else NOT_ESTIMABLE,

@@ -11,7 +11,7 @@ import pandas as pd
 from vmsdepl.core.disclosure import Disclosure
 from vmsdepl.core.estimate import WITH_FIGURES, Estimate, as_columns, jsonable
 from vmsdepl.core.formatting import amount_with_interval, number
-from vmsdepl.core.groups import in_words
+from vmsdepl.core.groups import group_name
 from vmsdepl.core.result import Result, if_any
 from vmsdepl.expansion.options import ExpansionOptions, SurveyOptions
 from vmsdepl.io.records import concat_frames
@@ -194,7 +194,7 @@ class Expansions(_Surveyed):
         """A group's value in each column. With several, also its whole name, by which a stored result finds it."""
         if not self._by_several:
             return {self.by: name}
-        return {**dict(zip(self.by.split(","), name, strict=True)), self.by: in_words(name)}
+        return {**dict(zip(self.by.split(","), name, strict=True)), self.by: group_name(name)}
 
     def _labelled(self, tables: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
         """The groups' tables, one above another, with the columns that name the groups."""
@@ -237,7 +237,7 @@ class Expansions(_Surveyed):
         if not names:
             return super().in_words()
         last = self[names[-1]].in_words()
-        which = in_words(names[-1]) if self._by_several else f"{self.by} {names[-1]}"
+        which = group_name(names[-1]) if self._by_several else f"{self.by} {names[-1]}"
         return f"{len(names)} of {len(self)} groups have a total. For {which}: {last}"
 
     def outputs(self) -> dict[str, Any]:

@@ -113,7 +113,7 @@ def _touched_pixels(model: TrackModel, inputs: StudyInputs) -> _Pixels:
 def _effective_ratio(model: TrackModel, log_initial: np.ndarray, ratio: np.ndarray) -> np.ndarray:
     """The fitted fall in log density for each unit of K, which includes the steeper fall on targeted lines."""
     if model.decline <= 0:
-        return model.data.real_ratio(ratio, log_initial, model.decline)
+        return model.data.effective_ratio(ratio, log_initial, model.decline)
     fall = log_catchable(model, log_initial, 0) - log_catchable(model, log_initial, ratio)
     return np.maximum(fall / model.decline, 0)
 

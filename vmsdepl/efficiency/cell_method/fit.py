@@ -16,7 +16,13 @@ from vmsdepl.efficiency.cell_method.cells import Cells
 from vmsdepl.efficiency.cell_method.delury import ROUNDING, MulticellFit, fit_multicell
 from vmsdepl.efficiency.cell_method.screening import explain_no_cells, screen, tally_criteria
 from vmsdepl.efficiency.production_limit import ProductionLimit
-from vmsdepl.efficiency.status import judge, share_caught, up_to_one, with_stated_uncertainty
+from vmsdepl.efficiency.status import (
+    caught_of_killed,
+    judge,
+    share_caught,
+    up_to_one,
+    with_stated_uncertainty,
+)
 
 NO_CELLS = "no cell passed"
 NARROW = "too narrow: it takes tows as independent, but cells share tows and a trip's tows share a vessel"
@@ -152,7 +158,9 @@ def fit_cells(
     visits = _visits_to_passed(cells, table)
     totals = table.set_index("cell", drop=False).loc[fit.multicell.cells["cell"], ["cell", "effort_minutes"]]
     real_totals = _real_minutes(totals, _with_catch(visits), limit)
-    lines = _own_lines(fit.multicell, real_totals, _scale_of(cells, swept_km2_per_minute))
+    lines = _own_lines(
+        fit.multicell, real_totals, _scale_of(cells, swept_km2_per_minute), settings.incidental_mortality
+    )
     limited = totals.index[real_totals < totals["effort_minutes"]]
     return replace(
         fit,
@@ -196,13 +204,15 @@ def _real_minutes(rows: pd.DataFrame, declines: pd.DataFrame, limit: ProductionL
     return pd.Series(limit.correct(rows["effort_minutes"].to_numpy(), intercept, q), rows.index)
 
 
-def _own_lines(fit: MulticellFit, total_minutes: pd.Series, scale: float) -> pd.DataFrame:
-    """Each cell's own line, with its efficiency q × scale, exploitation 1 - exp(-q × effort) and N0 = exp(a) / q."""
+def _own_lines(
+    fit: MulticellFit, total_minutes: pd.Series, scale: float, incidental_mortality: float
+) -> pd.DataFrame:
+    """Each cell's own line, with the share killed q × scale, exploitation 1 - exp(-q × effort) and N0 = exp(a) / q."""
     own = fit.cells.set_index("cell")
     falling = own["own_q"].where(own["own_q"] > 0)
     local = pd.DataFrame({name: own[f"own_{name}"] for name in ("intercept", "q", "q_se", "r2", "df")})
     return local.assign(
-        efficiency=own["own_q"] * scale,
+        efficiency=caught_of_killed(own["own_q"] * scale, incidental_mortality),
         exploitation=-np.expm1(-falling * total_minutes),
         n0=np.exp(own["own_intercept"]) / falling,
         pooled_n0=own["n0"],

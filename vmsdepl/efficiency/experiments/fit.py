@@ -147,7 +147,7 @@ class ExperimentFit:
 def first_pass_share(model: TrackModel) -> np.ndarray:
     """Of each tow's expected catch, the share from ground that no earlier tow had swept."""
     points, design = model.data.catches.points, model.design
-    log_density = design.on_ground @ model.coefficients.effects[: design.of_ground]
+    log_density = design.on_ground @ model.coefficients.effects[: design.ground_count]
     parts = points["km2"] * np.exp(log_density - model.decline * points["ratio"])
     return np.bincount(points["index"], parts * (points["ratio"] == 0)) / np.bincount(points["index"], parts)
 

@@ -72,7 +72,7 @@ KERNEL_NOISE = Constant(
     0.005,
     "ε",
     SHARE,
-    "Between those, the sampling noise allowed in the variance of a tow's ratio",
+    "Between those, the sampling noise is at most 4ε of the variance of a tow's ratio",
     _SIMULATED,
 )
 THIN_GROUND = Constant(

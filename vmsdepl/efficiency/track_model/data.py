@@ -203,7 +203,7 @@ class TrackData:
             self, catches=Catches(pd.concat([table, rows], ignore_index=True), join([points, more]))
         )
 
-    def real_ratio(self, ratio: np.ndarray, log_initial: np.ndarray, decline: float) -> np.ndarray:
+    def effective_ratio(self, ratio: np.ndarray, log_initial: np.ndarray, decline: float) -> np.ndarray:
         """The effective swept-area ratio F, after two corrections that depend on the coefficients.
 
         First, under a production limit, the time that the gear waited on deck is taken off.

@@ -63,7 +63,7 @@ class Design:
 
     Attributes
     ----------
-    steady, steady_errors : (points, fixed terms)
+    terms, term_errors : (points, fixed terms)
         The fixed terms, and one random draw of their measurement errors. The columns that depend on the coefficients
         are zero here, and ``likelihood.py`` fills them in at each step.
     surroundings : (points, 5)
@@ -83,8 +83,8 @@ class Design:
     """
 
     ground: Ground
-    steady: np.ndarray
-    steady_errors: np.ndarray
+    terms: np.ndarray
+    term_errors: np.ndarray
     surroundings: np.ndarray
     levels: dict[str, int]
     field: LatticeField
@@ -107,22 +107,22 @@ class Design:
         ground = Ground.of(data)
 
         levels = _indicators(table["source"]).toarray()[row, 1:]
-        steady = np.zeros((len(x), FIRST_LEVEL + levels.shape[1]))
-        steady[:, TREND] = trend_terms(data, points["time"])
+        terms = np.zeros((len(x), FIRST_LEVEL + levels.shape[1]))
+        terms[:, TREND] = trend_terms(data, points["time"])
         # If animals are counted, the trend cannot be meat weight. It is then a change in how well the fleet's gear
         # catches, and does not apply to a survey's tows.
         if data.catch_unit == ANIMALS:
-            steady[data.catches.is_survey[row], TREND] = 0
-        steady[:, INTERCEPT] = 1
-        steady[:, GROUND] = ground.at(x, y)
-        steady[:, FIRST_LEVEL:] = levels
+            terms[data.catches.is_survey[row], TREND] = 0
+        terms[:, INTERCEPT] = 1
+        terms[:, GROUND] = ground.at(x, y)
+        terms[:, FIRST_LEVEL:] = levels
         later_sources = list(data.catches.rows_by_source)[1:]
 
         # A tow's path is known, so its terms are in error only because the fleet's pings are a sample of its towing.
         # ``errors`` corrects for that. A report's own pings are also only a sample of where it fished, so for reports
         # ``surroundings`` corrects for both errors instead.
         at_pings = data.catches.is_report[row]
-        errors, surroundings = np.zeros_like(steady), np.zeros((len(x), len(BLENDED)))
+        errors, surroundings = np.zeros_like(terms), np.zeros((len(x), len(BLENDED)))
         errors[~at_pings, GROUND] = ground.errors_at(x[~at_pings], y[~at_pings])
         if at_pings.any():
             surroundings[at_pings] = Surroundings.of(data, ground).differences(select(points, at_pings))
@@ -131,8 +131,8 @@ class Design:
         busiest = data.catches.of_fleet.table["vessel"].value_counts().index[:_MAX_VESSELS]
         return cls(
             ground=ground,
-            steady=steady,
-            steady_errors=errors,
+            terms=terms,
+            term_errors=errors,
             surroundings=surroundings,
             levels={source: FIRST_LEVEL + place for place, source in enumerate(later_sources)},
             field=field,
@@ -146,13 +146,13 @@ class Design:
         )
 
     @property
-    def of_ground(self) -> int:
+    def ground_count(self) -> int:
         """How many of the first random effects make up the initial density: the nodes and the beds."""
         return self.on_ground.shape[1]
 
     def split(self, effects: np.ndarray) -> list[np.ndarray]:
         """The random effects as those of the ground, of the days and of the vessels."""
-        return np.split(effects, np.cumsum([self.of_ground, self.on_days.shape[1]]))
+        return np.split(effects, np.cumsum([self.ground_count, self.on_days.shape[1]]))
 
     def targeting(self, ratio: np.ndarray) -> np.ndarray:
         """f exp(-F / f), whose coefficient is the extra steepness of the decline on fresh ground."""

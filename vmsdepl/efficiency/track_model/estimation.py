@@ -1,8 +1,9 @@
 """Fits the track model to one season or several, and judges whether the data can bear an efficiency."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -36,16 +37,12 @@ def too_few(catches: pd.Series, needed: int = MIN_CATCHES) -> TrackFit | None:
     return not_estimable(why) if caught < needed else None
 
 
-def estimate_track(data: TrackData, effort_cv: float, like: TrackModel | None = None) -> TrackFit:
-    """The efficiency in one season, without diagnostics or maps. ``like`` is a fit whose variances are reused."""
+def estimate_track(data: TrackData, effort_cv: float, earlier: TrackModel | None = None) -> TrackFit:
+    """The efficiency in one season, without diagnostics or maps. ``earlier`` is a fit whose variances are reused."""
     if refusal := _cannot_be_fitted(data):
         return refusal
-    try:
-        with np.errstate(over="raise", invalid="raise", divide="raise"):
-            model = fit_model(data, like)
-    except (np.linalg.LinAlgError, FloatingPointError):
-        return _not_converged()
-    if not model.converged:
+    model = _if_converged(partial(fit_model, data, earlier))
+    if model is None:
         return _not_converged()
     if model.fit.noise_share > _MAX_NOISE:
         return not_estimable("there are too few pings to measure how hard the catches' ground was fished")
@@ -53,14 +50,14 @@ def estimate_track(data: TrackData, effort_cv: float, like: TrackModel | None = 
 
 
 def estimate_seasons(
-    seasons: Sequence[TrackData | None], effort_cv: float, like: TrackModel | None = None
+    seasons: Sequence[TrackData | None], effort_cv: float, earlier: TrackModel | None = None
 ) -> TrackFit:
     """One efficiency for all the seasons, each of which has its own density and trend. One with no catches is None.
 
     Each season is fitted alone, and then again with the other seasons' estimate of K as its prior. That approximates
     one joint fit, in which each season has its own variances.
     """
-    lender = like if len(seasons) == 1 else None
+    lender = earlier if len(seasons) == 1 else None
     alone = [estimate_track(data, effort_cv, lender) if data else None for data in seasons]
     own = {place: fit.model.decline_estimate() for place, fit in enumerate(alone) if fit and fit.model}
     if len(seasons) == 1 or not own:
@@ -69,7 +66,14 @@ def estimate_seasons(
     for place, (data, fit) in enumerate(zip(seasons, alone, strict=True)):
         others = [decline for other, decline in own.items() if other != place]
         if fit and fit.model:
-            models.append(refit_knowing(fit.model, mean_by_precision(others)) if others else fit.model)
+            model = (
+                _if_converged(partial(refit_knowing, fit.model, mean_by_precision(others)))
+                if others
+                else fit.model
+            )
+            if model is None:
+                return _not_converged()
+            models.append(model)
         elif data:  # too few catches for a decline of its own may still give a density
             borrowing = estimate_track(replace(data, known_decline=mean_by_precision(others)), 0)
             models += borrowing.models
@@ -120,6 +124,16 @@ def _cannot_be_fitted(data: TrackData) -> TrackFit | None:
             "the fleet's tracks show next to no fishing on the catches' ground between those catches"
         )
     return None
+
+
+def _if_converged(fit: Callable[[], TrackModel]) -> TrackModel | None:
+    """The fitted model, or None if its steps did not settle or its arithmetic broke down."""
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            model = fit()
+    except (np.linalg.LinAlgError, FloatingPointError):
+        return None
+    return model if model.converged else None
 
 
 def _not_converged() -> TrackFit:

@@ -152,14 +152,14 @@ class _Terms(NamedTuple):
         """At the ``fixed`` coefficients, with the ``field`` and bed at each point. ``gradient`` is (points, terms)."""
         points = data.catches.points
         on_path = ~data.catches.is_report[points["index"]]
-        log_initial = fixed[INTERCEPT] + design.steady[:, GROUND] @ fixed[GROUND] + field
-        ratio = data.real_ratio(points["ratio"], log_initial, fixed[DECLINE])
+        log_initial = fixed[INTERCEPT] + design.terms[:, GROUND] @ fixed[GROUND] + field
+        ratio = data.effective_ratio(points["ratio"], log_initial, fixed[DECLINE])
         # A survey's tows do not seek out the best lines, so they get only the part of targeting that is in the density.
         of_survey = data.catches.is_survey[points["index"]]
         targeting_share = np.where(of_survey, design.share_in_lines(fixed[DECLINE]), 1)
         targeting, noise = design.targeting(ratio) * targeting_share, points["noise"] * on_path
 
-        gradient, errors = design.steady.copy(), design.steady_errors.copy()
+        gradient, errors = design.terms.copy(), design.term_errors.copy()
         gradient[:, DECLINE], errors[:, DECLINE] = -ratio, -noise
         gradient[:, TARGETING], errors[:, TARGETING] = targeting, -targeting / design.fading * noise
         gradient[:, BLENDED] += fixed[BLEND] * design.surroundings

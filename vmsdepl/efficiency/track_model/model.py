@@ -58,7 +58,7 @@ class TrackModel:
     @cached_property
     def posterior(self) -> NormalMixture:
         """The posterior of the true fixed coefficients, as against the apparent ones (see ``priors.py``)."""
-        return self.priors.true(self.fit.posterior)
+        return self.priors.to_true(self.fit.posterior)
 
     @property
     def decline(self) -> float:
@@ -96,10 +96,10 @@ class TrackModel:
         """K, with an independent relative error ``cv`` added."""
         return self.posterior.estimate(np.eye(len(self.coefficients.fixed))[DECLINE], cv)
 
-    def under(self, priors: Priors) -> NormalMixture:
+    def posterior_under(self, priors: Priors) -> NormalMixture:
         """The posterior of the true coefficients that the last step would have given under other priors."""
         prior = priors.apparent(len(self.coefficients.fixed), self.decline)
-        return priors.true(fit_mixed(self.effects, self.linear.regression, prior).posterior)
+        return priors.to_true(fit_mixed(self.effects, self.linear.regression, prior).posterior)
 
     def with_terms(self, terms: np.ndarray, errors: np.ndarray | None = None) -> NormalMixture:
         """Repeat the last step with m more fixed ``terms``, (catches, m), and give the true coefficients' posterior.
@@ -114,28 +114,28 @@ class TrackModel:
             errors=np.column_stack([old.errors, np.zeros_like(terms) if errors is None else errors]),
         )
         prior = self.priors.apparent(count + terms.shape[1], self.decline)
-        posterior = self.priors.true(fit_mixed(self.effects, regression, prior).posterior)
+        posterior = self.priors.to_true(fit_mixed(self.effects, regression, prior).posterior)
         scale = np.ones_like(posterior.means)
         scale[:, count:] /= self.priors.contrast[:, None]
         return posterior.transformed(scale[:, :, None] * np.eye(scale.shape[1]), np.zeros_like(scale))
 
 
-def fit_model(data: TrackData, like: TrackModel | None = None) -> TrackModel:
+def fit_model(data: TrackData, earlier: TrackModel | None = None) -> TrackModel:
     """Take Gauss-Newton steps until K converges.
 
-    ``like`` is an earlier fit to similar data. If it is given, its variances are reused and not estimated again.
+    If an ``earlier`` fit to similar data is given, its variances are reused and not estimated again.
     """
     design = Design.of(data)
     priors = Priors.of(data, design.fleet_trend)
-    scales = like.scales if like else _first_scales(data)
+    scales = earlier.scales if earlier else _first_scales(data)
     first_noise = Noise(counting=data.catch_step)
-    noise = dict.fromkeys(data.catches.rows_by_source, first_noise) | (like.noise if like else {})
+    noise = dict.fromkeys(data.catches.rows_by_source, first_noise) | (earlier.noise if earlier else {})
     # ρ multiplies the other coefficients, so it is held at 1 (``at_face_value``) until they are roughly known.
     start = _even_density(data, design)
     model = _step(data, design, priors.at_face_value(), scales, noise, start, decline=0, rough=True)
     for _ in range(_ROUGH_STEPS - 1):
         model = _next(model, rough=True)
-    if like:
+    if earlier:
         return _settled(_next(model, priors))
     model = _with_best_range(_next(_with_learnt_variances(model), priors))
     for _ in range(_LEARNING_STEPS - 1):
@@ -175,9 +175,9 @@ def _even_density(data: TrackData, design: Design) -> Coefficients:
     """Each source's mean catch rate everywhere, and no decline."""
     sums = data.catches.table.groupby("source", sort=False)[["catch", "swept_km2"]].sum()
     levels = np.log(sums["catch"] / sums["swept_km2"]).to_numpy()
-    fixed = np.zeros(design.steady.shape[1])
+    fixed = np.zeros(design.terms.shape[1])
     fixed[INTERCEPT], fixed[FIRST_LEVEL:], fixed[BLEND] = levels[0], levels[1:] - levels[0], 1
-    effects = np.zeros(design.of_ground + design.on_days.shape[1] + design.vessels.shape[1])
+    effects = np.zeros(design.ground_count + design.on_days.shape[1] + design.vessels.shape[1])
     return Coefficients(fixed, effects, np.zeros(design.trip.max() + 1))
 
 

@@ -25,7 +25,7 @@ def log_initial_rate(model: TrackModel, x: np.ndarray, y: np.ndarray) -> np.ndar
     """log(E D0) at points: the log of the mean catch rate on fresh ground, for an average vessel and day."""
     design = model.design
     places, interpolation = corners(x, y, design.field.spacing)
-    field, beds = np.split(model.coefficients.effects[: design.of_ground], [len(design.field.nodes)])
+    field, beds = np.split(model.coefficients.effects[: design.ground_count], [len(design.field.nodes)])
     precision, _ = design.field.precision(model.scales.range_m)
     kriged = precision @ field @ design.field.correlations(places, model.scales.range_m)
     random = interpolation @ (kriged + design.bed_indicators(places) @ beds)
@@ -39,8 +39,8 @@ def source_level(model: TrackModel, source: str | None = None) -> float:
     """
     catches, design, fitted = model.data.catches, model.design, model.fitted
     points, rows = catches.points, catches.rows_by_source[source or next(iter(catches.rows_by_source))]
-    random = design.on_ground @ model.coefficients.effects[: design.of_ground]
-    shape = design.steady[:, GROUND] @ model.posterior.mean[GROUND] + random
+    random = design.on_ground @ model.coefficients.effects[: design.ground_count]
+    shape = design.terms[:, GROUND] @ model.posterior.mean[GROUND] + random
     caught = (fitted.expected * (1 + cut_residual(fitted.residual, fitted.variance)))[rows].sum()
     log_rate_of_source = _log_survey_rate if source == SURVEY else log_rate
     level = 0.0
@@ -60,7 +60,7 @@ def log_initial_variance(model: TrackModel, x: np.ndarray, y: np.ndarray) -> np.
     places, interpolation = corners(x, y, design.field.spacing)
     with_nodes = design.field.correlations(places, model.scales.range_m)
     weights = design.field.precision(model.scales.range_m)[0] @ with_nodes
-    others = sparse.csr_array((len(model.coefficients.effects) - design.of_ground, len(places)))
+    others = sparse.csr_array((len(model.coefficients.effects) - design.ground_count, len(places)))
     known = model.effects.whitened(
         np.vstack([weights, design.bed_indicators(places).T.toarray(), others.toarray()])
     )
@@ -77,7 +77,7 @@ def log_rate(
     model: TrackModel, log_initial: np.ndarray, ratio: np.ndarray, time: np.ndarray | float
 ) -> np.ndarray:
     """The log catch rate that the fleet gets, after the ground has been swept ``ratio`` times."""
-    ratio, times = model.data.real_ratio(ratio, log_initial, model.decline), np.atleast_1d(time)
+    ratio, times = model.data.effective_ratio(ratio, log_initial, model.decline), np.atleast_1d(time)
     targeting = model.posterior.mean[TARGETING] * model.design.targeting(ratio)
     return (
         log_initial
@@ -96,7 +96,7 @@ def log_catchable(model: TrackModel, log_initial: np.ndarray, ratio: np.ndarray 
     If the catch is a weight, the trend stands for the animals' weight, and D is as weighed at the time of the last
     catch. If the catch is a count, the trend can only be a change in catchability, so it is left out of D.
     """
-    real = model.data.real_ratio(np.maximum(ratio, 0), log_initial, model.decline)
+    real = model.data.effective_ratio(np.maximum(ratio, 0), log_initial, model.decline)
     targeting = (
         model.posterior.mean[TARGETING]
         * model.design.targeting(real)

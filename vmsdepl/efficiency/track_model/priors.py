@@ -105,7 +105,7 @@ class Priors:
         """With ρ = 1: contrasts between places are as the catches show them."""
         return replace(self, contrast=np.ones(1), weight=np.ones(1))
 
-    def true(self, apparent: NormalMixture) -> NormalMixture:
+    def to_true(self, apparent: NormalMixture) -> NormalMixture:
         """A posterior of the apparent coefficients, as one of the true coefficients."""
         scale, shift = self._to_apparent(apparent.means.shape[1])
         matrices = np.eye(scale.shape[1]) / scale[:, :, None]

@@ -62,7 +62,7 @@ def trend_cautions(seasons: Sequence[TrackModel], pooled: Estimate) -> list[Caut
     if min(by_contrast.estimate, pooled.estimate) > CLEAR_CONTRAST * by_contrast.se or pooled.estimate <= 0:
         return []
     without_trend = mean_by_precision([_decline(_with_trend_sds(model, _NO_TREND_SD)) for model in seasons])
-    with_trend = mean_by_precision([_decline(model.under(_alone(model))) for model in seasons])
+    with_trend = mean_by_precision([_decline(model.posterior_under(_alone(model))) for model in seasons])
     doubt = math.sqrt(max(with_trend.se**2 - without_trend.se**2, 0))
     contradiction = pooled.estimate - by_contrast.estimate - critical_value() * by_contrast.se
     finding = (
@@ -92,7 +92,7 @@ def _alone(model: TrackModel) -> Priors:
 
 
 def _with_trend_sds(model: TrackModel, sd: float) -> NormalMixture:
-    return model.under(replace(_alone(model), trend_sds=np.full(3, sd)))
+    return model.posterior_under(replace(_alone(model), trend_sds=np.full(3, sd)))
 
 
 def _decline(posterior: NormalMixture) -> Estimate:

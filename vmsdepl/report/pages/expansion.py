@@ -11,7 +11,7 @@ from markupsafe import Markup
 from vmsdepl.core.cautions import Caution
 from vmsdepl.core.estimate import WITH_FIGURES
 from vmsdepl.core.formatting import amount, amount_with_interval, counted, number, readable_unit
-from vmsdepl.core.groups import in_words
+from vmsdepl.core.groups import group_name
 from vmsdepl.expansion.result import ANIMALS, KG, Expansion, Expansions, which_animals
 from vmsdepl.report.blocks import Block, bullets, facts, folded, section, table
 from vmsdepl.report.cautions import publishable
@@ -93,7 +93,7 @@ def _latest(result: Expansion | Expansions) -> tuple[Expansion, str]:
         return result, ""
     estimated = [name for name in result if result[name].status in WITH_FIGURES]
     name = (estimated or list(result))[-1]
-    return result[name], f" ({result.by} {in_words(name)})"
+    return result[name], f" ({result.by} {group_name(name)})"
 
 
 def _answer(survey: Expansion, label: str) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from vmsdepl.core.errors import InputError
-from vmsdepl.core.groups import in_words
+from vmsdepl.core.groups import group_name
 from vmsdepl.io.frame_checks import group_names, refuse
 from vmsdepl.io.guards.wording import file_of
 from vmsdepl.io.options import Reading, ReadOptions
@@ -94,7 +94,7 @@ def read_grouped(
     labels = {name: group_names(records.frame[name]) for name in columns}
     for name, names in columns_of.items():
         if len(names) > 1:
-            labels[name] = records.frame[names].agg(lambda row: in_words(tuple(row)), axis=1)
+            labels[name] = records.frame[names].agg(lambda row: group_name(tuple(row)), axis=1)
     not_read = [name for name in _MEANINGFUL if name not in records.columns]
     frame = records.frame.drop(columns=not_read, errors="ignore").assign(**labels)
     return noting_lookalikes(replace(records, frame=frame), columns)
