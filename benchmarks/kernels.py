@@ -13,6 +13,7 @@ import shapely
 
 import vmsdepl
 from vmsdepl.core.settings import EffortSettings
+from vmsdepl.core.times import seconds
 from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.efficiency.cell_method.cells import build_cells
 from vmsdepl.efficiency.cell_method.lattice import Lattice
@@ -24,7 +25,6 @@ from vmsdepl.tracks.grouping import in_track_order
 from vmsdepl.tracks.inspection import clean_each_track
 from vmsdepl.tracks.legs import Legs
 from vmsdepl.tracks.splitting import ROWS_IN_PART
-from vmsdepl.tracks.times import seconds
 from vmsdepl.tracks.workspace import Workspace
 
 SIDES = 64  # of a buffer, which is geopandas's default

@@ -14,8 +14,8 @@ from tests.monitoring import fishery
 from tests.monitoring.fishery import EAST, fishing, monitor, together
 from vmsdepl.core.cautions import Basis
 from vmsdepl.core.formatting import amount_with_interval
+from vmsdepl.core.times import date_of_day
 from vmsdepl.monitoring.checks import against_the_quota
-from vmsdepl.monitoring.closing import date_of
 from vmsdepl.monitoring.fishing import fishing_table
 from vmsdepl.monitoring.progress import ForecastBasis, QuotaProgress
 
@@ -222,8 +222,8 @@ def test_the_closing_date_follows_a_falling_catch_rate():
     table = fishing_table([pd.DataFrame(rows).assign(km2=1.0, rated_km2=1.0, catch=catch, rated_catch=catch)])
     basis = ForecastBasis(quota=250_000, records_end=20 * 86_400, plan_rate=np.nan, stock=500_000)
     closing = QuotaProgress.of(table, basis).closing_date
-    assert closing.lower <= date_of(34) <= closing.upper
-    assert date_of(33) <= closing.estimate <= date_of(35)  # last week's catch would give day 31
+    assert closing.lower <= date_of_day(34) <= closing.upper
+    assert date_of_day(33) <= closing.estimate <= date_of_day(35)  # last week's catch would give day 31
 
 
 def test_the_fleet_shows_that_a_stock_was_overstated(opening):

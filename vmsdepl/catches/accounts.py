@@ -10,10 +10,10 @@ from vmsdepl.catches.tow_logs.tow_log import TowLog
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.io.guards.ledger import ADDED
 from vmsdepl.io.records import Records, places_of
+from vmsdepl.stats.constants import RELATIVE_TOLERANCE
 from vmsdepl.tracks.dropped_rows import Ledger
 
 _TOLD_AGAIN = "told again in a running or repeated total"
-_ROUNDING = 1e-9  # of a sum
 
 
 def accounts_of(
@@ -51,7 +51,7 @@ def _account(
     reasons = rows["reason"].set_axis(places_of(rows)).reindex(places_of(records.frame))
     after_reading = amounts.groupby(reasons.to_numpy()).sum()
     dropped += Counter(after_reading.to_dict())
-    if (told_again := amounts.sum() - after_reading.sum() - used.sum()) > _ROUNDING * amounts.sum():
+    if (told_again := amounts.sum() - after_reading.sum() - used.sum()) > RELATIVE_TOLERANCE * amounts.sum():
         dropped[_TOLD_AGAIN] = told_again
     return {
         "read": used.sum() + dropped.total(),

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from vmsdepl.tracks.times import DAY_S
+from vmsdepl.core.times import DAY_S
 
 LONGEST_PAUSE_S = 2 * DAY_S  # within a trip, as in a gale
 

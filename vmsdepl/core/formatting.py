@@ -1,4 +1,4 @@
-"""Numbers as a reader expects to see them."""
+"""Numbers, dates and places as a reader expects to see them."""
 
 import math
 from collections.abc import Iterable
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.estimate import Estimate
+from vmsdepl.core.units import MINUTES_PER_DEGREE
 
 MISSING = "–"
 _LARGEST_IN_FULL = 1e15  # a larger number has more digits than a float holds
@@ -116,3 +117,41 @@ def readable_unit(value: float, unit: str) -> tuple[float, str]:
 def rounded(value: float) -> str:
     """Three significant figures."""
     return number(float(f"{value:.3g}"))
+
+
+def day_in_words(day: date) -> str:
+    """A day written as 5 Jul 1999."""
+    return f"{day.day} {day:%b %Y}"
+
+
+def position(lon: float, lat: float, decimals: int) -> str:
+    """A place in decimal degrees.
+
+    >>> position(-67.04, 41.26, 1)
+    '41.3°N 67.0°W'
+    """
+    north_south, east_west = "S" if lat < 0 else "N", "W" if lon < 0 else "E"
+    return f"{abs(lat):.{decimals}f}°{north_south} {abs(lon):.{decimals}f}°{east_west}"
+
+
+def latitude(degrees: float) -> str:
+    """In degrees and whole minutes, as regulations give it.
+
+    >>> latitude(41 + 5 / 60), latitude(-0.5)
+    ('41°05′N', '0°30′S')
+    """
+    return _in_whole_minutes(degrees, "N", "S")
+
+
+def longitude(degrees: float) -> str:
+    """In degrees and whole minutes, as regulations give it.
+
+    >>> longitude(-66.99999)
+    '67°00′W'
+    """
+    return _in_whole_minutes(degrees, "E", "W")
+
+
+def _in_whole_minutes(value: float, positive: str, negative: str) -> str:
+    degrees, minutes = divmod(round(abs(value) * MINUTES_PER_DEGREE), MINUTES_PER_DEGREE)
+    return f"{degrees}°{minutes:02d}′{negative if value < 0 else positive}"

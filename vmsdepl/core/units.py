@@ -11,10 +11,14 @@ from typing import Any, ClassVar, Self
 from vmsdepl.core.errors import InputError
 
 METRES_PER_NM = 1852.0
+MINUTES_PER_DEGREE = 60
+METRES_PER_DEGREE = MINUTES_PER_DEGREE * METRES_PER_NM  # of latitude
 METRES_PER_FOOT = 0.3048
 M2_PER_KM2 = 1e6
+GRAMS_PER_KG = 1000
 KG_PER_POUND = 0.45359237
 ANIMALS = "animals"  # the unit of a catch that was counted
+KG = "kg"
 
 # The spellings of each unit of catch. "Tons" is not among them, since a ton may be 907, 1,000 or 1,016 kg.
 _CATCH_UNITS = {

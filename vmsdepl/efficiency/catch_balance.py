@@ -16,10 +16,10 @@ from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.track_model.fit import TrackFit
 from vmsdepl.efficiency.track_model.prediction import fleet_catch_rate, report_unit
 from vmsdepl.effort.points import Factor
+from vmsdepl.stats.constants import TINY
 from vmsdepl.tracks.batches import Batch
 
 LEAST_CORRECTION = 0.02  # a smaller change of effort is not worth a caution
-TINY = 1e-300  # stands for a sum of zero, as a divisor
 STATE_WHERE = (
     "If that catch was taken on this ground by fishing that the tracks lack, give --untracked-catch here"
 )

@@ -16,6 +16,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.core.settings import Settings
 from vmsdepl.core.threads import locked_cached_property
+from vmsdepl.core.times import HOUR_S, WEEK_S, date_at, midnight
 from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM
 from vmsdepl.efficiency.cell_method.cells import Cells, build_cells
 from vmsdepl.efficiency.cell_method.fit import CellFit, estimate_by_cells, fit_cells, fit_whole_area
@@ -31,9 +32,7 @@ from vmsdepl.effort.points import EffortPoints, Factor
 from vmsdepl.tracks.batches import Batch, columns, join, length
 from vmsdepl.tracks.grouping import clock
 from vmsdepl.tracks.study_area import inside
-from vmsdepl.tracks.times import DAY_S, midnight
 
-_WEEK_S = 7 * DAY_S
 _MAX_WEEKS = 30  # a longer opening is followed in steps of several weeks
 _RERUN_PINGS = 150_000  # enough that thinning adds little noise to a cell's effort
 # Reruns keep the pings within this many cell radii of a tow. That is more than the diameter of their widest cell.
@@ -43,7 +42,7 @@ _FISHED_SHARE = 0.99  # of the effort, in the ground that counts as fished when 
 _OUTLINE_STEP_DEG = 0.05  # short enough that a straight side and a geodesic are alike
 _TOW_PER_HOURLY_STEP = 1.6  # a tow's length over the distance between hourly pings, which turning shortens
 # An hourly step runs from a ping to the first one about an hour or more later, unless that is three hours or more.
-_LEAST_STEP_S, _LONGEST_STEP_S = 3500, 3 * 3600
+_LEAST_STEP_S, _LONGEST_STEP_S = 3500, 3 * HOUR_S
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,14 +103,14 @@ class StudyInputs:
     def check_split(self) -> None:
         """Refuse a split date that leaves a half empty, unless the opening is still under way."""
         if self.split <= self.opened or (self.split >= self.closed and not self.settings.as_of):
-            first, last = (pd.Timestamp(moment, unit="s").date() for moment in (self.opened, self.closed - 1))
+            first, last = date_at(self.opened), date_at(self.closed - 1)
             problem = f"the split date {self.settings.split_date} is outside the opening, {first} to {last}"
             raise InputError(problem, "Correct --split-date, or leave it out for the midpoint")
 
     @cached_property
     def weeks(self) -> np.ndarray:
         """The opening's start, the end of each week (or of every few, in a long one), and its close."""
-        step = _WEEK_S * math.ceil((self.closed - self.opened) / _WEEK_S / _MAX_WEEKS)
+        step = WEEK_S * math.ceil((self.closed - self.opened) / WEEK_S / _MAX_WEEKS)
         return np.append(np.arange(self.opened, self.closed, step), self.closed)
 
     def cells(self, *, count_vessels: bool = False) -> Cells:

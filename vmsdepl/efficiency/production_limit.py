@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from vmsdepl.core.settings import Settings
+from vmsdepl.stats.constants import TINY
 
 
 @dataclass(frozen=True)
@@ -37,5 +38,5 @@ class ProductionLimit:
         array([0.5, 1. , 4. ])
         """
         excess = np.maximum(log_initial_rate - np.log(self.catch_per_minute), 0)
-        limited = np.where(np.greater(q, 0), excess / np.maximum(q, 1e-300) / self.share, 0)
+        limited = np.where(np.greater(q, 0), excess / np.maximum(q, TINY) / self.share, 0)
         return effort - (1 - self.share) * np.minimum(effort, limited)

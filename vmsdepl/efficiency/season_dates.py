@@ -1,7 +1,6 @@
 """When each season ran, and whether the tracks and tows cover it. Times are seconds since 1970."""
 
 from dataclasses import dataclass, replace
-from datetime import date
 from itertools import pairwise
 
 import numpy as np
@@ -10,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.settings import EffortSettings
+from vmsdepl.core.times import DAY_S, midnight
 from vmsdepl.efficiency.track_model.constants import SEASON_GAP_DAYS
 from vmsdepl.effort.bottom_time import FleetEffort
-from vmsdepl.tracks.times import DAY_S, midnight
 
 # A --start or --end further than this outside the data is not taken as the season's date.
 _FARTHEST_S = 366 * DAY_S
@@ -39,11 +38,6 @@ class Season:
     def holds(self, times: np.ndarray | pd.Series) -> np.ndarray:
         """Which of the times belong to it."""
         return np.asarray((times >= self.start) & (times < self.stop))
-
-
-def day_of(moment: float) -> date:
-    """The UTC day of a time."""
-    return pd.Timestamp(moment, unit="s").date()
 
 
 def find_seasons(

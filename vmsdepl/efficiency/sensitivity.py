@@ -17,6 +17,7 @@ from vmsdepl.efficiency.status import caught_of_killed, share_caught, share_kill
 from vmsdepl.efficiency.track_model.estimation import estimate_seasons
 from vmsdepl.efficiency.track_model.fit import TrackFit
 from vmsdepl.efficiency.track_model.model import TrackModel
+from vmsdepl.stats.draws import among_draws
 
 # The paper's ranges, in minutes an hour and in knots, as multiples of their central values.
 _BOTTOM_TIME_FACTORS = np.array([40, 42.5, 45, 47.5, 50]) / 45
@@ -203,5 +204,4 @@ def effort_error(
         centred = walked - np.repeat(np.add.reduceat(walked, starts, axis=1) / counts, counts, axis=1)
         q.append(-(centred @ log_rate) / np.einsum("ij,ij->i", centred, centred))
     killed = np.concatenate(q) * fit.share_killed.estimate / fit.multicell.q.estimate
-    spread = Estimate(killed.mean(), killed.std(ddof=1), *np.quantile(killed, [0.025, 0.975]))
-    return share_caught(spread, incidental_mortality)
+    return share_caught(among_draws(killed.mean(), killed), incidental_mortality)

@@ -17,8 +17,9 @@ from vmsdepl.catches.trips import vessels_of
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.formatting import counted
 from vmsdepl.core.settings import Settings
-from vmsdepl.efficiency.catch_balance import LEAST_CORRECTION, STATE_WHERE, TINY
+from vmsdepl.efficiency.catch_balance import LEAST_CORRECTION, STATE_WHERE
 from vmsdepl.effort.points import Factor
+from vmsdepl.stats.constants import TINY
 from vmsdepl.tracks.faults.kinds import list_vessels
 
 _PERIODS = 8  # of the season, each with an equal share of the tracked catch

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from vmsdepl.core.times import date_at
 from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.inputs import StudyInputs
-from vmsdepl.efficiency.season_dates import day_of
 from vmsdepl.efficiency.track_model.estimation import estimate_track
 from vmsdepl.efficiency.track_model.fit import TrackFit
 from vmsdepl.efficiency.track_model.model import TrackModel
@@ -57,7 +57,7 @@ def _refit_track(model: TrackModel, effort_cv: float, moment: float) -> dict[str
 
 def _row(moment: float, fit: CellFit | TrackFit, tows: pd.DataFrame) -> dict[str, Any]:
     return {
-        "as_of": day_of(moment - 1),
+        "as_of": date_at(moment - 1),
         **vars(fit.efficiency),
         "status": fit.status,
         "tows": len(tows),

@@ -13,6 +13,7 @@ from vmsdepl.core.estimate import OK, jsonable
 from vmsdepl.core.formatting import counted, number
 from vmsdepl.core.result import Result
 from vmsdepl.core.settings import EffortSettings
+from vmsdepl.core.times import to_datetimes
 from vmsdepl.effort.activity import Activity
 from vmsdepl.effort.grid import EffortGrid, pixel_size_m, tally
 from vmsdepl.effort.points import EffortPoints, Factor
@@ -21,7 +22,6 @@ from vmsdepl.geo.raster import Pixels, Raster
 from vmsdepl.tracks.batches import Batch, columns, join, length
 from vmsdepl.tracks.dropped_rows import GAP, OUTSIDE_AREA, OUTSIDE_DATES, Ledger
 from vmsdepl.tracks.grouping import same_as_previous
-from vmsdepl.tracks.times import to_datetimes
 
 NO_FISHING = "no fishing"
 _LAST_IN_VESSEL_TABLE = ("pings_dropped", "dropped_as", "faults")

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
+from vmsdepl.core.times import HOUR_S
 from vmsdepl.tracks.batches import Batch, columns, length, select
 from vmsdepl.tracks.grouping import VESSEL_STRETCH_S, clock, spell_of
-from vmsdepl.tracks.times import HOUR_S
 
 MIN_LABELLED_PINGS = 30  # within logged tows, from which to calibrate
 _WHOLLY_WITHIN = 0.999  # of an interval, allowing for rounding

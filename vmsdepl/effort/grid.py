@@ -15,11 +15,11 @@ import pyproj
 from scipy import sparse
 
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.times import DAY_S
 from vmsdepl.effort.passing import working
 from vmsdepl.geo.raster import MAX_PIXELS, Pixels, Raster
 from vmsdepl.tracks.batches import Batch
 from vmsdepl.tracks.grouping import edges_of
-from vmsdepl.tracks.times import DAY_S
 
 # A pandas frequency, the most periods that it may make, and how a period is labelled.
 _PERIODS = (

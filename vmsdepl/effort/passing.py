@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from vmsdepl.core.times import HOUR_S
 from vmsdepl.tracks.batches import Batch
 from vmsdepl.tracks.grouping import edges_of
-from vmsdepl.tracks.times import HOUR_S
 
 _BLOCK_M = 5000.0  # the side of a block of ground: about one long tow
 _STAY_S = 3 * HOUR_S  # a boat at 1.3 kn crosses a block, corner to corner, in this time

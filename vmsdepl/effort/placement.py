@@ -9,6 +9,7 @@ import shapely
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.settings import EffortSettings
+from vmsdepl.core.times import HOUR_S
 from vmsdepl.effort.activity import Activity
 from vmsdepl.effort.bottom_time import FleetEffort, effort_of
 from vmsdepl.effort.passing import working
@@ -19,7 +20,6 @@ from vmsdepl.tracks.dropped_rows import OUTSIDE_AREA, STEAMING, STRAY, Drops
 from vmsdepl.tracks.fleet_tracks import Fleet
 from vmsdepl.tracks.grouping import edges_of, same_as_previous
 from vmsdepl.tracks.study_area import inside
-from vmsdepl.tracks.times import HOUR_S
 
 _THINNING = 5  # one in so many of the sample's pings shows how widely they lie, and how they are rounded
 _BULK = 0.98  # the share of the positions that are taken to be sound

@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
+from vmsdepl.core.times import HOUR_S
 from vmsdepl.effort.speed_mixture import SpeedMixture
 from vmsdepl.effort.speed_peaks import GRID, bins
 from vmsdepl.tracks.batches import Batch, in_blocks
 from vmsdepl.tracks.grouping import edges_of
 from vmsdepl.tracks.neighbours import closely_follows
-from vmsdepl.tracks.times import HOUR_S
 
 # The day's share of towing
 _SLOT_S, _SLOTS_EACH_WAY = 6 * HOUR_S, 2  # a window of 30 hours

@@ -14,7 +14,7 @@ from vmsdepl.expansion.efficiency_input import Efficiencies
 from vmsdepl.expansion.result import Expansion
 from vmsdepl.expansion.strata import NO_POSITION, NO_STRATUM, UNKNOWN_STRATUM
 from vmsdepl.expansion.totals import LONG_TAIL, Totals
-from vmsdepl.geo.neighbours import nearest_pairs
+from vmsdepl.geo.degrees import nearest_pairs
 from vmsdepl.io.parsing.columns import Field
 from vmsdepl.io.readers.survey import NUMBERS, WEIGHTS
 from vmsdepl.stats.stratified_design import StratifiedDesign

@@ -16,11 +16,12 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK
 from vmsdepl.core.formatting import listed
 from vmsdepl.core.groups import checked_groups, group_name
+from vmsdepl.core.units import ANIMALS, KG
 from vmsdepl.expansion.cautions import correction_warnings, differing_areas
 from vmsdepl.expansion.exploitable import SizesMissingError
 from vmsdepl.expansion.one_group import Ground, expand_group, without_estimates
 from vmsdepl.expansion.options import ExpansionOptions
-from vmsdepl.expansion.result import ANIMALS, KG, Expansion, Expansions
+from vmsdepl.expansion.result import Expansion, Expansions
 from vmsdepl.io.parsing.text import holds
 from vmsdepl.io.readers.survey import NUMBERS, Survey
 from vmsdepl.io.records import concat_frames

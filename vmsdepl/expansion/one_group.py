@@ -10,13 +10,14 @@ import pandas as pd
 
 from vmsdepl.core.cautions import Caution
 from vmsdepl.core.estimate import NOT_ESTIMABLE, OK, Estimate, as_columns
+from vmsdepl.core.units import ANIMALS, KG
 from vmsdepl.expansion.catch_at_size import catch_at_size, measured_class_width
 from vmsdepl.expansion.cautions import design_warnings, left_out_warnings
 from vmsdepl.expansion.coverage import Coverage
 from vmsdepl.expansion.efficiency_input import Efficiencies, resolve_efficiency
 from vmsdepl.expansion.exploitable import Exploitable, Sample
 from vmsdepl.expansion.options import ExpansionOptions
-from vmsdepl.expansion.result import ANIMALS, KG, SINGLE_TOW, STRATUM_ESTIMATES, UNSAMPLED, Expansion
+from vmsdepl.expansion.result import SINGLE_TOW, STRATUM_ESTIMATES, UNSAMPLED, Expansion
 from vmsdepl.expansion.size_tables import size_classes, size_frequency
 from vmsdepl.expansion.strata import STRATUM_INDEX, Stratification, stratify
 from vmsdepl.expansion.totals import Totals

@@ -13,10 +13,10 @@ from vmsdepl.core.estimate import WITH_FIGURES, Estimate, as_columns, jsonable
 from vmsdepl.core.formatting import amount_with_interval, number
 from vmsdepl.core.groups import group_name
 from vmsdepl.core.result import Result, if_any
+from vmsdepl.core.units import ANIMALS, KG
 from vmsdepl.expansion.options import ExpansionOptions, SurveyOptions
 from vmsdepl.io.records import concat_frames
 
-ANIMALS, KG = "animals", "kg"
 SINGLE_TOW, UNSAMPLED = "single tow", "unsampled"
 STRATUM_ESTIMATES = ("density_per_km2", "total", "biomass_kg", "meat_kg", "whole_kg", "all_sizes", "small")
 # Each is saved if it has rows.

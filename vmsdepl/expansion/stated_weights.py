@@ -6,8 +6,9 @@ from typing import Any, Protocol, Self, TypeVar
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.units import GRAMS_PER_KG
 from vmsdepl.expansion.options import SurveyOptions
-from vmsdepl.expansion.weight_at_size import GRAMS_PER_KG, MEAT, WHOLE
+from vmsdepl.expansion.weight_at_size import MEAT, WHOLE
 from vmsdepl.stats.lognormal_error import LogError
 
 

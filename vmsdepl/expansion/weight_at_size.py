@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.units import GRAMS_PER_KG
 from vmsdepl.expansion.strata import STRATUM_INDEX
 from vmsdepl.io.readers.survey import KEY, NUMBERS
 from vmsdepl.stats.lognormal_error import LogError
 
 MEAT, WHOLE = "meat", "whole"
 OWN, POOLED = "own", "pooled"
-GRAMS_PER_KG = 1000
 _MIN_ANIMALS, _MIN_TOWS, _MIN_SIZES = 10, 2, 3  # for a stratum to have its own curve
 _MIN_POOLED_ANIMALS = 4  # for any curve to be fitted
 _PLAUSIBLE_SLOPES = (1.0, 5.0)  # weight goes roughly as the cube of size

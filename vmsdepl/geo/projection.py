@@ -88,15 +88,6 @@ def chord_m(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.sqrt(np.einsum("ij,ij->j", step, step))
 
 
-def wrap_degrees(lon: np.ndarray) -> np.ndarray:
-    """Longitudes, or differences between them, brought within ±180°.
-
-    >>> wrap_degrees(np.array([190, -359]))
-    array([-170,    1])
-    """
-    return (lon + 180) % 360 - 180
-
-
 def tree_of_places(lon: np.ndarray, lat: np.ndarray, decimals: int) -> KDTree:
     """A search tree of earth-centred positions, with only one for each square of so many decimals of a degree.
 

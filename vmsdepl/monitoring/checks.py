@@ -11,8 +11,9 @@ from vmsdepl.core.cautions import Basis, Caution, about
 from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.core.formatting import listed
 from vmsdepl.core.settings import Settings
+from vmsdepl.core.times import date_of_day
 from vmsdepl.efficiency.status import share_killed
-from vmsdepl.monitoring.closing import RECENT_DAYS, date_of
+from vmsdepl.monitoring.closing import RECENT_DAYS
 from vmsdepl.monitoring.fished_ground import FishedGround
 from vmsdepl.monitoring.fleet_efficiency import FleetEfficiency
 from vmsdepl.monitoring.result import Monitoring, SeasonSoFar
@@ -230,10 +231,11 @@ def _stray_dates(fishing: pd.DataFrame) -> list[Caution]:
     strays = vessel_days[~vessel_days["day"].between(main_days.min(), main_days.max())]
     if strays.empty:
         return []
-    reports = listed(f"{stray.vessel} on {date_of(stray.day)}" for stray in strays.itertuples())
+    reports = listed(f"{stray.vessel} on {date_of_day(stray.day)}" for stray in strays.itertuples())
+    first, last = date_of_day(main_days.min()), date_of_day(main_days.max())
     finding = (
-        f"The fishing runs from {date_of(main_days.min())} to {date_of(main_days.max())}, but there is also a report "
-        f"of {reports}. If that date is wrong, so is the closing date."
+        f"The fishing runs from {first} to {last}, but there is also a report of {reports}. "
+        "If that date is wrong, so is the closing date."
     )
     remedy = "Correct the date. If it is right, give --accept plan-agrees."
     return [

@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from typing import Any, Self
 
 import numpy as np
 
 from vmsdepl.core.estimate import jsonable
+from vmsdepl.core.times import date_of_day
+from vmsdepl.stats.constants import INTERVAL_QUANTILES
 
-MEDIAN_AND_LIMITS = (0.5, 0.025, 0.975)  # the quantiles that give an estimate and its 95% interval
+MEDIAN_AND_LIMITS = (0.5, *INTERVAL_QUANTILES)  # the quantiles that give an estimate and its 95% interval
 ARRIVAL_DAYS = 7  # at the start of a season, in which the fleet is still arriving
 RECENT_DAYS = 14  # two weeks, so that every weekday counts alike and one gale counts for little
 _HORIZON_DAYS = 365  # a quota that takes longer is said not to be reached
@@ -21,7 +23,6 @@ _USUAL_WEEKLY_SD, _PRIOR_WEEKS = 0.1, 2
 _ARRIVING_SD = 0.6  # of the log effort to come, while the fleet is arriving
 # A week in port has a tiny effort, so that it has a logarithm, and the change to or from it is cut to this.
 _TINY_EFFORT, _MOST_WEEKLY_CHANGE = 1e-12, 1.5
-_DAY_ZERO = date(1970, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -45,21 +46,11 @@ class ClosingDate:
         reached = cumulative >= quota
         days = np.where(reached.any(axis=1), first_day + reached.argmax(axis=1), np.inf)
         limits = np.quantile(days, MEDIAN_AND_LIMITS, method="inverted_cdf")
-        return cls(*(date_of(day) if math.isfinite(day) else None for day in limits))
+        return cls(*(date_of_day(day) if math.isfinite(day) else None for day in limits))
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
         return jsonable(vars(self))
-
-
-def date_of(day: float) -> date:
-    """The date of a day that counts from 1970."""
-    return _DAY_ZERO + timedelta(days=int(day))
-
-
-def day_of(when: date) -> int:
-    """The inverse of :func:`date_of`."""
-    return (when - _DAY_ZERO).days
 
 
 def effort_ahead(

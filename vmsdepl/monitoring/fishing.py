@@ -24,6 +24,7 @@ import pandas as pd
 from vmsdepl.catches.logbooks.logbook import CAPPED, LINKED, NOT_SAMPLED, ZERO, LinkedLogbook
 from vmsdepl.catches.logbooks.untracked_catch import ANOTHER_ID
 from vmsdepl.catches.tow_logs.tow_log import TOO_FAST, TowLog
+from vmsdepl.core.times import DAY_S, seconds
 from vmsdepl.efficiency.study import Study
 from vmsdepl.io.guards.ledger import ADDED
 from vmsdepl.io.options import LogbookReadOptions, TowReadOptions
@@ -34,7 +35,6 @@ from vmsdepl.tracks.batches import Batch
 from vmsdepl.tracks.dropped_rows import STRAY
 from vmsdepl.tracks.grouping import spell_of
 from vmsdepl.tracks.study_area import Bounds
-from vmsdepl.tracks.times import DAY_S, seconds
 
 UNPLACED = -2
 NOT_REPORTED = np.iinfo(np.int32).max  # later than any day, as the report will be

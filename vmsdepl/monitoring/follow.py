@@ -8,6 +8,7 @@ import pandas as pd
 
 from vmsdepl.core.estimate import Estimate
 from vmsdepl.core.settings import Settings
+from vmsdepl.core.times import DAY_S, midnight
 from vmsdepl.efficiency.status import share_killed
 from vmsdepl.efficiency.study import Study
 from vmsdepl.monitoring.areas import area_table
@@ -23,7 +24,6 @@ from vmsdepl.monitoring.verdict import Verdict
 from vmsdepl.planning.catch_unit import CatchUnit, unit_against_plan
 from vmsdepl.planning.result import Plan
 from vmsdepl.planning.target import Target, incidental_deaths
-from vmsdepl.tracks.times import DAY_S, midnight
 
 # About the part of a stock that a fleet works. It sets only the prior on the fall in catch rates.
 _SHARE_FISHED_DOWN = 0.5

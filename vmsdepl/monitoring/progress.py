@@ -10,20 +10,12 @@ import pandas as pd
 from scipy import stats
 
 from vmsdepl.core.estimate import Estimate
+from vmsdepl.core.times import DAY_S, date_of_day, day_number
 from vmsdepl.monitoring.catch_rates import DRAWS, DailyFishing, draw_rates
-from vmsdepl.monitoring.closing import (
-    ARRIVAL_DAYS,
-    MEDIAN_AND_LIMITS,
-    RECENT_DAYS,
-    ClosingDate,
-    date_of,
-    day_of,
-    effort_ahead,
-)
+from vmsdepl.monitoring.closing import ARRIVAL_DAYS, MEDIAN_AND_LIMITS, RECENT_DAYS, ClosingDate, effort_ahead
 from vmsdepl.monitoring.fishing import LEAST_HOURS, awaited_km2
-from vmsdepl.tracks.times import DAY_S
+from vmsdepl.stats.constants import FIXED_SEED
 
-_SEED = 1999  # fixed, so that the same records always give the same forecast
 _LEAST_VESSEL_SD = 0.1  # of a vessel's log catch rate; a few vessels may be alike by chance
 _CURVE_COLUMNS = ("date", "reported", "estimate", "lower", "upper")
 
@@ -68,7 +60,7 @@ class QuotaProgress:
         if fishing.empty:
             nothing = Estimate(0, 0, 0, 0)
             return cls(basis, None, as_reported, nothing, ClosingDate(), pd.DataFrame(columns=_CURVE_COLUMNS))
-        rng = np.random.default_rng(_SEED)
+        rng = np.random.default_rng(FIXED_SEED)
         first_day = int(fishing["day"].min())
         today = max(int((basis.records_end - 1) // DAY_S), int(fishing["day"].max()))
         rest_of_today = float(np.clip(today + 1 - basis.records_end / DAY_S, 0, 1))
@@ -79,7 +71,7 @@ class QuotaProgress:
         if awaited is None:
             closing = ClosingDate.of(reported[None], first_day, basis.quota)
             curve = _curve(reported[None], reported, first_day)
-            return cls(basis, date_of(today), as_reported, Estimate(), closing, curve)
+            return cls(basis, date_of_day(today), as_reported, Estimate(), closing, curve)
         unreported = _estimate_from(awaited.sum(axis=1))
         with_estimates = fishing.assign(
             estimated=_estimated_by_row(fishing, days, awaited, unreported.estimate)
@@ -90,9 +82,9 @@ class QuotaProgress:
         ahead = past[:, -1:] + _catch_ahead(days, awaited, rest_of_today, basis.stock, rng).cumsum(axis=1)
         closing = ClosingDate.of(np.column_stack([past[:, :-1], ahead]), first_day, basis.quota)
         last_date = closing.upper or closing.estimate
-        days_drawn = max(day_of(last_date) - today, 0) if last_date else len(days)
+        days_drawn = max(day_number(last_date) - today, 0) if last_date else len(days)
         curve = _curve(np.column_stack([past, ahead[:, 1 : days_drawn + 1]]), reported, first_day)
-        return cls(basis, date_of(today), with_estimates, unreported, closing, curve)
+        return cls(basis, date_of_day(today), with_estimates, unreported, closing, curve)
 
     @classmethod
     def with_total_catch(cls, fishing: pd.DataFrame, basis: ForecastBasis, total: float) -> Self:
@@ -217,7 +209,7 @@ def _estimate_from(draws: np.ndarray) -> Estimate:
 def _curve(cumulative: np.ndarray, reported: np.ndarray, first_day: int) -> pd.DataFrame:
     """A row for each day of the ``cumulative`` draws. The ``reported`` catch is NaN on the days to come."""
     days = cumulative.shape[1]
-    dates = [date_of(first_day + day) for day in range(days)]
+    dates = [date_of_day(first_day + day) for day in range(days)]
     padded = np.pad(reported, (0, days - len(reported)), constant_values=np.nan)
     columns = (dates, padded, *np.quantile(cumulative, MEDIAN_AND_LIMITS, axis=0))
     return pd.DataFrame(dict(zip(_CURVE_COLUMNS, columns, strict=True)))

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.disclosure import may_pool, may_show
-from vmsdepl.monitoring.closing import date_of, day_of
+from vmsdepl.core.times import DAY_S, date_of_day, day_number
 from vmsdepl.monitoring.fishing import NOT_REPORTED, area_sums
 from vmsdepl.monitoring.progress import QuotaProgress
 from vmsdepl.monitoring.result import Monitoring, SeasonSoFar
@@ -25,7 +25,6 @@ from vmsdepl.monitoring.stock_update import FROM_PLAN, planned_stock
 from vmsdepl.monitoring.verdict import Verdict
 from vmsdepl.monitoring.wording import Wording
 from vmsdepl.planning.result import Plan
-from vmsdepl.tracks.times import DAY_S
 
 _ROUNDING_STEP = 0.01  # of the quota: the finest to which the catches of areas and of past days are given
 _NEGLIGIBLE = 0.25  # of that step: a catch that is lost in the rounding
@@ -88,7 +87,7 @@ class Shown:
         areas, areas_through = None, None
         if len(area_days):
             areas = _rounded_areas(progress.fishing, area_days[-1], len(result.areas), step)
-            areas_through = date_of(area_days[-1])
+            areas_through = date_of_day(area_days[-1])
         stock_from = result.stock_from if _rates_rest_on_enough(progress.fishing, min_vessels) else FROM_PLAN
         stock = planned_stock(plan) if stock_from == FROM_PLAN else result.abundance
         return cls(
@@ -180,7 +179,7 @@ def _calendar(progress: QuotaProgress) -> np.ndarray:
     """Every day of the season so far."""
     if progress.through is None:
         return np.arange(0)
-    return np.arange(progress.fishing["day"].min(), day_of(progress.through) + 1)
+    return np.arange(progress.fishing["day"].min(), day_number(progress.through) + 1)
 
 
 def _as_known_on(fishing: pd.DataFrame, towed_by: int, reported_by: int) -> pd.DataFrame:
@@ -236,7 +235,7 @@ def _rounded_curve(curve: pd.DataFrame, period_end_days: np.ndarray, step: float
     """The curve on the days that end a period, and on those to come. Late reports change the past, so it is rounded."""
     if curve.empty:
         return curve
-    day = curve["date"].map(day_of)
+    day = curve["date"].map(day_number)
     kept = curve[day.isin(period_end_days) | (day > period_end_days[-1])]
     return kept[["date"]].join(_rounded(kept.drop(columns="date"), step))
 

@@ -13,6 +13,7 @@ from vmsdepl.catches.logbooks.untracked_catch import NOT_LANDED
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate
 from vmsdepl.core.formatting import number
+from vmsdepl.core.times import DAY_S, date_at
 from vmsdepl.efficiency.catch_balance import balance_of
 from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.headline import choose_headline
@@ -27,7 +28,6 @@ from vmsdepl.efficiency.track_model.fit import TrackFit
 from vmsdepl.effort.activity import BY_HAULS
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.tracks.faults.kinds import list_vessels
-from vmsdepl.tracks.times import DAY_S
 
 # Of the share that the gear removes. It only steadies the fit, and is divided out before the fit is weighed.
 WIDE_PRIOR = Estimate.wald(0.4, 0.25)
@@ -126,7 +126,7 @@ def _overdue(logbook: LinkedLogbook | None, effort: FleetEffort) -> list[Caution
 def _several_seasons(inputs: StudyInputs) -> list[Caution]:
     if len(inputs.seasons) < 2:
         return []
-    opened = pd.Timestamp(inputs.opened, unit="s").date()
+    opened = date_at(inputs.opened)
     finding = (
         f"The records hold {len(inputs.seasons)} seasons, and the catch of them all counts against the quota."
     )

@@ -30,12 +30,12 @@ from vmsdepl.monitoring.fished_ground import FishedGround
 from vmsdepl.monitoring.fleet_efficiency import FleetEfficiency
 from vmsdepl.planning.result import Plan
 from vmsdepl.planning.stock import FROM_RUN
+from vmsdepl.stats.constants import FIXED_SEED
 from vmsdepl.stats.lognormal_error import LogError
 
 FROM_PLAN, FROM_SEASON = "plan", "plan and season"  # what a monitor's stock rests on
 
 _DRAWS = 40_000
-_SEED = 1999  # fixed, so that the same records always give the same stock
 _SHARES_KILLED = np.geomspace(0.005, 1, 60)  # the values of K at which u(K) is tabulated
 _LEAST_PART = 1e-4  # of the stock, on the fished ground and off it, so that the log odds are finite
 
@@ -88,7 +88,7 @@ def update_stock(
     plan: Plan, fleet: FleetEfficiency, ground: FishedGround, caught: Estimate, incidental_mortality: float
 ) -> UpdatedStock:
     """Weigh the plan against the season. ``caught`` is all that the gear has brought up, reported or not."""
-    rng = np.random.default_rng(_SEED)
+    rng = np.random.default_rng(FIXED_SEED)
     efficiency_error = fleet.log_sd * rng.standard_normal(_DRAWS)
     sampling = _draw_sampling_error(plan, ground, rng)
     shared_error = _draw_shared_error(plan, fleet, efficiency_error, sampling.variance, rng)

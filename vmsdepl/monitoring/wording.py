@@ -2,22 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from datetime import date
 
 from vmsdepl.core.estimate import Estimate
-from vmsdepl.core.formatting import amount, amount_with_interval
-from vmsdepl.expansion.result import KG
+from vmsdepl.core.formatting import amount, amount_with_interval, day_in_words
+from vmsdepl.core.units import KG
 from vmsdepl.monitoring.progress import QuotaProgress
 from vmsdepl.monitoring.stock_update import FROM_PLAN
 from vmsdepl.monitoring.verdict import WARNING_CHANCE, Verdict
 from vmsdepl.planning.result import Plan
 
 _LEAST_CHANCE, _MOST_CHANCE = 0.01, 0.99  # a chance is never known more finely than this
-
-
-def day_in_words(day: date) -> str:
-    """A day written as 5 Jul 1999."""
-    return f"{day.day} {day:%b %Y}"
 
 
 def chance_in_words(chance: float) -> str:

@@ -10,8 +10,7 @@ from typing import Self
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import flag
-from vmsdepl.core.units import ANIMALS, catch_unit_named, kg_per_unit
-from vmsdepl.expansion.result import KG
+from vmsdepl.core.units import ANIMALS, KG, catch_unit_named, kg_per_unit
 from vmsdepl.io.results.stored_parts import StoredRun
 from vmsdepl.planning.options import PlanOptions
 from vmsdepl.planning.result import Plan

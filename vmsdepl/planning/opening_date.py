@@ -10,12 +10,13 @@ import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.times import YEAR_DAYS
+from vmsdepl.core.units import KG
 from vmsdepl.expansion.growth import Ageing
-from vmsdepl.expansion.result import KG
 from vmsdepl.planning.options import PlanOptions
 from vmsdepl.planning.stock import Stock
 
-_YEAR = pd.Timedelta(days=365.25)
+_YEAR = pd.Timedelta(days=YEAR_DAYS)
 _MONTHS_COMPARED = range(-24, 37, 3)  # around the opening date
 
 

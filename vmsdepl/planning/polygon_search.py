@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from vmsdepl.stats.constants import RELATIVE_TOLERANCE
+
 TOUCHING = 1e-4  # minutes by which a polygon may overlap what it borders: 20 cm
 
 # What simplicity is worth, as shares of the bottom time.
@@ -40,7 +42,6 @@ _FINITE_DIFFERENCE = 1.01  # the ratio of two stocks between which an elasticity
 _JUST_UNDER = 0.999  # leaves the poorest pixel of the ideal ground a surplus
 _LEAST_GAIN = 1e-5  # in the log of the bottom time, for a move to be made
 _TINY_SUM = 1e-12  # keeps the cost of an empty polygon finite
-_ROUNDING = 1e-9  # relative error of a cumulative sum
 _AREA, _STOCK, _ALLOWED, _PERIMETER = range(4)  # the order of the sums over a polygon
 _DIRECTIONS = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y])
 
@@ -191,7 +192,7 @@ class _Search:
         rings: list[np.ndarray] = []
         while len(rings) < most and (blocks > 0).any():
             surplus, rows, columns = _largest_rectangle(blocks)
-            if surplus <= _ROUNDING * abs(barred):
+            if surplus <= RELATIVE_TOLERANCE * abs(barred):
                 break
             blocks[rows, columns] = barred
             west, east, south, north = x[columns.start], x[columns.stop], y[rows.start], y[rows.stop]

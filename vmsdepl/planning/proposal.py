@@ -12,8 +12,9 @@ from rasterio.transform import Affine
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.disclosure import MAX_SHARE
-from vmsdepl.core.units import METRES_PER_NM
+from vmsdepl.core.units import METRES_PER_NM, MINUTES_PER_DEGREE
 from vmsdepl.expansion.strata import projected
+from vmsdepl.geo.degrees import longitudes_near
 from vmsdepl.planning.areas import share_quota
 from vmsdepl.planning.placement import ground_of, is_open, quota_units_each
 from vmsdepl.planning.placement_cautions import MOST_PRINTED, SHORTFALL_CODES
@@ -24,8 +25,7 @@ from vmsdepl.planning.stock import FROM_RUN
 _FEWEST_PIXELS, _MOST_PIXELS = 40, 1000  # along a side of the raster that is searched
 _COSTLY = 0.25  # extra bottom time that is worth a caution
 _WHOLE_CATCH = 0.995  # a share of the catch that is printed as 100%
-_MINUTES_PER_DEGREE = 60
-_MINUTES_PER_TURN = 360 * _MINUTES_PER_DEGREE
+_MINUTES_PER_TURN = 360 * MINUTES_PER_DEGREE
 # Closures and boundaries are cut off this far, plus the ground's own width, from the squares.
 _CLIP_MARGIN_M = 5000
 _NO_AREA_FITS = Caution(
@@ -95,7 +95,7 @@ def with_proposal(plan: Plan, complete: Plan, polygons: Polygons) -> Plan:
 def _named_areas(rings: list[np.ndarray]) -> gpd.GeoDataFrame:
     """The rings, which are in minutes of arc, as Area A, Area B and so on, in degrees."""
     names = [f"Area {letter}" for letter in ascii_uppercase[: len(rings)]]
-    shapes = [shapely.Polygon(_as_regulations_list(ring) / _MINUTES_PER_DEGREE) for ring in rings]
+    shapes = [shapely.Polygon(_as_regulations_list(ring) / MINUTES_PER_DEGREE) for ring in rings]
     return gpd.GeoDataFrame({"name": names}, geometry=shapes, crs=4326)
 
 
@@ -157,7 +157,7 @@ def _minute_raster(cells: gpd.GeoDataFrame, plan: Plan, polygons: Polygons) -> M
     shapes = _in_minutes(open_cells.geometry, cells)
     bounds = shapely.total_bounds(shapes)
     south_west, north_east = np.floor(bounds[:2]).astype(int), np.ceil(bounds[2:]).astype(int)
-    middle_latitude = (south_west[1] + north_east[1]) / 2 / _MINUTES_PER_DEGREE
+    middle_latitude = (south_west[1] + north_east[1]) / 2 / MINUTES_PER_DEGREE
     aspect = math.cos(math.radians(middle_latitude))
     half_a_square = math.sqrt(cells.area.max()) / METRES_PER_NM / 2 / np.array([aspect, 1])
     extent = north_east - south_west
@@ -218,7 +218,7 @@ def _in_minutes(shapes: gpd.GeoSeries, cells: gpd.GeoDataFrame) -> np.ndarray:
     reference_lon = cells.lon.iloc[0]
 
     def unwrapped(degrees: np.ndarray) -> np.ndarray:
-        turns = np.round((degrees[:, 0] - reference_lon) / 360)
-        return _MINUTES_PER_DEGREE * (degrees - np.outer(turns, [360, 0]))
+        lon, lat = degrees.T
+        return MINUTES_PER_DEGREE * np.column_stack([longitudes_near(lon, reference_lon), lat])
 
     return shapely.transform(shapes.to_crs(4326).to_numpy(), unwrapped)

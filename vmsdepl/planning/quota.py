@@ -12,7 +12,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import critical_value
 from vmsdepl.core.formatting import amount
 from vmsdepl.core.options import flag
-from vmsdepl.expansion.result import KG
+from vmsdepl.core.units import KG
 from vmsdepl.expansion.weight_at_size import WHOLE
 from vmsdepl.planning.options import Catch, PlanOptions, parse_catch, parse_catch_rate
 from vmsdepl.planning.result import Plan

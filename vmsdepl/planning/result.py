@@ -13,7 +13,9 @@ from vmsdepl.core.disclosure import Disclosure
 from vmsdepl.core.estimate import WITH_FIGURES, Estimate, jsonable
 from vmsdepl.core.formatting import amount, amount_with_interval
 from vmsdepl.core.result import Result, if_any
-from vmsdepl.expansion.result import KG, nested, which_animals
+from vmsdepl.core.units import KG
+from vmsdepl.expansion.result import nested, which_animals
+from vmsdepl.geo.degrees import wrap_degrees
 from vmsdepl.io.results.gpx import gpx_routes
 from vmsdepl.io.results.stored_parts import StoredRun
 from vmsdepl.planning.options import PlanOptions
@@ -115,7 +117,7 @@ class Plan(Result):
         for area in () if self.proposed_areas is None else self.proposed_areas.itertuples():
             corners = shapely.get_coordinates(area.geometry)[:-1]  # a ring ends where it began
             for number, (lon, lat) in enumerate(corners, 1):
-                wrapped_lon = (lon + 180) % 360 - 180
+                wrapped_lon = wrap_degrees(lon)
                 rows.append(
                     (area.name, number, round(wrapped_lon, _CORNER_DECIMALS), round(lat, _CORNER_DECIMALS))
                 )

@@ -11,7 +11,7 @@ import pandas as pd
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import Estimate
-from vmsdepl.expansion.result import KG
+from vmsdepl.core.units import KG
 from vmsdepl.expansion.stated_weights import meat_kg_at, stated_weight_cautions, weights_of
 from vmsdepl.expansion.weight_at_size import WHOLE
 from vmsdepl.io.results.stored_parts import StoredDensity

@@ -14,10 +14,9 @@ from scipy import signal, special
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.disclosure import USUAL_MIN_VESSELS
 from vmsdepl.core.estimate import WITH_FIGURES, Estimate
-from vmsdepl.core.units import M2_PER_KM2
+from vmsdepl.core.units import KG, M2_PER_KM2
 from vmsdepl.efficiency.status import share_killed
 from vmsdepl.expansion.efficiency_input import inherited
-from vmsdepl.expansion.result import KG
 from vmsdepl.expansion.strata import projected
 from vmsdepl.expansion.weight_at_size import MEAT
 from vmsdepl.io.results.stored_parts import DENSITY_BANDS, StoredDensity, StoredRun

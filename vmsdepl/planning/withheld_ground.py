@@ -15,14 +15,13 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.disclosure import from_survey_alone, may_show
 from vmsdepl.io.results.stored_parts import StoredDensity
 from vmsdepl.planning.squares import pixel_squares
+from vmsdepl.stats.constants import RELATIVE_TOLERANCE, TINY
 
 _SPARE_PIXELS = 4  # candidates to stand in for each withheld pixel
 _LEAST_PRINTED, _MOST_PRINTED = 0.05, 0.9  # a withheld share is given in tenths, and never as 0% or 100%
 _BAY_PIXELS = 2  # the scale at which holes and bays in the shown ground come before its outer edge
 _BAY_WEIGHT = 4  # a pixel wholly surrounded by shown ground counts as this many pixels nearer to it
 _CENTRE_TO_CORNER = 0.75  # of a pixel's side, just over √2 / 2: any pixel that touches the boundary is kept
-_TINY_STOCK = 1e-300  # avoids 0 / 0
-_ROUNDING = 1e-9  # relative error of a sum of areas
 
 
 def shown_pixels(pixels: pd.DataFrame, min_vessels: int) -> np.ndarray:
@@ -49,7 +48,7 @@ def _shown_among_fished(pixels: pd.DataFrame, min_vessels: int) -> np.ndarray:
     distance_to_withheld = ndimage.distance_transform_edt(not_withheld)[row, column].round()
     order = np.lexsort((pixels.remaining_per_km2, distance_to_withheld))
     of_largest_vessel = stock * np.asarray(pixels.get("largest_share", 1 / np.maximum(vessels, 1)))
-    largest_share = of_largest_vessel[order].cumsum() / np.maximum(stock[order].cumsum(), _TINY_STOCK)
+    largest_share = of_largest_vessel[order].cumsum() / np.maximum(stock[order].cumsum(), TINY)
     safe = may_show(np.maximum.accumulate(vessels[order]), largest_share, min_vessels)
     # safe[k] says that the first k + 1 pixels in order may be summed. The sum must hold all that fail the rule.
     safe[: np.count_nonzero(~shown) - 1] = False
@@ -70,7 +69,7 @@ def stand_in_pixels(
     row, column = _nearest_pixels(shown, density, limit, count)
     candidates = pixel_squares(density, row, column, limit, {})
     km2_before_each = candidates.area_km2.cumsum() - candidates.area_km2
-    chosen = candidates[km2_before_each < withheld.area_km2.sum() * (1 - _ROUNDING)]
+    chosen = candidates[km2_before_each < withheld.area_km2.sum() * (1 - RELATIVE_TOLERANCE)]
     evenly_spread = {
         band: withheld[band] @ withheld.area_km2 / chosen.area_km2.sum()
         for band in ("remaining_per_km2", "remaining_se_per_km2")

@@ -7,9 +7,9 @@ from datetime import date
 import pandas as pd
 
 from vmsdepl.core.estimate import Estimate
-from vmsdepl.core.formatting import MISSING, number, rounded
-from vmsdepl.monitoring.wording import day_in_words
+from vmsdepl.core.formatting import MISSING, day_in_words, number, rounded
 
+PRINTED_AS_ZERO = 0.005  # a smaller share would read as 0%
 LOWER, UPPER = "Lower 95%", "Upper 95%"
 # Headings for the columns of a table whose rows are estimates.
 ESTIMATE_HEADINGS = {"estimate": "Estimate", "se": "Standard error", "lower": LOWER, "upper": UPPER}
@@ -79,16 +79,6 @@ def date_range(first: date, last: date) -> str:
         return day_in_words(last)
     start = f"{first.day} {first:%b}" if first.year == last.year else day_in_words(first)
     return f"{start} to {day_in_words(last)}"
-
-
-def position(lon: float, lat: float, decimals: int) -> str:
-    """A place in decimal degrees.
-
-    >>> position(-67.04, 41.26, 1)
-    '41.3°N 67.0°W'
-    """
-    north_south, east_west = "S" if lat < 0 else "N", "W" if lon < 0 else "E"
-    return f"{abs(lat):.{decimals}f}°{north_south} {abs(lon):.{decimals}f}°{east_west}"
 
 
 def unbroken(text: str) -> str:

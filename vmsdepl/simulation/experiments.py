@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.times import DAY_S, HOUR_S
 from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM
 from vmsdepl.geo.projection import Projection
 from vmsdepl.io.results.folder import result_folder
 from vmsdepl.io.results.tables import write_csv, write_json
 from vmsdepl.simulation.experiment_options import ExperimentOptions
 from vmsdepl.simulation.noise import lognormal_noise
-from vmsdepl.tracks.times import DAY_S, HOUR_S
 
 _VESSEL = "RV1"
 _KNOTS = np.linspace(0, 1, 41)  # shares of a tow at which its path is held

@@ -13,6 +13,7 @@ import shapely
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.options import FORMAT_VERSION
+from vmsdepl.core.times import YEAR_DAYS
 from vmsdepl.geo.projection import Projection
 from vmsdepl.geo.raster import Raster
 from vmsdepl.io.results.folder import result_folder
@@ -161,7 +162,7 @@ def simulate_fleet(
         seabed = seabed.a_year_on(
             lay_beds(streams.beds, _RECRUITS * options.density_per_km2, options.patchiness)
         )
-        later = options.replace(start=options.start + timedelta(days=math.ceil(365.25 * year)))
+        later = options.replace(start=options.start + timedelta(days=math.ceil(YEAR_DAYS * year)))
         openings.append(_one_season(later, seabed, projection, is_open, quota, streams))
     return openings[0] if len(openings) == 1 else _joined(openings, options)
 

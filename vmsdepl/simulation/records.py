@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from vmsdepl.core.times import HOUR_S
 from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.geo.projection import Projection
 from vmsdepl.simulation.noise import lognormal_noise
@@ -122,5 +123,5 @@ def labels(letter: str, numbers: np.ndarray) -> np.ndarray:
 def clock_times(options: OpeningOptions, hours: np.ndarray) -> pd.DatetimeIndex:
     """UTC times, to the second, of hours since the opening's start."""
     return pd.Timestamp(options.start, tz="UTC") + pd.to_timedelta(
-        np.round(hours * 3600).astype(np.int64), unit="s"
+        np.round(hours * HOUR_S).astype(np.int64), unit="s"
     )

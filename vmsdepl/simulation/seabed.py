@@ -8,12 +8,12 @@ from scipy import ndimage
 
 from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.geo.raster import Pixels
+from vmsdepl.stats.constants import TINY
 
 PIXEL_M = 0.1 * METRES_PER_NM
 GROUND = Pixels(west=-200 * PIXEL_M, north=150 * PIXEL_M, size_m=PIXEL_M, rows=300, columns=400)
 _FINE = 3  # pixels a side within each of GROUND's, where 50 m matters
 _YEARLY_SURVIVAL = 0.9
-_TINY_SHARE = 1e-300  # avoids 0 / 0 off the ground
 
 # Each bed is a Gaussian hill near one site. Pairs are the limits of uniform distributions.
 _BED_SITES_NM = [(x, y) for x in (-8, 8) for y in (-6, 6)]
@@ -141,7 +141,5 @@ def dredge(
     np.multiply.at(left, group, 1 - share)
     before, left = flat[pixel], left[group]
     flat[pixel] = before * left
-    per_share = (
-        before * (1 - left) * pixels.area_km2 / np.maximum(np.bincount(group, share)[group], _TINY_SHARE)
-    )
+    per_share = before * (1 - left) * pixels.area_km2 / np.maximum(np.bincount(group, share)[group], TINY)
     return (per_share * share).reshape(paths.shape).sum(axis=1)

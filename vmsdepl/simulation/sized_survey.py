@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from vmsdepl.core.units import GRAMS_PER_KG
+
 EFFICIENCY, L50_MM, SELECTION_RANGE_MM, MIN_SIZE_MM = 0.4, 60.0, 20.0, 100.0
 _SIZES_MM = np.arange(20.0, 181.0)
 _COHORTS = ((55, 9, 3.0), (95, 10, 1.0), (125, 12, 0.6))  # mean size, its SD, and relative abundance
@@ -53,7 +55,8 @@ def simulate_sized_survey(
     catches, animals = [], []
     for stratum in range(strata):
         per_km2, grams = _patches(rng, patchiness)
-        truth += area_km2[stratum] * (per_km2 * grams)[:, _SIZES_MM >= MIN_SIZE_MM].sum(axis=1).mean() / 1000
+        grams_per_km2 = (per_km2 * grams)[:, _SIZES_MM >= MIN_SIZE_MM].sum(axis=1).mean()
+        truth += area_km2[stratum] * grams_per_km2 / GRAMS_PER_KG
         for patch in rng.integers(_PATCHES, size=tows_each):
             by_size = rng.poisson(EFFICIENCY * _SWEPT_KM2 * kept * per_km2[patch])
             caught = np.repeat(np.arange(len(_SIZES_MM)), by_size)

@@ -12,14 +12,16 @@ import pandas as pd
 from scipy import ndimage
 
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.times import YEAR_DAYS
 from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM
 from vmsdepl.simulation.noise import lognormal_noise
 from vmsdepl.simulation.opening_options import OpeningOptions
 from vmsdepl.simulation.seabed import GROUND, Seabed, dredge, is_gravel
 from vmsdepl.simulation.tow_shapes import along_tow
+from vmsdepl.stats.constants import TINY
 
 STEAMING, TOWING, ON_DECK = range(3)
-_HOURS_PER_YEAR = 365.25 * 24
+_HOURS_PER_YEAR = YEAR_DAYS * 24
 _TIME_STEP_HOURS = 1.5
 _RANDOM_HABITS = ("bend_sd", "double_back", "tow_again", "lanes", "waiting", "deck_speed", "weather_sd")
 _TOW_POINTS = 48  # at which a tow takes animals, on the coarsest pixels
@@ -68,7 +70,7 @@ _NO_LANE_APPEAL = 3.0  # of staying at the spot first chosen
 _LANE_RUN_IN_NM = (0.7, 1.5)  # how far before a lane's centre a tow starts
 
 # Floors that keep a quotient or a logarithm finite
-_TINY_RATE, _TINY_DENSITY, _TINY_APPEAL = 1e-9, 1e-12, 1e-300
+_TINY_RATE, _TINY_DENSITY = 1e-9, 1e-12
 
 
 @dataclass(frozen=True)
@@ -319,7 +321,7 @@ class Season:
         near = np.exp(-0.5 * (np.abs(self.seabed.lane_centres - spot[:, None]) / _LANE_REACH_M) ** 2)
         lane_appeal = near * self.relative_lane_density**_LANE_PREFERENCE
         appeal = np.column_stack([lane_appeal, np.full(len(trip), _NO_LANE_APPEAL)])
-        choice = np.argmax(np.log(appeal + _TINY_APPEAL) + self.habits.gumbel(size=appeal.shape), axis=1)
+        choice = np.argmax(np.log(appeal + TINY) + self.habits.gumbel(size=appeal.shape), axis=1)
         takes_lane = choice < len(self.relative_lane_density)
         lane, n = choice[takes_lane], int(takes_lane.sum())
         axis = self.seabed.lane_axes[lane] * self.habits.choice([-1, 1], n)

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import ndimage
 
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.times import DAY_S, HOUR_S, seconds, to_datetimes
 from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM
 from vmsdepl.geo.projection import Projection
 from vmsdepl.geo.raster import Pixels, Raster
@@ -14,7 +15,6 @@ from vmsdepl.simulation.opening import Opening
 from vmsdepl.simulation.opening_options import OpeningOptions
 from vmsdepl.simulation.seabed import patches
 from vmsdepl.tracks.grouping import rows_of
-from vmsdepl.tracks.times import DAY_S, HOUR_S, seconds, to_datetimes
 
 _TRIP_BREAK_S = 6 * HOUR_S  # a longer silence starts a new trip
 _GAP_IN_INTERVALS = 2.5  # a silence of more than this many usual intervals ends a tow

@@ -6,3 +6,4 @@ RELATIVE_TOLERANCE = 1e-9  # values that differ by less than this share are take
 ROUNDING = 1e-12  # the relative size of the error that a few steps of arithmetic leave
 TINY = 1e-300  # stands in for zero under a logarithm or in a divisor
 MAX_EXPONENT = 700  # exp() of much more overflows
+FIXED_SEED = 1999  # of draws within an estimate, so that the same records always give the same answer

@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from vmsdepl.core.cautions import Basis, Caution, resting_on
 from vmsdepl.core.settings import EffortSettings
+from vmsdepl.core.times import DAY_S, seconds, to_datetimes
 from vmsdepl.io.readers.ping_shares import PingFiles
 from vmsdepl.io.records import Records
 from vmsdepl.tracks.batches import Batch, Stored, join, select
@@ -27,7 +28,6 @@ from vmsdepl.tracks.parallel_reading import read_in_parallel
 from vmsdepl.tracks.silences import filtered_caution
 from vmsdepl.tracks.splitting import SplitFleet, gather_parts, read_in_one_stream
 from vmsdepl.tracks.study_area import Bounds
-from vmsdepl.tracks.times import DAY_S, seconds, to_datetimes
 from vmsdepl.tracks.workspace import Workspace
 
 SAMPLE_PINGS = 250_000  # enough to fit each vessel's towing speed, and few enough to hold in memory

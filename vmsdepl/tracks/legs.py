@@ -5,13 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from vmsdepl.core.units import METRES_PER_NM
+from vmsdepl.core.units import METRES_PER_DEGREE, METRES_PER_NM
 from vmsdepl.geo.projection import chord_m, earth_centred, step_lengths_m
 from vmsdepl.tracks.batches import Batch, length
 from vmsdepl.tracks.grouping import same_as_previous, vessel_quantiles
 
 M_PER_KNOT_MINUTE = METRES_PER_NM / 60
-M_PER_DEGREE = 60 * METRES_PER_NM  # of latitude
 POSITION_SLACK_M = 500.0  # rounded or noisy positions seconds apart are not a jump
 _ALONG_AN_AXIS = 0.05  # of a vessel's legs; with fine positions, far fewer run exactly north or exactly east
 
@@ -68,5 +67,5 @@ def rounding_m(pings: Batch, codes: np.ndarray) -> np.ndarray:
     moves = np.bincount(vessel[east + north > 0], minlength=vessels)
     due_north = np.bincount(vessel[(east == 0) & (north > 0)], minlength=vessels)
     due_east = np.bincount(vessel[(north == 0) & (east > 0)], minlength=vessels)
-    least_m = vessel_quantiles(vessel[north > 0], north[north > 0], vessels, 0)[0] * M_PER_DEGREE
+    least_m = vessel_quantiles(vessel[north > 0], north[north > 0], vessels, 0)[0] * METRES_PER_DEGREE
     return np.where(np.minimum(due_north, due_east) > _ALONG_AN_AXIS * moves, least_m, 0)[codes]

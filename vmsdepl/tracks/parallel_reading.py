@@ -12,6 +12,7 @@ import numpy as np
 
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.settings import EffortSettings
+from vmsdepl.core.times import DAY_S
 from vmsdepl.io.readers.ping_choice import joined_census
 from vmsdepl.io.readers.ping_shares import Chunk, PingFiles, bundled, distinct_notes
 from vmsdepl.io.sources import Share
@@ -20,7 +21,6 @@ from vmsdepl.tracks.batches import Codes
 from vmsdepl.tracks.dropped_rows import Drops
 from vmsdepl.tracks.splitting import BucketedStream, report_reading, sort_into_buckets
 from vmsdepl.tracks.study_area import Bounds
-from vmsdepl.tracks.times import DAY_S
 from vmsdepl.tracks.workspace import Workspace
 
 ROWS_IN_SHARE = 1_000_000  # that one worker reads at a time

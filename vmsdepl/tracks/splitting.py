@@ -16,12 +16,12 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.settings import EffortSettings
+from vmsdepl.core.times import DAY_S, seconds
 from vmsdepl.io.readers.towing_labels import LABEL
 from vmsdepl.io.records import Records
 from vmsdepl.tracks.batches import Batch, Codes, Column, Stored, join, length, select
 from vmsdepl.tracks.dropped_rows import Drops
 from vmsdepl.tracks.study_area import Bounds
-from vmsdepl.tracks.times import DAY_S, seconds
 from vmsdepl.tracks.workspace import Workspace
 
 ROWS_IN_MEMORY = 2_000_000  # larger inputs wait on disk

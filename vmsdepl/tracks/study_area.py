@@ -12,13 +12,12 @@ import shapely
 from scipy.spatial import KDTree
 
 from vmsdepl.core.settings import EffortSettings
-from vmsdepl.core.units import METRES_PER_NM
+from vmsdepl.core.times import DAY_S, HOUR_S, ROLLOVER_S, midnight
+from vmsdepl.core.units import METRES_PER_DEGREE, METRES_PER_NM
 from vmsdepl.geo.projection import chord_m, earth_centred
 from vmsdepl.io.readers.ping_shares import Span
 from vmsdepl.tracks.batches import Batch
 from vmsdepl.tracks.dropped_rows import IN_PORT, ON_LAND, OUTSIDE_AREA, OUTSIDE_DATES, Drops
-from vmsdepl.tracks.legs import M_PER_DEGREE
-from vmsdepl.tracks.times import DAY_S, HOUR_S, ROLLOVER_S, midnight
 
 _EDGE_STEP_M = 2_000.0  # a polygon's edges are cut so short that they keep their course when reprojected
 _LATITUDES = 200  # at which the distance from a box to the study area is tried
@@ -120,7 +119,7 @@ class Bounds:
             self._out_of_reach_m(np.full(_LATITUDES, nearest), parallels, settings).min()
             for nearest in ([meridian] if meridian <= lon[1] else lon)
         )
-        return OUTSIDE_AREA if out_of_reach_m > abs(parallels[1] - parallels[0]) * M_PER_DEGREE else None
+        return OUTSIDE_AREA if out_of_reach_m > abs(parallels[1] - parallels[0]) * METRES_PER_DEGREE else None
 
     def _early_or_late(self, first: np.ndarray, last: np.ndarray, settings: EffortSettings) -> np.ndarray:
         """Whether spans of time lie over a gap's length outside the dates, and would even 1,024 weeks later."""

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from vmsdepl.core.checks import READING_CHECKS, TOLERANCE, Check, checks_of, with_outcomes
 from vmsdepl.core.errors import InputError
+from vmsdepl.geo.degrees import longitudes_near
 from vmsdepl.io.records import Records
 
 
@@ -55,7 +55,7 @@ class Finding:
         if lon.empty:
             return
         origin = self.extent.get("west", lon.iloc[0])
-        self._widen("west", "east", lon - 360 * np.round((lon - origin) / 360))
+        self._widen("west", "east", longitudes_near(lon, origin))
         self._widen("south", "north", lat)
         if time is not None:
             self._widen("first", "last", time)

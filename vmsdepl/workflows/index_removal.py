@@ -9,11 +9,11 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, resting_on
 from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.times import DAY_S, midnight, seconds
 from vmsdepl.efficiency.season_dates import Season
 from vmsdepl.efficiency.surveys.index_removal import IndexRemoval, index_removal
 from vmsdepl.efficiency.surveys.tows import AFTER, BEFORE
 from vmsdepl.geo.projection import Projection
-from vmsdepl.tracks.times import DAY_S, midnight, seconds
 from vmsdepl.workflows.run_config import RunConfig
 from vmsdepl.workflows.run_records import RunRecords, read_without_tracks
 from vmsdepl.workflows.run_survey import FleetTerms, SurveyRecords, place_survey

@@ -13,6 +13,7 @@ from vmsdepl.core.cautions import Basis, Caution, keeping_private, resting_on
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.result import Provenance
 from vmsdepl.core.settings import Settings
+from vmsdepl.core.times import DAY_S, seconds
 from vmsdepl.efficiency.track_model.constants import SEASON_GAP_DAYS
 from vmsdepl.io.readers.logbook import load_logbook
 from vmsdepl.io.readers.pings import iter_pings
@@ -23,7 +24,6 @@ from vmsdepl.monitoring.follow import Fishery
 from vmsdepl.monitoring.season_fit import fit_season
 from vmsdepl.planning.result import Plan
 from vmsdepl.planning.stock import FROM_RUN
-from vmsdepl.tracks.times import DAY_S, seconds
 from vmsdepl.workflows.job import Job, private_words
 from vmsdepl.workflows.run_config import RunConfig
 from vmsdepl.workflows.run_records import RunRecords, read_for_effort, read_for_run

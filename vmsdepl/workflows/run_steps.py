@@ -20,6 +20,7 @@ from vmsdepl.catches.tow_logs.groups import label_tows
 from vmsdepl.catches.tow_logs.misplaced_tows import mend_tows
 from vmsdepl.catches.tow_logs.single_positions import trace_tows
 from vmsdepl.catches.tow_logs.tow_log import SweptTowLog, TowLog, place_tows
+from vmsdepl.core.times import DAY_S, seconds
 from vmsdepl.efficiency.inputs import StudyInputs
 from vmsdepl.efficiency.methods import estimate_from
 from vmsdepl.efficiency.season_dates import Season, coverage_warnings, find_seasons
@@ -35,7 +36,6 @@ from vmsdepl.tracks.batches import join, length, select
 from vmsdepl.tracks.faults.fleet_speeds import check_speeds, stated_in_knots
 from vmsdepl.tracks.fleet_tracks import Fleet, clean_fleet
 from vmsdepl.tracks.study_area import Bounds, inside
-from vmsdepl.tracks.times import DAY_S, seconds
 from vmsdepl.tracks.workspace import Workspace
 from vmsdepl.workflows.inputs import Progress
 from vmsdepl.workflows.run_records import RunRecords

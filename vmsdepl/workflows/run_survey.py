@@ -12,22 +12,20 @@ from vmsdepl.core.cautions import Basis, Caution, about
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.formatting import counted
 from vmsdepl.core.settings import Settings
-from vmsdepl.core.units import ANIMALS, kg_per_unit
+from vmsdepl.core.times import DAY_S, YEAR_S
+from vmsdepl.core.units import ANIMALS, GRAMS_PER_KG, kg_per_unit
 from vmsdepl.efficiency.season_dates import Season
 from vmsdepl.efficiency.surveys.tows import AFTER, BEFORE, DURING, SurveyTows
-from vmsdepl.efficiency.track_model.data import YEAR_S
 from vmsdepl.expansion.expand import expand_survey
 from vmsdepl.expansion.growth import Ageing
 from vmsdepl.expansion.options import ExpansionOptions, GrowthOptions, SurveyOptions
 from vmsdepl.expansion.result import Expansion, Expansions
 from vmsdepl.expansion.strata import projected
-from vmsdepl.expansion.weight_at_size import GRAMS_PER_KG
 from vmsdepl.geo.projection import Projection
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.readers.survey import Survey, read_strata_with_cautions, read_survey_tables
 from vmsdepl.io.selection_options import ALL
 from vmsdepl.planning.stock_from_survey import sample_of
-from vmsdepl.tracks.times import DAY_S
 from vmsdepl.workflows.expand import take_readings
 
 _CRUISE = "cruise starting"  # the column that tells the surveys apart, as their cautions name it

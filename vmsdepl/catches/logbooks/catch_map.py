@@ -8,10 +8,9 @@ from scipy import sparse
 from vmsdepl.catches.logbooks.logbook import LinkedLogbook
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.geo.raster import Pixels, Raster
+from vmsdepl.stats.constants import TINY
 from vmsdepl.tracks.batches import Batch
 from vmsdepl.tracks.grouping import spell_of
-
-_TINY = 1e-300  # stands for a catch of zero, as a divisor
 
 
 def catch_raster(logbook: LinkedLogbook, effort: FleetEffort, unit: str | None = None) -> Raster | None:
@@ -33,7 +32,7 @@ def catch_raster(logbook: LinkedLogbook, effort: FleetEffort, unit: str | None =
     bands = {
         "catch_per_km2": catch / pixels.area_km2,
         "vessels": vessels,
-        "largest_share": largest / np.maximum(catch, _TINY),
+        "largest_share": largest / np.maximum(catch, TINY),
     }
     units = {
         "catch_per_km2": f"{unit or 'catch units'} per km2",

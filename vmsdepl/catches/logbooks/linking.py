@@ -17,13 +17,13 @@ from vmsdepl.catches.logbooks.untracked_catch import match_other_ids, with_cause
 from vmsdepl.catches.screening.screen import screen_reports
 from vmsdepl.core.errors import InputError
 from vmsdepl.effort.bottom_time import FleetEffort
+from vmsdepl.stats.constants import FIXED_SEED
 from vmsdepl.tracks.batches import Batch, Stored, columns, select
 from vmsdepl.tracks.dropped_rows import Drops
 from vmsdepl.tracks.fleet_tracks import Fleet
 from vmsdepl.tracks.grouping import spell_of
 
 _WELL_TRACKED = 0.8  # of a report's time, that pings usually cover
-_SAMPLING_SEED = 1999  # fixed, so that the same records always give the same answer
 
 
 def read_against_tracks(logbook: Logbook, fleet: Fleet) -> tuple[TrackedLogbook, Fleet]:
@@ -148,7 +148,7 @@ def _links_to_fit(reports: pd.DataFrame, limit: Limit | None) -> pd.Series:
     if limit and limit.hides_catch:
         return reports["link"].replace(links.LINKED, links.CAPPED)
     can_fit = reports["link"] == links.LINKED
-    draw_of_trip = np.random.default_rng(_SAMPLING_SEED).uniform(size=len(reports))[reports["trip"]]
+    draw_of_trip = np.random.default_rng(FIXED_SEED).uniform(size=len(reports))[reports["trip"]]
     return reports["link"].mask(can_fit & (draw_of_trip > share_to_fit(reports[can_fit])), links.NOT_SAMPLED)
 
 

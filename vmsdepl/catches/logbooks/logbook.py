@@ -18,11 +18,11 @@ import pandas as pd
 from vmsdepl.catches.trips import LONGEST_PAUSE_S, number_trips
 from vmsdepl.core.cautions import Basis, resting_on
 from vmsdepl.core.estimate import jsonable
+from vmsdepl.core.times import DAY_S, seconds, to_datetimes
 from vmsdepl.io.records import Records
 from vmsdepl.tracks.batches import Batch, Codes
 from vmsdepl.tracks.dropped_rows import OUTSIDE_DATES, Drops, Ledger
 from vmsdepl.tracks.study_area import Bounds
-from vmsdepl.tracks.times import DAY_S, seconds
 
 # How a report is linked to the tracks. Only the first kind is fitted.
 LINKED = "linked"
@@ -99,8 +99,8 @@ class TrackedLogbook(Logbook):
             pings=first.map(self.frame["pings"].groupby(trips).sum()).clip(lower=1),
             start=span["start"],
             stop=span["stop"],
-            start_time=pd.to_datetime(span["start"], unit="s", utc=True),
-            end_time=pd.to_datetime(span["stop"], unit="s", utc=True),
+            start_time=to_datetimes(span["start"]),
+            end_time=to_datetimes(span["stop"]),
             tracked=(span["stop"] - span["start"]) / 60,
             period="trip",
         )

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from vmsdepl.core.times import DAY_S
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.effort.points import EffortPoints
+from vmsdepl.stats.constants import TINY
 from vmsdepl.tracks.batches import Batch, columns, join, length, select
 from vmsdepl.tracks.grouping import clock, edges_of, spell_of
-from vmsdepl.tracks.times import DAY_S
 
 # These bound the time of a fit.
 _POINTS, _MIN_A_REPORT = 120_000, 12  # pings that stand for the towing of all the reports, and of each
@@ -23,7 +24,6 @@ _GROUND_POINTS = 5_000  # enough to show where the study's towing lies
 _FARTHEST_M = 300_000  # from that, of a report's other ground
 _RECTANGLE_M = 50_000  # from an ICES rectangle's middle to its corners
 _OFF_THE_MAP_M = 1e8  # stands for a position on the far side of the globe, which projects to infinity
-_TINY = 1e-300  # stands for a sum of zero, as a divisor
 
 
 class ReportTowing(NamedTuple):
@@ -71,7 +71,7 @@ def towing_of_reports(reports: pd.DataFrame, spells: Batch, effort: FleetEffort)
     elsewhere &= ~towed
     # If not, its catch is shared between the study area and the rest as the catch with towing is.
     comparable = reports["catch"].where(towed & ~(has_rectangle & (share == 0)), 0)
-    usual_share = comparable @ share / max(comparable.sum(), _TINY)
+    usual_share = comparable @ share / max(comparable.sum(), TINY)
     return ReportTowing(
         minutes=minutes,
         share_inside=np.select([elsewhere, towed], [0, share], usual_share),
@@ -104,7 +104,7 @@ def _share_part(effort: Batch, spells: Batch, points_a_report: int) -> _Shared:
     pings = select(columns(effort, "x", "y", "time", "minutes") | {"index": report}, report >= 0)
     minutes = np.bincount(pings["index"], pings["minutes"], reports)
     # A mean weighted by the minutes themselves, so that the many faint pings do not lower it
-    usual_min = np.bincount(pings["index"], pings["minutes"] ** 2, reports) / np.maximum(minutes, _TINY)
+    usual_min = np.bincount(pings["index"], pings["minutes"] ** 2, reports) / np.maximum(minutes, TINY)
     has_towed = np.bincount(pings["index"], effort["towing"][report >= 0], reports) > 0
     telling = select(
         pings, (pings["minutes"] >= _FAINT * usual_min[pings["index"]]) & has_towed[pings["index"]]

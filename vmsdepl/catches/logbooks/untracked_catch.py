@@ -8,7 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from vmsdepl.catches.logbooks.logbook import LinkedLogbook, MatchedLogbook
-from vmsdepl.tracks.times import DAY_S, seconds
+from vmsdepl.core.times import DAY_S, seconds
+from vmsdepl.stats.constants import TINY
 
 # Why some towing has no report.
 ANOTHER_ID = "reported under another id"
@@ -19,7 +20,6 @@ _STILL_AT_SEA = 2 * _DAY  # from the start of its last day of towing to the end 
 _LONG_TRIP = 0.95  # the quantile of the reported trips' lengths
 _SAME_DAYS = 0.7  # of the days in either list, the share in both at which two ids may be one vessel
 _MOSTLY_MATCHED = 0.5  # a few vessels with no track match some other's days by chance
-_TINY = 1e-300  # stands for a sum of zero, as a divisor
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +43,13 @@ class UntrackedCatch:
 
         # What each vessel's towing with no report would have caught, at the fleet's mean rate
         days = logbook.unreported[logbook.unreported["cause"] == ""]
-        per_hour = logbook.linked["catch"].sum() / max(logbook.linked["bottom_hours"].sum(), _TINY)
+        per_hour = logbook.linked["catch"].sum() / max(logbook.linked["bottom_hours"].sum(), TINY)
         unreported = days.groupby("vessel_id")["bottom_hours"].sum() * per_hour
 
-        left_of_vessel = left.groupby(vessel).transform("sum").clip(lower=_TINY)
+        left_of_vessel = left.groupby(vessel).transform("sum").clip(lower=TINY)
         by_own_towing = left * (vessel.map(unreported).astype(float).fillna(0) / left_of_vessel).clip(upper=1)
         still_left, of_strangers = left - by_own_towing, unreported[~unreported.index.isin(vessel)].sum()
-        set_off = by_own_towing + still_left * min(of_strangers / max(still_left.sum(), _TINY), 1)
+        set_off = by_own_towing + still_left * min(of_strangers / max(still_left.sum(), TINY), 1)
         return cls(renamed, set_off, left - set_off)
 
 

@@ -21,8 +21,8 @@ from vmsdepl.catches.screening.expected_catch import (
 from vmsdepl.catches.trips import vessels_of
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.formatting import counted
+from vmsdepl.core.times import DAY_S, seconds
 from vmsdepl.tracks.faults.kinds import list_vessels
-from vmsdepl.tracks.times import DAY_S, seconds
 
 _WHOLE = 0.06  # from a whole number: what rounding to two decimals leaves, over a trip
 _NEARLY_ALL = 0.9  # of the records; by chance, an eighth would be that near one

@@ -8,10 +8,11 @@ import pandas as pd
 from vmsdepl.catches.tow_logs.track_offsets import OFF_TRACK_M, ON_TRACK_M, SILENT_H, Correction, TowEnds
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.formatting import position
+from vmsdepl.core.times import to_hours
 from vmsdepl.geo.projection import chord_m, earth_centred, tree_of_places
 from vmsdepl.io.options import Reading
 from vmsdepl.io.parsing.coordinates import unpack
-from vmsdepl.tracks.times import to_hours
 
 _NEAR_M = 20_000.0  # a tow farther than this from every ping is on other ground
 _GROUND_DECIMALS = 2  # of a degree: the fleet's ground need only be known to about a kilometre
@@ -241,7 +242,7 @@ def _where_both_lie(pings: pd.DataFrame, tows: pd.DataFrame) -> str:
 
 def _middle(lon: pd.Series, lat: pd.Series) -> str:
     east, north = (degrees.quantile(0.5, interpolation="lower") for degrees in (lon, lat))
-    return f"{abs(north):.2f}°{'S' if north < 0 else 'N'} {abs(east):.2f}°{'W' if east < 0 else 'E'}"
+    return position(east, north, decimals=2)
 
 
 def _behind_or_ahead(shift_h: float) -> str:

@@ -9,8 +9,8 @@ from vmsdepl.catches.tow_logs.tow_log import TowLog
 from vmsdepl.catches.tow_logs.track_offsets import TowEnds
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.formatting import listed
+from vmsdepl.core.times import HOUR_S
 from vmsdepl.tracks.faults.kinds import list_vessels
-from vmsdepl.tracks.times import HOUR_S
 
 OFF_OWN_TRACK = "off its vessel's track"
 _SLACK_M = 3_000.0  # for positions logged to whole minutes of arc, and times to five minutes

@@ -13,9 +13,10 @@ import pandas as pd
 
 from vmsdepl.catches.tow_logs.paths import rounding_of
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.geo.projection import chord_m, earth_centred, wrap_degrees
+from vmsdepl.core.times import to_hours
+from vmsdepl.geo.degrees import wrap_degrees
+from vmsdepl.geo.projection import chord_m, earth_centred
 from vmsdepl.io.records import Records
-from vmsdepl.tracks.times import to_hours
 
 _MOMENTS = {"start": 0.0, "middle": 0.5, "end": 1.0}  # at which a tow's one position may have been taken
 _LONGEST_STEP_H = 2.5  # between known positions; over more, a straight line says little

@@ -17,6 +17,7 @@ from vmsdepl.catches.tow_logs.track_offsets import OFF_TRACK_M, TowEnds
 from vmsdepl.catches.trips import number_trips
 from vmsdepl.core.cautions import Basis, resting_on
 from vmsdepl.core.settings import EffortSettings
+from vmsdepl.core.times import seconds
 from vmsdepl.core.units import M2_PER_KM2, METRES_PER_NM, swept_km2_per_minute
 from vmsdepl.effort.activity import Activity
 from vmsdepl.effort.placement import stray_distance_m
@@ -27,7 +28,6 @@ from vmsdepl.tracks.dropped_rows import OUTSIDE_AREA, STRAY, Drops, Ledger
 from vmsdepl.tracks.fleet_tracks import Fleet
 from vmsdepl.tracks.grouping import spell_of
 from vmsdepl.tracks.study_area import Bounds, inside
-from vmsdepl.tracks.times import seconds
 
 TOO_FAST = "impossible tow speed"
 _FASTEST_TOW_KN = 12.0  # ends that are further apart hold a typing error

@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from vmsdepl.core.times import to_hours
 from vmsdepl.core.units import METRES_PER_NM
 from vmsdepl.geo.projection import chord_m, earth_centred
-from vmsdepl.tracks.times import to_hours
 
 ON_TRACK_M = 1_500.0  # from its vessel's track, within which a sound tow usually lies
 OFF_TRACK_M = 10_000.0  # beyond which it cannot be that vessel's

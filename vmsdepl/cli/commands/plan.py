@@ -140,7 +140,7 @@ def _print_compared_areas(plan: "Plan") -> None:
 
 
 def _print_proposed_areas(plan: "Plan") -> None:
-    from vmsdepl.geo.minutes import latitude, longitude
+    from vmsdepl.core.formatting import latitude, longitude
 
     if plan.proposed_areas is None:
         return

@@ -18,8 +18,8 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NO_DEPLETION, NOT_ESTIMABLE, OK, Estimate, critical_value, jsonable
 from vmsdepl.core.result import Result
+from vmsdepl.stats.constants import ROUNDING
 
-ROUNDING = 1e-12  # a relative difference this small is an error of arithmetic
 _SLOPES_DIFFER_P = 0.01  # strict, since the test takes the tows as independent
 _SAME_SLOPE = 1e-6  # the relative difference within which two exact lines count as parallel
 _NO_SLOPE = Caution(

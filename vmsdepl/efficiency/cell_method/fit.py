@@ -13,7 +13,7 @@ from vmsdepl.core.result import Result
 from vmsdepl.core.settings import Settings
 from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.efficiency.cell_method.cells import Cells
-from vmsdepl.efficiency.cell_method.delury import ROUNDING, MulticellFit, fit_multicell
+from vmsdepl.efficiency.cell_method.delury import MulticellFit, fit_multicell
 from vmsdepl.efficiency.cell_method.screening import explain_no_cells, screen, tally_criteria
 from vmsdepl.efficiency.production_limit import ProductionLimit
 from vmsdepl.efficiency.status import (
@@ -23,6 +23,7 @@ from vmsdepl.efficiency.status import (
     up_to_one,
     with_stated_uncertainty,
 )
+from vmsdepl.stats.constants import ROUNDING
 
 NO_CELLS = "no cell passed"
 NARROW = "too narrow: it takes tows as independent, but cells share tows and a trip's tows share a vessel"

@@ -10,6 +10,7 @@ from vmsdepl.core.cautions import Basis, Caution, resting_on
 from vmsdepl.core.estimate import WITH_FIGURES
 from vmsdepl.core.formatting import counted, listed
 from vmsdepl.core.options import flag
+from vmsdepl.core.times import DAY_S
 from vmsdepl.efficiency.experiments.fit import ExperimentFit, first_pass_share
 from vmsdepl.efficiency.experiments.layout import MIN_TOWS, Experiment, tows_of
 from vmsdepl.efficiency.experiments.result import DepletionExperiments
@@ -22,7 +23,6 @@ from vmsdepl.io.records import places_of
 from vmsdepl.tracks.batches import select
 from vmsdepl.tracks.dropped_rows import ROUTINE
 from vmsdepl.tracks.grouping import clock, spell_of
-from vmsdepl.tracks.times import DAY_S
 
 _LARGER_ERROR = 1.5  # a position error is seldom known better than to a half
 _FALSE_ALARMS = 0.005  # the chance that sound experiments fail the test of an even decline

@@ -9,10 +9,10 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from vmsdepl.core.units import METRES_PER_NM
+from vmsdepl.core.times import DAY_S
+from vmsdepl.core.units import METRES_PER_DEGREE
 from vmsdepl.efficiency.experiments.swaths import Swath, pairs_within, share_swept_again
 from vmsdepl.geo.projection import position_step_m
-from vmsdepl.tracks.times import DAY_S
 
 MIN_TOWS = 6  # with a catch, for a density, an efficiency and a variance
 MOST_TOWS_IN_ALL = 5000  # a longer log is a fleet's, and is not searched for experiments
@@ -27,7 +27,6 @@ _SITE_GAP, _SMALL_SITE_GAP, _SITE_GAP_DAYS = 0.25, 2, 30
 _STEPS = (0.1, 1 / 60, 0.01, 1 / 600, 1e-3, 1 / 3600, 1 / 6000, 1e-4, 1 / 36_000, 1 / 60_000, 1e-5)
 _EXACTLY = 1e-9  # degrees from a step that are only floating-point error
 _USUAL_TOW_M = 100  # stands in for the length of a tow, if the log gives none
-_METRES_PER_DEGREE = 60 * METRES_PER_NM
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +73,7 @@ def rounding_step_m(tows: pd.DataFrame) -> float:
     # Rounding may leave a patch only a few coordinates. Those show a step only if they are exactly on it.
     degrees = np.append(lon, lat)
     exact = [step for step in steps if np.abs(degrees - step * np.round(degrees / step)).max() < _EXACTLY]
-    return position_step_m(lon, lat, steps).imag or max(exact, default=0) * _METRES_PER_DEGREE
+    return position_step_m(lon, lat, steps).imag or max(exact, default=0) * METRES_PER_DEGREE
 
 
 def _logged_ends(tows: pd.DataFrame) -> list[np.ndarray]:

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.catches.tow_logs.tow_log import TowLog
+from vmsdepl.core.times import seconds
 from vmsdepl.efficiency.experiments.swaths import Swath
 from vmsdepl.io.records import places_of
 from vmsdepl.tracks.batches import Batch
 from vmsdepl.tracks.grouping import spell_of
-from vmsdepl.tracks.times import seconds
 
 _LEAST_FIXES, _LEAST_TRACKED = 4, 0.5  # in a tow, and the share of its time that they span, to give its path
 # Several fixes to a leg smooth out their jitter, which would lengthen the tow. Even a sparse track may bend.

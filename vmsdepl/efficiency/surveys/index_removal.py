@@ -19,9 +19,9 @@ from vmsdepl.core.estimate import NOT_ESTIMABLE, WITH_FIGURES, Estimate, jsonabl
 from vmsdepl.core.formatting import listed
 from vmsdepl.core.result import Result
 from vmsdepl.core.settings import Settings
+from vmsdepl.core.times import YEAR_S
 from vmsdepl.efficiency.status import judge, up_to_one
 from vmsdepl.efficiency.surveys.tows import AFTER, BEFORE, SurveyTows
-from vmsdepl.efficiency.track_model.data import YEAR_S
 from vmsdepl.stats.stratified_design import StratifiedDesign
 
 _SAME_STATION_M = 500  # about as near as a vessel returns to a station

@@ -12,11 +12,12 @@ import numpy as np
 from scipy import special
 from scipy.spatial import KDTree
 
+from vmsdepl.core.times import DAY_S
 from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.efficiency.track_model.constants import CLUMPING_CHANCE, CLUMPING_SD
 from vmsdepl.efficiency.track_model.swept_area_ratio import SweptArea
+from vmsdepl.stats.constants import FIXED_SEED, TINY
 from vmsdepl.tracks.batches import Batch, length, select
-from vmsdepl.tracks.times import DAY_S
 
 # Two pings are a pair if they lie within a radius of this share of a tow's length, kept between these two distances.
 # If that would give too few pairs, the radius is widened, up to a third of the kernel's bandwidth.
@@ -33,7 +34,6 @@ _WANDERING_EXCESS = 1.15
 _CLEAR_SES = 3.0  # an excess of close pairs of this size gives even odds that lines are towed again
 # The relative error of log κ, because the gear is narrower than the circle that holds a pair.
 _CORRECTION_CV = 1 / 3
-_SEED = 1999  # fixed, so that a rerun gives the same answer
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def measure_clumping(
 def _radius_for_enough_pairs(pings: Batch, expected_km2: float) -> float:
     """In metres. Pings of area a that meet a total sweeping S make π r² S / a² pairs, so few need a wide circle."""
     ping_km2 = pings["km2"] @ pings["km2"] / pings["km2"].sum()
-    pairs_per_m2 = max(expected_km2, 1e-300) / ping_km2**2 / M2_PER_KM2
+    pairs_per_m2 = max(expected_km2, TINY) / ping_km2**2 / M2_PER_KM2
     return math.sqrt(_WANTED_PAIRS / np.pi / pairs_per_m2)
 
 
@@ -137,7 +137,7 @@ def _squares(x: np.ndarray, y: np.ndarray, size_m: float) -> np.ndarray:
 
 def _spread_out(pings: Batch, step_m: complex, radius_m: float) -> Batch:
     """The pings with their rounding undone at random, and thinned so that their pairs can be counted."""
-    rng = np.random.default_rng(_SEED)
+    rng = np.random.default_rng(FIXED_SEED)
     east, north = rng.uniform(-0.5, 0.5, (2, length(pings)))
     pings = pings | {"x": pings["x"] + east * step_m.real, "y": pings["y"] + north * step_m.imag}
     crowds = np.unique(_squares(pings["x"], pings["y"], 2 * radius_m), return_counts=True)[1]

@@ -12,15 +12,14 @@ import pandas as pd
 
 from vmsdepl.catches.tow_logs.paths import FREE_STRETCHES
 from vmsdepl.core.estimate import Estimate
+from vmsdepl.core.times import DAY_S, YEAR_S
 from vmsdepl.efficiency.production_limit import ProductionLimit
 from vmsdepl.efficiency.track_model.clumping import UNSEEN, Clumping, measure_clumping
 from vmsdepl.efficiency.track_model.swept_area_ratio import SweptArea
 from vmsdepl.effort.points import EffortPoints
 from vmsdepl.tracks.batches import Batch, columns, join, select
 from vmsdepl.tracks.grouping import clock
-from vmsdepl.tracks.times import DAY_S
 
-YEAR_S = 365.25 * DAY_S
 TOW, REPORT, SURVEY = "tow", "report", "survey"
 # The fleet's catches give the density only within this distance of where they were taken.
 REACH_IN_TOW_LENGTHS = 0.25

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.estimate import Estimate
+from vmsdepl.core.times import date_at, to_datetimes
 from vmsdepl.efficiency.inputs import StudyInputs
-from vmsdepl.efficiency.season_dates import Season, day_of
+from vmsdepl.efficiency.season_dates import Season
 from vmsdepl.efficiency.status import USABLE, with_stated_uncertainty
 from vmsdepl.efficiency.track_model.cautions import fit_cautions
 from vmsdepl.efficiency.track_model.density_maps import density_rasters
@@ -61,13 +62,13 @@ def _with_seasons(estimated: TrackFit, inputs: StudyInputs) -> TrackFit:
             density = density_rasters(model, estimated.efficiency.estimate, inputs)
         fit = _season_fit(season, int(season.holds(times).sum()), own, model)
         seasons.append(_with_stocks(fit, density, estimated.efficiency) if density else fit)
-    stock_date = day_of(model.data.span[1]) if model and density else None
+    stock_date = date_at(model.data.span[1]) if model and density else None
     return replace(estimated, seasons=tuple(seasons), density=density, stock_date=stock_date)
 
 
 def _season_fit(season: Season, catches: int, efficiency: Estimate, model: TrackModel | None) -> SeasonFit:
     trend = season_trend(model) if model else Estimate()
-    return SeasonFit(day_of(season.opened), day_of(season.closed - 1), catches, efficiency, trend)
+    return SeasonFit(date_at(season.opened), date_at(season.closed - 1), catches, efficiency, trend)
 
 
 def _with_stocks(season: SeasonFit, density: Raster, efficiency: Estimate) -> SeasonFit:
@@ -116,7 +117,7 @@ def _residuals(estimated: TrackFit, inputs: StudyInputs) -> pd.DataFrame:
     swept_ratio, expected = fits["swept_ratio"].to_numpy(), fits["expected"].to_numpy()
     ratio = catches["catch"] / expected
     return catches[["source", "vessel", "trip"]].assign(
-        time=pd.to_datetime(catches["time"], unit="s", utc=True),
+        time=to_datetimes(catches["time"]),
         swept_ratio=swept_ratio,
         expected=expected,
         residual=ratio - 1 if (ratio == 0).any() else np.log(ratio),

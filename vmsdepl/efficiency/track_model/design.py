@@ -9,6 +9,7 @@ from numpy.polynomial import legendre
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from vmsdepl.core.times import DAY_S
 from vmsdepl.core.units import ANIMALS
 from vmsdepl.efficiency.track_model import constants
 from vmsdepl.efficiency.track_model.data import TrackData
@@ -16,7 +17,6 @@ from vmsdepl.efficiency.track_model.ground import GROUND_TERMS, Ground, Surround
 from vmsdepl.stats.lattice_field import LatticeField
 from vmsdepl.stats.random_effects import Block
 from vmsdepl.tracks.batches import select
-from vmsdepl.tracks.times import DAY_S
 
 # The columns of the matrix of fixed terms, and what their coefficients are:
 #   DECLINE      K, whose term is minus the swept-area ratio

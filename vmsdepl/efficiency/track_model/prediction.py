@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import sparse
 
+from vmsdepl.core.times import DAY_S
 from vmsdepl.core.units import ANIMALS
 from vmsdepl.efficiency.track_model.data import REPORT, SURVEY
 from vmsdepl.efficiency.track_model.design import GROUND, TARGETING, TREND, trend_terms
@@ -13,7 +14,6 @@ from vmsdepl.efficiency.track_model.likelihood import cut_residual
 from vmsdepl.efficiency.track_model.model import TrackModel
 from vmsdepl.stats.lattice_field import corners
 from vmsdepl.tracks.batches import length, select
-from vmsdepl.tracks.times import DAY_S
 
 _PINGS_SUMMED = 20_000  # a sample of this size gives the fleet's mean catch rate to within 1%
 _LEVEL_STEPS = 3  # under a production limit, which depends on the level itself

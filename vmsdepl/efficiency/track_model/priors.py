@@ -22,6 +22,7 @@ from typing import Self
 import numpy as np
 from scipy import stats
 
+from vmsdepl.core.times import DAY_S
 from vmsdepl.efficiency.track_model import constants
 from vmsdepl.efficiency.track_model.data import TrackData
 from vmsdepl.efficiency.track_model.design import (
@@ -35,7 +36,6 @@ from vmsdepl.efficiency.track_model.design import (
     TREND,
 )
 from vmsdepl.stats.linear_mixed import NormalMixture
-from vmsdepl.tracks.times import DAY_S
 
 FLAT_SD = 100.0  # of a coefficient that has no prior to speak of
 _RHO_STEP = 0.0125  # fine enough that neighbouring priors overlap, even when the trend is measured

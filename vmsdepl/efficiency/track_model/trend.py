@@ -9,6 +9,7 @@ import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import Estimate, critical_value
+from vmsdepl.core.times import to_datetimes
 from vmsdepl.efficiency.track_model.constants import CLEAR_CONTRAST, LARGEST_TREND
 from vmsdepl.efficiency.track_model.design import DECLINE, TREND, trend_terms
 from vmsdepl.efficiency.track_model.model import TrackModel
@@ -28,7 +29,7 @@ def trend_curve(model: TrackModel) -> pd.DataFrame:
     """The same change up to each of some dates, with its interval."""
     times = np.linspace(*model.data.span, _CURVE_POINTS)
     curve = pd.DataFrame(map(vars, _changes(model, times)))
-    curve.insert(0, "time", pd.to_datetime(times.round(), unit="s", utc=True))
+    curve.insert(0, "time", to_datetimes(times.round()))
     return curve
 
 

@@ -13,11 +13,12 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from vmsdepl.core.errors import InputError, import_extra
+from vmsdepl.core.times import DAY_S, HOUR_S, WEEK_S
 from vmsdepl.io.formats.frames import frame_sheet
 from vmsdepl.io.formats.sheet import Score, Sheet, best_part
 from vmsdepl.io.formats.text_streams import TextFile, damaged
 
-_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}  # in each of R's units
+_SECONDS = {"secs": 1, "mins": 60, "hours": HOUR_S, "days": DAY_S, "weeks": WEEK_S}  # in each of R's units
 _MOST_SECONDS = 1e11  # from 1970, about 3,000 years; a time beyond is taken as missing
 # The frames of the last file, by its digest and the encoding that it was read in.
 _LAST_PARSED: dict[tuple[str, str | None], dict[str, pd.DataFrame]] = {}
@@ -166,7 +167,7 @@ def _listed_times(parts: Mapping[str, Any], attributes: Mapping[str, Any]) -> pd
     days = pd.to_datetime(
         pd.DataFrame({"year": year + 1900, "month": month + 1, "day": day}), errors="coerce"
     )
-    times = pd.DatetimeIndex(days + pd.to_timedelta(hour * 3600 + minute * 60 + second, "s"))
+    times = pd.DatetimeIndex(days + pd.to_timedelta(hour * HOUR_S + minute * 60 + second, "s"))
     zone = str(attributes.get("tzone", [""])[0])
     return (
         times.tz_localize(zone, ambiguous=_floats(parts["isdst"]) > 0, nonexistent="NaT") if zone else times

@@ -6,12 +6,12 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from vmsdepl.core.units import METRES_PER_NM
+from vmsdepl.core.times import HOUR_S
+from vmsdepl.core.units import METRES_PER_DEGREE
 
 # A saved copy of a track is thinned and rounded, and so strays a little. Boats that tow as a pair keep further apart.
 _SAME_BOAT_M = 100
-_LONGEST_PAUSE_S = 4 * 3600  # a track's name may be used again days later
-_METRES_PER_DEGREE = 60 * METRES_PER_NM
+_LONGEST_PAUSE_S = 4 * HOUR_S  # a track's name may be used again days later
 
 Point = Sequence[str]  # time, longitude and latitude, as they are written
 
@@ -55,7 +55,7 @@ def _metres_apart(one: np.ndarray, other: np.ndarray) -> float:
                 during[:, axis] - np.interp(during[:, 0], line[:, 0], line[:, axis]) for axis in (1, 2)
             )
             medians.append(np.median(np.hypot(east * np.cos(np.radians(during[:, 2])), north)))
-    return min(medians, default=np.nan) * _METRES_PER_DEGREE
+    return min(medians, default=np.nan) * METRES_PER_DEGREE
 
 
 def _is_running(logged: np.ndarray, times: np.ndarray) -> np.ndarray:

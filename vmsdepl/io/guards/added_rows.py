@@ -20,6 +20,7 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.io.guards.values import is_class_of_catch, numbers_of, restates, unread_labels
 from vmsdepl.io.guards.wording import MOST_OTHER_HEADERS, file_of, remedy_for, remedy_to_map, some_values
 from vmsdepl.io.records import Records
+from vmsdepl.stats.constants import ROUNDING
 
 _LEAST_EFFECT = 0.01  # a smaller share of the catch is not worth a caution
 _ENOUGH_SUMS = 8  # fewer cannot show that a difference is harmless
@@ -30,7 +31,6 @@ _COPY_RATIO = 1.25  # a correction is typically within this factor of the report
 _NEARLY_ALL = 0.8  # of a column's values, or of the sums
 _LEAST_PAIRS = 3  # of rows that would share a label by chance; with fewer, their absence shows nothing
 _FAR_FEWER = 10  # the factor by which such pairs must be rarer than by chance
-_TINY = 1e-12  # a sum of squares, or a share of one, that is only rounding
 _SIGNIFICANCE = 1e-4  # for each column, so that a wide table still gives few false alarms
 _LEAST_EXPLAINED = 0.1  # of the variance of log catch within sums
 
@@ -250,11 +250,11 @@ def _amount_depends_on_label(labels: pd.Series, into: pd.Series, amount: pd.Seri
     squares = float((centred**2).sum())
     within_df, label_df = len(labels) - into.nunique(), labels.nunique() - 1
     residual_df = within_df - label_df
-    if squares < _TINY or residual_df < 1:
+    if squares < ROUNDING or residual_df < 1:
         return False
     r_squared = float((centred.groupby(labels).transform("mean") ** 2).sum()) / squares
     inflation = len(labels) / within_df
-    f = (r_squared / label_df) / (max(1 - r_squared, _TINY) / residual_df) / inflation
+    f = (r_squared / label_df) / (max(1 - r_squared, ROUNDING) / residual_df) / inflation
     return r_squared > _LEAST_EXPLAINED and bool(fdtrc(label_df, residual_df, f) < _SIGNIFICANCE)
 
 

@@ -15,6 +15,7 @@ import pyarrow as pa
 
 from vmsdepl.core.cautions import Caution
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.times import HOUR_S
 from vmsdepl.io.formats.detect import PARQUET, ZIP, first_bytes, table_names
 from vmsdepl.io.formats.parquet import row_groups
 from vmsdepl.io.formats.text_streams import is_compressed
@@ -29,7 +30,7 @@ from vmsdepl.io.records import Records
 from vmsdepl.io.sources import Share, Source, list_files, notes_on_unread_files, short_names
 
 _ROW_BYTES, _COMPRESSED_ROW_BYTES = 50, 10  # typical of pings as text, for guessing a file's rows
-_WIDEST_OFFSET_S = 15 * 3600  # of a time zone
+_WIDEST_OFFSET_S = 15 * HOUR_S  # of a time zone
 
 Span = tuple[float, float]
 UNKNOWN: Span = (-math.inf, math.inf)

@@ -9,6 +9,7 @@ import pandas as pd
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.units import METRES_PER_NM
+from vmsdepl.geo.degrees import longitudes_near
 from vmsdepl.io.frame_provenance import hand_over, ledger_of, resume
 from vmsdepl.io.guards.ledger import with_ledger
 from vmsdepl.io.options import Reading, ReadOptions, TowReadOptions, zone_named
@@ -94,7 +95,7 @@ def read_tows(
     reading = TowReadOptions.take(options, read_options, "tows")
     records = load_tows(source, reading.replace(**options))
     start_lon, start_lat, end_lon, end_lat = records.frame[_POSITIONS].to_numpy().T
-    nearest_end_lon = end_lon - 360 * np.round((end_lon - start_lon) / 360)
+    nearest_end_lon = longitudes_near(end_lon, start_lon)
     vertices = np.column_stack([start_lon, start_lat, nearest_end_lon, end_lat]).reshape(-1, 2, 2)
     lines = gpd.GeoDataFrame(records.frame, geometry=shapely.linestrings(vertices), crs="EPSG:4326")
     return hand_over(lines, records)

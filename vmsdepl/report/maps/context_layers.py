@@ -4,11 +4,12 @@ from itertools import cycle
 
 import numpy as np
 
+from vmsdepl.core.formatting import position
+from vmsdepl.geo.degrees import wrap_degrees
 from vmsdepl.io.readers.areas import name_column
 from vmsdepl.report.colours import BLACK, PINK, RED, Scale
 from vmsdepl.report.context import STUDY_AREA, ReportContext
 from vmsdepl.report.maps.layer_map import LayerMap
-from vmsdepl.report.wording import position
 
 _OPENSTREETMAP = ("https://tile.openstreetmap.org/{z}/{x}/{y}.png", "© OpenStreetMap contributors")
 _MAX_NAMES = 3  # a study area with more names than this is described by its position
@@ -27,7 +28,7 @@ def place_name(layer_map: LayerMap | None, context: ReportContext) -> str:
     if layer_map is None or layer_map.view is None:
         return ""
     west, south, east, north = layer_map.view
-    lon, lat = ((west + east) / 2 + 180) % 360 - 180, (south + north) / 2
+    lon, lat = wrap_degrees((west + east) / 2), (south + north) / 2
     return f"Near {position(lon, lat, 1)}"
 
 

@@ -21,6 +21,7 @@ from rasterio.warp import reproject
 from scipy import ndimage
 
 from vmsdepl.core.formatting import MISSING
+from vmsdepl.geo.degrees import longitudes_near
 from vmsdepl.report.colours import WITHHELD, WITHHELD_LINE, Scale
 
 _MERCATOR_LIMIT = 85.05  # the latitude at which web Mercator ends
@@ -47,11 +48,6 @@ def middle_longitude(lon: np.ndarray) -> float:
     179.5
     """
     return float(np.angle(np.exp(1j * np.radians(lon)).sum(), deg=True))
-
-
-def near(lon: np.ndarray, centre: float) -> np.ndarray:
-    """The same longitudes, within 180° of ``centre``."""
-    return lon - 360 * np.round((lon - centre) / 360)
 
 
 def as_points(rows: pd.DataFrame) -> gpd.GeoDataFrame:
@@ -125,7 +121,7 @@ class Warp:
         """Nearest-neighbour sampling, found once for a stack whose ``shape`` is frames, rows, columns."""
         frames, rows, columns = shape
         lon, lat = grid_outline((rows, columns), transform, crs)
-        lon = near(lon, centre)
+        lon = longitudes_near(lon, centre)
         west, south, east, north = (float(edge) for edge in (lon.min(), lat.min(), lon.max(), lat.max()))
         mercator = f"+proj=webmerc +datum=WGS84 +lon_0={(west + east) / 2:.9f} +units=m"
         (left, right), (bottom, top) = Proj(mercator)([west, east], [south, north])

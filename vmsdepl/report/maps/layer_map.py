@@ -24,6 +24,7 @@ from rasterio.transform import Affine
 
 from vmsdepl.core.formatting import shown
 from vmsdepl.core.options import FORMAT_VERSION
+from vmsdepl.geo.degrees import longitudes_near
 from vmsdepl.io.readers.areas import name_column
 from vmsdepl.report.assets import MAP_TAG, script_json
 from vmsdepl.report.colours import BLACK, BLANK, BLUE, WITHHELD, WITHHELD_LINE, Scale
@@ -36,7 +37,6 @@ from vmsdepl.report.maps.geometry import (
     middle_longitude,
     moved_origin,
     name_places,
-    near,
     surroundings,
     to_lon_lat,
 )
@@ -276,7 +276,7 @@ class LayerMap:
         middle = middle_longitude(lon)
         if self._centre is None:
             self._centre = middle
-        return float(near(np.array(middle), self._centre))
+        return float(longitudes_near(np.array(middle), self._centre))
 
     def _in_degrees(self, shapes: gpd.GeoSeries) -> np.ndarray:
         """The shapes in longitude and latitude, on the side of 180° where the first layer is."""

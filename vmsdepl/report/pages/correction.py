@@ -23,6 +23,7 @@ from vmsdepl.report.maps.geometry import as_points
 from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.page import render_page
 from vmsdepl.report.wording import ESTIMATE_HEADINGS
+from vmsdepl.stats.constants import INTERVAL_QUANTILES
 
 _TITLE = "Density-dependent efficiency"
 _MOST_YEARS_NAMED = 8  # as layers of a map, or in a legend
@@ -42,7 +43,7 @@ def curve_plot(curve: EfficiencyCurve) -> Axes:
     axes.plot(catch, curve(catch, unit=curve.unit), color=BLACK)
     if len(curve.draws):
         drawn = curve(catch, unit=curve.unit, draws=np.arange(len(curve.draws)))  # draws × catches
-        axes.fill_between(catch, *np.quantile(drawn, [0.025, 0.975], axis=0), color=GREY, alpha=0.4, lw=0)
+        axes.fill_between(catch, *np.quantile(drawn, INTERVAL_QUANTILES, axis=0), color=GREY, alpha=0.4, lw=0)
     axes.set(xlim=(least / 1.2, most * 1.2), ylim=(0, None))
     percent_ticks(axes.yaxis)
     return axes

@@ -17,10 +17,10 @@ from vmsdepl.core.estimate import WITH_FIGURES
 from vmsdepl.core.formatting import number
 from vmsdepl.report.colours import BLACK, BLUE, GREEN, GREY, ORANGE, RED
 from vmsdepl.report.figures import house_style, new_axes, notebook_figure, percent_ticks, whole_number_ticks
+from vmsdepl.stats.constants import RELATIVE_TOLERANCE
 
 MAX_SEASONS = 60  # more could not be told apart on one axis
 _VAGUE = 3  # a season whose upper limit is this many times its estimate does not set the height of the axis
-_ROUNDING = 1e-9  # a value within this share of the top of an axis is on it
 _LONGEST_NAME = 16  # characters
 _HIGHEST_RECORD = 1.5  # a catch rate is drawn no higher than this many times the highest within the limit
 _MOST_SEASON_TICKS, _MOST_PERIOD_TICKS = 24, 6
@@ -83,7 +83,7 @@ def plot_seasons(result: Depletions) -> Figure:
 def _draw_intervals(axes: Axes, seasons: pd.DataFrame, column: str, top: float) -> None:
     """Each season's estimate and interval, with an arrow where the interval passes the ``top`` of the axis."""
     estimate, lower, upper = seasons[column], seasons[f"{column}_lower"], seasons[f"{column}_upper"]
-    highest = top * (1 + _ROUNDING)
+    highest = top * (1 + RELATIVE_TOLERANCE)
     # The layout would make room for an unclipped line that has no points, at the figure's corner.
     style: dict[str, Any] = {"color": BLUE, "ms": 5, "clip_on": False, "in_layout": False}
     axes.vlines(seasons.index, lower, upper.clip(upper=top), color=BLUE)

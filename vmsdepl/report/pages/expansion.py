@@ -12,7 +12,8 @@ from vmsdepl.core.cautions import Caution
 from vmsdepl.core.estimate import WITH_FIGURES
 from vmsdepl.core.formatting import amount, amount_with_interval, counted, number, readable_unit
 from vmsdepl.core.groups import group_name
-from vmsdepl.expansion.result import ANIMALS, KG, Expansion, Expansions, which_animals
+from vmsdepl.core.units import ANIMALS, KG
+from vmsdepl.expansion.result import Expansion, Expansions, which_animals
 from vmsdepl.report.blocks import Block, bullets, facts, folded, section, table
 from vmsdepl.report.cautions import publishable
 from vmsdepl.report.colours import BLUE, GREY

@@ -5,14 +5,14 @@ import math
 import pandas as pd
 
 from vmsdepl.core.disclosure import USUAL_MIN_VESSELS
-from vmsdepl.core.formatting import MISSING, rounded
+from vmsdepl.core.formatting import MISSING, day_in_words, rounded
 from vmsdepl.monitoring.fishing import UNPLACED
 from vmsdepl.monitoring.plan_map import OUTSIDE
 from vmsdepl.monitoring.publication import Shown
 from vmsdepl.monitoring.result import Monitoring
 from vmsdepl.monitoring.stock_update import FROM_PLAN, planned_stock
 from vmsdepl.monitoring.verdict import ALARM_CHANCE
-from vmsdepl.monitoring.wording import Wording, chance_in_words, day_in_words
+from vmsdepl.monitoring.wording import Wording, chance_in_words
 from vmsdepl.planning.options import BY_STRATUM
 from vmsdepl.planning.result import Plan
 from vmsdepl.report.blocks import Block, beside, facts, note, section, table
@@ -31,9 +31,7 @@ from vmsdepl.report.page import render_page
 from vmsdepl.report.pages.monitor_figures import cumulative_plot, fishing_map, quota_plot
 from vmsdepl.report.plan.decision import title_of
 from vmsdepl.report.plan.units import QuotaUnit
-from vmsdepl.report.wording import dotted, sentences
-
-_PRINTED_AS_ZERO = 0.005  # a smaller share would read as 0%
+from vmsdepl.report.wording import PRINTED_AS_ZERO, dotted, sentences
 
 
 def monitor_page(result: Monitoring, context: ReportContext) -> str:
@@ -239,7 +237,7 @@ def _towing_outside(result: Monitoring, shown: Shown) -> str:
     share = shown.areas["hours"][OUTSIDE]
     if math.isnan(share):
         return ""
-    part = f"About {share:.0%}" if share >= _PRINTED_AS_ZERO else "Little or none"
+    part = f"About {share:.0%}" if share >= PRINTED_AS_ZERO else "Little or none"
     return f"{part} of the towing to {day_in_words(shown.areas_through)} fell outside the open areas."
 
 

@@ -6,18 +6,16 @@ from collections.abc import Callable
 import pandas as pd
 
 from vmsdepl.core.estimate import OK
-from vmsdepl.core.formatting import MISSING, counted, number, readable_unit, rounded
-from vmsdepl.geo.minutes import latitude, longitude
+from vmsdepl.core.formatting import MISSING, counted, latitude, longitude, number, readable_unit, rounded
 from vmsdepl.monitoring.wording import chance_in_words
 from vmsdepl.planning.result import Plan
 from vmsdepl.report.blocks import Block, gallery, note, subsection, table
 from vmsdepl.report.plan.units import QuotaUnit
-from vmsdepl.report.wording import column_with_limits, sentences
+from vmsdepl.report.wording import PRINTED_AS_ZERO, column_with_limits, sentences
 
 _MAX_SIDE_BY_SIDE = 4  # more areas than this are listed one under another
 _MOSTLY_MAPPED = 0.95  # if every area has this share of its ground mapped, the shares are not listed
 _WHOLE_QUOTA = 0.995  # a share that is printed as 100%
-_PRINTED_AS_ZERO = 0.005
 
 
 def proposal_in_words(plan: Plan) -> str:
@@ -102,7 +100,7 @@ def areas_by_year(plan: Plan) -> Block:
 def _cost_of_boundaries(plan: Plan, areas: pd.DataFrame) -> str:
     if math.isnan(plan.proposed_extra_time):
         return "These areas cannot yield as much as a free choice of squares."
-    extra = "under 1%" if plan.proposed_extra_time < _PRINTED_AS_ZERO else f"{plan.proposed_extra_time:.0%}"
+    extra = "under 1%" if plan.proposed_extra_time < PRINTED_AS_ZERO else f"{plan.proposed_extra_time:.0%}"
     cost = f"The simple boundaries cost {extra} more bottom time than a free choice of squares."
     if areas.withheld_share.any():
         cost += (
@@ -182,4 +180,4 @@ def _percents_if_any_below(shares: pd.Series, limit: float) -> pd.Series:
 
 
 def _percent(share: float) -> str:
-    return "under 1%" if 0 < share < _PRINTED_AS_ZERO else f"{share:.0%}"
+    return "under 1%" if 0 < share < PRINTED_AS_ZERO else f"{share:.0%}"

@@ -3,9 +3,8 @@
 import pandas as pd
 from markupsafe import Markup
 
-from vmsdepl.core.formatting import rounded
-from vmsdepl.geo.minutes import latitude, longitude
-from vmsdepl.monitoring.wording import chance_in_words, day_in_words
+from vmsdepl.core.formatting import day_in_words, latitude, longitude, rounded
+from vmsdepl.monitoring.wording import chance_in_words
 from vmsdepl.planning.options import BY_STRATUM
 from vmsdepl.planning.result import Plan
 from vmsdepl.report.assets import template_text

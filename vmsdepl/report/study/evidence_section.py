@@ -8,7 +8,7 @@ from markupsafe import Markup
 from vmsdepl.core.disclosure import may_pool
 from vmsdepl.core.estimate import OK, Estimate
 from vmsdepl.core.formatting import counted
-from vmsdepl.efficiency.season_dates import day_of
+from vmsdepl.core.times import date_at
 from vmsdepl.efficiency.study import Study
 from vmsdepl.report.blocks import Block, beside, folded, note, section, subsection, table
 from vmsdepl.report.study.allowed import Allowed
@@ -68,7 +68,7 @@ def _seasons(study: Study, min_vessels: int) -> list[Block]:
     if len(study.seasons) < 2:
         return []
     starts_shown = {
-        day_of(model.data.opened)
+        date_at(model.data.opened)
         for model in study.track_fit.models
         if may_pool(model.data.catches.of_fleet.table["vessel"], min_vessels)
     }

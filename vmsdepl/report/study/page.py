@@ -43,6 +43,7 @@ from vmsdepl.report.study.sensitivity_section import sensitivity_section
 from vmsdepl.report.study.shown_cells import ShownCells
 from vmsdepl.report.study.survey_section import survey_section
 from vmsdepl.report.wording import sentences
+from vmsdepl.stats.constants import RELATIVE_TOLERANCE
 from vmsdepl.tracks.dropped_rows import Ledger
 
 _ASSUMPTIONS = (
@@ -56,7 +57,6 @@ _WHY_NO_ESTIMATE = {
     TOO_UNCERTAIN: "the fall in catch rates cannot be told from chance",
     NOT_CONVERGED: "the model did not settle on a value",
 }
-_ROUNDING = 1e-9  # standard errors that differ by less than this share are the same
 
 
 def study_page(study: Study, context: ReportContext, *, plan: Plan | None = None) -> str:
@@ -145,7 +145,7 @@ def _efficiency_in_words(study: Study) -> str:
 def _wider_interval(study: Study) -> str:
     """The interval with the errors that the user stated, if there are any."""
     wider = study.with_stated_uncertainty
-    if not wider.se > study.efficiency.se * (1 + _ROUNDING):
+    if not wider.se > study.efficiency.se * (1 + RELATIVE_TOLERANCE):
         return ""
     return (
         "With the stated uncertainty in bottom time, tow speed and gear width, the interval is "

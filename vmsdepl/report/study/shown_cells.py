@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.disclosure import may_show
-from vmsdepl.core.formatting import counted
+from vmsdepl.core.formatting import counted, position
 from vmsdepl.efficiency.cell_method.screening import CRITERIA
 from vmsdepl.efficiency.study import Study
 from vmsdepl.geo.projection import Projection
 from vmsdepl.report.confidentiality import ANALYST_VIEW, pooled_groups, rough, rough_share, too_few
 from vmsdepl.report.study.decline_chart import decline_chart
 from vmsdepl.report.study.effort_layers import NEGLIGIBLE, effort_in_circles
-from vmsdepl.report.wording import position, sentences, unbroken
+from vmsdepl.report.wording import sentences, unbroken
 
 # A cell's outcome is one of these, or else the first criterion that it failed.
 PASSED = "passed"

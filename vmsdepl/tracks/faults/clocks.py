@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.times import DAY_S, HOUR_S, ROLLOVER_S, date_at
 from vmsdepl.tracks.batches import Batch, length
 from vmsdepl.tracks.dropped_rows import REPEAT, Drops
 from vmsdepl.tracks.faults import kinds
 from vmsdepl.tracks.faults.kinds import Fault
 from vmsdepl.tracks.legs import M_PER_KNOT_MINUTE, Legs, apart_m
 from vmsdepl.tracks.study_area import Bounds
-from vmsdepl.tracks.times import DAY_S, HOUR_S, ROLLOVER_S
 
 # Dates
 _ERA_BREAK_DAYS = 120  # with no ping from any vessel
@@ -90,17 +90,13 @@ class Calendar:
         is_far = (far_within_study | wholly_far) & (received["pings"].to_numpy() > 0)
         several_seasons = is_far.sum() > _MINORITY * len(is_far) or self.main_share < 1 - _MINORITY
         return [
-            Fault(kind, int(vessel), f"dated {_day(first[vessel])} to {_day(last[vessel])}")
+            Fault(kind, int(vessel), f"dated {date_at(first[vessel])} to {date_at(last[vessel])}")
             for kind, has_fault in (
                 (kinds.ROLLOVER, start != first),
                 (kinds.FAR_DATES, is_far & (not several_seasons)),
             )
             for vessel in np.flatnonzero(has_fault)
         ]
-
-
-def _day(second: int) -> str:
-    return str(np.datetime64(int(second), "s").astype("datetime64[D]"))
 
 
 def on_half_day_clock(pings: Batch, leaps: np.ndarray) -> np.ndarray:

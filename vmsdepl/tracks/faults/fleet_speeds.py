@@ -8,6 +8,7 @@ import pandas as pd
 
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
+from vmsdepl.core.times import to_hours
 from vmsdepl.core.units import Speed
 from vmsdepl.geo.projection import chord_m, earth_centred
 from vmsdepl.io.options import Reading, ReadOptions
@@ -22,7 +23,6 @@ from vmsdepl.tracks.faults.vessel_speeds import (
     TRANSIT_KN,
 )
 from vmsdepl.tracks.legs import M_PER_KNOT_MINUTE
-from vmsdepl.tracks.times import to_hours
 
 _PINGS = Reading(prefix="pings")
 _LEGS_NEEDED = 20  # from which to judge the fleet's speeds

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from vmsdepl.core.formatting import number
-from vmsdepl.geo.projection import wrap_degrees
+from vmsdepl.core.times import DAY_S
+from vmsdepl.geo.degrees import wrap_degrees
 from vmsdepl.tracks.batches import Batch, length
 from vmsdepl.tracks.dropped_rows import FROZEN, Drops
 from vmsdepl.tracks.faults import kinds
 from vmsdepl.tracks.faults.kinds import Fault, Kind
 from vmsdepl.tracks.grouping import rows_of, runs
 from vmsdepl.tracks.legs import M_PER_KNOT_MINUTE, Legs, rounding_m
-from vmsdepl.tracks.times import DAY_S
 
 _MIN_REPEATS = 4  # fewer are stale fixes, which keep their time
 _MANY_REPEATS = 12  # too many for a nearly steady speed to be chance

@@ -15,13 +15,14 @@ import shapely
 from scipy.spatial import KDTree
 
 from vmsdepl.core.settings import EffortSettings
-from vmsdepl.geo.projection import chord_m, earth_centred, wrap_degrees
+from vmsdepl.core.times import DAY_S, HOUR_S
+from vmsdepl.geo.degrees import wrap_degrees
+from vmsdepl.geo.projection import chord_m, earth_centred
 from vmsdepl.tracks.batches import Batch, length
 from vmsdepl.tracks.faults import kinds
 from vmsdepl.tracks.faults.kinds import Fault
 from vmsdepl.tracks.grouping import runs
 from vmsdepl.tracks.legs import M_PER_KNOT_MINUTE, rounding_m
-from vmsdepl.tracks.times import DAY_S, HOUR_S
 
 _LONGEST_LEG_MIN = 250.0  # over longer, a position cannot be interpolated
 _SLOWEST_WORK_KN, _FASTEST_WORK_KN = 0.3, 7.5  # vessels in port, or steaming out together, are no pair

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vmsdepl.core.cautions import Caution
-from vmsdepl.geo.neighbours import nearest_pairs
+from vmsdepl.geo.degrees import nearest_pairs
 from vmsdepl.io.guards.added_rows import check_added_rows
 from vmsdepl.io.guards.agreement import check_agreement, check_weights_against_counts
 from vmsdepl.io.guards.ledger import with_ledger
