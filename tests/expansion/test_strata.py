@@ -29,7 +29,7 @@ def test_areas_are_true_and_tows_are_placed_in_any_crs(crs):
 def test_a_stratum_across_the_antimeridian():
     tows = pd.DataFrame({"lon": [179.8, -179.8, 0], "lat": 0.5})
     ring = shapely.Polygon([(179.5, 0), (-179.5, 0), (-179.5, 1), (179.5, 1)])
-    layout = stratify(tows, read_strata(ring))
+    layout = stratify(tows, read_strata(ring)[0])
     assert layout.strata.area_km2[0] == approx(111.32 * 110.57, rel=1e-3)
     assert layout.stratum.tolist() == [0, 0, -1]
 
@@ -95,12 +95,12 @@ def test_what_cannot_be_matched_is_refused(survey, strata, given, text):
 
 
 def test_areas_of_the_agencys_polygons(shared):
-    strata = stratify(SURVEY, read_strata(shared / "data/pollock/ebs_strata.shp")).strata
+    strata = stratify(SURVEY, read_strata(shared / "data/pollock/ebs_strata.shp")[0]).strata
     agency = pd.read_csv(
         shared / "data/pollock/strata_areas.csv", dtype={"stratum": str}, index_col="stratum"
     )
     assert strata.area_km2.tolist() == approx(agency.area_km2[strata.stratum].tolist(), rel=1e-4)
-    closures = read_strata(shared / "data/georges_bank/closed_area_II.geojson")
+    closures = read_strata(shared / "data/georges_bank/closed_area_II.geojson")[0]
     areas = [stratify(SURVEY, closures[row : row + 1]).strata.area_km2[0] for row in range(2)]
     assert areas == approx([6902.9, 3867.5], rel=0.005)
 

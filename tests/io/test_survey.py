@@ -77,10 +77,10 @@ def test_a_bad_table_of_strata_is_refused(tmp_path, text, message):
 
 
 def test_stratum_areas_in_another_unit(tmp_path):
-    assert read_strata(written(tmp_path, "stratum,area_nm2\nA,1")).area_km2[0] == approx(1.852**2)
+    assert read_strata(written(tmp_path, "stratum,area_nm2\nA,1"))[0].area_km2[0] == approx(1.852**2)
 
 
 def test_unnamed_polygons_cannot_be_mistaken_for_numbered_strata():
     polygons = boxes(a=(0, 0, 1, 1), b=(1, 0, 2, 1)).drop(columns="stratum").assign(zone=[2.0, 1.0])
-    assert read_strata(polygons).stratum.tolist() == ["polygon 1", "polygon 2"]
-    assert read_strata(polygons, name_column="ZONE").stratum.tolist() == ["2", "1"]
+    assert read_strata(polygons)[0].stratum.tolist() == ["polygon 1", "polygon 2"]
+    assert read_strata(polygons, name_column="ZONE")[0].stratum.tolist() == ["2", "1"]

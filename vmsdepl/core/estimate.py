@@ -148,9 +148,12 @@ def as_columns(name: str, value: Estimate) -> dict[str, Any]:
     return {name if key == "estimate" else f"{name}_{key}": part for key, part in vars(value).items()}
 
 
-def as_records(table: pd.DataFrame, name: str) -> list[dict[str, Any]]:
-    """The rows, with the four columns of ``name`` gathered into an estimate."""
-    columns, rows = list(as_columns(name, Estimate())), table.to_dict("records")
-    for row in rows:
-        row[name] = Estimate(*[row.pop(column) for column in columns])
+def as_records(table: pd.DataFrame, *names: str) -> list[dict[str, Any]]:
+    """The rows without any geometry. Each of the ``names`` that is a column has its four gathered into an estimate."""
+    rows = table.drop(columns="geometry", errors="ignore").to_dict("records")
+    for name in names:
+        if name in table:
+            columns = list(as_columns(name, Estimate()))
+            for row in rows:
+                row[name] = Estimate(*[row.pop(column) for column in columns])
     return rows

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from vmsdepl.core.disclosure import Disclosure
-from vmsdepl.core.estimate import WITH_FIGURES, Estimate, as_columns, jsonable
+from vmsdepl.core.estimate import WITH_FIGURES, Estimate, as_columns, as_records, jsonable
 from vmsdepl.core.formatting import amount_with_interval, number
 from vmsdepl.core.groups import group_name
 from vmsdepl.core.result import Result, if_any
@@ -141,8 +141,8 @@ class Expansion(_Surveyed):
         for name in ("size_frequency", "size_classes"):
             if len(table := getattr(self, name)):
                 overall = table[table.stratum.isna()].drop(columns="stratum")
-                figures[name] = [nested(row) for row in overall.to_dict("records")]
-        strata = [nested(row) for row in self.strata.to_dict("records")]
+                figures[name] = as_records(overall, *STRATUM_ESTIMATES)
+        strata = as_records(self.strata, *STRATUM_ESTIMATES)
         return jsonable({**super().to_dict(), **figures, "tows": counts, "strata": strata})
 
     def in_words(self) -> str:
@@ -277,12 +277,3 @@ def _summary_row(group: Expansion) -> dict[str, Any]:
         row |= as_columns("biomass_kg", group.biomass_kg)
     weights = {"meat_kg": group.meat_kg.estimate, "whole_kg": group.whole_kg.estimate}
     return row | _basis_column(group) | {name: kg for name, kg in weights.items() if not math.isnan(kg)}
-
-
-def nested(row: dict[Any, Any], estimates: tuple[str, ...] = STRATUM_ESTIMATES) -> dict[str, Any]:
-    """A table's row for JSON, with the columns of each estimate as one."""
-    row.pop("geometry", None)
-    for name in estimates:
-        if name in row:
-            row[name] = Estimate(*(row.pop(column) for column in as_columns(name, Estimate())))
-    return row

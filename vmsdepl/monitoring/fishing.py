@@ -31,9 +31,8 @@ from vmsdepl.io.options import LogbookReadOptions, TowReadOptions
 from vmsdepl.io.readers.catch_amounts import catch_as_read
 from vmsdepl.io.records import Records, places_of
 from vmsdepl.monitoring.plan_map import OUTSIDE, PlanMap
-from vmsdepl.tracks.batches import Batch
 from vmsdepl.tracks.dropped_rows import STRAY
-from vmsdepl.tracks.grouping import spell_of
+from vmsdepl.tracks.grouping import as_spells, spell_of
 from vmsdepl.tracks.study_area import Bounds
 
 UNPLACED = -2
@@ -84,11 +83,11 @@ def tracked_fishing(study: Study, plan_map: PlanMap, *, prorate: bool) -> list[p
         reported_day=NOT_REPORTED,
     )
     if not inputs.logbook:
-        tow_of_ping = spell_of(_spells(inputs.log.frame, vessel_ids), pings)
+        tow_of_ping = spell_of(as_spells(inputs.log.frame, vessel_ids), pings)
         return _with_logged_tows(towing, tow_of_ping >= 0, inputs.log.frame, plan_map)
     reports = _reports_to_count(inputs.logbook, has_boundary=bool(inputs.area), prorate=prorate)
     as_tracked = reports.assign(vessel_id=reports["vessel_id"].replace(inputs.logbook.other_ids.to_dict()))
-    report_of_ping = spell_of(_spells(as_tracked, vessel_ids), pings)
+    report_of_ping = spell_of(as_spells(as_tracked, vessel_ids), pings)
     is_covered = report_of_ping >= 0
     return [
         *_with_reports(towing[is_covered], report_of_ping[is_covered], reports),
@@ -150,12 +149,6 @@ def _days_and_places(x: np.ndarray, y: np.ndarray, time: np.ndarray, plan_map: P
     return pd.DataFrame(
         {"day": time // DAY_S, "square": plan_map.square_of(x, y), "area": plan_map.area_of(x, y)}
     )
-
-
-def _spells(records: pd.DataFrame, vessel_ids: pd.Index) -> Batch:
-    """The times of some tows or reports, with each vessel coded as in the pings."""
-    vessel = vessel_ids.get_indexer(records["vessel_id"])
-    return {"vessel": vessel, "start": records["start"].to_numpy(), "stop": records["stop"].to_numpy()}
 
 
 def _with_logged_tows(

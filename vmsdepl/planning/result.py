@@ -10,11 +10,11 @@ import pandas as pd
 import shapely
 
 from vmsdepl.core.disclosure import Disclosure
-from vmsdepl.core.estimate import WITH_FIGURES, Estimate, jsonable
+from vmsdepl.core.estimate import WITH_FIGURES, Estimate, as_records, jsonable
 from vmsdepl.core.formatting import amount, amount_with_interval
 from vmsdepl.core.result import Result, if_any
 from vmsdepl.core.units import KG
-from vmsdepl.expansion.result import nested, which_animals
+from vmsdepl.expansion.result import which_animals
 from vmsdepl.geo.degrees import wrap_degrees
 from vmsdepl.io.results.gpx import gpx_routes
 from vmsdepl.io.results.stored_parts import StoredRun
@@ -259,7 +259,7 @@ class Plan(Result):
 
 
 def _area_records(areas: pd.DataFrame | None) -> list[dict[str, Any]]:
-    return [] if areas is None else [nested(row, _AREA_ESTIMATES) for row in areas.to_dict("records")]
+    return [] if areas is None else as_records(areas, *_AREA_ESTIMATES)
 
 
 def _counts_of(cells: pd.DataFrame) -> dict[str, int]:

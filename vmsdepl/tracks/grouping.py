@@ -6,6 +6,7 @@ Unless a function says otherwise, its arrays have one entry for each ping, in or
 from functools import reduce
 
 import numpy as np
+import pandas as pd
 
 from vmsdepl.tracks.batches import Batch, in_order, length, select
 
@@ -121,6 +122,12 @@ def vessel_quantiles(vessel: np.ndarray, values: np.ndarray, vessels: int, *shar
 def _vessel_edges(vessel: np.ndarray, vessels: int) -> np.ndarray:
     """Like :func:`edges_of`, but with an empty run for each vessel that has no pings."""
     return np.searchsorted(vessel, np.arange(vessels + 1, dtype=vessel.dtype))
+
+
+def as_spells(records: pd.DataFrame, vessel_ids: pd.Index) -> Batch:
+    """The times of some tows or reports, with each vessel coded by its place in ``vessel_ids``, or else as -1."""
+    vessel = vessel_ids.get_indexer(records["vessel_id"])
+    return {"vessel": vessel, "start": records["start"].to_numpy(), "stop": records["stop"].to_numpy()}
 
 
 def spell_of(spells: Batch, pings: Batch) -> np.ndarray:

@@ -45,7 +45,7 @@ _SERIES = "depletion series, for deplete"
 _OTHER_READERS: dict[str, Callable[[Path], Any]] = {
     "survey, for expand": read_survey,
     "survey counts, for index": partial(read_assessment_table, name="survey"),
-    "strata, for expand": read_strata,
+    "strata, for expand": lambda path: read_strata(path)[0],
     _SERIES: read_series,
     "limited catch records, for deplete": read_limited_records,
     "positions, as for --ports": read_ports,

@@ -21,7 +21,7 @@ from vmsdepl.core.checks import READING_CHECKS
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.readers import trawl_tables
-from vmsdepl.io.readers.survey import read_strata_with_cautions
+from vmsdepl.io.readers.survey import read_strata
 from vmsdepl.io.records import Records
 from vmsdepl.io.results.stored import StoredResult
 from vmsdepl.io.selection_options import CORRECTION_TABLES, SelectionOptions, SideReadOptions
@@ -221,9 +221,7 @@ def correct(
         key = trawl_tables.read_age_length_key(age_length_key, side_reading["age_length_key"])
         inputs["age_length_key"] = with_own_columns(key, age_length_key, ["year"])
     frames = {name: records.frame for name, records in inputs.items()}
-    areas, on_strata = read_strata_with_cautions(
-        strata, name_column=options.stratum_column, options=sides["strata"]
-    )
+    areas, on_strata = read_strata(strata, name_column=options.stratum_column, options=sides["strata"])
     result = correct_survey(frames.pop("survey"), areas, curve, options, **frames)
     result = replace(result, warnings=(*on_strata, *result.warnings))
     stored = {**options.to_dict(), "survey": reading.to_dict(), **changed_settings(sides)}

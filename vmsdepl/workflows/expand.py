@@ -17,7 +17,7 @@ from vmsdepl.expansion.result import Expansion, Expansions
 from vmsdepl.io.options import ReadOptions
 from vmsdepl.io.readers.polygons import read_polygons
 from vmsdepl.io.readers.selection import grouping_columns
-from vmsdepl.io.readers.survey import read_strata_with_cautions, read_survey_tables
+from vmsdepl.io.readers.survey import read_strata, read_survey_tables
 from vmsdepl.io.results.summary import is_result_folder, read_summary, stored_cautions
 from vmsdepl.io.selection_options import SIDE_TABLES, SideReadOptions, SurveyReadOptions
 from vmsdepl.io.sources import Source
@@ -154,7 +154,7 @@ def expand(
     areas: pd.DataFrame | None = None
     on_strata: Sequence[Caution] = ()
     if strata is not None:
-        areas, on_strata = read_strata_with_cautions(
+        areas, on_strata = read_strata(
             strata, name_column=options.stratum_column, options=readings["strata"], yearly=True
         )
     result = expand_survey(

@@ -23,7 +23,7 @@ from vmsdepl.expansion.result import Expansion, Expansions
 from vmsdepl.expansion.strata import projected
 from vmsdepl.geo.projection import Projection
 from vmsdepl.io.options import ReadOptions
-from vmsdepl.io.readers.survey import Survey, read_strata_with_cautions, read_survey_tables
+from vmsdepl.io.readers.survey import Survey, read_strata, read_survey_tables
 from vmsdepl.io.selection_options import ALL
 from vmsdepl.planning.stock_from_survey import sample_of
 from vmsdepl.workflows.expand import take_readings
@@ -91,7 +91,7 @@ def _expanded_by_cruise(
     if strata_source is None:
         strata, tows = pd.DataFrame({"stratum": [ALL], "area_km2": [1.0]}), tows.assign(stratum=ALL)
     else:
-        strata, on_strata = read_strata_with_cautions(
+        strata, on_strata = read_strata(
             strata_source, name_column=options.stratum_column, options=strata_reading
         )
     stated = options.model_fields_set & SurveyOptions.model_fields.keys()

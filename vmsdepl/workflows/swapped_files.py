@@ -49,7 +49,7 @@ def survey_and_strata(survey: Any, strata: Any) -> Iterator[None]:
     """Read the survey within this block. If it is refused because it is the strata, the error says so."""
 
     def are_swapped() -> bool:
-        return strata is not None and read_survey(strata).read > 0 and len(read_strata(survey)) > 0
+        return strata is not None and read_survey(strata).read > 0 and len(read_strata(survey)[0]) > 0
 
     try:
         yield

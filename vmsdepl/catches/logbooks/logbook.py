@@ -22,6 +22,7 @@ from vmsdepl.core.times import DAY_S, seconds, to_datetimes
 from vmsdepl.io.records import Records
 from vmsdepl.tracks.batches import Batch, Codes
 from vmsdepl.tracks.dropped_rows import OUTSIDE_DATES, Drops, Ledger
+from vmsdepl.tracks.grouping import as_spells
 from vmsdepl.tracks.study_area import Bounds
 
 # How a report is linked to the tracks. Only the first kind is fitted.
@@ -73,8 +74,7 @@ class Logbook:
 
     def spells(self, vessel_ids: pd.Index) -> Batch:
         """Each report's time, with its vessel coded as in the tracks, or -1 when it has none."""
-        times: Batch = {"start": self.frame["start"].to_numpy(), "stop": self.frame["stop"].to_numpy()}
-        return times | {"vessel": vessel_ids.get_indexer(self.frame["vessel_id"])}
+        return as_spells(self.frame, vessel_ids)
 
     def noting(self, *cautions: str) -> Self:
         """With more warnings."""

@@ -13,6 +13,7 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.io.frame_checks import amounts, labels, refuse
 from vmsdepl.io.parsing.text import choice_key
+from vmsdepl.io.readers.series.depletion import states_rates
 from vmsdepl.stats.rounding import rounding_step
 
 # What becomes of a record. Only the first two kinds are fitted.
@@ -43,7 +44,7 @@ def prepare_records(data: pd.DataFrame, options: DepleteOptions) -> pd.DataFrame
         raise InputError(
             "--season-start needs dates with their years", "Add the years, or name the seasons with --by"
         )
-    needs_dates = "elapsed" not in data and (options.season_start or not _has_rates(data))
+    needs_dates = "elapsed" not in data and (options.season_start or not states_rates(data))
     records = data.assign(date=_days(data)) if needs_dates else data
     if options.season_start:
         if options.by not in (None, "season"):
@@ -59,11 +60,11 @@ def prepare_records(data: pd.DataFrame, options: DepleteOptions) -> pd.DataFrame
 def season_records(data: pd.DataFrame, options: DepleteOptions) -> SeasonRecords:
     """One season of prepared records, as catch rates under their limits against the catch taken before them."""
     rates, about_rates = (
-        _stated_rates(data, options) if _has_rates(data) else _rates_from_catches(data, options)
+        _stated_rates(data, options) if states_rates(data) else _rates_from_catches(data, options)
     )
     catch_step, steps, about_rounding = _rounding(rates, data["other_gear"], options)
     use = _uses(rates, steps, data["other_gear"], options)
-    if _has_rates(data):
+    if states_rates(data):
         before, recorded, about_removals = _stated_removals(data, options)
     else:
         dropped = (use == OVER_THE_LIMIT) & (options.over_limit == "drop")
@@ -93,7 +94,7 @@ def _with_gear_chosen(data: pd.DataFrame, wanted: str | None) -> pd.DataFrame:
         return data.assign(other_gear=False)
     gears = data["gear"].astype("string").map(choice_key, na_action="ignore").astype("string")
     landed = (
-        amounts(data, "cpue" if _has_rates(data) else "catch", default=0, signed=True).groupby(gears).sum()
+        amounts(data, "cpue" if states_rates(data) else "catch", default=0, signed=True).groupby(gears).sum()
     )
     chosen = choice_key(wanted or landed.idxmax())
     if chosen not in landed:
@@ -172,11 +173,6 @@ def _uses(
     return np.select(list(conditions.values()), list(conditions), BELOW_THE_LIMIT)
 
 
-def _has_rates(data: pd.DataFrame) -> bool:
-    """Whether the records state their catch rates and the catch before them, and not their raw catches."""
-    return "cpue" in data and "cum_catch" in data
-
-
 def _days(data: pd.DataFrame) -> pd.Series:
     """Each record's date, without a time of day or a zone."""
     dates = labels(data, "date")
@@ -253,7 +249,7 @@ def _about_uses(data: pd.DataFrame, records: pd.DataFrame, options: DepleteOptio
         )
     if over := counts.get(OVER_THE_LIMIT):
         finding = f"Records over their limit ({over:,}) are set aside as mistakes."
-        if not _has_rates(data) and options.over_limit != "drop":
+        if not states_rates(data) and options.over_limit != "drop":
             finding += " Their catch still counts as removed."
         if over > _MANY_OVER * np.count_nonzero(~data["other_gear"]):
             finding += " So many suggest a wrong limit or unit, and without them N0 is too high."

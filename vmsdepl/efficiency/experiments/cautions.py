@@ -15,14 +15,13 @@ from vmsdepl.efficiency.experiments.fit import ExperimentFit, first_pass_share
 from vmsdepl.efficiency.experiments.layout import MIN_TOWS, Experiment, tows_of
 from vmsdepl.efficiency.experiments.result import DepletionExperiments
 from vmsdepl.efficiency.experiments.swaths import ground_swept
-from vmsdepl.efficiency.experiments.tow_paths import spells_of
 from vmsdepl.efficiency.track_model.design import DECLINE
 from vmsdepl.io.guards.unread_columns import check_unread_columns
 from vmsdepl.io.readers.catch_amounts import FACTORS
 from vmsdepl.io.records import places_of
 from vmsdepl.tracks.batches import select
 from vmsdepl.tracks.dropped_rows import ROUTINE
-from vmsdepl.tracks.grouping import clock, spell_of
+from vmsdepl.tracks.grouping import as_spells, clock, spell_of
 
 _LARGER_ERROR = 1.5  # a position error is seldom known better than to a half
 _FALSE_ALARMS = 0.005  # the chance that sound experiments fail the test of an even decline
@@ -131,7 +130,7 @@ def _unlogged_towing(result: DepletionExperiments) -> list[Caution]:
     speed = np.hypot(np.diff(pings["x"]), np.diff(pings["y"])) / step_s
     towed_s = (tows["stop"] - tows["start"]).sum()
     towing_speed = sum(swath.length_m for swath in tows["swath"]) / towed_s
-    is_unlogged = spell_of(spells_of(log, tows), pings) < 0
+    is_unlogged = spell_of(as_spells(tows, log.tracked), pings) < 0
     is_like_towing = (
         is_unlogged[1:]
         & is_unlogged[:-1]

@@ -7,8 +7,7 @@ from vmsdepl.catches.tow_logs.tow_log import TowLog
 from vmsdepl.core.times import seconds
 from vmsdepl.efficiency.experiments.swaths import Swath
 from vmsdepl.io.records import places_of
-from vmsdepl.tracks.batches import Batch
-from vmsdepl.tracks.grouping import spell_of
+from vmsdepl.tracks.grouping import as_spells, spell_of
 
 _LEAST_FIXES, _LEAST_TRACKED = 4, 0.5  # in a tow, and the share of its time that they span, to give its path
 # Several fixes to a leg smooth out their jitter, which would lengthen the tow. Even a sparse track may bend.
@@ -33,12 +32,6 @@ def tows_with_paths(log: TowLog, widths: pd.Series | None, standard_m: float) ->
     swaths = [_swath_along(path, width_m) for path, width_m in zip(corners, width, strict=True)]
     tows = tows.assign(gear_width_m=width, swath=swaths, is_tracked=tows.index.isin(list(from_track)))
     return tows.sort_values("start", kind="stable")
-
-
-def spells_of(log: TowLog, tows: pd.DataFrame) -> Batch:
-    """When the ``tows`` were made, with each vessel coded as in the log's pings."""
-    vessel = log.tracked.get_indexer(tows["vessel_id"])
-    return {"vessel": vessel, "start": tows["start"].to_numpy(), "stop": tows["stop"].to_numpy()}
 
 
 def _swath_along(corners: np.ndarray, width_m: float) -> Swath | None:
@@ -80,7 +73,7 @@ def _tracked_corners(log: TowLog, tows: pd.DataFrame) -> dict[int, np.ndarray]:
     if log.pings is None:
         return {}
     start, stop = tows["start"].to_numpy(), tows["stop"].to_numpy()
-    row_of_fix = pd.Series(spell_of(spells_of(log, tows), log.pings))
+    row_of_fix = pd.Series(spell_of(as_spells(tows, log.tracked), log.pings))
     places, corners = log.pings["x"] + 1j * log.pings["y"], {}
     for row, fixes in row_of_fix.groupby(row_of_fix).indices.items():
         if row < 0 or len(fixes) < _LEAST_FIXES:  # the fixes between tows have the row -1

@@ -36,7 +36,7 @@ _DATE_THEN_CLOCK = (
 )
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
-_MONTHS = {
+MONTH_NUMBERS = {
     spelling: number
     for number, name in enumerate(_MONTH_NAMES.split(), 1)
     for spelling in (name[:3], name[:4], name)
@@ -144,7 +144,7 @@ def _day(year: str, month: str, day: str) -> float:
     if len(year) == 2:
         full_year += 1900 if full_year >= _CENTURY_PIVOT else 2000
     try:
-        days = date(full_year, _MONTHS.get(month) or int(month), int(day)) - date(1970, 1, 1)
+        days = date(full_year, MONTH_NUMBERS.get(month) or int(month), int(day)) - date(1970, 1, 1)
     except ValueError:
         return math.nan
     return days.days * DAY if FIRST_YEAR <= full_year <= LAST_YEAR else math.nan

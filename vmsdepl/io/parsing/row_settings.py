@@ -19,6 +19,7 @@ from vmsdepl.io.parsing.text import (
     as_text,
     choice_key,
     each_distinct,
+    first_absent,
     holds,
     holds_numbers,
     read_names,
@@ -57,12 +58,9 @@ class RowChoice:
         """Once all is read, refuse a wanted value that no row has, since it is probably mistyped."""
         for name, wanted in self.wanted.items():
             seen = pd.Series([value for value, _ in self._value_counts[name].most_common()], dtype="str")
-            if seen[holds(seen, wanted)].str.contains(",").any():
-                continue  # it is one value that holds a comma, and not a list
-            for value in map(str.strip, wanted.split(",")):
-                if value and not holds(seen, value).any():
-                    remedy = f"It holds {listed(seen.tolist()) or 'only blanks'}"
-                    raise InputError(f"no row has {value!r}", remedy, file=file, column=name)
+            if absent := first_absent(seen, wanted):
+                remedy = f"It holds {listed(seen.tolist()) or 'only blanks'}"
+                raise InputError(f"no row has {absent!r}", remedy, file=file, column=name)
 
 
 def left_out_by_where(records: Records) -> np.ndarray:

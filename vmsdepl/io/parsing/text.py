@@ -131,6 +131,19 @@ def holds(values: pd.Series, wanted: str) -> np.ndarray:
     return np.array([label in asked for label in (*labels, "")])[codes]  # a blank has the code -1
 
 
+def first_absent(values: pd.Series, wanted: str) -> str | None:
+    """The first of the ``wanted`` values, as in :func:`holds`, that is not among the ``values``.
+
+    >>> values = pd.Series(["10", "Cod, Atlantic"])
+    >>> first_absent(values, "010, 11"), first_absent(values, "cod, atlantic")
+    ('11', None)
+    """
+    if values[holds(values, wanted)].astype(str).str.contains(",").any():
+        return None  # it is one value that holds a comma, and not a list
+    listed = map(str.strip, wanted.split(","))
+    return next((value for value in listed if value and not holds(values, value).any()), None)
+
+
 def read_names(values: pa.Array) -> pd.Categorical:
     """Text as categories. Only a blank is missing: a vessel may be called NA."""
     if not pa.types.is_dictionary(values.type):

@@ -16,7 +16,7 @@ from vmsdepl.io.options import Reading, ReadOptions
 from vmsdepl.io.parsing.columns import Field, header_key
 from vmsdepl.io.parsing.row_checks import settle_bad_cells
 from vmsdepl.io.parsing.table import first_header
-from vmsdepl.io.parsing.text import holds, plain_label
+from vmsdepl.io.parsing.text import first_absent, holds, plain_label
 from vmsdepl.io.readers.row_meanings import as_understood
 from vmsdepl.io.readers.sample_fields import SPECIES
 from vmsdepl.io.records import Records
@@ -108,13 +108,11 @@ def matching(records: Records, name: str, wanted: str) -> np.ndarray:
         remedy = f"It has {_cut_short(headers, _MOST_HEADERS_LISTED)}"
         raise InputError(f"has no column {name!r} to choose rows by", remedy, file=file)
     values = frame[column]
-    is_wanted = holds(values, wanted)
-    absent = [one.strip() for one in wanted.split(",") if one.strip() and not holds(values, one).any()]
-    if absent and not values[is_wanted].astype(str).str.contains(",").any():  # a name may hold a comma
+    if absent := first_absent(values, wanted):
         remedy = f"It holds {_commonest(values)}"
         header = records.columns.get(column, column)
-        raise InputError(f"no row has {absent[0]!r}", remedy, file=file, column=header)
-    return is_wanted
+        raise InputError(f"no row has {absent!r}", remedy, file=file, column=header)
+    return holds(values, wanted)
 
 
 def chosen(records: Records, kind: str, choice: SelectionOptions, apart: Collection[str]) -> np.ndarray:

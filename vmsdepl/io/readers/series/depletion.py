@@ -93,7 +93,7 @@ def read_limited_records(
     series = series_rows(table.frame, groups)
     records = with_undated_ordered(table, series, reading.date_format, days_may_repeat=True)
     frame = records.frame
-    if not (_has_rates(frame) or {"date", "catch"} <= set(frame.columns)):
+    if not (states_rates(frame) or {"date", "catch"} <= set(frame.columns)):
         remedy = "Name the columns so, or map them as in --columns catch=HEADER"
         raise InputError("needs cpue and cum_catch, or date and catch", remedy, file=file_of(frame))
     if "date" in frame and "elapsed" not in frame:  # a day is the fishers' own, not that of UTC
@@ -101,14 +101,15 @@ def read_limited_records(
     return replace(records, frame=frame).noting(*_on_unread_columns(records, groups))
 
 
-def _has_rates(frame: pd.DataFrame) -> bool:
+def states_rates(frame: pd.DataFrame) -> bool:
+    """Whether the records state their catch rates and the catch before them, and not their raw catches."""
     return {"cpue", "cum_catch"} <= set(frame.columns)
 
 
 def _on_unread_columns(records: Records, groups: list[str]) -> list[Caution]:
     """Each record is compared with those of its own series, day and gear."""
     frame = records.frame
-    if _has_rates(frame):
+    if states_rates(frame):
         rate, day = frame["cpue"], "cum_catch"
     else:
         rate, day = frame["catch"] / frame.get("effort", 1), "date"

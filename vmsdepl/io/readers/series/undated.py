@@ -18,12 +18,11 @@ from vmsdepl.io.frame_checks import labels
 from vmsdepl.io.guards.wording import file_of
 from vmsdepl.io.options import DAY_FIRST, MONTH_FIRST
 from vmsdepl.io.parsing.columns import header_key
-from vmsdepl.io.parsing.dates import order_of
+from vmsdepl.io.parsing.dates import MONTH_NUMBERS, order_of
 from vmsdepl.io.records import Records
 
 _DAYS, _MONTHS = 365, 12  # in a year
 _STEPS_IN_A_YEAR = {"day": _DAYS, "week": 52, "month": _MONTHS}
-_MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _LEAP_DAY = 59.5  # between 28 February and 1 March, so that a year has 365 days with or without it
 _LEAST_YEAR = 1000  # a larger number beside a month's number is a year
@@ -199,7 +198,7 @@ def _month_count(text: str) -> float:
 def _months_and_numbers(text: str) -> tuple[list[int], list[int]]:
     """The months that a text names, from 1 to 12, and its numbers. Both are empty if it holds any other word."""
     words = _words(text)
-    months = [_MONTH_NAMES.index(word[:3]) + 1 for word in words if word[:3] in _MONTH_NAMES]
+    months = [MONTH_NUMBERS[word[:3]] for word in words if word[:3] in MONTH_NUMBERS]
     numbers = [int(word) for word in words if word.isascii() and word.isdigit()]
     return (months, numbers) if len(months) + len(numbers) == len(words) else ([], [])
 

@@ -13,7 +13,7 @@ A *part* is one row of a tow's catch, such as a species, a size or a basket. Sta
 
 from vmsdepl.io.readers.survey.fields import NUMBERS, WEIGHTS
 from vmsdepl.io.readers.survey.read import Survey, read_survey, read_survey_tables
-from vmsdepl.io.readers.survey.strata import read_strata, read_strata_with_cautions, read_stratum_efficiencies
+from vmsdepl.io.readers.survey.strata import read_strata, read_stratum_efficiencies
 from vmsdepl.io.readers.survey.tow_keys import KEY
 
 __all__ = [
@@ -22,7 +22,6 @@ __all__ = [
     "WEIGHTS",
     "Survey",
     "read_strata",
-    "read_strata_with_cautions",
     "read_stratum_efficiencies",
     "read_survey",
     "read_survey_tables",

@@ -34,18 +34,12 @@ _EFFICIENCY_FIELDS = (
 
 def read_strata(
     source: Any, *, name_column: str | None = None, options: ReadOptions | None = None, yearly: bool = False
-) -> pd.DataFrame:
-    """A table of ``stratum`` and ``area_km2``, or a GeoDataFrame of ``stratum`` and its polygons.
-
-    With ``yearly``, strata that are listed once for each of several years keep their ``year``.
-    """
-    return read_strata_with_cautions(source, name_column=name_column, options=options, yearly=yearly)[0]
-
-
-def read_strata_with_cautions(
-    source: Any, *, name_column: str | None = None, options: ReadOptions | None = None, yearly: bool = False
 ) -> tuple[pd.DataFrame, tuple[Caution, ...]]:
-    """As :func:`read_strata`, with what reading a table had to guess or to drop."""
+    """The strata, and cautions on what reading them had to guess or to drop.
+
+    They are a table of ``stratum`` and ``area_km2``, or a GeoDataFrame of ``stratum`` and its polygons. With
+    ``yearly``, strata that are listed once for each of several years keep their ``year``.
+    """
     prefix = None if options is None else "strata"  # with no options, a refusal can name no flag
     reading = options or ReadOptions()
     if name_column:
