@@ -72,8 +72,8 @@ FEED_FAULTS: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
 }
 
 
-def with_fault(pings: pd.DataFrame, fault: str, share: float = 0.25) -> tuple[pd.DataFrame, set[str]]:
-    """The pings with one of :data:`FEED_FAULTS` done to a share of the vessels, and those vessels."""
-    ids = np.sort(pings["vessel_id"].unique())[:: round(1 / share)]
+def with_fault(pings: pd.DataFrame, fault: str) -> tuple[pd.DataFrame, set[str]]:
+    """The pings with one of :data:`FEED_FAULTS` done to every fourth vessel, and those vessels."""
+    ids = np.sort(pings["vessel_id"].unique())[::4]
     faulty = pings["vessel_id"].isin(ids)
     return pd.concat([pings[~faulty], FEED_FAULTS[fault](pings[faulty])], ignore_index=True), set(ids)

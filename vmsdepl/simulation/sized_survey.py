@@ -19,6 +19,8 @@ _PATCHES, _SWEPT_KM2 = 1000, 0.0045
 _MEASURED, _WEIGHED = 30, 8  # animals from each tow
 # The error in an animal's log meat weight has this mean, so that it averages out.
 _MEAT_ERROR_MEAN, _MEAT_ERROR_SD = -0.02, 0.2
+_PATCHINESS = 0.8  # the log SD of a cohort's density among the patches of a stratum
+_UNMEASURED = 0.3  # the share of tows in which no animal is measured
 _STRATUM_KM2 = (50, 400)
 _PER_KM2, _COHORT_LOG_SD = 40_000, 0.6  # of a cohort whose relative abundance is 1, among strata
 # The parts of a patch's log density that its cohorts share, and that they do not
@@ -40,10 +42,8 @@ class SizedSurvey:
     exploitable_meat_kg: float
 
 
-def simulate_sized_survey(
-    seed: int, *, strata: int = 4, tows_each: int = 20, patchiness: float = 0.8, unmeasured: float = 0.3
-) -> SizedSurvey:
-    """Tow in random patches of each stratum. ``patchiness`` is the log SD of a cohort's density among them.
+def simulate_sized_survey(seed: int, *, strata: int = 4, tows_each: int = 20) -> SizedSurvey:
+    """Tow in random patches of each stratum.
 
     >>> survey = simulate_sized_survey(1, strata=2, tows_each=5)
     >>> len(survey.tows), list(survey.measurements)
@@ -54,14 +54,14 @@ def simulate_sized_survey(
     kept = 1 / (1 + 9 ** ((L50_MM - _SIZES_MM) / SELECTION_RANGE_MM))  # odds of 1:3 to 3:1 over the range
     catches, animals = [], []
     for stratum in range(strata):
-        per_km2, grams = _patches(rng, patchiness)
+        per_km2, grams = _patches(rng)
         grams_per_km2 = (per_km2 * grams)[:, _SIZES_MM >= MIN_SIZE_MM].sum(axis=1).mean()
         truth += area_km2[stratum] * grams_per_km2 / GRAMS_PER_KG
         for patch in rng.integers(_PATCHES, size=tows_each):
             by_size = rng.poisson(EFFICIENCY * _SWEPT_KM2 * kept * per_km2[patch])
             caught = np.repeat(np.arange(len(_SIZES_MM)), by_size)
             catches.append(len(caught))
-            sample = rng.permutation(caught)[: _MEASURED * (rng.random() >= unmeasured)]
+            sample = rng.permutation(caught)[: _MEASURED * (rng.random() >= _UNMEASURED)]
             meats = (
                 grams[patch, sample] * rng.lognormal(_MEAT_ERROR_MEAN, _MEAT_ERROR_SD, len(sample))
             ).round(1)
@@ -77,13 +77,13 @@ def simulate_sized_survey(
     )
 
 
-def _patches(rng: np.random.Generator, patchiness: float) -> tuple[np.ndarray, np.ndarray]:
+def _patches(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Animals for each km², and their mean meat in grams, by patch and size."""
     per_km2, habitat = np.zeros((_PATCHES, len(_SIZES_MM))), rng.normal(size=(_PATCHES, 1))
     for mean, sd, share in _COHORTS:
         level = _PER_KM2 * share * rng.lognormal(0, _COHORT_LOG_SD)
         density = level * np.exp(
-            patchiness * (_OF_HABITAT * habitat + _OF_COHORT * rng.normal(size=habitat.shape))
+            _PATCHINESS * (_OF_HABITAT * habitat + _OF_COHORT * rng.normal(size=habitat.shape))
         )
         offset = _SIZES_MM - rng.normal(mean, _MEAN_SIZE_SD_MM, habitat.shape)
         per_km2 += density * (special.ndtr((offset + 0.5) / sd) - special.ndtr((offset - 0.5) / sd))

@@ -41,8 +41,6 @@ from vmsdepl.io.parsing.text import as_text, read_names
 from vmsdepl.io.records import Records, join_records, places_of, repeated
 from vmsdepl.io.sources import Share, Source, list_files, notes_on_unread_files
 
-__all__ = ["Field", "Records", "Schema", "first_header", "iter_table", "read_table", "with_plain_types"]
-
 _PLACE = ("file", "row")  # the columns that every frame is given
 _MOST_FILES_NAMED = 3  # in a refusal
 

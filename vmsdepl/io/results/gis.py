@@ -64,7 +64,6 @@ def write_geotiff(
     *,
     transform: Any,
     crs: Any,
-    nodata: float = math.nan,
     units: Mapping[str, str] | None = None,
 ) -> None:
     """Write named bands, or one, as compressed 32-bit floats.
@@ -76,7 +75,7 @@ def write_geotiff(
     named = bands if isinstance(bands, Mapping) else {Path(path).stem: bands}
     height, width = next(iter(named.values())).shape
     shape = {"height": height, "width": width, "count": len(named), "dtype": "float32"}
-    place = {"transform": transform, "crs": crs, "nodata": nodata}
+    place = {"transform": transform, "crs": crs, "nodata": math.nan}
     # GDAL only logs a failure while it closes a file, so the file is made in memory and Python writes it.
     with rasterio.MemoryFile() as memory:
         with memory.open(driver="GTiff", compress="deflate", **shape, **place) as raster:
