@@ -13,7 +13,7 @@ from pytest import approx
 
 from tests.surveys import GEAR, PLACE, STRATA, SURVEY, boxes, flat_run, one_bed, tows_at
 from vmsdepl import Estimate, InputError, expand, plan_opening, simulate_opening
-from vmsdepl.planning.allocation import Ground
+from vmsdepl.planning.allocation import FishableGround
 from vmsdepl.simulation.survey import simulate_survey
 
 pytestmark = pytest.mark.usefixtures("no_proposal")
@@ -94,7 +94,7 @@ def test_the_question_of_1999():
 @given(st.integers(0, 1000), st.floats(0.01, 0.95))
 def test_no_other_split_of_the_same_time_catches_more(seed, share):
     rng = np.random.default_rng(seed)
-    ground = Ground(rng.lognormal(8, 1, 6), rng.uniform(0.1, 3, 6), rng.uniform(1e-4, 1e-3, 6))
+    ground = FishableGround(rng.lognormal(8, 1, 6), rng.uniform(0.1, 3, 6), rng.uniform(1e-4, 1e-3, 6))
     quota = share * ground.abundance.sum()
     minutes = ground.minutes_for(ground.catches(ground.stopping_rate(quota)))
     assert ground.abundance @ -np.expm1(-ground.catchability * minutes) == approx(quota)

@@ -9,7 +9,7 @@ import vmsdepl
 from vmsdepl.geo.projection import Projection
 from vmsdepl.simulation.opening_options import OpeningOptions
 from vmsdepl.simulation.seabed import GROUND, Seabed
-from vmsdepl.simulation.skippers import TOWING, Season, plan_trips
+from vmsdepl.simulation.skippers import TOWING, FleetAtSea, plan_trips
 from vmsdepl.simulation.under_tracks import _left_before
 
 FEW = {"trips": 12, "observed_trips": 4, "days": 20}
@@ -85,7 +85,7 @@ def season_on_even_ground(**settings):
     """A million animals in each km². The fleet keeps to the middle, so that no tow runs off the ground."""
     options, rng = OpeningOptions(**settings), np.random.default_rng(1)
     seabed, in_middle = Seabed(np.full(GROUND.shape, 1e6)), np.hypot(*GROUND.centres()) < 10_000
-    return Season(rng, rng, options, plan_trips(rng, options), seabed, in_middle)
+    return FleetAtSea(rng, rng, options, plan_trips(rng, options), seabed, in_middle)
 
 
 def test_weather_sd_is_the_log_sd_of_one_daily_factor_for_the_whole_fleet():

@@ -126,9 +126,11 @@ def balance_of(
         records = _records_of(logbook, inputs.settings)
     elif every_haul:
         hauls = inputs.log.frame
-        records = _Records(hauls["catch"].sum(), covered=hauls["swept_km2"].sum() / max(tracked_km2, TINY))
+        records = _RecordedCatch(
+            hauls["catch"].sum(), covered=hauls["swept_km2"].sum() / max(tracked_km2, TINY)
+        )
     else:
-        records = _Records(math.nan)
+        records = _RecordedCatch(math.nan)
     # If no report was fitted, the model cannot convert its prediction from the tow log's unit to the logbook's.
     if model is None or (logbook and not model.data.catches.is_report.any()):
         return CatchBalance(float(records.catch)), None
@@ -139,7 +141,7 @@ def balance_of(
     return CatchBalance(float(records.catch), predicted, cv, ratio=float(ratio)), None
 
 
-class _Records(NamedTuple):
+class _RecordedCatch(NamedTuple):
     """What the records say of the fleet's ``catch`` in the study.
 
     ``untracked`` is the part of that catch which has no pings, and for which effort was added. ``covered`` is the share
@@ -151,15 +153,17 @@ class _Records(NamedTuple):
     covered: float = 1.0
 
 
-def _records_of(logbook: LinkedLogbook, settings: Settings) -> _Records:
+def _records_of(logbook: LinkedLogbook, settings: Settings) -> _RecordedCatch:
     reports, untracked = logbook.frame, UntrackedCatch.of(logbook)
     unreported, hours = logbook.unreported, reports["bottom_hours"]
     not_yet_due = unreported["bottom_hours"][unreported["cause"] == NOT_LANDED].sum()
     set_aside = hours[reports["link"] == ZERO].sum() + not_yet_due
     covered = 1 - set_aside / max(hours.sum() + unreported["bottom_hours"].sum(), TINY)
     if settings.untracked_catch == "elsewhere":
-        return _Records((reports["catch_here"] - untracked.missing - untracked.set_off).sum(), 0.0, covered)
-    return _Records(reports["catch_here"].sum(), untracked.missing.sum(), covered)
+        return _RecordedCatch(
+            (reports["catch_here"] - untracked.missing - untracked.set_off).sum(), 0.0, covered
+        )
+    return _RecordedCatch(reports["catch_here"].sum(), untracked.missing.sum(), covered)
 
 
 def _balance_of_total(

@@ -127,7 +127,11 @@ class EffortGrid:
     def filled(self, tallies: Iterable[Tally]) -> Self:
         """With the sum of what :func:`tally` found in each part."""
         sizes = _sizes(self.pixels)
-        periods, seasons, days = _Totals(self.minutes.shape), [_Totals(size.shape) for size in sizes], []
+        periods, seasons, days = (
+            _FleetSums(self.minutes.shape),
+            [_FleetSums(size.shape) for size in sizes],
+            [],
+        )
         for part in tallies:
             periods.add(part.periods)
             for season, sums in zip(seasons, part.seasons, strict=True):
@@ -155,7 +159,7 @@ class EffortGrid:
         return _raster(self.pixels, self.crs, *bands)
 
 
-class _Totals:
+class _FleetSums:
     """The parts' sums, added up. Each vessel is in one part, so counts add and the largest is the parts' largest."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:

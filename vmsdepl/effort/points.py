@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from vmsdepl.geo.raster import Pixels
-from vmsdepl.tracks.batches import Batch, Column, Stored, join, select, uniform_hash
+from vmsdepl.tracks.batches import Batch, ColumnName, Stored, join, select, uniform_hash
 from vmsdepl.tracks.grouping import for_each_ping
 from vmsdepl.tracks.workspace import Workspace, in_groups
 
@@ -68,10 +68,10 @@ class EffortPoints:
         """Sums over a few parts each, made where the work is done."""
         return self.workspace.map(partial(_on_parts, kernel=kernel, gear=self.gear), in_groups(self.parts))
 
-    def only(self, *names: Column) -> Self:
+    def only(self, *names: ColumnName) -> Self:
         """With only these columns, so that a kernel which needs no others reads less."""
         gear = self.gear if "minutes" in names else None
-        needed: tuple[Column, ...] = names if gear is None else (*names, "vessel")
+        needed: tuple[ColumnName, ...] = names if gear is None else (*names, "vessel")
         return replace(self, parts=[part.only(*needed) for part in self.parts], gear=gear)
 
     def gathered(self) -> Batch:

@@ -19,7 +19,7 @@ from vmsdepl.core.groups import checked_groups, group_name
 from vmsdepl.core.units import ANIMALS, KG
 from vmsdepl.expansion.cautions import correction_warnings, differing_areas
 from vmsdepl.expansion.exploitable import SizesMissingError
-from vmsdepl.expansion.one_group import Ground, expand_group, without_estimates
+from vmsdepl.expansion.one_group import SurveyedGround, expand_group, without_estimates
 from vmsdepl.expansion.options import ExpansionOptions
 from vmsdepl.expansion.result import Expansion, Expansions
 from vmsdepl.io.parsing.text import holds
@@ -46,11 +46,13 @@ def expand_survey(
     surveys = survey.groups() if by else {None: survey}
     if strata is not None and "year" in strata:
         grounds = {
-            name: Ground.of(part, _strata_of_year(strata, part.tows.frame), boundary, efficiency, options)
+            name: SurveyedGround.of(
+                part, _strata_of_year(strata, part.tows.frame), boundary, efficiency, options
+            )
             for name, part in surveys.items()
         }
     else:
-        grounds = dict.fromkeys(surveys, Ground.of(survey, strata, boundary, efficiency, options))
+        grounds = dict.fromkeys(surveys, SurveyedGround.of(survey, strata, boundary, efficiency, options))
     efficiencies = next(iter(grounds.values())).efficiencies
     disclosure = efficiencies.disclosure.asking(options.min_vessels)
     on_inputs = (
@@ -98,7 +100,7 @@ def _strata_of_year(strata: pd.DataFrame, tows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _expand_groups(
-    surveys: Mapping[Any, Survey], grounds: Mapping[Any, Ground], options: ExpansionOptions
+    surveys: Mapping[Any, Survey], grounds: Mapping[Any, SurveyedGround], options: ExpansionOptions
 ) -> dict[Any, Expansion]:
     """Each group's expansion. One that lacks the sizes that the settings need has no estimate.
 

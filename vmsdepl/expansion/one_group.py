@@ -28,7 +28,7 @@ from vmsdepl.stats.stratified_design import StratifiedDesign
 
 
 @dataclass(frozen=True, eq=False)
-class Ground:
+class SurveyedGround:
     """The strata that some tows stand for, with their efficiencies. Several groups may share it."""
 
     layout: Stratification
@@ -57,7 +57,7 @@ class Ground:
         return self.layout.stratum[positions], self.layout.reason[positions]
 
 
-def expand_group(survey: Survey, ground: Ground, options: ExpansionOptions) -> Expansion:
+def expand_group(survey: Survey, ground: SurveyedGround, options: ExpansionOptions) -> Expansion:
     """The survey's abundance on the ``ground``, not yet checked."""
     every_tow, strata = survey.tows.frame, ground.layout.strata
     stratum, reason = ground.place(every_tow)
@@ -115,7 +115,7 @@ def without_estimates(expansion: Expansion, why: Caution) -> Expansion:
 
 
 def _sample_of(
-    survey: Survey, tows: pd.DataFrame, ground: Ground, options: ExpansionOptions
+    survey: Survey, tows: pd.DataFrame, ground: SurveyedGround, options: ExpansionOptions
 ) -> tuple[Sample, list[Caution]]:
     """The ``tows`` that lie in strata, with their sizes and weights; and the cautions on their sizes."""
     strata = ground.layout.strata

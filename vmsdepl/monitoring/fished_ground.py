@@ -87,7 +87,7 @@ class FishedGround:
         return -np.expm1(-np.outer(shares_killed, self.swept)) @ self.stock
 
 
-class _Pixels(NamedTuple):
+class _TouchedPixels(NamedTuple):
     """The centres of some pixels in metres, whether each ``is_fished``, and the ``km2`` that one stands for."""
 
     x: np.ndarray
@@ -96,7 +96,7 @@ class _Pixels(NamedTuple):
     km2: float
 
 
-def _touched_pixels(model: TrackModel, inputs: StudyInputs) -> _Pixels:
+def _touched_pixels(model: TrackModel, inputs: StudyInputs) -> _TouchedPixels:
     """The pixels of the study's area that the gear touched. If they are very many, an even sample of them."""
     swept, catches = model.data.swept, model.data.catches.points
     ratio = swept.smoothed(np.ones(len(swept.pings["x"])), plain_width=_SMOOTHING)[0].ravel()
@@ -107,7 +107,7 @@ def _touched_pixels(model: TrackModel, inputs: StudyInputs) -> _Pixels:
     x, y = (axis.ravel()[sample] for axis in swept.pixels.centres())
     inside = inputs.within(x, y)
     is_fished = ratio[sample][inside] > _FISHED * usual_ratio
-    return _Pixels(x[inside], y[inside], is_fished, stride * swept.pixels.area_km2)
+    return _TouchedPixels(x[inside], y[inside], is_fished, stride * swept.pixels.area_km2)
 
 
 def _effective_ratio(model: TrackModel, log_initial: np.ndarray, ratio: np.ndarray) -> np.ndarray:

@@ -17,10 +17,10 @@ _ROUNDING = 1e-9  # a quota within this share of the whole stock would take endl
 
 
 @dataclass(frozen=True, eq=False)
-class Ground:
+class FishableGround:
     """Squares that do not overlap. Each array has one entry for each square. ``cleared_km2_per_minute`` is ``E a``.
 
-    >>> ground = Ground(np.array([400.0, 100.0]), np.array([1.0, 1.0]), np.array([0.1, 0.1]))
+    >>> ground = FishableGround(np.array([400.0, 100.0]), np.array([1.0, 1.0]), np.array([0.1, 0.1]))
     >>> ground.catch_rates, ground.stopping_rate(200), ground.catches(20.0)
     (array([40., 10.]), 20.0, array([200.,   0.]))
     """
@@ -29,14 +29,14 @@ class Ground:
     area_km2: np.ndarray
     cleared_km2_per_minute: np.ndarray
 
-    def only(self, chosen: np.ndarray) -> "Ground":
+    def only(self, chosen: np.ndarray) -> "FishableGround":
         """Some of the squares."""
-        return Ground(*(values[chosen] for values in vars(self).values()))
+        return FishableGround(*(values[chosen] for values in vars(self).values()))
 
-    def part(self, shares: np.ndarray) -> "Ground":
+    def part(self, shares: np.ndarray) -> "FishableGround":
         """A share of each square. One with no share is left its area, but no animals."""
         area_km2 = self.area_km2 * np.where(shares > 0, shares, 1)
-        return Ground(self.abundance * shares, area_km2, self.cleared_km2_per_minute)
+        return FishableGround(self.abundance * shares, area_km2, self.cleared_km2_per_minute)
 
     @property
     def catchability(self) -> np.ndarray:
@@ -70,7 +70,7 @@ class Ground:
     def take(self, quota: float, limits: np.ndarray) -> np.ndarray:
         """The catches that make up ``quota`` in the least time with none over its limit; or else the limits.
 
-        >>> ground = Ground(np.array([400.0, 100.0]), np.array([1.0, 1.0]), np.array([0.1, 0.1]))
+        >>> ground = FishableGround(np.array([400.0, 100.0]), np.array([1.0, 1.0]), np.array([0.1, 0.1]))
         >>> ground.take(200, np.array([160.0, 100.0])).round(6)
         array([160.,  40.])
         """
@@ -92,7 +92,7 @@ class Ground:
 
         It is linear in the rate, between the rates at which a square is first fished or reaches its limit.
 
-        >>> ground = Ground(np.array([400.0, 100.0]), np.array([1.0, 1.0]), np.array([0.1, 0.1]))
+        >>> ground = FishableGround(np.array([400.0, 100.0]), np.array([1.0, 1.0]), np.array([0.1, 0.1]))
         >>> ground.quota_at(np.array([30.0, 10.0, 6.0]), np.array([160.0, 100.0]))
         array([100., 160., 200.])
         """

@@ -19,7 +19,7 @@ from vmsdepl.core.estimate import OK, Estimate, as_columns
 from vmsdepl.core.formatting import listed
 from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.expansion.strata import projected
-from vmsdepl.planning.allocation import Ground
+from vmsdepl.planning.allocation import FishableGround
 from vmsdepl.planning.options import BY_STRATUM, parse_catch
 from vmsdepl.planning.placement import allocate, is_open, stock_in_quota_units
 from vmsdepl.planning.result import MOST_WITHHELD, OPEN_AREA_COLUMNS, Plan
@@ -140,7 +140,7 @@ def _error_of_part(
 
 
 @dataclass(frozen=True, eq=False)
-class _Area:
+class _AreaOnSquares:
     """One polygon of ``area_km2`` on a plan's squares. ``inside`` is the share of each square that lies in it."""
 
     area_km2: float
@@ -183,7 +183,7 @@ class _Area:
             **as_columns("allowable_catch_kg", target_in_kg.allowable_from(biomass)),
         }
 
-    def quota_figures(self, quota: float, ground: Ground, catches: np.ndarray) -> dict[str, float]:
+    def quota_figures(self, quota: float, ground: FishableGround, catches: np.ndarray) -> dict[str, float]:
         """What a ``quota`` does to the area, whose ``ground`` yields these ``catches`` of it."""
         plan, stock = self.plan, self.stock or math.nan
         error = self._error(plan.biomass_kg if plan.in_weight else plan.abundance)
@@ -242,12 +242,12 @@ class _Area:
         return error.combined(LogError.from_cv(misplaced_sd / (self.stock or 1)))
 
 
-def _areas_on_squares(shapes: gpd.GeoDataFrame, cells: gpd.GeoDataFrame, plan: Plan) -> list[_Area]:
+def _areas_on_squares(shapes: gpd.GeoDataFrame, cells: gpd.GeoDataFrame, plan: Plan) -> list[_AreaOnSquares]:
     squares, areas = cells.geometry.to_numpy(), []
     for shape in projected(shapes, cells.crs):
         shares = shapely.area(parts_within(squares, shape)) / shapely.area(squares)
         inside = np.where(shares > _SLIVER, np.minimum(shares, 1), 0)
-        areas.append(_Area(shape.area / M2_PER_KM2, inside, cells, plan))
+        areas.append(_AreaOnSquares(shape.area / M2_PER_KM2, inside, cells, plan))
     return areas
 
 

@@ -15,7 +15,7 @@ _RANGE_IN_SPACINGS = 4  # the range of the field from which the search starts
 _OFFSET = 0.1  # of a stratum's mean: lets zeros in, and keeps near-empty ground from steering the fit
 
 
-class _Fit(NamedTuple):
+class _KrigingFit(NamedTuple):
     log_likelihood: float
     levels: np.ndarray
     noise_variance: float
@@ -91,7 +91,7 @@ def _log_mean_surface(
     return levels[stratum_of_points] + mean + fit.noise_variance * (variance_over_noise + 1) / 2
 
 
-def _fit(covariance: Covariance, columns: np.ndarray) -> _Fit:
+def _fit(covariance: Covariance, columns: np.ndarray) -> _KrigingFit:
     """The restricted log likelihood, the strata's levels, and σ², by generalised least squares.
 
     ``columns`` is (tows, 1 + strata): the log densities, and then the design X. With covariance ``σ² V``, the
@@ -104,4 +104,6 @@ def _fit(covariance: Covariance, columns: np.ndarray) -> _Fit:
     df = len(values) - len(levels)
     noise_variance = ((values - design @ levels) ** 2).sum() / df
     log_determinants = covariance.log_determinant + np.linalg.slogdet(information)[1]
-    return _Fit(float(-(df * np.log(noise_variance) + log_determinants) / 2), levels, float(noise_variance))
+    return _KrigingFit(
+        float(-(df * np.log(noise_variance) + log_determinants) / 2), levels, float(noise_variance)
+    )

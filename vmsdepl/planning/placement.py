@@ -14,7 +14,7 @@ import pandas as pd
 
 from vmsdepl.core.units import M2_PER_KM2
 from vmsdepl.expansion.strata import projected
-from vmsdepl.planning.allocation import MOST_TAKEN, Ground
+from vmsdepl.planning.allocation import MOST_TAKEN, FishableGround
 from vmsdepl.planning.options import BY_STRATUM, PlanOptions, parse_catch_rate
 from vmsdepl.planning.placement_cautions import placement_cautions
 from vmsdepl.planning.result import Plan
@@ -40,7 +40,7 @@ class QuotaPart(NamedTuple):
 class Allocation(NamedTuple):
     """The squares as ``ground``, the most that each may yield, and the ``catches`` that take a quota soonest."""
 
-    ground: Ground
+    ground: FishableGround
     limits: np.ndarray
     catches: np.ndarray
 
@@ -104,7 +104,7 @@ def stock_in_quota_units(cells: pd.DataFrame, plan: Plan) -> np.ndarray:
     return np.nan_to_num(cells.abundance.to_numpy() * quota_units_each(cells, plan))
 
 
-def ground_of(cells: pd.DataFrame, plan: Plan) -> Ground:
+def ground_of(cells: pd.DataFrame, plan: Plan) -> FishableGround:
     """The squares as stock that can be landed.
 
     With k deaths for each animal landed, a stock N can yield only ``N / k``, and it declines k times as fast.
@@ -112,7 +112,9 @@ def ground_of(cells: pd.DataFrame, plan: Plan) -> Ground:
     options, efficiency = plan.settings, cells.efficiency.to_numpy()
     deaths = 1 + incidental_deaths(efficiency, options.incidental_mortality or 0.0)
     landable = cells.abundance.to_numpy() * quota_units_each(cells, plan) / deaths
-    return Ground(landable, cells.area_km2.to_numpy(), efficiency * options.swept_km2_per_minute * deaths)
+    return FishableGround(
+        landable, cells.area_km2.to_numpy(), efficiency * options.swept_km2_per_minute * deaths
+    )
 
 
 def allocate(
@@ -135,7 +137,7 @@ def allocate(
     return Allocation(ground, limits, catches)
 
 
-def _limits(cells: pd.DataFrame, plan: Plan, ground: Ground, whole: Ground) -> np.ndarray:
+def _limits(cells: pd.DataFrame, plan: Plan, ground: FishableGround, whole: FishableGround) -> np.ndarray:
     """The most that each square of the ``ground`` may yield, under the closures, the caps and the lowest catch rate.
 
     A stratum's cap is on its ``whole`` stock, and is given to its best open squares. So no catches within these
@@ -152,7 +154,7 @@ def _limits(cells: pd.DataFrame, plan: Plan, ground: Ground, whole: Ground) -> n
     return limits
 
 
-def _worthwhile(cells: pd.DataFrame, plan: Plan, ground: Ground) -> np.ndarray:
+def _worthwhile(cells: pd.DataFrame, plan: Plan, ground: FishableGround) -> np.ndarray:
     """What each square yields until it falls to the lowest rate worth fishing; all of it, if there is no such rate."""
     if not plan.settings.min_catch_rate:
         return ground.abundance
@@ -161,7 +163,7 @@ def _worthwhile(cells: pd.DataFrame, plan: Plan, ground: Ground) -> np.ndarray:
     return ground.catches(animals_per_minute * quota_units_each(cells, plan))
 
 
-def _within_reach(ground: Ground, limits: np.ndarray) -> np.ndarray:
+def _within_reach(ground: FishableGround, limits: np.ndarray) -> np.ndarray:
     """The limits, lowered so that squares which nothing else limits yield only ``MOST_TAKEN`` of their stock."""
     unlimited_stock = limits[limits >= ground.abundance].sum()
     return ground.take(limits.sum() - (1 - MOST_TAKEN) * unlimited_stock, limits)

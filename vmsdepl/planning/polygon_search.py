@@ -104,7 +104,7 @@ def best_polygons(raster: MinuteRaster, catch: float, max_areas: int, max_corner
     """Anticlockwise rings that do not overlap each other or the forbidden ground; the richest first."""
     if not raster.amounts[..., _STOCK].any():
         return []
-    search = _Search(raster, catch, max_corners)
+    search = _RingSearch(raster, catch, max_corners)
     starts = [rings for factor in _START_FACTORS if (rings := search.rectangles(factor, max_areas))]
     starts = starts or [search.rectangles(_LAST_RESORT_FACTOR, max_areas)]
     if not starts[0]:
@@ -120,7 +120,7 @@ class _Move(NamedTuple):
     sums: np.ndarray
 
 
-class _Search:
+class _RingSearch:
     """A local search for the rings of least :meth:`cost`.
 
     The *ideal* ground is the set of densest pixels that would cost least if any shape were allowed. It sets where

@@ -22,7 +22,7 @@ from vmsdepl.simulation import records
 from vmsdepl.simulation.meats import in_meat_weight, sampled_meats
 from vmsdepl.simulation.opening_options import OpeningOptions
 from vmsdepl.simulation.seabed import GROUND, Seabed, is_gravel, lay_beds
-from vmsdepl.simulation.skippers import TOWING, Season, Trips, plan_trips
+from vmsdepl.simulation.skippers import TOWING, FleetAtSea, Trips, plan_trips
 
 _RECRUITS = 0.6  # each year, as a share of the first year's stock
 
@@ -178,7 +178,7 @@ def _one_season(
     """Fish the ``seabed`` for one season, which depletes it, and keep the records."""
     initial = seabed.on_ground()
     trips = plan_trips(streams.fishing, options)
-    legs = Season(streams.fishing, streams.habits, options, trips, seabed, is_open).play(quota)
+    legs = FleetAtSea(streams.fishing, streams.habits, options, trips, seabed, is_open).play(quota)
     pings = records.ping_table(streams.recording, streams.habits, options, trips, legs, projection)
     tows, trip_dates = _whole_fleet(options, trips, legs, projection)
     is_observed = tows["trip_id"].isin(_observed(streams.recording, options, trips, legs.trip.unique()))

@@ -108,7 +108,7 @@ def plan_trips(rng: np.random.Generator, options: OpeningOptions) -> Trips:
     )
 
 
-class _Legs(NamedTuple):
+class _TripLegs(NamedTuple):
     """One leg of each of some trips. ``step``, ``bend`` and ``turn`` give its shape, as in ``along_tow``."""
 
     trip: np.ndarray
@@ -131,7 +131,7 @@ class _Shape(NamedTuple):
     turn: np.ndarray
 
 
-class Season:
+class FleetAtSea:
     """Plays the trips out on the ``seabed``, which it depletes. All vessels at sea act together, one tow at a time.
 
     The state is held in arrays with one entry for each trip. A method's ``trip`` is the indices of the trips that act,
@@ -160,7 +160,7 @@ class Season:
         # Rows of step, bend and turn (see ``along_tow``) where the next tow is already decided, and else NaN.
         self.next_tow = np.full((3, options.trips), np.nan, complex)
         self.recent_rate = np.zeros(options.trips)  # catch an hour, over the trip's last few tows
-        self.legs: list[_Legs] = []
+        self.legs: list[_TripLegs] = []
         self.landed, self.aboard = 0.0, np.zeros(options.trips)
         self.centres = (GROUND.centres()[0] + 1j * GROUND.centres()[1]).ravel()
         self.weather = lognormal_noise(habits, options.weather_sd, options.days + 2)
@@ -170,7 +170,7 @@ class Season:
         self.opening_rate = options.efficiency * km2_per_hour * self.typical_per_km2
 
     def play(self, quota: float) -> pd.DataFrame:
-        """Every leg of every trip, in order, with the columns of ``_Legs``."""
+        """Every leg of every trip, in order, with the columns of ``_TripLegs``."""
         fishing_ends_h = self.trips.departure_h + _HOURS_TO_GROUND + self.trips.fishing_h
         trip_limit = self.options.trip_limit or np.inf
         survival = np.exp(-self.options.natural_mortality * _KNOWLEDGE_HOURS / _HOURS_PER_YEAR)
@@ -185,7 +185,7 @@ class Season:
                 self._fish(np.flatnonzero(ready))
         sailed = np.flatnonzero(self.position != _PORT)
         self._steam(sailed, np.full(len(sailed), _PORT))
-        legs = pd.DataFrame(_Legs(*map(np.concatenate, zip(*self.legs, strict=True)))._asdict())
+        legs = pd.DataFrame(_TripLegs(*map(np.concatenate, zip(*self.legs, strict=True)))._asdict())
         return legs.sort_values(["trip", "start_h"], kind="stable", ignore_index=True)
 
     def _update_knowledge(self) -> None:
@@ -376,4 +376,6 @@ class Season:
         start_h, start = self.clock[trip], self.position[trip]
         end_h, end = start_h + hours, start + move
         self.clock[trip], self.position[trip] = end_h, end
-        self.legs.append(_Legs(trip, start_h, end_h, start, end, *shape, np.full(len(trip), activity), catch))
+        self.legs.append(
+            _TripLegs(trip, start_h, end_h, start, end, *shape, np.full(len(trip), activity), catch)
+        )

@@ -83,20 +83,20 @@ def fit_tobit(x: Floats, y: Floats, censored: NDArray[np.bool_]) -> CensoredLine
 
 def fit_normal_errors(data: Ranges, start: Line) -> CensoredLine | None:
     """The likeliest line under normal errors of one size, sought from ``start``; None when there is no maximum."""
-    scale = _Scale.of(data)
+    scale = _SearchUnits.of(data)
     return _fit(normal_likelihood, data, scale, scale.theta_of(start))
 
 
 def fit_flexible_errors(data: Ranges, start: Line) -> CensoredLine | None:
     """As :func:`fit_normal_errors`, with the power and shape fitted too. Every finite limit must be above zero."""
-    scale = _Scale.of(data)
+    scale = _SearchUnits.of(data)
     *ends, log_sigma = scale.theta_of(start)
     theta = np.array([*np.maximum(ends, _MIN_START_MEAN), log_sigma, _START_POWER, _START_SHAPE])
     return _fit(flexible_likelihood, data, scale, theta)
 
 
 @dataclass(frozen=True)
-class _Scale:
+class _SearchUnits:
     """The units of the search, in which x runs from 0 to 1 and the values average 1."""
 
     first_x: float
@@ -104,7 +104,7 @@ class _Scale:
     unit: float
 
     @classmethod
-    def of(cls, data: Ranges) -> "_Scale":
+    def of(cls, data: Ranges) -> "_SearchUnits":
         finite_limits = np.where(np.isinf(data.low), data.high, data.low)
         unit = np.average(np.abs(finite_limits), weights=data.repeats)
         return cls(float(data.x.min()), float(np.ptp(data.x)), float(unit))
@@ -134,7 +134,7 @@ class _Clustered(NamedTuple):
 
 
 def _fit(
-    likelihood: Callable[[Ranges, Floats], Likelihood], data: Ranges, scale: _Scale, start: Floats
+    likelihood: Callable[[Ranges, Floats], Likelihood], data: Ranges, scale: _SearchUnits, start: Floats
 ) -> CensoredLine | None:
     """Maximise in the units of the search, and give the line and its errors in the data's own."""
     scaled = scale.applied_to(data)

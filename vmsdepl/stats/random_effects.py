@@ -34,7 +34,7 @@ class Block(NamedTuple):
     log_determinant: float = 0.0
 
 
-class Evidence(NamedTuple):
+class SdEvidence(NamedTuple):
     """What a fit says of the SD of some effects: their sum of ``squares``, and their effective degrees of freedom."""
 
     squares: float
@@ -125,7 +125,7 @@ class RandomEffects:
         score = self.design.matrix.T @ self.design.solve_errors(residual)
         return linalg.cho_solve((self.factor.T, False), score, check_finite=False)
 
-    def evidence(self, residual: np.ndarray, fixed: np.ndarray, covariance: np.ndarray) -> list[Evidence]:
+    def evidence(self, residual: np.ndarray, fixed: np.ndarray, covariance: np.ndarray) -> list[SdEvidence]:
         """What the fit says of the SD of each block, and last of that of the clusters.
 
         ``residual``, (n,), is what the ``fixed`` terms X, (n, p), leave, and ``covariance``, (p, p), is that of β.
@@ -148,7 +148,7 @@ class RandomEffects:
         trace = design.cluster_variances.sum() + loads.multiply(loads @ inverse).sum()
         trace += np.vdot(cluster_responses @ covariance, cluster_responses)
         df = len(cluster_effects) - trace / design.cluster_sd**2
-        return [*of_blocks, Evidence(float(cluster_effects @ cluster_effects), float(df))]
+        return [*of_blocks, SdEvidence(float(cluster_effects @ cluster_effects), float(df))]
 
 
 def inverse_from_factor(factor: np.ndarray) -> np.ndarray:
@@ -157,13 +157,13 @@ def inverse_from_factor(factor: np.ndarray) -> np.ndarray:
     return lower + np.tril(lower, -1).T
 
 
-def updated_sd(sd: float, evidence: Evidence, prior_mode: float) -> float:
+def updated_sd(sd: float, evidence: SdEvidence, prior_mode: float) -> float:
     """One step towards the SD with the highest restricted likelihood times a gamma prior of shape 2.
 
     At that maximum, squares / sd² - df + 1 - sd / mode = 0. The prior keeps the SD off zero, so that a few clusters
     which happen to agree do not narrow an interval (Chung et al. 2013).
 
-    >>> updated_sd(0.08, Evidence(squares=0, df=0), prior_mode=0.08)
+    >>> updated_sd(0.08, SdEvidence(squares=0, df=0), prior_mode=0.08)
     0.08
     """
     return float(np.sqrt((evidence.squares + sd**2) / (max(evidence.df, 0) + sd / prior_mode)))
@@ -171,7 +171,7 @@ def updated_sd(sd: float, evidence: Evidence, prior_mode: float) -> float:
 
 def _block_evidence(
     block: Block, effects: np.ndarray, inverse: np.ndarray, responses: np.ndarray, covariance: np.ndarray
-) -> Evidence:
+) -> SdEvidence:
     """The evidence of one block of m ``effects``, whose posterior covariance is P = ``inverse`` + D C D'.
 
     D is their ``responses`` to the fixed coefficients, (m, p), and C the ``covariance`` of those.
@@ -183,7 +183,7 @@ def _block_evidence(
         squares = effects @ block.structure @ effects
         trace = np.einsum("ij,ij", block.structure, inverse)
         trace += np.vdot(block.structure @ responses, responses @ covariance)
-    return Evidence(float(squares), float(block.size - trace / block.sd**2))
+    return SdEvidence(float(squares), float(block.size - trace / block.sd**2))
 
 
 def _slices(blocks: Sequence[Block]) -> list[slice]:

@@ -12,7 +12,7 @@ import pandas as pd
 from vmsdepl.io.results.writing import writing
 
 # Every column that a batch may have. A stage that adds one declares it here, and mypy then checks its spelling.
-Column = Literal[
+ColumnName = Literal[
     # A ping, as read
     "vessel",  # int32 code, in the order of Fleet.vessels
     "time",  # int64 seconds since 1970
@@ -57,7 +57,7 @@ Column = Literal[
     "noise",  # a draw of that ratio's sampling error
     "logged_minutes",  # of towing by the tow log, beside the ``minutes`` found in the tracks
 ]
-Batch = dict[Column, np.ndarray]
+Batch = dict[ColumnName, np.ndarray]
 _LONG_RUN = 32  # rows; a mask of longer runs is copied faster than its indices
 _SORTED_RUN = 8  # rows; keys that ascend for longer on average are sorted faster by merging
 _BLOCK_ROWS = 1 << 15  # few enough to stay in the processor's cache
@@ -66,7 +66,7 @@ _TIME_MULTIPLIER = 1_000_003
 _FLOAT_BITS = 53  # that a double holds exactly
 
 
-def columns(batch: Batch, *names: Column) -> Batch:
+def columns(batch: Batch, *names: ColumnName) -> Batch:
     """Some of the columns."""
     return {name: batch[name] for name in names}
 
@@ -164,7 +164,7 @@ class Stored:
     rows: int
     batch: Batch | None = None
     path: Path | None = None
-    layout: tuple[tuple[Column, np.dtype, int], ...] = ()  # name, type and byte offset of each column
+    layout: tuple[tuple[ColumnName, np.dtype, int], ...] = ()  # name, type and byte offset of each column
 
     @classmethod
     def of(cls, batch: Batch, folder: Path | None) -> Self:
@@ -185,7 +185,7 @@ class Stored:
         layout = tuple((name, kind, offset + first * kind.itemsize) for name, kind, offset in self.layout)
         return replace(self, rows=stop - first, layout=layout)
 
-    def only(self, *names: Column) -> Self:
+    def only(self, *names: ColumnName) -> Self:
         """Some of the columns, without reading them."""
         layout = tuple(column for column in self.layout if column[0] in names)
         return replace(self, batch=self.batch and columns(self.batch, *names), layout=layout)

@@ -19,7 +19,7 @@ from vmsdepl.core.settings import EffortSettings
 from vmsdepl.core.times import DAY_S, seconds
 from vmsdepl.io.readers.towing_labels import LABEL
 from vmsdepl.io.records import Records
-from vmsdepl.tracks.batches import Batch, Codes, Column, Stored, join, length, select
+from vmsdepl.tracks.batches import Batch, Codes, ColumnName, Stored, join, length, select
 from vmsdepl.tracks.dropped_rows import Drops
 from vmsdepl.tracks.study_area import Bounds
 from vmsdepl.tracks.workspace import Workspace
@@ -28,7 +28,7 @@ ROWS_IN_MEMORY = 2_000_000  # larger inputs wait on disk
 ROWS_IN_PART = 700_000  # that one worker cleans at a time
 _ROWS_BETWEEN_MESSAGES = 5_000_000  # of progress
 _BUCKETS = 1024  # enough that even a very large fleet can be cut into parts of about one size
-_NO_PINGS: dict[Column, str] = {
+_NO_PINGS: dict[ColumnName, str] = {
     "vessel": "i4",
     "time": "i8",
     "lon": "f8",

@@ -33,7 +33,7 @@ from vmsdepl.io.selection_options import ALL, SelectionOptions
 
 
 @dataclass(frozen=True, eq=False)
-class _Kind:
+class _TableKind:
     """One kind of survey table. ``prefix`` is that of the flags that say how to read it."""
 
     description: str
@@ -41,10 +41,10 @@ class _Kind:
     prefix: str = ""
 
 
-_WHOLE_SURVEY = _Kind("survey, for expand", TOW_FIELDS)
-_TOWS = _Kind("survey tows, for expand with --catches", TOW_FIELDS)
-_CATCHES = _Kind("survey catches, for --catches", CATCH_FIELDS, "catches")
-_MEASUREMENTS = _Kind("survey measurements, for --measurements", MEASUREMENT_FIELDS, "measurements")
+_WHOLE_SURVEY = _TableKind("survey, for expand", TOW_FIELDS)
+_TOWS = _TableKind("survey tows, for expand with --catches", TOW_FIELDS)
+_CATCHES = _TableKind("survey catches, for --catches", CATCH_FIELDS, "catches")
+_MEASUREMENTS = _TableKind("survey measurements, for --measurements", MEASUREMENT_FIELDS, "measurements")
 _EVERY_FIELD = list({field.name: field for field in (*MEASUREMENT_FIELDS, *TOW_FIELDS)}.values())
 _STATE_THE_AREA = {SWEPT, NUMBERS, WEIGHTS}  # a density has the swept area in it
 _MOST_COLUMNS_OF_BARE_CATCHES = 3  # a wider table of tow_id and catch is more likely a fleet's tow log
@@ -68,7 +68,7 @@ def survey_table(path: Path, taken_for: str) -> tuple[str, Records] | None:
     return None if kind is None else (kind.description, _described(path, kind, columns))
 
 
-def _kind(fields: set[str], header: Sequence[str]) -> _Kind | None:
+def _kind(fields: set[str], header: Sequence[str]) -> _TableKind | None:
     """The kind of table that has these fields."""
     has_catch, has_classes = bool(fields & set(AMOUNTS)), bool(fields & set(CLASSES))
     has_ground, has_place = (
@@ -89,7 +89,7 @@ def _kind(fields: set[str], header: Sequence[str]) -> _Kind | None:
     return _CATCHES if has_classes or (has_catch and is_bare) else None
 
 
-def _described(path: Path, kind: _Kind, columns: Mapping[str, Column]) -> Records:
+def _described(path: Path, kind: _TableKind, columns: Mapping[str, Column]) -> Records:
     """The table's rows, with its notes and its layout. A survey that lacks nothing is read as ``expand`` would."""
     without_label = {name for name, column in columns.items() if not column.label}
     unitless = [one for one in kind.fields if one.needs_unit and one.name in without_label]
@@ -127,14 +127,14 @@ def _choices_needed(records: Records) -> list[Caution]:
     return cautions
 
 
-def _unit_needed(field: Field, column: Column, kind: _Kind) -> Caution:
+def _unit_needed(field: Field, column: Column, kind: _TableKind) -> Caution:
     name_without_unit = field.name.rpartition("_")[0]
     remedy = Reading(prefix=kind.prefix).remedy("units", f"{name_without_unit}=UNIT")
     finding = f"Column {column.header!r} does not say its unit ({', '.join(field.units or ())})."
     return Caution("unit-needed", Basis.PUBLIC, finding, f"{remedy}.")
 
 
-def _columns_needed(kind: _Kind, fields: set[str]) -> list[Caution]:
+def _columns_needed(kind: _TableKind, fields: set[str]) -> list[Caution]:
     flag = f"--{kind.prefix}-columns" if kind.prefix else "--columns"
     remedies = {}
     if kind in (_WHOLE_SURVEY, _CATCHES) and not fields & set(AMOUNTS):

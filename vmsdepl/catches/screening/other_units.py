@@ -60,7 +60,7 @@ def other_level(catches: pd.DataFrame, prefix: str) -> list[Caution]:
     if len(trips) < _MANY_TRIPS:
         levels = _far_from_line(log_rate, _by_trip(records, records[["swept_ratio"]].to_numpy())[:, 0])
     else:
-        regression = _Regression(log_rate, _by_trip(records, _smooth_terms(records, len(trips))))
+        regression = _RidgeRegression(log_rate, _by_trip(records, _smooth_terms(records, len(trips))))
         levels = _two_levels(regression, trips["start"].to_numpy())
     if levels is None:
         return []
@@ -95,7 +95,7 @@ def _smooth_terms(records: pd.DataFrame, trips: int) -> np.ndarray:
     return np.column_stack([((trends - trends.mean()) / trends.std()).fillna(0), bumps.T])
 
 
-class _Regression:
+class _RidgeRegression:
     """A ridge regression of the trips' log catch rates on the smooth terms, of shape (trips, k)."""
 
     def __init__(self, log_rate: np.ndarray, terms: np.ndarray) -> None:
@@ -114,7 +114,7 @@ class _Regression:
         return values - values.mean() - self._terms @ (self._solver @ values)
 
 
-def _two_levels(regression: _Regression, time: np.ndarray) -> _Levels | None:
+def _two_levels(regression: _RidgeRegression, time: np.ndarray) -> _Levels | None:
     """The best supported of a mixture of two levels and a step in time. The smaller group is the other level."""
     low_and_high = (-regression.residuals, regression.residuals)
     guesses = [side > np.quantile(side, 1 - share) for share in _STARTS for side in low_and_high]
@@ -128,7 +128,7 @@ def _two_levels(regression: _Regression, time: np.ndarray) -> _Levels | None:
     return _Levels(~best.other, -best.shift, best.evidence)
 
 
-def _mixture(regression: _Regression, first_guess: np.ndarray) -> _Levels | None:
+def _mixture(regression: _RidgeRegression, first_guess: np.ndarray) -> _Levels | None:
     """Two normal levels with one variance, by expectation-maximisation; None unless they lie far apart."""
     z = first_guess.astype(float)
     for _ in range(_ITERATIONS):
@@ -144,7 +144,7 @@ def _mixture(regression: _Regression, first_guess: np.ndarray) -> _Levels | None
     return _Levels(z > 0.5, shift, evidence) if are_apart else None
 
 
-def _step(regression: _Regression, is_later: np.ndarray) -> _Levels | None:
+def _step(regression: _RidgeRegression, is_later: np.ndarray) -> _Levels | None:
     """All the later trips on another level; None unless the step is large."""
     shift, error = regression.with_levels(is_later.astype(float))
     evidence = len(error) * np.log(regression.residuals.std() / (error.std() + _TINY))

@@ -49,7 +49,7 @@ class _Known(NamedTuple):
     place: np.ndarray
 
 
-class _Legs(NamedTuple):
+class _DrawnLegs(NamedTuple):
     """From each known position to the next. The last three arrays are (draws, legs).
 
     A leg that is not ``within`` a tow leads to the next tow, and has no length. ``to_turn`` is the step from a leg's
@@ -131,7 +131,7 @@ def _known_positions(
     return _Known((progress[order] // 2).astype(int), progress[order], unrounded)
 
 
-def _draw_legs(known: _Known, towed_m: np.ndarray, step: complex, rng: np.random.Generator) -> _Legs:
+def _draw_legs(known: _Known, towed_m: np.ndarray, step: complex, rng: np.random.Generator) -> _DrawnLegs:
     """The draws of a leg turn at evenly spaced points of its ellipse, from a random first one. One draw never turns."""
     draws, within = len(known.place), known.tow[1:] == known.tow[:-1]
     travelled_m = np.diff(known.progress) * towed_m[known.tow[:-1]] * within
@@ -140,10 +140,10 @@ def _draw_legs(known: _Known, towed_m: np.ndarray, step: complex, rng: np.random
     twice_round = np.exp(2j * np.pi * np.arange(2 * draws) / draws)
     bearing = twice_round[np.arange(draws)[:, None] + rng.integers(draws, size=len(within))]
     to_turn = np.where(turned, turning_point(chord, travelled_m, bearing), chord / 2)
-    return _Legs(within, travelled_m, chord, turned, to_turn)
+    return _DrawnLegs(within, travelled_m, chord, turned, to_turn)
 
 
-def _log_weights(legs: _Legs) -> np.ndarray:
+def _log_weights(legs: _DrawnLegs) -> np.ndarray:
     """Of shape (draws, legs): ``−2 log(1 + z²) + κ cos(change of course at the leg's start)``.
 
     z is the distance by which the chord is longer than the gear travelled, in SDs. Its heavy tail forgives a wrong
@@ -157,7 +157,7 @@ def _log_weights(legs: _Legs) -> np.ndarray:
     return log_weights
 
 
-def _points_along(known: _Known, legs: _Legs, points_a_path: int) -> np.ndarray:
+def _points_along(known: _Known, legs: _DrawnLegs, points_a_path: int) -> np.ndarray:
     """Of shape (draws, tows × points): where the gear was at even steps of each tow's time."""
     starts = 2 * np.arange(known.tow[-1] + 1)
     wanted = (starts[:, None] + (np.arange(points_a_path) + 0.5) / points_a_path).ravel()

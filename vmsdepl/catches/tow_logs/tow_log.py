@@ -23,7 +23,7 @@ from vmsdepl.effort.activity import Activity
 from vmsdepl.effort.placement import stray_distance_m
 from vmsdepl.geo.projection import Projection
 from vmsdepl.io.records import Records
-from vmsdepl.tracks.batches import Batch, Codes, Column, columns, select
+from vmsdepl.tracks.batches import Batch, Codes, ColumnName, columns, select
 from vmsdepl.tracks.dropped_rows import OUTSIDE_AREA, STRAY, Drops, Ledger
 from vmsdepl.tracks.fleet_tracks import Fleet
 from vmsdepl.tracks.grouping import spell_of
@@ -31,7 +31,7 @@ from vmsdepl.tracks.study_area import Bounds, inside
 
 TOO_FAST = "impossible tow speed"
 _FASTEST_TOW_KN = 12.0  # ends that are further apart hold a typing error
-_IN_SPELLS: tuple[Column, ...] = ("trip", "start", "stop", "catch", "x0", "y0", "x1", "y1")
+_IN_SPELLS: tuple[ColumnName, ...] = ("trip", "start", "stop", "catch", "x0", "y0", "x1", "y1")
 _ADDED_LATER = ("trip", "vessel", "towed_m", "swept_km2", "catch_per_minute")  # than the places and times
 _NO_TOWS = {
     **dict.fromkeys(("file", "tow_id", "vessel_id", "trip_id"), "str"),

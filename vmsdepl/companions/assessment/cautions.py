@@ -6,7 +6,7 @@ import numpy as np
 
 from vmsdepl.companions.assessment.model.delta_method import Uncertain
 from vmsdepl.companions.assessment.model.dynamics import ADULTS, SPAT
-from vmsdepl.companions.assessment.model.likelihood import Linearised, Parameters, linearise
+from vmsdepl.companions.assessment.model.likelihood import LinearisedStages, Parameters, linearise
 from vmsdepl.companions.assessment.model.optimiser import SAME_MINIMUM, Minimum
 from vmsdepl.companions.assessment.region_data import END, History
 from vmsdepl.companions.assessment.result import RegionFit
@@ -171,7 +171,7 @@ def about_data(history: History, borrows: bool) -> list[Caution]:
     return cautions
 
 
-def about_fit(fit: RegionFit, minimum: Minimum, linear: Linearised) -> list[Caution]:
+def about_fit(fit: RegionFit, minimum: Minimum, linear: LinearisedStages) -> list[Caution]:
     """Signs that a converged fit should not be taken at face value."""
     cautions, years = [], fit.history.years
     adults = fit._uncertain["adults"].mean()

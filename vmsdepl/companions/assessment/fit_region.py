@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import special
 
 from vmsdepl.companions.assessment import cautions
-from vmsdepl.companions.assessment.model.delta_method import Scale, Uncertain
+from vmsdepl.companions.assessment.model.delta_method import ErrorScale, Uncertain
 from vmsdepl.companions.assessment.model.dynamics import OF_MARKETS
-from vmsdepl.companions.assessment.model.likelihood import Linearised, Parameters, linearise, pack
+from vmsdepl.companions.assessment.model.likelihood import LinearisedStages, Parameters, linearise, pack
 from vmsdepl.companions.assessment.model.optimiser import Minimum, minimise
 from vmsdepl.companions.assessment.options import AssessmentOptions
 from vmsdepl.companions.assessment.region_data import START, History
@@ -19,7 +19,7 @@ from vmsdepl.core.estimate import NOT_CONVERGED, NOT_ESTIMABLE
 from vmsdepl.io.readers.assessment_tables import PERIODS, STAGES
 
 # The scale on which each quantity's interval is symmetric, where that is not the log scale.
-_SCALES: dict[str, Scale] = {
+_SCALES: dict[str, ErrorScale] = {
     "exploitation": "logit",
     "share_dying": "log-log",
     "growth": "logit",
@@ -93,7 +93,7 @@ def _reference_catchability(options: AssessmentOptions, reference: RegionFit | N
 
 
 def _with_errors(
-    source: str, minimum: Minimum, linear: Linearised, log_reference: Uncertain
+    source: str, minimum: Minimum, linear: LinearisedStages, log_reference: Uncertain
 ) -> tuple[Uncertain, dict[str, Uncertain]]:
     """Parameters and outputs, with the error of this fit and the error that it borrows.
 
@@ -161,7 +161,7 @@ def _parameters(history: History, minimum: Minimum, vector: Uncertain, log_q: Un
     return pd.DataFrame(rows).astype(dict.fromkeys(ESTIMATE_COLUMNS, float))
 
 
-def _fits_to_data(history: History, minimum: Minimum, linear: Linearised) -> pd.DataFrame:
+def _fits_to_data(history: History, minimum: Minimum, linear: LinearisedStages) -> pd.DataFrame:
     """Observed beside expected values, in every year of each series that has any data."""
     years, series_sd = history.years, minimum.inputs.series_sd
     log_expected = linear.outputs["log_expected"][..., : years.size]
@@ -200,7 +200,7 @@ def _convergence(minimum: Minimum) -> dict[str, float]:
     }
 
 
-def _objective_terms(minimum: Minimum, linear: Linearised) -> dict[str, float]:
+def _objective_terms(minimum: Minimum, linear: LinearisedStages) -> dict[str, float]:
     """Each term of the penalised objective at the estimate; those of the indices include n log(sd)."""
     inputs = minimum.inputs
     halves = {name: residuals**2 / 2 for name, residuals in linear.residuals.items()}

@@ -32,7 +32,7 @@ _SUMMED = ("adults", "market", "harvest", "habitat_km2")
 _PLAN_COLUMNS = ["region", *BY_REGION, "chance_of_decline", "chance_of_shortfall"]
 
 
-class _Plan(NamedTuple):
+class _Management(NamedTuple):
     """What is done in a region in each year ahead. One of ``exploitation`` and ``bushels`` is NaN."""
 
     exploitation: float
@@ -168,7 +168,7 @@ def _draws(assessment: Assessment, options: ProjectionOptions) -> _Draws:
     return _Draws(normals, rng.random((options.years, options.draws)))
 
 
-def _plan(fit: RegionFit, options: ProjectionOptions) -> _Plan:
+def _plan(fit: RegionFit, options: ProjectionOptions) -> _Management:
     """A region's plan: what the settings give for it, or else for every region, or else its recent exploitation."""
     region = fit.history.region
     planted_spat = options.planted_spat.get(region, options.planted_spat.get(EVERY_REGION, 0.0))
@@ -176,13 +176,13 @@ def _plan(fit: RegionFit, options: ProjectionOptions) -> _Plan:
     for key in (region, EVERY_REGION):
         if key in options.exploitation or key in options.bushels:  # the settings never give both
             exploitation, bushels = options.exploitation.get(key, np.nan), options.bushels.get(key, np.nan)
-            return _Plan(exploitation, bushels, planted_spat, added_km2)
+            return _Management(exploitation, bushels, planted_spat, added_km2)
     recent = fit.yearly("exploitation")["estimate"].dropna().tail(_RECENT_HARVEST_YEARS).mean()
-    return _Plan(recent, np.nan, planted_spat, added_km2)
+    return _Management(recent, np.nan, planted_spat, added_km2)
 
 
 def _futures(
-    fit: RegionFit, plan: _Plan, draws: _Draws, model: AssessmentOptions, options: ProjectionOptions
+    fit: RegionFit, plan: _Management, draws: _Draws, model: AssessmentOptions, options: ProjectionOptions
 ) -> _Futures:
     """Run the model on from the last year's state, in every future at once."""
     history, estimates = fit.history, fit._uncertain
@@ -245,7 +245,7 @@ def _repeated_years(
     return mortality, recruitment
 
 
-def _habitat_ahead(fit: RegionFit, plan: _Plan, draws: _Draws) -> np.ndarray:
+def _habitat_ahead(fit: RegionFit, plan: _Management, draws: _Draws) -> np.ndarray:
     """Habitat in km², (years ahead, futures). The data say what the last year built, and the plan the rest."""
     kept = np.exp(-fit._uncertain["habitat_decay"].draws(draws.normals))
     added = np.full(len(draws.uniforms), plan.added_km2, float)
@@ -256,7 +256,7 @@ def _habitat_ahead(fit: RegionFit, plan: _Plan, draws: _Draws) -> np.ndarray:
     return np.array(areas[1:])
 
 
-def _harvest(state: np.ndarray, plan: _Plan, history: History, model: AssessmentOptions) -> np.ndarray:
+def _harvest(state: np.ndarray, plan: _Management, history: History, model: AssessmentOptions) -> np.ndarray:
     """The smalls and markets that the plan asks for, (2, futures) or (2, 1).
 
     Under a rate of exploitation, as many smalls are landed with each market as were in the past.

@@ -14,7 +14,7 @@ _NUMBER_WORDS = ("", "1", "n", "no", "number", "numbers", "count", "fish", "anim
 _KILOGRAMS = {"kg": 1.0, "g": 0.001, "t": 1000.0, "lb": KG_PER_POUND}
 
 
-class CatchUnit(NamedTuple):
+class CatchRateUnit(NamedTuple):
     """A unit, the survey ``column`` that measures the same thing, and its ``size`` in that column's unit."""
 
     name: str
@@ -22,20 +22,22 @@ class CatchUnit(NamedTuple):
     size: float
 
 
-def catch_unit(text: str) -> CatchUnit:
+def catch_unit(text: str) -> CatchRateUnit:
     """Read a unit such as kg/ha, number/km2 or m2/nmi2 (acoustic backscatter).
 
     >>> catch_unit("kg / ha")
-    CatchUnit(name='kg/ha', column='density_kg_per_km2', size=100.0)
+    CatchRateUnit(name='kg/ha', column='density_kg_per_km2', size=100.0)
     """
     plain = re.sub(r"[\s.^]", "", str(text).casefold().replace("²", "2").replace(" per ", "/"))
     amount, _, area = plain.replace("nmi2", "nm2").partition("/")
     if (amount, area) == ("m2", "nm2"):
-        return CatchUnit(BACKSCATTER, "trawl_sa", 1.0)
+        return CatchRateUnit(BACKSCATTER, "trawl_sa", 1.0)
     if area in Area.factors and amount in _NUMBER_WORDS:
-        return CatchUnit(f"number/{area}", "density_per_km2", 1 / Area.factors[area])
+        return CatchRateUnit(f"number/{area}", "density_per_km2", 1 / Area.factors[area])
     if area in Area.factors and amount in _KILOGRAMS:
-        return CatchUnit(f"{amount}/{area}", "density_kg_per_km2", _KILOGRAMS[amount] / Area.factors[area])
+        return CatchRateUnit(
+            f"{amount}/{area}", "density_kg_per_km2", _KILOGRAMS[amount] / Area.factors[area]
+        )
     raise InputError(
         f"{text!r} is not a unit of catch rate",
         f"Write it like kg/ha, number/km2, or {BACKSCATTER} for backscatter",

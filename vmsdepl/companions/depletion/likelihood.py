@@ -26,7 +26,7 @@ _WHOLE_MARGIN = 1e-6  # a limit this near a whole number is not rounded outward 
 
 
 @dataclass(frozen=True, eq=False)
-class _Counts:
+class _BinomialCatches:
     """Each catch C is binomial: of ``N = N0 - K`` animals, each is caught with chance ``p = 1 - exp(-q f)``.
 
     ``catch`` C, ``effort`` f and the removals ``before`` each period, K, are (periods,). The methods take N0 as a
@@ -42,7 +42,7 @@ class _Counts:
     removed: float
 
     @classmethod
-    def of(cls, points: pd.DataFrame) -> "_Counts":
+    def of(cls, points: pd.DataFrame) -> "_BinomialCatches":
         catch, effort, before = (points[name].to_numpy(float) for name in ("catch", "effort", "cum_catch"))
         return cls(catch, effort, before, float(before[-1] + catch[-1]))
 
@@ -109,7 +109,7 @@ def _root(falling: Callable[[float], float], low: float, high: float) -> float:
 class _Profile:
     """The maximum of the likelihood, and the level above which a value is inside the 95% interval."""
 
-    counts: _Counts
+    counts: _BinomialCatches
     share: float
     q: float
     fitted: Floats  # the expected catches, (periods,)
@@ -120,7 +120,7 @@ class _Profile:
     @classmethod
     def of(cls, points: pd.DataFrame) -> "_Profile":
         """Catches are taken as binomial if they are whole and pass Pearson's test; else dispersion = χ² / df."""
-        counts = _Counts.of(points)
+        counts = _BinomialCatches.of(points)
         share = counts.best_share()
         q = counts.best_q(share)
         fitted = -counts.present(share) * np.expm1(-q * counts.effort)

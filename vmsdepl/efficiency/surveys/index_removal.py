@@ -103,8 +103,8 @@ def index_removal(
     removed = float(catches["catch"].sum() * settings.removed_per_reported * deaths_per_catch)
     survival = math.exp(-settings.natural_mortality * season_s / YEAR_S)
     density_before, density_after = _at_one_weight(before, after, survey.caught_per_animal(catches))
-    first = _Survey(survey.design(before), density_before)
-    second = _Survey(survey.design(after), density_after)
+    first = _SurveyDensities(survey.design(before), density_before)
+    second = _SurveyDensities(survey.design(after), density_after)
 
     variance, df = _variance_of_fall(first, second, survival, _same_stations(before, after))
     fall = Estimate.wald(survival * first.total - second.total, math.sqrt(variance), df)
@@ -120,7 +120,7 @@ def index_removal(
     )
 
 
-class _Survey(NamedTuple):
+class _SurveyDensities(NamedTuple):
     """One survey's design, and the ``density`` at each of its tows."""
 
     design: StratifiedDesign
@@ -137,7 +137,7 @@ class _Survey(NamedTuple):
 
 
 def _variance_of_fall(
-    before: _Survey, after: _Survey, survival: float, partner: np.ndarray | None
+    before: _SurveyDensities, after: _SurveyDensities, survival: float, partner: np.ndarray | None
 ) -> tuple[float, float]:
     """The variance of ``S Y_before − Y_after``, and its degrees of freedom.
 

@@ -79,7 +79,7 @@ def check_added_rows(
     keys = [*into, *(name for name in over if name in records.frame)]
     if not records.frame.duplicated(keys).any():
         return []
-    sums = _Sums.of(records.frame, keys, amount)
+    sums = _AddedRows.of(records.frame, keys, amount)
     if doubts := _doubts(unread_labels(records, sums.rows, ignore), sums):
         return [_rows_differ(records, doubts, sums, fields)]
     return [_rows_are_copies(sums)] if sums.are_copies else []
@@ -87,12 +87,12 @@ def check_added_rows(
 
 def column_that_differs(records: Records, into: Sequence[str]) -> Doubt | None:
     """The unread column that best tells apart the rows that agree in the columns ``into``."""
-    sums = _Sums.of(records.frame, into, "catch")
+    sums = _AddedRows.of(records.frame, into, "catch")
     return next(iter(_doubts(unread_labels(records, sums.rows), sums)), None)
 
 
 @dataclass(frozen=True)
-class _Sums:
+class _AddedRows:
     """The ``rows`` that have an ``amount`` above zero, and the number of the sum that each goes ``into``."""
 
     rows: pd.DataFrame
@@ -100,7 +100,7 @@ class _Sums:
     amount: pd.Series
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, keys: Sequence[str], amount: Any) -> "_Sums":
+    def of(cls, frame: pd.DataFrame, keys: Sequence[str], amount: Any) -> "_AddedRows":
         amounts = pd.Series(np.asarray(frame[amount] if isinstance(amount, str) else amount, float))
         rows = frame.reset_index(drop=True)[amounts > 0]
         return cls(rows, rows.groupby(list(keys), dropna=False, observed=True).ngroup(), amounts[rows.index])
@@ -152,7 +152,7 @@ class _Sums:
         return np.ceil(_PERIODS * times.iloc[:, 0].rank(pct=True)).fillna(0)
 
 
-def _doubts(columns: Mapping[str, pd.Series], sums: _Sums) -> list[Doubt]:
+def _doubts(columns: Mapping[str, pd.Series], sums: _AddedRows) -> list[Doubt]:
     """The columns that may matter, with the best one to choose rows by first.
 
     That is the one with the fewest values, among those with at least half the largest effect.
@@ -163,14 +163,14 @@ def _doubts(columns: Mapping[str, pd.Series], sums: _Sums) -> list[Doubt]:
     return sorted(doubts, key=lambda doubt: (doubt.effect < largest / 2, doubt.labels.nunique()))
 
 
-def _doubt(header: str, labels: pd.Series, sums: _Sums) -> Doubt:
+def _doubt(header: str, labels: pd.Series, sums: _AddedRows) -> Doubt:
     rank_of_label = labels.map(sums.amount.groupby(labels).sum().rank(method="first"))
     has_main_label = rank_of_label == rank_of_label.groupby(sums.into).transform("max")
     effect = sums.amount[~has_main_label].sum() / sums.amount[has_main_label].sum()
     return Doubt(header, labels[sums.is_mixed(labels)], labels[rank_of_label.idxmax()], float(effect))
 
 
-def _may_matter(labels: pd.Series, sums: _Sums) -> bool:
+def _may_matter(labels: pd.Series, sums: _AddedRows) -> bool:
     """Whether a column differs within sums, and nothing shows that to be harmless."""
     if not sums.is_mixed(labels).any():
         return False
@@ -186,7 +186,7 @@ def _may_matter(labels: pd.Series, sums: _Sums) -> bool:
     return bool(numbers is None and sums.is_mixed(is_filled).any() and _marks_kinds(is_filled, None, sums))
 
 
-def _is_serial(labels: pd.Series, sums: _Sums) -> bool:
+def _is_serial(labels: pd.Series, sums: _AddedRows) -> bool:
     """Whether few values recur from one sum to another, as with ids, times, measurements and remarks."""
     filled = labels[labels != ""]
     recurs = sums.into[filled.index].groupby(filled).transform("nunique") > 1
@@ -194,7 +194,7 @@ def _is_serial(labels: pd.Series, sums: _Sums) -> bool:
     return bool(recurs.mean() < 0.5 and (has_digits or filled.nunique() >= _MANY_VALUES))
 
 
-def _marks_kinds(labels: pd.Series, numbers: pd.Series | None, sums: _Sums) -> bool:
+def _marks_kinds(labels: pd.Series, numbers: pd.Series | None, sums: _AddedRows) -> bool:
     """Whether the labels may mark kinds of row, such as live and dead, and do not just fall by chance.
 
     Kinds show in two ways: one kind's catches are larger than another's, or nearly every sum has one row of each.
@@ -213,7 +213,7 @@ def _marks_kinds(labels: pd.Series, numbers: pd.Series | None, sums: _Sums) -> b
     return bool(into.groupby(kinds).nunique().max() > _NEARLY_ALL * into.nunique())
 
 
-def _numbers_the_hauls(numbers: pd.Series, sums: _Sums) -> bool:
+def _numbers_the_hauls(numbers: pd.Series, sums: _AddedRows) -> bool:
     """Whether a column counts the rows of each sum, in a table where most sums have several.
 
     Hauls numbered 1, 2, 3 within a day are the rule in their table. Second versions of a report are the exception.
@@ -258,7 +258,7 @@ def _amount_depends_on_label(labels: pd.Series, into: pd.Series, amount: pd.Seri
     return r_squared > _LEAST_EXPLAINED and bool(fdtrc(label_df, residual_df, f) < _SIGNIFICANCE)
 
 
-def _rows_are_copies(sums: _Sums) -> Caution:
+def _rows_are_copies(sums: _AddedRows) -> Caution:
     effect = sums.amount.sum() / sums.amount.groupby(sums.into).max().sum() - 1
     copies = sums.rows[sums.into.duplicated()]
     return Caution(
@@ -271,7 +271,9 @@ def _rows_are_copies(sums: _Sums) -> Caution:
     )
 
 
-def _rows_differ(records: Records, doubts: Sequence[Doubt], sums: _Sums, fields: Sequence[str]) -> Caution:
+def _rows_differ(
+    records: Records, doubts: Sequence[Doubt], sums: _AddedRows, fields: Sequence[str]
+) -> Caution:
     doubt, *others = doubts
     mixed = sums.rows.loc[doubt.labels.index]
     other_headers = ", ".join(repr(other.header) for other in others[:MOST_OTHER_HEADERS])

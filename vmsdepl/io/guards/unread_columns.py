@@ -57,7 +57,7 @@ class _Pattern:
 
 
 @dataclass(frozen=True)
-class _Finding:
+class _ClearPattern:
     """A pattern that is both large and beyond doubt."""
 
     pattern: _Pattern
@@ -179,14 +179,14 @@ def _patterns(header: str, labels: pd.Series, catches: Sequence[np.ndarray]) -> 
             yield _Pattern(header, marked.astype(float), is_step=True, value=values[code])
 
 
-def _findings(model: RateModel, patterns: Sequence[_Pattern]) -> Iterator[_Finding]:
+def _findings(model: RateModel, patterns: Sequence[_Pattern]) -> Iterator[_ClearPattern]:
     """The patterns that are significant, with Bonferroni's allowance for their number, and that matter."""
     for pattern in patterns:
         slope = model.slope_on(pattern.x)
         if slope is None or slope.p_value > _FALSE_ALARMS / len(patterns):
             continue
         matters = _is_large_step(model, pattern, slope) if pattern.is_step else _acts_as_factor(slope)
-        finding = _Finding(pattern, slope)
+        finding = _ClearPattern(pattern, slope)
         if matters and finding.effect > _LEAST_EFFECT:
             yield finding
 
@@ -205,7 +205,7 @@ def _acts_as_factor(slope: Slope) -> bool:
     return is_inverse and varies_widely and slope.unexplained < _MOST_UNEXPLAINED
 
 
-def _undoes(labels: pd.Series, finding: _Finding) -> bool:
+def _undoes(labels: pd.Series, finding: _ClearPattern) -> bool:
     """Whether multiplying the catches by a column would undo a finding: its log has the opposite slope on x."""
     numbers = numbers_of(labels)
     if numbers is None or numbers.min() <= 0:
@@ -218,7 +218,7 @@ def _undoes(labels: pd.Series, finding: _Finding) -> bool:
 def _caution(
     records: Records,
     file: str,
-    findings: Sequence[_Finding],
+    findings: Sequence[_ClearPattern],
     columns: Mapping[str, pd.Series],
     fields: Sequence[str],
 ) -> Caution:
@@ -243,7 +243,7 @@ def _caution(
     )
 
 
-def _in_words(finding: _Finding, labels: pd.Series) -> str:
+def _in_words(finding: _ClearPattern, labels: pd.Series) -> str:
     pattern = finding.pattern
     if not pattern.is_step:
         return "The catch rate is in inverse proportion to it, as to a raising factor"

@@ -128,7 +128,7 @@ class _Split(NamedTuple):
     is_bracketed: bool = False
 
 
-class _Fit(NamedTuple):
+class _HeaderFit(NamedTuple):
     """How well a header fits a field, where lower is better, and the label that it gives the column."""
 
     quality: int
@@ -338,7 +338,7 @@ def _known_labels(field: Field, header: str) -> list[str]:
     ]
 
 
-def _fit(field: Field, header: str) -> _Fit | None:
+def _fit(field: Field, header: str) -> _HeaderFit | None:
     """How well a header fits a field; None if it does not."""
     for name, label, is_bracketed in _splits(header):
         if name not in field.keys:
@@ -346,16 +346,16 @@ def _fit(field: Field, header: str) -> _Fit | None:
         alias_number, known = field.keys.index(name), _known_labels(field, header)
         if not label and not is_bracketed:
             if field.factor(name):  # a header such as "hours" is its own unit
-                return _Fit(_NO_LABEL, alias_number, name)
-            return _Fit(_NO_LABEL, alias_number, known[-1] if known else "")
+                return _HeaderFit(_NO_LABEL, alias_number, name)
+            return _HeaderFit(_NO_LABEL, alias_number, known[-1] if known else "")
         if label in known:
-            return _Fit(_KNOWN_LABEL, alias_number, label)
+            return _HeaderFit(_KNOWN_LABEL, alias_number, label)
         # A field that has units takes a column in any other unit, so as to refuse it and not miss it.
         is_other_unit = field.units is not None and is_unit("".join(words_of(label)))
         # A number that has none takes no alias with a label: "area (acres)" is not area_km2.
         takes_any_label = field.kind != "number" or alias_number == 0 or field.units is not None
         if is_other_unit or (is_bracketed and takes_any_label):
-            return _Fit(_UNKNOWN_LABEL, alias_number, label)
+            return _HeaderFit(_UNKNOWN_LABEL, alias_number, label)
     return None
 
 

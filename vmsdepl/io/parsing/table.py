@@ -111,7 +111,7 @@ def iter_table(
     for note in notes_on_unread_files(source):
         reading.note(note)
     listed_source = files or source
-    choice, tally = RowChoice(reading), _Tally(schema, reading)
+    choice, tally = RowChoice(reading), _ReadSoFar(schema, reading)
     date_orders: dict[frozenset[str], DateOrder] = {}  # sheets with the same headers share one
     for sheet in _open_source(listed_source, schema.fields, reading, share):
         tally.add_sheet(sheet)
@@ -141,7 +141,7 @@ def first_header(source: Source, fields: Sequence[Field], reading: Reading) -> S
     return next(_open_source(source, fields, reading)).header
 
 
-class _Tally:
+class _ReadSoFar:
     """What a data set has given so far, for the refusals that must wait until all of it is read."""
 
     def __init__(self, schema: Schema, reading: Reading) -> None:

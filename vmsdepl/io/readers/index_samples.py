@@ -69,7 +69,7 @@ _SAMPLE = "_sample"  # the column that numbers the samples
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _ColumnRoles:
     """What the columns of a table of counts are for."""
 
     visit: list[str]
@@ -79,7 +79,7 @@ class _Layout:
     counts: list[str]
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, by: Sequence[str], counts: Sequence[str]) -> "_Layout":
+    def of(cls, frame: pd.DataFrame, by: Sequence[str], counts: Sequence[str]) -> "_ColumnRoles":
         groups, kinds = [name for name in by if name not in _KINDS], present(frame, _KINDS)
         visit = present(frame, ["region", "year", "site", "gear", *groups])
         times = [str(name) for name in frame if header_key(str(name)) in _OCCASIONS]
@@ -108,7 +108,7 @@ def chosen_samples(
 
     Samples are chosen first, and then animals, so that a sample without the chosen animals stays as a zero.
     """
-    layout = _Layout.of(records.frame, by, counts)
+    layout = _ColumnRoles.of(records.frame, by, counts)
     distinct = _without_repeated_rows(row_meanings.as_understood(spelt_alike(records), choice.where), layout)
     of_animals = {
         key: value for key, value in choice.where.items() if _divides_samples(distinct, key, layout)
@@ -129,7 +129,7 @@ def chosen_samples(
     return _Samples(**vars(replace(rows.noting(*cautions), frame=frame)), kept=len(rows.frame))
 
 
-def _without_repeated_rows(records: Records, layout: _Layout) -> Records:
+def _without_repeated_rows(records: Records, layout: _ColumnRoles) -> Records:
     """Less exact repeats, where those can be told from samples that agree by chance."""
     frame = records.frame
     if "size_class" in frame and not frame[layout.counts].max(axis=None) > 1:
@@ -140,7 +140,7 @@ def _without_repeated_rows(records: Records, layout: _Layout) -> Records:
     return without_repeats(records, ["sample_id", "site"] if one_sample_a_visit else ["sample_id"])
 
 
-def _divides_samples(records: Records, name: str, layout: _Layout) -> bool:
+def _divides_samples(records: Records, name: str, layout: _ColumnRoles) -> bool:
     """Whether a column divides a sample's animals, so that a sample without some value of it is a zero."""
     column, frame = column_named(records, name), records.frame
     if column == "size_class":
@@ -151,7 +151,7 @@ def _divides_samples(records: Records, name: str, layout: _Layout) -> bool:
 
 
 def _rows_of_chosen_samples(
-    records: Records, choice: SelectionOptions, by: Sequence[str], layout: _Layout
+    records: Records, choice: SelectionOptions, by: Sequence[str], layout: _ColumnRoles
 ) -> Records:
     """The rows of the valid samples that were chosen and can be placed, with their numbers in ``_SAMPLE``."""
     selected = select(records.noting(*check_doubled_table(records.frame)), choice, apart=by)
@@ -165,7 +165,7 @@ def _rows_of_chosen_samples(
     return replace(placed, frame=placed.frame.assign(**{_SAMPLE: numbers}))
 
 
-def _numbers_by_id(frame: pd.DataFrame, layout: _Layout) -> pd.Series:
+def _numbers_by_id(frame: pd.DataFrame, layout: _ColumnRoles) -> pd.Series:
     """Rows with one id on one occasion are one sample, unless rows of one kind differ in their effort."""
     named = [*layout.occasion, "sample_id"]
     efforts = frame.get("effort", pd.Series(1, frame.index))
@@ -174,7 +174,7 @@ def _numbers_by_id(frame: pd.DataFrame, layout: _Layout) -> pd.Series:
     return frame.groupby([group_numbers(frame, named), effort_rank, turn_without_id], dropna=False).ngroup()
 
 
-def _numbers_by_turn(records: Records, layout: _Layout) -> pd.Series:
+def _numbers_by_turn(records: Records, layout: _ColumnRoles) -> pd.Series:
     """With no ids, the nth row of each kind in a visit is of its nth sample. Rows by size are all of one sample."""
     frame = records.frame
     # Classes recur from sample to sample. A column whose values do not is the sample's own, as a tow's length is.
@@ -192,12 +192,12 @@ def _numbers_by_turn(records: Records, layout: _Layout) -> pd.Series:
     return group_numbers(frame, layout.occasion)
 
 
-def _turns(frame: pd.DataFrame, layout: _Layout) -> pd.Series:
+def _turns(frame: pd.DataFrame, layout: _ColumnRoles) -> pd.Series:
     """How many rows of its visit, species and stage come before each row."""
     return frame.groupby(present(frame, [*layout.visit, "species", "stage"]), dropna=False).cumcount()
 
 
-def _counted_rows(records: Records, layout: _Layout) -> tuple[Records, pd.Series]:
+def _counted_rows(records: Records, layout: _ColumnRoles) -> tuple[Records, pd.Series]:
     """The rows of live animals that have a count; and the numbers of the samples in which some count is unknown."""
     live = row_meanings.without_dead(records)
     settled, samples = settle_bad_cells(live), live.frame[_SAMPLE]
@@ -213,7 +213,7 @@ def _counted_rows(records: Records, layout: _Layout) -> tuple[Records, pd.Series
     return rows, samples[is_unknown]
 
 
-def _added_up(frame: pd.DataFrame, layout: _Layout) -> pd.DataFrame:
+def _added_up(frame: pd.DataFrame, layout: _ColumnRoles) -> pd.DataFrame:
     """A row for each sample and series.
 
     The model needs the numbers that were counted, so a subsample shrinks the effort and does not raise the count.
@@ -228,7 +228,7 @@ def _added_up(frame: pd.DataFrame, layout: _Layout) -> pd.DataFrame:
     return frame.assign(**sums)[~into.duplicated()]
 
 
-def _zeros(samples: pd.DataFrame, sums: pd.DataFrame, layout: _Layout) -> pd.DataFrame:
+def _zeros(samples: pd.DataFrame, sums: pd.DataFrame, layout: _ColumnRoles) -> pd.DataFrame:
     """A row of zeros for each of the ``samples`` that has none among the ``sums`` for a series.
 
     A stage that is missing beside others of its species was not counted, and so is no zero.
@@ -242,7 +242,7 @@ def _zeros(samples: pd.DataFrame, sums: pd.DataFrame, layout: _Layout) -> pd.Dat
     return zeros.assign(effort=1.0) if "effort" in sums and "effort" not in zeros else zeros
 
 
-def _guard_samples(rows: Records, sums: pd.DataFrame, layout: _Layout) -> list[Caution]:
+def _guard_samples(rows: Records, sums: pd.DataFrame, layout: _ColumnRoles) -> list[Caution]:
     """The cautions of every guard, on the file's ``rows`` and on their ``sums``."""
     frame = rows.frame
     if frame.empty:
@@ -263,7 +263,7 @@ def _guard_samples(rows: Records, sums: pd.DataFrame, layout: _Layout) -> list[C
     return cautions
 
 
-def _on_unread_columns(rows: Records, sums: pd.DataFrame, layout: _Layout) -> list[Caution]:
+def _on_unread_columns(rows: Records, sums: pd.DataFrame, layout: _ColumnRoles) -> list[Caution]:
     """Whether a column with one value for each sum explains the counts, beyond each index's years and sites."""
     if not rows.unread_headers:
         return []

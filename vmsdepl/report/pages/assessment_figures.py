@@ -13,7 +13,7 @@ from vmsdepl.report.colours import BLACK, BLUE, CATEGORIES, ORANGE, RED
 from vmsdepl.report.figures import new_axes, whole_number_ticks
 
 
-class Quantity(NamedTuple):
+class ShownQuantity(NamedTuple):
     """How a quantity of an assessment is shown."""
 
     title: str
@@ -23,28 +23,28 @@ class Quantity(NamedTuple):
 
 
 QUANTITIES = {
-    "adults": Quantity(
+    "adults": ShownQuantity(
         "Adult abundance",
         "Adults (millions)",
         1e-6,
         "Smalls and markets at the start of each year, before the harvest.",
     ),
-    "recruitment": Quantity(
+    "recruitment": ShownQuantity(
         "Recruitment",
         "Natural spat (millions)",
         1e-6,
         "Spat of natural origin. Planted spat are added to these.",
     ),
-    "share_dying": Quantity(
+    "share_dying": ShownQuantity(
         "Natural mortality",
         "Natural mortality (% a year)",
         100.0,
         "The share that dies, of the adults that escape harvest. The last year's deaths show only in the next survey.",
     ),
-    "exploitation": Quantity(
+    "exploitation": ShownQuantity(
         "Exploitation", "Markets harvested (% a year)", 100.0, "The share of market-sized animals harvested."
     ),
-    "habitat_km2": Quantity(
+    "habitat_km2": ShownQuantity(
         "Habitat",
         "Habitat (km²)",
         1.0,

@@ -10,7 +10,7 @@ from vmsdepl.geo.degrees import wrap_degrees
 from vmsdepl.tracks.batches import Batch, length
 from vmsdepl.tracks.dropped_rows import FROZEN, Drops
 from vmsdepl.tracks.faults import kinds
-from vmsdepl.tracks.faults.kinds import Fault, Kind
+from vmsdepl.tracks.faults.kinds import Fault, FaultKind
 from vmsdepl.tracks.grouping import rows_of, runs
 from vmsdepl.tracks.legs import M_PER_KNOT_MINUTE, Legs, rounding_m
 
@@ -53,7 +53,7 @@ def mend_frozen_fixes(
     to_fill = (frozen.range_kn > _LIVE_RANGE_KN) & recovers & (lasted_s <= _LONGEST_FILLED_S)
     to_drop = ~to_fill & ~is_whole_track
 
-    def faults_of(kind: Kind, which: np.ndarray) -> list[Fault]:
+    def faults_of(kind: FaultKind, which: np.ndarray) -> list[Fault]:
         hours = np.bincount(pings["vessel"][first[which]], frozen.hours[which])
         return [Fault(kind, int(vessel), f"{number(hours[vessel])} h") for vessel in np.flatnonzero(hours)]
 

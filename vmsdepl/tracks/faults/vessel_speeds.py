@@ -11,7 +11,7 @@ from vmsdepl.core.formatting import counted
 from vmsdepl.core.units import METRES_PER_NM, Speed
 from vmsdepl.tracks.batches import Batch
 from vmsdepl.tracks.faults import kinds
-from vmsdepl.tracks.faults.kinds import Fault, Kind
+from vmsdepl.tracks.faults.kinds import Fault, FaultKind
 from vmsdepl.tracks.grouping import (
     for_each_ping,
     rows_of,
@@ -209,7 +209,7 @@ def _stuck_fault(vessel: int, speed_kn: float, pings: int) -> Fault:
     return Fault(kinds.UNUSABLE_SPEEDS, vessel, f"stuck at {speed_kn:.3g} kn for {counted(pings, 'ping')}")
 
 
-def _misfit_fault(kind: Kind, vessel: int, profile: pd.DataFrame) -> Fault:
+def _misfit_fault(kind: FaultKind, vessel: int, profile: pd.DataFrame) -> Fault:
     ratio, middle_kn = profile["ratio"][vessel], profile["middle_kn"][vessel]
     detail = f"{ratio:.2g} times those made good" if np.isfinite(ratio) else f"typically {middle_kn:.3g} kn"
     return Fault(kind, vessel, detail)

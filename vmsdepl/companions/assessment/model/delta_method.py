@@ -13,7 +13,7 @@ from scipy import special
 
 from vmsdepl.core.estimate import critical_value
 
-Scale = Literal["plain", "log", "logit", "log-log"]
+ErrorScale = Literal["plain", "log", "logit", "log-log"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ class Uncertain:
             part @ normals[name] for name, part in self.loadings.items()
         )
 
-    def columns(self, scale: Scale = "log") -> dict[str, np.ndarray]:
+    def columns(self, scale: ErrorScale = "log") -> dict[str, np.ndarray]:
         """Estimate, standard error and a 95% interval that is symmetric on ``scale``."""
         half_width = critical_value() * self.se
         with np.errstate(all="ignore"):
@@ -78,7 +78,7 @@ class Uncertain:
         return {"estimate": self.value, "se": self.se, "lower": lower, "upper": upper}
 
 
-def _moved_on(scale: Scale, value: np.ndarray, step: np.ndarray) -> np.ndarray:
+def _moved_on(scale: ErrorScale, value: np.ndarray, step: np.ndarray) -> np.ndarray:
     """g⁻¹(g(value) + g'(value) step), where g takes a value to the ``scale``. On "log-log", g is log(-log(1 - x))."""
     if scale == "log":
         return value * np.exp(step / value)

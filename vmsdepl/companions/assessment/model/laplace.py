@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from vmsdepl.companions.assessment.model.likelihood import FIRST_INITIAL, Inputs, Linearised, linearise
+from vmsdepl.companions.assessment.model.likelihood import FIRST_INITIAL, Inputs, LinearisedStages, linearise
 
 _P, _U = slice(None, FIRST_INITIAL), slice(FIRST_INITIAL, None)  # the places of p and of u in the vector
 
@@ -99,7 +99,7 @@ def _moved(point: Point, step: np.ndarray, inputs: Inputs) -> Point:
     return evaluate(point.vector + np.r_[step, point.response @ step], inputs)
 
 
-def _inner_mode(start: np.ndarray, inputs: Inputs) -> Linearised:
+def _inner_mode(start: np.ndarray, inputs: Inputs) -> LinearisedStages:
     """The model at (p, û), found by Gauss-Newton steps in u while the mode is far, and then by Newton steps."""
     current = linearise(start, inputs)
     for _ in range(_MAX_INNER_STEPS):

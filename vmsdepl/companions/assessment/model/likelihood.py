@@ -79,7 +79,7 @@ class Inputs(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Linearised:
+class LinearisedStages:
     """The model at one ``vector`` of p parameters.
 
     It has the named residuals and outputs, each with its Jacobian, whose last axis is the parameters.
@@ -168,10 +168,10 @@ def pack(history: History, options: AssessmentOptions, log_reference: np.ndarray
     )
 
 
-def linearise(vector: np.ndarray, inputs: Inputs) -> Linearised:
+def linearise(vector: np.ndarray, inputs: Inputs) -> LinearisedStages:
     """Residuals and outputs at ``vector``, with exact first derivatives."""
     (residual_jacobians, output_jacobians), (residuals, outputs) = _compiled_jacobian()(vector, inputs)
-    return Linearised(vector, inputs, residuals, outputs, residual_jacobians, output_jacobians)
+    return LinearisedStages(vector, inputs, residuals, outputs, residual_jacobians, output_jacobians)
 
 
 @cache

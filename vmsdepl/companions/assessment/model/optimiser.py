@@ -13,7 +13,7 @@ from vmsdepl.companions.assessment.model.likelihood import (
     HABITAT_DECAY,
     LOG_RECRUITMENT,
     Inputs,
-    Linearised,
+    LinearisedStages,
     linearise,
 )
 from vmsdepl.companions.assessment.options import AssessmentOptions
@@ -153,11 +153,11 @@ def _random_start(start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return vector
 
 
-def _descend(start: Linearised, tolerance: float = _TOLERANCE) -> Linearised:
+def _descend(start: LinearisedStages, tolerance: float = _TOLERANCE) -> LinearisedStages:
     """The model at the nearest minimum from ``start``, found by Gauss-Newton steps within a trust region."""
     latest = start
 
-    def after(step: np.ndarray) -> Linearised:
+    def after(step: np.ndarray) -> LinearisedStages:
         """SciPy asks for the residuals and their Jacobian separately, so the latest of both is kept."""
         nonlocal latest
         if not np.array_equal(start.vector + step, latest.vector):
@@ -180,12 +180,12 @@ def _descend(start: Linearised, tolerance: float = _TOLERANCE) -> Linearised:
     return after(search.x)
 
 
-def _is_finite(model: Linearised) -> bool:
+def _is_finite(model: LinearisedStages) -> bool:
     """Whether the sums of squares of the residuals and of their Jacobian are both finite."""
     return bool(np.isfinite(model.objective) and np.isfinite(np.square(model.jacobian).sum()))
 
 
-def _polish(start: Linearised) -> Linearised:
+def _polish(start: LinearisedStages) -> LinearisedStages:
     """The model after Newton steps with the exact Hessian, for as long as they shrink the gradient."""
     current = start
     for _ in range(_MAX_POLISHING_STEPS):
@@ -232,7 +232,7 @@ def _reweight(
 
 
 def _residual_sd(
-    linear: Linearised,
+    linear: LinearisedStages,
     name: str,
     covariance: np.ndarray,
     count: np.ndarray | int,

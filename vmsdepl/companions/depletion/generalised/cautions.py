@@ -9,7 +9,7 @@ import pandas as pd
 from vmsdepl.companions.depletion.conclusion import SLIGHT_DEPLETION, slight_depletion
 from vmsdepl.companions.depletion.generalised import model
 from vmsdepl.companions.depletion.generalised.model import NEGLIGIBLE
-from vmsdepl.companions.depletion.generalised.search import MIN_RESIDUAL_DF, Search
+from vmsdepl.companions.depletion.generalised.search import MIN_RESIDUAL_DF, VariantSearch
 from vmsdepl.companions.depletion.result import NOT_IDENTIFIED
 from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NO_DEPLETION, OK, Estimate
@@ -20,7 +20,7 @@ _WIDE = 2  # upper limit over lower; beyond it, abundance is only weakly identif
 _EMPTIED = 0.01  # a smaller share of all the animals left at the end draws a caution
 
 
-def why_not_estimable(search: Search) -> Caution | None:
+def why_not_estimable(search: VariantSearch) -> Caution | None:
     """Why no fit should be tried, or None."""
     season, options = search.season, search.options
     if (short := MIN_RESIDUAL_DF - search.residual_df(search.simplest)[0]) > 0:
@@ -57,7 +57,7 @@ def why_not_estimable(search: Search) -> Caution | None:
 
 
 def status_of(
-    search: Search, best: model.Models, estimates: Mapping[str, Estimate]
+    search: VariantSearch, best: model.Models, estimates: Mapping[str, Estimate]
 ) -> tuple[str, list[Caution]]:
     """The status and its reason. It is "ok" if the intervals of N0 and of N0 plus recruits are both narrow enough."""
     n0, theta = estimates["n0"], best.theta[0]
@@ -90,7 +90,9 @@ def status_of(
     ]
 
 
-def about_fit(search: Search, estimates: Mapping[str, Estimate], sensitivity: pd.DataFrame) -> list[Caution]:
+def about_fit(
+    search: VariantSearch, estimates: Mapping[str, Estimate], sensitivity: pd.DataFrame
+) -> list[Caution]:
     """Cautions on a fit whose status is "ok". ``sensitivity`` has N0 under other values of what was held fixed."""
     cautions, n0 = [], estimates["n0"]
     if n0.upper > _WIDE * n0.lower:

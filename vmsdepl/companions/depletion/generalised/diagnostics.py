@@ -8,14 +8,14 @@ from scipy import special
 
 from vmsdepl.companions.depletion.diagnostics import Diagnostic, diagnostics_table
 from vmsdepl.companions.depletion.generalised.model import ABUNDANCE_POWER, MORTALITY, PULSES, SHARE, Models
-from vmsdepl.companions.depletion.generalised.search import MIN_RESIDUAL_DF, Search
+from vmsdepl.companions.depletion.generalised.search import MIN_RESIDUAL_DF, VariantSearch
 from vmsdepl.core.cautions import Basis, Caution
 
 # The factors by which a value that was held fixed is changed, to show how far N0 rests on it.
 _MORTALITY_FACTORS, _POWER_FACTORS = (0.5, 1.5), (0.75, 1.25)
 
 
-def diagnose(search: Search, best: Models, periods: list[str]) -> pd.DataFrame:
+def diagnose(search: VariantSearch, best: Models, periods: list[str]) -> pd.DataFrame:
     """F tests of one more step in abundance, and of freeing the abundance power and natural mortality.
 
     ``best`` is the chosen variant, and ``periods`` has the name of each period.
@@ -52,7 +52,7 @@ def diagnose(search: Search, best: Models, periods: list[str]) -> pd.DataFrame:
     return diagnostics_table(tests)
 
 
-def sensitivity(search: Search, best: Models) -> pd.DataFrame:
+def sensitivity(search: VariantSearch, best: Models) -> pd.DataFrame:
     """N0 with each value that was held fixed set lower and higher."""
     changes = [
         (name, place, best.theta[0, place] * factor)

@@ -11,7 +11,7 @@ from vmsdepl.companions.depletion.generalised import cautions, model
 from vmsdepl.companions.depletion.generalised.diagnostics import diagnose, sensitivity
 from vmsdepl.companions.depletion.generalised.model import NEGLIGIBLE
 from vmsdepl.companions.depletion.generalised.profiles import QUANTITIES, RATES, Profiles, profile
-from vmsdepl.companions.depletion.generalised.search import Search
+from vmsdepl.companions.depletion.generalised.search import VariantSearch
 from vmsdepl.companions.depletion.generalised.series import (
     animal_weights,
     elapsed_periods,
@@ -40,11 +40,11 @@ def fit_open_season(series: pd.DataFrame, options: DepleteOptions) -> Depletion:
             catch=series["catch"] / weight, other_removals=series["other_removals"] / weight
         )
     catch, effort, other = (counted[name].to_numpy() for name in ("catch", "effort", "other_removals"))
-    season = model.Season.of(elapsed, catch, effort, catch + other)
+    season = model.ScaledSeason.of(elapsed, catch, effort, catch + other)
     points = series_points(counted).drop(columns="unit_weight", errors="ignore")
     unfitted = Depletion(method="generalised", status=NOT_ESTIMABLE, total_catch=season.total, points=points)
     try:
-        search = Search(season, options, pulse_periods(series, options.pulses))
+        search = VariantSearch(season, options, pulse_periods(series, options.pulses))
     except InputError as error:
         if options.by is None:
             raise
@@ -65,7 +65,7 @@ def fit_open_season(series: pd.DataFrame, options: DepleteOptions) -> Depletion:
     )
 
 
-def _best_fit(search: Search, points: pd.DataFrame, names: list[str], elapsed: Floats) -> Depletion:
+def _best_fit(search: VariantSearch, points: pd.DataFrame, names: list[str], elapsed: Floats) -> Depletion:
     """The result of the best variant, with intervals that take in its rivals.
 
     ``points`` has the periods with effort. ``names`` and ``elapsed`` are those of all the periods.
@@ -103,7 +103,7 @@ def _best_fit(search: Search, points: pd.DataFrame, names: list[str], elapsed: F
     )
 
 
-def _estimates(season: model.Season, profiles: Profiles) -> dict[str, Estimate]:
+def _estimates(season: model.ScaledSeason, profiles: Profiles) -> dict[str, Estimate]:
     """Each profiled quantity in the user's units, and each pulse under a name such as "pulse 0", by its slot."""
     mortality_per_period = profiles.value[RATES.index("natural_mortality")] / season.periods
     to_user_units = {
@@ -136,7 +136,11 @@ def _exploitation(total_catch: float, n_total: Estimate) -> Estimate:
 
 
 def _pulses(
-    search: Search, best: model.Models, estimates: dict[str, Estimate], names: list[str], elapsed: Floats
+    search: VariantSearch,
+    best: model.Models,
+    estimates: dict[str, Estimate],
+    names: list[str],
+    elapsed: Floats,
 ) -> pd.DataFrame:
     """A row for each pulse of the best variant, in order of time."""
     starts = best.starts[0]
@@ -149,7 +153,7 @@ def _pulses(
     return pd.DataFrame(rows, columns=["period", "elapsed", "searched", *as_columns("recruits", Estimate())])
 
 
-def _statistics(search: Search, best: model.Models) -> dict[str, Any]:
+def _statistics(search: VariantSearch, best: model.Models) -> dict[str, Any]:
     """The best variant's own figures, with ``k`` of the catch equation back in the user's units."""
     season, theta = search.season, best.theta[0]
     log_k = theta[model.LEVEL] + math.log(season.typical_catch) + theta[model.MORTALITY] / season.periods / 2
@@ -167,7 +171,7 @@ def _statistics(search: Search, best: model.Models) -> dict[str, Any]:
     }
 
 
-def _models(search: Search, ranked: model.Models, names: list[str]) -> pd.DataFrame:
+def _models(search: VariantSearch, ranked: model.Models, names: list[str]) -> pd.DataFrame:
     """A row for each of the best variants, and for the best with each number of pulses."""
     optional = [model.SERIAL, model.STEADY]
     # A variant whose optional term was fitted as zero only repeats a simpler one.

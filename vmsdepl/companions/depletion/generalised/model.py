@@ -90,7 +90,7 @@ class Models:
 
 
 @dataclass(frozen=True, eq=False)
-class Season:
+class ScaledSeason:
     """A series, scaled so that its parameters are near 1.
 
     ``time`` runs from 0 to 1, at the start of each period and the end of the last. ``removed`` sums to 1.

@@ -17,10 +17,10 @@ from vmsdepl.companions.depletion.generalised.model import (
     SHARE,
     STEADY,
     Models,
-    Season,
+    ScaledSeason,
     bounds,
 )
-from vmsdepl.companions.depletion.generalised.search import Search
+from vmsdepl.companions.depletion.generalised.search import VariantSearch
 from vmsdepl.core.estimate import critical_value
 from vmsdepl.stats.least_squares import Rows, solve_many
 from vmsdepl.stats.regression import Floats
@@ -101,7 +101,7 @@ def quantities(theta: Floats, present: Floats, d_present: Floats) -> tuple[Float
     return values, np.concatenate([d_rates, d_shares], axis=1)
 
 
-def profile(search: Search, ranked: Models) -> Profiles:
+def profile(search: VariantSearch, ranked: Models) -> Profiles:
     """Limits where the deviance has risen by as much as an F test at 5% allows, over all the rival variants."""
     season = search.season
     models, allowance = _all_rivals(search, ranked)
@@ -124,7 +124,7 @@ def profile(search: Search, ranked: Models) -> Profiles:
     return Profiles(value[0], se[0], lower, upper, rivals=len(models) - 1)
 
 
-def _all_rivals(search: Search, ranked: Models) -> tuple[Models, Floats]:
+def _all_rivals(search: VariantSearch, ranked: Models) -> tuple[Models, Floats]:
     """As :func:`_rivals`, with more variants if the residuals are more correlated than the best variant allows."""
     models, allowance = _rivals(search, ranked, _MAX_RIVALS)
     serial = _serial_correlation(search.season, ranked.first())
@@ -136,7 +136,7 @@ def _all_rivals(search: Search, ranked: Models) -> tuple[Models, Floats]:
     return Models.join([models, more]), np.append(allowance, their_allowance)
 
 
-def _rivals(search: Search, ranked: Models, most: int) -> tuple[Models, Floats]:
+def _rivals(search: VariantSearch, ranked: Models, most: int) -> tuple[Models, Floats]:
     """Up to ``most`` variants, the best first, and how far each one's deviance may rise inside the interval.
 
     An F test allows a rise of n log(1 + t² / df). A rival is allowed that much less the amount by which its AIC
@@ -152,7 +152,7 @@ def _rivals(search: Search, ranked: Models, most: int) -> tuple[Models, Floats]:
     return ranked[near], allowance[near]
 
 
-def _serial_correlation(season: Season, best: Models) -> float:
+def _serial_correlation(season: ScaledSeason, best: Models) -> float:
     """The residuals' lag-one correlation r, corrected for its bias.
 
     Each slowly varying term of the fit takes about (1 + r) / n from r, and estimating r takes 2 r / n.
@@ -166,7 +166,7 @@ def _serial_correlation(season: Season, best: Models) -> float:
     return float(min(r + (terms * (1 + r) + 2 * r) / len(raw), MAX_SERIAL))
 
 
-def _delta_method(season: Season, models: Models, df: Rows) -> tuple[Floats, Floats]:
+def _delta_method(season: ScaledSeason, models: Models, df: Rows) -> tuple[Floats, Floats]:
     """The quantities and their standard errors, (rows, quantities): variance = g'(J'J)⁻¹g × squares / df."""
     stock = season.abundance(models.theta, models.starts)
     value, gradient = quantities(models.theta, *stock)
@@ -178,7 +178,7 @@ def _delta_method(season: Season, models: Models, df: Rows) -> tuple[Floats, Flo
     return value, np.sqrt(np.abs(variance) * (models.squares / df + MIN_VARIANCE)[:, None])
 
 
-def _profile_limits(season: Season, models: Models, targets: _Targets) -> Floats:
+def _profile_limits(season: ScaledSeason, models: Models, targets: _Targets) -> Floats:
     """For each row, how far its quantity can go to one side before the deviance rises by its allowance.
 
     The model is refitted with one more residual, which penalises the quantity's distance from a target. Wherever

@@ -18,7 +18,7 @@ from vmsdepl.companions.depletion.generalised.model import (
     SHARE,
     STEADY,
     Models,
-    Season,
+    ScaledSeason,
 )
 from vmsdepl.companions.depletion.options import DepleteOptions, Power
 from vmsdepl.stats.constants import RELATIVE_TOLERANCE
@@ -36,13 +36,13 @@ _OTHER_START_POWERS = (0.5, 2)  # of abundance, since its ridge with N0 may have
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class VariantSearch:
     """The variants that the ``options`` allow for a season with pulses at the ``given`` periods.
 
     The pulses of a variant sit in slots: first those given, and then those that are searched for.
     """
 
-    season: Season
+    season: ScaledSeason
     options: DepleteOptions
     given: tuple[int, ...]
 
