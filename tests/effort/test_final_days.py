@@ -4,7 +4,7 @@ from pytest import approx
 
 from tests.report.test_effort_page import effort_of, visit
 from vmsdepl import map_effort
-from vmsdepl.effort.final_days import final_effort_ratio
+from vmsdepl.effort.bottom_time import final_effort_ratio
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from vmsdepl.cli.main import DONE, NO_ESTIMATE
 from vmsdepl.cli.printing import line
 from vmsdepl.cli.results import show
 from vmsdepl.core.cautions import Basis, Caution
+from vmsdepl.core.disclosure import TO_SEE_ALL
 from vmsdepl.core.estimate import OK, Estimate
 from vmsdepl.core.formatting import counted, rounded
 
@@ -33,7 +34,7 @@ _TOWS_WITHHELD = Caution(
     "map-withheld",
     Basis.PUBLIC,
     "The report withholds the tows and their figures, as one vessel's.",
-    "If they are research tows that may be published, give --public-tows. --min-vessels 1 gives the analyst's view.",
+    f"If they are research tows that may be published, give --public-tows. {TO_SEE_ALL}",
 )
 
 
@@ -106,7 +107,7 @@ def _map_withheld(args: argparse.Namespace, result: "Result", effort: "FleetEffo
     if ShownEffort.of(effort.grid, min_vessels).hours >= _LEAST_SHARE_MAPPED * effort.bottom_minutes / 60:
         return []
     finding = f"The report withholds nearly all of its map, as fished by fewer than {min_vessels} vessels."
-    return [Caution("map-withheld", Basis.PUBLIC, finding, "--min-vessels 1 gives the analyst's view.")]
+    return [Caution("map-withheld", Basis.PUBLIC, finding, TO_SEE_ALL)]
 
 
 def _headline_lines(result: "Study | DepletionExperiments", headline: str) -> list[str]:

@@ -4,7 +4,6 @@ Code that finds a fault only raises a caution. The catalogue says which check ea
 reading a file reaches the status of the result, and of every later result that carries the caution.
 """
 
-import difflib
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from vmsdepl.core.catalogue import known_checks
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.core.errors import InputError
+from vmsdepl.core.errors import InputError, nearest_or_all
 from vmsdepl.core.terms import for_caller
 
 PASSED, FAILED, ACCEPTED, NOT_TESTABLE = "passed", "failed", "accepted", "not testable"
@@ -137,8 +136,7 @@ def _as_names(typed: Any) -> Any:
 def _refuse_unknown(names: tuple[str, ...]) -> tuple[str, ...]:
     for name in names:
         if name not in known_checks():
-            close = difflib.get_close_matches(name, known_checks(), n=1)
-            remedy = f"Did you mean {close[0]}?" if close else f"The checks are {', '.join(known_checks())}"
+            remedy = nearest_or_all(name, known_checks(), "checks")
             raise InputError(f"there is no check named {name!r}", remedy)
     return names
 

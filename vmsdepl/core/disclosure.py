@@ -11,6 +11,7 @@ from vmsdepl.core.cautions import Basis, Caution
 USUAL_MIN_VESSELS = 3  # with two, each could subtract its own figure from a total
 MAX_SHARE = 0.8  # of a published figure that may be one vessel's
 _ROUNDING = 1e-9  # so that a share of exactly MAX_SHARE passes, however it was summed
+TO_SEE_ALL = "--min-vessels 1 gives the analyst's view."  # the remedy of a caution on withholding
 
 
 def may_show(vessels: ArrayLike, largest_share: ArrayLike | None, min_vessels: int) -> np.ndarray:
@@ -126,7 +127,7 @@ class Disclosure:
             Basis.PUBLIC,
             f"The efficiency rests on fewer than {self.min_vessels} vessels, so the report withholds the result "
             "and the other output is confidential.",
-            "--min-vessels 1 gives the analyst's view.",
+            TO_SEE_ALL,
         )
         return (caution,) if self.withheld else ()
 

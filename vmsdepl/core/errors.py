@@ -1,6 +1,7 @@
 """What the package raises, and how an optional dependency is asked for."""
 
-from collections.abc import Callable
+import difflib
+from collections.abc import Callable, Collection
 from importlib import import_module
 from types import ModuleType
 
@@ -82,6 +83,16 @@ class WriteError(VmsdeplError, OSError):
 
 class VmsdeplWarning(UserWarning):
     """Raised by readers, whose plain frames have no ``warnings`` of their own."""
+
+
+def nearest_or_all(name: str, known: Collection[str], plural: str) -> str:
+    """The remedy for an unknown name: the ``known`` one that is most like it, or else a list of them all.
+
+    >>> nearest_or_all("nroth", ["north", "east"], "areas"), nearest_or_all("x", ["north", "east"], "areas")
+    ('Did you mean north?', 'The areas are north, east')
+    """
+    close = difflib.get_close_matches(name, known, n=1)
+    return f"Did you mean {close[0]}?" if close else f"The {plural} are {', '.join(known)}"
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -1,6 +1,5 @@
 """The base of every group of settings: one definition gives the keywords, the TOML keys and the flags."""
 
-import difflib
 import re
 from functools import cache
 from typing import Annotated, Any, Self, TypeVar, get_args
@@ -8,7 +7,7 @@ from typing import Annotated, Any, Self, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 from pydantic.fields import FieldInfo
 
-from vmsdepl.core.errors import InputError
+from vmsdepl.core.errors import InputError, nearest_or_all
 
 FORMAT_VERSION = 1  # of settings files and result folders
 
@@ -61,9 +60,7 @@ def flag(name: str) -> str:
 
 def unknown_setting(name: str, known: list[str]) -> InputError:
     """The refusal of a name, with the nearest that is ``known``."""
-    close = difflib.get_close_matches(name, known, n=1)
-    remedy = f"Did you mean {close[0]}?" if close else f"The settings are {', '.join(known)}"
-    return InputError(f"there is no setting {name}", remedy)
+    return InputError(f"there is no setting {name}", nearest_or_all(name, known, "settings"))
 
 
 def _explain(error: ValidationError, model: type[Options]) -> InputError:

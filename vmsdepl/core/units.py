@@ -163,3 +163,13 @@ def swept_km2_per_minute(gear_width_m: float, speed_kn: float) -> float:
     0.001852
     """
     return gear_width_m * speed_kn * METRES_PER_NM / 60 / M2_PER_KM2
+
+
+def as_fraction(typed: str) -> float:
+    """A share that was typed as a fraction or a percentage. Any other text raises ``ValueError``.
+
+    >>> as_fraction("0.4"), as_fraction(" 40% ")
+    (0.4, 0.4)
+    """
+    text = typed.strip()
+    return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)

@@ -23,8 +23,7 @@ from vmsdepl.efficiency.surveys.findings import SurveyFindings
 from vmsdepl.efficiency.track_model.data import TOW
 from vmsdepl.efficiency.track_model.fit import SeasonFit, TrackFit
 from vmsdepl.efficiency.weekly import week_by_week
-from vmsdepl.effort.bottom_time import FleetEffort
-from vmsdepl.effort.final_days import final_effort_ratio
+from vmsdepl.effort.bottom_time import FleetEffort, final_effort_ratio
 from vmsdepl.geo.raster import Raster
 
 REMOVED_IS_CAUGHT = "That is the share caught, unless it also kills animals that it misses."

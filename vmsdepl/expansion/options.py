@@ -79,6 +79,13 @@ class SurveyOptions(Options):
         """Whether the total depends on the animals' sizes."""
         return self.selects or bool(self.survey_l50)
 
+    def refuse_weight_of_one_animal(self) -> None:
+        """For a survey that weighed its catch and did not count it."""
+        if self.meat_weight or self.whole_weight or self.meat_slope:
+            raise InputError(
+                "the survey is in weight already", "Leave out --meat-weight, or give --meat-yield"
+            )
+
     def require_together(self, *names: str) -> None:
         """Refuse some of these settings without the others."""
         given = [name for name in names if getattr(self, name) is not None]

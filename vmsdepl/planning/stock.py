@@ -95,8 +95,8 @@ def _weight_settings_for(stock: Stock, options: PlanOptions) -> PlanOptions:
     """A stock in kilograms is never multiplied by an animal's weight, so only ``--meat-yield`` applies to it."""
     if stock.unit != KG:
         return options
-    if stock.source == FROM_SURVEY and (options.meat_weight or options.whole_weight or options.meat_slope):
-        raise InputError("the survey is in weight already", "Leave out --meat-weight, or give --meat-yield")
+    if stock.source == FROM_SURVEY:
+        options.refuse_weight_of_one_animal()
     return options.replace(**dict.fromkeys(_SETTINGS_OF_ONE_ANIMAL))
 
 

@@ -12,7 +12,7 @@ import shapely
 from scipy import signal, special
 
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.core.disclosure import USUAL_MIN_VESSELS
+from vmsdepl.core.disclosure import TO_SEE_ALL, USUAL_MIN_VESSELS
 from vmsdepl.core.estimate import WITH_FIGURES, Estimate
 from vmsdepl.core.units import KG, M2_PER_KM2
 from vmsdepl.efficiency.status import share_killed
@@ -253,7 +253,7 @@ def _all_withheld(min_vessels: int) -> Caution:
         f"All the fished ground is withheld: its stock may rest on fewer than {min_vessels} vessels, or mostly "
         "on one."
     )
-    return Caution("ground-withheld", Basis.PUBLIC, finding, "--min-vessels 1 gives the analyst's view.")
+    return Caution("ground-withheld", Basis.PUBLIC, finding, TO_SEE_ALL)
 
 
 def _extent_caution(

@@ -12,7 +12,7 @@ import shapely
 from scipy import ndimage
 
 from vmsdepl.core.cautions import Basis, Caution
-from vmsdepl.core.disclosure import from_survey_alone, may_show
+from vmsdepl.core.disclosure import TO_SEE_ALL, from_survey_alone, may_show
 from vmsdepl.io.results.stored_parts import StoredDensity
 from vmsdepl.planning.squares import pixel_squares
 from vmsdepl.stats.constants import RELATIVE_TOLERANCE, TINY
@@ -121,5 +121,4 @@ def withheld_cautions(abundance: np.ndarray, is_shown: np.ndarray, min_vessels: 
         f"Ground towed by fewer than {min_vessels} vessels, or mostly by one, is withheld, with enough "
         f"beside it to hide its sum. It {holds}"
     )
-    remedy = "--min-vessels 1 gives the analyst's view."
-    return [Caution("ground-withheld", Basis.PUBLIC, finding, remedy, plain=f"Withheld ground {holds}")]
+    return [Caution("ground-withheld", Basis.PUBLIC, finding, TO_SEE_ALL, plain=f"Withheld ground {holds}")]

@@ -15,6 +15,7 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.result import Result
 from vmsdepl.core.terms import at_command_line
+from vmsdepl.core.units import as_fraction
 from vmsdepl.efficiency.experiments.result import DepletionExperiments
 from vmsdepl.efficiency.study import Study
 from vmsdepl.io.readers.survey import read_stratum_efficiencies
@@ -126,7 +127,7 @@ def _for_survey(stored: StoredResult) -> StoredEfficiency:
 def _number_or_path(text: str) -> float | Path:
     """An efficiency as it was typed: ``0.4``, ``40%`` or the name of a file or folder."""
     try:
-        return float(text.strip().removesuffix("%")) / (100 if text.strip().endswith("%") else 1)
+        return as_fraction(text)
     except ValueError:
         if text and Path(text).exists():
             return Path(text)

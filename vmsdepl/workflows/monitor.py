@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import WITH_FIGURES, Estimate
 from vmsdepl.core.result import Provenance
+from vmsdepl.core.units import as_fraction
 from vmsdepl.io.config import NOT_A_FILE, beside_settings, read_config
 from vmsdepl.io.results.manifest import SUMMARY
 from vmsdepl.io.results.stored import StoredResult
@@ -172,7 +173,7 @@ def _read_efficiency(source: Any) -> StatedEfficiency | None:
         return StoredEfficiency.of(stored)
     text = str(source).strip()
     try:
-        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        return as_fraction(text)
     except ValueError:
         problem = (
             f"the fleet efficiency {text[:_LONGEST_QUOTED]!r} is neither a number nor the folder of a run"

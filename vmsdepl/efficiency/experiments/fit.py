@@ -23,6 +23,7 @@ from vmsdepl.efficiency.track_model.clumping import Clumping
 from vmsdepl.efficiency.track_model.constants import NODE_SPACING
 from vmsdepl.efficiency.track_model.data import TOW, Catches, TrackData
 from vmsdepl.efficiency.track_model.design import DECLINE
+from vmsdepl.efficiency.track_model.estimation import if_converged
 from vmsdepl.efficiency.track_model.model import TrackModel, fit_model
 from vmsdepl.efficiency.track_model.swept_area_ratio import SweptArea
 from vmsdepl.geo.raster import Pixels
@@ -154,12 +155,7 @@ def first_pass_share(model: TrackModel) -> np.ndarray:
 
 def _converged_model(experiment: Experiment, error: PositionError) -> TrackModel | None:
     points = count_passes(experiment.swaths, plausible_shifts(experiment.swaths, error))
-    try:
-        with np.errstate(over="raise", invalid="raise", divide="raise"):
-            model = fit_model(_track_data(experiment, points))
-    except (np.linalg.LinAlgError, FloatingPointError):
-        return None
-    return model if model.converged else None
+    return if_converged(lambda: fit_model(_track_data(experiment, points)))
 
 
 def _track_data(experiment: Experiment, points: Batch) -> TrackData:

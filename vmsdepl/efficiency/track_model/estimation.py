@@ -41,7 +41,7 @@ def estimate_track(data: TrackData, effort_cv: float, earlier: TrackModel | None
     """The efficiency in one season, without diagnostics or maps. ``earlier`` is a fit whose variances are reused."""
     if refusal := _cannot_be_fitted(data):
         return refusal
-    model = _if_converged(partial(fit_model, data, earlier))
+    model = if_converged(partial(fit_model, data, earlier))
     if model is None:
         return _not_converged()
     if model.fit.noise_share > _MAX_NOISE:
@@ -67,7 +67,7 @@ def estimate_seasons(
         others = [decline for other, decline in own.items() if other != place]
         if fit and fit.model:
             model = (
-                _if_converged(partial(refit_knowing, fit.model, mean_by_precision(others)))
+                if_converged(partial(refit_knowing, fit.model, mean_by_precision(others)))
                 if others
                 else fit.model
             )
@@ -126,7 +126,7 @@ def _cannot_be_fitted(data: TrackData) -> TrackFit | None:
     return None
 
 
-def _if_converged(fit: Callable[[], TrackModel]) -> TrackModel | None:
+def if_converged(fit: Callable[[], TrackModel]) -> TrackModel | None:
     """The fitted model, or None if its steps did not settle or its arithmetic broke down."""
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
