@@ -48,7 +48,7 @@ _LONG_INTERVAL_MIN = 30  # over so long, a working vessel turns
 _WORKING_KN = (0.5, 6)  # in port and when steaming, a reading too equals the speed made good
 _MIN_LONG_SHARE = 0.2  # of the pings, to judge from
 _EQUAL_KN, _EQUAL_SHARE = 0.06, 0.02  # for rounding to tenths, and for the provider's measure of distance
-_NEARLY_ALL = 0.9
+_NEARLY_ALL = 0.9  # of those speeds, if they equal the speed made good, show that they are averages
 
 # The tow log
 # Speeds may miss this share of the towing where tows are short and loop. A log that corrects so much is not in doubt.

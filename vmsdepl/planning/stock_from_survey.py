@@ -148,12 +148,11 @@ def _from_tows(empty: Stock, expansion: Expansion, options: PlanOptions) -> tupl
         strata["small"] = _where_sampled(animals.small.by_stratum, sample)
         tows["small"] = animals.small.density
     is_the_expansions_total = not (options.by_size or options.opening_date or expansion.settings.by_size)
+    error = LogError.of(expansion.total) if is_the_expansions_total else total_error(animals.total, expansion)
     stock = replace(
         stock,
         abundance=sums["abundance"],
-        error=LogError.of(expansion.total)
-        if is_the_expansions_total
-        else total_error(animals.total, expansion),
+        error=error,
         kg_each=kg_each if kg_each > 0 else None,
         kg_error=total_error(mapped, expansion),
         weight_basis=animals.basis,

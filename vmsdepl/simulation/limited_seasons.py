@@ -16,7 +16,7 @@ from vmsdepl.stats.regression import Floats, fit_line
 
 # Fishing Bay in 2013, as Mace and Wilberg (2020) give it: bushels, and bushels a licence a day.
 HARVEST, INTERCEPT, SIGMA, LIMIT = 62_812.0, 16.65, 1.387, 12.0
-RATES = (0.1, 0.3, 0.5, 0.7, 0.9)
+RATES = (0.1, 0.3, 0.5, 0.7, 0.9)  # of exploitation, which the study compares
 # The daily records are unpublished. These stand in: the weekdays from October to March, with as many
 # licence-days as it takes to dredge 95% of the harvest at the season's mean of about 11.3 bushels.
 DAYS, RECORDS = 130, 5300

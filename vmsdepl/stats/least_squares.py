@@ -15,7 +15,7 @@ Rows = NDArray[np.intp]
 # From the parameters of some rows: residuals (row, value), and their Jacobian (row, parameter, value).
 Residuals = Callable[[Floats, Rows], tuple[Floats, Floats]]
 
-_START_DAMPING, _MIN_DAMPING = 1e-4, 1e-10
+_START_DAMPING, _MIN_DAMPING = 1e-4, 1e-10  # in multiples of the diagonal of J'J
 _MAX_DAMPING = 1e6  # a row that needs more can go no further
 _AFTER_SUCCESS, _AFTER_FAILURE = 0.2, 10  # factors on the damping after a step
 _DIAGONAL_FLOOR = 1e-9  # keeps the equations solvable for a parameter that is held, or has no effect

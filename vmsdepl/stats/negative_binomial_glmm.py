@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize, special
 
 POISSON_DISPERSION = 1e5  # the search stops here: beyond it, counts are Poisson for every practical purpose
-_SMALLEST_DISPERSION = 1e-4
+_SMALLEST_DISPERSION = 1e-4  # the other end of that search
 _GAIN_TOLERANCE = 1e-6  # log-likelihood that a Newton step may still promise
 _YEAR_EFFECT_RANGE = 30  # a year's effect is sought this far to each side of the log of its mean count
 _START_VARIANCE, _MAX_VARIANCE = 0.25, 100.0  # among sites

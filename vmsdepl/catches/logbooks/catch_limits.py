@@ -10,7 +10,7 @@ _NEAR_TOP = 0.04  # the share by which a catch at the limit may fall short of it
 _MANY = 0.2  # of the reports; without a limit, far fewer are so near the top
 # Where only a few reports reach a limit, it shows as a spike at the very highest catch.
 _TIED = 0.002  # the share within which catches are the same
-_SPIKE_SHARE, _SPIKE_REPORTS = 0.03, 5
+_SPIKE_SHARE, _SPIKE_REPORTS = 0.03, 5  # the least share and number of reports that make a spike
 _NEARLY_ALL = 0.9  # of the reports, which leaves too few others to compare with
 _SHORTER = 0.95  # of the time that the other reports took
 

@@ -50,18 +50,14 @@ def fit_season(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
         if record_fit is None:
             return _without_estimate(season, counts, options.method)
         fit, n0, limits, q = record_fit.chosen, record_fit.n0(), record_fit.n0_limits(total), record_fit.q()
-        of_errors, about_errors = (
-            {"catch_step": season.catch_step, **record_fit.statistics()},
-            record_fit.cautions(),
-        )
+        of_errors = {"catch_step": season.catch_step, **record_fit.statistics()}
+        about_errors = record_fit.cautions()
     else:
         n0, limits, q = fit.line.root(), _bootstrap_limits(fit.line, total, options), fit.line.rate_of_fall()
         of_errors, about_errors = {}, []
 
     ols = fit_line(removed, rate)  # the ordinary Leslie fit, to show what ignoring the limit would give
-    n0_ols = ols.root()
-    if ols.q > 0:
-        n0_ols = Estimate(n0_ols.estimate, n0_ols.se, *ols.fieller(total))
+    n0_ols = _ordinary_n0(ols, total)
     statistics = {
         "records": counts,
         "intercept": fit.line.intercept,
@@ -94,6 +90,12 @@ def fit_season(data: pd.DataFrame, options: DepleteOptions) -> Depletion:
         points=records.assign(fitted=fit.line(records["cum_catch"].to_numpy())),
         diagnostics=diagnostics,
     )
+
+
+def _ordinary_n0(ols: Line, total_catch: float) -> Estimate:
+    """Where the line meets the axis, with Fieller's interval if the line falls."""
+    n0 = ols.root()
+    return Estimate(n0.estimate, n0.se, *ols.fieller(total_catch)) if ols.q > 0 else n0
 
 
 def _bootstrap_limits(line: Line, floor: float, options: DepleteOptions) -> tuple[float, float]:

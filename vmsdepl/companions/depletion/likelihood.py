@@ -23,6 +23,12 @@ _NO_DECLINE = 1e3 * _MIN_SHARE  # a share this small stands for an unbounded N0
 _MAX_FISHING, _MAX_FISHING_IN_INFORMATION, _MAX_FISHING_AT_LIMIT = 1e3, 500, 50
 _ROOT_XTOL, _ROOT_RTOL = 1e-14, 1e-13  # tight, since one search for a root runs inside another
 _WHOLE_MARGIN = 1e-6  # a limit this near a whole number is not rounded outward to the next
+_NEEDS_EQUAL_PASSES = Caution(
+    "needs-equal-passes",
+    Basis.PUBLIC,
+    "Carle-Strub needs whole counts from passes of equal effort, and no other removals.",
+    "Use ml.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -239,16 +245,10 @@ def carle_strub(series: pd.DataFrame, total_catch: float) -> Depletion:
     catch, effort = points["catch"].to_numpy(), points["effort"].to_numpy()
     has_equal_passes = np.allclose(effort, effort[0], atol=0)
     if not (_are_counts(catch) and has_equal_passes and catch.sum() == total_removed(series)):
-        reason = Caution(
-            "needs-equal-passes",
-            Basis.PUBLIC,
-            "Carle-Strub needs whole counts from passes of equal effort, and no other removals.",
-            "Use ml.",
-        )
         return Depletion(
             method="carle-strub",
             status=NOT_ESTIMABLE,
-            warnings=(reason,),
+            warnings=(_NEEDS_EQUAL_PASSES,),
             total_catch=total_catch,
             points=points,
         )
@@ -258,23 +258,12 @@ def carle_strub(series: pd.DataFrame, total_catch: float) -> Depletion:
     chance = caught / (passes * size - sum_before)
     n0_se, chance_se = _zippin_errors(size, chance, passes)
     fit = _Profile.of(points)
-    lower, upper = fit.n0_limits(total_catch)
-    # Whole animals, and wide enough to hold the estimate, which the prior pulls down.
-    lower = float(np.maximum(np.minimum(np.floor(lower + _WHOLE_MARGIN), size), total_catch))
-    upper = float(np.maximum(np.ceil(upper - _WHOLE_MARGIN), size))
+    lower, upper = _whole_limits(fit, size, total_catch)
     least_chance, most_chance = (-math.expm1(-limit * effort[0]) for limit in fit.q_limits())
     warnings = fit.cautions()
     if not fit.declines:
         upper = math.inf
-        warnings.append(
-            Caution(
-                "estimate-from-prior",
-                Basis.PUBLIC,
-                "The catches do not fall from pass to pass. Carle-Strub still gives a figure, but it "
-                "comes from the prior and not from the data: rely only on there having been at least "
-                f"{total_catch:,.6g}.",
-            )
-        )
+        warnings.append(_from_prior(total_catch))
     return conclude(
         "carle-strub",
         total_catch,
@@ -286,6 +275,21 @@ def carle_strub(series: pd.DataFrame, total_catch: float) -> Depletion:
         statistics=fit.statistics(),
         warnings=warnings,
     )
+
+
+def _whole_limits(fit: _Profile, size: float, total_catch: float) -> tuple[float, float]:
+    """The limits of N0 in whole animals, widened to hold the estimated ``size``, which the prior pulls down."""
+    lower, upper = fit.n0_limits(total_catch)
+    whole_lower, whole_upper = np.floor(lower + _WHOLE_MARGIN), np.ceil(upper - _WHOLE_MARGIN)
+    return float(np.maximum(np.minimum(whole_lower, size), total_catch)), float(np.maximum(whole_upper, size))
+
+
+def _from_prior(total_catch: float) -> Caution:
+    finding = (
+        "The catches do not fall from pass to pass. Carle-Strub still gives a figure, but it comes from the prior "
+        f"and not from the data: rely only on there having been at least {total_catch:,.6g}."
+    )
+    return Caution("estimate-from-prior", Basis.PUBLIC, finding)
 
 
 def _carle_strub_size(passes: int, caught: int, sum_before: float) -> int:

@@ -155,10 +155,8 @@ def pool_experiments(
         method, pools = "given", {"given": _Pool("given", None, options)}
     else:
         experiments, passes, plots = fit_each(rows, options)
-        method, pools = (
-            options.method,
-            {name: _Pool(name, plots, options) for name in POOLED if name != "given"},
-        )
+        method = options.method
+        pools = {name: _Pool(name, plots, options) for name in POOLED if name != "given"}
     pool = pools[method]
     methods = {name: pools[name].efficiency(experiments) for name in pools}
     _, weights = pool.values_and_weights(experiments)

@@ -22,7 +22,7 @@ from vmsdepl.io.formats.track_owners import Point, boats_of
 _ANY_SENTENCE = re.compile(r"(?m)^.{0,60}(\$G[PNLAB]|\$(?:II|IN|EC|BD)|!AI)[A-Z]{3},.*,.*,")
 _RMC_SENTENCE = re.compile(r"\$(?P<body>[A-Z]{2}RMC,[^*$]*)(?:\*(?P<sum>[0-9A-Fa-f]{2}))?")
 _RMC_FIELDS = 11  # a sentence's name, nine fields up to the date, and one more to show that the date is whole
-_SNIFFED_CHARACTERS = 10_000
+_SNIFFED_CHARACTERS = 10_000  # at the start of a file, in which a sentence is sought
 _NMEA_HEADER = ("vessel_id", "time", "lon", "lat", "speed_kn", "heading")
 
 _XML_HEADER = ("vessel_id", "time", "lon", "lat", "speed (m/s)", "heading", "track name", "file name")

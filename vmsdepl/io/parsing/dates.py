@@ -17,7 +17,7 @@ from vmsdepl.core.errors import InputError
 from vmsdepl.io.options import DATE_ORDERS, DAY_FIRST, MONTH_FIRST, YEAR_FIRST, Reading
 from vmsdepl.io.parsing.text import as_text
 
-SECOND = 1_000_000
+SECOND = 1_000_000  # times are parsed as microseconds
 HOUR = 3600 * SECOND
 DAY = 24 * HOUR
 FIRST_YEAR, LAST_YEAR = 1700, 2199  # anonymised tracks are dated 1800

@@ -21,7 +21,7 @@ from vmsdepl.report.maps.layer_map import LayerMap
 from vmsdepl.report.plan.units import QuotaUnit
 
 _SWEPT_BREAKS = (0.1, 0.25, 0.5, 1, 2, 4)  # fixed, so that one week's map can be compared with the next
-_LEFT_BREAKS = (20, 40, 60, 80, 90)
+_LEFT_BREAKS = (20, 40, 60, 80, 90)  # percent of the stock that is left
 _LEFT_STEP = 5  # the percent of its stock that is left in a square is rounded to this
 _HEADROOM = 1.15  # the axis of catch runs this far above the quota
 _LONGEST_INTERVAL = 3  # an upper limit is cut off at this many times its estimate

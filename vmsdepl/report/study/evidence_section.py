@@ -137,9 +137,8 @@ def _groups(study: Study, min_vessels: int) -> list[Block]:
             note(f"Withheld: {counted(hidden, 'group')} with tows from fewer than {min_vessels} vessels.")
         )
     blocks.append(_test_of_one_efficiency("groups", fit.groups_equal_p))
-    if not hidden and math.isfinite(
-        fit.efficiency_over_ground.estimate
-    ):  # a mean would give a withheld group
+    # With a group withheld, its figure could be worked out from a mean of them all.
+    if not hidden and math.isfinite(fit.efficiency_over_ground.estimate):
         blocks.append(
             f"The groups' mean over tows is {fit.efficiency_over_tows:.1%}. Their mean over the ground, which "
             f"the expansion of a survey needs, is {fit.efficiency_over_ground:.1%}."

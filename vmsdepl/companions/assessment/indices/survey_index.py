@@ -30,6 +30,13 @@ from vmsdepl.stats.negative_binomial_glmm import (
 
 SERIES_KEYS = ("region", "stage")
 _FEW_SITES = 5  # fewer give only a rough SD among sites
+_ALL_ZERO = Caution("all-counts-zero", Basis.PUBLIC, "Every count is zero.")
+_ONE_SAMPLE_A_YEAR = Caution(
+    "one-sample-per-year", Basis.PUBLIC, "Each year has one sample, so noise cannot be told from change."
+)
+_NO_MAXIMUM = Caution(
+    "not-converged", Basis.PUBLIC, "The likelihood has no clear maximum.", "More samples a year would help."
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -132,34 +139,16 @@ def _fit(counts: pd.DataFrame, group: dict[str, Any]) -> SurveyIndex:
         )
 
     if counted_years.empty:
-        return unfitted(
-            NOT_ESTIMABLE,
-            Caution("all-counts-zero", Basis.PUBLIC, "Every count is zero."),
-        )
+        return unfitted(NOT_ESTIMABLE, _ALL_ZERO)
     if len(used) == len(counted_years):
-        return unfitted(
-            NOT_ESTIMABLE,
-            Caution(
-                "one-sample-per-year",
-                Basis.PUBLIC,
-                "Each year has one sample, so noise cannot be told from change.",
-            ),
-        )
+        return unfitted(NOT_ESTIMABLE, _ONE_SAMPLE_A_YEAR)
     site, sites = pd.factorize(used["site"], sort=True)
     log_effort = np.log(used["effort"].to_numpy(float)) if "effort" in used else np.zeros(len(used))
     fit = fit_counts(
         Counts(used["count"].to_numpy(float), counted_years.get_indexer(used["year"]), site, log_effort)
     )
     if not fit.converged:
-        return unfitted(
-            NOT_CONVERGED,
-            Caution(
-                "not-converged",
-                Basis.PUBLIC,
-                "The likelihood has no clear maximum.",
-                "More samples a year would help.",
-            ),
-        )
+        return unfitted(NOT_CONVERGED, _NO_MAXIMUM)
     log_index = pd.Series(fit.parameters[YEARS], counted_years)
     se = pd.Series(np.sqrt(np.diag(fit.covariance))[YEARS], counted_years)
     return SurveyIndex(

@@ -30,7 +30,7 @@ MIN_RESIDUAL_DF = 4  # periods beyond the parameters, to measure the scatter wit
 _KEPT = 3  # sets of dates for each number of pulses
 _MAX_DATES = 120  # a longer series is searched coarsely, and then near the best
 _FULL_FIT_WITHIN = 15  # a variant is fitted in full if its rough fit is within this much AIC of the best
-_START_SHARE, _START_MORTALITY = 0.5, 0.3
+_START_SHARE, _START_MORTALITY = 0.5, 0.3  # where each search begins
 _START_GIVEN_PULSE, _START_SOUGHT_PULSE = 0.3, 0.1  # over N0
 _OTHER_START_POWERS = (0.5, 2)  # of abundance, since its ridge with N0 may have several maxima
 
