@@ -92,6 +92,9 @@ def assert_no_column_is_lost(before, after):
 
 def assert_loads_with_live_types(live, loaded):
     kind = type(live)
+    assert (
+        loaded.answer() == live.answer() or live.status == "failed checks"
+    )  # whose remedy was stored as flags
     if kind.__name__ in PARTLY_STORED:
         names = PARTLY_STORED[kind.__name__].split()
     else:

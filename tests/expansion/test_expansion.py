@@ -190,3 +190,10 @@ def test_a_surveys_weights_may_be_of_meats():
     stock = vmsdepl.expand(survey, strata, efficiency=0.5, catch_weights="meat")
     assert (stock.weight_basis, stock.meat_kg.estimate) == ("meat", pytest.approx(2000))
     assert np.isnan(stock.whole_kg.estimate)
+
+
+def test_a_stated_whole_weight_gives_the_whole_biomass():
+    """100 animals a km² over 10 km², at an efficiency of a half, are 2,000 animals of 200 g."""
+    survey = pd.DataFrame({"stratum": "A", "density_per_km2": [90, 110]})
+    strata = pd.DataFrame({"stratum": ["A"], "area_km2": [10]})
+    assert expand(survey, strata, efficiency=0.5, whole_weight="200g").whole_kg.estimate == pytest.approx(400)

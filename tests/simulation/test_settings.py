@@ -6,6 +6,7 @@ import pytest
 
 import vmsdepl
 from vmsdepl.simulation import records
+from vmsdepl.simulation.meats import meat_factor
 from vmsdepl.simulation.opening_options import OpeningOptions
 from vmsdepl.simulation.seabed import lay_beds
 from vmsdepl.simulation.skippers import plan_trips
@@ -55,3 +56,22 @@ def test_simulated_speeds_have_the_stated_noise_and_deck_speed():
     jogging = vmsdepl.simulate_opening(speed_noise_kn=0, deck_speed="3kn", **small)
     on_deck = jogging.pings["speed"][~jogging.towing & (jogging.pings["speed"] < 4)]
     assert (on_deck.min(), on_deck.max()) == pytest.approx((0.5, 3), abs=0.11)
+
+
+def test_the_fleet_has_the_size_given():
+    trips = plan_trips(np.random.default_rng(0), OpeningOptions(trips=60, fleet_size=20))
+    assert len(np.unique(trips.vessel)) == 20
+
+
+def test_meats_peak_by_the_share_given_a_little_before_mid_season():
+    options = OpeningOptions(days=100, meat_peak=0.3)
+    days = pd.Timestamp(options.start, tz="UTC") + pd.to_timedelta([0, 45], unit="D")
+    assert meat_factor(options, days) == pytest.approx([1, 1.3])
+
+
+def test_gravel_has_its_own_efficiency():
+    """The season's first tow is on unfished gravel, in the same place whatever the efficiency."""
+    few = {"days": 14, "trips": 2, "observed_trips": 2, "efficiency": 0.4, "catch_noise": 0}
+    same, halved = (vmsdepl.simulate_opening(gravel_efficiency=one, **few).tows.iloc[0] for one in (0.4, 0.2))
+    assert (same["bottom"], same["start_lon"]) == ("gravel", halved["start_lon"])
+    assert halved["catch"] / same["catch"] == pytest.approx(0.5, rel=0.05)

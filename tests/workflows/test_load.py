@@ -107,6 +107,21 @@ def test_values_that_once_loaded_as_dicts_can_still_be_read_by_key():
     assert correction.hyperstability["hyperstable"] == stored["hyperstability"]["hyperstable"]
 
 
+def test_a_loaded_assessments_regions_give_their_series_and_parameters():
+    assessment = vmsdepl.load(FOLDERS["assess"])
+    stored = assessment.to_dict()["regions"][0]
+    region, first_year = assessment.regions[stored["region"]], stored["years"][0]
+    adults = region.yearly("adults").loc[first_year["year"], "estimate"]
+    assert adults == pytest.approx(first_year["adults"]["estimate"])
+    assert region.parameter("growth").estimate == pytest.approx(stored["parameters"]["growth"]["estimate"])
+
+
+@pytest.mark.parametrize("name", ["deplete", "deplete-censored", "removals", "correct"])
+def test_a_loaded_fit_can_be_plotted(name):
+    (axes, *_) = vmsdepl.plot_fit(vmsdepl.load(FOLDERS[name])).axes
+    assert axes.has_data()
+
+
 def test_a_loaded_runs_sensitivity_is_the_table_that_it_stored():
     run = vmsdepl.load(FOLDERS["run-logbook"])
     stored = run.tables["sensitivity"]

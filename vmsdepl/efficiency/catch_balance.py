@@ -59,6 +59,11 @@ class CatchBalance(KeyedAsStored):
         """Whether the tracks as they are do not account for the reported catch."""
         return self._is_far_from_one(self.reported / self.predicted)
 
+    @property
+    def plausible(self) -> bool:
+        """Whether missing or misjudged effort could explain the difference between the two catches."""
+        return _LEAST_FACTOR <= self.reported / self.predicted <= _GREATEST_FACTOR
+
     def _is_far_from_one(self, ratio: float) -> bool:
         allowed = max(_LEAST_DIFFERENCE, _DIFFERENCE_SES * self.cv)
         return ratio == 0 or (ratio > 0 and abs(math.log(ratio)) > allowed)
@@ -180,7 +185,7 @@ def _balance_of_total(
     if settings.as_of:  # the season's total says nothing of its first part
         return balance, None
     balance = replace(balance, ratio=reported / (reported_per_km2 * swept_km2(inputs)))
-    if not _LEAST_FACTOR <= balance.reported / balance.predicted <= _GREATEST_FACTOR:
+    if not balance.plausible:
         return balance, None
     # With logged tows, the total fixes the effort, so the error of bottom time gives way to those of the prediction and
     # of the total. With reports alone, the prediction itself rests on their bottom time, so that error remains.

@@ -16,7 +16,9 @@ import geopandas as gpd
 import pandas as pd
 
 import vmsdepl
+from vmsdepl.companions.assessment.indices.harvest import Harvest
 from vmsdepl.companions.assessment.options import AssessmentOptions
+from vmsdepl.companions.assessment.result import RegionFit
 from vmsdepl.core.disclosure import Disclosure
 from vmsdepl.core.estimate import Estimate, with_estimates
 from vmsdepl.core.result import Result
@@ -138,8 +140,11 @@ def _correction(stored: StoredResult) -> Result:
 
 def _index(stored: StoredResult) -> Result | None:
     summary = stored.stored_summary
-    # A result of several series, of catch rates or of a harvest is only its table, so there is nothing to rebuild.
-    if "site_effects" not in summary:
+    if "rates" in summary:
+        return _rebuilt(vmsdepl.CatchRateIndex, stored, rates=stored.tables["cpue"])
+    if "harvest" in stored.tables:
+        return _rebuilt(Harvest, stored, years=stored.tables["harvest"])
+    if "site_effects" not in summary:  # a result of several series is only its table
         return None
     group = {name: summary[name] for name in stored.tables["index"] if name in summary}
     dispersion = summary["dispersion"]
@@ -209,7 +214,9 @@ def _assessment(stored: StoredResult) -> SimpleNamespace:
             for name, table in stored.tables.items()
             if name in ("series", "parameters", "fits")
         }
-        regions[region["region"]] = StoredResult.of_summary(region, folder=stored.folder, tables=rows)
+        part = StoredResult.of_summary(region, folder=stored.folder, tables=rows)
+        history = SimpleNamespace(region=region["region"])  # the data that it was fitted to are not stored
+        regions[region["region"]] = _rebuilt(RegionFit, part, history=history)
     series = stored.tables["series"]
     totals = series[~series["region"].isin(regions)].drop(columns="region").reset_index(drop=True)
     options = options_from_json(AssessmentOptions, stored.stored_summary["settings"])
@@ -236,7 +243,8 @@ def _method_fit(run: StoredResult, summary: Mapping[str, Any]) -> StoredResult:
     """One method's fit, with the figures that the run's summary has of it."""
     tables = {name: table_from_json(summary[name]) for name in ("screening", "groups") if summary.get(name)}
     efficiency = Estimate.from_dict(summary).to_dict()
-    return StoredResult.of_summary({**summary, "efficiency": efficiency}, folder=run.folder, tables=tables)
+    figures = {**summary, "command": run.command, "efficiency": efficiency}
+    return StoredResult.of_summary(figures, folder=run.folder, tables=tables)
 
 
 def _sensitivity(table: pd.DataFrame, headline_method: str) -> Sensitivity:

@@ -56,7 +56,8 @@ def _write_files(
     if isinstance(result, StoredResult):
         _write(json.dumps(result.summary(), indent=2) + "\n", folder / SUMMARY)
     else:
-        write_summary(folder, result.summary(), result.provenance, context.options.chosen())
+        summary = {**result.summary(), "answer": result.answer()}
+        write_summary(folder, summary, result.provenance, context.options.chosen())
     for name, content in files.items():
         if content is not None:
             _write(content, folder / name)

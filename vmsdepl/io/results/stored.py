@@ -34,7 +34,17 @@ _COMMAND_BY_KEY = {
     "rows": "index",
 }
 # The first of these that a folder has is its main table.
-_MAIN_TABLES = ("totals", "estimates", "methods", "index", "cpue", "harvest", "series", "table")
+_MAIN_TABLES = (
+    "totals",
+    "estimates",
+    "methods",
+    "index",
+    "cpue",
+    "harvest",
+    "series",
+    "acoustic_parameters",
+    "table",
+)
 _SHARED_BY_GROUPS = ("format_version", "settings", "disclosure", "inputs")
 
 
@@ -138,6 +148,10 @@ class StoredResult(Result):
         if self.command == "effort":
             return pd.DataFrame([{name: self.stored_summary[name] for name in ("bottom_minutes", "vessels")}])
         return estimates_table(self._estimates())
+
+    def answer(self) -> str:
+        """The answer that the live result gave. Folders of 0.2.0 and earlier lack it, so theirs is made again."""
+        return self.stored_summary.get("answer") or super().answer()
 
     def in_words(self) -> str:
         """As the live result put it, if that could be built again."""

@@ -119,13 +119,15 @@ def plot_fit(result: Depletion | Removals | AcousticFit | EfficiencyCurve | Corr
     Parameters
     ----------
     result : Depletion, Removals, AcousticFit, EfficiencyCurve or Correction
-        One that has a fit.
+        One that has a fit, live or loaded.
 
     Returns
     -------
     matplotlib.figure.Figure
         The main plot of its page.
     """
+    if isinstance(result, StoredResult) and isinstance(result.live, Result):
+        return plot_fit(result.live)
     if type(result) not in _PLOTS:
         raise InputError(
             f"there is no plot of a {type(result).__name__}",
