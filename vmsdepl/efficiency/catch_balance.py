@@ -108,9 +108,9 @@ class CatchBalance(KeyedAsStored):
         return max(self.ratio, 1 / max(self.ratio, TINY)) - 1
 
 
-def swept_km2(inputs: StudyInputs) -> float:
-    """The area that the whole fleet swept within the study's area."""
-    return inputs.effort.only("minutes").sum(_minutes) * inputs.log.fleet_km2_per_minute
+def bottom_minutes(inputs: StudyInputs) -> float:
+    """The whole fleet's bottom time within the study's area, as minutes of the standard gear."""
+    return inputs.effort.only("minutes").sum(_minutes)
 
 
 def _minutes(effort: Batch) -> float:
@@ -184,7 +184,8 @@ def _balance_of_total(
     balance = CatchBalance(reported, reported_per_km2 * tracked_km2, cv)
     if settings.as_of:  # the season's total says nothing of its first part
         return balance, None
-    balance = replace(balance, ratio=reported / (reported_per_km2 * swept_km2(inputs)))
+    swept_km2 = bottom_minutes(inputs) * inputs.log.fleet_km2_per_minute
+    balance = replace(balance, ratio=reported / (reported_per_km2 * swept_km2))
     if not balance.plausible:
         return balance, None
     # With logged tows, the total fixes the effort, so the error of bottom time gives way to those of the prediction and

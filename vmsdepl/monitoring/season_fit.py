@@ -14,18 +14,20 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.estimate import NOT_ESTIMABLE, Estimate
 from vmsdepl.core.formatting import number
 from vmsdepl.core.times import DAY_S, date_at
-from vmsdepl.efficiency.catch_balance import balance_of
 from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.headline import choose_headline
 from vmsdepl.efficiency.inputs import StudyInputs
-from vmsdepl.efficiency.methods import ByCellMethod, ByTrackModel, Fits, allow_for_untracked_catch
+from vmsdepl.efficiency.methods import (
+    ByCellMethod,
+    Fits,
+    allow_for_untracked_catch,
+    fit_track_model,
+)
 from vmsdepl.efficiency.run_checks import check
 from vmsdepl.efficiency.status import TOO_UNCERTAIN
 from vmsdepl.efficiency.study import Study
-from vmsdepl.efficiency.track_model.description import describe
 from vmsdepl.efficiency.track_model.estimation import MIN_CATCHES_FOR_DENSITY, estimate_track, too_few
 from vmsdepl.efficiency.track_model.fit import TrackFit
-from vmsdepl.effort.activity import BY_HAULS
 from vmsdepl.effort.bottom_time import FleetEffort
 from vmsdepl.tracks.faults.kinds import list_vessels
 
@@ -49,31 +51,13 @@ _OF_A_RUN_ONLY = (
 def fit_season(effort: FleetEffort, placed: StudyInputs, warnings: tuple[str, ...]) -> Study:
     """The season as a study. Its ``track_fit.model`` is None while the catches are too few to fit."""
     logbook = placed.logbook and _with_late_reports(placed.logbook, effort.last_time)
-    by_track = _by_track_model(replace(placed, logbook=logbook))
+    accounted = allow_for_untracked_catch(replace(placed, logbook=logbook))
+    by_track = fit_track_model(accounted, estimator=lambda inputs, _: _fit(inputs))
     study = check(choose_headline(effort, Fits(by_track, _no_cell_method()), warnings))
     of_study = [caution for caution in study.cautions if caution.code not in _OF_A_RUN_ONLY]
     return replace(
         study, warnings=(*of_study, *_overdue(logbook, effort), *_several_seasons(by_track.inputs))
     )
-
-
-def _by_track_model(placed: StudyInputs) -> ByTrackModel:
-    """As in a run: allow for untracked catch, fit, balance the catch, and fit again if that corrected the effort."""
-    accounted = allow_for_untracked_catch(placed)
-    refusal = accounted.untracked.refusal
-    fit = TrackFit(status=NOT_ESTIMABLE) if refusal else _fit(accounted.inputs)
-    has_every_haul = placed.activity_method == BY_HAULS
-    balance, corrected = balance_of(accounted.inputs, fit, accounted.tracked_km2, has_every_haul)
-    inputs = corrected or accounted.inputs
-    if corrected:
-        fit = _fit(corrected)
-    if corrected or accounted.untracked.factor:
-        balance = replace(balance, effort_factor=_bottom_minutes(inputs) / (_bottom_minutes(placed) or 1))
-    return ByTrackModel(describe(fit, inputs), inputs, balance, refusal)
-
-
-def _bottom_minutes(inputs: StudyInputs) -> float:
-    return inputs.effort.only("minutes").gathered()["minutes"].sum()
 
 
 def _fit(inputs: StudyInputs) -> TrackFit:
