@@ -32,6 +32,7 @@ _LEAST_FITTED = 4  # positions
 _LEAST_GAIN = math.log(1.5)  # the right clock brings the tows at least this much closer to the track
 _CLEAR_SES = 5  # high, because so many shifts are tried
 _LEAST_VARIANCE = 0.1  # of a log distance, since a few may be alike by chance
+_POSITIONS_AT_ONCE = 20_000  # times shifts; this bounds the memory
 _NO_SHIFT_H = 0.75  # a smaller shift may be loose timekeeping
 # A vessel's own clock is judged from so many positions and, for speed, only for so many vessels.
 _LEAST_OF_A_VESSEL, _MOST_VESSELS = 30, 100
@@ -91,7 +92,7 @@ class TowEnds:
     def typical_m(self, shift_h: float = 0.0, correction: Correction | None = None) -> float:
         """The median distance of the logged positions from their tracks, after any shift and correction."""
         logged = earth_centred(*(correction(self.lon, self.lat) if correction else (self.lon, self.lat)))
-        log_m = self._log_distances(self.hours + shift_h, logged)
+        (log_m,) = self._log_distances(self.hours[None] + shift_h, logged)
         return math.exp(np.median(np.nan_to_num(log_m, nan=_IMPOSSIBLE_LOG_M)))
 
     def clock_error(
@@ -102,7 +103,10 @@ class TowEnds:
         ``which`` picks some of the positions. ``shifts_h`` are those to try, and the middle one must be zero.
         """
         hours, logged = self.hours[which], earth_centred(self.lon[which], self.lat[which])
-        log_m = [self._log_distances(hours + shift_h, logged) for shift_h in shifts_h]
+        log_m: list[np.ndarray] = []
+        at_once = max(_POSITIONS_AT_ONCE // max(len(hours), 1), 1)
+        for first in range(0, len(shifts_h), at_once):
+            log_m += self._log_distances(hours + shifts_h[first : first + at_once, None], logged)
         means = np.array([distances.mean() for distances in log_m])
         best, unshifted = log_m[int(means.argmin())], log_m[len(log_m) // 2]
         gain = min(unshifted.mean(), np.median(means)) - best.mean()
@@ -145,19 +149,24 @@ class TowEnds:
             beyond_m.append(chord_m(logged, self.track[:, nearest]) - reach_nm * METRES_PER_NM)
         return np.where(self._has_track(tows), np.fmax(*beyond_m), -np.inf)
 
-    def _log_distances(self, hours: np.ndarray, logged: np.ndarray) -> np.ndarray:
+    def _log_distances(self, hours: np.ndarray, logged: np.ndarray) -> list[np.ndarray]:
         """Log metres from the track, for the third of some ``logged`` positions that are nearest in time to a ping.
 
         Between hourly pings a dredger could be anywhere within a few miles; minutes from one, it could not.
+        ``logged`` is (3, positions) and ``hours`` is (shifts, positions). The list has an array for each shift.
         """
         before, after = self._pings_around(hours)
         since, until = np.abs(hours - self.ping_hours[before]), np.abs(self.ping_hours[after] - hours)
         share = since / np.maximum(since + until, _TINY_H)
         share = np.where(since + until > _GAP_H, np.round(share), share)
-        metres = chord_m(logged, self.track[:, before] * (1 - share) + self.track[:, after] * share)
         from_ping_h = np.minimum(since, until)
-        limit_h = np.sort(from_ping_h)[min(len(hours) - 1, max(_LEAST_COMPARED, len(hours) // 3))]
-        return np.log(metres[from_ping_h <= limit_h + _SAME_TIME_H] + _POSITION_ERROR_M)
+        positions = hours.shape[1]
+        limit_h = np.sort(from_ping_h)[:, min(positions - 1, max(_LEAST_COMPARED, positions // 3))]
+        is_compared = from_ping_h <= limit_h[:, None] + _SAME_TIME_H
+        before, after, share = before[is_compared], after[is_compared], share[is_compared]
+        on_track = self.track[:, before] * (1 - share) + self.track[:, after] * share
+        metres = chord_m(logged[:, np.nonzero(is_compared)[1]], on_track)
+        return np.split(np.log(metres + _POSITION_ERROR_M), is_compared.sum(axis=1).cumsum()[:-1])
 
     def _pings_around(self, hours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         after = np.searchsorted(self.ping_hours, hours).clip(max=len(self.ping_hours) - 1)

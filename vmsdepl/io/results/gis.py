@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pyproj
 
 from vmsdepl.core.errors import InputError, WriteError
 from vmsdepl.geo.raster import Pixels, Raster
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     import geopandas as gpd
 
 AS_WRITTEN = "Run the command again, and leave the file as it is written"
+_EQUAL_AREA = "Lambert Azimuthal Equal Area"
 _GEOPACKAGE = {"VERSION": "1.2"}  # opens without a warning in the older GDAL of long-term QGIS releases
 
 
@@ -42,12 +44,33 @@ def _gdal_can_write(path: Path) -> bool:
     return for_gdal(path) == str(path.absolute())
 
 
+class _UnlistedCrs(pyproj.CRS):
+    """A coordinate reference system that is known to have no EPSG code."""
+
+    def to_epsg(self, min_confidence: int = 70) -> None:
+        return None
+
+
+def _without_epsg_search(frame: "gpd.GeoDataFrame") -> "gpd.GeoDataFrame":
+    """The frame, marked if it is in a local equal-area projection.
+
+    The writer would search the EPSG's register for that in vain, which takes longer than writing a layer.
+    """
+    crs = getattr(frame, "crs", None)  # a layer may be a plain table
+    if crs is None or crs.coordinate_operation is None:
+        return frame
+    is_local = crs.coordinate_operation.method_name == _EQUAL_AREA and "id" not in crs.to_json_dict()
+    return frame.set_crs(_UnlistedCrs(crs.srs), allow_override=True) if is_local else frame
+
+
 def _write_layers(layers: "Mapping[str, gpd.GeoDataFrame]", path: Path) -> None:
     import pyogrio
 
     try:
         for name, frame in layers.items():
-            pyogrio.write_dataframe(frame, path, layer=name, driver="GPKG", dataset_options=_GEOPACKAGE)
+            pyogrio.write_dataframe(
+                _without_epsg_search(frame), path, layer=name, driver="GPKG", dataset_options=_GEOPACKAGE
+            )
         # GDAL only logs a failure while it closes a file, which is when it builds the spatial index.
         for name, frame in layers.items():
             stored = pyogrio.read_info(path, layer=name, force_feature_count=True)
@@ -101,7 +124,6 @@ def read_geopackage(path: Path) -> dict[str, "gpd.GeoDataFrame"]:
 
 def read_geotiff(path: Path) -> Raster:
     """The named bands that :func:`write_geotiff` wrote, on square pixels."""
-    import pyproj
     import rasterio
 
     try:

@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from vmsdepl.core.errors import InputError
@@ -102,14 +103,20 @@ def _for_csv(values: pd.Series) -> pd.Series:
 
 def _from_csv(name: str, texts: pd.Series) -> pd.Series:
     """A column with the type that all its texts fit: numbers, booleans, times, or else text."""
-    distinct, has_blanks = pd.Series(texts.dropna().unique(), dtype=str), texts.isna().any()
+    cells = pa.array(texts, pa.large_string())  # pandas' own text methods cost milliseconds for each column
+    distinct, has_blanks = cells.drop_null().unique(), cells.null_count > 0
     if not _NAMES.fullmatch(name):
-        if distinct.str.fullmatch(_NUMBER).all():
-            are_whole = not has_blanks and distinct.str.fullmatch(_WHOLE_NUMBER).all()
-            return texts.astype("int64" if are_whole else float)
-        if distinct.isin(["True", "False"]).all():
+        if _all_match(_NUMBER, distinct):
+            are_whole = not has_blanks and _all_match(_WHOLE_NUMBER, distinct)
+            return pd.Series(cells.cast("int64" if are_whole else "float64").to_numpy(zero_copy_only=False))
+        if _all_match("True|False", distinct):
             return texts.map({"True": True, "False": False}).astype("boolean" if has_blanks else bool)
-        if distinct.str.fullmatch(_UTC_TIME).all():
+        if _all_match(_UTC_TIME, distinct):
             return pd.to_datetime(texts, format="ISO8601", utc=True)
-    escaped = distinct[distinct.str.contains("'", regex=False)]
-    return texts.replace({text: re.sub(_APOSTROPHE, r"\1", text) for text in escaped})
+    escaped = distinct.filter(pc.match_substring(distinct, "'")).to_pylist()
+    return texts.replace({text: re.sub(_APOSTROPHE, r"\1", text) for text in escaped}) if escaped else texts
+
+
+def _all_match(pattern: str, texts: pa.Array) -> bool:
+    """Whether every text matches in full; true if there are none."""
+    return pc.all(pc.match_substring_regex(texts, f"^(?:{pattern})$"), min_count=0).as_py()
