@@ -11,6 +11,7 @@ import pytest
 from hypothesis import settings
 
 import vmsdepl
+from tests.fleets import LOOSE_SCREENING
 from vmsdepl.cli.main import main
 from vmsdepl.core.memory import share_heap
 
@@ -18,6 +19,24 @@ gc.set_threshold(1_000_000)  # these two as the command line does
 share_heap()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+# Each worker that runs one of these files must first compile the assessment's model, or analyse the large opening.
+NEED_JAX = ("*/companions/assessment/*.py", "*assess*.py", "test_released_commands.py")
+NEED_LARGE_OPENING = (
+    "efficiency/test_track_model.py",
+    "effort/test_towing.py",
+    "monitoring/test_monitor.py",
+    "planning/test_plan.py",
+    "simulation/test_opening.py",
+    "workflows/test_analyse.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    """Put those files first. Workers are dealt runs of tests and steal from the end, so only one pays."""
+    patterns = (*NEED_JAX, *NEED_LARGE_OPENING)
+    first = {path for path in {item.path for item in items} if any(map(path.match, patterns))}
+    items.sort(key=lambda item: item.path not in first)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -55,6 +74,12 @@ def blank_pages(monkeypatch):
     monkeypatch.setattr("vmsdepl.workflows.output._page", lambda *_: "")
 
 
+@pytest.fixture
+def no_proposal(monkeypatch):
+    """For a test that does not look at the proposed areas, whose search takes a third of the time of a plan."""
+    monkeypatch.setattr("vmsdepl.planning.plan.with_proposal", lambda plan, *_: plan)
+
+
 @pytest.fixture(scope="session")
 def opening():
     """A simulated opening of the paper's size, with a true efficiency of 0.45."""
@@ -77,5 +102,13 @@ def small_opening():
 
 @pytest.fixture(scope="session")
 def small_study(small_opening):
-    """Its analysis from the tow log."""
-    return vmsdepl.analyse(small_opening.pings, small_opening.tows, gear_width="45m")
+    """Its analysis from the tow log, with a screening loose enough for the cell method to give an estimate."""
+    return vmsdepl.analyse(small_opening.pings, small_opening.tows, gear_width="45m", **LOOSE_SCREENING)
+
+
+@pytest.fixture(scope="session")
+def small_files(small_opening, tmp_path_factory):
+    """The folder of its ``vms.csv``, ``tows.csv``, ``logbook.csv`` and ``landings.csv``. Do not write in it."""
+    folder = tmp_path_factory.mktemp("small_opening")
+    small_opening.write(folder)
+    return folder

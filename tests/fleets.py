@@ -12,6 +12,15 @@ from vmsdepl.tracks.study_area import Bounds
 from vmsdepl.tracks.workspace import Workspace
 
 START = pd.Timestamp("2024-05-01", tz="UTC")
+# Settings under which some cells of a small opening pass the cell method's screening
+LOOSE_SCREENING = {
+    "min_half_minutes": 1000,
+    "min_tows": 8,
+    "min_span_minutes": 2000,
+    "min_span_share": 0.3,
+    "min_quadrant_share": 0.05,
+    "max_quadrant_share": 0.5,
+}
 
 
 def track(hours, *, vessel="A", lon=-67.0, lat=41.0, speed=3.0):

@@ -59,8 +59,8 @@ def test_released_flags_remain(command, flags, capsys):
     assert set(flags.split()) <= set(capsys.readouterr().out.replace(",", " ").split())
 
 
-def test_a_study_keeps_its_attributes(study):
-    assert {name for names in LISTS for name in names.get("study", "").split()} <= set(dir(study))
+def test_a_study_keeps_its_attributes(small_study):
+    assert {name for names in LISTS for name in names.get("study", "").split()} <= set(dir(small_study))
 
 
 @pytest.fixture(params=FORMATS, ids=lambda folder: folder.name)
@@ -88,7 +88,7 @@ def test_stored_settings_rerun_over_their_own_folder_and_lose_no_key_column_or_b
     assert json.loads(done.out)["efficiency"]["lower"] < truth < json.loads(done.out)["efficiency"]["upper"]
 
 
-def test_a_stored_run_feeds_an_expansion_and_a_plan(stored):
+def test_a_stored_run_feeds_an_expansion_and_a_plan(stored, no_proposal):
     efficiency = json.loads((stored / "run/summary.json").read_text())["efficiency"]["estimate"]
     survey = pd.DataFrame({"stratum": "A", "density_per_km2": [90, 110]})
     strata = pd.DataFrame({"stratum": ["A"], "area_km2": [10]})

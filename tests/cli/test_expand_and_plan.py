@@ -128,7 +128,9 @@ def amend(run, *, tow_vessels=5, **settings):
 
 
 @pytest.mark.parametrize(("of_run", "mapped"), [(1, True), (4, False)])
-def test_a_plan_keeps_a_runs_stricter_threshold_but_not_its_analysts_view(cli, run, of_run, mapped):
+def test_a_plan_keeps_a_runs_stricter_threshold_but_not_its_analysts_view(
+    cli, run, of_run, mapped, no_proposal
+):
     amend(run, min_vessels=of_run)
     printed = json.loads(cli("plan", run, "--target-exploitation", 0.2, "--json").out)
     assert printed["abundance"]["estimate"] == 100_000
@@ -136,7 +138,7 @@ def test_a_plan_keeps_a_runs_stricter_threshold_but_not_its_analysts_view(cli, r
     assert (printed["cells"] is not None) == mapped
 
 
-def test_stated_doubt_in_bottom_time_widens_a_runs_stock(run):
+def test_stated_doubt_in_bottom_time_widens_a_runs_stock(run, no_proposal):
     before = vmsdepl.plan_opening(run, target_exploitation=0.2).abundance
     amend(run, bottom_time_cv=0.1, gear_width_cv=0.3)
     after = vmsdepl.plan_opening(run, target_exploitation=0.2).abundance
@@ -173,7 +175,7 @@ def test_python_writes_the_commands_folder_and_its_settings_repeat_it(cli, tmp_p
     boxes(park=(1, 1, 5, 5)).to_file("park.gpkg")
     stock = vmsdepl.expand("survey.csv", "strata.gpkg", efficiency=0.5)
     gear = {"gear_width": "30ft", "tow_speed": "5kn"}
-    plan = vmsdepl.plan_opening(stock, target_exploitation=0.2, max_corners=4, **gear)
+    plan = vmsdepl.plan_opening(stock, target_exploitation=0.2, max_corners=4, max_areas=1, **gear)
     plan.save("python", title="North bed", outline=["park.gpkg"])
     words = (
         "plan survey.csv --strata strata.gpkg --efficiency 0.5 --config python/settings.toml --out command"
@@ -191,7 +193,7 @@ def test_python_writes_the_commands_folder_and_its_settings_repeat_it(cli, tmp_p
     assert "Survey tows" in stock.map().get_root().render()
 
 
-def test_plan_from_a_run_has_the_analysts_total(cli, run):
+def test_plan_from_a_run_has_the_analysts_total(cli, run, no_proposal):
     for flags in ((), ("--min-vessels", 1)):
         printed = json.loads(cli("plan", run, "--target-exploitation", 0.2, "--json", *flags).out)
         assert printed["abundance"]["estimate"] == approx(100_000)

@@ -40,6 +40,12 @@ def results(tmp_path_factory):
     return out
 
 
+@pytest.fixture
+def small_run(small_files):
+    """The arguments of a run on the small opening."""
+    return small_files / "vms.csv", small_files / "tows.csv", "--gear-width", "45m"
+
+
 def test_the_sample_gives_its_truth(results):
     found, truth = summary(results), json.loads((SAMPLE / "truth.json").read_text())
     headline = found["efficiency"]
@@ -76,10 +82,25 @@ def test_the_gis_files_agree_with_the_summary(results):
         assert math.isnan(density.nodata)
 
 
-def test_the_stored_settings_rerun_the_study_from_anywhere(results, cli, tmp_path, monkeypatch):
+def test_the_stored_settings_rerun_the_study_from_anywhere(
+    small_files, cli, tmp_path, monkeypatch, blank_pages
+):
+    monkeypatch.chdir(small_files)
+    cli(
+        "run",
+        "vms.csv",
+        "tows.csv",
+        "--gear-width",
+        "45m",
+        "--tow-speed-cv",
+        "0.05",
+        "--out",
+        tmp_path / "out",
+    )
     monkeypatch.chdir(tmp_path)
-    again = cli("run", "--config", results / "settings.toml", "--json")
-    assert json.loads(again.out)["efficiency"] == summary(results)["efficiency"]
+    again = cli("run", "--config", "out/settings.toml", "--json")
+    assert again.status == 0
+    assert json.loads(again.out)["efficiency"] == summary(tmp_path / "out")["efficiency"]
 
 
 def test_a_failed_run_leaves_earlier_results(results, cli):
@@ -89,18 +110,29 @@ def test_a_failed_run_leaves_earlier_results(results, cli):
     assert {path.name: path.read_bytes() for path in results.iterdir()} == before
 
 
-def test_regions_and_sensitivity_by_command(cli, tmp_path):
+def test_regions_and_sensitivity_by_command(small_run, cli, tmp_path):
     halves = [shapely.box(-68, 40, -66.95, 42), shapely.box(-66.95, 40, -66, 42)]
     gpd.GeoDataFrame({"name": ["west", "east"]}, geometry=halves, crs=4326).to_crs(32619).to_file(
         tmp_path / "r.gpkg"
     )
-    done = cli("sensitivity", *FILES, "--gear-width", "30ft", "--regions", tmp_path / "r.gpkg")
+    screening = (
+        "--min-half-minutes",
+        1000,
+        "--min-span-minutes",
+        2000,
+        "--min-quadrant-share",
+        0.05,
+        "--min-tows",
+        20,
+    )
+    done = cli("sensitivity", *small_run, *screening, "--regions", tmp_path / "r.gpkg")
     assert done.status == 0
-    assert all(text in done.out for text in ("west: ", "east: ", "1.3nm", "min_tows 20", "1500 replicates"))
+    for text in ("west: ", "east: ", "1.3nm", "min_tows 10", "1500 replicates"):
+        assert text in done.out
 
 
-def test_when_no_cell_passes_the_advice_works(cli, tmp_path, blank_pages):
-    words = ["run", *FILES, "--gear-width", "30ft", "--method", "cells", "--min-tows", "500"]
+def test_when_no_cell_passes_the_advice_works(small_run, cli, tmp_path, blank_pages):
+    words = ["run", *small_run, "--method", "cells", "--min-tows", "500"]
     failed = cli(*words, "--out", tmp_path)
     assert failed.status == 3
     assert summary(tmp_path)["efficiency"]["estimate"] is None

@@ -8,7 +8,9 @@ import pytest
 from pytest import approx
 
 import vmsdepl
+from vmsdepl.efficiency.methods import estimate_from
 from vmsdepl.workflows.job import Job
+from vmsdepl.workflows.run_steps import clean_tracks
 
 WIDTH = ("--gear-width", "45m")
 CATCHES = [["tows"], ["logbook"], ["landings"], ["tows", "logbook"], ["tows", "landings"]]
@@ -50,17 +52,43 @@ def failed(summary):
     }
 
 
+def made_once(step):
+    """``step``, which gives every later call what it returned to the first."""
+    outcomes = []
+
+    def call(*arguments, **keywords):
+        if not outcomes:
+            outcomes.append(step(*arguments, **keywords))
+        return outcomes[0]
+
+    return call
+
+
+@pytest.fixture(scope="module", params=INPUTS, ids="+".join)
+def combination(request):
+    """The names of some files, and the steps that their runs share: those before a total catch is used."""
+    first_fit = made_once(estimate_from)
+
+    def fit(inputs, like=None):
+        """A fit ``like`` the first is on effort that the total has corrected, and is never shared."""
+        return estimate_from(inputs, like) if like else first_fit(inputs)
+
+    steps = {
+        "vmsdepl.workflows.job.clean_tracks": made_once(clean_tracks),
+        "vmsdepl.workflows.job.Job.towing": made_once(Job.towing),
+        "vmsdepl.efficiency.methods.estimate_from": fit,
+    }
+    return request.param, steps
+
+
 @pytest.mark.parametrize("with_total", [False, True], ids=["", "total"])
-@pytest.mark.parametrize("names", INPUTS, ids="+".join)
-def test_every_combination_prints_as_text_and_as_json(fleet, folder, cli, monkeypatch, names, with_total):
-    analyse, studies = Job.analyse, []
-
-    def analyse_once(job, **inputs):
-        if not studies:
-            studies.append(analyse(job, **inputs))
-        return studies[0]
-
-    monkeypatch.setattr(Job, "analyse", analyse_once)
+def test_every_combination_prints_as_text_and_as_json(
+    fleet, folder, cli, monkeypatch, combination, with_total
+):
+    names, shared_steps = combination
+    for target, step in shared_steps.items():
+        monkeypatch.setattr(target, step)
+    monkeypatch.setattr(Job, "analyse", made_once(Job.analyse))  # the text and the JSON are of one study
     total = ("--total-catch", fleet.truth["catch"]) if with_total else ()
     width = () if names == ["hauls"] else WIDTH
     text, as_json = (cli("run", *files(folder, names), *width, *total, *form) for form in ((), ("--json",)))
@@ -106,10 +134,11 @@ def test_a_new_id_in_the_tracks_raises_no_effort(fleet):
     assert any("V003 as new V003" in warning for warning in study.warnings)
 
 
-def test_a_total_in_another_unit_fails_the_balance_by_that_much(fleet):
+def test_a_total_in_another_unit_fails_the_balance_by_that_much_and_corrects_no_effort(fleet):
     study = vmsdepl.analyse(fleet.pings, fleet.tows, gear_width="45m", total_catch=fleet.truth["catch"] / 6)
     (cause,) = next(check for check in study.checks if check.name == "catch-balance").causes
     assert (study.status, cause.effect) == ("failed checks", approx(5, rel=0.2))
+    assert (cause.code, study.catch_balance.effort_factor) == ("catch-balance-fails", 1)
 
 
 @pytest.mark.parametrize("table", ["tows", "landings"])

@@ -72,12 +72,12 @@ def test_one_observed_vessels_speeds_stay_off_the_page():
     assert re.findall(r"<li>([^<]*)% of the speeds in logged tows", study.page()) == ["[…]"]
 
 
-def test_a_runs_cautions_reach_later_steps_in_full_and_no_page_names_a_vessel(study, tmp_path):
+def test_a_runs_cautions_reach_later_steps_in_full_and_no_page_names_a_vessel(small_study, tmp_path):
     slight = Caution("slight", Basis.TOWS, "Catch rates fell by 12%.", "Give --end.", "The fall is small.")
-    study = replace(study, warnings=(NAMING, slight, "Vessel Hilda is odd."))
+    study = replace(small_study, warnings=(NAMING, slight, "Vessel Hilda is odd."))
     survey = pd.DataFrame({"stratum": "A", "density_per_km2": [90, 110]})
     stock = vmsdepl.expand(survey, pd.DataFrame({"stratum": ["A"], "area_km2": [10]}), efficiency=study)
-    plan = vmsdepl.plan_opening(study, target_exploitation=0.2, cell_size="3nm")
+    plan = vmsdepl.plan_opening(study, target_exploitation=0.2, cell_size="3nm", max_areas=1)
     for later in (stock, plan):
         later.save(tmp_path / "out")
         stored = vmsdepl.load(tmp_path / "out")
@@ -92,8 +92,9 @@ def test_a_runs_cautions_reach_later_steps_in_full_and_no_page_names_a_vessel(st
 
 @pytest.fixture(scope="module")
 def caution_calls():
-    trees = (ast.parse(file.read_text("utf-8")) for file in Path(vmsdepl.__file__).parent.rglob("*.py"))
-    nodes = (node for tree in trees for node in ast.walk(tree))
+    """Every call of ``Caution`` in the package, as a node of its syntax tree."""
+    sources = (file.read_text("utf-8") for file in Path(vmsdepl.__file__).parent.rglob("*.py"))
+    nodes = (node for source in sources if "Caution(" in source for node in ast.walk(ast.parse(source)))
     return [node for node in nodes if getattr(getattr(node, "func", 0), "id", "") == "Caution"]
 
 

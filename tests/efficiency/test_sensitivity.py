@@ -1,20 +1,19 @@
 from pytest import approx
 
-from vmsdepl import analyse, simulate_opening
+from vmsdepl import analyse
 
 
-def test_another_bottom_time_gives_what_a_run_with_it_gives_screening_included():
-    opening = simulate_opening(trips=160, observed_trips=5, days=50, efficiency=0.6)
-    screening = {"min_half_minutes": 12_000, "min_tows": 8, "min_span_minutes": 20_000, "min_span_share": 0.3}
+def test_another_bottom_time_gives_what_a_run_with_it_gives_screening_included(small_opening):
+    screening = {"min_half_minutes": 4_000, "min_tows": 8, "min_span_minutes": 7_000, "min_span_share": 0.3}
     given = {
-        "gear_width": "30ft",
+        "gear_width": "45m",
         "activity": "rule",
         "method": "cells",
         "min_quadrant_share": 0.05,
         **screening,
     }
-    cases = analyse(opening.pings, opening.tows, **given).sensitivity.bottom_time
-    rerun = analyse(opening.pings, opening.tows, bottom_minutes_per_hour=35, **given).cell_fit
+    cases = analyse(small_opening.pings, small_opening.tows, **given).sensitivity.bottom_time
+    rerun = analyse(small_opening.pings, small_opening.tows, bottom_minutes_per_hour=35, **given).cell_fit
     assert cases["bottom_time_factor"][0] == approx(35 / 45)
     assert cases["estimate"][0] == approx(rerun.efficiency.estimate)
     assert 0 < cases["cells"][0] == rerun.cells["passed"].sum() < cases["cells"].iloc[-1]

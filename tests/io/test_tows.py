@@ -132,8 +132,10 @@ def test_lines_in_another_crs():
 
 def test_a_frame_that_comes_back_is_not_converted_twice(tmp_path):
     path = write(tmp_path, "\n".join([TOW_HEADER, tow(1, 2), tow(2, -1), tow(3, 4)]))
-    with pytest.warns(VmsdeplWarning, match="1 of 3 rows were dropped"):
+    with pytest.warns(VmsdeplWarning) as caught:
         tows = read_tows(path, catch_factor=10)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert all(text in said for text in ("1 of 3 rows were dropped", "'-1' is below 0", "33% of the catch"))
     records = load_tows(tows[tows["catch"] > 30], TowReadOptions(catch_factor=10))
     assert records.frame[["catch", "row"]].to_numpy().tolist() == [[40, 4]]
     assert reasons(records) == {3: "impossible catch", 2: "removed from the frame after reading"}

@@ -14,6 +14,7 @@ import pytest
 import shapely
 from PIL import Image
 
+from tests.fleets import LOOSE_SCREENING
 from tests.report.browser import AWKWARD_NAMES, PHONE
 from tests.report.test_depth import write_raster
 from tests.surveys import STRATA, SURVEY
@@ -32,14 +33,6 @@ from vmsdepl.workflows.analyse import analyse
 from vmsdepl.workflows.simulate import simulate_opening
 
 TITLE = " ".join(AWKWARD_NAMES)
-LOOSE = {
-    "min_half_minutes": 1000,
-    "min_tows": 8,
-    "min_span_minutes": 2000,
-    "min_span_share": 0.3,
-    "min_quadrant_share": 0.05,
-    "max_quadrant_share": 0.5,
-}
 
 
 def context(**options):
@@ -71,7 +64,7 @@ def study(opening):
         tows.assign(trip_id="TRIP" + tows["trip_id"].astype(str)),
         gear_width="30ft",
         by="trip_id",
-        **LOOSE,
+        **LOOSE_SCREENING,
     )
     return altered(study, warnings=(f"The clock of {study.effort.vessel_ids[0]} is 4 hours off.",))
 

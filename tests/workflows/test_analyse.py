@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 import vmsdepl
-from tests.fleets import START, track
+from tests.fleets import LOOSE_SCREENING, START, track
 from vmsdepl.geo.projection import Projection
 from vmsdepl.io.config import config_text
 
@@ -18,7 +18,7 @@ def analyse(pings, tows, **settings):
 
 
 def analyse_small(pings, tows, **settings):
-    return analyse(pings, tows, **{"gear_width": "45m", **settings})
+    return analyse(pings, tows, **{"gear_width": "45m", **LOOSE_SCREENING, **settings})
 
 
 def test_both_methods_find_the_truth(opening, study):
@@ -51,10 +51,10 @@ def test_the_answer_holds_across_the_antimeridian_and_from_geodataframes(small_o
     assert moved.efficiency.estimate == pytest.approx(small_study.efficiency.estimate, rel=0.005)
 
 
-def test_a_third_of_the_width_trebles_the_efficiency_and_over_100_percent_is_said(opening, study):
-    narrow = analyse(opening.pings, opening.tows, gear_width="10ft")
-    assert narrow.cell_fit.efficiency.estimate == pytest.approx(3 * study.cell_fit.efficiency.estimate)
-    assert narrow.efficiency.estimate == pytest.approx(3 * study.efficiency.estimate, rel=0.03)
+def test_a_third_of_the_width_trebles_the_efficiency_and_over_100_percent_is_said(small_opening, small_study):
+    narrow = analyse_small(small_opening.pings, small_opening.tows, gear_width="15m")
+    assert narrow.cell_fit.efficiency.estimate == pytest.approx(3 * small_study.cell_fit.efficiency.estimate)
+    assert narrow.efficiency.estimate == pytest.approx(3 * small_study.efficiency.estimate, rel=0.03)
     assert narrow.status == "efficiency over 100%"
 
 
@@ -64,16 +64,21 @@ def test_each_vessels_gear_width_weights_its_effort(small_opening, small_study):
     assert listed.efficiency.estimate == pytest.approx(small_study.efficiency.estimate, rel=1e-3)
 
 
-def test_as_of_sees_nothing_later_and_agrees_with_the_weekly_history(opening, study):
-    week = study.weekly.iloc[len(study.weekly) // 2]
+def test_as_of_sees_nothing_later_and_agrees_with_the_weekly_history(small_opening, small_study):
+    week = small_study.weekly.iloc[len(small_study.weekly) // 2]
     stop = pd.Timestamp(week.as_of, tz="UTC") + pd.Timedelta(days=1)
-    midpoint = opening.tows["start_time"] + (opening.tows["end_time"] - opening.tows["start_time"]) / 2
-    early = analyse(opening.pings, opening.tows, as_of=week.as_of)
-    cut = analyse(opening.pings[opening.pings["time"] < stop], opening.tows[midpoint < stop])
+    midpoint = (
+        small_opening.tows["start_time"]
+        + (small_opening.tows["end_time"] - small_opening.tows["start_time"]) / 2
+    )
+    early = analyse_small(small_opening.pings, small_opening.tows, as_of=week.as_of)
+    cut = analyse_small(
+        small_opening.pings[small_opening.pings["time"] < stop], small_opening.tows[midpoint < stop]
+    )
     assert early.efficiency.estimate == pytest.approx(cut.efficiency.estimate, rel=1e-6)
     assert early.efficiency.estimate == pytest.approx(week.estimate, abs=week.se / 2)
-    assert study.weekly["estimate"].iloc[-1] == study.efficiency.estimate
-    assert week.se > study.efficiency.se
+    assert small_study.weekly["estimate"].iloc[-1] == small_study.efficiency.estimate
+    assert week.se > small_study.efficiency.se
 
 
 def test_sensitivity_has_the_papers_extremes(study):
@@ -96,8 +101,8 @@ def test_sensitivity_has_the_papers_extremes(study):
     }
 
 
-def test_the_production_correction_raises_both_estimates(opening):
-    limited = analyse(opening.pings, opening.tows, activity="rule", daily_limit=25_000)
+def test_the_production_correction_raises_both_estimates(small_opening):
+    limited = analyse_small(small_opening.pings, small_opening.tows, activity="rule", daily_limit=25_000)
     estimates = limited.sensitivity.production.pivot(index="method", columns="corrected", values="estimate")
     assert (estimates[True] > estimates[False]).tolist() == [True, True]
 
@@ -152,14 +157,15 @@ def test_the_rule_says_when_its_cut_loses_real_towing():
     assert any("lost as steaming" in text for text in study.warnings)
 
 
-def test_a_boundary_keeps_only_whole_tows_and_a_rerun_asks_for_it(small_opening, tmp_path, cli):
+def test_a_boundary_keeps_only_whole_tows_and_a_rerun_asks_for_it(small_opening, small_files, tmp_path, cli):
     tows = small_opening.tows
     study = analyse_small(small_opening.pings, tows, boundary=shapely.box(-67.1, 40, -66, 42))
     inside = tows[["start_lon", "end_lon"]].min(axis=1) >= -67.1
     assert len(study.tow_log.frame) == inside.sum() < len(tows)
-    small_opening.save(tmp_path)
     (tmp_path / "settings.toml").write_text(config_text(study.provenance.rerun))
-    rerun = cli("run", tmp_path / "vms.csv", "--config", tmp_path / "settings.toml", tmp_path / "tows.csv")
+    rerun = cli(
+        "run", small_files / "vms.csv", "--config", tmp_path / "settings.toml", small_files / "tows.csv"
+    )
     assert (rerun.status, "given as a frame" in rerun.err) == (2, True)
 
 

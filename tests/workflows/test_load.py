@@ -130,7 +130,7 @@ def test_a_loaded_runs_sensitivity_is_the_table_that_it_stored():
     assert run.track_fit.efficiency == run.efficiency
 
 
-def test_a_loaded_run_feeds_later_steps_without_its_folder(tmp_path):
+def test_a_loaded_run_feeds_later_steps_without_its_folder(tmp_path, no_proposal):
     stored = vmsdepl.load(shutil.copytree(FOLDERS["run"], tmp_path / "run"))
     shutil.rmtree(tmp_path / "run")
     survey = pd.DataFrame({"stratum": "A", "density_per_km2": [90, 110]})
@@ -143,7 +143,7 @@ def test_a_loaded_run_feeds_later_steps_without_its_folder(tmp_path):
     assert plans[0].allowable_catch == plans[1].allowable_catch
 
 
-def test_a_loaded_expansion_plans_as_the_live_one(tmp_path):
+def test_a_loaded_expansion_plans_as_the_live_one(tmp_path, blank_pages, no_proposal):
     live = vmsdepl.expand(DATA / "survey.csv", DATA / "strata.geojson", efficiency=0.3, efficiency_se="2%")
     live.save(tmp_path)
     settings = {"target_exploitation": 0.25, "gear_width": "30ft", "tow_speed": "5kn", "cell_size": "3nm"}
@@ -168,7 +168,7 @@ def test_a_stored_group_is_a_result():
     )
 
 
-def test_a_group_of_several_columns_goes_by_the_same_tuple(tmp_path):
+def test_a_group_of_several_columns_goes_by_the_same_tuple(tmp_path, blank_pages):
     survey = pd.DataFrame(
         {
             "stratum": "A",
@@ -193,13 +193,13 @@ def test_text_comes_back_as_it_was(tmp_path):
     pd.testing.assert_frame_equal(read_csv(tmp_path / "table.csv"), table)
 
 
-def test_a_result_with_no_page_of_its_own_still_has_a_folder(study, tmp_path):
+def test_a_result_with_no_page_of_its_own_still_has_a_folder(small_study, tmp_path):
     found = vmsdepl.exploitation_from_landings(0.2, landings="10t", mean_weight="1kg", survey_total=10_000)
     found.save(tmp_path, title="Crabs")
     assert vmsdepl.load(tmp_path).exploitation.estimate == pytest.approx(0.2)
     assert "Crabs" in vmsdepl.load(tmp_path).page()
-    figure = f"{study.efficiency.estimate:.3g}"
-    assert figure not in study.track_fit.page() and figure in study.track_fit.page(min_vessels=1)
+    figure = f"{small_study.efficiency.estimate:.3g}"
+    assert figure not in small_study.track_fit.page() and figure in small_study.track_fit.page(min_vessels=1)
 
 
 def test_a_frame_is_read_as_its_file_is(tmp_path):

@@ -15,6 +15,7 @@ FLEET = {"efficiency": 0.4, "gear_width": "30m", "trips": 150, "days": 50}
 
 
 def stock(study, west=True):
+    """What is left on one side of 66°W."""
     lon, _ = study.effort.projection.inverse(*study.density.pixels.centres())
     return np.nansum(study.density["remaining_per_km2"][(lon < -66) == west]) * study.density.pixels.area_km2
 
@@ -30,19 +31,19 @@ def test_waiting_is_learnt_from_the_log_when_there_are_no_speeds():
     )
 
 
-def test_a_distant_bed_eight_times_as_rich_leaves_this_beds_stock_alone():
-    small = FLEET | {"trips": 90, "days": 40}
-    here = vmsdepl.simulate_opening(seed=1, **small)
-    there = vmsdepl.simulate_opening(seed=1, lon=-65, density_per_km2=200_000, **small)
+def test_a_distant_bed_eight_times_as_rich_leaves_this_beds_stock_alone(small_opening, small_study):
+    here, alone = small_opening, small_study
+    settings = here.truth["settings"]
+    there = vmsdepl.simulate_opening(
+        **settings | {"lon": -65, "density_per_km2": 8 * settings["density_per_km2"]}
+    )
     pings, tows = (
         pd.concat(
             [getattr(here, name), getattr(there, name).assign(vessel_id=lambda rows: rows["vessel_id"] + "b")]
         )
         for name in ("pings", "tows")
     )
-    alone, both = (
-        vmsdepl.analyse(*inputs, gear_width="30m") for inputs in ((here.pings, here.tows), (pings, tows))
-    )
+    both = vmsdepl.analyse(pings, tows, gear_width="45m")
     assert stock(both) == approx(stock(alone), rel=0.08)
     assert stock(both, west=False) == approx(8 * stock(both), rel=0.08)
     assert both.track_fit.scales["vessel_sd"] < 0.05
@@ -101,7 +102,10 @@ def test_hauls_that_double_back_are_placed_where_they_swept(monkeypatch):
 
 def test_simulated_clams_under_the_real_cadiz_tracks(shared):
     tracks = shared / "data/tracks/cadiz_clam_fleet.csv.gz"
-    clams = vmsdepl.simulate_opening(tracks=tracks, gear_width="3m", density_per_km2=2e6)
+    with pytest.warns(vmsdepl.VmsdeplWarning) as caught:
+        clams = vmsdepl.simulate_opening(tracks=tracks, gear_width="3m", density_per_km2=2e6)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert all(text in said for text in ("already filtered", "dropped as repeat", "peak of the speeds"))
     study = vmsdepl.analyse(clams.pings, clams.tows, gear_width="3m")
     assert study.efficiency.covers(0.45)
     assert study.effort.bottom_minutes == approx(clams.truth["bottom_minutes"], rel=0.04)

@@ -10,23 +10,26 @@ import numpy as np
 import pytest
 
 import vmsdepl
+from tests.fleets import LOOSE_SCREENING
 from vmsdepl.core.parallel import CONNECTED, as_executor
 from vmsdepl.io.sources import fingerprints
 from vmsdepl.tracks import parallel_reading, splitting, workspace
 
+SETTINGS = {"gear_width": "45m", **LOOSE_SCREENING}  # those of small_study
+
 
 @pytest.fixture
-def scattered(opening, tmp_path, monkeypatch):
+def scattered(small_opening, tmp_path, monkeypatch):
     """The pings shuffled over a CSV and two Parquet files, with limits low enough to split and spill them."""
-    monkeypatch.setattr(splitting, "ROWS_IN_MEMORY", 40_000)
-    monkeypatch.setattr(splitting, "ROWS_IN_PART", 25_000)
-    monkeypatch.setattr(parallel_reading, "ROWS_IN_SHARE", 20_000)
+    monkeypatch.setattr(splitting, "ROWS_IN_MEMORY", 3_000)
+    monkeypatch.setattr(splitting, "ROWS_IN_PART", 1_900)
+    monkeypatch.setattr(parallel_reading, "ROWS_IN_SHARE", 1_500)
     monkeypatch.setattr(workspace, "_TASKS", 2)
     folder = tmp_path / "vms"
     folder.mkdir()
-    pings = opening.pings.sample(frac=1, random_state=0)
+    pings = small_opening.pings.sample(frac=1, random_state=0)
     pings[::3].to_csv(folder / "a.csv", index=False)
-    pings[1::3].to_parquet(folder / "b.parquet", index=False, row_group_size=7_000)
+    pings[1::3].to_parquet(folder / "b.parquet", index=False, row_group_size=500)
     pings[2::3].to_parquet(folder / "c.parquet", index=False)
     return folder
 
@@ -37,17 +40,18 @@ def assert_same(found, study):
     assert (found.effort.grid.vessels == study.effort.grid.vessels).all()
     np.testing.assert_allclose(found.effort.grid.largest_share, study.effort.grid.largest_share, rtol=1e-6)
     assert found.cells["vessels"].equals(study.cells["vessels"])
+    assert found.cells["passed"].any()
     assert found.cell_fit.efficiency.to_dict() == pytest.approx(study.cell_fit.efficiency.to_dict(), rel=1e-9)
     assert found.efficiency.to_dict() == pytest.approx(study.efficiency.to_dict(), rel=1e-5)
 
 
-def test_shuffled_files_streamed_through_disk(scattered, opening, study, tmp_path):
+def test_shuffled_files_streamed_through_disk(scattered, small_opening, small_study, tmp_path):
     work = tmp_path / "work"
-    found = vmsdepl.analyse(scattered, opening.tows, gear_width="30ft", work_dir=work)
+    found = vmsdepl.analyse(scattered, small_opening.tows, **SETTINGS, work_dir=work)
     assert len(found.effort.points.parts) > 3
     assert all(part.path.is_relative_to(work) for part in found.effort.points.parts)
     assert len(found.effort.pings.table()) == found.effort.pings.read - found.effort.pings.kept
-    assert_same(found, study)
+    assert_same(found, small_study)
 
 
 class Fatal(Executor):
@@ -70,30 +74,38 @@ class Fatal(Executor):
         return self.inner.map(task, items)
 
 
-def test_dask_gives_the_same_even_when_a_worker_is_killed(
-    scattered, opening, study, tmp_path, cli, blank_pages
-):
+@pytest.fixture
+def client(tmp_path):
+    """Of a cluster with one worker. It and its successor are forked from one new process, which imports for both."""
     distributed = pytest.importorskip("distributed")
-    cluster = distributed.LocalCluster(
-        n_workers=1,
-        threads_per_worker=2,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        local_directory=tmp_path,
+    with pytest.importorskip("dask").config.set({"distributed.worker.multiprocessing-method": "forkserver"}):
+        distributed.utils.get_mp_context().set_forkserver_preload(["distributed", "vmsdepl.workflows.job"])
+        cluster = distributed.LocalCluster(
+            n_workers=1,
+            threads_per_worker=2,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            local_directory=tmp_path,
+        )
+        with cluster, distributed.Client(cluster, set_as_default=False) as client:
+            yield client
+
+
+def test_dask_gives_the_same_even_when_a_worker_is_killed(
+    client, scattered, small_opening, small_study, tmp_path, cli, blank_pages
+):
+    executor, steps = Fatal(as_executor(client), tmp_path / "killed"), []
+    found = vmsdepl.analyse(
+        scattered, small_opening.tows, **SETTINGS, executor=executor, progress=steps.append
     )
-    with cluster, distributed.Client(cluster, set_as_default=False) as client:
-        executor, steps = Fatal(as_executor(client), tmp_path / "killed"), []
-        found = vmsdepl.analyse(
-            scattered, opening.tows, gear_width="30ft", executor=executor, progress=steps.append
-        )
-        assert executor.marker.exists()
-        assert not [step for step in steps if "again" in step]
-        assert_same(found, study)
-        assert found.sensitivity.radius.to_numpy() == pytest.approx(
-            study.sensitivity.radius.to_numpy(), nan_ok=True
-        )
-        out = ["--out", tmp_path / "out"]
-        remote = cli("effort", scattered, "--json", *out, "--scheduler", cluster.scheduler_address)
+    assert executor.marker.exists()
+    assert not [step for step in steps if "again" in step]
+    assert_same(found, small_study)
+    assert found.sensitivity.radius.to_numpy() == pytest.approx(
+        small_study.sensitivity.radius.to_numpy(), nan_ok=True
+    )
+    out = ["--out", tmp_path / "out"]
+    remote = cli("effort", scattered, "--json", *out, "--scheduler", client.scheduler.address)
     assert (remote.status, remote.out) == (0, cli("effort", scattered, "--json").out)
     recorded = vmsdepl.load(tmp_path / "out").to_dict()["inputs"]["pings"]
     digests = [hashlib.sha256(file.read_bytes()).hexdigest() for file in sorted(scattered.iterdir())]
@@ -113,8 +125,8 @@ def test_a_file_that_a_worker_cannot_see_is_hashed_by_the_client(tmp_path):
     assert [file["sha256"][:16] for file in found] == ["ba7816bf8f01cfea"] * 2  # the example of FIPS 180
 
 
-def test_brief_dropped_changes_only_the_list(opening, tmp_path):
-    pings = opening.pings.sort_values("time")[:6000]
+def test_brief_dropped_changes_only_the_list(small_opening, tmp_path):
+    pings = small_opening.pings.sort_values("time")[:6000]
     pings.iloc[[*range(6000), 5999]].to_parquet(tmp_path / "a.parquet", row_group_size=500)
     start = pings["time"].iloc[3000].date()
     said, listed = [], []

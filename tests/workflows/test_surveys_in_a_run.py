@@ -114,7 +114,7 @@ def test_the_surveys_gear_has_its_own_efficiency(surveyed):
     assert "Each dot is a survey tow" in surveyed.page()
 
 
-def test_the_stock_covers_the_surveyed_ground_and_a_plan_uses_it(surveyed, surveys):
+def test_the_stock_covers_the_surveyed_ground_and_a_plan_uses_it(surveyed, surveys, no_proposal):
     stock = surveyed.survey.stock
     for result, survey in zip((stock.initial, stock.remaining), surveys, strict=True):
         assert result.covers(survey.abundance / 40)
