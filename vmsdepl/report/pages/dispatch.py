@@ -113,7 +113,9 @@ def page_of(result: Result, context: ReportContext, **extras: Any) -> str:
     )
 
 
-def plot_fit(result: Depletion | Removals | AcousticFit | EfficiencyCurve | Correction) -> Figure:
+def plot_fit(
+    result: Depletion | Removals | AcousticFit | EfficiencyCurve | Correction | StoredResult,
+) -> Figure:
     """The data with the fit, as a matplotlib figure. It shows in a notebook; ``.savefig(path)`` writes it.
 
     Parameters
@@ -126,7 +128,7 @@ def plot_fit(result: Depletion | Removals | AcousticFit | EfficiencyCurve | Corr
     matplotlib.figure.Figure
         The main plot of its page.
     """
-    if isinstance(result, StoredResult) and isinstance(result.live, Result):
+    if isinstance(result, StoredResult) and type(result.live) in _PLOTS:
         return plot_fit(result.live)
     if type(result) not in _PLOTS:
         raise InputError(
