@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import vmsdepl
-from vmsdepl.efficiency.methods import estimate_from
+from vmsdepl.efficiency.track_model.estimation import estimate_seasons
 from vmsdepl.workflows.job import Job
 from vmsdepl.workflows.run_steps import clean_tracks
 
@@ -67,16 +67,16 @@ def made_once(step):
 @pytest.fixture(scope="module", params=INPUTS, ids="+".join)
 def combination(request):
     """The names of some files, and the steps that their runs share: those before a total catch is used."""
-    first_fit = made_once(estimate_from)
+    first_fit = made_once(estimate_seasons)
 
-    def fit(inputs, like=None):
-        """A fit ``like`` the first is on effort that the total has corrected, and is never shared."""
-        return estimate_from(inputs, like) if like else first_fit(inputs)
+    def fit(seasons, effort_cv, earlier):
+        """A fit that follows an ``earlier`` one is on effort that the total has corrected, and is never shared."""
+        return estimate_seasons(seasons, effort_cv, earlier) if earlier else first_fit(seasons, effort_cv)
 
     steps = {
         "vmsdepl.workflows.job.clean_tracks": made_once(clean_tracks),
         "vmsdepl.workflows.job.Job.towing": made_once(Job.towing),
-        "vmsdepl.efficiency.methods.estimate_from": fit,
+        "vmsdepl.efficiency.methods.estimate_seasons": fit,
     }
     return request.param, steps
 

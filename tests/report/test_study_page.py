@@ -279,3 +279,10 @@ def test_a_plan_is_a_layer_unless_it_shows_more_than_the_map(study):
     assert '"name":"Opening plan"' in html and "allows a catch of" in html and "is not counted" in html
     with pytest.raises(InputError, match="min_vessels=5"):
         study_map(study, context(min_vessels=5), plan=plan)
+
+
+def test_a_total_catch_is_not_among_the_settings_of_a_withheld_page(small_study):
+    study = replace(small_study, inputs=small_study.inputs.having(total_catch=987_654))
+    page = study.page(min_vessels=50)
+    assert "--gear-width" in page
+    assert "987654" not in page and "987,654" not in page

@@ -34,4 +34,4 @@ def _as_typed(value: object) -> str:
         return "a file"
     if isinstance(value, tuple):
         return ", ".join(map(_as_typed, value))
-    return f"{value:g}" if type(value) is float else shown(getattr(value, "text", value))
+    return f"{value:.10g}" if type(value) is float else shown(getattr(value, "text", value))

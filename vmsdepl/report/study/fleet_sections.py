@@ -164,4 +164,5 @@ def rerun_section(settings: Options, min_vessels: int) -> Markup:
     remark = (
         f"Made with --min-vessels {min_vessels}{analyst}. To repeat the study, give --config settings.toml."
     )
-    return settings_section(settings, remark)
+    # The fleet's catch may be mostly one vessel's. Where it may be shown, the catch balance shows it.
+    return settings_section(settings, remark, without=["total_catch"])
