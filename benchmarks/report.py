@@ -36,7 +36,7 @@ def crowded(effort, side=500, periods=12):
         largest_share=0.3 * fished,
         season_largest_share=0.3 * fished[0],
     )
-    return replace(effort, grid=grid)
+    return replace(effort, grid=grid, swept_area_ratio=None)
 
 
 if __name__ == "__main__":
