@@ -134,9 +134,10 @@ def add_effort(layer_map: LayerMap, grid: EffortGrid | None, min_vessels: int) -
         notes.append(f"Squares are {side_of_square(shown.pixels)} across{why}.")
     label = "Bottom time (hours per km²)"
     season = shown.season / area_km2
+    season_scale = Scale.of(season, label)
     pixels_in_periods = sum(np.isfinite(hours).sum() for hours in shown.periods.values())
     frames: np.ndarray | dict[str, np.ndarray] = season
-    scales: Scale | dict[str, Scale] = Scale.of(season, label)
+    scales: Scale | dict[str, Scale] = season_scale
     if pixels_in_periods and len(grid.periods) > 1 and not is_coarsened:
         block = math.ceil(math.sqrt(pixels_in_periods / _MAX_PERIOD_PIXELS))
         periods = {name: _averaged(hours, block) / area_km2 for name, hours in shown.periods.items()}
@@ -146,7 +147,7 @@ def add_effort(layer_map: LayerMap, grid: EffortGrid | None, min_vessels: int) -
             )
         period_scale = Scale.of(list(periods.values()), f"{label} in the period")
         frames = {"All periods": season, **periods}
-        scales = {"All periods": Scale.of(season, label), **dict.fromkeys(periods, period_scale)}
+        scales = {"All periods": season_scale, **dict.fromkeys(periods, period_scale)}
     is_hatched = min_vessels != ANALYST_VIEW and not _is_whole_in_every_period(shown)
     layer_map.add_raster(
         "Effort",
