@@ -122,9 +122,8 @@ class _Pool:
         values, weights = self.values_and_weights(experiments)
         return jackknife(values, weights, self.transform(values, weights))
 
-    def jackknife_mean(self, experiments: pd.DataFrame) -> float:
+    def jackknife_mean(self, values: Floats, weights: Floats) -> float:
         """The mean of the efficiencies that leave out one experiment each, which Vølstad et al. (2000) report."""
-        values, weights = self.values_and_weights(experiments)
         if len(values) < 2:
             return math.nan
         return float(self.transform(values, weights)(leave_one_out(values, weights)).mean())
@@ -159,11 +158,11 @@ def pool_experiments(
         pools = {name: _Pool(name, plots, options) for name in POOLED if name != "given"}
     pool = pools[method]
     methods = {name: pools[name].efficiency(experiments) for name in pools}
-    _, weights = pool.values_and_weights(experiments)
+    values, weights = pool.values_and_weights(experiments)
     status, warnings = status_and_cautions(methods[method], experiments, weights, method)
     if passes is not None:
         warnings += about_skipped_passes(passes)
-    groups, comparisons, differences = _compare(experiments, pool)
+    groups, comparisons, differences = _compare(experiments, pool, values, weights)
     warnings += differences
     strata, frequencies = pd.DataFrame(), pd.DataFrame()
     if "stratum" in experiments:
@@ -179,7 +178,7 @@ def pool_experiments(
         efficiency=methods[method],
         method=method,
         methods=methods,
-        jackknife_mean=pool.jackknife_mean(experiments),
+        jackknife_mean=pool.jackknife_mean(values, weights),
         experiments=experiments,
         groups=groups,
         comparisons=comparisons,
@@ -189,10 +188,11 @@ def pool_experiments(
     )
 
 
-def _compare(experiments: pd.DataFrame, pool: _Pool) -> tuple[pd.DataFrame, pd.DataFrame, list[Caution]]:
+def _compare(
+    experiments: pd.DataFrame, pool: _Pool, values: Floats, weights: Floats
+) -> tuple[pd.DataFrame, pd.DataFrame, list[Caution]]:
     """The efficiency of each compared group, the analysis of variance of each column, and cautions."""
     usable, groups, tests = pool.usable(experiments), [], []
-    values, weights = pool.values_and_weights(experiments)
     for name in pool.options.compare:
         groups += [(name, *row) for row in pool.by_group(experiments, name)]
         unweighted = anova(values, usable[name], np.ones(len(values)))
