@@ -196,7 +196,7 @@ def _compiled_jacobian() -> Callable[..., Any]:
 
 @cache
 def _compiled_curvature() -> Callable[..., Any]:
-    """From (vector, inputs, weights) to what :meth:`Linearised.weighted_curvature` returns."""
+    """From (vector, inputs, weights) to what :meth:`LinearisedStages.weighted_curvature` returns."""
     jax = import_extra("jax", "assess")
 
     def weighted_sum(vector: Array, inputs: Inputs, weights: Array) -> Array:

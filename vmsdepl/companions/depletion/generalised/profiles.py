@@ -76,7 +76,7 @@ class _Targets(NamedTuple):
 def quantities(theta: Floats, present: Floats, d_present: Floats) -> tuple[Floats, Floats]:
     """Each of ``QUANTITIES`` and each pulse, (rows, quantities), and their Jacobian, (rows, quantities, parameters).
 
-    ``present`` and ``d_present`` come from :meth:`Season.abundance`.
+    ``present`` and ``d_present`` come from :meth:`ScaledSeason.abundance`.
     """
     rows, width = theta.shape
     eye, share, pulses = np.eye(width), theta[:, [SHARE]], theta[:, PULSES:]
