@@ -3,7 +3,7 @@
 In order, the sources are what the user states, the catch as it was weighed, and a curve fitted to measured animals.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -91,7 +91,7 @@ class Weighing:
             )
             self.warnings.append(Caution("weights-extrapolated", Basis.PUBLIC, finding))
         self._note_classes()
-        return sample.at_size(kg, weight_error=error)
+        return replace(biomass, weight_error=error)
 
     def _note_classes(self) -> None:
         """Say, once, if the sizes seem to be classes and the user has not said which edge they name."""
