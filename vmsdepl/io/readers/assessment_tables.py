@@ -178,10 +178,14 @@ def _chosen(records: Records, name: str, choice: SelectionOptions, by: Sequence[
     if name == "harvest":
         return chosen_harvest(records, choice)
     samples = chosen_samples(records, choice, by, present(records.frame, _ONE_OF["survey"]))
-    counts = present(samples.frame, ["count"]) or present(samples.frame, STAGES)
-    if samples.frame[counts].isna().all(axis=None):
+    if samples.frame[_count_columns(samples.frame)].isna().all(axis=None):
         raise InputError("holds no counts", "Fill them in", file=file_of(records.frame))
     return samples
+
+
+def _count_columns(survey: pd.DataFrame) -> list[str]:
+    """The columns that hold a survey's counts: ``count``, or else one for each stage."""
+    return present(survey, ["count"]) or present(survey, STAGES)
 
 
 def _for_the_model(records: Records, name: str, fields: Sequence[Field], by: Sequence[str]) -> Records:
@@ -195,7 +199,7 @@ def long_counts(survey: pd.DataFrame) -> pd.DataFrame:
     """A survey with one ``count`` a row, from that layout or from one with a column for each stage."""
     if "count" in survey:
         return survey
-    stages = [stage for stage in STAGES if stage in survey]
+    stages = present(survey, STAGES)
     others = [name for name in survey if name not in (*stages, "stage")]
     return survey.melt(others, stages, "stage", "count").dropna(subset="count")
 
@@ -246,7 +250,7 @@ def _refuse_repeats(frame: pd.DataFrame, keys: Sequence[str]) -> None:
 
 def _with_whole_counts(frame: pd.DataFrame) -> pd.DataFrame:
     remedy = "Give the number counted, and the size of each sample in a column effort"
-    for column in present(frame, ["count"]) or present(frame, STAGES):
+    for column in _count_columns(frame):
         refuse(frame, frame[column] % 1 > 0, column, "a count must be a whole number", remedy)
     return frame
 
