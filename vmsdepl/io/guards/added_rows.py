@@ -20,6 +20,7 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.io.guards.values import is_class_of_catch, numbers_of, restates, unread_labels
 from vmsdepl.io.guards.wording import MOST_OTHER_HEADERS, file_of, remedy_for, remedy_to_map, some_values
 from vmsdepl.io.records import Records
+from vmsdepl.io.row_groups import group_numbers, present
 from vmsdepl.stats.constants import ROUNDING
 
 _LEAST_EFFECT = 0.01  # a smaller share of the catch is not worth a caution
@@ -76,7 +77,7 @@ def check_added_rows(
     list of Caution
         At most one, whose effect is the share by which the rows in doubt raise the total.
     """
-    keys = [*into, *(name for name in over if name in records.frame)]
+    keys = [*into, *present(records.frame, over)]
     if not records.frame.duplicated(keys).any():
         return []
     sums = _AddedRows.of(records.frame, keys, amount)
@@ -103,7 +104,7 @@ class _AddedRows:
     def of(cls, frame: pd.DataFrame, keys: Sequence[str], amount: Any) -> "_AddedRows":
         amounts = pd.Series(np.asarray(frame[amount] if isinstance(amount, str) else amount, float))
         rows = frame.reset_index(drop=True)[amounts > 0]
-        return cls(rows, rows.groupby(list(keys), dropna=False, observed=True).ngroup(), amounts[rows.index])
+        return cls(rows, group_numbers(rows, keys), amounts[rows.index])
 
     @cached_property
     def is_added(self) -> pd.Series:
