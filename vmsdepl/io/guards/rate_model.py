@@ -53,6 +53,7 @@ class RateModel:
         rows = len(log_rate)
         self.clusters, self.cluster_count = clusters, len(np.unique(clusters))
         self._groups = groups or [np.zeros(rows, int)]
+        self._group_sizes = [np.maximum(np.bincount(group), 1) for group in self._groups]
         trends = [self._less_group_means(trend) for points in covariates for trend in _smooth_basis(points)]
         self._basis = orth(np.column_stack(trends), _RANK_TOLERANCE) if trends else np.empty((rows, 0))
         group_means = sum(len(np.unique(group)) for group in self._groups)
@@ -91,8 +92,8 @@ class RateModel:
         """The residuals from the groups' means. Sweeping crossed groups in turn converges to their joint fit."""
         residuals = values.astype(float)
         for _ in range(1 if len(self._groups) == 1 else _GROUP_SWEEPS):
-            for group in self._groups:
-                residuals -= (np.bincount(group, residuals) / np.maximum(np.bincount(group), 1))[group]
+            for group, sizes in zip(self._groups, self._group_sizes, strict=True):
+                residuals -= (np.bincount(group, residuals) / sizes)[group]
         return residuals
 
 
