@@ -26,12 +26,12 @@ from vmsdepl.io.records import Records
 from vmsdepl.tracks.batches import Batch, Codes, ColumnName, columns, select
 from vmsdepl.tracks.dropped_rows import OUTSIDE_AREA, STRAY, Drops, Ledger
 from vmsdepl.tracks.fleet_tracks import Fleet
-from vmsdepl.tracks.grouping import spell_of
+from vmsdepl.tracks.grouping import as_spells, spell_of
 from vmsdepl.tracks.study_area import Bounds, inside
 
 TOO_FAST = "impossible tow speed"
 _FASTEST_TOW_KN = 12.0  # ends that are further apart hold a typing error
-_IN_SPELLS: tuple[ColumnName, ...] = ("trip", "start", "stop", "catch", "x0", "y0", "x1", "y1")
+_IN_SPELLS: tuple[ColumnName, ...] = ("trip", "catch", "x0", "y0", "x1", "y1")
 _ADDED_LATER = ("trip", "vessel", "towed_m", "swept_km2", "catch_per_minute")  # than the places and times
 _NO_TOWS = {
     **dict.fromkeys(("file", "tow_id", "vessel_id", "trip_id"), "str"),
@@ -80,8 +80,8 @@ class TowLog:
 
     def spells(self) -> Batch:
         """The tows as a batch, with the vessel coded as in the tracks, or -1 when it has none."""
-        tows: Batch = {name: self.frame[name].to_numpy() for name in _IN_SPELLS}
-        tows["vessel"] = self.tracked.get_indexer(self.frame["vessel_id"])
+        tows = as_spells(self.frame, self.tracked)
+        tows |= {name: self.frame[name].to_numpy() for name in _IN_SPELLS}
         tows["made_good_kn"] = made_good_kn(self.frame).to_numpy()
         return tows
 
