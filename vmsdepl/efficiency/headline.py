@@ -65,10 +65,10 @@ def _method(inputs: StudyInputs, track: TrackFit) -> str:
 
 def _with_report_fits(effort: FleetEffort, by_track: ByTrackModel) -> FleetEffort:
     """With what the model expects of each report, in the logbook's own unit."""
-    logbook, residuals = by_track.inputs.logbook, by_track.fit.residuals
-    if logbook is None or residuals is None or not (residuals["source"] == REPORT).any():
+    logbook, residuals = by_track.inputs.logbook, by_track.fit.residuals_of(REPORT)
+    if logbook is None or residuals.empty:
         return effort
-    fits = residuals.loc[residuals["source"] == REPORT, ["swept_ratio", "expected", "residual"]]
+    fits = residuals[["swept_ratio", "expected", "residual"]]
     fits = fits.assign(expected=fits["expected"] / by_track.inputs.settings.removed_per_reported)
     return replace(effort, logbook=logbook.with_fits(fits))
 

@@ -118,17 +118,18 @@ def _effort_made_up(study: Study) -> list[Caution]:
 
 def _odd_catch_rates(study: Study) -> list[Caution]:
     """Cautions on the catch rates of the tow log and the logbook that an unread column, or a second level, explains."""
-    log, logbook, residuals = study.tow_log, study.inputs.logbook, study.track_fit.residuals
+    log, logbook, track = study.tow_log, study.inputs.logbook, study.track_fit
     cautions: list[Caution] = []
     if log.records and len(log.frame):
         tows = _with_fits(
-            log.frame.assign(minutes=log.frame["swept_km2"] / log.fleet_km2_per_minute), residuals, TOW
+            log.frame.assign(minutes=log.frame["swept_km2"] / log.fleet_km2_per_minute),
+            track.residuals_of(TOW),
         )
         grouped_by = [study.settings.by] if study.settings.by else []
         found = _unread_column(log.records, tows, fields=["valid", *FACTORS], ignore=grouped_by)
         cautions += resting_on(Basis.TOWS, [*found, *_other_levels(study, tows, "tows")])
     if logbook and len(logbook.linked):
-        reports = _with_fits(logbook.linked, residuals, REPORT)
+        reports = _with_fits(logbook.linked, track.residuals_of(REPORT))
         found = _unread_column(logbook.records, reports, fields=FACTORS, ignore=[])
         cautions += resting_on(Basis.FLEET, [*found, *_other_levels(study, reports, "logbook")])
     return cautions
@@ -145,9 +146,8 @@ def _other_levels(study: Study, catches: pd.DataFrame, prefix: str) -> list[Caut
     ]
 
 
-def _with_fits(catches: pd.DataFrame, residuals: pd.DataFrame | None, source: str) -> pd.DataFrame:
+def _with_fits(catches: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
     """The columns that the guards need. ``expected`` and ``swept_ratio`` are NaN if the track model has no fit."""
-    fits = pd.DataFrame() if residuals is None else residuals[residuals["source"] == source]
     known = catches[["file", "row", "vessel_id", "trip", "start", "stop", "x", "y", "minutes", "catch"]]
     return known.reset_index(drop=True).join(
         fits.reindex(columns=["expected", "swept_ratio"]).reset_index(drop=True)

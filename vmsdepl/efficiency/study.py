@@ -199,6 +199,5 @@ class Study(Result):
 
     def _tow_fits(self) -> pd.DataFrame:
         tows = self.tow_log.frame[["file", "row", "tow_id", "vessel_id", "start_time", "catch", "swept_km2"]]
-        fits = self.track_fit.residuals
-        fits = pd.DataFrame() if fits is None else fits[fits["source"] == TOW]
+        fits = self.track_fit.residuals_of(TOW)
         return tows.join(fits.reindex(columns=["swept_ratio", "expected", "residual"]))

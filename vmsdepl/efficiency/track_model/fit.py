@@ -90,6 +90,12 @@ class TrackFit(Result):
         """The model of the last season that was fitted."""
         return self.models[-1] if self.models else None
 
+    def residuals_of(self, source: str) -> pd.DataFrame:
+        """The ``residuals`` of the tows or of the reports. It is empty if there is no fit."""
+        if self.residuals is None:
+            return pd.DataFrame()
+        return self.residuals[self.residuals["source"] == source]
+
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
         catches = (
