@@ -240,5 +240,5 @@ def _with_status(efficiency: Estimate, status: str) -> str:
 def _rows_line(label: str, ledger: "Ledger") -> str:
     """What became of an input's rows."""
     kept = f"{ledger.kept:,} kept of {ledger.read:,}"
-    reasons = ", ".join(f"{count:,} {reason}" for reason, count in ledger.dropped.items())
+    reasons = ledger.dropped_in_words
     return line(label, f"{kept} (dropped: {reasons})" if reasons else kept)

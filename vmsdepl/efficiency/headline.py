@@ -93,8 +93,7 @@ def _nothing_to_fit(effort: FleetEffort, inputs: StudyInputs) -> Caution | None:
     """The reason, if there are no catches or there is no fishing."""
     log = inputs.log
     if log.frame.empty and not inputs.logbook:
-        reasons = ", ".join(f"{count:,} {reason}" for reason, count in log.ledger.dropped.items())
-        finding = f"There is no estimate, because every tow was dropped ({reasons})."
+        finding = f"There is no estimate, because every tow was dropped ({log.ledger.dropped_in_words})."
         return Caution("all-tows-dropped", Basis.TOWS, finding)
     if effort.grid is None:
         return Caution("no-fishing", Basis.FLEET, "There is no estimate, because the tracks show no fishing.")

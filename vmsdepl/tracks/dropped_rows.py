@@ -96,6 +96,11 @@ class Ledger:
         return largest_first(counts)
 
     @property
+    def dropped_in_words(self) -> str:
+        """The counts by reason as text, such as "1,200 repeat, 3 on land"."""
+        return ", ".join(f"{count:,} {reason}" for reason, count in self.dropped.items())
+
+    @property
     def kept(self) -> int:
         """Rows that the analysis used."""
         return self.read - sum(self.dropped.values())
