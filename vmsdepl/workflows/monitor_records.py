@@ -15,6 +15,7 @@ from vmsdepl.core.result import Provenance
 from vmsdepl.core.settings import Settings
 from vmsdepl.core.times import DAY_S, seconds
 from vmsdepl.efficiency.track_model.constants import SEASON_GAP_DAYS
+from vmsdepl.io.parsing.table import NO_ROWS
 from vmsdepl.io.readers.logbook import load_logbook
 from vmsdepl.io.readers.pings import iter_pings
 from vmsdepl.io.readers.tows import load_tows
@@ -29,7 +30,6 @@ from vmsdepl.workflows.run_config import RunConfig
 from vmsdepl.workflows.run_records import RunRecords, read_for_effort, read_for_run
 from vmsdepl.workflows.run_steps import place_catches
 
-_NO_ROWS = "has a header and no rows"  # as the readers say it
 _LARGEST_EMPTY_FILE = 50_000  # bytes; a workbook with only a header takes a tenth of that
 _NOT_YET = "reported after the study's last day"
 
@@ -123,7 +123,7 @@ def _has_no_rows(role: str, source: Any, config: RunConfig) -> bool:
         else:
             load_tows(source, config.tows)
     except InputError as error:
-        return error.problem == _NO_ROWS
+        return error.problem == NO_ROWS
     return False
 
 

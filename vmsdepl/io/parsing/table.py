@@ -41,6 +41,7 @@ from vmsdepl.io.parsing.text import as_text, read_names
 from vmsdepl.io.records import Records, join_records, places_of, repeated
 from vmsdepl.io.sources import Share, Source, list_files, notes_on_unread_files
 
+NO_ROWS = "has a header and no rows"  # the problem by which a caller knows an empty table
 _PLACE = ("file", "row")  # the columns that every frame is given
 _MOST_FILES_NAMED = 3  # in a refusal
 
@@ -168,7 +169,7 @@ class _ReadSoFar:
         first = self.first_dropped
         if not self.rows_kept and first is None:
             files = ", ".join(self.sheet_names[:_MOST_FILES_NAMED])
-            raise InputError("has a header and no rows", "Export it again", file=files)
+            raise InputError(NO_ROWS, "Export it again", file=files)
         choice.require_values(self.sheet_names[0])
         if not self.rows_kept and first is not None and not self.reader_left_rows_out:
             problem = f"no row can be used; the first is dropped for: {first['reason']}"
