@@ -105,7 +105,7 @@ class Estimate(KeyedAsStored):
 def estimates_table(estimates: Mapping[str, Estimate]) -> pd.DataFrame:
     """One row a named quantity."""
     rows = [{"quantity": name, **asdict(value)} for name, value in estimates.items()]
-    return pd.DataFrame(rows, columns=["quantity", "estimate", "se", "lower", "upper"])
+    return pd.DataFrame(rows, columns=["quantity", *ESTIMATE_KEYS])
 
 
 def jsonable(value: Any) -> Any:

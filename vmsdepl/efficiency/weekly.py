@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from vmsdepl.core.estimate import ESTIMATE_KEYS
 from vmsdepl.core.times import date_at
 from vmsdepl.efficiency.cell_method.fit import CellFit
 from vmsdepl.efficiency.inputs import StudyInputs
@@ -18,7 +19,7 @@ from vmsdepl.tracks.workspace import Workspace
 _POINTS_REFITTED = 500_000  # in all the refits together, so that long logs are refitted at fewer dates
 _FEWEST_REFITS = 3  # that still show whether the estimate has settled
 _POINTS_PER_TOW = 10  # what a tow costs the cell method, counted in the track model's points
-_COLUMNS = ["as_of", "estimate", "se", "lower", "upper", "status", "tows", "tow_vessels"]
+_COLUMNS = ["as_of", *ESTIMATE_KEYS, "status", "tows", "tow_vessels"]
 
 
 def week_by_week(inputs: StudyInputs, final: CellFit | TrackFit) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from vmsdepl.core.cautions import Basis, Caution
 from vmsdepl.core.errors import InputError
 from vmsdepl.core.estimate import NO_DEPLETION, NOT_ESTIMABLE, OK, Estimate, critical_value, jsonable
 from vmsdepl.core.result import Result
-from vmsdepl.stats.constants import ROUNDING
+from vmsdepl.stats.constants import ROUNDING, TINY
 
 _SLOPES_DIFFER_P = 0.01  # strict, since the test takes the tows as independent
 _SAME_SLOPE = 1e-6  # the relative difference within which two exact lines count as parallel
@@ -88,7 +88,7 @@ def fit_multicell(data: pd.DataFrame) -> MulticellFit:
         )
 
     q = -sums.sxy.sum() / sxx
-    rss = max(float(((sums.dy + q * sums.dx) ** 2).sum()), np.finfo(float).tiny)
+    rss = max(float(((sums.dy + q * sums.dx) ** 2).sum()), TINY)
     se = math.sqrt(rss / df / sxx)
     wald = Estimate.wald(q, se * math.sqrt(df / rows))
     # The likelihood ratio at q ± d is rows × log(1 + d² Sxx / rss), which is set to 1.96².

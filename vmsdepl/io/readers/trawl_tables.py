@@ -31,12 +31,8 @@ _TOW_NAMES = ("tow", "haul_id", "haul", "hauljoin")
 _YEAR = Field("year", "text", required=False, on_missing="refuse")
 _LENGTH = Field("length", minimum=0)
 _COUNT = replace(amount_field("count", "frequency", "number"), on_missing="refuse")
-# backscatter: by the trawl's catch, and by the echo sounder.
-_LAYERS = (
-    "trawl_sa",
-    "acoustic_sa",
-    "bottom_sa",
-)
+# The columns of backscatter: as the trawl's catch implies it, and as the echo sounder measures it.
+_LAYERS = ("trawl_sa", "acoustic_sa", "bottom_sa")
 
 
 def read_trawl_survey(source: Source, options: ReadOptions | None = None) -> Records:

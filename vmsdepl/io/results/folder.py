@@ -22,11 +22,12 @@ from pathlib import Path
 import filelock
 
 from vmsdepl.core.errors import InputError, WriteError
+from vmsdepl.core.times import WEEK_S
 from vmsdepl.io.results.manifest import read_manifest
 from vmsdepl.io.results.replacing import DRAFT, move, publish, undo
 
 LOCK_PATIENCE_S = 600  # longer than the largest result takes to write
-_ABANDONED_AFTER_S = 7 * 86_400  # longer than any run takes
+_ABANDONED_AFTER_S = WEEK_S  # longer than any run takes
 _LONGEST_NAME = 100  # letters of the folder's name in a hidden file's, which the system limits to 255 bytes
 # Some network drives have no locks. They are written to unguarded.
 _NO_LOCKS_HERE = (errno.ENOLCK, errno.EOPNOTSUPP)
